@@ -1,0 +1,156 @@
+//! `versions/N.json`: all that a reader needs to know of a version.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128;
+
+/// The descriptor format that this release writes, and the latest that it reads.
+pub const FORMAT: u32 = 1;
+/// A descriptor starts with this, then the XXH3-128 of all that follows those 32 hexadecimal digits.
+const OPENING: &str = "{\n  \"checksum\": \"";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SegmentKind {
+    Lm,
+    Counts,
+    Contexts,
+}
+
+impl SegmentKind {
+    pub const ALL: &[Self] = &[Self::Lm, Self::Counts, Self::Contexts];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Lm => "lm",
+            Self::Counts => "counts",
+            Self::Contexts => "contexts",
+        }
+    }
+}
+
+impl fmt::Display for SegmentKind {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(self.name())
+    }
+}
+
+/// Build flags without their dashes, and their values.
+pub type Settings = BTreeMap<String, String>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Descriptor {
+    pub format: u32,
+    pub version: u64,
+    /// RFC 3339, in UTC.
+    pub created: String,
+    /// The release that wrote it.
+    pub written_by: String,
+    pub segments: BTreeMap<SegmentKind, Segment>,
+    pub inputs: Vec<Input>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Segment {
+    /// The checksum in the segment's header, as 32 hexadecimal digits.
+    pub checksum: String,
+    pub bytes: u64,
+    pub options: Settings,
+}
+
+impl Segment {
+    /// Its name in `segments/`.
+    pub fn file_name(&self, kind: SegmentKind) -> String {
+        format!("{}.{kind}", self.checksum)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Input {
+    pub name: String,
+    pub format: String,
+    /// Its folder in `staging/`: a hash of its content and of how that was read.
+    pub staged: String,
+    /// N-grams, or tokens of text.
+    pub rows: u64,
+}
+
+pub fn hex(checksum: u128) -> String {
+    format!("{checksum:032x}")
+}
+
+#[derive(Debug)]
+pub enum Unreadable {
+    Newer { found: u32 },
+    Damaged(String),
+}
+
+impl Descriptor {
+    pub fn to_json(&self) -> String {
+        let fields = serde_json::to_string_pretty(self).expect("all keys are strings");
+        let rest = format!("\",{}\n", &fields[1..]);
+        format!("{OPENING}{}{rest}", hex(xxh3_128(rest.as_bytes())))
+    }
+
+    pub fn from_json(json: &[u8]) -> Result<Self, Unreadable> {
+        #[derive(Deserialize)]
+        struct Format {
+            format: u32,
+        }
+        let damaged = |error: serde_json::Error| Unreadable::Damaged(error.to_string());
+        let parts = json.strip_prefix(OPENING.as_bytes()).and_then(|rest| rest.split_at_checked(32));
+        if parts.is_none_or(|(checksum, rest)| checksum != hex(xxh3_128(rest)).as_bytes()) {
+            return Err(Unreadable::Damaged("the descriptor fails its checksum".to_owned()));
+        }
+        let Format { format } = serde_json::from_slice(json).map_err(damaged)?;
+        if format > FORMAT {
+            return Err(Unreadable::Newer { found: format });
+        }
+        let descriptor: Self = serde_json::from_slice(json).map_err(damaged)?;
+        // These become file names, which must stay inside the store.
+        let is_hash = |name: &String| name.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let segments = descriptor.segments.values().map(|segment| &segment.checksum);
+        if !segments.chain(descriptor.inputs.iter().map(|input| &input.staged)).all(is_hash) {
+            return Err(Unreadable::Damaged("a checksum is not hexadecimal".to_owned()));
+        }
+        Ok(descriptor)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn descriptor(format: u32, checksum: &str) -> Descriptor {
+        let segment = Segment { checksum: checksum.to_owned(), bytes: 64, options: Settings::new() };
+        let segments = [(SegmentKind::Lm, segment)].into();
+        Descriptor {
+            format,
+            version: 3,
+            created: "2026-01-02T03:04:05Z".into(),
+            written_by: "test".into(),
+            segments,
+            inputs: vec![],
+        }
+    }
+
+    #[test]
+    fn every_flipped_bit_is_found() {
+        let json = descriptor(FORMAT, "ab").to_json().into_bytes();
+        assert_eq!(Descriptor::from_json(&json).unwrap(), descriptor(FORMAT, "ab"));
+        for bit in 0..json.len() * 8 {
+            let mut damaged = json.clone();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            assert!(matches!(Descriptor::from_json(&damaged), Err(Unreadable::Damaged(_))));
+        }
+    }
+
+    #[test]
+    fn newer_formats_and_stray_paths_are_refused() {
+        let read = |descriptor: Descriptor| Descriptor::from_json(descriptor.to_json().as_bytes());
+        assert!(matches!(read(descriptor(FORMAT + 1, "ab")), Err(Unreadable::Newer { found }) if found == FORMAT + 1));
+        assert!(matches!(read(descriptor(FORMAT, "../x")), Err(Unreadable::Damaged(_))));
+    }
+}

@@ -1,0 +1,9 @@
+//! The contracts between the parts of gramstore: the names in a store, the version descriptor, and the
+//! Arrow tables of staging and export. `docs/format.md` describes them for other programs.
+//!
+//! The Rust items here are internal and change without notice.
+
+pub mod descriptor;
+pub mod paths;
+#[cfg(feature = "arrow")]
+pub mod tables;

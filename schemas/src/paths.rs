@@ -1,0 +1,66 @@
+//! Where things are in a store.
+
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug)]
+pub struct StorePaths(PathBuf);
+
+impl StorePaths {
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self(root.into())
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.0
+    }
+
+    /// Holds the number of the published version and a newline.
+    pub fn current(&self) -> PathBuf {
+        self.0.join("CURRENT")
+    }
+
+    pub fn versions(&self) -> PathBuf {
+        self.0.join("versions")
+    }
+
+    pub fn descriptor(&self, version: u64) -> PathBuf {
+        self.versions().join(format!("{version}.json"))
+    }
+
+    /// The version that a file in [`Self::versions`] describes.
+    pub fn version_of(descriptor: &Path) -> Option<u64> {
+        descriptor.file_name()?.to_str()?.strip_suffix(".json")?.parse().ok()
+    }
+
+    pub fn segments(&self) -> PathBuf {
+        self.0.join("segments")
+    }
+
+    pub fn staging(&self) -> PathBuf {
+        self.0.join("staging")
+    }
+
+    pub fn manifest(&self) -> PathBuf {
+        self.0.join("manifest")
+    }
+
+    /// The bad lines that builds set aside.
+    pub fn rejected(&self) -> PathBuf {
+        self.0.join("rejected")
+    }
+
+    /// Files that the current writer has not finished. The next writer removes them.
+    pub fn unfinished(&self) -> PathBuf {
+        self.0.join("tmp")
+    }
+
+    /// Held for a whole build, rollback, collection or repair.
+    pub fn writer_lock(&self) -> PathBuf {
+        self.0.join("writer.lock")
+    }
+
+    /// Held while the manifest is open.
+    pub fn manifest_lock(&self) -> PathBuf {
+        self.0.join("manifest.lock")
+    }
+}

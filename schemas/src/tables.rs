@@ -1,0 +1,34 @@
+//! Arrow schemas. In staging, a word is its row number in the vocabulary of the same part.
+
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+
+fn schema(fields: impl IntoIterator<Item = (String, DataType)>) -> SchemaRef {
+    Arc::new(Schema::new(fields.into_iter().map(|(name, kind)| Field::new(name, kind, false)).collect::<Vec<_>>()))
+}
+
+fn word_ids(order: usize) -> impl Iterator<Item = (String, DataType)> {
+    (1..=order).map(|position| (format!("w{position}"), DataType::UInt32))
+}
+
+pub fn staged_vocabulary() -> SchemaRef {
+    schema([("word".into(), DataType::Utf8)])
+}
+
+/// Sentences back to back, each from `<s>` to `</s>`.
+pub fn staged_tokens() -> SchemaRef {
+    schema(word_ids(1))
+}
+
+pub fn staged_counts(order: usize) -> SchemaRef {
+    schema(word_ids(order).chain([("count".into(), DataType::UInt64)]))
+}
+
+pub fn staged_weights(order: usize) -> SchemaRef {
+    schema(word_ids(order).chain(["logprob", "backoff"].map(|name| (name.into(), DataType::Float32))))
+}
+
+pub fn exported_counts() -> SchemaRef {
+    schema([("n".into(), DataType::UInt8), ("gram".into(), DataType::Utf8), ("count".into(), DataType::UInt64)])
+}
