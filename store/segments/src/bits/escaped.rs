@@ -1,0 +1,45 @@
+//! Mostly small integers: the thesis's frequency indexer.
+//!
+//! `main` ([`Packed`]) holds twice the value, or twice an index in `escapes` ([`Packed`]) plus one.
+
+use super::{Packed, width_of};
+use crate::error::FormatError;
+use crate::file::{Scope, Sections};
+use crate::scratch::Scratch;
+
+pub(crate) struct Escaped {
+    main: Packed,
+    escapes: Packed,
+}
+
+impl Escaped {
+    /// Chooses the threshold that takes the least space.
+    pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
+        let mut by_width = [0; 65];
+        values.clone().for_each(|value| by_width[width_of(value) as usize] += 1);
+        let (len, widest) = (by_width.iter().sum::<u64>(), by_width.iter().rposition(|&count| count > 0).unwrap_or(0));
+        let bits = |width: &u32| {
+            let escapes: u64 = by_width[*width as usize + 1..].iter().sum();
+            len * u64::from(width_of(escapes).max(*width) + 1) + escapes * widest as u64
+        };
+        let width = (0..64).min_by_key(bits).unwrap_or(0);
+        let is_large = move |value: &u64| width_of(*value) > width;
+        let main = values.clone().scan(0, move |escapes, value| {
+            *escapes += u64::from(is_large(&value));
+            Some(if is_large(&value) { *escapes * 2 - 1 } else { value * 2 })
+        });
+        Sections::default()
+            .nest("main", Packed::build(scratch, main))
+            .nest("escapes", Packed::build(scratch, values.filter(is_large)))
+    }
+
+    pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        Ok(Self { main: Packed::open(&scope.nested("main"))?, escapes: Packed::open(&scope.nested("escapes"))? })
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: u64) -> u64 {
+        let entry = self.main.get(index);
+        if entry & 1 == 0 { entry / 2 } else { self.escapes.get(entry / 2) }
+    }
+}

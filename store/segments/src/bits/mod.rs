@@ -1,0 +1,41 @@
+//! Bit-level integer sequences. Bits are numbered from the least significant one of the first byte.
+//!
+//! Arithmetic on values from a file wraps, so that damage gives a wrong answer and not a panic.
+
+mod elias_fano;
+mod escaped;
+mod packed;
+mod partitioned;
+mod ranks;
+mod select;
+mod writer;
+
+pub(crate) use elias_fano::EliasFano;
+pub(crate) use escaped::Escaped;
+pub(crate) use packed::Packed;
+pub(crate) use partitioned::Partitioned;
+pub(crate) use ranks::RankedCounts;
+pub(crate) use writer::{BitBuffer, BitWriter};
+
+/// The low `width` bits, for a width below 64.
+#[inline(always)]
+pub(crate) fn mask(width: u32) -> u64 {
+    1u64.wrapping_shl(width).wrapping_sub(1)
+}
+
+/// The number of bits that hold every value up to `largest`.
+#[inline(always)]
+pub fn width_of(largest: u64) -> u32 {
+    u64::BITS - largest.leading_zeros()
+}
+
+/// The running totals of `values`, starting with 0.
+pub(crate) fn prefix_sums(values: impl Iterator<Item = u64> + Clone) -> impl Iterator<Item = u64> + Clone {
+    std::iter::once(0).chain(values).scan(0, |sum, value| {
+        *sum += value;
+        Some(*sum)
+    })
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,48 @@
+//! Integers of one width. `params`: length, width. `bits`: the integers, back to back.
+
+use super::{BitWriter, width_of};
+use crate::error::FormatError;
+use crate::file::{Scope, Section, Sections};
+use crate::scratch::Scratch;
+
+pub(crate) struct Packed {
+    bits: Section,
+    len: u64,
+    width: u32,
+}
+
+impl Packed {
+    /// Packs `values` in the width of the largest.
+    pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
+        let width = width_of(values.clone().max().unwrap_or(0));
+        let mut bits = BitWriter::new(scratch);
+        let len = values.map(|value| bits.push(value, width)).count();
+        Self::sections(len as u64, width, bits)
+    }
+
+    /// The sections for `len` values that are already in `bits`.
+    pub(crate) fn sections(len: u64, width: u32, bits: BitWriter) -> Sections {
+        Sections::with_params(&[len, width.into()]).spool("bits", bits.finish())
+    }
+
+    pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [len, width] = scope.params()?;
+        let bits = scope.section("bits")?;
+        scope.ensure(width <= 64 && len.saturating_mul(width) <= bits.len() * 8)?;
+        Ok(Self { bits, len, width: width as u32 })
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, index: u64) -> u64 {
+        self.bits.wide_bits(index.wrapping_mul(self.width.into()), self.width)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: u64) {
+        self.bits.prefetch(index.wrapping_mul(self.width.into()) / 8);
+    }
+}

@@ -1,0 +1,222 @@
+//! A non-decreasing sequence in uniform blocks, each in Elias-Fano coding of its own range.
+//!
+//! | section     | content                                                                    |
+//! |-------------|----------------------------------------------------------------------------|
+//! | `params`    | length, log2 of the block size, width of a base, width of an offset        |
+//! | `directory` | for each block and one more: its base, then its bit offset in `bits`       |
+//! | `bits`      | for each block: the high parts in unary, then the low parts                |
+//!
+//! A block's base is the last value of the block before, or 0. Its values are stored less the base.
+//! The width of the low parts follows from the two bases around the block. A block whose values all
+//! equal its base takes no bits. The last block is filled up with its last value.
+
+use std::ops::Range;
+
+use super::select::{find_low, last_where, next_one, run_of_ones, select};
+use super::{BitWriter, mask, width_of};
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::{Scope, Section, Sections};
+use crate::scratch::Scratch;
+
+pub(crate) struct Partitioned {
+    len: u64,
+    block_shift: u32,
+    base_width: u32,
+    offset_width: u32,
+    directory: Section,
+    bits: Section,
+}
+
+/// A decoded directory entry.
+#[derive(Clone, Copy)]
+struct Block {
+    base: u64,
+    /// The block's last value less its base.
+    universe: u64,
+    low_width: u32,
+    high_start: u64,
+    low_start: u64,
+}
+
+#[inline(always)]
+fn low_width(universe: u64, block_shift: u32) -> u32 {
+    (universe >> block_shift | 1).ilog2().min(56)
+}
+
+impl Partitioned {
+    pub(crate) fn build(scratch: &Scratch, block_shift: u32, values: impl Iterator<Item = u64>) -> Sections {
+        let size = 1 << block_shift;
+        let mut bits = BitWriter::new(scratch);
+        let mut entries = vec![(0, 0)];
+        let mut seal = |block: &mut Vec<u64>| {
+            let (base, last) = (entries[entries.len() - 1].0, block[block.len() - 1]);
+            block.resize(size, last);
+            if last > base {
+                let width = low_width(last - base, block_shift);
+                block.iter().fold(0, |previous, value| {
+                    bits.push_unary(((value - base) >> width) - previous);
+                    (value - base) >> width
+                });
+                if width > 0 {
+                    block.iter().for_each(|value| bits.push((value - base) & mask(width), width));
+                }
+            }
+            entries.push((last, bits.len()));
+            block.clear();
+        };
+        let (mut block, mut len) = (Vec::with_capacity(size), 0);
+        values.for_each(|value| {
+            block.push(value);
+            len += 1;
+            if block.len() == size {
+                seal(&mut block);
+            }
+        });
+        if !block.is_empty() {
+            seal(&mut block);
+        }
+
+        let (base_width, offset_width) = (width_of(entries[entries.len() - 1].0), width_of(bits.len()));
+        let mut directory = BitWriter::new(scratch);
+        for (base, offset) in entries {
+            directory.push(base, base_width);
+            directory.push(offset, offset_width);
+        }
+        Sections::with_params(&[len, block_shift.into(), base_width.into(), offset_width.into()])
+            .spool("directory", directory.finish())
+            .spool("bits", bits.finish())
+    }
+
+    pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [len, block_shift, base_width, offset_width] = scope.params()?;
+        scope.ensure(block_shift <= 8 && base_width <= 64 && offset_width <= 56)?;
+        Ok(Self {
+            len,
+            block_shift: block_shift as u32,
+            base_width: base_width as u32,
+            offset_width: offset_width as u32,
+            directory: scope.section("directory")?,
+            bits: scope.section("bits")?,
+        })
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    #[inline(always)]
+    fn entry(&self, block: u64) -> u64 {
+        block.wrapping_mul((self.base_width + self.offset_width).into())
+    }
+
+    #[inline(always)]
+    fn base(&self, block: u64) -> u64 {
+        self.directory.wide_bits(self.entry(block), self.base_width)
+    }
+
+    #[inline(always)]
+    fn block(&self, block: u64) -> Block {
+        let base = self.base(block);
+        let universe = self.base(block.wrapping_add(1)).wrapping_sub(base);
+        let low_width = low_width(universe, self.block_shift);
+        let high_start = self.directory.bits(self.entry(block).wrapping_add(self.base_width.into()), self.offset_width);
+        let low_start = high_start + (1 << self.block_shift) + (universe >> low_width);
+        Block { base, universe, low_width, high_start, low_start }
+    }
+
+    /// Value `index` of a block, less the base, given the position of its one.
+    #[inline(always)]
+    fn relative(&self, block: &Block, index: u64, position: u64) -> u64 {
+        let low = self.bits.bits(block.low_start + index * u64::from(block.low_width), block.low_width);
+        position.wrapping_sub(block.high_start + index) << block.low_width | low
+    }
+
+    /// From the value before `index`, or 0 at the start, to value `index`.
+    #[inline(always)]
+    pub(crate) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
+        let (block, index) = (self.block(index >> self.block_shift), index & mask(self.block_shift));
+        let (before, value) = if block.universe == 0 {
+            (0, 0)
+        } else if index == 0 {
+            (0, self.relative(&block, 0, next_one(&self.bits, block.high_start)))
+        } else {
+            let position = select::<true>(cpu, &self.bits, block.high_start, index - 1);
+            let next = next_one(&self.bits, position.wrapping_add(1));
+            (self.relative(&block, index - 1, position), self.relative(&block, index, next))
+        };
+        block.base.wrapping_add(before)..block.base.wrapping_add(value)
+    }
+
+    /// The block that holds `value` if `range`, which is not empty, holds it.
+    #[inline(always)]
+    pub(crate) fn block_for(&self, range: &Range<u64>, value: u64) -> u64 {
+        let blocks = range.start >> self.block_shift..(range.end.wrapping_sub(1) >> self.block_shift).wrapping_add(1);
+        last_where(blocks, |block| self.base(block) < value)
+    }
+
+    /// The index of `value` in `range`, where the values increase strictly. `number` is the result
+    /// of [`Self::block_for`].
+    #[inline(always)]
+    pub(crate) fn find(&self, cpu: impl Cpu, number: u64, range: Range<u64>, value: u64) -> Option<u64> {
+        let (block, block_start) = (self.block(number), number << self.block_shift);
+        let relative = value.checked_sub(block.base).filter(|&relative| relative <= block.universe)?;
+        let start = range.start.saturating_sub(block_start);
+        let end = range.end.saturating_sub(block_start).min(1 << self.block_shift);
+        if block.universe == 0 {
+            return (start < end).then(|| block_start + start);
+        }
+        let high_part = relative >> block.low_width;
+        let position = match high_part.checked_sub(1) {
+            Some(rank) => select::<false>(cpu, &self.bits, block.high_start, rank).wrapping_add(1),
+            None => block.high_start,
+        };
+        let first = position.wrapping_sub(block.high_start + high_part);
+        let run = run_of_ones(&self.bits, position, end.saturating_sub(first));
+        let candidates = first.max(start)..first.saturating_add(run).min(end);
+        find_low(&self.bits, block.low_start, block.low_width, candidates, relative & mask(block.low_width))
+            .map(|index| block_start + index)
+    }
+
+    /// Visits the values in `range` in order, faster than one `step` each.
+    #[inline(always)]
+    pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
+        let (mut next, end) = (range.start, range.end.min(self.len));
+        while next < end {
+            let (block, first) = (self.block(next >> self.block_shift), next & mask(self.block_shift));
+            let count = (end - next).min((1 << self.block_shift) - first);
+            if block.universe == 0 {
+                (0..count).for_each(|_| visit(block.base));
+            } else {
+                let mut position = select::<true>(cpu, &self.bits, block.high_start, first);
+                for index in first..first + count {
+                    position = next_one(&self.bits, position);
+                    visit(block.base.wrapping_add(self.relative(&block, index, position)));
+                    position = position.wrapping_add(1);
+                }
+            }
+            next += count;
+        }
+    }
+
+    /// Starts loading the directory entry for value `index`.
+    #[inline(always)]
+    pub(crate) fn prefetch_entry(&self, index: u64) {
+        self.directory.prefetch(self.entry(index >> self.block_shift) / 8);
+    }
+
+    /// Starts loading what `step(index)` reads after the directory.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: u64) {
+        let block = self.block(index >> self.block_shift);
+        self.bits.prefetch(block.high_start / 8);
+        self.bits.prefetch(block.low_start / 8);
+        self.bits.prefetch((block.low_start + (index & mask(self.block_shift)) * u64::from(block.low_width)) / 8);
+    }
+
+    /// Starts loading the high parts and the first low parts of a block.
+    #[inline(always)]
+    pub(crate) fn prefetch_block(&self, number: u64) {
+        self.prefetch(number << self.block_shift | 1 << self.block_shift >> 1);
+    }
+}

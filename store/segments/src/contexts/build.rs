@@ -1,0 +1,189 @@
+//! Writes a contexts segment from extracted contexts.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::codec::{self, List};
+use super::keywords::Keywords;
+use super::normalize::is_word;
+use super::pairs::{Pair, PairIndex, PairList, hash_pair};
+use super::{FIRST_ESCAPE, Normalizer};
+use crate::bits::{EliasFano, Escaped, Packed, prefix_sums};
+use crate::error::BuildError;
+use crate::fch::{self, KeySet};
+use crate::file::{Sections, Spool};
+use crate::hashing::with_seed;
+use crate::options::Codec;
+use crate::scratch::Scratch;
+use crate::tokens::{BEGIN, END};
+use crate::vocabulary::{Vocabulary, Words};
+
+/// A word or a bigram, and where its contexts are.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct PhraseRow {
+    /// Not used for a word.
+    pub words: Pair,
+    pub frequency: u64,
+    /// The number of its contexts, those of no other phrase included.
+    pub size: u64,
+    /// Its shared contexts are `start..end` of [`Extracted::ids`] and [`Extracted::counts`].
+    pub start: u64,
+    pub end: u64,
+}
+
+/// Two words, the lesser id first, and how often they are the two ends of a trigram.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct SkipRow {
+    pub words: Pair,
+    pub count: u64,
+}
+
+pub struct Extracted<'a> {
+    /// Normalised.
+    pub words: &'a Words,
+    /// One for each word id, and then the bigrams.
+    pub phrases: &'a [PhraseRow],
+    pub ids: &'a [u32],
+    pub counts: &'a [u64],
+    /// The two words of each shared context, by id.
+    pub contexts: &'a [Pair],
+    pub skips: &'a [SkipRow],
+    /// In lower case, and distinct.
+    pub stop_words: &'a Words,
+    pub normalizer: &'a Normalizer,
+    /// N, where it is not to be the sum of the unigram counts.
+    pub total: Option<u64>,
+}
+
+pub fn build(scratch: &Scratch, data: &Extracted, codec: Codec) -> Result<Sections, BuildError> {
+    let mut large: Vec<u64> = data.counts.iter().copied().filter(|&count| count >= FIRST_ESCAPE.into()).collect();
+    large.sort_unstable();
+    large.dedup();
+    let (phrases, skips) = rayon::join(|| build_phrases(scratch, data, codec, &large), || build_skips(scratch, data));
+    let (words, bigrams) = data.phrases.split_at(data.words.len());
+    let frequencies = || data.words.iter().zip(words).map(|(word, row)| (word, row.frequency));
+    let sum = frequencies()
+        .filter(|&(word, _)| word != BEGIN && word != END)
+        .fold(0u64, |sum, (_, count)| sum.saturating_add(count));
+    let largest = frequencies().filter(|&(word, _)| is_word(word)).map(|(_, count)| count).max().unwrap_or(0);
+    let params = [codec as u64, data.total.unwrap_or(sum), largest, phrase_threshold(bigrams), data.ids.len() as u64];
+    let settings = Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into());
+    Ok(Sections::default()
+        .nest("settings", settings)
+        .nest("vocabulary", Vocabulary::build(scratch, data.words)?)
+        .nest("stoplist", Keywords::build(scratch, data.stop_words)?)
+        .nest("contexts", PairList::build(scratch, data.words.len(), data.contexts.iter().copied()))
+        .nest("arrays.large", Packed::build(scratch, large.iter().copied()))
+        .join(phrases?)
+        .join(skips?))
+}
+
+/// The mean plus one standard deviation of the bigram counts, rounded up.
+fn phrase_threshold(bigrams: &[PhraseRow]) -> u64 {
+    let counts = || bigrams.iter().map(|row| row.frequency as f64);
+    let mean = counts().sum::<f64>() / bigrams.len() as f64;
+    let variance = counts().map(|count| (count - mean).powi(2)).sum::<f64>() / bigrams.len() as f64;
+    (mean + variance.sqrt()).ceil() as u64
+}
+
+fn build_skips(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildError> {
+    with_seed(|seed| {
+        let hashes = scratch.collect(data.skips.len(), data.skips.iter().map(|row| hash_pair(seed, row.words)))?;
+        let (hash, rows) = fch::build_mapped(scratch, &hashes, |_| true, |index| data.skips[index])?;
+        let pairs = PairList::build(scratch, data.words.len(), rows.iter().map(|row| row.words));
+        let counts = Escaped::build(scratch, rows.iter().map(|row| row.count));
+        Ok(Sections::default().nest("skips.index", PairIndex::sections(seed, hash, pairs)).nest("skips.counts", counts))
+    })
+}
+
+fn build_phrases(scratch: &Scratch, data: &Extracted, codec: Codec, large: &[u64]) -> Result<Sections, BuildError> {
+    let (words, bigrams) = data.phrases.split_at(data.words.len());
+    with_seed(|seed| {
+        let hashes = scratch.collect(bigrams.len(), bigrams.iter().map(|row| hash_pair(seed, row.words)))?;
+        let arrays = Arrays { data, codec, large, bigrams, hashes: &hashes };
+        // From here on a row's range is that of its bytes.
+        let (mut rows, mut len, mut bytes) = (scratch.array::<PhraseRow>(data.phrases.len())?, 0, Spool::new(scratch));
+        let mut append = |part: &Part| {
+            for row in &part.placed {
+                bytes.write(&part.bytes[row.start as usize..row.end as usize]);
+                rows[len] = *row;
+                len += 1;
+            }
+        };
+        let mut part = Part::default();
+        for row in words {
+            part.bytes.clear();
+            let row = arrays.encode(&mut part, row);
+            part.placed.splice(.., [row]);
+            append(&part);
+        }
+        let hash = fch::build(scratch, &arrays, |part| append(&part))?;
+        let pairs = PairList::build(scratch, words.len(), rows[words.len()..].iter().map(|row| row.words));
+        Ok(Sections::default()
+            .nest("bigrams", PairIndex::sections(seed, hash, pairs))
+            .nest("frequencies", Escaped::build(scratch, rows.iter().map(|row| row.frequency)))
+            .nest("sizes", Escaped::build(scratch, rows.iter().map(|row| row.size)))
+            .nest("offsets", EliasFano::build(scratch, prefix_sums(rows.iter().map(|row| row.end - row.start))))
+            .spool("arrays.bytes", bytes))
+    })
+}
+
+struct Arrays<'a> {
+    data: &'a Extracted<'a>,
+    codec: Codec,
+    large: &'a [u64],
+    bigrams: &'a [PhraseRow],
+    hashes: &'a [u64],
+}
+
+#[derive(Default)]
+struct Part {
+    codes: Vec<u32>,
+    bytes: Vec<u8>,
+    placed: Vec<PhraseRow>,
+}
+
+impl Arrays<'_> {
+    fn encode(&self, part: &mut Part, row: &PhraseRow) -> PhraseRow {
+        let code = |&count: &u64| match u32::try_from(count) {
+            Ok(count @ ..FIRST_ESCAPE) => count,
+            _ => FIRST_ESCAPE + self.large.partition_point(|&large| large < count) as u32,
+        };
+        let (range, start) = (row.start as usize..row.end as usize, part.bytes.len() as u64);
+        part.codes.clear();
+        part.codes.extend(self.data.counts[range.clone()].iter().map(code));
+        codec::encode(self.codec, List { ids: &self.data.ids[range], counts: &part.codes }, &mut part.bytes);
+        PhraseRow { start, end: part.bytes.len() as u64, ..*row }
+    }
+}
+
+impl KeySet for Arrays<'_> {
+    type Item = PhraseRow;
+    type Part = Part;
+
+    fn hashes(&self) -> &[u64] {
+        self.hashes
+    }
+
+    fn is_key(&self, _: usize) -> bool {
+        true
+    }
+
+    fn part_bytes(&self) -> usize {
+        2 * (8 * self.data.ids.len() + size_of_val(self.bigrams))
+    }
+
+    fn new_part(&self, _: f64) -> Part {
+        Part::default()
+    }
+
+    fn collect(&self, part: &mut Part, index: usize) -> PhraseRow {
+        self.encode(part, &self.bigrams[index])
+    }
+
+    fn place(&self, part: &mut Part, items: &[PhraseRow]) -> Result<(), BuildError> {
+        part.placed.extend_from_slice(items);
+        Ok(())
+    }
+}

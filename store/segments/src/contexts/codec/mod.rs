@@ -1,0 +1,152 @@
+//! The bytes of one context array: increasing ids, each with a count code that is not 0.
+//!
+//! An empty array has no bytes. A `raw` array is its ids and then its counts, 32 bits each, and is
+//! searched in place. Any other starts with its length in LEB128 and holds the gaps between its ids.
+//! `hybrid` takes [`elias`] below 8 entries, [`group`] below 128, and [`blocks`] from there on.
+
+mod blocks;
+mod elias;
+mod group;
+
+use crate::cpu::Cpu;
+use crate::file::Section;
+use crate::options::Codec;
+
+/// A context array in plain form.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct List<'a> {
+    pub ids: &'a [u32],
+    pub counts: &'a [u32],
+}
+
+enum Coding {
+    Raw,
+    Elias,
+    Group,
+    Blocks,
+}
+
+fn coding(codec: Codec, len: usize) -> Coding {
+    match (codec, len) {
+        (Codec::Raw, _) => Coding::Raw,
+        (Codec::Elias, _) | (Codec::Hybrid, ..8) => Coding::Elias,
+        (Codec::GroupVarint, _) | (Codec::Hybrid, ..blocks::BLOCK) => Coding::Group,
+        (Codec::Hybrid, _) => Coding::Blocks,
+    }
+}
+
+fn gaps(ids: &[u32], before: u32) -> impl Iterator<Item = u32> + Clone {
+    ids.iter().scan(before, |before, &id| Some(id - std::mem::replace(before, id)))
+}
+
+pub(super) fn encode(codec: Codec, list: List, out: &mut Vec<u8>) {
+    let mut len = list.ids.len();
+    while len > 0 && codec != Codec::Raw {
+        out.push(len as u8 & 127 | u8::from(len > 127) << 7);
+        len >>= 7;
+    }
+    match coding(codec, list.ids.len()) {
+        Coding::Raw => out.extend(list.ids.iter().chain(list.counts).flat_map(|value| value.to_le_bytes())),
+        Coding::Elias => elias::encode(list, out),
+        Coding::Group => group::encode(list, out),
+        Coding::Blocks => blocks::encode(list, out),
+    }
+}
+
+/// Room to decode into. It only grows, so that decoding does not clear memory.
+#[derive(Default)]
+pub(super) struct Buffer {
+    ids: Vec<[u32; 8]>,
+    counts: Vec<[u32; 8]>,
+}
+
+/// An array in a segment.
+#[derive(Clone, Copy)]
+pub(super) struct Stored<'a> {
+    codec: Codec,
+    bytes: &'a Section,
+    start: u64,
+    pub(super) len: usize,
+}
+
+impl<'a> Stored<'a> {
+    #[inline(always)]
+    pub(super) fn new(codec: Codec, bytes: &'a Section, range: std::ops::Range<u64>) -> Self {
+        let stored = bytes.slice(range.start, range.end);
+        if codec == Codec::Raw || stored.is_empty() {
+            return Self { codec, bytes, start: range.start.min(bytes.len()), len: stored.len() / 8 };
+        }
+        let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
+        let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
+        // No coding fits more entries than this in a byte, so a damaged length cannot take all memory.
+        Self { codec, bytes, start: range.start + digits as u64, len: len.min(stored.len() * 16) }
+    }
+
+    /// The array in plain form. With `wanted`, blocks that hold none of those ids may be left out.
+    #[inline(always)]
+    pub(super) fn decode(&self, cpu: impl Cpu, wanted: Option<&[u32]>, buffer: &'a mut Buffer) -> List<'a> {
+        let (coding, mut len) = (coding(self.codec, self.len), self.len);
+        let groups = len.div_ceil(8);
+        if buffer.ids.len() < groups && !matches!(coding, Coding::Raw) {
+            buffer.ids.resize(groups, [0; 8]);
+            buffer.counts.resize(groups, [0; 8]);
+        }
+        match coding {
+            Coding::Raw => {
+                let values: &[u32] =
+                    bytemuck::try_cast_slice(self.bytes.slice(self.start, self.start + 8 * len as u64))
+                        .unwrap_or_default();
+                let (ids, counts) = values.split_at(values.len() / 2);
+                return List { ids, counts };
+            }
+            Coding::Elias => elias::decode(self, buffer),
+            Coding::Group => group::decode(cpu, self, buffer),
+            Coding::Blocks => len = blocks::decode(cpu, self, wanted, buffer),
+        }
+        List { ids: &buffer.ids.as_flattened()[..len], counts: &buffer.counts.as_flattened()[..len] }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::cpu::{Scalar, dispatch};
+    use crate::file::Sections;
+    use crate::testing::{reopen, seeded};
+
+    #[test]
+    fn every_codec_gives_back_the_array() {
+        seeded(150, |rng| {
+            let len = rng.random_range(0..1500) >> rng.random_range(0..9);
+            let [gap_shift, count_shift] = [(); 2].map(|()| rng.random_range(0..32));
+            let mut skewed = |shift: u32| {
+                (rng.random::<u32>() >> if rng.random_bool(0.9) { shift } else { rng.random_range(0..32) }).max(1)
+            };
+            let mut ids: Vec<u32> = (0..len)
+                .scan(0u32, |id, _| Some(std::mem::replace(id, id.checked_add(1 + (skewed(gap_shift) >> 6))?)))
+                .collect();
+            ids.extend((len % 2 == 1).then_some(u32::MAX - 1));
+            let counts: Vec<u32> = ids.iter().map(|_| skewed(count_shift)).collect();
+            let (list, wanted) =
+                (List { ids: &ids, counts: &counts }, Vec::from_iter(ids.iter().copied().step_by(301)));
+            for &codec in Codec::ALL {
+                let mut bytes = Vec::new();
+                encode(codec, list, &mut bytes);
+                let section = reopen(Sections::default().bytes("array", bytes), |scope| scope.section("array"));
+                let (stored, mut buffer) = (Stored::new(codec, &section, 0..section.len()), Buffer::default());
+                assert_eq!(stored.decode(Scalar, None, &mut buffer), list);
+                dispatch!(cpu => assert_eq!(stored.decode(cpu, None, &mut buffer), list));
+                let part = stored.decode(Scalar, Some(&wanted), &mut buffer);
+                assert!(wanted.iter().all(|id| part.ids.contains(id)));
+                assert!(
+                    part.ids
+                        .iter()
+                        .zip(part.counts)
+                        .all(|(id, &count)| counts[ids.binary_search(id).unwrap()] == count)
+                );
+            }
+        });
+    }
+}

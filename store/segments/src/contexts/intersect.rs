@@ -1,0 +1,205 @@
+//! The counts that two context arrays have for the ids that they share.
+
+use std::hint::select_unpredictable;
+
+use super::codec::List;
+use crate::cpu::Cpu;
+
+/// The ways to intersect. V1, V3 and SIMD galloping are those of Lemire, Boytsov and Kurz (2016).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algorithm {
+    /// A scalar merge.
+    Merge,
+    /// A merge of blocks of eight, each id against each.
+    Blocks,
+    /// For each id of the shorter array, an exponential search.
+    Galloping,
+    /// For each id of the shorter array, a scan in steps of 8.
+    V1,
+    /// For each id of the shorter array, a scan in steps of 32.
+    V3,
+    /// For each id of the shorter array, an exponential search over steps of 32.
+    SimdGalloping,
+}
+
+impl Algorithm {
+    pub const ALL: [Self; 6] = [Self::Merge, Self::Blocks, Self::Galloping, Self::V1, Self::V3, Self::SimdGalloping];
+
+    /// The thresholds are where the winner changes in the `intersections` table of `ops/bench`.
+    #[inline(always)]
+    fn best(shorter: usize, longer: usize) -> Self {
+        match longer / shorter.max(1) {
+            _ if longer < 8 => Self::Merge,
+            ..8 if shorter >= 8 => Self::Blocks,
+            ..16 => Self::V1,
+            16..1000 => Self::V3,
+            _ => Self::SimdGalloping,
+        }
+    }
+}
+
+/// The result of an intersection. Its memory only grows, and is reused.
+#[derive(Default)]
+pub struct Common {
+    sides: [Vec<u32>; 2],
+    len: usize,
+}
+
+impl Common {
+    /// The counts of the shorter array and of the longer, id by id.
+    pub fn counts(&self) -> [&[u32]; 2] {
+        self.sides.each_ref().map(|side| &side[..self.len])
+    }
+
+    /// Intersects two arrays, `shorter` being no longer than the other.
+    #[inline(always)]
+    pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
+        if self.sides[0].len() < shorter.ids.len() + 8 {
+            self.sides.iter_mut().for_each(|side| side.resize(shorter.ids.len() + 8, 0));
+        }
+        let [first, second] = &mut self.sides;
+        let mut cursor = Cursor { lists: [shorter, longer], next: [0, 0], out: [first, second], len: 0 };
+        match algorithm.unwrap_or(Algorithm::best(shorter.ids.len(), longer.ids.len())) {
+            Algorithm::Merge | Algorithm::V1 => {}
+            Algorithm::Galloping => cursor.gallop(),
+            Algorithm::Blocks => cursor.merge_blocks(cpu),
+            Algorithm::V3 => cursor.scan::<32, false>(cpu),
+            Algorithm::SimdGalloping => cursor.scan::<32, true>(cpu),
+        }
+        // Each finishes with the finer ones, for the ids beyond its last whole step.
+        if algorithm != Some(Algorithm::Merge) {
+            cursor.scan::<8, false>(cpu);
+        }
+        cursor.merge();
+        self.len = cursor.len;
+    }
+}
+
+struct Cursor<'a> {
+    lists: [List<'a>; 2],
+    next: [usize; 2],
+    out: [&'a mut [u32]; 2],
+    len: usize,
+}
+
+impl Cursor<'_> {
+    /// Keeps the next entry of the shorter list with the one at `other` if they have the same id.
+    #[inline(always)]
+    fn emit(&mut self, other: usize) {
+        let [shorter, longer] = self.lists;
+        let [first, second] = &mut self.out;
+        if let (Some(first), Some(second)) = (first.get_mut(self.len), second.get_mut(self.len)) {
+            (*first, *second) = (shorter.counts[self.next[0]], longer.counts[other]);
+            self.len += usize::from(shorter.ids[self.next[0]] == longer.ids[other]);
+        }
+    }
+
+    #[inline(always)]
+    fn merge(&mut self) {
+        while let (Some(&first), Some(&second)) =
+            (self.lists[0].ids.get(self.next[0]), self.lists[1].ids.get(self.next[1]))
+        {
+            self.emit(self.next[1]);
+            self.next[0] += usize::from(first <= second);
+            self.next[1] += usize::from(second <= first);
+        }
+    }
+
+    #[inline(always)]
+    fn gallop(&mut self) {
+        while let Some(&id) = self.lists[0].ids.get(self.next[0]) {
+            self.next[1] += gallop(&self.lists[1].ids[self.next[1]..], |&other| other < id);
+            if self.next[1] == self.lists[1].ids.len() {
+                return;
+            }
+            self.emit(self.next[1]);
+            self.next[0] += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn merge_blocks(&mut self, cpu: impl Cpu) {
+        let [shorter, longer] = self.lists;
+        let [mut i, mut j] = self.next;
+        let [first, second] = &mut self.out;
+        let block = |values, start: usize| <[u32]>::get(values, start..).and_then(<[u32]>::first_chunk::<8>);
+        while let (Some(a), Some(b), Some(a_counts), Some(b_counts)) =
+            (block(shorter.ids, i), block(longer.ids, j), block(shorter.counts, i), block(longer.counts, j))
+            && let (Some(a_out), Some(b_out)) =
+                (first[self.len..].first_chunk_mut(), second[self.len..].first_chunk_mut())
+        {
+            // Comparing the two ids directly sends the vector combiner of LLVM 22 into an endless loop.
+            let lead = i64::from(a[7]) - i64::from(b[7]);
+            i += ((lead - 1) >> 63) as usize & 8;
+            j += ((-lead - 1) >> 63) as usize & 8;
+            self.len += cpu.common([a, b], [a_counts, b_counts], [a_out, b_out]);
+        }
+        self.next = [i, j];
+    }
+
+    #[inline(always)]
+    fn scan<const STEP: usize, const GALLOP: bool>(&mut self, cpu: impl Cpu) {
+        let (mut steps, _) = self.lists[1].ids[self.next[1]..].as_chunks::<STEP>();
+        while let Some(&id) = self.lists[0].ids.get(self.next[0]) {
+            let is_below = |step: &[u32; STEP]| step[STEP - 1] < id;
+            let passed =
+                if GALLOP { gallop(steps, is_below) } else { steps.iter().take_while(|step| is_below(step)).count() };
+            (steps, self.next[1]) = (&steps[passed..], self.next[1] + passed * STEP);
+            let Some(step) = steps.first() else { return };
+            let blocks = step.as_chunks::<8>().0;
+            let (mut block, mut half) = (0, blocks.len() / 2);
+            while half > 0 {
+                block += select_unpredictable(blocks[block + half - 1][7] < id, half, 0);
+                half /= 2;
+            }
+            self.emit(self.next[1] + 8 * block + cpu.rank(&blocks[block], id) % 8);
+            self.next[0] += 1;
+        }
+    }
+}
+
+/// The number of leading items that are `below`, by doubling and then halving.
+#[inline(always)]
+fn gallop<T>(items: &[T], below: impl Fn(&T) -> bool) -> usize {
+    let mut reach = 1;
+    while items.get(reach - 1).is_some_and(&below) {
+        reach *= 2;
+    }
+    reach / 2 + items[reach / 2..items.len().min(reach - 1)].partition_point(below)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use rand::Rng;
+
+    use super::*;
+    use crate::cpu::{Scalar, dispatch};
+    use crate::testing::seeded;
+
+    #[test]
+    fn every_algorithm_agrees_with_maps() {
+        seeded(300, |rng| {
+            let (universe, lowest) = (rng.random_range(1..6000), if rng.random() { 0 } else { (1 << 31) - 3000 });
+            let mut maps = [(); 2].map(|()| {
+                let len = rng.random_range(0..4000) >> rng.random_range(0..11);
+                (0..len)
+                    .map(|_| (lowest + rng.random_range(0..universe), rng.random_range(1..=u32::MAX)))
+                    .collect::<BTreeMap<u32, u32>>()
+            });
+            maps.sort_by_key(BTreeMap::len);
+            let shared = || maps[0].keys().filter(|id| maps[1].contains_key(id));
+            let expected = maps.each_ref().map(|map| shared().map(|id| map[id]).collect::<Vec<_>>());
+            let columns = maps.each_ref().map(|map| map.clone().into_iter().unzip::<_, _, Vec<u32>, Vec<u32>>());
+            let [shorter, longer] = columns.each_ref().map(|(ids, counts)| List { ids, counts });
+            for algorithm in Algorithm::ALL.map(Some).into_iter().chain([None]) {
+                let (mut scalar, mut vector) = (Common::default(), Common::default());
+                scalar.find(Scalar, algorithm, shorter, longer);
+                dispatch!(cpu => vector.find(cpu, algorithm, shorter, longer));
+                assert_eq!(scalar.counts(), expected, "{algorithm:?}");
+                assert_eq!(vector.counts(), expected, "{algorithm:?}");
+            }
+        });
+    }
+}

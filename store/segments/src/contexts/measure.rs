@@ -1,0 +1,53 @@
+//! Ways into single steps of a query, for `ops/bench`. They change without notice.
+
+use super::intersect::{Algorithm, Common};
+use super::{Contexts, List, Method, Phrase};
+use crate::cpu::dispatch;
+
+/// Runs one algorithm, or the one that the lengths choose.
+pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, longer: List, common: &mut Common) {
+    dispatch!(cpu => common.find(cpu, algorithm, shorter, longer));
+}
+
+/// All that a textbook TrWP needs of a phrase.
+pub struct PlainArray {
+    pub ids: Vec<u32>,
+    pub counts: Vec<u32>,
+    pub frequency: f64,
+    pub size: f64,
+}
+
+#[doc(hidden)]
+impl Contexts {
+    pub fn look_up(&self, phrase: &str) -> Option<Phrase> {
+        self.query(Method::Trwp, phrase).ok()?.phrase
+    }
+
+    pub fn trwp_score(&self, phrases: [Phrase; 2]) -> f64 {
+        self.trwp(phrases).score
+    }
+
+    pub fn corpus_size(&self) -> u64 {
+        self.total
+    }
+
+    pub fn plain_array(&self, phrase: Phrase) -> PlainArray {
+        let decoded = self.decode(phrase);
+        PlainArray {
+            ids: decoded.ids,
+            counts: decoded.counts,
+            frequency: phrase.frequency as f64,
+            size: self.sizes.get(phrase.id) as f64,
+        }
+    }
+
+    /// The known words and phrases in the rows and the columns of the matrix of two texts.
+    pub fn matrix_sides(&self, a: &str, b: &str) -> [Vec<String>; 2] {
+        let spell = |phrase: Phrase| match phrase.id.checked_sub(self.vocabulary.len().into()) {
+            Some(slot) => self.bigrams.pair(slot).map(|word| self.vocabulary.word(word)).join(" "),
+            None => self.vocabulary.word(phrase.id as u32).to_owned(),
+        };
+        let (a, b) = (self.parse_text(a), self.parse_text(b));
+        [a.without(&b), b.without(&a)].map(|side| side.phrases.into_iter().flatten().map(spell).collect())
+    }
+}

@@ -1,0 +1,144 @@
+//! The contexts segment: relatedness of words, phrases and texts by TrWP and GTM.
+//!
+//! A phrase is a word or a bigram, lower-cased and stemmed. A word's phrase id is its word id, and a
+//! bigram's is the number of words plus its slot. Contexts are numbered from the most widely shared.
+//!
+//! | section            | content                                                                     |
+//! |--------------------|-----------------------------------------------------------------------------|
+//! | `settings.params`  | codec, N, C, the least count of a phrase in a text, entries in all arrays   |
+//! | `settings.stemmer` | its name                                                                    |
+//! | `stoplist`         | [`Keywords`]                                                                |
+//! | `vocabulary`       | [`Vocabulary`]                                                              |
+//! | `bigrams`          | [`PairIndex`]                                                               |
+//! | `frequencies`      | [`Escaped`]: each phrase's count                                            |
+//! | `sizes`            | [`Escaped`]: each phrase's number of contexts, those not stored included    |
+//! | `offsets`          | [`EliasFano`]: where each phrase's array starts, then the end               |
+//! | `arrays.bytes`     | the arrays; see [`codec`]. A context of a single phrase is not stored       |
+//! | `arrays.large`     | [`Packed`]: the counts that the codes from 2³¹ on stand for                 |
+//! | `contexts`         | [`PairList`]: the words of each context                                     |
+//! | `skips.index`      | [`PairIndex`] of the two ends of trigrams, the lesser id first              |
+//! | `skips.counts`     | [`Escaped`]: their counts in both directions together                       |
+
+mod build;
+mod codec;
+mod compare;
+mod explain;
+mod formulas;
+mod intersect;
+mod keywords;
+mod measure;
+mod normalize;
+mod pairs;
+mod queries;
+mod text;
+
+pub use build::{Extracted, PhraseRow, SkipRow, build};
+pub use codec::List;
+use codec::Stored;
+pub use explain::{Explanation, SharedContext};
+pub use intersect::{Algorithm, Common};
+use keywords::Keywords;
+pub use measure::{PlainArray, intersect_for_benchmark};
+pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
+pub use pairs::Pair;
+use pairs::{PairIndex, PairList};
+pub use queries::{Method, PhraseError, Relatedness};
+
+use crate::bits::{EliasFano, Escaped, Packed};
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::{Section, SegmentFile};
+use crate::options::Codec;
+use crate::vocabulary::Vocabulary;
+
+/// The first count code that is an index in the table of large counts.
+const FIRST_ESCAPE: u32 = 1 << 31;
+
+/// How related words, phrases and texts are, judged by the contexts that they share.
+pub struct Contexts {
+    codec: Codec,
+    total: u64,
+    largest_frequency: u64,
+    phrase_threshold: u64,
+    entries: u64,
+    normalizer: Normalizer,
+    stop_list: Keywords,
+    vocabulary: Vocabulary,
+    bigrams: PairIndex,
+    frequencies: Escaped,
+    sizes: Escaped,
+    offsets: EliasFano,
+    arrays: Section,
+    large_counts: Packed,
+    contexts: PairList,
+    skips: PairIndex,
+    skip_counts: Escaped,
+}
+
+/// A phrase that the segment has a count for.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Phrase {
+    id: u64,
+    frequency: u64,
+}
+
+impl Contexts {
+    #[doc(hidden)]
+    pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+        let (root, settings) = (file.root(), file.root().nested("settings"));
+        let [codec, total, largest_frequency, phrase_threshold, entries] = settings.params()?;
+        let normalizer = str::from_utf8(settings.section("stemmer")?.bytes()).ok().and_then(Normalizer::new);
+        Ok(Self {
+            codec: Codec::from_number(codec).ok_or_else(|| settings.invalid())?,
+            total,
+            largest_frequency,
+            phrase_threshold,
+            entries,
+            normalizer: normalizer.ok_or_else(|| settings.invalid())?,
+            stop_list: Keywords::open(&root.nested("stoplist"))?,
+            vocabulary: Vocabulary::open(&root.nested("vocabulary"))?,
+            bigrams: PairIndex::open(&root.nested("bigrams"))?,
+            frequencies: Escaped::open(&root.nested("frequencies"))?,
+            sizes: Escaped::open(&root.nested("sizes"))?,
+            offsets: EliasFano::open(&root.nested("offsets"))?,
+            arrays: root.section("arrays.bytes")?,
+            large_counts: Packed::open(&root.nested("arrays.large"))?,
+            contexts: PairList::open(&root.nested("contexts"))?,
+            skips: PairIndex::open(&root.nested("skips.index"))?,
+            skip_counts: Escaped::open(&root.nested("skips.counts"))?,
+        })
+    }
+
+    /// Names and values that describe the segment, for people.
+    #[doc(hidden)]
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("words", self.vocabulary.len().to_string()),
+            ("bigrams", self.bigrams.len().to_string()),
+            ("shared contexts", self.contexts.len().to_string()),
+            ("array entries", self.entries.to_string()),
+            ("total count", self.total.to_string()),
+            ("stop list", self.stop_list.describe()),
+        ]
+    }
+
+    /// The phrase of one or two normalised words.
+    fn phrase(&self, words: &[impl AsRef<str>]) -> Option<Phrase> {
+        let word = |index: usize| self.vocabulary.id(words[index].as_ref().as_bytes());
+        let id = match words.len() {
+            1 => word(0)?.into(),
+            _ => u64::from(self.vocabulary.len()) + self.bigrams.slot([word(0)?, word(1)?])?,
+        };
+        Some(Phrase { id, frequency: self.frequencies.get(id) }).filter(|phrase| phrase.frequency > 0)
+    }
+
+    #[inline(always)]
+    fn stored(&self, cpu: impl Cpu, phrase: Phrase) -> Stored<'_> {
+        Stored::new(self.codec, &self.arrays, self.offsets.span(cpu, phrase.id))
+    }
+
+    #[inline(always)]
+    fn count_of(&self, code: u32) -> u64 {
+        code.checked_sub(FIRST_ESCAPE).map_or(code.into(), |index| self.large_counts.get(index.into()))
+    }
+}

@@ -1,0 +1,93 @@
+//! Pairs of word ids and their slots: the second tier of the thesis's gram indexer.
+//!
+//! A [`PairList`] has `params` (the bits in a word id) and `keys` ([`Packed`]), the first id in the high
+//! bits. A [`PairIndex`] has `params` (the hash seed), `hash` ([`PerfectHash`]) and the list `pairs` in slot
+//! order. A lookup compares the pair, so it is never wrong.
+
+use crate::bits::{Packed, mask, width_of};
+use crate::error::FormatError;
+use crate::fch::PerfectHash;
+use crate::file::{Scope, Sections};
+use crate::hashing::extend;
+use crate::scratch::Scratch;
+
+pub type Pair = [u32; 2];
+
+pub(super) fn hash_pair(seed: u64, [first, second]: Pair) -> u64 {
+    extend(extend(seed, first.into()), second.into())
+}
+
+/// A list of pairs, with id fields as wide as the vocabulary needs.
+pub(super) struct PairList {
+    keys: Packed,
+    word_bits: u32,
+}
+
+impl PairList {
+    pub(super) fn build(scratch: &Scratch, words: usize, pairs: impl Iterator<Item = Pair> + Clone) -> Sections {
+        let word_bits = width_of(words as u64);
+        let keys = pairs.map(|[first, second]| u64::from(first) << word_bits | u64::from(second));
+        Sections::with_params(&[word_bits.into()]).nest("keys", Packed::build(scratch, keys))
+    }
+
+    pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [word_bits @ ..32] = scope.params()? else { return Err(scope.invalid()) };
+        Ok(Self { keys: Packed::open(&scope.nested("keys"))?, word_bits: word_bits as u32 })
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.keys.len()
+    }
+
+    #[inline]
+    pub(super) fn get(&self, index: u64) -> Pair {
+        let key = self.keys.get(index);
+        [(key >> self.word_bits) as u32, (key & mask(self.word_bits)) as u32]
+    }
+}
+
+pub(super) struct PairIndex {
+    seed: u64,
+    hash: PerfectHash,
+    pairs: PairList,
+}
+
+impl PairIndex {
+    /// `pairs` is the [`PairList`] of the keys of `hash`, in slot order.
+    pub(super) fn sections(seed: u64, hash: Sections, pairs: Sections) -> Sections {
+        Sections::with_params(&[seed]).nest("hash", hash).nest("pairs", pairs)
+    }
+
+    pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [seed] = scope.params()?;
+        Ok(Self {
+            seed,
+            hash: PerfectHash::open(&scope.nested("hash"))?,
+            pairs: PairList::open(&scope.nested("pairs"))?,
+        })
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.hash.len()
+    }
+
+    pub(super) fn pair(&self, slot: u64) -> Pair {
+        self.pairs.get(slot)
+    }
+
+    #[inline]
+    pub(super) fn slot(&self, pair: Pair) -> Option<u64> {
+        let slot = self.hash.slot(hash_pair(self.seed, pair));
+        (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot)
+    }
+
+    /// The slot of each pair, with their cache misses overlapped.
+    pub(super) fn slots(&self, pairs: &[Pair]) -> impl Iterator<Item = Option<u64>> {
+        let slot = |&pair: &Pair| self.hash.slot(hash_pair(self.seed, pair));
+        let slots: Vec<u64> = pairs.iter().map(slot).inspect(|&slot| self.pairs.keys.prefetch(slot)).collect();
+        slots
+            .into_iter()
+            .zip(pairs)
+            .map(|(slot, &pair)| (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot))
+    }
+}

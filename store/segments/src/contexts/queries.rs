@@ -1,0 +1,141 @@
+//! Relatedness queries on text: a pair, one against many, and a matrix.
+
+use rayon::prelude::*;
+
+use super::compare::Cells;
+use super::{Contexts, Phrase};
+use crate::tokens::tokens;
+
+/// How relatedness is measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Phrases of one or two words, by the contexts that they share.
+    #[default]
+    Trwp,
+    /// Single words, by the trigrams that have one at each end.
+    Gtm,
+    /// Texts of any length, by the best matches among their words and phrases.
+    Text,
+}
+
+/// How related two phrases or texts are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Relatedness {
+    /// From 0 to 1.
+    pub score: f64,
+    /// Whether the corpus has each side; for a text, any of its words. An unknown phrase scores 0, except
+    /// against itself.
+    pub known: [bool; 2],
+}
+
+/// A phrase has more words than the method takes.
+#[derive(Debug, thiserror::Error)]
+#[error("{phrase:?} has {words} words, and {limit}; use --method text for more")]
+pub struct PhraseError {
+    phrase: String,
+    words: usize,
+    limit: &'static str,
+}
+
+/// A phrase as a query gives it.
+pub(super) struct Query {
+    pub(super) words: Vec<String>,
+    pub(super) phrase: Option<Phrase>,
+}
+
+impl Query {
+    pub(super) fn equals(&self, other: &Self) -> bool {
+        !self.words.is_empty() && self.words == other.words
+    }
+
+    fn relatedness(&self, other: &Self, score: f64) -> Relatedness {
+        Relatedness {
+            score: if self.equals(other) { 1.0 } else { score },
+            known: [self.phrase.is_some(), other.phrase.is_some()],
+        }
+    }
+}
+
+impl Contexts {
+    pub(super) fn query(&self, method: Method, text: &str) -> Result<Query, PhraseError> {
+        let (most, limit) =
+            if method == Method::Gtm { (1, "GTM compares single words") } else { (2, "TrWP takes one or two") };
+        let tokens = tokens(text.as_bytes());
+        let words: Vec<_> = tokens
+            .clone()
+            .take(most + 1)
+            .map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)))
+            .collect();
+        if words.len() > most {
+            return Err(PhraseError { phrase: text.to_owned(), words: tokens.count(), limit });
+        }
+        Ok(Query { phrase: if words.is_empty() { None } else { self.phrase(&words) }, words })
+    }
+
+    /// How related `a` and `b` are. They are lower-cased and stemmed as the corpus was.
+    pub fn related(&self, method: Method, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
+        if method == Method::Text {
+            return Ok(self.compare_texts(&self.parse_text(a), &self.parse_text(b)));
+        }
+        let (a, b) = (self.query(method, a)?, self.query(method, b)?);
+        let score = match (a.phrase, b.phrase) {
+            (Some(p), Some(q)) if p != q && method == Method::Gtm => self.gtm([p, q]),
+            (Some(p), Some(q)) if p != q => self.trwp([p, q]).score,
+            _ => 0.0,
+        };
+        Ok(a.relatedness(&b, score))
+    }
+
+    /// [`Self::related`] for each pair, in parallel on the current rayon pool.
+    pub fn related_pairs<S: AsRef<str> + Sync>(
+        &self,
+        method: Method,
+        pairs: &[(S, S)],
+    ) -> Vec<Result<Relatedness, PhraseError>> {
+        pairs.par_iter().map(|(a, b)| self.related(method, a.as_ref(), b.as_ref())).collect()
+    }
+
+    /// How related `one` is to each of `many`, in parallel on the current rayon pool.
+    pub fn related_to_many(
+        &self,
+        method: Method,
+        one: &str,
+        many: &[impl AsRef<str>],
+    ) -> Result<Vec<Relatedness>, PhraseError> {
+        Ok(self.related_matrix(method, &[one], many)?.swap_remove(0))
+    }
+
+    /// How related each row is to each column, in parallel on the current rayon pool. Each phrase is looked
+    /// up and decoded once.
+    pub fn related_matrix(
+        &self,
+        method: Method,
+        rows: &[impl AsRef<str>],
+        columns: &[impl AsRef<str>],
+    ) -> Result<Vec<Vec<Relatedness>>, PhraseError> {
+        self.matrix(method, [rows.iter().map(AsRef::as_ref).collect(), columns.iter().map(AsRef::as_ref).collect()])
+    }
+
+    fn matrix(&self, method: Method, sides: [Vec<&str>; 2]) -> Result<Vec<Vec<Relatedness>>, PhraseError> {
+        if method == Method::Text {
+            let [rows, columns] =
+                sides.map(|side| side.par_iter().map(|text| self.parse_text(text)).collect::<Vec<_>>());
+            return Ok(rows
+                .par_iter()
+                .map(|row| columns.par_iter().map(|column| self.compare_texts(row, column)).collect())
+                .collect());
+        }
+        let [rows, columns] =
+            sides.map(|side| side.iter().map(|text| self.query(method, text)).collect::<Result<Vec<_>, _>>());
+        let (rows, columns) = (rows?, columns?);
+        let phrases = |side: &[Query]| side.iter().map(|query| query.phrase).collect::<Vec<_>>();
+        let cells = if method == Method::Gtm { Cells::Gtm } else { Cells::Trwp };
+        let mut scores = self.phrase_matrix(cells, &phrases(&rows), &phrases(&columns), true).into_iter();
+        Ok(rows
+            .iter()
+            .map(|row| columns.iter().zip(&mut scores).map(|(column, score)| row.relatedness(column, score)).collect())
+            .collect())
+    }
+}

@@ -1,0 +1,134 @@
+//! The counts segment: how often each n-gram occurs.
+//!
+//! | section         | content                                                            |
+//! |-----------------|--------------------------------------------------------------------|
+//! | `counts.params` | layout, the sum of the unigram counts without that of `<s>`        |
+//! | `counts.listed` | the number of n-grams of each order, 64 bits each                  |
+//! | `ranks.N`       | [`RankedCounts`] of the N-grams, by node or by slot                |
+//!
+//! The other sections belong to the layout.
+
+mod hash;
+mod search;
+mod stupid;
+mod trie;
+
+use hash::CountTables;
+use rayon::prelude::*;
+pub use stupid::BackedOff;
+use trie::CountTrie;
+
+use crate::bits::RankedCounts;
+use crate::cpu::dispatch;
+use crate::error::{BuildError, FormatError};
+use crate::file::{Scope, Sections, SegmentFile};
+use crate::grams::{Grams, read_listed, write_listed};
+use crate::options::{CountsLayout, CountsOptions};
+use crate::scratch::Scratch;
+use crate::tokens::BEGIN;
+use crate::vocabulary::{Vocabulary, Words};
+
+/// Lookups that are in flight together.
+const GROUP: usize = 64;
+
+pub fn build(
+    scratch: &Scratch,
+    words: &Words,
+    grams: &Grams<u64>,
+    options: CountsOptions,
+) -> Result<Sections, BuildError> {
+    let begin = words.position(BEGIN);
+    let predicted = grams.values[0].iter().zip(0..).filter(|&(_, id)| Some(id) != begin);
+    let total = predicted.fold(0u64, |total, (&count, _)| total.saturating_add(count));
+    let params = write_listed(Sections::with_params(&[options.layout as u64, total]), &grams.listed());
+    let sections = Sections::default().nest("counts", params);
+    if options.layout == CountsLayout::Hash {
+        return Ok(sections.join(hash::build(scratch, words, grams, options.fingerprint)?));
+    }
+    let shape = crate::trie::build(scratch, &grams.levels, options.layout == CountsLayout::Partitioned, options.remap)?;
+    let ranks =
+        || grams.values.par_iter().enumerate().map(|(level, counts)| ranks(scratch, level, counts)).collect::<Vec<_>>();
+    let (ranks, vocabulary) = rayon::join(ranks, || Vocabulary::build(scratch, words));
+    Ok(ranks.into_iter().fold(sections.nest("vocabulary", vocabulary?).join(shape), Sections::join))
+}
+
+fn ranks(scratch: &Scratch, level: usize, counts: &[u64]) -> Sections {
+    Sections::default().nest(format!("ranks.{}", level + 1), RankedCounts::build(scratch, counts))
+}
+
+fn open_ranks(root: &Scope, order: usize) -> Result<Vec<RankedCounts>, FormatError> {
+    (1..=order).map(|order| RankedCounts::open(&root.nested(format!("ranks.{order}")))).collect()
+}
+
+enum Layout {
+    Trie(CountTrie),
+    Hash(CountTables),
+}
+
+/// The counts of n-grams. An n-gram is given as text, its tokens split on space, tab, CR and LF.
+pub struct Counts {
+    layout: Layout,
+    listed: Vec<u64>,
+    total: u64,
+}
+
+impl Counts {
+    #[doc(hidden)]
+    pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+        let (root, scope) = (file.root(), file.root().nested("counts"));
+        let ([layout, total], listed) = (scope.params()?, read_listed(&scope)?);
+        let ranks = open_ranks(&root, listed.len())?;
+        let layout = match CountsLayout::from_number(layout).ok_or_else(|| scope.invalid())? {
+            CountsLayout::Hash => Layout::Hash(CountTables::open(&root, ranks)?),
+            CountsLayout::Partitioned | CountsLayout::EliasFano => Layout::Trie(CountTrie::open(&root, ranks)?),
+        };
+        Ok(Self { layout, listed, total })
+    }
+
+    /// The length of the longest n-gram.
+    pub fn order(&self) -> usize {
+        self.listed.len()
+    }
+
+    /// The number of n-grams of each order, from the unigrams on.
+    pub fn ngram_counts(&self) -> &[u64] {
+        &self.listed
+    }
+
+    /// How each order's ranks are stored.
+    #[doc(hidden)]
+    pub fn rank_forms(&self) -> Vec<&'static str> {
+        let ranks = match &self.layout {
+            Layout::Trie(trie) => &trie.ranks,
+            Layout::Hash(tables) => &tables.ranks,
+        };
+        ranks.iter().map(RankedCounts::form).collect()
+    }
+
+    /// The count of an n-gram, or 0 if it is absent.
+    pub fn count(&self, gram: impl AsRef<[u8]>) -> u64 {
+        self.count_bytes(gram.as_ref())
+    }
+
+    fn count_bytes(&self, gram: &[u8]) -> u64 {
+        match &self.layout {
+            Layout::Trie(trie) => dispatch!(cpu => trie.count(cpu, gram)),
+            Layout::Hash(tables) => dispatch!(cpu => tables.count(cpu, gram)),
+        }
+    }
+
+    /// The count of each n-gram. This overlaps their cache misses, and so is faster than a loop over
+    /// [`Self::count`].
+    pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
+        self.count_slices(&grams.iter().map(AsRef::as_ref).collect::<Vec<_>>())
+    }
+
+    fn count_slices(&self, grams: &[&[u8]]) -> Vec<u64> {
+        let mut counts = vec![0; grams.len()];
+        match &self.layout {
+            Layout::Trie(trie) => dispatch!(cpu => trie.count_batch(cpu, grams, &mut counts)),
+            Layout::Hash(tables) => dispatch!(cpu => tables.count_batch(cpu, grams, &mut counts)),
+        }
+        counts
+    }
+}

@@ -1,0 +1,88 @@
+//! The layouts `pef` and `ef`: a [`Vocabulary`] as `vocabulary`, most frequent word first, and a
+//! [`Trie`]. A node that only closes the trie has count 0.
+
+use super::GROUP;
+use crate::bits::RankedCounts;
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::Scope;
+use crate::grams::MAX_ORDER;
+use crate::tokens::tokens;
+use crate::trie::{Trie, Walks};
+use crate::vocabulary::Vocabulary;
+
+pub(super) struct CountTrie {
+    pub(super) vocabulary: Vocabulary,
+    pub(super) trie: Trie,
+    pub(super) ranks: Vec<RankedCounts>,
+}
+
+impl CountTrie {
+    pub(super) fn open(root: &Scope, ranks: Vec<RankedCounts>) -> Result<Self, FormatError> {
+        let vocabulary = Vocabulary::open(&root.nested("vocabulary"))?;
+        let trie = Trie::open(root, vocabulary.len())?;
+        root.nested("trie").ensure(trie.order() == ranks.len() && ranks[0].len() == vocabulary.len().into())?;
+        Ok(Self { vocabulary, trie, ranks })
+    }
+
+    #[inline(always)]
+    pub(super) fn count(&self, cpu: impl Cpu, gram: &[u8]) -> u64 {
+        let (mut words, mut len) = ([0; MAX_ORDER], 0);
+        for token in tokens(gram) {
+            match self.vocabulary.id(token) {
+                Some(word) if len < self.ranks.len() => words[len] = word,
+                _ => return 0,
+            }
+            len += 1;
+        }
+        match self.trie.find(cpu, &words[..len]) {
+            Some(node) => self.ranks[len - 1].get(cpu, node),
+            None => 0,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn count_batch(&self, cpu: impl Cpu, grams: &[&[u8]], counts: &mut [u64]) {
+        const ABSENT: u32 = u32::MAX;
+        let (mut texts, mut ends, mut words) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut walks, mut found) = (Walks::default(), Vec::new());
+        for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
+            for gram in grams {
+                texts.extend(tokens(gram).take(self.ranks.len() + 1));
+                ends.push(texts.len());
+            }
+            words.clear();
+            self.vocabulary.ids(texts.drain(..), |word| words.push(word.unwrap_or(ABSENT)));
+            let mut start = 0;
+            for (end, ticket) in ends.drain(..).zip(0..) {
+                let gram = &words[std::mem::replace(&mut start, end)..end];
+                if (1..=self.ranks.len()).contains(&gram.len()) && !gram.contains(&ABSENT) {
+                    walks.push(ticket, gram);
+                }
+            }
+            walks.run(cpu, &self.trie, |ticket, level, node| {
+                self.ranks[level].prefetch_entry(node);
+                found.push((ticket, level, node));
+            });
+            for &(_, level, node) in &found {
+                self.ranks[level].prefetch(node);
+            }
+            for (ticket, level, node) in found.drain(..) {
+                counts[ticket as usize] = self.ranks[level].get(cpu, node);
+            }
+        }
+    }
+
+    /// Sets `counts[n]` to the count of the first `n + 1` words, where the trie has those.
+    #[inline(always)]
+    pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
+        let (mut words, mut node) = ([0; MAX_ORDER], 0);
+        for (level, (text, count)) in texts.iter().zip(counts).enumerate() {
+            let Some(word) = self.vocabulary.id(text) else { return };
+            words[level] = word;
+            let found = if level == 0 { Some(word.into()) } else { self.trie.extend(cpu, node, &words[..=level]) };
+            let Some(found) = found else { return };
+            (node, *count) = (found, self.ranks[level].get(cpu, found));
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! AVX2 and BMI2. A value of [`Avx2`] proves that the processor has them.
+
+use std::arch::x86_64::*;
+use std::sync::LazyLock;
+
+use bytemuck::cast;
+
+use super::shuffles::{TO_FRONT, UNGROUP, UNPACK};
+use super::{Cpu, WIDEST_UNPACK};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Avx2(());
+
+static USABLE: LazyLock<bool> = LazyLock::new(|| {
+    std::env::var_os("GRAMSTORE_NO_SIMD").is_none()
+        && is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
+        && is_x86_feature_detected!("popcnt")
+});
+
+impl Avx2 {
+    #[inline(always)]
+    pub(crate) fn detect() -> Option<Self> {
+        USABLE.then_some(Self(()))
+    }
+
+    /// Runs `body` in a function that is compiled for these instruction sets.
+    #[inline(always)]
+    pub(crate) fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn enabled<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+        // SAFETY: `self` proves the features.
+        unsafe { enabled(body) }
+    }
+}
+
+impl Cpu for Avx2 {
+    #[inline(always)]
+    fn select(self, word: u64, rank: u32) -> u32 {
+        // SAFETY: `self` proves BMI2.
+        unsafe { _pdep_u64(1u64.checked_shl(rank).unwrap_or(0), word).trailing_zeros() }
+    }
+
+    #[inline(always)]
+    fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32 {
+        // SAFETY: `self` proves AVX2, and both 16-byte loads lie within a half's 17 bytes.
+        unsafe {
+            let [first, second] = [halves[0].as_ptr(), halves[1].as_ptr()];
+            let low = _mm256_loadu2_m128i(second.cast(), first.cast());
+            let high = _mm256_loadu2_m128i(second.add(1).cast(), first.add(1).cast());
+            let tags = _mm256_or_si256(
+                _mm256_srl_epi16(low, _mm_cvtsi32_si128(shift as i32)),
+                _mm256_sll_epi16(high, _mm_cvtsi32_si128(8 - shift as i32)),
+            );
+            let equal = _mm256_cmpeq_epi16(tags, _mm256_set1_epi16(tag as i16));
+            _pext_u32(_mm256_movemask_epi8(equal) as u32, 0x5555_5555)
+        }
+    }
+
+    #[inline(always)]
+    fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32) {
+        static KEEP: [[u8; 32]; 2] = [[0xFF; 32], [0; 32]];
+        // SAFETY: `self` proves AVX2. The mask is read from bytes 1..=32 on of the 64 in `KEEP`.
+        unsafe {
+            let keep = _mm256_loadu_si256(KEEP.as_ptr().cast::<u8>().add(32 - (count & 31)).cast());
+            let kept = _mm256_and_si256(_mm256_loadu_si256(bytes.as_ptr().cast()), keep);
+            let sums = _mm256_sad_epu8(kept, _mm256_setzero_si256());
+            let sums = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
+            let sum = _mm_cvtsi128_si32(_mm_add_epi64(sums, _mm_unpackhi_epi64(sums, sums)));
+            (sum as u32, _mm256_movemask_epi8(kept) as u32)
+        }
+    }
+
+    #[inline(always)]
+    fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8] {
+        let width = width.min(WIDEST_UNPACK) as usize;
+        let (shuffle, shifts) = UNPACK[width];
+        // SAFETY: `self` proves AVX2. The second load starts at byte 12 at most, so it ends within 32.
+        unsafe {
+            let source = _mm256_loadu2_m128i(bytes.as_ptr().add(width / 2).cast(), bytes.as_ptr().cast());
+            let shifted = _mm256_srlv_epi32(_mm256_shuffle_epi8(source, cast(shuffle)), cast(shifts));
+            cast(_mm256_and_si256(shifted, _mm256_set1_epi32((1 << width) - 1)))
+        }
+    }
+
+    #[inline(always)]
+    fn accumulate(self, gaps: &mut [[u32; 8]], base: u32) {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let mut carry = _mm256_set1_epi32(base as i32);
+            for group in gaps {
+                let mut sums: __m256i = cast(*group);
+                sums = _mm256_add_epi32(sums, _mm256_slli_si256::<4>(sums));
+                sums = _mm256_add_epi32(sums, _mm256_slli_si256::<8>(sums));
+                let totals = _mm256_shuffle_epi32::<0xFF>(sums);
+                sums = _mm256_add_epi32(sums, _mm256_permute2x128_si256::<0x08>(totals, totals));
+                *group = cast(_mm256_add_epi32(sums, carry));
+                // The carry is updated from the sums without it, which keeps the chain one addition long.
+                carry = _mm256_add_epi32(carry, _mm256_permutevar8x32_epi32(sums, _mm256_set1_epi32(7)));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn ungroup(self, control: u8, bytes: &[u8; 16]) -> [u32; 4] {
+        // SAFETY: `self` proves SSSE3.
+        cast(unsafe { _mm_shuffle_epi8(cast(*bytes), cast(UNGROUP[usize::from(control)])) })
+    }
+
+    #[inline(always)]
+    fn rank(self, ids: &[u32; 8], id: u32) -> usize {
+        // SAFETY: `self` proves AVX2.
+        let not_below = unsafe {
+            let ids: __m256i = cast(*ids);
+            let not_below = _mm256_cmpeq_epi32(_mm256_max_epu32(ids, _mm256_set1_epi32(id as i32)), ids);
+            _mm256_movemask_ps(_mm256_castsi256_ps(not_below))
+        };
+        8 - not_below.count_ones() as usize
+    }
+
+    #[inline(always)]
+    fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let mut partners = _mm256_setzero_si256();
+            let own = _mm256_loadu_si256(ids[0].as_ptr().cast());
+            for (&id, &count) in ids[1].iter().zip(counts[1]) {
+                let equal = _mm256_cmpeq_epi32(own, _mm256_set1_epi32(id as i32));
+                partners = _mm256_or_si256(partners, _mm256_and_si256(equal, _mm256_set1_epi32(count as i32)));
+            }
+            let alone = _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(partners, _mm256_setzero_si256())));
+            let found = !alone as u8;
+            let to_front = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(TO_FRONT[usize::from(found)] as i64));
+            *out[0] = cast(_mm256_permutevar8x32_epi32(cast(*counts[0]), to_front));
+            *out[1] = cast(_mm256_permutevar8x32_epi32(partners, to_front));
+            found.count_ones() as usize
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Portable twins of the vector routines. They define the expected results.
+//!
+//! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they
+//! would double the crate's compile time.
+
+use super::Cpu;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Scalar;
+
+impl Scalar {
+    // Out of line, so that callers hold no copy of a body that most machines never run.
+    #[inline(never)]
+    pub(crate) fn run<R>(self, body: impl FnOnce(Self) -> R) -> R {
+        body(self)
+    }
+}
+
+impl Cpu for Scalar {
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn select(self, word: u64, mut rank: u32) -> u32 {
+        if rank >= word.count_ones() {
+            return 64;
+        }
+        let mut position = 0;
+        for width in [32, 16, 8, 4, 2, 1] {
+            let ones = ((word >> position) & ((1 << width) - 1)).count_ones();
+            if rank >= ones {
+                rank -= ones;
+                position += width;
+            }
+        }
+        position
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32 {
+        (0..16).fold(0, |matches, lane| {
+            let bytes = &halves[lane / 8][lane % 8 * 2..];
+            let found = (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) >> shift) as u16;
+            matches | u32::from(found == tag) << lane
+        })
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32) {
+        bytes
+            .iter()
+            .take(count)
+            .enumerate()
+            .fold((0, 0), |(sum, high), (lane, &byte)| (sum + u32::from(byte), high | u32::from(byte >> 7) << lane))
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8] {
+        let width = width.min(super::WIDEST_UNPACK) as usize;
+        std::array::from_fn(|lane| {
+            let word = u32::from_le_bytes(std::array::from_fn(|byte| bytes[lane * width / 8 + byte]));
+            word >> (lane * width % 8) & ((1 << width) - 1)
+        })
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn accumulate(self, gaps: &mut [[u32; 8]], mut base: u32) {
+        for gap in gaps.as_flattened_mut() {
+            base = base.wrapping_add(*gap);
+            *gap = base;
+        }
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn ungroup(self, control: u8, bytes: &[u8; 16]) -> [u32; 4] {
+        let mut start = 0;
+        std::array::from_fn(|lane| {
+            let len = usize::from(control >> (2 * lane) & 3) + 1;
+            start += len;
+            bytes[start - len..start].iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte))
+        })
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn rank(self, ids: &[u32; 8], id: u32) -> usize {
+        ids.iter().filter(|&&other| other < id).count()
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize {
+        let mut len = 0;
+        for (id, &count) in ids[0].iter().zip(counts[0]) {
+            if let Some(other) = ids[1].iter().position(|other| other == id) {
+                (out[0][len], out[1][len]) = (count, counts[1][other]);
+                len += 1;
+            }
+        }
+        len
+    }
+}
+
+/// A bit for each of the first 64 bytes that separates tokens or lies beyond the text.
+#[inline]
+pub(crate) fn separators(text: &[u8]) -> u64 {
+    let inside = |(lane, &byte): (usize, &u8)| u64::from(!crate::tokens::is_separator(byte)) << lane;
+    !text.iter().take(64).enumerate().map(inside).fold(0, |all, bit| all | bit)
+}

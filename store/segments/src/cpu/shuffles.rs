@@ -1,0 +1,47 @@
+//! Shuffle patterns for the vector routines, computed at compile time.
+
+use super::WIDEST_UNPACK;
+
+/// For each width: the four bytes that hold each of eight values, and the shift that aligns it. The
+/// last four values are read from byte `width / 2` on.
+pub(super) static UNPACK: [([u8; 32], [u32; 8]); WIDEST_UNPACK as usize + 1] = {
+    let mut table = [([0; 32], [0; 8]); WIDEST_UNPACK as usize + 1];
+    let mut entry = 0;
+    while entry < table.len() * 32 {
+        let (width, byte) = (entry / 32, entry % 32);
+        let position = byte / 4 * width - byte / 16 * (width / 2 * 8);
+        table[width].0[byte] = (position / 8 + byte % 4) as u8;
+        table[width].1[byte / 4] = position as u32 % 8;
+        entry += 1;
+    }
+    table
+};
+
+/// For each control byte of a group varint: where each output byte comes from, or 0x80 for zero.
+pub(super) static UNGROUP: [[u8; 16]; 256] = {
+    let mut table = [[0x80; 16]; 256];
+    let mut control = 0;
+    while control < 256 {
+        let (mut byte, mut source) = (0, 0);
+        while byte < 16 {
+            if byte % 4 <= control >> (byte / 4 * 2) & 3 {
+                table[control][byte] = source;
+                source += 1;
+            }
+            byte += 1;
+        }
+        control += 1;
+    }
+    table
+};
+
+/// For each set of lanes: their numbers in order, a byte each.
+pub(super) static TO_FRONT: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut lanes = 1usize;
+    while lanes < 256 {
+        table[lanes] = table[lanes & (lanes - 1)] << 8 | lanes.trailing_zeros() as u64;
+        lanes += 1;
+    }
+    table
+};

@@ -1,0 +1,29 @@
+//! SSE2, which every x86-64 processor has, for routines too short to pay for a dispatch.
+
+use std::arch::x86_64::*;
+
+/// A bit for each of the first 64 bytes that separates tokens or lies beyond the text.
+#[inline(always)]
+pub(crate) fn separators(text: &[u8]) -> u64 {
+    // Loads near the end overlap, so none reads beyond the text.
+    let beyond = u64::MAX.unbounded_shl(text.len().min(64) as u32);
+    if let Some(last) = text.len().checked_sub(16) {
+        return (0..4).map(|part| last.min(16 * part)).fold(beyond, |found, start| {
+            found | u64::from(matches(text[start..].first_chunk().copied().unwrap_or_default())) << start
+        });
+    }
+    let (Some(first), Some(last)) = (text.first_chunk::<8>(), text.last_chunk::<8>()) else {
+        return super::scalar::separators(text);
+    };
+    let found = u64::from(matches(bytemuck::cast([*first, *last])));
+    beyond | found & 0xFF | found >> 8 << (text.len() - 8)
+}
+
+#[inline(always)]
+fn matches(bytes: [u8; 16]) -> u16 {
+    // SAFETY: SSE2 is part of x86-64.
+    unsafe {
+        let is = |byte: u8| _mm_cmpeq_epi8(bytemuck::cast(bytes), _mm_set1_epi8(byte as i8));
+        _mm_movemask_epi8(_mm_or_si128(_mm_or_si128(is(b' '), is(b'\t')), _mm_or_si128(is(b'\r'), is(b'\n')))) as u16
+    }
+}

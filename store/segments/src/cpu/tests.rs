@@ -1,0 +1,92 @@
+//! Each vector routine against its scalar twin.
+
+use rand::Rng;
+
+use super::{Avx2, Cpu, Scalar};
+use crate::testing::seeded;
+
+fn twins(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
+    match Avx2::detect() {
+        Some(avx2) => seeded(cases, |rng| check(avx2, rng)),
+        None => eprintln!("no AVX2 here: the scalar routines are the only ones in use"),
+    }
+}
+
+#[test]
+fn select() {
+    twins(2000, |avx2, rng| {
+        let word = rng.random::<u64>() & (rng.random::<u64>() >> rng.random_range(0..64));
+        for rank in 0..70 {
+            let naive = (0..64).filter(|bit| word >> bit & 1 == 1).nth(rank as usize).unwrap_or(64);
+            assert_eq!((Scalar.select(word, rank), avx2.select(word, rank)), (naive, naive));
+        }
+    });
+}
+
+#[test]
+fn match_tags() {
+    twins(2000, |avx2, rng| {
+        let halves: [[u8; 17]; 2] = [(); 2].map(|()| [(); 17].map(|()| rng.random::<u8>() & 0x81));
+        let shift = rng.random_range(0..8);
+        let tag = (u32::from_le_bytes([halves[1][4], halves[1][5], halves[1][6], 0]) >> shift) as u16;
+        let found = avx2.match_tags([&halves[0], &halves[1]], shift, tag);
+        assert_eq!(found, Scalar.match_tags([&halves[0], &halves[1]], shift, tag));
+        assert_ne!(found & 1 << 10, 0);
+    });
+}
+
+#[test]
+fn sum_prefix() {
+    twins(200, |avx2, rng| {
+        let bytes: [u8; 32] = rng.random();
+        for count in 0..32 {
+            assert_eq!(avx2.sum_prefix(&bytes, count), Scalar.sum_prefix(&bytes, count));
+        }
+    });
+}
+
+#[test]
+fn separators() {
+    seeded(500, |rng| {
+        let block: Vec<u8> = (0..rng.random_range(0..80)).map(|_| rng.random::<u8>() & 0xAF).collect();
+        assert_eq!(super::sse2::separators(&block), super::scalar::separators(&block));
+    });
+}
+
+#[test]
+fn unpack_and_ungroup() {
+    twins(100, |avx2, rng| {
+        let (packed, grouped) = (rng.random(), rng.random());
+        (0..=super::WIDEST_UNPACK)
+            .for_each(|width| assert_eq!(avx2.unpack(&packed, width), Scalar.unpack(&packed, width)));
+        (0..=255).for_each(|control| assert_eq!(avx2.ungroup(control, &grouped), Scalar.ungroup(control, &grouped)));
+    });
+}
+
+#[test]
+fn accumulate_and_rank() {
+    twins(500, |avx2, rng| {
+        let (mut vector, base): ([[u32; 8]; 3], u32) = rng.random();
+        let mut scalar = vector;
+        avx2.accumulate(&mut vector, base);
+        Scalar.accumulate(&mut scalar, base);
+        assert_eq!(vector, scalar);
+        for id in [base, vector[0][3]] {
+            assert_eq!(avx2.rank(&vector[0], id), Scalar.rank(&vector[0], id));
+        }
+    });
+}
+
+#[test]
+fn common() {
+    twins(2000, |avx2, rng| {
+        let mut ids = [(); 2].map(|()| [[(); 8].map(|()| rng.random_range(1..3))]);
+        ids.iter_mut().for_each(|ids| Scalar.accumulate(ids, 0));
+        let counts = [(); 2].map(|()| [(); 8].map(|()| rng.random_range(1..=u32::MAX)));
+        let (ids, counts) = ([&ids[0][0], &ids[1][0]], counts.each_ref());
+        let (mut vector, mut scalar) = ([[0; 8]; 2], [[0; 8]; 2]);
+        let len = Scalar.common(ids, counts, scalar.each_mut());
+        assert_eq!(avx2.common(ids, counts, vector.each_mut()), len);
+        assert_eq!(vector.each_ref().map(|side| &side[..len]), scalar.each_ref().map(|side| &side[..len]));
+    });
+}

@@ -1,0 +1,103 @@
+//! Loads from a mapped section that cannot leave the mapping, whatever the position.
+//!
+//! Positions come from the file, which may be damaged. Clamping them costs one conditional move,
+//! where a bounds check would cost a branch and a way to report it from every inner loop.
+
+use std::sync::Arc;
+
+use memmap2::Mmap;
+
+use crate::bits::mask;
+use crate::cpu::prefetch;
+
+/// Bytes that must follow a section in its file, for the loads that start at its very end.
+pub(super) const SLACK: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct Section {
+    start: *const u8,
+    len: usize,
+    _owner: Arc<Mmap>,
+}
+
+// SAFETY: the pointer refers to read-only memory that `_owner` keeps mapped.
+unsafe impl Send for Section {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Section {}
+
+impl Section {
+    pub(super) fn new(owner: &Arc<Mmap>, offset: usize, len: usize) -> Option<Self> {
+        let end = offset.checked_add(len)?.checked_add(SLACK)?;
+        Some(Self { start: owner.get(offset..end)?.as_ptr(), len, _owner: Arc::clone(owner) })
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(&self) -> u64 {
+        self.len as u64
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        // SAFETY: `new` checked the range, and `_owner` keeps it mapped.
+        unsafe { std::slice::from_raw_parts(self.start, self.len) }
+    }
+
+    /// The bytes in `start..end`, or none if that is not a range of the section.
+    #[inline(always)]
+    pub(crate) fn slice(&self, start: u64, end: u64) -> &[u8] {
+        self.bytes().get(start as usize..end as usize).unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub(crate) fn window<const N: usize>(&self, byte: u64) -> &[u8; N] {
+        const { assert!(N <= SLACK) };
+        // SAFETY: the start is at most `len`, and `new` checked that `SLACK` bytes follow that.
+        unsafe { &*self.start.add(byte.min(self.len as u64) as usize).cast() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn u16(&self, index: u64) -> u16 {
+        u16::from_le_bytes(*self.window(index.wrapping_mul(2)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn u32(&self, index: u64) -> u32 {
+        u32::from_le_bytes(*self.window(index.wrapping_mul(4)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn f32(&self, index: u64) -> f32 {
+        f32::from_bits(self.u32(index))
+    }
+
+    #[inline(always)]
+    pub(crate) fn u64(&self, index: u64) -> u64 {
+        u64::from_le_bytes(*self.window(index.wrapping_mul(8)))
+    }
+
+    /// At least 57 bits from bit `position` on.
+    #[inline(always)]
+    pub(crate) fn bits_from(&self, position: u64) -> u64 {
+        u64::from_le_bytes(*self.window(position / 8)) >> (position % 8)
+    }
+
+    /// `width` bits, at most 57, from bit `position` on.
+    #[inline(always)]
+    pub(crate) fn bits(&self, position: u64, width: u32) -> u64 {
+        self.bits_from(position) & mask(width)
+    }
+
+    /// `width` bits, at most 64, from bit `position` on.
+    #[inline(always)]
+    pub(crate) fn wide_bits(&self, position: u64, width: u32) -> u64 {
+        if width <= 57 {
+            return self.bits(position, width);
+        }
+        self.bits(position, 32) | self.bits(position.wrapping_add(32), width - 32) << 32
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, byte: u64) {
+        prefetch(self.start.wrapping_add(byte as usize));
+    }
+}

@@ -1,0 +1,170 @@
+//! N-grams as a plain trie of sorted columns: what the compiler hands to every segment builder.
+//!
+//! Level 0 holds the unigrams, one for each word id. The trie is closed under prefix. An n-gram that
+//! is there only to close it has a blank value.
+
+use std::io;
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::error::FormatError;
+use crate::file::{Scope, Sections};
+use crate::hashing::extend;
+use crate::scratch::{Array, Scratch};
+
+/// The longest n-gram that a segment holds.
+pub const MAX_ORDER: usize = 32;
+
+pub trait Value: Pod + Send + Sync {
+    const BLANK: Self;
+
+    fn is_blank(&self) -> bool;
+}
+
+/// A count.
+impl Value for u64 {
+    const BLANK: Self = 0;
+
+    #[inline]
+    fn is_blank(&self) -> bool {
+        *self == 0
+    }
+}
+
+/// The log10 probability and backoff of an n-gram.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Weights {
+    pub logprob: f32,
+    pub backoff: f32,
+}
+
+impl Value for Weights {
+    const BLANK: Self = Self { logprob: f32::NAN, backoff: 0.0 };
+
+    #[inline]
+    fn is_blank(&self) -> bool {
+        self.logprob.is_nan()
+    }
+}
+
+/// The n-grams of one order, sorted by their word ids from the first on.
+pub struct Level {
+    /// The last word of each n-gram.
+    pub words: Array<u32>,
+    /// Where each n-gram's children start in the next level, then the end. Empty at the top.
+    pub children: Array<u64>,
+}
+
+pub struct Grams<V> {
+    pub levels: Vec<Level>,
+    pub values: Vec<Array<V>>,
+}
+
+impl Level {
+    #[inline]
+    pub fn children_of(&self, node: usize) -> Range<usize> {
+        self.children[node] as usize..self.children[node + 1] as usize
+    }
+
+    /// The children of each node in turn.
+    #[inline]
+    pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
+        self.children.windows(2).map(|pair| pair[0] as usize..pair[1] as usize)
+    }
+
+    /// The parent of each node of the next level in turn.
+    #[inline]
+    pub fn parents(&self) -> impl Iterator<Item = usize> + Clone {
+        self.ranges().enumerate().flat_map(|(parent, range)| range.map(move |_| parent))
+    }
+}
+
+impl<V: Value> Grams<V> {
+    pub fn order(&self) -> usize {
+        self.levels.len()
+    }
+
+    /// The number of n-grams of each order, blanks aside.
+    pub fn listed(&self) -> Vec<u64> {
+        self.values.iter().map(|values| values.iter().filter(|value| !value.is_blank()).count() as u64).collect()
+    }
+
+    /// The child of `node`, which is in `level`, that ends in `word`.
+    #[inline]
+    pub fn child(&self, level: usize, node: usize, word: u32) -> Option<usize> {
+        let range = self.levels[level].children_of(node);
+        self.levels[level + 1].words[range.clone()].binary_search(&word).ok().map(|offset| range.start + offset)
+    }
+
+    /// Visits the words and the value of each n-gram in `level`, blanks included, in order.
+    pub fn try_for_each<E>(&self, level: usize, mut visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
+        let columns: Vec<(&[u32], &[u64])> =
+            self.levels[..=level].iter().map(|level| (&level.words[..], &level.children[..])).collect();
+        let (mut nodes, mut words) = ([0; MAX_ORDER], [0; MAX_ORDER]);
+        for (node, &value) in self.values[level].iter().enumerate() {
+            nodes[level] = node;
+            words[level] = columns[level].0[node];
+            for depth in (0..level).rev() {
+                while columns[depth].1[nodes[depth] + 1] <= nodes[depth + 1] as u64 {
+                    nodes[depth] += 1;
+                }
+                words[depth] = columns[depth].0[nodes[depth]];
+            }
+            visit(&words[..=level], value)?;
+        }
+        Ok(())
+    }
+
+    /// The hashes of the n-grams in `level`, given those of the level before. `item` gives the number
+    /// that stands for a word in a hash.
+    pub(crate) fn hashes(
+        &self,
+        scratch: &Scratch,
+        level: usize,
+        seed: u64,
+        parents: &[u64],
+        item: impl Fn(u32) -> u64,
+    ) -> io::Result<Array<u64>> {
+        let words = &self.levels[level].words[..];
+        if level == 0 {
+            return scratch.collect(words.len(), words.iter().map(|&word| extend(seed, item(word))));
+        }
+        let mut hashes = spread(scratch, &self.levels[level - 1], |parent| parents[parent])?;
+        hashes.iter_mut().zip(words).for_each(|(hash, &word)| *hash = extend(*hash, item(word)));
+        Ok(hashes)
+    }
+}
+
+/// For each child of the nodes in `level`, the value of its parent.
+///
+/// A loop over each parent's children would mispredict on most parents. This one has no branch: it
+/// puts each difference between parents where that parent's children start, and sums.
+pub fn spread(scratch: &Scratch, level: &Level, value: impl Fn(usize) -> u64) -> io::Result<Array<u64>> {
+    let (&len, starts) = level.children.split_last().unwrap_or((&0, &[]));
+    let mut array = scratch.array::<u64>(len as usize + 1)?;
+    let values = &mut array[..];
+    starts.iter().enumerate().fold(0, |before, (parent, &start)| {
+        let value = value(parent);
+        values[start as usize] ^= before ^ value;
+        value
+    });
+    values.iter_mut().fold(0, |before, value| {
+        *value ^= before;
+        *value
+    });
+    array.truncate(len as usize);
+    Ok(array)
+}
+
+/// The section `listed`: the number of n-grams of each order.
+pub(crate) fn write_listed(sections: Sections, listed: &[u64]) -> Sections {
+    sections.bytes("listed", listed.iter().flat_map(|count| count.to_le_bytes()).collect())
+}
+
+pub(crate) fn read_listed(scope: &Scope) -> Result<Vec<u64>, FormatError> {
+    let listed = scope.section("listed")?;
+    scope.ensure((1..=MAX_ORDER as u64).contains(&(listed.len() / 8)))?;
+    Ok((0..listed.len() / 8).map(|level| listed.u64(level)).collect())
+}

@@ -1,0 +1,33 @@
+//! The segment formats of gramstore. Each module owns one byte layout, for writing and for reading.
+//!
+//! This crate is internal, and changes without notice. Programs use `gramstore-reader`, which
+//! re-exports the types that are stable.
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("gramstore maps its files in place, which needs a 64-bit little-endian target");
+
+mod bits;
+pub mod contexts;
+pub mod counts;
+mod cpu;
+mod error;
+mod fch;
+pub mod file;
+pub mod grams;
+mod hashing;
+mod keyed;
+pub mod links;
+pub mod lm;
+pub mod options;
+pub mod scratch;
+#[cfg(test)]
+mod testing;
+pub mod tokens;
+mod top;
+mod trie;
+mod vocabulary;
+
+pub use bits::width_of;
+pub use cpu::prefetch_item;
+pub use error::{BuildError, FormatError, NotListable};
+pub use vocabulary::{MOST_WORDS, Words};

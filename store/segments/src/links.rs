@@ -1,0 +1,80 @@
+//! Links from n-grams to their suffixes in a plain trie, for estimation and for remapping.
+
+use std::io;
+
+use rayon::prelude::*;
+
+use crate::cpu::prefetch_item;
+use crate::grams::{Level, spread};
+use crate::scratch::{Array, Scratch};
+
+const MISSING: u64 = u64::MAX;
+const CHUNK: usize = 1 << 14;
+
+/// For each n-gram in `level`, the node in level `target` that is the child of `context(parent)` with
+/// the n-gram's last word. `None` if some n-gram has no such node.
+pub fn follow(
+    scratch: &Scratch,
+    levels: &[Level],
+    level: usize,
+    target: usize,
+    context: impl Fn(usize) -> u64,
+) -> io::Result<Option<Array<u64>>> {
+    let words = &levels[level].words[..];
+    if target == 0 {
+        return scratch.collect(words.len(), words.iter().map(|&word| word.into())).map(Some);
+    }
+    let (children, candidates) = (&levels[target - 1].children[..], &levels[target].words[..]);
+    let mut links = spread(scratch, &levels[level - 1], context)?;
+    // An entry holds a context until its window comes, and after that the link with this mark.
+    const DONE: u64 = 1 << 63;
+    let contexts = children.len() - 1;
+    for window in scratch.windows(contexts, 8 + 4 * candidates.len().div_ceil(contexts.max(1))) {
+        links.par_chunks_mut(CHUNK).zip(words.par_chunks(CHUNK)).for_each(|(links, words)| {
+            let wanted = |links: &[u64], index: usize| {
+                links.get(index).filter(|context| window.contains(context)).map(|&context| context as usize)
+            };
+            for index in 0..links.len() {
+                if let Some(context) = wanted(links, index + 24) {
+                    prefetch_item(children, context);
+                }
+                if let Some(context) = wanted(links, index + 12) {
+                    prefetch_item(candidates, children[context].midpoint(children[context + 1]) as usize);
+                }
+                if let Some(context) = wanted(links, index) {
+                    let (start, end) = (children[context], children[context + 1]);
+                    let found = candidates[start as usize..end as usize].binary_search(&words[index]);
+                    links[index] = found.map_or(MISSING, |offset| DONE | (start + offset as u64));
+                }
+            }
+        });
+    }
+    let complete =
+        links.iter_mut().fold(true, |complete, link| complete & (std::mem::replace(link, *link & !DONE) != MISSING));
+    Ok(complete.then_some(links))
+}
+
+/// For each level from 1 to `top`, the link from each n-gram to itself without its first word. Level 0
+/// has an empty array. `None` if the trie lacks one of those suffixes.
+pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<Option<Vec<Array<u64>>>> {
+    let mut links = vec![scratch.array(0)?];
+    for level in 1..=top {
+        let parents = &links[level - 1][..];
+        match follow(scratch, levels, level, level - 1, |parent| parents[parent])? {
+            Some(found) => links.push(found),
+            None => return Ok(None),
+        }
+    }
+    Ok(Some(links))
+}
+
+/// Replaces each index by what `source` holds there.
+pub fn gather(scratch: &Scratch, indexes: &[u64], source: &[u64]) -> io::Result<Array<u64>> {
+    let mut gathered = scratch.array(indexes.len())?;
+    for window in scratch.windows(source.len(), size_of::<u64>()) {
+        for (value, index) in gathered.iter_mut().zip(indexes).filter(|(_, index)| window.contains(index)) {
+            *value = source[*index as usize];
+        }
+    }
+    Ok(gathered)
+}

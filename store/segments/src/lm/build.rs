@@ -1,0 +1,42 @@
+//! Writes the sections that all model layouts share, and has the chosen layout add its own.
+
+use super::{dash, hash, reversed};
+use crate::error::BuildError;
+use crate::file::{Sections, Spool};
+use crate::grams::{Grams, Weights, write_listed};
+use crate::options::{LmLayout, LmOptions};
+use crate::scratch::Scratch;
+use crate::vocabulary::{Vocabulary, Words};
+
+/// The weights of `<unk>` in a model that does not list it.
+pub const UNLISTED_UNKNOWN: Weights = Weights { logprob: -100.0, backoff: 0.0 };
+
+/// A model to lay out. Its top order has no backoffs, and `<unk>` is one of its unigrams.
+pub struct Model {
+    pub words: Words,
+    /// For the trie layout, the n-grams are reversed and closed under both prefix and suffix.
+    pub grams: Grams<Weights>,
+    /// The compiler added `<unk>`, so it does not count as listed.
+    pub unknown_added: bool,
+}
+
+pub fn build(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sections, BuildError> {
+    let Model { words, grams, unknown_added } = model;
+    let shared = || {
+        let mut listed = grams.listed();
+        listed[0] -= u64::from(*unknown_added);
+        let params = Sections::with_params(&[options.layout as u64, options.offsets as u64, (*unknown_added).into()]);
+        let mut logprobs = Spool::new(scratch);
+        grams.values[0].iter().for_each(|weights| logprobs.write(&weights.logprob.to_le_bytes()));
+        let sections =
+            Sections::default().nest("model", write_listed(params, &listed)).spool("unigrams.logprobs", logprobs);
+        Vocabulary::build(scratch, words).map(|vocabulary| sections.nest("vocabulary", vocabulary))
+    };
+    let layout = || match options.layout {
+        LmLayout::Dash => dash::build(scratch, grams, options.offsets, options.bits),
+        LmLayout::Trie => reversed::build(scratch, grams, options),
+        LmLayout::Hash => hash::build(scratch, grams, options),
+    };
+    let (layout, shared) = rayon::join(layout, shared);
+    Ok(shared?.join(layout?))
+}

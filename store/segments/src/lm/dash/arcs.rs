@@ -1,0 +1,294 @@
+//! The arcs of all states with one history length, and the search among them.
+//!
+//! Every slot takes the same number of bits, and slots are stored in groups. A state with up to 16
+//! arcs is one group, sorted by word. A larger one is a Horton table, each bucket a group of 8.
+//! A group holds all its tags and then all its rests, so that one comparison searches it.
+//!
+//! | part | bits                    | field                                              |
+//! |------|-------------------------|----------------------------------------------------|
+//! | tag  | 16                      | low bits of the word id                            |
+//! | rest | what the ids need       | high bits of the word id; all ones in a null arc   |
+//! |      | 1, or 0 at the top      | whether the history with this word is a state      |
+//! |      | those of the codebook   | the probability's code                             |
+//!
+//! A bucket that overflowed has its first tag above its second; no other has. Its last slot is the
+//! remap filter, the tag and then the rest read as 2-bit seeds. Seed 0 means "not here".
+//!
+//! `params`: high id bits, flag bits, hash multiplier, slots. `bits`: the groups. `logprobs`: codebook.
+
+use std::hint::select_unpredictable;
+
+use crate::bits::{BitBuffer, mask, width_of};
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::{Scope, Section};
+use crate::lm::weights::Codebook;
+
+pub(super) const MOST_SORTED: u64 = 16;
+pub(super) const BUCKET: u64 = 8;
+const TAG_BITS: u32 = 16;
+
+/// One slot as an integer would not fit 64 bits, so it is a pair.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Arc {
+    /// The word id, with the state flag in the top bit.
+    word_and_flag: u32,
+    code: u32,
+}
+
+impl Arc {
+    #[inline(always)]
+    pub(super) fn new(word: u32, is_state: bool, code: u32) -> Self {
+        Self { word_and_flag: word | u32::from(is_state) << 31, code }
+    }
+
+    #[inline(always)]
+    pub(super) fn word(self) -> u32 {
+        self.word_and_flag & !(1 << 31)
+    }
+}
+
+/// The content of a slot.
+#[derive(Clone, Copy)]
+pub(super) struct Slot {
+    pub(super) tag: u16,
+    rest: u64,
+}
+
+/// The widths of the fields and the hash functions of the Horton tables.
+#[derive(Clone, Copy)]
+pub(super) struct Format {
+    high_bits: u32,
+    flag_bits: u32,
+    rest_bits: u32,
+    multiplier: u32,
+}
+
+impl Format {
+    pub(super) fn new(words: usize, is_top: bool, code_bits: u32, multiplier: u32) -> Self {
+        // No word has the id of all ones, which marks null arcs.
+        let (high_bits, flag_bits) = (width_of(words as u64).saturating_sub(TAG_BITS), u32::from(!is_top));
+        Self { high_bits, flag_bits, rest_bits: high_bits + flag_bits + code_bits, multiplier }
+    }
+
+    pub(super) fn params(&self, slots: u64) -> [u64; 4] {
+        [self.high_bits.into(), self.flag_bits.into(), self.multiplier.into(), slots]
+    }
+
+    #[inline(always)]
+    pub(super) fn slot_bits(&self) -> u64 {
+        (TAG_BITS + self.rest_bits).into()
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(&self, arc: Arc) -> Slot {
+        let value = u64::from(arc.code) << self.flag_bits | u64::from(arc.word_and_flag >> 31);
+        Slot { tag: arc.word() as u16, rest: value << self.high_bits | u64::from(arc.word() >> TAG_BITS) }
+    }
+
+    pub(super) fn null_slot(&self) -> Slot {
+        Slot { tag: u16::MAX, rest: mask(self.high_bits) }
+    }
+
+    pub(super) fn filter_slot(&self, filter: u64) -> Slot {
+        Slot { tag: filter as u16, rest: filter >> TAG_BITS }
+    }
+
+    #[inline(always)]
+    pub(super) fn write_group(&self, out: &mut BitBuffer, slots: impl Iterator<Item = Slot> + Clone) {
+        slots.clone().for_each(|slot| out.push(slot.tag.into(), TAG_BITS));
+        slots.for_each(|slot| out.push(slot.rest, self.rest_bits));
+    }
+
+    /// Multiplying by the golden ratio spreads the dense ids of frequent words more evenly than a
+    /// random function would, so fewer buckets overflow.
+    #[inline(always)]
+    pub(super) fn primary(&self, word: u32, buckets: u64) -> u64 {
+        u64::from(word.wrapping_mul(self.multiplier)).wrapping_mul(buckets) >> 32
+    }
+
+    #[inline(always)]
+    fn mixed(&self, word: u32, salt: u32) -> u64 {
+        let spread = word.wrapping_mul(self.multiplier ^ 0x1B87_3592).wrapping_add(salt.wrapping_mul(0x632B_E5AB));
+        (spread ^ spread >> 15).wrapping_mul(0x2C1B_3C6D).into()
+    }
+
+    #[inline(always)]
+    pub(super) fn secondary(&self, word: u32, seed: u32, buckets: u64) -> u64 {
+        self.mixed(word, seed).wrapping_mul(buckets) >> 32
+    }
+
+    /// The position of a word's seed in a remap filter.
+    #[inline(always)]
+    pub(super) fn filter_shift(&self, word: u32) -> u32 {
+        ((self.mixed(word, 0) * (self.slot_bits().min(64) / 2)) >> 32) as u32 * 2
+    }
+}
+
+/// The slots of one state.
+#[derive(Clone, Copy, Default)]
+pub(in crate::lm) struct Span {
+    pub(super) start: u64,
+    pub(super) len: u64,
+}
+
+/// A group to search.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Group {
+    position: u64,
+    len: u32,
+    is_bucket: bool,
+}
+
+/// The outcome of searching one group.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Probe {
+    pub(super) found: bool,
+    /// The flag and the code, if found.
+    pub(super) value: u64,
+    /// The word is not here, but the bucket overflowed.
+    pub(super) remapped: bool,
+}
+
+pub(super) struct Arcs {
+    format: Format,
+    slots: u64,
+    bits: Section,
+    logprobs: Codebook,
+}
+
+impl Arcs {
+    pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [high_bits, flag_bits, multiplier, slots] = scope.params()?;
+        scope.ensure(high_bits < 16 && flag_bits <= 1)?;
+        let (bits, logprobs) = (scope.section("bits")?, Codebook::open(&scope.nested("logprobs"))?);
+        let (high_bits, flag_bits) = (high_bits as u32, flag_bits as u32);
+        let format = Format {
+            high_bits,
+            flag_bits,
+            rest_bits: high_bits + flag_bits + logprobs.bits(),
+            multiplier: multiplier as u32,
+        };
+        scope.ensure(slots.saturating_mul(format.slot_bits()) <= bits.len() * 8)?;
+        Ok(Self { format, slots, bits, logprobs })
+    }
+
+    #[inline(always)]
+    fn bucket(&self, span: Span, bucket: u64) -> u64 {
+        span.start.wrapping_add(bucket.wrapping_mul(BUCKET)).wrapping_mul(self.format.slot_bits())
+    }
+
+    /// The group where `word` is most likely to be.
+    #[inline(always)]
+    pub(super) fn first_group(&self, span: Span, word: u32) -> Group {
+        let is_bucket = span.len > MOST_SORTED;
+        let bucket = select_unpredictable(is_bucket, self.format.primary(word, span.len / BUCKET), 0);
+        Group {
+            position: self.bucket(span, bucket),
+            len: select_unpredictable(is_bucket, BUCKET, span.len) as u32,
+            is_bucket,
+        }
+    }
+
+    /// Whether the filter of `first`, which overflowed, names a bucket for `word`, and that bucket.
+    #[inline(always)]
+    pub(super) fn second_group(&self, span: Span, first: Group, word: u32) -> (bool, Group) {
+        let last = BUCKET as u32 - 1;
+        let filter = self.tag(first, last) | self.rest(first, last) << TAG_BITS;
+        let seed = (filter >> self.format.filter_shift(word)) as u32 & 3;
+        let position = self.bucket(span, self.format.secondary(word, seed, span.len / BUCKET));
+        (seed != 0, Group { position, ..first })
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, group: Group) {
+        let bytes = (u64::from(group.len) * self.format.slot_bits() / 8).max(16);
+        self.bits.prefetch(group.position / 8);
+        self.bits.prefetch(group.position / 8 + bytes);
+    }
+
+    #[inline(always)]
+    fn tag(&self, group: Group, index: u32) -> u64 {
+        self.bits.bits(group.position.wrapping_add((index * TAG_BITS).into()), TAG_BITS)
+    }
+
+    #[inline(always)]
+    fn rest(&self, group: Group, index: u32) -> u64 {
+        let offset = group.len * TAG_BITS + index * self.format.rest_bits;
+        self.bits.bits(group.position.wrapping_add(offset.into()), self.format.rest_bits)
+    }
+
+    #[inline(always)]
+    fn overflowed(&self, group: Group) -> bool {
+        let tags = self.bits.bits_from(group.position);
+        group.is_bucket & (tags as u16 > (tags >> TAG_BITS) as u16)
+    }
+
+    #[inline(always)]
+    pub(super) fn probe(&self, cpu: impl Cpu, group: Group, word: u32) -> Probe {
+        let (byte, overflowed) = (group.position / 8, self.overflowed(group));
+        // A short group reads its first half twice, which keeps it from touching one more cache line.
+        let second = select_unpredictable(group.len > 8, byte + 16, byte);
+        let matches = cpu.match_tags(
+            [self.bits.window(byte), self.bits.window(second)],
+            (group.position % 8) as u32,
+            word as u16,
+        );
+        let mut matches = matches & mask(group.len - u32::from(overflowed)) as u32;
+        loop {
+            let rest = self.rest(group, matches.trailing_zeros() % 32);
+            let found = (matches != 0) & (rest & mask(self.format.high_bits) == (word >> TAG_BITS).into());
+            matches &= matches.wrapping_sub(1);
+            // Only two ids with the same low half in one group go round again.
+            if matches == 0 || found {
+                return Probe { found, value: rest >> self.format.high_bits, remapped: overflowed & !found };
+            }
+        }
+    }
+
+    /// The whole search, from the first group on.
+    #[inline(always)]
+    pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> Probe {
+        let probe = self.probe(cpu, first, word);
+        if probe.remapped
+            && let (true, second) = self.second_group(span, first, word)
+        {
+            return self.probe(cpu, second, word);
+        }
+        probe
+    }
+
+    #[inline(always)]
+    pub(super) fn leads_to_state(&self, value: u64) -> bool {
+        value & u64::from(self.format.flag_bits) != 0
+    }
+
+    /// NaN for a blank.
+    #[inline(always)]
+    pub(super) fn logprob(&self, value: u64) -> f32 {
+        self.logprobs.decode(value >> self.format.flag_bits)
+    }
+
+    /// Visits the word and the value of each arc of a state, in no particular order.
+    pub(super) fn for_each(&self, span: Span, mut visit: impl FnMut(u32, u64)) {
+        let span = Span { len: span.len.min(self.slots.saturating_sub(span.start)), ..span };
+        let first = self.first_group(span, 0);
+        for bucket in 0..if first.is_bucket { span.len / BUCKET } else { 1 } {
+            let group = Group { position: self.bucket(span, bucket), ..first };
+            for index in 0..group.len - u32::from(self.overflowed(group)) {
+                let rest = self.rest(group, index);
+                let word = (rest & mask(self.format.high_bits)) << TAG_BITS | self.tag(group, index);
+                if word != mask(TAG_BITS + self.format.high_bits) {
+                    visit(word as u32, rest >> self.format.high_bits);
+                }
+            }
+        }
+    }
+
+    /// Whether a search for `word` reads a second bucket.
+    pub(super) fn reads_twice(&self, span: Span, word: u32) -> bool {
+        let first = self.first_group(span, word);
+        self.probe(crate::cpu::Scalar, first, word).remapped && self.second_group(span, first, word).0
+    }
+}

@@ -1,0 +1,292 @@
+//! Lays out a model as DashHashLM, one history length after another.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::arcs::{Arc, BUCKET, Format, MOST_SORTED};
+use super::horton::{self, Packer};
+use super::offsets::{self, FIRST_ROUNDED, StateEntry};
+use super::roundup;
+use crate::bits::{BitBuffer, BitWriter};
+use crate::cpu::prefetch_item;
+use crate::error::BuildError;
+use crate::fch::{self, KeySet};
+use crate::file::Sections;
+use crate::grams::{Grams, Weights};
+use crate::hashing::with_seed;
+use crate::lm::weights::{EXACT_BITS, Encoder};
+use crate::options::OffsetForm;
+use crate::scratch::{Array, Scratch};
+
+pub(in crate::lm) fn build(
+    scratch: &Scratch,
+    grams: &Grams<Weights>,
+    form: OffsetForm,
+    bits: u32,
+) -> Result<Sections, BuildError> {
+    let mut multiplier = 0x9E37_79B1;
+    with_seed(|seed| {
+        let builder = Builder { scratch, grams, form, bits, multiplier };
+        // Words that crowd into few buckets are one cause of a retry.
+        multiplier = seed as u32 | 1;
+        let mut sections = Sections::default().nest("model.layout", Sections::with_params(&[seed]));
+        let mut hashes = grams.hashes(scratch, 0, seed, &[], u64::from)?;
+        let mut is_state = builder.states_in(0)?;
+        for level in 0..grams.order() - 1 {
+            let next_is_state = builder.states_in(level + 1)?;
+            if level > 0 {
+                hashes = grams.hashes(scratch, level, seed, &hashes, u64::from)?;
+            }
+            sections = sections.join(builder.level(level, &hashes, &is_state, &next_is_state)?);
+            is_state = next_is_state;
+        }
+        Ok(sections)
+    })
+}
+
+struct Builder<'a> {
+    scratch: &'a Scratch,
+    grams: &'a Grams<Weights>,
+    form: OffsetForm,
+    bits: u32,
+    multiplier: u32,
+}
+
+impl Builder<'_> {
+    /// Whether each n-gram of a level is a state: whether it can change the score of a later word.
+    fn states_in(&self, level: usize) -> Result<Array<u8>, BuildError> {
+        let (ranges, weights) = (self.grams.levels[level].ranges(), &self.grams.values[level]);
+        let states = ranges
+            .zip(weights.iter())
+            .map(|(children, weights)| u8::from(!children.is_empty() | (weights.backoff != 0.0)));
+        Ok(self.scratch.collect(weights.len(), states)?)
+    }
+
+    /// The states whose histories are the n-grams in `level`, and their arcs.
+    fn level(
+        &self,
+        level: usize,
+        hashes: &[u64],
+        is_state: &[u8],
+        arc_is_state: &[u8],
+    ) -> Result<Sections, BuildError> {
+        let (histories, arcs) = (&self.grams.values[level][..], &self.grams.values[level + 1][..]);
+        // Single words are found by id. They are few, so their backoffs stay exact and their offsets plain.
+        let (form, backoff_bits) = if level == 0 { (OffsetForm::Plain, EXACT_BITS) } else { (self.form, self.bits) };
+        let ((backoffs, roundups), logprobs) = rayon::join(
+            || {
+                let roundups =
+                    (form == OffsetForm::Quantized).then(|| plan_roundups(self.grams.levels[level].ranges()));
+                (Encoder::train(backoff_bits, histories.iter().map(|weights| weights.backoff)), roundups)
+            },
+            || Encoder::train(self.bits, arcs.iter().map(|weights| weights.logprob)),
+        );
+        let is_top = level + 2 == self.grams.order();
+        let format = Format::new(self.grams.values[0].len(), is_top, self.bits, self.multiplier);
+        let (children, words) = (&self.grams.levels[level].children[..], &self.grams.levels[level + 1].words[..]);
+        let states = States {
+            hashes,
+            is_state,
+            histories,
+            children,
+            words,
+            arcs,
+            arc_is_state,
+            backoffs,
+            logprobs,
+            format,
+            roundups,
+        };
+
+        let (mut entries, mut len) = (self.scratch.array(histories.len())?, 0);
+        let mut bits = BitWriter::new(self.scratch);
+        let mut append = |part: Part| {
+            entries[len..][..part.entries.len()].copy_from_slice(&part.entries);
+            len += part.entries.len();
+            bits.append(&part.bits);
+        };
+        let mut sections = Sections::default();
+        if level == 0 {
+            states.in_id_order(self.scratch, append)?;
+        } else {
+            sections = sections.nest(format!("states.{}", level + 1), fch::build(self.scratch, &states, &mut append)?);
+        }
+        let offsets = offsets::build(
+            self.scratch,
+            form,
+            &entries[..len],
+            &states.backoffs,
+            states.roundups.as_deref().unwrap_or_default(),
+        );
+        let arcs = Sections::with_params(&format.params(bits.len() / format.slot_bits()))
+            .spool("bits", bits.finish())
+            .nest("logprobs", states.logprobs.sections());
+        Ok(sections.nest(format!("offsets.{}", level + 1), offsets).nest(format!("arcs.{}", level + 1), arcs))
+    }
+}
+
+fn plan_roundups(ranges: impl Iterator<Item = Range<usize>>) -> Vec<u64> {
+    let mut states = BTreeMap::new();
+    for arcs in ranges.map(|range| range.len() as u64).filter(|&arcs| arcs > MOST_SORTED) {
+        *states.entry(horton::least_slots(arcs).max(FIRST_ROUNDED)).or_default() +=
+            u64::from(horton::least_slots(arcs) >= FIRST_ROUNDED);
+    }
+    // A table that does not fit its planned size takes the next. These serve the largest ones.
+    const SPARE_PERCENT: [u64; 3] = [1, 5, 100];
+    let mut roundups = roundup::plan(&states, FIRST_ROUNDED as usize - SPARE_PERCENT.len());
+    if let Some(&largest) = roundups.last() {
+        roundups.extend(SPARE_PERCENT.map(|percent| (largest + largest * percent / 100).next_multiple_of(BUCKET)));
+    }
+    roundups.dedup();
+    roundups
+}
+
+struct States<'a> {
+    hashes: &'a [u64],
+    is_state: &'a [u8],
+    histories: &'a [Weights],
+    children: &'a [u64],
+    words: &'a [u32],
+    arcs: &'a [Weights],
+    arc_is_state: &'a [u8],
+    backoffs: Encoder,
+    logprobs: Encoder,
+    format: Format,
+    roundups: Option<Vec<u64>>,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Item {
+    /// The only arc, as most states have; otherwise the position of the first in `Part::arcs`.
+    arcs: u64,
+    degree: u32,
+    backoff: u32,
+}
+
+#[derive(Default)]
+struct Part {
+    arcs: Vec<Arc>,
+    packer: Packer,
+    entries: Vec<StateEntry>,
+    bits: BitBuffer,
+}
+
+impl States<'_> {
+    #[inline(always)]
+    fn arc(&self, index: usize) -> Arc {
+        Arc::new(self.words[index], self.arc_is_state[index] != 0, self.logprobs.encode(self.arcs[index].logprob))
+    }
+
+    /// The least number of slots from `least` on that a state may have.
+    fn allowed_slots(&self, least: u64) -> Option<u64> {
+        match &self.roundups {
+            Some(roundups) if least >= FIRST_ROUNDED => {
+                roundups.get(roundups.partition_point(|&slots| slots < least)).copied()
+            }
+            _ => Some(least),
+        }
+    }
+
+    fn write_table(&self, packer: &mut Packer, arcs: &[Arc], out: &mut BitBuffer) -> Result<u32, BuildError> {
+        let mut least = horton::least_slots(arcs.len() as u64);
+        loop {
+            let slots = self
+                .allowed_slots(least)
+                .filter(|&slots| slots <= 4 * arcs.len() as u64 + 1024)
+                .ok_or(BuildError::Collision)?;
+            if packer.pack(&self.format, arcs, slots, out) {
+                return u32::try_from(slots).map_err(|_| BuildError::Collision);
+            }
+            least = (slots + 1 + slots / 512).next_multiple_of(BUCKET);
+        }
+    }
+
+    /// Lays out every word as a state.
+    fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
+        use rayon::prelude::*;
+        let threads = rayon::current_num_threads();
+        let arcs_per_run =
+            (scratch.working_memory() / (32 * threads)).min(self.arcs.len() / (8 * threads)).max(1) as u64;
+        let mut runs = Vec::new();
+        let mut first = 0;
+        while first < self.histories.len() {
+            let end = first
+                + self.children[first..self.histories.len()]
+                    .partition_point(|&start| start < self.children[first] + arcs_per_run);
+            runs.push(first..end);
+            first = end;
+        }
+        for wave in runs.chunks(threads) {
+            let lay_out = |run: &Range<usize>| {
+                let mut part = Part::default();
+                let items: Vec<Item> = run.clone().map(|word| self.collect(&mut part, word)).collect();
+                self.place(&mut part, &items).map(|()| part)
+            };
+            wave.par_iter().map(lay_out).collect::<Result<Vec<_>, _>>()?.into_iter().for_each(&mut sink);
+        }
+        Ok(())
+    }
+}
+
+impl KeySet for States<'_> {
+    type Item = Item;
+    type Part = Part;
+
+    fn hashes(&self) -> &[u64] {
+        self.hashes
+    }
+
+    #[inline(always)]
+    fn is_key(&self, index: usize) -> bool {
+        self.is_state[index] != 0
+    }
+
+    fn part_bytes(&self) -> usize {
+        self.arcs.len() * 2 * size_of::<Arc>() + self.histories.len() * size_of::<StateEntry>()
+    }
+
+    fn new_part(&self, share: f64) -> Part {
+        let room = |len: usize| (len as f64 * share * 1.1) as usize;
+        Part {
+            arcs: Vec::with_capacity(room(self.arcs.len())),
+            entries: Vec::with_capacity(room(self.histories.len())),
+            ..Part::default()
+        }
+    }
+
+    #[inline(always)]
+    fn collect(&self, part: &mut Part, index: usize) -> Item {
+        let range = self.children[index] as usize..self.children[index + 1] as usize;
+        let (degree, backoff) = (range.len() as u32, self.backoffs.encode(self.histories[index].backoff));
+        if degree == 1 {
+            return Item { arcs: bytemuck::cast(self.arc(range.start)), degree, backoff };
+        }
+        let first = part.arcs.len() as u64;
+        part.arcs.extend(range.map(|arc| self.arc(arc)));
+        Item { arcs: first, degree, backoff }
+    }
+
+    fn place(&self, part: &mut Part, items: &[Item]) -> Result<(), BuildError> {
+        for (index, item) in items.iter().enumerate() {
+            if let Some(ahead) = items.get(index + 32) {
+                prefetch_item(&part.arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
+            }
+            let mut slots = item.degree;
+            if item.degree == 1 {
+                self.format.write_group(&mut part.bits, [self.format.slot(bytemuck::cast(item.arcs))].into_iter());
+            } else {
+                let arcs = &part.arcs[item.arcs as usize..][..item.degree as usize];
+                if arcs.len() as u64 <= MOST_SORTED {
+                    self.format.write_group(&mut part.bits, arcs.iter().map(|&arc| self.format.slot(arc)));
+                } else {
+                    slots = self.write_table(&mut part.packer, arcs, &mut part.bits)?;
+                }
+            }
+            part.entries.push(StateEntry { slots, backoff: item.backoff });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,244 @@
+//! For each state of one history length: where its arcs are, and its backoff.
+//!
+//! `params` holds the form (0 quantized, 1 Elias-Fano, 2 plain) and the bits of an offset.
+//! `backoffs` is the codebook.
+//!
+//! **Quantized.** `blocks` has one cache line for every K states, where K is as many as fit, at
+//! most 28. `roundups` lists up to 128 degrees of 64 bits each.
+//!
+//! | bytes           | field                                                     |
+//! |-----------------|-----------------------------------------------------------|
+//! | 0..K            | a degree each; 128 and up index the roundups              |
+//! | K..             | a backoff code each                                       |
+//! | the last 4 or 5 | offset of the block's first state                         |
+//!
+//! **Elias-Fano.** `starts` holds the offsets and then the end; `codes` the backoff codes.
+//!
+//! **Plain.** `records` holds the offset and the backoff code of each state, and then the end.
+
+use super::arcs::Span;
+use crate::bits::{BitWriter, EliasFano, mask, prefix_sums, width_of};
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::{Scope, Section, Sections, Spool};
+use crate::hashing::scale;
+use crate::lm::weights::{Codebook, Encoder};
+use crate::options::OffsetForm;
+use crate::scratch::Scratch;
+
+/// Degrees below this stand for themselves in a block.
+pub(super) const FIRST_ROUNDED: u64 = 128;
+const LINE: u64 = 64;
+
+/// A state as the builder hands it over.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct StateEntry {
+    pub(super) slots: u32,
+    pub(super) backoff: u32,
+}
+
+fn states_per_block(offset_bits: u32, backoff_bits: u32) -> u64 {
+    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(28)
+}
+
+pub(super) fn build(
+    scratch: &Scratch,
+    form: OffsetForm,
+    states: &[StateEntry],
+    backoffs: &Encoder,
+    roundups: &[u64],
+) -> Sections {
+    let offsets = prefix_sums(states.iter().map(|state| state.slots.into()));
+    let needed_bits = width_of(offsets.clone().last().unwrap_or(0));
+    let mut bits = BitWriter::new(scratch);
+    let sections = match form {
+        OffsetForm::Quantized => {
+            let offset_bits = needed_bits.max(32).next_multiple_of(8);
+            Sections::with_params(&[0, offset_bits.into()])
+                .spool("blocks", blocks(scratch, states, offset_bits, backoffs.bits(), roundups))
+                .bytes("roundups", roundups.iter().flat_map(|degree| degree.to_le_bytes()).collect())
+        }
+        OffsetForm::EliasFano => {
+            states.iter().for_each(|state| bits.push(state.backoff.into(), backoffs.bits()));
+            Sections::with_params(&[1, 0])
+                .nest("starts", EliasFano::build(scratch, offsets))
+                .spool("codes", bits.finish())
+        }
+        OffsetForm::Plain => {
+            for (offset, backoff) in offsets.zip(states.iter().map(|state| state.backoff).chain([0])) {
+                bits.push(offset, needed_bits);
+                bits.push(backoff.into(), backoffs.bits());
+            }
+            Sections::with_params(&[2, needed_bits.into()]).spool("records", bits.finish())
+        }
+    };
+    sections.nest("backoffs", backoffs.sections())
+}
+
+fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bits: u32, roundups: &[u64]) -> Spool {
+    let per_block = states_per_block(offset_bits, backoff_bits) as usize;
+    let (mut out, mut offset) = (Spool::new(scratch), 0u64);
+    for states in states.chunks(per_block) {
+        // The line has room to spare, so that a code can be written as a whole word.
+        let mut line = [0; LINE as usize + 8];
+        line[56..64].copy_from_slice(&(offset << (64 - offset_bits)).to_le_bytes());
+        for (index, state) in states.iter().enumerate() {
+            let slots = u64::from(state.slots);
+            line[index] = if slots < FIRST_ROUNDED {
+                slots
+            } else {
+                FIRST_ROUNDED + roundups.partition_point(|&degree| degree < slots) as u64
+            } as u8;
+            offset += slots;
+        }
+        let (mut pending, mut pending_bits, mut byte) = (0u64, 0, per_block);
+        for state in states {
+            pending |= u64::from(state.backoff) << pending_bits;
+            pending_bits += backoff_bits;
+            line[byte..byte + 8].iter_mut().zip(pending.to_le_bytes()).for_each(|(target, bits)| *target |= bits);
+            (byte, pending, pending_bits) =
+                (byte + pending_bits as usize / 8, pending >> (pending_bits / 8 * 8), pending_bits % 8);
+        }
+        out.write(&line[..LINE as usize]);
+    }
+    out
+}
+
+pub(in crate::lm) trait Locate {
+    /// Starts loading what `locate` reads.
+    fn prefetch(&self, state: u64);
+    /// The arcs and the backoff code of a state.
+    fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64);
+}
+
+pub(in crate::lm) struct Quantized {
+    blocks: Section,
+    roundups: Section,
+    per_block: u64,
+    /// 2⁶⁴ / `per_block`, rounded up. Scaling by it divides exactly below 2⁵⁸.
+    reciprocal: u64,
+    offset_bits: u32,
+    backoff_bits: u32,
+}
+
+impl Quantized {
+    #[inline(always)]
+    fn degree(&self, byte: u8) -> u64 {
+        std::hint::select_unpredictable(byte < FIRST_ROUNDED as u8, byte.into(), self.roundups.u64((byte & 127).into()))
+    }
+}
+
+impl Locate for Quantized {
+    #[inline(always)]
+    fn prefetch(&self, state: u64) {
+        self.blocks.prefetch(scale(state, self.reciprocal) * LINE);
+    }
+
+    #[inline(always)]
+    fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64) {
+        let block = scale(state, self.reciprocal);
+        let index = (state - block * self.per_block) as usize % 32;
+        let line: &[u8; LINE as usize] = self.blocks.window(block * LINE);
+        let word = |byte: usize| u64::from_le_bytes(std::array::from_fn(|next| line[byte + next]));
+        let (sum, mut rounded) = cpu.sum_prefix(&line.as_chunks().0[0], index);
+        let mut start = (word(56) >> (64 - self.offset_bits)) + u64::from(sum);
+        while rounded != 0 {
+            let byte = line[rounded.trailing_zeros() as usize];
+            start = start.wrapping_add(self.degree(byte)).wrapping_sub(byte.into());
+            rounded &= rounded - 1;
+        }
+        // The load must end within the line, or it would miss the cache a second time.
+        let position = self.per_block as usize * 8 + index * self.backoff_bits as usize;
+        let byte = (position / 8).min(56);
+        let backoff = word(byte).wrapping_shr((position - byte * 8) as u32) & mask(self.backoff_bits);
+        (Span { start, len: self.degree(line[index]) }, backoff)
+    }
+}
+
+pub(in crate::lm) struct Succinct {
+    starts: EliasFano,
+    codes: Section,
+    backoff_bits: u32,
+}
+
+impl Locate for Succinct {
+    #[inline(always)]
+    fn prefetch(&self, state: u64) {
+        self.starts.prefetch(state);
+        self.codes.prefetch(state * u64::from(self.backoff_bits) / 8);
+    }
+
+    #[inline(always)]
+    fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64) {
+        let backoff = self.codes.bits(state * u64::from(self.backoff_bits), self.backoff_bits);
+        let range = self.starts.span(cpu, state);
+        (Span { start: range.start, len: range.end.wrapping_sub(range.start) }, backoff)
+    }
+}
+
+pub(in crate::lm) struct Plain {
+    records: Section,
+    offset_bits: u32,
+    backoff_bits: u32,
+}
+
+impl Plain {
+    #[inline(always)]
+    fn record(&self, state: u64) -> u64 {
+        state * u64::from(self.offset_bits + self.backoff_bits)
+    }
+}
+
+impl Locate for Plain {
+    #[inline(always)]
+    fn prefetch(&self, state: u64) {
+        self.records.prefetch(self.record(state) / 8);
+        self.records.prefetch(self.record(state + 1) / 8 + 7);
+    }
+
+    #[inline(always)]
+    fn locate(&self, _: impl Cpu, state: u64) -> (Span, u64) {
+        let start = self.records.bits(self.record(state), self.offset_bits);
+        let end = self.records.bits(self.record(state + 1), self.offset_bits);
+        let backoff = self.records.bits(self.record(state) + u64::from(self.offset_bits), self.backoff_bits);
+        (Span { start, len: end.wrapping_sub(start) }, backoff)
+    }
+}
+
+/// Opens one form. The model knows which its levels use, so that no query has to ask.
+pub(in crate::lm) trait OpenOffsets: Locate + Sized {
+    const ROUNDS_UP: bool = false;
+
+    fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError>;
+}
+
+impl OpenOffsets for Quantized {
+    const ROUNDS_UP: bool = true;
+
+    fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
+        let [0, offset_bits @ 32..=56] = scope.params()? else { return Err(scope.invalid()) };
+        let (offset_bits, backoff_bits) = (offset_bits as u32, backoffs.bits());
+        let per_block = states_per_block(offset_bits, backoff_bits);
+        let (blocks, roundups) = (scope.section("blocks")?, scope.section("roundups")?);
+        Ok(Self { blocks, roundups, per_block, reciprocal: u64::MAX / per_block + 1, offset_bits, backoff_bits })
+    }
+}
+
+impl OpenOffsets for Succinct {
+    fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
+        let [1, _] = scope.params()? else { return Err(scope.invalid()) };
+        Ok(Self {
+            starts: EliasFano::open(&scope.nested("starts"))?,
+            codes: scope.section("codes")?,
+            backoff_bits: backoffs.bits(),
+        })
+    }
+}
+
+impl OpenOffsets for Plain {
+    fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
+        let [2, offset_bits @ ..=56] = scope.params()? else { return Err(scope.invalid()) };
+        Ok(Self { records: scope.section("records")?, offset_bits: offset_bits as u32, backoff_bits: backoffs.bits() })
+    }
+}

@@ -1,0 +1,123 @@
+//! The trie layout (Pibiri and Venturini 2017): a partitioned Elias-Fano [`Trie`] of the n-grams
+//! read from their last word back, with [`Records`] as `weights.N` in node order.
+//!
+//! Cell `n` of a [`State`] holds the backoff of the last `n + 1` words in its high half. Its low half
+//! is the id to search for at depth `n + 1` of the next query. Where ids are remapped, that is a
+//! position which an earlier query passed on its way, so remapping costs no extra search.
+
+use std::io;
+
+use rayon::prelude::*;
+
+use super::layout::{Layout, Unigrams, Visitor};
+use super::records::{Records, unigram_backoffs};
+use super::state::{Score, State};
+use crate::cpu::Cpu;
+use crate::error::{BuildError, FormatError, NotListable};
+use crate::file::{Scope, Section, Sections};
+use crate::grams::{Grams, MAX_ORDER, Weights};
+use crate::options::LmOptions;
+use crate::scratch::Scratch;
+use crate::trie::{self, Trie};
+
+pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
+    let records = |level: usize| {
+        let records = Records::build(scratch, &grams.values[level], options.bits, level + 1 == grams.order());
+        Sections::default().nest(format!("weights.{}", level + 1), records)
+    };
+    let (shape, records) = rayon::join(
+        || trie::build(scratch, &grams.levels, true, options.remap),
+        || (1..grams.order()).into_par_iter().map(records).collect::<Vec<_>>(),
+    );
+    Ok(records.into_iter().fold(shape?.join(unigram_backoffs(scratch, &grams.values[0])), Sections::join))
+}
+
+pub(super) struct Reversed {
+    unigrams: Unigrams,
+    backoffs: Section,
+    trie: Trie,
+    records: Vec<Records>,
+}
+
+impl Reversed {
+    pub(super) fn open(root: &Scope, order: usize, unigrams: Unigrams) -> Result<Self, FormatError> {
+        let trie = Trie::open(root, unigrams.len)?;
+        root.nested("trie").ensure(trie.order() == order)?;
+        Ok(Self {
+            unigrams,
+            backoffs: root.section("unigrams.backoffs")?,
+            trie,
+            records: Records::open_all(root, order)?,
+        })
+    }
+}
+
+#[inline(always)]
+fn cell(id: u32, backoff: f32) -> u64 {
+    u64::from(backoff.to_bits()) << 32 | u64::from(id)
+}
+
+impl Layout for Reversed {
+    fn unigrams(&self) -> &Unigrams {
+        &self.unigrams
+    }
+
+    #[inline(always)]
+    fn advance(&self, cpu: impl Cpu, state: &mut State, word: u32) -> Score {
+        let history = (state.live.trailing_ones() as usize).min(self.records.len());
+        // The search comes first and the weights after it, so that their misses overlap with it.
+        let (mut nodes, mut depth) = ([0; MAX_ORDER], 0);
+        let mut remapped_id = 0;
+        nodes[0] = word.into();
+        while depth < history {
+            let Some(child) = self.trie.child(cpu, depth, nodes[depth], state.cells[depth] as u32) else { break };
+            self.records[depth].prefetch(child.node);
+            depth += 1;
+            nodes[depth] = child.node;
+            if depth == self.trie.last_plain_level() {
+                remapped_id = child.position;
+            }
+        }
+
+        let mut score = self.unigrams.score(word);
+        let mut carried = cell(word, self.backoffs.f32(word.into()));
+        for level in 0..history {
+            let before = std::mem::replace(&mut state.cells[level], carried);
+            score.logprob += self.backoff(level, before);
+            if level < depth {
+                let weights = self.records[level].get(nodes[level + 1]);
+                if !weights.logprob.is_nan() {
+                    score = Score { logprob: weights.logprob, order: level as u32 + 2 };
+                }
+                carried = cell(
+                    if level + 1 == self.trie.last_plain_level() { remapped_id } else { before as u32 },
+                    weights.backoff,
+                );
+            }
+        }
+        let len = (depth + 1).min(self.records.len());
+        if len > history {
+            state.cells[history] = carried;
+        }
+        state.live = (1 << len) - 1;
+        score
+    }
+
+    #[inline(always)]
+    fn backoff(&self, _: usize, cell: u64) -> f32 {
+        f32::from_bits((cell >> 32) as u32)
+    }
+
+    fn for_each(&self, order: usize, visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
+        let mut gram = Vec::new();
+        Ok(self.trie.search(self.unigrams.len, &vec![None; order], &mut |later, nodes, first_words| {
+            nodes.zip(first_words).try_for_each(|(node, &first)| {
+                gram.clear();
+                gram.extend([first].iter().chain(later.iter().rev()));
+                let unigram =
+                    || Weights { logprob: self.unigrams.score(first).logprob, backoff: self.backoffs.f32(node) };
+                visit(&gram, order.checked_sub(2).map_or_else(unigram, |index| self.records[index].get(node)))
+            })
+        }))
+    }
+}

@@ -1,0 +1,170 @@
+//! Working memory for a build: arrays live in RAM while a budget lasts, and in mapped temporary
+//! files after that. The files have no name, so they vanish however the process ends.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut, Range};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+struct Shared {
+    folder: PathBuf,
+    budget: usize,
+    held: AtomicUsize,
+}
+
+/// Half of the budget goes to arrays. The other half is the working memory of the current step.
+#[derive(Clone)]
+pub struct Scratch(Arc<Shared>);
+
+impl Scratch {
+    pub fn new(folder: &Path, budget: usize) -> Self {
+        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held: AtomicUsize::new(0) }))
+    }
+
+    pub fn budget(&self) -> usize {
+        self.0.budget
+    }
+
+    /// The bytes that a step may hold beside arrays, over all of its threads.
+    pub fn working_memory(&self) -> usize {
+        self.0.budget / 3
+    }
+
+    pub fn file(&self) -> io::Result<File> {
+        tempfile::tempfile_in(&self.0.folder)
+    }
+
+    fn charge(&self, bytes: usize) -> Option<Charge> {
+        let fits = |held: usize| (held + bytes <= self.0.budget / 2).then_some(held + bytes);
+        self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
+        Some(Charge { scratch: self.clone(), bytes })
+    }
+
+    /// An array of zeros.
+    pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
+        if let Some(charge) = self.charge(len * size_of::<T>()) {
+            return Ok(Array { _charge: Some(charge), ..Array::in_memory(len)? });
+        }
+        let file = self.file()?;
+        allocate(&file, (len * size_of::<T>()).max(1) as u64)?;
+        Array::from_file(&file, len)
+    }
+
+    /// Keeps an array from [`Array::in_memory`] beyond the current step.
+    pub fn keep<T: Pod>(&self, array: Array<T>) -> io::Result<Array<T>> {
+        match self.charge(size_of_val(&array[..])) {
+            Some(charge) => Ok(Array { _charge: Some(charge), ..array }),
+            None => self.spill(&array),
+        }
+    }
+
+    /// A copy on disk.
+    pub fn spill<T: Pod>(&self, items: &[T]) -> io::Result<Array<T>> {
+        let mut file = self.file()?;
+        file.write_all(bytemuck::cast_slice(items))?;
+        Array::from_file(&file, items.len())
+    }
+
+    /// An array of the `len` items that `items` yields.
+    pub fn collect<T: Pod>(&self, len: usize, items: impl IntoIterator<Item = T>) -> io::Result<Array<T>> {
+        let mut array = self.array(len)?;
+        array.iter_mut().zip(items).for_each(|(slot, item)| *slot = item);
+        Ok(array)
+    }
+
+    /// Cuts `0..len` into ranges whose items fit the working memory. A step that reads an array at
+    /// random makes one pass for each range, so that a disk only ever sees sequential access.
+    pub fn windows(&self, len: usize, item_bytes: usize) -> impl Iterator<Item = Range<u64>> + use<> {
+        let step = (self.working_memory() / item_bytes).max(1 << 10);
+        (0..len).step_by(step).map(move |start| start as u64..len.min(start + step) as u64)
+    }
+}
+
+/// Reserves the blocks now: a full disk would otherwise show as SIGBUS at some later store.
+#[cfg(target_os = "linux")]
+fn allocate(file: &File, bytes: u64) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+    // SAFETY: the descriptor is open for the duration of the call.
+    match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, bytes as libc::off_t) } {
+        0 => Ok(()),
+        code => Err(io::Error::from_raw_os_error(code)),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
+    io::copy(&mut io::Read::take(io::repeat(0), bytes), &mut file).map(drop)
+}
+
+/// Zeroed private memory, in huge pages where the system has them.
+pub(crate) fn anonymous_map(bytes: usize) -> io::Result<MmapMut> {
+    let map = MmapMut::map_anon(bytes.max(1))?;
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(map)
+}
+
+struct Charge {
+    scratch: Scratch,
+    bytes: usize,
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.scratch.0.held.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+/// A slice that owns its memory or its temporary file.
+pub struct Array<T> {
+    map: MmapMut,
+    len: usize,
+    _charge: Option<Charge>,
+    item: PhantomData<T>,
+}
+
+impl<T: Pod> Array<T> {
+    /// Zeros in RAM, which the caller counts against [`Scratch::working_memory`].
+    pub fn in_memory(len: usize) -> io::Result<Self> {
+        Ok(Self { map: anonymous_map(len * size_of::<T>())?, len, _charge: None, item: PhantomData })
+    }
+
+    /// The first `len` items of a file from [`Scratch::file`].
+    pub fn from_file(file: &File, len: usize) -> io::Result<Self> {
+        // SAFETY: the file has no name, so nothing else can change it.
+        let map = unsafe { MmapMut::map_mut(file)? };
+        Ok(Self { map, len, _charge: None, item: PhantomData })
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    /// The same bytes as items of another type.
+    pub fn cast<U: Pod>(self) -> Array<U> {
+        let len = self.len * size_of::<T>() / size_of::<U>();
+        Array { map: self.map, len, _charge: self._charge, item: PhantomData }
+    }
+}
+
+impl<T: Pod> Deref for Array<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        bytemuck::cast_slice(&self.map[..self.len * size_of::<T>()])
+    }
+}
+
+impl<T: Pod> DerefMut for Array<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut self.map[..self.len * size_of::<T>()])
+    }
+}

@@ -1,0 +1,178 @@
+//! Words and their ids. A lookup checks the whole word, so it is never wrong.
+//!
+//! | section   | content                                                       |
+//! |-----------|---------------------------------------------------------------|
+//! | `params`  | hash seed                                                     |
+//! | `text`    | the words in id order, back to back                           |
+//! | `offsets` | [`Packed`]: where each word starts, then the end              |
+//! | `hash`    | [`PerfectHash`] over the XXH3 hashes of the words             |
+//! | `ids`     | [`Packed`]: the id for each slot                              |
+
+use crate::bits::{Packed, prefix_sums};
+use crate::error::{BuildError, FormatError};
+use crate::fch::{self, PerfectHash};
+use crate::file::{Scope, Section, Sections, Spool};
+use crate::hashing::{hash_word, with_seed};
+use crate::scratch::Scratch;
+
+/// Ids leave their top bit free for flags, and a few values for sentinels.
+pub const MOST_WORDS: usize = (1 << 31) - 4;
+
+/// A list of words in memory. A word's id is its position.
+#[derive(Clone, Default)]
+pub struct Words {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Words {
+    pub fn push(&mut self, word: &str) {
+        self.text.push_str(word);
+        self.ends.push(self.text.len());
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    pub fn memory(&self) -> usize {
+        self.text.len() + size_of_val(&self.ends[..])
+    }
+
+    #[inline]
+    pub fn get(&self, id: u32) -> &str {
+        let start = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.text[start..self.ends[id as usize]]
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
+        (0..self.len() as u32).map(|id| self.get(id))
+    }
+
+    /// A linear search, meant for the markers.
+    pub fn position(&self, word: &str) -> Option<u32> {
+        self.iter().position(|listed| listed == word).map(|id| id as u32)
+    }
+}
+
+impl<S: AsRef<str>> FromIterator<S> for Words {
+    fn from_iter<I: IntoIterator<Item = S>>(words: I) -> Self {
+        let mut list = Self::default();
+        words.into_iter().for_each(|word| list.push(word.as_ref()));
+        list
+    }
+}
+
+pub(crate) struct Vocabulary {
+    seed: u64,
+    text: Section,
+    offsets: Packed,
+    hash: PerfectHash,
+    ids: Packed,
+}
+
+impl Vocabulary {
+    pub(crate) fn build(scratch: &Scratch, words: &Words) -> Result<Sections, BuildError> {
+        if words.len() > MOST_WORDS {
+            return Err(BuildError::Limit(format!("more than {MOST_WORDS} distinct words")));
+        }
+        with_seed(|seed| {
+            let hashes = scratch.collect(words.len(), words.iter().map(|word| hash_word(seed, word.as_bytes())))?;
+            let (hash, ids) = fch::build_mapped(scratch, &hashes, |_| true, |id| id as u32)?;
+            let mut text = Spool::new(scratch);
+            words.text.as_bytes().chunks(1 << 16).for_each(|chunk| text.write(chunk));
+            Ok(Sections::with_params(&[seed])
+                .spool("text", text)
+                .nest("offsets", Packed::build(scratch, prefix_sums(words.iter().map(|word| word.len() as u64))))
+                .nest("hash", hash)
+                .nest("ids", Packed::build(scratch, ids.iter().map(|&id| id.into()))))
+        })
+    }
+
+    pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
+        let [seed] = scope.params()?;
+        let vocabulary = Self {
+            seed,
+            text: scope.section("text")?,
+            offsets: Packed::open(&scope.nested("offsets"))?,
+            hash: PerfectHash::open(&scope.nested("hash"))?,
+            ids: Packed::open(&scope.nested("ids"))?,
+        };
+        let len = vocabulary.hash.len();
+        scope.ensure(len <= MOST_WORDS as u64 && vocabulary.ids.len() == len && vocabulary.offsets.len() == len + 1)?;
+        Ok(vocabulary)
+    }
+
+    pub(crate) fn len(&self) -> u32 {
+        self.hash.len() as u32
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(&self, id: u32) -> &[u8] {
+        self.text.slice(self.offsets.get(id.into()), self.offsets.get(u64::from(id) + 1))
+    }
+
+    /// The word with an id. Damaged text reads as U+FFFD.
+    pub(crate) fn word(&self, id: u32) -> &str {
+        str::from_utf8(self.bytes(id)).unwrap_or("\u{FFFD}")
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(&self, word: &[u8]) -> Option<u32> {
+        let id = self.ids.get(self.hash.slot(hash_word(self.seed, word))) as u32;
+        (self.bytes(id) == word && id < self.len()).then_some(id)
+    }
+
+    /// Calls `found` with the id of each word, overlapping the cache misses of neighbouring words.
+    pub(crate) fn ids<'a>(&self, mut words: impl Iterator<Item = &'a [u8]>, mut found: impl FnMut(Option<u32>)) {
+        const GROUP: usize = 32;
+        let mut group: [(&[u8], u64); GROUP] = [(&[], 0); GROUP];
+        loop {
+            let mut len = 0;
+            for (entry, word) in group.iter_mut().zip(words.by_ref()) {
+                *entry = (word, hash_word(self.seed, word));
+                len += 1;
+            }
+            let group = &mut group[..len];
+            for (_, value) in group.iter_mut() {
+                *value = self.ids.get(self.hash.slot(*value));
+                self.offsets.prefetch(*value);
+            }
+            group.iter().for_each(|&(_, id)| self.text.prefetch(self.offsets.get(id)));
+            for &(word, id) in group.iter() {
+                found((self.bytes(id as u32) == word && id < self.hash.len()).then_some(id as u32));
+            }
+            if len < GROUP {
+                return;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::testing::{reopen, scratch, seeded};
+
+    #[test]
+    fn listed_words_and_no_others_are_found() {
+        seeded(20, |rng| {
+            let len = rng.random_range(1..9000) >> rng.random_range(0..10);
+            let words: Words = (0..=len).map(|id| format!("{}{id}", "é".repeat(id % 23))).collect();
+            let vocabulary = reopen(Vocabulary::build(&scratch(), &words).unwrap(), Vocabulary::open);
+            for (word, id) in words.iter().zip(0..) {
+                assert_eq!((vocabulary.id(word.as_bytes()), vocabulary.word(id)), (Some(id), word));
+                assert_eq!(vocabulary.id(format!("{word}x").as_bytes()), None);
+            }
+            let mut found = Vec::new();
+            vocabulary.ids(words.iter().chain(["", "x"]).map(str::as_bytes), |id| found.push(id));
+            assert_eq!(found, (0..=len as u32).map(Some).chain([None, None]).collect::<Vec<_>>());
+        });
+    }
+}
