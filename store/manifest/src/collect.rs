@@ -1,0 +1,73 @@
+//! Garbage collection: old versions, and the files that no kept version uses.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use gramstore_schemas::paths::StorePaths;
+
+use crate::disk::{Step, list};
+use crate::error::Result;
+use crate::manifest::{Changes, Manifest};
+use crate::writer::Writer;
+
+#[derive(Debug, Default)]
+pub struct Collected {
+    pub versions: Vec<u64>,
+    /// Each file or folder with its bytes, the descriptors first.
+    pub files: Vec<(PathBuf, u64)>,
+}
+
+fn bytes_under(path: &Path) -> u64 {
+    match path.symlink_metadata() {
+        Ok(metadata) if metadata.is_dir() => {
+            list(path).unwrap_or_default().iter().map(|inner| bytes_under(inner)).sum()
+        }
+        metadata => metadata.map_or(0, |metadata| metadata.len()),
+    }
+}
+
+/// What keeping the current version and the latest `keep` would remove.
+fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize) -> Result<(Collected, Changes)> {
+    let (current, mut dropped) = (manifest.current()?, manifest.versions()?);
+    let mut kept: HashSet<u64> =
+        dropped.split_off(dropped.len().saturating_sub(keep)).iter().map(|descriptor| descriptor.version).collect();
+    kept.extend(current.into_iter().chain(gramstore_reader::internal::read_current(paths).ok()));
+    dropped.retain(|descriptor| !kept.contains(&descriptor.version));
+
+    let references =
+        manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version)).map(|(name, _)| name);
+    let own_files = kept.iter().flat_map(|version| [format!("{version}.json"), format!("{version}.tsv")]);
+    let used: HashSet<String> = references.chain(own_files).collect();
+    let (mut collected, mut changes) = (Collected::default(), Changes::default());
+    for folder in [paths.versions(), paths.segments(), paths.staging(), paths.rejected(), paths.unfinished()] {
+        let unused = list(&folder)?
+            .into_iter()
+            .filter(|path| path.file_name().and_then(|name| name.to_str()).is_none_or(|name| !used.contains(name)));
+        collected.files.extend(unused.map(|path| (path.clone(), bytes_under(&path))));
+    }
+    for descriptor in &dropped {
+        collected.versions.push(descriptor.version);
+        changes.remove_version(descriptor);
+    }
+    Ok((collected, changes))
+}
+
+impl Writer {
+    /// Removes all but the latest `keep` versions and the current one, and every file that those do not use.
+    pub fn collect(&self, keep: usize) -> Result<Collected> {
+        let manifest = Manifest::open(&self.paths)?;
+        let (collected, changes) = plan(&self.paths, &manifest, keep)?;
+        // The manifest forgets first, so a version that it lists is whole whenever this stops.
+        manifest.commit(&*self.disk, &changes)?;
+        drop(manifest);
+        collected.files.iter().try_for_each(|(path, _)| self.disk.run(Step::Remove(path)))?;
+        Ok(collected)
+    }
+
+    /// What [`Self::collect`] would remove. This changes nothing, so it needs no writer.
+    pub fn plan_collection(store: &Path, keep: usize) -> Result<Collected> {
+        let paths = StorePaths::new(store);
+        gramstore_reader::internal::read_current(&paths)?;
+        Ok(plan(&paths, &Manifest::inspect(&paths)?, keep)?.0)
+    }
+}

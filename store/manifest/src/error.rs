@@ -1,0 +1,33 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{}: {cause}", path.display())]
+    Io { path: PathBuf, cause: io::Error },
+    #[error("{} is held by {holder}\n  help: one writer runs at a time; try again when it has finished", store.display())]
+    Busy { store: PathBuf, holder: String },
+    #[error("{} is not a store, and not empty: it has {entry:?}\n  help: the first argument is the store; name a new or empty folder", path.display())]
+    Foreign { path: PathBuf, entry: String },
+    #[error("{}: {cause}\n  help: gramstore repair rebuilds the manifest from the version descriptors", path.display())]
+    Manifest { path: PathBuf, cause: String },
+    #[error("version {0} is the oldest that the store has, so there is none to roll back to")]
+    NothingEarlier(u64),
+    #[error("no version in {} is whole, so there is nothing to repair from", .0.display())]
+    NothingWhole(PathBuf),
+    #[error(transparent)]
+    Read(#[from] gramstore_reader::Error),
+}
+
+/// Names the file that an operation failed on.
+pub(crate) trait At<T> {
+    fn at(self, path: &Path) -> Result<T>;
+}
+
+impl<T> At<T> for io::Result<T> {
+    fn at(self, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::Io { path: path.to_owned(), cause })
+    }
+}

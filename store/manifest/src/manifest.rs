@@ -1,0 +1,200 @@
+//! The RocksDB manifest. Values are JSON, and numbers in keys have 20 digits.
+//!
+//! | key              | value                                                 |
+//! |------------------|-------------------------------------------------------|
+//! | `current`        | the version that `CURRENT` names, or is about to      |
+//! | `latest`         | the highest version number ever given out             |
+//! | `version/N`      | the descriptor of a kept version                      |
+//! | `segment/FILE/N` | version N uses this segment; the value is its size    |
+//! | `shard/FOLDER/N` | version N was built from this staged shard; its input |
+//! | `run/N`          | a [`Run`]                                             |
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use gramstore_schemas::descriptor::Descriptor;
+use gramstore_schemas::paths::StorePaths;
+use rocksdb::{DB, Direction, IteratorMode, LogLevel, Options, WriteBatch, WriteOptions};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::disk::Disk;
+use crate::error::{Error, Result};
+use crate::lock::lock_manifest;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Published(u64),
+    Failed(String),
+}
+
+/// One build, whether or not it published.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub started: String,
+    /// Each step with its seconds.
+    pub steps: Vec<(String, f64)>,
+    pub warnings: Vec<String>,
+    pub rows: u64,
+    pub bad_lines: u64,
+    pub outcome: Outcome,
+}
+
+/// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
+pub(crate) struct Manifest {
+    // Declared before the lock, so that it is closed first.
+    database: DB,
+    folder: PathBuf,
+    _lock: File,
+}
+
+/// Changes that are made together or not at all.
+#[derive(Default)]
+pub(crate) struct Changes(Vec<(String, Option<Vec<u8>>)>);
+
+impl Changes {
+    fn put(&mut self, key: impl Into<String>, value: &impl Serialize) -> &mut Self {
+        self.0.push((key.into(), Some(serde_json::to_vec(value).expect("all keys are strings"))));
+        self
+    }
+
+    pub(crate) fn set_current(&mut self, version: u64) -> &mut Self {
+        self.put("current", &version)
+    }
+
+    pub(crate) fn set_latest(&mut self, version: u64) -> &mut Self {
+        self.put("latest", &version)
+    }
+
+    pub(crate) fn add_version(&mut self, descriptor: &Descriptor) -> &mut Self {
+        let version = descriptor.version;
+        for (&kind, segment) in &descriptor.segments {
+            self.put(format!("segment/{}/{version:020}", segment.file_name(kind)), &segment.bytes);
+        }
+        for input in &descriptor.inputs {
+            self.put(format!("shard/{}/{version:020}", input.staged), input);
+        }
+        self.put(format!("version/{version:020}"), descriptor)
+    }
+
+    pub(crate) fn remove_version(&mut self, descriptor: &Descriptor) -> &mut Self {
+        let mut added = Self::default();
+        added.add_version(descriptor);
+        self.0.extend(added.0.into_iter().map(|(key, _)| (key, None)));
+        self
+    }
+
+    pub(crate) fn add_run(&mut self, number: usize, run: &Run) -> &mut Self {
+        self.put(format!("run/{number:020}"), run)
+    }
+}
+
+fn options() -> Options {
+    let mut options = Options::default();
+    options.set_log_level(LogLevel::Warn);
+    options.set_keep_log_file_num(1);
+    options.set_max_file_opening_threads(1);
+    // It holds a few records, and would otherwise reserve 70 MB of disk for its log.
+    options.set_write_buffer_size(1 << 20);
+    options.set_manifest_preallocation_size(1 << 12);
+    options
+}
+
+impl Manifest {
+    /// Creates an empty manifest at `folder`, which the caller then moves into place.
+    pub(crate) fn create(paths: &StorePaths, folder: PathBuf) -> Result<Self> {
+        let mut options = options();
+        options.create_if_missing(true);
+        Self::with(paths, folder, |folder| DB::open(&options, folder))
+    }
+
+    pub(crate) fn open(paths: &StorePaths) -> Result<Self> {
+        let manifest = Self::with(paths, paths.manifest(), |folder| DB::open(&options(), folder))?;
+        // Each opening turns the last write into a table, and none stays open long enough for RocksDB to
+        // merge them by itself.
+        if manifest.database.live_files().is_ok_and(|tables| tables.len() > 16) {
+            manifest.database.compact_range::<&[u8], &[u8]>(None, None);
+        }
+        Ok(manifest)
+    }
+
+    pub(crate) fn inspect(paths: &StorePaths) -> Result<Self> {
+        Self::with(paths, paths.manifest(), |folder| DB::open_for_read_only(&options(), folder, false))
+    }
+
+    fn with(
+        paths: &StorePaths,
+        folder: PathBuf,
+        open: impl FnOnce(&PathBuf) -> Result<DB, rocksdb::Error>,
+    ) -> Result<Self> {
+        let _lock = lock_manifest(paths)?;
+        match open(&folder) {
+            Ok(database) => Ok(Self { database, folder, _lock }),
+            Err(error) => Err(Error::Manifest { path: folder, cause: error.into_string() }),
+        }
+    }
+
+    pub(crate) fn error(&self, cause: impl ToString) -> Error {
+        Error::Manifest { path: self.folder.clone(), cause: cause.to_string() }
+    }
+
+    /// The values whose keys start with `prefix`, each with the rest of its key.
+    fn scan<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
+        let mut found = Vec::new();
+        for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
+            let (key, value) = entry.map_err(|error| self.error(error))?;
+            let Some(rest) = key.strip_prefix(prefix.as_bytes()) else { break };
+            found.push((
+                String::from_utf8_lossy(rest).into_owned(),
+                serde_json::from_slice(&value).map_err(|error| self.error(error))?,
+            ));
+        }
+        Ok(found)
+    }
+
+    fn values<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
+        Ok(self.scan(prefix)?.into_iter().map(|(_, value)| value).collect())
+    }
+
+    pub(crate) fn current(&self) -> Result<Option<u64>> {
+        Ok(self.values("current")?.pop())
+    }
+
+    pub(crate) fn latest(&self) -> Result<u64> {
+        Ok(self.values("latest")?.pop().unwrap_or(0))
+    }
+
+    /// From the oldest on.
+    pub(crate) fn versions(&self) -> Result<Vec<Descriptor>> {
+        self.values("version/")
+    }
+
+    pub(crate) fn runs(&self) -> Result<Vec<Run>> {
+        self.values("run/")
+    }
+
+    /// The segment files and staged shards that kept versions use, each with the version.
+    pub(crate) fn references(&self) -> Result<Vec<(String, u64)>> {
+        let keys = self.scan::<serde::de::IgnoredAny>("segment/")?.into_iter().chain(self.scan("shard/")?);
+        let split =
+            |key: &str| key.split_once('/').and_then(|(name, version)| Some((name.to_owned(), version.parse().ok()?)));
+        keys.map(|(key, _)| split(&key).ok_or_else(|| self.error(format!("malformed key {key:?}")))).collect()
+    }
+
+    pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
+        disk.commit(&self.folder, true, &mut |synced| {
+            let (mut batch, mut options) = (WriteBatch::default(), WriteOptions::default());
+            for (key, value) in &changes.0 {
+                match value {
+                    Some(value) => batch.put(key, value),
+                    None => batch.delete(key),
+                }
+            }
+            options.set_sync(synced);
+            self.database
+                .write_opt(batch, &options)
+                .map_err(|error| Error::Io { path: self.folder.clone(), cause: std::io::Error::other(error) })
+        })
+    }
+}

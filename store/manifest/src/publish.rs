@@ -1,0 +1,86 @@
+//! Publishing a version, and going back to an earlier one.
+
+use std::path::PathBuf;
+
+use gramstore_reader::{Options, Snapshot};
+use gramstore_schemas::descriptor::{Descriptor, FORMAT, Input, Segment, SegmentKind};
+
+use crate::disk::Step;
+use crate::error::{Error, Result};
+use crate::manifest::{Changes, Manifest, Outcome, Run};
+use crate::writer::Writer;
+
+/// Finished files in the writer's workspace.
+pub struct NewVersion {
+    pub segments: Vec<(SegmentKind, Segment, PathBuf)>,
+    pub shards: Vec<(Input, PathBuf)>,
+    pub rejected: Option<PathBuf>,
+}
+
+impl Writer {
+    /// Makes the files a version, and returns its number. `run` is given that number for its record.
+    pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
+        let (disk, paths) = (&self.disk, &self.paths);
+        let version = Manifest::open(paths)?.latest()? + 1;
+        // A file of the same name has the same content. Replacing it mends one that has been damaged.
+        for (kind, segment, file) in &new.segments {
+            disk.install(file, &paths.segments().join(segment.file_name(*kind)))?;
+        }
+        disk.run(Step::Sync(&paths.segments()))?;
+        // No reader needs the staged shards, so they are not synced.
+        for (input, folder) in &new.shards {
+            disk.run(Step::Remove(&paths.staging().join(&input.staged)))?;
+            disk.run(Step::Rename(folder, &paths.staging().join(&input.staged)))?;
+        }
+        if let Some(rejected) = &new.rejected {
+            disk.run(Step::CreateFolder(&paths.rejected()))?;
+            disk.install(rejected, &self.rejected_lines(version))?;
+        }
+
+        let descriptor = Descriptor {
+            format: FORMAT,
+            version,
+            created: crate::now(),
+            written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),
+            segments: new.segments.into_iter().map(|(kind, segment, _)| (kind, segment)).collect(),
+            inputs: new.shards.into_iter().map(|(input, _)| input).collect(),
+        };
+        // Verified before it gets a descriptor, so that `repair` may trust any that it finds.
+        Snapshot::open(paths, descriptor.clone(), Options::default().verify(true))?;
+        let draft = self.workspace().join("descriptor.json");
+        disk.run(Step::Write(&draft, descriptor.to_json().as_bytes()))?;
+        disk.install(&draft, &paths.descriptor(version))?;
+        disk.run(Step::Sync(&paths.versions()))?;
+
+        let (manifest, mut changes) = (Manifest::open(paths)?, Changes::default());
+        changes
+            .add_version(&descriptor)
+            .set_latest(version)
+            .add_run(manifest.runs()?.len() + 1, &run(Outcome::Published(version)));
+        self.commit_and_switch(&manifest, &mut changes, version)?;
+        Ok(version)
+    }
+
+    /// The file of the bad lines that a version's build set aside.
+    pub fn rejected_lines(&self, version: u64) -> PathBuf {
+        self.paths.rejected().join(format!("{version}.tsv"))
+    }
+
+    /// Records a run that published nothing.
+    pub fn record(&self, run: &Run) -> Result<()> {
+        let manifest = Manifest::open(&self.paths)?;
+        manifest.commit(&*self.disk, Changes::default().add_run(manifest.runs()?.len() + 1, run))
+    }
+
+    /// Publishes a kept version again, by default the one before the current. Returns the two numbers.
+    pub fn rollback(&self, version: Option<u64>) -> Result<(u64, u64)> {
+        let current = gramstore_reader::internal::read_current(&self.paths)?;
+        let kept: Vec<u64> =
+            Manifest::open(&self.paths)?.versions()?.iter().map(|descriptor| descriptor.version).collect();
+        let target =
+            version.or(kept.into_iter().rfind(|&version| version < current)).ok_or(Error::NothingEarlier(current))?;
+        Options::default().verify(true).open_version(self.paths.root(), target)?;
+        self.commit_and_switch(&Manifest::open(&self.paths)?, &mut Changes::default(), target)?;
+        Ok((current, target))
+    }
+}

@@ -1,0 +1,133 @@
+//! Exclusive access to a store, starting with recovery from whatever the last writer left.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use gramstore_reader::internal::read_current;
+use gramstore_schemas::paths::StorePaths;
+
+use crate::disk::{Disk, RealDisk, Step, list};
+use crate::error::{Error, Result};
+use crate::lock::lock_for_writing;
+use crate::manifest::{Changes, Manifest};
+
+pub struct Writer {
+    pub(crate) paths: StorePaths,
+    pub(crate) disk: Arc<dyn Disk>,
+    _lock: File,
+}
+
+impl Writer {
+    /// Opens a store for a build, creating it if need be.
+    pub fn create(store: &Path) -> Result<Self> {
+        Self::create_on(Arc::new(RealDisk), store)
+    }
+
+    /// Opens a store that exists. `purpose` is what another writer is told meanwhile.
+    pub fn open(store: &Path, purpose: &str) -> Result<Self> {
+        Self::open_on(Arc::new(RealDisk), store, purpose)
+    }
+
+    pub(crate) fn create_on(disk: Arc<dyn Disk>, store: &Path) -> Result<Self> {
+        let paths = StorePaths::new(store);
+        // A writer clears `tmp/` and `gc` clears `staging/`, so somebody's own folder must not become a store.
+        if !paths.writer_lock().exists() && !paths.current().exists() {
+            let is_harmless = |entry: &PathBuf| {
+                entry.file_name().is_some_and(|name| name == "lost+found" || name.as_encoded_bytes().starts_with(b"."))
+            };
+            if let Some(entry) =
+                list(store)?.into_iter().find(|entry| !is_harmless(entry) && !paths.writer_lock().exists())
+            {
+                return Err(Error::Foreign {
+                    path: store.to_owned(),
+                    entry: entry.file_name().unwrap_or_default().display().to_string(),
+                });
+            }
+        }
+        disk.run(Step::CreateFolder(store))?;
+        let writer = Self::lock(disk, paths, "a build")?;
+        writer.recover()?;
+        Ok(writer)
+    }
+
+    pub(crate) fn open_on(disk: Arc<dyn Disk>, store: &Path, purpose: &str) -> Result<Self> {
+        let writer = Self::lock_existing(disk, store, purpose)?;
+        writer.recover()?;
+        Ok(writer)
+    }
+
+    pub(crate) fn lock_existing(disk: Arc<dyn Disk>, store: &Path, purpose: &str) -> Result<Self> {
+        let paths = StorePaths::new(store);
+        if !paths.versions().is_dir() || !paths.segments().is_dir() {
+            read_current(&paths)?;
+        }
+        Self::lock(disk, paths, purpose)
+    }
+
+    fn lock(disk: Arc<dyn Disk>, paths: StorePaths, purpose: &str) -> Result<Self> {
+        let writer = Self { _lock: lock_for_writing(&paths, purpose)?, paths, disk };
+        writer.disk.run(Step::Remove(&writer.paths.unfinished()))?;
+        for folder in
+            [writer.paths.unfinished(), writer.paths.versions(), writer.paths.segments(), writer.paths.staging()]
+        {
+            writer.disk.run(Step::CreateFolder(&folder))?;
+        }
+        Ok(writer)
+    }
+
+    /// A folder in the store for files in the making. It is emptied when the writer is dropped.
+    pub fn workspace(&self) -> PathBuf {
+        self.paths.unfinished()
+    }
+
+    /// Finishes a publish or a rollback that the manifest has committed, and discards one that it has not.
+    fn recover(&self) -> Result<()> {
+        if !self.paths.manifest().exists() {
+            self.rebuild_manifest()?;
+        }
+        let manifest = Manifest::open(&self.paths)?;
+        let published = match read_current(&self.paths) {
+            Err(gramstore_reader::Error::NotAStore { .. }) => None,
+            published => Some(published.map_err(|error| manifest.error(error))?),
+        };
+        let (latest, kept) = (manifest.latest()?, manifest.versions()?);
+        let described: Vec<u64> =
+            list(&self.paths.versions())?.iter().filter_map(|path| StorePaths::version_of(path)).collect();
+        // A crash leaves at most the next version's descriptor, and never publishes it. Anything more means
+        // that the manifest has lost writes, and what it does not know must not be thrown away.
+        if let Some(unknown) = published
+            .filter(|&version| version > latest)
+            .or(described.iter().copied().find(|&version| version > latest + 1))
+        {
+            return Err(manifest.error(format!("it does not know version {unknown}")));
+        }
+        if let Some(current) = manifest.current()?.filter(|&current| Some(current) != published) {
+            self.switch_to(current)?;
+        }
+        let mut unkept =
+            described.into_iter().filter(|&version| kept.iter().all(|descriptor| descriptor.version != version));
+        unkept.try_for_each(|version| self.disk.run(Step::Remove(&self.paths.descriptor(version))))
+    }
+
+    /// Commits `changes` with `version` as the current one, and then shows it to readers.
+    pub(crate) fn commit_and_switch(&self, manifest: &Manifest, changes: &mut Changes, version: u64) -> Result<()> {
+        manifest.commit(&*self.disk, changes.set_current(version))?;
+        self.switch_to(version)
+    }
+
+    pub(crate) fn switch_to(&self, version: u64) -> Result<()> {
+        let draft = self.workspace().join("CURRENT");
+        self.disk.run(Step::Write(&draft, format!("{version}\n").as_bytes()))?;
+        self.disk.install(&draft, &self.paths.current())?;
+        // Without this the rename may not survive a power cut.
+        self.disk.run(Step::Sync(self.paths.root()))
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // What this fails to remove, the next writer does.
+        let _ = self.disk.run(Step::Remove(&self.paths.unfinished()));
+    }
+}
