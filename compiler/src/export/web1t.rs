@@ -1,0 +1,120 @@
+//! The folder layout of Web 1T 5-gram Version 1.
+//!
+//! | file                    | content                                                      |
+//! |-------------------------|--------------------------------------------------------------|
+//! | `data/1gms/vocab.gz`    | unigrams by their bytes; `vocab_cs.gz` has them by count     |
+//! | `data/1gms/total`       | the sum of their counts                                      |
+//! | `data/Ngms/Ngm-0000.gz` | N-grams by their bytes, ten million to a file                |
+//! | `data/Ngms/Ngm.idx`     | each file with its first N-gram                              |
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use flate2::write::GzEncoder;
+use gramstore_segments::counts::Counts;
+use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
+
+use super::{Exported, draft_beside, finish_gzip, gzip, write_words};
+
+const SHARD_ROWS: u64 = 10_000_000;
+
+/// `path` must not exist, or be an empty folder.
+pub fn web1t(counts: &Counts, path: &Path) -> Exported {
+    let upper_case_marker =
+        |word| [(BEGIN, "<S>"), (END, "</S>"), (UNKNOWN, "<UNK>")].into_iter().find(|&(marker, _)| marker == word);
+    let words: Vec<&str> =
+        counts.words()?.into_iter().map(|word| upper_case_marker(word).map_or(word, |(_, upper)| upper)).collect();
+    Ok(write(counts, &words, path))
+}
+
+fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
+    if path.is_file() || fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_some()) {
+        return Err(io::Error::new(io::ErrorKind::AlreadyExists, "it exists and is not an empty folder"));
+    }
+    let draft = draft_beside(path, 0o777, |builder, folder| builder.tempdir_in(folder))?;
+    let mut sorted: Vec<u32> = (0..words.len() as u32).collect();
+    sorted.sort_unstable_by_key(|&id| words[id as usize]);
+    let mut ranks = vec![0; words.len()];
+    sorted.iter().zip(0..).for_each(|(&id, rank)| ranks[id as usize] = rank);
+    let exporter = Exporter { counts, words, sorted, ranks };
+    for order in 1..=counts.order() {
+        let folder = draft.path().join(format!("data/{order}gms"));
+        fs::create_dir_all(&folder)?;
+        if order == 1 { exporter.unigrams(&folder) } else { exporter.shards(order, &folder) }?;
+    }
+    fs::rename(draft.path(), path)
+}
+
+struct Exporter<'a> {
+    counts: &'a Counts,
+    words: &'a [&'a str],
+    /// The word ids in the order of their bytes, and each id's position in that order.
+    sorted: Vec<u32>,
+    ranks: Vec<u32>,
+}
+
+impl Exporter<'_> {
+    /// Visits the n-grams of one order by their bytes. It holds those of one first word at a time.
+    fn in_order<'a>(
+        &'a self,
+        order: usize,
+        mut visit: impl FnMut(&[&'a str], u64) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let (mut ranks, mut rows, mut gram) = (Vec::new(), Vec::new(), Vec::new());
+        for &first in &self.sorted {
+            let listed = self.counts.for_each_ngram(order, Some(first), |ids, count| {
+                rows.push((ranks.len(), count));
+                ranks.extend(ids.iter().map(|&id| self.ranks[id as usize]));
+                Ok(())
+            });
+            listed.map_err(io::Error::other)??;
+            rows.sort_unstable_by_key(|&(start, _)| &ranks[start..start + order]);
+            for (start, count) in rows.drain(..) {
+                gram.clear();
+                gram.extend(
+                    ranks[start..start + order].iter().map(|&rank| self.words[self.sorted[rank as usize] as usize]),
+                );
+                visit(&gram, count)?;
+            }
+            ranks.clear();
+        }
+        Ok(())
+    }
+
+    fn unigrams(&self, folder: &Path) -> io::Result<()> {
+        let mut rows = Vec::new();
+        self.in_order(1, |gram, count| {
+            rows.push((gram[0], count));
+            Ok(())
+        })?;
+        for name in ["vocab.gz", "vocab_cs.gz"] {
+            let mut out = gzip(File::create(folder.join(name))?);
+            rows.iter().try_for_each(|(word, count)| writeln!(out, "{word}\t{count}"))?;
+            finish_gzip(out)?;
+            rows.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        }
+        fs::write(folder.join("total"), format!("{}\n", rows.iter().map(|&(_, count)| u128::from(count)).sum::<u128>()))
+    }
+
+    fn shards(&self, order: usize, folder: &Path) -> io::Result<()> {
+        let (mut index, mut rows) = (String::new(), 0);
+        let mut shard: Option<BufWriter<GzEncoder<File>>> = None;
+        self.in_order(order, |gram, count| {
+            shard.take_if(|_| rows % SHARD_ROWS == 0).map(finish_gzip).transpose()?;
+            let out = match &mut shard {
+                Some(out) => out,
+                None => {
+                    let name = format!("{order}gm-{:04}.gz", rows / SHARD_ROWS);
+                    index += &format!("{name}\t{}\n", gram.join(" "));
+                    shard.insert(gzip(File::create(folder.join(name))?))
+                }
+            };
+            rows += 1;
+            write_words(out, gram.iter().copied())?;
+            writeln!(out, "\t{count}")
+        })?;
+        shard.map(finish_gzip).transpose()?;
+        fs::write(folder.join(format!("{order}gm.idx")), index)
+    }
+}

@@ -1,0 +1,101 @@
+//! What to build, and how to tell the user about it.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Format {
+    #[default]
+    Auto,
+    Arpa,
+    Counts,
+    Web1t,
+    Books,
+    Text,
+    Parquet,
+}
+
+impl Format {
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::Arpa, Self::Counts, Self::Web1t, Self::Books, Self::Text, Self::Parquet];
+
+    pub fn name(self) -> &'static str {
+        ["auto", "arpa", "counts", "web1t", "books", "text", "parquet"][self as usize]
+    }
+}
+
+/// How to read the inputs.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    pub format: Format,
+    /// For files without a byte-order mark. `None` is UTF-8.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    /// Split punctuation off the words of text.
+    pub tokenize: bool,
+    /// The years of Google Books to sum.
+    pub years: Option<RangeInclusive<u64>>,
+    /// Keep the rows of Google Books that have part-of-speech tags.
+    pub keep_tags: bool,
+    pub max_bad_lines: u64,
+}
+
+/// For each order, the count at or below which an n-gram is dropped. The last one repeats.
+#[derive(Clone, Debug, Default)]
+pub struct Prune(pub Vec<u64>);
+
+impl Prune {
+    pub(crate) fn threshold(&self, level: usize) -> u64 {
+        self.0.get(level).or(self.0.last()).copied().unwrap_or(0)
+    }
+
+    pub(crate) fn is_active(&self) -> bool {
+        self.0.iter().any(|&threshold| threshold > 0)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct ContextsOptions {
+    pub codec: Codec,
+    pub stemmer: String,
+    /// `None` is the built-in English list.
+    pub stop_words: Option<PathBuf>,
+    /// N of TrWP, where it is not to be the sum of the unigram counts.
+    pub corpus_size: Option<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// Files, folders and globs; `-` is standard input.
+    pub inputs: Vec<PathBuf>,
+    pub reading: Reading,
+    /// Empty for whatever the input supports.
+    pub segments: Vec<SegmentKind>,
+    pub order: Option<usize>,
+    pub prune: Prune,
+    pub lm: LmOptions,
+    pub counts: CountsOptions,
+    pub contexts: ContextsOptions,
+    /// In bytes.
+    pub memory: usize,
+}
+
+/// Where a build puts its files.
+pub struct Folders {
+    /// The store, which is never taken for an input.
+    pub store: PathBuf,
+    /// Gets the segments, the staged shards and the bad lines. The caller moves or removes them.
+    pub output: PathBuf,
+    /// For nameless temporary files.
+    pub temp: PathBuf,
+}
+
+pub trait Progress: Sync {
+    /// A step begins. With `bytes`, calls of [`Self::advance`] will add up to that.
+    fn step(&self, name: &str, bytes: Option<u64>);
+    fn advance(&self, bytes: u64);
+    fn note(&self, message: &str);
+    fn warn(&self, message: &str);
+}
