@@ -1,0 +1,148 @@
+//! Relatedness: pairs of phrases, whole texts, and counts with the array lengths of Web 1T.
+
+use std::collections::BTreeMap;
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use gramstore_reader::{Contexts, Method};
+use gramstore_segments::contexts::PlainArray;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+use serde_json::{Value, json};
+
+use crate::{Source, timed};
+
+/// Time TrWP on pairs of phrases, from after the lookup of each phrase to the score
+#[derive(Args)]
+pub struct Pairs {
+    #[command(flatten)]
+    source: Source,
+    pairs: PathBuf,
+    /// Use a plain scalar merge and two-pass pruning
+    #[arg(long)]
+    plain: bool,
+}
+
+fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
+    text.lines().filter_map(|line| line.split_once('\t')).collect()
+}
+
+/// TrWP as the definition reads: a merge, a pass for the mean and one for the deviation, and the sum.
+fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<[f64; 3]>) -> f64 {
+    let (mut i, mut j) = (0, 0);
+    common.clear();
+    while i < a.ids.len() && j < b.ids.len() {
+        match a.ids[i].cmp(&b.ids[j]) {
+            std::cmp::Ordering::Less => i += 1,
+            std::cmp::Ordering::Greater => j += 1,
+            std::cmp::Ordering::Equal => {
+                let (x, y) = (f64::from(a.counts[i]), f64::from(b.counts[j]));
+                let (p, q) = (x / a.frequency, y / b.frequency);
+                common.push([x, y, p.min(q) / p.max(q) * (x + y)]);
+                (i, j) = (i + 1, j + 1);
+            }
+        }
+    }
+    if common.is_empty() {
+        return 0.0;
+    }
+    let len = common.len() as f64;
+    let mean = common.iter().map(|context| context[2]).sum::<f64>() / len;
+    let deviation = (common.iter().map(|context| (context[2] - mean).powi(2)).sum::<f64>() / len).sqrt();
+    let kept = common.iter().filter(|context| (context[2] - mean).abs() <= deviation + 1e-9 * mean);
+    let strength: f64 = kept.map(|&[x, y, _]| x.min(y) / x.max(y) * (x + y)).sum();
+    let (cosine, lesser) = (len / (a.size * b.size).sqrt(), a.frequency.min(b.frequency));
+    (-2.0 * (a.frequency.max(b.frequency) / (strength * cosine)).ln() / (total / lesser).ln()).exp().clamp(0.0, 1.0)
+}
+
+impl Pairs {
+    pub fn run(self) -> Result<Value> {
+        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.pairs)?);
+        let contexts = snapshot.contexts()?;
+        let look_up = |(a, b)| Some([contexts.look_up(a)?, contexts.look_up(b)?]).filter(|[a, b]| a != b);
+        let pairs: Vec<_> = tab_pairs(&text).into_iter().filter_map(look_up).collect();
+        let (total, nanoseconds): (f64, _) = if self.plain {
+            let phrases: BTreeMap<_, _> = pairs.iter().flatten().map(|&phrase| (phrase, ())).collect();
+            let arrays: BTreeMap<_, _> =
+                phrases.into_keys().map(|phrase| (phrase, contexts.plain_array(phrase))).collect();
+            let (pairs, mut common) =
+                (Vec::from_iter(pairs.iter().map(|pair| pair.map(|phrase| &arrays[&phrase]))), Vec::new());
+            timed(pairs.len(), || {
+                pairs.iter().map(|[a, b]| plain_trwp(a, b, contexts.corpus_size() as f64, &mut common)).sum()
+            })
+        } else {
+            timed(pairs.len(), || pairs.iter().map(|&pair| contexts.trwp_score(pair)).sum())
+        };
+        Ok(json!({"ns": nanoseconds, "checksum": total, "pairs": pairs.len()}))
+    }
+}
+
+/// Time the comparison of pairs of texts
+#[derive(Args)]
+pub struct Texts {
+    #[command(flatten)]
+    source: Source,
+    pairs: PathBuf,
+    /// Ask for the cells of each matrix one pair at a time
+    #[arg(long)]
+    cells: bool,
+}
+
+fn cell_score(contexts: &Contexts, row: &str, column: &str) -> Result<f64> {
+    let method = if row.contains(' ') || column.contains(' ') { Method::Trwp } else { Method::Gtm };
+    Ok(contexts.related(method, row, column)?.score)
+}
+
+impl Texts {
+    pub fn run(self) -> Result<Value> {
+        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.pairs)?);
+        let (contexts, pairs) = (snapshot.contexts()?, tab_pairs(&text));
+        let sides: Vec<_> = pairs.iter().map(|(a, b)| contexts.matrix_sides(a, b)).collect();
+        let cells = || {
+            sides.iter().flat_map(|[rows, columns]| {
+                rows.iter().flat_map(move |row| columns.iter().map(move |column| (row, column)))
+            })
+        };
+        let (total, nanoseconds): (Result<f64>, _) = timed(pairs.len(), || match self.cells {
+            true => cells().map(|(row, column)| cell_score(contexts, row, column)).sum(),
+            false => pairs.iter().map(|(a, b)| Ok(contexts.related(Method::Text, a, b)?.score)).sum(),
+        });
+        total?;
+        Ok(json!({"ns": nanoseconds, "cells": cells().count() / pairs.len()}))
+    }
+}
+
+/// Write counts in which the words phrase0, phrase1, ... have from 2 to 80,000 contexts
+#[derive(Args)]
+pub struct Generate {
+    counts: PathBuf,
+    phrases: usize,
+}
+
+impl Generate {
+    /// Lengths are uniform in their logarithm, a context's share falls as one over its rank, and counts have a
+    /// heavy tail above Web 1T's cut-off of 40.
+    pub fn run(self) -> Result<Value> {
+        const CONTEXTS: f64 = 4e6;
+        let (mut rng, mut out) = (SmallRng::seed_from_u64(5), BufWriter::new(std::fs::File::create(&self.counts)?));
+        for phrase in 0..self.phrases {
+            let len = (2.0 * 40_000f64.powf(phrase as f64 / (self.phrases - 1) as f64)).round() as usize;
+            let mut contexts = BTreeMap::new();
+            while contexts.len() < len {
+                contexts.insert(
+                    CONTEXTS.powf(rng.random()) as u32,
+                    (40.0 / rng.random_range(1e-6..1.0f64).powf(0.9)) as u64,
+                );
+            }
+            // The first word is a stop token, so only the phrase in the middle gets this context.
+            for (context, count) in &contexts {
+                writeln!(out, "{} phrase{phrase} c{}\t{count}", context % 2000, context / 2000)?;
+            }
+            writeln!(out, "phrase{phrase}\t{}", 2 * contexts.values().sum::<u64>())?;
+        }
+        out.flush()?;
+        Ok(json!({"phrases": self.phrases}))
+    }
+}

@@ -1,0 +1,33 @@
+use anyhow::Result;
+use clap::Args;
+use serde_json::json;
+
+use crate::arguments::Source;
+use crate::output::Output;
+
+/// Print the n-grams that fit a pattern, the most frequent first
+#[derive(Args)]
+pub(crate) struct Match {
+    #[command(flatten)]
+    source: Source,
+    /// Words, with * for any one word, such as "the * of". \* is the word *
+    pattern: String,
+    /// Print at most this many [default: all]
+    #[arg(short)]
+    k: Option<usize>,
+    /// Leave out n-grams with a lower count
+    #[arg(long, value_name = "COUNT", default_value_t = 1)]
+    min_count: u64,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Match {
+    pub(crate) fn run(self) -> Result<()> {
+        let grams =
+            self.source.open()?.counts()?.matches(&self.pattern, self.k.unwrap_or(usize::MAX), self.min_count)?;
+        self.output.print(
+            grams.into_iter().map(|(gram, count)| (format!("{gram}\t{count}"), json!({"gram": gram, "count": count}))),
+        )
+    }
+}

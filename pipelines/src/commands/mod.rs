@@ -1,0 +1,16 @@
+//! One module for each command.
+
+pub(crate) mod build;
+pub(crate) mod count;
+pub(crate) mod diff;
+pub(crate) mod export;
+pub(crate) mod gc;
+pub(crate) mod info;
+pub(crate) mod matches;
+pub(crate) mod next;
+pub(crate) mod related;
+pub(crate) mod repair;
+pub(crate) mod rollback;
+pub(crate) mod score;
+pub(crate) mod verify;
+pub(crate) mod versions;

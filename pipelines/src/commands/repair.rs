@@ -1,0 +1,31 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use gramstore_manifest::{Repaired, Writer};
+use serde_json::json;
+
+use crate::output::{Output, tell};
+
+/// Rebuild the manifest from the versions that are whole
+#[derive(Args)]
+pub(crate) struct Repair {
+    /// The folder of the store
+    store: PathBuf,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Repair {
+    pub(crate) fn run(self) -> Result<()> {
+        let Repaired { versions, damaged, current } = Writer::repair(&self.store)?;
+        damaged.iter().for_each(|(version, cause)| tell(format!("warning: dropped version {version}: {cause}")));
+        let dropped: Vec<u64> = damaged.iter().map(|&(version, _)| version).collect();
+        let text = format!(
+            "rebuilt the manifest with {} version(s); version {} is current",
+            versions.len(),
+            current.unwrap_or_default()
+        );
+        self.output.print([(text, json!({"versions": versions, "dropped": dropped, "current": current}))])
+    }
+}

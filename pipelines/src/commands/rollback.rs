@@ -1,0 +1,27 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use gramstore_manifest::Writer;
+use serde_json::json;
+
+use crate::output::Output;
+
+/// Publish a kept version again. The later ones stay, so this can be undone
+#[derive(Args)]
+pub(crate) struct Rollback {
+    /// The folder of the store
+    store: PathBuf,
+    /// The version to publish [default: the one before the current]
+    version: Option<u64>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Rollback {
+    pub(crate) fn run(self) -> Result<()> {
+        let (from, to) = Writer::open(&self.store, "a rollback")?.rollback(self.version)?;
+        self.output
+            .print([(format!("version {to} is current, in place of version {from}"), json!({"from": from, "to": to}))])
+    }
+}

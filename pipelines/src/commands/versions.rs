@@ -1,0 +1,46 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use gramstore_manifest::{Error, History};
+use gramstore_schemas::paths::StorePaths;
+use serde_json::json;
+
+use crate::output::{Output, tell};
+
+/// List the versions: number, time, segments, bytes, and which is current
+#[derive(Args)]
+pub(crate) struct Versions {
+    /// The folder of the store
+    store: PathBuf,
+    /// List only this version
+    #[arg(long, value_name = "VERSION")]
+    at: Option<u64>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Versions {
+    pub(crate) fn run(self) -> Result<()> {
+        let mut history = match History::from_manifest(&self.store) {
+            Err(error @ (Error::Manifest { .. } | Error::Io { .. })) => {
+                if StorePaths::new(&self.store).manifest().exists() {
+                    tell(format!("warning: {error}"));
+                }
+                History::from_descriptors(&self.store)?
+            }
+            history => history?,
+        };
+        if let Some(version) = self.at {
+            history.versions.retain(|descriptor| descriptor.version == version);
+            anyhow::ensure!(!history.versions.is_empty(), "the store has no version {version}");
+        }
+        self.output.print(history.versions.iter().map(|descriptor| {
+            let (version, created, is_current) = (descriptor.version, &descriptor.created, descriptor.version == history.current);
+            let segments: Vec<_> = descriptor.segments.keys().map(|kind| kind.name()).collect();
+            let bytes: u64 = descriptor.segments.values().map(|segment| segment.bytes).sum();
+            let text = format!("{version}\t{created}\t{}\t{bytes}{}", segments.join(","), if is_current { "\tcurrent" } else { "" });
+            (text, json!({"version": version, "created": created, "segments": segments, "bytes": bytes, "current": is_current}))
+        }))
+    }
+}

@@ -1,0 +1,71 @@
+//! The `gramstore` command.
+
+mod arguments;
+mod commands;
+mod lines;
+mod memory;
+mod output;
+mod progress;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::*;
+
+/// Compile n-gram data into small, fast, versioned stores, and query them.
+#[derive(Parser)]
+#[command(version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Build(Box<build::Build>),
+    Score(score::Score),
+    Count(count::Count),
+    Next(next::Next),
+    Match(matches::Match),
+    Related(related::Related),
+    Export(export::Export),
+    Info(info::Info),
+    Versions(versions::Versions),
+    Verify(verify::Verify),
+    Diff(diff::Diff),
+    Rollback(rollback::Rollback),
+    Gc(gc::Gc),
+    Repair(repair::Repair),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Build(command) => command.run(),
+        Command::Score(command) => command.run(),
+        Command::Count(command) => command.run(),
+        Command::Next(command) => command.run(),
+        Command::Match(command) => command.run(),
+        Command::Related(command) => command.run(),
+        Command::Export(command) => command.run(),
+        Command::Info(command) => command.run(),
+        Command::Versions(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Diff(command) => command.run(),
+        Command::Rollback(command) => command.run(),
+        Command::Gc(command) => command.run(),
+        Command::Repair(command) => command.run(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error)
+            if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

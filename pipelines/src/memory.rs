@@ -1,0 +1,66 @@
+//! Amounts of memory: what the user writes, and what the process may use.
+
+use std::path::Path;
+
+const LEAST: usize = 1 << 20;
+
+/// A size such as `512M` or `1.5GiB`. The units are powers of 1024.
+pub(crate) fn parse(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_uppercase();
+    let power =
+        ["", "K", "M", "G", "T"].iter().position(|&prefix| prefix == unit.trim_end_matches('B').trim_end_matches('I'));
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number * 1024f64.powi(power as i32) >= LEAST as f64 => {
+            Ok((number * 1024f64.powi(power as i32)) as usize)
+        }
+        _ => Err("expected a size of at least 1M, such as 512M or 4G".to_owned()),
+    }
+}
+
+/// The limits of the process's control groups and of all groups above them.
+fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
+    let limits_of = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
+        Some(Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).collect::<Vec<usize>>())
+    };
+    memberships.lines().filter_map(limits_of).flatten().collect()
+}
+
+/// The machine's memory, or the container's where that is less.
+pub(crate) fn available() -> usize {
+    // SAFETY: `sysconf` has no preconditions.
+    let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
+    let physical = usize::try_from(pages.saturating_mul(page_size)).unwrap_or(0).max(LEAST);
+    let memberships = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    cgroup_limits(&memberships, Path::new("/sys/fs/cgroup")).into_iter().fold(physical, usize::min)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_have_binary_units() {
+        assert_eq!(["512M", "1.5GiB", "2gb", "1048576"].map(parse), [512 << 20, 3 << 29, 2 << 30, 1 << 20].map(Ok));
+        assert!(["512", "-1G", "G", "4X", ""].into_iter().all(|text| parse(text).is_err()));
+    }
+
+    #[test]
+    fn limits_come_from_both_kinds_of_cgroup_and_their_parents() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in
+            [("a/memory.max", "300\n"), ("a/b/memory.max", "max\n"), ("memory/memory.limit_in_bytes", "200\n")]
+        {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(cgroup_limits("0::/a/b\n3:cpu:/a\n4:memory:/docker/x\n", root.path()), [300, 200]);
+    }
+}

@@ -1,0 +1,31 @@
+//! Results on standard output, as text or as one JSON object a line.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+
+use anyhow::Result;
+use clap::Args;
+use serde_json::Value;
+
+#[derive(Args, Clone, Copy)]
+pub(crate) struct Output {
+    /// Print JSON, one object a line
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+impl Output {
+    /// Prints each result in the form that was asked for.
+    pub(crate) fn print(self, results: impl IntoIterator<Item = (impl Display, Value)>) -> Result<()> {
+        let mut out = BufWriter::new(io::stdout().lock());
+        for (text, json) in results {
+            if self.json { writeln!(out, "{json}") } else { writeln!(out, "{text}") }?;
+        }
+        Ok(out.flush()?)
+    }
+}
+
+/// A message on standard error. That it cannot be shown is no reason to stop.
+pub(crate) fn tell(message: impl Display) {
+    let _ = writeln!(io::stderr(), "{message}");
+}

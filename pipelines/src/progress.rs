@@ -1,0 +1,104 @@
+//! The progress of a build: a bar on a terminal, and plain lines elsewhere.
+
+use std::io::{self, IsTerminal};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use gramstore_compiler::Progress;
+use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
+
+use crate::output::tell;
+
+/// How often a long step reports to a log.
+const LOG_INTERVAL: Duration = Duration::from_secs(30);
+
+struct State {
+    /// Each step with the time that it began.
+    steps: Vec<(String, Instant)>,
+    warnings: Vec<String>,
+    last_line: Instant,
+}
+
+pub(crate) struct Reporter {
+    /// It keeps count even while it is hidden.
+    bar: ProgressBar,
+    quiet: bool,
+    start: Instant,
+    state: Mutex<State>,
+}
+
+impl Reporter {
+    pub(crate) fn new(quiet: bool) -> Self {
+        let bar = if quiet || !io::stderr().is_terminal() { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        let state = Mutex::new(State { steps: Vec::new(), warnings: Vec::new(), last_line: Instant::now() });
+        Self { bar, quiet, start: Instant::now(), state }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn log(&self, message: &str) {
+        if self.bar.is_hidden() && !self.quiet {
+            self.state().last_line = Instant::now();
+            tell(format!("[{:6.1}s] {message}", self.start.elapsed().as_secs_f64()));
+        }
+    }
+
+    /// Each step so far with its seconds, and the warnings.
+    pub(crate) fn record(&self) -> (Vec<(String, f64)>, Vec<String>) {
+        let state = self.state();
+        let ends = state.steps.iter().skip(1).map(|&(_, start)| start).chain([Instant::now()]);
+        let steps =
+            state.steps.iter().zip(ends).map(|((name, start), end)| (name.clone(), (end - *start).as_secs_f64()));
+        (steps.collect(), state.warnings.clone())
+    }
+}
+
+impl Drop for Reporter {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+impl Progress for Reporter {
+    fn step(&self, name: &str, bytes: Option<u64>) {
+        self.state().steps.push((name.to_owned(), Instant::now()));
+        self.log(name);
+        let template = match bytes {
+            Some(1..) => "{spinner} {msg} {wide_bar} {bytes}/{total_bytes}, {eta} left",
+            Some(0) => "{spinner} {msg} {bytes}",
+            None => "{spinner} {msg} {elapsed}",
+        };
+        self.bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+        self.bar.reset();
+        self.bar.set_length(bytes.unwrap_or(0));
+        self.bar.set_message(name.to_owned());
+        if !self.bar.is_hidden() {
+            self.bar.enable_steady_tick(Duration::from_millis(100));
+        }
+    }
+
+    fn advance(&self, bytes: u64) {
+        self.bar.inc(bytes);
+        if self.state().last_line.elapsed() >= LOG_INTERVAL {
+            let total = self
+                .bar
+                .length()
+                .filter(|&total| total > 0)
+                .map_or(String::new(), |total| format!(" of {}", HumanBytes(total)));
+            self.log(&format!("{}: {}{total}", self.bar.message(), HumanBytes(self.bar.position())));
+        }
+    }
+
+    fn note(&self, message: &str) {
+        if !self.quiet {
+            self.bar.suspend(|| tell(message));
+        }
+    }
+
+    fn warn(&self, message: &str) {
+        self.state().warnings.push(message.to_owned());
+        self.bar.suspend(|| tell(format!("warning: {message}")));
+    }
+}
