@@ -18,6 +18,10 @@ pub(super) struct Unigrams {
 
 impl Unigrams {
     #[inline(always)]
+    pub(super) fn prefetch(&self, word: u32) {
+        self.logprobs.prefetch(4 * u64::from(word));
+    }
+    #[inline(always)]
     pub(super) fn score(&self, word: u32) -> Score {
         Score { logprob: self.logprobs.f32(word.into()), order: 1 }
     }

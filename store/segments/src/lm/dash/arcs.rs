@@ -144,8 +144,7 @@ pub(super) struct Group {
 /// The outcome of searching one group.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Probe {
-    pub(super) found: bool,
-    /// The flag and the code, if found.
+    /// The flag and the code, or [`Arcs::ABSENT`].
     pub(super) value: u64,
     /// The word is not here, but the bucket overflowed.
     pub(super) remapped: bool,
@@ -159,6 +158,8 @@ pub(super) struct Arcs {
 }
 
 impl Arcs {
+    /// No arc has this value. It reads as code 0 and as not leading to a state.
+    pub(super) const ABSENT: u64 = 1 << 63;
     pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [high_bits, flag_bits, multiplier, slots] = scope.params()?;
         scope.ensure(high_bits < 16 && flag_bits <= 1)?;
@@ -172,6 +173,10 @@ impl Arcs {
         };
         scope.ensure(slots.saturating_mul(format.slot_bits()) <= bits.len() * 8)?;
         Ok(Self { format, slots, bits, logprobs })
+    }
+
+    pub(super) fn format(&self) -> &Format {
+        &self.format
     }
 
     #[inline(always)]
@@ -208,6 +213,13 @@ impl Arcs {
         self.bits.prefetch(group.position / 8 + bytes);
     }
 
+    /// Starts loading the bucket of seed 1, which the builder prefers, before the filter is known.
+    #[inline(always)]
+    pub(super) fn prefetch_likely_second(&self, span: Span, first: Group, word: u32) {
+        let position = self.bucket(span, self.format.secondary(word, 1, span.len / BUCKET));
+        self.prefetch(Group { position: select_unpredictable(first.is_bucket, position, first.position), ..first });
+    }
+
     #[inline(always)]
     fn tag(&self, group: Group, index: u32) -> u64 {
         self.bits.bits(group.position.wrapping_add((index * TAG_BITS).into()), TAG_BITS)
@@ -241,22 +253,23 @@ impl Arcs {
             let found = (matches != 0) & (rest & mask(self.format.high_bits) == (word >> TAG_BITS).into());
             matches &= matches.wrapping_sub(1);
             // Only two ids with the same low half in one group go round again.
-            if matches == 0 || found {
-                return Probe { found, value: rest >> self.format.high_bits, remapped: overflowed & !found };
+            if select_unpredictable(found, 0, matches) == 0 {
+                let value = select_unpredictable(found, rest >> self.format.high_bits, Self::ABSENT);
+                return Probe { value, remapped: overflowed & !found };
             }
         }
     }
 
     /// The whole search, from the first group on.
     #[inline(always)]
-    pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> Probe {
+    pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> u64 {
         let probe = self.probe(cpu, first, word);
         if probe.remapped
             && let (true, second) = self.second_group(span, first, word)
         {
-            return self.probe(cpu, second, word);
+            return self.probe(cpu, second, word).value;
         }
-        probe
+        probe.value
     }
 
     #[inline(always)]
@@ -267,7 +280,7 @@ impl Arcs {
     /// NaN for a blank.
     #[inline(always)]
     pub(super) fn logprob(&self, value: u64) -> f32 {
-        self.logprobs.decode(value >> self.format.flag_bits)
+        self.logprobs.decode(((value >> self.format.flag_bits) as u32).into())
     }
 
     /// Visits the word and the value of each arc of a state, in no particular order.

@@ -1,58 +1,72 @@
 //! Scores a run of tokens one history length at a time.
 //!
 //! The tokens whose history of some length is a state form a list. Each stage is a loop over that
-//! list which has next to no branches and starts the loads of the next stage. The arcs that are found
-//! give the list for the next length.
+//! list with next to no branches. The arcs that are found give the list for the next length.
+//!
+//! Prefetches have loops of their own. One that misses the TLB holds up retirement until its page is
+//! found, so they overlap only if many fit in the reorder buffer. Mixed into the stages they were three
+//! times as slow under nested paging.
 
-use super::arcs::{Arcs, Group, Probe, Span};
+use std::ops::Range;
+
+use super::arcs::{Arcs, Group, Span};
 use super::offsets::OpenOffsets;
 use super::{Dash, Level, lengthen};
 use crate::cpu::Cpu;
-use crate::grams::MAX_ORDER;
 use crate::hashing::extend;
 use crate::lm::layout::RESET;
 use crate::lm::state::Score;
 
-/// Tokens in one go. A power of two, so that a remainder proves an index to be in bounds.
-const CHUNK: usize = 512;
-/// How many entries a load is started before its use.
-const AHEAD: usize = 24;
+/// Entries whose loads are started together.
+const BURST: usize = 64;
 
 /// A token whose history of the current length is a state.
 #[derive(Clone, Copy, Default)]
 struct Entry {
     hash: u64,
-    /// The history's pilot, and then its state.
-    state: u64,
-    span: Span,
-    group: Group,
     position: u32,
-    backoff: f32,
+    word: u32,
 }
 
-struct Work {
-    /// One more token follows the chunk's last, which no arc has.
-    tokens: [u32; CHUNK],
-    scores: [Score; CHUNK],
-    entries: [Entry; CHUNK],
-    probes: [Probe; CHUNK],
-    remapped: [u16; CHUNK],
+/// Room for `N` tokens. `N` is a power of two, so that a remainder proves an index to be in bounds.
+struct Work<const N: usize> {
+    /// A reset follows the last.
+    tokens: [u32; N],
+    scores: [Score; N],
+    entries: [Entry; N],
+    /// For each entry its pilot, and then its state.
+    states: [u64; N],
+    spans: [Span; N],
+    backoffs: [f32; N],
+    groups: [Group; N],
+    /// The value of the arc that was found, or [`Arcs::ABSENT`].
+    values: [u64; N],
+    remapped: [u16; N],
 }
 
 #[inline(always)]
-pub(super) fn score<O: OpenOffsets>(cpu: impl Cpu, model: &Dash<O>, tokens: &[u32], scores: &mut [Score]) {
-    let mut work = Work {
-        tokens: [0; _],
-        scores: [Score::default(); _],
-        entries: [Entry::default(); _],
-        probes: [Probe::default(); _],
-        remapped: [0; _],
+pub(super) fn score<O: OpenOffsets, const N: usize>(
+    cpu: impl Cpu,
+    model: &Dash<O>,
+    tokens: &[u32],
+    scores: &mut [Score],
+) {
+    let mut work = Work::<N> {
+        tokens: [0; N],
+        scores: [Score::default(); N],
+        entries: [Entry::default(); N],
+        states: [0; N],
+        spans: [Span::default(); N],
+        backoffs: [0.0; N],
+        groups: [Group::default(); N],
+        values: [0; N],
+        remapped: [0; N],
     };
     let mut done = 0;
     while done < tokens.len() {
         // A chunk starts early enough to see the whole history of its first new token.
-        let start = done.saturating_sub((model.longer.len() + 1).min(MAX_ORDER));
-        let end = tokens.len().min(start + CHUNK - 1);
+        let start = done.saturating_sub(model.longer.len() + 1);
+        let end = tokens.len().min(start + N - 1);
         work.tokens[..end - start].copy_from_slice(&tokens[start..end]);
         work.tokens[end - start] = RESET;
         work.score_chunk(cpu, model, end - start);
@@ -61,81 +75,106 @@ pub(super) fn score<O: OpenOffsets>(cpu: impl Cpu, model: &Dash<O>, tokens: &[u3
     }
 }
 
-impl Work {
+/// Burst `number` of a list of `len` entries; empty beyond either end.
+#[inline(always)]
+fn burst(number: usize, len: usize) -> Range<usize> {
+    let start = number.saturating_mul(BURST).min(len);
+    start..len.min(start + BURST)
+}
+
+impl<const N: usize> Work<N> {
     #[inline(always)]
     fn score_chunk<O: OpenOffsets>(&mut self, cpu: impl Cpu, model: &Dash<O>, tokens: usize) {
+        for &token in &self.tokens[..tokens] {
+            model.unigrams.prefetch(token & !RESET);
+        }
+        let mut len = 0;
+        for position in 1..tokens {
+            let (before, word) = (self.tokens[(position - 1) % N] & !RESET, self.tokens[position % N]);
+            self.entries[len % N] = Entry { hash: extend(model.seed, before.into()), position: position as u32, word };
+            self.states[len % N] = before.into();
+            len += usize::from((before < model.unigrams.len) & (word & RESET == 0));
+        }
         for (score, &token) in self.scores.iter_mut().zip(&self.tokens[..tokens]) {
             *score = model.unigrams.score(token & !RESET);
         }
         let Some(words) = &model.words else { return };
-        let mut len = 0;
-        for position in 1..tokens {
-            let word = self.tokens[(position - 1) % CHUNK] & !RESET;
-            let entry = &mut self.entries[len % CHUNK];
-            (entry.hash, entry.state, entry.position) = (extend(model.seed, word.into()), word.into(), position as u32);
-            super::offsets::Locate::prefetch(&words.offsets, word.into());
-            len += usize::from((word < model.unigrams.len) & (self.tokens[position % CHUNK] & RESET == 0));
-        }
-        self.search(cpu, words, len, |state, _| state);
+        self.search(cpu, words, len, |_| (), |word, _| word);
         len = self.settle(&words.arcs, len, 2);
 
         for ((states, level), order) in model.longer.iter().zip(3..) {
-            for entry in &mut self.entries[..len] {
-                entry.state = states.pilot_of(entry.hash);
-                states.prefetch_pilot(entry.state);
+            for (pilot, entry) in self.states.iter_mut().zip(&self.entries[..len]) {
+                *pilot = states.pilot_of(entry.hash);
             }
-            self.search(cpu, level, len, |pilot, hash| states.slot_with(hash, pilot));
+            self.search(
+                cpu,
+                level,
+                len,
+                |pilot| states.prefetch_pilot(pilot),
+                |pilot, hash| states.slot_with(hash, pilot),
+            );
             len = self.settle(&level.arcs, len, order);
         }
     }
 
-    /// Looks for each entry's word among the arcs of its state.
+    /// Looks for each entry's word among the arcs of its state. Each stage is a burst behind the one before,
+    /// so its loads arrive while the others compute.
     #[inline(always)]
     fn search<O: OpenOffsets>(
         &mut self,
         cpu: impl Cpu,
         level: &Level<O>,
         len: usize,
+        prefetch_pilot: impl Fn(u64),
         state_of: impl Fn(u64, u64) -> u64,
     ) {
         let (arcs, mut remapped) = (&level.arcs, 0);
-        for step in 0..len + 2 * AHEAD {
-            if step < len {
-                let entry = &mut self.entries[step % CHUNK];
-                entry.state = state_of(entry.state, entry.hash);
-                level.offsets.prefetch(entry.state);
+        for step in 0..len.div_ceil(BURST) + 3 {
+            for &pilot in &self.states[burst(step, len)] {
+                prefetch_pilot(pilot);
             }
-            if step.wrapping_sub(AHEAD) < len {
-                let entry = &mut self.entries[(step - AHEAD) % CHUNK];
-                let located = level.locate(cpu, entry.state);
-                (entry.span, entry.backoff) = (located.span, located.backoff);
-                entry.group = arcs.first_group(located.span, self.tokens[entry.position as usize % CHUNK]);
-                arcs.prefetch(entry.group);
+
+            let range = burst(step.wrapping_sub(1), len);
+            for (state, entry) in self.states[range.clone()].iter_mut().zip(&self.entries[range.clone()]) {
+                *state = state_of(*state, entry.hash);
             }
-            if step >= 2 * AHEAD {
-                let index = (step - 2 * AHEAD) % CHUNK;
-                let entry = &self.entries[index];
-                self.probes[index] = arcs.probe(cpu, entry.group, self.tokens[entry.position as usize % CHUNK]);
-                self.remapped[remapped % CHUNK] = index as u16;
-                remapped += usize::from(self.probes[index].remapped);
+            for &state in &self.states[range] {
+                level.offsets.prefetch(state);
+            }
+
+            let range = burst(step.wrapping_sub(2), len);
+            for index in range.clone() {
+                let located = level.locate(cpu, self.states[index % N]);
+                (self.spans[index % N], self.backoffs[index % N]) = (located.span, located.backoff);
+                self.groups[index % N] = arcs.first_group(located.span, self.entries[index % N].word);
+            }
+            for &group in &self.groups[range] {
+                arcs.prefetch(group);
+            }
+
+            for index in burst(step.wrapping_sub(3), len) {
+                let probe = arcs.probe(cpu, self.groups[index % N], self.entries[index % N].word);
+                self.values[index % N] = probe.value;
+                self.remapped[remapped % N] = index as u16;
+                remapped += usize::from(probe.remapped);
             }
         }
 
         let mut second_reads = 0;
         for next in 0..remapped {
-            let index = self.remapped[next % CHUNK];
-            let entry = &mut self.entries[usize::from(index) % CHUNK];
-            let (is_named, group) =
-                arcs.second_group(entry.span, entry.group, self.tokens[entry.position as usize % CHUNK]);
-            entry.group = std::hint::select_unpredictable(is_named, group, entry.group);
-            arcs.prefetch(entry.group);
-            self.remapped[second_reads % CHUNK] = index;
+            let index = usize::from(self.remapped[next % N]) % N;
+            let is_named;
+            (is_named, self.groups[index]) =
+                arcs.second_group(self.spans[index], self.groups[index], self.entries[index].word);
+            self.remapped[second_reads % N] = index as u16;
             second_reads += usize::from(is_named);
         }
-        for &index in &self.remapped[..second_reads] {
-            let entry = &self.entries[usize::from(index) % CHUNK];
-            self.probes[usize::from(index) % CHUNK] =
-                arcs.probe(cpu, entry.group, self.tokens[entry.position as usize % CHUNK]);
+        let indexes = self.remapped[..second_reads].iter().map(|&index| usize::from(index) % N);
+        for index in indexes.clone() {
+            arcs.prefetch(self.groups[index]);
+        }
+        for index in indexes {
+            self.values[index] = arcs.probe(cpu, self.groups[index], self.entries[index].word).value;
         }
     }
 
@@ -143,14 +182,13 @@ impl Work {
     #[inline(always)]
     fn settle(&mut self, arcs: &Arcs, len: usize, order: usize) -> usize {
         let mut next = 0;
-        for (index, probe) in self.probes[..len].iter().enumerate() {
-            let Entry { hash, position, backoff, .. } = self.entries[index];
-            let score = &mut self.scores[position as usize % CHUNK];
-            *score = lengthen(*score, arcs, probe, backoff, order);
-            let entry = &mut self.entries[next % CHUNK];
-            (entry.hash, entry.position) = (extend(hash, self.tokens[position as usize % CHUNK].into()), position + 1);
-            let goes_on = self.tokens[(position as usize + 1) % CHUNK] & RESET == 0;
-            next += usize::from(probe.found & arcs.leads_to_state(probe.value) & goes_on);
+        for (index, &value) in self.values[..len].iter().enumerate() {
+            let Entry { hash, position, word } = self.entries[index];
+            let score = &mut self.scores[position as usize % N];
+            *score = lengthen(*score, arcs, value, self.backoffs[index], order);
+            let next_word = self.tokens[(position as usize + 1) % N];
+            self.entries[next % N] = Entry { hash: extend(hash, word.into()), position: position + 1, word: next_word };
+            next += usize::from(arcs.leads_to_state(value) & (next_word & RESET == 0));
         }
         next
     }

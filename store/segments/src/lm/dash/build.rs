@@ -75,17 +75,17 @@ impl Builder<'_> {
         let (histories, arcs) = (&self.grams.values[level][..], &self.grams.values[level + 1][..]);
         // Single words are found by id. They are few, so their backoffs stay exact and their offsets plain.
         let (form, backoff_bits) = if level == 0 { (OffsetForm::Plain, EXACT_BITS) } else { (self.form, self.bits) };
+        let is_top = level + 2 == self.grams.order();
+        let format = Format::new(self.grams.values[0].len(), is_top, self.bits, self.multiplier);
+        let (children, words) = (&self.grams.levels[level].children[..], &self.grams.levels[level + 1].words[..]);
         let ((backoffs, roundups), logprobs) = rayon::join(
             || {
-                let roundups =
-                    (form == OffsetForm::Quantized).then(|| plan_roundups(self.grams.levels[level].ranges()));
+                let roundups = (form == OffsetForm::Quantized)
+                    .then(|| plan_roundups(&format, self.grams.levels[level].ranges().map(|range| &words[range])));
                 (Encoder::train(backoff_bits, histories.iter().map(|weights| weights.backoff)), roundups)
             },
             || Encoder::train(self.bits, arcs.iter().map(|weights| weights.logprob)),
         );
-        let is_top = level + 2 == self.grams.order();
-        let format = Format::new(self.grams.values[0].len(), is_top, self.bits, self.multiplier);
-        let (children, words) = (&self.grams.levels[level].children[..], &self.grams.levels[level + 1].words[..]);
         let states = States {
             hashes,
             is_state,
@@ -127,11 +127,12 @@ impl Builder<'_> {
     }
 }
 
-fn plan_roundups(ranges: impl Iterator<Item = Range<usize>>) -> Vec<u64> {
+fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]>) -> Vec<u64> {
     let mut states = BTreeMap::new();
-    for arcs in ranges.map(|range| range.len() as u64).filter(|&arcs| arcs > MOST_SORTED) {
-        *states.entry(horton::least_slots(arcs).max(FIRST_ROUNDED)).or_default() +=
-            u64::from(horton::least_slots(arcs) >= FIRST_ROUNDED);
+    for words in successors.filter(|words| words.len() as u64 > MOST_SORTED) {
+        // The first roundup is offered even if unused, for tables that outgrow the plain degrees.
+        let slots = horton::least_slots(format, words.iter().copied());
+        *states.entry(slots.max(FIRST_ROUNDED)).or_default() += u64::from(slots >= FIRST_ROUNDED);
     }
     // A table that does not fit its planned size takes the next. These serve the largest ones.
     const SPARE_PERCENT: [u64; 3] = [1, 5, 100];
@@ -191,7 +192,7 @@ impl States<'_> {
     }
 
     fn write_table(&self, packer: &mut Packer, arcs: &[Arc], out: &mut BitBuffer) -> Result<u32, BuildError> {
-        let mut least = horton::least_slots(arcs.len() as u64);
+        let mut least = horton::least_slots(&self.format, arcs.iter().map(|arc| arc.word()));
         loop {
             let slots = self
                 .allowed_slots(least)

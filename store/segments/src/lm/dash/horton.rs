@@ -6,9 +6,22 @@ use crate::bits::BitBuffer;
 const SLOTS: usize = BUCKET as usize;
 const SEEDS: u32 = 3;
 
-/// The fewest slots worth trying for `arcs` arcs. Above 96% the filters leave no room.
-pub(super) fn least_slots(arcs: u64) -> u64 {
-    (arcs * 1000).div_ceil(958).next_multiple_of(BUCKET)
+/// The fewest slots that hold `words` and the filters of the buckets that they overflow, with a little
+/// room for the packing to succeed.
+pub(super) fn least_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
+    let (arcs, mut residents) = (words.len() as u64, Vec::new());
+    // Above 96% the filters leave no room.
+    let mut buckets = (arcs * 100).div_ceil(96 * BUCKET);
+    loop {
+        residents.clear();
+        residents.resize(buckets as usize, 0u32);
+        words.clone().for_each(|word| residents[format.primary(word, buckets) as usize] += 1);
+        let filters = residents.iter().filter(|&&residents| residents as usize > SLOTS).count() as u64;
+        if arcs + filters + buckets.isqrt() / 4 <= buckets * BUCKET {
+            return buckets * BUCKET;
+        }
+        buckets += 1 + buckets / 512;
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -92,18 +105,15 @@ impl Packer {
         true
     }
 
-    /// The arcs still at home in a bucket, each with every seed and target that the filter allows.
+    /// The arcs still at home in a bucket, each with every seed and target that the filter allows, seed 1 first.
     fn moves(&self, format: &Format, home: usize) -> impl Iterator<Item = (usize, u32, usize)> {
         let bucket = &self.buckets[home];
-        bucket.resident_range().filter(|&index| !self.grouped[index].is_away).flat_map(move |index| {
+        let candidates = (1..=SEEDS).flat_map(|seed| bucket.resident_range().map(move |index| (index, seed)));
+        candidates.filter_map(move |(index, seed)| {
             let entry = &self.grouped[index];
-            let seeds = match (bucket.filter >> entry.filter_shift) as u32 & 3 {
-                0 => 1..SEEDS + 1,
-                seed => seed..seed + 1,
-            };
-            seeds.map(move |seed| {
-                (index, seed, format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize)
-            })
+            let is_allowed = !entry.is_away && [0, seed].contains(&((bucket.filter >> entry.filter_shift) as u32 & 3));
+            is_allowed
+                .then(|| (index, seed, format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize))
         })
     }
 
@@ -190,5 +200,30 @@ impl Packer {
             slots.swap(0, 1);
         }
         slots
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use rand::Rng;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    #[test]
+    fn large_tables_are_95_percent_full() {
+        let (format, mut packer) = (Format::new(300_000, false, 12, 0x9E37_79B1), Packer::default());
+        let (mut all_arcs, mut all_slots) = (0, 0);
+        seeded(30, |rng| {
+            let words: BTreeSet<u32> =
+                (0..rng.random_range(2000..9000)).map(|_| 300_000f64.powf(rng.random()) as u32).collect();
+            let arcs: Vec<Arc> = words.into_iter().map(|word| Arc::new(word, false, 0)).collect();
+            let mut sizes = (least_slots(&format, arcs.iter().map(|arc| arc.word()))..).step_by(SLOTS);
+            all_slots += sizes.find(|&slots| packer.pack(&format, &arcs, slots, &mut BitBuffer::default())).unwrap();
+            all_arcs += arcs.len() as u64;
+        });
+        assert!(all_arcs * 100 >= all_slots * 95, "{all_arcs} arcs in {all_slots} slots");
     }
 }

@@ -19,13 +19,14 @@ mod horton;
 mod offsets;
 mod roundup;
 mod statistics;
+mod step;
 
 use std::hint::select_unpredictable;
 use std::io;
 
-use arcs::{Arcs, Group, Probe, Span};
+use arcs::{Arcs, Span};
 pub(super) use build::build;
-use offsets::{Locate, OpenOffsets};
+use offsets::OpenOffsets;
 pub(super) use offsets::{Plain, Quantized, Succinct};
 pub use statistics::TableStatistics;
 
@@ -74,13 +75,14 @@ struct Located<'a> {
 
 /// The score after one more word of history: the arc's own if it is listed, else backed off.
 #[inline(always)]
-fn lengthen(shorter: Score, arcs: &Arcs, probe: &Probe, backoff: f32, order: usize) -> Score {
-    let logprob = arcs.logprob(probe.value);
-    let listed = probe.found & !logprob.is_nan();
-    Score {
-        logprob: f32::from_bits(select_unpredictable(listed, logprob.to_bits(), (shorter.logprob + backoff).to_bits())),
-        order: select_unpredictable(listed, order as u32, shorter.order),
-    }
+fn lengthen(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, order: usize) -> Score {
+    let logprob = arcs.logprob(value);
+    let listed = (value != Arcs::ABSENT) & !logprob.is_nan();
+    // A choice between floats would compile to a branch, which mispredicts on every other word.
+    let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());
+    let chosen =
+        select_unpredictable(listed, pack(logprob, order as u32), pack(shorter.logprob + backoff, shorter.order));
+    Score { logprob: f32::from_bits(chosen as u32), order: (chosen >> 32) as u32 }
 }
 
 pub(super) struct Dash<O> {
@@ -148,44 +150,12 @@ impl<O: OpenOffsets> Layout for Dash<O> {
 
     #[inline(always)]
     fn advance(&self, cpu: impl Cpu, state: &mut State, word: u32) -> Score {
-        let mut score = self.unigrams.score(word);
-        let Some(words) = &self.words else { return score };
-        words.offsets.prefetch(word.into());
-
-        // All loads for this word start here, with those for the states that it may lead to.
-        let mut searches = [const { std::mem::MaybeUninit::<(Located, Group)>::uninit() }; MAX_ORDER];
-        let mut carried = u64::from(word);
-        let (live, mut started) = (state.live, 0u32);
-        for level in 0..(u32::BITS - live.leading_zeros()) as usize {
-            let cell = std::mem::replace(&mut state.cells[level], carried);
-            carried = self.extend_cell(level, cell, word);
-            if live >> level & 1 == 0 {
-                continue;
-            }
-            if let Some((states, next)) = self.longer.get(level) {
-                next.offsets.prefetch(states.slot(carried));
-            }
-            if let Some(located) = self.locate(cpu, level, cell) {
-                let group = located.arcs.first_group(located.span, word);
-                located.arcs.prefetch(group);
-                searches[level].write((located, group));
-                started |= 1 << level;
-            }
+        // The lengths of the buffers are set at compile time, as clearing longer ones would show.
+        if self.longer.len() < 6 {
+            step::advance::<O, 6>(cpu, self, state, word)
+        } else {
+            step::advance::<O, MAX_ORDER>(cpu, self, state, word)
         }
-        if let Some(cell) = state.cells.get_mut((u32::BITS - live.leading_zeros()) as usize) {
-            *cell = carried;
-        }
-
-        state.live = 1;
-        for level in ones(started) {
-            // SAFETY: the loop above wrote the entry of every level in `started`.
-            let (Located { arcs, span, backoff }, group) = unsafe { searches[level].assume_init() };
-            let probe = arcs.find(cpu, span, group, word);
-            score = lengthen(score, arcs, &probe, backoff, level + 2);
-            state.live |= u32::from(probe.found & arcs.leads_to_state(probe.value)) << 1 << level;
-        }
-        state.live &= u32::MAX >> 1;
-        score
     }
 
     fn backoff(&self, level: usize, cell: u64) -> f32 {
@@ -194,7 +164,7 @@ impl<O: OpenOffsets> Layout for Dash<O> {
 
     #[inline(always)]
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
-        batch::score(cpu, self, tokens, scores);
+        batch::score::<O, 1024>(cpu, self, tokens, scores);
     }
 
     #[inline(always)]
@@ -209,7 +179,7 @@ impl<O: OpenOffsets> Layout for Dash<O> {
                 *score = lengthen(
                     *score,
                     arcs,
-                    &arcs.find(cpu, span, arcs.first_group(span, word), word),
+                    arcs.find(cpu, span, arcs.first_group(span, word), word),
                     backoff,
                     level + 2,
                 );

@@ -46,7 +46,7 @@ impl TableStatistics {
             level.arcs.for_each(span, |word, _| words.push(word));
             self.arcs += words.len() as u64;
             if span.len > MOST_SORTED && O::ROUNDS_UP && span.len >= super::offsets::FIRST_ROUNDED {
-                self.null_arcs += span.len.saturating_sub(least_slots(words.len() as u64));
+                self.null_arcs += span.len.saturating_sub(least_slots(level.arcs.format(), words.iter().copied()));
             }
             if words.len() < LARGE {
                 continue;
