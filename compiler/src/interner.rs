@@ -70,9 +70,8 @@ impl Interner {
         key.hash() as usize & (self.slots.len() - 1)
     }
 
-    #[inline]
-    pub(crate) fn prefetch(&self, key: Key) {
-        prefetch_item(&self.slots, self.home(key));
+    pub(crate) fn prefetch(&self, keys: impl Iterator<Item = Key>) {
+        keys.for_each(|key| prefetch_item(&self.slots, self.home(key)));
     }
 
     pub(crate) fn intern(&mut self, word: &str) -> u32 {
@@ -105,7 +104,7 @@ impl Interner {
             word
         }));
         self.slots[index] = Slot { key, id };
-        if self.words.len() * 2 > self.slots.len() {
+        if self.words.len() * 5 > self.slots.len() * 3 {
             let doubled = vec![FREE; self.slots.len() * 2];
             for slot in std::mem::replace(&mut self.slots, doubled).into_iter().filter(|slot| slot.id != EMPTY) {
                 let mut index = self.home(slot.key);

@@ -12,7 +12,7 @@ use crate::error::{Error, Result, excerpt};
 use crate::interner::{Interner, Key};
 
 const LONGEST_TOKEN: usize = 1 << 20;
-/// Words wait until this many have their table entries on the way into the cache.
+/// Words wait until there are this many, so that their cache misses overlap.
 const PENDING_WORDS: usize = 256;
 const BATCH_ROWS: usize = 1 << 15;
 
@@ -83,7 +83,7 @@ impl Rows {
             tail = canonical(&tail[..len]);
         }
         let key = Key::new(tail, len);
-        self.interner.prefetch(key);
+
         if !key.is_inline() {
             if len > LONGEST_TOKEN {
                 return Err(Error::new(format!(
@@ -137,6 +137,7 @@ impl Rows {
     }
 
     fn resolve(&mut self) {
+        self.interner.prefetch(self.pending.iter().map(|&(key, _)| key));
         let mut start = 0;
         for (key, end) in self.pending.drain(..) {
             self.ids.push(self.interner.intern_key(key, &self.long_words[std::mem::replace(&mut start, end)..end]));

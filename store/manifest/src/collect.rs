@@ -57,6 +57,8 @@ impl Writer {
     pub fn collect(&self, keep: usize) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
         let (collected, changes) = plan(&self.paths, &manifest, keep)?;
+        // A writer that died before its last sync leaves a `CURRENT` that a power cut could still turn back.
+        self.disk.run(Step::Sync(self.paths.root()))?;
         // The manifest forgets first, so a version that it lists is whole whenever this stops.
         manifest.commit(&*self.disk, &changes)?;
         drop(manifest);

@@ -120,6 +120,10 @@ impl Manifest {
     }
 
     pub(crate) fn inspect(paths: &StorePaths) -> Result<Self> {
+        // RocksDB would create the folder even for reading, and an empty one passes for a damaged manifest.
+        if !paths.manifest().exists() {
+            return Err(Error::Manifest { path: paths.manifest(), cause: "it is missing".to_owned() });
+        }
         Self::with(paths, paths.manifest(), |folder| DB::open_for_read_only(&options(), folder, false))
     }
 

@@ -1,21 +1,23 @@
 //! The n-grams of one order as a minimal perfect hash with fingerprints, for both hash layouts.
 //!
-//! `params`: bytes in a fingerprint. `hash`: [`PerfectHash`]. `fingerprints`: one for each slot,
-//! the n-gram's 64-bit hash or 32 bits derived from it.
+//! `params`: bytes in a fingerprint, bits in a value. `hash`: [`PerfectHash`]. `records`: for each slot a
+//! fingerprint and a value, so that one cache miss brings both. The fingerprint is the n-gram's 64-bit hash,
+//! or 32 bits derived from it.
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::bits::BitWriter;
 use crate::error::{BuildError, FormatError};
 use crate::fch::{self, PerfectHash};
-use crate::file::{Scope, Section, Sections, Spool};
+use crate::file::{Scope, Section, Sections};
 use crate::hashing::extend;
 use crate::options::Fingerprint;
-use crate::scratch::{Array, Scratch};
+use crate::scratch::Scratch;
 
-/// Mixed again, so that it shares no bits with those that chose the slot.
 #[inline(always)]
-fn short_fingerprint(hash: u64) -> u32 {
-    extend(hash, 0x5851_F42D_4C95_7F2D) as u32
+fn fingerprint_of(hash: u64, bits: u32) -> u64 {
+    // A short one is mixed again, so that it shares no bits with those that chose the slot.
+    if bits == 64 { hash } else { extend(hash, 0x5851_F42D_4C95_7F2D) >> 32 }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -26,44 +28,44 @@ struct Entry {
 }
 
 pub(crate) struct KeyedTable {
-    fingerprint: Fingerprint,
+    fingerprint_bits: u32,
+    value_bits: u32,
     hash: PerfectHash,
-    fingerprints: Section,
+    records: Section,
 }
 
 impl KeyedTable {
-    /// Builds the table, and returns with it the 8-byte `values` of the keys in slot order.
+    /// `encode` is called with each key's 8-byte value in slot order, and gives the `value_bits` to store.
     pub(crate) fn build<V: Pod + Sync>(
         scratch: &Scratch,
         fingerprint: Fingerprint,
-        hashes: &[u64],
-        values: &[V],
+        (hashes, values): (&[u64], &[V]),
         is_key: impl Fn(&V) -> bool + Sync,
-    ) -> Result<(Sections, Array<V>), BuildError> {
+        value_bits: u32,
+        mut encode: impl FnMut(V) -> u64,
+    ) -> Result<Sections, BuildError> {
         let entry = |index: usize| Entry { hash: hashes[index], value: bytemuck::cast(values[index]) };
         let (hash, entries) = fch::build_mapped(scratch, hashes, |index| is_key(&values[index]), entry)?;
-        let mut fingerprints = Spool::new(scratch);
-        entries.iter().for_each(|entry| match fingerprint {
-            Fingerprint::Long => fingerprints.write(&entry.hash.to_le_bytes()),
-            Fingerprint::Short => fingerprints.write(&short_fingerprint(entry.hash).to_le_bytes()),
-        });
-        let sections =
-            Sections::with_params(&[fingerprint as u64]).nest("hash", hash).spool("fingerprints", fingerprints);
-        Ok((sections, scratch.collect(entries.len(), entries.iter().map(|entry| bytemuck::cast(entry.value)))?))
+        let (mut records, fingerprint_bits) = (BitWriter::new(scratch), 8 * fingerprint as u32);
+        for entry in entries.iter() {
+            records.push(fingerprint_of(entry.hash, fingerprint_bits), fingerprint_bits);
+            records.push(encode(bytemuck::cast(entry.value)), value_bits);
+        }
+        Ok(Sections::with_params(&[fingerprint as u64, value_bits.into()])
+            .nest("hash", hash)
+            .spool("records", records.finish()))
     }
 
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
-        let [bytes] = scope.params()?;
-        let fingerprint = Fingerprint::from_number(bytes).ok_or_else(|| scope.invalid())?;
-        Ok(Self {
-            fingerprint,
-            hash: PerfectHash::open(&scope.nested("hash"))?,
-            fingerprints: scope.section("fingerprints")?,
-        })
+        let [bytes, value_bits @ ..=64] = scope.params()? else { return Err(scope.invalid()) };
+        let fingerprint_bits = 8 * Fingerprint::from_number(bytes).ok_or_else(|| scope.invalid())? as u32;
+        let (hash, records) = (PerfectHash::open(&scope.nested("hash"))?, scope.section("records")?);
+        Ok(Self { fingerprint_bits, value_bits: value_bits as u32, hash, records })
     }
 
-    pub(crate) fn len(&self) -> u64 {
-        self.hash.len()
+    #[inline(always)]
+    pub(crate) fn value_bits(&self) -> u32 {
+        self.value_bits
     }
 
     #[inline(always)]
@@ -71,20 +73,32 @@ impl KeyedTable {
         self.hash.prefetch_pilot(self.hash.pilot_of(hash));
     }
 
-    /// The only slot where the n-gram can be. Starts loading its fingerprint.
+    /// The only slot where the n-gram can be.
     #[inline(always)]
     pub(crate) fn slot(&self, hash: u64) -> u64 {
-        let slot = self.hash.slot(hash);
-        self.fingerprints.prefetch(slot * self.fingerprint as u64);
-        slot
+        self.hash.slot(hash)
+    }
+
+    #[inline(always)]
+    fn record(&self, slot: u64) -> u64 {
+        slot * u64::from(self.fingerprint_bits + self.value_bits)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, slot: u64) {
+        self.records.prefetch(self.record(slot) / 8);
+        self.records.prefetch(self.record(slot + 1) / 8 + 7);
     }
 
     #[inline(always)]
     pub(crate) fn holds(&self, slot: u64, hash: u64) -> bool {
-        slot < self.len()
-            && match self.fingerprint {
-                Fingerprint::Long => self.fingerprints.u64(slot) == hash,
-                Fingerprint::Short => self.fingerprints.u32(slot) == short_fingerprint(hash),
-            }
+        (slot < self.hash.len())
+            & (self.records.wide_bits(self.record(slot), self.fingerprint_bits)
+                == fingerprint_of(hash, self.fingerprint_bits))
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self, slot: u64) -> u64 {
+        self.records.wide_bits(self.record(slot) + u64::from(self.fingerprint_bits), self.value_bits)
     }
 }

@@ -113,7 +113,7 @@ impl Vocabulary {
 
     #[inline(always)]
     pub(crate) fn bytes(&self, id: u32) -> &[u8] {
-        self.text.slice(self.offsets.get(id.into()), self.offsets.get(u64::from(id) + 1))
+        self.text.slice(self.offsets.narrow(id.into()), self.offsets.narrow(u64::from(id) + 1))
     }
 
     /// The word with an id. Damaged text reads as U+FFFD.
@@ -123,32 +123,43 @@ impl Vocabulary {
 
     #[inline(always)]
     pub(crate) fn id(&self, word: &[u8]) -> Option<u32> {
-        let id = self.ids.get(self.hash.slot(hash_word(self.seed, word))) as u32;
-        (self.bytes(id) == word && id < self.len()).then_some(id)
+        let id = self.ids.narrow(self.hash.slot(hash_word(self.seed, word))) as u32;
+        self.confirms(word, id).then_some(id)
     }
 
-    /// Calls `found` with the id of each word, overlapping the cache misses of neighbouring words.
-    pub(crate) fn ids<'a>(&self, mut words: impl Iterator<Item = &'a [u8]>, mut found: impl FnMut(Option<u32>)) {
-        const GROUP: usize = 32;
-        let mut group: [(&[u8], u64); GROUP] = [(&[], 0); GROUP];
-        loop {
-            let mut len = 0;
-            for (entry, word) in group.iter_mut().zip(words.by_ref()) {
-                *entry = (word, hash_word(self.seed, word));
-                len += 1;
-            }
-            let group = &mut group[..len];
-            for (_, value) in group.iter_mut() {
-                *value = self.ids.get(self.hash.slot(*value));
-                self.offsets.prefetch(*value);
-            }
-            group.iter().for_each(|&(_, id)| self.text.prefetch(self.offsets.get(id)));
-            for &(word, id) in group.iter() {
-                found((self.bytes(id as u32) == word && id < self.hash.len()).then_some(id as u32));
-            }
-            if len < GROUP {
-                return;
-            }
+    #[inline(always)]
+    pub(crate) fn confirms(&self, word: &[u8], id: u32) -> bool {
+        self.bytes(id) == word && id < self.len()
+    }
+
+    /// Sets each of `ids` to the only id that its word can have, which is yet to be confirmed. Each stage has
+    /// a loop of its own, so that the words' cache misses overlap.
+    #[inline(always)]
+    pub(crate) fn guess(&self, words: &[&[u8]], ids: &mut [u64]) {
+        ids.iter_mut().zip(words).for_each(|(hash, word)| *hash = hash_word(self.seed, word));
+        ids.iter().for_each(|&hash| self.hash.prefetch_pilot(self.hash.pilot_of(hash)));
+        ids.iter_mut().for_each(|hash| *hash = self.hash.slot(*hash));
+        ids.iter_mut().for_each(|slot| *slot = self.ids.narrow(*slot));
+        ids.iter().for_each(|&id| self.offsets.prefetch(id));
+    }
+
+    /// Starts loading what `confirms` reads after the offsets.
+    #[inline(always)]
+    pub(crate) fn prefetch_text(&self, id: u64) {
+        self.text.prefetch(self.offsets.narrow(id));
+    }
+
+    /// Calls `found` with the id of each word. This is faster than one `id` each.
+    pub(crate) fn ids(&self, words: &[&[u8]], mut found: impl FnMut(Option<u32>)) {
+        let mut ids = [0; 128];
+        for words in words.chunks(ids.len()) {
+            let ids = &mut ids[..words.len()];
+            self.guess(words, ids);
+            ids.iter().for_each(|&id| self.prefetch_text(id));
+            words
+                .iter()
+                .zip(ids)
+                .for_each(|(word, &mut id)| found(self.confirms(word, id as u32).then_some(id as u32)));
         }
     }
 }
@@ -171,7 +182,7 @@ mod tests {
                 assert_eq!(vocabulary.id(format!("{word}x").as_bytes()), None);
             }
             let mut found = Vec::new();
-            vocabulary.ids(words.iter().chain(["", "x"]).map(str::as_bytes), |id| found.push(id));
+            vocabulary.ids(&words.iter().chain(["", "x"]).map(str::as_bytes).collect::<Vec<_>>(), |id| found.push(id));
             assert_eq!(found, (0..=len as u32).map(Some).chain([None, None]).collect::<Vec<_>>());
         });
     }

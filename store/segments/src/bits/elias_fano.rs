@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::select::{find_low, last_where, next_one, run_of_ones, select};
+use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
 use super::{BitWriter, Packed, mask, width_of};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
@@ -25,6 +25,7 @@ const ZEROS_STEP: u64 = 512;
 pub(crate) struct EliasFano {
     len: u64,
     low_width: u32,
+    last_high_part: u64,
     low: Section,
     high: Section,
     ones: Packed,
@@ -66,12 +67,14 @@ impl EliasFano {
         let [len, low_width] = scope.params()?;
         let high = scope.section("high")?;
         scope.ensure(low_width <= 56 && len <= high.len() * 8)?;
+        let ones = Packed::open(&scope.nested("ones"))?;
         Ok(Self {
             len,
             low_width: low_width as u32,
+            last_high_part: ones.get(ones.len().wrapping_sub(1)),
             low: scope.section("low")?,
             high,
-            ones: Packed::open(&scope.nested("ones"))?,
+            ones,
             zeros: Packed::open(&scope.nested("zeros"))?,
         })
     }
@@ -84,13 +87,13 @@ impl EliasFano {
     #[inline(always)]
     fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
         let sample = index / ONES_STEP;
-        let (mut ones, mut zeros) = (sample * ONES_STEP, self.ones.get(sample));
-        let next_zeros = self.ones.get(sample + 1);
+        let (mut ones, mut zeros) = (sample * ONES_STEP, self.ones.narrow(sample));
+        let next_zeros = self.ones.narrow(sample + 1);
         if next_zeros.wrapping_sub(zeros) > ZEROS_STEP {
             let samples = zeros / ZEROS_STEP..next_zeros / ZEROS_STEP + 1;
-            let closer = last_where(samples, |sample| self.zeros.get(sample) <= index);
+            let closer = last_where(samples, |sample| self.zeros.narrow(sample) <= index);
             if closer > zeros / ZEROS_STEP {
-                (ones, zeros) = (self.zeros.get(closer), closer.wrapping_mul(ZEROS_STEP));
+                (ones, zeros) = (self.zeros.narrow(closer), closer.wrapping_mul(ZEROS_STEP));
             }
         }
         select::<true>(cpu, &self.high, ones.wrapping_add(zeros), index.wrapping_sub(ones))
@@ -100,13 +103,13 @@ impl EliasFano {
     #[inline(always)]
     fn bucket_start(&self, cpu: impl Cpu, high_part: u64) -> u64 {
         let sample = high_part / ZEROS_STEP;
-        let (mut ones, mut zeros) = (self.zeros.get(sample), sample * ZEROS_STEP);
-        let next_ones = self.zeros.get(sample + 1);
+        let (mut ones, mut zeros) = (self.zeros.narrow(sample), sample * ZEROS_STEP);
+        let next_ones = self.zeros.narrow(sample + 1);
         if next_ones.wrapping_sub(ones) > ZEROS_STEP {
             let samples = ones / ONES_STEP..next_ones.div_ceil(ONES_STEP);
-            let closer = last_where(samples, |sample| self.ones.get(sample) < high_part);
+            let closer = last_where(samples, |sample| self.ones.narrow(sample) < high_part);
             if closer > ones / ONES_STEP {
-                (ones, zeros) = (closer.wrapping_mul(ONES_STEP), self.ones.get(closer));
+                (ones, zeros) = (closer.wrapping_mul(ONES_STEP), self.ones.narrow(closer));
             }
         }
         let start = ones.wrapping_add(zeros);
@@ -134,30 +137,67 @@ impl EliasFano {
     /// From value `index` to the next.
     #[inline(always)]
     pub(crate) fn span(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
+        self.span_and_position(cpu, index).0
+    }
+
+    /// Also gives the position of the second value's one.
+    #[inline(always)]
+    fn span_and_position(&self, cpu: impl Cpu, index: u64) -> (Range<u64>, u64) {
         let (first, next) = (self.select_one(cpu, index), index.wrapping_add(1));
         let ahead = self.high.bits(first.wrapping_add(1), 56);
         let second = match ahead {
             0 => self.select_one(cpu, next),
             _ => first.wrapping_add(u64::from(ahead.trailing_zeros()) + 1),
         };
-        self.value(index, first)..self.value(next, second)
+        (self.value(index, first)..self.value(next, second), second)
+    }
+
+    /// The first half of a search for `gap` more than the value before `range`, which is not empty and does
+    /// not start at 0. A value that is near is settled at once, by a scan from the range's start.
+    #[inline(always)]
+    pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
+        const NEAR: u64 = 128;
+        let (first, position) = self.span_and_position(cpu, range.start - 1);
+        let outlook = Outlook::after(first.clone(), range, gap);
+        let Outlook::Later(value) = outlook else { return outlook };
+        let zeros = (value >> self.low_width) - (first.end >> self.low_width);
+
+        let len = range.end - range.start;
+        if zeros > NEAR || len > NEAR {
+            return outlook;
+        }
+        let start = zeros
+            .checked_sub(1)
+            .map_or(position, |rank| select::<false>(cpu, &self.high, position, rank).wrapping_add(1));
+        let first = start.wrapping_sub(value >> self.low_width);
+        if range.contains(&first) {
+            self.find_from(first..range.end, value).map_or(Outlook::Absent, Outlook::Found)
+        } else {
+            Outlook::Absent
+        }
+    }
+
+    /// The index of `value` in `range`, whose first value has its high part if any has.
+    #[inline(always)]
+    fn find_from(&self, range: Range<u64>, value: u64) -> Option<u64> {
+        let room = range.end.min(self.len).checked_sub(range.start)?;
+        let run = run_of_ones(&self.high, range.start.wrapping_add(value >> self.low_width), room).min(room);
+        find_low(&self.low, 0, self.low_width, range.start..range.start + run, value & mask(self.low_width))
     }
 
     /// The index of `value` in `range`, where the values increase strictly.
     #[inline(always)]
     pub(crate) fn find(&self, cpu: impl Cpu, range: Range<u64>, value: u64) -> Option<u64> {
         let high_part = value >> self.low_width;
-        if high_part > self.ones.get(self.ones.len().wrapping_sub(1)) {
+        if high_part > self.last_high_part {
             return None;
         }
-        let first = self.bucket_start(cpu, high_part).wrapping_sub(high_part).max(range.start);
-        let room = range.end.min(self.len).checked_sub(first)?;
+        let first = self.bucket_start(cpu, high_part).wrapping_sub(high_part);
         // The run may have begun before the range. It goes on here only if this value is of it.
-        if first == range.start && (room == 0 || self.select_one(cpu, first).wrapping_sub(first) != high_part) {
+        if first < range.start && self.select_one(cpu, range.start).wrapping_sub(range.start) != high_part {
             return None;
         }
-        let run = run_of_ones(&self.high, first.wrapping_add(high_part), room).min(room);
-        find_low(&self.low, 0, self.low_width, first..first + run, value & mask(self.low_width))
+        self.find_from(first.max(range.start)..range.end, value)
     }
 
     /// Visits the values in `range` in order, faster than one `get` each.
@@ -171,17 +211,38 @@ impl EliasFano {
         }
     }
 
-    /// Starts loading the first part of what a search for `value` reads.
+    /// About the index of `value`, from the samples alone. Starts loading the bits around it.
     #[inline(always)]
-    pub(crate) fn prefetch_value(&self, value: u64) {
+    pub(crate) fn prefetch_value(&self, value: u64) -> u64 {
         let high_part = value >> self.low_width;
-        self.high.prefetch(self.zeros.get(high_part / ZEROS_STEP).wrapping_add(high_part) / 8);
+        let (before, after) =
+            (self.zeros.narrow(high_part / ZEROS_STEP), self.zeros.narrow(high_part / ZEROS_STEP + 1));
+        let index = before.wrapping_add(after.wrapping_sub(before).wrapping_mul(high_part % ZEROS_STEP) / ZEROS_STEP);
+        self.high.prefetch(before.wrapping_add(high_part / ZEROS_STEP * ZEROS_STEP) / 8);
+        self.high.prefetch(index.wrapping_add(high_part) / 8);
+        self.low.prefetch(index.wrapping_mul(self.low_width.into()) / 8);
+        index
+    }
+
+    /// About value `index`, from the samples alone.
+    #[inline(always)]
+    pub(crate) fn estimate(&self, index: u64) -> u64 {
+        let (before, after) = (self.ones.narrow(index / ONES_STEP), self.ones.narrow(index / ONES_STEP + 1));
+        before.wrapping_add(after.wrapping_sub(before).wrapping_mul(index % ONES_STEP) / ONES_STEP) << self.low_width
+    }
+
+    /// Starts loading what `prefetch(index)` reads.
+    #[inline(always)]
+    pub(crate) fn prefetch_entry(&self, index: u64) {
+        self.ones.prefetch(index / ONES_STEP);
     }
 
     /// Starts loading what `get(index)` reads.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
-        self.high.prefetch(self.ones.get(index / ONES_STEP).wrapping_add(index) / 8);
+        let scan_start = self.ones.narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
+        self.high.prefetch(scan_start / 8);
+        self.high.prefetch(scan_start / 8 + 32);
         self.low.prefetch(index.wrapping_mul(self.low_width.into()) / 8);
     }
 }

@@ -38,6 +38,11 @@ impl Escaped {
     }
 
     #[inline]
+    pub(crate) fn prefetch(&self, index: u64) {
+        self.main.prefetch(index);
+    }
+
+    #[inline]
     pub(crate) fn get(&self, index: u64) -> u64 {
         let entry = self.main.get(index);
         if entry & 1 == 0 { entry / 2 } else { self.escapes.get(entry / 2) }

@@ -14,8 +14,25 @@ pub(crate) use elias_fano::EliasFano;
 pub(crate) use escaped::Escaped;
 pub(crate) use packed::Packed;
 pub(crate) use partitioned::Partitioned;
-pub(crate) use ranks::RankedCounts;
+pub(crate) use ranks::{RankedCounts, rank};
+pub(crate) use select::Outlook;
 pub(crate) use writer::{BitBuffer, BitWriter};
+
+/// Data that is reached in two dependent loads, a directory entry and then the bits. A search that knows
+/// roughly which index it will need starts each of them early.
+pub(crate) trait Lookahead {
+    /// Starts loading what [`Self::prefetch`] reads.
+    fn prefetch_entry(&self, index: u64);
+    /// Starts loading the bits at `index`.
+    fn prefetch(&self, index: u64);
+}
+
+impl Lookahead for () {
+    #[inline(always)]
+    fn prefetch_entry(&self, _: u64) {}
+    #[inline(always)]
+    fn prefetch(&self, _: u64) {}
+}
 
 /// The low `width` bits, for a width below 64.
 #[inline(always)]

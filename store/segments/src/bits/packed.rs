@@ -41,6 +41,12 @@ impl Packed {
         self.bits.wide_bits(index.wrapping_mul(self.width.into()), self.width)
     }
 
+    /// Like `get` for values known to have at most 57 bits, as ids and positions do.
+    #[inline(always)]
+    pub(crate) fn narrow(&self, index: u64) -> u64 {
+        self.bits.bits(index.wrapping_mul(self.width.into()), self.width)
+    }
+
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
         self.bits.prefetch(index.wrapping_mul(self.width.into()) / 8);

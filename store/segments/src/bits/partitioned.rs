@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::select::{find_low, last_where, next_one, run_of_ones, select};
+use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
 use super::{BitWriter, mask, width_of};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
@@ -45,6 +45,8 @@ fn low_width(universe: u64, block_shift: u32) -> u32 {
 }
 
 impl Partitioned {
+    /// The largest value that a sequence may hold.
+    pub(crate) const MOST: u64 = (1 << 57) - 1;
     pub(crate) fn build(scratch: &Scratch, block_shift: u32, values: impl Iterator<Item = u64>) -> Sections {
         let size = 1 << block_shift;
         let mut bits = BitWriter::new(scratch);
@@ -90,7 +92,7 @@ impl Partitioned {
 
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [len, block_shift, base_width, offset_width] = scope.params()?;
-        scope.ensure(block_shift <= 8 && base_width <= 64 && offset_width <= 56)?;
+        scope.ensure(block_shift <= 8 && base_width <= 57 && offset_width <= 56)?;
         Ok(Self {
             len,
             block_shift: block_shift as u32,
@@ -112,7 +114,7 @@ impl Partitioned {
 
     #[inline(always)]
     fn base(&self, block: u64) -> u64 {
-        self.directory.wide_bits(self.entry(block), self.base_width)
+        self.directory.bits(self.entry(block), self.base_width)
     }
 
     #[inline(always)]
@@ -135,15 +137,20 @@ impl Partitioned {
     /// From the value before `index`, or 0 at the start, to value `index`.
     #[inline(always)]
     pub(crate) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
-        let (block, index) = (self.block(index >> self.block_shift), index & mask(self.block_shift));
+        self.step_in(cpu, &self.block(index >> self.block_shift), index)
+    }
+
+    #[inline(always)]
+    fn step_in(&self, cpu: impl Cpu, block: &Block, index: u64) -> Range<u64> {
+        let index = index & mask(self.block_shift);
         let (before, value) = if block.universe == 0 {
             (0, 0)
         } else if index == 0 {
-            (0, self.relative(&block, 0, next_one(&self.bits, block.high_start)))
+            (0, self.relative(block, 0, next_one(&self.bits, block.high_start)))
         } else {
             let position = select::<true>(cpu, &self.bits, block.high_start, index - 1);
             let next = next_one(&self.bits, position.wrapping_add(1));
-            (self.relative(&block, index - 1, position), self.relative(&block, index, next))
+            (self.relative(block, index - 1, position), self.relative(block, index, next))
         };
         block.base.wrapping_add(before)..block.base.wrapping_add(value)
     }
@@ -159,7 +166,29 @@ impl Partitioned {
     /// of [`Self::block_for`].
     #[inline(always)]
     pub(crate) fn find(&self, cpu: impl Cpu, number: u64, range: Range<u64>, value: u64) -> Option<u64> {
-        let (block, block_start) = (self.block(number), number << self.block_shift);
+        self.find_in(cpu, &self.block(number), number << self.block_shift, range, value)
+    }
+
+    /// The first half of a search for `gap` more than the value before `range`, which is not empty. A short
+    /// range is settled at once, as its block is at hand.
+    #[inline(always)]
+    pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
+        const SHORT: u64 = 24;
+        let block = self.block(range.start >> self.block_shift);
+        let first = self.step_in(cpu, &block, range.start);
+        match Outlook::after(first, range, gap) {
+            Outlook::Later(value)
+                if range.end - range.start <= SHORT && value.wrapping_sub(block.base) <= block.universe =>
+            {
+                self.find_in(cpu, &block, range.start & !mask(self.block_shift), range.clone(), value)
+                    .map_or(Outlook::Absent, Outlook::Found)
+            }
+            outlook => outlook,
+        }
+    }
+
+    #[inline(always)]
+    fn find_in(&self, cpu: impl Cpu, block: &Block, block_start: u64, range: Range<u64>, value: u64) -> Option<u64> {
         let relative = value.checked_sub(block.base).filter(|&relative| relative <= block.universe)?;
         let start = range.start.saturating_sub(block_start);
         let end = range.end.saturating_sub(block_start).min(1 << self.block_shift);
@@ -202,21 +231,41 @@ impl Partitioned {
     /// Starts loading the directory entry for value `index`.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, index: u64) {
-        self.directory.prefetch(self.entry(index >> self.block_shift) / 8);
+        let entry = self.entry(index >> self.block_shift) / 8;
+        self.directory.prefetch(entry);
+        self.directory.prefetch(entry + 16);
+    }
+
+    /// Starts loading the entries that `block_for` reads first. Small ids, which come early, are the most common.
+    #[inline(always)]
+    pub(crate) fn prefetch_entries(&self, range: &Range<u64>) {
+        const MOST_LINES: usize = 12;
+        let [first, last] = [range.start, range.end].map(|index| self.entry(index >> self.block_shift) / 8);
+        (first + 64..last + 64).step_by(64).take(MOST_LINES).for_each(|byte| self.directory.prefetch(byte));
     }
 
     /// Starts loading what `step(index)` reads after the directory.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
-        let block = self.block(index >> self.block_shift);
+        self.prefetch_in(&self.block(index >> self.block_shift), index);
+    }
+
+    #[inline(always)]
+    fn prefetch_in(&self, block: &Block, index: u64) {
         self.bits.prefetch(block.high_start / 8);
         self.bits.prefetch(block.low_start / 8);
         self.bits.prefetch((block.low_start + (index & mask(self.block_shift)) * u64::from(block.low_width)) / 8);
     }
 
-    /// Starts loading the high parts and the first low parts of a block.
+    /// About the index of `value` in a block. Starts loading the bits around it.
     #[inline(always)]
-    pub(crate) fn prefetch_block(&self, number: u64) {
-        self.prefetch(number << self.block_shift | 1 << self.block_shift >> 1);
+    pub(crate) fn prefetch_value(&self, number: u64, value: u64) -> u64 {
+        let block = self.block(number);
+        let index = ((value.wrapping_sub(block.base) >> block.low_width) << self.block_shift) as u32
+            / ((block.universe >> block.low_width) as u32 | 1);
+        let index = u64::from(index).min(mask(self.block_shift));
+        self.prefetch_in(&block, index);
+        self.bits.prefetch((block.low_start + index * u64::from(block.low_width)) / 8 + 32);
+        number << self.block_shift | index
     }
 }

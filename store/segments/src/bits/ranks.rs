@@ -12,7 +12,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{BitWriter, EliasFano, Packed, Partitioned, mask, prefix_sums};
+use super::{BitWriter, EliasFano, Lookahead, Packed, Partitioned, mask, prefix_sums};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
@@ -31,14 +31,14 @@ enum Ranks {
 }
 
 /// A number for each count. Nearly all counts are small, and those skip the hashing.
-struct CountMap {
+pub(crate) struct CountMap {
     small: Vec<u64>,
     large: HashMap<u64, u64>,
 }
 
 impl CountMap {
     #[inline]
-    fn get(&self, count: u64) -> u64 {
+    pub(crate) fn get(&self, count: u64) -> u64 {
         if count < self.small.len() as u64 { self.small[count as usize] } else { self.large[&count] }
     }
 
@@ -53,7 +53,7 @@ impl CountMap {
 }
 
 /// The distinct counts, the most common first, and the rank of each.
-fn rank(counts: &[u64]) -> (Vec<u64>, CountMap) {
+pub(crate) fn rank(counts: &[u64]) -> (Vec<u64>, CountMap) {
     let mut map = CountMap { small: vec![0; counts.len().min(1 << 16)], large: HashMap::new() };
     counts.iter().for_each(|&count| *map.get_mut(count) += 1);
     let small = (0..map.small.len() as u64).filter(|&count| map.get(count) > 0);
@@ -143,18 +143,19 @@ impl RankedCounts {
             }
         }
     }
+}
 
-    /// Starts loading what `prefetch(index)` reads.
+impl Lookahead for RankedCounts {
     #[inline(always)]
-    pub(crate) fn prefetch_entry(&self, index: u64) {
-        if let Ranks::PrefixSums(sums) = &self.ranks {
-            sums.prefetch_entry(index);
+    fn prefetch_entry(&self, index: u64) {
+        match &self.ranks {
+            Ranks::Codewords { starts, .. } => starts.prefetch_entry(index),
+            Ranks::PrefixSums(sums) => sums.prefetch_entry(index),
         }
     }
 
-    /// Starts loading what `get(index)` reads.
     #[inline(always)]
-    pub(crate) fn prefetch(&self, index: u64) {
+    fn prefetch(&self, index: u64) {
         match &self.ranks {
             Ranks::Codewords { starts, .. } => starts.prefetch(index),
             Ranks::PrefixSums(sums) => sums.prefetch(index),

@@ -7,25 +7,52 @@ use super::mask;
 use crate::cpu::Cpu;
 use crate::file::Section;
 
-/// The most words that a select scans. Both forms keep their scans shorter, so only damage gets here.
-const LONGEST_SCAN: usize = 24;
+/// What the first value of a range tells about a search in it.
+pub(crate) enum Outlook {
+    Absent,
+    Found(u64),
+    /// What is sought may be later in the range, as this value.
+    Later(u64),
+}
+
+impl Outlook {
+    /// `first` goes from the value before `range` to its first value. Most ranges have no other.
+    #[inline(always)]
+    pub(crate) fn after(first: Range<u64>, range: &Range<u64>, gap: u64) -> Self {
+        match first.start.wrapping_add(gap) {
+            value if value == first.end => Self::Found(range.start),
+            value if value < first.end || range.end - range.start == 1 => Self::Absent,
+            value => Self::Later(value),
+        }
+    }
+}
+
+/// The most strides that a select takes. A scan that would go further gives position 0.
+const MOST_STRIDES: usize = 6;
 
 /// The position of the bit equal to `ONE` that has `rank` of its kind between `start` and itself.
+///
+/// It takes 256 bits at a stride, which is nearly always enough. A loop over words would mispredict its
+/// end on most calls.
 #[inline(always)]
-pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, mut rank: u64) -> u64 {
-    let load = |index: u64| if ONE { bits.u64(index) } else { !bits.u64(index) };
-    let mut index = start / 64;
-    let mut word = load(index) & !mask((start % 64) as u32);
-    for _ in 0..LONGEST_SCAN {
-        let count = u64::from(word.count_ones());
-        if rank < count {
-            break;
+pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, rank: u64) -> u64 {
+    const LANES: u64 = 0x0001_0001_0001_0001;
+    let flip = if ONE { 0 } else { u64::MAX };
+    let (mut byte, mut window) = (start / 8, bits.window::<32>(start / 8));
+    let mut rank = (rank & 0xFFF) + u64::from(((u64::from(window[0]) ^ flip) & mask((start % 8) as u32)).count_ones());
+    for _ in 0..MOST_STRIDES {
+        let counts = if ONE { cpu.count_ones(window) } else { 64 * LANES - cpu.count_ones(window) };
+        let totals = counts.wrapping_mul(LANES);
+        if rank < totals >> 48 {
+            let word = ((((rank | 0x8000) * LANES) - totals) & (0x8000 * LANES)).count_ones() % 4;
+            let bits = u64::from_le_bytes(window.as_chunks().0[word as usize]) ^ flip;
+            let within = cpu.select(bits, (rank - (totals << 16 >> (16 * word) & 0xFFFF)) as u32);
+            return (byte * 8).wrapping_add((64 * word + within).into());
         }
-        rank -= count;
-        index += 1;
-        word = load(index);
+        (rank, byte) = (rank - (totals >> 48), (byte + 32) & (u64::MAX / 8));
+        window = bits.window(byte);
     }
-    index.wrapping_mul(64).wrapping_add(cpu.select(word, rank as u32).into())
+    0
 }
 
 /// The position of the first one at or after `start`, or the end of the section.

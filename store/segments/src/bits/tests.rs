@@ -35,6 +35,20 @@ fn check_find(rng: &mut SmallRng, values: &[u64], find: impl Fn(std::ops::Range<
     }
 }
 
+/// Checks `start_search` on the ranges that have a value before them.
+fn check_start(rng: &mut SmallRng, values: &[u64], start: impl Fn(&std::ops::Range<u64>, u64) -> Outlook) {
+    check_find(rng, values, |range, value| {
+        let expected = range.clone().find(|&index| values[index as usize] == value);
+        let before = range.start.checked_sub(1).map(|before| values[before as usize]);
+        let Some(gap) = before.and_then(|before| value.checked_sub(before)) else { return expected };
+        match start(&range, gap) {
+            Outlook::Absent => None,
+            Outlook::Found(index) => Some(index),
+            Outlook::Later(later) => expected.filter(|_| later == value),
+        }
+    });
+}
+
 fn some_range(rng: &mut SmallRng, len: usize) -> std::ops::Range<usize> {
     let start = rng.random_range(0..len);
     start..rng.random_range(start..=len)
@@ -61,6 +75,7 @@ fn elias_fano_matches_a_vector() {
             assert_eq!(sequence.get(Scalar, index + 1), pair[1]);
         }
         check_find(rng, &values, |range, value| sequence.find(Scalar, range, value));
+        check_start(rng, &values, |range, gap| sequence.start_search(Scalar, range, gap));
         let (range, mut visited) = (some_range(rng, values.len()), Vec::new());
         sequence.for_each(Scalar, range.start as u64..range.end as u64, |value| visited.push(value));
         assert_eq!(visited, values[range]);
@@ -77,6 +92,7 @@ fn partitioned_matches_a_vector() {
             let before = index.checked_sub(1).map_or(0, |before| values[before]);
             assert_eq!(dispatch!(cpu => sequence.step(cpu, index as u64)), before..value);
         }
+        check_start(rng, &values, |range, gap| sequence.start_search(Scalar, range, gap));
         check_find(
             rng,
             &values,

@@ -87,6 +87,10 @@ impl Contexts {
     #[inline(always)]
     fn trwp_in(&self, cpu: impl Cpu, phrases: [Phrase; 2], workspace: &mut Workspace) -> Steps {
         let Workspace { buffers: [first, second], common, strengths } = workspace;
+        for phrase in phrases {
+            self.offsets.prefetch(phrase.id);
+            self.sizes.prefetch(phrase.id);
+        }
         let mut sides = [(phrases[0], self.stored(cpu, phrases[0])), (phrases[1], self.stored(cpu, phrases[1]))];
         if sides[0].1.len > sides[1].1.len {
             sides.swap(0, 1);
@@ -94,6 +98,7 @@ impl Contexts {
         if sides[0].1.len == 0 {
             return Steps::default();
         }
+        sides.iter().for_each(|(_, stored)| stored.prefetch());
         let shorter = sides[0].1.decode(cpu, None, first);
         // With more than a few ids to a block, next to no block is skipped.
         let wanted = (shorter.ids.len() * 32 < sides[1].1.len).then_some(shorter.ids);

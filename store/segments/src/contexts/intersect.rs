@@ -30,9 +30,9 @@ impl Algorithm {
     fn best(shorter: usize, longer: usize) -> Self {
         match longer / shorter.max(1) {
             _ if longer < 8 => Self::Merge,
-            ..8 if shorter >= 8 => Self::Blocks,
-            ..16 => Self::V1,
-            16..1000 => Self::V3,
+            ..6 if shorter >= 8 => Self::Blocks,
+            _ if longer < 32 => Self::V1,
+            ..2048 => Self::V3,
             _ => Self::SimdGalloping,
         }
     }
@@ -89,8 +89,10 @@ impl Cursor<'_> {
         let [shorter, longer] = self.lists;
         let [first, second] = &mut self.out;
         if let (Some(first), Some(second)) = (first.get_mut(self.len), second.get_mut(self.len)) {
-            (*first, *second) = (shorter.counts[self.next[0]], longer.counts[other]);
-            self.len += usize::from(shorter.ids[self.next[0]] == longer.ids[other]);
+            // Reading the other count only on a match spares a long array a cache miss for each id.
+            let is_match = shorter.ids[self.next[0]] == longer.ids[other];
+            (*first, *second) = (shorter.counts[self.next[0]], longer.counts[select_unpredictable(is_match, other, 0)]);
+            self.len += usize::from(is_match);
         }
     }
 
@@ -120,7 +122,7 @@ impl Cursor<'_> {
     #[inline(always)]
     fn merge_blocks(&mut self, cpu: impl Cpu) {
         let [shorter, longer] = self.lists;
-        let [mut i, mut j] = self.next;
+        let (mut i, mut j) = (0, 0);
         let [first, second] = &mut self.out;
         let block = |values, start: usize| <[u32]>::get(values, start..).and_then(<[u32]>::first_chunk::<8>);
         while let (Some(a), Some(b), Some(a_counts), Some(b_counts)) =
@@ -128,13 +130,14 @@ impl Cursor<'_> {
             && let (Some(a_out), Some(b_out)) =
                 (first[self.len..].first_chunk_mut(), second[self.len..].first_chunk_mut())
         {
-            // Comparing the two ids directly sends the vector combiner of LLVM 22 into an endless loop.
+            // Comparing the two ids both ways sends the vector combiner of LLVM 22 into an endless loop.
             let lead = i64::from(a[7]) - i64::from(b[7]);
-            i += ((lead - 1) >> 63) as usize & 8;
-            j += ((-lead - 1) >> 63) as usize & 8;
+            i += select_unpredictable(lead <= 0, 8, 0);
+            j += !(lead >> 63) as usize & 8;
             self.len += cpu.common([a, b], [a_counts, b_counts], [a_out, b_out]);
         }
-        self.next = [i, j];
+        // Stored side by side, the two would be kept in one vector register, which lengthens each step.
+        self.next = [std::hint::black_box(i), j];
     }
 
     #[inline(always)]

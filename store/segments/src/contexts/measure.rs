@@ -10,9 +10,9 @@ pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, long
 }
 
 /// All that a textbook TrWP needs of a phrase.
-pub struct PlainArray {
-    pub ids: Vec<u32>,
-    pub counts: Vec<u32>,
+pub struct PlainArray<'a> {
+    pub ids: &'a [u32],
+    pub counts: &'a [u32],
     pub frequency: f64,
     pub size: f64,
 }
@@ -31,14 +31,10 @@ impl Contexts {
         self.total
     }
 
-    pub fn plain_array(&self, phrase: Phrase) -> PlainArray {
-        let decoded = self.decode(phrase);
-        PlainArray {
-            ids: decoded.ids,
-            counts: decoded.counts,
-            frequency: phrase.frequency as f64,
-            size: self.sizes.get(phrase.id) as f64,
-        }
+    /// Empty unless the codec is `raw`.
+    pub fn plain_array(&self, phrase: Phrase) -> PlainArray<'_> {
+        let List { ids, counts } = dispatch!(cpu => self.stored(cpu, phrase)).in_place().unwrap_or_default();
+        PlainArray { ids, counts, frequency: phrase.frequency as f64, size: self.sizes.get(phrase.id) as f64 }
     }
 
     /// The known words and phrases in the rows and the columns of the matrix of two texts.

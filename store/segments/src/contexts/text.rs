@@ -9,6 +9,10 @@ use crate::tokens::prose_tokens;
 /// Cells that are held at a time, which bounds the memory for long texts.
 const MOST_CELLS: usize = 1 << 22;
 
+/// What a related word is worth beside an equal one. Unrelated words still score about 0.4 by GTM, so at
+/// full weight the cells blur more than they add. This is the best value on the STS benchmark's dev set.
+const RELATED_WEIGHT: f64 = 0.4;
+
 struct Word {
     stem: String,
     phrase: Option<Phrase>,
@@ -78,7 +82,11 @@ impl Contexts {
         let height = (MOST_CELLS / width).max(1);
         for (phrases, weights) in rows.phrases.chunks(height).zip(rows.weights.chunks(height)) {
             let cells = self.phrase_matrix(Cells::Mixed, phrases, &columns.phrases, false);
-            sum += cells.chunks(width).zip(weights).map(|(row, weight)| weight * best_average(row)).sum::<f64>();
+            sum += cells
+                .chunks(width)
+                .zip(weights)
+                .map(|(row, weight)| weight * RELATED_WEIGHT * best_average(row))
+                .sum::<f64>();
         }
         Relatedness { score: (sum * (m + n) / (2.0 * m * n)).clamp(0.0, 1.0), known }
     }

@@ -1,8 +1,15 @@
-//! The layout `hash`: for each order a [`KeyedTable`] as `table.N`. It has no vocabulary: an n-gram's
-//! hash joins the hashes of its words. `counts.layout.params` is the seed of both.
+//! The layout `hash`. It has no vocabulary: an n-gram's hash joins the hashes of its words.
+//!
+//! | section                | content                                                                  |
+//! |------------------------|--------------------------------------------------------------------------|
+//! | `counts.layout.params` | the seed of the hashes                                                   |
+//! | `table.N`              | [`KeyedTable`]. A value is a rank, or all ones for a rare count          |
+//! | `ranks.N.table`        | [`Packed`]: the count of each rank                                       |
+//! | `ranks.N.slots`        | [`EliasFano`]: the slots that have a rare count                          |
+//! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
 use super::GROUP;
-use crate::bits::RankedCounts;
+use crate::bits::{EliasFano, Packed, mask, rank, width_of};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
@@ -13,6 +20,9 @@ use crate::options::Fingerprint;
 use crate::scratch::Scratch;
 use crate::tokens::tokens;
 use crate::vocabulary::Words;
+
+/// At most one count in this many is rare, and takes a second search.
+const RARITY: u64 = 100;
 
 pub(super) fn build(
     scratch: &Scratch,
@@ -27,48 +37,104 @@ pub(super) fn build(
         let mut hashes = scratch.array(0)?;
         for level in 0..grams.order() {
             hashes = grams.hashes(scratch, level, seed, &hashes, |word| word_hashes[word as usize])?;
-            let (table, counts) =
-                KeyedTable::build(scratch, fingerprint, &hashes, &grams.values[level], |&count| count > 0)?;
-            sections = sections.nest(format!("table.{}", level + 1), table).join(super::ranks(scratch, level, &counts));
+            let (table, ranks) = build_order(scratch, fingerprint, &hashes, &grams.values[level])?;
+            sections = sections.nest(format!("table.{}", level + 1), table).nest(format!("ranks.{}", level + 1), ranks);
         }
         Ok(sections)
     })
 }
 
+fn build_order(
+    scratch: &Scratch,
+    fingerprint: Fingerprint,
+    hashes: &[u64],
+    counts: &[u64],
+) -> Result<(Sections, Sections), BuildError> {
+    let (table, ranks) = rank(counts);
+    // How many counts need each width to stay below the escape.
+    let mut by_width = [0; 65];
+    counts.iter().for_each(|&count| by_width[width_of(ranks.get(count) + 1) as usize] += 1);
+    let rare_above = |width: u32| by_width[width as usize + 1..].iter().sum::<u64>();
+    let width = (1..56).find(|&width| rare_above(width) * RARITY <= counts.len() as u64).unwrap_or(56);
+
+    let (mut rare, mut len, mut slot) = (scratch.array::<[u64; 2]>(rare_above(width) as usize)?, 0, 0);
+    let keyed = KeyedTable::build(
+        scratch,
+        fingerprint,
+        (hashes, counts),
+        |&count| count > 0,
+        width,
+        |count| {
+            if ranks.get(count) >= mask(width) {
+                rare[len] = [slot, count];
+                len += 1;
+            }
+            slot += 1;
+            ranks.get(count).min(mask(width))
+        },
+    )?;
+    let ranks = Sections::default()
+        .nest("table", Packed::build(scratch, table.iter().copied().take(mask(width) as usize)))
+        .nest("slots", EliasFano::build(scratch, rare[..len].iter().map(|&[slot, _]| slot)))
+        .nest("rare", Packed::build(scratch, rare[..len].iter().map(|&[_, count]| count)));
+    Ok((keyed, ranks))
+}
+
+struct Order {
+    table: KeyedTable,
+    common: Packed,
+    rare_slots: EliasFano,
+    rare: Packed,
+}
+
+impl Order {
+    #[inline(always)]
+    fn count(&self, cpu: impl Cpu, slot: u64, hash: u64) -> u64 {
+        let rank = self.table.value(slot);
+        let count = if rank == mask(self.table.value_bits()) {
+            self.rare_slots.find(cpu, 0..self.rare.len(), slot).map_or(0, |index| self.rare.get(index))
+        } else {
+            self.common.get(rank)
+        };
+        // Without a branch on the outcome, the next lookup can start before this one has ended.
+        std::hint::select_unpredictable(self.table.holds(slot, hash), count, 0)
+    }
+}
+
 pub(super) struct CountTables {
     seed: u64,
-    tables: Vec<KeyedTable>,
-    pub(super) ranks: Vec<RankedCounts>,
+    orders: Vec<Order>,
 }
 
 impl CountTables {
-    pub(super) fn open(root: &Scope, ranks: Vec<RankedCounts>) -> Result<Self, FormatError> {
+    pub(super) fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
         let [seed] = root.nested("counts.layout").params()?;
-        let tables = (1..=ranks.len()).map(|order| KeyedTable::open(&root.nested(format!("table.{order}"))));
-        Ok(Self { seed, tables: tables.collect::<Result<_, _>>()?, ranks })
+        let open = |order: usize| {
+            let ranks = root.nested(format!("ranks.{order}"));
+            Ok(Order {
+                table: KeyedTable::open(&root.nested(format!("table.{order}")))?,
+                common: Packed::open(&ranks.nested("table"))?,
+                rare_slots: EliasFano::open(&ranks.nested("slots"))?,
+                rare: Packed::open(&ranks.nested("rare"))?,
+            })
+        };
+        Ok(Self { seed, orders: (1..=order).map(open).collect::<Result<_, FormatError>>()? })
     }
 
-    /// The level and the hash of an n-gram whose order the segment has.
+    /// The table and the hash of an n-gram whose order the segment has.
     #[inline(always)]
-    fn key(&self, gram: &[u8]) -> Option<(usize, u64)> {
+    fn key(&self, gram: &[u8]) -> Option<(&Order, u64)> {
         let (mut len, mut hash) = (0usize, self.seed);
         for token in tokens(gram) {
             (len, hash) = (len + 1, extend(hash, hash_word(self.seed, token)));
         }
-        len.checked_sub(1).filter(|&level| level < self.tables.len()).map(|level| (level, hash))
-    }
-
-    #[inline(always)]
-    fn lookup(&self, cpu: impl Cpu, level: usize, hash: u64) -> u64 {
-        let slot = self.tables[level].slot(hash);
-        self.ranks[level].prefetch(slot);
-        if self.tables[level].holds(slot, hash) { self.ranks[level].get(cpu, slot) } else { 0 }
+        Some((self.orders.get(len.checked_sub(1)?)?, hash))
     }
 
     #[inline(always)]
     pub(super) fn count(&self, cpu: impl Cpu, gram: &[u8]) -> u64 {
         match self.key(gram) {
-            Some((level, hash)) => self.lookup(cpu, level, hash),
+            Some((order, hash)) => order.count(cpu, order.table.slot(hash), hash),
             None => 0,
         }
     }
@@ -79,21 +145,19 @@ impl CountTables {
         for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
             searches.clear();
             for (index, gram) in grams.iter().enumerate() {
-                if let Some((level, hash)) = self.key(gram) {
-                    self.tables[level].prefetch_pilot(hash);
-                    searches.push((index, level, hash, 0));
-                }
+                searches.extend(self.key(gram).map(|(order, hash)| (index, order, hash, 0)));
             }
-            for (_, level, hash, slot) in &mut searches {
-                *slot = self.tables[*level].slot(*hash);
-                self.ranks[*level].prefetch_entry(*slot);
+            for &(_, order, hash, _) in &searches {
+                order.table.prefetch_pilot(hash);
             }
-            searches.retain(|&(_, level, hash, slot)| self.tables[level].holds(slot, hash));
-            for &(_, level, _, slot) in &searches {
-                self.ranks[level].prefetch(slot);
+            for (_, order, hash, slot) in &mut searches {
+                *slot = order.table.slot(*hash);
             }
-            for &(index, level, _, slot) in &searches {
-                counts[index] = self.ranks[level].get(cpu, slot);
+            for &(_, order, _, slot) in &searches {
+                order.table.prefetch(slot);
+            }
+            for &(index, order, hash, slot) in &searches {
+                counts[index] = order.count(cpu, slot, hash);
             }
         }
     }
@@ -102,9 +166,9 @@ impl CountTables {
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut hash = self.seed;
-        for (level, (text, count)) in texts.iter().zip(counts).enumerate() {
+        for ((text, count), order) in texts.iter().zip(counts).zip(&self.orders) {
             hash = extend(hash, hash_word(self.seed, text));
-            *count = self.lookup(cpu, level, hash);
+            *count = order.count(cpu, order.table.slot(hash), hash);
         }
     }
 }

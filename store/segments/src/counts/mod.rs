@@ -4,7 +4,6 @@
 //! |-----------------|--------------------------------------------------------------------|
 //! | `counts.params` | layout, the sum of the unigram counts without that of `<s>`        |
 //! | `counts.listed` | the number of n-grams of each order, 64 bits each                  |
-//! | `ranks.N`       | [`RankedCounts`] of the N-grams, by node or by slot                |
 //!
 //! The other sections belong to the layout.
 
@@ -21,7 +20,7 @@ use trie::CountTrie;
 use crate::bits::RankedCounts;
 use crate::cpu::dispatch;
 use crate::error::{BuildError, FormatError};
-use crate::file::{Scope, Sections, SegmentFile};
+use crate::file::{Sections, SegmentFile};
 use crate::grams::{Grams, read_listed, write_listed};
 use crate::options::{CountsLayout, CountsOptions};
 use crate::scratch::Scratch;
@@ -29,7 +28,7 @@ use crate::tokens::BEGIN;
 use crate::vocabulary::{Vocabulary, Words};
 
 /// Lookups that are in flight together.
-const GROUP: usize = 64;
+const GROUP: usize = 128;
 
 pub fn build(
     scratch: &Scratch,
@@ -56,10 +55,6 @@ fn ranks(scratch: &Scratch, level: usize, counts: &[u64]) -> Sections {
     Sections::default().nest(format!("ranks.{}", level + 1), RankedCounts::build(scratch, counts))
 }
 
-fn open_ranks(root: &Scope, order: usize) -> Result<Vec<RankedCounts>, FormatError> {
-    (1..=order).map(|order| RankedCounts::open(&root.nested(format!("ranks.{order}")))).collect()
-}
-
 enum Layout {
     Trie(CountTrie),
     Hash(CountTables),
@@ -77,10 +72,10 @@ impl Counts {
     pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         let (root, scope) = (file.root(), file.root().nested("counts"));
         let ([layout, total], listed) = (scope.params()?, read_listed(&scope)?);
-        let ranks = open_ranks(&root, listed.len())?;
+
         let layout = match CountsLayout::from_number(layout).ok_or_else(|| scope.invalid())? {
-            CountsLayout::Hash => Layout::Hash(CountTables::open(&root, ranks)?),
-            CountsLayout::Partitioned | CountsLayout::EliasFano => Layout::Trie(CountTrie::open(&root, ranks)?),
+            CountsLayout::Hash => Layout::Hash(CountTables::open(&root, listed.len())?),
+            CountsLayout::Partitioned | CountsLayout::EliasFano => Layout::Trie(CountTrie::open(&root, listed.len())?),
         };
         Ok(Self { layout, listed, total })
     }
@@ -98,11 +93,10 @@ impl Counts {
     /// How each order's ranks are stored.
     #[doc(hidden)]
     pub fn rank_forms(&self) -> Vec<&'static str> {
-        let ranks = match &self.layout {
-            Layout::Trie(trie) => &trie.ranks,
-            Layout::Hash(tables) => &tables.ranks,
-        };
-        ranks.iter().map(RankedCounts::form).collect()
+        match &self.layout {
+            Layout::Trie(trie) => trie.ranks.iter().map(RankedCounts::form).collect(),
+            Layout::Hash(_) => vec!["inline"],
+        }
     }
 
     /// The count of an n-gram, or 0 if it is absent.

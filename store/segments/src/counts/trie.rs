@@ -1,8 +1,8 @@
 //! The layouts `pef` and `ef`: a [`Vocabulary`] as `vocabulary`, most frequent word first, and a
-//! [`Trie`]. A node that only closes the trie has count 0.
+//! [`Trie`], with [`RankedCounts`] as `ranks.N`. A node that only closes the trie has count 0.
 
 use super::GROUP;
-use crate::bits::RankedCounts;
+use crate::bits::{Lookahead, RankedCounts};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::Scope;
@@ -18,7 +18,10 @@ pub(super) struct CountTrie {
 }
 
 impl CountTrie {
-    pub(super) fn open(root: &Scope, ranks: Vec<RankedCounts>) -> Result<Self, FormatError> {
+    pub(super) fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
+        let ranks = (1..=order)
+            .map(|order| RankedCounts::open(&root.nested(format!("ranks.{order}"))))
+            .collect::<Result<Vec<_>, _>>()?;
         let vocabulary = Vocabulary::open(&root.nested("vocabulary"))?;
         let trie = Trie::open(root, vocabulary.len())?;
         root.nested("trie").ensure(trie.order() == ranks.len() && ranks[0].len() == vocabulary.len().into())?;
@@ -27,17 +30,25 @@ impl CountTrie {
 
     #[inline(always)]
     pub(super) fn count(&self, cpu: impl Cpu, gram: &[u8]) -> u64 {
-        let (mut words, mut len) = ([0; MAX_ORDER], 0);
+        let (mut texts, mut len) = ([&gram[..0]; MAX_ORDER], 0);
         for token in tokens(gram) {
-            match self.vocabulary.id(token) {
-                Some(word) if len < self.ranks.len() => words[len] = word,
-                _ => return 0,
-            }
-            len += 1;
+            let Some(text) = texts[..self.ranks.len()].get_mut(len) else { return 0 };
+            (*text, len) = (token, len + 1);
         }
-        match self.trie.find(cpu, &words[..len]) {
-            Some(node) => self.ranks[len - 1].get(cpu, node),
-            None => 0,
+        let Some(ranks) = self.ranks.get(len.wrapping_sub(1)) else { return 0 };
+        let (mut ids, mut words) = ([0; MAX_ORDER], [0; MAX_ORDER]);
+        self.vocabulary.guess(&texts[..len], &mut ids[..len]);
+        // The words are confirmed last, so that their text arrives during the search.
+        self.trie.prefetch_children(ids[0] as u32);
+        for (word, &id) in words.iter_mut().zip(&ids[..len]) {
+            self.vocabulary.prefetch_text(id);
+            *word = id as u32;
+        }
+        match self.trie.find(cpu, &words[..len], ranks) {
+            Some(node) if texts[..len].iter().zip(words).all(|(text, word)| self.vocabulary.confirms(text, word)) => {
+                ranks.get(cpu, node)
+            }
+            _ => 0,
         }
     }
 
@@ -52,7 +63,8 @@ impl CountTrie {
                 ends.push(texts.len());
             }
             words.clear();
-            self.vocabulary.ids(texts.drain(..), |word| words.push(word.unwrap_or(ABSENT)));
+            self.vocabulary.ids(&texts, |word| words.push(word.unwrap_or(ABSENT)));
+            texts.clear();
             let mut start = 0;
             for (end, ticket) in ends.drain(..).zip(0..) {
                 let gram = &words[std::mem::replace(&mut start, end)..end];
@@ -60,10 +72,10 @@ impl CountTrie {
                     walks.push(ticket, gram);
                 }
             }
-            walks.run(cpu, &self.trie, |ticket, level, node| {
+            walks.run(cpu, &self.trie, |ticket, level, node| found.push((ticket, level, node)));
+            for &(_, level, node) in &found {
                 self.ranks[level].prefetch_entry(node);
-                found.push((ticket, level, node));
-            });
+            }
             for &(_, level, node) in &found {
                 self.ranks[level].prefetch(node);
             }

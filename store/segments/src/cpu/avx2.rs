@@ -46,6 +46,21 @@ impl Cpu for Avx2 {
     }
 
     #[inline(always)]
+    fn count_ones(self, words: &[u8; 32]) -> u64 {
+        const IN_NIBBLE: [u8; 16] = [0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4];
+        // SAFETY: `self` proves AVX2, and the load is of the 32 bytes of `words`.
+        unsafe {
+            let (bytes, nibble, table) =
+                (_mm256_loadu_si256(words.as_ptr().cast()), _mm256_set1_epi8(15), cast([IN_NIBBLE; 2]));
+            let low = _mm256_shuffle_epi8(table, _mm256_and_si256(bytes, nibble));
+            let high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), nibble));
+            let counts = _mm256_sad_epu8(_mm256_add_epi8(low, high), _mm256_setzero_si256());
+            let counts = _mm_packus_epi32(_mm256_castsi256_si128(counts), _mm256_extracti128_si256::<1>(counts));
+            _mm_cvtsi128_si64(_mm_packus_epi32(counts, counts)) as u64
+        }
+    }
+
+    #[inline(always)]
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32 {
         // SAFETY: `self` proves AVX2, and both 16-byte loads lie within a half's 17 bytes.
         unsafe {

@@ -21,6 +21,9 @@ pub(crate) trait Cpu: Copy {
     /// The position of the one that has `rank` ones below it, or 64 if there is none.
     fn select(self, word: u64, rank: u32) -> u32;
 
+    /// The number of ones in each of four words, in 16 bits each.
+    fn count_ones(self, words: &[u8; 32]) -> u64;
+
     /// A bit for each of the sixteen 16-bit tags that equals `tag`. Each half holds eight tags,
     /// starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;

@@ -36,6 +36,17 @@ impl Cpu for Scalar {
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
+    fn count_ones(self, words: &[u8; 32]) -> u64 {
+        words
+            .as_chunks()
+            .0
+            .iter()
+            .rev()
+            .fold(0, |counts, &word| counts << 16 | u64::from(u64::from_le_bytes(word).count_ones()))
+    }
+
+    #[cfg_attr(target_arch = "x86_64", inline(never))]
+    #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32 {
         (0..16).fold(0, |matches, lane| {
             let bytes = &halves[lane / 8][lane % 8 * 2..];

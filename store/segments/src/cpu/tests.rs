@@ -24,6 +24,14 @@ fn select() {
 }
 
 #[test]
+fn count_ones() {
+    twins(500, |avx2, rng| {
+        let words = if rng.random_ratio(1, 50) { [0xFF; 32] } else { rng.random() };
+        assert_eq!(avx2.count_ones(&words), Scalar.count_ones(&words));
+    });
+}
+
+#[test]
 fn match_tags() {
     twins(2000, |avx2, rng| {
         let halves: [[u8; 17]; 2] = [(); 2].map(|()| [(); 17].map(|()| rng.random::<u8>() & 0x81));

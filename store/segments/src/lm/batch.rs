@@ -1,8 +1,13 @@
 //! Scoring many sentences in one call.
 
+use std::ops::Range;
+
 use super::layout::RESET;
 use super::{LanguageModel, Markers, Score, WordId};
-use crate::tokens::tokens;
+use crate::tokens::{Fields, canonical};
+
+/// Words wait until there are this many, so that their cache misses overlap.
+const PENDING_WORDS: usize = 256;
 
 /// Sentences that are scored together, so that their cache misses overlap. A few hundred tokens are
 /// enough for the full speed. A batch can be cleared and filled again without allocating.
@@ -13,11 +18,22 @@ pub struct Batch<'m> {
     /// Where each sentence ends in `tokens`.
     ends: Vec<usize>,
     scores: Vec<Score>,
+    /// Words that are yet to be looked up: the place of each in `tokens` and in `text`.
+    pending: Vec<(usize, Range<usize>)>,
+    text: Vec<u8>,
 }
 
 impl<'m> Batch<'m> {
     pub(super) fn new(model: &'m LanguageModel, markers: Markers) -> Self {
-        Self { model, markers, tokens: Vec::new(), ends: Vec::new(), scores: Vec::new() }
+        Self {
+            model,
+            markers,
+            tokens: Vec::new(),
+            ends: Vec::new(),
+            scores: Vec::new(),
+            pending: Vec::new(),
+            text: Vec::new(),
+        }
     }
 
     fn push_with(&mut self, words: impl FnOnce(&mut Vec<u32>)) {
@@ -30,8 +46,31 @@ impl<'m> Batch<'m> {
 
     /// Adds a sentence. Its tokens are split on space, tab, CR and LF.
     pub fn push(&mut self, sentence: impl AsRef<[u8]>) {
-        let model = self.model;
-        self.push_with(|ids| model.vocabulary.ids(tokens(sentence.as_ref()), |id| ids.push(model.or_unknown(id))));
+        let (start, sentence) = (self.text.len(), sentence.as_ref());
+        self.text.extend_from_slice(sentence);
+        let (mut fields, mut pending) = (Fields::new(sentence), std::mem::take(&mut self.pending));
+        self.push_with(|ids| {
+            while let Some(word) = fields.next_range() {
+                pending.push((ids.len(), start + word.start..start + word.end));
+                ids.push(0);
+            }
+        });
+        self.pending = pending;
+        if self.pending.len() >= PENDING_WORDS {
+            self.look_up_pending();
+        }
+    }
+
+    fn look_up_pending(&mut self) {
+        let words: Vec<&[u8]> = self.pending.iter().map(|(_, word)| canonical(&self.text[word.clone()])).collect();
+        let mut places = self.pending.iter().map(|&(place, _)| place);
+        self.model.vocabulary.ids(&words, |id| {
+            places.next().into_iter().for_each(|place| self.tokens[place] = id.unwrap_or(self.model.unknown))
+        });
+        for (place, _) in self.pending.drain(..) {
+            self.tokens[place] = self.model.or_unknown(Some(self.tokens[place]));
+        }
+        self.text.clear();
     }
 
     /// Adds a sentence of word ids from this model.
@@ -43,10 +82,13 @@ impl<'m> Batch<'m> {
     pub fn clear(&mut self) {
         self.tokens.clear();
         self.ends.clear();
+        self.pending.clear();
+        self.text.clear();
     }
 
     /// Scores the sentences, and yields them in the order in which they were added.
     pub fn score(&mut self) -> impl ExactSizeIterator<Item = Sentence<'_>> {
+        self.look_up_pending();
         self.scores.resize(self.tokens.len(), Score::default());
         self.model.score_batch(&self.tokens, &mut self.scores);
         let (tokens, scores, unknown) = (&self.tokens, &self.scores, self.model.unknown);

@@ -1,21 +1,14 @@
-//! The weights of one order as fixed-width records, for the trie and hash layouts.
+//! An n-gram's weights as one code, for the trie and hash layouts: the probability's code in the low bits,
+//! then the backoff's unless the order is the top.
 //!
-//! `bits`: for each n-gram its probability's code, then its backoff's unless the order is the top.
 //! `logprobs` and `backoffs` are the codebooks. Unigrams have only `unigrams.backoffs`, as `f32`.
 
 use super::weights::{Codebook, Encoder};
-use crate::bits::BitWriter;
+use crate::bits::mask;
 use crate::error::FormatError;
-use crate::file::{Scope, Section, Sections, Spool};
-use crate::grams::Weights;
+use crate::file::{Scope, Sections, Spool};
+use crate::grams::{Grams, Weights};
 use crate::scratch::Scratch;
-
-pub(super) struct Records {
-    bits: Section,
-    logprobs: Codebook,
-    backoffs: Option<Codebook>,
-    width: u64,
-}
 
 pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Sections {
     let mut backoffs = Spool::new(scratch);
@@ -23,48 +16,49 @@ pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Secti
     Sections::default().spool("unigrams.backoffs", backoffs)
 }
 
-impl Records {
-    pub(super) fn build(scratch: &Scratch, weights: &[Weights], code_bits: u32, is_top: bool) -> Sections {
-        let logprobs = Encoder::train(code_bits, weights.iter().map(|weights| weights.logprob));
-        let backoffs = (!is_top).then(|| Encoder::train(code_bits, weights.iter().map(|weights| weights.backoff)));
-        let mut bits = BitWriter::new(scratch);
-        for weights in weights {
-            bits.push(logprobs.encode(weights.logprob).into(), code_bits);
-            if let Some(backoffs) = &backoffs {
-                bits.push(backoffs.encode(weights.backoff).into(), code_bits);
-            }
-        }
-        let sections = Sections::default().spool("bits", bits.finish()).nest("logprobs", logprobs.sections());
-        backoffs.into_iter().fold(sections, |sections, backoffs| sections.nest("backoffs", backoffs.sections()))
+pub(super) struct RecordEncoder {
+    logprobs: Encoder,
+    backoffs: Option<Encoder>,
+}
+
+impl RecordEncoder {
+    pub(super) fn train(grams: &Grams<Weights>, level: usize, code_bits: u32) -> Self {
+        let weights = grams.values[level].iter();
+        let backoffs = (level + 1 < grams.order())
+            .then(|| Encoder::train(code_bits, weights.clone().map(|weights| weights.backoff)));
+        Self { logprobs: Encoder::train(code_bits, weights.map(|weights| weights.logprob)), backoffs }
     }
 
-    /// The records of the orders from 2 to `top`.
-    pub(super) fn open_all(root: &Scope, top: usize) -> Result<Vec<Self>, FormatError> {
-        let open = |order| {
-            let scope = root.nested(format!("weights.{order}"));
-            let logprobs = Codebook::open(&scope.nested("logprobs"))?;
-            let backoffs = (order < top).then(|| Codebook::open(&scope.nested("backoffs"))).transpose()?;
-            let width = (logprobs.bits() + backoffs.as_ref().map_or(0, Codebook::bits)).into();
-            Ok(Self { bits: scope.section("bits")?, logprobs, backoffs, width })
-        };
-        (2..=top).map(open).collect()
+    pub(super) fn bits(&self) -> u32 {
+        self.logprobs.bits() + self.backoffs.as_ref().map_or(0, Encoder::bits)
+    }
+
+    #[inline]
+    pub(super) fn encode(&self, weights: Weights) -> u64 {
+        let backoff = self.backoffs.as_ref().map_or(0, |backoffs| backoffs.encode(weights.backoff));
+        u64::from(backoff) << self.logprobs.bits() | u64::from(self.logprobs.encode(weights.logprob))
+    }
+
+    pub(super) fn sections(&self) -> Sections {
+        let sections = Sections::default().nest("logprobs", self.logprobs.sections());
+        self.backoffs.iter().fold(sections, |sections, backoffs| sections.nest("backoffs", backoffs.sections()))
+    }
+}
+
+pub(super) struct RecordDecoder {
+    logprobs: Codebook,
+    backoffs: Option<Codebook>,
+}
+
+impl RecordDecoder {
+    pub(super) fn open(scope: &Scope, is_top: bool) -> Result<Self, FormatError> {
+        let backoffs = (!is_top).then(|| Codebook::open(&scope.nested("backoffs"))).transpose()?;
+        Ok(Self { logprobs: Codebook::open(&scope.nested("logprobs"))?, backoffs })
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, index: u64) {
-        self.bits.prefetch(index.wrapping_mul(self.width) / 8);
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, index: u64) -> Weights {
-        let position = index.wrapping_mul(self.width);
-        let logprob = self.logprobs.decode(self.bits.bits(position, self.logprobs.bits()));
-        let backoff = match &self.backoffs {
-            Some(backoffs) => {
-                backoffs.decode(self.bits.bits(position.wrapping_add(self.logprobs.bits().into()), backoffs.bits()))
-            }
-            None => 0.0,
-        };
-        Weights { logprob, backoff }
+    pub(super) fn decode(&self, code: u64) -> Weights {
+        let backoff = self.backoffs.as_ref().map_or(0.0, |backoffs| backoffs.decode(code >> self.logprobs.bits()));
+        Weights { logprob: self.logprobs.decode(code & mask(self.logprobs.bits())), backoff }
     }
 }

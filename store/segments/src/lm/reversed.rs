@@ -1,5 +1,5 @@
 //! The trie layout (Pibiri and Venturini 2017): a partitioned Elias-Fano [`Trie`] of the n-grams
-//! read from their last word back, with [`Records`] as `weights.N` in node order.
+//! read from their last word back, with the [`super::records`] as `weights.N.codes` ([`Packed`]).
 //!
 //! Cell `n` of a [`State`] holds the backoff of the last `n + 1` words in its high half. Its low half
 //! is the id to search for at depth `n + 1` of the next query. Where ids are remapped, that is a
@@ -10,8 +10,9 @@ use std::io;
 use rayon::prelude::*;
 
 use super::layout::{Layout, Unigrams, Visitor};
-use super::records::{Records, unigram_backoffs};
+use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
 use super::state::{Score, State};
+use crate::bits::{BitWriter, Packed};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError, NotListable};
 use crate::file::{Scope, Section, Sections};
@@ -22,14 +23,29 @@ use crate::trie::{self, Trie};
 
 pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
     let records = |level: usize| {
-        let records = Records::build(scratch, &grams.values[level], options.bits, level + 1 == grams.order());
-        Sections::default().nest(format!("weights.{}", level + 1), records)
+        let (encoder, mut codes) = (RecordEncoder::train(grams, level, options.bits), BitWriter::new(scratch));
+        grams.values[level].iter().for_each(|&weights| codes.push(encoder.encode(weights), encoder.bits()));
+        let codes = Packed::sections(grams.values[level].len() as u64, encoder.bits(), codes);
+        Sections::default().nest(format!("weights.{}", level + 1), encoder.sections().nest("codes", codes))
     };
     let (shape, records) = rayon::join(
         || trie::build(scratch, &grams.levels, true, options.remap),
         || (1..grams.order()).into_par_iter().map(records).collect::<Vec<_>>(),
     );
     Ok(records.into_iter().fold(shape?.join(unigram_backoffs(scratch, &grams.values[0])), Sections::join))
+}
+
+/// The weights of one order.
+struct Records {
+    codes: Packed,
+    decoder: RecordDecoder,
+}
+
+impl Records {
+    #[inline(always)]
+    fn get(&self, node: u64) -> Weights {
+        self.decoder.decode(self.codes.get(node))
+    }
 }
 
 pub(super) struct Reversed {
@@ -43,12 +59,15 @@ impl Reversed {
     pub(super) fn open(root: &Scope, order: usize, unigrams: Unigrams) -> Result<Self, FormatError> {
         let trie = Trie::open(root, unigrams.len)?;
         root.nested("trie").ensure(trie.order() == order)?;
-        Ok(Self {
-            unigrams,
-            backoffs: root.section("unigrams.backoffs")?,
-            trie,
-            records: Records::open_all(root, order)?,
-        })
+        let open = |length: usize| {
+            let scope = root.nested(format!("weights.{length}"));
+            Ok(Records {
+                codes: Packed::open(&scope.nested("codes"))?,
+                decoder: RecordDecoder::open(&scope, length == order)?,
+            })
+        };
+        let records = (2..=order).map(open).collect::<Result<_, FormatError>>()?;
+        Ok(Self { unigrams, backoffs: root.section("unigrams.backoffs")?, trie, records })
     }
 }
 
@@ -69,9 +88,16 @@ impl Layout for Reversed {
         let (mut nodes, mut depth) = ([0; MAX_ORDER], 0);
         let mut remapped_id = 0;
         nodes[0] = word.into();
+        self.unigrams.prefetch(word);
+        self.backoffs.prefetch(4 * u64::from(word));
+        self.trie.prefetch_children(word);
         while depth < history {
-            let Some(child) = self.trie.child(cpu, depth, nodes[depth], state.cells[depth] as u32) else { break };
-            self.records[depth].prefetch(child.node);
+            let Some(child) =
+                self.trie.child(cpu, (depth, nodes[depth]), state.cells[depth] as u32, depth + 1 < history, &())
+            else {
+                break;
+            };
+            self.records[depth].codes.prefetch(child.node);
             depth += 1;
             nodes[depth] = child.node;
             if depth == self.trie.last_plain_level() {

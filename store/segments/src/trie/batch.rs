@@ -3,19 +3,107 @@
 
 use std::ops::Range;
 
-use super::Trie;
-use super::ids::Outlook;
+use super::ids::Siblings;
+use super::{Edges, Trie};
+use crate::bits::{Lookahead, Outlook};
 use crate::cpu::Cpu;
+use crate::grams::MAX_ORDER;
 
-#[derive(Clone)]
+/// The node of a search that has failed.
+const LOST: u64 = u64::MAX;
+
+#[derive(Clone, Default)]
 struct Walk {
     /// The caller's number for this search.
     ticket: u32,
-    /// The positions in `ids` of the steps still to take.
+    /// The positions among the ids of the steps still to take.
     rest: Range<u32>,
     node: u64,
-    children: Range<u64>,
+    siblings: Siblings,
     value: u64,
+}
+
+impl Walk {
+    /// A search for the ids in `gram`.
+    fn new(ticket: u32, ids: &[u32], gram: Range<u32>) -> Self {
+        Self { ticket, rest: gram.start + 1..gram.end, node: ids[gram.start as usize].into(), ..Self::default() }
+    }
+
+    fn position(&self) -> u32 {
+        self.node.wrapping_sub(self.siblings.nodes.start) as u32
+    }
+}
+
+impl Trie {
+    /// Takes each walk from its node in `level` to a child, or to [`LOST`]. `unsettled` is as long as `walks`.
+    #[inline(always)]
+    fn step_all(&self, cpu: impl Cpu, level: usize, walks: &mut [Walk], steps: &[u32], unsettled: &mut [u32]) {
+        let Edges { pointers, ids } = &self.edges[level];
+        if level > 0 {
+            walks.iter().for_each(|walk| pointers.prefetch_entry(walk.node));
+            walks.iter().for_each(|walk| pointers.prefetch(walk.node));
+        } else {
+            walks.iter().for_each(|walk| self.prefetch_children(walk.node as u32));
+        }
+        for walk in &mut *walks {
+            walk.siblings = self.siblings(cpu, level, walk.node);
+        }
+        walks.iter().for_each(|walk| ids.prefetch_entry(walk.siblings.nodes.start));
+        for walk in walks.iter().filter(|walk| walk.siblings.base.is_none()) {
+            ids.prefetch(walk.siblings.nodes.start);
+        }
+        let mut len = 0;
+        for (walk, index) in walks.iter_mut().zip(0..) {
+            match ids.start_search(cpu, &walk.siblings, steps[walk.rest.start as usize]) {
+                Outlook::Absent => walk.node = LOST,
+                Outlook::Found(node) => walk.node = node,
+                Outlook::Later(value) => (walk.value, unsettled[len], len) = (value, index, len + 1),
+            }
+            walk.rest.start += 1;
+        }
+        // Until its search ends, a walk's `node` holds a block.
+        let unsettled = unsettled[..len].iter().map(|&index| index as usize);
+        unsettled.clone().for_each(|index| ids.prefetch_entries(&walks[index].siblings.nodes));
+        for index in unsettled.clone() {
+            walks[index].node = ids.block_for(&walks[index].siblings.nodes, walks[index].value);
+        }
+        for index in unsettled.clone() {
+            ids.prefetch_search(walks[index].value, walks[index].node);
+        }
+        for index in unsettled {
+            let walk = &mut walks[index];
+            walk.node = ids.finish_search(cpu, walk.siblings.nodes.clone(), walk.value, walk.node).unwrap_or(LOST);
+        }
+    }
+
+    /// One search with remapping. It takes a search of the plain levels for each k + 1 words in a row, and
+    /// those go down side by side.
+    #[inline(always)]
+    pub(super) fn find_remapped(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
+        const SIDE_BY_SIDE: usize = 4;
+        let (mut positions, mut node, span) = ([0; MAX_ORDER], LOST, self.last_plain as u32 + 1);
+        let tails = words.len() - self.last_plain;
+        for first in (0..tails).step_by(SIDE_BY_SIDE) {
+            let mut walks: [Walk; SIDE_BY_SIDE] = Default::default();
+            let walks = &mut walks[..SIDE_BY_SIDE.min(tails - first)];
+            walks
+                .iter_mut()
+                .zip(first as u32..)
+                .for_each(|(walk, start)| *walk = Walk::new(0, words, start..start + span));
+            for level in 0..self.last_plain {
+                self.step_all(cpu, level, walks, words, &mut [0; SIDE_BY_SIDE]);
+                if walks.iter().any(|walk| walk.node == LOST) {
+                    return None;
+                }
+            }
+            walks.iter().zip(&mut positions[first..]).for_each(|(walk, position)| *position = walk.position());
+            node = if first == 0 { walks[0].node } else { node };
+        }
+        for (&position, level) in positions[1..tails].iter().zip(self.last_plain..) {
+            node = self.child(cpu, (level, node), position, level + 2 < words.len(), value)?.node;
+        }
+        Some(node)
+    }
 }
 
 /// Searches to run, and buffers that are reused from one group to the next.
@@ -25,7 +113,6 @@ pub(crate) struct Walks {
     grams: Vec<(u32, Range<u32>)>,
     active: Vec<Walk>,
     unsettled: Vec<u32>,
-    positions: Vec<(u32, u32)>,
 }
 
 impl Walks {
@@ -39,80 +126,42 @@ impl Walks {
     /// Calls `found` with the ticket, the level and the node of each n-gram that the trie holds.
     #[inline(always)]
     pub(crate) fn run(&mut self, cpu: impl Cpu, trie: &Trie, mut found: impl FnMut(u32, usize, u64)) {
-        let context = trie.last_plain as u32;
-        // The positions that stand for remapped words come from searches for the last k + 1 words.
-        for index in 0..self.grams.len() {
-            let gram = self.grams[index].1.clone();
-            (gram.start + context + 1..gram.end).for_each(|last| self.start(last, last - context..last + 1));
+        let span = trie.last_plain as u32 + 1;
+        // Each round replaces one more word by its remapped id, from the last word back, and the final round
+        // searches for the n-grams. An absent one mostly drops out in the first.
+        for from_end in 0.. {
+            let tail = |(index, (_, gram)): (usize, &(u32, Range<u32>))| {
+                let end = gram.end.checked_sub(from_end).filter(|&end| end > gram.start + span)?;
+                Some(Walk::new(index as u32, &self.ids, end - span..end))
+            };
+            self.active.extend(self.grams.iter().enumerate().filter_map(tail));
+            let is_final = self.active.is_empty();
+            if is_final {
+                let remaining = self.grams.iter().filter(|(_, gram)| !gram.is_empty());
+                self.active.extend(remaining.map(|(ticket, gram)| Walk::new(*ticket, &self.ids, gram.clone())));
+            }
+            self.unsettled.resize(self.active.len(), 0);
+            for level in 0.. {
+                self.active.retain(|walk| {
+                    match (walk.node == LOST, walk.rest.is_empty(), is_final) {
+                        (false, false, _) => return true,
+                        (false, true, true) => found(walk.ticket, level, walk.node),
+                        (false, true, false) => self.ids[walk.rest.end as usize - 1] = walk.position(),
+                        (true, _, false) => self.grams[walk.ticket as usize].1 = 0..0,
+                        (true, _, true) => {}
+                    }
+                    false
+                });
+                if self.active.is_empty() {
+                    break;
+                }
+                trie.step_all(cpu, level, &mut self.active, &self.ids, &mut self.unsettled);
+            }
+            if is_final {
+                break;
+            }
         }
-        let mut positions = std::mem::take(&mut self.positions);
-        positions.clear();
-        // No node has this position, so a search that needs a missing one fails.
-        positions.extend(self.active.iter().map(|walk| (walk.ticket, u32::MAX)));
-        self.descend(cpu, trie, |walk, _| {
-            positions.push((walk.ticket, walk.node.wrapping_sub(walk.children.start) as u32))
-        });
-        positions.iter().for_each(|&(index, position)| self.ids[index as usize] = position);
-        self.positions = positions;
-
-        for index in 0..self.grams.len() {
-            let (ticket, gram) = self.grams[index].clone();
-            self.start(ticket, gram);
-        }
-        self.descend(cpu, trie, |walk, level| found(walk.ticket, level, walk.node));
         self.ids.clear();
         self.grams.clear();
-    }
-
-    fn start(&mut self, ticket: u32, gram: Range<u32>) {
-        let node = self.ids[gram.start as usize].into();
-        self.active.push(Walk { ticket, rest: gram.start + 1..gram.end, node, children: 0..0, value: 0 });
-    }
-
-    #[inline(always)]
-    fn descend(&mut self, cpu: impl Cpu, trie: &Trie, mut arrived: impl FnMut(&Walk, usize)) {
-        const LOST: u64 = u64::MAX;
-        for level in 0.. {
-            self.active.retain(|walk| {
-                if walk.node != LOST && walk.rest.is_empty() {
-                    arrived(walk, level);
-                }
-                walk.node != LOST && !walk.rest.is_empty()
-            });
-            if self.active.is_empty() {
-                return;
-            }
-            let ids = &trie.edges[level].ids;
-            for walk in &self.active {
-                trie.prefetch_children(level, walk.node);
-            }
-            for walk in &mut self.active {
-                walk.children = trie.children(cpu, level, walk.node);
-                ids.prefetch_entry(walk.children.start);
-            }
-            for walk in &self.active {
-                ids.prefetch(walk.children.start);
-            }
-            self.unsettled.clear();
-            for (walk, index) in self.active.iter_mut().zip(0..) {
-                let id = self.ids[walk.rest.start as usize];
-                walk.rest.start += 1;
-                let outlook =
-                    if walk.children.is_empty() { Outlook::Absent } else { ids.start_search(cpu, &walk.children, id) };
-                match outlook {
-                    Outlook::Absent => walk.node = LOST,
-                    Outlook::First => walk.node = walk.children.start,
-                    Outlook::Later { value, block } => {
-                        ids.prefetch_search(value, block);
-                        (walk.value, walk.node) = (value, block);
-                        self.unsettled.push(index);
-                    }
-                }
-            }
-            for &index in &self.unsettled {
-                let walk = &mut self.active[index as usize];
-                walk.node = ids.finish_search(cpu, walk.children.clone(), walk.value, walk.node).unwrap_or(LOST);
-            }
-        }
     }
 }

@@ -17,10 +17,20 @@ pub(crate) fn build(
 ) -> Result<Sections, BuildError> {
     let remapped =
         if remap > 0 && levels.len() > remap + 1 { remapped_ids(scratch, levels, remap)? } else { Vec::new() };
+    let shortcuts = std::sync::OnceLock::new();
     let encode = |level: usize| {
         let ids = level.checked_sub(remap + 1).and_then(|index| remapped.get(index)).unwrap_or(&levels[level].words);
         let parents = &levels[level - 1];
         let values = monotone(scratch, parents, ids)?;
+        if values.last().is_some_and(|&last| last > Partitioned::MOST) {
+            return Err(BuildError::Limit(format!(
+                "the word ids of the {}-grams add up to more than 57 bits",
+                level + 1
+            )));
+        }
+        if level == 1 {
+            let _ = shortcuts.set(shortcut_bytes(&parents.children, &values));
+        }
         // Bigrams are searched most, with remapping above all, and smaller blocks search faster.
         let block_shift = if level == 1 { 6 } else { 7 };
         let ids = match partitioned {
@@ -31,8 +41,15 @@ pub(crate) fn build(
         Ok(Sections::default().nest(format!("pointers.{level}"), pointers).nest(format!("ids.{}", level + 1), ids))
     };
     let encoded: Result<Vec<_>, BuildError> = (1..levels.len()).into_par_iter().map(encode).collect();
-    let params = Sections::with_params(&[levels.len() as u64, partitioned.into(), remap as u64]);
+    let params = Sections::with_params(&[levels.len() as u64, partitioned.into(), remap as u64])
+        .bytes("shortcuts", shortcuts.into_inner().unwrap_or_default());
     Ok(encoded?.into_iter().fold(Sections::default().nest("trie", params), Sections::join))
+}
+
+/// For the most frequent words, where their bigrams start and the value before that.
+fn shortcut_bytes(starts: &[u64], values: &[u64]) -> Vec<u8> {
+    let entry = |&start: &u64| [start, start.checked_sub(1).map_or(0, |before| values[before as usize])];
+    starts.iter().take((starts.len() / 32).clamp(8, 4096)).flat_map(entry).flat_map(u64::to_le_bytes).collect()
 }
 
 /// Each id plus the value that the range before its own ends with.

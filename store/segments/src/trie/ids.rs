@@ -2,26 +2,23 @@
 
 use std::ops::Range;
 
-use crate::bits::{EliasFano, Partitioned};
+use crate::bits::{EliasFano, Lookahead, Outlook, Partitioned};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::Scope;
+
+/// The children of one node.
+#[derive(Clone, Default)]
+pub(super) struct Siblings {
+    pub(super) nodes: Range<u64>,
+    /// The value before the first, where a shortcut tells it.
+    pub(super) base: Option<u64>,
+}
 
 pub(super) enum Ids {
     Partitioned(Partitioned),
     /// Starts with an extra 0, so that every value has one before it.
     Whole(EliasFano),
-}
-
-/// What the first id of a range tells about a search in it.
-pub(super) enum Outlook {
-    Absent,
-    First,
-    /// The id may be later in the range, as this value in this block.
-    Later {
-        value: u64,
-        block: u64,
-    },
 }
 
 impl Ids {
@@ -50,21 +47,26 @@ impl Ids {
         }
     }
 
-    /// The first half of a search in a range that is not empty. Most ranges have one id.
+    /// The first half of a search.
     #[inline(always)]
-    pub(super) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, id: u32) -> Outlook {
-        let first = self.step(cpu, range.start);
-        let value = first.start.wrapping_add(id.into());
-        if value == first.end {
-            return Outlook::First;
+    pub(super) fn start_search(&self, cpu: impl Cpu, siblings: &Siblings, id: u32) -> Outlook {
+        match (self, siblings.base) {
+            _ if siblings.nodes.is_empty() => Outlook::Absent,
+            (_, Some(base)) => Outlook::Later(base.wrapping_add(id.into())),
+            (Self::Partitioned(sequence), None) => sequence.start_search(cpu, &siblings.nodes, id.into()),
+            (Self::Whole(sequence), None) => {
+                match sequence.start_search(cpu, &(siblings.nodes.start + 1..siblings.nodes.end + 1), id.into()) {
+                    Outlook::Found(index) => Outlook::Found(index - 1),
+                    outlook => outlook,
+                }
+            }
         }
-        if value < first.end || range.end - range.start == 1 {
-            return Outlook::Absent;
-        }
-        match self {
-            Self::Partitioned(sequence) => Outlook::Later { value, block: sequence.block_for(range, value) },
-            Self::Whole(_) => Outlook::Later { value, block: 0 },
-        }
+    }
+
+    /// The block of a partitioned sequence in which the search goes on.
+    #[inline(always)]
+    pub(super) fn block_for(&self, range: &Range<u64>, value: u64) -> u64 {
+        if let Self::Partitioned(sequence) = self { sequence.block_for(range, value) } else { 0 }
     }
 
     #[inline(always)]
@@ -76,16 +78,28 @@ impl Ids {
     }
 
     #[inline(always)]
-    pub(super) fn find(&self, cpu: impl Cpu, range: Range<u64>, id: u32) -> Option<u64> {
-        if range.is_empty() {
-            return None;
+    pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
+        /// Nodes this close mostly have their data in the same cache lines.
+        const NEAR: u64 = 48;
+        let range = siblings.nodes.clone();
+        let is_short = range.end.wrapping_sub(range.start) <= NEAR;
+        if is_short {
+            ahead.prefetch_entry(range.start);
+            self.prefetch(range.start);
+            ahead.prefetch(range.start);
+        } else {
+            self.prefetch_entries(&range);
         }
-        self.prefetch(range.start);
-        match self.start_search(cpu, &range, id) {
+        match self.start_search(cpu, siblings, id) {
             Outlook::Absent => None,
-            Outlook::First => Some(range.start),
-            Outlook::Later { value, block } => {
-                self.prefetch_search(value, block);
+            Outlook::Found(node) => Some(node),
+            Outlook::Later(value) => {
+                let block = self.block_for(&range, value);
+                if !is_short {
+                    let guess = self.prefetch_search(value, block);
+                    ahead.prefetch_entry(guess);
+                    ahead.prefetch(guess);
+                }
                 self.finish_search(cpu, range, value, block)
             }
         }
@@ -107,8 +121,17 @@ impl Ids {
     /// Starts loading what `prefetch(index)` reads.
     #[inline(always)]
     pub(super) fn prefetch_entry(&self, index: u64) {
+        match self {
+            Self::Partitioned(sequence) => sequence.prefetch_entry(index),
+            Self::Whole(sequence) => sequence.prefetch_entry(index),
+        }
+    }
+
+    /// Starts loading what `block_for` reads.
+    #[inline(always)]
+    pub(super) fn prefetch_entries(&self, range: &Range<u64>) {
         if let Self::Partitioned(sequence) = self {
-            sequence.prefetch_entry(index);
+            sequence.prefetch_entries(range);
         }
     }
 
@@ -121,11 +144,11 @@ impl Ids {
         }
     }
 
-    /// Starts loading what `finish_search` reads.
+    /// Starts loading what `finish_search` reads, and guesses its result.
     #[inline(always)]
-    pub(super) fn prefetch_search(&self, value: u64, block: u64) {
+    pub(super) fn prefetch_search(&self, value: u64, block: u64) -> u64 {
         match self {
-            Self::Partitioned(sequence) => sequence.prefetch_block(block),
+            Self::Partitioned(sequence) => sequence.prefetch_value(block, value),
             Self::Whole(sequence) => sequence.prefetch_value(value),
         }
     }

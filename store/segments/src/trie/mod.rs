@@ -4,6 +4,7 @@
 //! | section       | content                                                                     |
 //! |---------------|-----------------------------------------------------------------------------|
 //! | `trie.params` | order, 1 if the ids are partitioned, context length of the remapping        |
+//! | `trie.shortcuts` | for the first words and one more: where their bigrams start, and the sum before |
 //! | `pointers.N`  | [`EliasFano`]: where the children of each N-gram start, then the end        |
 //! | `ids.N`       | the id of each N-gram, plus the sum that the range before its own ends with |
 //!
@@ -18,12 +19,12 @@ use std::ops::Range;
 
 pub(crate) use batch::Walks;
 pub(crate) use build::build;
-use ids::Ids;
+use ids::{Ids, Siblings};
 
-use crate::bits::EliasFano;
+use crate::bits::{EliasFano, Lookahead};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
-use crate::file::Scope;
+use crate::file::{Scope, Section};
 use crate::grams::MAX_ORDER;
 use crate::options::MOST_REMAP;
 
@@ -33,8 +34,46 @@ struct Edges {
     ids: Ids,
 }
 
+impl Lookahead for Edges {
+    #[inline(always)]
+    fn prefetch_entry(&self, node: u64) {
+        self.pointers.prefetch_entry(node);
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, node: u64) {
+        self.pointers.prefetch(node);
+        self.ids.prefetch_entry(self.pointers.estimate(node));
+    }
+}
+
+/// What a search needs of a node once it is found: its children, or else its value.
+struct Next<'a, V> {
+    edges: Option<&'a Edges>,
+    value: &'a V,
+}
+
+impl<V: Lookahead> Lookahead for Next<'_, V> {
+    #[inline(always)]
+    fn prefetch_entry(&self, node: u64) {
+        match self.edges {
+            Some(edges) => edges.prefetch_entry(node),
+            None => self.value.prefetch_entry(node),
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, node: u64) {
+        match self.edges {
+            Some(edges) => edges.prefetch(node),
+            None => self.value.prefetch(node),
+        }
+    }
+}
+
 pub(crate) struct Trie {
     edges: Vec<Edges>,
+    shortcuts: Section,
     /// The last level whose ids are plain words.
     last_plain: usize,
 }
@@ -60,7 +99,11 @@ impl Trie {
             Ok(Edges { pointers, ids })
         };
         let edges = (1..order).map(open).collect::<Result<_, FormatError>>()?;
-        Ok(Self { edges, last_plain: if remap == 0 { MAX_ORDER } else { remap as usize } })
+        Ok(Self {
+            edges,
+            shortcuts: scope.section("shortcuts")?,
+            last_plain: if remap == 0 { MAX_ORDER } else { remap as usize },
+        })
     }
 
     pub(crate) fn order(&self) -> usize {
@@ -79,18 +122,40 @@ impl Trie {
         range.start..range.end.min(ids.len())
     }
 
-    /// The child with `id` of a node in `level`, which is not the top.
+    /// Most searches start with one of the most frequent words. Their shortcuts save two selects.
     #[inline(always)]
-    pub(crate) fn child(&self, cpu: impl Cpu, level: usize, node: u64, id: u32) -> Option<Child> {
-        let range = self.children(cpu, level, node);
-        let found = self.edges[level].ids.find(cpu, range.clone(), id)?;
-        Some(Child { node: found, position: found.wrapping_sub(range.start) as u32 })
+    fn siblings(&self, cpu: impl Cpu, level: usize, node: u64) -> Siblings {
+        if level > 0 || node + 1 >= self.shortcuts.len() / 16 {
+            return Siblings { nodes: self.children(cpu, level, node), base: None };
+        }
+        let [start, base, end] = [0, 1, 2].map(|field| self.shortcuts.u64(2 * node + field));
+        Siblings { nodes: start..end.min(self.edges[0].ids.len()), base: Some(base) }
     }
 
+    /// The child with `id` of a node in `level`, which is not the top. Unless the search `goes_on` from the
+    /// child, what is loaded ahead is its `value`.
     #[inline(always)]
-    pub(crate) fn prefetch_children(&self, level: usize, node: u64) {
-        if let Some(edges) = self.edges.get(level) {
-            edges.pointers.prefetch(node);
+    pub(crate) fn child(
+        &self,
+        cpu: impl Cpu,
+        (level, node): (usize, u64),
+        id: u32,
+        goes_on: bool,
+        value: &impl Lookahead,
+    ) -> Option<Child> {
+        let (siblings, next) =
+            (self.siblings(cpu, level, node), Next { edges: self.edges.get(level + 1).filter(|_| goes_on), value });
+        let found = self.edges[level].ids.find(cpu, &siblings, id, &next)?;
+        Some(Child { node: found, position: found.wrapping_sub(siblings.nodes.start) as u32 })
+    }
+
+    /// Starts loading the way to a word's children.
+    #[inline(always)]
+    pub(crate) fn prefetch_children(&self, word: u32) {
+        if u64::from(word) < self.shortcuts.len() / 16 {
+            self.shortcuts.prefetch(16 * u64::from(word));
+        } else if let Some(edges) = self.edges.first() {
+            edges.prefetch(word.into());
         }
     }
 
@@ -99,29 +164,37 @@ impl Trie {
     fn find_plain(&self, cpu: impl Cpu, words: &[u32]) -> Option<Child> {
         let mut found = Child { node: words[0].into(), position: 0 };
         for (level, &word) in words[1..].iter().enumerate() {
-            found = self.child(cpu, level, found.node, word)?;
+            found = self.child(cpu, (level, found.node), word, level + 2 < words.len(), &())?;
         }
         Some(found)
+    }
+
+    /// The id of the last of `words`.
+    #[inline(always)]
+    fn id_of(&self, cpu: impl Cpu, words: &[u32]) -> Option<u32> {
+        let level = words.len() - 1;
+        Some(if level > self.last_plain {
+            self.find_plain(cpu, &words[level - self.last_plain..])?.position
+        } else {
+            words[level]
+        })
     }
 
     /// The node of `words`, given the node of all but the last.
     #[inline(always)]
     pub(crate) fn extend(&self, cpu: impl Cpu, parent: u64, words: &[u32]) -> Option<u64> {
-        let level = words.len() - 1;
-        let id = if level > self.last_plain {
-            self.find_plain(cpu, &words[level - self.last_plain..])?.position
-        } else {
-            words[level]
-        };
-        Some(self.child(cpu, level - 1, parent, id)?.node)
+        Some(self.child(cpu, (words.len() - 2, parent), self.id_of(cpu, words)?, true, &())?.node)
     }
 
-    /// The node of an n-gram of at most the trie's order.
+    /// The node of an n-gram of at most the trie's order, whose `value` the caller will want.
     #[inline(always)]
-    pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32]) -> Option<u64> {
+    pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
+        if words.len() > self.last_plain + 1 {
+            return self.find_remapped(cpu, words, value);
+        }
         let mut node = u64::from(*words.first()?);
-        for len in 2..=words.len() {
-            node = self.extend(cpu, node, &words[..len])?;
+        for (level, &word) in words[1..].iter().enumerate() {
+            node = self.child(cpu, (level, node), word, level + 2 < words.len(), value)?.node;
         }
         Some(node)
     }

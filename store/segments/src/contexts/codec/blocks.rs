@@ -19,7 +19,7 @@ pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;
 /// What an exception costs in bits when a width is chosen. It is more than the 32 that it takes, as
 /// patching one takes as long as unpacking a dozen values.
-const EXCEPTION_COST: usize = 48;
+const EXCEPTION_COST: usize = 128;
 
 fn encode_frame(values: impl Iterator<Item = u32> + Clone, out: &mut Vec<u8>) {
     let mut by_width = [0; 33];

@@ -66,6 +66,7 @@ pub(super) struct Stored<'a> {
     codec: Codec,
     bytes: &'a Section,
     start: u64,
+    end: u64,
     pub(super) len: usize,
 }
 
@@ -74,31 +75,48 @@ impl<'a> Stored<'a> {
     pub(super) fn new(codec: Codec, bytes: &'a Section, range: std::ops::Range<u64>) -> Self {
         let stored = bytes.slice(range.start, range.end);
         if codec == Codec::Raw || stored.is_empty() {
-            return Self { codec, bytes, start: range.start.min(bytes.len()), len: stored.len() / 8 };
+            return Self { codec, bytes, start: range.start.min(bytes.len()), end: range.end, len: stored.len() / 8 };
         }
         let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
         let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
         // No coding fits more entries than this in a byte, so a damaged length cannot take all memory.
-        Self { codec, bytes, start: range.start + digits as u64, len: len.min(stored.len() * 16) }
+        Self { codec, bytes, start: range.start + digits as u64, end: range.end, len: len.min(stored.len() * 16) }
+    }
+
+    /// Starts loading the array. The hardware would find each page's stream only after several misses.
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        const MOST_BYTES: u64 = 1 << 14;
+        let halves = if self.codec == Codec::Raw { 2 } else { 1 };
+        let half = self.end.saturating_sub(self.start) / halves;
+        for start in (0..halves).map(|number| self.start + number * half) {
+            (start & !63..start + half.min(MOST_BYTES)).step_by(64).for_each(|byte| self.bytes.prefetch(byte));
+        }
+    }
+
+    /// A `raw` array, which needs no decoding.
+    #[inline(always)]
+    pub(super) fn in_place(&self) -> Option<List<'a>> {
+        let bytes =
+            (self.codec == Codec::Raw).then(|| self.bytes.slice(self.start, self.start + 8 * self.len as u64))?;
+        let values: &[u32] = bytemuck::try_cast_slice(bytes).unwrap_or_default();
+        let (ids, counts) = values.split_at(values.len() / 2);
+        Some(List { ids, counts })
     }
 
     /// The array in plain form. With `wanted`, blocks that hold none of those ids may be left out.
     #[inline(always)]
     pub(super) fn decode(&self, cpu: impl Cpu, wanted: Option<&[u32]>, buffer: &'a mut Buffer) -> List<'a> {
-        let (coding, mut len) = (coding(self.codec, self.len), self.len);
-        let groups = len.div_ceil(8);
-        if buffer.ids.len() < groups && !matches!(coding, Coding::Raw) {
+        if let Some(list) = self.in_place() {
+            return list;
+        }
+        let (mut len, groups) = (self.len, self.len.div_ceil(8));
+        if buffer.ids.len() < groups {
             buffer.ids.resize(groups, [0; 8]);
             buffer.counts.resize(groups, [0; 8]);
         }
-        match coding {
-            Coding::Raw => {
-                let values: &[u32] =
-                    bytemuck::try_cast_slice(self.bytes.slice(self.start, self.start + 8 * len as u64))
-                        .unwrap_or_default();
-                let (ids, counts) = values.split_at(values.len() / 2);
-                return List { ids, counts };
-            }
+        match coding(self.codec, len) {
+            Coding::Raw => {}
             Coding::Elias => elias::decode(self, buffer),
             Coding::Group => group::decode(cpu, self, buffer),
             Coding::Blocks => len = blocks::decode(cpu, self, wanted, buffer),
