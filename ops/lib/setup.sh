@@ -108,3 +108,12 @@ prepare_build() {
     [ -x "$TARGET/release/gramstore" ] || say "a first build takes about 8 minutes on two cores"
     use_cached_rocksdb
 }
+
+install_pip() {
+    python3 -m pip --version >/dev/null 2>&1 || install_packages python3-pip
+}
+
+# All scripts build the same targets with the same features, so no dependency is compiled twice.
+build_release() {
+    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --bins --examples
+}

@@ -6,6 +6,7 @@ mod intersections;
 mod lm;
 mod related;
 mod swaps;
+mod workloads;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -28,6 +29,7 @@ enum Measurement {
     /// Each intersection algorithm at each ratio of lengths
     Intersections,
     Swaps(swaps::Swaps),
+    Workloads(workloads::Workloads),
 }
 
 #[derive(Args)]
@@ -65,6 +67,7 @@ fn main() -> Result<()> {
         Measurement::Generate(measurement) => measurement.run(),
         Measurement::Intersections => Ok(intersections::run()),
         Measurement::Swaps(measurement) => measurement.run(),
+        Measurement::Workloads(workloads) => workloads.run(),
     };
     println!("{}", result?);
     Ok(())

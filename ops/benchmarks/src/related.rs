@@ -64,13 +64,10 @@ impl Pairs {
         let look_up = |(a, b)| Some([contexts.look_up(a)?, contexts.look_up(b)?]).filter(|[a, b]| a != b);
         let pairs: Vec<_> = tab_pairs(&text).into_iter().filter_map(look_up).collect();
         let (total, nanoseconds): (f64, _) = if self.plain {
-            let phrases: BTreeMap<_, _> = pairs.iter().flatten().map(|&phrase| (phrase, ())).collect();
-            let arrays: BTreeMap<_, _> =
-                phrases.into_keys().map(|phrase| (phrase, contexts.plain_array(phrase))).collect();
-            let (pairs, mut common) =
-                (Vec::from_iter(pairs.iter().map(|pair| pair.map(|phrase| &arrays[&phrase]))), Vec::new());
+            let mut common = Vec::new();
+            let score = |[a, b]: [PlainArray; 2]| plain_trwp(&a, &b, contexts.corpus_size() as f64, &mut common);
             timed(pairs.len(), || {
-                pairs.iter().map(|[a, b]| plain_trwp(a, b, contexts.corpus_size() as f64, &mut common)).sum()
+                pairs.iter().map(|pair| pair.map(|phrase| contexts.plain_array(phrase))).map(score).sum()
             })
         } else {
             timed(pairs.len(), || pairs.iter().map(|&pair| contexts.trwp_score(pair)).sum())
