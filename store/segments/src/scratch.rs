@@ -18,7 +18,8 @@ struct Shared {
     held: AtomicUsize,
 }
 
-/// Half of the budget goes to arrays. The other half is the working memory of the current step.
+/// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
+/// is for the vocabulary and for buffers.
 #[derive(Clone)]
 pub struct Scratch(Arc<Shared>);
 
@@ -40,7 +41,7 @@ impl Scratch {
         tempfile::tempfile_in(&self.0.folder)
     }
 
-    fn charge(&self, bytes: usize) -> Option<Charge> {
+    pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let fits = |held: usize| (held + bytes <= self.0.budget / 2).then_some(held + bytes);
         self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
         Some(Charge { scratch: self.clone(), bytes })
@@ -110,7 +111,8 @@ pub(crate) fn anonymous_map(bytes: usize) -> io::Result<MmapMut> {
     Ok(map)
 }
 
-struct Charge {
+/// Memory that counts against the budget until this is dropped.
+pub(crate) struct Charge {
     scratch: Scratch,
     bytes: usize,
 }

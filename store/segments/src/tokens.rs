@@ -91,14 +91,15 @@ impl<'a> Iterator for Fields<'a> {
 }
 
 /// Splits raw prose into words and single marks. A word is letters and digits, which may be joined
-/// by single apostrophes or hyphens; in a number also by a point or a comma. Markers stay whole.
+/// by single apostrophes or hyphens; in a number also by a point or a comma. Markers stay whole,
+/// in their canonical form.
 pub fn prose_tokens(text: &str) -> impl Iterator<Item = &str> {
     let mut rest = text;
     std::iter::from_fn(move || {
         rest = rest.trim_start();
         let token;
         (token, rest) = rest.split_at(prose_token_len(rest)?);
-        Some(token)
+        str::from_utf8(canonical(token.as_bytes())).ok()
     })
 }
 
@@ -161,7 +162,7 @@ mod tests {
 
     #[test]
     fn prose_is_split_at_punctuation() {
-        let found: Vec<_> = prose_tokens("\"Don't,\u{a0}well-known--cafe\u{301}: $1,000.50. <unk>हिन्दी").collect();
+        let found: Vec<_> = prose_tokens("\"Don't,\u{a0}well-known--cafe\u{301}: $1,000.50. <UNK>हिन्दी").collect();
         let expected = "\" Don't , well-known - - cafe\u{301} : $ 1,000.50 . <unk> हिन्दी";
         assert_eq!(found.join(" "), expected);
     }

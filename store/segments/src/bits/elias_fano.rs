@@ -8,7 +8,7 @@
 //! | `ones`   | [`Packed`]: the high part of every 128th value, and of the last       |
 //! | `zeros`  | [`Packed`]: how many values have a high part below each 512th number  |
 //!
-//! With both kinds of sample no select scans more than 640 bits, however skewed the gaps are.
+//! With both kinds of sample no select scans much more than 1,000 bits, however skewed the gaps are.
 
 use std::ops::Range;
 

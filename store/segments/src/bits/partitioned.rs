@@ -47,12 +47,17 @@ fn low_width(universe: u64, block_shift: u32) -> u32 {
 impl Partitioned {
     /// The largest value that a sequence may hold.
     pub(crate) const MOST: u64 = (1 << 57) - 1;
-    pub(crate) fn build(scratch: &Scratch, block_shift: u32, values: impl Iterator<Item = u64>) -> Sections {
+    pub(crate) fn build(
+        scratch: &Scratch,
+        block_shift: u32,
+        len: usize,
+        values: impl Iterator<Item = u64>,
+    ) -> std::io::Result<Sections> {
         let size = 1 << block_shift;
         let mut bits = BitWriter::new(scratch);
-        let mut entries = vec![(0, 0)];
+        let (mut entries, mut sealed) = (scratch.array::<[u64; 2]>(len.div_ceil(size) + 1)?, 0);
         let mut seal = |block: &mut Vec<u64>| {
-            let (base, last) = (entries[entries.len() - 1].0, block[block.len() - 1]);
+            let (base, last) = (entries[sealed][0], block[block.len() - 1]);
             block.resize(size, last);
             if last > base {
                 let width = low_width(last - base, block_shift);
@@ -64,13 +69,14 @@ impl Partitioned {
                     block.iter().for_each(|value| bits.push((value - base) & mask(width), width));
                 }
             }
-            entries.push((last, bits.len()));
+            sealed += 1;
+            entries[sealed] = [last, bits.len()];
             block.clear();
         };
-        let (mut block, mut len) = (Vec::with_capacity(size), 0);
+        let mut block = Vec::with_capacity(size);
         values.for_each(|value| {
             block.push(value);
-            len += 1;
+
             if block.len() == size {
                 seal(&mut block);
             }
@@ -79,15 +85,15 @@ impl Partitioned {
             seal(&mut block);
         }
 
-        let (base_width, offset_width) = (width_of(entries[entries.len() - 1].0), width_of(bits.len()));
+        let (base_width, offset_width) = (width_of(entries[sealed][0]), width_of(bits.len()));
         let mut directory = BitWriter::new(scratch);
-        for (base, offset) in entries {
+        for &[base, offset] in entries.iter() {
             directory.push(base, base_width);
             directory.push(offset, offset_width);
         }
-        Sections::with_params(&[len, block_shift.into(), base_width.into(), offset_width.into()])
+        Ok(Sections::with_params(&[len as u64, block_shift.into(), base_width.into(), offset_width.into()])
             .spool("directory", directory.finish())
-            .spool("bits", bits.finish())
+            .spool("bits", bits.finish()))
     }
 
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {

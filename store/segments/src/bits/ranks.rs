@@ -64,10 +64,10 @@ pub(crate) fn rank(counts: &[u64]) -> (Vec<u64>, CountMap) {
 }
 
 impl RankedCounts {
-    pub(crate) fn build(scratch: &Scratch, counts: &[u64]) -> Sections {
+    pub(crate) fn build(scratch: &Scratch, counts: &[u64]) -> std::io::Result<Sections> {
         let (table, map) = rank(counts);
         let ranks = counts.iter().map(|&count| map.get(count));
-        let sums = Partitioned::build(scratch, BLOCK_SHIFT, prefix_sums(ranks.clone()).skip(1));
+        let sums = Partitioned::build(scratch, BLOCK_SHIFT, counts.len(), prefix_sums(ranks.clone()).skip(1))?;
         let mut best = Sections::with_params(&[1]).nest("sums", sums);
 
         // A codeword and its start take a bit each at the least.
@@ -79,7 +79,7 @@ impl RankedCounts {
             let codewords = Sections::with_params(&[0]).spool("codes", codes.finish()).nest("starts", starts);
             best = std::cmp::min_by_key(best, codewords, Sections::len);
         }
-        best.nest("table", Packed::build(scratch, table.iter().copied()))
+        Ok(best.nest("table", Packed::build(scratch, table.iter().copied())))
     }
 
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {

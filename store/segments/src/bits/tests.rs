@@ -86,7 +86,8 @@ fn elias_fano_matches_a_vector() {
 fn partitioned_matches_a_vector() {
     seeded(200, |rng| {
         let values = monotone(rng);
-        let sections = Partitioned::build(&scratch(), rng.random_range(6..=8), values.iter().copied());
+        let sections =
+            Partitioned::build(&scratch(), rng.random_range(6..=8), values.len(), values.iter().copied()).unwrap();
         let sequence = reopen(sections, Partitioned::open);
         for (index, &value) in values.iter().enumerate() {
             let before = index.checked_sub(1).map_or(0, |before| values[before]);
@@ -112,7 +113,7 @@ fn ranked_counts_match_a_vector_in_both_forms() {
         let count = |rng: &mut SmallRng| if rng.random_bool(rare) { rng.random::<u64>() >> (64 - spread) } else { 1 };
         let mut counts: Vec<u64> = (0..rng.random_range(1..9000)).map(|_| count(rng)).collect();
         counts.push(u64::MAX);
-        let ranked = reopen(RankedCounts::build(&scratch(), &counts), RankedCounts::open);
+        let ranked = reopen(RankedCounts::build(&scratch(), &counts).unwrap(), RankedCounts::open);
         forms.insert(ranked.form());
         assert_eq!((0..ranked.len()).map(|index| ranked.get(Scalar, index)).collect::<Vec<_>>(), counts);
         let (range, mut visited) = (some_range(rng, counts.len()), Vec::new());

@@ -5,15 +5,14 @@ use std::hint::select_unpredictable;
 use super::codec::List;
 use crate::cpu::Cpu;
 
-/// The ways to intersect. V1, V3 and SIMD galloping are those of Lemire, Boytsov and Kurz (2016).
+/// The ways to intersect. All but `Blocks` are those of the thesis. Scalar galloping is left out, as its SIMD
+/// form is faster at every ratio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
     /// A scalar merge.
     Merge,
     /// A merge of blocks of eight, each id against each.
     Blocks,
-    /// For each id of the shorter array, an exponential search.
-    Galloping,
     /// For each id of the shorter array, a scan in steps of 8.
     V1,
     /// For each id of the shorter array, a scan in steps of 32.
@@ -23,7 +22,7 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 6] = [Self::Merge, Self::Blocks, Self::Galloping, Self::V1, Self::V3, Self::SimdGalloping];
+    pub const ALL: [Self; 5] = [Self::Merge, Self::Blocks, Self::V1, Self::V3, Self::SimdGalloping];
 
     /// The thresholds are where the winner changes in the `intersections` table of `ops/bench`.
     #[inline(always)]
@@ -61,7 +60,7 @@ impl Common {
         let mut cursor = Cursor { lists: [shorter, longer], next: [0, 0], out: [first, second], len: 0 };
         match algorithm.unwrap_or(Algorithm::best(shorter.ids.len(), longer.ids.len())) {
             Algorithm::Merge | Algorithm::V1 => {}
-            Algorithm::Galloping => cursor.gallop(),
+
             Algorithm::Blocks => cursor.merge_blocks(cpu),
             Algorithm::V3 => cursor.scan::<32, false>(cpu),
             Algorithm::SimdGalloping => cursor.scan::<32, true>(cpu),
@@ -104,18 +103,6 @@ impl Cursor<'_> {
             self.emit(self.next[1]);
             self.next[0] += usize::from(first <= second);
             self.next[1] += usize::from(second <= first);
-        }
-    }
-
-    #[inline(always)]
-    fn gallop(&mut self) {
-        while let Some(&id) = self.lists[0].ids.get(self.next[0]) {
-            self.next[1] += gallop(&self.lists[1].ids[self.next[1]..], |&other| other < id);
-            if self.next[1] == self.lists[1].ids.len() {
-                return;
-            }
-            self.emit(self.next[1]);
-            self.next[0] += 1;
         }
     }
 

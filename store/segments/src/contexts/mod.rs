@@ -134,7 +134,7 @@ impl Contexts {
 
     #[inline(always)]
     fn stored(&self, cpu: impl Cpu, phrase: Phrase) -> Stored<'_> {
-        Stored::new(self.codec, &self.arrays, self.offsets.span(cpu, phrase.id))
+        Stored::new(self.codec, &self.arrays, self.offsets.span(cpu, phrase.id), self.contexts.len())
     }
 
     #[inline(always)]

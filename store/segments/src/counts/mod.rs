@@ -46,17 +46,17 @@ pub fn build(
     }
     let shape = crate::trie::build(scratch, &grams.levels, options.layout == CountsLayout::Partitioned, options.remap)?;
     let ranks =
-        || grams.values.par_iter().enumerate().map(|(level, counts)| ranks(scratch, level, counts)).collect::<Vec<_>>();
+        || grams.values.par_iter().map(|counts| RankedCounts::build(scratch, counts)).collect::<Result<Vec<_>, _>>();
     let (ranks, vocabulary) = rayon::join(ranks, || Vocabulary::build(scratch, words));
-    Ok(ranks.into_iter().fold(sections.nest("vocabulary", vocabulary?).join(shape), Sections::join))
-}
-
-fn ranks(scratch: &Scratch, level: usize, counts: &[u64]) -> Sections {
-    Sections::default().nest(format!("ranks.{}", level + 1), RankedCounts::build(scratch, counts))
+    let sections = sections.nest("vocabulary", vocabulary?).join(shape);
+    Ok(ranks?
+        .into_iter()
+        .zip(1..)
+        .fold(sections, |sections, (ranks, order)| sections.nest(format!("ranks.{order}"), ranks)))
 }
 
 enum Layout {
-    Trie(CountTrie),
+    Trie(Box<CountTrie>),
     Hash(CountTables),
 }
 
@@ -75,7 +75,9 @@ impl Counts {
 
         let layout = match CountsLayout::from_number(layout).ok_or_else(|| scope.invalid())? {
             CountsLayout::Hash => Layout::Hash(CountTables::open(&root, listed.len())?),
-            CountsLayout::Partitioned | CountsLayout::EliasFano => Layout::Trie(CountTrie::open(&root, listed.len())?),
+            CountsLayout::Partitioned | CountsLayout::EliasFano => {
+                Layout::Trie(Box::new(CountTrie::open(&root, listed.len())?))
+            }
         };
         Ok(Self { layout, listed, total })
     }

@@ -1,4 +1,4 @@
-//! Stupid backoff (Brants et al. 2007) straight from the counts. Its scores are not probabilities.
+//! Stupid backoff straight from the counts. Its scores are not probabilities.
 
 use super::{Counts, Layout};
 use crate::cpu::dispatch;

@@ -98,7 +98,7 @@ impl Sections {
     }
 
     pub(crate) fn spool(mut self, name: impl Display, spool: Spool) -> Self {
-        self.0.push((name.to_string(), Content::Spooled(spool)));
+        self.0.push((name.to_string(), Content::Spooled(spool.settled())));
         self
     }
 
@@ -219,16 +219,21 @@ impl SegmentFile {
 
     fn parse(map: Arc<Mmap>, kind: Kind) -> Result<Self, FormatError> {
         ensure(map.starts_with(MAGIC), "the file does not start as a gramstore segment does")?;
+        let start = u64::from_le_bytes(field(&map, 16)) as usize;
+        let (directory, checksum) =
+            (map.get(start..).unwrap_or_default(), u128::from_le_bytes(field(&map, CHECKED_HEADER)));
         let found = u32::from_le_bytes(field(&map, 8));
         if found > FORMAT_VERSION {
+            // If the checksum fits our own format, only the number is damaged.
+            let as_ours = [&map[..8], &FORMAT_VERSION.to_le_bytes(), &map[12..HEADER]].concat();
+            let damage = format!("it was written in format {FORMAT_VERSION}, but its header says format {found}");
+            ensure(header_checksum(&as_ours, directory) != checksum, &damage)?;
             return Err(FormatError::Newer { found, supported: FORMAT_VERSION });
         }
         let expected = u64::from_le_bytes(field(&map, 24));
         let actual = map.len() as u64;
         ensure(expected == actual, &format!("expected {expected} bytes, found {actual}"))?;
-        let start = u64::from_le_bytes(field(&map, 16)) as usize;
-        let directory = map.get(start..).unwrap_or_default();
-        let intact = header_checksum(&map, directory) == u128::from_le_bytes(field(&map, CHECKED_HEADER));
+        let intact = header_checksum(&map, directory) == checksum;
         ensure(intact, "the header or the directory fails its checksum")?;
         ensure(u32::from_le_bytes(field(&map, 12)) == kind as u32, "it is another kind of segment")?;
 

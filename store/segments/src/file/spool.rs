@@ -3,7 +3,10 @@
 use std::fs::File;
 use std::io::{self, BufReader, Seek, Write};
 
-use crate::scratch::Scratch;
+use crate::scratch::{Charge, Scratch};
+
+/// Fewer bytes than this are not worth a file.
+const SMALL: usize = 1 << 12;
 
 pub(crate) struct Spool {
     scratch: Scratch,
@@ -13,12 +16,13 @@ pub(crate) struct Spool {
     spilled_len: u64,
     buffer: Vec<u8>,
     limit: usize,
+    _charge: Option<Charge>,
 }
 
 impl Spool {
     pub(crate) fn new(scratch: &Scratch) -> Self {
-        let limit = (scratch.budget() / 128).max(1 << 12);
-        Self { scratch: scratch.clone(), spilled: Ok(None), spilled_len: 0, buffer: Vec::new(), limit }
+        let limit = (scratch.budget() / 128).max(SMALL);
+        Self { scratch: scratch.clone(), spilled: Ok(None), spilled_len: 0, buffer: Vec::new(), limit, _charge: None }
     }
 
     pub(crate) fn len(&self) -> u64 {
@@ -42,6 +46,16 @@ impl Spool {
         });
         self.spilled_len += self.buffer.len() as u64;
         self.buffer.clear();
+    }
+
+    /// A finished spool may wait long for its file. It stays in memory only if the budget has room.
+    pub(super) fn settled(mut self) -> Self {
+        self._charge = self.scratch.charge(self.buffer.len());
+        if self._charge.is_none() && self.buffer.len() > SMALL {
+            self.spill();
+        }
+        self.buffer.shrink_to_fit();
+        self
     }
 
     pub(super) fn drain(self, out: &mut impl Write) -> io::Result<()> {

@@ -46,7 +46,7 @@ impl Encoder {
         }
         let has_infinity = lowest == f32::NEG_INFINITY;
         let free = (1 << bits) - usize::from(has_zero) - usize::from(has_infinity) - usize::from(encoder.has_blanks);
-        let step = values.len().div_ceil((free * 16).max(1 << 17)).max(1);
+        let step = values.len().div_ceil((free * 16).clamp(1 << 17, 1 << 22)).max(1);
         // The lowest value joins the sample because it is often a lone -99 that stands for "never".
         let sample = values.step_by(step).chain([lowest]);
         encoder.bins = choose_bins(sample.filter(|value| value.is_finite() && *value != 0.0).collect(), free);

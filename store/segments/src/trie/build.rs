@@ -34,7 +34,7 @@ pub(crate) fn build(
         // Bigrams are searched most, with remapping above all, and smaller blocks search faster.
         let block_shift = if level == 1 { 6 } else { 7 };
         let ids = match partitioned {
-            true => Partitioned::build(scratch, block_shift, values.iter().copied()),
+            true => Partitioned::build(scratch, block_shift, values.len(), values.iter().copied())?,
             false => EliasFano::build(scratch, std::iter::once(0).chain(values.iter().copied())),
         };
         let pointers = EliasFano::build(scratch, parents.children.iter().copied());

@@ -72,15 +72,21 @@ pub(super) struct Stored<'a> {
 
 impl<'a> Stored<'a> {
     #[inline(always)]
-    pub(super) fn new(codec: Codec, bytes: &'a Section, range: std::ops::Range<u64>) -> Self {
+    pub(super) fn new(codec: Codec, bytes: &'a Section, range: std::ops::Range<u64>, contexts: u64) -> Self {
         let stored = bytes.slice(range.start, range.end);
         if codec == Codec::Raw || stored.is_empty() {
             return Self { codec, bytes, start: range.start.min(bytes.len()), end: range.end, len: stored.len() / 8 };
         }
         let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
         let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
-        // No coding fits more entries than this in a byte, so a damaged length cannot take all memory.
-        Self { codec, bytes, start: range.start + digits as u64, end: range.end, len: len.min(stored.len() * 16) }
+        // A damaged length must not ask for more memory than the longest possible array would.
+        Self {
+            codec,
+            bytes,
+            start: range.start + digits as u64,
+            end: range.end,
+            len: len.min(stored.len() * 16).min(contexts as usize),
+        }
     }
 
     /// Starts loading the array. The hardware would find each page's stream only after several misses.
@@ -153,7 +159,8 @@ mod tests {
                 let mut bytes = Vec::new();
                 encode(codec, list, &mut bytes);
                 let section = reopen(Sections::default().bytes("array", bytes), |scope| scope.section("array"));
-                let (stored, mut buffer) = (Stored::new(codec, &section, 0..section.len()), Buffer::default());
+                let (stored, mut buffer) =
+                    (Stored::new(codec, &section, 0..section.len(), u64::MAX), Buffer::default());
                 assert_eq!(stored.decode(Scalar, None, &mut buffer), list);
                 dispatch!(cpu => assert_eq!(stored.decode(cpu, None, &mut buffer), list));
                 let part = stored.decode(Scalar, Some(&wanted), &mut buffer);

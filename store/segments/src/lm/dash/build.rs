@@ -134,14 +134,7 @@ fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]
         let slots = horton::least_slots(format, words.iter().copied());
         *states.entry(slots.max(FIRST_ROUNDED)).or_default() += u64::from(slots >= FIRST_ROUNDED);
     }
-    // A table that does not fit its planned size takes the next. These serve the largest ones.
-    const SPARE_PERCENT: [u64; 3] = [1, 5, 100];
-    let mut roundups = roundup::plan(&states, FIRST_ROUNDED as usize - SPARE_PERCENT.len());
-    if let Some(&largest) = roundups.last() {
-        roundups.extend(SPARE_PERCENT.map(|percent| (largest + largest * percent / 100).next_multiple_of(BUCKET)));
-    }
-    roundups.dedup();
-    roundups
+    roundup::plan_with_fallbacks(&states, FIRST_ROUNDED as usize, BUCKET)
 }
 
 struct States<'a> {
@@ -194,9 +187,10 @@ impl States<'_> {
     fn write_table(&self, packer: &mut Packer, arcs: &[Arc], out: &mut BitBuffer) -> Result<u32, BuildError> {
         let mut least = horton::least_slots(&self.format, arcs.iter().map(|arc| arc.word()));
         loop {
+            // Words that do not fit four times their number of slots need another hash function.
             let slots = self
                 .allowed_slots(least)
-                .filter(|&slots| slots <= 4 * arcs.len() as u64 + 1024)
+                .filter(|_| least <= 4 * arcs.len() as u64 + 1024)
                 .ok_or(BuildError::Collision)?;
             if packer.pack(&self.format, arcs, slots, out) {
                 return u32::try_from(slots).map_err(|_| BuildError::Collision);

@@ -2,9 +2,33 @@
 
 use std::collections::BTreeMap;
 
+/// A [`plan`] of at most `points` multiples of `unit`, with room to fail. A table that cannot be packed at its
+/// planned size takes the next, so a size that has none close above it gets one. The last is twice the largest.
+pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, unit: u64) -> Vec<u64> {
+    let mut planned = points;
+    loop {
+        let mut sizes = plan(states, planned);
+        let is_lonely =
+            |&(index, size): &(usize, &u64)| sizes.get(index + 1).is_none_or(|next| *next > size + size / 8 + 2 * unit);
+        let lonely = sizes
+            .iter()
+            .enumerate()
+            .filter(is_lonely)
+            .map(|(_, size)| (size + size / 64 + 2 * unit).next_multiple_of(unit));
+        let fallbacks: Vec<u64> = lonely.chain(sizes.last().map(|largest| 2 * largest)).collect();
+        sizes.extend(fallbacks);
+        sizes.sort_unstable();
+        sizes.dedup();
+        if sizes.len() <= points {
+            return sizes;
+        }
+        planned -= (sizes.len() - points).div_ceil(2);
+    }
+}
+
 /// At most `points` of the degrees in `states` (a degree and how many states have it), the largest
 /// among them, that minimise the total of rounding each state up to the next one.
-pub(super) fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
+fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     let degrees: Vec<u64> = states.keys().copied().collect();
     if degrees.len() <= points {
         return degrees;
@@ -56,6 +80,24 @@ mod tests {
             .iter()
             .map(|(degree, count)| Some((points.iter().find(|point| *point >= degree)? - degree) * count))
             .sum()
+    }
+
+    #[test]
+    fn every_degree_has_a_second_size_close_above_its_first() {
+        seeded(20, |rng| {
+            let spread = rng.random_range(1.0..14.0);
+            let states: BTreeMap<u64, u64> = (0..rng.random_range(1..400))
+                .map(|_| (8 * (16.0 * 2f64.powf(rng.random_range(0.0..spread))) as u64, 1))
+                .collect();
+            let sizes = plan_with_fallbacks(&states, 128, 8);
+            assert!(sizes.len() <= 128 && sizes.iter().all(|size| size % 8 == 0));
+            let has_fallback = |index: usize| sizes[index + 1] <= sizes[index] * 5 / 4;
+            for degree in states.keys() {
+                let first = sizes.partition_point(|size| size < degree);
+                // A degree that happens to fit another's fallback still has its planned size above that.
+                assert!(has_fallback(first) || has_fallback(first - 1) && first + 2 < sizes.len());
+            }
+        });
     }
 
     #[test]
