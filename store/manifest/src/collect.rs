@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use gramstore_schemas::paths::StorePaths;
 
-use crate::disk::{Step, list};
+use crate::disk::{Disk, RealDisk, Step, list};
 use crate::error::Result;
 use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
@@ -54,7 +55,23 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize) -> Result<(Collect
 
 impl Writer {
     /// Removes all but the latest `keep` versions and the current one, and every file that those do not use.
-    pub fn collect(&self, keep: usize) -> Result<Collected> {
+    pub fn collect(store: &Path, keep: usize) -> Result<Collected> {
+        Self::collect_on(Arc::new(RealDisk), store, keep)
+    }
+
+    pub(crate) fn collect_on(disk: Arc<dyn Disk>, store: &Path, keep: usize) -> Result<Collected> {
+        let writer = Self::lock_existing(disk, store, "a collection")?;
+        // Opening the manifest for writing takes space. Unused staged shards go first, so a full disk has some.
+        let mut staged = Self::plan_collection(store, keep).map_or(Vec::new(), |planned| planned.files);
+        staged.retain(|(path, _)| path.starts_with(writer.paths.staging()));
+        staged.iter().try_for_each(|(path, _)| writer.disk.run(Step::Remove(path)))?;
+        writer.recover()?;
+        let mut collected = writer.remove_unkept(keep)?;
+        collected.files.extend(staged);
+        Ok(collected)
+    }
+
+    fn remove_unkept(&self, keep: usize) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
         let (collected, changes) = plan(&self.paths, &manifest, keep)?;
         // A writer that died before its last sync leaves a `CURRENT` that a power cut could still turn back.

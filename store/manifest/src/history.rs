@@ -10,6 +10,14 @@ use crate::disk::list;
 use crate::error::Result;
 use crate::manifest::{Manifest, Run};
 
+/// The versions that have a descriptor file, from the oldest on.
+pub(crate) fn described_versions(paths: &StorePaths) -> Result<Vec<u64>> {
+    let mut numbers: Vec<u64> =
+        list(&paths.versions())?.iter().filter_map(|path| StorePaths::version_of(path)).collect();
+    numbers.sort_unstable();
+    Ok(numbers)
+}
+
 pub struct History {
     pub current: u64,
     /// From the oldest on.
@@ -29,6 +37,7 @@ impl History {
             return Err(manifest
                 .error(format!("it does not know version {current}, which {} names", paths.current().display())));
         }
+        manifest.unfinished_switch(Some(current))?;
         manifest.references()?;
         Ok(Self { current, versions, runs: manifest.runs()? })
     }
@@ -36,10 +45,10 @@ impl History {
     /// Reads the descriptors instead, for a store that was copied without its manifest.
     pub fn from_descriptors(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
-        let mut numbers: Vec<u64> =
-            list(&paths.versions())?.iter().filter_map(|path| StorePaths::version_of(path)).collect();
-        numbers.sort_unstable();
-        let versions = numbers.into_iter().map(|version| read_descriptor(&paths, version)).collect::<Result<_, _>>()?;
+        let versions = described_versions(&paths)?
+            .into_iter()
+            .map(|version| read_descriptor(&paths, version))
+            .collect::<Result<_, _>>()?;
         Ok(Self { current: read_current(&paths)?, versions, runs: Vec::new() })
     }
 }

@@ -3,6 +3,7 @@
 //! | key              | value                                                 |
 //! |------------------|-------------------------------------------------------|
 //! | `current`        | the version that `CURRENT` names, or is about to      |
+//! | `pending`        | whether `CURRENT` may have yet to follow `current`    |
 //! | `latest`         | the highest version number ever given out             |
 //! | `version/N`      | the descriptor of a kept version                      |
 //! | `segment/FILE/N` | version N uses this segment; the value is its size    |
@@ -61,6 +62,10 @@ impl Changes {
 
     pub(crate) fn set_current(&mut self, version: u64) -> &mut Self {
         self.put("current", &version)
+    }
+
+    pub(crate) fn set_pending(&mut self, is_pending: bool) -> &mut Self {
+        self.put("pending", &is_pending)
     }
 
     pub(crate) fn set_latest(&mut self, version: u64) -> &mut Self {
@@ -135,6 +140,10 @@ impl Manifest {
         let _lock = lock_manifest(paths)?;
         match open(&folder) {
             Ok(database) => Ok(Self { database, folder, _lock }),
+            // RocksDB tells a full disk from damage only in its message.
+            Err(error) if error.as_ref().contains("No space left") => {
+                Err(Error::Io { path: folder, cause: std::io::Error::other(error) })
+            }
             Err(error) => Err(Error::Manifest { path: folder, cause: error.into_string() }),
         }
     }
@@ -165,6 +174,21 @@ impl Manifest {
         Ok(self.values("current")?.pop())
     }
 
+    /// The version that `CURRENT` has yet to be switched to, if it names `published` because of a crash. Any
+    /// other disagreement means that one of the two is damaged.
+    pub(crate) fn unfinished_switch(&self, published: Option<u64>) -> Result<Option<u64>> {
+        match (self.current()?, published) {
+            (current, _) if current == published => Ok(None),
+            (Some(current), None) => Ok(Some(current)),
+            (Some(current), _) if self.values("pending")?.pop() == Some(true) => Ok(Some(current)),
+            (current, published) => {
+                let [current, published] = [current, published]
+                    .map(|version| version.map_or("none".to_owned(), |version| version.to_string()));
+                Err(self.error(format!("its current version is {current}, but the file CURRENT names {published}")))
+            }
+        }
+    }
+
     pub(crate) fn latest(&self) -> Result<u64> {
         Ok(self.values("latest")?.pop().unwrap_or(0))
     }
@@ -187,7 +211,11 @@ impl Manifest {
     }
 
     pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
-        disk.commit(&self.folder, true, &mut |synced| {
+        self.write(disk, changes, true)
+    }
+
+    pub(crate) fn write(&self, disk: &dyn Disk, changes: &Changes, synced: bool) -> Result<()> {
+        disk.commit(&self.folder, synced, &mut |synced| {
             let (mut batch, mut options) = (WriteBatch::default(), WriteOptions::default());
             for (key, value) in &changes.0 {
                 match value {

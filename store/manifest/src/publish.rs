@@ -47,10 +47,7 @@ impl Writer {
         };
         // Verified before it gets a descriptor, so that `repair` may trust any that it finds.
         Snapshot::open(paths, descriptor.clone(), Options::default().verify(true))?;
-        let draft = self.workspace().join("descriptor.json");
-        disk.run(Step::Write(&draft, descriptor.to_json().as_bytes()))?;
-        disk.install(&draft, &paths.descriptor(version))?;
-        disk.run(Step::Sync(&paths.versions()))?;
+        self.write_descriptor(&descriptor)?;
 
         let (manifest, mut changes) = (Manifest::open(paths)?, Changes::default());
         changes
@@ -59,6 +56,13 @@ impl Writer {
             .add_run(manifest.runs()?.len() + 1, &run(Outcome::Published(version)));
         self.commit_and_switch(&manifest, &mut changes, version)?;
         Ok(version)
+    }
+
+    pub(crate) fn write_descriptor(&self, descriptor: &Descriptor) -> Result<()> {
+        let draft = self.workspace().join("descriptor.json");
+        self.disk.run(Step::Write(&draft, descriptor.to_json().as_bytes()))?;
+        self.disk.install(&draft, &self.paths.descriptor(descriptor.version))?;
+        self.disk.run(Step::Sync(&self.paths.versions()))
     }
 
     /// The file of the bad lines that a version's build set aside.

@@ -9,6 +9,7 @@ use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, RealDisk, Step, list};
 use crate::error::{Error, Result};
+use crate::history::described_versions;
 use crate::lock::lock_for_writing;
 use crate::manifest::{Changes, Manifest};
 
@@ -68,12 +69,12 @@ impl Writer {
     fn lock(disk: Arc<dyn Disk>, paths: StorePaths, purpose: &str) -> Result<Self> {
         let writer = Self { _lock: lock_for_writing(&paths, purpose)?, paths, disk };
         writer.disk.run(Step::Remove(&writer.paths.unfinished()))?;
-        for folder in
-            [writer.paths.unfinished(), writer.paths.versions(), writer.paths.segments(), writer.paths.staging()]
-        {
-            writer.disk.run(Step::CreateFolder(&folder))?;
-        }
         Ok(writer)
+    }
+
+    pub(crate) fn create_folders(&self) -> Result<()> {
+        let folders = [self.paths.unfinished(), self.paths.versions(), self.paths.segments(), self.paths.staging()];
+        folders.iter().try_for_each(|folder| self.disk.run(Step::CreateFolder(folder)))
     }
 
     /// A folder in the store for files in the making. It is emptied when the writer is dropped.
@@ -82,18 +83,18 @@ impl Writer {
     }
 
     /// Finishes a publish or a rollback that the manifest has committed, and discards one that it has not.
-    fn recover(&self) -> Result<()> {
+    pub(crate) fn recover(&self) -> Result<()> {
+        self.create_folders()?;
         if !self.paths.manifest().exists() {
-            self.rebuild_manifest()?;
+            self.create_manifest()?;
         }
         let manifest = Manifest::open(&self.paths)?;
         let published = match read_current(&self.paths) {
             Err(gramstore_reader::Error::NotAStore { .. }) => None,
             published => Some(published.map_err(|error| manifest.error(error))?),
         };
-        let (latest, kept) = (manifest.latest()?, manifest.versions()?);
-        let described: Vec<u64> =
-            list(&self.paths.versions())?.iter().filter_map(|path| StorePaths::version_of(path)).collect();
+        let latest = manifest.latest()?;
+        let described = described_versions(&self.paths)?;
         // A crash leaves at most the next version's descriptor, and never publishes it. Anything more means
         // that the manifest has lost writes, and what it does not know must not be thrown away.
         if let Some(unknown) = published
@@ -102,18 +103,23 @@ impl Writer {
         {
             return Err(manifest.error(format!("it does not know version {unknown}")));
         }
-        if let Some(current) = manifest.current()?.filter(|&current| Some(current) != published) {
-            self.switch_to(current)?;
+        if let Some(current) = manifest.unfinished_switch(published)? {
+            self.finish_switch(&manifest, current)?;
         }
-        let mut unkept =
-            described.into_iter().filter(|&version| kept.iter().all(|descriptor| descriptor.version != version));
-        unkept.try_for_each(|version| self.disk.run(Step::Remove(&self.paths.descriptor(version))))
+        self.disk.run(Step::Remove(&self.paths.descriptor(latest + 1)))
     }
 
     /// Commits `changes` with `version` as the current one, and then shows it to readers.
     pub(crate) fn commit_and_switch(&self, manifest: &Manifest, changes: &mut Changes, version: u64) -> Result<()> {
-        manifest.commit(&*self.disk, changes.set_current(version))?;
-        self.switch_to(version)
+        manifest.commit(&*self.disk, changes.set_current(version).set_pending(true))?;
+        self.finish_switch(manifest, version)
+    }
+
+    fn finish_switch(&self, manifest: &Manifest, version: u64) -> Result<()> {
+        self.switch_to(version)?;
+        // The switch is done. If this write fails or is lost, `CURRENT` agrees with the manifest all the same.
+        let _ = manifest.write(&*self.disk, Changes::default().set_pending(false), false);
+        Ok(())
     }
 
     pub(crate) fn switch_to(&self, version: u64) -> Result<()> {

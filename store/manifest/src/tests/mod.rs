@@ -1,0 +1,172 @@
+//! Every step of every operation fails in every way. The store must then be at the old version or the new
+//! one, be whole, and take the next build.
+
+mod faulty_disk;
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::sync::Arc;
+
+use faulty_disk::{Fault, FaultyDisk, copy};
+use gramstore_reader::{Options, Store};
+use gramstore_schemas::descriptor::{Input, Segment, SegmentKind, hex};
+use gramstore_segments::file::Kind;
+use gramstore_segments::grams::{Grams, Level};
+use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint};
+use gramstore_segments::scratch::Scratch;
+
+use crate::error::{At, Result};
+use crate::{History, NewVersion, Run, Writer};
+
+/// Publishes a version in which the word `mark` has this count.
+fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
+    let writer = Writer::create_on(disk.clone(), store)?;
+    let scratch = Scratch::new(&writer.workspace(), 1 << 20);
+    let level = Level { words: scratch.array(1).unwrap(), children: scratch.array(0).unwrap() };
+    let grams = Grams { levels: vec![level], values: vec![scratch.collect(1, [mark]).unwrap()] };
+    let options = CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
+    let sections =
+        gramstore_segments::counts::build(&scratch, &["mark"].into_iter().collect(), &grams, options).unwrap();
+
+    let (file, shard) = (writer.workspace().join("segment"), writer.workspace().join("shard"));
+    let written = sections.write(Kind::Counts, &File::create(&file).at(&file)?).at(&file)?;
+    disk.written(&file);
+    fs::create_dir(&shard).at(&shard)?;
+    let segment = Segment { checksum: hex(written.checksum), bytes: written.bytes, options: Default::default() };
+    let input = Input { name: "input".into(), format: "counts".into(), staged: hex(mark.into()), rows: 1 };
+    let new = NewVersion {
+        segments: vec![(SegmentKind::Counts, segment, file)],
+        shards: vec![(input, shard)],
+        rejected: None,
+    };
+    let run = |outcome| Run { started: crate::now(), steps: vec![], warnings: vec![], rows: 1, bad_lines: 0, outcome };
+    writer.publish(new, run).map(drop)
+}
+
+/// The mark of the published version; 0 if there is none.
+fn published_mark(store: &Path) -> Result<u64, String> {
+    match Store::open(store) {
+        Err(gramstore_reader::Error::NotAStore { .. }) if !store.join("CURRENT").exists() => Ok(0),
+        store => Ok(store.map_err(|error| error.to_string())?.snapshot().counts().unwrap().count("mark")),
+    }
+}
+
+fn verify_all(store: &Path) -> Result<()> {
+    for descriptor in History::from_manifest(store)?.versions {
+        Options::default().verify(true).open_version(store, descriptor.version)?;
+    }
+    Ok(())
+}
+
+fn check(world: &Path, allowed: &[u64]) -> Result<(), String> {
+    let store = world.join("store");
+    let check_published = || match published_mark(&store)? {
+        mark if !allowed.contains(&mark) => Err(format!("found mark {mark}, expected one of {allowed:?}")),
+        0 => Ok(()),
+        _ => verify_all(&store).map_err(|error| error.to_string()),
+    };
+    let disk = Arc::new(FaultyDisk::new(world));
+    check_published()?;
+    // Recovery may finish the operation, but must not undo one that had succeeded.
+    Writer::create_on(disk.clone(), &store).map_err(|error| error.to_string())?;
+    check_published()?;
+    build(&disk, &store, 99).and_then(|()| verify_all(&store)).map_err(|error| error.to_string())?;
+    if published_mark(&store)? == 99 { Ok(()) } else { Err("the next build is not published".into()) }
+}
+
+struct Scenario {
+    /// Versions with marks from 1 are built first.
+    versions: u64,
+    /// Runs on the faulty disk before the steps are counted.
+    prelude: fn(&Arc<FaultyDisk>, &Path),
+    operation: fn(&Arc<FaultyDisk>, &Path) -> Result<()>,
+    old: u64,
+    new: u64,
+}
+
+impl Scenario {
+    /// Runs the operation once, and checks what it left. Returns how many steps and syncs it took.
+    fn trial(
+        &self,
+        template: &Path,
+        fault: Option<(Fault, usize)>,
+        skipped_sync: Option<usize>,
+    ) -> Result<(usize, usize), String> {
+        let folder = tempfile::tempdir().unwrap();
+        let world = folder.path().canonicalize().unwrap();
+        copy(template, &world);
+        let (disk, store) = (Arc::new(FaultyDisk::new(&world)), world.join("store"));
+        (self.prelude)(&disk, &store);
+        {
+            let mut state = disk.state.lock().unwrap();
+            (state.fault, state.skipped_sync, state.steps, state.syncs) = (fault, skipped_sync, 0, 0);
+        }
+        // An operation that reports success must last.
+        let allowed = if (self.operation)(&disk, &store).is_ok() { vec![self.new] } else { vec![self.old, self.new] };
+        match fault {
+            Some((Fault::PowerCut, _)) => disk
+                .after_power_cut()
+                .iter()
+                .try_for_each(|world| check(&world.path().canonicalize().unwrap(), &allowed))?,
+            _ => check(&world, &allowed)?,
+        }
+        let state = disk.state.lock().unwrap();
+        Ok((state.steps, state.syncs))
+    }
+
+    /// `spare_syncs` are those that this scenario cannot show to be needed.
+    fn run(&self, spare_syncs: &[usize]) {
+        let folder = tempfile::tempdir().unwrap();
+        let template = folder.path().canonicalize().unwrap();
+        (1..=self.versions)
+            .for_each(|mark| build(&Arc::new(FaultyDisk::new(&template)), &template.join("store"), mark).unwrap());
+        let (steps, syncs) = self.trial(&template, None, None).unwrap();
+        for fault in [Fault::Error, Fault::Full, Fault::PowerCut] {
+            for step in 1..=steps + 1 {
+                self.trial(&template, Some((fault, step)), None)
+                    .unwrap_or_else(|error| panic!("{fault:?} at step {step}: {error}"));
+            }
+        }
+        let is_spare = |&sync: &usize| {
+            (1..=steps + 1).rev().all(|step| self.trial(&template, Some((Fault::PowerCut, step)), Some(sync)).is_ok())
+        };
+        assert_eq!(
+            (1..=syncs).filter(is_spare).collect::<Vec<_>>(),
+            spare_syncs,
+            "syncs whose removal no trial notices"
+        );
+    }
+}
+
+#[test]
+fn the_first_build_survives_every_fault() {
+    // The first sync is the commit of an empty manifest, which matters when `repair` fills one.
+    Scenario { versions: 0, prelude: |_, _| (), operation: |disk, store| build(disk, store, 1), old: 0, new: 1 }
+        .run(&[1]);
+}
+
+#[test]
+fn a_later_build_survives_every_fault() {
+    Scenario { versions: 1, prelude: |_, _| (), operation: |disk, store| build(disk, store, 2), old: 1, new: 2 }
+        .run(&[]);
+}
+
+#[test]
+fn a_rollback_survives_every_fault() {
+    let operation = |disk: &Arc<FaultyDisk>, store: &Path| {
+        Writer::open_on(disk.clone(), store, "a rollback")?.rollback(None).map(drop)
+    };
+    Scenario { versions: 2, prelude: |_, _| (), operation, old: 2, new: 1 }.run(&[]);
+}
+
+#[test]
+fn a_collection_survives_every_fault_even_after_an_unsynced_switch() {
+    let prelude = |disk: &Arc<FaultyDisk>, store: &Path| {
+        // The syncs of a rollback are the commit, the content of `CURRENT`, and its name.
+        disk.state.lock().unwrap().failed_sync = Some(3);
+        Writer::open_on(disk.clone(), store, "a rollback").unwrap().rollback(None).unwrap_err();
+        assert_eq!(published_mark(store), Ok(2));
+    };
+    let operation = |disk: &Arc<FaultyDisk>, store: &Path| Writer::collect_on(disk.clone(), store, 0).map(drop);
+    Scenario { versions: 3, prelude, operation, old: 3, new: 2 }.run(&[]);
+}

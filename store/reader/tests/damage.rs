@@ -1,0 +1,118 @@
+//! Damage is always found by verifying, and never makes an unverified query panic or hang.
+
+use std::fs;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use gramstore_reader::{Markers, Method, Options, Snapshot};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+const SENTENCES: [&str; 3] = ["the ferry crossed the river", "the old barge left the harbour at dawn", "zzz the the"];
+
+/// A copy of the fixture, and each of its segment files with a version that uses it.
+fn fixture() -> (tempfile::TempDir, Vec<(u64, PathBuf)>) {
+    let store = tempfile::tempdir().unwrap();
+    for folder in ["segments", "versions"] {
+        fs::create_dir(store.path().join(folder)).unwrap();
+        for entry in fs::read_dir(Path::new(FIXTURE).join(folder)).unwrap().map(Result::unwrap) {
+            fs::write(store.path().join(folder).join(entry.file_name()), fs::read(entry.path()).unwrap()).unwrap();
+        }
+    }
+    let of_version = |version: u64| {
+        let segments = Options::default().open_version(store.path(), version).unwrap().descriptor().segments.clone();
+        segments
+            .into_iter()
+            .map(|(kind, segment)| (version, store.path().join("segments").join(segment.file_name(kind))))
+            .collect::<Vec<_>>()
+    };
+    let files = (1..=6).flat_map(of_version).collect();
+    (store, files)
+}
+
+#[test]
+fn every_flipped_bit_and_every_truncation_is_found() {
+    let (store, files) = fixture();
+    let (version, path) = files
+        .iter()
+        .filter(|(_, path)| path.extension().unwrap() == "counts")
+        .min_by_key(|(_, path)| path.metadata().unwrap().len())
+        .unwrap();
+    let (original, file) = (fs::read(path).unwrap(), fs::File::options().write(true).open(path).unwrap());
+    let (kind, loading) = (gramstore_segments::file::Kind::Counts, gramstore_reader::Loading::Lazy);
+    let verify = || gramstore_segments::file::SegmentFile::open(path, kind, loading).and_then(|file| file.verify());
+    verify().unwrap();
+    for (offset, &byte) in (0..).zip(&original) {
+        for bit in 0..8 {
+            file.write_at(&[byte ^ 1 << bit], offset).unwrap();
+            assert!(verify().is_err(), "bit {bit} of byte {offset}");
+        }
+        file.write_at(&[byte], offset).unwrap();
+    }
+    for len in (0..original.len() as u64).rev() {
+        file.set_len(len).unwrap();
+        assert!(verify().is_err(), "cut to {len} bytes");
+    }
+    let error = Options::default().open_version(store.path(), *version).err().unwrap();
+    assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
+}
+
+/// Every kind of query. The answers may be anything.
+fn query(snapshot: &Snapshot, kind: &str) {
+    if let (Ok(lm), "lm") = (snapshot.lm(), kind) {
+        let mut batch = lm.batch(Markers::BOTH);
+        SENTENCES.iter().for_each(|sentence| batch.push(sentence));
+        assert_eq!(batch.score().len(), SENTENCES.len());
+        let states = SENTENCES.map(|sentence| lm.state_after(sentence));
+        lm.score_candidates(
+            &states[0],
+            &lm.next_words(&lm.state_after("the"), 20).iter().map(|&(id, _)| id).collect::<Vec<_>>(),
+        );
+        let mut budget = 0..500;
+        let _ = lm.for_each_ngram(lm.order(), |_, _| budget.next().map(drop).ok_or(std::io::ErrorKind::Other.into()));
+    }
+    if let (Ok(counts), "counts") = (snapshot.counts(), kind) {
+        let grams = ["the", "the ferry", "the ferry crossed", "ferry crossed the river", "the old barge left"];
+        assert_eq!(counts.count_batch(&grams).len(), grams.map(|gram| counts.count(gram)).len());
+        counts.stupid_backoff(SENTENCES[1], Markers::BOTH);
+        let _ = (counts.next_words("the", 5), counts.matches("the * * *", 5, 1), counts.matches("* * the", 5, 1));
+    }
+    if let (Ok(contexts), "contexts") = (snapshot.contexts(), kind) {
+        for (a, b) in [("ferry", "barge"), ("old barge", "ferry"), ("river", "harbour")] {
+            assert!((0.0..=1.0).contains(&contexts.explain(a, b).unwrap().score));
+        }
+        contexts.related(Method::Text, SENTENCES[0], SENTENCES[1]).unwrap();
+    }
+}
+
+/// `GRAMSTORE_DAMAGE_ROUNDS` makes this a long fuzzing run.
+#[test]
+fn queries_on_damaged_bytes_end_without_a_panic() {
+    let rounds = std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
+    let ((store, files), mut rng, mut opened) = (fixture(), SmallRng::seed_from_u64(1), 0);
+    for (version, path) in &files {
+        let (original, file) = (fs::read(path).unwrap(), fs::File::options().write(true).open(path).unwrap());
+        let directory = u64::from_le_bytes(original[16..24].try_into().unwrap()) as usize;
+        for _ in 0..rounds {
+            let mut bytes = original.clone();
+            for _ in 0..1 << rng.random_range(0..6) {
+                // Parameters lie at the starts of sections.
+                let start = rng.random_range(64..directory) & if rng.random() { !0 } else { !0x27 };
+                let (len, filler) = (
+                    1 << rng.random_range(0..7),
+                    [0, 0xFF, rng.random(), rng.random_range(0..66)][rng.random_range(0..4)],
+                );
+                bytes[start..directory.min(start + len)].fill(filler);
+            }
+            file.write_all_at(&bytes, 0).unwrap();
+            if let Ok(snapshot) = Options::default().open_version(store.path(), *version) {
+                query(&snapshot, path.extension().unwrap().to_str().unwrap());
+                assert_eq!(snapshot.verify().is_ok(), bytes == original);
+                opened += 1;
+            }
+        }
+        file.write_all_at(&original, 0).unwrap();
+    }
+    assert!(opened > files.len() * rounds / 10);
+}
