@@ -12,6 +12,7 @@ mod dictionary;
 mod error;
 mod estimate;
 pub mod export;
+pub mod fuzzing;
 mod input;
 mod interner;
 mod load;
@@ -64,6 +65,12 @@ pub fn compile(options: &Options, folders: &Folders, progress: &dyn Progress) ->
         progress,
     };
     let staged = stager.stage_all(&shards)?;
+    let mut by_content = std::collections::HashMap::new();
+    for input in staged.iter().map(|shard| &shard.input) {
+        if let Some(twin) = by_content.insert(&input.staged, &input.name) {
+            progress.warn(&format!("{twin} and {} have the same content, and both are used", input.name));
+        }
+    }
     let tagged: u64 = staged.iter().map(|shard| shard.tally.tagged_rows).sum();
     if tagged > 0 {
         progress.note(&format!("skipped {} rows with part-of-speech tags; --keep-tags keeps them", grouped(tagged)));

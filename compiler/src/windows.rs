@@ -3,7 +3,7 @@
 //! Each token starts a window of `order` words, cut at the end of its sentence. Every n-gram is a prefix
 //! of the window that it starts, so the sorted windows are a walk through the whole trie.
 
-use gramstore_segments::grams::{Grams, Level, MAX_ORDER};
+use gramstore_segments::grams::{Grams, Level};
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::END;
 use rayon::prelude::*;
@@ -39,11 +39,10 @@ pub(crate) fn count_text(scratch: &Scratch, dictionary: &Dictionary, order: usiz
         })?;
 
     let spans = spans(scratch, &windows, filler)?;
-    let mut sizes = [0; MAX_ORDER + 1];
-    for level in 0..order {
-        sizes[level] =
-            if level == 0 { filler as usize } else { spans.iter().filter(|span| starts_gram(span, level)).count() };
-    }
+    let size = |level: usize| {
+        if level == 0 { filler as usize } else { spans.iter().filter(|span| starts_gram(span, level)).count() }
+    };
+    let sizes: Vec<usize> = (0..=order).map(size).collect();
     let build = |level: usize| level_of(scratch, &windows, &spans, level, [sizes[level], sizes[level + 1]]);
     let built: Result<Vec<_>> =
         (0..order).into_par_iter().with_max_len(1).filter(|&level| sizes[level] > 0).map(build).collect();

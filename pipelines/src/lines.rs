@@ -11,6 +11,8 @@ use anyhow::{Context, Result};
 use gramstore_compiler::open_text;
 use rayon::prelude::*;
 
+use crate::output::tell;
+
 const PIECE: usize = 1 << 16;
 const PIECES_PER_THREAD: usize = 16;
 
@@ -70,7 +72,16 @@ pub(crate) fn answer<T: Send>(
         None => open_text(io::stdin(), None),
     };
     let mut pieces = pieces(input.with_context(name)?);
+    let warned = std::sync::Once::new();
     let run = |piece: io::Result<Piece>| {
+        if piece
+            .as_ref()
+            .is_ok_and(|piece| str::from_utf8(&piece.text).is_err() || memchr::memchr(0, &piece.text).is_some())
+        {
+            warned.call_once(|| {
+                tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown", name()))
+            });
+        }
         let mut text = Vec::new();
         (piece.with_context(name).and_then(|piece| answer(&piece, &mut text)), text)
     };

@@ -1,4 +1,4 @@
-//! The three discounts of modified Kneser-Ney (Chen and Goodman 1998).
+//! The three discounts of modified Kneser-Ney.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Discounts([f64; 4]);
@@ -21,8 +21,8 @@ impl Discounts {
     }
 
     #[inline]
-    pub(super) fn apply(&self, count: u64) -> f64 {
-        count as f64 - self.0[count.min(3) as usize]
+    pub(super) fn of(&self, count: u64) -> f64 {
+        self.0[count.min(3) as usize]
     }
 }
 

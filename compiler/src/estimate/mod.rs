@@ -31,6 +31,9 @@ pub(crate) fn estimate(
     prune: &Prune,
     progress: &dyn Progress,
 ) -> Result<Model> {
+    if !prune.0.is_sorted() {
+        progress.warn("--prune falls with the order, so the model keeps the shorter n-grams that its longer ones need");
+    }
     if words.position(UNKNOWN).is_none() {
         words.push(UNKNOWN);
         add_unigram(scratch, &mut grams)?;
@@ -97,19 +100,20 @@ impl Order<'_> {
         let range = first..first + probabilities.len();
         let grams = || self.counts[range.clone()].iter().zip(&self.adjusted[range.clone()]);
         let own = |(&count, &adjusted): (&u64, &u64)| {
-            if count > self.threshold { self.discounts.apply(adjusted) } else { 0.0 }
+            if count > self.threshold { adjusted as f64 - self.discounts.of(adjusted) } else { 0.0 }
         };
-        let (mut unexplained, mut total, mut given_up) = (history_count, 0.0, 0.0);
+        let (mut unexplained, mut total, mut given_up, mut is_all_pruned) = (history_count, 0.0, 0.0, true);
         for (count, adjusted) in grams() {
             unexplained = unexplained.saturating_sub(*count);
             total += *adjusted as f64;
-            given_up += *adjusted as f64 - own((count, adjusted));
+            given_up += if *count > self.threshold { self.discounts.of(*adjusted) } else { *adjusted as f64 };
+            is_all_pruned &= *count <= self.threshold;
         }
-        if total == 0.0 {
+        if is_all_pruned || total == 0.0 {
             return 1.0;
         }
         let scale = 1.0 / (total + unexplained as f64);
-        let backoff = if given_up == total { 1.0 } else { (given_up + unexplained as f64) * scale };
+        let backoff = (given_up + unexplained as f64) * scale;
         probabilities
             .iter_mut()
             .zip(grams())

@@ -13,43 +13,63 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchR
 
 use super::decode::Stream;
 use crate::error::{Error, Result};
-use crate::parse::table::{Header, header};
+use crate::options::Format;
+use crate::parse::header::{Header, describe_columns, header};
 
 /// The names of the columns that are read.
 pub(super) struct Columns {
     words: Vec<String>,
     pub(super) count: Option<String>,
+    pub(super) description: String,
+}
+
+/// The Parquet library panics on some damaged files, and that is bad input like any other.
+fn guarded<T, E: ToString>(read: impl FnOnce() -> Result<T, E>) -> Result<T, String> {
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
+    outcome.map_err(|_| "the Parquet data is damaged".to_owned())?.map_err(|error| error.to_string())
 }
 
 fn builder(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
     let file = File::open(path).map_err(Error::new)?;
-    ParquetRecordBatchReaderBuilder::try_new(file)
+    guarded(|| ParquetRecordBatchReaderBuilder::try_new(file))
         .map_err(|error| Error::new(format!("not Parquet, or truncated ({error})")))
 }
 
-pub(super) fn columns(path: &Path) -> Result<Columns> {
+pub(super) fn columns(path: &Path, format: Format) -> Result<Columns> {
     let schema = builder(path)?.schema().clone();
     let names: Vec<&String> = schema.fields().iter().map(|field| field.name()).collect();
-    if let Some(Header { words, count }) = header(&names) {
-        return Ok(Columns {
-            words: words.iter().map(|&index| names[index].clone()).collect(),
-            count: Some(names[count].clone()),
-        });
+    let named = names.iter().position(|name| ["text", "sentence", "content"].contains(&name.to_lowercase().as_str()));
+    let text = named.or((names.len() == 1 && !schema.field(0).data_type().is_numeric()).then_some(0));
+    let (words, count, description) = match (if format == Format::Text { None } else { header(&names)? }, text) {
+        (Some(Header { words, count, description }), _) => (words, Some(count), description),
+        (None, Some(text)) => (vec![text], None, describe_columns(&names, &[text])),
+        (None, None) => {
+            return Err(Error::new(format!("cannot tell what to read from the columns {names:?}"))
+                .help("name them gram and count, or text"));
+        }
+    };
+    if let Some(field) =
+        words.iter().chain(&count).map(|&index| schema.field(index)).find(|field| field.data_type().is_nested())
+    {
+        return Err(Error::new(format!("the column {:?} is nested", field.name()))
+            .help("store an n-gram or a text as one string"));
     }
-    let named = names.iter().find(|name| ["text", "sentence", "content"].contains(&name.to_lowercase().as_str()));
-    let only = names.first().filter(|_| names.len() == 1 && !schema.field(0).data_type().is_numeric());
-    match named.or(only) {
-        Some(&name) => Ok(Columns { words: vec![name.clone()], count: None }),
-        None => Err(Error::new(format!("cannot tell what to read from the columns {names:?}"))
-            .help("name them gram and count, or text")),
-    }
+    Ok(Columns {
+        words: words.iter().map(|&index| names[index].clone()).collect(),
+        count: count.map(|index| names[index].clone()),
+        description,
+    })
 }
 
 pub(super) fn lines<'a>(path: &Path, columns: &'a Columns) -> Result<Stream<'a>> {
     let builder = builder(path)?;
     let wanted = columns.words.iter().chain(&columns.count).map(|name| builder.schema().index_of(name));
     let projection = ProjectionMask::roots(builder.parquet_schema(), wanted.collect::<Result<Vec<_>, _>>()?);
-    Ok(Box::new(Lines { batches: builder.with_projection(projection).build()?, columns, text: Cursor::default() }))
+    Ok(Box::new(Lines {
+        batches: guarded(|| builder.with_projection(projection).build()).map_err(Error::new)?,
+        columns,
+        text: Cursor::default(),
+    }))
 }
 
 struct Lines<'a> {
@@ -62,19 +82,25 @@ fn render(batch: &RecordBatch, columns: &Columns) -> Result<Vec<u8>, ArrowError>
     let as_bytes = |name: &String| {
         let column = batch.column(batch.schema().index_of(name)?);
         // Bytes stay as they are, so that the parser can report those that are not UTF-8.
-        let text = if column.data_type().is_numeric() { &cast(column, &DataType::Utf8)? } else { column };
+        let is_binary = matches!(column.data_type(), DataType::Binary | DataType::LargeBinary | DataType::BinaryView);
+        let text = if is_binary { column } else { &cast(column, &DataType::LargeUtf8)? };
         cast(text, &DataType::LargeBinary)
     };
     let arrays: Vec<_> = columns.words.iter().chain(&columns.count).map(as_bytes).collect::<Result<_, _>>()?;
     let mut text = Vec::new();
     for row in 0..batch.num_rows() {
-        for (array, index) in arrays.iter().zip(0..) {
+        let cell = |index: usize| {
+            if arrays[index].is_valid(row) { arrays[index].as_binary::<i64>().value(row).trim_ascii() } else { &[] }
+        };
+        // A row that lacks its count, or a word before another, gets a count that the parser refuses.
+        let has_gap = (1..columns.words.len()).any(|index| cell(index - 1).is_empty() && !cell(index).is_empty());
+        for index in 0..arrays.len() {
             let start = text.len();
-            match array.is_valid(row) {
-                true => text.extend_from_slice(array.as_binary::<i64>().value(row)),
-                false if index == columns.words.len() => text.extend_from_slice(b"NULL"),
-                false => {}
-            }
+            text.extend_from_slice(if index == columns.words.len() && (has_gap || cell(index).is_empty()) {
+                b"NULL"
+            } else {
+                cell(index)
+            });
             // A line break in text starts a new sentence, but in an n-gram it only separates words.
             if columns.count.is_some() {
                 text[start..].iter_mut().filter(|byte| **byte == b'\n').for_each(|byte| *byte = b' ');
@@ -87,10 +113,11 @@ fn render(batch: &RecordBatch, columns: &Columns) -> Result<Vec<u8>, ArrowError>
 
 impl Read for Lines<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let mut next = || self.batches.next().map(|batch| render(&batch?, self.columns)).transpose();
         while self.text.fill_buf()?.is_empty()
-            && let Some(batch) = self.batches.next()
+            && let Some(text) = guarded(&mut next).map_err(io::Error::other)?
         {
-            self.text = Cursor::new(batch.and_then(|batch| render(&batch, self.columns)).map_err(io::Error::other)?);
+            self.text = Cursor::new(text);
         }
         self.text.read(out)
     }

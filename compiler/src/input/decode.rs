@@ -17,11 +17,11 @@ const BZIP2: &[u8] = b"BZh?1AY&SY";
 const BZIP2_EMPTY: &[u8] = b"BZh?\x17\x72\x45\x38";
 const MARKS: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
 
+/// The magic that a stream starts with, the bytes that were read to tell, and the rest.
+type Sniffed<'a> = (Option<&'static [u8]>, Vec<u8>, Stream<'a>);
+
 /// Reads only as far as it takes to tell, so that a pipe with one short line in it does not block.
-fn sniff<'a>(
-    mut stream: Stream<'a>,
-    magics: &[&'static [u8]],
-) -> io::Result<(Option<&'static [u8]>, Vec<u8>, Stream<'a>)> {
+fn sniff<'a>(mut stream: Stream<'a>, magics: &[&'static [u8]]) -> io::Result<Sniffed<'a>> {
     let mut head = Vec::new();
     loop {
         let agrees =

@@ -1,63 +1,38 @@
-//! Expands folders and globs, and sets aside the files that are not shards.
+//! Expands globs, folders and zip archives, and sets aside the files that are not shards.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
-use super::decode::open_text;
+use super::names::{is_companion, is_in_order_folder, is_numbered_shard, is_web1t_index, natural_key, stem, with_stem};
+use super::source::{Source, ZIP};
 use crate::error::{Error, Result};
-use crate::options::Progress;
+use crate::options::{Progress, Reading};
 
 pub(super) struct Found {
+    /// For a member of an archive, the archive's path followed by the member's name.
     pub(super) path: PathBuf,
-    /// The number of the folder that it was found in, if the user did not name it.
-    pub(super) folder: Option<usize>,
+    pub(super) member: Option<Member>,
+    /// The number of the glob, folder or archive that it was found in, if the user did not name it.
+    pub(super) group: Option<usize>,
     pub(super) is_web1t_shard: bool,
 }
 
-pub(super) const COMPRESSED_ENDINGS: [&str; 5] = [".gz", ".bz2", ".xz", ".zst", ".zip"];
-
-/// The file's name without the ending of a compressed file.
-fn stem(path: &Path) -> &str {
-    let name = path.file_name().and_then(|name| name.to_str()).unwrap_or_default();
-    COMPRESSED_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name)
+#[derive(Clone)]
+pub(super) struct Member {
+    pub(super) archive: PathBuf,
+    pub(super) index: usize,
+    pub(super) stored_bytes: u64,
 }
 
-/// What follows the order in a name such as `3gms` or `3gm-0042`.
-fn after_order(name: &str) -> Option<&str> {
-    Some(name.trim_start_matches(|c: char| c.is_ascii_digit())).filter(|rest| rest.len() < name.len())
-}
-
-fn is_in_order_folder(path: &Path) -> bool {
-    path.parent().is_some_and(|folder| after_order(stem(folder)) == Some("gms"))
-}
-
-fn is_web1t_shard(path: &Path) -> bool {
-    let numbered = after_order(stem(path))
-        .and_then(|rest| rest.strip_prefix("gm-"))
-        .is_some_and(|number| number.parse::<u32>().is_ok());
-    numbered || (is_in_order_folder(path) && matches!(stem(path), "vocab" | "vocab_cs"))
-}
-
-fn is_web1t_index(path: &Path) -> bool {
-    after_order(stem(path)) == Some("gm.idx")
-}
-
-/// Files that come along with data.
-pub(super) fn is_companion(path: &Path) -> bool {
-    let name = stem(path).to_lowercase();
-    let (first, last) = (name.split('.').next().unwrap_or_default(), name.rsplit('.').next().unwrap_or_default());
-    ["", "readme", "license", "licence", "_success", "md5sums", "sha256sums"].contains(&first)
-        || ["md5", "sha1", "sha256", "crc"].contains(&last)
-        || ["thumbs.db", "desktop.ini"].contains(&name.as_str())
-        || path.components().any(|part| part.as_os_str() == "__MACOSX")
-}
-
-fn expand(input: &Path) -> Result<Vec<PathBuf>> {
+/// The matches of an input that is a pattern and not the name of a file.
+fn glob_matches(input: &Path) -> Result<Option<Vec<PathBuf>>> {
     let name = input.display();
     let (Err(error), Some(pattern)) = (input.metadata(), input.to_str().filter(|&text| text != "-")) else {
-        return Ok(vec![input.to_owned()]);
+        return Ok(None);
     };
     if !pattern.contains(['*', '?', '[']) {
         return Err(Error::new(error).at(name));
@@ -65,67 +40,104 @@ fn expand(input: &Path) -> Result<Vec<PathBuf>> {
     let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
     let matches = glob::glob_with(pattern, options).map_err(|error| Error::new(error).at(&name))?;
     let paths: Vec<_> = matches.collect::<Result<_, _>>().map_err(Error::new)?;
-    if paths.is_empty() { Err(Error::new("no file matches this pattern").at(name)) } else { Ok(paths) }
+    if paths.is_empty() { Err(Error::new("no file matches this pattern").at(name)) } else { Ok(Some(paths)) }
 }
 
 fn files_under(folder: &Path, store: &Path, progress: &dyn Progress) -> Result<Vec<PathBuf>> {
     let store = store.canonicalize()?;
     let wanted = |entry: &walkdir::DirEntry| {
-        let is_store = entry.file_type().is_dir() && entry.path().canonicalize().is_ok_and(|path| path == store);
-        let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
-        let skipped = is_store
-            || (entry.depth() > 0 && (is_hidden || (entry.file_type().is_file() && is_companion(entry.path()))));
+        let is_store =
+            || entry.path().canonicalize().is_ok_and(|path| path == store) || entry.path().join("writer.lock").exists();
+        let is_hidden = entry.depth() > 0 && entry.file_name().as_encoded_bytes().starts_with(b".");
+        let skipped = entry.file_type().is_dir() && (is_hidden || is_store());
         if skipped {
             progress.note(&format!("skipped {}: not data", entry.path().display()));
         }
         !skipped
     };
-    let entries = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(wanted);
+    let entries = WalkDir::new(folder).follow_links(true).into_iter().filter_entry(wanted);
     let entries: Vec<_> = entries.collect::<Result<_, _>>().map_err(Error::new)?;
     Ok(entries.into_iter().filter(|entry| entry.file_type().is_file()).map(walkdir::DirEntry::into_path).collect())
 }
 
-/// Fails if an index lists a shard that is not beside it, in any compression.
-fn check_index(index: &Path) -> Result<()> {
-    let name = index.display().to_string();
-    let text = std::fs::File::open(index).and_then(|file| std::io::read_to_string(open_text(file, None)?));
-    for listed in
-        text.map_err(|error| Error::reading(&name, error))?.lines().filter_map(|line| line.split_whitespace().next())
+/// The members of a file, if it is a zip archive.
+fn members(archive: &Path, group: usize) -> zip::result::ZipResult<Option<Vec<Found>>> {
+    let mut magic = [0; ZIP.len()];
+    if !archive.is_file()
+        || File::open(archive).and_then(|mut file| file.read_exact(&mut magic)).is_err()
+        || magic != ZIP
     {
-        let exists = |ending: &&str| index.with_file_name(format!("{}{ending}", stem(Path::new(listed)))).exists();
-        if !COMPRESSED_ENDINGS.iter().chain([&""]).any(exists) {
-            let error = Error::new(format!("the index lists the shard {listed:?}, which is missing")).at(name);
-            return Err(error.help("restore the shard, or name the shards that you have instead of their folder"));
+        return Ok(None);
+    }
+    let (mut zip, mut found) = (zip::ZipArchive::new(io::BufReader::new(File::open(archive)?))?, Vec::new());
+    for index in 0..zip.len() {
+        let entry = zip.by_index_raw(index)?;
+        let member = Some(Member { archive: archive.to_owned(), index, stored_bytes: entry.compressed_size() });
+        let path = archive.join(entry.name().trim_start_matches('/'));
+        found.extend(entry.is_file().then_some(Found { path, member, group: Some(group), is_web1t_shard: false }));
+    }
+    Ok(Some(found))
+}
+
+/// Every file that an input stands for, numbered files in the order of their numbers.
+fn expand(input: &Path, number: usize, store: &Path, progress: &dyn Progress) -> Result<Vec<Found>> {
+    let matches = glob_matches(input)?;
+    let (group, mut found) = ((matches.is_some() || input.is_dir()).then_some(number), Vec::new());
+    for path in matches.unwrap_or_else(|| vec![input.to_owned()]) {
+        for path in if path.is_dir() { files_under(&path, store, progress)? } else { vec![path] } {
+            let damaged =
+                |error| Error::new(format!("the zip archive is truncated or damaged ({error})")).at(path.display());
+            let members = members(&path, number).map_err(damaged)?;
+            found.extend(members.unwrap_or_else(|| vec![Found { path, member: None, group, is_web1t_shard: false }]));
+        }
+    }
+    found.sort_by_cached_key(|file| natural_key(&file.path));
+    Ok(found)
+}
+
+/// Fails if an index lists a shard that is not beside it, in any compression.
+fn check_index(index: &Found, all: &HashSet<PathBuf>) -> Result<()> {
+    let source = Source::open(index, &Reading::default())?;
+    let text = source
+        .read(&|_| (), |stream| io::read_to_string(stream).map_err(|error| Error::reading(&source.name, error)))?;
+    for listed in text.lines().filter_map(|line| line.split_whitespace().next()) {
+        if !all.contains(&with_stem(&index.path, stem(Path::new(listed)))) {
+            let error = Error::new(format!("the index lists the shard {listed:?}, which is missing")).at(&source.name);
+            return Err(
+                error.help("restore the shard, or name the shards that you have and not the index or its folder")
+            );
         }
     }
     Ok(())
 }
 
 pub(super) fn discover(inputs: &[PathBuf], store: &Path, progress: &dyn Progress) -> Result<Vec<Found>> {
-    let mut found = Vec::new();
-    let expanded: Vec<_> = inputs.iter().map(|input| expand(input)).collect::<Result<_>>()?;
-    for (number, path) in expanded.into_iter().flatten().enumerate() {
-        let folder = path.is_dir().then_some(number);
-        let paths = if path.is_dir() { files_under(&path, store, progress)? } else { vec![path] };
-        found.extend(paths.into_iter().map(|path| Found { is_web1t_shard: is_web1t_shard(&path), path, folder }));
+    let expanded = inputs.iter().enumerate().map(|(number, input)| expand(input, number, store, progress));
+    let mut found: Vec<Found> = expanded.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+    let all: HashSet<PathBuf> = found.iter().map(|file| with_stem(&file.path, stem(&file.path))).collect();
+    let is_beside_vocabulary = |path: &Path| {
+        is_in_order_folder(path) || ["vocab", "vocab_cs"].iter().all(|name| all.contains(&with_stem(path, name)))
+    };
+    for file in &mut found {
+        file.is_web1t_shard = is_numbered_shard(&file.path)
+            || (matches!(stem(&file.path), "vocab" | "vocab_cs") && is_beside_vocabulary(&file.path));
     }
-    let web1t_folders: HashSet<_> =
-        found.iter().filter(|file| file.is_web1t_shard).filter_map(|file| file.folder).collect();
-    let (mut seen, mut web1t_shards) = (HashSet::new(), HashSet::new());
-    let mut kept = Vec::new();
+    let web1t_groups: HashSet<_> =
+        found.iter().filter(|file| file.is_web1t_shard).filter_map(|file| file.group).collect();
+
+    let (mut seen, mut web1t_shards, mut kept) = (HashSet::new(), HashSet::new(), Vec::new());
     for file in found {
         let (path, name) = (&file.path, stem(&file.path));
-        let is_index = is_web1t_index(path);
-        if is_index {
-            check_index(path)?;
-        }
-        let reason = if is_index || (name == "total" && is_in_order_folder(path)) {
-            "not a shard"
+        let reason = if is_web1t_index(path) {
+            check_index(&file, &all)?;
+            "an index"
+        } else if (name == "total" && is_beside_vocabulary(path)) || (file.group.is_some() && is_companion(path)) {
+            "not data"
         } else if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
             "given twice"
-        } else if file.is_web1t_shard && !web1t_shards.insert(path.with_file_name(name.trim_end_matches("_cs"))) {
+        } else if file.is_web1t_shard && !web1t_shards.insert(with_stem(path, name.trim_end_matches("_cs"))) {
             "the same data as a shard beside it"
-        } else if !file.is_web1t_shard && file.folder.is_some_and(|folder| web1t_folders.contains(&folder)) {
+        } else if !file.is_web1t_shard && file.group.is_some_and(|group| web1t_groups.contains(&group)) {
             progress
                 .warn(&format!("skipped {}: not a shard of the Web-1T folder; name it to include it", path.display()));
             continue;

@@ -4,10 +4,11 @@ mod columnar;
 mod decode;
 mod detect;
 mod discover;
+mod names;
 mod source;
 
 pub use decode::open_text;
-pub(crate) use detect::Syntax;
+pub(crate) use detect::{Syntax, detect};
 use rayon::prelude::*;
 pub(crate) use source::Source;
 
@@ -34,28 +35,30 @@ impl Shard {
 pub(crate) fn find_shards(options: &Options, folders: &Folders, progress: &dyn Progress) -> Result<Vec<Shard>> {
     let files = discover::discover(&options.inputs, &folders.store, progress)?;
     let examine = |file: &discover::Found| {
-        let sources = Source::open_all(&file.path, &options.reading)?;
-        let detect =
-            |source: Source| Ok((detect::detect(&source, &options.reading, file.is_web1t_shard)?, source, file.folder));
-        sources.into_iter().map(detect).collect::<Result<Vec<_>>>()
+        let source = Source::open(file, &options.reading)?;
+        Ok((detect(&source, &options.reading, file.is_web1t_shard)?, source, file.group))
     };
     let examined: Vec<_> = files.par_iter().map(examine).collect();
 
     let mut shards: Vec<Shard> = Vec::new();
     let mut first_in_folder = std::collections::HashMap::new();
-    for (syntax, source, folder) in examined.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten() {
+    for (syntax, source, folder) in examined.into_iter().collect::<Result<Vec<_>>>()? {
         let Some(syntax) = syntax else {
             progress.warn(&format!("skipped {}: it is empty", source.name));
             continue;
         };
-        progress.note(&format!("{}: {}", source.name, syntax.describe()));
+        let columns = match &syntax {
+            Syntax::Table { table, .. } => format!(", from {}", table.header.description),
+            _ => source.parquet_columns().map_or(String::new(), |columns| format!(", from {}", columns.description)),
+        };
+        progress.note(&format!("{}: {}{columns}", source.name, syntax.describe()));
         // Any file passes for text, so stray notes among shards would be counted without this.
         if let Some(folder) = folder {
             let (is_text, other) =
                 first_in_folder.entry(folder).or_insert((syntax == Syntax::Text, source.name.clone()));
             if *is_text != (syntax == Syntax::Text) {
                 let (text, data) = if *is_text { (&*other, &source.name) } else { (&source.name, &*other) };
-                let error = Error::new(format!("{text} reads as text, but {data} in the same folder holds n-grams"));
+                let error = Error::new(format!("{text} reads as text, but {data} beside it holds n-grams"));
                 return Err(error.help("name the files that you mean, or pass --format"));
             }
         }
@@ -64,13 +67,22 @@ pub(crate) fn find_shards(options: &Options, folders: &Folders, progress: &dyn P
             _ if syntax == Syntax::ArpaPiece => {
                 let error =
                     Error::new("it looks like part of an ARPA model, but has no \\data\\ header").at(&source.name);
-                return Err(error.help("give the pieces of a model in order, the one with the header first"));
+                return Err(error.help(
+                    "give the pieces of a model in order, the one with the header first; or pass --format counts",
+                ));
             }
             _ => shards.push(Shard { sources: vec![source], syntax }),
         }
     }
     if shards.is_empty() {
         return Err(Error::new("the input is empty: it has no n-grams"));
+    }
+    let has = |wanted: fn(&Syntax) -> bool| shards.iter().any(|shard| wanted(&shard.syntax));
+    if options.reading.years.is_some() && !has(|syntax| *syntax == Syntax::Books) {
+        return Err(Error::new("--years applies to Google Books files, and no input is one"));
+    }
+    if has(|syntax| *syntax == Syntax::Text) && has(|syntax| !matches!(syntax, Syntax::Text | Syntax::Arpa)) {
+        progress.warn("some inputs are text and some are counts; the n-grams of the text are added to the counts");
     }
     Ok(shards)
 }

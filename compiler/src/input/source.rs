@@ -10,7 +10,7 @@ use encoding_rs::Encoding;
 
 use super::columnar::{self, Columns};
 use super::decode::{Stream, decompress, transcode};
-use super::discover::is_companion;
+use super::discover::{Found, Member};
 use crate::error::{Error, Result};
 use crate::options::{Format, Reading};
 
@@ -18,8 +18,12 @@ use crate::options::{Format, Reading};
 pub(super) const HEAD: usize = 1 << 18;
 /// The bytes of a pipe that are held for detection: more than a block of bzip2.
 const PIPE_HEAD: u64 = 1 << 20;
-const PARQUET: &[u8] = b"PAR1";
-const ZIP: &[u8] = b"PK\x03\x04";
+pub(super) const ZIP: [u8; 4] = *b"PK\x03\x04";
+
+/// The byte after the magic starts a page header or the footer, and is no letter.
+pub(super) fn is_parquet(head: &[u8]) -> bool {
+    head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
+}
 
 enum Origin {
     File(PathBuf),
@@ -58,45 +62,48 @@ impl<R: io::Seek> io::Seek for Metered<'_, R> {
 }
 
 impl Source {
-    /// The sources at a path: several for an archive, and otherwise one.
-    pub(super) fn open_all(path: &Path, reading: &Reading) -> Result<Vec<Self>> {
+    pub(super) fn open(file: &Found, reading: &Reading) -> Result<Self> {
+        let (path, encoding) = (&file.path, reading.encoding);
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
-        let failed = |error| Error::reading(&name, error);
-        let is_file = !is_stdin && path.is_file();
+        if let Some(Member { archive, index, stored_bytes: bytes }) = file.member.clone() {
+            return Ok(Self {
+                name,
+                bytes,
+                stamp: stamp(&archive),
+                origin: Origin::ZipMember(archive, index),
+                encoding,
+            });
+        }
+        let (failed, is_file) = (|error| Error::reading(&name, error), !is_stdin && path.is_file());
         let stamp = stamp(path).filter(|_| is_file);
-        let source = |name, bytes, origin| Self { name, bytes, origin, encoding: reading.encoding, stamp };
-
         let mut stream: Stream =
             if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(failed)?) };
         let mut head = Vec::new();
         stream.by_ref().take(if is_file { 8 } else { PIPE_HEAD }).read_to_end(&mut head).map_err(failed)?;
-        // The byte after the magic starts a page header or the footer, and is no letter.
-        let is_parquet = reading.format == Format::Parquet
-            || (head.starts_with(PARQUET) && head.get(4).is_some_and(|&byte| byte < b' '));
-        let bytes = stamp.map_or(0, |(bytes, _)| bytes);
-        let origin = match (is_file, is_parquet, head.starts_with(ZIP)) {
-            (false, false, false) => Origin::Pipe { head, rest: Mutex::new(stream) },
-            (false, ..) => {
-                return Err(Error::new("Parquet and zip cannot be read from a pipe")
-                    .at(&name)
-                    .help("save it to a file first"));
-            }
-            (true, true, _) => {
-                Origin::Parquet(path.to_owned(), columnar::columns(path).map_err(|error| error.at(&name))?)
-            }
-            (true, _, true) => {
-                let members = zip_members(path).map_err(|error| {
-                    Error::new(format!("the zip archive is truncated or damaged ({error})")).at(&name)
-                })?;
-                let member = |(index, member, bytes)| {
-                    source(format!("{name}:{member}"), bytes, Origin::ZipMember(path.to_owned(), index))
-                };
-                return Ok(members.into_iter().map(member).collect());
-            }
-            (true, ..) => Origin::File(path.to_owned()),
+        let origin = if !is_file {
+            Origin::Pipe { head, rest: Mutex::new(stream) }
+        } else if reading.format == Format::Parquet || is_parquet(&head) {
+            Origin::Parquet(path.to_owned(), columnar::columns(path, reading.format).map_err(|error| error.at(&name))?)
+        } else {
+            Origin::File(path.to_owned())
         };
-        Ok(vec![source(name, bytes, origin)])
+        Ok(Self { name, bytes: stamp.map_or(0, |(bytes, _)| bytes), origin, encoding, stamp })
+    }
+
+    /// A source for fuzzing. Parquet has to be in a file.
+    pub(crate) fn from_bytes(bytes: &[u8], parquet: Option<&Path>) -> Result<Self> {
+        let origin = match parquet {
+            Some(path) => Origin::Parquet(path.to_owned(), columnar::columns(path, Format::Auto)?),
+            None => Origin::Pipe { head: bytes.to_vec(), rest: Mutex::new(Box::new(io::empty())) },
+        };
+        Ok(Self {
+            name: "bytes".to_owned(),
+            bytes: bytes.len() as u64,
+            origin,
+            encoding: None,
+            stamp: parquet.and_then(stamp),
+        })
     }
 
     pub(super) fn parquet_columns(&self) -> Option<&Columns> {
@@ -117,7 +124,9 @@ impl Source {
                 let archive =
                     zip::ZipArchive::new(io::BufReader::new(Metered(File::open(path).map_err(failed)?, meter)));
                 let mut archive = archive.map_err(|error| failed(error.into()))?;
-                let member = archive.by_index(*index).map_err(|error| failed(error.into()))?;
+                let member = archive
+                    .by_index(*index)
+                    .map_err(|error| failed(error.into()).help("unpack the archive, and give the folder"))?;
                 let stream = decompress(Box::new(member)).and_then(|stream| transcode(stream, self.encoding));
                 read(stream.map_err(failed)?)
             }
@@ -161,18 +170,4 @@ impl Source {
             _ => result,
         }
     }
-}
-
-/// The index, name and stored size of each member that is data, by name.
-fn zip_members(path: &Path) -> zip::result::ZipResult<Vec<(usize, String, u64)>> {
-    let mut archive = zip::ZipArchive::new(io::BufReader::new(File::open(path)?))?;
-    let mut members = Vec::new();
-    for index in 0..archive.len() {
-        let member = archive.by_index_raw(index)?;
-        if member.is_file() && !is_companion(Path::new(member.name())) {
-            members.push((index, member.name().to_owned(), member.compressed_size()));
-        }
-    }
-    members.sort_by(|a, b| a.1.cmp(&b.1));
-    Ok(members)
 }

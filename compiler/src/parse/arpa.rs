@@ -41,6 +41,7 @@ pub(crate) fn looks_like_body(line: &[u8]) -> bool {
     };
     section_order(line).is_some()
         || is_end_mark(line)
+        || declared_count(line).is_some()
         || (starts_with_weight && fields.next().is_some() && !ends_in_count())
 }
 
@@ -87,6 +88,9 @@ enum Place {
     Section(usize),
 }
 
+/// Whole rows in a text, and their order.
+pub(crate) type Run = (Range<usize>, usize);
+
 /// Follows the marks through a file, so that its rows can be parsed in any order.
 #[derive(Default)]
 pub(crate) struct Outline {
@@ -99,7 +103,7 @@ pub(crate) struct Outline {
 impl Outline {
     /// The runs of rows in the next whole lines of the file, each with its order. An error comes with
     /// the position of its line.
-    pub(crate) fn split(&mut self, text: &[u8]) -> Result<Vec<(Range<usize>, usize)>, (usize, Error)> {
+    pub(crate) fn split(&mut self, text: &[u8]) -> Result<Vec<Run>, (usize, Error)> {
         let (mut runs, mut start) = (Vec::new(), 0);
         while start < text.len() {
             if let Place::Section(order) = self.place {
@@ -120,7 +124,7 @@ impl Outline {
             _ => Err(Error::new(format!("order {order} is outside the range 1 to {MAX_ORDER}"))),
         };
         self.place = match (self.place, declared_count(line), section_order(line)) {
-            _ if line.trim_ascii().is_empty() => self.place,
+            _ if line.trim_ascii().first().is_none_or(|&first| first == b'#') => self.place,
             (Place::Mark | Place::Header, Some((order, count)), _) => {
                 if count > 0 {
                     self.declared.resize(self.declared.len().max(check(order)?), 0);

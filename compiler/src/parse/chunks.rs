@@ -83,7 +83,11 @@ pub(crate) fn read(
     mut send: impl FnMut(Chunk) -> bool,
 ) -> Result<Option<Summary>> {
     let (mut content, mut outline) = (Xxh3::new(), Outline::default());
-    let mut has_header = matches!(shard.syntax, Syntax::Table(_) | Syntax::Counts { promised_rows: Some(_) });
+    let mut header_lines = match shard.syntax {
+        Syntax::Table { lines_above, .. } => lines_above + 1,
+        Syntax::Counts { promised_rows: Some(_) } => 1,
+        _ => 0,
+    };
     for (index, source) in shard.sources.iter().enumerate() {
         let is_wanted = source.read(meter, |stream| {
             let (mut blocks, mut line) = (Blocks { stream, carried: Vec::new(), ends_in_cr: None }, 1);
@@ -103,8 +107,11 @@ pub(crate) fn read(
                         .split(&text)
                         .map_err(|(start, error)| error.at(place(&source.name, line + count_lines(&text[..start]))))?
                 } else {
-                    let header = lines(&text).take_while(|_| has_header).find(|line| line.fields().next().is_some());
-                    has_header &= header.is_none();
+                    let header = lines(&text)
+                        .filter(|line| line.fields().next().is_some())
+                        .take(header_lines)
+                        .inspect(|_| header_lines -= 1)
+                        .last();
                     vec![(header.map_or(0, |header| text.len() - header.tail.len() + header.len)..text.len(), 0)]
                 };
                 let mut counted = 0;

@@ -4,20 +4,31 @@ use super::Line;
 use crate::error::{Error, Result, excerpt};
 use crate::stage::Rows;
 
-/// A whole number. `12.0` is one too, as tools that hold counts in floats write them so.
+/// A whole number, also as tools that hold counts in floats write it: `12.0`, or `1e+05` and `1.5e+07`.
+///
+/// `12.000` may be twelve thousand, and a longer mantissa has been rounded, so those are refused.
 #[inline]
-pub(super) fn count(field: &[u8]) -> Result<u64> {
-    let digits = field.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let is_whole = match &field[digits..] {
-        [] => true,
-        [b'.', zeros @ ..] => zeros.iter().all(|&byte| byte == b'0'),
-        _ => false,
+pub(crate) fn count(field: &[u8]) -> Result<u64> {
+    let (digits, rest) = field.split_at(field.iter().take_while(|byte| byte.is_ascii_digit()).count());
+    let number = |digits: &[u8]| {
+        digits.iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()))
     };
-    if digits == 0 || !is_whole {
-        return Err(Error::new(format!("expected a whole number as the count, found {}", excerpt(field))));
-    }
+    let exponent = |text: &[u8]| str::from_utf8(text).ok()?.parse::<u32>().ok();
+    let value = match (digits, rest) {
+        ([_, ..], []) => Some(number(digits)),
+        ([_, ..], [b'.', zeros @ ..]) if zeros.len() != 3 && zeros.iter().all(|&byte| byte == b'0') => {
+            Some(number(digits))
+        }
+        ([_], [b'e', power @ ..]) => {
+            exponent(power).map(|power| number(digits)?.checked_mul(10u64.checked_pow(power)?))
+        }
+        (&[first], &[b'.', second @ b'0'..=b'9', b'e', ref power @ ..]) => exponent(power)
+            .and_then(|power| power.checked_sub(1))
+            .map(|power| number(&[first, second])?.checked_mul(10u64.checked_pow(power)?)),
+        _ => None,
+    };
     let value =
-        field[..digits].iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()));
+        value.ok_or_else(|| Error::new(format!("expected a whole number as the count, found {}", excerpt(field))))?;
     value.ok_or_else(|| Error::new(format!("the count {} overflows 64 bits", excerpt(field))))
 }
 
@@ -28,5 +39,14 @@ pub(super) fn parse_row(line: Line, rows: &mut Rows) -> Result<()> {
     while let Some(next) = fields.next_range() {
         line.push_word(rows, std::mem::replace(&mut last, next))?;
     }
-    rows.finish_count(count(&line.text()[last])?)
+    let text = line.text();
+    // In `the⇥1 234` the count is grouped, and `1` is no word.
+    if last.start > 0
+        && text[last.start - 1] == b' '
+        && let Some(tab) = memchr::memrchr(b'\t', &text[..last.start])
+        && text[tab + 1].is_ascii_digit()
+    {
+        last.start = tab + 1;
+    }
+    rows.finish_count(count(&text[last])?)
 }

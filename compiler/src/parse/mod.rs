@@ -3,7 +3,8 @@
 pub(crate) mod arpa;
 pub(crate) mod books;
 pub(crate) mod chunks;
-mod counts;
+pub(crate) mod counts;
+pub(crate) mod header;
 pub(crate) mod table;
 mod text;
 
@@ -59,8 +60,12 @@ pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
 
 pub(crate) fn check_encoding(line: Line) -> Result<()> {
     str::from_utf8(line.text()).map(drop).map_err(|error| {
-        Error::new(format!("not valid UTF-8 (byte 0x{:02X})", line.text()[error.valid_up_to()]))
-            .help("if the file is in a legacy encoding, pass --encoding windows-1252 or whichever it is")
+        match line.text()[error.valid_up_to()] {
+            // Decoding leaves this byte for what it cannot read.
+            0xFF => Error::new("not valid in the file's encoding").help("pass the right one with --encoding"),
+            byte => Error::new(format!("not valid UTF-8 (byte 0x{byte:02X})"))
+                .help("if the file is in a legacy encoding, pass --encoding windows-1252 or whichever it is"),
+        }
     })
 }
 
@@ -70,7 +75,7 @@ pub(crate) fn parse_line(syntax: &Syntax, reading: &Reading, order: usize, line:
     match syntax {
         Syntax::Arpa | Syntax::ArpaPiece => arpa::parse_row(line, order, rows),
         Syntax::Counts { .. } => counts::parse_row(line, rows),
-        Syntax::Table(table) => table.parse_row(line, rows),
+        Syntax::Table { table, .. } => table.parse_row(line, rows),
         Syntax::Books => books::parse_row(line, reading, rows),
         Syntax::Text => text::parse_sentence(line, reading.tokenize, rows),
     }

@@ -4,33 +4,11 @@ use std::borrow::Cow;
 
 use super::Line;
 use super::counts::count;
+use super::header::{Header, header};
 use crate::error::{Error, Result, excerpt};
 use crate::stage::Rows;
 
-const GRAM_NAMES: [&str; 14] = [
-    "gram", "ngram", "n-gram", "n_gram", "ngrams", "phrase", "word", "words", "token", "term", "unigram", "bigram",
-    "trigram", "text",
-];
-const COUNT_NAMES: [&str; 9] =
-    ["count", "counts", "freq", "frequency", "occurrences", "match_count", "total", "cnt", "n"];
-
-/// Which columns hold the words and the count.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Header {
-    pub(crate) words: Vec<usize>,
-    pub(crate) count: usize,
-}
-
-/// Finds the columns by their names: a gram, or `w1`, `w2` and so on; and a count.
-pub(crate) fn header(names: &[impl AsRef<str>]) -> Option<Header> {
-    let position = |wanted: &str| names.iter().position(|name| name.as_ref().trim().eq_ignore_ascii_case(wanted));
-    let numbered = |number: usize| position(&format!("w{number}")).or_else(|| position(&format!("word{number}")));
-    let words = GRAM_NAMES
-        .into_iter()
-        .find_map(position)
-        .map_or_else(|| (1..).map_while(numbered).collect(), |gram| vec![gram]);
-    Some(Header { count: COUNT_NAMES.into_iter().find_map(position)?, words }).filter(|header| !header.words.is_empty())
-}
+pub(crate) const DELIMITERS: [u8; 4] = *b"\t,;|";
 
 /// The content of a quoted field at the start of `text`, and what follows it.
 fn quoted(text: &[u8], delimiter: u8) -> Option<(Vec<u8>, &[u8])> {
@@ -66,17 +44,22 @@ fn cells(line: &[u8], delimiter: u8) -> Vec<Cow<'_, [u8]>> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Table {
     delimiter: u8,
-    header: Header,
+    pub(crate) header: Header,
     width: usize,
 }
 
 impl Table {
-    pub(crate) fn from_header(line: &[u8]) -> Option<Self> {
-        [b'\t', b',', b';', b'|'].into_iter().find_map(|delimiter| {
+    pub(crate) fn from_header(line: &[u8]) -> Result<Option<Self>> {
+        let with = |delimiter| {
             let names: Vec<_> =
                 cells(line, delimiter).iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
-            Some(Self { delimiter, header: header(&names)?, width: names.len() })
-        })
+            Ok(header(&names)?.map(|header| Self { delimiter, header, width: names.len() }))
+        };
+        DELIMITERS.into_iter().map(with).find_map(Result::transpose).transpose()
+    }
+
+    pub(crate) fn has_count(&self, line: &[u8]) -> bool {
+        cells(line, self.delimiter).get(self.header.count).is_some_and(|cell| count(cell.trim_ascii()).is_ok())
     }
 
     pub(super) fn parse_row(&self, line: Line, rows: &mut Rows) -> Result<()> {
@@ -93,6 +76,9 @@ impl Table {
                 cells.len(),
                 excerpt(line.text())
             )));
+        }
+        if self.header.words.windows(2).any(|pair| is_blank(&cells[pair[0]]) && !is_blank(&cells[pair[1]])) {
+            return Err(Error::new(format!("a word is missing before another in {}", excerpt(line.text()))));
         }
         for &column in &self.header.words {
             let cell = Line::whole(&cells[column]);

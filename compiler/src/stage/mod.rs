@@ -36,7 +36,7 @@ impl Content {
         match syntax {
             Syntax::Arpa | Syntax::ArpaPiece => Self::Weights,
             Syntax::Text => Self::Text,
-            Syntax::Counts { .. } | Syntax::Table(_) | Syntax::Books => Self::Counts,
+            Syntax::Counts { .. } | Syntax::Table { .. } | Syntax::Books => Self::Counts,
         }
     }
 }
@@ -169,26 +169,33 @@ impl Stager<'_> {
             Ok(())
         };
         for chunk in chunks {
-            let is_valid = str::from_utf8(chunk.text()).is_ok();
-            for (line, number) in lines(chunk.text()).zip(chunk.first_line..) {
-                let checked = if is_valid { Ok(()) } else { check_encoding(line) };
-                if let Err(cause) =
-                    checked.and_then(|()| parse_line(&shard.syntax, self.reading, chunk.order, line, &mut rows))
-                {
-                    rows.abandon_row();
-                    rows.tally.bad_lines += 1;
-                    let place = place(&shard.sources[chunk.source].name, number);
-                    self.rejects
-                        .set_aside(&place, line.text(), cause)
-                        .map_err(|error| ((chunk.source, number), error))?;
-                }
-            }
+            parse_chunk(shard, self.reading, &chunk, &mut rows, self.rejects)?;
             // An Arrow string column holds less than 2 GiB.
             let ends_part = rows.vocabulary_memory() > vocabulary_memory.min(1 << 30);
             send(&mut rows, ends_part)?;
         }
         send(&mut rows, true).map(|()| rows.tally)
     }
+}
+
+pub(crate) fn parse_chunk(
+    shard: &Shard,
+    reading: &Reading,
+    chunk: &Chunk,
+    rows: &mut Rows,
+    rejects: &Rejects,
+) -> Result<(), Placed> {
+    let is_valid = str::from_utf8(chunk.text()).is_ok();
+    for (line, number) in lines(chunk.text()).zip(chunk.first_line..) {
+        let checked = if is_valid { Ok(()) } else { check_encoding(line) };
+        if let Err(cause) = checked.and_then(|()| parse_line(&shard.syntax, reading, chunk.order, line, rows)) {
+            rows.abandon_row();
+            rows.tally.bad_lines += 1;
+            let place = place(&shard.sources[chunk.source].name, number);
+            rejects.set_aside(&place, line.text(), cause).map_err(|error| ((chunk.source, number), error))?;
+        }
+    }
+    Ok(())
 }
 
 fn check_promise(shard: &Shard, rows: u64) -> Result<()> {

@@ -59,7 +59,7 @@ pub(crate) struct Rows {
 }
 
 impl Rows {
-    pub(super) fn new(content: Content) -> Self {
+    pub(crate) fn new(content: Content) -> Self {
         let by_order =
             (1..=MAX_ORDER).map(|order| Columns { words: vec![Vec::new(); order], values: Vec::new() }).collect();
         let (tally, interner) = Default::default();
@@ -159,7 +159,7 @@ impl Rows {
     }
 
     /// The batches that are full; or with `ends_part` all of them, and then the vocabulary that they use.
-    pub(super) fn take_batches(&mut self, ends_part: bool) -> Result<Vec<(Table, RecordBatch)>> {
+    pub(crate) fn take_batches(&mut self, ends_part: bool) -> Result<Vec<(Table, RecordBatch)>> {
         self.resolve();
         let least = if ends_part { 1 } else { BATCH_ROWS };
         let take_ids = |ids: &mut Vec<u32>| {

@@ -27,7 +27,7 @@ impl Gc {
     pub(crate) fn run(self) -> Result<()> {
         let (collected, verb) = match self.dry_run {
             true => (Writer::plan_collection(&self.store, self.keep)?, "would remove"),
-            false => (Writer::open(&self.store, "a collection")?.collect(self.keep)?, "removed"),
+            false => (Writer::collect(&self.store, self.keep)?, "removed"),
         };
         let files: Vec<String> = collected.files.iter().map(|(path, _)| path.display().to_string()).collect();
         let bytes = collected.files.iter().map(|(_, bytes)| bytes).sum();

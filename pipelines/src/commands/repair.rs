@@ -21,11 +21,7 @@ impl Repair {
         let Repaired { versions, damaged, current } = Writer::repair(&self.store)?;
         damaged.iter().for_each(|(version, cause)| tell(format!("warning: dropped version {version}: {cause}")));
         let dropped: Vec<u64> = damaged.iter().map(|&(version, _)| version).collect();
-        let text = format!(
-            "rebuilt the manifest with {} version(s); version {} is current",
-            versions.len(),
-            current.unwrap_or_default()
-        );
+        let text = format!("rebuilt the manifest with {} version(s); version {current} is current", versions.len());
         self.output.print([(text, json!({"versions": versions, "dropped": dropped, "current": current}))])
     }
 }

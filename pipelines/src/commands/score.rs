@@ -147,6 +147,7 @@ impl Score {
 
     fn print_summary(&self, totals: Totals) -> Result<()> {
         let Totals { known_logprob, tokens, oovs, .. } = totals;
+        anyhow::ensure!(tokens > 0, "the input is empty, so it has no perplexity");
         let [with, without] = [(totals.logprob(), tokens), (known_logprob, tokens - oovs)]
             .map(|(logprob, tokens)| 10f64.powf(-logprob / tokens as f64));
         let text =
