@@ -1,0 +1,93 @@
+//! Models from text and from counts.
+
+use gramstore_reader::Markers;
+use rand::Rng;
+
+use crate::naive::{Model, count_text, kneser_ney};
+use crate::support::*;
+
+#[test]
+fn text_gives_modified_kneser_ney() {
+    let mut prunings = [&[0][..], &[0, 0, 0], &[0, 0, 0, 0, 0], &[0, 0, 1, 1], &[1, 2, 2]].into_iter();
+    seeded(5, |rng| {
+        let (prune, text, sandbox) = (prunings.next().unwrap(), sentences(rng, 1200, 3000), Sandbox::new());
+        let expected = kneser_ney(&count_text(&text, prune.len()), prune);
+        let thresholds: Vec<String> = prune.iter().map(u64::to_string).collect();
+        sandbox.write("text", text.join("\n")).build(&format!(
+            "text --order {} --prune {}",
+            prune.len(),
+            thresholds.join(",")
+        ));
+        let found = Model::from_arpa(&sandbox.ok("export store - --to arpa"));
+        assert!(found.0.keys().eq(expected.0.keys()));
+        for ((gram, found), expected) in found.0.iter().zip(expected.0.values()) {
+            assert_close(found.0.into(), expected.0.into(), 1e-5, gram);
+            assert_close(found.1.into(), expected.1.into(), 1e-5, gram);
+        }
+    });
+}
+
+#[test]
+fn complete_counts_give_the_model_of_their_text() {
+    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(1), 500, 400));
+    sandbox.write("text", text.join("\n")).write("counts", count_lines(&count_text(&text, 5)));
+    assert_eq!(sandbox.segments("counts --segments lm,counts,contexts"), sandbox.segments("text"));
+}
+
+#[test]
+fn every_history_sums_to_one_whatever_is_missing() {
+    seeded(6, |rng| {
+        let (sandbox, text) = (Sandbox::new(), sentences(rng, 1500, 60));
+        let (cut, lost, noise) = (rng.random_range(0..4), rng.random_range(0.0..0.3), rng.random_range(1..4));
+        let mut counts = count_text(&text, 4);
+        let histories: Vec<Gram> =
+            counts.keys().filter(|gram| gram.len() < 4).step_by(23).cloned().chain([vec![], gram("zzz")]).collect();
+        counts.retain(|_, count| *count > cut && !rng.random_bool(lost));
+        counts.values_mut().for_each(|count| *count *= rng.random_range(1..=noise));
+        let prune = if rng.random() { "--prune 0,3,1" } else { "" };
+        let snapshot = sandbox.write("counts", count_lines(&counts)).build(&format!("counts --segments lm {prune}"));
+        let lm = snapshot.lm().unwrap();
+        for history in histories {
+            let all = lm.next_words(&lm.state_after(history.join(" ")), usize::MAX);
+            assert_close(all.iter().map(|(_, score)| 10f64.powf(score.logprob.into())).sum(), 1.0, 1e-5, history);
+        }
+    });
+}
+
+#[test]
+fn counts_beyond_the_precision_of_floats_keep_a_backoff() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("counts", "a\t100000000000000000\nb\t9\nc\t9\na b\t100000000000000000\n")
+        .build("counts --segments lm");
+    let backoff = Model::from_arpa(&sandbox.ok("export store - --to arpa")).0[&gram("a")].1;
+    assert_close(backoff.into(), f64::log10(1.5e-17), 1e-5, "backoff of a");
+}
+
+#[test]
+fn too_little_data_falls_back_with_a_warning() {
+    let (_, log) = Sandbox::new().write("text", SMALL_TEXT).both("build store text --order 2", "");
+    assert!(
+        log.contains("warning: the discounts of order 2 cannot be estimated") && log.contains("0.5, 1 and 1.5"),
+        "{log}"
+    );
+}
+
+#[test]
+fn stupid_backoff_divides_counts() {
+    let sandbox = Sandbox::new();
+    sandbox.write("counts", "<s>\t4\n</s>\t4\na\t10\nb\t6\n<s> a\t3\na b\t5\n<s> a b\t2\n");
+    for layout in ["pef", "hash"] {
+        let snapshot = sandbox.build(&format!("counts --counts-layout {layout}"));
+        let scores = snapshot.counts().unwrap().stupid_backoff("a b a zzz", Markers::BOTH);
+        let expected =
+            [(3.0 / 4.0, 2), (2.0 / 3.0, 3), (0.16 * 10.0 / 20.0, 1), (0.16e-100, 1), (0.16 * 4.0 / 20.0, 1)];
+        assert_eq!(scores.iter().map(|token| token.is_oov).collect::<Vec<_>>(), [false, false, false, true, false]);
+        for (token, (score, order)) in scores.iter().zip(expected) {
+            assert_close(token.score.logprob.into(), f64::log10(score), 1e-5, order);
+            assert_eq!(token.score.order, order);
+        }
+    }
+    let (out, log) = sandbox.both("score store --no-eos", "a b\n");
+    assert!(out == "-0.301030\t2\t0\n" && log.contains("stupid backoff"), "{out} {log}");
+}

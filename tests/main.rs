@@ -1,0 +1,14 @@
+//! End-to-end tests. Stores are built by the `gramstore` command, and read by it or by the reader library.
+
+mod commands;
+mod counts;
+mod estimation;
+mod faults;
+mod formats;
+mod input;
+mod lm;
+mod naive;
+mod refusals;
+mod related;
+mod store;
+mod support;
