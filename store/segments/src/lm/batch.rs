@@ -7,7 +7,7 @@ use super::{LanguageModel, Markers, Score, WordId};
 use crate::tokens::{Fields, canonical};
 
 /// Words wait until there are this many, so that their cache misses overlap.
-const PENDING_WORDS: usize = 256;
+const PENDING_WORDS: usize = 2000;
 
 /// Sentences that are scored together, so that their cache misses overlap. A few hundred tokens are
 /// enough for the full speed. A batch can be cleared and filled again without allocating.

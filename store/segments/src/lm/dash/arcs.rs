@@ -141,6 +141,13 @@ pub(super) struct Group {
     is_bucket: bool,
 }
 
+/// The slots of a group whose tag is that of a word.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Candidates {
+    matches: u32,
+    overflowed: bool,
+}
+
 /// The outcome of searching one group.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Probe {
@@ -208,7 +215,8 @@ impl Arcs {
 
     #[inline(always)]
     pub(super) fn prefetch(&self, group: Group) {
-        let bytes = (u64::from(group.len) * self.format.slot_bits() / 8).max(16);
+        // The load of the last rest reaches a few bytes beyond the group.
+        let bytes = (u64::from(group.len) * self.format.slot_bits() / 8 + 6).max(16);
         self.bits.prefetch(group.position / 8);
         self.bits.prefetch(group.position / 8 + bytes);
     }
@@ -239,6 +247,12 @@ impl Arcs {
 
     #[inline(always)]
     pub(super) fn probe(&self, cpu: impl Cpu, group: Group, word: u32) -> Probe {
+        self.confirm(group, word, self.candidates(cpu, group, word))
+    }
+
+    /// The first half of a probe, which reads the tags.
+    #[inline(always)]
+    pub(super) fn candidates(&self, cpu: impl Cpu, group: Group, word: u32) -> Candidates {
         let (byte, overflowed) = (group.position / 8, self.overflowed(group));
         // A short group reads its first half twice, which keeps it from touching one more cache line.
         let second = select_unpredictable(group.len > 8, byte + 16, byte);
@@ -247,7 +261,13 @@ impl Arcs {
             (group.position % 8) as u32,
             word as u16,
         );
-        let mut matches = matches & mask(group.len - u32::from(overflowed)) as u32;
+        Candidates { matches: matches & mask(group.len - u32::from(overflowed)) as u32, overflowed }
+    }
+
+    /// The second half of a probe, which reads the rests.
+    #[inline(always)]
+    pub(super) fn confirm(&self, group: Group, word: u32, candidates: Candidates) -> Probe {
+        let Candidates { mut matches, overflowed } = candidates;
         loop {
             let rest = self.rest(group, matches.trailing_zeros() % 32);
             let found = (matches != 0) & (rest & mask(self.format.high_bits) == (word >> TAG_BITS).into());

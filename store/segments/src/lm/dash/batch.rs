@@ -1,7 +1,8 @@
 //! Scores a run of tokens one history length at a time.
 //!
 //! The tokens whose history of some length is a state form a list. Each stage is a loop over that
-//! list with next to no branches. The arcs that are found give the list for the next length.
+//! list with next to no branches. The arcs that are found give the list for the next length. The loops are
+//! short because a long chain of dependent instructions fills the scheduler, which costs a tenth of the speed.
 //!
 //! Prefetches have loops of their own. One that misses the TLB holds up retirement until its page is
 //! found, so they overlap only if many fit in the reorder buffer. Mixed into the stages they were three
@@ -9,16 +10,16 @@
 
 use std::ops::Range;
 
-use super::arcs::{Arcs, Group, Span};
+use super::arcs::{Candidates, Group, Span};
 use super::offsets::OpenOffsets;
-use super::{Dash, Level, lengthen};
+use super::{Dash, Level, choose};
 use crate::cpu::Cpu;
 use crate::hashing::extend;
 use crate::lm::layout::RESET;
 use crate::lm::state::Score;
 
 /// Entries whose loads are started together.
-const BURST: usize = 64;
+const BURST: usize = 32;
 
 /// A token whose history of the current length is a state.
 #[derive(Clone, Copy, Default)]
@@ -37,9 +38,11 @@ struct Work<const N: usize> {
     /// For each entry its pilot, and then its state.
     states: [u64; N],
     spans: [Span; N],
+    backoff_codes: [u32; N],
     backoffs: [f32; N],
+    logprobs: [f32; N],
     groups: [Group; N],
-    /// The value of the arc that was found, or [`Arcs::ABSENT`].
+    /// The value of the arc that was found, or [`super::Arcs::ABSENT`].
     values: [u64; N],
     remapped: [u16; N],
 }
@@ -57,7 +60,9 @@ pub(super) fn score<O: OpenOffsets, const N: usize>(
         entries: [Entry::default(); N],
         states: [0; N],
         spans: [Span::default(); N],
+        backoff_codes: [0; N],
         backoffs: [0.0; N],
+        logprobs: [0.0; N],
         groups: [Group::default(); N],
         values: [0; N],
         remapped: [0; N],
@@ -100,7 +105,7 @@ impl<const N: usize> Work<N> {
         }
         let Some(words) = &model.words else { return };
         self.search(cpu, words, len, |_| (), |word, _| word);
-        len = self.settle(&words.arcs, len, 2);
+        len = self.settle(words, len, 2);
 
         for ((states, level), order) in model.longer.iter().zip(3..) {
             for (pilot, entry) in self.states.iter_mut().zip(&self.entries[..len]) {
@@ -113,7 +118,7 @@ impl<const N: usize> Work<N> {
                 |pilot| states.prefetch_pilot(pilot),
                 |pilot, hash| states.slot_with(hash, pilot),
             );
-            len = self.settle(&level.arcs, len, order);
+            len = self.settle(level, len, order);
         }
     }
 
@@ -128,7 +133,7 @@ impl<const N: usize> Work<N> {
         prefetch_pilot: impl Fn(u64),
         state_of: impl Fn(u64, u64) -> u64,
     ) {
-        let (arcs, mut remapped) = (&level.arcs, 0);
+        let (arcs, mut remapped, mut candidates) = (&level.arcs, 0, [Candidates::default(); BURST]);
         for step in 0..len.div_ceil(BURST) + 3 {
             for &pilot in &self.states[burst(step, len)] {
                 prefetch_pilot(pilot);
@@ -143,17 +148,26 @@ impl<const N: usize> Work<N> {
             }
 
             let range = burst(step.wrapping_sub(2), len);
-            for index in range.clone() {
-                let located = level.locate(cpu, self.states[index % N]);
-                (self.spans[index % N], self.backoffs[index % N]) = (located.span, located.backoff);
-                self.groups[index % N] = arcs.first_group(located.span, self.entries[index % N].word);
+            let located = self.spans[range.clone()].iter_mut().zip(&mut self.backoff_codes[range.clone()]);
+            for ((span, code), &state) in located.zip(&self.states[range.clone()]) {
+                let found = level.offsets.locate(cpu, state);
+                (*span, *code) = (found.0, found.1 as u32);
+            }
+            let searches = self.spans[range.clone()].iter().zip(&self.entries[range.clone()]);
+            for (group, (&span, entry)) in self.groups[range.clone()].iter_mut().zip(searches) {
+                *group = arcs.first_group(span, entry.word);
             }
             for &group in &self.groups[range] {
                 arcs.prefetch(group);
             }
 
-            for index in burst(step.wrapping_sub(3), len) {
-                let probe = arcs.probe(cpu, self.groups[index % N], self.entries[index % N].word);
+            let range = burst(step.wrapping_sub(3), len);
+            let searches = self.groups[range.clone()].iter().zip(&self.entries[range.clone()]);
+            for (candidates, (&group, entry)) in candidates.iter_mut().zip(searches.clone()) {
+                *candidates = arcs.candidates(cpu, group, entry.word);
+            }
+            for (index, (&candidates, (&group, entry))) in range.zip(candidates.iter().zip(searches)) {
+                let probe = arcs.confirm(group, entry.word, candidates);
                 self.values[index % N] = probe.value;
                 self.remapped[remapped % N] = index as u16;
                 remapped += usize::from(probe.remapped);
@@ -180,12 +194,18 @@ impl<const N: usize> Work<N> {
 
     /// Takes what was found into the scores, and returns the length of the next list.
     #[inline(always)]
-    fn settle(&mut self, arcs: &Arcs, len: usize, order: usize) -> usize {
-        let mut next = 0;
+    fn settle<O>(&mut self, level: &Level<O>, len: usize, order: usize) -> usize {
+        let (arcs, mut next) = (&level.arcs, 0);
+        for (backoff, &code) in self.backoffs.iter_mut().zip(&self.backoff_codes[..len]) {
+            *backoff = level.backoffs.decode(code.into());
+        }
+        for (logprob, &value) in self.logprobs.iter_mut().zip(&self.values[..len]) {
+            *logprob = arcs.logprob(value);
+        }
         for (index, &value) in self.values[..len].iter().enumerate() {
             let Entry { hash, position, word } = self.entries[index];
             let score = &mut self.scores[position as usize % N];
-            *score = lengthen(*score, arcs, value, self.backoffs[index], order);
+            *score = choose(*score, value, self.logprobs[index], self.backoffs[index], order);
             let next_word = self.tokens[(position as usize + 1) % N];
             self.entries[next % N] = Entry { hash: extend(hash, word.into()), position: position + 1, word: next_word };
             next += usize::from(arcs.leads_to_state(value) & (next_word & RESET == 0));

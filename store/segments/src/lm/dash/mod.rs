@@ -76,7 +76,12 @@ struct Located<'a> {
 /// The score after one more word of history: the arc's own if it is listed, else backed off.
 #[inline(always)]
 fn lengthen(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, order: usize) -> Score {
-    let logprob = arcs.logprob(value);
+    choose(shorter, value, arcs.logprob(value), backoff, order)
+}
+
+/// As [`lengthen`], with the arc's probability already decoded.
+#[inline(always)]
+fn choose(shorter: Score, value: u64, logprob: f32, backoff: f32, order: usize) -> Score {
     let listed = (value != Arcs::ABSENT) & !logprob.is_nan();
     // A choice between floats would compile to a branch, which mispredicts on every other word.
     let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());

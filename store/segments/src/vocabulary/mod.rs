@@ -8,6 +8,12 @@
 //! | `hash`    | [`PerfectHash`] over the XXH3 hashes of the words             |
 //! | `ids`     | [`Packed`]: the id for each slot                              |
 
+mod frequent;
+
+use std::sync::OnceLock;
+
+use frequent::FrequentWords;
+
 use crate::bits::{Packed, prefix_sums};
 use crate::error::{BuildError, FormatError};
 use crate::fch::{self, PerfectHash};
@@ -73,6 +79,8 @@ pub(crate) struct Vocabulary {
     offsets: Packed,
     hash: PerfectHash,
     ids: Packed,
+    /// Filled by the first batch, so that opening reads nothing.
+    frequent: OnceLock<FrequentWords>,
 }
 
 impl Vocabulary {
@@ -101,6 +109,7 @@ impl Vocabulary {
             offsets: Packed::open(&scope.nested("offsets"))?,
             hash: PerfectHash::open(&scope.nested("hash"))?,
             ids: Packed::open(&scope.nested("ids"))?,
+            frequent: OnceLock::new(),
         };
         let len = vocabulary.hash.len();
         scope.ensure(len <= MOST_WORDS as u64 && vocabulary.ids.len() == len && vocabulary.offsets.len() == len + 1)?;
@@ -151,15 +160,26 @@ impl Vocabulary {
 
     /// Calls `found` with the id of each word. This is faster than one `id` each.
     pub(crate) fn ids(&self, words: &[&[u8]], mut found: impl FnMut(Option<u32>)) {
-        let mut ids = [0; 128];
-        for words in words.chunks(ids.len()) {
-            let ids = &mut ids[..words.len()];
-            self.guess(words, ids);
-            ids.iter().for_each(|&id| self.prefetch_text(id));
-            words
-                .iter()
-                .zip(ids)
-                .for_each(|(word, &mut id)| found(self.confirms(word, id as u32).then_some(id as u32)));
+        const RUN: usize = 256;
+        let candidates = (0..self.len().min(frequent::CANDIDATES)).rev().map(|id| (self.bytes(id), id));
+        let frequent = self.frequent.get_or_init(|| FrequentWords::new(candidates));
+        let (mut ids, mut guesses, mut rare_words, mut places) = ([None; RUN], [0; RUN], [&[][..]; RUN], [0; RUN]);
+        let mut keys = [0; RUN];
+        for words in words.chunks(RUN) {
+            let mut rare = 0;
+            keys.iter_mut().zip(words).for_each(|(key, word)| *key = frequent::key(word));
+            for (place, ((&word, &key), id)) in words.iter().zip(&keys).zip(&mut ids).enumerate() {
+                let (is_frequent, listed) = frequent.find(key);
+                (*id, rare_words[rare % RUN], places[rare % RUN]) = (Some(listed), word, place as u8);
+                rare += usize::from(!is_frequent);
+            }
+            let guesses = &mut guesses[..rare];
+            self.guess(&rare_words[..rare], guesses);
+            guesses.iter().for_each(|&id| self.prefetch_text(id));
+            for ((&mut id, word), &place) in guesses.iter_mut().zip(rare_words.iter()).zip(&places) {
+                ids[usize::from(place)] = self.confirms(word, id as u32).then_some(id as u32);
+            }
+            ids[..words.len()].iter().for_each(|&id| found(id));
         }
     }
 }
@@ -170,6 +190,19 @@ mod tests {
 
     use super::*;
     use crate::testing::{reopen, scratch, seeded};
+
+    #[test]
+    fn short_words_that_differ_only_in_length_or_zeros_stay_apart() {
+        seeded(20, |rng| {
+            let mut word = || (0..rng.random_range(0..10)).map(|_| ['a', '\0'][rng.random_range(0..2)]).collect();
+            let asked: Vec<String> = (0..600).map(|_| word()).collect();
+            let words: Words = asked[..200].iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+            let vocabulary = reopen(Vocabulary::build(&scratch(), &words).unwrap(), Vocabulary::open);
+            let mut found = Vec::new();
+            vocabulary.ids(&asked.iter().map(String::as_bytes).collect::<Vec<_>>(), |id| found.push(id));
+            assert_eq!(found, asked.iter().map(|word| words.position(word)).collect::<Vec<_>>());
+        });
+    }
 
     #[test]
     fn listed_words_and_no_others_are_found() {
