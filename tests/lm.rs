@@ -170,12 +170,22 @@ fn histories_that_end_alike_have_equal_states() {
 }
 
 #[test]
-#[should_panic(expected = "another model")]
-fn a_state_of_another_version_is_refused() {
+fn states_and_word_ids_of_another_version_are_refused() {
     let sandbox = Sandbox::new();
     let old = sandbox.write("model.arpa", SMALL_ARPA).build("model.arpa");
     let new = sandbox.build("model.arpa --lm-bits 8");
-    new.lm().unwrap().score(&old.lm().unwrap().begin_state(), new.lm().unwrap().unknown());
+    let (old, new) = (old.lm().unwrap(), new.lm().unwrap());
+    let mixtures: [&dyn Fn(); 5] = [
+        &|| _ = new.score(&old.begin_state(), new.unknown()),
+        &|| _ = new.score(&new.begin_state(), old.unknown()),
+        &|| _ = new.score_candidates(&new.begin_state(), &[new.unknown(), old.unknown()]),
+        &|| _ = new.word(old.unknown()),
+        &|| new.batch(Markers::BOTH).push_words(&[old.unknown()]),
+    ];
+    for mixture in mixtures {
+        let panic = std::panic::catch_unwind(std::panic::AssertUnwindSafe(mixture)).unwrap_err();
+        assert!(panic.downcast_ref::<&str>().unwrap().contains("another model"));
+    }
 }
 
 #[test]

@@ -73,9 +73,14 @@ impl<'m> Batch<'m> {
         self.text.clear();
     }
 
-    /// Adds a sentence of word ids from this model.
+    /// Adds a sentence of word ids.
+    ///
+    /// # Panics
+    ///
+    /// If an id comes from another model.
     pub fn push_words(&mut self, words: &[WordId]) {
-        self.push_with(|ids| ids.extend(words.iter().map(|word| word.0)));
+        let model = self.model;
+        self.push_with(|ids| ids.extend(words.iter().map(|&word| model.untagged(word))));
     }
 
     /// Removes all sentences.
@@ -91,7 +96,7 @@ impl<'m> Batch<'m> {
         self.look_up_pending();
         self.scores.resize(self.tokens.len(), Score::default());
         self.model.score_batch(&self.tokens, &mut self.scores);
-        let (tokens, scores, unknown) = (&self.tokens, &self.scores, self.model.unknown);
+        let (tokens, scores, unknown) = (&self.tokens, &self.scores, self.model.unknown());
         let mut start = 0;
         self.ends.iter().map(move |&end| {
             let range = std::mem::replace(&mut start, end) + 1..end;
@@ -105,7 +110,7 @@ impl<'m> Batch<'m> {
 pub struct Sentence<'b> {
     words: &'b [u32],
     scores: &'b [Score],
-    unknown: u32,
+    unknown: WordId,
 }
 
 impl<'b> Sentence<'b> {
@@ -116,11 +121,12 @@ impl<'b> Sentence<'b> {
 
     /// The number of tokens that were scored as `<unk>`.
     pub fn oovs(&self) -> usize {
-        self.words.iter().filter(|&&word| word == self.unknown).count()
+        self.words.iter().filter(|&&word| word == self.unknown.id).count()
     }
 
     /// Each token with its score.
     pub fn tokens(&self) -> impl ExactSizeIterator<Item = (WordId, Score)> + Clone + use<'b> {
-        self.words.iter().map(|&word| WordId(word)).zip(self.scores.iter().copied())
+        let model = self.unknown.model;
+        self.words.iter().map(move |&id| WordId { id, model }).zip(self.scores.iter().copied())
     }
 }

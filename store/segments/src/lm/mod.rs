@@ -116,28 +116,43 @@ impl LanguageModel {
     }
 
     #[inline(always)]
+    fn tagged(&self, id: u32) -> WordId {
+        WordId { id, model: self.tag }
+    }
+
+    #[inline(always)]
+    fn untagged(&self, word: WordId) -> u32 {
+        assert!(word.model == self.tag, "the word id belongs to another model or version");
+        word.id
+    }
+
+    #[inline(always)]
     fn or_unknown(&self, id: Option<u32>) -> u32 {
         id.filter(|&id| !self.unigrams.score(id).logprob.is_nan()).unwrap_or(self.unknown)
     }
 
     /// The id of a word, which is [`Self::unknown`] for a word that the model lacks.
     pub fn word_id(&self, word: impl AsRef<[u8]>) -> WordId {
-        WordId(self.or_unknown(self.vocabulary.id(canonical(word.as_ref()))))
+        self.tagged(self.or_unknown(self.vocabulary.id(canonical(word.as_ref()))))
     }
 
     /// The word with an id.
+    ///
+    /// # Panics
+    ///
+    /// If the id comes from another model.
     pub fn word(&self, id: WordId) -> &str {
-        self.vocabulary.word(id.0)
+        self.vocabulary.word(self.untagged(id))
     }
 
     /// The id of `<unk>`.
     pub fn unknown(&self) -> WordId {
-        WordId(self.unknown)
+        self.tagged(self.unknown)
     }
 
     /// The id of `</s>`, which is [`Self::unknown`] in a model without it.
     pub fn sentence_end(&self) -> WordId {
-        WordId(self.end)
+        self.tagged(self.end)
     }
 
     /// A bound above every [`WordId::index`].
@@ -151,7 +166,7 @@ impl LanguageModel {
 
     /// The words that the model lists as unigrams, with their ids.
     pub fn vocabulary(&self) -> impl Iterator<Item = (WordId, &str)> {
-        (0..self.unigrams.len).filter(|&id| self.is_listed(id)).map(|id| (WordId(id), self.vocabulary.word(id)))
+        (0..self.unigrams.len).filter(|&id| self.is_listed(id)).map(|id| (self.tagged(id), self.vocabulary.word(id)))
     }
 
     /// The state of the empty history.
@@ -161,7 +176,7 @@ impl LanguageModel {
 
     /// The state at the start of a sentence: after `<s>`, or empty in a model without it.
     pub fn begin_state(&self) -> State {
-        self.state_after_ids(self.begin.map(WordId))
+        self.state_after_ids(self.begin.map(|id| self.tagged(id)))
     }
 
     /// The state after the tokens of `context`, starting from the empty history.
@@ -186,10 +201,11 @@ impl LanguageModel {
     ///
     /// # Panics
     ///
-    /// If the state comes from another model.
+    /// If the state or the word comes from another model.
     pub fn advance(&self, state: &mut State, word: WordId) -> Score {
         self.check(state);
-        with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word.0)))
+        let word = self.untagged(word);
+        with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word)))
     }
 
     /// Like [`Self::advance`], but returns the next state and leaves `state` as it is.
@@ -203,10 +219,10 @@ impl LanguageModel {
     ///
     /// # Panics
     ///
-    /// If the state comes from another model.
+    /// If the state or a word comes from another model.
     pub fn score_candidates(&self, state: &State, words: &[WordId]) -> Vec<Score> {
         self.check(state);
-        let words: Vec<u32> = words.iter().map(|word| word.0).collect();
+        let words: Vec<u32> = words.iter().map(|&word| self.untagged(word)).collect();
         let mut scores = vec![Score::default(); words.len()];
         with_layout!(self, layout => dispatch!(cpu => layout.score_candidates(cpu, state, &words, &mut scores)));
         scores
@@ -228,7 +244,7 @@ impl LanguageModel {
                 best.offer(merit, (self.vocabulary.bytes(id), id));
             }
         }
-        best.into_sorted().map(|(_, (_, id))| (WordId(id), scores[id as usize])).collect()
+        best.into_sorted().map(|(_, (_, id))| (self.tagged(id), scores[id as usize])).collect()
     }
 
     /// An empty batch of sentences to score.
@@ -265,7 +281,7 @@ impl LanguageModel {
         let (mut state, mut score) = (self.empty_state(), Score::default());
         for word in words {
             let id = self.vocabulary.id(word.as_bytes()).filter(|&id| words.len() > 1 || self.is_listed(id))?;
-            score = self.advance(&mut state, WordId(id));
+            score = self.advance(&mut state, self.tagged(id));
         }
         let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
         let backoff = if state.live >> level & 1 == 1 {

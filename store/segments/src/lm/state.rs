@@ -4,14 +4,18 @@ use std::hash::{Hash, Hasher};
 
 use crate::grams::MAX_ORDER;
 
-/// A word's number in one model. It means nothing to another model, even the next version.
+/// A word's number in one model. Another model, even the next version, panics if it is given this id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct WordId(pub(super) u32);
+pub struct WordId {
+    pub(super) id: u32,
+    /// Tells the ids of different models apart.
+    pub(super) model: u32,
+}
 
 impl WordId {
     /// The id as an index below [`super::LanguageModel::vocabulary_len`], for tables of your own.
     pub fn index(self) -> usize {
-        self.0 as usize
+        self.id as usize
     }
 }
 
