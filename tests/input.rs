@@ -199,7 +199,7 @@ fn counts_may_come_in_any_table() {
 fn rows_of_counts_may_look_like_a_header_or_a_float() {
     assert_same(
         "a\t1\nword , count , and\t100000\nb\t15000000\n",
-        ["word , count , and\t1e+05\nb 1.5e7\na\t1.00\n"],
+        ["word , count , and\t1e+05\nb 1.5E+07\na\t1.00\n"],
         "",
     );
 }

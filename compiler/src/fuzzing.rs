@@ -84,6 +84,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_parquet_page_that_claims_an_endless_list_is_an_error() {
+        let mut bytes = sample("parquet");
+        // In the first page's header: an unknown field that lists 2³¹ - 1 doubles.
+        bytes[4..11].copy_from_slice(&[0xF9, 0xF7, 0xFF, 0xFF, 0xFF, 0xFF, 0x07]);
+        assert!(parse("parquet", &bytes).is_err());
+    }
+
+    #[test]
     fn altered_samples_give_rows_or_an_error() {
         for parser in PARSERS {
             let (sample, mut rng, mut parsed) = (sample(parser), SmallRng::seed_from_u64(1), 0);

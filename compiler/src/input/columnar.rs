@@ -9,8 +9,9 @@ use arrow_array::cast::AsArray;
 use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 
+use super::bounded::BoundedFile;
 use super::decode::Stream;
 use crate::error::{Error, Result};
 use crate::options::Format;
@@ -29,9 +30,11 @@ fn guarded<T, E: ToString>(read: impl FnOnce() -> Result<T, E>) -> Result<T, Str
     outcome.map_err(|_| "the Parquet data is damaged".to_owned())?.map_err(|error| error.to_string())
 }
 
-fn builder(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
+fn builder(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<BoundedFile>> {
     let file = File::open(path).map_err(Error::new)?;
-    guarded(|| ParquetRecordBatchReaderBuilder::try_new(file))
+    // Columns are read as text, so the writer's own Arrow types would add nothing.
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    guarded(|| ParquetRecordBatchReaderBuilder::try_new_with_options(BoundedFile(file), options))
         .map_err(|error| Error::new(format!("not Parquet, or truncated ({error})")))
 }
 

@@ -1,5 +1,6 @@
 //! From the user's paths to shards: streams of UTF-8 lines, each of a known format.
 
+mod bounded;
 mod columnar;
 mod decode;
 mod detect;

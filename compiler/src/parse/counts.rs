@@ -19,10 +19,10 @@ pub(crate) fn count(field: &[u8]) -> Result<u64> {
         ([_, ..], [b'.', zeros @ ..]) if zeros.len() != 3 && zeros.iter().all(|&byte| byte == b'0') => {
             Some(number(digits))
         }
-        ([_], [b'e', power @ ..]) => {
+        ([_], [b'e' | b'E', power @ ..]) => {
             exponent(power).map(|power| number(digits)?.checked_mul(10u64.checked_pow(power)?))
         }
-        (&[first], &[b'.', second @ b'0'..=b'9', b'e', ref power @ ..]) => exponent(power)
+        (&[first], &[b'.', second @ b'0'..=b'9', b'e' | b'E', ref power @ ..]) => exponent(power)
             .and_then(|power| power.checked_sub(1))
             .map(|power| number(&[first, second])?.checked_mul(10u64.checked_pow(power)?)),
         _ => None,
