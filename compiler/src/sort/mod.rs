@@ -127,7 +127,7 @@ impl<'a> Sorter<'a> {
         } else {
             self.spill()?;
             drop(self.buffer);
-            runs::merge(self.scratch, &self.runs, self.packing, self.combine)?
+            runs::merge(self.scratch, self.runs, self.packing, self.combine)?
         };
         Ok(Sorted { packing: self.packing, limbs })
     }

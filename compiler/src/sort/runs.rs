@@ -79,29 +79,41 @@ pub(super) fn combine(limbs: &mut [u64], packing: Packing, combine: Combine) -> 
     Ok(end)
 }
 
-pub(super) fn merge(scratch: &Scratch, runs: &[Array<u64>], packing: Packing, combine: Combine) -> Result<Array<u64>> {
-    let width = packing.width();
-    // Runs are ordered by their first rows. The first limb nearly always decides.
-    let mut heads: BinaryHeap<_> = runs
-        .iter()
-        .zip(0..)
-        .filter(|(run, _)| !run.is_empty())
-        .map(|(run, number)| Reverse((run[0], &run[..width], number)))
-        .collect();
-    let mut rests: Vec<&[u64]> = runs.iter().map(|run| run.get(width..).unwrap_or_default()).collect();
-    let file = scratch.file()?;
+/// What has been merged is discarded as the merge goes, so the runs and the result together stay near one size.
+pub(super) fn merge(
+    scratch: &Scratch,
+    mut runs: Vec<Array<u64>>,
+    packing: Packing,
+    combine: Combine,
+) -> Result<Array<u64>> {
+    let (width, file) = (packing.width(), scratch.file()?);
+    let rows_at_a_time = (scratch.working_memory() / 8 / (8 * width)).max(1 << 8);
     let (mut out, mut kept, mut len) = (BufWriter::with_capacity(1 << 18, &file), Vec::new(), 0);
-    while let Some(mut head) = heads.peek_mut() {
-        let Reverse((_, row, run)): Reverse<(u64, &[u64], usize)> = *head;
-        if kept.is_empty() || !absorb(&mut kept, row, &packing, combine)? {
-            out.write_all(bytemuck::cast_slice(&kept))?;
-            row.clone_into(&mut kept);
-            len += width;
+    let mut starts = vec![0; runs.len()];
+    loop {
+        // Runs are ordered by their first rows. The first limb nearly always decides.
+        let head_of =
+            |run: usize, start: usize| runs[run].get(start..start + width).map(|row| Reverse((row[0], row, run)));
+        let mut heads: BinaryHeap<_> =
+            starts.iter().enumerate().filter_map(|(run, &start)| head_of(run, start)).collect();
+        if heads.is_empty() {
+            break;
         }
-        match rests[run].split_at_checked(width) {
-            Some((row, rest)) => (*head, rests[run]) = (Reverse((row[0], row, run)), rest),
-            None => drop(PeekMut::pop(head)),
+        for _ in 0..rows_at_a_time {
+            let Some(mut head) = heads.peek_mut() else { break };
+            let Reverse((_, row, run)) = *head;
+            if kept.is_empty() || !absorb(&mut kept, row, &packing, combine)? {
+                out.write_all(bytemuck::cast_slice(&kept))?;
+                row.clone_into(&mut kept);
+                len += width;
+            }
+            starts[run] += width;
+            match head_of(run, starts[run]) {
+                Some(next) => *head = next,
+                None => drop(PeekMut::pop(head)),
+            }
         }
+        runs.iter_mut().zip(&starts).for_each(|(run, &start)| run.discard(start));
     }
     out.write_all(bytemuck::cast_slice(&kept))?;
     out.flush()?;

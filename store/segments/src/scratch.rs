@@ -148,6 +148,18 @@ impl<T: Pod> Array<T> {
         self.len = self.len.min(len);
     }
 
+    /// Gives the disk space and the cached pages of the first `len` items back, where the file system can. Those
+    /// items may then read as zeros.
+    pub fn discard(&mut self, len: usize) {
+        // The largest page size in use.
+        let bytes = (len.min(self.len) * size_of::<T>()) >> 16 << 16;
+        #[cfg(target_os = "linux")]
+        if bytes > 0 {
+            // SAFETY: `&mut self` proves that nothing borrows the items, and zeros are valid for any `T`.
+            let _ = unsafe { self.map.unchecked_advise_range(memmap2::UncheckedAdvice::Remove, 0, bytes) };
+        }
+    }
+
     /// The same bytes as items of another type.
     pub fn cast<U: Pod>(self) -> Array<U> {
         let len = self.len * size_of::<T>() / size_of::<U>();
