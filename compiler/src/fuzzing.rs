@@ -92,6 +92,15 @@ mod tests {
     }
 
     #[test]
+    fn a_parquet_dictionary_that_claims_too_many_values_is_an_error() {
+        let mut bytes = sample("parquet");
+        // The first page is a dictionary of 13 bytes. Its count of 2 grows by a byte, in place of an optional field.
+        assert_eq!(bytes[10..18], [0x4C, 0x15, 0x04, 0x15, 0x00, 0x12, 0x00, 0x00]);
+        bytes[12..18].copy_from_slice(&[0xFE, 0x7F, 0x15, 0x00, 0x00, 0x00]);
+        assert!(parse("parquet", &bytes).unwrap_err().to_string().contains("claims 8191 values"));
+    }
+
+    #[test]
     fn altered_samples_give_rows_or_an_error() {
         for parser in PARSERS {
             let (sample, mut rng, mut parsed) = (sample(parser), SmallRng::seed_from_u64(1), 0);

@@ -5,10 +5,14 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read};
+use std::sync::Arc;
 
 use bytes::Bytes;
+use parquet::column::page::{Page, PageReader};
 use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
+use parquet::file::serialized_reader::SerializedPageReader;
 
 pub(super) struct BoundedFile(pub(super) File);
 
@@ -42,5 +46,15 @@ impl ChunkReader for BoundedFile {
             return Err(ParquetError::EOF(format!("{length} bytes at {start} lie beyond the end of the file")));
         }
         self.0.get_bytes(start, length)
+    }
+}
+
+/// Refuses a dictionary that claims more values than its page has bits, for which the library would make room.
+pub(super) fn check_dictionary(file: &Arc<BoundedFile>, column: &ColumnChunkMetaData) -> Result<()> {
+    match SerializedPageReader::new(Arc::clone(file), column, 0, None)?.get_next_page()? {
+        Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > 8 * buf.len() => {
+            Err(ParquetError::General(format!("a dictionary of {} bytes claims {num_values} values", buf.len())))
+        }
+        _ => Ok(()),
     }
 }

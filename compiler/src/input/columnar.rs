@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
@@ -11,7 +12,7 @@ use arrow_schema::{ArrowError, DataType};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 
-use super::bounded::BoundedFile;
+use super::bounded::{BoundedFile, check_dictionary};
 use super::decode::Stream;
 use crate::error::{Error, Result};
 use crate::options::Format;
@@ -68,6 +69,10 @@ pub(super) fn lines<'a>(path: &Path, columns: &'a Columns) -> Result<Stream<'a>>
     let builder = builder(path)?;
     let wanted = columns.words.iter().chain(&columns.count).map(|name| builder.schema().index_of(name));
     let projection = ProjectionMask::roots(builder.parquet_schema(), wanted.collect::<Result<Vec<_>, _>>()?);
+    let file = Arc::new(BoundedFile(File::open(path)?));
+    let chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns().iter().enumerate());
+    let mut chunks = chunks.filter(|&(leaf, _)| projection.leaf_included(leaf));
+    guarded(|| chunks.try_for_each(|(_, column)| check_dictionary(&file, column))).map_err(Error::new)?;
     Ok(Box::new(Lines {
         batches: guarded(|| builder.with_projection(projection).build()).map_err(Error::new)?,
         columns,
