@@ -105,7 +105,7 @@ use_cached_rocksdb() {
 
 prepare_build() {
     install_build_tools
-    [ -x "$TARGET/release/gramstore" ] || say "a first build takes about 8 minutes on two cores"
+    [ -x "$TARGET/release/gramstore" ] || say "a first build takes about 10 minutes on two cores"
     use_cached_rocksdb
 }
 
