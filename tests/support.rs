@@ -66,6 +66,20 @@ impl Sandbox {
         serde_json::from_str(&self.ok(&format!("{arguments} --json"))).unwrap()
     }
 
+    /// Runs `sql` with its query on standard input.
+    pub fn sql(&self, arguments: &str, query: &str) -> Vec<Value> {
+        let (out, _) = self.both(&format!("sql {arguments} --output json"), query);
+        out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// The rows of a query on `store`, each as an array.
+    pub fn rows(&self, query: &str) -> Value {
+        self.sql("store", query)
+            .iter()
+            .map(|row| Value::from_iter(row.as_object().unwrap().values().cloned()))
+            .collect()
+    }
+
     /// The command must exit with 1, and its message have each of `parts`.
     pub fn fails(&self, arguments: &str, parts: &[&str]) {
         let output = self.run(arguments, "");
@@ -84,6 +98,11 @@ impl Sandbox {
     pub fn segments(&self, arguments: &str) -> Vec<String> {
         checksums(&self.build(arguments))
     }
+}
+
+/// A file of the repository.
+pub fn committed(path: &str) -> String {
+    fs::read_to_string(format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
 pub fn checksums(snapshot: &Snapshot) -> Vec<String> {

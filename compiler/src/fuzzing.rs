@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::input::{Shard, Source, detect};
 use crate::options::{Format, Reading};
 use crate::parse::chunks;
-use crate::stage::{Content, Rejects, Rows, Table, parse_chunk};
+use crate::stage::{Allowance, Content, Rejects, Rows, Table, parse_chunk};
 
 pub const PARSERS: [&str; 6] = ["arpa", "counts", "table", "books", "text", "parquet"];
 
@@ -61,7 +61,8 @@ pub fn parse(parser: &str, bytes: &[u8]) -> Result<usize, Error> {
         return Ok(0);
     }
 
-    let (mut rows, rejects) = (Rows::new(Content::of(&syntax)), Rejects::new("/dev/null".into(), u64::MAX));
+    let allowance = Allowance::new(u64::MAX);
+    let (mut rows, rejects) = (Rows::new(Content::of(&syntax)), Rejects::new("/dev/null".into(), &allowance));
     let shard = Shard { sources: vec![source], syntax };
     chunks::read(&shard, &|_| (), |chunk| parse_chunk(&shard, &reading, &chunk, &mut rows, &rejects).is_ok())?;
     let mut batches = rows.take_batches(true)?;

@@ -19,12 +19,14 @@ mod load;
 mod options;
 mod parse;
 mod prune;
+mod recipe;
 mod segments;
 mod sort;
 mod stage;
 mod trie;
 mod windows;
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 pub use encoding_rs::Encoding;
@@ -32,40 +34,85 @@ pub use error::{Error, grouped};
 use gramstore_schemas::descriptor::Input;
 use gramstore_segments::scratch::Scratch;
 pub use input::open_text;
-pub use options::{ContextsOptions, Folders, Format, Options, Progress, Prune, Reading};
+pub use options::{ContextsOptions, Earlier, Folders, Format, Options, Progress, Prune, Reading, ShardDone};
+use rayon::prelude::*;
+use recipe::Plan;
 pub use segments::Built;
-use stage::{Content, Rejects, Stager};
+use stage::{Allowance, Content, Shelf, Staged, Stager};
 
-/// What a build leaves in [`Folders::output`].
+/// What a build leaves in [`Folders::output`], or has found in the store.
 pub struct Compiled {
     pub segments: Vec<Built>,
     /// Each input, with the folder of its staged Parquet.
     pub shards: Vec<(Input, PathBuf)>,
-    /// The number of bad lines and their file, if there were any.
-    pub rejected: Option<(u64, PathBuf)>,
+    /// The file of the bad lines, if there were any.
+    pub rejected: Option<PathBuf>,
+    pub recipe: String,
+}
+
+pub enum Compilation {
+    New(Compiled),
+    /// This version was built from the same inputs and options.
+    Unchanged(u64),
 }
 
 /// Runs on the current rayon pool. The same input and options give the same bytes on any pool and in any
-/// amount of memory.
-pub fn compile(options: &Options, folders: &Folders, progress: &dyn Progress) -> Result<Compiled, Error> {
+/// amount of memory. With `earlier`, only what has changed is parsed and built.
+pub fn compile(
+    options: &Options,
+    folders: &Folders,
+    earlier: Option<&dyn Earlier>,
+    progress: &dyn Progress,
+) -> Result<Compilation, Error> {
+    progress.step("finding the inputs", None);
     let stop_words = contexts::read_stop_words(options.contexts.stop_words.as_deref(), options.reading.encoding)?;
     let shards = input::find_shards(options, folders, progress)?;
-    segments::check_request(options, &shards.iter().map(|shard| Content::of(&shard.syntax)).collect::<Vec<_>>())?;
+    recipe::check_request(options, shards.iter().all(|shard| Content::of(&shard.syntax) == Content::Weights))?;
     let scratch = Scratch::new(&folders.temp, options.memory);
     scratch.file().map_err(|error| {
         Error::new(error).at(folders.temp.display()).help("--temp-dir must be a folder that can be written")
     })?;
 
-    let rejects = Rejects::new(folders.output.join("rejected.tsv"), options.reading.max_bad_lines);
+    let shelf = earlier.map(|earlier| Shelf::open(&earlier.staging()));
+    let recall = |shard| shelf.as_ref().map_or(Ok(None), |shelf| shelf.recall(shard, &options.reading));
+    let recalled: Vec<Option<Staged>> = shards.par_iter().map(recall).collect::<Result<_, _>>()?;
+    let same_version = |plan: &Plan| earlier.and_then(|earlier| earlier.version(&plan.recipe));
+    // With nothing to build, the staged files are not even read.
+    if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
+        && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= options.reading.max_bad_lines
+        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known)?)
+    {
+        known.iter().for_each(|staged| progress.shard_done(ShardDone::of(staged, true)));
+        return Ok(Compilation::Unchanged(version));
+    }
+
     let stager = Stager {
         reading: &options.reading,
         folder: &folders.output,
+        shelf: shelf.as_ref(),
         memory: options.memory,
-        rejects: &rejects,
+        allowance: Allowance::new(options.reading.max_bad_lines),
         progress,
     };
-    let staged = stager.stage_all(&shards)?;
-    let mut by_content = std::collections::HashMap::new();
+    let staged = stager.stage_all(&shards, recalled)?;
+    report_oddities(&staged, progress);
+    let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>())?;
+    if let Some(version) = same_version(&plan) {
+        return Ok(Compilation::Unchanged(version));
+    }
+    let mut segments = earlier.map_or(Vec::new(), |earlier| plan.take_reusable(earlier, progress));
+    let (plan, stop_words, folder) = (&plan, &stop_words, &folders.output);
+    segments.extend(segments::Builder { scratch: &scratch, options, plan, stop_words, folder, progress }.build()?);
+    Ok(Compilation::New(Compiled {
+        segments,
+        recipe: plan.recipe.clone(),
+        rejected: stage::gather_rejects(&shards, &staged, folder.join("rejected.tsv"))?,
+        shards: staged.iter().map(|shard| (shard.input.clone(), shard.folder.clone())).collect(),
+    }))
+}
+
+fn report_oddities(staged: &[Staged], progress: &dyn Progress) {
+    let mut by_content = HashMap::new();
     for input in staged.iter().map(|shard| &shard.input) {
         if let Some(twin) = by_content.insert(&input.staged, &input.name) {
             progress.warn(&format!("{twin} and {} have the same content, and both are used", input.name));
@@ -75,13 +122,4 @@ pub fn compile(options: &Options, folders: &Folders, progress: &dyn Progress) ->
     if tagged > 0 {
         progress.note(&format!("skipped {} rows with part-of-speech tags; --keep-tags keeps them", grouped(tagged)));
     }
-
-    let builder =
-        segments::Builder { scratch: &scratch, options, stop_words: &stop_words, folder: &folders.output, progress };
-    let segments = builder.build(&staged)?;
-    Ok(Compiled {
-        segments,
-        shards: staged.into_iter().map(|shard| (shard.input, shard.folder)).collect(),
-        rejected: rejects.finish()?,
-    })
 }

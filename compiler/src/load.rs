@@ -14,7 +14,7 @@ use crate::trie::{Assembler, RowValue};
 use crate::windows::count_text;
 
 /// The order for text where the user names none.
-const TEXT_ORDER: usize = 5;
+pub(crate) const TEXT_ORDER: usize = 5;
 
 /// Adds a batch of staged n-grams, one column at a time.
 fn push_batch(batch: &RecordBatch, content: Content, final_ids: &[u32], sorter: &mut Sorter) -> Result<()> {

@@ -44,7 +44,10 @@ def run(bench: Bench) -> None:
     plans = {"unlimited": (text, "", None), "512M": (text, "--memory 512M", 640), "2G": (tenfold, "--memory 2G", 2560)}
     rows, seconds, ngrams, files = [], {}, {}, {}
     for name, (source, flags, most_mib) in plans.items():
-        finished, disk = build(bench, f"scale-{name}", source, flags)
+        turns = [
+            build(bench, f"scale-{name}", source, flags) for _ in range(bench.build_rounds if source == text else 1)
+        ]
+        finished, disk = sorted(turns, key=lambda turn: turn[0].seconds)[len(turns) // 2]
         segments, peak = bench.segments(f"scale-{name}"), finished.peak_anonymous / MIB
         seconds[name], ngrams[name] = finished.seconds, sum(segments["counts"]["ngrams"])
         files[name] = [segment["file"] for segment in segments.values()]

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
@@ -40,6 +41,10 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
+    pub(crate) fn count(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+    }
+
     pub(crate) fn start(&self) -> Result<()> {
         Ok(rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, NonZeroUsize::get)).build_global()?)
     }
@@ -53,4 +58,12 @@ pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
     let find =
         move |given: String| choices.iter().copied().find(|&choice| name(choice) == given).ok_or("no such choice");
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
+}
+
+/// A time above zero, such as `10` or `0.5`.
+pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
+    const YEAR: f64 = 365.0 * 24.0 * 3600.0;
+    let seconds =
+        text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|seconds| (0.001..=YEAR).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, such as 10 or 0.5")
 }

@@ -1,11 +1,14 @@
 //! The `gramstore` command.
 
 mod arguments;
+mod building;
 mod commands;
+mod job;
 mod lines;
 mod memory;
 mod output;
 mod progress;
+mod shell;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -24,11 +27,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Build(Box<build::Build>),
+    Run(run::Run),
     Score(score::Score),
     Count(count::Count),
     Next(next::Next),
     Match(matches::Match),
     Related(related::Related),
+    Sql(sql::Sql),
+    Serve(serve::Serve),
     Export(export::Export),
     Info(info::Info),
     Versions(versions::Versions),
@@ -42,11 +48,14 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Build(command) => command.run(),
+        Command::Run(command) => command.run(),
         Command::Score(command) => command.run(),
         Command::Count(command) => command.run(),
         Command::Next(command) => command.run(),
         Command::Match(command) => command.run(),
         Command::Related(command) => command.run(),
+        Command::Sql(command) => command.run(),
+        Command::Serve(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Info(command) => command.run(),
         Command::Versions(command) => command.run(),

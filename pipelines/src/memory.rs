@@ -6,16 +6,20 @@ const LEAST: usize = 1 << 20;
 
 /// A size such as `512M` or `1.5GiB`. The units are powers of 1024.
 pub(crate) fn parse(text: &str) -> Result<usize, String> {
+    size(text).filter(|&bytes| bytes >= LEAST).ok_or("expected a size of at least 1M, such as 512M or 4G".to_owned())
+}
+
+/// As [`parse`], for sizes that may be small.
+pub(crate) fn parse_small(text: &str) -> Result<usize, String> {
+    size(text).filter(|&bytes| bytes > 0).ok_or("expected a size such as 64K or 4M".to_owned())
+}
+
+fn size(text: &str) -> Option<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_uppercase();
     let power =
         ["", "K", "M", "G", "T"].iter().position(|&prefix| prefix == unit.trim_end_matches('B').trim_end_matches('I'));
-    match (number.trim().parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number * 1024f64.powi(power as i32) >= LEAST as f64 => {
-            Ok((number * 1024f64.powi(power as i32)) as usize)
-        }
-        _ => Err("expected a size of at least 1M, such as 512M or 4G".to_owned()),
-    }
+    Some((number.trim().parse::<f64>().ok()? * 1024f64.powi(power? as i32)) as usize)
 }
 
 /// The limits of the process's control groups and of all groups above them.

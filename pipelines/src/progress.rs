@@ -4,7 +4,8 @@ use std::io::{self, IsTerminal};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use gramstore_compiler::Progress;
+use gramstore_compiler::{Progress, ShardDone};
+use gramstore_manifest::{Outcome, Run};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
 use crate::output::tell;
@@ -15,7 +16,8 @@ const LOG_INTERVAL: Duration = Duration::from_secs(30);
 struct State {
     /// Each step with the time that it began.
     steps: Vec<(String, Instant)>,
-    warnings: Vec<String>,
+    /// All of the record but the steps.
+    run: Run,
     last_line: Instant,
 }
 
@@ -28,9 +30,10 @@ pub(crate) struct Reporter {
 }
 
 impl Reporter {
-    pub(crate) fn new(quiet: bool) -> Self {
+    pub(crate) fn new(quiet: bool, job: Option<String>) -> Self {
+        let run = Run { started: gramstore_manifest::now(), job, ..Run::default() };
         let bar = if quiet || !io::stderr().is_terminal() { ProgressBar::hidden() } else { ProgressBar::no_length() };
-        let state = Mutex::new(State { steps: Vec::new(), warnings: Vec::new(), last_line: Instant::now() });
+        let state = Mutex::new(State { steps: Vec::new(), run, last_line: Instant::now() });
         Self { bar, quiet, start: Instant::now(), state }
     }
 
@@ -45,13 +48,17 @@ impl Reporter {
         }
     }
 
-    /// Each step so far with its seconds, and the warnings.
-    pub(crate) fn record(&self) -> (Vec<(String, f64)>, Vec<String>) {
+    pub(crate) fn segments_reused(&self, count: usize) {
+        self.state().run.reused_segments = count as u64;
+    }
+
+    /// The run so far.
+    pub(crate) fn record(&self, outcome: Outcome) -> Run {
         let state = self.state();
         let ends = state.steps.iter().skip(1).map(|&(_, start)| start).chain([Instant::now()]);
         let steps =
             state.steps.iter().zip(ends).map(|((name, start), end)| (name.clone(), (end - *start).as_secs_f64()));
-        (steps.collect(), state.warnings.clone())
+        Run { steps: steps.collect(), outcome, ..state.run.clone() }
     }
 }
 
@@ -91,6 +98,13 @@ impl Progress for Reporter {
         }
     }
 
+    fn shard_done(&self, shard: ShardDone) {
+        let run = &mut self.state().run;
+        run.rows += shard.rows;
+        run.bad_lines += shard.bad_lines;
+        *if shard.is_reused { &mut run.reused_shards } else { &mut run.parsed_shards } += 1;
+    }
+
     fn note(&self, message: &str) {
         if !self.quiet {
             self.bar.suspend(|| tell(message));
@@ -98,7 +112,7 @@ impl Progress for Reporter {
     }
 
     fn warn(&self, message: &str) {
-        self.state().warnings.push(message.to_owned());
+        self.state().run.warnings.push(message.to_owned());
         self.bar.suspend(|| tell(format!("warning: {message}")));
     }
 }

@@ -50,6 +50,9 @@ pub struct Descriptor {
     pub written_by: String,
     pub segments: BTreeMap<SegmentKind, Segment>,
     pub inputs: Vec<Input>,
+    /// A hash of all that the version was made from, by which a run knows that nothing is new.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recipe: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +61,9 @@ pub struct Segment {
     pub checksum: String,
     pub bytes: u64,
     pub options: Settings,
+    /// A hash of all that the segment was made from, by which a run reuses it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recipe: Option<String>,
 }
 
 impl Segment {
@@ -124,7 +130,7 @@ mod tests {
     use super::*;
 
     fn descriptor(format: u32, checksum: &str) -> Descriptor {
-        let segment = Segment { checksum: checksum.to_owned(), bytes: 64, options: Settings::new() };
+        let segment = Segment { checksum: checksum.to_owned(), bytes: 64, options: Settings::new(), recipe: None };
         let segments = [(SegmentKind::Lm, segment)].into();
         Descriptor {
             format,
@@ -133,6 +139,7 @@ mod tests {
             written_by: "test".into(),
             segments,
             inputs: vec![],
+            recipe: None,
         }
     }
 

@@ -5,5 +5,6 @@
 
 pub mod descriptor;
 pub mod paths;
+pub mod staging;
 #[cfg(feature = "arrow")]
 pub mod tables;

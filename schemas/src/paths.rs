@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::descriptor::{Segment, SegmentKind};
+
 #[derive(Clone, Debug)]
 pub struct StorePaths(PathBuf);
 
@@ -36,6 +38,10 @@ impl StorePaths {
         self.0.join("segments")
     }
 
+    pub fn segment(&self, kind: SegmentKind, segment: &Segment) -> PathBuf {
+        self.segments().join(segment.file_name(kind))
+    }
+
     pub fn staging(&self) -> PathBuf {
         self.0.join("staging")
     }
@@ -47,6 +53,10 @@ impl StorePaths {
     /// The bad lines that builds set aside.
     pub fn rejected(&self) -> PathBuf {
         self.0.join("rejected")
+    }
+
+    pub fn rejected_by(&self, version: u64) -> PathBuf {
+        self.rejected().join(format!("{version}.tsv"))
     }
 
     /// Files that the current writer has not finished. The next writer removes them.

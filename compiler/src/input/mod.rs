@@ -5,11 +5,13 @@ mod columnar;
 mod decode;
 mod detect;
 mod discover;
+mod identity;
 mod names;
 mod source;
 
 pub use decode::open_text;
 pub(crate) use detect::{Syntax, detect};
+pub(crate) use identity::digest;
 use rayon::prelude::*;
 pub(crate) use source::Source;
 

@@ -4,13 +4,14 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::time::SystemTime;
 
 use encoding_rs::Encoding;
+use gramstore_schemas::descriptor::hex;
 
 use super::columnar::{self, Columns};
 use super::decode::{Stream, decompress, transcode};
 use super::discover::{Found, Member};
+use super::identity::{Stamp, digest, digest_member};
 use crate::error::{Error, Result};
 use crate::options::{Format, Reading};
 
@@ -38,12 +39,10 @@ pub(crate) struct Source {
     pub(crate) bytes: u64,
     origin: Origin,
     encoding: Option<&'static Encoding>,
-    /// The file's length and time of change when it was found.
-    stamp: Option<(u64, SystemTime)>,
-}
-
-fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
-    path.metadata().and_then(|metadata| Ok((metadata.len(), metadata.modified()?))).ok()
+    /// As the file was found.
+    stamp: Option<Stamp>,
+    /// Whether the stamp was old enough then to stand for the content.
+    is_settled: bool,
 }
 
 /// Reports the bytes that pass through it.
@@ -67,16 +66,13 @@ impl Source {
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
         if let Some(Member { archive, index, stored_bytes: bytes }) = file.member.clone() {
-            return Ok(Self {
-                name,
-                bytes,
-                stamp: stamp(&archive),
-                origin: Origin::ZipMember(archive, index),
-                encoding,
-            });
+            let stamp = Stamp::of(&archive);
+            let is_settled = stamp.is_some_and(|stamp| stamp.is_settled());
+            return Ok(Self { name, bytes, stamp, is_settled, origin: Origin::ZipMember(archive, index), encoding });
         }
         let (failed, is_file) = (|error| Error::reading(&name, error), !is_stdin && path.is_file());
-        let stamp = stamp(path).filter(|_| is_file);
+        let stamp = Stamp::of(path).filter(|_| is_file);
+        let is_settled = stamp.is_some_and(|stamp| stamp.is_settled());
         let mut stream: Stream =
             if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(failed)?) };
         let mut head = Vec::new();
@@ -88,7 +84,7 @@ impl Source {
         } else {
             Origin::File(path.to_owned())
         };
-        Ok(Self { name, bytes: stamp.map_or(0, |(bytes, _)| bytes), origin, encoding, stamp })
+        Ok(Self { name, bytes: stamp.map_or(0, |stamp| stamp.bytes), origin, encoding, stamp, is_settled })
     }
 
     /// A source for fuzzing. Parquet has to be in a file.
@@ -102,12 +98,46 @@ impl Source {
             bytes: bytes.len() as u64,
             origin,
             encoding: None,
-            stamp: parquet.and_then(stamp),
+            stamp: parquet.and_then(Stamp::of),
+            is_settled: false,
         })
     }
 
     pub(super) fn parquet_columns(&self) -> Option<&Columns> {
         if let Origin::Parquet(_, columns) = &self.origin { Some(columns) } else { None }
+    }
+
+    /// For Parquet, the columns that are read.
+    pub(crate) fn columns_read(&self) -> Option<&str> {
+        self.parquet_columns().map(|columns| columns.description.as_str())
+    }
+
+    /// Stands for the content, as long as the file stays where and as it is.
+    pub(crate) fn settled_stamp(&self) -> Option<String> {
+        self.is_settled.then(|| format!("{} {:?}", self.name, self.stamp))
+    }
+
+    /// A hash of the stored bytes. `None` for a pipe, which can be read only once.
+    pub(crate) fn digest(&self) -> Result<Option<String>> {
+        let hash = match &self.origin {
+            Origin::File(path) | Origin::Parquet(path, _) => File::open(path).and_then(digest),
+            Origin::ZipMember(path, index) => digest_member(path, *index),
+            Origin::Pipe { .. } => return Ok(None),
+        };
+        self.unless_changed(hash.map(|hash| Some(hex(hash))).map_err(|error| Error::reading(&self.name, error)))
+    }
+
+    fn unless_changed<T>(&self, result: Result<T>) -> Result<T> {
+        match &self.origin {
+            Origin::File(path) | Origin::ZipMember(path, _) | Origin::Parquet(path, _)
+                if Stamp::of(path) != self.stamp =>
+            {
+                Err(Error::new("the file changed while it was read")
+                    .at(&self.name)
+                    .help("build again once it is complete"))
+            }
+            _ => result,
+        }
     }
 
     fn with_stream<T>(
@@ -160,14 +190,6 @@ impl Source {
         meter: &(dyn Fn(u64) + Sync),
         read: impl FnOnce(&mut dyn Read) -> Result<T>,
     ) -> Result<T> {
-        let result = self.with_stream(false, meter, |mut stream| read(&mut stream));
-        match &self.origin {
-            Origin::File(path) | Origin::ZipMember(path, _) | Origin::Parquet(path, _) if stamp(path) != self.stamp => {
-                Err(Error::new("the file changed while it was read")
-                    .at(&self.name)
-                    .help("build again once it is complete"))
-            }
-            _ => result,
-        }
+        self.unless_changed(self.with_stream(false, meter, |mut stream| read(&mut stream)))
     }
 }

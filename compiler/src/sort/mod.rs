@@ -3,13 +3,19 @@
 //! A row is a few `u64`: the ids packed from the top bit down, so that comparing the integers compares
 //! the n-grams, and then the value. Rows with equal ids are combined.
 
+mod merge;
 mod packing;
 mod runs;
 
 use gramstore_segments::scratch::{Array, Scratch};
 pub(crate) use packing::Packing;
+use rayon::prelude::*;
+use runs::Strategy;
 
 use crate::error::{Error, Result};
+
+/// More runs would make the merge seek more.
+const MOST_RUNS_PER_SPILL: usize = 4;
 
 /// What to do with two rows of the same ids.
 #[derive(Clone, Copy)]
@@ -103,23 +109,26 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Sorts and combines the buffer, and returns how much of it is left.
-    fn sort_buffer(&mut self) -> Result<usize> {
-        runs::sort(&mut self.buffer[..self.filled], self.packing.width());
-        runs::combine(&mut self.buffer[..self.filled], self.packing, self.combine)
-    }
-
+    /// Each thread makes a run of its own, so that combining and writing are shared out as well as sorting.
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        let len = self.sort_buffer()?;
-        self.runs.push(self.scratch.spill(&self.buffer[..len])?);
+        let (scratch, packing, combine, width) = (self.scratch, self.packing, self.combine, self.packing.width());
+        let rows = (self.filled / width).div_ceil(rayon::current_num_threads().min(MOST_RUNS_PER_SPILL)).max(1);
+        let run = |limbs: &mut [u64]| {
+            runs::sort(limbs, width, Strategy::Quick(rayon::current_num_threads().div_ceil(MOST_RUNS_PER_SPILL)));
+            let len = runs::combine(limbs, packing, combine)?;
+            Ok(scratch.spill(&limbs[..len])?)
+        };
+        let spilled: Vec<Result<_>> = self.buffer[..self.filled].par_chunks_mut(rows * width).map(run).collect();
         self.filled = 0;
-        Ok(())
+        spilled.into_iter().try_for_each(|run| run.map(|run| self.runs.push(run)))
     }
 
     pub(crate) fn finish(mut self) -> Result<Sorted> {
         let limbs = if self.runs.is_empty() {
-            let len = self.sort_buffer()?;
+            let filled = &mut self.buffer[..self.filled];
+            runs::sort(filled, self.packing.width(), Strategy::Quick(rayon::current_num_threads()));
+            let len = runs::combine(filled, self.packing, self.combine)?;
             self.buffer.truncate(self.filled);
             let mut limbs = self.scratch.keep(self.buffer)?;
             limbs.truncate(len);
@@ -127,7 +136,7 @@ impl<'a> Sorter<'a> {
         } else {
             self.spill()?;
             drop(self.buffer);
-            runs::merge(self.scratch, self.runs, self.packing, self.combine)?
+            merge::merge(self.scratch, self.runs, self.packing, self.combine)?
         };
         Ok(Sorted { packing: self.packing, limbs })
     }

@@ -1,32 +1,56 @@
-//! Sorting one run in memory, and merging runs from disk.
-
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
-use std::io::{BufWriter, Write};
-
-use gramstore_segments::scratch::{Array, Scratch};
+//! Sorting one run in memory.
 
 use super::packing::WIDTHS;
 use super::{Combine, Packing};
 use crate::error::Result;
 
-pub(super) fn sort(limbs: &mut [u64], width: usize) {
-    fn by_limbs<const WIDTH: usize>(limbs: &mut [u64]) {
-        parallel_sort(limbs.as_chunks_mut::<WIDTH>().0, &|row| *row, rayon::current_num_threads());
+#[derive(Clone, Copy)]
+pub(super) enum Strategy {
+    /// For rows in any order, on this many threads.
+    Quick(usize),
+    /// For a few sorted stretches back to back. The standard stable sort finds and merges those.
+    Merging,
+}
+
+pub(super) fn sort(limbs: &mut [u64], width: usize, strategy: Strategy) {
+    fn by<const WIDTH: usize, K: Ord>(limbs: &mut [u64], strategy: Strategy, key: impl Fn(&[u64; WIDTH]) -> K + Sync) {
+        let rows = limbs.as_chunks_mut::<WIDTH>().0;
+        match strategy {
+            Strategy::Quick(threads) => parallel_sort(rows, &key, threads),
+            Strategy::Merging => rows.sort_by_key(key),
+        }
     }
-    // The two common widths compare as one integer, without a branch.
+    let wide = |high: u64, low: u64| u128::from(high) << 64 | u128::from(low);
+    // The common widths compare as integers, without a branch.
     match WIDTHS.iter().position(|&known| known == width) {
-        Some(0) => parallel_sort(limbs.as_chunks_mut::<2>().0, &|row| row[0], rayon::current_num_threads()),
-        Some(1) => parallel_sort(
-            limbs.as_chunks_mut::<3>().0,
-            &|row| u128::from(row[0]) << 64 | u128::from(row[1]),
-            rayon::current_num_threads(),
-        ),
-        Some(2) => by_limbs::<{ WIDTHS[2] }>(limbs),
-        Some(3) => by_limbs::<{ WIDTHS[3] }>(limbs),
-        Some(4) => by_limbs::<{ WIDTHS[4] }>(limbs),
-        _ => by_limbs::<{ WIDTHS[5] }>(limbs),
+        Some(0) => by::<2, _>(limbs, strategy, |row| row[0]),
+        Some(1) => by::<3, _>(limbs, strategy, |row| wide(row[0], row[1])),
+        Some(2) => by::<4, _>(limbs, strategy, |row| Wide(wide(row[0], row[1]), row[2])),
+        Some(3) => by::<{ WIDTHS[3] }, _>(limbs, strategy, |row| *row),
+        Some(4) => by::<{ WIDTHS[4] }, _>(limbs, strategy, |row| *row),
+        _ => by::<{ WIDTHS[5] }, _>(limbs, strategy, |row| *row),
+    }
+}
+
+/// A number of 192 bits.
+#[derive(PartialEq, Eq)]
+struct Wide(u128, u64);
+
+impl Ord for Wide {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        (self.0, self.1).cmp(&(other.0, other.1))
+    }
+}
+
+impl PartialOrd for Wide {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+
+    /// This is all that the sorts ask.
+    #[inline(always)]
+    fn lt(&self, other: &Self) -> bool {
+        (self.0 < other.0) | ((self.0 == other.0) & (self.1 < other.1))
     }
 }
 
@@ -77,45 +101,4 @@ pub(super) fn combine(limbs: &mut [u64], packing: Packing, combine: Combine) -> 
         }
     }
     Ok(end)
-}
-
-/// What has been merged is discarded as the merge goes, so the runs and the result together stay near one size.
-pub(super) fn merge(
-    scratch: &Scratch,
-    mut runs: Vec<Array<u64>>,
-    packing: Packing,
-    combine: Combine,
-) -> Result<Array<u64>> {
-    let (width, file) = (packing.width(), scratch.file()?);
-    let rows_at_a_time = (scratch.working_memory() / 8 / (8 * width)).max(1 << 8);
-    let (mut out, mut kept, mut len) = (BufWriter::with_capacity(1 << 18, &file), Vec::new(), 0);
-    let mut starts = vec![0; runs.len()];
-    loop {
-        // Runs are ordered by their first rows. The first limb nearly always decides.
-        let head_of =
-            |run: usize, start: usize| runs[run].get(start..start + width).map(|row| Reverse((row[0], row, run)));
-        let mut heads: BinaryHeap<_> =
-            starts.iter().enumerate().filter_map(|(run, &start)| head_of(run, start)).collect();
-        if heads.is_empty() {
-            break;
-        }
-        for _ in 0..rows_at_a_time {
-            let Some(mut head) = heads.peek_mut() else { break };
-            let Reverse((_, row, run)) = *head;
-            if kept.is_empty() || !absorb(&mut kept, row, &packing, combine)? {
-                out.write_all(bytemuck::cast_slice(&kept))?;
-                row.clone_into(&mut kept);
-                len += width;
-            }
-            starts[run] += width;
-            match head_of(run, starts[run]) {
-                Some(next) => *head = next,
-                None => drop(PeekMut::pop(head)),
-            }
-        }
-        runs.iter_mut().zip(&starts).for_each(|(run, &start)| run.discard(start));
-    }
-    out.write_all(bytemuck::cast_slice(&kept))?;
-    out.flush()?;
-    Ok(Array::from_file(&file, len)?)
 }

@@ -5,8 +5,10 @@
 //! threads share nothing; it starts a new part when its vocabulary outgrows its share of memory.
 
 mod part;
+mod record;
 mod rejects;
 mod rows;
+mod shelf;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -14,17 +16,23 @@ use std::thread::{self, ScopedJoinHandle};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use gramstore_schemas::descriptor::{Input, hex};
-pub(crate) use part::{Part, Table};
-pub(crate) use rejects::Rejects;
+pub(crate) use gramstore_schemas::staging::Table;
+pub(crate) use part::Part;
+use rayon::prelude::*;
+pub(crate) use record::Staged;
+pub(crate) use rejects::{Allowance, Rejects, gather_rejects};
 pub(crate) use rows::{Rows, Tally};
+use shelf::Mark;
+pub(crate) use shelf::Shelf;
 
 use crate::error::{Error, Result, grouped};
 use crate::input::{Shard, Syntax};
-use crate::options::{Progress, Reading};
-use crate::parse::chunks::{self, Chunk, place};
+use crate::options::{Progress, Reading, ShardDone};
+use crate::parse::chunks::{self, Chunk};
 use crate::parse::{check_encoding, lines, parse_line};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Content {
     Weights,
     Counts,
@@ -41,20 +49,13 @@ impl Content {
     }
 }
 
-pub(crate) struct Staged {
-    pub(crate) input: Input,
-    pub(crate) folder: PathBuf,
-    pub(crate) parts: Vec<Part>,
-    /// For ARPA, the rows of each order that the header declares.
-    pub(crate) declared: Vec<u64>,
-    pub(crate) tally: Tally,
-}
-
 pub(crate) struct Stager<'a> {
     pub(crate) reading: &'a Reading,
     pub(crate) folder: &'a Path,
+    /// Takes each shard as soon as it is staged, so that a build that stops has not parsed it in vain.
+    pub(crate) shelf: Option<&'a Shelf>,
     pub(crate) memory: usize,
-    pub(crate) rejects: &'a Rejects,
+    pub(crate) allowance: Allowance,
     pub(crate) progress: &'a dyn Progress,
 }
 
@@ -66,10 +67,25 @@ fn join<T>(thread: ScopedJoinHandle<T>) -> T {
 }
 
 impl Stager<'_> {
-    pub(crate) fn stage_all(&self, shards: &[Shard]) -> Result<Vec<Staged>> {
-        let (threads, total) = (rayon::current_num_threads(), shards.iter().map(Shard::bytes).sum::<u64>());
+    /// The staged form of each shard: the `recalled` one if its files are whole, and else a new one.
+    pub(crate) fn stage_all(&self, shards: &[Shard], recalled: Vec<Option<Staged>>) -> Result<Vec<Staged>> {
+        let mut staged: Vec<_> = recalled.into_par_iter().map(|staged| staged.filter(Staged::is_whole)).collect();
+        for slot in &mut staged {
+            // Parsing a shard with too many bad lines again gives the error its place.
+            slot.take_if(|staged| !self.allowance.take(staged.tally.bad_lines));
+            slot.iter().for_each(|staged| self.progress.shard_done(ShardDone::of(staged, true)));
+        }
+        let missing: Vec<usize> = (0..shards.len()).filter(|&number| staged[number].is_none()).collect();
+        if !missing.is_empty() {
+            self.parse_all(shards, missing)?.into_iter().for_each(|(number, new)| staged[number] = new);
+        }
+        Ok(staged.into_iter().flatten().collect())
+    }
+
+    fn parse_all(&self, shards: &[Shard], mut largest_first: Vec<usize>) -> Result<Vec<(usize, Option<Staged>)>> {
+        let threads = rayon::current_num_threads();
+        let total = largest_first.iter().map(|&number| shards[number].bytes()).sum::<u64>();
         self.progress.step("parsing", Some(total));
-        let mut largest_first: Vec<usize> = (0..shards.len()).collect();
         largest_first.sort_by_key(|&number| std::cmp::Reverse(shards[number].bytes()));
         let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let lane = || {
@@ -92,11 +108,11 @@ impl Stager<'_> {
             numbers.take_while(|_| !failed.load(Ordering::Relaxed)).map(stage).collect::<Vec<_>>()
         };
         let mut results: Vec<_> = thread::scope(|scope| {
-            let lanes: Vec<_> = (0..threads.min(shards.len())).map(|_| scope.spawn(lane)).collect();
+            let lanes: Vec<_> = (0..threads.min(largest_first.len())).map(|_| scope.spawn(lane)).collect();
             lanes.into_iter().flat_map(join).collect()
         });
         results.sort_by_key(|&(number, _)| number);
-        results.into_iter().filter_map(|(_, staged)| staged.transpose()).collect()
+        results.into_iter().map(|(number, staged)| Ok((number, staged?))).collect()
     }
 
     /// `None` if it stopped because another shard failed.
@@ -110,11 +126,14 @@ impl Stager<'_> {
     ) -> Result<Option<Staged>> {
         std::fs::create_dir(&folder)?;
         let content = Content::of(&shard.syntax);
-        let (summary, outcomes) = thread::scope(|scope| {
+        let rejects = &Rejects::new(record::rejected_in(&folder), &self.allowance);
+        let (summary, outcomes, mark) = thread::scope(|scope| {
+            let mark = scope.spawn(|| Mark::of(shard, self.reading));
             let (chunk_sender, chunks) = bounded(2 * parsers);
             let spawn = |parser: usize| {
                 let ((batch_sender, batches), chunks, folder) = (bounded(4), chunks.clone(), &folder);
-                let parse = move || self.parse(shard, Rows::new(content), vocabulary_memory, chunks, batch_sender);
+                let parse =
+                    move || self.parse(shard, Rows::new(content), vocabulary_memory, rejects, chunks, batch_sender);
                 let stop_all = move || failed.store(true, Ordering::Relaxed);
                 let write = move || part::write_parts(folder, parser, content, batches).inspect_err(|_| stop_all());
                 (scope.spawn(move || parse().inspect_err(|_| stop_all())), scope.spawn(write))
@@ -123,7 +142,8 @@ impl Stager<'_> {
             drop(chunks);
             let send = move |chunk| !failed.load(Ordering::Relaxed) && chunk_sender.send(chunk).is_ok();
             let summary = chunks::read(shard, &|bytes| self.progress.advance(bytes), send);
-            (summary, workers.into_iter().map(|(parser, writer)| (join(parser), join(writer))).collect::<Vec<_>>())
+            let outcomes: Vec<_> = workers.into_iter().map(|(parser, writer)| (join(parser), join(writer))).collect();
+            (summary, outcomes, join(mark))
         });
 
         // A cut file ends in a cut line, and the cut is the cause to report.
@@ -151,7 +171,13 @@ impl Stager<'_> {
             staged: hex(summary.content.digest128()),
             rows,
         };
-        Ok(Some(Staged { input, folder, parts, declared: summary.declared, tally }))
+        rejects.flush()?;
+        let (staged, mark) = (Staged::record(input, folder, parts, summary.declared, tally)?, mark?);
+        self.progress.shard_done(ShardDone::of(&staged, false));
+        match self.shelf {
+            Some(shelf) => shelf.add(staged, mark.as_ref()).map(Some),
+            None => Ok(mark.map_or(Ok(()), |mark| mark.write(&staged.folder)).map(|()| Some(staged))?),
+        }
     }
 
     fn parse(
@@ -159,6 +185,7 @@ impl Stager<'_> {
         shard: &Shard,
         mut rows: Rows,
         vocabulary_memory: usize,
+        rejects: &Rejects,
         chunks: Receiver<Chunk>,
         batches: Sender<(Table, arrow_array::RecordBatch)>,
     ) -> Result<Tally, Placed> {
@@ -169,7 +196,7 @@ impl Stager<'_> {
             Ok(())
         };
         for chunk in chunks {
-            parse_chunk(shard, self.reading, &chunk, &mut rows, self.rejects)?;
+            parse_chunk(shard, self.reading, &chunk, &mut rows, rejects)?;
             // An Arrow string column holds less than 2 GiB.
             let ends_part = rows.vocabulary_memory() > vocabulary_memory.min(1 << 30);
             send(&mut rows, ends_part)?;
@@ -191,8 +218,9 @@ pub(crate) fn parse_chunk(
         if let Err(cause) = checked.and_then(|()| parse_line(&shard.syntax, reading, chunk.order, line, rows)) {
             rows.abandon_row();
             rows.tally.bad_lines += 1;
-            let place = place(&shard.sources[chunk.source].name, number);
-            rejects.set_aside(&place, line.text(), cause).map_err(|error| ((chunk.source, number), error))?;
+            rejects
+                .set_aside(shard, (chunk.source, number), line.text(), cause)
+                .map_err(|error| ((chunk.source, number), error))?;
         }
     }
     Ok(())

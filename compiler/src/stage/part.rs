@@ -1,6 +1,4 @@
 //! A part of a staged shard: the Parquet tables that share one vocabulary.
-//!
-//! Its files are `NAME.vocabulary.parquet`, and `NAME.tokens.parquet` or `NAME.N-grams.parquet`.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -12,47 +10,44 @@ use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use serde::{Deserialize, Serialize};
 
-use super::Content;
+use super::{Content, Table};
 use crate::error::Result;
 
 const ROW_GROUP_BYTES: usize = 4 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Table {
-    /// It comes last, and ends the part.
-    Vocabulary,
-    Tokens,
-    Grams(usize),
-}
-
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Part {
     pub(crate) content: Content,
-    prefix: PathBuf,
-    rows: BTreeMap<Table, u64>,
+    #[serde(skip)]
+    pub(super) folder: PathBuf,
+    name: String,
+    /// The rows of each table that has any.
+    tables: Vec<(Table, u64)>,
 }
 
 impl Part {
-    fn path(&self, table: Table) -> PathBuf {
-        self.prefix.with_extension(match table {
-            Table::Vocabulary => "vocabulary.parquet".to_owned(),
-            Table::Tokens => "tokens.parquet".to_owned(),
-            Table::Grams(order) => format!("{order}-grams.parquet"),
-        })
+    pub(crate) fn path(&self, table: Table) -> PathBuf {
+        self.folder.join(table.file_name(&self.name))
+    }
+
+    pub(super) fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.tables.iter().map(|&(table, _)| self.path(table))
     }
 
     pub(crate) fn rows(&self, table: Table) -> u64 {
-        self.rows.get(&table).copied().unwrap_or(0)
+        self.tables.iter().find(|&&(listed, _)| listed == table).map_or(0, |&(_, rows)| rows)
     }
 
     /// Its n-grams or tokens.
     pub(crate) fn total_rows(&self) -> u64 {
-        self.rows.values().sum::<u64>() - self.rows(Table::Vocabulary)
+        self.tables.iter().map(|&(_, rows)| rows).sum::<u64>() - self.rows(Table::Vocabulary)
     }
 
     /// The length of its longest n-gram; 0 for text.
     pub(crate) fn order(&self) -> usize {
-        if let Some((&Table::Grams(order), _)) = self.rows.last_key_value() { order } else { 0 }
+        if let Some(&(Table::Grams(order), _)) = self.tables.iter().max() { order } else { 0 }
     }
 
     pub(crate) fn read(&self, table: Table, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
@@ -66,7 +61,7 @@ impl Part {
     }
 }
 
-/// Writes the batches of one parser, part after part.
+/// Writes the batches of one parser, part after part. A vocabulary ends its part.
 pub(super) fn write_parts(
     folder: &Path,
     parser: usize,
@@ -79,8 +74,12 @@ pub(super) fn write_parts(
         .set_dictionary_enabled(false)
         .set_statistics_enabled(EnabledStatistics::None)
         .build();
-    let new_part =
-        |number: usize| Part { content, prefix: folder.join(format!("{parser}-{number}")), rows: BTreeMap::new() };
+    let new_part = |number: usize| Part {
+        content,
+        folder: folder.to_owned(),
+        name: format!("{parser}-{number}"),
+        tables: Vec::new(),
+    };
     let (mut parts, mut part, mut writers) = (Vec::new(), new_part(0), BTreeMap::new());
     for (table, batch) in batches {
         if batch.num_rows() == 0 {
@@ -98,9 +97,11 @@ pub(super) fn write_parts(
         if writer.in_progress_size() >= ROW_GROUP_BYTES {
             writer.flush()?;
         }
-        *part.rows.entry(table).or_default() += batch.num_rows() as u64;
+
         if table == Table::Vocabulary {
-            std::mem::take(&mut writers).into_values().try_for_each(|writer| writer.close().map(drop))?;
+            for (table, writer) in std::mem::take(&mut writers) {
+                part.tables.push((table, writer.close()?.file_metadata().num_rows() as u64));
+            }
             let next = new_part(parts.len() + 1);
             parts.push(std::mem::replace(&mut part, next));
         }

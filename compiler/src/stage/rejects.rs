@@ -1,45 +1,92 @@
 //! The bad lines that `--max-bad-lines` lets a build set aside.
+//!
+//! A shard keeps its own, as the number of the source, that of the line, the cause and the line itself, separated
+//! by tabs. The build's file has the place in words instead of the two numbers, as an input may be renamed.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::PathBuf;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::Staged;
 use crate::error::{Error, Result, grouped};
+use crate::input::Shard;
+use crate::parse::chunks::place;
 
-/// Each entry of the file is the place, the cause and the line itself, separated by tabs.
-pub(crate) struct Rejects {
-    path: PathBuf,
+/// How many bad lines all shards together may have.
+pub(crate) struct Allowance {
     most: u64,
-    state: Mutex<(u64, Option<BufWriter<File>>)>,
+    left: AtomicU64,
 }
 
-impl Rejects {
-    pub(crate) fn new(path: PathBuf, most: u64) -> Self {
-        Self { path, most, state: Mutex::default() }
+impl Allowance {
+    pub(crate) fn new(most: u64) -> Self {
+        Self { most, left: most.into() }
+    }
+
+    pub(super) fn take(&self, lines: u64) -> bool {
+        self.left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(lines)).is_ok()
+    }
+}
+
+/// The bad lines of one shard.
+pub(crate) struct Rejects<'a> {
+    path: PathBuf,
+    allowance: &'a Allowance,
+    file: Mutex<Option<BufWriter<File>>>,
+}
+
+impl<'a> Rejects<'a> {
+    pub(crate) fn new(path: PathBuf, allowance: &'a Allowance) -> Self {
+        Self { path, allowance, file: Mutex::default() }
     }
 
     /// Sets a line aside, or returns its error if no more may be.
-    pub(super) fn set_aside(&self, place: &str, line: &[u8], cause: Error) -> Result<()> {
-        let (count, file) = &mut *self.state.lock().expect("no holder panics");
-        if *count == self.most {
-            return Err(cause.at(place).help(match self.most {
+    pub(super) fn set_aside(
+        &self,
+        shard: &Shard,
+        (source, number): (usize, u64),
+        line: &[u8],
+        cause: Error,
+    ) -> Result<()> {
+        if !self.allowance.take(1) {
+            return Err(cause.at(place(&shard.sources[source].name, number)).help(match self.allowance.most {
                 0 => "mend the line, or pass --max-bad-lines N to set up to N such lines aside".to_owned(),
                 most => format!("there are more bad lines than the {} that --max-bad-lines allows", grouped(most)),
             }));
         }
-        *count += 1;
+        let file = &mut *self.file.lock().expect("no holder panics");
         let file = match file {
             Some(file) => file,
             None => file.insert(BufWriter::new(File::create(&self.path)?)),
         };
-        Ok(file.write_all(&[place.as_bytes(), b"\t", cause.message().as_bytes(), b"\t", line, b"\n"].concat())?)
+        Ok(file.write_all(&[format!("{source}\t{number}\t{}\t", cause.message()).as_bytes(), line, b"\n"].concat())?)
     }
 
-    /// The number of lines and their file, if there are any.
-    pub(crate) fn finish(self) -> Result<Option<(u64, PathBuf)>> {
-        let (count, Some(mut file)) = self.state.into_inner().expect("no holder panics") else { return Ok(None) };
-        file.flush()?;
-        Ok(Some((count, self.path)))
+    pub(super) fn flush(&self) -> io::Result<()> {
+        self.file.lock().expect("no holder panics").as_mut().map_or(Ok(()), Write::flush)
     }
+}
+
+/// Writes the bad lines of all shards to `path`, if there are any.
+pub(crate) fn gather_rejects(shards: &[Shard], staged: &[Staged], path: PathBuf) -> Result<Option<PathBuf>> {
+    let files: Vec<_> =
+        shards.iter().zip(staged).filter_map(|(shard, staged)| Some((shard, staged.rejected()?))).collect();
+    if files.is_empty() {
+        return Ok(None);
+    }
+    let mut out = BufWriter::new(File::create(&path)?);
+    for (shard, file) in files {
+        for entry in BufReader::new(File::open(file)?).split(b'\n') {
+            let entry = entry?;
+            let mut fields = entry.splitn(3, |&byte| byte == b'\t');
+            let mut number = || str::from_utf8(fields.next()?).ok()?.parse::<u64>().ok();
+            let found = number().and_then(|source| shard.sources.get(source as usize)).zip(number()).zip(fields.next());
+            let ((source, line), rest) = found.ok_or_else(|| io::Error::other("a file of bad lines is damaged"))?;
+            out.write_all(&[place(&source.name, line).as_bytes(), b"\t", rest, b"\n"].concat())?;
+        }
+    }
+    out.flush()?;
+    Ok(Some(path))
 }

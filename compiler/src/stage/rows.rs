@@ -17,7 +17,7 @@ const PENDING_WORDS: usize = 256;
 const BATCH_ROWS: usize = 1 << 15;
 
 /// What a parser saw beside its rows.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tally {
     pub(crate) positive_logprobs: u64,
     pub(crate) tagged_rows: u64,

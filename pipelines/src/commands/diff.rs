@@ -8,7 +8,6 @@ use gramstore_schemas::descriptor::SegmentKind;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::info::ngram_counts;
 use crate::output::Output;
 
 /// Compare two versions: the sizes of their segments, and the n-grams added, removed and changed
@@ -84,7 +83,7 @@ fn compare(kind: SegmentKind, versions: &[Snapshot; 2]) -> Result<(String, Value
     let segments = versions.each_ref().map(|version| version.descriptor().segments.get(&kind));
     let bytes = segments.map(|segment| segment.map_or(0, |segment| segment.bytes));
     let identical = segments[0].map(|segment| &segment.checksum) == segments[1].map(|segment| &segment.checksum);
-    let totals = versions.each_ref().map(|version| ngram_counts(version, kind));
+    let totals = versions.each_ref().map(|version| version.ngram_counts(kind));
     let compare_order = |order: usize| {
         let [before, after] = totals.map(|totals| totals.get(order - 1).copied().unwrap_or(0));
         let measure = |listed: usize| Overlap::measure(kind, order, &versions[listed], &versions[1 - listed]);

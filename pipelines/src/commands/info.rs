@@ -19,15 +19,6 @@ pub(crate) struct Info {
     output: Output,
 }
 
-/// The number of n-grams of each order that a segment holds.
-pub(crate) fn ngram_counts(snapshot: &Snapshot, kind: SegmentKind) -> &[u64] {
-    match kind {
-        SegmentKind::Lm => snapshot.lm().map_or(&[], |model| model.ngram_counts()),
-        SegmentKind::Counts => snapshot.counts().map_or(&[], |counts| counts.ngram_counts()),
-        SegmentKind::Contexts => &[],
-    }
-}
-
 impl Info {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
@@ -48,7 +39,7 @@ impl Info {
 }
 
 fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment, text: &mut String) -> Result<Value> {
-    let (ngrams, components) = (ngram_counts(snapshot, kind), snapshot.files()[&kind].components());
+    let (ngrams, components) = (snapshot.ngram_counts(kind), snapshot.files()[&kind].components());
     let facts = match kind {
         SegmentKind::Lm => Vec::new(),
         SegmentKind::Counts => vec![("ranks", snapshot.counts()?.rank_forms().join(", "))],

@@ -37,7 +37,8 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize) -> Result<(Collect
 
     let references =
         manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version)).map(|(name, _)| name);
-    let own_files = kept.iter().flat_map(|version| [format!("{version}.json"), format!("{version}.tsv")]);
+    let own_files = kept.iter().flat_map(|&version| [paths.descriptor(version), paths.rejected_by(version)]);
+    let own_files = own_files.filter_map(|path| Some(path.file_name()?.to_str()?.to_owned()));
     let used: HashSet<String> = references.chain(own_files).collect();
     let (mut collected, mut changes) = (Collected::default(), Changes::default());
     for folder in [paths.versions(), paths.segments(), paths.staging(), paths.rejected(), paths.unfinished()] {
@@ -71,7 +72,8 @@ impl Writer {
         Ok(collected)
     }
 
-    fn remove_unkept(&self, keep: usize) -> Result<Collected> {
+    /// As [`Self::collect`], for a writer that holds the store already.
+    pub fn remove_unkept(&self, keep: usize) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
         let (collected, changes) = plan(&self.paths, &manifest, keep)?;
         // A writer that died before its last sync leaves a `CURRENT` that a power cut could still turn back.

@@ -2,21 +2,13 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_reader::internal::{described_versions, read_current, read_descriptor};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
-use crate::disk::list;
 use crate::error::Result;
-use crate::manifest::{Manifest, Run};
-
-/// The versions that have a descriptor file, from the oldest on.
-pub(crate) fn described_versions(paths: &StorePaths) -> Result<Vec<u64>> {
-    let mut numbers: Vec<u64> =
-        list(&paths.versions())?.iter().filter_map(|path| StorePaths::version_of(path)).collect();
-    numbers.sort_unstable();
-    Ok(numbers)
-}
+use crate::manifest::Manifest;
+use crate::run::Run;
 
 pub struct History {
     pub current: u64,
@@ -40,6 +32,11 @@ impl History {
         manifest.unfinished_switch(Some(current))?;
         manifest.references()?;
         Ok(Self { current, versions, runs: manifest.runs()? })
+    }
+
+    /// Every run, also in a store that has yet to publish.
+    pub fn runs(store: &Path) -> Result<Vec<Run>> {
+        Manifest::inspect(&StorePaths::new(store))?.runs()
     }
 
     /// Reads the descriptors instead, for a store that was copied without its manifest.

@@ -10,6 +10,7 @@ mod lock;
 mod manifest;
 mod publish;
 mod repair;
+mod run;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -17,9 +18,9 @@ mod writer;
 pub use collect::Collected;
 pub use error::Error;
 pub use history::History;
-pub use manifest::{Outcome, Run};
 pub use publish::NewVersion;
 pub use repair::Repaired;
+pub use run::{Outcome, Run};
 pub use writer::Writer;
 
 /// The current time as descriptors and runs record it.

@@ -16,31 +16,13 @@ use std::path::PathBuf;
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use rocksdb::{DB, Direction, IteratorMode, LogLevel, Options, WriteBatch, WriteOptions};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use crate::disk::Disk;
 use crate::error::{Error, Result};
 use crate::lock::lock_manifest;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    Published(u64),
-    Failed(String),
-}
-
-/// One build, whether or not it published.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Run {
-    pub started: String,
-    /// Each step with its seconds.
-    pub steps: Vec<(String, f64)>,
-    pub warnings: Vec<String>,
-    pub rows: u64,
-    pub bad_lines: u64,
-    pub outcome: Outcome,
-}
+use crate::run::Run;
 
 /// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
 pub(crate) struct Manifest {
@@ -200,6 +182,14 @@ impl Manifest {
 
     pub(crate) fn runs(&self) -> Result<Vec<Run>> {
         self.values("run/")
+    }
+
+    pub(crate) fn next_run(&self) -> Result<usize> {
+        // The first key after all runs would be `run0`.
+        let last = self.database.iterator(IteratorMode::From(b"run0", Direction::Reverse)).next();
+        let last = last.transpose().map_err(|error| self.error(error))?;
+        let number = last.and_then(|(key, _)| str::from_utf8(key.strip_prefix(b"run/")?).ok()?.parse().ok());
+        Ok(number.unwrap_or(0) + 1)
     }
 
     /// The segment files and staged shards that kept versions use, each with the version.

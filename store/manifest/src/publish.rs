@@ -7,44 +7,56 @@ use gramstore_schemas::descriptor::{Descriptor, FORMAT, Input, Segment, SegmentK
 
 use crate::disk::Step;
 use crate::error::{Error, Result};
-use crate::manifest::{Changes, Manifest, Outcome, Run};
+use crate::manifest::{Changes, Manifest};
+use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
-/// Finished files in the writer's workspace.
+/// Finished files in the writer's workspace, or in their places in the store if they are reused.
 pub struct NewVersion {
     pub segments: Vec<(SegmentKind, Segment, PathBuf)>,
     pub shards: Vec<(Input, PathBuf)>,
     pub rejected: Option<PathBuf>,
+    pub recipe: Option<String>,
 }
 
 impl Writer {
+    fn describe(&self, new: &NewVersion) -> Result<Descriptor> {
+        Ok(Descriptor {
+            format: FORMAT,
+            version: Manifest::open(&self.paths)?.latest()? + 1,
+            created: crate::now(),
+            written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),
+            segments: new.segments.iter().map(|(kind, segment, _)| (*kind, segment.clone())).collect(),
+            inputs: new.shards.iter().map(|(input, _)| input.clone()).collect(),
+            recipe: new.recipe.clone(),
+        })
+    }
+
+    /// The version that [`Self::publish`] would make, with nothing moved.
+    pub fn preview(&self, new: &NewVersion) -> Result<Snapshot> {
+        let files = new.segments.iter().map(|(kind, _, file)| (*kind, file.clone())).collect();
+        Ok(Snapshot::open_files(self.describe(new)?, files, Options::default())?)
+    }
+
     /// Makes the files a version, and returns its number. `run` is given that number for its record.
     pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
-        let (disk, paths) = (&self.disk, &self.paths);
-        let version = Manifest::open(paths)?.latest()? + 1;
+        let (disk, paths, descriptor) = (&self.disk, &self.paths, self.describe(&new)?);
+        let version = descriptor.version;
         // A file of the same name has the same content. Replacing it mends one that has been damaged.
         for (kind, segment, file) in &new.segments {
-            disk.install(file, &paths.segments().join(segment.file_name(*kind)))?;
+            disk.install(file, &paths.segment(*kind, segment))?;
         }
         disk.run(Step::Sync(&paths.segments()))?;
         // No reader needs the staged shards, so they are not synced.
-        for (input, folder) in &new.shards {
+        for (input, folder) in new.shards.iter().filter(|(_, folder)| !folder.starts_with(paths.staging())) {
             disk.run(Step::Remove(&paths.staging().join(&input.staged)))?;
             disk.run(Step::Rename(folder, &paths.staging().join(&input.staged)))?;
         }
         if let Some(rejected) = &new.rejected {
             disk.run(Step::CreateFolder(&paths.rejected()))?;
-            disk.install(rejected, &self.rejected_lines(version))?;
+            disk.install(rejected, &paths.rejected_by(version))?;
         }
 
-        let descriptor = Descriptor {
-            format: FORMAT,
-            version,
-            created: crate::now(),
-            written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),
-            segments: new.segments.into_iter().map(|(kind, segment, _)| (kind, segment)).collect(),
-            inputs: new.shards.into_iter().map(|(input, _)| input).collect(),
-        };
         // Verified before it gets a descriptor, so that `repair` may trust any that it finds.
         Snapshot::open(paths, descriptor.clone(), Options::default().verify(true))?;
         self.write_descriptor(&descriptor)?;
@@ -53,7 +65,7 @@ impl Writer {
         changes
             .add_version(&descriptor)
             .set_latest(version)
-            .add_run(manifest.runs()?.len() + 1, &run(Outcome::Published(version)));
+            .add_run(self.run_number(&manifest)?, &run(Outcome::Published(version)));
         self.commit_and_switch(&manifest, &mut changes, version)?;
         Ok(version)
     }
@@ -63,17 +75,6 @@ impl Writer {
         self.disk.run(Step::Write(&draft, descriptor.to_json().as_bytes()))?;
         self.disk.install(&draft, &self.paths.descriptor(descriptor.version))?;
         self.disk.run(Step::Sync(&self.paths.versions()))
-    }
-
-    /// The file of the bad lines that a version's build set aside.
-    pub fn rejected_lines(&self, version: u64) -> PathBuf {
-        self.paths.rejected().join(format!("{version}.tsv"))
-    }
-
-    /// Records a run that published nothing.
-    pub fn record(&self, run: &Run) -> Result<()> {
-        let manifest = Manifest::open(&self.paths)?;
-        manifest.commit(&*self.disk, Changes::default().add_run(manifest.runs()?.len() + 1, run))
     }
 
     /// Publishes a kept version again, by default the one before the current. Returns the two numbers.

@@ -5,16 +5,17 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_reader::internal::{described_versions, read_current, read_descriptor};
 use gramstore_reader::{FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{RealDisk, Step};
 use crate::error::{Error, Result};
-use crate::history::described_versions;
+
 use crate::lock::lock_manifest;
-use crate::manifest::{Changes, Manifest, Run};
+use crate::manifest::{Changes, Manifest};
+use crate::run::Run;
 use crate::writer::Writer;
 
 #[derive(Debug)]

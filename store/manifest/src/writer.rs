@@ -4,18 +4,20 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gramstore_reader::internal::read_current;
+use gramstore_reader::internal::{described_versions, read_current};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, RealDisk, Step, list};
 use crate::error::{Error, Result};
-use crate::history::described_versions;
+
 use crate::lock::lock_for_writing;
 use crate::manifest::{Changes, Manifest};
 
 pub struct Writer {
     pub(crate) paths: StorePaths,
     pub(crate) disk: Arc<dyn Disk>,
+    /// The number of the run that has begun.
+    pub(crate) run: Option<usize>,
     _lock: File,
 }
 
@@ -67,7 +69,7 @@ impl Writer {
     }
 
     fn lock(disk: Arc<dyn Disk>, paths: StorePaths, purpose: &str) -> Result<Self> {
-        let writer = Self { _lock: lock_for_writing(&paths, purpose)?, paths, disk };
+        let writer = Self { _lock: lock_for_writing(&paths, purpose)?, paths, disk, run: None };
         writer.disk.run(Step::Remove(&writer.paths.unfinished()))?;
         Ok(writer)
     }

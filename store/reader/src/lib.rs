@@ -72,5 +72,5 @@ pub use store::{Options, Store};
 /// For the other gramstore crates. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::snapshot::{read_current, read_descriptor};
+    pub use crate::snapshot::{described_versions, open_segment, read_current, read_descriptor};
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind::{NotADirectory, NotFound};
+use std::path::{Path, PathBuf};
 
-use gramstore_schemas::descriptor::{self, Descriptor, SegmentKind, Unreadable, hex};
+use gramstore_schemas::descriptor::{self, Descriptor, Segment, SegmentKind, Unreadable, hex};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::FormatError;
 use gramstore_segments::file::{Kind, SegmentFile};
@@ -39,10 +40,43 @@ pub fn read_descriptor(paths: &StorePaths, version: u64) -> Result<Descriptor, E
     Err(Error::file(path, cause))
 }
 
+/// Maps the file of a segment, and checks that it is that segment.
+pub fn open_segment(
+    path: &Path,
+    kind: SegmentKind,
+    segment: &Segment,
+    options: Options,
+) -> Result<SegmentFile, FormatError> {
+    let file = SegmentFile::open(path, [Kind::Lm, Kind::Counts, Kind::Contexts][kind as usize], options.loading)?;
+    if hex(file.checksum()) != segment.checksum {
+        return Err(FormatError::Damaged("it is not the segment that the version names".to_owned()));
+    }
+    if options.verify {
+        file.verify()?;
+    }
+    if options.lock {
+        file.lock()?;
+    }
+    Ok(file)
+}
+
+/// The versions that have a descriptor file, from the oldest on.
+pub fn described_versions(paths: &StorePaths) -> Result<Vec<u64>, Error> {
+    let names =
+        std::fs::read_dir(paths.versions()).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let names: Vec<PathBuf> = match names {
+        Err(error) if error.kind() == NotFound => Vec::new(),
+        names => names.map_err(|error| Error::file(paths.versions(), error))?,
+    };
+    let mut numbers: Vec<u64> = names.iter().filter_map(|path| StorePaths::version_of(path)).collect();
+    numbers.sort_unstable();
+    Ok(numbers)
+}
+
 /// One version of a store. It holds no file descriptor and no lock.
 pub struct Snapshot {
-    paths: StorePaths,
     descriptor: Descriptor,
+    paths: BTreeMap<SegmentKind, PathBuf>,
     files: BTreeMap<SegmentKind, SegmentFile>,
     lm: Option<LanguageModel>,
     counts: Option<Counts>,
@@ -53,22 +87,22 @@ impl Snapshot {
     /// Opens the segments that a descriptor names, whether or not it is published.
     #[doc(hidden)]
     pub fn open(paths: &StorePaths, descriptor: Descriptor, options: Options) -> Result<Self, Error> {
-        let mut snapshot =
-            Self { paths: paths.clone(), descriptor, files: BTreeMap::new(), lm: None, counts: None, contexts: None };
+        let files = descriptor.segments.iter().map(|(&kind, segment)| (kind, paths.segment(kind, segment))).collect();
+        Self::open_files(descriptor, files, options)
+    }
+
+    /// Opens segments that need not be in a store. `paths` has one for each that the descriptor names.
+    #[doc(hidden)]
+    pub fn open_files(
+        descriptor: Descriptor,
+        paths: BTreeMap<SegmentKind, PathBuf>,
+        options: Options,
+    ) -> Result<Self, Error> {
+        let mut snapshot = Self { descriptor, paths, files: BTreeMap::new(), lm: None, counts: None, contexts: None };
         for (kind, segment) in snapshot.descriptor.segments.clone() {
-            let path = paths.segments().join(segment.file_name(kind));
-            let open = |snapshot: &mut Self| {
-                let file_kind = [Kind::Lm, Kind::Counts, Kind::Contexts][kind as usize];
-                let file = SegmentFile::open(&path, file_kind, options.loading)?;
-                if hex(file.checksum()) != segment.checksum {
-                    return Err(FormatError::Damaged("it is not the segment that the version names".to_owned()));
-                }
-                if options.verify {
-                    file.verify()?;
-                }
-                if options.lock {
-                    file.lock()?;
-                }
+            let path = snapshot.paths[&kind].clone();
+            let open = |snapshot: &mut Self| -> Result<SegmentFile, FormatError> {
+                let file = open_segment(&path, kind, &segment, options)?;
                 match kind {
                     SegmentKind::Lm => snapshot.lm = Some(LanguageModel::open(&file)?),
                     SegmentKind::Counts => snapshot.counts = Some(Counts::open(&file)?),
@@ -108,16 +142,24 @@ impl Snapshot {
 
     /// Reads every byte of the segments and checks it. The error names the damaged file.
     pub fn verify(&self) -> Result<(), Error> {
-        self.files.iter().try_for_each(|(kind, file)| {
-            file.verify().map_err(|cause| {
-                Error::file(self.paths.segments().join(self.descriptor.segments[kind].file_name(*kind)), cause)
-            })
-        })
+        self.files
+            .iter()
+            .try_for_each(|(kind, file)| file.verify().map_err(|cause| Error::file(&self.paths[kind], cause)))
     }
 
     #[doc(hidden)]
     pub fn descriptor(&self) -> &Descriptor {
         &self.descriptor
+    }
+
+    /// The number of n-grams of each order that a segment holds.
+    #[doc(hidden)]
+    pub fn ngram_counts(&self, kind: SegmentKind) -> &[u64] {
+        match kind {
+            SegmentKind::Lm => self.lm.as_ref().map_or(&[], LanguageModel::ngram_counts),
+            SegmentKind::Counts => self.counts.as_ref().map_or(&[], Counts::ngram_counts),
+            SegmentKind::Contexts => &[],
+        }
     }
 
     #[doc(hidden)]

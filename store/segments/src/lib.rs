@@ -30,4 +30,4 @@ mod vocabulary;
 pub use bits::width_of;
 pub use cpu::prefetch_item;
 pub use error::{BuildError, FormatError, NotListable};
-pub use vocabulary::{MOST_WORDS, Words};
+pub use vocabulary::{Lexicon, MOST_WORDS, Words};

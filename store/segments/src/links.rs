@@ -31,21 +31,24 @@ pub fn follow(
     let contexts = children.len() - 1;
     for window in scratch.windows(contexts, 8 + 4 * candidates.len().div_ceil(contexts.max(1))) {
         links.par_chunks_mut(CHUNK).zip(words.par_chunks(CHUNK)).for_each(|(links, words)| {
-            let wanted = |links: &[u64], index: usize| {
-                links.get(index).filter(|context| window.contains(context)).map(|&context| context as usize)
-            };
-            for index in 0..links.len() {
-                if let Some(context) = wanted(links, index + 24) {
+            // Choosing the window's entries without a branch first saves a misprediction on most of them.
+            let (mut chosen, mut len) = ([0u16; CHUNK], 0);
+            for (index, context) in links.iter().enumerate() {
+                chosen[len] = index as u16;
+                len += usize::from(context.wrapping_sub(window.start) < window.end - window.start);
+            }
+            let chosen = &chosen[..len];
+            for (place, index) in chosen.iter().map(|&index| usize::from(index)).enumerate() {
+                let ahead = |by: usize| chosen.get(place + by).map(|&index| links[usize::from(index)] as usize);
+                if let Some(context) = ahead(24) {
                     prefetch_item(children, context);
                 }
-                if let Some(context) = wanted(links, index + 12) {
+                if let Some(context) = ahead(12) {
                     prefetch_item(candidates, children[context].midpoint(children[context + 1]) as usize);
                 }
-                if let Some(context) = wanted(links, index) {
-                    let (start, end) = (children[context], children[context + 1]);
-                    let found = candidates[start as usize..end as usize].binary_search(&words[index]);
-                    links[index] = found.map_or(MISSING, |offset| DONE | (start + offset as u64));
-                }
+                let (start, end) = (children[links[index] as usize], children[links[index] as usize + 1]);
+                let found = candidates[start as usize..end as usize].binary_search(&words[index]);
+                links[index] = found.map_or(MISSING, |offset| DONE | (start + offset as u64));
             }
         });
     }

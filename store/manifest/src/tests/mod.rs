@@ -20,7 +20,8 @@ use crate::{History, NewVersion, Run, Writer};
 
 /// Publishes a version in which the word `mark` has this count.
 fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
-    let writer = Writer::create_on(disk.clone(), store)?;
+    let mut writer = Writer::create_on(disk.clone(), store)?;
+    writer.begin(&Run::default())?;
     let scratch = Scratch::new(&writer.workspace(), 1 << 20);
     let level = Level { words: scratch.array(1).unwrap(), children: scratch.array(0).unwrap() };
     let grams = Grams { levels: vec![level], values: vec![scratch.collect(1, [mark]).unwrap()] };
@@ -32,14 +33,16 @@ fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     let written = sections.write(Kind::Counts, &File::create(&file).at(&file)?).at(&file)?;
     disk.written(&file);
     fs::create_dir(&shard).at(&shard)?;
-    let segment = Segment { checksum: hex(written.checksum), bytes: written.bytes, options: Default::default() };
+    let segment =
+        Segment { checksum: hex(written.checksum), bytes: written.bytes, options: Default::default(), recipe: None };
     let input = Input { name: "input".into(), format: "counts".into(), staged: hex(mark.into()), rows: 1 };
     let new = NewVersion {
         segments: vec![(SegmentKind::Counts, segment, file)],
         shards: vec![(input, shard)],
         rejected: None,
+        recipe: None,
     };
-    let run = |outcome| Run { started: crate::now(), steps: vec![], warnings: vec![], rows: 1, bad_lines: 0, outcome };
+    let run = |outcome| Run { outcome, ..Run::default() };
     writer.publish(new, run).map(drop)
 }
 

@@ -39,11 +39,8 @@ impl Contexts {
 
     /// The known words and phrases in the rows and the columns of the matrix of two texts.
     pub fn matrix_sides(&self, a: &str, b: &str) -> [Vec<String>; 2] {
-        let spell = |phrase: Phrase| match phrase.id.checked_sub(self.vocabulary.len().into()) {
-            Some(slot) => self.bigrams.pair(slot).map(|word| self.vocabulary.word(word)).join(" "),
-            None => self.vocabulary.word(phrase.id as u32).to_owned(),
-        };
         let (a, b) = (self.parse_text(a), self.parse_text(b));
-        [a.without(&b), b.without(&a)].map(|side| side.phrases.into_iter().flatten().map(spell).collect())
+        [a.without(&b), b.without(&a)]
+            .map(|side| side.phrases.into_iter().flatten().map(|phrase| self.spell(phrase)).collect())
     }
 }

@@ -26,6 +26,7 @@ mod explain;
 mod formulas;
 mod intersect;
 mod keywords;
+mod list;
 mod measure;
 mod normalize;
 mod pairs;

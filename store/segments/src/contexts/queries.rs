@@ -32,11 +32,19 @@ pub struct Relatedness {
 
 /// A phrase has more words than the method takes.
 #[derive(Debug, thiserror::Error)]
-#[error("{phrase:?} has {words} words, and {limit}; use --method text for more")]
+#[error("{}; use --method text for more", self.cause())]
 pub struct PhraseError {
     phrase: String,
     words: usize,
     limit: &'static str,
+}
+
+impl PhraseError {
+    /// The message without the way out, which differs among the interfaces.
+    #[doc(hidden)]
+    pub fn cause(&self) -> String {
+        format!("{:?} has {} words, and {}", self.phrase, self.words, self.limit)
+    }
 }
 
 /// A phrase as a query gives it.

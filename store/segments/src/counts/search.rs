@@ -9,16 +9,23 @@ use crate::cpu::dispatch;
 use crate::error::NotListable;
 use crate::tokens::tokens;
 use crate::top::TopK;
+use crate::vocabulary::Lexicon;
 
 impl CountTrie {
     /// Visits the words before the last, the last word and the count of each listed n-gram that fits.
+    /// `goes_on` is asked between groups of siblings, whether or not they fit.
     fn search<E>(
         &self,
         pattern: &[Option<u32>],
+        mut goes_on: impl FnMut() -> Result<(), E>,
         mut visit: impl FnMut(&[u32], u32, u64) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut counts = Vec::new();
         self.trie.search(self.vocabulary.len(), pattern, &mut |path, nodes, last_words| {
+            goes_on()?;
+            if last_words.is_empty() {
+                return Ok(());
+            }
             counts.clear();
             dispatch!(cpu => self.ranks[path.len()].for_each(cpu, nodes.clone(), |count| counts.push(count)));
             last_words
@@ -30,21 +37,29 @@ impl CountTrie {
     }
 
     /// The `k` most frequent n-grams that fit, as counts and words.
-    fn most_frequent(
+    fn most_frequent<E>(
         &self,
         pattern: &[Option<u32>],
         k: usize,
         min_count: u64,
-    ) -> impl Iterator<Item = (u64, Vec<&str>)> {
+        goes_on: impl FnMut() -> Result<(), E>,
+    ) -> Result<impl Iterator<Item = (u64, Vec<&str>)>, E> {
         let mut best = TopK::new(k);
-        let Ok(()) = self.search(pattern, |path, last, count| {
+        self.search(pattern, goes_on, |path, last, count| {
             if count >= min_count && best.may_take(count) {
                 best.offer(count, path.iter().chain([&last]).map(|&word| self.vocabulary.word(word)).collect());
             }
-            Ok::<(), Infallible>(())
-        });
-        best.into_sorted()
+            Ok(())
+        })?;
+        Ok(best.into_sorted())
     }
+}
+
+/// N-grams with their counts.
+type Matches = Vec<(String, u64)>;
+
+fn always<E>() -> Result<(), E> {
+    Ok(())
 }
 
 impl Counts {
@@ -63,7 +78,8 @@ impl Counts {
         let context = &context[context.len().saturating_sub(self.order() - 1)..];
         let fixed = context.iter().map(|word| trie.vocabulary.id(word).map(Some));
         let Some(pattern) = fixed.chain([Some(None)]).collect::<Option<Vec<_>>>() else { return Ok(Vec::new()) };
-        Ok(trie.most_frequent(&pattern, k, 1).map(|(count, words)| (words[context.len()], count)).collect())
+        let Ok(best) = trie.most_frequent(&pattern, k, 1, always::<Infallible>);
+        Ok(best.map(|(count, words)| (words[context.len()], count)).collect())
     }
 
     /// The `k` most frequent n-grams that fit `pattern` and occur at least `min_count` times, the most
@@ -77,6 +93,19 @@ impl Counts {
         k: usize,
         min_count: u64,
     ) -> Result<Vec<(String, u64)>, NotListable> {
+        let Ok(found) = self.matches_while(pattern.as_ref(), k, min_count, always::<Infallible>)?;
+        Ok(found)
+    }
+
+    /// As [`Self::matches`], but ends with the first error of `goes_on`, which is called often.
+    #[doc(hidden)]
+    pub fn matches_while<E>(
+        &self,
+        pattern: &[u8],
+        k: usize,
+        min_count: u64,
+        goes_on: impl FnMut() -> Result<(), E>,
+    ) -> Result<Result<Matches, E>, NotListable> {
         let trie = self.listable()?;
         let parse = |token: &[u8]| match token {
             b"*" => Some(None),
@@ -85,17 +114,20 @@ impl Counts {
             }
             _ => trie.vocabulary.id(token).map(Some),
         };
-        let Some(pattern) = tokens(pattern.as_ref()).map(parse).collect::<Option<Vec<_>>>() else {
-            return Ok(Vec::new());
-        };
-        Ok(trie.most_frequent(&pattern, k, min_count).map(|(count, words)| (words.join(" "), count)).collect())
+        let Some(pattern) = tokens(pattern).map(parse).collect::<Option<Vec<_>>>() else { return Ok(Ok(Vec::new())) };
+        let best = trie.most_frequent(&pattern, k, min_count, goes_on);
+        Ok(best.map(|best| best.map(|(count, words)| (words.join(" "), count)).collect()))
+    }
+
+    #[doc(hidden)]
+    pub fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {
+        Ok(Lexicon(&self.listable()?.vocabulary))
     }
 
     /// The words by id, for [`Self::for_each_ngram`].
     #[doc(hidden)]
     pub fn words(&self) -> Result<Vec<&str>, NotListable> {
-        let vocabulary = &self.listable()?.vocabulary;
-        Ok((0..vocabulary.len()).map(|id| vocabulary.word(id)).collect())
+        Ok(self.lexicon()?.words().collect())
     }
 
     /// Visits the word ids and the count of each n-gram of one order, or of those that start with `first`.
@@ -104,12 +136,21 @@ impl Counts {
         &self,
         order: usize,
         first: Option<u32>,
+        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable> {
+        self.list(&std::iter::once(first).chain(std::iter::repeat(None)).take(order).collect::<Vec<_>>(), visit)
+    }
+
+    /// Visits the word ids and the count of each n-gram that fits a pattern of ids.
+    #[doc(hidden)]
+    pub fn list(
+        &self,
+        pattern: &[Option<u32>],
         mut visit: impl FnMut(&[u32], u64) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable> {
         let trie = self.listable()?;
-        let pattern: Vec<_> = std::iter::once(first).chain(std::iter::repeat(None)).take(order).collect();
         let mut gram = Vec::new();
-        Ok(trie.search(&pattern, |path, last, count| {
+        Ok(trie.search(pattern, always, |path, last, count| {
             gram.clear();
             gram.extend(path.iter().chain([&last]));
             if gram.iter().any(|&word| word >= trie.vocabulary.len()) {

@@ -107,7 +107,7 @@ impl Layout for Hashed {
         }
     }
 
-    fn for_each(&self, _: usize, _: &mut Visitor) -> Result<io::Result<()>, NotListable> {
+    fn for_each(&self, _: &[Option<u32>], _: &mut Visitor) -> Result<io::Result<()>, NotListable> {
         Err(NotListable { remedy: "--lm-layout dash or trie" })
     }
 }

@@ -70,6 +70,6 @@ pub(super) trait Layout {
         scores
     }
 
-    /// Visits the n-grams of one order, blanks included.
-    fn for_each(&self, order: usize, visit: &mut Visitor) -> Result<std::io::Result<()>, NotListable>;
+    /// Visits the n-grams that fit a pattern of ids, blanks included. The pattern is not empty.
+    fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<std::io::Result<()>, NotListable>;
 }

@@ -38,7 +38,7 @@ use crate::grams::{Value, Weights, read_listed};
 use crate::options::{LmLayout, OffsetForm};
 use crate::tokens::{BEGIN, END, UNKNOWN, canonical, tokens};
 use crate::top::TopK;
-use crate::vocabulary::Vocabulary;
+use crate::vocabulary::{Lexicon, Vocabulary};
 
 enum AnyLayout {
     Quantized(Dash<Quantized>),
@@ -264,15 +264,33 @@ impl LanguageModel {
         mut visit: impl FnMut(&[&str], Weights) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable> {
         let mut words = Vec::new();
-        let mut listed_only = |ids: &[u32], weights: Weights| {
-            if weights.is_blank() || (order == 1 && !self.is_listed(ids[0])) {
-                return Ok(());
-            }
+        self.list(&vec![None; order], |ids, weights| {
             words.clear();
             words.extend(ids.iter().map(|&id| self.vocabulary.word(id)));
             visit(&words, weights)
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn lexicon(&self) -> Lexicon<'_> {
+        Lexicon(&self.vocabulary)
+    }
+
+    /// Visits the word ids and the weights of each listed n-gram that fits a pattern of ids.
+    #[doc(hidden)]
+    pub fn list(
+        &self,
+        pattern: &[Option<u32>],
+        mut visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable> {
+        if !(1..=self.order()).contains(&pattern.len()) {
+            return Ok(Ok(()));
+        }
+        let mut listed_only = |ids: &[u32], weights: Weights| {
+            let is_hidden = weights.is_blank() || (ids.len() == 1 && !self.is_listed(ids[0]));
+            if is_hidden { Ok(()) } else { visit(ids, weights) }
         };
-        with_layout!(self, layout => layout.for_each(order, &mut listed_only))
+        with_layout!(self, layout => layout.for_each(pattern, &mut listed_only))
     }
 
     /// The weights of an n-gram, if the model lists it.

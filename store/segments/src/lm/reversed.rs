@@ -134,9 +134,10 @@ impl Layout for Reversed {
         f32::from_bits((cell >> 32) as u32)
     }
 
-    fn for_each(&self, order: usize, visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
-        let mut gram = Vec::new();
-        Ok(self.trie.search(self.unigrams.len, &vec![None; order], &mut |later, nodes, first_words| {
+    fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
+        let (mut gram, order) = (Vec::new(), pattern.len());
+        let backwards: Vec<_> = pattern.iter().rev().copied().collect();
+        Ok(self.trie.search(self.unigrams.len, &backwards, &mut |later, nodes, first_words| {
             nodes.zip(first_words).try_for_each(|(node, &first)| {
                 gram.clear();
                 gram.extend([first].iter().chain(later.iter().rev()));

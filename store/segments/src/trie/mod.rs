@@ -216,7 +216,8 @@ impl Trie {
     }
 
     /// Visits the n-grams that fit `pattern`, in the order of their word ids, as groups of siblings:
-    /// the words before the last, the nodes, and the last words. A fixed word visits one child only.
+    /// the words before the last, the nodes, and the last words. A fixed word visits one child only. A dead end is
+    /// visited as an empty group, so that the visitor can stop a search that finds nothing.
     pub(crate) fn search<E>(
         &self,
         words: u32,
@@ -272,13 +273,13 @@ impl Search<'_> {
         let mut found = std::mem::take(&mut self.buffers[depth]);
         found.clear();
         let nodes = crate::cpu::dispatch!(cpu => self.candidates(cpu, parent, &mut found));
-        if depth + 1 < self.pattern.len() {
+        if depth + 1 < self.pattern.len() && !found.is_empty() {
             for (node, &word) in nodes.zip(&found) {
                 self.path.push(word);
                 self.descend(node, visit)?;
                 self.path.pop();
             }
-        } else if !found.is_empty() {
+        } else {
             visit(&self.path, nodes, &found)?;
         }
         self.buffers[depth] = found;

@@ -73,6 +73,25 @@ impl<S: AsRef<str>> FromIterator<S> for Words {
     }
 }
 
+/// The words of a segment, for reading the ids that a listing gives.
+#[derive(Clone, Copy)]
+pub struct Lexicon<'a>(pub(crate) &'a Vocabulary);
+
+impl<'a> Lexicon<'a> {
+    /// The id of exactly this word.
+    pub fn id(self, word: &str) -> Option<u32> {
+        self.0.id(word.as_bytes())
+    }
+
+    pub fn word(self, id: u32) -> &'a str {
+        self.0.word(id)
+    }
+
+    pub fn words(self) -> impl Iterator<Item = &'a str> {
+        (0..self.0.len()).map(move |id| self.word(id))
+    }
+}
+
 pub(crate) struct Vocabulary {
     seed: u64,
     text: Section,

@@ -126,21 +126,27 @@ impl<O: OpenOffsets> Dash<O> {
         extend(if level == 0 { extend(self.seed, cell) } else { cell }, word.into())
     }
 
-    /// Visits the n-grams of `order` that start with `path`, whose state is `cell`.
-    fn descend(&self, path: &mut Vec<u32>, cell: u64, order: usize, visit: &mut Visitor) -> io::Result<()> {
+    /// Visits the n-grams that fit `pattern` and start with `path`, whose state is `cell`.
+    fn descend(&self, path: &mut Vec<u32>, cell: u64, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let level = path.len() - 1;
         let Some(state) = self.locate(Scalar, level, cell) else { return Ok(()) };
         let mut arcs = Vec::new();
-        state.arcs.for_each(state.span, |word, value| arcs.push((word, value)));
+        match pattern[path.len()] {
+            Some(word) => {
+                let value = state.arcs.find(Scalar, state.span, state.arcs.first_group(state.span, word), word);
+                arcs.extend((value != Arcs::ABSENT).then_some((word, value)));
+            }
+            None => state.arcs.for_each(state.span, |word, value| arcs.push((word, value))),
+        }
         arcs.sort_unstable();
         for (word, value) in arcs {
             let next = state.arcs.leads_to_state(value).then(|| self.extend_cell(level, cell, word));
             path.push(word);
-            if path.len() == order {
+            if path.len() == pattern.len() {
                 let backoff = next.map_or(0.0, |cell| self.backoff(level + 1, cell));
                 visit(path, Weights { logprob: state.arcs.logprob(value), backoff })?;
             } else if let Some(cell) = next {
-                self.descend(path, cell, order, visit)?;
+                self.descend(path, cell, pattern, visit)?;
             }
             path.pop();
         }
@@ -208,10 +214,10 @@ impl<O: OpenOffsets> Layout for Dash<O> {
         scores
     }
 
-    fn for_each(&self, order: usize, visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
-        Ok((0..self.unigrams.len).try_for_each(|word| {
-            if order > 1 {
-                return self.descend(&mut vec![word], word.into(), order, visit);
+    fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
+        Ok(pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1).try_for_each(|word| {
+            if pattern.len() > 1 {
+                return self.descend(&mut vec![word], word.into(), pattern, visit);
             }
             let backoff = self.backoff(0, word.into());
             visit(&[word], Weights { logprob: self.unigrams.score(word).logprob, backoff })

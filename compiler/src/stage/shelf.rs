@@ -1,0 +1,128 @@
+//! A folder of staged shards, and which input each was made from.
+//!
+//! Beside its Parquet, a shard's folder has a file `source-HASH.json` for each input that gave it. An input is
+//! known again by its size, inode and times, which cost nothing, or else by a hash of its stored bytes.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+
+use super::record::{Staged, read_json, write_json};
+use crate::error::Result;
+use crate::input::{Shard, Source};
+use crate::options::Reading;
+use crate::recipe::{RELEASE, hash_of};
+
+const MARK: &str = "source-";
+
+/// How to know an input again. Both keys include how it was read.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Mark {
+    name: String,
+    bytes: u64,
+    stamp: Option<String>,
+    content: String,
+}
+
+fn key(shard: &Shard, reading: &Reading, sources: &[String]) -> String {
+    let Reading { encoding, tokenize, years, keep_tags, .. } = reading;
+    let columns: Vec<_> = shard.sources.iter().map(Source::columns_read).collect();
+    hash_of((
+        RELEASE,
+        &shard.syntax,
+        columns,
+        encoding.map(|encoding| encoding.name()),
+        tokenize,
+        years,
+        keep_tags,
+        sources,
+    ))
+}
+
+fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
+    let stamps: Option<Vec<_>> = shard.sources.iter().map(Source::settled_stamp).collect();
+    Some(key(shard, reading, &stamps?))
+}
+
+impl Mark {
+    /// Reads all of the shard's files. `None` for a pipe.
+    pub(super) fn of(shard: &Shard, reading: &Reading) -> Result<Option<Self>> {
+        let digests: Option<Vec<_>> = shard.sources.iter().map(Source::digest).collect::<Result<_>>()?;
+        Ok(digests.map(|digests| Self {
+            name: shard.name(),
+            bytes: shard.bytes(),
+            stamp: stamp_key(shard, reading),
+            content: key(shard, reading, &digests),
+        }))
+    }
+
+    pub(super) fn write(&self, folder: &Path) -> io::Result<()> {
+        write_json(&folder.join(format!("{MARK}{}.json", hash_of(&self.name))), self)
+    }
+}
+
+pub(crate) struct Shelf {
+    folder: PathBuf,
+    /// The shards' folders, by either key of their marks.
+    by_key: HashMap<String, PathBuf>,
+    sizes: HashSet<u64>,
+    /// Keeps two lanes with the same content from replacing each other's shard.
+    adding: Mutex<()>,
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten()
+}
+
+impl Shelf {
+    /// What cannot be read is left out, and so is parsed again.
+    pub(crate) fn open(folder: &Path) -> Self {
+        let (mut by_key, mut sizes) = (HashMap::new(), HashSet::new());
+        for shard in entries(folder).map(|entry| entry.path()) {
+            let marks =
+                entries(&shard).filter(|entry| entry.file_name().as_encoded_bytes().starts_with(MARK.as_bytes()));
+            for mark in marks.filter_map(|entry| read_json::<Mark>(&entry.path())) {
+                by_key.extend(mark.stamp.into_iter().chain([mark.content]).map(|key| (key, shard.clone())));
+                sizes.insert(mark.bytes);
+            }
+        }
+        Self { folder: folder.to_owned(), by_key, sizes, adding: Mutex::default() }
+    }
+
+    /// The staged form of an input, whose files are yet to be checked.
+    pub(crate) fn recall(&self, shard: &Shard, reading: &Reading) -> Result<Option<Staged>> {
+        let load = |key: &String| self.by_key.get(key).and_then(|folder| Staged::load(folder));
+        let mut found = stamp_key(shard, reading).as_ref().and_then(load);
+        if found.is_none()
+            && self.sizes.contains(&shard.bytes())
+            && let Some(mark) = Mark::of(shard, reading)?
+        {
+            // Without the new stamp, the next run only has to read the input again.
+            found = load(&mark.content).inspect(|staged| drop(mark.write(&staged.folder)));
+        }
+        Ok(found.map(|staged| staged.named(shard.name())))
+    }
+
+    /// Moves a shard that has just been staged in, unless the same is there already.
+    pub(super) fn add(&self, staged: Staged, mark: Option<&Mark>) -> Result<Staged> {
+        let (_adding, place) = (self.adding.lock().expect("no holder panics"), self.folder.join(&staged.input.staged));
+        let present = || Staged::load(&place).filter(Staged::is_whole);
+        let kept = match present() {
+            Some(present) => present,
+            None => {
+                let _ = fs::remove_dir_all(&place);
+                match fs::rename(&staged.folder, &place) {
+                    // Another process may have staged the same content meanwhile.
+                    Err(error) => present().ok_or(error)?,
+                    Ok(()) => Staged::load(&place).ok_or_else(|| io::Error::other("a staged shard has vanished"))?,
+                }
+            }
+        };
+        mark.map_or(Ok(()), |mark| mark.write(&place))?;
+        Ok(kept.named(staged.input.name))
+    }
+}

@@ -1,0 +1,36 @@
+//! What the store holds, without the paths of its inputs.
+
+use std::path::Path;
+
+use gramstore_reader::Snapshot;
+use gramstore_reader::internal::{described_versions, read_descriptor};
+use gramstore_schemas::paths::StorePaths;
+
+use crate::error::Result;
+use crate::messages::{Segment, Version};
+
+/// The latest `most` versions, from the oldest on. One that is collected meanwhile is left out.
+pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
+    let paths = StorePaths::new(store);
+    let numbers = described_versions(&paths)?;
+    let descriptors = numbers[numbers.len().saturating_sub(most)..]
+        .iter()
+        .filter_map(|&version| read_descriptor(&paths, version).ok());
+    let versions = descriptors.map(|descriptor| Version {
+        version: descriptor.version,
+        segments: descriptor.segments.keys().map(|kind| kind.name()).collect(),
+        bytes: descriptor.segments.values().map(|segment| segment.bytes).sum(),
+        created: descriptor.created,
+    });
+    Ok(versions.collect())
+}
+
+pub(crate) fn segments(snapshot: &Snapshot) -> Vec<Segment> {
+    let segments = snapshot.descriptor().segments.iter().map(|(&kind, segment)| Segment {
+        kind: kind.name(),
+        bytes: segment.bytes,
+        ngrams: snapshot.ngram_counts(kind).to_vec(),
+        components: snapshot.files()[&kind].components(),
+    });
+    segments.collect()
+}

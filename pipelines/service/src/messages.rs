@@ -1,0 +1,218 @@
+//! The bodies of requests and replies. Their comments go into the OpenAPI description.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+fn yes() -> bool {
+    true
+}
+
+fn ten() -> usize {
+    10
+}
+
+/// One result for each query, in order, and all from one version.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "{T}Reply")]
+pub(crate) struct Reply<T> {
+    pub(crate) version: u64,
+    pub(crate) results: Vec<T>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ScoreRequest {
+    /// Tokens are split on space, tab, CR and LF.
+    pub(crate) sentences: Vec<String>,
+    /// Also list each token.
+    #[serde(default)]
+    pub(crate) words: bool,
+    /// Start from the marker of a sentence's start, not from the empty history.
+    #[serde(default = "yes")]
+    pub(crate) bos: bool,
+    /// Score the marker of a sentence's end.
+    #[serde(default = "yes")]
+    pub(crate) eos: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Score {
+    /// The log10 probability.
+    pub(crate) logprob: f64,
+    pub(crate) tokens: usize,
+    /// The tokens that the model lacks.
+    pub(crate) oovs: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) words: Option<Vec<Token>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Token {
+    pub(crate) word: String,
+    pub(crate) logprob: f32,
+    /// The length of the n-gram that matched.
+    pub(crate) order: u32,
+    pub(crate) oov: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct CountRequest {
+    pub(crate) grams: Vec<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Count {
+    pub(crate) gram: String,
+    /// 0 if the n-gram is absent.
+    pub(crate) count: u64,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NextRequest {
+    /// The words so far.
+    pub(crate) contexts: Vec<String>,
+    /// How many words to list for each.
+    #[serde(default = "ten")]
+    pub(crate) k: usize,
+    /// By default probability if the version has an lm, and else count.
+    pub(crate) by: Option<Ranking>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Ranking {
+    Probability,
+    Count,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Next {
+    pub(crate) context: String,
+    /// The best first.
+    pub(crate) words: Vec<NextWord>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum NextWord {
+    Probable { word: String, logprob: f32, order: u32 },
+    Counted { word: String, count: u64 },
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct MatchRequest {
+    /// Words, with * for any one word.
+    pub(crate) patterns: Vec<String>,
+    /// How many n-grams to list for each.
+    #[serde(default = "ten")]
+    pub(crate) k: usize,
+    /// Leave out n-grams with a lower count.
+    #[serde(default)]
+    pub(crate) min_count: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Match {
+    pub(crate) pattern: String,
+    /// The most frequent first.
+    pub(crate) matches: Vec<Count>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RelatedRequest {
+    pub(crate) pairs: Vec<[String; 2]>,
+    #[serde(default)]
+    pub(crate) method: Method,
+    /// Also list the strongest shared contexts. Only for trwp.
+    #[serde(default)]
+    pub(crate) explain: bool,
+    /// How many contexts to list for each.
+    #[serde(default = "ten")]
+    pub(crate) k: usize,
+}
+
+/// trwp is for phrases of one or two words, gtm for words, and text for anything longer.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Method {
+    #[default]
+    Trwp,
+    Gtm,
+    Text,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Related {
+    pub(crate) a: String,
+    pub(crate) b: String,
+    /// From 0 to 1.
+    pub(crate) score: f64,
+    /// The sides that the corpus lacks.
+    pub(crate) unknown: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) explanation: Option<Explanation>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Explanation {
+    /// The two phrases, lower-cased and stemmed.
+    pub(crate) phrases: [String; 2],
+    /// How many contexts they share.
+    pub(crate) shared: usize,
+    pub(crate) strongest: Vec<SharedContext>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct SharedContext {
+    pub(crate) context: String,
+    pub(crate) counts: [u64; 2],
+    pub(crate) strength: f64,
+    /// Whether it counts towards the score: its strength is within one standard deviation of the mean.
+    pub(crate) kept: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Version {
+    pub(crate) version: u64,
+    /// RFC 3339, in UTC.
+    pub(crate) created: String,
+    pub(crate) segments: Vec<&'static str>,
+    pub(crate) bytes: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Segment {
+    /// lm, counts or contexts.
+    pub(crate) kind: &'static str,
+    pub(crate) bytes: u64,
+    /// For each order, from the unigrams on.
+    pub(crate) ngrams: Vec<u64>,
+    /// The bytes of each part.
+    pub(crate) components: BTreeMap<String, u64>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Health {
+    pub(crate) status: &'static str,
+    /// The version being served.
+    pub(crate) version: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct ErrorReply {
+    pub(crate) error: ErrorDetail,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct ErrorDetail {
+    /// For programs. There may be more codes in later releases.
+    pub(crate) code: &'static str,
+    /// For people.
+    pub(crate) message: String,
+}

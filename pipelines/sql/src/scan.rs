@@ -1,0 +1,137 @@
+//! A table of the store in a query plan.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
+use gramstore_tables::{Scan, Selection, Table};
+
+use crate::{external, pushdown};
+
+pub(crate) struct StoreTable {
+    pub(crate) label: String,
+    pub(crate) table: Arc<dyn Table>,
+}
+
+impl fmt::Debug for StoreTable {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.label)
+    }
+}
+
+#[async_trait]
+impl TableProvider for StoreTable {
+    fn schema(&self) -> SchemaRef {
+        self.table.schema()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
+        let selectable = self.table.selectable();
+        Ok(filters.iter().map(|filter| pushdown::apply(filter, &selectable, &mut Selection::default())).collect())
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (mut selection, selectable) = (Selection::default(), self.table.selectable());
+        for filter in filters {
+            pushdown::apply(filter, &selectable, &mut selection);
+        }
+        // With a limit, one partition reads no more than it must, and gives the same rows each time.
+        let pieces = self.table.pieces(&selection);
+        let count = if limit.is_some() { 1 } else { pieces.len().clamp(1, session.config().target_partitions()) };
+        let partitions = (0..count).map(|first| pieces.iter().skip(first).step_by(count).copied().collect()).collect();
+
+        let columns = projection.cloned().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
+        let properties = Arc::new(PlanProperties::new(
+            EquivalenceProperties::new(Arc::new(self.schema().project(&columns)?)),
+            Partitioning::UnknownPartitioning(count),
+            EmissionType::Incremental,
+            Boundedness::Bounded,
+        ));
+        let scan = Arc::new(Scan { table: self.table.clone(), columns, selection, limit });
+        Ok(Arc::new(StoreScan { label: self.label.clone(), scan, partitions, properties }))
+    }
+}
+
+struct StoreScan {
+    label: String,
+    scan: Arc<Scan>,
+    /// The pieces of each.
+    partitions: Vec<Vec<usize>>,
+    properties: Arc<PlanProperties>,
+}
+
+impl fmt::Debug for StoreScan {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.fmt_as(DisplayFormatType::Default, out)
+    }
+}
+
+impl DisplayAs for StoreScan {
+    fn fmt_as(&self, format: DisplayFormatType, out: &mut fmt::Formatter) -> fmt::Result {
+        let columns: Vec<_> = self.schema().fields().iter().map(|field| field.name().clone()).collect();
+        let facts = [
+            format!("table={}", self.label),
+            format!("columns=[{}]", columns.join(", ")),
+            format!("search={}", self.scan.selection),
+        ];
+        let facts: Vec<_> = facts.into_iter().chain(self.scan.limit.map(|limit| format!("limit={limit}"))).collect();
+        match format {
+            DisplayFormatType::TreeRender => out.write_str(&facts.join("\n").replace(" = ", " is ")),
+            _ => write!(out, "{}: {}", self.name(), facts.join(", ")),
+        }
+    }
+}
+
+impl ExecutionPlan for StoreScan {
+    fn name(&self) -> &str {
+        "StoreScan"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        Vec::new()
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(self: Arc<Self>, _: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(self)
+    }
+
+    fn execute(&self, partition: usize, _: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+        let mut stream = RecordBatchReceiverStreamBuilder::new(self.schema(), 2);
+        let (scan, pieces, sender) = (self.scan.clone(), self.partitions[partition].clone(), stream.tx());
+        stream.spawn_blocking(move || {
+            scan.run(&pieces, &mut |batch| sender.blocking_send(Ok(batch)).is_ok()).map_err(external)
+        });
+        Ok(stream.build())
+    }
+}

@@ -1,0 +1,28 @@
+//! Text as statements.
+
+use anyhow::{Result, ensure};
+use datafusion::sql::parser::{self, DFParser};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+
+pub struct Statement(pub(crate) parser::Statement);
+
+pub fn parse(script: &str) -> Result<Vec<Statement>> {
+    Ok(DFParser::parse_sql(script).map_err(crate::plain)?.into_iter().map(Statement).collect())
+}
+
+pub(crate) fn parse_one(query: &str) -> Result<Statement> {
+    let mut statements = parse(query)?;
+    ensure!(statements.len() == 1, "expected one statement, found {}", statements.len());
+    Ok(statements.remove(0))
+}
+
+pub fn check_syntax(query: &str) -> Result<()> {
+    parse_one(query).map(drop)
+}
+
+/// Whether the text ends in a semicolon outside of quotes and comments.
+pub fn is_complete(script: &str) -> bool {
+    let tokens = Tokenizer::new(&GenericDialect {}, script).tokenize().unwrap_or_default();
+    tokens.into_iter().rfind(|token| !matches!(token, Token::Whitespace(_))) == Some(Token::SemiColon)
+}

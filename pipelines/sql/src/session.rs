@@ -1,0 +1,140 @@
+//! A DataFusion context for a store, behind blocking calls.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Result, bail, ensure};
+use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::execution::memory_pool::FairSpillPool;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, SessionStateDefaults};
+use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
+use futures::TryStreamExt;
+use gramstore_reader::Snapshot;
+use gramstore_tables::Version;
+use tokio::runtime::Runtime;
+
+use crate::catalog::StoreCatalog;
+use crate::script::{Statement, parse_one};
+use crate::{functions, plain};
+
+/// Unoptimised planning has large stack frames.
+const STACK: usize = 64 << 20;
+
+pub struct Resources {
+    pub threads: usize,
+    /// For sorts, joins and groups, in bytes.
+    pub memory: usize,
+    /// Where they spill.
+    pub temp: Option<PathBuf>,
+}
+
+pub struct Session {
+    context: SessionContext,
+    options: SQLOptions,
+    /// Always there until the session is dropped.
+    runtime: Option<Runtime>,
+}
+
+impl Drop for Session {
+    /// A scan whose query has ended may still be searching for its next row.
+    fn drop(&mut self) {
+        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+    }
+}
+
+impl Session {
+    pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
+        Self::new(Version::new(store.to_owned(), snapshot), None, SQLOptions::new(), resources)
+    }
+
+    /// A session that only reads. Its tables are those of `new`, and the schema `previous` has the other version's.
+    pub fn for_gates(new: Version, previous: Version, resources: &Resources) -> Result<Self> {
+        let options = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
+        Self::new(new, Some(previous), options, resources)
+    }
+
+    fn new(version: Version, previous: Option<Version>, options: SQLOptions, resources: &Resources) -> Result<Self> {
+        let config = SessionConfig::new()
+            .with_target_partitions(resources.threads)
+            .with_information_schema(true)
+            .with_create_default_catalog_and_schema(false)
+            .with_default_catalog_and_schema("gramstore", "public");
+        let mut environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(resources.memory)));
+        if let Some(folder) = &resources.temp {
+            environment = environment.with_temp_file_path(folder);
+        }
+        let planners =
+            [functions::signed_differences()].into_iter().chain(SessionStateDefaults::default_expr_planners());
+        let state = SessionStateBuilder::new()
+            .with_config(config)
+            .with_runtime_env(environment.build_arc().map_err(plain)?)
+            .with_default_features()
+            .with_expr_planners(planners.collect());
+        let context = SessionContext::new_with_state(state.build());
+        functions::all(&version.snapshot).for_each(|function| context.register_udf(function));
+        context.register_catalog("gramstore", Arc::new(StoreCatalog::new(version, previous)));
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(resources.threads)
+            .thread_stack_size(STACK)
+            .enable_all()
+            .build()?;
+        Ok(Self { context: context.enable_url_table(), options, runtime: Some(runtime) })
+    }
+
+    /// With `is_interruptible`, Ctrl-C ends the wait instead of the process, from then on.
+    fn wait<T>(&self, is_interruptible: bool, work: impl Future<Output = Result<T>>) -> Result<T> {
+        self.runtime.as_ref().expect("it is not dropped").block_on(async {
+            tokio::select! {
+                result = work => result,
+                _ = tokio::signal::ctrl_c(), if is_interruptible => bail!("interrupted"),
+            }
+        })
+    }
+
+    pub fn execute(&self, statement: Statement, is_interruptible: bool) -> Result<Results<'_>> {
+        let (context, options) = (self.context.clone(), self.options);
+        let start = async move {
+            let plan = context.state().statement_to_plan(statement.0).await?;
+            options.verify_plan(&plan)?;
+            context.execute_logical_plan(plan).await?.execute_stream().await
+        };
+        // As a task it has a worker's stack, and dropping its handle ends it.
+        let task = async { datafusion::common::runtime::SpawnedTask::spawn(start).join().await?.map_err(plain) };
+        Ok(Results { session: self, stream: self.wait(is_interruptible, task)?, is_interruptible })
+    }
+
+    /// Fails unless the query gives the one value true.
+    pub fn assert(&self, query: &str) -> Result<()> {
+        const EXPECTED: &str = "expected one row with one boolean";
+        let (mut results, mut values) = (self.execute(parse_one(query)?, false)?, Vec::new());
+        while values.len() < 2
+            && let Some(batch) = results.next_batch()?
+        {
+            let [column] = batch.columns() else { bail!("{EXPECTED}, found {} columns", batch.num_columns()) };
+            let Some(column) = column.as_boolean_opt() else { bail!("{EXPECTED}, found {}", column.data_type()) };
+            values.extend(column);
+        }
+        ensure!(values.len() == 1, "{EXPECTED}, found {} rows", if values.is_empty() { "no" } else { "more" });
+        ensure!(values[0] == Some(true), "it gave {}", if values[0].is_some() { "false" } else { "null" });
+        Ok(())
+    }
+}
+
+/// The rows of one statement. Dropping this ends it.
+pub struct Results<'a> {
+    session: &'a Session,
+    stream: SendableRecordBatchStream,
+    is_interruptible: bool,
+}
+
+impl Results<'_> {
+    pub fn schema(&self) -> SchemaRef {
+        self.stream.schema()
+    }
+
+    pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        self.session.wait(self.is_interruptible, async { self.stream.try_next().await.map_err(plain) })
+    }
+}

@@ -1,0 +1,170 @@
+//! The flags of `build`, which are also the keys of a job.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use gramstore_compiler::{ContextsOptions, Encoding, Format, Options, Prune, Reading};
+use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_segments::contexts::Normalizer;
+use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::lm::EXACT_BITS;
+use gramstore_segments::options::{
+    Codec, CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, MOST_REMAP, OffsetForm,
+};
+
+use crate::arguments::{Threads, one_of};
+use crate::memory;
+use crate::output::Output;
+
+const INPUT: &str = "Input";
+const LAYOUT: &str = "Layout";
+const RELATEDNESS: &str = "Relatedness";
+
+#[derive(Args)]
+pub(crate) struct ReadingFlags {
+    /// The format of all inputs; auto tells each by its content
+    #[arg(long, help_heading = INPUT, default_value = "auto", value_parser = one_of(Format::ALL, Format::name))]
+    format: Format,
+    /// Split punctuation off the words of text
+    #[arg(long, help_heading = INPUT)]
+    tokenize: bool,
+    /// The encoding of files without a byte-order mark, such as windows-1252 [default: utf-8]
+    #[arg(long, help_heading = INPUT, value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// Set up to this many malformed lines aside instead of stopping
+    #[arg(long, help_heading = INPUT, value_name = "N", default_value_t = 0)]
+    max_bad_lines: u64,
+    /// The years of Google Books to sum, such as 1950-2000, 1990- or 2008 [default: all]
+    #[arg(long, help_heading = INPUT, value_name = "FIRST-LAST", allow_hyphen_values = true, value_parser = years)]
+    years: Option<RangeInclusive<u64>>,
+    /// Keep the rows of Google Books that have part-of-speech tags
+    #[arg(long, help_heading = INPUT)]
+    keep_tags: bool,
+}
+
+impl ReadingFlags {
+    pub(crate) fn reading(&self) -> Reading {
+        let Self { format, encoding, tokenize, keep_tags, max_bad_lines, .. } = *self;
+        Reading { format, encoding, tokenize, years: self.years.clone(), keep_tags, max_bad_lines }
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct BuildFlags {
+    /// The folder of the store, which is created if need be
+    pub(crate) store: PathBuf,
+    /// Files, folders or globs; - is standard input
+    #[arg(required = true)]
+    inputs: Vec<PathBuf>,
+    /// What to build [default: lm from ARPA; counts and contexts from counts; all three from text]
+    #[arg(long, value_delimiter = ',', value_parser = one_of(SegmentKind::ALL, SegmentKind::name))]
+    segments: Vec<SegmentKind>,
+    /// The longest n-gram [default: the input's own; 5 for text]
+    #[arg(long, value_parser = up_to(1, MAX_ORDER))]
+    order: Option<usize>,
+    /// For each order, drop n-grams whose count is at or below this; the last number repeats
+    #[arg(long, value_delimiter = ',', value_name = "COUNTS")]
+    prune: Vec<u64>,
+    /// The most memory to use, such as 512M [default: half of what the process may use]
+    #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
+    memory: Option<usize>,
+    /// Where data goes that does not fit in memory [default: inside the store]
+    #[arg(long, value_name = "FOLDER")]
+    pub(crate) temp_dir: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) threads: Threads,
+    #[command(flatten)]
+    pub(crate) output: Output,
+    /// Show no progress, only warnings
+    #[arg(long, short)]
+    pub(crate) quiet: bool,
+
+    #[command(flatten)]
+    reading: ReadingFlags,
+
+    /// dash is the fastest, and trie the smallest
+    #[arg(long, help_heading = LAYOUT, default_value = "dash", value_parser = one_of(LmLayout::ALL, LmLayout::name))]
+    lm_layout: LmLayout,
+    /// How the dash layout stores its offsets
+    #[arg(long, help_heading = LAYOUT, default_value = "quantized", value_parser = one_of(OffsetForm::ALL, OffsetForm::name))]
+    lm_offsets: OffsetForm,
+    /// Bits for each weight: 32 is exact, and 2 to 24 are binned
+    #[arg(long, help_heading = LAYOUT, value_name = "BITS", default_value_t = EXACT_BITS, value_parser = weight_bits)]
+    lm_bits: u32,
+    /// The context length by which the trie layout remaps word ids: 0, 1 or 2
+    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = MOST_REMAP, value_parser = up_to(0, MOST_REMAP))]
+    lm_remap: usize,
+    /// pef is the smallest; hash is the fastest, but cannot be listed
+    #[arg(long, help_heading = LAYOUT, default_value = "pef", value_parser = one_of(CountsLayout::ALL, CountsLayout::name))]
+    counts_layout: CountsLayout,
+    /// The context length by which a count trie remaps word ids: 0, 1 or 2. Longer is smaller and slower
+    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = up_to(0, MOST_REMAP))]
+    counts_remap: usize,
+    /// The size of a fingerprint in the hash layouts
+    #[arg(long, help_heading = LAYOUT, value_name = "BYTES", default_value = "8", value_parser = one_of(Fingerprint::ALL, Fingerprint::name))]
+    fingerprint_bytes: Fingerprint,
+    /// How context arrays are compressed
+    #[arg(long, help_heading = LAYOUT, default_value = "hybrid", value_parser = one_of(Codec::ALL, Codec::name))]
+    contexts_codec: Codec,
+
+    /// The Snowball stemmer for contexts
+    #[arg(long, help_heading = RELATEDNESS, default_value = "english", value_parser = PossibleValuesParser::new(Normalizer::names()))]
+    stemmer: String,
+    /// A file of stop words [default: a built-in English list]
+    #[arg(long, help_heading = RELATEDNESS, value_name = "FILE")]
+    stop_words: Option<PathBuf>,
+    /// N in the TrWP score [default: the sum of the unigram counts]
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    corpus_size: Option<u64>,
+}
+
+fn up_to(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+    (least as u64..=most as u64).into()
+}
+
+fn weight_bits(text: &str) -> Result<u32, &'static str> {
+    text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
+}
+
+fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
+    let (first, last) = text.split_once("..").or(text.split_once(['-', ':'])).unwrap_or((text, text));
+    let year = |text: &str, open: u64| if text.is_empty() { Some(open) } else { text.parse().ok() };
+    let range = year(first, 0).zip(year(last, u64::MAX)).map(|(first, last)| first..=last);
+    range.filter(|range| !range.is_empty()).ok_or("expected years such as 1950-2000, 1990- or 2008")
+}
+
+impl BuildFlags {
+    pub(super) fn options(&self) -> Options {
+        let Self { fingerprint_bytes: fingerprint, corpus_size, .. } = *self;
+        Options {
+            inputs: self.inputs.clone(),
+            reading: self.reading.reading(),
+            segments: self.segments.clone(),
+            order: self.order,
+            prune: Prune(self.prune.clone()),
+            lm: LmOptions {
+                layout: self.lm_layout,
+                offsets: self.lm_offsets,
+                bits: self.lm_bits,
+                remap: self.lm_remap,
+                fingerprint,
+            },
+            counts: CountsOptions { layout: self.counts_layout, remap: self.counts_remap, fingerprint },
+            contexts: ContextsOptions {
+                codec: self.contexts_codec,
+                stemmer: self.stemmer.clone(),
+                stop_words: self.stop_words.clone(),
+                corpus_size,
+            },
+            memory: self.memory.unwrap_or_else(|| memory::available() / 2),
+        }
+    }
+}

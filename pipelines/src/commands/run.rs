@@ -1,0 +1,45 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+
+use crate::building::{self, Schedule};
+use crate::job::{self, Job};
+use crate::output::Output;
+
+/// Build as a job file says: only what has changed, and only if the result passes its gates
+#[derive(Args)]
+pub(crate) struct Run {
+    /// The job file, in TOML. Each flag of build is a key there
+    #[arg(required_unless_present = "schema")]
+    job: Option<PathBuf>,
+    /// Parse and build everything again, and publish even if nothing is new
+    #[arg(long)]
+    force: bool,
+    /// Publish without checking the gates
+    #[arg(long)]
+    no_gates: bool,
+    /// Print the JSON Schema of a job file
+    #[arg(long, exclusive = true)]
+    schema: bool,
+    #[command(flatten)]
+    output: Output,
+    /// Show no progress, only warnings
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+impl Run {
+    pub(crate) fn run(self) -> Result<()> {
+        let Some(file) = self.job else { return self.output.print([(format!("{:#}", job::schema()), job::schema())]) };
+        let (Job { mut flags, keep }, gates) = job::read(&file)?;
+        flags.quiet |= self.quiet;
+        flags.output.json |= self.output.json;
+        // Every path of a job is relative to its file, also those in patterns and in SQL.
+        let file = std::path::absolute(file)?;
+        let folder = file.parent().unwrap_or(&file);
+        std::env::set_current_dir(folder).with_context(|| folder.display().to_string())?;
+        let (job, gates) = (Some(file.display().to_string()), (!self.no_gates).then_some(gates));
+        building::run(&flags, &Schedule { job, is_incremental: !self.force, gates, keep })
+    }
+}

@@ -1,0 +1,121 @@
+use std::env;
+use std::net::{SocketAddr, TcpListener};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use gramstore_reader::{Loading, Options};
+use gramstore_service::{Limits, Served, Service};
+use serde_json::json;
+
+use crate::arguments::{Source, Threads, one_of, seconds};
+use crate::memory;
+use crate::output::{Output, tell};
+
+const LIMITS: &str = "Limits";
+const TOKEN_VARIABLE: &str = "GRAMSTORE_TOKEN";
+const LOADINGS: &[(&str, Loading)] = &[("lazy", Loading::Lazy), ("preload", Loading::Preload), ("copy", Loading::Copy)];
+
+/// Answer queries over HTTP, and move to each new version without a pause
+#[derive(Args)]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    source: Source,
+    /// The address and port. Port 0 takes any that is free
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
+    listen: String,
+    /// A file with the bearer token that requests must have [default: the value of GRAMSTORE_TOKEN, or none]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// How often to look for a new version
+    #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
+    poll: Duration,
+    /// How segments get into memory. copy is safe on a network file system
+    #[arg(long, default_value = "preload", value_parser = one_of(LOADINGS, |(name, _)| name))]
+    loading: (&'static str, Loading),
+    #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
+    output: Output,
+
+    /// The largest request body
+    #[arg(long, help_heading = LIMITS, value_name = "SIZE", default_value = "1M", value_parser = memory::parse_small)]
+    max_body: usize,
+    /// The most queries in a request
+    #[arg(long, help_heading = LIMITS, value_name = "N", default_value = "10000")]
+    max_batch: NonZeroUsize,
+    /// The most words, n-grams or contexts that a request may ask to have listed
+    #[arg(long, help_heading = LIMITS, value_name = "N", default_value = "100000")]
+    max_results: NonZeroUsize,
+    /// The longest that a request may take, from its headers to its answer
+    #[arg(long, help_heading = LIMITS, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    timeout: Duration,
+}
+
+impl Serve {
+    fn token(&self) -> Result<Option<String>> {
+        let (place, token) = match (&self.token_file, env::var_os(TOKEN_VARIABLE)) {
+            (Some(file), _) => {
+                (file.display().to_string(), std::fs::read_to_string(file).with_context(|| file.display().to_string())?)
+            }
+            (None, Some(token)) => (TOKEN_VARIABLE.to_owned(), token.to_string_lossy().into_owned()),
+            (None, None) => return Ok(None),
+        };
+        // An empty secret is a mistake in the deployment, and must not leave the service open.
+        let token = token.trim_start_matches('\u{FEFF}').trim();
+        let is_valid = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
+        ensure!(is_valid, "{place}: a token must be one word of printable ASCII");
+        Ok(Some(token.to_owned()))
+    }
+
+    pub(crate) fn run(self) -> Result<()> {
+        let (token, options) = (self.token()?, Options::default().loading(self.loading.1).verify(true));
+        let served = match self.source.at {
+            Some(_) => Served::Pinned(self.source.open_with(options)?),
+            None => Served::Followed(options.open(&self.source.store)?, self.poll),
+        };
+        let listener = TcpListener::bind(&self.listen).map_err(|error| {
+            anyhow::anyhow!(
+                "cannot listen on {}: {error}\n  help: give --listen a free address and port, such as 127.0.0.1:8081",
+                self.listen
+            )
+        })?;
+        let address = listener.local_addr()?;
+        exposure(address, token.is_some()).into_iter().for_each(tell);
+        let limits = Limits {
+            body: self.max_body,
+            batch: self.max_batch.get(),
+            results: self.max_results.get(),
+            time: self.timeout,
+        };
+        let service = Service { store: self.source.store, served, token, limits, threads: self.threads.count() };
+        service.run(listener, |version| {
+            let url = format!("http://{address}");
+            self.output
+                .print([(format!("serving version {version} at {url}"), json!({"version": version, "url": url}))])
+        })
+    }
+}
+
+/// The warning for an address that others may reach without a token.
+fn exposure(address: SocketAddr, has_token: bool) -> Option<String> {
+    (!has_token && !address.ip().to_canonical().is_loopback()).then(|| {
+        format!("warning: {address} is beyond loopback, so without a token anyone who reaches it can read the store; see --token-file")
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_an_open_address_without_a_token_is_warned_of() {
+        let warns = |address: &str, has_token| super::exposure(address.parse().unwrap(), has_token).is_some();
+        assert!(
+            ["0.0.0.0:80", "[::]:80", "192.0.2.1:80"]
+                .iter()
+                .all(|address| warns(address, false) && !warns(address, true))
+        );
+        assert!(["127.0.0.1:80", "[::1]:80", "[::ffff:127.0.0.1]:80"].iter().all(|address| !warns(address, false)));
+    }
+}

@@ -1,0 +1,91 @@
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use gramstore_compiler::{grouped, open_text};
+use gramstore_sql::{Resources, Session};
+use gramstore_tables::print::{Form, Printer};
+
+use crate::arguments::{Source, Threads, one_of};
+use crate::output::tell;
+use crate::{memory, shell};
+
+/// The rows of one result that the shell shows as a table.
+const SHELL_ROWS: usize = 1000;
+
+/// Query the store with SQL. SHOW TABLES lists what there is
+#[derive(Args)]
+pub(crate) struct Sql {
+    #[command(flatten)]
+    source: Source,
+    /// Statements, separated by semicolons [default: standard input, or a shell if that is a terminal]
+    query: Option<String>,
+    /// json is one object a line
+    #[arg(long, default_value = "table", value_parser = one_of(Form::ALL, Form::name))]
+    output: Form,
+    /// In CSV, put an apostrophe before text that a spreadsheet would run as a formula, such as =SUM(A1)
+    #[arg(long)]
+    spreadsheet_safe: bool,
+    /// Tell on standard error how long each statement took
+    #[arg(long)]
+    timing: bool,
+    /// The most memory for sorts, joins and groups [default: half of what the process may use]
+    #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
+    memory: Option<usize>,
+    /// Where sorts and groups spill [default: the system's temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    temp_dir: Option<PathBuf>,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+impl Sql {
+    pub(crate) fn run(self) -> Result<()> {
+        if self.spreadsheet_safe && self.output != Form::Csv {
+            clap::Error::raw(
+                clap::error::ErrorKind::ArgumentConflict,
+                "--spreadsheet-safe applies to --output csv only\n",
+            )
+            .exit();
+        }
+        let memory = self.memory.unwrap_or_else(|| memory::available() / 2);
+        let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
+        let session = Session::open(&self.source.store, self.source.open()?, &resources)?;
+        match self.query.as_deref() {
+            None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, true)),
+            None | Some("-") => {
+                let script = open_text(io::stdin(), None).and_then(io::read_to_string).context("standard input")?;
+                self.execute(&session, &script, false)
+            }
+            Some(script) => self.execute(&session, script, false),
+        }
+    }
+
+    fn execute(&self, session: &Session, script: &str, is_shell: bool) -> Result<()> {
+        let most_rows = if is_shell && self.output == Form::Table { SHELL_ROWS } else { usize::MAX };
+        for statement in gramstore_sql::parse(script)? {
+            let start = Instant::now();
+            let mut results = session.execute(statement, is_shell)?;
+            let mut printer = Printer::new(self.output, self.spreadsheet_safe, results.schema(), io::stdout().lock());
+            let mut rows = 0;
+            while rows <= most_rows
+                && let Some(batch) = results.next_batch()?
+            {
+                printer.print(&batch.slice(0, batch.num_rows().min(most_rows - rows)))?;
+                rows += batch.num_rows();
+            }
+            printer.finish()?;
+            if rows > most_rows {
+                tell(format!(
+                    "only the first {} rows are shown; COPY or --output csv gives all",
+                    grouped(most_rows as u64)
+                ));
+            } else if self.timing || is_shell {
+                tell(format!("{} row(s) in {:.6} s", grouped(rows as u64), start.elapsed().as_secs_f64()));
+            }
+        }
+        Ok(())
+    }
+}

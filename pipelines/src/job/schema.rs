@@ -1,0 +1,63 @@
+//! The JSON Schema of a job file. `schemas/job.schema.json` is a copy, which a test keeps current.
+
+use std::any::TypeId;
+
+use clap::{Arg, ArgAction, Parser};
+use serde_json::{Map, Value, json};
+
+use super::{GATES, Job, describe, key_of, keys_of};
+use crate::building::Gates;
+
+pub(crate) fn schema() -> Value {
+    let mut schema =
+        table::<Job>(json!({"$schema": "http://json-schema.org/draft-07/schema#", "title": "gramstore job"}));
+    schema["properties"][GATES] = table::<Gates>(json!({}));
+    schema
+}
+
+fn table<T: Parser>(mut schema: Value) -> Value {
+    let command = keys_of::<T>();
+    schema["description"] = command.get_about().map(ToString::to_string).into();
+    schema["type"] = "object".into();
+    schema["additionalProperties"] = false.into();
+    let required: Vec<_> = command.get_arguments().filter(|argument| argument.is_required_set()).map(key_of).collect();
+    if !required.is_empty() {
+        schema["required"] = required.into();
+    }
+    schema["properties"] =
+        Map::from_iter(command.get_arguments().map(|argument| (key_of(argument).to_owned(), property(argument))))
+            .into();
+    schema
+}
+
+/// A value of a flag as TOML would have it.
+fn typed(text: &str) -> Value {
+    text.parse::<u64>().map_or(text.into(), Value::from)
+}
+
+fn property(argument: &Arg) -> Value {
+    let mut property = match argument.get_action() {
+        ArgAction::SetTrue => json!({"type": "boolean"}),
+        ArgAction::Append => json!({"anyOf": [{"type": "array", "items": single(argument)}, single(argument)]}),
+        _ => single(argument),
+    };
+    property["description"] = describe(argument).into();
+    if let ([default], ArgAction::Set) = (argument.get_default_values(), argument.get_action()) {
+        property["default"] = typed(&default.to_string_lossy());
+    }
+    property
+}
+
+fn single(argument: &Arg) -> Value {
+    let choices: Vec<_> = argument.get_possible_values().iter().map(|choice| typed(choice.get_name())).collect();
+    let integers =
+        [TypeId::of::<usize>(), TypeId::of::<u64>(), TypeId::of::<u32>(), TypeId::of::<std::num::NonZeroUsize>()];
+    match argument.get_value_names().and_then(<[_]>::first).map(|name| name.as_str()) {
+        _ if !choices.is_empty() => json!({"enum": choices}),
+        Some("SIZE" | "FIRST-LAST" | "SHARE") => json!({"type": ["string", "number"]}),
+        _ if integers.iter().any(|integer| argument.get_value_parser().type_id() == *integer) => {
+            json!({"type": "integer", "minimum": 0})
+        }
+        _ => json!({"type": "string"}),
+    }
+}

@@ -1,0 +1,54 @@
+//! The prompt of the SQL shell, and its history.
+
+use std::env;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use rustyline::config::Behavior;
+use rustyline::error::ReadlineError;
+use rustyline::{Config, DefaultEditor};
+
+use crate::output::tell;
+
+const HELP: &str = "End a statement with a semicolon. SHOW TABLES and DESCRIBE counts tell what there is, and v3.counts is that \
+table in version 3.\nFunctions: ngram_count(text), logprob(text), perplexity(text), relatedness(a, b), stem(text).\n\
+Ctrl-C stops a query, and Ctrl-D or \\q leaves.";
+
+fn history_file() -> Option<PathBuf> {
+    let state = env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
+    let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("gramstore");
+    std::fs::create_dir_all(&folder).ok().map(|()| folder.join("sql-history"))
+}
+
+/// Hands each complete script to `execute`, until the user leaves.
+pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    // The prompt goes to the terminal, also when the results go to a file.
+    let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(1000)?.build();
+    let (mut editor, history, mut script) = (DefaultEditor::with_config(config)?, history_file(), String::new());
+    // The shell works without a history that lasts, as where there is none yet or no home to keep it in.
+    history.iter().for_each(|file| drop(editor.load_history(file)));
+    tell(HELP);
+    loop {
+        let line = match editor.readline(if script.is_empty() { "gramstore> " } else { "      ...> " }) {
+            Err(ReadlineError::Eof) => return Ok(()),
+            Err(ReadlineError::Interrupted) => {
+                script.clear();
+                continue;
+            }
+            line => line?,
+        };
+        match line.trim().trim_end_matches(';') {
+            "\\q" | "quit" | "exit" if script.is_empty() => return Ok(()),
+            "\\?" | "help" if script.is_empty() => tell(HELP),
+            "" if script.is_empty() => {}
+            _ => script.extend([line.as_str(), "\n"]),
+        }
+        if gramstore_sql::is_complete(&script) {
+            editor.add_history_entry(script.trim_end())?;
+            history.iter().for_each(|file| drop(editor.append_history(file)));
+            if let Err(error) = execute(&std::mem::take(&mut script)) {
+                tell(format!("error: {error:#}"));
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Collects rows into record batches, computing only the columns that a query reads.
+
+use std::fmt::Write;
+use std::io;
+use std::sync::Arc;
+
+use arrow_array::builder::{Float32Builder, StringBuilder, UInt8Builder, UInt64Builder};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+
+const BATCH_ROWS: usize = 8192;
+/// Far below the 2 GiB that a string column can hold.
+const BATCH_TEXT: usize = 1 << 26;
+
+pub(crate) fn schema<N: Into<String>>(fields: impl IntoIterator<Item = (N, DataType, bool)>) -> SchemaRef {
+    Arc::new(Schema::new(
+        fields.into_iter().map(|(name, kind, nullable)| Field::new(name, kind, nullable)).collect::<Vec<_>>(),
+    ))
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Cell<'a> {
+    Null,
+    Order(usize),
+    Count(u64),
+    Weight(f32),
+    Text(&'a str),
+    /// Text with a space between the words.
+    Words(&'a [&'a str]),
+}
+
+enum Column {
+    Orders(UInt8Builder),
+    Counts(UInt64Builder),
+    Weights(Float32Builder),
+    Texts(StringBuilder),
+}
+
+impl Column {
+    fn new(kind: &DataType) -> Self {
+        match kind {
+            DataType::UInt8 => Self::Orders(UInt8Builder::new()),
+            DataType::UInt64 => Self::Counts(UInt64Builder::new()),
+            DataType::Float32 => Self::Weights(Float32Builder::new()),
+            _ => Self::Texts(StringBuilder::new()),
+        }
+    }
+
+    /// Returns the bytes of text that the column holds.
+    #[inline(always)]
+    fn push(&mut self, cell: Cell) -> usize {
+        match (&mut *self, cell) {
+            (Self::Orders(column), Cell::Order(order)) => column.append_value(order as u8),
+            (Self::Counts(column), Cell::Count(count)) => column.append_value(count),
+            (Self::Weights(column), Cell::Weight(weight)) => column.append_value(weight),
+            (Self::Texts(column), Cell::Text(text)) => column.append_value(text),
+            (Self::Texts(column), Cell::Words([before @ .., last])) => {
+                // Writing to a builder cannot fail.
+                let _ = before.iter().flat_map(|word| [word, " "]).try_for_each(|text| column.write_str(text));
+                column.append_value(last);
+            }
+            (Self::Texts(column), Cell::Words([])) => column.append_value(""),
+            (Self::Orders(column), _) => column.append_null(),
+            (Self::Counts(column), _) => column.append_null(),
+            (Self::Weights(column), _) => column.append_null(),
+            (Self::Texts(column), _) => column.append_null(),
+        }
+        if let Self::Texts(column) = self { column.values_slice().len() } else { 0 }
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        match self {
+            Self::Orders(column) => Arc::new(column.finish()),
+            Self::Counts(column) => Arc::new(column.finish()),
+            Self::Weights(column) => Arc::new(column.finish()),
+            Self::Texts(column) => Arc::new(column.finish()),
+        }
+    }
+}
+
+/// Once no more rows are wanted, adding one fails, which ends the listing.
+pub struct Batches<'a> {
+    schema: SchemaRef,
+    /// Each with its place in the table.
+    columns: Vec<(usize, Column)>,
+    rows: usize,
+    wanted: usize,
+    emit: &'a mut dyn FnMut(RecordBatch) -> bool,
+}
+
+impl<'a> Batches<'a> {
+    pub(crate) fn new(
+        table: &Schema,
+        columns: &[usize],
+        limit: Option<usize>,
+        emit: &'a mut dyn FnMut(RecordBatch) -> bool,
+    ) -> anyhow::Result<Self> {
+        Ok(Self {
+            schema: Arc::new(table.project(columns)?),
+            columns: columns.iter().map(|&index| (index, Column::new(table.field(index).data_type()))).collect(),
+            rows: 0,
+            wanted: limit.unwrap_or(usize::MAX),
+            emit,
+        })
+    }
+
+    /// Whether any of these columns of the table is read.
+    pub(crate) fn reads(&self, columns: std::ops::Range<usize>) -> bool {
+        self.columns.iter().any(|(index, _)| columns.contains(index))
+    }
+
+    /// Adds a row, given its cell for each column of the table.
+    #[inline(always)]
+    pub(crate) fn push<'c>(&mut self, cell: impl Fn(usize) -> Cell<'c>) -> io::Result<()> {
+        let text: usize = self.columns.iter_mut().map(|(index, column)| column.push(cell(*index))).sum();
+        self.rows += 1;
+        if self.rows < BATCH_ROWS.min(self.wanted) && text < BATCH_TEXT { Ok(()) } else { self.flush() }
+    }
+
+    /// Adds rows that have all columns of the table.
+    pub(crate) fn push_batch(&mut self, batch: &RecordBatch) -> io::Result<()> {
+        self.send(self.columns.iter().map(|&(index, _)| batch.column(index).clone()).collect(), batch.num_rows())
+    }
+
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
+        if self.rows == 0 {
+            return Ok(());
+        }
+        let (arrays, rows) =
+            (self.columns.iter_mut().map(|(_, column)| column.finish()).collect(), std::mem::take(&mut self.rows));
+        self.send(arrays, rows)
+    }
+
+    fn send(&mut self, arrays: Vec<ArrayRef>, rows: usize) -> io::Result<()> {
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        let batch =
+            RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options).map_err(io::Error::other)?;
+        let rows = rows.min(self.wanted);
+        self.wanted = if rows == 0 || (self.emit)(batch.slice(0, rows)) { self.wanted - rows } else { 0 };
+        if self.is_satisfied() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
+    }
+
+    pub(crate) fn is_satisfied(&self) -> bool {
+        self.wanted == 0
+    }
+}

@@ -1,0 +1,44 @@
+//! The table `contexts`: each phrase with the contexts that it shares with some other.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use arrow_schema::{DataType, SchemaRef};
+use gramstore_reader::Snapshot;
+
+use crate::batches::{Batches, Cell, schema};
+use crate::{Selection, Table};
+
+pub(crate) struct ContextsTable(Arc<Snapshot>);
+
+impl ContextsTable {
+    pub(crate) fn new(snapshot: Arc<Snapshot>) -> Result<Self> {
+        snapshot.contexts()?;
+        Ok(Self(snapshot))
+    }
+}
+
+impl Table for ContextsTable {
+    fn schema(&self) -> SchemaRef {
+        schema([
+            ("phrase", DataType::Utf8, false),
+            ("context", DataType::Utf8, false),
+            ("count", DataType::UInt64, false),
+        ])
+    }
+
+    fn selectable(&self) -> Vec<String> {
+        vec!["phrase".to_owned()]
+    }
+
+    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+        let contexts = self.0.contexts()?;
+        let mut row = |phrase: &str, context: [&str; 2], count: u64| {
+            out.push(|column| [Cell::Text(phrase), Cell::Words(&context), Cell::Count(count)][column])
+        };
+        Ok(match selection.allowed("phrase") {
+            Some(phrases) => phrases.iter().try_for_each(|phrase| contexts.list(Some(phrase), &mut row)),
+            None => contexts.list(None, row),
+        }?)
+    }
+}

@@ -1,0 +1,67 @@
+//! The filters of a query, as far as a table can follow them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use gramstore_segments::grams::MAX_ORDER;
+
+/// The values that a column may have.
+pub type Allowed = BTreeSet<String>;
+
+#[derive(Clone, Debug)]
+pub struct Selection {
+    /// The values of `n`.
+    orders: BTreeSet<usize>,
+    columns: BTreeMap<String, Allowed>,
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Self { orders: (1..=MAX_ORDER).collect(), columns: BTreeMap::new() }
+    }
+}
+
+impl Selection {
+    pub fn restrict_orders(&mut self, is_allowed: impl Fn(usize) -> bool) {
+        self.orders.retain(|&order| is_allowed(order));
+    }
+
+    pub fn restrict(&mut self, column: &str, values: Allowed) {
+        let values = self.allowed(column).map(|before| before & &values).unwrap_or(values);
+        self.columns.insert(column.to_owned(), values);
+    }
+
+    pub(crate) fn allows_order(&self, order: usize) -> bool {
+        self.orders.contains(&order)
+    }
+
+    /// `None` if any value is.
+    pub(crate) fn allowed(&self, column: &str) -> Option<&Allowed> {
+        self.columns.get(column)
+    }
+
+    pub(crate) fn allows(&self, column: &str, value: &str) -> bool {
+        self.allowed(column).is_none_or(|allowed| allowed.contains(value))
+    }
+}
+
+impl fmt::Display for Selection {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        const SHOWN: usize = 8;
+        let condition = |column: &str, mut values: Vec<String>| {
+            if values.len() > SHOWN {
+                values.splice(SHOWN - 1..values.len() - 1, ["...".to_owned()]);
+            }
+            match &values[..] {
+                [value] => format!("{column} = {value}"),
+                _ => format!("{column} IN ({})", values.join(", ")),
+            }
+        };
+        let orders =
+            (self.orders.len() < MAX_ORDER).then(|| condition("n", self.orders.iter().map(usize::to_string).collect()));
+        let quoted = |value: &String| format!("'{}'", value.replace('\'', "''"));
+        let columns =
+            self.columns.iter().map(|(column, values)| condition(column, values.iter().map(quoted).collect()));
+        write!(out, "[{}]", orders.into_iter().chain(columns).collect::<Vec<_>>().join(", "))
+    }
+}

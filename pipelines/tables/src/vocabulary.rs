@@ -1,0 +1,57 @@
+//! The table `vocabulary`: the words of the counts, and then the model's other unigrams.
+
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use arrow_schema::{DataType, SchemaRef};
+use gramstore_reader::Snapshot;
+
+use crate::batches::{Batches, Cell, schema};
+use crate::{Selection, Table};
+
+pub(crate) struct VocabularyTable(pub(crate) Arc<Snapshot>);
+
+impl Table for VocabularyTable {
+    fn schema(&self) -> SchemaRef {
+        schema([
+            ("word", DataType::Utf8, false),
+            ("count", DataType::UInt64, true),
+            ("logprob", DataType::Float32, true),
+        ])
+    }
+
+    fn selectable(&self) -> Vec<String> {
+        vec!["word".to_owned()]
+    }
+
+    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+        let (counts, model) = (self.0.counts().ok(), self.0.lm().ok());
+        // The hash layout keeps no words, but has the counts of the model's.
+        let counted = match (counts.map(|counts| counts.lexicon()), model) {
+            (None, None) => bail!("version {} has neither counts nor an lm, so it has no vocabulary", self.0.version()),
+            (Some(lexicon), None) => Some(lexicon?),
+            (lexicon, Some(_)) => lexicon.and_then(Result::ok),
+        };
+        let weights = |word: &str| model?.weights_of(&[word]);
+        let is_counted = |word: &str| counted.is_some_and(|lexicon| lexicon.id(word).is_some());
+        let mut row = |word: &str| {
+            out.push(|column| match column {
+                0 => Cell::Text(word),
+                1 => counts.map_or(Cell::Null, |counts| Cell::Count(counts.count(word))),
+                _ => weights(word).map_or(Cell::Null, |weights| Cell::Weight(weights.logprob)),
+            })
+        };
+        if let Some(words) = selection.allowed("word") {
+            return Ok(words
+                .iter()
+                .filter(|word| is_counted(word) || weights(word).is_some())
+                .try_for_each(|word| row(word))?);
+        }
+        let others = model
+            .into_iter()
+            .flat_map(|model| model.vocabulary())
+            .map(|(_, word)| word)
+            .filter(|word| !is_counted(word));
+        Ok(counted.into_iter().flat_map(|lexicon| lexicon.words()).chain(others).try_for_each(row)?)
+    }
+}

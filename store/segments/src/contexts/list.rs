@@ -1,0 +1,44 @@
+//! The stored contexts, spelt out.
+
+use super::{Contexts, Phrase};
+use crate::tokens::tokens;
+
+impl Contexts {
+    pub(super) fn spell(&self, phrase: Phrase) -> String {
+        match phrase.id.checked_sub(self.vocabulary.len().into()) {
+            Some(slot) => self.bigrams.pair(slot).map(|word| self.vocabulary.word(word)).join(" "),
+            None => self.vocabulary.word(phrase.id as u32).to_owned(),
+        }
+    }
+
+    /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
+    #[doc(hidden)]
+    pub fn normalize(&self, text: &str) -> String {
+        let words = tokens(text.as_bytes()).map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)));
+        words.collect::<Vec<_>>().join(" ")
+    }
+
+    /// Visits the phrase, the context and the count of each stored entry, or of those of the phrase that is
+    /// spelt exactly as `only`.
+    #[doc(hidden)]
+    pub fn list<E>(
+        &self,
+        only: Option<&str>,
+        mut visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let ids = match only.map(|phrase| phrase.split(' ').collect::<Vec<_>>()) {
+            None => 0..u64::from(self.vocabulary.len()) + self.bigrams.len(),
+            Some(words) if words.len() > 2 => 0..0,
+            Some(words) => self.phrase(&words).map_or(0..0, |phrase| phrase.id..phrase.id + 1),
+        };
+        for id in ids {
+            let array = self.decode(Phrase { id, frequency: self.frequencies.get(id) });
+            let phrase = if array.ids.is_empty() { continue } else { self.spell(array.phrase) };
+            for (&context, &code) in array.ids.iter().zip(&array.counts) {
+                let context = self.contexts.get(context.into()).map(|word| self.vocabulary.word(word));
+                visit(&phrase, context, self.count_of(code))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,269 @@
+//! `serve`, as a real process on loopback.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Child, Command};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use crate::store::{files, publish};
+use crate::support::*;
+
+struct Server {
+    process: Child,
+    address: String,
+}
+
+impl Server {
+    fn start(sandbox: &Sandbox, flags: &str) -> Self {
+        Self::spawn(
+            sandbox
+                .command(&format!("serve store --listen 127.0.0.1:0 --poll 0.01 --json {flags}"))
+                .env_remove("GRAMSTORE_TOKEN"),
+        )
+    }
+
+    fn spawn(command: &mut Command) -> Self {
+        let (mut process, mut line) = (command.spawn().unwrap(), String::new());
+        BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        let url = line.parse::<Value>().unwrap()["url"].as_str().unwrap().to_owned();
+        Self { process, address: url.replace("http://", "") }
+    }
+
+    /// Sends the head of a request. `head` is the method and the path, and may have headers after a line break.
+    fn begin(&self, head: &str, length: usize) -> TcpStream {
+        let (route, headers) =
+            head.split_once('\n').map_or((head, String::new()), |(route, header)| (route, format!("{header}\r\n")));
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        let head = format!(
+            "{route} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\ncontent-length: {length}\r\n{headers}\r\n"
+        );
+        stream.write_all(head.as_bytes()).unwrap();
+        stream
+    }
+
+    fn request(&self, head: &str, body: &str) -> (u16, String) {
+        let mut stream = self.begin(head, body.len());
+        stream.write_all(body.as_bytes()).unwrap();
+        reply(stream)
+    }
+
+    fn post(&self, route: &str, body: Value) -> Value {
+        let (status, body) = self.request(&format!("POST /v1/{route}"), &body.to_string());
+        assert_eq!(status, 200, "{body}");
+        body.parse().unwrap()
+    }
+
+    /// The status and the code of a request that fails.
+    fn failure(&self, head: &str, body: &str) -> (u16, String) {
+        let (status, body) = self.request(head, body);
+        let error = &body.parse::<Value>().unwrap()["error"];
+        assert!(error["message"].is_string(), "{body}");
+        (status, error["code"].as_str().unwrap().to_owned())
+    }
+
+    fn wait_for_metric(&self, line: &str) {
+        let start = Instant::now();
+        while !self.request("GET /metrics", "").1.lines().any(|found| found == line) {
+            assert!(start.elapsed() < Duration::from_secs(60), "no {line}");
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+}
+
+fn reply(mut stream: TcpStream) -> (u16, String) {
+    let mut text = Vec::new();
+    // A server that has not read all of a body resets the connection after its reply.
+    let _ = stream.read_to_end(&mut text);
+    let text = String::from_utf8(text).unwrap();
+    (text[9..12].parse().unwrap(), text.split_once("\r\n\r\n").unwrap().1.to_owned())
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+fn with_text(lines: usize) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", sentences(&mut rng(1), lines, 300).join("\n")).build("text");
+    sandbox
+}
+
+/// Compares numbers as 32-bit floats, which is what a model holds.
+fn rounded(value: &Value) -> Value {
+    match value {
+        Value::Number(number) if number.is_f64() => json!(number.as_f64().unwrap() as f32),
+        Value::Array(items) => items.iter().map(rounded).collect(),
+        Value::Object(fields) => {
+            Value::Object(fields.iter().map(|(key, value)| (key.clone(), rounded(value))).collect())
+        }
+        other => other.clone(),
+    }
+}
+
+#[test]
+fn each_route_answers_as_its_command_does() {
+    let sandbox = with_text(300);
+    let server = Server::start(&sandbox, "");
+    let same = |found: &Value, arguments: &str, input: &str| {
+        let expected: Value = sandbox
+            .both(&format!("{arguments} --json"), input)
+            .0
+            .lines()
+            .map(|line| line.parse::<Value>().unwrap())
+            .collect();
+        assert_eq!(rounded(found), rounded(&expected), "{arguments}");
+    };
+    let texts = sentences(&mut rng(2), 1500, 400);
+    let scores = server.post("score", json!({"sentences": texts}));
+    assert_eq!(scores["version"], 1);
+    same(&scores["results"], "score store", &texts.join("\n"));
+    let words = json!({"sentences": ["W1 <script>", ""], "words": true, "bos": false});
+    same(&server.post("score", words)["results"], "score store --words --no-bos", "W1 <script>\n\n");
+    same(&server.post("count", json!({"grams": ["W1 W1", "absent"]}))["results"], "count store 'W1_W1' absent", "");
+    same(&server.post("next", json!({"contexts": ["<s> W1"]}))["results"][0]["words"], "next store '<s>_W1'", "");
+    same(
+        &server.post("next", json!({"contexts": ["W1"], "by": "count", "k": 3}))["results"][0]["words"],
+        "next store W1 --by count -k 3",
+        "",
+    );
+    same(
+        &server.post("match", json!({"patterns": ["* W1"], "k": 50, "min_count": 2}))["results"][0]["matches"],
+        "match store '*_W1' -k 50 --min-count 2",
+        "",
+    );
+    for method in ["trwp", "gtm", "text"] {
+        let found = server.post("related", json!({"pairs": [["W1", "w3"], ["W1", "absent"]], "method": method}));
+        same(&found["results"], &format!("related store --method {method}"), "W1\tw3\nW1\tabsent\n");
+    }
+    let explained = server.post("related", json!({"pairs": [["W1", "w3"]], "explain": true, "k": 2}));
+    let expected = sandbox.json("related store W1 w3 --explain -k 2");
+    assert_eq!(
+        rounded(&explained["results"][0]["explanation"]["strongest"]),
+        rounded(&expected["explanation"]["strongest"])
+    );
+    assert_eq!(server.post("count", json!({"grams": []})), json!({"version": 1, "results": []}));
+
+    assert_eq!(server.request("GET /readyz", ""), (200, r#"{"status":"ready","version":1}"#.to_owned()));
+    server.wait_for_metric(r#"gramstore_requests_total{route="/v1/score",status="200"} 2"#);
+    assert!(
+        server.request("GET /openapi.json", "").1 == committed("schemas/openapi.json"),
+        "save /openapi.json to schemas/"
+    );
+}
+
+#[test]
+fn limits_and_mistakes_are_json_errors() {
+    let sandbox = with_text(50);
+    sandbox.build("text --segments lm,counts --counts-layout hash");
+    let server = Server::start(&sandbox, "--max-body 1K --max-batch 2 --max-results 5");
+    for (head, body, status, code) in [
+        ("POST /v1/score", "{", 400, "invalid"),
+        ("POST /v1/score", r#"[["a"]]"#, 400, "invalid"),
+        ("POST /v1/score", r#"{"sentence": ["a"]}"#, 400, "invalid"),
+        ("POST /v1/next", r#"{"contexts": ["a"], "k": -1}"#, 400, "invalid"),
+        ("POST /v1/score", &format!(r#"{{"sentences": ["{}"]}}"#, "a".repeat(1024)), 413, "too_large"),
+        ("POST /v1/count", r#"{"grams": ["a", "b", "c"]}"#, 413, "too_large"),
+        ("POST /v1/next", r#"{"contexts": ["a", "b"], "k": 3}"#, 413, "too_large"),
+        ("POST /v1/next", r#"{"contexts": ["a", "b"], "k": 18446744073709551615}"#, 413, "too_large"),
+        ("POST /v1/score", r#"{"sentences": ["a b c d e"], "words": true}"#, 413, "too_large"),
+        ("POST /v1/match", r#"{"patterns": ["*"], "k": 1}"#, 409, "unsupported"),
+        ("POST /v1/related", r#"{"pairs": [["a", "b"]]}"#, 409, "unsupported"),
+        ("GET /v1/score", "", 405, "wrong_method"),
+        ("POST /v1/sql", "{}", 404, "not_found"),
+    ] {
+        assert_eq!(server.failure(head, body), (status, code.to_owned()), "{head} {body}");
+    }
+    assert_eq!(
+        server.post("next", json!({"contexts": ["a"], "k": 5}))["results"][0]["words"].as_array().unwrap().len(),
+        5
+    );
+    let pinned = Server::start(&sandbox, "--at 1");
+    assert_eq!(pinned.failure("POST /v1/related", r#"{"pairs": [["a b c", "d"]]}"#).0, 400);
+}
+
+#[test]
+fn the_time_limit_ends_the_work_and_a_stalled_body() {
+    let sandbox = with_text(20_000);
+    let server = Server::start(&sandbox, "--timeout 0.5 --threads 1");
+    let endless = json!({"patterns": vec!["* * * * *"; 10_000]}).to_string();
+    assert_eq!(server.failure("POST /v1/match", &endless), (503, "timeout".to_owned()));
+    // The one worker is free again.
+    server.post("match", json!({"patterns": ["W1 W1"]}));
+    assert_eq!(reply(server.begin("POST /v1/score", 100)).0, 503);
+}
+
+#[test]
+fn a_token_guards_all_that_tells_of_the_store() {
+    let sandbox = with_text(20);
+    let from_variable =
+        Server::spawn(sandbox.command("serve store --listen 127.0.0.1:0 --json").env("GRAMSTORE_TOKEN", "secret"));
+    for server in [from_variable, Server::start(sandbox.write("token", "\u{FEFF}secret\r\n"), "--token-file token")] {
+        for route in ["POST /v1/count", "GET /v1/versions", "GET /v1/segments", "GET /metrics"] {
+            for header in ["", "\nauthorization: Bearer secre", "\nauthorization: Basic secret"] {
+                assert_eq!(server.failure(&format!("{route}{header}"), "{}"), (401, "unauthorized".to_owned()));
+            }
+            assert_eq!(server.request(&format!("{route}\nauthorization: bearer secret"), r#"{"grams": []}"#).0, 200);
+        }
+        ["/", "/healthz", "/readyz"]
+            .iter()
+            .for_each(|route| assert_eq!(server.request(&format!("GET {route}"), "").0, 200));
+    }
+    sandbox
+        .write("token", "\n")
+        .fails("serve store --listen 127.0.0.1:0 --token-file token", &["token: a token must be"]);
+}
+
+#[test]
+fn no_reply_fails_or_mixes_versions_through_twenty_swaps() {
+    let sandbox = Sandbox::new();
+    publish(&sandbox, 1);
+    let (server, done) = (Server::start(&sandbox, ""), AtomicBool::new(false));
+    let ask = |size: usize| {
+        for _ in (0..5000).take_while(|_| !done.load(Ordering::Relaxed)) {
+            let reply = server.post("count", json!({"grams": vec!["also mark"; size]}));
+            assert!(reply["results"].as_array().unwrap().iter().all(|result| result["count"] == reply["version"]));
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    };
+    std::thread::scope(|scope| {
+        let _clients = [2, 3000].map(|size| scope.spawn(move || ask(size)));
+        for version in 2..=21 {
+            publish(&sandbox, version);
+            sandbox.ok("gc store --keep 1");
+            server.wait_for_metric(&format!("gramstore_version {version}"));
+        }
+        done.store(true, Ordering::Relaxed);
+    });
+    server.wait_for_metric("gramstore_swaps_total 20");
+
+    std::fs::write(sandbox.path("store/NEXT"), "99\n").unwrap();
+    std::fs::rename(sandbox.path("store/NEXT"), sandbox.path("store/CURRENT")).unwrap();
+    server.wait_for_metric("gramstore_refused_versions_total 1");
+    assert_eq!(server.post("count", json!({"grams": ["mark"]}))["version"], 21);
+}
+
+#[test]
+fn sigterm_lets_a_request_finish_and_nothing_is_written() {
+    let sandbox = with_text(20);
+    std::fs::remove_dir_all(sandbox.path("store/manifest")).unwrap();
+    let (before, mut server, body) = (files(&sandbox, "store"), Server::start(&sandbox, ""), r#"{"grams": ["a"]}"#);
+    assert_eq!(server.request("GET /v1/versions", "").0, 200);
+    let (mut stream, mut go_on) = (server.begin("POST /v1/count\nexpect: 100-continue", body.len()), [0; 25]);
+    stream.read_exact(&mut go_on).unwrap();
+    // SAFETY: the process is a child that has not been waited for, so the id is still its own.
+    assert_eq!(unsafe { libc::kill(server.process.id() as i32, libc::SIGTERM) }, 0);
+    let mut log = BufReader::new(server.process.stderr.take().unwrap()).lines();
+    assert_eq!(log.next().unwrap().unwrap(), "stopping");
+    assert!(TcpStream::connect(&server.address).is_err());
+    stream.write_all(body.as_bytes()).unwrap();
+    assert_eq!(reply(stream).0, 200);
+    assert_eq!(server.process.wait().unwrap().code(), Some(0));
+    assert_eq!(files(&sandbox, "store"), before);
+}
