@@ -210,7 +210,7 @@ fn each_gate_keeps_the_current_version() {
     for (gates, cause) in [
         ("held-out = 'held-out'\nmax-perplexity-increase = '2%'", "and the limit is +2.00%"),
         ("max-shrink = 0.1", "and the limit is -10.00%"),
-        ("sql = [\"SELECT ngram_count('w1') > 0\"]", "SELECT ngram_count('w1') > 0: it gave false"),
+        ("sql = [\"SELECT ngram_count('w3') > 0\"]", "SELECT ngram_count('w3') > 0: it gave false"),
         ("sql = 'SELECT count(*) >= (SELECT count(*) FROM previous.counts) FROM counts'", "it gave false"),
         ("sql = 'SELECT count(*) >= 1500 FROM staged_sentences'", "it gave false"),
     ] {

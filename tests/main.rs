@@ -1,5 +1,6 @@
 //! End-to-end tests. Stores are built by the `gramstore` command, and read by it or by the reader library.
 
+mod cluster;
 mod commands;
 mod counts;
 mod estimation;

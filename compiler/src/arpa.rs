@@ -5,6 +5,7 @@ use gramstore_segments::lm::{Model, UNLISTED_UNKNOWN};
 use gramstore_segments::scratch::Scratch;
 use gramstore_segments::tokens::UNKNOWN;
 
+use crate::cluster::Cluster;
 use crate::dictionary::Dictionary;
 use crate::error::{Result, grouped};
 use crate::load::load_weights;
@@ -13,6 +14,7 @@ use crate::stage::{Staged, Table};
 
 pub(crate) fn load_model(
     scratch: &Scratch,
+    cluster: Option<&Cluster>,
     shards: &[&Staged],
     order: Option<usize>,
     progress: &dyn Progress,
@@ -20,7 +22,7 @@ pub(crate) fn load_model(
     warn_of_oddities(shards, progress);
     let parts: Vec<_> = shards.iter().flat_map(|shard| &shard.parts).collect();
     let dictionary = Dictionary::merge(scratch, &parts, Some(UNKNOWN))?;
-    let mut grams = load_weights(scratch, &dictionary, order)?;
+    let mut grams = load_weights(scratch, cluster, &dictionary, order)?;
     if let Some(top) = grams.values.last_mut() {
         top.iter_mut().for_each(|weights| weights.backoff = 0.0);
     }

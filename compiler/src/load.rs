@@ -1,12 +1,11 @@
 //! Reads staged parts into a plain trie.
 
 use arrow_array::RecordBatch;
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, UInt64Type};
 use gramstore_segments::grams::{Grams, Weights};
 use gramstore_segments::scratch::Scratch;
 
-use crate::dictionary::{Dictionary, ids};
+use crate::cluster::Cluster;
+use crate::dictionary::Dictionary;
 use crate::error::Result;
 use crate::sort::Sorter;
 use crate::stage::{Content, Table};
@@ -16,31 +15,12 @@ use crate::windows::count_text;
 /// The order for text where the user names none.
 pub(crate) const TEXT_ORDER: usize = 5;
 
-/// Adds a batch of staged n-grams, one column at a time.
-fn push_batch(batch: &RecordBatch, content: Content, final_ids: &[u32], sorter: &mut Sorter) -> Result<()> {
+fn push_batch(batch: &RecordBatch, final_ids: &[u32], sorter: &mut Sorter) -> Result<()> {
     let (packing, mut done) = (sorter.packing(), 0);
-    let (order, width) = (packing.order(), packing.width());
     while done < batch.num_rows() {
         let limbs = sorter.reserve(batch.num_rows() - done)?;
-        limbs.fill(0);
-        for column in 0..order {
-            let (limb, shift) = packing.place(column);
-            for (row, &id) in limbs.chunks_exact_mut(width).zip(&ids(batch, column)[done..]) {
-                row[limb] |= u64::from(final_ids[id as usize]) << shift;
-            }
-        }
-        let values = limbs[width - 1..].iter_mut().step_by(width);
-        if content == Content::Weights {
-            let floats = |column: usize| &batch.column(column).as_primitive::<Float32Type>().values()[done..];
-            let weights =
-                floats(order).iter().zip(floats(order + 1)).map(|(&logprob, &backoff)| Weights { logprob, backoff });
-            values.zip(weights).for_each(|(value, weights)| *value = bytemuck::cast(weights));
-        } else {
-            values
-                .zip(&batch.column(order).as_primitive::<UInt64Type>().values()[done..])
-                .for_each(|(value, &count)| *value = count);
-        }
-        done += limbs.len() / width;
+        packing.pack_batch(batch, done, |id| final_ids[id as usize], limbs);
+        done += limbs.len() / packing.width();
     }
     Ok(())
 }
@@ -48,6 +28,7 @@ fn push_batch(batch: &RecordBatch, content: Content, final_ids: &[u32], sorter: 
 /// The n-grams of all parts up to `order`, together with those of `more`.
 fn load<V: RowValue>(
     scratch: &Scratch,
+    cluster: Option<&Cluster>,
     dictionary: &Dictionary,
     order: Option<usize>,
     more: Option<Grams<V>>,
@@ -61,10 +42,14 @@ fn load<V: RowValue>(
     let levels = 0..order.map_or(longest, |order| order.min(longest));
     let rows: Vec<usize> =
         levels.map(|level| staged(level) + more_in(level).map_or(0, |more| more.values[level].len())).collect();
-    let assembler = Assembler { scratch, words: &dictionary.words };
+    let assembler = Assembler { scratch, cluster, words: &dictionary.words };
+    let ids = cluster.map(|cluster| cluster.add_ids(dictionary)).transpose()?;
     let tables = assembler.sort_all::<V>(&rows, |level, sorter| {
-        for (part, final_ids) in &dictionary.parts {
-            part.read(Table::Grams(level + 1), |batch| push_batch(batch, part.content, final_ids, sorter))?;
+        match sorter.offload().zip(ids.as_ref()) {
+            Some((offload, ids)) => offload.include_staged(dictionary, ids)?,
+            None => dictionary.parts.iter().try_for_each(|(part, final_ids)| {
+                part.read(Table::Grams(level + 1), |batch| push_batch(batch, final_ids, sorter))
+            })?,
         }
         more_in(level)
             .map_or(Ok(()), |more| more.try_for_each(level, |words, value| sorter.push(words, bytemuck::cast(value))))
@@ -73,17 +58,28 @@ fn load<V: RowValue>(
     assembler.assemble(tables)
 }
 
-pub(crate) fn load_weights(scratch: &Scratch, dictionary: &Dictionary, order: Option<usize>) -> Result<Grams<Weights>> {
-    load(scratch, dictionary, order, None)
+pub(crate) fn load_weights(
+    scratch: &Scratch,
+    cluster: Option<&Cluster>,
+    dictionary: &Dictionary,
+    order: Option<usize>,
+) -> Result<Grams<Weights>> {
+    load(scratch, cluster, dictionary, order, None)
 }
 
 /// The counts of count files and of text, added up.
-pub(crate) fn load_counts(scratch: &Scratch, dictionary: &Dictionary, order: Option<usize>) -> Result<Grams<u64>> {
+pub(crate) fn load_counts(
+    scratch: &Scratch,
+    cluster: Option<&Cluster>,
+    dictionary: &Dictionary,
+    order: Option<usize>,
+) -> Result<Grams<u64>> {
     let has = |content: Content| dictionary.parts.iter().any(|(part, _)| part.content == content);
-    let counted =
-        has(Content::Text).then(|| count_text(scratch, dictionary, order.unwrap_or(TEXT_ORDER))).transpose()?;
+    let counted = has(Content::Text)
+        .then(|| count_text(scratch, cluster, dictionary, order.unwrap_or(TEXT_ORDER)))
+        .transpose()?;
     match counted {
         Some(counted) if !has(Content::Counts) => Ok(counted),
-        counted => load(scratch, dictionary, order, counted),
+        counted => load(scratch, cluster, dictionary, order, counted),
     }
 }

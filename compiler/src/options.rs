@@ -1,7 +1,7 @@
 //! What to build, and how to tell the user about it.
 
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
@@ -92,6 +92,18 @@ pub struct Folders {
     pub output: PathBuf,
     /// For nameless temporary files.
     pub temp: PathBuf,
+    /// Has shards that [`crate::stage()`] has parsed.
+    pub staged: Option<PathBuf>,
+    /// Has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
+    pub mirror: Option<PathBuf>,
+}
+
+impl Folders {
+    /// What the user calls a file.
+    pub(crate) fn given_name(&self, name: &str) -> String {
+        let key = self.mirror.as_ref().and_then(|mirror| Path::new(name).strip_prefix(mirror).ok());
+        key.map_or_else(|| name.to_owned(), |key| format!("s3://{}", key.display()))
+    }
 }
 
 /// What earlier builds have left in the store. A *recipe* is a hash of all that something is made from.

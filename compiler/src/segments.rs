@@ -12,6 +12,7 @@ use gramstore_segments::options::LmLayout;
 use gramstore_segments::scratch::Scratch;
 use gramstore_segments::{BuildError, Words, counts};
 
+use crate::cluster::Cluster;
 use crate::dictionary::Dictionary;
 use crate::error::{Error, Result};
 use crate::options::{Options, Progress};
@@ -32,6 +33,7 @@ pub struct Built {
 
 pub(crate) struct Builder<'a> {
     pub(crate) scratch: &'a Scratch,
+    pub(crate) cluster: Option<&'a Cluster<'a>>,
     pub(crate) options: &'a Options,
     pub(crate) plan: &'a Plan<'a>,
     pub(crate) stop_words: &'a BTreeSet<String>,
@@ -48,14 +50,20 @@ impl Builder<'_> {
         let (models, mut built) = (&self.plan.models, Vec::new());
         if !models.is_empty() && self.wants(SegmentKind::Lm) {
             self.progress.step("sorting the model", None);
-            built.push(self.lm(arpa::load_model(self.scratch, models, self.options.order, self.progress)?)?);
+            built.push(self.lm(arpa::load_model(
+                self.scratch,
+                self.cluster,
+                models,
+                self.options.order,
+                self.progress,
+            )?)?);
         }
         let estimates = models.is_empty() && self.wants(SegmentKind::Lm);
         if estimates || self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts) {
             self.progress.step("sorting counts", None);
             let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
             let dictionary = Dictionary::merge(self.scratch, &parts, None)?;
-            let mut grams = load::load_counts(self.scratch, &dictionary, self.options.order)?;
+            let mut grams = load::load_counts(self.scratch, self.cluster, &dictionary, self.options.order)?;
             let mut words = dictionary.words;
             // A lower order than the input's may leave words that no n-gram has.
             if let Some(compact) = prune_counts(self.scratch, &words, &grams, &Default::default())? {
@@ -66,6 +74,7 @@ impl Builder<'_> {
                 self.progress.step("estimating the model", None);
                 built.push(self.lm(estimate::estimate(
                     self.scratch,
+                    self.cluster,
                     words,
                     grams,
                     &self.options.prune,
@@ -106,7 +115,8 @@ impl Builder<'_> {
     fn lm(&self, mut model: Model) -> Result<Built> {
         self.progress.step("building the lm segment", None);
         if self.options.lm.layout == LmLayout::Trie {
-            model.grams = Assembler { scratch: self.scratch, words: &model.words }.reversed(model.grams)?;
+            model.grams = Assembler { scratch: self.scratch, cluster: self.cluster, words: &model.words }
+                .reversed(model.grams)?;
         }
         self.write(SegmentKind::Lm, Kind::Lm, lm::build(self.scratch, &model, self.options.lm)?)
     }
@@ -116,7 +126,8 @@ impl Builder<'_> {
         let options = self.options.counts;
         let sections = match counts::build(self.scratch, words, grams, options) {
             Err(BuildError::MissingSuffix) => {
-                let closed = Assembler { scratch: self.scratch, words }.with_suffixes(grams, options.remap + 1)?;
+                let closed = Assembler { scratch: self.scratch, cluster: self.cluster, words }
+                    .with_suffixes(grams, options.remap + 1)?;
                 counts::build(self.scratch, words, &closed, options)
             }
             result => result,
@@ -126,7 +137,8 @@ impl Builder<'_> {
 
     fn contexts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
         self.progress.step("building the contexts segment", None);
-        let sections = contexts::build(self.scratch, words, grams, &self.options.contexts, self.stop_words)?;
+        let sections =
+            contexts::build(self.scratch, self.cluster, words, grams, &self.options.contexts, self.stop_words)?;
         self.write(SegmentKind::Contexts, Kind::Contexts, sections)
     }
 

@@ -5,11 +5,14 @@ use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
 use gramstore_segments::scratch::{Array, Scratch};
 use rayon::prelude::*;
 
+use crate::cluster::{Cluster, Offload};
 use crate::error::{Error, Result, excerpt};
 use crate::sort::{Combine, Packing, Sorted, Sorter};
 
 /// A value that can travel through the sort.
 pub(crate) trait RowValue: Value {
+    const IS_COUNT: bool;
+
     /// Joins the values of two rows for one n-gram.
     fn join(a: u64, b: u64) -> Option<u64>;
     /// The error for an n-gram whose values cannot be joined.
@@ -17,6 +20,8 @@ pub(crate) trait RowValue: Value {
 }
 
 impl RowValue for u64 {
+    const IS_COUNT: bool = true;
+
     fn join(a: u64, b: u64) -> Option<u64> {
         a.checked_add(b)
     }
@@ -27,6 +32,8 @@ impl RowValue for u64 {
 }
 
 impl RowValue for Weights {
+    const IS_COUNT: bool = false;
+
     fn join(a: u64, b: u64) -> Option<u64> {
         let is_blank = |value: u64| bytemuck::cast::<u64, Self>(value).is_blank();
         if is_blank(a) { Some(b) } else { (a == b || is_blank(b)).then_some(a) }
@@ -41,6 +48,7 @@ impl RowValue for Weights {
 /// Makes the tries of one vocabulary.
 pub(crate) struct Assembler<'a> {
     pub(crate) scratch: &'a Scratch,
+    pub(crate) cluster: Option<&'a Cluster<'a>>,
     pub(crate) words: &'a Words,
 }
 
@@ -58,8 +66,13 @@ impl Assembler<'_> {
         };
         let (packing, memory) =
             (Packing::new(order, self.words.len() as u32), (self.scratch.working_memory() as f64 * share) as usize);
-        let mut sorter =
-            Sorter::new(self.scratch, packing, Combine { values: V::join, conflict: &conflict }, most_rows, memory)?;
+        let combine = Combine { values: V::join, conflict: &conflict };
+        let mut sorter = match self.cluster {
+            Some(cluster) => {
+                Sorter::offloading(self.scratch, packing, combine, Offload::new(cluster, packing, V::IS_COUNT))
+            }
+            None => Sorter::new(self.scratch, packing, combine, most_rows, memory),
+        }?;
         fill(&mut sorter)?;
         sorter.finish()
     }

@@ -8,18 +8,27 @@ use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::END;
 use rayon::prelude::*;
 
+use crate::cluster::Cluster;
 use crate::dictionary::{Dictionary, ids};
 use crate::error::Result;
 use crate::sort::Sorted;
 use crate::stage::Table;
 use crate::trie::Assembler;
 
-pub(crate) fn count_text(scratch: &Scratch, dictionary: &Dictionary, order: usize) -> Result<Grams<u64>> {
+pub(crate) fn count_text(
+    scratch: &Scratch,
+    cluster: Option<&Cluster>,
+    dictionary: &Dictionary,
+    order: usize,
+) -> Result<Grams<u64>> {
     // The id after the last word fills up a window that is cut.
     let (end, filler) = (dictionary.words.position(END), dictionary.words.len() as u32);
     let tokens = dictionary.parts.iter().map(|(part, _)| part.rows(Table::Tokens)).sum::<u64>();
-    let windows =
-        Assembler { scratch, words: &dictionary.words }.sort::<u64>(order, tokens as usize, 1.0, |sorter| {
+    let windows = Assembler { scratch, cluster, words: &dictionary.words }.sort::<u64>(
+        order,
+        tokens as usize,
+        1.0,
+        |sorter| {
             let mut open = Vec::new();
             dictionary.parts.iter().try_for_each(|(part, final_ids)| {
                 part.read(Table::Tokens, |batch| {
@@ -36,7 +45,8 @@ pub(crate) fn count_text(scratch: &Scratch, dictionary: &Dictionary, order: usiz
                     Ok(())
                 })
             })
-        })?;
+        },
+    )?;
 
     let spans = spans(scratch, &windows, filler)?;
     let size = |level: usize| {

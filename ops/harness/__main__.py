@@ -3,11 +3,13 @@
 import argparse
 from pathlib import Path
 
-from . import counts, lm, related, scale, swaps
+from . import bindings, counts, jobs, limits, lm, related, scale, serve, sql, swaps
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
-SUITES = {"lm": lm.run, "counts": counts.run, "related": related.run, "scale": scale.run, "swaps": swaps.run}
+USUAL = [lm, counts, related, scale, swaps, jobs, sql, serve, bindings]
+ON_REQUEST = [limits]
+SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 
 def absolute(text: str) -> Path:
@@ -15,8 +17,11 @@ def absolute(text: str) -> Path:
 
 
 def main() -> None:
+    usual = list(SUITES)[: len(USUAL)]
     parser = argparse.ArgumentParser(prog="ops/bench", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)")
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)} (default: those up to {usual[-1]})"
+    )
     parser.add_argument("--binaries", type=absolute, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--work", type=absolute, required=True, help="folder for workloads and stores; needs 40 GB")
     parser.add_argument("--rounds", type=int, default=9, help="turns for each query timing (default: 9)")
@@ -25,7 +30,7 @@ def main() -> None:
     parser.add_argument("--wordsim", type=absolute, help="WordSim-353 as lines of word, word and rating, with tabs")
     parser.add_argument("--sts", type=absolute, help="STS benchmark as CSV rows of sentence, sentence and rating")
     arguments = vars(parser.parse_args())
-    names = arguments.pop("suites") or list(SUITES)
+    names = arguments.pop("suites") or usual
     if unknown := set(names) - set(SUITES):
         parser.error(f"no such suite: {', '.join(sorted(unknown))}")
     bench = Bench(**arguments)

@@ -92,12 +92,18 @@ def report_lookups(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
     table("counts: lookups", header + (["tongrams", "speed singly", "in a batch"] if peer else []), rows)
 
 
-def run(bench: Bench) -> None:
-    check_web1t_top(bench)
+def workloads(bench: Bench) -> Path:
+    """The reference counts as sorted and as shuffled shards, and n-grams to look up."""
     folder = bench.work / "counts"
     if not (folder / "absent.txt").exists():
         bench.build("pef", bench.corpus / "train.txt", "--segments counts")
         bench.measure("workloads", bench.store("pef"), folder)
+    return folder
+
+
+def run(bench: Bench) -> None:
+    check_web1t_top(bench)
+    folder = workloads(bench)
     peer = Tongrams(bench.tongrams, folder) if bench.tongrams else None
     report_builds(bench, folder, peer)
     report_lookups(bench, folder, peer)

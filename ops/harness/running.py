@@ -27,6 +27,7 @@ class Finished:
     peak_resident: int
     peak_anonymous: int
     output: str
+    log: str
 
 
 def anonymous_bytes(pid: int) -> int:
@@ -57,7 +58,8 @@ def execute(command: Command, stdin: Path | None = None, watch_memory: bool = Fa
         log.seek(0)
         if process.returncode != 0:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
-        return Finished(seconds, usage.ru_maxrss * 1024, max(samples), out.read().decode(errors="replace"))
+        texts = [file.read().decode(errors="replace") for file in (out, log)]
+        return Finished(seconds, usage.ru_maxrss * 1024, max(samples), *texts)
 
 
 def warm(*paths: Path) -> None:

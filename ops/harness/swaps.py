@@ -29,10 +29,14 @@ def measure(bench: Bench, is_swapping: bool) -> Any:
         writer.join()
 
 
-def run(bench: Bench) -> None:
+def build_two_versions(bench: Bench) -> None:
     text = bench.corpus / "train.txt"
     bench.build("swaps", text, "--segments lm --lm-bits 12")
     bench.gramstore("build", bench.store("swaps"), text, "--segments", "lm", "--lm-bits", "11")
+
+
+def run(bench: Bench) -> None:
+    build_two_versions(bench)
     contenders = {"at rest": partial(measure, bench, False), "during swaps": partial(measure, bench, True)}
     figures = {
         name: {key: statistics.median(run[key] for run in runs) for key in runs[0]}

@@ -13,7 +13,7 @@ mod shell;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
 
 /// Compile n-gram data into small, fast, versioned stores, and query them.
@@ -43,6 +43,11 @@ enum Command {
     Rollback(rollback::Rollback),
     Gc(gc::Gc),
     Repair(repair::Repair),
+    Stage(stage::Stage),
+    Push(push::Push),
+    Pull(pull::Pull),
+    Completions(completions::Completions),
+    Manual(manual::Manual),
 }
 
 fn main() -> ExitCode {
@@ -64,6 +69,11 @@ fn main() -> ExitCode {
         Command::Rollback(command) => command.run(),
         Command::Gc(command) => command.run(),
         Command::Repair(command) => command.run(),
+        Command::Stage(command) => command.run(),
+        Command::Push(command) => command.run(),
+        Command::Pull(command) => command.run(),
+        Command::Completions(command) => command.run(Cli::command()),
+        Command::Manual(command) => command.run(Cli::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -37,8 +37,12 @@ fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
     memberships.lines().filter_map(limits_of).flatten().collect()
 }
 
+pub(crate) fn or_default(given: Option<usize>) -> usize {
+    given.unwrap_or_else(|| available() / 2)
+}
+
 /// The machine's memory, or the container's where that is less.
-pub(crate) fn available() -> usize {
+fn available() -> usize {
     // SAFETY: `sysconf` has no preconditions.
     let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
     let physical = usize::try_from(pages.saturating_mul(page_size)).unwrap_or(0).max(LEAST);

@@ -46,6 +46,11 @@ impl StorePaths {
         self.0.join("staging")
     }
 
+    /// A job's copies of its remote inputs.
+    pub fn downloads(&self) -> PathBuf {
+        self.0.join("downloads")
+    }
+
     pub fn manifest(&self) -> PathBuf {
         self.0.join("manifest")
     }

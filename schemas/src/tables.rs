@@ -32,3 +32,17 @@ pub fn staged_weights(order: usize) -> SchemaRef {
 pub fn exported_counts() -> SchemaRef {
     schema([("n".into(), DataType::UInt8), ("gram".into(), DataType::Utf8), ("count".into(), DataType::UInt64)])
 }
+
+/// For a cluster: the final id of each word of each staged part.
+pub fn final_ids() -> SchemaRef {
+    schema(["source", "id", "word"].map(|name| (name.into(), DataType::UInt32)))
+}
+
+/// For a cluster: the stem of each word.
+pub fn stems() -> SchemaRef {
+    schema([
+        ("word".into(), DataType::UInt32),
+        ("stem".into(), DataType::UInt32),
+        ("is_stop".into(), DataType::Boolean),
+    ])
+}

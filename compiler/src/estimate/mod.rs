@@ -16,6 +16,7 @@ use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use gramstore_segments::{Words, links};
 use rayon::prelude::*;
 
+use crate::cluster::Cluster;
 use crate::error::{Error, Result};
 use crate::options::{Progress, Prune};
 use crate::prune::{Kept, mark, retain};
@@ -26,6 +27,7 @@ const TASK: usize = 1 << 14;
 
 pub(crate) fn estimate(
     scratch: &Scratch,
+    cluster: Option<&Cluster>,
     mut words: Words,
     mut grams: Grams<u64>,
     prune: &Prune,
@@ -41,7 +43,7 @@ pub(crate) fn estimate(
     let suffixes = match links::suffixes(scratch, &grams.levels, grams.order() - 1)? {
         Some(suffixes) => suffixes,
         None => {
-            grams = Assembler { scratch, words: &words }.with_suffixes(&grams, grams.order())?;
+            grams = Assembler { scratch, cluster, words: &words }.with_suffixes(&grams, grams.order())?;
             links::suffixes(scratch, &grams.levels, grams.order() - 1)?
                 .ok_or_else(|| Error::new("a suffix is missing after closing"))?
         }

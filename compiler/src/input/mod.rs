@@ -9,6 +9,8 @@ mod identity;
 mod names;
 mod source;
 
+use std::path::PathBuf;
+
 pub use decode::open_text;
 pub(crate) use detect::{Syntax, detect};
 pub(crate) use identity::digest;
@@ -16,7 +18,7 @@ use rayon::prelude::*;
 pub(crate) use source::Source;
 
 use crate::error::{Error, Result};
-use crate::options::{Folders, Options, Progress};
+use crate::options::{Folders, Progress, Reading};
 
 /// Lines that are parsed as one. Only an ARPA file that was cut into pieces has several sources.
 pub(crate) struct Shard {
@@ -35,11 +37,17 @@ impl Shard {
 }
 
 /// Finds the inputs, and tells the user what each was taken for.
-pub(crate) fn find_shards(options: &Options, folders: &Folders, progress: &dyn Progress) -> Result<Vec<Shard>> {
-    let files = discover::discover(&options.inputs, &folders.store, progress)?;
+pub(crate) fn find_shards(
+    inputs: &[PathBuf],
+    reading: &Reading,
+    folders: &Folders,
+    progress: &dyn Progress,
+) -> Result<Vec<Shard>> {
+    let files = discover::discover(inputs, &folders.store, progress)?;
     let examine = |file: &discover::Found| {
-        let source = Source::open(file, &options.reading)?;
-        Ok((detect(&source, &options.reading, file.is_web1t_shard)?, source, file.group))
+        let mut source = Source::open(file, reading)?;
+        source.name = folders.given_name(&source.name);
+        Ok((detect(&source, reading, file.is_web1t_shard)?, source, file.group))
     };
     let examined: Vec<_> = files.par_iter().map(examine).collect();
 
@@ -81,7 +89,7 @@ pub(crate) fn find_shards(options: &Options, folders: &Folders, progress: &dyn P
         return Err(Error::new("the input is empty: it has no n-grams"));
     }
     let has = |wanted: fn(&Syntax) -> bool| shards.iter().any(|shard| wanted(&shard.syntax));
-    if options.reading.years.is_some() && !has(|syntax| *syntax == Syntax::Books) {
+    if reading.years.is_some() && !has(|syntax| *syntax == Syntax::Books) {
         return Err(Error::new("--years applies to Google Books files, and no input is one"));
     }
     if has(|syntax| *syntax == Syntax::Text) && has(|syntax| !matches!(syntax, Syntax::Text | Syntax::Arpa)) {

@@ -3,6 +3,7 @@
 //! A row is a few `u64`: the ids packed from the top bit down, so that comparing the integers compares
 //! the n-grams, and then the value. Rows with equal ids are combined.
 
+mod columns;
 mod merge;
 mod packing;
 mod runs;
@@ -12,6 +13,7 @@ pub(crate) use packing::Packing;
 use rayon::prelude::*;
 use runs::Strategy;
 
+use crate::cluster::Offload;
 use crate::error::{Error, Result};
 
 /// More runs would make the merge seek more.
@@ -33,6 +35,19 @@ pub(crate) struct Sorted {
 }
 
 impl Sorted {
+    pub(crate) fn empty(scratch: &Scratch, packing: Packing) -> Result<Self> {
+        Ok(Self { packing, limbs: scratch.array(0)? })
+    }
+
+    /// Rows that were sorted elsewhere and may repeat. `None` if they are not in order.
+    pub(crate) fn checked(mut limbs: Array<u64>, packing: Packing, combine: Combine) -> Result<Option<Self>> {
+        if !limbs.chunks_exact(packing.width()).is_sorted_by_key(|row| &row[..packing.width() - 1]) {
+            return Ok(None);
+        }
+        let len = runs::combine(&mut limbs, packing, combine)?;
+        limbs.truncate(len);
+        Ok(Some(Self { packing, limbs }))
+    }
     pub(crate) fn len(&self) -> usize {
         self.limbs.len() / self.packing.width()
     }
@@ -61,6 +76,8 @@ pub(crate) struct Sorter<'a> {
     buffer: Array<u64>,
     filled: usize,
     runs: Vec<Array<u64>>,
+    /// Takes the rows unsorted, instead of the runs.
+    offload: Option<Offload<'a>>,
 }
 
 impl<'a> Sorter<'a> {
@@ -80,7 +97,22 @@ impl<'a> Sorter<'a> {
             buffer: Array::in_memory(rows * packing.width())?,
             filled: 0,
             runs: Vec::new(),
+            offload: None,
         })
+    }
+
+    /// A sorter that leaves the work to a cluster.
+    pub(crate) fn offloading(
+        scratch: &'a Scratch,
+        packing: Packing,
+        combine: Combine<'a>,
+        offload: Offload<'a>,
+    ) -> Result<Self> {
+        Ok(Self { offload: Some(offload), ..Self::new(scratch, packing, combine, usize::MAX, 1 << 20)? })
+    }
+
+    pub(crate) fn offload(&mut self) -> Option<&mut Offload<'a>> {
+        self.offload.as_mut()
     }
 
     pub(crate) fn packing(&self) -> Packing {
@@ -112,6 +144,9 @@ impl<'a> Sorter<'a> {
     /// Each thread makes a run of its own, so that combining and writing are shared out as well as sorting.
     #[cold]
     fn spill(&mut self) -> Result<()> {
+        if let Some(offload) = &mut self.offload {
+            return offload.push(&self.buffer[..std::mem::take(&mut self.filled)]);
+        }
         let (scratch, packing, combine, width) = (self.scratch, self.packing, self.combine, self.packing.width());
         let rows = (self.filled / width).div_ceil(rayon::current_num_threads().min(MOST_RUNS_PER_SPILL)).max(1);
         let run = |limbs: &mut [u64]| {
@@ -125,6 +160,10 @@ impl<'a> Sorter<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Result<Sorted> {
+        if let Some(mut offload) = self.offload {
+            offload.push(&self.buffer[..self.filled])?;
+            return offload.finish(self.scratch, self.combine);
+        }
         let limbs = if self.runs.is_empty() {
             let filled = &mut self.buffer[..self.filled];
             runs::sort(filled, self.packing.width(), Strategy::Quick(rayon::current_num_threads()));

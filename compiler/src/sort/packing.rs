@@ -41,7 +41,7 @@ impl Packing {
     }
 
     #[inline]
-    pub(super) fn pack(&self, words: &[u32], value: u64, row: &mut [u64]) {
+    pub(crate) fn pack(&self, words: &[u32], value: u64, row: &mut [u64]) {
         let mut words = words.iter().zip(&self.places).peekable();
         for (limb, number) in row.iter_mut().zip(0..) {
             *limb = 0;

@@ -17,7 +17,7 @@ use std::thread::{self, ScopedJoinHandle};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use gramstore_schemas::descriptor::{Input, hex};
 pub(crate) use gramstore_schemas::staging::Table;
-pub(crate) use part::Part;
+pub(crate) use part::{Part, id_properties, read_batches};
 use rayon::prelude::*;
 pub(crate) use record::Staged;
 pub(crate) use rejects::{Allowance, Rejects, gather_rejects};

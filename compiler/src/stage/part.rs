@@ -50,15 +50,23 @@ impl Part {
         if let Some(&(Table::Grams(order), _)) = self.tables.iter().max() { order } else { 0 }
     }
 
-    pub(crate) fn read(&self, table: Table, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
-        if self.rows(table) == 0 {
-            return Ok(());
-        }
-        let batches = ParquetRecordBatchReaderBuilder::try_new(File::open(self.path(table))?)?
-            .with_batch_size(1 << 13)
-            .build()?;
-        batches.into_iter().try_for_each(|batch| visit(&batch?))
+    pub(crate) fn read(&self, table: Table, visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
+        if self.rows(table) == 0 { Ok(()) } else { read_batches(&self.path(table), visit) }
     }
+}
+
+pub(crate) fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
+    let batches = ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.with_batch_size(1 << 13).build()?;
+    batches.into_iter().try_for_each(|batch| visit(&batch?))
+}
+
+/// Ids are dense already and no query filters on them, so dictionaries and statistics only cost time.
+pub(crate) fn id_properties() -> WriterProperties {
+    WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::default()))
+        .set_dictionary_enabled(false)
+        .set_statistics_enabled(EnabledStatistics::None)
+        .build()
 }
 
 /// Writes the batches of one parser, part after part. A vocabulary ends its part.
@@ -68,12 +76,6 @@ pub(super) fn write_parts(
     content: Content,
     batches: impl IntoIterator<Item = (Table, RecordBatch)>,
 ) -> Result<Vec<Part>> {
-    // Ids are dense already and no query filters on them, so dictionaries and statistics only cost time.
-    let properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_dictionary_enabled(false)
-        .set_statistics_enabled(EnabledStatistics::None)
-        .build();
     let new_part = |number: usize| Part {
         content,
         folder: folder.to_owned(),
@@ -90,7 +92,7 @@ pub(super) fn write_parts(
             Entry::Vacant(entry) => entry.insert(ArrowWriter::try_new(
                 File::create(part.path(table))?,
                 batch.schema(),
-                Some(properties.clone()),
+                Some(id_properties()),
             )?),
         };
         writer.write(&batch)?;

@@ -107,6 +107,17 @@ impl Shelf {
         Ok(found.map(|staged| staged.named(shard.name())))
     }
 
+    /// As [`Self::recall`], for a shelf that is not the store's: the shard's files are linked or copied into `folder`.
+    pub(crate) fn borrow(&self, shard: &Shard, reading: &Reading, folder: &Path) -> Result<Option<Staged>> {
+        let Some(staged) = self.recall(shard, reading)? else { return Ok(None) };
+        fs::create_dir(folder)?;
+        for (from, to) in entries(&staged.folder).map(|entry| (entry.path(), folder.join(entry.file_name()))) {
+            // A file that is missing from the copy is found when the copy is checked.
+            let _ = fs::hard_link(&from, &to).or_else(|_| fs::copy(&from, &to).map(drop));
+        }
+        Ok(Some(staged.in_folder(folder)))
+    }
+
     /// Moves a shard that has just been staged in, unless the same is there already.
     pub(super) fn add(&self, staged: Staged, mark: Option<&Mark>) -> Result<Staged> {
         let (_adding, place) = (self.adding.lock().expect("no holder panics"), self.folder.join(&staged.input.staged));

@@ -3,7 +3,9 @@
 
 mod counts;
 mod intersections;
+mod limits;
 mod lm;
+mod load;
 mod related;
 mod swaps;
 mod workloads;
@@ -29,6 +31,8 @@ enum Measurement {
     /// Each intersection algorithm at each ratio of lengths
     Intersections,
     Swaps(swaps::Swaps),
+    Load(load::Load),
+    Limits(limits::Limits),
     Workloads(workloads::Workloads),
 }
 
@@ -67,6 +71,8 @@ fn main() -> Result<()> {
         Measurement::Generate(measurement) => measurement.run(),
         Measurement::Intersections => Ok(intersections::run()),
         Measurement::Swaps(measurement) => measurement.run(),
+        Measurement::Load(measurement) => measurement.run(),
+        Measurement::Limits(measurement) => measurement.run(),
         Measurement::Workloads(workloads) => workloads.run(),
     };
     println!("{}", result?);

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use gramstore_cluster::Address;
 use gramstore_compiler::{ContextsOptions, Encoding, Format, Options, Prune, Reading};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::contexts::Normalizer;
@@ -19,6 +20,7 @@ use crate::memory;
 use crate::output::Output;
 
 const INPUT: &str = "Input";
+const CLUSTER: &str = "Several machines";
 const LAYOUT: &str = "Layout";
 const RELATEDNESS: &str = "Relatedness";
 
@@ -55,7 +57,7 @@ impl ReadingFlags {
 pub(crate) struct BuildFlags {
     /// The folder of the store, which is created if need be
     pub(crate) store: PathBuf,
-    /// Files, folders or globs; - is standard input
+    /// Files, folders, globs or s3:// URLs; - is standard input
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
     /// What to build [default: lm from ARPA; counts and contexts from counts; all three from text]
@@ -118,6 +120,16 @@ pub(crate) struct BuildFlags {
     /// N in the TrWP score [default: the sum of the unigram counts]
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     corpus_size: Option<u64>,
+
+    /// Sort, sum and extract on the Ballista scheduler at df://HOST:PORT
+    #[arg(long, help_heading = CLUSTER, value_name = "URL")]
+    pub(super) cluster: Option<Address>,
+    /// A folder or s3:// URL that the cluster reaches under the same name [default: inside the store]
+    #[arg(long, help_heading = CLUSTER, value_name = "FOLDER", requires = "cluster")]
+    pub(super) cluster_dir: Option<String>,
+    /// A folder of shards that gramstore stage has parsed
+    #[arg(long, help_heading = CLUSTER, value_name = "FOLDER")]
+    pub(super) staged: Option<PathBuf>,
 }
 
 fn up_to(least: usize, most: usize) -> RangedU64ValueParser<usize> {
@@ -164,7 +176,7 @@ impl BuildFlags {
                 stop_words: self.stop_words.clone(),
                 corpus_size,
             },
-            memory: self.memory.unwrap_or_else(|| memory::available() / 2),
+            memory: memory::or_default(self.memory),
         }
     }
 }

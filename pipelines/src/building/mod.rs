@@ -6,10 +6,11 @@ mod gates;
 
 use anyhow::Result;
 use earlier::InStore;
-pub(crate) use flags::BuildFlags;
+pub(crate) use flags::{BuildFlags, ReadingFlags};
 pub(crate) use gates::Gates;
 use gates::Refusal;
-use gramstore_compiler::{Compilation, Compiled, Earlier, Folders, Progress, compile, grouped};
+use gramstore_cluster::Connection;
+use gramstore_compiler::{Compilation, Compiled, Folders, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Writer};
 use gramstore_reader::internal::{read_current, read_descriptor};
 use gramstore_schemas::paths::StorePaths;
@@ -40,7 +41,7 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     flags.threads.start()?;
     let reporter = Reporter::new(flags.quiet, schedule.job.clone());
     // Here and below, the build's own error is the one to report, even if the manifest cannot be written either.
-    let mut writer = Writer::create(&flags.store).inspect_err(|error| {
+    let mut writer = Writer::create(&flags.store, "a build").inspect_err(|error| {
         if matches!(error, gramstore_manifest::Error::Busy { .. }) {
             let _ = Writer::record_turned_away(&flags.store, &reporter.record(Outcome::Failed(error.to_string())));
         }
@@ -55,22 +56,43 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
 }
 
 impl Build<'_> {
+    fn compile(&self) -> Result<Compilation> {
+        let Self { flags, schedule, paths, writer, reporter } = self;
+        let shared = || flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
+        let connection = flags.cluster.as_ref().map(|address| Connection::open(address, &shared())).transpose()?;
+
+        let mut options = flags.options();
+        if options.inputs.iter().any(|input| gramstore_remote::is_url(input)) {
+            reporter.step("fetching the inputs", None);
+        }
+        // A job keeps its copies, so that its next run fetches only what has changed.
+        let downloads = if schedule.is_incremental { paths.downloads() } else { writer.workspace().join("downloads") };
+        let (inputs, mirror) = gramstore_remote::mirror(&options.inputs, &downloads, &|note| reporter.note(note))?;
+        options.inputs = inputs;
+        let folders = Folders {
+            store: flags.store.clone(),
+            output: writer.workspace(),
+            temp: flags.temp_dir.clone().unwrap_or(writer.workspace()),
+            staged: flags.staged.clone(),
+            mirror: Some(mirror),
+        };
+        let in_store = schedule.is_incremental.then(|| InStore::open(paths)).transpose()?;
+        let (earlier, engine) =
+            (in_store.as_ref().map(|in_store| in_store as _), connection.as_ref().map(|connection| connection as _));
+        Ok(compile(&options, &folders, earlier, engine, reporter)?)
+    }
+
     /// The version that has the result, and whether it is a new one.
     fn compile_and_publish(&self) -> Result<(u64, bool)> {
-        let Self { flags, schedule, paths, writer, reporter } = self;
+        let Self { flags, schedule, writer, reporter, .. } = self;
         schedule.gates.iter().try_for_each(Gates::check_files)?;
-        let temp = flags.temp_dir.clone().unwrap_or(writer.workspace());
-        let folders = Folders { store: flags.store.clone(), output: writer.workspace(), temp };
-        let in_store = schedule.is_incremental.then(|| InStore::open(paths)).transpose()?;
-        let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);
-        let Compiled { segments, shards, rejected, recipe } =
-            match compile(&flags.options(), &folders, earlier, reporter)? {
-                Compilation::New(compiled) => compiled,
-                Compilation::Unchanged(version) => {
-                    writer.record(&reporter.record(Outcome::Unchanged(version)))?;
-                    return Ok((version, false));
-                }
-            };
+        let Compiled { segments, shards, rejected, recipe } = match self.compile()? {
+            Compilation::New(compiled) => compiled,
+            Compilation::Unchanged(version) => {
+                writer.record(&reporter.record(Outcome::Unchanged(version)))?;
+                return Ok((version, false));
+            }
+        };
         reporter.segments_reused(segments.iter().filter(|built| built.is_reused).count());
         let segments = segments.into_iter().map(|built| (built.kind, built.segment, built.path)).collect();
         let new = NewVersion { segments, shards, rejected, recipe: Some(recipe) };

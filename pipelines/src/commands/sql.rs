@@ -50,7 +50,7 @@ impl Sql {
             )
             .exit();
         }
-        let memory = self.memory.unwrap_or_else(|| memory::available() / 2);
+        let memory = memory::or_default(self.memory);
         let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
         let session = Session::open(&self.source.store, self.source.open()?, &resources)?;
         match self.query.as_deref() {

@@ -17,6 +17,10 @@ pub enum Error {
     NothingEarlier(u64),
     #[error("no version in {} is whole, so there is nothing to repair from", .0.display())]
     NothingWhole(PathBuf),
+    #[error("{} has another version {version}, so it is not a copy of that store\n  help: pull into a new folder", store.display())]
+    OtherVersion { store: PathBuf, version: u64 },
+    #[error("{0}\n  help: if it fails again, mend the source with gramstore push --verify")]
+    Received(gramstore_reader::FormatError),
     #[error(transparent)]
     Read(#[from] gramstore_reader::Error),
 }

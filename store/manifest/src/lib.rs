@@ -2,6 +2,7 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+mod adopt;
 mod collect;
 mod disk;
 mod error;

@@ -22,17 +22,17 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Opens a store for a build, creating it if need be.
-    pub fn create(store: &Path) -> Result<Self> {
-        Self::create_on(Arc::new(RealDisk), store)
+    /// Opens a store, creating it if need be. `purpose` is what another writer is told meanwhile.
+    pub fn create(store: &Path, purpose: &str) -> Result<Self> {
+        Self::create_on(Arc::new(RealDisk), store, purpose)
     }
 
-    /// Opens a store that exists. `purpose` is what another writer is told meanwhile.
+    /// Opens a store that exists.
     pub fn open(store: &Path, purpose: &str) -> Result<Self> {
         Self::open_on(Arc::new(RealDisk), store, purpose)
     }
 
-    pub(crate) fn create_on(disk: Arc<dyn Disk>, store: &Path) -> Result<Self> {
+    pub(crate) fn create_on(disk: Arc<dyn Disk>, store: &Path, purpose: &str) -> Result<Self> {
         let paths = StorePaths::new(store);
         // A writer clears `tmp/` and `gc` clears `staging/`, so somebody's own folder must not become a store.
         if !paths.writer_lock().exists() && !paths.current().exists() {
@@ -49,7 +49,7 @@ impl Writer {
             }
         }
         disk.run(Step::CreateFolder(store))?;
-        let writer = Self::lock(disk, paths, "a build")?;
+        let writer = Self::lock(disk, paths, purpose)?;
         writer.recover()?;
         Ok(writer)
     }

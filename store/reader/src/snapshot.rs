@@ -142,9 +142,12 @@ impl Snapshot {
 
     /// Reads every byte of the segments and checks it. The error names the damaged file.
     pub fn verify(&self) -> Result<(), Error> {
-        self.files
-            .iter()
-            .try_for_each(|(kind, file)| file.verify().map_err(|cause| Error::file(&self.paths[kind], cause)))
+        self.files.keys().try_for_each(|&kind| self.verify_segment(kind))
+    }
+
+    #[doc(hidden)]
+    pub fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error> {
+        self.files[&kind].verify().map_err(|cause| Error::file(&self.paths[&kind], cause))
     }
 
     #[doc(hidden)]

@@ -90,6 +90,18 @@ impl Store {
         Ok(self.swap()?.map(|(_, to)| to))
     }
 
+    /// The same store for a child process, which may have got its parent's lock in the midst of a refresh.
+    #[doc(hidden)]
+    pub fn forked(&self) -> Self {
+        let Shared { paths, options, .. } = &*self.0;
+        Self(Arc::new(Shared {
+            paths: paths.clone(),
+            options: *options,
+            snapshot: self.snapshot().into(),
+            refreshing: Mutex::new(()),
+        }))
+    }
+
     /// The versions before and after, if there was a swap.
     pub(crate) fn swap(&self) -> Result<Option<(u64, u64)>, Error> {
         let _refreshing = self.0.refreshing.lock().unwrap_or_else(PoisonError::into_inner);

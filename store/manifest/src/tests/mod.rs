@@ -5,11 +5,12 @@ mod faulty_disk;
 
 use std::fs::{self, File};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use faulty_disk::{Fault, FaultyDisk, copy};
 use gramstore_reader::{Options, Store};
-use gramstore_schemas::descriptor::{Input, Segment, SegmentKind, hex};
+use gramstore_schemas::descriptor::{Descriptor, Input, Segment, SegmentKind, hex};
+use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::Kind;
 use gramstore_segments::grams::{Grams, Level};
 use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint};
@@ -20,7 +21,7 @@ use crate::{History, NewVersion, Run, Writer};
 
 /// Publishes a version in which the word `mark` has this count.
 fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
-    let mut writer = Writer::create_on(disk.clone(), store)?;
+    let mut writer = Writer::create_on(disk.clone(), store, "a build")?;
     writer.begin(&Run::default())?;
     let scratch = Scratch::new(&writer.workspace(), 1 << 20);
     let level = Level { words: scratch.array(1).unwrap(), children: scratch.array(0).unwrap() };
@@ -71,7 +72,7 @@ fn check(world: &Path, allowed: &[u64]) -> Result<(), String> {
     let disk = Arc::new(FaultyDisk::new(world));
     check_published()?;
     // Recovery may finish the operation, but must not undo one that had succeeded.
-    Writer::create_on(disk.clone(), &store).map_err(|error| error.to_string())?;
+    Writer::create_on(disk.clone(), &store, "a check").map_err(|error| error.to_string())?;
     check_published()?;
     build(&disk, &store, 99).and_then(|()| verify_all(&store)).map_err(|error| error.to_string())?;
     if published_mark(&store)? == 99 { Ok(()) } else { Err("the next build is not published".into()) }
@@ -172,4 +173,28 @@ fn a_collection_survives_every_fault_even_after_an_unsynced_switch() {
     };
     let operation = |disk: &Arc<FaultyDisk>, store: &Path| Writer::collect_on(disk.clone(), store, 0).map(drop);
     Scenario { versions: 3, prelude, operation, old: 3, new: 2 }.run(&[]);
+}
+
+#[test]
+fn a_pull_that_skips_numbers_survives_every_fault() {
+    static SOURCE: LazyLock<(Descriptor, Vec<u8>)> = LazyLock::new(|| {
+        let folder = tempfile::tempdir().unwrap();
+        let world = folder.path().canonicalize().unwrap();
+        build(&Arc::new(FaultyDisk::new(&world)), &world.join("store"), 7).unwrap();
+        let snapshot = Store::open(world.join("store")).unwrap().snapshot();
+        let file = StorePaths::new(world.join("store"))
+            .segment(SegmentKind::Counts, &snapshot.descriptor().segments[&SegmentKind::Counts]);
+        (Descriptor { version: 5, ..snapshot.descriptor().clone() }, fs::read(file).unwrap())
+    });
+    let operation = |disk: &Arc<FaultyDisk>, store: &Path| {
+        let ((descriptor, bytes), writer) = (&*SOURCE, Writer::create_on(disk.clone(), store, "a pull")?);
+        for (kind, segment) in writer.lacking(descriptor)? {
+            let file = writer.workspace().join("received");
+            fs::write(&file, bytes).at(&file)?;
+            disk.written(&file);
+            writer.receive(kind, segment, &file)?;
+        }
+        writer.adopt(descriptor)
+    };
+    Scenario { versions: 1, prelude: |_, _| (), operation, old: 1, new: 7 }.run(&[]);
 }

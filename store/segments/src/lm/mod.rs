@@ -197,6 +197,16 @@ impl LanguageModel {
         assert!(state.model == self.tag, "the state belongs to another model or version");
     }
 
+    /// Whether the state is one of this model's, which an empty history becomes.
+    #[doc(hidden)]
+    #[inline]
+    pub fn adopt(&self, state: &mut State) -> bool {
+        if state.live == 0 {
+            state.model = self.tag;
+        }
+        state.model == self.tag
+    }
+
     /// Scores `word` after `state`, and moves the state past it.
     ///
     /// # Panics

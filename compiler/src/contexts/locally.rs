@@ -1,0 +1,114 @@
+//! The tables of contexts by external sorts.
+
+use std::collections::BTreeMap;
+
+use gramstore_segments::contexts::{Pair, SkipRow};
+use gramstore_segments::scratch::Array;
+
+use super::{ADD_UP, Extractor, Stem, Tables, UNSHARED, check_shared};
+use crate::error::Result;
+use crate::sort::{Packing, Sorted, Sorter};
+
+/// In a sort a phrase is two ids: 0 and the word, or the first word plus one and the second.
+#[inline]
+fn phrase_key(words: &[Stem]) -> Pair {
+    [if words.len() == 1 { 0 } else { words[0].id + 1 }, words[words.len() - 1].id]
+}
+
+impl Extractor<'_> {
+    pub(super) fn locally(&self) -> Result<Tables> {
+        let (numbered, (frequencies, skips)) =
+            rayon::join(|| self.number_contexts(self.by_context()?), || (self.frequencies(), self.skips()));
+        let (context_words, by_phrase) = numbered?;
+        Ok(Tables { frequencies: frequencies?, skips: skips?, context_words, by_phrase })
+    }
+
+    fn len(&self, order: usize) -> usize {
+        self.grams.values.get(order - 1).map_or(0, |counts| counts.len())
+    }
+
+    /// Visits each listed n-gram of one order, stemmed.
+    fn for_each(&self, order: usize, mut visit: impl FnMut(&[Stem], u64) -> Result<()>) -> Result<()> {
+        if order > self.grams.order() {
+            return Ok(());
+        }
+        let mut stems = [Stem::default(); 4];
+        self.grams.try_for_each(order - 1, |words, count| {
+            stems.iter_mut().zip(words).for_each(|(stem, &word)| *stem = self.stems[word as usize]);
+            if count > 0 { visit(&stems[..order], count) } else { Ok(()) }
+        })
+    }
+
+    /// Two sorts run at a time: one of contexts, with three quarters of the memory, and a small one.
+    fn sort(&self, packing: Packing, most_rows: usize, fill: impl FnOnce(&mut Sorter) -> Result<()>) -> Result<Sorted> {
+        let memory = self.scratch.working_memory() / 4 * if packing.order() > 2 { 3 } else { 1 };
+        let mut sorter = Sorter::new(self.scratch, packing, ADD_UP, most_rows, memory)?;
+        fill(&mut sorter)?;
+        sorter.finish()
+    }
+
+    fn frequencies(&self) -> Result<Sorted> {
+        self.sort(self.word_packing(2), self.words.len() + self.len(1) + self.len(2), |sorter| {
+            (0..self.words.len() as u32).try_for_each(|word| sorter.push(&[0, word], 0))?;
+            (1..=2).try_for_each(|order| self.for_each(order, |words, count| sorter.push(&phrase_key(words), count)))
+        })
+    }
+
+    fn skips(&self) -> Result<Array<SkipRow>> {
+        let packing = self.word_packing(2);
+        let sorted = self.sort(packing, self.len(3), |sorter| {
+            self.for_each(3, |words, count| match (words[0], words[2]) {
+                (a, b) if a.is_stop || b.is_stop => Ok(()),
+                (a, b) => sorter.push(&[a.id.min(b.id), a.id.max(b.id)], count),
+            })
+        })?;
+        self.skip_rows(&sorted)
+    }
+
+    /// Rows of a context, a phrase and their count, after lexical pruning.
+    fn by_context(&self) -> Result<Sorted> {
+        self.sort(self.word_packing(4), 3 * (self.len(3) + self.len(4)), |sorter| {
+            let mut extract = |words: &[Stem], count: u64| {
+                let (len, first, last) = (words.len(), words[0], words[words.len() - 1]);
+                let places = [
+                    (&words[..len - 2], [words[len - 2], last], last.is_stop),
+                    (&words[1..len - 1], [first, last], first.is_stop & last.is_stop),
+                    (&words[2..], [first, words[1]], first.is_stop),
+                ];
+                for (phrase, context, is_dropped) in places {
+                    if !(is_dropped | (phrase[0].is_stop & phrase[phrase.len() - 1].is_stop)) {
+                        let key = phrase_key(phrase);
+                        sorter.push(&[context[0].id, context[1].id, key[0], key[1]], count)?;
+                    }
+                }
+                Ok(())
+            };
+            (3..=4).try_for_each(|order| self.for_each(order, &mut extract))
+        })
+    }
+
+    fn number_contexts(&self, by_context: Sorted) -> Result<(Array<Pair>, Sorted)> {
+        let packing = by_context.packing;
+        let mut next_id: BTreeMap<usize, u64> = BTreeMap::new();
+        by_context
+            .groups(2)
+            .filter(|group| group.len() > 1)
+            .for_each(|group| *next_id.entry(group.len()).or_default() += 1);
+        let shared = next_id.values_mut().rev().fold(0, |first, contexts| first + std::mem::replace(contexts, first));
+        check_shared(shared)?;
+        let mut words = self.scratch.array(shared as usize)?;
+        let by_phrase = self.sort(Packing::new(3, UNSHARED), by_context.len(), |sorter| {
+            by_context.groups(2).try_for_each(|mut group| {
+                let id = next_id.get_mut(&group.len()).map(|next| std::mem::replace(next, *next + 1) as u32);
+                group.try_for_each(|row| {
+                    if let Some(id) = id {
+                        words[id as usize] = [packing.word(row, 0), packing.word(row, 1)];
+                    }
+                    let count = if id.is_some() { packing.value(row) } else { 1 };
+                    sorter.push(&[packing.word(row, 2), packing.word(row, 3), id.unwrap_or(UNSHARED)], count)
+                })
+            })
+        })?;
+        Ok((words, by_phrase))
+    }
+}

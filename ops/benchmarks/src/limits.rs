@@ -1,0 +1,137 @@
+//! Segments with more than 2³² n-grams in one order: every pair of 66,560 words.
+//!
+//! The plain trie of those would take 53 GB. Its values repeat, so one small file is mapped over and over instead.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use bytemuck::Pod;
+use clap::{Args, ValueEnum};
+use gramstore_reader::{Counts, LanguageModel, Loading};
+use gramstore_segments::file::{Kind, Sections, SegmentFile};
+use gramstore_segments::grams::{Grams, Level, Value, Weights};
+use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, OffsetForm};
+use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::{Words, counts, lm};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+use serde_json::json;
+
+const WORDS: usize = 65 << 10;
+const BIGRAMS: usize = WORDS * WORDS;
+/// The first words after which the values repeat. That many rows fill whole pages of any size.
+const PERIOD: usize = 64;
+const CHECKS: usize = 200_000;
+
+/// Build a segment of 4.4 billion bigrams, and check random ones and the last
+#[derive(Args)]
+pub struct Limits {
+    segment: Segment,
+    folder: PathBuf,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Segment {
+    Counts,
+    Lm,
+}
+
+fn count(first: usize, second: usize) -> u64 {
+    1 + ((first % PERIOD * 31 + second) % 3) as u64
+}
+
+fn weights(first: usize, second: usize) -> Weights {
+    Weights { logprob: -(count(first, second) as f32), backoff: 0.0 }
+}
+
+fn word(id: usize) -> String {
+    if id == 0 { "<unk>".to_owned() } else { format!("w{id}") }
+}
+
+fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io::Result<Array<T>> {
+    let items: Vec<T> = (0..PERIOD * WORDS).map(|index| item(index / WORDS, index % WORDS)).collect();
+    let (mut tile, whole) = (scratch.file()?, scratch.file()?);
+    tile.write_all(bytemuck::cast_slice(&items))?;
+    whole.set_len((BIGRAMS * size_of::<T>()) as u64)?;
+    let mut array = Array::<T>::from_file(&whole, BIGRAMS)?;
+    for stretch in array.chunks_exact_mut(items.len()) {
+        let (flags, bytes) = (libc::MAP_SHARED | libc::MAP_FIXED, size_of_val(stretch));
+        // SAFETY: the stretch is whole pages of a mapping that the array owns and unmaps, and the builders only read it.
+        if unsafe { libc::mmap(stretch.as_mut_ptr().cast(), bytes, libc::PROT_READ, flags, tile.as_raw_fd(), 0) }
+            == libc::MAP_FAILED
+        {
+            return Err(io::Error::last_os_error());
+        }
+    }
+    Ok(array)
+}
+
+fn all_pairs<V: Value>(scratch: &Scratch, value: fn(usize, usize) -> V) -> io::Result<Grams<V>> {
+    let unigrams =
+        Level { words: scratch.collect(WORDS, 0..)?, children: scratch.collect(WORDS + 1, (0..).step_by(WORDS))? };
+    let bigrams = Level { words: repeating(scratch, |_, second| second as u32)?, children: scratch.array(0)? };
+    let values = vec![scratch.collect(WORDS, (0..).map(|word| value(0, word)))?, repeating(scratch, value)?];
+    Ok(Grams { levels: vec![unigrams, bigrams], values })
+}
+
+impl Limits {
+    fn reopen(&self, sections: Sections, kind: Kind) -> Result<(SegmentFile, u64)> {
+        let path = self.folder.join("limits.segment");
+        let written = sections.write(kind, &File::create(&path)?);
+        let file = SegmentFile::open(&path, kind, Loading::Lazy);
+        std::fs::remove_file(path)?;
+        Ok((file?, written?.bytes))
+    }
+
+    pub fn run(self) -> Result<serde_json::Value> {
+        let (scratch, words): (_, Words) = (Scratch::new(&self.folder, 2 << 30), (0..WORDS).map(word).collect());
+        let mut rng = SmallRng::seed_from_u64(1);
+        // The first words from 64,528 on lie beyond 2³². Few of them are asked about, so that few pages are read.
+        let firsts = [0, 1, WORDS / 2, 64_526, 64_527, 64_528, 65_536, WORDS - 1];
+        let random = (0..CHECKS).map(|index| (firsts[index % firsts.len()], rng.random_range(0..WORDS)));
+        let pairs: Vec<_> = random.chain([(WORDS - 1, WORDS - 1)]).collect();
+        let texts: Vec<_> = pairs.iter().map(|&(first, second)| format!("{} {}", word(first), word(second))).collect();
+        let expected: Vec<_> = pairs.iter().map(|&(first, second)| count(first, second)).collect();
+        let (listed, bytes, [singly, in_batch]) = match self.segment {
+            Segment::Counts => {
+                let options =
+                    CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
+                let (file, bytes) =
+                    self.reopen(counts::build(&scratch, &words, &all_pairs(&scratch, count)?, options)?, Kind::Counts)?;
+                let counts = Counts::open(&file)?;
+                (
+                    counts.ngram_counts()[1],
+                    bytes,
+                    [texts.iter().map(|text| counts.count(text)).collect(), counts.count_batch(&texts)],
+                )
+            }
+            Segment::Lm => {
+                let options = LmOptions {
+                    layout: LmLayout::Dash,
+                    offsets: OffsetForm::Quantized,
+                    bits: 2,
+                    remap: 0,
+                    fingerprint: Fingerprint::Long,
+                };
+                let model = lm::Model { words, grams: all_pairs(&scratch, weights)?, unknown_added: false };
+                let (file, bytes) = self.reopen(lm::build(&scratch, &model, options)?, Kind::Lm)?;
+                let model = LanguageModel::open(&file)?;
+                let as_count = |score: lm::Score| if score.order == 2 { -score.logprob as u64 } else { 0 };
+                let singly = pairs.iter().map(|&(first, second)| {
+                    as_count(model.score(&model.state_after(word(first)), model.word_id(word(second))).0)
+                });
+                let mut batch = model.batch(lm::Markers::NONE);
+                texts.iter().for_each(|text| batch.push(text));
+                let in_batch =
+                    batch.score().filter_map(|sentence| sentence.tokens().last()).map(|(_, score)| as_count(score));
+                (model.ngram_counts()[1], bytes, [singly.collect(), in_batch.collect()])
+            }
+        };
+        ensure!(listed == BIGRAMS as u64, "the segment lists {listed} bigrams");
+        ensure!(singly == expected && in_batch == expected, "some answers are wrong");
+        Ok(json!({"bigrams": listed, "bytes": bytes, "checked": expected.len()}))
+    }
+}

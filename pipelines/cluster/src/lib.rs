@@ -1,0 +1,9 @@
+//! Runs the compiler's SQL on an Apache DataFusion Ballista cluster, or on DataFusion in this process.
+//!
+//! This crate is internal, and changes without notice. Use the `gramstore` command.
+
+mod address;
+mod engine;
+
+pub use address::Address;
+pub use engine::Connection;

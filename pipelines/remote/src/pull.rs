@@ -1,0 +1,62 @@
+//! A version from object storage, where a store has the same names as on disk.
+
+use anyhow::{Context, Result, anyhow, bail};
+use gramstore_manifest::Writer;
+use gramstore_reader::internal::read_current;
+use gramstore_schemas::descriptor::{Descriptor, FORMAT, Segment, SegmentKind, Unreadable};
+use gramstore_schemas::paths::StorePaths;
+
+use crate::{Moved, Place};
+
+pub(crate) fn descriptor_name(version: u64) -> String {
+    StorePaths::new("").descriptor(version).display().to_string()
+}
+
+pub(crate) fn segment_name(kind: SegmentKind, segment: &Segment) -> String {
+    StorePaths::new("").segment(kind, segment).display().to_string()
+}
+
+/// The descriptor of a version there, by default the published one.
+pub fn published(place: &Place, version: Option<u64>) -> Result<Descriptor> {
+    let current = || {
+        let text = place
+            .read("CURRENT")?
+            .ok_or_else(|| anyhow!("{} has no published version; gramstore push makes one", place.name("")))?;
+        let number = String::from_utf8_lossy(&text).trim_end().parse();
+        number.map_err(|_| anyhow!("{}: expected a version number", place.name("CURRENT")))
+    };
+    let version = version.map_or_else(current, Ok)?;
+    let name = descriptor_name(version);
+    let cause = match Descriptor::from_json(
+        &place.read(&name)?.with_context(|| format!("{} has no version {version}", place.name("")))?,
+    ) {
+        Ok(descriptor) if descriptor.version == version => return Ok(descriptor),
+        Ok(other) => format!("it describes version {}", other.version),
+        Err(Unreadable::Damaged(cause)) => cause,
+        Err(Unreadable::Newer { found }) => {
+            format!("it has format {found}, and this release reads up to format {FORMAT}")
+        }
+    };
+    bail!("{}: {cause}", place.name(&name))
+}
+
+/// Makes a version from [`published`] the current one of the writer's store.
+pub fn pull(
+    place: &Place,
+    descriptor: &Descriptor,
+    store: &StorePaths,
+    writer: &Writer,
+    note: &dyn Fn(&str),
+) -> Result<Moved> {
+    let version = descriptor.version;
+    let mut moved = Moved { version, has_switched: read_current(store).ok() != Some(version), ..Moved::default() };
+    for (kind, segment) in writer.lacking(descriptor)? {
+        note(&format!("fetching the {kind} segment"));
+        let (name, file) = (segment_name(kind, segment), writer.workspace().join(kind.name()));
+        place.download(&name, &file)?;
+        writer.receive(kind, segment, &file).with_context(|| place.name(&name))?;
+        (moved.segments, moved.bytes) = (moved.segments + 1, moved.bytes + segment.bytes);
+    }
+    writer.adopt(descriptor)?;
+    Ok(moved)
+}

@@ -1,0 +1,95 @@
+//! Whole files to and from a [`Place`], several parts at a time.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow};
+use bytes::Bytes;
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
+
+use crate::Place;
+
+const PART: u64 = 8 << 20;
+/// S3 takes at most this many for an object.
+const MOST_PARTS: u64 = 10_000;
+const IN_FLIGHT: usize = 4;
+
+fn parts(size: u64, part: u64) -> impl Stream<Item = Range<u64>> {
+    stream::iter((0..size).step_by(part as usize).map(move |start| start..size.min(start + part)))
+}
+
+fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    file.read_exact_at(&mut bytes, range.start)?;
+    Ok(bytes)
+}
+
+impl Place {
+    /// The object appears whole or not at all.
+    pub fn upload(&self, path: &Path, name: &str) -> Result<()> {
+        let file = File::open(path).with_context(|| path.display().to_string())?;
+        let (size, key) = (file.metadata()?.len(), self.key(name)?);
+        self.wait(name, async {
+            if size <= PART {
+                return Ok(self.store.put(&key, read(&file, 0..size)?.into()).await.map(drop)?);
+            }
+            let mut upload = self.store.put_multipart(&key).await?;
+            let sending = parts(size, PART.max(size.div_ceil(MOST_PARTS))).map(|range| {
+                let part = read(&file, range).map(|bytes| upload.put_part(bytes.into()));
+                async { anyhow::Ok(part?.await?) }
+            });
+            let done = match sending.buffer_unordered(IN_FLIGHT).try_collect::<()>().await {
+                Ok(()) => upload.complete().await.map(drop).map_err(Into::into),
+                failed => failed,
+            };
+            if done.is_err() {
+                // Parts that stay behind cost storage, but harm no reader.
+                let _ = upload.abort().await;
+            }
+            done
+        })
+    }
+
+    /// Each part with its offset, all from the object as it was when `object` described it.
+    fn content(&self, object: &ObjectMeta) -> impl Stream<Item = Result<(u64, Bytes)>> {
+        let get = async |range: Range<u64>| {
+            let options = GetOptions {
+                if_match: object.e_tag.clone(),
+                range: Some(range.clone().into()),
+                ..GetOptions::default()
+            };
+            match self.store.get_opts(&object.location, options).await {
+                Err(object_store::Error::Precondition { .. }) => Err(anyhow!("the object changed while it was read")),
+                part => Ok((range.start, part?.bytes().await?)),
+            }
+        };
+        parts(object.size, PART).map(move |range| get(range)).buffered(IN_FLIGHT)
+    }
+
+    pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {
+        let file = File::create(path).with_context(|| path.display().to_string())?;
+        let write = async |(offset, bytes): (u64, Bytes)| {
+            file.write_all_at(&bytes, offset).with_context(|| path.display().to_string())
+        };
+        self.content(object).try_for_each(|part| write(part)).await
+    }
+
+    pub fn download(&self, name: &str, path: &Path) -> Result<()> {
+        let object = self.head(name)?.with_context(|| format!("{} does not exist", self.name(name)))?;
+        self.wait(name, self.save(&object, path))
+    }
+
+    /// Reads an object back, and tells whether it is the file byte for byte.
+    pub(crate) fn has_copy(&self, path: &Path, name: &str) -> Result<bool> {
+        let file = File::open(path).with_context(|| path.display().to_string())?;
+        let size = file.metadata()?.len();
+        let Some(object) = self.head(name)?.filter(|object| object.size == size) else { return Ok(false) };
+        let compare = async |is_same: bool, (offset, bytes): (u64, Bytes)| {
+            Ok(is_same && read(&file, offset..offset + bytes.len() as u64)? == bytes)
+        };
+        self.wait(name, self.content(&object).try_fold(true, |is_same, part| compare(is_same, part)))
+    }
+}

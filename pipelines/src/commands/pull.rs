@@ -1,0 +1,81 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use gramstore_manifest::Writer;
+use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_remote::{Moved, Place, published};
+use gramstore_schemas::descriptor::Descriptor;
+use gramstore_schemas::paths::StorePaths;
+
+use super::push::report;
+use crate::arguments::seconds;
+use crate::output::{Output, tell};
+
+/// A pull that keeps failing, as on a damaged segment, is tried ever less often, down to once in this long.
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+/// Copy the published version from object storage, fetching only the segments that the store lacks
+#[derive(Args)]
+pub(crate) struct Pull {
+    /// s3://BUCKET/FOLDER, or a folder. Credentials come from the usual AWS_ variables
+    url: String,
+    /// The folder of the store, which is created if need be
+    store: PathBuf,
+    /// Pull this version instead of the published one
+    #[arg(long, value_name = "VERSION", conflicts_with = "follow")]
+    at: Option<u64>,
+    /// Go on, and pull each version that is published
+    #[arg(long)]
+    follow: bool,
+    /// How often --follow looks
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds, requires = "follow")]
+    poll: Duration,
+    /// After a pull, remove all but this many of the latest versions [default: remove nothing]
+    #[arg(long, value_name = "N")]
+    keep: Option<usize>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Pull {
+    /// The store is held only meanwhile.
+    fn pull(&self, place: &Place, descriptor: &Descriptor) -> Result<Moved> {
+        let writer = Writer::create(&self.store, "a pull")?;
+        let moved =
+            gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
+        if let Some(Err(error)) = self.keep.map(|keep| writer.remove_unkept(keep)) {
+            tell(format!("warning: old versions were not removed: {error}"));
+        }
+        Ok(moved)
+    }
+
+    fn pull_if_new(&self, place: &Place) -> Result<Option<Moved>> {
+        let (paths, descriptor) = (StorePaths::new(&self.store), published(place, None)?);
+        let current = read_current(&paths).and_then(|version| read_descriptor(&paths, version));
+        if current.is_ok_and(|current| current == descriptor) {
+            Ok(None)
+        } else {
+            self.pull(place, &descriptor).map(Some)
+        }
+    }
+
+    pub(crate) fn run(self) -> Result<()> {
+        let place = Place::open(&self.url)?;
+        if !self.follow {
+            return report(self.output, "pulled", &self.pull(&place, &published(&place, self.at)?)?);
+        }
+        let mut pause = self.poll;
+        loop {
+            pause = match self.pull_if_new(&place) {
+                Ok(moved) => moved.map_or(Ok(()), |moved| report(self.output, "pulled", &moved)).map(|()| self.poll)?,
+                Err(error) => {
+                    tell(format!("warning: {error:#}"));
+                    (pause * 2).min(LONGEST_PAUSE.max(self.poll))
+                }
+            };
+            std::thread::sleep(pause);
+        }
+    }
+}

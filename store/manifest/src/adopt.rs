@@ -1,0 +1,52 @@
+//! Taking a version from another store, under the same number.
+
+use std::path::Path;
+
+use gramstore_reader::internal::{open_segment, read_descriptor};
+use gramstore_reader::{Options, Snapshot};
+use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
+
+use crate::disk::Step;
+use crate::error::{Error, Result};
+use crate::manifest::{Changes, Manifest};
+use crate::writer::Writer;
+
+impl Writer {
+    /// The segments of a version that this store does not have whole.
+    pub fn lacking<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
+        if read_descriptor(&self.paths, descriptor.version).is_ok_and(|own| own != *descriptor) {
+            return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
+        }
+        let segments = descriptor.segments.iter().map(|(&kind, segment)| (kind, segment));
+        Ok(segments
+            .filter(|&(kind, segment)| {
+                open_segment(&self.paths.segment(kind, segment), kind, segment, Options::default().verify(true))
+                    .is_err()
+            })
+            .collect())
+    }
+
+    /// Checks a file in the workspace and moves it in, where it serves a later try if this one stops.
+    pub fn receive(&self, kind: SegmentKind, segment: &Segment, file: &Path) -> Result<()> {
+        open_segment(file, kind, segment, Options::default().verify(true)).map_err(Error::Received)?;
+        self.disk.install(file, &self.paths.segment(kind, segment))
+    }
+
+    /// Publishes a version of which nothing is [lacking](Self::lacking).
+    pub fn adopt(&self, descriptor: &Descriptor) -> Result<()> {
+        self.disk.run(Step::Sync(&self.paths.segments()))?;
+        Snapshot::open(&self.paths, descriptor.clone(), Options::default())?;
+        let (manifest, version) = (Manifest::open(&self.paths)?, descriptor.version);
+        let latest = manifest.latest()?;
+        // Recovery takes a descriptor beyond the next number for a sign that the manifest has lost writes.
+        if version > latest + 1 {
+            manifest.commit(&*self.disk, Changes::default().set_latest(version - 1))?;
+        }
+        self.write_descriptor(descriptor)?;
+        self.commit_and_switch(
+            &manifest,
+            Changes::default().add_version(descriptor).set_latest(latest.max(version)),
+            version,
+        )
+    }
+}

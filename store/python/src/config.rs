@@ -1,0 +1,64 @@
+//! KenLM's options for loading a model.
+
+use gramstore_reader::Loading;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+/// LAZY maps the model, the POPULATE methods also read it now, and the READ methods copy it into private memory.
+#[pyclass(frozen, module = "gramstore")]
+pub(crate) struct LoadMethod;
+
+#[pymethods]
+impl LoadMethod {
+    #[classattr]
+    const LAZY: u8 = 0;
+    #[classattr]
+    const POPULATE_OR_LAZY: u8 = 1;
+    #[classattr]
+    const POPULATE_OR_READ: u8 = 2;
+    #[classattr]
+    const READ: u8 = 3;
+    #[classattr]
+    const PARALLEL_READ: u8 = 4;
+}
+
+/// For programs written for KenLM. It has no effect.
+#[pyclass(frozen, module = "gramstore", name = "ARPALoadComplain")]
+pub(crate) struct ArpaLoadComplain;
+
+#[pymethods]
+impl ArpaLoadComplain {
+    #[classattr]
+    const ALL: u8 = 0;
+    #[classattr]
+    const EXPENSIVE: u8 = 1;
+    #[classattr]
+    const NONE: u8 = 2;
+}
+
+/// How to load a model. Only load_method has an effect.
+#[pyclass(module = "gramstore", get_all, set_all)]
+pub(crate) struct Config {
+    load_method: u8,
+    show_progress: bool,
+    arpa_complain: u8,
+}
+
+#[pymethods]
+impl Config {
+    #[new]
+    fn new() -> Self {
+        Self { load_method: LoadMethod::POPULATE_OR_READ, show_progress: true, arpa_complain: ArpaLoadComplain::ALL }
+    }
+}
+
+impl Config {
+    pub(crate) fn loading(&self) -> PyResult<Loading> {
+        match self.load_method {
+            LoadMethod::LAZY => Ok(Loading::Lazy),
+            LoadMethod::POPULATE_OR_LAZY | LoadMethod::POPULATE_OR_READ => Ok(Loading::Preload),
+            LoadMethod::READ | LoadMethod::PARALLEL_READ => Ok(Loading::Copy),
+            other => Err(PyValueError::new_err(format!("load_method is {other}, which is none of LoadMethod"))),
+        }
+    }
+}

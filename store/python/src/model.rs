@@ -1,0 +1,252 @@
+//! The language model, with the interface of `kenlm.Model`.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use gramstore_reader::{LanguageModel, Loading, Markers, Score, Sentence, Snapshot};
+use pyo3::exceptions::PyOSError;
+use pyo3::prelude::*;
+use pyo3::types::{PyIterator, PyList};
+
+use crate::arguments::{absolute_path, answer_all, text, truth};
+use crate::config::Config;
+use crate::opening::{cannot_open, model_checksum, open_model, recall, remember};
+use crate::state::State;
+
+/// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
+const BATCH_SENTENCES: usize = 256;
+
+/// What BaseFullScore says of a word.
+#[pyclass(frozen, module = "gramstore", get_all)]
+pub(crate) struct FullScoreReturn {
+    log_prob: f32,
+    ngram_length: u32,
+    oov: bool,
+}
+
+#[pymethods]
+impl FullScoreReturn {
+    #[new]
+    fn new(log_prob: f32, ngram_length: u32, oov: bool) -> Self {
+        Self { log_prob, ngram_length, oov }
+    }
+
+    fn __repr__(&self) -> String {
+        format!(
+            "FullScoreReturn({:?}, {}, {})",
+            f64::from(self.log_prob),
+            self.ngram_length,
+            if self.oov { "True" } else { "False" }
+        )
+    }
+}
+
+/// The language model of one version of a store, by default the published one. It stays on that version.
+#[pyclass(frozen, subclass, module = "gramstore")]
+pub(crate) struct Model {
+    path: PathBuf,
+    snapshot: Arc<Snapshot>,
+    is_copied: bool,
+}
+
+impl Model {
+    /// `snapshot` has a model.
+    pub(crate) fn of(path: PathBuf, snapshot: Arc<Snapshot>, is_copied: bool) -> Self {
+        remember(&snapshot);
+        let model = Self { path, snapshot, is_copied };
+        // The first batch fills a table under a lock, which a fork must not find held.
+        model.with_sentence(b"", Markers::NONE, |_| ());
+        model
+    }
+
+    #[inline]
+    fn lm(&self) -> &LanguageModel {
+        self.snapshot.lm().expect("it was there on opening")
+    }
+
+    fn with_sentence<T>(&self, sentence: &[u8], markers: Markers, read: impl FnOnce(Sentence) -> T) -> T {
+        let mut batch = self.lm().batch(markers);
+        batch.push(sentence);
+        read(batch.score().next().expect("one was pushed"))
+    }
+
+    /// The word's score, and whether it is unknown. The two states may be one object.
+    #[inline]
+    fn step(
+        &self,
+        in_state: &Bound<'_, State>,
+        word: &Bound<'_, PyAny>,
+        out_state: &Bound<'_, State>,
+    ) -> PyResult<(Score, bool)> {
+        let (model, mut next) = (self.lm(), out_state.try_borrow_mut()?);
+        let word = model.word_id(text(word)?);
+        if !in_state.is(out_state) {
+            next.clone_from(&*in_state.try_borrow()?);
+        }
+        Ok((model.advance(next.bind_to(model)?, word), word == model.unknown()))
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    #[pyo3(signature = (path, config=None, *, version=None))]
+    fn new(
+        py: Python<'_>,
+        path: &Bound<'_, PyAny>,
+        config: Option<PyRef<'_, Config>>,
+        version: Option<u64>,
+    ) -> PyResult<Self> {
+        let (path, loading) = (absolute_path(path)?, config.map_or(Ok(Loading::Preload), |config| config.loading())?);
+        let snapshot =
+            py.detach(|| open_model(&path, version, loading)).map_err(|error| cannot_open(py, &path, error))?;
+        Ok(Self::of(path, snapshot, matches!(loading, Loading::Copy)))
+    }
+
+    /// The absolute path of the store.
+    #[getter]
+    fn path(&self) -> &[u8] {
+        self.path.as_os_str().as_bytes()
+    }
+
+    /// The length of the longest n-gram.
+    #[getter]
+    fn order(&self) -> usize {
+        self.lm().order()
+    }
+
+    /// The version of the store.
+    #[getter]
+    fn version(&self) -> u64 {
+        self.snapshot.version()
+    }
+
+    /// The log10 probability of a sentence. bos starts from <s>, and eos scores </s>.
+    #[pyo3(signature = (sentence, bos=true, eos=true))]
+    fn score(
+        &self,
+        sentence: &Bound<'_, PyAny>,
+        #[pyo3(from_py_with = truth)] bos: bool,
+        #[pyo3(from_py_with = truth)] eos: bool,
+    ) -> PyResult<f64> {
+        Ok(self.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
+    }
+
+    /// The score of each sentence. This is faster than a loop over score, and other threads run meanwhile.
+    #[pyo3(signature = (sentences, bos=true, eos=true))]
+    fn score_batch(
+        &self,
+        sentences: &Bound<'_, PyAny>,
+        #[pyo3(from_py_with = truth)] bos: bool,
+        #[pyo3(from_py_with = truth)] eos: bool,
+    ) -> PyResult<Vec<f64>> {
+        answer_all(sentences, |texts, scores| {
+            let mut batch = self.lm().batch(Markers { begin: bos, end: eos });
+            for texts in texts.chunks(BATCH_SENTENCES) {
+                batch.clear();
+                texts.iter().for_each(|text| batch.push(text));
+                scores.extend(batch.score().map(|sentence| sentence.logprob()));
+            }
+        })
+    }
+
+    /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
+    #[pyo3(signature = (sentence, bos=true, eos=true))]
+    fn full_scores<'py>(
+        &self,
+        sentence: &Bound<'py, PyAny>,
+        #[pyo3(from_py_with = truth)] bos: bool,
+        #[pyo3(from_py_with = truth)] eos: bool,
+    ) -> PyResult<Bound<'py, PyIterator>> {
+        let unknown = self.lm().unknown();
+        let mut tokens: Vec<_> = self.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| {
+            sentence.tokens().map(|(word, score)| (score.logprob, score.order, word == unknown)).collect()
+        });
+        // KenLM never calls the end of a sentence unknown, even in a model without it.
+        tokens.last_mut().filter(|_| eos).into_iter().for_each(|end| end.2 = false);
+        PyList::new(sentence.py(), tokens)?.try_iter()
+    }
+
+    /// The perplexity of one whole sentence, </s> included.
+    fn perplexity(&self, sentence: &Bound<'_, PyAny>) -> PyResult<f64> {
+        Ok(self.with_sentence(text(sentence)?, Markers::BOTH, |sentence| {
+            10f64.powf(-sentence.logprob() / sentence.tokens().len() as f64)
+        }))
+    }
+
+    /// The model's unigrams, markers included, the most frequent first.
+    fn vocabulary(&self) -> Vec<&str> {
+        self.lm().vocabulary().map(|(_, word)| word).collect()
+    }
+
+    /// Sets the state to the start of a sentence.
+    #[pyo3(name = "BeginSentenceWrite")]
+    fn begin_sentence_write(&self, state: &mut State) {
+        state.0 = self.lm().begin_state();
+    }
+
+    /// Sets the state to the empty history.
+    #[pyo3(name = "NullContextWrite")]
+    fn null_context_write(&self, state: &mut State) {
+        state.0 = self.lm().empty_state();
+    }
+
+    /// The log10 probability of the word after in_state. out_state becomes the state after the word.
+    #[pyo3(name = "BaseScore")]
+    fn base_score(
+        &self,
+        in_state: &Bound<'_, State>,
+        word: &Bound<'_, PyAny>,
+        out_state: &Bound<'_, State>,
+    ) -> PyResult<f32> {
+        Ok(self.step(in_state, word, out_state)?.0.logprob)
+    }
+
+    /// As BaseScore, with the length of the n-gram that matched and whether the word is unknown.
+    #[pyo3(name = "BaseFullScore")]
+    fn base_full_score(
+        &self,
+        in_state: &Bound<'_, State>,
+        word: &Bound<'_, PyAny>,
+        out_state: &Bound<'_, State>,
+    ) -> PyResult<FullScoreReturn> {
+        let (score, oov) = self.step(in_state, word, out_state)?;
+        Ok(FullScoreReturn { log_prob: score.logprob, ngram_length: score.order, oov })
+    }
+
+    fn __contains__(&self, word: &Bound<'_, PyAny>) -> PyResult<bool> {
+        Ok(self.lm().word_id(text(word)?) != self.lm().unknown())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Model from {}, version {}>", self.path.file_name().unwrap_or_default().display(), self.version())
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let arguments = (self.path(), self.version(), model_checksum(&self.snapshot), self.is_copied);
+        Ok((py.get_type::<Self>().getattr("_unpickle")?, arguments.into_pyobject(py)?.into_any()))
+    }
+
+    #[staticmethod]
+    fn _unpickle(
+        py: Python<'_>,
+        path: &Bound<'_, PyAny>,
+        version: u64,
+        checksum: &str,
+        is_copied: bool,
+    ) -> PyResult<Self> {
+        // A worker may unpickle the model for each task, and its pages are in the cache already.
+        let (path, loading) = (absolute_path(path)?, if is_copied { Loading::Copy } else { Loading::Lazy });
+        let opened =
+            recall(version, checksum).map_or_else(|| py.detach(|| open_model(&path, Some(version), loading)), Ok);
+        let snapshot = opened.map_err(|error| cannot_open(py, &path, error))?;
+        if model_checksum(&snapshot) != checksum {
+            return Err(PyOSError::new_err(format!(
+                "version {version} of {} is not the model that was pickled",
+                path.display()
+            )));
+        }
+        Ok(Self::of(path, snapshot, is_copied))
+    }
+}

@@ -1,0 +1,217 @@
+//! A store that follows its published version, in each process that uses it.
+
+use std::ffi::CString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use gramstore_reader::{Event, Follower, Method, Snapshot};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::{PyLookupError, PyRuntimeWarning, PyValueError};
+use pyo3::prelude::*;
+
+use crate::arguments::{absolute_path, answer_all, text};
+use crate::model::Model;
+use crate::opening::cannot_open;
+
+struct Following {
+    /// A forked child has a copy of this, but not the follower's thread.
+    process: u32,
+    store: gramstore_reader::Store,
+    /// With the reasons for the versions that it has refused.
+    follower: Option<(Follower, Receiver<String>)>,
+}
+
+impl Following {
+    fn start(store: gramstore_reader::Store, poll: Option<Duration>) -> Self {
+        let (sender, refusals) = mpsc::channel();
+        let report = move |event: Event| {
+            if let Event::Refused { error, .. } = event {
+                let _ = sender.send(error.to_string());
+            }
+        };
+        Self { process: std::process::id(), follower: poll.map(|poll| (store.follow(poll, report), refusals)), store }
+    }
+}
+
+impl Drop for Following {
+    fn drop(&mut self) {
+        // A child would wait for ever for its parent's thread to end.
+        if self.process != std::process::id() {
+            std::mem::forget(self.follower.take());
+        }
+    }
+}
+
+/// A store. It looks for a new version every poll seconds, or with None only on refresh. One call answers from one
+/// version.
+#[pyclass(frozen, module = "gramstore")]
+pub(crate) struct Store {
+    path: PathBuf,
+    poll: Option<Duration>,
+    following: Mutex<Following>,
+}
+
+/// The version lacks a segment, or its layout cannot list.
+fn lacking(error: impl ToString) -> PyErr {
+    PyLookupError::new_err(error.to_string())
+}
+
+fn method_named(name: &str) -> PyResult<Method> {
+    match name {
+        "trwp" => Ok(Method::Trwp),
+        "gtm" => Ok(Method::Gtm),
+        "text" => Ok(Method::Text),
+        _ => Err(PyValueError::new_err(format!("method is {name:?}; expected 'trwp', 'gtm' or 'text'"))),
+    }
+}
+
+impl Store {
+    fn reader(&self, py: Python<'_>) -> PyResult<gramstore_reader::Store> {
+        let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_new_process = following.process != std::process::id();
+        if is_new_process {
+            *following = Following::start(following.store.forked(), self.poll);
+        }
+        let (store, refusal) =
+            (following.store.clone(), following.follower.as_ref().and_then(|(_, refusals)| refusals.try_recv().ok()));
+        drop(following);
+        if is_new_process && self.poll.is_some() {
+            // The fork may have been long ago. If this fails, so will the follower, which reports it.
+            let _ = py.detach(|| store.refresh());
+        }
+        if let Some(cause) = refusal {
+            let message = CString::new(format!("keeping version {}: {cause}", store.snapshot().version()))?;
+            PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &message, 1)?;
+        }
+        Ok(store)
+    }
+
+    fn snapshot(&self, py: Python<'_>) -> PyResult<Arc<Snapshot>> {
+        Ok(self.reader(py)?.snapshot())
+    }
+
+    fn relate(&self, py: Python<'_>, pairs: &[[String; 2]], method: &str) -> PyResult<Vec<f64>> {
+        let (snapshot, method) = (self.snapshot(py)?, method_named(method)?);
+        let contexts = snapshot.contexts().map_err(lacking)?;
+        let scores = py
+            .detach(|| pairs.iter().map(|[a, b]| Ok(contexts.related(method, a, b)?.score)).collect::<Result<_, _>>());
+        scores.map_err(|error: gramstore_reader::PhraseError| {
+            PyValueError::new_err(format!("{}; use method='text' for more", error.cause()))
+        })
+    }
+}
+
+#[pymethods]
+impl Store {
+    #[new]
+    #[pyo3(signature = (path, poll=Some(1.0)), text_signature = "(path, poll=1.0)")]
+    fn new(py: Python<'_>, path: &Bound<'_, PyAny>, poll: Option<f64>) -> PyResult<Self> {
+        let interval = |seconds: f64| Duration::try_from_secs_f64(seconds).ok().filter(|interval| !interval.is_zero());
+        let poll = poll.map(|seconds| {
+            interval(seconds).ok_or_else(|| PyValueError::new_err("poll must be seconds above 0, or None"))
+        });
+        let (path, poll) = (absolute_path(path)?, poll.transpose()?);
+        let store = gramstore_reader::Store::open(&path).map_err(|error| cannot_open(py, &path, error))?;
+        Ok(Self { path, poll, following: Mutex::new(Following::start(store, poll)) })
+    }
+
+    /// The absolute path of the store.
+    #[getter]
+    fn path(&self) -> &[u8] {
+        self.path.as_os_str().as_bytes()
+    }
+
+    /// The version that queries are answered from.
+    #[getter]
+    fn version(&self, py: Python<'_>) -> PyResult<u64> {
+        Ok(self.snapshot(py)?.version())
+    }
+
+    /// Moves to the published version now, and returns its number. After an OSError the old one is kept.
+    fn refresh(&self, py: Python<'_>) -> PyResult<u64> {
+        let store = self.reader(py)?;
+        py.detach(|| store.refresh()).map_err(|error| cannot_open(py, &self.path, error))?;
+        Ok(store.snapshot().version())
+    }
+
+    /// The language model of the present version. It stays on that version.
+    fn model(&self, py: Python<'_>) -> PyResult<Model> {
+        let snapshot = self.snapshot(py)?;
+        snapshot.lm().map_err(lacking)?;
+        Ok(Model::of(self.path.clone(), snapshot, false))
+    }
+
+    /// The count of an n-gram, or 0 if it is absent.
+    fn count(&self, gram: &Bound<'_, PyAny>) -> PyResult<u64> {
+        Ok(self.snapshot(gram.py())?.counts().map_err(lacking)?.count(text(gram)?))
+    }
+
+    /// The count of each n-gram. This is faster than a loop over count, and other threads run meanwhile.
+    fn count_batch(&self, grams: &Bound<'_, PyAny>) -> PyResult<Vec<u64>> {
+        let snapshot = self.snapshot(grams.py())?;
+        let counts = snapshot.counts().map_err(lacking)?;
+        // The first batch fills a table under a lock, which a fork must not find held.
+        counts.count_batch(&[""]);
+        answer_all(grams, |grams, found| found.extend(counts.count_batch(grams)))
+    }
+
+    /// The k best words after a context, each with its log10 probability or its count. by is "probability" or
+    /// "count", by default the first if the version has a model.
+    #[pyo3(signature = (context, k=10, *, by=None))]
+    fn next_words<'py>(&self, context: &Bound<'py, PyAny>, k: usize, by: Option<&str>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, context) = (context.py(), text(context)?);
+        let snapshot = self.snapshot(py)?;
+        match by.unwrap_or(if snapshot.lm().is_ok() { "probability" } else { "count" }) {
+            "probability" => {
+                let model = snapshot.lm().map_err(lacking)?;
+                let best = py.detach(|| model.next_words(&model.state_after(context), k));
+                best.into_iter()
+                    .map(|(id, score)| (model.word(id), score.logprob))
+                    .collect::<Vec<_>>()
+                    .into_bound_py_any(py)
+            }
+            "count" => {
+                let counts = snapshot.counts().map_err(lacking)?;
+                py.detach(|| counts.next_words(context, k)).map_err(lacking)?.into_bound_py_any(py)
+            }
+            other => Err(PyValueError::new_err(format!("by is {other:?}; expected 'probability' or 'count'"))),
+        }
+    }
+
+    /// The n-grams that fit a pattern such as "the * of", with their counts, the most frequent first.
+    #[pyo3(signature = (pattern, k=None, min_count=1))]
+    fn matches(&self, pattern: &Bound<'_, PyAny>, k: Option<usize>, min_count: u64) -> PyResult<Vec<(String, u64)>> {
+        let (py, pattern) = (pattern.py(), text(pattern)?);
+        let snapshot = self.snapshot(py)?;
+        let counts = snapshot.counts().map_err(lacking)?;
+        py.detach(|| counts.matches(pattern, k.unwrap_or(usize::MAX), min_count)).map_err(lacking)
+    }
+
+    /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, from 0 to 1.
+    #[pyo3(signature = (a, b, method="trwp"))]
+    fn related(&self, py: Python<'_>, a: String, b: String, method: &str) -> PyResult<f64> {
+        Ok(self.relate(py, &[[a, b]], method)?[0])
+    }
+
+    /// As related, for each pair.
+    #[pyo3(signature = (pairs, method="trwp"))]
+    fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: &str) -> PyResult<Vec<f64>> {
+        let pair = |item: PyResult<Bound<'_, PyAny>>| {
+            let sides: Vec<String> = item?.extract()?;
+            sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))
+        };
+        self.relate(pairs.py(), &pairs.try_iter()?.map(pair).collect::<PyResult<Vec<_>>>()?, method)
+    }
+
+    fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
+        Ok(format!("<Store {}, version {}>", self.path.display(), self.version(py)?))
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let arguments = (self.path(), self.poll.map(|poll| poll.as_secs_f64()));
+        Ok((py.get_type::<Self>().into_any(), arguments.into_bound_py_any(py)?))
+    }
+}

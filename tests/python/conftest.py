@@ -1,0 +1,75 @@
+"""Tests of the Python module, and of what needs a browser, a terminal or an S3 server. ops/test runs them."""
+
+import contextlib
+import json
+import os
+import random
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+BINARY = os.environ.get("GRAMSTORE_BINARY", str(ROOT / "target/release/gramstore"))
+
+
+def sentences(seed, count, words=200):
+    rng = random.Random(seed)
+    letters = "abcdé"
+
+    def word():
+        rank = int((words + 1) ** rng.random())
+        return "".join(letters[int(digit)] for digit in f"{rank // 25 % 5}{rank // 5 % 5}{rank % 5}") + "z" * (
+            rank // 125
+        )
+
+    return [" ".join(word() for _ in range(rng.randint(1, 12))) for _ in range(count)]
+
+
+class Sandbox:
+    def __init__(self, folder):
+        self.folder = folder
+        self.store = folder / "store"
+        # Nothing of the user's may lead a test to a real service.
+        self.env = {key: value for key, value in os.environ.items() if not key.startswith(("AWS_", "GRAMSTORE_TOKEN"))}
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def start(self, *arguments):
+        pipe = subprocess.PIPE
+        command = [BINARY, *map(str, arguments)]
+        return subprocess.Popen(command, cwd=self.folder, env=self.env, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
+
+    def run(self, *arguments, stdin="", status=0):
+        """The standard output of a command that succeeds, or the standard error of one that must fail."""
+        with self.start(*arguments) as process:
+            try:
+                out, log = process.communicate(stdin, timeout=300)
+            finally:
+                process.kill()
+        assert process.returncode == status, log
+        return log if status else out
+
+    def lines(self, *arguments, stdin=""):
+        return [json.loads(line) for line in self.run(*arguments, "--json", stdin=stdin).splitlines()]
+
+    def build(self, lines, *flags):
+        self.run("build", "store", self.write("text.txt", "\n".join(lines)), "--format", "text", *flags)
+        return self.store
+
+    @contextlib.contextmanager
+    def serving(self, *flags):
+        with self.start("serve", "store", "--listen", "127.0.0.1:0", "--poll", "0.05", "--json", *flags) as server:
+            try:
+                yield json.loads(server.stdout.readline())["url"]
+            finally:
+                server.terminate()
+
+
+@pytest.fixture
+def sandbox(tmp_path):
+    return Sandbox(tmp_path)
