@@ -144,6 +144,8 @@ fn damaged_leftovers_are_made_again() {
     sandbox.ok("verify store");
     files(&sandbox, "store/segments").iter().for_each(|path| fs::remove_file(path).unwrap());
     assert_eq!(run(&sandbox), json!([3, true, 0, 3, 0]));
+    flip(&files(&sandbox, "store/segments")[0]);
+    assert_eq!(run(&sandbox), json!([4, true, 0, 3, 2]));
 }
 
 #[test]
@@ -201,7 +203,9 @@ fn a_run_does_not_undo_a_rollback() {
     run(sandbox.write("data/1.txt", text(1, 50)));
     sandbox.ok("rollback store");
     assert!(sandbox.ok("run job.toml").contains("stays rolled back to version 1"));
+    job(&sandbox, "keep = 2");
     assert_eq!(run(sandbox.write("data/2.txt", text(2, 50))), json!([3, true, 1, 2, 0]));
+    sandbox.ok("rollback store 1");
 }
 
 #[test]
@@ -213,6 +217,8 @@ fn each_gate_keeps_the_current_version() {
         ("sql = [\"SELECT ngram_count('w3') > 0\"]", "SELECT ngram_count('w3') > 0: it gave false"),
         ("sql = 'SELECT count(*) >= (SELECT count(*) FROM previous.counts) FROM counts'", "it gave false"),
         ("sql = 'SELECT count(*) >= 1500 FROM staged_sentences'", "it gave false"),
+        ("sql = 'SELECT min(rows) >= (SELECT min(rows) / 2 FROM previous.shards) FROM shards'", "it gave false"),
+        ("sql = 'SELECT rows > 10000 FROM runs ORDER BY run DESC LIMIT 1'", "it gave false"),
     ] {
         let sandbox = Sandbox::new();
         job(
@@ -234,6 +240,16 @@ fn each_gate_keeps_the_current_version() {
 }
 
 #[test]
+fn a_model_does_not_pass_by_losing_its_words() {
+    let sandbox = with_shards(1);
+    job(sandbox.write("held-out", text(9, 100)), "[gates]\nheld-out = 'held-out'\nmax-perplexity-increase = '1%'");
+    run(&sandbox);
+    for collapsed in [text(0, 2), "foo bar\nbar baz".to_owned()] {
+        sandbox.write("data/0.txt", collapsed).fails("run job.toml", &["perplexity", "the limit is +1.00%"]);
+    }
+}
+
+#[test]
 fn an_assertion_must_be_one_true_value_and_cannot_write() {
     let sandbox = with_shards(1);
     for (query, cause) in [
@@ -250,6 +266,7 @@ fn an_assertion_must_be_one_true_value_and_cannot_write() {
         sandbox.fails("run job.toml", &[cause]);
     }
     assert!(!sandbox.path("out.csv").exists() && !sandbox.path("store/CURRENT").exists());
+    assert_eq!(sandbox.rows("SELECT count(*) FROM runs WHERE outcome = 'rejected'"), json!([[6]]));
 }
 
 #[test]

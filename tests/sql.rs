@@ -202,6 +202,7 @@ fn versions_join_and_the_manifest_is_there() {
         sandbox.rows("CREATE VIEW big AS SELECT gram FROM counts WHERE count > 3; SELECT * FROM big"),
         json!([["b"]])
     );
+    assert_eq!(sandbox.rows("SELECT name FROM v1.shards"), json!([["old"]]));
     assert!(sandbox.rows("SHOW TABLES").to_string().contains("staged_sentences"));
     for (query, cause) in [
         ("SELECT * FROM v9.counts", "no version 9"),
@@ -210,6 +211,7 @@ fn versions_join_and_the_manifest_is_there() {
         ("SELECT * FROM nothing", "not found"),
         ("DROP TABLE counts", "counts"),
         ("DELETE FROM counts", "not supported"),
+        ("COPY counts TO './store/versions/1.json'", "a file of the store"),
     ] {
         sql_fails(&sandbox, query, cause);
     }

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from . import bindings, counts, jobs, limits, lm, related, scale, serve, sql, swaps
+from . import bindings, cluster, counts, jobs, limits, lm, related, scale, serve, sql, swaps
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
 USUAL = [lm, counts, related, scale, swaps, jobs, sql, serve, bindings]
-ON_REQUEST = [limits]
+ON_REQUEST = [cluster, limits]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 

@@ -3,6 +3,7 @@
 import gzip
 import json
 import shutil
+from collections.abc import Callable
 from functools import partial
 
 from .counts import workloads
@@ -35,7 +36,7 @@ def run(bench: Bench) -> None:
         changing.write_bytes(original + gzip.compress(b"one more\t1\n"))
         return run_with()
 
-    contenders = {
+    contenders: dict[str, Callable[[], Finished]] = {
         "a full build": from_nothing,
         "nothing changed": run_with,
         "every shard touched": touched,

@@ -24,6 +24,7 @@ MIB = 1 << 20
 @dataclass
 class Finished:
     seconds: float
+    processor_seconds: float
     peak_resident: int
     peak_anonymous: int
     output: str
@@ -59,7 +60,7 @@ def execute(command: Command, stdin: Path | None = None, watch_memory: bool = Fa
         if process.returncode != 0:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
         texts = [file.read().decode(errors="replace") for file in (out, log)]
-        return Finished(seconds, usage.ru_maxrss * 1024, max(samples), *texts)
+        return Finished(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024, max(samples), *texts)
 
 
 def warm(*paths: Path) -> None:

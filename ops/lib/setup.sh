@@ -4,6 +4,7 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 CACHE=${GRAMSTORE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/gramstore}
 TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
+[[ $TARGET == /* ]] || TARGET=$PWD/$TARGET
 
 say() { printf '==> %s\n' "$*" >&2; }
 
@@ -105,7 +106,7 @@ use_cached_rocksdb() {
 
 prepare_build() {
     install_build_tools
-    [ -x "$TARGET/release/gramstore" ] || say "a first build takes about 10 minutes on two cores"
+    [ -x "$TARGET/release/gramstore" ] || say "a first build takes about 15 minutes on two cores"
     use_cached_rocksdb
 }
 
@@ -117,3 +118,26 @@ install_pip() {
 build_release() {
     cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --bins --examples
 }
+
+# The command with the cluster feature, and Ballista's own two binaries. Built together they share one DataFusion.
+CLUSTER_BINARIES=$TARGET/cluster/release
+build_cluster() {
+    [ -x "$CLUSTER_BINARIES/ballista-executor" ] || say "a first build with Ballista takes about 15 minutes on two cores"
+    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --target-dir "$TARGET/cluster" --bins \
+        --package gramstore --package gramstore-cluster --package ballista-scheduler --package ballista-executor \
+        --features gramstore/cluster,gramstore-cluster/servers
+}
+
+# The Python environment for tests and lints.
+VENV=$CACHE/venv
+install_python_tools() {
+    local wanted=$ROOT/tests/python/requirements.txt
+    cmp -s "$wanted" "$VENV/requirements.txt" && "$VENV/bin/python" -c '' 2>/dev/null && return
+    python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
+    say "installing the Python test tools into $VENV"
+    python3 -m venv --clear "$VENV"
+    "$VENV/bin/pip" install --quiet --disable-pip-version-check --requirement "$wanted"
+    cp "$wanted" "$VENV/requirements.txt"
+}
+
+run_pytest() { "$VENV/bin/python" -B -m pytest -q -p no:cacheprovider "$@"; }

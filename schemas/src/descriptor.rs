@@ -40,7 +40,7 @@ impl fmt::Display for SegmentKind {
 /// Build flags without their dashes, and their values.
 pub type Settings = BTreeMap<String, String>;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Descriptor {
     pub format: u32,
     pub version: u64,
@@ -53,6 +53,9 @@ pub struct Descriptor {
     /// A hash of all that the version was made from, by which a run knows that nothing is new.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recipe: Option<String>,
+    /// The [lineage](Self::lineage) of the version before it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub descends_from: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,6 +97,15 @@ pub enum Unreadable {
 }
 
 impl Descriptor {
+    /// What tells the versions of one store, and of its copies, from those of another: a hash of the first one.
+    pub fn lineage(&self) -> String {
+        let first =
+            (self.version, &self.created, self.segments.values().map(|segment| &segment.checksum).collect::<Vec<_>>());
+        self.descends_from
+            .clone()
+            .unwrap_or_else(|| hex(xxh3_128(&serde_json::to_vec(&first).expect("it has no maps"))))
+    }
+
     pub fn to_json(&self) -> String {
         let fields = serde_json::to_string_pretty(self).expect("all keys are strings");
         let rest = format!("\",{}\n", &fields[1..]);
@@ -140,6 +152,7 @@ mod tests {
             segments,
             inputs: vec![],
             recipe: None,
+            descends_from: None,
         }
     }
 

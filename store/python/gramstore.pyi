@@ -42,7 +42,7 @@ class Config:
     show_progress: bool
     arpa_complain: int
 
-@final
+@disjoint_base
 class State:
     def __eq__(self, other: object, /) -> bool: ...
     def __lt__(self, other: State, /) -> bool: ...
@@ -65,7 +65,7 @@ class FullScoreReturn:
 
 @disjoint_base
 class Model:
-    def __new__(cls, path: _Path, config: Config | None = None, *, version: int | None = None) -> Self: ...
+    def __init__(self, path: _Path, config: Config | None = None, *, version: int | None = None) -> None: ...
     @property
     def path(self) -> bytes: ...
     @property

@@ -26,7 +26,7 @@ class S3:
         self.client = boto3.client("s3", endpoint_url=url, region_name="us-east-1", **keys)
 
     def handle(self, environ, respond):
-        request = f"{environ['REQUEST_METHOD']} {environ['PATH_INFO']}?{environ['QUERY_STRING']} {environ.get('HTTP_RANGE', '')}"
+        request = "{REQUEST_METHOD} {PATH_INFO}?{QUERY_STRING} {HTTP_RANGE}".format_map({"HTTP_RANGE": ""} | environ)
         self.requests.append(request)
         broken = self.fault and self.fault(request, environ, respond)
         return broken or self.moto(environ, respond)

@@ -51,15 +51,26 @@ def test_what_a_model_tells_of_itself(sandbox, monkeypatch):
     assert model.score_batch([]) == []
     for method in ["LAZY", "POPULATE_OR_READ", "READ"]:
         config = gramstore.Config()
-        config.load_method, config.show_progress = getattr(gramstore.LoadMethod, method), False
+        config.load_method, config.show_progress = getattr(gramstore.LoadMethod, method), 0
         assert gramstore.Model("store", config).score("a b") == model.score("a b")
+
+
+def test_a_subclass_may_have_its_own_arguments(sandbox):
+    class Weighted(gramstore.Model):
+        def __init__(self, weight, path):
+            with pytest.raises(ValueError, match="__init__"):
+                self.score("a")
+            super().__init__(path)
+            self.weight = weight
+
+    assert Weighted(2, sandbox.build(["a b"])).score("a") == gramstore.Model(sandbox.store).score("a")
 
 
 def test_states_are_values(sandbox):
     model = gramstore.Model(sandbox.build(sentences(1, 500), "--order", "3"))
     history = ["aab", "aab"]
     same, other = walk(model, ["aac", *history]), walk(model, ["aab", "aac"])
-    twins = [walk(model, history), copy.copy(same), copy.deepcopy(same), pickle.loads(pickle.dumps(same))]
+    twins = [walk(model, history), copy.copy(same), copy.deepcopy(same), pickle.loads(pickle.dumps(same, 0))]
     assert len({same, other, *twins}) == 2
     assert (same < other) != (other < same) and same <= twins[0] and same != other and same != "text"
     assert len({model.BaseScore(twin, "aad", twin) for twin in twins}) == 1

@@ -3,11 +3,12 @@
 import gzip
 import io
 import json
+import shutil
 import socket
 import threading
 
 import pytest
-from conftest import sentences
+from conftest import ROOT, sentences
 from s3 import BUCKET, CREDENTIALS, running
 
 URL = f"s3://{BUCKET}/stores/a b"
@@ -67,7 +68,7 @@ def test_inputs_give_what_local_files_give_and_only_changes_are_fetched(sandbox,
         sandbox.run("build", "some[1]", f"s3://{BUCKET}/{key}", "--format", "counts")
         assert one(sandbox, "count", "some[1]", "word")["count"] == count
     assert "no object has this name" in sandbox.run("build", "none", f"s3://{BUCKET}/in", status=1)
-    assert "NoSuchBucket" in sandbox.run("build", "none", "s3://absent/in", status=1)
+    assert "bucket does not exist" in sandbox.run("build", "none", "s3://absent/in", status=1)
 
 
 def test_only_missing_segments_move_and_the_version_switches_last(sandbox, s3):
@@ -94,8 +95,14 @@ def test_only_missing_segments_move_and_the_version_switches_last(sandbox, s3):
 
     sandbox.run("build", "stranger", "text.txt", "--order", "2")
     assert "another version 1" in sandbox.run("push", "stranger", URL, status=1)
-    assert "another version 1" in sandbox.run("pull", URL, "stranger", "--at", "1", status=1)
+    for _ in range(3):
+        sandbox.run("build", "stranger", "text.txt")
+    assert "not a copy" in sandbox.run("push", "stranger", URL, status=1)
+    sandbox.run("gc", "stranger", "--keep", "1")
+    assert "not a copy" in sandbox.run("pull", URL, "stranger", "--keep", "1", status=1)
     assert s3.get(f"{FOLDER}/CURRENT") == b"2\n"
+    sandbox.run("build", "copy", "text.txt")
+    assert one(sandbox, "push", "copy", URL)["version"] == 4
 
 
 def test_a_cut_transfer_leaves_the_old_version(sandbox, s3):
@@ -124,7 +131,13 @@ def test_a_cut_transfer_leaves_the_old_version(sandbox, s3):
     s3.fault = half
     sandbox.run("pull", URL, "copy", status=1)
     reached, release = threading.Event(), threading.Event()
-    s3.fault = lambda request, *_: f"bytes={16 << 20}" in request and (reached.set(), release.wait(60)) and None
+
+    def stall(request, *_):
+        if f"bytes={16 << 20}" in request:
+            reached.set()
+            release.wait(60)
+
+    s3.fault = stall
     with sandbox.start("pull", URL, "copy") as pull:
         assert reached.wait(60)
         pull.kill()
@@ -198,6 +211,16 @@ def test_credentials_reach_no_log_and_no_file(sandbox, s3):
     assert not [secret for secret in CREDENTIALS.values() for text in texts if secret in text]
 
 
+def test_mistakes_in_arguments_and_variables_are_named(sandbox, s3):
+    sandbox.build(["a"])
+    for command in [("build", URL, "text.txt"), ("pull", "store", URL), ("stage", URL, "text.txt")]:
+        assert "must be local" in sandbox.run(*command, status=1)
+    for name in ["AWS_ENDPOINT_URL", "AWS_REGION", "AWS_SESSION_TOKEN"]:
+        sandbox.env[name] += "\r"
+        assert name in sandbox.run("push", "store", URL, status=1)
+        sandbox.env |= s3.env
+
+
 def test_a_cluster_may_keep_its_tables_there(sandbox, s3):
     sandbox.build(sentences(1, 100), "--order", "3")
     local = segments(sandbox)
@@ -211,3 +234,12 @@ def test_a_folder_serves_as_well(sandbox):
     sandbox.run("pull", (sandbox.folder / "shared").as_uri(), "copy")
     assert segments(sandbox, "copy") == segments(sandbox, "shared") == segments(sandbox)
     assert "store of its own" in sandbox.run("push", "store", "copy", status=1)
+
+
+def test_a_store_of_the_first_release_moves_too(sandbox):
+    shutil.copytree(ROOT / "tests/fixtures/format-1", sandbox.store)
+    for version in [2, 5, 7]:
+        if version == 7:
+            sandbox.build(["a"])
+        sandbox.run("push", "store", "shared", "--at", version)
+        assert one(sandbox, "pull", "shared", "copy")["version"] == version

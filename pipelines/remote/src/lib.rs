@@ -9,7 +9,7 @@ mod push;
 mod secrets;
 mod transfer;
 
-pub use mirror::{is_url, mirror};
+pub use mirror::{check_is_local, is_url, mirror};
 pub use place::Place;
 pub use pull::{published, pull};
 pub use push::push;

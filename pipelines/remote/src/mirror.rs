@@ -20,6 +20,16 @@ pub fn is_url(input: &Path) -> bool {
     input.as_os_str().as_encoded_bytes().starts_with(b"s3://")
 }
 
+/// Fails on a URL where a folder is to be made, as it would become one named `s3:`. It is not repeated, as it may hold
+/// a secret.
+pub fn check_is_local(folder: &Path) -> Result<()> {
+    ensure!(
+        !is_url(folder),
+        "the folder to write to must be local, and is an s3:// URL\n  help: gramstore push STORE URL sends a store there"
+    );
+    Ok(())
+}
+
 /// The objects of an input, and whether it is a pattern. An object comes before a folder, and that before a pattern.
 fn find(bucket: &Place, key: &str) -> Result<(Vec<ObjectMeta>, bool)> {
     if !key.is_empty()
@@ -72,6 +82,13 @@ pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<
     let (mut local, mut buckets) = (Vec::new(), BTreeMap::new());
     for input in inputs {
         let Some((name, key)) = input.to_str().map_or(Ok(None), split_url)? else {
+            let is_web = ["http://", "https://", "gs://"]
+                .iter()
+                .any(|scheme| input.as_os_str().as_encoded_bytes().starts_with(scheme.as_bytes()));
+            ensure!(
+                !is_web || input.exists(),
+                "of URLs, only s3:// can be an input\n  help: download the file first, or pipe it in as -"
+            );
             local.push(input.clone());
             continue;
         };

@@ -15,6 +15,9 @@ use url::Url;
 
 use crate::without_secrets;
 
+/// The code that S3 answers with.
+const NO_BUCKET: &str = "NoSuchBucket";
+
 pub struct Place {
     pub(crate) store: Arc<dyn ObjectStore>,
     /// The scheme and the bucket.
@@ -43,8 +46,12 @@ fn s3(bucket: &str) -> Result<Arc<dyn ObjectStore>> {
     if env::var_os("AWS_TIMEOUT").is_none() {
         builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), "300s");
     }
-    for name in ["AWS_ACCESS_KEY_ID", "AWS_SESSION_TOKEN"] {
-        let is_valid = env::var_os(name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
+    // These go into a request as they are, and the library panics on what a request cannot hold.
+    for name in
+        ["ACCESS_KEY_ID", "SESSION_TOKEN", "REGION", "DEFAULT_REGION", "ENDPOINT", "ENDPOINT_URL", "ENDPOINT_URL_S3"]
+            .map(|name| format!("AWS_{name}"))
+    {
+        let is_valid = env::var_os(&name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
         ensure!(is_valid, "{name} has a space, a line break or a letter that is not ASCII");
     }
     Ok(Arc::new(builder.build()?))
@@ -135,7 +142,11 @@ impl Place {
         self.runtime.block_on(work).map_err(|error| {
             // Each layer repeats the one below it, except the last.
             let (whole, root) = (error.to_string(), error.root_cause().to_string());
-            let cause = if whole.contains(&root) { whole } else { format!("{whole}: {root}") };
+            let cause = match whole.contains(&root) {
+                _ if whole.contains(NO_BUCKET) => "the bucket does not exist".to_owned(),
+                true => whole,
+                false => format!("{whole}: {root}"),
+            };
             anyhow!("{}: {}", self.name(name), without_secrets(&cause))
         })
     }
@@ -179,7 +190,7 @@ impl Place {
 fn if_found<T>(result: object_store::Result<T>) -> Result<Option<T>> {
     match result {
         // A missing bucket is a mistake in the URL, not an object that has yet to be written.
-        Err(error @ object_store::Error::NotFound { .. }) if !error.to_string().contains("NoSuchBucket") => Ok(None),
+        Err(error @ object_store::Error::NotFound { .. }) if !error.to_string().contains(NO_BUCKET) => Ok(None),
         result => Ok(Some(result?)),
     }
 }

@@ -1,8 +1,8 @@
 //! A version from object storage, where a store has the same names as on disk.
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use gramstore_manifest::Writer;
-use gramstore_reader::internal::read_current;
+use gramstore_reader::internal::{read_current, read_descriptor};
 use gramstore_schemas::descriptor::{Descriptor, FORMAT, Segment, SegmentKind, Unreadable};
 use gramstore_schemas::paths::StorePaths;
 
@@ -40,6 +40,16 @@ pub fn published(place: &Place, version: Option<u64>) -> Result<Descriptor> {
     bail!("{}: {cause}", place.name(&name))
 }
 
+/// Whether `current`, which is about to be replaced, is of the same store as `new`. Versions from before lineages were
+/// recorded each have their own, so it is enough that the source has `current` too.
+pub(crate) fn are_related(
+    current: &Descriptor,
+    new: &Descriptor,
+    at_source: impl FnOnce() -> Option<Descriptor>,
+) -> bool {
+    current.lineage() == new.lineage() || at_source().as_ref() == Some(current)
+}
+
 /// Makes a version from [`published`] the current one of the writer's store.
 pub fn pull(
     place: &Place,
@@ -49,6 +59,15 @@ pub fn pull(
     note: &dyn Fn(&str),
 ) -> Result<Moved> {
     let version = descriptor.version;
+    if let Ok(ours) = read_current(store).and_then(|current| read_descriptor(store, current)) {
+        let is_copy = are_related(&ours, descriptor, || published(place, Some(ours.version)).ok());
+        ensure!(
+            is_copy,
+            "{} is not a copy of {}\n  help: pull into a new folder",
+            store.root().display(),
+            place.name("")
+        );
+    }
     let mut moved = Moved { version, has_switched: read_current(store).ok() != Some(version), ..Moved::default() };
     for (kind, segment) in writer.lacking(descriptor)? {
         note(&format!("fetching the {kind} segment"));

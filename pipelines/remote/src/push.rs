@@ -2,10 +2,12 @@
 
 use anyhow::{Result, bail, ensure};
 use gramstore_reader::Snapshot;
+use gramstore_reader::internal::read_descriptor;
+use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use object_store::PutMode;
 
-use crate::pull::{descriptor_name, published, segment_name};
+use crate::pull::{are_related, descriptor_name, published, segment_name};
 use crate::{Moved, Place};
 
 /// `snapshot` is a version of `store`. With `rereads`, segments that the other side publishes already are checked too.
@@ -18,19 +20,28 @@ pub fn push(
 ) -> Result<Moved> {
     let descriptor = snapshot.descriptor();
     let (version, name, json) = (descriptor.version, descriptor_name(descriptor.version), descriptor.to_json());
-    let check_number =
-        || match place.read(&name)?.map(|theirs| gramstore_schemas::descriptor::Descriptor::from_json(&theirs)) {
-            Some(Ok(theirs)) if theirs != *descriptor => {
-                bail!(
-                    "{} has another version {version}, so it is not a copy of this store\n  help: push to a new folder",
-                    place.name("")
-                )
-            }
-            theirs => Ok(theirs.map(|theirs| theirs.is_ok())),
-        };
+    let check_number = || match place.read(&name)?.map(|theirs| Descriptor::from_json(&theirs)) {
+        Some(Ok(theirs)) if theirs != *descriptor => {
+            bail!(
+                "{} has another version {version}, so it is not a copy of this store\n  help: push to a new folder",
+                place.name("")
+            )
+        }
+        theirs => Ok(theirs.map(|theirs| theirs.is_ok())),
+    };
     let is_described = check_number()?;
-    // A damaged descriptor there is no reason to keep a good version out.
-    let theirs = published(place, None).ok();
+    let theirs = match place.head("CURRENT")?.map(|_| published(place, None)).transpose() {
+        Err(error) if !rereads => bail!("{error:#}\n  help: if that is this store's copy, push --verify mends it"),
+        theirs => theirs.ok().flatten(),
+    };
+    if let Some(theirs) = &theirs {
+        let is_copy = are_related(theirs, descriptor, || read_descriptor(store, theirs.version).ok());
+        ensure!(
+            is_copy,
+            "{} is not a copy of this store\n  help: push to a new folder, or pull from there into a new store and build in that",
+            place.name("")
+        );
+    }
     let mut moved = Moved { version, has_switched: theirs.as_ref() != Some(descriptor), ..Moved::default() };
 
     for (&kind, segment) in &descriptor.segments {

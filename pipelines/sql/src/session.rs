@@ -12,6 +12,7 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, Sess
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use futures::TryStreamExt;
 use gramstore_reader::Snapshot;
+use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
 use tokio::runtime::Runtime;
 
@@ -33,6 +34,7 @@ pub struct Resources {
 pub struct Session {
     context: SessionContext,
     options: SQLOptions,
+    store: PathBuf,
     /// Always there until the session is dropped.
     runtime: Option<Runtime>,
 }
@@ -44,9 +46,22 @@ impl Drop for Session {
     }
 }
 
+/// Whether a path is one of the store's own files or folders, or within one.
+fn is_part_of_store(target: &Path, store: &Path) -> bool {
+    let paths = StorePaths::new(store);
+    let own = [paths.current(), paths.versions(), paths.segments(), paths.staging(), paths.manifest()];
+    let existing = target.ancestors().find_map(|path| path.canonicalize().ok());
+    existing.is_some_and(|path| own.iter().filter_map(|own| own.canonicalize().ok()).any(|own| path.starts_with(own)))
+}
+
 impl Session {
     pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
-        Self::new(Version::new(store.to_owned(), snapshot), None, SQLOptions::new(), resources)
+        Self::new(
+            Version { lists_all: true, ..Version::new(store.to_owned(), snapshot) },
+            None,
+            SQLOptions::new(),
+            resources,
+        )
     }
 
     /// A session that only reads. Its tables are those of `new`, and the schema `previous` has the other version's.
@@ -74,13 +89,14 @@ impl Session {
             .with_expr_planners(planners.collect());
         let context = SessionContext::new_with_state(state.build());
         functions::all(&version.snapshot).for_each(|function| context.register_udf(function));
+        let store = version.store.clone();
         context.register_catalog("gramstore", Arc::new(StoreCatalog::new(version, previous)));
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(resources.threads)
             .thread_stack_size(STACK)
             .enable_all()
             .build()?;
-        Ok(Self { context: context.enable_url_table(), options, runtime: Some(runtime) })
+        Ok(Self { context: context.enable_url_table(), options, store, runtime: Some(runtime) })
     }
 
     /// With `is_interruptible`, Ctrl-C ends the wait instead of the process, from then on.
@@ -94,6 +110,9 @@ impl Session {
     }
 
     pub fn execute(&self, statement: Statement, is_interruptible: bool) -> Result<Results<'_>> {
+        if statement.copy_target().is_some_and(|target| is_part_of_store(Path::new(target), &self.store)) {
+            bail!("COPY would overwrite a file of the store; name one outside it");
+        }
         let (context, options) = (self.context.clone(), self.options);
         let start = async move {
             let plan = context.state().statement_to_plan(statement.0).await?;

@@ -34,7 +34,7 @@ impl Earlier for InStore<'_> {
     fn version(&self, recipe: &str) -> Option<u64> {
         let settled = read_current(self.paths).into_iter().chain(self.versions.last().copied());
         let mut same = self.readable(settled).filter(|descriptor| descriptor.recipe.as_deref() == Some(recipe));
-        same.find_map(|descriptor| Snapshot::open(self.paths, descriptor, Options::default()).ok())
+        same.find_map(|descriptor| Snapshot::open(self.paths, descriptor, Options::default().verify(true)).ok())
             .map(|found| found.version())
     }
 

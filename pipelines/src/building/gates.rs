@@ -33,13 +33,11 @@ pub(crate) struct Gates {
     sql: Vec<String>,
 }
 
-/// A bare number above 1 is more likely a percentage without its sign than a share.
+/// A bare number from 1 on is more likely a percentage without its sign than a share.
 fn share(text: &str) -> Result<f64, &'static str> {
-    let (number, whole, most) = text.strip_suffix('%').map_or((text, 1.0, 1.0), |percent| (percent, 100.0, f64::MAX));
-    let number = number.trim().parse::<f64>().ok().filter(|number| (0.0..=most).contains(number));
-    number
-        .map(|number| number / whole)
-        .ok_or("expected a share from 0 to 1 such as 0.05, or a percentage such as \"5%\"")
+    let (number, whole, bound) = text.strip_suffix('%').map_or((text, 1.0, 1.0), |percent| (percent, 100.0, f64::MAX));
+    let number = number.trim().parse::<f64>().ok().filter(|number| (0.0..bound).contains(number));
+    number.map(|number| number / whole).ok_or("expected a share below 1 such as 0.05, or a percentage such as \"5%\"")
 }
 
 /// The gates that failed.
@@ -50,7 +48,7 @@ impl fmt::Display for Refusal {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "the new version failed its gates, and is not published")?;
         self.0.iter().try_for_each(|failure| write!(out, "\n  {failure}"))?;
-        write!(out, "\n  help: if the change is intended, run once with --no-gates")
+        write!(out, "\n  help: mend the input or the gate; or if the change is intended, run once with --no-gates")
     }
 }
 
@@ -103,14 +101,20 @@ impl Gates {
     }
 }
 
-fn perplexity(model: &LanguageModel, file: &Path) -> Result<f64> {
+/// The perplexity over the words of both models: `<unk>` shares its probability with each word that only `other` has.
+/// Without that, a model that has lost most of its words would look the better one.
+fn perplexity(model: &LanguageModel, other: &LanguageModel, file: &Path) -> Result<f64> {
+    let lacking =
+        other.vocabulary().filter(|&(id, word)| id != other.unknown() && model.word_id(word) == model.unknown());
+    let oov_cost = (lacking.count() as f64 + 1.0).log10();
     let mut lines = BufReader::new(open_text(File::open(file)?, None)?).split(b'\n').peekable();
     let (mut batch, mut logprob, mut tokens) = (model.batch(Markers::BOTH), 0.0, 0);
     while lines.peek().is_some() {
         batch.clear();
         lines.by_ref().take(BATCH_LINES).try_for_each(|line| line.map(|line| batch.push(line)))?;
         for sentence in batch.score() {
-            (logprob, tokens) = (logprob + sentence.logprob(), tokens + sentence.tokens().len());
+            logprob += sentence.logprob() - oov_cost * sentence.oovs() as f64;
+            tokens += sentence.tokens().len();
         }
     }
     ensure!(tokens > 0, "{} is empty", file.display());
@@ -118,11 +122,11 @@ fn perplexity(model: &LanguageModel, file: &Path) -> Result<f64> {
 }
 
 fn check_perplexity(file: &Path, most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
-    let after = perplexity(new.lm()?, file)?;
-    let Some(model) = current.and_then(|current| current.lm().ok()) else {
-        return Ok(format!("perplexity {after:.6}, with no current model to compare"));
+    let new = new.lm()?;
+    let Some(current) = current.and_then(|current| current.lm().ok()) else {
+        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(new, new, file)?));
     };
-    let before = perplexity(model, file)?;
+    let (after, before) = (perplexity(new, current, file)?, perplexity(current, new, file)?);
     let change = format!("{after:.6} against {before:.6} ({:+.2}%)", (after / before - 1.0) * 100.0);
     ensure!(after <= before * (1.0 + most), "{change}, and the limit is +{:.2}%", most * 100.0);
     Ok(format!("perplexity {change}"))

@@ -35,9 +35,12 @@ struct Build<'a> {
     paths: StorePaths,
     writer: Writer,
     reporter: Reporter,
+    /// The version that was current at the start.
+    replaced: Option<u64>,
 }
 
 pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
+    gramstore_remote::check_is_local(&flags.store)?;
     flags.threads.start()?;
     let reporter = Reporter::new(flags.quiet, schedule.job.clone());
     // Here and below, the build's own error is the one to report, even if the manifest cannot be written either.
@@ -47,7 +50,8 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
         }
     })?;
     writer.begin(&reporter.record(Outcome::Unfinished))?;
-    let build = Build { flags, schedule, paths: StorePaths::new(&flags.store), writer, reporter };
+    let paths = StorePaths::new(&flags.store);
+    let build = Build { flags, schedule, replaced: read_current(&paths).ok(), paths, writer, reporter };
     let (version, is_new) = build.compile_and_publish().inspect_err(|error| {
         let outcome = if error.is::<Refusal>() { Outcome::Rejected } else { Outcome::Failed };
         let _ = build.writer.record(&build.reporter.record(outcome(format!("{error:#}"))));
@@ -57,7 +61,7 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
 
 impl Build<'_> {
     fn compile(&self) -> Result<Compilation> {
-        let Self { flags, schedule, paths, writer, reporter } = self;
+        let Self { flags, schedule, paths, writer, reporter, .. } = self;
         let shared = || flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
         let connection = flags.cluster.as_ref().map(|address| Connection::open(address, &shared())).transpose()?;
 
@@ -98,10 +102,17 @@ impl Build<'_> {
         let new = NewVersion { segments, shards, rejected, recipe: Some(recipe) };
         if let Some(gates) = schedule.gates.as_ref().filter(|gates| !gates.is_empty()) {
             reporter.step("checking the gates", None);
+            // So that a gate finds this run's rows and warnings in `runs`.
+            writer.record(&reporter.record(Outcome::Unfinished))?;
             let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
             gates.check(
                 flags,
-                Version { store: flags.store.clone(), snapshot: writer.preview(&new)?.into(), staged },
+                Version {
+                    store: flags.store.clone(),
+                    snapshot: writer.preview(&new)?.into(),
+                    staged,
+                    lists_all: false,
+                },
                 reporter,
             )?;
         }
@@ -119,7 +130,8 @@ impl Build<'_> {
         }
         if let Some(keep) = self.schedule.keep {
             reporter.step("removing old versions", None);
-            match writer.remove_unkept(keep) {
+            // After a rollback, the last good version is not among the latest.
+            match writer.remove_unkept(keep, self.replaced.filter(|_| keep > 1)) {
                 Ok(collected) => {
                     collected.versions.iter().for_each(|old| reporter.note(&format!("removed version {old}")))
                 }

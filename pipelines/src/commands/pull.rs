@@ -4,7 +4,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::Writer;
-use gramstore_reader::internal::{read_current, read_descriptor};
+
 use gramstore_remote::{Moved, Place, published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
@@ -45,30 +45,32 @@ impl Pull {
         let writer = Writer::create(&self.store, "a pull")?;
         let moved =
             gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
-        if let Some(Err(error)) = self.keep.map(|keep| writer.remove_unkept(keep)) {
+        if let Some(Err(error)) = self.keep.map(|keep| writer.remove_unkept(keep, None)) {
             tell(format!("warning: old versions were not removed: {error}"));
         }
         Ok(moved)
     }
 
-    fn pull_if_new(&self, place: &Place) -> Result<Option<Moved>> {
-        let (paths, descriptor) = (StorePaths::new(&self.store), published(place, None)?);
-        let current = read_current(&paths).and_then(|version| read_descriptor(&paths, version));
-        if current.is_ok_and(|current| current == descriptor) {
-            Ok(None)
-        } else {
-            self.pull(place, &descriptor).map(Some)
+    /// It goes by the version that it pulled last and not by the current one, so that it does not undo a rollback.
+    fn pull_if_new(&self, place: &Place, last: &mut Option<Descriptor>) -> Result<Option<Moved>> {
+        let descriptor = published(place, None)?;
+        if last.as_ref() == Some(&descriptor) {
+            return Ok(None);
         }
+        let moved = self.pull(place, &descriptor)?;
+        *last = Some(descriptor);
+        Ok(Some(moved))
     }
 
     pub(crate) fn run(self) -> Result<()> {
+        gramstore_remote::check_is_local(&self.store)?;
         let place = Place::open(&self.url)?;
         if !self.follow {
             return report(self.output, "pulled", &self.pull(&place, &published(&place, self.at)?)?);
         }
-        let mut pause = self.poll;
+        let (mut pause, mut last) = (self.poll, None);
         loop {
-            pause = match self.pull_if_new(&place) {
+            pause = match self.pull_if_new(&place, &mut last) {
                 Ok(moved) => moved.map_or(Ok(()), |moved| report(self.output, "pulled", &moved)).map(|()| self.poll)?,
                 Err(error) => {
                     tell(format!("warning: {error:#}"));

@@ -40,7 +40,7 @@ pub(super) fn report(output: Output, verb: &str, moved: &Moved) -> Result<()> {
     let Moved { version, has_switched, segments, bytes } = *moved;
     let text = match has_switched || segments > 0 {
         true => format!("{verb} version {version}: {segments} segment(s), {} bytes", grouped(bytes)),
-        false => format!("version {version} is published there already"),
+        false => format!("the copy is up to date at version {version}"),
     };
     output.print([(text, json!({"version": version, "switched": has_switched, "segments": segments, "bytes": bytes}))])
 }

@@ -1,10 +1,14 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::{grouped, open_text};
+use gramstore_reader::{Options, Snapshot};
+use gramstore_schemas::descriptor::Descriptor;
+use gramstore_schemas::paths::StorePaths;
 use gramstore_sql::{Resources, Session};
 use gramstore_tables::print::{Form, Printer};
 
@@ -52,7 +56,7 @@ impl Sql {
         }
         let memory = memory::or_default(self.memory);
         let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
-        let session = Session::open(&self.source.store, self.source.open()?, &resources)?;
+        let session = Session::open(&self.source.store, self.snapshot()?, &resources)?;
         match self.query.as_deref() {
             None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, true)),
             None | Some("-") => {
@@ -61,6 +65,16 @@ impl Sql {
             }
             Some(script) => self.execute(&session, script, false),
         }
+    }
+
+    /// A store whose runs have all failed has no version, but their record.
+    fn snapshot(&self) -> Result<Arc<Snapshot>> {
+        let paths = StorePaths::new(&self.source.store);
+        if self.source.at.is_some() || paths.current().exists() || !paths.manifest().exists() {
+            return self.source.open();
+        }
+        tell("warning: the store has no version yet, so only runs and steps have rows");
+        Ok(Arc::new(Snapshot::open(&paths, Descriptor::default(), Options::default())?))
     }
 
     fn execute(&self, session: &Session, script: &str, is_shell: bool) -> Result<()> {

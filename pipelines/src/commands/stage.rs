@@ -35,6 +35,7 @@ pub(crate) struct Stage {
 
 impl Stage {
     pub(crate) fn run(self) -> Result<()> {
+        gramstore_remote::check_is_local(&self.folder)?;
         self.threads.start()?;
         let work = std::fs::create_dir_all(&self.folder)
             .and_then(|()| tempfile::TempDir::with_prefix_in(".unfinished-", &self.folder));

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::Lexicon;
@@ -139,9 +139,11 @@ impl Table for CountsTable {
 
     fn list(&self, order: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
         let counts = self.0.counts()?;
-        self.1.list((order, selection, counts.lexicon()?), out, |pattern, row| {
-            Ok(counts.list(pattern, |ids, count| row(ids, [Cell::Count(count), Cell::Null]))??)
-        })
+        self.1.list(
+            (order, selection, counts.lexicon().map_err(|error| anyhow!("{error}; ngram_count(text) works as it is"))?),
+            out,
+            |pattern, row| Ok(counts.list(pattern, |ids, count| row(ids, [Cell::Count(count), Cell::Null]))??),
+        )
     }
 }
 

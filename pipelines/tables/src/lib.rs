@@ -66,13 +66,15 @@ pub struct Version {
     pub snapshot: Arc<Snapshot>,
     /// Where the files of each input are, in the order of the descriptor.
     pub staged: Vec<PathBuf>,
+    /// Whether `versions`, `segments` and `shards` have the rows of all versions, or of this one alone.
+    pub lists_all: bool,
 }
 
 impl Version {
     pub fn new(store: PathBuf, snapshot: Arc<Snapshot>) -> Self {
         let staging = gramstore_schemas::paths::StorePaths::new(&store).staging();
         let staged = snapshot.descriptor().inputs.iter().map(|input| staging.join(&input.staged)).collect();
-        Self { store, snapshot, staged }
+        Self { store, snapshot, staged, lists_all: false }
     }
 
     /// The tables of the segments that it has, and all others.
@@ -91,7 +93,7 @@ impl Version {
             "vocabulary" => Arc::new(vocabulary::VocabularyTable(snapshot)),
             "staged" => Arc::new(staged::StagedGrams(self.clone())),
             "staged_sentences" => Arc::new(staged::StagedSentences(self.clone())),
-            _ => return Ok(manifest::table(name, &self.store)),
+            _ => return Ok(manifest::table(name, self)),
         }))
     }
 }

@@ -1,30 +1,31 @@
 //! The tables of the manifest. Each is read when a query scans it, so a shell sees the runs of others.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
 use arrow_schema::DataType::{self, Boolean, Float64, Int64, Utf8};
 use arrow_schema::{SchemaRef, TimeUnit};
 use gramstore_manifest::{History, Outcome, Run};
+use gramstore_reader::internal::read_current;
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Map, Value, json};
 
 use crate::batches::{Batches, schema};
-use crate::{Selection, Table};
+use crate::{Selection, Table, Version};
 
 pub(crate) const NAMES: [&str; 5] = ["versions", "segments", "shards", "runs", "steps"];
 
 /// Each row is an array with a value for each column.
-type Rows = fn(&Path) -> Result<Vec<Value>>;
+type Rows = fn(&Version) -> Result<Vec<Value>>;
 
 struct ManifestTable {
-    store: PathBuf,
+    version: Version,
     schema: SchemaRef,
     rows: Rows,
 }
 
-pub(crate) fn table(name: &str, store: &Path) -> Option<Arc<dyn Table>> {
+pub(crate) fn table(name: &str, version: &Version) -> Option<Arc<dyn Table>> {
     let time = DataType::Timestamp(TimeUnit::Second, Some("+00:00".into()));
     let (columns, rows): (Vec<(&str, DataType)>, Rows) = match name {
         "versions" => (
@@ -60,7 +61,7 @@ pub(crate) fn table(name: &str, store: &Path) -> Option<Arc<dyn Table>> {
         _ => return None,
     };
     let schema = schema(columns.into_iter().map(|(name, kind)| (name, kind, true)));
-    Some(Arc::new(ManifestTable { store: store.to_owned(), schema, rows }))
+    Some(Arc::new(ManifestTable { version: version.clone(), schema, rows }))
 }
 
 impl Table for ManifestTable {
@@ -72,7 +73,7 @@ impl Table for ManifestTable {
         let names = || self.schema.fields().iter().map(|field| field.name().clone());
         let named = |row: &Value| names().zip(row.as_array().into_iter().flatten().cloned()).collect::<Map<_, _>>();
         let mut decoder = arrow_json::ReaderBuilder::new(self.schema()).build_decoder()?;
-        decoder.serialize(&(self.rows)(&self.store)?.iter().map(named).collect::<Vec<_>>())?;
+        decoder.serialize(&(self.rows)(&self.version)?.iter().map(named).collect::<Vec<_>>())?;
         Ok(decoder.flush()?.map_or(Ok(()), |batch| out.push_batch(&batch))?)
     }
 }
@@ -82,17 +83,20 @@ fn has_manifest(store: &Path) -> bool {
     StorePaths::new(store).manifest().exists()
 }
 
-fn history(store: &Path) -> Result<History> {
+fn history(opened: &Version) -> Result<History> {
+    let (store, current) = (&opened.store, read_current(&StorePaths::new(&opened.store)).unwrap_or(0));
     Ok(match StorePaths::new(store).current().exists() {
-        // Only the gates of a first run see a store without a version.
-        false => History { current: 0, versions: Vec::new(), runs: Vec::new() },
+        _ if !opened.lists_all => {
+            History { current, versions: vec![opened.snapshot.descriptor().clone()], runs: Vec::new() }
+        }
+        false => History { current, versions: Vec::new(), runs: Vec::new() },
         true if has_manifest(store) => History::from_manifest(store)?,
         true => History::from_descriptors(store)?,
     })
 }
 
-fn versions(store: &Path) -> Result<Vec<Value>> {
-    let History { current, versions, .. } = history(store)?;
+fn versions(opened: &Version) -> Result<Vec<Value>> {
+    let History { current, versions, .. } = history(opened)?;
     let row = |descriptor: gramstore_schemas::descriptor::Descriptor| {
         let bytes: u64 = descriptor.segments.values().map(|segment| segment.bytes).sum();
         json!([descriptor.version, descriptor.created, descriptor.version == current, bytes, descriptor.written_by])
@@ -100,9 +104,9 @@ fn versions(store: &Path) -> Result<Vec<Value>> {
     Ok(versions.into_iter().map(row).collect())
 }
 
-fn segments(store: &Path) -> Result<Vec<Value>> {
+fn segments(opened: &Version) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
-    for descriptor in history(store)?.versions {
+    for descriptor in history(opened)?.versions {
         rows.extend(descriptor.segments.iter().map(|(&kind, segment)| {
             json!([
                 descriptor.version,
@@ -116,9 +120,9 @@ fn segments(store: &Path) -> Result<Vec<Value>> {
     Ok(rows)
 }
 
-fn shards(store: &Path) -> Result<Vec<Value>> {
+fn shards(opened: &Version) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
-    for descriptor in history(store)?.versions {
+    for descriptor in history(opened)?.versions {
         rows.extend(
             descriptor
                 .inputs
@@ -133,7 +137,7 @@ fn numbered_runs(store: &Path) -> Result<impl Iterator<Item = (u64, Run)>> {
     Ok((1..).zip(if has_manifest(store) { History::runs(store)? } else { Vec::new() }))
 }
 
-fn runs(store: &Path) -> Result<Vec<Value>> {
+fn runs(opened: &Version) -> Result<Vec<Value>> {
     let row = |(number, run): (u64, Run)| {
         let (outcome, version, error) = match &run.outcome {
             Outcome::Published(version) => ("published", Some(version), None),
@@ -161,11 +165,11 @@ fn runs(store: &Path) -> Result<Vec<Value>> {
             error
         ])
     };
-    Ok(numbered_runs(store)?.map(row).collect())
+    Ok(numbered_runs(&opened.store)?.map(row).collect())
 }
 
-fn steps(store: &Path) -> Result<Vec<Value>> {
+fn steps(opened: &Version) -> Result<Vec<Value>> {
     let rows =
         |(number, run): (u64, Run)| run.steps.into_iter().map(move |(step, seconds)| json!([number, step, seconds]));
-    Ok(numbered_runs(store)?.flat_map(rows).collect())
+    Ok(numbered_runs(&opened.store)?.flat_map(rows).collect())
 }

@@ -27,12 +27,12 @@ fn bytes_under(path: &Path) -> u64 {
     }
 }
 
-/// What keeping the current version and the latest `keep` would remove.
-fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize) -> Result<(Collected, Changes)> {
+/// What keeping the current version, the latest `keep` and the `spared` one would remove.
+fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64>) -> Result<(Collected, Changes)> {
     let (current, mut dropped) = (manifest.current()?, manifest.versions()?);
     let mut kept: HashSet<u64> =
         dropped.split_off(dropped.len().saturating_sub(keep)).iter().map(|descriptor| descriptor.version).collect();
-    kept.extend(current.into_iter().chain(gramstore_reader::internal::read_current(paths).ok()));
+    kept.extend(current.into_iter().chain(spared).chain(gramstore_reader::internal::read_current(paths).ok()));
     dropped.retain(|descriptor| !kept.contains(&descriptor.version));
 
     let references =
@@ -67,15 +67,15 @@ impl Writer {
         staged.retain(|(path, _)| path.starts_with(writer.paths.staging()));
         staged.iter().try_for_each(|(path, _)| writer.disk.run(Step::Remove(path)))?;
         writer.recover()?;
-        let mut collected = writer.remove_unkept(keep)?;
+        let mut collected = writer.remove_unkept(keep, None)?;
         collected.files.extend(staged);
         Ok(collected)
     }
 
     /// As [`Self::collect`], for a writer that holds the store already.
-    pub fn remove_unkept(&self, keep: usize) -> Result<Collected> {
+    pub fn remove_unkept(&self, keep: usize, spared: Option<u64>) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
-        let (collected, changes) = plan(&self.paths, &manifest, keep)?;
+        let (collected, changes) = plan(&self.paths, &manifest, keep, spared)?;
         // A writer that died before its last sync leaves a `CURRENT` that a power cut could still turn back.
         self.disk.run(Step::Sync(self.paths.root()))?;
         // The manifest forgets first, so a version that it lists is whole whenever this stops.
@@ -89,6 +89,6 @@ impl Writer {
     pub fn plan_collection(store: &Path, keep: usize) -> Result<Collected> {
         let paths = StorePaths::new(store);
         gramstore_reader::internal::read_current(&paths)?;
-        Ok(plan(&paths, &Manifest::inspect(&paths)?, keep)?.0)
+        Ok(plan(&paths, &Manifest::inspect(&paths)?, keep, None)?.0)
     }
 }

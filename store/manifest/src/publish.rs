@@ -21,14 +21,16 @@ pub struct NewVersion {
 
 impl Writer {
     fn describe(&self, new: &NewVersion) -> Result<Descriptor> {
+        let manifest = Manifest::open(&self.paths)?;
         Ok(Descriptor {
             format: FORMAT,
-            version: Manifest::open(&self.paths)?.latest()? + 1,
+            version: manifest.latest()? + 1,
             created: crate::now(),
             written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),
             segments: new.segments.iter().map(|(kind, segment, _)| (*kind, segment.clone())).collect(),
             inputs: new.shards.iter().map(|(input, _)| input.clone()).collect(),
             recipe: new.recipe.clone(),
+            descends_from: manifest.versions()?.last().map(Descriptor::lineage),
         })
     }
 

@@ -37,10 +37,12 @@ impl ArpaLoadComplain {
 }
 
 /// How to load a model. Only load_method has an effect.
-#[pyclass(module = "gramstore", get_all, set_all)]
+#[pyclass(module = "gramstore", get_all)]
 pub(crate) struct Config {
+    #[pyo3(set)]
     load_method: u8,
     show_progress: bool,
+    #[pyo3(set)]
     arpa_complain: u8,
 }
 
@@ -49,6 +51,11 @@ impl Config {
     #[new]
     fn new() -> Self {
         Self { load_method: LoadMethod::POPULATE_OR_READ, show_progress: true, arpa_complain: ArpaLoadComplain::ALL }
+    }
+
+    #[setter]
+    fn set_show_progress(&mut self, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        value.is_truthy().map(|is_set| self.show_progress = is_set)
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use gramstore_reader::{LanguageModel, Loading, Markers, Score, Sentence, Snapshot};
-use pyo3::exceptions::PyOSError;
+use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyIterator, PyList};
+use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
 
 use crate::arguments::{absolute_path, answer_all, text, truth};
 use crate::config::Config;
@@ -28,7 +28,7 @@ pub(crate) struct FullScoreReturn {
 #[pymethods]
 impl FullScoreReturn {
     #[new]
-    fn new(log_prob: f32, ngram_length: u32, oov: bool) -> Self {
+    fn new(log_prob: f32, ngram_length: u32, #[pyo3(from_py_with = truth)] oov: bool) -> Self {
         Self { log_prob, ngram_length, oov }
     }
 
@@ -44,7 +44,12 @@ impl FullScoreReturn {
 
 /// The language model of one version of a store, by default the published one. It stays on that version.
 #[pyclass(frozen, subclass, module = "gramstore")]
-pub(crate) struct Model {
+pub(crate) struct Model(
+    /// Set by `__init__`, so that a subclass may have other arguments.
+    OnceLock<Opened>,
+);
+
+struct Opened {
     path: PathBuf,
     snapshot: Arc<Snapshot>,
     is_copied: bool,
@@ -53,6 +58,17 @@ pub(crate) struct Model {
 impl Model {
     /// `snapshot` has a model.
     pub(crate) fn of(path: PathBuf, snapshot: Arc<Snapshot>, is_copied: bool) -> Self {
+        Self(Opened::new(path, snapshot, is_copied).into())
+    }
+
+    #[inline]
+    fn opened(&self) -> PyResult<&Opened> {
+        self.0.get().ok_or_else(|| PyValueError::new_err("Model.__init__ has not been called"))
+    }
+}
+
+impl Opened {
+    fn new(path: PathBuf, snapshot: Arc<Snapshot>, is_copied: bool) -> Self {
         remember(&snapshot);
         let model = Self { path, snapshot, is_copied };
         // The first batch fills a table under a lock, which a fork must not find held.
@@ -91,35 +107,42 @@ impl Model {
 #[pymethods]
 impl Model {
     #[new]
+    #[pyo3(signature = (*_args, **_kwargs), text_signature = "(path, config=None, *, version=None)")]
+    fn new(_args: &Bound<'_, PyTuple>, _kwargs: Option<&Bound<'_, PyDict>>) -> Self {
+        Self(OnceLock::new())
+    }
+
     #[pyo3(signature = (path, config=None, *, version=None))]
-    fn new(
+    fn __init__(
+        &self,
         py: Python<'_>,
         path: &Bound<'_, PyAny>,
         config: Option<PyRef<'_, Config>>,
         version: Option<u64>,
-    ) -> PyResult<Self> {
+    ) -> PyResult<()> {
         let (path, loading) = (absolute_path(path)?, config.map_or(Ok(Loading::Preload), |config| config.loading())?);
         let snapshot =
             py.detach(|| open_model(&path, version, loading)).map_err(|error| cannot_open(py, &path, error))?;
-        Ok(Self::of(path, snapshot, matches!(loading, Loading::Copy)))
+        let opened = Opened::new(path, snapshot, matches!(loading, Loading::Copy));
+        self.0.set(opened).map_err(|_| PyValueError::new_err("a Model stays on the version that it opened"))
     }
 
     /// The absolute path of the store.
     #[getter]
-    fn path(&self) -> &[u8] {
-        self.path.as_os_str().as_bytes()
+    fn path(&self) -> PyResult<&[u8]> {
+        Ok(self.opened()?.path.as_os_str().as_bytes())
     }
 
     /// The length of the longest n-gram.
     #[getter]
-    fn order(&self) -> usize {
-        self.lm().order()
+    fn order(&self) -> PyResult<usize> {
+        Ok(self.opened()?.lm().order())
     }
 
     /// The version of the store.
     #[getter]
-    fn version(&self) -> u64 {
-        self.snapshot.version()
+    fn version(&self) -> PyResult<u64> {
+        Ok(self.opened()?.snapshot.version())
     }
 
     /// The log10 probability of a sentence. bos starts from <s>, and eos scores </s>.
@@ -130,7 +153,9 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<f64> {
-        Ok(self.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
+        Ok(self
+            .opened()?
+            .with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
     }
 
     /// The score of each sentence. This is faster than a loop over score, and other threads run meanwhile.
@@ -141,8 +166,9 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<Vec<f64>> {
+        let model = self.opened()?.lm();
         answer_all(sentences, |texts, scores| {
-            let mut batch = self.lm().batch(Markers { begin: bos, end: eos });
+            let mut batch = model.batch(Markers { begin: bos, end: eos });
             for texts in texts.chunks(BATCH_SENTENCES) {
                 batch.clear();
                 texts.iter().for_each(|text| batch.push(text));
@@ -159,10 +185,11 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<Bound<'py, PyIterator>> {
-        let unknown = self.lm().unknown();
-        let mut tokens: Vec<_> = self.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| {
-            sentence.tokens().map(|(word, score)| (score.logprob, score.order, word == unknown)).collect()
-        });
+        let unknown = self.opened()?.lm().unknown();
+        let mut tokens: Vec<_> =
+            self.opened()?.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| {
+                sentence.tokens().map(|(word, score)| (score.logprob, score.order, word == unknown)).collect()
+            });
         // KenLM never calls the end of a sentence unknown, even in a model without it.
         tokens.last_mut().filter(|_| eos).into_iter().for_each(|end| end.2 = false);
         PyList::new(sentence.py(), tokens)?.try_iter()
@@ -170,26 +197,28 @@ impl Model {
 
     /// The perplexity of one whole sentence, </s> included.
     fn perplexity(&self, sentence: &Bound<'_, PyAny>) -> PyResult<f64> {
-        Ok(self.with_sentence(text(sentence)?, Markers::BOTH, |sentence| {
+        Ok(self.opened()?.with_sentence(text(sentence)?, Markers::BOTH, |sentence| {
             10f64.powf(-sentence.logprob() / sentence.tokens().len() as f64)
         }))
     }
 
     /// The model's unigrams, markers included, the most frequent first.
-    fn vocabulary(&self) -> Vec<&str> {
-        self.lm().vocabulary().map(|(_, word)| word).collect()
+    fn vocabulary(&self) -> PyResult<Vec<&str>> {
+        Ok(self.opened()?.lm().vocabulary().map(|(_, word)| word).collect())
     }
 
     /// Sets the state to the start of a sentence.
     #[pyo3(name = "BeginSentenceWrite")]
-    fn begin_sentence_write(&self, state: &mut State) {
-        state.0 = self.lm().begin_state();
+    fn begin_sentence_write(&self, state: &mut State) -> PyResult<()> {
+        state.0 = self.opened()?.lm().begin_state();
+        Ok(())
     }
 
     /// Sets the state to the empty history.
     #[pyo3(name = "NullContextWrite")]
-    fn null_context_write(&self, state: &mut State) {
-        state.0 = self.lm().empty_state();
+    fn null_context_write(&self, state: &mut State) -> PyResult<()> {
+        state.0 = self.opened()?.lm().empty_state();
+        Ok(())
     }
 
     /// The log10 probability of the word after in_state. out_state becomes the state after the word.
@@ -200,7 +229,7 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<f32> {
-        Ok(self.step(in_state, word, out_state)?.0.logprob)
+        Ok(self.opened()?.step(in_state, word, out_state)?.0.logprob)
     }
 
     /// As BaseScore, with the length of the n-gram that matched and whether the word is unknown.
@@ -211,20 +240,25 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<FullScoreReturn> {
-        let (score, oov) = self.step(in_state, word, out_state)?;
+        let (score, oov) = self.opened()?.step(in_state, word, out_state)?;
         Ok(FullScoreReturn { log_prob: score.logprob, ngram_length: score.order, oov })
     }
 
     fn __contains__(&self, word: &Bound<'_, PyAny>) -> PyResult<bool> {
-        Ok(self.lm().word_id(text(word)?) != self.lm().unknown())
+        Ok(self.opened()?.lm().word_id(text(word)?) != self.opened()?.lm().unknown())
     }
 
-    fn __repr__(&self) -> String {
-        format!("<Model from {}, version {}>", self.path.file_name().unwrap_or_default().display(), self.version())
+    fn __repr__(&self) -> PyResult<String> {
+        Ok(format!(
+            "<Model from {}, version {}>",
+            self.opened()?.path.file_name().unwrap_or_default().display(),
+            self.version()?
+        ))
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
-        let arguments = (self.path(), self.version(), model_checksum(&self.snapshot), self.is_copied);
+        let arguments =
+            (self.path()?, self.version()?, model_checksum(&self.opened()?.snapshot), self.opened()?.is_copied);
         Ok((py.get_type::<Self>().getattr("_unpickle")?, arguments.into_pyobject(py)?.into_any()))
     }
 

@@ -6,9 +6,10 @@ use gramstore_reader::LanguageModel;
 use pyo3::basic::CompareOp;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::{PyTuple, PyType};
 
 /// As much of a history as a model needs. A new state is the empty history, for any model.
-#[pyclass(module = "gramstore")]
+#[pyclass(subclass, module = "gramstore")]
 #[derive(Clone)]
 pub(crate) struct State(pub(crate) gramstore_reader::State);
 
@@ -49,8 +50,8 @@ impl State {
         self.clone()
     }
 
-    fn __getstate__(&self) -> Vec<u64> {
-        self.0.to_numbers()
+    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, Bound<'py, PyTuple>, Vec<u64>) {
+        (py.get_type::<Self>(), PyTuple::empty(py), self.0.to_numbers())
     }
 
     fn __setstate__(&mut self, numbers: Vec<u64>) -> PyResult<()> {

@@ -8,6 +8,8 @@ use crate::tokens::{Fields, canonical};
 
 /// Words wait until there are this many, so that their cache misses overlap.
 const PENDING_WORDS: usize = 2000;
+/// A batch of one sentence seldom has to grow beyond this.
+const SENTENCE_WORDS: usize = 40;
 
 /// Sentences that are scored together, so that their cache misses overlap. A few hundred tokens are
 /// enough for the full speed. A batch can be cleared and filled again without allocating.
@@ -28,10 +30,10 @@ impl<'m> Batch<'m> {
         Self {
             model,
             markers,
-            tokens: Vec::new(),
+            tokens: Vec::with_capacity(SENTENCE_WORDS),
             ends: Vec::new(),
             scores: Vec::new(),
-            pending: Vec::new(),
+            pending: Vec::with_capacity(SENTENCE_WORDS),
             text: Vec::new(),
         }
     }

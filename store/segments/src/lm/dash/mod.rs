@@ -175,7 +175,12 @@ impl<O: OpenOffsets> Layout for Dash<O> {
 
     #[inline(always)]
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
-        batch::score::<O, 1024>(cpu, self, tokens, scores);
+        // Clearing the long buffers would take a fifth of the time of one sentence.
+        if tokens.len() < 64 {
+            batch::score::<O, 64>(cpu, self, tokens, scores)
+        } else {
+            batch::score::<O, 1024>(cpu, self, tokens, scores)
+        }
     }
 
     #[inline(always)]
