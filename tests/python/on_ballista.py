@@ -35,7 +35,7 @@ class Cluster:
         return int((self.state / f"{name}.pid").read_text())
 
     def tasks(self, executor):
-        return sum(log.read_text().count("Finished task") for log in (self.state / executor).glob("*.log"))
+        return sum(log.read_text().count("Finished task") for log in (self.state / executor).glob("executor*"))
 
 
 @pytest.fixture
@@ -78,6 +78,9 @@ def test_segments_are_those_of_a_local_build_and_both_executors_work(sandbox, cl
     write_counts(sandbox, 20_000)
     for shard in range(3):
         sandbox.run("stage", "parsed", f"counts/{shard}.csv")
+    assert "took more than" in sandbox.run(
+        "build", "store", "counts", "--cluster", cluster.url, "--cluster-timeout", "0.001", status=1
+    )
     assert build(sandbox, "counts", "--staged", "parsed", "--cluster", cluster.url) == build(sandbox, "counts")
     assert cluster.tasks("executor-1") > 0 and cluster.tasks("executor-2") > 0
 

@@ -1,5 +1,7 @@
 //! The steps of a build that grow with the corpus, as plain SQL over word ids for an [`Engine`] to run.
 //!
+//! No query has a `UNION`: Ballista 55 never finishes a stage whose tasks take different branches of one.
+//!
 //! Tables are Parquet. One of n-grams has the columns `w1` to `wN`, and then `count`, or `logprob` and `backoff`.
 
 mod files;
@@ -20,9 +22,9 @@ use crate::error::{Error, Result};
 pub trait Engine: Sync {
     /// Makes Parquet files a table, with one more column `part` that has each file's number.
     fn add(&self, name: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<(), String>;
-    /// Makes the result of a query a table of one file, in the query's order. Returns the number of rows.
-    fn derive(&self, name: &str, query: &str) -> Result<u64, String>;
-    /// Puts the file of a derived table that has rows at `to`.
+    /// Makes the results of queries one table, with a file for each in the query's order. Returns the number of rows.
+    fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String>;
+    /// Puts the first file of a derived table that has rows at `to`.
     fn fetch(&self, name: &str, to: &Path) -> Result<(), String>;
     /// Frees the space of a table, if it can.
     fn remove(&self, name: &str);
@@ -92,7 +94,14 @@ impl<'a> Cluster<'a> {
 
     pub(crate) fn derive(&self, purpose: &str, query: &str) -> Result<Derived<'_>> {
         let table = self.name(purpose);
-        Ok(Derived { rows: self.engine.derive(&table.name, query).map_err(Error::new)?, table })
+        Ok(Derived { rows: self.engine.derive(&table.name, &[query.to_owned()]).map_err(Error::new)?, table })
+    }
+
+    /// The rows of all queries, whose columns have the same names and types.
+    pub(crate) fn union(&self, purpose: &str, queries: &[String]) -> Result<Shared<'_>> {
+        let table = self.name(purpose);
+        self.engine.derive(&table.name, queries).map_err(Error::new)?;
+        Ok(table)
     }
 
     pub(crate) fn writer(&self, purpose: &'static str, schema: SchemaRef) -> TableWriter<'_> {

@@ -42,12 +42,21 @@ pub(crate) struct Offload<'a> {
     /// Queries for more rows, each with the table that it needs.
     included: Vec<(String, Shared<'a>)>,
     rows: u64,
+    has_pushed: bool,
 }
 
 impl<'a> Offload<'a> {
     pub(crate) fn new(cluster: &'a Cluster<'a>, packing: Packing, are_counts: bool) -> Self {
         let schema = if are_counts { tables::staged_counts } else { tables::staged_weights }(packing.order());
-        Self { cluster, packing, are_counts, pushed: cluster.writer("rows", schema), included: Vec::new(), rows: 0 }
+        Self {
+            cluster,
+            packing,
+            are_counts,
+            pushed: cluster.writer("rows", schema),
+            included: Vec::new(),
+            rows: 0,
+            has_pushed: false,
+        }
     }
 
     fn values(&self) -> &'static str {
@@ -56,6 +65,7 @@ impl<'a> Offload<'a> {
 
     pub(crate) fn push(&mut self, limbs: &[u64]) -> Result<()> {
         self.rows += (limbs.len() / self.packing.width()) as u64;
+        self.has_pushed |= !limbs.is_empty();
         if limbs.is_empty() {
             Ok(())
         } else {
@@ -68,6 +78,9 @@ impl<'a> Offload<'a> {
         let (order, table) = (self.packing.order(), Table::Grams(self.packing.order()));
         let parts = (0..).zip(dictionary.parts.iter().map(|(part, _)| part)).filter(|(_, part)| part.rows(table) > 0);
         let files: Vec<_> = parts.clone().map(|(number, part)| (number, part.path(table))).collect();
+        if files.is_empty() {
+            return Ok(());
+        }
         self.rows += parts.map(|(_, part)| part.rows(table)).sum::<u64>();
         let staged = self.cluster.add("staged", self.pushed.schema(), &files)?;
         let words = for_positions(order, ", ", |at| format!("m{at}.word AS w{at}"));
@@ -83,8 +96,10 @@ impl<'a> Offload<'a> {
             return Sorted::empty(scratch, self.packing);
         }
         let pushed = self.pushed.finish()?;
-        let mut rows = format!("SELECT {words}, {values} FROM {pushed}");
-        self.included.iter().for_each(|(query, _)| rows += &format!(" UNION ALL {query}"));
+        let mut sources: Vec<_> = self.included.iter().map(|(query, _)| query.clone()).collect();
+        sources.extend(self.has_pushed.then(|| format!("SELECT {words}, {values} FROM {pushed}")));
+        let both = (sources.len() > 1).then(|| self.cluster.union("all_rows", &sources)).transpose()?;
+        let rows = both.as_ref().map_or(sources.swap_remove(0), |both| format!("SELECT * FROM {both}"));
         // Weights that repeat are few, and are compared as they arrive.
         let query = match self.are_counts {
             true => format!(

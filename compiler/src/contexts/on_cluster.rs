@@ -97,13 +97,13 @@ impl Extractor<'_> {
         let stemmed = |order: usize| self.stemmed(cluster, &stems, order);
         let (words, bigrams, trigrams, fourgrams) = (stemmed(1)?, stemmed(2)?, stemmed(3)?, stemmed(4)?);
 
-        let phrases = format!(
-            "SELECT {NO_WORD} AS p1, stem AS p2, CAST(0 AS BIGINT UNSIGNED) AS count FROM {stems}
-             UNION ALL SELECT {}, count FROM {words} UNION ALL SELECT {}, count FROM {bigrams}",
-            phrase(1, 1),
-            phrase(1, 2)
-        );
-        let query = format!("SELECT p1, p2, {SUM} AS count FROM ({phrases}) GROUP BY p1, p2 ORDER BY p1, p2");
+        let phrases = [
+            format!("SELECT {NO_WORD} AS p1, stem AS p2, CAST(0 AS BIGINT UNSIGNED) AS count FROM {stems}"),
+            format!("SELECT {}, count FROM {words}", phrase(1, 1)),
+            format!("SELECT {}, count FROM {bigrams}", phrase(1, 2)),
+        ];
+        let phrases = cluster.union("phrases", &phrases)?;
+        let query = format!("SELECT p1, p2, {SUM} AS count FROM {phrases} GROUP BY p1, p2 ORDER BY p1, p2");
         let frequencies = sorted("frequencies", self.word_packing(2), query)?;
 
         let ends = format!(
@@ -112,10 +112,11 @@ impl Extractor<'_> {
         let query = format!("SELECT a, b, {SUM} AS count FROM ({ends}) GROUP BY a, b ORDER BY a, b");
         let skips = self.skip_rows(&sorted("skips", self.word_packing(2), query)?)?;
 
-        let extracted = [extraction(&trigrams, 3), extraction(&fourgrams, 4)].concat().join(" UNION ALL ");
-        let query = format!("SELECT c1, c2, p1, p2, {SUM} AS count FROM ({extracted}) GROUP BY c1, c2, p1, p2");
+        let extracted = cluster.union("extracted", &[extraction(&trigrams, 3), extraction(&fourgrams, 4)].concat())?;
+        drop((phrases, words, bigrams, trigrams, fourgrams));
+        let query = format!("SELECT c1, c2, p1, p2, {SUM} AS count FROM {extracted} GROUP BY c1, c2, p1, p2");
         let pairs = cluster.derive("pairs", &query)?.table;
-        drop((words, bigrams, trigrams, fourgrams));
+        drop(extracted);
 
         let shared = format!("SELECT c1, c2, count(*) AS phrases FROM {pairs} GROUP BY c1, c2 HAVING count(*) > 1");
         let query = format!(

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::{DataType, SchemaRef, UInt64Type};
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, UInt64Type};
+use datafusion::common::runtime::SpawnedTask;
 use datafusion::config::TableParquetOptions;
 use datafusion::dataframe::DataFrameWriteOptions;
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
@@ -23,11 +24,13 @@ pub struct Connection {
     context: SessionContext,
     /// A folder of this build's own.
     place: Place,
+    /// For each query.
+    timeout: Duration,
     runtime: Runtime,
 }
 
-fn result_of(table: &str) -> String {
-    format!("{table}/rows.parquet")
+fn file_of(table: &str, number: usize) -> String {
+    format!("{table}/{number}.parquet")
 }
 
 fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
@@ -42,14 +45,15 @@ fn message(error: anyhow::Error) -> String {
 
 impl Connection {
     /// `folder` is a path or a URL that means the same to this process, the scheduler and the executors.
-    pub fn open(address: &Address, folder: &str) -> Result<Self> {
+    pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
         let unique = format!("gramstore-{}-{}", SystemTime::UNIX_EPOCH.elapsed()?.as_micros(), std::process::id());
         let place = Place::open(folder)?.within(&unique)?;
         let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK).enable_all().build()?;
         let context = runtime.block_on(address.context())?;
+        context.state_ref().write().config_mut().options_mut().execution.target_partitions = tasks;
         context.register_object_store(&place.url("")?, place.object_store());
-        Ok(Self { context, place, runtime })
+        Ok(Self { context, place, timeout, runtime })
     }
 
     fn make_folder(&self, name: &str) -> Result<()> {
@@ -72,17 +76,25 @@ impl Connection {
         for (part, file) in files {
             let folder = format!("{name}/part={part}");
             self.make_folder(&folder)?;
-            match self.place.local_path(&result_of(&folder)) {
+            match self.place.local_path(&file_of(&folder, 0)) {
                 Some(path) => link_or_copy(file, &path)?,
-                None => self.place.upload(file, &result_of(&folder))?,
+                None => self.place.upload(file, &file_of(&folder, 0))?,
             }
         }
         self.register(name, schema, &["part"])
     }
 
-    fn run(&self, name: &str, query: &str) -> Result<u64> {
+    fn run_all(&self, name: &str, queries: &[String]) -> Result<u64> {
         self.make_folder(name)?;
-        let (context, query, url) = (self.context.clone(), query.to_owned(), self.place.url(&result_of(name))?);
+        let run = |(number, query): (usize, &String)| self.run(query, &file_of(name, number));
+        let results = queries.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?;
+        // A column is nullable if it is so in any result.
+        let schema = Schema::try_merge(results.iter().map(|(schema, _)| Schema::clone(schema)))?;
+        self.register(name, &schema.into(), &[]).map(|()| results.iter().map(|(_, rows)| rows).sum())
+    }
+
+    fn run(&self, query: &str, file: &str) -> Result<(SchemaRef, u64)> {
+        let (context, query, url) = (self.context.clone(), query.to_owned(), self.place.url(file)?);
         let write = async move {
             let (rows, mut parquet) = (context.sql(&query).await?, TableParquetOptions::new());
             // The columns are dense ids, and nothing filters on them.
@@ -96,8 +108,18 @@ impl Connection {
                 written.iter().flat_map(|batch| batch.column(0).as_primitive::<UInt64Type>()).flatten().sum(),
             ))
         };
-        let (schema, rows) = self.runtime.block_on(self.runtime.spawn(write))??;
-        self.register(name, &schema, &[]).map(|()| rows)
+        // Ballista has states in which a job neither ends nor fails, and the build would hold the store for ever.
+        let late = || {
+            format!(
+                "a query took more than {:?}\n  help: look at the scheduler's log, or raise --cluster-timeout",
+                self.timeout
+            )
+        };
+        self.runtime.block_on(async {
+            tokio::time::timeout(self.timeout, SpawnedTask::spawn(write).join())
+                .await
+                .map_err(|_| anyhow!(late()))??
+        })
     }
 }
 
@@ -106,12 +128,12 @@ impl Engine for Connection {
         self.share(name, &schema, files).map_err(message)
     }
 
-    fn derive(&self, name: &str, query: &str) -> Result<u64, String> {
-        self.run(name, query).map_err(message)
+    fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String> {
+        self.run_all(name, queries).map_err(message)
     }
 
     fn fetch(&self, name: &str, to: &Path) -> Result<(), String> {
-        let name = result_of(name);
+        let name = file_of(name, 0);
         self.place
             .local_path(&name)
             .map_or_else(|| self.place.download(&name, to), |path| link_or_copy(&path, to))

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
@@ -15,7 +16,7 @@ use gramstore_segments::options::{
     Codec, CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, MOST_REMAP, OffsetForm,
 };
 
-use crate::arguments::{Threads, one_of};
+use crate::arguments::{Threads, one_of, seconds};
 use crate::memory;
 use crate::output::Output;
 
@@ -127,6 +128,12 @@ pub(crate) struct BuildFlags {
     /// A folder or s3:// URL that the cluster reaches under the same name [default: inside the store]
     #[arg(long, help_heading = CLUSTER, value_name = "FOLDER", requires = "cluster")]
     pub(super) cluster_dir: Option<String>,
+    /// How many tasks share a step; about the cluster's number of cores
+    #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = up_to(1, 1 << 16))]
+    pub(super) cluster_tasks: usize,
+    /// The longest that the cluster may take for one query
+    #[arg(long, help_heading = CLUSTER, value_name = "SECONDS", default_value = "21600", value_parser = seconds)]
+    pub(super) cluster_timeout: Duration,
     /// A folder of shards that gramstore stage has parsed
     #[arg(long, help_heading = CLUSTER, value_name = "FOLDER")]
     pub(super) staged: Option<PathBuf>,

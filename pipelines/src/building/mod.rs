@@ -63,7 +63,11 @@ impl Build<'_> {
     fn compile(&self) -> Result<Compilation> {
         let Self { flags, schedule, paths, writer, reporter, .. } = self;
         let shared = || flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
-        let connection = flags.cluster.as_ref().map(|address| Connection::open(address, &shared())).transpose()?;
+        let connection = flags
+            .cluster
+            .as_ref()
+            .map(|address| Connection::open(address, &shared(), flags.cluster_tasks, flags.cluster_timeout))
+            .transpose()?;
 
         let mut options = flags.options();
         if options.inputs.iter().any(|input| gramstore_remote::is_url(input)) {

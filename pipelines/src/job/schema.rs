@@ -54,7 +54,7 @@ fn single(argument: &Arg) -> Value {
         [TypeId::of::<usize>(), TypeId::of::<u64>(), TypeId::of::<u32>(), TypeId::of::<std::num::NonZeroUsize>()];
     match argument.get_value_names().and_then(<[_]>::first).map(|name| name.as_str()) {
         _ if !choices.is_empty() => json!({"enum": choices}),
-        Some("SIZE" | "FIRST-LAST" | "SHARE") => json!({"type": ["string", "number"]}),
+        Some("SIZE" | "SECONDS" | "FIRST-LAST" | "SHARE") => json!({"type": ["string", "number"]}),
         _ if integers.iter().any(|integer| argument.get_value_parser().type_id() == *integer) => {
             json!({"type": "integer", "minimum": 0})
         }
