@@ -117,7 +117,7 @@ def test_it_listens_on_loopback_only(cluster):
 def test_a_lost_process_gives_the_right_version_or_none(sandbox, cluster, victims):
     write_counts(sandbox, 20_000)
     right, old = build(sandbox, "counts"), build(sandbox, "counts", "--order", "1")
-    with sandbox.start("build", "store", "counts", "--cluster", cluster.url) as building:
+    with sandbox.start("build", "store", "counts", "--cluster", cluster.url, "--cluster-timeout", "75") as building:
         try:
             while cluster.tasks("executor-1") < 10:
                 assert building.poll() is None
@@ -129,7 +129,7 @@ def test_a_lost_process_gives_the_right_version_or_none(sandbox, cluster, victim
             building.kill()
     print(log)
     assert (building.returncode, published(sandbox)) in [(0, right), (1, old)]
-    assert building.returncode == 0 or "the cluster failed" in log
+    assert building.returncode == 0 or ("the cluster failed" in log and "took more than" not in log)
     sandbox.run("verify", "store")
 
 

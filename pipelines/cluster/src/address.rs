@@ -64,7 +64,15 @@ impl Address {
             #[cfg(feature = "ballista")]
             Self::Scheduler(address) => {
                 use ballista::prelude::SessionContextExt;
-                Ok(SessionContext::remote(&format!("df://{address}")).await?)
+                let context = SessionContext::remote(&format!("df://{address}")).await?;
+                // Under the adaptive planner of Ballista 55, a job that loses an executor never ends.
+                context
+                    .state_ref()
+                    .write()
+                    .config_mut()
+                    .options_mut()
+                    .set("ballista.planner.adaptive.enabled", "false")?;
+                Ok(context)
             }
             _ => Ok(SessionContext::new()),
         }

@@ -1,7 +1,7 @@
 //! The compiler's tables as folders of Parquet in a place that all executors reach.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, anyhow};
@@ -26,6 +26,8 @@ pub struct Connection {
     place: Place,
     /// For each query.
     timeout: Duration,
+    /// Sorts run side by side, and after one has failed the others need not be tried.
+    failure: OnceLock<String>,
     runtime: Runtime,
 }
 
@@ -53,7 +55,7 @@ impl Connection {
         let context = runtime.block_on(address.context())?;
         context.state_ref().write().config_mut().options_mut().execution.target_partitions = tasks;
         context.register_object_store(&place.url("")?, place.object_store());
-        Ok(Self { context, place, timeout, runtime })
+        Ok(Self { context, place, timeout, failure: OnceLock::new(), runtime })
     }
 
     fn make_folder(&self, name: &str) -> Result<()> {
@@ -129,7 +131,10 @@ impl Engine for Connection {
     }
 
     fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String> {
-        self.run_all(name, queries).map_err(message)
+        if let Some(first) = self.failure.get() {
+            return Err(first.clone());
+        }
+        self.run_all(name, queries).map_err(|error| self.failure.get_or_init(|| message(error)).clone())
     }
 
     fn fetch(&self, name: &str, to: &Path) -> Result<(), String> {
