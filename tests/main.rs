@@ -1,6 +1,7 @@
 //! End-to-end tests. Stores are built by the `gramstore` command, and read by it or by the reader library.
 
 mod cluster;
+mod cluster_faults;
 mod commands;
 mod counts;
 mod estimation;

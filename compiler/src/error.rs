@@ -12,11 +12,13 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     message: String,
     help: Option<String>,
+    /// Whether doing the same again may succeed.
+    pub(crate) may_pass: bool,
 }
 
 impl Error {
     pub(crate) fn new(message: impl Display) -> Self {
-        Self { message: message.to_string(), help: None }
+        Self { message: message.to_string(), help: None, may_pass: false }
     }
 
     pub(crate) fn at(self, place: impl Display) -> Self {
@@ -26,6 +28,10 @@ impl Error {
     /// Adds the way out, unless a more precise one is there already.
     pub(crate) fn help(self, help: impl Display) -> Self {
         Self { help: self.help.or_else(|| Some(help.to_string())), ..self }
+    }
+
+    pub(crate) fn passing(self) -> Self {
+        Self { may_pass: true, ..self }
     }
 
     pub(crate) fn message(&self) -> &str {

@@ -107,7 +107,7 @@ pub fn compile(
             folder.display()
         ));
     }
-    let cluster = engine.map(|engine| Cluster::new(engine, &folders.temp)).transpose()?;
+    let cluster = engine.map(|engine| Cluster::new(engine, &folders.temp, progress)).transpose()?;
     let stager = Stager {
         reading: &options.reading,
         folder: &folders.output,

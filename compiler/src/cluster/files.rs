@@ -83,8 +83,17 @@ impl Derived<'_> {
         if left == 0 { Ok(()) } else { Err(self.wrong("has too few rows")) }
     }
 
+    pub(crate) fn accounts_for(&self, found: u64, expected: u64) -> Result<()> {
+        if found == expected {
+            Ok(())
+        } else {
+            Err(self.wrong(&format!("accounts for {found} rows instead of {expected}")))
+        }
+    }
+
     pub(crate) fn wrong(&self, how: &str) -> Error {
         Error::new(format!("the cluster's table {} {how}", self.table))
             .help("build again, and look at the executors' logs")
+            .passing()
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! No query has a `UNION`: Ballista 55 never finishes a stage whose tasks take different branches of one.
 //!
+//! No result is trusted either: after it loses an executor, Ballista 55 may count a task's output twice. So each step
+//! accounts for the rows that went into it, and runs again if they do not add up.
+//!
 //! Tables are Parquet. One of n-grams has the columns `w1` to `wN`, and then `count`, or `logprob` and `backoff`.
 
 mod files;
@@ -17,6 +20,9 @@ pub(crate) use files::{Derived, TableWriter};
 pub(crate) use sort::{Offload, SUM};
 
 use crate::error::{Error, Result};
+use crate::options::Progress;
+
+const TRIES: usize = 3;
 
 /// A SQL engine whose workers may be on other machines. Its errors are messages for the user.
 pub trait Engine: Sync {
@@ -35,6 +41,7 @@ pub(crate) struct Cluster<'a> {
     /// For files on their way to and from the engine.
     folder: &'a Path,
     names: AtomicUsize,
+    progress: &'a dyn Progress,
 }
 
 /// A table that lasts until this is dropped. It prints as its name.
@@ -62,8 +69,8 @@ pub(crate) fn for_positions(order: usize, separator: &str, piece: impl Fn(usize)
 
 impl<'a> Cluster<'a> {
     /// Makes one round trip, so that a cluster that cannot see the tables fails before anything is parsed.
-    pub(crate) fn new(engine: &'a dyn Engine, folder: &'a Path) -> Result<Self> {
-        let cluster = Self { engine, folder, names: AtomicUsize::new(0) };
+    pub(crate) fn new(engine: &'a dyn Engine, folder: &'a Path, progress: &'a dyn Progress) -> Result<Self> {
+        let cluster = Self { engine, folder, names: AtomicUsize::new(0), progress };
         cluster.probe().map_err(|error| {
             error.help("the scheduler needs an executor, and both must reach --cluster-dir under the same name as this process")
         })?;
@@ -79,7 +86,20 @@ impl<'a> Cluster<'a> {
             rows += batch.num_rows();
             Ok(())
         })?;
-        if rows == 1 { Ok(()) } else { Err(Error::new("the cluster does not see the files of this build")) }
+        if rows > 0 { Ok(()) } else { Err(Error::new("the cluster does not see the files of this build")) }
+    }
+
+    /// Runs a step again if its rows do not add up.
+    pub(crate) fn checked<T>(&self, step: impl Fn() -> Result<T>) -> Result<T> {
+        for _ in 1..TRIES {
+            match step() {
+                Err(error) if error.may_pass => {
+                    self.progress.warn(&format!("{}; running that step again", error.message()))
+                }
+                result => return result,
+            }
+        }
+        step()
     }
 
     fn name(&self, purpose: &str) -> Shared<'_> {

@@ -98,26 +98,31 @@ impl<'a> Offload<'a> {
         let pushed = self.pushed.finish()?;
         let mut sources: Vec<_> = self.included.iter().map(|(query, _)| query.clone()).collect();
         sources.extend(self.has_pushed.then(|| format!("SELECT {words}, {values} FROM {pushed}")));
-        let both = (sources.len() > 1).then(|| self.cluster.union("all_rows", &sources)).transpose()?;
-        let rows = both.as_ref().map_or(sources.swap_remove(0), |both| format!("SELECT * FROM {both}"));
-        // Weights that repeat are few, and are compared as they arrive.
-        let query = match self.are_counts {
-            true => format!(
-                "SELECT {words}, {SUM} AS count, count(*) AS merged FROM ({rows}) GROUP BY {words} ORDER BY {words}"
-            ),
-            false => format!("SELECT * FROM ({rows}) ORDER BY {words}"),
-        };
-        let result = self.cluster.derive("sorted", &query)?;
-        match result.read_sorted(scratch, self.packing, combine)? {
-            (sorted, merged) if merged == self.rows => Ok(sorted),
-            (_, merged) => Err(result.wrong(&format!("was made from {merged} rows instead of {}", self.rows))),
-        }
+        self.cluster.checked(|| {
+            let both = (sources.len() > 1).then(|| self.cluster.union("all_rows", &sources)).transpose()?;
+            let rows = both.as_ref().map_or(sources[0].clone(), |both| format!("SELECT * FROM {both}"));
+            // Weights that repeat are few, and are compared as they arrive.
+            let query = match self.are_counts {
+                true => format!(
+                    "SELECT {words}, {SUM} AS count, count(*) AS merged FROM ({rows}) GROUP BY {words} ORDER BY {words}"
+                ),
+                false => format!("SELECT * FROM ({rows}) ORDER BY {words}"),
+            };
+            self.cluster.derive("sorted", &query)?.read_sorted(scratch, self.packing, combine, self.rows)
+        })
     }
 }
 
 impl Derived<'_> {
-    /// Rows of ids and then their values, with the number of rows that they were merged from. A null value is an overflow.
-    pub(crate) fn read_sorted(&self, scratch: &Scratch, packing: Packing, combine: Combine) -> Result<(Sorted, u64)> {
+    /// Rows of ids and then their values, in which a null is an overflow. They must be made from `sources` rows: each from
+    /// one, or from as many as its column `merged` says.
+    pub(crate) fn read_sorted(
+        &self,
+        scratch: &Scratch,
+        packing: Packing,
+        combine: Combine,
+        sources: u64,
+    ) -> Result<Sorted> {
         let (mut limbs, mut filled, mut merged) = (scratch.array::<u64>(self.rows as usize * packing.width())?, 0, 0);
         self.read(|batch| {
             let rows = &mut limbs[filled..][..batch.num_rows() * packing.width()];
@@ -133,6 +138,7 @@ impl Derived<'_> {
             merged += counts.map_or(batch.num_rows() as u64, |counts| counts.iter().sum::<i64>() as u64);
             Ok(())
         })?;
-        Ok((Sorted::checked(limbs, packing, combine)?.ok_or_else(|| self.wrong("is not in order"))?, merged))
+        self.accounts_for(merged, sources)?;
+        Sorted::checked(limbs, packing, combine)?.ok_or_else(|| self.wrong("is not in order"))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::scratch::Array;
 
-use super::{ADD_UP, Extractor, Stem, Tables, UNSHARED, check_shared};
+use super::{ADD_UP, Extractor, Stem, Tables, UNSHARED, check_shared, contexts_of};
 use crate::error::Result;
 use crate::sort::{Packing, Sorted, Sorter};
 
@@ -69,19 +69,10 @@ impl Extractor<'_> {
     fn by_context(&self) -> Result<Sorted> {
         self.sort(self.word_packing(4), 3 * (self.len(3) + self.len(4)), |sorter| {
             let mut extract = |words: &[Stem], count: u64| {
-                let (len, first, last) = (words.len(), words[0], words[words.len() - 1]);
-                let places = [
-                    (&words[..len - 2], [words[len - 2], last], last.is_stop),
-                    (&words[1..len - 1], [first, last], first.is_stop & last.is_stop),
-                    (&words[2..], [first, words[1]], first.is_stop),
-                ];
-                for (phrase, context, is_dropped) in places {
-                    if !(is_dropped | (phrase[0].is_stop & phrase[phrase.len() - 1].is_stop)) {
-                        let key = phrase_key(phrase);
-                        sorter.push(&[context[0].id, context[1].id, key[0], key[1]], count)?;
-                    }
-                }
-                Ok(())
+                contexts_of(words).try_for_each(|(phrase, context)| {
+                    let key = phrase_key(phrase);
+                    sorter.push(&[context[0].id, context[1].id, key[0], key[1]], count)
+                })
             };
             (3..=4).try_for_each(|order| self.for_each(order, &mut extract))
         })

@@ -52,6 +52,21 @@ struct Stem {
     is_stop: bool,
 }
 
+/// The phrases of a trigram or a fourgram, each with its context, after lexical pruning.
+#[inline(always)]
+fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
+    let (len, first, last) = (words.len(), words[0], words[words.len() - 1]);
+    let places = [
+        (&words[..len - 2], [words[len - 2], last], last.is_stop),
+        (&words[1..len - 1], [first, last], first.is_stop & last.is_stop),
+        (&words[2..], [first, words[1]], first.is_stop),
+    ];
+    let kept = places
+        .into_iter()
+        .filter(|(phrase, _, is_dropped)| !(is_dropped | (phrase[0].is_stop & phrase[phrase.len() - 1].is_stop)));
+    kept.map(|(phrase, context, _)| (phrase, context))
+}
+
 struct Extractor<'a> {
     scratch: &'a Scratch,
     grams: &'a Grams<u64>,

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
 use arrow_array::{ArrayRef, BooleanArray, RecordBatch, UInt32Array};
 use gramstore_schemas::tables;
 use gramstore_segments::contexts::Pair;
 use gramstore_segments::scratch::Array;
 
-use super::{ADD_UP, Extractor, Tables, UNSHARED, check_shared};
+use super::{ADD_UP, Extractor, Stem, Tables, UNSHARED, check_shared, contexts_of};
 use crate::cluster::{Cluster, Derived, SUM, Shared, for_positions};
 use crate::dictionary::ids;
 use crate::error::Result;
-use crate::sort::Packing;
+use crate::sort::{Packing, Sorted};
 
 const BATCH_ROWS: usize = 1 << 15;
 const NO_WORD: &str = "CAST(0 AS INT UNSIGNED)";
@@ -37,6 +39,16 @@ fn extraction(table: &Shared, n: usize) -> [String; 3] {
     })
 }
 
+/// The listed n-grams of one order, as `s1`, `stop1`, `s2` and so on, and `count`.
+struct Stemmed<'c> {
+    table: Shared<'c>,
+    rows: u64,
+    /// How many of them have no stop token at an end.
+    skips: u64,
+    /// How many rows their extraction gives.
+    extracted: u64,
+}
+
 impl Extractor<'_> {
     fn add_stems<'c>(&self, cluster: &'c Cluster) -> Result<Shared<'c>> {
         let mut writer = cluster.writer("stems", tables::stems());
@@ -49,21 +61,24 @@ impl Extractor<'_> {
         writer.finish()
     }
 
-    /// The listed n-grams of one order, as `s1`, `stop1`, `s2` and so on, and `count`.
-    fn stemmed<'c>(&self, cluster: &'c Cluster, stems: &Shared, order: usize) -> Result<Shared<'c>> {
+    fn stemmed<'c>(&self, cluster: &'c Cluster, stems: &Shared, order: usize) -> Result<Stemmed<'c>> {
         let (packing, mut limbs) = (Packing::new(order, u32::MAX), Vec::new());
-        let (mut writer, mut rows) = (cluster.writer("grams", tables::staged_counts(order)), 0);
-        let mut flush = |limbs: &mut Vec<u64>| {
-            rows += (limbs.len() / packing.width()) as u64;
-            writer.write(&packing.unpack_batch(limbs, writer.schema())?).map(|()| limbs.clear())
-        };
+        let mut writer = cluster.writer("grams", tables::staged_counts(order));
+        let mut flush =
+            |limbs: &mut Vec<u64>| writer.write(&packing.unpack_batch(limbs, writer.schema())?).map(|()| limbs.clear());
+        let (mut rows, mut skips, mut extracted, mut gram) = (0, 0, 0, [Stem::default(); 4]);
         if order <= self.grams.order() {
             self.grams.try_for_each(order - 1, |words, count| {
-                if count > 0 {
-                    let start = limbs.len();
-                    limbs.resize(start + packing.width(), 0);
-                    packing.pack(words, count, &mut limbs[start..]);
+                if count == 0 {
+                    return Ok(());
                 }
+                gram.iter_mut().zip(words).for_each(|(stem, &word)| *stem = self.stems[word as usize]);
+                rows += 1;
+                skips += u64::from(!gram[0].is_stop && !gram[order - 1].is_stop);
+                extracted += if order < 3 { 0 } else { contexts_of(&gram[..order]).count() as u64 };
+                let start = limbs.len();
+                limbs.resize(start + packing.width(), 0);
+                packing.pack(words, count, &mut limbs[start..]);
                 if limbs.len() < BATCH_ROWS * packing.width() { Ok(()) } else { flush(&mut limbs) }
             })?;
         }
@@ -71,72 +86,107 @@ impl Extractor<'_> {
         let grams = writer.finish()?;
         let columns = for_positions(order, ", ", |at| format!("m{at}.stem AS s{at}, m{at}.is_stop AS stop{at}"));
         let joins = for_positions(order, " ", |at| format!("JOIN {stems} m{at} ON m{at}.word = w{at}"));
-        let result = cluster.derive("stemmed", &format!("SELECT {columns}, count FROM {grams} {joins}"))?;
-        if result.rows == rows { Ok(result.table) } else { Err(result.wrong("has lost or gained rows")) }
+        let table = cluster.checked(|| {
+            let result = cluster.derive("stemmed", &format!("SELECT {columns}, count FROM {grams} {joins}"))?;
+            result.accounts_for(result.rows, rows).map(|()| result.table)
+        })?;
+        Ok(Stemmed { table, rows, skips, extracted })
     }
 
-    fn context_words(&self, contexts: &Derived) -> Result<Array<Pair>> {
+    /// The sums of `count` for each pair of the columns `a` and `b`, in a table of so many rows.
+    fn summed(&self, cluster: &Cluster, table: &str, [a, b]: [&str; 2], rows: u64) -> Result<Sorted> {
+        let query = format!(
+            "SELECT {a}, {b}, {SUM} AS count, count(*) AS merged FROM {table} GROUP BY {a}, {b} ORDER BY {a}, {b}"
+        );
+        cluster.derive("summed", &query)?.read_sorted(self.scratch, self.word_packing(2), ADD_UP, rows)
+    }
+
+    fn phrase_counts(&self, cluster: &Cluster, stems: &Shared, [words, bigrams]: [&Stemmed; 2]) -> Result<Sorted> {
+        let phrases = [
+            format!("SELECT {NO_WORD} AS p1, stem AS p2, CAST(0 AS BIGINT UNSIGNED) AS count FROM {stems}"),
+            format!("SELECT {}, count FROM {}", phrase(1, 1), words.table),
+            format!("SELECT {}, count FROM {}", phrase(1, 2), bigrams.table),
+        ];
+        let (table, rows) = (cluster.union("phrases", &phrases)?, self.stems.len() as u64 + words.rows + bigrams.rows);
+        self.summed(cluster, &table.to_string(), ["p1", "p2"], rows)
+    }
+
+    /// The contexts of `pairs` that several phrases have, with their `place` from 1, and their words in that order.
+    fn shared<'c>(&self, cluster: &'c Cluster, pairs: &Derived) -> Result<(Shared<'c>, Array<Pair>)> {
+        let all = cluster
+            .derive("sizes", &format!("SELECT c1, c2, count(*) AS phrases FROM {} GROUP BY c1, c2", pairs.table))?;
+        let place = "row_number() OVER (ORDER BY phrases DESC, c1, c2) AS place";
+        let query = format!("SELECT c1, c2, phrases, {place} FROM {} WHERE phrases > 1 ORDER BY place", all.table);
+        let contexts = cluster.derive("contexts", &query)?;
+        check_shared(contexts.rows)?;
         let mut words = self.scratch.array::<Pair>(contexts.rows as usize)?;
-        let mut slots = words.iter_mut();
+        // Each context has a first pair, and a shared one has further ones.
+        let (mut slots, mut found) = (words.iter_mut(), all.rows);
         contexts.read(|batch| {
             ids(batch, 0)
                 .iter()
                 .zip(ids(batch, 1))
                 .zip(&mut slots)
                 .for_each(|((&first, &second), slot)| *slot = [first, second]);
+            found += batch
+                .column(2)
+                .as_primitive::<Int64Type>()
+                .values()
+                .iter()
+                .map(|&phrases| phrases as u64 - 1)
+                .sum::<u64>();
             Ok(())
         })?;
-        Ok(words)
+        contexts.accounts_for(found, pairs.rows).map(|()| (contexts.table, words))
+    }
+
+    fn numbered_contexts(
+        &self,
+        cluster: &Cluster,
+        [trigrams, fourgrams]: [&Stemmed; 2],
+    ) -> Result<(Array<Pair>, Sorted)> {
+        let extracted =
+            cluster.union("extracted", &[extraction(&trigrams.table, 3), extraction(&fourgrams.table, 4)].concat())?;
+        let query = format!(
+            "SELECT c1, c2, p1, p2, {SUM} AS count, count(*) AS merged FROM {extracted} GROUP BY c1, c2, p1, p2"
+        );
+        let pairs = cluster.derive("pairs", &query)?;
+        drop(extracted);
+        let (contexts, words) = self.shared(cluster, &pairs)?;
+
+        let id = format!("CAST(coalesce(CAST(place AS BIGINT) - 1, {UNSHARED}) AS INT UNSIGNED) AS id");
+        let numbered = format!(
+            "SELECT p1, p2, {id}, count, merged FROM {} p LEFT JOIN {contexts} c ON p.c1 = c.c1 AND p.c2 = c.c2",
+            pairs.table
+        );
+        // A shared context has one row for a phrase. Those that no other phrase has are only counted.
+        let query = format!(
+            "SELECT p1, p2, id,
+                 CASE WHEN count(count) < count(*) THEN NULL
+                      WHEN id = {UNSHARED} THEN CAST(count(*) AS BIGINT UNSIGNED)
+                      ELSE max(count) END AS count,
+                 sum(merged) AS merged
+             FROM ({numbered}) GROUP BY p1, p2, id ORDER BY p1, p2, id"
+        );
+        let rows = trigrams.extracted + fourgrams.extracted;
+        Ok((
+            words,
+            cluster.derive("by_phrase", &query)?.read_sorted(self.scratch, Packing::new(3, UNSHARED), ADD_UP, rows)?,
+        ))
     }
 
     pub(super) fn on_cluster(&self, cluster: &Cluster) -> Result<Tables> {
-        let sorted = |purpose: &str, packing: Packing, query: String| {
-            cluster.derive(purpose, &query)?.read_sorted(self.scratch, packing, ADD_UP).map(|(sorted, _)| sorted)
-        };
         let stems = self.add_stems(cluster)?;
         let stemmed = |order: usize| self.stemmed(cluster, &stems, order);
         let (words, bigrams, trigrams, fourgrams) = (stemmed(1)?, stemmed(2)?, stemmed(3)?, stemmed(4)?);
-
-        let phrases = [
-            format!("SELECT {NO_WORD} AS p1, stem AS p2, CAST(0 AS BIGINT UNSIGNED) AS count FROM {stems}"),
-            format!("SELECT {}, count FROM {words}", phrase(1, 1)),
-            format!("SELECT {}, count FROM {bigrams}", phrase(1, 2)),
-        ];
-        let phrases = cluster.union("phrases", &phrases)?;
-        let query = format!("SELECT p1, p2, {SUM} AS count FROM {phrases} GROUP BY p1, p2 ORDER BY p1, p2");
-        let frequencies = sorted("frequencies", self.word_packing(2), query)?;
-
+        let frequencies = cluster.checked(|| self.phrase_counts(cluster, &stems, [&words, &bigrams]))?;
         let ends = format!(
-            "SELECT least(s1, s3) AS a, greatest(s1, s3) AS b, count FROM {trigrams} WHERE NOT stop1 AND NOT stop3"
+            "(SELECT least(s1, s3) AS a, greatest(s1, s3) AS b, count FROM {} WHERE NOT (stop1 OR stop3))",
+            trigrams.table
         );
-        let query = format!("SELECT a, b, {SUM} AS count FROM ({ends}) GROUP BY a, b ORDER BY a, b");
-        let skips = self.skip_rows(&sorted("skips", self.word_packing(2), query)?)?;
-
-        let extracted = cluster.union("extracted", &[extraction(&trigrams, 3), extraction(&fourgrams, 4)].concat())?;
-        drop((phrases, words, bigrams, trigrams, fourgrams));
-        let query = format!("SELECT c1, c2, p1, p2, {SUM} AS count FROM {extracted} GROUP BY c1, c2, p1, p2");
-        let pairs = cluster.derive("pairs", &query)?.table;
-        drop(extracted);
-
-        let shared = format!("SELECT c1, c2, count(*) AS phrases FROM {pairs} GROUP BY c1, c2 HAVING count(*) > 1");
-        let query = format!(
-            "SELECT c1, c2, row_number() OVER (ORDER BY phrases DESC, c1, c2) AS place FROM ({shared}) ORDER BY place"
-        );
-        let contexts = cluster.derive("contexts", &query)?;
-        check_shared(contexts.rows)?;
-
-        // A shared context has one row for a phrase. Those that no other phrase has are only counted.
-        let numbered = format!(
-            "SELECT p1, p2, CAST(coalesce(CAST(place AS BIGINT) - 1, {UNSHARED}) AS INT UNSIGNED) AS id, count
-             FROM {pairs} p LEFT JOIN {} c ON p.c1 = c.c1 AND p.c2 = c.c2",
-            contexts.table
-        );
-        let query = format!(
-            "SELECT p1, p2, id,
-                 CASE WHEN count(count) < count(*) THEN NULL WHEN id = {UNSHARED} THEN CAST(count(*) AS BIGINT UNSIGNED) ELSE max(count) END AS count
-             FROM ({numbered}) GROUP BY p1, p2, id ORDER BY p1, p2, id"
-        );
-        let by_phrase = sorted("by_phrase", Packing::new(3, UNSHARED), query)?;
-        Ok(Tables { frequencies, skips, context_words: self.context_words(&contexts)?, by_phrase })
+        let skips = self.skip_rows(&cluster.checked(|| self.summed(cluster, &ends, ["a", "b"], trigrams.skips))?)?;
+        let (context_words, by_phrase) =
+            cluster.checked(|| self.numbered_contexts(cluster, [&trigrams, &fourgrams]))?;
+        Ok(Tables { frequencies, skips, context_words, by_phrase })
     }
 }

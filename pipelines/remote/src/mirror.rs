@@ -127,10 +127,7 @@ pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<
         let named = async |entry: (&PathBuf, &ObjectMeta)| {
             fetch(entry).await.map_err(|error| anyhow::anyhow!("{}: {error:#}", entry.1.location))
         };
-        bucket.wait(
-            "",
-            stream::iter(stale).map(|entry| named(entry)).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>(),
-        )?;
+        bucket.wait("", stream::iter(stale).map(named).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())?;
     }
     Ok((local, objects))
 }

@@ -66,7 +66,7 @@ impl Place {
                 part => Ok((range.start, part?.bytes().await?)),
             }
         };
-        parts(object.size, PART).map(move |range| get(range)).buffered(IN_FLIGHT)
+        parts(object.size, PART).map(get).buffered(IN_FLIGHT)
     }
 
     pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {
@@ -74,7 +74,7 @@ impl Place {
         let write = async |(offset, bytes): (u64, Bytes)| {
             file.write_all_at(&bytes, offset).with_context(|| path.display().to_string())
         };
-        self.content(object).try_for_each(|part| write(part)).await
+        self.content(object).try_for_each(write).await
     }
 
     pub fn download(&self, name: &str, path: &Path) -> Result<()> {
@@ -90,6 +90,6 @@ impl Place {
         let compare = async |is_same: bool, (offset, bytes): (u64, Bytes)| {
             Ok(is_same && read(&file, offset..offset + bytes.len() as u64)? == bytes)
         };
-        self.wait(name, self.content(&object).try_fold(true, |is_same, part| compare(is_same, part)))
+        self.wait(name, self.content(&object).try_fold(true, compare))
     }
 }
