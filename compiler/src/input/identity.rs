@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
 use xxhash_rust::xxh3::Xxh3;
@@ -34,10 +35,13 @@ impl Stamp {
     }
 }
 
-/// A hash of all that a stream has.
-pub(crate) fn digest(stream: impl Read) -> io::Result<u128> {
+/// A hash of all that a stream has, unless `stop` is set meanwhile.
+pub(crate) fn digest(stream: impl Read, stop: &AtomicBool) -> io::Result<u128> {
     let (mut stream, mut hash) = (BufReader::with_capacity(1 << 18, stream), Xxh3::new());
     while let block @ [_, ..] = stream.fill_buf()? {
+        if stop.load(Ordering::Relaxed) {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
         let len = block.len();
         hash.update(block);
         stream.consume(len);
@@ -46,6 +50,6 @@ pub(crate) fn digest(stream: impl Read) -> io::Result<u128> {
 }
 
 /// A hash of a member of a zip archive, as it is stored.
-pub(super) fn digest_member(archive: &Path, index: usize) -> io::Result<u128> {
-    digest(zip::ZipArchive::new(BufReader::new(File::open(archive)?))?.by_index_raw(index)?)
+pub(super) fn digest_member(archive: &Path, index: usize, stop: &AtomicBool) -> io::Result<u128> {
+    digest(zip::ZipArchive::new(BufReader::new(File::open(archive)?))?.by_index_raw(index)?, stop)
 }

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 
 use encoding_rs::Encoding;
 use gramstore_schemas::descriptor::hex;
@@ -118,10 +119,10 @@ impl Source {
     }
 
     /// A hash of the stored bytes. `None` for a pipe, which can be read only once.
-    pub(crate) fn digest(&self) -> Result<Option<String>> {
+    pub(crate) fn digest(&self, stop: &AtomicBool) -> Result<Option<String>> {
         let hash = match &self.origin {
-            Origin::File(path) | Origin::Parquet(path, _) => File::open(path).and_then(digest),
-            Origin::ZipMember(path, index) => digest_member(path, *index),
+            Origin::File(path) | Origin::Parquet(path, _) => File::open(path).and_then(|file| digest(file, stop)),
+            Origin::ZipMember(path, index) => digest_member(path, *index, stop),
             Origin::Pipe { .. } => return Ok(None),
         };
         self.unless_changed(hash.map(|hash| Some(hex(hash))).map_err(|error| Error::reading(&self.name, error)))

@@ -127,8 +127,9 @@ impl Stager<'_> {
         std::fs::create_dir(&folder)?;
         let content = Content::of(&shard.syntax);
         let rejects = &Rejects::new(record::rejected_in(&folder), &self.allowance);
+        let has_given_up = AtomicBool::new(false);
         let (summary, outcomes, mark) = thread::scope(|scope| {
-            let mark = scope.spawn(|| Mark::of(shard, self.reading));
+            let mark = scope.spawn(|| Mark::of(shard, self.reading, &has_given_up));
             let (chunk_sender, chunks) = bounded(2 * parsers);
             let spawn = |parser: usize| {
                 let ((batch_sender, batches), chunks, folder) = (bounded(4), chunks.clone(), &folder);
@@ -143,6 +144,8 @@ impl Stager<'_> {
             let send = move |chunk| !failed.load(Ordering::Relaxed) && chunk_sender.send(chunk).is_ok();
             let summary = chunks::read(shard, &|bytes| self.progress.advance(bytes), send);
             let outcomes: Vec<_> = workers.into_iter().map(|(parser, writer)| (join(parser), join(writer))).collect();
+            // An error in the first line must not wait for the hash of a huge file.
+            has_given_up.store(!matches!(summary, Ok(Some(_))), Ordering::Relaxed);
             (summary, outcomes, join(mark))
         });
 

@@ -88,7 +88,7 @@ impl Staged {
     }
 
     fn digests(&self) -> io::Result<Vec<String>> {
-        self.files().map(|path| digest(File::open(path)?).map(hex)).collect()
+        self.files().map(|path| digest(File::open(path)?, &false.into()).map(hex)).collect()
     }
 
     pub(super) fn is_whole(&self) -> bool {

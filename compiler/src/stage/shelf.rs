@@ -8,6 +8,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
@@ -49,9 +50,9 @@ fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
 }
 
 impl Mark {
-    /// Reads all of the shard's files. `None` for a pipe.
-    pub(super) fn of(shard: &Shard, reading: &Reading) -> Result<Option<Self>> {
-        let digests: Option<Vec<_>> = shard.sources.iter().map(Source::digest).collect::<Result<_>>()?;
+    /// Reads all of the shard's files, or fails once `stop` is set. `None` for a pipe.
+    pub(super) fn of(shard: &Shard, reading: &Reading, stop: &AtomicBool) -> Result<Option<Self>> {
+        let digests: Option<Vec<_>> = shard.sources.iter().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
             name: shard.name(),
             bytes: shard.bytes(),
@@ -99,7 +100,7 @@ impl Shelf {
         let mut found = stamp_key(shard, reading).as_ref().and_then(load);
         if found.is_none()
             && self.sizes.contains(&shard.bytes())
-            && let Some(mark) = Mark::of(shard, reading)?
+            && let Some(mark) = Mark::of(shard, reading, &false.into())?
         {
             // Without the new stamp, the next run only has to read the input again.
             found = load(&mark.content).inspect(|staged| drop(mark.write(&staged.folder)));
