@@ -40,6 +40,10 @@ fn share(text: &str) -> Result<f64, &'static str> {
     number.map(|number| number / whole).ok_or("expected a share below 1 such as 0.05, or a percentage such as \"5%\"")
 }
 
+fn one_line(query: &str) -> String {
+    query.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// The gates that failed.
 #[derive(Debug)]
 pub(super) struct Refusal(Vec<String>);
@@ -92,7 +96,8 @@ impl Gates {
             };
             let previous = current.map_or_else(|| new.clone(), |current| Version::new(flags.store.clone(), current));
             let session = Session::for_gates(new, previous, &resources)?;
-            let verdict = |query: &String| session.assert(query).map(|()| query.clone()).with_context(|| query.clone());
+            let verdict =
+                |query: &String| session.assert(query).map(|()| one_line(query)).with_context(|| one_line(query));
             verdicts.extend(self.sql.iter().map(verdict));
         }
         verdicts.iter().flatten().for_each(|passed| progress.note(&format!("gate passed: {passed}")));
