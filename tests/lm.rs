@@ -1,6 +1,7 @@
 //! Every model layout against the definition of a backoff model.
 
 use gramstore_reader::{LanguageModel, Markers};
+use gramstore_segments::lm::InspectModel;
 use rand::Rng;
 use rand::rngs::SmallRng;
 

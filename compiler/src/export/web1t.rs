@@ -12,7 +12,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use flate2::write::GzEncoder;
-use gramstore_segments::counts::Counts;
+use gramstore_segments::counts::{Counts, InspectCounts};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 
 use super::{Exported, draft_beside, finish_gzip, gzip, write_words};

@@ -11,7 +11,7 @@ use anyhow::{Result, ensure};
 use bytemuck::Pod;
 use clap::{Args, ValueEnum};
 use gramstore_reader::{Counts, LanguageModel, Loading};
-use gramstore_segments::file::{Kind, Sections, SegmentFile};
+use gramstore_segments::file::{Kind, OpenSegment, Sections, SegmentFile};
 use gramstore_segments::grams::{Grams, Level, Value, Weights};
 use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, OffsetForm};
 use gramstore_segments::scratch::{Array, Scratch};

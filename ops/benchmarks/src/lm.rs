@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use gramstore_reader::{LanguageModel, Markers, WordId};
+use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
 
 use crate::{Source, timed};

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_reader::{Contexts, Method};
-use gramstore_segments::contexts::PlainArray;
+use gramstore_segments::contexts::{MeasureContexts, PlainArray};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use gramstore_reader::{Markers, Snapshot};
+use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::tokens::{END, Fields};
 use schemars::JsonSchema;
 use serde::Serialize;

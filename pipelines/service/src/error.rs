@@ -4,6 +4,7 @@ use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use gramstore_reader::{NotListable, PhraseError};
+use gramstore_segments::contexts::PhraseCause;
 
 use crate::messages::{ErrorDetail, ErrorReply};
 

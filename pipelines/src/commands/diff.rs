@@ -5,6 +5,8 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_reader::{NotListable, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_segments::counts::InspectCounts;
+use gramstore_segments::lm::InspectModel;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 

@@ -5,6 +5,8 @@ use clap::Args;
 use gramstore_compiler::grouped;
 use gramstore_reader::Snapshot;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
+use gramstore_segments::contexts::InspectContexts;
+use gramstore_segments::counts::InspectCounts;
 use serde_json::{Map, Value, json};
 
 use crate::arguments::Source;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
+use gramstore_segments::contexts::InspectContexts;
 
 use crate::batches::{Batches, Cell, schema};
 use crate::{Selection, Table};

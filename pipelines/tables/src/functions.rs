@@ -8,6 +8,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array, StringArray, StringViewArray, UInt64Array};
 use arrow_schema::DataType;
 use gramstore_reader::{Markers, Method, Snapshot};
+use gramstore_segments::contexts::{InspectContexts, PhraseCause};
 
 /// Sentences that are scored at once. Beyond a few hundred tokens a larger batch only takes memory.
 const BATCH_BYTES: usize = 1 << 16;

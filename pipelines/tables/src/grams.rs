@@ -7,7 +7,9 @@ use anyhow::{Result, anyhow};
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::Lexicon;
+use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::lm::InspectModel;
 
 use crate::batches::{Batches, Cell, schema};
 use crate::{Selection, Table};

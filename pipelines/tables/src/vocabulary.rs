@@ -5,6 +5,8 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
+use gramstore_segments::counts::InspectCounts;
+use gramstore_segments::lm::InspectModel;
 
 use crate::batches::{Batches, Cell, schema};
 use crate::{Selection, Table};

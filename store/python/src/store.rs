@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use gramstore_reader::{Event, Follower, Method, Snapshot};
+use gramstore_segments::contexts::PhraseCause;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyLookupError, PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use gramstore_schemas::descriptor::{self, Descriptor, Segment, SegmentKind, Unreadable, hex};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::FormatError;
-use gramstore_segments::file::{Kind, SegmentFile};
+use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 
 use crate::{Contexts, Counts, Error, LanguageModel, Options};
 

@@ -5,6 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use gramstore_reader::{Markers, Method, Options, Snapshot};
+use gramstore_segments::lm::InspectModel;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 

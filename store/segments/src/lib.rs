@@ -1,7 +1,8 @@
 //! The segment formats of gramstore. Each module owns one byte layout, for writing and for reading.
 //!
 //! This crate is internal, and changes without notice. Programs use `gramstore-reader`, which
-//! re-exports the types that are stable.
+//! re-exports the types that are stable. What only the other gramstore crates may do with those types is in
+//! traits, such as [`file::OpenSegment`] and [`lm::InspectModel`], which the reader does not re-export.
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("gramstore maps its files in place, which needs a 64-bit little-endian target");

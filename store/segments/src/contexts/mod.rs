@@ -24,9 +24,9 @@ mod codec;
 mod compare;
 mod explain;
 mod formulas;
+mod inspect;
 mod intersect;
 mod keywords;
-mod list;
 mod measure;
 mod normalize;
 mod pairs;
@@ -37,18 +37,19 @@ pub use build::{Extracted, PhraseRow, SkipRow, build};
 pub use codec::List;
 use codec::Stored;
 pub use explain::{Explanation, SharedContext};
+pub use inspect::InspectContexts;
 pub use intersect::{Algorithm, Common};
 use keywords::Keywords;
-pub use measure::{PlainArray, intersect_for_benchmark};
+pub use measure::{MeasureContexts, PlainArray, intersect_for_benchmark};
 pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 pub use pairs::Pair;
 use pairs::{PairIndex, PairList};
-pub use queries::{Method, PhraseError, Relatedness};
+pub use queries::{Method, PhraseCause, PhraseError, Relatedness};
 
 use crate::bits::{EliasFano, Escaped, Packed};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
-use crate::file::{Section, SegmentFile};
+use crate::file::{OpenSegment, Section, SegmentFile};
 use crate::options::Codec;
 use crate::vocabulary::Vocabulary;
 
@@ -83,9 +84,8 @@ pub struct Phrase {
     frequency: u64,
 }
 
-impl Contexts {
-    #[doc(hidden)]
-    pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+impl OpenSegment for Contexts {
+    fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         let (root, settings) = (file.root(), file.root().nested("settings"));
         let [codec, total, largest_frequency, phrase_threshold, entries] = settings.params()?;
         let normalizer = str::from_utf8(settings.section("stemmer")?.bytes()).ok().and_then(Normalizer::new);
@@ -109,20 +109,9 @@ impl Contexts {
             skip_counts: Escaped::open(&root.nested("skips.counts"))?,
         })
     }
+}
 
-    /// Names and values that describe the segment, for people.
-    #[doc(hidden)]
-    pub fn facts(&self) -> Vec<(&'static str, String)> {
-        vec![
-            ("words", self.vocabulary.len().to_string()),
-            ("bigrams", self.bigrams.len().to_string()),
-            ("shared contexts", self.contexts.len().to_string()),
-            ("array entries", self.entries.to_string()),
-            ("total count", self.total.to_string()),
-            ("stop list", self.stop_list.describe()),
-        ]
-    }
-
+impl Contexts {
     /// The phrase of one or two normalised words.
     fn phrase(&self, words: &[impl AsRef<str>]) -> Option<Phrase> {
         let word = |index: usize| self.vocabulary.id(words[index].as_ref().as_bytes());

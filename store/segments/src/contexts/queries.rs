@@ -39,10 +39,14 @@ pub struct PhraseError {
     limit: &'static str,
 }
 
-impl PhraseError {
-    /// The message without the way out, which differs among the interfaces.
-    #[doc(hidden)]
-    pub fn cause(&self) -> String {
+/// For interfaces that word their own way out of a [`PhraseError`].
+pub trait PhraseCause {
+    /// The message without the way out.
+    fn cause(&self) -> String;
+}
+
+impl PhraseCause for PhraseError {
+    fn cause(&self) -> String {
         format!("{:?} has {} words, and {}", self.phrase, self.words, self.limit)
     }
 }

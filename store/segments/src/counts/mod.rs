@@ -14,13 +14,14 @@ mod trie;
 
 use hash::CountTables;
 use rayon::prelude::*;
+pub use search::InspectCounts;
 pub use stupid::BackedOff;
 use trie::CountTrie;
 
 use crate::bits::RankedCounts;
 use crate::cpu::dispatch;
 use crate::error::{BuildError, FormatError};
-use crate::file::{Sections, SegmentFile};
+use crate::file::{OpenSegment, Sections, SegmentFile};
 use crate::grams::{Grams, read_listed, write_listed};
 use crate::options::{CountsLayout, CountsOptions};
 use crate::scratch::Scratch;
@@ -67,9 +68,8 @@ pub struct Counts {
     total: u64,
 }
 
-impl Counts {
-    #[doc(hidden)]
-    pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+impl OpenSegment for Counts {
+    fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         let (root, scope) = (file.root(), file.root().nested("counts"));
         let ([layout, total], listed) = (scope.params()?, read_listed(&scope)?);
 
@@ -81,7 +81,9 @@ impl Counts {
         };
         Ok(Self { layout, listed, total })
     }
+}
 
+impl Counts {
     /// The length of the longest n-gram.
     pub fn order(&self) -> usize {
         self.listed.len()
@@ -90,15 +92,6 @@ impl Counts {
     /// The number of n-grams of each order, from the unigrams on.
     pub fn ngram_counts(&self) -> &[u64] {
         &self.listed
-    }
-
-    /// How each order's ranks are stored.
-    #[doc(hidden)]
-    pub fn rank_forms(&self) -> Vec<&'static str> {
-        match &self.layout {
-            Layout::Trie(trie) => trie.ranks.iter().map(RankedCounts::form).collect(),
-            Layout::Hash(_) => vec!["inline"],
-        }
     }
 
     /// The count of an n-gram, or 0 if it is absent.

@@ -5,6 +5,7 @@ use std::io;
 
 use super::trie::CountTrie;
 use super::{Counts, Layout};
+use crate::bits::RankedCounts;
 use crate::cpu::dispatch;
 use crate::error::NotListable;
 use crate::tokens::tokens;
@@ -96,10 +97,46 @@ impl Counts {
         let Ok(found) = self.matches_while(pattern.as_ref(), k, min_count, always::<Infallible>)?;
         Ok(found)
     }
+}
 
-    /// As [`Self::matches`], but ends with the first error of `goes_on`, which is called often.
-    #[doc(hidden)]
-    pub fn matches_while<E>(
+/// The n-grams and the counts that a segment stores. A listing ends with the first error of its visitor.
+pub trait InspectCounts {
+    /// As [`Counts::matches`], but ends with the first error of `goes_on`, which is called often.
+    fn matches_while<E>(
+        &self,
+        pattern: &[u8],
+        k: usize,
+        min_count: u64,
+        goes_on: impl FnMut() -> Result<(), E>,
+    ) -> Result<Result<Matches, E>, NotListable>;
+
+    /// The words that the ids of a listing stand for.
+    fn lexicon(&self) -> Result<Lexicon<'_>, NotListable>;
+
+    /// The words by id, for [`Self::for_each_ngram`].
+    fn words(&self) -> Result<Vec<&str>, NotListable>;
+
+    /// Visits the word ids and the count of each n-gram of one order, or of those that start with `first`.
+    fn for_each_ngram(
+        &self,
+        order: usize,
+        first: Option<u32>,
+        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable>;
+
+    /// Visits the word ids and the count of each n-gram that fits a pattern of ids.
+    fn list(
+        &self,
+        pattern: &[Option<u32>],
+        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable>;
+
+    /// How each order's ranks are stored.
+    fn rank_forms(&self) -> Vec<&'static str>;
+}
+
+impl InspectCounts for Counts {
+    fn matches_while<E>(
         &self,
         pattern: &[u8],
         k: usize,
@@ -119,20 +156,15 @@ impl Counts {
         Ok(best.map(|best| best.map(|(count, words)| (words.join(" "), count)).collect()))
     }
 
-    #[doc(hidden)]
-    pub fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {
+    fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {
         Ok(Lexicon(&self.listable()?.vocabulary))
     }
 
-    /// The words by id, for [`Self::for_each_ngram`].
-    #[doc(hidden)]
-    pub fn words(&self) -> Result<Vec<&str>, NotListable> {
+    fn words(&self) -> Result<Vec<&str>, NotListable> {
         Ok(self.lexicon()?.words().collect())
     }
 
-    /// Visits the word ids and the count of each n-gram of one order, or of those that start with `first`.
-    #[doc(hidden)]
-    pub fn for_each_ngram(
+    fn for_each_ngram(
         &self,
         order: usize,
         first: Option<u32>,
@@ -141,9 +173,7 @@ impl Counts {
         self.list(&std::iter::once(first).chain(std::iter::repeat(None)).take(order).collect::<Vec<_>>(), visit)
     }
 
-    /// Visits the word ids and the count of each n-gram that fits a pattern of ids.
-    #[doc(hidden)]
-    pub fn list(
+    fn list(
         &self,
         pattern: &[Option<u32>],
         mut visit: impl FnMut(&[u32], u64) -> io::Result<()>,
@@ -158,5 +188,12 @@ impl Counts {
             }
             visit(&gram, count)
         }))
+    }
+
+    fn rank_forms(&self) -> Vec<&'static str> {
+        match &self.layout {
+            Layout::Trie(trie) => trie.ranks.iter().map(RankedCounts::form).collect(),
+            Layout::Hash(_) => vec!["inline"],
+        }
     }
 }

@@ -194,6 +194,12 @@ pub struct SegmentFile {
     entries: BTreeMap<String, Entry>,
 }
 
+/// What answers queries from one kind of segment.
+pub trait OpenSegment: Sized {
+    /// Checks that the sections fit each other, and copies none of them.
+    fn open(file: &SegmentFile) -> Result<Self, FormatError>;
+}
+
 impl SegmentFile {
     pub fn open(path: &Path, kind: Kind, loading: Loading) -> Result<Self, FormatError> {
         Self::from_file(&File::open(path)?, kind, loading)

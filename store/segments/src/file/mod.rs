@@ -5,6 +5,6 @@ mod section;
 mod spool;
 
 pub(crate) use container::Scope;
-pub use container::{FORMAT_VERSION, Kind, Loading, Sections, SegmentFile, Written};
+pub use container::{FORMAT_VERSION, Kind, Loading, OpenSegment, Sections, SegmentFile, Written};
 pub(crate) use section::Section;
 pub(crate) use spool::Spool;

@@ -9,57 +9,37 @@
 //!
 //! The other sections belong to the layout.
 
+mod any_layout;
 mod batch;
 mod build;
 mod dash;
 mod hash;
+mod inspect;
 mod layout;
+mod portable;
 mod records;
 mod reversed;
 mod state;
 mod weights;
 
-use std::io;
-
+use any_layout::{AnyLayout, with_layout};
 pub use batch::{Batch, Sentence};
 pub use build::{Model, UNLISTED_UNKNOWN, build};
 pub use dash::TableStatistics;
-use dash::{Dash, Plain, Quantized, Succinct};
-use hash::Hashed;
+pub use inspect::InspectModel;
 use layout::{Layout, Unigrams};
-use reversed::Reversed;
+pub use portable::{AdoptState, PortableState};
 pub use state::{Markers, Score, State, WordId};
 pub use weights::EXACT_BITS;
 
 use crate::cpu::dispatch;
-use crate::error::{FormatError, NotListable};
-use crate::file::SegmentFile;
-use crate::grams::{Value, Weights, read_listed};
+use crate::error::FormatError;
+use crate::file::{OpenSegment, SegmentFile};
+use crate::grams::read_listed;
 use crate::options::{LmLayout, OffsetForm};
 use crate::tokens::{BEGIN, END, UNKNOWN, canonical, tokens};
 use crate::top::TopK;
-use crate::vocabulary::{Lexicon, Vocabulary};
-
-enum AnyLayout {
-    Quantized(Dash<Quantized>),
-    Succinct(Dash<Succinct>),
-    Plain(Dash<Plain>),
-    Reversed(Reversed),
-    Hashed(Hashed),
-}
-
-/// Evaluates `$body` for the model's layout, so that no loop inside it has to ask which that is.
-macro_rules! with_layout {
-    ($model:expr, $layout:ident => $body:expr) => {
-        match &$model.layout {
-            AnyLayout::Quantized($layout) => $body,
-            AnyLayout::Succinct($layout) => $body,
-            AnyLayout::Plain($layout) => $body,
-            AnyLayout::Reversed($layout) => $body,
-            AnyLayout::Hashed($layout) => $body,
-        }
-    };
-}
+use crate::vocabulary::Vocabulary;
 
 /// A backoff n-gram language model. Scores are log10 probabilities.
 ///
@@ -77,34 +57,25 @@ pub struct LanguageModel {
     end: u32,
 }
 
-impl LanguageModel {
-    #[doc(hidden)]
-    pub fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+impl OpenSegment for LanguageModel {
+    fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         let (root, model) = (file.root(), file.root().nested("model"));
         let [layout, offsets, unknown_added] = model.params()?;
         let vocabulary = Vocabulary::open(&root.nested("vocabulary"))?;
         let unigrams = Unigrams { logprobs: root.section("unigrams.logprobs")?, len: vocabulary.len() };
         let listed = read_listed(&model)?;
-        let (order, shared) = (listed.len(), unigrams.clone());
-        let layout = match (LmLayout::from_number(layout), OffsetForm::from_number(offsets)) {
-            (Some(LmLayout::Dash), Some(OffsetForm::Quantized)) => {
-                AnyLayout::Quantized(Dash::open(&root, order, shared)?)
-            }
-            (Some(LmLayout::Dash), Some(OffsetForm::EliasFano)) => {
-                AnyLayout::Succinct(Dash::open(&root, order, shared)?)
-            }
-            (Some(LmLayout::Dash), Some(OffsetForm::Plain)) => AnyLayout::Plain(Dash::open(&root, order, shared)?),
-            (Some(LmLayout::Trie), _) => AnyLayout::Reversed(Reversed::open(&root, order, shared)?),
-            (Some(LmLayout::Hash), _) => AnyLayout::Hashed(Hashed::open(&root, order, shared)?),
-            _ => return Err(model.invalid()),
-        };
+        let layout = LmLayout::from_number(layout).ok_or_else(|| model.invalid())?;
+        let offsets = OffsetForm::from_number(offsets);
+        let layout = AnyLayout::open(&root, layout, offsets, listed.len(), unigrams.clone())?;
         let find = |marker: &str| vocabulary.id(marker.as_bytes()).filter(|&id| !unigrams.score(id).logprob.is_nan());
         let unknown = find(UNKNOWN).ok_or_else(|| FormatError::Damaged("the vocabulary lacks <unk>".to_owned()))?;
         let (begin, end) = (find(BEGIN), find(END).unwrap_or(unknown));
         let (tag, unknown_is_listed) = (file.checksum() as u32, unknown_added == 0);
         Ok(Self { layout, vocabulary, unigrams, listed, tag, unknown, unknown_is_listed, begin, end })
     }
+}
 
+impl LanguageModel {
     /// The length of the longest n-gram.
     pub fn order(&self) -> usize {
         self.listed.len()
@@ -197,16 +168,6 @@ impl LanguageModel {
         assert!(state.model == self.tag, "the state belongs to another model or version");
     }
 
-    /// Whether the state is one of this model's, which an empty history becomes.
-    #[doc(hidden)]
-    #[inline]
-    pub fn adopt(&self, state: &mut State) -> bool {
-        if state.live == 0 {
-            state.model = self.tag;
-        }
-        state.model == self.tag
-    }
-
     /// Scores `word` after `state`, and moves the state past it.
     ///
     /// # Panics
@@ -264,70 +225,5 @@ impl LanguageModel {
 
     fn score_batch(&self, tokens: &[u32], scores: &mut [Score]) {
         with_layout!(self, layout => dispatch!(cpu => layout.score_batch(cpu, tokens, scores)));
-    }
-
-    /// Visits the words and the weights of each listed n-gram of one order.
-    #[doc(hidden)]
-    pub fn for_each_ngram(
-        &self,
-        order: usize,
-        mut visit: impl FnMut(&[&str], Weights) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable> {
-        let mut words = Vec::new();
-        self.list(&vec![None; order], |ids, weights| {
-            words.clear();
-            words.extend(ids.iter().map(|&id| self.vocabulary.word(id)));
-            visit(&words, weights)
-        })
-    }
-
-    #[doc(hidden)]
-    pub fn lexicon(&self) -> Lexicon<'_> {
-        Lexicon(&self.vocabulary)
-    }
-
-    /// Visits the word ids and the weights of each listed n-gram that fits a pattern of ids.
-    #[doc(hidden)]
-    pub fn list(
-        &self,
-        pattern: &[Option<u32>],
-        mut visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable> {
-        if !(1..=self.order()).contains(&pattern.len()) {
-            return Ok(Ok(()));
-        }
-        let mut listed_only = |ids: &[u32], weights: Weights| {
-            let is_hidden = weights.is_blank() || (ids.len() == 1 && !self.is_listed(ids[0]));
-            if is_hidden { Ok(()) } else { visit(ids, weights) }
-        };
-        with_layout!(self, layout => layout.for_each(pattern, &mut listed_only))
-    }
-
-    /// The weights of an n-gram, if the model lists it.
-    #[doc(hidden)]
-    pub fn weights_of(&self, words: &[&str]) -> Option<Weights> {
-        let (mut state, mut score) = (self.empty_state(), Score::default());
-        for word in words {
-            let id = self.vocabulary.id(word.as_bytes()).filter(|&id| words.len() > 1 || self.is_listed(id))?;
-            score = self.advance(&mut state, self.tagged(id));
-        }
-        let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
-        let backoff = if state.live >> level & 1 == 1 {
-            with_layout!(self, layout => layout.backoff(level, state.cells[level]))
-        } else {
-            0.0
-        };
-        Some(Weights { logprob: score.logprob, backoff })
-    }
-
-    /// How full the Horton tables are and how many buckets a search reads; `None` for other layouts.
-    #[doc(hidden)]
-    pub fn table_statistics(&self) -> Option<TableStatistics> {
-        match &self.layout {
-            AnyLayout::Quantized(dash) => Some(dash.statistics()),
-            AnyLayout::Succinct(dash) => Some(dash.statistics()),
-            AnyLayout::Plain(dash) => Some(dash.statistics()),
-            AnyLayout::Reversed(_) | AnyLayout::Hashed(_) => None,
-        }
     }
 }

@@ -46,33 +46,8 @@ impl State {
         Self { model, live: 0, cells: [0; _] }
     }
 
-    fn live_cells(&self) -> impl Iterator<Item = u64> {
+    pub(super) fn live_cells(&self) -> impl Iterator<Item = u64> {
         ones(self.live).map(|level| self.cells[level])
-    }
-}
-
-/// For the Python module, whose states are made before their model is known, and are sorted and pickled.
-#[doc(hidden)]
-impl State {
-    /// The empty history, for [`super::LanguageModel::adopt`].
-    pub const UNBOUND: Self = Self { model: 0, live: 0, cells: [0; _] };
-
-    /// Equal for equal states, and for the empty histories of all models.
-    pub fn key(&self) -> impl Iterator<Item = u64> {
-        (self.live != 0)
-            .then_some(u64::from(self.model) << 32 | u64::from(self.live))
-            .into_iter()
-            .chain(self.live_cells())
-    }
-
-    pub fn to_numbers(&self) -> Vec<u64> {
-        [self.model.into(), self.live.into()].into_iter().chain(self.cells).collect()
-    }
-
-    pub fn from_numbers(numbers: &[u64]) -> Option<Self> {
-        let (&[model, live], cells) = numbers.split_first_chunk()?;
-        let live = u32::try_from(live).ok().filter(|live| live >> (MAX_ORDER - 1) == 0)?;
-        Some(Self { model: model.try_into().ok()?, live, cells: cells.try_into().ok()? })
     }
 }
 

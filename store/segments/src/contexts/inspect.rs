@@ -10,18 +10,28 @@ impl Contexts {
             None => self.vocabulary.word(phrase.id as u32).to_owned(),
         }
     }
+}
 
+/// The phrases and the contexts that a segment stores.
+pub trait InspectContexts {
     /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
-    #[doc(hidden)]
-    pub fn normalize(&self, text: &str) -> String {
+    fn normalize(&self, text: &str) -> String;
+
+    /// Visits the phrase, the context and the count of each stored entry, or of those of the phrase that is
+    /// spelt exactly as `only`.
+    fn list<E>(&self, only: Option<&str>, visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>) -> Result<(), E>;
+
+    /// Names and values that describe the segment, for people.
+    fn facts(&self) -> Vec<(&'static str, String)>;
+}
+
+impl InspectContexts for Contexts {
+    fn normalize(&self, text: &str) -> String {
         let words = tokens(text.as_bytes()).map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)));
         words.collect::<Vec<_>>().join(" ")
     }
 
-    /// Visits the phrase, the context and the count of each stored entry, or of those of the phrase that is
-    /// spelt exactly as `only`.
-    #[doc(hidden)]
-    pub fn list<E>(
+    fn list<E>(
         &self,
         only: Option<&str>,
         mut visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>,
@@ -40,5 +50,16 @@ impl Contexts {
             }
         }
         Ok(())
+    }
+
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("words", self.vocabulary.len().to_string()),
+            ("bigrams", self.bigrams.len().to_string()),
+            ("shared contexts", self.contexts.len().to_string()),
+            ("array entries", self.entries.to_string()),
+            ("total count", self.total.to_string()),
+            ("stop list", self.stop_list.describe()),
+        ]
     }
 }

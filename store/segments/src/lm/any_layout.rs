@@ -1,0 +1,51 @@
+//! The layouts that a model may have, and the choice among them.
+
+use super::dash::{Dash, Plain, Quantized, Succinct};
+use super::hash::Hashed;
+use super::layout::Unigrams;
+use super::reversed::Reversed;
+use crate::error::FormatError;
+use crate::file::Scope;
+use crate::options::{LmLayout, OffsetForm};
+
+pub(super) enum AnyLayout {
+    Quantized(Dash<Quantized>),
+    Succinct(Dash<Succinct>),
+    Plain(Dash<Plain>),
+    Reversed(Reversed),
+    Hashed(Hashed),
+}
+
+/// Evaluates `$body` for the model's layout, so that no loop inside it has to ask which that is.
+macro_rules! with_layout {
+    ($model:expr, $layout:ident => $body:expr) => {
+        match &$model.layout {
+            AnyLayout::Quantized($layout) => $body,
+            AnyLayout::Succinct($layout) => $body,
+            AnyLayout::Plain($layout) => $body,
+            AnyLayout::Reversed($layout) => $body,
+            AnyLayout::Hashed($layout) => $body,
+        }
+    };
+}
+pub(super) use with_layout;
+
+impl AnyLayout {
+    /// Only the dash layout needs `offsets`.
+    pub(super) fn open(
+        root: &Scope,
+        layout: LmLayout,
+        offsets: Option<OffsetForm>,
+        order: usize,
+        unigrams: Unigrams,
+    ) -> Result<Self, FormatError> {
+        Ok(match (layout, offsets) {
+            (LmLayout::Dash, Some(OffsetForm::Quantized)) => Self::Quantized(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, Some(OffsetForm::EliasFano)) => Self::Succinct(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, Some(OffsetForm::Plain)) => Self::Plain(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, None) => return Err(root.nested("model").invalid()),
+            (LmLayout::Trie, _) => Self::Reversed(Reversed::open(root, order, unigrams)?),
+            (LmLayout::Hash, _) => Self::Hashed(Hashed::open(root, order, unigrams)?),
+        })
+    }
+}

@@ -1,0 +1,94 @@
+//! What a model holds, for exports, tables and comparisons.
+
+use std::io;
+
+use super::any_layout::{AnyLayout, with_layout};
+use super::layout::Layout;
+use super::{LanguageModel, Score, TableStatistics};
+use crate::error::NotListable;
+use crate::grams::{Value, Weights};
+use crate::vocabulary::Lexicon;
+
+/// The n-grams and the weights that a model stores. A listing ends with the first error of its visitor.
+pub trait InspectModel {
+    /// Visits the words and the weights of each listed n-gram of one order.
+    fn for_each_ngram(
+        &self,
+        order: usize,
+        visit: impl FnMut(&[&str], Weights) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable>;
+
+    /// The words that the ids of [`Self::list`] stand for.
+    fn lexicon(&self) -> Lexicon<'_>;
+
+    /// Visits the word ids and the weights of each listed n-gram that fits a pattern of ids.
+    fn list(
+        &self,
+        pattern: &[Option<u32>],
+        visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable>;
+
+    /// The weights of an n-gram, if the model lists it.
+    fn weights_of(&self, words: &[&str]) -> Option<Weights>;
+
+    /// How full the Horton tables are and how many buckets a search reads; `None` for other layouts.
+    fn table_statistics(&self) -> Option<TableStatistics>;
+}
+
+impl InspectModel for LanguageModel {
+    fn for_each_ngram(
+        &self,
+        order: usize,
+        mut visit: impl FnMut(&[&str], Weights) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable> {
+        let mut words = Vec::new();
+        self.list(&vec![None; order], |ids, weights| {
+            words.clear();
+            words.extend(ids.iter().map(|&id| self.vocabulary.word(id)));
+            visit(&words, weights)
+        })
+    }
+
+    fn lexicon(&self) -> Lexicon<'_> {
+        Lexicon(&self.vocabulary)
+    }
+
+    fn list(
+        &self,
+        pattern: &[Option<u32>],
+        mut visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
+    ) -> Result<io::Result<()>, NotListable> {
+        if !(1..=self.order()).contains(&pattern.len()) {
+            return Ok(Ok(()));
+        }
+        let mut listed_only = |ids: &[u32], weights: Weights| {
+            let is_hidden = weights.is_blank() || (ids.len() == 1 && !self.is_listed(ids[0]));
+            if is_hidden { Ok(()) } else { visit(ids, weights) }
+        };
+        with_layout!(self, layout => layout.for_each(pattern, &mut listed_only))
+    }
+
+    fn weights_of(&self, words: &[&str]) -> Option<Weights> {
+        let (mut state, mut score) = (self.empty_state(), Score::default());
+        for word in words {
+            let id = self.vocabulary.id(word.as_bytes()).filter(|&id| words.len() > 1 || self.is_listed(id))?;
+            score = self.advance(&mut state, self.tagged(id));
+        }
+        let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
+        let backoff = if state.live >> level & 1 == 1 {
+            with_layout!(self, layout => layout.backoff(level, state.cells[level]))
+        } else {
+            0.0
+        };
+        Some(Weights { logprob: score.logprob, backoff })
+    }
+
+    fn table_statistics(&self) -> Option<TableStatistics> {
+        match &self.layout {
+            AnyLayout::Quantized(dash) => Some(dash.statistics()),
+            AnyLayout::Succinct(dash) => Some(dash.statistics()),
+            AnyLayout::Plain(dash) => Some(dash.statistics()),
+            AnyLayout::Reversed(_) | AnyLayout::Hashed(_) => None,
+        }
+    }
+}
