@@ -18,12 +18,11 @@ impl Writer {
             return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
         }
         let segments = descriptor.segments.iter().map(|(&kind, segment)| (kind, segment));
-        Ok(segments
-            .filter(|&(kind, segment)| {
-                open_segment(&self.paths.segment(kind, segment), kind, segment, Options::default().verify(true))
-                    .is_err()
-            })
-            .collect())
+        Ok(segments.filter(|&(kind, segment)| !self.has_whole(kind, segment)).collect())
+    }
+
+    fn has_whole(&self, kind: SegmentKind, segment: &Segment) -> bool {
+        open_segment(&self.paths.segment(kind, segment), kind, segment, Options::default().verify(true)).is_ok()
     }
 
     /// Checks a file in the workspace and moves it in, where it serves a later try if this one stops.
@@ -36,17 +35,16 @@ impl Writer {
     pub fn adopt(&self, descriptor: &Descriptor) -> Result<()> {
         self.disk.run(Step::Sync(&self.paths.segments()))?;
         Snapshot::open(&self.paths, descriptor.clone(), Options::default())?;
-        let (manifest, version) = (Manifest::open(&self.paths)?, descriptor.version);
+        let manifest = Manifest::open(&self.paths)?;
+        let version = descriptor.version;
         let latest = manifest.latest()?;
         // Recovery takes a descriptor beyond the next number for a sign that the manifest has lost writes.
         if version > latest + 1 {
             manifest.commit(&*self.disk, Changes::default().set_latest(version - 1))?;
         }
         self.write_descriptor(descriptor)?;
-        self.commit_and_switch(
-            &manifest,
-            Changes::default().add_version(descriptor).set_latest(latest.max(version)),
-            version,
-        )
+        let mut changes = Changes::default();
+        changes.add_version(descriptor).set_latest(latest.max(version));
+        self.commit_and_switch(&manifest, &mut changes, version)
     }
 }

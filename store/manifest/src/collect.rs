@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use gramstore_reader::internal::read_current;
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, RealDisk, Step, list};
@@ -29,29 +30,41 @@ fn bytes_under(path: &Path) -> u64 {
 
 /// What keeping the current version, the latest `keep` and the `spared` one would remove.
 fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64>) -> Result<(Collected, Changes)> {
-    let (current, mut dropped) = (manifest.current()?, manifest.versions()?);
-    let mut kept: HashSet<u64> =
-        dropped.split_off(dropped.len().saturating_sub(keep)).iter().map(|descriptor| descriptor.version).collect();
-    kept.extend(current.into_iter().chain(spared).chain(gramstore_reader::internal::read_current(paths).ok()));
-    dropped.retain(|descriptor| !kept.contains(&descriptor.version));
+    let current = manifest.current()?;
+    let versions = manifest.versions()?;
+    let mut kept: HashSet<u64> = versions.iter().rev().take(keep).map(|descriptor| descriptor.version).collect();
+    kept.extend([current, spared, read_current(paths).ok()].into_iter().flatten());
 
-    let references =
-        manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version)).map(|(name, _)| name);
-    let own_files = kept.iter().flat_map(|&version| [paths.descriptor(version), paths.rejected_by(version)]);
-    let own_files = own_files.filter_map(|path| Some(path.file_name()?.to_str()?.to_owned()));
-    let used: HashSet<String> = references.chain(own_files).collect();
-    let (mut collected, mut changes) = (Collected::default(), Changes::default());
-    for folder in [paths.versions(), paths.segments(), paths.staging(), paths.rejected(), paths.unfinished()] {
-        let unused = list(&folder)?
-            .into_iter()
-            .filter(|path| path.file_name().and_then(|name| name.to_str()).is_none_or(|name| !used.contains(name)));
-        collected.files.extend(unused.map(|path| (path.clone(), bytes_under(&path))));
-    }
-    for descriptor in &dropped {
+    let mut collected = Collected { versions: Vec::new(), files: unused_files(paths, manifest, &kept)? };
+    let mut changes = Changes::default();
+    for descriptor in versions.iter().filter(|descriptor| !kept.contains(&descriptor.version)) {
         collected.versions.push(descriptor.version);
         changes.remove_version(descriptor);
     }
     Ok((collected, changes))
+}
+
+/// The files and folders that none of the `kept` versions uses, each with its bytes.
+fn unused_files(paths: &StorePaths, manifest: &Manifest, kept: &HashSet<u64>) -> Result<Vec<(PathBuf, u64)>> {
+    let references = manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version));
+    let own_files = kept.iter().flat_map(|&version| [paths.descriptor(version), paths.rejected_by(version)]);
+    let mut used: HashSet<String> = references.map(|(name, _)| name).collect();
+    used.extend(own_files.filter_map(|path| name_of(&path).map(str::to_owned)));
+
+    let mut unused = Vec::new();
+    for folder in [paths.versions(), paths.segments(), paths.staging(), paths.rejected(), paths.unfinished()] {
+        for path in list(&folder)? {
+            if name_of(&path).is_none_or(|name| !used.contains(name)) {
+                let bytes = bytes_under(&path);
+                unused.push((path, bytes));
+            }
+        }
+    }
+    Ok(unused)
+}
+
+fn name_of(path: &Path) -> Option<&str> {
+    path.file_name()?.to_str()
 }
 
 impl Writer {
@@ -88,7 +101,9 @@ impl Writer {
     /// What [`Self::collect`] would remove. This changes nothing, so it needs no writer.
     pub fn plan_collection(store: &Path, keep: usize) -> Result<Collected> {
         let paths = StorePaths::new(store);
-        gramstore_reader::internal::read_current(&paths)?;
-        Ok(plan(&paths, &Manifest::inspect(&paths)?, keep, None)?.0)
+        // For its error, if this is no store.
+        read_current(&paths)?;
+        let (collected, _) = plan(&paths, &Manifest::inspect(&paths)?, keep, None)?;
+        Ok(collected)
     }
 }

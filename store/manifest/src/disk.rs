@@ -29,12 +29,19 @@ impl Step<'_> {
     }
 }
 
+/// Whether a write to the manifest must survive a power cut.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Durability {
+    Synced,
+    Unsynced,
+}
+
 pub(crate) trait Disk: Send + Sync {
     fn apply(&self, step: Step) -> io::Result<()>;
 
-    /// Runs a write to the manifest in `folder`, which RocksDB makes atomic, and durable if `synced`.
-    fn commit(&self, _folder: &Path, synced: bool, write: &mut dyn FnMut(bool) -> Result<()>) -> Result<()> {
-        write(synced)
+    /// Runs a write to the manifest in `folder`, which RocksDB makes atomic.
+    fn commit(&self, _folder: &Path, durability: Durability, write: &dyn Fn(Durability) -> Result<()>) -> Result<()> {
+        write(durability)
     }
 }
 

@@ -21,14 +21,17 @@ impl History {
     /// Reads the manifest, and checks it against `CURRENT`.
     pub fn from_manifest(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
+        // For its error, if this is no store.
         read_current(&paths)?;
         let manifest = Manifest::inspect(&paths)?;
         // Read again under the lock, which a writer holds from its commit until the rename.
-        let (current, versions) = (read_current(&paths)?, manifest.versions()?);
+        let current = read_current(&paths)?;
+        let versions = manifest.versions()?;
         if versions.iter().all(|descriptor| descriptor.version != current) {
-            return Err(manifest
-                .error(format!("it does not know version {current}, which {} names", paths.current().display())));
+            let cause = format!("it does not know version {current}, which {} names", paths.current().display());
+            return Err(manifest.error(cause));
         }
+        // These two are read only to find damage.
         manifest.unfinished_switch(Some(current))?;
         manifest.references()?;
         Ok(Self { current, versions, runs: manifest.runs()? })

@@ -3,6 +3,7 @@
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 mod adopt;
+mod clock;
 mod collect;
 mod disk;
 mod error;
@@ -10,12 +11,14 @@ mod history;
 mod lock;
 mod manifest;
 mod publish;
+mod record;
 mod repair;
 mod run;
 #[cfg(test)]
 mod tests;
 mod writer;
 
+pub use clock::now;
 pub use collect::Collected;
 pub use error::Error;
 pub use history::History;
@@ -23,8 +26,3 @@ pub use publish::NewVersion;
 pub use repair::Repaired;
 pub use run::{Outcome, Run};
 pub use writer::Writer;
-
-/// The current time as descriptors and runs record it.
-pub fn now() -> String {
-    format!("{:.0}", jiff::Timestamp::now())
-}

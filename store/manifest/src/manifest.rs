@@ -19,10 +19,14 @@ use rocksdb::{DB, Direction, IteratorMode, LogLevel, Options, WriteBatch, WriteO
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::disk::Disk;
+use crate::disk::{Disk, Durability};
 use crate::error::{Error, Result};
 use crate::lock::lock_manifest;
 use crate::run::Run;
+
+/// Each opening turns the last write into a table, and none stays open long enough for RocksDB to merge them by
+/// itself. Beyond this many, the next opening does.
+const MOST_TABLES: usize = 16;
 
 /// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
 pub(crate) struct Manifest {
@@ -32,11 +36,47 @@ pub(crate) struct Manifest {
     _lock: File,
 }
 
-/// Changes that are made together or not at all.
+/// All that a manifest holds.
+#[derive(Default)]
+pub(crate) struct Contents {
+    pub(crate) versions: Vec<Descriptor>,
+    pub(crate) current: Option<u64>,
+    pub(crate) latest: u64,
+    pub(crate) runs: Vec<Run>,
+}
+
+/// Changes that are made together or not at all. Each is a key and its new value, or none to delete it.
 #[derive(Default)]
 pub(crate) struct Changes(Vec<(String, Option<Vec<u8>>)>);
 
 impl Changes {
+    /// Those that give an empty manifest these contents.
+    pub(crate) fn filling(contents: &Contents) -> Self {
+        let mut changes = Self::default();
+        for descriptor in &contents.versions {
+            changes.add_version(descriptor);
+        }
+        changes.set_latest(contents.latest);
+        for (run, number) in contents.runs.iter().zip(1..) {
+            changes.add_run(number, run);
+        }
+        if let Some(current) = contents.current {
+            changes.set_current(current);
+        }
+        changes
+    }
+
+    fn batch(&self) -> WriteBatch {
+        let mut batch = WriteBatch::default();
+        for (key, value) in &self.0 {
+            match value {
+                Some(value) => batch.put(key, value),
+                None => batch.delete(key),
+            }
+        }
+        batch
+    }
+
     fn put(&mut self, key: impl Into<String>, value: &impl Serialize) -> &mut Self {
         self.0.push((key.into(), Some(serde_json::to_vec(value).expect("all keys are strings"))));
         self
@@ -98,9 +138,7 @@ impl Manifest {
 
     pub(crate) fn open(paths: &StorePaths) -> Result<Self> {
         let manifest = Self::with(paths, paths.manifest(), |folder| DB::open(&options(), folder))?;
-        // Each opening turns the last write into a table, and none stays open long enough for RocksDB to
-        // merge them by itself.
-        if manifest.database.live_files().is_ok_and(|tables| tables.len() > 16) {
+        if manifest.database.live_files().is_ok_and(|tables| tables.len() > MOST_TABLES) {
             manifest.database.compact_range::<&[u8], &[u8]>(None, None);
         }
         Ok(manifest)
@@ -140,16 +178,27 @@ impl Manifest {
         for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
             let (key, value) = entry.map_err(|error| self.error(error))?;
             let Some(rest) = key.strip_prefix(prefix.as_bytes()) else { break };
-            found.push((
-                String::from_utf8_lossy(rest).into_owned(),
-                serde_json::from_slice(&value).map_err(|error| self.error(error))?,
-            ));
+            let value = serde_json::from_slice(&value).map_err(|error| self.error(error))?;
+            found.push((String::from_utf8_lossy(rest).into_owned(), value));
         }
         Ok(found)
     }
 
     fn values<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
         Ok(self.scan(prefix)?.into_iter().map(|(_, value)| value).collect())
+    }
+
+    pub(crate) fn contents(&self) -> Result<Contents> {
+        Ok(Contents {
+            versions: self.versions()?,
+            current: self.current()?,
+            latest: self.latest()?,
+            runs: self.runs()?,
+        })
+    }
+
+    fn is_pending(&self) -> Result<bool> {
+        Ok(self.values("pending")?.pop().unwrap_or(false))
     }
 
     pub(crate) fn current(&self) -> Result<Option<u64>> {
@@ -162,7 +211,7 @@ impl Manifest {
         match (self.current()?, published) {
             (current, _) if current == published => Ok(None),
             (Some(current), None) => Ok(Some(current)),
-            (Some(current), _) if self.values("pending")?.pop() == Some(true) => Ok(Some(current)),
+            (Some(current), _) if self.is_pending()? => Ok(Some(current)),
             (current, published) => {
                 let [current, published] = [current, published]
                     .map(|version| version.map_or("none".to_owned(), |version| version.to_string()));
@@ -201,22 +250,17 @@ impl Manifest {
     }
 
     pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
-        self.write(disk, changes, true)
+        self.write(disk, changes, Durability::Synced)
     }
 
-    pub(crate) fn write(&self, disk: &dyn Disk, changes: &Changes, synced: bool) -> Result<()> {
-        disk.commit(&self.folder, synced, &mut |synced| {
-            let (mut batch, mut options) = (WriteBatch::default(), WriteOptions::default());
-            for (key, value) in &changes.0 {
-                match value {
-                    Some(value) => batch.put(key, value),
-                    None => batch.delete(key),
-                }
-            }
-            options.set_sync(synced);
-            self.database
-                .write_opt(batch, &options)
-                .map_err(|error| Error::Io { path: self.folder.clone(), cause: std::io::Error::other(error) })
-        })
+    pub(crate) fn write(&self, disk: &dyn Disk, changes: &Changes, durability: Durability) -> Result<()> {
+        disk.commit(&self.folder, durability, &|durability| self.write_batch(changes.batch(), durability))
+    }
+
+    fn write_batch(&self, batch: WriteBatch, durability: Durability) -> Result<()> {
+        let mut options = WriteOptions::default();
+        options.set_sync(durability == Durability::Synced);
+        let written = self.database.write_opt(batch, &options);
+        written.map_err(|error| Error::Io { path: self.folder.clone(), cause: std::io::Error::other(error) })
     }
 }

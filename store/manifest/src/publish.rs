@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use gramstore_reader::internal::read_current;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, FORMAT, Input, Segment, SegmentKind};
 
+use crate::clock::now;
 use crate::disk::Step;
 use crate::error::{Error, Result};
 use crate::manifest::{Changes, Manifest};
@@ -25,7 +27,7 @@ impl Writer {
         Ok(Descriptor {
             format: FORMAT,
             version: manifest.latest()? + 1,
-            created: crate::now(),
+            created: now(),
             written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),
             segments: new.segments.iter().map(|(kind, segment, _)| (*kind, segment.clone())).collect(),
             inputs: new.shards.iter().map(|(input, _)| input.clone()).collect(),
@@ -42,7 +44,8 @@ impl Writer {
 
     /// Makes the files a version, and returns its number. `run` is given that number for its record.
     pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
-        let (disk, paths, descriptor) = (&self.disk, &self.paths, self.describe(&new)?);
+        let Self { disk, paths, .. } = self;
+        let descriptor = self.describe(&new)?;
         let version = descriptor.version;
         // A file of the same name has the same content. Replacing it mends one that has been damaged.
         for (kind, segment, file) in &new.segments {
@@ -51,8 +54,9 @@ impl Writer {
         disk.run(Step::Sync(&paths.segments()))?;
         // No reader needs the staged shards, so they are not synced.
         for (input, folder) in new.shards.iter().filter(|(_, folder)| !folder.starts_with(paths.staging())) {
-            disk.run(Step::Remove(&paths.staging().join(&input.staged)))?;
-            disk.run(Step::Rename(folder, &paths.staging().join(&input.staged)))?;
+            let place = paths.staging().join(&input.staged);
+            disk.run(Step::Remove(&place))?;
+            disk.run(Step::Rename(folder, &place))?;
         }
         if let Some(rejected) = &new.rejected {
             disk.run(Step::CreateFolder(&paths.rejected()))?;
@@ -63,11 +67,10 @@ impl Writer {
         Snapshot::open(paths, descriptor.clone(), Options::default().verify(true))?;
         self.write_descriptor(&descriptor)?;
 
-        let (manifest, mut changes) = (Manifest::open(paths)?, Changes::default());
-        changes
-            .add_version(&descriptor)
-            .set_latest(version)
-            .add_run(self.run_number(&manifest)?, &run(Outcome::Published(version)));
+        let manifest = Manifest::open(paths)?;
+        let mut changes = Changes::default();
+        changes.add_version(&descriptor).set_latest(version);
+        changes.add_run(self.run_number(&manifest)?, &run(Outcome::Published(version)));
         self.commit_and_switch(&manifest, &mut changes, version)?;
         Ok(version)
     }
@@ -81,11 +84,10 @@ impl Writer {
 
     /// Publishes a kept version again, by default the one before the current. Returns the two numbers.
     pub fn rollback(&self, version: Option<u64>) -> Result<(u64, u64)> {
-        let current = gramstore_reader::internal::read_current(&self.paths)?;
-        let kept: Vec<u64> =
-            Manifest::open(&self.paths)?.versions()?.iter().map(|descriptor| descriptor.version).collect();
-        let target =
-            version.or(kept.into_iter().rfind(|&version| version < current)).ok_or(Error::NothingEarlier(current))?;
+        let current = read_current(&self.paths)?;
+        let kept = Manifest::open(&self.paths)?.versions()?;
+        let previous = kept.iter().map(|descriptor| descriptor.version).rfind(|&version| version < current);
+        let target = version.or(previous).ok_or(Error::NothingEarlier(current))?;
         Options::default().verify(true).open_version(self.paths.root(), target)?;
         self.commit_and_switch(&Manifest::open(&self.paths)?, &mut Changes::default(), target)?;
         Ok((current, target))

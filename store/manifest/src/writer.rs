@@ -4,14 +4,14 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use gramstore_reader::Options;
 use gramstore_reader::internal::{described_versions, read_current};
 use gramstore_schemas::paths::StorePaths;
 
-use crate::disk::{Disk, RealDisk, Step, list};
+use crate::disk::{Disk, Durability, RealDisk, Step, list};
 use crate::error::{Error, Result};
-
-use crate::lock::lock_for_writing;
-use crate::manifest::{Changes, Manifest};
+use crate::lock::{lock_for_writing, lock_manifest};
+use crate::manifest::{Changes, Contents, Manifest};
 
 pub struct Writer {
     pub(crate) paths: StorePaths,
@@ -34,20 +34,7 @@ impl Writer {
 
     pub(crate) fn create_on(disk: Arc<dyn Disk>, store: &Path, purpose: &str) -> Result<Self> {
         let paths = StorePaths::new(store);
-        // A writer clears `tmp/` and `gc` clears `staging/`, so somebody's own folder must not become a store.
-        if !paths.writer_lock().exists() && !paths.current().exists() {
-            let is_harmless = |entry: &PathBuf| {
-                entry.file_name().is_some_and(|name| name == "lost+found" || name.as_encoded_bytes().starts_with(b"."))
-            };
-            if let Some(entry) =
-                list(store)?.into_iter().find(|entry| !is_harmless(entry) && !paths.writer_lock().exists())
-            {
-                return Err(Error::Foreign {
-                    path: store.to_owned(),
-                    entry: entry.file_name().unwrap_or_default().display().to_string(),
-                });
-            }
-        }
+        check_is_not_foreign(&paths)?;
         disk.run(Step::CreateFolder(store))?;
         let writer = Self::lock(disk, paths, purpose)?;
         writer.recover()?;
@@ -63,13 +50,15 @@ impl Writer {
     pub(crate) fn lock_existing(disk: Arc<dyn Disk>, store: &Path, purpose: &str) -> Result<Self> {
         let paths = StorePaths::new(store);
         if !paths.versions().is_dir() || !paths.segments().is_dir() {
+            // For its error, which says that this is no store.
             read_current(&paths)?;
         }
         Self::lock(disk, paths, purpose)
     }
 
     fn lock(disk: Arc<dyn Disk>, paths: StorePaths, purpose: &str) -> Result<Self> {
-        let writer = Self { _lock: lock_for_writing(&paths, purpose)?, paths, disk, run: None };
+        let lock = lock_for_writing(&paths, purpose)?;
+        let writer = Self { paths, disk, run: None, _lock: lock };
         writer.disk.run(Step::Remove(&writer.paths.unfinished()))?;
         Ok(writer)
     }
@@ -99,16 +88,50 @@ impl Writer {
         let described = described_versions(&self.paths)?;
         // A crash leaves at most the next version's descriptor, and never publishes it. Anything more means
         // that the manifest has lost writes, and what it does not know must not be thrown away.
-        if let Some(unknown) = published
-            .filter(|&version| version > latest)
-            .or(described.iter().copied().find(|&version| version > latest + 1))
-        {
+        let unknown_published = published.filter(|&version| version > latest);
+        let unknown_described = described.into_iter().find(|&version| version > latest + 1);
+        if let Some(unknown) = unknown_published.or(unknown_described) {
             return Err(manifest.error(format!("it does not know version {unknown}")));
         }
         if let Some(current) = manifest.unfinished_switch(published)? {
             self.finish_switch(&manifest, current)?;
         }
         self.disk.run(Step::Remove(&self.paths.descriptor(latest + 1)))
+    }
+
+    /// Makes the manifest of a new store, or of one that was copied without it. Dropping a version or
+    /// choosing another is left to [`Self::repair`], which tells the user.
+    fn create_manifest(&self) -> Result<()> {
+        let paths = &self.paths;
+        let refuse =
+            |cause: String| Error::Manifest { path: paths.manifest(), cause: format!("it is missing, and {cause}") };
+        let described = described_versions(paths)?;
+        let mut contents = Contents::default();
+        if !described.is_empty() || paths.current().exists() {
+            contents.current = Some(read_current(paths).map_err(|error| refuse(error.to_string()))?);
+        }
+        for version in described.into_iter().chain(contents.current) {
+            let opened = Options::default().open_version(paths.root(), version);
+            let snapshot = opened.map_err(|error| refuse(format!("version {version} is not whole: {error}")))?;
+            contents.versions.push(snapshot.descriptor().clone());
+            contents.latest = contents.latest.max(version);
+        }
+        self.replace_manifest(&contents)
+    }
+
+    pub(crate) fn replace_manifest(&self, contents: &Contents) -> Result<()> {
+        let paths = &self.paths;
+        // Built aside and renamed, so that a crash leaves a whole manifest or none.
+        let draft = self.workspace().join("manifest");
+        Manifest::create(paths, draft.clone())?.commit(&*self.disk, &Changes::filling(contents))?;
+        let _inspectors_wait = lock_manifest(paths)?;
+        if paths.manifest().exists() {
+            self.disk.run(Step::Rename(&paths.manifest(), &self.workspace().join("old-manifest")))?;
+        }
+        self.disk.run(Step::Rename(&draft, &paths.manifest()))?;
+        // The store's folders must last before anything is published into them, and so must its own name.
+        self.disk.run(Step::Sync(paths.root()))?;
+        self.disk.run(Step::Sync(&paths.root().join("..")))
     }
 
     /// Commits `changes` with `version` as the current one, and then shows it to readers.
@@ -120,7 +143,7 @@ impl Writer {
     fn finish_switch(&self, manifest: &Manifest, version: u64) -> Result<()> {
         self.switch_to(version)?;
         // The switch is done. If this write fails or is lost, `CURRENT` agrees with the manifest all the same.
-        let _ = manifest.write(&*self.disk, Changes::default().set_pending(false), false);
+        let _ = manifest.write(&*self.disk, Changes::default().set_pending(false), Durability::Unsynced);
         Ok(())
     }
 
@@ -130,6 +153,21 @@ impl Writer {
         self.disk.install(&draft, &self.paths.current())?;
         // Without this the rename may not survive a power cut.
         self.disk.run(Step::Sync(self.paths.root()))
+    }
+}
+
+/// A writer clears `tmp/` and `gc` clears `staging/`, so somebody's own folder must not become a store.
+fn check_is_not_foreign(paths: &StorePaths) -> Result<()> {
+    if paths.writer_lock().exists() || paths.current().exists() {
+        return Ok(());
+    }
+    let entries = list(paths.root())?;
+    let mut names = entries.iter().filter_map(|entry| entry.file_name());
+    match names.find(|&name| name != "lost+found" && !name.as_encoded_bytes().starts_with(b".")) {
+        None => Ok(()),
+        // Another writer has begun to make the store since the first look.
+        Some(_) if paths.writer_lock().exists() => Ok(()),
+        Some(name) => Err(Error::Foreign { path: paths.root().to_owned(), entry: name.display().to_string() }),
     }
 }
 

@@ -6,16 +6,15 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use crate::disk::{Disk, RealDisk, Step};
+use crate::disk::{Disk, Durability, RealDisk, Step};
 use crate::error::{At, Result};
 
 pub fn copy(from: &Path, to: &Path) {
     if from.is_dir() {
         fs::create_dir_all(to).unwrap();
-        fs::read_dir(from)
-            .unwrap()
-            .map(Result::unwrap)
-            .for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
+        for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+            copy(&entry.path(), &to.join(entry.file_name()));
+        }
     } else if from.exists() {
         fs::copy(from, to).unwrap();
     }
@@ -87,23 +86,21 @@ impl FaultyDisk {
         let state = self.state.lock().unwrap();
         let all = state.pending.len();
         let losses: BTreeSet<(usize, usize)> = (0..all).map(|one| (one, one + 1)).chain([(0, 0), (0, all)]).collect();
-        let outcome = |(first, end): (usize, usize)| {
-            let world = tempfile::tempdir().unwrap();
-            let moved = |path: &Path| world.path().join(path.strip_prefix(&self.world).unwrap());
-            copy(&self.world, world.path());
-            state
-                .dirty
-                .iter()
-                .map(|path| moved(path))
-                .filter(|path| path.is_file())
-                .for_each(|path| fs::write(path, b"").unwrap());
-            for pending in state.pending[first..end].iter().rev() {
-                RealDisk.apply(Step::Remove(&moved(&pending.path))).unwrap();
-                copy(&pending.before, &moved(&pending.path));
-            }
-            world
-        };
-        losses.into_iter().map(outcome).collect()
+        losses.into_iter().map(|(first, end)| self.copy_without(&state.pending[first..end], &state.dirty)).collect()
+    }
+
+    fn copy_without(&self, lost_names: &[Pending], lost_content: &BTreeSet<PathBuf>) -> tempfile::TempDir {
+        let world = tempfile::tempdir().unwrap();
+        let moved = |path: &Path| world.path().join(path.strip_prefix(&self.world).unwrap());
+        copy(&self.world, world.path());
+        for file in lost_content.iter().map(|path| moved(path)).filter(|path| path.is_file()) {
+            fs::write(file, b"").unwrap();
+        }
+        for pending in lost_names.iter().rev() {
+            RealDisk.apply(Step::Remove(&moved(&pending.path))).unwrap();
+            copy(&pending.before, &moved(&pending.path));
+        }
+        world
     }
 }
 
@@ -118,41 +115,49 @@ impl State {
         }
     }
 
-    fn next_sync_counts(&mut self) -> bool {
+    fn is_sync_skipped(&self) -> bool {
+        self.skipped_sync == Some(self.syncs)
+    }
+
+    fn sync(&mut self, path: &Path) -> io::Result<()> {
+        if self.failed_sync == Some(self.syncs + 1) {
+            self.failed_sync = None;
+            return Err(io::Error::other("injected fault"));
+        }
+        let path = path.canonicalize()?;
         self.syncs += 1;
-        self.skipped_sync != Some(self.syncs)
+        if !self.is_sync_skipped() {
+            self.dirty.remove(&path);
+            self.pending.retain(|pending| pending.folder.as_ref() != Some(&path));
+        }
+        Ok(())
     }
 }
 
 impl Disk for FaultyDisk {
     fn apply(&self, step: Step) -> io::Result<()> {
         let state = &mut *self.state.lock().unwrap();
-        if let Err(error) = state.next_step(!matches!(step, Step::Remove(_))) {
+        let takes_space = !matches!(step, Step::Remove(_));
+        let fate = state.next_step(takes_space);
+        if let Err(error) = fate {
             if let (ErrorKind::StorageFull, Step::Write(path, bytes)) = (error.kind(), step) {
                 fs::write(path, &bytes[..bytes.len() / 2])?;
             }
             return Err(error);
         }
         match step {
-            Step::Sync(path) => {
-                if state.failed_sync.take_if(|sync| *sync == state.syncs + 1).is_some() {
-                    return Err(io::Error::other("injected fault"));
-                }
-                let path = path.canonicalize()?;
-                if state.next_sync_counts() {
-                    state.dirty.remove(&path);
-                    state.pending.retain(|pending| pending.folder.as_ref() != Some(&path));
-                }
-                return Ok(());
+            Step::Sync(path) => return state.sync(path),
+            Step::Write(path, _) => {
+                state.dirty.insert(path.to_owned());
             }
-            Step::Write(path, _) => drop(state.dirty.insert(path.to_owned())),
             Step::CreateFolder(path) if !path.exists() => self.remember(state, path, path.parent()),
             Step::Remove(path) if path.exists() => self.remember(state, path, path.parent()),
             Step::CreateFolder(_) | Step::Remove(_) => {}
             Step::Rename(from, to) => {
                 self.remember(state, to, to.parent());
                 state.dirty.remove(to);
-                if state.dirty.remove(from) {
+                let was_dirty = state.dirty.remove(from);
+                if was_dirty {
                     state.dirty.insert(to.to_owned());
                 }
             }
@@ -160,14 +165,16 @@ impl Disk for FaultyDisk {
         RealDisk.apply(step)
     }
 
-    fn commit(&self, folder: &Path, synced: bool, write: &mut dyn FnMut(bool) -> Result<()>) -> Result<()> {
+    fn commit(&self, folder: &Path, durability: Durability, write: &dyn Fn(Durability) -> Result<()>) -> Result<()> {
         let state = &mut *self.state.lock().unwrap();
         state.next_step(true).at(folder)?;
-        if synced && state.next_sync_counts() {
+        let is_synced = durability == Durability::Synced;
+        state.syncs += usize::from(is_synced);
+        if is_synced && !state.is_sync_skipped() {
             state.pending.retain(|pending| pending.folder.is_some());
         } else {
             self.remember(state, folder, None);
         }
-        write(false)
+        write(Durability::Unsynced)
     }
 }

@@ -30,9 +30,10 @@ fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     let sections =
         gramstore_segments::counts::build(&scratch, &["mark"].into_iter().collect(), &grams, options).unwrap();
 
-    let (file, shard) = (writer.workspace().join("segment"), writer.workspace().join("shard"));
+    let file = writer.workspace().join("segment");
     let written = sections.write(Kind::Counts, &File::create(&file).at(&file)?).at(&file)?;
     disk.written(&file);
+    let shard = writer.workspace().join("shard");
     fs::create_dir(&shard).at(&shard)?;
     let segment =
         Segment { checksum: hex(written.checksum), bytes: written.bytes, options: Default::default(), recipe: None };
@@ -62,18 +63,21 @@ fn verify_all(store: &Path) -> Result<()> {
     Ok(())
 }
 
-fn check(world: &Path, allowed: &[u64]) -> Result<(), String> {
-    let store = world.join("store");
-    let check_published = || match published_mark(&store)? {
+fn check_published(store: &Path, allowed: &[u64]) -> Result<(), String> {
+    match published_mark(store)? {
         mark if !allowed.contains(&mark) => Err(format!("found mark {mark}, expected one of {allowed:?}")),
         0 => Ok(()),
-        _ => verify_all(&store).map_err(|error| error.to_string()),
-    };
+        _ => verify_all(store).map_err(|error| error.to_string()),
+    }
+}
+
+fn check(world: &Path, allowed: &[u64]) -> Result<(), String> {
+    let store = world.join("store");
     let disk = Arc::new(FaultyDisk::new(world));
-    check_published()?;
+    check_published(&store, allowed)?;
     // Recovery may finish the operation, but must not undo one that had succeeded.
     Writer::create_on(disk.clone(), &store, "a check").map_err(|error| error.to_string())?;
-    check_published()?;
+    check_published(&store, allowed)?;
     build(&disk, &store, 99).and_then(|()| verify_all(&store)).map_err(|error| error.to_string())?;
     if published_mark(&store)? == 99 { Ok(()) } else { Err("the next build is not published".into()) }
 }
@@ -99,14 +103,19 @@ impl Scenario {
         let folder = tempfile::tempdir().unwrap();
         let world = folder.path().canonicalize().unwrap();
         copy(template, &world);
-        let (disk, store) = (Arc::new(FaultyDisk::new(&world)), world.join("store"));
+        let disk = Arc::new(FaultyDisk::new(&world));
+        let store = world.join("store");
         (self.prelude)(&disk, &store);
         {
             let mut state = disk.state.lock().unwrap();
-            (state.fault, state.skipped_sync, state.steps, state.syncs) = (fault, skipped_sync, 0, 0);
+            state.fault = fault;
+            state.skipped_sync = skipped_sync;
+            state.steps = 0;
+            state.syncs = 0;
         }
+        let outcome = (self.operation)(&disk, &store);
         // An operation that reports success must last.
-        let allowed = if (self.operation)(&disk, &store).is_ok() { vec![self.new] } else { vec![self.old, self.new] };
+        let allowed = if outcome.is_ok() { vec![self.new] } else { vec![self.old, self.new] };
         match fault {
             Some((Fault::PowerCut, _)) => disk
                 .after_power_cut()
@@ -122,8 +131,9 @@ impl Scenario {
     fn run(&self, spare_syncs: &[usize]) {
         let folder = tempfile::tempdir().unwrap();
         let template = folder.path().canonicalize().unwrap();
-        (1..=self.versions)
-            .for_each(|mark| build(&Arc::new(FaultyDisk::new(&template)), &template.join("store"), mark).unwrap());
+        for mark in 1..=self.versions {
+            build(&Arc::new(FaultyDisk::new(&template)), &template.join("store"), mark).unwrap();
+        }
         let (steps, syncs) = self.trial(&template, None, None).unwrap();
         for fault in [Fault::Error, Fault::Full, Fault::PowerCut] {
             for step in 1..=steps + 1 {
@@ -175,19 +185,23 @@ fn a_collection_survives_every_fault_even_after_an_unsynced_switch() {
     Scenario { versions: 3, prelude, operation, old: 3, new: 2 }.run(&[]);
 }
 
+/// Version 5 of another store, with the mark 7, and the bytes of its segment.
+fn version_to_pull() -> (Descriptor, Vec<u8>) {
+    let folder = tempfile::tempdir().unwrap();
+    let world = folder.path().canonicalize().unwrap();
+    let store = world.join("store");
+    build(&Arc::new(FaultyDisk::new(&world)), &store, 7).unwrap();
+    let descriptor = Store::open(&store).unwrap().snapshot().descriptor().clone();
+    let file = StorePaths::new(store).segment(SegmentKind::Counts, &descriptor.segments[&SegmentKind::Counts]);
+    (Descriptor { version: 5, ..descriptor }, fs::read(file).unwrap())
+}
+
 #[test]
 fn a_pull_that_skips_numbers_survives_every_fault() {
-    static SOURCE: LazyLock<(Descriptor, Vec<u8>)> = LazyLock::new(|| {
-        let folder = tempfile::tempdir().unwrap();
-        let world = folder.path().canonicalize().unwrap();
-        build(&Arc::new(FaultyDisk::new(&world)), &world.join("store"), 7).unwrap();
-        let snapshot = Store::open(world.join("store")).unwrap().snapshot();
-        let file = StorePaths::new(world.join("store"))
-            .segment(SegmentKind::Counts, &snapshot.descriptor().segments[&SegmentKind::Counts]);
-        (Descriptor { version: 5, ..snapshot.descriptor().clone() }, fs::read(file).unwrap())
-    });
-    let operation = |disk: &Arc<FaultyDisk>, store: &Path| {
-        let ((descriptor, bytes), writer) = (&*SOURCE, Writer::create_on(disk.clone(), store, "a pull")?);
+    static SOURCE: LazyLock<(Descriptor, Vec<u8>)> = LazyLock::new(version_to_pull);
+    fn operation(disk: &Arc<FaultyDisk>, store: &Path) -> Result<()> {
+        let (descriptor, bytes) = &*SOURCE;
+        let writer = Writer::create_on(disk.clone(), store, "a pull")?;
         for (kind, segment) in writer.lacking(descriptor)? {
             let file = writer.workspace().join("received");
             fs::write(&file, bytes).at(&file)?;
@@ -195,6 +209,6 @@ fn a_pull_that_skips_numbers_survives_every_fault() {
             writer.receive(kind, segment, &file)?;
         }
         writer.adopt(descriptor)
-    };
+    }
     Scenario { versions: 1, prelude: |_, _| (), operation, old: 1, new: 7 }.run(&[]);
 }
