@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+/// A smaller budget is most likely a number whose unit was left out.
 const LEAST: usize = 1 << 20;
 
 /// A size such as `512M` or `1.5GiB`. The units are powers of 1024.
@@ -17,24 +18,28 @@ pub(crate) fn parse_small(text: &str) -> Result<usize, String> {
 fn size(text: &str) -> Option<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_uppercase();
-    let power =
-        ["", "K", "M", "G", "T"].iter().position(|&prefix| prefix == unit.trim_end_matches('B').trim_end_matches('I'));
-    Some((number.trim().parse::<f64>().ok()? * 1024f64.powi(power? as i32)) as usize)
+    let prefix = unit.trim_end_matches('B').trim_end_matches('I');
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == prefix)?;
+    let number: f64 = number.trim().parse().ok()?;
+    Some((number * 1024f64.powi(power as i32)) as usize)
 }
 
 /// The limits of the process's control groups and of all groups above them.
 fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
-    let limits_of = |line: &str| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let (root, file) = match controllers {
-            "" => (root.to_owned(), "memory.max"),
-            _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
-            _ => return None,
-        };
-        let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
-        Some(Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).collect::<Vec<usize>>())
+    memberships.lines().filter_map(|membership| limits_of(membership, root)).flatten().collect()
+}
+
+/// A membership is `ID:CONTROLLERS:GROUP`, with no controllers in version 2 of cgroups.
+fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
+    let (_, rest) = membership.split_once(':')?;
+    let (controllers, group) = rest.split_once(':')?;
+    let (root, file) = match controllers {
+        "" => (root.to_owned(), "memory.max"),
+        _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+        _ => return None,
     };
-    memberships.lines().filter_map(limits_of).flatten().collect()
+    let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
+    Some(Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).collect())
 }
 
 pub(crate) fn or_default(given: Option<usize>) -> usize {

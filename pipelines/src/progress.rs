@@ -12,6 +12,8 @@ use crate::output::tell;
 
 /// How often a long step reports to a log.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
+/// How often the spinner turns on a terminal.
+const TICK: Duration = Duration::from_millis(100);
 
 struct State {
     /// Each step with the time that it began.
@@ -52,8 +54,7 @@ impl Reporter {
         self.state().run.reused_segments = count as u64;
     }
 
-    /// The run so far.
-    pub(crate) fn record(&self, outcome: Outcome) -> Run {
+    pub(crate) fn run_so_far(&self, outcome: Outcome) -> Run {
         let state = self.state();
         let ends = state.steps.iter().skip(1).map(|&(_, start)| start).chain([Instant::now()]);
         let steps =
@@ -82,18 +83,17 @@ impl Progress for Reporter {
         self.bar.set_length(bytes.unwrap_or(0));
         self.bar.set_message(name.to_owned());
         if !self.bar.is_hidden() {
-            self.bar.enable_steady_tick(Duration::from_millis(100));
+            self.bar.enable_steady_tick(TICK);
         }
     }
 
     fn advance(&self, bytes: u64) {
         self.bar.inc(bytes);
         if self.state().last_line.elapsed() >= LOG_INTERVAL {
-            let total = self
-                .bar
-                .length()
-                .filter(|&total| total > 0)
-                .map_or(String::new(), |total| format!(" of {}", HumanBytes(total)));
+            let total = match self.bar.length() {
+                None | Some(0) => String::new(),
+                Some(total) => format!(" of {}", HumanBytes(total)),
+            };
             self.log(&format!("{}: {}{total}", self.bar.message(), HumanBytes(self.bar.position())));
         }
     }
@@ -102,7 +102,11 @@ impl Progress for Reporter {
         let run = &mut self.state().run;
         run.rows += shard.rows;
         run.bad_lines += shard.bad_lines;
-        *if shard.is_reused { &mut run.reused_shards } else { &mut run.parsed_shards } += 1;
+        if shard.is_reused {
+            run.reused_shards += 1;
+        } else {
+            run.parsed_shards += 1;
+        }
     }
 
     fn note(&self, message: &str) {

@@ -14,22 +14,31 @@ const HELP: &str = "End a statement with a semicolon. SHOW TABLES and DESCRIBE c
 table in version 3.\nFunctions: ngram_count(text), logprob(text), perplexity(text), relatedness(a, b), stem(text).\n\
 Ctrl-C stops a query, and Ctrl-D or \\q leaves.";
 
-fn history_file() -> Option<PathBuf> {
+const HISTORY_ENTRIES: usize = 1000;
+
+/// Where the history is kept. Its folder is created if need be.
+fn prepare_history_file() -> Option<PathBuf> {
     let state = env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("gramstore");
-    std::fs::create_dir_all(&folder).ok().map(|()| folder.join("sql-history"))
+    std::fs::create_dir_all(&folder).ok()?;
+    Some(folder.join("sql-history"))
 }
 
 /// Hands each complete script to `execute`, until the user leaves.
 pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     // The prompt goes to the terminal, also when the results go to a file.
-    let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(1000)?.build();
-    let (mut editor, history, mut script) = (DefaultEditor::with_config(config)?, history_file(), String::new());
+    let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(HISTORY_ENTRIES)?.build();
+    let mut editor = DefaultEditor::with_config(config)?;
+    let history = prepare_history_file();
     // The shell works without a history that lasts, as where there is none yet or no home to keep it in.
-    history.iter().for_each(|file| drop(editor.load_history(file)));
+    if let Some(file) = &history {
+        let _ = editor.load_history(file);
+    }
     tell(HELP);
+    let mut script = String::new();
     loop {
-        let line = match editor.readline(if script.is_empty() { "gramstore> " } else { "      ...> " }) {
+        let prompt = if script.is_empty() { "gramstore> " } else { "      ...> " };
+        let line = match editor.readline(prompt) {
             Err(ReadlineError::Eof) => return Ok(()),
             Err(ReadlineError::Interrupted) => {
                 script.clear();
@@ -45,10 +54,13 @@ pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
         }
         if gramstore_sql::is_complete(&script) {
             editor.add_history_entry(script.trim_end())?;
-            history.iter().for_each(|file| drop(editor.append_history(file)));
-            if let Err(error) = execute(&std::mem::take(&mut script)) {
+            if let Some(file) = &history {
+                let _ = editor.append_history(file);
+            }
+            if let Err(error) = execute(&script) {
                 tell(format!("error: {error:#}"));
             }
+            script.clear();
         }
     }
 }

@@ -8,8 +8,10 @@ use xxhash_rust::xxh3::xxh3_128;
 
 /// The descriptor format that this release writes, and the latest that it reads.
 pub const FORMAT: u32 = 1;
-/// A descriptor starts with this, then the XXH3-128 of all that follows those 32 hexadecimal digits.
+/// A descriptor starts with this, then the XXH3-128 of all that follows that checksum.
 const OPENING: &str = "{\n  \"checksum\": \"";
+/// The length of a checksum as [`hex`] writes it.
+const CHECKSUM_DIGITS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -87,7 +89,7 @@ pub struct Input {
 }
 
 pub fn hex(checksum: u128) -> String {
-    format!("{checksum:032x}")
+    format!("{checksum:0CHECKSUM_DIGITS$x}")
 }
 
 #[derive(Debug)]
@@ -99,11 +101,12 @@ pub enum Unreadable {
 impl Descriptor {
     /// What tells the versions of one store, and of its copies, from those of another: a hash of the first one.
     pub fn lineage(&self) -> String {
-        let first =
-            (self.version, &self.created, self.segments.values().map(|segment| &segment.checksum).collect::<Vec<_>>());
-        self.descends_from
-            .clone()
-            .unwrap_or_else(|| hex(xxh3_128(&serde_json::to_vec(&first).expect("it has no maps"))))
+        if let Some(lineage) = &self.descends_from {
+            return lineage.clone();
+        }
+        let checksums: Vec<_> = self.segments.values().map(|segment| &segment.checksum).collect();
+        let identity = serde_json::to_vec(&(self.version, &self.created, checksums)).expect("it has no maps");
+        hex(xxh3_128(&identity))
     }
 
     pub fn to_json(&self) -> String {
@@ -118,8 +121,7 @@ impl Descriptor {
             format: u32,
         }
         let damaged = |error: serde_json::Error| Unreadable::Damaged(error.to_string());
-        let parts = json.strip_prefix(OPENING.as_bytes()).and_then(|rest| rest.split_at_checked(32));
-        if parts.is_none_or(|(checksum, rest)| checksum != hex(xxh3_128(rest)).as_bytes()) {
+        if !passes_checksum(json) {
             return Err(Unreadable::Damaged("the descriptor fails its checksum".to_owned()));
         }
         let Format { format } = serde_json::from_slice(json).map_err(damaged)?;
@@ -127,14 +129,23 @@ impl Descriptor {
             return Err(Unreadable::Newer { found: format });
         }
         let descriptor: Self = serde_json::from_slice(json).map_err(damaged)?;
-        // These become file names, which must stay inside the store.
-        let is_hash = |name: &String| name.bytes().all(|digit| digit.is_ascii_hexdigit());
-        let segments = descriptor.segments.values().map(|segment| &segment.checksum);
-        if !segments.chain(descriptor.inputs.iter().map(|input| &input.staged)).all(is_hash) {
+        if !descriptor.has_hexadecimal_names() {
             return Err(Unreadable::Damaged("a checksum is not hexadecimal".to_owned()));
         }
         Ok(descriptor)
     }
+
+    /// Checksums become file names, which must stay inside the store.
+    fn has_hexadecimal_names(&self) -> bool {
+        let segments = self.segments.values().map(|segment| &segment.checksum);
+        let shards = self.inputs.iter().map(|input| &input.staged);
+        segments.chain(shards).all(|name| name.bytes().all(|digit| digit.is_ascii_hexdigit()))
+    }
+}
+
+fn passes_checksum(json: &[u8]) -> bool {
+    let parts = json.strip_prefix(OPENING.as_bytes()).and_then(|rest| rest.split_at_checked(CHECKSUM_DIGITS));
+    parts.is_some_and(|(checksum, rest)| checksum == hex(xxh3_128(rest)).as_bytes())
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ use datafusion::prelude::SessionContext;
 use url::Url;
 
 const DEFAULT_PORT: u16 = 50050;
+/// How long a scheduler may take to accept a connection, and again to answer.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
@@ -37,12 +38,28 @@ impl FromStr for Address {
 fn greet(address: &SocketAddr) -> io::Result<()> {
     const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
     const SETTINGS: u8 = 4;
-    let (mut stream, mut frame) = (TcpStream::connect_timeout(address, PATIENCE)?, [0; 9]);
+    const FRAME_HEADER_BYTES: usize = 9;
+    const FRAME_TYPE_AT: usize = 3;
+    let mut stream = TcpStream::connect_timeout(address, PATIENCE)?;
     stream.set_read_timeout(Some(PATIENCE))?;
-    match stream.write_all(PREFACE).and_then(|()| stream.read_exact(&mut frame)) {
-        Ok(()) if frame[3] == SETTINGS => Ok(()),
+    let mut header = [0; FRAME_HEADER_BYTES];
+    let exchanged = stream.write_all(PREFACE).and_then(|()| stream.read_exact(&mut header));
+    match exchanged {
+        Ok(()) if header[FRAME_TYPE_AT] == SETTINGS => Ok(()),
         _ => Err(io::Error::other("what listens there does not answer as a scheduler")),
     }
+}
+
+/// Tries each address of a host in turn, and fails with the error of the last.
+fn greet_any(host_and_port: &str) -> io::Result<()> {
+    let mut last_error = io::ErrorKind::NotFound.into();
+    for address in host_and_port.to_socket_addrs()? {
+        match greet(&address) {
+            Ok(()) => return Ok(()),
+            Err(error) => last_error = error,
+        }
+    }
+    Err(last_error)
 }
 
 impl Address {
@@ -52,11 +69,9 @@ impl Address {
             cfg!(feature = "ballista"),
             "this gramstore was built without Ballista\n  help: build it with --features cluster"
         );
-        let unknown = Err(io::ErrorKind::NotFound.into());
-        let reached = address
-            .to_socket_addrs()
-            .and_then(|all| all.fold(unknown, |reached, address| reached.or_else(|_| greet(&address))));
-        reached.map_err(|error| anyhow!("cannot reach the scheduler at df://{address}: {error}\n  help: check that ballista-scheduler runs there"))
+        let help = "check that ballista-scheduler runs there";
+        greet_any(address)
+            .map_err(|error| anyhow!("cannot reach the scheduler at df://{address}: {error}\n  help: {help}"))
     }
 
     pub(crate) async fn context(&self) -> Result<SessionContext> {

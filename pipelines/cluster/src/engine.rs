@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, bail};
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, UInt64Type};
 use datafusion::common::runtime::SpawnedTask;
@@ -15,10 +15,10 @@ use gramstore_compiler::Engine;
 use gramstore_remote::{Place, without_secrets};
 use tokio::runtime::Runtime;
 
-use crate::Address;
+use crate::address::Address;
 
 /// Unoptimised planning has large stack frames, and the join of a high order is deep.
-const STACK: usize = 256 << 20;
+const STACK_BYTES: usize = 256 << 20;
 
 pub struct Connection {
     context: SessionContext,
@@ -45,13 +45,28 @@ fn message(error: anyhow::Error) -> String {
     format!("the cluster failed: {}", without_secrets(&format!("{error:#}")))
 }
 
+/// Writes the result of a query as one Parquet file, and returns its schema and its number of rows.
+async fn write_result(context: SessionContext, query: String, url: String) -> Result<(SchemaRef, u64)> {
+    let result = context.sql(&query).await?;
+    let schema = Arc::clone(result.schema().inner());
+    // The columns are dense ids, and nothing filters on them.
+    let mut parquet = TableParquetOptions::new();
+    parquet.global.dictionary_enabled = Some(false);
+    parquet.global.statistics_enabled = Some("none".to_owned());
+    let one_file = DataFrameWriteOptions::new().with_single_file_output(true);
+    let written = result.write_parquet(&url, one_file, Some(parquet)).await?;
+    let rows = written.iter().flat_map(|batch| batch.column(0).as_primitive::<UInt64Type>()).flatten().sum();
+    Ok((schema, rows))
+}
+
 impl Connection {
     /// `folder` is a path or a URL that means the same to this process, the scheduler and the executors.
     pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
         let unique = format!("gramstore-{}-{}", SystemTime::UNIX_EPOCH.elapsed()?.as_micros(), std::process::id());
         let place = Place::open(folder)?.within(&unique)?;
-        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK).enable_all().build()?;
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
         let context = runtime.block_on(address.context())?;
         context.state_ref().write().config_mut().options_mut().execution.target_partitions = tasks;
         context.register_object_store(&place.url("")?, place.object_store());
@@ -66,11 +81,8 @@ impl Connection {
     fn register(&self, name: &str, schema: &SchemaRef, partitions: &[&str]) -> Result<()> {
         let columns = partitions.iter().map(|&column| (column.to_owned(), DataType::UInt32)).collect();
         let options = ParquetReadOptions::new().schema(schema).table_partition_cols(columns);
-        Ok(self.runtime.block_on(self.context.register_parquet(
-            name,
-            format!("{}/", self.place.url(name)?),
-            options,
-        ))?)
+        let url = format!("{}/", self.place.url(name)?);
+        Ok(self.runtime.block_on(self.context.register_parquet(name, url, options))?)
     }
 
     fn share(&self, name: &str, schema: &SchemaRef, files: &[(u32, PathBuf)]) -> Result<()> {
@@ -92,36 +104,19 @@ impl Connection {
         let results = queries.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?;
         // A column is nullable if it is so in any result.
         let schema = Schema::try_merge(results.iter().map(|(schema, _)| Schema::clone(schema)))?;
-        self.register(name, &schema.into(), &[]).map(|()| results.iter().map(|(_, rows)| rows).sum())
+        self.register(name, &schema.into(), &[])?;
+        Ok(results.iter().map(|(_, rows)| rows).sum())
     }
 
     fn run(&self, query: &str, file: &str) -> Result<(SchemaRef, u64)> {
-        let (context, query, url) = (self.context.clone(), query.to_owned(), self.place.url(file)?);
-        let write = async move {
-            let (rows, mut parquet) = (context.sql(&query).await?, TableParquetOptions::new());
-            // The columns are dense ids, and nothing filters on them.
-            (parquet.global.dictionary_enabled, parquet.global.statistics_enabled) =
-                (Some(false), Some("none".to_owned()));
-            let (schema, options) =
-                (Arc::clone(rows.schema().inner()), DataFrameWriteOptions::new().with_single_file_output(true));
-            let written = rows.write_parquet(url.as_str(), options, Some(parquet)).await?;
-            anyhow::Ok((
-                schema,
-                written.iter().flat_map(|batch| batch.column(0).as_primitive::<UInt64Type>()).flatten().sum(),
-            ))
-        };
+        let write = write_result(self.context.clone(), query.to_owned(), self.place.url(file)?.into());
         // Ballista has states in which a job neither ends nor fails, and the build would hold the store for ever.
-        let late = || {
-            format!(
-                "a query took more than {:?}\n  help: look at the scheduler's log, or raise --cluster-timeout",
-                self.timeout
-            )
+        let limited = async { tokio::time::timeout(self.timeout, SpawnedTask::spawn(write).join()).await };
+        let Ok(joined) = self.runtime.block_on(limited) else {
+            let help = "look at the scheduler's log, or raise --cluster-timeout";
+            bail!("a query took more than {:?}\n  help: {help}", self.timeout);
         };
-        self.runtime.block_on(async {
-            tokio::time::timeout(self.timeout, SpawnedTask::spawn(write).join())
-                .await
-                .map_err(|_| anyhow!(late()))??
-        })
+        joined?
     }
 }
 
@@ -139,10 +134,11 @@ impl Engine for Connection {
 
     fn fetch(&self, name: &str, to: &Path) -> Result<(), String> {
         let name = file_of(name, 0);
-        self.place
-            .local_path(&name)
-            .map_or_else(|| self.place.download(&name, to), |path| link_or_copy(&path, to))
-            .map_err(message)
+        let fetched = match self.place.local_path(&name) {
+            Some(path) => link_or_copy(&path, to),
+            None => self.place.download(&name, to),
+        };
+        fetched.map_err(message)
     }
 
     fn remove(&self, name: &str) {

@@ -2,17 +2,17 @@
 //!
 //! `objects/BUCKET/KEY` is a copy, and `tags/BUCKET/KEY` says which state of the object it has.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
 use glob::{MatchOptions, Pattern};
 use object_store::ObjectMeta;
 
-use crate::Place;
-use crate::place::split_url;
+use crate::place::{Place, split_url};
 
 const OBJECTS_IN_FLIGHT: usize = 4;
 
@@ -30,32 +30,50 @@ pub fn check_is_local(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The objects of an input, and whether it is a pattern. An object comes before a folder, and that before a pattern.
-fn find(bucket: &Place, key: &str) -> Result<(Vec<ObjectMeta>, bool)> {
+/// The objects that an input names.
+struct Found {
+    objects: Vec<ObjectMeta>,
+    is_pattern: bool,
+}
+
+/// A key is taken for an object first, then for a folder, and then for a pattern.
+fn find(bucket: &Place, key: &str) -> Result<Found> {
     if !key.is_empty()
         && !key.ends_with('/')
         && let Some(object) = bucket.head(key)?
     {
-        return Ok((vec![object], false));
+        return Ok(Found { objects: vec![object], is_pattern: false });
     }
-    let (mut found, special) = (bucket.list(key)?, key.find(['*', '?', '[']));
-    let special = special.filter(|_| found.is_empty());
-    if let Some(special) = special {
-        let (pattern, options) = (
-            Pattern::new(key.trim_end_matches('/'))?,
-            MatchOptions { require_literal_separator: true, ..MatchOptions::new() },
-        );
-        found = bucket.list(key[..special].rsplit_once('/').map_or("", |(folder, _)| folder))?;
-        found.retain(|object| {
-            Path::new(object.location.as_ref()).ancestors().any(|path| pattern.matches_path_with(path, options))
-        });
+    let mut found = Found { objects: bucket.list(key)?, is_pattern: false };
+    if found.objects.is_empty()
+        && let Some(first_wildcard) = key.find(['*', '?', '['])
+    {
+        found = Found { objects: matching(bucket, key, first_wildcard)?, is_pattern: true };
     }
-    // Consoles make a folder as an empty object of its name.
-    let keys = found.iter().flat_map(|object| Path::new(object.location.as_ref()).ancestors().skip(1));
-    let folders: HashSet<PathBuf> = keys.chain([Path::new(key)]).map(Path::to_owned).collect();
-    found.retain(|object| object.size > 0 || !folders.contains(Path::new(object.location.as_ref())));
-    ensure!(!found.is_empty(), "{}: no object has this name, lies under it or matches it", bucket.name(key));
-    Ok((found, special.is_some()))
+    drop_folder_markers(&mut found.objects, key);
+    ensure!(!found.objects.is_empty(), "{}: no object has this name, lies under it or matches it", bucket.name(key));
+    Ok(found)
+}
+
+/// The objects that match `pattern`, or lie in a folder that does.
+fn matching(bucket: &Place, pattern: &str, first_wildcard: usize) -> Result<Vec<ObjectMeta>> {
+    let fixed_folder = pattern[..first_wildcard].rsplit_once('/').map_or("", |(folder, _)| folder);
+    let pattern = Pattern::new(pattern.trim_end_matches('/'))?;
+    let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
+    let mut objects = bucket.list(fixed_folder)?;
+    objects.retain(|object| path_of(object).ancestors().any(|path| pattern.matches_path_with(path, options)));
+    Ok(objects)
+}
+
+/// Consoles make a folder as an empty object of its name.
+fn drop_folder_markers(objects: &mut Vec<ObjectMeta>, key: &str) {
+    let parents = objects.iter().flat_map(|object| path_of(object).ancestors().skip(1));
+    let folders: HashSet<PathBuf> = parents.chain([Path::new(key)]).map(Path::to_owned).collect();
+    objects.retain(|object| object.size > 0 || !folders.contains(path_of(object)));
+}
+
+fn path_of(object: &ObjectMeta) -> &Path {
+    Path::new(object.location.as_ref())
 }
 
 /// Removes the files under `folder` that are not wanted, and the folders that this empties.
@@ -75,59 +93,95 @@ fn tag(object: &ObjectMeta) -> String {
     format!("{:?} {} {}", object.e_tag, object.size, object.last_modified.timestamp())
 }
 
+/// A bucket, and the objects that the inputs name in it, by `BUCKET/KEY`.
+struct Wanted {
+    bucket: Place,
+    objects: BTreeMap<PathBuf, ObjectMeta>,
+}
+
+/// The two folders of a mirror.
+struct Copies {
+    objects: PathBuf,
+    tags: PathBuf,
+}
+
+impl Copies {
+    /// The `BUCKET/KEY` that a copy or a tag is of.
+    fn key_of<'a>(&self, file: &'a Path) -> Option<&'a Path> {
+        file.strip_prefix(&self.objects).or(file.strip_prefix(&self.tags)).ok()
+    }
+
+    fn is_current(&self, key: &Path, object: &ObjectMeta) -> bool {
+        let has_same_tag = fs::read_to_string(self.tags.join(key)).is_ok_and(|known| known == tag(object));
+        has_same_tag && self.objects.join(key).is_file()
+    }
+
+    async fn fetch(&self, bucket: &Place, key: &Path, object: &ObjectMeta) -> Result<()> {
+        let copy = self.objects.join(key);
+        let tag_file = self.tags.join(key);
+        for folder in [copy.parent(), tag_file.parent()].into_iter().flatten() {
+            fs::create_dir_all(folder)?;
+        }
+        // The tag goes first and comes back last, so that it never vouches for half a copy, even after a power cut.
+        fs::File::create(&tag_file)?.sync_all()?;
+        bucket.save(object, &copy).await?;
+        fs::File::open(&copy)?.sync_all()?;
+        Ok(fs::write(tag_file, tag(object))?)
+    }
+
+    fn update(&self, wanted: &Wanted, note: &dyn Fn(&str)) -> Result<()> {
+        let Wanted { bucket, objects } = wanted;
+        let stale: Vec<_> = objects.iter().filter(|(key, object)| !self.is_current(key, object)).collect();
+        note(&format!("{}: fetching {} of {} object(s)", bucket.name(""), stale.len(), objects.len()));
+        let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
+            self.fetch(bucket, key, object).await.map_err(|error| anyhow!("{}: {error:#}", object.location))
+        };
+        bucket.wait("", stream::iter(stale).map(fetch).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())
+    }
+}
+
+fn check_is_no_web_url(input: &Path) -> Result<()> {
+    let name = input.as_os_str().as_encoded_bytes();
+    let is_web = ["http://", "https://", "gs://"].iter().any(|scheme| name.starts_with(scheme.as_bytes()));
+    ensure!(
+        !is_web || input.exists(),
+        "of URLs, only s3:// can be an input\n  help: download the file first, or pipe it in as -"
+    );
+    Ok(())
+}
+
 /// Brings `folder` up to date with the URLs among the inputs, and returns the inputs with local paths in their
 /// place, and the folder of the copies.
 pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<(Vec<PathBuf>, PathBuf)> {
-    let (objects, tags) = (folder.join("objects"), folder.join("tags"));
-    let (mut local, mut buckets) = (Vec::new(), BTreeMap::new());
+    let copies = Copies { objects: folder.join("objects"), tags: folder.join("tags") };
+    let mut local = Vec::new();
+    let mut buckets = BTreeMap::new();
     for input in inputs {
         let Some((name, key)) = input.to_str().map_or(Ok(None), split_url)? else {
-            let is_web = ["http://", "https://", "gs://"]
-                .iter()
-                .any(|scheme| input.as_os_str().as_encoded_bytes().starts_with(scheme.as_bytes()));
-            ensure!(
-                !is_web || input.exists(),
-                "of URLs, only s3:// can be an input\n  help: download the file first, or pipe it in as -"
-            );
+            check_is_no_web_url(input)?;
             local.push(input.clone());
             continue;
         };
-        let (bucket, wanted) = match buckets.entry(name) {
-            std::collections::btree_map::Entry::Vacant(entry) => {
-                entry.insert((Place::open(&format!("s3://{name}"))?, BTreeMap::new()))
+        let wanted = match buckets.entry(name) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
+                let bucket = Place::open(&format!("s3://{name}"))?;
+                entry.insert(Wanted { bucket, objects: BTreeMap::new() })
             }
-            std::collections::btree_map::Entry::Occupied(entry) => entry.into_mut(),
         };
-        let (found, is_pattern) = find(bucket, key)?;
-        wanted.extend(found.into_iter().map(|object| (Path::new(name).join(object.location.as_ref()), object)));
-        let root = if is_pattern { Pattern::escape(&objects.to_string_lossy()).into() } else { objects.clone() };
+        let Found { objects, is_pattern } = find(&wanted.bucket, key)?;
+        wanted.objects.extend(objects.into_iter().map(|object| (Path::new(name).join(path_of(&object)), object)));
+        let root = match is_pattern {
+            true => Pattern::escape(&copies.objects.to_string_lossy()).into(),
+            false => copies.objects.clone(),
+        };
         local.push(root.join(name).join(key.trim_matches('/')));
     }
-    let is_wanted = |path: &Path| {
-        let key = path.strip_prefix(&objects).or(path.strip_prefix(&tags));
-        key.is_ok_and(|key| buckets.values().any(|(_, wanted)| wanted.contains_key(key)))
-    };
-    prune(folder, &is_wanted).with_context(|| folder.display().to_string())?;
 
-    for (bucket, wanted) in buckets.values() {
-        let is_current = |key: &Path, object: &ObjectMeta| {
-            fs::read_to_string(tags.join(key)).is_ok_and(|known| known == tag(object)) && objects.join(key).is_file()
-        };
-        let stale: Vec<_> = wanted.iter().filter(|(key, object)| !is_current(key, object)).collect();
-        note(&format!("{}: fetching {} of {} object(s)", bucket.name(""), stale.len(), wanted.len()));
-        let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
-            let (copy, mark) = (objects.join(key), tags.join(key));
-            [&copy, &mark].iter().filter_map(|path| path.parent()).try_for_each(fs::create_dir_all)?;
-            // The tag goes first and comes back last, so that it never vouches for half a copy, even after a power cut.
-            fs::File::create(&mark)?.sync_all()?;
-            bucket.save(object, &copy).await?;
-            fs::File::open(&copy)?.sync_all()?;
-            anyhow::Ok(fs::write(mark, tag(object))?)
-        };
-        let named = async |entry: (&PathBuf, &ObjectMeta)| {
-            fetch(entry).await.map_err(|error| anyhow::anyhow!("{}: {error:#}", entry.1.location))
-        };
-        bucket.wait("", stream::iter(stale).map(named).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())?;
+    let is_wanted = |key: &Path| buckets.values().any(|wanted| wanted.objects.contains_key(key));
+    prune(folder, &|file| copies.key_of(file).is_some_and(is_wanted)).with_context(|| folder.display().to_string())?;
+    for wanted in buckets.values() {
+        copies.update(wanted, note)?;
     }
-    Ok((local, objects))
+    Ok((local, copies.objects))
 }

@@ -13,10 +13,22 @@ use object_store::{ClientConfigKey, ObjectMeta, ObjectStore, ObjectStoreExt, Put
 use tokio::runtime::Runtime;
 use url::Url;
 
-use crate::without_secrets;
+use crate::secrets::without_secrets;
 
 /// The code that S3 answers with.
 const NO_BUCKET: &str = "NoSuchBucket";
+/// The library's default is too short for several parts at a time on a slow line.
+const REQUEST_TIMEOUT: &str = "300s";
+/// These go into a request as they are, and the library panics on what a request cannot hold.
+const VERBATIM_VARIABLES: [&str; 7] = [
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SESSION_TOKEN",
+    "AWS_REGION",
+    "AWS_DEFAULT_REGION",
+    "AWS_ENDPOINT",
+    "AWS_ENDPOINT_URL",
+    "AWS_ENDPOINT_URL_S3",
+];
 
 pub struct Place {
     pub(crate) store: Arc<dyn ObjectStore>,
@@ -24,6 +36,13 @@ pub struct Place {
     root: String,
     prefix: Path,
     runtime: Runtime,
+}
+
+/// What became of a write.
+pub(crate) enum Put {
+    Written,
+    /// The write was to create the object, and it exists.
+    Exists,
 }
 
 fn s3(bucket: &str) -> Result<Arc<dyn ObjectStore>> {
@@ -42,16 +61,11 @@ fn s3(bucket: &str) -> Result<Arc<dyn ObjectStore>> {
             builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp), "true");
         }
     }
-    // The default is too short for several parts at a time on a slow line.
     if env::var_os("AWS_TIMEOUT").is_none() {
-        builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), "300s");
+        builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), REQUEST_TIMEOUT);
     }
-    // These go into a request as they are, and the library panics on what a request cannot hold.
-    for name in
-        ["ACCESS_KEY_ID", "SESSION_TOKEN", "REGION", "DEFAULT_REGION", "ENDPOINT", "ENDPOINT_URL", "ENDPOINT_URL_S3"]
-            .map(|name| format!("AWS_{name}"))
-    {
-        let is_valid = env::var_os(&name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
+    for name in VERBATIM_VARIABLES {
+        let is_valid = env::var_os(name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
         ensure!(is_valid, "{name} has a space, a line break or a letter that is not ASCII");
     }
     Ok(Arc::new(builder.build()?))
@@ -61,10 +75,11 @@ fn s3(bucket: &str) -> Result<Arc<dyn ObjectStore>> {
 pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
     let Some(rest) = url.strip_prefix("s3://") else { return Ok(None) };
     let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
+    let is_name = bucket.starts_with(char::is_alphanumeric)
+        && bucket.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
     // The URL is not repeated, as it may hold a secret.
     ensure!(
-        bucket.starts_with(char::is_alphanumeric)
-            && bucket.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte)),
+        is_name,
         "expected a URL such as s3://BUCKET/FOLDER\n  help: credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and another host in AWS_ENDPOINT_URL"
     );
     Ok(Some((bucket, key)))
@@ -73,28 +88,23 @@ pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
 impl Place {
     /// `s3://BUCKET/FOLDER`, a `file://` URL or a path.
     pub fn open(url: &str) -> Result<Self> {
-        let (store, root, prefix) = match (split_url(url)?, url.split_once("://")) {
-            (Some((bucket, key)), _) => {
-                let store = s3(bucket).map_err(|error| anyhow!(without_secrets(&error.to_string())))?;
-                (store, format!("s3://{bucket}"), Path::parse(key)?)
+        if let Some((bucket, key)) = split_url(url)? {
+            let store = s3(bucket).map_err(|error| anyhow!(without_secrets(&error.to_string())))?;
+            return Self::new(store, format!("s3://{bucket}"), Path::parse(key)?);
+        }
+        let folder = match url.split_once("://") {
+            None => url.into(),
+            Some(("file", _)) => {
+                let folder = Url::parse(url).ok().and_then(|url| url.to_file_path().ok());
+                folder.context("expected a URL such as file:///folder")?
             }
-            (None, Some((scheme, _))) if scheme != "file" => {
-                bail!("{scheme}:// is not supported; use s3:// or a folder")
-            }
-            (None, is_url) => {
-                let from_url = || Url::parse(url).ok()?.to_file_path().ok();
-                let folder = if is_url.is_some() {
-                    from_url().context("expected a URL such as file:///folder")?
-                } else {
-                    url.into()
-                };
-                (
-                    Arc::new(LocalFileSystem::new()) as _,
-                    "file://".to_owned(),
-                    Path::from_absolute_path(resolved(&folder)?)?,
-                )
-            }
+            Some((scheme, _)) => bail!("{scheme}:// is not supported; use s3:// or a folder"),
         };
+        let prefix = Path::from_absolute_path(resolved(&folder)?)?;
+        Self::new(Arc::new(LocalFileSystem::new()), "file://".to_owned(), prefix)
+    }
+
+    fn new(store: Arc<dyn ObjectStore>, root: String, prefix: Path) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?;
         Ok(Self { store, root, prefix, runtime })
     }
@@ -110,17 +120,14 @@ impl Place {
 
     /// For messages.
     pub fn name(&self, name: &str) -> String {
-        [&self.root, self.prefix.as_ref(), name]
-            .iter()
-            .filter(|piece| !piece.is_empty())
-            .copied()
-            .collect::<Vec<_>>()
-            .join("/")
+        let pieces = [self.root.as_str(), self.prefix.as_ref(), name];
+        Vec::from_iter(pieces.into_iter().filter(|piece| !piece.is_empty())).join("/")
     }
 
     /// For programs.
     pub fn url(&self, name: &str) -> Result<Url> {
-        let (mut url, key) = (Url::parse(&format!("{}/", self.root))?, self.key(name)?);
+        let mut url = Url::parse(&format!("{}/", self.root))?;
+        let key = self.key(name)?;
         url.path_segments_mut()
             .map_err(|()| anyhow!("the URL has no path"))?
             .pop_if_empty()
@@ -139,16 +146,8 @@ impl Place {
 
     /// Every call to the store goes through here, so that no error keeps a secret.
     pub(crate) fn wait<T>(&self, name: &str, work: impl Future<Output = Result<T>>) -> Result<T> {
-        self.runtime.block_on(work).map_err(|error| {
-            // Each layer repeats the one below it, except the last.
-            let (whole, root) = (error.to_string(), error.root_cause().to_string());
-            let cause = match whole.contains(&root) {
-                _ if whole.contains(NO_BUCKET) => "the bucket does not exist".to_owned(),
-                true => whole,
-                false => format!("{whole}: {root}"),
-            };
-            anyhow!("{}: {}", self.name(name), without_secrets(&cause))
-        })
+        let outcome = self.runtime.block_on(work);
+        outcome.map_err(|error| anyhow!("{}: {}", self.name(name), without_secrets(&cause_of(&error))))
     }
 
     pub(crate) fn head(&self, name: &str) -> Result<Option<ObjectMeta>> {
@@ -162,12 +161,12 @@ impl Place {
         })
     }
 
-    /// Returns false if `mode` is to create the object, and it exists.
-    pub(crate) fn write(&self, name: &str, content: String, mode: PutMode) -> Result<bool> {
+    pub(crate) fn write(&self, name: &str, content: String, mode: PutMode) -> Result<Put> {
         self.wait(name, async {
             match self.store.put_opts(&self.key(name)?, content.into(), mode.into()).await {
-                Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
-                written => Ok(written.map(|_| true)?),
+                Err(object_store::Error::AlreadyExists { .. }) => Ok(Put::Exists),
+                Err(error) => Err(error.into()),
+                Ok(_) => Ok(Put::Written),
             }
         })
     }
@@ -181,9 +180,23 @@ impl Place {
         if let Some(path) = self.local_path(folder) {
             return Ok(std::fs::remove_dir_all(path)?);
         }
-        self.list(folder)?
-            .iter()
-            .try_for_each(|object| self.wait(folder, async { Ok(self.store.delete(&object.location).await?) }))
+        for object in self.list(folder)? {
+            self.wait(folder, async { Ok(self.store.delete(&object.location).await?) })?;
+        }
+        Ok(())
+    }
+}
+
+/// Each layer of the library's errors repeats the one below it, except the last.
+fn cause_of(error: &anyhow::Error) -> String {
+    let whole = error.to_string();
+    let root = error.root_cause().to_string();
+    if whole.contains(NO_BUCKET) {
+        "the bucket does not exist".to_owned()
+    } else if whole.contains(&root) {
+        whole
+    } else {
+        format!("{whole}: {root}")
     }
 }
 

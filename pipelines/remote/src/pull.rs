@@ -6,7 +6,8 @@ use gramstore_reader::internal::{read_current, read_descriptor};
 use gramstore_schemas::descriptor::{Descriptor, FORMAT, Segment, SegmentKind, Unreadable};
 use gramstore_schemas::paths::StorePaths;
 
-use crate::{Moved, Place};
+use crate::moved::Moved;
+use crate::place::Place;
 
 pub(crate) fn descriptor_name(version: u64) -> String {
     StorePaths::new("").descriptor(version).display().to_string()
@@ -16,20 +17,23 @@ pub(crate) fn segment_name(kind: SegmentKind, segment: &Segment) -> String {
     StorePaths::new("").segment(kind, segment).display().to_string()
 }
 
+fn current_version(place: &Place) -> Result<u64> {
+    let Some(text) = place.read("CURRENT")? else {
+        bail!("{} has no published version; gramstore push makes one", place.name(""));
+    };
+    let number = String::from_utf8_lossy(&text).trim_end().parse();
+    number.map_err(|_| anyhow!("{}: expected a version number", place.name("CURRENT")))
+}
+
 /// The descriptor of a version there, by default the published one.
 pub fn published(place: &Place, version: Option<u64>) -> Result<Descriptor> {
-    let current = || {
-        let text = place
-            .read("CURRENT")?
-            .ok_or_else(|| anyhow!("{} has no published version; gramstore push makes one", place.name("")))?;
-        let number = String::from_utf8_lossy(&text).trim_end().parse();
-        number.map_err(|_| anyhow!("{}: expected a version number", place.name("CURRENT")))
+    let version = match version {
+        Some(version) => version,
+        None => current_version(place)?,
     };
-    let version = version.map_or_else(current, Ok)?;
     let name = descriptor_name(version);
-    let cause = match Descriptor::from_json(
-        &place.read(&name)?.with_context(|| format!("{} has no version {version}", place.name("")))?,
-    ) {
+    let json = place.read(&name)?.with_context(|| format!("{} has no version {version}", place.name("")))?;
+    let cause = match Descriptor::from_json(&json) {
         Ok(descriptor) if descriptor.version == version => return Ok(descriptor),
         Ok(other) => format!("it describes version {}", other.version),
         Err(Unreadable::Damaged(cause)) => cause,
@@ -68,13 +72,15 @@ pub fn pull(
             place.name("")
         );
     }
-    let mut moved = Moved { version, has_switched: read_current(store).ok() != Some(version), ..Moved::default() };
+    let has_switched = read_current(store).ok() != Some(version);
+    let mut moved = Moved::new(version, has_switched);
     for (kind, segment) in writer.lacking(descriptor)? {
         note(&format!("fetching the {kind} segment"));
-        let (name, file) = (segment_name(kind, segment), writer.workspace().join(kind.name()));
+        let name = segment_name(kind, segment);
+        let file = writer.workspace().join(kind.name());
         place.download(&name, &file)?;
         writer.receive(kind, segment, &file).with_context(|| place.name(&name))?;
-        (moved.segments, moved.bytes) = (moved.segments + 1, moved.bytes + segment.bytes);
+        moved.add(segment);
     }
     writer.adopt(descriptor)?;
     Ok(moved)

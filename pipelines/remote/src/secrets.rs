@@ -15,22 +15,28 @@ pub fn without_secrets(message: &str) -> String {
 
 fn hide(message: &str, mut secrets: Vec<String>) -> String {
     // S3 also spells the request that it refuses in hexadecimal.
-    let mut message = message
-        .split_once("<StringToSign")
-        .or(message.split_once("<CanonicalRequest"))
-        .map_or(message, |(start, _)| start)
-        .to_owned();
+    let quoted_request = message.find("<StringToSign").or(message.find("<CanonicalRequest"));
+    let mut message = message[..quoted_request.unwrap_or(message.len())].to_owned();
+    // The longest first, as one may hold another.
     secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
     for secret in secrets.iter().map(|secret| secret.trim()).filter(|secret| secret.len() >= SHORTEST) {
         message = message.replace(secret, "***");
     }
+    hide_logins(&message)
+}
+
+/// Hides what stands between `://` and the last `@` before the path.
+fn hide_logins(message: &str) -> String {
     let mut pieces = message.split("://");
-    let first = pieces.next().unwrap_or_default().to_owned();
-    pieces.fold(first, |text, piece| {
-        let authority =
-            &piece[..piece.find(|letter: char| letter == '/' || letter.is_whitespace()).unwrap_or(piece.len())];
-        text + &authority.rfind('@').map_or(format!("://{piece}"), |at| format!("://***{}", &piece[at..]))
-    })
+    let mut hidden = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let authority_end = piece.find(|letter: char| letter == '/' || letter.is_whitespace()).unwrap_or(piece.len());
+        match piece[..authority_end].rfind('@') {
+            Some(at) => hidden.extend(["://***", &piece[at..]]),
+            None => hidden.extend(["://", piece]),
+        }
+    }
+    hidden
 }
 
 #[cfg(test)]

@@ -8,14 +8,15 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
-use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
+use object_store::{GetOptions, MultipartUpload, ObjectMeta, ObjectStoreExt};
 
-use crate::Place;
+use crate::place::Place;
 
-const PART: u64 = 8 << 20;
+/// S3 takes no part below 5 MiB but the last.
+const PART_BYTES: u64 = 8 << 20;
 /// S3 takes at most this many for an object.
 const MOST_PARTS: u64 = 10_000;
-const IN_FLIGHT: usize = 4;
+const PARTS_IN_FLIGHT: usize = 4;
 
 fn parts(size: u64, part: u64) -> impl Stream<Item = Range<u64>> {
     stream::iter((0..size).step_by(part as usize).map(move |start| start..size.min(start + part)))
@@ -27,46 +28,52 @@ fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+async fn send_parts(upload: &mut dyn MultipartUpload, file: &File, size: u64) -> Result<()> {
+    let part_bytes = PART_BYTES.max(size.div_ceil(MOST_PARTS));
+    let sending = parts(size, part_bytes).map(|range| {
+        let part = read(file, range).map(|bytes| upload.put_part(bytes.into()));
+        async { anyhow::Ok(part?.await?) }
+    });
+    sending.buffer_unordered(PARTS_IN_FLIGHT).try_collect::<()>().await?;
+    upload.complete().await?;
+    Ok(())
+}
+
 impl Place {
     /// The object appears whole or not at all.
     pub fn upload(&self, path: &Path, name: &str) -> Result<()> {
         let file = File::open(path).with_context(|| path.display().to_string())?;
-        let (size, key) = (file.metadata()?.len(), self.key(name)?);
-        self.wait(name, async {
-            if size <= PART {
-                return Ok(self.store.put(&key, read(&file, 0..size)?.into()).await.map(drop)?);
-            }
-            let mut upload = self.store.put_multipart(&key).await?;
-            let sending = parts(size, PART.max(size.div_ceil(MOST_PARTS))).map(|range| {
-                let part = read(&file, range).map(|bytes| upload.put_part(bytes.into()));
-                async { anyhow::Ok(part?.await?) }
-            });
-            let done = match sending.buffer_unordered(IN_FLIGHT).try_collect::<()>().await {
-                Ok(()) => upload.complete().await.map(drop).map_err(Into::into),
-                failed => failed,
-            };
-            if done.is_err() {
-                // Parts that stay behind cost storage, but harm no reader.
-                let _ = upload.abort().await;
-            }
-            done
-        })
+        let size = file.metadata()?.len();
+        let key = self.key(name)?;
+        self.wait(name, self.send(&file, size, &key))
     }
 
-    /// Each part with its offset, all from the object as it was when `object` described it.
+    async fn send(&self, file: &File, size: u64, key: &object_store::path::Path) -> Result<()> {
+        if size <= PART_BYTES {
+            self.store.put(key, read(file, 0..size)?.into()).await?;
+            return Ok(());
+        }
+        let mut upload = self.store.put_multipart(key).await?;
+        let sent = send_parts(&mut *upload, file, size).await;
+        if sent.is_err() {
+            // Parts that stay behind cost storage, but harm no reader.
+            let _ = upload.abort().await;
+        }
+        sent
+    }
+
+    /// A part with its offset, from the object as it was when `object` described it.
+    async fn part(&self, object: &ObjectMeta, range: Range<u64>) -> Result<(u64, Bytes)> {
+        let offset = range.start;
+        let options = GetOptions { if_match: object.e_tag.clone(), range: Some(range.into()), ..GetOptions::default() };
+        match self.store.get_opts(&object.location, options).await {
+            Err(object_store::Error::Precondition { .. }) => Err(anyhow!("the object changed while it was read")),
+            part => Ok((offset, part?.bytes().await?)),
+        }
+    }
+
     fn content(&self, object: &ObjectMeta) -> impl Stream<Item = Result<(u64, Bytes)>> {
-        let get = async |range: Range<u64>| {
-            let options = GetOptions {
-                if_match: object.e_tag.clone(),
-                range: Some(range.clone().into()),
-                ..GetOptions::default()
-            };
-            match self.store.get_opts(&object.location, options).await {
-                Err(object_store::Error::Precondition { .. }) => Err(anyhow!("the object changed while it was read")),
-                part => Ok((range.start, part?.bytes().await?)),
-            }
-        };
-        parts(object.size, PART).map(get).buffered(IN_FLIGHT)
+        parts(object.size, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
     }
 
     pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {

@@ -33,9 +33,9 @@ impl Earlier for InStore<'_> {
     /// The latest version counts beside the current one, so that the next run does not undo a rollback.
     fn version(&self, recipe: &str) -> Option<u64> {
         let settled = read_current(self.paths).into_iter().chain(self.versions.last().copied());
-        let mut same = self.readable(settled).filter(|descriptor| descriptor.recipe.as_deref() == Some(recipe));
-        same.find_map(|descriptor| Snapshot::open(self.paths, descriptor, Options::default().verify(true)).ok())
-            .map(|found| found.version())
+        let same = self.readable(settled).filter(|descriptor| descriptor.recipe.as_deref() == Some(recipe));
+        let mut whole = same.filter_map(|descriptor| Snapshot::open(self.paths, descriptor, verifying()).ok());
+        whole.next().map(|snapshot| snapshot.version())
     }
 
     fn segment(&self, kind: SegmentKind, recipe: &str) -> Option<(Segment, PathBuf)> {
@@ -43,6 +43,12 @@ impl Earlier for InStore<'_> {
         let mut segments = versions.filter_map(|mut descriptor| descriptor.segments.remove(&kind));
         let segment = segments.find(|segment| segment.recipe.as_deref() == Some(recipe))?;
         let path = self.paths.segment(kind, &segment);
-        open_segment(&path, kind, &segment, Options::default().verify(true)).is_ok().then_some((segment, path))
+        let is_whole = open_segment(&path, kind, &segment, verifying()).is_ok();
+        is_whole.then_some((segment, path))
     }
+}
+
+/// What is damaged must be built again, so every byte is checked before it is reused.
+fn verifying() -> Options {
+    Options::default().verify(true)
 }

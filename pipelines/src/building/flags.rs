@@ -25,6 +25,9 @@ const CLUSTER: &str = "Several machines";
 const LAYOUT: &str = "Layout";
 const RELATEDNESS: &str = "Relatedness";
 
+/// Far more than any cluster has cores, so a larger number is a slip.
+const MOST_CLUSTER_TASKS: usize = 1 << 16;
+
 #[derive(Args)]
 pub(crate) struct ReadingFlags {
     /// The format of all inputs; auto tells each by its content
@@ -65,7 +68,7 @@ pub(crate) struct BuildFlags {
     #[arg(long, value_delimiter = ',', value_parser = one_of(SegmentKind::ALL, SegmentKind::name))]
     segments: Vec<SegmentKind>,
     /// The longest n-gram [default: the input's own; 5 for text]
-    #[arg(long, value_parser = up_to(1, MAX_ORDER))]
+    #[arg(long, value_parser = between(1, MAX_ORDER))]
     order: Option<usize>,
     /// For each order, drop n-grams whose count is at or below this; the last number repeats
     #[arg(long, value_delimiter = ',', value_name = "COUNTS")]
@@ -97,13 +100,13 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = LAYOUT, value_name = "BITS", default_value_t = EXACT_BITS, value_parser = weight_bits)]
     lm_bits: u32,
     /// The context length by which the trie layout remaps word ids: 0, 1 or 2
-    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = MOST_REMAP, value_parser = up_to(0, MOST_REMAP))]
+    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = MOST_REMAP, value_parser = between(0, MOST_REMAP))]
     lm_remap: usize,
     /// pef is the smallest; hash is the fastest, but cannot be listed
     #[arg(long, help_heading = LAYOUT, default_value = "pef", value_parser = one_of(CountsLayout::ALL, CountsLayout::name))]
     counts_layout: CountsLayout,
     /// The context length by which a count trie remaps word ids: 0, 1 or 2. Longer is smaller and slower
-    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = up_to(0, MOST_REMAP))]
+    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = between(0, MOST_REMAP))]
     counts_remap: usize,
     /// The size of a fingerprint in the hash layouts
     #[arg(long, help_heading = LAYOUT, value_name = "BYTES", default_value = "8", value_parser = one_of(Fingerprint::ALL, Fingerprint::name))]
@@ -129,7 +132,7 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = CLUSTER, value_name = "FOLDER", requires = "cluster")]
     pub(super) cluster_dir: Option<String>,
     /// How many tasks share a step; about the cluster's number of cores
-    #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = up_to(1, 1 << 16))]
+    #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = between(1, MOST_CLUSTER_TASKS))]
     pub(super) cluster_tasks: usize,
     /// The longest that the cluster may take for one query
     #[arg(long, help_heading = CLUSTER, value_name = "SECONDS", default_value = "21600", value_parser = seconds)]
@@ -139,7 +142,7 @@ pub(crate) struct BuildFlags {
     pub(super) staged: Option<PathBuf>,
 }
 
-fn up_to(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
     (least as u64..=most as u64).into()
 }
 
@@ -155,14 +158,16 @@ fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 
 fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
     let (first, last) = text.split_once("..").or(text.split_once(['-', ':'])).unwrap_or((text, text));
-    let year = |text: &str, open: u64| if text.is_empty() { Some(open) } else { text.parse().ok() };
-    let range = year(first, 0).zip(year(last, u64::MAX)).map(|(first, last)| first..=last);
-    range.filter(|range| !range.is_empty()).ok_or("expected years such as 1950-2000, 1990- or 2008")
+    let year = |text: &str, if_open: u64| if text.is_empty() { Some(if_open) } else { text.parse().ok() };
+    match (year(first, 0), year(last, u64::MAX)) {
+        (Some(first), Some(last)) if first <= last => Ok(first..=last),
+        _ => Err("expected years such as 1950-2000, 1990- or 2008"),
+    }
 }
 
 impl BuildFlags {
     pub(super) fn options(&self) -> Options {
-        let Self { fingerprint_bytes: fingerprint, corpus_size, .. } = *self;
+        let fingerprint = self.fingerprint_bytes;
         Options {
             inputs: self.inputs.clone(),
             reading: self.reading.reading(),
@@ -181,7 +186,7 @@ impl BuildFlags {
                 codec: self.contexts_codec,
                 stemmer: self.stemmer.clone(),
                 stop_words: self.stop_words.clone(),
-                corpus_size,
+                corpus_size: self.corpus_size,
             },
             memory: memory::or_default(self.memory),
         }

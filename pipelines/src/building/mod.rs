@@ -4,18 +4,21 @@ mod earlier;
 mod flags;
 mod gates;
 
+use std::path::Path;
+
 use anyhow::Result;
 use earlier::InStore;
 pub(crate) use flags::{BuildFlags, ReadingFlags};
 pub(crate) use gates::Gates;
 use gates::Refusal;
 use gramstore_cluster::Connection;
-use gramstore_compiler::{Compilation, Compiled, Folders, Progress, compile, grouped};
-use gramstore_manifest::{NewVersion, Outcome, Writer};
+use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
+use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
 use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
-use serde_json::{Map, json};
+use serde_json::{Map, Value, json};
 
 use crate::progress::Reporter;
 
@@ -39,35 +42,63 @@ struct Build<'a> {
     replaced: Option<u64>,
 }
 
+/// How a build that did not fail has ended, with the version that has its result.
+#[derive(Clone, Copy)]
+enum Ending {
+    Published(u64),
+    Unchanged(u64),
+}
+
 pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     gramstore_remote::check_is_local(&flags.store)?;
     flags.threads.start()?;
     let reporter = Reporter::new(flags.quiet, schedule.job.clone());
-    // Here and below, the build's own error is the one to report, even if the manifest cannot be written either.
-    let mut writer = Writer::create(&flags.store, "a build").inspect_err(|error| {
-        if matches!(error, gramstore_manifest::Error::Busy { .. }) {
-            let _ = Writer::record_turned_away(&flags.store, &reporter.record(Outcome::Failed(error.to_string())));
-        }
-    })?;
-    writer.begin(&reporter.record(Outcome::Unfinished))?;
+    let mut writer = take_store(&flags.store, &reporter)?;
+    writer.begin(&reporter.run_so_far(Outcome::Unfinished))?;
     let paths = StorePaths::new(&flags.store);
-    let build = Build { flags, schedule, replaced: read_current(&paths).ok(), paths, writer, reporter };
-    let (version, is_new) = build.compile_and_publish().inspect_err(|error| {
-        let outcome = if error.is::<Refusal>() { Outcome::Rejected } else { Outcome::Failed };
-        let _ = build.writer.record(&build.reporter.record(outcome(format!("{error:#}"))));
-    })?;
-    build.finish(version, is_new)
+    let replaced = read_current(&paths).ok();
+    let build = Build { flags, schedule, paths, writer, reporter, replaced };
+    match build.compile_and_publish() {
+        Ok(ending) => build.finish(ending),
+        Err(error) => {
+            build.record_failure(&error);
+            Err(error)
+        }
+    }
+}
+
+/// Takes the store's lock. A build that finds it held is recorded as a failed run.
+fn take_store(store: &Path, reporter: &Reporter) -> Result<Writer> {
+    let writer = Writer::create(store, "a build");
+    if let Err(busy @ gramstore_manifest::Error::Busy { .. }) = &writer {
+        // That the store is held is the error to report, even if the manifest cannot be written either.
+        let _ = Writer::record_turned_away(store, &reporter.run_so_far(Outcome::Failed(busy.to_string())));
+    }
+    Ok(writer?)
 }
 
 impl Build<'_> {
+    fn record(&self, outcome: Outcome) -> Result<()> {
+        Ok(self.writer.record(&self.reporter.run_so_far(outcome))?)
+    }
+
+    fn record_failure(&self, error: &anyhow::Error) {
+        let cause = format!("{error:#}");
+        let outcome = if error.is::<Refusal>() { Outcome::Rejected(cause) } else { Outcome::Failed(cause) };
+        // The build's own error is the one to report, even if the manifest cannot be written either.
+        let _ = self.record(outcome);
+    }
+
+    fn connect_to_cluster(&self) -> Result<Option<Connection>> {
+        let Self { flags, writer, .. } = self;
+        let Some(address) = &flags.cluster else { return Ok(None) };
+        let shared = flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
+        Connection::open(address, &shared, flags.cluster_tasks, flags.cluster_timeout).map(Some)
+    }
+
     fn compile(&self) -> Result<Compilation> {
         let Self { flags, schedule, paths, writer, reporter, .. } = self;
-        let shared = || flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
-        let connection = flags
-            .cluster
-            .as_ref()
-            .map(|address| Connection::open(address, &shared(), flags.cluster_tasks, flags.cluster_timeout))
-            .transpose()?;
+        let connection = self.connect_to_cluster()?;
 
         let mut options = flags.options();
         if options.inputs.iter().any(|input| gramstore_remote::is_url(input)) {
@@ -84,97 +115,124 @@ impl Build<'_> {
             staged: flags.staged.clone(),
             mirror: Some(mirror),
         };
-        let in_store = schedule.is_incremental.then(|| InStore::open(paths)).transpose()?;
-        let (earlier, engine) =
-            (in_store.as_ref().map(|in_store| in_store as _), connection.as_ref().map(|connection| connection as _));
+        let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
+        let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);
+        let engine = connection.as_ref().map(|connection| connection as &dyn Engine);
         Ok(compile(&options, &folders, earlier, engine, reporter)?)
     }
 
-    /// The version that has the result, and whether it is a new one.
-    fn compile_and_publish(&self) -> Result<(u64, bool)> {
-        let Self { flags, schedule, writer, reporter, .. } = self;
-        schedule.gates.iter().try_for_each(Gates::check_files)?;
+    fn compile_and_publish(&self) -> Result<Ending> {
+        let Self { schedule, writer, reporter, .. } = self;
+        if let Some(gates) = &schedule.gates {
+            gates.check_files()?;
+        }
         let Compiled { segments, shards, rejected, recipe } = match self.compile()? {
             Compilation::New(compiled) => compiled,
             Compilation::Unchanged(version) => {
-                writer.record(&reporter.record(Outcome::Unchanged(version)))?;
-                return Ok((version, false));
+                self.record(Outcome::Unchanged(version))?;
+                return Ok(Ending::Unchanged(version));
             }
         };
         reporter.segments_reused(segments.iter().filter(|built| built.is_reused).count());
         let segments = segments.into_iter().map(|built| (built.kind, built.segment, built.path)).collect();
         let new = NewVersion { segments, shards, rejected, recipe: Some(recipe) };
-        if let Some(gates) = schedule.gates.as_ref().filter(|gates| !gates.is_empty()) {
-            reporter.step("checking the gates", None);
-            // So that a gate finds this run's rows and warnings in `runs`.
-            writer.record(&reporter.record(Outcome::Unfinished))?;
-            let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
-            gates.check(
-                flags,
-                Version {
-                    store: flags.store.clone(),
-                    snapshot: writer.preview(&new)?.into(),
-                    staged,
-                    lists_all: false,
-                },
-                reporter,
-            )?;
-        }
+        self.check_gates(&new)?;
         reporter.step("publishing", None);
-        Ok((writer.publish(new, |outcome| reporter.record(outcome))?, true))
+        let version = writer.publish(new, |outcome| reporter.run_so_far(outcome))?;
+        Ok(Ending::Published(version))
+    }
+
+    fn check_gates(&self, new: &NewVersion) -> Result<()> {
+        let Self { flags, schedule, writer, reporter, .. } = self;
+        let Some(gates) = schedule.gates.as_ref().filter(|gates| !gates.is_empty()) else { return Ok(()) };
+        reporter.step("checking the gates", None);
+        // So that a gate finds this run's rows and warnings in `runs`.
+        self.record(Outcome::Unfinished)?;
+        let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
+        let snapshot = writer.preview(new)?.into();
+        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, reporter)
     }
 
     /// Nothing here undoes the publish, so a failure is only a warning.
     fn after_publishing(&self, version: u64) {
-        let Self { writer, reporter, .. } = self;
-        let bad_lines = reporter.record(Outcome::Unfinished).bad_lines;
+        let bad_lines = self.reporter.run_so_far(Outcome::Unfinished).bad_lines;
         if bad_lines > 0 {
             let file = self.paths.rejected_by(version);
-            reporter.warn(&format!("{} bad line(s) were set aside in {}", grouped(bad_lines), file.display()));
+            self.reporter.warn(&format!("{} bad line(s) were set aside in {}", grouped(bad_lines), file.display()));
         }
         if let Some(keep) = self.schedule.keep {
-            reporter.step("removing old versions", None);
-            // After a rollback, the last good version is not among the latest.
-            match writer.remove_unkept(keep, self.replaced.filter(|_| keep > 1)) {
-                Ok(collected) => {
-                    collected.versions.iter().for_each(|old| reporter.note(&format!("removed version {old}")))
-                }
-                Err(error) => reporter.warn(&format!("old versions were not removed: {error}")),
-            }
+            self.remove_old_versions(keep);
         }
         if bad_lines > 0 || self.schedule.keep.is_some() {
-            let _ = writer.record(&reporter.record(Outcome::Published(version)));
+            let _ = self.record(Outcome::Published(version));
         }
     }
 
-    fn finish(self, version: u64, is_new: bool) -> Result<()> {
-        if is_new {
+    fn remove_old_versions(&self, keep: usize) {
+        self.reporter.step("removing old versions", None);
+        // After a rollback, the last good version is not among the latest.
+        let spared = if keep > 1 { self.replaced } else { None };
+        match self.writer.remove_unkept(keep, spared) {
+            Ok(collected) => {
+                for old in collected.versions {
+                    self.reporter.note(&format!("removed version {old}"));
+                }
+            }
+            Err(error) => self.reporter.warn(&format!("old versions were not removed: {error}")),
+        }
+    }
+
+    fn finish(self, ending: Ending) -> Result<()> {
+        if let Ending::Published(version) = ending {
             self.after_publishing(version);
         }
-        let run = self.reporter.record(Outcome::Unfinished);
+        let run = self.reporter.run_so_far(Outcome::Unfinished);
+        // The bar must leave the terminal before the result is printed.
         drop(self.reporter);
-        let (segments, current) = (read_descriptor(&self.paths, version)?.segments, read_current(&self.paths)?);
-        // In the order in which they are built.
-        let mut segments = Vec::from_iter(segments);
-        segments.sort_by_key(|(_, segment)| segment.options.get("source").is_some_and(|source| source != "arpa"));
-        let listed: Vec<_> =
-            segments.iter().map(|(kind, segment)| format!("{kind} {} bytes", grouped(segment.bytes))).collect();
-        let text = match is_new {
-            true => format!("published version {version}: {}", listed.join(", ")),
-            false if current == version => format!("nothing is new since version {version}"),
-            false => {
+        let mut segments = Vec::from_iter(read_descriptor(&self.paths, ending.version())?.segments);
+        // In the order in which they are built: a model from ARPA comes first, and an estimated one last.
+        segments.sort_by_key(|(_, segment)| is_estimated(segment));
+        let current = read_current(&self.paths)?;
+        self.flags.output.print([(ending.text(&segments, current), ending.json(&segments, &run))])
+    }
+}
+
+fn is_estimated(segment: &Segment) -> bool {
+    segment.options.get("source").is_some_and(|source| source != "arpa")
+}
+
+impl Ending {
+    fn version(self) -> u64 {
+        match self {
+            Self::Published(version) | Self::Unchanged(version) => version,
+        }
+    }
+
+    fn text(self, segments: &[(SegmentKind, Segment)], current: u64) -> String {
+        match self {
+            Self::Published(version) => {
+                let sizes: Vec<_> =
+                    segments.iter().map(|(kind, segment)| format!("{kind} {} bytes", grouped(segment.bytes))).collect();
+                format!("published version {version}: {}", sizes.join(", "))
+            }
+            Self::Unchanged(version) if version == current => format!("nothing is new since version {version}"),
+            Self::Unchanged(version) => {
                 format!("nothing is new since version {version}; the store stays rolled back to version {current}")
             }
-        };
+        }
+    }
+
+    fn json(self, segments: &[(SegmentKind, Segment)], run: &Run) -> Value {
         let sizes: Map<_, _> =
             segments.iter().map(|(kind, segment)| (kind.to_string(), json!({"bytes": segment.bytes}))).collect();
-        let mut json = json!({"version": version, "segments": sizes, "rows": run.rows, "bad_lines": run.bad_lines});
+        let mut json =
+            json!({"version": self.version(), "segments": sizes, "rows": run.rows, "bad_lines": run.bad_lines});
         if run.job.is_some() {
-            json["published"] = is_new.into();
+            json["published"] = matches!(self, Self::Published(_)).into();
             json["parsed_shards"] = run.parsed_shards.into();
             json["reused_shards"] = run.reused_shards.into();
             json["reused_segments"] = run.reused_segments.into();
         }
-        self.flags.output.print([(text, json)])
+        json
     }
 }

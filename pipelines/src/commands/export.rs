@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
 use gramstore_compiler::{export, grouped};
 use gramstore_reader::Options;
@@ -36,20 +36,27 @@ enum Target {
 impl Export {
     pub(crate) fn run(self) -> Result<()> {
         let is_stdout = self.path.as_os_str() == "-";
-        anyhow::ensure!(
-            !is_stdout || self.to != Target::Web1t,
-            "web1t is a folder, so it cannot go to standard output"
-        );
+        if is_stdout && self.to == Target::Web1t {
+            bail!("web1t is a folder, so it cannot go to standard output");
+        }
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
-        let (written, ngrams) = match self.to {
-            Target::Arpa => (export::arpa(snapshot.lm()?, &self.path)?, snapshot.lm()?.ngram_counts()),
-            Target::Web1t => (export::web1t(snapshot.counts()?, &self.path)?, snapshot.counts()?.ngram_counts()),
-            Target::Parquet => (export::parquet(snapshot.counts()?, &self.path)?, snapshot.counts()?.ngram_counts()),
+        let written = match self.to {
+            Target::Arpa => export::arpa(snapshot.lm()?, &self.path)?,
+            Target::Web1t => export::web1t(snapshot.counts()?, &self.path)?,
+            Target::Parquet => export::parquet(snapshot.counts()?, &self.path)?,
         };
-        let (path, ngrams) = (self.path.display().to_string(), ngrams.iter().sum());
+        let path = self.path.display().to_string();
         written.with_context(|| format!("cannot write {path}"))?;
-        let report = (format!("wrote {} n-grams to {path}", grouped(ngrams)), json!({"path": path, "ngrams": ngrams}));
-        self.output.print((!is_stdout).then_some(report))
+        if is_stdout {
+            return Ok(());
+        }
+        let by_order = match self.to {
+            Target::Arpa => snapshot.lm()?.ngram_counts(),
+            Target::Web1t | Target::Parquet => snapshot.counts()?.ngram_counts(),
+        };
+        let ngrams = by_order.iter().sum();
+        let text = format!("wrote {} n-grams to {path}", grouped(ngrams));
+        self.output.print([(text, json!({"path": path, "ngrams": ngrams}))])
     }
 }

@@ -25,17 +25,16 @@ pub(crate) struct Gc {
 
 impl Gc {
     pub(crate) fn run(self) -> Result<()> {
-        let (collected, verb) = match self.dry_run {
-            true => (Writer::plan_collection(&self.store, self.keep)?, "would remove"),
-            false => (Writer::collect(&self.store, self.keep)?, "removed"),
+        let collected = match self.dry_run {
+            true => Writer::plan_collection(&self.store, self.keep)?,
+            false => Writer::collect(&self.store, self.keep)?,
         };
+        let verb = if self.dry_run { "would remove" } else { "removed" };
         let files: Vec<String> = collected.files.iter().map(|(path, _)| path.display().to_string()).collect();
         let bytes = collected.files.iter().map(|(_, bytes)| bytes).sum();
         let listed: String = files.iter().map(|file| format!("{verb} {file}\n")).collect();
         let text = format!("{listed}{verb} {} version(s) and {} bytes", collected.versions.len(), grouped(bytes));
-        self.output.print([(
-            text,
-            json!({"dry_run": self.dry_run, "versions": collected.versions, "files": files, "bytes": bytes}),
-        )])
+        let json = json!({"dry_run": self.dry_run, "versions": collected.versions, "files": files, "bytes": bytes});
+        self.output.print([(text, json)])
     }
 }

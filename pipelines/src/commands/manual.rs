@@ -12,8 +12,8 @@ pub(crate) struct Manual {
 
 impl Manual {
     pub(crate) fn run(self, command: Command) -> Result<()> {
-        let written =
-            std::fs::create_dir_all(&self.folder).and_then(|()| clap_mangen::generate_to(command, &self.folder));
-        written.with_context(|| self.folder.display().to_string())
+        let place = || self.folder.display().to_string();
+        std::fs::create_dir_all(&self.folder).with_context(place)?;
+        clap_mangen::generate_to(command, &self.folder).with_context(place)
     }
 }

@@ -4,7 +4,6 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::Writer;
-
 use gramstore_remote::{Moved, Place, published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
@@ -45,8 +44,11 @@ impl Pull {
         let writer = Writer::create(&self.store, "a pull")?;
         let moved =
             gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
-        if let Some(Err(error)) = self.keep.map(|keep| writer.remove_unkept(keep, None)) {
-            tell(format!("warning: old versions were not removed: {error}"));
+        if let Some(keep) = self.keep {
+            let removed = writer.remove_unkept(keep, None);
+            if let Err(error) = removed {
+                tell(format!("warning: old versions were not removed: {error}"));
+            }
         }
         Ok(moved)
     }
@@ -62,22 +64,34 @@ impl Pull {
         Ok(Some(moved))
     }
 
+    /// Returns only if its output fails.
+    fn follow(&self, place: &Place) -> Result<()> {
+        let mut pause = self.poll;
+        let mut last = None;
+        loop {
+            match self.pull_if_new(place, &mut last) {
+                Ok(None) => pause = self.poll,
+                Ok(Some(moved)) => {
+                    report(self.output, "pulled", &moved)?;
+                    pause = self.poll;
+                }
+                Err(error) => {
+                    tell(format!("warning: {error:#}"));
+                    pause = (pause * 2).min(LONGEST_PAUSE.max(self.poll));
+                }
+            }
+            std::thread::sleep(pause);
+        }
+    }
+
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.store)?;
         let place = Place::open(&self.url)?;
-        if !self.follow {
-            return report(self.output, "pulled", &self.pull(&place, &published(&place, self.at)?)?);
+        if self.follow {
+            return self.follow(&place);
         }
-        let (mut pause, mut last) = (self.poll, None);
-        loop {
-            pause = match self.pull_if_new(&place, &mut last) {
-                Ok(moved) => moved.map_or(Ok(()), |moved| report(self.output, "pulled", &moved)).map(|()| self.poll)?,
-                Err(error) => {
-                    tell(format!("warning: {error:#}"));
-                    (pause * 2).min(LONGEST_PAUSE.max(self.poll))
-                }
-            };
-            std::thread::sleep(pause);
-        }
+        let descriptor = published(&place, self.at)?;
+        let moved = self.pull(&place, &descriptor)?;
+        report(self.output, "pulled", &moved)
     }
 }

@@ -1,7 +1,7 @@
 use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::grouped;
-use gramstore_remote::{Moved, Place};
+use gramstore_remote::{Moved, Place, ReadBack};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::json;
 
@@ -24,14 +24,14 @@ pub(crate) struct Push {
 
 impl Push {
     pub(crate) fn run(self) -> Result<()> {
-        let (snapshot, place) = (self.source.open()?, Place::open(&self.url)?);
+        let snapshot = self.source.open()?;
+        let place = Place::open(&self.url)?;
         // A store with a manifest would no longer agree with it.
         let is_store = place.local_path("").is_some_and(|folder| StorePaths::new(folder).writer_lock().exists());
         anyhow::ensure!(!is_store, "{} is a store of its own\n  help: use gramstore pull to update that", self.url);
-        let moved =
-            gramstore_remote::push(&StorePaths::new(&self.source.store), &snapshot, &place, self.verify, &|note| {
-                tell(note)
-            })?;
+        let store = StorePaths::new(&self.source.store);
+        let read_back = if self.verify { ReadBack::All } else { ReadBack::Unpublished };
+        let moved = gramstore_remote::push(&store, &snapshot, &place, read_back, &|note| tell(note))?;
         report(self.output, "pushed", &moved)
     }
 }

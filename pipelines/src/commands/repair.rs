@@ -19,7 +19,9 @@ pub(crate) struct Repair {
 impl Repair {
     pub(crate) fn run(self) -> Result<()> {
         let Repaired { versions, damaged, current } = Writer::repair(&self.store)?;
-        damaged.iter().for_each(|(version, cause)| tell(format!("warning: dropped version {version}: {cause}")));
+        for (version, cause) in &damaged {
+            tell(format!("warning: dropped version {version}: {cause}"));
+        }
         let dropped: Vec<u64> = damaged.iter().map(|&(version, _)| version).collect();
         let text = format!("rebuilt the manifest with {} version(s); version {current} is current", versions.len());
         self.output.print([(text, json!({"versions": versions, "dropped": dropped, "current": current}))])

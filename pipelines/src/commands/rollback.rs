@@ -21,7 +21,7 @@ pub(crate) struct Rollback {
 impl Rollback {
     pub(crate) fn run(self) -> Result<()> {
         let (from, to) = Writer::open(&self.store, "a rollback")?.rollback(self.version)?;
-        self.output
-            .print([(format!("version {to} is current, in place of version {from}"), json!({"from": from, "to": to}))])
+        let text = format!("version {to} is current, in place of version {from}");
+        self.output.print([(text, json!({"from": from, "to": to}))])
     }
 }

@@ -31,7 +31,10 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn run(self) -> Result<()> {
-        let Some(file) = self.job else { return self.output.print([(format!("{:#}", job::schema()), job::schema())]) };
+        let Some(file) = self.job else {
+            let schema = job::schema();
+            return self.output.print([(format!("{schema:#}"), schema)]);
+        };
         let (Job { mut flags, keep }, gates) = job::read(&file)?;
         flags.quiet |= self.quiet;
         flags.output.json |= self.output.json;
@@ -39,7 +42,12 @@ impl Run {
         let file = std::path::absolute(file)?;
         let folder = file.parent().unwrap_or(&file);
         std::env::set_current_dir(folder).with_context(|| folder.display().to_string())?;
-        let (job, gates) = (Some(file.display().to_string()), (!self.no_gates).then_some(gates));
-        building::run(&flags, &Schedule { job, is_incremental: !self.force, gates, keep })
+        let schedule = Schedule {
+            job: Some(file.display().to_string()),
+            is_incremental: !self.force,
+            gates: if self.no_gates { None } else { Some(gates) },
+            keep,
+        };
+        building::run(&flags, &schedule)
     }
 }

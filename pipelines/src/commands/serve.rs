@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use gramstore_reader::{Loading, Options};
 use gramstore_service::{Limits, Served, Service};
@@ -58,7 +58,8 @@ impl Serve {
     fn token(&self) -> Result<Option<String>> {
         let (place, token) = match (&self.token_file, env::var_os(TOKEN_VARIABLE)) {
             (Some(file), _) => {
-                (file.display().to_string(), std::fs::read_to_string(file).with_context(|| file.display().to_string())?)
+                let token = std::fs::read_to_string(file).with_context(|| file.display().to_string())?;
+                (file.display().to_string(), token)
             }
             (None, Some(token)) => (TOKEN_VARIABLE.to_owned(), token.to_string_lossy().into_owned()),
             (None, None) => return Ok(None),
@@ -70,20 +71,25 @@ impl Serve {
         Ok(Some(token.to_owned()))
     }
 
+    fn bind(&self) -> Result<TcpListener> {
+        let help = "give --listen a free address and port, such as 127.0.0.1:8081";
+        TcpListener::bind(&self.listen)
+            .map_err(|error| anyhow!("cannot listen on {}: {error}\n  help: {help}", self.listen))
+    }
+
     pub(crate) fn run(self) -> Result<()> {
-        let (token, options) = (self.token()?, Options::default().loading(self.loading.1).verify(true));
+        let token = self.token()?;
+        let (_, loading) = self.loading;
+        let options = Options::default().loading(loading).verify(true);
         let served = match self.source.at {
             Some(_) => Served::Pinned(self.source.open_with(options)?),
             None => Served::Followed(options.open(&self.source.store)?, self.poll),
         };
-        let listener = TcpListener::bind(&self.listen).map_err(|error| {
-            anyhow::anyhow!(
-                "cannot listen on {}: {error}\n  help: give --listen a free address and port, such as 127.0.0.1:8081",
-                self.listen
-            )
-        })?;
+        let listener = self.bind()?;
         let address = listener.local_addr()?;
-        exposure(address, token.is_some()).into_iter().for_each(tell);
+        if let Some(warning) = exposure(address, token.is_some()) {
+            tell(warning);
+        }
         let limits = Limits {
             body: self.max_body,
             batch: self.max_batch.get(),
@@ -93,17 +99,19 @@ impl Serve {
         let service = Service { store: self.source.store, served, token, limits, threads: self.threads.count() };
         service.run(listener, |version| {
             let url = format!("http://{address}");
-            self.output
-                .print([(format!("serving version {version} at {url}"), json!({"version": version, "url": url}))])
+            let text = format!("serving version {version} at {url}");
+            self.output.print([(text, json!({"version": version, "url": url}))])
         })
     }
 }
 
 /// The warning for an address that others may reach without a token.
 fn exposure(address: SocketAddr, has_token: bool) -> Option<String> {
-    (!has_token && !address.ip().to_canonical().is_loopback()).then(|| {
-        format!("warning: {address} is beyond loopback, so without a token anyone who reaches it can read the store; see --token-file")
-    })
+    if has_token || address.ip().to_canonical().is_loopback() {
+        return None;
+    }
+    let danger = "without a token anyone who reaches it can read the store";
+    Some(format!("warning: {address} is beyond loopback, so {danger}; see --token-file"))
 }
 
 #[cfg(test)]
@@ -111,11 +119,12 @@ mod tests {
     #[test]
     fn only_an_open_address_without_a_token_is_warned_of() {
         let warns = |address: &str, has_token| super::exposure(address.parse().unwrap(), has_token).is_some();
-        assert!(
-            ["0.0.0.0:80", "[::]:80", "192.0.2.1:80"]
-                .iter()
-                .all(|address| warns(address, false) && !warns(address, true))
-        );
-        assert!(["127.0.0.1:80", "[::1]:80", "[::ffff:127.0.0.1]:80"].iter().all(|address| !warns(address, false)));
+        for address in ["0.0.0.0:80", "[::]:80", "192.0.2.1:80"] {
+            assert!(warns(address, false), "{address}");
+            assert!(!warns(address, true), "{address}");
+        }
+        for address in ["127.0.0.1:80", "[::1]:80", "[::ffff:127.0.0.1]:80"] {
+            assert!(!warns(address, false), "{address}");
+        }
     }
 }

@@ -1,9 +1,11 @@
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::{Folders, Progress, stage};
 use serde_json::json;
+use tempfile::TempDir;
 
 use crate::arguments::Threads;
 use crate::building::ReadingFlags;
@@ -37,18 +39,28 @@ impl Stage {
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.folder)?;
         self.threads.start()?;
-        let work = std::fs::create_dir_all(&self.folder)
-            .and_then(|()| tempfile::TempDir::with_prefix_in(".unfinished-", &self.folder));
-        let (work, reporter) =
-            (work.with_context(|| self.folder.display().to_string())?, Reporter::new(self.quiet, None));
-        let (inputs, mirror) =
-            gramstore_remote::mirror(&self.inputs, &work.path().join("downloads"), &|note| reporter.note(note))?;
-        let (output, temp) = (work.path().to_owned(), work.path().to_owned());
-        let folders = Folders { store: self.folder, output, temp, staged: None, mirror: Some(mirror) };
+        let work = work_folder_in(&self.folder).with_context(|| self.folder.display().to_string())?;
+        let reporter = Reporter::new(self.quiet, None);
+        let downloads = work.path().join("downloads");
+        let (inputs, mirror) = gramstore_remote::mirror(&self.inputs, &downloads, &|note| reporter.note(note))?;
+        let folders = Folders {
+            store: self.folder,
+            output: work.path().to_owned(),
+            temp: work.path().to_owned(),
+            staged: None,
+            mirror: Some(mirror),
+        };
         let staged = stage(&inputs, &self.reading.reading(), memory::or_default(self.memory), &folders, &reporter)?;
+        // The bar must leave the terminal before the result is printed.
         drop(reporter);
-        self.output.print(
-            staged.iter().map(|input| (format!("{}\t{}\t{}", input.name, input.rows, input.staged), json!(input))),
-        )
+        let rows =
+            staged.iter().map(|input| (format!("{}\t{}\t{}", input.name, input.rows, input.staged), json!(input)));
+        self.output.print(rows)
     }
+}
+
+/// It lies inside `folder`, so that a finished shard gets its place by a rename.
+fn work_folder_in(folder: &Path) -> io::Result<TempDir> {
+    std::fs::create_dir_all(folder)?;
+    TempDir::with_prefix_in(".unfinished-", folder)
 }

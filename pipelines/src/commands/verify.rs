@@ -1,9 +1,11 @@
-use anyhow::Result;
+use std::collections::BTreeSet;
+
+use anyhow::{Result, ensure};
 use clap::Args;
 use gramstore_manifest::History;
-use gramstore_reader::Options;
+use gramstore_reader::{Error, Options};
 use gramstore_schemas::paths::StorePaths;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::arguments::Source;
 use crate::output::{Output, tell};
@@ -17,9 +19,23 @@ pub(crate) struct Verify {
     output: Output,
 }
 
+/// A version, and what is wrong with it.
+struct Verdict {
+    version: u64,
+    error: Option<Error>,
+}
+
+impl Verdict {
+    fn row(&self) -> (String, Value) {
+        let Self { version, error } = self;
+        let text = format!("version {version}\t{}", if error.is_none() { "ok" } else { "damaged" });
+        (text, json!({"version": version, "ok": error.is_none(), "error": error.as_ref().map(ToString::to_string)}))
+    }
+}
+
 impl Verify {
     /// A store that was copied without its manifest is whole, but one with a damaged manifest is not.
-    fn versions(&self) -> Result<Vec<u64>> {
+    fn versions(&self) -> Result<BTreeSet<u64>> {
         let store = &self.source.store;
         let history = if StorePaths::new(store).manifest().exists() {
             History::from_manifest(store)?
@@ -27,46 +43,43 @@ impl Verify {
             History::from_descriptors(store)?
         };
         let listed = history.versions.iter().map(|descriptor| descriptor.version);
-        Ok(listed.chain([history.current]).collect::<std::collections::BTreeSet<_>>().into_iter().collect())
+        Ok(listed.chain([history.current]).collect())
+    }
+
+    fn check(&self, version: u64) -> Verdict {
+        Verdict { version, error: Options::default().verify(true).open_version(&self.source.store, version).err() }
+    }
+
+    fn check_all(&self) -> Result<Vec<Verdict>> {
+        let mut verdicts: Vec<_> = self.versions()?.into_iter().map(|version| self.check(version)).collect();
+        // A version that `gc` took away meanwhile is not damaged.
+        if verdicts.iter().any(|verdict| verdict.error.is_some()) {
+            let kept = self.versions()?;
+            verdicts.retain(|verdict| kept.contains(&verdict.version));
+        }
+        Ok(verdicts)
     }
 
     pub(crate) fn run(self) -> Result<()> {
-        let check = |version: u64| Options::default().verify(true).open_version(&self.source.store, version).err();
-        let mut results: Vec<_> = self
-            .source
-            .at
-            .map_or_else(|| self.versions(), |version| Ok(vec![version]))?
-            .into_iter()
-            .map(|version| (version, check(version)))
-            .collect();
-        // A version that `gc` took away meanwhile is not damaged.
-        if self.source.at.is_none() && results.iter().any(|(_, error)| error.is_some()) {
-            let kept = self.versions()?;
-            results.retain(|(version, _)| kept.contains(version));
-        }
-        let errors = || results.iter().filter_map(|(version, error)| Some((version, error.as_ref()?)));
-        for (&version, error) in errors() {
-            let descriptor = StorePaths::new(&self.source.store).descriptor(version);
+        let verdicts = match self.source.at {
+            Some(version) => vec![self.check(version)],
+            None => self.check_all()?,
+        };
+        for Verdict { version, error } in &verdicts {
             match error {
-                gramstore_reader::Error::NoSuchVersion { .. } => {
-                    tell(format!("version {version}: {} is missing", descriptor.display()))
+                None => {}
+                Some(Error::NoSuchVersion { .. }) => {
+                    let descriptor = StorePaths::new(&self.source.store).descriptor(*version);
+                    tell(format!("version {version}: {} is missing", descriptor.display()));
                 }
-                _ => tell(format!("version {version}: {error}")),
+                Some(error) => tell(format!("version {version}: {error}")),
             }
         }
         // The exit status is the result, so a closed pipe must not turn it into success.
-        let printed = self.output.print(results.iter().map(|(version, error)| {
-            let json =
-                json!({"version": version, "ok": error.is_none(), "error": error.as_ref().map(ToString::to_string)});
-            (format!("version {version}\t{}", if error.is_none() { "ok" } else { "damaged" }), json)
-        }));
+        let printed = self.output.print(verdicts.iter().map(Verdict::row));
+        let failed = verdicts.iter().filter(|verdict| verdict.error.is_some()).count();
         let help = "build again from the same input, or let gramstore repair drop the damaged versions";
-        anyhow::ensure!(
-            errors().next().is_none(),
-            "{} of {} versions failed\n  help: {help}",
-            errors().count(),
-            results.len()
-        );
+        ensure!(failed == 0, "{failed} of {} versions failed\n  help: {help}", verdicts.len());
         printed
     }
 }

@@ -3,8 +3,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::{Error, History};
+use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::output::{Output, tell};
 
@@ -35,12 +36,16 @@ impl Versions {
             history.versions.retain(|descriptor| descriptor.version == version);
             anyhow::ensure!(!history.versions.is_empty(), "the store has no version {version}");
         }
-        self.output.print(history.versions.iter().map(|descriptor| {
-            let (version, created, is_current) = (descriptor.version, &descriptor.created, descriptor.version == history.current);
-            let segments: Vec<_> = descriptor.segments.keys().map(|kind| kind.name()).collect();
-            let bytes: u64 = descriptor.segments.values().map(|segment| segment.bytes).sum();
-            let text = format!("{version}\t{created}\t{}\t{bytes}{}", segments.join(","), if is_current { "\tcurrent" } else { "" });
-            (text, json!({"version": version, "created": created, "segments": segments, "bytes": bytes, "current": is_current}))
-        }))
+        self.output.print(history.versions.iter().map(|descriptor| row(descriptor, history.current)))
     }
+}
+
+fn row(descriptor: &Descriptor, current: u64) -> (String, Value) {
+    let Descriptor { version, created, .. } = descriptor;
+    let is_current = *version == current;
+    let segments: Vec<_> = descriptor.segments.keys().map(|kind| kind.name()).collect();
+    let bytes: u64 = descriptor.segments.values().map(|segment| segment.bytes).sum();
+    let mark = if is_current { "\tcurrent" } else { "" };
+    let text = format!("{version}\t{created}\t{}\t{bytes}{mark}", segments.join(","));
+    (text, json!({"version": version, "created": created, "segments": segments, "bytes": bytes, "current": is_current}))
 }

@@ -19,6 +19,8 @@ use toml::de::{DeTable, DeValue};
 use crate::building::{BuildFlags, Gates};
 
 const GATES: &str = "gates";
+/// The Jaro-Winkler similarity above which an unknown key is taken for a misspelling, and not for another word.
+const LEAST_LIKENESS: f64 = 0.8;
 
 /// A build for gramstore run. Paths are relative to the job file
 #[derive(Parser)]
@@ -41,32 +43,35 @@ fn keys_of<T: Parser>() -> Command {
     command
 }
 
+/// Where in a job file a key stands.
+#[derive(Clone, Copy, PartialEq)]
+enum Section {
+    Top,
+    Gates,
+}
+
 struct JobFile<'a> {
     path: &'a Path,
     text: &'a str,
 }
 
 pub(crate) fn read(path: &Path) -> Result<(Job, Gates)> {
-    let text = File::open(path).and_then(|file| io::read_to_string(open_text(file, None)?));
-    let file = JobFile { path, text: &text.with_context(|| path.display().to_string())? };
-    let mut table = DeTable::parse(file.text)
-        .map_err(|error| {
-            let help = if error.message().contains("escape") {
-                "put text with backslashes in 'single quotes'"
-            } else {
-                "a job file is TOML"
-            };
-            file.error(error.span().unwrap_or(0..0), error.message(), help)
-        })?
-        .into_inner();
+    let text = read_text(path).with_context(|| path.display().to_string())?;
+    let file = JobFile { path, text: &text };
+    let mut table = DeTable::parse(&text).map_err(|error| file.syntax_error(&error))?.into_inner();
     let gates = match table.remove(GATES) {
         None => Gates::default(),
         Some(value) => match value.get_ref().as_table() {
-            Some(gates) => file.parse(gates, true)?,
+            Some(gates) => file.parse(gates, Section::Gates)?,
             None => return Err(file.error(value.span(), "gates is not a table", "put its keys under a line [gates]")),
         },
     };
-    Ok((file.parse(&table, false)?, gates))
+    let job = file.parse(&table, Section::Top)?;
+    Ok((job, gates))
+}
+
+fn read_text(path: &Path) -> io::Result<String> {
+    io::read_to_string(open_text(File::open(path)?, None)?)
 }
 
 impl JobFile<'_> {
@@ -75,33 +80,54 @@ impl JobFile<'_> {
         let before = &self.text[..self.text.floor_char_boundary(span.start)];
         let start = before.rfind('\n').map_or(0, |end| end + 1);
         let line = self.text[start..].lines().next().unwrap_or_default().replace(char::is_control, " ");
-        let width =
-            self.text.get(span).and_then(|text| text.lines().next()).map_or(1, |text| text.chars().count().max(1));
+        let marked = self.text.get(span).and_then(|text| text.lines().next()).unwrap_or_default();
+        let width = marked.chars().count().max(1);
         let mark = " ".repeat(before[start..].chars().count()) + &"^".repeat(width);
         let number = before.matches('\n').count() + 1;
         anyhow!("{}, line {number}: {cause}\n    {line}\n    {mark}\n  help: {help}", self.path.display())
     }
 
+    fn syntax_error(&self, error: &toml::de::Error) -> Error {
+        let help = if error.message().contains("escape") {
+            "put text with backslashes in 'single quotes'"
+        } else {
+            "a job file is TOML"
+        };
+        self.error(error.span().unwrap_or(0..0), error.message(), help)
+    }
+
+    fn wrong_type(&self, argument: &Arg, value: &Spanned<DeValue>, wanted: &str) -> Error {
+        let cause = format!("{} takes {wanted}, not this {}", key_of(argument), value.get_ref().type_str());
+        self.error(value.span(), &cause, &describe(argument))
+    }
+
+    fn missing_key(&self, argument: &Arg, how: &str) -> Error {
+        anyhow!("{}: the key {} is {how}\n  help: {}", self.path.display(), key_of(argument), describe(argument))
+    }
+
     /// One table as the flags of `T`.
-    fn parse<T: Parser>(&self, table: &DeTable, is_gates: bool) -> Result<T> {
+    fn parse<T: Parser>(&self, table: &DeTable, section: Section) -> Result<T> {
         let command = keys_of::<T>();
         let is_known = |key: &str| command.get_arguments().any(|argument| key_of(argument) == key);
         if let Some(key) = table.keys().filter(|key| !is_known(key.get_ref())).min_by_key(|key| key.span().start) {
             let name: &str = key.get_ref();
-            return Err(self.error(key.span(), &format!("unknown key {name:?}"), &hint(name, is_gates)));
+            return Err(self.error(key.span(), &format!("unknown key {name:?}"), &hint(name, section)));
         }
-        let (mut flags, mut positional) = (Vec::new(), vec!["--".to_owned()]);
+        let mut flags = Vec::new();
+        let mut positional = vec!["--".to_owned()];
         for argument in command.get_arguments() {
-            let key = key_of(argument);
-            let words = table.get(key).map_or(Ok(Vec::new()), |value| self.words(argument, value))?;
+            let words = match table.get(key_of(argument)) {
+                Some(value) => self.words(argument, value)?,
+                None => Vec::new(),
+            };
             if words.is_empty() && argument.is_required_set() {
-                return Err(anyhow!(
-                    "{}: the key {key} is missing or empty\n  help: {}",
-                    self.path.display(),
-                    describe(argument)
-                ));
+                return Err(self.missing_key(argument, "missing or empty"));
             }
-            if argument.is_positional() { &mut positional } else { &mut flags }.extend(words);
+            if argument.is_positional() {
+                positional.extend(words);
+            } else {
+                flags.extend(words);
+            }
         }
         let matches = command.clone().try_get_matches_from(flags.into_iter().chain(positional));
         matches.and_then(|matches| T::from_arg_matches(&matches)).map_err(|error| self.explain(&error, &command, table))
@@ -109,31 +135,25 @@ impl JobFile<'_> {
 
     /// A key and its value as words of a command line.
     fn words(&self, argument: &Arg, value: &Spanned<DeValue>) -> Result<Vec<String>> {
-        let key = key_of(argument);
-        let wrong = |value: &Spanned<DeValue>, wanted: &str| {
-            self.error(
-                value.span(),
-                &format!("{key} takes {wanted}, not this {}", value.get_ref().type_str()),
-                &describe(argument),
-            )
-        };
-        let word = |value: &Spanned<DeValue>| {
-            let text = match value.get_ref() {
-                DeValue::String(text) => text.to_string(),
-                DeValue::Float(number) => number.as_str().to_owned(),
-                DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
-                    .map_err(|_| wrong(value, "a smaller number"))?
-                    .to_string(),
-                _ => return Err(wrong(value, "text or a number")),
-            };
-            Ok(if argument.is_positional() { text } else { format!("--{key}={text}") })
-        };
         match (argument.get_action(), value.get_ref()) {
-            (ArgAction::SetTrue, &DeValue::Boolean(is_set)) => Ok(Vec::from_iter(is_set.then(|| format!("--{key}")))),
-            (ArgAction::SetTrue, _) => Err(wrong(value, "true or false")),
-            (ArgAction::Append, DeValue::Array(items)) => items.iter().map(word).collect(),
-            _ => Ok(vec![word(value)?]),
+            (ArgAction::SetTrue, DeValue::Boolean(true)) => Ok(vec![format!("--{}", key_of(argument))]),
+            (ArgAction::SetTrue, DeValue::Boolean(false)) => Ok(Vec::new()),
+            (ArgAction::SetTrue, _) => Err(self.wrong_type(argument, value, "true or false")),
+            (ArgAction::Append, DeValue::Array(items)) => items.iter().map(|item| self.word(argument, item)).collect(),
+            _ => Ok(vec![self.word(argument, value)?]),
         }
+    }
+
+    fn word(&self, argument: &Arg, value: &Spanned<DeValue>) -> Result<String> {
+        let text = match value.get_ref() {
+            DeValue::String(text) => text.to_string(),
+            DeValue::Float(number) => number.as_str().to_owned(),
+            DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
+                .map_err(|_| self.wrong_type(argument, value, "a smaller number"))?
+                .to_string(),
+            _ => return Err(self.wrong_type(argument, value, "text or a number")),
+        };
+        Ok(if argument.is_positional() { text } else { format!("--{}={text}", key_of(argument)) })
     }
 
     /// An error about a flag, as one about its key.
@@ -144,11 +164,7 @@ impl JobFile<'_> {
         };
         let key = key_of(argument);
         let Some(value) = table.get(key).filter(|_| error.kind() != ErrorKind::MissingRequiredArgument) else {
-            return anyhow!(
-                "{}: the key {key} is missing, and another needs it\n  help: {}",
-                self.path.display(),
-                describe(argument)
-            );
+            return self.missing_key(argument, "missing, and another needs it");
         };
         let choices: Vec<_> =
             argument.get_possible_values().iter().map(|choice| choice.get_name().to_owned()).collect();
@@ -166,17 +182,20 @@ fn describe(argument: &Arg) -> String {
 }
 
 /// The key that was probably meant, and where that belongs.
-fn hint(unknown: &str, is_in_gates: bool) -> String {
-    let commands = [(keys_of::<Job>(), false), (keys_of::<Gates>(), true)];
-    let keys = commands
-        .iter()
-        .flat_map(|(command, is_gate)| command.get_arguments().map(|argument| (key_of(argument), *is_gate)));
-    let likeness = |key: &str| strsim::jaro_winkler(&unknown.to_lowercase().replace('_', "-"), key);
-    let best = keys.chain([(GATES, false)]).max_by(|a, b| likeness(a.0).total_cmp(&likeness(b.0)));
-    match best.filter(|&(key, _)| likeness(key) > 0.8) {
-        Some((key, is_gate)) if is_gate == is_in_gates => format!("did you mean {key}?"),
-        Some((key, true)) => format!("{key} belongs under a line [gates]"),
-        Some((key, false)) => format!("{key} belongs above the line [gates]"),
+fn hint(unknown: &str, found_in: Section) -> String {
+    let top = keys_of::<Job>();
+    let gates = keys_of::<Gates>();
+    let top_keys = top.get_arguments().map(|argument| (key_of(argument), Section::Top));
+    let gate_keys = gates.get_arguments().map(|argument| (key_of(argument), Section::Gates));
+    let keys = top_keys.chain(gate_keys).chain([(GATES, Section::Top)]);
+
+    let unknown = unknown.to_lowercase().replace('_', "-");
+    let likeness = |key: &str| strsim::jaro_winkler(&unknown, key);
+    let best = keys.max_by(|(one, _), (other, _)| likeness(one).total_cmp(&likeness(other)));
+    match best.filter(|&(key, _)| likeness(key) > LEAST_LIKENESS) {
+        Some((key, section)) if section == found_in => format!("did you mean {key}?"),
+        Some((key, Section::Gates)) => format!("{key} belongs under a line [gates]"),
+        Some((key, Section::Top)) => format!("{key} belongs above the line [gates]"),
         None => "the keys are store, inputs, keep, the flags of gramstore build, and the table [gates]".to_owned(),
     }
 }

@@ -1,6 +1,7 @@
 //! The JSON Schema of a job file. `schemas/job.schema.json` is a copy, which a test keeps current.
 
 use std::any::TypeId;
+use std::num::NonZeroUsize;
 
 use clap::{Arg, ArgAction, Parser};
 use serde_json::{Map, Value, json};
@@ -24,9 +25,8 @@ fn table<T: Parser>(mut schema: Value) -> Value {
     if !required.is_empty() {
         schema["required"] = required.into();
     }
-    schema["properties"] =
-        Map::from_iter(command.get_arguments().map(|argument| (key_of(argument).to_owned(), property(argument))))
-            .into();
+    let properties = command.get_arguments().map(|argument| (key_of(argument).to_owned(), property(argument)));
+    schema["properties"] = Map::from_iter(properties).into();
     schema
 }
 
@@ -48,16 +48,27 @@ fn property(argument: &Arg) -> Value {
     property
 }
 
+/// The schema of one value of a flag.
 fn single(argument: &Arg) -> Value {
     let choices: Vec<_> = argument.get_possible_values().iter().map(|choice| typed(choice.get_name())).collect();
-    let integers =
-        [TypeId::of::<usize>(), TypeId::of::<u64>(), TypeId::of::<u32>(), TypeId::of::<std::num::NonZeroUsize>()];
-    match argument.get_value_names().and_then(<[_]>::first).map(|name| name.as_str()) {
-        _ if !choices.is_empty() => json!({"enum": choices}),
-        Some("SIZE" | "SECONDS" | "FIRST-LAST" | "SHARE") => json!({"type": ["string", "number"]}),
-        _ if integers.iter().any(|integer| argument.get_value_parser().type_id() == *integer) => {
-            json!({"type": "integer", "minimum": 0})
-        }
-        _ => json!({"type": "string"}),
+    if !choices.is_empty() {
+        json!({"enum": choices})
+    } else if takes_text_or_number(argument) {
+        json!({"type": ["string", "number"]})
+    } else if takes_integer(argument) {
+        json!({"type": "integer", "minimum": 0})
+    } else {
+        json!({"type": "string"})
     }
+}
+
+/// Such as a share, which is `0.02` or `"2%"`.
+fn takes_text_or_number(argument: &Arg) -> bool {
+    let name = argument.get_value_names().and_then(<[_]>::first);
+    name.is_some_and(|name| matches!(name.as_str(), "SIZE" | "SECONDS" | "FIRST-LAST" | "SHARE"))
+}
+
+fn takes_integer(argument: &Arg) -> bool {
+    let integers = [TypeId::of::<usize>(), TypeId::of::<u64>(), TypeId::of::<u32>(), TypeId::of::<NonZeroUsize>()];
+    integers.iter().any(|integer| argument.get_value_parser().type_id() == *integer)
 }
