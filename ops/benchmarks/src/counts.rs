@@ -6,7 +6,10 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::{Value, json};
 
-use crate::{Source, timed};
+use crate::source::Source;
+use crate::timing::timed;
+
+const BATCH_GRAMS: usize = 4096;
 
 /// Time count lookups
 #[derive(Args)]
@@ -20,10 +23,12 @@ pub struct Counts {
 
 impl Counts {
     pub fn run(self) -> Result<Value> {
-        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.queries)?);
-        let (counts, grams) = (snapshot.counts()?, text.lines().collect::<Vec<_>>());
+        let snapshot = self.source.open()?;
+        let text = std::fs::read_to_string(&self.queries)?;
+        let counts = snapshot.counts()?;
+        let grams: Vec<_> = text.lines().collect();
         let (total, nanoseconds): (u64, _) = timed(grams.len(), || match self.batch {
-            true => grams.chunks(4096).flat_map(|grams| counts.count_batch(grams)).sum(),
+            true => grams.chunks(BATCH_GRAMS).flat_map(|grams| counts.count_batch(grams)).sum(),
             false => grams.iter().map(|gram| counts.count(gram)).sum(),
         });
         Ok(json!({"ns": nanoseconds, "checksum": total}))

@@ -5,45 +5,66 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use serde_json::{Map, Value, json};
 
-use crate::timed;
+use crate::timing::timed;
+
+/// The longer list holds about one id in this many.
+const SPARSENESS: usize = 8;
+const ROUNDS: usize = 5;
 
 /// `len` increasing ids below about `universe`.
 fn ids(rng: &mut SmallRng, len: usize, universe: usize) -> Vec<u32> {
+    let mut ids = Vec::with_capacity(len);
     let mut id = 0;
-    let next = |_| {
+    for _ in 0..len {
         id += rng.random_range(1..(2 * universe / len) as u32);
-        id
-    };
-    (0..len).map(next).collect()
+        ids.push(id);
+    }
+    ids
 }
 
-/// Nanoseconds for each intersection. There are enough pairs that branches cannot be learnt.
-fn row(shorter: usize, longer: usize) -> Value {
-    let (mut rng, mut common, counts) = (SmallRng::seed_from_u64(1), Common::default(), vec![1; longer]);
-    let long: Vec<_> = (0..(200_000 / longer).clamp(2, 64)).map(|_| ids(&mut rng, longer, 8 * longer)).collect();
-    let short: Vec<_> = (0..(100_000 / shorter).min(2000)).map(|_| ids(&mut rng, shorter, 8 * longer)).collect();
-    let mut measure = |algorithm: Option<Algorithm>| {
-        let mut once = || {
-            timed(short.len(), || {
-                for (short, long) in short.iter().zip(long.iter().cycle()) {
-                    intersect_for_benchmark(
-                        algorithm,
-                        List { ids: short, counts: &counts[..shorter] },
-                        List { ids: long, counts: &counts },
-                        &mut common,
-                    );
-                }
-            })
-        };
-        let mut times = [(); 5].map(|()| once().1);
+/// Lists of two lengths. There are enough pairs that branches cannot be learnt.
+struct Pairs {
+    short: Vec<Vec<u32>>,
+    long: Vec<Vec<u32>>,
+    counts: Vec<u32>,
+}
+
+impl Pairs {
+    fn new(shorter: usize, longer: usize) -> Self {
+        let mut rng = SmallRng::seed_from_u64(1);
+        let universe = SPARSENESS * longer;
+        let long = (0..(200_000 / longer).clamp(2, 64)).map(|_| ids(&mut rng, longer, universe)).collect();
+        let short = (0..(100_000 / shorter).min(2000)).map(|_| ids(&mut rng, shorter, universe)).collect();
+        Self { short, long, counts: vec![1; longer] }
+    }
+
+    fn intersect_all(&self, algorithm: Option<Algorithm>, common: &mut Common) {
+        for (short, long) in self.short.iter().zip(self.long.iter().cycle()) {
+            let short = List { ids: short, counts: &self.counts[..short.len()] };
+            let long = List { ids: long, counts: &self.counts };
+            intersect_for_benchmark(algorithm, short, long, common);
+        }
+    }
+
+    /// The median of the nanoseconds for each intersection. With no algorithm, a query's own choice is timed.
+    fn measure(&self, algorithm: Option<Algorithm>, common: &mut Common) -> f64 {
+        let mut times = [0.0; ROUNDS];
+        for time in &mut times {
+            ((), *time) = timed(self.short.len(), || self.intersect_all(algorithm, common));
+        }
         times.sort_by(f64::total_cmp);
-        times[2]
-    };
-    let mut times: Map<_, _> = Algorithm::ALL
-        .into_iter()
-        .map(|algorithm| (format!("{algorithm:?}"), json!(measure(Some(algorithm)))))
-        .collect();
-    times.insert("chosen".to_owned(), json!(measure(None)));
+        times[ROUNDS / 2]
+    }
+}
+
+fn row(shorter: usize, longer: usize) -> Value {
+    let pairs = Pairs::new(shorter, longer);
+    let mut common = Common::default();
+    let mut times = Map::new();
+    for algorithm in Algorithm::ALL {
+        times.insert(format!("{algorithm:?}"), json!(pairs.measure(Some(algorithm), &mut common)));
+    }
+    times.insert("chosen".to_owned(), json!(pairs.measure(None, &mut common)));
     json!({"shorter": shorter, "longer": longer, "ns": times})
 }
 

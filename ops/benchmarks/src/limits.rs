@@ -25,6 +25,7 @@ const BIGRAMS: usize = WORDS * WORDS;
 /// The first words after which the values repeat. That many rows fill whole pages of any size.
 const PERIOD: usize = 64;
 const CHECKS: usize = 200_000;
+const MEMORY: usize = 2 << 30;
 
 /// Build a segment of 4.4 billion bigrams, and check random ones and the last
 #[derive(Args)]
@@ -53,16 +54,18 @@ fn word(id: usize) -> String {
 
 fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io::Result<Array<T>> {
     let items: Vec<T> = (0..PERIOD * WORDS).map(|index| item(index / WORDS, index % WORDS)).collect();
-    let (mut tile, whole) = (scratch.file()?, scratch.file()?);
+    let mut tile = scratch.file()?;
+    let whole = scratch.file()?;
     tile.write_all(bytemuck::cast_slice(&items))?;
     whole.set_len((BIGRAMS * size_of::<T>()) as u64)?;
     let mut array = Array::<T>::from_file(&whole, BIGRAMS)?;
     for stretch in array.chunks_exact_mut(items.len()) {
-        let (flags, bytes) = (libc::MAP_SHARED | libc::MAP_FIXED, size_of_val(stretch));
+        let flags = libc::MAP_SHARED | libc::MAP_FIXED;
+        let bytes = size_of_val(stretch);
+        let start = stretch.as_mut_ptr().cast();
         // SAFETY: the stretch is whole pages of a mapping that the array owns and unmaps, and the builders only read it.
-        if unsafe { libc::mmap(stretch.as_mut_ptr().cast(), bytes, libc::PROT_READ, flags, tile.as_raw_fd(), 0) }
-            == libc::MAP_FAILED
-        {
+        let mapped = unsafe { libc::mmap(start, bytes, libc::PROT_READ, flags, tile.as_raw_fd(), 0) };
+        if mapped == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }
     }
@@ -77,6 +80,31 @@ fn all_pairs<V: Value>(scratch: &Scratch, value: fn(usize, usize) -> V) -> io::R
     Ok(Grams { levels: vec![unigrams, bigrams], values })
 }
 
+/// What a segment says of itself, and the count that it gives for each pair.
+struct Answers {
+    listed: u64,
+    bytes: u64,
+    singly: Vec<u64>,
+    in_batch: Vec<u64>,
+}
+
+fn pairs_to_check() -> Vec<(usize, usize)> {
+    let mut rng = SmallRng::seed_from_u64(1);
+    // The first words from 64,528 on lie beyond 2³². Few of them are asked about, so that few pages are read.
+    let firsts = [0, 1, WORDS / 2, 64_526, 64_527, 64_528, 65_536, WORDS - 1];
+    let random = (0..CHECKS).map(|index| (firsts[index % firsts.len()], rng.random_range(0..WORDS)));
+    random.chain([(WORDS - 1, WORDS - 1)]).collect()
+}
+
+fn text(&(first, second): &(usize, usize)) -> String {
+    format!("{} {}", word(first), word(second))
+}
+
+/// The inverse of [`weights`], and 0 for a score that is not a bigram's.
+fn as_count(score: lm::Score) -> u64 {
+    if score.order == 2 { -score.logprob as u64 } else { 0 }
+}
+
 impl Limits {
     fn reopen(&self, sections: Sections, kind: Kind) -> Result<(SegmentFile, u64)> {
         let path = self.folder.join("limits.segment");
@@ -86,50 +114,48 @@ impl Limits {
         Ok((file?, written?.bytes))
     }
 
-    pub fn run(self) -> Result<serde_json::Value> {
-        let (scratch, words): (_, Words) = (Scratch::new(&self.folder, 2 << 30), (0..WORDS).map(word).collect());
-        let mut rng = SmallRng::seed_from_u64(1);
-        // The first words from 64,528 on lie beyond 2³². Few of them are asked about, so that few pages are read.
-        let firsts = [0, 1, WORDS / 2, 64_526, 64_527, 64_528, 65_536, WORDS - 1];
-        let random = (0..CHECKS).map(|index| (firsts[index % firsts.len()], rng.random_range(0..WORDS)));
-        let pairs: Vec<_> = random.chain([(WORDS - 1, WORDS - 1)]).collect();
-        let texts: Vec<_> = pairs.iter().map(|&(first, second)| format!("{} {}", word(first), word(second))).collect();
-        let expected: Vec<_> = pairs.iter().map(|&(first, second)| count(first, second)).collect();
-        let (listed, bytes, [singly, in_batch]) = match self.segment {
-            Segment::Counts => {
-                let options =
-                    CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
-                let (file, bytes) =
-                    self.reopen(counts::build(&scratch, &words, &all_pairs(&scratch, count)?, options)?, Kind::Counts)?;
-                let counts = Counts::open(&file)?;
-                (
-                    counts.ngram_counts()[1],
-                    bytes,
-                    [texts.iter().map(|text| counts.count(text)).collect(), counts.count_batch(&texts)],
-                )
-            }
-            Segment::Lm => {
-                let options = LmOptions {
-                    layout: LmLayout::Dash,
-                    offsets: OffsetForm::Quantized,
-                    bits: 2,
-                    remap: 0,
-                    fingerprint: Fingerprint::Long,
-                };
-                let model = lm::Model { words, grams: all_pairs(&scratch, weights)?, unknown_added: false };
-                let (file, bytes) = self.reopen(lm::build(&scratch, &model, options)?, Kind::Lm)?;
-                let model = LanguageModel::open(&file)?;
-                let as_count = |score: lm::Score| if score.order == 2 { -score.logprob as u64 } else { 0 };
-                let singly = pairs.iter().map(|&(first, second)| {
-                    as_count(model.score(&model.state_after(word(first)), model.word_id(word(second))).0)
-                });
-                let mut batch = model.batch(lm::Markers::NONE);
-                texts.iter().for_each(|text| batch.push(text));
-                let in_batch =
-                    batch.score().filter_map(|sentence| sentence.tokens().last()).map(|(_, score)| as_count(score));
-                (model.ngram_counts()[1], bytes, [singly.collect(), in_batch.collect()])
-            }
+    fn ask_counts(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
+        let options = CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
+        let sections = counts::build(scratch, &words, &all_pairs(scratch, count)?, options)?;
+        let (file, bytes) = self.reopen(sections, Kind::Counts)?;
+        let counts = Counts::open(&file)?;
+        let texts: Vec<_> = pairs.iter().map(text).collect();
+        let singly = texts.iter().map(|text| counts.count(text)).collect();
+        Ok(Answers { listed: counts.ngram_counts()[1], bytes, singly, in_batch: counts.count_batch(&texts) })
+    }
+
+    fn ask_model(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
+        let options = LmOptions {
+            layout: LmLayout::Dash,
+            offsets: OffsetForm::Quantized,
+            bits: 2,
+            remap: 0,
+            fingerprint: Fingerprint::Long,
         };
+        let model = lm::Model { words, grams: all_pairs(scratch, weights)?, unknown_added: false };
+        let (file, bytes) = self.reopen(lm::build(scratch, &model, options)?, Kind::Lm)?;
+        let model = LanguageModel::open(&file)?;
+        let mut singly = Vec::new();
+        let mut batch = model.batch(lm::Markers::NONE);
+        for pair @ &(first, second) in pairs {
+            let (score, _) = model.score(&model.state_after(word(first)), model.word_id(word(second)));
+            singly.push(as_count(score));
+            batch.push(text(pair));
+        }
+        let last_tokens = batch.score().filter_map(|sentence| sentence.tokens().last());
+        let in_batch = last_tokens.map(|(_, score)| as_count(score)).collect();
+        Ok(Answers { listed: model.ngram_counts()[1], bytes, singly, in_batch })
+    }
+
+    pub fn run(self) -> Result<serde_json::Value> {
+        let scratch = Scratch::new(&self.folder, MEMORY);
+        let words = (0..WORDS).map(word).collect();
+        let pairs = pairs_to_check();
+        let Answers { listed, bytes, singly, in_batch } = match self.segment {
+            Segment::Counts => self.ask_counts(&scratch, words, &pairs)?,
+            Segment::Lm => self.ask_model(&scratch, words, &pairs)?,
+        };
+        let expected: Vec<_> = pairs.iter().map(|&(first, second)| count(first, second)).collect();
         ensure!(listed == BIGRAMS as u64, "the segment lists {listed} bigrams");
         ensure!(singly == expected && in_batch == expected, "some answers are wrong");
         Ok(json!({"bigrams": listed, "bytes": bytes, "checked": expected.len()}))

@@ -8,7 +8,11 @@ use gramstore_reader::{LanguageModel, Markers, WordId};
 use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
 
-use crate::{Source, timed};
+use crate::source::Source;
+use crate::timing::timed;
+
+/// Some thousands of tokens, as a caller with a corpus would pass.
+const BATCH_SENTENCES: usize = 200;
 
 /// Time a language model on a text
 #[derive(Args)]
@@ -28,16 +32,21 @@ enum Mode {
 
 fn batched(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
     let mut batch = model.batch(Markers::BOTH);
-    let score = |sentences: &[&[WordId]]| {
+    let mut total = 0.0;
+    for sentences in sentences.chunks(BATCH_SENTENCES) {
         batch.clear();
-        sentences.iter().for_each(|words| batch.push_words(words));
-        batch.score().map(|sentence| sentence.logprob()).sum::<f64>()
-    };
-    sentences.chunks(200).map(score).sum()
+        for words in sentences {
+            batch.push_words(words);
+        }
+        total += batch.score().map(|sentence| sentence.logprob()).sum::<f64>();
+    }
+    total
 }
 
 fn one_by_one(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
-    let (begin, end, mut total) = (model.begin_state(), model.sentence_end(), 0.0);
+    let begin = model.begin_state();
+    let end = model.sentence_end();
+    let mut total = 0.0;
     for words in sentences {
         let mut state = begin.clone();
         for &word in words.iter().chain([&end]) {
@@ -47,14 +56,24 @@ fn one_by_one(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
     total
 }
 
+/// The ids of the words of `text`, as a slice for each of its lines.
+fn cut_into_lines<'a>(mut words: &'a [WordId], text: &str) -> Vec<&'a [WordId]> {
+    let mut lines = Vec::new();
+    for line in text.lines() {
+        let (own, rest) = words.split_at(line.split_ascii_whitespace().count());
+        lines.push(own);
+        words = rest;
+    }
+    lines
+}
+
 impl Lm {
     pub fn run(self) -> Result<Value> {
-        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.text)?);
+        let snapshot = self.source.open()?;
+        let text = std::fs::read_to_string(&self.text)?;
         let model = snapshot.lm()?;
         let words: Vec<WordId> = text.split_ascii_whitespace().map(|word| model.word_id(word)).collect();
-        let mut rest = &words[..];
-        let sentences: Vec<_> =
-            text.lines().filter_map(|line| rest.split_off(..line.split_ascii_whitespace().count())).collect();
+        let sentences = cut_into_lines(&words, &text);
         let (logprob, nanoseconds) = timed(words.len() + sentences.len(), || match self.mode {
             Mode::Batch => batched(model, &sentences),
             Mode::Single => one_by_one(model, &sentences),

@@ -10,6 +10,11 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::{Value, json};
 
+use crate::timing::percentile;
+
+/// A reply that takes longer than this ends the measurement.
+const PATIENCE: Duration = Duration::from_secs(30);
+
 /// Post sentences to /v1/score, each connection waiting for its reply before the next
 #[derive(Args)]
 pub struct Load {
@@ -28,13 +33,19 @@ struct Tally {
     versions: BTreeSet<u64>,
 }
 
+fn request(sentences: &[&str]) -> String {
+    let body = json!({"sentences": sentences}).to_string();
+    format!("POST /v1/score HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+}
+
 impl Load {
     /// The version of a reply that is whole and has a result for each sentence.
     fn ask(&self, stream: &mut BufReader<TcpStream>, request: &str) -> Result<Option<u64>> {
         stream.get_mut().write_all(request.as_bytes())?;
         let mut head = String::new();
         while !head.ends_with("\r\n\r\n") {
-            ensure!(stream.read_line(&mut head)? > 0, "the service closed the connection");
+            let read = stream.read_line(&mut head)?;
+            ensure!(read > 0, "the service closed the connection");
         }
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).unwrap_or("0").parse()?;
         let mut body = vec![0; length];
@@ -42,14 +53,15 @@ impl Load {
         // Parsing all of the JSON would take the processor from the service.
         let body = String::from_utf8(body)?;
         let version = body.strip_prefix("{\"version\":").and_then(|rest| rest.split(',').next()?.parse().ok());
-        Ok(version.filter(|_| head.starts_with("HTTP/1.1 200") && body.matches('{').count() == self.sentences + 1))
+        let is_whole = head.starts_with("HTTP/1.1 200") && body.matches('{').count() == self.sentences + 1;
+        Ok(if is_whole { version } else { None })
     }
 
     fn client<'a>(&self, requests: impl Iterator<Item = &'a String>, end: Instant) -> Result<Tally> {
-        let (mut stream, mut tally) =
-            (BufReader::new(TcpStream::connect((Ipv4Addr::LOCALHOST, self.port))?), Tally::default());
+        let mut stream = BufReader::new(TcpStream::connect((Ipv4Addr::LOCALHOST, self.port))?);
         stream.get_ref().set_nodelay(true)?;
-        stream.get_ref().set_read_timeout(Some(Duration::from_secs(30)))?;
+        stream.get_ref().set_read_timeout(Some(PATIENCE))?;
+        let mut tally = Tally::default();
         for request in requests.take_while(|_| Instant::now() < end) {
             let start = Instant::now();
             let version = self.ask(&mut stream, request)?;
@@ -62,12 +74,8 @@ impl Load {
 
     pub fn run(self) -> Result<Value> {
         let text = std::fs::read_to_string(&self.text)?;
-        let request = |sentences: &[&str]| {
-            let body = json!({"sentences": sentences}).to_string();
-            format!("POST /v1/score HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}", body.len())
-        };
-        let requests: Vec<String> =
-            text.lines().collect::<Vec<_>>().chunks_exact(self.sentences).map(request).collect();
+        let lines: Vec<_> = text.lines().collect();
+        let requests: Vec<String> = lines.chunks_exact(self.sentences).map(request).collect();
         let end = Instant::now() + Duration::from_secs_f64(self.seconds);
         let client =
             |number: usize| self.client(requests.iter().cycle().skip(number * requests.len() / self.connections), end);
@@ -77,14 +85,13 @@ impl Load {
         })?;
         let mut latencies: Vec<u64> = tallies.iter().flat_map(|tally| &tally.latencies).copied().collect();
         latencies.sort_unstable();
-        let percentile = |share: f64| latencies[((latencies.len() - 1) as f64 * share) as usize];
         Ok(json!({
             "requests": latencies.len(),
             "failed": tallies.iter().map(|tally| tally.failed).sum::<u64>(),
             "versions": tallies.iter().flat_map(|tally| &tally.versions).collect::<BTreeSet<_>>().len(),
-            "p50": percentile(0.5),
-            "p99": percentile(0.99),
-            "p999": percentile(0.999),
+            "p50": percentile(&latencies, 0.5),
+            "p99": percentile(&latencies, 0.99),
+            "p999": percentile(&latencies, 0.999),
         }))
     }
 }

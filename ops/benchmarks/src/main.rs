@@ -7,16 +7,14 @@ mod limits;
 mod lm;
 mod load;
 mod related;
+mod source;
 mod swaps;
+mod timing;
 mod workloads;
 
-use std::path::PathBuf;
-use std::sync::Arc;
-use std::time::Instant;
-
 use anyhow::Result;
-use clap::{Args, Parser};
-use gramstore_reader::{Loading, Options, Snapshot};
+use clap::Parser;
+use source::Source;
 
 #[derive(Parser)]
 enum Measurement {
@@ -34,30 +32,6 @@ enum Measurement {
     Load(load::Load),
     Limits(limits::Limits),
     Workloads(workloads::Workloads),
-}
-
-#[derive(Args)]
-struct Source {
-    store: PathBuf,
-    /// Copy the segments into private huge pages, as kenlm_benchmark does with its model
-    #[arg(long)]
-    copy: bool,
-}
-
-impl Source {
-    fn open(&self) -> Result<Arc<Snapshot>> {
-        Ok(Options::default()
-            .loading(if self.copy { Loading::Copy } else { Loading::Preload })
-            .open(&self.store)?
-            .snapshot())
-    }
-}
-
-/// What `work` returns, and the nanoseconds that it took for each of `items`.
-fn timed<T>(items: usize, work: impl FnOnce() -> T) -> (T, f64) {
-    let start = Instant::now();
-    let result = std::hint::black_box(work());
-    (result, start.elapsed().as_nanos() as f64 / items as f64)
 }
 
 fn main() -> Result<()> {

@@ -12,7 +12,8 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
 
-use crate::{Source, timed};
+use crate::source::Source;
+use crate::timing::timed;
 
 /// Time TrWP on pairs of phrases, from after the lookup of each phrase to the score
 #[derive(Args)]
@@ -29,19 +30,29 @@ fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
     text.lines().filter_map(|line| line.split_once('\t')).collect()
 }
 
+/// A context of both phrases.
+struct Shared {
+    counts: [f64; 2],
+    strength: f64,
+}
+
 /// TrWP as the definition reads: a merge, a pass for the mean and one for the deviation, and the sum.
-fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<[f64; 3]>) -> f64 {
-    let (mut i, mut j) = (0, 0);
+fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<Shared>) -> f64 {
+    let mut i = 0;
+    let mut j = 0;
     common.clear();
     while i < a.ids.len() && j < b.ids.len() {
         match a.ids[i].cmp(&b.ids[j]) {
             std::cmp::Ordering::Less => i += 1,
             std::cmp::Ordering::Greater => j += 1,
             std::cmp::Ordering::Equal => {
-                let (x, y) = (f64::from(a.counts[i]), f64::from(b.counts[j]));
-                let (p, q) = (x / a.frequency, y / b.frequency);
-                common.push([x, y, p.min(q) / p.max(q) * (x + y)]);
-                (i, j) = (i + 1, j + 1);
+                let x = f64::from(a.counts[i]);
+                let y = f64::from(b.counts[j]);
+                let p = x / a.frequency;
+                let q = y / b.frequency;
+                common.push(Shared { counts: [x, y], strength: p.min(q) / p.max(q) * (x + y) });
+                i += 1;
+                j += 1;
             }
         }
     }
@@ -49,17 +60,20 @@ fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<[f64;
         return 0.0;
     }
     let len = common.len() as f64;
-    let mean = common.iter().map(|context| context[2]).sum::<f64>() / len;
-    let deviation = (common.iter().map(|context| (context[2] - mean).powi(2)).sum::<f64>() / len).sqrt();
-    let kept = common.iter().filter(|context| (context[2] - mean).abs() <= deviation + 1e-9 * mean);
-    let strength: f64 = kept.map(|&[x, y, _]| x.min(y) / x.max(y) * (x + y)).sum();
-    let (cosine, lesser) = (len / (a.size * b.size).sqrt(), a.frequency.min(b.frequency));
-    (-2.0 * (a.frequency.max(b.frequency) / (strength * cosine)).ln() / (total / lesser).ln()).exp().clamp(0.0, 1.0)
+    let mean = common.iter().map(|context| context.strength).sum::<f64>() / len;
+    let deviation = (common.iter().map(|context| (context.strength - mean).powi(2)).sum::<f64>() / len).sqrt();
+    let kept = common.iter().filter(|context| (context.strength - mean).abs() <= deviation + 1e-9 * mean);
+    let strength: f64 = kept.map(|&Shared { counts: [x, y], .. }| x.min(y) / x.max(y) * (x + y)).sum();
+    let cosine = len / (a.size * b.size).sqrt();
+    let lesser = a.frequency.min(b.frequency);
+    let greater = a.frequency.max(b.frequency);
+    (-2.0 * (greater / (strength * cosine)).ln() / (total / lesser).ln()).exp().clamp(0.0, 1.0)
 }
 
 impl Pairs {
     pub fn run(self) -> Result<Value> {
-        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.pairs)?);
+        let snapshot = self.source.open()?;
+        let text = std::fs::read_to_string(&self.pairs)?;
         let contexts = snapshot.contexts()?;
         let look_up = |(a, b)| Some([contexts.look_up(a)?, contexts.look_up(b)?]).filter(|[a, b]| a != b);
         let pairs: Vec<_> = tab_pairs(&text).into_iter().filter_map(look_up).collect();
@@ -94,8 +108,10 @@ fn cell_score(contexts: &Contexts, row: &str, column: &str) -> Result<f64> {
 
 impl Texts {
     pub fn run(self) -> Result<Value> {
-        let (snapshot, text) = (self.source.open()?, std::fs::read_to_string(&self.pairs)?);
-        let (contexts, pairs) = (snapshot.contexts()?, tab_pairs(&text));
+        let snapshot = self.source.open()?;
+        let text = std::fs::read_to_string(&self.pairs)?;
+        let contexts = snapshot.contexts()?;
+        let pairs = tab_pairs(&text);
         let sides: Vec<_> = pairs.iter().map(|(a, b)| contexts.matrix_sides(a, b)).collect();
         let cells = || {
             sides.iter().flat_map(|[rows, columns]| {
@@ -123,19 +139,22 @@ impl Generate {
     /// heavy tail above Web 1T's cut-off of 40.
     pub fn run(self) -> Result<Value> {
         const CONTEXTS: f64 = 4e6;
-        let (mut rng, mut out) = (SmallRng::seed_from_u64(5), BufWriter::new(std::fs::File::create(&self.counts)?));
+        const CUT_OFF: f64 = 40.0;
+        // A context's number is spelt as two words, each from about this many.
+        const WORDS: u32 = 2000;
+        let mut rng = SmallRng::seed_from_u64(5);
+        let mut out = BufWriter::new(std::fs::File::create(&self.counts)?);
         for phrase in 0..self.phrases {
             let len = (2.0 * 40_000f64.powf(phrase as f64 / (self.phrases - 1) as f64)).round() as usize;
             let mut contexts = BTreeMap::new();
             while contexts.len() < len {
-                contexts.insert(
-                    CONTEXTS.powf(rng.random()) as u32,
-                    (40.0 / rng.random_range(1e-6..1.0f64).powf(0.9)) as u64,
-                );
+                let context = CONTEXTS.powf(rng.random()) as u32;
+                let count = (CUT_OFF / rng.random_range(1e-6..1.0f64).powf(0.9)) as u64;
+                contexts.insert(context, count);
             }
             // The first word is a stop token, so only the phrase in the middle gets this context.
             for (context, count) in &contexts {
-                writeln!(out, "{} phrase{phrase} c{}\t{count}", context % 2000, context / 2000)?;
+                writeln!(out, "{} phrase{phrase} c{}\t{count}", context % WORDS, context / WORDS)?;
             }
             writeln!(out, "phrase{phrase}\t{}", 2 * contexts.values().sum::<u64>())?;
         }

@@ -7,8 +7,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_reader::{Event, Loading, Markers, Options};
+use gramstore_reader::{Event, Loading, Markers, Options, Store};
 use serde_json::{Value, json};
+
+use crate::timing::percentile;
+
+/// How often the reader looks for a new version.
+const POLL: Duration = Duration::from_millis(10);
 
 /// Score one sentence after another, each from a fresh snapshot
 #[derive(Args)]
@@ -18,30 +23,38 @@ pub struct Swaps {
     seconds: f64,
 }
 
+/// Letting go of the snapshot is part of the work, as it may unmap a version.
+fn score(store: &Store, sentence: &str) -> Result<f64> {
+    let snapshot = store.snapshot();
+    let mut batch = snapshot.lm()?.batch(Markers::BOTH);
+    batch.push(sentence);
+    Ok(batch.score().map(|sentence| sentence.logprob()).sum())
+}
+
 impl Swaps {
     pub fn run(self) -> Result<Value> {
-        let (store, text) =
-            (Options::default().loading(Loading::Preload).open(&self.store)?, std::fs::read_to_string(&self.text)?);
+        let store = Options::default().loading(Loading::Preload).open(&self.store)?;
+        let text = std::fs::read_to_string(&self.text)?;
         let swaps = Arc::new(AtomicU64::new(0));
         let counter = Arc::clone(&swaps);
-        let _follower = store.follow(Duration::from_millis(10), move |event| {
-            counter.fetch_add(matches!(event, Event::Swapped { .. }).into(), Ordering::Relaxed);
+        let _follower = store.follow(POLL, move |event| {
+            if matches!(event, Event::Swapped { .. }) {
+                counter.fetch_add(1, Ordering::Relaxed);
+            }
         });
-        let (end, mut latencies) = (Instant::now() + Duration::from_secs_f64(self.seconds), Vec::new());
+        let end = Instant::now() + Duration::from_secs_f64(self.seconds);
+        let mut latencies = Vec::new();
         for sentence in text.lines().cycle().take_while(|_| Instant::now() < end) {
             let start = Instant::now();
-            {
-                let snapshot = store.snapshot();
-                let mut batch = snapshot.lm()?.batch(Markers::BOTH);
-                batch.push(sentence);
-                std::hint::black_box(batch.score().map(|sentence| sentence.logprob()).sum::<f64>());
-            }
+            std::hint::black_box(score(&store, sentence)?);
             latencies.push(start.elapsed().as_nanos() as u64);
         }
         latencies.sort_unstable();
-        let percentile = |share: f64| latencies[((latencies.len() - 1) as f64 * share) as usize];
-        Ok(
-            json!({"p50": percentile(0.5), "p99": percentile(0.99), "p999": percentile(0.999), "swaps": swaps.load(Ordering::Relaxed)}),
-        )
+        Ok(json!({
+            "p50": percentile(&latencies, 0.5),
+            "p99": percentile(&latencies, 0.99),
+            "p999": percentile(&latencies, 0.999),
+            "swaps": swaps.load(Ordering::Relaxed),
+        }))
     }
 }

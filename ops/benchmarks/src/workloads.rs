@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 use flate2::write::GzEncoder;
+use gramstore_reader::Counts;
 use gramstore_segments::counts::InspectCounts;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use serde_json::{Value, json};
 
-use crate::Source;
+use crate::source::Source;
 
 const SHARDS: usize = 20;
 const QUERIES: usize = 1_000_000;
@@ -32,38 +33,50 @@ fn write_gzip<'a>(path: &Path, lines: impl IntoIterator<Item = &'a str>) -> io::
     out.into_inner()?.finish().map(drop)
 }
 
+fn push_line(text: &mut String, words: &[&str], ids: &[u32], count: u64) {
+    text.extend(ids.iter().flat_map(|&id| [" ", words[id as usize]]).skip(1));
+    text.extend(["\t", &count.to_string(), "\n"]);
+}
+
+/// An n-gram with the last word of another. If that is absent, its search still goes to the last level.
+fn with_other_end(gram: &str, grams: &[&str], rng: &mut SmallRng) -> Option<String> {
+    let (history, _) = gram.rsplit_once(' ')?;
+    let last = grams.choose(rng)?.rsplit(' ').next()?;
+    Some(format!("{history} {last}"))
+}
+
 impl Workloads {
-    pub fn run(self) -> Result<Value> {
-        let snapshot = self.source.open()?;
-        let counts = snapshot.counts()?;
-        let (words, mut text) = (counts.words()?, String::new());
-        ["sorted", "shuffled"].into_iter().try_for_each(|name| fs::create_dir_all(self.folder.join(name)))?;
+    /// Writes a file for each order, with its number of rows first. Returns the rows of all.
+    fn write_sorted(&self, counts: &Counts) -> Result<String> {
+        let words = counts.words()?;
+        let mut text = String::new();
         for (rows, order) in counts.ngram_counts().iter().zip(1..) {
             let start = text.len();
             counts.for_each_ngram(order, None, |ids, count| {
-                text.extend(ids.iter().flat_map(|&id| [" ", words[id as usize]]).skip(1).chain([
-                    "\t",
-                    &count.to_string(),
-                    "\n",
-                ]));
+                push_line(&mut text, &words, ids, count);
                 Ok(())
             })??;
-            write_gzip(
-                &self.folder.join(format!("sorted/{order}-grams.sorted.gz")),
-                [&*rows.to_string()].into_iter().chain(text[start..].lines()),
-            )?;
+            let file = self.folder.join(format!("sorted/{order}-grams.sorted.gz"));
+            write_gzip(&file, [&*rows.to_string()].into_iter().chain(text[start..].lines()))?;
         }
+        Ok(text)
+    }
 
-        let (mut rng, mut lines) = (SmallRng::seed_from_u64(7), text.lines().collect::<Vec<_>>());
+    pub fn run(self) -> Result<Value> {
+        let snapshot = self.source.open()?;
+        let counts = snapshot.counts()?;
+        fs::create_dir_all(self.folder.join("sorted"))?;
+        fs::create_dir_all(self.folder.join("shuffled"))?;
+        let text = self.write_sorted(counts)?;
+
+        let mut rng = SmallRng::seed_from_u64(7);
+        let mut lines: Vec<_> = text.lines().collect();
         lines.shuffle(&mut rng);
         for (number, shard) in lines.chunks(lines.len().div_ceil(SHARDS)).enumerate() {
             write_gzip(&self.folder.join(format!("shuffled/part-{number:02}.gz")), shard.iter().copied())?;
         }
         let grams: Vec<&str> = lines.iter().take(3 * QUERIES).filter_map(|line| line.split('\t').next()).collect();
-        // An absent n-gram is a present one with the last word of another, so its search goes to the last level.
-        let altered = grams.iter().skip(QUERIES).filter_map(|gram| {
-            Some(format!("{} {}", gram.rsplit_once(' ')?.0, grams.choose(&mut rng)?.rsplit(' ').next()?))
-        });
+        let altered = grams.iter().skip(QUERIES).filter_map(|gram| with_other_end(gram, &grams, &mut rng));
         let absent: Vec<String> = altered.filter(|gram| counts.count(gram) == 0).take(QUERIES).collect();
         fs::write(self.folder.join("present.txt"), grams[..QUERIES.min(grams.len())].join("\n") + "\n")?;
         fs::write(self.folder.join("absent.txt"), absent.join("\n") + "\n")?;
