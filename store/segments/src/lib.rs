@@ -27,8 +27,9 @@ pub mod tokens;
 mod top;
 mod trie;
 mod vocabulary;
+mod width;
 
-pub use bits::width_of;
 pub use cpu::prefetch_item;
 pub use error::{BuildError, FormatError, NotListable};
 pub use vocabulary::{Lexicon, MOST_WORDS, Words};
+pub use width::width_of;

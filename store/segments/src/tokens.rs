@@ -1,13 +1,11 @@
 //! How text becomes tokens, in input and in queries alike.
 
+pub use crate::cpu::is_separator;
+use crate::cpu::separators;
+
 pub const BEGIN: &str = "<s>";
 pub const END: &str = "</s>";
 pub const UNKNOWN: &str = "<unk>";
-
-#[inline(always)]
-pub fn is_separator(byte: u8) -> bool {
-    byte <= b' ' && (1 << b' ' | 1 << b'\t' | 1 << b'\r' | 1 << b'\n') >> byte & 1u64 == 1
-}
 
 /// The token itself, or the marker that it stands for.
 #[inline(always)]
@@ -55,7 +53,7 @@ impl<'a> Fields<'a> {
 
     #[inline(always)]
     fn load(&mut self) {
-        let inside = !crate::cpu::separators(&self.text[self.block..]);
+        let inside = !separators(&self.text[self.block..]);
         self.edges = inside ^ (inside << 1 | self.open);
         self.open = inside >> 63;
     }

@@ -13,11 +13,12 @@
 use std::ops::Range;
 
 use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
-use super::{BitWriter, Packed, mask, width_of};
+use super::{BitWriter, Packed};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
+use crate::width::{mask, width_of};
 
 const ONES_STEP: u64 = 128;
 const ZEROS_STEP: u64 = 512;

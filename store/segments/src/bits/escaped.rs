@@ -2,10 +2,11 @@
 //!
 //! `main` ([`Packed`]) holds twice the value, or twice an index in `escapes` ([`Packed`]) plus one.
 
-use super::{Packed, width_of};
+use super::Packed;
 use crate::error::FormatError;
 use crate::file::{Scope, Sections};
 use crate::scratch::Scratch;
+use crate::width::width_of;
 
 pub(crate) struct Escaped {
     main: Packed,

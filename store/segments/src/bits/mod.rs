@@ -34,18 +34,6 @@ impl Lookahead for () {
     fn prefetch(&self, _: u64) {}
 }
 
-/// The low `width` bits, for a width below 64.
-#[inline(always)]
-pub(crate) fn mask(width: u32) -> u64 {
-    1u64.wrapping_shl(width).wrapping_sub(1)
-}
-
-/// The number of bits that hold every value up to `largest`.
-#[inline(always)]
-pub fn width_of(largest: u64) -> u32 {
-    u64::BITS - largest.leading_zeros()
-}
-
 /// The running totals of `values`, starting with 0.
 pub(crate) fn prefix_sums(values: impl Iterator<Item = u64> + Clone) -> impl Iterator<Item = u64> + Clone {
     std::iter::once(0).chain(values).scan(0, |sum, value| {

@@ -1,9 +1,10 @@
 //! Integers of one width. `params`: length, width. `bits`: the integers, back to back.
 
-use super::{BitWriter, width_of};
+use super::BitWriter;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
+use crate::width::width_of;
 
 pub(crate) struct Packed {
     bits: Section,

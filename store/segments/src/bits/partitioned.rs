@@ -12,12 +12,13 @@
 
 use std::ops::Range;
 
+use super::BitWriter;
 use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
-use super::{BitWriter, mask, width_of};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
+use crate::width::{mask, width_of};
 
 pub(crate) struct Partitioned {
     len: u64,

@@ -12,11 +12,12 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{BitWriter, EliasFano, Lookahead, Packed, Partitioned, mask, prefix_sums};
+use super::{BitWriter, EliasFano, Lookahead, Packed, Partitioned, prefix_sums};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
+use crate::width::mask;
 
 const BLOCK_SHIFT: u32 = 7;
 

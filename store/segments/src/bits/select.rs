@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::mask;
 use crate::cpu::Cpu;
 use crate::file::Section;
+use crate::width::mask;
 
 /// What the first value of a range tells about a search in it.
 pub(crate) enum Outlook {

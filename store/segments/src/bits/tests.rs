@@ -6,6 +6,7 @@ use rand::rngs::SmallRng;
 use super::*;
 use crate::cpu::{Scalar, dispatch};
 use crate::testing::{reopen, scratch, seeded};
+use crate::width::mask;
 
 /// Non-decreasing, with stretches of equal values, of small gaps and of huge ones.
 fn monotone(rng: &mut SmallRng) -> Vec<u64> {

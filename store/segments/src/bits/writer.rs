@@ -1,8 +1,8 @@
 //! Appending bits, in memory and to a section.
 
-use super::mask;
 use crate::file::Spool;
 use crate::scratch::Scratch;
+use crate::width::mask;
 
 /// Bits in memory.
 #[derive(Default)]

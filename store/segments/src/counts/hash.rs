@@ -9,7 +9,7 @@
 //! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
 use super::GROUP;
-use crate::bits::{EliasFano, Packed, mask, rank, width_of};
+use crate::bits::{EliasFano, Packed, rank};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
@@ -20,6 +20,7 @@ use crate::options::Fingerprint;
 use crate::scratch::Scratch;
 use crate::tokens::tokens;
 use crate::vocabulary::Words;
+use crate::width::{mask, width_of};
 
 /// At most one count in this many is rare, and takes a second search.
 const RARITY: u64 = 100;

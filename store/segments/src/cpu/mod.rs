@@ -14,6 +14,7 @@ mod sse2;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx2::Avx2;
 pub(crate) use scalar::Scalar;
+pub use scalar::is_separator;
 
 pub(crate) const WIDEST_UNPACK: u32 = 25;
 

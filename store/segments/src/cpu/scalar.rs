@@ -115,9 +115,15 @@ impl Cpu for Scalar {
     }
 }
 
+/// Whether a byte is a space, a tab, CR or LF.
+#[inline(always)]
+pub fn is_separator(byte: u8) -> bool {
+    byte <= b' ' && (1 << b' ' | 1 << b'\t' | 1 << b'\r' | 1 << b'\n') >> byte & 1u64 == 1
+}
+
 /// A bit for each of the first 64 bytes that separates tokens or lies beyond the text.
 #[inline]
 pub(crate) fn separators(text: &[u8]) -> u64 {
-    let inside = |(lane, &byte): (usize, &u8)| u64::from(!crate::tokens::is_separator(byte)) << lane;
+    let inside = |(lane, &byte): (usize, &u8)| u64::from(!is_separator(byte)) << lane;
     !text.iter().take(64).enumerate().map(inside).fold(0, |all, bit| all | bit)
 }

@@ -11,9 +11,10 @@
 //! | 4 each       | an exception: its position in 7 bits, then its remaining bits      |
 
 use super::{Buffer, List, Stored, gaps};
-use crate::bits::{BitBuffer, mask, width_of};
+use crate::bits::BitBuffer;
 use crate::cpu::{Cpu, WIDEST_UNPACK};
 use crate::file::Section;
+use crate::width::{mask, width_of};
 
 pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;

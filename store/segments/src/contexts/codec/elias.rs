@@ -4,7 +4,8 @@
 //! of `m` bits is `m - 1` zeros, a one, and the number without its top bit.
 
 use super::{Buffer, List, Stored};
-use crate::bits::{BitBuffer, mask};
+use crate::bits::BitBuffer;
+use crate::width::mask;
 
 pub(super) fn encode(list: List, out: &mut Vec<u8>) {
     let mut bits = BitBuffer::default();

@@ -18,11 +18,12 @@
 
 use std::hint::select_unpredictable;
 
-use crate::bits::{BitBuffer, mask, width_of};
+use crate::bits::BitBuffer;
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::lm::weights::Codebook;
+use crate::width::{mask, width_of};
 
 pub(super) const MOST_SORTED: u64 = 16;
 pub(super) const BUCKET: u64 = 8;

@@ -17,7 +17,7 @@
 //! **Plain.** `records` holds the offset and the backoff code of each state, and then the end.
 
 use super::arcs::Span;
-use crate::bits::{BitWriter, EliasFano, mask, prefix_sums, width_of};
+use crate::bits::{BitWriter, EliasFano, prefix_sums};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections, Spool};
@@ -25,6 +25,7 @@ use crate::hashing::scale;
 use crate::lm::weights::{Codebook, Encoder};
 use crate::options::OffsetForm;
 use crate::scratch::Scratch;
+use crate::width::{mask, width_of};
 
 /// Degrees below this stand for themselves in a block.
 pub(super) const FIRST_ROUNDED: u64 = 128;
