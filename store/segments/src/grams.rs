@@ -100,17 +100,18 @@ impl<V: Value> Grams<V> {
 
     /// Visits the words and the value of each n-gram in `level`, blanks included, in order.
     pub fn try_for_each<E>(&self, level: usize, mut visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
-        let columns: Vec<(&[u32], &[u64])> =
-            self.levels[..=level].iter().map(|level| (&level.words[..], &level.children[..])).collect();
-        let (mut nodes, mut words) = ([0; MAX_ORDER], [0; MAX_ORDER]);
+        let last_words: Vec<&[u32]> = self.levels[..=level].iter().map(|level| &level.words[..]).collect();
+        let children: Vec<&[u64]> = self.levels[..level].iter().map(|level| &level.children[..]).collect();
+        let mut nodes = [0; MAX_ORDER];
+        let mut words = [0; MAX_ORDER];
         for (node, &value) in self.values[level].iter().enumerate() {
             nodes[level] = node;
-            words[level] = columns[level].0[node];
+            words[level] = last_words[level][node];
             for depth in (0..level).rev() {
-                while columns[depth].1[nodes[depth] + 1] <= nodes[depth + 1] as u64 {
+                while children[depth][nodes[depth] + 1] <= nodes[depth + 1] as u64 {
                     nodes[depth] += 1;
                 }
-                words[depth] = columns[depth].0[nodes[depth]];
+                words[depth] = last_words[depth][nodes[depth]];
             }
             visit(&words[..=level], value)?;
         }
@@ -132,7 +133,9 @@ impl<V: Value> Grams<V> {
             return scratch.collect(words.len(), words.iter().map(|&word| extend(seed, item(word))));
         }
         let mut hashes = spread(scratch, &self.levels[level - 1], |parent| parents[parent])?;
-        hashes.iter_mut().zip(words).for_each(|(hash, &word)| *hash = extend(*hash, item(word)));
+        for (hash, &word) in hashes.iter_mut().zip(words) {
+            *hash = extend(*hash, item(word));
+        }
         Ok(hashes)
     }
 }
@@ -145,15 +148,17 @@ pub fn spread(scratch: &Scratch, level: &Level, value: impl Fn(usize) -> u64) ->
     let (&len, starts) = level.children.split_last().unwrap_or((&0, &[]));
     let mut array = scratch.array::<u64>(len as usize + 1)?;
     let values = &mut array[..];
-    starts.iter().enumerate().fold(0, |before, (parent, &start)| {
+    let mut before = 0;
+    for (parent, &start) in starts.iter().enumerate() {
         let value = value(parent);
         values[start as usize] ^= before ^ value;
-        value
-    });
-    values.iter_mut().fold(0, |before, value| {
-        *value ^= before;
-        *value
-    });
+        before = value;
+    }
+    let mut sum = 0;
+    for value in values {
+        sum ^= *value;
+        *value = sum;
+    }
     array.truncate(len as usize);
     Ok(array)
 }

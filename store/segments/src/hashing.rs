@@ -24,8 +24,14 @@ pub(crate) fn scale(hash: u64, bound: u64) -> u64 {
 
 /// Calls `build` with one fixed seed after another until its keys do not collide.
 pub(crate) fn with_seed<T>(mut build: impl FnMut(u64) -> Result<T, BuildError>) -> Result<T, BuildError> {
-    (1..=32)
-        .map(|attempt| build(extend(0x2D35_8DCC_AA6C_78A5, attempt << 40)))
-        .find(|result| !matches!(result, Err(BuildError::Collision)))
-        .unwrap_or(Err(BuildError::Collision))
+    /// Keys that collide under this many seeds are equal.
+    const ATTEMPTS: u64 = 32;
+    for attempt in 1..=ATTEMPTS {
+        let seed = extend(0x2D35_8DCC_AA6C_78A5, attempt << 40);
+        let result = build(seed);
+        if !matches!(result, Err(BuildError::Collision)) {
+            return result;
+        }
+    }
+    Err(BuildError::Collision)
 }

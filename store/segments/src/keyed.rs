@@ -39,17 +39,20 @@ impl KeyedTable {
     pub(crate) fn build<V: Pod + Sync>(
         scratch: &Scratch,
         fingerprint: Fingerprint,
-        (hashes, values): (&[u64], &[V]),
+        hashes: &[u64],
+        values: &[V],
         is_key: impl Fn(&V) -> bool + Sync,
         value_bits: u32,
         mut encode: impl FnMut(V) -> u64,
     ) -> Result<Sections, BuildError> {
         let entry = |index: usize| Entry { hash: hashes[index], value: bytemuck::cast(values[index]) };
         let (hash, entries) = fch::build_mapped(scratch, hashes, |index| is_key(&values[index]), entry)?;
-        let (mut records, fingerprint_bits) = (BitWriter::new(scratch), 8 * fingerprint as u32);
+        let mut records = BitWriter::new(scratch);
+        let fingerprint_bits = 8 * fingerprint as u32;
         for entry in entries.iter() {
             records.push(fingerprint_of(entry.hash, fingerprint_bits), fingerprint_bits);
-            records.push(encode(bytemuck::cast(entry.value)), value_bits);
+            let code = encode(bytemuck::cast(entry.value));
+            records.push(code, value_bits);
         }
         Ok(Sections::with_params(&[fingerprint as u64, value_bits.into()])
             .nest("hash", hash)
@@ -59,7 +62,8 @@ impl KeyedTable {
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [bytes, value_bits @ ..=64] = scope.params()? else { return Err(scope.invalid()) };
         let fingerprint_bits = 8 * Fingerprint::from_number(bytes).ok_or_else(|| scope.invalid())? as u32;
-        let (hash, records) = (PerfectHash::open(&scope.nested("hash"))?, scope.section("records")?);
+        let hash = PerfectHash::open(&scope.nested("hash"))?;
+        let records = scope.section("records")?;
         Ok(Self { fingerprint_bits, value_bits: value_bits as u32, hash, records })
     }
 
@@ -92,9 +96,9 @@ impl KeyedTable {
 
     #[inline(always)]
     pub(crate) fn holds(&self, slot: u64, hash: u64) -> bool {
-        (slot < self.hash.len())
-            & (self.records.wide_bits(self.record(slot), self.fingerprint_bits)
-                == fingerprint_of(hash, self.fingerprint_bits))
+        let is_slot = slot < self.hash.len();
+        let stored = self.records.wide_bits(self.record(slot), self.fingerprint_bits);
+        is_slot & (stored == fingerprint_of(hash, self.fingerprint_bits))
     }
 
     #[inline(always)]

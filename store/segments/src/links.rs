@@ -1,6 +1,7 @@
 //! Links from n-grams to their suffixes in a plain trie, for estimation and for remapping.
 
 use std::io;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -9,7 +10,13 @@ use crate::grams::{Level, spread};
 use crate::scratch::{Array, Scratch};
 
 const MISSING: u64 = u64::MAX;
+/// An entry holds a context until its window comes, and after that the link with this mark.
+const DONE: u64 = 1 << 63;
+/// The entries of one task. A position among them fits 16 bits.
 const CHUNK: usize = 1 << 14;
+/// How many entries ahead each of a search's two dependent loads is started.
+const CHILDREN_AHEAD: usize = 24;
+const CANDIDATES_AHEAD: usize = 12;
 
 /// For each n-gram in `level`, the node in level `target` that is the child of `context(parent)` with
 /// the n-gram's last word. `None` if some n-gram has no such node.
@@ -24,37 +31,48 @@ pub fn follow(
     if target == 0 {
         return scratch.collect(words.len(), words.iter().map(|&word| word.into())).map(Some);
     }
-    let (children, candidates) = (&levels[target - 1].children[..], &levels[target].words[..]);
+    let children = &levels[target - 1].children[..];
+    let candidates = &levels[target].words[..];
     let mut links = spread(scratch, &levels[level - 1], context)?;
-    // An entry holds a context until its window comes, and after that the link with this mark.
-    const DONE: u64 = 1 << 63;
     let contexts = children.len() - 1;
-    for window in scratch.windows(contexts, 8 + 4 * candidates.len().div_ceil(contexts.max(1))) {
-        links.par_chunks_mut(CHUNK).zip(words.par_chunks(CHUNK)).for_each(|(links, words)| {
-            // Choosing the window's entries without a branch first saves a misprediction on most of them.
-            let (mut chosen, mut len) = ([0u16; CHUNK], 0);
-            for (index, context) in links.iter().enumerate() {
-                chosen[len] = index as u16;
-                len += usize::from(context.wrapping_sub(window.start) < window.end - window.start);
-            }
-            let chosen = &chosen[..len];
-            for (place, index) in chosen.iter().map(|&index| usize::from(index)).enumerate() {
-                let ahead = |by: usize| chosen.get(place + by).map(|&index| links[usize::from(index)] as usize);
-                if let Some(context) = ahead(24) {
-                    prefetch_item(children, context);
-                }
-                if let Some(context) = ahead(12) {
-                    prefetch_item(candidates, children[context].midpoint(children[context + 1]) as usize);
-                }
-                let (start, end) = (children[links[index] as usize], children[links[index] as usize + 1]);
-                let found = candidates[start as usize..end as usize].binary_search(&words[index]);
-                links[index] = found.map_or(MISSING, |offset| DONE | (start + offset as u64));
-            }
-        });
+    let context_bytes = size_of::<u64>() + size_of::<u32>() * candidates.len().div_ceil(contexts.max(1));
+    for window in scratch.windows(contexts, context_bytes) {
+        let chunks = links.par_chunks_mut(CHUNK).zip(words.par_chunks(CHUNK));
+        chunks.for_each(|(links, words)| link_chunk(links, words, window.clone(), children, candidates));
     }
-    let complete =
-        links.iter_mut().fold(true, |complete, link| complete & (std::mem::replace(link, *link & !DONE) != MISSING));
+    let mut complete = true;
+    for link in links.iter_mut() {
+        complete &= *link != MISSING;
+        *link &= !DONE;
+    }
     Ok(complete.then_some(links))
+}
+
+/// Replaces each of `links` that is a context in `window` by the child of that context with the entry's word.
+/// `children` says where each context's children are among `candidates`.
+fn link_chunk(links: &mut [u64], words: &[u32], window: Range<u64>, children: &[u64], candidates: &[u32]) {
+    // Choosing the window's entries without a branch first saves a misprediction on most of them.
+    let mut chosen = [0u16; CHUNK];
+    let mut len = 0;
+    for (index, context) in links.iter().enumerate() {
+        chosen[len] = index as u16;
+        len += usize::from(context.wrapping_sub(window.start) < window.end - window.start);
+    }
+    let chosen = &chosen[..len];
+    for (place, index) in chosen.iter().map(|&index| usize::from(index)).enumerate() {
+        let ahead = |by: usize| chosen.get(place + by).map(|&index| links[usize::from(index)] as usize);
+        if let Some(context) = ahead(CHILDREN_AHEAD) {
+            prefetch_item(children, context);
+        }
+        if let Some(context) = ahead(CANDIDATES_AHEAD) {
+            prefetch_item(candidates, children[context].midpoint(children[context + 1]) as usize);
+        }
+        let context = links[index] as usize;
+        let start = children[context];
+        let end = children[context + 1];
+        let found = candidates[start as usize..end as usize].binary_search(&words[index]);
+        links[index] = found.map_or(MISSING, |offset| DONE | (start + offset as u64));
+    }
 }
 
 /// For each level from 1 to `top`, the link from each n-gram to itself without its first word. Level 0
@@ -71,7 +89,7 @@ pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<O
     Ok(Some(links))
 }
 
-/// Replaces each index by what `source` holds there.
+/// What `source` holds at each index.
 pub fn gather(scratch: &Scratch, indexes: &[u64], source: &[u64]) -> io::Result<Array<u64>> {
     let mut gathered = scratch.array(indexes.len())?;
     for window in scratch.windows(source.len(), size_of::<u64>()) {

@@ -41,6 +41,7 @@ impl Scratch {
         tempfile::tempfile_in(&self.0.folder)
     }
 
+    /// Counts `bytes` against the arrays' half of the budget, if it has room.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let fits = |held: usize| (held + bytes <= self.0.budget / 2).then_some(held + bytes);
         self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
@@ -49,7 +50,8 @@ impl Scratch {
 
     /// An array of zeros.
     pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
-        if let Some(charge) = self.charge(len * size_of::<T>()) {
+        let charge = self.charge(len * size_of::<T>());
+        if let Some(charge) = charge {
             return Ok(Array { _charge: Some(charge), ..Array::in_memory(len)? });
         }
         let file = self.file()?;
@@ -75,14 +77,18 @@ impl Scratch {
     /// An array of the `len` items that `items` yields.
     pub fn collect<T: Pod>(&self, len: usize, items: impl IntoIterator<Item = T>) -> io::Result<Array<T>> {
         let mut array = self.array(len)?;
-        array.iter_mut().zip(items).for_each(|(slot, item)| *slot = item);
+        for (slot, item) in array.iter_mut().zip(items) {
+            *slot = item;
+        }
         Ok(array)
     }
 
     /// Cuts `0..len` into ranges whose items fit the working memory. A step that reads an array at
     /// random makes one pass for each range, so that a disk only ever sees sequential access.
     pub fn windows(&self, len: usize, item_bytes: usize) -> impl Iterator<Item = Range<u64>> + use<> {
-        let step = (self.working_memory() / item_bytes).max(1 << 10);
+        /// A tiny budget must not ask for a pass for every few items.
+        const LEAST_ITEMS: usize = 1 << 10;
+        let step = (self.working_memory() / item_bytes).max(LEAST_ITEMS);
         (0..len).step_by(step).map(move |start| start as u64..len.min(start + step) as u64)
     }
 }
@@ -151,8 +157,8 @@ impl<T: Pod> Array<T> {
     /// Gives the disk space and the cached pages of the first `len` items back, where the file system can. Those
     /// items may then read as zeros.
     pub fn discard(&mut self, len: usize) {
-        // The largest page size in use.
-        let bytes = (len.min(self.len) * size_of::<T>()) >> 16 << 16;
+        const LARGEST_PAGE: usize = 1 << 16;
+        let bytes = len.min(self.len) * size_of::<T>() / LARGEST_PAGE * LARGEST_PAGE;
         #[cfg(target_os = "linux")]
         if bytes > 0 {
             // SAFETY: `&mut self` proves that nothing borrows the items, and zeros are valid for any `T`.

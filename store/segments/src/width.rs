@@ -11,3 +11,35 @@ pub(crate) fn mask(width: u32) -> u64 {
 pub fn width_of(largest: u64) -> u32 {
     u64::BITS - largest.leading_zeros()
 }
+
+/// How many of some values have each width. A coding that sets its widest values apart chooses its width by this.
+pub(crate) struct WidthCounts {
+    by_width: [u64; 65],
+    total: u64,
+    widest: u32,
+}
+
+impl WidthCounts {
+    pub(crate) fn of(values: impl Iterator<Item = u64>) -> Self {
+        let mut by_width = [0; 65];
+        for value in values {
+            by_width[width_of(value) as usize] += 1;
+        }
+        let widest = by_width.iter().rposition(|&count| count > 0).unwrap_or(0) as u32;
+        Self { by_width, total: by_width.iter().sum(), widest }
+    }
+
+    pub(crate) fn total(&self) -> u64 {
+        self.total
+    }
+
+    pub(crate) fn widest(&self) -> u32 {
+        self.widest
+    }
+
+    /// The number of values that do not fit `width` bits.
+    #[inline]
+    pub(crate) fn wider_than(&self, width: u32) -> u64 {
+        self.by_width[..=self.widest as usize].iter().skip(width as usize + 1).sum()
+    }
+}

@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
+use super::select::{LOAD_BITS, Outlook, find_low, last_where, next_one, run_of_ones, select};
 use super::{BitWriter, Packed};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
@@ -33,14 +33,21 @@ pub(crate) struct EliasFano {
     zeros: Packed,
 }
 
+/// The last of no values is 0.
+fn len_and_last(values: impl Iterator<Item = u64>) -> (u64, u64) {
+    values.fold((0, 0), |(len, _), value| (len + 1, value))
+}
+
 impl EliasFano {
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
-        let (len, last) = values.clone().fold((0, 0), |(len, _), value| (len + 1, value));
-        let low_width = width_of(last / u64::max(len, 1)).saturating_sub(1).min(56);
+        let (len, last) = len_and_last(values.clone());
+        let low_width = width_of(last / len.max(1)).saturating_sub(1).min(LOAD_BITS);
         let [mut low, mut high, mut ones, mut zeros] = [(); 4].map(|()| BitWriter::new(scratch));
-        let (ones_width, zeros_width) = (width_of(last >> low_width), width_of(len));
-        let (mut index, mut previous, mut zero_samples) = (0, 0, 0);
-        values.for_each(|value| {
+        let ones_width = width_of(last >> low_width);
+        let zeros_width = width_of(len);
+        let mut previous = 0;
+        let mut zero_samples = 0;
+        for (value, index) in values.zip(0..) {
             let high_part = value >> low_width;
             low.push(value & mask(low_width), low_width);
             high.push_unary(high_part - previous);
@@ -51,8 +58,8 @@ impl EliasFano {
                 zeros.push(index, zeros_width);
                 zero_samples += 1;
             }
-            (index, previous) = (index + 1, high_part);
-        });
+            previous = high_part;
+        }
         ones.push(previous, ones_width);
         zeros.push(len, zeros_width);
         // A closing zero ends the last run of ones.
@@ -67,7 +74,7 @@ impl EliasFano {
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [len, low_width] = scope.params()?;
         let high = scope.section("high")?;
-        scope.ensure(low_width <= 56 && len <= high.len() * 8)?;
+        scope.ensure(low_width <= LOAD_BITS.into() && len <= high.len() * 8)?;
         let ones = Packed::open(&scope.nested("ones"))?;
         Ok(Self {
             len,
@@ -88,13 +95,15 @@ impl EliasFano {
     #[inline(always)]
     fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
         let sample = index / ONES_STEP;
-        let (mut ones, mut zeros) = (sample * ONES_STEP, self.ones.narrow(sample));
-        let next_zeros = self.ones.narrow(sample + 1);
+        let mut ones = sample * ONES_STEP;
+        let mut zeros = self.ones.get_narrow(sample);
+        let next_zeros = self.ones.get_narrow(sample + 1);
         if next_zeros.wrapping_sub(zeros) > ZEROS_STEP {
             let samples = zeros / ZEROS_STEP..next_zeros / ZEROS_STEP + 1;
-            let closer = last_where(samples, |sample| self.zeros.narrow(sample) <= index);
+            let closer = last_where(samples, |sample| self.zeros.get_narrow(sample) <= index);
             if closer > zeros / ZEROS_STEP {
-                (ones, zeros) = (self.zeros.narrow(closer), closer.wrapping_mul(ZEROS_STEP));
+                ones = self.zeros.get_narrow(closer);
+                zeros = closer.wrapping_mul(ZEROS_STEP);
             }
         }
         select::<true>(cpu, &self.high, ones.wrapping_add(zeros), index.wrapping_sub(ones))
@@ -104,13 +113,15 @@ impl EliasFano {
     #[inline(always)]
     fn bucket_start(&self, cpu: impl Cpu, high_part: u64) -> u64 {
         let sample = high_part / ZEROS_STEP;
-        let (mut ones, mut zeros) = (self.zeros.narrow(sample), sample * ZEROS_STEP);
-        let next_ones = self.zeros.narrow(sample + 1);
+        let mut ones = self.zeros.get_narrow(sample);
+        let mut zeros = sample * ZEROS_STEP;
+        let next_ones = self.zeros.get_narrow(sample + 1);
         if next_ones.wrapping_sub(ones) > ZEROS_STEP {
             let samples = ones / ONES_STEP..next_ones.div_ceil(ONES_STEP);
-            let closer = last_where(samples, |sample| self.ones.narrow(sample) < high_part);
+            let closer = last_where(samples, |sample| self.ones.get_narrow(sample) < high_part);
             if closer > ones / ONES_STEP {
-                (ones, zeros) = (closer.wrapping_mul(ONES_STEP), self.ones.narrow(closer));
+                ones = closer.wrapping_mul(ONES_STEP);
+                zeros = self.ones.get_narrow(closer);
             }
         }
         let start = ones.wrapping_add(zeros);
@@ -144,8 +155,9 @@ impl EliasFano {
     /// Also gives the position of the second value's one.
     #[inline(always)]
     fn span_and_position(&self, cpu: impl Cpu, index: u64) -> (Range<u64>, u64) {
-        let (first, next) = (self.select_one(cpu, index), index.wrapping_add(1));
-        let ahead = self.high.bits(first.wrapping_add(1), 56);
+        let first = self.select_one(cpu, index);
+        let next = index.wrapping_add(1);
+        let ahead = self.high.bits(first.wrapping_add(1), LOAD_BITS);
         let second = match ahead {
             0 => self.select_one(cpu, next),
             _ => first.wrapping_add(u64::from(ahead.trailing_zeros()) + 1),
@@ -157,19 +169,20 @@ impl EliasFano {
     /// not start at 0. A value that is near is settled at once, by a scan from the range's start.
     #[inline(always)]
     pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
+        /// This many zeros and this many ones fit one stride of a select.
         const NEAR: u64 = 128;
         let (first, position) = self.span_and_position(cpu, range.start - 1);
         let outlook = Outlook::after(first.clone(), range, gap);
         let Outlook::Later(value) = outlook else { return outlook };
         let zeros = (value >> self.low_width) - (first.end >> self.low_width);
-
         let len = range.end - range.start;
         if zeros > NEAR || len > NEAR {
             return outlook;
         }
-        let start = zeros
-            .checked_sub(1)
-            .map_or(position, |rank| select::<false>(cpu, &self.high, position, rank).wrapping_add(1));
+        let start = match zeros.checked_sub(1) {
+            Some(rank) => select::<false>(cpu, &self.high, position, rank).wrapping_add(1),
+            None => position,
+        };
         let first = start.wrapping_sub(value >> self.low_width);
         if range.contains(&first) {
             self.find_from(first..range.end, value).map_or(Outlook::Absent, Outlook::Found)
@@ -216,8 +229,8 @@ impl EliasFano {
     #[inline(always)]
     pub(crate) fn prefetch_value(&self, value: u64) -> u64 {
         let high_part = value >> self.low_width;
-        let (before, after) =
-            (self.zeros.narrow(high_part / ZEROS_STEP), self.zeros.narrow(high_part / ZEROS_STEP + 1));
+        let before = self.zeros.get_narrow(high_part / ZEROS_STEP);
+        let after = self.zeros.get_narrow(high_part / ZEROS_STEP + 1);
         let index = before.wrapping_add(after.wrapping_sub(before).wrapping_mul(high_part % ZEROS_STEP) / ZEROS_STEP);
         self.high.prefetch(before.wrapping_add(high_part / ZEROS_STEP * ZEROS_STEP) / 8);
         self.high.prefetch(index.wrapping_add(high_part) / 8);
@@ -228,7 +241,8 @@ impl EliasFano {
     /// About value `index`, from the samples alone.
     #[inline(always)]
     pub(crate) fn estimate(&self, index: u64) -> u64 {
-        let (before, after) = (self.ones.narrow(index / ONES_STEP), self.ones.narrow(index / ONES_STEP + 1));
+        let before = self.ones.get_narrow(index / ONES_STEP);
+        let after = self.ones.get_narrow(index / ONES_STEP + 1);
         before.wrapping_add(after.wrapping_sub(before).wrapping_mul(index % ONES_STEP) / ONES_STEP) << self.low_width
     }
 
@@ -241,7 +255,7 @@ impl EliasFano {
     /// Starts loading what `get(index)` reads.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
-        let scan_start = self.ones.narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
+        let scan_start = self.ones.get_narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
         self.high.prefetch(scan_start / 8);
         self.high.prefetch(scan_start / 8 + 32);
         self.low.prefetch(index.wrapping_mul(self.low_width.into()) / 8);

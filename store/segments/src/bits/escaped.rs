@@ -6,7 +6,7 @@ use super::Packed;
 use crate::error::FormatError;
 use crate::file::{Scope, Sections};
 use crate::scratch::Scratch;
-use crate::width::width_of;
+use crate::width::{WidthCounts, width_of};
 
 pub(crate) struct Escaped {
     main: Packed,
@@ -16,14 +16,12 @@ pub(crate) struct Escaped {
 impl Escaped {
     /// Chooses the threshold that takes the least space.
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
-        let mut by_width = [0; 65];
-        values.clone().for_each(|value| by_width[width_of(value) as usize] += 1);
-        let (len, widest) = (by_width.iter().sum::<u64>(), by_width.iter().rposition(|&count| count > 0).unwrap_or(0));
-        let bits = |width: &u32| {
-            let escapes: u64 = by_width[*width as usize + 1..].iter().sum();
-            len * u64::from(width_of(escapes).max(*width) + 1) + escapes * widest as u64
+        let widths = WidthCounts::of(values.clone());
+        let total_bits = |&width: &u32| {
+            let escapes = widths.wider_than(width);
+            widths.total() * u64::from(width_of(escapes).max(width) + 1) + escapes * u64::from(widths.widest())
         };
-        let width = (0..64).min_by_key(bits).unwrap_or(0);
+        let width = (0..64).min_by_key(total_bits).unwrap_or(0);
         let is_large = move |value: &u64| width_of(*value) > width;
         let main = values.clone().scan(0, move |escapes, value| {
             *escapes += u64::from(is_large(&value));

@@ -14,7 +14,7 @@ pub(crate) use elias_fano::EliasFano;
 pub(crate) use escaped::Escaped;
 pub(crate) use packed::Packed;
 pub(crate) use partitioned::Partitioned;
-pub(crate) use ranks::{RankedCounts, rank};
+pub(crate) use ranks::{CountMap, RankedCounts, rank_counts};
 pub(crate) use select::Outlook;
 pub(crate) use writer::{BitBuffer, BitWriter};
 

@@ -17,8 +17,12 @@ impl Packed {
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
         let width = width_of(values.clone().max().unwrap_or(0));
         let mut bits = BitWriter::new(scratch);
-        let len = values.map(|value| bits.push(value, width)).count();
-        Self::sections(len as u64, width, bits)
+        let mut len = 0;
+        for value in values {
+            bits.push(value, width);
+            len += 1;
+        }
+        Self::sections(len, width, bits)
     }
 
     /// The sections for `len` values that are already in `bits`.
@@ -44,7 +48,7 @@ impl Packed {
 
     /// Like `get` for values known to have at most 57 bits, as ids and positions do.
     #[inline(always)]
-    pub(crate) fn narrow(&self, index: u64) -> u64 {
+    pub(crate) fn get_narrow(&self, index: u64) -> u64 {
         self.bits.bits(index.wrapping_mul(self.width.into()), self.width)
     }
 

@@ -13,7 +13,7 @@
 use std::ops::Range;
 
 use super::BitWriter;
-use super::select::{Outlook, find_low, last_where, next_one, run_of_ones, select};
+use super::select::{LOAD_BITS, Outlook, find_low, last_where, next_one, run_of_ones, select};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
@@ -42,51 +42,58 @@ struct Block {
 
 #[inline(always)]
 fn low_width(universe: u64, block_shift: u32) -> u32 {
-    (universe >> block_shift | 1).ilog2().min(56)
+    (universe >> block_shift | 1).ilog2().min(LOAD_BITS)
+}
+
+/// Appends the high and the low parts of a full block.
+fn write_block(bits: &mut BitWriter, block_shift: u32, base: u64, block: &[u64]) {
+    let universe = block[block.len() - 1] - base;
+    if universe == 0 {
+        return;
+    }
+    let width = low_width(universe, block_shift);
+    let mut previous = 0;
+    for value in block {
+        let high_part = (value - base) >> width;
+        bits.push_unary(high_part - previous);
+        previous = high_part;
+    }
+    if width > 0 {
+        for value in block {
+            bits.push((value - base) & mask(width), width);
+        }
+    }
 }
 
 impl Partitioned {
     /// The largest value that a sequence may hold.
     pub(crate) const MOST: u64 = (1 << 57) - 1;
+
+    /// `values` yields `len` values.
     pub(crate) fn build(
         scratch: &Scratch,
         block_shift: u32,
         len: usize,
-        values: impl Iterator<Item = u64>,
+        mut values: impl Iterator<Item = u64>,
     ) -> std::io::Result<Sections> {
         let size = 1 << block_shift;
         let mut bits = BitWriter::new(scratch);
-        let (mut entries, mut sealed) = (scratch.array::<[u64; 2]>(len.div_ceil(size) + 1)?, 0);
-        let mut seal = |block: &mut Vec<u64>| {
-            let (base, last) = (entries[sealed][0], block[block.len() - 1]);
-            block.resize(size, last);
-            if last > base {
-                let width = low_width(last - base, block_shift);
-                block.iter().fold(0, |previous, value| {
-                    bits.push_unary(((value - base) >> width) - previous);
-                    (value - base) >> width
-                });
-                if width > 0 {
-                    block.iter().for_each(|value| bits.push((value - base) & mask(width), width));
-                }
-            }
-            sealed += 1;
-            entries[sealed] = [last, bits.len()];
-            block.clear();
-        };
+        let blocks = len.div_ceil(size);
+        let mut entries = scratch.array::<[u64; 2]>(blocks + 1)?;
         let mut block = Vec::with_capacity(size);
-        values.for_each(|value| {
-            block.push(value);
-
-            if block.len() == size {
-                seal(&mut block);
-            }
-        });
-        if !block.is_empty() {
-            seal(&mut block);
+        let mut base = 0;
+        for entry in &mut entries[1..] {
+            block.clear();
+            block.extend(values.by_ref().take(size));
+            let last = block[block.len() - 1];
+            block.resize(size, last);
+            write_block(&mut bits, block_shift, base, &block);
+            *entry = [last, bits.len()];
+            base = last;
         }
 
-        let (base_width, offset_width) = (width_of(entries[sealed][0]), width_of(bits.len()));
+        let base_width = width_of(base);
+        let offset_width = width_of(bits.len());
         let mut directory = BitWriter::new(scratch);
         for &[base, offset] in entries.iter() {
             directory.push(base, base_width);
@@ -180,18 +187,21 @@ impl Partitioned {
     /// range is settled at once, as its block is at hand.
     #[inline(always)]
     pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
+        /// The low parts of so few values lie close to those that the first step has just read.
         const SHORT: u64 = 24;
         let block = self.block(range.start >> self.block_shift);
         let first = self.step_in(cpu, &block, range.start);
-        match Outlook::after(first, range, gap) {
-            Outlook::Later(value)
-                if range.end - range.start <= SHORT && value.wrapping_sub(block.base) <= block.universe =>
-            {
-                self.find_in(cpu, &block, range.start & !mask(self.block_shift), range.clone(), value)
-                    .map_or(Outlook::Absent, Outlook::Found)
-            }
-            outlook => outlook,
+        let outlook = Outlook::after(first, range, gap);
+        if let Outlook::Later(value) = outlook
+            && range.end - range.start <= SHORT
+            && value.wrapping_sub(block.base) <= block.universe
+        {
+            let block_start = range.start & !mask(self.block_shift);
+            return self
+                .find_in(cpu, &block, block_start, range.clone(), value)
+                .map_or(Outlook::Absent, Outlook::Found);
         }
+        outlook
     }
 
     #[inline(always)]
@@ -217,12 +227,16 @@ impl Partitioned {
     /// Visits the values in `range` in order, faster than one `step` each.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
-        let (mut next, end) = (range.start, range.end.min(self.len));
+        let mut next = range.start;
+        let end = range.end.min(self.len);
         while next < end {
-            let (block, first) = (self.block(next >> self.block_shift), next & mask(self.block_shift));
+            let block = self.block(next >> self.block_shift);
+            let first = next & mask(self.block_shift);
             let count = (end - next).min((1 << self.block_shift) - first);
             if block.universe == 0 {
-                (0..count).for_each(|_| visit(block.base));
+                for _ in 0..count {
+                    visit(block.base);
+                }
             } else {
                 let mut position = select::<true>(cpu, &self.bits, block.high_start, first);
                 for index in first..first + count {
@@ -246,9 +260,12 @@ impl Partitioned {
     /// Starts loading the entries that `block_for` reads first. Small ids, which come early, are the most common.
     #[inline(always)]
     pub(crate) fn prefetch_entries(&self, range: &Range<u64>) {
+        /// The rest of a long range holds rare words, and is seldom read.
         const MOST_LINES: usize = 12;
         let [first, last] = [range.start, range.end].map(|index| self.entry(index >> self.block_shift) / 8);
-        (first + 64..last + 64).step_by(64).take(MOST_LINES).for_each(|byte| self.directory.prefetch(byte));
+        for byte in (first + 64..last + 64).step_by(64).take(MOST_LINES) {
+            self.directory.prefetch(byte);
+        }
     }
 
     /// Starts loading what `step(index)` reads after the directory.
@@ -268,9 +285,10 @@ impl Partitioned {
     #[inline(always)]
     pub(crate) fn prefetch_value(&self, number: u64, value: u64) -> u64 {
         let block = self.block(number);
-        let index = ((value.wrapping_sub(block.base) >> block.low_width) << self.block_shift) as u32
-            / ((block.universe >> block.low_width) as u32 | 1);
-        let index = u64::from(index).min(mask(self.block_shift));
+        let high_part = value.wrapping_sub(block.base) >> block.low_width;
+        let last_high_part = block.universe >> block.low_width;
+        let interpolated = (high_part << self.block_shift) as u32 / (last_high_part as u32 | 1);
+        let index = u64::from(interpolated).min(mask(self.block_shift));
         self.prefetch_in(&block, index);
         self.bits.prefetch((block.low_start + index * u64::from(block.low_width)) / 8 + 32);
         number << self.block_shift | index

@@ -20,6 +20,11 @@ use crate::scratch::Scratch;
 use crate::width::mask;
 
 const BLOCK_SHIFT: u32 = 7;
+/// The numbers of the two forms in `params`.
+const CODEWORDS: u64 = 0;
+const PREFIX_SUMS: u64 = 1;
+/// Counts below this index an array, which is small enough to stay in the cache.
+const SMALL_COUNTS: usize = 1 << 16;
 
 pub(crate) struct RankedCounts {
     table: Packed,
@@ -54,41 +59,51 @@ impl CountMap {
 }
 
 /// The distinct counts, the most common first, and the rank of each.
-pub(crate) fn rank(counts: &[u64]) -> (Vec<u64>, CountMap) {
-    let mut map = CountMap { small: vec![0; counts.len().min(1 << 16)], large: HashMap::new() };
-    counts.iter().for_each(|&count| *map.get_mut(count) += 1);
+pub(crate) fn rank_counts(counts: &[u64]) -> (Vec<u64>, CountMap) {
+    let mut map = CountMap { small: vec![0; counts.len().min(SMALL_COUNTS)], large: HashMap::new() };
+    // The map holds how often each count occurs, until the ranks are known.
+    for &count in counts {
+        *map.get_mut(count) += 1;
+    }
     let small = (0..map.small.len() as u64).filter(|&count| map.get(count) > 0);
     let mut table: Vec<u64> = small.chain(map.large.keys().copied()).collect();
     table.sort_by_cached_key(|&count| (Reverse(map.get(count)), count));
-    table.iter().zip(0..).for_each(|(&count, rank)| *map.get_mut(count) = rank);
+    for (&count, rank) in table.iter().zip(0..) {
+        *map.get_mut(count) = rank;
+    }
     (table, map)
+}
+
+fn build_codewords(scratch: &Scratch, ranks: impl Iterator<Item = u64> + Clone) -> Sections {
+    let width = |rank: u64| (rank + 2).ilog2();
+    let mut codes = BitWriter::new(scratch);
+    for rank in ranks.clone() {
+        codes.push((rank + 2) & mask(width(rank)), width(rank));
+    }
+    let starts = EliasFano::build(scratch, prefix_sums(ranks.map(|rank| u64::from(width(rank) - 1))));
+    Sections::with_params(&[CODEWORDS]).spool("codes", codes.finish()).nest("starts", starts)
 }
 
 impl RankedCounts {
     pub(crate) fn build(scratch: &Scratch, counts: &[u64]) -> std::io::Result<Sections> {
-        let (table, map) = rank(counts);
+        let (table, map) = rank_counts(counts);
         let ranks = counts.iter().map(|&count| map.get(count));
         let sums = Partitioned::build(scratch, BLOCK_SHIFT, counts.len(), prefix_sums(ranks.clone()).skip(1))?;
-        let mut best = Sections::with_params(&[1]).nest("sums", sums);
+        let mut best = Sections::with_params(&[PREFIX_SUMS]).nest("sums", sums);
 
         // A codeword and its start take a bit each at the least.
         if best.len() * 8 > 2 * counts.len() as u64 {
-            let mut codes = BitWriter::new(scratch);
-            let width = |rank: u64| (rank + 2).ilog2();
-            ranks.clone().for_each(|rank| codes.push((rank + 2) & mask(width(rank)), width(rank)));
-            let starts = EliasFano::build(scratch, prefix_sums(ranks.map(|rank| u64::from(width(rank) - 1))));
-            let codewords = Sections::with_params(&[0]).spool("codes", codes.finish()).nest("starts", starts);
-            best = std::cmp::min_by_key(best, codewords, Sections::len);
+            best = std::cmp::min_by_key(best, build_codewords(scratch, ranks), Sections::len);
         }
         Ok(best.nest("table", Packed::build(scratch, table.iter().copied())))
     }
 
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let ranks = match scope.params()? {
-            [0] => {
+            [CODEWORDS] => {
                 Ranks::Codewords { codes: scope.section("codes")?, starts: EliasFano::open(&scope.nested("starts"))? }
             }
-            [1] => Ranks::PrefixSums(Partitioned::open(&scope.nested("sums"))?),
+            [PREFIX_SUMS] => Ranks::PrefixSums(Partitioned::open(&scope.nested("sums"))?),
             _ => return Err(scope.invalid()),
         };
         Ok(Self { table: Packed::open(&scope.nested("table"))?, ranks })
@@ -111,7 +126,8 @@ impl RankedCounts {
     #[inline(always)]
     fn decode(&self, codes: &Section, index: u64, span: Range<u64>) -> u64 {
         let width = span.end.wrapping_sub(span.start).min(55) as u32 + 1;
-        self.table.get((codes.bits(span.start.wrapping_add(index), width) | 1 << width) - 2)
+        let codeword = codes.bits(span.start.wrapping_add(index), width);
+        self.table.get((codeword | 1 << width) - 2)
     }
 
     #[inline(always)]
@@ -130,16 +146,19 @@ impl RankedCounts {
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         match &self.ranks {
             Ranks::Codewords { codes, starts } => {
-                let (mut index, mut start) = (range.start, starts.get(cpu, range.start));
+                let mut index = range.start;
+                let mut start = starts.get(cpu, range.start);
                 starts.for_each(cpu, range.start.saturating_add(1)..range.end.saturating_add(1), |end| {
                     visit(self.decode(codes, index, start..end));
-                    (index, start) = (index + 1, end);
+                    index += 1;
+                    start = end;
                 });
             }
             Ranks::PrefixSums(sums) => {
                 let mut before = sums.step(cpu, range.start).start;
                 sums.for_each(cpu, range, |sum| {
-                    visit(self.table.get(sum.wrapping_sub(std::mem::replace(&mut before, sum))))
+                    visit(self.table.get(sum.wrapping_sub(before)));
+                    before = sum;
                 });
             }
         }

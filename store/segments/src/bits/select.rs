@@ -7,6 +7,9 @@ use crate::cpu::Cpu;
 use crate::file::Section;
 use crate::width::mask;
 
+/// The whole bytes that one load gives, at whichever bit it starts.
+pub(super) const LOAD_BITS: u32 = 56;
+
 /// What the first value of a range tells about a search in it.
 pub(crate) enum Outlook {
     Absent,
@@ -36,20 +39,29 @@ const MOST_STRIDES: usize = 6;
 /// end on most calls.
 #[inline(always)]
 pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, rank: u64) -> u64 {
+    /// A one in each of four 16-bit lanes. Multiplying by it sums each lane with those below.
     const LANES: u64 = 0x0001_0001_0001_0001;
+    /// Keeps a rank from a damaged file within a lane. No real one is larger.
+    const RANK_MASK: u64 = 0xFFF;
     let flip = if ONE { 0 } else { u64::MAX };
-    let (mut byte, mut window) = (start / 8, bits.window::<32>(start / 8));
-    let mut rank = (rank & 0xFFF) + u64::from(((u64::from(window[0]) ^ flip) & mask((start % 8) as u32)).count_ones());
+    let mut byte = start / 8;
+    let mut window = bits.window::<32>(byte);
+    let before_start = (u64::from(window[0]) ^ flip) & mask((start % 8) as u32);
+    let mut rank = (rank & RANK_MASK) + u64::from(before_start.count_ones());
     for _ in 0..MOST_STRIDES {
         let counts = if ONE { cpu.count_ones(window) } else { 64 * LANES - cpu.count_ones(window) };
         let totals = counts.wrapping_mul(LANES);
         if rank < totals >> 48 {
-            let word = ((((rank | 0x8000) * LANES) - totals) & (0x8000 * LANES)).count_ones() % 4;
+            // A lane keeps its top bit if the words up to its own hold no more than `rank`.
+            let passed = (((rank | 0x8000) * LANES) - totals) & (0x8000 * LANES);
+            let word = passed.count_ones() % 4;
             let bits = u64::from_le_bytes(window.as_chunks().0[word as usize]) ^ flip;
-            let within = cpu.select(bits, (rank - (totals << 16 >> (16 * word) & 0xFFFF)) as u32);
+            let before_word = totals << 16 >> (16 * word) & 0xFFFF;
+            let within = cpu.select(bits, (rank - before_word) as u32);
             return (byte * 8).wrapping_add((64 * word + within).into());
         }
-        (rank, byte) = (rank - (totals >> 48), (byte + 32) & (u64::MAX / 8));
+        rank -= totals >> 48;
+        byte = (byte + 32) & (u64::MAX / 8);
         window = bits.window(byte);
     }
     0
@@ -59,11 +71,11 @@ pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64,
 #[inline(always)]
 pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
     loop {
-        let word = bits.bits(start, 56);
+        let word = bits.bits(start, LOAD_BITS);
         if word != 0 || start / 8 >= bits.len() {
             return start.wrapping_add(word.trailing_zeros().into());
         }
-        start += 56;
+        start += u64::from(LOAD_BITS);
     }
 }
 
@@ -72,9 +84,9 @@ pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
 pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
     let mut run = 0;
     loop {
-        let ones = u64::from(bits.bits(start.wrapping_add(run), 56).trailing_ones());
+        let ones = u64::from(bits.bits(start.wrapping_add(run), LOAD_BITS).trailing_ones());
         run += ones;
-        if ones < 56 || run >= enough {
+        if ones < LOAD_BITS.into() || run >= enough {
             return run;
         }
     }
@@ -84,7 +96,8 @@ pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
 /// `holds` is true up to some index and false after it.
 #[inline(always)]
 pub(super) fn last_where(range: Range<u64>, holds: impl Fn(u64) -> bool) -> u64 {
-    let (mut base, mut len) = (range.start, range.end.wrapping_sub(range.start));
+    let mut base = range.start;
+    let mut len = range.end.wrapping_sub(range.start);
     while len > 1 {
         let middle = base.wrapping_add(len / 2);
         base = select_unpredictable(holds(middle), middle, base);

@@ -11,7 +11,8 @@ use crate::width::mask;
 /// Non-decreasing, with stretches of equal values, of small gaps and of huge ones.
 fn monotone(rng: &mut SmallRng) -> Vec<u64> {
     let mut values = Vec::new();
-    let (mut value, widest) = (0, rng.random_range(1..46));
+    let mut value = 0;
+    let widest = rng.random_range(1..46);
     for _ in 0..rng.random_range(1..6) {
         let largest_gap = mask(rng.random_range(0..widest));
         for _ in 0..1 + (rng.random_range(0..1500) >> rng.random_range(0..9)) {
@@ -77,7 +78,8 @@ fn elias_fano_matches_a_vector() {
         }
         check_find(rng, &values, |range, value| sequence.find(Scalar, range, value));
         check_start(rng, &values, |range, gap| sequence.start_search(Scalar, range, gap));
-        let (range, mut visited) = (some_range(rng, values.len()), Vec::new());
+        let range = some_range(rng, values.len());
+        let mut visited = Vec::new();
         sequence.for_each(Scalar, range.start as u64..range.end as u64, |value| visited.push(value));
         assert_eq!(visited, values[range]);
     });
@@ -100,7 +102,8 @@ fn partitioned_matches_a_vector() {
             &values,
             |range, value| dispatch!(cpu => sequence.find(cpu, sequence.block_for(&range, value), range.clone(), value)),
         );
-        let (range, mut visited) = (some_range(rng, values.len()), Vec::new());
+        let range = some_range(rng, values.len());
+        let mut visited = Vec::new();
         sequence.for_each(Scalar, range.start as u64..range.end as u64, |value| visited.push(value));
         assert_eq!(visited, values[range]);
     });
@@ -110,14 +113,16 @@ fn partitioned_matches_a_vector() {
 fn ranked_counts_match_a_vector_in_both_forms() {
     let mut forms = std::collections::BTreeSet::new();
     seeded(60, |rng| {
-        let (rare, spread) = (rng.random_range(0.0..0.5), rng.random_range(1..64));
+        let rare = rng.random_range(0.0..0.5);
+        let spread = rng.random_range(1..64);
         let count = |rng: &mut SmallRng| if rng.random_bool(rare) { rng.random::<u64>() >> (64 - spread) } else { 1 };
         let mut counts: Vec<u64> = (0..rng.random_range(1..9000)).map(|_| count(rng)).collect();
         counts.push(u64::MAX);
         let ranked = reopen(RankedCounts::build(&scratch(), &counts).unwrap(), RankedCounts::open);
         forms.insert(ranked.form());
         assert_eq!((0..ranked.len()).map(|index| ranked.get(Scalar, index)).collect::<Vec<_>>(), counts);
-        let (range, mut visited) = (some_range(rng, counts.len()), Vec::new());
+        let range = some_range(rng, counts.len());
+        let mut visited = Vec::new();
         ranked.for_each(Scalar, range.start as u64..range.end as u64, |count| visited.push(count));
         assert_eq!(visited, counts[range]);
     });

@@ -21,6 +21,7 @@ impl BitBuffer {
         let total = self.pending_bits + width;
         if total >= 64 {
             self.words.push(self.pending);
+            // Two shifts, since one by 64 would overflow.
             self.pending = value >> 1 >> (63 - self.pending_bits);
         }
         self.pending_bits = total % 64;
@@ -73,7 +74,9 @@ impl BitWriter {
     }
 
     pub(crate) fn append(&mut self, bits: &BitBuffer) {
-        bits.words.iter().for_each(|&word| self.push(word, 64));
+        for &word in &bits.words {
+            self.push(word, 64);
+        }
         self.push(bits.pending, bits.pending_bits);
     }
 
@@ -89,7 +92,9 @@ impl BitWriter {
     }
 
     fn flush(&mut self) {
-        self.buffer.words.iter_mut().for_each(|word| *word = word.to_le());
+        for word in &mut self.buffer.words {
+            *word = word.to_le();
+        }
         self.spool.write(bytemuck::cast_slice(&self.buffer.words));
         self.buffer.words.clear();
     }

@@ -13,7 +13,7 @@ use crate::fch::{self, KeySet};
 use crate::file::{Sections, Spool};
 use crate::hashing::with_seed;
 use crate::options::Codec;
-use crate::scratch::Scratch;
+use crate::scratch::{Array, Scratch};
 use crate::tokens::{BEGIN, END};
 use crate::vocabulary::{Vocabulary, Words};
 
@@ -63,9 +63,8 @@ pub fn build(scratch: &Scratch, data: &Extracted, codec: Codec) -> Result<Sectio
     let (phrases, skips) = rayon::join(|| build_phrases(scratch, data, codec, &large), || build_skips(scratch, data));
     let (words, bigrams) = data.phrases.split_at(data.words.len());
     let frequencies = || data.words.iter().zip(words).map(|(word, row)| (word, row.frequency));
-    let sum = frequencies()
-        .filter(|&(word, _)| word != BEGIN && word != END)
-        .fold(0u64, |sum, (_, count)| sum.saturating_add(count));
+    let counted = frequencies().filter(|&(word, _)| word != BEGIN && word != END);
+    let sum = counted.fold(0u64, |sum, (_, count)| sum.saturating_add(count));
     let largest = frequencies().filter(|&(word, _)| is_word(word)).map(|(_, count)| count).max().unwrap_or(0);
     let params = [codec as u64, data.total.unwrap_or(sum), largest, phrase_threshold(bigrams), data.ids.len() as u64];
     let settings = Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into());
@@ -102,23 +101,15 @@ fn build_phrases(scratch: &Scratch, data: &Extracted, codec: Codec, large: &[u64
     with_seed(|seed| {
         let hashes = scratch.collect(bigrams.len(), bigrams.iter().map(|row| hash_pair(seed, row.words)))?;
         let arrays = Arrays { data, codec, large, bigrams, hashes: &hashes };
-        // From here on a row's range is that of its bytes.
-        let (mut rows, mut len, mut bytes) = (scratch.array::<PhraseRow>(data.phrases.len())?, 0, Spool::new(scratch));
-        let mut append = |part: &Part| {
-            for row in &part.placed {
-                bytes.write(&part.bytes[row.start as usize..row.end as usize]);
-                rows[len] = *row;
-                len += 1;
-            }
-        };
+        let mut placed = Placed { rows: scratch.array(data.phrases.len())?, len: 0, bytes: Spool::new(scratch) };
         let mut part = Part::default();
         for row in words {
             part.bytes.clear();
             let row = arrays.encode(&mut part, row);
-            part.placed.splice(.., [row]);
-            append(&part);
+            placed.append(&[row], &part.bytes);
         }
-        let hash = fch::build(scratch, &arrays, |part| append(&part))?;
+        let hash = fch::build(scratch, &arrays, |part| placed.append(&part.placed, &part.bytes))?;
+        let Placed { rows, bytes, .. } = placed;
         let pairs = PairList::build(scratch, words.len(), rows[words.len()..].iter().map(|row| row.words));
         Ok(Sections::default()
             .nest("bigrams", PairIndex::sections(seed, hash, pairs))
@@ -129,6 +120,25 @@ fn build_phrases(scratch: &Scratch, data: &Extracted, codec: Codec, large: &[u64
     })
 }
 
+/// The phrases in the order of their ids, and their encoded arrays.
+struct Placed {
+    rows: Array<PhraseRow>,
+    len: usize,
+    bytes: Spool,
+}
+
+impl Placed {
+    /// The range of each of `rows` is that of its array in `bytes`.
+    fn append(&mut self, rows: &[PhraseRow], bytes: &[u8]) {
+        for row in rows {
+            self.bytes.write(&bytes[row.start as usize..row.end as usize]);
+            self.rows[self.len] = *row;
+            self.len += 1;
+        }
+    }
+}
+
+/// Encodes context arrays. Those of the bigrams go with the keys of their perfect hash.
 struct Arrays<'a> {
     data: &'a Extracted<'a>,
     codec: Codec,
@@ -145,12 +155,14 @@ struct Part {
 }
 
 impl Arrays<'_> {
+    /// Appends a phrase's array to the part's bytes, and returns its row with the range of those.
     fn encode(&self, part: &mut Part, row: &PhraseRow) -> PhraseRow {
         let code = |&count: &u64| match u32::try_from(count) {
             Ok(count @ ..FIRST_ESCAPE) => count,
             _ => FIRST_ESCAPE + self.large.partition_point(|&large| large < count) as u32,
         };
-        let (range, start) = (row.start as usize..row.end as usize, part.bytes.len() as u64);
+        let range = row.start as usize..row.end as usize;
+        let start = part.bytes.len() as u64;
         part.codes.clear();
         part.codes.extend(self.data.counts[range.clone()].iter().map(code));
         codec::encode(self.codec, List { ids: &self.data.ids[range], counts: &part.codes }, &mut part.bytes);

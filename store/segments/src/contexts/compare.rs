@@ -10,16 +10,22 @@ use super::intersect::Common;
 use super::{Contexts, Phrase};
 use crate::cpu::{Cpu, dispatch};
 
+/// An array is decoded in part only if it is this many times as long as the other. With more than a few of the
+/// other's ids to a block, next to no block is skipped.
+const SKIPPING_RATIO: usize = 32;
+/// Enough work to pay for handing it to another thread.
+const CELLS_PER_TASK: usize = 256;
+
 /// Memory that a thread reuses from one comparison to the next.
 #[derive(Default)]
-struct Workspace {
+struct Room {
     buffers: [Buffer; 2],
     common: Common,
     strengths: Vec<f64>,
 }
 
 thread_local! {
-    static WORKSPACE: RefCell<Workspace> = RefCell::default();
+    static ROOM: RefCell<Room> = RefCell::default();
 }
 
 /// The steps of one TrWP score.
@@ -39,14 +45,28 @@ pub(super) struct Decoded {
 }
 
 impl Decoded {
-    fn list(&self) -> List<'_> {
-        List { ids: &self.ids, counts: &self.counts }
+    fn side(&self) -> Side<List<'_>> {
+        Side { phrase: self.phrase, array: List { ids: &self.ids, counts: &self.counts } }
     }
+}
+
+/// One of the two phrases of a comparison, with its array in some form.
+#[derive(Clone, Copy)]
+struct Side<A> {
+    phrase: Phrase,
+    array: A,
+}
+
+/// Who computes the cells of a matrix.
+#[derive(Clone, Copy)]
+pub(super) enum Threads {
+    Caller,
+    Pool,
 }
 
 /// Which formula the cells of a matrix use.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Cells {
+pub(super) enum Formula {
     Trwp,
     Gtm,
     /// GTM between words, and TrWP where a bigram takes part.
@@ -55,18 +75,13 @@ pub(super) enum Cells {
 
 impl Contexts {
     #[inline(always)]
-    fn steps(
-        &self,
-        cpu: impl Cpu,
-        mut sides: [(Phrase, List); 2],
-        common: &mut Common,
-        strengths: &mut Vec<f64>,
-    ) -> Steps {
-        if sides[0].1.ids.len() > sides[1].1.ids.len() {
+    fn steps(&self, cpu: impl Cpu, mut sides: [Side<List>; 2], common: &mut Common, strengths: &mut Vec<f64>) -> Steps {
+        if sides[0].array.ids.len() > sides[1].array.ids.len() {
             sides.swap(0, 1);
         }
-        common.find(cpu, None, sides[0].1, sides[1].1);
-        let (codes, frequencies) = (common.counts(), sides.map(|(phrase, _)| phrase.frequency as f64));
+        common.find(cpu, None, sides[0].array, sides[1].array);
+        let codes = common.counts();
+        let frequencies = sides.map(|side| side.phrase.frequency as f64);
         if codes[0].is_empty() {
             return Steps::default();
         }
@@ -75,7 +90,7 @@ impl Contexts {
             0 => formulas::prune(codes, |code| f64::from(code as i32), frequencies, strengths),
             _ => formulas::prune(codes, |code| self.count_of(code) as f64, frequencies, strengths),
         };
-        let cosine = formulas::cosine(codes[0].len(), sides.map(|(phrase, _)| self.sizes.get(phrase.id)));
+        let cosine = formulas::cosine(codes[0].len(), sides.map(|side| self.sizes.get(side.phrase.id)));
         Steps {
             common: codes[0].len(),
             pruned,
@@ -85,29 +100,33 @@ impl Contexts {
     }
 
     #[inline(always)]
-    fn trwp_in(&self, cpu: impl Cpu, phrases: [Phrase; 2], workspace: &mut Workspace) -> Steps {
-        let Workspace { buffers: [first, second], common, strengths } = workspace;
+    fn trwp_in(&self, cpu: impl Cpu, phrases: [Phrase; 2], room: &mut Room) -> Steps {
+        let Room { buffers: [first, second], common, strengths } = room;
         for phrase in phrases {
             self.offsets.prefetch(phrase.id);
             self.sizes.prefetch(phrase.id);
         }
-        let mut sides = [(phrases[0], self.stored(cpu, phrases[0])), (phrases[1], self.stored(cpu, phrases[1]))];
-        if sides[0].1.len > sides[1].1.len {
+        let mut sides = [
+            Side { phrase: phrases[0], array: self.stored(cpu, phrases[0]) },
+            Side { phrase: phrases[1], array: self.stored(cpu, phrases[1]) },
+        ];
+        if sides[0].array.len > sides[1].array.len {
             sides.swap(0, 1);
         }
-        if sides[0].1.len == 0 {
+        if sides[0].array.len == 0 {
             return Steps::default();
         }
-        sides.iter().for_each(|(_, stored)| stored.prefetch());
-        let shorter = sides[0].1.decode(cpu, None, first);
-        // With more than a few ids to a block, next to no block is skipped.
-        let wanted = (shorter.ids.len() * 32 < sides[1].1.len).then_some(shorter.ids);
-        let longer = sides[1].1.decode(cpu, wanted, second);
-        self.steps(cpu, [(sides[0].0, shorter), (sides[1].0, longer)], common, strengths)
+        for side in &sides {
+            side.array.prefetch();
+        }
+        let shorter = Side { phrase: sides[0].phrase, array: sides[0].array.decode(cpu, None, first) };
+        let wanted = (shorter.array.ids.len() * SKIPPING_RATIO < sides[1].array.len).then_some(shorter.array.ids);
+        let longer = Side { phrase: sides[1].phrase, array: sides[1].array.decode(cpu, wanted, second) };
+        self.steps(cpu, [shorter, longer], common, strengths)
     }
 
     pub(super) fn trwp(&self, phrases: [Phrase; 2]) -> Steps {
-        WORKSPACE.with_borrow_mut(|workspace| dispatch!(cpu => self.trwp_in(cpu, phrases, workspace)))
+        ROOM.with_borrow_mut(|room| dispatch!(cpu => self.trwp_in(cpu, phrases, room)))
     }
 
     fn skip_pair(words: [Phrase; 2]) -> [u32; 2] {
@@ -124,9 +143,9 @@ impl Contexts {
     }
 
     pub(super) fn decode(&self, phrase: Phrase) -> Decoded {
-        WORKSPACE.with_borrow_mut(|workspace| {
+        ROOM.with_borrow_mut(|room| {
             dispatch!(cpu => {
-                let list = self.stored(cpu, phrase).decode(cpu, None, &mut workspace.buffers[0]);
+                let list = self.stored(cpu, phrase).decode(cpu, None, &mut room.buffers[0]);
                 Decoded { phrase, ids: list.ids.to_vec(), counts: list.counts.to_vec() }
             })
         })
@@ -137,30 +156,31 @@ impl Contexts {
     }
 
     /// Looks up what the phrases of one side need against the other, decoding each array once.
-    fn prepare(&self, cells: Cells, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
+    fn prepare(&self, formula: Formula, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
         let any_bigram = other.iter().flatten().any(|&phrase| self.is_bigram(phrase));
-        let needs_array = |phrase| cells == Cells::Trwp || any_bigram || self.is_bigram(phrase);
+        let needs_array = |phrase| formula == Formula::Trwp || any_bigram || self.is_bigram(phrase);
         let prepare = |phrase| {
             if needs_array(phrase) { self.decode(phrase) } else { Decoded { phrase, ids: vec![], counts: vec![] } }
         };
         side.iter().map(|phrase| phrase.map(prepare)).collect()
     }
 
-    fn row(&self, cells: Cells, row: &Decoded, columns: &[Option<Decoded>], scores: &mut [f64]) {
-        let by_gtm =
-            |column: &Decoded| cells != Cells::Trwp && !self.is_bigram(row.phrase) && !self.is_bigram(column.phrase);
+    fn score_row(&self, formula: Formula, row: &Decoded, columns: &[Option<Decoded>], scores: &mut [f64]) {
+        let by_gtm = |column: &Decoded| {
+            formula != Formula::Trwp && !self.is_bigram(row.phrase) && !self.is_bigram(column.phrase)
+        };
         let words = columns.iter().flatten().filter(|column| by_gtm(column));
         let pairs: Vec<_> = words.map(|column| Self::skip_pair([row.phrase, column.phrase])).collect();
         let mut slots = self.skips.slots(&pairs);
-        WORKSPACE.with_borrow_mut(|Workspace { common, strengths, .. }| {
+        ROOM.with_borrow_mut(|Room { common, strengths, .. }| {
             for (column, score) in columns.iter().zip(scores) {
                 let Some(column) = column else { continue };
-                *score = match by_gtm(column) {
-                    true => self.gtm_at(slots.next().flatten(), [row.phrase, column.phrase]),
-                    false => {
-                        let sides = [(row.phrase, row.list()), (column.phrase, column.list())];
-                        dispatch!(cpu => self.steps(cpu, sides, common, strengths).score)
-                    }
+                *score = if by_gtm(column) {
+                    let slot = slots.next().flatten();
+                    self.gtm_at(slot, [row.phrase, column.phrase])
+                } else {
+                    let sides = [row.side(), column.side()];
+                    dispatch!(cpu => self.steps(cpu, sides, common, strengths).score)
                 };
                 if row.phrase == column.phrase {
                     *score = 1.0;
@@ -172,24 +192,26 @@ impl Contexts {
     /// The score of each row with each column, row by row. An unknown phrase scores 0.
     pub(super) fn phrase_matrix(
         &self,
-        cells: Cells,
+        formula: Formula,
         rows: &[Option<Phrase>],
         columns: &[Option<Phrase>],
-        parallel: bool,
+        threads: Threads,
     ) -> Vec<f64> {
-        const CELLS_PER_TASK: usize = 256;
-        let (row_arrays, columns) = (self.prepare(cells, rows, columns), self.prepare(cells, columns, rows));
+        let decoded_rows = self.prepare(formula, rows, columns);
+        let decoded_columns = self.prepare(formula, columns, rows);
         let mut scores = vec![0.0; rows.len() * columns.len()];
         let width = columns.len().max(1);
-        if parallel {
-            scores.par_chunks_mut(width).zip(&row_arrays).for_each(|(scores, row)| {
+        match threads {
+            Threads::Pool => scores.par_chunks_mut(width).zip(&decoded_rows).for_each(|(scores, row)| {
                 let Some(row) = row else { return };
-                let tasks = scores.par_chunks_mut(CELLS_PER_TASK).zip(columns.par_chunks(CELLS_PER_TASK));
-                tasks.for_each(|(scores, columns)| self.row(cells, row, columns, scores));
-            });
-        } else {
-            for (scores, row) in scores.chunks_mut(width).zip(&row_arrays) {
-                row.iter().for_each(|row| self.row(cells, row, &columns, scores));
+                let tasks = scores.par_chunks_mut(CELLS_PER_TASK).zip(decoded_columns.par_chunks(CELLS_PER_TASK));
+                tasks.for_each(|(scores, columns)| self.score_row(formula, row, columns, scores));
+            }),
+            Threads::Caller => {
+                for (scores, row) in scores.chunks_mut(width).zip(&decoded_rows) {
+                    let Some(row) = row else { continue };
+                    self.score_row(formula, row, &decoded_columns, scores);
+                }
             }
         }
         scores

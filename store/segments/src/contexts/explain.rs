@@ -60,7 +60,9 @@ impl Contexts {
         if p == q {
             return Ok(explanation);
         }
-        let (steps, first, second) = (self.trwp([p, q]), self.decode(p), self.decode(q));
+        let steps = self.trwp([p, q]);
+        let first = self.decode(p);
+        let second = self.decode(q);
         explanation.shared.reserve(steps.common);
         for (id, &code) in first.ids.iter().zip(&first.counts) {
             let Ok(other) = second.ids.binary_search(id) else { continue };

@@ -3,6 +3,11 @@
 /// Sums are kept in this many lanes, which the compiler turns into vectors. The order of the additions
 /// is the same on every processor, and so is the result.
 const LANES: usize = 8;
+/// A strength that is exactly one deviation from the mean is kept, and rounding must not decide. This is relative to
+/// the mean.
+const ROUNDING: f64 = 1e-9;
+/// What GTM takes in place of a ratio that is at most 1, whose logarithm would not be positive.
+const LEAST_GTM_RATIO: f64 = 1.01;
 
 /// What statistical pruning found among the common contexts.
 #[derive(Clone, Copy, Debug, Default)]
@@ -16,7 +21,7 @@ pub struct Pruned {
 impl Pruned {
     #[inline(always)]
     pub(super) fn keeps(&self, strength: f64) -> bool {
-        (strength - self.mean).abs() <= self.deviation + 1e-9 * self.mean
+        (strength - self.mean).abs() <= self.deviation + ROUNDING * self.mean
     }
 }
 
@@ -45,12 +50,14 @@ pub(super) fn prune(
     if strengths.len() < len {
         strengths.resize(len, 0.0);
     }
-    let [(first, first_rest), (second, second_rest)] = [codes[0].as_chunks::<LANES>(), codes[1].as_chunks::<LANES>()];
+    let (first, first_rest) = codes[0].as_chunks::<LANES>();
+    let (second, second_rest) = codes[1].as_chunks::<LANES>();
     let (whole, rest) = strengths[..len].as_chunks_mut::<LANES>();
 
     // Squares are taken around one of the strengths: around 0 they would cancel when all are alike.
     let centre = strength([value(codes[0][0]), value(codes[1][0])], frequencies);
-    let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
+    let mut sums = [0.0; LANES];
+    let mut squares = [0.0; LANES];
     let mut measure = |lane: usize, a: u32, b: u32| {
         let strength = strength([value(a), value(b)], frequencies);
         sums[lane] += strength - centre;
@@ -97,7 +104,9 @@ pub(super) fn trwp(strength: f64, cosine: f64, [p, q]: [f64; 2], total: f64) -> 
     if cosine == 0.0 {
         return 0.0;
     }
-    capped((-2.0 * (p.max(q) / (strength * cosine)).ln() / (total / p.min(q)).ln()).exp())
+    let distance = (p.max(q) / (strength * cosine)).ln();
+    let scale = (total / p.min(q)).ln();
+    capped((-2.0 * distance / scale).exp())
 }
 
 /// `mean_trigrams` is μ, and `largest` is C.
@@ -106,5 +115,6 @@ pub(super) fn gtm(mean_trigrams: f64, [p, q]: [f64; 2], largest: f64) -> f64 {
         return 0.0;
     }
     let x = mean_trigrams * largest * largest / (p * q * p.min(q));
-    capped((if x > 1.0 { x } else { 1.01 }).ln() / (2.0 * (largest / p.min(q)).ln()))
+    let x = if x > 1.0 { x } else { LEAST_GTM_RATIO };
+    capped(x.ln() / (2.0 * (largest / p.min(q)).ln()))
 }

@@ -43,7 +43,10 @@ impl InspectContexts for Contexts {
         };
         for id in ids {
             let array = self.decode(Phrase { id, frequency: self.frequencies.get(id) });
-            let phrase = if array.ids.is_empty() { continue } else { self.spell(array.phrase) };
+            if array.ids.is_empty() {
+                continue;
+            }
+            let phrase = self.spell(array.phrase);
             for (&context, &code) in array.ids.iter().zip(&array.counts) {
                 let context = self.contexts.get(context.into()).map(|word| self.vocabulary.word(word));
                 visit(&phrase, context, self.count_of(code))?;

@@ -5,6 +5,11 @@ use std::hint::select_unpredictable;
 use super::codec::List;
 use crate::cpu::Cpu;
 
+/// The ids that one vector holds.
+const BLOCK: usize = 8;
+/// The ids that a coarse scan passes at a time.
+const LONG_STEP: usize = 32;
+
 /// The ways to intersect. All but `Blocks` are those of the thesis. Scalar galloping is left out, as its SIMD
 /// form is faster at every ratio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,14 +29,17 @@ pub enum Algorithm {
 impl Algorithm {
     pub const ALL: [Self; 5] = [Self::Merge, Self::Blocks, Self::V1, Self::V3, Self::SimdGalloping];
 
-    /// The thresholds are where the winner changes in the `intersections` table of `ops/bench`.
+    /// The ratios of the lengths where the winner changes in the `intersections` table of `ops/bench`.
+    const LEAST_SCANNING_RATIO: usize = 6;
+    const LEAST_GALLOPING_RATIO: usize = 2048;
+
     #[inline(always)]
     fn best(shorter: usize, longer: usize) -> Self {
         match longer / shorter.max(1) {
-            _ if longer < 8 => Self::Merge,
-            ..6 if shorter >= 8 => Self::Blocks,
-            _ if longer < 32 => Self::V1,
-            ..2048 => Self::V3,
+            _ if longer < BLOCK => Self::Merge,
+            ..Self::LEAST_SCANNING_RATIO if shorter >= BLOCK => Self::Blocks,
+            _ if longer < LONG_STEP => Self::V1,
+            ..Self::LEAST_GALLOPING_RATIO => Self::V3,
             _ => Self::SimdGalloping,
         }
     }
@@ -53,21 +61,24 @@ impl Common {
     /// Intersects two arrays, `shorter` being no longer than the other.
     #[inline(always)]
     pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
-        if self.sides[0].len() < shorter.ids.len() + 8 {
-            self.sides.iter_mut().for_each(|side| side.resize(shorter.ids.len() + 8, 0));
+        // A merge of blocks writes a whole one, however few of its ids match.
+        let room = shorter.ids.len() + BLOCK;
+        if self.sides[0].len() < room {
+            for side in &mut self.sides {
+                side.resize(room, 0);
+            }
         }
         let [first, second] = &mut self.sides;
         let mut cursor = Cursor { lists: [shorter, longer], next: [0, 0], out: [first, second], len: 0 };
         match algorithm.unwrap_or(Algorithm::best(shorter.ids.len(), longer.ids.len())) {
             Algorithm::Merge | Algorithm::V1 => {}
-
             Algorithm::Blocks => cursor.merge_blocks(cpu),
-            Algorithm::V3 => cursor.scan::<32, false>(cpu),
-            Algorithm::SimdGalloping => cursor.scan::<32, true>(cpu),
+            Algorithm::V3 => cursor.scan::<LONG_STEP, false>(cpu),
+            Algorithm::SimdGalloping => cursor.scan::<LONG_STEP, true>(cpu),
         }
         // Each finishes with the finer ones, for the ids beyond its last whole step.
         if algorithm != Some(Algorithm::Merge) {
-            cursor.scan::<8, false>(cpu);
+            cursor.scan::<BLOCK, false>(cpu);
         }
         cursor.merge();
         self.len = cursor.len;
@@ -90,7 +101,10 @@ impl Cursor<'_> {
         if let (Some(first), Some(second)) = (first.get_mut(self.len), second.get_mut(self.len)) {
             // Reading the other count only on a match spares a long array a cache miss for each id.
             let is_match = shorter.ids[self.next[0]] == longer.ids[other];
-            (*first, *second) = (shorter.counts[self.next[0]], longer.counts[select_unpredictable(is_match, other, 0)]);
+            let shorter_count = shorter.counts[self.next[0]];
+            let longer_count = longer.counts[select_unpredictable(is_match, other, 0)];
+            *first = shorter_count;
+            *second = longer_count;
             self.len += usize::from(is_match);
         }
     }
@@ -109,19 +123,21 @@ impl Cursor<'_> {
     #[inline(always)]
     fn merge_blocks(&mut self, cpu: impl Cpu) {
         let [shorter, longer] = self.lists;
-        let (mut i, mut j) = (0, 0);
+        let mut i = 0;
+        let mut j = 0;
         let [first, second] = &mut self.out;
-        let block = |values, start: usize| <[u32]>::get(values, start..).and_then(<[u32]>::first_chunk::<8>);
+        let block = |values, start: usize| <[u32]>::get(values, start..).and_then(<[u32]>::first_chunk::<BLOCK>);
         while let (Some(a), Some(b), Some(a_counts), Some(b_counts)) =
             (block(shorter.ids, i), block(longer.ids, j), block(shorter.counts, i), block(longer.counts, j))
             && let (Some(a_out), Some(b_out)) =
                 (first[self.len..].first_chunk_mut(), second[self.len..].first_chunk_mut())
         {
             // Comparing the two ids both ways sends the vector combiner of LLVM 22 into an endless loop.
-            let lead = i64::from(a[7]) - i64::from(b[7]);
-            i += select_unpredictable(lead <= 0, 8, 0);
-            j += !(lead >> 63) as usize & 8;
-            self.len += cpu.common([a, b], [a_counts, b_counts], [a_out, b_out]);
+            let lead = i64::from(a[BLOCK - 1]) - i64::from(b[BLOCK - 1]);
+            i += select_unpredictable(lead <= 0, BLOCK, 0);
+            j += !(lead >> 63) as usize & BLOCK;
+            let shared = cpu.common([a, b], [a_counts, b_counts], [a_out, b_out]);
+            self.len += shared;
         }
         // Stored side by side, the two would be kept in one vector register, which lengthens each step.
         self.next = [std::hint::black_box(i), j];
@@ -134,15 +150,17 @@ impl Cursor<'_> {
             let is_below = |step: &[u32; STEP]| step[STEP - 1] < id;
             let passed =
                 if GALLOP { gallop(steps, is_below) } else { steps.iter().take_while(|step| is_below(step)).count() };
-            (steps, self.next[1]) = (&steps[passed..], self.next[1] + passed * STEP);
+            steps = &steps[passed..];
+            self.next[1] += passed * STEP;
             let Some(step) = steps.first() else { return };
-            let blocks = step.as_chunks::<8>().0;
-            let (mut block, mut half) = (0, blocks.len() / 2);
+            let blocks = step.as_chunks::<BLOCK>().0;
+            let mut block = 0;
+            let mut half = blocks.len() / 2;
             while half > 0 {
-                block += select_unpredictable(blocks[block + half - 1][7] < id, half, 0);
+                block += select_unpredictable(blocks[block + half - 1][BLOCK - 1] < id, half, 0);
                 half /= 2;
             }
-            self.emit(self.next[1] + 8 * block + cpu.rank(&blocks[block], id) % 8);
+            self.emit(self.next[1] + BLOCK * block + cpu.rank(&blocks[block], id) % BLOCK);
             self.next[0] += 1;
         }
     }
@@ -171,7 +189,8 @@ mod tests {
     #[test]
     fn every_algorithm_agrees_with_maps() {
         seeded(300, |rng| {
-            let (universe, lowest) = (rng.random_range(1..6000), if rng.random() { 0 } else { (1 << 31) - 3000 });
+            let universe = rng.random_range(1..6000);
+            let lowest = if rng.random() { 0 } else { (1 << 31) - 3000 };
             let mut maps = [(); 2].map(|()| {
                 let len = rng.random_range(0..4000) >> rng.random_range(0..11);
                 (0..len)
@@ -184,7 +203,8 @@ mod tests {
             let columns = maps.each_ref().map(|map| map.clone().into_iter().unzip::<_, _, Vec<u32>, Vec<u32>>());
             let [shorter, longer] = columns.each_ref().map(|(ids, counts)| List { ids, counts });
             for algorithm in Algorithm::ALL.map(Some).into_iter().chain([None]) {
-                let (mut scalar, mut vector) = (Common::default(), Common::default());
+                let mut scalar = Common::default();
+                let mut vector = Common::default();
                 scalar.find(Scalar, algorithm, shorter, longer);
                 dispatch!(cpu => vector.find(cpu, algorithm, shorter, longer));
                 assert_eq!(scalar.counts(), expected, "{algorithm:?}");

@@ -54,7 +54,8 @@ impl MeasureContexts for Contexts {
     }
 
     fn matrix_sides(&self, a: &str, b: &str) -> [Vec<String>; 2] {
-        let (a, b) = (self.parse_text(a), self.parse_text(b));
+        let a = self.parse_text(a);
+        let b = self.parse_text(b);
         [a.without(&b), b.without(&a)]
             .map(|side| side.phrases.into_iter().flatten().map(|phrase| self.spell(phrase)).collect())
     }

@@ -86,7 +86,8 @@ pub struct Phrase {
 
 impl OpenSegment for Contexts {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
-        let (root, settings) = (file.root(), file.root().nested("settings"));
+        let root = file.root();
+        let settings = root.nested("settings");
         let [codec, total, largest_frequency, phrase_threshold, entries] = settings.params()?;
         let normalizer = str::from_utf8(settings.section("stemmer")?.bytes()).ok().and_then(Normalizer::new);
         Ok(Self {

@@ -78,17 +78,22 @@ impl PairIndex {
 
     #[inline]
     pub(super) fn slot(&self, pair: Pair) -> Option<u64> {
-        let slot = self.hash.slot(hash_pair(self.seed, pair));
+        self.confirm(self.hash.slot(hash_pair(self.seed, pair)), pair)
+    }
+
+    /// `slot`, if it holds `pair`.
+    #[inline]
+    fn confirm(&self, slot: u64, pair: Pair) -> Option<u64> {
         (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot)
     }
 
     /// The slot of each pair, with their cache misses overlapped.
     pub(super) fn slots(&self, pairs: &[Pair]) -> impl Iterator<Item = Option<u64>> {
-        let slot = |&pair: &Pair| self.hash.slot(hash_pair(self.seed, pair));
-        let slots: Vec<u64> = pairs.iter().map(slot).inspect(|&slot| self.pairs.keys.prefetch(slot)).collect();
-        slots
-            .into_iter()
-            .zip(pairs)
-            .map(|(slot, &pair)| (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot))
+        let mut slots = vec![0; pairs.len()];
+        for (slot, &pair) in slots.iter_mut().zip(pairs) {
+            *slot = self.hash.slot(hash_pair(self.seed, pair));
+            self.pairs.keys.prefetch(*slot);
+        }
+        slots.into_iter().zip(pairs).map(|(slot, &pair)| self.confirm(slot, pair))
     }
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::compare::Cells;
+use super::compare::{Formula, Threads};
 use super::{Contexts, Phrase};
 use crate::tokens::tokens;
 
@@ -83,7 +83,8 @@ impl Contexts {
         if words.len() > most {
             return Err(PhraseError { phrase: text.to_owned(), words: tokens.count(), limit });
         }
-        Ok(Query { phrase: if words.is_empty() { None } else { self.phrase(&words) }, words })
+        let phrase = if words.is_empty() { None } else { self.phrase(&words) };
+        Ok(Query { words, phrase })
     }
 
     /// How related `a` and `b` are. They are lower-cased and stemmed as the corpus was.
@@ -91,7 +92,8 @@ impl Contexts {
         if method == Method::Text {
             return Ok(self.compare_texts(&self.parse_text(a), &self.parse_text(b)));
         }
-        let (a, b) = (self.query(method, a)?, self.query(method, b)?);
+        let a = self.query(method, a)?;
+        let b = self.query(method, b)?;
         let score = match (a.phrase, b.phrase) {
             (Some(p), Some(q)) if p != q && method == Method::Gtm => self.gtm([p, q]),
             (Some(p), Some(q)) if p != q => self.trwp([p, q]).score,
@@ -127,27 +129,37 @@ impl Contexts {
         rows: &[impl AsRef<str>],
         columns: &[impl AsRef<str>],
     ) -> Result<Vec<Vec<Relatedness>>, PhraseError> {
-        self.matrix(method, [rows.iter().map(AsRef::as_ref).collect(), columns.iter().map(AsRef::as_ref).collect()])
+        let rows: Vec<&str> = rows.iter().map(AsRef::as_ref).collect();
+        let columns: Vec<&str> = columns.iter().map(AsRef::as_ref).collect();
+        match method {
+            Method::Text => Ok(self.text_matrix(&rows, &columns)),
+            Method::Trwp | Method::Gtm => self.query_matrix(method, &rows, &columns),
+        }
     }
 
-    fn matrix(&self, method: Method, sides: [Vec<&str>; 2]) -> Result<Vec<Vec<Relatedness>>, PhraseError> {
-        if method == Method::Text {
-            let [rows, columns] =
-                sides.map(|side| side.par_iter().map(|text| self.parse_text(text)).collect::<Vec<_>>());
-            return Ok(rows
-                .par_iter()
-                .map(|row| columns.par_iter().map(|column| self.compare_texts(row, column)).collect())
-                .collect());
-        }
-        let [rows, columns] =
-            sides.map(|side| side.iter().map(|text| self.query(method, text)).collect::<Result<Vec<_>, _>>());
-        let (rows, columns) = (rows?, columns?);
+    fn text_matrix(&self, rows: &[&str], columns: &[&str]) -> Vec<Vec<Relatedness>> {
+        let parse = |side: &[&str]| side.par_iter().map(|text| self.parse_text(text)).collect::<Vec<_>>();
+        let rows = parse(rows);
+        let columns = parse(columns);
+        rows.par_iter().map(|row| columns.par_iter().map(|column| self.compare_texts(row, column)).collect()).collect()
+    }
+
+    fn query_matrix(
+        &self,
+        method: Method,
+        rows: &[&str],
+        columns: &[&str],
+    ) -> Result<Vec<Vec<Relatedness>>, PhraseError> {
+        let look_up = |side: &[&str]| side.iter().map(|text| self.query(method, text)).collect::<Result<Vec<_>, _>>();
+        let rows = look_up(rows)?;
+        let columns = look_up(columns)?;
         let phrases = |side: &[Query]| side.iter().map(|query| query.phrase).collect::<Vec<_>>();
-        let cells = if method == Method::Gtm { Cells::Gtm } else { Cells::Trwp };
-        let mut scores = self.phrase_matrix(cells, &phrases(&rows), &phrases(&columns), true).into_iter();
-        Ok(rows
-            .iter()
-            .map(|row| columns.iter().zip(&mut scores).map(|(column, score)| row.relatedness(column, score)).collect())
-            .collect())
+        let formula = if method == Method::Gtm { Formula::Gtm } else { Formula::Trwp };
+        let scores = self.phrase_matrix(formula, &phrases(&rows), &phrases(&columns), Threads::Pool);
+        let answer_row = |(index, row): (usize, &Query)| {
+            let scores = &scores[index * columns.len()..];
+            columns.iter().zip(scores).map(|(column, &score)| row.relatedness(column, score)).collect()
+        };
+        Ok(rows.iter().enumerate().map(answer_row).collect())
     }
 }

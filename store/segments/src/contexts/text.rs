@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::compare::Cells;
-use super::{Contexts, Phrase, Relatedness, is_stop_token};
+use super::compare::{Formula, Threads};
+use super::normalize::is_stop_token;
+use super::{Contexts, Phrase, Relatedness};
 use crate::tokens::prose_tokens;
 
 /// Cells that are held at a time, which bounds the memory for long texts.
@@ -37,7 +38,8 @@ pub(super) struct Leftover {
 
 impl Contexts {
     pub(super) fn parse_text(&self, text: &str) -> Text {
-        let (mut parsed, mut run_start) = (Text { words: Vec::new(), stop_tokens: Vec::new() }, 0);
+        let mut parsed = Text { words: Vec::new(), stop_tokens: Vec::new() };
+        let mut run_start = 0;
         for token in prose_tokens(text) {
             if is_stop_token(token, |lower| self.stop_list.contains(lower)) {
                 self.choose_phrases(&mut parsed.words[run_start..]);
@@ -71,22 +73,21 @@ impl Contexts {
         // Texts of one length are ordered by their words, so that the score is symmetric.
         let stems = |text| Text::stems(text).collect::<Vec<_>>();
         let (shorter, longer) = if (a.words.len(), stems(a)) <= (b.words.len(), stems(b)) { (a, b) } else { (b, a) };
-        let (m, n) = (shorter.words.len() as f64, longer.words.len() as f64);
+        let m = shorter.words.len() as f64;
+        let n = longer.words.len() as f64;
         if m == 0.0 {
             let equal = n == 0.0 && !a.stop_tokens.is_empty() && a.stop_tokens == b.stop_tokens;
             return Relatedness { score: u8::from(equal).into(), known };
         }
-        let (rows, columns) = (shorter.without(longer), longer.without(shorter));
+        let rows = shorter.without(longer);
+        let columns = longer.without(shorter);
         let mut sum = m - rows.weights.iter().sum::<f64>();
         let width = columns.phrases.len().max(1);
         let height = (MOST_CELLS / width).max(1);
         for (phrases, weights) in rows.phrases.chunks(height).zip(rows.weights.chunks(height)) {
-            let cells = self.phrase_matrix(Cells::Mixed, phrases, &columns.phrases, false);
-            sum += cells
-                .chunks(width)
-                .zip(weights)
-                .map(|(row, weight)| weight * RELATED_WEIGHT * best_average(row))
-                .sum::<f64>();
+            let cells = self.phrase_matrix(Formula::Mixed, phrases, &columns.phrases, Threads::Caller);
+            let rows = cells.chunks(width).zip(weights);
+            sum += rows.map(|(row, weight)| weight * RELATED_WEIGHT * best_average(row)).sum::<f64>();
         }
         Relatedness { score: (sum * (m + n) / (2.0 * m * n)).clamp(0.0, 1.0), known }
     }
@@ -100,19 +101,40 @@ impl Text {
     /// What is left once each word of `other` has removed one equal word. A phrase that loses a word
     /// leaves the other one.
     pub(super) fn without(&self, other: &Self) -> Leftover {
-        let mut unmatched: HashMap<&str, usize> = HashMap::new();
-        other.stems().for_each(|stem| *unmatched.entry(stem).or_default() += 1);
-        let is_left = |stem| unmatched.get_mut(stem).filter(|count| **count > 0).map(|count| *count -= 1).is_none();
-        let mut is_left: Vec<bool> = self.stems().map(is_left).collect();
+        let mut is_left = self.unmatched_by(other);
         let mut leftover = Leftover::default();
         for (index, word) in self.words.iter().enumerate() {
-            if is_left[index] {
-                let bigram = word.starts_bigram.filter(|_| std::mem::take(&mut is_left[index + 1]));
-                leftover.phrases.push(bigram.or(word.phrase));
-                leftover.weights.push(if bigram.is_some() { 2.0 } else { 1.0 });
+            if !is_left[index] {
+                continue;
+            }
+            if let Some(bigram) = word.starts_bigram
+                && is_left[index + 1]
+            {
+                is_left[index + 1] = false;
+                leftover.phrases.push(Some(bigram));
+                leftover.weights.push(2.0);
+            } else {
+                leftover.phrases.push(word.phrase);
+                leftover.weights.push(1.0);
             }
         }
         leftover
+    }
+
+    /// For each word, whether it is left once each word of `other` has removed the first equal one.
+    fn unmatched_by(&self, other: &Self) -> Vec<bool> {
+        let mut unused: HashMap<&str, usize> = HashMap::new();
+        for stem in other.stems() {
+            *unused.entry(stem).or_default() += 1;
+        }
+        let mut is_left = vec![true; self.words.len()];
+        for (stem, is_left) in self.stems().zip(&mut is_left) {
+            if let Some(count @ 1..) = unused.get_mut(stem) {
+                *count -= 1;
+                *is_left = false;
+            }
+        }
+        is_left
     }
 }
 
@@ -120,10 +142,15 @@ impl Text {
 fn best_average(row: &[f64]) -> f64 {
     let mean = row.iter().sum::<f64>() / row.len() as f64;
     let deviation = (row.iter().map(|cell| (cell - mean).powi(2)).sum::<f64>() / row.len() as f64).sqrt();
-    // The greater of two cells is exactly at the bound, and rounding must not decide.
-    let (count, sum) = row
-        .iter()
-        .filter(|&&cell| cell >= mean + deviation - 1e-12)
-        .fold((0.0, 0.0), |(count, sum), cell| (count + 1.0, sum + cell));
+    /// The greater of two cells is exactly at the bound, and rounding must not decide.
+    const ROUNDING: f64 = 1e-12;
+    let mut count = 0.0;
+    let mut sum = 0.0;
+    for &cell in row {
+        if cell >= mean + deviation - ROUNDING {
+            count += 1.0;
+            sum += cell;
+        }
+    }
     if count > 0.0 { sum / count } else { 0.0 }
 }

@@ -9,7 +9,7 @@
 //! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
 use super::GROUP;
-use crate::bits::{EliasFano, Packed, rank};
+use crate::bits::{CountMap, EliasFano, Packed, rank_counts};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
@@ -20,10 +20,12 @@ use crate::options::Fingerprint;
 use crate::scratch::Scratch;
 use crate::tokens::tokens;
 use crate::vocabulary::Words;
-use crate::width::{mask, width_of};
+use crate::width::{WidthCounts, mask};
 
 /// At most one count in this many is rare, and takes a second search.
 const RARITY: u64 = 100;
+/// A rank this wide is still one load.
+const WIDEST_RANK: u32 = 56;
 
 pub(super) fn build(
     scratch: &Scratch,
@@ -45,37 +47,40 @@ pub(super) fn build(
     })
 }
 
+/// The least width of a rank that leaves few counts rare, and how many it leaves.
+fn choose_width(counts: &[u64], ranks: &CountMap) -> (u32, usize) {
+    // A rank must stay below the escape, which is all ones.
+    let widths = WidthCounts::of(counts.iter().map(|&count| ranks.get(count) + 1));
+    let leaves_few = |&width: &u32| widths.wider_than(width) * RARITY <= widths.total();
+    let width = (1..WIDEST_RANK).find(leaves_few).unwrap_or(WIDEST_RANK);
+    (width, widths.wider_than(width) as usize)
+}
+
+/// The sections `table.N` and `ranks.N`.
 fn build_order(
     scratch: &Scratch,
     fingerprint: Fingerprint,
     hashes: &[u64],
     counts: &[u64],
 ) -> Result<(Sections, Sections), BuildError> {
-    let (table, ranks) = rank(counts);
-    // How many counts need each width to stay below the escape.
-    let mut by_width = [0; 65];
-    counts.iter().for_each(|&count| by_width[width_of(ranks.get(count) + 1) as usize] += 1);
-    let rare_above = |width: u32| by_width[width as usize + 1..].iter().sum::<u64>();
-    let width = (1..56).find(|&width| rare_above(width) * RARITY <= counts.len() as u64).unwrap_or(56);
-
-    let (mut rare, mut len, mut slot) = (scratch.array::<[u64; 2]>(rare_above(width) as usize)?, 0, 0);
-    let keyed = KeyedTable::build(
-        scratch,
-        fingerprint,
-        (hashes, counts),
-        |&count| count > 0,
-        width,
-        |count| {
-            if ranks.get(count) >= mask(width) {
-                rare[len] = [slot, count];
-                len += 1;
-            }
-            slot += 1;
-            ranks.get(count).min(mask(width))
-        },
-    )?;
+    let (table, ranks) = rank_counts(counts);
+    let (width, most_rare) = choose_width(counts, &ranks);
+    let escape = mask(width);
+    let mut rare = scratch.array::<[u64; 2]>(most_rare)?;
+    let mut len = 0;
+    let mut slot = 0;
+    let encode = |count| {
+        let rank = ranks.get(count);
+        if rank >= escape {
+            rare[len] = [slot, count];
+            len += 1;
+        }
+        slot += 1;
+        rank.min(escape)
+    };
+    let keyed = KeyedTable::build(scratch, fingerprint, hashes, counts, |&count| count > 0, width, encode)?;
     let ranks = Sections::default()
-        .nest("table", Packed::build(scratch, table.iter().copied().take(mask(width) as usize)))
+        .nest("table", Packed::build(scratch, table.iter().copied().take(escape as usize)))
         .nest("slots", EliasFano::build(scratch, rare[..len].iter().map(|&[slot, _]| slot)))
         .nest("rare", Packed::build(scratch, rare[..len].iter().map(|&[_, count]| count)));
     Ok((keyed, ranks))
@@ -89,6 +94,16 @@ struct Order {
 }
 
 impl Order {
+    fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
+        let ranks = root.nested(format!("ranks.{order}"));
+        Ok(Self {
+            table: KeyedTable::open(&root.nested(format!("table.{order}")))?,
+            common: Packed::open(&ranks.nested("table"))?,
+            rare_slots: EliasFano::open(&ranks.nested("slots"))?,
+            rare: Packed::open(&ranks.nested("rare"))?,
+        })
+    }
+
     #[inline(always)]
     fn count(&self, cpu: impl Cpu, slot: u64, hash: u64) -> u64 {
         let rank = self.table.value(slot);
@@ -102,6 +117,15 @@ impl Order {
     }
 }
 
+/// One lookup of a batch.
+struct Search<'a> {
+    /// Its position in the group.
+    index: usize,
+    order: &'a Order,
+    hash: u64,
+    slot: u64,
+}
+
 pub(super) struct CountTables {
     seed: u64,
     orders: Vec<Order>,
@@ -110,24 +134,18 @@ pub(super) struct CountTables {
 impl CountTables {
     pub(super) fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
         let [seed] = root.nested("counts.layout").params()?;
-        let open = |order: usize| {
-            let ranks = root.nested(format!("ranks.{order}"));
-            Ok(Order {
-                table: KeyedTable::open(&root.nested(format!("table.{order}")))?,
-                common: Packed::open(&ranks.nested("table"))?,
-                rare_slots: EliasFano::open(&ranks.nested("slots"))?,
-                rare: Packed::open(&ranks.nested("rare"))?,
-            })
-        };
-        Ok(Self { seed, orders: (1..=order).map(open).collect::<Result<_, FormatError>>()? })
+        let orders = (1..=order).map(|order| Order::open(root, order)).collect::<Result<_, _>>()?;
+        Ok(Self { seed, orders })
     }
 
     /// The table and the hash of an n-gram whose order the segment has.
     #[inline(always)]
     fn key(&self, gram: &[u8]) -> Option<(&Order, u64)> {
-        let (mut len, mut hash) = (0usize, self.seed);
+        let mut len = 0usize;
+        let mut hash = self.seed;
         for token in tokens(gram) {
-            (len, hash) = (len + 1, extend(hash, hash_word(self.seed, token)));
+            len += 1;
+            hash = extend(hash, hash_word(self.seed, token));
         }
         Some((self.orders.get(len.checked_sub(1)?)?, hash))
     }
@@ -146,18 +164,18 @@ impl CountTables {
         for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
             searches.clear();
             for (index, gram) in grams.iter().enumerate() {
-                searches.extend(self.key(gram).map(|(order, hash)| (index, order, hash, 0)));
+                searches.extend(self.key(gram).map(|(order, hash)| Search { index, order, hash, slot: 0 }));
             }
-            for &(_, order, hash, _) in &searches {
+            for &Search { order, hash, .. } in &searches {
                 order.table.prefetch_pilot(hash);
             }
-            for (_, order, hash, slot) in &mut searches {
+            for Search { order, hash, slot, .. } in &mut searches {
                 *slot = order.table.slot(*hash);
             }
-            for &(_, order, _, slot) in &searches {
+            for &Search { order, slot, .. } in &searches {
                 order.table.prefetch(slot);
             }
-            for &(index, order, hash, slot) in &searches {
+            for &Search { index, order, hash, slot } in &searches {
                 counts[index] = order.count(cpu, slot, hash);
             }
         }

@@ -8,17 +8,16 @@
 //! The other sections belong to the layout.
 
 mod hash;
+mod inspect;
 mod search;
-mod stupid;
+mod stupid_backoff;
 mod trie;
 
 use hash::CountTables;
-use rayon::prelude::*;
-pub use search::InspectCounts;
-pub use stupid::BackedOff;
+pub use inspect::InspectCounts;
+pub use stupid_backoff::BackedOff;
 use trie::CountTrie;
 
-use crate::bits::RankedCounts;
 use crate::cpu::dispatch;
 use crate::error::{BuildError, FormatError};
 use crate::file::{OpenSegment, Sections, SegmentFile};
@@ -26,7 +25,8 @@ use crate::grams::{Grams, read_listed, write_listed};
 use crate::options::{CountsLayout, CountsOptions};
 use crate::scratch::Scratch;
 use crate::tokens::BEGIN;
-use crate::vocabulary::{Vocabulary, Words};
+use crate::trie::IdCoding;
+use crate::vocabulary::Words;
 
 /// Lookups that are in flight together.
 const GROUP: usize = 128;
@@ -41,19 +41,12 @@ pub fn build(
     let predicted = grams.values[0].iter().zip(0..).filter(|&(_, id)| Some(id) != begin);
     let total = predicted.fold(0u64, |total, (&count, _)| total.saturating_add(count));
     let params = write_listed(Sections::with_params(&[options.layout as u64, total]), &grams.listed());
-    let sections = Sections::default().nest("counts", params);
-    if options.layout == CountsLayout::Hash {
-        return Ok(sections.join(hash::build(scratch, words, grams, options.fingerprint)?));
-    }
-    let shape = crate::trie::build(scratch, &grams.levels, options.layout == CountsLayout::Partitioned, options.remap)?;
-    let ranks =
-        || grams.values.par_iter().map(|counts| RankedCounts::build(scratch, counts)).collect::<Result<Vec<_>, _>>();
-    let (ranks, vocabulary) = rayon::join(ranks, || Vocabulary::build(scratch, words));
-    let sections = sections.nest("vocabulary", vocabulary?).join(shape);
-    Ok(ranks?
-        .into_iter()
-        .zip(1..)
-        .fold(sections, |sections, (ranks, order)| sections.nest(format!("ranks.{order}"), ranks)))
+    let layout = match options.layout {
+        CountsLayout::Hash => hash::build(scratch, words, grams, options.fingerprint)?,
+        CountsLayout::Partitioned => trie::build(scratch, words, grams, IdCoding::Partitioned, options.remap)?,
+        CountsLayout::EliasFano => trie::build(scratch, words, grams, IdCoding::Whole, options.remap)?,
+    };
+    Ok(Sections::default().nest("counts", params).join(layout))
 }
 
 enum Layout {
@@ -70,9 +63,10 @@ pub struct Counts {
 
 impl OpenSegment for Counts {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
-        let (root, scope) = (file.root(), file.root().nested("counts"));
-        let ([layout, total], listed) = (scope.params()?, read_listed(&scope)?);
-
+        let root = file.root();
+        let scope = root.nested("counts");
+        let [layout, total] = scope.params()?;
+        let listed = read_listed(&scope)?;
         let layout = match CountsLayout::from_number(layout).ok_or_else(|| scope.invalid())? {
             CountsLayout::Hash => Layout::Hash(CountTables::open(&root, listed.len())?),
             CountsLayout::Partitioned | CountsLayout::EliasFano => {

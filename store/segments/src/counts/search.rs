@@ -1,21 +1,18 @@
-//! Queries that list n-grams: next words, patterns and exports.
+//! Queries for the most frequent n-grams: next words and patterns.
 
 use std::convert::Infallible;
-use std::io;
 
 use super::trie::CountTrie;
 use super::{Counts, Layout};
-use crate::bits::RankedCounts;
 use crate::cpu::dispatch;
 use crate::error::NotListable;
 use crate::tokens::tokens;
 use crate::top::TopK;
-use crate::vocabulary::Lexicon;
 
 impl CountTrie {
     /// Visits the words before the last, the last word and the count of each listed n-gram that fits.
     /// `goes_on` is asked between groups of siblings, whether or not they fit.
-    fn search<E>(
+    pub(super) fn search<E>(
         &self,
         pattern: &[Option<u32>],
         mut goes_on: impl FnMut() -> Result<(), E>,
@@ -29,12 +26,41 @@ impl CountTrie {
             }
             counts.clear();
             dispatch!(cpu => self.ranks[path.len()].for_each(cpu, nodes.clone(), |count| counts.push(count)));
-            last_words
-                .iter()
-                .zip(&counts)
-                .filter(|&(_, &count)| count > 0)
-                .try_for_each(|(&word, &count)| visit(path, word, count))
+            for (&word, &count) in last_words.iter().zip(&counts) {
+                if count > 0 {
+                    visit(path, word, count)?;
+                }
+            }
+            Ok(())
         })
+    }
+
+    /// The id of each word of a pattern, and `None` for each `*`. `None` as a whole if a word is unknown.
+    fn parse_pattern(&self, pattern: &[u8]) -> Option<Vec<Option<u32>>> {
+        let mut ids = Vec::new();
+        for token in tokens(pattern) {
+            ids.push(match token {
+                b"*" => None,
+                [b'\\', escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\') => {
+                    Some(self.vocabulary.id(&token[1..])?)
+                }
+                _ => Some(self.vocabulary.id(token)?),
+            });
+        }
+        Some(ids)
+    }
+
+    /// See [`Counts::matches`].
+    pub(super) fn matches<E>(
+        &self,
+        pattern: &[u8],
+        k: usize,
+        min_count: u64,
+        goes_on: impl FnMut() -> Result<(), E>,
+    ) -> Result<Matches, E> {
+        let Some(pattern) = self.parse_pattern(pattern) else { return Ok(Vec::new()) };
+        let best = self.most_frequent(&pattern, k, min_count, goes_on)?;
+        Ok(best.map(|(count, words)| (words.join(" "), count)).collect())
     }
 
     /// The `k` most frequent n-grams that fit, as counts and words.
@@ -57,14 +83,15 @@ impl CountTrie {
 }
 
 /// N-grams with their counts.
-type Matches = Vec<(String, u64)>;
+pub(super) type Matches = Vec<(String, u64)>;
 
-fn always<E>() -> Result<(), E> {
+/// The `goes_on` of a search that nothing stops.
+pub(super) fn always<E>() -> Result<(), E> {
     Ok(())
 }
 
 impl Counts {
-    fn listable(&self) -> Result<&CountTrie, NotListable> {
+    pub(super) fn listable(&self) -> Result<&CountTrie, NotListable> {
         match &self.layout {
             Layout::Trie(trie) => Ok(trie),
             Layout::Hash(_) => Err(NotListable { remedy: "--counts-layout pef or ef" }),
@@ -77,8 +104,9 @@ impl Counts {
         let trie = self.listable()?;
         let context: Vec<_> = tokens(context.as_ref()).collect();
         let context = &context[context.len().saturating_sub(self.order() - 1)..];
-        let fixed = context.iter().map(|word| trie.vocabulary.id(word).map(Some));
-        let Some(pattern) = fixed.chain([Some(None)]).collect::<Option<Vec<_>>>() else { return Ok(Vec::new()) };
+        let ids: Option<Vec<u32>> = context.iter().map(|word| trie.vocabulary.id(word)).collect();
+        let Some(ids) = ids else { return Ok(Vec::new()) };
+        let pattern: Vec<_> = ids.into_iter().map(Some).chain([None]).collect();
         let Ok(best) = trie.most_frequent(&pattern, k, 1, always::<Infallible>);
         Ok(best.map(|(count, words)| (words[context.len()], count)).collect())
     }
@@ -94,106 +122,7 @@ impl Counts {
         k: usize,
         min_count: u64,
     ) -> Result<Vec<(String, u64)>, NotListable> {
-        let Ok(found) = self.matches_while(pattern.as_ref(), k, min_count, always::<Infallible>)?;
+        let Ok(found) = self.listable()?.matches(pattern.as_ref(), k, min_count, always::<Infallible>);
         Ok(found)
-    }
-}
-
-/// The n-grams and the counts that a segment stores. A listing ends with the first error of its visitor.
-pub trait InspectCounts {
-    /// As [`Counts::matches`], but ends with the first error of `goes_on`, which is called often.
-    fn matches_while<E>(
-        &self,
-        pattern: &[u8],
-        k: usize,
-        min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
-    ) -> Result<Result<Matches, E>, NotListable>;
-
-    /// The words that the ids of a listing stand for.
-    fn lexicon(&self) -> Result<Lexicon<'_>, NotListable>;
-
-    /// The words by id, for [`Self::for_each_ngram`].
-    fn words(&self) -> Result<Vec<&str>, NotListable>;
-
-    /// Visits the word ids and the count of each n-gram of one order, or of those that start with `first`.
-    fn for_each_ngram(
-        &self,
-        order: usize,
-        first: Option<u32>,
-        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable>;
-
-    /// Visits the word ids and the count of each n-gram that fits a pattern of ids.
-    fn list(
-        &self,
-        pattern: &[Option<u32>],
-        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable>;
-
-    /// How each order's ranks are stored.
-    fn rank_forms(&self) -> Vec<&'static str>;
-}
-
-impl InspectCounts for Counts {
-    fn matches_while<E>(
-        &self,
-        pattern: &[u8],
-        k: usize,
-        min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
-    ) -> Result<Result<Matches, E>, NotListable> {
-        let trie = self.listable()?;
-        let parse = |token: &[u8]| match token {
-            b"*" => Some(None),
-            [b'\\', escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\') => {
-                trie.vocabulary.id(&token[1..]).map(Some)
-            }
-            _ => trie.vocabulary.id(token).map(Some),
-        };
-        let Some(pattern) = tokens(pattern).map(parse).collect::<Option<Vec<_>>>() else { return Ok(Ok(Vec::new())) };
-        let best = trie.most_frequent(&pattern, k, min_count, goes_on);
-        Ok(best.map(|best| best.map(|(count, words)| (words.join(" "), count)).collect()))
-    }
-
-    fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {
-        Ok(Lexicon(&self.listable()?.vocabulary))
-    }
-
-    fn words(&self) -> Result<Vec<&str>, NotListable> {
-        Ok(self.lexicon()?.words().collect())
-    }
-
-    fn for_each_ngram(
-        &self,
-        order: usize,
-        first: Option<u32>,
-        visit: impl FnMut(&[u32], u64) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable> {
-        self.list(&std::iter::once(first).chain(std::iter::repeat(None)).take(order).collect::<Vec<_>>(), visit)
-    }
-
-    fn list(
-        &self,
-        pattern: &[Option<u32>],
-        mut visit: impl FnMut(&[u32], u64) -> io::Result<()>,
-    ) -> Result<io::Result<()>, NotListable> {
-        let trie = self.listable()?;
-        let mut gram = Vec::new();
-        Ok(trie.search(pattern, always, |path, last, count| {
-            gram.clear();
-            gram.extend(path.iter().chain([&last]));
-            if gram.iter().any(|&word| word >= trie.vocabulary.len()) {
-                return Err(io::Error::other("the counts segment is damaged; run gramstore verify"));
-            }
-            visit(&gram, count)
-        }))
-    }
-
-    fn rank_forms(&self) -> Vec<&'static str> {
-        match &self.layout {
-            Layout::Trie(trie) => trie.ranks.iter().map(RankedCounts::form).collect(),
-            Layout::Hash(_) => vec!["inline"],
-        }
     }
 }

@@ -1,15 +1,37 @@
 //! The layouts `pef` and `ef`: a [`Vocabulary`] as `vocabulary`, most frequent word first, and a
 //! [`Trie`], with [`RankedCounts`] as `ranks.N`. A node that only closes the trie has count 0.
 
+use rayon::prelude::*;
+
 use super::GROUP;
 use crate::bits::{Lookahead, RankedCounts};
 use crate::cpu::Cpu;
-use crate::error::FormatError;
-use crate::file::Scope;
-use crate::grams::MAX_ORDER;
+use crate::error::{BuildError, FormatError};
+use crate::file::{Scope, Sections};
+use crate::grams::{Grams, MAX_ORDER};
+use crate::scratch::Scratch;
 use crate::tokens::tokens;
-use crate::trie::{Trie, Walks};
-use crate::vocabulary::Vocabulary;
+use crate::trie::{self, IdCoding, Trie, Walks};
+use crate::vocabulary::{Vocabulary, Words};
+
+pub(super) fn build(
+    scratch: &Scratch,
+    words: &Words,
+    grams: &Grams<u64>,
+    coding: IdCoding,
+    remap: usize,
+) -> Result<Sections, BuildError> {
+    let shape = trie::build(scratch, &grams.levels, coding, remap)?;
+    let (ranks, vocabulary) = rayon::join(
+        || grams.values.par_iter().map(|counts| RankedCounts::build(scratch, counts)).collect::<Result<Vec<_>, _>>(),
+        || Vocabulary::build(scratch, words),
+    );
+    let mut sections = Sections::default().nest("vocabulary", vocabulary?).join(shape);
+    for (ranks, order) in ranks?.into_iter().zip(1..) {
+        sections = sections.nest(format!("ranks.{order}"), ranks);
+    }
+    Ok(sections)
+}
 
 pub(super) struct CountTrie {
     pub(super) vocabulary: Vocabulary,
@@ -30,13 +52,16 @@ impl CountTrie {
 
     #[inline(always)]
     pub(super) fn count(&self, cpu: impl Cpu, gram: &[u8]) -> u64 {
-        let (mut texts, mut len) = ([&gram[..0]; MAX_ORDER], 0);
+        let mut texts = [&gram[..0]; MAX_ORDER];
+        let mut len = 0;
         for token in tokens(gram) {
             let Some(text) = texts[..self.ranks.len()].get_mut(len) else { return 0 };
-            (*text, len) = (token, len + 1);
+            *text = token;
+            len += 1;
         }
         let Some(ranks) = self.ranks.get(len.wrapping_sub(1)) else { return 0 };
-        let (mut ids, mut words) = ([0; MAX_ORDER], [0; MAX_ORDER]);
+        let mut ids = [0; MAX_ORDER];
+        let mut words = [0; MAX_ORDER];
         self.vocabulary.guess(&texts[..len], &mut ids[..len]);
         // The words are confirmed last, so that their text arrives during the search.
         self.trie.prefetch_children(ids[0] as u32);
@@ -44,21 +69,22 @@ impl CountTrie {
             self.vocabulary.prefetch_text(id);
             *word = id as u32;
         }
-        match self.trie.find(cpu, &words[..len], ranks) {
-            Some(node) if texts[..len].iter().zip(words).all(|(text, word)| self.vocabulary.confirms(text, word)) => {
-                ranks.get(cpu, node)
-            }
-            _ => 0,
-        }
+        let Some(node) = self.trie.find(cpu, &words[..len], ranks) else { return 0 };
+        let is_confirmed = texts[..len].iter().zip(words).all(|(text, word)| self.vocabulary.confirms(text, word));
+        if is_confirmed { ranks.get(cpu, node) } else { 0 }
     }
 
     #[inline(always)]
     pub(super) fn count_batch(&self, cpu: impl Cpu, grams: &[&[u8]], counts: &mut [u64]) {
         const ABSENT: u32 = u32::MAX;
-        let (mut texts, mut ends, mut words) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut walks, mut found) = (Walks::default(), Vec::new());
+        let mut texts = Vec::new();
+        let mut ends = Vec::new();
+        let mut words = Vec::new();
+        let mut walks = Walks::default();
+        let mut found = Vec::new();
         for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
             for gram in grams {
+                // One word beyond the order is enough to tell that an n-gram is too long.
                 texts.extend(tokens(gram).take(self.ranks.len() + 1));
                 ends.push(texts.len());
             }
@@ -67,7 +93,8 @@ impl CountTrie {
             texts.clear();
             let mut start = 0;
             for (end, ticket) in ends.drain(..).zip(0..) {
-                let gram = &words[std::mem::replace(&mut start, end)..end];
+                let gram = &words[start..end];
+                start = end;
                 if (1..=self.ranks.len()).contains(&gram.len()) && !gram.contains(&ABSENT) {
                     walks.push(ticket, gram);
                 }
@@ -88,13 +115,15 @@ impl CountTrie {
     /// Sets `counts[n]` to the count of the first `n + 1` words, where the trie has those.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
-        let (mut words, mut node) = ([0; MAX_ORDER], 0);
+        let mut words = [0; MAX_ORDER];
+        let mut node = 0;
         for (level, (text, count)) in texts.iter().zip(counts).enumerate() {
             let Some(word) = self.vocabulary.id(text) else { return };
             words[level] = word;
             let found = if level == 0 { Some(word.into()) } else { self.trie.extend(cpu, node, &words[..=level]) };
             let Some(found) = found else { return };
-            (node, *count) = (found, self.ranks[level].get(cpu, found));
+            node = found;
+            *count = self.ranks[level].get(cpu, node);
         }
     }
 }

@@ -50,8 +50,9 @@ impl Cpu for Avx2 {
         const IN_NIBBLE: [u8; 16] = [0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4];
         // SAFETY: `self` proves AVX2, and the load is of the 32 bytes of `words`.
         unsafe {
-            let (bytes, nibble, table) =
-                (_mm256_loadu_si256(words.as_ptr().cast()), _mm256_set1_epi8(15), cast([IN_NIBBLE; 2]));
+            let bytes = _mm256_loadu_si256(words.as_ptr().cast());
+            let nibble = _mm256_set1_epi8(15);
+            let table = cast([IN_NIBBLE; 2]);
             let low = _mm256_shuffle_epi8(table, _mm256_and_si256(bytes, nibble));
             let high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), nibble));
             let counts = _mm256_sad_epu8(_mm256_add_epi8(low, high), _mm256_setzero_si256());

@@ -16,6 +16,7 @@ pub(crate) use avx2::Avx2;
 pub(crate) use scalar::Scalar;
 pub use scalar::is_separator;
 
+/// The widest value that lies within four bytes, at whichever bit of the first it starts.
 pub(crate) const WIDEST_UNPACK: u32 = 25;
 
 pub(crate) trait Cpu: Copy {

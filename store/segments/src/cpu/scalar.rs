@@ -37,32 +37,35 @@ impl Cpu for Scalar {
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn count_ones(self, words: &[u8; 32]) -> u64 {
-        words
-            .as_chunks()
-            .0
-            .iter()
-            .rev()
-            .fold(0, |counts, &word| counts << 16 | u64::from(u64::from_le_bytes(word).count_ones()))
+        let mut counts = 0;
+        for (lane, &word) in words.as_chunks().0.iter().enumerate() {
+            counts |= u64::from(u64::from_le_bytes(word).count_ones()) << (16 * lane);
+        }
+        counts
     }
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32 {
-        (0..16).fold(0, |matches, lane| {
+        let mut matches = 0;
+        for lane in 0..16 {
             let bytes = &halves[lane / 8][lane % 8 * 2..];
             let found = (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) >> shift) as u16;
-            matches | u32::from(found == tag) << lane
-        })
+            matches |= u32::from(found == tag) << lane;
+        }
+        matches
     }
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32) {
-        bytes
-            .iter()
-            .take(count)
-            .enumerate()
-            .fold((0, 0), |(sum, high), (lane, &byte)| (sum + u32::from(byte), high | u32::from(byte >> 7) << lane))
+        let mut sum = 0;
+        let mut high_bits = 0;
+        for (lane, &byte) in bytes.iter().take(count).enumerate() {
+            sum += u32::from(byte);
+            high_bits |= u32::from(byte >> 7) << lane;
+        }
+        (sum, high_bits)
     }
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]
@@ -87,12 +90,14 @@ impl Cpu for Scalar {
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn ungroup(self, control: u8, bytes: &[u8; 16]) -> [u32; 4] {
+        let mut values = [0; 4];
         let mut start = 0;
-        std::array::from_fn(|lane| {
+        for (lane, value) in values.iter_mut().enumerate() {
             let len = usize::from(control >> (2 * lane) & 3) + 1;
+            *value = bytes[start..start + len].iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte));
             start += len;
-            bytes[start - len..start].iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte))
-        })
+        }
+        values
     }
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]
@@ -107,7 +112,8 @@ impl Cpu for Scalar {
         let mut len = 0;
         for (id, &count) in ids[0].iter().zip(counts[0]) {
             if let Some(other) = ids[1].iter().position(|other| other == id) {
-                (out[0][len], out[1][len]) = (count, counts[1][other]);
+                out[0][len] = count;
+                out[1][len] = counts[1][other];
                 len += 1;
             }
         }
@@ -118,12 +124,16 @@ impl Cpu for Scalar {
 /// Whether a byte is a space, a tab, CR or LF.
 #[inline(always)]
 pub fn is_separator(byte: u8) -> bool {
-    byte <= b' ' && (1 << b' ' | 1 << b'\t' | 1 << b'\r' | 1 << b'\n') >> byte & 1u64 == 1
+    const SEPARATORS: u64 = 1 << b' ' | 1 << b'\t' | 1 << b'\r' | 1 << b'\n';
+    byte <= b' ' && SEPARATORS >> byte & 1 == 1
 }
 
 /// A bit for each of the first 64 bytes that separates tokens or lies beyond the text.
 #[inline]
 pub(crate) fn separators(text: &[u8]) -> u64 {
-    let inside = |(lane, &byte): (usize, &u8)| u64::from(!is_separator(byte)) << lane;
-    !text.iter().take(64).enumerate().map(inside).fold(0, |all, bit| all | bit)
+    let mut inside = 0;
+    for (lane, &byte) in text.iter().take(64).enumerate() {
+        inside |= u64::from(!is_separator(byte)) << lane;
+    }
+    !inside
 }

@@ -8,7 +8,8 @@ pub(super) static UNPACK: [([u8; 32], [u32; 8]); WIDEST_UNPACK as usize + 1] = {
     let mut table = [([0; 32], [0; 8]); WIDEST_UNPACK as usize + 1];
     let mut entry = 0;
     while entry < table.len() * 32 {
-        let (width, byte) = (entry / 32, entry % 32);
+        let width = entry / 32;
+        let byte = entry % 32;
         let position = byte / 4 * width - byte / 16 * (width / 2 * 8);
         table[width].0[byte] = (position / 8 + byte % 4) as u8;
         table[width].1[byte / 4] = position as u32 % 8;
@@ -22,7 +23,8 @@ pub(super) static UNGROUP: [[u8; 16]; 256] = {
     let mut table = [[0x80; 16]; 256];
     let mut control = 0;
     while control < 256 {
-        let (mut byte, mut source) = (0, 0);
+        let mut byte = 0;
+        let mut source = 0;
         while byte < 16 {
             if byte % 4 <= control >> (byte / 4 * 2) & 3 {
                 table[control][byte] = source;

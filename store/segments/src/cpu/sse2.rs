@@ -8,15 +8,20 @@ pub(crate) fn separators(text: &[u8]) -> u64 {
     // Loads near the end overlap, so none reads beyond the text.
     let beyond = u64::MAX.unbounded_shl(text.len().min(64) as u32);
     if let Some(last) = text.len().checked_sub(16) {
-        return (0..4).map(|part| last.min(16 * part)).fold(beyond, |found, start| {
-            found | u64::from(matches(text[start..].first_chunk().copied().unwrap_or_default())) << start
-        });
+        let mut found = beyond;
+        for part in 0..4 {
+            let start = last.min(16 * part);
+            found |= u64::from(matches(text[start..].first_chunk().copied().unwrap_or_default())) << start;
+        }
+        return found;
     }
     let (Some(first), Some(last)) = (text.first_chunk::<8>(), text.last_chunk::<8>()) else {
         return super::scalar::separators(text);
     };
     let found = u64::from(matches(bytemuck::cast([*first, *last])));
-    beyond | found & 0xFF | found >> 8 << (text.len() - 8)
+    let in_first = found & 0xFF;
+    let in_last = found >> 8;
+    beyond | in_first | in_last << (text.len() - 8)
 }
 
 #[inline(always)]

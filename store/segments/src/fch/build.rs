@@ -7,7 +7,7 @@ use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::search::Search;
-use super::{SHIFT_BITS, Shape};
+use super::{FIRST_SLOT_SHIFT, SHIFT_BITS, Shape};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::scratch::{Array, Scratch};
@@ -45,28 +45,31 @@ pub(crate) fn build<K: KeySet>(
     keys: &K,
     mut sink: impl FnMut(K::Part),
 ) -> Result<Sections, BuildError> {
-    let members = keys.hashes().iter().enumerate().map(|(index, &hash)| (hash, usize::from(keys.is_key(index))));
-    let len: usize = members.clone().map(|(_, member)| member).sum();
+    let len = (0..keys.hashes().len()).filter(|&index| keys.is_key(index)).count();
     let shape = Shape::new(len as u64);
-    let mut starts = vec![0; shape.partitions as usize + 1];
-    members.for_each(|(hash, member)| starts[shape.partition(hash) as usize + 1] += member);
-    (1..starts.len()).for_each(|partition| starts[partition] += starts[partition - 1]);
+    let starts = partition_starts(keys, shape);
 
     let threads = rayon::current_num_threads();
     let bytes = len * (size_of::<u64>() + size_of::<K::Item>()) + keys.part_bytes();
     let passes = bytes.div_ceil(scratch.working_memory().max(1)).max(1) * threads;
-    let (partitions, step) = (shape.partitions as usize, (shape.partitions as usize).div_ceil(passes));
+    let partitions = shape.partitions as usize;
+    let step = partitions.div_ceil(passes);
     let runs: Vec<_> = (0..partitions).step_by(step).map(|first| first..partitions.min(first + step)).collect();
 
-    let (mut table, mut pilots) = (Spool::new(scratch), Spool::new(scratch));
+    let mut table = Spool::new(scratch);
+    let mut pilots = Spool::new(scratch);
     for wave in runs.chunks(threads) {
         let solved: Result<Vec<_>, _> = wave.par_iter().map(|run| pass(keys, shape, &starts, run.clone())).collect();
         for (run, mut pass) in wave.iter().zip(solved?) {
             for (partition, seed) in run.clone().zip(pass.seeds) {
-                let (first, end) = (starts[partition] as u64, starts[partition + 1] as u64);
-                table.write(&(first << 24 | seed << SHIFT_BITS | (end - first)).to_le_bytes());
+                let first = starts[partition] as u64;
+                let end = starts[partition + 1] as u64;
+                let entry = first << FIRST_SLOT_SHIFT | seed << SHIFT_BITS | (end - first);
+                table.write(&entry.to_le_bytes());
             }
-            pass.pilots.iter_mut().for_each(|pilot| *pilot = pilot.to_le());
+            for pilot in &mut pass.pilots {
+                *pilot = pilot.to_le();
+            }
             pilots.write(bytemuck::cast_slice(&pass.pilots));
             sink(pass.part);
         }
@@ -74,10 +77,26 @@ pub(crate) fn build<K: KeySet>(
     Ok(Sections::with_params(&[len as u64]).spool("partitions", table).spool("pilots", pilots))
 }
 
+/// The first slot of each partition, then the end.
+fn partition_starts(keys: &impl KeySet, shape: Shape) -> Vec<usize> {
+    let mut starts = vec![0; shape.partitions as usize + 1];
+    for (index, &hash) in keys.hashes().iter().enumerate() {
+        starts[shape.partition(hash) as usize + 1] += usize::from(keys.is_key(index));
+    }
+    for partition in 1..starts.len() {
+        starts[partition] += starts[partition - 1];
+    }
+    starts
+}
+
+/// Solves the partitions in `run`.
 fn pass<K: KeySet>(keys: &K, shape: Shape, starts: &[usize], run: Range<usize>) -> Result<Pass<K::Part>, BuildError> {
-    let (first, len) = (starts[run.start], starts[run.end] - starts[run.start]);
-    let (mut hashes, mut items) = (Array::<u64>::in_memory(len)?, Array::<K::Item>::in_memory(len)?);
-    let (hashes, items) = (&mut hashes[..], &mut items[..]);
+    let first = starts[run.start];
+    let len = starts[run.end] - starts[run.start];
+    let mut hashes = Array::<u64>::in_memory(len)?;
+    let mut items = Array::<K::Item>::in_memory(len)?;
+    let hashes = &mut hashes[..];
+    let items = &mut items[..];
     let mut part = keys.new_part(run.len() as f64 / shape.partitions as f64);
     let mut next: Vec<usize> = starts[run.clone()].iter().map(|start| start - first).collect();
 
@@ -99,10 +118,13 @@ fn pass<K: KeySet>(keys: &K, shape: Shape, starts: &[usize], run: Range<usize>) 
     }
 
     let mut pilots = vec![0; run.len() * shape.buckets as usize];
-    let (mut search, mut seeds, mut in_order) = (Search::default(), Vec::new(), Vec::new());
+    let mut search = Search::default();
+    let mut seeds = Vec::new();
+    let mut in_order = Vec::new();
     for (partition, pilots) in run.zip(pilots.chunks_mut(shape.buckets as usize)) {
         let range = starts[partition] - first..starts[partition + 1] - first;
-        seeds.push(search.solve(shape, &hashes[range.clone()], pilots)?);
+        let seed = search.solve(shape, &hashes[range.clone()], pilots)?;
+        seeds.push(seed);
         in_order.clear();
         in_order.extend(search.keys_by_slot.iter().map(|&key| items[range.start + usize::from(key)]));
         keys.place(&mut part, &in_order)?;
@@ -134,7 +156,9 @@ impl<T: Pod + Send, F: Fn(usize) -> bool + Sync, G: Fn(usize) -> T + Sync> KeySe
     }
 
     fn new_part(&self, share: f64) -> Vec<T> {
-        Vec::with_capacity((self.hashes.len() as f64 * share * 1.02) as usize)
+        /// Hashes spread evenly, so a part seldom exceeds its share by more.
+        const HEADROOM: f64 = 1.02;
+        Vec::with_capacity((self.hashes.len() as f64 * share * HEADROOM) as usize)
     }
 
     fn collect(&self, _: &mut Vec<T>, index: usize) -> T {
@@ -154,7 +178,8 @@ pub(crate) fn build_mapped<T: Pod + Send>(
     is_key: impl Fn(usize) -> bool + Sync,
     item: impl Fn(usize) -> T + Sync,
 ) -> Result<(Sections, Array<T>), BuildError> {
-    let (mut items, mut len) = (scratch.array(hashes.len())?, 0);
+    let mut items = scratch.array(hashes.len())?;
+    let mut len = 0;
     let sections = build(scratch, &Mapped { hashes, is_key, item }, |part| {
         items[len..][..part.len()].copy_from_slice(&part);
         len += part.len();

@@ -20,10 +20,15 @@ use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::hashing::scale;
 
+/// On average. It leaves room for chance below the 4,095 keys that a shift can span.
 const KEYS_PER_PARTITION: u64 = 3500;
 const KEYS_PER_BUCKET: u64 = 5;
 const SHIFT_BITS: u32 = 12;
 const SHIFT_MASK: u64 = (1 << SHIFT_BITS) - 1;
+/// Where the first slot starts in a partition's entry, after the key count and the seed.
+const FIRST_SLOT_SHIFT: u32 = 2 * SHIFT_BITS;
+/// Of every 256 keys, those that go to the dense buckets: 60%.
+const DENSE_KEYS: u64 = 154;
 
 /// How hashes map to partitions and buckets. It follows from the number of keys.
 #[derive(Clone, Copy)]
@@ -48,7 +53,7 @@ impl Shape {
 
     #[inline(always)]
     fn bucket(&self, hash: u64) -> u64 {
-        let dense = (hash & 0xFF) < 154;
+        let dense = (hash & 0xFF) < DENSE_KEYS;
         let first = select_unpredictable(dense, 0, self.dense_buckets);
         let count = select_unpredictable(dense, self.dense_buckets, self.buckets - self.dense_buckets);
         first + ((u64::from((hash >> 8) as u32) * count) >> 32)
@@ -72,7 +77,8 @@ pub(crate) struct PerfectHash {
 impl PerfectHash {
     pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [len] = scope.params()?;
-        let (shape, partitions) = (Shape::new(len), scope.section("partitions")?);
+        let shape = Shape::new(len);
+        let partitions = scope.section("partitions")?;
         scope.ensure(partitions.len() / 8 == shape.partitions)?;
         Ok(Self { len, shape, partitions, pilots: scope.section("pilots")? })
     }
@@ -94,11 +100,14 @@ impl PerfectHash {
 
     #[inline(always)]
     pub(crate) fn slot_with(&self, hash: u64, pilot: u64) -> u64 {
-        let (partition, pilot) = (self.partitions.u64(self.shape.partition(hash)), u64::from(self.pilots.u16(pilot)));
+        let partition = self.partitions.u64(self.shape.partition(hash));
+        let pilot = u64::from(self.pilots.u16(pilot));
         let keys = partition & SHIFT_MASK;
-        let choice = partition & SHIFT_MASK << SHIFT_BITS | pilot >> SHIFT_BITS;
+        let seed = partition & (SHIFT_MASK << SHIFT_BITS);
+        let choice = seed | pilot >> SHIFT_BITS;
         let slot = unshifted(hash, choice, keys) + (pilot & SHIFT_MASK);
-        (partition >> 24) + slot.min(slot.wrapping_sub(keys))
+        // The lesser of the two is the slot modulo `keys`.
+        (partition >> FIRST_SLOT_SHIFT) + slot.min(slot.wrapping_sub(keys))
     }
 
     /// The slot of a key. Any other hash gets some slot too.

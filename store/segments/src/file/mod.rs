@@ -1,10 +1,15 @@
 //! The container that every segment uses: named, checksummed sections in one mapped file.
 
 mod container;
+mod loading;
+mod scope;
 mod section;
+mod sections;
 mod spool;
 
-pub(crate) use container::Scope;
-pub use container::{FORMAT_VERSION, Kind, Loading, OpenSegment, Sections, SegmentFile, Written};
+pub use container::{FORMAT_VERSION, Kind, OpenSegment, SegmentFile, Written};
+pub use loading::Loading;
+pub(crate) use scope::Scope;
 pub(crate) use section::Section;
+pub use sections::Sections;
 pub(crate) use spool::Spool;

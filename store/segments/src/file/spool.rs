@@ -7,6 +7,8 @@ use crate::scratch::{Charge, Scratch};
 
 /// Fewer bytes than this are not worth a file.
 const SMALL: usize = 1 << 12;
+/// A spool's share of the budget is one in this many, since each thread fills several at a time.
+const SHARES: usize = 128;
 
 pub(crate) struct Spool {
     scratch: Scratch,
@@ -16,13 +18,13 @@ pub(crate) struct Spool {
     spilled_len: u64,
     buffer: Vec<u8>,
     limit: usize,
-    _charge: Option<Charge>,
+    charge: Option<Charge>,
 }
 
 impl Spool {
     pub(crate) fn new(scratch: &Scratch) -> Self {
-        let limit = (scratch.budget() / 128).max(SMALL);
-        Self { scratch: scratch.clone(), spilled: Ok(None), spilled_len: 0, buffer: Vec::new(), limit, _charge: None }
+        let limit = (scratch.budget() / SHARES).max(SMALL);
+        Self { scratch: scratch.clone(), spilled: Ok(None), spilled_len: 0, buffer: Vec::new(), limit, charge: None }
     }
 
     pub(crate) fn len(&self) -> u64 {
@@ -39,19 +41,26 @@ impl Spool {
 
     #[cold]
     fn spill(&mut self) {
-        self.spilled = std::mem::replace(&mut self.spilled, Ok(None)).and_then(|file| {
-            let mut file = file.map_or_else(|| self.scratch.file(), Ok)?;
-            file.write_all(&self.buffer)?;
-            Ok(Some(file))
-        });
+        let spilled = std::mem::replace(&mut self.spilled, Ok(None));
+        self.spilled = spilled.and_then(|file| self.append_buffer(file).map(Some));
         self.spilled_len += self.buffer.len() as u64;
         self.buffer.clear();
     }
 
+    /// Writes the buffer to the end of `file`, or to a new one.
+    fn append_buffer(&self, file: Option<File>) -> io::Result<File> {
+        let mut file = match file {
+            Some(file) => file,
+            None => self.scratch.file()?,
+        };
+        file.write_all(&self.buffer)?;
+        Ok(file)
+    }
+
     /// A finished spool may wait long for its file. It stays in memory only if the budget has room.
     pub(super) fn settled(mut self) -> Self {
-        self._charge = self.scratch.charge(self.buffer.len());
-        if self._charge.is_none() && self.buffer.len() > SMALL {
+        self.charge = self.scratch.charge(self.buffer.len());
+        if self.charge.is_none() && self.buffer.len() > SMALL {
             self.spill();
         }
         self.buffer.shrink_to_fit();

@@ -1,6 +1,6 @@
 //! The layouts that a model may have, and the choice among them.
 
-use super::dash::{Dash, Plain, Quantized, Succinct};
+use super::dash::{Dash, EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 use super::hash::Hashed;
 use super::layout::Unigrams;
 use super::reversed::Reversed;
@@ -9,9 +9,9 @@ use crate::file::Scope;
 use crate::options::{LmLayout, OffsetForm};
 
 pub(super) enum AnyLayout {
-    Quantized(Dash<Quantized>),
-    Succinct(Dash<Succinct>),
-    Plain(Dash<Plain>),
+    DashQuantized(Dash<QuantizedOffsets>),
+    DashEliasFano(Dash<EliasFanoOffsets>),
+    DashPlain(Dash<PlainOffsets>),
     Reversed(Reversed),
     Hashed(Hashed),
 }
@@ -20,9 +20,9 @@ pub(super) enum AnyLayout {
 macro_rules! with_layout {
     ($model:expr, $layout:ident => $body:expr) => {
         match &$model.layout {
-            AnyLayout::Quantized($layout) => $body,
-            AnyLayout::Succinct($layout) => $body,
-            AnyLayout::Plain($layout) => $body,
+            AnyLayout::DashQuantized($layout) => $body,
+            AnyLayout::DashEliasFano($layout) => $body,
+            AnyLayout::DashPlain($layout) => $body,
             AnyLayout::Reversed($layout) => $body,
             AnyLayout::Hashed($layout) => $body,
         }
@@ -40,9 +40,9 @@ impl AnyLayout {
         unigrams: Unigrams,
     ) -> Result<Self, FormatError> {
         Ok(match (layout, offsets) {
-            (LmLayout::Dash, Some(OffsetForm::Quantized)) => Self::Quantized(Dash::open(root, order, unigrams)?),
-            (LmLayout::Dash, Some(OffsetForm::EliasFano)) => Self::Succinct(Dash::open(root, order, unigrams)?),
-            (LmLayout::Dash, Some(OffsetForm::Plain)) => Self::Plain(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, Some(OffsetForm::Quantized)) => Self::DashQuantized(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, Some(OffsetForm::EliasFano)) => Self::DashEliasFano(Dash::open(root, order, unigrams)?),
+            (LmLayout::Dash, Some(OffsetForm::Plain)) => Self::DashPlain(Dash::open(root, order, unigrams)?),
             (LmLayout::Dash, None) => return Err(root.nested("model").invalid()),
             (LmLayout::Trie, _) => Self::Reversed(Reversed::open(root, order, unigrams)?),
             (LmLayout::Hash, _) => Self::Hashed(Hashed::open(root, order, unigrams)?),

@@ -38,26 +38,31 @@ impl<'m> Batch<'m> {
         }
     }
 
-    fn push_with(&mut self, words: impl FnOnce(&mut Vec<u32>)) {
+    fn begin_sentence(&mut self) {
         let begin = self.model.begin.filter(|_| self.markers.begin);
+        // An id beyond the vocabulary leaves the history empty.
         self.tokens.push(RESET | begin.unwrap_or(self.model.unigrams.len));
-        words(&mut self.tokens);
-        self.tokens.extend(self.markers.end.then_some(self.model.end));
+    }
+
+    fn end_sentence(&mut self) {
+        if self.markers.end {
+            self.tokens.push(self.model.end);
+        }
         self.ends.push(self.tokens.len());
     }
 
     /// Adds a sentence. Its tokens are split on space, tab, CR and LF.
     pub fn push(&mut self, sentence: impl AsRef<[u8]>) {
-        let (start, sentence) = (self.text.len(), sentence.as_ref());
+        let sentence = sentence.as_ref();
+        let start = self.text.len();
         self.text.extend_from_slice(sentence);
-        let (mut fields, mut pending) = (Fields::new(sentence), std::mem::take(&mut self.pending));
-        self.push_with(|ids| {
-            while let Some(word) = fields.next_range() {
-                pending.push((ids.len(), start + word.start..start + word.end));
-                ids.push(0);
-            }
-        });
-        self.pending = pending;
+        self.begin_sentence();
+        let mut fields = Fields::new(sentence);
+        while let Some(word) = fields.next_range() {
+            self.pending.push((self.tokens.len(), start + word.start..start + word.end));
+            self.tokens.push(0);
+        }
+        self.end_sentence();
         if self.pending.len() >= PENDING_WORDS {
             self.look_up_pending();
         }
@@ -67,7 +72,9 @@ impl<'m> Batch<'m> {
         let words: Vec<&[u8]> = self.pending.iter().map(|(_, word)| canonical(&self.text[word.clone()])).collect();
         let mut places = self.pending.iter().map(|&(place, _)| place);
         self.model.vocabulary.ids(&words, |id| {
-            places.next().into_iter().for_each(|place| self.tokens[place] = id.unwrap_or(self.model.unknown))
+            if let Some(place) = places.next() {
+                self.tokens[place] = id.unwrap_or(self.model.unknown);
+            }
         });
         for (place, _) in self.pending.drain(..) {
             self.tokens[place] = self.model.or_unknown(Some(self.tokens[place]));
@@ -82,7 +89,9 @@ impl<'m> Batch<'m> {
     /// If an id comes from another model.
     pub fn push_words(&mut self, words: &[WordId]) {
         let model = self.model;
-        self.push_with(|ids| ids.extend(words.iter().map(|&word| model.untagged(word))));
+        self.begin_sentence();
+        self.tokens.extend(words.iter().map(|&word| model.untagged(word)));
+        self.end_sentence();
     }
 
     /// Removes all sentences.
@@ -98,10 +107,14 @@ impl<'m> Batch<'m> {
         self.look_up_pending();
         self.scores.resize(self.tokens.len(), Score::default());
         self.model.score_batch(&self.tokens, &mut self.scores);
-        let (tokens, scores, unknown) = (&self.tokens, &self.scores, self.model.unknown());
+        let tokens = &self.tokens;
+        let scores = &self.scores;
+        let unknown = self.model.unknown();
         let mut start = 0;
         self.ends.iter().map(move |&end| {
-            let range = std::mem::replace(&mut start, end) + 1..end;
+            // The first token of a sentence is its reset.
+            let range = start + 1..end;
+            start = end;
             Sentence { words: &tokens[range.clone()], scores: &scores[range], unknown }
         })
     }

@@ -21,22 +21,27 @@ pub struct Model {
 }
 
 pub fn build(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sections, BuildError> {
-    let Model { words, grams, unknown_added } = model;
-    let shared = || {
-        let mut listed = grams.listed();
-        listed[0] -= u64::from(*unknown_added);
-        let params = Sections::with_params(&[options.layout as u64, options.offsets as u64, (*unknown_added).into()]);
-        let mut logprobs = Spool::new(scratch);
-        grams.values[0].iter().for_each(|weights| logprobs.write(&weights.logprob.to_le_bytes()));
-        let sections =
-            Sections::default().nest("model", write_listed(params, &listed)).spool("unigrams.logprobs", logprobs);
-        Vocabulary::build(scratch, words).map(|vocabulary| sections.nest("vocabulary", vocabulary))
-    };
+    let grams = &model.grams;
     let layout = || match options.layout {
         LmLayout::Dash => dash::build(scratch, grams, options.offsets, options.bits),
         LmLayout::Trie => reversed::build(scratch, grams, options),
         LmLayout::Hash => hash::build(scratch, grams, options),
     };
-    let (layout, shared) = rayon::join(layout, shared);
+    let (layout, shared) = rayon::join(layout, || shared_sections(scratch, model, options));
     Ok(shared?.join(layout?))
+}
+
+fn shared_sections(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sections, BuildError> {
+    let unknown_added = u64::from(model.unknown_added);
+    let mut listed = model.grams.listed();
+    listed[0] -= unknown_added;
+    let params = Sections::with_params(&[options.layout as u64, options.offsets as u64, unknown_added]);
+    let mut logprobs = Spool::new(scratch);
+    for weights in model.grams.values[0].iter() {
+        logprobs.write(&weights.logprob.to_le_bytes());
+    }
+    Ok(Sections::default()
+        .nest("model", write_listed(params, &listed))
+        .spool("unigrams.logprobs", logprobs)
+        .nest("vocabulary", Vocabulary::build(scratch, &model.words)?))
 }

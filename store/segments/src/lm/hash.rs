@@ -26,16 +26,11 @@ pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOption
         let mut hashes = grams.hashes(scratch, 0, seed, &[], u64::from)?;
         for level in 1..grams.order() {
             hashes = grams.hashes(scratch, level, seed, &hashes, u64::from)?;
-            let (encoder, keys) =
-                (RecordEncoder::train(grams, level, options.bits), (&hashes[..], &grams.values[level][..]));
-            let table = KeyedTable::build(
-                scratch,
-                options.fingerprint,
-                keys,
-                |_| true,
-                encoder.bits(),
-                |weights| encoder.encode(weights),
-            )?;
+            let encoder = RecordEncoder::train(grams, level, options.bits);
+            let encode = |weights| encoder.encode(weights);
+            let weights = &grams.values[level];
+            let table =
+                KeyedTable::build(scratch, options.fingerprint, &hashes, weights, |_| true, encoder.bits(), encode)?;
             sections = sections
                 .nest(format!("table.{}", level + 1), table)
                 .nest(format!("weights.{}", level + 1), encoder.sections());
@@ -44,11 +39,32 @@ pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOption
     })
 }
 
+/// The n-grams of one order.
+struct Order {
+    table: KeyedTable,
+    records: RecordDecoder,
+}
+
+impl Order {
+    #[inline(always)]
+    fn weights(&self, slot: u64) -> Weights {
+        self.records.decode(self.table.value(slot))
+    }
+}
+
+/// Where an n-gram is, if the model has it.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    hash: u64,
+    slot: u64,
+}
+
 pub(super) struct Hashed {
     unigrams: Unigrams,
     backoffs: Section,
     seed: u64,
-    orders: Vec<(KeyedTable, RecordDecoder)>,
+    /// From the bigrams on.
+    orders: Vec<Order>,
 }
 
 impl Hashed {
@@ -56,7 +72,8 @@ impl Hashed {
         let [seed] = root.nested("model.layout").params()?;
         let open = |length: usize| {
             let table = KeyedTable::open(&root.nested(format!("table.{length}")))?;
-            Ok((table, RecordDecoder::open(&root.nested(format!("weights.{length}")), length == order)?))
+            let records = RecordDecoder::open(&root.nested(format!("weights.{length}")), length == order)?;
+            Ok(Order { table, records })
         };
         let orders = (2..=order).map(open).collect::<Result<_, FormatError>>()?;
         Ok(Self { unigrams, backoffs: root.section("unigrams.backoffs")?, seed, orders })
@@ -70,28 +87,34 @@ impl Layout for Hashed {
 
     #[inline(always)]
     fn advance(&self, _: impl Cpu, state: &mut State, word: u32) -> Score {
-        let mut searches = [(0, 0); MAX_ORDER];
+        let mut searches = [Search::default(); MAX_ORDER];
         for level in ones(state.live) {
-            let (cell, (table, _)) = (state.cells[level], &self.orders[level]);
-            let hash = extend(if level == 0 { extend(self.seed, cell) } else { cell }, word.into());
-            searches[level] = (hash, table.slot(hash));
+            let cell = state.cells[level];
+            let table = &self.orders[level].table;
+            let history = if level == 0 { extend(self.seed, cell) } else { cell };
+            let hash = extend(history, word.into());
+            searches[level] = Search { hash, slot: table.slot(hash) };
         }
         for level in ones(state.live) {
-            self.orders[level].0.prefetch(searches[level].1);
+            self.orders[level].table.prefetch(searches[level].slot);
         }
-        let (mut score, mut live) = (self.unigrams.score(word), 1u32);
+        let mut score = self.unigrams.score(word);
+        let mut live = 1u32;
         for level in ones(state.live) {
-            let ((hash, slot), (table, records)) = (searches[level], &self.orders[level]);
-            let found = table.holds(slot, hash);
+            let Search { hash, slot } = searches[level];
+            let order = &self.orders[level];
+            let found = order.table.holds(slot, hash);
             live |= u32::from(found) << 1 << level;
-            match found.then(|| records.decode(table.value(slot)).logprob).filter(|logprob| !logprob.is_nan()) {
+            match found.then(|| order.weights(slot).logprob).filter(|logprob| !logprob.is_nan()) {
                 Some(logprob) => score = Score { logprob, order: level as u32 + 2 },
                 None => score.logprob += self.backoff(level, state.cells[level]),
             }
         }
         state.live = live & ((1 << self.orders.len()) - 1);
         state.cells[0] = word.into();
-        ones(state.live >> 1).for_each(|level| state.cells[level + 1] = searches[level].0);
+        for level in ones(state.live >> 1) {
+            state.cells[level + 1] = searches[level].hash;
+        }
         score
     }
 
@@ -101,8 +124,8 @@ impl Layout for Hashed {
         match level.checked_sub(1) {
             None => self.backoffs.f32(cell),
             Some(index) => {
-                let (table, records) = &self.orders[index];
-                records.decode(table.value(table.slot(cell))).backoff
+                let order = &self.orders[index];
+                order.weights(order.table.slot(cell)).backoff
             }
         }
     }

@@ -69,13 +69,14 @@ impl InspectModel for LanguageModel {
     }
 
     fn weights_of(&self, words: &[&str]) -> Option<Weights> {
-        let (mut state, mut score) = (self.empty_state(), Score::default());
+        let mut state = self.empty_state();
+        let mut score = Score::default();
         for word in words {
             let id = self.vocabulary.id(word.as_bytes()).filter(|&id| words.len() > 1 || self.is_listed(id))?;
             score = self.advance(&mut state, self.tagged(id));
         }
         let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
-        let backoff = if state.live >> level & 1 == 1 {
+        let backoff = if state.is_live(level) {
             with_layout!(self, layout => layout.backoff(level, state.cells[level]))
         } else {
             0.0
@@ -85,9 +86,9 @@ impl InspectModel for LanguageModel {
 
     fn table_statistics(&self) -> Option<TableStatistics> {
         match &self.layout {
-            AnyLayout::Quantized(dash) => Some(dash.statistics()),
-            AnyLayout::Succinct(dash) => Some(dash.statistics()),
-            AnyLayout::Plain(dash) => Some(dash.statistics()),
+            AnyLayout::DashQuantized(dash) => Some(dash.statistics()),
+            AnyLayout::DashEliasFano(dash) => Some(dash.statistics()),
+            AnyLayout::DashPlain(dash) => Some(dash.statistics()),
             AnyLayout::Reversed(_) | AnyLayout::Hashed(_) => None,
         }
     }

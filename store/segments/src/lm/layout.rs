@@ -21,6 +21,7 @@ impl Unigrams {
     pub(super) fn prefetch(&self, word: u32) {
         self.logprobs.prefetch(4 * u64::from(word));
     }
+
     #[inline(always)]
     pub(super) fn score(&self, word: u32) -> Score {
         Score { logprob: self.logprobs.f32(word.into()), order: 1 }

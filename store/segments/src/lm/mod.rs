@@ -11,6 +11,7 @@
 
 mod any_layout;
 mod batch;
+mod bins;
 mod build;
 mod dash;
 mod hash;
@@ -50,6 +51,7 @@ pub struct LanguageModel {
     vocabulary: Vocabulary,
     unigrams: Unigrams,
     listed: Vec<u64>,
+    /// Part of the segment's checksum. Word ids and states carry it, so that those of another model are noticed.
     tag: u32,
     unknown: u32,
     unknown_is_listed: bool,
@@ -59,7 +61,8 @@ pub struct LanguageModel {
 
 impl OpenSegment for LanguageModel {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
-        let (root, model) = (file.root(), file.root().nested("model"));
+        let root = file.root();
+        let model = root.nested("model");
         let [layout, offsets, unknown_added] = model.params()?;
         let vocabulary = Vocabulary::open(&root.nested("vocabulary"))?;
         let unigrams = Unigrams { logprobs: root.section("unigrams.logprobs")?, len: vocabulary.len() };
@@ -69,8 +72,10 @@ impl OpenSegment for LanguageModel {
         let layout = AnyLayout::open(&root, layout, offsets, listed.len(), unigrams.clone())?;
         let find = |marker: &str| vocabulary.id(marker.as_bytes()).filter(|&id| !unigrams.score(id).logprob.is_nan());
         let unknown = find(UNKNOWN).ok_or_else(|| FormatError::Damaged("the vocabulary lacks <unk>".to_owned()))?;
-        let (begin, end) = (find(BEGIN), find(END).unwrap_or(unknown));
-        let (tag, unknown_is_listed) = (file.checksum() as u32, unknown_added == 0);
+        let begin = find(BEGIN);
+        let end = find(END).unwrap_or(unknown);
+        let tag = file.checksum() as u32;
+        let unknown_is_listed = unknown_added == 0;
         Ok(Self { layout, vocabulary, unigrams, listed, tag, unknown, unknown_is_listed, begin, end })
     }
 }
@@ -183,7 +188,8 @@ impl LanguageModel {
     #[inline]
     pub fn score(&self, state: &State, word: WordId) -> (Score, State) {
         let mut next = state.clone();
-        (self.advance(&mut next, word), next)
+        let score = self.advance(&mut next, word);
+        (score, next)
     }
 
     /// Scores each of `words` after the same state.
@@ -210,7 +216,7 @@ impl LanguageModel {
         let scores = with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state)));
         let mut best = TopK::new(k);
         for (score, id) in scores.iter().zip(0..) {
-            let merit = weights::ordered(score.logprob).into();
+            let merit = bins::ordered(score.logprob).into();
             if best.may_take(merit) && self.is_listed(id) && Some(id) != self.begin {
                 best.offer(merit, (self.vocabulary.bytes(id), id));
             }

@@ -28,10 +28,8 @@ impl PortableState for State {
     const UNBOUND: Self = Self { model: 0, live: 0, cells: [0; _] };
 
     fn key(&self) -> impl Iterator<Item = u64> {
-        (self.live != 0)
-            .then_some(u64::from(self.model) << 32 | u64::from(self.live))
-            .into_iter()
-            .chain(self.live_cells())
+        let head = u64::from(self.model) << 32 | u64::from(self.live);
+        (self.live != 0).then_some(head).into_iter().chain(self.live_cells())
     }
 
     fn to_numbers(&self) -> Vec<u64> {

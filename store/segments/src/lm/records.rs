@@ -12,7 +12,9 @@ use crate::width::mask;
 
 pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Sections {
     let mut backoffs = Spool::new(scratch);
-    unigrams.iter().for_each(|weights| backoffs.write(&weights.backoff.to_le_bytes()));
+    for weights in unigrams {
+        backoffs.write(&weights.backoff.to_le_bytes());
+    }
     Sections::default().spool("unigrams.backoffs", backoffs)
 }
 
@@ -41,7 +43,10 @@ impl RecordEncoder {
 
     pub(super) fn sections(&self) -> Sections {
         let sections = Sections::default().nest("logprobs", self.logprobs.sections());
-        self.backoffs.iter().fold(sections, |sections, backoffs| sections.nest("backoffs", backoffs.sections()))
+        match &self.backoffs {
+            Some(backoffs) => sections.nest("backoffs", backoffs.sections()),
+            None => sections,
+        }
     }
 }
 

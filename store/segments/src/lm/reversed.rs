@@ -19,20 +19,30 @@ use crate::file::{Scope, Section, Sections};
 use crate::grams::{Grams, MAX_ORDER, Weights};
 use crate::options::LmOptions;
 use crate::scratch::Scratch;
-use crate::trie::{self, Trie};
+use crate::trie::{self, IdCoding, Trie};
 
 pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
-    let records = |level: usize| {
-        let (encoder, mut codes) = (RecordEncoder::train(grams, level, options.bits), BitWriter::new(scratch));
-        grams.values[level].iter().for_each(|&weights| codes.push(encoder.encode(weights), encoder.bits()));
-        let codes = Packed::sections(grams.values[level].len() as u64, encoder.bits(), codes);
-        Sections::default().nest(format!("weights.{}", level + 1), encoder.sections().nest("codes", codes))
-    };
     let (shape, records) = rayon::join(
-        || trie::build(scratch, &grams.levels, true, options.remap),
-        || (1..grams.order()).into_par_iter().map(records).collect::<Vec<_>>(),
+        || trie::build(scratch, &grams.levels, IdCoding::Partitioned, options.remap),
+        || {
+            (1..grams.order())
+                .into_par_iter()
+                .map(|level| build_records(scratch, grams, level, options.bits))
+                .collect::<Vec<_>>()
+        },
     );
-    Ok(records.into_iter().fold(shape?.join(unigram_backoffs(scratch, &grams.values[0])), Sections::join))
+    let sections = shape?.join(unigram_backoffs(scratch, &grams.values[0]));
+    Ok(records.into_iter().fold(sections, Sections::join))
+}
+
+fn build_records(scratch: &Scratch, grams: &Grams<Weights>, level: usize, code_bits: u32) -> Sections {
+    let encoder = RecordEncoder::train(grams, level, code_bits);
+    let mut codes = BitWriter::new(scratch);
+    for &weights in grams.values[level].iter() {
+        codes.push(encoder.encode(weights), encoder.bits());
+    }
+    let codes = Packed::sections(grams.values[level].len() as u64, encoder.bits(), codes);
+    Sections::default().nest(format!("weights.{}", level + 1), encoder.sections().nest("codes", codes))
 }
 
 /// The weights of one order.
@@ -42,6 +52,15 @@ struct Records {
 }
 
 impl Records {
+    /// Those of the n-grams of `length` words, in a model of `order`.
+    fn open(root: &Scope, length: usize, order: usize) -> Result<Self, FormatError> {
+        let scope = root.nested(format!("weights.{length}"));
+        Ok(Self {
+            codes: Packed::open(&scope.nested("codes"))?,
+            decoder: RecordDecoder::open(&scope, length == order)?,
+        })
+    }
+
     #[inline(always)]
     fn get(&self, node: u64) -> Weights {
         self.decoder.decode(self.codes.get(node))
@@ -59,15 +78,16 @@ impl Reversed {
     pub(super) fn open(root: &Scope, order: usize, unigrams: Unigrams) -> Result<Self, FormatError> {
         let trie = Trie::open(root, unigrams.len)?;
         root.nested("trie").ensure(trie.order() == order)?;
-        let open = |length: usize| {
-            let scope = root.nested(format!("weights.{length}"));
-            Ok(Records {
-                codes: Packed::open(&scope.nested("codes"))?,
-                decoder: RecordDecoder::open(&scope, length == order)?,
-            })
-        };
-        let records = (2..=order).map(open).collect::<Result<_, FormatError>>()?;
+        let records = (2..=order).map(|length| Records::open(root, length, order)).collect::<Result<_, _>>()?;
         Ok(Self { unigrams, backoffs: root.section("unigrams.backoffs")?, trie, records })
+    }
+
+    /// The weights of a node of the n-grams of `length` words.
+    fn weights(&self, length: usize, node: u64) -> Weights {
+        match length.checked_sub(2) {
+            Some(index) => self.records[index].get(node),
+            None => Weights { logprob: self.unigrams.score(node as u32).logprob, backoff: self.backoffs.f32(node) },
+        }
     }
 }
 
@@ -85,18 +105,17 @@ impl Layout for Reversed {
     fn advance(&self, cpu: impl Cpu, state: &mut State, word: u32) -> Score {
         let history = (state.live.trailing_ones() as usize).min(self.records.len());
         // The search comes first and the weights after it, so that their misses overlap with it.
-        let (mut nodes, mut depth) = ([0; MAX_ORDER], 0);
+        let mut nodes = [0; MAX_ORDER];
+        let mut depth = 0;
         let mut remapped_id = 0;
         nodes[0] = word.into();
         self.unigrams.prefetch(word);
         self.backoffs.prefetch(4 * u64::from(word));
         self.trie.prefetch_children(word);
         while depth < history {
-            let Some(child) =
-                self.trie.child(cpu, (depth, nodes[depth]), state.cells[depth] as u32, depth + 1 < history, &())
-            else {
-                break;
-            };
+            let id = state.cells[depth] as u32;
+            let goes_on = depth + 1 < history;
+            let Some(child) = self.trie.child(cpu, depth, nodes[depth], id, goes_on, &()) else { break };
             self.records[depth].codes.prefetch(child.node);
             depth += 1;
             nodes[depth] = child.node;
@@ -105,20 +124,20 @@ impl Layout for Reversed {
             }
         }
 
+        // Each history grows by the word, so each cell moves up one level.
         let mut score = self.unigrams.score(word);
         let mut carried = cell(word, self.backoffs.f32(word.into()));
         for level in 0..history {
-            let before = std::mem::replace(&mut state.cells[level], carried);
+            let before = state.cells[level];
+            state.cells[level] = carried;
             score.logprob += self.backoff(level, before);
             if level < depth {
                 let weights = self.records[level].get(nodes[level + 1]);
                 if !weights.logprob.is_nan() {
                     score = Score { logprob: weights.logprob, order: level as u32 + 2 };
                 }
-                carried = cell(
-                    if level + 1 == self.trie.last_plain_level() { remapped_id } else { before as u32 },
-                    weights.backoff,
-                );
+                let id = if level + 1 == self.trie.last_plain_level() { remapped_id } else { before as u32 };
+                carried = cell(id, weights.backoff);
             }
         }
         let len = (depth + 1).min(self.records.len());
@@ -135,16 +154,15 @@ impl Layout for Reversed {
     }
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {
-        let (mut gram, order) = (Vec::new(), pattern.len());
+        let mut gram = Vec::new();
         let backwards: Vec<_> = pattern.iter().rev().copied().collect();
         Ok(self.trie.search(self.unigrams.len, &backwards, &mut |later, nodes, first_words| {
-            nodes.zip(first_words).try_for_each(|(node, &first)| {
+            for (node, &first) in nodes.zip(first_words) {
                 gram.clear();
                 gram.extend([first].iter().chain(later.iter().rev()));
-                let unigram =
-                    || Weights { logprob: self.unigrams.score(first).logprob, backoff: self.backoffs.f32(node) };
-                visit(&gram, order.checked_sub(2).map_or_else(unigram, |index| self.records[index].get(node)))
-            })
+                visit(&gram, self.weights(pattern.len(), node))?;
+            }
+            Ok(())
         }))
     }
 }

@@ -46,6 +46,11 @@ impl State {
         Self { model, live: 0, cells: [0; _] }
     }
 
+    /// Whether the last `level + 1` words can change a later score.
+    pub(super) fn is_live(&self, level: usize) -> bool {
+        self.live >> level & 1 == 1
+    }
+
     pub(super) fn live_cells(&self) -> impl Iterator<Item = u64> {
         ones(self.live).map(|level| self.cells[level])
     }
@@ -72,7 +77,9 @@ impl Eq for State {}
 impl Hash for State {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.live.hash(hasher);
-        self.live_cells().for_each(|cell| cell.hash(hasher));
+        for cell in self.live_cells() {
+            cell.hash(hasher);
+        }
     }
 }
 

@@ -5,9 +5,11 @@
 
 use std::hint::select_unpredictable;
 
+use super::bins::{choose_bins, midpoint, ordered};
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 
+/// The width of a code that is the `f32` itself.
 pub const EXACT_BITS: u32 = 32;
 
 /// Turns weights into codes while building.
@@ -23,12 +25,25 @@ pub(super) struct Encoder {
     zero_code: Option<u32>,
 }
 
+/// The bits of a key that the index ignores. The others leave a few bounds to each of its cells.
 const INDEX_SHIFT: u32 = 14;
+/// This many bounds are compared all at once, which is quicker than a binary search among them.
+const SCANNED_BOUNDS: usize = 8;
+/// Bins are chosen from a sample: enough weights to give each bin a fair mean, and few enough to sort quickly.
+const SAMPLES_PER_BIN: usize = 16;
+const LEAST_SAMPLES: usize = 1 << 17;
+const MOST_SAMPLES: usize = 1 << 22;
 
-/// An integer that sorts as the float does.
-#[inline(always)]
-pub(super) fn ordered(value: f32) -> u32 {
-    value.to_bits() ^ ((value.to_bits() as i32 >> 31) as u32 | 1 << 31)
+/// For each value of a key's top bits and one more, the number of `bounds` below it.
+fn index_of(bounds: &[u32]) -> Vec<u32> {
+    let mut index = vec![0; (1 << (32 - INDEX_SHIFT)) + 1];
+    for bound in bounds {
+        index[(bound >> INDEX_SHIFT) as usize + 1] += 1;
+    }
+    for cell in 1..index.len() {
+        index[cell] += index[cell - 1];
+    }
+    index
 }
 
 impl Encoder {
@@ -38,7 +53,8 @@ impl Encoder {
         if bits == EXACT_BITS {
             return encoder;
         }
-        let (mut lowest, mut has_zero) = (f32::INFINITY, false);
+        let mut lowest = f32::INFINITY;
+        let mut has_zero = false;
         for value in values.clone() {
             lowest = select_unpredictable(value < lowest, value, lowest);
             has_zero |= value == 0.0;
@@ -46,7 +62,8 @@ impl Encoder {
         }
         let has_infinity = lowest == f32::NEG_INFINITY;
         let free = (1 << bits) - usize::from(has_zero) - usize::from(has_infinity) - usize::from(encoder.has_blanks);
-        let step = values.len().div_ceil((free * 16).clamp(1 << 17, 1 << 22)).max(1);
+        let samples = (free * SAMPLES_PER_BIN).clamp(LEAST_SAMPLES, MOST_SAMPLES);
+        let step = values.len().div_ceil(samples).max(1);
         // The lowest value joins the sample because it is often a lone -99 that stands for "never".
         let sample = values.step_by(step).chain([lowest]);
         encoder.bins = choose_bins(sample.filter(|value| value.is_finite() && *value != 0.0).collect(), free);
@@ -59,9 +76,7 @@ impl Encoder {
             encoder.zero_code = Some(code as u32);
         }
         encoder.bounds = encoder.bins.windows(2).map(|pair| ordered(midpoint(pair[0], pair[1]))).collect();
-        encoder.index = vec![0; (1 << (32 - INDEX_SHIFT)) + 1];
-        encoder.bounds.iter().for_each(|bound| encoder.index[(bound >> INDEX_SHIFT) as usize + 1] += 1);
-        (1..encoder.index.len()).for_each(|cell| encoder.index[cell] += encoder.index[cell - 1]);
+        encoder.index = index_of(&encoder.bounds);
         encoder
     }
 
@@ -79,9 +94,10 @@ impl Encoder {
         }
         let key = ordered(value);
         let cell = (key >> INDEX_SHIFT) as usize;
-        let (first, end) = (self.index[cell] as usize, self.index[cell + 1] as usize);
-        let code = if end - first <= 8 && first + 8 <= self.bounds.len() {
-            first + self.bounds[first..first + 8].iter().filter(|&&bound| bound < key).count()
+        let first = self.index[cell] as usize;
+        let end = self.index[cell + 1] as usize;
+        let code = if end - first <= SCANNED_BOUNDS && first + SCANNED_BOUNDS <= self.bounds.len() {
+            first + self.bounds[first..first + SCANNED_BOUNDS].iter().filter(|&&bound| bound < key).count()
         } else {
             first + self.bounds[first..end].partition_point(|&bound| bound < key)
         };
@@ -92,53 +108,6 @@ impl Encoder {
         let bins = self.bins.iter().chain(self.has_blanks.then_some(&f32::NAN));
         Sections::with_params(&[self.bits.into()]).bytes("bins", bins.flat_map(|bin| bin.to_le_bytes()).collect())
     }
-}
-
-/// The greatest value that belongs to `low` and not to `high`.
-fn midpoint(low: f32, high: f32) -> f32 {
-    low.midpoint(high).min(high.next_down())
-}
-
-/// At most `count` increasing values that keep the squared error over `sample` small.
-///
-/// Bins of equal population waste their resolution where values crowd. So this splits the bin with
-/// the largest error at its mean until there are enough, and then refines them by Lloyd's method.
-fn choose_bins(mut sample: Vec<f32>, count: usize) -> Vec<f32> {
-    sample.sort_unstable_by_key(|&value| ordered(value));
-    if sample.chunk_by(|a, b| a == b).count() <= count {
-        sample.dedup();
-        return sample;
-    }
-    let mean = |part: &[f32]| (part.iter().map(|&value| f64::from(value)).sum::<f64>() / part.len() as f64) as f32;
-    let entry = |start: usize, end: usize| {
-        let centre = mean(&sample[start..end]);
-        let error: f64 = sample[start..end].iter().map(|&value| f64::from(value - centre).powi(2)).sum();
-        (error.to_bits(), start, end)
-    };
-    let mut parts = std::collections::BinaryHeap::from([entry(0, sample.len())]);
-    while parts.len() < count
-        && let Some((_, start, end)) = parts.pop()
-    {
-        let part = &sample[start..end];
-        let centre = mean(part).clamp(part[0], part[part.len() - 1].next_down().max(part[0]));
-        let cut = start + part.partition_point(|&value| value <= centre).min(part.len() - 1);
-        parts.extend([entry(start, cut), entry(cut, end)]);
-    }
-    let mut bins: Vec<f32> = parts.into_iter().map(|(_, start, end)| mean(&sample[start..end])).collect();
-    bins.sort_unstable_by_key(|&bin| ordered(bin));
-    for _ in 0..4 {
-        let mut rest = &sample[..];
-        for index in 0..bins.len() {
-            let bound = bins.get(index + 1).map_or(f32::INFINITY, |&next| midpoint(bins[index], next));
-            let part;
-            (part, rest) = rest.split_at(rest.partition_point(|&value| value <= bound));
-            if !part.is_empty() {
-                bins[index] = mean(part);
-            }
-        }
-    }
-    bins.dedup();
-    bins
 }
 
 /// Turns codes into weights.

@@ -20,6 +20,7 @@ struct Walk {
     rest: Range<u32>,
     node: u64,
     siblings: Siblings,
+    /// What an unsettled step is looking for among the siblings.
     value: u64,
 }
 
@@ -40,15 +41,23 @@ impl Trie {
     fn step_all(&self, cpu: impl Cpu, level: usize, walks: &mut [Walk], steps: &[u32], unsettled: &mut [u32]) {
         let Edges { pointers, ids } = &self.edges[level];
         if level > 0 {
-            walks.iter().for_each(|walk| pointers.prefetch_entry(walk.node));
-            walks.iter().for_each(|walk| pointers.prefetch(walk.node));
+            for walk in &*walks {
+                pointers.prefetch_entry(walk.node);
+            }
+            for walk in &*walks {
+                pointers.prefetch(walk.node);
+            }
         } else {
-            walks.iter().for_each(|walk| self.prefetch_children(walk.node as u32));
+            for walk in &*walks {
+                self.prefetch_children(walk.node as u32);
+            }
         }
         for walk in &mut *walks {
             walk.siblings = self.siblings(cpu, level, walk.node);
         }
-        walks.iter().for_each(|walk| ids.prefetch_entry(walk.siblings.nodes.start));
+        for walk in &*walks {
+            ids.prefetch_entry(walk.siblings.nodes.start);
+        }
         for walk in walks.iter().filter(|walk| walk.siblings.base.is_none()) {
             ids.prefetch(walk.siblings.nodes.start);
         }
@@ -57,13 +66,19 @@ impl Trie {
             match ids.start_search(cpu, &walk.siblings, steps[walk.rest.start as usize]) {
                 Outlook::Absent => walk.node = LOST,
                 Outlook::Found(node) => walk.node = node,
-                Outlook::Later(value) => (walk.value, unsettled[len], len) = (value, index, len + 1),
+                Outlook::Later(value) => {
+                    walk.value = value;
+                    unsettled[len] = index;
+                    len += 1;
+                }
             }
             walk.rest.start += 1;
         }
         // Until its search ends, a walk's `node` holds a block.
         let unsettled = unsettled[..len].iter().map(|&index| index as usize);
-        unsettled.clone().for_each(|index| ids.prefetch_entries(&walks[index].siblings.nodes));
+        for index in unsettled.clone() {
+            ids.prefetch_entries(&walks[index].siblings.nodes);
+        }
         for index in unsettled.clone() {
             walks[index].node = ids.block_for(&walks[index].siblings.nodes, walks[index].value);
         }
@@ -80,37 +95,59 @@ impl Trie {
     /// those go down side by side.
     #[inline(always)]
     pub(super) fn find_remapped(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
+        /// Enough for a 5-gram in one round.
         const SIDE_BY_SIDE: usize = 4;
-        let (mut positions, mut node, span) = ([0; MAX_ORDER], LOST, self.last_plain as u32 + 1);
+        let mut positions = [0; MAX_ORDER];
+        let mut node = LOST;
+        let span = self.last_plain as u32 + 1;
         let tails = words.len() - self.last_plain;
         for first in (0..tails).step_by(SIDE_BY_SIDE) {
             let mut walks: [Walk; SIDE_BY_SIDE] = Default::default();
             let walks = &mut walks[..SIDE_BY_SIDE.min(tails - first)];
-            walks
-                .iter_mut()
-                .zip(first as u32..)
-                .for_each(|(walk, start)| *walk = Walk::new(0, words, start..start + span));
+            for (walk, start) in walks.iter_mut().zip(first as u32..) {
+                *walk = Walk::new(0, words, start..start + span);
+            }
             for level in 0..self.last_plain {
                 self.step_all(cpu, level, walks, words, &mut [0; SIDE_BY_SIDE]);
                 if walks.iter().any(|walk| walk.node == LOST) {
                     return None;
                 }
             }
-            walks.iter().zip(&mut positions[first..]).for_each(|(walk, position)| *position = walk.position());
-            node = if first == 0 { walks[0].node } else { node };
+            for (walk, position) in walks.iter().zip(&mut positions[first..]) {
+                *position = walk.position();
+            }
+            if first == 0 {
+                node = walks[0].node;
+            }
         }
         for (&position, level) in positions[1..tails].iter().zip(self.last_plain..) {
-            node = self.child(cpu, (level, node), position, level + 2 < words.len(), value)?.node;
+            node = self.child(cpu, level, node, position, level + 2 < words.len(), value)?.node;
         }
         Some(node)
     }
+}
+
+/// The purpose of one round of walks.
+#[derive(Clone, Copy, PartialEq)]
+enum Round {
+    /// Finds the remapped id of one word of each n-gram. A walk's ticket is the n-gram's index.
+    Remapping,
+    /// Finds the n-grams themselves.
+    Final,
+}
+
+/// An n-gram to search for.
+struct Sought {
+    ticket: u32,
+    /// Its positions among the ids. Empty once it is known to be absent.
+    gram: Range<u32>,
 }
 
 /// Searches to run, and buffers that are reused from one group to the next.
 #[derive(Default)]
 pub(crate) struct Walks {
     ids: Vec<u32>,
-    grams: Vec<(u32, Range<u32>)>,
+    grams: Vec<Sought>,
     active: Vec<Walk>,
     unsettled: Vec<u32>,
 }
@@ -120,7 +157,7 @@ impl Walks {
     pub(crate) fn push(&mut self, ticket: u32, words: &[u32]) {
         let start = self.ids.len() as u32;
         self.ids.extend_from_slice(words);
-        self.grams.push((ticket, start..self.ids.len() as u32));
+        self.grams.push(Sought { ticket, gram: start..self.ids.len() as u32 });
     }
 
     /// Calls `found` with the ticket, the level and the node of each n-gram that the trie holds.
@@ -130,38 +167,56 @@ impl Walks {
         // Each round replaces one more word by its remapped id, from the last word back, and the final round
         // searches for the n-grams. An absent one mostly drops out in the first.
         for from_end in 0.. {
-            let tail = |(index, (_, gram)): (usize, &(u32, Range<u32>))| {
-                let end = gram.end.checked_sub(from_end).filter(|&end| end > gram.start + span)?;
-                Some(Walk::new(index as u32, &self.ids, end - span..end))
-            };
-            self.active.extend(self.grams.iter().enumerate().filter_map(tail));
-            let is_final = self.active.is_empty();
-            if is_final {
-                let remaining = self.grams.iter().filter(|(_, gram)| !gram.is_empty());
-                self.active.extend(remaining.map(|(ticket, gram)| Walk::new(*ticket, &self.ids, gram.clone())));
-            }
+            let round = self.start_round(span, from_end);
             self.unsettled.resize(self.active.len(), 0);
             for level in 0.. {
-                self.active.retain(|walk| {
-                    match (walk.node == LOST, walk.rest.is_empty(), is_final) {
-                        (false, false, _) => return true,
-                        (false, true, true) => found(walk.ticket, level, walk.node),
-                        (false, true, false) => self.ids[walk.rest.end as usize - 1] = walk.position(),
-                        (true, _, false) => self.grams[walk.ticket as usize].1 = 0..0,
-                        (true, _, true) => {}
-                    }
-                    false
-                });
+                self.retire(round, level, &mut found);
                 if self.active.is_empty() {
                     break;
                 }
                 trie.step_all(cpu, level, &mut self.active, &self.ids, &mut self.unsettled);
             }
-            if is_final {
+            if round == Round::Final {
                 break;
             }
         }
         self.ids.clear();
         self.grams.clear();
+    }
+
+    /// Starts a walk for the `span` words that end `from_end` before the end of each n-gram, where the last of them is
+    /// remapped. If no n-gram has such words, starts the final round.
+    #[inline(always)]
+    fn start_round(&mut self, span: u32, from_end: u32) -> Round {
+        for (Sought { gram, .. }, index) in self.grams.iter().zip(0..) {
+            if let Some(end) = gram.end.checked_sub(from_end)
+                && end > gram.start + span
+            {
+                self.active.push(Walk::new(index, &self.ids, end - span..end));
+            }
+        }
+        if !self.active.is_empty() {
+            return Round::Remapping;
+        }
+        let remaining = self.grams.iter().filter(|sought| !sought.gram.is_empty());
+        self.active.extend(remaining.map(|sought| Walk::new(sought.ticket, &self.ids, sought.gram.clone())));
+        Round::Final
+    }
+
+    /// Removes the walks that have ended at `level`, and passes on what each has learnt.
+    #[inline(always)]
+    fn retire(&mut self, round: Round, level: usize, found: &mut impl FnMut(u32, usize, u64)) {
+        self.active.retain(|walk| {
+            if walk.node != LOST && !walk.rest.is_empty() {
+                return true;
+            }
+            match (round, walk.node) {
+                (Round::Final, LOST) => {}
+                (Round::Final, node) => found(walk.ticket, level, node),
+                (Round::Remapping, LOST) => self.grams[walk.ticket as usize].gram = 0..0,
+                (Round::Remapping, _) => self.ids[walk.rest.end as usize - 1] = walk.position(),
+            }
+            false
+        });
     }
 }

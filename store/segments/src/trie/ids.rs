@@ -15,6 +15,13 @@ pub(super) struct Siblings {
     pub(super) base: Option<u64>,
 }
 
+/// How a trie stores its ids. The number is that in `trie.params`.
+#[derive(Clone, Copy)]
+pub(crate) enum IdCoding {
+    Whole = 0,
+    Partitioned = 1,
+}
+
 pub(super) enum Ids {
     Partitioned(Partitioned),
     /// Starts with an extra 0, so that every value has one before it.
@@ -22,11 +29,10 @@ pub(super) enum Ids {
 }
 
 impl Ids {
-    pub(super) fn open(scope: &Scope, partitioned: bool) -> Result<Self, FormatError> {
-        Ok(if partitioned {
-            Self::Partitioned(Partitioned::open(scope)?)
-        } else {
-            Self::Whole(EliasFano::open(scope)?)
+    pub(super) fn open(scope: &Scope, coding: IdCoding) -> Result<Self, FormatError> {
+        Ok(match coding {
+            IdCoding::Partitioned => Self::Partitioned(Partitioned::open(scope)?),
+            IdCoding::Whole => Self::Whole(EliasFano::open(scope)?),
         })
     }
 
@@ -77,6 +83,7 @@ impl Ids {
         }
     }
 
+    /// The node with `id` among `siblings`. Starts loading `ahead` where that node is likely to be.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
         /// Nodes this close mostly have their data in the same cache lines.

@@ -14,11 +14,13 @@
 mod batch;
 mod build;
 mod ids;
+mod search;
 
 use std::ops::Range;
 
 pub(crate) use batch::Walks;
 pub(crate) use build::build;
+pub(crate) use ids::IdCoding;
 use ids::{Ids, Siblings};
 
 use crate::bits::{EliasFano, Lookahead};
@@ -27,6 +29,9 @@ use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::grams::MAX_ORDER;
 use crate::options::MOST_REMAP;
+
+/// A shortcut is two 64-bit fields.
+const SHORTCUT_BYTES: u64 = 16;
 
 /// The way from one level to the next.
 struct Edges {
@@ -87,18 +92,20 @@ pub(crate) struct Child {
 }
 
 impl Trie {
-    pub(crate) fn open(root: &Scope, words: u32) -> Result<Self, FormatError> {
+    pub(crate) fn open(root: &Scope, vocabulary_len: u32) -> Result<Self, FormatError> {
         let scope = root.nested("trie");
         let [order, partitioned, remap] = scope.params()?;
         scope.ensure((1..=MAX_ORDER as u64).contains(&order) && remap <= MOST_REMAP as u64)?;
-        let mut parents = u64::from(words);
-        let open = |order: u64| {
+        let coding = if partitioned == 0 { IdCoding::Whole } else { IdCoding::Partitioned };
+        let mut edges = Vec::new();
+        let mut parents = u64::from(vocabulary_len);
+        for order in 1..order {
             let pointers = EliasFano::open(&root.nested(format!("pointers.{order}")))?;
-            let ids = Ids::open(&root.nested(format!("ids.{}", order + 1)), partitioned != 0)?;
-            scope.ensure(pointers.len().checked_sub(1) == Some(std::mem::replace(&mut parents, ids.len())))?;
-            Ok(Edges { pointers, ids })
-        };
-        let edges = (1..order).map(open).collect::<Result<_, FormatError>>()?;
+            let ids = Ids::open(&root.nested(format!("ids.{}", order + 1)), coding)?;
+            scope.ensure(pointers.len().checked_sub(1) == Some(parents))?;
+            parents = ids.len();
+            edges.push(Edges { pointers, ids });
+        }
         Ok(Self {
             edges,
             shortcuts: scope.section("shortcuts")?,
@@ -125,7 +132,7 @@ impl Trie {
     /// Most searches start with one of the most frequent words. Their shortcuts save two selects.
     #[inline(always)]
     fn siblings(&self, cpu: impl Cpu, level: usize, node: u64) -> Siblings {
-        if level > 0 || node + 1 >= self.shortcuts.len() / 16 {
+        if level > 0 || node + 1 >= self.shortcuts.len() / SHORTCUT_BYTES {
             return Siblings { nodes: self.children(cpu, level, node), base: None };
         }
         let [start, base, end] = [0, 1, 2].map(|field| self.shortcuts.u64(2 * node + field));
@@ -138,13 +145,14 @@ impl Trie {
     pub(crate) fn child(
         &self,
         cpu: impl Cpu,
-        (level, node): (usize, u64),
+        level: usize,
+        node: u64,
         id: u32,
         goes_on: bool,
         value: &impl Lookahead,
     ) -> Option<Child> {
-        let (siblings, next) =
-            (self.siblings(cpu, level, node), Next { edges: self.edges.get(level + 1).filter(|_| goes_on), value });
+        let siblings = self.siblings(cpu, level, node);
+        let next = Next { edges: self.edges.get(level + 1).filter(|_| goes_on), value };
         let found = self.edges[level].ids.find(cpu, &siblings, id, &next)?;
         Some(Child { node: found, position: found.wrapping_sub(siblings.nodes.start) as u32 })
     }
@@ -152,8 +160,8 @@ impl Trie {
     /// Starts loading the way to a word's children.
     #[inline(always)]
     pub(crate) fn prefetch_children(&self, word: u32) {
-        if u64::from(word) < self.shortcuts.len() / 16 {
-            self.shortcuts.prefetch(16 * u64::from(word));
+        if u64::from(word) < self.shortcuts.len() / SHORTCUT_BYTES {
+            self.shortcuts.prefetch(SHORTCUT_BYTES * u64::from(word));
         } else if let Some(edges) = self.edges.first() {
             edges.prefetch(word.into());
         }
@@ -164,7 +172,7 @@ impl Trie {
     fn find_plain(&self, cpu: impl Cpu, words: &[u32]) -> Option<Child> {
         let mut found = Child { node: words[0].into(), position: 0 };
         for (level, &word) in words[1..].iter().enumerate() {
-            found = self.child(cpu, (level, found.node), word, level + 2 < words.len(), &())?;
+            found = self.child(cpu, level, found.node, word, level + 2 < words.len(), &())?;
         }
         Some(found)
     }
@@ -183,7 +191,8 @@ impl Trie {
     /// The node of `words`, given the node of all but the last.
     #[inline(always)]
     pub(crate) fn extend(&self, cpu: impl Cpu, parent: u64, words: &[u32]) -> Option<u64> {
-        Some(self.child(cpu, (words.len() - 2, parent), self.id_of(cpu, words)?, true, &())?.node)
+        let id = self.id_of(cpu, words)?;
+        Some(self.child(cpu, words.len() - 2, parent, id, true, &())?.node)
     }
 
     /// The node of an n-gram of at most the trie's order, whose `value` the caller will want.
@@ -194,7 +203,7 @@ impl Trie {
         }
         let mut node = u64::from(*words.first()?);
         for (level, &word) in words[1..].iter().enumerate() {
-            node = self.child(cpu, (level, node), word, level + 2 < words.len(), value)?.node;
+            node = self.child(cpu, level, node, word, level + 2 < words.len(), value)?.node;
         }
         Some(node)
     }
@@ -205,84 +214,14 @@ impl Trie {
         let first = out.len();
         self.edges[words.len() - 1].ids.for_each(cpu, children, |id| out.push(id));
         if words.len() > self.last_plain && out.len() > first {
+            // These ids are positions among the children of the context, whose own ids are words.
             let context = self.find_plain(cpu, &words[words.len() - self.last_plain..]).map_or(0, |found| found.node);
-            let (start, ids) =
-                (self.children(cpu, self.last_plain - 1, context).start, &self.edges[self.last_plain - 1].ids);
+            let start = self.children(cpu, self.last_plain - 1, context).start;
+            let ids = &self.edges[self.last_plain - 1].ids;
             let base = ids.step(cpu, start).start;
             for id in &mut out[first..] {
                 *id = ids.step(cpu, start.wrapping_add((*id).into())).end.wrapping_sub(base) as u32;
             }
         }
-    }
-
-    /// Visits the n-grams that fit `pattern`, in the order of their word ids, as groups of siblings:
-    /// the words before the last, the nodes, and the last words. A fixed word visits one child only. A dead end is
-    /// visited as an empty group, so that the visitor can stop a search that finds nothing.
-    pub(crate) fn search<E>(
-        &self,
-        words: u32,
-        pattern: &[Option<u32>],
-        visit: &mut impl FnMut(&[u32], Range<u64>, &[u32]) -> Result<(), E>,
-    ) -> Result<(), E> {
-        if pattern.is_empty() || pattern.len() > self.order() {
-            return Ok(());
-        }
-        let mut search =
-            Search { trie: self, words, pattern, path: Vec::new(), buffers: vec![Vec::new(); pattern.len()] };
-        search.descend(0, visit)
-    }
-}
-
-struct Search<'a> {
-    trie: &'a Trie,
-    words: u32,
-    pattern: &'a [Option<u32>],
-    path: Vec<u32>,
-    buffers: Vec<Vec<u32>>,
-}
-
-impl Search<'_> {
-    /// The children of the path that fit the pattern, with their last words put in `found`.
-    #[inline(always)]
-    fn candidates(&mut self, cpu: impl Cpu, parent: u64, found: &mut Vec<u32>) -> Range<u64> {
-        let depth = self.path.len();
-        let Some(word) = self.pattern[depth] else {
-            if depth == 0 {
-                found.extend(0..self.words);
-                return 0..self.words.into();
-            }
-            let children = self.trie.children(cpu, depth - 1, parent);
-            // More children than words is damage, and would take all memory.
-            let children = children.start..children.end.min(children.start.saturating_add(self.words.into()));
-            self.trie.child_words(cpu, &self.path, children.clone(), found);
-            return children;
-        };
-        self.path.push(word);
-        let node = if depth == 0 { Some(word.into()) } else { self.trie.extend(cpu, parent, &self.path) };
-        self.path.pop();
-        found.extend(node.map(|_| word));
-        node.map_or(0..0, |node| node..node.saturating_add(1))
-    }
-
-    fn descend<E>(
-        &mut self,
-        parent: u64,
-        visit: &mut impl FnMut(&[u32], Range<u64>, &[u32]) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let depth = self.path.len();
-        let mut found = std::mem::take(&mut self.buffers[depth]);
-        found.clear();
-        let nodes = crate::cpu::dispatch!(cpu => self.candidates(cpu, parent, &mut found));
-        if depth + 1 < self.pattern.len() && !found.is_empty() {
-            for (node, &word) in nodes.zip(&found) {
-                self.path.push(word);
-                self.descend(node, visit)?;
-                self.path.pop();
-            }
-        } else {
-            visit(&self.path, nodes, &found)?;
-        }
-        self.buffers[depth] = found;
-        Ok(())
     }
 }

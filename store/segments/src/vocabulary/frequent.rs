@@ -5,6 +5,7 @@
 pub(super) const CANDIDATES: u32 = 4096;
 /// A larger table falls out of the cache between batches, and is then no faster.
 const SLOT_BITS: u32 = 12;
+/// The bytes of a word that fit a key beside its length.
 const LONGEST: usize = 7;
 
 /// The bytes of a short word, with the last one repeated, under its length. Longer words get a length that

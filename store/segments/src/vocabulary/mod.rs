@@ -9,10 +9,12 @@
 //! | `ids`     | [`Packed`]: the id for each slot                              |
 
 mod frequent;
+mod words;
 
 use std::sync::OnceLock;
 
 use frequent::FrequentWords;
+pub use words::Words;
 
 use crate::bits::{Packed, prefix_sums};
 use crate::error::{BuildError, FormatError};
@@ -23,55 +25,6 @@ use crate::scratch::Scratch;
 
 /// Ids leave their top bit free for flags, and a few values for sentinels.
 pub const MOST_WORDS: usize = (1 << 31) - 4;
-
-/// A list of words in memory. A word's id is its position.
-#[derive(Clone, Default)]
-pub struct Words {
-    text: String,
-    ends: Vec<usize>,
-}
-
-impl Words {
-    pub fn push(&mut self, word: &str) {
-        self.text.push_str(word);
-        self.ends.push(self.text.len());
-    }
-
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
-    }
-
-    pub fn memory(&self) -> usize {
-        self.text.len() + size_of_val(&self.ends[..])
-    }
-
-    #[inline]
-    pub fn get(&self, id: u32) -> &str {
-        let start = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-        &self.text[start..self.ends[id as usize]]
-    }
-
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
-        (0..self.len() as u32).map(|id| self.get(id))
-    }
-
-    /// A linear search, meant for the markers.
-    pub fn position(&self, word: &str) -> Option<u32> {
-        self.iter().position(|listed| listed == word).map(|id| id as u32)
-    }
-}
-
-impl<S: AsRef<str>> FromIterator<S> for Words {
-    fn from_iter<I: IntoIterator<Item = S>>(words: I) -> Self {
-        let mut list = Self::default();
-        words.into_iter().for_each(|word| list.push(word.as_ref()));
-        list
-    }
-}
 
 /// The words of a segment, for reading the ids that a listing gives.
 #[derive(Clone, Copy)]
@@ -111,7 +64,10 @@ impl Vocabulary {
             let hashes = scratch.collect(words.len(), words.iter().map(|word| hash_word(seed, word.as_bytes())))?;
             let (hash, ids) = fch::build_mapped(scratch, &hashes, |_| true, |id| id as u32)?;
             let mut text = Spool::new(scratch);
-            words.text.as_bytes().chunks(1 << 16).for_each(|chunk| text.write(chunk));
+            // In pieces, so that the spool never holds a second copy of the whole text.
+            for chunk in words.text().as_bytes().chunks(1 << 16) {
+                text.write(chunk);
+            }
             Ok(Sections::with_params(&[seed])
                 .spool("text", text)
                 .nest("offsets", Packed::build(scratch, prefix_sums(words.iter().map(|word| word.len() as u64))))
@@ -141,7 +97,7 @@ impl Vocabulary {
 
     #[inline(always)]
     pub(crate) fn bytes(&self, id: u32) -> &[u8] {
-        self.text.slice(self.offsets.narrow(id.into()), self.offsets.narrow(u64::from(id) + 1))
+        self.text.slice(self.offsets.get_narrow(id.into()), self.offsets.get_narrow(u64::from(id) + 1))
     }
 
     /// The word with an id. Damaged text reads as U+FFFD.
@@ -151,7 +107,7 @@ impl Vocabulary {
 
     #[inline(always)]
     pub(crate) fn id(&self, word: &[u8]) -> Option<u32> {
-        let id = self.ids.narrow(self.hash.slot(hash_word(self.seed, word))) as u32;
+        let id = self.ids.get_narrow(self.hash.slot(hash_word(self.seed, word))) as u32;
         self.confirms(word, id).then_some(id)
     }
 
@@ -164,41 +120,65 @@ impl Vocabulary {
     /// a loop of its own, so that the words' cache misses overlap.
     #[inline(always)]
     pub(crate) fn guess(&self, words: &[&[u8]], ids: &mut [u64]) {
-        ids.iter_mut().zip(words).for_each(|(hash, word)| *hash = hash_word(self.seed, word));
-        ids.iter().for_each(|&hash| self.hash.prefetch_pilot(self.hash.pilot_of(hash)));
-        ids.iter_mut().for_each(|hash| *hash = self.hash.slot(*hash));
-        ids.iter_mut().for_each(|slot| *slot = self.ids.narrow(*slot));
-        ids.iter().for_each(|&id| self.offsets.prefetch(id));
+        // Each entry holds the word's hash, then its slot, and then its id.
+        for (hash, word) in ids.iter_mut().zip(words) {
+            *hash = hash_word(self.seed, word);
+        }
+        for &hash in &*ids {
+            self.hash.prefetch_pilot(self.hash.pilot_of(hash));
+        }
+        for entry in &mut *ids {
+            *entry = self.hash.slot(*entry);
+        }
+        for entry in &mut *ids {
+            *entry = self.ids.get_narrow(*entry);
+        }
+        for &id in &*ids {
+            self.offsets.prefetch(id);
+        }
     }
 
     /// Starts loading what `confirms` reads after the offsets.
     #[inline(always)]
     pub(crate) fn prefetch_text(&self, id: u64) {
-        self.text.prefetch(self.offsets.narrow(id));
+        self.text.prefetch(self.offsets.get_narrow(id));
     }
 
     /// Calls `found` with the id of each word. This is faster than one `id` each.
     pub(crate) fn ids(&self, words: &[&[u8]], mut found: impl FnMut(Option<u32>)) {
+        /// The words that are looked up together. A place among them fits a byte.
         const RUN: usize = 256;
         let candidates = (0..self.len().min(frequent::CANDIDATES)).rev().map(|id| (self.bytes(id), id));
         let frequent = self.frequent.get_or_init(|| FrequentWords::new(candidates));
-        let (mut ids, mut guesses, mut rare_words, mut places) = ([None; RUN], [0; RUN], [&[][..]; RUN], [0; RUN]);
+        let mut ids = [None; RUN];
+        let mut guesses = [0; RUN];
+        let mut rare_words = [&[][..]; RUN];
+        let mut places = [0; RUN];
         let mut keys = [0; RUN];
         for words in words.chunks(RUN) {
             let mut rare = 0;
-            keys.iter_mut().zip(words).for_each(|(key, word)| *key = frequent::key(word));
+            for (key, word) in keys.iter_mut().zip(words) {
+                *key = frequent::key(word);
+            }
             for (place, ((&word, &key), id)) in words.iter().zip(&keys).zip(&mut ids).enumerate() {
                 let (is_frequent, listed) = frequent.find(key);
-                (*id, rare_words[rare % RUN], places[rare % RUN]) = (Some(listed), word, place as u8);
+                // Every word is stored as both kinds, which needs no branch. Only a rare one moves `rare` on.
+                *id = Some(listed);
+                rare_words[rare % RUN] = word;
+                places[rare % RUN] = place as u8;
                 rare += usize::from(!is_frequent);
             }
             let guesses = &mut guesses[..rare];
             self.guess(&rare_words[..rare], guesses);
-            guesses.iter().for_each(|&id| self.prefetch_text(id));
-            for ((&mut id, word), &place) in guesses.iter_mut().zip(rare_words.iter()).zip(&places) {
+            for &id in &*guesses {
+                self.prefetch_text(id);
+            }
+            for ((&id, word), &place) in guesses.iter().zip(rare_words.iter()).zip(&places) {
                 ids[usize::from(place)] = self.confirms(word, id as u32).then_some(id as u32);
             }
-            ids[..words.len()].iter().for_each(|&id| found(id));
+            for &id in &ids[..words.len()] {
+                found(id);
+            }
         }
     }
 }

@@ -14,44 +14,56 @@ use super::{Buffer, List, Stored, gaps};
 use crate::bits::BitBuffer;
 use crate::cpu::{Cpu, WIDEST_UNPACK};
 use crate::file::Section;
-use crate::width::{mask, width_of};
+use crate::width::{WidthCounts, mask};
 
 pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;
 /// What an exception costs in bits when a width is chosen. It is more than the 32 that it takes, as
 /// patching one takes as long as unpacking a dozen values.
-const EXCEPTION_COST: usize = 128;
+const EXCEPTION_COST: u64 = 128;
+
+/// The cheapest width among those that leave an exception's remaining bits room beside its position.
+fn choose_width(widths: &WidthCounts) -> u32 {
+    let narrowest = widths.widest().saturating_sub(32 - POSITION_BITS);
+    let cost = |&width: &u32| widths.total() * u64::from(width) + widths.wider_than(width) * EXCEPTION_COST;
+    (narrowest..=WIDEST_UNPACK).min_by_key(cost).unwrap_or(WIDEST_UNPACK)
+}
 
 fn encode_frame(values: impl Iterator<Item = u32> + Clone, out: &mut Vec<u8>) {
-    let mut by_width = [0; 33];
-    values.clone().for_each(|value| by_width[width_of(value.into()) as usize] += 1);
-    let (len, widest) =
-        (by_width.iter().sum::<usize>(), by_width.iter().rposition(|&count| count > 0).unwrap_or(0) as u32);
-    let exceptions = |width: u32| by_width[width as usize + 1..].iter().sum::<usize>();
-    let widths = widest.saturating_sub(32 - POSITION_BITS)..=WIDEST_UNPACK;
-    let width =
-        widths.min_by_key(|&width| len * width as usize + exceptions(width) * EXCEPTION_COST).unwrap_or(WIDEST_UNPACK);
+    let widths = WidthCounts::of(values.clone().map(u64::from));
+    let width = choose_width(&widths);
+    out.extend([width as u8, widths.wider_than(width) as u8]);
 
     let mut bits = BitBuffer::default();
-    let padded = values.clone().chain(std::iter::repeat(0)).take(len.next_multiple_of(8));
-    padded.for_each(|value| bits.push(u64::from(value) & mask(width), width));
-    out.extend([width as u8, exceptions(width) as u8].into_iter().chain(bits.into_bytes()));
-    let wide = values.zip(0..).filter(|(value, _)| value >> width != 0);
-    out.extend(
-        wide.flat_map(|(value, position): (u32, u32)| (value >> width << POSITION_BITS | position).to_le_bytes()),
-    );
+    for value in values.clone() {
+        bits.push(u64::from(value) & mask(width), width);
+    }
+    for _ in widths.total()..widths.total().next_multiple_of(8) {
+        bits.push(0, width);
+    }
+    out.extend(bits.into_bytes());
+
+    for (value, position) in values.zip(0u32..) {
+        let remaining = value >> width;
+        if remaining != 0 {
+            out.extend((remaining << POSITION_BITS | position).to_le_bytes());
+        }
+    }
 }
 
 pub(super) fn encode(list: List, out: &mut Vec<u8>) {
-    let (start, blocks) = (out.len(), list.ids.len().div_ceil(BLOCK));
+    let start = out.len();
+    let blocks = list.ids.len().div_ceil(BLOCK);
     out.resize(start + 8 * blocks, 0);
     let mut before = 0;
     for (block, (ids, counts)) in list.ids.chunks(BLOCK).zip(list.counts.chunks(BLOCK)).enumerate() {
-        let (last, offset) = (ids[ids.len() - 1], (out.len() - start) as u32);
+        let last = ids[ids.len() - 1];
+        let offset = (out.len() - start) as u32;
         out[start + 4 * block..][..4].copy_from_slice(&last.to_le_bytes());
         out[start + 4 * (blocks + block)..][..4].copy_from_slice(&offset.to_le_bytes());
-        encode_frame(gaps(ids, std::mem::replace(&mut before, last)), out);
+        encode_frame(gaps(ids, before), out);
         encode_frame(counts.iter().copied(), out);
+        before = last;
     }
 }
 
@@ -64,7 +76,8 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
         *group = cpu.unpack(bytes.window(position), width);
         position += u64::from(width);
     }
-    let (values, end) = (out.as_flattened_mut(), position + 4 * u64::from(exceptions));
+    let values = out.as_flattened_mut();
+    let end = position + 4 * u64::from(exceptions);
     for &exception in bytes.slice(position, end).as_chunks().0 {
         let exception = u32::from_le_bytes(exception);
         if let Some(value) = values.get_mut(exception as usize % BLOCK) {
@@ -79,9 +92,11 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
 pub(super) fn decode(cpu: impl Cpu, stored: &Stored, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
     let blocks = stored.len.div_ceil(BLOCK);
     let entry = |index: usize| u32::from_le_bytes(*stored.bytes.window(stored.start + 4 * index as u64));
-    let (mut len, mut last) = (0, 0);
+    let mut len = 0;
+    let mut last = 0;
     for block in 0..blocks {
-        let before = std::mem::replace(&mut last, entry(block));
+        let before = last;
+        last = entry(block);
         if let Some(ids) = &mut wanted {
             match ids.first() {
                 None => break,
@@ -91,12 +106,8 @@ pub(super) fn decode(cpu: impl Cpu, stored: &Stored, mut wanted: Option<&[u32]>,
         }
         let entries = BLOCK.min(stored.len - block * BLOCK);
         let groups = len / 8..(len + entries).div_ceil(8);
-        let counts_start = decode_frame(
-            cpu,
-            stored.bytes,
-            stored.start + u64::from(entry(blocks + block)),
-            &mut buffer.ids[groups.clone()],
-        );
+        let gaps_start = stored.start + u64::from(entry(blocks + block));
+        let counts_start = decode_frame(cpu, stored.bytes, gaps_start, &mut buffer.ids[groups.clone()]);
         decode_frame(cpu, stored.bytes, counts_start, &mut buffer.counts[groups.clone()]);
         cpu.accumulate(&mut buffer.ids[groups], before);
         len += entries;

@@ -5,34 +5,50 @@
 
 use super::{Buffer, List, Stored};
 use crate::bits::BitBuffer;
+use crate::file::Section;
 use crate::width::mask;
+
+/// Appends the code of a value that is not 0.
+fn push_delta(bits: &mut BitBuffer, value: u32) {
+    let tail = value.ilog2();
+    let length_tail = (tail + 1).ilog2();
+    bits.push_unary(length_tail.into());
+    bits.push(u64::from(tail + 1) & mask(length_tail), length_tail);
+    bits.push(u64::from(value) & mask(tail), tail);
+}
+
+/// Reads the code at bit `position`, and moves past it.
+#[inline(always)]
+fn read_delta(bytes: &Section, position: &mut u64) -> u32 {
+    /// A length is at most 32, so no more zeros than this lead a code that is not damaged.
+    const MOST_ZEROS: u32 = 5;
+    let bits = bytes.bits_from(*position);
+    let length_tail = (bits | 1 << MOST_ZEROS).trailing_zeros();
+    let length = (bits >> (length_tail + 1) & mask(length_tail) | 1 << length_tail) as u32;
+    let tail = (length - 1) % 32;
+    *position += u64::from(2 * length_tail + 1 + tail);
+    (bits >> (2 * length_tail + 1) & mask(tail) | 1 << tail) as u32
+}
 
 pub(super) fn encode(list: List, out: &mut Vec<u8>) {
     let mut bits = BitBuffer::default();
     let mut before = u32::MAX;
     for (&id, &count) in list.ids.iter().zip(list.counts) {
-        for value in [id.wrapping_sub(std::mem::replace(&mut before, id)), count] {
-            let (tail, length_tail) = (value.ilog2(), (value.ilog2() + 1).ilog2());
-            bits.push_unary(length_tail.into());
-            bits.push(u64::from(tail + 1) & mask(length_tail), length_tail);
-            bits.push(u64::from(value) & mask(tail), tail);
-        }
+        push_delta(&mut bits, id.wrapping_sub(before));
+        push_delta(&mut bits, count);
+        before = id;
     }
     out.extend(bits.into_bytes());
 }
 
 #[inline(always)]
 pub(super) fn decode(stored: &Stored, buffer: &mut Buffer) {
-    let (mut position, mut id) = (stored.start * 8, u32::MAX);
-    let mut next = || {
-        let bits = stored.bytes.bits_from(position);
-        let length_tail = (bits | 1 << 5).trailing_zeros();
-        let tail = ((bits >> (length_tail + 1) & mask(length_tail) | 1 << length_tail) as u32 - 1) % 32;
-        position += u64::from(2 * length_tail + 1 + tail);
-        (bits >> (2 * length_tail + 1) & mask(tail) | 1 << tail) as u32
-    };
+    let mut position = stored.start * 8;
+    let mut id = u32::MAX;
     for (slot, count) in buffer.ids.as_flattened_mut()[..stored.len].iter_mut().zip(buffer.counts.as_flattened_mut()) {
-        id = id.wrapping_add(next());
-        (*slot, *count) = (id, next());
+        let gap = read_delta(stored.bytes, &mut position);
+        id = id.wrapping_add(gap);
+        *slot = id;
+        *count = read_delta(stored.bytes, &mut position);
     }
 }

@@ -32,6 +32,7 @@ pub(super) fn decode(cpu: impl Cpu, stored: &Stored, buffer: &mut Buffer) {
     for ((controls, ids), counts) in controls.iter().zip(ids).zip(counts) {
         for (control, values) in [(controls[0], ids), (controls[1], counts)] {
             *values = cpu.ungroup(control, stored.bytes.window(position));
+            // The sum of the four bit pairs: the high bit of each counts twice.
             position += u64::from(4 + control.count_ones() + (control & 0xAA).count_ones());
         }
     }

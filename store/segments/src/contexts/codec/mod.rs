@@ -12,6 +12,11 @@ use crate::cpu::Cpu;
 use crate::file::Section;
 use crate::options::Codec;
 
+/// Below this length `hybrid` saves the control bytes and the filling of a group.
+const LEAST_GROUPED: usize = 8;
+/// No coding holds more entries than this in a byte.
+const MOST_ENTRIES_PER_BYTE: usize = 16;
+
 /// A context array in plain form.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct List<'a> {
@@ -29,21 +34,32 @@ enum Coding {
 fn coding(codec: Codec, len: usize) -> Coding {
     match (codec, len) {
         (Codec::Raw, _) => Coding::Raw,
-        (Codec::Elias, _) | (Codec::Hybrid, ..8) => Coding::Elias,
+        (Codec::Elias, _) | (Codec::Hybrid, ..LEAST_GROUPED) => Coding::Elias,
         (Codec::GroupVarint, _) | (Codec::Hybrid, ..blocks::BLOCK) => Coding::Group,
         (Codec::Hybrid, _) => Coding::Blocks,
     }
 }
 
 fn gaps(ids: &[u32], before: u32) -> impl Iterator<Item = u32> + Clone {
-    ids.iter().scan(before, |before, &id| Some(id - std::mem::replace(before, id)))
+    ids.iter().scan(before, |before, &id| {
+        let gap = id - *before;
+        *before = id;
+        Some(gap)
+    })
+}
+
+/// LEB128, except that 0 takes no bytes.
+fn push_length(mut len: usize, out: &mut Vec<u8>) {
+    while len > 0 {
+        let goes_on = u8::from(len > 127);
+        out.push(len as u8 & 127 | goes_on << 7);
+        len >>= 7;
+    }
 }
 
 pub(super) fn encode(codec: Codec, list: List, out: &mut Vec<u8>) {
-    let mut len = list.ids.len();
-    while len > 0 && codec != Codec::Raw {
-        out.push(len as u8 & 127 | u8::from(len > 127) << 7);
-        len >>= 7;
+    if codec != Codec::Raw {
+        push_length(list.ids.len(), out);
     }
     match coding(codec, list.ids.len()) {
         Coding::Raw => out.extend(list.ids.iter().chain(list.counts).flat_map(|value| value.to_le_bytes())),
@@ -80,31 +96,31 @@ impl<'a> Stored<'a> {
         let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
         let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
         // A damaged length must not ask for more memory than the longest possible array would.
-        Self {
-            codec,
-            bytes,
-            start: range.start + digits as u64,
-            end: range.end,
-            len: len.min(stored.len() * 16).min(contexts as usize),
-        }
+        let len = len.min(stored.len() * MOST_ENTRIES_PER_BYTE).min(contexts as usize);
+        Self { codec, bytes, start: range.start + digits as u64, end: range.end, len }
     }
 
     /// Starts loading the array. The hardware would find each page's stream only after several misses.
     #[inline(always)]
     pub(super) fn prefetch(&self) {
+        /// By then the hardware has found the stream, and more would push the start out of the cache.
         const MOST_BYTES: u64 = 1 << 14;
         let halves = if self.codec == Codec::Raw { 2 } else { 1 };
         let half = self.end.saturating_sub(self.start) / halves;
         for start in (0..halves).map(|number| self.start + number * half) {
-            (start & !63..start + half.min(MOST_BYTES)).step_by(64).for_each(|byte| self.bytes.prefetch(byte));
+            for byte in (start & !63..start + half.min(MOST_BYTES)).step_by(64) {
+                self.bytes.prefetch(byte);
+            }
         }
     }
 
     /// A `raw` array, which needs no decoding.
     #[inline(always)]
     pub(super) fn in_place(&self) -> Option<List<'a>> {
-        let bytes =
-            (self.codec == Codec::Raw).then(|| self.bytes.slice(self.start, self.start + 8 * self.len as u64))?;
+        if self.codec != Codec::Raw {
+            return None;
+        }
+        let bytes = self.bytes.slice(self.start, self.start + 8 * self.len as u64);
         let values: &[u32] = bytemuck::try_cast_slice(bytes).unwrap_or_default();
         let (ids, counts) = values.split_at(values.len() / 2);
         Some(List { ids, counts })
@@ -116,7 +132,8 @@ impl<'a> Stored<'a> {
         if let Some(list) = self.in_place() {
             return list;
         }
-        let (mut len, groups) = (self.len, self.len.div_ceil(8));
+        let mut len = self.len;
+        let groups = self.len.div_ceil(8);
         if buffer.ids.len() < groups {
             buffer.ids.resize(groups, [0; 8]);
             buffer.counts.resize(groups, [0; 8]);
@@ -140,37 +157,42 @@ mod tests {
     use crate::file::Sections;
     use crate::testing::{reopen, seeded};
 
+    /// Mostly of `32 - shift` bits, and never 0.
+    fn skewed(rng: &mut impl Rng, shift: u32) -> u32 {
+        let value: u32 = rng.random();
+        let shift = if rng.random_bool(0.9) { shift } else { rng.random_range(0..32) };
+        (value >> shift).max(1)
+    }
+
     #[test]
     fn every_codec_gives_back_the_array() {
         seeded(150, |rng| {
             let len = rng.random_range(0..1500) >> rng.random_range(0..9);
             let [gap_shift, count_shift] = [(); 2].map(|()| rng.random_range(0..32));
-            let mut skewed = |shift: u32| {
-                (rng.random::<u32>() >> if rng.random_bool(0.9) { shift } else { rng.random_range(0..32) }).max(1)
-            };
-            let mut ids: Vec<u32> = (0..len)
-                .scan(0u32, |id, _| Some(std::mem::replace(id, id.checked_add(1 + (skewed(gap_shift) >> 6))?)))
-                .collect();
+            let mut ids = Vec::new();
+            let mut id = 0u32;
+            for _ in 0..len {
+                let Some(next) = id.checked_add(1 + (skewed(rng, gap_shift) >> 6)) else { break };
+                ids.push(id);
+                id = next;
+            }
             ids.extend((len % 2 == 1).then_some(u32::MAX - 1));
-            let counts: Vec<u32> = ids.iter().map(|_| skewed(count_shift)).collect();
-            let (list, wanted) =
-                (List { ids: &ids, counts: &counts }, Vec::from_iter(ids.iter().copied().step_by(301)));
+            let counts: Vec<u32> = ids.iter().map(|_| skewed(rng, count_shift)).collect();
+            let list = List { ids: &ids, counts: &counts };
+            let wanted = Vec::from_iter(ids.iter().copied().step_by(301));
             for &codec in Codec::ALL {
                 let mut bytes = Vec::new();
                 encode(codec, list, &mut bytes);
                 let section = reopen(Sections::default().bytes("array", bytes), |scope| scope.section("array"));
-                let (stored, mut buffer) =
-                    (Stored::new(codec, &section, 0..section.len(), u64::MAX), Buffer::default());
+                let stored = Stored::new(codec, &section, 0..section.len(), u64::MAX);
+                let mut buffer = Buffer::default();
                 assert_eq!(stored.decode(Scalar, None, &mut buffer), list);
                 dispatch!(cpu => assert_eq!(stored.decode(cpu, None, &mut buffer), list));
                 let part = stored.decode(Scalar, Some(&wanted), &mut buffer);
                 assert!(wanted.iter().all(|id| part.ids.contains(id)));
-                assert!(
-                    part.ids
-                        .iter()
-                        .zip(part.counts)
-                        .all(|(id, &count)| counts[ids.binary_search(id).unwrap()] == count)
-                );
+                for (id, &count) in part.ids.iter().zip(part.counts) {
+                    assert_eq!(counts[ids.binary_search(id).unwrap()], count);
+                }
             }
         });
     }

@@ -18,7 +18,8 @@ fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) 
     for (line, place) in ones {
         by_line.entry(line).or_default().insert(place);
     }
-    let (mut merged, mut merged_of): (Vec<BTreeSet<u64>>, _) = (Vec::new(), vec![0; lines as usize]);
+    let mut merged: Vec<BTreeSet<u64>> = Vec::new();
+    let mut merged_of = vec![0; lines as usize];
     for (line, places) in by_line {
         let target = merged.iter().position(|taken| taken.is_disjoint(&places)).unwrap_or(merged.len());
         merged.resize_with(merged.len().max(target + 1), BTreeSet::new);
@@ -46,19 +47,24 @@ impl Compressed {
         Self { rows, columns, height, width }
     }
 
+    /// [`half_and_offset`] for a cell of the matrix before merging.
+    fn half_and_offset(&self, row: u64, column: u64) -> (u64, u64) {
+        half_and_offset(self.rows[row as usize], self.columns[column as usize], self.height, self.width)
+    }
+
     /// Ziegler's first-fit decreasing row displacement. Returns the base of each half row, and for each
     /// slot the index of its cell.
     pub(super) fn displace(&self, cells: &[(u64, u64)]) -> (Vec<u64>, Vec<u64>) {
         let mut halves = vec![Vec::new(); 2 * self.height as usize];
         for (&(row, column), index) in cells.iter().zip(0..) {
-            let (half, offset) =
-                half_and_offset(self.rows[row as usize], self.columns[column as usize], self.height, self.width);
+            let (half, offset) = self.half_and_offset(row, column);
             halves[half as usize].push((offset as usize, index));
         }
         let mut fullest_first: Vec<usize> = (0..halves.len()).collect();
         fullest_first.sort_by_key(|&half| Reverse(halves[half].len()));
 
-        let (mut bases, mut slots): (_, Vec<Option<u64>>) = (vec![0; halves.len()], Vec::new());
+        let mut bases = vec![0; halves.len()];
+        let mut slots: Vec<Option<u64>> = Vec::new();
         for half in fullest_first {
             let is_free = |slot: usize| slots.get(slot).is_none_or(Option::is_none);
             let base = (0..slots.len())
@@ -86,12 +92,7 @@ mod tests {
         let matrix = Compressed::new(&cells, [26, 26]);
         let (bases, slots) = matrix.displace(&cells);
         for (&(row, column), index) in cells.iter().zip(0..) {
-            let (half, offset) = half_and_offset(
-                matrix.rows[row as usize],
-                matrix.columns[column as usize],
-                matrix.height,
-                matrix.width,
-            );
+            let (half, offset) = matrix.half_and_offset(row, column);
             assert_eq!(slots[(bases[half as usize] + offset) as usize], index);
         }
         assert!(slots.len() < 2 * cells.len());

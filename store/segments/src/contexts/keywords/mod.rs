@@ -16,6 +16,7 @@
 
 mod matrix;
 
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashSet};
 
 use matrix::{Compressed, half_and_offset};
@@ -26,6 +27,7 @@ use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
 use crate::vocabulary::{Vocabulary, Words};
 
+/// The most letters of a word that make its row and its column.
 const LONGEST_TUPLE: usize = 6;
 /// The most entries in the table of rows or of columns.
 const LARGEST_TABLE: u64 = 1 << 16;
@@ -46,29 +48,31 @@ fn letter(word: &[u8], position: u8) -> u8 {
     word.get(index).copied().unwrap_or(0)
 }
 
+/// How many different tuples of letters the words have at `positions`.
+fn distinct_tuples(words: &Words, positions: &BTreeSet<u8>) -> usize {
+    let tuple = |word: &str| {
+        positions.iter().fold(0, |tuple, &position| tuple << 8 | u64::from(letter(word.as_bytes(), position)))
+    };
+    words.iter().map(tuple).collect::<HashSet<_>>().len()
+}
+
 /// Positions whose letters tell all words apart, by a beam search on the number of distinct tuples.
 fn choose_positions(words: &Words) -> Option<Vec<u8>> {
+    /// The sets of positions that are kept from one length to the next.
     const BEAM: usize = 6;
-    let distinct = |positions: &[u8]| {
-        let tuple = |word: &str| {
-            positions.iter().fold(0, |tuple, &position| tuple << 8 | u64::from(letter(word.as_bytes(), position)))
-        };
-        words.iter().map(tuple).collect::<HashSet<_>>().len()
-    };
     let mut beam = vec![BTreeSet::new()];
     for _ in 0..LONGEST_TUPLE {
-        let with_one_more =
-            |chosen: &BTreeSet<u8>, position| chosen.iter().copied().chain([position]).collect::<BTreeSet<u8>>();
-        let longer: BTreeSet<_> =
-            beam.iter().flat_map(|chosen| (0..=LENGTH).map(|position| with_one_more(chosen, position))).collect();
+        let mut longer: BTreeSet<BTreeSet<u8>> = BTreeSet::new();
+        for chosen in &beam {
+            longer.extend(
+                (0..=LENGTH).map(|position| chosen.iter().copied().chain([position]).collect::<BTreeSet<u8>>()),
+            );
+        }
         beam = longer.into_iter().collect();
-        beam.sort_by_cached_key(|chosen| {
-            (std::cmp::Reverse(distinct(&Vec::from_iter(chosen.iter().copied()))), chosen.len())
-        });
+        beam.sort_by_cached_key(|chosen| (Reverse(distinct_tuples(words, chosen)), chosen.len()));
         beam.truncate(BEAM);
-        let best = Vec::from_iter(beam[0].iter().copied());
-        if distinct(&best) == words.len() {
-            return Some(best);
+        if distinct_tuples(words, &beam[0]) == words.len() {
+            return Some(beam[0].iter().copied().collect());
         }
     }
     None
@@ -87,11 +91,16 @@ fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64)
 
 /// The letter hash of a list, if some short tuple separates its words.
 fn build_letter_hash(scratch: &Scratch, words: &Words) -> Option<Sections> {
-    let positions = (1..=MOST_WORDS).contains(&words.len()).then(|| choose_positions(words))??;
+    if !(1..=MOST_WORDS).contains(&words.len()) {
+        return None;
+    }
+    let positions = choose_positions(words)?;
     let letters: BTreeSet<u8> =
         words.iter().flat_map(|word| positions.iter().map(|&position| letter(word.as_bytes(), position))).collect();
     let mut alphabet = vec![0; 256];
-    letters.iter().zip(0..=255).for_each(|(&letter, number)| alphabet[usize::from(letter)] = number);
+    for (&letter, number) in letters.iter().zip(0..=255) {
+        alphabet[usize::from(letter)] = number;
+    }
     let size = letters.len() as u64;
     let shape = [positions.len() / 2, positions.len().div_ceil(2)].map(|letters| size.pow(letters as u32));
     if shape[1] > LARGEST_TABLE {
@@ -140,20 +149,19 @@ impl Keywords {
     pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let words = Vocabulary::open(&scope.nested("words"))?;
         let [size @ (1..), height, width] = scope.params()? else { return Ok(Self { words, letters: None }) };
-        let (positions, alphabet) = (scope.section("positions")?, scope.section("alphabet")?);
+        let positions = scope.section("positions")?;
+        let alphabet = scope.section("alphabet")?;
         scope.ensure(size <= 256 && height > 0 && positions.len() <= LONGEST_TUPLE as u64 && alphabet.len() == 256)?;
-        let [rows, columns, bases, slots] =
-            ["rows", "columns", "bases", "slots"].map(|name| Packed::open(&scope.nested(name)));
         let letters = LetterHash {
             size,
             height,
             width,
             positions,
             alphabet,
-            rows: rows?,
-            columns: columns?,
-            bases: bases?,
-            slots: slots?,
+            rows: Packed::open(&scope.nested("rows"))?,
+            columns: Packed::open(&scope.nested("columns"))?,
+            bases: Packed::open(&scope.nested("bases"))?,
+            slots: Packed::open(&scope.nested("slots"))?,
         };
         Ok(Self { words, letters: Some(letters) })
     }
@@ -162,7 +170,8 @@ impl Keywords {
         let Some(hash) = &self.letters else { return self.words.id(word.as_bytes()).is_some() };
         let (row, column) = cell(word.as_bytes(), hash.positions.bytes(), hash.alphabet.bytes(), hash.size);
         let (half, offset) = half_and_offset(hash.rows.get(row), hash.columns.get(column), hash.height, hash.width);
-        self.words.bytes(hash.slots.get(hash.bases.get(half).wrapping_add(offset)) as u32) == word.as_bytes()
+        let slot = hash.bases.get(half).wrapping_add(offset);
+        self.words.bytes(hash.slots.get(slot) as u32) == word.as_bytes()
     }
 
     /// The size of the list and the kind of its hash, for people.
@@ -191,7 +200,8 @@ mod tests {
         let mut kinds = HashSet::new();
         seeded(24, |rng| {
             let letters: Vec<char> = "abcéß東京ыxyz".chars().take(rng.random_range(2..12)).collect();
-            let (len, longest) = (rng.random_range(0..200) >> rng.random_range(0..6), rng.random_range(2..14));
+            let len = rng.random_range(0..200) >> rng.random_range(0..6);
+            let longest = rng.random_range(2..14);
             let mut word = || {
                 (0..rng.random_range(1..longest))
                     .map(|_| letters[rng.random_range(0..letters.len())])
@@ -203,7 +213,10 @@ mod tests {
             let keywords = keywords(&list);
             kinds.insert(keywords.letters.is_some());
             assert!(list.iter().all(|word| keywords.contains(word)));
-            (0..500).map(|_| word()).for_each(|word| assert_eq!(keywords.contains(&word), list.contains(&word)));
+            for _ in 0..500 {
+                let word = word();
+                assert_eq!(keywords.contains(&word), list.contains(&word));
+            }
         });
         assert_eq!(kinds.len(), 2, "both kinds of hash are tried");
     }

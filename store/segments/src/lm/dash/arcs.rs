@@ -19,26 +19,30 @@
 use std::hint::select_unpredictable;
 
 use crate::bits::BitBuffer;
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Scalar};
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::lm::weights::Codebook;
 use crate::width::{mask, width_of};
 
+/// The tags that one comparison covers.
 pub(super) const MOST_SORTED: u64 = 16;
+/// The slots of a Horton bucket.
 pub(super) const BUCKET: u64 = 8;
 const TAG_BITS: u32 = 16;
+/// A seed in a remap filter has two bits.
+pub(super) const SEED_MASK: u32 = 3;
 
-/// One slot as an integer would not fit 64 bits, so it is a pair.
+/// An arc as the builder holds it: a word that follows a state, and the code of its probability.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Arc {
+pub(super) struct WordArc {
     /// The word id, with the state flag in the top bit.
     word_and_flag: u32,
     code: u32,
 }
 
-impl Arc {
+impl WordArc {
     #[inline(always)]
     pub(super) fn new(word: u32, is_state: bool, code: u32) -> Self {
         Self { word_and_flag: word | u32::from(is_state) << 31, code }
@@ -69,7 +73,8 @@ pub(super) struct Format {
 impl Format {
     pub(super) fn new(words: usize, is_top: bool, code_bits: u32, multiplier: u32) -> Self {
         // No word has the id of all ones, which marks null arcs.
-        let (high_bits, flag_bits) = (width_of(words as u64).saturating_sub(TAG_BITS), u32::from(!is_top));
+        let high_bits = width_of(words as u64).saturating_sub(TAG_BITS);
+        let flag_bits = u32::from(!is_top);
         Self { high_bits, flag_bits, rest_bits: high_bits + flag_bits + code_bits, multiplier }
     }
 
@@ -83,7 +88,7 @@ impl Format {
     }
 
     #[inline(always)]
-    pub(super) fn slot(&self, arc: Arc) -> Slot {
+    pub(super) fn slot(&self, arc: WordArc) -> Slot {
         let value = u64::from(arc.code) << self.flag_bits | u64::from(arc.word_and_flag >> 31);
         Slot { tag: arc.word() as u16, rest: value << self.high_bits | u64::from(arc.word() >> TAG_BITS) }
     }
@@ -98,8 +103,12 @@ impl Format {
 
     #[inline(always)]
     pub(super) fn write_group(&self, out: &mut BitBuffer, slots: impl Iterator<Item = Slot> + Clone) {
-        slots.clone().for_each(|slot| out.push(slot.tag.into(), TAG_BITS));
-        slots.for_each(|slot| out.push(slot.rest, self.rest_bits));
+        for slot in slots.clone() {
+            out.push(slot.tag.into(), TAG_BITS);
+        }
+        for slot in slots {
+            out.push(slot.rest, self.rest_bits);
+        }
     }
 
     /// Multiplying by the golden ratio spreads the dense ids of frequent words more evenly than a
@@ -123,7 +132,8 @@ impl Format {
     /// The position of a word's seed in a remap filter.
     #[inline(always)]
     pub(super) fn filter_shift(&self, word: u32) -> u32 {
-        ((self.mixed(word, 0) * (self.slot_bits().min(64) / 2)) >> 32) as u32 * 2
+        let seeds = self.slot_bits().min(64) / 2;
+        ((self.mixed(word, 0) * seeds) >> 32) as u32 * 2
     }
 }
 
@@ -168,11 +178,14 @@ pub(super) struct Arcs {
 impl Arcs {
     /// No arc has this value. It reads as code 0 and as not leading to a state.
     pub(super) const ABSENT: u64 = 1 << 63;
+
     pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let [high_bits, flag_bits, multiplier, slots] = scope.params()?;
         scope.ensure(high_bits < 16 && flag_bits <= 1)?;
-        let (bits, logprobs) = (scope.section("bits")?, Codebook::open(&scope.nested("logprobs"))?);
-        let (high_bits, flag_bits) = (high_bits as u32, flag_bits as u32);
+        let bits = scope.section("bits")?;
+        let logprobs = Codebook::open(&scope.nested("logprobs"))?;
+        let high_bits = high_bits as u32;
+        let flag_bits = flag_bits as u32;
         let format = Format {
             high_bits,
             flag_bits,
@@ -187,6 +200,7 @@ impl Arcs {
         &self.format
     }
 
+    /// The position in bits of one of a state's buckets.
     #[inline(always)]
     fn bucket(&self, span: Span, bucket: u64) -> u64 {
         span.start.wrapping_add(bucket.wrapping_mul(BUCKET)).wrapping_mul(self.format.slot_bits())
@@ -209,7 +223,7 @@ impl Arcs {
     pub(super) fn second_group(&self, span: Span, first: Group, word: u32) -> (bool, Group) {
         let last = BUCKET as u32 - 1;
         let filter = self.tag(first, last) | self.rest(first, last) << TAG_BITS;
-        let seed = (filter >> self.format.filter_shift(word)) as u32 & 3;
+        let seed = (filter >> self.format.filter_shift(word)) as u32 & SEED_MASK;
         let position = self.bucket(span, self.format.secondary(word, seed, span.len / BUCKET));
         (seed != 0, Group { position, ..first })
     }
@@ -254,7 +268,8 @@ impl Arcs {
     /// The first half of a probe, which reads the tags.
     #[inline(always)]
     pub(super) fn candidates(&self, cpu: impl Cpu, group: Group, word: u32) -> Candidates {
-        let (byte, overflowed) = (group.position / 8, self.overflowed(group));
+        let byte = group.position / 8;
+        let overflowed = self.overflowed(group);
         // A short group reads its first half twice, which keeps it from touching one more cache line.
         let second = select_unpredictable(group.len > 8, byte + 16, byte);
         let matches = cpu.match_tags(
@@ -262,7 +277,9 @@ impl Arcs {
             (group.position % 8) as u32,
             word as u16,
         );
-        Candidates { matches: matches & mask(group.len - u32::from(overflowed)) as u32, overflowed }
+        // The last slot of a bucket that overflowed is its filter.
+        let arcs = group.len - u32::from(overflowed);
+        Candidates { matches: matches & mask(arcs) as u32, overflowed }
     }
 
     /// The second half of a probe, which reads the rests.
@@ -308,7 +325,8 @@ impl Arcs {
     pub(super) fn for_each(&self, span: Span, mut visit: impl FnMut(u32, u64)) {
         let span = Span { len: span.len.min(self.slots.saturating_sub(span.start)), ..span };
         let first = self.first_group(span, 0);
-        for bucket in 0..if first.is_bucket { span.len / BUCKET } else { 1 } {
+        let groups = if first.is_bucket { span.len / BUCKET } else { 1 };
+        for bucket in 0..groups {
             let group = Group { position: self.bucket(span, bucket), ..first };
             for index in 0..group.len - u32::from(self.overflowed(group)) {
                 let rest = self.rest(group, index);
@@ -323,6 +341,7 @@ impl Arcs {
     /// Whether a search for `word` reads a second bucket.
     pub(super) fn reads_twice(&self, span: Span, word: u32) -> bool {
         let first = self.first_group(span, word);
-        self.probe(crate::cpu::Scalar, first, word).remapped && self.second_group(span, first, word).0
+        let (is_named, _) = self.second_group(span, first, word);
+        self.probe(Scalar, first, word).remapped && is_named
     }
 }

@@ -10,9 +10,10 @@
 
 use std::ops::Range;
 
-use super::arcs::{Candidates, Group, Span};
+use super::Dash;
+use super::arcs::{Arcs, Candidates, Group, Span};
+use super::level::{Level, lengthen_decoded};
 use super::offsets::OpenOffsets;
-use super::{Dash, Level, choose};
 use crate::cpu::Cpu;
 use crate::hashing::extend;
 use crate::lm::layout::RESET;
@@ -20,6 +21,8 @@ use crate::lm::state::Score;
 
 /// Entries whose loads are started together.
 const BURST: usize = 32;
+/// The bursts by which the last stage of a search trails the first.
+const LAG: usize = 3;
 
 /// A token whose history of the current length is a state.
 #[derive(Clone, Copy, Default)]
@@ -42,8 +45,9 @@ struct Work<const N: usize> {
     backoffs: [f32; N],
     logprobs: [f32; N],
     groups: [Group; N],
-    /// The value of the arc that was found, or [`super::Arcs::ABSENT`].
+    /// The value of the arc that was found, or [`Arcs::ABSENT`].
     values: [u64; N],
+    /// The entries whose word may be in a second bucket.
     remapped: [u16; N],
 }
 
@@ -95,7 +99,8 @@ impl<const N: usize> Work<N> {
         }
         let mut len = 0;
         for position in 1..tokens {
-            let (before, word) = (self.tokens[(position - 1) % N] & !RESET, self.tokens[position % N]);
+            let before = self.tokens[(position - 1) % N] & !RESET;
+            let word = self.tokens[position % N];
             self.entries[len % N] = Entry { hash: extend(model.seed, before.into()), position: position as u32, word };
             self.states[len % N] = before.into();
             len += usize::from((before < model.unigrams.len) & (word & RESET == 0));
@@ -103,9 +108,9 @@ impl<const N: usize> Work<N> {
         for (score, &token) in self.scores.iter_mut().zip(&self.tokens[..tokens]) {
             *score = model.unigrams.score(token & !RESET);
         }
-        let Some(words) = &model.words else { return };
-        self.search(cpu, words, len, |_| (), |word, _| word);
-        len = self.settle(words, len, 2);
+        let Some(one_word) = &model.one_word else { return };
+        self.search(cpu, one_word, len, |_| (), |word, _| word);
+        len = self.settle(one_word, len, 2);
 
         for ((states, level), order) in model.longer.iter().zip(3..) {
             for (pilot, entry) in self.states.iter_mut().zip(&self.entries[..len]) {
@@ -133,8 +138,10 @@ impl<const N: usize> Work<N> {
         prefetch_pilot: impl Fn(u64),
         state_of: impl Fn(u64, u64) -> u64,
     ) {
-        let (arcs, mut remapped, mut candidates) = (&level.arcs, 0, [Candidates::default(); BURST]);
-        for step in 0..len.div_ceil(BURST) + 3 {
+        let arcs = &level.arcs;
+        let mut remapped = 0;
+        let mut candidates = [Candidates::default(); BURST];
+        for step in 0..len.div_ceil(BURST) + LAG {
             for &pilot in &self.states[burst(step, len)] {
                 prefetch_pilot(pilot);
             }
@@ -150,8 +157,9 @@ impl<const N: usize> Work<N> {
             let range = burst(step.wrapping_sub(2), len);
             let located = self.spans[range.clone()].iter_mut().zip(&mut self.backoff_codes[range.clone()]);
             for ((span, code), &state) in located.zip(&self.states[range.clone()]) {
-                let found = level.offsets.locate(cpu, state);
-                (*span, *code) = (found.0, found.1 as u32);
+                let (slots, backoff_code) = level.offsets.locate(cpu, state);
+                *span = slots;
+                *code = backoff_code as u32;
             }
             let searches = self.spans[range.clone()].iter().zip(&self.entries[range.clone()]);
             for (group, (&span, entry)) in self.groups[range.clone()].iter_mut().zip(searches) {
@@ -161,7 +169,7 @@ impl<const N: usize> Work<N> {
                 arcs.prefetch(group);
             }
 
-            let range = burst(step.wrapping_sub(3), len);
+            let range = burst(step.wrapping_sub(LAG), len);
             let searches = self.groups[range.clone()].iter().zip(&self.entries[range.clone()]);
             for (candidates, (&group, entry)) in candidates.iter_mut().zip(searches.clone()) {
                 *candidates = arcs.candidates(cpu, group, entry.word);
@@ -174,12 +182,17 @@ impl<const N: usize> Work<N> {
             }
         }
 
+        self.search_second_buckets(cpu, arcs, remapped);
+    }
+
+    /// Goes on for the first `remapped` of the entries whose bucket overflowed.
+    #[inline(always)]
+    fn search_second_buckets(&mut self, cpu: impl Cpu, arcs: &Arcs, remapped: usize) {
         let mut second_reads = 0;
         for next in 0..remapped {
             let index = usize::from(self.remapped[next % N]) % N;
-            let is_named;
-            (is_named, self.groups[index]) =
-                arcs.second_group(self.spans[index], self.groups[index], self.entries[index].word);
+            let (is_named, second) = arcs.second_group(self.spans[index], self.groups[index], self.entries[index].word);
+            self.groups[index] = second;
             self.remapped[second_reads % N] = index as u16;
             second_reads += usize::from(is_named);
         }
@@ -195,7 +208,8 @@ impl<const N: usize> Work<N> {
     /// Takes what was found into the scores, and returns the length of the next list.
     #[inline(always)]
     fn settle<O>(&mut self, level: &Level<O>, len: usize, order: usize) -> usize {
-        let (arcs, mut next) = (&level.arcs, 0);
+        let arcs = &level.arcs;
+        let mut next = 0;
         for (backoff, &code) in self.backoffs.iter_mut().zip(&self.backoff_codes[..len]) {
             *backoff = level.backoffs.decode(code.into());
         }
@@ -205,7 +219,7 @@ impl<const N: usize> Work<N> {
         for (index, &value) in self.values[..len].iter().enumerate() {
             let Entry { hash, position, word } = self.entries[index];
             let score = &mut self.scores[position as usize % N];
-            *score = choose(*score, value, self.logprobs[index], self.backoffs[index], order);
+            *score = lengthen_decoded(*score, value, self.logprobs[index], self.backoffs[index], order);
             let next_word = self.tokens[(position as usize + 1) % N];
             self.entries[next % N] = Entry { hash: extend(hash, word.into()), position: position + 1, word: next_word };
             next += usize::from(arcs.leads_to_state(value) & (next_word & RESET == 0));

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
-use super::arcs::{Arc, BUCKET, Format, MOST_SORTED};
-use super::horton::{self, Packer};
+use super::arcs::{BUCKET, Format, MOST_SORTED, WordArc};
+use super::horton::{self, NoFit, Packer};
 use super::offsets::{self, FIRST_ROUNDED, StateEntry};
 use super::roundup;
 use crate::bits::{BitBuffer, BitWriter};
@@ -20,29 +21,21 @@ use crate::lm::weights::{EXACT_BITS, Encoder};
 use crate::options::OffsetForm;
 use crate::scratch::{Array, Scratch};
 
+/// The first multiplier to try for the Horton tables: 2³² over the golden ratio.
+const GOLDEN_RATIO: u32 = 0x9E37_79B1;
+
 pub(in crate::lm) fn build(
     scratch: &Scratch,
     grams: &Grams<Weights>,
     form: OffsetForm,
     bits: u32,
 ) -> Result<Sections, BuildError> {
-    let mut multiplier = 0x9E37_79B1;
+    let mut multiplier = GOLDEN_RATIO;
     with_seed(|seed| {
         let builder = Builder { scratch, grams, form, bits, multiplier };
         // Words that crowd into few buckets are one cause of a retry.
         multiplier = seed as u32 | 1;
-        let mut sections = Sections::default().nest("model.layout", Sections::with_params(&[seed]));
-        let mut hashes = grams.hashes(scratch, 0, seed, &[], u64::from)?;
-        let mut is_state = builder.states_in(0)?;
-        for level in 0..grams.order() - 1 {
-            let next_is_state = builder.states_in(level + 1)?;
-            if level > 0 {
-                hashes = grams.hashes(scratch, level, seed, &hashes, u64::from)?;
-            }
-            sections = sections.join(builder.level(level, &hashes, &is_state, &next_is_state)?);
-            is_state = next_is_state;
-        }
-        Ok(sections)
+        builder.build(seed)
     })
 }
 
@@ -55,9 +48,25 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    fn build(&self, seed: u64) -> Result<Sections, BuildError> {
+        let mut sections = Sections::default().nest("model.layout", Sections::with_params(&[seed]));
+        let mut hashes = self.grams.hashes(self.scratch, 0, seed, &[], u64::from)?;
+        let mut is_state = self.states_in(0)?;
+        for level in 0..self.grams.order() - 1 {
+            let next_is_state = self.states_in(level + 1)?;
+            if level > 0 {
+                hashes = self.grams.hashes(self.scratch, level, seed, &hashes, u64::from)?;
+            }
+            sections = sections.join(self.level(level, &hashes, &is_state, &next_is_state)?);
+            is_state = next_is_state;
+        }
+        Ok(sections)
+    }
+
     /// Whether each n-gram of a level is a state: whether it can change the score of a later word.
     fn states_in(&self, level: usize) -> Result<Array<u8>, BuildError> {
-        let (ranges, weights) = (self.grams.levels[level].ranges(), &self.grams.values[level]);
+        let ranges = self.grams.levels[level].ranges();
+        let weights = &self.grams.values[level];
         let states = ranges
             .zip(weights.iter())
             .map(|(children, weights)| u8::from(!children.is_empty() | (weights.backoff != 0.0)));
@@ -72,20 +81,22 @@ impl Builder<'_> {
         is_state: &[u8],
         arc_is_state: &[u8],
     ) -> Result<Sections, BuildError> {
-        let (histories, arcs) = (&self.grams.values[level][..], &self.grams.values[level + 1][..]);
+        let histories = &self.grams.values[level][..];
+        let arcs = &self.grams.values[level + 1][..];
         // Single words are found by id. They are few, so their backoffs stay exact and their offsets plain.
-        let (form, backoff_bits) = if level == 0 { (OffsetForm::Plain, EXACT_BITS) } else { (self.form, self.bits) };
+        let form = if level == 0 { OffsetForm::Plain } else { self.form };
+        let backoff_bits = if level == 0 { EXACT_BITS } else { self.bits };
         let is_top = level + 2 == self.grams.order();
         let format = Format::new(self.grams.values[0].len(), is_top, self.bits, self.multiplier);
-        let (children, words) = (&self.grams.levels[level].children[..], &self.grams.levels[level + 1].words[..]);
-        let ((backoffs, roundups), logprobs) = rayon::join(
-            || {
-                let roundups = (form == OffsetForm::Quantized)
-                    .then(|| plan_roundups(&format, self.grams.levels[level].ranges().map(|range| &words[range])));
-                (Encoder::train(backoff_bits, histories.iter().map(|weights| weights.backoff)), roundups)
-            },
-            || Encoder::train(self.bits, arcs.iter().map(|weights| weights.logprob)),
-        );
+        let children = &self.grams.levels[level].children[..];
+        let words = &self.grams.levels[level + 1].words[..];
+        let successors = self.grams.levels[level].ranges().map(|range| &words[range]);
+        let for_states = || {
+            let roundups = (form == OffsetForm::Quantized).then(|| plan_roundups(&format, successors));
+            (Encoder::train(backoff_bits, histories.iter().map(|weights| weights.backoff)), roundups)
+        };
+        let for_arcs = || Encoder::train(self.bits, arcs.iter().map(|weights| weights.logprob));
+        let ((backoffs, roundups), logprobs) = rayon::join(for_states, for_arcs);
         let states = States {
             hashes,
             is_state,
@@ -100,7 +111,8 @@ impl Builder<'_> {
             roundups,
         };
 
-        let (mut entries, mut len) = (self.scratch.array(histories.len())?, 0);
+        let mut entries = self.scratch.array(histories.len())?;
+        let mut len = 0;
         let mut bits = BitWriter::new(self.scratch);
         let mut append = |part: Part| {
             entries[len..][..part.entries.len()].copy_from_slice(&part.entries);
@@ -111,15 +123,11 @@ impl Builder<'_> {
         if level == 0 {
             states.in_id_order(self.scratch, append)?;
         } else {
-            sections = sections.nest(format!("states.{}", level + 1), fch::build(self.scratch, &states, &mut append)?);
+            let hash = fch::build(self.scratch, &states, &mut append)?;
+            sections = sections.nest(format!("states.{}", level + 1), hash);
         }
-        let offsets = offsets::build(
-            self.scratch,
-            form,
-            &entries[..len],
-            &states.backoffs,
-            states.roundups.as_deref().unwrap_or_default(),
-        );
+        let roundups = states.roundups.as_deref().unwrap_or_default();
+        let offsets = offsets::build(self.scratch, form, &entries[..len], &states.backoffs, roundups);
         let arcs = Sections::with_params(&format.params(bits.len() / format.slot_bits()))
             .spool("bits", bits.finish())
             .nest("logprobs", states.logprobs.sections());
@@ -137,6 +145,7 @@ fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]
     roundup::plan_with_fallbacks(&states, FIRST_ROUNDED as usize, BUCKET)
 }
 
+/// The states of one history length, as keys of their perfect hash.
 struct States<'a> {
     hashes: &'a [u64],
     is_state: &'a [u8],
@@ -162,7 +171,7 @@ struct Item {
 
 #[derive(Default)]
 struct Part {
-    arcs: Vec<Arc>,
+    arcs: Vec<WordArc>,
     packer: Packer,
     entries: Vec<StateEntry>,
     bits: BitBuffer,
@@ -170,8 +179,8 @@ struct Part {
 
 impl States<'_> {
     #[inline(always)]
-    fn arc(&self, index: usize) -> Arc {
-        Arc::new(self.words[index], self.arc_is_state[index] != 0, self.logprobs.encode(self.arcs[index].logprob))
+    fn arc(&self, index: usize) -> WordArc {
+        WordArc::new(self.words[index], self.arc_is_state[index] != 0, self.logprobs.encode(self.arcs[index].logprob))
     }
 
     /// The least number of slots from `least` on that a state may have.
@@ -184,45 +193,57 @@ impl States<'_> {
         }
     }
 
-    fn write_table(&self, packer: &mut Packer, arcs: &[Arc], out: &mut BitBuffer) -> Result<u32, BuildError> {
+    /// Writes the smallest Horton table that the arcs fit, and returns its slots.
+    fn write_table(&self, packer: &mut Packer, arcs: &[WordArc], out: &mut BitBuffer) -> Result<u32, BuildError> {
+        // Words that do not fit four times their number of slots need another hash function.
+        let most = 4 * arcs.len() as u64 + 1024;
         let mut least = horton::least_slots(&self.format, arcs.iter().map(|arc| arc.word()));
-        loop {
-            // Words that do not fit four times their number of slots need another hash function.
-            let slots = self
-                .allowed_slots(least)
-                .filter(|_| least <= 4 * arcs.len() as u64 + 1024)
-                .ok_or(BuildError::Collision)?;
-            if packer.pack(&self.format, arcs, slots, out) {
-                return u32::try_from(slots).map_err(|_| BuildError::Collision);
+        while least <= most {
+            let slots = self.allowed_slots(least).ok_or(BuildError::Collision)?;
+            match packer.pack(&self.format, arcs, slots, out) {
+                Ok(()) => return u32::try_from(slots).map_err(|_| BuildError::Collision),
+                Err(NoFit) => least = (slots + 1 + slots / horton::GROWTH).next_multiple_of(BUCKET),
             }
-            least = (slots + 1 + slots / 512).next_multiple_of(BUCKET);
         }
+        Err(BuildError::Collision)
     }
 
     /// Lays out every word as a state.
     fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
-        use rayon::prelude::*;
         let threads = rayon::current_num_threads();
-        let arcs_per_run =
-            (scratch.working_memory() / (32 * threads)).min(self.arcs.len() / (8 * threads)).max(1) as u64;
+        for wave in self.runs(scratch, threads).chunks(threads) {
+            let parts: Result<Vec<_>, _> = wave.par_iter().map(|run| self.lay_out(run.clone())).collect();
+            for part in parts? {
+                sink(part);
+            }
+        }
+        Ok(())
+    }
+
+    /// Cuts the words into runs with about the same number of arcs.
+    fn runs(&self, scratch: &Scratch, threads: usize) -> Vec<Range<usize>> {
+        /// The working memory of an arc, from its copy to its packed bits.
+        const ARC_BYTES: usize = 32;
+        /// Several runs to a thread, so that a slow one holds up little.
+        const RUNS_PER_THREAD: usize = 8;
+        let fitting = scratch.working_memory() / (ARC_BYTES * threads);
+        let arcs_per_run = fitting.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1) as u64;
         let mut runs = Vec::new();
         let mut first = 0;
         while first < self.histories.len() {
-            let end = first
-                + self.children[first..self.histories.len()]
-                    .partition_point(|&start| start < self.children[first] + arcs_per_run);
+            let starts = &self.children[first..self.histories.len()];
+            let end = first + starts.partition_point(|&start| start < starts[0] + arcs_per_run);
             runs.push(first..end);
             first = end;
         }
-        for wave in runs.chunks(threads) {
-            let lay_out = |run: &Range<usize>| {
-                let mut part = Part::default();
-                let items: Vec<Item> = run.clone().map(|word| self.collect(&mut part, word)).collect();
-                self.place(&mut part, &items).map(|()| part)
-            };
-            wave.par_iter().map(lay_out).collect::<Result<Vec<_>, _>>()?.into_iter().for_each(&mut sink);
-        }
-        Ok(())
+        runs
+    }
+
+    fn lay_out(&self, words: Range<usize>) -> Result<Part, BuildError> {
+        let mut part = Part::default();
+        let items: Vec<Item> = words.map(|word| self.collect(&mut part, word)).collect();
+        self.place(&mut part, &items)?;
+        Ok(part)
     }
 }
 
@@ -240,11 +261,13 @@ impl KeySet for States<'_> {
     }
 
     fn part_bytes(&self) -> usize {
-        self.arcs.len() * 2 * size_of::<Arc>() + self.histories.len() * size_of::<StateEntry>()
+        self.arcs.len() * 2 * size_of::<WordArc>() + self.histories.len() * size_of::<StateEntry>()
     }
 
     fn new_part(&self, share: f64) -> Part {
-        let room = |len: usize| (len as f64 * share * 1.1) as usize;
+        /// Degrees are uneven, so a part may well exceed its share.
+        const HEADROOM: f64 = 1.1;
+        let room = |len: usize| (len as f64 * share * HEADROOM) as usize;
         Part {
             arcs: Vec::with_capacity(room(self.arcs.len())),
             entries: Vec::with_capacity(room(self.histories.len())),
@@ -255,7 +278,8 @@ impl KeySet for States<'_> {
     #[inline(always)]
     fn collect(&self, part: &mut Part, index: usize) -> Item {
         let range = self.children[index] as usize..self.children[index + 1] as usize;
-        let (degree, backoff) = (range.len() as u32, self.backoffs.encode(self.histories[index].backoff));
+        let degree = range.len() as u32;
+        let backoff = self.backoffs.encode(self.histories[index].backoff);
         if degree == 1 {
             return Item { arcs: bytemuck::cast(self.arc(range.start)), degree, backoff };
         }
@@ -265,8 +289,10 @@ impl KeySet for States<'_> {
     }
 
     fn place(&self, part: &mut Part, items: &[Item]) -> Result<(), BuildError> {
+        /// Slot order reads the arcs at random, so those of this many states later are prefetched.
+        const AHEAD: usize = 32;
         for (index, item) in items.iter().enumerate() {
-            if let Some(ahead) = items.get(index + 32) {
+            if let Some(ahead) = items.get(index + AHEAD) {
                 prefetch_item(&part.arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
             }
             let mut slots = item.degree;

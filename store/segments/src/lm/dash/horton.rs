@@ -1,26 +1,36 @@
 //! Packs the arcs of one large state into a Horton table. [`super::arcs`] gives the layout.
 
-use super::arcs::{Arc, BUCKET, Format, Slot};
+use super::arcs::{BUCKET, Format, SEED_MASK, Slot, WordArc};
 use crate::bits::BitBuffer;
+use crate::hashing::extend;
 
 const SLOTS: usize = BUCKET as usize;
-const SEEDS: u32 = 3;
+/// Seeds go from 1 to this; 0 says that a word is not away.
+const SEEDS: u32 = SEED_MASK;
+/// In a fuller table the filters leave no room.
+const MOST_PERCENT_FULL: u64 = 96;
+/// A table that is too small grows by a bucket and one part in this many: few tries, and little waste.
+pub(super) const GROWTH: u64 = 512;
+/// The guests that a packing may send home, beyond one for each bucket, before it gives up.
+const SPARE_EVICTIONS: usize = 32;
 
 /// The fewest slots that hold `words` and the filters of the buckets that they overflow, with a little
 /// room for the packing to succeed.
 pub(super) fn least_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
-    let (arcs, mut residents) = (words.len() as u64, Vec::new());
-    // Above 96% the filters leave no room.
-    let mut buckets = (arcs * 100).div_ceil(96 * BUCKET);
+    let arcs = words.len() as u64;
+    let mut residents = Vec::new();
+    let mut buckets = (arcs * 100).div_ceil(MOST_PERCENT_FULL * BUCKET);
     loop {
         residents.clear();
         residents.resize(buckets as usize, 0u32);
-        words.clone().for_each(|word| residents[format.primary(word, buckets) as usize] += 1);
+        for word in words.clone() {
+            residents[format.primary(word, buckets) as usize] += 1;
+        }
         let filters = residents.iter().filter(|&&residents| residents as usize > SLOTS).count() as u64;
         if arcs + filters + buckets.isqrt() / 4 <= buckets * BUCKET {
             return buckets * BUCKET;
         }
-        buckets += 1 + buckets / 512;
+        buckets += 1 + buckets / GROWTH;
     }
 }
 
@@ -44,6 +54,11 @@ impl Bucket {
         (SLOTS as u32).saturating_sub(self.residents + self.guest_count)
     }
 
+    /// The seed at `shift` in the filter.
+    fn seed_at(&self, shift: u32) -> u32 {
+        (self.filter >> shift) as u32 & SEED_MASK
+    }
+
     fn resident_range(&self) -> std::ops::Range<usize> {
         self.start as usize..(self.start + self.residents) as usize
     }
@@ -51,11 +66,23 @@ impl Bucket {
 
 #[derive(Clone, Copy)]
 struct Entry {
-    arc: Arc,
+    arc: WordArc,
     home: u32,
     filter_shift: u32,
     is_away: bool,
 }
+
+/// A way to send an arc away from its primary bucket.
+#[derive(Clone, Copy)]
+struct Move {
+    /// The arc's position in `Packer::grouped`.
+    index: usize,
+    seed: u32,
+    target: usize,
+}
+
+/// The arcs do not fit a table of this size.
+pub(super) struct NoFit;
 
 /// Buffers that are reused from one table to the next.
 #[derive(Default)]
@@ -67,23 +94,35 @@ pub(super) struct Packer {
 }
 
 impl Packer {
-    /// Writes a table of `slots` slots, or returns false if the arcs do not fit one.
-    pub(super) fn pack(&mut self, format: &Format, arcs: &[Arc], slots: u64, out: &mut BitBuffer) -> bool {
-        let fits =
-            self.group(format, arcs, slots / BUCKET) && self.send_surplus_away(format) && self.can_mark_overflows();
-        if fits {
-            self.buckets.iter().for_each(|bucket| format.write_group(out, self.slots_of(format, bucket).into_iter()));
+    /// Writes a table of `slots` slots, or nothing if the arcs do not fit one.
+    pub(super) fn pack(
+        &mut self,
+        format: &Format,
+        arcs: &[WordArc],
+        slots: u64,
+        out: &mut BitBuffer,
+    ) -> Result<(), NoFit> {
+        self.group(format, arcs, slots / BUCKET)?;
+        self.send_surplus_away(format)?;
+        if !self.can_mark_overflows() {
+            return Err(NoFit);
         }
-        fits
+        for bucket in &self.buckets {
+            format.write_group(out, self.slots_of(format, bucket).into_iter());
+        }
+        Ok(())
     }
 
-    fn group(&mut self, format: &Format, arcs: &[Arc], buckets: u64) -> bool {
+    /// Puts each arc with the others of its primary bucket, and notes each bucket's surplus.
+    fn group(&mut self, format: &Format, arcs: &[WordArc], buckets: u64) -> Result<(), NoFit> {
         self.buckets.clear();
         self.buckets.resize(buckets as usize, Bucket::default());
-        arcs.iter().for_each(|arc| self.buckets[format.primary(arc.word(), buckets) as usize].residents += 1);
+        for arc in arcs {
+            self.buckets[format.primary(arc.word(), buckets) as usize].residents += 1;
+        }
         let filters = self.buckets.iter().filter(|bucket| bucket.overflows()).count();
         if arcs.len() + filters > self.buckets.len() * SLOTS {
-            return false;
+            return Err(NoFit);
         }
         self.surplus.clear();
         let mut end = 0;
@@ -102,58 +141,64 @@ impl Packer {
             self.grouped[*start as usize] =
                 Entry { arc, home, filter_shift: format.filter_shift(arc.word()), is_away: false };
         }
-        true
+        Ok(())
     }
 
     /// The arcs still at home in a bucket, each with every seed and target that the filter allows, seed 1 first.
-    fn moves(&self, format: &Format, home: usize) -> impl Iterator<Item = (usize, u32, usize)> {
+    fn moves(&self, format: &Format, home: usize) -> impl Iterator<Item = Move> {
         let bucket = &self.buckets[home];
         let candidates = (1..=SEEDS).flat_map(|seed| bucket.resident_range().map(move |index| (index, seed)));
         candidates.filter_map(move |(index, seed)| {
             let entry = &self.grouped[index];
-            let is_allowed = !entry.is_away && [0, seed].contains(&((bucket.filter >> entry.filter_shift) as u32 & 3));
-            is_allowed
-                .then(|| (index, seed, format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize))
+            let is_allowed = !entry.is_away && [0, seed].contains(&bucket.seed_at(entry.filter_shift));
+            let target = || format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize;
+            is_allowed.then(|| Move { index, seed, target: target() })
         })
+    }
+
+    /// A move from `home` to a bucket that has room.
+    fn direct_move(&self, format: &Format, home: usize) -> Option<Move> {
+        let has_room = |way: &Move| self.buckets[way.target].free() > 0;
+        // Sharing a filter entry keeps the filter sparse, which spares misses a second read.
+        let shares = |way: &Move| self.buckets[home].seed_at(self.grouped[way.index].filter_shift) != 0;
+        self.moves(format, home).filter(shares).find(has_room).or_else(|| self.moves(format, home).find(has_room))
+    }
+
+    /// A move from `home` to a bucket that has a guest to send home, chosen by `dice`.
+    fn evicting_move(&self, format: &Format, home: usize, dice: usize) -> Option<Move> {
+        let with_guests = || self.moves(format, home).filter(|way| self.buckets[way.target].guest_count > 0);
+        let choices = with_guests().count();
+        with_guests().nth(dice % choices.max(1))
     }
 
     /// A random walk as in cuckoo hashing: where no target has room, a guest is sent home, and its
     /// bucket tries again.
-    fn send_surplus_away(&mut self, format: &Format) -> bool {
-        let mut walk_budget = 32 + self.buckets.len();
+    fn send_surplus_away(&mut self, format: &Format) -> Result<(), NoFit> {
+        let mut evictions_left = SPARE_EVICTIONS + self.buckets.len();
         while let Some(home) = self.surplus.pop() {
-            let (home, filter) = (home as usize, self.buckets[home as usize].filter);
-            let has_room = |&(_, _, target): &(usize, u32, usize)| self.buckets[target].free() > 0;
-            // Sharing a filter entry keeps the filter sparse, which spares misses a second read.
-            let shares = |&(index, ..): &(usize, u32, usize)| filter >> self.grouped[index].filter_shift & 3 != 0;
-            let direct = self
-                .moves(format, home)
-                .filter(shares)
-                .find(has_room)
-                .or_else(|| self.moves(format, home).find(has_room));
-            let (index, seed, target) = match direct {
-                Some(found) => found,
-                None => {
-                    let with_guests =
-                        || self.moves(format, home).filter(|&(_, _, target)| self.buckets[target].guest_count > 0);
-                    let dice = crate::hashing::extend(0x51ED_270B << 32, walk_budget as u64) as usize;
-                    let Some(found) =
-                        with_guests().nth(dice % with_guests().count().max(1)).filter(|_| walk_budget > 0)
-                    else {
-                        return false;
-                    };
-                    walk_budget -= 1;
-                    self.send_home(found.2, dice >> 16);
-                    found
-                }
-            };
-            self.grouped[index].is_away = true;
-            self.buckets[home].filter |= u64::from(seed) << self.grouped[index].filter_shift;
-            let target = &mut self.buckets[target];
-            target.guests[target.guest_count as usize] = index as u32;
-            target.guest_count += 1;
+            let home = home as usize;
+            if let Some(way) = self.direct_move(format, home) {
+                self.send_away(home, way);
+                continue;
+            }
+            if evictions_left == 0 {
+                return Err(NoFit);
+            }
+            let dice = extend(0x51ED_270B << 32, evictions_left as u64) as usize;
+            let way = self.evicting_move(format, home, dice).ok_or(NoFit)?;
+            evictions_left -= 1;
+            self.send_home(way.target, dice >> 16);
+            self.send_away(home, way);
         }
-        true
+        Ok(())
+    }
+
+    fn send_away(&mut self, home: usize, Move { index, seed, target }: Move) {
+        self.grouped[index].is_away = true;
+        self.buckets[home].filter |= u64::from(seed) << self.grouped[index].filter_shift;
+        let target = &mut self.buckets[target];
+        target.guests[target.guest_count as usize] = index as u32;
+        target.guest_count += 1;
     }
 
     fn send_home(&mut self, host: usize, dice: usize) {
@@ -166,16 +211,15 @@ impl Packer {
 
         let Entry { home, filter_shift, .. } = self.grouped[guest];
         let bucket = &mut self.buckets[home as usize];
-        if !self.grouped[bucket.resident_range()]
-            .iter()
-            .any(|entry| entry.is_away && entry.filter_shift == filter_shift)
-        {
-            bucket.filter &= !(3 << filter_shift);
+        let residents = &self.grouped[bucket.resident_range()];
+        let seed_is_shared = residents.iter().any(|entry| entry.is_away && entry.filter_shift == filter_shift);
+        if !seed_is_shared {
+            bucket.filter &= !(u64::from(SEED_MASK) << filter_shift);
         }
         self.surplus.push(home);
     }
 
-    fn at_home(&self, bucket: &Bucket) -> impl Iterator<Item = Arc> {
+    fn at_home(&self, bucket: &Bucket) -> impl Iterator<Item = WordArc> {
         self.grouped[bucket.resident_range()].iter().filter(|entry| !entry.is_away).map(|entry| entry.arc)
     }
 
@@ -190,7 +234,9 @@ impl Packer {
     fn slots_of(&self, format: &Format, bucket: &Bucket) -> [Slot; SLOTS] {
         let guests = bucket.guests[..bucket.guest_count as usize].iter().map(|&guest| self.grouped[guest as usize].arc);
         let mut slots = [format.null_slot(); SLOTS];
-        slots.iter_mut().zip(self.at_home(bucket).chain(guests)).for_each(|(slot, arc)| *slot = format.slot(arc));
+        for (slot, arc) in slots.iter_mut().zip(self.at_home(bucket).chain(guests)) {
+            *slot = format.slot(arc);
+        }
         if bucket.overflows() {
             let other = slots.iter().position(|slot| slot.tag != slots[0].tag).unwrap_or(1);
             slots.swap(1, other);
@@ -214,14 +260,17 @@ mod tests {
 
     #[test]
     fn large_tables_are_95_percent_full() {
-        let (format, mut packer) = (Format::new(300_000, false, 12, 0x9E37_79B1), Packer::default());
-        let (mut all_arcs, mut all_slots) = (0, 0);
+        let format = Format::new(300_000, false, 12, 0x9E37_79B1);
+        let mut packer = Packer::default();
+        let mut all_arcs = 0;
+        let mut all_slots = 0;
         seeded(30, |rng| {
             let words: BTreeSet<u32> =
                 (0..rng.random_range(2000..9000)).map(|_| 300_000f64.powf(rng.random()) as u32).collect();
-            let arcs: Vec<Arc> = words.into_iter().map(|word| Arc::new(word, false, 0)).collect();
+            let arcs: Vec<WordArc> = words.into_iter().map(|word| WordArc::new(word, false, 0)).collect();
             let mut sizes = (least_slots(&format, arcs.iter().map(|arc| arc.word()))..).step_by(SLOTS);
-            all_slots += sizes.find(|&slots| packer.pack(&format, &arcs, slots, &mut BitBuffer::default())).unwrap();
+            all_slots +=
+                sizes.find(|&slots| packer.pack(&format, &arcs, slots, &mut BitBuffer::default()).is_ok()).unwrap();
             all_arcs += arcs.len() as u64;
         });
         assert!(all_arcs * 100 >= all_slots * 95, "{all_arcs} arcs in {all_slots} slots");

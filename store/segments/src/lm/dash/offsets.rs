@@ -30,6 +30,14 @@ use crate::width::{mask, width_of};
 /// Degrees below this stand for themselves in a block.
 pub(super) const FIRST_ROUNDED: u64 = 128;
 const LINE: u64 = 64;
+/// Where the last 64-bit word of a line starts. The block's offset is in its high bytes.
+const LAST_WORD: usize = LINE as usize - 8;
+/// The degrees of a block are summed in one 32-byte vector.
+const MOST_PER_BLOCK: u64 = 28;
+/// The numbers of the forms in `params`.
+const QUANTIZED: u64 = OffsetForm::Quantized as u64;
+const ELIAS_FANO: u64 = OffsetForm::EliasFano as u64;
+const PLAIN: u64 = OffsetForm::Plain as u64;
 
 /// A state as the builder hands it over.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -40,7 +48,7 @@ pub(super) struct StateEntry {
 }
 
 fn states_per_block(offset_bits: u32, backoff_bits: u32) -> u64 {
-    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(28)
+    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(MOST_PER_BLOCK)
 }
 
 pub(super) fn build(
@@ -56,13 +64,15 @@ pub(super) fn build(
     let sections = match form {
         OffsetForm::Quantized => {
             let offset_bits = needed_bits.max(32).next_multiple_of(8);
-            Sections::with_params(&[0, offset_bits.into()])
+            Sections::with_params(&[QUANTIZED, offset_bits.into()])
                 .spool("blocks", blocks(scratch, states, offset_bits, backoffs.bits(), roundups))
                 .bytes("roundups", roundups.iter().flat_map(|degree| degree.to_le_bytes()).collect())
         }
         OffsetForm::EliasFano => {
-            states.iter().for_each(|state| bits.push(state.backoff.into(), backoffs.bits()));
-            Sections::with_params(&[1, 0])
+            for state in states {
+                bits.push(state.backoff.into(), backoffs.bits());
+            }
+            Sections::with_params(&[ELIAS_FANO, 0])
                 .nest("starts", EliasFano::build(scratch, offsets))
                 .spool("codes", bits.finish())
         }
@@ -71,35 +81,40 @@ pub(super) fn build(
                 bits.push(offset, needed_bits);
                 bits.push(backoff.into(), backoffs.bits());
             }
-            Sections::with_params(&[2, needed_bits.into()]).spool("records", bits.finish())
+            Sections::with_params(&[PLAIN, needed_bits.into()]).spool("records", bits.finish())
         }
     };
     sections.nest("backoffs", backoffs.sections())
 }
 
+/// The byte that stands for a state's slots. From [`FIRST_ROUNDED`] on, their number is one of `roundups`.
+fn degree_byte(slots: u64, roundups: &[u64]) -> u8 {
+    if slots < FIRST_ROUNDED {
+        return slots as u8;
+    }
+    let roundup = roundups.partition_point(|&degree| degree < slots);
+    (FIRST_ROUNDED + roundup as u64) as u8
+}
+
 fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bits: u32, roundups: &[u64]) -> Spool {
     let per_block = states_per_block(offset_bits, backoff_bits) as usize;
-    let (mut out, mut offset) = (Spool::new(scratch), 0u64);
+    let mut out = Spool::new(scratch);
+    let mut offset = 0u64;
     for states in states.chunks(per_block) {
         // The line has room to spare, so that a code can be written as a whole word.
         let mut line = [0; LINE as usize + 8];
-        line[56..64].copy_from_slice(&(offset << (64 - offset_bits)).to_le_bytes());
+        line[LAST_WORD..][..8].copy_from_slice(&(offset << (64 - offset_bits)).to_le_bytes());
         for (index, state) in states.iter().enumerate() {
             let slots = u64::from(state.slots);
-            line[index] = if slots < FIRST_ROUNDED {
-                slots
-            } else {
-                FIRST_ROUNDED + roundups.partition_point(|&degree| degree < slots) as u64
-            } as u8;
+            line[index] = degree_byte(slots, roundups);
             offset += slots;
         }
-        let (mut pending, mut pending_bits, mut byte) = (0u64, 0, per_block);
-        for state in states {
-            pending |= u64::from(state.backoff) << pending_bits;
-            pending_bits += backoff_bits;
-            line[byte..byte + 8].iter_mut().zip(pending.to_le_bytes()).for_each(|(target, bits)| *target |= bits);
-            (byte, pending, pending_bits) =
-                (byte + pending_bits as usize / 8, pending >> (pending_bits / 8 * 8), pending_bits % 8);
+        for (index, state) in states.iter().enumerate() {
+            let position = per_block * 8 + index * backoff_bits as usize;
+            let code = u64::from(state.backoff) << (position % 8);
+            for (target, bits) in line[position / 8..][..8].iter_mut().zip(code.to_le_bytes()) {
+                *target |= bits;
+            }
         }
         out.write(&line[..LINE as usize]);
     }
@@ -113,7 +128,7 @@ pub(in crate::lm) trait Locate {
     fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64);
 }
 
-pub(in crate::lm) struct Quantized {
+pub(in crate::lm) struct QuantizedOffsets {
     blocks: Section,
     roundups: Section,
     per_block: u64,
@@ -123,14 +138,14 @@ pub(in crate::lm) struct Quantized {
     backoff_bits: u32,
 }
 
-impl Quantized {
+impl QuantizedOffsets {
     #[inline(always)]
     fn degree(&self, byte: u8) -> u64 {
         std::hint::select_unpredictable(byte < FIRST_ROUNDED as u8, byte.into(), self.roundups.u64((byte & 127).into()))
     }
 }
 
-impl Locate for Quantized {
+impl Locate for QuantizedOffsets {
     #[inline(always)]
     fn prefetch(&self, state: u64) {
         self.blocks.prefetch(scale(state, self.reciprocal) * LINE);
@@ -143,7 +158,8 @@ impl Locate for Quantized {
         let line: &[u8; LINE as usize] = self.blocks.window(block * LINE);
         let word = |byte: usize| u64::from_le_bytes(std::array::from_fn(|next| line[byte + next]));
         let (sum, mut rounded) = cpu.sum_prefix(&line.as_chunks().0[0], index);
-        let mut start = (word(56) >> (64 - self.offset_bits)) + u64::from(sum);
+        let mut start = (word(LAST_WORD) >> (64 - self.offset_bits)) + u64::from(sum);
+        // The sum has taken each byte as a degree, which those that index the roundups are not.
         while rounded != 0 {
             let byte = line[rounded.trailing_zeros() as usize];
             start = start.wrapping_add(self.degree(byte)).wrapping_sub(byte.into());
@@ -151,19 +167,19 @@ impl Locate for Quantized {
         }
         // The load must end within the line, or it would miss the cache a second time.
         let position = self.per_block as usize * 8 + index * self.backoff_bits as usize;
-        let byte = (position / 8).min(56);
+        let byte = (position / 8).min(LAST_WORD);
         let backoff = word(byte).wrapping_shr((position - byte * 8) as u32) & mask(self.backoff_bits);
         (Span { start, len: self.degree(line[index]) }, backoff)
     }
 }
 
-pub(in crate::lm) struct Succinct {
+pub(in crate::lm) struct EliasFanoOffsets {
     starts: EliasFano,
     codes: Section,
     backoff_bits: u32,
 }
 
-impl Locate for Succinct {
+impl Locate for EliasFanoOffsets {
     #[inline(always)]
     fn prefetch(&self, state: u64) {
         self.starts.prefetch(state);
@@ -178,20 +194,20 @@ impl Locate for Succinct {
     }
 }
 
-pub(in crate::lm) struct Plain {
+pub(in crate::lm) struct PlainOffsets {
     records: Section,
     offset_bits: u32,
     backoff_bits: u32,
 }
 
-impl Plain {
+impl PlainOffsets {
     #[inline(always)]
     fn record(&self, state: u64) -> u64 {
         state * u64::from(self.offset_bits + self.backoff_bits)
     }
 }
 
-impl Locate for Plain {
+impl Locate for PlainOffsets {
     #[inline(always)]
     fn prefetch(&self, state: u64) {
         self.records.prefetch(self.record(state) / 8);
@@ -214,21 +230,23 @@ pub(in crate::lm) trait OpenOffsets: Locate + Sized {
     fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError>;
 }
 
-impl OpenOffsets for Quantized {
+impl OpenOffsets for QuantizedOffsets {
     const ROUNDS_UP: bool = true;
 
     fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
-        let [0, offset_bits @ 32..=56] = scope.params()? else { return Err(scope.invalid()) };
-        let (offset_bits, backoff_bits) = (offset_bits as u32, backoffs.bits());
+        let [QUANTIZED, offset_bits @ 32..=56] = scope.params()? else { return Err(scope.invalid()) };
+        let offset_bits = offset_bits as u32;
+        let backoff_bits = backoffs.bits();
         let per_block = states_per_block(offset_bits, backoff_bits);
-        let (blocks, roundups) = (scope.section("blocks")?, scope.section("roundups")?);
+        let blocks = scope.section("blocks")?;
+        let roundups = scope.section("roundups")?;
         Ok(Self { blocks, roundups, per_block, reciprocal: u64::MAX / per_block + 1, offset_bits, backoff_bits })
     }
 }
 
-impl OpenOffsets for Succinct {
+impl OpenOffsets for EliasFanoOffsets {
     fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
-        let [1, _] = scope.params()? else { return Err(scope.invalid()) };
+        let [ELIAS_FANO, _] = scope.params()? else { return Err(scope.invalid()) };
         Ok(Self {
             starts: EliasFano::open(&scope.nested("starts"))?,
             codes: scope.section("codes")?,
@@ -237,9 +255,9 @@ impl OpenOffsets for Succinct {
     }
 }
 
-impl OpenOffsets for Plain {
+impl OpenOffsets for PlainOffsets {
     fn open(scope: &Scope, backoffs: &Codebook) -> Result<Self, FormatError> {
-        let [2, offset_bits @ ..=56] = scope.params()? else { return Err(scope.invalid()) };
+        let [PLAIN, offset_bits @ ..=56] = scope.params()? else { return Err(scope.invalid()) };
         Ok(Self { records: scope.section("records")?, offset_bits: offset_bits as u32, backoff_bits: backoffs.bits() })
     }
 }

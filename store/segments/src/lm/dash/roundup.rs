@@ -8,15 +8,7 @@ pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, un
     let mut planned = points;
     loop {
         let mut sizes = plan(states, planned);
-        let is_lonely =
-            |&(index, size): &(usize, &u64)| sizes.get(index + 1).is_none_or(|next| *next > size + size / 8 + 2 * unit);
-        let lonely = sizes
-            .iter()
-            .enumerate()
-            .filter(is_lonely)
-            .map(|(_, size)| (size + size / 64 + 2 * unit).next_multiple_of(unit));
-        let fallbacks: Vec<u64> = lonely.chain(sizes.last().map(|largest| 2 * largest)).collect();
-        sizes.extend(fallbacks);
+        sizes.extend(fallbacks(&sizes, unit));
         sizes.sort_unstable();
         sizes.dedup();
         if sizes.len() <= points {
@@ -24,6 +16,23 @@ pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, un
         }
         planned -= (sizes.len() - points).div_ceil(2);
     }
+}
+
+/// A size just above each of `sizes` that has none close above it, and twice the largest.
+fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
+    /// A table that fails may grow by one part in this many, before a size of its own is worth a point.
+    const CLOSE: u64 = 8;
+    /// One part in this many is nearly always enough room for a second try.
+    const ROOM: u64 = 64;
+    let mut fallbacks = Vec::new();
+    for (index, &size) in sizes.iter().enumerate() {
+        let has_close_next = sizes.get(index + 1).is_some_and(|&next| next <= size + size / CLOSE + 2 * unit);
+        if !has_close_next {
+            fallbacks.push((size + size / ROOM + 2 * unit).next_multiple_of(unit));
+        }
+    }
+    fallbacks.extend(sizes.last().map(|largest| 2 * largest));
+    fallbacks
 }
 
 /// At most `points` of the degrees in `states` (a degree and how many states have it), the largest
@@ -34,7 +43,9 @@ fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
         return degrees;
     }
     let mut before = vec![0];
-    states.values().for_each(|count| before.push(before[before.len() - 1] + count));
+    for count in states.values() {
+        before.push(before[before.len() - 1] + count);
+    }
     // The slots that degrees `first..end` take when all are rounded up to the last of them. The real
     // arcs are the same under any plan, so the fewest slots mean the fewest null arcs.
     let slots = |first: usize, end: usize| (before[end] - before[first]) * degrees[end - 1];
@@ -43,7 +54,8 @@ fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     let mut best: Vec<u64> = (0..=degrees.len()).map(|end| if end == 0 { 0 } else { slots(0, end) }).collect();
     let mut cuts = Vec::new();
     for _ in 1..points {
-        let (mut next, mut cut) = (vec![0; best.len()], vec![0; best.len()]);
+        let mut next = vec![0; best.len()];
+        let mut cut = vec![0; best.len()];
         // The best cut never moves left as the end moves right, so solving the middle end bounds the
         // cuts on either side: n log n steps a round where the plain recurrence takes n².
         let mut open = vec![(1..best.len(), 0, degrees.len())];
@@ -58,12 +70,14 @@ fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
         cuts.push(cut);
     }
 
-    let ends = cuts.iter().rev().scan(degrees.len(), |end, cut| {
-        *end = cut[*end];
-        Some(*end)
-    });
-    let mut chosen: Vec<u64> =
-        [degrees.len()].into_iter().chain(ends).filter(|&end| end > 0).map(|end| degrees[end - 1]).collect();
+    let mut end = degrees.len();
+    let mut chosen = vec![degrees[end - 1]];
+    for cut in cuts.iter().rev() {
+        end = cut[end];
+        if end > 0 {
+            chosen.push(degrees[end - 1]);
+        }
+    }
     chosen.reverse();
     chosen
 }
@@ -108,13 +122,8 @@ mod tests {
                 .collect();
             let points = rng.random_range(1..7);
             let subsets = (0u32..1 << states.len()).filter(|subset| subset.count_ones() as usize <= points);
-            let members = |subset: u32| {
-                states
-                    .keys()
-                    .enumerate()
-                    .filter(|(bit, _)| subset >> bit & 1 == 1)
-                    .map(|(_, &degree)| degree)
-                    .collect::<Vec<_>>()
+            let members = |subset: u32| -> Vec<u64> {
+                states.keys().zip(0..).filter(|(_, bit)| subset >> bit & 1 == 1).map(|(&degree, _)| degree).collect()
             };
             let least = subsets.filter_map(|subset| null_arcs(&states, &members(subset))).min();
             let chosen = plan(&states, points);

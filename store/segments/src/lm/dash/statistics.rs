@@ -1,9 +1,10 @@
 //! The figures that the paper reports for its tables, measured on a finished model.
 
-use super::arcs::{MOST_SORTED, Span};
+use super::Dash;
+use super::arcs::Span;
 use super::horton::least_slots;
-use super::offsets::OpenOffsets;
-use super::{Dash, Level};
+use super::level::Level;
+use super::offsets::{FIRST_ROUNDED, OpenOffsets};
 use crate::cpu::Scalar;
 use crate::hashing::{extend, scale};
 
@@ -27,7 +28,7 @@ pub struct TableStatistics {
 impl<O: OpenOffsets> Dash<O> {
     pub(in crate::lm) fn statistics(&self) -> TableStatistics {
         let mut statistics = TableStatistics::default();
-        if let Some(level) = &self.words {
+        if let Some(level) = &self.one_word {
             statistics.add_level(level, self.unigrams.len.into(), self.unigrams.len);
         }
         for (states, level) in &self.longer {
@@ -38,14 +39,14 @@ impl<O: OpenOffsets> Dash<O> {
 }
 
 impl TableStatistics {
-    fn add_level<O: OpenOffsets>(&mut self, level: &Level<O>, states: u64, vocabulary: u32) {
+    fn add_level<O: OpenOffsets>(&mut self, level: &Level<O>, states: u64, vocabulary_len: u32) {
         let mut words = Vec::new();
         for state in 0..states {
             let span: Span = level.locate(Scalar, state).span;
             words.clear();
             level.arcs.for_each(span, |word, _| words.push(word));
             self.arcs += words.len() as u64;
-            if span.len > MOST_SORTED && O::ROUNDS_UP && span.len >= super::offsets::FIRST_ROUNDED {
+            if O::ROUNDS_UP && span.len >= FIRST_ROUNDED {
                 self.null_arcs += span.len.saturating_sub(least_slots(level.arcs.format(), words.iter().copied()));
             }
             if words.len() < LARGE {
@@ -54,8 +55,8 @@ impl TableStatistics {
             words.sort_unstable();
             let second_reads =
                 |words: &[u32]| words.iter().filter(|&&word| level.arcs.reads_twice(span, word)).count() as u64;
-            let random =
-                words.iter().map(|&word| scale(extend(extend(!state, 1 << 63), word.into()), vocabulary.into()) as u32);
+            let seed = extend(!state, 1 << 63);
+            let random = words.iter().map(|&word| scale(extend(seed, word.into()), vocabulary_len.into()) as u32);
             let absent: Vec<u32> = random.filter(|word| words.binary_search(word).is_err()).collect();
             self.large_table_arcs += words.len() as u64;
             self.large_table_slots += span.len;

@@ -4,11 +4,20 @@
 //! follow from the words alone, so each query starts them for the states that it may lead to, while it waits
 //! for its own arcs. Two queries thus take three memory latencies.
 
+use super::Dash;
 use super::arcs::{Group, Span};
+use super::level::lengthen;
 use super::offsets::{Locate, OpenOffsets};
-use super::{Dash, lengthen};
 use crate::cpu::Cpu;
 use crate::lm::state::{Score, State};
+
+/// The search for the word among the arcs of one state.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    span: Span,
+    group: Group,
+    backoff: f32,
+}
 
 /// `N` is at least the number of history lengths. Cells beyond those keep the states' slots for the next query.
 #[inline(always)]
@@ -19,39 +28,44 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     word: u32,
 ) -> Score {
     model.unigrams.prefetch(word);
-    let Some(words) = &model.words else { return model.unigrams.score(word) };
-    words.offsets.prefetch(word.into());
+    let Some(one_word) = &model.one_word else { return model.unigrams.score(word) };
+    one_word.offsets.prefetch(word.into());
     let live = state.live;
     if live == 0 {
-        (state.live, state.cells[0]) = (1, word.into());
+        state.live = 1;
+        state.cells[0] = word.into();
         return model.unigrams.score(word);
     }
     let longest = ((u32::BITS - live.leading_zeros()) as usize).min(N);
-    let (own, next) = (&model.longer[..longest - 1], &model.longer[..longest.min(model.longer.len())]);
+    // Beyond one word: the history lengths that this query searches, and those that the next may.
+    let own = &model.longer[..longest - 1];
+    let next = &model.longer[..longest.min(model.longer.len())];
 
-    let (mut hashes, mut pilots) = ([0; N], [0; N]);
+    let mut hashes = [0; N];
+    let mut pilots = [0; N];
     for (level, (states, _)) in next.iter().enumerate() {
         hashes[level] = model.extend_cell(level, state.cells[level], word);
         pilots[level] = states.pilot_of(hashes[level]);
         states.prefetch_pilot(pilots[level]);
     }
 
-    let mut searches = [(Span::default(), Group::default(), 0.0); N];
-    let first = words.locate(cpu, state.cells[0]);
-    let first_group = words.arcs.first_group(first.span, word);
+    let mut searches = [Search::default(); N];
+    let first = one_word.locate(cpu, state.cells[0]);
+    let first_group = one_word.arcs.first_group(first.span, word);
     for (index, (states, level)) in own.iter().enumerate() {
         let slot = state.cells.get(N + 1 + index).copied().unwrap_or_else(|| states.slot(state.cells[index + 1]));
         let located = level.locate(cpu, slot);
-        searches[index] = (located.span, level.arcs.first_group(located.span, word), located.backoff);
+        let group = level.arcs.first_group(located.span, word);
+        searches[index] = Search { span: located.span, group, backoff: located.backoff };
     }
-    words.arcs.prefetch(first_group);
-    words.arcs.prefetch_likely_second(first.span, first_group, word);
-    for ((_, level), &(_, group, _)) in own.iter().zip(&searches) {
-        level.arcs.prefetch(group);
+    one_word.arcs.prefetch(first_group);
+    one_word.arcs.prefetch_likely_second(first.span, first_group, word);
+    for ((_, level), search) in own.iter().zip(&searches) {
+        level.arcs.prefetch(search.group);
     }
     // Longer histories seldom have a Horton table.
     if let Some((_, level)) = own.first() {
-        level.arcs.prefetch_likely_second(searches[0].0, searches[0].1, word);
+        level.arcs.prefetch_likely_second(searches[0].span, searches[0].group, word);
     }
     for (index, (states, level)) in next.iter().enumerate() {
         let slot = states.slot_with(hashes[index], pilots[index]);
@@ -63,10 +77,10 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     }
     state.cells[0] = word.into();
 
-    let value = words.arcs.find(cpu, first.span, first_group, word);
-    let mut score = lengthen(model.unigrams.score(word), &words.arcs, value, first.backoff, 2);
-    state.live = 1 | u32::from(words.arcs.leads_to_state(value)) << 1;
-    for (index, ((_, level), &(span, group, backoff))) in own.iter().zip(&searches).enumerate() {
+    let value = one_word.arcs.find(cpu, first.span, first_group, word);
+    let mut score = lengthen(model.unigrams.score(word), &one_word.arcs, value, first.backoff, 2);
+    state.live = 1 | u32::from(one_word.arcs.leads_to_state(value)) << 1;
+    for (index, ((_, level), &Search { span, group, backoff })) in own.iter().zip(&searches).enumerate() {
         // Only a model that lacks some suffix has a history that is no state below one that is.
         if live >> (index + 1) & 1 == 1 {
             let value = level.arcs.find(cpu, span, group, word);

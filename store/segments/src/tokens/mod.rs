@@ -1,5 +1,9 @@
 //! How text becomes tokens, in input and in queries alike.
 
+mod prose;
+
+pub use prose::prose_tokens;
+
 pub use crate::cpu::is_separator;
 use crate::cpu::separators;
 
@@ -39,7 +43,7 @@ pub struct Fields<'a> {
     block: usize,
     /// A bit for each position not yet passed where a field starts or ends.
     edges: u64,
-    /// Whether the last byte of the block is in a field.
+    /// 1 if the last byte of the block is in a field, else 0.
     open: u64,
 }
 
@@ -75,7 +79,9 @@ impl<'a> Fields<'a> {
     /// The position of the next field.
     #[inline(always)]
     pub fn next_range(&mut self) -> Option<std::ops::Range<usize>> {
-        Some(self.next_edge()?..self.next_edge()?)
+        let start = self.next_edge()?;
+        let end = self.next_edge()?;
+        Some(start..end)
     }
 }
 
@@ -86,50 +92,6 @@ impl<'a> Iterator for Fields<'a> {
     fn next(&mut self) -> Option<&'a [u8]> {
         self.next_range().map(|range| &self.text[range])
     }
-}
-
-/// Splits raw prose into words and single marks. A word is letters and digits, which may be joined
-/// by single apostrophes or hyphens; in a number also by a point or a comma. Markers stay whole,
-/// in their canonical form.
-pub fn prose_tokens(text: &str) -> impl Iterator<Item = &str> {
-    let mut rest = text;
-    std::iter::from_fn(move || {
-        rest = rest.trim_start();
-        let token;
-        (token, rest) = rest.split_at(prose_token_len(rest)?);
-        str::from_utf8(canonical(token.as_bytes())).ok()
-    })
-}
-
-fn prose_token_len(text: &str) -> Option<usize> {
-    let marker =
-        |marker: &&str| text.get(..marker.len()).is_some_and(|start| canonical(start.as_bytes()) == marker.as_bytes());
-    if let Some(marker) = [BEGIN, END, UNKNOWN].into_iter().find(marker) {
-        return Some(marker.len());
-    }
-    let in_word = |c: char| c.is_alphanumeric() || c == '_' || is_combining_mark(c);
-    let mut chars = text.char_indices().peekable();
-    let (_, mut previous) = chars.next()?;
-    if !in_word(previous) {
-        return Some(previous.len_utf8());
-    }
-    while let Some((position, c)) = chars.next() {
-        let next = chars.peek().map_or(' ', |&(_, next)| next);
-        let joins = match c {
-            '\'' | '’' | '-' => in_word(next),
-            '.' | ',' => previous.is_ascii_digit() && next.is_ascii_digit(),
-            _ => in_word(c),
-        };
-        if !joins {
-            return Some(position);
-        }
-        previous = c;
-    }
-    Some(text.len())
-}
-
-fn is_combining_mark(c: char) -> bool {
-    !c.is_ascii() && unicode_normalization::char::is_combining_mark(c)
 }
 
 #[cfg(test)]
@@ -156,12 +118,5 @@ mod tests {
     fn only_the_three_markers_change_case() {
         let found: Vec<_> = tokens(b"<S> <UNK> </S> <Unk> The").collect();
         assert_eq!(found, [&b"<s>"[..], b"<unk>", b"</s>", b"<Unk>", b"The"]);
-    }
-
-    #[test]
-    fn prose_is_split_at_punctuation() {
-        let found: Vec<_> = prose_tokens("\"Don't,\u{a0}well-known--cafe\u{301}: $1,000.50. <UNK>हिन्दी").collect();
-        let expected = "\" Don't , well-known - - cafe\u{301} : $ 1,000.50 . <unk> हिन्दी";
-        assert_eq!(found.join(" "), expected);
     }
 }

@@ -37,22 +37,26 @@ impl Counts {
             }
         }
 
-        let score = |position: usize| {
-            let longest = position.min(order - 1);
-            let ratio = |history: usize| {
-                let counts = &counts[(position - history) * order..];
-                let denominator = history.checked_sub(1).map_or(self.total, |shorter| counts[shorter]);
-                (counts[history] > 0 && denominator > 0)
-                    .then(|| (history, (counts[history] as f64 / denominator as f64).log10()))
-            };
-            let (history, logprob) =
-                (0..=longest).rev().find_map(ratio).unwrap_or((0, UNLISTED_UNKNOWN.logprob.into()));
-            let logprob = (logprob + (longest - history) as f64 * FACTOR.log10()) as f32;
-            BackedOff {
-                score: Score { logprob, order: history as u32 + 1 },
-                is_oov: words[position] == UNKNOWN.as_bytes(),
-            }
+        let backed_off = |position: usize| BackedOff {
+            score: self.score_at(position, &counts),
+            is_oov: words[position] == UNKNOWN.as_bytes(),
         };
-        (usize::from(begin.is_some())..words.len()).map(score).collect()
+        (usize::from(begin.is_some())..words.len()).map(backed_off).collect()
+    }
+
+    /// The score of the word at `position`. For each position, `counts` has those of the n-grams that start there.
+    fn score_at(&self, position: usize, counts: &[u64]) -> Score {
+        let order = self.order();
+        let longest = position.min(order - 1);
+        let penalty = |history: usize| (longest - history) as f64 * FACTOR.log10();
+        for history in (0..=longest).rev() {
+            let counts = &counts[(position - history) * order..];
+            let denominator = history.checked_sub(1).map_or(self.total, |shorter| counts[shorter]);
+            if counts[history] > 0 && denominator > 0 {
+                let share = counts[history] as f64 / denominator as f64;
+                return Score { logprob: (share.log10() + penalty(history)) as f32, order: history as u32 + 1 };
+            }
+        }
+        Score { logprob: (f64::from(UNLISTED_UNKNOWN.logprob) + penalty(0)) as f32, order: 1 }
     }
 }

@@ -1,0 +1,49 @@
+//! Named sections, as a builder hands them over.
+
+use std::fmt::Display;
+
+use super::spool::Spool;
+
+pub(super) enum Content {
+    Small(Vec<u8>),
+    Spooled(Spool),
+}
+
+/// Finished sections on their way into a file. A structure names its own sections, and its owner
+/// nests them under a prefix.
+#[derive(Default)]
+pub struct Sections(pub(super) Vec<(String, Content)>);
+
+impl Sections {
+    pub(crate) fn with_params(params: &[u64]) -> Self {
+        Self::default().bytes("params", params.iter().flat_map(|param| param.to_le_bytes()).collect())
+    }
+
+    pub(crate) fn bytes(mut self, name: impl Display, bytes: Vec<u8>) -> Self {
+        self.0.push((name.to_string(), Content::Small(bytes)));
+        self
+    }
+
+    pub(crate) fn spool(mut self, name: impl Display, spool: Spool) -> Self {
+        self.0.push((name.to_string(), Content::Spooled(spool.settled())));
+        self
+    }
+
+    pub(crate) fn nest(mut self, prefix: impl Display, inner: Self) -> Self {
+        self.0.extend(inner.0.into_iter().map(|(name, content)| (format!("{prefix}.{name}"), content)));
+        self
+    }
+
+    pub(crate) fn join(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        self
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        let len = |content: &Content| match content {
+            Content::Small(bytes) => bytes.len() as u64,
+            Content::Spooled(spool) => spool.len(),
+        };
+        self.0.iter().map(|(_, content)| len(content)).sum()
+    }
+}

@@ -1,0 +1,58 @@
+//! The words of a build, before they have a segment.
+
+/// A list of words in memory. A word's id is its position.
+#[derive(Clone, Default)]
+pub struct Words {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Words {
+    pub fn push(&mut self, word: &str) {
+        self.text.push_str(word);
+        self.ends.push(self.text.len());
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    /// All words, back to back.
+    pub(super) fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The bytes that the list takes.
+    pub fn memory(&self) -> usize {
+        self.text.len() + size_of_val(&self.ends[..])
+    }
+
+    #[inline]
+    pub fn get(&self, id: u32) -> &str {
+        let start = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.text[start..self.ends[id as usize]]
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
+        (0..self.len() as u32).map(|id| self.get(id))
+    }
+
+    /// A linear search, meant for the markers.
+    pub fn position(&self, word: &str) -> Option<u32> {
+        self.iter().position(|listed| listed == word).map(|id| id as u32)
+    }
+}
+
+impl<S: AsRef<str>> FromIterator<S> for Words {
+    fn from_iter<I: IntoIterator<Item = S>>(words: I) -> Self {
+        let mut list = Self::default();
+        for word in words {
+            list.push(word.as_ref());
+        }
+        list
+    }
+}
