@@ -5,7 +5,7 @@ use rand::rngs::SmallRng;
 
 use super::*;
 use crate::cpu::{Scalar, dispatch};
-use crate::testing::{reopen, scratch, seeded};
+use crate::testing::{reopen, report_missing_simd, scratch, seeded};
 use crate::width::mask;
 
 /// Non-decreasing, with stretches of equal values, of small gaps and of huge ones.
@@ -69,6 +69,7 @@ fn packed_holds_every_width() {
 
 #[test]
 fn elias_fano_matches_a_vector() {
+    report_missing_simd();
     seeded(200, |rng| {
         let values = monotone(rng);
         let sequence = reopen(EliasFano::build(&scratch(), values.iter().copied()), EliasFano::open);
@@ -87,6 +88,7 @@ fn elias_fano_matches_a_vector() {
 
 #[test]
 fn partitioned_matches_a_vector() {
+    report_missing_simd();
     seeded(200, |rng| {
         let values = monotone(rng);
         let sections =

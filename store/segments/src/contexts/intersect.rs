@@ -184,10 +184,11 @@ mod tests {
 
     use super::*;
     use crate::cpu::{Scalar, dispatch};
-    use crate::testing::seeded;
+    use crate::testing::{report_missing_simd, seeded};
 
     #[test]
     fn every_algorithm_agrees_with_maps() {
+        report_missing_simd();
         seeded(300, |rng| {
             let universe = rng.random_range(1..6000);
             let lowest = if rng.random() { 0 } else { (1 << 31) - 3000 };

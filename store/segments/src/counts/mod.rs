@@ -11,6 +11,8 @@ mod hash;
 mod inspect;
 mod search;
 mod stupid_backoff;
+#[cfg(test)]
+mod tests;
 mod trie;
 
 use hash::CountTables;

@@ -104,3 +104,9 @@ pub fn prefetch_item<T>(items: &[T], index: usize) {
 
 #[cfg(all(test, target_arch = "x86_64"))]
 mod tests;
+
+#[cfg(all(test, not(target_arch = "x86_64")))]
+#[test]
+fn vector_routines_match_their_scalar_twins() {
+    crate::testing::report_missing_simd();
+}

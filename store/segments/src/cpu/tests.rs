@@ -3,12 +3,12 @@
 use rand::Rng;
 
 use super::{Avx2, Cpu, Scalar};
-use crate::testing::seeded;
+use crate::testing::{report_missing_simd, seeded};
 
 fn twins(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
     match Avx2::detect() {
         Some(avx2) => seeded(cases, |rng| check(avx2, rng)),
-        None => eprintln!("no AVX2 here: the scalar routines are the only ones in use"),
+        None => report_missing_simd(),
     }
 }
 
@@ -64,17 +64,22 @@ fn separators() {
 #[test]
 fn unpack_and_ungroup() {
     twins(100, |avx2, rng| {
-        let (packed, grouped) = (rng.random(), rng.random());
-        (0..=super::WIDEST_UNPACK)
-            .for_each(|width| assert_eq!(avx2.unpack(&packed, width), Scalar.unpack(&packed, width)));
-        (0..=255).for_each(|control| assert_eq!(avx2.ungroup(control, &grouped), Scalar.ungroup(control, &grouped)));
+        let packed = rng.random();
+        let grouped = rng.random();
+        for width in 0..=super::WIDEST_UNPACK {
+            assert_eq!(avx2.unpack(&packed, width), Scalar.unpack(&packed, width));
+        }
+        for control in 0..=255 {
+            assert_eq!(avx2.ungroup(control, &grouped), Scalar.ungroup(control, &grouped));
+        }
     });
 }
 
 #[test]
 fn accumulate_and_rank() {
     twins(500, |avx2, rng| {
-        let (mut vector, base): ([[u32; 8]; 3], u32) = rng.random();
+        let mut vector: [[u32; 8]; 3] = rng.random();
+        let base: u32 = rng.random();
         let mut scalar = vector;
         avx2.accumulate(&mut vector, base);
         Scalar.accumulate(&mut scalar, base);
@@ -89,10 +94,14 @@ fn accumulate_and_rank() {
 fn common() {
     twins(2000, |avx2, rng| {
         let mut ids = [(); 2].map(|()| [[(); 8].map(|()| rng.random_range(1..3))]);
-        ids.iter_mut().for_each(|ids| Scalar.accumulate(ids, 0));
+        for gaps in &mut ids {
+            Scalar.accumulate(gaps, 0);
+        }
         let counts = [(); 2].map(|()| [(); 8].map(|()| rng.random_range(1..=u32::MAX)));
-        let (ids, counts) = ([&ids[0][0], &ids[1][0]], counts.each_ref());
-        let (mut vector, mut scalar) = ([[0; 8]; 2], [[0; 8]; 2]);
+        let ids = [&ids[0][0], &ids[1][0]];
+        let counts = counts.each_ref();
+        let mut vector = [[0; 8]; 2];
+        let mut scalar = [[0; 8]; 2];
         let len = Scalar.common(ids, counts, scalar.each_mut());
         assert_eq!(avx2.common(ids, counts, vector.each_mut()), len);
         assert_eq!(vector.each_ref().map(|side| &side[..len]), scalar.each_ref().map(|side| &side[..len]));

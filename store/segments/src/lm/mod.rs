@@ -21,6 +21,8 @@ mod portable;
 mod records;
 mod reversed;
 mod state;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 use any_layout::{AnyLayout, with_layout};

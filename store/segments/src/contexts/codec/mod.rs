@@ -155,7 +155,7 @@ mod tests {
     use super::*;
     use crate::cpu::{Scalar, dispatch};
     use crate::file::Sections;
-    use crate::testing::{reopen, seeded};
+    use crate::testing::{reopen, report_missing_simd, seeded};
 
     /// Mostly of `32 - shift` bits, and never 0.
     fn skewed(rng: &mut impl Rng, shift: u32) -> u32 {
@@ -166,6 +166,7 @@ mod tests {
 
     #[test]
     fn every_codec_gives_back_the_array() {
+        report_missing_simd();
         seeded(150, |rng| {
             let len = rng.random_range(0..1500) >> rng.random_range(0..9);
             let [gap_shift, count_shift] = [(); 2].map(|()| rng.random_range(0..32));

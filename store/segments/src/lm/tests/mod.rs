@@ -1,0 +1,268 @@
+//! Each layout against a naive model. Scores must be equal, with no tolerance: a quantized model is first held to
+//! what quantizing may do to a weight, and then to the naive model of the weights that it stores.
+
+mod naive;
+
+use std::collections::HashMap;
+
+use naive::{BACKOFFS, LOGPROBS, NaiveModel};
+use rand::Rng;
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+
+use super::{EXACT_BITS, InspectModel, LanguageModel, Markers, Model, Score, UNLISTED_UNKNOWN, WordId, build};
+use crate::grams::Weights;
+use crate::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
+use crate::testing::corpus::{BEGIN_ID, Blanks, Corpus, Gram, Shape, UNKNOWN_ID, fitting, for_each_corpus, per_order};
+use crate::testing::{reopen_segment, scratch, seeded};
+
+const DASH: LmOptions = LmOptions {
+    layout: LmLayout::Dash,
+    offsets: OffsetForm::Quantized,
+    bits: EXACT_BITS,
+    remap: 0,
+    fingerprint: Fingerprint::Long,
+};
+const TRIE: LmOptions = LmOptions { layout: LmLayout::Trie, ..DASH };
+const HASH: LmOptions = LmOptions { layout: LmLayout::Hash, ..DASH };
+
+fn lay_out(corpus: &Corpus, naive: &NaiveModel, options: LmOptions) -> LanguageModel {
+    let mut weights = naive.weights.clone();
+    weights.entry(vec![UNKNOWN_ID]).or_insert(UNLISTED_UNKNOWN);
+    let grams = if options.layout == LmLayout::Trie {
+        let reversed = weights.into_iter().map(|(gram, weights)| (gram.into_iter().rev().collect(), weights));
+        corpus.plain_trie(&reversed.collect(), Blanks::PrefixesAndSuffixes)
+    } else {
+        corpus.plain_trie(&weights, Blanks::Prefixes)
+    };
+    let model = Model { words: corpus.words.clone(), grams, unknown_added: !naive.lists(UNKNOWN_ID) };
+    reopen_segment(build(&scratch(), &model, options).unwrap())
+}
+
+/// Holds the `(exact, stored)` weights of one kind and order to what `bits` allow. `spread` is the length of the range
+/// that the exact ones come from.
+fn check_quantized(mut pairs: Vec<(f32, f32)>, bits: u32, spread: f32) {
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut centres: Vec<f32> = pairs.iter().map(|&(_, stored)| stored).collect();
+    assert!(centres.is_sorted(), "a greater weight is stored as a lesser one");
+    centres.dedup();
+    assert!(centres.len() <= 1 << bits, "{} values in {bits} bits", centres.len());
+
+    // Zero and the blank may each take a code.
+    let free_codes = (1usize << bits) - 2;
+    let mut squared_error = 0.0;
+    for &(exact, stored) in &pairs {
+        let above = centres.partition_point(|&centre| centre < exact);
+        let error = (stored - exact).abs();
+        for neighbour in centres.iter().skip(above.saturating_sub(1)).take(2) {
+            // The bound between two centres is rounded to an `f32`.
+            assert!(error <= (neighbour - exact).abs() + 1e-6, "{exact} is stored as {stored}, not as {neighbour}");
+        }
+        if exact == 0.0 || pairs.len() <= free_codes {
+            assert_eq!(stored, exact);
+        }
+        squared_error += error * error;
+    }
+    let worst_of_even_bins = spread / free_codes as f32 / 2.0;
+    assert!(squared_error <= pairs.len() as f32 * worst_of_even_bins.powi(2), "{bits} bits can do better");
+}
+
+/// A segment, and the naive model of the weights that it stores.
+struct Case<'a> {
+    corpus: &'a Corpus,
+    model: LanguageModel,
+    naive: NaiveModel,
+}
+
+impl<'a> Case<'a> {
+    /// Builds a model with random weights, and checks what has become of each.
+    fn new(rng: &mut SmallRng, corpus: &'a Corpus, options: LmOptions) -> Self {
+        println!("{options:?}");
+        let exact = NaiveModel::new(rng, corpus);
+        let model = lay_out(corpus, &exact, options);
+        let mut case = Self { corpus, model, naive: NaiveModel { order: corpus.order, weights: HashMap::new() } };
+        let mut logprobs = vec![Vec::new(); corpus.order];
+        let mut backoffs = vec![Vec::new(); corpus.order];
+        for (gram, weights) in &exact.weights {
+            let stored = case.weights_of(gram).unwrap_or_else(|| panic!("{gram:?} is missing"));
+            if gram.len() == 1 || options.bits == EXACT_BITS {
+                assert_eq!(stored, *weights, "{gram:?}");
+            } else {
+                logprobs[gram.len() - 1].push((weights.logprob, stored.logprob));
+                backoffs[gram.len() - 1].push((weights.backoff, stored.backoff));
+            }
+            case.naive.weights.insert(gram.clone(), stored);
+        }
+        for (logprobs, backoffs) in logprobs.into_iter().zip(backoffs) {
+            check_quantized(logprobs, options.bits, LOGPROBS.end - LOGPROBS.start);
+            check_quantized(backoffs, options.bits, BACKOFFS.end - BACKOFFS.start);
+        }
+        case
+    }
+
+    fn weights_of(&self, gram: &[u32]) -> Option<Weights> {
+        self.model.weights_of(&gram.iter().map(|&id| self.corpus.word(id)).collect::<Vec<_>>())
+    }
+
+    fn ids(&self, words: &[u32]) -> Vec<WordId> {
+        words.iter().map(|&word| self.model.word_id(self.corpus.word(word))).collect()
+    }
+
+    fn check_absent(&self, rng: &mut SmallRng) {
+        for _ in 0..100 {
+            let gram = self.corpus.near_miss(rng);
+            assert_eq!(self.weights_of(&gram), self.naive.weights.get(&gram).copied(), "{gram:?}");
+        }
+    }
+
+    fn check_word_by_word(&self, sentences: &[Vec<u32>]) {
+        for (sentence, begin) in sentences.iter().zip([true, false].into_iter().cycle()) {
+            let mut state = if begin { self.model.begin_state() } else { self.model.empty_state() };
+            let mut scores = Vec::new();
+            for word in self.ids(sentence) {
+                scores.push(self.model.advance(&mut state, word));
+            }
+            assert_eq!(scores, self.naive.score_sentence(sentence, Markers { begin, end: false }), "{sentence:?}");
+        }
+    }
+
+    fn check_batch(&self, rng: &mut SmallRng, sentences: &[Vec<u32>]) {
+        let markers = Markers { begin: rng.random(), end: rng.random() };
+        let mut batch = self.model.batch(markers);
+        // Short batches have buffers of their own, and a long one is cut into chunks.
+        for sentences in [sentences, &sentences[..1]] {
+            batch.clear();
+            for sentence in sentences {
+                if rng.random() {
+                    batch.push(self.corpus.spell(sentence));
+                } else {
+                    batch.push_words(&self.ids(sentence));
+                }
+            }
+            let scored = batch.score();
+            assert_eq!(scored.len(), sentences.len());
+            for (scored, sentence) in scored.zip(sentences) {
+                let scores: Vec<Score> = scored.tokens().map(|(_, score)| score).collect();
+                assert_eq!(scores, self.naive.score_sentence(sentence, markers), "{sentence:?} with {markers:?}");
+            }
+        }
+    }
+
+    /// Scores every word after the history of some n-gram, as candidates and as next words.
+    fn check_successors(&self, rng: &mut SmallRng) {
+        let gram = self.corpus.grams.choose(rng).unwrap();
+        let history = self.naive.known(&gram[..gram.len() - 1]);
+        let state = self.model.state_after(self.corpus.spell(&history));
+        let words: Vec<u32> = (0..self.corpus.foreign_word()).filter(|&word| self.naive.lists(word)).collect();
+        let scores: Vec<Score> =
+            words.iter().map(|&word| self.naive.score(&[&history[..], &[word]].concat())).collect();
+        assert_eq!(self.model.score_candidates(&state, &self.ids(&words)), scores, "after {history:?}");
+
+        let predicted = words.iter().zip(scores).filter(|&(&word, _)| word != BEGIN_ID);
+        let mut best: Vec<(&str, Score)> = predicted.map(|(&word, score)| (self.corpus.word(word), score)).collect();
+        best.sort_by(|a, b| b.1.logprob.total_cmp(&a.1.logprob).then(a.0.cmp(b.0)));
+        best.truncate(rng.random_range(1..=words.len()));
+        let found = self.model.next_words(&state, best.len());
+        let found: Vec<_> = found.into_iter().map(|(word, score)| (self.model.word(word), score)).collect();
+        assert_eq!(found, best, "after {history:?}");
+    }
+
+    fn check_listing(&self, rng: &mut SmallRng) {
+        for pattern in self.corpus.patterns(rng) {
+            let mut listed: Vec<(Gram, Weights)> = Vec::new();
+            let visit = |gram: &[u32], weights| {
+                listed.push((gram.to_vec(), weights));
+                Ok(())
+            };
+            self.model.list(&pattern, visit).unwrap().unwrap();
+            listed.sort_by(|a, b| a.0.cmp(&b.0));
+            assert_eq!(listed, fitting(&self.naive.weights, &pattern), "{pattern:?}");
+        }
+    }
+}
+
+fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
+    /// More than one chunk of a dash batch.
+    const TOKENS: usize = 1200;
+    let case = Case::new(rng, corpus, options);
+    assert_eq!(case.model.ngram_counts(), per_order(&case.naive.weights, corpus.order));
+    let mut sentences: Vec<Vec<u32>> = Vec::new();
+    while sentences.iter().map(Vec::len).sum::<usize>() < TOKENS {
+        sentences.push(corpus.sentence(rng));
+    }
+    case.check_absent(rng);
+    case.check_word_by_word(&sentences);
+    case.check_batch(rng, &sentences);
+    case.check_successors(rng);
+    if options.layout == LmLayout::Hash {
+        assert!(case.model.list(&[None], |_, _| Ok(())).is_err());
+    } else {
+        case.check_listing(rng);
+    }
+}
+
+/// Checks each corpus with exact weights, and with quantized ones of each width in turn.
+fn check_layout(options: LmOptions) {
+    let mut widths = [12, 8, 2, 3, 5, 24, 2, 4, 16].into_iter().cycle();
+    for_each_corpus(|rng, corpus| {
+        check(rng, corpus, options);
+        check(rng, corpus, LmOptions { bits: widths.next().unwrap(), ..options });
+    });
+}
+
+#[test]
+fn dash_with_quantized_offsets() {
+    check_layout(DASH);
+}
+
+#[test]
+fn dash_with_elias_fano_offsets() {
+    check_layout(LmOptions { offsets: OffsetForm::EliasFano, ..DASH });
+}
+
+#[test]
+fn dash_with_plain_offsets() {
+    check_layout(LmOptions { offsets: OffsetForm::Plain, ..DASH });
+}
+
+#[test]
+fn dash_tells_apart_words_with_the_same_tag() {
+    const TAGS: u32 = 1 << 16;
+    seeded(1, |rng| {
+        let mut corpus = Corpus::new(rng, Shape { order: 2, words: TAGS + 200, tokens: 50, fan_out: 0, holes: 0.0 });
+        // A sorted state and a Horton table. Of two words with one tag, each has both, the first or the second.
+        for (history, tags) in [(3, 9), (4, 200)] {
+            corpus.grams.extend((0..tags).filter(|tag| tag % 3 != 0).map(|tag| vec![history, tag]));
+            corpus.grams.extend((0..tags).filter(|tag| tag % 3 != 1).map(|tag| vec![history, TAGS + tag]));
+        }
+        let case = Case::new(rng, &corpus, DASH);
+        let sentences: Vec<_> = (0..200).map(|tag| vec![3, tag, 3, TAGS + tag, 4, tag, 4, TAGS + tag]).collect();
+        case.check_word_by_word(&sentences);
+        case.check_batch(rng, &sentences);
+    });
+}
+
+#[test]
+fn trie_with_plain_ids() {
+    check_layout(TRIE);
+}
+
+#[test]
+fn trie_remapped_by_one_word() {
+    check_layout(LmOptions { remap: 1, ..TRIE });
+}
+
+#[test]
+fn trie_remapped_by_two_words() {
+    check_layout(LmOptions { remap: 2, ..TRIE });
+}
+
+#[test]
+fn hash_with_long_fingerprints() {
+    check_layout(HASH);
+}
+
+#[test]
+fn hash_with_short_fingerprints() {
+    check_layout(LmOptions { fingerprint: Fingerprint::Short, ..HASH });
+}
