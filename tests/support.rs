@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 use std::sync::Arc;
 
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Snapshot, Store};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail, ensure};
 use gramstore_reader::Snapshot;
-use gramstore_reader::internal::read_descriptor;
+use gramstore_reader::internal::{SnapshotInternals, read_descriptor};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use object_store::PutMode;

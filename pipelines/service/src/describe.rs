@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use gramstore_reader::Snapshot;
-use gramstore_reader::internal::{described_versions, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, read_descriptor};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::error::Result;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use gramstore_compiler::Earlier;
-use gramstore_reader::internal::{described_versions, open_segment, read_current, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, open_segment, read_current, read_descriptor};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
 use gramstore_compiler::{Progress, grouped, open_text};
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{LanguageModel, Markers, Snapshot, Store};
 use gramstore_sql::{Resources, Session};
 use gramstore_tables::Version;

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{NotListable, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::counts::InspectCounts;

@@ -4,6 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::grouped;
 use gramstore_reader::Snapshot;
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_segments::contexts::InspectContexts;
 use gramstore_segments::counts::InspectCounts;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::{grouped, open_text};
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;

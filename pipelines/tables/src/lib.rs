@@ -21,6 +21,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use batches::Batches;
 use gramstore_reader::Snapshot;
+use gramstore_reader::internal::SnapshotInternals;
 pub use selection::{Allowed, Selection};
 
 /// Rows that can be listed in pieces, side by side.

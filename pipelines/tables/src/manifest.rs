@@ -7,7 +7,7 @@ use anyhow::Result;
 use arrow_schema::DataType::{self, Boolean, Float64, Int64, Utf8};
 use arrow_schema::{SchemaRef, TimeUnit};
 use gramstore_manifest::{History, Outcome, Run};
-use gramstore_reader::internal::read_current;
+use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Map, Value, json};
 

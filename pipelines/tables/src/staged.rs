@@ -8,6 +8,7 @@ use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt32Type, UInt64Type};
 use arrow_schema::{DataType, SchemaRef};
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::staging;
 use gramstore_segments::Words;
 use gramstore_segments::tokens::END;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{open_segment, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, open_segment, read_descriptor};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 

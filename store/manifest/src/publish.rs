@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use gramstore_reader::internal::read_current;
+use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, FORMAT, Input, Segment, SegmentKind};
 

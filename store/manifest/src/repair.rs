@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use gramstore_reader::internal::{described_versions, read_current, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, read_current, read_descriptor};
 use gramstore_reader::{FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gramstore_reader::Options;
-use gramstore_reader::internal::{described_versions, read_current};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, read_current};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, Durability, RealDisk, Step, list};

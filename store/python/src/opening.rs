@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, read_current, read_descriptor};
 use gramstore_reader::{Error, Loading, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;

@@ -7,6 +7,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use gramstore_reader::internal::forked;
 use gramstore_reader::{Event, Follower, Method, Snapshot};
 use gramstore_segments::contexts::PhraseCause;
 use pyo3::IntoPyObjectExt;
@@ -74,7 +75,7 @@ impl Store {
         let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new_process = following.process != std::process::id();
         if is_new_process {
-            *following = Following::start(following.store.forked(), self.poll);
+            *following = Following::start(forked(&following.store), self.poll);
         }
         let (store, refusal) =
             (following.store.clone(), following.follower.as_ref().and_then(|(_, refusals)| refusals.try_recv().ok()));

@@ -4,8 +4,9 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crate::snapshot::read_current;
-use crate::{Error, Store};
+use crate::error::Error;
+use crate::store::{Store, Swap};
+use crate::versions::read_current;
 
 /// A refused version is tried again after this long, in case its files have been mended. Each try may
 /// read all of it.
@@ -40,24 +41,49 @@ pub struct Follower {
     thread: Option<JoinHandle<()>>,
 }
 
+/// The latest failure to move to the published version.
+struct Refusal {
+    /// `None` if `CURRENT` could not be read.
+    version: Option<u64>,
+    when: Instant,
+}
+
+/// What the follower's thread keeps from one look at the store to the next.
+struct Watch {
+    store: Store,
+    refusal: Option<Refusal>,
+}
+
+impl Watch {
+    /// Moves to the published version, and returns what there is to report.
+    fn poll(&mut self) -> Option<Event> {
+        let version = read_current(self.store.paths()).ok();
+        let refused_at = self.refusal.as_ref().filter(|refusal| refusal.version == version).map(|refusal| refusal.when);
+        if refused_at.is_some_and(|when| when.elapsed() < RETRY) {
+            return None;
+        }
+        match self.store.swap_to_published() {
+            Ok(swap) => {
+                self.refusal = None;
+                swap.map(|Swap { from, to }| Event::Swapped { from, to })
+            }
+            Err(error) => {
+                self.refusal = Some(Refusal { version, when: Instant::now() });
+                refused_at.is_none().then_some(Event::Refused { version, error })
+            }
+        }
+    }
+}
+
 impl Store {
     /// Calls [`Self::refresh`] from a thread once every `interval`, and tells `report` what happens.
     pub fn follow(&self, interval: Duration, mut report: impl FnMut(Event) + Send + 'static) -> Follower {
-        let (store, (stop, stopped)) = (self.clone(), mpsc::channel());
+        let mut watch = Watch { store: self.clone(), refusal: None };
+        let (stop, stopped) = mpsc::channel();
         let thread = std::thread::spawn(move || {
-            let mut refused: Option<(Option<u64>, Instant)> = None;
             while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-                let version = read_current(store.paths()).ok();
-                let last_try = refused.filter(|&(refused, _)| refused == version).map(|(_, when)| when);
-                if last_try.is_some_and(|when| when.elapsed() < RETRY) {
-                    continue;
-                }
-                let outcome = store.swap();
-                refused = outcome.is_err().then(|| (version, Instant::now()));
-                match outcome {
-                    Ok(Some((from, to))) => report(Event::Swapped { from, to }),
-                    Err(error) if last_try.is_none() => report(Event::Refused { version, error }),
-                    Ok(None) | Err(_) => {}
+                if let Some(event) = watch.poll() {
+                    report(event);
                 }
             }
         });
@@ -69,6 +95,8 @@ impl Drop for Follower {
     fn drop(&mut self) {
         // Both fail only if `report` has panicked, which the thread has told of already.
         let _ = self.stop.send(());
-        let _ = self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }

@@ -56,8 +56,10 @@
 
 mod error;
 mod follow;
+mod options;
 mod snapshot;
 mod store;
+mod versions;
 
 pub use error::Error;
 pub use follow::{Event, Follower};
@@ -66,11 +68,14 @@ pub use gramstore_segments::counts::{BackedOff, Counts};
 pub use gramstore_segments::file::Loading;
 pub use gramstore_segments::lm::{Batch, LanguageModel, Markers, Score, Sentence, State, WordId};
 pub use gramstore_segments::{FormatError, NotListable};
+pub use options::Options;
 pub use snapshot::Snapshot;
-pub use store::{Options, Store};
+pub use store::Store;
 
 /// For the other gramstore crates. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::snapshot::{described_versions, open_segment, read_current, read_descriptor};
+    pub use crate::snapshot::{SnapshotInternals, open_segment};
+    pub use crate::store::forked;
+    pub use crate::versions::{described_versions, open_published, read_current, read_descriptor};
 }

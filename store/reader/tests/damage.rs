@@ -4,7 +4,9 @@ use std::fs;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use gramstore_reader::{Markers, Method, Options, Snapshot};
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_reader::{Loading, Markers, Method, Options, Snapshot};
+use gramstore_segments::file::{Kind, SegmentFile};
 use gramstore_segments::lm::InspectModel;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -21,15 +23,14 @@ fn fixture() -> (tempfile::TempDir, Vec<(u64, PathBuf)>) {
             fs::write(store.path().join(folder).join(entry.file_name()), fs::read(entry.path()).unwrap()).unwrap();
         }
     }
-    let of_version = |version: u64| {
-        let segments = Options::default().open_version(store.path(), version).unwrap().descriptor().segments.clone();
-        segments
-            .into_iter()
-            .map(|(kind, segment)| (version, store.path().join("segments").join(segment.file_name(kind))))
-            .collect::<Vec<_>>()
-    };
-    let files = (1..=6).flat_map(of_version).collect();
+    let files = (1..=6).flat_map(|version| segment_files(store.path(), version)).collect();
     (store, files)
+}
+
+fn segment_files(store: &Path, version: u64) -> Vec<(u64, PathBuf)> {
+    let snapshot = Options::default().open_version(store, version).unwrap();
+    let segments = snapshot.descriptor().segments.iter();
+    segments.map(|(&kind, segment)| (version, store.join("segments").join(segment.file_name(kind)))).collect()
 }
 
 #[test]
@@ -40,9 +41,9 @@ fn every_flipped_bit_and_every_truncation_is_found() {
         .filter(|(_, path)| path.extension().unwrap() == "counts")
         .min_by_key(|(_, path)| path.metadata().unwrap().len())
         .unwrap();
-    let (original, file) = (fs::read(path).unwrap(), fs::File::options().write(true).open(path).unwrap());
-    let (kind, loading) = (gramstore_segments::file::Kind::Counts, gramstore_reader::Loading::Lazy);
-    let verify = || gramstore_segments::file::SegmentFile::open(path, kind, loading).and_then(|file| file.verify());
+    let original = fs::read(path).unwrap();
+    let file = fs::File::options().write(true).open(path).unwrap();
+    let verify = || SegmentFile::open(path, Kind::Counts, Loading::Lazy).and_then(|file| file.verify());
     verify().unwrap();
     for (offset, &byte) in (0..).zip(&original) {
         for bit in 0..8 {
@@ -66,10 +67,8 @@ fn query(snapshot: &Snapshot, kind: &str) {
         SENTENCES.iter().for_each(|sentence| batch.push(sentence));
         assert_eq!(batch.score().len(), SENTENCES.len());
         let states = SENTENCES.map(|sentence| lm.state_after(sentence));
-        lm.score_candidates(
-            &states[0],
-            &lm.next_words(&lm.state_after("the"), 20).iter().map(|&(id, _)| id).collect::<Vec<_>>(),
-        );
+        let candidates: Vec<_> = lm.next_words(&lm.state_after("the"), 20).iter().map(|&(id, _)| id).collect();
+        lm.score_candidates(&states[0], &candidates);
         let mut budget = 0..500;
         let _ = lm.for_each_ngram(lm.order(), |_, _| budget.next().map(drop).ok_or(std::io::ErrorKind::Other.into()));
     }
@@ -77,7 +76,9 @@ fn query(snapshot: &Snapshot, kind: &str) {
         let grams = ["the", "the ferry", "the ferry crossed", "ferry crossed the river", "the old barge left"];
         assert_eq!(counts.count_batch(&grams).len(), grams.map(|gram| counts.count(gram)).len());
         counts.stupid_backoff(SENTENCES[1], Markers::BOTH);
-        let _ = (counts.next_words("the", 5), counts.matches("the * * *", 5, 1), counts.matches("* * the", 5, 1));
+        let _ = counts.next_words("the", 5);
+        let _ = counts.matches("the * * *", 5, 1);
+        let _ = counts.matches("* * the", 5, 1);
     }
     if let (Ok(contexts), "contexts") = (snapshot.contexts(), kind) {
         for (a, b) in [("ferry", "barge"), ("old barge", "ferry"), ("river", "harbour")] {
@@ -87,25 +88,32 @@ fn query(snapshot: &Snapshot, kind: &str) {
     }
 }
 
+/// Overwrites a few stretches between the header and the directory.
+fn damaged(original: &[u8], rng: &mut SmallRng) -> Vec<u8> {
+    let directory = u64::from_le_bytes(original[16..24].try_into().unwrap()) as usize;
+    let mut bytes = original.to_vec();
+    for _ in 0..1 << rng.random_range(0..6) {
+        // Parameters lie at the starts of sections.
+        let start = rng.random_range(64..directory) & if rng.random() { !0 } else { !0x27 };
+        let len = 1 << rng.random_range(0..7);
+        let fillers = [0, 0xFF, rng.random(), rng.random_range(0..66)];
+        bytes[start..directory.min(start + len)].fill(fillers[rng.random_range(0..4)]);
+    }
+    bytes
+}
+
 /// `GRAMSTORE_DAMAGE_ROUNDS` makes this a long fuzzing run.
 #[test]
 fn queries_on_damaged_bytes_end_without_a_panic() {
     let rounds = std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
-    let ((store, files), mut rng, mut opened) = (fixture(), SmallRng::seed_from_u64(1), 0);
+    let (store, files) = fixture();
+    let mut rng = SmallRng::seed_from_u64(1);
+    let mut opened = 0;
     for (version, path) in &files {
-        let (original, file) = (fs::read(path).unwrap(), fs::File::options().write(true).open(path).unwrap());
-        let directory = u64::from_le_bytes(original[16..24].try_into().unwrap()) as usize;
+        let original = fs::read(path).unwrap();
+        let file = fs::File::options().write(true).open(path).unwrap();
         for _ in 0..rounds {
-            let mut bytes = original.clone();
-            for _ in 0..1 << rng.random_range(0..6) {
-                // Parameters lie at the starts of sections.
-                let start = rng.random_range(64..directory) & if rng.random() { !0 } else { !0x27 };
-                let (len, filler) = (
-                    1 << rng.random_range(0..7),
-                    [0, 0xFF, rng.random(), rng.random_range(0..66)][rng.random_range(0..4)],
-                );
-                bytes[start..directory.min(start + len)].fill(filler);
-            }
+            let bytes = damaged(&original, &mut rng);
             file.write_all_at(&bytes, 0).unwrap();
             if let Ok(snapshot) = Options::default().open_version(store.path(), *version) {
                 query(&snapshot, path.extension().unwrap().to_str().unwrap());

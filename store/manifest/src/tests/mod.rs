@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use faulty_disk::{Fault, FaultyDisk, copy};
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Store};
 use gramstore_schemas::descriptor::{Descriptor, Input, Segment, SegmentKind, hex};
 use gramstore_schemas::paths::StorePaths;
