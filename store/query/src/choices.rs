@@ -1,0 +1,85 @@
+//! What a user may choose about a query, and the names of the choices.
+
+use gramstore_reader::Method;
+
+/// How many words, n-grams or contexts are listed where a list has a length by default.
+pub const DEFAULT_K: usize = 10;
+
+/// One of a few alternatives, which has the same name in every front end.
+pub trait Choice: Copy + PartialEq + 'static {
+    /// The alternatives, in the order in which they are shown.
+    const ALL: &[Self];
+    /// The name of each of [`Self::ALL`].
+    const NAMES: &[&str];
+
+    /// The name that a user gives.
+    fn name(self) -> &'static str {
+        let index = Self::ALL.iter().position(|&choice| choice == self);
+        Self::NAMES[index.expect("every alternative is listed")]
+    }
+
+    /// The alternative with exactly this name.
+    fn named(name: &str) -> Option<Self> {
+        let index = Self::NAMES.iter().position(|&known| known == name)?;
+        Some(Self::ALL[index])
+    }
+
+    /// The names for a message: with "or", `'a', 'b' or 'c'`.
+    fn quoted_names(conjunction: &str) -> String {
+        let (last, others) = Self::NAMES.split_last().expect("there are alternatives");
+        format!("'{}' {conjunction} '{last}'", others.join("', '"))
+    }
+}
+
+impl Choice for Method {
+    const ALL: &[Self] = &[Self::Trwp, Self::Gtm, Self::Text];
+    const NAMES: &[&str] = &["trwp", "gtm", "text"];
+}
+
+/// What the words after a context are ranked by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ranking {
+    /// The log10 probability in the language model, backoff included.
+    Probability,
+    /// The count of the context followed by the word.
+    Count,
+}
+
+impl Choice for Ranking {
+    const ALL: &[Self] = &[Self::Probability, Self::Count];
+    const NAMES: &[&str] = &["probability", "count"];
+}
+
+/// How a sentence is scored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scoring {
+    /// By the language model.
+    Model,
+    /// By stupid backoff on the counts, which gives no probabilities.
+    StupidBackoff,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_stands_for_its_variant() {
+        fn check<C: Choice + std::fmt::Debug>() {
+            assert_eq!(C::ALL.len(), C::NAMES.len());
+            for &choice in C::ALL {
+                assert_eq!(choice.name(), format!("{choice:?}").to_lowercase());
+                assert_eq!(C::named(choice.name()), Some(choice));
+                assert_eq!(C::named(&choice.name().to_uppercase()), None);
+            }
+        }
+        check::<Method>();
+        check::<Ranking>();
+    }
+
+    #[test]
+    fn names_are_listed_as_in_a_sentence() {
+        assert_eq!(Method::quoted_names("and"), "'trwp', 'gtm' and 'text'");
+        assert_eq!(Ranking::quoted_names("or"), "'probability' or 'count'");
+    }
+}

@@ -1,0 +1,51 @@
+//! What a query means. The command, SQL, HTTP, Python and the gates translate their arguments into these calls, and
+//! the answers into their own forms.
+//!
+//! [`Queries`] is the way in, and chooses the segment that answers:
+//!
+//! ```
+//! use gramstore_query::{NextWords, Queries};
+//! use gramstore_reader::{Markers, Store};
+//!
+//! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+//! let snapshot = Store::open(path)?.snapshot();
+//! let queries = Queries::of(&snapshot);
+//!
+//! let likelihood = queries.model()?.score_one(b"the ferry", Markers::BOTH, |sentence| sentence.likelihood());
+//! assert!(likelihood.perplexity() > 1.0);
+//! assert!(matches!(queries.next_words(b"the", None, 3)?, NextWords::Probable(_)));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | module       | what it decides                                                    |
+//! |--------------|--------------------------------------------------------------------|
+//! | `text`       | how a sentence, n-gram, context or pattern becomes tokens          |
+//! | `choices`    | the names of the methods and rankings, and how much is listed      |
+//! | `likelihood` | totals over tokens and sentences, and perplexity                   |
+//! | `model`      | the queries that the language model answers                        |
+//! | `counts`     | those of the counts                                                |
+//! | `contexts`   | those of the contexts                                              |
+//! | `queries`    | which segment answers, and by which rule its text is split         |
+//!
+//! This crate is internal, and changes without notice. Programs use `gramstore-reader`.
+
+#![warn(missing_docs)]
+
+mod choices;
+mod contexts;
+mod counts;
+mod likelihood;
+mod model;
+mod queries;
+#[cfg(test)]
+mod testing;
+mod text;
+
+pub use choices::{Choice, DEFAULT_K, Ranking, Scoring};
+pub use contexts::{ContextQueries, EXPLAINED_METHOD, unknown_sides};
+pub use counts::CountQueries;
+pub use gramstore_segments::contexts::PhraseCause;
+pub use likelihood::{Likelihood, Token, Totals};
+pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
+pub use queries::{NextWords, Queries, Scorer, Unanswerable};
+pub use text::{TextRule, Words};

@@ -1,0 +1,243 @@
+//! The queries that the language model answers.
+
+use std::io;
+
+use gramstore_reader::{Batch, LanguageModel, Markers, Score, Sentence, WordId};
+
+use crate::likelihood::{Likelihood, Token};
+use crate::text::TextRule;
+
+/// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
+const BATCH_SENTENCES: usize = 256;
+/// The same for documents, whose lengths differ widely. A larger batch only takes memory.
+const BATCH_BYTES: usize = 1 << 16;
+
+/// A language model that takes text.
+#[derive(Clone, Copy)]
+pub struct ModelQueries<'s> {
+    pub(crate) model: &'s LanguageModel,
+    pub(crate) rule: TextRule,
+}
+
+impl<'s> ModelQueries<'s> {
+    /// How its sentences and contexts are split.
+    pub fn rule(&self) -> TextRule {
+        self.rule
+    }
+
+    /// An empty batch of sentences to score.
+    #[inline]
+    pub fn batch(&self, markers: Markers) -> SentenceBatch<'s> {
+        SentenceBatch { batch: self.model.batch(markers), rule: self.rule, unknown: self.model.unknown() }
+    }
+
+    /// Scores one sentence, and returns what `read` takes from it.
+    pub fn score_one<T>(&self, sentence: &[u8], markers: Markers, read: impl FnOnce(ScoredSentence) -> T) -> T {
+        let mut batch = self.batch(markers);
+        batch.push(sentence);
+        let scored = batch.score().next().expect("one was pushed");
+        read(scored)
+    }
+
+    /// The log10 probability of each sentence.
+    pub fn logprobs(&self, sentences: &[&[u8]], markers: Markers) -> Vec<f64> {
+        let mut batch = self.batch(markers);
+        let mut logprobs = Vec::with_capacity(sentences.len());
+        for sentences in sentences.chunks(BATCH_SENTENCES) {
+            batch.clear();
+            sentences.iter().for_each(|sentence| batch.push(sentence));
+            logprobs.extend(batch.score().map(|sentence| sentence.logprob()));
+        }
+        logprobs
+    }
+
+    /// The likelihood of each document. Each of its lines that is not blank is a whole sentence, and a blank document
+    /// is one empty sentence.
+    pub fn score_documents(&self, documents: &[&str]) -> Vec<Likelihood> {
+        let mut batch = self.batch(Markers::BOTH);
+        let mut likelihoods = vec![Likelihood::default(); documents.len()];
+        // The document of each sentence in the batch.
+        let mut owners = Vec::new();
+        let mut bytes = 0;
+        for (index, document) in documents.iter().enumerate() {
+            for sentence in sentences_of(document) {
+                batch.push(sentence.as_bytes());
+                owners.push(index);
+            }
+            bytes += document.len();
+            if bytes >= BATCH_BYTES || index + 1 == documents.len() {
+                for (&owner, sentence) in owners.iter().zip(batch.score()) {
+                    likelihoods[owner] += sentence.likelihood();
+                }
+                batch.clear();
+                owners.clear();
+                bytes = 0;
+            }
+        }
+        likelihoods
+    }
+
+    /// The likelihood of whole sentences over the words of this model and of `rival`, so that the two can be compared:
+    /// `<unk>` shares its probability with each word that only the rival has. Without that, a model that has lost most
+    /// of its words would look the better one.
+    pub fn likelihood_beside(
+        &self,
+        rival: &ModelQueries,
+        sentences: impl Iterator<Item = io::Result<Vec<u8>>>,
+    ) -> io::Result<Likelihood> {
+        let oov_cost = (self.words_lacking_from(rival.model) as f64 + 1.0).log10();
+        let mut sentences = sentences.peekable();
+        let mut batch = self.batch(Markers::BOTH);
+        let mut total = Likelihood::default();
+        while sentences.peek().is_some() {
+            batch.clear();
+            for sentence in sentences.by_ref().take(BATCH_SENTENCES) {
+                batch.push(&sentence?);
+            }
+            for sentence in batch.score() {
+                let mut likelihood = sentence.likelihood();
+                likelihood.logprob -= oov_cost * sentence.oovs() as f64;
+                total += likelihood;
+            }
+        }
+        Ok(total)
+    }
+
+    /// How many words of `other` this model lacks.
+    fn words_lacking_from(&self, other: &LanguageModel) -> usize {
+        let words = other.vocabulary().filter(|&(id, _)| id != other.unknown());
+        words.filter(|(_, word)| self.model.word_id(word) == self.model.unknown()).count()
+    }
+
+    /// The `k` most probable words after a context, the best first.
+    pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Vec<(&'s str, Score)> {
+        let state = self.model.state_after(self.rule.apply(context));
+        self.model.next_words(&state, k).into_iter().map(|(id, score)| (self.model.word(id), score)).collect()
+    }
+}
+
+fn sentences_of(document: &str) -> impl Iterator<Item = &str> {
+    let mut lines = document.split('\n').filter(|line| !line.trim_matches([' ', '\t', '\r']).is_empty());
+    let first = lines.next().unwrap_or_default();
+    std::iter::once(first).chain(lines)
+}
+
+/// Sentences that are scored together, so that their cache misses overlap.
+pub struct SentenceBatch<'s> {
+    batch: Batch<'s>,
+    rule: TextRule,
+    unknown: WordId,
+}
+
+impl SentenceBatch<'_> {
+    /// Adds a sentence.
+    #[inline]
+    pub fn push(&mut self, sentence: &[u8]) {
+        self.batch.push(self.rule.apply(sentence));
+    }
+
+    /// Removes all sentences, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.batch.clear();
+    }
+
+    /// Scores the sentences, and yields them in the order in which they were added.
+    #[inline]
+    pub fn score(&mut self) -> impl ExactSizeIterator<Item = ScoredSentence<'_>> {
+        let unknown = self.unknown;
+        self.batch.score().map(move |sentence| ScoredSentence { sentence, unknown })
+    }
+}
+
+/// The scores of one sentence.
+#[derive(Clone, Copy)]
+pub struct ScoredSentence<'b> {
+    sentence: Sentence<'b>,
+    unknown: WordId,
+}
+
+impl<'b> ScoredSentence<'b> {
+    /// The log10 probability of the whole sentence.
+    #[inline]
+    pub fn logprob(&self) -> f64 {
+        self.sentence.logprob()
+    }
+
+    /// That, with the number of tokens.
+    #[inline]
+    pub fn likelihood(&self) -> Likelihood {
+        Likelihood { logprob: self.logprob(), tokens: self.sentence.tokens().len() as u64 }
+    }
+
+    /// The number of tokens that were scored as `<unk>`.
+    #[inline]
+    pub fn oovs(&self) -> usize {
+        self.sentence.oovs()
+    }
+
+    /// Its tokens, which include a scored `</s>` but not `<s>`.
+    #[inline]
+    pub fn tokens(&self) -> impl ExactSizeIterator<Item = Token> + Clone + use<'b> {
+        let unknown = self.unknown;
+        self.sentence.tokens().map(move |(word, score)| Token { score, is_oov: word == unknown })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::queries::Queries;
+    use crate::testing::{OTHER_WORDS, WHOLE, fixture};
+
+    fn likelihood(model: &ModelQueries, sentence: &str) -> Likelihood {
+        model.score_one(sentence.as_bytes(), Markers::BOTH, |sentence| sentence.likelihood())
+    }
+
+    #[test]
+    fn a_sentence_has_its_end_as_a_token_and_its_unknown_words_marked() {
+        let snapshot = fixture(WHOLE);
+        let model = Queries::of(&snapshot).model().unwrap();
+        let oovs = |markers| {
+            model.score_one(b"the zzz", markers, |sentence| Vec::from_iter(sentence.tokens().map(|token| token.is_oov)))
+        };
+        assert_eq!(oovs(Markers::BOTH), [false, true, false]);
+        assert_eq!(oovs(Markers::NONE), [false, true]);
+        assert!((likelihood(&model, "the ferry crossed the river").logprob + 1.837170).abs() < 1e-6);
+    }
+
+    #[test]
+    fn many_batches_give_the_scores_of_single_sentences() {
+        let snapshot = fixture(WHOLE);
+        let model = Queries::of(&snapshot).model().unwrap();
+        let sentences: Vec<String> = (0..3 * BATCH_SENTENCES).map(|index| "the ferry ".repeat(index % 41)).collect();
+        assert!(sentences.concat().len() > 2 * BATCH_BYTES);
+        let expected: Vec<_> = sentences.iter().map(|sentence| likelihood(&model, sentence)).collect();
+        assert_eq!(model.score_documents(&Vec::from_iter(sentences.iter().map(String::as_str))), expected);
+        let logprobs = model.logprobs(&Vec::from_iter(sentences.iter().map(String::as_bytes)), Markers::BOTH);
+        assert_eq!(logprobs, Vec::from_iter(expected.iter().map(|likelihood| likelihood.logprob)));
+    }
+
+    #[test]
+    fn a_document_is_its_lines_that_are_not_blank() {
+        let snapshot = fixture(WHOLE);
+        let model = Queries::of(&snapshot).model().unwrap();
+        let mut both = likelihood(&model, "the ferry");
+        both += likelihood(&model, "the river");
+        assert_eq!(
+            model.score_documents(&["\nthe ferry\r\n \t\nthe river\n", "\n \n"]),
+            [both, likelihood(&model, "")]
+        );
+    }
+
+    #[test]
+    fn an_unknown_word_costs_more_beside_a_model_with_more_words() {
+        let snapshots = [OTHER_WORDS, WHOLE].map(fixture);
+        let [model, rival] = snapshots.each_ref().map(|snapshot| Queries::of(snapshot).model().unwrap());
+        let beside = |rival| model.likelihood_beside(rival, [Ok(b"the zzz".to_vec())].into_iter()).unwrap();
+        assert_eq!(beside(&model), likelihood(&model, "the zzz"));
+        let lacking = model.words_lacking_from(rival.model);
+        assert!(lacking > 0);
+        let share = 10f64.powf(beside(&rival).logprob - beside(&model).logprob);
+        assert!((share * (lacking + 1) as f64 - 1.0).abs() < 1e-9);
+    }
+}

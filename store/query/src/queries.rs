@@ -1,0 +1,133 @@
+//! Which segment of a version answers a query.
+
+use gramstore_reader::{Error, NotListable, Score, Snapshot};
+use gramstore_schemas::descriptor::SegmentKind;
+
+use crate::choices::{Ranking, Scoring};
+use crate::contexts::ContextQueries;
+use crate::counts::CountQueries;
+use crate::model::ModelQueries;
+use crate::text::TextRule;
+
+/// The queries to one version. Making this costs nothing.
+#[derive(Clone, Copy)]
+pub struct Queries<'s> {
+    snapshot: &'s Snapshot,
+}
+
+/// What scores sentences.
+pub enum Scorer<'s> {
+    /// The language model.
+    Model(ModelQueries<'s>),
+    /// The counts, by [`CountQueries::stupid_backoff`].
+    StupidBackoff(CountQueries<'s>),
+}
+
+/// The best words after a context, the best first.
+#[derive(Debug, PartialEq)]
+pub enum NextWords<'s> {
+    /// By [`Ranking::Probability`].
+    Probable(Vec<(&'s str, Score)>),
+    /// By [`Ranking::Count`].
+    Counted(Vec<(&'s str, u64)>),
+}
+
+/// Why a version cannot list words.
+#[derive(Debug, thiserror::Error)]
+pub enum Unanswerable {
+    /// It lacks the segment.
+    #[error(transparent)]
+    NoSegment(#[from] Error),
+    /// The segment's layout keeps no words.
+    #[error(transparent)]
+    NotListable(#[from] NotListable),
+}
+
+impl<'s> Queries<'s> {
+    /// The queries to this version.
+    #[inline]
+    pub fn of(snapshot: &'s Snapshot) -> Self {
+        Self { snapshot }
+    }
+
+    /// How the queries to a segment are split, whether or not the version has it.
+    #[inline]
+    pub fn text_rule(&self, _segment: SegmentKind) -> TextRule {
+        TextRule::AsGiven
+    }
+
+    /// The queries to its language model.
+    #[inline]
+    pub fn model(&self) -> Result<ModelQueries<'s>, Error> {
+        Ok(ModelQueries { model: self.snapshot.lm()?, rule: self.text_rule(SegmentKind::Lm) })
+    }
+
+    /// The queries to its counts.
+    #[inline]
+    pub fn counts(&self) -> Result<CountQueries<'s>, Error> {
+        Ok(CountQueries { counts: self.snapshot.counts()?, rule: self.text_rule(SegmentKind::Counts) })
+    }
+
+    /// The queries to its contexts.
+    #[inline]
+    pub fn contexts(&self) -> Result<ContextQueries<'s>, Error> {
+        Ok(ContextQueries { contexts: self.snapshot.contexts()?, rule: self.text_rule(SegmentKind::Contexts) })
+    }
+
+    /// What scores in the chosen way. By default that is the model, and the counts in a version that has only those.
+    pub fn scorer(&self, scoring: Option<Scoring>) -> Result<Scorer<'s>, Error> {
+        let has_only_counts = self.model().is_err() && self.counts().is_ok();
+        let default = if has_only_counts { Scoring::StupidBackoff } else { Scoring::Model };
+        match scoring.unwrap_or(default) {
+            Scoring::Model => self.model().map(Scorer::Model),
+            Scoring::StupidBackoff => self.counts().map(Scorer::StupidBackoff),
+        }
+    }
+
+    /// The `k` best words after a context. By default they are ranked by probability if the version has a model, and
+    /// else by count.
+    pub fn next_words(&self, context: &[u8], by: Option<Ranking>, k: usize) -> Result<NextWords<'s>, Unanswerable> {
+        let default = if self.model().is_ok() { Ranking::Probability } else { Ranking::Count };
+        Ok(match by.unwrap_or(default) {
+            Ranking::Probability => NextWords::Probable(self.model()?.next_words(context, k)),
+            Ranking::Count => NextWords::Counted(self.counts()?.next_words(context, k)?),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{HASHED, WHOLE, fixture, fixture_with_only};
+
+    #[test]
+    fn the_model_answers_unless_the_counts_are_asked_for() {
+        let snapshot = fixture(WHOLE);
+        let queries = Queries::of(&snapshot);
+        assert!(matches!(queries.scorer(None), Ok(Scorer::Model(_))));
+        assert!(matches!(queries.scorer(Some(Scoring::StupidBackoff)), Ok(Scorer::StupidBackoff(_))));
+        assert!(matches!(queries.next_words(b"the", None, 3), Ok(NextWords::Probable(words)) if words.len() == 3));
+        assert!(matches!(queries.next_words(b"the", Some(Ranking::Count), 3), Ok(NextWords::Counted(_))));
+    }
+
+    #[test]
+    fn the_counts_stand_in_for_a_missing_model_only_by_default() {
+        let snapshot = fixture_with_only(SegmentKind::Counts);
+        let queries = Queries::of(&snapshot);
+        assert!(matches!(queries.scorer(None), Ok(Scorer::StupidBackoff(_))));
+        assert!(matches!(queries.next_words(b"the", None, 3), Ok(NextWords::Counted(_))));
+        assert!(queries.scorer(Some(Scoring::Model)).is_err());
+        assert!(matches!(queries.next_words(b"the", Some(Ranking::Probability), 3), Err(Unanswerable::NoSegment(_))));
+    }
+
+    #[test]
+    fn an_error_names_what_is_lacking() {
+        let snapshot = fixture_with_only(SegmentKind::Contexts);
+        let queries = Queries::of(&snapshot);
+        assert!(matches!(queries.scorer(None), Err(Error::NoSuchSegment { segment: "lm", .. })));
+        assert!(queries.next_words(b"the", None, 3).unwrap_err().to_string().contains("no counts segment"));
+        let hashed = fixture(HASHED);
+        let listed = Queries::of(&hashed).next_words(b"the", Some(Ranking::Count), 3);
+        assert!(matches!(listed, Err(Unanswerable::NotListable(_))));
+    }
+}

@@ -1,0 +1,26 @@
+//! Versions of the store in `tests/fixtures`, for the unit tests.
+
+use gramstore_reader::internal::{SnapshotInternals, read_descriptor};
+use gramstore_reader::{Options, Snapshot};
+use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_schemas::paths::StorePaths;
+
+const STORE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+
+/// The version with all three segments in their default layouts.
+pub(crate) const WHOLE: u64 = 1;
+/// One whose model and counts have the hash layout.
+pub(crate) const HASHED: u64 = 5;
+/// One that was built from other input.
+pub(crate) const OTHER_WORDS: u64 = 6;
+
+pub(crate) fn fixture(version: u64) -> Snapshot {
+    Options::default().open_version(STORE, version).unwrap()
+}
+
+pub(crate) fn fixture_with_only(segment: SegmentKind) -> Snapshot {
+    let paths = StorePaths::new(STORE);
+    let mut descriptor = read_descriptor(&paths, WHOLE).unwrap();
+    descriptor.segments.retain(|&kind, _| kind == segment);
+    Snapshot::open(&paths, descriptor, Options::default()).unwrap()
+}
