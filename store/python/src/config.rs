@@ -55,7 +55,8 @@ impl Config {
 
     #[setter]
     fn set_show_progress(&mut self, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        value.is_truthy().map(|is_set| self.show_progress = is_set)
+        self.show_progress = value.is_truthy()?;
+        Ok(())
     }
 }
 

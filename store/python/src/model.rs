@@ -4,7 +4,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use gramstore_reader::{LanguageModel, Loading, Markers, Score, Sentence, Snapshot};
+use gramstore_query::{ModelQueries, Queries, Token};
+use gramstore_reader::{LanguageModel, Loading, Markers, Snapshot};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
@@ -13,9 +14,6 @@ use crate::arguments::{absolute_path, answer_all, text, truth};
 use crate::config::Config;
 use crate::opening::{cannot_open, model_checksum, open_model, recall, remember};
 use crate::state::State;
-
-/// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
-const BATCH_SENTENCES: usize = 256;
 
 /// What BaseFullScore says of a word.
 #[pyclass(frozen, module = "gramstore", get_all)]
@@ -33,12 +31,8 @@ impl FullScoreReturn {
     }
 
     fn __repr__(&self) -> String {
-        format!(
-            "FullScoreReturn({:?}, {}, {})",
-            f64::from(self.log_prob),
-            self.ngram_length,
-            if self.oov { "True" } else { "False" }
-        )
+        let oov = if self.oov { "True" } else { "False" };
+        format!("FullScoreReturn({:?}, {}, {oov})", f64::from(self.log_prob), self.ngram_length)
     }
 }
 
@@ -52,13 +46,13 @@ pub(crate) struct Model(
 struct Opened {
     path: PathBuf,
     snapshot: Arc<Snapshot>,
-    is_copied: bool,
+    loading: Loading,
 }
 
 impl Model {
     /// `snapshot` has a model.
-    pub(crate) fn of(path: PathBuf, snapshot: Arc<Snapshot>, is_copied: bool) -> Self {
-        Self(Opened::new(path, snapshot, is_copied).into())
+    pub(crate) fn of(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
+        Self(Opened::new(path, snapshot, loading).into())
     }
 
     #[inline]
@@ -68,39 +62,42 @@ impl Model {
 }
 
 impl Opened {
-    fn new(path: PathBuf, snapshot: Arc<Snapshot>, is_copied: bool) -> Self {
+    fn new(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
         remember(&snapshot);
-        let model = Self { path, snapshot, is_copied };
+        let opened = Self { path, snapshot, loading };
         // The first batch fills a table under a lock, which a fork must not find held.
-        model.with_sentence(b"", Markers::NONE, |_| ());
-        model
+        opened.queries().score_one(b"", Markers::NONE, |_| ());
+        opened
     }
 
+    /// For calls that take text.
+    #[inline]
+    fn queries(&self) -> ModelQueries<'_> {
+        Queries::of(&self.snapshot).model().expect("it was there on opening")
+    }
+
+    /// For calls that take one word, or none.
     #[inline]
     fn lm(&self) -> &LanguageModel {
         self.snapshot.lm().expect("it was there on opening")
     }
 
-    fn with_sentence<T>(&self, sentence: &[u8], markers: Markers, read: impl FnOnce(Sentence) -> T) -> T {
-        let mut batch = self.lm().batch(markers);
-        batch.push(sentence);
-        read(batch.score().next().expect("one was pushed"))
-    }
-
-    /// The word's score, and whether it is unknown. The two states may be one object.
+    /// Scores a word after `in_state`, and makes `out_state` the state after it. The two states may be one object.
     #[inline]
     fn step(
         &self,
         in_state: &Bound<'_, State>,
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
-    ) -> PyResult<(Score, bool)> {
-        let (model, mut next) = (self.lm(), out_state.try_borrow_mut()?);
+    ) -> PyResult<Token> {
+        let model = self.lm();
+        let mut next = out_state.try_borrow_mut()?;
         let word = model.word_id(text(word)?);
         if !in_state.is(out_state) {
             next.clone_from(&*in_state.try_borrow()?);
         }
-        Ok((model.advance(next.bind_to(model)?, word), word == model.unknown()))
+        let score = model.advance(next.bind_to(model)?, word);
+        Ok(Token { score, is_oov: word == model.unknown() })
     }
 }
 
@@ -120,10 +117,11 @@ impl Model {
         config: Option<PyRef<'_, Config>>,
         version: Option<u64>,
     ) -> PyResult<()> {
-        let (path, loading) = (absolute_path(path)?, config.map_or(Ok(Loading::Preload), |config| config.loading())?);
+        let path = absolute_path(path)?;
+        let loading = config.map_or(Ok(Loading::Preload), |config| config.loading())?;
         let snapshot =
             py.detach(|| open_model(&path, version, loading)).map_err(|error| cannot_open(py, &path, error))?;
-        let opened = Opened::new(path, snapshot, matches!(loading, Loading::Copy));
+        let opened = Opened::new(path, snapshot, loading);
         self.0.set(opened).map_err(|_| PyValueError::new_err("a Model stays on the version that it opened"))
     }
 
@@ -153,9 +151,8 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<f64> {
-        Ok(self
-            .opened()?
-            .with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
+        let model = self.opened()?.queries();
+        Ok(model.score_one(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
     }
 
     /// The score of each sentence. This is faster than a loop over score, and other threads run meanwhile.
@@ -166,15 +163,8 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<Vec<f64>> {
-        let model = self.opened()?.lm();
-        answer_all(sentences, |texts, scores| {
-            let mut batch = model.batch(Markers { begin: bos, end: eos });
-            for texts in texts.chunks(BATCH_SENTENCES) {
-                batch.clear();
-                texts.iter().for_each(|text| batch.push(text));
-                scores.extend(batch.score().map(|sentence| sentence.logprob()));
-            }
-        })
+        let model = self.opened()?.queries();
+        answer_all(sentences, |sentences| model.logprobs(sentences, Markers { begin: bos, end: eos }))
     }
 
     /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
@@ -185,21 +175,21 @@ impl Model {
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
     ) -> PyResult<Bound<'py, PyIterator>> {
-        let unknown = self.opened()?.lm().unknown();
-        let mut tokens: Vec<_> =
-            self.opened()?.with_sentence(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| {
-                sentence.tokens().map(|(word, score)| (score.logprob, score.order, word == unknown)).collect()
-            });
+        let model = self.opened()?.queries();
+        let markers = Markers { begin: bos, end: eos };
+        let mut tokens: Vec<Token> = model.score_one(text(sentence)?, markers, |sentence| sentence.tokens().collect());
         // KenLM never calls the end of a sentence unknown, even in a model without it.
-        tokens.last_mut().filter(|_| eos).into_iter().for_each(|end| end.2 = false);
-        PyList::new(sentence.py(), tokens)?.try_iter()
+        if eos && let Some(end) = tokens.last_mut() {
+            end.is_oov = false;
+        }
+        let triples = tokens.iter().map(|token| (token.score.logprob, token.score.order, token.is_oov));
+        PyList::new(sentence.py(), triples)?.try_iter()
     }
 
     /// The perplexity of one whole sentence, </s> included.
     fn perplexity(&self, sentence: &Bound<'_, PyAny>) -> PyResult<f64> {
-        Ok(self.opened()?.with_sentence(text(sentence)?, Markers::BOTH, |sentence| {
-            10f64.powf(-sentence.logprob() / sentence.tokens().len() as f64)
-        }))
+        let model = self.opened()?.queries();
+        Ok(model.score_one(text(sentence)?, Markers::BOTH, |sentence| sentence.likelihood().perplexity()))
     }
 
     /// The model's unigrams, markers included, the most frequent first.
@@ -229,7 +219,8 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<f32> {
-        Ok(self.opened()?.step(in_state, word, out_state)?.0.logprob)
+        let token = self.opened()?.step(in_state, word, out_state)?;
+        Ok(token.score.logprob)
     }
 
     /// As BaseScore, with the length of the n-gram that matched and whether the word is unknown.
@@ -240,25 +231,24 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<FullScoreReturn> {
-        let (score, oov) = self.opened()?.step(in_state, word, out_state)?;
-        Ok(FullScoreReturn { log_prob: score.logprob, ngram_length: score.order, oov })
+        let Token { score, is_oov } = self.opened()?.step(in_state, word, out_state)?;
+        Ok(FullScoreReturn { log_prob: score.logprob, ngram_length: score.order, oov: is_oov })
     }
 
     fn __contains__(&self, word: &Bound<'_, PyAny>) -> PyResult<bool> {
-        Ok(self.opened()?.lm().word_id(text(word)?) != self.opened()?.lm().unknown())
+        let model = self.opened()?.lm();
+        Ok(model.word_id(text(word)?) != model.unknown())
     }
 
     fn __repr__(&self) -> PyResult<String> {
-        Ok(format!(
-            "<Model from {}, version {}>",
-            self.opened()?.path.file_name().unwrap_or_default().display(),
-            self.version()?
-        ))
+        let name = self.opened()?.path.file_name().unwrap_or_default();
+        Ok(format!("<Model from {}, version {}>", name.display(), self.version()?))
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
-        let arguments =
-            (self.path()?, self.version()?, model_checksum(&self.opened()?.snapshot), self.opened()?.is_copied);
+        let opened = self.opened()?;
+        let is_copied = matches!(opened.loading, Loading::Copy);
+        let arguments = (self.path()?, self.version()?, model_checksum(&opened.snapshot), is_copied);
         Ok((py.get_type::<Self>().getattr("_unpickle")?, arguments.into_pyobject(py)?.into_any()))
     }
 
@@ -270,17 +260,21 @@ impl Model {
         checksum: &str,
         is_copied: bool,
     ) -> PyResult<Self> {
+        let path = absolute_path(path)?;
         // A worker may unpickle the model for each task, and its pages are in the cache already.
-        let (path, loading) = (absolute_path(path)?, if is_copied { Loading::Copy } else { Loading::Lazy });
-        let opened =
-            recall(version, checksum).map_or_else(|| py.detach(|| open_model(&path, Some(version), loading)), Ok);
-        let snapshot = opened.map_err(|error| cannot_open(py, &path, error))?;
+        let loading = if is_copied { Loading::Copy } else { Loading::Lazy };
+        let snapshot = match recall(version, checksum) {
+            Some(snapshot) => snapshot,
+            None => py
+                .detach(|| open_model(&path, Some(version), loading))
+                .map_err(|error| cannot_open(py, &path, error))?,
+        };
         if model_checksum(&snapshot) != checksum {
             return Err(PyOSError::new_err(format!(
                 "version {version} of {} is not the model that was pickled",
                 path.display()
             )));
         }
-        Ok(Self::of(path, snapshot, is_copied))
+        Ok(Self::of(path, snapshot, loading))
     }
 }

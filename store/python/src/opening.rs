@@ -5,12 +5,15 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use gramstore_reader::internal::{SnapshotInternals, read_current, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, open_published, read_descriptor};
 use gramstore_reader::{Error, Loading, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
+
+/// The first bytes of a KenLM binary.
+const KENLM_SIGNATURE: &[u8; 8] = b"mmap lm ";
 
 /// The snapshots of this process's models. A forked worker finds its parent's here, even after `gc`.
 static OPEN: Mutex<Vec<Weak<Snapshot>>> = Mutex::new(Vec::new());
@@ -46,15 +49,16 @@ pub(crate) fn open_model(path: &Path, version: Option<u64>, loading: Loading) ->
         snapshot.lm()?;
         Ok(Arc::new(snapshot))
     };
-    let wanted = || version.map_or_else(|| read_current(&paths), Ok);
-    loop {
-        // Between the two reads a writer may publish again and collect this version.
-        let version = wanted()?;
-        match open(version) {
-            Err(_) if wanted()? != version => {}
-            opened => return opened,
-        }
+    match version {
+        Some(version) => open(version),
+        None => open_published(&paths, open),
     }
+}
+
+fn is_kenlm_binary(path: &Path) -> bool {
+    let mut head = [0; KENLM_SIGNATURE.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut head));
+    read.is_ok() && head == *KENLM_SIGNATURE
 }
 
 /// An `OSError`, as KenLM raises. For a file it names the command that makes a store of it.
@@ -62,18 +66,16 @@ pub(crate) fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
     if !path.is_file() {
         return PyOSError::new_err(error.to_string());
     }
-    let mut head = Vec::new();
-    let _ = File::open(path).and_then(|file| file.take(8).read_to_end(&mut head));
-    let quoted = py.import("shlex").and_then(|shlex| shlex.call_method1("quote", (path.as_os_str(),)));
-    PyOSError::new_err(match quoted {
-        Ok(file) if head == b"mmap lm " => {
-            format!(
-                "{file} is a KenLM binary, not a store; compile the ARPA file that it was made from: gramstore build STORE MODEL.arpa"
-            )
-        }
-        Ok(file) => {
-            format!("{file} is a file, not a store; compile it once, and open STORE: gramstore build STORE {file}")
-        }
+    let file = match py.import("shlex").and_then(|shlex| shlex.call_method1("quote", (path.as_os_str(),))) {
+        Ok(quoted) => quoted,
         Err(error) => return error,
+    };
+    PyOSError::new_err(if is_kenlm_binary(path) {
+        format!(
+            "{file} is a KenLM binary, not a store; compile the ARPA file that it was made from: \
+             gramstore build STORE MODEL.arpa"
+        )
+    } else {
+        format!("{file} is a file, not a store; compile it once, and open STORE: gramstore build STORE {file}")
     })
 }

@@ -18,10 +18,11 @@ impl State {
     /// Makes the state ready for a query to `model`.
     #[inline]
     pub(crate) fn bind_to(&mut self, model: &LanguageModel) -> PyResult<&mut gramstore_reader::State> {
-        match model.adopt(&mut self.0) {
-            true => Ok(&mut self.0),
-            false => Err(PyValueError::new_err("the state belongs to another model or version")),
+        let is_adopted = model.adopt(&mut self.0);
+        if !is_adopted {
+            return Err(PyValueError::new_err("the state belongs to another model or version"));
         }
+        Ok(&mut self.0)
     }
 }
 

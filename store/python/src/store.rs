@@ -7,14 +7,14 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use gramstore_query::{Choice, DEFAULT_K, NextWords, PhraseCause, Queries};
 use gramstore_reader::internal::forked;
-use gramstore_reader::{Event, Follower, Method, Snapshot};
-use gramstore_segments::contexts::PhraseCause;
+use gramstore_reader::{Event, Follower, Loading, Method, PhraseError, Snapshot};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyLookupError, PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arguments::{absolute_path, answer_all, text};
+use crate::arguments::{absolute_path, answer_all, choice, text};
 use crate::model::Model;
 use crate::opening::cannot_open;
 
@@ -34,14 +34,25 @@ impl Following {
                 let _ = sender.send(error.to_string());
             }
         };
-        Self { process: std::process::id(), follower: poll.map(|poll| (store.follow(poll, report), refusals)), store }
+        let follower = poll.map(|poll| (store.follow(poll, report), refusals));
+        Self { process: std::process::id(), store, follower }
+    }
+
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+
+    /// The oldest reason for refusing a version that has not been taken yet.
+    fn take_refusal(&self) -> Option<String> {
+        let (_, refusals) = self.follower.as_ref()?;
+        refusals.try_recv().ok()
     }
 }
 
 impl Drop for Following {
     fn drop(&mut self) {
         // A child would wait for ever for its parent's thread to end.
-        if self.process != std::process::id() {
+        if self.is_inherited() {
             std::mem::forget(self.follower.take());
         }
     }
@@ -61,24 +72,30 @@ fn lacking(error: impl ToString) -> PyErr {
     PyLookupError::new_err(error.to_string())
 }
 
-fn method_named(name: &str) -> PyResult<Method> {
-    match name {
-        "trwp" => Ok(Method::Trwp),
-        "gtm" => Ok(Method::Gtm),
-        "text" => Ok(Method::Text),
-        _ => Err(PyValueError::new_err(format!("method is {name:?}; expected 'trwp', 'gtm' or 'text'"))),
-    }
+fn too_many_words(error: PhraseError) -> PyErr {
+    PyValueError::new_err(format!("{}; use method='text' for more", error.cause()))
+}
+
+fn poll_interval(seconds: f64) -> PyResult<Duration> {
+    let interval = Duration::try_from_secs_f64(seconds).ok().filter(|interval| !interval.is_zero());
+    interval.ok_or_else(|| PyValueError::new_err("poll must be seconds above 0, or None"))
+}
+
+fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<[String; 2]> {
+    let sides: Vec<String> = item.extract()?;
+    sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))
 }
 
 impl Store {
+    /// The store as this process follows it. This also raises the warning of a refused version.
     fn reader(&self, py: Python<'_>) -> PyResult<gramstore_reader::Store> {
         let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_new_process = following.process != std::process::id();
+        let is_new_process = following.is_inherited();
         if is_new_process {
             *following = Following::start(forked(&following.store), self.poll);
         }
-        let (store, refusal) =
-            (following.store.clone(), following.follower.as_ref().and_then(|(_, refusals)| refusals.try_recv().ok()));
+        let store = following.store.clone();
+        let refusal = following.take_refusal();
         drop(following);
         if is_new_process && self.poll.is_some() {
             // The fork may have been long ago. If this fails, so will the follower, which reports it.
@@ -96,13 +113,11 @@ impl Store {
     }
 
     fn relate(&self, py: Python<'_>, pairs: &[[String; 2]], method: &str) -> PyResult<Vec<f64>> {
-        let (snapshot, method) = (self.snapshot(py)?, method_named(method)?);
-        let contexts = snapshot.contexts().map_err(lacking)?;
-        let scores = py
-            .detach(|| pairs.iter().map(|[a, b]| Ok(contexts.related(method, a, b)?.score)).collect::<Result<_, _>>());
-        scores.map_err(|error: gramstore_reader::PhraseError| {
-            PyValueError::new_err(format!("{}; use method='text' for more", error.cause()))
-        })
+        let snapshot = self.snapshot(py)?;
+        let method = choice("method", method)?;
+        let contexts = Queries::of(&snapshot).contexts().map_err(lacking)?;
+        let score = |[a, b]: &[String; 2]| contexts.related(method, a, b).map(|related| related.score);
+        py.detach(|| pairs.iter().map(score).collect::<Result<_, _>>()).map_err(too_many_words)
     }
 }
 
@@ -111,11 +126,8 @@ impl Store {
     #[new]
     #[pyo3(signature = (path, poll=Some(1.0)), text_signature = "(path, poll=1.0)")]
     fn new(py: Python<'_>, path: &Bound<'_, PyAny>, poll: Option<f64>) -> PyResult<Self> {
-        let interval = |seconds: f64| Duration::try_from_secs_f64(seconds).ok().filter(|interval| !interval.is_zero());
-        let poll = poll.map(|seconds| {
-            interval(seconds).ok_or_else(|| PyValueError::new_err("poll must be seconds above 0, or None"))
-        });
-        let (path, poll) = (absolute_path(path)?, poll.transpose()?);
+        let path = absolute_path(path)?;
+        let poll = poll.map(poll_interval).transpose()?;
         let store = gramstore_reader::Store::open(&path).map_err(|error| cannot_open(py, &path, error))?;
         Ok(Self { path, poll, following: Mutex::new(Following::start(store, poll)) })
     }
@@ -143,69 +155,63 @@ impl Store {
     fn model(&self, py: Python<'_>) -> PyResult<Model> {
         let snapshot = self.snapshot(py)?;
         snapshot.lm().map_err(lacking)?;
-        Ok(Model::of(self.path.clone(), snapshot, false))
+        Ok(Model::of(self.path.clone(), snapshot, Loading::Lazy))
     }
 
     /// The count of an n-gram, or 0 if it is absent.
     fn count(&self, gram: &Bound<'_, PyAny>) -> PyResult<u64> {
-        Ok(self.snapshot(gram.py())?.counts().map_err(lacking)?.count(text(gram)?))
+        let snapshot = self.snapshot(gram.py())?;
+        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
+        Ok(counts.count(text(gram)?))
     }
 
     /// The count of each n-gram. This is faster than a loop over count, and other threads run meanwhile.
     fn count_batch(&self, grams: &Bound<'_, PyAny>) -> PyResult<Vec<u64>> {
         let snapshot = self.snapshot(grams.py())?;
-        let counts = snapshot.counts().map_err(lacking)?;
+        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
         // The first batch fills a table under a lock, which a fork must not find held.
         counts.count_batch(&[""]);
-        answer_all(grams, |grams, found| found.extend(counts.count_batch(grams)))
+        answer_all(grams, |grams| counts.count_batch(grams))
     }
 
     /// The k best words after a context, each with its log10 probability or its count. by is "probability" or
     /// "count", by default the first if the version has a model.
-    #[pyo3(signature = (context, k=10, *, by=None))]
+    #[pyo3(signature = (context, k=DEFAULT_K, *, by=None), text_signature = "($self, context, k=10, *, by=None)")]
     fn next_words<'py>(&self, context: &Bound<'py, PyAny>, k: usize, by: Option<&str>) -> PyResult<Bound<'py, PyAny>> {
-        let (py, context) = (context.py(), text(context)?);
+        let py = context.py();
+        let context = text(context)?;
         let snapshot = self.snapshot(py)?;
-        match by.unwrap_or(if snapshot.lm().is_ok() { "probability" } else { "count" }) {
-            "probability" => {
-                let model = snapshot.lm().map_err(lacking)?;
-                let best = py.detach(|| model.next_words(&model.state_after(context), k));
-                best.into_iter()
-                    .map(|(id, score)| (model.word(id), score.logprob))
-                    .collect::<Vec<_>>()
-                    .into_bound_py_any(py)
+        let by = by.map(|name| choice("by", name)).transpose()?;
+        match py.detach(|| Queries::of(&snapshot).next_words(context, by, k)).map_err(lacking)? {
+            NextWords::Probable(words) => {
+                let logprobs: Vec<_> = words.into_iter().map(|(word, score)| (word, score.logprob)).collect();
+                logprobs.into_bound_py_any(py)
             }
-            "count" => {
-                let counts = snapshot.counts().map_err(lacking)?;
-                py.detach(|| counts.next_words(context, k)).map_err(lacking)?.into_bound_py_any(py)
-            }
-            other => Err(PyValueError::new_err(format!("by is {other:?}; expected 'probability' or 'count'"))),
+            NextWords::Counted(words) => words.into_bound_py_any(py),
         }
     }
 
     /// The n-grams that fit a pattern such as "the * of", with their counts, the most frequent first.
     #[pyo3(signature = (pattern, k=None, min_count=1))]
     fn matches(&self, pattern: &Bound<'_, PyAny>, k: Option<usize>, min_count: u64) -> PyResult<Vec<(String, u64)>> {
-        let (py, pattern) = (pattern.py(), text(pattern)?);
+        let py = pattern.py();
+        let pattern = text(pattern)?;
         let snapshot = self.snapshot(py)?;
-        let counts = snapshot.counts().map_err(lacking)?;
-        py.detach(|| counts.matches(pattern, k.unwrap_or(usize::MAX), min_count)).map_err(lacking)
+        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
+        py.detach(|| counts.matches(pattern, k, min_count)).map_err(lacking)
     }
 
     /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, from 0 to 1.
-    #[pyo3(signature = (a, b, method="trwp"))]
+    #[pyo3(signature = (a, b, method=Method::default().name()), text_signature = "($self, a, b, method='trwp')")]
     fn related(&self, py: Python<'_>, a: String, b: String, method: &str) -> PyResult<f64> {
         Ok(self.relate(py, &[[a, b]], method)?[0])
     }
 
     /// As related, for each pair.
-    #[pyo3(signature = (pairs, method="trwp"))]
+    #[pyo3(signature = (pairs, method=Method::default().name()), text_signature = "($self, pairs, method='trwp')")]
     fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: &str) -> PyResult<Vec<f64>> {
-        let pair = |item: PyResult<Bound<'_, PyAny>>| {
-            let sides: Vec<String> = item?.extract()?;
-            sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))
-        };
-        self.relate(pairs.py(), &pairs.try_iter()?.map(pair).collect::<PyResult<Vec<_>>>()?, method)
+        let texts = pairs.try_iter()?.map(|item| pair_of_texts(&item?)).collect::<PyResult<Vec<_>>>()?;
+        self.relate(pairs.py(), &texts, method)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
