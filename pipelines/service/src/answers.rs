@@ -2,16 +2,16 @@
 
 use std::time::Instant;
 
-use gramstore_reader::{Markers, Snapshot};
-use gramstore_segments::counts::InspectCounts;
-use gramstore_segments::tokens::{END, Fields};
+use gramstore_query::{ContextQueries, EXPLAINED_METHOD, NextWords, Queries, ScoredSentence, Words, unknown_sides};
+use gramstore_reader::Markers;
+use gramstore_schemas::descriptor::SegmentKind;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Limits;
 use crate::error::{Failure, Kind, Result};
 use crate::messages::*;
+use crate::settings::Limits;
 
 /// Queries between two looks at the clock, where a query is a few cache misses.
 const BATCH: usize = 1024;
@@ -25,12 +25,12 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub(crate) fn spent(&self) -> Failure {
+    pub(crate) fn timed_out(&self) -> Failure {
         Kind::Timeout.because(format!("the request took more than {:?}; ask for less at a time", self.limits.time))
     }
 
     fn check_time(&self) -> Result<()> {
-        if Instant::now() < self.deadline { Ok(()) } else { Err(self.spent()) }
+        if Instant::now() < self.deadline { Ok(()) } else { Err(self.timed_out()) }
     }
 
     /// Refuses a request before any work is done on it.
@@ -49,7 +49,12 @@ impl Budget {
     /// Answers queries that each may list `k` entries.
     fn each<Q, A>(&self, queries: Vec<Q>, k: usize, mut answer: impl FnMut(Q) -> Result<A>) -> Result<Vec<A>> {
         self.admit(queries.len(), queries.len().saturating_mul(k))?;
-        queries.into_iter().map(|query| self.check_time().and_then(|()| answer(query))).collect()
+        let mut answers = Vec::with_capacity(queries.len());
+        for query in queries {
+            self.check_time()?;
+            answers.push(answer(query)?);
+        }
+        Ok(answers)
     }
 }
 
@@ -60,7 +65,7 @@ pub(crate) trait Query: DeserializeOwned + JsonSchema + 'static {
     const IS_LIGHT: bool;
     type Answer: Serialize + JsonSchema;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Self::Answer>>;
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Self::Answer>>;
 }
 
 impl Query for ScoreRequest {
@@ -69,37 +74,38 @@ impl Query for ScoreRequest {
     const IS_LIGHT: bool = true;
     type Answer = Score;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Score>> {
-        let listed = self
-            .sentences
-            .iter()
-            .filter(|_| self.words)
-            .map(|text| Fields::new(text.as_bytes()).count() + usize::from(self.eos));
-        budget.admit(self.sentences.len(), listed.sum())?;
-        let model = snapshot.lm()?;
-        let (mut batch, mut scores) = (model.batch(Markers { begin: self.bos, end: self.eos }), Vec::new());
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Score>> {
+        let rule = queries.text_rule(SegmentKind::Lm);
+        let tokens_of = |text: &String| rule.words(text.as_bytes()).iter().count() + usize::from(self.eos);
+        let listed = if self.words { self.sentences.iter().map(tokens_of).sum() } else { 0 };
+        budget.admit(self.sentences.len(), listed)?;
+        let mut batch = queries.model()?.batch(Markers { begin: self.bos, end: self.eos });
+        let mut scores = Vec::with_capacity(self.sentences.len());
         for texts in self.sentences.chunks(BATCH) {
             budget.check_time()?;
             batch.clear();
-            texts.iter().for_each(|text| batch.push(text));
-            scores.extend(texts.iter().zip(batch.score()).map(|(text, sentence)| {
-                let words = Fields::new(text.as_bytes()).chain([END.as_bytes()]).zip(sentence.tokens());
-                let words = words.map(|(word, (id, score))| Token {
-                    word: String::from_utf8_lossy(word).into_owned(),
-                    logprob: score.logprob,
-                    order: score.order,
-                    oov: id == model.unknown(),
-                });
-                Score {
+            texts.iter().for_each(|text| batch.push(text.as_bytes()));
+            for (text, sentence) in texts.iter().zip(batch.score()) {
+                scores.push(Score {
                     logprob: sentence.logprob(),
                     tokens: sentence.tokens().len(),
                     oovs: sentence.oovs(),
-                    words: self.words.then(|| words.collect()),
-                }
-            }));
+                    words: self.words.then(|| listed_tokens(&rule.words(text.as_bytes()), sentence)),
+                });
+            }
         }
         Ok(scores)
     }
+}
+
+fn listed_tokens(words: &Words, sentence: ScoredSentence) -> Vec<Token> {
+    let tokens = words.beside(sentence.tokens()).map(|(word, token)| Token {
+        word: word.into_owned(),
+        logprob: token.score.logprob,
+        order: token.score.order,
+        oov: token.is_oov,
+    });
+    tokens.collect()
 }
 
 impl Query for CountRequest {
@@ -108,9 +114,10 @@ impl Query for CountRequest {
     const IS_LIGHT: bool = true;
     type Answer = Count;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Count>> {
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Count>> {
         budget.admit(self.grams.len(), 0)?;
-        let (counts, mut found) = (snapshot.counts()?, Vec::new());
+        let counts = queries.counts()?;
+        let mut found = Vec::new();
         for grams in self.grams.chunks(BATCH) {
             budget.check_time()?;
             found.extend(counts.count_batch(grams));
@@ -125,27 +132,24 @@ impl Query for NextRequest {
     const IS_LIGHT: bool = false;
     type Answer = Next;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Next>> {
-        let by = self.by.unwrap_or(if snapshot.lm().is_ok() { Ranking::Probability } else { Ranking::Count });
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Next>> {
+        let by = self.by.map(|named| named.0);
         budget.each(self.contexts, self.k, |context| {
-            let words = match by {
-                Ranking::Probability => {
-                    let model = snapshot.lm()?;
-                    let best = model.next_words(&model.state_after(&context), self.k).into_iter();
-                    best.map(|(id, score)| NextWord::Probable {
-                        word: model.word(id).to_owned(),
-                        logprob: score.logprob,
-                        order: score.order,
-                    })
-                    .collect()
-                }
-                Ranking::Count => {
-                    let best = snapshot.counts()?.next_words(&context, self.k)?.into_iter();
-                    best.map(|(word, count)| NextWord::Counted { word: word.to_owned(), count }).collect()
-                }
-            };
-            Ok(Next { context, words })
+            let words = queries.next_words(context.as_bytes(), by, self.k)?;
+            Ok(Next { context, words: listed_words(words) })
         })
+    }
+}
+
+fn listed_words(words: NextWords) -> Vec<NextWord> {
+    match words {
+        NextWords::Probable(words) => words
+            .into_iter()
+            .map(|(word, score)| NextWord::Probable { word: word.into(), logprob: score.logprob, order: score.order })
+            .collect(),
+        NextWords::Counted(words) => {
+            words.into_iter().map(|(word, count)| NextWord::Counted { word: word.into(), count }).collect()
+        }
     }
 }
 
@@ -155,14 +159,15 @@ impl Query for MatchRequest {
     const IS_LIGHT: bool = false;
     type Answer = Match;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Match>> {
-        let (counts, mut steps) = (snapshot.counts()?, 0);
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Match>> {
+        let counts = queries.counts()?;
+        let mut steps = 0;
         let mut goes_on = || {
             steps += 1;
             if steps % BATCH == 0 { budget.check_time() } else { Ok(()) }
         };
         budget.each(self.patterns, self.k, |pattern| {
-            let found = counts.matches_while(pattern.as_bytes(), self.k, self.min_count, &mut goes_on)??;
+            let found = counts.matches_while(pattern.as_bytes(), self.k, self.min_count, &mut goes_on)?;
             Ok(Match { pattern, matches: found.into_iter().map(|(gram, count)| Count { gram, count }).collect() })
         })
     }
@@ -174,44 +179,38 @@ impl Query for RelatedRequest {
     const IS_LIGHT: bool = false;
     type Answer = Related;
 
-    fn answer(self, snapshot: &Snapshot, budget: &Budget) -> Result<Vec<Related>> {
-        if self.explain && self.method != Method::Trwp {
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Related>> {
+        let method = self.method.0;
+        if self.explain && method != EXPLAINED_METHOD {
             return Err(Kind::Invalid.because("explain shows the contexts of the method \"trwp\" only"));
         }
-        let (contexts, method) = (
-            snapshot.contexts()?,
-            match self.method {
-                Method::Trwp => gramstore_reader::Method::Trwp,
-                Method::Gtm => gramstore_reader::Method::Gtm,
-                Method::Text => gramstore_reader::Method::Text,
-            },
-        );
-        // Text is also split at punctuation, so this counts at least as many words as the comparison has.
-        let words = |text: &String| {
-            text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).count()
-        };
-        if self.pairs.iter().flatten().any(|text| words(text) > MOST_TEXT_WORDS) {
+        let contexts = queries.contexts()?;
+        if self.pairs.iter().flatten().any(|text| most_words_in(text) > MOST_TEXT_WORDS) {
             return Err(Kind::TooLarge.because(format!("a text has more than {MOST_TEXT_WORDS} words")));
         }
-        budget.each(self.pairs, if self.explain { self.k } else { 0 }, |[a, b]| {
+        let listed = if self.explain { self.k } else { 0 };
+        budget.each(self.pairs, listed, |[a, b]| {
             let related = contexts.related(method, &a, &b)?;
-            let unknown = [&a, &b]
-                .into_iter()
-                .zip(related.known)
-                .filter(|(_, known)| !known)
-                .map(|(side, _)| side.clone())
-                .collect();
-            let explanation = self.explain.then(|| contexts.explain(&a, &b)).transpose()?.map(|steps| {
-                let (shared, strongest) = (steps.shared.len(), steps.shared.into_iter().take(self.k));
-                let strongest = strongest.map(|found| SharedContext {
-                    context: found.context,
-                    counts: found.counts,
-                    strength: found.strength,
-                    kept: found.kept,
-                });
-                Explanation { phrases: steps.phrases, shared, strongest: strongest.collect() }
-            });
+            let unknown = unknown_sides([&a, &b], &related).into_iter().map(str::to_owned).collect();
+            let explanation = self.explain.then(|| explain(&contexts, &a, &b, self.k)).transpose()?;
             Ok(Related { a, b, score: related.score, unknown, explanation })
         })
     }
+}
+
+/// Text is also split at punctuation, so this counts at least as many words as the comparison has.
+fn most_words_in(text: &str) -> usize {
+    text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).count()
+}
+
+fn explain(contexts: &ContextQueries, a: &str, b: &str, k: usize) -> Result<Explanation> {
+    let steps = contexts.explain(a, b)?;
+    let shared = steps.shared.len();
+    let strongest = steps.shared.into_iter().take(k).map(|found| SharedContext {
+        context: found.context,
+        counts: found.counts,
+        strength: found.strength,
+        kept: found.kept,
+    });
+    Ok(Explanation { phrases: steps.phrases, shared, strongest: strongest.collect() })
 }

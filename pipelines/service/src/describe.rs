@@ -13,9 +13,8 @@ use crate::messages::{Segment, Version};
 pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
     let paths = StorePaths::new(store);
     let numbers = described_versions(&paths)?;
-    let descriptors = numbers[numbers.len().saturating_sub(most)..]
-        .iter()
-        .filter_map(|&version| read_descriptor(&paths, version).ok());
+    let latest = &numbers[numbers.len().saturating_sub(most)..];
+    let descriptors = latest.iter().filter_map(|&version| read_descriptor(&paths, version).ok());
     let versions = descriptors.map(|descriptor| Version {
         version: descriptor.version,
         segments: descriptor.segments.keys().map(|kind| kind.name()).collect(),

@@ -3,8 +3,8 @@
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use gramstore_query::{PhraseCause, Unanswerable};
 use gramstore_reader::{NotListable, PhraseError};
-use gramstore_segments::contexts::PhraseCause;
 
 use crate::messages::{ErrorDetail, ErrorReply};
 
@@ -65,6 +65,15 @@ impl From<NotListable> for Failure {
     }
 }
 
+impl From<Unanswerable> for Failure {
+    fn from(error: Unanswerable) -> Self {
+        match error {
+            Unanswerable::NoSegment(error) => error.into(),
+            Unanswerable::NotListable(error) => error.into(),
+        }
+    }
+}
+
 impl From<PhraseError> for Failure {
     fn from(error: PhraseError) -> Self {
         Kind::Invalid.because(format!("{}; use the method \"text\" for more", error.cause()))
@@ -74,8 +83,8 @@ impl From<PhraseError> for Failure {
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let (status, code) = self.kind.status_and_code();
-        let mut response =
-            (status, Json(ErrorReply { error: ErrorDetail { code, message: self.message } })).into_response();
+        let reply = ErrorReply { error: ErrorDetail { code, message: self.message } };
+        let mut response = (status, Json(reply)).into_response();
         if self.kind == Kind::Unauthorized {
             response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }

@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use gramstore_query::{DEFAULT_K, Ranking};
+use gramstore_reader::Method;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::named::Named;
 
 fn yes() -> bool {
     true
 }
 
-fn ten() -> usize {
-    10
+fn default_k() -> usize {
+    DEFAULT_K
 }
 
 /// One result for each query, in order, and all from one version.
@@ -76,17 +80,10 @@ pub(crate) struct NextRequest {
     /// The words so far.
     pub(crate) contexts: Vec<String>,
     /// How many words to list for each.
-    #[serde(default = "ten")]
+    #[serde(default = "default_k")]
     pub(crate) k: usize,
     /// By default probability if the version has an lm, and else count.
-    pub(crate) by: Option<Ranking>,
-}
-
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Ranking {
-    Probability,
-    Count,
+    pub(crate) by: Option<Named<Ranking>>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -109,7 +106,7 @@ pub(crate) struct MatchRequest {
     /// Words, with * for any one word.
     pub(crate) patterns: Vec<String>,
     /// How many n-grams to list for each.
-    #[serde(default = "ten")]
+    #[serde(default = "default_k")]
     pub(crate) k: usize,
     /// Leave out n-grams with a lower count.
     #[serde(default)]
@@ -128,23 +125,13 @@ pub(crate) struct Match {
 pub(crate) struct RelatedRequest {
     pub(crate) pairs: Vec<[String; 2]>,
     #[serde(default)]
-    pub(crate) method: Method,
+    pub(crate) method: Named<Method>,
     /// Also list the strongest shared contexts. Only for trwp.
     #[serde(default)]
     pub(crate) explain: bool,
     /// How many contexts to list for each.
-    #[serde(default = "ten")]
+    #[serde(default = "default_k")]
     pub(crate) k: usize,
-}
-
-/// trwp is for phrases of one or two words, gtm for words, and text for anything longer.
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Method {
-    #[default]
-    Trwp,
-    Gtm,
-    Text,
 }
 
 #[derive(Serialize, JsonSchema)]

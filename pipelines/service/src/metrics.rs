@@ -21,12 +21,17 @@ pub(crate) struct Metrics {
     pub(crate) refused_versions: Counter,
 }
 
+/// Its buckets reach from 15 µs, which a small query takes, to 16 s, which is beyond the default time limit.
+fn duration_histogram() -> Histogram {
+    Histogram::new(exponential_buckets(1.0 / 65536.0, 4.0, 11))
+}
+
 impl Metrics {
     pub(crate) fn new() -> Self {
         let mut metrics = Self {
             registry: Registry::with_prefix("gramstore"),
             requests: Family::default(),
-            seconds: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0 / 65536.0, 4.0, 11))),
+            seconds: Family::new_with_constructor(duration_histogram),
             version: Gauge::default(),
             swaps: Counter::default(),
             refused_versions: Counter::default(),

@@ -15,17 +15,20 @@ struct Description {
 
 impl Description {
     fn body<T: JsonSchema>(&mut self, description: &str) -> Value {
-        json!({"description": description, "content": {"application/json": {"schema": self.schemas.subschema_for::<T>()}}})
+        let schema = self.schemas.subschema_for::<T>();
+        json!({"description": description, "content": {"application/json": {"schema": schema}}})
     }
 
     fn operation(&mut self, path: &str, summary: &str, success: Value, failures: &[(Kind, &str)]) -> Value {
         let mut responses = json!({"200": success});
         for (kind, meaning) in failures {
-            responses[kind.status_and_code().0.as_str()] = self.body::<ErrorReply>(meaning);
+            let (status, _) = kind.status_and_code();
+            responses[status.as_str()] = self.body::<ErrorReply>(meaning);
         }
         let is_guarded = failures.iter().any(|&(kind, _)| kind == Kind::Unauthorized);
         let security = if is_guarded { json!([{}, {"token": []}]) } else { json!([]) };
-        json!({"operationId": path.rsplit('/').next(), "summary": summary, "security": security, "responses": responses})
+        let id = path.rsplit('/').next();
+        json!({"operationId": id, "summary": summary, "security": security, "responses": responses})
     }
 
     fn query<Q: Query>(&mut self) {
@@ -65,13 +68,21 @@ pub(crate) fn description() -> Value {
     api.get::<Reply<Segment>>("/v1/segments", "The segments of the version being served", &[TOKEN]);
     api.get::<Health>("/healthz", "The process is alive", &[]);
     api.get::<Health>("/readyz", "The service takes requests", &[(Kind::Stopping, "It is stopping")]);
-    let text = json!({"description": "OpenMetrics text", "content": {"application/openmetrics-text": {"schema": {"type": "string"}}}});
+    let text = json!({
+        "description": "OpenMetrics text",
+        "content": {"application/openmetrics-text": {"schema": {"type": "string"}}},
+    });
     let metrics = api.operation("/metrics", "Metrics for Prometheus", text, &[TOKEN]);
     api.paths.insert("/metrics".to_owned(), json!({"get": metrics}));
+    let schemas = api.schemas.take_definitions(true);
     json!({
         "openapi": "3.1.0",
-        "info": {"title": "gramstore", "version": "1", "description": "Queries on the version of a store that is being served."},
+        "info": {
+            "title": "gramstore",
+            "version": "1",
+            "description": "Queries on the version of a store that is being served.",
+        },
         "paths": api.paths,
-        "components": {"schemas": api.schemas.take_definitions(true), "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
     })
 }

@@ -12,15 +12,18 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
+use gramstore_query::Queries;
+use gramstore_reader::Snapshot;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
 
 use crate::answers::{Budget, Query};
-use crate::error::{Kind, Result};
+use crate::error::{Failure, Kind, Result};
 use crate::messages::{CountRequest, Health, MatchRequest, NextRequest, RelatedRequest, Reply, ScoreRequest, Segment};
 use crate::metrics::{self, Metrics};
-use crate::{Service, describe, openapi, page};
+use crate::settings::Service;
+use crate::{describe, openapi, page};
 
 /// A light request of this size takes less time than handing it to another thread and back.
 const SMALL_BODY: usize = 1 << 12;
@@ -46,26 +49,31 @@ impl Shared {
         }
     }
 
-    fn version(&self) -> u64 {
+    pub(crate) fn version(&self) -> u64 {
         self.service.served.snapshot().version()
     }
 
     fn admits(&self, request: &Request) -> bool {
         let Some(token) = &self.service.token else { return true };
-        let given = request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         // Comparing digests hides the token's length too.
-        given.is_some_and(|(scheme, given)| {
-            scheme.eq_ignore_ascii_case("bearer")
-                && Sha256::digest(given.trim())[..].ct_eq(&Sha256::digest(token)[..]).into()
-        })
+        bearer_token(request).is_some_and(|given| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into())
     }
 
     /// Runs `work` off the threads that serve connections. Its turn lasts until it ends, even if its client has gone.
     async fn in_turn<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
         let turn = self.workers.clone().acquire_owned().await.map_err(|error| Kind::Internal.because(error))?;
-        let done = tokio::task::spawn_blocking(move || (work(), turn).0).await;
-        done.map_err(|_| Kind::Internal.because("the query failed unexpectedly"))?
+        let task = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            work()
+        });
+        task.await.map_err(|_| Kind::Internal.because("the query failed unexpectedly"))?
     }
+}
+
+fn bearer_token(request: &Request) -> Option<&str> {
+    let value = request.headers().get(header::AUTHORIZATION)?.to_str().ok()?;
+    let (scheme, token) = value.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
 
 pub(crate) fn router(shared: Arc<Shared>) -> Router {
@@ -77,14 +85,9 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
         .route(RelatedRequest::PATH, post(query::<RelatedRequest>))
         .route("/v1/versions", get(versions))
         .route("/v1/segments", get(segments))
-        .route("/healthz", get(async |State(shared): App| Json(Health { status: "alive", version: shared.version() })))
+        .route("/healthz", get(liveness))
         .route("/readyz", get(readiness))
-        .route(
-            "/metrics",
-            get(async |State(shared): App| {
-                ([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], shared.metrics.render(shared.version()))
-            }),
-        )
+        .route("/metrics", get(metrics_text))
         .route("/openapi.json", get(async || json_response(format!("{:#}\n", openapi::description()).into())))
         .route("/", get(async || page::response()))
         .fallback(async || Kind::NoRoute.because("there is no such route; /openapi.json lists them"))
@@ -95,11 +98,13 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
 }
 
 async fn guard(State(shared): App, request: Request, next: Next) -> Response {
-    let (start, matched) = (Instant::now(), request.extensions().get::<MatchedPath>().cloned());
+    let start = Instant::now();
+    let matched = request.extensions().get::<MatchedPath>().cloned();
     let route = matched.as_ref().map_or("other", MatchedPath::as_str);
-    let mut response = match OPEN_ROUTES.contains(&route) || shared.admits(&request) {
-        true => next.run(request).await,
-        false => Kind::Unauthorized.because("send the header Authorization: Bearer TOKEN").into_response(),
+    let mut response = if OPEN_ROUTES.contains(&route) || shared.admits(&request) {
+        next.run(request).await
+    } else {
+        Kind::Unauthorized.because("send the header Authorization: Bearer TOKEN").into_response()
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     shared.metrics.observe(route, response.status().as_str(), start.elapsed());
@@ -113,32 +118,45 @@ fn json_response(body: Vec<u8>) -> Response {
 async fn query<Q: Query>(State(shared): App, request: Request) -> Result<Response> {
     let limits = shared.service.limits;
     let budget = Budget { limits, deadline: Instant::now() + limits.time };
-    let unreadable = |rejection: BytesRejection| match rejection.status() {
+    let reply = tokio::time::timeout_at(budget.deadline.into(), read_and_answer::<Q>(&shared, request, budget)).await;
+    reply.map_err(|_| budget.timed_out())?.map(json_response)
+}
+
+async fn read_and_answer<Q: Query>(shared: &Shared, request: Request, budget: Budget) -> Result<Vec<u8>> {
+    let body = Bytes::from_request(request, &()).await.map_err(|rejection| unreadable(&rejection, &budget))?;
+    let snapshot = shared.service.served.snapshot();
+    if Q::IS_LIGHT && body.len() <= SMALL_BODY {
+        answer::<Q>(&body, &snapshot, &budget)
+    } else {
+        shared.in_turn(move || answer::<Q>(&body, &snapshot, &budget)).await
+    }
+}
+
+fn unreadable(rejection: &BytesRejection, budget: &Budget) -> Failure {
+    match rejection.status() {
         StatusCode::PAYLOAD_TOO_LARGE => {
-            Kind::TooLarge.because(format!("the body has more than {} bytes", limits.body))
+            Kind::TooLarge.because(format!("the body has more than {} bytes", budget.limits.body))
         }
         _ => Kind::Invalid.because(rejection.body_text()),
-    };
-    let reply = async {
-        let body = Bytes::from_request(request, &()).await.map_err(unreadable)?;
-        let (is_small, snapshot) = (body.len() <= SMALL_BODY, shared.service.served.snapshot());
-        let answer = move || {
-            let text = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&body);
-            // Serde would also take the fields in an array.
-            if !text.trim_ascii_start().starts_with(b"{") {
-                return Err(Kind::Invalid.because("the body is not a JSON object"));
-            }
-            let query: Q = serde_json::from_slice(text).map_err(|error| Kind::Invalid.because(error))?;
-            let reply = Reply { version: snapshot.version(), results: query.answer(&snapshot, &budget)? };
-            serde_json::to_vec(&reply).map_err(|error| Kind::Internal.because(error))
-        };
-        if Q::IS_LIGHT && is_small { answer() } else { shared.in_turn(answer).await }
-    };
-    tokio::time::timeout_at(budget.deadline.into(), reply).await.map_err(|_| budget.spent())?.map(json_response)
+    }
+}
+
+/// From the body of a request to that of its reply.
+fn answer<Q: Query>(body: &[u8], snapshot: &Snapshot, budget: &Budget) -> Result<Vec<u8>> {
+    let text = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body);
+    // Serde would also take the fields in an array.
+    if !text.trim_ascii_start().starts_with(b"{") {
+        return Err(Kind::Invalid.because("the body is not a JSON object"));
+    }
+    let query: Q = serde_json::from_slice(text).map_err(|error| Kind::Invalid.because(error))?;
+    let results = query.answer(Queries::of(snapshot), budget)?;
+    serde_json::to_vec(&Reply { version: snapshot.version(), results }).map_err(|error| Kind::Internal.because(error))
 }
 
 async fn versions(State(shared): App) -> Result<Response> {
-    let (version, store, most) = (shared.version(), shared.service.store.clone(), shared.service.limits.results);
+    let version = shared.version();
+    let store = shared.service.store.clone();
+    let most = shared.service.limits.results;
     let results = shared.in_turn(move || describe::versions(&store, most)).await?;
     Ok(Json(Reply { version, results }).into_response())
 }
@@ -148,9 +166,17 @@ async fn segments(State(shared): App) -> Json<Reply<Segment>> {
     Json(Reply { version: snapshot.version(), results: describe::segments(&snapshot) })
 }
 
+async fn liveness(State(shared): App) -> Json<Health> {
+    Json(Health { status: "alive", version: shared.version() })
+}
+
 async fn readiness(State(shared): App) -> Result<Json<Health>> {
-    match shared.is_stopping.load(Ordering::Relaxed) {
-        true => Err(Kind::Stopping.because("the service is stopping")),
-        false => Ok(Json(Health { status: "ready", version: shared.version() })),
+    if shared.is_stopping.load(Ordering::Relaxed) {
+        return Err(Kind::Stopping.because("the service is stopping"));
     }
+    Ok(Json(Health { status: "ready", version: shared.version() }))
+}
+
+async fn metrics_text(State(shared): App) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], shared.metrics.render(shared.version()))
 }

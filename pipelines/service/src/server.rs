@@ -17,12 +17,16 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
 use crate::routes::{Shared, router};
-use crate::{Served, Service};
+use crate::settings::{Served, Service};
 
 /// With the limit on a body, this bounds the memory of waiting requests. More connections wait to be accepted.
 const MOST_CONNECTIONS: usize = 1000;
 /// A connection that sends no whole headers for this long is closed.
 const IDLE: Duration = Duration::from_secs(75);
+/// Accepting most likely fails for want of a file descriptor, and trying again at once would only fill the log.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
+/// A stop waits this much longer than a request may take, so that the last answers are sent too.
+const SENDING_TIME: Duration = Duration::from_secs(1);
 
 fn log(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
@@ -31,17 +35,21 @@ fn log(message: impl Display) {
 fn follow(shared: &Arc<Shared>) -> Option<Follower> {
     let Served::Followed(store, interval) = &shared.service.served else { return None };
     let shared = shared.clone();
-    Some(store.follow(*interval, move |event| match event {
+    Some(store.follow(*interval, move |event| report(&shared, event)))
+}
+
+fn report(shared: &Shared, event: Event) {
+    match event {
         Event::Swapped { to, .. } => {
             shared.metrics.swaps.inc();
             log(format!("now serving version {to}"));
         }
         Event::Refused { error, .. } => {
             shared.metrics.refused_versions.inc();
-            log(format!("warning: still serving version {}: {error}", shared.service.served.snapshot().version()));
+            log(format!("warning: still serving version {}: {error}", shared.version()));
         }
         _ => {}
-    }))
+    }
 }
 
 impl Service {
@@ -62,14 +70,20 @@ impl Service {
 async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnce(u64) -> Result<()>) -> Result<()> {
     listener.set_nonblocking(true)?;
     let listener = tokio::net::TcpListener::from_std(listener)?;
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let (routes, open, places) =
-        (router(shared.clone()), GracefulShutdown::new(), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let routes = router(shared.clone());
+    let connections = GracefulShutdown::new();
+    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(IDLE);
-    announce(shared.service.served.snapshot().version())?;
+    announce(shared.version())?;
     loop {
-        let accept = async { (places.clone().acquire_owned().await, listener.accept().await) };
+        let accept = async {
+            let place = places.clone().acquire_owned().await;
+            let accepted = listener.accept().await;
+            (place, accepted)
+        };
         let (place, accepted) = tokio::select! {
             accepted = accept => accepted,
             _ = terminate.recv() => break,
@@ -78,14 +92,16 @@ async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnc
         match accepted {
             Ok((stream, _)) => {
                 let _ = stream.set_nodelay(true);
-                let connection =
-                    open.watch(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes.clone())));
-                tokio::spawn(async move { drop((connection.await, place)) });
+                let connection = http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes.clone()));
+                let connection = connections.watch(connection);
+                tokio::spawn(async move {
+                    let _ = connection.await;
+                    drop(place);
+                });
             }
-            // Most likely there is no free file descriptor until some connection ends.
             Err(error) => {
                 log(format!("warning: cannot accept a connection: {error}"));
-                tokio::time::sleep(Duration::from_millis(200)).await;
+                tokio::time::sleep(ACCEPT_PAUSE).await;
             }
         }
     }
@@ -93,8 +109,8 @@ async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnc
     drop(listener);
     log("stopping");
     tokio::select! {
-        () = open.shutdown() => {}
-        () = tokio::time::sleep(shared.service.limits.time + Duration::from_secs(1)) => log("warning: some connections were cut"),
+        () = connections.shutdown() => {}
+        () = tokio::time::sleep(shared.service.limits.time + SENDING_TIME) => log("warning: some connections were cut"),
         _ = interrupt.recv() => {}
     }
     Ok(())
