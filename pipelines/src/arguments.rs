@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
 use gramstore_reader::{Options, Snapshot};
 
 /// Which version of which store to read.
@@ -45,8 +46,11 @@ impl Threads {
         self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
     }
 
+    /// Starts the threads of the process, which can be done once.
     pub(crate) fn start(&self) -> Result<()> {
-        Ok(rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, NonZeroUsize::get)).build_global()?)
+        // With 0, rayon chooses.
+        let threads = self.threads.map_or(0, NonZeroUsize::get);
+        Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
     }
 }
 
@@ -62,8 +66,16 @@ pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
 
 /// A time above zero, such as `10` or `0.5`.
 pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
-    const YEAR: f64 = 365.0 * 24.0 * 3600.0;
-    let seconds =
-        text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|seconds| (0.001..=YEAR).contains(seconds));
+    /// The resolution of the timers.
+    const SHORTEST: f64 = 0.001;
+    /// A year, so that adding it to the present time cannot overflow.
+    const LONGEST: f64 = 365.0 * 24.0 * 3600.0;
+    let number = text.strip_suffix('s').unwrap_or(text);
+    let seconds = number.parse().ok().filter(|seconds| (SHORTEST..=LONGEST).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("expected seconds, such as 10 or 0.5")
+}
+
+/// Ends the process as for any other misuse of flags, for a conflict that depends on a flag's value.
+pub(crate) fn exit_for_conflict(message: &str) -> ! {
+    clap::Error::raw(ErrorKind::ArgumentConflict, format!("{message}\n")).exit()
 }

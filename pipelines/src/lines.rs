@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
+use std::sync::Once;
 
 use anyhow::{Context, Result};
 use gramstore_compiler::open_text;
@@ -13,7 +14,9 @@ use rayon::prelude::*;
 
 use crate::output::tell;
 
-const PIECE: usize = 1 << 16;
+/// One read takes this much, which is all that a pipe holds.
+const PIECE_BYTES: usize = 1 << 16;
+/// The threads wait for each other after this many pieces each, which is seldom enough to keep them busy.
 const PIECES_PER_THREAD: usize = 16;
 
 /// Whole lines.
@@ -27,35 +30,65 @@ impl Piece {
     pub(crate) fn lines(&self) -> impl Iterator<Item = &[u8]> {
         let mut start = 0;
         memchr::memchr_iter(b'\n', &self.text).map(move |end| {
-            let line = &self.text[std::mem::replace(&mut start, end + 1)..end];
+            let line = &self.text[start..end];
+            start = end + 1;
             line.strip_suffix(b"\r").unwrap_or(line)
         })
     }
+
+    fn is_text(&self) -> bool {
+        str::from_utf8(&self.text).is_ok() && memchr::memchr(0, &self.text).is_none()
+    }
 }
 
-fn pieces(mut input: impl Read) -> impl Iterator<Item = io::Result<Piece>> {
-    let (mut carried, mut line, mut buffer, mut ended) = (Vec::new(), 1, vec![0; PIECE], false);
-    std::iter::from_fn(move || {
-        while !ended {
-            let new = match input.read(&mut buffer) {
-                Ok(read) => &buffer[..read],
+/// Cuts input into pieces as it arrives.
+struct Pieces<R> {
+    input: R,
+    buffer: Vec<u8>,
+    /// The start of a line whose end is yet to come.
+    unfinished: Vec<u8>,
+    next_line: u64,
+    has_ended: bool,
+}
+
+impl<R: Read> Pieces<R> {
+    fn new(input: R) -> Self {
+        Self { input, buffer: vec![0; PIECE_BYTES], unfinished: Vec::new(), next_line: 1, has_ended: false }
+    }
+}
+
+impl<R: Read> Iterator for Pieces<R> {
+    type Item = io::Result<Piece>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while !self.has_ended {
+            let arrived = match self.input.read(&mut self.buffer) {
+                Ok(read) => &self.buffer[..read],
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 Err(error) => return Some(Err(error)),
             };
-            ended = new.is_empty();
-            let new = if ended && !carried.is_empty() { b"\n" } else { new };
-            let (whole, rest) = new.split_at(memchr::memrchr(b'\n', new).map_or(0, |last| last + 1));
-            if whole.is_empty() {
-                carried.extend_from_slice(rest);
+            self.has_ended = arrived.is_empty();
+            // The last line may lack its line break.
+            let arrived = if self.has_ended && !self.unfinished.is_empty() { b"\n" } else { arrived };
+            let Some(last_break) = memchr::memrchr(b'\n', arrived) else {
+                self.unfinished.extend_from_slice(arrived);
                 continue;
-            }
-            let text = [&std::mem::replace(&mut carried, rest.to_vec()), whole].concat();
-            let lines = memchr::memchr_iter(b'\n', whole).count() as u64;
-            line += lines;
-            return Some(Ok(Piece { text, first_line: line - lines }));
+            };
+            let (whole, rest) = arrived.split_at(last_break + 1);
+            let piece = Piece { text: [&self.unfinished, whole].concat(), first_line: self.next_line };
+            self.unfinished = rest.to_vec();
+            self.next_line += memchr::memchr_iter(b'\n', whole).count() as u64;
+            return Some(Ok(piece));
         }
         None
-    })
+    }
+}
+
+/// What came of one piece.
+struct Answered<T> {
+    /// What was written, also if it then failed.
+    text: Vec<u8>,
+    result: Result<T>,
 }
 
 /// Calls `answer` for each piece of a file or of standard input. In order, it prints what each call wrote,
@@ -71,37 +104,45 @@ pub(crate) fn answer<T: Send>(
         Some(path) => File::open(path).and_then(|file| open_text(file, None)),
         None => open_text(io::stdin(), None),
     };
-    let mut pieces = pieces(input.with_context(name)?);
-    let warned = std::sync::Once::new();
-    let run = |piece: io::Result<Piece>| {
-        if piece
-            .as_ref()
-            .is_ok_and(|piece| str::from_utf8(&piece.text).is_err() || memchr::memchr(0, &piece.text).is_some())
-        {
-            warned.call_once(|| {
-                tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown", name()))
-            });
+    let pieces = Pieces::new(input.with_context(name)?);
+    let warned = Once::new();
+    let warn = || tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown", name()));
+    let work = |piece: io::Result<Piece>| {
+        if piece.as_ref().is_ok_and(|piece| !piece.is_text()) {
+            warned.call_once(warn);
         }
         let mut text = Vec::new();
-        (piece.with_context(name).and_then(|piece| answer(&piece, &mut text)), text)
+        let result = piece.with_context(name).and_then(|piece| answer(&piece, &mut text));
+        Answered { text, result }
     };
     let mut out = io::stdout().lock();
-    let mut print = |(result, text): (Result<T>, Vec<u8>)| {
-        out.write_all(&text).and_then(|()| out.flush())?;
-        result.map(&mut fold)
-    };
+    map_in_order(pieces, work, |answered| {
+        out.write_all(&answered.text)?;
+        out.flush()?;
+        fold(answered.result?);
+        Ok(())
+    })
+}
 
+/// Does `work` on all threads for the items that have arrived, and hands the results to `finish` in order.
+fn map_in_order<I: Send + 'static, O: Send>(
+    mut items: impl Iterator<Item = I> + Send + 'static,
+    work: impl Fn(I) -> O + Sync,
+    mut finish: impl FnMut(O) -> Result<()>,
+) -> Result<()> {
     let threads = rayon::current_num_threads();
     if threads == 1 {
-        return pieces.map(run).try_for_each(print);
+        return items.map(work).try_for_each(finish);
     }
+    let most_waiting = PIECES_PER_THREAD * threads;
+    let (sender, arrived) = crossbeam_channel::bounded(most_waiting);
     // The reader is never joined: it may be waiting for input when the output is closed.
-    let (sender, arrived) = crossbeam_channel::bounded(PIECES_PER_THREAD * threads);
-    std::thread::spawn(move || pieces.try_for_each(|piece| sender.send(piece)));
+    std::thread::spawn(move || items.try_for_each(|item| sender.send(item)));
     while let Ok(first) = arrived.recv() {
-        let waiting: Vec<_> =
-            std::iter::once(first).chain(arrived.try_iter().take(PIECES_PER_THREAD * threads)).collect();
-        waiting.into_par_iter().map(run).collect::<Vec<_>>().into_iter().try_for_each(&mut print)?;
+        let mut waiting = vec![first];
+        waiting.extend(arrived.try_iter().take(most_waiting));
+        let results: Vec<O> = waiting.into_par_iter().map(&work).collect();
+        results.into_iter().try_for_each(&mut finish)?;
     }
     Ok(())
 }

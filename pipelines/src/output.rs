@@ -19,7 +19,8 @@ impl Output {
     pub(crate) fn print(self, results: impl IntoIterator<Item = (impl Display, Value)>) -> Result<()> {
         let mut out = BufWriter::new(io::stdout().lock());
         for (text, json) in results {
-            if self.json { writeln!(out, "{json}") } else { writeln!(out, "{text}") }?;
+            let result: &dyn Display = if self.json { &json } else { &text };
+            writeln!(out, "{result}")?;
         }
         Ok(out.flush()?)
     }

@@ -1,6 +1,7 @@
 //! The names of tables: `counts` in the version that was opened, and `v3.counts` in version 3.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -10,25 +11,27 @@ use datafusion::error::Result;
 use gramstore_reader::Options;
 use gramstore_tables::Version;
 
-use crate::external;
+use crate::error::external;
 use crate::scan::StoreTable;
 
 #[derive(Debug)]
 pub(crate) struct StoreCatalog {
     public: Arc<VersionSchema>,
     previous: Option<Arc<VersionSchema>>,
-    store: std::path::PathBuf,
+    store: PathBuf,
 }
 
 impl StoreCatalog {
     pub(crate) fn new(version: Version, previous: Option<Version>) -> Self {
         let store = version.store.clone();
-        let public = Arc::new(VersionSchema { version: Ok(version), users: Some(MemorySchemaProvider::new()) });
-        Self {
-            public,
-            previous: previous.map(|version| Arc::new(VersionSchema { version: Ok(version), users: None })),
-            store,
-        }
+        let public = VersionSchema { version: Ok(version), user_tables: Some(MemorySchemaProvider::new()) };
+        let previous = previous.map(|version| VersionSchema::read_only(Ok(version)));
+        Self { public: Arc::new(public), previous: previous.map(Arc::new), store }
+    }
+
+    fn open_version(&self, number: u64) -> Result<Version, String> {
+        let snapshot = Options::default().open_version(&self.store, number).map_err(|error| error.to_string())?;
+        Ok(Version::new(self.store.clone(), Arc::new(snapshot)))
     }
 }
 
@@ -43,9 +46,8 @@ impl CatalogProvider for StoreCatalog {
             "public" => Some(self.public.clone()),
             "previous" => Some(self.previous.clone()?),
             _ => {
-                let snapshot = Options::default().open_version(&self.store, name.strip_prefix('v')?.parse().ok()?);
-                let version = snapshot.map(|snapshot| Version::new(self.store.clone(), Arc::new(snapshot)));
-                Some(Arc::new(VersionSchema { version: version.map_err(|error| error.to_string()), users: None }))
+                let number = name.strip_prefix('v')?.parse().ok()?;
+                Some(Arc::new(VersionSchema::read_only(self.open_version(number))))
             }
         }
     }
@@ -55,7 +57,7 @@ struct VersionSchema {
     /// Or why it does not open.
     version: Result<Version, String>,
     /// The views and tables that the user has made.
-    users: Option<MemorySchemaProvider>,
+    user_tables: Option<MemorySchemaProvider>,
 }
 
 impl fmt::Debug for VersionSchema {
@@ -65,13 +67,18 @@ impl fmt::Debug for VersionSchema {
 }
 
 impl VersionSchema {
+    fn read_only(version: Result<Version, String>) -> Self {
+        Self { version, user_tables: None }
+    }
+
     fn own_names(&self) -> Vec<&'static str> {
         self.version.as_ref().map_or(Vec::new(), Version::table_names)
     }
 
-    fn users(&self, name: &str) -> Result<&MemorySchemaProvider> {
-        match &self.users {
-            Some(users) if !self.own_names().contains(&name) => Ok(users),
+    /// Where the user may make or drop a table of this name.
+    fn writable(&self, name: &str) -> Result<&MemorySchemaProvider> {
+        match &self.user_tables {
+            Some(tables) if !self.own_names().contains(&name) => Ok(tables),
             _ => plan_err!("the tables of the store cannot be changed"),
         }
     }
@@ -80,16 +87,13 @@ impl VersionSchema {
 #[async_trait]
 impl SchemaProvider for VersionSchema {
     fn table_names(&self) -> Vec<String> {
-        self.own_names()
-            .into_iter()
-            .map(str::to_owned)
-            .chain(self.users.iter().flat_map(|users| users.table_names()))
-            .collect()
+        let user_names = self.user_tables.iter().flat_map(|tables| tables.table_names());
+        self.own_names().into_iter().map(str::to_owned).chain(user_names).collect()
     }
 
     async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        if let Some(users) = self.users.as_ref().filter(|users| users.table_exist(name)) {
-            return users.table(name).await;
+        if let Some(tables) = self.user_tables.as_ref().filter(|tables| tables.table_exist(name)) {
+            return tables.table(name).await;
         }
         let version = self.version.as_ref().map_err(|cause| external(anyhow::anyhow!("{cause}")))?;
         let label = format!("v{}.{name}", version.snapshot.version());
@@ -97,11 +101,11 @@ impl SchemaProvider for VersionSchema {
     }
 
     fn register_table(&self, name: String, table: Arc<dyn TableProvider>) -> Result<Option<Arc<dyn TableProvider>>> {
-        self.users(&name)?.register_table(name, table)
+        self.writable(&name)?.register_table(name, table)
     }
 
     fn deregister_table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        self.users(name)?.deregister_table(name)
+        self.writable(name)?.deregister_table(name)
     }
 
     fn table_exist(&self, name: &str) -> bool {

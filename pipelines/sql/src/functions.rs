@@ -16,18 +16,13 @@ use datafusion::sql::sqlparser::ast::BinaryOperator;
 use gramstore_reader::Snapshot;
 use gramstore_tables::functions::Function;
 
-use crate::external;
+use crate::error::external;
+
+/// It has the 20 digits of the largest count, and a sign.
+const SIGNED_COUNT: DataType = DataType::Decimal128(20, 0);
 
 pub(crate) fn all(snapshot: &Arc<Snapshot>) -> impl Iterator<Item = ScalarUDF> {
-    Function::ALL.into_iter().map(|function| {
-        let forms = function.arguments().map(|count| TypeSignature::Exact(vec![Function::TEXT; count])).collect();
-        StoreFunction {
-            function,
-            signature: Signature::one_of(forms, Volatility::Immutable),
-            snapshot: snapshot.clone(),
-        }
-        .into()
-    })
+    Function::ALL.into_iter().map(|function| StoreFunction::new(function, snapshot.clone()).into())
 }
 
 /// A session has one snapshot, so the function alone tells two of these apart.
@@ -35,6 +30,13 @@ struct StoreFunction {
     function: Function,
     signature: Signature,
     snapshot: Arc<Snapshot>,
+}
+
+impl StoreFunction {
+    fn new(function: Function, snapshot: Arc<Snapshot>) -> Self {
+        let forms = function.arguments().map(|count| TypeSignature::Exact(vec![Function::TEXT; count])).collect();
+        Self { function, signature: Signature::one_of(forms, Volatility::Immutable), snapshot }
+    }
 }
 
 impl fmt::Debug for StoreFunction {
@@ -91,6 +93,6 @@ impl ExprPlanner for SignedDifferences {
         if binary.op != BinaryOperator::Minus || !is_unsigned(&binary.left) || !is_unsigned(&binary.right) {
             return Ok(PlannerResult::Original(binary));
         }
-        Ok(PlannerResult::Planned(cast(binary.left, DataType::Decimal128(20, 0)) - binary.right))
+        Ok(PlannerResult::Planned(cast(binary.left, SIGNED_COUNT) - binary.right))
     }
 }

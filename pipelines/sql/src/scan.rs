@@ -16,7 +16,11 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
 use gramstore_tables::{Scan, Selection, Table};
 
-use crate::{external, pushdown};
+use crate::error::external;
+use crate::pushdown;
+
+/// A scan runs this many batches ahead of its reader: enough to work beside it, and little to waste if it stops.
+const BATCHES_AHEAD: usize = 2;
 
 pub(crate) struct StoreTable {
     pub(crate) label: String,
@@ -51,12 +55,13 @@ impl TableProvider for StoreTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (mut selection, selectable) = (Selection::default(), self.table.selectable());
+        let selectable = self.table.selectable();
+        let mut selection = Selection::default();
         for filter in filters {
             pushdown::apply(filter, &selectable, &mut selection);
         }
-        // With a limit, one partition reads no more than it must, and gives the same rows each time.
         let pieces = self.table.pieces(&selection);
+        // With a limit, one partition reads no more than it must, and gives the same rows each time.
         let count = if limit.is_some() { 1 } else { pieces.len().clamp(1, session.config().target_partitions()) };
         let partitions = (0..count).map(|first| pieces.iter().skip(first).step_by(count).copied().collect()).collect();
 
@@ -89,12 +94,12 @@ impl fmt::Debug for StoreScan {
 impl DisplayAs for StoreScan {
     fn fmt_as(&self, format: DisplayFormatType, out: &mut fmt::Formatter) -> fmt::Result {
         let columns: Vec<_> = self.schema().fields().iter().map(|field| field.name().clone()).collect();
-        let facts = [
+        let mut facts = vec![
             format!("table={}", self.label),
             format!("columns=[{}]", columns.join(", ")),
             format!("search={}", self.scan.selection),
         ];
-        let facts: Vec<_> = facts.into_iter().chain(self.scan.limit.map(|limit| format!("limit={limit}"))).collect();
+        facts.extend(self.scan.limit.map(|limit| format!("limit={limit}")));
         match format {
             DisplayFormatType::TreeRender => out.write_str(&facts.join("\n").replace(" = ", " is ")),
             _ => write!(out, "{}: {}", self.name(), facts.join(", ")),
@@ -127,8 +132,10 @@ impl ExecutionPlan for StoreScan {
     }
 
     fn execute(&self, partition: usize, _: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let mut stream = RecordBatchReceiverStreamBuilder::new(self.schema(), 2);
-        let (scan, pieces, sender) = (self.scan.clone(), self.partitions[partition].clone(), stream.tx());
+        let mut stream = RecordBatchReceiverStreamBuilder::new(self.schema(), BATCHES_AHEAD);
+        let scan = self.scan.clone();
+        let pieces = self.partitions[partition].clone();
+        let sender = stream.tx();
         stream.spawn_blocking(move || {
             scan.run(&pieces, &mut |batch| sender.blocking_send(Ok(batch)).is_ok()).map_err(external)
         });

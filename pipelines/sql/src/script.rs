@@ -5,6 +5,8 @@ use datafusion::sql::parser::{self, DFParser};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
+use crate::error::plain;
+
 pub struct Statement(pub(crate) parser::Statement);
 
 impl Statement {
@@ -16,7 +18,7 @@ impl Statement {
 }
 
 pub fn parse(script: &str) -> Result<Vec<Statement>> {
-    Ok(DFParser::parse_sql(script).map_err(crate::plain)?.into_iter().map(Statement).collect())
+    Ok(DFParser::parse_sql(script).map_err(plain)?.into_iter().map(Statement).collect())
 }
 
 pub(crate) fn parse_one(query: &str) -> Result<Statement> {

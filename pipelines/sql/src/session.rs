@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::runtime::SpawnedTask;
 use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, SessionStateDefaults};
@@ -17,8 +18,9 @@ use gramstore_tables::Version;
 use tokio::runtime::Runtime;
 
 use crate::catalog::StoreCatalog;
+use crate::error::plain;
+use crate::functions;
 use crate::script::{Statement, parse_one};
-use crate::{functions, plain};
 
 /// Unoptimised planning has large stack frames.
 const STACK: usize = 64 << 20;
@@ -29,6 +31,14 @@ pub struct Resources {
     pub memory: usize,
     /// Where they spill.
     pub temp: Option<PathBuf>,
+}
+
+/// What Ctrl-C ends while a statement runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum CtrlC {
+    EndsProcess,
+    /// From then on it never ends the process.
+    EndsStatement,
 }
 
 pub struct Session {
@@ -42,7 +52,9 @@ pub struct Session {
 impl Drop for Session {
     /// A scan whose query has ended may still be searching for its next row.
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
@@ -56,12 +68,8 @@ fn is_part_of_store(target: &Path, store: &Path) -> bool {
 
 impl Session {
     pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
-        Self::new(
-            Version { lists_all: true, ..Version::new(store.to_owned(), snapshot) },
-            None,
-            SQLOptions::new(),
-            resources,
-        )
+        let version = Version { lists_all: true, ..Version::new(store.to_owned(), snapshot) };
+        Self::new(version, None, SQLOptions::new(), resources)
     }
 
     /// A session that only reads. Its tables are those of `new`, and the schema `previous` has the other version's.
@@ -99,35 +107,38 @@ impl Session {
         Ok(Self { context: context.enable_url_table(), options, store, runtime: Some(runtime) })
     }
 
-    /// With `is_interruptible`, Ctrl-C ends the wait instead of the process, from then on.
-    fn wait<T>(&self, is_interruptible: bool, work: impl Future<Output = Result<T>>) -> Result<T> {
+    fn wait<T>(&self, ctrl_c: CtrlC, work: impl Future<Output = Result<T>>) -> Result<T> {
         self.runtime.as_ref().expect("it is not dropped").block_on(async {
             tokio::select! {
                 result = work => result,
-                _ = tokio::signal::ctrl_c(), if is_interruptible => bail!("interrupted"),
+                _ = tokio::signal::ctrl_c(), if ctrl_c == CtrlC::EndsStatement => bail!("interrupted"),
             }
         })
     }
 
-    pub fn execute(&self, statement: Statement, is_interruptible: bool) -> Result<Results<'_>> {
+    pub fn execute(&self, statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
         if statement.copy_target().is_some_and(|target| is_part_of_store(Path::new(target), &self.store)) {
             bail!("COPY would overwrite a file of the store; name one outside it");
         }
-        let (context, options) = (self.context.clone(), self.options);
+        let context = self.context.clone();
+        let options = self.options;
         let start = async move {
             let plan = context.state().statement_to_plan(statement.0).await?;
             options.verify_plan(&plan)?;
             context.execute_logical_plan(plan).await?.execute_stream().await
         };
         // As a task it has a worker's stack, and dropping its handle ends it.
-        let task = async { datafusion::common::runtime::SpawnedTask::spawn(start).join().await?.map_err(plain) };
-        Ok(Results { session: self, stream: self.wait(is_interruptible, task)?, is_interruptible })
+        let task = async { SpawnedTask::spawn(start).join().await?.map_err(plain) };
+        let stream = self.wait(ctrl_c, task)?;
+        Ok(Results { session: self, stream, ctrl_c })
     }
 
     /// Fails unless the query gives the one value true.
     pub fn assert(&self, query: &str) -> Result<()> {
         const EXPECTED: &str = "expected one row with one boolean";
-        let (mut results, mut values) = (self.execute(parse_one(query)?, false)?, Vec::new());
+        let mut results = self.execute(parse_one(query)?, CtrlC::EndsProcess)?;
+        let mut values = Vec::new();
+        // A second row settles it, so the query is not run to its end.
         while values.len() < 2
             && let Some(batch) = results.next_batch()?
         {
@@ -135,9 +146,13 @@ impl Session {
             let Some(column) = column.as_boolean_opt() else { bail!("{EXPECTED}, found {}", column.data_type()) };
             values.extend(column);
         }
-        ensure!(values.len() == 1, "{EXPECTED}, found {} rows", if values.is_empty() { "no" } else { "more" });
-        ensure!(values[0] == Some(true), "it gave {}", if values[0].is_some() { "false" } else { "null" });
-        Ok(())
+        match values[..] {
+            [Some(true)] => Ok(()),
+            [Some(false)] => bail!("it gave false"),
+            [None] => bail!("it gave null"),
+            [] => bail!("{EXPECTED}, found no rows"),
+            _ => bail!("{EXPECTED}, found more rows"),
+        }
     }
 }
 
@@ -145,7 +160,7 @@ impl Session {
 pub struct Results<'a> {
     session: &'a Session,
     stream: SendableRecordBatchStream,
-    is_interruptible: bool,
+    ctrl_c: CtrlC,
 }
 
 impl Results<'_> {
@@ -154,6 +169,6 @@ impl Results<'_> {
     }
 
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        self.session.wait(self.is_interruptible, async { self.stream.try_next().await.map_err(plain) })
+        self.session.wait(self.ctrl_c, async { self.stream.try_next().await.map_err(plain) })
     }
 }

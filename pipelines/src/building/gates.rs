@@ -4,18 +4,18 @@ use std::fmt;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
 use gramstore_compiler::{Progress, grouped, open_text};
+use gramstore_query::{ModelQueries, Queries};
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{LanguageModel, Markers, Snapshot, Store};
+use gramstore_reader::{Snapshot, Store};
 use gramstore_sql::{Resources, Session};
 use gramstore_tables::Version;
 
-use super::BuildFlags;
-
-const BATCH_LINES: usize = 1024;
+use super::flags::BuildFlags;
 
 /// What a new version must pass to be published
 #[derive(Parser, Default)]
@@ -36,9 +36,12 @@ pub(crate) struct Gates {
 
 /// A bare number from 1 on is more likely a percentage without its sign than a share.
 fn share(text: &str) -> Result<f64, &'static str> {
-    let (number, whole, bound) = text.strip_suffix('%').map_or((text, 1.0, 1.0), |percent| (percent, 100.0, f64::MAX));
-    let number = number.trim().parse::<f64>().ok().filter(|number| (0.0..bound).contains(number));
-    number.map(|number| number / whole).ok_or("expected a share below 1 such as 0.05, or a percentage such as \"5%\"")
+    let number_below = |text: &str, bound: f64| text.trim().parse().ok().filter(|number| (0.0..bound).contains(number));
+    let share = match text.strip_suffix('%') {
+        Some(percent) => number_below(percent, f64::MAX).map(|percent: f64| percent / 100.0),
+        None => number_below(text, 1.0),
+    };
+    share.ok_or("expected a share below 1 such as 0.05, or a percentage such as \"5%\"")
 }
 
 fn one_line(query: &str) -> String {
@@ -66,22 +69,17 @@ impl Gates {
 
     /// Finds before the build what would otherwise fail after it.
     pub(super) fn check_files(&self) -> Result<()> {
-        self.held_out
-            .iter()
-            .try_for_each(|file| File::open(file).map(drop).with_context(|| file.display().to_string()))?;
-        self.sql
-            .iter()
-            .try_for_each(|query| gramstore_sql::check_syntax(query).with_context(|| format!("the gate {query:?}")))
+        if let Some(file) = &self.held_out {
+            File::open(file).with_context(|| file.display().to_string())?;
+        }
+        for query in &self.sql {
+            gramstore_sql::check_syntax(query).with_context(|| format!("the gate {query:?}"))?;
+        }
+        Ok(())
     }
 
     pub(super) fn check(&self, flags: &BuildFlags, new: Version, progress: &dyn Progress) -> Result<()> {
-        let current = match Store::open(&flags.store) {
-            Err(gramstore_reader::Error::NotAStore { .. }) => None,
-            Err(error) => {
-                return Err(Refusal(vec![format!("the current version cannot be compared with: {error}")]).into());
-            }
-            Ok(store) => Some(store.snapshot()),
-        };
+        let current = current_version(&flags.store)?;
         let mut verdicts = Vec::new();
         if let Some((file, most)) = self.held_out.as_ref().zip(self.max_perplexity_increase) {
             verdicts.push(check_perplexity(file, most, &new.snapshot, current.as_deref()).context("perplexity"));
@@ -97,42 +95,48 @@ impl Gates {
             };
             let previous = current.map_or_else(|| new.clone(), |current| Version::new(flags.store.clone(), current));
             let session = Session::for_gates(new, previous, &resources)?;
-            let verdict =
-                |query: &String| session.assert(query).map(|()| one_line(query)).with_context(|| one_line(query));
-            verdicts.extend(self.sql.iter().map(verdict));
+            verdicts.extend(self.sql.iter().map(|query| check_query(&session, query)));
         }
-        verdicts.iter().flatten().for_each(|passed| progress.note(&format!("gate passed: {passed}")));
-        let failures: Vec<_> = verdicts.into_iter().filter_map(Result::err).map(|error| format!("{error:#}")).collect();
+        let mut failures = Vec::new();
+        for verdict in verdicts {
+            match verdict {
+                Ok(passed) => progress.note(&format!("gate passed: {passed}")),
+                Err(error) => failures.push(format!("{error:#}")),
+            }
+        }
         if failures.is_empty() { Ok(()) } else { Err(Refusal(failures).into()) }
     }
 }
 
-/// The perplexity over the words of both models: `<unk>` shares its probability with each word that only `other` has.
-/// Without that, a model that has lost most of its words would look the better one.
-fn perplexity(model: &LanguageModel, other: &LanguageModel, file: &Path) -> Result<f64> {
-    let lacking =
-        other.vocabulary().filter(|&(id, word)| id != other.unknown() && model.word_id(word) == model.unknown());
-    let oov_cost = (lacking.count() as f64 + 1.0).log10();
-    let mut lines = BufReader::new(open_text(File::open(file)?, None)?).split(b'\n').peekable();
-    let (mut batch, mut logprob, mut tokens) = (model.batch(Markers::BOTH), 0.0, 0);
-    while lines.peek().is_some() {
-        batch.clear();
-        lines.by_ref().take(BATCH_LINES).try_for_each(|line| line.map(|line| batch.push(line)))?;
-        for sentence in batch.score() {
-            logprob += sentence.logprob() - oov_cost * sentence.oovs() as f64;
-            tokens += sentence.tokens().len();
-        }
+/// `None` before the first publish.
+fn current_version(store: &Path) -> Result<Option<Arc<Snapshot>>, Refusal> {
+    match Store::open(store) {
+        Ok(store) => Ok(Some(store.snapshot())),
+        Err(gramstore_reader::Error::NotAStore { .. }) => Ok(None),
+        Err(error) => Err(Refusal(vec![format!("the current version cannot be compared with: {error}")])),
     }
-    ensure!(tokens > 0, "{} is empty", file.display());
-    Ok(10f64.powf(-logprob / tokens as f64))
+}
+
+fn check_query(session: &Session, query: &str) -> Result<String> {
+    session.assert(query).with_context(|| one_line(query))?;
+    Ok(one_line(query))
+}
+
+/// The perplexity of the lines of a file, over the words of both models.
+fn perplexity(model: &ModelQueries, rival: &ModelQueries, file: &Path) -> Result<f64> {
+    let text = open_text(File::open(file)?, None)?;
+    let likelihood = model.likelihood_beside(rival, BufReader::new(text).split(b'\n'))?;
+    ensure!(likelihood.tokens > 0, "{} is empty", file.display());
+    Ok(likelihood.perplexity())
 }
 
 fn check_perplexity(file: &Path, most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
-    let new = new.lm()?;
-    let Some(current) = current.and_then(|current| current.lm().ok()) else {
-        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(new, new, file)?));
+    let new = Queries::of(new).model()?;
+    let Some(current) = current.and_then(|current| Queries::of(current).model().ok()) else {
+        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, file)?));
     };
-    let (after, before) = (perplexity(new, current, file)?, perplexity(current, new, file)?);
+    let after = perplexity(&new, &current, file)?;
+    let before = perplexity(&current, &new, file)?;
     let change = format!("{after:.6} against {before:.6} ({:+.2}%)", (after / before - 1.0) * 100.0);
     ensure!(after <= before * (1.0 + most), "{change}, and the limit is +{:.2}%", most * 100.0);
     Ok(format!("perplexity {change}"))
@@ -145,7 +149,8 @@ fn check_totals(most: f64, new: &Snapshot, current: &Snapshot) -> Result<String>
             let after = new.ngram_counts(kind).get(level).copied().unwrap_or(0);
             let lost = before.saturating_sub(after) as f64 / before.max(1) as f64;
             if lost > most {
-                let (order, [after, before]) = (level + 1, [after, before].map(grouped));
+                let order = level + 1;
+                let [after, before] = [after, before].map(grouped);
                 bail!(
                     "{kind} has {after} {order}-grams against {before} (-{:.2}%), and the limit is -{:.2}%",
                     lost * 100.0,

@@ -2,12 +2,11 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_reader::Counts;
-use gramstore_segments::tokens::Fields;
+use gramstore_query::{CountQueries, Queries, Words};
 use serde_json::json;
 
 use crate::arguments::{Source, Threads};
-use crate::lines;
+use crate::lines::{self, Piece};
 use crate::output::Output;
 
 /// Print the count of each n-gram, 0 if it is absent
@@ -27,36 +26,46 @@ impl Count {
     pub(crate) fn run(self) -> Result<()> {
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let counts = snapshot.counts()?;
+        let counts = Queries::of(&snapshot).counts()?;
         if self.grams.is_empty() {
-            return lines::answer(
-                None,
-                |piece, out| self.answer(counts, &piece.lines().collect::<Vec<_>>(), out),
-                drop,
-            );
+            return lines::answer(None, |piece, out| self.answer_lines(&counts, piece, out), drop);
         }
+        let grams: Vec<_> = self.grams.iter().map(String::as_bytes).collect();
         let mut out = Vec::new();
-        self.answer(counts, &self.grams.iter().map(String::as_bytes).collect::<Vec<_>>(), &mut out)?;
+        self.answer(&counts, &grams, &mut out)?;
         Ok(io::stdout().write_all(&out)?)
     }
 
-    fn answer(&self, counts: &Counts, grams: &[&[u8]], out: &mut Vec<u8>) -> Result<()> {
+    fn answer_lines(&self, counts: &CountQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<()> {
+        let grams: Vec<_> = piece.lines().collect();
+        self.answer(counts, &grams, out)
+    }
+
+    fn answer(&self, counts: &CountQueries, grams: &[&[u8]], out: &mut Vec<u8>) -> Result<()> {
         for (gram, count) in grams.iter().zip(counts.count_batch(grams)) {
-            // Single spaces between the words keep the output to two columns.
-            let start = out.len();
-            for word in Fields::new(gram) {
-                out.extend((out.len() > start).then_some(b' '));
-                out.extend_from_slice(word);
-            }
+            let words = counts.rule().words(gram);
             if self.output.json {
-                let gram = out.split_off(start);
+                let mut gram = Vec::with_capacity(gram.len());
+                write_words(&words, &mut gram);
                 writeln!(out, "{}", json!({"gram": String::from_utf8_lossy(&gram), "count": count}))?;
             } else {
+                write_words(&words, out);
                 out.push(b'\t');
                 out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
                 out.push(b'\n');
             }
         }
         Ok(())
+    }
+}
+
+/// Single spaces between the words keep the output to two columns.
+#[inline]
+fn write_words(words: &Words, out: &mut Vec<u8>) {
+    for (index, word) in words.iter().enumerate() {
+        if index > 0 {
+            out.push(b' ');
+        }
+        out.extend_from_slice(word);
     }
 }

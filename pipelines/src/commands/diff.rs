@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{NotListable, Options, Snapshot};
+use gramstore_reader::{Counts, LanguageModel, NotListable, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
@@ -33,35 +33,54 @@ struct Overlap {
     changed: u64,
 }
 
+/// The outer error is a layout that cannot be listed, and the inner one is damage.
+type Measured = Result<io::Result<Overlap>, NotListable>;
+
 impl Overlap {
-    fn add<T: PartialEq>(&mut self, listed: T, other: Option<T>) -> io::Result<()> {
-        self.shared += u64::from(other.is_some());
-        self.changed += u64::from(other.is_some_and(|other| other != listed));
-        Ok(())
+    /// Takes the value of an n-gram in the version that is listed, and in the other if that has it.
+    fn add<T: PartialEq>(&mut self, listed: T, other: Option<T>) {
+        if let Some(other) = other {
+            self.shared += 1;
+            self.changed += u64::from(other != listed);
+        }
     }
 
-    /// Lists one version and looks each n-gram up in the other.
-    fn measure(
-        kind: SegmentKind,
-        order: usize,
-        listed: &Snapshot,
-        other: &Snapshot,
-    ) -> Result<io::Result<Self>, NotListable> {
-        let mut overlap = Self::default();
-        let visited = match (kind, listed.lm(), other.lm(), listed.counts(), other.counts()) {
-            (SegmentKind::Lm, Ok(listed), Ok(other), ..) => {
-                listed.for_each_ngram(order, |words, weights| overlap.add(weights, other.weights_of(words)))?
+    /// `None` if neither version can be listed.
+    fn of(kind: SegmentKind, order: usize, [a, b]: &[Snapshot; 2]) -> Result<Option<Self>> {
+        let measured = match kind {
+            SegmentKind::Lm => {
+                let [a, b] = [a.lm()?, b.lm()?];
+                Self::of_models(order, a, b).or_else(|_| Self::of_models(order, b, a))
             }
-            (SegmentKind::Counts, .., Ok(listed), Ok(other)) => {
-                let (words, mut gram) = (listed.words()?, String::new());
-                listed.for_each_ngram(order, None, |ids, count| {
-                    gram.clear();
-                    gram.extend(ids.iter().flat_map(|&id| [words[id as usize], " "]));
-                    overlap.add(count, Some(other.count(&gram)).filter(|&count| count > 0))
-                })?
+            SegmentKind::Counts => {
+                let [a, b] = [a.counts()?, b.counts()?];
+                Self::of_counts(order, a, b).or_else(|_| Self::of_counts(order, b, a))
             }
-            _ => Ok(()),
+            SegmentKind::Contexts => return Ok(Some(Self::default())),
         };
+        Ok(measured.ok().transpose()?)
+    }
+
+    fn of_models(order: usize, listed: &LanguageModel, other: &LanguageModel) -> Measured {
+        let mut overlap = Self::default();
+        let visited = listed.for_each_ngram(order, |words, weights| {
+            overlap.add(weights, other.weights_of(words));
+            Ok(())
+        })?;
+        Ok(visited.map(|()| overlap))
+    }
+
+    fn of_counts(order: usize, listed: &Counts, other: &Counts) -> Measured {
+        let words = listed.words()?;
+        let mut gram = String::new();
+        let mut overlap = Self::default();
+        let visited = listed.for_each_ngram(order, None, |ids, count| {
+            gram.clear();
+            gram.extend(ids.iter().flat_map(|&id| [words[id as usize], " "]));
+            let other_count = other.count(&gram);
+            overlap.add(count, (other_count > 0).then_some(other_count));
+            Ok(())
+        })?;
         Ok(visited.map(|()| overlap))
     }
 }
@@ -70,49 +89,62 @@ impl Diff {
     pub(crate) fn run(self) -> Result<()> {
         let open = |version| Options::default().verify(true).open_version(&self.store, version);
         let versions = [open(self.a)?, open(self.b)?];
-        let is_present =
-            |kind: &&SegmentKind| versions.iter().any(|version| version.descriptor().segments.contains_key(kind));
-        self.output.print(
-            SegmentKind::ALL
-                .iter()
-                .filter(is_present)
-                .map(|&kind| compare(kind, &versions))
-                .collect::<Result<Vec<_>>>()?,
-        )
+        let mut results = Vec::new();
+        for &kind in SegmentKind::ALL {
+            if versions.iter().any(|version| version.descriptor().segments.contains_key(&kind)) {
+                results.push(compare_segment(kind, &versions)?);
+            }
+        }
+        self.output.print(results)
     }
 }
 
-fn compare(kind: SegmentKind, versions: &[Snapshot; 2]) -> Result<(String, Value)> {
-    let segments = versions.each_ref().map(|version| version.descriptor().segments.get(&kind));
-    let bytes = segments.map(|segment| segment.map_or(0, |segment| segment.bytes));
-    let identical = segments[0].map(|segment| &segment.checksum) == segments[1].map(|segment| &segment.checksum);
-    let totals = versions.each_ref().map(|version| version.ngram_counts(kind));
-    let compare_order = |order: usize| {
-        let [before, after] = totals.map(|totals| totals.get(order - 1).copied().unwrap_or(0));
-        let measure = |listed: usize| Overlap::measure(kind, order, &versions[listed], &versions[1 - listed]);
-        let overlap = match identical || before == 0 || after == 0 {
-            true => Some(Overlap { shared: before.min(after), changed: 0 }),
-            false => measure(0).or_else(|_| measure(1)).ok().transpose()?,
-        };
-        let mut text = format!("\n  {order}-grams\t{before} -> {after}\t");
-        let mut json =
-            json!({"order": order, "before": before, "after": after, "added": null, "removed": null, "changed": null});
-        match overlap {
-            Some(Overlap { shared, changed }) => {
-                let [removed, added] = [before, after].map(|total| total.saturating_sub(shared));
-                text += &format!("{added} added\t{removed} removed\t{changed} changed");
-                [json["added"], json["removed"], json["changed"]] = [added, removed, changed].map(Value::from);
-            }
-            None => text += "not compared: both have the hash layout, which cannot be listed",
-        }
-        Ok((text, json))
+fn is_identical(kind: SegmentKind, versions: &[Snapshot; 2]) -> bool {
+    let [a, b] = versions.each_ref().map(|version| Some(&version.descriptor().segments.get(&kind)?.checksum));
+    a == b
+}
+
+fn compare_segment(kind: SegmentKind, versions: &[Snapshot; 2]) -> Result<(String, Value)> {
+    let bytes = |version: &Snapshot| version.descriptor().segments.get(&kind).map_or(0, |segment| segment.bytes);
+    let [before, after] = versions.each_ref().map(bytes);
+    let identical = is_identical(kind, versions);
+    let highest_order = versions.iter().map(|version| version.ngram_counts(kind).len()).max().unwrap_or(0);
+    let compared = (1..=highest_order).into_par_iter().map(|order| compare_order(kind, order, versions));
+    let (lines, orders): (String, Vec<Value>) = compared.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+
+    let remark = if identical { "\tidentical" } else { "" };
+    let text = format!("{kind}\t{before} -> {after} bytes{remark}{lines}");
+    let json = json!({
+        "segment": kind,
+        "bytes_before": before,
+        "bytes_after": after,
+        "identical": identical,
+        "orders": orders,
+    });
+    Ok((text, json))
+}
+
+fn compare_order(kind: SegmentKind, order: usize, versions: &[Snapshot; 2]) -> Result<(String, Value)> {
+    let total = |version: &Snapshot| version.ngram_counts(kind).get(order - 1).copied().unwrap_or(0);
+    let [before, after] = versions.each_ref().map(total);
+    let overlap = if is_identical(kind, versions) || before == 0 || after == 0 {
+        Some(Overlap { shared: before.min(after), changed: 0 })
+    } else {
+        Overlap::of(kind, order, versions)?
     };
-    let orders = (1..totals[0].len().max(totals[1].len()) + 1).into_par_iter().map(compare_order);
-    let (lines, orders): (String, Vec<Value>) = orders.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let text =
-        format!("{kind}\t{} -> {} bytes{}{lines}", bytes[0], bytes[1], if identical { "\tidentical" } else { "" });
-    Ok((
-        text,
-        json!({"segment": kind, "bytes_before": bytes[0], "bytes_after": bytes[1], "identical": identical, "orders": orders}),
-    ))
+    let mut text = format!("\n  {order}-grams\t{before} -> {after}\t");
+    let mut json =
+        json!({"order": order, "before": before, "after": after, "added": null, "removed": null, "changed": null});
+    match overlap {
+        Some(Overlap { shared, changed }) => {
+            let added = after.saturating_sub(shared);
+            let removed = before.saturating_sub(shared);
+            text += &format!("{added} added\t{removed} removed\t{changed} changed");
+            json["added"] = added.into();
+            json["removed"] = removed.into();
+            json["changed"] = changed.into();
+        }
+        None => text += "not compared: both have the hash layout, which cannot be listed",
+    }
+    Ok((text, json))
 }

@@ -30,19 +30,27 @@ impl Info {
             format!("version {}, built {} by {}\n", descriptor.version, descriptor.created, descriptor.written_by);
         let mut segments = Map::new();
         for (&kind, segment) in &descriptor.segments {
-            segments.insert(kind.to_string(), describe(&snapshot, kind, segment, &mut text)?);
+            let (lines, json) = describe(&snapshot, kind, segment)?;
+            text += &lines;
+            segments.insert(kind.to_string(), json);
         }
         write!(text, "\ninputs")?;
         for input in &descriptor.inputs {
             write!(text, "\n  {}: {}, {} rows", input.name, input.format, grouped(input.rows))?;
         }
-        let json = json!({"version": descriptor.version, "created": descriptor.created, "segments": segments, "inputs": descriptor.inputs});
+        let json = json!({
+            "version": descriptor.version,
+            "created": descriptor.created,
+            "segments": segments,
+            "inputs": descriptor.inputs,
+        });
         self.output.print([(text, json)])
     }
 }
 
-fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment, text: &mut String) -> Result<Value> {
-    let (ngrams, components) = (snapshot.ngram_counts(kind), snapshot.files()[&kind].components());
+fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment) -> Result<(String, Value)> {
+    let ngrams = snapshot.ngram_counts(kind);
+    let components = snapshot.files()[&kind].components();
     let facts = match kind {
         SegmentKind::Lm => Vec::new(),
         SegmentKind::Counts => vec![("ranks", snapshot.counts()?.rank_forms().join(", "))],
@@ -51,26 +59,39 @@ fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment, text: &mu
     let total: u64 = ngrams.iter().sum();
     let per_ngram = |bytes: u64| (total > 0).then(|| bytes as f64 / total as f64);
 
-    writeln!(text, "\n{kind}: segments/{}", segment.file_name(kind))?;
-    segment.options.iter().try_for_each(|(name, value)| writeln!(text, "  {name:<18} {value}"))?;
-    facts.iter().try_for_each(|(name, value)| writeln!(text, "  {name:<18} {value}"))?;
-    ngrams
-        .iter()
-        .zip(1..)
-        .try_for_each(|(&count, order)| writeln!(text, "  {:<18} {:>15}", format!("{order}-grams"), grouped(count)))?;
-    for (name, &bytes) in
-        components.iter().map(|(name, bytes)| (name.as_str(), bytes)).chain([("total", &segment.bytes)])
-    {
+    let mut text = format!("\n{kind}: segments/{}\n", segment.file_name(kind));
+    for (name, value) in &segment.options {
+        writeln!(text, "  {name:<18} {value}")?;
+    }
+    for (name, value) in &facts {
+        writeln!(text, "  {name:<18} {value}")?;
+    }
+    for (&count, order) in ngrams.iter().zip(1..) {
+        writeln!(text, "  {:<18} {:>15}", format!("{order}-grams"), grouped(count))?;
+    }
+    let sizes = components.iter().map(|(name, &bytes)| (name.as_str(), bytes));
+    for (name, bytes) in sizes.chain([("total", segment.bytes)]) {
         let share = per_ngram(bytes).map_or(String::new(), |share| format!(" {share:>12.6} an n-gram"));
         writeln!(text, "  {name:<18} {:>15} bytes{share}", grouped(bytes))?;
     }
-    Ok(json!({
+
+    let details: Map<_, _> =
+        facts.into_iter().map(|(name, value)| (name.replace(' ', "_"), number_or_text(value))).collect();
+    let json = json!({
         "file": segment.file_name(kind),
         "options": segment.options,
-        "details": Map::from_iter(facts.into_iter().map(|(name, value)| (name.replace(' ', "_"), value.parse::<u64>().map_or(value.into(), Value::from)))),
+        "details": details,
         "ngrams": ngrams,
         "bytes": segment.bytes,
         "bytes_per_ngram": per_ngram(segment.bytes),
         "components": components,
-    }))
+    });
+    Ok((text, json))
+}
+
+fn number_or_text(value: String) -> Value {
+    match value.parse::<u64>() {
+        Ok(number) => number.into(),
+        Err(_) => value.into(),
+    }
 }

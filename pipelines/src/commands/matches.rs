@@ -1,5 +1,6 @@
 use anyhow::Result;
 use clap::Args;
+use gramstore_query::Queries;
 use serde_json::json;
 
 use crate::arguments::Source;
@@ -24,10 +25,9 @@ pub(crate) struct Match {
 
 impl Match {
     pub(crate) fn run(self) -> Result<()> {
-        let grams =
-            self.source.open()?.counts()?.matches(&self.pattern, self.k.unwrap_or(usize::MAX), self.min_count)?;
-        self.output.print(
-            grams.into_iter().map(|(gram, count)| (format!("{gram}\t{count}"), json!({"gram": gram, "count": count}))),
-        )
+        let snapshot = self.source.open()?;
+        let grams = Queries::of(&snapshot).counts()?.matches(self.pattern.as_bytes(), self.k, self.min_count)?;
+        let result = |(gram, count)| (format!("{gram}\t{count}"), json!({"gram": gram, "count": count}));
+        self.output.print(grams.into_iter().map(result))
     }
 }

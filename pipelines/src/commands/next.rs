@@ -1,6 +1,11 @@
+use std::sync::LazyLock;
+
 use anyhow::Result;
+use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
-use serde_json::json;
+use gramstore_query::{Choice, DEFAULT_K, NextWords, Queries, Ranking};
+use gramstore_reader::Score;
+use serde_json::{Value, json};
 
 use crate::arguments::Source;
 use crate::output::Output;
@@ -13,47 +18,51 @@ pub(crate) struct Next {
     /// The words so far. Begin with <s> for the start of a sentence
     context: String,
     /// How many words to print
-    #[arg(short, default_value_t = 10)]
+    #[arg(short, default_value_t = DEFAULT_K)]
     k: usize,
     /// What to rank by [default: probability if the store has an lm, else count]
     #[arg(long)]
-    by: Option<Ranking>,
+    by: Option<RankingFlag>,
     #[command(flatten)]
     output: Output,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Ranking {
-    /// The log10 probability in the lm, backoff included
-    Probability,
-    /// The count of the context followed by the word
-    Count,
+/// A ranking with its help.
+#[derive(Clone, Copy)]
+struct RankingFlag(Ranking);
+
+impl ValueEnum for RankingFlag {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<RankingFlag>> =
+            LazyLock::new(|| Ranking::ALL.iter().copied().map(RankingFlag).collect());
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let help = match self.0 {
+            Ranking::Probability => "The log10 probability in the lm, backoff included",
+            Ranking::Count => "The count of the context followed by the word",
+        };
+        Some(PossibleValue::new(self.0.name()).help(help))
+    }
 }
 
 impl Next {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
-        match self.by.unwrap_or(if snapshot.lm().is_ok() { Ranking::Probability } else { Ranking::Count }) {
-            Ranking::Probability => {
-                let model = snapshot.lm()?;
-                self.output.print(model.next_words(&model.state_after(&self.context), self.k).into_iter().map(
-                    |(id, score)| {
-                        let word = model.word(id);
-                        (
-                            format!("{word}\t{:.6}", score.logprob),
-                            json!({"word": word, "logprob": score.logprob, "order": score.order}),
-                        )
-                    },
-                ))
-            }
-            Ranking::Count => {
-                let words = snapshot.counts()?.next_words(&self.context, self.k)?;
-                self.output.print(
-                    words
-                        .into_iter()
-                        .map(|(word, count)| (format!("{word}\t{count}"), json!({"word": word, "count": count}))),
-                )
-            }
+        let by = self.by.map(|flag| flag.0);
+        match Queries::of(&snapshot).next_words(self.context.as_bytes(), by, self.k)? {
+            NextWords::Probable(words) => self.output.print(words.into_iter().map(probable_word)),
+            NextWords::Counted(words) => self.output.print(words.into_iter().map(counted_word)),
         }
     }
+}
+
+fn probable_word((word, score): (&str, Score)) -> (String, Value) {
+    let text = format!("{word}\t{:.6}", score.logprob);
+    (text, json!({"word": word, "logprob": score.logprob, "order": score.order}))
+}
+
+fn counted_word((word, count): (&str, u64)) -> (String, Value) {
+    (format!("{word}\t{count}"), json!({"word": word, "count": count}))
 }

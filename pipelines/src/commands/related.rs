@@ -1,15 +1,14 @@
 use std::io::{self, Write};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, bail};
 use clap::Args;
-use gramstore_reader::{Contexts, Explanation, Method};
+use gramstore_query::{Choice, ContextQueries, DEFAULT_K, EXPLAINED_METHOD, Queries, unknown_sides};
+use gramstore_reader::{Explanation, Method, SharedContext};
 use serde_json::{Value, json};
 
-use crate::arguments::{Source, Threads, one_of};
+use crate::arguments::{Source, Threads, exit_for_conflict, one_of};
 use crate::lines::{self, Piece};
 use crate::output::Output;
-
-const METHODS: &[(&str, Method)] = &[("trwp", Method::Trwp), ("gtm", Method::Gtm), ("text", Method::Text)];
 
 /// Print how related two words, phrases or texts are, from 0 to 1
 #[derive(Args)]
@@ -22,13 +21,13 @@ pub(crate) struct Related {
     /// The second
     b: Option<String>,
     /// trwp for phrases of one or two words, gtm for words, text for anything longer
-    #[arg(long, default_value = "trwp", value_parser = one_of(METHODS, |(name, _)| name))]
-    method: (&'static str, Method),
+    #[arg(long, default_value = Method::default().name(), value_parser = one_of(Method::ALL, Method::name))]
+    method: Method,
     /// Also print each step of a TrWP score, and the strongest shared contexts
     #[arg(long)]
     explain: bool,
     /// How many shared contexts --explain prints
-    #[arg(short, default_value_t = 10, requires = "explain")]
+    #[arg(short, default_value_t = DEFAULT_K, requires = "explain")]
     k: usize,
     #[command(flatten)]
     threads: Threads,
@@ -38,43 +37,41 @@ pub(crate) struct Related {
 
 impl Related {
     pub(crate) fn run(self) -> Result<()> {
-        if self.explain && self.method.1 != Method::Trwp {
-            clap::Error::raw(
-                clap::error::ErrorKind::ArgumentConflict,
-                "--explain shows the steps of --method trwp only\n",
-            )
-            .exit();
+        if self.explain && self.method != EXPLAINED_METHOD {
+            exit_for_conflict("--explain shows the steps of --method trwp only");
         }
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let contexts = snapshot.contexts()?;
+        let contexts = &Queries::of(&snapshot).contexts()?;
         match (&self.a, &self.b) {
             (Some(a), Some(b)) => self.answer(contexts, a, b, &mut io::stdout().lock()),
             _ => lines::answer(None, |piece, out| self.answer_lines(contexts, piece, out), drop),
         }
     }
 
-    /// Further columns, such as a rating, are ignored, and so are empty lines.
-    fn answer_lines(&self, contexts: &Contexts, piece: &Piece, out: &mut Vec<u8>) -> Result<()> {
+    /// Empty lines are ignored.
+    fn answer_lines(&self, contexts: &ContextQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<()> {
         for (line, number) in piece.lines().zip(piece.first_line..).filter(|(line, _)| !line.is_empty()) {
             let line = String::from_utf8_lossy(line);
-            let mut columns = line.split('\t');
-            let pair = columns
-                .next()
-                .zip(columns.next())
-                .ok_or_else(|| anyhow!("expected two phrases with a tab between them"));
-            pair.and_then(|(a, b)| self.answer(contexts, a, b, out))
-                .with_context(|| format!("standard input, line {number}"))?;
+            self.answer_line(contexts, &line, out).with_context(|| format!("standard input, line {number}"))?;
         }
         Ok(())
     }
 
-    fn answer(&self, contexts: &Contexts, a: &str, b: &str, out: &mut impl Write) -> Result<()> {
-        let related = contexts.related(self.method.1, a, b)?;
+    /// Further columns, such as a rating, are ignored.
+    fn answer_line(&self, contexts: &ContextQueries, line: &str, out: &mut Vec<u8>) -> Result<()> {
+        let mut columns = line.split('\t');
+        let Some((a, b)) = columns.next().zip(columns.next()) else {
+            bail!("expected two phrases with a tab between them");
+        };
+        self.answer(contexts, a, b, out)
+    }
+
+    fn answer(&self, contexts: &ContextQueries, a: &str, b: &str, out: &mut impl Write) -> Result<()> {
+        let related = contexts.related(self.method, a, b)?;
         let explanation = self.explain.then(|| contexts.explain(a, b)).transpose()?;
         if self.output.json {
-            let unknown: Vec<&str> =
-                [a, b].into_iter().zip(related.known).filter(|(_, known)| !known).map(|(side, _)| side).collect();
+            let unknown = unknown_sides([a, b], &related);
             let mut result = json!({"a": a, "b": b, "score": related.score, "unknown": unknown});
             if let Some(explanation) = explanation {
                 result["explanation"] = self.explanation_json(&explanation);
@@ -83,54 +80,51 @@ impl Related {
         }
         let one_column = |text: &str| text.replace(['\t', '\r', '\n'], " ");
         writeln!(out, "{}\t{}\t{:.6}", one_column(a), one_column(b), related.score)?;
-        Ok(explanation.map_or(Ok(()), |explanation| self.write_explanation(&explanation, out))?)
+        if let Some(explanation) = explanation {
+            self.write_explanation(&explanation, out)?;
+        }
+        Ok(())
     }
 
     fn explanation_json(&self, steps: &Explanation) -> Value {
-        let strongest = steps.shared.iter().take(self.k);
+        let strongest: Value = steps.shared.iter().take(self.k).map(context_json).collect();
         json!({
             "phrases": steps.phrases,
             "frequencies": steps.frequencies,
             "contexts": steps.contexts,
             "shared": steps.shared.len(),
-            "kept": steps.shared.iter().filter(|context| context.kept).count(),
+            "kept": kept_contexts(steps),
             "mean": steps.mean,
             "deviation": steps.deviation,
             "relatedness_strength": steps.relatedness_strength,
             "cosine": steps.cosine,
             "total": steps.total,
-            "strongest": Value::from_iter(strongest.map(|shared| json!({
-                "context": shared.context, "counts": shared.counts, "strength": shared.strength, "kept": shared.kept,
-            }))),
+            "strongest": strongest,
         })
     }
 
     fn write_explanation(&self, steps: &Explanation, out: &mut impl Write) -> io::Result<()> {
+        let Explanation { phrases, frequencies, contexts, shared, mean, deviation, .. } = steps;
         for side in 0..2 {
-            writeln!(
-                out,
-                "  {:?}: count {}, {} contexts",
-                steps.phrases[side], steps.frequencies[side], steps.contexts[side]
-            )?;
+            writeln!(out, "  {:?}: count {}, {} contexts", phrases[side], frequencies[side], contexts[side])?;
         }
-        let kept = steps.shared.iter().filter(|context| context.kept).count();
-        writeln!(
-            out,
-            "  1. strength of {} shared contexts: mean {:.6}, sd {:.6}",
-            steps.shared.len(),
-            steps.mean,
-            steps.deviation
-        )?;
-        writeln!(out, "  2. kept within one sd of the mean: {kept}")?;
-        writeln!(out, "  3. RS: {:.6}\n  4. cosine: {:.6}", steps.relatedness_strength, steps.cosine)?;
+        writeln!(out, "  1. strength of {} shared contexts: mean {mean:.6}, sd {deviation:.6}", shared.len())?;
+        writeln!(out, "  2. kept within one sd of the mean: {}", kept_contexts(steps))?;
+        writeln!(out, "  3. RS: {:.6}", steps.relatedness_strength)?;
+        writeln!(out, "  4. cosine: {:.6}", steps.cosine)?;
         writeln!(out, "  5. score, with N = {}: {:.6}", steps.total, steps.score)?;
-        steps.shared.iter().take(self.k).try_for_each(|shared| {
-            let fate = if shared.kept { "kept" } else { "pruned" };
-            writeln!(
-                out,
-                "     {}\t{}\t{}\t{:.6}\t{fate}",
-                shared.context, shared.counts[0], shared.counts[1], shared.strength
-            )
-        })
+        for SharedContext { context, counts, strength, kept, .. } in shared.iter().take(self.k) {
+            let fate = if *kept { "kept" } else { "pruned" };
+            writeln!(out, "     {context}\t{}\t{}\t{strength:.6}\t{fate}", counts[0], counts[1])?;
+        }
+        Ok(())
     }
+}
+
+fn kept_contexts(steps: &Explanation) -> usize {
+    steps.shared.iter().filter(|context| context.kept).count()
+}
+
+fn context_json(shared: &SharedContext) -> Value {
+    json!({"context": shared.context, "counts": shared.counts, "strength": shared.strength, "kept": shared.kept})
 }

@@ -1,11 +1,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
-use gramstore_reader::{Counts, LanguageModel, Markers};
-use gramstore_segments::tokens::{END, Fields};
-use serde_json::json;
+use gramstore_query::{CountQueries, ModelQueries, Queries, Scorer, Scoring, TextRule, Token, Totals};
+use gramstore_reader::Markers;
+use serde_json::{Value, json};
 
 use crate::arguments::{Source, Threads};
 use crate::lines::{self, Piece};
@@ -39,55 +39,20 @@ pub(crate) struct Score {
     output: Output,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Totals {
-    known_logprob: f64,
-    oov_logprob: f64,
-    tokens: u64,
-    oovs: u64,
-}
-
-impl Totals {
-    fn of(token: gramstore_reader::Score, is_oov: bool) -> Self {
-        let (known_logprob, oov_logprob) =
-            if is_oov { (0.0, token.logprob.into()) } else { (token.logprob.into(), 0.0) };
-        Self { known_logprob, oov_logprob, tokens: 1, oovs: is_oov.into() }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        Self {
-            known_logprob: self.known_logprob + other.known_logprob,
-            oov_logprob: self.oov_logprob + other.oov_logprob,
-            tokens: self.tokens + other.tokens,
-            oovs: self.oovs + other.oovs,
-        }
-    }
-
-    fn logprob(&self) -> f64 {
-        self.known_logprob + self.oov_logprob
-    }
-}
-
 impl Score {
     pub(crate) fn run(self) -> Result<()> {
         self.threads.start()?;
-        let (snapshot, file, mut totals) = (self.source.open()?, self.file.as_deref(), Totals::default());
-        let add = |more| totals = totals.plus(more);
-        match (snapshot.lm(), snapshot.counts()) {
-            (Ok(model), _) if !self.stupid_backoff => {
-                lines::answer(file, |piece, out| self.with_model(model, piece, out), add)?
-            }
-            (Err(no_model), Err(_)) if !self.stupid_backoff => return Err(no_model.into()),
-            (_, counts) => {
-                let counts = counts?;
-                if !self.stupid_backoff {
-                    tell(
-                        "warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities",
-                    );
-                }
-                lines::answer(file, |piece, out| self.with_counts(counts, piece, out), add)?;
-            }
+        let snapshot = self.source.open()?;
+        let scorer = Queries::of(&snapshot).scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
+        if matches!(scorer, Scorer::StupidBackoff(_)) && !self.stupid_backoff {
+            tell("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
         }
+        let answer = |piece: &Piece, out: &mut Vec<u8>| match &scorer {
+            Scorer::Model(model) => self.with_model(model, piece, out),
+            Scorer::StupidBackoff(counts) => self.with_counts(counts, piece, out),
+        };
+        let mut totals = Totals::default();
+        lines::answer(self.file.as_deref(), answer, |of_piece| totals += of_piece)?;
         if self.summary { self.print_summary(totals) } else { Ok(()) }
     }
 
@@ -95,66 +60,73 @@ impl Score {
         Markers { begin: !self.no_bos, end: !self.no_eos }
     }
 
-    fn with_model(&self, model: &LanguageModel, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
+    fn with_model(&self, model: &ModelQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
         let mut batch = model.batch(self.markers());
         piece.lines().for_each(|line| batch.push(line));
-        piece.lines().zip(batch.score()).try_fold(Totals::default(), |totals, (line, sentence)| {
-            Ok(totals.plus(self.sentence(
-                line,
-                sentence.tokens().map(|(word, score)| (score, word == model.unknown())),
-                out,
-            )?))
-        })
-    }
-
-    fn with_counts(&self, counts: &Counts, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
-        piece.lines().try_fold(Totals::default(), |totals, line| {
-            let tokens = counts.stupid_backoff(line, self.markers());
-            Ok(totals.plus(self.sentence(line, tokens.iter().map(|token| (token.score, token.is_oov)), out)?))
-        })
-    }
-
-    /// Prints one sentence, given each token's score and whether it is unknown.
-    fn sentence(
-        &self,
-        line: &[u8],
-        tokens: impl Iterator<Item = (gramstore_reader::Score, bool)> + Clone,
-        out: &mut Vec<u8>,
-    ) -> Result<Totals> {
-        let totals =
-            tokens.clone().fold(Totals::default(), |totals, (score, is_oov)| totals.plus(Totals::of(score, is_oov)));
-        if self.summary {
-            return Ok(totals);
-        }
-        let words = || Fields::new(line).chain([END.as_bytes()]).map(String::from_utf8_lossy).zip(tokens.clone());
-        if self.output.json {
-            let mut sentence = json!({"logprob": totals.logprob(), "tokens": totals.tokens, "oovs": totals.oovs});
-            if self.words {
-                let word = |(word, (score, oov)): (_, (gramstore_reader::Score, bool))| json!({"word": word, "logprob": score.logprob, "order": score.order, "oov": oov});
-                sentence["words"] = words().map(word).collect();
-            }
-            writeln!(out, "{sentence}")?;
-        } else if self.words {
-            words().try_for_each(|(word, (score, is_oov))| {
-                writeln!(out, "{word}\t{:.6}\t{}\t{}", score.logprob, score.order, u8::from(is_oov))
-            })?;
-            writeln!(out)?;
-        } else {
-            writeln!(out, "{:.6}\t{}\t{}", totals.logprob(), totals.tokens, totals.oovs)?;
+        let mut totals = Totals::default();
+        for (line, sentence) in piece.lines().zip(batch.score()) {
+            let of_sentence = Totals::of(sentence.tokens());
+            self.write_sentence(line, model.rule(), sentence.tokens(), of_sentence, out)?;
+            totals += of_sentence;
         }
         Ok(totals)
     }
 
+    fn with_counts(&self, counts: &CountQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
+        let mut totals = Totals::default();
+        for line in piece.lines() {
+            let tokens = counts.stupid_backoff(line, self.markers());
+            let of_sentence = Totals::of(tokens.iter().copied());
+            self.write_sentence(line, counts.rule(), tokens.into_iter(), of_sentence, out)?;
+            totals += of_sentence;
+        }
+        Ok(totals)
+    }
+
+    fn write_sentence(
+        &self,
+        line: &[u8],
+        rule: TextRule,
+        tokens: impl Iterator<Item = Token>,
+        totals: Totals,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        if self.summary {
+            return Ok(());
+        }
+        let all = totals.all();
+        let oovs = totals.oovs.tokens;
+        if self.output.json {
+            let mut sentence = json!({"logprob": all.logprob, "tokens": all.tokens, "oovs": oovs});
+            if self.words {
+                let words = rule.words(line);
+                sentence["words"] = words.beside(tokens).map(|(word, token)| token_json(&word, token)).collect();
+            }
+            writeln!(out, "{sentence}")?;
+        } else if self.words {
+            for (word, Token { score, is_oov }) in rule.words(line).beside(tokens) {
+                writeln!(out, "{word}\t{:.6}\t{}\t{}", score.logprob, score.order, u8::from(is_oov))?;
+            }
+            writeln!(out)?;
+        } else {
+            writeln!(out, "{:.6}\t{}\t{oovs}", all.logprob, all.tokens)?;
+        }
+        Ok(())
+    }
+
     fn print_summary(&self, totals: Totals) -> Result<()> {
-        let Totals { known_logprob, tokens, oovs, .. } = totals;
-        anyhow::ensure!(tokens > 0, "the input is empty, so it has no perplexity");
-        let [with, without] = [(totals.logprob(), tokens), (known_logprob, tokens - oovs)]
-            .map(|(logprob, tokens)| 10f64.powf(-logprob / tokens as f64));
+        let tokens = totals.all().tokens;
+        let oovs = totals.oovs.tokens;
+        ensure!(tokens > 0, "the input is empty, so it has no perplexity");
+        let with = totals.all().perplexity();
+        let without = totals.known.perplexity();
         let text =
             format!("perplexity\t{with:.6}\nperplexity_without_oovs\t{without:.6}\ntokens\t{tokens}\noovs\t{oovs}");
-        self.output.print([(
-            text,
-            json!({"perplexity": with, "perplexity_without_oovs": without, "tokens": tokens, "oovs": oovs}),
-        )])
+        let json = json!({"perplexity": with, "perplexity_without_oovs": without, "tokens": tokens, "oovs": oovs});
+        self.output.print([(text, json)])
     }
+}
+
+fn token_json(word: &str, Token { score, is_oov }: Token) -> Value {
+    json!({"word": word, "logprob": score.logprob, "order": score.order, "oov": is_oov})
 }

@@ -10,10 +10,10 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
-use gramstore_sql::{Resources, Session};
-use gramstore_tables::print::{Form, Printer};
+use gramstore_sql::{CtrlC, Resources, Results, Session};
+use gramstore_tables::print::{Form, Formulas, Printer};
 
-use crate::arguments::{Source, Threads, one_of};
+use crate::arguments::{Source, Threads, exit_for_conflict, one_of};
 use crate::output::tell;
 use crate::{memory, shell};
 
@@ -46,25 +46,29 @@ pub(crate) struct Sql {
     threads: Threads,
 }
 
+/// Where statements come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    /// The argument, or standard input that is no terminal.
+    Script,
+    Shell,
+}
+
 impl Sql {
     pub(crate) fn run(self) -> Result<()> {
         if self.spreadsheet_safe && self.output != Form::Csv {
-            clap::Error::raw(
-                clap::error::ErrorKind::ArgumentConflict,
-                "--spreadsheet-safe applies to --output csv only\n",
-            )
-            .exit();
+            exit_for_conflict("--spreadsheet-safe applies to --output csv only");
         }
         let memory = memory::or_default(self.memory);
         let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
         let session = Session::open(&self.source.store, self.snapshot()?, &resources)?;
         match self.query.as_deref() {
-            None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, true)),
+            None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, Origin::Shell)),
             None | Some("-") => {
                 let script = open_text(io::stdin(), None).and_then(io::read_to_string).context("standard input")?;
-                self.execute(&session, &script, false)
+                self.execute(&session, &script, Origin::Script)
             }
-            Some(script) => self.execute(&session, script, false),
+            Some(script) => self.execute(&session, script, Origin::Script),
         }
     }
 
@@ -78,29 +82,37 @@ impl Sql {
         Ok(Arc::new(Snapshot::open(&paths, Descriptor::default(), Options::default())?))
     }
 
-    fn execute(&self, session: &Session, script: &str, is_shell: bool) -> Result<()> {
+    fn execute(&self, session: &Session, script: &str, origin: Origin) -> Result<()> {
+        let is_shell = origin == Origin::Shell;
+        let ctrl_c = if is_shell { CtrlC::EndsStatement } else { CtrlC::EndsProcess };
         let most_rows = if is_shell && self.output == Form::Table { SHELL_ROWS } else { usize::MAX };
         for statement in gramstore_sql::parse(script)? {
             let start = Instant::now();
-            let mut results = session.execute(statement, is_shell)?;
-            let mut printer = Printer::new(self.output, self.spreadsheet_safe, results.schema(), io::stdout().lock());
-            let mut rows = 0;
-            while rows <= most_rows
-                && let Some(batch) = results.next_batch()?
-            {
-                printer.print(&batch.slice(0, batch.num_rows().min(most_rows - rows)))?;
-                rows += batch.num_rows();
-            }
-            printer.finish()?;
+            let results = session.execute(statement, ctrl_c)?;
+            let rows = self.print(results, most_rows)?;
             if rows > most_rows {
-                tell(format!(
-                    "only the first {} rows are shown; COPY or --output csv gives all",
-                    grouped(most_rows as u64)
-                ));
+                let shown = grouped(most_rows as u64);
+                tell(format!("only the first {shown} rows are shown; COPY or --output csv gives all"));
             } else if self.timing || is_shell {
                 tell(format!("{} row(s) in {:.6} s", grouped(rows as u64), start.elapsed().as_secs_f64()));
             }
         }
         Ok(())
+    }
+
+    /// Prints up to `most_rows`, and returns how many were read, which is more if some are left out.
+    fn print(&self, mut results: Results, most_rows: usize) -> Result<usize> {
+        let formulas = if self.spreadsheet_safe { Formulas::Escaped } else { Formulas::Kept };
+        let mut printer = Printer::new(self.output, formulas, results.schema(), io::stdout().lock());
+        let mut rows = 0;
+        while rows <= most_rows
+            && let Some(batch) = results.next_batch()?
+        {
+            let shown = batch.num_rows().min(most_rows - rows);
+            printer.print(&batch.slice(0, shown))?;
+            rows += batch.num_rows();
+        }
+        printer.finish()?;
+        Ok(rows)
     }
 }

@@ -8,14 +8,22 @@ use arrow_array::builder::{Float32Builder, StringBuilder, UInt8Builder, UInt64Bu
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
+/// The size of DataFusion's own batches.
 const BATCH_ROWS: usize = 8192;
 /// Far below the 2 GiB that a string column can hold.
 const BATCH_TEXT: usize = 1 << 26;
 
-pub(crate) fn schema<N: Into<String>>(fields: impl IntoIterator<Item = (N, DataType, bool)>) -> SchemaRef {
-    Arc::new(Schema::new(
-        fields.into_iter().map(|(name, kind, nullable)| Field::new(name, kind, nullable)).collect::<Vec<_>>(),
-    ))
+/// A column that always has a value.
+pub(crate) fn required(name: impl Into<String>, kind: DataType) -> Field {
+    Field::new(name, kind, false)
+}
+
+pub(crate) fn nullable(name: impl Into<String>, kind: DataType) -> Field {
+    Field::new(name, kind, true)
+}
+
+pub(crate) fn schema(fields: impl IntoIterator<Item = Field>) -> SchemaRef {
+    Arc::new(Schema::new(Vec::from_iter(fields)))
 }
 
 #[derive(Clone, Copy)]
@@ -46,10 +54,9 @@ impl Column {
         }
     }
 
-    /// Returns the bytes of text that the column holds.
     #[inline(always)]
-    fn push(&mut self, cell: Cell) -> usize {
-        match (&mut *self, cell) {
+    fn push(&mut self, cell: Cell) {
+        match (self, cell) {
             (Self::Orders(column), Cell::Order(order)) => column.append_value(order as u8),
             (Self::Counts(column), Cell::Count(count)) => column.append_value(count),
             (Self::Weights(column), Cell::Weight(weight)) => column.append_value(weight),
@@ -65,6 +72,10 @@ impl Column {
             (Self::Weights(column), _) => column.append_null(),
             (Self::Texts(column), _) => column.append_null(),
         }
+    }
+
+    #[inline(always)]
+    fn text_bytes(&self) -> usize {
         if let Self::Texts(column) = self { column.values_slice().len() } else { 0 }
     }
 
@@ -84,7 +95,9 @@ pub struct Batches<'a> {
     /// Each with its place in the table.
     columns: Vec<(usize, Column)>,
     rows: usize,
+    /// How many more rows may be emitted.
     wanted: usize,
+    /// Takes a batch, and tells whether it wants more.
     emit: &'a mut dyn FnMut(RecordBatch) -> bool,
 }
 
@@ -104,17 +117,21 @@ impl<'a> Batches<'a> {
         })
     }
 
-    /// Whether any of these columns of the table is read.
-    pub(crate) fn reads(&self, columns: std::ops::Range<usize>) -> bool {
-        self.columns.iter().any(|(index, _)| columns.contains(index))
+    /// Whether this column of the table is read.
+    pub(crate) fn reads(&self, column: usize) -> bool {
+        self.columns.iter().any(|&(index, _)| index == column)
     }
 
     /// Adds a row, given its cell for each column of the table.
     #[inline(always)]
     pub(crate) fn push<'c>(&mut self, cell: impl Fn(usize) -> Cell<'c>) -> io::Result<()> {
-        let text: usize = self.columns.iter_mut().map(|(index, column)| column.push(cell(*index))).sum();
+        let mut text_bytes = 0;
+        for (index, column) in &mut self.columns {
+            column.push(cell(*index));
+            text_bytes += column.text_bytes();
+        }
         self.rows += 1;
-        if self.rows < BATCH_ROWS.min(self.wanted) && text < BATCH_TEXT { Ok(()) } else { self.flush() }
+        if self.rows < BATCH_ROWS.min(self.wanted) && text_bytes < BATCH_TEXT { Ok(()) } else { self.flush() }
     }
 
     /// Adds rows that have all columns of the table.
@@ -126,8 +143,8 @@ impl<'a> Batches<'a> {
         if self.rows == 0 {
             return Ok(());
         }
-        let (arrays, rows) =
-            (self.columns.iter_mut().map(|(_, column)| column.finish()).collect(), std::mem::take(&mut self.rows));
+        let arrays = self.columns.iter_mut().map(|(_, column)| column.finish()).collect();
+        let rows = std::mem::take(&mut self.rows);
         self.send(arrays, rows)
     }
 
@@ -136,7 +153,10 @@ impl<'a> Batches<'a> {
         let batch =
             RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options).map_err(io::Error::other)?;
         let rows = rows.min(self.wanted);
-        self.wanted = if rows == 0 || (self.emit)(batch.slice(0, rows)) { self.wanted - rows } else { 0 };
+        if rows > 0 {
+            let wants_more = (self.emit)(batch.slice(0, rows));
+            self.wanted = if wants_more { self.wanted - rows } else { 0 };
+        }
         if self.is_satisfied() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
     }
 

@@ -7,8 +7,9 @@ use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::contexts::InspectContexts;
 
-use crate::batches::{Batches, Cell, schema};
-use crate::{Selection, Table};
+use crate::batches::{Batches, Cell, required, schema};
+use crate::selection::Selection;
+use crate::table::Table;
 
 pub(crate) struct ContextsTable(Arc<Snapshot>);
 
@@ -22,9 +23,9 @@ impl ContextsTable {
 impl Table for ContextsTable {
     fn schema(&self) -> SchemaRef {
         schema([
-            ("phrase", DataType::Utf8, false),
-            ("context", DataType::Utf8, false),
-            ("count", DataType::UInt64, false),
+            required("phrase", DataType::Utf8),
+            required("context", DataType::Utf8),
+            required("count", DataType::UInt64),
         ])
     }
 
@@ -37,9 +38,10 @@ impl Table for ContextsTable {
         let mut row = |phrase: &str, context: [&str; 2], count: u64| {
             out.push(|column| [Cell::Text(phrase), Cell::Words(&context), Cell::Count(count)][column])
         };
-        Ok(match selection.allowed("phrase") {
-            Some(phrases) => phrases.iter().try_for_each(|phrase| contexts.list(Some(phrase), &mut row)),
-            None => contexts.list(None, row),
-        }?)
+        match selection.allowed("phrase") {
+            Some(phrases) => phrases.iter().try_for_each(|phrase| contexts.list(Some(phrase), &mut row))?,
+            None => contexts.list(None, row)?,
+        }
+        Ok(())
     }
 }

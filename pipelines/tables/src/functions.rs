@@ -3,15 +3,12 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array, StringArray, StringViewArray, UInt64Array};
 use arrow_schema::DataType;
-use gramstore_reader::{Markers, Method, Snapshot};
-use gramstore_segments::contexts::{InspectContexts, PhraseCause};
-
-/// Sentences that are scored at once. Beyond a few hundred tokens a larger batch only takes memory.
-const BATCH_BYTES: usize = 1 << 16;
+use gramstore_query::{Choice, Likelihood, PhraseCause, Queries};
+use gramstore_reader::{Method, Snapshot};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Function {
@@ -28,9 +25,16 @@ impl Function {
     pub const TEXT: DataType = DataType::Utf8View;
 
     pub fn name(self) -> &'static str {
-        ["ngram_count", "logprob", "perplexity", "relatedness", "stem"][self as usize]
+        match self {
+            Self::NgramCount => "ngram_count",
+            Self::Logprob => "logprob",
+            Self::Perplexity => "perplexity",
+            Self::Relatedness => "relatedness",
+            Self::Stem => "stem",
+        }
     }
 
+    /// How many arguments it takes.
     pub fn arguments(self) -> RangeInclusive<usize> {
         if self == Self::Relatedness { 2..=3 } else { 1..=1 }
     }
@@ -45,64 +49,61 @@ impl Function {
 
     pub fn call(self, snapshot: &Snapshot, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
-        let texts = arguments[0];
-        Ok(match self {
-            Self::NgramCount => {
-                let grams: Vec<&str> = texts.iter().map(Option::unwrap_or_default).collect();
-                Arc::new(UInt64Array::new(snapshot.counts()?.count_batch(&grams).into(), texts.nulls().cloned()))
-            }
-            Self::Logprob => score(snapshot, texts, |logprob, _| logprob)?,
-            Self::Perplexity => score(snapshot, texts, |logprob, tokens| 10f64.powf(-logprob / tokens as f64))?,
-            Self::Relatedness => relatedness(snapshot, &arguments)?,
-            Self::Stem => {
-                let contexts = snapshot.contexts()?;
-                Arc::new(texts.iter().map(|text| text.map(|text| contexts.normalize(text))).collect::<StringArray>())
-            }
-        })
+        let queries = Queries::of(snapshot);
+        match self {
+            Self::NgramCount => ngram_count(queries, arguments[0]),
+            Self::Logprob => score(queries, arguments[0], |likelihood| likelihood.logprob),
+            Self::Perplexity => score(queries, arguments[0], Likelihood::perplexity),
+            Self::Relatedness => relatedness(queries, &arguments),
+            Self::Stem => stem(queries, arguments[0]),
+        }
     }
 }
 
-/// Each line of a text that is not blank is a sentence. A blank text is one empty sentence, as in `score`.
-fn score(snapshot: &Snapshot, texts: &StringViewArray, result: impl Fn(f64, usize) -> f64) -> Result<ArrayRef> {
-    let (mut batch, mut totals) = (snapshot.lm()?.batch(Markers::BOTH), vec![(0.0, 0); texts.len()]);
-    let (mut rows, mut bytes) = (Vec::new(), 0);
-    for (row, text) in texts.iter().map(Option::unwrap_or_default).enumerate() {
-        let mut lines = text.split('\n').filter(|line| !line.trim_matches([' ', '\t', '\r']).is_empty());
-        for line in [lines.next().unwrap_or_default()].into_iter().chain(lines) {
-            batch.push(line);
-            rows.push(row);
-        }
-        bytes += text.len();
-        if bytes >= BATCH_BYTES || row + 1 == texts.len() {
-            for (row, sentence) in rows.drain(..).zip(batch.score()) {
-                totals[row] = (totals[row].0 + sentence.logprob(), totals[row].1 + sentence.tokens().len());
-            }
-            batch.clear();
-            bytes = 0;
-        }
-    }
-    let results = totals.into_iter().map(|(logprob, tokens)| result(logprob, tokens)).collect();
+/// The text of every row. That of a null is empty, and its result is masked afterwards.
+fn all_texts(column: &StringViewArray) -> Vec<&str> {
+    column.iter().map(Option::unwrap_or_default).collect()
+}
+
+fn ngram_count(queries: Queries, grams: &StringViewArray) -> Result<ArrayRef> {
+    let counts = queries.counts()?.count_batch(&all_texts(grams));
+    Ok(Arc::new(UInt64Array::new(counts.into(), grams.nulls().cloned())))
+}
+
+fn score(queries: Queries, texts: &StringViewArray, result: impl Fn(Likelihood) -> f64) -> Result<ArrayRef> {
+    let likelihoods = queries.model()?.score_documents(&all_texts(texts));
+    let results = likelihoods.into_iter().map(result).collect();
     Ok(Arc::new(Float64Array::new(results, texts.nulls().cloned())))
 }
 
-fn relatedness(snapshot: &Snapshot, arguments: &[&StringViewArray]) -> Result<ArrayRef> {
-    let (contexts, len) = (snapshot.contexts()?, arguments[0].len());
-    let (mut scores, mut rows_by_method) =
-        (vec![None; len], [Method::Trwp, Method::Gtm, Method::Text].map(|method| (method, Vec::new())));
-    for row in (0..len).filter(|&row| arguments.iter().all(|column| column.is_valid(row))) {
-        let name = arguments.get(2).map_or("trwp", |methods| methods.value(row));
-        let Some(index) = ["trwp", "gtm", "text"].iter().position(|&known| known == name) else {
-            bail!("relatedness has no method {name:?}; it has 'trwp', 'gtm' and 'text'");
-        };
-        rows_by_method[index].1.push(row);
-    }
-    for (method, rows) in rows_by_method {
+fn stem(queries: Queries, texts: &StringViewArray) -> Result<ArrayRef> {
+    let contexts = queries.contexts()?;
+    let stems: StringArray = texts.iter().map(|text| text.map(|text| contexts.stem(text))).collect();
+    Ok(Arc::new(stems))
+}
+
+fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<ArrayRef> {
+    let contexts = queries.contexts()?;
+    let methods = (0..arguments[0].len()).map(|row| method_of_row(arguments, row)).collect::<Result<Vec<_>>>()?;
+    let mut scores = vec![None; methods.len()];
+    for &method in Method::ALL {
+        let rows: Vec<usize> = (0..methods.len()).filter(|&row| methods[row] == Some(method)).collect();
         let pairs: Vec<_> = rows.iter().map(|&row| (arguments[0].value(row), arguments[1].value(row))).collect();
-        for (row, related) in rows.into_iter().zip(contexts.related_pairs(method, &pairs)) {
-            scores[row] = Some(
-                related.map_err(|error| anyhow::anyhow!("{}; use the method 'text' for more", error.cause()))?.score,
-            );
+        for (row, related) in rows.into_iter().zip(contexts.related_in_parallel(method, &pairs)) {
+            let related = related.map_err(|error| anyhow!("{}; use the method 'text' for more", error.cause()))?;
+            scores[row] = Some(related.score);
         }
     }
     Ok(Arc::new(Float64Array::from(scores)))
+}
+
+/// `None` for a row with a null argument.
+fn method_of_row(arguments: &[&StringViewArray], row: usize) -> Result<Option<Method>> {
+    if arguments.iter().any(|column| column.is_null(row)) {
+        return Ok(None);
+    }
+    let Some(names) = arguments.get(2) else { return Ok(Some(Method::default())) };
+    let name = names.value(row);
+    let unknown = || anyhow!("relatedness has no method {name:?}; it has {}", Method::quoted_names("and"));
+    Method::named(name).map(Some).ok_or_else(unknown)
 }

@@ -4,28 +4,32 @@ use std::io;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use arrow_schema::{DataType, SchemaRef};
+use arrow_schema::{DataType, Field, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::Lexicon;
 use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::grams::MAX_ORDER;
 use gramstore_segments::lm::InspectModel;
 
-use crate::batches::{Batches, Cell, schema};
-use crate::{Selection, Table};
+use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::selection::Selection;
+use crate::table::Table;
 
 /// Lists of words for several positions become one search for each combination, up to this many.
 const MOST_SEARCHES: usize = 1 << 12;
 
+const ORDER_COLUMN: usize = 0;
+const GRAM_COLUMN: usize = 1;
+const FIRST_WORD_COLUMN: usize = 2;
+
+/// The word id at each position of an n-gram, or `None` where any word fits.
 type Pattern = Vec<Option<u32>>;
+
+/// Takes the word ids of an n-gram and the cells of its values.
+type AddRow<'a> = dyn FnMut(&[u32], [Cell<'static>; 2]) -> io::Result<()> + 'a;
 
 fn word_column(position: usize) -> String {
     format!("w{}", position + 1)
-}
-
-/// What the two tables share.
-struct Shape {
-    order: usize,
 }
 
 /// The searches for the selected n-grams of one order.
@@ -35,146 +39,199 @@ struct Searches {
     checks: Vec<(usize, Vec<u32>)>,
 }
 
-impl Shape {
-    fn schema(&self, values: &[(&str, DataType)]) -> SchemaRef {
-        let key = [("n".to_owned(), DataType::UInt8, false), ("gram".to_owned(), DataType::Utf8, false)];
-        let words = (0..self.order).map(|position| (word_column(position), DataType::Utf8, position > 0));
-        schema(
-            key.into_iter()
-                .chain(words)
-                .chain(values.iter().map(|(name, kind)| (name.to_string(), kind.clone(), false))),
-        )
-    }
-
-    fn selectable(&self) -> Vec<String> {
-        ["n", "gram"].map(str::to_owned).into_iter().chain((0..self.order).map(word_column)).collect()
-    }
-
-    fn orders(&self, selection: &Selection) -> Vec<usize> {
-        let has_words =
-            |order: usize| (order..self.order).all(|position| selection.allowed(&word_column(position)).is_none());
-        let has_gram = |order: usize| {
-            selection.allowed("gram").is_none_or(|grams| grams.iter().any(|gram| gram.split(' ').count() == order))
-        };
-        (1..=self.order).filter(|&order| selection.allows_order(order) && has_words(order) && has_gram(order)).collect()
-    }
-
-    fn searches(order: usize, selection: &Selection, lexicon: Lexicon) -> Searches {
-        let ids = |gram: &String| gram.split(' ').map(|word| lexicon.id(word).map(Some)).collect::<Option<Pattern>>();
+impl Searches {
+    fn plan(order: usize, selection: &Selection, lexicon: Lexicon) -> Self {
+        let pattern_of = |gram: &String| gram.split(' ').map(|word| lexicon.id(word).map(Some)).collect();
         let grams = selection.allowed("gram");
-        let mut patterns = grams.map_or(vec![vec![None; order]], |grams| {
-            grams.iter().filter_map(ids).filter(|ids| ids.len() == order).collect()
-        });
-        let mut checks = Vec::new();
+        let patterns = match grams {
+            Some(grams) => grams.iter().filter_map(pattern_of).filter(|ids: &Pattern| ids.len() == order).collect(),
+            None => vec![vec![None; order]],
+        };
+        let mut searches = Self { patterns, checks: Vec::new() };
         for position in 0..order {
             let Some(words) = selection.allowed(&word_column(position)) else { continue };
             let mut ids: Vec<u32> = words.iter().filter_map(|word| lexicon.id(word)).collect();
             ids.sort_unstable();
-            // Behind an open position, each search would walk all that lies before it again.
-            let is_leading = patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
-            let is_cheap =
-                ids.len() <= 1 || position == 0 || (is_leading && patterns.len() * ids.len() <= MOST_SEARCHES);
-            if grams.is_none() && is_cheap {
-                let with =
-                    |pattern: &Pattern, id: u32| [&pattern[..position], &[Some(id)], &pattern[position + 1..]].concat();
-                patterns = patterns.iter().flat_map(|pattern| ids.iter().map(move |&id| with(pattern, id))).collect();
+            if grams.is_none() && searches.is_cheap_to_fix(position, ids.len()) {
+                searches.fix(position, &ids);
             } else {
-                checks.push((position, ids));
+                searches.checks.push((position, ids));
             }
         }
-        Searches { patterns, checks }
+        searches
     }
 
-    /// `list` is the segment's own search.
-    fn list(
-        &self,
-        (order, selection, lexicon): (usize, &Selection, Lexicon),
-        out: &mut Batches,
-        mut list: impl FnMut(&[Option<u32>], &mut dyn FnMut(&[u32], [Cell<'static>; 2]) -> io::Result<()>) -> Result<()>,
-    ) -> Result<()> {
-        let (Searches { patterns, checks }, values) = (Self::searches(order, selection, lexicon), 2 + self.order);
-        let is_spelt = |position: usize| out.reads(1..2) || out.reads(2 + position..3 + position);
-        let spelt: Vec<usize> = (0..order).filter(|&position| is_spelt(position)).collect();
-        // Neighbours share most of their words, so each is looked up only when it changes.
-        let (mut last_ids, mut words) = ([u32::MAX; MAX_ORDER], [""; MAX_ORDER]);
-        let mut row = |ids: &[u32], cells: [Cell<'static>; 2]| {
-            if checks.iter().any(|(position, allowed)| allowed.binary_search(&ids[*position]).is_err()) {
-                return Ok(());
+    fn is_cheap_to_fix(&self, position: usize, words: usize) -> bool {
+        // Behind an open position, each search would walk all that lies before it again.
+        let is_leading = self.patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
+        words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MOST_SEARCHES)
+    }
+
+    /// Replaces each pattern by one for each of `ids` at the position.
+    fn fix(&mut self, position: usize, ids: &[u32]) {
+        for mut pattern in std::mem::take(&mut self.patterns) {
+            for &id in ids {
+                pattern[position] = Some(id);
+                self.patterns.push(pattern.clone());
             }
-            for &position in &spelt {
-                if std::mem::replace(&mut last_ids[position], ids[position]) != ids[position] {
-                    words[position] = lexicon.word(ids[position]);
-                }
-            }
-            out.push(|column| match column {
-                0 => Cell::Order(order),
-                1 => Cell::Words(&words[..order]),
-                _ if column >= values => cells[column - values],
-                _ => words[..order].get(column - 2).map_or(Cell::Null, |word| Cell::Text(word)),
-            })
-        };
-        patterns.iter().try_for_each(|pattern| list(pattern, &mut row))
+        }
+    }
+
+    /// Whether an n-gram that a pattern has found is selected.
+    #[inline(always)]
+    fn keeps(&self, ids: &[u32]) -> bool {
+        self.checks.iter().all(|(position, allowed)| allowed.binary_search(&ids[*position]).is_ok())
     }
 }
 
-pub(crate) struct CountsTable(Arc<Snapshot>, Shape);
+/// The words of the n-gram being listed. Neighbours share most of theirs, so each is looked up only when it changes.
+struct Spelling<'a> {
+    lexicon: Lexicon<'a>,
+    /// Those whose words the query reads.
+    positions: Vec<usize>,
+    ids: [u32; MAX_ORDER],
+    words: [&'a str; MAX_ORDER],
+}
+
+impl<'a> Spelling<'a> {
+    fn new(lexicon: Lexicon<'a>, order: usize, out: &Batches) -> Self {
+        let is_read = |position: &usize| out.reads(GRAM_COLUMN) || out.reads(FIRST_WORD_COLUMN + position);
+        Self { lexicon, positions: (0..order).filter(is_read).collect(), ids: [u32::MAX; _], words: [""; _] }
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, ids: &[u32]) {
+        for &position in &self.positions {
+            if self.ids[position] != ids[position] {
+                self.ids[position] = ids[position];
+                self.words[position] = self.lexicon.word(ids[position]);
+            }
+        }
+    }
+}
+
+/// The columns that the two tables share.
+struct GramColumns {
+    highest_order: usize,
+}
+
+impl GramColumns {
+    fn schema(&self, values: impl IntoIterator<Item = Field>) -> SchemaRef {
+        let always = [required("n", DataType::UInt8), required("gram", DataType::Utf8), required("w1", DataType::Utf8)];
+        let later_words = (1..self.highest_order).map(|position| nullable(word_column(position), DataType::Utf8));
+        schema(always.into_iter().chain(later_words).chain(values))
+    }
+
+    fn selectable(&self) -> Vec<String> {
+        ["n", "gram"].map(str::to_owned).into_iter().chain((0..self.highest_order).map(word_column)).collect()
+    }
+
+    /// The orders that may have selected rows.
+    fn orders(&self, selection: &Selection) -> Vec<usize> {
+        let has_words = |order: usize| {
+            (order..self.highest_order).all(|position| selection.allowed(&word_column(position)).is_none())
+        };
+        let has_gram = |order: usize| {
+            selection.allowed("gram").is_none_or(|grams| grams.iter().any(|gram| gram.split(' ').count() == order))
+        };
+        (1..=self.highest_order)
+            .filter(|&order| selection.allows_order(order) && has_words(order) && has_gram(order))
+            .collect()
+    }
+
+    /// `search` is the segment's own search for a pattern.
+    fn list(
+        &self,
+        order: usize,
+        selection: &Selection,
+        lexicon: Lexicon,
+        out: &mut Batches,
+        mut search: impl FnMut(&[Option<u32>], &mut AddRow) -> Result<()>,
+    ) -> Result<()> {
+        let searches = Searches::plan(order, selection, lexicon);
+        let first_value_column = FIRST_WORD_COLUMN + self.highest_order;
+        let mut spelling = Spelling::new(lexicon, order, out);
+        let mut add_row = |ids: &[u32], values: [Cell<'static>; 2]| {
+            if !searches.keeps(ids) {
+                return Ok(());
+            }
+            spelling.move_to(ids);
+            let words = &spelling.words[..order];
+            out.push(|column| match column {
+                ORDER_COLUMN => Cell::Order(order),
+                GRAM_COLUMN => Cell::Words(words),
+                _ if column >= first_value_column => values[column - first_value_column],
+                _ => words.get(column - FIRST_WORD_COLUMN).map_or(Cell::Null, |word| Cell::Text(word)),
+            })
+        };
+        searches.patterns.iter().try_for_each(|pattern| search(pattern, &mut add_row))
+    }
+}
+
+pub(crate) struct CountsTable {
+    snapshot: Arc<Snapshot>,
+    columns: GramColumns,
+}
 
 impl CountsTable {
     pub(crate) fn new(snapshot: Arc<Snapshot>) -> Result<Self> {
-        let order = snapshot.counts()?.order();
-        Ok(Self(snapshot, Shape { order }))
+        let columns = GramColumns { highest_order: snapshot.counts()?.order() };
+        Ok(Self { snapshot, columns })
     }
 }
 
 impl Table for CountsTable {
     fn schema(&self) -> SchemaRef {
-        self.1.schema(&[("count", DataType::UInt64)])
+        self.columns.schema([required("count", DataType::UInt64)])
     }
 
     fn selectable(&self) -> Vec<String> {
-        self.1.selectable()
+        self.columns.selectable()
     }
 
     fn pieces(&self, selection: &Selection) -> Vec<usize> {
-        self.1.orders(selection)
+        self.columns.orders(selection)
     }
 
     fn list(&self, order: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
-        let counts = self.0.counts()?;
-        self.1.list(
-            (order, selection, counts.lexicon().map_err(|error| anyhow!("{error}; ngram_count(text) works as it is"))?),
-            out,
-            |pattern, row| Ok(counts.list(pattern, |ids, count| row(ids, [Cell::Count(count), Cell::Null]))??),
-        )
+        let counts = self.snapshot.counts()?;
+        let lexicon = counts.lexicon().map_err(|error| anyhow!("{error}; ngram_count(text) works as it is"))?;
+        self.columns.list(order, selection, lexicon, out, |pattern, add_row| {
+            Ok(counts.list(pattern, |ids, count| add_row(ids, [Cell::Count(count), Cell::Null]))??)
+        })
     }
 }
 
-pub(crate) struct LmTable(Arc<Snapshot>, Shape);
+pub(crate) struct LmTable {
+    snapshot: Arc<Snapshot>,
+    columns: GramColumns,
+}
 
 impl LmTable {
     pub(crate) fn new(snapshot: Arc<Snapshot>) -> Result<Self> {
-        let order = snapshot.lm()?.order();
-        Ok(Self(snapshot, Shape { order }))
+        let columns = GramColumns { highest_order: snapshot.lm()?.order() };
+        Ok(Self { snapshot, columns })
     }
 }
 
 impl Table for LmTable {
     fn schema(&self) -> SchemaRef {
-        self.1.schema(&[("logprob", DataType::Float32), ("backoff", DataType::Float32)])
+        self.columns.schema([required("logprob", DataType::Float32), required("backoff", DataType::Float32)])
     }
 
     fn selectable(&self) -> Vec<String> {
-        self.1.selectable()
+        self.columns.selectable()
     }
 
     fn pieces(&self, selection: &Selection) -> Vec<usize> {
-        self.1.orders(selection)
+        self.columns.orders(selection)
     }
 
     fn list(&self, order: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
-        let model = self.0.lm()?;
-        self.1.list((order, selection, model.lexicon()), out, |pattern, row| {
-            Ok(model.list(pattern, |ids, weights| row(ids, [weights.logprob, weights.backoff].map(Cell::Weight)))??)
+        let model = self.snapshot.lm()?;
+        self.columns.list(order, selection, model.lexicon(), out, |pattern, add_row| {
+            Ok(model
+                .list(pattern, |ids, weights| add_row(ids, [weights.logprob, weights.backoff].map(Cell::Weight)))??)
         })
     }
 }

@@ -8,14 +8,19 @@ use arrow_schema::DataType::{self, Boolean, Float64, Int64, Utf8};
 use arrow_schema::{SchemaRef, TimeUnit};
 use gramstore_manifest::{History, Outcome, Run};
 use gramstore_reader::internal::{SnapshotInternals, read_current};
+use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Map, Value, json};
 
-use crate::batches::{Batches, schema};
-use crate::{Selection, Table, Version};
+use crate::batches::{Batches, nullable, schema};
+use crate::selection::Selection;
+use crate::table::Table;
+use crate::version::Version;
 
 pub(crate) const NAMES: [&str; 5] = ["versions", "segments", "shards", "runs", "steps"];
 
+/// The name and the type of each column.
+type Columns = Vec<(&'static str, DataType)>;
 /// Each row is an array with a value for each column.
 type Rows = fn(&Version) -> Result<Vec<Value>>;
 
@@ -26,42 +31,28 @@ struct ManifestTable {
 }
 
 pub(crate) fn table(name: &str, version: &Version) -> Option<Arc<dyn Table>> {
-    let time = DataType::Timestamp(TimeUnit::Second, Some("+00:00".into()));
-    let (columns, rows): (Vec<(&str, DataType)>, Rows) = match name {
-        "versions" => (
-            vec![
-                ("version", Int64),
-                ("created", time),
-                ("is_current", Boolean),
-                ("bytes", Int64),
-                ("written_by", Utf8),
-            ],
-            versions,
-        ),
-        "segments" => {
-            (vec![("version", Int64), ("kind", Utf8), ("file", Utf8), ("bytes", Int64), ("options", Utf8)], segments)
-        }
-        "shards" => {
-            (vec![("version", Int64), ("name", Utf8), ("format", Utf8), ("rows", Int64), ("staged", Utf8)], shards)
-        }
-        "runs" => {
-            let head = [
-                ("run", Int64),
-                ("started", time),
-                ("job", Utf8),
-                ("outcome", Utf8),
-                ("version", Int64),
-                ("seconds", Float64),
-            ];
-            let tallies =
-                ["rows", "bad_lines", "parsed_shards", "reused_shards", "reused_segments"].map(|name| (name, Int64));
-            (head.into_iter().chain(tallies).chain([("warnings", Utf8), ("error", Utf8)]).collect(), runs)
-        }
-        "steps" => (vec![("run", Int64), ("step", Utf8), ("seconds", Float64)], steps),
+    let table = match name {
+        "versions" => ManifestTable::new(version, version_columns(), versions),
+        "segments" => ManifestTable::new(version, segment_columns(), segments),
+        "shards" => ManifestTable::new(version, shard_columns(), shards),
+        "runs" => ManifestTable::new(version, run_columns(), runs),
+        "steps" => ManifestTable::new(version, step_columns(), steps),
         _ => return None,
     };
-    let schema = schema(columns.into_iter().map(|(name, kind)| (name, kind, true)));
-    Some(Arc::new(ManifestTable { version: version.clone(), schema, rows }))
+    Some(Arc::new(table))
+}
+
+impl ManifestTable {
+    fn new(version: &Version, columns: Columns, rows: Rows) -> Self {
+        let schema = schema(columns.into_iter().map(|(name, kind)| nullable(name, kind)));
+        Self { version: version.clone(), schema, rows }
+    }
+
+    /// A row as an object, which is what Arrow's JSON decoder takes.
+    fn with_names(&self, row: &Value) -> Map<String, Value> {
+        let names = self.schema.fields().iter().map(|field| field.name().clone());
+        names.zip(row.as_array().into_iter().flatten().cloned()).collect()
+    }
 }
 
 impl Table for ManifestTable {
@@ -70,12 +61,19 @@ impl Table for ManifestTable {
     }
 
     fn list(&self, _: usize, _: &Selection, out: &mut Batches) -> Result<()> {
-        let names = || self.schema.fields().iter().map(|field| field.name().clone());
-        let named = |row: &Value| names().zip(row.as_array().into_iter().flatten().cloned()).collect::<Map<_, _>>();
+        let rows = (self.rows)(&self.version)?;
+        let objects: Vec<_> = rows.iter().map(|row| self.with_names(row)).collect();
         let mut decoder = arrow_json::ReaderBuilder::new(self.schema()).build_decoder()?;
-        decoder.serialize(&(self.rows)(&self.version)?.iter().map(named).collect::<Vec<_>>())?;
-        Ok(decoder.flush()?.map_or(Ok(()), |batch| out.push_batch(&batch))?)
+        decoder.serialize(&objects)?;
+        if let Some(batch) = decoder.flush()? {
+            out.push_batch(&batch)?;
+        }
+        Ok(())
     }
+}
+
+fn utc_time() -> DataType {
+    DataType::Timestamp(TimeUnit::Second, Some("+00:00".into()))
 }
 
 /// A store that was copied without its manifest still has its versions, and no runs.
@@ -84,51 +82,57 @@ fn has_manifest(store: &Path) -> bool {
 }
 
 fn history(opened: &Version) -> Result<History> {
-    let (store, current) = (&opened.store, read_current(&StorePaths::new(&opened.store)).unwrap_or(0));
-    Ok(match StorePaths::new(store).current().exists() {
-        _ if !opened.lists_all => {
-            History { current, versions: vec![opened.snapshot.descriptor().clone()], runs: Vec::new() }
-        }
-        false => History { current, versions: Vec::new(), runs: Vec::new() },
-        true if has_manifest(store) => History::from_manifest(store)?,
-        true => History::from_descriptors(store)?,
+    let paths = StorePaths::new(&opened.store);
+    let current = read_current(&paths).unwrap_or(0);
+    Ok(if !opened.lists_all {
+        History { current, versions: vec![opened.snapshot.descriptor().clone()], runs: Vec::new() }
+    } else if !paths.current().exists() {
+        History { current, versions: Vec::new(), runs: Vec::new() }
+    } else if has_manifest(&opened.store) {
+        History::from_manifest(&opened.store)?
+    } else {
+        History::from_descriptors(&opened.store)?
     })
+}
+
+fn version_columns() -> Columns {
+    vec![("version", Int64), ("created", utc_time()), ("is_current", Boolean), ("bytes", Int64), ("written_by", Utf8)]
 }
 
 fn versions(opened: &Version) -> Result<Vec<Value>> {
     let History { current, versions, .. } = history(opened)?;
-    let row = |descriptor: gramstore_schemas::descriptor::Descriptor| {
+    let row = |descriptor: Descriptor| {
         let bytes: u64 = descriptor.segments.values().map(|segment| segment.bytes).sum();
         json!([descriptor.version, descriptor.created, descriptor.version == current, bytes, descriptor.written_by])
     };
     Ok(versions.into_iter().map(row).collect())
 }
 
+fn segment_columns() -> Columns {
+    vec![("version", Int64), ("kind", Utf8), ("file", Utf8), ("bytes", Int64), ("options", Utf8)]
+}
+
 fn segments(opened: &Version) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
     for descriptor in history(opened)?.versions {
-        rows.extend(descriptor.segments.iter().map(|(&kind, segment)| {
-            json!([
-                descriptor.version,
-                kind,
-                segment.file_name(kind),
-                segment.bytes,
-                json!(segment.options).to_string()
-            ])
-        }));
+        for (&kind, segment) in &descriptor.segments {
+            let options = json!(segment.options).to_string();
+            rows.push(json!([descriptor.version, kind, segment.file_name(kind), segment.bytes, options]));
+        }
     }
     Ok(rows)
+}
+
+fn shard_columns() -> Columns {
+    vec![("version", Int64), ("name", Utf8), ("format", Utf8), ("rows", Int64), ("staged", Utf8)]
 }
 
 fn shards(opened: &Version) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
     for descriptor in history(opened)?.versions {
-        rows.extend(
-            descriptor
-                .inputs
-                .iter()
-                .map(|input| json!([descriptor.version, input.name, input.format, input.rows, input.staged])),
-        );
+        for input in &descriptor.inputs {
+            rows.push(json!([descriptor.version, input.name, input.format, input.rows, input.staged]));
+        }
     }
     Ok(rows)
 }
@@ -137,39 +141,64 @@ fn numbered_runs(store: &Path) -> Result<impl Iterator<Item = (u64, Run)>> {
     Ok((1..).zip(if has_manifest(store) { History::runs(store)? } else { Vec::new() }))
 }
 
+fn run_columns() -> Columns {
+    vec![
+        ("run", Int64),
+        ("started", utc_time()),
+        ("job", Utf8),
+        ("outcome", Utf8),
+        ("version", Int64),
+        ("seconds", Float64),
+        ("rows", Int64),
+        ("bad_lines", Int64),
+        ("parsed_shards", Int64),
+        ("reused_shards", Int64),
+        ("reused_segments", Int64),
+        ("warnings", Utf8),
+        ("error", Utf8),
+    ]
+}
+
 fn runs(opened: &Version) -> Result<Vec<Value>> {
-    let row = |(number, run): (u64, Run)| {
-        let (outcome, version, error) = match &run.outcome {
-            Outcome::Published(version) => ("published", Some(version), None),
-            Outcome::Unchanged(version) => ("unchanged", Some(version), None),
-            Outcome::Rejected(cause) => ("rejected", None, Some(cause)),
-            Outcome::Failed(cause) => ("failed", None, Some(cause)),
-            Outcome::Unfinished => ("unfinished", None, None),
-        };
-        let seconds = run.steps.iter().map(|&(_, seconds)| seconds).reduce(|sum, seconds| sum + seconds);
-        let warnings = (!run.warnings.is_empty()).then(|| run.warnings.join("\n"));
-        let Run { started, job, rows, bad_lines, parsed_shards, reused_shards, reused_segments, .. } = &run;
-        json!([
-            number,
-            started,
-            job,
-            outcome,
-            version,
-            seconds,
-            rows,
-            bad_lines,
-            parsed_shards,
-            reused_shards,
-            reused_segments,
-            warnings,
-            error
-        ])
+    Ok(numbered_runs(&opened.store)?.map(|(number, run)| run_row(number, &run)).collect())
+}
+
+fn run_row(number: u64, run: &Run) -> Value {
+    let (outcome, version, error) = match &run.outcome {
+        Outcome::Published(version) => ("published", Some(version), None),
+        Outcome::Unchanged(version) => ("unchanged", Some(version), None),
+        Outcome::Rejected(cause) => ("rejected", None, Some(cause)),
+        Outcome::Failed(cause) => ("failed", None, Some(cause)),
+        Outcome::Unfinished => ("unfinished", None, None),
     };
-    Ok(numbered_runs(&opened.store)?.map(row).collect())
+    let seconds = run.steps.iter().map(|&(_, seconds)| seconds).reduce(|sum, seconds| sum + seconds);
+    let warnings = (!run.warnings.is_empty()).then(|| run.warnings.join("\n"));
+    let Run { started, job, rows, bad_lines, parsed_shards, reused_shards, reused_segments, .. } = run;
+    json!([
+        number,
+        started,
+        job,
+        outcome,
+        version,
+        seconds,
+        rows,
+        bad_lines,
+        parsed_shards,
+        reused_shards,
+        reused_segments,
+        warnings,
+        error
+    ])
+}
+
+fn step_columns() -> Columns {
+    vec![("run", Int64), ("step", Utf8), ("seconds", Float64)]
 }
 
 fn steps(opened: &Version) -> Result<Vec<Value>> {
-    let rows =
-        |(number, run): (u64, Run)| run.steps.into_iter().map(move |(step, seconds)| json!([number, step, seconds]));
-    Ok(numbered_runs(&opened.store)?.flat_map(rows).collect())
+    let mut rows = Vec::new();
+    for (number, run) in numbered_runs(&opened.store)? {
+        rows.extend(run.steps.iter().map(|(step, seconds)| json!([number, step, seconds])));
+    }
+    Ok(rows)
 }

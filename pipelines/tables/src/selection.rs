@@ -5,6 +5,9 @@ use std::fmt;
 
 use gramstore_segments::grams::MAX_ORDER;
 
+/// A plan shows this many values of a list, which keeps it to a line.
+const SHOWN_VALUES: usize = 8;
+
 /// The values that a column may have.
 pub type Allowed = BTreeSet<String>;
 
@@ -45,23 +48,27 @@ impl Selection {
     }
 }
 
+/// One restriction as SQL would write it.
+fn condition(column: &str, mut values: Vec<String>) -> String {
+    if values.len() > SHOWN_VALUES {
+        values.splice(SHOWN_VALUES - 1..values.len() - 1, ["...".to_owned()]);
+    }
+    match &values[..] {
+        [value] => format!("{column} = {value}"),
+        _ => format!("{column} IN ({})", values.join(", ")),
+    }
+}
+
 impl fmt::Display for Selection {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        const SHOWN: usize = 8;
-        let condition = |column: &str, mut values: Vec<String>| {
-            if values.len() > SHOWN {
-                values.splice(SHOWN - 1..values.len() - 1, ["...".to_owned()]);
-            }
-            match &values[..] {
-                [value] => format!("{column} = {value}"),
-                _ => format!("{column} IN ({})", values.join(", ")),
-            }
-        };
-        let orders =
-            (self.orders.len() < MAX_ORDER).then(|| condition("n", self.orders.iter().map(usize::to_string).collect()));
-        let quoted = |value: &String| format!("'{}'", value.replace('\'', "''"));
-        let columns =
-            self.columns.iter().map(|(column, values)| condition(column, values.iter().map(quoted).collect()));
-        write!(out, "[{}]", orders.into_iter().chain(columns).collect::<Vec<_>>().join(", "))
+        let mut conditions = Vec::new();
+        if self.orders.len() < MAX_ORDER {
+            conditions.push(condition("n", self.orders.iter().map(usize::to_string).collect()));
+        }
+        for (column, values) in &self.columns {
+            let quoted = values.iter().map(|value| format!("'{}'", value.replace('\'', "''")));
+            conditions.push(condition(column, quoted.collect()));
+        }
+        write!(out, "[{}]", conditions.join(", "))
     }
 }

@@ -14,8 +14,10 @@ use gramstore_segments::Words;
 use gramstore_segments::tokens::END;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 
-use crate::batches::{Batches, Cell, schema};
-use crate::{Selection, Table, Version};
+use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::selection::Selection;
+use crate::table::Table;
+use crate::version::Version;
 
 /// A table of a staged part.
 struct StagedFile<'a> {
@@ -37,11 +39,11 @@ fn files<'a>(version: &'a Version, selection: &Selection) -> Result<Vec<StagedFi
         let mut names =
             entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect::<Result<Vec<_>>>()?;
         names.sort();
-        files.extend(names.iter().filter_map(|name| {
-            let (part, table) = staging::Table::of_file(name)?;
+        for name in names {
+            let Some((part, table)) = staging::Table::of_file(&name) else { continue };
             let vocabulary = folder.join(staging::Table::Vocabulary.file_name(part));
-            Some(StagedFile { shard: &input.name, table, path: folder.join(name), vocabulary })
-        }));
+            files.push(StagedFile { shard: &input.name, table, path: folder.join(name), vocabulary });
+        }
     }
     Ok(files)
 }
@@ -60,11 +62,8 @@ impl StagedFile<'_> {
         let mut words = Words::default();
         for batch in batches(&self.vocabulary)? {
             let batch = batch?;
-            let column = batch
-                .columns()
-                .first()
-                .and_then(|column| column.as_string_opt::<i32>())
-                .ok_or_else(|| self.damaged())?;
+            let column = batch.columns().first().and_then(|column| column.as_string_opt::<i32>());
+            let column = column.ok_or_else(|| self.damaged())?;
             column.iter().flatten().for_each(|word| words.push(word));
         }
         Ok(words)
@@ -78,6 +77,53 @@ impl StagedFile<'_> {
         };
         (0..order).map(column).collect::<Option<_>>().ok_or_else(|| self.damaged())
     }
+
+    /// Adds the rows of a file of n-grams to the table `staged`.
+    fn list_grams(&self, order: usize, out: &mut Batches) -> Result<()> {
+        let words = self.words()?;
+        let mut gram = Vec::new();
+        for batch in batches(&self.path)? {
+            let batch = batch?;
+            let ids = self.ids(&batch, order, &words)?;
+            let counts = batch.column_by_name("count").and_then(|column| column.as_primitive_opt::<UInt64Type>());
+            let [logprobs, backoffs] =
+                ["logprob", "backoff"].map(|name| batch.column_by_name(name)?.as_primitive_opt::<Float32Type>());
+            for row in 0..batch.num_rows() {
+                gram.clear();
+                gram.extend(ids.iter().map(|ids| words.get(ids[row])));
+                out.push(|column| match column {
+                    0 => Cell::Text(self.shard),
+                    1 => Cell::Order(order),
+                    2 => Cell::Words(&gram),
+                    3 => counts.map_or(Cell::Null, |counts| Cell::Count(counts.value(row))),
+                    4 => logprobs.map_or(Cell::Null, |logprobs| Cell::Weight(logprobs.value(row))),
+                    _ => backoffs.map_or(Cell::Null, |backoffs| Cell::Weight(backoffs.value(row))),
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the rows of a file of tokens to the table `staged_sentences`.
+    fn list_sentences(&self, out: &mut Batches) -> Result<()> {
+        let words = self.words()?;
+        // A sentence may go on in the next batch.
+        let mut sentence = Vec::new();
+        for batch in batches(&self.path)? {
+            let batch = batch?;
+            let ids = self.ids(&batch, 1, &words)?[0];
+            for word in ids.iter().map(|&id| words.get(id)) {
+                if word != END {
+                    sentence.push(word);
+                    continue;
+                }
+                let after_begin_marker = sentence.get(1..).unwrap_or_default();
+                out.push(|column| [Cell::Text(self.shard), Cell::Words(after_begin_marker)][column])?;
+                sentence.clear();
+            }
+        }
+        Ok(())
+    }
 }
 
 pub(crate) struct StagedGrams(pub(crate) Version);
@@ -85,12 +131,12 @@ pub(crate) struct StagedGrams(pub(crate) Version);
 impl Table for StagedGrams {
     fn schema(&self) -> SchemaRef {
         schema([
-            ("shard", DataType::Utf8, false),
-            ("n", DataType::UInt8, false),
-            ("gram", DataType::Utf8, false),
-            ("count", DataType::UInt64, true),
-            ("logprob", DataType::Float32, true),
-            ("backoff", DataType::Float32, true),
+            required("shard", DataType::Utf8),
+            required("n", DataType::UInt8),
+            required("gram", DataType::Utf8),
+            nullable("count", DataType::UInt64),
+            nullable("logprob", DataType::Float32),
+            nullable("backoff", DataType::Float32),
         ])
     }
 
@@ -100,27 +146,10 @@ impl Table for StagedGrams {
 
     fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
         for file in files(&self.0, selection)? {
-            let staging::Table::Grams(order) = file.table else { continue };
-            if !selection.allows_order(order) {
-                continue;
-            }
-            let (words, mut gram) = (file.words()?, Vec::new());
-            for batch in batches(&file.path)? {
-                let batch = batch?;
-                let ids = file.ids(&batch, order, &words)?;
-                let counts = batch.column_by_name("count").and_then(|column| column.as_primitive_opt::<UInt64Type>());
-                let weights =
-                    ["logprob", "backoff"].map(|name| batch.column_by_name(name)?.as_primitive_opt::<Float32Type>());
-                for row in 0..batch.num_rows() {
-                    gram.splice(.., ids.iter().map(|ids| words.get(ids[row])));
-                    out.push(|column| match column {
-                        0 => Cell::Text(file.shard),
-                        1 => Cell::Order(order),
-                        2 => Cell::Words(&gram),
-                        3 => counts.map_or(Cell::Null, |counts| Cell::Count(counts.value(row))),
-                        _ => weights[column - 4].map_or(Cell::Null, |weights| Cell::Weight(weights.value(row))),
-                    })?;
-                }
+            if let staging::Table::Grams(order) = file.table
+                && selection.allows_order(order)
+            {
+                file.list_grams(order, out)?;
             }
         }
         Ok(())
@@ -131,7 +160,7 @@ pub(crate) struct StagedSentences(pub(crate) Version);
 
 impl Table for StagedSentences {
     fn schema(&self) -> SchemaRef {
-        schema([("shard", DataType::Utf8, false), ("sentence", DataType::Utf8, false)])
+        schema([required("shard", DataType::Utf8), required("sentence", DataType::Utf8)])
     }
 
     fn selectable(&self) -> Vec<String> {
@@ -139,20 +168,9 @@ impl Table for StagedSentences {
     }
 
     fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
-        for file in files(&self.0, selection)?.iter().filter(|file| file.table == staging::Table::Tokens) {
-            let (words, mut open) = (file.words()?, Vec::new());
-            for batch in batches(&file.path)? {
-                for word in file.ids(&batch?, 1, &words)?[0].iter().map(|&id| words.get(id)) {
-                    if word != END {
-                        open.push(word);
-                        continue;
-                    }
-                    // The first word is the marker of the start.
-                    out.push(|column| {
-                        [Cell::Text(file.shard), Cell::Words(open.get(1..).unwrap_or_default())][column]
-                    })?;
-                    open.clear();
-                }
+        for file in files(&self.0, selection)? {
+            if file.table == staging::Table::Tokens {
+                file.list_sentences(out)?;
             }
         }
         Ok(())

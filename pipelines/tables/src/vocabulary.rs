@@ -8,17 +8,18 @@ use gramstore_reader::Snapshot;
 use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
 
-use crate::batches::{Batches, Cell, schema};
-use crate::{Selection, Table};
+use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::selection::Selection;
+use crate::table::Table;
 
 pub(crate) struct VocabularyTable(pub(crate) Arc<Snapshot>);
 
 impl Table for VocabularyTable {
     fn schema(&self) -> SchemaRef {
         schema([
-            ("word", DataType::Utf8, false),
-            ("count", DataType::UInt64, true),
-            ("logprob", DataType::Float32, true),
+            required("word", DataType::Utf8),
+            nullable("count", DataType::UInt64),
+            nullable("logprob", DataType::Float32),
         ])
     }
 
@@ -27,7 +28,8 @@ impl Table for VocabularyTable {
     }
 
     fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
-        let (counts, model) = (self.0.counts().ok(), self.0.lm().ok());
+        let counts = self.0.counts().ok();
+        let model = self.0.lm().ok();
         // The hash layout keeps no words, but has the counts of the model's.
         let counted = match (counts.map(|counts| counts.lexicon()), model) {
             (None, None) => bail!("version {} has neither counts nor an lm, so it has no vocabulary", self.0.version()),
@@ -44,16 +46,12 @@ impl Table for VocabularyTable {
             })
         };
         if let Some(words) = selection.allowed("word") {
-            return Ok(words
-                .iter()
-                .filter(|word| is_counted(word) || weights(word).is_some())
-                .try_for_each(|word| row(word))?);
+            let mut present = words.iter().filter(|word| is_counted(word) || weights(word).is_some());
+            return Ok(present.try_for_each(|word| row(word))?);
         }
-        let others = model
-            .into_iter()
-            .flat_map(|model| model.vocabulary())
-            .map(|(_, word)| word)
-            .filter(|word| !is_counted(word));
-        Ok(counted.into_iter().flat_map(|lexicon| lexicon.words()).chain(others).try_for_each(row)?)
+        let counted_words = counted.into_iter().flat_map(|lexicon| lexicon.words());
+        let unigrams = model.into_iter().flat_map(|model| model.vocabulary()).map(|(_, word)| word);
+        let other_words = unigrams.filter(|word| !is_counted(word));
+        Ok(counted_words.chain(other_words).try_for_each(row)?)
     }
 }

@@ -1,0 +1,32 @@
+//! The tables of a version, by name.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use gramstore_reader::internal::SnapshotInternals;
+
+use crate::table::Table;
+use crate::version::Version;
+use crate::{contexts, grams, manifest, staged, vocabulary};
+
+impl Version {
+    /// The tables of the segments that it has, and all others.
+    pub fn table_names(&self) -> Vec<&'static str> {
+        let segments = self.snapshot.descriptor().segments.keys().map(|kind| kind.name());
+        segments.chain(["vocabulary", "staged", "staged_sentences"]).chain(manifest::NAMES).collect()
+    }
+
+    /// `None` if no store has a table of this name.
+    pub fn table(&self, name: &str) -> Result<Option<Arc<dyn Table>>> {
+        let snapshot = self.snapshot.clone();
+        Ok(Some(match name {
+            "counts" => Arc::new(grams::CountsTable::new(snapshot)?),
+            "lm" => Arc::new(grams::LmTable::new(snapshot)?),
+            "contexts" => Arc::new(contexts::ContextsTable::new(snapshot)?),
+            "vocabulary" => Arc::new(vocabulary::VocabularyTable(snapshot)),
+            "staged" => Arc::new(staged::StagedGrams(self.clone())),
+            "staged_sentences" => Arc::new(staged::StagedSentences(self.clone())),
+            _ => return Ok(manifest::table(name, self)),
+        }))
+    }
+}
