@@ -4,15 +4,12 @@ use rand::Rng;
 use serde_json::json;
 
 use crate::naive::count_text;
-use crate::store::files;
 use crate::support::*;
 
 fn assert_same_bytes(sandbox: &Sandbox, arguments: &str) {
-    assert_eq!(
-        sandbox.segments(&format!("{arguments} --cluster embedded")),
-        sandbox.segments(arguments),
-        "{arguments}"
-    );
+    let on_cluster = sandbox.segments(&format!("{arguments} --cluster embedded"));
+    let local = sandbox.segments(arguments);
+    assert_eq!(on_cluster, local, "{arguments}");
 }
 
 #[test]
@@ -27,7 +24,9 @@ fn text_and_counts_with_gaps_and_repeats_give_the_local_bytes() {
         for shard in 0..3 {
             let mut counts = count_text(&text[shard * 100..][..200], 4);
             counts.retain(|_, _| rng.random_ratio(4, 5));
-            counts.values_mut().for_each(|count| *count <<= rng.random_range(0..40));
+            for count in counts.values_mut() {
+                *count <<= rng.random_range(0..40);
+            }
             sandbox.write(&format!("counts/{shard}"), count_lines(&counts));
         }
         assert_same_bytes(&sandbox, "text --order 4 --prune 0,0,1 --lm-layout trie --stop-words stop");
@@ -51,7 +50,7 @@ fn models_and_odd_shapes_give_the_local_bytes() {
         assert_same_bytes(&sandbox, arguments);
     }
     sandbox.build("text --cluster embedded --cluster-dir 'a_[shared]%20folder'");
-    assert!(files(&sandbox, "a [shared]%20folder").is_empty());
+    assert!(sandbox.files("a [shared]%20folder").is_empty());
 }
 
 #[test]
@@ -85,12 +84,15 @@ fn shards_that_many_processes_staged_are_not_parsed_again() {
     }
     let tasks: Vec<_> =
         (0..5).map(|shard| sandbox.command(&format!("stage parsed data/{shard}")).spawn().unwrap()).collect();
-    tasks.into_iter().for_each(|task| assert!(task.wait_with_output().unwrap().status.success()));
-    assert_eq!(files(&sandbox, "parsed").len(), 4);
+    for task in tasks {
+        let ended = task.wait_with_output().unwrap();
+        assert!(ended.status.success());
+    }
+    assert_eq!(sandbox.files("parsed").len(), 4);
 
     let expected = sandbox.segments("data");
     assert_eq!(sandbox.segments("data --staged parsed --cluster embedded"), expected);
-    assert!(sandbox.both("build store data --staged parsed --tokenize", "").1.contains("6 shard(s) are not in parsed"));
+    assert!(sandbox.log("build store data --staged parsed --tokenize").contains("6 shard(s) are not in parsed"));
     sandbox
         .write("job.toml", "store = 'other'\ninputs = 'data'\nstaged = 'parsed'\ncluster = 'embedded'")
         .ok("run job.toml");

@@ -29,7 +29,8 @@ impl Engine for Unreliable {
 
     fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String> {
         let mut queries = queries.to_vec();
-        if self.derived.fetch_add(1, Ordering::Relaxed) == self.at {
+        let number = self.derived.fetch_add(1, Ordering::Relaxed);
+        if number == self.at {
             queries[0] = (self.fault)(&queries[0]);
         }
         self.engine.derive(name, &queries)
@@ -50,7 +51,9 @@ impl Progress for Unreliable {
     fn shard_done(&self, _: ShardDone) {}
     fn note(&self, _: &str) {}
     fn warn(&self, message: &str) {
-        self.warnings.fetch_add(message.contains("running that step again").into(), Ordering::Relaxed);
+        if message.contains("running that step again") {
+            self.warnings.fetch_add(1, Ordering::Relaxed);
+        }
     }
 }
 
@@ -90,8 +93,9 @@ fn a_lost_or_repeated_row_in_any_query_is_noticed() {
                 Connection::open(&Address::Embedded, work.path().to_str().unwrap(), 2, Duration::from_secs(300))
                     .unwrap();
             let engine = Unreliable { engine, fault, at, derived: 0.into(), warnings: 0.into() };
-            let [store, output, temp] = [(); 3].map(|()| work.path().to_owned());
-            let folders = Folders { store, output, temp, staged: None, mirror: None };
+            let folder = work.path().to_owned();
+            let folders =
+                Folders { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None };
             let built = compile(&options(sandbox.path("text")), &folders, None, Some(&engine), &engine).unwrap();
             let Compilation::New(built) = built else { panic!("nothing was built before") };
             assert_eq!(
@@ -100,7 +104,7 @@ fn a_lost_or_repeated_row_in_any_query_is_noticed() {
                 "query {at}"
             );
             if at >= engine.derived.into_inner() {
-                assert!(at > 12);
+                assert!(at > 12, "the build has made only {at} queries");
                 break;
             }
             assert_eq!(engine.warnings.into_inner(), 1, "query {at}");

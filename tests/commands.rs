@@ -15,7 +15,7 @@ fn small_store() -> Sandbox {
 #[test]
 fn score_prints_sentences_words_or_a_summary() {
     let sandbox = small_store();
-    let score = |flags: &str| sandbox.both(&format!("score store {flags}"), "\u{FEFF}café \\b\r\n\nzzz").0;
+    let score = |flags: &str| sandbox.piped(&format!("score store {flags}"), "\u{FEFF}café \\b\r\n\nzzz");
     assert_eq!(score(""), "-1.500000\t3\t0\n-1.500000\t1\t0\n-4.000000\t2\t1\n");
     assert_eq!(score("--no-bos --no-eos"), "-1.125000\t2\t0\n0.000000\t0\t0\n-2.500000\t1\t1\n");
     assert!(score("--words").ends_with("\n\nzzz\t-3.000000\t1\t1\n</s>\t-1.000000\t1\t0\n\n"));
@@ -29,7 +29,7 @@ fn score_prints_sentences_words_or_a_summary() {
 fn count_and_next_print_columns_or_json() {
     let sandbox = small_store();
     assert_eq!(sandbox.ok("count store café 'café_\"' zzz"), "café\t7\ncafé \"\t3\nzzz\t0\n");
-    assert_eq!(sandbox.both("count store", b" 1984\t2 \r\n\ncaf\xE9").0, "1984 2\t1\n\t0\ncaf\u{FFFD}\t0\n");
+    assert_eq!(sandbox.piped("count store", b" 1984\t2 \r\n\ncaf\xE9"), "1984 2\t1\n\t0\ncaf\u{FFFD}\t0\n");
     assert_eq!(sandbox.json("count store \""), json!({"gram": "\"", "count": 5}));
     assert_eq!(sandbox.ok("next store café -k 2"), "\\b\t-0.375000\ncafé\t-1.000000\n");
     assert_eq!(sandbox.ok("next store 'far_before_café' --by count"), "\"\t3\n");
@@ -38,10 +38,8 @@ fn count_and_next_print_columns_or_json() {
 #[test]
 fn info_accounts_for_every_byte() {
     let info = small_store().json("info store");
-    assert_eq!(
-        (&info["segments"]["lm"]["ngrams"], &info["segments"]["counts"]["ngrams"]),
-        (&json!([5, 3]), &json!([5, 3]))
-    );
+    assert_eq!(info["segments"]["lm"]["ngrams"], json!([5, 3]));
+    assert_eq!(info["segments"]["counts"]["ngrams"], json!([5, 3]));
     for segment in info["segments"].as_object().unwrap().values() {
         let components = segment["components"].as_object().unwrap().values();
         assert_eq!(components.map(|bytes| bytes.as_u64().unwrap()).sum::<u64>(), segment["bytes"].as_u64().unwrap());
@@ -53,12 +51,12 @@ fn a_pipe_is_answered_line_by_line() {
     let sandbox = small_store();
     for command in ["score store --threads 1", "score store --threads 3", "count store"] {
         let mut child = sandbox.command(command).spawn().unwrap();
-        let (mut input, mut output) =
-            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+        let mut input = child.stdin.take().unwrap();
+        let mut output = BufReader::new(child.stdout.take().unwrap()).lines();
         // The first line could be the start of a compressed file.
         for line in ["B", "café", ""] {
             writeln!(input, "{line}").unwrap();
-            assert_eq!(output.next().unwrap().unwrap() + "\n", sandbox.both(command, format!("{line}\n")).0);
+            assert_eq!(output.next().unwrap().unwrap() + "\n", sandbox.piped(command, format!("{line}\n")));
         }
         drop(output);
         writeln!(input, "after the reader has gone").unwrap();
@@ -67,9 +65,22 @@ fn a_pipe_is_answered_line_by_line() {
     }
 }
 
+fn has_simd_path() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    let is_supported = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2");
+    #[cfg(not(target_arch = "x86_64"))]
+    let is_supported = false;
+    is_supported && std::env::var_os("GRAMSTORE_NO_SIMD").is_none()
+}
+
 #[test]
 fn threads_and_the_scalar_routines_give_the_same_output() {
-    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(1), 30_000, 2000));
+    if !has_simd_path() {
+        // Unlike `eprintln!`, this shows for a test that passes.
+        writeln!(std::io::stderr(), "note: no SIMD path runs here, so only the threads are compared").unwrap();
+    }
+    let sandbox = Sandbox::new();
+    let text = sentences(&mut rng(1), 30_000, 2000);
     sandbox.write("text", text[..5000].join("\n")).build("text --lm-bits 11");
     let pairs: String = text[..1000].chunks(2).map(|pair| pair.join("\t") + "\n").collect();
     for (command, input) in [
@@ -77,11 +88,12 @@ fn threads_and_the_scalar_routines_give_the_same_output() {
         ("count store", text.join("\n")),
         ("related store --method text --json", pairs),
     ] {
-        let expected = sandbox.both(&format!("{command} --threads 1"), &input).0;
+        let expected = sandbox.piped(&format!("{command} --threads 1"), &input);
         assert_eq!(expected.lines().count(), input.lines().count());
         let mut scalar = sandbox.command(&format!("{command} --threads 4"));
         scalar.env("GRAMSTORE_NO_SIMD", "1");
-        assert!(feed(scalar, input.as_bytes()).stdout == expected.as_bytes(), "{command}");
+        let found = feed(scalar, input.as_bytes()).stdout;
+        assert!(found == expected.as_bytes(), "{command}");
     }
 }
 

@@ -15,7 +15,9 @@ const HASHES: [&str; 2] = ["--counts-layout hash", "--counts-layout hash --finge
 fn random_counts(rng: &mut SmallRng, order: usize, missing: f64) -> CountMap {
     let mut counts = count_text(&sentences(rng, 800, 600), order);
     counts.retain(|_, _| !rng.random_bool(missing));
-    counts.values_mut().step_by(17).for_each(|count| *count = (rng.random::<u64>() >> rng.random_range(0..64)).max(1));
+    for count in counts.values_mut().step_by(17) {
+        *count = (rng.random::<u64>() >> rng.random_range(0..64)).max(1);
+    }
     counts
 }
 
@@ -29,27 +31,31 @@ fn check_lookups(counts: &Counts, expected: &CountMap, rng: &mut SmallRng) {
     assert_eq!(counts.ngram_counts().iter().sum::<u64>(), expected.len() as u64);
 }
 
+fn fits(gram: &Gram, pattern: &[&str]) -> bool {
+    gram.len() == pattern.len() && gram.iter().zip(pattern).all(|(word, &wanted)| wanted == "*" || word == wanted)
+}
+
+/// The n-grams that fit a pattern and have at least this count, the most frequent first.
+fn ranked<'a>(counts: &'a CountMap, pattern: &[&str], least: u64) -> std::vec::IntoIter<(&'a Gram, u64)> {
+    let all = counts.iter().map(|(gram, &count)| (gram, count));
+    let mut found: Vec<_> = all.filter(|&(gram, count)| fits(gram, pattern) && count >= least).collect();
+    found.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+    found.into_iter()
+}
+
 fn check_searches(counts: &Counts, expected: &CountMap, rng: &mut SmallRng) {
     for gram in expected.keys().step_by(expected.len() / 25) {
         let pattern: Vec<&str> = gram.iter().map(|word| if rng.random() { word } else { "*" }).collect();
-        let fits = |gram: &Gram, pattern: &[&str]| {
-            gram.len() == pattern.len()
-                && gram.iter().zip(pattern).all(|(word, &wanted)| wanted == "*" || word == wanted)
-        };
-        let ranked = |pattern: &[&str], least: u64| {
-            let mut found: Vec<_> =
-                expected.iter().filter(|&(gram, &count)| fits(gram, pattern) && count >= least).collect();
-            found.sort_by_key(|&(_, &count)| std::cmp::Reverse(count));
-            found.into_iter()
-        };
-        let (k, least) = (if rng.random() { usize::MAX } else { rng.random_range(0..9) }, rng.random_range(1..3));
-        let wanted: Vec<_> = ranked(&pattern, least).take(k).map(|(gram, &count)| (gram.join(" "), count)).collect();
+        let k = if rng.random() { usize::MAX } else { rng.random_range(0..9) };
+        let least = rng.random_range(1..3);
+        let wanted: Vec<_> =
+            ranked(expected, &pattern, least).take(k).map(|(gram, count)| (gram.join(" "), count)).collect();
         assert_eq!(counts.matches(pattern.join(" "), k, least).unwrap(), wanted, "{pattern:?}");
 
         let context: Vec<&str> = gram[..gram.len() - 1].iter().map(String::as_str).collect();
-        let wanted: Vec<_> = ranked(&[&context[..], &["*"]].concat(), 1)
+        let wanted: Vec<_> = ranked(expected, &[&context[..], &["*"]].concat(), 1)
             .take(5)
-            .map(|(gram, &count)| (&*gram[context.len()], count))
+            .map(|(gram, count)| (&*gram[context.len()], count))
             .collect();
         assert_eq!(counts.next_words(context.join(" "), 5).unwrap(), wanted, "{context:?}");
     }
@@ -57,10 +63,10 @@ fn check_searches(counts: &Counts, expected: &CountMap, rng: &mut SmallRng) {
 
 #[test]
 fn every_layout_answers_as_a_map_does() {
-    let mut shapes = [(1, 0.0), (3, 0.1), (5, 0.0), (6, 0.4)].into_iter();
-    seeded(4, |rng| {
-        let (order, missing) = shapes.next().unwrap();
-        let (expected, sandbox) = (random_counts(rng, order, missing), Sandbox::new());
+    let shapes = [(1, 0.0), (3, 0.1), (5, 0.0), (6, 0.4)];
+    seeded_cases(shapes, |rng, (order, missing)| {
+        let sandbox = Sandbox::new();
+        let expected = random_counts(rng, order, missing);
         sandbox.write("counts", count_lines(&expected));
         for layout in TRIES.into_iter().chain(HASHES) {
             println!("{layout}");
@@ -105,23 +111,23 @@ fn a_web1t_export_has_the_original_layout() {
     let sandbox = Sandbox::new();
     sandbox.write("counts", "b\t9\na\t2\n<s>\t3\nb a\t1\n<s> b\t2\na b\t4\n").build("counts");
     sandbox.ok("export store out --to web1t");
-    let read = |name: &str| {
-        std::io::read_to_string(
-            gramstore_compiler::open_text(std::fs::File::open(sandbox.path(name)).unwrap(), None).unwrap(),
-        )
-        .unwrap()
+    let read_plain = |name: &str| std::fs::read_to_string(sandbox.path(name)).unwrap();
+    let read_gzip = |name: &str| {
+        let file = std::fs::File::open(sandbox.path(name)).unwrap();
+        std::io::read_to_string(flate2::read::MultiGzDecoder::new(file)).unwrap()
     };
-    assert_eq!(read("out/data/1gms/vocab.gz"), "<S>\t3\na\t2\nb\t9\n");
-    assert_eq!(read("out/data/1gms/vocab_cs.gz"), "b\t9\n<S>\t3\na\t2\n");
-    assert_eq!(read("out/data/1gms/total"), "14\n");
-    assert_eq!(read("out/data/2gms/2gm-0000.gz"), "<S> b\t2\na b\t4\nb a\t1\n");
-    assert_eq!(read("out/data/2gms/2gm.idx"), "2gm-0000.gz\t<S> b\n");
+    assert_eq!(read_gzip("out/data/1gms/vocab.gz"), "<S>\t3\na\t2\nb\t9\n");
+    assert_eq!(read_gzip("out/data/1gms/vocab_cs.gz"), "b\t9\n<S>\t3\na\t2\n");
+    assert_eq!(read_plain("out/data/1gms/total"), "14\n");
+    assert_eq!(read_gzip("out/data/2gms/2gm-0000.gz"), "<S> b\t2\na b\t4\nb a\t1\n");
+    assert_eq!(read_plain("out/data/2gms/2gm.idx"), "2gm-0000.gz\t<S> b\n");
     sandbox.fails("export store out --to web1t", &["not an empty folder"]);
 }
 
 #[test]
 fn text_and_counts_add_up_and_are_pruned() {
-    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(3), 400, 300));
+    let sandbox = Sandbox::new();
+    let text = sentences(&mut rng(3), 400, 300);
     let mut expected = count_text(&text, 3);
     expected.insert(gram("only listed"), 5);
     sandbox
@@ -143,7 +149,8 @@ fn a_star_can_be_escaped() {
 
 #[test]
 fn memory_threads_and_shards_do_not_change_a_byte() {
-    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(5), 12_000, 40_000));
+    let sandbox = Sandbox::new();
+    let text = sentences(&mut rng(5), 12_000, 40_000);
     sandbox
         .write("text", text.join("\n"))
         .write("parts/b", text[..5000].join("\n"))

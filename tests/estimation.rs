@@ -6,30 +6,40 @@ use rand::Rng;
 use crate::naive::{Model, count_text, kneser_ney};
 use crate::support::*;
 
+fn assert_same_model(found: &Model, expected: &Model) {
+    let listed_once = found
+        .0
+        .keys()
+        .chain(expected.0.keys())
+        .find(|&gram| found.0.contains_key(gram) != expected.0.contains_key(gram));
+    assert_eq!(listed_once, None, "only one of the models has this n-gram");
+    for (gram, expected) in &expected.0 {
+        assert_close(found.0[gram].logprob.into(), expected.logprob.into(), 1e-5, gram);
+        assert_close(found.0[gram].backoff.into(), expected.backoff.into(), 1e-5, gram);
+    }
+}
+
+fn exported(sandbox: &Sandbox) -> Model {
+    Model::from_arpa(&sandbox.ok("export store - --to arpa"))
+}
+
 #[test]
 fn text_gives_modified_kneser_ney() {
-    let mut prunings = [&[0][..], &[0, 0, 0], &[0, 0, 0, 0, 0], &[0, 0, 1, 1], &[1, 2, 2]].into_iter();
-    seeded(5, |rng| {
-        let (prune, text, sandbox) = (prunings.next().unwrap(), sentences(rng, 1200, 3000), Sandbox::new());
-        let expected = kneser_ney(&count_text(&text, prune.len()), prune);
-        let thresholds: Vec<String> = prune.iter().map(u64::to_string).collect();
-        sandbox.write("text", text.join("\n")).build(&format!(
-            "text --order {} --prune {}",
-            prune.len(),
-            thresholds.join(",")
-        ));
-        let found = Model::from_arpa(&sandbox.ok("export store - --to arpa"));
-        assert!(found.0.keys().eq(expected.0.keys()));
-        for ((gram, found), expected) in found.0.iter().zip(expected.0.values()) {
-            assert_close(found.0.into(), expected.0.into(), 1e-5, gram);
-            assert_close(found.1.into(), expected.1.into(), 1e-5, gram);
-        }
+    let prunings = [&[0][..], &[0, 0, 0], &[0, 0, 0, 0, 0], &[0, 0, 1, 1], &[1, 2, 2]];
+    seeded_cases(prunings, |rng, prune| {
+        let sandbox = Sandbox::new();
+        let text = sentences(rng, 1200, 3000);
+        let order = prune.len();
+        let thresholds = Vec::from_iter(prune.iter().map(u64::to_string)).join(",");
+        sandbox.write("text", text.join("\n")).build(&format!("text --order {order} --prune {thresholds}"));
+        assert_same_model(&exported(&sandbox), &kneser_ney(&count_text(&text, order), prune));
     });
 }
 
 #[test]
 fn complete_counts_give_the_model_of_their_text() {
-    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(1), 500, 400));
+    let sandbox = Sandbox::new();
+    let text = sentences(&mut rng(1), 500, 400);
     sandbox.write("text", text.join("\n")).write("counts", count_lines(&count_text(&text, 5)));
     assert_eq!(sandbox.segments("counts --segments lm,counts,contexts"), sandbox.segments("text"));
 }
@@ -37,13 +47,18 @@ fn complete_counts_give_the_model_of_their_text() {
 #[test]
 fn every_history_sums_to_one_whatever_is_missing() {
     seeded(6, |rng| {
-        let (sandbox, text) = (Sandbox::new(), sentences(rng, 1500, 60));
-        let (cut, lost, noise) = (rng.random_range(0..4), rng.random_range(0.0..0.3), rng.random_range(1..4));
+        let sandbox = Sandbox::new();
+        let text = sentences(rng, 1500, 60);
+        let cut = rng.random_range(0..4);
+        let lost = rng.random_range(0.0..0.3);
+        let noise = rng.random_range(1..4);
         let mut counts = count_text(&text, 4);
         let histories: Vec<Gram> =
             counts.keys().filter(|gram| gram.len() < 4).step_by(23).cloned().chain([vec![], gram("zzz")]).collect();
         counts.retain(|_, count| *count > cut && !rng.random_bool(lost));
-        counts.values_mut().for_each(|count| *count *= rng.random_range(1..=noise));
+        for count in counts.values_mut() {
+            *count *= rng.random_range(1..=noise);
+        }
         let prune = if rng.random() { "--prune 0,3,1" } else { "" };
         let snapshot = sandbox.write("counts", count_lines(&counts)).build(&format!("counts --segments lm {prune}"));
         let lm = snapshot.lm().unwrap();
@@ -60,13 +75,13 @@ fn counts_beyond_the_precision_of_floats_keep_a_backoff() {
     sandbox
         .write("counts", "a\t100000000000000000\nb\t9\nc\t9\na b\t100000000000000000\n")
         .build("counts --segments lm");
-    let backoff = Model::from_arpa(&sandbox.ok("export store - --to arpa")).0[&gram("a")].1;
+    let backoff = exported(&sandbox).0[&gram("a")].backoff;
     assert_close(backoff.into(), f64::log10(1.5e-17), 1e-5, "backoff of a");
 }
 
 #[test]
 fn too_little_data_falls_back_with_a_warning() {
-    let (_, log) = Sandbox::new().write("text", SMALL_TEXT).both("build store text --order 2", "");
+    let log = Sandbox::new().write("text", SMALL_TEXT).log("build store text --order 2");
     assert!(
         log.contains("warning: the discounts of order 2 cannot be estimated") && log.contains("0.5, 1 and 1.5"),
         "{log}"

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int32Array, LargeStringArray, RecordBatch, StringArray};
 use rand::Rng;
+use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use crate::naive::count_text;
@@ -16,6 +17,12 @@ pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 type Compress = fn(&[u8]) -> Vec<u8>;
 
 pub fn compressors() -> [Compress; 4] {
@@ -23,11 +30,7 @@ pub fn compressors() -> [Compress; 4] {
         |bytes| gzip(bytes),
         |bytes| zstd::encode_all(bytes, 1).unwrap(),
         |bytes| liblzma::encode_all(bytes, 1).unwrap(),
-        |bytes| {
-            let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
-            encoder.write_all(bytes).unwrap();
-            encoder.finish().unwrap()
-        },
+        bzip2,
     ]
 }
 
@@ -82,37 +85,35 @@ fn saving_and_compressing_change_nothing() {
 
         let sandbox = Sandbox::new();
         let expected = sandbox.write("clean", clean).segments("clean");
-        sandbox.both("build store -", gzip(clean));
+        sandbox.piped("build store -", gzip(clean));
         assert_eq!(checksums(&gramstore_reader::Store::open(sandbox.path("store")).unwrap().snapshot()), expected);
     }
 }
 
+/// [`SMALL_ARPA`] with other prose around it, other spacing, other spellings, and its rows in another order.
+fn arpa_variant(rng: &mut SmallRng) -> String {
+    let preambles =
+        ["", "Made by a tool.\nBeginning of data mark: \\data\\\n\\data\\\nis the mark\n\\1-grams:\n\\end\\\n"];
+    let gaps = [" ", "\t", "  \t "];
+    let mut text = preambles.choose(rng).unwrap().to_string();
+    let has_commas = rng.random();
+    for block in SMALL_ARPA.replace("<s>", ["<s>", "<S>"].choose(rng).unwrap()).split("\n\n") {
+        let mut lines: Vec<&str> = block.lines().collect();
+        lines[1..].shuffle(rng);
+        for line in lines {
+            let line = if has_commas { line.replace('.', ",") } else { line.replace("-0.5", "-5e-1") };
+            let fields: Vec<&str> = line.split([' ', '\t']).collect();
+            text += ["", " "].choose(rng).unwrap();
+            text += &fields.join(gaps.choose(rng).unwrap()).replace('=', " =   ");
+            text += ["\n", " \n", "\n\n"].choose(rng).unwrap();
+        }
+    }
+    text + ["", "Notes after the end, with -1 in them.\n"].choose(rng).unwrap()
+}
+
 #[test]
 fn arpa_may_be_written_in_any_tool_s_way() {
-    let variant = |rng: &mut rand::rngs::SmallRng| {
-        let mut text =
-            ["", "Made by a tool.\nBeginning of data mark: \\data\\\n\\data\\\nis the mark\n\\1-grams:\n\\end\\\n"]
-                .choose(rng)
-                .unwrap()
-                .to_string();
-        let (gaps, has_commas) = ([" ", "\t", "  \t "], rng.random());
-        for block in SMALL_ARPA.replace("<s>", ["<s>", "<S>"].choose(rng).unwrap()).split("\n\n") {
-            let mut lines: Vec<&str> = block.lines().collect();
-            lines[1..].shuffle(rng);
-            for line in lines {
-                let line = if has_commas { line.replace('.', ",") } else { line.replace("-0.5", "-5e-1") };
-                let fields: Vec<&str> = line.split([' ', '\t']).collect();
-                text += &format!(
-                    "{}{}",
-                    ["", " "].choose(rng).unwrap(),
-                    fields.join(gaps.choose(rng).unwrap()).replace('=', " =   ")
-                );
-                text += ["\n", " \n", "\n\n"].choose(rng).unwrap();
-            }
-        }
-        text + ["", "Notes after the end, with -1 in them.\n"].choose(rng).unwrap()
-    };
-    assert_same(SMALL_ARPA, (0..12).map(|seed| variant(&mut rng(seed))), "");
+    assert_same(SMALL_ARPA, (0..12).map(|seed| arpa_variant(&mut rng(seed))), "");
     let empty_top = SMALL_ARPA.replace("2=3\n", "2=3\nngram 3=0\n").replace("\\end", "\\3-grams:\n\\end");
     let others = [
         empty_top,
@@ -138,14 +139,14 @@ fn an_arpa_model_may_be_split() {
     sandbox
         .write("shards/b", format!("{}\\end\\\n", unigrams.replace("ngram 2=3", "")))
         .write("shards/a", format!("\\data\\\nngram 2=3\n\\2-grams:{bigrams}"));
-    assert!(!sandbox.both("build store shards", "").1.contains("warning"));
+    assert!(!sandbox.log("build store shards").contains("warning"));
     assert_eq!(sandbox.segments("shards/*"), expected);
 }
 
 #[test]
 fn wrong_headers_and_positive_weights_give_one_warning() {
     let odd = SMALL_ARPA.replace("1=5", "1=99999999999999999").replace("-0.375", "0.375").replace("-0.625", "1");
-    let (_, log) = Sandbox::new().write("model", odd).both("build store model", "");
+    let log = Sandbox::new().write("model", odd).log("build store model");
     assert_eq!(log.matches("warning").count(), 1);
     assert!(log.contains("1-grams but there are 5") && log.contains("2 log probabilities are positive"), "{log}");
 }
@@ -163,10 +164,10 @@ fn counts_may_come_in_any_table() {
             rows.iter().fold(header.to_owned(), |text, (gram, count)| text + &row(gram, *count) + "\n").into_bytes()
         };
         let quoted = |gram: &str| format!("\"{}\"", gram.replace('"', "\"\""));
-        let years = |gram: &str| gram.replace("<s>", "_START_").replace("</s>", "_END_");
+        let as_in_books = |gram: &str| gram.replace("<s>", "_START_").replace("</s>", "_END_");
         let columns: Vec<(&str, ArrayRef)> = vec![
-            ("Count", Arc::new(Int32Array::from_iter_values(rows.iter().map(|row| row.1 as i32)))),
-            ("ngram", Arc::new(LargeStringArray::from_iter_values(rows.iter().map(|row| &row.0)))),
+            ("Count", Arc::new(Int32Array::from_iter_values(rows.iter().map(|&(_, count)| count as i32)))),
+            ("ngram", Arc::new(LargeStringArray::from_iter_values(rows.iter().map(|(gram, _)| gram)))),
         ];
         let variants = [
             table("", &|gram, count| format!("{gram} {count}")),
@@ -180,15 +181,15 @@ fn counts_may_come_in_any_table() {
                 format!("{}{}{count}", words.join("|"), "|".repeat(4 - words.len()))
             }),
             table("n\tgram\tcount\n", &|gram, count| format!("1\t{gram}\t{count}")),
-            table("", &|gram, count| format!("{0}\t1900\t{count}\t9\t1\n{0}\t1901\t0\t1\t1", years(gram))),
+            table("", &|gram, count| format!("{0}\t1900\t{count}\t9\t1\n{0}\t1901\t0\t1\t1", as_in_books(gram))),
             table("", &|gram, count| {
                 format!(
                     "{0}\t1900\t{1}\t1\n{0}\t2000\t1\t1\n{0}_NOUN\t1900\t5\t1\n_DET_ {0}\t1900\t5\t1",
-                    years(gram),
+                    as_in_books(gram),
                     count - 1
                 )
             }),
-            table("", &|gram, count| format!("{}\t1900,{},1\t2000,1,1", years(gram), count - 1)),
+            table("", &|gram, count| format!("{}\t1900,{},1\t2000,1,1", as_in_books(gram), count - 1)),
             parquet(columns),
         ];
         assert_same(&count_lines(&counts), variants, "");
@@ -246,12 +247,12 @@ fn a_web1t_folder_counts_each_shard_once() {
     let members =
         ["1gms/vocab.gz", "1gms/vocab_cs.gz", "1gms/total", "2gms/2gm-0000.gz", "2gms/2gm-0001", "2gms/2gm.idx"];
     let contents = members.map(|name| std::fs::read(sandbox.path("web").join(name)).unwrap());
-    let flat = members.map(|name| &name[5..]);
+    let flat = members.map(|name| name.rsplit('/').next().unwrap());
     for names in [members, flat] {
         let archive = zip(&names.into_iter().zip(contents.iter().map(Vec::as_slice)).collect::<Vec<_>>());
         assert_eq!(sandbox.write("web.zip", archive).segments("web.zip"), expected);
     }
-    let (_, log) = sandbox.both("build store web", "");
+    let log = sandbox.log("build store web");
     assert!(log.contains("skipped web/1gms/vocab_cs.gz") && log.contains("web/2gms/2gm-0001: counts"), "{log}");
     std::fs::remove_file(sandbox.path("web/2gms/2gm-0001")).unwrap();
     sandbox.fails("build store web", &["2gm.idx", "2gm-0001.gz", "missing"]);

@@ -19,8 +19,9 @@ fn the_examples_run_from_any_folder() {
     write("data/text/a.txt", SMALL_TEXT.as_bytes());
     for name in ["arpa", "web1t", "books", "text"] {
         write(&format!("{name}.toml"), committed(&format!("ops/jobs/{name}.toml")).as_bytes());
-        let published = [(); 2].map(|()| sandbox.json(&format!("run jobs[1]/{name}.toml"))["published"].clone());
-        assert_eq!(published, [true, false], "{name}");
+        let run = format!("run jobs[1]/{name}.toml");
+        assert_eq!(sandbox.json(&run)["published"], true, "{name}");
+        assert_eq!(sandbox.json(&run)["published"], false, "{name}, again");
     }
     assert_eq!(sandbox.json("score jobs[1]/stores/model jobs[1]/data/held-out.txt")["tokens"], 5);
     for (store, gram, count) in [("web1t", "the_end", 3), ("books", "old_book", 7), ("text", "is_open", 1)] {
@@ -33,11 +34,14 @@ fn the_schema_is_current_and_has_every_flag_of_build() {
     let sandbox = Sandbox::new();
     let schema = sandbox.ok("run --schema");
     assert!(schema == committed("schemas/job.schema.json"), "run: gramstore run --schema > schemas/job.schema.json");
-    let (schema, help): (Value, _) = (serde_json::from_str(&schema).unwrap(), sandbox.ok("build --help"));
+    let schema: Value = schema.parse().unwrap();
+    let help = sandbox.ok("build --help");
     let flags: Vec<_> =
         help.split_whitespace().filter_map(|word| word.strip_prefix("--")).filter(|&flag| flag != "help").collect();
     assert!(flags.len() > 20);
-    flags.iter().for_each(|flag| assert!(schema["properties"][flag].is_object(), "{flag}"));
+    for flag in flags {
+        assert!(schema["properties"][flag].is_object(), "{flag}");
+    }
 }
 
 #[test]
@@ -77,7 +81,8 @@ fn errors_point_at_the_key() {
 
 #[test]
 fn values_stay_values_however_the_file_is_saved() {
-    let (sandbox, job) = (Sandbox::new(), "store = '--store'\r\ninputs = '--tokenize'\r\norder = 0x2");
+    let sandbox = Sandbox::new();
+    let job = "store = '--store'\r\ninputs = '--tokenize'\r\norder = 0x2";
     sandbox.write("--tokenize", "a, b\n");
     let utf16 = "\u{FEFF}".encode_utf16().chain(job.encode_utf16()).flat_map(u16::to_le_bytes).collect();
     for content in [job.as_bytes().to_vec(), format!("\u{FEFF}{job}").into_bytes(), utf16] {

@@ -2,15 +2,15 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use gramstore_reader::Store;
 use serde_json::{Value, json};
 
-use crate::store::files;
 use crate::support::*;
 
-fn job(sandbox: &Sandbox, keys: &str) {
+fn write_job(sandbox: &Sandbox, keys: &str) {
     sandbox.write("job.toml", format!("store = 'store'\ninputs = ['data']\n{keys}\n"));
 }
 
@@ -23,7 +23,7 @@ fn with_shards(count: u64) -> Sandbox {
     for shard in 0..count {
         sandbox.write(&format!("data/{shard}.txt"), text(shard, 80));
     }
-    job(&sandbox, "");
+    write_job(&sandbox, "");
     sandbox
 }
 
@@ -44,6 +44,13 @@ fn assert_same_as_build(sandbox: &Sandbox, flags: &str) {
 
 fn set_modified(sandbox: &Sandbox, name: &str, time: SystemTime) {
     File::options().write(true).open(sandbox.path(name)).unwrap().set_modified(time).unwrap();
+}
+
+fn flip_a_bit(path: &Path) {
+    let mut bytes = fs::read(path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    fs::write(path, bytes).unwrap();
 }
 
 #[test]
@@ -73,7 +80,8 @@ fn content_decides_and_not_names_or_times() {
     assert_eq!(run(&sandbox), json!([1, false, 0, 3, 0]));
 
     let modified = sandbox.path("data/2.txt").metadata().unwrap().modified().unwrap();
-    set_modified(sandbox.write("data/2.txt", "one two seven\n"), "data/2.txt", modified);
+    sandbox.write("data/2.txt", "one two seven\n");
+    set_modified(&sandbox, "data/2.txt", modified);
     assert_eq!(run(&sandbox), json!([2, true, 1, 2, 0]));
     sandbox.write("data/2.txt", zstd::encode_all(&b"one two seven\n"[..], 1).unwrap());
     assert_eq!(run(&sandbox), json!([2, false, 1, 2, 0]));
@@ -99,24 +107,28 @@ fn each_option_rebuilds_just_what_depends_on_it() {
         ("encoding = 'latin1'", "--encoding latin1", 3, 0),
         ("memory = '64M'\nthreads = 1", "", 0, 3),
     ] {
-        job(&sandbox, key);
+        write_job(&sandbox, key);
         let result = run(&sandbox);
         assert_eq!([&result[1], &result[2], &result[4]], [&json!(true), &json!(parsed), &json!(reused)], "{key}");
         assert_same_as_build(&sandbox, flag);
     }
-    job(&sandbox, "stop-words = 'stop'");
+    write_job(&sandbox, "stop-words = 'stop'");
     run(&sandbox);
-    assert_eq!(run(sandbox.write("stop", "w3\n"))[4], 2);
+    sandbox.write("stop", "w3\n");
+    assert_eq!(run(&sandbox)[4], 2);
     assert_same_as_build(&sandbox, "--stop-words stop");
 }
 
 #[test]
 fn a_model_and_counts_change_apart() {
     let sandbox = Sandbox::new();
-    job(sandbox.write("data/model", SMALL_ARPA).write("data/counts", SMALL_COUNTS), "");
+    sandbox.write("data/model", SMALL_ARPA).write("data/counts", SMALL_COUNTS);
+    write_job(&sandbox, "");
     run(&sandbox);
-    assert_eq!(run(sandbox.write("data/counts", "other\t1\n")), json!([2, true, 1, 1, 1]));
-    assert_eq!(run(sandbox.write("data/model", SMALL_ARPA.replace("-0.75", "-0.7"))), json!([3, true, 1, 1, 1]));
+    sandbox.write("data/counts", "other\t1\n");
+    assert_eq!(run(&sandbox), json!([2, true, 1, 1, 1]));
+    sandbox.write("data/model", SMALL_ARPA.replace("-0.75", "-0.7"));
+    assert_eq!(run(&sandbox), json!([3, true, 1, 1, 1]));
     assert_same_as_build(&sandbox, "");
 }
 
@@ -124,27 +136,24 @@ fn a_model_and_counts_change_apart() {
 fn damaged_leftovers_are_made_again() {
     let sandbox = with_shards(3);
     run(&sandbox);
-    let flip = |path: &std::path::Path| {
-        let mut bytes = fs::read(path).unwrap();
-        let middle = bytes.len() / 2;
-        bytes[middle] ^= 1;
-        fs::write(path, bytes).unwrap();
-    };
-    let shards = files(&sandbox, "store/staging");
+    let shards = sandbox.files("store/staging");
     let inside = fs::read_dir(&shards[0]).unwrap().map(|entry| entry.unwrap().path());
-    inside.filter(|path| path.to_string_lossy().ends_with("tokens.parquet")).for_each(|path| flip(&path));
+    for file in inside.filter(|path| path.to_string_lossy().ends_with("tokens.parquet")) {
+        flip_a_bit(&file);
+    }
     fs::write(shards[1].join("shard.json"), "").unwrap();
-    files(&sandbox, "store/segments")
-        .iter()
-        .filter(|path| path.extension().unwrap() == "counts")
-        .for_each(|path| flip(path));
-    job(&sandbox, "lm-bits = 9");
+    for file in sandbox.files("store/segments").iter().filter(|path| path.extension().unwrap() == "counts") {
+        flip_a_bit(file);
+    }
+    write_job(&sandbox, "lm-bits = 9");
     assert_eq!(run(&sandbox), json!([2, true, 2, 1, 1]));
     assert_same_as_build(&sandbox, "--lm-bits 9");
     sandbox.ok("verify store");
-    files(&sandbox, "store/segments").iter().for_each(|path| fs::remove_file(path).unwrap());
+    for file in sandbox.files("store/segments") {
+        fs::remove_file(file).unwrap();
+    }
     assert_eq!(run(&sandbox), json!([3, true, 0, 3, 0]));
-    flip(&files(&sandbox, "store/segments")[0]);
+    flip_a_bit(&sandbox.files("store/segments")[0]);
     assert_eq!(run(&sandbox), json!([4, true, 0, 3, 2]));
 }
 
@@ -155,7 +164,7 @@ fn a_killed_run_resumes_and_is_on_record() {
     sandbox.write("stuck.toml", "store = 'store'\ninputs = ['data', '-']\nthreads = 1");
     let mut stuck = sandbox.command("run stuck.toml").spawn().unwrap();
     stuck.stdin.as_mut().unwrap().write_all("some more words\n".repeat(100_000).as_bytes()).unwrap();
-    assert_eq!(files(&sandbox, "store/staging").len(), 4);
+    assert_eq!(sandbox.files("store/staging").len(), 4);
     sandbox.fails("run job.toml", &["is held by"]);
     stuck.kill().unwrap();
     stuck.wait().unwrap();
@@ -176,7 +185,8 @@ fn a_shard_that_changes_during_the_run_is_noticed() {
     let mut running = sandbox.command("run job.toml").spawn().unwrap();
     running.stdin.as_mut().unwrap().write_all("b\t1\n".repeat(100_000).as_bytes()).unwrap();
     let modified = sandbox.path("counts").metadata().unwrap().modified().unwrap();
-    set_modified(sandbox.write("counts", "a\t2\n"), "counts", modified);
+    sandbox.write("counts", "a\t2\n");
+    set_modified(&sandbox, "counts", modified);
     let ended = running.wait_with_output().unwrap();
     assert_eq!(ended.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&ended.stderr).contains("counts: the file changed while it was read"));
@@ -186,13 +196,16 @@ fn a_shard_that_changes_during_the_run_is_noticed() {
 #[test]
 fn bad_lines_of_reused_shards_still_count() {
     let sandbox = Sandbox::new();
-    job(sandbox.write("data/a", "a\t1\nb\t2\nc\tx\n"), "max-bad-lines = 1\nformat = 'counts'");
+    sandbox.write("data/a", "a\t1\nb\t2\nc\tx\n");
+    write_job(&sandbox, "max-bad-lines = 1\nformat = 'counts'");
     run(&sandbox);
     fs::rename(sandbox.path("data/a"), sandbox.path("data/renamed")).unwrap();
-    assert_eq!(run(sandbox.write("data/b", "d\t1\n")), json!([2, true, 1, 1, 0]));
+    sandbox.write("data/b", "d\t1\n");
+    assert_eq!(run(&sandbox), json!([2, true, 1, 1, 0]));
     assert!(fs::read_to_string(sandbox.path("store/rejected/2.tsv")).unwrap().starts_with("data/renamed, line 3\t"));
     sandbox.write("data/b", "d\t1\ne\ty\n").fails("run job.toml", &["data/b, line 2", "more bad lines than the 1"]);
-    job(sandbox.write("data/b", "d\t1\n"), "format = 'counts'");
+    sandbox.write("data/b", "d\t1\n");
+    write_job(&sandbox, "format = 'counts'");
     sandbox.fails("run job.toml", &["data/renamed, line 3"]);
 }
 
@@ -200,17 +213,19 @@ fn bad_lines_of_reused_shards_still_count() {
 fn a_run_does_not_undo_a_rollback() {
     let sandbox = with_shards(1);
     run(&sandbox);
-    run(sandbox.write("data/1.txt", text(1, 50)));
+    sandbox.write("data/1.txt", text(1, 50));
+    run(&sandbox);
     sandbox.ok("rollback store");
     assert!(sandbox.ok("run job.toml").contains("stays rolled back to version 1"));
-    job(&sandbox, "keep = 2");
-    assert_eq!(run(sandbox.write("data/2.txt", text(2, 50))), json!([3, true, 1, 2, 0]));
+    write_job(&sandbox, "keep = 2");
+    sandbox.write("data/2.txt", text(2, 50));
+    assert_eq!(run(&sandbox), json!([3, true, 1, 2, 0]));
     sandbox.ok("rollback store 1");
 }
 
 #[test]
 fn each_gate_keeps_the_current_version() {
-    let reversed = |seed| text(seed, 400).replace('w', "x");
+    let with_other_words = |seed| text(seed, 400).replace('w', "x");
     for (gates, cause) in [
         ("held-out = 'held-out'\nmax-perplexity-increase = '2%'", "and the limit is +2.00%"),
         ("max-shrink = 0.1", "and the limit is -10.00%"),
@@ -221,18 +236,17 @@ fn each_gate_keeps_the_current_version() {
         ("sql = 'SELECT rows > 10000 FROM runs ORDER BY run DESC LIMIT 1'", "it gave false"),
     ] {
         let sandbox = Sandbox::new();
-        job(
-            sandbox.write("data/a", text(1, 1500)).write("held-out", text(2, 200)),
-            &format!("keep = 1\n[gates]\n{gates}"),
-        );
+        sandbox.write("data/a", text(1, 1500)).write("held-out", text(2, 200));
+        write_job(&sandbox, &format!("keep = 1\n[gates]\n{gates}"));
         run(&sandbox);
-        assert_eq!(run(sandbox.write("data/b", text(3, 1500)))[0], 2, "{gates}");
-        let segments = files(&sandbox, "store/segments");
+        sandbox.write("data/b", text(3, 1500));
+        assert_eq!(run(&sandbox)[0], 2, "{gates}");
+        let segments = sandbox.files("store/segments");
         sandbox
-            .write("data/a", reversed(4))
-            .write("data/b", reversed(5))
+            .write("data/a", with_other_words(4))
+            .write("data/b", with_other_words(5))
             .fails("run job.toml", &["failed its gates", cause]);
-        assert_eq!(files(&sandbox, "store/segments"), segments);
+        assert_eq!(sandbox.files("store/segments"), segments);
         assert_eq!(sandbox.rows("SELECT version, is_current FROM versions"), json!([[2, true]]));
         assert_eq!(sandbox.rows("SELECT outcome, parsed_shards FROM runs WHERE run = 3"), json!([["rejected", 2]]));
         assert_eq!(sandbox.json("run job.toml --no-gates")["version"], 3);
@@ -242,7 +256,8 @@ fn each_gate_keeps_the_current_version() {
 #[test]
 fn a_model_does_not_pass_by_losing_its_words() {
     let sandbox = with_shards(1);
-    job(sandbox.write("held-out", text(9, 100)), "[gates]\nheld-out = 'held-out'\nmax-perplexity-increase = '1%'");
+    sandbox.write("held-out", text(9, 100));
+    write_job(&sandbox, "[gates]\nheld-out = 'held-out'\nmax-perplexity-increase = '1%'");
     run(&sandbox);
     for collapsed in [text(0, 2), "foo bar\nbar baz".to_owned()] {
         sandbox.write("data/0.txt", collapsed).fails("run job.toml", &["perplexity", "the limit is +1.00%"]);
@@ -262,7 +277,7 @@ fn an_assertion_must_be_one_true_value_and_cannot_write() {
         ("SELEKT", "not valid SQL"),
         ("COPY counts TO 'out.csv'", "not supported"),
     ] {
-        job(&sandbox, &format!("[gates]\nsql = {query:?}"));
+        write_job(&sandbox, &format!("[gates]\nsql = {query:?}"));
         sandbox.fails("run job.toml", &[cause]);
     }
     assert!(!sandbox.path("out.csv").exists() && !sandbox.path("store/CURRENT").exists());
@@ -272,14 +287,15 @@ fn an_assertion_must_be_one_true_value_and_cannot_write() {
 #[test]
 fn retention_follows_a_publish_and_every_run_is_recorded() {
     let sandbox = with_shards(1);
-    job(&sandbox, "keep = 2");
+    write_job(&sandbox, "keep = 2");
     for seed in 1..=3 {
-        run(sandbox.write("data/0.txt", text(seed, 50)));
+        sandbox.write("data/0.txt", text(seed, 50));
+        run(&sandbox);
     }
     run(&sandbox);
     sandbox.write("data/bad.txt", b"caf\xE9\n").fails("run job.toml", &["not valid UTF-8"]);
     assert_eq!(
-        ["versions", "staging", "segments"].map(|name| files(&sandbox, &format!("store/{name}")).len()),
+        ["versions", "staging", "segments"].map(|name| sandbox.files(&format!("store/{name}")).len()),
         [2, 2, 6]
     );
     let runs = "SELECT outcome, version, rows > 0, seconds > 0, job LIKE '/%/job.toml', error LIKE '%UTF-8%' FROM runs WHERE run > 2 ORDER BY run";
@@ -290,9 +306,7 @@ fn retention_follows_a_publish_and_every_run_is_recorded() {
     ]);
     assert_eq!(sandbox.rows(runs), expected);
     let steps = sandbox.rows("SELECT step FROM steps WHERE run = 3").to_string();
-    assert!(
-        ["parsing", "building the lm segment", "publishing", "removing old versions"]
-            .iter()
-            .all(|step| steps.contains(step))
-    );
+    for step in ["parsing", "building the lm segment", "publishing", "removing old versions"] {
+        assert!(steps.contains(step), "no {step:?} in {steps}");
+    }
 }

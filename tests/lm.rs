@@ -5,7 +5,7 @@ use gramstore_segments::lm::InspectModel;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use crate::naive::{Model, count_text};
+use crate::naive::{Model, Weights, count_text};
 use crate::support::*;
 
 const LAYOUTS: [&str; 8] = [
@@ -22,24 +22,30 @@ const LAYOUTS: [&str; 8] = [
 /// The n-grams of `text` with random weights. A share of them is left out, prefixes, suffixes and markers too.
 fn random_model(rng: &mut SmallRng, text: &[String], order: usize, missing: f64) -> Model {
     let mut model = Model::default();
-    for gram in
-        count_text(text, order).into_keys().chain([gram("<unk>"), gram("<unk> W1")]).filter(|gram| gram.len() <= order)
-    {
+    let grams = count_text(text, order).into_keys().chain([gram("<unk>"), gram("<unk> W1")]);
+    for gram in grams.filter(|gram| gram.len() <= order) {
         let backoff = if gram.len() < order && rng.random_bool(0.7) { rng.random_range(-2.0..0.3) } else { 0.0 };
         if !rng.random_bool(missing) {
-            model.0.insert(gram, (rng.random_range(-6.0..0.0), backoff));
+            model.0.insert(gram, Weights { logprob: rng.random_range(-6.0..0.0), backoff });
         }
     }
     let top = model.order();
-    model.0.iter_mut().filter(|(gram, _)| gram.len() == top).for_each(|(_, weights)| weights.1 = 0.0);
+    for (_, weights) in model.0.iter_mut().filter(|(gram, _)| gram.len() == top) {
+        weights.backoff = 0.0;
+    }
     model
 }
 
 /// Checks the batch path and the state path, token by token.
 fn check_scores(lm: &LanguageModel, naive: &Model, queries: &[String], markers: Markers, tolerance: f64) {
-    let (mut batch, order) = (lm.batch(markers), naive.order());
-    queries.iter().for_each(|query| batch.push(query));
-    for (query, sentence) in queries.iter().zip(batch.score()) {
+    let order = naive.order();
+    let mut batch = lm.batch(markers);
+    for query in queries {
+        batch.push(query);
+    }
+    let sentences: Vec<_> = batch.score().collect();
+    assert_eq!(sentences.len(), queries.len());
+    for (query, sentence) in queries.iter().zip(sentences) {
         let mut history = if markers.begin && naive.known("<s>") == "<s>" { gram("<s>") } else { vec![] };
         let mut state = if markers.begin { lm.begin_state() } else { lm.empty_state() };
         let words = gram(&format!("{query} {}", if markers.end { "</s>" } else { "" }));
@@ -49,9 +55,9 @@ fn check_scores(lm: &LanguageModel, naive: &Model, queries: &[String], markers: 
             let (logprob, matched) = naive.score(&history, order);
             assert_close(score.logprob.into(), logprob, tolerance, &history);
             assert_eq!((score.order, id), (matched, lm.word_id(word)), "{history:?}");
-            let stepwise;
-            (stepwise, state) = lm.score(&state, id);
+            let (stepwise, next_state) = lm.score(&state, id);
             assert_eq!(stepwise, score, "{history:?}");
+            state = next_state;
         }
     }
 }
@@ -62,16 +68,16 @@ fn check_next_words(lm: &LanguageModel, naive: &Model, context: &str) {
     let mut all: Vec<_> = ids.iter().copied().zip(lm.score_candidates(&state, &ids)).collect();
     assert_eq!(words.len(), naive.0.keys().filter(|gram| gram.len() == 1 && gram[0] != "<s>").count());
     assert!(all.iter().all(|&(id, score)| lm.score(&state, id).0 == score));
-    all.sort_by(|a, b| b.1.logprob.total_cmp(&a.1.logprob).then(lm.word(a.0).cmp(lm.word(b.0))));
+    all.sort_by(|&(a, of_a), &(b, of_b)| of_b.logprob.total_cmp(&of_a.logprob).then(lm.word(a).cmp(lm.word(b))));
     assert_eq!(lm.next_words(&state, 7), all[..all.len().min(7)]);
 }
 
 #[test]
 fn every_layout_scores_as_the_definition_says() {
-    let mut shapes = [(1, 0.0), (2, 0.2), (3, 0.0), (4, 0.3), (5, 0.05), (9, 0.15)].into_iter();
-    seeded(6, |rng| {
-        let (order, missing) = shapes.next().unwrap();
-        let (text, sandbox) = (sentences(rng, 900, 700), Sandbox::new());
+    let shapes = [(1, 0.0), (2, 0.2), (3, 0.0), (4, 0.3), (5, 0.05), (9, 0.15)];
+    seeded_cases(shapes, |rng, (order, missing)| {
+        let sandbox = Sandbox::new();
+        let text = sentences(rng, 900, 700);
         let naive = random_model(rng, &text, order, missing);
         // One query is longer than a chunk of the batch path.
         let queries = [
@@ -87,7 +93,9 @@ fn every_layout_scores_as_the_definition_says() {
             let lm = snapshot.lm().unwrap();
             check_scores(lm, &naive, &queries, Markers::BOTH, 1e-4);
             check_scores(lm, &naive, &queries, Markers::NONE, 1e-4);
-            ["", "<s>", "W1 W1", &text[0]].into_iter().for_each(|context| check_next_words(lm, &naive, context));
+            for context in ["", "<s>", "W1 W1", &text[0]] {
+                check_next_words(lm, &naive, context);
+            }
             if layout.contains("hash") {
                 sandbox.fails("export store out.arpa --to arpa", &["hash layout", "--lm-layout dash or trie"]);
             } else {
@@ -97,15 +105,53 @@ fn every_layout_scores_as_the_definition_says() {
     });
 }
 
+/// Checks the weights of one order and kind, each as its exact and its binned value. The exact ones are uniform.
+fn check_bins(mut pairs: Vec<(f32, f32)>, bits: u32) {
+    pairs.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let (exact, mut bins): (Vec<f32>, Vec<f32>) = pairs.iter().copied().unzip();
+    assert!(bins.is_sorted(), "a greater weight has a lesser bin");
+    bins.dedup();
+    assert!(bins.len() <= 1 << bits, "{} bins", bins.len());
+    assert!(pairs.iter().all(|&(exact, binned)| exact != 0.0 || binned == 0.0), "a zero has moved");
+
+    // Zero and blank may each take a code. Evenly spaced bins have an error of their width over the root of 12.
+    let width = f64::from(exact[exact.len() - 1] - exact[0]) / f64::from((1 << bits) - 2);
+    let squares: f64 = pairs.iter().map(|(exact, binned)| f64::from(exact - binned).powi(2)).sum();
+    let error = (squares / pairs.len() as f64).sqrt();
+    assert!(error <= 1.25 * width / 12f64.sqrt(), "an error of {error} with bins of {width}");
+}
+
+fn check_binned(binned: &Model, exact: &Model, bits: u32) {
+    assert!(binned.0.keys().eq(exact.0.keys()));
+    let of_order = |order: usize| {
+        let exact = exact.0.iter().filter(move |(gram, _)| gram.len() == order);
+        exact.map(|(gram, &weights)| (weights, binned.0[gram]))
+    };
+    assert!(of_order(1).all(|(exact, binned)| exact == binned), "a unigram has moved");
+    for order in 2..=exact.order() {
+        check_bins(of_order(order).map(|(exact, binned)| (exact.logprob, binned.logprob)).collect(), bits);
+        check_bins(of_order(order).map(|(exact, binned)| (exact.backoff, binned.backoff)).collect(), bits);
+    }
+}
+
 #[test]
-fn binned_weights_come_closer_with_more_bits() {
-    let (sandbox, text) = (Sandbox::new(), sentences(&mut rng(1), 1500, 300));
-    let naive = random_model(&mut rng(2), &text, 4, 0.1);
-    sandbox.write("model.arpa", naive.to_arpa());
-    for (bits, tolerance) in [(2, 6.0), (7, 0.2), (12, 0.01), (24, 1e-4)] {
+fn binned_weights_are_few_and_near_and_are_what_is_scored() {
+    let sandbox = Sandbox::new();
+    let text = sentences(&mut rng(1), 1500, 300);
+    let exact = random_model(&mut rng(2), &text, 4, 0.1);
+    let queries = [&text[..100], &sentences(&mut rng(3), 100, 400)].concat();
+    sandbox.write("model.arpa", exact.to_arpa());
+    for bits in [2, 7, 12, 24] {
+        let mut exported = Model::default();
         for layout in ["", "--lm-offsets plain", "--lm-layout trie", "--lm-layout hash"] {
+            println!("{bits} bits {layout}");
             let snapshot = sandbox.build(&format!("model.arpa --lm-bits {bits} {layout}"));
-            check_scores(snapshot.lm().unwrap(), &naive, &text[..100], Markers::BOTH, tolerance);
+            // The hash layout cannot be exported, and has the bins of the trie before it.
+            if !layout.contains("hash") {
+                exported = Model::from_arpa(&sandbox.ok("export store - --to arpa"));
+                check_binned(&exported, &exact, bits);
+            }
+            check_scores(snapshot.lm().unwrap(), &exported, &queries, Markers::BOTH, 1e-4);
         }
     }
 }
@@ -126,17 +172,21 @@ fn the_highest_order_is_32() {
 /// Ids that are 65,536 apart share a tag, and states of every size need more roundups than there are.
 #[test]
 fn wide_ids_and_large_states_are_exact() {
-    let (mut naive, rng, sandbox) = (Model::default(), &mut rng(5), Sandbox::new());
+    let sandbox = Sandbox::new();
+    let rng = &mut rng(5);
+    let mut naive = Model::default();
     let name = |id: usize| format!("w{id:06}");
-    naive.0.extend((0..140_000).map(|id| (vec![name(id)], (-5.0, 0.0))));
+    naive.0.extend((0..140_000).map(|id| (vec![name(id)], Weights { logprob: -5.0, backoff: 0.0 })));
     let mut queries = Vec::new();
     for state in 0..200 {
         let history = [name(0), name(state)];
-        for _ in 0..if state < 40 { state } else { state * 8 } {
+        let arcs = if state < 40 { state } else { state * 8 };
+        for _ in 0..arcs {
             let last = name(rng.random_range(0..state * 8 + 4) + 65_536 * rng.random_range(0..3));
             queries.push(format!("{} {last}", history.join(" ")));
             if rng.random_bool(0.9) {
-                naive.0.insert([&history[..], &[last]].concat(), (rng.random_range(-4.0..0.0), 0.0));
+                let weights = Weights { logprob: rng.random_range(-4.0..0.0), backoff: 0.0 };
+                naive.0.insert([&history[..], &[last]].concat(), weights);
             }
         }
     }
@@ -149,7 +199,8 @@ fn wide_ids_and_large_states_are_exact() {
 /// Some of the many fail at their planned size, and the only larger table is far too large for them.
 #[test]
 fn many_tables_of_one_size_beside_a_huge_one_can_be_built() {
-    let (rng, sandbox) = (&mut rng(8), Sandbox::new());
+    let sandbox = Sandbox::new();
+    let rng = &mut rng(8);
     let mut arpa = "\\data\\\nngram 1=20000\n\\1-grams:\n".to_owned();
     arpa.extend((0..20_000).map(|word| format!("-4 w{word}\n")).chain(["\\3-grams:\n".to_owned()]));
     for state in 0..4000 {
@@ -175,7 +226,8 @@ fn states_and_word_ids_of_another_version_are_refused() {
     let sandbox = Sandbox::new();
     let old = sandbox.write("model.arpa", SMALL_ARPA).build("model.arpa");
     let new = sandbox.build("model.arpa --lm-bits 8");
-    let (old, new) = (old.lm().unwrap(), new.lm().unwrap());
+    let old = old.lm().unwrap();
+    let new = new.lm().unwrap();
     let mixtures: [&dyn Fn(); 5] = [
         &|| _ = new.score(&old.begin_state(), new.unknown()),
         &|| _ = new.score(&new.begin_state(), old.unknown()),

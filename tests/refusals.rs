@@ -6,10 +6,8 @@ use crate::support::*;
 fn assert_refused<T: AsRef<[u8]>>(flags: &str, cases: impl IntoIterator<Item = (T, &'static [&'static str])>) {
     let sandbox = Sandbox::new();
     sandbox.write("good", SMALL_ARPA).build("good");
-    let listing = || {
-        ["", "segments", "staging", "versions"]
-            .map(|folder| std::fs::read_dir(sandbox.path("store").join(folder)).unwrap().count())
-    };
+    let listing =
+        || ["", "segments", "staging", "versions"].map(|folder| sandbox.files(&format!("store/{folder}")).len());
     let before = (sandbox.ok("versions store"), listing());
     for (content, parts) in cases {
         sandbox.write("bad", content).fails(&format!("build store bad {flags}"), parts);
@@ -101,17 +99,17 @@ fn stray_text_among_shards_is_not_counted() {
         .write("data/counts", SMALL_COUNTS)
         .write("data/notes", SMALL_TEXT)
         .write("data.zip", zip(&[("counts", SMALL_COUNTS.as_bytes()), ("notes", SMALL_TEXT.as_bytes())]));
-    ["data", "data/*", "data.zip"]
-        .into_iter()
-        .for_each(|input| sandbox.fails(&format!("build store {input}"), &["notes reads as text"]));
+    for input in ["data", "data/*", "data.zip"] {
+        sandbox.fails(&format!("build store {input}"), &["notes reads as text"]);
+    }
 }
 
 #[test]
 fn a_folder_with_other_files_does_not_become_a_store() {
     let sandbox = Sandbox::new();
     sandbox.write("mine/tmp/precious", "x").write("text", SMALL_TEXT).fails("build mine text", &["not a store"]);
-    ["gc mine", "repair mine", "rollback mine"]
-        .into_iter()
-        .for_each(|command| sandbox.fails(command, &["not a store"]));
+    for command in ["gc mine", "repair mine", "rollback mine"] {
+        sandbox.fails(command, &["not a store"]);
+    }
     assert!(sandbox.path("mine/tmp/precious").exists());
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use gramstore_reader::Method;
+use gramstore_reader::{Contexts, Method};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
@@ -15,96 +15,102 @@ fn stop_list() -> BTreeSet<String> {
     gram(&STOP_WORDS.to_lowercase()).into_iter().collect()
 }
 
+/// Checks the first half of the phrases against all of them: as a matrix, as pairs, and one against many.
+fn check_scores(contexts: &Contexts, naive: &Related, method: Method, phrases: &[String]) {
+    let rows = &phrases[..phrases.len() / 2];
+    let matrix = contexts.related_matrix(method, rows, phrases).unwrap();
+    assert_eq!(matrix.len(), rows.len());
+    assert!(matrix.concat().iter().filter(|cell| cell.score > 0.0 && cell.score < 1.0).count() > 100);
+    for (p, row) in rows.iter().zip(&matrix) {
+        let pairs: Vec<_> = phrases.iter().map(|q| (p.to_uppercase().replace("S>", "s>"), q.clone())).collect();
+        let as_pairs = contexts.related_pairs(method, &pairs);
+        assert_eq!([row.len(), as_pairs.len()], [phrases.len(); 2]);
+        for ((q, cell), alone) in phrases.iter().zip(row).zip(as_pairs) {
+            let expected = if method == Method::Gtm { naive.gtm(p, q) } else { naive.trwp(p, q) };
+            assert_close(cell.score, expected, 1e-9, (method, p, q));
+            assert_close(alone.unwrap().score, expected, 1e-9, (method, p, q));
+            assert_eq!(cell.known, [p, q].map(|phrase| naive.frequencies.contains_key(phrase)));
+        }
+    }
+    assert_eq!(contexts.related_to_many(method, &phrases[0], phrases).unwrap(), matrix[0]);
+}
+
 #[test]
 fn every_codec_gives_the_scores_of_the_formulas() {
-    let mut scales = [1, 40_000_003].into_iter();
-    seeded(2, |rng| {
-        let (sandbox, scale) = (Sandbox::new(), scales.next().unwrap());
+    seeded_cases([1, 40_000_003], |rng, scale| {
+        let sandbox = Sandbox::new();
         // Upper and lower case merge, and a number is a stop token.
         let text: Vec<String> =
             sentences(rng, 3000, 150).iter().map(|line| line.replacen("w3", "W3", 1).replace("w5 ", "5 ")).collect();
         let mut counts = count_text(&text, 4);
         counts.retain(|_, _| rng.random_bool(0.97));
-        counts.values_mut().for_each(|count| *count *= scale * rng.random_range(1..90));
+        for count in counts.values_mut() {
+            *count *= scale * rng.random_range(1..90);
+        }
         let naive = Related::new(&counts, &stop_list());
         let phrases = |text: &[String], len: usize| {
             count_text(text, len).into_keys().map(|gram| gram.join(" ").to_lowercase()).collect::<Vec<_>>()
         };
-        let (words, all) = (phrases(&sentences(rng, 12, 200), 1), phrases(&sentences(rng, 8, 200), 2));
+        let words = phrases(&sentences(rng, 12, 200), 1);
+        let words_and_bigrams = phrases(&sentences(rng, 8, 200), 2);
         sandbox.write("counts", count_lines(&counts)).write("stop", STOP_WORDS);
         for codec in ["hybrid", "raw", "group-varint", "elias"] {
+            println!("{codec}");
             let snapshot = sandbox.build(&format!("counts --stemmer none --stop-words stop --contexts-codec {codec}"));
-            let contexts = snapshot.contexts().unwrap();
-            for (method, phrases) in [(Method::Trwp, &all), (Method::Gtm, &words)] {
-                let matrix = contexts.related_matrix(method, &phrases[..phrases.len() / 2], phrases).unwrap();
-                assert!(matrix.concat().iter().filter(|cell| cell.score > 0.0 && cell.score < 1.0).count() > 100);
-                for (p, row) in phrases.iter().zip(&matrix) {
-                    let pairs: Vec<_> =
-                        phrases.iter().map(|q| (p.to_uppercase().replace("S>", "s>"), q.clone())).collect();
-                    for ((q, cell), alone) in phrases.iter().zip(row).zip(contexts.related_pairs(method, &pairs)) {
-                        let expected = if method == Method::Gtm { naive.gtm(p, q) } else { naive.trwp(p, q) };
-                        assert_close(cell.score, expected, 1e-9, (codec, method, p, q));
-                        assert_close(alone.unwrap().score, expected, 1e-9, (codec, method, p, q));
-                        assert_eq!(cell.known, [p, q].map(|phrase| naive.frequencies.contains_key(phrase)));
-                    }
-                }
-                assert_eq!(contexts.related_to_many(method, &phrases[0], phrases).unwrap(), matrix[0]);
-            }
+            check_scores(snapshot.contexts().unwrap(), &naive, Method::Trwp, &words_and_bigrams);
+            check_scores(snapshot.contexts().unwrap(), &naive, Method::Gtm, &words);
         }
     });
 }
 
-/// The method for texts, on the words of two texts that are one run each.
-fn naive_text(naive: &Related, texts: [&[String]; 2]) -> f64 {
-    fn segment(naive: &Related, run: &[String], threshold: f64) -> Vec<String> {
-        let count = |start: &usize| naive.frequencies.get(&run[*start..start + 2].join(" ")).copied().unwrap_or(0.0);
-        match (0..run.len().saturating_sub(1))
-            .rev()
-            .max_by(|a, b| count(a).total_cmp(&count(b)))
-            .filter(|best| count(best) >= threshold)
-        {
-            Some(at) => [
-                segment(naive, &run[..at], threshold),
-                vec![run[at..at + 2].join(" ")],
-                segment(naive, &run[at + 2..], threshold),
-            ]
-            .concat(),
-            None => run.to_vec(),
+fn mean_plus_deviation(values: &[f64]) -> f64 {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    mean + (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// Cuts a run of words into phrases, around its most frequent bigram if that reaches the threshold.
+fn phrases_of(naive: &Related, run: &[String], threshold: f64) -> Vec<Gram> {
+    let count = |start: usize| naive.frequencies.get(&run[start..start + 2].join(" ")).copied().unwrap_or(0.0);
+    let best = (0..run.len().saturating_sub(1)).rev().max_by(|&a, &b| count(a).total_cmp(&count(b)));
+    let Some(at) = best.filter(|&at| count(at) >= threshold) else {
+        return run.chunks(1).map(<[_]>::to_vec).collect();
+    };
+    let before = phrases_of(naive, &run[..at], threshold);
+    let after = phrases_of(naive, &run[at + 2..], threshold);
+    [before, vec![run[at..at + 2].to_vec()], after].concat()
+}
+
+/// What is left of the phrases when each word of `other` has cancelled its first equal.
+fn without(mut phrases: Vec<Gram>, other: &[String]) -> Vec<Gram> {
+    for word in other {
+        if let Some(phrase) = phrases.iter_mut().find(|phrase| phrase.contains(word)) {
+            let at = phrase.iter().position(|own| own == word).unwrap();
+            phrase.remove(at);
         }
     }
-    let bound = |values: &[f64]| {
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        mean + (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
-    };
-    let threshold = bound(
-        &naive
-            .frequencies
-            .iter()
-            .filter(|(phrase, _)| phrase.contains(' '))
-            .map(|(_, &count)| count)
-            .collect::<Vec<_>>(),
-    );
-    let left_of = |side: usize| {
-        let mut other = texts[1 - side].to_vec();
-        let mut is_left =
-            |word: &String| other.iter().position(|theirs| theirs == word).map(|at| other.remove(at)).is_none();
-        let units = segment(naive, texts[side], threshold)
-            .into_iter()
-            .map(|unit| gram(&unit).into_iter().filter(&mut is_left).collect::<Vec<_>>());
-        units.filter(|unit| !unit.is_empty()).collect::<Vec<_>>()
-    };
-    let (rows, columns, [m, n]) = (left_of(0), left_of(1), texts.map(|text| text.len() as f64));
+    phrases.retain(|phrase| !phrase.is_empty());
+    phrases
+}
+
+fn cell(naive: &Related, row: &Gram, column: &Gram) -> f64 {
+    match (&row[..], &column[..]) {
+        ([a], [b]) => naive.gtm(a, b),
+        _ => naive.trwp(&row.join(" "), &column.join(" ")),
+    }
+}
+
+/// The method for texts, on the words of two texts that are one run each.
+fn naive_text(naive: &Related, shorter: &[String], longer: &[String]) -> f64 {
+    let bigrams = naive.frequencies.iter().filter(|(phrase, _)| phrase.contains(' '));
+    let threshold = mean_plus_deviation(&Vec::from_iter(bigrams.map(|(_, &count)| count)));
+    let rows = without(phrases_of(naive, shorter, threshold), longer);
+    let columns = without(phrases_of(naive, longer, threshold), shorter);
+    let [m, n] = [shorter, longer].map(|text| text.len() as f64);
     let mut sum = m;
     for row in rows {
-        let cell = |column: &Gram| {
-            if row.len() + column.len() == 2 {
-                naive.gtm(&row[0], &column[0])
-            } else {
-                naive.trwp(&row.join(" "), &column.join(" "))
-            }
-        };
-        let cells: Vec<f64> = columns.iter().map(cell).collect();
-        let best: Vec<f64> = cells.iter().copied().filter(|&cell| cell >= bound(&cells) - 1e-12).collect();
+        let cells: Vec<f64> = columns.iter().map(|column| cell(naive, &row, column)).collect();
+        let best: Vec<f64> =
+            cells.iter().copied().filter(|&cell| cell >= mean_plus_deviation(&cells) - 1e-12).collect();
         sum += row.len() as f64 * (0.4 * best.iter().sum::<f64>() / best.len().max(1) as f64 - 1.0);
     }
     sum * (m + n) / (2.0 * m * n)
@@ -112,7 +118,8 @@ fn naive_text(naive: &Related, texts: [&[String]; 2]) -> f64 {
 
 #[test]
 fn texts_are_compared_by_their_best_matches() {
-    let (sandbox, rng) = (Sandbox::new(), &mut rng(1));
+    let sandbox = Sandbox::new();
+    let rng = &mut rng(1);
     let text = sentences(rng, 3000, 80);
     let naive = Related::new(&count_text(&text, 4), &stop_list());
     let snapshot = sandbox
@@ -127,7 +134,7 @@ fn texts_are_compared_by_their_best_matches() {
         let [a, b] =
             [len, len + rng.random_range(1..5)].map(|len| pool.choose_multiple(rng, len).cloned().collect::<Vec<_>>());
         let found = score(&a.join(" "), &format!("W1 {}!", b.join(" ")));
-        assert_close(found, naive_text(&naive, [&a, &b]), 1e-9, (&a, &b));
+        assert_close(found, naive_text(&naive, &a, &b), 1e-9, (&a, &b));
         assert_eq!(score(&b.join(" "), &a.join(" ")), found);
     }
     assert_eq!(
@@ -172,13 +179,11 @@ fn an_explanation_has_each_step() {
     let result = ferries().json("related store ferries barge --explain");
     let steps = &result["explanation"];
     assert_eq!(steps["phrases"], serde_json::json!(["ferri", "barg"]));
-    assert_eq!(
-        (&steps["strongest"][1]["context"], &steps["strongest"][1]["counts"]),
-        (&"cross river".into(), &serde_json::json!([2, 1]))
-    );
+    assert_eq!(steps["strongest"][1]["context"], "cross river");
+    assert_eq!(steps["strongest"][1]["counts"], serde_json::json!([2, 1]));
     let number = |name: &str| steps[name].as_f64().unwrap();
-    let score = (-2.0 * (14.0 / (number("relatedness_strength") * number("cosine"))).ln()
-        / (number("total") / 12.0).ln())
-    .exp();
+    let [greater_count, lesser_count] = [14.0, 12.0];
+    let overlap = number("relatedness_strength") * number("cosine");
+    let score = (-2.0 * (greater_count / overlap).ln() / (number("total") / lesser_count).ln()).exp();
     assert_close(result["score"].as_f64().unwrap(), score, 1e-12, steps);
 }

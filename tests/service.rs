@@ -8,8 +8,14 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::store::{files, publish};
 use crate::support::*;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+struct Reply {
+    status: u16,
+    body: String,
+}
 
 struct Server {
     process: Child,
@@ -26,7 +32,8 @@ impl Server {
     }
 
     fn spawn(command: &mut Command) -> Self {
-        let (mut process, mut line) = (command.spawn().unwrap(), String::new());
+        let mut process = command.spawn().unwrap();
+        let mut line = String::new();
         BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
         let url = line.parse::<Value>().unwrap()["url"].as_str().unwrap().to_owned();
         Self { process, address: url.replace("http://", "") }
@@ -37,7 +44,7 @@ impl Server {
         let (route, headers) =
             head.split_once('\n').map_or((head, String::new()), |(route, header)| (route, format!("{header}\r\n")));
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let head = format!(
             "{route} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\ncontent-length: {length}\r\n{headers}\r\n"
         );
@@ -45,21 +52,21 @@ impl Server {
         stream
     }
 
-    fn request(&self, head: &str, body: &str) -> (u16, String) {
+    fn request(&self, head: &str, body: &str) -> Reply {
         let mut stream = self.begin(head, body.len());
         stream.write_all(body.as_bytes()).unwrap();
         reply(stream)
     }
 
     fn post(&self, route: &str, body: Value) -> Value {
-        let (status, body) = self.request(&format!("POST /v1/{route}"), &body.to_string());
+        let Reply { status, body } = self.request(&format!("POST /v1/{route}"), &body.to_string());
         assert_eq!(status, 200, "{body}");
         body.parse().unwrap()
     }
 
     /// The status and the code of a request that fails.
     fn failure(&self, head: &str, body: &str) -> (u16, String) {
-        let (status, body) = self.request(head, body);
+        let Reply { status, body } = self.request(head, body);
         let error = &body.parse::<Value>().unwrap()["error"];
         assert!(error["message"].is_string(), "{body}");
         (status, error["code"].as_str().unwrap().to_owned())
@@ -67,19 +74,21 @@ impl Server {
 
     fn wait_for_metric(&self, line: &str) {
         let start = Instant::now();
-        while !self.request("GET /metrics", "").1.lines().any(|found| found == line) {
-            assert!(start.elapsed() < Duration::from_secs(60), "no {line}");
+        while !self.request("GET /metrics", "").body.lines().any(|found| found == line) {
+            assert!(start.elapsed() < PATIENCE, "no {line}");
             std::thread::sleep(Duration::from_millis(5));
         }
     }
 }
 
-fn reply(mut stream: TcpStream) -> (u16, String) {
+fn reply(mut stream: TcpStream) -> Reply {
     let mut text = Vec::new();
     // A server that has not read all of a body resets the connection after its reply.
     let _ = stream.read_to_end(&mut text);
     let text = String::from_utf8(text).unwrap();
-    (text[9..12].parse().unwrap(), text.split_once("\r\n\r\n").unwrap().1.to_owned())
+    let (head, body) = text.split_once("\r\n\r\n").unwrap();
+    let status = head.split(' ').nth(1).unwrap().parse().unwrap();
+    Reply { status, body: body.to_owned() }
 }
 
 impl Drop for Server {
@@ -112,13 +121,9 @@ fn each_route_answers_as_its_command_does() {
     let sandbox = with_text(300);
     let server = Server::start(&sandbox, "");
     let same = |found: &Value, arguments: &str, input: &str| {
-        let expected: Value = sandbox
-            .both(&format!("{arguments} --json"), input)
-            .0
-            .lines()
-            .map(|line| line.parse::<Value>().unwrap())
-            .collect();
-        assert_eq!(rounded(found), rounded(&expected), "{arguments}");
+        let expected = json_lines(&sandbox.piped(&format!("{arguments} --json"), input));
+        assert!(!expected.is_empty(), "{arguments}");
+        assert_eq!(rounded(found), rounded(&expected.into()), "{arguments}");
     };
     let texts = sentences(&mut rng(2), 1500, 400);
     let scores = server.post("score", json!({"sentences": texts}));
@@ -144,16 +149,18 @@ fn each_route_answers_as_its_command_does() {
     }
     let explained = server.post("related", json!({"pairs": [["W1", "w3"]], "explain": true, "k": 2}));
     let expected = sandbox.json("related store W1 w3 --explain -k 2");
+    assert_eq!(expected["explanation"]["strongest"].as_array().unwrap().len(), 2);
     assert_eq!(
         rounded(&explained["results"][0]["explanation"]["strongest"]),
         rounded(&expected["explanation"]["strongest"])
     );
     assert_eq!(server.post("count", json!({"grams": []})), json!({"version": 1, "results": []}));
 
-    assert_eq!(server.request("GET /readyz", ""), (200, r#"{"status":"ready","version":1}"#.to_owned()));
+    let ready = server.request("GET /readyz", "");
+    assert_eq!((ready.status, &*ready.body), (200, r#"{"status":"ready","version":1}"#));
     server.wait_for_metric(r#"gramstore_requests_total{route="/v1/score",status="200"} 2"#);
     assert!(
-        server.request("GET /openapi.json", "").1 == committed("schemas/openapi.json"),
+        server.request("GET /openapi.json", "").body == committed("schemas/openapi.json"),
         "save /openapi.json to schemas/"
     );
 }
@@ -185,7 +192,7 @@ fn limits_and_mistakes_are_json_errors() {
         5
     );
     let pinned = Server::start(&sandbox, "--at 1");
-    assert_eq!(pinned.failure("POST /v1/related", r#"{"pairs": [["a b c", "d"]]}"#).0, 400);
+    assert_eq!(pinned.failure("POST /v1/related", r#"{"pairs": [["a b c", "d"]]}"#), (400, "invalid".to_owned()));
 }
 
 #[test]
@@ -196,7 +203,7 @@ fn the_time_limit_ends_the_work_and_a_stalled_body() {
     assert_eq!(server.failure("POST /v1/match", &endless), (503, "timeout".to_owned()));
     // The one worker is free again.
     server.post("match", json!({"patterns": ["W1 W1"]}));
-    assert_eq!(reply(server.begin("POST /v1/score", 100)).0, 503);
+    assert_eq!(reply(server.begin("POST /v1/score", 100)).status, 503);
 }
 
 #[test]
@@ -204,38 +211,49 @@ fn a_token_guards_all_that_tells_of_the_store() {
     let sandbox = with_text(20);
     let from_variable =
         Server::spawn(sandbox.command("serve store --listen 127.0.0.1:0 --json").env("GRAMSTORE_TOKEN", "secret"));
-    for server in [from_variable, Server::start(sandbox.write("token", "\u{FEFF}secret\r\n"), "--token-file token")] {
+    sandbox.write("token", "\u{FEFF}secret\r\n");
+    let from_file = Server::start(&sandbox, "--token-file token");
+    for server in [from_variable, from_file] {
         for route in ["POST /v1/count", "GET /v1/versions", "GET /v1/segments", "GET /metrics"] {
             for header in ["", "\nauthorization: Bearer secre", "\nauthorization: Basic secret"] {
                 assert_eq!(server.failure(&format!("{route}{header}"), "{}"), (401, "unauthorized".to_owned()));
             }
-            assert_eq!(server.request(&format!("{route}\nauthorization: bearer secret"), r#"{"grams": []}"#).0, 200);
+            assert_eq!(
+                server.request(&format!("{route}\nauthorization: bearer secret"), r#"{"grams": []}"#).status,
+                200
+            );
         }
-        ["/", "/healthz", "/readyz"]
-            .iter()
-            .for_each(|route| assert_eq!(server.request(&format!("GET {route}"), "").0, 200));
+        for route in ["/", "/healthz", "/readyz"] {
+            assert_eq!(server.request(&format!("GET {route}"), "").status, 200);
+        }
     }
     sandbox
         .write("token", "\n")
         .fails("serve store --listen 127.0.0.1:0 --token-file token", &["token: a token must be"]);
 }
 
+/// Asks for `size` counts at a time until `done`. Each must be the number of the version that answers.
+fn ask_for_marks(server: &Server, size: usize, done: &AtomicBool) {
+    // The bound ends the client if the test fails before it is done.
+    for _ in (0..5000).take_while(|_| !done.load(Ordering::Relaxed)) {
+        let reply = server.post("count", json!({"grams": vec!["also mark"; size]}));
+        let result = json!({"gram": "also mark", "count": reply["version"].as_u64().unwrap()});
+        assert!(reply["results"] == json!(vec![result; size]));
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
 #[test]
 fn no_reply_fails_or_mixes_versions_through_twenty_swaps() {
     let sandbox = Sandbox::new();
-    publish(&sandbox, 1);
-    let (server, done) = (Server::start(&sandbox, ""), AtomicBool::new(false));
-    let ask = |size: usize| {
-        for _ in (0..5000).take_while(|_| !done.load(Ordering::Relaxed)) {
-            let reply = server.post("count", json!({"grams": vec!["also mark"; size]}));
-            assert!(reply["results"].as_array().unwrap().iter().all(|result| result["count"] == reply["version"]));
-            std::thread::sleep(Duration::from_millis(1));
-        }
-    };
+    sandbox.publish(1);
+    let server = Server::start(&sandbox, "");
+    let done = AtomicBool::new(false);
+    let ask = |size: usize| ask_for_marks(&server, size, &done);
     std::thread::scope(|scope| {
         let _clients = [2, 3000].map(|size| scope.spawn(move || ask(size)));
         for version in 2..=21 {
-            publish(&sandbox, version);
+            sandbox.publish(version);
             sandbox.ok("gc store --keep 1");
             server.wait_for_metric(&format!("gramstore_version {version}"));
         }
@@ -253,17 +271,21 @@ fn no_reply_fails_or_mixes_versions_through_twenty_swaps() {
 fn sigterm_lets_a_request_finish_and_nothing_is_written() {
     let sandbox = with_text(20);
     std::fs::remove_dir_all(sandbox.path("store/manifest")).unwrap();
-    let (before, mut server, body) = (files(&sandbox, "store"), Server::start(&sandbox, ""), r#"{"grams": ["a"]}"#);
-    assert_eq!(server.request("GET /v1/versions", "").0, 200);
-    let (mut stream, mut go_on) = (server.begin("POST /v1/count\nexpect: 100-continue", body.len()), [0; 25]);
+    let before = sandbox.files("store");
+    let mut server = Server::start(&sandbox, "");
+    assert_eq!(server.request("GET /v1/versions", "").status, 200);
+    let body = r#"{"grams": ["a"]}"#;
+    let mut stream = server.begin("POST /v1/count\nexpect: 100-continue", body.len());
+    let mut go_on = [0; "HTTP/1.1 100 Continue\r\n\r\n".len()];
     stream.read_exact(&mut go_on).unwrap();
     // SAFETY: the process is a child that has not been waited for, so the id is still its own.
-    assert_eq!(unsafe { libc::kill(server.process.id() as i32, libc::SIGTERM) }, 0);
+    let sent = unsafe { libc::kill(server.process.id() as i32, libc::SIGTERM) };
+    assert_eq!(sent, 0);
     let mut log = BufReader::new(server.process.stderr.take().unwrap()).lines();
     assert_eq!(log.next().unwrap().unwrap(), "stopping");
     assert!(TcpStream::connect(&server.address).is_err());
     stream.write_all(body.as_bytes()).unwrap();
-    assert_eq!(reply(stream).0, 200);
+    assert_eq!(reply(stream).status, 200);
     assert_eq!(server.process.wait().unwrap().code(), Some(0));
-    assert_eq!(files(&sandbox, "store"), before);
+    assert_eq!(sandbox.files("store"), before);
 }

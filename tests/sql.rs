@@ -10,9 +10,13 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
+fn text() -> Vec<String> {
+    sentences(&mut rng(1), 300, 40)
+}
+
 fn with_text(flags: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.write("text", sentences(&mut rng(1), 300, 40).join("\n")).build(&format!("text --order 4 {flags}"));
+    sandbox.write("text", text().join("\n")).build(&format!("text --order 4 {flags}"));
     sandbox
 }
 
@@ -26,8 +30,11 @@ type Filter = (String, Box<dyn Fn(&Gram) -> bool>);
 
 /// A condition in SQL, and what it means.
 fn filter(rng: &mut SmallRng, grams: &[Gram]) -> Filter {
-    let (gram, other) = (grams.choose(rng).unwrap().clone(), grams.choose(rng).unwrap().clone());
-    let (n, at, text) = (rng.random_range(0..6), rng.random_range(0..gram.len()), gram.join(" "));
+    let gram = grams.choose(rng).unwrap().clone();
+    let other = grams.choose(rng).unwrap().clone();
+    let n = rng.random_range(0..6);
+    let at = rng.random_range(0..gram.len());
+    let text = gram.join(" ");
     let words: Vec<String> = (0..rng.random_range(1..12)).map(|_| word(rng, 60)).collect();
     match rng.random_range(0..11) {
         0 => (format!("n = {n}"), Box::new(move |found| found.len() == n)),
@@ -53,13 +60,13 @@ fn filter(rng: &mut SmallRng, grams: &[Gram]) -> Filter {
 
 #[test]
 fn filters_select_what_they_mean_in_every_layout() {
-    for (flags, seed) in
-        ["", "--counts-remap 2 --lm-layout trie", "--counts-layout ef --lm-offsets elias-fano"].into_iter().zip(0..)
-    {
-        let (sandbox, rng) = (with_text(flags), &mut rng(seed));
-        let counts = crate::naive::count_text(&sentences(&mut crate::support::rng(1), 300, 40), 4);
-        let grams: Vec<Gram> = counts.keys().cloned().chain([gram("<unk>")]).collect();
-        let (mut script, mut expected) = (String::new(), BTreeSet::new());
+    let layouts = ["", "--counts-remap 2 --lm-layout trie", "--counts-layout ef --lm-offsets elias-fano"];
+    let counts = crate::naive::count_text(&text(), 4);
+    let grams: Vec<Gram> = counts.keys().cloned().chain([gram("<unk>")]).collect();
+    seeded_cases(layouts, |rng, flags| {
+        let sandbox = with_text(flags);
+        let mut script = String::new();
+        let mut expected = BTreeSet::new();
         for case in 0..60 {
             let filters: Vec<_> = (0..case % 4).map(|_| filter(rng, &grams)).collect();
             let condition: String = filters.iter().map(|(sql, _)| format!(" AND {sql}")).collect();
@@ -74,7 +81,7 @@ fn filters_select_what_they_mean_in_every_layout() {
         let found: Vec<_> = sandbox.sql("store", &script).iter().map(Value::to_string).collect();
         let differing = BTreeSet::from_iter(found.clone()).symmetric_difference(&expected).next().cloned();
         assert_eq!((differing, found.len()), (None, expected.len()), "{flags}: {script}");
-    }
+    });
 }
 
 #[test]
@@ -143,14 +150,12 @@ fn contexts_are_those_that_relatedness_shares() {
 
 #[test]
 fn functions_agree_with_the_commands_and_filter_a_corpus() {
-    let (sandbox, lines) = (with_text(""), sentences(&mut rng(2), 3000, 60));
-    sandbox.write(
-        "corpus.csv",
-        format!("id,text\n{}", (0..).zip(&lines).map(|(id, line)| format!("{id},{line}\n")).collect::<String>()),
-    );
+    let sandbox = with_text("");
+    let lines = sentences(&mut rng(2), 3000, 60);
+    let records: String = (0..).zip(&lines).map(|(id, line)| format!("{id},{line}\n")).collect();
+    sandbox.write("corpus.csv", format!("id,text\n{records}"));
     sandbox.sql("store", "COPY (SELECT * FROM 'corpus.csv') TO 'corpus.parquet'");
-    let scores: Vec<Value> =
-        sandbox.both("score store --json", lines.join("\n")).0.lines().map(|line| line.parse().unwrap()).collect();
+    let scores = json_lines(&sandbox.piped("score store --json", lines.join("\n")));
     let perplexity =
         |score: &Value| 10f64.powf(-score["logprob"].as_f64().unwrap() / score["tokens"].as_f64().unwrap());
     let rows =
@@ -215,19 +220,17 @@ fn versions_join_and_the_manifest_is_there() {
     ] {
         sql_fails(&sandbox, query, cause);
     }
-    ["manifest", "staging"]
-        .iter()
-        .for_each(|name| std::fs::remove_dir_all(sandbox.path(&format!("store/{name}"))).unwrap());
+    for folder in ["store/manifest", "store/staging"] {
+        std::fs::remove_dir_all(sandbox.path(folder)).unwrap();
+    }
     assert_eq!(sandbox.rows(listed), expected);
     sql_fails(&sandbox, "SELECT * FROM staged", "not in this store");
 }
 
 #[test]
 fn every_released_layout_is_listed_or_says_why_not() {
-    let (sandbox, store) = (Sandbox::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/format-1"));
-    assert!(
-        std::process::Command::new("cp").arg("-R").arg(store).arg(sandbox.path("store")).status().unwrap().success()
-    );
+    let sandbox = Sandbox::new();
+    sandbox.copy_fixture("format-1");
     assert_eq!(sandbox.rows("SELECT count(*), min(outcome) FROM runs"), json!([[6, "published"]]));
     for version in 1..=6 {
         for (kind, segment) in sandbox.json(&format!("info store --at {version}"))["segments"].as_object().unwrap() {
@@ -246,7 +249,7 @@ fn every_released_layout_is_listed_or_says_why_not() {
 fn tokens_stay_text_in_each_output() {
     let sandbox = Sandbox::new();
     sandbox.write("counts", "=SUM(A1)\t4\n-1\t3\n\"a,b\t2\n\x1b[2J\t1\n").build("counts --format counts");
-    let out = |flags: &str, query: &str| sandbox.both(&format!("sql store {flags}"), query).0;
+    let out = |flags: &str, query: &str| sandbox.piped(&format!("sql store {flags}"), query);
     let query = "SELECT gram AS \"@gram\", 2 - CAST(count AS INT) AS less FROM counts ORDER BY count DESC";
     assert_eq!(out("--output csv", query), "@gram,less\n=SUM(A1),-2\n-1,-1\n\"\"\"a,b\",0\n\x1b[2J,1\n");
     assert_eq!(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::Arc;
 
@@ -33,6 +33,17 @@ impl Sandbox {
         self
     }
 
+    /// Makes `store` a copy of a store in `tests/fixtures`.
+    pub fn copy_fixture(&self, name: &str) {
+        let fixture = in_repository("tests/fixtures").join(name);
+        let status = Command::new("cp").arg("-R").arg(fixture).arg(self.path("store")).status().unwrap();
+        assert!(status.success());
+    }
+
+    pub fn files(&self, folder: &str) -> Vec<PathBuf> {
+        fs::read_dir(self.path(folder)).unwrap().map(|entry| entry.unwrap().path()).collect()
+    }
+
     /// Arguments are split on spaces, and `_` within quotes stands for a space.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_gramstore"));
@@ -51,16 +62,26 @@ impl Sandbox {
     /// Standard output and standard error of a command that must succeed.
     pub fn both(&self, arguments: &str, input: impl AsRef<[u8]>) -> (String, String) {
         let output = self.run(arguments, input);
-        let (out, log) = (
-            String::from_utf8_lossy(&output.stdout).into_owned(),
-            String::from_utf8_lossy(&output.stderr).into_owned(),
-        );
+        let out = String::from_utf8_lossy(&output.stdout).into_owned();
+        let log = String::from_utf8_lossy(&output.stderr).into_owned();
         assert!(output.status.success(), "{arguments}: {}\n{log}", output.status);
         (out, log)
     }
 
+    /// Standard output of a command that must succeed.
+    pub fn piped(&self, arguments: &str, input: impl AsRef<[u8]>) -> String {
+        let (out, _) = self.both(arguments, input);
+        out
+    }
+
     pub fn ok(&self, arguments: &str) -> String {
-        self.both(arguments, "").0
+        self.piped(arguments, "")
+    }
+
+    /// Standard error of a command that must succeed.
+    pub fn log(&self, arguments: &str) -> String {
+        let (_, log) = self.both(arguments, "");
+        log
     }
 
     pub fn json(&self, arguments: &str) -> Value {
@@ -69,8 +90,7 @@ impl Sandbox {
 
     /// Runs `sql` with its query on standard input.
     pub fn sql(&self, arguments: &str, query: &str) -> Vec<Value> {
-        let (out, _) = self.both(&format!("sql {arguments} --output json"), query);
-        out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        json_lines(&self.piped(&format!("sql {arguments} --output json"), query))
     }
 
     /// The rows of a query on `store`, each as an array.
@@ -86,7 +106,9 @@ impl Sandbox {
         let output = self.run(arguments, "");
         let log = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), Some(1), "{arguments}: {log}");
-        parts.iter().for_each(|part| assert!(log.contains(part), "{arguments}: no {part:?} in\n{log}"));
+        for part in parts {
+            assert!(log.contains(part), "{arguments}: no {part:?} in\n{log}");
+        }
     }
 
     /// Builds the next version of `store`, and opens it.
@@ -95,15 +117,28 @@ impl Sandbox {
         Store::open(self.path("store")).unwrap().snapshot()
     }
 
+    /// Publishes a version in which the n-grams `mark` and `also mark` have this count.
+    pub fn publish(&self, mark: u64) {
+        self.piped("build store -", format!("mark\t{mark}\nalso mark\t{mark}\n"));
+    }
+
     /// The names of the segments that a build gives. They are hashes of every byte.
     pub fn segments(&self, arguments: &str) -> Vec<String> {
         checksums(&self.build(arguments))
     }
 }
 
-/// A file of the repository.
+/// The path of a file or folder of the repository.
+pub fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
+}
+
 pub fn committed(path: &str) -> String {
-    fs::read_to_string(format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    fs::read_to_string(in_repository(path)).unwrap()
+}
+
+pub fn json_lines(text: &str) -> Vec<Value> {
+    text.lines().map(|line| line.parse().unwrap()).collect()
 }
 
 pub fn checksums(snapshot: &Snapshot) -> Vec<String> {
@@ -121,9 +156,14 @@ pub fn feed(mut command: Command, input: &[u8]) -> Output {
 
 /// Runs `check` once for each seed. A failing test's output ends with the seed that failed.
 pub fn seeded(cases: u64, mut check: impl FnMut(&mut SmallRng)) {
-    for seed in 0..cases {
+    seeded_cases(0..cases, |rng, _| check(rng));
+}
+
+/// Runs `check` once for each case, with the case's position as the seed.
+pub fn seeded_cases<T>(cases: impl IntoIterator<Item = T>, mut check: impl FnMut(&mut SmallRng, T)) {
+    for (case, seed) in cases.into_iter().zip(0..) {
         println!("seed {seed}");
-        check(&mut rng(seed));
+        check(&mut rng(seed), case);
     }
 }
 
