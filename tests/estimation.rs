@@ -1,5 +1,8 @@
 //! Models from text and from counts.
 
+use std::fs::File;
+
+use flate2::read::GzDecoder;
 use gramstore_reader::Markers;
 use rand::Rng;
 
@@ -34,6 +37,20 @@ fn text_gives_modified_kneser_ney() {
         sandbox.write("text", text.join("\n")).build(&format!("text --order {order} --prune {thresholds}"));
         assert_same_model(&exported(&sandbox), &kneser_ney(&count_text(&text, order), prune));
     });
+}
+
+#[test]
+fn prose_gives_the_models_that_lmplz_wrote() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", committed("tests/fixtures/prose.txt"));
+    for (fixture, flags) in [("prose-3.arpa.gz", "--order 3"), ("prose-4-pruned.arpa.gz", "--order 4 --prune 0,1")] {
+        println!("{fixture}");
+        let log = sandbox.log(&format!("build store text --segments lm {flags}"));
+        assert!(!log.contains("warning"), "the discounts must be estimated ones: {log}");
+        let file = File::open(in_repository("tests/fixtures").join(fixture)).unwrap();
+        let arpa = std::io::read_to_string(GzDecoder::new(file)).unwrap();
+        assert_same_model(&exported(&sandbox), &Model::from_arpa(&arpa));
+    }
 }
 
 #[test]
