@@ -18,3 +18,4 @@ mod service;
 mod sql;
 mod store;
 mod support;
+mod tutorial;
