@@ -4,25 +4,82 @@ use std::fmt::{self, Display};
 use std::io;
 
 use gramstore_segments::BuildError;
+use parquet::errors::ParquetError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What has to change before the build can succeed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An input is malformed, truncated or ambiguous.
+    Input,
+    /// The options do not fit each other or the inputs.
+    Usage,
+    /// The data is beyond what a segment or a build can hold.
+    Limit,
+    /// The system failed to read or write a file.
+    Io,
+    /// The cluster failed, or cannot be reached.
+    Cluster,
+    /// The cluster lost or repeated rows. The same step may succeed when it runs again.
+    WrongResult,
+}
 
 /// A message for the user: the place, the cause, and where there is one, the way out.
 #[derive(Debug)]
 pub struct Error {
+    kind: ErrorKind,
     message: String,
     help: Option<String>,
-    /// Whether doing the same again may succeed.
-    pub(crate) may_pass: bool,
 }
 
 impl Error {
-    pub(crate) fn new(message: impl Display) -> Self {
-        Self { message: message.to_string(), help: None, may_pass: false }
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string(), help: None }
+    }
+
+    pub(crate) fn input(message: impl Display) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn limit(message: impl Display) -> Self {
+        Self::new(ErrorKind::Limit, message)
+    }
+
+    pub(crate) fn io(message: impl Display) -> Self {
+        Self::new(ErrorKind::Io, message)
+    }
+
+    pub(crate) fn cluster(message: impl Display) -> Self {
+        Self::new(ErrorKind::Cluster, message)
+    }
+
+    /// An error in reading an input. One that does not come from the system comes from a decoder.
+    pub(crate) fn reading(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => {
+                Self::input(format!("the file is truncated ({error})")).help("copy or download it again")
+            }
+            _ if error.raw_os_error().is_some() => Self::io(error),
+            _ => Self::input(error),
+        }
     }
 
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self { message: format!("{place}: {}", self.message), ..self }
+    }
+
+    pub(crate) fn at_line(self, name: &str, line: u64) -> Self {
+        self.at(place(name, line))
     }
 
     /// Adds the way out, unless a more precise one is there already.
@@ -30,23 +87,8 @@ impl Error {
         Self { help: self.help.or_else(|| Some(help.to_string())), ..self }
     }
 
-    pub(crate) fn passing(self) -> Self {
-        Self { may_pass: true, ..self }
-    }
-
     pub(crate) fn message(&self) -> &str {
         &self.message
-    }
-
-    /// An error in reading an input.
-    pub(crate) fn reading(name: &str, error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::UnexpectedEof => {
-                Self::new(format!("the file is truncated ({error})")).help("copy or download it again")
-            }
-            _ => Self::new(error),
-        }
-        .at(name)
     }
 }
 
@@ -64,10 +106,10 @@ impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                Self::new(format!("the disk is full ({error})"))
+                Self::io(format!("the disk is full ({error})"))
                     .help("free some space, or point --temp-dir at another disk")
             }
-            _ => Self::new(format!("cannot use the build's working files: {error}")),
+            _ => Self::io(format!("cannot use the build's working files: {error}")),
         }
     }
 }
@@ -76,26 +118,32 @@ impl From<BuildError> for Error {
     fn from(error: BuildError) -> Self {
         match error {
             BuildError::Io(error) => error.into(),
-            other => Self::new(other),
+            other => Self::limit(other),
         }
     }
 }
 
-impl From<parquet::errors::ParquetError> for Error {
-    fn from(error: parquet::errors::ParquetError) -> Self {
+/// An error in the build's own Parquet files.
+impl From<ParquetError> for Error {
+    fn from(error: ParquetError) -> Self {
         match error {
-            parquet::errors::ParquetError::External(inner) => {
-                inner.downcast::<io::Error>().map_or_else(Self::new, |error| (*error).into())
+            ParquetError::External(inner) => {
+                inner.downcast::<io::Error>().map_or_else(Self::io, |error| (*error).into())
             }
-            other => Self::new(other),
+            other => Self::io(other),
         }
     }
 }
 
 impl From<arrow_schema::ArrowError> for Error {
     fn from(error: arrow_schema::ArrowError) -> Self {
-        Self::new(error)
+        Self::io(error)
     }
+}
+
+/// A line of a file, as messages name it.
+pub(crate) fn place(name: &str, line: u64) -> String {
+    format!("{name}, line {}", grouped(line))
 }
 
 /// A number with commas between its thousands.

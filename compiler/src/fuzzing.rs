@@ -8,12 +8,10 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use gramstore_segments::tokens::is_separator;
 use parquet::arrow::ArrowWriter;
 
-use crate::dictionary::ids;
 use crate::error::{Error, Result};
-use crate::input::{Shard, Source, detect};
 use crate::options::{Format, Reading};
-use crate::parse::chunks;
-use crate::stage::{Allowance, Content, Rejects, Rows, Table, parse_chunk};
+use crate::read::{Member, Shard};
+use crate::stage::{Allowance, Batches, Rejects, Table, ids, parse_chunk};
 
 pub const PARSERS: [&str; 6] = ["arpa", "counts", "table", "books", "text", "parquet"];
 
@@ -53,19 +51,19 @@ pub fn parse(parser: &str, bytes: &[u8]) -> Result<usize, Error> {
         [("arpa", Format::Arpa), ("counts", Format::Counts), ("books", Format::Books), ("text", Format::Text)];
     let format = formats.into_iter().find(|&(name, _)| name == parser).map_or(Format::Auto, |(_, format)| format);
     let reading = Reading { format, tokenize: bytes.len().is_multiple_of(2), ..Reading::default() };
-    let mut file = (parser == "parquet").then(tempfile::NamedTempFile::new).transpose()?;
-    file.iter_mut().try_for_each(|file| file.write_all(bytes))?;
-    let source = Source::from_bytes(bytes, file.as_ref().map(|file| file.path()))?;
-    let Some(syntax) = detect(&source, &reading, false)? else { return Ok(0) };
-    if syntax == crate::input::Syntax::ArpaPiece {
-        return Ok(0);
+    let mut file = None;
+    if parser == "parquet" {
+        file.insert(tempfile::NamedTempFile::new()?).write_all(bytes)?;
     }
+    let member = Member::for_fuzzing(bytes, file.as_ref().map(|file| file.path()), &reading)?;
+    let Some(member) = member.filter(|member| !member.parser.is_continuation()) else { return Ok(0) };
+    let shard = Shard { members: vec![member] };
 
     let allowance = Allowance::new(u64::MAX);
-    let (mut rows, rejects) = (Rows::new(Content::of(&syntax)), Rejects::new("/dev/null".into(), &allowance));
-    let shard = Shard { sources: vec![source], syntax };
-    chunks::read(&shard, &|_| (), |chunk| parse_chunk(&shard, &reading, &chunk, &mut rows, &rejects).is_ok())?;
-    let mut batches = rows.take_batches(true)?;
+    let rejects = Rejects::new("/dev/null".into(), &allowance);
+    let mut found = Batches::new(shard.content());
+    shard.read(&|_| (), &mut |chunk| parse_chunk(&shard, &reading, &chunk, &mut found, &rejects).is_ok())?;
+    let mut batches = found.take_all()?;
     let (_, vocabulary) = batches.pop().expect("the vocabulary comes last");
     let words: Vec<&str> = vocabulary.column(0).as_string::<i32>().iter().flatten().collect();
     assert!(words.iter().all(|word| !word.is_empty() && !word.bytes().any(is_separator)));
@@ -104,12 +102,15 @@ mod tests {
     #[test]
     fn altered_samples_give_rows_or_an_error() {
         for parser in PARSERS {
-            let (sample, mut rng, mut parsed) = (sample(parser), SmallRng::seed_from_u64(1), 0);
+            let sample = sample(parser);
+            let mut rng = SmallRng::seed_from_u64(1);
+            let mut parsed = 0;
             assert!(parse(parser, &sample).unwrap() >= 2, "{parser}");
             for _ in 0..1500 {
                 let mut bytes = sample.clone();
                 for _ in 0..rng.random_range(1..4) {
-                    let (at, from) = (rng.random_range(0..bytes.len()), rng.random_range(0..sample.len()));
+                    let at = rng.random_range(0..bytes.len());
+                    let from = rng.random_range(0..sample.len());
                     match rng.random_range(0..4) {
                         0 => bytes[at] = rng.random(),
                         1 => bytes[at] = sample[from],

@@ -1,12 +1,10 @@
-//! What to build, and how to tell the user about it.
+//! What to build, and where.
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use gramstore_schemas::descriptor::{Segment, SegmentKind};
+use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
-
-use crate::stage::Staged;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
@@ -25,7 +23,15 @@ impl Format {
         &[Self::Auto, Self::Arpa, Self::Counts, Self::Web1t, Self::Books, Self::Text, Self::Parquet];
 
     pub fn name(self) -> &'static str {
-        ["auto", "arpa", "counts", "web1t", "books", "text", "parquet"][self as usize]
+        match self {
+            Self::Auto => "auto",
+            Self::Arpa => "arpa",
+            Self::Counts => "counts",
+            Self::Web1t => "web1t",
+            Self::Books => "books",
+            Self::Text => "text",
+            Self::Parquet => "parquet",
+        }
     }
 }
 
@@ -104,36 +110,4 @@ impl Folders {
         let key = self.mirror.as_ref().and_then(|mirror| Path::new(name).strip_prefix(mirror).ok());
         key.map_or_else(|| name.to_owned(), |key| format!("s3://{}", key.display()))
     }
-}
-
-/// What earlier builds have left in the store. A *recipe* is a hash of all that something is made from.
-pub trait Earlier: Sync {
-    /// The folder of their staged shards. New ones go there as soon as they are complete.
-    fn staging(&self) -> PathBuf;
-    /// The version that makes a build of this recipe needless.
-    fn version(&self, recipe: &str) -> Option<u64>;
-    /// A whole segment of this recipe, and its file.
-    fn segment(&self, kind: SegmentKind, recipe: &str) -> Option<(Segment, PathBuf)>;
-}
-
-#[derive(Clone, Copy)]
-pub struct ShardDone {
-    pub rows: u64,
-    pub bad_lines: u64,
-    pub is_reused: bool,
-}
-
-impl ShardDone {
-    pub(crate) fn of(staged: &Staged, is_reused: bool) -> Self {
-        Self { rows: staged.input.rows, bad_lines: staged.tally.bad_lines, is_reused }
-    }
-}
-
-pub trait Progress: Sync {
-    /// A step begins. With `bytes`, calls of [`Self::advance`] will add up to that.
-    fn step(&self, name: &str, bytes: Option<u64>);
-    fn advance(&self, bytes: u64);
-    fn shard_done(&self, shard: ShardDone);
-    fn note(&self, message: &str);
-    fn warn(&self, message: &str);
 }

@@ -15,7 +15,7 @@ use flate2::write::GzEncoder;
 use gramstore_segments::counts::{Counts, InspectCounts};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 
-use super::{Exported, draft_beside, finish_gzip, gzip, write_words};
+use super::files::{Exported, draft_beside, finish_gzip, gzip, write_words};
 
 const SHARD_ROWS: u64 = 10_000_000;
 
@@ -36,7 +36,9 @@ fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
     let mut sorted: Vec<u32> = (0..words.len() as u32).collect();
     sorted.sort_unstable_by_key(|&id| words[id as usize]);
     let mut ranks = vec![0; words.len()];
-    sorted.iter().zip(0..).for_each(|(&id, rank)| ranks[id as usize] = rank);
+    for (&id, rank) in sorted.iter().zip(0..) {
+        ranks[id as usize] = rank;
+    }
     let exporter = Exporter { counts, words, sorted, ranks };
     for order in 1..=counts.order() {
         let folder = draft.path().join(format!("data/{order}gms"));
@@ -61,7 +63,10 @@ impl Exporter<'_> {
         order: usize,
         mut visit: impl FnMut(&[&'a str], u64) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (mut ranks, mut rows, mut gram) = (Vec::new(), Vec::new(), Vec::new());
+        let mut ranks = Vec::new();
+        // Where the ranks of each n-gram start, and its count.
+        let mut rows = Vec::new();
+        let mut gram = Vec::new();
         for &first in &self.sorted {
             let listed = self.counts.for_each_ngram(order, Some(first), |ids, count| {
                 rows.push((ranks.len(), count));
@@ -88,20 +93,21 @@ impl Exporter<'_> {
             rows.push((gram[0], count));
             Ok(())
         })?;
-        for name in ["vocab.gz", "vocab_cs.gz"] {
-            let mut out = gzip(File::create(folder.join(name))?);
-            rows.iter().try_for_each(|(word, count)| writeln!(out, "{word}\t{count}"))?;
-            finish_gzip(out)?;
-            rows.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-        }
-        fs::write(folder.join("total"), format!("{}\n", rows.iter().map(|&(_, count)| u128::from(count)).sum::<u128>()))
+        write_vocabulary(&folder.join("vocab.gz"), &rows)?;
+        rows.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        write_vocabulary(&folder.join("vocab_cs.gz"), &rows)?;
+        let total: u128 = rows.iter().map(|&(_, count)| u128::from(count)).sum();
+        fs::write(folder.join("total"), format!("{total}\n"))
     }
 
     fn shards(&self, order: usize, folder: &Path) -> io::Result<()> {
-        let (mut index, mut rows) = (String::new(), 0);
+        let mut index = String::new();
+        let mut rows = 0;
         let mut shard: Option<BufWriter<GzEncoder<File>>> = None;
         self.in_order(order, |gram, count| {
-            shard.take_if(|_| rows % SHARD_ROWS == 0).map(finish_gzip).transpose()?;
+            if rows % SHARD_ROWS == 0 {
+                shard.take().map(finish_gzip).transpose()?;
+            }
             let out = match &mut shard {
                 Some(out) => out,
                 None => {
@@ -117,4 +123,12 @@ impl Exporter<'_> {
         shard.map(finish_gzip).transpose()?;
         fs::write(folder.join(format!("{order}gm.idx")), index)
     }
+}
+
+fn write_vocabulary(path: &Path, rows: &[(&str, u64)]) -> io::Result<()> {
+    let mut out = gzip(File::create(path)?);
+    for (word, count) in rows {
+        writeln!(out, "{word}\t{count}")?;
+    }
+    finish_gzip(out).map(drop)
 }

@@ -8,9 +8,9 @@ use arrow_array::{ArrayRef, Float32Array, RecordBatch, UInt32Array, UInt64Array}
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_segments::grams::Weights;
 
-use super::Packing;
-use crate::dictionary::ids;
+use super::packing::Packing;
 use crate::error::Result;
+use crate::stage::ids;
 
 impl Packing {
     /// Fills `limbs` with the rows of a batch from `first` on, one column at a time.
@@ -21,7 +21,8 @@ impl Packing {
         final_id: impl Fn(u32) -> u32,
         limbs: &mut [u64],
     ) {
-        let (order, width) = (self.order(), self.width());
+        let order = self.order();
+        let width = self.width();
         limbs.fill(0);
         for column in 0..order {
             let (limb, shift) = self.place(column);

@@ -22,7 +22,9 @@ impl Packing {
         let per_limb = (64 / bits) as usize;
         let places =
             std::array::from_fn(|index| ((index / per_limb) as u8, (64 - bits * (index % per_limb + 1) as u32) as u8));
-        Self { order, width: WIDTHS[WIDTHS.partition_point(|&width| width <= order.div_ceil(per_limb))], bits, places }
+        let id_limbs = order.div_ceil(per_limb);
+        let width = WIDTHS[WIDTHS.partition_point(|&width| width <= id_limbs)];
+        Self { order, width, bits, places }
     }
 
     #[inline]
@@ -35,6 +37,11 @@ impl Packing {
         self.width
     }
 
+    pub(crate) fn row_bytes(&self) -> usize {
+        self.width * size_of::<u64>()
+    }
+
+    /// The limb and the shift of an id.
     #[inline]
     pub(crate) fn place(&self, index: usize) -> (usize, u32) {
         (self.places[index].0.into(), self.places[index].1.into())

@@ -1,8 +1,21 @@
 //! Sorting one run in memory.
 
-use super::packing::WIDTHS;
-use super::{Combine, Packing};
-use crate::error::Result;
+use super::packing::{Packing, WIDTHS};
+use crate::error::{Error, Result};
+
+/// Fewer rows are sorted faster than they are shared out.
+const LEAST_PARALLEL_ROWS: usize = 1 << 15;
+/// The median of this many rows splits them nearly in half.
+const PIVOT_SAMPLE: usize = 1023;
+
+/// What to do with two rows of the same ids.
+#[derive(Clone, Copy)]
+pub(crate) struct Combine<'a> {
+    /// `None` if the values cannot be joined.
+    pub(crate) values: fn(u64, u64) -> Option<u64>,
+    /// The error for the ids of such rows.
+    pub(crate) conflict: &'a (dyn Fn(&[u32]) -> Error + Sync),
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Strategy {
@@ -57,15 +70,16 @@ impl PartialOrd for Wide {
 /// Splits around sampled medians until each thread has a piece. The standard sort does the rest, as it
 /// is much faster than rayon's.
 fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K + Sync), threads: usize) {
-    if threads <= 1 || rows.len() < 1 << 15 {
+    if threads <= 1 || rows.len() < LEAST_PARALLEL_ROWS {
         return rows.sort_unstable_by_key(key);
     }
     if rows.is_sorted_by_key(key) {
         return;
     }
-    let mut sample: Vec<R> = rows.iter().step_by(rows.len() / 1023).copied().collect();
+    let mut sample: Vec<R> = rows.iter().step_by(rows.len() / PIVOT_SAMPLE).copied().collect();
     sample.sort_unstable_by_key(key);
-    let (pivot, mut lower) = (key(&sample[sample.len() / 2]), 0);
+    let pivot = key(&sample[sample.len() / 2]);
+    let mut lower = 0;
     for index in 0..rows.len() {
         let is_lower = key(&rows[index]) < pivot;
         rows.swap(lower, index);
@@ -93,7 +107,8 @@ pub(super) fn combine(limbs: &mut [u64], packing: Packing, combine: Combine) -> 
     let mut end = width.min(limbs.len());
     for start in (width..limbs.len()).step_by(width) {
         let (kept, rest) = limbs.split_at_mut(start);
-        if !absorb(&mut kept[end - width..end], &rest[..width], &packing, combine)? {
+        let is_absorbed = absorb(&mut kept[end - width..end], &rest[..width], &packing, combine)?;
+        if !is_absorbed {
             if end < start {
                 (0..width).for_each(|limb| kept[end + limb] = rest[limb]);
             }

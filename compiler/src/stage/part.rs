@@ -6,16 +6,21 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt32Type;
+use gramstore_schemas::staging::Table;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde::{Deserialize, Serialize};
 
-use super::{Content, Table};
 use crate::error::Result;
+use crate::read::Content;
 
 const ROW_GROUP_BYTES: usize = 4 << 20;
+/// A batch of these many rows stays in the processor's cache.
+const READ_ROWS: usize = 1 << 13;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Part {
@@ -55,8 +60,13 @@ impl Part {
     }
 }
 
+/// A column of word ids.
+pub(crate) fn ids(batch: &RecordBatch, column: usize) -> &[u32] {
+    batch.column(column).as_primitive::<UInt32Type>().values()
+}
+
 pub(crate) fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
-    let batches = ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.with_batch_size(1 << 13).build()?;
+    let batches = ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.with_batch_size(READ_ROWS).build()?;
     batches.into_iter().try_for_each(|batch| visit(&batch?))
 }
 
@@ -82,18 +92,19 @@ pub(super) fn write_parts(
         name: format!("{parser}-{number}"),
         tables: Vec::new(),
     };
-    let (mut parts, mut part, mut writers) = (Vec::new(), new_part(0), BTreeMap::new());
+    let mut parts = Vec::new();
+    let mut part = new_part(0);
+    let mut writers = BTreeMap::new();
     for (table, batch) in batches {
         if batch.num_rows() == 0 {
             continue;
         }
         let writer = match writers.entry(table) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(ArrowWriter::try_new(
-                File::create(part.path(table))?,
-                batch.schema(),
-                Some(id_properties()),
-            )?),
+            Entry::Vacant(entry) => {
+                let file = File::create(part.path(table))?;
+                entry.insert(ArrowWriter::try_new(file, batch.schema(), Some(id_properties()))?)
+            }
         };
         writer.write(&batch)?;
         if writer.in_progress_size() >= ROW_GROUP_BYTES {
@@ -102,10 +113,11 @@ pub(super) fn write_parts(
 
         if table == Table::Vocabulary {
             for (table, writer) in std::mem::take(&mut writers) {
-                part.tables.push((table, writer.close()?.file_metadata().num_rows() as u64));
+                let written = writer.close()?;
+                part.tables.push((table, written.file_metadata().num_rows() as u64));
             }
-            let next = new_part(parts.len() + 1);
-            parts.push(std::mem::replace(&mut part, next));
+            parts.push(part);
+            part = new_part(parts.len());
         }
     }
     Ok(parts)

@@ -1,5 +1,6 @@
 //! `shard.json`: all that a later build needs to use a staged shard without parsing it.
 
+use std::fmt::Debug;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -7,12 +8,21 @@ use std::path::{Path, PathBuf};
 use gramstore_schemas::descriptor::{Input, hex};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Part, Tally};
-use crate::input::digest;
-use crate::recipe::RELEASE;
+use super::part::Part;
+use crate::progress::ShardDone;
+use crate::read::{Content, Tally, digest};
 
 const RECORD: &str = "shard.json";
+
+/// Nothing that another release parsed or built is reused, so that its corrections reach every store.
+pub(crate) const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// If a compiler prints the same values differently, the cost is one needless build.
+pub(crate) fn hash_of(values: impl Debug) -> String {
+    hex(xxh3_128(format!("{values:?}").as_bytes()))
+}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Staged {
@@ -56,7 +66,8 @@ impl Staged {
         let mut staged =
             Self { release: RELEASE.to_owned(), input, folder, parts, declared, tally, checksums: Vec::new() };
         staged.checksums = staged.digests()?;
-        write_json(&staged.folder.join(RECORD), &staged).map(|()| staged)
+        write_json(&staged.folder.join(RECORD), &staged)?;
+        Ok(staged)
     }
 
     /// `None` unless this release staged a shard there.
@@ -69,7 +80,9 @@ impl Staged {
     /// The same shard, after its files have moved.
     pub(super) fn in_folder(mut self, folder: &Path) -> Self {
         folder.clone_into(&mut self.folder);
-        self.parts.iter_mut().for_each(|part| folder.clone_into(&mut part.folder));
+        for part in &mut self.parts {
+            folder.clone_into(&mut part.folder);
+        }
         self
     }
 
@@ -79,7 +92,20 @@ impl Staged {
         self
     }
 
-    pub(crate) fn rejected(&self) -> Option<PathBuf> {
+    pub(crate) fn has(&self, content: Content) -> bool {
+        self.parts.iter().any(|part| part.content == content)
+    }
+
+    /// What to report of a shard that was not parsed again.
+    pub(crate) fn reused(&self) -> ShardDone {
+        ShardDone { is_reused: true, ..self.parsed() }
+    }
+
+    pub(super) fn parsed(&self) -> ShardDone {
+        ShardDone { rows: self.input.rows, bad_lines: self.tally.bad_lines, is_reused: false }
+    }
+
+    pub(super) fn rejected(&self) -> Option<PathBuf> {
         (self.tally.bad_lines > 0).then(|| rejected_in(&self.folder))
     }
 

@@ -9,10 +9,9 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::Staged;
-use crate::error::{Error, Result, grouped};
-use crate::input::Shard;
-use crate::parse::chunks::place;
+use super::record::Staged;
+use crate::error::{Error, Result, grouped, place};
+use crate::read::{Position, Shard};
 
 /// How many bad lines all shards together may have.
 pub(crate) struct Allowance {
@@ -43,30 +42,36 @@ impl<'a> Rejects<'a> {
     }
 
     /// Sets a line aside, or returns its error if no more may be.
-    pub(super) fn set_aside(
-        &self,
-        shard: &Shard,
-        (source, number): (usize, u64),
-        line: &[u8],
-        cause: Error,
-    ) -> Result<()> {
-        if !self.allowance.take(1) {
-            return Err(cause.at(place(&shard.sources[source].name, number)).help(match self.allowance.most {
+    pub(super) fn set_aside(&self, shard: &Shard, position: Position, line: &[u8], cause: Error) -> Result<()> {
+        let is_allowed = self.allowance.take(1);
+        if !is_allowed {
+            let help = match self.allowance.most {
                 0 => "mend the line, or pass --max-bad-lines N to set up to N such lines aside".to_owned(),
                 most => format!("there are more bad lines than the {} that --max-bad-lines allows", grouped(most)),
-            }));
+            };
+            return Err(cause.at_line(shard.source_name(position.source), position.line).help(help));
         }
         let file = &mut *self.file.lock().expect("no holder panics");
         let file = match file {
             Some(file) => file,
             None => file.insert(BufWriter::new(File::create(&self.path)?)),
         };
-        Ok(file.write_all(&[format!("{source}\t{number}\t{}\t", cause.message()).as_bytes(), line, b"\n"].concat())?)
+        write!(file, "{}\t{}\t{}\t", position.source, position.line, cause.message())?;
+        file.write_all(line)?;
+        Ok(writeln!(file)?)
     }
 
     pub(super) fn flush(&self) -> io::Result<()> {
         self.file.lock().expect("no holder panics").as_mut().map_or(Ok(()), Write::flush)
     }
+}
+
+/// The position that an entry of a shard's file starts with, and the rest of it.
+fn split_entry(entry: &[u8]) -> Option<(Position, &[u8])> {
+    let mut fields = entry.splitn(3, |&byte| byte == b'\t');
+    let source = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
+    let line = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
+    Some((Position { source, line }, fields.next()?))
 }
 
 /// Writes the bad lines of all shards to `path`, if there are any.
@@ -80,11 +85,12 @@ pub(crate) fn gather_rejects(shards: &[Shard], staged: &[Staged], path: PathBuf)
     for (shard, file) in files {
         for entry in BufReader::new(File::open(file)?).split(b'\n') {
             let entry = entry?;
-            let mut fields = entry.splitn(3, |&byte| byte == b'\t');
-            let mut number = || str::from_utf8(fields.next()?).ok()?.parse::<u64>().ok();
-            let found = number().and_then(|source| shard.sources.get(source as usize)).zip(number()).zip(fields.next());
-            let ((source, line), rest) = found.ok_or_else(|| io::Error::other("a file of bad lines is damaged"))?;
-            out.write_all(&[place(&source.name, line).as_bytes(), b"\t", rest, b"\n"].concat())?;
+            let (position, rest) = split_entry(&entry)
+                .filter(|(position, _)| position.source < shard.members.len())
+                .ok_or_else(|| io::Error::other("a file of bad lines is damaged"))?;
+            write!(out, "{}\t", place(shard.source_name(position.source), position.line))?;
+            out.write_all(rest)?;
+            writeln!(out)?;
         }
     }
     out.flush()?;

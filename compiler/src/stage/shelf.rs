@@ -12,11 +12,10 @@ use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{Staged, read_json, write_json};
+use super::record::{RELEASE, Staged, hash_of, read_json, write_json};
 use crate::error::Result;
-use crate::input::{Shard, Source};
 use crate::options::Reading;
-use crate::recipe::{RELEASE, hash_of};
+use crate::read::Shard;
 
 const MARK: &str = "source-";
 
@@ -31,28 +30,20 @@ pub(super) struct Mark {
 
 fn key(shard: &Shard, reading: &Reading, sources: &[String]) -> String {
     let Reading { encoding, tokenize, years, keep_tags, .. } = reading;
-    let columns: Vec<_> = shard.sources.iter().map(Source::columns_read).collect();
-    hash_of((
-        RELEASE,
-        &shard.syntax,
-        columns,
-        encoding.map(|encoding| encoding.name()),
-        tokenize,
-        years,
-        keep_tags,
-        sources,
-    ))
+    let parsers: Vec<_> = shard.members.iter().map(|member| &member.parser).collect();
+    let encoding = encoding.map(|encoding| encoding.name());
+    hash_of((RELEASE, parsers, encoding, tokenize, years, keep_tags, sources))
 }
 
 fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
-    let stamps: Option<Vec<_>> = shard.sources.iter().map(Source::settled_stamp).collect();
+    let stamps: Option<Vec<_>> = shard.sources().map(|source| source.settled_stamp()).collect();
     Some(key(shard, reading, &stamps?))
 }
 
 impl Mark {
     /// Reads all of the shard's files, or fails once `stop` is set. `None` for a pipe.
     pub(super) fn of(shard: &Shard, reading: &Reading, stop: &AtomicBool) -> Result<Option<Self>> {
-        let digests: Option<Vec<_>> = shard.sources.iter().map(|source| source.digest(stop)).collect::<Result<_>>()?;
+        let digests: Option<Vec<_>> = shard.sources().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
             name: shard.name(),
             bytes: shard.bytes(),
@@ -82,7 +73,8 @@ fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
 impl Shelf {
     /// What cannot be read is left out, and so is parsed again.
     pub(crate) fn open(folder: &Path) -> Self {
-        let (mut by_key, mut sizes) = (HashMap::new(), HashSet::new());
+        let mut by_key = HashMap::new();
+        let mut sizes = HashSet::new();
         for shard in entries(folder).map(|entry| entry.path()) {
             let marks =
                 entries(&shard).filter(|entry| entry.file_name().as_encoded_bytes().starts_with(MARK.as_bytes()));
@@ -102,8 +94,11 @@ impl Shelf {
             && self.sizes.contains(&shard.bytes())
             && let Some(mark) = Mark::of(shard, reading, &false.into())?
         {
-            // Without the new stamp, the next run only has to read the input again.
-            found = load(&mark.content).inspect(|staged| drop(mark.write(&staged.folder)));
+            found = load(&mark.content);
+            if let Some(staged) = &found {
+                // Without the new stamp, the next run only has to read the input again.
+                let _ = mark.write(&staged.folder);
+            }
         }
         Ok(found.map(|staged| staged.named(shard.name())))
     }
@@ -112,7 +107,9 @@ impl Shelf {
     pub(crate) fn borrow(&self, shard: &Shard, reading: &Reading, folder: &Path) -> Result<Option<Staged>> {
         let Some(staged) = self.recall(shard, reading)? else { return Ok(None) };
         fs::create_dir(folder)?;
-        for (from, to) in entries(&staged.folder).map(|entry| (entry.path(), folder.join(entry.file_name()))) {
+        for entry in entries(&staged.folder) {
+            let from = entry.path();
+            let to = folder.join(entry.file_name());
             // A file that is missing from the copy is found when the copy is checked.
             let _ = fs::hard_link(&from, &to).or_else(|_| fs::copy(&from, &to).map(drop));
         }
@@ -121,7 +118,8 @@ impl Shelf {
 
     /// Moves a shard that has just been staged in, unless the same is there already.
     pub(super) fn add(&self, staged: Staged, mark: Option<&Mark>) -> Result<Staged> {
-        let (_adding, place) = (self.adding.lock().expect("no holder panics"), self.folder.join(&staged.input.staged));
+        let _adding = self.adding.lock().expect("no holder panics");
+        let place = self.folder.join(&staged.input.staged);
         let present = || Staged::load(&place).filter(Staged::is_whole);
         let kept = match present() {
             Some(present) => present,
@@ -134,7 +132,9 @@ impl Shelf {
                 }
             }
         };
-        mark.map_or(Ok(()), |mark| mark.write(&place))?;
+        if let Some(mark) = mark {
+            mark.write(&place)?;
+        }
         Ok(kept.named(staged.input.name))
     }
 }

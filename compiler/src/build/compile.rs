@@ -1,0 +1,136 @@
+//! A whole build, and the parsing step alone.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use gramstore_schemas::descriptor::Input;
+use rayon::prelude::*;
+
+use super::plan::{Built, Earlier, Plan, check_needs_no_counts};
+use super::segments::Builder;
+use crate::derive::read_stop_words;
+use crate::engine::Engine;
+use crate::error::{Result, grouped};
+use crate::options::{Folders, Options, Reading};
+use crate::progress::Progress;
+use crate::read::{Content, Shard, find_shards};
+use crate::sort::Cluster;
+use crate::stage::{Shelf, Staged, Stager, gather_rejects};
+use crate::workspace::Workspace;
+
+/// What a build leaves in [`Folders::output`], or has found in the store.
+pub struct Compiled {
+    pub segments: Vec<Built>,
+    /// Each input, with the folder of its staged Parquet.
+    pub shards: Vec<(Input, PathBuf)>,
+    /// The file of the bad lines, if there were any.
+    pub rejected: Option<PathBuf>,
+    pub recipe: String,
+}
+
+pub enum Compilation {
+    New(Compiled),
+    /// This version was built from the same inputs and options.
+    Unchanged(u64),
+}
+
+/// Runs on the current rayon pool. The same input and options give the same bytes on any pool and in any
+/// amount of memory. With `earlier`, only what has changed is parsed and built. With `engine`, that does the sorts.
+pub fn compile(
+    options: &Options,
+    folders: &Folders,
+    earlier: Option<&dyn Earlier>,
+    engine: Option<&dyn Engine>,
+    progress: &dyn Progress,
+) -> Result<Compilation> {
+    progress.step("finding the inputs", None);
+    let reading = &options.reading;
+    let workspace = &Workspace::new(&folders.temp, options.memory, engine, progress)?;
+    let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
+    let shards = find_shards(workspace, &options.inputs, reading, folders)?;
+    if shards.iter().all(|shard| shard.content() == Content::Weights) {
+        check_needs_no_counts(options)?;
+    }
+
+    let shelf = earlier.map(|earlier| Shelf::open(&earlier.staging()));
+    let recalled = recall(&shards, reading, shelf.as_ref(), folders)?;
+    let same_version = |plan: &Plan| earlier.and_then(|earlier| earlier.version(&plan.recipe));
+    // With nothing to build, the staged files are not even read.
+    if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
+        && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= reading.max_bad_lines
+        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known)?)
+    {
+        for staged in known {
+            progress.shard_done(staged.reused());
+        }
+        return Ok(Compilation::Unchanged(version));
+    }
+
+    let lacking = recalled.iter().filter(|staged| staged.is_none()).count();
+    if let Some(folder) = folders.staged.as_ref().filter(|_| lacking > 0) {
+        let folder = folder.display();
+        progress.warn(&format!("{lacking} shard(s) are not in {folder} with these options, and are parsed here"));
+    }
+    if let Some(cluster) = Cluster::of(workspace) {
+        cluster.probe()?;
+    }
+    let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
+    report_oddities(&staged, progress);
+
+    let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>())?;
+    if let Some(version) = same_version(&plan) {
+        return Ok(Compilation::Unchanged(version));
+    }
+    let mut segments = match earlier {
+        Some(earlier) => plan.take_reusable(earlier, progress),
+        None => Vec::new(),
+    };
+    let builder = Builder { workspace, options, plan: &plan, stop_words: &stop_words, folder: &folders.output };
+    segments.extend(builder.build()?);
+    let rejected = gather_rejects(&shards, &staged, folders.output.join("rejected.tsv"))?;
+    let shards = staged.iter().map(|shard| (shard.input.clone(), shard.folder.clone())).collect();
+    Ok(Compilation::New(Compiled { segments, shards, rejected, recipe: plan.recipe }))
+}
+
+/// The staged form of each shard that the store's shelf has, or else the one in [`Folders::staged`].
+fn recall(shards: &[Shard], reading: &Reading, ours: Option<&Shelf>, folders: &Folders) -> Result<Vec<Option<Staged>>> {
+    let theirs = folders.staged.as_deref().map(Shelf::open);
+    let recall_one = |(number, shard): (usize, &Shard)| {
+        let found = ours.map_or(Ok(None), |shelf| shelf.recall(shard, reading))?;
+        match (found, &theirs) {
+            (None, Some(theirs)) => theirs.borrow(shard, reading, &folders.output.join(format!("borrowed-{number}"))),
+            (found, _) => Ok(found),
+        }
+    };
+    shards.par_iter().enumerate().map(recall_one).collect()
+}
+
+/// Parses inputs into the folder [`Folders::store`], unless they are there. Many processes may do so at once.
+pub fn stage(
+    inputs: &[PathBuf],
+    reading: &Reading,
+    memory: usize,
+    folders: &Folders,
+    progress: &dyn Progress,
+) -> Result<Vec<Input>> {
+    let workspace = &Workspace::new(&folders.temp, memory, None, progress)?;
+    let shards = find_shards(workspace, inputs, reading, folders)?;
+    let shelf = Shelf::open(&folders.store);
+    let recalled = recall(&shards, reading, Some(&shelf), folders)?;
+    let staged = Stager::new(workspace, reading, &folders.output, Some(&shelf)).stage_all(&shards, recalled)?;
+    Ok(staged.into_iter().map(|staged| staged.input).collect())
+}
+
+fn report_oddities(staged: &[Staged], progress: &dyn Progress) {
+    let mut by_content = HashMap::new();
+    for input in staged.iter().map(|shard| &shard.input) {
+        let twin = by_content.insert(&input.staged, &input.name);
+        if let Some(twin) = twin {
+            progress.warn(&format!("{twin} and {} have the same content, and both are used", input.name));
+        }
+    }
+    let tagged: u64 = staged.iter().map(|shard| shard.tally.tagged_rows).sum();
+    if tagged > 0 {
+        progress.note(&format!("skipped {} rows with part-of-speech tags; --keep-tags keeps them", grouped(tagged)));
+    }
+}

@@ -1,0 +1,165 @@
+//! Which segments a build makes, and from what.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings};
+use gramstore_segments::options::{CountsLayout, LmLayout};
+
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::progress::Progress;
+use crate::read::Content;
+use crate::stage::{RELEASE, Staged, Table, hash_of};
+use crate::trie::TEXT_ORDER;
+
+/// Contexts are made from n-grams of up to four words, and from no fewer than these.
+const LEAST_CONTEXT_ORDER: usize = 3;
+
+/// What earlier builds have left in the store. A *recipe* is a hash of all that something is made from.
+pub trait Earlier: Sync {
+    /// The folder of their staged shards. New ones go there as soon as they are complete.
+    fn staging(&self) -> PathBuf;
+    /// The version that makes a build of this recipe needless.
+    fn version(&self, recipe: &str) -> Option<u64>;
+    /// A whole segment of this recipe, and its file.
+    fn segment(&self, kind: SegmentKind, recipe: &str) -> Option<(Segment, PathBuf)>;
+}
+
+/// A finished segment.
+pub struct Built {
+    pub kind: SegmentKind,
+    pub path: PathBuf,
+    pub segment: Segment,
+    /// Whether it is one that the store has already.
+    pub is_reused: bool,
+}
+
+/// Fails on requests that need counts, for inputs that are all ARPA.
+pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
+    if let Some(kind) = options.segments.iter().find(|&&kind| kind != SegmentKind::Lm) {
+        return Err(Error::usage(format!("a {kind} segment needs counts or text, and the input is only ARPA")));
+    }
+    if options.prune.is_active() {
+        return Err(Error::usage("--prune goes by counts, which an ARPA model does not have"));
+    }
+    Ok(())
+}
+
+pub(super) struct Planned {
+    pub(super) settings: Settings,
+    pub(super) recipe: String,
+}
+
+pub(super) struct Plan<'a> {
+    /// The shards of the ARPA model.
+    pub(super) models: Vec<&'a Staged>,
+    /// The shards of counts and of text.
+    pub(super) counted: Vec<&'a Staged>,
+    /// Contexts that were not asked for by name are left out later if pruning leaves too little for them.
+    pub(super) segments: BTreeMap<SegmentKind, Planned>,
+    /// That of the whole version.
+    pub(super) recipe: String,
+}
+
+impl<'a> Plan<'a> {
+    pub(super) fn new(options: &Options, stop_words: &BTreeSet<String>, staged: &[&'a Staged]) -> Result<Self> {
+        let filled = staged.iter().copied().filter(|shard| !shard.parts.is_empty());
+        let (models, counted): (Vec<_>, Vec<_>) = filled.partition(|shard| shard.has(Content::Weights));
+        if models.is_empty() && counted.is_empty() {
+            return Err(Error::input("the input has no n-grams"));
+        }
+        // Files of counts may have turned out to have no rows.
+        if counted.is_empty() {
+            check_needs_no_counts(options)?;
+        }
+        let mut plan = Self { models, counted, segments: BTreeMap::new(), recipe: String::new() };
+        let wanted = SegmentKind::ALL.iter().filter(|&&kind| plan.is_wanted(options, kind));
+        plan.segments = wanted.map(|&kind| (kind, plan.planned(options, stop_words, kind))).collect();
+        plan.recipe = hash_of(plan.segments.values().map(|planned| &planned.recipe).collect::<Vec<_>>());
+        Ok(plan)
+    }
+
+    fn is_wanted(&self, options: &Options, kind: SegmentKind) -> bool {
+        if !options.segments.is_empty() {
+            return options.segments.contains(&kind);
+        }
+        let has_text = self.counted.iter().any(|shard| shard.has(Content::Text));
+        let parts = self.counted.iter().flat_map(|shard| &shard.parts);
+        let lists = |order: usize| parts.clone().any(|part| part.rows(Table::Grams(order)) > 0);
+        match kind {
+            SegmentKind::Lm => has_text || !self.models.is_empty(),
+            SegmentKind::Counts => !self.counted.is_empty(),
+            SegmentKind::Contexts => {
+                let has_counts = has_text || (lists(1) && lists(LEAST_CONTEXT_ORDER));
+                has_counts && options.order.unwrap_or(TEXT_ORDER) >= LEAST_CONTEXT_ORDER
+            }
+        }
+    }
+
+    fn planned(&self, options: &Options, stop_words: &BTreeSet<String>, kind: SegmentKind) -> Planned {
+        let is_arpa = kind == SegmentKind::Lm && !self.models.is_empty();
+        let sources = if is_arpa { &self.models } else { &self.counted };
+        // A segment does not depend on the order of its shards.
+        let mut shards: Vec<_> = sources.iter().map(|shard| &shard.input.staged).collect();
+        shards.sort_unstable();
+        let settings = settings(options, kind, is_arpa);
+        let stop_words = (kind == SegmentKind::Contexts).then_some(stop_words);
+        let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words));
+        Planned { settings, recipe }
+    }
+
+    /// Takes the segments that the store has already out of the plan.
+    pub(super) fn take_reusable(&mut self, earlier: &dyn Earlier, progress: &dyn Progress) -> Vec<Built> {
+        let mut reused = Vec::new();
+        for (&kind, planned) in &self.segments {
+            if let Some((segment, path)) = earlier.segment(kind, &planned.recipe) {
+                progress.note(&format!("reused the {kind} segment: its inputs and options are unchanged"));
+                reused.push(Built { kind, path, segment, is_reused: true });
+            }
+        }
+        for built in &reused {
+            self.segments.remove(&built.kind);
+        }
+        reused
+    }
+}
+
+/// The flags that shape a segment.
+fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
+    let Options { lm, counts, contexts, prune, .. } = options;
+    let mut settings = match kind {
+        SegmentKind::Lm => vec![
+            ("source", if is_arpa { "arpa" } else { "kneser-ney" }.to_owned()),
+            ("lm-layout", lm.layout.to_string()),
+            ("lm-bits", lm.bits.to_string()),
+            match lm.layout {
+                LmLayout::Dash => ("lm-offsets", lm.offsets.to_string()),
+                LmLayout::Trie => ("lm-remap", lm.remap.to_string()),
+                LmLayout::Hash => ("fingerprint-bytes", lm.fingerprint.to_string()),
+            },
+        ],
+        SegmentKind::Counts => vec![
+            ("counts-layout", counts.layout.to_string()),
+            match counts.layout {
+                CountsLayout::Hash => ("fingerprint-bytes", counts.fingerprint.to_string()),
+                _ => ("counts-remap", counts.remap.to_string()),
+            },
+        ],
+        SegmentKind::Contexts => {
+            let stop_words =
+                contexts.stop_words.as_ref().map_or("built-in".to_owned(), |path| path.display().to_string());
+            let size = contexts.corpus_size.map(|size| ("corpus-size", size.to_string()));
+            let always = [
+                ("contexts-codec", contexts.codec.to_string()),
+                ("stemmer", contexts.stemmer.clone()),
+                ("stop-words", stop_words),
+            ];
+            always.into_iter().chain(size).collect()
+        }
+    };
+    if prune.is_active() && !is_arpa {
+        settings.push(("prune", prune.0.iter().map(u64::to_string).collect::<Vec<_>>().join(",")));
+    }
+    settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}

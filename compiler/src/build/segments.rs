@@ -1,0 +1,133 @@
+//! Builds the segments of a plan, and writes their files.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::path::Path;
+
+use gramstore_schemas::descriptor::{Segment, SegmentKind, hex};
+use gramstore_segments::file::{Kind, Sections};
+use gramstore_segments::grams::Grams;
+use gramstore_segments::lm::{self, Model};
+use gramstore_segments::options::LmLayout;
+use gramstore_segments::{BuildError, Words, counts};
+
+use super::plan::{Built, Plan};
+use crate::derive::{build_contexts, estimate};
+use crate::error::{Error, Result};
+use crate::options::{Options, Prune};
+use crate::stage::{Dictionary, Part};
+use crate::trie::{Assembler, load_counts, load_model, prune_counts};
+use crate::workspace::Workspace;
+
+pub(super) struct Builder<'a> {
+    pub(super) workspace: &'a Workspace<'a>,
+    pub(super) options: &'a Options,
+    pub(super) plan: &'a Plan<'a>,
+    pub(super) stop_words: &'a BTreeSet<String>,
+    pub(super) folder: &'a Path,
+}
+
+impl Builder<'_> {
+    fn wants(&self, kind: SegmentKind) -> bool {
+        self.plan.segments.contains_key(&kind)
+    }
+
+    pub(super) fn build(&self) -> Result<Vec<Built>> {
+        let mut built = Vec::new();
+        let has_arpa = !self.plan.models.is_empty();
+        if has_arpa && self.wants(SegmentKind::Lm) {
+            self.workspace.progress.step("sorting the model", None);
+            let model = load_model(self.workspace, &self.plan.models, self.options.order)?;
+            built.push(self.lm(model)?);
+        }
+        let estimates = !has_arpa && self.wants(SegmentKind::Lm);
+        if estimates || self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts) {
+            let (words, grams) = self.sorted_counts()?;
+            built.extend(self.count_segments(&words, &grams)?);
+            if estimates {
+                self.workspace.progress.step("estimating the model", None);
+                let model = estimate(self.workspace, words, grams, &self.options.prune)?;
+                built.push(self.lm(model)?);
+            }
+        }
+        Ok(built)
+    }
+
+    fn sorted_counts(&self) -> Result<(Words, Grams<u64>)> {
+        self.workspace.progress.step("sorting counts", None);
+        let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
+        let dictionary = Dictionary::merge(self.workspace, &parts, None)?;
+        let grams = load_counts(self.workspace, &dictionary, self.options.order)?;
+        // A lower order than the input's may leave words that no n-gram has.
+        let compact = prune_counts(&self.workspace.scratch, &dictionary.words, &grams, &Prune::default())?;
+        Ok(compact.unwrap_or((dictionary.words, grams)))
+    }
+
+    fn count_segments(&self, words: &Words, grams: &Grams<u64>) -> Result<Vec<Built>> {
+        let is_needed = self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts);
+        let pruned = if is_needed && self.options.prune.is_active() {
+            prune_counts(&self.workspace.scratch, words, grams, &self.options.prune)?
+        } else {
+            None
+        };
+        let (words, grams) = pruned.as_ref().map_or((words, grams), |(words, grams)| (words, grams));
+        if words.is_empty() {
+            return Err(Error::usage("no n-grams are left").help("lower --prune, or raise --order"));
+        }
+        let mut built = Vec::new();
+        if self.wants(SegmentKind::Counts) {
+            built.push(self.counts(words, grams)?);
+        }
+        let has_order =
+            |order: usize| grams.values.get(order - 1).is_some_and(|counts| counts.iter().any(|&count| count > 0));
+        if self.wants(SegmentKind::Contexts) {
+            if has_order(1) && has_order(3) {
+                built.push(self.contexts(words, grams)?);
+            } else if !self.options.segments.is_empty() {
+                return Err(Error::usage("a contexts segment needs the counts of unigrams and trigrams"));
+            }
+        }
+        Ok(built)
+    }
+
+    fn lm(&self, mut model: Model) -> Result<Built> {
+        self.workspace.progress.step("building the lm segment", None);
+        if self.options.lm.layout == LmLayout::Trie {
+            model.grams = Assembler { workspace: self.workspace, words: &model.words }.reversed(model.grams)?;
+        }
+        self.write(SegmentKind::Lm, Kind::Lm, lm::build(&self.workspace.scratch, &model, self.options.lm)?)
+    }
+
+    fn counts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
+        self.workspace.progress.step("building the counts segment", None);
+        let options = self.options.counts;
+        let sections = match counts::build(&self.workspace.scratch, words, grams, options) {
+            Err(BuildError::MissingSuffix) => {
+                let closed = Assembler { workspace: self.workspace, words }.with_suffixes(grams, options.remap + 1)?;
+                counts::build(&self.workspace.scratch, words, &closed, options)
+            }
+            result => result,
+        };
+        self.write(SegmentKind::Counts, Kind::Counts, sections?)
+    }
+
+    fn contexts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
+        self.workspace.progress.step("building the contexts segment", None);
+        let sections = build_contexts(self.workspace, words, grams, &self.options.contexts, self.stop_words)?;
+        self.write(SegmentKind::Contexts, Kind::Contexts, sections)
+    }
+
+    fn write(&self, kind: SegmentKind, file_kind: Kind, sections: Sections) -> Result<Built> {
+        let path = self.folder.join(format!("segment.{kind}"));
+        let file = File::create(&path)?;
+        let written = sections.write(file_kind, &file)?;
+        let planned = &self.plan.segments[&kind];
+        let segment = Segment {
+            checksum: hex(written.checksum),
+            bytes: written.bytes,
+            options: planned.settings.clone(),
+            recipe: Some(planned.recipe.clone()),
+        };
+        Ok(Built { kind, path, segment, is_reused: false })
+    }
+}

@@ -1,0 +1,7 @@
+//! From a plain trie of counts to something else: a model, or the contexts of phrases.
+
+mod contexts;
+mod estimate;
+
+pub(crate) use contexts::{build_contexts, read_stop_words};
+pub(crate) use estimate::estimate;

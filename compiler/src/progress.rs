@@ -1,0 +1,17 @@
+//! How a build tells the user what it is doing.
+
+#[derive(Clone, Copy)]
+pub struct ShardDone {
+    pub rows: u64,
+    pub bad_lines: u64,
+    pub is_reused: bool,
+}
+
+pub trait Progress: Sync {
+    /// A step begins. With `bytes`, calls of [`Self::advance`] will add up to that.
+    fn step(&self, name: &str, bytes: Option<u64>);
+    fn advance(&self, bytes: u64);
+    fn shard_done(&self, shard: ShardDone);
+    fn note(&self, message: &str);
+    fn warn(&self, message: &str);
+}

@@ -1,0 +1,215 @@
+//! ARPA models: the marks that divide a file, and its rows.
+
+use gramstore_segments::grams::{MAX_ORDER, Weights};
+use gramstore_segments::tokens::Fields;
+
+use crate::error::{Error, Result, excerpt};
+use crate::options::{Format, Reading};
+use crate::read::chunks::{Block, Cutter, Outlet, cut_stream};
+use crate::read::lines::lines;
+use crate::read::parser::{Content, Parser, Recognised, Record};
+use crate::read::rows::Rows;
+use crate::read::sample::{NEARLY_ALL, Sample};
+use crate::read::sources::Source;
+
+#[derive(Debug)]
+enum Arpa {
+    Model,
+    /// Rows without a header: they continue the source before.
+    Piece,
+}
+
+pub(super) fn recognise(sample: &Sample) -> Recognised {
+    let mut after_data_mark = sample.all_lines().skip_while(|line| !is_data_mark(line));
+    let has_header = is_data_mark(sample.lines[0]) || after_data_mark.any(|line| declared_count(line).is_some());
+    let found = match sample.reading.format {
+        Format::Auto | Format::Arpa if has_header => Arpa::Model,
+        Format::Auto if sample.share(looks_like_body) >= NEARLY_ALL => Arpa::Piece,
+        Format::Arpa if looks_like_body(sample.lines[0]) => Arpa::Piece,
+        Format::Arpa => Arpa::Model,
+        _ => return Ok(None),
+    };
+    Ok(Some(Box::new(found)))
+}
+
+fn is_data_mark(line: &[u8]) -> bool {
+    line.trim_ascii().eq_ignore_ascii_case(b"\\data\\")
+}
+
+fn is_end_mark(line: &[u8]) -> bool {
+    line.trim_ascii().eq_ignore_ascii_case(b"\\end\\")
+}
+
+/// The order and the count in a line such as `ngram 2=  17`.
+fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
+    let (order, count) = str::from_utf8(line).ok()?.trim().strip_prefix("ngram")?.split_once('=')?;
+    Some((order.trim().parse().ok()?, count.trim().parse().ok()?))
+}
+
+/// The order in a line such as `\2-grams:`.
+fn section_order(line: &[u8]) -> Option<usize> {
+    let mark = str::from_utf8(line).ok()?.trim().strip_prefix('\\')?;
+    mark.trim_end_matches(':').trim_end().strip_suffix("-grams")?.trim().parse().ok()
+}
+
+/// Whether a line could be from the middle of a model.
+fn looks_like_body(line: &[u8]) -> bool {
+    let mut fields = Fields::new(line);
+    let starts_with_weight = fields.next().is_some_and(|field| field.starts_with(b"-") && weight(field).is_ok());
+    // A Web-1T shard of negative numbers ends each line in a count.
+    let ends_in_count = || {
+        memchr::memrchr(b'\t', line).is_some_and(|tab| {
+            Fields::new(&line[tab..]).all(|field| field != b"0" && field.iter().all(u8::is_ascii_digit))
+        })
+    };
+    section_order(line).is_some()
+        || is_end_mark(line)
+        || declared_count(line).is_some()
+        || (starts_with_weight && fields.next().is_some() && !ends_in_count())
+}
+
+#[inline]
+fn weight(field: &[u8]) -> Result<f32> {
+    let with_point =
+        || fast_float2::parse(field.iter().map(|&byte| if byte == b',' { b'.' } else { byte }).collect::<Vec<_>>());
+    match fast_float2::parse::<f32, _>(field).or_else(|_| with_point()) {
+        // Adding zero turns -0 into 0, so that equal weights have equal bits.
+        Ok(weight) if weight < f32::INFINITY => Ok(weight + 0.0),
+        _ => Err(Error::input(format!("expected a log10 weight, found {}", excerpt(field)))),
+    }
+}
+
+impl Parser for Arpa {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Model => "ARPA model",
+            Self::Piece => "piece of an ARPA model",
+        }
+    }
+
+    fn content(&self) -> Content {
+        Content::Weights
+    }
+
+    fn is_continuation(&self) -> bool {
+        matches!(self, Self::Piece)
+    }
+
+    fn cutter(&self) -> Box<dyn Cutter + '_> {
+        Box::new(Outline::default())
+    }
+
+    fn parse(&self, record: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
+        let Record { line, section: order } = record;
+        let mut fields = line.fields();
+        let Some(logprob) = fields.next() else { return Ok(()) };
+        let logprob = weight(logprob)?;
+        let misfit = || {
+            let found = excerpt(line.text());
+            Error::input(format!("expected a log10 probability, {order} word(s) and perhaps a backoff, found {found}"))
+        };
+        for _ in 0..order {
+            let word = fields.next_range().ok_or_else(misfit)?;
+            rows.push_field(line, word)?;
+        }
+        let backoff = fields.next().map_or(Ok(0.0), weight).map_err(|_| misfit())?;
+        if fields.next().is_some() {
+            return Err(misfit());
+        }
+        rows.tally.positive_logprobs += u64::from(logprob > 0.0);
+        rows.finish_gram(bytemuck::cast(Weights { logprob, backoff }))
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Place {
+    #[default]
+    Prose,
+    /// After `\data\`, which may yet turn out to be a mention in the prose.
+    Mark,
+    Header,
+    Section(usize),
+}
+
+/// Follows the marks through a file, so that its rows can be parsed in any order.
+#[derive(Default)]
+struct Outline {
+    place: Place,
+    models: usize,
+    /// For each order from 1, the rows that the headers declare.
+    declared: Vec<u64>,
+}
+
+impl Cutter for Outline {
+    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+        cut_stream(source, out, |block| self.cut_block(block))
+    }
+
+    fn finish(&mut self) -> Result<Vec<u64>> {
+        match self.place {
+            Place::Prose | Place::Mark if self.models > 0 => Ok(std::mem::take(&mut self.declared)),
+            Place::Prose => Err(Error::input("not an ARPA model: no \\data\\ line is followed by n-gram counts")),
+            _ => Err(Error::input("the model is truncated: it ends without \\end\\").help("copy or download it again")),
+        }
+    }
+}
+
+impl Outline {
+    fn cut_block(&mut self, block: &mut Block) -> Result<usize> {
+        let text = block.whole_lines();
+        let mut start = 0;
+        while start < text.len() {
+            if let Place::Section(order) = self.place {
+                let mark = next_mark(text, start);
+                block.add_lines(start..mark, order);
+                start = mark;
+            }
+            if let Some(line) = lines(&text[start..]).next() {
+                self.read_mark(line.text()).map_err(|error| block.error_at(start, error))?;
+                start = line.end_in(text);
+            }
+        }
+        Ok(text.len())
+    }
+
+    fn read_mark(&mut self, line: &[u8]) -> Result<()> {
+        let check = |order: usize| match order {
+            1..=MAX_ORDER => Ok(order),
+            _ => Err(Error::limit(format!("order {order} is outside the range 1 to {MAX_ORDER}"))),
+        };
+        self.place = match (self.place, declared_count(line), section_order(line)) {
+            _ if line.trim_ascii().first().is_none_or(|&first| first == b'#') => self.place,
+            (Place::Mark | Place::Header, Some((order, count)), _) => {
+                if count > 0 {
+                    let longest = self.declared.len().max(check(order)?);
+                    self.declared.resize(longest, 0);
+                    self.declared[order - 1] = self.declared[order - 1].saturating_add(count);
+                }
+                Place::Header
+            }
+            (Place::Mark | Place::Header | Place::Section(_), _, Some(order)) => Place::Section(check(order)?),
+            (Place::Prose | Place::Mark, ..) if is_data_mark(line) => Place::Mark,
+            (Place::Prose | Place::Mark, ..) => Place::Prose,
+            _ if is_end_mark(line) => {
+                self.models += 1;
+                Place::Prose
+            }
+            _ => {
+                return Err(Error::input(format!(
+                    "expected a mark such as \\1-grams: or \\end\\, found {}",
+                    excerpt(line)
+                )));
+            }
+        };
+        Ok(())
+    }
+}
+
+/// The start of the next line that begins with a backslash, or the end of the text. No row does.
+fn next_mark(text: &[u8], start: usize) -> usize {
+    let line_start = |backslash: usize| {
+        let before = text[..backslash].iter().rposition(|byte| !matches!(byte, b' ' | b'\t' | b'\r'));
+        before.map_or(Some(0), |before| (text[before] == b'\n').then_some(before + 1))
+    };
+    memchr::memchr_iter(b'\\', &text[start..]).find_map(|offset| line_start(start + offset)).unwrap_or(text.len())
+}

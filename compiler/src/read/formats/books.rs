@@ -1,0 +1,104 @@
+//! Google Books n-grams, summed over years.
+//!
+//! | version | fields, separated by tabs                           |
+//! |---------|-----------------------------------------------------|
+//! | 1       | n-gram, year, count, pages, volumes                 |
+//! | 2       | n-gram, year, count, volumes                        |
+//! | 3       | n-gram, then `year,count,volumes` for each year     |
+
+use gramstore_segments::tokens::{BEGIN, END, Fields};
+
+use crate::error::{Error, Result, excerpt};
+use crate::options::{Format, Reading};
+use crate::read::numbers::count;
+use crate::read::parser::{Content, Parser, Recognised, Record};
+use crate::read::rows::Rows;
+use crate::read::sample::{HALF, Sample};
+
+const TAGS: [&str; 13] = ["NOUN", "VERB", "ADJ", "ADV", "PRON", "DET", "ADP", "NUM", "CONJ", "PRT", "X", ".", "ROOT"];
+/// A number outside these is no year of a book.
+const YEARS: std::ops::Range<u64> = 1000..3000;
+
+#[derive(Debug)]
+struct Books;
+
+pub(super) fn recognise(sample: &Sample) -> Recognised {
+    let format = sample.reading.format;
+    let is_books = format == Format::Books || (format == Format::Auto && sample.share(looks_like_row) >= HALF);
+    Ok(is_books.then(|| Box::new(Books) as _))
+}
+
+/// Whether a token is `word_TAG`, a bare `_TAG_`, or a dependency `head=>modifier`.
+fn is_tagged(token: &[u8]) -> bool {
+    let is_tag = |text: &[u8]| TAGS.iter().any(|tag| tag.as_bytes() == text);
+    let bare = token.strip_prefix(b"_").and_then(|rest| rest.strip_suffix(b"_"));
+    let appended =
+        memchr::memrchr(b'_', token).filter(|&underscore| underscore > 0).map(|underscore| &token[underscore + 1..]);
+    let is_dependency = token.len() > 3 && token[1..token.len() - 1].windows(2).any(|pair| pair == b"=>");
+    bare.is_some_and(is_tag) || appended.is_some_and(is_tag) || is_dependency
+}
+
+/// Splits a row, and calls `visit` with each year and its count.
+fn split_row(line: &[u8], mut visit: impl FnMut(u64, u64) -> Result<()>) -> Result<&[u8]> {
+    let misfit =
+        || Error::input(format!("expected an n-gram, a tab, and years with their counts, found {}", excerpt(line)));
+    let (gram, numbers) = line.split_at(memchr::memchr(b'\t', line).ok_or_else(misfit)?);
+    let mut record = |fields: &mut dyn Iterator<Item = &[u8]>, most_extra: usize| {
+        let year = fields.next().ok_or_else(misfit)?;
+        let occurrences = fields.next().ok_or_else(misfit)?;
+        let extra = fields.map(count).try_fold(0, |extra, field| field.map(|_| extra + 1))?;
+        if (1..=most_extra).contains(&extra) { visit(count(year)?, count(occurrences)?) } else { Err(misfit()) }
+    };
+    if numbers.contains(&b',') {
+        Fields::new(numbers).try_for_each(|year| record(&mut year.split(|&byte| byte == b','), 1))?;
+    } else {
+        record(&mut Fields::new(numbers), 2)?;
+    }
+    Ok(gram)
+}
+
+fn looks_like_row(line: &[u8]) -> bool {
+    split_row(line, |year, _| if YEARS.contains(&year) { Ok(()) } else { Err(Error::input("not a year")) }).is_ok()
+}
+
+impl Parser for Books {
+    fn name(&self) -> &'static str {
+        "Google Books counts"
+    }
+
+    fn content(&self) -> Content {
+        Content::Counts
+    }
+
+    fn has_years(&self) -> bool {
+        true
+    }
+
+    fn parse(&self, Record { line, .. }: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
+        if line.is_blank() {
+            return Ok(());
+        }
+        let mut total = 0u64;
+        let gram = split_row(line.text(), |year, occurrences| {
+            if reading.years.as_ref().is_none_or(|years| years.contains(&year)) {
+                total = total
+                    .checked_add(occurrences)
+                    .ok_or_else(|| Error::input("the sum over the years overflows 64 bits"))?;
+            }
+            Ok(())
+        })?;
+        if !reading.keep_tags && Fields::new(gram).any(is_tagged) {
+            rows.tally.tagged_rows += 1;
+            return Ok(());
+        }
+        for token in Fields::new(gram) {
+            let word = match token {
+                b"_START_" => BEGIN.as_bytes(),
+                b"_END_" => END.as_bytes(),
+                _ => token,
+            };
+            rows.push_word(word, word.len())?;
+        }
+        rows.finish_count(total)
+    }
+}

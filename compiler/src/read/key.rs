@@ -1,0 +1,52 @@
+//! A word in twelve bytes, by which it is looked up.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+/// The longest word that is its own key. Few are longer, so most lookups touch one cache line.
+const INLINE: usize = 11;
+const HASHED: u32 = 0xFF << 24;
+
+/// A short word and its length, or the hash of a long one.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(C, packed(4))]
+pub(crate) struct Key {
+    low: u64,
+    high: u32,
+}
+
+impl Key {
+    /// That of the empty word.
+    pub(crate) const EMPTY: Self = Self { low: 0, high: 0 };
+
+    /// The key of the first `len` bytes of `tail`.
+    #[inline]
+    pub(crate) fn new(tail: &[u8], len: usize) -> Self {
+        if len > INLINE {
+            return Self { low: xxh3_64(&tail[..len]), high: HASHED };
+        }
+        let bytes = tail
+            .first_chunk()
+            .copied()
+            .unwrap_or_else(|| std::array::from_fn(|index| tail.get(index).copied().unwrap_or(0)));
+        let word = u128::from_le_bytes(bytes) & ((1 << (8 * len)) - 1);
+        Self { low: word as u64, high: (word >> 64) as u32 | (len as u32) << 24 }
+    }
+
+    #[inline]
+    pub(crate) fn is_inline(self) -> bool {
+        self.high != HASHED
+    }
+
+    /// The word of an inline key.
+    pub(crate) fn word(self, buffer: &mut [u8; 16]) -> &[u8] {
+        *buffer = (u128::from(self.high) << 64 | u128::from(self.low)).to_le_bytes();
+        &buffer[..buffer[INLINE].into()]
+    }
+
+    #[inline]
+    pub(crate) fn hash(self) -> u64 {
+        let product =
+            u128::from(self.low ^ 0x243F_6A88_85A3_08D3) * u128::from(u64::from(self.high) ^ 0x9E37_79B9_7F4A_7C15);
+        (product >> 64) as u64 ^ product as u64
+    }
+}

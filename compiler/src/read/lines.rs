@@ -1,0 +1,74 @@
+//! Lines of text.
+
+use std::ops::Range;
+
+use gramstore_segments::tokens::Fields;
+
+use crate::error::{Error, Result};
+
+/// A line without its line break. The text after it stays in reach, so that a short word can be
+/// loaded in one piece.
+#[derive(Clone, Copy)]
+pub(crate) struct Line<'a> {
+    tail: &'a [u8],
+    len: usize,
+}
+
+impl<'a> Line<'a> {
+    pub(crate) fn whole(text: &'a [u8]) -> Self {
+        Self { tail: text, len: text.len() }
+    }
+
+    #[inline]
+    pub(crate) fn text(&self) -> &'a [u8] {
+        &self.tail[..self.len]
+    }
+
+    #[inline]
+    pub(crate) fn fields(&self) -> Fields<'a> {
+        Fields::new(self.text())
+    }
+
+    /// The text from a part of the line on, and the length of that part.
+    #[inline]
+    pub(crate) fn tail_from(&self, part: Range<usize>) -> (&'a [u8], usize) {
+        (&self.tail[part.start..], part.len())
+    }
+
+    pub(crate) fn is_blank(&self) -> bool {
+        self.fields().next().is_none()
+    }
+
+    /// Where the next line starts in the `text` that this one is from.
+    pub(crate) fn end_in(&self, text: &[u8]) -> usize {
+        text.len().min(text.len() - self.tail.len() + self.len + 1)
+    }
+}
+
+pub(crate) fn count_lines(text: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', text).count() as u64
+}
+
+/// The lines of a text.
+pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
+    let mut start = 0;
+    let unterminated = (!text.is_empty() && !text.ends_with(b"\n")).then_some(text.len());
+    memchr::memchr_iter(b'\n', text).chain(unterminated).map(move |end| {
+        let tail = &text[start..];
+        start = end + 1;
+        // Files that were joined keep the byte-order mark of each.
+        let tail = tail.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(tail);
+        Line { tail, len: tail.len() - (text.len() - end) }
+    })
+}
+
+pub(crate) fn check_encoding(line: Line) -> Result<()> {
+    str::from_utf8(line.text()).map(drop).map_err(|error| {
+        match line.text()[error.valid_up_to()] {
+            // Decoding leaves this byte for what it cannot read.
+            0xFF => Error::input("not valid in the file's encoding").help("pass the right one with --encoding"),
+            byte => Error::input(format!("not valid UTF-8 (byte 0x{byte:02X})"))
+                .help("if the file is in a legacy encoding, pass --encoding windows-1252 or whichever it is"),
+        }
+    })
+}

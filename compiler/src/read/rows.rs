@@ -1,0 +1,168 @@
+//! Where a parser puts the words and values that it finds.
+
+use std::ops::{AddAssign, Range};
+
+use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::tokens::canonical;
+
+use super::key::Key;
+use super::lines::Line;
+use crate::error::{Error, Result, excerpt};
+
+const LONGEST_TOKEN: usize = 1 << 20;
+/// Words wait until there are this many, so that the cache misses of their lookups overlap.
+const PENDING_WORDS: usize = 256;
+
+/// What a parser saw beside its rows.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Tally {
+    pub(crate) positive_logprobs: u64,
+    pub(crate) tagged_rows: u64,
+    pub(crate) zero_counts: u64,
+    pub(crate) bad_lines: u64,
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.positive_logprobs += other.positive_logprobs;
+        self.tagged_rows += other.tagged_rows;
+        self.zero_counts += other.zero_counts;
+        self.bad_lines += other.bad_lines;
+    }
+}
+
+pub(crate) struct Gram {
+    pub(crate) order: usize,
+    /// A count, or the bits of two weights.
+    pub(crate) value: u64,
+}
+
+/// Some words, and unless they are text the n-grams that they make, in order.
+#[derive(Default)]
+pub(crate) struct Parsed {
+    /// Keys, each with the end of its text in `long_words`.
+    keys: Vec<(Key, usize)>,
+    long_words: Vec<u8>,
+    pub(crate) grams: Vec<Gram>,
+}
+
+impl Parsed {
+    /// Each word's key, and its text unless the key is inline.
+    #[inline]
+    pub(crate) fn words(&self) -> impl Iterator<Item = (Key, &[u8])> {
+        let mut start = 0;
+        self.keys.iter().map(move |&(key, end)| {
+            let word = &self.long_words[start..end];
+            start = end;
+            (key, word)
+        })
+    }
+}
+
+/// Takes what was parsed, a few hundred words at a time.
+pub(crate) trait Sink {
+    fn take(&mut self, parsed: &Parsed);
+}
+
+pub(crate) struct Rows<'a> {
+    pub(crate) tally: Tally,
+    pending: Parsed,
+    /// How many of the pending words belong to finished rows.
+    finished: usize,
+    sink: &'a mut dyn Sink,
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn new(sink: &'a mut dyn Sink) -> Self {
+        Self { tally: Tally::default(), pending: Parsed::default(), finished: 0, sink }
+    }
+
+    /// Adds the first `len` bytes of `tail` to the current row.
+    #[inline]
+    pub(crate) fn push_word(&mut self, mut tail: &[u8], len: usize) -> Result<()> {
+        if tail.first() == Some(&b'<') {
+            tail = canonical(&tail[..len]);
+        }
+        let key = Key::new(tail, len);
+        if !key.is_inline() {
+            if len > LONGEST_TOKEN {
+                let most = LONGEST_TOKEN >> 20;
+                return Err(Error::limit(format!("the token {} is longer than {most} MiB", excerpt(tail))));
+            }
+            self.pending.long_words.extend_from_slice(&tail[..len]);
+        }
+        self.pending.keys.push((key, self.pending.long_words.len()));
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn push_field(&mut self, line: Line, field: Range<usize>) -> Result<()> {
+        let (tail, len) = line.tail_from(field);
+        self.push_word(tail, len)
+    }
+
+    /// Adds all words of a line or a cell.
+    #[inline]
+    pub(crate) fn push_fields(&mut self, line: Line) -> Result<()> {
+        let mut fields = line.fields();
+        while let Some(field) = fields.next_range() {
+            self.push_field(line, field)?;
+        }
+        Ok(())
+    }
+
+    /// Forgets the words of the current row.
+    pub(crate) fn abandon_row(&mut self) {
+        let Parsed { keys, long_words, .. } = &mut self.pending;
+        keys.truncate(self.finished);
+        long_words.truncate(keys.last().map_or(0, |&(_, end)| end));
+    }
+
+    #[inline]
+    pub(crate) fn finish_gram(&mut self, value: u64) -> Result<()> {
+        match self.pending.keys.len() - self.finished {
+            0 => return Err(Error::input("expected an n-gram and a count, found only a number")),
+            order @ ..=MAX_ORDER => self.pending.grams.push(Gram { order, value }),
+            order => {
+                return Err(Error::limit(format!(
+                    "the n-gram has {order} words, and the highest order is {MAX_ORDER}"
+                )));
+            }
+        }
+        self.keep_words();
+        Ok(())
+    }
+
+    /// A count of 0 says that the n-gram is absent.
+    #[inline]
+    pub(crate) fn finish_count(&mut self, count: u64) -> Result<()> {
+        if count > 0 {
+            return self.finish_gram(count);
+        }
+        self.tally.zero_counts += 1;
+        self.abandon_row();
+        Ok(())
+    }
+
+    /// The words so far can no longer be abandoned.
+    #[inline]
+    pub(crate) fn keep_words(&mut self) {
+        self.finished = self.pending.keys.len();
+        if self.finished >= PENDING_WORDS {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        self.sink.take(&self.pending);
+        self.pending.keys.clear();
+        self.pending.long_words.clear();
+        self.pending.grams.clear();
+        self.finished = 0;
+    }
+
+    pub(crate) fn finish(mut self) -> Tally {
+        self.flush();
+        self.tally
+    }
+}

@@ -1,0 +1,100 @@
+//! Gives words ids in the order of their first appearance.
+
+use gramstore_segments::{Words, prefetch_item};
+
+use crate::read::Key;
+
+const EMPTY: u32 = u32::MAX;
+const FIRST_SLOTS: usize = 1 << 8;
+/// Linear probing slows down quickly beyond this load.
+const FULLEST_PERCENT: usize = 60;
+
+#[derive(Clone, Copy)]
+#[repr(align(16))]
+struct Slot {
+    key: Key,
+    id: u32,
+}
+
+const FREE: Slot = Slot { key: Key::EMPTY, id: EMPTY };
+
+pub(crate) struct Interner {
+    slots: Vec<Slot>,
+    words: Words,
+}
+
+impl Default for Interner {
+    fn default() -> Self {
+        Self { slots: vec![FREE; FIRST_SLOTS], words: Words::default() }
+    }
+}
+
+impl Interner {
+    #[inline]
+    fn home(&self, key: Key) -> usize {
+        key.hash() as usize & (self.slots.len() - 1)
+    }
+
+    pub(crate) fn prefetch(&self, keys: impl Iterator<Item = Key>) {
+        for key in keys {
+            prefetch_item(&self.slots, self.home(key));
+        }
+    }
+
+    pub(crate) fn intern(&mut self, word: &str) -> u32 {
+        self.intern_key(Key::new(word.as_bytes(), word.len()), word.as_bytes())
+    }
+
+    /// `word` is valid UTF-8, and may be left empty where the key is inline.
+    #[inline]
+    pub(crate) fn intern_key(&mut self, key: Key, word: &[u8]) -> u32 {
+        let mut index = self.home(key);
+        loop {
+            let slot = self.slots[index];
+            if slot.id == EMPTY {
+                return self.insert(index, key, word);
+            }
+            if slot.key == key && (key.is_inline() || self.words.get(slot.id).as_bytes() == word) {
+                return slot.id;
+            }
+            index = (index + 1) & (self.slots.len() - 1);
+        }
+    }
+
+    #[cold]
+    fn insert(&mut self, index: usize, key: Key, word: &[u8]) -> u32 {
+        let mut buffer = [0; 16];
+        let word = if key.is_inline() { key.word(&mut buffer) } else { word };
+        let id = self.words.len() as u32;
+        self.words.push(&String::from_utf8_lossy(word));
+        self.slots[index] = Slot { key, id };
+        if self.words.len() * 100 > self.slots.len() * FULLEST_PERCENT {
+            self.grow();
+        }
+        id
+    }
+
+    fn grow(&mut self) {
+        let doubled = vec![FREE; self.slots.len() * 2];
+        let old = std::mem::replace(&mut self.slots, doubled);
+        for slot in old.into_iter().filter(|slot| slot.id != EMPTY) {
+            let mut index = self.home(slot.key);
+            while self.slots[index].id != EMPTY {
+                index = (index + 1) & (self.slots.len() - 1);
+            }
+            self.slots[index] = slot;
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        size_of_val(&self.slots[..]) + self.words.memory()
+    }
+
+    pub(crate) fn into_words(self) -> Words {
+        self.words
+    }
+}

@@ -1,0 +1,205 @@
+//! Shares the shards out among the threads, and records each one that is done.
+
+use std::cmp::Reverse;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::thread;
+
+use crossbeam_channel::bounded;
+use gramstore_schemas::descriptor::{Input, hex};
+use rayon::prelude::*;
+
+use super::part::Part;
+use super::record::{Staged, rejected_in};
+use super::rejects::{Allowance, Rejects};
+use super::shelf::{Mark, Shelf};
+use super::worker::{Fault, Workers, join};
+use crate::error::{Error, Result, grouped};
+use crate::options::Reading;
+use crate::read::{Shard, Summary, Tally};
+use crate::workspace::Workspace;
+
+/// The vocabularies of all parsers together take one part in this many of the memory.
+const VOCABULARY_SHARE: usize = 4;
+/// One for each parser to take next, and one to spare.
+const QUEUED_CHUNKS_PER_PARSER: usize = 2;
+
+pub(crate) struct Stager<'a> {
+    workspace: &'a Workspace<'a>,
+    reading: &'a Reading,
+    folder: &'a Path,
+    /// Takes each shard as soon as it is staged, so that a build that stops has not parsed it in vain.
+    shelf: Option<&'a Shelf>,
+    allowance: Allowance,
+    failed: AtomicBool,
+}
+
+/// A shard that was read to its end.
+struct Parsed {
+    summary: Summary,
+    parts: Vec<Part>,
+    tally: Tally,
+    mark: Option<Mark>,
+}
+
+impl<'a> Stager<'a> {
+    pub(crate) fn new(
+        workspace: &'a Workspace<'a>,
+        reading: &'a Reading,
+        folder: &'a Path,
+        shelf: Option<&'a Shelf>,
+    ) -> Self {
+        let allowance = Allowance::new(reading.max_bad_lines);
+        Self { workspace, reading, folder, shelf, allowance, failed: AtomicBool::new(false) }
+    }
+
+    /// The staged form of each shard: the `recalled` one if its files are whole, and else a new one.
+    pub(crate) fn stage_all(&self, shards: &[Shard], recalled: Vec<Option<Staged>>) -> Result<Vec<Staged>> {
+        let mut staged: Vec<_> = recalled.into_par_iter().map(|staged| staged.filter(Staged::is_whole)).collect();
+        for slot in &mut staged {
+            let Some(known) = slot else { continue };
+            let is_allowed = self.allowance.take(known.tally.bad_lines);
+            if is_allowed {
+                self.workspace.progress.shard_done(known.reused());
+            } else {
+                // Parsing a shard with too many bad lines again gives the error its place.
+                *slot = None;
+            }
+        }
+        let missing: Vec<usize> = (0..shards.len()).filter(|&number| staged[number].is_none()).collect();
+        if !missing.is_empty() {
+            for (number, new) in self.parse_all(shards, missing) {
+                staged[number] = new?;
+            }
+        }
+        Ok(staged.into_iter().flatten().collect())
+    }
+
+    /// The result of each shard that was begun, by its number.
+    fn parse_all(&self, shards: &[Shard], mut numbers: Vec<usize>) -> Vec<(usize, Result<Option<Staged>>)> {
+        let total = numbers.iter().map(|&number| shards[number].bytes()).sum::<u64>();
+        self.workspace.progress.step("parsing", Some(total));
+        numbers.sort_by_key(|&number| Reverse(shards[number].bytes()));
+        let next = AtomicUsize::new(0);
+        let mut results: Vec<_> = thread::scope(|scope| {
+            let spawn = |_| scope.spawn(|| self.lane(shards, &numbers, &next, total));
+            let lanes: Vec<_> = (0..self.workspace.threads.min(numbers.len())).map(spawn).collect();
+            lanes.into_iter().flat_map(join).collect()
+        });
+        results.sort_by_key(|&(number, _)| number);
+        results
+    }
+
+    /// Stages the `next` of `numbers`, until none is left or a shard has failed.
+    fn lane(
+        &self,
+        shards: &[Shard],
+        numbers: &[usize],
+        next: &AtomicUsize,
+        total_bytes: u64,
+    ) -> Vec<(usize, Result<Option<Staged>>)> {
+        let threads = self.workspace.threads;
+        let mut results = Vec::new();
+        while !self.failed.load(Ordering::Relaxed) {
+            let turn = next.fetch_add(1, Ordering::Relaxed);
+            let Some(&number) = numbers.get(turn) else { break };
+            // A shard gets parsers in proportion to its size. That of a pipe is unknown.
+            let parsers = match shards[number].bytes() {
+                0 => threads,
+                bytes => (threads as f64 * bytes as f64 / total_bytes as f64).ceil() as usize,
+            };
+            let staged = self.stage(&shards[number], number, parsers);
+            self.failed.fetch_or(staged.is_err(), Ordering::Relaxed);
+            results.push((number, staged));
+        }
+        results
+    }
+
+    /// `None` if it stopped because another shard failed.
+    fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
+        let folder = self.folder.join(format!("shard-{number}"));
+        std::fs::create_dir(&folder)?;
+        let Some(Parsed { mut summary, parts, tally, mark }) = self.parse(shard, &folder, parsers)? else {
+            return Ok(None);
+        };
+        let rows = parts.iter().map(Part::total_rows).sum();
+        check_promise(shard, rows + tally.zero_counts + tally.bad_lines)?;
+
+        let Reading { tokenize, years, keep_tags, .. } = self.reading;
+        let format = shard.parser().name();
+        summary.content.update(format!("{format} {tokenize} {years:?} {keep_tags}").as_bytes());
+        let input =
+            Input { name: shard.name(), format: format.to_owned(), staged: hex(summary.content.digest128()), rows };
+        let staged = Staged::record(input, folder, parts, summary.declared, tally)?;
+        self.workspace.progress.shard_done(staged.parsed());
+        if let Some(shelf) = self.shelf {
+            return shelf.add(staged, mark.as_ref()).map(Some);
+        }
+        if let Some(mark) = mark {
+            mark.write(&staged.folder)?;
+        }
+        Ok(Some(staged))
+    }
+
+    /// This thread reads the shard, while others parse it and one hashes its stored bytes.
+    fn parse(&self, shard: &Shard, folder: &Path, parsers: usize) -> Result<Option<Parsed>> {
+        let workers = &Workers {
+            shard,
+            reading: self.reading,
+            folder,
+            rejects: Rejects::new(rejected_in(folder), &self.allowance),
+            vocabulary_memory: self.workspace.memory / (VOCABULARY_SHARE * self.workspace.threads),
+            failed: &self.failed,
+        };
+        let has_given_up = AtomicBool::new(false);
+        thread::scope(|scope| {
+            let hasher = scope.spawn(|| Mark::of(shard, self.reading, &has_given_up));
+            let (sender, chunks) = bounded(QUEUED_CHUNKS_PER_PARSER * parsers);
+            let queues = std::iter::repeat_n(chunks, parsers).enumerate();
+            let threads: Vec<_> =
+                queues.map(|(number, chunks)| scope.spawn(move || workers.run(number, chunks))).collect();
+
+            let meter = |bytes| self.workspace.progress.advance(bytes);
+            let summary =
+                shard.read(&meter, &mut |chunk| !self.failed.load(Ordering::Relaxed) && sender.send(chunk).is_ok());
+            drop(sender);
+            let outcomes: Vec<_> = threads.into_iter().map(join).collect();
+            // An error in the first line must not wait for the hash of a huge file.
+            has_given_up.store(!matches!(summary, Ok(Some(_))), Ordering::Relaxed);
+
+            // A cut file ends in a cut line, and the cut is the cause to report.
+            let summary = summary?;
+            let (parts, tally) = gather(outcomes)?;
+            let Some(summary) = summary else { return Ok(None) };
+            workers.rejects.flush()?;
+            Ok(Some(Parsed { summary, parts, tally, mark: join(hasher)? }))
+        })
+    }
+}
+
+/// What all parsers of a shard found, or the earliest of their errors.
+fn gather(outcomes: Vec<Result<(Vec<Part>, Tally), Fault>>) -> Result<(Vec<Part>, Tally)> {
+    let mut parts = Vec::new();
+    let mut tally = Tally::default();
+    let mut faults = Vec::new();
+    for outcome in outcomes {
+        match outcome {
+            Ok((more_parts, more)) => {
+                parts.extend(more_parts);
+                tally += more;
+            }
+            Err(fault) => faults.push(fault),
+        }
+    }
+    match faults.into_iter().min_by_key(|fault| fault.position) {
+        Some(fault) => Err(fault.error),
+        None => Ok((parts, tally)),
+    }
+}
+
+fn check_promise(shard: &Shard, rows: u64) -> Result<()> {
+    let Some(promised) = shard.parser().promised_rows().filter(|&promised| promised != rows) else { return Ok(()) };
+    let cause = if rows < promised { "the file is truncated" } else { "the file has too many rows" };
+    let message = format!("{cause}: its first line promises {}, and it has {}", grouped(promised), grouped(rows));
+    Err(Error::input(message).at(shard.name()).help("if the rows are right, remove the first line"))
+}

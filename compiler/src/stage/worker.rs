@@ -1,0 +1,114 @@
+//! One parser of a shard, with the thread that writes what it finds.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, ScopedJoinHandle};
+
+use arrow_array::RecordBatch;
+use crossbeam_channel::{Sender, bounded};
+use gramstore_schemas::staging::Table;
+
+use super::batches::Batches;
+use super::part::{Part, write_parts};
+use super::rejects::Rejects;
+use crate::error::Error;
+use crate::options::Reading;
+use crate::read::{Chunk, Position, Rows, Shard, Tally};
+
+/// Batches that wait for the writer.
+const QUEUED_BATCHES: usize = 4;
+/// An Arrow string column holds less than 2 GiB.
+const LARGEST_VOCABULARY: usize = 1 << 30;
+
+/// An error with its position, so that the earliest can be reported whichever thread met it.
+pub(crate) struct Fault {
+    pub(super) position: Position,
+    pub(super) error: Error,
+}
+
+/// An error that belongs to no line comes before all that do.
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self { position: Position::default(), error }
+    }
+}
+
+pub(super) fn join<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// What all parsers of a shard share.
+pub(super) struct Workers<'a> {
+    pub(super) shard: &'a Shard,
+    pub(super) reading: &'a Reading,
+    pub(super) folder: &'a Path,
+    pub(super) rejects: Rejects<'a>,
+    /// A parser whose vocabulary outgrows this starts a new part.
+    pub(super) vocabulary_memory: usize,
+    /// Set by the first that fails, in any shard.
+    pub(super) failed: &'a AtomicBool,
+}
+
+impl Workers<'_> {
+    /// Parses `chunks` into parts that are named after `number`.
+    pub(super) fn run(
+        &self,
+        number: usize,
+        chunks: impl IntoIterator<Item = Chunk>,
+    ) -> Result<(Vec<Part>, Tally), Fault> {
+        let (sender, batches) = bounded(QUEUED_BATCHES);
+        thread::scope(|scope| {
+            let writer =
+                scope.spawn(|| self.stop_all_on_error(write_parts(self.folder, number, self.shard.content(), batches)));
+            let tally = self.stop_all_on_error(self.parse(chunks, sender));
+            let parts = join(writer)?;
+            Ok((parts, tally?))
+        })
+    }
+
+    fn stop_all_on_error<T, E>(&self, result: Result<T, E>) -> Result<T, E> {
+        self.failed.fetch_or(result.is_err(), Ordering::Relaxed);
+        result
+    }
+
+    fn parse(
+        &self,
+        chunks: impl IntoIterator<Item = Chunk>,
+        writer: Sender<(Table, RecordBatch)>,
+    ) -> Result<Tally, Fault> {
+        let send = |batches: Vec<(Table, RecordBatch)>| {
+            for batch in batches {
+                // A writer that has gone reports its own error.
+                let _ = writer.send(batch);
+            }
+        };
+        let mut batches = Batches::new(self.shard.content());
+        let mut tally = Tally::default();
+        for chunk in chunks {
+            tally += parse_chunk(self.shard, self.reading, &chunk, &mut batches, &self.rejects)?;
+            let ends_part = batches.vocabulary_memory() > self.vocabulary_memory.min(LARGEST_VOCABULARY);
+            send(if ends_part { batches.take_all()? } else { batches.take_full()? });
+        }
+        send(batches.take_all()?);
+        Ok(tally)
+    }
+}
+
+pub(crate) fn parse_chunk(
+    shard: &Shard,
+    reading: &Reading,
+    chunk: &Chunk,
+    batches: &mut Batches,
+    rejects: &Rejects,
+) -> Result<Tally, Fault> {
+    let parser = &shard.members[chunk.source].parser;
+    let mut rows = Rows::new(batches);
+    chunk.try_for_each(|position, record| {
+        let parsed = chunk.check_encoding(record).and_then(|()| parser.parse(record, reading, &mut rows));
+        let Err(cause) = parsed else { return Ok(()) };
+        rows.abandon_row();
+        rows.tally.bad_lines += 1;
+        rejects.set_aside(shard, position, record.line.text(), cause).map_err(|error| Fault { position, error })
+    })?;
+    Ok(rows.finish())
+}

@@ -1,0 +1,215 @@
+//! Builds plain tries from sorted rows, and from other tries.
+
+use gramstore_segments::Words;
+use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
+use gramstore_segments::scratch::Array;
+use rayon::prelude::*;
+
+use crate::error::{Error, Result, excerpt};
+use crate::sort::{Cluster, Combine, Offload, Packing, Sorted, Sorter, ValueKind};
+use crate::workspace::Workspace;
+
+/// A value that can travel through the sort.
+pub(crate) trait RowValue: Value {
+    const KIND: ValueKind;
+
+    /// Joins the values of two rows for one n-gram.
+    fn join(a: u64, b: u64) -> Option<u64>;
+    /// The error for an n-gram whose values cannot be joined.
+    fn conflict(gram: &str) -> Error;
+}
+
+impl RowValue for u64 {
+    const KIND: ValueKind = ValueKind::Count;
+
+    fn join(a: u64, b: u64) -> Option<u64> {
+        a.checked_add(b)
+    }
+
+    fn conflict(gram: &str) -> Error {
+        Error::limit(format!("the counts of {gram} overflow 64 bits when added"))
+    }
+}
+
+impl RowValue for Weights {
+    const KIND: ValueKind = ValueKind::Weights;
+
+    fn join(a: u64, b: u64) -> Option<u64> {
+        let is_blank = |value: u64| bytemuck::cast::<u64, Self>(value).is_blank();
+        if is_blank(a) { Some(b) } else { (a == b || is_blank(b)).then_some(a) }
+    }
+
+    fn conflict(gram: &str) -> Error {
+        Error::input(format!("the n-gram {gram} is repeated with weights that disagree"))
+            .help("all ARPA inputs make one model, in which an n-gram has one probability; <S>, </S> and <UNK> count as <s>, </s> and <unk>")
+    }
+}
+
+/// Makes the tries of one vocabulary.
+pub(crate) struct Assembler<'a> {
+    pub(crate) workspace: &'a Workspace<'a>,
+    pub(crate) words: &'a Words,
+}
+
+impl Assembler<'_> {
+    /// Sorts the rows of one order that `fill` pushes, using `share` of the working memory.
+    pub(crate) fn sort<V: RowValue>(
+        &self,
+        order: usize,
+        most_rows: usize,
+        share: f64,
+        fill: impl FnOnce(&mut Sorter) -> Result<()>,
+    ) -> Result<Sorted> {
+        let conflict = |ids: &[u32]| {
+            V::conflict(&excerpt(ids.iter().map(|&id| self.words.get(id)).collect::<Vec<_>>().join(" ").as_bytes()))
+        };
+        let combine = Combine { values: V::join, conflict: &conflict };
+        let packing = Packing::new(order, self.words.len() as u32);
+        let scratch = &self.workspace.scratch;
+        let memory = (scratch.working_memory() as f64 * share) as usize;
+        let mut sorter = match Cluster::of(self.workspace) {
+            Some(cluster) => Sorter::offloading(scratch, packing, combine, Offload::new(cluster, packing, V::KIND))?,
+            None => Sorter::new(scratch, packing, combine, most_rows, memory)?,
+        };
+        fill(&mut sorter)?;
+        sorter.finish()
+    }
+
+    /// Sorts all orders side by side. `rows[level]` bounds what `fill` pushes for that level.
+    pub(crate) fn sort_all<V: RowValue>(
+        &self,
+        rows: &[usize],
+        fill: impl Fn(usize, &mut Sorter) -> Result<()> + Sync,
+    ) -> Result<Vec<Sorted>> {
+        let total = rows.iter().sum::<usize>().max(1) as f64;
+        let sort = |level: usize| {
+            self.sort::<V>(level + 1, rows[level], rows[level] as f64 / total, |sorter| fill(level, sorter))
+        };
+        let tables: Vec<_> = (0..rows.len()).into_par_iter().with_max_len(1).map(sort).collect();
+        tables.into_iter().collect()
+    }
+
+    /// The trie of a table for each order, with blanks for the prefixes and words that they lack.
+    pub(crate) fn assemble<V: RowValue>(&self, mut tables: Vec<Sorted>) -> Result<Grams<V>> {
+        while tables.len() > 1 && tables.last().is_some_and(|table| table.len() == 0) {
+            tables.pop();
+        }
+        let scratch = &self.workspace.scratch;
+        // From the top order down, since linking a table may add rows to the one below.
+        let mut levels = Vec::new();
+        let mut values = Vec::new();
+        let mut children = scratch.array(0)?;
+        while let Some(table) = tables.pop_if(|table| table.packing.order() > 1) {
+            let parents = &mut tables[table.packing.order() - 2];
+            let (pointers, columns) = rayon::join(|| self.link::<V>(parents, &table), || self.columns(&table));
+            let (words, level_values) = columns?;
+            levels.push(Level { words, children });
+            values.push(level_values);
+            children = pointers?;
+        }
+        let mut unigrams = scratch.collect(self.words.len(), std::iter::repeat(V::BLANK))?;
+        for table in &tables {
+            for row in table.rows() {
+                unigrams[table.packing.word(row, 0) as usize] = bytemuck::cast(table.packing.value(row));
+            }
+        }
+        levels.push(Level { words: scratch.collect(self.words.len(), 0..)?, children });
+        values.push(unigrams);
+        levels.reverse();
+        values.reverse();
+        Ok(Grams { levels, values })
+    }
+
+    /// The last word and the value of each row.
+    fn columns<V: RowValue>(&self, table: &Sorted) -> Result<(Array<u32>, Array<V>)> {
+        let scratch = &self.workspace.scratch;
+        let packing = table.packing;
+        let last = packing.order() - 1;
+        let words = scratch.collect(table.len(), table.rows().map(|row| packing.word(row, last)))?;
+        let values = scratch.collect(table.len(), table.rows().map(|row| bytemuck::cast(packing.value(row))))?;
+        Ok((words, values))
+    }
+
+    /// Where the children of each of `parents` start. Adds the parents that are missing.
+    fn link<V: RowValue>(&self, parents: &mut Sorted, children: &Sorted) -> Result<Array<u64>> {
+        if parents.packing.order() == 1 {
+            return self.link_words(children);
+        }
+        loop {
+            match self.link_listed(parents, children)? {
+                Some(pointers) => return Ok(pointers),
+                None => *parents = self.with_prefixes::<V>(parents, children)?,
+            }
+        }
+    }
+
+    /// Every word has a node, so none can be missing.
+    fn link_words(&self, bigrams: &Sorted) -> Result<Array<u64>> {
+        let mut pointers = self.workspace.scratch.array::<u64>(self.words.len() + 1)?;
+        let sizes = &mut pointers[..];
+        for row in bigrams.rows() {
+            sizes[bigrams.packing.word(row, 0) as usize + 1] += 1;
+        }
+        for word in 1..sizes.len() {
+            sizes[word] += sizes[word - 1];
+        }
+        Ok(pointers)
+    }
+
+    /// `None` if a child has no parent.
+    fn link_listed(&self, parents: &Sorted, children: &Sorted) -> Result<Option<Array<u64>>> {
+        let packing = children.packing;
+        let len = parents.packing.order();
+        let mut pointers = self.workspace.scratch.array::<u64>(parents.len() + 1)?;
+        let mut rest = children.rows().peekable();
+        for (parent, end) in parents.rows().zip(&mut pointers[1..]) {
+            while rest.next_if(|child| packing.have_same_prefix(child, parent, len)).is_some() {}
+            *end = (children.len() - rest.len()) as u64;
+        }
+        // A child without a parent stops the walk, and is left over.
+        Ok((rest.len() == 0).then_some(pointers))
+    }
+
+    /// `parents`, and a blank for each prefix of `children` that they lack.
+    fn with_prefixes<V: RowValue>(&self, parents: &Sorted, children: &Sorted) -> Result<Sorted> {
+        let len = parents.packing.order();
+        self.sort::<V>(len, parents.len() + children.len(), 1.0, |sorter| {
+            let mut words = [0; MAX_ORDER];
+            for row in parents.rows() {
+                sorter.push(parents.packing.unpack(row, &mut words), parents.packing.value(row))?;
+            }
+            for row in children.rows() {
+                sorter.push(&children.packing.unpack(row, &mut words)[..len], bytemuck::cast(V::BLANK))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The same n-grams, each read from its last word back, and closed under prefix and suffix.
+    pub(crate) fn reversed<V: RowValue>(&self, grams: Grams<V>) -> Result<Grams<V>> {
+        let rows: Vec<usize> = grams.values.iter().map(|values| values.len()).collect();
+        let tables = self.sort_all::<V>(&rows, |level, sorter| {
+            let mut reversed = [0; MAX_ORDER];
+            grams.try_for_each(level, |words, value| {
+                reversed.iter_mut().zip(words.iter().rev()).for_each(|(slot, &word)| *slot = word);
+                sorter.push(&reversed[..words.len()], bytemuck::cast(value))
+            })
+        })?;
+        drop(grams);
+        self.assemble(tables)
+    }
+
+    /// The same n-grams, with a blank for each missing suffix of at most `longest` words.
+    pub(crate) fn with_suffixes<V: RowValue>(&self, grams: &Grams<V>, longest: usize) -> Result<Grams<V>> {
+        let sources = |level: usize| level..if (1..longest).contains(&level) { grams.order() } else { level + 1 };
+        let rows: Vec<usize> =
+            (0..grams.order()).map(|level| sources(level).map(|source| grams.values[source].len()).sum()).collect();
+        let tables = self.sort_all::<V>(&rows, |level, sorter| {
+            sources(level).try_for_each(|source| {
+                let value = |own: V| bytemuck::cast(if source == level { own } else { V::BLANK });
+                grams.try_for_each(source, |words, own| sorter.push(&words[source - level..], value(own)))
+            })
+        })?;
+        self.assemble(tables)
+    }
+}

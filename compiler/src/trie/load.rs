@@ -1,0 +1,75 @@
+//! Reads staged parts into a plain trie.
+
+use arrow_array::RecordBatch;
+use gramstore_segments::grams::Grams;
+
+use super::assemble::{Assembler, RowValue};
+use super::windows::count_text;
+use crate::error::Result;
+use crate::read::Content;
+use crate::sort::{Cluster, Sorter};
+use crate::stage::{Dictionary, Table};
+use crate::workspace::Workspace;
+
+/// The order for text where the user names none.
+pub(crate) const TEXT_ORDER: usize = 5;
+
+fn push_batch(batch: &RecordBatch, final_ids: &[u32], sorter: &mut Sorter) -> Result<()> {
+    let packing = sorter.packing();
+    let mut done = 0;
+    while done < batch.num_rows() {
+        let limbs = sorter.reserve(batch.num_rows() - done)?;
+        packing.pack_batch(batch, done, |id| final_ids[id as usize], limbs);
+        done += limbs.len() / packing.width();
+    }
+    Ok(())
+}
+
+fn push_staged(dictionary: &Dictionary, table: Table, sorter: &mut Sorter) -> Result<()> {
+    for (part, final_ids) in &dictionary.parts {
+        part.read(table, |batch| push_batch(batch, final_ids, sorter))?;
+    }
+    Ok(())
+}
+
+/// The n-grams of all parts up to `order`, together with those of `more`.
+pub(super) fn load<V: RowValue>(
+    workspace: &Workspace,
+    dictionary: &Dictionary,
+    order: Option<usize>,
+    more: Option<Grams<V>>,
+) -> Result<Grams<V>> {
+    let staged_orders = dictionary.parts.iter().map(|(part, _)| part.order());
+    let longest = staged_orders.chain(more.iter().map(Grams::order)).max().unwrap_or(1);
+    let order = order.map_or(longest, |order| order.min(longest));
+    let more_in = |level: usize| more.as_ref().filter(|more| level < more.order());
+    let rows_in = |level: usize| {
+        dictionary.rows(Table::Grams(level + 1)) as usize + more_in(level).map_or(0, |more| more.values[level].len())
+    };
+    let rows: Vec<usize> = (0..order).map(rows_in).collect();
+
+    let assembler = Assembler { workspace, words: &dictionary.words };
+    let ids = Cluster::of(workspace).map(|cluster| cluster.add_ids(dictionary)).transpose()?;
+    let tables = assembler.sort_all::<V>(&rows, |level, sorter| {
+        match sorter.offload().zip(ids.as_ref()) {
+            Some((offload, ids)) => offload.include_staged(dictionary, ids)?,
+            None => push_staged(dictionary, Table::Grams(level + 1), sorter)?,
+        }
+        match more_in(level) {
+            Some(more) => more.try_for_each(level, |words, value| sorter.push(words, bytemuck::cast(value))),
+            None => Ok(()),
+        }
+    })?;
+    drop(more);
+    assembler.assemble(tables)
+}
+
+/// The counts of count files and of text, added up.
+pub(crate) fn load_counts(workspace: &Workspace, dictionary: &Dictionary, order: Option<usize>) -> Result<Grams<u64>> {
+    let has = |content: Content| dictionary.parts.iter().any(|(part, _)| part.content == content);
+    if !has(Content::Text) {
+        return load(workspace, dictionary, order, None);
+    }
+    let counted = count_text(workspace, dictionary, order.unwrap_or(TEXT_ORDER))?;
+    if has(Content::Counts) { load(workspace, dictionary, order, Some(counted)) } else { Ok(counted) }
+}

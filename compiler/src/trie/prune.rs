@@ -1,0 +1,96 @@
+//! Removes n-grams and words from a plain trie.
+
+use gramstore_segments::Words;
+use gramstore_segments::grams::{Grams, Level, Value};
+use gramstore_segments::scratch::{Array, Scratch};
+
+use crate::error::Result;
+use crate::options::Prune;
+
+/// For each level, 1 for each n-gram that stays.
+pub(crate) type Kept = Vec<Array<u8>>;
+
+/// Keeps the n-grams that are `wanted`, their prefixes and their words; and with `suffixes`, the links of
+/// each level, also their suffixes.
+pub(crate) fn mark<V: Value>(
+    scratch: &Scratch,
+    grams: &Grams<V>,
+    suffixes: Option<&[Array<u64>]>,
+    wanted: impl Fn(usize, V) -> bool,
+) -> Result<Kept> {
+    let flags = |(level, values): (usize, &Array<V>)| {
+        scratch.collect(values.len(), values.iter().map(|&value| u8::from(wanted(level, value))))
+    };
+    let mut kept = grams.values.iter().enumerate().map(flags).collect::<Result<Kept, _>>()?;
+    for level in (1..grams.order()).rev() {
+        let (lower, upper) = kept.split_at_mut(level);
+        let upper = &upper[0][..];
+        let parents = &mut lower[level - 1][..];
+        for (parent, children) in parents.iter_mut().zip(grams.levels[level - 1].ranges()) {
+            *parent |= u8::from(upper[children].contains(&1));
+        }
+        if let Some(suffixes) = suffixes {
+            for window in scratch.windows(parents.len(), 1) {
+                for (&link, keep) in suffixes[level].iter().zip(upper).filter(|(link, _)| window.contains(link)) {
+                    parents[link as usize] |= keep;
+                }
+            }
+        }
+        let words = &mut lower[0][..];
+        for (&word, keep) in grams.levels[level].words.iter().zip(upper) {
+            words[word as usize] |= keep;
+        }
+    }
+    Ok(kept)
+}
+
+/// The words and n-grams that are `kept`, with `value(level, node)` as their values.
+pub(crate) fn retain<V: Value>(
+    scratch: &Scratch,
+    words: &Words,
+    levels: &[Level],
+    kept: &Kept,
+    value: impl Fn(usize, usize) -> V,
+) -> Result<(Words, Grams<V>)> {
+    let nodes = |level: usize| kept[level].iter().enumerate().filter(|&(_, &keep)| keep == 1).map(|(node, _)| node);
+    let mut sizes: Vec<usize> = (0..levels.len()).map(|level| nodes(level).count()).collect();
+    sizes.truncate(sizes.iter().rposition(|&size| size > 0).unwrap_or(0) + 1);
+    let mut new_ids = vec![0; kept[0].len()];
+    for (old_id, new_id) in nodes(0).zip(0u32..) {
+        new_ids[old_id] = new_id;
+    }
+    let mut grams = Grams { levels: Vec::new(), values: Vec::new() };
+    for (level, &size) in sizes.iter().enumerate() {
+        let ends = nodes(level).scan(0, |end, node| {
+            *end += kept[level + 1][levels[level].children_of(node)].iter().map(|&keep| u64::from(keep)).sum::<u64>();
+            Some(*end)
+        });
+        let pointers = if level + 1 < sizes.len() { size + 1 } else { 0 };
+        let children = scratch.collect(pointers, std::iter::once(0).chain(ends))?;
+        let words = scratch.collect(size, nodes(level).map(|node| new_ids[levels[level].words[node] as usize]))?;
+        grams.levels.push(Level { words, children });
+        grams.values.push(scratch.collect(size, nodes(level).map(|node| value(level, node)))?);
+    }
+    Ok((nodes(0).map(|id| words.get(id as u32)).collect(), grams))
+}
+
+/// The counts above their thresholds, without the words that no n-gram has any more. `None` if that is all of them.
+pub(crate) fn prune_counts(
+    scratch: &Scratch,
+    words: &Words,
+    grams: &Grams<u64>,
+    prune: &Prune,
+) -> Result<Option<(Words, Grams<u64>)>> {
+    if !prune.is_active() && !grams.values[0].contains(&0) {
+        return Ok(None);
+    }
+    let survives = |level: usize, count: u64| count > prune.threshold(level);
+    let kept = mark(scratch, grams, None, survives)?;
+    if !prune.is_active() && !kept[0].contains(&0) {
+        return Ok(None);
+    }
+    let count = |level: usize, node: usize| {
+        Some(grams.values[level][node]).filter(|&count| survives(level, count)).unwrap_or(0)
+    };
+    retain(scratch, words, &grams.levels, &kept, count).map(Some)
+}

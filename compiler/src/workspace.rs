@@ -1,0 +1,45 @@
+//! What every step of a build works with.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use gramstore_segments::scratch::Scratch;
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+
+pub(crate) struct Workspace<'a> {
+    /// Working arrays: in RAM while that lasts, and then in `temp`.
+    pub(crate) scratch: Scratch,
+    pub(crate) temp: &'a Path,
+    /// The whole budget, in bytes.
+    pub(crate) memory: usize,
+    /// Those of the current rayon pool.
+    pub(crate) threads: usize,
+    pub(crate) progress: &'a dyn Progress,
+    /// Does the sorts, if there is one.
+    pub(crate) engine: Option<&'a dyn Engine>,
+    numbers_given: AtomicUsize,
+}
+
+impl<'a> Workspace<'a> {
+    pub(crate) fn new(
+        temp: &'a Path,
+        memory: usize,
+        engine: Option<&'a dyn Engine>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let scratch = Scratch::new(temp, memory);
+        if let Err(error) = scratch.file() {
+            return Err(Error::io(error).at(temp.display()).help("--temp-dir must be a folder that can be written"));
+        }
+        let threads = rayon::current_num_threads();
+        Ok(Self { scratch, temp, memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+    }
+
+    /// A number that no other caller gets, to make a name from.
+    pub(crate) fn fresh_number(&self) -> usize {
+        self.numbers_given.fetch_add(1, Ordering::Relaxed)
+    }
+}
