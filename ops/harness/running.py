@@ -119,6 +119,7 @@ class Bench:
     rounds: int
     build_rounds: int
     tongrams: Path | None
+    baseline: Path | None
     wordsim: Path | None
     sts: Path | None
 
