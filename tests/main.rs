@@ -7,6 +7,7 @@ mod counts;
 mod estimation;
 mod faults;
 mod formats;
+mod imports;
 mod input;
 mod job_files;
 mod jobs;
