@@ -6,8 +6,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-/// The descriptor format that this release writes, and the latest that it reads.
-pub const FORMAT: u32 = 1;
+/// The latest descriptor format that this release reads. A version is written in the [oldest](format_for) that will do.
+pub const FORMAT: u32 = 2;
+/// A reader of format 1 would not do these to its queries, and so would find few of their words.
+const SETTINGS_OF_FORMAT_2: [&str; 3] = ["characters", "lowercase", "normalize"];
 /// A descriptor starts with this, then the XXH3-128 of all that follows that checksum.
 const OPENING: &str = "{\n  \"checksum\": \"";
 /// The length of a checksum as [`hex`] writes it.
@@ -86,6 +88,12 @@ pub struct Input {
     pub staged: String,
     /// N-grams, or tokens of text.
     pub rows: u64,
+}
+
+/// The oldest format whose readers answer rightly from these segments.
+pub fn format_for<'a>(mut segments: impl Iterator<Item = &'a Segment>) -> u32 {
+    let needs_2 = |segment: &Segment| SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name));
+    if segments.any(needs_2) { 2 } else { 1 }
 }
 
 pub fn hex(checksum: u128) -> String {

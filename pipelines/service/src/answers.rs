@@ -75,6 +75,7 @@ impl Query for ScoreRequest {
     type Answer = Score;
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Score>> {
+        let queries = queries.raw(self.raw);
         let rule = queries.text_rule(SegmentKind::Lm);
         let tokens_of = |text: &String| rule.words(text.as_bytes()).iter().count() + usize::from(self.eos);
         let listed = if self.words { self.sentences.iter().map(tokens_of).sum() } else { 0 };
@@ -115,6 +116,7 @@ impl Query for CountRequest {
     type Answer = Count;
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Count>> {
+        let queries = queries.raw(self.raw);
         budget.admit(self.grams.len(), 0)?;
         let counts = queries.counts()?;
         let mut found = Vec::new();
@@ -133,6 +135,7 @@ impl Query for NextRequest {
     type Answer = Next;
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Next>> {
+        let queries = queries.raw(self.raw);
         let by = self.by.map(|named| named.0);
         budget.each(self.contexts, self.k, |context| {
             let words = queries.next_words(context.as_bytes(), by, self.k)?;
@@ -160,6 +163,7 @@ impl Query for MatchRequest {
     type Answer = Match;
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Match>> {
+        let queries = queries.raw(self.raw);
         let counts = queries.counts()?;
         let mut steps = 0;
         let mut goes_on = || {
@@ -180,12 +184,14 @@ impl Query for RelatedRequest {
     type Answer = Related;
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Related>> {
+        let queries = queries.raw(self.raw);
         let method = self.method.0;
         if self.explain && method != EXPLAINED_METHOD {
             return Err(Kind::Invalid.because("explain shows the contexts of the method \"trwp\" only"));
         }
         let contexts = queries.contexts()?;
-        if self.pairs.iter().flatten().any(|text| most_words_in(text) > MOST_TEXT_WORDS) {
+        let rule = queries.text_rule(SegmentKind::Contexts);
+        if self.pairs.iter().flatten().any(|text| most_words_in(&rule.words(text.as_bytes())) > MOST_TEXT_WORDS) {
             return Err(Kind::TooLarge.because(format!("a text has more than {MOST_TEXT_WORDS} words")));
         }
         let listed = if self.explain { self.k } else { 0 };
@@ -199,8 +205,10 @@ impl Query for RelatedRequest {
 }
 
 /// Text is also split at punctuation, so this counts at least as many words as the comparison has.
-fn most_words_in(text: &str) -> usize {
-    text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).count()
+fn most_words_in(words: &Words) -> usize {
+    let parts_of =
+        |word: &str| word.split(|letter: char| !letter.is_alphanumeric()).filter(|part| !part.is_empty()).count();
+    words.iter().map(|word| parts_of(&String::from_utf8_lossy(word))).sum()
 }
 
 fn explain(contexts: &ContextQueries, a: &str, b: &str, k: usize) -> Result<Explanation> {

@@ -28,7 +28,7 @@ pub(crate) struct Reply<T> {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ScoreRequest {
-    /// Tokens are split on space, tab, CR and LF.
+    /// They become tokens as the store's text did, and else at spaces, tabs, CRs and LFs.
     pub(crate) sentences: Vec<String>,
     /// Also list each token.
     #[serde(default)]
@@ -39,6 +39,9 @@ pub(crate) struct ScoreRequest {
     /// Score the marker of a sentence's end.
     #[serde(default = "yes")]
     pub(crate) eos: bool,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -65,6 +68,9 @@ pub(crate) struct Token {
 #[serde(deny_unknown_fields)]
 pub(crate) struct CountRequest {
     pub(crate) grams: Vec<String>,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -84,6 +90,9 @@ pub(crate) struct NextRequest {
     pub(crate) k: usize,
     /// By default probability if the version has an lm, and else count.
     pub(crate) by: Option<Named<Ranking>>,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -111,6 +120,9 @@ pub(crate) struct MatchRequest {
     /// Leave out n-grams with a lower count.
     #[serde(default)]
     pub(crate) min_count: u64,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -132,6 +144,9 @@ pub(crate) struct RelatedRequest {
     /// How many contexts to list for each.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
 }
 
 #[derive(Serialize, JsonSchema)]

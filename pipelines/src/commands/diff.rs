@@ -53,7 +53,7 @@ impl Overlap {
                 Self::of_models(order, a, b).or_else(|_| Self::of_models(order, b, a))
             }
             SegmentKind::Counts => {
-                let [a, b] = [a.counts()?, b.counts()?];
+                let [a, b] = [a.raw().counts()?, b.raw().counts()?];
                 Self::of_counts(order, a, b).or_else(|_| Self::of_counts(order, b, a))
             }
             SegmentKind::Contexts => return Ok(Some(Self::default())),

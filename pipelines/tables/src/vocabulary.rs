@@ -28,7 +28,7 @@ impl Table for VocabularyTable {
     }
 
     fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
-        let counts = self.0.counts().ok();
+        let counts = self.0.raw().counts().ok();
         let model = self.0.lm().ok();
         // The hash layout keeps no words, but has the counts of the model's.
         let counted = match (counts.map(|counts| counts.lexicon()), model) {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
-use gramstore_schemas::descriptor::{Descriptor, FORMAT, Input, Segment, SegmentKind};
+use gramstore_schemas::descriptor::{Descriptor, Input, Segment, SegmentKind, format_for};
 
 use crate::clock::now;
 use crate::disk::Step;
@@ -25,7 +25,7 @@ impl Writer {
     fn describe(&self, new: &NewVersion) -> Result<Descriptor> {
         let manifest = Manifest::open(&self.paths)?;
         Ok(Descriptor {
-            format: FORMAT,
+            format: format_for(new.segments.iter().map(|(_, segment, _)| segment)),
             version: manifest.latest()? + 1,
             created: now(),
             written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),

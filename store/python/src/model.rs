@@ -66,14 +66,16 @@ impl Opened {
         remember(&snapshot);
         let opened = Self { path, snapshot, loading };
         // The first batch fills a table under a lock, which a fork must not find held.
-        opened.queries().score_one(b"", Markers::NONE, |_| ());
+        for raw in [false, true] {
+            opened.queries(raw).score_one(b"", Markers::NONE, |_| ());
+        }
         opened
     }
 
     /// For calls that take text.
     #[inline]
-    fn queries(&self) -> ModelQueries<'_> {
-        Queries::of(&self.snapshot).model().expect("it was there on opening")
+    fn queries(&self, raw: bool) -> ModelQueries<'_> {
+        Queries::of(&self.snapshot).raw(raw).model().expect("it was there on opening")
     }
 
     /// For calls that take one word, or none.
@@ -143,39 +145,43 @@ impl Model {
         Ok(self.opened()?.snapshot.version())
     }
 
-    /// The log10 probability of a sentence. bos starts from <s>, and eos scores </s>.
-    #[pyo3(signature = (sentence, bos=true, eos=true))]
+    /// The log10 probability of a sentence. bos starts from <s>, and eos scores </s>. The sentence becomes tokens as
+    /// the model's text did, unless raw is set.
+    #[pyo3(signature = (sentence, bos=true, eos=true, *, raw=false))]
     fn score(
         &self,
         sentence: &Bound<'_, PyAny>,
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
+        raw: bool,
     ) -> PyResult<f64> {
-        let model = self.opened()?.queries();
+        let model = self.opened()?.queries(raw);
         Ok(model.score_one(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
     }
 
     /// The score of each sentence. This is faster than a loop over score, and other threads run meanwhile.
-    #[pyo3(signature = (sentences, bos=true, eos=true))]
+    #[pyo3(signature = (sentences, bos=true, eos=true, *, raw=false))]
     fn score_batch(
         &self,
         sentences: &Bound<'_, PyAny>,
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
+        raw: bool,
     ) -> PyResult<Vec<f64>> {
-        let model = self.opened()?.queries();
+        let model = self.opened()?.queries(raw);
         answer_all(sentences, |sentences| model.logprobs(sentences, Markers { begin: bos, end: eos }))
     }
 
     /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
-    #[pyo3(signature = (sentence, bos=true, eos=true))]
+    #[pyo3(signature = (sentence, bos=true, eos=true, *, raw=false))]
     fn full_scores<'py>(
         &self,
         sentence: &Bound<'py, PyAny>,
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
+        raw: bool,
     ) -> PyResult<Bound<'py, PyIterator>> {
-        let model = self.opened()?.queries();
+        let model = self.opened()?.queries(raw);
         let markers = Markers { begin: bos, end: eos };
         let mut tokens: Vec<Token> = model.score_one(text(sentence)?, markers, |sentence| sentence.tokens().collect());
         // KenLM never calls the end of a sentence unknown, even in a model without it.
@@ -187,8 +193,9 @@ impl Model {
     }
 
     /// The perplexity of one whole sentence, </s> included.
-    fn perplexity(&self, sentence: &Bound<'_, PyAny>) -> PyResult<f64> {
-        let model = self.opened()?.queries();
+    #[pyo3(signature = (sentence, *, raw=false))]
+    fn perplexity(&self, sentence: &Bound<'_, PyAny>, raw: bool) -> PyResult<f64> {
+        let model = self.opened()?.queries(raw);
         Ok(model.score_one(text(sentence)?, Markers::BOTH, |sentence| sentence.likelihood().perplexity()))
     }
 

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+use gramstore_query::Queries;
 use gramstore_reader::internal::{SnapshotInternals, open_published, read_descriptor};
 use gramstore_reader::{Error, Loading, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
@@ -28,8 +29,10 @@ pub(crate) fn remember(snapshot: &Arc<Snapshot>) {
     open.push(Arc::downgrade(snapshot));
 }
 
-pub(crate) fn model_checksum(snapshot: &Snapshot) -> &str {
-    snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum)
+/// Two stores may have the same model, and make tokens of their queries in different ways.
+pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
+    let checksum = snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum);
+    checksum.to_owned() + &Queries::of(snapshot).text_rule(SegmentKind::Lm).flags().concat()
 }
 
 pub(crate) fn recall(version: u64, checksum: &str) -> Option<Arc<Snapshot>> {

@@ -112,10 +112,10 @@ impl Store {
         Ok(self.reader(py)?.snapshot())
     }
 
-    fn relate(&self, py: Python<'_>, pairs: &[[String; 2]], method: &str) -> PyResult<Vec<f64>> {
+    fn relate(&self, py: Python<'_>, pairs: &[[String; 2]], method: &str, raw: bool) -> PyResult<Vec<f64>> {
         let snapshot = self.snapshot(py)?;
         let method = choice("method", method)?;
-        let contexts = Queries::of(&snapshot).contexts().map_err(lacking)?;
+        let contexts = Queries::of(&snapshot).raw(raw).contexts().map_err(lacking)?;
         let score = |[a, b]: &[String; 2]| contexts.related(method, a, b).map(|related| related.score);
         py.detach(|| pairs.iter().map(score).collect::<Result<_, _>>()).map_err(too_many_words)
     }
@@ -159,16 +159,18 @@ impl Store {
     }
 
     /// The count of an n-gram, or 0 if it is absent.
-    fn count(&self, gram: &Bound<'_, PyAny>) -> PyResult<u64> {
+    #[pyo3(signature = (gram, *, raw=false))]
+    fn count(&self, gram: &Bound<'_, PyAny>, raw: bool) -> PyResult<u64> {
         let snapshot = self.snapshot(gram.py())?;
-        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
+        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
         Ok(counts.count(text(gram)?))
     }
 
     /// The count of each n-gram. This is faster than a loop over count, and other threads run meanwhile.
-    fn count_batch(&self, grams: &Bound<'_, PyAny>) -> PyResult<Vec<u64>> {
+    #[pyo3(signature = (grams, *, raw=false))]
+    fn count_batch(&self, grams: &Bound<'_, PyAny>, raw: bool) -> PyResult<Vec<u64>> {
         let snapshot = self.snapshot(grams.py())?;
-        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
+        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
         // The first batch fills a table under a lock, which a fork must not find held.
         counts.count_batch(&[""]);
         answer_all(grams, |grams| counts.count_batch(grams))
@@ -176,13 +178,19 @@ impl Store {
 
     /// The k best words after a context, each with its log10 probability or its count. by is "probability" or
     /// "count", by default the first if the version has a model.
-    #[pyo3(signature = (context, k=DEFAULT_K, *, by=None), text_signature = "($self, context, k=10, *, by=None)")]
-    fn next_words<'py>(&self, context: &Bound<'py, PyAny>, k: usize, by: Option<&str>) -> PyResult<Bound<'py, PyAny>> {
+    #[pyo3(signature = (context, k=DEFAULT_K, *, by=None, raw=false), text_signature = "($self, context, k=10, *, by=None, raw=False)")]
+    fn next_words<'py>(
+        &self,
+        context: &Bound<'py, PyAny>,
+        k: usize,
+        by: Option<&str>,
+        raw: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
         let py = context.py();
         let context = text(context)?;
         let snapshot = self.snapshot(py)?;
         let by = by.map(|name| choice("by", name)).transpose()?;
-        match py.detach(|| Queries::of(&snapshot).next_words(context, by, k)).map_err(lacking)? {
+        match py.detach(|| Queries::of(&snapshot).raw(raw).next_words(context, by, k)).map_err(lacking)? {
             NextWords::Probable(words) => {
                 let logprobs: Vec<_> = words.into_iter().map(|(word, score)| (word, score.logprob)).collect();
                 logprobs.into_bound_py_any(py)
@@ -192,26 +200,32 @@ impl Store {
     }
 
     /// The n-grams that fit a pattern such as "the * of", with their counts, the most frequent first.
-    #[pyo3(signature = (pattern, k=None, min_count=1))]
-    fn matches(&self, pattern: &Bound<'_, PyAny>, k: Option<usize>, min_count: u64) -> PyResult<Vec<(String, u64)>> {
+    #[pyo3(signature = (pattern, k=None, min_count=1, *, raw=false))]
+    fn matches(
+        &self,
+        pattern: &Bound<'_, PyAny>,
+        k: Option<usize>,
+        min_count: u64,
+        raw: bool,
+    ) -> PyResult<Vec<(String, u64)>> {
         let py = pattern.py();
         let pattern = text(pattern)?;
         let snapshot = self.snapshot(py)?;
-        let counts = Queries::of(&snapshot).counts().map_err(lacking)?;
+        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
         py.detach(|| counts.matches(pattern, k, min_count)).map_err(lacking)
     }
 
     /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, from 0 to 1.
-    #[pyo3(signature = (a, b, method=Method::default().name()), text_signature = "($self, a, b, method='trwp')")]
-    fn related(&self, py: Python<'_>, a: String, b: String, method: &str) -> PyResult<f64> {
-        Ok(self.relate(py, &[[a, b]], method)?[0])
+    #[pyo3(signature = (a, b, method=Method::default().name(), *, raw=false), text_signature = "($self, a, b, method='trwp', *, raw=False)")]
+    fn related(&self, py: Python<'_>, a: String, b: String, method: &str, raw: bool) -> PyResult<f64> {
+        Ok(self.relate(py, &[[a, b]], method, raw)?[0])
     }
 
     /// As related, for each pair.
-    #[pyo3(signature = (pairs, method=Method::default().name()), text_signature = "($self, pairs, method='trwp')")]
-    fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: &str) -> PyResult<Vec<f64>> {
+    #[pyo3(signature = (pairs, method=Method::default().name(), *, raw=false), text_signature = "($self, pairs, method='trwp', *, raw=False)")]
+    fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: &str, raw: bool) -> PyResult<Vec<f64>> {
         let texts = pairs.try_iter()?.map(|item| pair_of_texts(&item?)).collect::<PyResult<Vec<_>>>()?;
-        self.relate(pairs.py(), &texts, method)
+        self.relate(pairs.py(), &texts, method, raw)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {

@@ -3,8 +3,6 @@
 use gramstore_reader::{Contexts, Explanation, Method, PhraseError, Relatedness};
 use gramstore_segments::contexts::InspectContexts;
 
-use crate::text::TextRule;
-
 /// The one method whose steps [`ContextQueries::explain`] shows.
 pub const EXPLAINED_METHOD: Method = Method::Trwp;
 
@@ -12,29 +10,27 @@ pub const EXPLAINED_METHOD: Method = Method::Trwp;
 #[derive(Clone, Copy)]
 pub struct ContextQueries<'s> {
     pub(crate) contexts: &'s Contexts,
-    pub(crate) rule: TextRule,
 }
 
 impl ContextQueries<'_> {
     /// How related two words, phrases or texts are.
     pub fn related(&self, method: Method, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
-        self.contexts.related(method, &self.rule.apply(a), &self.rule.apply(b))
+        self.contexts.related(method, a, b)
     }
 
     /// [`Self::related`] for each pair, on the threads of the current rayon pool.
     pub fn related_in_parallel(&self, method: Method, pairs: &[(&str, &str)]) -> Vec<Result<Relatedness, PhraseError>> {
-        let pairs: Vec<_> = pairs.iter().map(|&(a, b)| (self.rule.apply(a), self.rule.apply(b))).collect();
-        self.contexts.related_pairs(method, &pairs)
+        self.contexts.related_pairs(method, pairs)
     }
 
     /// Each step of the score of [`EXPLAINED_METHOD`].
     pub fn explain(&self, a: &str, b: &str) -> Result<Explanation, PhraseError> {
-        self.contexts.explain(&self.rule.apply(a), &self.rule.apply(b))
+        self.contexts.explain(a, b)
     }
 
     /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
     pub fn stem(&self, text: &str) -> String {
-        self.contexts.normalize(&self.rule.apply(text))
+        self.contexts.normalize(text)
     }
 }
 

@@ -25,18 +25,17 @@ impl<'s> CountQueries<'s> {
     /// The count of an n-gram, or 0 if it is absent.
     #[inline]
     pub fn count(&self, gram: &[u8]) -> u64 {
-        self.counts.count(self.rule.apply(gram))
+        self.counts.count(gram)
     }
 
     /// The count of each n-gram, faster than one by one.
     pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
-        let grams: Vec<_> = grams.iter().map(|gram| self.rule.apply(gram.as_ref())).collect();
-        self.counts.count_batch(&grams)
+        self.counts.count_batch(grams)
     }
 
     /// The `k` most frequent n-grams that fit a pattern and occur at least `min_count` times; without `k`, all.
     pub fn matches(&self, pattern: &[u8], k: Option<usize>, min_count: u64) -> Result<Matches, NotListable> {
-        self.counts.matches(self.rule.apply(pattern), k.unwrap_or(usize::MAX), min_count)
+        self.counts.matches(pattern, k.unwrap_or(usize::MAX), min_count)
     }
 
     /// As [`Self::matches`], but ends with the first error of `goes_on`, which is called often.
@@ -47,18 +46,18 @@ impl<'s> CountQueries<'s> {
         min_count: u64,
         goes_on: impl FnMut() -> Result<(), E>,
     ) -> Result<Matches, E> {
-        self.counts.matches_while(&self.rule.apply(pattern), k, min_count, goes_on)?
+        self.counts.matches_while(pattern, k, min_count, goes_on)?
     }
 
     /// The tokens of a sentence, scored by stupid backoff.
     pub fn stupid_backoff(&self, sentence: &[u8], markers: Markers) -> Vec<Token> {
-        let tokens = self.counts.stupid_backoff(self.rule.apply(sentence), markers);
+        let tokens = self.counts.stupid_backoff(sentence, markers);
         tokens.into_iter().map(|token| Token { score: token.score, is_oov: token.is_oov }).collect()
     }
 
     /// The `k` words that follow a context most often, the most frequent first.
     pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Result<Vec<(&'s str, u64)>, NotListable> {
-        self.counts.next_words(self.rule.apply(context), k)
+        self.counts.next_words(context, k)
     }
 }
 

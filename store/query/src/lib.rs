@@ -19,7 +19,7 @@
 //!
 //! | module       | what it decides                                                    |
 //! |--------------|--------------------------------------------------------------------|
-//! | `text`       | how a sentence, n-gram, context or pattern becomes tokens          |
+//! | `text`       | the tokens of a query, and the sentences of a document             |
 //! | `choices`    | the names of the methods and rankings, and how much is listed      |
 //! | `likelihood` | totals over tokens and sentences, and perplexity                   |
 //! | `model`      | the queries that the language model answers                        |
@@ -48,4 +48,4 @@ pub use gramstore_segments::contexts::PhraseCause;
 pub use likelihood::{Likelihood, Token, Totals};
 pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
 pub use queries::{NextWords, Queries, Scorer, Unanswerable};
-pub use text::{TextRule, Words};
+pub use text::{TextRule, Words, sentences_of};

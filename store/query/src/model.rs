@@ -5,7 +5,7 @@ use std::io;
 use gramstore_reader::{Batch, LanguageModel, Markers, Score, Sentence, WordId};
 
 use crate::likelihood::{Likelihood, Token};
-use crate::text::TextRule;
+use crate::text::{TextRule, sentences_of};
 
 /// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
 const BATCH_SENTENCES: usize = 256;
@@ -28,7 +28,7 @@ impl<'s> ModelQueries<'s> {
     /// An empty batch of sentences to score.
     #[inline]
     pub fn batch(&self, markers: Markers) -> SentenceBatch<'s> {
-        SentenceBatch { batch: self.model.batch(markers), rule: self.rule, unknown: self.model.unknown() }
+        SentenceBatch { batch: self.model.batch(markers), unknown: self.model.unknown() }
     }
 
     /// Scores one sentence, and returns what `read` takes from it.
@@ -60,8 +60,8 @@ impl<'s> ModelQueries<'s> {
         let mut owners = Vec::new();
         let mut bytes = 0;
         for (index, document) in documents.iter().enumerate() {
-            for sentence in sentences_of(document) {
-                batch.push(sentence.as_bytes());
+            for sentence in sentences_of(document.as_bytes()) {
+                batch.push(sentence);
                 owners.push(index);
             }
             bytes += document.len();
@@ -111,21 +111,14 @@ impl<'s> ModelQueries<'s> {
 
     /// The `k` most probable words after a context, the best first.
     pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Vec<(&'s str, Score)> {
-        let state = self.model.state_after(self.rule.apply(context));
+        let state = self.model.state_after(context);
         self.model.next_words(&state, k).into_iter().map(|(id, score)| (self.model.word(id), score)).collect()
     }
-}
-
-fn sentences_of(document: &str) -> impl Iterator<Item = &str> {
-    let mut lines = document.split('\n').filter(|line| !line.trim_matches([' ', '\t', '\r']).is_empty());
-    let first = lines.next().unwrap_or_default();
-    std::iter::once(first).chain(lines)
 }
 
 /// Sentences that are scored together, so that their cache misses overlap.
 pub struct SentenceBatch<'s> {
     batch: Batch<'s>,
-    rule: TextRule,
     unknown: WordId,
 }
 
@@ -133,7 +126,7 @@ impl SentenceBatch<'_> {
     /// Adds a sentence.
     #[inline]
     pub fn push(&mut self, sentence: &[u8]) {
-        self.batch.push(self.rule.apply(sentence));
+        self.batch.push(sentence);
     }
 
     /// Removes all sentences, and keeps the memory.

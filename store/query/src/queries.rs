@@ -1,5 +1,6 @@
 //! Which segment of a version answers a query.
 
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Error, NotListable, Score, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 
@@ -21,6 +22,16 @@ pub enum Scorer<'s> {
     Model(ModelQueries<'s>),
     /// The counts, by [`CountQueries::stupid_backoff`].
     StupidBackoff(CountQueries<'s>),
+}
+
+impl Scorer<'_> {
+    /// How its sentences are split.
+    pub fn rule(&self) -> TextRule {
+        match self {
+            Self::Model(model) => model.rule(),
+            Self::StupidBackoff(counts) => counts.rule(),
+        }
+    }
 }
 
 /// The best words after a context, the best first.
@@ -50,10 +61,16 @@ impl<'s> Queries<'s> {
         Self { snapshot }
     }
 
+    /// If `is_raw`, the same queries with their text taken as it is, whatever was done to that of the build.
+    #[inline]
+    pub fn raw(self, is_raw: bool) -> Self {
+        if is_raw { Self::of(self.snapshot.raw()) } else { self }
+    }
+
     /// How the queries to a segment are split, whether or not the version has it.
     #[inline]
-    pub fn text_rule(&self, _segment: SegmentKind) -> TextRule {
-        TextRule::AsGiven
+    pub fn text_rule(&self, segment: SegmentKind) -> TextRule {
+        TextRule(self.snapshot.tokenizer(segment))
     }
 
     /// The queries to its language model.
@@ -71,7 +88,7 @@ impl<'s> Queries<'s> {
     /// The queries to its contexts.
     #[inline]
     pub fn contexts(&self) -> Result<ContextQueries<'s>, Error> {
-        Ok(ContextQueries { contexts: self.snapshot.contexts()?, rule: self.text_rule(SegmentKind::Contexts) })
+        Ok(ContextQueries { contexts: self.snapshot.contexts()? })
     }
 
     /// What scores in the chosen way. By default that is the model, and the counts in a version that has only those.

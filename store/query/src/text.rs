@@ -1,34 +1,36 @@
-//! How the text of a query becomes tokens.
+//! The tokens that a segment makes of the text of a query.
 //!
-//! A segment splits the text that it is given at spaces, tabs, CRs and LFs. Whatever must happen before that happens in
-//! [`TextRule::apply`], which every sentence, n-gram, context, pattern and phrase passes on its way to a segment. A
-//! single word, as a decoder gives it, is taken as it is.
+//! The segment does that itself, so that programs on the reader get it too. This shows the same tokens to the user.
 
 use std::borrow::Cow;
 
-use gramstore_segments::tokens::{END, Fields};
+use gramstore_segments::tokens::{END, Fields, Tokenizer};
 
 /// How the queries to one segment are split into tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TextRule {
-    /// The text is tokens already, with white space between them.
-    AsGiven,
-}
+pub struct TextRule(pub(crate) Tokenizer);
 
 impl TextRule {
-    /// The text, as bytes or as a string, with white space between its tokens.
-    #[inline]
-    pub(crate) fn apply<T: ToOwned + ?Sized>(self, text: &T) -> Cow<'_, T> {
-        match self {
-            Self::AsGiven => Cow::Borrowed(text),
-        }
-    }
-
     /// The words of a text, for showing them beside their answers.
     #[inline]
     pub fn words(self, text: &[u8]) -> Words<'_> {
-        Words(self.apply(text))
+        Words(self.0.apply(text))
     }
+
+    /// The flags of `build` that chose it, or none if it only splits at white space.
+    pub fn flags(self) -> Vec<String> {
+        let flag = |(name, value)| if value == "true" { format!("--{name}") } else { format!("--{name} {value}") };
+        self.0.settings().into_iter().map(flag).collect()
+    }
+}
+
+/// The sentences of a document: its lines that are not blank, or one empty sentence if it has none.
+pub fn sentences_of(document: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines =
+        document.split(|&byte| byte == b'\n').map(|line| line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line));
+    let mut lines = lines.filter(|line| Fields::new(line).next().is_some());
+    let first = lines.next().unwrap_or_default();
+    std::iter::once(first).chain(lines)
 }
 
 /// The words of a text. Markers are spelt as they were given.
@@ -39,6 +41,11 @@ impl Words<'_> {
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         Fields::new(&self.0)
+    }
+
+    /// All of them, with white space between them.
+    pub fn into_text(self) -> Vec<u8> {
+        self.0.into_owned()
     }
 
     /// Pairs the tokens of a scored sentence with their words. A token beyond the last word is `</s>`.
@@ -53,13 +60,13 @@ mod tests {
 
     #[test]
     fn words_are_split_at_four_kinds_of_white_space_only() {
-        let words = TextRule::AsGiven.words(" The\tferry,\r\n<S> a\u{a0}b ".as_bytes());
+        let words = TextRule(Tokenizer::default()).words(" The\tferry,\r\n<S> a\u{a0}b ".as_bytes());
         assert_eq!(words.iter().collect::<Vec<_>>(), ["The", "ferry,", "<S>", "a\u{a0}b"].map(str::as_bytes));
     }
 
     #[test]
     fn the_end_marker_is_named_only_if_it_was_scored() {
-        let words = TextRule::AsGiven.words(b"a \xFF");
+        let words = TextRule(Tokenizer::default()).words(b"a \xFF");
         let named = |tokens: usize| words.beside(0..tokens).map(|(word, _)| word).collect::<Vec<_>>();
         assert_eq!(named(2), ["a", "\u{FFFD}"]);
         assert_eq!(named(3), ["a", "\u{FFFD}", "</s>"]);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind, hex};
 use gramstore_schemas::paths::StorePaths;
@@ -10,6 +11,7 @@ use gramstore_segments::contexts::Contexts;
 use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 use gramstore_segments::lm::LanguageModel;
+use gramstore_segments::tokens::{TakesText, Tokenizer};
 
 use crate::error::Error;
 use crate::options::Options;
@@ -47,18 +49,43 @@ pub struct Snapshot {
     lm: Option<LanguageModel>,
     counts: Option<Counts>,
     contexts: Option<Contexts>,
+    /// Those that are not plain.
+    tokenizers: BTreeMap<SegmentKind, Tokenizer>,
+    /// The same segments without them, if there are any.
+    raw: Option<Arc<Snapshot>>,
 }
 
 impl Snapshot {
-    fn add_segment(&mut self, kind: SegmentKind, segment: &Segment, options: Options) -> Result<(), FormatError> {
-        let file = open_segment(&self.paths[&kind], kind, segment, options)?;
-        match kind {
-            SegmentKind::Lm => self.lm = Some(LanguageModel::open(&file)?),
-            SegmentKind::Counts => self.counts = Some(Counts::open(&file)?),
-            SegmentKind::Contexts => self.contexts = Some(Contexts::open(&file)?),
-        }
-        self.files.insert(kind, file);
-        Ok(())
+    fn new(
+        descriptor: Descriptor,
+        paths: BTreeMap<SegmentKind, PathBuf>,
+        files: BTreeMap<SegmentKind, SegmentFile>,
+        tokenizers: BTreeMap<SegmentKind, Tokenizer>,
+    ) -> Result<Self, Error> {
+        let raw = match tokenizers.is_empty() {
+            true => None,
+            false => Some(Arc::new(Self::new(descriptor.clone(), paths.clone(), files.clone(), BTreeMap::new())?)),
+        };
+        let mut snapshot = Self { descriptor, paths, files, lm: None, counts: None, contexts: None, tokenizers, raw };
+        snapshot.lm = snapshot.open_as(SegmentKind::Lm)?;
+        snapshot.counts = snapshot.open_as(SegmentKind::Counts)?;
+        snapshot.contexts = snapshot.open_as(SegmentKind::Contexts)?;
+        Ok(snapshot)
+    }
+
+    fn open_as<T: OpenSegment + TakesText>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
+        let Some(file) = self.files.get(&kind) else { return Ok(None) };
+        let opened = T::open(file).map_err(|cause| Error::file(&self.paths[&kind], cause))?;
+        Ok(Some(opened.with_tokenizer(self.tokenizer(kind))))
+    }
+
+    /// The same version, whose queries are split at spaces, tabs, CRs and LFs and are otherwise taken as they are.
+    ///
+    /// Without this, a segment that was built from text with `--tokenize`, `--lowercase`, `--normalize` or
+    /// `--characters` does the same to every sentence, n-gram, context, pattern and phrase. Word ids and states are
+    /// valid in both.
+    pub fn raw(&self) -> &Self {
+        self.raw.as_deref().unwrap_or(self)
     }
 
     /// The number of this version, from 1.
@@ -106,6 +133,12 @@ pub trait SnapshotInternals: Sized {
     /// Checks every byte of one segment, which the version must have.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
 
+    /// How the queries to a segment become tokens, whether or not the version has it.
+    fn tokenizer(&self, kind: SegmentKind) -> Tokenizer;
+
+    /// As [`Snapshot::raw`], to keep.
+    fn into_raw(self: Arc<Self>) -> Arc<Self>;
+
     /// What the version is made of.
     fn descriptor(&self) -> &Descriptor;
 
@@ -127,14 +160,27 @@ impl SnapshotInternals for Snapshot {
         paths: BTreeMap<SegmentKind, PathBuf>,
         options: Options,
     ) -> Result<Self, Error> {
-        let segments = descriptor.segments.clone();
-        let mut snapshot = Self { descriptor, paths, files: BTreeMap::new(), lm: None, counts: None, contexts: None };
-        for (kind, segment) in segments {
-            snapshot
-                .add_segment(kind, &segment, options)
-                .map_err(|cause| Error::file(&snapshot.paths[&kind], cause))?;
+        let mut files = BTreeMap::new();
+        let mut tokenizers = BTreeMap::new();
+        for (&kind, segment) in &descriptor.segments {
+            let failed = |cause| Error::file(&paths[&kind], cause);
+            files.insert(kind, open_segment(&paths[&kind], kind, segment, options).map_err(failed)?);
+            let unknown = || failed(FormatError::Damaged("its way of making tokens is unknown".to_owned()));
+            let tokenizer = Tokenizer::from_settings(&segment.options).ok_or_else(unknown)?;
+            if !tokenizer.is_plain() {
+                tokenizers.insert(kind, tokenizer);
+            }
         }
-        Ok(snapshot)
+        Self::new(descriptor, paths, files, tokenizers)
+    }
+
+    #[inline]
+    fn tokenizer(&self, kind: SegmentKind) -> Tokenizer {
+        self.tokenizers.get(&kind).copied().unwrap_or_default()
+    }
+
+    fn into_raw(self: Arc<Self>) -> Arc<Self> {
+        self.raw.clone().unwrap_or(self)
     }
 
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error> {

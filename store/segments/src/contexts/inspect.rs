@@ -27,7 +27,8 @@ pub trait InspectContexts {
 
 impl InspectContexts for Contexts {
     fn normalize(&self, text: &str) -> String {
-        let words = tokens(text.as_bytes()).map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)));
+        let text = self.tokenizer.apply(text.as_bytes());
+        let words = tokens(&text).map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)));
         words.collect::<Vec<_>>().join(" ")
     }
 

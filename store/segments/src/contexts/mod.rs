@@ -51,6 +51,7 @@ use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{OpenSegment, Section, SegmentFile};
 use crate::options::Codec;
+use crate::tokens::{TakesText, Tokenizer};
 use crate::vocabulary::Vocabulary;
 
 /// The first count code that is an index in the table of large counts.
@@ -75,6 +76,7 @@ pub struct Contexts {
     contexts: PairList,
     skips: PairIndex,
     skip_counts: Escaped,
+    tokenizer: Tokenizer,
 }
 
 /// A phrase that the segment has a count for.
@@ -108,7 +110,14 @@ impl OpenSegment for Contexts {
             contexts: PairList::open(&root.nested("contexts"))?,
             skips: PairIndex::open(&root.nested("skips.index"))?,
             skip_counts: Escaped::open(&root.nested("skips.counts"))?,
+            tokenizer: Tokenizer::default(),
         })
+    }
+}
+
+impl TakesText for Contexts {
+    fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
+        Self { tokenizer, ..self }
     }
 }
 

@@ -74,7 +74,8 @@ impl Contexts {
     pub(super) fn query(&self, method: Method, text: &str) -> Result<Query, PhraseError> {
         let (most, limit) =
             if method == Method::Gtm { (1, "GTM compares single words") } else { (2, "TrWP takes one or two") };
-        let tokens = tokens(text.as_bytes());
+        let tokenized = self.tokenizer.apply(text.as_bytes());
+        let tokens = tokens(&tokenized);
         let words: Vec<_> = tokens
             .clone()
             .take(most + 1)
@@ -87,7 +88,7 @@ impl Contexts {
         Ok(Query { words, phrase })
     }
 
-    /// How related `a` and `b` are. They are lower-cased and stemmed as the corpus was.
+    /// How related `a` and `b` are. They are made into tokens, lower-cased and stemmed as the corpus was.
     pub fn related(&self, method: Method, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
         if method == Method::Text {
             return Ok(self.compare_texts(&self.parse_text(a), &self.parse_text(b)));

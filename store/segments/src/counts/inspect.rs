@@ -52,7 +52,7 @@ impl InspectCounts for Counts {
         min_count: u64,
         goes_on: impl FnMut() -> Result<(), E>,
     ) -> Result<Result<Matches, E>, NotListable> {
-        Ok(self.listable()?.matches(pattern, k, min_count, goes_on))
+        Ok(self.listable()?.matches(&self.tokenized_pattern(pattern), k, min_count, goes_on))
     }
 
     fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {

@@ -26,7 +26,7 @@ use crate::file::{OpenSegment, Sections, SegmentFile};
 use crate::grams::{Grams, read_listed, write_listed};
 use crate::options::{CountsLayout, CountsOptions};
 use crate::scratch::Scratch;
-use crate::tokens::BEGIN;
+use crate::tokens::{BEGIN, TakesText, Tokenizer};
 use crate::trie::IdCoding;
 use crate::vocabulary::Words;
 
@@ -56,11 +56,15 @@ enum Layout {
     Hash(CountTables),
 }
 
-/// The counts of n-grams. An n-gram is given as text, its tokens split on space, tab, CR and LF.
+/// The counts of n-grams. An n-gram is given as text.
+///
+/// Counts that were built from text make tokens of a query as they did of that text. Others split it on space, tab, CR
+/// and LF.
 pub struct Counts {
     layout: Layout,
     listed: Vec<u64>,
     total: u64,
+    tokenizer: Tokenizer,
 }
 
 impl OpenSegment for Counts {
@@ -75,7 +79,13 @@ impl OpenSegment for Counts {
                 Layout::Trie(Box::new(CountTrie::open(&root, listed.len())?))
             }
         };
-        Ok(Self { layout, listed, total })
+        Ok(Self { layout, listed, total, tokenizer: Tokenizer::default() })
+    }
+}
+
+impl TakesText for Counts {
+    fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
+        Self { tokenizer, ..self }
     }
 }
 
@@ -92,7 +102,7 @@ impl Counts {
 
     /// The count of an n-gram, or 0 if it is absent.
     pub fn count(&self, gram: impl AsRef<[u8]>) -> u64 {
-        self.count_bytes(gram.as_ref())
+        self.count_bytes(&self.tokenizer.apply(gram.as_ref()))
     }
 
     fn count_bytes(&self, gram: &[u8]) -> u64 {
@@ -105,6 +115,10 @@ impl Counts {
     /// The count of each n-gram. This overlaps their cache misses, and so is faster than a loop over
     /// [`Self::count`].
     pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
+        if self.tokenizer.is_plain() {
+            return self.count_slices(&grams.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        }
+        let grams: Vec<_> = grams.iter().map(|gram| self.tokenizer.apply(gram.as_ref())).collect();
         self.count_slices(&grams.iter().map(AsRef::as_ref).collect::<Vec<_>>())
     }
 

@@ -6,7 +6,7 @@ use super::trie::CountTrie;
 use super::{Counts, Layout};
 use crate::cpu::dispatch;
 use crate::error::NotListable;
-use crate::tokens::tokens;
+use crate::tokens::{Fields, tokens};
 use crate::top::TopK;
 
 impl CountTrie {
@@ -41,9 +41,7 @@ impl CountTrie {
         for token in tokens(pattern) {
             ids.push(match token {
                 b"*" => None,
-                [b'\\', escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\') => {
-                    Some(self.vocabulary.id(&token[1..])?)
-                }
+                _ if is_escaped_star(token) => Some(self.vocabulary.id(&token[1..])?),
                 _ => Some(self.vocabulary.id(token)?),
             });
         }
@@ -82,6 +80,10 @@ impl CountTrie {
     }
 }
 
+fn is_escaped_star(token: &[u8]) -> bool {
+    matches!(token, [b'\\', escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\'))
+}
+
 /// N-grams with their counts.
 pub(super) type Matches = Vec<(String, u64)>;
 
@@ -98,11 +100,18 @@ impl Counts {
         }
     }
 
+    /// A pattern with spaces between its tokens. A star keeps the backslashes before it.
+    pub(super) fn tokenized_pattern(&self, pattern: &[u8]) -> Vec<u8> {
+        let tokenized = |field| if is_escaped_star(field) { field.into() } else { self.tokenizer.apply(field) };
+        Fields::new(pattern).map(tokenized).collect::<Vec<_>>().join(&b' ')
+    }
+
     /// The `k` words that follow `context` most often, with their counts, the most frequent first.
     /// Equal counts are in the order of their words. Only the last `order - 1` tokens of the context count.
     pub fn next_words(&self, context: impl AsRef<[u8]>, k: usize) -> Result<Vec<(&str, u64)>, NotListable> {
         let trie = self.listable()?;
-        let context: Vec<_> = tokens(context.as_ref()).collect();
+        let context = self.tokenizer.apply(context.as_ref());
+        let context: Vec<_> = tokens(&context).collect();
         let context = &context[context.len().saturating_sub(self.order() - 1)..];
         let ids: Option<Vec<u32>> = context.iter().map(|word| trie.vocabulary.id(word)).collect();
         let Some(ids) = ids else { return Ok(Vec::new()) };
@@ -122,7 +131,8 @@ impl Counts {
         k: usize,
         min_count: u64,
     ) -> Result<Vec<(String, u64)>, NotListable> {
-        let Ok(found) = self.listable()?.matches(pattern.as_ref(), k, min_count, always::<Infallible>);
+        let pattern = self.tokenized_pattern(pattern.as_ref());
+        let Ok(found) = self.listable()?.matches(&pattern, k, min_count, always::<Infallible>);
         Ok(found)
     }
 }

@@ -23,9 +23,10 @@ impl Counts {
     /// of its history, or else 0.4 times the score with a history that is one word shorter. A word alone
     /// scores its share of all words. Without a count for `<unk>`, an unknown word has log10 score −100.
     pub fn stupid_backoff(&self, sentence: impl AsRef<[u8]>, markers: Markers) -> Vec<BackedOff> {
+        let sentence = self.tokenizer.apply(sentence.as_ref());
         let known = |word| if self.count_bytes(word) > 0 { word } else { UNKNOWN.as_bytes() };
         let begin = (markers.begin && self.count(BEGIN) > 0).then_some(BEGIN.as_bytes());
-        let scored = tokens(sentence.as_ref()).chain(markers.end.then_some(END.as_bytes()));
+        let scored = tokens(&sentence).chain(markers.end.then_some(END.as_bytes()));
         let words: Vec<&[u8]> = begin.into_iter().chain(scored.map(known)).collect();
 
         let order = self.order();

@@ -159,12 +159,14 @@ fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
 }
 
 /// The bytes of a section with its padding, and what they must hash to.
+#[derive(Clone)]
 struct Check {
     padded: Range<usize>,
     checksum: u128,
 }
 
 /// A mapped segment whose header and directory have been checked.
+#[derive(Clone)]
 pub struct SegmentFile {
     map: Arc<Mmap>,
     sections: BTreeMap<String, Section>,

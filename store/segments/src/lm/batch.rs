@@ -51,9 +51,9 @@ impl<'m> Batch<'m> {
         self.ends.push(self.tokens.len());
     }
 
-    /// Adds a sentence. Its tokens are split on space, tab, CR and LF.
+    /// Adds a sentence. It becomes tokens as the model's text did, and else at spaces, tabs, CRs and LFs.
     pub fn push(&mut self, sentence: impl AsRef<[u8]>) {
-        let sentence = sentence.as_ref();
+        let sentence = &*self.model.tokenizer.apply(sentence.as_ref());
         let start = self.text.len();
         self.text.extend_from_slice(sentence);
         self.begin_sentence();

@@ -40,7 +40,7 @@ use crate::error::FormatError;
 use crate::file::{OpenSegment, SegmentFile};
 use crate::grams::read_listed;
 use crate::options::{LmLayout, OffsetForm};
-use crate::tokens::{BEGIN, END, UNKNOWN, canonical, tokens};
+use crate::tokens::{BEGIN, END, TakesText, Tokenizer, UNKNOWN, canonical, tokens};
 use crate::top::TopK;
 use crate::vocabulary::Vocabulary;
 
@@ -48,6 +48,9 @@ use crate::vocabulary::Vocabulary;
 ///
 /// For whole sentences use a [`Batch`], which is several times as fast as word after word. For a
 /// decoder use [`Self::advance`] or [`Self::score`].
+///
+/// A model that was built from text makes tokens of a sentence or a context as it did of that text. A single word is
+/// taken as it is.
 pub struct LanguageModel {
     layout: AnyLayout,
     vocabulary: Vocabulary,
@@ -59,6 +62,7 @@ pub struct LanguageModel {
     unknown_is_listed: bool,
     begin: Option<u32>,
     end: u32,
+    tokenizer: Tokenizer,
 }
 
 impl OpenSegment for LanguageModel {
@@ -78,7 +82,24 @@ impl OpenSegment for LanguageModel {
         let end = find(END).unwrap_or(unknown);
         let tag = file.checksum() as u32;
         let unknown_is_listed = unknown_added == 0;
-        Ok(Self { layout, vocabulary, unigrams, listed, tag, unknown, unknown_is_listed, begin, end })
+        Ok(Self {
+            layout,
+            vocabulary,
+            unigrams,
+            listed,
+            tag,
+            unknown,
+            unknown_is_listed,
+            begin,
+            end,
+            tokenizer: Tokenizer::default(),
+        })
+    }
+}
+
+impl TakesText for LanguageModel {
+    fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
+        Self { tokenizer, ..self }
     }
 }
 
@@ -159,7 +180,8 @@ impl LanguageModel {
 
     /// The state after the tokens of `context`, starting from the empty history.
     pub fn state_after(&self, context: impl AsRef<[u8]>) -> State {
-        self.state_after_ids(tokens(context.as_ref()).map(|word| self.word_id(word)))
+        let context = self.tokenizer.apply(context.as_ref());
+        self.state_after_ids(tokens(&context).map(|word| self.word_id(word)))
     }
 
     fn state_after_ids(&self, words: impl IntoIterator<Item = WordId>) -> State {

@@ -1,8 +1,10 @@
 //! How text becomes tokens, in input and in queries alike.
 
 mod prose;
+mod rule;
 
 pub use prose::prose_tokens;
+pub use rule::{NormalForm, Split, TakesText, Tokenizer};
 
 pub use crate::cpu::is_separator;
 use crate::cpu::separators;

@@ -15,10 +15,15 @@ pub fn prose_tokens(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-fn prose_token_len(text: &str) -> Option<usize> {
-    let starts_text =
+/// The marker that a text starts with, in either of its spellings.
+pub(super) fn leading_marker(text: &str) -> Option<&'static str> {
+    let is_start =
         |marker: &&str| text.get(..marker.len()).is_some_and(|start| canonical(start.as_bytes()) == marker.as_bytes());
-    if let Some(marker) = [BEGIN, END, UNKNOWN].into_iter().find(starts_text) {
+    if text.starts_with('<') { [BEGIN, END, UNKNOWN].into_iter().find(is_start) } else { None }
+}
+
+fn prose_token_len(text: &str) -> Option<usize> {
+    if let Some(marker) = leading_marker(text) {
         return Some(marker.len());
     }
     let in_word = |c: char| c.is_alphanumeric() || c == '_' || is_combining_mark(c);

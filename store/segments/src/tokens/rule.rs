@@ -1,0 +1,208 @@
+//! The rule by which text becomes tokens. A segment that was built from text keeps it, and applies it to queries.
+//!
+//! Markers and `*` stay whole, and applying a rule to its own result changes nothing.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick, is_nfkc_quick};
+
+use super::Fields;
+use super::prose::{leading_marker, prose_tokens};
+
+/// Where a text is cut.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Split {
+    /// At spaces, tabs and line breaks.
+    #[default]
+    Spaces,
+    /// Also around punctuation.
+    Prose,
+    /// Around each character that is not white space.
+    Characters,
+}
+
+/// A normal form of Unicode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NormalForm {
+    Nfc,
+    Nfkc,
+}
+
+impl NormalForm {
+    pub const ALL: &[Self] = &[Self::Nfc, Self::Nfkc];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Nfc => "nfc",
+            Self::Nfkc => "nfkc",
+        }
+    }
+
+    fn apply(self, text: Cow<'_, str>) -> Cow<'_, str> {
+        match self {
+            _ if text.is_ascii() => text,
+            Self::Nfc if is_nfc_quick(text.chars()) != IsNormalized::Yes => text.nfc().collect(),
+            Self::Nfkc if is_nfkc_quick(text.chars()) != IsNormalized::Yes => text.nfkc().collect(),
+            _ => text,
+        }
+    }
+}
+
+/// The default takes the words between spaces as they are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tokenizer {
+    pub split: Split,
+    pub lowercase: bool,
+    pub normalize: Option<NormalForm>,
+}
+
+const PROSE: &str = "tokenize";
+const CHARACTERS: &str = "characters";
+const LOWERCASE: &str = "lowercase";
+const NORMALIZE: &str = "normalize";
+const SET: &str = "true";
+
+impl Tokenizer {
+    /// Whether it changes nothing.
+    pub fn is_plain(self) -> bool {
+        self == Self::default()
+    }
+
+    /// The flags that choose it, without their dashes, as a segment's descriptor keeps them.
+    pub fn settings(self) -> Vec<(&'static str, &'static str)> {
+        let settings = [
+            (self.split == Split::Prose).then_some((PROSE, SET)),
+            (self.split == Split::Characters).then_some((CHARACTERS, SET)),
+            self.lowercase.then_some((LOWERCASE, SET)),
+            self.normalize.map(|form| (NORMALIZE, form.name())),
+        ];
+        settings.into_iter().flatten().collect()
+    }
+
+    /// The rule among the settings of a segment. `None` if it has a normal form that this release does not know.
+    pub fn from_settings(settings: &BTreeMap<String, String>) -> Option<Self> {
+        let is_set = |name: &str| settings.get(name).is_some_and(|value| value == SET);
+        let split = match (is_set(CHARACTERS), is_set(PROSE)) {
+            (true, _) => Split::Characters,
+            (false, true) => Split::Prose,
+            (false, false) => Split::Spaces,
+        };
+        let normalize = match settings.get(NORMALIZE) {
+            Some(name) => Some(*NormalForm::ALL.iter().find(|form| form.name() == name)?),
+            None => None,
+        };
+        Some(Self { split, lowercase: is_set(LOWERCASE), normalize })
+    }
+
+    /// The text in the rule's case and normal form.
+    fn fold(self, text: &str) -> Cow<'_, str> {
+        let normalize = |text| match self.normalize {
+            Some(form) => form.apply(text),
+            None => text,
+        };
+        let text = normalize(text.into());
+        // A lower-case letter may compose with a mark that its capital did not.
+        if self.lowercase { normalize(text.to_lowercase().into()) } else { text }
+    }
+
+    /// Visits the tokens of a text.
+    #[inline]
+    pub fn try_for_each<E>(self, text: &str, mut visit: impl FnMut(&str) -> Result<(), E>) -> Result<(), E> {
+        let text = self.fold(text);
+        match self.split {
+            Split::Prose => prose_tokens(&text).try_for_each(visit),
+            Split::Characters => characters(&text).try_for_each(visit),
+            Split::Spaces => {
+                let mut fields = Fields::new(text.as_bytes());
+                std::iter::from_fn(|| fields.next_range()).try_for_each(|field| visit(&text[field]))
+            }
+        }
+    }
+
+    /// As [`Self::apply`], for a string.
+    pub(crate) fn apply_to_str(self, text: &str) -> Cow<'_, str> {
+        if self.is_plain() {
+            return text.into();
+        }
+        let mut tokens = String::with_capacity(text.len() + text.len() / 4);
+        let Ok(()) = self.try_for_each::<Infallible>(text, |token| {
+            tokens.push_str(token);
+            tokens.push(' ');
+            Ok(())
+        });
+        tokens.pop();
+        tokens.into()
+    }
+
+    /// A text whose words between spaces are the tokens of `text`. Bytes that are not UTF-8 become U+FFFD, unless the
+    /// rule is plain.
+    #[inline]
+    pub fn apply(self, text: &[u8]) -> Cow<'_, [u8]> {
+        if self.is_plain() {
+            return text.into();
+        }
+        self.apply_to_str(&String::from_utf8_lossy(text)).into_owned().into_bytes().into()
+    }
+}
+
+/// What answers queries that are text.
+pub trait TakesText {
+    /// The same, with `tokenizer` applied to each sentence, n-gram, context, pattern and phrase.
+    fn with_tokenizer(self, tokenizer: Tokenizer) -> Self;
+}
+
+fn characters(text: &str) -> impl Iterator<Item = &str> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        rest = rest.trim_start();
+        let len = leading_marker(rest).map_or(rest.chars().next()?.len_utf8(), str::len);
+        let (token, after) = rest.split_at(len);
+        rest = after;
+        Some(token)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+    use rand::seq::IndexedRandom;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn applied(tokenizer: Tokenizer, text: &str) -> String {
+        String::from_utf8(tokenizer.apply(text.as_bytes()).into_owned()).unwrap()
+    }
+
+    #[test]
+    fn each_part_of_a_rule_does_its_own() {
+        let text = "<S> Cafe\u{301}, ﬁ\u{a0}* </s>";
+        let with = |split, lowercase, normalize| applied(Tokenizer { split, lowercase, normalize }, text);
+        assert_eq!(with(Split::Spaces, false, None), text);
+        assert_eq!(with(Split::Prose, false, None), "<s> Cafe\u{301} , ﬁ * </s>");
+        assert_eq!(with(Split::Spaces, true, Some(NormalForm::Nfc)), "<s> café, ﬁ\u{a0}* </s>");
+        assert_eq!(with(Split::Spaces, false, Some(NormalForm::Nfkc)), "<S> Café, fi * </s>");
+        assert_eq!(with(Split::Characters, false, None), "<S> C a f e \u{301} , ﬁ * </s>");
+    }
+
+    #[test]
+    fn a_rule_survives_its_settings_and_leaves_its_own_result_alone() {
+        let pieces = [
+            "a", "J", "Σ", "İ", "ẞ", "ǅ", "℃", "㎒", "´", "ﬁ", "ᄀ", "ᅡ", "\u{301}", "\u{30c}", "\u{338}", "1", "½",
+            ".", ",", "'", "-", "*", "<", ">", "s", "<S>", "</s>", "<UNK>", " ", "\u{a0}", "\u{3000}", "\t", "＜",
+        ];
+        seeded(5000, |rng| {
+            let split = *[Split::Spaces, Split::Prose, Split::Characters].choose(rng).unwrap();
+            let normalize = NormalForm::ALL.get(rng.random_range(0..3)).copied();
+            let tokenizer = Tokenizer { split, lowercase: rng.random(), normalize };
+            let settings = tokenizer.settings().into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+            assert_eq!(Tokenizer::from_settings(&settings), Some(tokenizer));
+
+            let text: String = (0..rng.random_range(0..8)).map(|_| *pieces.choose(rng).unwrap()).collect();
+            let once = applied(tokenizer, &text);
+            assert_eq!(applied(tokenizer, &once), once, "{tokenizer:?} {text:?}");
+        });
+    }
+}
