@@ -22,16 +22,30 @@ fn ask(snapshot: &Snapshot, what: &str, query: &str) -> f64 {
     }
 }
 
-#[test]
-fn format_1_answers_in_every_layout() {
-    let store = in_repository("tests/fixtures/format-1");
-    let expected = committed("tests/fixtures/format-1.answers");
+/// Returns how many answers there are.
+fn check_answers(fixture: &str) -> usize {
+    let store = in_repository(&format!("tests/fixtures/{fixture}"));
+    let expected = committed(&format!("tests/fixtures/{fixture}.answers"));
     for line in expected.lines() {
         let [version, what, query, answer] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
         let snapshot = Options::default().verify(true).open_version(&store, version.parse().unwrap()).unwrap();
         assert_close(ask(&snapshot, what, query), answer.parse().unwrap(), 2e-6, line);
     }
-    assert!(expected.lines().count() > 100);
+    expected.lines().count()
+}
+
+#[test]
+fn format_1_answers_in_every_layout() {
+    assert!(check_answers("format-1") > 100);
+}
+
+#[test]
+fn format_2_answers_by_each_rule_for_tokens_and_takes_a_new_version() {
+    assert!(check_answers("format-2") > 20);
+    let sandbox = Sandbox::new();
+    sandbox.copy_fixture("format-2");
+    assert_eq!(sandbox.write("counts", SMALL_COUNTS).build("counts").version(), 4);
+    assert_eq!(sandbox.ok("verify store").lines().count(), 4);
 }
 
 #[test]

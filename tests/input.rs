@@ -53,7 +53,7 @@ pub fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
     writer.into_inner().unwrap()
 }
 
-fn assert_same(clean: &str, variants: impl IntoIterator<Item = impl AsRef<[u8]>>, flags: &str) {
+pub fn assert_same(clean: &str, variants: impl IntoIterator<Item = impl AsRef<[u8]>>, flags: &str) {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("clean", clean).segments("clean");
     for variant in variants {

@@ -3,7 +3,7 @@
 use crate::input::{compressors, zip};
 use crate::support::*;
 
-fn assert_refused<T: AsRef<[u8]>>(flags: &str, cases: impl IntoIterator<Item = (T, &'static [&'static str])>) {
+pub fn assert_refused<T: AsRef<[u8]>>(flags: &str, cases: impl IntoIterator<Item = (T, &'static [&'static str])>) {
     let sandbox = Sandbox::new();
     sandbox.write("good", SMALL_ARPA).build("good");
     let listing =

@@ -289,3 +289,25 @@ fn sigterm_lets_a_request_finish_and_nothing_is_written() {
     assert_eq!(server.process.wait().unwrap().code(), Some(0));
     assert_eq!(sandbox.files("store"), before);
 }
+
+#[test]
+fn every_route_splits_text_as_the_build_did_unless_it_is_raw() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", SMALL_TEXT).build("text --tokenize --lowercase");
+    let server = Server::start(&sandbox, "");
+    let routes = [
+        ("score", "sentences", "/oovs"),
+        ("count", "grams", "/count"),
+        ("next", "contexts", "/words"),
+        ("match", "patterns", "/matches"),
+        ("related", "pairs", "/score"),
+    ];
+    for (route, field, result) in routes {
+        let ask = |text: &str, raw: bool| {
+            let query = if route == "related" { json!([text, "open ."]) } else { json!(text) };
+            server.post(route, json!({field: [query], "raw": raw}))["results"][0].pointer(result).unwrap().clone()
+        };
+        assert_eq!(ask("Open.", false), ask("open .", true), "{route}");
+        assert_ne!(ask("Open.", true), ask("open .", true), "{route}");
+    }
+}

@@ -31,7 +31,7 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
-    help: Option<String>,
+    help: Vec<String>,
 }
 
 impl Error {
@@ -40,7 +40,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), help: None }
+        Self { kind, message: message.to_string(), help: Vec::new() }
     }
 
     pub(crate) fn input(message: impl Display) -> Self {
@@ -84,7 +84,26 @@ impl Error {
 
     /// Adds the way out, unless a more precise one is there already.
     pub(crate) fn help(self, help: impl Display) -> Self {
-        Self { help: self.help.or_else(|| Some(help.to_string())), ..self }
+        if self.help.is_empty() { self.or_else(help) } else { self }
+    }
+
+    /// Adds one more way out.
+    pub(crate) fn or_else(mut self, help: impl Display) -> Self {
+        self.help.push(help.to_string());
+        self
+    }
+
+    pub(crate) fn without_help(self) -> Self {
+        Self { help: Vec::new(), ..self }
+    }
+
+    /// Whether a way out is to pass a flag.
+    pub(crate) fn offers_flags(&self) -> bool {
+        self.help.iter().any(|help| help.contains("pass --"))
+    }
+
+    pub(crate) fn into_usage(self) -> Self {
+        Self { kind: ErrorKind::Usage, ..self }
     }
 
     pub(crate) fn message(&self) -> &str {
@@ -158,4 +177,13 @@ pub(crate) fn excerpt(bytes: &[u8]) -> String {
     const LONGEST: usize = 60;
     let ellipsis = if bytes.len() > LONGEST { "..." } else { "" };
     format!("{:?}{ellipsis}", String::from_utf8_lossy(&bytes[..bytes.len().min(LONGEST)]))
+}
+
+/// A name or a cell from an input, with its control characters spelled out so that a terminal does not obey them.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::new();
+    for c in text.chars() {
+        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown
 }

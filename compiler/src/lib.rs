@@ -26,6 +26,6 @@ pub use build::{Built, Compilation, Compiled, Earlier, compile, stage};
 pub use encoding_rs::Encoding;
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, grouped};
-pub use options::{ContextsOptions, Folders, Format, Options, Prune, Reading};
+pub use options::{Column, Columns, ContextsOptions, Folders, Format, Options, Prune, Reading};
 pub use progress::{Progress, ShardDone};
-pub use read::open_text;
+pub use read::{open_text, read_documents};

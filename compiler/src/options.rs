@@ -1,10 +1,13 @@
 //! What to build, and where.
 
+use std::fmt;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
+use gramstore_segments::tokens::Tokenizer;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
@@ -22,6 +25,10 @@ impl Format {
     pub const ALL: &[Self] =
         &[Self::Auto, Self::Arpa, Self::Counts, Self::Web1t, Self::Books, Self::Text, Self::Parquet];
 
+    pub(crate) fn is_counts(self) -> bool {
+        matches!(self, Self::Counts | Self::Web1t)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
@@ -35,14 +42,72 @@ impl Format {
     }
 }
 
+/// A column of a table, or a key of a record.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Column {
+    /// From 1.
+    Number(usize),
+    /// A name in a header, or a dotted path of keys.
+    Name(String),
+}
+
+impl Column {
+    pub(crate) fn name(&self) -> Option<&String> {
+        if let Self::Name(name) = self { Some(name) } else { None }
+    }
+}
+
+impl FromStr for Column {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.trim().parse() {
+            Ok(0) => Err("columns are numbered from 1"),
+            Ok(number) => Ok(Self::Number(number)),
+            Err(_) if text.trim().is_empty() => Err("expected the name or the number of a column"),
+            Err(_) => Ok(Self::Name(text.trim().to_owned())),
+        }
+    }
+}
+
+impl fmt::Display for Column {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(out, "{number}"),
+            Self::Name(name) => write!(out, "{name:?}"),
+        }
+    }
+}
+
+/// The columns that the user has chosen: that of documents, or those of counts.
+#[derive(Clone, Debug, Default)]
+pub struct Columns {
+    pub text: Option<Column>,
+    pub gram: Vec<Column>,
+    pub count: Option<Column>,
+}
+
+impl Columns {
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Column> {
+        self.text.iter().chain(&self.gram).chain(&self.count)
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.all().next().is_some()
+    }
+}
+
 /// How to read the inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub format: Format,
     /// For files without a byte-order mark. `None` is UTF-8.
     pub encoding: Option<&'static encoding_rs::Encoding>,
-    /// Split punctuation off the words of text.
-    pub tokenize: bool,
+    pub columns: Columns,
+    /// How text becomes tokens.
+    pub tokenizer: Tokenizer,
+    /// Cut lines of running prose into sentences.
+    pub split_sentences: bool,
     /// The years of Google Books to sum.
     pub years: Option<RangeInclusive<u64>>,
     /// Keep the rows of Google Books that have part-of-speech tags.

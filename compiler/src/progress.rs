@@ -15,3 +15,14 @@ pub trait Progress: Sync {
     fn note(&self, message: &str);
     fn warn(&self, message: &str);
 }
+
+/// For work that nobody watches.
+pub(crate) struct Silent;
+
+impl Progress for Silent {
+    fn step(&self, _: &str, _: Option<u64>) {}
+    fn advance(&self, _: u64) {}
+    fn shard_done(&self, _: ShardDone) {}
+    fn note(&self, _: &str) {}
+    fn warn(&self, _: &str) {}
+}

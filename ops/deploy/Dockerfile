@@ -1,4 +1,4 @@
-# From the root of the repository: docker build -f ops/deploy/Dockerfile -t gramstore:0.1.0 .
+# From the root of the repository: docker build -f ops/deploy/Dockerfile -t gramstore:0.1.1 .
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
 COPY . .

@@ -41,7 +41,7 @@ spec:
             fsGroupChangePolicy: OnRootMismatch
           containers:
             - name: gramstore
-              image: gramstore:0.1.0
+              image: gramstore:0.1.1
               args: [run, /etc/gramstore/job.toml]
               # A build takes half of the limit by default.
               resources:

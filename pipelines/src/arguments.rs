@@ -9,6 +9,8 @@ use anyhow::Result;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
+use gramstore_compiler::Encoding;
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 
 /// Which version of which store to read.
@@ -32,6 +34,34 @@ impl Source {
             None => options.open(&self.store)?.snapshot(),
         })
     }
+}
+
+/// A version whose queries are text.
+#[derive(Args)]
+pub(crate) struct Queried {
+    #[command(flatten)]
+    pub(crate) source: Source,
+    /// Take queries as they are, even if the store's text was tokenized, lower-cased or normalized
+    #[arg(long)]
+    raw: bool,
+}
+
+impl Queried {
+    pub(crate) fn open(&self) -> Result<Arc<Snapshot>> {
+        self.source.open().map(|snapshot| self.as_asked(snapshot))
+    }
+
+    pub(crate) fn as_asked(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
+        if self.raw { snapshot.into_raw() } else { snapshot }
+    }
+}
+
+/// How a file of queries is read.
+#[derive(Args)]
+pub(crate) struct QueryInput {
+    /// The encoding of input without a byte-order mark, such as windows-1252 [default: utf-8]
+    #[arg(long, value_parser = encoding)]
+    pub(crate) encoding: Option<&'static Encoding>,
 }
 
 #[derive(Args)]
@@ -62,6 +92,12 @@ pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
     let find =
         move |given: String| choices.iter().copied().find(|&choice| name(choice) == given).ok_or("no such choice");
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
+}
+
+pub(crate) fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
 }
 
 /// A time above zero, such as `10` or `0.5`.

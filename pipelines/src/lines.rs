@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Once;
 
 use anyhow::{Context, Result};
-use gramstore_compiler::open_text;
+use gramstore_compiler::{Encoding, open_text};
 use rayon::prelude::*;
 
 use crate::output::tell;
@@ -19,6 +19,9 @@ const PIECE_BYTES: usize = 1 << 16;
 /// The threads wait for each other after this many pieces each, which is seldom enough to keep them busy.
 const PIECES_PER_THREAD: usize = 16;
 
+/// Input that has a CR but no LF in this many bytes has CR at the ends of its lines.
+const LONGEST_FIRST_LINE: usize = 1 << 19;
+
 /// Whole lines.
 pub(crate) struct Piece {
     text: Vec<u8>,
@@ -26,12 +29,13 @@ pub(crate) struct Piece {
 }
 
 impl Piece {
-    /// The lines without their line breaks.
+    /// The lines without their line breaks, and without the byte-order marks of files that were joined.
     pub(crate) fn lines(&self) -> impl Iterator<Item = &[u8]> {
         let mut start = 0;
         memchr::memchr_iter(b'\n', &self.text).map(move |end| {
             let line = &self.text[start..end];
             start = end + 1;
+            let line = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line);
             line.strip_suffix(b"\r").unwrap_or(line)
         })
     }
@@ -39,6 +43,14 @@ impl Piece {
     fn is_text(&self) -> bool {
         str::from_utf8(&self.text).is_ok() && memchr::memchr(0, &self.text).is_none()
     }
+}
+
+/// What ends the lines of an input. A single LF decides, so a stray CR never adds a line.
+#[derive(Clone, Copy, PartialEq)]
+enum LineEnd {
+    Unknown,
+    Lf,
+    Cr,
 }
 
 /// Cuts input into pieces as it arrives.
@@ -49,11 +61,40 @@ struct Pieces<R> {
     unfinished: Vec<u8>,
     next_line: u64,
     has_ended: bool,
+    line_end: LineEnd,
 }
 
 impl<R: Read> Pieces<R> {
     fn new(input: R) -> Self {
-        Self { input, buffer: vec![0; PIECE_BYTES], unfinished: Vec::new(), next_line: 1, has_ended: false }
+        Self {
+            input,
+            buffer: vec![0; PIECE_BYTES],
+            unfinished: Vec::new(),
+            next_line: 1,
+            has_ended: false,
+            line_end: LineEnd::Unknown,
+        }
+    }
+
+    /// Makes the lines in `unfinished` end in LF, if they are known to end in CR. It has been searched up to `start`.
+    /// Returns from where on it may now have an LF.
+    fn mend_line_ends(&mut self, mut start: usize) -> usize {
+        let text = &mut self.unfinished;
+        if self.line_end == LineEnd::Unknown {
+            if text[start..].contains(&b'\n') {
+                self.line_end = LineEnd::Lf;
+            } else if self.has_ended || text.len() >= LONGEST_FIRST_LINE {
+                let has_lines = memchr::memchr_iter(b'\r', text).count() > 1;
+                self.line_end = if has_lines { LineEnd::Cr } else { LineEnd::Lf };
+                start = 0;
+            }
+        }
+        if self.line_end == LineEnd::Cr {
+            for byte in text[start..].iter_mut().filter(|byte| **byte == b'\r') {
+                *byte = b'\n';
+            }
+        }
+        start
     }
 }
 
@@ -68,20 +109,31 @@ impl<R: Read> Iterator for Pieces<R> {
                 Err(error) => return Some(Err(error)),
             };
             self.has_ended = arrived.is_empty();
+            let searched = self.unfinished.len();
+            self.unfinished.extend_from_slice(arrived);
+            let start = self.mend_line_ends(searched);
             // The last line may lack its line break.
-            let arrived = if self.has_ended && !self.unfinished.is_empty() { b"\n" } else { arrived };
-            let Some(last_break) = memchr::memrchr(b'\n', arrived) else {
-                self.unfinished.extend_from_slice(arrived);
-                continue;
-            };
-            let (whole, rest) = arrived.split_at(last_break + 1);
-            let piece = Piece { text: [&self.unfinished, whole].concat(), first_line: self.next_line };
-            self.unfinished = rest.to_vec();
-            self.next_line += memchr::memchr_iter(b'\n', whole).count() as u64;
-            return Some(Ok(piece));
+            if self.has_ended && self.unfinished.last().is_some_and(|&last| last != b'\n') {
+                self.unfinished.push(b'\n');
+            }
+            let Some(last_break) = memchr::memrchr(b'\n', &self.unfinished[start..]) else { continue };
+            let rest = self.unfinished.split_off(start + last_break + 1);
+            let text = std::mem::replace(&mut self.unfinished, rest);
+            let first_line = self.next_line;
+            self.next_line += memchr::memchr_iter(b'\n', &text).count() as u64;
+            return Some(Ok(Piece { text, first_line }));
         }
         None
     }
+}
+
+/// The lines of a file, as [`answer`] has them.
+pub(crate) fn of_file(path: &Path) -> io::Result<impl Iterator<Item = io::Result<Vec<u8>>>> {
+    let pieces = Pieces::new(open_text(File::open(path)?, None)?);
+    Ok(pieces.flat_map(|piece| match piece {
+        Ok(piece) => piece.lines().map(|line| Ok(line.to_vec())).collect(),
+        Err(error) => vec![Err(error)],
+    }))
 }
 
 /// What came of one piece.
@@ -95,18 +147,22 @@ struct Answered<T> {
 /// even one that failed, and hands what it returned to `fold`.
 pub(crate) fn answer<T: Send>(
     file: Option<&Path>,
+    encoding: Option<&'static Encoding>,
     answer: impl Fn(&Piece, &mut Vec<u8>) -> Result<T> + Sync,
     mut fold: impl FnMut(T),
 ) -> Result<()> {
     let file = file.filter(|&path| path != Path::new("-"));
     let name = || file.map_or("standard input".to_owned(), |path| path.display().to_string());
     let input = match file {
-        Some(path) => File::open(path).and_then(|file| open_text(file, None)),
-        None => open_text(io::stdin(), None),
+        Some(path) => File::open(path).and_then(|file| open_text(file, encoding)),
+        None => open_text(io::stdin(), encoding),
     };
     let pieces = Pieces::new(input.with_context(name)?);
     let warned = Once::new();
-    let warn = || tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown", name()));
+    let warn = || {
+        let help = "if it is in another encoding, pass --encoding";
+        tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown; {help}", name()))
+    };
     let work = |piece: io::Result<Piece>| {
         if piece.as_ref().is_ok_and(|piece| !piece.is_text()) {
             warned.call_once(warn);

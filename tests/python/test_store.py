@@ -107,3 +107,24 @@ def test_a_pickled_model_is_that_model_or_an_error(sandbox):
     sandbox.build(["b"])
     with pytest.raises(OSError, match="not the model that was pickled"):
         pickle.loads(pickled)
+
+
+def test_text_is_split_as_the_build_split_it_unless_it_is_raw(sandbox):
+    path = sandbox.build(["The door is open.", "It is shut."], "--tokenize", "--lowercase")
+    store = gramstore.Store(path)
+    model = pickle.loads(pickle.dumps(gramstore.Model(path)))
+    calls = [
+        model.score,
+        model.perplexity,
+        lambda text, **raw: list(model.full_scores(text, **raw)),
+        lambda text, **raw: model.score_batch([text], **raw),
+        store.count,
+        lambda text, **raw: store.count_batch([text], **raw),
+        store.next_words,
+        store.matches,
+        lambda text, **raw: store.related(text, "open .", **raw),
+        lambda text, **raw: store.related_batch([(text, "open .")], **raw),
+    ]
+    for call in calls:
+        assert call("Open.") == call("open .", raw=True) != call("Open.", raw=True)
+    assert "open" in model and "Open" not in model

@@ -75,7 +75,7 @@ pub fn compile(
         cluster.probe()?;
     }
     let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
-    report_oddities(&staged, progress);
+    report_oddities(&shards, &staged, progress);
 
     let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>())?;
     if let Some(version) = same_version(&plan) {
@@ -118,10 +118,24 @@ pub fn stage(
     let shelf = Shelf::open(&folders.store);
     let recalled = recall(&shards, reading, Some(&shelf), folders)?;
     let staged = Stager::new(workspace, reading, &folders.output, Some(&shelf)).stage_all(&shards, recalled)?;
+    report_oddities(&shards, &staged, progress);
     Ok(staged.into_iter().map(|staged| staged.input).collect())
 }
 
-fn report_oddities(staged: &[Staged], progress: &dyn Progress) {
+fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
+    /// Each of thousands of files may have the same to say.
+    const MOST_WARNINGS: usize = 20;
+    let all = shards
+        .iter()
+        .zip(staged)
+        .flat_map(|(shard, staged)| staged.warnings.iter().map(move |warning| (shard, warning)));
+    for (shard, warning) in all.clone().take(MOST_WARNINGS) {
+        progress.warn(&format!("{}: {}", shard.source_name(warning.source), warning.message));
+    }
+    if let more @ 1.. = all.skip(MOST_WARNINGS).count() {
+        progress.warn(&format!("{} more such warnings are not shown", grouped(more as u64)));
+    }
+
     let mut by_content = HashMap::new();
     for input in staged.iter().map(|shard| &shard.input) {
         let twin = by_content.insert(&input.staged, &input.name);

@@ -7,7 +7,7 @@ use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings};
 use gramstore_segments::options::{CountsLayout, LmLayout};
 
 use crate::error::{Error, Result};
-use crate::options::Options;
+use crate::options::{Options, Reading};
 use crate::progress::Progress;
 use crate::read::Content;
 use crate::stage::{RELEASE, Staged, Table, hash_of};
@@ -103,7 +103,10 @@ impl<'a> Plan<'a> {
         // A segment does not depend on the order of its shards.
         let mut shards: Vec<_> = sources.iter().map(|shard| &shard.input.staged).collect();
         shards.sort_unstable();
-        let settings = settings(options, kind, is_arpa);
+        let mut settings = settings(options, kind, is_arpa);
+        if sources.iter().all(|shard| shard.has(Content::Text)) {
+            settings.extend(text_settings(&options.reading));
+        }
         let stop_words = (kind == SegmentKind::Contexts).then_some(stop_words);
         let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words));
         Planned { settings, recipe }
@@ -123,6 +126,13 @@ impl<'a> Plan<'a> {
         }
         reused
     }
+}
+
+/// How the text of a segment became its tokens, which readers then do to queries.
+fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
+    let split_sentences = reading.split_sentences.then_some(("split-sentences", "true"));
+    let settings = reading.tokenizer.settings().into_iter().chain(split_sentences);
+    settings.map(|(name, value)| (name.to_owned(), value.to_owned()))
 }
 
 /// The flags that shape a segment.

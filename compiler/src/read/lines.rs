@@ -6,6 +6,8 @@ use gramstore_segments::tokens::Fields;
 
 use crate::error::{Error, Result};
 
+pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
+
 /// A line without its line break. The text after it stays in reach, so that a short word can be
 /// loaded in one piece.
 #[derive(Clone, Copy)]
@@ -49,6 +51,27 @@ pub(crate) fn count_lines(text: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', text).count() as u64
 }
 
+/// The CRs that have more text after them in their line.
+pub(crate) fn count_lone_crs(text: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1).is_some_and(|next| !b"\r\n".contains(next))).count()
+        as u64
+}
+
+/// If the lines of a text end in CR alone, makes them end in LF and returns true.
+pub(crate) fn end_lines_in_lf(text: &mut [u8]) -> bool {
+    let has_only_crs = !text.contains(&b'\n') && text.trim_ascii_end().contains(&b'\r');
+    if has_only_crs {
+        replace_crs(text);
+    }
+    has_only_crs
+}
+
+pub(crate) fn replace_crs(text: &mut [u8]) {
+    for byte in text.iter_mut().filter(|byte| **byte == b'\r') {
+        *byte = b'\n';
+    }
+}
+
 /// The lines of a text.
 pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
     let mut start = 0;
@@ -57,7 +80,7 @@ pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
         let tail = &text[start..];
         start = end + 1;
         // Files that were joined keep the byte-order mark of each.
-        let tail = tail.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(tail);
+        let tail = tail.strip_prefix(BYTE_ORDER_MARK).unwrap_or(tail);
         Line { tail, len: tail.len() - (text.len() - end) }
     })
 }

@@ -1,27 +1,35 @@
 //! From the user's paths to rows of words.
 //!
 //! `sources` finds the files and unwraps them. `formats` tells each one's format from a [`sample::Sample`], and gives
-//! its [`parser::Parser`]. A shard is then cut into [`Chunk`]s of whole records, which any thread can parse into [`Rows`].
+//! its [`parser::Parser`]. A [`Shard`] is then cut into [`Chunk`]s of whole records, which any thread can parse into
+//! [`Rows`].
 
 mod chunks;
+mod documents;
 mod formats;
-mod header;
+mod inputs;
 mod key;
 mod lines;
 mod numbers;
 mod parser;
+mod prose;
 mod rows;
 mod sample;
 mod sentences;
-mod shards;
+mod shard;
 mod small_text;
 mod sources;
+mod tabular;
+mod totals;
 
-pub(crate) use chunks::{Chunk, Position};
+pub(crate) use chunks::{Chunk, Position, Warning};
+pub use documents::read_documents;
+pub(crate) use inputs::find_shards;
 pub(crate) use key::Key;
 pub(crate) use parser::Content;
 pub(crate) use rows::{Parsed, Rows, Sink, Tally};
-pub(crate) use shards::{Member, Shard, Summary, find_shards};
+pub(crate) use shard::{Member, Shard, Summary};
 pub(crate) use small_text::read_small_text;
-pub(crate) use sources::digest;
 pub use sources::open_text;
+pub(crate) use sources::{Source, Spool, digest, unpack};
+pub(crate) use totals::Total;

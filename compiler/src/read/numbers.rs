@@ -2,39 +2,146 @@
 
 use crate::error::{Error, Result, excerpt};
 
+/// Thousands separators that mean nothing else in a number: the no-break, thin and narrow spaces, and apostrophes.
+const SURE_SEPARATORS: [&str; 6] = ["\u{A0}", "\u{2009}", "\u{202F}", "'", "’", "_"];
+/// `1,234` may be a fraction, and in `1 234` the 1 may be a word.
+const DOUBTFUL_SEPARATORS: [&str; 3] = [",", ".", " "];
+/// This many numbers with a separator, beside as many whole ones below 1000, are not fractions by chance.
+const LEAST_WITNESSES: usize = 3;
+
 pub(crate) fn is_integer(field: &[u8]) -> bool {
     !field.is_empty() && field.iter().all(u8::is_ascii_digit)
 }
 
+/// Whether a cell holds a whole number, in any of the ways that one is written.
+pub(crate) fn is_count(cell: &[u8]) -> bool {
+    cell.first().is_some_and(u8::is_ascii_digit) && (parse(cell).is_some() || looks_grouped(cell))
+}
+
 /// Whether a cell holds a number of any kind.
 pub(crate) fn is_numeric(cell: &[u8]) -> bool {
-    cell.iter().any(u8::is_ascii_digit) && cell.iter().all(|byte| b"0123456789.,eE+- \"".contains(byte))
+    let has_only_signs_of_numbers = cell.iter().all(|byte| b"0123456789.,eE+-% \"".contains(byte));
+    (has_only_signs_of_numbers && cell.iter().any(u8::is_ascii_digit)) || looks_grouped(cell)
+}
+
+/// The digits of a number whose groups of three have `separator` between them.
+fn ungrouped(field: &[u8], separator: &str) -> Option<String> {
+    let mut groups = str::from_utf8(field).ok()?.split(separator);
+    let first =
+        groups.next().filter(|first| first.len() <= 3 && first.len() < field.len() && !first.starts_with('0'))?;
+    let digits: String = [first].into_iter().chain(groups.clone()).collect();
+    (!first.is_empty() && groups.all(|group| group.len() == 3) && is_integer(digits.as_bytes())).then_some(digits)
+}
+
+pub(crate) fn looks_grouped(field: &[u8]) -> bool {
+    SURE_SEPARATORS.iter().chain(&DOUBTFUL_SEPARATORS).any(|separator| ungrouped(field, separator).is_some())
+}
+
+/// A float in all its digits if it is whole. A fraction is written so that its point separates no thousands.
+pub(crate) fn float_text(value: f64) -> String {
+    let text = if value.fract() == 0.0 { format!("{:.0}", value + 0.0) } else { value.to_string() };
+    if looks_grouped(text.as_bytes()) { text + "0" } else { text }
+}
+
+/// The doubtful separator that a file is known to put between thousands, if any.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Thousands(Option<&'static str>);
+
+impl Thousands {
+    /// From the first counts of a file. All must agree with the separator, and some must rule out fractions.
+    pub(crate) fn of<'a>(counts: impl Iterator<Item = &'a [u8]>) -> Self {
+        let (small, large): (Vec<&[u8]>, Vec<&[u8]>) =
+            counts.filter(|count| is_numeric(count)).partition(|count| count.len() <= 3 && is_integer(count));
+        let is_shown = |separator: &&str| {
+            let digits: Option<Vec<String>> = large.iter().map(|count| ungrouped(count, separator)).collect();
+            let has_millions = |digits: &[String]| digits.iter().any(|digits| digits.len() > 6);
+            digits.is_some_and(|digits| has_millions(&digits) || digits.len().min(small.len()) >= LEAST_WITNESSES)
+        };
+        Self(DOUBTFUL_SEPARATORS.into_iter().find(is_shown))
+    }
+
+    #[inline]
+    pub(crate) fn count(self, field: &[u8]) -> Result<u64> {
+        match parse(field) {
+            Some(Number::Fits(count)) => Ok(count),
+            parsed => self.unusual(field, parsed),
+        }
+    }
+
+    #[cold]
+    fn unusual(self, field: &[u8], parsed: Option<Number>) -> Result<u64> {
+        let digits = SURE_SEPARATORS.into_iter().chain(self.0).find_map(|separator| ungrouped(field, separator));
+        let found = excerpt(field);
+        match parsed.or_else(|| parse(digits?.as_bytes())) {
+            Some(Number::Fits(count)) => Ok(count),
+            Some(Number::Overflows) => Err(Error::limit(format!("the count {found} overflows 64 bits"))),
+            None if looks_grouped(field) || field.iter().filter(|&&byte| byte == b',').count() > 1 => {
+                let cause = format!(
+                    "the count {found} may have a thousands separator, but the file does not show that it does"
+                );
+                Err(Error::input(cause).help("write the counts as whole numbers, without separators"))
+            }
+            None => Err(Error::input(format!("expected a whole number as the count, found {found}"))),
+        }
+    }
+}
+
+/// A count in a file that has no doubtful separators.
+#[inline]
+pub(crate) fn count(field: &[u8]) -> Result<u64> {
+    Thousands::default().count(field)
+}
+
+enum Number {
+    Fits(u64),
+    Overflows,
 }
 
 /// A whole number, also as tools that hold counts in floats write it: `12.0`, or `1e+05` and `1.5e+07`.
 ///
-/// `12.000` may be twelve thousand, and a longer mantissa has been rounded, so those are refused.
+/// `12.000` may be twelve thousand, and a longer mantissa has been rounded, so those are not taken.
 #[inline]
-pub(crate) fn count(field: &[u8]) -> Result<u64> {
+fn parse(field: &[u8]) -> Option<Number> {
     let (digits, rest) = field.split_at(field.iter().take_while(|byte| byte.is_ascii_digit()).count());
-    let number = |digits: &[u8]| {
-        digits.iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()))
-    };
     let exponent = |text: &[u8]| str::from_utf8(text).ok()?.parse::<u32>().ok();
-    let value = match (digits, rest) {
-        ([_, ..], []) => Some(number(digits)),
-        ([_, ..], [b'.', zeros @ ..]) if zeros.len() != 3 && zeros.iter().all(|&byte| byte == b'0') => {
-            Some(number(digits))
+    match (digits, rest) {
+        ([_, ..], []) => Some(scaled(digits, 0)),
+        ([_, ..], [b'.', zeros @ ..]) if zeros.iter().all(|&byte| byte == b'0') && !looks_grouped(field) => {
+            Some(scaled(digits, 0))
         }
-        ([_], [b'e' | b'E', power @ ..]) => {
-            exponent(power).map(|power| number(digits)?.checked_mul(10u64.checked_pow(power)?))
+        ([_], [b'e' | b'E', power @ ..]) => Some(scaled(digits, exponent(power)?)),
+        (&[first], &[b'.', second @ b'0'..=b'9', b'e' | b'E', ref power @ ..]) => {
+            Some(scaled(&[first, second], exponent(power)?.checked_sub(1)?))
         }
-        (&[first], &[b'.', second @ b'0'..=b'9', b'e' | b'E', ref power @ ..]) => exponent(power)
-            .and_then(|power| power.checked_sub(1))
-            .map(|power| number(&[first, second])?.checked_mul(10u64.checked_pow(power)?)),
         _ => None,
-    };
-    let value =
-        value.ok_or_else(|| Error::input(format!("expected a whole number as the count, found {}", excerpt(field))))?;
-    value.ok_or_else(|| Error::input(format!("the count {} overflows 64 bits", excerpt(field))))
+    }
+}
+
+/// The number of some digits, times ten to `power`.
+#[inline]
+fn scaled(digits: &[u8], power: u32) -> Number {
+    let value = digits.iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()));
+    value.and_then(|value| value.checked_mul(10u64.checked_pow(power)?)).map_or(Number::Overflows, Number::Fits)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The last of some counts, as read in a file that has them all.
+    fn last(counts: &[&str]) -> Option<u64> {
+        Thousands::of(counts.iter().map(|count| count.as_bytes())).count(counts.last()?.as_bytes()).ok()
+    }
+
+    #[test]
+    fn a_doubtful_separator_needs_witnesses() {
+        assert_eq!(last(&["49\u{A0}147"]), Some(49_147));
+        assert_eq!(last(&["1'234'567"]), Some(1_234_567));
+        assert_eq!(last(&["1.234.567", "12.000"]), Some(12_000));
+        assert_eq!(last(&["1", "2", "3", "1,000", "2,000", "3,001"]), Some(3001));
+        assert_eq!(last(&["1,000", "2,000", "3,001"]), None);
+        assert_eq!(last(&["1", "2", "3", "0,250", "1,000", "2,000", "3,001"]), None);
+        assert_eq!(last(&["1", "2", "3", "5000", "1,000", "2,000", "3,001"]), None);
+        assert_eq!(last(&["1,234,567", "1.234"]), None);
+    }
 }

@@ -1,10 +1,12 @@
 //! What a format provides once it has recognised a source.
 
+use std::borrow::Cow;
 use std::fmt::Debug;
 
 pub(crate) use super::chunks::Record;
 use super::chunks::{Cutter, LineCutter};
 use super::rows::Rows;
+use super::sentences::push_document;
 use crate::error::Result;
 use crate::options::Reading;
 
@@ -27,14 +29,23 @@ pub(crate) trait Parser: Debug + Send + Sync {
     fn content(&self) -> Content;
 
     /// Adds the rows of one record, which is valid UTF-8. An error makes it a bad line.
-    fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()>;
+    ///
+    /// A format that has only documents leaves this as it is, and gives [`Self::document`].
+    fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
+        self.document(record)?.map_or(Ok(()), |text| push_document(&text, reading, rows))
+    }
+
+    /// The text that a record holds. `None` for what is no record after all, such as a blank line.
+    fn document<'a>(&self, _: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
+        Ok(None)
+    }
 
     /// Finds the records in a source. By default each line is one.
     fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(LineCutter { header_lines: 0 })
+        Box::new(LineCutter::after(0))
     }
 
-    /// Which columns are read, for the user.
+    /// Which columns are read, for the user. `None` for a format that has none to choose from.
     fn columns(&self) -> Option<&str> {
         None
     }

@@ -9,9 +9,17 @@ use super::key::Key;
 use super::lines::Line;
 use crate::error::{Error, Result, excerpt};
 
-const LONGEST_TOKEN: usize = 1 << 20;
+pub(super) const LONGEST_TOKEN: usize = 1 << 20;
 /// Words wait until there are this many, so that the cache misses of their lookups overlap.
 const PENDING_WORDS: usize = 256;
+
+#[inline]
+pub(super) fn check_token(token: &[u8]) -> Result<()> {
+    if token.len() <= LONGEST_TOKEN {
+        return Ok(());
+    }
+    Err(Error::limit(format!("the token {} is longer than {} MiB", excerpt(token), LONGEST_TOKEN >> 20)))
+}
 
 /// What a parser saw beside its rows.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
@@ -20,6 +28,11 @@ pub(crate) struct Tally {
     pub(crate) tagged_rows: u64,
     pub(crate) zero_counts: u64,
     pub(crate) bad_lines: u64,
+    /// The rows of counts, and their sum in 64 bits that wrap, against which a row of totals is held.
+    #[serde(skip)]
+    pub(crate) count_rows: u64,
+    #[serde(skip)]
+    pub(crate) sum: u64,
 }
 
 impl AddAssign for Tally {
@@ -28,6 +41,8 @@ impl AddAssign for Tally {
         self.tagged_rows += other.tagged_rows;
         self.zero_counts += other.zero_counts;
         self.bad_lines += other.bad_lines;
+        self.count_rows += other.count_rows;
+        self.sum = self.sum.wrapping_add(other.sum);
     }
 }
 
@@ -85,10 +100,7 @@ impl<'a> Rows<'a> {
         }
         let key = Key::new(tail, len);
         if !key.is_inline() {
-            if len > LONGEST_TOKEN {
-                let most = LONGEST_TOKEN >> 20;
-                return Err(Error::limit(format!("the token {} is longer than {most} MiB", excerpt(tail))));
-            }
+            check_token(&tail[..len])?;
             self.pending.long_words.extend_from_slice(&tail[..len]);
         }
         self.pending.keys.push((key, self.pending.long_words.len()));
@@ -137,7 +149,10 @@ impl<'a> Rows<'a> {
     #[inline]
     pub(crate) fn finish_count(&mut self, count: u64) -> Result<()> {
         if count > 0 {
-            return self.finish_gram(count);
+            self.finish_gram(count)?;
+            self.tally.count_rows += 1;
+            self.tally.sum = self.tally.sum.wrapping_add(count);
+            return Ok(());
         }
         self.tally.zero_counts += 1;
         self.abandon_row();

@@ -1,9 +1,13 @@
 //! The start of a source, from which its format is told.
 
-use super::sources::{HEAD, Source};
+use super::lines::lines;
+use super::sources::{Form, Source};
 use crate::options::Reading;
+use crate::progress::Progress;
 
-const SAMPLE_LINES: usize = 500;
+/// The text that a format is told from.
+pub(crate) const HEAD: usize = 1 << 18;
+pub(crate) const SAMPLE_LINES: usize = 500;
 
 /// Shares of the lines. The rest may be bad lines, which the parser then reports.
 pub(crate) const NEARLY_ALL: f64 = 0.9;
@@ -12,27 +16,34 @@ pub(crate) const HALF: f64 = 0.5;
 pub(crate) struct Sample<'a> {
     pub(crate) source: &'a Source,
     pub(crate) reading: &'a Reading,
-    /// Whether its name and its folder say that it is a shard of Web 1T.
-    pub(crate) is_web1t_shard: bool,
+    pub(crate) progress: &'a dyn Progress,
+    /// Up to [`HEAD`] bytes, with LF at the ends of lines.
     pub(crate) head: &'a [u8],
+    /// Whether that is all of the source.
+    pub(crate) is_whole: bool,
     /// The first lines that are not blank. There is at least one.
     pub(crate) lines: Vec<&'a [u8]>,
 }
 
 fn filled_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let line_end = if head.contains(&b'\n') { b'\n' } else { b'\r' };
-    head.split(move |&byte| byte == line_end).filter(|line| !line.trim_ascii().is_empty())
+    lines(head).filter(|line| !line.is_blank()).map(|line| line.text())
 }
 
 impl<'a> Sample<'a> {
     /// `None` if the head is all white space.
-    pub(super) fn new(source: &'a Source, reading: &'a Reading, is_web1t_shard: bool, head: &'a [u8]) -> Option<Self> {
+    pub(super) fn new(
+        source: &'a Source,
+        reading: &'a Reading,
+        progress: &'a dyn Progress,
+        head: &'a [u8],
+    ) -> Option<Self> {
+        let is_whole = head.len() < HEAD;
         let mut lines: Vec<&[u8]> = filled_lines(head).take(SAMPLE_LINES + 1).collect();
-        let may_be_cut = head.len() == HEAD && lines.len() > 1;
+        let may_be_cut = !is_whole && lines.len() > 1;
         if may_be_cut || lines.len() > SAMPLE_LINES {
             lines.pop();
         }
-        (!lines.is_empty()).then_some(Self { source, reading, is_web1t_shard, head, lines })
+        (!lines.is_empty()).then_some(Self { source, reading, progress, head, is_whole, lines })
     }
 
     /// The lines of the whole head that are not blank. The last may be cut short.
@@ -40,12 +51,18 @@ impl<'a> Sample<'a> {
         filled_lines(self.head)
     }
 
-    /// The share of the lines that fit.
+    /// The share of the lines that fit, without the white space at their ends.
     pub(crate) fn share(&self, fits: impl Fn(&[u8]) -> bool) -> f64 {
-        share(&self.lines, fits)
+        share(&self.lines, |line| fits(line.trim_ascii()))
+    }
+
+    /// Whether its name or its origin says that it is a table.
+    pub(crate) fn is_named_table(&self) -> bool {
+        self.source.form == Form::Sheet || matches!(&*self.source.extension(), "csv" | "tsv")
     }
 }
 
-pub(crate) fn share(lines: &[&[u8]], fits: impl Fn(&[u8]) -> bool) -> f64 {
-    lines.iter().filter(|line| fits(line.trim_ascii())).count() as f64 / lines.len() as f64
+/// The share of the items that fit; 0 of none.
+pub(crate) fn share<T: Copy>(items: &[T], fits: impl Fn(T) -> bool) -> f64 {
+    items.iter().filter(|&&item| fits(item)).count() as f64 / items.len().max(1) as f64
 }

@@ -1,35 +1,92 @@
-//! From a line of text to sentences. Markers that are already there end a sentence and are not doubled.
+//! From text to the tokens of sentences. Markers that are already there end a sentence and are not doubled.
 
-use gramstore_segments::tokens::{BEGIN, END, canonical, prose_tokens};
+use gramstore_segments::tokens::{BEGIN, END, Fields, canonical};
 
-use super::lines::Line;
-use super::rows::Rows;
+use super::lines::{Line, lines};
+use super::prose::sentences_of;
+use super::rows::{LONGEST_TOKEN, Rows, check_token};
+use super::sample::{NEARLY_ALL, share};
 use crate::error::Result;
 use crate::options::Reading;
 
+/// Few words have more bytes, and few sentences of a script without spaces have fewer.
+const LONGEST_USUAL_WORD: usize = 24;
+
+/// What to join the items of lists with: a space if they are the tokens of a sentence, and else a line break.
+pub(crate) fn list_separator<'a>(items: impl Iterator<Item = &'a [u8]>) -> u8 {
+    let is_token = |item: &[u8]| item.len() <= LONGEST_USUAL_WORD && Fields::new(item).count() <= 1;
+    if share(&items.collect::<Vec<_>>(), is_token) >= NEARLY_ALL { b' ' } else { b'\n' }
+}
+
+/// Adds a document, whose lines are sentences.
+pub(crate) fn push_document(text: &[u8], reading: &Reading, rows: &mut Rows) -> Result<()> {
+    check_tokens(text, reading)?;
+    lines(text).try_for_each(|line| push_checked(line, reading, rows))
+}
+
+#[inline]
 pub(crate) fn push_line(line: Line, reading: &Reading, rows: &mut Rows) -> Result<()> {
-    let mut is_open = false;
-    let mut push = |tail: &[u8], len: usize| {
-        let is_word = ![BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(&tail[..len]));
-        if is_word != is_open {
-            let marker = if is_word { BEGIN } else { END };
-            rows.push_word(marker.as_bytes(), marker.len())?;
-            is_open = is_word;
-        }
-        if is_word { rows.push_word(tail, len) } else { Ok(()) }
-    };
-    if reading.tokenize {
-        for token in prose_tokens(&String::from_utf8_lossy(line.text())) {
-            push(token.as_bytes(), token.len())?;
-        }
-    } else {
+    check_tokens(line.text(), reading)?;
+    push_checked(line, reading, rows)
+}
+
+/// A text that is bad must add nothing, and a long one must not wait in memory until its end. So it is checked first.
+#[inline]
+fn check_tokens(text: &[u8], reading: &Reading) -> Result<()> {
+    if text.len() <= LONGEST_TOKEN {
+        return Ok(());
+    }
+    reading.tokenizer.try_for_each(&String::from_utf8_lossy(text), |token| check_token(token.as_bytes()))
+}
+
+#[inline]
+fn push_checked(line: Line, reading: &Reading, rows: &mut Rows) -> Result<()> {
+    let mut sentence = Sentence { rows, is_open: false };
+    if reading.tokenizer.is_plain() && !reading.split_sentences {
         let mut fields = line.fields();
         while let Some(word) = fields.next_range() {
             let (tail, len) = line.tail_from(word);
-            push(tail, len)?;
+            sentence.push(tail, len)?;
         }
+        return sentence.end();
     }
-    push(END.as_bytes(), END.len())?;
-    rows.keep_words();
-    Ok(())
+    let text = String::from_utf8_lossy(line.text());
+    let mut push_one = |text: &str| {
+        reading.tokenizer.try_for_each(text, |token| sentence.push(token.as_bytes(), token.len()))?;
+        sentence.end()
+    };
+    if reading.split_sentences { sentences_of(&text).try_for_each(push_one) } else { push_one(&text) }
+}
+
+/// Puts the markers around words.
+struct Sentence<'r, 'a> {
+    rows: &'r mut Rows<'a>,
+    is_open: bool,
+}
+
+impl Sentence<'_, '_> {
+    /// Adds the first `len` bytes of `tail`.
+    #[inline]
+    fn push(&mut self, tail: &[u8], len: usize) -> Result<()> {
+        if [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(&tail[..len])) {
+            return self.end();
+        }
+        if !self.is_open {
+            self.rows.push_word(BEGIN.as_bytes(), BEGIN.len())?;
+            self.is_open = true;
+        }
+        self.rows.push_word(tail, len)?;
+        self.rows.keep_words();
+        Ok(())
+    }
+
+    #[inline]
+    fn end(&mut self) -> Result<()> {
+        if self.is_open {
+            self.rows.push_word(END.as_bytes(), END.len())?;
+            self.rows.keep_words();
+            self.is_open = false;
+        }
+        Ok(())
+    }
 }

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::part::Part;
 use crate::progress::ShardDone;
-use crate::read::{Content, Tally, digest};
+use crate::read::{Content, Tally, Warning, digest};
 
 const RECORD: &str = "shard.json";
 
@@ -34,6 +34,7 @@ pub(crate) struct Staged {
     /// For ARPA, the rows of each order that the header declares.
     pub(crate) declared: Vec<u64>,
     pub(crate) tally: Tally,
+    pub(crate) warnings: Vec<Warning>,
     /// Of each of [`Self::files`]. Staged files are not synced, so a power cut may leave anything in them.
     checksums: Vec<String>,
 }
@@ -62,9 +63,18 @@ impl Staged {
         parts: Vec<Part>,
         declared: Vec<u64>,
         tally: Tally,
+        warnings: Vec<Warning>,
     ) -> io::Result<Self> {
-        let mut staged =
-            Self { release: RELEASE.to_owned(), input, folder, parts, declared, tally, checksums: Vec::new() };
+        let mut staged = Self {
+            release: RELEASE.to_owned(),
+            input,
+            folder,
+            parts,
+            declared,
+            tally,
+            warnings,
+            checksums: Vec::new(),
+        };
         staged.checksums = staged.digests()?;
         write_json(&staged.folder.join(RECORD), &staged)?;
         Ok(staged)

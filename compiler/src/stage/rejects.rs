@@ -57,7 +57,8 @@ impl<'a> Rejects<'a> {
             None => file.insert(BufWriter::new(File::create(&self.path)?)),
         };
         write!(file, "{}\t{}\t{}\t", position.source, position.line, cause.message())?;
-        file.write_all(line)?;
+        // A record may have several lines, and its entry has one.
+        file.write_all(&line.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\\n"[..]))?;
         Ok(writeln!(file)?)
     }
 

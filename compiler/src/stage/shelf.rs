@@ -29,10 +29,8 @@ pub(super) struct Mark {
 }
 
 fn key(shard: &Shard, reading: &Reading, sources: &[String]) -> String {
-    let Reading { encoding, tokenize, years, keep_tags, .. } = reading;
-    let parsers: Vec<_> = shard.members.iter().map(|member| &member.parser).collect();
-    let encoding = encoding.map(|encoding| encoding.name());
-    hash_of((RELEASE, parsers, encoding, tokenize, years, keep_tags, sources))
+    let encoding = reading.encoding.map(|encoding| encoding.name());
+    hash_of((RELEASE, shard.how_read(reading), encoding, sources))
 }
 
 fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::path::Path;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 
@@ -16,11 +17,13 @@ use super::shelf::{Mark, Shelf};
 use super::worker::{Fault, Workers, join};
 use crate::error::{Error, Result, grouped};
 use crate::options::Reading;
-use crate::read::{Shard, Summary, Tally};
+use crate::read::{Shard, Summary, Tally, Total, Warning};
 use crate::workspace::Workspace;
 
 /// The vocabularies of all parsers together take one part in this many of the memory.
 const VOCABULARY_SHARE: usize = 4;
+/// The last of two rows may equal the first by chance.
+const LEAST_ROWS_ABOVE_TOTAL: u64 = 2;
 /// One for each parser to take next, and one to spare.
 const QUEUED_CHUNKS_PER_PARSER: usize = 2;
 
@@ -39,6 +42,8 @@ struct Parsed {
     summary: Summary,
     parts: Vec<Part>,
     tally: Tally,
+    /// The rows of totals that were left out.
+    totals: u64,
     mark: Option<Mark>,
 }
 
@@ -119,18 +124,17 @@ impl<'a> Stager<'a> {
     fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
         let folder = self.folder.join(format!("shard-{number}"));
         std::fs::create_dir(&folder)?;
-        let Some(Parsed { mut summary, parts, tally, mark }) = self.parse(shard, &folder, parsers)? else {
+        let Some(Parsed { mut summary, parts, tally, totals, mark }) = self.parse(shard, &folder, parsers)? else {
             return Ok(None);
         };
         let rows = parts.iter().map(Part::total_rows).sum();
-        check_promise(shard, rows + tally.zero_counts + tally.bad_lines)?;
+        check_promise(shard, rows + tally.zero_counts + tally.bad_lines + totals)?;
 
-        let Reading { tokenize, years, keep_tags, .. } = self.reading;
         let format = shard.parser().name();
-        summary.content.update(format!("{format} {tokenize} {years:?} {keep_tags}").as_bytes());
+        summary.content.update(shard.how_read(self.reading).as_bytes());
         let input =
             Input { name: shard.name(), format: format.to_owned(), staged: hex(summary.content.digest128()), rows };
-        let staged = Staged::record(input, folder, parts, summary.declared, tally)?;
+        let staged = Staged::record(input, folder, parts, summary.declared, tally, summary.warnings)?;
         self.workspace.progress.shard_done(staged.parsed());
         if let Some(shelf) = self.shelf {
             return shelf.add(staged, mark.as_ref()).map(Some);
@@ -149,6 +153,7 @@ impl<'a> Stager<'a> {
             folder,
             rejects: Rejects::new(rejected_in(folder), &self.allowance),
             vocabulary_memory: self.workspace.memory / (VOCABULARY_SHARE * self.workspace.threads),
+            tallies: Mutex::new(vec![Tally::default(); shard.members.len()]),
             failed: &self.failed,
         };
         let has_given_up = AtomicBool::new(false);
@@ -160,8 +165,9 @@ impl<'a> Stager<'a> {
                 queues.map(|(number, chunks)| scope.spawn(move || workers.run(number, chunks))).collect();
 
             let meter = |bytes| self.workspace.progress.advance(bytes);
-            let summary =
-                shard.read(&meter, &mut |chunk| !self.failed.load(Ordering::Relaxed) && sender.send(chunk).is_ok());
+            let summary = shard.read(self.reading, &meter, &mut |chunk| {
+                !self.failed.load(Ordering::Relaxed) && sender.send(chunk).is_ok()
+            });
             drop(sender);
             let outcomes: Vec<_> = threads.into_iter().map(join).collect();
             // An error in the first line must not wait for the hash of a huge file.
@@ -169,32 +175,56 @@ impl<'a> Stager<'a> {
 
             // A cut file ends in a cut line, and the cut is the cause to report.
             let summary = summary?;
-            let (parts, tally) = gather(outcomes)?;
-            let Some(summary) = summary else { return Ok(None) };
+            let mut parts = gather(outcomes)?;
+            let Some(mut summary) = summary else { return Ok(None) };
+            let (totals, ordinary) = judge_totals(&mut summary, &workers.tallies.lock().expect("no holder panics"));
+            if !ordinary.is_empty() {
+                parts.extend(gather(vec![workers.run(parsers, ordinary.into_iter().map(|total| total.row))])?);
+            }
             workers.rejects.flush()?;
-            Ok(Some(Parsed { summary, parts, tally, mark: join(hasher)? }))
+            let mut tally = Tally::default();
+            for of_source in workers.tallies.lock().expect("no holder panics").iter() {
+                tally += *of_source;
+            }
+            Ok(Some(Parsed { summary, parts, tally, totals, mark: join(hasher)? }))
         })
     }
 }
 
+/// Of the rows that were held back: how many are the total of their source, and those that are n-grams after all.
+fn judge_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
+    let mut left_out = 0;
+    let mut ordinary = Vec::new();
+    for total in std::mem::take(&mut summary.totals) {
+        let source = total.row.source;
+        let Tally { count_rows, sum, .. } = tallies[source];
+        let mut warn = |what: String| {
+            summary.warnings.push(Warning { source, message: format!("its last row, {:?}, {what}", total.name) });
+        };
+        if count_rows >= LEAST_ROWS_ABOVE_TOTAL && total.count == sum {
+            warn("is the sum of the others, and is left out".to_owned());
+            left_out += 1;
+            continue;
+        }
+        if count_rows >= LEAST_ROWS_ABOVE_TOTAL && total.count > sum / 2 {
+            warn(format!("is read as an n-gram, since the others add up to {}", grouped(sum)));
+        }
+        ordinary.push(total);
+    }
+    (left_out, ordinary)
+}
+
 /// What all parsers of a shard found, or the earliest of their errors.
-fn gather(outcomes: Vec<Result<(Vec<Part>, Tally), Fault>>) -> Result<(Vec<Part>, Tally)> {
+fn gather(outcomes: Vec<Result<Vec<Part>, Fault>>) -> Result<Vec<Part>> {
     let mut parts = Vec::new();
-    let mut tally = Tally::default();
     let mut faults = Vec::new();
     for outcome in outcomes {
         match outcome {
-            Ok((more_parts, more)) => {
-                parts.extend(more_parts);
-                tally += more;
-            }
+            Ok(more) => parts.extend(more),
             Err(fault) => faults.push(fault),
         }
     }
-    match faults.into_iter().min_by_key(|fault| fault.position) {
-        Some(fault) => Err(fault.error),
-        None => Ok((parts, tally)),
-    }
+    faults.into_iter().min_by_key(|fault| fault.position).map_or(Ok(parts), |fault| Err(fault.error))
 }
 
 fn check_promise(shard: &Shard, rows: u64) -> Result<()> {

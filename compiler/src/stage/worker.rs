@@ -1,6 +1,7 @@
 //! One parser of a shard, with the thread that writes what it finds.
 
 use std::path::Path;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, ScopedJoinHandle};
 
@@ -45,24 +46,22 @@ pub(super) struct Workers<'a> {
     pub(super) rejects: Rejects<'a>,
     /// A parser whose vocabulary outgrows this starts a new part.
     pub(super) vocabulary_memory: usize,
+    /// One for each source.
+    pub(super) tallies: Mutex<Vec<Tally>>,
     /// Set by the first that fails, in any shard.
     pub(super) failed: &'a AtomicBool,
 }
 
 impl Workers<'_> {
     /// Parses `chunks` into parts that are named after `number`.
-    pub(super) fn run(
-        &self,
-        number: usize,
-        chunks: impl IntoIterator<Item = Chunk>,
-    ) -> Result<(Vec<Part>, Tally), Fault> {
+    pub(super) fn run(&self, number: usize, chunks: impl IntoIterator<Item = Chunk>) -> Result<Vec<Part>, Fault> {
         let (sender, batches) = bounded(QUEUED_BATCHES);
         thread::scope(|scope| {
             let writer =
                 scope.spawn(|| self.stop_all_on_error(write_parts(self.folder, number, self.shard.content(), batches)));
-            let tally = self.stop_all_on_error(self.parse(chunks, sender));
+            let parsed = self.stop_all_on_error(self.parse(chunks, sender));
             let parts = join(writer)?;
-            Ok((parts, tally?))
+            parsed.map(|()| parts)
         })
     }
 
@@ -75,7 +74,7 @@ impl Workers<'_> {
         &self,
         chunks: impl IntoIterator<Item = Chunk>,
         writer: Sender<(Table, RecordBatch)>,
-    ) -> Result<Tally, Fault> {
+    ) -> Result<(), Fault> {
         let send = |batches: Vec<(Table, RecordBatch)>| {
             for batch in batches {
                 // A writer that has gone reports its own error.
@@ -83,14 +82,14 @@ impl Workers<'_> {
             }
         };
         let mut batches = Batches::new(self.shard.content());
-        let mut tally = Tally::default();
         for chunk in chunks {
-            tally += parse_chunk(self.shard, self.reading, &chunk, &mut batches, &self.rejects)?;
+            let tally = parse_chunk(self.shard, self.reading, &chunk, &mut batches, &self.rejects)?;
+            self.tallies.lock().expect("no holder panics")[chunk.source] += tally;
             let ends_part = batches.vocabulary_memory() > self.vocabulary_memory.min(LARGEST_VOCABULARY);
             send(if ends_part { batches.take_all()? } else { batches.take_full()? });
         }
         send(batches.take_all()?);
-        Ok(tally)
+        Ok(())
     }
 }
 
@@ -103,7 +102,7 @@ pub(crate) fn parse_chunk(
 ) -> Result<Tally, Fault> {
     let parser = &shard.members[chunk.source].parser;
     let mut rows = Rows::new(batches);
-    chunk.try_for_each(|position, record| {
+    chunk.records().try_for_each(|(position, record)| {
         let parsed = chunk.check_encoding(record).and_then(|()| parser.parse(record, reading, &mut rows));
         let Err(cause) = parsed else { return Ok(()) };
         rows.abandon_row();

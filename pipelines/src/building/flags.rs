@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use gramstore_cluster::Address;
-use gramstore_compiler::{ContextsOptions, Encoding, Format, Options, Prune, Reading};
+use gramstore_compiler::{Column, Columns, ContextsOptions, Encoding, Format, Options, Prune, Reading};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::contexts::Normalizer;
 use gramstore_segments::grams::MAX_ORDER;
@@ -15,12 +15,14 @@ use gramstore_segments::lm::EXACT_BITS;
 use gramstore_segments::options::{
     Codec, CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, MOST_REMAP, OffsetForm,
 };
+use gramstore_segments::tokens::{NormalForm, Split, Tokenizer};
 
-use crate::arguments::{Threads, one_of, seconds};
+use crate::arguments::{Threads, encoding, one_of, seconds};
 use crate::memory;
 use crate::output::Output;
 
 const INPUT: &str = "Input";
+const TOKENS: &str = "How text becomes tokens";
 const CLUSTER: &str = "Several machines";
 const LAYOUT: &str = "Layout";
 const RELATEDNESS: &str = "Relatedness";
@@ -33,9 +35,15 @@ pub(crate) struct ReadingFlags {
     /// The format of all inputs; auto tells each by its content
     #[arg(long, help_heading = INPUT, default_value = "auto", value_parser = one_of(Format::ALL, Format::name))]
     format: Format,
-    /// Split punctuation off the words of text
-    #[arg(long, help_heading = INPUT)]
-    tokenize: bool,
+    /// The JSON key (a dotted path), or the column of a table, that holds documents [default: text]
+    #[arg(long, help_heading = INPUT, value_name = "NAME|N", conflicts_with_all = ["gram_column", "count_column"])]
+    text_column: Option<Column>,
+    /// The column that holds the n-grams of counts, or those that hold their words; numbered from 1
+    #[arg(long, help_heading = INPUT, value_name = "NAME|N", value_delimiter = ',')]
+    gram_column: Vec<Column>,
+    /// The column that holds the counts. Without --gram-column, the rest of the line is the n-gram
+    #[arg(long, help_heading = INPUT, value_name = "NAME|N")]
+    count_column: Option<Column>,
     /// The encoding of files without a byte-order mark, such as windows-1252 [default: utf-8]
     #[arg(long, help_heading = INPUT, value_parser = encoding)]
     encoding: Option<&'static Encoding>,
@@ -48,12 +56,45 @@ pub(crate) struct ReadingFlags {
     /// Keep the rows of Google Books that have part-of-speech tags
     #[arg(long, help_heading = INPUT)]
     keep_tags: bool,
+
+    /// Split punctuation off words, in the text and in queries
+    #[arg(long, help_heading = TOKENS)]
+    tokenize: bool,
+    /// Put the text and queries in lower case
+    #[arg(long, help_heading = TOKENS)]
+    lowercase: bool,
+    /// Put the text and queries in a normal form of Unicode
+    #[arg(long, help_heading = TOKENS, value_name = "FORM", value_parser = one_of(NormalForm::ALL, NormalForm::name))]
+    normalize: Option<NormalForm>,
+    /// Make each character that is not white space a token, in the text and in queries
+    #[arg(long, help_heading = TOKENS)]
+    characters: bool,
+    /// Cut lines of running prose into sentences, in the build only
+    #[arg(long, help_heading = TOKENS)]
+    split_sentences: bool,
 }
 
 impl ReadingFlags {
     pub(crate) fn reading(&self) -> Reading {
-        let Self { format, encoding, tokenize, keep_tags, max_bad_lines, .. } = *self;
-        Reading { format, encoding, tokenize, years: self.years.clone(), keep_tags, max_bad_lines }
+        let split = match (self.characters, self.tokenize) {
+            (true, _) => Split::Characters,
+            (false, true) => Split::Prose,
+            (false, false) => Split::Spaces,
+        };
+        Reading {
+            format: self.format,
+            encoding: self.encoding,
+            columns: Columns {
+                text: self.text_column.clone(),
+                gram: self.gram_column.clone(),
+                count: self.count_column.clone(),
+            },
+            tokenizer: Tokenizer { split, lowercase: self.lowercase, normalize: self.normalize },
+            split_sentences: self.split_sentences,
+            years: self.years.clone(),
+            keep_tags: self.keep_tags,
+            max_bad_lines: self.max_bad_lines,
+        }
     }
 }
 
@@ -148,12 +189,6 @@ fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
 
 fn weight_bits(text: &str) -> Result<u32, &'static str> {
     text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
-}
-
-fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
 }
 
 fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {

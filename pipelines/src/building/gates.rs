@@ -2,25 +2,25 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use gramstore_compiler::{Progress, grouped, open_text};
-use gramstore_query::{ModelQueries, Queries};
+use gramstore_compiler::{Progress, grouped};
+use gramstore_query::{ModelQueries, Queries, TextRule};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Snapshot, Store};
 use gramstore_sql::{Resources, Session};
 use gramstore_tables::Version;
 
 use super::flags::BuildFlags;
+use crate::lines;
 
 /// What a new version must pass to be published
 #[derive(Parser, Default)]
 pub(crate) struct Gates {
-    /// Sentences for the perplexity gate, one a line, split into tokens as for score
+    /// Sentences for the perplexity gate, one a line, made into tokens as the new version does
     #[arg(long, requires = "max_perplexity_increase")]
     held_out: Option<PathBuf>,
     /// By how much the perplexity of the held-out text may exceed the current version's, such as 0.02 or "2%"
@@ -122,21 +122,23 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
     Ok(one_line(query))
 }
 
-/// The perplexity of the lines of a file, over the words of both models.
-fn perplexity(model: &ModelQueries, rival: &ModelQueries, file: &Path) -> Result<f64> {
-    let text = open_text(File::open(file)?, None)?;
-    let likelihood = model.likelihood_beside(rival, BufReader::new(text).split(b'\n'))?;
+/// The perplexity of the lines of a file as `rule` splits them, over the words of both models.
+fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, file: &Path) -> Result<f64> {
+    let sentences = lines::of_file(file)?.map(|line| Ok(rule.words(&line?).into_text()));
+    let likelihood = model.likelihood_beside(rival, sentences)?;
     ensure!(likelihood.tokens > 0, "{} is empty", file.display());
     Ok(likelihood.perplexity())
 }
 
 fn check_perplexity(file: &Path, most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
-    let new = Queries::of(new).model()?;
-    let Some(current) = current.and_then(|current| Queries::of(current).model().ok()) else {
-        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, file)?));
+    // Both models score the same tokens, or their perplexities could not be compared.
+    let rule = Queries::of(new).model()?.rule();
+    let new = Queries::of(new.raw()).model()?;
+    let Some(current) = current.and_then(|current| Queries::of(current.raw()).model().ok()) else {
+        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, rule, file)?));
     };
-    let after = perplexity(&new, &current, file)?;
-    let before = perplexity(&current, &new, file)?;
+    let after = perplexity(&new, &current, rule, file)?;
+    let before = perplexity(&current, &new, rule, file)?;
     let change = format!("{after:.6} against {before:.6} ({:+.2}%)", (after / before - 1.0) * 100.0);
     ensure!(after <= before * (1.0 + most), "{change}, and the limit is +{:.2}%", most * 100.0);
     Ok(format!("perplexity {change}"))

@@ -5,7 +5,7 @@ use clap::Args;
 use gramstore_query::{CountQueries, Queries, Words};
 use serde_json::json;
 
-use crate::arguments::{Source, Threads};
+use crate::arguments::{Queried, QueryInput, Threads};
 use crate::lines::{self, Piece};
 use crate::output::Output;
 
@@ -13,9 +13,11 @@ use crate::output::Output;
 #[derive(Args)]
 pub(crate) struct Count {
     #[command(flatten)]
-    source: Source,
+    source: Queried,
     /// The n-grams [default: the lines of standard input]
     grams: Vec<String>,
+    #[command(flatten)]
+    input: QueryInput,
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
@@ -28,7 +30,7 @@ impl Count {
         let snapshot = self.source.open()?;
         let counts = Queries::of(&snapshot).counts()?;
         if self.grams.is_empty() {
-            return lines::answer(None, |piece, out| self.answer_lines(&counts, piece, out), drop);
+            return lines::answer(None, self.input.encoding, |piece, out| self.answer_lines(&counts, piece, out), drop);
         }
         let grams: Vec<_> = self.grams.iter().map(String::as_bytes).collect();
         let mut out = Vec::new();

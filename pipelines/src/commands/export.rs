@@ -3,11 +3,13 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
 use gramstore_compiler::{export, grouped};
+use gramstore_query::Queries;
 use gramstore_reader::Options;
+use gramstore_schemas::descriptor::SegmentKind;
 use serde_json::json;
 
 use crate::arguments::Source;
-use crate::output::Output;
+use crate::output::{Output, tell};
 
 /// Write the model or the counts back out
 #[derive(Args)]
@@ -48,6 +50,13 @@ impl Export {
         };
         let path = self.path.display().to_string();
         written.with_context(|| format!("cannot write {path}"))?;
+        let segment = if self.to == Target::Arpa { SegmentKind::Lm } else { SegmentKind::Counts };
+        let flags = Queries::of(&snapshot).text_rule(segment).flags().join(" ");
+        if !flags.is_empty() {
+            tell(format!(
+                "warning: the export does not say that its text was built with {flags}; do that to its queries"
+            ));
+        }
         if is_stdout {
             return Ok(());
         }

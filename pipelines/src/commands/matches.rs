@@ -3,14 +3,14 @@ use clap::Args;
 use gramstore_query::Queries;
 use serde_json::json;
 
-use crate::arguments::Source;
+use crate::arguments::Queried;
 use crate::output::Output;
 
 /// Print the n-grams that fit a pattern, the most frequent first
 #[derive(Args)]
 pub(crate) struct Match {
     #[command(flatten)]
-    source: Source,
+    source: Queried,
     /// Words, with * for any one word, such as "the * of". \* is the word *
     pattern: String,
     /// Print at most this many [default: all]

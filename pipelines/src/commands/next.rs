@@ -7,14 +7,14 @@ use gramstore_query::{Choice, DEFAULT_K, NextWords, Queries, Ranking};
 use gramstore_reader::Score;
 use serde_json::{Value, json};
 
-use crate::arguments::Source;
+use crate::arguments::Queried;
 use crate::output::Output;
 
 /// Print the most likely words after a context
 #[derive(Args)]
 pub(crate) struct Next {
     #[command(flatten)]
-    source: Source,
+    source: Queried,
     /// The words so far. Begin with <s> for the start of a sentence
     context: String,
     /// How many words to print

@@ -6,7 +6,7 @@ use gramstore_query::{Choice, ContextQueries, DEFAULT_K, EXPLAINED_METHOD, Queri
 use gramstore_reader::{Explanation, Method, SharedContext};
 use serde_json::{Value, json};
 
-use crate::arguments::{Source, Threads, exit_for_conflict, one_of};
+use crate::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
 use crate::lines::{self, Piece};
 use crate::output::Output;
 
@@ -14,7 +14,7 @@ use crate::output::Output;
 #[derive(Args)]
 pub(crate) struct Related {
     #[command(flatten)]
-    source: Source,
+    source: Queried,
     /// The first [default: the lines of standard input, each with a tab between the two]
     #[arg(requires = "b")]
     a: Option<String>,
@@ -29,6 +29,8 @@ pub(crate) struct Related {
     /// How many shared contexts --explain prints
     #[arg(short, default_value_t = DEFAULT_K, requires = "explain")]
     k: usize,
+    #[command(flatten)]
+    input: QueryInput,
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
@@ -45,7 +47,7 @@ impl Related {
         let contexts = &Queries::of(&snapshot).contexts()?;
         match (&self.a, &self.b) {
             (Some(a), Some(b)) => self.answer(contexts, a, b, &mut io::stdout().lock()),
-            _ => lines::answer(None, |piece, out| self.answer_lines(contexts, piece, out), drop),
+            _ => lines::answer(None, self.input.encoding, |piece, out| self.answer_lines(contexts, piece, out), drop),
         }
     }
 

@@ -1,23 +1,32 @@
-use std::io::Write;
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use gramstore_query::{CountQueries, ModelQueries, Queries, Scorer, Scoring, TextRule, Token, Totals};
+use gramstore_compiler::{Column, read_documents};
+use gramstore_query::{Queries, Scorer, Scoring, Token, Totals, sentences_of};
 use gramstore_reader::Markers;
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use crate::arguments::{Source, Threads};
+use crate::arguments::{Queried, QueryInput, Threads};
 use crate::lines::{self, Piece};
 use crate::output::{Output, tell};
+use crate::progress::Reporter;
+
+/// The documents that arrive together are cut into this many tasks for each thread, as their lengths differ.
+const TASKS_PER_THREAD: usize = 4;
 
 /// Score sentences, one a line: log10 probability, tokens, and unknown words
 #[derive(Args)]
 pub(crate) struct Score {
     #[command(flatten)]
-    source: Source,
+    source: Queried,
     /// The sentences [default: standard input]
     file: Option<PathBuf>,
+    /// Read JSON, CSV, TSV, Parquet or WET, and answer once for each record: for the document in this key or column
+    #[arg(long, value_name = "NAME|N")]
+    text_column: Option<Column>,
     /// Print a line for each token (token, log10 probability, matched order, 1 if unknown), and an empty line after each sentence
     #[arg(long, conflicts_with = "summary")]
     words: bool,
@@ -34,6 +43,8 @@ pub(crate) struct Score {
     #[arg(long)]
     stupid_backoff: bool,
     #[command(flatten)]
+    input: QueryInput,
+    #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
     output: Output,
@@ -47,12 +58,10 @@ impl Score {
         if matches!(scorer, Scorer::StupidBackoff(_)) && !self.stupid_backoff {
             tell("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
         }
-        let answer = |piece: &Piece, out: &mut Vec<u8>| match &scorer {
-            Scorer::Model(model) => self.with_model(model, piece, out),
-            Scorer::StupidBackoff(counts) => self.with_counts(counts, piece, out),
+        let totals = match &self.text_column {
+            Some(column) => self.score_documents(&scorer, column)?,
+            None => self.score_lines(&scorer)?,
         };
-        let mut totals = Totals::default();
-        lines::answer(self.file.as_deref(), answer, |of_piece| totals += of_piece)?;
         if self.summary { self.print_summary(totals) } else { Ok(()) }
     }
 
@@ -60,58 +69,128 @@ impl Score {
         Markers { begin: !self.no_bos, end: !self.no_eos }
     }
 
-    fn with_model(&self, model: &ModelQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
-        let mut batch = model.batch(self.markers());
-        piece.lines().for_each(|line| batch.push(line));
+    fn score_lines(&self, scorer: &Scorer) -> Result<Totals> {
+        let answer = |piece: &Piece, out: &mut Vec<u8>| {
+            let sentences: Vec<&[u8]> = piece.lines().collect();
+            if piece.first_line == 1 && self.has_records(sentences[0]) {
+                tell(
+                    "warning: the input looks like records, and its lines are scored as they stand; see --text-column",
+                );
+            }
+            self.answer(scorer, &sentences, |_| true, out)
+        };
         let mut totals = Totals::default();
-        for (line, sentence) in piece.lines().zip(batch.score()) {
-            let of_sentence = Totals::of(sentence.tokens());
-            self.write_sentence(line, model.rule(), sentence.tokens(), of_sentence, out)?;
-            totals += of_sentence;
+        lines::answer(self.file.as_deref(), self.input.encoding, answer, |of_piece| totals += of_piece)?;
+        Ok(totals)
+    }
+
+    fn has_records(&self, first_line: &[u8]) -> bool {
+        let name = self.file.as_deref().and_then(Path::file_name).unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_named_so =
+            name.split('.').skip(1).any(|part| ["csv", "tsv", "json", "jsonl", "parquet", "wet"].contains(&part));
+        is_named_so || (first_line.starts_with(b"{\"") && first_line.ends_with(b"}"))
+    }
+
+    fn score_documents(&self, scorer: &Scorer, column: &Column) -> Result<Totals> {
+        let mut totals = Totals::default();
+        let mut outcome = Ok(());
+        let mut visit = |documents: Vec<Vec<u8>>| {
+            outcome = self.answer_documents(scorer, &documents).map(|more| totals += more);
+            outcome.is_ok()
+        };
+        let file = self.file.as_deref().unwrap_or(Path::new("-"));
+        let read = read_documents(file, column, self.input.encoding, &Reporter::new(true, None), &mut visit);
+        outcome?;
+        read?;
+        Ok(totals)
+    }
+
+    /// Prints the answer for each document, in order.
+    fn answer_documents(&self, scorer: &Scorer, documents: &[Vec<u8>]) -> Result<Totals> {
+        let answer_task = |documents: &[Vec<u8>]| {
+            let mut sentences = Vec::new();
+            let mut ends = Vec::new();
+            for document in documents {
+                sentences.extend(sentences_of(document));
+                ends.push(sentences.len() - 1);
+            }
+            let mut out = Vec::new();
+            let totals = self.answer(scorer, &sentences, |index| ends.binary_search(&index).is_ok(), &mut out)?;
+            Ok((out, totals))
+        };
+        let task_len = documents.len().div_ceil(TASKS_PER_THREAD * rayon::current_num_threads()).max(1);
+        let answers: Vec<(Vec<u8>, Totals)> = documents.par_chunks(task_len).map(answer_task).collect::<Result<_>>()?;
+        let mut totals = Totals::default();
+        for (text, of_task) in answers {
+            io::stdout().write_all(&text)?;
+            totals += of_task;
         }
         Ok(totals)
     }
 
-    fn with_counts(&self, counts: &CountQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<Totals> {
-        let mut totals = Totals::default();
-        for line in piece.lines() {
-            let tokens = counts.stupid_backoff(line, self.markers());
-            let of_sentence = Totals::of(tokens.iter().copied());
-            self.write_sentence(line, counts.rule(), tokens.into_iter(), of_sentence, out)?;
-            totals += of_sentence;
-        }
-        Ok(totals)
-    }
-
-    fn write_sentence(
+    /// Writes an answer after each sentence whose index `ends_record`, for all sentences since the answer before.
+    fn answer(
         &self,
-        line: &[u8],
-        rule: TextRule,
-        tokens: impl Iterator<Item = Token>,
-        totals: Totals,
+        scorer: &Scorer,
+        sentences: &[&[u8]],
+        ends_record: impl Fn(usize) -> bool,
         out: &mut Vec<u8>,
-    ) -> Result<()> {
+    ) -> Result<Totals> {
+        let mut totals = Totals::default();
+        let mut of_record = Totals::default();
+        let mut words = Vec::new();
+        let mut add = |index: usize, of_sentence: Totals, tokens: &mut dyn Iterator<Item = Token>| {
+            of_record += of_sentence;
+            if self.words {
+                let of_sentence = scorer.rule().words(sentences[index]);
+                words.extend(of_sentence.beside(tokens).map(|(word, token)| (word.into_owned(), token)));
+            }
+            if ends_record(index) {
+                self.write_record(of_record, &words, out)?;
+                totals += of_record;
+                of_record = Totals::default();
+                words.clear();
+            }
+            io::Result::Ok(())
+        };
+        match scorer {
+            Scorer::Model(model) => {
+                let mut batch = model.batch(self.markers());
+                sentences.iter().for_each(|sentence| batch.push(sentence));
+                for (index, sentence) in batch.score().enumerate() {
+                    add(index, Totals::of(sentence.tokens()), &mut sentence.tokens())?;
+                }
+            }
+            Scorer::StupidBackoff(counts) => {
+                for (index, sentence) in sentences.iter().enumerate() {
+                    let tokens = counts.stupid_backoff(sentence, self.markers());
+                    add(index, Totals::of(tokens.iter().copied()), &mut tokens.into_iter())?;
+                }
+            }
+        }
+        Ok(totals)
+    }
+
+    fn write_record(&self, totals: Totals, words: &[(String, Token)], out: &mut Vec<u8>) -> io::Result<()> {
         if self.summary {
             return Ok(());
         }
         let all = totals.all();
         let oovs = totals.oovs.tokens;
         if self.output.json {
-            let mut sentence = json!({"logprob": all.logprob, "tokens": all.tokens, "oovs": oovs});
+            let mut record = json!({"logprob": all.logprob, "tokens": all.tokens, "oovs": oovs});
             if self.words {
-                let words = rule.words(line);
-                sentence["words"] = words.beside(tokens).map(|(word, token)| token_json(&word, token)).collect();
+                record["words"] = words.iter().map(|(word, token)| token_json(word, *token)).collect();
             }
-            writeln!(out, "{sentence}")?;
+            writeln!(out, "{record}")
         } else if self.words {
-            for (word, Token { score, is_oov }) in rule.words(line).beside(tokens) {
-                writeln!(out, "{word}\t{:.6}\t{}\t{}", score.logprob, score.order, u8::from(is_oov))?;
+            for (word, Token { score, is_oov }) in words {
+                writeln!(out, "{word}\t{:.6}\t{}\t{}", score.logprob, score.order, u8::from(*is_oov))?;
             }
-            writeln!(out)?;
+            writeln!(out)
         } else {
-            writeln!(out, "{:.6}\t{}\t{oovs}", all.logprob, all.tokens)?;
+            writeln!(out, "{:.6}\t{}\t{oovs}", all.logprob, all.tokens)
         }
-        Ok(())
     }
 
     fn print_summary(&self, totals: Totals) -> Result<()> {

@@ -13,7 +13,7 @@ use gramstore_schemas::paths::StorePaths;
 use gramstore_sql::{CtrlC, Resources, Results, Session};
 use gramstore_tables::print::{Form, Formulas, Printer};
 
-use crate::arguments::{Source, Threads, exit_for_conflict, one_of};
+use crate::arguments::{Queried, Threads, exit_for_conflict, one_of};
 use crate::output::tell;
 use crate::{memory, shell};
 
@@ -24,7 +24,7 @@ const SHELL_ROWS: usize = 1000;
 #[derive(Args)]
 pub(crate) struct Sql {
     #[command(flatten)]
-    source: Source,
+    queried: Queried,
     /// Statements, separated by semicolons [default: standard input, or a shell if that is a terminal]
     query: Option<String>,
     /// json is one object a line
@@ -61,7 +61,7 @@ impl Sql {
         }
         let memory = memory::or_default(self.memory);
         let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
-        let session = Session::open(&self.source.store, self.snapshot()?, &resources)?;
+        let session = Session::open(&self.queried.source.store, self.queried.as_asked(self.snapshot()?), &resources)?;
         match self.query.as_deref() {
             None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, Origin::Shell)),
             None | Some("-") => {
@@ -74,9 +74,9 @@ impl Sql {
 
     /// A store whose runs have all failed has no version, but their record.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
-        let paths = StorePaths::new(&self.source.store);
-        if self.source.at.is_some() || paths.current().exists() || !paths.manifest().exists() {
-            return self.source.open();
+        let paths = StorePaths::new(&self.queried.source.store);
+        if self.queried.source.at.is_some() || paths.current().exists() || !paths.manifest().exists() {
+            return self.queried.source.open();
         }
         tell("warning: the store has no version yet, so only runs and steps have rows");
         Ok(Arc::new(Snapshot::open(&paths, Descriptor::default(), Options::default())?))

@@ -1,11 +1,13 @@
 //! ARPA models: the marks that divide a file, and its rows.
 
+use std::ops::Range;
+
 use gramstore_segments::grams::{MAX_ORDER, Weights};
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, canonical};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Block, Cutter, Outlet, cut_stream};
+use crate::read::chunks::{Block, Cutter, Outlet, RecordBuffer, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
@@ -43,6 +45,12 @@ fn is_end_mark(line: &[u8]) -> bool {
 /// The order and the count in a line such as `ngram 2=  17`.
 fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
     let (order, count) = str::from_utf8(line).ok()?.trim().strip_prefix("ngram")?.split_once('=')?;
+    // A script that adds to the count may have made it a float.
+    let count = count
+        .trim()
+        .split_once('.')
+        .filter(|(_, zeros)| zeros.bytes().all(|byte| byte == b'0'))
+        .map_or(count, |(whole, _)| whole);
     Some((order.trim().parse().ok()?, count.trim().parse().ok()?))
 }
 
@@ -138,11 +146,79 @@ struct Outline {
     models: usize,
     /// For each order from 1, the rows that the headers declare.
     declared: Vec<u64>,
+    markers: Markers,
+}
+
+/// The unigrams of markers in one model. KenLM takes the first row of `<s>` or `</s>`, and the last of the unknown word.
+#[derive(Default)]
+struct Markers {
+    seen: Vec<&'static str>,
+    /// The latest row of `<unk>` or `<UNK>`, with its line. It waits for the end of the unigrams.
+    unknown: Option<(Vec<u8>, u64)>,
+    /// The rows that have waited long enough.
+    ready: RecordBuffer,
+    /// The markers whose rows were left out, each with the line of such a row.
+    repeated: Vec<(&'static str, u64)>,
+}
+
+impl Markers {
+    /// Adds the unigrams in `range` to the block, but for those that are left out or have to wait.
+    fn add_unigrams(&mut self, block: &mut Block, range: Range<usize>) {
+        let text = &block.text[..range.end];
+        let mut start = range.start;
+        let mut line_start = range.start;
+        for line in lines(&text[range.start..]) {
+            let row = line_start..line.end_in(text);
+            line_start = row.end;
+            let Some(word) = line.fields().nth(1).filter(|word| word[0] == b'<') else { continue };
+            let is_unknown = canonical(word) == UNKNOWN.as_bytes();
+            let repeated = match [BEGIN, END].into_iter().find(|marker| marker.as_bytes() == word) {
+                Some(marker) if self.seen.contains(&marker) => Some(marker),
+                Some(marker) => {
+                    self.seen.push(marker);
+                    continue;
+                }
+                None if is_unknown => None,
+                None => continue,
+            };
+            block.add_lines(start..row.start, 1);
+            start = row.end;
+            let number = block.line_at(row.start);
+            match repeated {
+                Some(marker) => self.repeated.push((marker, number)),
+                None => {
+                    let earlier = self.unknown.replace((line.text().to_vec(), number));
+                    self.repeated.extend(earlier.map(|(_, number)| (UNKNOWN, number)));
+                }
+            }
+        }
+        block.add_lines(start..range.end, 1);
+    }
+
+    fn end_unigrams(&mut self) {
+        self.seen.clear();
+        if let Some((row, line)) = self.unknown.take() {
+            self.ready.text.extend(row);
+            self.ready.end_record(line, 1);
+        }
+    }
 }
 
 impl Cutter for Outline {
     fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
-        cut_stream(source, out, |block| self.cut_block(block))
+        cut_stream(source, out, |block| self.cut_block(block))?;
+        self.markers.ready.send(out);
+        for (marker, line) in self.markers.repeated.drain(..) {
+            // The header counts the row, and is not wrong for that.
+            if let Some(unigrams) = self.declared.first_mut() {
+                *unigrams = unigrams.saturating_sub(1);
+            }
+            let row = if marker == UNKNOWN { "last" } else { "first" };
+            out.warn(format!(
+                "{marker} is listed twice; as in KenLM its {row} row counts, and line {line} is left out"
+            ));
+        }
+        Ok(())
     }
 
     fn finish(&mut self) -> Result<Vec<u64>> {
@@ -161,11 +237,15 @@ impl Outline {
         while start < text.len() {
             if let Place::Section(order) = self.place {
                 let mark = next_mark(text, start);
-                block.add_lines(start..mark, order);
+                match order {
+                    1 => self.markers.add_unigrams(block, start..mark),
+                    _ => block.add_lines(start..mark, order),
+                }
                 start = mark;
             }
             if let Some(line) = lines(&text[start..]).next() {
                 self.read_mark(line.text()).map_err(|error| block.error_at(start, error))?;
+                self.markers.end_unigrams();
                 start = line.end_in(text);
             }
         }

@@ -5,27 +5,54 @@
 //! | 1       | n-gram, year, count, pages, volumes                 |
 //! | 2       | n-gram, year, count, volumes                        |
 //! | 3       | n-gram, then `year,count,volumes` for each year     |
+//!
+//! Those who pass the files on add a header, and may save them as CSV.
 
 use gramstore_segments::tokens::{BEGIN, END, Fields};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
+use crate::read::chunks::{Cutter, LineCutter};
 use crate::read::numbers::count;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, Sample};
+use crate::read::tabular::{Dialect, Layout, Quoting, books_columns};
 
 const TAGS: [&str; 13] = ["NOUN", "VERB", "ADJ", "ADV", "PRON", "DET", "ADP", "NUM", "CONJ", "PRT", "X", ".", "ROOT"];
 /// A number outside these is no year of a book.
 const YEARS: std::ops::Range<u64> = 1000..3000;
 
 #[derive(Debug)]
-struct Books;
+struct Books {
+    header_lines: usize,
+    /// For rows that are not as Google wrote them: their dialect, and the columns of the n-gram, the year and the count.
+    table: Option<(Dialect, [usize; 3])>,
+}
+
+fn may_be_books(sample: &Sample) -> bool {
+    let Reading { format, columns, .. } = sample.reading;
+    matches!(format, Format::Auto | Format::Books) && !columns.is_given()
+}
+
+pub(super) fn recognise_by_header(sample: &Sample) -> Recognised {
+    let found = may_be_books(sample).then(|| Layout::with_header(sample, |names| books_columns(names).is_some()));
+    let Some(Layout { mut dialect, lines_above, grid, .. }) = found.flatten() else { return Ok(None) };
+    // A row is one line, and `"` is among the commonest words.
+    if dialect.quoting == Quoting::Strict {
+        dialect.quoting = Quoting::Loose;
+    }
+    let table = grid.names.and_then(|names| books_columns(&names)).map(|columns| (dialect, columns));
+    Ok(Some(Box::new(Books { header_lines: lines_above, table })))
+}
 
 pub(super) fn recognise(sample: &Sample) -> Recognised {
-    let format = sample.reading.format;
-    let is_books = format == Format::Books || (format == Format::Auto && sample.share(looks_like_row) >= HALF);
-    Ok(is_books.then(|| Box::new(Books) as _))
+    let is_books =
+        sample.reading.format == Format::Books || (may_be_books(sample) && sample.share(looks_like_row) >= HALF);
+    // Whatever its names, a header has no number after its first tab.
+    let first = sample.lines[0];
+    let has_header = first.contains(&b'\t') && !first.iter().skip_while(|&&byte| byte != b'\t').any(u8::is_ascii_digit);
+    Ok(is_books.then(|| Box::new(Books { header_lines: has_header.into(), table: None }) as _))
 }
 
 /// Whether a token is `word_TAG`, a bare `_TAG_`, or a dependency `head=>modifier`.
@@ -74,31 +101,44 @@ impl Parser for Books {
         true
     }
 
+    fn cutter(&self) -> Box<dyn Cutter + '_> {
+        Box::new(LineCutter::after(self.header_lines))
+    }
+
     fn parse(&self, Record { line, .. }: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
         if line.is_blank() {
             return Ok(());
         }
+        let is_wanted = |year: u64| reading.years.as_ref().is_none_or(|years| years.contains(&year));
+        if let Some((dialect, columns)) = self.table {
+            let cells = dialect.split(line.text())?;
+            let [gram, year, occurrences] =
+                columns.map(|column| cells.get(column).map_or(&[][..], |cell| cell.trim_ascii()));
+            let occurrences = count(occurrences)?;
+            return push_gram(gram, if is_wanted(count(year)?) { occurrences } else { 0 }, reading, rows);
+        }
         let mut total = 0u64;
         let gram = split_row(line.text(), |year, occurrences| {
-            if reading.years.as_ref().is_none_or(|years| years.contains(&year)) {
-                total = total
-                    .checked_add(occurrences)
-                    .ok_or_else(|| Error::input("the sum over the years overflows 64 bits"))?;
-            }
+            let sum = total.checked_add(if is_wanted(year) { occurrences } else { 0 });
+            total = sum.ok_or_else(|| Error::limit("the sum over the years overflows 64 bits"))?;
             Ok(())
         })?;
-        if !reading.keep_tags && Fields::new(gram).any(is_tagged) {
-            rows.tally.tagged_rows += 1;
-            return Ok(());
-        }
-        for token in Fields::new(gram) {
-            let word = match token {
-                b"_START_" => BEGIN.as_bytes(),
-                b"_END_" => END.as_bytes(),
-                _ => token,
-            };
-            rows.push_word(word, word.len())?;
-        }
-        rows.finish_count(total)
+        push_gram(gram, total, reading, rows)
     }
+}
+
+fn push_gram(gram: &[u8], count: u64, reading: &Reading, rows: &mut Rows) -> Result<()> {
+    if !reading.keep_tags && Fields::new(gram).any(is_tagged) {
+        rows.tally.tagged_rows += 1;
+        return Ok(());
+    }
+    for token in Fields::new(gram) {
+        let word = match token {
+            b"_START_" => BEGIN.as_bytes(),
+            b"_END_" => END.as_bytes(),
+            _ => token,
+        };
+        rows.push_word(word, word.len())?;
+    }
+    rows.finish_count(count)
 }

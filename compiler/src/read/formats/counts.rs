@@ -1,84 +1,181 @@
 //! Count files: the words of an n-gram and then its count. No word is special.
 
+use gramstore_segments::grams::MAX_ORDER;
 use gramstore_segments::tokens::Fields;
 
-use super::table::DELIMITERS;
-use crate::error::{Error, Result};
+use super::foreign::IF_SENTENCES;
+use super::table::Table;
+use crate::error::Result;
 use crate::options::{Format, Reading};
 use crate::read::chunks::{Cutter, LineCutter};
-use crate::read::lines::Line;
-use crate::read::numbers::{count, is_integer, is_numeric};
+use crate::read::numbers::{Thousands, is_count, is_integer, is_numeric};
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
+use crate::read::sources::Standing;
+use crate::read::tabular::{Grid, Kind, Layout, Quoting, Separator, are_sentences, ask, is_running};
 
-/// Prose has fewer lines that end in a number, after a space or after a delimiter.
-const TOO_MANY_FOR_TEXT: f64 = 0.6;
-const TOO_MANY_CELLS_FOR_TEXT: f64 = 0.65;
+const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
+/// Fewer rows say nothing about their columns.
+const LEAST_ROWS: usize = 3;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct Counts {
     /// The number of rows that a first line promises, as tongrams files have.
     promised_rows: Option<u64>,
+    thousands: Thousands,
+}
+
+/// A line without its count, and the count. That follows the last tab, if it is a number, and else the last space.
+fn split_count(line: &[u8]) -> Option<(&[u8], &[u8])> {
+    let line = line.trim_ascii();
+    let after_tab = memchr::memrchr(b'\t', line).filter(|&tab| is_numeric(&line[tab + 1..]));
+    let at = after_tab.or_else(|| line.iter().rposition(u8::is_ascii_whitespace))?;
+    Some((line[..at].trim_ascii(), line[at..].trim_ascii()))
+}
+
+/// A number of any kind after a tab is a count, perhaps a bad one that the parser should report.
+fn has_number_after_tab(line: &[u8]) -> bool {
+    let line = line.trim_ascii();
+    memchr::memrchr(b'\t', line).is_some_and(|tab| is_numeric(&line[tab + 1..]))
+}
+
+fn ends_in_count(line: &[u8]) -> bool {
+    split_count(line).is_some_and(|(_, count)| is_count(count))
 }
 
 /// A shard of Web 1T is sorted, so its first lines may look like anything.
 pub(super) fn recognise_web1t(sample: &Sample) -> Recognised {
-    let is_shard = sample.is_web1t_shard && sample.reading.format == Format::Auto;
-    Ok(is_shard.then(|| Box::new(Counts { promised_rows: None }) as _))
+    let is_row = |line: &[u8]| has_number_after_tab(line) && line.iter().filter(|&&byte| byte == b'\t').count() == 1;
+    let is_shard = match sample.source.standing {
+        Standing::Web1tShard => true,
+        Standing::AmongShards => sample.lines.iter().all(|line| is_row(line)),
+        _ => false,
+    };
+    Ok((is_shard && sample.reading.format == Format::Auto).then(|| Box::new(Counts::default()) as _))
 }
 
 pub(super) fn recognise(sample: &Sample) -> Recognised {
-    let promised_rows = str::from_utf8(sample.lines[0].trim_ascii()).ok().and_then(|line| line.parse().ok());
-    let is_counts = match (sample.reading.format, promised_rows, &sample.lines[..]) {
-        (Format::Counts | Format::Web1t, ..) | (Format::Auto, Some(0), [_]) => true,
-        (Format::Auto, Some(_), [_, rows @ ..]) if !rows.is_empty() => are_counts(rows)?,
-        (Format::Auto, _, rows) => are_counts(rows)?,
-        _ => false,
-    };
-    Ok(is_counts.then(|| Box::new(Counts { promised_rows }) as _))
-}
-
-fn ends_in_integer(line: &[u8]) -> bool {
-    Fields::new(line).skip(1).last().is_some_and(is_integer)
-}
-
-/// Whether a cell, counted from the last, is not the first and holds a number of any kind.
-fn is_number(line: &[u8], delimiter: u8, from_end: usize) -> bool {
-    let mut cells = line.rsplit(|&byte| byte == delimiter).skip(from_end);
-    cells.next().is_some_and(is_numeric) && cells.next().is_some()
-}
-
-/// An error if they may be counts, but could be something else.
-fn are_counts(rows: &[&[u8]]) -> Result<bool> {
-    let ambiguous = |cause: &str, remedy: &str| Err(Error::input(cause).help(remedy));
-    let add_header = "add a first line that names them, such as gram,count; or pass --format counts or --format text";
-    let has_more_columns =
-        |line: &[u8]| is_number(line, b'\t', 0) && (is_number(line, b'\t', 1) || line.ends_with(b"\""));
-    let ends_in_cell = |delimiter| share(rows, |line| is_number(line, delimiter, 0));
-
-    if share(rows, has_more_columns) >= NEARLY_ALL {
-        ambiguous("this looks like a table, but no header tells its columns apart", add_header)
-    } else if ends_in_cell(b'\t') >= HALF || share(rows, ends_in_integer) >= NEARLY_ALL {
-        // A number of any kind after a tab is a count, perhaps a bad one that the parser should report.
-        Ok(true)
-    } else if share(rows, ends_in_integer) >= TOO_MANY_FOR_TEXT {
-        ambiguous(
-            "most lines end in a number but not all, so this may be counts or text",
-            "pass --format counts or --format text",
-        )
-    } else if rows.len() > 1
-        && DELIMITERS.into_iter().any(|delimiter| ends_in_cell(delimiter) >= TOO_MANY_CELLS_FOR_TEXT)
-    {
-        ambiguous("this looks like CSV, but no header has known names for its columns", add_header)
-    } else if rows.len() > 1 && share(rows, |line| Fields::new(line).next().is_some_and(is_integer)) >= NEARLY_ALL {
-        ambiguous(
-            "the lines start with a number, which may be a count",
-            "put each count after its n-gram; or pass --format text",
-        )
-    } else {
-        Ok(false)
+    let format = sample.reading.format;
+    if format != Format::Auto && !format.is_counts() {
+        return Ok(None);
     }
+    let first_line = sample.lines[0].trim_ascii();
+    let promised_rows =
+        str::from_utf8(first_line).ok().filter(|_| is_integer(first_line)).and_then(|line| line.parse().ok());
+    let rows = &sample.lines[usize::from(promised_rows.is_some())..];
+    let is_tabbed = share(rows, has_number_after_tab) >= HALF;
+    let is_plain =
+        is_tabbed || share(rows, ends_in_count) >= NEARLY_ALL || (promised_rows == Some(0) && rows.is_empty());
+
+    if !is_plain {
+        if format == Format::Auto {
+            return Ok(None);
+        }
+        if let Some(layout) = Layout::delimited(sample) {
+            return Ok(Some(Box::new(Table::of_plain_counts(sample, layout))));
+        }
+    }
+    let mut layout = Layout::new(sample, if is_tabbed { Separator::TAB } else { Separator::Blanks }, None);
+    if format == Format::Auto && promised_rows.is_none() {
+        check_columns(sample, &layout)?;
+        check_rows(sample, &layout.grid)?;
+    }
+    if layout.dialect.quoting == Quoting::Strict && promised_rows.is_none() {
+        layout.dialect.quoting = Quoting::Loose;
+        return Ok(Some(Box::new(Table::of_plain_counts(sample, layout))));
+    }
+    let counts = rows.iter().filter_map(|line| split_count(line)).map(|(_, count)| count);
+    Ok(Some(Box::new(Counts { promised_rows, thousands: Thousands::of(counts) })))
+}
+
+/// Refuses rows in which more than the n-gram stands before the count.
+fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
+    let grid = &layout.grid;
+    let kinds = grid.kinds();
+    let kinds = kinds.strip_prefix(&[Kind::Blank]).unwrap_or(&kinds);
+    let is_even = layout.evenness() >= NEARLY_ALL;
+    let has_words = kinds.iter().any(|kind| !kind.is_number());
+    // What a flag would make of the file, which may have found a header or another delimiter.
+    let as_asked = || Layout::delimited(sample).unwrap_or_else(|| Layout::spaced(sample));
+    let ends_in_delimiter = |line: &[u8]| {
+        split_count(line)
+            .is_some_and(|(gram, _)| matches!(gram, [.., before, b',' | b';' | b':' | b'|'] if *before != b' '))
+    };
+
+    let why = match kinds {
+        [Kind::Running, ..] if grid.rows.iter().all(|row| row.len() > 2) => "the lines start with a running number",
+        [.., before, _] if before.is_number() && is_even && kinds.len() > 2 && !grid.is_spaced => {
+            "this is a table with several numbers, and no header says which is the count"
+        }
+        [Kind::Words, .., Kind::Counts | Kind::Numbers, _] if is_even && are_distinct(grid, grid.width - 2) => {
+            "the lines end in several numbers"
+        }
+        [Kind::Counts | Kind::Numbers, _, .., _] if is_even && has_words && are_distinct(grid, 1) => {
+            "the lines start with a number, which may be a rank or an id"
+        }
+        [.., _] if is_even && kinds.contains(&Kind::Labels) => {
+            "one column has only a few values, as labels or tags have"
+        }
+        _ if grid.is_spaced && sample.share(ends_in_delimiter) >= NEARLY_ALL => "a delimiter stands before each number",
+        // With --max-bad-lines, a first line without a count is one of those.
+        _ if sample.reading.max_bad_lines == 0 && !ends_in_count(sample.lines[0]) && as_asked().lines_above > 0 => {
+            return Err(ask(&as_asked().grid, "the first line is a header, but its names are not known"));
+        }
+        _ => return Ok(()),
+    };
+    Err(ask(&as_asked().grid, why).or_else(IF_COUNTS))
+}
+
+/// Whether the first `columns` are too varied to be the first words of sorted n-grams.
+fn are_distinct(grid: &Grid, columns: usize) -> bool {
+    grid.rows.len() >= LEAST_ROWS && grid.distinct_starts(columns) >= NEARLY_ALL
+}
+
+/// Refuses rows that are no n-grams, and numbers that are no counts.
+fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
+    let pairs = sample.lines.iter().filter_map(|line| split_count(line));
+    let (grams, counts): (Vec<&str>, Vec<&str>) =
+        pairs.filter_map(|(gram, count)| str::from_utf8(gram).ok().zip(str::from_utf8(count).ok())).unzip();
+    let is_python =
+        |gram: &str| gram.starts_with(['(', '[']) && gram[1..].starts_with(['\'', '"']) && gram.ends_with([')', ']']);
+    let are_ids = share(&grams, |gram| Fields::new(gram.as_bytes()).all(is_integer)) >= NEARLY_ALL;
+    let is_tabbed = !grid.is_spaced;
+    let only_preview = |why: &str| ask(grid, why).without_help();
+
+    if are_sentences(&grams) || (are_ids && !is_tabbed && are_too_long(&grams)) {
+        return Err(match (is_tabbed, are_ids) {
+            (true, _) => ask(grid, "the text before each number is too long for n-grams, so the numbers may be labels"),
+            (false, true) => {
+                only_preview("the lines are long rows of numbers, which may be token ids or n-grams of ids")
+                    .help(IF_SENTENCES)
+                    .or_else(IF_COUNTS)
+            }
+            (false, false) => only_preview("the lines end in a number, but are too long for n-grams")
+                .help(IF_SENTENCES)
+                .or_else(IF_COUNTS),
+        });
+    }
+    if share(&grams, is_python) >= NEARLY_ALL {
+        let error = only_preview("the n-grams are tuples or lists, as Python prints them");
+        return Err(error.help("write each n-gram as its words with spaces between them"));
+    }
+    if is_running(&counts) {
+        if counts[0] == "0" {
+            return Err(only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(IF_COUNTS));
+        }
+        sample.progress.warn(&format!("{}: the counts rise by one from line to line, as ids do", sample.source.name));
+    } else if counts.len() >= LEAST_ROWS
+        && counts.contains(&"0")
+        && counts.iter().all(|count| ["0", "1"].contains(count))
+    {
+        sample.progress.warn(&format!("{}: the counts are all 0 or 1, as labels are", sample.source.name));
+    }
+    Ok(())
+}
+
+fn are_too_long(grams: &[&str]) -> bool {
+    share(grams, |gram| Fields::new(gram.as_bytes()).count() > MAX_ORDER) >= HALF
 }
 
 impl Parser for Counts {
@@ -95,30 +192,24 @@ impl Parser for Counts {
     }
 
     fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(LineCutter { header_lines: self.promised_rows.is_some().into() })
+        Box::new(LineCutter::after(self.promised_rows.is_some().into()))
     }
 
-    fn parse(&self, record: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
-        parse_row(record.line, rows)
+    fn parse(&self, Record { line, .. }: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
+        let text = line.text();
+        let mut fields = line.fields();
+        let Some(mut last) = fields.next_range() else { return Ok(()) };
+        while let Some(next) = fields.next_range() {
+            // In `the⇥1 234` the count is grouped, and `1` is no word.
+            let follows_tab = last.start > 0 && text[last.start - 1] == b'\t';
+            if follows_tab && text[last.start].is_ascii_digit() && !text[last.start..].trim_ascii_end().contains(&b'\t')
+            {
+                last.end = text.trim_ascii_end().len();
+                break;
+            }
+            rows.push_field(line, last)?;
+            last = next;
+        }
+        rows.finish_count(self.thousands.count(&text[last])?)
     }
-}
-
-#[inline]
-pub(super) fn parse_row(line: Line, rows: &mut Rows) -> Result<()> {
-    let mut fields = line.fields();
-    let Some(mut last) = fields.next_range() else { return Ok(()) };
-    while let Some(next) = fields.next_range() {
-        rows.push_field(line, last)?;
-        last = next;
-    }
-    let text = line.text();
-    // In `the⇥1 234` the count is grouped, and `1` is no word.
-    if last.start > 0
-        && text[last.start - 1] == b' '
-        && let Some(tab) = memchr::memrchr(b'\t', &text[..last.start])
-        && text[tab + 1].is_ascii_digit()
-    {
-        last.start = tab + 1;
-    }
-    rows.finish_count(count(&text[last])?)
 }

@@ -1,138 +1,253 @@
-//! Counts in CSV or TSV with a header row, as spreadsheets and databases save them.
+//! CSV, TSV, sheets and columns between spaces, with either counts or documents in them.
 
 use std::borrow::Cow;
 
-use gramstore_segments::tokens::Fields;
-
+use super::foreign::IF_SENTENCES;
 use crate::error::{Error, Result, excerpt};
-use crate::options::{Format, Reading};
-use crate::read::chunks::{Cutter, LineCutter};
-use crate::read::header::{Header, header};
-use crate::read::lines::Line;
-use crate::read::numbers::count;
+use crate::options::{Column, Format, Reading};
+use crate::read::chunks::{Block, Cutter, LineCutter, Outlet, cut_stream};
+use crate::read::lines::BYTE_ORDER_MARK;
+use crate::read::numbers::is_integer;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, Sample};
+use crate::read::sentences::push_document;
+use crate::read::sources::{Form, Source};
+use crate::read::tabular::{
+    CountColumns, Dialect, Grid, Kind, Layout, Quoting, Selection, Separator, ask, counts_header, select,
+};
 
-pub(super) const DELIMITERS: [u8; 4] = *b"\t,;|";
-/// A title and some notes.
-const MOST_LINES_ABOVE: usize = 8;
+const TEXT_NAMES: [&str; 1] = ["text"];
+/// A quote that is still open after this much is taken never to close, and its row for a bad line.
+const LONGEST_CELL: usize = 64 << 20;
 
+#[derive(Debug)]
+pub(super) struct Table {
+    dialect: Dialect,
+    lines_above: usize,
+    /// Files that were joined repeat it.
+    header: Option<Vec<u8>>,
+    /// A row must have the first, and may have no more than the second.
+    least_width: usize,
+    most_width: usize,
+    selection: Selection,
+    description: String,
+}
+
+/// A table whose header or flags say what to read.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
-    if !matches!(sample.reading.format, Format::Auto | Format::Counts | Format::Web1t) {
+    let Reading { format, columns, .. } = sample.reading;
+    let layout = match format {
+        Format::Arpa | Format::Books => None,
+        _ if columns.is_given() => layout_for_flags(sample),
+        Format::Text if sample.source.form != Form::Sheet => None,
+        _ => Layout::with_header(sample, has_known_names),
+    };
+    let Some(layout) = layout else { return Ok(None) };
+    let selection = select(&layout.grid, sample.reading, &TEXT_NAMES)?;
+    warn_of_cut_grams(sample, &layout.grid, &selection);
+    Ok(Some(Box::new(Table::new(sample, layout, selection))))
+}
+
+fn has_known_names(names: &[String]) -> bool {
+    !counts_header(names).is_none() || names.iter().any(|name| name.trim().eq_ignore_ascii_case(TEXT_NAMES[0]))
+}
+
+/// `None` if the flags name columns, and the source has none: it may be plain text beside the tables.
+fn layout_for_flags(sample: &Sample) -> Option<Layout> {
+    let wanted: Vec<&String> = sample.reading.columns.all().filter_map(Column::name).collect();
+    let has_wanted = |names: &[String]| {
+        wanted.iter().all(|wanted| names.iter().any(|name| name.trim().to_lowercase() == wanted.to_lowercase()))
+    };
+    let headed = match wanted[..] {
+        [] => Layout::with_header(sample, has_known_names),
+        _ => Layout::with_header(sample, has_wanted),
+    };
+    let layout = headed.or_else(|| Layout::delimited(sample)).or_else(|| Layout::single_column(sample));
+    layout.or_else(|| wanted.is_empty().then(|| Layout::spaced(sample)))
+}
+
+/// Between spaces, a column is one word, which a user may not expect.
+fn warn_of_cut_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
+    let Selection::Counts(CountColumns { words, count, .. }) = selection else { return };
+    let Some(next) = words.iter().max().map(|last| last + 1).filter(|next| grid.is_spaced && next != count) else {
+        return;
+    };
+    let is_word = grid.kinds().get(next).map_or(!grid.column(next).is_empty(), |kind| *kind == Kind::Words);
+    if is_word {
+        let name = &sample.source.name;
+        sample.progress.warn(&format!("{name}: column {} holds words too, and --gram-column leaves it out", next + 1));
+    }
+}
+
+/// A table that nothing has explained.
+pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
+    let is_sheet = sample.source.form == Form::Sheet;
+    if sample.reading.format == Format::Text && !is_sheet {
         return Ok(None);
     }
-    let is_row = |line: &[u8]| Fields::new(line).skip(1).last().is_some_and(|field| count(field).is_ok());
-    let mostly_rows = sample.share(is_row) >= HALF;
-    // A row of counts may hold any words, so the search for a header ends at the first.
-    let candidates = sample.lines.iter().take(MOST_LINES_ABOVE + 1).take_while(|line| !(mostly_rows && is_row(line)));
-    for (lines_above, line) in candidates.enumerate() {
-        let table = match Table::from_header(line, lines_above) {
-            Ok(Some(table)) => table,
-            Err(error) if lines_above == 0 => return Err(error),
-            _ => continue,
-        };
-        if lines_above == 0 || sample.lines[lines_above + 1..].iter().take(3).any(|row| table.has_count(row)) {
-            return Ok(Some(Box::new(table)));
+    if let Some(layout) = Layout::delimited(sample) {
+        let grid = &layout.grid;
+        if is_sheet && grid.width == 1 && grid.names.is_none() {
+            return Ok(Some(Box::new(Table::new(sample, layout, Selection::Text(0)))));
         }
+        let selection = select(grid, sample.reading, &TEXT_NAMES).map_err(|error| match grid.names {
+            None if !is_sheet => error.or_else(IF_SENTENCES),
+            _ => error,
+        })?;
+        return Ok(Some(Box::new(Table::new(sample, layout, selection))));
+    }
+    let is_quoted = |line: &[u8]| line.len() > 1 && line.starts_with(b"\"") && line.ends_with(b"\"");
+    let is_doubtful = |layout: &Layout| layout.header.is_some() || sample.share(is_quoted) > 0.0;
+    if let Some(layout) = Layout::single_column(sample).filter(is_doubtful) {
+        let error = ask(&layout.grid, "this is CSV with one column, which is not named text").without_help();
+        return Err(error.help("if that column holds text, pass --text-column 1").or_else(IF_SENTENCES));
+    }
+    let ends_in_number = |line: &[u8]| {
+        let mut cells = line.rsplit(|byte| b",;|".contains(byte));
+        cells.next().is_some_and(is_integer) && cells.next().is_some()
+    };
+    if sample.lines.len() > 1 && sample.share(ends_in_number) > HALF {
+        let error = ask(
+            &Layout::new(sample, Separator::Byte(b','), None).grid,
+            "this looks like CSV, but has no header and uneven rows",
+        );
+        return Err(error
+            .without_help()
+            .help("add a first line that names the columns, such as gram,count")
+            .or_else(IF_SENTENCES));
     }
     Ok(None)
 }
 
-/// The content of a quoted field at the start of `text`, and what follows it.
-fn quoted(text: &[u8], delimiter: u8) -> Option<(Vec<u8>, &[u8])> {
-    let mut rest = text.strip_prefix(b"\"")?;
-    let mut content = Vec::new();
-    loop {
-        let quote = memchr::memchr(b'"', rest)?;
-        content.extend_from_slice(&rest[..quote]);
-        match rest.get(quote + 1) {
-            Some(b'"') => content.push(b'"'),
-            Some(&other) if other != delimiter => return None,
-            _ => return Some((content, &rest[quote + 1..])),
-        }
-        rest = &rest[quote + 2..];
-    }
-}
-
-/// Quotes count only around a well-formed field. Database exports write a lone `"` as it is, and a strict
-/// CSV reader would swallow the rows after it.
-fn cells(line: &[u8], delimiter: u8) -> Vec<Cow<'_, [u8]>> {
-    let mut rest = Some(line.strip_suffix(b"\r").unwrap_or(line));
-    let mut cells = Vec::new();
-    while let Some(text) = rest {
-        let (cell, after) =
-            quoted(text, delimiter).map(|(content, after)| (content.into(), after)).unwrap_or_else(|| {
-                let (cell, after) = text.split_at(memchr::memchr(delimiter, text).unwrap_or(text.len()));
-                (cell.into(), after)
-            });
-        cells.push(cell);
-        rest = after.get(1..);
-    }
-    cells
-}
-
-#[derive(Clone, Debug, PartialEq)]
-struct Table {
-    delimiter: u8,
-    header: Header,
-    lines_above: usize,
-    width: usize,
-}
-
 impl Table {
-    fn from_header(line: &[u8], lines_above: usize) -> Result<Option<Self>> {
-        let with = |delimiter| {
-            let names: Vec<_> =
-                cells(line, delimiter).iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
-            Ok(header(&names)?.map(|header| Self { delimiter, header, lines_above, width: names.len() }))
+    fn new(sample: &Sample, layout: Layout, selection: Selection) -> Self {
+        let Layout { mut dialect, lines_above, header, grid } = layout;
+        let is_sheet = sample.source.form == Form::Sheet;
+        let mut used = selection.columns(grid.width);
+        let needed = used.iter().max().map_or(0, |last| last + 1);
+        let (least_width, most_width) = match &selection {
+            _ if is_sheet => (0, usize::MAX),
+            Selection::Counts(counts) if grid.is_spaced && counts.words.is_empty() => (counts.count + 1, usize::MAX),
+            Selection::Counts(_) if grid.is_spaced && header.is_none() => (needed, usize::MAX),
+            Selection::Text(_) if grid.is_spaced => (0, usize::MAX),
+            // A row that is short may be the rest of a document whose line break had no quotes.
+            Selection::Text(_) => (needed.max(grid.width), grid.width),
+            Selection::Counts(_) => (needed, grid.width),
         };
-        DELIMITERS.into_iter().map(with).find_map(Result::transpose).transpose()
+        match selection {
+            // Database exports write a lone `"` as it is, which would swallow the rows after it.
+            Selection::Counts(_) if dialect.quoting == Quoting::Strict && !is_sheet => dialect.quoting = Quoting::Loose,
+            Selection::Text(first) if grid.is_spaced => used.extend(first + 1..grid.width),
+            _ => {}
+        }
+        Self { dialect, lines_above, header, least_width, most_width, description: grid.describe(&used), selection }
     }
 
-    fn has_count(&self, line: &[u8]) -> bool {
-        cells(line, self.delimiter).get(self.header.count).is_some_and(|cell| count(cell.trim_ascii()).is_ok())
+    /// A table whose last column is the count, and whose others are the n-gram.
+    pub(super) fn of_plain_counts(sample: &Sample, layout: Layout) -> Self {
+        let grid = &layout.grid;
+        let count = grid.width.saturating_sub(1);
+        let words = (0..count).filter(|&column| !grid.column(column).is_empty()).collect();
+        let selection = Selection::Counts(CountColumns::new(grid, words, count));
+        Self::new(sample, layout, selection)
+    }
+
+    /// `None` for a row that holds nothing.
+    fn cells<'a>(&self, row: &'a [u8]) -> Result<Option<Vec<Cow<'a, [u8]>>>> {
+        let cells = self.dialect.split(row)?;
+        let is_blank = |cell: &Cow<[u8]>| cell.trim_ascii().is_empty();
+        if cells.iter().all(is_blank) || self.repeats_header(row) {
+            return Ok(None);
+        }
+        if cells.len() < self.least_width || !cells.iter().skip(self.most_width).all(is_blank) {
+            let expected = if self.most_width == usize::MAX { self.least_width } else { self.most_width };
+            return Err(Error::input(format!(
+                "expected {expected} columns, found {} in {}",
+                cells.len(),
+                excerpt(row)
+            )));
+        }
+        Ok(Some(cells))
+    }
+
+    /// With one column, the header's word may be a sentence too.
+    fn repeats_header(&self, row: &[u8]) -> bool {
+        self.most_width > 1 && self.header.as_deref() == Some(row.trim_ascii_end())
     }
 }
 
 impl Parser for Table {
     fn name(&self) -> &'static str {
-        "counts in a table with a header"
+        match self.selection {
+            Selection::Text(_) => "text in a table",
+            Selection::Counts(_) if self.header.is_some() => "counts in a table with a header",
+            Selection::Counts(_) => "counts in a table",
+        }
     }
 
     fn columns(&self) -> Option<&str> {
-        Some(&self.header.description)
+        Some(&self.description)
     }
 
     fn content(&self) -> Content {
-        Content::Counts
+        self.selection.content()
     }
 
     fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(LineCutter { header_lines: self.lines_above + 1 })
+        let header = LineCutter::after(self.lines_above);
+        match self.dialect.quoting {
+            Quoting::Strict => Box::new(RowCutter { dialect: self.dialect, header }),
+            Quoting::Literal | Quoting::Loose => Box::new(header),
+        }
     }
 
-    fn parse(&self, Record { line, .. }: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
-        let cells = cells(line.text(), self.delimiter);
-        let is_blank = |cell: &Cow<[u8]>| cell.trim_ascii().is_empty();
-        if cells.iter().all(is_blank) {
-            return Ok(());
+    fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
+        let Selection::Counts(columns) = &self.selection else {
+            return self.document(record)?.map_or(Ok(()), |text| push_document(&text, reading, rows));
+        };
+        self.cells(record.line.text())?.map_or(Ok(()), |cells| columns.push(&cells, rows))
+    }
+
+    fn document<'a>(&self, record: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
+        let row = record.line.text();
+        let Selection::Text(column) = self.selection else { return Ok(None) };
+        if (record.line.is_blank() && !row.contains(&b'\t')) || self.repeats_header(row) {
+            return Ok(None);
         }
-        let needed = self.header.words.iter().fold(self.header.count, |last, &column| last.max(column)) + 1;
-        if cells.len() < needed || !cells.iter().skip(self.width).all(is_blank) {
-            return Err(Error::input(format!(
-                "expected {} columns, found {} in {}",
-                self.width,
-                cells.len(),
-                excerpt(line.text())
-            )));
+        let cells = self.cells(row)?.unwrap_or_default();
+        Ok(Some(match self.dialect.separator {
+            Separator::Blanks => cells.get(column..).unwrap_or_default().join(&b' ').into(),
+            Separator::Byte(_) => cells.into_iter().nth(column).unwrap_or_default(),
+        }))
+    }
+}
+
+/// Finds rows whose quoted cells may span lines.
+struct RowCutter {
+    dialect: Dialect,
+    header: LineCutter,
+}
+
+impl RowCutter {
+    fn cut_block(&mut self, block: &mut Block) -> usize {
+        let text = block.text;
+        let mut start = self.header.skip_header(block.whole_lines());
+        while start < text.len() && self.header.is_past_header() {
+            let rest = text[start..].strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text[start..]);
+            let gives_up = rest.len() > LONGEST_CELL && rest.contains(&b'\n');
+            let row_len = self.dialect.row_len(rest, block.is_last);
+            let Some(len) = row_len.or_else(|| gives_up.then(|| memchr::memchr(b'\n', rest))?) else { break };
+            let first = text.len() - rest.len();
+            block.add_record(first..first + len);
+            start = text.len().min(first + len + 1);
         }
-        if self.header.words.windows(2).any(|pair| is_blank(&cells[pair[0]]) && !is_blank(&cells[pair[1]])) {
-            return Err(Error::input(format!("a word is missing before another in {}", excerpt(line.text()))));
-        }
-        for &column in &self.header.words {
-            rows.push_fields(Line::whole(&cells[column]))?;
-        }
-        rows.finish_count(count(cells[self.header.count].trim_ascii())?)
+        start
+    }
+}
+
+impl Cutter for RowCutter {
+    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+        cut_stream(source, out, |block| Ok(self.cut_block(block)))
     }
 }

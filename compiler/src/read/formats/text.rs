@@ -1,17 +1,139 @@
 //! Text: a sentence a line.
 
-use crate::error::Result;
-use crate::options::Reading;
+use std::collections::HashSet;
+
+use super::foreign::{IF_SENTENCES, misnamed};
+use crate::error::{Error, Result, excerpt};
+use crate::options::{Format, Reading};
+use crate::read::numbers::{is_integer, is_numeric};
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
-use crate::read::sample::Sample;
+use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sentences::push_line;
+use crate::read::sources::Standing;
+use crate::read::tabular::{Grid, Kind, Layout, ask};
+
+/// Fewer lines say nothing about columns.
+const LEAST_ROWS: usize = 3;
+const LEAST_ROWS_WITH_IDS: usize = 10;
+const MOST_LINES_OF_A_SCRAP: usize = 20;
+/// A row of a word list, with its numbers and tags, has no more fields.
+const WIDEST_LIST: usize = 6;
+/// Prose has fewer lines that end in a number.
+const MOST_ENDING_IN_NUMBERS: f64 = 0.6;
 
 #[derive(Debug)]
 pub(super) struct Text;
 
-pub(super) fn recognise(_: &Sample) -> Recognised {
+/// A few lines may look like anything, and say less than the files around them.
+pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
+    let is_short = sample.is_whole && sample.lines.len() <= MOST_LINES_OF_A_SCRAP;
+    let is_scrap = sample.source.standing == Standing::AmongText && is_short && !sample.is_named_table();
+    Ok(is_scrap.then(|| Box::new(Text) as _))
+}
+
+pub(super) fn recognise(sample: &Sample) -> Recognised {
+    if sample.reading.format != Format::Text {
+        check_name(sample)?;
+        check_lines(sample)?;
+        check_columns(&Layout::spaced(sample).grid)?;
+    }
     Ok(Some(Box::new(Text)))
+}
+
+fn check_name(sample: &Sample) -> Result<()> {
+    match &*sample.source.extension() {
+        "lm" | "klm" | "binary" => Err(misnamed(sample, "a language model")),
+        "counts" | "count" => Err(misnamed(sample, "a file of counts")),
+        "html" | "htm" | "xml" if sample.head.contains(&b'<') => Err(not_plain(sample, "HTML or XML")),
+        _ => Ok(()),
+    }
+}
+
+fn not_plain(sample: &Sample, what: &str) -> Error {
+    Error::input(format!(
+        "this looks like {what}, and not like plain text: it starts with {}",
+        excerpt(sample.lines[0])
+    ))
+    .help("extract its text first")
+    .or_else(IF_SENTENCES)
+}
+
+fn check_lines(sample: &Sample) -> Result<()> {
+    let is_python = |line: &[u8]| {
+        let starts = ["{'", "['", "('", "[('", "[{'", "Counter({", "b'"];
+        starts.iter().any(|start| line.starts_with(start.as_bytes()))
+            && line.last().is_some_and(|end| b"}]),'".contains(end))
+    };
+    if is_markup(sample) {
+        Err(not_plain(sample, "HTML, XML or SGML"))
+    } else if sample.share(is_python) >= NEARLY_ALL || sample.head.starts_with(b"Counter({") {
+        Err(not_plain(sample, "values as Python prints them"))
+    } else {
+        Ok(())
+    }
+}
+
+/// Whether the first line opens an element that is closed again. The markers of sentences are none.
+fn is_markup(sample: &Sample) -> bool {
+    let Some(tag) = sample.lines[0].trim_ascii().strip_prefix(b"<") else { return false };
+    let (name, rest) = tag.split_at(tag.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
+    let has = |text: &[u8], part: &[u8]| memchr::memmem::find(text, part).is_some();
+    let has_attribute = rest.starts_with(b" ") && has(rest, b"=\"");
+    let is_closed = has(sample.head, &[b"</", name, b">"].concat());
+    !name.is_empty() && (has_attribute || (is_closed && !name.eq_ignore_ascii_case(b"s")))
+}
+
+/// Refuses lines whose words stand in columns.
+fn check_columns(grid: &Grid) -> Result<()> {
+    let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
+    let kinds = grid.kinds();
+    let is_number = |field: &String| is_numeric(field.as_bytes());
+    let ends_in_count =
+        |row: &Vec<String>| row.len() > 1 && row.last().is_some_and(|field| is_integer(field.as_bytes()));
+    let starts_with_integer = |row: &Vec<String>| is_integer(row[0].as_bytes());
+    let is_mostly_numbers =
+        |row: &Vec<String>| row.iter().filter(|field| is_number(field)).count() * 4 >= row.len() * 3;
+
+    let why = if share(&rows, ends_in_count) >= MOST_ENDING_IN_NUMBERS {
+        let error = ask(grid, "most lines end in a number but not all, so this may be counts or text");
+        return Err(error.without_help().help("for either reading, pass --format counts or --format text"));
+    } else if share(&rows, is_mostly_numbers) >= NEARLY_ALL {
+        "the lines are numbers, and not words"
+    } else if rows.len() > 1 && share(&rows, starts_with_integer) >= NEARLY_ALL {
+        "the lines start with a number, which may be a count or an id"
+    } else if is_word_list(grid, &kinds) {
+        "the lines have a number at the same place, as a table has"
+    } else if starts_with_ids(grid) {
+        "the lines start with an id or a label"
+    } else {
+        return Ok(());
+    };
+    Err(ask(grid, why).or_else(IF_SENTENCES))
+}
+
+/// Short lines with a column of numbers, beside words that change from line to line as a template's do not.
+fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
+    let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
+    let is_value = |column: usize| matches!(kinds[column], Kind::Counts | Kind::Numbers);
+    rows.len() >= LEAST_ROWS
+        && share(&rows, |row| row.len() <= WIDEST_LIST) >= NEARLY_ALL
+        && (0..kinds.len()).any(|column| {
+            is_value(column) && kinds[..column].contains(&Kind::Words) && grid.distinct_starts(column) > HALF
+        })
+}
+
+/// As Kaldi's transcripts and fastText's examples do.
+fn starts_with_ids(grid: &Grid) -> bool {
+    let firsts = grid.column(0);
+    let has_digits = |word: &str| word.bytes().any(|byte| byte.is_ascii_digit());
+    let are_distinct = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
+    let is_id = |word: &str| has_digits(word) && word.is_ascii() && !word.ends_with(['.', ')']);
+    let are_ids = firsts.len() >= LEAST_ROWS_WITH_IDS
+        && are_distinct
+        && firsts.iter().all(|word| is_id(word))
+        && share(&grid.column(1), has_digits) < HALF;
+    grid.width > 1 && (are_ids || share(&firsts, |word| word.starts_with("__label__")) >= NEARLY_ALL)
 }
 
 impl Parser for Text {

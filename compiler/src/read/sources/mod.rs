@@ -1,14 +1,21 @@
-//! Finds the files that the inputs stand for, and opens each as a stream of UTF-8.
+//! Finds the files that the inputs stand for, takes them out of their archives, and opens each as a stream of UTF-8.
 
-mod decode;
+mod archives;
+mod compression;
 mod discover;
+mod encoding;
+mod extent;
 mod identity;
 mod names;
 mod source;
+mod stored;
+mod unpack;
+mod web1t;
+mod workbook;
 
-pub(crate) use decode::Stream;
-pub use decode::open_text;
 pub(crate) use discover::discover;
+pub use encoding::open_text;
+pub(crate) use extent::{Extent, ExtentReader, Spool};
 pub(crate) use identity::digest;
-pub(crate) use names::COMPRESSED_ENDINGS;
-pub(crate) use source::{Found, HEAD, Source, ZIP};
+pub(crate) use source::{Form, Source, Standing};
+pub(crate) use unpack::unpack;

@@ -1,56 +1,60 @@
-//! One file, pipe or member of a zip archive, opened as a stream of lines.
+//! One file, pipe or member of an archive, opened as a stream of UTF-8.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use encoding_rs::Encoding;
 use gramstore_schemas::descriptor::hex;
 
-use super::decode::{Stream, decompress, transcode};
-use super::identity::{Stamp, digest, digest_member};
-use crate::error::{Error, Result};
+use super::compression::{Stream, decompress};
+use super::encoding::transcode;
+use super::extent::Extent;
+use super::identity::OnDisk;
+use super::names::{extension, has_compressed_ending};
+use super::stored::{Pass, Stored};
+use crate::error::{Error, Result, printable};
 
-/// The text that a format is detected from.
-pub(crate) const HEAD: usize = 1 << 18;
-/// The bytes of a pipe that are held for detection: more than a block of bzip2.
-const PIPE_HEAD: u64 = 1 << 20;
-pub(crate) const ZIP: [u8; 4] = *b"PK\x03\x04";
-
-pub(crate) struct Found {
-    /// For a member of an archive, the archive's path followed by the member's name.
-    pub(crate) path: PathBuf,
-    pub(crate) member: Option<Member>,
-    /// The number of the glob, folder or archive that it was found in, if the user did not name it.
-    pub(crate) group: Option<usize>,
-    pub(crate) is_web1t_shard: bool,
+/// What unpacking has found out about a source.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    Stream,
+    /// Parquet, which is read from its end, and so lies in an [`Extent`].
+    Seekable,
+    /// A sheet of a workbook, written out as cells between tabs with the quotes of CSV.
+    Sheet,
 }
 
-#[derive(Clone)]
-pub(crate) struct Member {
-    pub(crate) archive: PathBuf,
-    pub(crate) index: usize,
-    pub(crate) stored_bytes: u64,
-}
-
-enum Origin {
-    File(PathBuf),
-    ZipMember(PathBuf, usize),
-    Pipe { head: Vec<u8>, rest: Mutex<Stream<'static>> },
+/// What the name and the neighbours of a source say about it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Standing {
+    Ordinary,
+    Web1tShard,
+    /// Under another name, in a folder that Web 1T keeps shards in.
+    AmongShards,
+    /// Elsewhere in the tree of a Web 1T corpus, where its documentation is.
+    NearShards,
+    /// Nearly all of the many files around it are text.
+    AmongText,
 }
 
 pub(crate) struct Source {
+    /// For messages.
     pub(crate) name: String,
-    /// As stored; 0 for a pipe.
-    pub(crate) bytes: u64,
-    origin: Origin,
-    encoding: Option<&'static Encoding>,
-    /// As the file was found.
-    stamp: Option<Stamp>,
-    /// Whether the stamp was old enough then to stand for the content.
-    is_settled: bool,
+    /// For a member, the archive's path and then the member's name. It is only ever compared, and never opened.
+    pub(super) path: PathBuf,
+    /// The number of the glob, folder or archive that it was found in, if the user did not name it.
+    pub(crate) group: Option<usize>,
+    pub(crate) form: Form,
+    pub(crate) standing: Standing,
+    pub(super) stored: Stored,
+    /// The archives and compression around the stored bytes.
+    pub(super) layers: usize,
+    pub(super) encoding: Option<&'static Encoding>,
+    /// The file that it is, or is in.
+    on_disk: Option<Arc<OnDisk>>,
 }
 
 /// Reports the bytes that pass through it.
@@ -58,114 +62,103 @@ struct Metered<'a, R>(R, &'a (dyn Fn(u64) + Sync));
 
 impl<R: Read> Read for Metered<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&read| self.1(read as u64))
-    }
-}
-
-impl<R: io::Seek> io::Seek for Metered<'_, R> {
-    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
-        self.0.seek(position)
+        let read = self.0.read(out)?;
+        self.1(read as u64);
+        Ok(read)
     }
 }
 
 impl Source {
-    pub(crate) fn open(file: &Found, encoding: Option<&'static Encoding>) -> Result<Self> {
-        let path = &file.path;
-        let is_stdin = path == Path::new("-");
-        let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
-        if let Some(Member { archive, index, stored_bytes: bytes }) = file.member.clone() {
-            let stamp = Stamp::of(&archive);
-            let is_settled = stamp.is_some_and(|stamp| stamp.is_settled());
-            return Ok(Self { name, bytes, stamp, is_settled, origin: Origin::ZipMember(archive, index), encoding });
+    fn new(name: String, path: &Path, stored: Stored, encoding: Option<&'static Encoding>) -> Self {
+        let path = path.to_owned();
+        let standing = Standing::Ordinary;
+        Self { name, path, group: None, form: Form::Stream, standing, stored, layers: 0, encoding, on_disk: None }
+    }
+
+    /// A file, a named pipe, or with `-` standard input.
+    pub(crate) fn open(path: &Path, name: String, encoding: Option<&'static Encoding>) -> Result<Self> {
+        if path == Path::new("-") {
+            return Ok(Self::new("standard input".to_owned(), path, Stored::pipe(Box::new(io::stdin())), encoding));
         }
-        let failed = |error| Error::reading(error).at(&name);
-        let is_file = !is_stdin && path.is_file();
-        let stamp = Stamp::of(path).filter(|_| is_file);
-        let is_settled = stamp.is_some_and(|stamp| stamp.is_settled());
-        let mut stream: Stream =
-            if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(failed)?) };
-        let mut head = Vec::new();
-        stream.by_ref().take(if is_file { 8 } else { PIPE_HEAD }).read_to_end(&mut head).map_err(failed)?;
-        let origin =
-            if !is_file { Origin::Pipe { head, rest: Mutex::new(stream) } } else { Origin::File(path.to_owned()) };
-        Ok(Self { name, bytes: stamp.map_or(0, |stamp| stamp.bytes), origin, encoding, stamp, is_settled })
+        if let Some(on_disk) = OnDisk::find(path) {
+            let stored = Stored::Extent(Extent::of_file(path, on_disk.bytes()));
+            return Ok(Self { on_disk: Some(Arc::new(on_disk)), ..Self::new(name, path, stored, encoding) });
+        }
+        let pipe = File::open(path).map_err(|error| Error::reading(error).at(&name))?;
+        Ok(Self::new(name, path, Stored::pipe(Box::new(pipe)), encoding))
     }
 
     /// A source that acts as a pipe with these bytes in it.
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
-        let origin = Origin::Pipe { head: bytes.to_vec(), rest: Mutex::new(Box::new(io::empty())) };
-        Self { name: "bytes".to_owned(), bytes: 0, origin, encoding: None, stamp: None, is_settled: false }
+    pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Self {
+        Self::new(name.to_owned(), Path::new(name), Stored::pipe(Box::new(Cursor::new(bytes.to_vec()))), None)
     }
 
-    /// For a format that has to seek. `None` for a pipe or a member of an archive.
-    pub(crate) fn path(&self) -> Option<&Path> {
-        if let Origin::File(path) = &self.origin { Some(path) } else { None }
+    /// A member of this archive.
+    pub(super) fn member(&self, member_name: &str, stored: Stored, layers: usize) -> Self {
+        let name = format!("{}/{}", self.name, printable(member_name));
+        let member = Self::new(name, &self.path.join(member_name), stored, self.encoding);
+        Self { group: self.group, layers, on_disk: self.on_disk.clone(), ..member }
+    }
+
+    /// As stored; 0 for a pipe.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.stored.len()
+    }
+
+    /// The ending of its name in lower case, without that of any compression.
+    pub(crate) fn extension(&self) -> String {
+        if self.form == Form::Sheet { String::new() } else { extension(&self.path) }
+    }
+
+    pub(crate) fn file_name(&self) -> &str {
+        self.path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+    }
+
+    /// No compressor writes an empty file, but a download that never began leaves one.
+    pub(crate) fn is_empty_download(&self) -> bool {
+        self.on_disk.is_some() && self.bytes() == 0 && has_compressed_ending(&self.path)
+    }
+
+    pub(crate) fn seekable(&self) -> Option<&Extent> {
+        match &self.stored {
+            Stored::Extent(extent) if self.form == Form::Seekable => Some(extent),
+            _ => None,
+        }
     }
 
     /// Stands for the content, as long as the file stays where and as it is.
     pub(crate) fn settled_stamp(&self) -> Option<String> {
-        self.is_settled.then(|| format!("{} {:?}", self.name, self.stamp))
+        Some(format!("{} {:?}", self.name, self.on_disk.as_ref()?.settled_stamp()?))
     }
 
     /// A hash of the stored bytes. `None` for a pipe, which can be read only once.
     pub(crate) fn digest(&self, stop: &AtomicBool) -> Result<Option<String>> {
-        let hash = match &self.origin {
-            Origin::File(path) => File::open(path).and_then(|file| digest(file, stop)),
-            Origin::ZipMember(path, index) => digest_member(path, *index, stop),
-            Origin::Pipe { .. } => return Ok(None),
-        };
-        self.unless_changed(hash.map(|hash| Some(hex(hash))).map_err(|error| Error::reading(error).at(&self.name)))
+        let hash = self.stored.digest(stop).map_err(|error| Error::reading(error).at(&self.name));
+        self.unless_changed(hash).map(|hash| hash.map(hex))
     }
 
     pub(crate) fn unless_changed<T>(&self, result: Result<T>) -> Result<T> {
-        match &self.origin {
-            Origin::File(path) | Origin::ZipMember(path, _) if Stamp::of(path) != self.stamp => {
-                Err(Error::input("the file changed while it was read")
-                    .at(&self.name)
-                    .help("build again once it is complete"))
-            }
-            _ => result,
+        if self.on_disk.as_ref().is_some_and(|file| file.has_changed()) {
+            let error = Error::input("the file changed while it was read");
+            return Err(error.at(&self.name).help("build again once it is complete"));
         }
+        result
     }
 
-    fn with_stream<T>(
-        &self,
-        only_head: bool,
-        meter: &(dyn Fn(u64) + Sync),
-        read: impl FnOnce(Stream) -> Result<T>,
-    ) -> Result<T> {
-        let failed = |error| Error::reading(error).at(&self.name);
-        let decoded = |stream| decompress(stream).and_then(|stream| transcode(stream, self.encoding)).map_err(failed);
-        match &self.origin {
-            Origin::File(path) => read(decoded(Box::new(Metered(File::open(path).map_err(failed)?, meter)))?),
-            Origin::ZipMember(path, index) => {
-                let archive =
-                    zip::ZipArchive::new(io::BufReader::new(Metered(File::open(path).map_err(failed)?, meter)));
-                let mut archive = archive.map_err(|error| failed(error.into()))?;
-                let member = archive
-                    .by_index(*index)
-                    .map_err(|error| failed(error.into()).help("unpack the archive, and give the folder"))?;
-                let stream = decompress(Box::new(member)).and_then(|stream| transcode(stream, self.encoding));
-                read(stream.map_err(failed)?)
-            }
-            Origin::Pipe { head, .. } if only_head => read(decoded(Box::new(Cursor::new(head)))?),
-            Origin::Pipe { head, rest } => {
-                let rest = std::mem::replace(&mut *rest.lock().expect("no holder panics"), Box::new(io::empty()));
-                read(decoded(Box::new(Metered(Cursor::new(head).chain(rest), meter)))?)
-            }
-        }
+    fn decoded<'a>(&self, stream: Stream<'a>) -> io::Result<Stream<'a>> {
+        let (stream, _) = decompress(stream, self.layers)?;
+        transcode(stream, self.encoding)
     }
 
-    /// The first [`HEAD`] bytes of the text. A fault further on is left for the full read to report.
-    pub(crate) fn head(&self) -> Result<Vec<u8>> {
-        self.with_stream(true, &|_| (), |stream| {
-            let mut head = Vec::new();
-            let is_cut_pipe = matches!(&self.origin, Origin::Pipe { head, .. } if head.len() as u64 == PIPE_HEAD);
-            match stream.take(HEAD as u64).read_to_end(&mut head) {
-                Err(error) if !is_cut_pipe => Err(Error::reading(error).at(&self.name)),
-                _ => Ok(head),
-            }
-        })
+    /// The first `len` bytes of the text. A fault further on is left for the full read to report.
+    pub(crate) fn head(&self, len: usize) -> Result<Vec<u8>> {
+        let mut head = Vec::new();
+        let read = |stream: Stream| {
+            let text = self.decoded(stream).map_err(Error::reading)?;
+            text.take(len as u64).read_to_end(&mut head).map_err(Error::reading)
+        };
+        self.stored.read(Pass::Peek, read).map_err(|error| error.at(&self.name))?;
+        Ok(head)
     }
 
     /// Hands the whole text to `read`, and the count of stored bytes to `meter` as they go by.
@@ -174,6 +167,11 @@ impl Source {
         meter: &(dyn Fn(u64) + Sync),
         read: impl FnOnce(&mut dyn Read) -> Result<T>,
     ) -> Result<T> {
-        self.unless_changed(self.with_stream(false, meter, |mut stream| read(&mut stream)))
+        let opened = self.stored.read(Pass::Whole, |stream| {
+            let mut text = self.decoded(Box::new(Metered(stream, meter))).map_err(Error::reading)?;
+            // The errors of `read` have their place already.
+            Ok(read(&mut text))
+        });
+        self.unless_changed(opened.unwrap_or_else(|error| Err(error.at(&self.name))))
     }
 }

@@ -3,21 +3,19 @@
 //! With a plain `File` the Parquet library allocates whatever length a header names, and skips the billions of
 //! items that a damaged list claims without noticing that the file has ended.
 
-use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read};
-use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::column::page::{Page, PageReader};
+use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
-use parquet::file::serialized_reader::SerializedPageReader;
 
-pub(super) struct BoundedFile(pub(super) File);
+use crate::read::sources::{Extent, ExtentReader};
+
+pub(super) struct BoundedFile(pub(super) Extent);
 
 /// Fails at the end of the file. No header reaches that, since the footer follows.
-pub(super) struct HeaderReader(BufReader<File>);
+pub(super) struct HeaderReader(BufReader<ExtentReader>);
 
 impl Read for HeaderReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
@@ -38,23 +36,47 @@ impl ChunkReader for BoundedFile {
     type T = HeaderReader;
 
     fn get_read(&self, start: u64) -> Result<HeaderReader> {
-        self.0.get_read(start).map(HeaderReader)
+        Ok(HeaderReader(BufReader::new(self.0.part(start, self.len().saturating_sub(start))?.reader())))
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
-        if start.saturating_add(length as u64) > self.len() {
-            return Err(ParquetError::EOF(format!("{length} bytes at {start} lie beyond the end of the file")));
-        }
-        self.0.get_bytes(start, length)
+        let part = self.0.part(start, length as u64)?;
+        let mut bytes = vec![0; length];
+        part.reader().read_exact(&mut bytes)?;
+        Ok(bytes.into())
     }
 }
 
 /// Refuses a dictionary that claims more values than its page has bits, for which the library would make room.
-pub(super) fn check_dictionary(file: &Arc<BoundedFile>, column: &ColumnChunkMetaData) -> Result<()> {
-    match SerializedPageReader::new(Arc::clone(file), column, 0, None)?.get_next_page()? {
-        Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > 8 * buf.len() => {
-            Err(ParquetError::General(format!("a dictionary of {} bytes claims {num_values} values", buf.len())))
+pub(super) struct BoundedPages(pub(super) Box<dyn PageReader>);
+
+impl PageReader for BoundedPages {
+    fn get_next_page(&mut self) -> Result<Option<Page>> {
+        match self.0.get_next_page()? {
+            Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > 8 * buf.len() => {
+                Err(ParquetError::General(format!("a dictionary of {} bytes claims {num_values} values", buf.len())))
+            }
+            page => Ok(page),
         }
-        _ => Ok(()),
+    }
+
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>> {
+        self.0.peek_next_page()
+    }
+
+    fn skip_next_page(&mut self) -> Result<()> {
+        self.0.skip_next_page()
+    }
+
+    fn at_record_boundary(&mut self) -> Result<bool> {
+        self.0.at_record_boundary()
+    }
+}
+
+impl Iterator for BoundedPages {
+    type Item = Result<Page>;
+
+    fn next(&mut self) -> Option<Result<Page>> {
+        self.get_next_page().transpose()
     }
 }

@@ -1,59 +1,190 @@
-//! Parquet input, rendered as the lines of a count file or of text. A line number is a row number.
+//! Parquet, with either counts or documents in it. A line number is a row number.
 
 mod bounded;
+mod cells;
 
-use std::fs::File;
-use std::io::{self, BufRead, Cursor, Read};
-use std::path::Path;
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use arrow_array::RecordBatch;
-use arrow_array::cast::AsArray;
-use arrow_cast::cast;
-use arrow_schema::{ArrowError, DataType};
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::errors::ParquetError;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::schema::types::ColumnDescriptor;
 
-use self::bounded::{BoundedFile, check_dictionary};
-use super::counts::parse_row;
-use crate::error::{Error, Result};
+use self::bounded::BoundedFile;
+use crate::error::{Error, Result, printable};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Cutter, LineCutter, Outlet, cut_reader};
-use crate::read::header::{Header, describe_columns, header};
+use crate::read::chunks::{Cutter, Outlet, RecordBuffer};
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::Sample;
-use crate::read::sentences::push_line;
-use crate::read::sources::{Source, Stream};
+use crate::read::sentences::{list_separator, push_document};
+use crate::read::sources::{Extent, Source};
+use crate::read::tabular::{CountColumns, Grid, Selection, select};
 
-/// The names of the columns that are read.
+const TEXT_NAMES: [&str; 3] = ["text", "sentence", "content"];
+/// What writers call the levels that wrap the items of a list.
+const LIST_LEVELS: [&str; 6] = ["list", "element", "item", "bag", "array", "array_element"];
+const SAMPLE_ROWS: usize = 100;
+/// Enough of a cell to tell what it holds.
+const SAMPLE_BYTES: usize = 1 << 12;
+/// Rows of counts are short, and are decoded this many at a time. A document may be a page of its own.
+const COUNT_ROWS_AT_ONCE: usize = 256;
+/// Stands between the items of a list in a sample, and between the cells of a row of counts.
+const UNIT_SEPARATOR: u8 = b'\t';
+
+type File = SerializedFileReader<BoundedFile>;
+
 #[derive(Debug)]
-struct Columns {
-    words: Vec<String>,
-    count: Option<String>,
+struct Parquet {
+    /// The columns that are read, the count last.
+    leaves: Vec<usize>,
+    /// What stands between the items of a list.
+    separator: u8,
+    /// `None` for documents.
+    counts: Option<CountColumns>,
     description: String,
 }
 
-/// The byte after the magic starts a page header or the footer, and is no letter.
-fn has_magic(head: &[u8]) -> bool {
-    head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
+/// The library panics on some damaged files, and that is bad input like any other.
+fn guarded<T>(read: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
+    let cause = match catch_unwind(AssertUnwindSafe(read)) {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(error)) => printable(&error.to_string()),
+        Err(_) => "its data cannot be decoded".to_owned(),
+    };
+    Err(Error::input(format!("the Parquet file is truncated or damaged ({cause})")).help("copy or download it again"))
+}
+
+fn open(extent: &Extent) -> Result<File> {
+    guarded(|| File::new(BoundedFile(extent.clone())))
+}
+
+/// The dotted path of a column, without the levels that only make it a list.
+fn column_name(column: &ColumnDescriptor) -> String {
+    let is_list_level =
+        |level: usize, part: &str| level > 0 && column.max_rep_level() > 0 && LIST_LEVELS.contains(&part);
+    let parts = column.path().parts().iter().enumerate().filter(|(level, part)| !is_list_level(*level, part));
+    parts.map(|(_, part)| part.as_str()).collect::<Vec<_>>().join(".")
+}
+
+/// The start of each of the first cells of a column.
+fn first_cells(file: &File, leaf: usize, separator: u8) -> Result<Vec<String>> {
+    let Some(index) = file.metadata().row_groups().iter().position(|group| group.num_rows() > 0) else {
+        return Ok(Vec::new());
+    };
+    guarded(|| {
+        let group = file.get_row_group(index)?;
+        let mut cells = cells::open(&*group, leaf, 1)?;
+        let mut next = |_| {
+            let mut cell = Vec::new();
+            cells.append_next(separator, &mut cell)?;
+            Ok(String::from_utf8_lossy(&cell[..cell.len().min(SAMPLE_BYTES)]).into_owned())
+        };
+        (0..SAMPLE_ROWS.min(group.metadata().num_rows() as usize)).map(&mut next).collect()
+    })
 }
 
 pub(super) fn recognise(sample: &Sample) -> Recognised {
-    let format = sample.reading.format;
-    if format != Format::Parquet && !has_magic(sample.head) {
-        return Ok(None);
-    }
-    let Some(path) = sample.source.path() else {
-        let error = Error::input("this is Parquet or zip within a pipe or another archive");
-        return Err(error.help("save it as a file of its own first"));
+    let Some(extent) = sample.source.seekable() else {
+        return if sample.reading.format == Format::Parquet {
+            Err(Error::input("this is not Parquet"))
+        } else {
+            Ok(None)
+        };
     };
-    Ok(Some(Box::new(columns(path, format)?)))
+    let file = open(extent)?;
+    let columns = file.metadata().file_metadata().schema_descr().columns();
+    let names: Vec<String> = columns.iter().map(|column| column_name(column)).collect();
+    let mut grid = Grid { names: Some(names), width: columns.len(), ..Grid::default() };
+    let selection = choose(&file, &mut grid, sample.reading)?;
+
+    let leaves = selection.columns(grid.width);
+    if let Some(&leaf) = leaves.iter().find(|&&leaf| !cells::is_readable(&columns[leaf])) {
+        return Err(Error::input(format!("the column {} holds neither text nor counts", grid.title(leaf))));
+    }
+    let (separator, counts) = match selection {
+        Selection::Counts(counts) => (b' ', Some(counts.packed(leaves.len()))),
+        Selection::Text(leaf) if columns[leaf].max_rep_level() > 0 => {
+            let lists = first_cells(&file, leaf, UNIT_SEPARATOR)?;
+            (list_separator(lists.iter().flat_map(|list| list.as_bytes().split(|&byte| byte == UNIT_SEPARATOR))), None)
+        }
+        Selection::Text(_) => (b'\n', None),
+    };
+    Ok(Some(Box::new(Parquet { description: grid.describe(&leaves), leaves, separator, counts })))
 }
 
-impl Parser for Columns {
+/// Other columns may hold pictures or sound, so rows are read only where the names are not enough.
+fn choose(file: &File, grid: &mut Grid, reading: &Reading) -> Result<Selection> {
+    let columns = file.metadata().file_metadata().schema_descr().columns();
+    let is_one_string = matches!(columns, [only] if only.physical_type() == parquet::basic::Type::BYTE_ARRAY);
+    let is_text_name = |leaf: &usize| TEXT_NAMES.contains(&&*column_name(&columns[*leaf]).to_lowercase());
+    match select(grid, reading, &TEXT_NAMES) {
+        Ok(Selection::Counts(counts)) if counts.words.iter().any(is_text_name) => {}
+        Ok(selection) => return Ok(selection),
+        Err(_) if is_one_string && !reading.columns.is_given() => return Ok(Selection::Text(0)),
+        Err(_) => {}
+    }
+    for (leaf, column) in columns.iter().enumerate() {
+        let cells = if cells::is_readable(column) { first_cells(file, leaf, b' ')? } else { Vec::new() };
+        grid.rows.resize(grid.rows.len().max(cells.len()), vec![String::new(); columns.len()]);
+        for (row, cell) in grid.rows.iter_mut().zip(cells) {
+            row[leaf] = cell;
+        }
+    }
+    select(grid, reading, &TEXT_NAMES)
+}
+
+impl Parquet {
+    /// Makes a record of each row: its document, or its cells with tabs between them.
+    fn send_rows(&self, file: &File, out: &mut Outlet) -> Result<(), ParquetError> {
+        let rows_at_once = if self.counts.is_some() { COUNT_ROWS_AT_ONCE } else { 1 };
+        let mut records = RecordBuffer::default();
+        let mut line = 0;
+        for index in 0..file.num_row_groups() {
+            let group = file.get_row_group(index)?;
+            let open = |&leaf: &usize| cells::open(&*group, leaf, rows_at_once);
+            let mut columns = self.leaves.iter().map(open).collect::<Result<Vec<_>, _>>()?;
+            for _ in 0..group.metadata().num_rows() {
+                line += 1;
+                self.append_row(&mut columns, &mut records.text)?;
+                records.end_record(line, 0);
+                records.send_if_full(out);
+                if !out.is_open() {
+                    return Ok(());
+                }
+            }
+        }
+        records.send(out);
+        Ok(())
+    }
+
+    fn append_row(&self, columns: &mut [Box<dyn cells::Cells>], text: &mut Vec<u8>) -> Result<(), ParquetError> {
+        for (index, column) in columns.iter_mut().enumerate() {
+            text.extend((index > 0).then_some(UNIT_SEPARATOR));
+            let start = text.len();
+            column.append_next(self.separator, text)?;
+            if self.counts.is_some() {
+                for byte in text[start..].iter_mut().filter(|byte| **byte == UNIT_SEPARATOR) {
+                    *byte = b' ';
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Cutter for &Parquet {
+    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+        let extent = source.seekable().expect("nothing else is recognised");
+        let sent = open(extent).and_then(|file| guarded(|| self.send_rows(&file, out)));
+        (out.meter)(source.bytes());
+        source.unless_changed(sent.map_err(|error| error.at(&source.name)))
+    }
+}
+
+impl Parser for Parquet {
     fn name(&self) -> &'static str {
-        if self.count.is_some() { "counts" } else { "text" }
+        if self.counts.is_some() { "counts" } else { "text" }
     }
 
     fn columns(&self) -> Option<&str> {
@@ -61,7 +192,7 @@ impl Parser for Columns {
     }
 
     fn content(&self) -> Content {
-        if self.count.is_some() { Content::Counts } else { Content::Text }
+        if self.counts.is_some() { Content::Counts } else { Content::Text }
     }
 
     fn cutter(&self) -> Box<dyn Cutter + '_> {
@@ -69,123 +200,14 @@ impl Parser for Columns {
     }
 
     fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
-        if self.count.is_some() { parse_row(record.line, rows) } else { push_line(record.line, reading, rows) }
-    }
-}
-
-impl Cutter for &Columns {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
-        let path = source.path().expect("only a file is recognised");
-        let mut stream = lines(path, self).map_err(|error| error.at(&source.name))?;
-        let mut cutter = LineCutter { header_lines: 0 };
-        let cut = cut_reader(&source.name, &mut stream, out, |block| Ok(cutter.cut_block(block)));
-        (out.meter)(source.bytes);
-        source.unless_changed(cut)
-    }
-}
-
-/// The Parquet library panics on some damaged files, and that is bad input like any other.
-fn guarded<T, E: ToString>(read: impl FnOnce() -> Result<T, E>) -> Result<T, String> {
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
-    outcome.map_err(|_| "the Parquet data is damaged".to_owned())?.map_err(|error| error.to_string())
-}
-
-fn builder(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<BoundedFile>> {
-    let file = File::open(path).map_err(Error::input)?;
-    // Columns are read as text, so the writer's own Arrow types would add nothing.
-    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
-    guarded(|| ParquetRecordBatchReaderBuilder::try_new_with_options(BoundedFile(file), options))
-        .map_err(|error| Error::input(format!("not Parquet, or truncated ({error})")))
-}
-
-fn columns(path: &Path, format: Format) -> Result<Columns> {
-    let schema = builder(path)?.schema().clone();
-    let names: Vec<&String> = schema.fields().iter().map(|field| field.name()).collect();
-    let named = names.iter().position(|name| ["text", "sentence", "content"].contains(&name.to_lowercase().as_str()));
-    let text = named.or((names.len() == 1 && !schema.field(0).data_type().is_numeric()).then_some(0));
-    let (words, count, description) = match (if format == Format::Text { None } else { header(&names)? }, text) {
-        (Some(Header { words, count, description }), _) => (words, Some(count), description),
-        (None, Some(text)) => (vec![text], None, describe_columns(&names, &[text])),
-        (None, None) => {
-            return Err(Error::input(format!("cannot tell what to read from the columns {names:?}"))
-                .help("name them gram and count, or text"));
-        }
-    };
-    if let Some(field) =
-        words.iter().chain(&count).map(|&index| schema.field(index)).find(|field| field.data_type().is_nested())
-    {
-        return Err(Error::input(format!("the column {:?} is nested", field.name()))
-            .help("store an n-gram or a text as one string"));
-    }
-    Ok(Columns {
-        words: words.iter().map(|&index| names[index].clone()).collect(),
-        count: count.map(|index| names[index].clone()),
-        description,
-    })
-}
-
-fn lines<'a>(path: &Path, columns: &'a Columns) -> Result<Stream<'a>> {
-    let builder = builder(path)?;
-    let wanted = columns.words.iter().chain(&columns.count).map(|name| builder.schema().index_of(name));
-    let projection = ProjectionMask::roots(builder.parquet_schema(), wanted.collect::<Result<Vec<_>, _>>()?);
-    let file = Arc::new(BoundedFile(File::open(path)?));
-    let chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns().iter().enumerate());
-    let mut chunks = chunks.filter(|&(leaf, _)| projection.leaf_included(leaf));
-    guarded(|| chunks.try_for_each(|(_, column)| check_dictionary(&file, column))).map_err(Error::input)?;
-    Ok(Box::new(Lines {
-        batches: guarded(|| builder.with_projection(projection).build()).map_err(Error::input)?,
-        columns,
-        text: Cursor::default(),
-    }))
-}
-
-struct Lines<'a> {
-    batches: ParquetRecordBatchReader,
-    columns: &'a Columns,
-    text: Cursor<Vec<u8>>,
-}
-
-fn render(batch: &RecordBatch, columns: &Columns) -> Result<Vec<u8>, ArrowError> {
-    let as_bytes = |name: &String| {
-        let column = batch.column(batch.schema().index_of(name)?);
-        // Bytes stay as they are, so that the parser can report those that are not UTF-8.
-        let is_binary = matches!(column.data_type(), DataType::Binary | DataType::LargeBinary | DataType::BinaryView);
-        let text = if is_binary { column } else { &cast(column, &DataType::LargeUtf8)? };
-        cast(text, &DataType::LargeBinary)
-    };
-    let arrays: Vec<_> = columns.words.iter().chain(&columns.count).map(as_bytes).collect::<Result<_, _>>()?;
-    let mut text = Vec::new();
-    for row in 0..batch.num_rows() {
-        let cell = |index: usize| {
-            if arrays[index].is_valid(row) { arrays[index].as_binary::<i64>().value(row).trim_ascii() } else { &[] }
-        };
-        // A row that lacks its count, or a word before another, gets a count that the parser refuses.
-        let has_gap = (1..columns.words.len()).any(|index| cell(index - 1).is_empty() && !cell(index).is_empty());
-        for index in 0..arrays.len() {
-            let start = text.len();
-            text.extend_from_slice(if index == columns.words.len() && (has_gap || cell(index).is_empty()) {
-                b"NULL"
-            } else {
-                cell(index)
-            });
-            // A line break in text starts a new sentence, but in an n-gram it only separates words.
-            if columns.count.is_some() {
-                text[start..].iter_mut().filter(|byte| **byte == b'\n').for_each(|byte| *byte = b' ');
-            }
-            text.push(if index + 1 == arrays.len() { b'\n' } else { b'\t' });
+        let text = record.line.text();
+        match &self.counts {
+            Some(columns) => columns.push(&text.split(|&byte| byte == UNIT_SEPARATOR).collect::<Vec<_>>(), rows),
+            None => push_document(text, reading, rows),
         }
     }
-    Ok(text)
-}
 
-impl Read for Lines<'_> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let mut next = || self.batches.next().map(|batch| render(&batch?, self.columns)).transpose();
-        while self.text.fill_buf()?.is_empty()
-            && let Some(text) = guarded(&mut next).map_err(io::Error::other)?
-        {
-            self.text = Cursor::new(text);
-        }
-        self.text.read(out)
+    fn document<'a>(&self, record: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
+        Ok(Some(record.line.text().into()))
     }
 }

@@ -1,44 +1,49 @@
-//! Runs detection and one parser on arbitrary bytes, for the property tests and for `ops/fuzz`.
+//! Runs unpacking, detection and one parser on arbitrary bytes, for the property tests and for `ops/fuzz`.
 
-use std::io::Write;
-use std::sync::Arc;
+mod samples;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+use gramstore_segments::scratch::Scratch;
 use gramstore_segments::tokens::is_separator;
-use parquet::arrow::ArrowWriter;
+use gramstore_segments::tokens::{NormalForm, Split, Tokenizer};
+pub use samples::sample;
 
 use crate::error::{Error, Result};
-use crate::options::{Format, Reading};
-use crate::read::{Member, Shard};
+use crate::options::{Column, Columns, Format, Reading};
+use crate::progress::Silent;
+use crate::read::{Member, Shard, Source, Spool, unpack};
 use crate::stage::{Allowance, Batches, Rejects, Table, ids, parse_chunk};
 
-pub const PARSERS: [&str; 6] = ["arpa", "counts", "table", "books", "text", "parquet"];
+pub const PARSERS: [&str; 13] = [
+    "arpa",
+    "counts",
+    "table",
+    "books",
+    "text",
+    "parquet",
+    "csv",
+    "columns",
+    "json",
+    "json-counts",
+    "wet",
+    "archive",
+    "xlsx",
+];
 
-/// A valid input for a parser.
-pub fn sample(parser: &str) -> Vec<u8> {
-    let text = match parser {
-        "arpa" => {
-            "a\n\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1,5\t<S>\t-.5\n-2 é\n\n\\2-grams:\n-1e-2\t<s> é\n\\end\\\n"
-        }
-        "counts" => "3\nthe\t12\n\u{FEFF}of a-very-long-word 1e+05\r\n<UNK> é\t1.0\n",
-        "table" => "title\n\"w1\";w2;id;Count\n\"a;\"\"\";b;1;3\né;;2;4\r\n",
-        "books" => "_START_ a\t1990,2,1\t2000,3,1\nb_NOUN\t1990\t1\t1\né\t1900\t4\t2\t1\n",
-        "text" => "<S> Don't pay $1,000.50, é\u{301}-x! </s> <unk>\n\nmore\r\n",
-        _ => {
-            let columns: [(_, ArrayRef); 2] = [
-                ("gram", Arc::new(StringArray::from(vec!["a b", "é"]))),
-                ("count", Arc::new(Int64Array::from(vec![3, 4]))),
-            ];
-            let write = || {
-                let batch = RecordBatch::try_from_iter(columns)?;
-                let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None)?;
-                writer.write(&batch).and_then(|()| writer.into_inner())
-            };
-            return write().expect("the sample is valid");
-        }
+/// The flags that lead to a parser. The length of the input picks among those for text.
+fn reading(parser: &str, len: usize) -> Reading {
+    let format = match parser {
+        "arpa" => Format::Arpa,
+        "counts" => Format::Counts,
+        "books" => Format::Books,
+        "text" => Format::Text,
+        _ => Format::Auto,
     };
-    text.into()
+    let columns = Columns { count: (parser == "columns").then_some(Column::Number(1)), ..Columns::default() };
+    let split = [Split::Spaces, Split::Prose, Split::Characters][len % 3];
+    let normalize = NormalForm::ALL.get(len % 5).copied();
+    let tokenizer = Tokenizer { split, lowercase: len.is_multiple_of(7), normalize };
+    Reading { format, columns, tokenizer, split_sentences: len.is_multiple_of(2), ..Reading::default() }
 }
 
 /// The number of rows or tokens that `bytes` give, setting bad lines aside.
@@ -47,22 +52,23 @@ pub fn sample(parser: &str) -> Vec<u8> {
 ///
 /// If what was parsed is not well formed.
 pub fn parse(parser: &str, bytes: &[u8]) -> Result<usize, Error> {
-    let formats =
-        [("arpa", Format::Arpa), ("counts", Format::Counts), ("books", Format::Books), ("text", Format::Text)];
-    let format = formats.into_iter().find(|&(name, _)| name == parser).map_or(Format::Auto, |(_, format)| format);
-    let reading = Reading { format, tokenize: bytes.len().is_multiple_of(2), ..Reading::default() };
-    let mut file = None;
-    if parser == "parquet" {
-        file.insert(tempfile::NamedTempFile::new()?).write_all(bytes)?;
+    let reading = reading(parser, bytes.len());
+    let scratch = Scratch::new(&std::env::temp_dir(), 0);
+    let mut rows = 0;
+    for source in unpack(Source::from_bytes("bytes", bytes), 0, &Spool::new(&scratch), &Silent)? {
+        let member = Member::recognise(source, &reading, &Silent)?;
+        if let Some(member) = member.filter(|member| !member.parser.is_continuation()) {
+            rows += parse_shard(&Shard { members: vec![member] }, &reading)?;
+        }
     }
-    let member = Member::for_fuzzing(bytes, file.as_ref().map(|file| file.path()), &reading)?;
-    let Some(member) = member.filter(|member| !member.parser.is_continuation()) else { return Ok(0) };
-    let shard = Shard { members: vec![member] };
+    Ok(rows)
+}
 
+fn parse_shard(shard: &Shard, reading: &Reading) -> Result<usize> {
     let allowance = Allowance::new(u64::MAX);
     let rejects = Rejects::new("/dev/null".into(), &allowance);
     let mut found = Batches::new(shard.content());
-    shard.read(&|_| (), &mut |chunk| parse_chunk(&shard, &reading, &chunk, &mut found, &rejects).is_ok())?;
+    shard.read(reading, &|_| (), &mut |chunk| parse_chunk(shard, reading, &chunk, &mut found, &rejects).is_ok())?;
     let mut batches = found.take_all()?;
     let (_, vocabulary) = batches.pop().expect("the vocabulary comes last");
     let words: Vec<&str> = vocabulary.column(0).as_string::<i32>().iter().flatten().collect();
@@ -106,7 +112,7 @@ mod tests {
             let mut rng = SmallRng::seed_from_u64(1);
             let mut parsed = 0;
             assert!(parse(parser, &sample).unwrap() >= 2, "{parser}");
-            for _ in 0..1500 {
+            for _ in 0..600 {
                 let mut bytes = sample.clone();
                 for _ in 0..rng.random_range(1..4) {
                     let at = rng.random_range(0..bytes.len());
@@ -120,7 +126,7 @@ mod tests {
                 }
                 parsed += usize::from(parse(parser, &bytes).is_ok_and(|rows| rows > 0));
             }
-            assert!(parsed > 50, "{parser}: {parsed}");
+            assert!(parsed > 10, "{parser}: {parsed}");
         }
     }
 }

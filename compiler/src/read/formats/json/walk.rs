@@ -1,0 +1,129 @@
+//! Visits the plain values of a JSON record by their dotted paths, without building it in memory.
+
+use std::fmt;
+
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::scan::{Fault, value_end};
+use crate::error::{Error, Result};
+use crate::read::numbers::float_text;
+
+pub(super) struct Walker<'a> {
+    /// Whether the items of a record that is an array are its columns, with their numbers as paths.
+    pub(super) numbers_items: bool,
+    /// Whether anything is wanted at or below a path.
+    pub(super) is_wanted: &'a dyn Fn(&str) -> bool,
+    /// Takes each string or number, all items of an array under the array's path. A null or an array gives `None`.
+    pub(super) visit: &'a mut dyn FnMut(&str, Option<&str>),
+}
+
+impl Walker<'_> {
+    pub(super) fn walk(&mut self, record: &[u8]) -> Result<()> {
+        // The library passes over what is not wanted at any depth.
+        if let Err(fault @ (Fault::TooDeep | Fault::OpenString)) = value_end(record.trim_ascii_start(), 0) {
+            return Err(fault.error(record));
+        }
+        let mut parser = serde_json::Deserializer::from_slice(record);
+        let walked = Step { walker: self, path: &mut String::new(), is_record: true }.deserialize(&mut parser);
+        walked.and_then(|()| parser.end()).map_err(invalid)
+    }
+}
+
+/// The library's own place counts from the start of the record.
+pub(super) fn invalid(error: serde_json::Error) -> Error {
+    let message = error.to_string();
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    let cause = if cause == "EOF while parsing a string" { "a quote never closes" } else { cause };
+    Error::input(format!("not valid JSON ({cause}, at column {})", error.column()))
+}
+
+struct Step<'s, 'a> {
+    walker: &'s mut Walker<'a>,
+    path: &'s mut String,
+    is_record: bool,
+}
+
+impl<'a> Step<'_, 'a> {
+    fn found<E>(self, value: Option<&str>) -> Result<(), E> {
+        (self.walker.visit)(self.path, value);
+        Ok(())
+    }
+
+    fn inner(&mut self) -> Step<'_, 'a> {
+        Step { walker: self.walker, path: self.path, is_record: false }
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Step<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<(), D::Error> {
+        if self.is_record || (self.walker.is_wanted)(self.path) {
+            parser.deserialize_any(self)
+        } else {
+            parser.deserialize_ignored_any(IgnoredAny).map(drop)
+        }
+    }
+}
+
+impl<'de> Visitor<'de> for Step<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("any value")
+    }
+
+    fn visit_str<E>(self, value: &str) -> Result<(), E> {
+        self.found(Some(value))
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<(), E> {
+        self.found(Some(&value.to_string()))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<(), E> {
+        self.found(Some(&value.to_string()))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<(), E> {
+        self.found(Some(&value.to_string()))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<(), E> {
+        self.found(Some(&float_text(value)))
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        self.found(None)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<(), A::Error> {
+        let are_columns = self.is_record && self.walker.numbers_items;
+        if !are_columns {
+            (self.walker.visit)(self.path, None);
+        }
+        for number in 1usize.. {
+            if are_columns {
+                *self.path = number.to_string();
+            }
+            let item = items.next_element_seed(self.inner())?;
+            if item.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
+        let len = self.path.len();
+        while let Some(key) = entries.next_key::<String>()? {
+            if len > 0 {
+                self.path.push('.');
+            }
+            self.path.push_str(&key);
+            entries.next_value_seed(self.inner())?;
+            self.path.truncate(len);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,177 @@
+//! The cells of one Parquet column as text, a row at a time.
+//!
+//! The library's column reader lends strings from the page that they are in. So memory holds one page and the
+//! dictionary, however long the documents are, where a batch of Arrow would hold copies of a thousand.
+
+use std::io::Write;
+
+use parquet::basic::ConvertedType;
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
+use parquet::data_type::DataType;
+use parquet::errors::{ParquetError, Result};
+use parquet::file::reader::RowGroupReader;
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
+
+use super::bounded::BoundedPages;
+use crate::read::numbers::float_text;
+
+/// How the stored value of a column is meant.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Plain,
+    Unsigned,
+    /// An integer with this many digits after the point.
+    Decimal(u32),
+}
+
+pub(super) trait Cells {
+    /// Appends the next row's value, or the items of its list with `separator` between them. A null is nothing.
+    fn append_next(&mut self, separator: u8, out: &mut Vec<u8>) -> Result<()>;
+}
+
+/// Whether a column holds what can be a word or a count. Times and binary floats of 16 bits are neither.
+pub(super) fn is_readable(column: &ColumnDescriptor) -> bool {
+    use parquet::basic::{LogicalType, Type};
+    let is_time = matches!(column.logical_type_ref(), Some(LogicalType::Timestamp { .. } | LogicalType::Time { .. }))
+        || matches!(
+            column.converted_type(),
+            ConvertedType::DATE | ConvertedType::TIMESTAMP_MILLIS | ConvertedType::TIMESTAMP_MICROS
+        );
+    let is_opaque = matches!(column.logical_type_ref(), Some(LogicalType::Float16 | LogicalType::Uuid));
+    !is_time && !is_opaque && column.physical_type() != Type::INT96
+}
+
+/// `rows_at_once` are decoded ahead, and keep their pages in memory.
+pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize) -> Result<Box<dyn Cells>> {
+    let column = group.metadata().column(leaf).column_descr_ptr();
+    let pages = Box::new(BoundedPages(group.get_column_page_reader(leaf)?));
+    let meaning = match column.converted_type() {
+        ConvertedType::DECIMAL => Meaning::Decimal(column.type_scale().unsigned_abs()),
+        ConvertedType::UINT_8 | ConvertedType::UINT_16 | ConvertedType::UINT_32 | ConvertedType::UINT_64 => {
+            Meaning::Unsigned
+        }
+        _ => Meaning::Plain,
+    };
+    let levels = Levels::new(column.clone(), rows_at_once);
+    Ok(match get_column_reader(column, pages) {
+        ColumnReader::ByteArrayColumnReader(reader) => {
+            levels.with(reader, move |value, out| bytes(value.data(), meaning, out))
+        }
+        ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+            levels.with(reader, move |value, out| bytes(value.data(), meaning, out))
+        }
+        ColumnReader::Int32ColumnReader(reader) => levels.with(reader, move |&value, out| match meaning {
+            Meaning::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
+            _ => integer(value.into(), meaning, out),
+        }),
+        ColumnReader::Int64ColumnReader(reader) => levels.with(reader, move |&value, out| match meaning {
+            Meaning::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
+            _ => integer(value.into(), meaning, out),
+        }),
+        ColumnReader::FloatColumnReader(reader) => {
+            levels.with(reader, |&value, out| out.extend(float_text(value.into()).bytes()))
+        }
+        ColumnReader::DoubleColumnReader(reader) => {
+            levels.with(reader, |&value, out| out.extend(float_text(value).bytes()))
+        }
+        ColumnReader::BoolColumnReader(reader) => {
+            levels.with(reader, |value, out| out.extend(value.to_string().bytes()))
+        }
+        ColumnReader::Int96ColumnReader(_) => return Err(ParquetError::General("a column of times is no text".into())),
+    })
+}
+
+/// Bytes stay as they are, so that the parser can report those that are not UTF-8.
+fn bytes(value: &[u8], meaning: Meaning, out: &mut Vec<u8>) {
+    if !matches!(meaning, Meaning::Decimal(_)) {
+        return out.extend_from_slice(value);
+    }
+    // Big-endian, in two's complement.
+    let sign = if value.first().is_some_and(|first| first >> 7 == 1) { -1 } else { 0 };
+    let number = value.iter().try_fold(sign, |number: i128, &byte| Some(number.checked_mul(256)? | i128::from(byte)));
+    match number {
+        Some(number) => integer(number, meaning, out),
+        None => out.extend_from_slice(b"(a decimal beyond 128 bits)"),
+    }
+}
+
+fn integer(value: i128, meaning: Meaning, out: &mut Vec<u8>) {
+    let scale = if let Meaning::Decimal(scale) = meaning { scale } else { 0 };
+    let written = match 10i128.checked_pow(scale) {
+        Some(1) => write!(out, "{value}"),
+        Some(unit) if value % unit == 0 => write!(out, "{}", value / unit),
+        _ => write!(out, "{value}e-{scale}"),
+    };
+    written.expect("a vector takes any bytes");
+}
+
+/// Which values of a batch belong to which row.
+struct Levels {
+    column: ColumnDescPtr,
+    rows_at_once: usize,
+    /// For each slot, how much of its path is not null. Empty if none can be.
+    definitions: Vec<i16>,
+    /// For each slot, 0 if it starts a row. Empty outside a list.
+    repetitions: Vec<i16>,
+    slots: usize,
+    next_slot: usize,
+}
+
+impl Levels {
+    fn new(column: ColumnDescPtr, rows_at_once: usize) -> Self {
+        Self { column, rows_at_once, definitions: Vec::new(), repetitions: Vec::new(), slots: 0, next_slot: 0 }
+    }
+
+    fn with<T: DataType>(
+        self,
+        reader: ColumnReaderImpl<T>,
+        render: impl Fn(&T::T, &mut Vec<u8>) + 'static,
+    ) -> Box<dyn Cells> {
+        Box::new(Column { levels: self, reader, render, values: Vec::new(), next_value: 0 })
+    }
+}
+
+struct Column<T: DataType, F> {
+    levels: Levels,
+    reader: ColumnReaderImpl<T>,
+    render: F,
+    values: Vec<T::T>,
+    next_value: usize,
+}
+
+impl<T: DataType, F> Column<T, F> {
+    fn read_batch(&mut self) -> Result<()> {
+        let Levels { rows_at_once, definitions, repetitions, slots, next_slot, .. } = &mut self.levels;
+        definitions.clear();
+        repetitions.clear();
+        self.values.clear();
+        (_, _, *slots) =
+            self.reader.read_records(*rows_at_once, Some(definitions), Some(repetitions), &mut self.values)?;
+        *next_slot = 0;
+        self.next_value = 0;
+        if *slots == 0 { Err(ParquetError::EOF("a column has fewer rows than its group".into())) } else { Ok(()) }
+    }
+}
+
+impl<T: DataType, F: Fn(&T::T, &mut Vec<u8>)> Cells for Column<T, F> {
+    fn append_next(&mut self, separator: u8, out: &mut Vec<u8>) -> Result<()> {
+        if self.levels.next_slot == self.levels.slots {
+            self.read_batch()?;
+        }
+        let levels = &mut self.levels;
+        let start = out.len();
+        loop {
+            let has_value =
+                levels.definitions.get(levels.next_slot).is_none_or(|&level| level == levels.column.max_def_level());
+            if has_value {
+                out.extend((out.len() > start).then_some(separator));
+                (self.render)(&self.values[self.next_value], out);
+                self.next_value += 1;
+            }
+            levels.next_slot += 1;
+            if levels.repetitions.get(levels.next_slot).is_none_or(|&level| level == 0) {
+                return Ok(());
+            }
+        }
+    }
+}

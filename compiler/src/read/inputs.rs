@@ -1,0 +1,202 @@
+//! From the user's paths to shards, each of a known format.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::formats::recognise;
+use super::parser::{Content, Recognised};
+use super::sample::NEARLY_ALL;
+use super::shard::{Member, Shard};
+use super::sources::{Source, Standing, discover};
+use crate::error::{Error, Result, grouped};
+use crate::options::{Folders, Format, Reading};
+use crate::progress::Progress;
+use crate::workspace::Workspace;
+
+/// A shard costs threads, files and a line of the version. Beyond this many small files, they are bundled.
+const MOST_SMALL_SHARDS: usize = 200;
+const SMALL_BYTES: u64 = 1 << 20;
+/// The files in a bundle, on average.
+const BUNDLE_FILES: u64 = 512;
+
+/// It takes this many files in a folder to say what a doubtful one among them is.
+const LEAST_NEIGHBOURS: usize = 20;
+
+/// Finds the inputs, and tells the user what each was taken for.
+pub(crate) fn find_shards(
+    workspace: &Workspace,
+    inputs: &[PathBuf],
+    reading: &Reading,
+    folders: &Folders,
+) -> Result<Vec<Shard>> {
+    let progress = workspace.progress;
+    let sources = discover(workspace, inputs, reading.encoding, folders)?;
+    let has_several = sources.len() > 1;
+    let wanted: Vec<_> = sources.par_iter().map(|source| is_wanted(source, reading, progress)).collect();
+    let mut examined = Vec::new();
+    for (source, is_wanted) in sources.into_iter().zip(wanted) {
+        if is_wanted? {
+            examined.push((source, Ok(None)));
+        } else {
+            progress.warn(&format!("skipped {}: not a shard of the Web-1T folder; name it to include it", source.name));
+        }
+    }
+    examined.par_iter_mut().for_each(|(source, found)| *found = recognise(source, reading, progress));
+    ask_neighbours(&mut examined, reading, progress);
+
+    let mut members = Vec::new();
+    for (source, found) in examined {
+        match found {
+            Ok(Some(parser)) => members.push(Member { source, parser }),
+            Ok(None) => progress.warn(&format!("skipped {}: it is empty", source.name)),
+            Err(error) if has_several && error.offers_flags() => {
+                return Err(error.or_else("a flag applies to all inputs, so leave out those that it does not fit"));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    if members.is_empty() {
+        return Err(Error::input("the input is empty: it has no n-grams"));
+    }
+    check_groups(&members)?;
+    check_flags(&members, reading, progress)?;
+
+    let shards = into_shards(members)?;
+    for shard in &shards {
+        let parser = shard.parser();
+        let columns = parser.columns().map_or(String::new(), |columns| format!(", from {columns}"));
+        progress.note(&format!("{}: {}{columns}", shard.name(), parser.name()));
+    }
+    Ok(shards)
+}
+
+/// Looks again at the few files of a folder of text that did not read as text.
+fn ask_neighbours(examined: &mut [(Source, Recognised)], reading: &Reading, progress: &dyn Progress) {
+    let is_text = |found: &Recognised| matches!(found, Ok(Some(parser)) if parser.content() == Content::Text && parser.columns().is_none());
+    for group in examined.chunk_by_mut(|(a, _), (b, _)| a.group.is_some() && a.group == b.group) {
+        let texts = group.iter().filter(|(_, found)| is_text(found)).count();
+        if texts < LEAST_NEIGHBOURS || (texts as f64) < NEARLY_ALL * group.len() as f64 {
+            continue;
+        }
+        let mut changed = Vec::new();
+        for (source, found) in group.iter_mut().filter(|(_, found)| !is_text(found) && !matches!(found, Ok(None))) {
+            source.standing = Standing::AmongText;
+            *found = recognise(source, reading, progress);
+            changed.extend(is_text(found).then_some(&source.name));
+        }
+        if let Some(first) = changed.first() {
+            let files = grouped(changed.len() as u64);
+            progress.warn(&format!(
+                "{files} short file(s), such as {first}, are read as text because their neighbours are"
+            ));
+        }
+    }
+}
+
+/// In the tree of a Web 1T corpus, whether a file that is not named as a shard is one.
+fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<bool> {
+    if !matches!(source.standing, Standing::AmongShards | Standing::NearShards) {
+        return Ok(true);
+    }
+    let found = recognise(source, &Reading { format: Format::Auto, ..reading.clone() }, progress);
+    let has_counts = matches!(&found, Ok(Some(parser)) if parser.content() == Content::Counts);
+    let is_numbered = source.file_name().contains(|c: char| c.is_ascii_digit());
+    let is_document = matches!(&*source.extension(), "html" | "htm" | "pdf" | "md");
+    let doubt = match source.standing {
+        Standing::AmongShards if has_counts => return Ok(true),
+        Standing::AmongShards if is_numbered && !is_document && !matches!(found, Ok(None)) => {
+            found?;
+            "it is numbered as a shard of the Web-1T folder is, but holds no counts"
+        }
+        Standing::NearShards if has_counts => "it holds counts, but lies outside the folders of the Web-1T shards",
+        _ => return Ok(false),
+    };
+    Err(Error::input(doubt)
+        .at(&source.name)
+        .help("move it away, or name the folders and files that you mean one by one"))
+}
+
+/// Stray notes among shards would be counted as text without this.
+fn check_groups(members: &[Member]) -> Result<()> {
+    let is_text = |member: &Member| member.parser.content() == Content::Text;
+    let mut first_in_group = HashMap::new();
+    for member in members {
+        let Some(group) = member.source.group else { continue };
+        let first = *first_in_group.entry(group).or_insert(member);
+        if is_text(first) != is_text(member) {
+            let (text, data) = if is_text(first) { (first, member) } else { (member, first) };
+            let cause = format!("{} reads as text, but {} beside it holds n-grams", text.source.name, data.source.name);
+            return Err(
+                Error::input(cause).help("name the files that you mean; or if all are text, pass --format text")
+            );
+        }
+    }
+    Ok(())
+}
+
+/// A flag that no input heeds is a mistake, and the result would not be what was asked for.
+fn check_flags(members: &[Member], reading: &Reading, progress: &dyn Progress) -> Result<()> {
+    let has = |content| members.iter().any(|member| member.parser.content() == content);
+    let first = &members[0];
+    let unheeded = |flags: &str, wanted: &str| {
+        let found = format!("{} reads as {}", first.source.name, first.parser.name());
+        Err(Error::usage(format!("{flags} applies to {wanted}, and no input is one: {found}")))
+    };
+    if reading.years.is_some() && !members.iter().any(|member| member.parser.has_years()) {
+        return unheeded("--years", "Google Books files");
+    }
+    if reading.columns.is_given() && !members.iter().any(|member| member.parser.columns().is_some()) {
+        return unheeded("a column flag", "a file with such a column");
+    }
+    // `--tokenize` is accepted with any input, and jobs rely on that.
+    let mut rule = reading.tokenizer.settings().into_iter().map(|(name, _)| name).filter(|&name| name != "tokenize");
+    if let Some(flag) =
+        rule.next().or(reading.split_sentences.then_some("split-sentences")).filter(|_| !has(Content::Text))
+    {
+        return unheeded(&format!("--{flag}"), "a text");
+    }
+    if has(Content::Text) && has(Content::Counts) {
+        progress.warn("some inputs are text and some are counts; the n-grams of the text are added to the counts");
+        if !reading.tokenizer.is_plain() {
+            progress.warn(
+                "only the text is made into tokens as the flags say: the counts, and so queries, are taken as they are",
+            );
+        }
+    }
+    Ok(())
+}
+
+fn may_be_bundled(member: &Member) -> bool {
+    let Member { source, parser } = member;
+    let is_small = (1..=SMALL_BYTES).contains(&source.bytes());
+    is_small && parser.content() != Content::Weights && parser.promised_rows().is_none()
+}
+
+fn into_shards(members: Vec<Member>) -> Result<Vec<Shard>> {
+    let bundles = members.iter().filter(|member| may_be_bundled(member)).count() > MOST_SMALL_SHARDS;
+    let mut shards: Vec<Shard> = Vec::new();
+    for member in members {
+        // The names decide where a bundle ends, so that a new file changes one bundle and not all after it.
+        let starts_bundle = xxh3_64(member.source.file_name().as_bytes()).is_multiple_of(BUNDLE_FILES);
+        let joins = |last: &Shard| match member.parser.is_continuation() {
+            true => last.content() == member.parser.content(),
+            false => {
+                let are_alike = may_be_bundled(&last.members[0]) && last.parser().name() == member.parser.name();
+                bundles && may_be_bundled(&member) && are_alike && !starts_bundle
+            }
+        };
+        match shards.last_mut() {
+            Some(last) if joins(last) => last.members.push(member),
+            _ if member.parser.is_continuation() => {
+                let error = Error::input("it looks like part of an ARPA model, but has no \\data\\ header");
+                let help = "give the pieces of a model in order, the one with the header first";
+                return Err(error.at(&member.source.name).help(help).or_else("if it is counts, pass --format counts"));
+            }
+            _ => shards.push(Shard { members: vec![member] }),
+        }
+    }
+    Ok(shards)
+}

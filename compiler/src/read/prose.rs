@@ -1,0 +1,55 @@
+//! Cuts running prose into sentences, by the rules of Unicode (UAX #29).
+//!
+//! Those rules end a sentence at every point before a capital, so they are told about initials and common titles.
+
+use unicode_segmentation::UnicodeSegmentation;
+
+/// Abbreviations that a name follows, and that hardly ever end a sentence.
+const TITLES: [&str; 26] = [
+    "Mr", "Mrs", "Ms", "Messrs", "Mme", "Mlle", "Dr", "Prof", "St", "Mt", "Rev", "Hon", "Gen", "Col", "Capt", "Lt",
+    "Sgt", "Sen", "Rep", "Gov", "Pres", "Sra", "Fig", "vs", "cf", "viz",
+];
+
+/// Whether the point that `text` ends in belongs to a title, to an initial, or to letters such as `e.g.` and `U.S.`.
+fn ends_in_abbreviation(text: &str) -> bool {
+    let Some(before) = text.trim_end().strip_suffix('.') else { return false };
+    let word = before.rsplit(|c: char| !c.is_alphanumeric() && !".'’".contains(c)).next().unwrap_or_default();
+    let is_letter = |part: &str| part.chars().count() == 1 && part.chars().all(char::is_alphabetic);
+    let is_initial = is_letter(word) && word != "I" && word.chars().all(char::is_uppercase);
+    let is_dotted = word.contains('.') && word.split('.').all(is_letter) && !["a.m", "p.m"].contains(&word);
+    TITLES.contains(&word) || is_initial || is_dotted
+}
+
+pub(super) fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    text.split_sentence_bound_indices().filter_map(move |(offset, piece)| {
+        let end = offset + piece.len();
+        // A mark within a word, as in an address with a query, ends nothing.
+        let is_within_word = piece.ends_with(|c: char| c.is_ascii_graphic());
+        if end < text.len() && (is_within_word || ends_in_abbreviation(piece)) {
+            return None;
+        }
+        let sentence = &text[start..end];
+        start = end;
+        Some(sentence)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sentences_end_at_marks_but_not_at_abbreviations() {
+        let sentences = [
+            "Mr. J. R. Smith paid $3.50 at 5 p.m. ",
+            "\"Why?\" ",
+            "So did I. ",
+            "The U.S. Senate, e.g. its clerk, read a.org/?Q=1 too! ",
+            "今日は晴れ。",
+            "It isn't. ",
+            "Ask Dr.",
+        ];
+        assert_eq!(sentences_of(&sentences.concat()).collect::<Vec<_>>(), sentences);
+    }
+}

@@ -1,0 +1,109 @@
+//! Sources that are staged as one, and how their chunks are read.
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::chunks::{Chunk, Outlet, Warning};
+use super::formats::recognise;
+use super::parser::{Content, Parser};
+use super::sources::Source;
+use super::totals::{Total, take_total};
+use crate::error::{Result, grouped};
+use crate::options::Reading;
+use crate::progress::Progress;
+
+pub(crate) struct Member {
+    pub(crate) source: Source,
+    pub(crate) parser: Box<dyn Parser>,
+}
+
+impl Member {
+    /// `None` for a source that is empty.
+    pub(crate) fn recognise(source: Source, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
+        Ok(recognise(&source, reading, progress)?.map(|parser| Self { source, parser }))
+    }
+}
+
+/// One source; or the pieces of an ARPA file; or a bundle of small files of one format.
+pub(crate) struct Shard {
+    pub(crate) members: Vec<Member>,
+}
+
+/// What reading a whole shard found out.
+pub(crate) struct Summary {
+    pub(crate) content: Xxh3,
+    /// For ARPA, the rows of each order that the header declares.
+    pub(crate) declared: Vec<u64>,
+    /// The rows that were held back.
+    pub(crate) totals: Vec<Total>,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl Shard {
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Source> {
+        self.members.iter().map(|member| &member.source)
+    }
+
+    pub(crate) fn source_name(&self, index: usize) -> &str {
+        &self.members[index].source.name
+    }
+
+    pub(crate) fn name(&self) -> String {
+        match &self.members[..] {
+            [first, second, ..] if !second.parser.is_continuation() => {
+                format!("{} and {} more", first.source.name, grouped(self.members.len() as u64 - 1))
+            }
+            _ => self.sources().map(|source| source.name.as_str()).collect::<Vec<_>>().join(" + "),
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        self.sources().map(|source| source.bytes()).sum()
+    }
+
+    /// That of the first source.
+    pub(crate) fn parser(&self) -> &dyn Parser {
+        &*self.members[0].parser
+    }
+
+    pub(crate) fn content(&self) -> Content {
+        self.parser().content()
+    }
+
+    /// All that decides what its bytes are parsed into, but for their encoding.
+    pub(crate) fn how_read(&self, reading: &Reading) -> String {
+        let Reading { tokenizer, split_sentences, years, keep_tags, .. } = reading;
+        let parsers: Vec<_> = self.members.iter().map(|member| &member.parser).collect();
+        match self.content() {
+            Content::Text => format!("{parsers:?} {tokenizer:?} {split_sentences}"),
+            Content::Counts | Content::Weights => format!("{parsers:?} {years:?} {keep_tags}"),
+        }
+    }
+
+    /// Sends the chunks, and the count of stored bytes to `meter`. `None` if `send` stopped it by returning false.
+    pub(crate) fn read(
+        &self,
+        reading: &Reading,
+        meter: &(dyn Fn(u64) + Sync),
+        send: &mut dyn FnMut(Chunk) -> bool,
+    ) -> Result<Option<Summary>> {
+        let mut out = Outlet::new(meter, send);
+        let mut declared = Vec::new();
+        let mut totals = Vec::new();
+        for pieces in self.members.chunk_by(|_, next| next.parser.is_continuation()) {
+            let parser = &*pieces[0].parser;
+            let mut cutter = parser.cutter();
+            for piece in pieces {
+                cutter.cut(&piece.source, &mut out)?;
+                if let Some(last) = out.last_chunk().filter(|_| parser.content() == Content::Counts) {
+                    totals.extend(take_total(last, parser, reading));
+                }
+                out.end_source();
+                if !out.is_open() {
+                    return Ok(None);
+                }
+            }
+            declared = cutter.finish().map_err(|error| error.at(self.name()))?;
+        }
+        Ok(Some(Summary { content: out.content, declared, totals, warnings: out.warnings }))
+    }
+}

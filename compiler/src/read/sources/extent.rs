@@ -1,0 +1,135 @@
+//! Stretches of files that can be read from any position, and the temporary file that gives a stream such a stretch.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use gramstore_segments::scratch::Scratch;
+
+use crate::error::{Error, Result};
+
+const COPY_BUFFER: usize = 1 << 18;
+
+#[derive(Clone)]
+enum Backing {
+    /// Opened for each read, as a build may have more inputs than a process may have open files.
+    Path(Arc<Path>),
+    Spool(Arc<File>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Extent {
+    backing: Backing,
+    start: u64,
+    len: u64,
+}
+
+impl Extent {
+    pub(super) fn of_file(path: &Path, len: u64) -> Self {
+        Self { backing: Backing::Path(path.into()), start: 0, len }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Fails if the part reaches beyond the end.
+    pub(crate) fn part(&self, start: u64, len: u64) -> io::Result<Self> {
+        if start.checked_add(len).is_none_or(|end| end > self.len) {
+            return Err(io::Error::new(
+                io::ErrorKind::UnexpectedEof,
+                format!("{len} bytes at {start} lie beyond its end"),
+            ));
+        }
+        Ok(Self { backing: self.backing.clone(), start: self.start + start, len })
+    }
+
+    pub(crate) fn reader(&self) -> ExtentReader {
+        ExtentReader { extent: self.clone(), file: None, position: 0 }
+    }
+}
+
+pub(crate) struct ExtentReader {
+    extent: Extent,
+    file: Option<Arc<File>>,
+    position: u64,
+}
+
+/// A copy holds no file open until it is read.
+impl Clone for ExtentReader {
+    fn clone(&self) -> Self {
+        Self { position: self.position, ..self.extent.reader() }
+    }
+}
+
+impl Read for ExtentReader {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let file = match (&self.file, &self.extent.backing) {
+            (Some(file), _) | (None, Backing::Spool(file)) => file,
+            (None, Backing::Path(path)) => self.file.insert(Arc::new(File::open(path)?)),
+        };
+        let wanted = self.extent.len.saturating_sub(self.position).min(out.len() as u64) as usize;
+        if wanted == 0 {
+            return Ok(0);
+        }
+        let read = file.read_at(&mut out[..wanted], self.extent.start + self.position)?;
+        self.position += read as u64;
+        Ok(read)
+    }
+}
+
+impl Seek for ExtentReader {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+            SeekFrom::End(offset) => self.extent.len.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}
+
+/// One file without a name, for all that has to be unpacked before it can be read.
+pub(crate) struct Spool<'a> {
+    scratch: &'a Scratch,
+    /// Made when it is first needed. Whoever holds the lock appends.
+    file: Mutex<Option<Arc<File>>>,
+}
+
+impl<'a> Spool<'a> {
+    pub(crate) fn new(scratch: &'a Scratch) -> Self {
+        Self { scratch, file: Mutex::default() }
+    }
+
+    /// Keeps what `write` writes.
+    pub(super) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
+        let mut slot = self.file.lock().expect("no holder panics");
+        let file = match &*slot {
+            Some(file) => file,
+            None => slot.insert(Arc::new(self.scratch.file()?)),
+        };
+        let mut out = io::BufWriter::with_capacity(COPY_BUFFER, &**file);
+        let start = out.stream_position()?;
+        write(&mut out)?;
+        let len = out.stream_position()? - start;
+        Ok(Extent { backing: Backing::Spool(Arc::clone(file)), start, len })
+    }
+
+    /// Keeps all that a stream has. Its errors are the input's, and those of writing are the build's own.
+    pub(super) fn copy(&self, stream: &mut dyn Read) -> Result<Extent> {
+        let mut buffer = Vec::new();
+        self.append(|out| {
+            loop {
+                buffer.clear();
+                stream.take(COPY_BUFFER as u64).read_to_end(&mut buffer).map_err(Error::reading)?;
+                if buffer.is_empty() {
+                    return Ok(());
+                }
+                out.write_all(&buffer)?;
+            }
+        })
+    }
+}

@@ -1,0 +1,108 @@
+//! From a file to the sources in it: itself, the members of an archive, or the sheets of a workbook.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::archives::{Listed, TAR_BLOCK, is_tar, is_zip, open_zip, tar_members, zip_members};
+use super::compression::{MOST_LAYERS, decompress, too_deep};
+use super::extent::{Extent, Spool};
+use super::names::{is_companion, is_companion_folder};
+use super::source::{Form, Source};
+use super::stored::{Pass, Stored};
+use super::workbook;
+use crate::error::{Error, Result, printable};
+use crate::progress::Progress;
+
+/// Zip archives that are one document, each with a member that only it has.
+const PACKAGES: [(&str, &str, &str); 5] = [
+    ("word/document.xml", "a Word document (docx)", "save it as plain text"),
+    ("ppt/presentation.xml", "a PowerPoint presentation (pptx)", "save its text as plain text"),
+    ("xl/workbook.bin", "a binary Excel workbook (xlsb)", "save it as xlsx or CSV"),
+    ("META-INF/manifest.xml", "an OpenDocument file", "save it as plain text, or a spreadsheet as xlsx or CSV"),
+    ("META-INF/container.xml", "an EPUB book", "convert it to plain text"),
+];
+
+enum Container {
+    Zip,
+    Tar,
+    /// It has no members, but is read from its end as a zip archive is.
+    Parquet,
+}
+
+/// The byte after the magic starts a page header or the footer, and is no letter.
+fn is_parquet(head: &[u8]) -> bool {
+    head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
+}
+
+/// What a source is under its compression, and the layers around that.
+fn container(source: &Source) -> Result<(Option<Container>, usize)> {
+    let mut head = Vec::new();
+    let layers = source.stored.read(Pass::Peek, |stream| {
+        let (stream, layers) = decompress(stream, source.layers).map_err(Error::reading)?;
+        stream.take(TAR_BLOCK as u64).read_to_end(&mut head).map_err(Error::reading)?;
+        Ok(layers)
+    })?;
+    let container = match &head {
+        head if is_zip(head) => Some(Container::Zip),
+        head if is_tar(head) => Some(Container::Tar),
+        head if is_parquet(head) => Some(Container::Parquet),
+        _ => None,
+    };
+    Ok((container, layers))
+}
+
+/// The bytes of a container: where they lie if they are not compressed, and else in the spool.
+fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
+    match &source.stored {
+        Stored::Extent(extent) if layers == source.layers => Ok(extent.clone()),
+        stored => stored.read(Pass::Whole, |stream| {
+            let (mut stream, _) = decompress(stream, source.layers).map_err(Error::reading)?;
+            spool.copy(&mut stream)
+        }),
+    }
+}
+
+/// The sources in `source`. Those that come from an archive are given the group `number`.
+pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
+    let name = source.name.clone();
+    let placed = |error: Error| error.at(&name);
+    let (Some(container), layers) = container(&source).map_err(placed)? else { return Ok(vec![source]) };
+    if layers >= MOST_LAYERS && !matches!(container, Container::Parquet) {
+        return Err(placed(Error::reading(too_deep())));
+    }
+    let extent = extent_of(&source, layers, spool).map_err(placed)?;
+    let listed = match container {
+        Container::Parquet => {
+            source.stored = Stored::Extent(extent);
+            source.form = Form::Seekable;
+            return Ok(vec![source]);
+        }
+        Container::Tar => tar_members(&extent),
+        Container::Zip => {
+            let archive = open_zip(&extent).map_err(placed)?;
+            let has = |member: &str| archive.index_for_name(member).is_some();
+            if let Some((_, what, remedy)) = PACKAGES.into_iter().find(|(member, ..)| has(member)) {
+                return Err(placed(Error::input(format!("this is {what}")).help(remedy)));
+            }
+            if has(workbook::INDEX) {
+                source.group = Some(number);
+                return workbook::sheets(&source, &extent, spool, progress).map_err(placed);
+            }
+            zip_members(archive)
+        }
+    };
+
+    source.group = Some(number);
+    let mut sources = Vec::new();
+    for Listed { name, stored } in listed.map_err(placed)? {
+        let path = Path::new(&name);
+        let is_data = !is_companion(path) && !path.ancestors().skip(1).any(is_companion_folder);
+        let shown = || format!("{}/{}", source.name, printable(&name));
+        match stored {
+            _ if !is_data => progress.note(&format!("skipped {}: not data", shown())),
+            None => progress.warn(&format!("skipped {}: it is a link", shown())),
+            Some(stored) => sources.extend(unpack(source.member(&name, stored, layers + 1), number, spool, progress)?),
+        }
+    }
+    Ok(sources)
+}

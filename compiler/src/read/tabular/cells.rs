@@ -1,0 +1,249 @@
+//! Splits the rows of CSV and its relatives into cells.
+//!
+//! Half of the files that are called TSV use quotes as CSV does, and the other half take them for ordinary characters.
+//! A library that expects the first swallows the rows after a lone quote, so both kinds are split here.
+
+use std::borrow::Cow;
+
+use gramstore_segments::tokens::Fields;
+
+use crate::error::{Error, Result, excerpt};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Separator {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Blanks,
+}
+
+impl Separator {
+    pub(crate) const TAB: Self = Self::Byte(b'\t');
+    /// For a table of one column.
+    pub(crate) const NONE: Self = Self::Byte(0);
+    pub(crate) const DELIMITERS: [Self; 4] = [Self::TAB, Self::Byte(b','), Self::Byte(b';'), Self::Byte(b'|')];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Quoting {
+    /// A quote is a character like any other.
+    Literal,
+    /// Quotes count only around a well-formed cell, and a row is one line.
+    Loose,
+    /// As RFC 4180: a quote that starts a cell must close it, perhaps lines later.
+    Strict,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Dialect {
+    pub(crate) separator: Separator,
+    pub(crate) quoting: Quoting,
+}
+
+/// How the cell at the start of a text is written.
+enum Cell<'a> {
+    Bare,
+    /// With what stands between the quotes, and the offset at which the cell ends.
+    Quoted(&'a [u8], usize),
+    /// Its closing quote is followed by more text.
+    Malformed,
+    Unclosed,
+}
+
+/// Spaces around quotes are padding, where they are not what follows a tab.
+fn padding(text: &[u8], delimiter: u8) -> usize {
+    text.iter().take_while(|&&byte| byte == b'\r' || (byte == b' ' && delimiter != b'\t')).count()
+}
+
+fn first_cell(text: &[u8], delimiter: u8) -> Cell<'_> {
+    let open = padding(text, delimiter);
+    if text.get(open) != Some(&b'"') {
+        return Cell::Bare;
+    }
+    let mut from = open + 1;
+    while let Some(quote) = memchr::memchr(b'"', &text[from..]).map(|offset| from + offset) {
+        if text.get(quote + 1) == Some(&b'"') {
+            from = quote + 2;
+            continue;
+        }
+        let end = quote + 1 + text[quote + 1..].iter().take_while(|byte| matches!(byte, b' ' | b'\r')).count();
+        let is_closed = text.get(end).is_none_or(|&next| next == delimiter || next == b'\n');
+        return if is_closed { Cell::Quoted(&text[open + 1..quote], end) } else { Cell::Malformed };
+    }
+    Cell::Unclosed
+}
+
+/// With each doubled quote as one.
+fn unescaped(content: &[u8]) -> Cow<'_, [u8]> {
+    if !content.contains(&b'"') {
+        return content.into();
+    }
+    let mut text = Vec::with_capacity(content.len());
+    let mut rest = content;
+    while let Some(quote) = memchr::memchr(b'"', rest) {
+        text.extend_from_slice(&rest[..=quote]);
+        rest = &rest[quote + 2..];
+    }
+    text.extend_from_slice(rest);
+    text.into()
+}
+
+impl Dialect {
+    pub(crate) fn loose(separator: Separator) -> Self {
+        Self { separator, quoting: Quoting::Loose }
+    }
+
+    /// The cells of one row.
+    pub(crate) fn split(self, row: &[u8]) -> Result<Vec<Cow<'_, [u8]>>> {
+        let Separator::Byte(delimiter) = self.separator else { return Ok(Fields::new(row).map(Cow::from).collect()) };
+        let mut rest = row.strip_suffix(b"\r").unwrap_or(row);
+        let mut cells = Vec::new();
+        loop {
+            let end = match (self.quoting, first_cell(rest, delimiter)) {
+                (Quoting::Loose | Quoting::Strict, Cell::Quoted(content, end)) => {
+                    cells.push(unescaped(content));
+                    end
+                }
+                (Quoting::Strict, Cell::Malformed | Cell::Unclosed) => {
+                    let error = format!("the quote that opens {} never closes at the end of a cell", excerpt(rest));
+                    return Err(Error::input(error));
+                }
+                _ => {
+                    let end = memchr::memchr(delimiter, rest).unwrap_or(rest.len());
+                    cells.push(rest[..end].into());
+                    end
+                }
+            };
+            let Some(after) = rest.get(end + 1..) else { return Ok(cells) };
+            rest = after;
+        }
+    }
+
+    /// The length of the row that `text` starts with, without its line break. `None` if it may go on beyond the text,
+    /// unless that `is_whole`. A row with a faulty quote ends with the line of that quote.
+    pub(crate) fn row_len(self, text: &[u8], is_whole: bool) -> Option<usize> {
+        let line_end = |from: usize| {
+            memchr::memchr(b'\n', &text[from..]).map(|offset| from + offset).or(is_whole.then_some(text.len()))
+        };
+        let (Quoting::Strict, Separator::Byte(delimiter)) = (self.quoting, self.separator) else { return line_end(0) };
+        let mut start = 0;
+        loop {
+            let end = match first_cell(&text[start..], delimiter) {
+                Cell::Quoted(_, end) => start + end,
+                Cell::Bare => memchr::memchr2(delimiter, b'\n', &text[start..]).map_or(text.len(), |end| start + end),
+                Cell::Unclosed if !is_whole => return None,
+                Cell::Unclosed | Cell::Malformed => return line_end(start),
+            };
+            if text.get(end) != Some(&delimiter) {
+                return line_end(end);
+            }
+            start = end + 1;
+        }
+    }
+
+    /// The dialect of `text`, from how it uses quotes. Commas and semicolons come with the rules of CSV.
+    pub(crate) fn sniff(separator: Separator, text: &[u8]) -> Self {
+        let quoting = match separator {
+            Separator::Blanks => Quoting::Literal,
+            Separator::Byte(b',' | b';') | Separator::NONE => Quoting::Strict,
+            Separator::Byte(delimiter) => Evidence::of(text, delimiter).quoting(),
+        };
+        Self { separator, quoting }
+    }
+}
+
+/// What the cells of a text say about its quotes.
+#[derive(Default)]
+struct Evidence {
+    rows: usize,
+    /// Quoted cells that could not be written without: they have a quote, a delimiter or a line break.
+    needed: usize,
+    /// Other quoted cells.
+    needless: usize,
+    /// Cells with quotes that no writer of CSV would leave so.
+    stray: usize,
+}
+
+impl Evidence {
+    fn of(text: &[u8], delimiter: u8) -> Self {
+        let mut evidence = Self::default();
+        let mut rest = text;
+        // A last line without its end may be cut short.
+        while let Some(bare_end) = memchr::memchr2(delimiter, b'\n', rest) {
+            let mut end = bare_end;
+            match first_cell(rest, delimiter) {
+                // Two lone quotes in different rows only look like a pair.
+                Cell::Quoted(content, _) if content.contains(&b'\n') && content.contains(&delimiter) => {
+                    evidence.stray += 1
+                }
+                Cell::Quoted(content, quoted_end) => {
+                    let is_needed = memchr::memchr3(b'"', b'\n', delimiter, content).is_some();
+                    evidence.needed += usize::from(is_needed);
+                    evidence.needless += usize::from(!is_needed);
+                    end = quoted_end;
+                }
+                _ => evidence.stray += usize::from(rest[..end].contains(&b'"')),
+            }
+            evidence.rows += usize::from(rest.get(end) == Some(&b'\n'));
+            rest = rest.get(end + 1..).unwrap_or_default();
+        }
+        evidence
+    }
+
+    fn quoting(&self) -> Quoting {
+        // Some writers quote all text, though perhaps not the header.
+        let quotes_all =
+            self.needless > 0 && self.needed + self.needless >= self.rows.saturating_sub(1).max(self.rows.min(2));
+        let (in_favour, against) = match quotes_all {
+            true => (self.needed + self.needless, self.stray),
+            false => (self.needed, self.stray + self.needless),
+        };
+        match (in_favour, against) {
+            _ if in_favour > against => Quoting::Strict,
+            (0, 1..) => Quoting::Literal,
+            _ => Quoting::Loose,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    fn random_cell(rng: &mut SmallRng) -> String {
+        (0..rng.random_range(0..5)).map(|_| *["a", " ", "\"", ",", "\n", "é"].choose(rng).unwrap()).collect()
+    }
+
+    #[test]
+    fn what_a_csv_writer_writes_is_split_back_wherever_a_block_ends() {
+        let dialect = Dialect { separator: Separator::Byte(b','), quoting: Quoting::Strict };
+        for seed in 0..2000 {
+            let rng = &mut SmallRng::seed_from_u64(seed);
+            let cells: Vec<String> = (0..rng.random_range(1..4)).map(|_| random_cell(rng)).collect();
+            let written = |cell: &String| match cell.contains(['"', ',', '\n']) || seed % 2 == 0 {
+                true => format!("\"{}\"", cell.replace('"', "\"\"")),
+                false => cell.clone(),
+            };
+            let row = cells.iter().map(written).collect::<Vec<_>>().join(",") + ["", "\r"].choose(rng).unwrap();
+            let text = format!("{row}\nnext,\"row\"\n").into_bytes();
+            for end in 0..text.len() {
+                assert_eq!(dialect.row_len(&text[..end], false), (end > row.len()).then_some(row.len()), "{row:?}");
+            }
+            let found = dialect.split(row.as_bytes()).unwrap();
+            assert_eq!(found, cells.iter().map(|cell| cell.as_bytes()).collect::<Vec<_>>(), "{row:?}");
+        }
+    }
+
+    #[test]
+    fn tabs_come_with_quotes_only_on_evidence() {
+        let quoting = |text: &str| Dialect::sniff(Separator::TAB, text.as_bytes()).quoting;
+        assert_eq!(quoting("a\t1\nb\t2\n"), Quoting::Loose);
+        assert_eq!(quoting("\"a\"\t1\n\"b\"\t2\n"), Quoting::Strict);
+        assert_eq!(quoting("a\t1\n\"b \"\"c\"\"\"\t2\nd\t3\n"), Quoting::Strict);
+        assert_eq!(quoting("a\t1\n\"b\"\t2\nc\t3\n"), Quoting::Literal);
+        assert_eq!(quoting("\"a\t1\nb\"\t2\n"), Quoting::Literal);
+    }
+}

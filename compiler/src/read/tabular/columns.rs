@@ -1,0 +1,152 @@
+//! Which columns of a table are read: those that the flags name, or else those whose names are known.
+
+use super::grid::Grid;
+use super::kinds::{Kind, are_sentences};
+use super::names::{self, CountsHeader, counts_header};
+use super::readings::ask;
+use crate::error::{Error, Result};
+use crate::options::{Column, Format, Reading};
+use crate::read::lines::Line;
+use crate::read::numbers::Thousands;
+use crate::read::parser::Content;
+use crate::read::rows::Rows;
+
+#[derive(Debug)]
+pub(crate) enum Selection {
+    Text(usize),
+    Counts(CountColumns),
+}
+
+#[derive(Debug)]
+pub(crate) struct CountColumns {
+    /// Empty for all columns but the count's, however many a row has.
+    pub(crate) words: Vec<usize>,
+    pub(crate) count: usize,
+    /// Whether the count is the last cell of a row, however many it has.
+    is_count_last: bool,
+    thousands: Thousands,
+}
+
+impl Selection {
+    pub(crate) fn content(&self) -> Content {
+        match self {
+            Self::Text(_) => Content::Text,
+            Self::Counts(_) => Content::Counts,
+        }
+    }
+
+    /// The columns that are read, the count last.
+    pub(crate) fn columns(&self, width: usize) -> Vec<usize> {
+        match self {
+            Self::Text(column) => vec![*column],
+            Self::Counts(CountColumns { words, count, .. }) => {
+                let rest = (0..width).filter(|column| words.is_empty() && column != count);
+                words.iter().copied().chain(rest).chain([*count]).collect()
+            }
+        }
+    }
+}
+
+impl CountColumns {
+    pub(crate) fn new(grid: &Grid, words: Vec<usize>, count: usize) -> Self {
+        let thousands = Thousands::of(grid.column(count).into_iter().map(str::as_bytes));
+        // Between spaces, the n-gram under a header of two names may have several words.
+        let is_rest = grid.is_spaced && grid.names.as_ref().is_some_and(|names| names.len() == 2);
+        Self { words: if is_rest { Vec::new() } else { words }, count, is_count_last: is_rest && count == 1, thousands }
+    }
+
+    /// For rows that have only the cells that are read, the count last.
+    pub(crate) fn packed(&self, width: usize) -> Self {
+        Self { words: (0..width - 1).collect(), count: width - 1, ..*self }
+    }
+
+    /// Adds the n-gram of a row. A cell beyond its end is blank.
+    pub(crate) fn push(&self, cells: &[impl AsRef<[u8]>], rows: &mut Rows) -> Result<()> {
+        let cell = |column: usize| cells.get(column).map_or(&[][..], |cell| cell.as_ref().trim_ascii());
+        let count = if self.is_count_last { cells.len().saturating_sub(1) } else { self.count };
+        let rest = (0..cells.len()).filter(|&column| self.words.is_empty() && column != count);
+        let mut has_gap = false;
+        for words in self.words.iter().copied().chain(rest).map(cell) {
+            if has_gap && !words.is_empty() {
+                return Err(Error::input("a word is missing before another"));
+            }
+            has_gap |= words.is_empty();
+            rows.push_fields(Line::whole(words))?;
+        }
+        rows.finish_count(self.thousands.count(cell(count))?)
+    }
+}
+
+/// `text_names` are those that a column of documents has by default.
+pub(crate) fn select(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
+    let flags = &reading.columns;
+    if let Some(text) = &flags.text {
+        return resolve(grid, text).map(Selection::Text);
+    }
+    if flags.is_given() {
+        return select_counts(grid, &flags.gram, flags.count.as_ref()).map(Selection::Counts);
+    }
+    let Some(names) = &grid.names else {
+        return Err(ask(grid, "this is a table, and no header says what its columns hold"));
+    };
+    let text = names::find(names, text_names);
+    let header = if reading.format == Format::Text { CountsHeader::None } else { counts_header(names) };
+    match (header, text) {
+        (CountsHeader::Clear { words, .. }, Some(text))
+            if words == [text] && reading.format == Format::Auto && are_sentences(&grid.column(text)) =>
+        {
+            Err(ask(grid, "a column is named as a count is, but the text beside it is too long for n-grams"))
+        }
+        (CountsHeader::Clear { words, count }, _) => Ok(Selection::Counts(CountColumns::new(grid, words, count))),
+        (CountsHeader::Unclear(why), _) => {
+            Err(ask(grid, why).or_else("or name the columns gram and count, or w1, w2 and so on and count"))
+        }
+        (CountsHeader::None, Some(text)) if !reading.format.is_counts() => Ok(Selection::Text(text)),
+        (CountsHeader::None, _) => {
+            Err(ask(grid, "no column is named text, and none are named as n-grams and counts are"))
+        }
+    }
+}
+
+/// The index of the column that a flag names.
+fn resolve(grid: &Grid, column: &Column) -> Result<usize> {
+    let names = grid.names.as_deref().unwrap_or_default();
+    let found = match column {
+        Column::Number(number) => {
+            let widest = grid.rows.iter().map(Vec::len).fold(grid.width, usize::max);
+            (*number <= widest).then_some(number - 1)
+        }
+        Column::Name(wanted) => {
+            let exact = names.iter().position(|name| name.trim() == wanted);
+            exact.or(names::find(names, &[&wanted.trim().to_lowercase()]))
+        }
+    };
+    found.ok_or_else(|| ask(grid, &format!("there is no column {column}")).into_usage())
+}
+
+fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result<CountColumns> {
+    let names = grid.names.as_deref().unwrap_or_default();
+    let mut words = gram.iter().map(|column| resolve(grid, column)).collect::<Result<Vec<_>>>()?;
+    let count = match count {
+        Some(count) => resolve(grid, count)?,
+        None => names::count_column(names)
+            .or_else(|| only_counts(grid, &words))
+            .ok_or_else(|| ask(grid, "cannot tell which column is the count"))?,
+    };
+    if words.contains(&count) {
+        return Err(Error::usage(format!("{} cannot hold both the n-grams and their counts", grid.title(count))));
+    }
+    let has_long_grams = grid.is_spaced && grid.rows.iter().any(|row| row.len() > grid.width);
+    if words.is_empty() && !has_long_grams {
+        words = names::word_columns(names);
+        words.retain(|&column| column != count);
+    }
+    Ok(CountColumns::new(grid, words, count))
+}
+
+/// The one column beside `words` that may hold counts.
+fn only_counts(grid: &Grid, words: &[usize]) -> Option<usize> {
+    let kinds = grid.kinds();
+    let mut candidates = (0..grid.width).filter(|column| kinds[*column] == Kind::Counts && !words.contains(column));
+    candidates.next().filter(|_| candidates.next().is_none())
+}

@@ -1,0 +1,125 @@
+//! What a column holds, told from its first cells.
+
+use std::collections::{HashMap, HashSet};
+
+use gramstore_segments::tokens::is_marker;
+
+use crate::read::numbers::{is_count, is_numeric};
+use crate::read::sample::{HALF, NEARLY_ALL, share};
+
+/// Fewer numbers in a row may follow each other by chance.
+const LEAST_RUN: usize = 4;
+/// Counts of more words than this are rare, and sentences of more are common.
+const LONGEST_USUAL_GRAM: usize = 6;
+const LONG_SHARE_OF_SENTENCES: f64 = 0.25;
+/// No length of a sentence is this common, and in a file of one order it is the only one.
+const EVEN_SHARE: f64 = 0.7;
+/// In counts of several orders, many rows are the start of another.
+const PREFIX_SHARE_OF_GRAMS: f64 = 0.3;
+const LEAST_ROWS_FOR_LABELS: usize = 12;
+/// A label stands for at least this many different words.
+const WORDS_PER_LABEL: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Blank,
+    /// A rank or an id: each number is one more than the one before.
+    Running,
+    /// Whole numbers, which may be counts.
+    Counts,
+    /// Other numbers, such as probabilities.
+    Numbers,
+    /// A few values that come again and again, such as parts of speech.
+    Labels,
+    /// Words or n-grams.
+    Words,
+    /// Too long and too uneven for n-grams.
+    Sentences,
+}
+
+impl Kind {
+    pub(crate) fn is_number(self) -> bool {
+        matches!(self, Self::Running | Self::Counts | Self::Numbers)
+    }
+
+    fn of(cells: &[&str]) -> Self {
+        if cells.is_empty() {
+            Self::Blank
+        } else if is_running(cells) {
+            Self::Running
+        } else if share(cells, |cell| is_count(cell.as_bytes())) >= NEARLY_ALL {
+            Self::Counts
+        } else if share(cells, |cell| is_numeric(cell.as_bytes())) >= NEARLY_ALL {
+            Self::Numbers
+        } else if are_sentences(cells) {
+            Self::Sentences
+        } else {
+            Self::Words
+        }
+    }
+
+    pub(super) fn of_columns(columns: &[Vec<&str>]) -> Vec<Self> {
+        let mut kinds: Vec<Self> = columns.iter().map(|cells| Self::of(cells)).collect();
+        let is_text = |column: &usize| matches!(kinds[*column], Self::Words | Self::Sentences);
+        let values: Vec<HashSet<&str>> = columns.iter().map(|cells| cells.iter().copied().collect()).collect();
+        let Some(richest) = (0..columns.len()).filter(is_text).max_by_key(|&column| values[column].len()) else {
+            return kinds;
+        };
+        for (column, kind) in kinds.iter_mut().enumerate() {
+            // The first words of sorted n-grams are few too, but each stands in one stretch.
+            let stretches = columns[column].chunk_by(|a, b| a == b).count();
+            let may_be_sorted_words = column < richest && stretches == values[column].len();
+            if *kind == Self::Words && !may_be_sorted_words && are_labels(&values[column], &values[richest]) {
+                *kind = Self::Labels;
+            }
+        }
+        kinds
+    }
+}
+
+/// Few values, which are not themselves among the words.
+fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
+    let values: Vec<&str> = values.iter().copied().collect();
+    words.len() >= LEAST_ROWS_FOR_LABELS.max(values.len() * WORDS_PER_LABEL)
+        && share(&values, |value| words.contains(value) || is_marker(value)) < HALF
+}
+
+/// Whether nearly each cell is one more than the one before. A rank may end in a point.
+pub(crate) fn is_running(cells: &[&str]) -> bool {
+    let numbers: Vec<Option<u64>> = cells.iter().map(|cell| cell.trim_end_matches('.').parse().ok()).collect();
+    let steps: Vec<_> = numbers.windows(2).collect();
+    let follows = |pair: &[Option<u64>]| pair[0].is_some_and(|number| number.checked_add(1) == pair[1]);
+    // Ranks that tie repeat a number and then skip ahead, so each still stays close to its row's.
+    let is_rank =
+        |(row, number): (usize, &Option<u64>)| number.is_some_and(|number| (1..=row as u64 + 1).contains(&number));
+    let are_ranks = numbers.iter().enumerate().all(is_rank) && numbers.is_sorted() && share(&steps, follows) >= HALF;
+    cells.len() >= LEAST_RUN && (are_ranks || share(&steps, follows) >= NEARLY_ALL)
+}
+
+pub(crate) fn are_sentences(cells: &[&str]) -> bool {
+    let lengths: Vec<usize> = cells.iter().map(|cell| cell.split_ascii_whitespace().count()).collect();
+    let mut with_length = HashMap::new();
+    for length in &lengths {
+        *with_length.entry(length).or_insert(0usize) += 1;
+    }
+    let is_even = with_length.values().any(|&cells| cells as f64 >= EVEN_SHARE * lengths.len() as f64);
+    let is_long = share(&lengths, |length| length > LONGEST_USUAL_GRAM) >= LONG_SHARE_OF_SENTENCES;
+    let listed: HashSet<&str> = cells.iter().copied().collect();
+    let has_prefix = |cell: &str| cell.rsplit_once(' ').is_some_and(|(prefix, _)| listed.contains(prefix));
+    let are_grams = is_even || share(cells, has_prefix) >= PREFIX_SHARE_OF_GRAMS;
+    (is_long && !are_grams) || (cells.len() > 1 && share(cells, is_written_as_sentence) > HALF)
+}
+
+/// Several words that end in a mark attached to the last; or as many characters of a script without spaces.
+fn is_written_as_sentence(cell: &str) -> bool {
+    let mut from_end = cell.chars().rev();
+    let last = from_end.next();
+    let is_attached = from_end.next().is_some_and(char::is_alphanumeric);
+    match last {
+        Some('.' | '!' | '?') => {
+            is_attached && cell.contains(' ') && cell.starts_with(|c: char| !c.is_ascii_punctuation())
+        }
+        Some('。' | '！' | '？') => is_attached,
+        _ => false,
+    }
+}

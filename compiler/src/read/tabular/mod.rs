@@ -1,0 +1,18 @@
+//! What all formats with columns share: splitting cells, telling what a column holds, choosing the columns to read,
+//! and asking the user where that cannot be told.
+
+mod cells;
+mod columns;
+mod grid;
+mod kinds;
+mod layout;
+mod names;
+mod readings;
+
+pub(super) use cells::{Dialect, Quoting, Separator};
+pub(super) use columns::{CountColumns, Selection, select};
+pub(super) use grid::Grid;
+pub(super) use kinds::{Kind, are_sentences, is_running};
+pub(super) use layout::Layout;
+pub(super) use names::{books_columns, counts_header};
+pub(super) use readings::ask;

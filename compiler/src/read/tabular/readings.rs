@@ -1,0 +1,120 @@
+//! The ways in which a table could be read, as flags that can be pasted.
+
+use gramstore_segments::grams::MAX_ORDER;
+
+use super::grid::Grid;
+use super::kinds::Kind;
+use crate::error::Error;
+use crate::read::sample::share;
+
+/// For each of text, n-grams and counts.
+const MOST_CANDIDATES: usize = 3;
+/// A column with more zeros than this holds labels or votes: an n-gram that was never seen is not listed.
+const MOST_ZEROS: f64 = 0.2;
+
+/// The error for a table whose reading cannot be told: why, its first rows, and the flags for each reading.
+pub(crate) fn ask(grid: &Grid, why: &str) -> Error {
+    let kinds = grid.kinds();
+    let texts = text_readings(grid, &kinds);
+    let counts = count_readings(grid, &kinds);
+    let is_likely_text = kinds.contains(&Kind::Sentences)
+        || counts.is_empty()
+        || kinds.first() == Some(&Kind::Running) && grid.is_spaced && kinds.last() != Some(&Kind::Counts);
+    let readings = if is_likely_text { [texts, counts] } else { [counts, texts] };
+    let error = Error::input(format!("{why}{}", grid.preview()));
+    readings.into_iter().flatten().fold(error, Error::or_else)
+}
+
+/// A column as a flag takes it: by its name if that is plain enough for any shell, and else by its number.
+fn argument(grid: &Grid, column: usize) -> String {
+    let names = grid.names.as_deref().unwrap_or_default();
+    let is_plain = |name: &&str| {
+        name.starts_with(char::is_alphabetic)
+            && name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
+            && names.iter().filter(|other| other.trim() == *name).count() == 1
+    };
+    names.get(column).map(|name| name.trim()).filter(is_plain).map_or((column + 1).to_string(), str::to_owned)
+}
+
+fn columns_of(kinds: &[Kind], wanted: Kind) -> Vec<usize> {
+    (0..kinds.len()).filter(|&column| kinds[column] == wanted).collect()
+}
+
+fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
+    if grid.is_spaced {
+        // Text is then the rest of a line, and no column of numbers follows it.
+        let is_text = kinds.len() > 1 && !kinds[1..].iter().any(|kind| kind.is_number()) || grid.width == 1;
+        let reading = "if each line is an id or a label and then a sentence, pass --text-column 2";
+        return if is_text { vec![reading.to_owned()] } else { Vec::new() };
+    }
+    let mut columns = columns_of(kinds, Kind::Sentences);
+    if columns.is_empty() {
+        columns = columns_of(kinds, Kind::Words);
+        let has_phrases = |&column: &usize| grid.column(column).iter().any(|cell| cell.contains(' '));
+        if columns.iter().any(has_phrases) || kinds.contains(&Kind::Counts) {
+            columns.retain(has_phrases);
+        }
+    }
+    let length = |&column: &usize| grid.column(column).iter().map(|cell| cell.len()).sum::<usize>();
+    columns.sort_by_key(|column| std::cmp::Reverse(length(column)));
+    let reading =
+        |column| format!("if {} holds text, pass --text-column {}", grid.title(column), argument(grid, column));
+    columns.into_iter().take(MOST_CANDIDATES).map(reading).collect()
+}
+
+fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
+    let mut counts = columns_of(kinds, Kind::Counts);
+    counts.retain(|&column| share(&grid.column(column), |cell| cell == "0") <= MOST_ZEROS);
+    // Where a rank has gaps it passes for counts, but it stands first.
+    if counts.len() > 1 && counts[0] == 0 && !kinds[1].is_number() {
+        counts.rotate_left(1);
+    }
+    let mut readings = Vec::new();
+    for &count in counts.iter().take(MOST_CANDIDATES) {
+        let count_flag = format!("--count-column {}", argument(grid, count));
+        let is_ragged = grid.rows.iter().any(|row| row.len() != grid.width);
+        let is_first_of_line = grid.is_spaced && count == 0 && (is_ragged || counts.len() == 1);
+        if is_first_of_line {
+            if grid.rows.iter().all(|row| row.len() <= MAX_ORDER + 1) {
+                readings.push(format!("if each line is a count and then its n-gram, pass {count_flag}"));
+            }
+            continue;
+        }
+        for words in word_candidates(grid, kinds, count) {
+            let arguments: Vec<String> = words.iter().map(|&column| argument(grid, column)).collect();
+            readings.push(format!(
+                "if the n-grams are in {} and their counts in {}, pass --gram-column {} {count_flag}",
+                grid.titles(&words),
+                grid.title(count),
+                arguments.join(",")
+            ));
+        }
+    }
+    readings
+}
+
+/// The columns that may make the n-gram: neighbours that hold words, and the first of those alone.
+fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>> {
+    if kinds.contains(&Kind::Sentences) {
+        let fits = |cell: &&str| cell.split_ascii_whitespace().count() <= MAX_ORDER;
+        let sentences = columns_of(kinds, Kind::Sentences);
+        let is_beside_count = grid.width == 2 && grid.column(sentences[0]).iter().all(fits);
+        return if is_beside_count { vec![sentences] } else { Vec::new() };
+    }
+    let words = columns_of(kinds, Kind::Words);
+    if words.is_empty() {
+        // The words may be ids.
+        let ids = (0..count).collect::<Vec<_>>();
+        let are_ids = count > 0 && count + 1 == grid.width && kinds[..count].iter().all(|kind| *kind != Kind::Numbers);
+        return if are_ids { vec![ids] } else { Vec::new() };
+    }
+    let mut candidates = Vec::new();
+    for neighbours in words.chunk_by(|left, right| left + 1 == *right) {
+        candidates.push(neighbours.to_vec());
+        if neighbours.len() > 1 && !grid.is_spaced {
+            candidates.push(vec![neighbours[0]]);
+        }
+    }
+    candidates.truncate(MOST_CANDIDATES);
+    candidates
+}

@@ -1,0 +1,71 @@
+//! A last row that is named like a total. It is held back until the sum of the other rows is known.
+
+use super::chunks::{Chunk, Record};
+use super::parser::Parser;
+use super::rows::{Parsed, Rows, Sink};
+use crate::options::Reading;
+
+const NAMES: [&str; 13] = [
+    "total",
+    "totals",
+    "grand total",
+    "total count",
+    "sum",
+    "all",
+    "overall",
+    "summe",
+    "gesamt",
+    "somme",
+    "totale",
+    "合计",
+    "合計",
+];
+/// A spreadsheet may have empty rows below its total.
+const MOST_ROWS_BELOW: usize = 1000;
+
+pub(crate) struct Total {
+    /// The row alone.
+    pub(crate) row: Chunk,
+    pub(crate) name: String,
+    pub(crate) count: u64,
+}
+
+/// Keeps the words and the count of one row.
+#[derive(Default)]
+struct Probe {
+    words: Vec<String>,
+    count: Option<u64>,
+}
+
+impl Sink for Probe {
+    fn take(&mut self, parsed: &Parsed) {
+        for (key, long_word) in parsed.words() {
+            let mut buffer = [0; 16];
+            let word = if key.is_inline() { key.word(&mut buffer) } else { long_word };
+            self.words.push(String::from_utf8_lossy(word).into_owned());
+        }
+        self.count = self.count.or(parsed.grams.first().map(|gram| gram.value));
+    }
+}
+
+/// `None` for a bad line.
+fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe> {
+    str::from_utf8(record.line.text()).ok()?;
+    let mut probe = Probe::default();
+    let mut rows = Rows::new(&mut probe);
+    parser.parse(record, reading, &mut rows).ok()?;
+    rows.finish();
+    Some(probe)
+}
+
+/// Takes the last row of a source out of its last chunk, if it is named like a total.
+pub(super) fn take_total(last: &mut Chunk, parser: &dyn Parser, reading: &Reading) -> Option<Total> {
+    let records: Vec<_> = last.records().map(|(_, record)| record).collect();
+    for (index, &record) in records.iter().enumerate().rev().take(MOST_ROWS_BELOW) {
+        let Probe { words, count: Some(count) } = probe(parser, reading, record)? else { continue };
+        let name = words.join(" ");
+        let bare_name = name.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
+        return NAMES.contains(&bare_name.as_str()).then(|| Total { row: last.take_record(index), name, count });
+    }
+    None
+}
