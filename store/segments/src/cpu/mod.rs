@@ -106,7 +106,4 @@ pub fn prefetch_item<T>(items: &[T], index: usize) {
 mod tests;
 
 #[cfg(all(test, not(target_arch = "x86_64")))]
-#[test]
-fn vector_routines_match_their_scalar_twins() {
-    crate::testing::report_missing_simd();
-}
+mod tests_without_simd;
