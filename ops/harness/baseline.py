@@ -7,10 +7,6 @@ from .lm import OUR_LAYOUTS
 from .running import Bench, in_turns, median_run, medians, table
 
 
-def checksums(bench: Bench, store: str) -> dict[str, str]:
-    return {kind: segment["checksum"] for kind, segment in bench.segments(store).items()}
-
-
 def run(bench: Bench) -> None:
     if bench.baseline is None:
         raise SystemExit("the suite baseline needs --baseline FOLDER")
@@ -27,7 +23,7 @@ def run(bench: Bench) -> None:
         stores = {side: f"{side}-{name.replace(' ', '-')}" for side in sides}
         builders = {side: partial(sides[side].build, stores[side], train, flags) for side in sides}
         runs = in_turns(1 if flags else bench.build_rounds, builders)
-        if checksums(bench, stores["baseline"]) != checksums(bench, stores["this"]):
+        if bench.segment_files(stores["baseline"]) != bench.segment_files(stores["this"]):
             raise SystemExit(f"{name}: the segments differ from the baseline's")
         if not flags:
             add_row(f"building {name}, s", {side: median_run(runs[side]).seconds for side in sides})

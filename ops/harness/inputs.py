@@ -56,11 +56,7 @@ def run(bench: Bench) -> None:
     seconds = {name: median_run(runs).seconds for name, runs in in_turns(bench.build_rounds, contenders).items()}
     table("whole builds", ["input", "seconds"], [[name, f"{time:.2f}"] for name, time in seconds.items()])
 
-    checksums = [
-        [segment["checksum"] for segment in bench.segments(f"input-{files[name].name}").values()]
-        for name in ("text", "JSON Lines")
-    ]
-    if checksums[0] != checksums[1]:
+    if bench.segment_files(f"input-{text.name}") != bench.segment_files(f"input-{files['JSON Lines'].name}"):
         raise SystemExit("JSON Lines and the plain text gave different segments")
     ratio = seconds["JSON Lines"] / seconds["text"]
     print(f"\nJSON Lines takes {ratio:.2f} times as long as the text ({goal(ratio, at_most=1.3)})")

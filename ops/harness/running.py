@@ -143,6 +143,10 @@ class Bench:
     def segments(self, name: str) -> Any:
         return json.loads(self.gramstore("info", self.store(name), "--json").output)["segments"]
 
+    def segment_files(self, name: str) -> dict[str, str]:
+        """A segment's file is named by a hash of its bytes."""
+        return {kind: segment["file"] for kind, segment in self.segments(name).items()}
+
     def size(self, name: str, segment: str) -> int:
         return int(self.segments(name)[segment]["bytes"])
 
