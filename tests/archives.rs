@@ -116,9 +116,7 @@ fn web1t_may_span_discs_and_have_shards_under_other_names() {
         assert_eq!(sandbox.segments(inputs), expected, "{inputs}");
     }
     sandbox.fails("build store web/dvd1", &["2gm-0001.gz", "missing"]);
-    sandbox
-        .write("web/dvd2/data/2gms/part-8", "Service unavailable\n")
-        .fails("build store web", &["part-8", "no counts"]);
+    sandbox.write("web/dvd2/data/2gms/part-8", "some words\n").fails("build store web", &["part-8", "no counts"]);
     sandbox
         .write("web/dvd2/data/2gms/part-8", "")
         .write("web/more", "4 a\t1\n")

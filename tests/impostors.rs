@@ -11,7 +11,7 @@ const LFS_POINTER: &str = "version https://git-lfs.github.com/spec/v1\noid sha25
 #[test]
 fn a_signature_is_named() {
     let word = zip(&[("[Content_Types].xml", b"<Types/>"), ("word/document.xml", b"<w/>")]);
-    let cases: [(&[u8], &[&str]); 15] = [
+    let cases: [(&[u8], &[&str]); 18] = [
         (LFS_POINTER.as_bytes(), &["Git LFS", "git lfs pull"]),
         (b"/annex/objects/SHA256E-s48--5e5e.arpa\n", &["git-annex"]),
         (b"\n<!DOCTYPE html>\n<title>Not found</title>\n", &["HTML"]),
@@ -25,6 +25,9 @@ fn a_signature_is_named() {
         (&word, &["Word"]),
         (b"1\n00:00:01,000 --> 00:00:02,000\nHello\n", &["subtitles"]),
         (b"{\"error\": \"not found\"}", &["no column is named text"]),
+        (br#"{"id":{"0":1,"1":2},"text":{"0":"a b","1":"c"}}"#, &["by columns", "orient"]),
+        (b"404: Not Found", &["error message"]),
+        (b"{\"error\": 404}", &["error message"]),
         (b"{'text': 'a b'}\n{'text': 'c'}\n", &["Python"]),
         (b"WARC/1.0\r\nWARC-Type: response\r\nContent-Length: 1\r\n\r\na\r\n\r\n", &["WET"]),
     ];
@@ -48,13 +51,15 @@ fn a_name_that_contradicts_the_content_is_named_and_format_overrides_it() {
 #[test]
 fn numbers_that_are_no_counts() {
     let ids: String = (3..30).map(|len| format!("{}5\n", "40 15 ".repeat(len % 9 + 2))).collect();
-    let cases: [(&str, &[&str]); 7] = [
+    let cases: [(&str, &[&str]); 9] = [
         (&ids, &["token ids", "--format text"]),
         ("<eps> 0\na 1\nb 2\nc 3\nd 4\n", &["ids of a word list"]),
         ("{\"a\": 2, \"b\": 0, \"c\": 1, \"d\": 3}", &["ids of a vocabulary"]),
         ("the 0.4 -0.2 0.1\nof 0.7 0.5 -0.3\nto 0.1 0.2 0.3\n", &["numbers"]),
         ("the 0.061\nof 0.029\nto 0.026\n", &["number"]),
         ("('of', 'the')\t5\n('in', 'a')\t3\n", &["Python"]),
+        ("ngram,count\n\"('of', 'the')\",5\n", &["Python"]),
+        ("the 23 135 800\nof 13 151\nto 12 997\na 600\n", &["thousands separator"]),
         ("the\t49,147\nof\t35,105\n", &["line 1", "thousands separator"]),
     ];
     assert_refused("", cases);
@@ -117,4 +122,11 @@ fn a_marker_that_is_listed_twice_is_read_as_kenlm_reads_it() {
         let (_, log) = sandbox.both("build store model", "");
         assert!(log.matches("warning").count() == 1 && log.contains("listed twice"), "{log}");
     }
+}
+
+#[test]
+fn statistics_beside_counts_are_not_counted() {
+    let sandbox = Sandbox::new();
+    sandbox.write("data/counts", SMALL_COUNTS).write("data/stats.json", "{\"tokens\": 25, \"types\": 8}");
+    sandbox.fails("build store data", &["stats.json may be counts, or statistics"]);
 }

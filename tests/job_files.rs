@@ -36,8 +36,8 @@ fn the_schema_is_current_and_has_every_flag_of_build() {
     assert!(schema == committed("schemas/job.schema.json"), "run: gramstore run --schema > schemas/job.schema.json");
     let schema: Value = schema.parse().unwrap();
     let help = sandbox.ok("build --help");
-    let flags: Vec<_> =
-        help.split_whitespace().filter_map(|word| word.strip_prefix("--")).filter(|&flag| flag != "help").collect();
+    let words = help.split([' ', '\n', ',']);
+    let flags: Vec<_> = words.filter_map(|word| word.strip_prefix("--")).filter(|&flag| flag != "help").collect();
     assert!(flags.len() > 20);
     for flag in flags {
         assert!(schema["properties"][flag].is_object(), "{flag}");

@@ -183,7 +183,8 @@ fn a_shard_that_changes_during_the_run_is_noticed() {
     // Detection reads the head of the pipe after it has looked at the file, and parsing waits for that.
     sandbox.write("counts", "a\t1\n").write("job.toml", "store = 'store'\ninputs = ['counts', '-']\nthreads = 1");
     let mut running = sandbox.command("run job.toml").spawn().unwrap();
-    running.stdin.as_mut().unwrap().write_all("b\t1\n".repeat(100_000).as_bytes()).unwrap();
+    // More than a pipe holds, and less than that head.
+    running.stdin.as_mut().unwrap().write_all("b\t1\n".repeat(40_000).as_bytes()).unwrap();
     let modified = sandbox.path("counts").metadata().unwrap().modified().unwrap();
     sandbox.write("counts", "a\t2\n");
     set_modified(&sandbox, "counts", modified);

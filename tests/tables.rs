@@ -31,7 +31,7 @@ fn plain(rows: &[Row]) -> String {
 }
 
 /// Sheets of rows, with numbers as numbers.
-fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
+pub fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
     const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let cell = |text: &String| match text.parse::<u64>() {
         Ok(number) => format!("<c><v>{number}</v></c>"),
@@ -84,6 +84,10 @@ fn counts_may_be_json_quoted_grouped_or_in_a_workbook() {
         write(&rows, "", |_, gram, count| format!("{}\t{count}", gram.replace(' ', "\t"))),
         write(&rows, "ngram count\n", |_, gram, count| format!("{gram} {count}")),
         write(&rows, "gram,count\n", |_, gram, count| csv_row(',', &[gram, &gramstore_compiler::grouped(count)])),
+        write(&rows, "\"gram\" \"count\"\n", |rank, gram, count| format!("\"{rank}\" \"{gram}\" {count}")),
+        write(&rows, "gram\tcount\n", |rank, gram, count| format!("{rank}\t{gram}\t{count}")),
+        write(&rows, "", |_, gram, count| format!("\"{gram}\" {count}")),
+        write(&rows, "# made today\n# least count 5\n", |_, gram, count| format!("{gram}\t{count}\t")),
         grouped(","),
         grouped("."),
         grouped(" "),
@@ -192,6 +196,11 @@ fn a_pasted_hint_reads_an_ambiguous_table_of_counts() {
             write(&rows, "", |_, gram, count| format!("{gram},{count}")),
             write(&rows, "", |_, gram, count| format!("{gram}, {count}")),
             write(&rows, "", |_, gram, count| format!("{gram}: {count}")),
+            write(&rows, "", |_, gram, count| format!("{gram}={count}")),
+            write(&rows, ",count\n", |_, gram, count| format!("{gram},{count}")),
+            write(&rows, "0\t1\n", |_, gram, count| format!("{gram}\t{count}")),
+            write(&rows, "\t0\n", |_, gram, count| format!("{gram}\t{count}")),
+            write(&rows, "\"Var1\" \"Freq\"\n", |rank, gram, count| format!("\"{rank}\" \"{gram}\" {count}")),
             write(&rows, "Wort\tAnzahl\n", |_, gram, count| format!("{gram}\t{count}")),
             write(&rows, "Liste\nRang;Wort form;Anzahl (alle)\n", |rank, gram, count| format!("{rank};{gram};{count}")),
             write(&rows, ",0,1\n", |rank, gram, count| format!("{},{gram},{count}", rank - 1)),
@@ -201,6 +210,12 @@ fn a_pasted_hint_reads_an_ambiguous_table_of_counts() {
             assert_hint_leads_to(&plain(&rows), "data", &table);
         }
     }
+    assert_hint_leads_to(
+        "the\t49\nof\t30\na\t12\n",
+        "data",
+        "\"Var1\" \"Freq\"\n\"1\" \"the\" 49\n\"2\" \"of\" 30\n\"3\" \"a\" 12\n",
+    );
+    assert_hint_leads_to("17 3\t9\n4 4\t2\n8 1\t2\n", "data", "      9 17 3\n      5 \n      2 4 4\n      2 8 1\n");
 }
 
 #[test]
@@ -219,12 +234,16 @@ fn a_pasted_hint_reads_an_ambiguous_table_of_text() {
         write(&rows, "", |id, text, _| format!("__label__{} {text}", id % 2)),
         write(&rows, "", |id, text, _| format!("LJ001-{id:04}|{text}")),
         write(&rows, "path\tsentence\tvotes\n", |id, text, _| format!("{id}.mp3\t{text}\t2")),
+        write(&rows, ",review\n", |id, text, _| format!("{},{text}", id - 1)),
         write(&rows, "review,sentiment\n", |_, text, _| format!("\"{text}\",good")),
         write(&rows, "", |id, text, _| json!({"audio": format!("{id}.wav"), "meta": {"said": text}}).to_string()),
     ];
     for table in tables {
         assert_hint_leads_to(&clean, "data", &table);
     }
+    let with_commas = |id: usize, text: &str| format!("{text}{}", [", or", "", ", and, so"][id % 3]);
+    let labelled = write(&rows, "", |id, text, _| format!("{},{}", ["ham", "spam"][id % 2], with_commas(id, text)));
+    assert_hint_leads_to(&write(&rows, "", |id, text, _| with_commas(id, text)), "data", &labelled);
     assert_hint_leads_to(&clean, "data.csv", &write(&rows, "sentence\n", |_, text, _| format!("\"{text}\"")));
 }
 
@@ -242,6 +261,10 @@ fn ordinary_text_and_counts_need_no_flag() {
         "line 1 of a test\nline 2 of a test\nline 3 of a test\nline 4 of a test\n",
         "\"Go,\" he said.\n\"No.\"\n",
         "one\nword\neach\nline\n",
+        "床前明月光,疑是地上霜。\n举头望明月,低头思故乡。\n白日依山尽,黄河入海流。\n",
+        "\"Go home,\" he said.\n\"Not yet,\" she said.\n\"Why not,\" he said.\n",
+        "<i>Last week</i>\nWe have to go.\n",
+        "1:1 In the beginning\n1:2 And the earth\n1:3 And then\n",
         "今日は晴れ。\n明日は雨。\n",
     ];
     let counts = [
@@ -252,6 +275,8 @@ fn ordinary_text_and_counts_need_no_flag() {
         count_lines(&count_text(&sentences(&mut rng(5), 30, 50), 12)),
         count_lines(&count_text(&sentences(&mut rng(5), 300, 500), 3)).replace('\t', " "),
         count_lines(&count_text(&sentences(&mut rng(5), 300, 500), 3)).replace(' ', "\t"),
+        write(&rows(1), "", |_, gram, count| format!("{gram} the {count}")),
+        "\" a \"\t3\n\" b \"\t2\n".to_owned(),
         plain(&rows(9)),
     ];
     let sandbox = Sandbox::new();

@@ -7,6 +7,7 @@ use serde_json::json;
 use crate::documents::{DOCUMENTS, as_lines, in_parquet, table, wet};
 use crate::input::gzip;
 use crate::support::*;
+use crate::tables::workbook;
 
 const PROSE: &str = "The Cafe\u{301}, it is open.\nThe ﬁrm, it is shut!\nA * stands, it is said.\n";
 
@@ -168,7 +169,9 @@ fn score_answers_once_for_each_record() {
     let snapshot = sandbox.write("text", SMALL_TEXT).build("text");
     let expected = DOCUMENTS.map(|text| text.split('\n').map(|line| logprob(&snapshot, line)).sum::<f64>());
     let records = as_lines(&DOCUMENTS.map(|text| json!({"body": text})));
-    let files = [gzip(&records), table(',', "id,body,label\n").into_bytes(), in_parquet("body"), wet()];
+    let cells = ["body"].iter().chain(&DOCUMENTS).map(|text| vec![text.to_string()]).collect();
+    let files =
+        [gzip(&records), table(',', "id,body,label\n").into_bytes(), in_parquet("body"), wet(), workbook(&[cells])];
     for file in files {
         let found = json_lines(&sandbox.piped("score store --text-column body --json", file));
         assert_eq!(found.len(), expected.len());
@@ -182,6 +185,7 @@ fn score_answers_once_for_each_record() {
     // An answer must never stand beside the wrong record.
     let output = sandbox.run("score store --text-column body", format!("{records}{{\"other\": 1}}\n{records}"));
     assert_eq!((output.status.code(), &output.stdout[..]), (Some(1), once.as_bytes()));
+    sandbox.write("binary", in_parquet("body")).fails("score store binary", &["Parquet", "--text-column"]);
     sandbox.fails("score store text --text-column body", &["no column"]);
     assert!(sandbox.both("score store", &records).1.contains("--text-column"));
 }

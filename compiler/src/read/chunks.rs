@@ -1,20 +1,15 @@
-//! Cuts a source into chunks of whole records, which can be parsed independently.
+//! Chunks of whole records, which can be parsed independently, and where they go.
 
 use std::cell::OnceCell;
-use std::io::{self, Read};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::lines::{Line, check_encoding, count_lines, count_lone_crs, end_lines_in_lf, lines, replace_crs};
-use super::sources::Source;
-use crate::error::{Error, Result, grouped};
+use super::lines::{Line, check_encoding, lines};
+use crate::error::Result;
 
-const CHUNK: usize = 1 << 19;
-pub(crate) const LONGEST_RECORD: usize = 256 << 20;
-/// Scraped text has a stray CR here and there. This many may be the line ends of a file that was joined to another.
-const MANY_LONE_CRS: u64 = 10;
+pub(super) const CHUNK: usize = 1 << 19;
 
 /// Where a record starts in a shard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +36,7 @@ pub(crate) struct Warning {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Unit {
+pub(super) enum Unit {
     /// Each line is a record.
     Line,
     /// All is one record, which may have line breaks in it.
@@ -49,11 +44,11 @@ enum Unit {
 }
 
 /// A stretch of a chunk's text.
-struct Run {
-    range: Range<usize>,
-    unit: Unit,
-    first_line: u64,
-    section: usize,
+pub(super) struct Run {
+    pub(super) range: Range<usize>,
+    pub(super) unit: Unit,
+    pub(super) first_line: u64,
+    pub(super) section: usize,
 }
 
 pub(crate) struct Chunk {
@@ -131,7 +126,7 @@ impl<'a> Outlet<'a> {
         self.warnings.push(Warning { source: self.source, message });
     }
 
-    fn add(&mut self, text: Vec<u8>, runs: Vec<Run>) {
+    pub(super) fn add(&mut self, text: Vec<u8>, runs: Vec<Run>) {
         self.content.update(&text);
         if !runs.is_empty() {
             self.send_latest();
@@ -182,173 +177,4 @@ impl RecordBuffer {
         let Self { text, runs } = std::mem::take(self);
         out.add(text, runs);
     }
-}
-
-/// Finds the records of a format. It sees a source in order, on one thread.
-pub(crate) trait Cutter {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()>;
-
-    /// Checks that nothing is missing. Returns the rows of each order that the source declares, if it does.
-    fn finish(&mut self) -> Result<Vec<u64>> {
-        Ok(Vec::new())
-    }
-}
-
-/// The text of a source that has not been cut yet, and the records that are found in it.
-pub(crate) struct Block<'a> {
-    pub(crate) text: &'a [u8],
-    /// Whether the source ends with it.
-    pub(crate) is_last: bool,
-    name: &'a str,
-    runs: Vec<Run>,
-    /// Lines are counted up to this offset, which is in the line `line`.
-    counted: usize,
-    line: u64,
-}
-
-impl<'a> Block<'a> {
-    /// The text without a last line that goes on in the next block.
-    pub(crate) fn whole_lines(&self) -> &'a [u8] {
-        if self.is_last { self.text } else { &self.text[..memchr::memrchr(b'\n', self.text).map_or(0, |end| end + 1)] }
-    }
-
-    /// The number of the line at `offset`, which is not before one that was asked for earlier.
-    pub(crate) fn line_at(&mut self, offset: usize) -> u64 {
-        self.line += count_lines(&self.text[self.counted..offset]);
-        self.counted = offset;
-        self.line
-    }
-
-    fn add(&mut self, range: Range<usize>, unit: Unit, section: usize) {
-        let first_line = self.line_at(range.start);
-        self.runs.push(Run { range, unit, first_line, section });
-    }
-
-    /// Makes each line in `range` a record.
-    pub(crate) fn add_lines(&mut self, range: Range<usize>, section: usize) {
-        if !range.is_empty() {
-            self.add(range, Unit::Line, section);
-        }
-    }
-
-    pub(crate) fn add_record(&mut self, range: Range<usize>) {
-        self.add(range, Unit::Whole, 0);
-    }
-
-    pub(crate) fn error_at(&mut self, offset: usize, error: Error) -> Error {
-        let line = self.line_at(offset);
-        error.at_line(self.name, line)
-    }
-}
-
-/// Each line is a record.
-pub(crate) struct LineCutter {
-    header_lines: usize,
-}
-
-impl LineCutter {
-    /// It passes over this many lines at the start that are not blank.
-    pub(crate) fn after(header_lines: usize) -> Self {
-        Self { header_lines }
-    }
-
-    /// Returns where the text goes on.
-    pub(crate) fn skip_header(&mut self, whole_lines: &[u8]) -> usize {
-        let mut start = 0;
-        for header in lines(whole_lines).filter(|line| !line.is_blank()).take(self.header_lines) {
-            start = header.end_in(whole_lines);
-            self.header_lines -= 1;
-        }
-        start
-    }
-
-    pub(crate) fn is_past_header(&self) -> bool {
-        self.header_lines == 0
-    }
-}
-
-impl Cutter for LineCutter {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
-        let mut lone_crs = 0;
-        cut_stream(source, out, |block| {
-            let text = block.whole_lines();
-            lone_crs += count_lone_crs(text);
-            let start = self.skip_header(text);
-            block.add_lines(start..text.len(), 0);
-            Ok(text.len())
-        })?;
-        if lone_crs >= MANY_LONE_CRS {
-            out.warn(format!("its lines end in LF, so the {} CRs within them are taken for spaces", grouped(lone_crs)));
-        }
-        Ok(())
-    }
-}
-
-/// What ends the lines of a source. Its first block decides.
-#[derive(Clone, Copy)]
-enum LineEnd {
-    Unknown,
-    Lf,
-    Cr,
-}
-
-/// Appends up to `len` bytes to `text`, with LF at the ends of lines. Returns how many.
-fn read_more(stream: &mut dyn Read, text: &mut Vec<u8>, len: usize, line_end: &mut LineEnd) -> io::Result<usize> {
-    let start = text.len();
-    text.reserve_exact(len);
-    let read = stream.take(len as u64).read_to_end(text)?;
-    match line_end {
-        LineEnd::Unknown => {
-            let had_crs = end_lines_in_lf(text);
-            *line_end = if had_crs { LineEnd::Cr } else { LineEnd::Lf };
-        }
-        LineEnd::Cr => replace_crs(&mut text[start..]),
-        LineEnd::Lf => {}
-    }
-    Ok(read)
-}
-
-/// Reads the text of a source block by block. `cut` adds the whole records of each, and returns how many bytes it is
-/// done with. The rest starts the next block.
-pub(crate) fn cut_stream(
-    source: &Source,
-    out: &mut Outlet,
-    cut: impl FnMut(&mut Block) -> Result<usize>,
-) -> Result<()> {
-    source.read(out.meter, |stream| cut_blocks(&source.name, stream, out, cut))
-}
-
-fn cut_blocks(
-    name: &str,
-    stream: &mut dyn Read,
-    out: &mut Outlet,
-    mut cut: impl FnMut(&mut Block) -> Result<usize>,
-) -> Result<()> {
-    let mut text = Vec::new();
-    let mut line = 1;
-    let mut line_end = LineEnd::Unknown;
-    while out.is_open {
-        if text.len() > LONGEST_RECORD {
-            let error = Error::limit(format!("the line or record is longer than {} MiB", LONGEST_RECORD >> 20));
-            return Err(error.at_line(name, line).help("if it starts with a quote or a bracket, that may never close"));
-        }
-        // A long record is searched again with each block, so the blocks grow with it.
-        let wanted = CHUNK.max((text.len() / 2).min(LONGEST_RECORD + 1 - text.len()));
-        let read = read_more(stream, &mut text, wanted, &mut line_end);
-        let is_last = read.map_err(|error| Error::reading(error).at_line(name, line))? < wanted;
-
-        let mut block = Block { text: &text, is_last, name, runs: Vec::new(), counted: 0, line };
-        let used = cut(&mut block)?;
-        line = block.line_at(used);
-        let runs = block.runs;
-        if used > 0 {
-            let rest = text.split_off(used);
-            out.add(text, runs);
-            text = rest;
-        }
-        if is_last {
-            break;
-        }
-    }
-    Ok(())
 }

@@ -10,7 +10,7 @@ use super::formats::recognise;
 use super::parser::{Content, Recognised};
 use super::sample::NEARLY_ALL;
 use super::shard::{Member, Shard};
-use super::sources::{Source, Standing, discover};
+use super::sources::{Form, Source, Standing, discover};
 use crate::error::{Error, Result, grouped};
 use crate::options::{Folders, Format, Reading};
 use crate::progress::Progress;
@@ -119,19 +119,32 @@ fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Res
         .help("move it away, or name the folders and files that you mean one by one"))
 }
 
-/// Stray notes among shards would be counted as text without this.
+/// Notes and statistics among shards would be counted without this.
 fn check_groups(members: &[Member]) -> Result<()> {
     let is_text = |member: &Member| member.parser.content() == Content::Text;
     let mut first_in_group = HashMap::new();
     for member in members {
         let Some(group) = member.source.group else { continue };
         let first = *first_in_group.entry(group).or_insert(member);
-        if is_text(first) != is_text(member) {
-            let (text, data) = if is_text(first) { (first, member) } else { (member, first) };
-            let cause = format!("{} reads as text, but {} beside it holds n-grams", text.source.name, data.source.name);
-            return Err(
-                Error::input(cause).help("name the files that you mean; or if all are text, pass --format text")
-            );
+        let both = |is_stray: &dyn Fn(&Member) -> bool| match (is_stray(first), is_stray(member)) {
+            (true, false) => Some((&first.source, &member.source)),
+            (false, true) => Some((&member.source, &first.source)),
+            _ => None,
+        };
+        if let Some((text, data)) = both(&is_text) {
+            let help = match text.form {
+                Form::Sheet => "hide or remove the sheets that are no data",
+                _ => "name the files that you mean; or if all are text, pass --format text",
+            };
+            return Err(Error::input(format!(
+                "{} reads as text, but {} beside it holds n-grams",
+                text.name, data.name
+            ))
+            .help(help));
+        }
+        if let Some((stray, data)) = both(&|member| member.parser.may_be_metadata()) {
+            let cause = format!("{} may be counts, or statistics about {} beside it", stray.name, data.name);
+            return Err(Error::input(cause).help("name the files that you mean"));
         }
     }
     Ok(())

@@ -5,6 +5,7 @@
 //! [`Rows`].
 
 mod chunks;
+mod cutting;
 mod documents;
 mod formats;
 mod inputs;

@@ -81,7 +81,15 @@ impl Thousands {
                 );
                 Err(Error::input(cause).help("write the counts as whole numbers, without separators"))
             }
-            None => Err(Error::input(format!("expected a whole number as the count, found {found}"))),
+            None => {
+                let error = Error::input(format!("expected a whole number as the count, found {found}"));
+                let has_exponent = is_numeric(field) && field.iter().any(|byte| byte.eq_ignore_ascii_case(&b'e'));
+                Err(if has_exponent {
+                    error.help("a count in this form may have been rounded; write all its digits")
+                } else {
+                    error
+                })
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Debug;
 
 pub(crate) use super::chunks::Record;
-use super::chunks::{Cutter, LineCutter};
+use super::cutting::{Cutter, LineCutter};
 use super::rows::Rows;
 use super::sentences::push_document;
 use crate::error::Result;
@@ -58,6 +58,11 @@ pub(crate) trait Parser: Debug + Send + Sync {
     /// The number of rows that the source says it has.
     fn promised_rows(&self) -> Option<u64> {
         None
+    }
+
+    /// Whether a file that describes a data set would read as this format too.
+    fn may_be_metadata(&self) -> bool {
+        false
     }
 
     /// Whether `--years` applies.

@@ -14,7 +14,10 @@ const LONGEST_USUAL_WORD: usize = 24;
 
 /// What to join the items of lists with: a space if they are the tokens of a sentence, and else a line break.
 pub(crate) fn list_separator<'a>(items: impl Iterator<Item = &'a [u8]>) -> u8 {
-    let is_token = |item: &[u8]| item.len() <= LONGEST_USUAL_WORD && Fields::new(item).count() <= 1;
+    let ends_sentence =
+        |item: &[u8]| ["。", "！", "？"].iter().any(|mark| item.ends_with(mark.as_bytes()) && item != mark.as_bytes());
+    let is_token =
+        |item: &[u8]| item.len() <= LONGEST_USUAL_WORD && Fields::new(item).count() <= 1 && !ends_sentence(item);
     if share(&items.collect::<Vec<_>>(), is_token) >= NEARLY_ALL { b' ' } else { b'\n' }
 }
 

@@ -5,21 +5,8 @@ use super::parser::Parser;
 use super::rows::{Parsed, Rows, Sink};
 use crate::options::Reading;
 
-const NAMES: [&str; 13] = [
-    "total",
-    "totals",
-    "grand total",
-    "total count",
-    "sum",
-    "all",
-    "overall",
-    "summe",
-    "gesamt",
-    "somme",
-    "totale",
-    "合计",
-    "合計",
-];
+const NAMES: [&str; 11] =
+    ["total", "totals", "grand total", "total count", "sum", "summe", "gesamt", "somme", "totale", "合计", "合計"];
 /// A spreadsheet may have empty rows below its total.
 const MOST_ROWS_BELOW: usize = 1000;
 

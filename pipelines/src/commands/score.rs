@@ -72,6 +72,11 @@ impl Score {
     fn score_lines(&self, scorer: &Scorer) -> Result<Totals> {
         let answer = |piece: &Piece, out: &mut Vec<u8>| {
             let sentences: Vec<&[u8]> = piece.lines().collect();
+            let is_binary = matches!(sentences[0], [b'P', b'A', b'R', b'1', 0x15, ..] | [b'P', b'K', 3, 4, ..]);
+            ensure!(
+                piece.first_line > 1 || !is_binary,
+                "the input is Parquet, a workbook or an archive; pass --text-column"
+            );
             if piece.first_line == 1 && self.has_records(sentences[0]) {
                 tell(
                     "warning: the input looks like records, and its lines are scored as they stand; see --text-column",

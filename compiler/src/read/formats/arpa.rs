@@ -7,7 +7,8 @@ use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, canonical};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Block, Cutter, Outlet, RecordBuffer, cut_stream};
+use crate::read::chunks::{Outlet, RecordBuffer};
+use crate::read::cutting::{Block, Cutter, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;

@@ -12,7 +12,7 @@ use gramstore_segments::tokens::{BEGIN, END, Fields};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Cutter, LineCutter};
+use crate::read::cutting::{Cutter, LineCutter};
 use crate::read::numbers::count;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;

@@ -7,15 +7,15 @@ use super::foreign::IF_SENTENCES;
 use super::table::Table;
 use crate::error::Result;
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Cutter, LineCutter};
-use crate::read::numbers::{Thousands, is_count, is_integer, is_numeric};
+use crate::read::cutting::{Cutter, LineCutter};
+use crate::read::numbers::{Thousands, is_count, is_integer, is_numeric, looks_grouped};
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Standing;
-use crate::read::tabular::{Grid, Kind, Layout, Quoting, Separator, are_sentences, ask, is_running};
+use crate::read::tabular::{Grid, Kind, Layout, Quoting, Separator, are_sentences, ask, is_running, refuse_tuples};
 
-const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
+pub(super) const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
 /// Fewer rows say nothing about their columns.
 const LEAST_ROWS: usize = 3;
 
@@ -23,6 +23,8 @@ const LEAST_ROWS: usize = 3;
 struct Counts {
     /// The number of rows that a first line promises, as tongrams files have.
     promised_rows: Option<u64>,
+    /// That line, or comments.
+    lines_above: usize,
     thousands: Thousands,
 }
 
@@ -61,9 +63,12 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
         return Ok(None);
     }
     let first_line = sample.lines[0].trim_ascii();
-    let promised_rows =
-        str::from_utf8(first_line).ok().filter(|_| is_integer(first_line)).and_then(|line| line.parse().ok());
-    let rows = &sample.lines[usize::from(promised_rows.is_some())..];
+    let promised_rows = str::from_utf8(first_line)
+        .ok()
+        .filter(|_| is_integer(first_line) && !sample.lines[0].starts_with(b"\t"))
+        .and_then(|line| line.parse().ok());
+    let comments = sample.lines.iter().take_while(|line| line.starts_with(b"# ") && !ends_in_count(line)).count();
+    let rows = &sample.lines[comments + usize::from(promised_rows.is_some())..];
     let is_tabbed = share(rows, has_number_after_tab) >= HALF;
     let is_plain =
         is_tabbed || share(rows, ends_in_count) >= NEARLY_ALL || (promised_rows == Some(0) && rows.is_empty());
@@ -86,7 +91,8 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
         return Ok(Some(Box::new(Table::of_plain_counts(sample, layout))));
     }
     let counts = rows.iter().filter_map(|line| split_count(line)).map(|(_, count)| count);
-    Ok(Some(Box::new(Counts { promised_rows, thousands: Thousands::of(counts) })))
+    let lines_above = if promised_rows.is_some() { 1 } else { layout.lines_above };
+    Ok(Some(Box::new(Counts { promised_rows, lines_above, thousands: Thousands::of(counts) })))
 }
 
 /// Refuses rows in which more than the n-gram stands before the count.
@@ -94,14 +100,31 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let grid = &layout.grid;
     let kinds = grid.kinds();
     let kinds = kinds.strip_prefix(&[Kind::Blank]).unwrap_or(&kinds);
+    let kinds = kinds.strip_suffix(&[Kind::Blank]).unwrap_or(kinds);
     let is_even = layout.evenness() >= NEARLY_ALL;
     let has_words = kinds.iter().any(|kind| !kind.is_number());
     // What a flag would make of the file, which may have found a header or another delimiter.
     let as_asked = || Layout::delimited(sample).unwrap_or_else(|| Layout::spaced(sample));
     let ends_in_delimiter = |line: &[u8]| {
         split_count(line)
-            .is_some_and(|(gram, _)| matches!(gram, [.., before, b',' | b';' | b':' | b'|'] if *before != b' '))
+            .is_some_and(|(gram, _)| matches!(gram, [.., before, b',' | b';' | b':' | b'|' | b'='] if *before != b' '))
     };
+
+    // With --max-bad-lines, a first line without a count is one of those. pandas may name the columns 0 and 1.
+    let first_line = sample.lines[layout.lines_above.min(sample.lines.len() - 1)].trim_ascii();
+    let may_have_header = (sample.reading.max_bad_lines == 0 && !ends_in_count(first_line)) || first_line == b"0\t1";
+    if let Some(headed) = may_have_header.then(as_asked).filter(|layout| layout.header.is_some()) {
+        return Err(ask(
+            &headed.grid,
+            "it has a header, but no names in that are known for text or for n-grams and counts",
+        ));
+    }
+    refuse_uniq(sample, grid).map_err(|error| error.or_else(IF_COUNTS))?;
+    if grid.is_spaced && has_spaces_in_counts(grid) {
+        let error =
+            ask(grid, "the counts seem to have a space as a thousands separator, as the words have between them");
+        return Err(error.without_help().help("put a tab before each count").or_else(IF_COUNTS));
+    }
 
     let why = match kinds {
         [Kind::Running, ..] if grid.rows.iter().all(|row| row.len() > 2) => "the lines start with a running number",
@@ -118,13 +141,34 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
             "one column has only a few values, as labels or tags have"
         }
         _ if grid.is_spaced && sample.share(ends_in_delimiter) >= NEARLY_ALL => "a delimiter stands before each number",
-        // With --max-bad-lines, a first line without a count is one of those.
-        _ if sample.reading.max_bad_lines == 0 && !ends_in_count(sample.lines[0]) && as_asked().lines_above > 0 => {
-            return Err(ask(&as_asked().grid, "the first line is a header, but its names are not known"));
-        }
         _ => return Ok(()),
     };
-    Err(ask(&as_asked().grid, why).or_else(IF_COUNTS))
+    let error = ask(&as_asked().grid, why);
+    let may_be_plain = layout.dialect.quoting != Quoting::Strict
+        && !kinds.contains(&Kind::Sentences)
+        && sample.share(ends_in_count) == 1.0;
+    Err(if may_be_plain { error.or_else(IF_COUNTS) } else { error })
+}
+
+/// GNU's `uniq -c` pads its counts to seven columns, and BSD's to four.
+pub(super) fn refuse_uniq(sample: &Sample, grid: &Grid) -> Result<()> {
+    let is_from_uniq = |line: &&[u8]| {
+        let is_padded_to = |width| line.get(width) == Some(&b' ') && is_integer(line[..width].trim_ascii_start());
+        line.starts_with(b" ") && [4, 7].into_iter().any(is_padded_to)
+    };
+    if sample.lines.len() < LEAST_ROWS || !sample.lines.iter().all(is_from_uniq) {
+        return Ok(());
+    }
+    let error = ask(grid, "the lines start with a number that is aligned as uniq -c does it").without_help();
+    Err(error.help("if each line is a count and then its n-gram, pass --count-column 1"))
+}
+
+/// Whether all lines that end in several numbers have those in groups of three, and some do.
+fn has_spaces_in_counts(grid: &Grid) -> bool {
+    let numbers_at_end = |row: &Vec<String>| row.iter().rev().take_while(|field| is_integer(field.as_bytes())).count();
+    let ends = grid.rows.iter().map(|row| &row[row.len() - numbers_at_end(row).min(row.len() - 1)..]);
+    let several: Vec<String> = ends.filter(|numbers| numbers.len() > 1).map(|numbers| numbers.join(" ")).collect();
+    several.len() >= LEAST_ROWS && several.iter().all(|number| looks_grouped(number.as_bytes()))
 }
 
 /// Whether the first `columns` are too varied to be the first words of sorted n-grams.
@@ -134,11 +178,9 @@ fn are_distinct(grid: &Grid, columns: usize) -> bool {
 
 /// Refuses rows that are no n-grams, and numbers that are no counts.
 fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
-    let pairs = sample.lines.iter().filter_map(|line| split_count(line));
+    let pairs = sample.lines.iter().filter(|line| !line.starts_with(b"# ")).filter_map(|line| split_count(line));
     let (grams, counts): (Vec<&str>, Vec<&str>) =
         pairs.filter_map(|(gram, count)| str::from_utf8(gram).ok().zip(str::from_utf8(count).ok())).unzip();
-    let is_python =
-        |gram: &str| gram.starts_with(['(', '[']) && gram[1..].starts_with(['\'', '"']) && gram.ends_with([')', ']']);
     let are_ids = share(&grams, |gram| Fields::new(gram.as_bytes()).all(is_integer)) >= NEARLY_ALL;
     let is_tabbed = !grid.is_spaced;
     let only_preview = |why: &str| ask(grid, why).without_help();
@@ -156,10 +198,7 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
                 .or_else(IF_COUNTS),
         });
     }
-    if share(&grams, is_python) >= NEARLY_ALL {
-        let error = only_preview("the n-grams are tuples or lists, as Python prints them");
-        return Err(error.help("write each n-gram as its words with spaces between them"));
-    }
+    refuse_tuples(&grams)?;
     if is_running(&counts) {
         if counts[0] == "0" {
             return Err(only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(IF_COUNTS));
@@ -192,7 +231,7 @@ impl Parser for Counts {
     }
 
     fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(LineCutter::after(self.promised_rows.is_some().into()))
+        Box::new(LineCutter::after(self.lines_above))
     }
 
     fn parse(&self, Record { line, .. }: Record, _: &Reading, rows: &mut Rows) -> Result<()> {

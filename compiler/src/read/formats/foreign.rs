@@ -7,6 +7,7 @@ use crate::options::Format;
 use crate::read::numbers::is_integer;
 use crate::read::parser::Recognised;
 use crate::read::sample::{NEARLY_ALL, Sample};
+use crate::read::sources::Standing;
 
 /// Text may have a stray control character, but not one in this many bytes.
 const BYTES_PER_CONTROL: usize = 100;
@@ -91,6 +92,31 @@ fn impostor(head: &[u8]) -> Finding {
     }
 }
 
+/// What a server says in one line in place of a file.
+fn server_error(sample: &Sample) -> Finding {
+    const MOST_WORDS: usize = 6;
+    const PHRASES: [&str; 11] = [
+        "not found",
+        "forbidden",
+        "unauthorized",
+        "access denied",
+        "invalid username",
+        "too many requests",
+        "bad request",
+        "bad gateway",
+        "gateway timeout",
+        "service unavailable",
+        "internal server error",
+    ];
+    let [line] = sample.lines[..] else { return None };
+    let line = String::from_utf8_lossy(&line[..line.len().min(LONGEST_POINTER)]).to_lowercase();
+    let is_short = line.split_whitespace().count() <= MOST_WORDS && !line.contains(['\t', '{']);
+    let is_error = (is_short && PHRASES.iter().any(|phrase| line.contains(phrase)))
+        || (line.starts_with("access to ") && line.contains(" is restricted"));
+    (is_error && sample.source.standing != Standing::AmongText)
+        .then_some(("the error message of a server", "download the file again; or if it is text, pass --format text"))
+}
+
 /// Documents whose markup would be counted as words.
 fn markup(sample: &Sample) -> Finding {
     // Tags are words like any other in a file of counts.
@@ -125,7 +151,7 @@ pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
         return Err(refusal(finding));
     }
     let format = sample.reading.format;
-    let finding = match (impostor(sample.head), markup(sample)) {
+    let finding = match (impostor(sample.head), markup(sample).or_else(|| server_error(sample))) {
         (Some(finding), _) if format != Format::Text => return Err(refusal(finding)),
         (None, Some(finding)) if format == Format::Auto => return Err(refusal(finding)),
         (impostor, markup) => impostor.or(markup),

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use super::foreign::IF_SENTENCES;
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Column, Format, Reading};
-use crate::read::chunks::{Block, Cutter, LineCutter, Outlet, cut_stream};
+use crate::read::chunks::Outlet;
+use crate::read::cutting::{Block, Cutter, LineCutter, cut_stream};
 use crate::read::lines::BYTE_ORDER_MARK;
 use crate::read::numbers::is_integer;
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -30,6 +31,8 @@ pub(super) struct Table {
     /// A row must have the first, and may have no more than the second.
     least_width: usize,
     most_width: usize,
+    /// A sheet's empty row is a record, where an empty line of a file is none.
+    is_sheet: bool,
     selection: Selection,
     description: String,
 }
@@ -98,9 +101,11 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
         return Ok(Some(Box::new(Table::new(sample, layout, selection))));
     }
     let is_quoted = |line: &[u8]| line.len() > 1 && line.starts_with(b"\"") && line.ends_with(b"\"");
-    let is_doubtful = |layout: &Layout| layout.header.is_some() || sample.share(is_quoted) > 0.0;
+    let is_doubtful = |layout: &Layout| {
+        layout.header.is_some() || (layout.dialect.quoting == Quoting::Strict && sample.share(is_quoted) > 0.0)
+    };
     if let Some(layout) = Layout::single_column(sample).filter(is_doubtful) {
-        let error = ask(&layout.grid, "this is CSV with one column, which is not named text").without_help();
+        let error = ask(&layout.grid, "this is a table with one column, which is not named text").without_help();
         return Err(error.help("if that column holds text, pass --text-column 1").or_else(IF_SENTENCES));
     }
     let ends_in_number = |line: &[u8]| {
@@ -138,10 +143,22 @@ impl Table {
         match selection {
             // Database exports write a lone `"` as it is, which would swallow the rows after it.
             Selection::Counts(_) if dialect.quoting == Quoting::Strict && !is_sheet => dialect.quoting = Quoting::Loose,
-            Selection::Text(first) if grid.is_spaced => used.extend(first + 1..grid.width),
+            Selection::Text(first) if grid.is_spaced => {
+                dialect.quoting = Quoting::Literal;
+                used.extend(first + 1..grid.width);
+            }
             _ => {}
         }
-        Self { dialect, lines_above, header, least_width, most_width, description: grid.describe(&used), selection }
+        Self {
+            dialect,
+            lines_above,
+            header,
+            least_width,
+            most_width,
+            is_sheet,
+            description: grid.describe(&used),
+            selection,
+        }
     }
 
     /// A table whose last column is the count, and whose others are the n-gram.
@@ -212,7 +229,9 @@ impl Parser for Table {
     fn document<'a>(&self, record: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
         let row = record.line.text();
         let Selection::Text(column) = self.selection else { return Ok(None) };
-        if (record.line.is_blank() && !row.contains(&b'\t')) || self.repeats_header(row) {
+        let is_empty_line =
+            matches!(row, b"" | b"\r") || (self.most_width > 1 && row.trim_ascii().is_empty() && !row.contains(&b'\t'));
+        if (is_empty_line && !self.is_sheet) || self.repeats_header(row) {
             return Ok(None);
         }
         let cells = self.cells(row)?.unwrap_or_default();
@@ -235,10 +254,19 @@ impl RowCutter {
         let mut start = self.header.skip_header(block.whole_lines());
         while start < text.len() && self.header.is_past_header() {
             let rest = text[start..].strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text[start..]);
-            let gives_up = rest.len() > LONGEST_CELL && rest.contains(&b'\n');
-            let row_len = self.dialect.row_len(rest, block.is_last);
-            let Some(len) = row_len.or_else(|| gives_up.then(|| memchr::memchr(b'\n', rest))?) else { break };
             let first = text.len() - rest.len();
+            // Up to the next quote, each line is a row.
+            let unquoted = &rest[..memchr::memchr(b'"', rest).unwrap_or(rest.len())];
+            if let Some(last_break) = memchr::memrchr(b'\n', unquoted) {
+                start = first + last_break + 1;
+                block.add_lines(first..start, 0);
+                continue;
+            }
+            let len = match self.dialect.row_len(rest, block.is_last) {
+                None if rest.len() > LONGEST_CELL => memchr::memchr(b'\n', rest),
+                len => len,
+            };
+            let Some(len) = len else { break };
             block.add_record(first..first + len);
             start = text.len().min(first + len + 1);
         }

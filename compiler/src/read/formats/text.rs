@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::counts::{IF_COUNTS, refuse_uniq};
 use super::foreign::{IF_SENTENCES, misnamed};
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
@@ -15,7 +16,10 @@ use crate::read::tabular::{Grid, Kind, Layout, ask};
 
 /// Fewer lines say nothing about columns.
 const LEAST_ROWS: usize = 3;
+/// Of lines that start with an id such as `u17`. One with a hyphen or an underscore needs no more than [`LEAST_ROWS`].
 const LEAST_ROWS_WITH_IDS: usize = 10;
+/// Subtitles and Markdown may start with these.
+const INLINE_TAGS: [&str; 7] = ["s", "i", "b", "u", "em", "strong", "font"];
 const MOST_LINES_OF_A_SCRAP: usize = 20;
 /// A row of a word list, with its numbers and tags, has no more fields.
 const WIDEST_LIST: usize = 6;
@@ -36,7 +40,9 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     if sample.reading.format != Format::Text {
         check_name(sample)?;
         check_lines(sample)?;
-        check_columns(&Layout::spaced(sample).grid)?;
+        let grid = Layout::spaced(sample).grid;
+        refuse_uniq(sample, &grid).map_err(|error| error.or_else(IF_SENTENCES))?;
+        check_columns(&grid)?;
     }
     Ok(Some(Box::new(Text)))
 }
@@ -74,14 +80,18 @@ fn check_lines(sample: &Sample) -> Result<()> {
     }
 }
 
-/// Whether the first line opens an element that is closed again. The markers of sentences are none.
+/// Whether the first line opens an element that has attributes, or is closed again.
 fn is_markup(sample: &Sample) -> bool {
     let Some(tag) = sample.lines[0].trim_ascii().strip_prefix(b"<") else { return false };
     let (name, rest) = tag.split_at(tag.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
     let has = |text: &[u8], part: &[u8]| memchr::memmem::find(text, part).is_some();
     let has_attribute = rest.starts_with(b" ") && has(rest, b"=\"");
     let is_closed = has(sample.head, &[b"</", name, b">"].concat());
-    !name.is_empty() && (has_attribute || (is_closed && !name.eq_ignore_ascii_case(b"s")))
+    let is_inline = INLINE_TAGS.iter().any(|tag| name.eq_ignore_ascii_case(tag.as_bytes()));
+    let has_markers_with_ids = name == b"s" && has_attribute;
+    sample.source.extension() != "md"
+        && !name.is_empty()
+        && (has_markers_with_ids || (!is_inline && (has_attribute || is_closed)))
 }
 
 /// Refuses lines whose words stand in columns.
@@ -95,9 +105,11 @@ fn check_columns(grid: &Grid) -> Result<()> {
     let is_mostly_numbers =
         |row: &Vec<String>| row.iter().filter(|field| is_number(field)).count() * 4 >= row.len() * 3;
 
-    let why = if share(&rows, ends_in_count) >= MOST_ENDING_IN_NUMBERS {
-        let error = ask(grid, "most lines end in a number but not all, so this may be counts or text");
-        return Err(error.without_help().help("for either reading, pass --format counts or --format text"));
+    let why = if grid.names.is_some() && kinds.last() == Some(&Kind::Counts) {
+        "it has a header, but no names in that are known for text or for n-grams and counts"
+    } else if share(&rows, ends_in_count) >= MOST_ENDING_IN_NUMBERS {
+        let why = "most lines end in a number but not all, so this needs --format counts or --format text";
+        return Err(ask(grid, why).without_help().help(IF_SENTENCES).or_else(IF_COUNTS));
     } else if share(&rows, is_mostly_numbers) >= NEARLY_ALL {
         "the lines are numbers, and not words"
     } else if rows.len() > 1 && share(&rows, starts_with_integer) >= NEARLY_ALL {
@@ -115,7 +127,13 @@ fn check_columns(grid: &Grid) -> Result<()> {
 /// Short lines with a column of numbers, beside words that change from line to line as a template's do not.
 fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
     let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
-    let is_value = |column: usize| matches!(kinds[column], Kind::Counts | Kind::Numbers);
+    let is_in_brackets = |cell: &str| {
+        is_integer(cell.strip_prefix('(').and_then(|cell| cell.strip_suffix(')')).unwrap_or("").as_bytes())
+    };
+    let is_value = |column: usize| {
+        matches!(kinds[column], Kind::Counts | Kind::Numbers)
+            || share(&grid.column(column), is_in_brackets) >= NEARLY_ALL
+    };
     rows.len() >= LEAST_ROWS
         && share(&rows, |row| row.len() <= WIDEST_LIST) >= NEARLY_ALL
         && (0..kinds.len()).any(|column| {
@@ -128,8 +146,12 @@ fn starts_with_ids(grid: &Grid) -> bool {
     let firsts = grid.column(0);
     let has_digits = |word: &str| word.bytes().any(|byte| byte.is_ascii_digit());
     let are_distinct = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
-    let is_id = |word: &str| has_digits(word) && word.is_ascii() && !word.ends_with(['.', ')']);
-    let are_ids = firsts.len() >= LEAST_ROWS_WITH_IDS
+    // The numbers of verses and the times of a transcript have colons and brackets, and belong to the text.
+    let is_id = |word: &str| {
+        has_digits(word) && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_/".contains(&byte))
+    };
+    let least_rows = if firsts.iter().all(|word| word.contains(['-', '_'])) { LEAST_ROWS } else { LEAST_ROWS_WITH_IDS };
+    let are_ids = firsts.len() >= least_rows
         && are_distinct
         && firsts.iter().all(|word| is_id(word))
         && share(&grid.column(1), has_digits) < HALF;

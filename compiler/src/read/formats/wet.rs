@@ -6,7 +6,8 @@ use std::borrow::Cow;
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::Format;
-use crate::read::chunks::{Block, Cutter, Outlet, cut_stream};
+use crate::read::chunks::Outlet;
+use crate::read::cutting::{Block, Cutter, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::sample::Sample;

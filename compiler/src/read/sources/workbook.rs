@@ -41,6 +41,9 @@ pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: 
             sheets.push(member);
         }
     }
+    if sheets.len() > 1 {
+        progress.warn(&format!("{}: all {} sheets are read, and their n-grams add up", source.name, sheets.len()));
+    }
     Ok(sheets)
 }
 

@@ -37,6 +37,8 @@ pub(crate) enum Quoting {
 pub(crate) struct Dialect {
     pub(crate) separator: Separator,
     pub(crate) quoting: Quoting,
+    /// The last of so many cells is all the rest of its row.
+    pub(super) most_cells: usize,
 }
 
 /// How the cell at the start of a text is written.
@@ -49,9 +51,9 @@ enum Cell<'a> {
     Unclosed,
 }
 
-/// Spaces around quotes are padding, where they are not what follows a tab.
+/// Spaces around quotes are padding, unless white space is what separates the cells.
 fn padding(text: &[u8], delimiter: u8) -> usize {
-    text.iter().take_while(|&&byte| byte == b'\r' || (byte == b' ' && delimiter != b'\t')).count()
+    text.iter().take_while(|&&byte| byte == b'\r' || (byte == b' ' && !delimiter.is_ascii_whitespace())).count()
 }
 
 fn first_cell(text: &[u8], delimiter: u8) -> Cell<'_> {
@@ -65,7 +67,9 @@ fn first_cell(text: &[u8], delimiter: u8) -> Cell<'_> {
             from = quote + 2;
             continue;
         }
-        let end = quote + 1 + text[quote + 1..].iter().take_while(|byte| matches!(byte, b' ' | b'\r')).count();
+        let end = quote
+            + 1
+            + text[quote + 1..].iter().take_while(|&&byte| byte != delimiter && b" \r".contains(&byte)).count();
         let is_closed = text.get(end).is_none_or(|&next| next == delimiter || next == b'\n');
         return if is_closed { Cell::Quoted(&text[open + 1..quote], end) } else { Cell::Malformed };
     }
@@ -87,25 +91,40 @@ fn unescaped(content: &[u8]) -> Cow<'_, [u8]> {
     text.into()
 }
 
+fn open_quote(cell: &[u8]) -> Error {
+    let error = Error::input(format!("the quote that opens {} never closes at the end of a cell", excerpt(cell)));
+    match memchr::memmem::find(cell, b"\\\"") {
+        Some(_) => error.help("a quote within a cell must be doubled, and not escaped by a backslash"),
+        None => error,
+    }
+}
+
 impl Dialect {
-    pub(crate) fn loose(separator: Separator) -> Self {
-        Self { separator, quoting: Quoting::Loose }
+    pub(super) fn new(separator: Separator, quoting: Quoting) -> Self {
+        Self { separator, quoting, most_cells: usize::MAX }
+    }
+
+    pub(super) fn loose(separator: Separator) -> Self {
+        Self::new(separator, Quoting::Loose)
     }
 
     /// The cells of one row.
     pub(crate) fn split(self, row: &[u8]) -> Result<Vec<Cow<'_, [u8]>>> {
-        let Separator::Byte(delimiter) = self.separator else { return Ok(Fields::new(row).map(Cow::from).collect()) };
+        let Separator::Byte(delimiter) = self.separator else { return Ok(self.split_at_blanks(row)) };
         let mut rest = row.strip_suffix(b"\r").unwrap_or(row);
         let mut cells = Vec::new();
         loop {
             let end = match (self.quoting, first_cell(rest, delimiter)) {
+                _ if cells.len() + 1 == self.most_cells => {
+                    cells.push(rest.into());
+                    rest.len()
+                }
                 (Quoting::Loose | Quoting::Strict, Cell::Quoted(content, end)) => {
                     cells.push(unescaped(content));
                     end
                 }
                 (Quoting::Strict, Cell::Malformed | Cell::Unclosed) => {
-                    let error = format!("the quote that opens {} never closes at the end of a cell", excerpt(rest));
-                    return Err(Error::input(error));
+                    return Err(open_quote(rest));
                 }
                 _ => {
                     let end = memchr::memchr(delimiter, rest).unwrap_or(rest.len());
@@ -116,6 +135,23 @@ impl Dialect {
             let Some(after) = rest.get(end + 1..) else { return Ok(cells) };
             rest = after;
         }
+    }
+
+    fn split_at_blanks(self, row: &[u8]) -> Vec<Cow<'_, [u8]>> {
+        let mut cells = Vec::new();
+        let mut fields = Fields::new(row);
+        let mut done = 0;
+        while let Some(field) = fields.next_range() {
+            match first_cell(&row[field.start..], b' ') {
+                _ if field.start < done => {}
+                Cell::Quoted(content, end) if self.quoting != Quoting::Literal => {
+                    cells.push(unescaped(content));
+                    done = field.start + end;
+                }
+                _ => cells.push(row[field].into()),
+            }
+        }
+        cells
     }
 
     /// The length of the row that `text` starts with, without its line break. `None` if it may go on beyond the text,
@@ -143,12 +179,21 @@ impl Dialect {
     /// The dialect of `text`, from how it uses quotes. Commas and semicolons come with the rules of CSV.
     pub(crate) fn sniff(separator: Separator, text: &[u8]) -> Self {
         let quoting = match separator {
+            Separator::Blanks if Evidence::of(text, b' ').quoting() == Quoting::Strict => Quoting::Strict,
             Separator::Blanks => Quoting::Literal,
-            Separator::Byte(b',' | b';') | Separator::NONE => Quoting::Strict,
+            Separator::Byte(b',' | b';') => Quoting::Strict,
+            Separator::NONE => Evidence::of(text, b',').quoting(),
             Separator::Byte(delimiter) => Evidence::of(text, delimiter).quoting(),
         };
-        Self { separator, quoting }
+        Self::new(separator, quoting)
     }
+}
+
+/// Whether what looks like a quoted cell is more likely to lie between two lone quotes: in two rows, or as two words.
+/// Commas belong to text, and say nothing about rows.
+fn are_two_quotes(content: &[u8], delimiter: u8) -> bool {
+    let spans_rows = delimiter != b',' && content.contains(&b'\n') && content.contains(&delimiter);
+    spans_rows || (content.starts_with(b" ") && content.ends_with(b" ") && !content.contains(&b'"'))
 }
 
 /// What the cells of a text say about its quotes.
@@ -171,10 +216,7 @@ impl Evidence {
         while let Some(bare_end) = memchr::memchr2(delimiter, b'\n', rest) {
             let mut end = bare_end;
             match first_cell(rest, delimiter) {
-                // Two lone quotes in different rows only look like a pair.
-                Cell::Quoted(content, _) if content.contains(&b'\n') && content.contains(&delimiter) => {
-                    evidence.stray += 1
-                }
+                Cell::Quoted(content, _) if are_two_quotes(content, delimiter) => evidence.stray += 1,
                 Cell::Quoted(content, quoted_end) => {
                     let is_needed = memchr::memchr3(b'"', b'\n', delimiter, content).is_some();
                     evidence.needed += usize::from(is_needed);
@@ -193,10 +235,8 @@ impl Evidence {
         // Some writers quote all text, though perhaps not the header.
         let quotes_all =
             self.needless > 0 && self.needed + self.needless >= self.rows.saturating_sub(1).max(self.rows.min(2));
-        let (in_favour, against) = match quotes_all {
-            true => (self.needed + self.needless, self.stray),
-            false => (self.needed, self.stray + self.needless),
-        };
+        let in_favour = self.needed + if quotes_all { self.needless } else { 0 };
+        let against = self.stray + if quotes_all { 0 } else { self.needless };
         match (in_favour, against) {
             _ if in_favour > against => Quoting::Strict,
             (0, 1..) => Quoting::Literal,
@@ -219,7 +259,7 @@ mod tests {
 
     #[test]
     fn what_a_csv_writer_writes_is_split_back_wherever_a_block_ends() {
-        let dialect = Dialect { separator: Separator::Byte(b','), quoting: Quoting::Strict };
+        let dialect = Dialect::new(Separator::Byte(b','), Quoting::Strict);
         for seed in 0..2000 {
             let rng = &mut SmallRng::seed_from_u64(seed);
             let cells: Vec<String> = (0..rng.random_range(1..4)).map(|_| random_cell(rng)).collect();

@@ -1,7 +1,7 @@
 //! Which columns of a table are read: those that the flags name, or else those whose names are known.
 
 use super::grid::Grid;
-use super::kinds::{Kind, are_sentences};
+use super::kinds::{Kind, are_sentences, refuse_tuples};
 use super::names::{self, CountsHeader, counts_header};
 use super::readings::ask;
 use crate::error::{Error, Result};
@@ -65,6 +65,10 @@ impl CountColumns {
         let cell = |column: usize| cells.get(column).map_or(&[][..], |cell| cell.as_ref().trim_ascii());
         let count = if self.is_count_last { cells.len().saturating_sub(1) } else { self.count };
         let rest = (0..cells.len()).filter(|&column| self.words.is_empty() && column != count);
+        // `uniq -c` counts the blank lines too.
+        if self.words.is_empty() && self.count == 0 && cells.len() == 1 {
+            return self.thousands.count(cell(0)).and_then(|_| rows.finish_count(0));
+        }
         let mut has_gap = false;
         for words in self.words.iter().copied().chain(rest).map(cell) {
             if has_gap && !words.is_empty() {
@@ -79,6 +83,14 @@ impl CountColumns {
 
 /// `text_names` are those that a column of documents has by default.
 pub(crate) fn select(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
+    let selection = choose(grid, reading, text_names)?;
+    if matches!(selection, Selection::Counts(_)) && reading.format == Format::Auto {
+        refuse_tuples(&grid.column(selection.columns(grid.width)[0]))?;
+    }
+    Ok(selection)
+}
+
+fn choose(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
     let flags = &reading.columns;
     if let Some(text) = &flags.text {
         return resolve(grid, text).map(Selection::Text);

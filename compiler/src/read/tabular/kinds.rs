@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use gramstore_segments::tokens::is_marker;
 
+use crate::error::{Error, Result};
 use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
@@ -80,7 +81,10 @@ impl Kind {
 /// Few values, which are not themselves among the words.
 fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
     let values: Vec<&str> = values.iter().copied().collect();
-    words.len() >= LEAST_ROWS_FOR_LABELS.max(values.len() * WORDS_PER_LABEL)
+    // N-grams may have been chosen for one word that they all have.
+    let is_chosen_word = matches!(values[..], [only] if !only.chars().all(char::is_uppercase));
+    !is_chosen_word
+        && words.len() >= LEAST_ROWS_FOR_LABELS.max(values.len() * WORDS_PER_LABEL)
         && share(&values, |value| words.contains(value) || is_marker(value)) < HALF
 }
 
@@ -121,5 +125,19 @@ fn is_written_as_sentence(cell: &str) -> bool {
         }
         Some('。' | '！' | '？') => is_attached,
         _ => false,
+    }
+}
+
+/// Python prints the n-gram `of the` as `('of', 'the')`.
+pub(crate) fn refuse_tuples(grams: &[&str]) -> Result<()> {
+    let is_tuple =
+        |gram: &str| gram.starts_with(['(', '[']) && gram[1..].starts_with(['\'', '"']) && gram.ends_with([')', ']']);
+    match grams.first() {
+        Some(first) if share(grams, is_tuple) >= NEARLY_ALL => {
+            let error =
+                Error::input(format!("the n-grams are tuples or lists as Python prints them, such as {first:?}"));
+            Err(error.help("write each n-gram as its words with spaces between them: \" \".join(gram)"))
+        }
+        _ => Ok(()),
     }
 }

@@ -3,7 +3,9 @@
 
 mod cells;
 mod columns;
+mod delimiters;
 mod grid;
+mod headers;
 mod kinds;
 mod layout;
 mod names;
@@ -12,7 +14,7 @@ mod readings;
 pub(super) use cells::{Dialect, Quoting, Separator};
 pub(super) use columns::{CountColumns, Selection, select};
 pub(super) use grid::Grid;
-pub(super) use kinds::{Kind, are_sentences, is_running};
+pub(super) use kinds::{Kind, are_sentences, is_running, refuse_tuples};
 pub(super) use layout::Layout;
 pub(super) use names::{books_columns, counts_header};
 pub(super) use readings::ask;

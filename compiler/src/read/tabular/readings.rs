@@ -17,9 +17,9 @@ pub(crate) fn ask(grid: &Grid, why: &str) -> Error {
     let kinds = grid.kinds();
     let texts = text_readings(grid, &kinds);
     let counts = count_readings(grid, &kinds);
-    let is_likely_text = kinds.contains(&Kind::Sentences)
-        || counts.is_empty()
-        || kinds.first() == Some(&Kind::Running) && grid.is_spaced && kinds.last() != Some(&Kind::Counts);
+    let is_numbered_text =
+        grid.is_spaced && kinds.first() == Some(&Kind::Running) && kinds.last() != Some(&Kind::Counts);
+    let is_likely_text = kinds.contains(&Kind::Sentences) || is_numbered_text;
     let readings = if is_likely_text { [texts, counts] } else { [counts, texts] };
     let error = Error::input(format!("{why}{}", grid.preview()));
     readings.into_iter().flatten().fold(error, Error::or_else)
@@ -43,7 +43,7 @@ fn columns_of(kinds: &[Kind], wanted: Kind) -> Vec<usize> {
 fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
     if grid.is_spaced {
         // Text is then the rest of a line, and no column of numbers follows it.
-        let is_text = kinds.len() > 1 && !kinds[1..].iter().any(|kind| kind.is_number()) || grid.width == 1;
+        let is_text = kinds.iter().skip(1).all(|kind| !kind.is_number());
         let reading = "if each line is an id or a label and then a sentence, pass --text-column 2";
         return if is_text { vec![reading.to_owned()] } else { Vec::new() };
     }
@@ -95,23 +95,26 @@ fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
 
 /// The columns that may make the n-gram: neighbours that hold words, and the first of those alone.
 fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>> {
+    let fits = |cell: &&str| cell.split_ascii_whitespace().count() <= MAX_ORDER;
     if kinds.contains(&Kind::Sentences) {
-        let fits = |cell: &&str| cell.split_ascii_whitespace().count() <= MAX_ORDER;
         let sentences = columns_of(kinds, Kind::Sentences);
         let is_beside_count = grid.width == 2 && grid.column(sentences[0]).iter().all(fits);
         return if is_beside_count { vec![sentences] } else { Vec::new() };
     }
-    let words = columns_of(kinds, Kind::Words);
+    let mut words = columns_of(kinds, Kind::Words);
+    words.retain(|&column| grid.column(column).iter().all(fits));
     if words.is_empty() {
         // The words may be ids.
         let ids = (0..count).collect::<Vec<_>>();
-        let are_ids = count > 0 && count + 1 == grid.width && kinds[..count].iter().all(|kind| *kind != Kind::Numbers);
+        let are_ids = count > 0
+            && count + 1 == grid.width
+            && kinds[..count].iter().all(|kind| matches!(kind, Kind::Counts | Kind::Running));
         return if are_ids { vec![ids] } else { Vec::new() };
     }
     let mut candidates = Vec::new();
     for neighbours in words.chunk_by(|left, right| left + 1 == *right) {
         candidates.push(neighbours.to_vec());
-        if neighbours.len() > 1 && !grid.is_spaced {
+        if neighbours.len() > 1 {
             candidates.push(vec![neighbours[0]]);
         }
     }

@@ -1,31 +1,30 @@
 //! JSON Lines and JSON: records that hold documents or counts, or one object that maps n-grams to their counts.
 
+mod keys;
+mod parsers;
 mod scan;
 mod walk;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use self::scan::{Fault, Scanner, Shape, string_end, value_end};
-use self::walk::{Walker, invalid};
-use crate::error::{Error, Result};
+use self::keys::Keys;
+use self::parsers::Map;
+use self::scan::{Fault, Scanner, Shape, split_entry, value_end};
+use crate::error::Error;
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Cutter, LONGEST_RECORD, LineCutter, Outlet, cut_stream};
-use crate::read::lines::{Line, end_lines_in_lf, lines};
-use crate::read::numbers::{count, is_numeric};
-use crate::read::parser::{Content, Parser, Recognised, Record};
-use crate::read::rows::Rows;
+use crate::read::cutting::LONGEST_RECORD;
+use crate::read::lines::{end_lines_in_lf, lines};
+use crate::read::numbers::is_numeric;
+use crate::read::parser::Recognised;
 use crate::read::sample::{HALF, HEAD, NEARLY_ALL, SAMPLE_LINES, Sample, share};
-use crate::read::sentences::{list_separator, push_document};
-use crate::read::sources::Source;
-use crate::read::tabular::{CountColumns, Grid, Kind, Selection, ask, is_running, select};
+use crate::read::tabular::{Grid, ask, is_running, refuse_tuples};
 
 /// An object with this many entries is long enough to show whether it maps n-grams to counts.
 const LEAST_ENTRIES: usize = 50;
+const ERROR_KEYS: [&str; 5] = ["error", "code", "status", "statuscode", "status_code"];
+/// The bytes in which broken JSON shows a key.
 const FIRST_KEY_WITHIN: usize = 1 << 10;
-/// Of a sample, these many keys are kept, and of each these many values.
-const MOST_KEYS: usize = 200;
-const MOST_VALUES: usize = 200;
 
 /// The first records of a text, as one shape has them.
 struct Records<'a> {
@@ -53,7 +52,7 @@ impl<'a> Records<'a> {
     fn find(text: &'a [u8], is_whole: bool, reading: &Reading) -> Option<Self> {
         let lines = Self::of(Shape::Lines, text, is_whole);
         let is_value =
-            |line: &[u8]| matches!(line[0], b'{' | b'[' | b'"') && value_end(line, 0) == Ok(Some(line.len()));
+            |line: &[u8]| matches!(line, [b'{' | b'[' | b'"', ..]) && value_end(line, 0) == Ok(Some(line.len()));
         let are_values = share(&lines.records, is_value) >= HALF;
         let found = if text.trim_ascii_start().starts_with(b"[") {
             // Each of several files that were joined may be an array of records on one line.
@@ -81,13 +80,6 @@ impl<'a> Records<'a> {
         keys.len() * 2 > self.records.len()
             && share(&self.records, |entry| is_numeric(split_entry(entry).1)) >= NEARLY_ALL
     }
-}
-
-/// The key of an entry, still in its quotes, and its value without any.
-fn split_entry(entry: &[u8]) -> (&[u8], &[u8]) {
-    let (key, rest) = entry.split_at(string_end(entry, 0).ok().flatten().unwrap_or(0));
-    let value = rest.trim_ascii().get(1..).unwrap_or_default().trim_ascii();
-    (key, value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value))
 }
 
 /// Prose may start with a bracket too, but then goes on with a word.
@@ -128,38 +120,42 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
 }
 
 fn recognise_records(sample: &Sample, found: &Records, is_named: bool) -> Recognised {
-    let fault = found.fault.as_ref().map(|(fault, text)| fault.error(text));
-    if let Some((Fault::TooDeep, _)) = found.fault {
-        return fault.map_or(Ok(None), Err);
+    let fault = found.fault.as_ref().map(|(fault, _)| fault);
+    let fault_error = found.fault.as_ref().map(|(fault, text)| fault.error(text));
+    if fault == Some(&Fault::TooDeep) {
+        return Err(Fault::TooDeep.error(&[]));
     }
     if found.shape == Shape::Map {
         return recognise_map(sample, &found.records);
     }
-    let mut columns = Columns::default();
-    let mut first_error = None;
-    columns.numbers_items = are_rows(&found.records);
+    let mut keys = Keys::new(are_rows(&found.records));
+    let mut errors = Vec::new();
     for record in &found.records {
-        if let Err(error) = columns.add(record) {
-            first_error.get_or_insert(error);
-        }
+        errors.extend(keys.add(record).err());
     }
-    let is_valid = columns.rows.len() * 2 >= found.records.len().max(1);
-    // Prose may start with a bracket. JSON that is broken still has its punctuation at the start of most lines.
-    let has_key = memchr::memmem::find(&sample.head[..sample.head.len().min(FIRST_KEY_WITHIN)], b"\":").is_some();
-    let looks_broken =
-        has_key && sample.share(|line| line.first().is_some_and(|first| b"{}[]\"".contains(first))) >= HALF;
-    let is_empty = found.records.is_empty() && fault.is_none();
-    let is_cut_list = matches!(found.fault, Some((Fault::Truncated, _))) && found.records.len() > 1;
-    if !(is_named || looks_broken || (is_valid && (fault.is_none() || is_cut_list)) || is_empty) {
+    let is_valid = keys.records() >= errors.len().max(1);
+    let is_json = match fault {
+        None => is_valid || found.records.is_empty(),
+        Some(Fault::Truncated) => is_valid && found.records.len() > 1,
+        Some(_) => false,
+    };
+    if !(is_json || is_named || looks_broken(sample)) {
         return Ok(None);
     }
     if !is_valid {
-        return Err(first_error.or(fault).unwrap_or_else(|| Error::input("the JSON is empty: it has no records")));
+        let empty = || Error::input("the JSON is empty: it has no records");
+        return Err(errors.into_iter().next().or(fault_error).unwrap_or_else(empty));
     }
-    columns.into_parser(found.shape, sample.reading).map(Some)
+    keys.into_parser(found.shape, sample.reading).map(Some)
 }
 
-/// Whether the records are arrays of one length, such as pairs, and not lists of tokens.
+/// JSON that is broken still has keys, and its punctuation at the start of most lines.
+fn looks_broken(sample: &Sample) -> bool {
+    let has_key = memchr::memmem::find(&sample.head[..sample.head.len().min(FIRST_KEY_WITHIN)], b"\":").is_some();
+    has_key && sample.share(|line| matches!(line, [b'{' | b'}' | b'[' | b']' | b'"', ..])) >= HALF
+}
+
+/// Whether the records are arrays of both numbers and other values, such as pairs, and so no lists of tokens.
 fn are_rows(records: &[&[u8]]) -> bool {
     fn items(record: &[u8]) -> Vec<&[u8]> {
         if record.starts_with(b"[") { Records::of(Shape::Array, record, true).records } else { Vec::new() }
@@ -175,6 +171,14 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
         entries.iter().map(|entry| split_entry(entry)).map(|(key, value)| vec![text(key), text(value)]).collect();
     let grid = Grid { rows, width: 2, ..Grid::default() };
     let values = grid.column(1);
+    if sample.reading.format == Format::Auto {
+        let keys: Vec<&str> = grid.column(0).into_iter().map(|key| key.trim_matches('"')).collect();
+        refuse_tuples(&keys)?;
+        if keys.iter().all(|key| ERROR_KEYS.contains(&key.to_lowercase().as_str())) {
+            let error = ask(&grid, "this JSON looks like the error message of a server").without_help();
+            return Err(error.help("download the file again").or_else("if it is counts, pass --format counts"));
+        }
+    }
     let mut ascending = values.clone();
     ascending.sort_by_key(|value| value.parse::<u64>().ok());
     let is_long = values.len() >= LEAST_ENTRIES;
@@ -188,161 +192,4 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
         return Err(error.without_help().help("if they are counts, pass --format counts"));
     }
     Ok(Some(Box::new(Map)))
-}
-
-/// The first records, with the values at each path.
-#[derive(Default)]
-struct Columns {
-    numbers_items: bool,
-    paths: Vec<String>,
-    rows: Vec<Vec<Vec<String>>>,
-}
-
-impl Columns {
-    fn add(&mut self, record: &[u8]) -> Result<()> {
-        let paths = &mut self.paths;
-        let mut row: Vec<Vec<String>> = Vec::new();
-        let mut visit = |path: &str, value: Option<&str>| {
-            let column = paths.iter().position(|known| known == path).unwrap_or(paths.len());
-            if column == MOST_KEYS {
-                return;
-            }
-            if column == paths.len() {
-                paths.push(path.to_owned());
-            }
-            row.resize(row.len().max(column + 1), Vec::new());
-            if row[column].len() < MOST_VALUES {
-                row[column].extend(value.map(str::to_owned));
-            }
-        };
-        // The encoding is checked, and reported with its line, when the record is parsed.
-        let record = String::from_utf8_lossy(record);
-        Walker { numbers_items: self.numbers_items, is_wanted: &|_| true, visit: &mut visit }
-            .walk(record.as_bytes())?;
-        self.rows.push(row);
-        Ok(())
-    }
-
-    fn into_parser(self, shape: Shape, reading: &Reading) -> Result<Box<dyn Parser>> {
-        let Self { numbers_items, paths, rows: values } = self;
-        let rows = values.iter().map(|row| row.iter().map(|values| values.join(" ")).collect()).collect();
-        let has_keys = !numbers_items && paths != [""];
-        let grid = Grid { names: has_keys.then(|| paths.clone()), rows, width: paths.len(), is_spaced: false };
-        let selection = match grid.kinds()[..] {
-            _ if has_keys || reading.columns.is_given() && numbers_items => select(&grid, reading, &["text"])?,
-            [Kind::Words | Kind::Sentences | Kind::Blank] => Selection::Text(0),
-            [Kind::Words, Kind::Counts] => Selection::Counts(CountColumns::new(&grid, vec![0], 1)),
-            _ => select(&grid, reading, &[])?,
-        };
-        let used = selection.columns(grid.width);
-        let lists = values.iter().filter_map(|row| row.get(used[0])).filter(|values| values.len() > 1);
-        let (separator, counts) = match &selection {
-            Selection::Text(_) => (list_separator(lists.flatten().map(String::as_bytes)), None),
-            Selection::Counts(columns) => (b' ', Some(columns.packed(used.len()))),
-        };
-        let description = grid.describe(&used);
-        let paths = used.iter().map(|&column| paths[column].clone()).collect();
-        Ok(Box::new(Json { shape, numbers_items, paths, separator, counts, description }))
-    }
-}
-
-#[derive(Debug)]
-struct Json {
-    shape: Shape,
-    numbers_items: bool,
-    /// Those that are read, the count's last.
-    paths: Vec<String>,
-    /// What stands between the items of a list.
-    separator: u8,
-    /// `None` for documents.
-    counts: Option<CountColumns>,
-    description: String,
-}
-
-impl Json {
-    /// The text at each path.
-    fn cells(&self, record: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let mut cells: Vec<Option<Vec<u8>>> = vec![None; self.paths.len()];
-        let leads_to = |path: &str, wanted: &str| {
-            wanted.strip_prefix(path).is_some_and(|rest| rest.is_empty() || path.is_empty() || rest.starts_with('.'))
-        };
-        let mut visit = |path: &str, value: Option<&str>| {
-            // A null or an empty list on the way to a path leaves that empty.
-            let is_reached =
-                |wanted: &String| wanted == path || (value.is_none() && !path.is_empty() && leads_to(path, wanted));
-            for (cell, _) in cells.iter_mut().zip(&self.paths).filter(|(_, wanted)| is_reached(wanted)) {
-                let cell = cell.get_or_insert_default();
-                cell.extend((!cell.is_empty() && value.is_some()).then_some(self.separator));
-                cell.extend_from_slice(value.unwrap_or_default().as_bytes());
-            }
-        };
-        let is_wanted = |path: &str| self.paths.iter().any(|wanted| leads_to(path, wanted));
-        Walker { numbers_items: self.numbers_items, is_wanted: &is_wanted, visit: &mut visit }.walk(record)?;
-        let missing = |path: &String| Error::input(format!("the JSON record has no text or number at {path:?}"));
-        cells.into_iter().zip(&self.paths).map(|(cell, path)| cell.ok_or_else(|| missing(path))).collect()
-    }
-}
-
-impl Parser for Json {
-    fn name(&self) -> &'static str {
-        if self.counts.is_some() { "counts in JSON records" } else { "text in JSON records" }
-    }
-
-    fn columns(&self) -> Option<&str> {
-        Some(&self.description)
-    }
-
-    fn content(&self) -> Content {
-        if self.counts.is_some() { Content::Counts } else { Content::Text }
-    }
-
-    fn cutter(&self) -> Box<dyn Cutter + '_> {
-        if self.shape == Shape::Lines { Box::new(LineCutter::after(0)) } else { Box::new(Scanner::new(self.shape)) }
-    }
-
-    fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
-        match &self.counts {
-            _ if record.line.is_blank() => Ok(()),
-            Some(columns) => columns.push(&self.cells(record.line.text())?, rows),
-            None => push_document(&self.cells(record.line.text())?[0], reading, rows),
-        }
-    }
-
-    fn document<'a>(&self, record: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
-        if record.line.is_blank() { Ok(None) } else { Ok(self.cells(record.line.text())?.pop().map(Cow::from)) }
-    }
-}
-
-#[derive(Debug)]
-struct Map;
-
-impl Parser for Map {
-    fn name(&self) -> &'static str {
-        "counts in a JSON object"
-    }
-
-    fn content(&self) -> Content {
-        Content::Counts
-    }
-
-    fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(Scanner::new(Shape::Map))
-    }
-
-    fn parse(&self, record: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
-        let (key, value) = split_entry(record.line.text());
-        let gram: String = serde_json::from_slice(key).map_err(invalid)?;
-        rows.push_fields(Line::whole(gram.as_bytes()))?;
-        rows.finish_count(count(value)?)
-    }
-}
-
-impl Cutter for Scanner {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
-        cut_stream(source, out, |block| {
-            let text = block.text;
-            let scanned = self.scan(text, block.is_last, |record| block.add_record(record));
-            scanned.map_err(|(offset, fault)| block.error_at(offset, fault.error(&text[offset..])))
-        })
-    }
 }

@@ -111,6 +111,13 @@ fn entry_end(text: &[u8], start: usize) -> End {
     }
 }
 
+/// The key of an entry, still in its quotes, and its value without any.
+pub(super) fn split_entry(entry: &[u8]) -> (&[u8], &[u8]) {
+    let (key, rest) = entry.split_at(string_end(entry, 0).ok().flatten().unwrap_or(0));
+    let value = rest.trim_ascii().get(1..).unwrap_or_default().trim_ascii();
+    (key, value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value))
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Outside,

@@ -1,10 +1,11 @@
 //! Visits the plain values of a JSON record by their dotted paths, without building it in memory.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::scan::{Fault, value_end};
+use super::scan::{Fault, string_end, value_end};
 use crate::error::{Error, Result};
 use crate::read::numbers::float_text;
 
@@ -23,10 +24,32 @@ impl Walker<'_> {
         if let Err(fault @ (Fault::TooDeep | Fault::OpenString)) = value_end(record.trim_ascii_start(), 0) {
             return Err(fault.error(record));
         }
-        let mut parser = serde_json::Deserializer::from_slice(record);
+        let record = without_nans(record);
+        let mut parser = serde_json::Deserializer::from_slice(&record);
         let walked = Step { walker: self, path: &mut String::new(), is_record: true }.deserialize(&mut parser);
         walked.and_then(|()| parser.end()).map_err(invalid)
     }
+}
+
+/// Python writes floats that JSON does not have, above all for what is missing. They become null.
+fn without_nans(record: &[u8]) -> Cow<'_, [u8]> {
+    const FLOATS: [&[u8]; 3] = [b"NaN", b"Infinity", b"-Infinity"];
+    let mut mended = Vec::new();
+    let mut copied = 0;
+    let mut at = 0;
+    while let Some(&byte) = record.get(at) {
+        if byte == b'"' {
+            at = string_end(record, at).ok().flatten().unwrap_or(record.len());
+        } else if let Some(float) = FLOATS.iter().find(|float| record[at..].starts_with(float)) {
+            mended.extend_from_slice(&record[copied..at]);
+            mended.extend_from_slice(b"null");
+            at += float.len();
+            copied = at;
+        } else {
+            at += 1;
+        }
+    }
+    if copied == 0 { record.into() } else { [&mended, &record[copied..]].concat().into() }
 }
 
 /// The library's own place counts from the start of the record.

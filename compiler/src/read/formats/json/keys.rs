@@ -1,0 +1,99 @@
+//! The keys of the first records, as the columns of a table from which to choose.
+
+use super::parsers::Json;
+use super::scan::Shape;
+use super::walk::Walker;
+use crate::error::{Error, Result};
+use crate::options::{Column, Reading};
+use crate::read::numbers::is_integer;
+use crate::read::parser::Parser;
+use crate::read::sentences::list_separator;
+use crate::read::tabular::{CountColumns, Grid, Kind, Selection, select};
+
+/// Of a sample, these many keys are kept, and of each these many values.
+const MOST_KEYS: usize = 200;
+const MOST_VALUES: usize = 200;
+/// An only record with more keys than this has ids for keys.
+const MOST_KEYS_OF_ONE_RECORD: usize = 20;
+
+/// The first records, with the values at each path.
+pub(super) struct Keys {
+    numbers_items: bool,
+    paths: Vec<String>,
+    rows: Vec<Vec<Vec<String>>>,
+}
+
+impl Keys {
+    /// With `numbers_items`, the records are arrays whose items are their columns.
+    pub(super) fn new(numbers_items: bool) -> Self {
+        Self { numbers_items, paths: Vec::new(), rows: Vec::new() }
+    }
+
+    pub(super) fn records(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether one object holds the whole table by columns or by ids, as pandas writes it unless told otherwise.
+    fn is_keyed_table(&self) -> bool {
+        let has_row_number =
+            |path: &String| path.contains('.') && path.split('.').any(|key| is_integer(key.as_bytes()));
+        let has = |key: &str| self.paths.iter().any(|path| path == key);
+        let has_ids = self.paths.len() > MOST_KEYS_OF_ONE_RECORD && !has("text");
+        let has_row_numbers =
+            self.paths.len() > 1 && self.paths.iter().all(|path| has_row_number(path) || is_integer(path.as_bytes()));
+        self.rows.len() == 1 && (has_ids || has_row_numbers || (has("columns") && has("data")))
+    }
+
+    pub(super) fn add(&mut self, record: &[u8]) -> Result<()> {
+        let paths = &mut self.paths;
+        let mut row: Vec<Vec<String>> = Vec::new();
+        let mut visit = |path: &str, value: Option<&str>| {
+            let column = paths.iter().position(|known| known == path).unwrap_or(paths.len());
+            if column == MOST_KEYS {
+                return;
+            }
+            if column == paths.len() {
+                paths.push(path.to_owned());
+            }
+            row.resize(row.len().max(column + 1), Vec::new());
+            if row[column].len() < MOST_VALUES {
+                row[column].extend(value.map(str::to_owned));
+            }
+        };
+        // The encoding is checked, and reported with its line, when the record is parsed.
+        let record = String::from_utf8_lossy(record);
+        Walker { numbers_items: self.numbers_items, is_wanted: &|_| true, visit: &mut visit }
+            .walk(record.as_bytes())?;
+        self.rows.push(row);
+        Ok(())
+    }
+
+    pub(super) fn into_parser(self, shape: Shape, reading: &Reading) -> Result<Box<dyn Parser>> {
+        let is_named = |column: &Column| column.name().is_some_and(|name| self.paths.contains(name) && name != "data");
+        if self.is_keyed_table() && !reading.columns.all().any(is_named) {
+            let error =
+                Error::input("this JSON is one object that holds a table by columns or by ids, and has no records");
+            return Err(error.help("write one record for each row; in pandas, to_json(orient=\"records\", lines=True)"));
+        }
+        let Self { numbers_items, paths, rows: values } = self;
+        let rows = values.iter().map(|row| row.iter().map(|values| values.join(" ")).collect()).collect();
+        let has_keys = !numbers_items && paths != [""];
+        let grid = Grid { names: has_keys.then(|| paths.clone()), rows, width: paths.len(), is_spaced: false };
+        let selection = match grid.kinds()[..] {
+            _ if has_keys || (numbers_items && reading.columns.is_given()) => select(&grid, reading, &["text"])?,
+            [Kind::Words | Kind::Sentences | Kind::Blank] => Selection::Text(0),
+            [Kind::Words, Kind::Counts] => Selection::Counts(CountColumns::new(&grid, vec![0], 1)),
+            _ => select(&grid, reading, &[])?,
+        };
+        let used = selection.columns(grid.width);
+        let lists = values.iter().filter_map(|row| row.get(used[0])).filter(|values| values.len() > 1);
+        let (separator, counts) = match &selection {
+            Selection::Text(_) => (list_separator(lists.flatten().map(String::as_bytes)), None),
+            // A list of several counts must not pass for one with spaces between its thousands.
+            Selection::Counts(columns) => (b'\t', Some(columns.packed(used.len()))),
+        };
+        let description = grid.describe(&used);
+        let paths = used.iter().map(|&column| paths[column].clone()).collect();
+        Ok(Box::new(Json { shape, numbers_items, paths, separator, counts, description }))
+    }
+}
