@@ -127,8 +127,13 @@ fn web1t_may_span_discs_and_have_shards_under_other_names() {
 fn the_companions_of_books_and_of_spark_are_no_data() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("data/part-0", "a\t1990\t5\t1\n").segments("data");
-    let companions =
-        ["googlebooks-eng-all-totalcounts-20120701.txt", "totalcounts-1", "_metadata", "_temporary/0/part-0"];
+    let companions = [
+        "googlebooks-eng-all-totalcounts-20120701.txt",
+        "totalcounts-1",
+        "_metadata",
+        "_temporary/0/part-0",
+        "part-0:Zone.Identifier",
+    ];
     for name in companions {
         sandbox.write(&format!("data/{name}"), "a\t1990\t7\t1\n");
     }

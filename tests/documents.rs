@@ -74,6 +74,7 @@ fn a_column_named_text_needs_no_flag() {
         json!(objects).to_string(),
         format!("{:#}", json!(objects)),
         json!(DOCUMENTS).to_string(),
+        as_lines(&records(|_, text| json!(text))),
         as_lines(&records(|_, text| json!({"text": text.lines().collect::<Vec<_>>()}))),
         plain().lines().map(|line| format!("{}\n", json!({"text": gram(line)}))).collect(),
         as_lines(&records(|_, text| json!({"text": [{"type": "image"}, {"type": "text", "text": text}]}))),

@@ -35,6 +35,22 @@ fn a_signature_is_named() {
 }
 
 #[test]
+fn text_with_timings_tags_or_ids() {
+    let cases: [(&str, &[&str]); 9] = [
+        ("0:00:00.000,0:00:00.900\nHello\n", &["subtitles", "--format text"]),
+        ("[00:00.000 --> 00:00.900]  Hello\n", &["subtitles"]),
+        ("[Script Info]\nTitle: a\n", &["subtitles"]),
+        ("# sent_id = 1\n1\tGo\tgo\tVERB\n", &["CoNLL"]),
+        ("we O\nsaw O\nRome B-LOC\n\nyes O\n", &["CoNLL"]),
+        ("<s> go </s> (an1-b)\n<s> stay </s> (an2-b)\n<s> go on </s> (an3-b)\n", &["transcript"]),
+        ("( a1 \"Go.\" )\n( a2 \"Stay.\" )\n( a3 \"Go on.\" )\n", &["transcript"]),
+        ("t 1 s 0.1 2.5 <o,f0> go\nt 1 s 2.5 3 <o,f0> stay\nt 1 s 3 4.1 <o,f0> go on\n", &["transcript"]),
+        ("--\n-- PostgreSQL database dump\n--\n", &["SQL dump"]),
+    ];
+    assert_refused("", cases);
+}
+
+#[test]
 fn a_name_that_contradicts_the_content_is_named_and_format_overrides_it() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("text", SMALL_TEXT).segments("text");

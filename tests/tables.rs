@@ -85,6 +85,7 @@ fn counts_may_be_json_quoted_grouped_or_in_a_workbook() {
         write(&rows, "ngram count\n", |_, gram, count| format!("{gram} {count}")),
         write(&rows, "gram,count\n", |_, gram, count| csv_row(',', &[gram, &gramstore_compiler::grouped(count)])),
         write(&rows, "\"gram\" \"count\"\n", |rank, gram, count| format!("\"{rank}\" \"{gram}\" {count}")),
+        write(&rows, "   gram  count\n", |rank, gram, count| format!("{:<3} {gram:>9} {count:>7}", rank * 7 % 1009)),
         write(&rows, "gram\tcount\n", |rank, gram, count| format!("{rank}\t{gram}\t{count}")),
         write(&rows, "", |_, gram, count| format!("\"{gram}\" {count}")),
         write(&rows, "# made today\n# least count 5\n", |_, gram, count| format!("{gram}\t{count}\t")),
@@ -109,9 +110,14 @@ fn a_last_row_is_a_total_only_if_it_is_the_sum() {
     let csv = write(&rows, "word,count\r\n", |_, gram, count| format!("{gram},{count}\r"));
     assert_same(
         &plain(&rows),
-        [format!("{csv}Grand Total,{sum}\r\n,\r\n,\r\n"), format!("{}TOTAL: {sum}", plain(&rows))],
+        [
+            format!("{csv}Grand Total,{sum}\r\n,\r\n,\r\n"),
+            format!("{}TOTAL: {sum}", plain(&rows)),
+            format!("{csv}NULL,{sum}"),
+        ],
         "",
     );
+    assert_same("NULL\t3\na\t1\nb\t2\n", ["a\t1\nb\t2\nNULL\t3\n"], "");
     assert_same(&many, [format!("{many}total\t{}\n", sum * 2000)], "");
     assert_same(&format!("total\t{}\n{}", sum + 1, plain(&rows)), [format!("{csv}total,{}\n", sum + 1)], "");
 
@@ -119,6 +125,26 @@ fn a_last_row_is_a_total_only_if_it_is_the_sum() {
     sandbox.write("data", format!("{csv}Total,{sum}\n")).write("job.toml", "store = 'store'\ninputs = ['data']\n");
     let (_, log) = sandbox.both("run job.toml", "");
     assert!(log.contains("warning: data: its last row, \"Total\", is the sum"), "{log}");
+}
+
+#[test]
+fn long_phrases_are_counts_if_their_numbers_fall_as_counts_do() {
+    let rows: Vec<Row> =
+        (1..=12).map(|words| (vec!["a"; words].join(" ") + &" b".repeat(words % 2), 9000 / words as u64)).collect();
+    let sandbox = Sandbox::new();
+    sandbox.write("data", plain(&rows));
+    assert_eq!(sandbox.segments("data"), sandbox.segments("data --format counts"));
+}
+
+#[test]
+fn what_is_read_as_it_stands_but_may_mean_more_gives_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("copy", "id\ttext\n1\tone\\ntwo\n").write("mrjob", "\"caf\\u00e9\"\t5\n\"the\"\t9\n");
+    sandbox.write("set/data.jsonl", "{\"text\": \"a b\"}\n").write("set/loader.py", "import datasets\n");
+    for (input, warning) in [("copy", "escapes"), ("mrjob", "escapes"), ("set", "loader.py is read as plain text")] {
+        let (_, log) = sandbox.both(&format!("build store {input}"), "");
+        assert!(log.contains(warning), "{log}");
+    }
 }
 
 #[test]
@@ -197,6 +223,10 @@ fn a_pasted_hint_reads_an_ambiguous_table_of_counts() {
             write(&rows, "", |_, gram, count| format!("{gram}, {count}")),
             write(&rows, "", |_, gram, count| format!("{gram}: {count}")),
             write(&rows, "", |_, gram, count| format!("{gram}={count}")),
+            write(&rows, "", |_, gram, count| format!("{gram} -> {count}")),
+            write(&rows, "", |_, gram, count| format!("{gram}\u{1}{count}")),
+            write(&rows, "corpus,bnc\npart,all\nItem,Hits\n", |_, gram, count| format!("{gram},{count}")),
+            write(&rows, "corpus,bnc\nItem,Hits,Share\n", |_, gram, count| format!("{gram},{count},0.5")),
             write(&rows, ",count\n", |_, gram, count| format!("{gram},{count}")),
             write(&rows, "0\t1\n", |_, gram, count| format!("{gram}\t{count}")),
             write(&rows, "\t0\n", |_, gram, count| format!("{gram}\t{count}")),
@@ -215,6 +245,10 @@ fn a_pasted_hint_reads_an_ambiguous_table_of_counts() {
         "data",
         "\"Var1\" \"Freq\"\n\"1\" \"the\" 49\n\"2\" \"of\" 30\n\"3\" \"a\" 12\n",
     );
+    for header in ["context,word,count\n", "ngram,next_word,count\n"] {
+        let table = write(&rows(2), header, |_, gram, count| format!("{},{count}", gram.replace(' ', ",")));
+        assert_hint_leads_to(&plain(&rows(2)), "data", &table);
+    }
     assert_hint_leads_to("17 3\t9\n4 4\t2\n8 1\t2\n", "data", "      9 17 3\n      5 \n      2 4 4\n      2 8 1\n");
 }
 

@@ -16,8 +16,10 @@ use crate::options::{Folders, Format, Reading};
 use crate::progress::Progress;
 use crate::workspace::Workspace;
 
-/// A shard costs threads, files and a line of the version. Beyond this many small files, they are bundled.
-const MOST_SMALL_SHARDS: usize = 200;
+/// A shard costs threads, files and a line of the version. Beyond this many small members of archives, they are bundled.
+const MOST_SMALL_MEMBERS: usize = 200;
+/// Loose files change one at a time, and a job then parses only that one. So they stay apart for longer.
+const MOST_SMALL_FILES: usize = 2000;
 const SMALL_BYTES: u64 = 1 << 20;
 /// The files in a bundle, on average.
 const BUNDLE_FILES: u64 = 512;
@@ -62,6 +64,7 @@ pub(crate) fn find_shards(
         return Err(Error::input("the input is empty: it has no n-grams"));
     }
     check_groups(&members)?;
+    warn_of_text_among_documents(&members, progress);
     check_flags(&members, reading, progress)?;
 
     let shards = into_shards(members)?;
@@ -150,6 +153,19 @@ fn check_groups(members: &[Member]) -> Result<()> {
     Ok(())
 }
 
+/// A data set may come with its scripts and notes.
+fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
+    let is_plain = |member: &&Member| member.parser.columns().is_none();
+    for group in members.chunk_by(|a, b| a.source.group.is_some() && a.source.group == b.source.group) {
+        let texts = group.iter().filter(|member| member.parser.content() == Content::Text);
+        let (plain, documents): (Vec<&Member>, Vec<&Member>) = texts.partition(is_plain);
+        if let Some((plain, documents)) = plain.first().zip(documents.first()) {
+            let [plain, documents] = [plain, documents].map(|member| &member.source.name);
+            progress.warn(&format!("{plain} is read as plain text, though {documents} beside it holds documents"));
+        }
+    }
+}
+
 /// A flag that no input heeds is a mistake, and the result would not be what was asked for.
 fn check_flags(members: &[Member], reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
@@ -189,7 +205,9 @@ fn may_be_bundled(member: &Member) -> bool {
 }
 
 fn into_shards(members: Vec<Member>) -> Result<Vec<Shard>> {
-    let bundles = members.iter().filter(|member| may_be_bundled(member)).count() > MOST_SMALL_SHARDS;
+    let small = || members.iter().filter(|member| may_be_bundled(member));
+    let in_archives = small().filter(|member| member.source.is_in_archive()).count();
+    let bundles = in_archives > MOST_SMALL_MEMBERS || small().count() > MOST_SMALL_FILES;
     let mut shards: Vec<Shard> = Vec::new();
     for member in members {
         // The names decide where a bundle ends, so that a new file changes one bundle and not all after it.

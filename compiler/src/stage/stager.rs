@@ -22,8 +22,6 @@ use crate::workspace::Workspace;
 
 /// The vocabularies of all parsers together take one part in this many of the memory.
 const VOCABULARY_SHARE: usize = 4;
-/// The last of two rows may equal the first by chance.
-const LEAST_ROWS_ABOVE_TOTAL: u64 = 2;
 /// One for each parser to take next, and one to spare.
 const QUEUED_CHUNKS_PER_PARSER: usize = 2;
 
@@ -201,12 +199,12 @@ fn judge_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
         let mut warn = |what: String| {
             summary.warnings.push(Warning { source, message: format!("its last row, {:?}, {what}", total.name) });
         };
-        if count_rows >= LEAST_ROWS_ABOVE_TOTAL && total.count == sum {
+        if count_rows >= total.least_rows && total.count == sum {
             warn("is the sum of the others, and is left out".to_owned());
             left_out += 1;
             continue;
         }
-        if count_rows >= LEAST_ROWS_ABOVE_TOTAL && total.count > sum / 2 {
+        if count_rows >= total.least_rows && total.count > sum / 2 {
             warn(format!("is read as an n-gram, since the others add up to {}", grouped(sum)));
         }
         ordinary.push(total);

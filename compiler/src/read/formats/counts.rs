@@ -185,7 +185,8 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
     let is_tabbed = !grid.is_spaced;
     let only_preview = |why: &str| ask(grid, why).without_help();
 
-    if are_sentences(&grams) || (are_ids && !is_tabbed && are_too_long(&grams)) {
+    let is_list_of_phrases = is_tabbed && fall_as_counts(&counts) && !are_too_long(&grams);
+    if (are_sentences(&grams) && !is_list_of_phrases) || (are_ids && !is_tabbed && are_too_long(&grams)) {
         return Err(match (is_tabbed, are_ids) {
             (true, _) => ask(grid, "the text before each number is too long for n-grams, so the numbers may be labels"),
             (false, true) => {
@@ -211,6 +212,14 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
         sample.progress.warn(&format!("{}: the counts are all 0 or 1, as labels are", sample.source.name));
     }
     Ok(())
+}
+
+/// Sorted labels and ids fall by one, and the top of a frequency list by more.
+fn fall_as_counts(counts: &[&str]) -> bool {
+    const LEAST_STEEP_STEPS: usize = 5;
+    let Ok(numbers) = counts.iter().map(|count| count.parse()).collect::<Result<Vec<u64>, _>>() else { return false };
+    numbers.is_sorted_by(|a, b| a >= b)
+        && numbers.windows(2).filter(|pair| pair[0] - pair[1] > 1).count() >= LEAST_STEEP_STEPS
 }
 
 fn are_too_long(grams: &[&str]) -> bool {

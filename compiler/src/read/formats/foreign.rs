@@ -129,7 +129,6 @@ fn markup(sample: &Sample) -> Finding {
     let has = |part: &str| memchr::memmem::find(&start, part.as_bytes()).is_some();
     let is_page = starts_with(&["<!doctype html", "<html", "<head>", "<body"])
         || (starts_with(&["<", "http/1.", "http/2"]) && (has("<html") || has("<!doctype html")));
-    let is_timing = |line: &&[u8]| line[0].is_ascii_digit() && memchr::memmem::find(line, b" --> ").is_some();
     if is_page {
         Some(("an HTML page", "if a download gave it, the server sent it in place of the file; else extract its text"))
     } else if starts_with(&["<?xml", "<!doctype "]) {
@@ -138,8 +137,6 @@ fn markup(sample: &Sample) -> Finding {
         Some(("an RTF document", "save it as plain text"))
     } else if starts_with(&["%!ps"]) {
         Some(("a PostScript document", EXTRACT_TEXT))
-    } else if starts_with(&["webvtt"]) || sample.lines.iter().take(2).any(is_timing) {
-        Some(("a file of subtitles with their timings", EXTRACT_TEXT))
     } else {
         None
     }

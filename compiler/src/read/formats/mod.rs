@@ -3,6 +3,7 @@
 //! A source is read as a format only on evidence for that format. Where the evidence fits two readings, the format
 //! refuses the source, and says which flags choose each.
 
+mod annotated;
 mod arpa;
 mod books;
 mod counts;
@@ -30,6 +31,7 @@ const FORMATS: &[fn(&Sample) -> Recognised] = &[
     json::recognise,
     arpa::recognise,
     foreign::refuse_by_name,
+    annotated::refuse,
     text::recognise_by_neighbours,
     books::recognise_by_header,
     table::recognise,

@@ -83,6 +83,17 @@ fn warn_of_cut_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
     }
 }
 
+/// Databases and mrjob escape cells with backslashes, which in other tables are plain characters.
+fn warn_of_escapes(sample: &Sample, cells: &[&str]) {
+    let is_code = |after: &str| after.get(..4).is_some_and(|code| code.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    let has_escape = |cell: &str| cell == "\\N" || cell.contains("\\n") || cell.split("\\u").skip(1).any(is_code);
+    if let Some(cell) = cells.iter().find(|cell| has_escape(cell)) {
+        let name = &sample.source.name;
+        let cell = excerpt(cell.as_bytes());
+        sample.progress.warn(&format!("{name}: escapes with a backslash are read as they stand, as in {cell}"));
+    }
+}
+
 /// A table that nothing has explained.
 pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
     let is_sheet = sample.source.form == Form::Sheet;
@@ -130,6 +141,7 @@ impl Table {
         let Layout { mut dialect, lines_above, header, grid } = layout;
         let is_sheet = sample.source.form == Form::Sheet;
         let mut used = selection.columns(grid.width);
+        warn_of_escapes(sample, &grid.column(used[0]));
         let needed = used.iter().max().map_or(0, |last| last + 1);
         let (least_width, most_width) = match &selection {
             _ if is_sheet => (0, usize::MAX),
@@ -138,7 +150,7 @@ impl Table {
             Selection::Text(_) if grid.is_spaced => (0, usize::MAX),
             // A row that is short may be the rest of a document whose line break had no quotes.
             Selection::Text(_) => (needed.max(grid.width), grid.width),
-            Selection::Counts(_) => (needed, grid.width),
+            Selection::Counts(_) => (needed, grid.width.max(needed)),
         };
         match selection {
             // Database exports write a lone `"` as it is, which would swallow the rows after it.

@@ -29,7 +29,7 @@ pub(super) fn is_companion(path: &Path) -> bool {
     const NOTES: [&str; 6] = ["readme", "license", "licence", "copying", "md5sums", "sha256sums"];
     const CHECKSUMS: [&str; 5] = ["md5", "sha1", "sha256", "sha512", "crc"];
     const OF_DESKTOPS: [&str; 2] = ["thumbs.db", "desktop.ini"];
-    const OF_DATA_SETS: [&str; 3] = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json"];
+    const OF_DATA_SETS: [&str; 4] = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json", "citation.cff"];
     // Excel marks an open workbook with the last.
     const STARTS: [&str; 2] = [".", "~$"];
 
@@ -48,8 +48,13 @@ pub(super) fn is_never_data(path: &Path) -> bool {
     const NAMES: [&str; 5] = ["_success", "_metadata", "_common_metadata", "_temporary", "total_counts"];
     const STARTS: [&str; 3] = ["_started_", "_committed_", "totalcounts"];
     let name = stem(path).to_lowercase();
+    // Windows marks a download with a stream of this name, which becomes a file on other systems.
+    let is_download_mark = name.ends_with("zone.identifier");
     let is_of_books = name.starts_with("googlebooks-") && name.contains("-totalcounts-");
-    NAMES.contains(&name.as_str()) || STARTS.iter().any(|start| name.starts_with(start)) || is_of_books
+    NAMES.contains(&name.as_str())
+        || STARTS.iter().any(|start| name.starts_with(start))
+        || is_of_books
+        || is_download_mark
 }
 
 /// Hidden folders, the unfinished output of Spark, and what macOS adds to an archive.

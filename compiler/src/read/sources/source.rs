@@ -100,6 +100,10 @@ impl Source {
         Self { group: self.group, layers, on_disk: self.on_disk.clone(), ..member }
     }
 
+    pub(crate) fn is_in_archive(&self) -> bool {
+        self.layers > 0
+    }
+
     /// As stored; 0 for a pipe.
     pub(crate) fn bytes(&self) -> u64 {
         self.stored.len()

@@ -19,8 +19,10 @@ pub(crate) enum Selection {
 
 #[derive(Debug)]
 pub(crate) struct CountColumns {
-    /// Empty for all columns but the count's, however many a row has.
+    /// Empty for all columns from `first_word` on but the count's, however many a row has.
     pub(crate) words: Vec<usize>,
+    /// 1 where the rows have names.
+    first_word: usize,
     pub(crate) count: usize,
     /// Whether the count is the last cell of a row, however many it has.
     is_count_last: bool,
@@ -39,8 +41,8 @@ impl Selection {
     pub(crate) fn columns(&self, width: usize) -> Vec<usize> {
         match self {
             Self::Text(column) => vec![*column],
-            Self::Counts(CountColumns { words, count, .. }) => {
-                let rest = (0..width).filter(|column| words.is_empty() && column != count);
+            Self::Counts(CountColumns { words, first_word, count, .. }) => {
+                let rest = (*first_word..width).filter(|column| words.is_empty() && column != count);
                 words.iter().copied().chain(rest).chain([*count]).collect()
             }
         }
@@ -49,10 +51,16 @@ impl Selection {
 
 impl CountColumns {
     pub(crate) fn new(grid: &Grid, words: Vec<usize>, count: usize) -> Self {
-        let thousands = Thousands::of(grid.column(count).into_iter().map(str::as_bytes));
+        let names = grid.names.as_deref().unwrap_or_default();
+        let first_word = usize::from(grid.is_spaced && names.first().is_some_and(String::is_empty));
         // Between spaces, the n-gram under a header of two names may have several words.
-        let is_rest = grid.is_spaced && grid.names.as_ref().is_some_and(|names| names.len() == 2);
-        Self { words: if is_rest { Vec::new() } else { words }, count, is_count_last: is_rest && count == 1, thousands }
+        let is_under_names = words.iter().chain([&count]).all(|&column| column < names.len());
+        let is_rest = grid.is_spaced && names.len() == first_word + 2 && is_under_names;
+        let is_count_last = is_rest && count == first_word + 1;
+        let last_cells = || grid.rows.iter().filter_map(|row| row.last()).map(String::as_str).collect();
+        let counts = if is_count_last { last_cells() } else { grid.column(count) };
+        let thousands = Thousands::of(counts.into_iter().map(str::as_bytes));
+        Self { words: if is_rest { Vec::new() } else { words }, first_word, count, is_count_last, thousands }
     }
 
     /// For rows that have only the cells that are read, the count last.
@@ -64,7 +72,7 @@ impl CountColumns {
     pub(crate) fn push(&self, cells: &[impl AsRef<[u8]>], rows: &mut Rows) -> Result<()> {
         let cell = |column: usize| cells.get(column).map_or(&[][..], |cell| cell.as_ref().trim_ascii());
         let count = if self.is_count_last { cells.len().saturating_sub(1) } else { self.count };
-        let rest = (0..cells.len()).filter(|&column| self.words.is_empty() && column != count);
+        let rest = (self.first_word..cells.len()).filter(|&column| self.words.is_empty() && column != count);
         // `uniq -c` counts the blank lines too.
         if self.words.is_empty() && self.count == 0 && cells.len() == 1 {
             return self.thousands.count(cell(0)).and_then(|_| rows.finish_count(0));

@@ -92,7 +92,7 @@ impl Layout {
         let is_asked_for = sample.reading.columns.is_given();
         let is_announced = is_asked_for || sample.is_named_table();
         let is_even = share(&rows, |row| row.len() == self.grid.width) >= NEARLY_ALL;
-        if delimiter == b'\t' {
+        if delimiter.is_ascii_control() {
             return is_announced || (is_even && rows.len() >= LEAST_TABBED_ROWS);
         }
         if sample.share(ends_in_grouped_number) >= NEARLY_ALL && !sample.is_named_table() {

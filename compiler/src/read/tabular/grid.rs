@@ -43,7 +43,10 @@ impl Grid {
 
     /// What messages call a column.
     pub(crate) fn title(&self, column: usize) -> String {
-        match self.names.as_ref().and_then(|names| names.get(column)) {
+        let names = self.names.as_deref().unwrap_or_default();
+        let is_telling =
+            |name: &&String| !name.trim().is_empty() && names.iter().filter(|other| other == name).count() == 1;
+        match names.get(column).filter(is_telling) {
             Some(name) => format!("{:?}", shortened(name.trim())),
             None => format!("column {}", column + 1),
         }

@@ -114,8 +114,16 @@ impl Layout {
         // The later lines of a quoted cell may look like anything.
         let has_long_first_row = self.grid.rows.first().is_some_and(|row| row.iter().any(|cell| cell.contains('\n')));
         let lines_above = if has_long_first_row { 0 } else { MOST_LINES_ABOVE };
-        let Some(index) = sample.lines.iter().take(lines_above + 1).position(may_be_header) else { return self };
-        let headed = Self::new(sample, separator, Some(index));
+        let top = &sample.lines[..sample.lines.len().min(lines_above + 1)];
+        let Some(first) = top.iter().position(may_be_header) else { return self };
+        // Notes of two cells may stand above a table of numbers. Its header is then the last line without one.
+        let is_words = |line: &&[u8]| {
+            let has_number = |cell: &String| is_numeric(cell.trim().as_bytes());
+            may_be_header(line) && !strings(Dialect::loose(separator), line).iter().any(has_number)
+        };
+        let has_notes = !self.grid.is_spaced && self.grid.kinds().contains(&Kind::Counts);
+        let notes = if has_notes { top[first..].iter().copied().take_while(is_words).skip(1).count() } else { 0 };
+        let headed = Self::new(sample, separator, Some(first + notes));
         if headed.has_real_header() && (headed.grid.is_spaced || headed.grid.width == width) { headed } else { self }
     }
 

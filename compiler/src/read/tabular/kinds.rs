@@ -20,6 +20,8 @@ const PREFIX_SHARE_OF_GRAMS: f64 = 0.3;
 const LEAST_ROWS_FOR_LABELS: usize = 12;
 /// A label stands for at least this many different words.
 const WORDS_PER_LABEL: usize = 4;
+/// What scripts print between a word and its count.
+const CONNECTORS: [&str; 9] = ["-", "--", "–", "—", "->", "-->", "=>", "=", "→"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
@@ -81,6 +83,9 @@ impl Kind {
 /// Few values, which are not themselves among the words.
 fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
     let values: Vec<&str> = values.iter().copied().collect();
+    if matches!(values[..], [only] if CONNECTORS.contains(&only)) {
+        return words.len() >= LEAST_RUN;
+    }
     // N-grams may have been chosen for one word that they all have.
     let is_chosen_word = matches!(values[..], [only] if !only.chars().all(char::is_uppercase));
     !is_chosen_word

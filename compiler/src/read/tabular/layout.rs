@@ -1,6 +1,6 @@
 //! How a text is laid out as a table: what separates its cells, and where its rows start.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::cells::{Dialect, Quoting, Separator};
 use super::grid::Grid;
@@ -8,6 +8,9 @@ use crate::read::lines::{BYTE_ORDER_MARK, Line, lines};
 use crate::read::numbers::is_integer;
 use crate::read::sample::{NEARLY_ALL, SAMPLE_LINES, Sample, share};
 use crate::read::sources::Form;
+
+/// Control-A.
+const HIVE_DELIMITER: u8 = 1;
 
 pub(crate) struct Layout {
     pub(crate) dialect: Dialect,
@@ -25,7 +28,11 @@ pub(super) fn strings(dialect: Dialect, row: &[u8]) -> Vec<String> {
 
 /// The separators that a source may have, the likeliest first.
 pub(super) fn separators(sample: &Sample) -> Vec<Separator> {
-    if sample.source.form == Form::Sheet { vec![Separator::TAB] } else { Separator::DELIMITERS.into() }
+    if sample.source.form == Form::Sheet {
+        return vec![Separator::TAB];
+    }
+    let of_hive = sample.lines[0].contains(&HIVE_DELIMITER).then_some(Separator::Byte(HIVE_DELIMITER));
+    of_hive.into_iter().chain(Separator::DELIMITERS).collect()
 }
 
 /// `# 4` may be the count of `#`, and any line may be a row where spaces separate the cells.
@@ -49,12 +56,12 @@ impl Layout {
         let dialect = if is_csv { Dialect::new(separator, Quoting::Strict) } else { Dialect::sniff(separator, body) };
         let rows = first_rows(body, dialect, sample.is_whole);
 
+        let is_spaced = separator == Separator::Blanks;
         let header = above.last().filter(|_| header.is_some()).map(|line| line.text().trim_ascii_end().to_vec());
         let mut names = header.as_ref().and(above.last()).map(|line| strings(Dialect::loose(separator), line.text()));
-        if let Some(names) = names.as_mut().filter(|names| have_row_names(&rows, names.len())) {
+        if let Some(names) = names.as_mut().filter(|names| have_row_names(&rows, names.len(), is_spaced)) {
             names.insert(0, String::new());
         }
-        let is_spaced = separator == Separator::Blanks;
         let width = match &names {
             Some(names) => names.len(),
             None if is_spaced => least_usual_width(&rows),
@@ -98,9 +105,12 @@ fn first_rows(mut text: &[u8], dialect: Dialect, is_whole: bool) -> Vec<Vec<Stri
 }
 
 /// R and pandas start each row with its number or its name, and give that column no name in the header.
-fn have_row_names(rows: &[Vec<String>], names: usize) -> bool {
-    let is_named = |row: &Vec<String>| row.len() == names + 1 && (is_integer(row[0].as_bytes()) || row[0] == row[1]);
-    names > 1 && share(&rows.iter().collect::<Vec<_>>(), is_named) >= NEARLY_ALL
+fn have_row_names(rows: &[Vec<String>], names: usize, is_spaced: bool) -> bool {
+    let is_wider = |row: &Vec<String>| row.len() == names + 1 || (is_spaced && row.len() > names);
+    let is_named = |row: &Vec<String>| is_wider(row) && (is_integer(row[0].as_bytes()) || row[0] == row[1]);
+    // Sorted n-grams may start with numbers too, but repeat them.
+    let are_distinct = rows.iter().map(|row| &row[0]).collect::<HashSet<_>>().len() == rows.len();
+    names > 1 && share(&rows.iter().collect::<Vec<_>>(), is_named) >= NEARLY_ALL && (are_distinct || !is_spaced)
 }
 
 fn commonest_width(rows: &[Vec<String>]) -> usize {

@@ -4,6 +4,9 @@ const GRAM_NAMES: [&str; 10] =
     ["gram", "ngram", "n-gram", "n_gram", "ngrams", "phrase", "unigram", "bigram", "trigram", "text"];
 const WORD_NAMES: [&str; 4] = ["word", "words", "token", "term"];
 const COUNT_NAMES: [&str; 8] = ["count", "counts", "freq", "frequency", "occurrences", "match_count", "total", "cnt"];
+/// A column of the words before or after another.
+const NEIGHBOUR_NAMES: [&str; 10] =
+    ["prefix", "context", "history", "prev", "previous", "next", "following", "suffix", "prediction", "collocate"];
 /// With the others, these tell a header from a first row.
 const OTHER_NAMES: [&str; 14] = [
     "id", "index", "rank", "label", "class", "category", "sentence", "content", "body", "title", "path", "url",
@@ -78,9 +81,11 @@ pub(crate) fn counts_header(names: &[String]) -> CountsHeader {
     let may_hold_words = |name: &String| {
         word_number(name).is_some() || (WORD_NAMES.iter().any(|word| name.contains(word)) && !name.ends_with("id"))
     };
+    let is_neighbour =
+        |name: &String| NEIGHBOUR_NAMES.contains(&name.trim_end_matches("word").trim_end_matches(['_', ' ', '.']));
     if plain_count.is_none() && !others.is_empty() {
         CountsHeader::Unclear("cannot tell which column is the count")
-    } else if gram.is_none() && others.iter().any(may_hold_words) {
+    } else if others.iter().any(|name| is_neighbour(name) || (gram.is_none() && may_hold_words(name))) {
         CountsHeader::Unclear("cannot tell which columns make the n-gram")
     } else {
         CountsHeader::Clear { words, count }

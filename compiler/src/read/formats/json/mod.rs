@@ -92,6 +92,12 @@ fn starts_as_json(text: &[u8]) -> bool {
     }
 }
 
+/// Lines of dialogue may all be in quotes too, but have no backslashes.
+fn are_escaped_strings(sample: &Sample) -> bool {
+    let is_string = |line: &[u8]| line.starts_with(b"\"") && value_end(line, 0) == Ok(Some(line.len()));
+    sample.share(is_string) == 1.0 && sample.share(|line| line.contains(&b'\\')) > 0.0
+}
+
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let Reading { format, columns, .. } = sample.reading;
     let is_named = matches!(&*sample.source.extension(), "json" | "jsonl" | "ndjson");
@@ -99,7 +105,8 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     let is_object = |line: &[u8]| line.starts_with(b"{\"") && line.ends_with(b"}");
     let may_be_json = starts_as_json(start)
         || (is_named && start.first().is_some_and(|first| b"{[\"".contains(first)))
-        || sample.share(is_object) >= HALF;
+        || sample.share(is_object) >= HALF
+        || are_escaped_strings(sample);
     if !may_be_json || !(*format == Format::Auto || format.is_counts() || columns.is_given()) {
         return Ok(None);
     }

@@ -1,0 +1,87 @@
+//! Text that comes with timings, tags or ids, which would be counted as words.
+
+use std::collections::HashSet;
+
+use gramstore_segments::tokens::Fields;
+
+use super::foreign::IF_SENTENCES;
+use crate::error::{Error, excerpt};
+use crate::options::Format;
+use crate::read::numbers::{is_integer, is_numeric};
+use crate::read::parser::Recognised;
+use crate::read::sample::{NEARLY_ALL, Sample};
+
+/// Fewer lines may share a shape by chance.
+const LEAST_LINES: usize = 3;
+/// A signature is among this many first lines.
+const FIRST_LINES: usize = 3;
+
+pub(super) fn refuse(sample: &Sample) -> Recognised {
+    // Any signature may be a word in a file of counts.
+    let has_counts = sample.share(|line| Fields::new(line).skip(1).last().is_some_and(is_integer)) >= NEARLY_ALL;
+    if has_counts || sample.reading.format != Format::Auto || sample.reading.columns.is_given() {
+        return Ok(None);
+    }
+    let what = if is_subtitles(sample) {
+        "subtitles with their timings"
+    } else if is_conll(sample) {
+        "CoNLL, with a word and its tags on each line"
+    } else if is_transcript(sample) {
+        "a transcript with an id on each line"
+    } else if has_signature(sample, &["-- MySQL dump", "-- MariaDB dump", "-- PostgreSQL database dump"]) {
+        "an SQL dump"
+    } else {
+        return Ok(None);
+    };
+    let error = Error::input(format!("this looks like {what}: it starts with {}", excerpt(sample.lines[0])));
+    Err(error.help("extract its text first").or_else(IF_SENTENCES))
+}
+
+fn has_signature(sample: &Sample, starts: &[&str]) -> bool {
+    let is_signature = |line: &&[u8]| starts.iter().any(|start| line.starts_with(start.as_bytes()));
+    sample.lines.iter().take(FIRST_LINES).any(is_signature)
+}
+
+/// As `0:00:01.500` or `00:00:01,500`.
+fn is_time(text: &[u8]) -> bool {
+    text.contains(&b':') && text.iter().all(|byte| byte.is_ascii_digit() || b":.,".contains(byte))
+}
+
+/// SubRip, WebVTT, SubStation, YouTube's SBV, and what Whisper prints.
+fn is_subtitles(sample: &Sample) -> bool {
+    let has_arrow = |line: &&[u8]| {
+        let mut fields = Fields::new(line.strip_prefix(b"[").unwrap_or(line));
+        fields.next().is_some_and(is_time) && fields.next() == Some(b"-->")
+    };
+    let times: Vec<&[u8]> = sample.lines[0].trim_ascii().split(|&byte| byte == b',').collect();
+    let is_sbv = times.len() == 2 && times.iter().all(|time| is_time(time) && time.contains(&b'.'));
+    is_sbv || has_signature(sample, &["WEBVTT", "[Script Info]"]) || sample.lines.iter().take(2).any(has_arrow)
+}
+
+fn is_conll(sample: &Sample) -> bool {
+    let last_tag_is = |line: &[u8], fits: fn(&[u8]) -> bool| Fields::new(line).skip(1).last().is_some_and(fits);
+    let is_entity = |tag: &[u8]| matches!(tag, [b'B' | b'I', b'-', _, ..]);
+    let entities = sample.share(|line| last_tag_is(line, is_entity));
+    let others = sample.share(|line| last_tag_is(line, |tag| tag == b"O"));
+    has_signature(sample, &["-DOCSTART- -", "# sent_id =", "# newdoc", "# global.columns"])
+        || (sample.lines.len() >= LEAST_LINES && entities > 0.0 && entities + others >= NEARLY_ALL)
+}
+
+/// Those of Sphinx and sclite end in the id, Festival's are Lisp, and NIST's STM has a speaker and two times.
+fn is_transcript(sample: &Sample) -> bool {
+    let ids: HashSet<&[u8]> = sample.lines.iter().filter_map(|line| id_at_end(line)).collect();
+    let is_festival = |line: &[u8]| line.starts_with(b"( ") && line.ends_with(b"\" )");
+    let is_stm = |line: &[u8]| {
+        let fields: Vec<&[u8]> = Fields::new(line).skip(3).take(3).collect();
+        matches!(fields[..], [start, end, [b'<', .., b'>']] if is_numeric(start) && is_numeric(end))
+    };
+    sample.lines.len() >= LEAST_LINES
+        && (ids.len() == sample.lines.len() || sample.share(|line| is_festival(line) || is_stm(line)) >= NEARLY_ALL)
+}
+
+/// A last field such as `(spk1_0001)`. Years and their ranges have no letters.
+fn id_at_end(line: &[u8]) -> Option<&[u8]> {
+    let id = Fields::new(line).last()?.strip_prefix(b"(")?.strip_suffix(b")")?;
+    let is_id = id.iter().any(u8::is_ascii_digit) && id.iter().any(u8::is_ascii_alphabetic) && !id.contains(&b',');
+    is_id.then_some(id)
+}
