@@ -1,5 +1,7 @@
 //! The start of a source, from which its format is told.
 
+use gramstore_segments::tokens::Fields;
+
 use super::lines::lines;
 use super::sources::{Form, Source};
 use crate::options::Reading;
@@ -54,6 +56,11 @@ impl<'a> Sample<'a> {
     /// The share of the lines that fit, without the white space at their ends.
     pub(crate) fn share(&self, fits: impl Fn(&[u8]) -> bool) -> f64 {
         share(&self.lines, |line| fits(line.trim_ascii()))
+    }
+
+    /// The share of the lines that have several fields, the last of which fits.
+    pub(crate) fn share_ending_in(&self, fits: fn(&[u8]) -> bool) -> f64 {
+        self.share(|line| Fields::new(line).skip(1).last().is_some_and(fits))
     }
 
     /// Whether its name or its origin says that it is a table.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use gramstore_segments::tokens::Fields;
 
-use super::foreign::IF_SENTENCES;
+use super::foreign::{EXTRACT_TEXT, IF_SENTENCES};
 use crate::error::{Error, excerpt};
 use crate::options::Format;
 use crate::read::numbers::{is_integer, is_numeric};
@@ -18,7 +18,7 @@ const FIRST_LINES: usize = 3;
 
 pub(super) fn refuse(sample: &Sample) -> Recognised {
     // Any signature may be a word in a file of counts.
-    let has_counts = sample.share(|line| Fields::new(line).skip(1).last().is_some_and(is_integer)) >= NEARLY_ALL;
+    let has_counts = sample.share_ending_in(is_integer) >= NEARLY_ALL;
     if has_counts || sample.reading.format != Format::Auto || sample.reading.columns.is_given() {
         return Ok(None);
     }
@@ -34,7 +34,7 @@ pub(super) fn refuse(sample: &Sample) -> Recognised {
         return Ok(None);
     };
     let error = Error::input(format!("this looks like {what}: it starts with {}", excerpt(sample.lines[0])));
-    Err(error.help("extract its text first").or_else(IF_SENTENCES))
+    Err(error.help(EXTRACT_TEXT).or_else(IF_SENTENCES))
 }
 
 fn has_signature(sample: &Sample, starts: &[&str]) -> bool {
@@ -59,10 +59,9 @@ fn is_subtitles(sample: &Sample) -> bool {
 }
 
 fn is_conll(sample: &Sample) -> bool {
-    let last_tag_is = |line: &[u8], fits: fn(&[u8]) -> bool| Fields::new(line).skip(1).last().is_some_and(fits);
     let is_entity = |tag: &[u8]| matches!(tag, [b'B' | b'I', b'-', _, ..]);
-    let entities = sample.share(|line| last_tag_is(line, is_entity));
-    let others = sample.share(|line| last_tag_is(line, |tag| tag == b"O"));
+    let entities = sample.share_ending_in(is_entity);
+    let others = sample.share_ending_in(|tag| tag == b"O");
     has_signature(sample, &["-DOCSTART- -", "# sent_id =", "# newdoc", "# global.columns"])
         || (sample.lines.len() >= LEAST_LINES && entities > 0.0 && entities + others >= NEARLY_ALL)
 }

@@ -16,6 +16,8 @@ use crate::read::sources::Standing;
 use crate::read::tabular::{Grid, Kind, Layout, Quoting, Separator, are_sentences, ask, is_running, refuse_tuples};
 
 pub(super) const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
+pub(super) const UNKNOWN_HEADER: &str =
+    "it has a header, but no names in that are known for text or for n-grams and counts";
 /// Fewer rows say nothing about their columns.
 const LEAST_ROWS: usize = 3;
 
@@ -114,10 +116,7 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let first_line = sample.lines[layout.lines_above.min(sample.lines.len() - 1)].trim_ascii();
     let may_have_header = (sample.reading.max_bad_lines == 0 && !ends_in_count(first_line)) || first_line == b"0\t1";
     if let Some(headed) = may_have_header.then(as_asked).filter(|layout| layout.header.is_some()) {
-        return Err(ask(
-            &headed.grid,
-            "it has a header, but no names in that are known for text or for n-grams and counts",
-        ));
+        return Err(ask(&headed.grid, UNKNOWN_HEADER));
     }
     refuse_uniq(sample, grid).map_err(|error| error.or_else(IF_COUNTS))?;
     if grid.is_spaced && has_spaces_in_counts(grid) {

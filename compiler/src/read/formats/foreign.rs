@@ -17,7 +17,7 @@ const LONGEST_POINTER: usize = 1024;
 
 pub(super) const IF_SENTENCES: &str = "if each line is a sentence as it stands, pass --format text";
 const UNPACK: &str = "unpack it, and give the folder";
-const EXTRACT_TEXT: &str = "extract its text first";
+pub(super) const EXTRACT_TEXT: &str = "extract its text first";
 const WRITE_OUT: &str = "write its data out as text, CSV, JSON or Parquet";
 
 /// The first bytes, what they stand for, and the way out.
@@ -120,7 +120,7 @@ fn server_error(sample: &Sample) -> Finding {
 /// Documents whose markup would be counted as words.
 fn markup(sample: &Sample) -> Finding {
     // Tags are words like any other in a file of counts.
-    if sample.share(|line| Fields::new(line).skip(1).last().is_some_and(is_integer)) >= NEARLY_ALL {
+    if sample.share_ending_in(is_integer) >= NEARLY_ALL {
         return None;
     }
     let start = sample.head.trim_ascii_start();

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::counts::{IF_COUNTS, refuse_uniq};
-use super::foreign::{IF_SENTENCES, misnamed};
+use super::counts::{IF_COUNTS, UNKNOWN_HEADER, refuse_uniq};
+use super::foreign::{EXTRACT_TEXT, IF_SENTENCES, misnamed};
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
 use crate::read::numbers::{is_integer, is_numeric};
@@ -61,7 +61,7 @@ fn not_plain(sample: &Sample, what: &str) -> Error {
         "this looks like {what}, and not like plain text: it starts with {}",
         excerpt(sample.lines[0])
     ))
-    .help("extract its text first")
+    .help(EXTRACT_TEXT)
     .or_else(IF_SENTENCES)
 }
 
@@ -106,7 +106,7 @@ fn check_columns(grid: &Grid) -> Result<()> {
         |row: &Vec<String>| row.iter().filter(|field| is_number(field)).count() * 4 >= row.len() * 3;
 
     let why = if grid.names.is_some() && kinds.last() == Some(&Kind::Counts) {
-        "it has a header, but no names in that are known for text or for n-grams and counts"
+        UNKNOWN_HEADER
     } else if share(&rows, ends_in_count) >= MOST_ENDING_IN_NUMBERS {
         let why = "most lines end in a number but not all, so this needs --format counts or --format text";
         return Err(ask(grid, why).without_help().help(IF_SENTENCES).or_else(IF_COUNTS));
