@@ -92,8 +92,12 @@ impl Shard {
         for pieces in self.members.chunk_by(|_, next| next.parser.is_continuation()) {
             let parser = &*pieces[0].parser;
             let mut cutter = parser.cutter();
-            for piece in pieces {
+            for (index, piece) in pieces.iter().enumerate() {
                 cutter.cut(&piece.source, &mut out)?;
+                // Before the last chunk is sent: a cut line may fail in a parser, and that would hide the truncation.
+                if index + 1 == pieces.len() && out.is_open() {
+                    declared = cutter.finish().map_err(|error| error.at(self.name()))?;
+                }
                 if let Some(last) = out.last_chunk().filter(|_| parser.content() == Content::Counts) {
                     totals.extend(take_total(last, parser, reading));
                 }
@@ -102,7 +106,6 @@ impl Shard {
                     return Ok(None);
                 }
             }
-            declared = cutter.finish().map_err(|error| error.at(self.name()))?;
         }
         Ok(Some(Summary { content: out.content, declared, totals, warnings: out.warnings }))
     }
