@@ -8,8 +8,9 @@ use rand::rngs::SmallRng;
 use crate::naive::{Model, Weights, count_text};
 use crate::support::*;
 
-const LAYOUTS: [&str; 8] = [
+const LAYOUTS: [&str; 9] = [
     "",
+    "--lm-layout line",
     "--lm-offsets plain",
     "--lm-offsets elias-fano",
     "--lm-layout trie",
@@ -143,7 +144,7 @@ fn binned_weights_are_few_and_near_and_are_what_is_scored() {
     sandbox.write("model.arpa", exact.to_arpa());
     for bits in [2, 7, 12, 24] {
         let mut exported = Model::default();
-        for layout in ["", "--lm-offsets plain", "--lm-layout trie", "--lm-layout hash"] {
+        for layout in ["", "--lm-offsets plain", "--lm-layout line", "--lm-layout trie", "--lm-layout hash"] {
             println!("{bits} bits {layout}");
             let snapshot = sandbox.build(&format!("model.arpa --lm-bits {bits} {layout}"));
             // The hash layout cannot be exported, and has the bins of the trie before it.
@@ -162,7 +163,7 @@ fn the_highest_order_is_32() {
     let text: Vec<String> = sentences(&mut rng(3), 30, 4).chunks(10).map(|parts| parts.join(" ")).collect();
     let naive = random_model(&mut rng(4), &text, 32, 0.02);
     sandbox.write("model.arpa", naive.to_arpa());
-    for layout in ["", "--lm-layout trie", "--lm-layout hash"] {
+    for layout in ["", "--lm-layout line", "--lm-layout trie", "--lm-layout hash"] {
         let snapshot = sandbox.build(&format!("model.arpa {layout}"));
         assert_eq!(snapshot.lm().unwrap().order(), 32);
         check_scores(snapshot.lm().unwrap(), &naive, &text, Markers::BOTH, 1e-3);
@@ -190,7 +191,9 @@ fn wide_ids_and_large_states_are_exact() {
             }
         }
     }
-    let snapshot = sandbox.write("model.arpa", naive.to_arpa()).build("model.arpa");
+    let lines = sandbox.write("model.arpa", naive.to_arpa()).build("model.arpa --lm-layout line");
+    check_scores(lines.lm().unwrap(), &naive, &queries, Markers::NONE, 1e-5);
+    let snapshot = sandbox.build("model.arpa");
     check_scores(snapshot.lm().unwrap(), &naive, &queries, Markers::NONE, 1e-5);
     let tables = snapshot.lm().unwrap().table_statistics().unwrap();
     assert!(tables.null_arcs > 0 && tables.null_arcs * 50 < tables.arcs, "{tables:?}");
@@ -228,7 +231,10 @@ fn states_and_word_ids_of_another_version_are_refused() {
     let new = sandbox.build("model.arpa --lm-bits 8");
     let old = old.lm().unwrap();
     let new = new.lm().unwrap();
-    let mixtures: [&dyn Fn(); 5] = [
+    let mixtures: [&dyn Fn(); 8] = [
+        &|| _ = new.small_state::<4>(&old.begin_state()),
+        &|| _ = new.advance_beam(&mut [new.begin_state(), old.begin_state()], &[new.unknown(); 2]),
+        &|| _ = new.advance_beam(&mut [new.begin_state(); 2], &[new.unknown(), old.unknown()]),
         &|| _ = new.score(&old.begin_state(), new.unknown()),
         &|| _ = new.score(&new.begin_state(), old.unknown()),
         &|| _ = new.score_candidates(&new.begin_state(), &[new.unknown(), old.unknown()]),

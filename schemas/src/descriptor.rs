@@ -92,7 +92,10 @@ pub struct Input {
 
 /// The oldest format whose readers answer rightly from these segments.
 pub fn format_for<'a>(mut segments: impl Iterator<Item = &'a Segment>) -> u32 {
-    let needs_2 = |segment: &Segment| SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name));
+    let needs_2 = |segment: &Segment| {
+        let is_line = segment.options.get("lm-layout").is_some_and(|layout| layout == "line");
+        is_line || SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name))
+    };
     if segments.any(needs_2) { 2 } else { 1 }
 }
 

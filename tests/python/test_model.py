@@ -18,7 +18,7 @@ def walk(model, words, begin=True):
     return state
 
 
-@pytest.mark.parametrize("layout", ["dash", "trie", "hash"])
+@pytest.mark.parametrize("layout", ["dash", "line", "trie", "hash"])
 @pytest.mark.parametrize("bos, eos", [(True, True), (False, True), (1, 0)])
 def test_every_way_to_score_agrees_with_the_command(sandbox, layout, bos, eos):
     model = gramstore.Model(sandbox.build(sentences(1, 500), "--lm-layout", layout))

@@ -139,16 +139,20 @@ fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
 fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
     let Options { lm, counts, contexts, prune, .. } = options;
     let mut settings = match kind {
-        SegmentKind::Lm => vec![
-            ("source", if is_arpa { "arpa" } else { "kneser-ney" }.to_owned()),
-            ("lm-layout", lm.layout.to_string()),
-            ("lm-bits", lm.bits.to_string()),
-            match lm.layout {
-                LmLayout::Dash => ("lm-offsets", lm.offsets.to_string()),
-                LmLayout::Trie => ("lm-remap", lm.remap.to_string()),
-                LmLayout::Hash => ("fingerprint-bytes", lm.fingerprint.to_string()),
-            },
-        ],
+        SegmentKind::Lm => {
+            let always = [
+                ("source", if is_arpa { "arpa" } else { "kneser-ney" }.to_owned()),
+                ("lm-layout", lm.layout.to_string()),
+                ("lm-bits", lm.bits.to_string()),
+            ];
+            let of_layout = match lm.layout {
+                LmLayout::Dash => Some(("lm-offsets", lm.offsets.to_string())),
+                LmLayout::Trie => Some(("lm-remap", lm.remap.to_string())),
+                LmLayout::Hash => Some(("fingerprint-bytes", lm.fingerprint.to_string())),
+                LmLayout::Line => None,
+            };
+            always.into_iter().chain(of_layout).collect()
+        }
         SegmentKind::Counts => vec![
             ("counts-layout", counts.layout.to_string()),
             match counts.layout {

@@ -131,7 +131,7 @@ pub(crate) struct BuildFlags {
     #[command(flatten)]
     reading: ReadingFlags,
 
-    /// dash is the fastest, and trie the smallest
+    /// line is the fastest, and trie the smallest. Release 0.1.0 cannot read line
     #[arg(long, help_heading = LAYOUT, default_value = "dash", value_parser = one_of(LmLayout::ALL, LmLayout::name))]
     lm_layout: LmLayout,
     /// How the dash layout stores its offsets

@@ -89,6 +89,16 @@ pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<O
     Ok(Some(links))
 }
 
+/// Whether each n-gram is there without its first word too.
+pub(crate) fn has_all_suffixes(scratch: &Scratch, levels: &[Level]) -> io::Result<bool> {
+    let mut links = scratch.array(0)?;
+    for level in 1..levels.len() {
+        let Some(found) = follow(scratch, levels, level, level - 1, |parent| links[parent])? else { return Ok(false) };
+        links = found;
+    }
+    Ok(true)
+}
+
 /// What `source` holds at each index.
 pub fn gather(scratch: &Scratch, indexes: &[u64], source: &[u64]) -> io::Result<Array<u64>> {
     let mut gathered = scratch.array(indexes.len())?;

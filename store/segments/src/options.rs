@@ -29,7 +29,7 @@ macro_rules! choice {
     };
 }
 
-choice!(LmLayout { Dash = 0 as "dash", Trie = 1 as "trie", Hash = 2 as "hash" });
+choice!(LmLayout { Dash = 0 as "dash", Trie = 1 as "trie", Hash = 2 as "hash", Line = 3 as "line" });
 choice!(
     /// How DashHashLM stores where a state's arcs are.
     OffsetForm { Quantized = 0 as "quantized", EliasFano = 1 as "elias-fano", Plain = 2 as "plain" }

@@ -12,7 +12,7 @@ use crate::grams::{Grams, MAX_ORDER};
 use crate::scratch::Scratch;
 use crate::tokens::tokens;
 use crate::trie::{self, IdCoding, Trie, Walks};
-use crate::vocabulary::{Vocabulary, Words};
+use crate::vocabulary::{Vocabulary, WordQueue, Words};
 
 pub(super) fn build(
     scratch: &Scratch,
@@ -77,20 +77,18 @@ impl CountTrie {
     #[inline(always)]
     pub(super) fn count_batch(&self, cpu: impl Cpu, grams: &[&[u8]], counts: &mut [u64]) {
         const ABSENT: u32 = u32::MAX;
-        let mut texts = Vec::new();
+        let mut queue = WordQueue::default();
         let mut ends = Vec::new();
         let mut words = Vec::new();
         let mut walks = Walks::default();
         let mut found = Vec::new();
         for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
-            for gram in grams {
-                // One word beyond the order is enough to tell that an n-gram is too long.
-                texts.extend(tokens(gram).take(self.ranks.len() + 1));
-                ends.push(texts.len());
-            }
             words.clear();
-            self.vocabulary.ids(&texts, |word| words.push(word.unwrap_or(ABSENT)));
-            texts.clear();
+            for gram in grams {
+                queue.push(gram, &mut words);
+                ends.push(words.len());
+            }
+            queue.look_up(&self.vocabulary, &mut words, ABSENT);
             let mut start = 0;
             for (end, ticket) in ends.drain(..).zip(0..) {
                 let gram = &words[start..end];

@@ -78,6 +78,16 @@ impl Cpu for Avx2 {
     }
 
     #[inline(always)]
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32 {
+        // SAFETY: `self` proves AVX2, and the load is of the 32 bytes of `tags`.
+        let equal_bytes = unsafe {
+            let tags = _mm256_loadu_si256(tags.as_ptr().cast());
+            _mm256_movemask_epi8(_mm256_cmpeq_epi16(tags, _mm256_set1_epi16(tag as i16))) as u32
+        };
+        (equal_bytes | 1 << 31 >> (2 * most)).leading_zeros() / 2
+    }
+
+    #[inline(always)]
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32) {
         static KEEP: [[u8; 32]; 2] = [[0xFF; 32], [0; 32]];
         // SAFETY: `self` proves AVX2. The mask is read from bytes 1..=32 on of the 64 in `KEEP`.

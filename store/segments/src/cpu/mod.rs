@@ -30,6 +30,9 @@ pub(crate) trait Cpu: Copy {
     /// starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;
 
+    /// How many of the sixteen 16-bit tags come after the last that equals `tag`, or `most` (below 16) if that is less.
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32;
+
     /// The sum of the first `count` bytes (at most 31), and a bit for each of them that is 128
     /// or more.
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32);

@@ -56,6 +56,16 @@ impl Cpu for Scalar {
         matches
     }
 
+    /// Inlined everywhere: it is most of a search in a line.
+    #[inline(always)]
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32 {
+        let mut equal = 0u16;
+        for (lane, &bytes) in tags.as_chunks().0.iter().enumerate() {
+            equal |= u16::from(u16::from_le_bytes(bytes) == tag) << lane;
+        }
+        (equal | 1 << 15 >> most).leading_zeros()
+    }
+
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32) {

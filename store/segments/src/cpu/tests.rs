@@ -44,6 +44,19 @@ fn match_tags() {
 }
 
 #[test]
+fn tag_from_end() {
+    twins(500, |avx2, rng| {
+        let tags: [u16; 16] = rng.random::<[u16; 16]>().map(|tag| tag & 0x8181);
+        let tag = rng.random::<u16>() & 0x8181;
+        for most in 0..16 {
+            let naive = tags.iter().rev().take(most).take_while(|&&other| other != tag).count() as u32;
+            assert_eq!(Scalar.tag_from_end(&bytemuck::cast(tags), tag, most as u32), naive);
+            assert_eq!(avx2.tag_from_end(&bytemuck::cast(tags), tag, most as u32), naive);
+        }
+    });
+}
+
+#[test]
 fn sum_prefix() {
     twins(200, |avx2, rng| {
         let bytes: [u8; 32] = rng.random();

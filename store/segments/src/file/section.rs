@@ -10,8 +10,8 @@ use memmap2::Mmap;
 use crate::cpu::prefetch;
 use crate::width::mask;
 
-/// Bytes that must follow a section in its file, for the loads that start at its very end.
-pub(super) const SLACK: usize = 64;
+/// Bytes that must follow a section in its file, for the loads that start at its very end. The directory is longer.
+pub(super) const SLACK: usize = 72;
 
 #[derive(Clone)]
 pub(crate) struct Section {

@@ -3,6 +3,7 @@
 use super::dash::{Dash, EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 use super::hash::Hashed;
 use super::layout::Unigrams;
+use super::line::Lines;
 use super::reversed::Reversed;
 use crate::error::FormatError;
 use crate::file::Scope;
@@ -14,6 +15,7 @@ pub(super) enum AnyLayout {
     DashPlain(Dash<PlainOffsets>),
     Reversed(Reversed),
     Hashed(Hashed),
+    Lines(Lines),
 }
 
 /// Evaluates `$body` for the model's layout, so that no loop inside it has to ask which that is.
@@ -25,6 +27,7 @@ macro_rules! with_layout {
             AnyLayout::DashPlain($layout) => $body,
             AnyLayout::Reversed($layout) => $body,
             AnyLayout::Hashed($layout) => $body,
+            AnyLayout::Lines($layout) => $body,
         }
     };
 }
@@ -46,6 +49,7 @@ impl AnyLayout {
             (LmLayout::Dash, None) => return Err(root.nested("model").invalid()),
             (LmLayout::Trie, _) => Self::Reversed(Reversed::open(root, order, unigrams)?),
             (LmLayout::Hash, _) => Self::Hashed(Hashed::open(root, order, unigrams)?),
+            (LmLayout::Line, _) => Self::Lines(Lines::open(root, order, unigrams)?),
         })
     }
 }

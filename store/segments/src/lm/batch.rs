@@ -1,10 +1,8 @@
 //! Scoring many sentences in one call.
 
-use std::ops::Range;
-
 use super::layout::RESET;
 use super::{LanguageModel, Markers, Score, WordId};
-use crate::tokens::{Fields, canonical};
+use crate::vocabulary::WordQueue;
 
 /// Words wait until there are this many, so that their cache misses overlap.
 const PENDING_WORDS: usize = 2000;
@@ -20,9 +18,8 @@ pub struct Batch<'m> {
     /// Where each sentence ends in `tokens`.
     ends: Vec<usize>,
     scores: Vec<Score>,
-    /// Words that are yet to be looked up: the place of each in `tokens` and in `text`.
-    pending: Vec<(usize, Range<usize>)>,
-    text: Vec<u8>,
+    /// The words among `tokens` that are yet to be looked up.
+    pending: WordQueue,
 }
 
 impl<'m> Batch<'m> {
@@ -33,8 +30,7 @@ impl<'m> Batch<'m> {
             tokens: Vec::with_capacity(SENTENCE_WORDS),
             ends: Vec::new(),
             scores: Vec::new(),
-            pending: Vec::with_capacity(SENTENCE_WORDS),
-            text: Vec::new(),
+            pending: WordQueue::with_capacity(SENTENCE_WORDS),
         }
     }
 
@@ -53,15 +49,12 @@ impl<'m> Batch<'m> {
 
     /// Adds a sentence. It becomes tokens as the model's text did, and else at spaces, tabs, CRs and LFs.
     pub fn push(&mut self, sentence: impl AsRef<[u8]>) {
-        let sentence = &*self.model.tokenizer.apply(sentence.as_ref());
-        let start = self.text.len();
-        self.text.extend_from_slice(sentence);
+        self.push_bytes(&self.model.tokenizer.apply(sentence.as_ref()));
+    }
+
+    fn push_bytes(&mut self, sentence: &[u8]) {
         self.begin_sentence();
-        let mut fields = Fields::new(sentence);
-        while let Some(word) = fields.next_range() {
-            self.pending.push((self.tokens.len(), start + word.start..start + word.end));
-            self.tokens.push(0);
-        }
+        self.pending.push(sentence, &mut self.tokens);
         self.end_sentence();
         if self.pending.len() >= PENDING_WORDS {
             self.look_up_pending();
@@ -69,17 +62,17 @@ impl<'m> Batch<'m> {
     }
 
     fn look_up_pending(&mut self) {
-        let words: Vec<&[u8]> = self.pending.iter().map(|(_, word)| canonical(&self.text[word.clone()])).collect();
-        let mut places = self.pending.iter().map(|&(place, _)| place);
-        self.model.vocabulary.ids(&words, |id| {
-            if let Some(place) = places.next() {
-                self.tokens[place] = id.unwrap_or(self.model.unknown);
+        self.pending.look_up(&self.model.vocabulary, &mut self.tokens, self.model.unknown);
+    }
+
+    /// A word that only longer n-grams list is unknown. Few models have one, so only those pay for the check.
+    fn hide_blank_words(&mut self) {
+        let model = self.model;
+        if model.has_blank_words() {
+            for token in self.tokens.iter_mut().filter(|token| **token & RESET == 0) {
+                *token = model.or_unknown(Some(*token));
             }
-        });
-        for (place, _) in self.pending.drain(..) {
-            self.tokens[place] = self.model.or_unknown(Some(self.tokens[place]));
         }
-        self.text.clear();
     }
 
     /// Adds a sentence of word ids.
@@ -99,12 +92,12 @@ impl<'m> Batch<'m> {
         self.tokens.clear();
         self.ends.clear();
         self.pending.clear();
-        self.text.clear();
     }
 
     /// Scores the sentences, and yields them in the order in which they were added.
     pub fn score(&mut self) -> impl ExactSizeIterator<Item = Sentence<'_>> {
         self.look_up_pending();
+        self.hide_blank_words();
         self.scores.resize(self.tokens.len(), Score::default());
         self.model.score_batch(&self.tokens, &mut self.scores);
         let tokens = &self.tokens;

@@ -1,11 +1,12 @@
 //! Writes the sections that all model layouts share, and has the chosen layout add its own.
 
-use super::{dash, hash, reversed};
+use super::{dash, hash, line, reversed};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::grams::{Grams, Weights, write_listed};
 use crate::options::{LmLayout, LmOptions};
 use crate::scratch::Scratch;
+use crate::tokens::BEGIN;
 use crate::vocabulary::{Vocabulary, Words};
 
 /// The weights of `<unk>` in a model that does not list it.
@@ -26,6 +27,7 @@ pub fn build(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sec
         LmLayout::Dash => dash::build(scratch, grams, options.offsets, options.bits),
         LmLayout::Trie => reversed::build(scratch, grams, options),
         LmLayout::Hash => hash::build(scratch, grams, options),
+        LmLayout::Line => line::build(scratch, grams, model.words.position(BEGIN), options.bits),
     };
     let (layout, shared) = rayon::join(layout, || shared_sections(scratch, model, options));
     Ok(shared?.join(layout?))

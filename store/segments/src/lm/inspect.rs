@@ -76,8 +76,8 @@ impl InspectModel for LanguageModel {
             score = self.advance(&mut state, self.tagged(id));
         }
         let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
-        let backoff = if state.is_live(level) {
-            with_layout!(self, layout => layout.backoff(level, state.cells[level]))
+        let backoff = if state.history().is_live(level) {
+            with_layout!(self, layout => layout.backoff(level, state.0.cells[level]))
         } else {
             0.0
         };
@@ -89,7 +89,7 @@ impl InspectModel for LanguageModel {
             AnyLayout::DashQuantized(dash) => Some(dash.statistics()),
             AnyLayout::DashEliasFano(dash) => Some(dash.statistics()),
             AnyLayout::DashPlain(dash) => Some(dash.statistics()),
-            AnyLayout::Reversed(_) | AnyLayout::Hashed(_) => None,
+            AnyLayout::Reversed(_) | AnyLayout::Hashed(_) | AnyLayout::Lines(_) => None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The language model segment: one scoring interface over three layouts.
+//! The language model segment: one scoring interface over four layouts.
 //!
 //! | section             | content                                                               |
 //! |---------------------|-----------------------------------------------------------------------|
@@ -17,6 +17,7 @@ mod dash;
 mod hash;
 mod inspect;
 mod layout;
+mod line;
 mod portable;
 mod records;
 mod reversed;
@@ -30,8 +31,9 @@ pub use batch::{Batch, Sentence};
 pub use build::{Model, UNLISTED_UNKNOWN, build};
 pub use dash::TableStatistics;
 pub use inspect::InspectModel;
-use layout::{Layout, Unigrams};
+use layout::{BEAM, Layout, Unigrams};
 pub use portable::{AdoptState, PortableState};
+use state::History;
 pub use state::{Markers, Score, State, WordId};
 pub use weights::EXACT_BITS;
 
@@ -47,7 +49,7 @@ use crate::vocabulary::Vocabulary;
 /// A backoff n-gram language model. Scores are log10 probabilities.
 ///
 /// For whole sentences use a [`Batch`], which is several times as fast as word after word. For a
-/// decoder use [`Self::advance`] or [`Self::score`].
+/// decoder use [`Self::advance_beam`], [`Self::advance`] or [`Self::score`].
 ///
 /// A model that was built from text makes tokens of a sentence or a context as it did of that text. A single word is
 /// taken as it is.
@@ -130,6 +132,10 @@ impl LanguageModel {
         id.filter(|&id| !self.unigrams.score(id).logprob.is_nan()).unwrap_or(self.unknown)
     }
 
+    fn has_blank_words(&self) -> bool {
+        self.listed[0].saturating_add((!self.unknown_is_listed).into()) != u64::from(self.unigrams.len)
+    }
+
     /// The id of a word, which is [`Self::unknown`] for a word that the model lacks.
     pub fn word_id(&self, word: impl AsRef<[u8]>) -> WordId {
         self.tagged(self.or_unknown(self.vocabulary.id(canonical(word.as_ref()))))
@@ -192,8 +198,19 @@ impl LanguageModel {
         state
     }
 
+    /// The same state with room for only `WORDS` words, or `None` if the model's order is above `WORDS + 1`. All that
+    /// follows from it is as small.
+    ///
+    /// # Panics
+    ///
+    /// If the state comes from another model.
+    pub fn small_state<const WORDS: usize>(&self, state: &State) -> Option<State<WORDS>> {
+        self.check(&state.0);
+        (self.order() - 1 <= WORDS).then(|| state.history().resized())
+    }
+
     #[inline(always)]
-    fn check(&self, state: &State) {
+    fn check(&self, state: &History) {
         assert!(state.model == self.tag, "the state belongs to another model or version");
     }
 
@@ -202,7 +219,12 @@ impl LanguageModel {
     /// # Panics
     ///
     /// If the state or the word comes from another model.
-    pub fn advance(&self, state: &mut State, word: WordId) -> Score {
+    #[inline]
+    pub fn advance<const WORDS: usize>(&self, state: &mut State<WORDS>, word: WordId) -> Score {
+        self.advance_history(&mut state.0, word)
+    }
+
+    fn advance_history(&self, state: &mut History, word: WordId) -> Score {
         self.check(state);
         let word = self.untagged(word);
         with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word)))
@@ -210,10 +232,36 @@ impl LanguageModel {
 
     /// Like [`Self::advance`], but returns the next state and leaves `state` as it is.
     #[inline]
-    pub fn score(&self, state: &State, word: WordId) -> (Score, State) {
-        let mut next = state.clone();
+    pub fn score<const WORDS: usize>(&self, state: &State<WORDS>, word: WordId) -> (Score, State<WORDS>) {
+        let mut next = *state;
         let score = self.advance(&mut next, word);
         (score, next)
+    }
+
+    /// Scores each word after the state beside it, and moves that state past it. This overlaps their cache misses, and so
+    /// is faster than a loop over [`Self::advance`]. A state that is tried with several words is listed once for each.
+    ///
+    /// # Panics
+    ///
+    /// If there are not as many words as states, or one of them comes from another model.
+    pub fn advance_beam<const WORDS: usize>(&self, states: &mut [State<WORDS>], words: &[WordId]) -> Vec<Score> {
+        assert!(states.len() == words.len(), "a beam has {} states but {} words", states.len(), words.len());
+        let mut scores = vec![Score::default(); words.len()];
+        let mut histories: Vec<&mut History> = states.iter_mut().map(|state| &mut state.0 as _).collect();
+        self.advance_histories(&mut histories, words, &mut scores);
+        scores
+    }
+
+    fn advance_histories(&self, states: &mut [&mut History], words: &[WordId], scores: &mut [Score]) {
+        let mut ids = [0; BEAM];
+        for ((states, words), scores) in states.chunks_mut(BEAM).zip(words.chunks(BEAM)).zip(scores.chunks_mut(BEAM)) {
+            for ((id, &word), state) in ids.iter_mut().zip(words).zip(&*states) {
+                self.check(state);
+                *id = self.untagged(word);
+            }
+            let ids = &ids[..words.len()];
+            with_layout!(self, layout => dispatch!(cpu => layout.advance_beam(cpu, states, ids, scores)));
+        }
     }
 
     /// Scores each of `words` after the same state.
@@ -221,7 +269,11 @@ impl LanguageModel {
     /// # Panics
     ///
     /// If the state or a word comes from another model.
-    pub fn score_candidates(&self, state: &State, words: &[WordId]) -> Vec<Score> {
+    pub fn score_candidates<const WORDS: usize>(&self, state: &State<WORDS>, words: &[WordId]) -> Vec<Score> {
+        self.candidates_after(&state.0, words)
+    }
+
+    fn candidates_after(&self, state: &History, words: &[WordId]) -> Vec<Score> {
         self.check(state);
         let words: Vec<u32> = words.iter().map(|&word| self.untagged(word)).collect();
         let mut scores = vec![Score::default(); words.len()];
@@ -235,7 +287,11 @@ impl LanguageModel {
     /// # Panics
     ///
     /// If the state comes from another model.
-    pub fn next_words(&self, state: &State, k: usize) -> Vec<(WordId, Score)> {
+    pub fn next_words<const WORDS: usize>(&self, state: &State<WORDS>, k: usize) -> Vec<(WordId, Score)> {
+        self.best_after(&state.0, k)
+    }
+
+    fn best_after(&self, state: &History, k: usize) -> Vec<(WordId, Score)> {
         self.check(state);
         let scores = with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state)));
         let mut best = TopK::new(k);

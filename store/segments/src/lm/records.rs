@@ -1,4 +1,4 @@
-//! An n-gram's weights as one code, for the trie and hash layouts: the probability's code in the low bits,
+//! An n-gram's weights as one code, for the line, trie and hash layouts: the probability's code in the low bits,
 //! then the backoff's unless the order is the top.
 //!
 //! `logprobs` and `backoffs` are the codebooks. Unigrams have only `unigrams.backoffs`, as `f32`.
@@ -25,9 +25,15 @@ pub(super) struct RecordEncoder {
 
 impl RecordEncoder {
     pub(super) fn train(grams: &Grams<Weights>, level: usize, code_bits: u32) -> Self {
-        let weights = grams.values[level].iter();
-        let backoffs = (level + 1 < grams.order())
-            .then(|| Encoder::train(code_bits, weights.clone().map(|weights| weights.backoff)));
+        Self::train_on(grams.values[level].iter().copied(), level + 1 == grams.order(), code_bits)
+    }
+
+    pub(super) fn train_on(
+        weights: impl ExactSizeIterator<Item = Weights> + Clone,
+        is_top: bool,
+        code_bits: u32,
+    ) -> Self {
+        let backoffs = (!is_top).then(|| Encoder::train(code_bits, weights.clone().map(|weights| weights.backoff)));
         Self { logprobs: Encoder::train(code_bits, weights.map(|weights| weights.logprob)), backoffs }
     }
 
@@ -61,9 +67,24 @@ impl RecordDecoder {
         Ok(Self { logprobs: Codebook::open(&scope.nested("logprobs"))?, backoffs })
     }
 
+    pub(super) fn bits(&self) -> u32 {
+        self.logprobs.bits() + self.backoffs.as_ref().map_or(0, Codebook::bits)
+    }
+
+    /// Bits above the code are ignored, here and in the two halves of this.
     #[inline(always)]
     pub(super) fn decode(&self, code: u64) -> Weights {
-        let backoff = self.backoffs.as_ref().map_or(0.0, |backoffs| backoffs.decode(code >> self.logprobs.bits()));
-        Weights { logprob: self.logprobs.decode(code & mask(self.logprobs.bits())), backoff }
+        Weights { logprob: self.logprob(code), backoff: self.backoff(code) }
+    }
+
+    #[inline(always)]
+    pub(super) fn logprob(&self, code: u64) -> f32 {
+        self.logprobs.decode(code & mask(self.logprobs.bits()))
+    }
+
+    #[inline(always)]
+    pub(super) fn backoff(&self, code: u64) -> f32 {
+        let Some(backoffs) = &self.backoffs else { return 0.0 };
+        backoffs.decode(code >> self.logprobs.bits() & mask(backoffs.bits()))
     }
 }

@@ -1,6 +1,7 @@
 //! The values that pass in and out of a language model.
 
 use std::hash::{Hash, Hasher};
+use std::hint::select_unpredictable;
 
 use crate::grams::MAX_ORDER;
 
@@ -29,30 +30,86 @@ pub struct Score {
     pub order: u32,
 }
 
+impl Score {
+    /// The score after one more word of history: `own` if that n-gram is listed, else this one backed off.
+    #[inline(always)]
+    pub(super) fn lengthened(self, is_listed: bool, own: Self, backoff: f32) -> Self {
+        // A choice between floats would compile to a branch, which mispredicts on every other word.
+        let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());
+        let chosen =
+            select_unpredictable(is_listed, pack(own.logprob, own.order), pack(self.logprob + backoff, self.order));
+        Self { logprob: f32::from_bits(chosen as u32), order: (chosen >> 32) as u32 }
+    }
+}
+
 /// As much of a history as its model needs. Equal states give equal scores to all that follows, so a
 /// decoder may merge them.
-#[derive(Clone, Debug)]
-pub struct State {
+///
+/// It has room for a history of `WORDS` words, in 8 bytes and 12 more for each. The default serves a model of any order. A
+/// decoder that keeps many states takes a [smaller one](super::LanguageModel::small_state): `State<4>` serves up to order 5.
+#[derive(Clone, Copy, Debug)]
+pub struct State<const WORDS: usize = { MAX_ORDER - 1 }>(pub(super) History<[Cell; WORDS]>);
+
+/// A state of any size, which is how the layouts take it. It has a cell for each history length of its model.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct History<Cells: ?Sized = [Cell]> {
     /// Tells the states of different models apart.
     pub(super) model: u32,
     /// Bit `n` says that cell `n` describes the last `n + 1` words.
     pub(super) live: u32,
-    /// What a cell holds is up to the layout.
-    pub(super) cells: [u64; MAX_ORDER - 1],
+    pub(super) cells: Cells,
 }
 
-impl State {
-    pub(super) fn empty(model: u32) -> Self {
-        Self { model, live: 0, cells: [0; _] }
+/// What a layout keeps about the last few words.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cell {
+    /// The low and the high half of the key, which tells these words from all others.
+    pub(super) halves: [u32; 2],
+    /// Follows from the key, and saves looking for it again.
+    pub(super) memo: u32,
+}
+
+impl Cell {
+    pub(super) const EMPTY: Self = Self::new(0, 0);
+
+    #[inline(always)]
+    pub(super) const fn new(key: u64, memo: u32) -> Self {
+        Self { halves: [key as u32, (key >> 32) as u32], memo }
     }
 
+    #[inline(always)]
+    pub(super) fn key(&self) -> u64 {
+        bytemuck::cast(self.halves)
+    }
+}
+
+impl<const WORDS: usize> State<WORDS> {
+    pub(super) const fn empty(model: u32) -> Self {
+        Self(History { model, live: 0, cells: [Cell::EMPTY; WORDS] })
+    }
+
+    #[inline(always)]
+    pub(super) fn history(&self) -> &History {
+        &self.0
+    }
+}
+
+impl History {
     /// Whether the last `level + 1` words can change a later score.
+    #[inline(always)]
     pub(super) fn is_live(&self, level: usize) -> bool {
         self.live >> level & 1 == 1
     }
 
-    pub(super) fn live_cells(&self) -> impl Iterator<Item = u64> {
-        ones(self.live).map(|level| self.cells[level])
+    #[inline]
+    pub(super) fn live_keys(&self) -> impl Iterator<Item = u64> {
+        ones(self.live).map(|level| self.cells[level].key())
+    }
+
+    /// The same history with another number of cells, which is enough for its model.
+    pub(super) fn resized<const WORDS: usize>(&self) -> State<WORDS> {
+        let cells = std::array::from_fn(|level| self.cells.get(level).copied().unwrap_or(Cell::EMPTY));
+        State(History { model: self.model, live: self.live, cells })
     }
 }
 
@@ -66,19 +123,20 @@ pub(super) fn ones(mut bits: u32) -> impl Iterator<Item = usize> {
     })
 }
 
-impl PartialEq for State {
+impl<const WORDS: usize> PartialEq for State<WORDS> {
     fn eq(&self, other: &Self) -> bool {
-        (self.model, self.live) == (other.model, other.live) && self.live_cells().eq(other.live_cells())
+        let [own, other] = [self.history(), other.history()];
+        (own.model, own.live) == (other.model, other.live) && own.live_keys().eq(other.live_keys())
     }
 }
 
-impl Eq for State {}
+impl<const WORDS: usize> Eq for State<WORDS> {}
 
-impl Hash for State {
+impl<const WORDS: usize> Hash for State<WORDS> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.live.hash(hasher);
-        for cell in self.live_cells() {
-            cell.hash(hasher);
+        self.0.live.hash(hasher);
+        for key in self.history().live_keys() {
+            key.hash(hasher);
         }
     }
 }

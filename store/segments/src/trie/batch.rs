@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::ids::Siblings;
-use super::{Edges, Trie};
+use super::{Child, Edges, Trie};
 use crate::bits::{Lookahead, Outlook};
 use crate::cpu::Cpu;
 use crate::grams::MAX_ORDER;
@@ -124,6 +124,56 @@ impl Trie {
             node = self.child(cpu, level, node, position, level + 2 < words.len(), value)?.node;
         }
         Some(node)
+    }
+}
+
+/// One step down for many nodes of the same level.
+pub(crate) struct Steps {
+    /// The first `len` count.
+    walks: Vec<Walk>,
+    ids: Vec<u32>,
+    unsettled: Vec<u32>,
+    len: usize,
+}
+
+impl Steps {
+    /// Has room for `capacity` calls of [`Self::push_if`].
+    pub(crate) fn with_capacity(capacity: usize) -> Self {
+        Self { walks: vec![Walk::default(); capacity], ids: vec![0; capacity], unsettled: vec![0; capacity], len: 0 }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// Asks for the child with `id` of a node. Taking the condition saves the caller a branch that would mispredict.
+    #[inline(always)]
+    pub(crate) fn push_if(&mut self, is_wanted: bool, ticket: u32, node: u64, id: u32) {
+        let walk = &mut self.walks[self.len];
+        walk.ticket = ticket;
+        walk.rest.start = self.len as u32;
+        walk.node = node;
+        self.ids[self.len] = id;
+        self.len += usize::from(is_wanted);
+    }
+
+    #[inline(always)]
+    pub(crate) fn run(&mut self, cpu: impl Cpu, trie: &Trie, level: usize) {
+        trie.step_all(cpu, level, &mut self.walks[..self.len], &self.ids, &mut self.unsettled);
+        let mut kept = 0;
+        for index in 0..self.len {
+            let is_found = self.walks[index].node != LOST;
+            self.unsettled[kept] = index as u32;
+            kept += usize::from(is_found);
+        }
+        self.len = kept;
+    }
+
+    /// After a run, the tickets and the children of the steps that led to one, in the order in which they were asked for.
+    #[inline(always)]
+    pub(crate) fn found(&self) -> impl Iterator<Item = (u32, Child)> {
+        let walks = self.unsettled[..self.len].iter().map(|&index| &self.walks[index as usize]);
+        walks.map(|walk| (walk.ticket, Child { node: walk.node, position: walk.position() }))
     }
 }
 

@@ -18,7 +18,7 @@ mod search;
 
 use std::ops::Range;
 
-pub(crate) use batch::Walks;
+pub(crate) use batch::{Steps, Walks};
 pub(crate) use build::build;
 pub(crate) use ids::IdCoding;
 use ids::{Ids, Siblings};

@@ -9,11 +9,13 @@
 //! | `ids`     | [`Packed`]: the id for each slot                              |
 
 mod frequent;
+mod queue;
 mod words;
 
 use std::sync::OnceLock;
 
 use frequent::FrequentWords;
+pub(crate) use queue::WordQueue;
 pub use words::Words;
 
 use crate::bits::{Packed, prefix_sums};
@@ -144,42 +146,9 @@ impl Vocabulary {
         self.text.prefetch(self.offsets.get_narrow(id));
     }
 
-    /// Calls `found` with the id of each word. This is faster than one `id` each.
-    pub(crate) fn ids(&self, words: &[&[u8]], mut found: impl FnMut(Option<u32>)) {
-        /// The words that are looked up together. A place among them fits a byte.
-        const RUN: usize = 256;
+    fn frequent(&self) -> &FrequentWords {
         let candidates = (0..self.len().min(frequent::CANDIDATES)).rev().map(|id| (self.bytes(id), id));
-        let frequent = self.frequent.get_or_init(|| FrequentWords::new(candidates));
-        let mut ids = [None; RUN];
-        let mut guesses = [0; RUN];
-        let mut rare_words = [&[][..]; RUN];
-        let mut places = [0; RUN];
-        let mut keys = [0; RUN];
-        for words in words.chunks(RUN) {
-            let mut rare = 0;
-            for (key, word) in keys.iter_mut().zip(words) {
-                *key = frequent::key(word);
-            }
-            for (place, ((&word, &key), id)) in words.iter().zip(&keys).zip(&mut ids).enumerate() {
-                let (is_frequent, listed) = frequent.find(key);
-                // Every word is stored as both kinds, which needs no branch. Only a rare one moves `rare` on.
-                *id = Some(listed);
-                rare_words[rare % RUN] = word;
-                places[rare % RUN] = place as u8;
-                rare += usize::from(!is_frequent);
-            }
-            let guesses = &mut guesses[..rare];
-            self.guess(&rare_words[..rare], guesses);
-            for &id in &*guesses {
-                self.prefetch_text(id);
-            }
-            for ((&id, word), &place) in guesses.iter().zip(rare_words.iter()).zip(&places) {
-                ids[usize::from(place)] = self.confirms(word, id as u32).then_some(id as u32);
-            }
-            for &id in &ids[..words.len()] {
-                found(id);
-            }
-        }
+        self.frequent.get_or_init(|| FrequentWords::new(candidates))
     }
 }
 
@@ -190,15 +159,23 @@ mod tests {
     use super::*;
     use crate::testing::{reopen, scratch, seeded};
 
+    fn ids_together(vocabulary: &Vocabulary, text: &str) -> Vec<Option<u32>> {
+        let mut queue = WordQueue::default();
+        let mut ids = Vec::new();
+        queue.push(text.as_bytes(), &mut ids);
+        queue.look_up(vocabulary, &mut ids, u32::MAX);
+        ids.into_iter().map(|id| (id != u32::MAX).then_some(id)).collect()
+    }
+
     #[test]
     fn short_words_that_differ_only_in_length_or_zeros_stay_apart() {
         seeded(20, |rng| {
-            let mut word = || (0..rng.random_range(0..10)).map(|_| ['a', '\0'][rng.random_range(0..2)]).collect();
+            let mut word =
+                || (0..rng.random_range(1..18)).map(|_| if rng.random_ratio(1, 8) { 'a' } else { '\0' }).collect();
             let asked: Vec<String> = (0..600).map(|_| word()).collect();
             let words: Words = asked[..200].iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
             let vocabulary = reopen(Vocabulary::build(&scratch(), &words).unwrap(), Vocabulary::open);
-            let mut found = Vec::new();
-            vocabulary.ids(&asked.iter().map(String::as_bytes).collect::<Vec<_>>(), |id| found.push(id));
+            let found = ids_together(&vocabulary, &asked.join(" "));
             assert_eq!(found, asked.iter().map(|word| words.position(word)).collect::<Vec<_>>());
         });
     }
@@ -206,15 +183,14 @@ mod tests {
     #[test]
     fn listed_words_and_no_others_are_found() {
         seeded(20, |rng| {
-            let len = rng.random_range(1..9000) >> rng.random_range(0..10);
+            let len = rng.random_range(1..70_000) >> rng.random_range(0..13);
             let words: Words = (0..=len).map(|id| format!("{}{id}", "é".repeat(id % 23))).collect();
             let vocabulary = reopen(Vocabulary::build(&scratch(), &words).unwrap(), Vocabulary::open);
             for (word, id) in words.iter().zip(0..) {
                 assert_eq!((vocabulary.id(word.as_bytes()), vocabulary.word(id)), (Some(id), word));
                 assert_eq!(vocabulary.id(format!("{word}x").as_bytes()), None);
             }
-            let mut found = Vec::new();
-            vocabulary.ids(&words.iter().chain(["", "x"]).map(str::as_bytes).collect::<Vec<_>>(), |id| found.push(id));
+            let found = ids_together(&vocabulary, &words.iter().chain(["é", "x"]).collect::<Vec<_>>().join(" "));
             assert_eq!(found, (0..=len as u32).map(Some).chain([None, None]).collect::<Vec<_>>());
         });
     }

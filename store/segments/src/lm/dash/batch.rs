@@ -13,10 +13,11 @@ use std::ops::Range;
 use super::Dash;
 use super::arcs::{Arcs, Candidates, Group, Span};
 use super::level::{Level, lengthen_decoded};
-use super::offsets::OpenOffsets;
+use super::offsets::{OpenOffsets, PlainOffsets};
 use crate::cpu::Cpu;
+use crate::fch::PerfectHash;
 use crate::hashing::extend;
-use crate::lm::layout::RESET;
+use crate::lm::layout::{RESET, in_chunks};
 use crate::lm::state::Score;
 
 /// Entries whose loads are started together.
@@ -26,18 +27,19 @@ const LAG: usize = 3;
 
 /// A token whose history of the current length is a state.
 #[derive(Clone, Copy, Default)]
-struct Entry {
-    hash: u64,
-    position: u32,
-    word: u32,
+pub(super) struct Entry {
+    /// The history's hash, or its word if it has only one.
+    pub(super) hash: u64,
+    pub(super) position: u32,
+    pub(super) word: u32,
 }
 
 /// Room for `N` tokens. `N` is a power of two, so that a remainder proves an index to be in bounds.
-struct Work<const N: usize> {
+pub(super) struct Work<const N: usize> {
     /// A reset follows the last.
     tokens: [u32; N],
     scores: [Score; N],
-    entries: [Entry; N],
+    pub(super) entries: [Entry; N],
     /// For each entry its pilot, and then its state.
     states: [u64; N],
     spans: [Span; N],
@@ -58,29 +60,11 @@ pub(super) fn score<O: OpenOffsets, const N: usize>(
     tokens: &[u32],
     scores: &mut [Score],
 ) {
-    let mut work = Work::<N> {
-        tokens: [0; N],
-        scores: [Score::default(); N],
-        entries: [Entry::default(); N],
-        states: [0; N],
-        spans: [Span::default(); N],
-        backoff_codes: [0; N],
-        backoffs: [0.0; N],
-        logprobs: [0.0; N],
-        groups: [Group::default(); N],
-        values: [0; N],
-        remapped: [0; N],
-    };
-    let mut done = 0;
-    while done < tokens.len() {
-        // A chunk starts early enough to see the whole history of its first new token.
-        let start = done.saturating_sub(model.longer.len() + 1);
-        let end = tokens.len().min(start + N - 1);
-        work.tokens[..end - start].copy_from_slice(&tokens[start..end]);
-        work.tokens[end - start] = RESET;
-        work.score_chunk(cpu, model, end - start);
-        scores[done..end].copy_from_slice(&work.scores[done - start..end - start]);
-        done = end;
+    let mut work = Work::<N>::new();
+    for chunk in in_chunks(tokens.len(), N - 1, model.longer.len() + 1) {
+        let len = chunk.load(tokens, &mut work.tokens);
+        work.score_chunk(cpu, model, len);
+        chunk.store(&work.scores, scores);
     }
 }
 
@@ -93,6 +77,23 @@ fn burst(number: usize, len: usize) -> Range<usize> {
 
 impl<const N: usize> Work<N> {
     #[inline(always)]
+    pub(super) fn new() -> Self {
+        Self {
+            tokens: [0; N],
+            scores: [Score::default(); N],
+            entries: [Entry::default(); N],
+            states: [0; N],
+            spans: [Span::default(); N],
+            backoff_codes: [0; N],
+            backoffs: [0.0; N],
+            logprobs: [0.0; N],
+            groups: [Group::default(); N],
+            values: [0; N],
+            remapped: [0; N],
+        }
+    }
+
+    #[inline(always)]
     fn score_chunk<O: OpenOffsets>(&mut self, cpu: impl Cpu, model: &Dash<O>, tokens: usize) {
         for &token in &self.tokens[..tokens] {
             model.unigrams.prefetch(token & !RESET);
@@ -101,30 +102,49 @@ impl<const N: usize> Work<N> {
         for position in 1..tokens {
             let before = self.tokens[(position - 1) % N] & !RESET;
             let word = self.tokens[position % N];
-            self.entries[len % N] = Entry { hash: extend(model.seed, before.into()), position: position as u32, word };
-            self.states[len % N] = before.into();
+            self.entries[len % N] = Entry { hash: before.into(), position: position as u32, word };
             len += usize::from((before < model.unigrams.len) & (word & RESET == 0));
         }
         for (score, &token) in self.scores.iter_mut().zip(&self.tokens[..tokens]) {
             *score = model.unigrams.score(token & !RESET);
         }
         let Some(one_word) = &model.one_word else { return };
-        self.search(cpu, one_word, len, |_| (), |word, _| word);
+        self.search_words(cpu, one_word, len);
+        for entry in &mut self.entries[..len] {
+            entry.hash = extend(model.seed, entry.hash);
+        }
         len = self.settle(one_word, len, 2);
-
         for ((states, level), order) in model.longer.iter().zip(3..) {
-            for (pilot, entry) in self.states.iter_mut().zip(&self.entries[..len]) {
-                *pilot = states.pilot_of(entry.hash);
-            }
-            self.search(
-                cpu,
-                level,
-                len,
-                |pilot| states.prefetch_pilot(pilot),
-                |pilot, hash| states.slot_with(hash, pilot),
-            );
+            self.search_histories(cpu, states, level, len);
             len = self.settle(level, len, order);
         }
+    }
+
+    /// Searches for the first `len` entries, whose histories have one word.
+    #[inline(always)]
+    pub(super) fn search_words(&mut self, cpu: impl Cpu, level: &Level<PlainOffsets>, len: usize) {
+        self.search(cpu, level, len, |_| (), |_, word| word);
+    }
+
+    /// Searches for the first `len` entries, whose histories are among `states`.
+    #[inline(always)]
+    pub(super) fn search_histories<O: OpenOffsets>(
+        &mut self,
+        cpu: impl Cpu,
+        states: &PerfectHash,
+        level: &Level<O>,
+        len: usize,
+    ) {
+        for (pilot, entry) in self.states.iter_mut().zip(&self.entries[..len]) {
+            *pilot = states.pilot_of(entry.hash);
+        }
+        self.search(cpu, level, len, |pilot| states.prefetch_pilot(pilot), |pilot, hash| states.slot_with(hash, pilot));
+    }
+
+    /// The entries that were searched for, each with the code of its history's backoff and the value of its arc.
+    #[inline(always)]
+    pub(super) fn found(&self, len: usize) -> impl Iterator<Item = (Entry, u32, u64)> {
+        (0..len).map(|index| (self.entries[index % N], self.backoff_codes[index % N], self.values[index % N]))
     }
 
     /// Looks for each entry's word among the arcs of its state. Each stage is a burst behind the one before,

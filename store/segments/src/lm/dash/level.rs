@@ -1,7 +1,5 @@
 //! The states of one history length, and what each adds to a score.
 
-use std::hint::select_unpredictable;
-
 use super::arcs::{Arcs, Span};
 use super::offsets::OpenOffsets;
 use crate::cpu::Cpu;
@@ -33,6 +31,13 @@ impl<O: OpenOffsets> Level<O> {
         let (span, backoff) = self.offsets.locate(cpu, state);
         Located { arcs: &self.arcs, span, backoff: self.backoffs.decode(backoff) }
     }
+
+    /// Whether a history can change a later score. Those of one word are all listed, also where they cannot.
+    #[inline(always)]
+    pub(super) fn is_state(&self, cpu: impl Cpu, state: u64) -> bool {
+        let Located { span, backoff, .. } = self.locate(cpu, state);
+        (span.len != 0) | (backoff != 0.0)
+    }
 }
 
 /// One state.
@@ -52,10 +57,6 @@ pub(super) fn lengthen(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, or
 /// As [`lengthen`], with the arc's probability already decoded.
 #[inline(always)]
 pub(super) fn lengthen_decoded(shorter: Score, value: u64, logprob: f32, backoff: f32, order: usize) -> Score {
-    let listed = (value != Arcs::ABSENT) & !logprob.is_nan();
-    // A choice between floats would compile to a branch, which mispredicts on every other word.
-    let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());
-    let chosen =
-        select_unpredictable(listed, pack(logprob, order as u32), pack(shorter.logprob + backoff, shorter.order));
-    Score { logprob: f32::from_bits(chosen as u32), order: (chosen >> 32) as u32 }
+    let is_listed = (value != Arcs::ABSENT) & !logprob.is_nan();
+    shorter.lengthened(is_listed, Score { logprob, order: order as u32 }, backoff)
 }

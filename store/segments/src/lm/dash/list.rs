@@ -7,7 +7,7 @@ use super::arcs::Arcs;
 use super::offsets::OpenOffsets;
 use crate::cpu::Scalar;
 use crate::grams::Weights;
-use crate::lm::layout::{Layout, Visitor};
+use crate::lm::layout::Visitor;
 
 impl<O: OpenOffsets> Dash<O> {
     /// Visits the n-grams that fit `pattern`, which is not empty, blanks included.
@@ -17,7 +17,7 @@ impl<O: OpenOffsets> Dash<O> {
             if pattern.len() > 1 {
                 self.descend(&mut vec![word], word.into(), pattern, visit)?;
             } else {
-                let backoff = self.backoff(0, word.into());
+                let backoff = self.backoff_at(0, word.into());
                 visit(&[word], Weights { logprob: self.unigrams.score(word).logprob, backoff })?;
             }
         }
@@ -41,7 +41,7 @@ impl<O: OpenOffsets> Dash<O> {
             let next = state.arcs.leads_to_state(value).then(|| self.extend_cell(level, cell, word));
             path.push(word);
             if path.len() == pattern.len() {
-                let backoff = next.map_or(0.0, |cell| self.backoff(level + 1, cell));
+                let backoff = next.map_or(0.0, |cell| self.backoff_at(level + 1, cell));
                 visit(path, Weights { logprob: state.arcs.logprob(value), backoff })?;
             } else if let Some(cell) = next {
                 self.descend(path, cell, pattern, visit)?;

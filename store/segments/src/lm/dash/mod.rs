@@ -10,10 +10,12 @@
 //! A perfect hash sends an unknown history to some other state, so a query may only ask about
 //! histories that are states. States are closed under prefix, and each arc says whether it leads to
 //! one. Thus the arcs for one word tell which suffixes of the history are states for the next.
-//! Cell `n` of a [`State`] holds the hash of the last `n + 1` words; cell 0 holds the word itself.
+//! Cell `n` of a state holds the hash of the last `n + 1` words; cell 0 holds the word itself. Its memo is one more than the
+//! slot of that hash, or 0.
 
 mod arcs;
 mod batch;
+mod beam;
 mod build;
 mod horton;
 mod level;
@@ -32,7 +34,7 @@ pub(super) use offsets::{EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 pub use statistics::TableStatistics;
 
 use super::layout::{Layout, Unigrams, Visitor};
-use super::state::{Score, State, ones};
+use super::state::{Cell, History, Score, ones};
 use crate::cpu::{Cpu, Scalar};
 use crate::error::{FormatError, NotListable};
 use crate::fch::PerfectHash;
@@ -82,6 +84,10 @@ impl<O: OpenOffsets> Dash<O> {
         }
     }
 
+    fn backoff_at(&self, level: usize, cell: u64) -> f32 {
+        self.locate(Scalar, level, cell).map_or(0.0, |state| state.backoff)
+    }
+
     /// The cell of the next level for a history followed by `word`.
     #[inline(always)]
     fn extend_cell(&self, level: usize, cell: u64, word: u32) -> u64 {
@@ -96,7 +102,7 @@ impl<O: OpenOffsets> Layout for Dash<O> {
     }
 
     #[inline(always)]
-    fn advance(&self, cpu: impl Cpu, state: &mut State, word: u32) -> Score {
+    fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
         if self.longer.len() < FEW_LENGTHS {
             step::advance::<O, FEW_LENGTHS>(cpu, self, state, word)
         } else {
@@ -104,8 +110,13 @@ impl<O: OpenOffsets> Layout for Dash<O> {
         }
     }
 
-    fn backoff(&self, level: usize, cell: u64) -> f32 {
-        self.locate(Scalar, level, cell).map_or(0.0, |state| state.backoff)
+    #[inline(always)]
+    fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        beam::advance(cpu, self, states, words, scores);
+    }
+
+    fn backoff(&self, level: usize, cell: Cell) -> f32 {
+        self.backoff_at(level, cell.key())
     }
 
     #[inline(always)]
@@ -118,12 +129,14 @@ impl<O: OpenOffsets> Layout for Dash<O> {
     }
 
     #[inline(always)]
-    fn score_candidates(&self, cpu: impl Cpu, state: &State, words: &[u32], scores: &mut [Score]) {
+    fn score_candidates(&self, cpu: impl Cpu, state: &History, words: &[u32], scores: &mut [Score]) {
         for (&word, score) in words.iter().zip(&mut *scores) {
             *score = self.unigrams.score(word);
         }
         for level in ones(state.live) {
-            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level]) else { break };
+            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
+                break;
+            };
             for (index, (&word, score)) in words.iter().zip(&mut *scores).enumerate() {
                 if let Some(&ahead) = words.get(index + CANDIDATES_AHEAD) {
                     arcs.prefetch(arcs.first_group(span, ahead));
@@ -135,10 +148,12 @@ impl<O: OpenOffsets> Layout for Dash<O> {
     }
 
     #[inline(always)]
-    fn distribution(&self, cpu: impl Cpu, state: &State) -> Vec<Score> {
+    fn distribution(&self, cpu: impl Cpu, state: &History) -> Vec<Score> {
         let mut scores: Vec<Score> = (0..self.unigrams.len).map(|word| self.unigrams.score(word)).collect();
         for level in ones(state.live) {
-            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level]) else { break };
+            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
+                break;
+            };
             for score in &mut scores {
                 score.logprob += backoff;
             }

@@ -9,7 +9,7 @@ use super::arcs::{Group, Span};
 use super::level::lengthen;
 use super::offsets::{Locate, OpenOffsets};
 use crate::cpu::Cpu;
-use crate::lm::state::{Score, State};
+use crate::lm::state::{Cell, History, Score};
 
 /// The search for the word among the arcs of one state.
 #[derive(Clone, Copy, Default)]
@@ -19,12 +19,12 @@ struct Search {
     backoff: f32,
 }
 
-/// `N` is at least the number of history lengths. Cells beyond those keep the states' slots for the next query.
+/// `N` is at least the number of history lengths.
 #[inline(always)]
 pub(super) fn advance<O: OpenOffsets, const N: usize>(
     cpu: impl Cpu,
     model: &Dash<O>,
-    state: &mut State,
+    state: &mut History,
     word: u32,
 ) -> Score {
     model.unigrams.prefetch(word);
@@ -32,8 +32,8 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     one_word.offsets.prefetch(word.into());
     let live = state.live;
     if live == 0 {
-        state.live = 1;
-        state.cells[0] = word.into();
+        state.live = one_word.is_state(cpu, word.into()).into();
+        state.cells[0] = Cell::new(word.into(), 0);
         return model.unigrams.score(word);
     }
     let longest = ((u32::BITS - live.leading_zeros()) as usize).min(N);
@@ -44,16 +44,17 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     let mut hashes = [0; N];
     let mut pilots = [0; N];
     for (level, (states, _)) in next.iter().enumerate() {
-        hashes[level] = model.extend_cell(level, state.cells[level], word);
+        hashes[level] = model.extend_cell(level, state.cells[level].key(), word);
         pilots[level] = states.pilot_of(hashes[level]);
         states.prefetch_pilot(pilots[level]);
     }
 
     let mut searches = [Search::default(); N];
-    let first = one_word.locate(cpu, state.cells[0]);
+    let first = one_word.locate(cpu, state.cells[0].key());
     let first_group = one_word.arcs.first_group(first.span, word);
     for (index, (states, level)) in own.iter().enumerate() {
-        let slot = state.cells.get(N + 1 + index).copied().unwrap_or_else(|| states.slot(state.cells[index + 1]));
+        let cell = state.cells[index + 1];
+        let slot = cell.memo.checked_sub(1).map_or_else(|| states.slot(cell.key()), u64::from);
         let located = level.locate(cpu, slot);
         let group = level.arcs.first_group(located.span, word);
         searches[index] = Search { span: located.span, group, backoff: located.backoff };
@@ -70,16 +71,13 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     for (index, (states, level)) in next.iter().enumerate() {
         let slot = states.slot_with(hashes[index], pilots[index]);
         level.offsets.prefetch(slot);
-        state.cells[index + 1] = hashes[index];
-        if let Some(spare) = state.cells.get_mut(N + 1 + index) {
-            *spare = slot;
-        }
+        state.cells[index + 1] = Cell::new(hashes[index], (slot + 1).try_into().unwrap_or(0));
     }
-    state.cells[0] = word.into();
+    state.cells[0] = Cell::new(word.into(), 0);
 
     let value = one_word.arcs.find(cpu, first.span, first_group, word);
     let mut score = lengthen(model.unigrams.score(word), &one_word.arcs, value, first.backoff, 2);
-    state.live = 1 | u32::from(one_word.arcs.leads_to_state(value)) << 1;
+    state.live = u32::from(one_word.is_state(cpu, word.into())) | u32::from(one_word.arcs.leads_to_state(value)) << 1;
     for (index, ((_, level), &Search { span, group, backoff })) in own.iter().zip(&searches).enumerate() {
         // Only a model that lacks some suffix has a history that is no state below one that is.
         if live >> (index + 1) & 1 == 1 {

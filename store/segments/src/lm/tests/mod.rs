@@ -3,7 +3,7 @@
 
 mod naive;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use naive::{BACKOFFS, LOGPROBS, NaiveModel};
 use rand::Rng;
@@ -24,6 +24,7 @@ const DASH: LmOptions = LmOptions {
     fingerprint: Fingerprint::Long,
 };
 const TRIE: LmOptions = LmOptions { layout: LmLayout::Trie, ..DASH };
+const LINE: LmOptions = LmOptions { layout: LmLayout::Line, ..DASH };
 const HASH: LmOptions = LmOptions { layout: LmLayout::Hash, ..DASH };
 
 fn lay_out(corpus: &Corpus, naive: &NaiveModel, options: LmOptions) -> LanguageModel {
@@ -148,6 +149,48 @@ impl<'a> Case<'a> {
         }
     }
 
+    /// Takes all sentences through one beam, and every few words through a single query in between.
+    fn check_beam<const WORDS: usize>(&self, sentences: &[Vec<u32>]) {
+        let Some(begin) = self.model.small_state::<WORDS>(&self.model.begin_state()) else {
+            return assert!(self.corpus.order > WORDS + 1);
+        };
+        let markers = Markers { begin: true, end: false };
+        let expected: Vec<_> = sentences.iter().map(|sentence| self.naive.score_sentence(sentence, markers)).collect();
+        let mut states = vec![begin; sentences.len()];
+        for step in 0..sentences.iter().map(Vec::len).max().unwrap() {
+            let going: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
+            let words = self.ids(&going.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
+            let mut beam: Vec<_> = going.iter().map(|&index| states[index]).collect();
+            let scores = self.model.advance_beam(&mut beam, &words);
+            for (place, &index) in going.iter().enumerate() {
+                let (score, single) = self.model.score(&states[index], words[place]);
+                assert_eq!([scores[place], score], [expected[index][step]; 2], "{:?} at {step}", sentences[index]);
+                assert_eq!(beam[place], single);
+                states[index] = if step % 3 == 2 { single } else { beam[place] };
+            }
+        }
+    }
+
+    /// Two histories have the same state if the longest of their suffixes that can change a score is the same.
+    fn check_merging(&self, sentences: &[Vec<u32>]) {
+        let grams = &self.naive.weights;
+        let prefixes = grams.keys().flat_map(|gram| (1..gram.len()).map(|len| &gram[..len]));
+        let with_backoff = grams.iter().filter(|(_, weights)| weights.backoff != 0.0).map(|(gram, _)| &gram[..]);
+        let matters: HashSet<&[u32]> = prefixes.chain(with_backoff).collect();
+        let mut states = HashMap::new();
+        for sentence in sentences {
+            let known = self.naive.known(sentence);
+            let mut state = self.model.empty_state();
+            for (word, end) in self.ids(sentence).into_iter().zip(1..) {
+                self.model.advance(&mut state, word);
+                let mut suffixes = (usize::saturating_sub(end, self.corpus.order)..end).map(|start| &known[start..end]);
+                let longest = suffixes.find(|suffix| matters.contains(suffix)).unwrap_or_default().to_vec();
+                assert_eq!(*states.entry(longest).or_insert(state), state, "{:?}", &known[..end]);
+            }
+        }
+        assert_eq!(states.values().collect::<HashSet<_>>().len(), states.len());
+    }
+
     /// Scores every word after the history of some n-gram, as candidates and as next words.
     fn check_successors(&self, rng: &mut SmallRng) {
         let gram = self.corpus.grams.choose(rng).unwrap();
@@ -193,6 +236,11 @@ fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
     case.check_absent(rng);
     case.check_word_by_word(&sentences);
     case.check_batch(rng, &sentences);
+    case.check_beam::<4>(&sentences);
+    case.check_beam::<31>(&sentences);
+    if matches!(options.layout, LmLayout::Dash | LmLayout::Line) && options.bits == EXACT_BITS {
+        case.check_merging(&sentences);
+    }
     case.check_successors(rng);
     if options.layout == LmLayout::Hash {
         assert!(case.model.list(&[None], |_, _| Ok(())).is_err());
@@ -240,6 +288,11 @@ fn dash_tells_apart_words_with_the_same_tag() {
         case.check_word_by_word(&sentences);
         case.check_batch(rng, &sentences);
     });
+}
+
+#[test]
+fn line() {
+    check_layout(LINE);
 }
 
 #[test]

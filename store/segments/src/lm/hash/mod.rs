@@ -3,13 +3,15 @@
 //! `model.layout.params` is the hash seed.
 //!
 //! Blank prefixes are keys too, so an n-gram is only looked for after its prefix was found.
-//! Cell `n` of a [`State`] holds the hash of the last `n + 1` words; cell 0 holds the word itself.
+//! Cell `n` of a state holds the hash of the last `n + 1` words; cell 0 holds the word itself.
+
+mod batch;
 
 use std::io;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
-use super::state::{Score, State, ones};
+use super::state::{Cell, History, Score, ones};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError, NotListable};
 use crate::file::{Scope, Section, Sections};
@@ -78,6 +80,20 @@ impl Hashed {
         let orders = (2..=order).map(open).collect::<Result<_, FormatError>>()?;
         Ok(Self { unigrams, backoffs: root.section("unigrams.backoffs")?, seed, orders })
     }
+
+    #[inline(always)]
+    fn prefetch_unigram(&self, word: u32) {
+        self.unigrams.prefetch(word);
+        self.backoffs.prefetch(4 * u64::from(word));
+    }
+
+    /// The hash of a state's last `level + 1` words and then `word`.
+    #[inline(always)]
+    fn hash_after(&self, state: &History, level: usize, word: u32) -> u64 {
+        let cell = state.cells[level].key();
+        let history = if level == 0 { extend(self.seed, cell) } else { cell };
+        extend(history, word.into())
+    }
 }
 
 impl Layout for Hashed {
@@ -86,13 +102,11 @@ impl Layout for Hashed {
     }
 
     #[inline(always)]
-    fn advance(&self, _: impl Cpu, state: &mut State, word: u32) -> Score {
+    fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
         let mut searches = [Search::default(); MAX_ORDER];
         for level in ones(state.live) {
-            let cell = state.cells[level];
             let table = &self.orders[level].table;
-            let history = if level == 0 { extend(self.seed, cell) } else { cell };
-            let hash = extend(history, word.into());
+            let hash = self.hash_after(state, level, word);
             searches[level] = Search { hash, slot: table.slot(hash) };
         }
         for level in ones(state.live) {
@@ -111,21 +125,46 @@ impl Layout for Hashed {
             }
         }
         state.live = live & ((1 << self.orders.len()) - 1);
-        state.cells[0] = word.into();
+        state.cells[0] = Cell::new(word.into(), 0);
         for level in ones(state.live >> 1) {
-            state.cells[level + 1] = searches[level].hash;
+            state.cells[level + 1] = Cell::new(searches[level].hash, 0);
         }
         score
     }
 
+    /// Loads the pilots, then the records, and leaves the rest to single queries.
+    #[inline(always)]
+    fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        let mut searches = Vec::with_capacity(words.len() * self.orders.len());
+        for (state, &word) in states.iter().zip(words) {
+            self.prefetch_unigram(word);
+            searches
+                .extend(ones(state.live).map(|level| (&self.orders[level].table, self.hash_after(state, level, word))));
+        }
+        for &(table, hash) in &searches {
+            table.prefetch_pilot(hash);
+        }
+        for &(table, hash) in &searches {
+            table.prefetch(table.slot(hash));
+        }
+        for ((state, &word), score) in states.iter_mut().zip(words).zip(scores) {
+            *score = self.advance(cpu, state, word);
+        }
+    }
+
+    #[inline(always)]
+    fn score_batch(&self, _: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
+        batch::score(self, tokens, scores);
+    }
+
     /// The query before has left what this reads in the cache.
     #[inline(always)]
-    fn backoff(&self, level: usize, cell: u64) -> f32 {
+    fn backoff(&self, level: usize, cell: Cell) -> f32 {
         match level.checked_sub(1) {
-            None => self.backoffs.f32(cell),
+            None => self.backoffs.f32(cell.key()),
             Some(index) => {
                 let order = &self.orders[index];
-                order.weights(order.table.slot(cell)).backoff
+                order.weights(order.table.slot(cell.key())).backoff
             }
         }
     }

@@ -1,9 +1,11 @@
 //! The trie layout (Pibiri and Venturini 2017): a partitioned Elias-Fano [`Trie`] of the n-grams
 //! read from their last word back, with the [`super::records`] as `weights.N.codes` ([`Packed`]).
 //!
-//! Cell `n` of a [`State`] holds the backoff of the last `n + 1` words in its high half. Its low half
+//! Cell `n` of a state holds the backoff of the last `n + 1` words in its high half. Its low half
 //! is the id to search for at depth `n + 1` of the next query. Where ids are remapped, that is a
 //! position which an earlier query passed on its way, so remapping costs no extra search.
+
+mod batch;
 
 use std::io;
 
@@ -11,7 +13,7 @@ use rayon::prelude::*;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
-use super::state::{Score, State};
+use super::state::{Cell, History, Score};
 use crate::bits::{BitWriter, Packed};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError, NotListable};
@@ -19,7 +21,7 @@ use crate::file::{Scope, Section, Sections};
 use crate::grams::{Grams, MAX_ORDER, Weights};
 use crate::options::LmOptions;
 use crate::scratch::Scratch;
-use crate::trie::{self, IdCoding, Trie};
+use crate::trie::{self, Child, IdCoding, Trie};
 
 pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
     let (shape, records) = rayon::join(
@@ -89,11 +91,80 @@ impl Reversed {
             None => Weights { logprob: self.unigrams.score(node as u32).logprob, backoff: self.backoffs.f32(node) },
         }
     }
+
+    #[inline(always)]
+    fn prefetch_unigram(&self, word: u32) {
+        self.unigrams.prefetch(word);
+        self.backoffs.prefetch(4 * u64::from(word));
+    }
+
+    /// The words of a state's history.
+    #[inline(always)]
+    fn history_len(&self, state: &History) -> usize {
+        (state.live.trailing_ones() as usize).min(self.records.len())
+    }
+
+    /// Scores `word` by the weights on its path, and adds it to the state.
+    #[inline(always)]
+    fn settle(&self, state: &mut History, word: u32, path: &Path) -> Score {
+        let history = self.history_len(state);
+        // Each history grows by the word, so each cell moves up one level.
+        let mut score = self.unigrams.score(word);
+        let mut carried = cell(word, self.backoffs.f32(word.into()));
+        for level in 0..history {
+            let before = state.cells[level];
+            state.cells[level] = carried;
+            score.logprob += self.backoff(level, before);
+            if level < path.depth {
+                let weights = self.records[level].get(path.nodes[level + 1]);
+                if !weights.logprob.is_nan() {
+                    score = Score { logprob: weights.logprob, order: level as u32 + 2 };
+                }
+                let id = if level + 1 == self.trie.last_plain_level() { path.remapped_id } else { before.key() as u32 };
+                carried = cell(id, weights.backoff);
+            }
+        }
+        let len = (path.depth + 1).min(self.records.len());
+        if len > history {
+            state.cells[history] = carried;
+        }
+        state.live = (1 << len) - 1;
+        score
+    }
+}
+
+/// The way of one search, from a word back into its history.
+struct Path {
+    nodes: [u64; MAX_ORDER],
+    /// The steps that it has taken.
+    depth: usize,
+    /// Its position in the last level with plain ids.
+    remapped_id: u32,
+}
+
+impl Path {
+    #[inline(always)]
+    fn from_word(word: u32) -> Self {
+        let mut nodes = [0; MAX_ORDER];
+        nodes[0] = word.into();
+        Self { nodes, depth: 0, remapped_id: 0 }
+    }
+
+    /// Also starts loading the child's weights.
+    #[inline(always)]
+    fn push(&mut self, model: &Reversed, child: Child) {
+        model.records[self.depth].codes.prefetch(child.node);
+        self.depth += 1;
+        self.nodes[self.depth] = child.node;
+        if self.depth == model.trie.last_plain_level() {
+            self.remapped_id = child.position;
+        }
+    }
 }
 
 #[inline(always)]
-fn cell(id: u32, backoff: f32) -> u64 {
-    u64::from(backoff.to_bits()) << 32 | u64::from(id)
+fn cell(id: u32, backoff: f32) -> Cell {
+    Cell { halves: [id, backoff.to_bits()], memo: 0 }
 }
 
 impl Layout for Reversed {
@@ -102,55 +173,35 @@ impl Layout for Reversed {
     }
 
     #[inline(always)]
-    fn advance(&self, cpu: impl Cpu, state: &mut State, word: u32) -> Score {
-        let history = (state.live.trailing_ones() as usize).min(self.records.len());
+    fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
+        let history = self.history_len(state);
         // The search comes first and the weights after it, so that their misses overlap with it.
-        let mut nodes = [0; MAX_ORDER];
-        let mut depth = 0;
-        let mut remapped_id = 0;
-        nodes[0] = word.into();
-        self.unigrams.prefetch(word);
-        self.backoffs.prefetch(4 * u64::from(word));
+        let mut path = Path::from_word(word);
+        self.prefetch_unigram(word);
         self.trie.prefetch_children(word);
-        while depth < history {
-            let id = state.cells[depth] as u32;
-            let goes_on = depth + 1 < history;
-            let Some(child) = self.trie.child(cpu, depth, nodes[depth], id, goes_on, &()) else { break };
-            self.records[depth].codes.prefetch(child.node);
-            depth += 1;
-            nodes[depth] = child.node;
-            if depth == self.trie.last_plain_level() {
-                remapped_id = child.position;
-            }
-        }
-
-        // Each history grows by the word, so each cell moves up one level.
-        let mut score = self.unigrams.score(word);
-        let mut carried = cell(word, self.backoffs.f32(word.into()));
         for level in 0..history {
-            let before = state.cells[level];
-            state.cells[level] = carried;
-            score.logprob += self.backoff(level, before);
-            if level < depth {
-                let weights = self.records[level].get(nodes[level + 1]);
-                if !weights.logprob.is_nan() {
-                    score = Score { logprob: weights.logprob, order: level as u32 + 2 };
-                }
-                let id = if level + 1 == self.trie.last_plain_level() { remapped_id } else { before as u32 };
-                carried = cell(id, weights.backoff);
-            }
+            let id = state.cells[level].key() as u32;
+            let Some(child) = self.trie.child(cpu, level, path.nodes[level], id, level + 1 < history, &()) else {
+                break;
+            };
+            path.push(self, child);
         }
-        let len = (depth + 1).min(self.records.len());
-        if len > history {
-            state.cells[history] = carried;
-        }
-        state.live = (1 << len) - 1;
-        score
+        self.settle(state, word, &path)
     }
 
     #[inline(always)]
-    fn backoff(&self, _: usize, cell: u64) -> f32 {
-        f32::from_bits((cell >> 32) as u32)
+    fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        batch::advance_beam(cpu, self, states, words, scores);
+    }
+
+    #[inline(always)]
+    fn backoff(&self, _: usize, cell: Cell) -> f32 {
+        f32::from_bits(cell.halves[1])
+    }
+
+    #[inline(always)]
+    fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
+        batch::score(cpu, self, tokens, scores);
     }
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {

@@ -1,0 +1,169 @@
+//! Which line an n-gram is in, and how its key names its prefix. Segments depend on these exact functions.
+//!
+//! An n-gram has a 32-bit *hash*: that of its prefix plus a *shift* for its last word. Its line is the hash scaled to the
+//! table. Its *address* is its line and then its rank in that line. Its *key* is its last word and then the low bits of
+//! its prefix's address.
+//!
+//! A line and a word give a short range of hashes for the prefix, and so a few neighbouring lines of the table below.
+//! The key has enough bits to tell those apart, which makes it exact. Where a table is no smaller than the one below,
+//! that is one bit beside the rank.
+//!
+//! The hash is finer than a line, so the entries of one line part ways in a larger table. If the line alone were
+//! shifted they would stay together, and the tables of a small alphabet would fill more unevenly with each order.
+
+use crate::hashing::extend;
+use crate::width::{mask, width_of};
+
+/// A hash is scaled to a line, so no table has more lines than there are hashes.
+pub(super) const MOST_LINES: u64 = 1 << 32;
+
+/// A word, mixed once for all orders.
+#[derive(Clone, Copy)]
+pub(super) struct Mixed(u64);
+
+impl Mixed {
+    #[inline(always)]
+    pub(super) fn of(word: u32) -> Self {
+        let product = (u64::from(word) + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        Self(product ^ product >> 32)
+    }
+}
+
+/// Where the unigrams are. They count as a table of a power of two lines, each with one entry.
+#[derive(Clone, Copy)]
+pub(super) struct WordPlaces {
+    line_bits: u32,
+}
+
+impl WordPlaces {
+    /// Spreads the frequent words, whose ids are neighbours.
+    const SCRAMBLE: u32 = 0x9E37_79B1;
+    const UNSCRAMBLE: u32 = 0x0E8B_2F51;
+
+    pub(super) fn new(words: u32) -> Self {
+        const { assert!(Self::SCRAMBLE.wrapping_mul(Self::UNSCRAMBLE) == 1) };
+        Self { line_bits: width_of(words.into()).max(1) }
+    }
+
+    pub(super) fn placement(self) -> Placement {
+        Placement { lines: 1 << self.line_bits, rank_bits: 0, multiplier: 0 }
+    }
+
+    /// Its low bits are the word's line.
+    #[inline(always)]
+    pub(super) fn address(self, word: u32) -> u32 {
+        word.wrapping_mul(Self::SCRAMBLE)
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(self, word: u32) -> u32 {
+        self.address(word) << (32 - self.line_bits)
+    }
+
+    pub(super) fn word_in(self, line: u32) -> u32 {
+        line.wrapping_mul(Self::UNSCRAMBLE) & mask(self.line_bits) as u32
+    }
+}
+
+/// Where the n-grams of one order are.
+#[derive(Clone, Copy)]
+pub(super) struct Placement {
+    pub(super) lines: u64,
+    /// Enough for the fullest line.
+    pub(super) rank_bits: u32,
+    /// Makes a word's shift in this order.
+    pub(super) multiplier: u64,
+}
+
+impl Placement {
+    pub(super) fn multiplier_for(length: usize) -> u64 {
+        extend(extend(0x2D35_8DCC_AA6C_78A5, length as u64), 0) | 1
+    }
+
+    #[inline(always)]
+    fn shift(&self, word: Mixed) -> u32 {
+        (word.0.wrapping_mul(self.multiplier) >> 32) as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(&self, prefix_hash: u32, word: Mixed) -> u32 {
+        prefix_hash.wrapping_add(self.shift(word))
+    }
+
+    #[inline(always)]
+    pub(super) fn line(&self, hash: u32) -> u32 {
+        ((u64::from(hash) * self.lines) >> 32) as u32
+    }
+
+    /// The low 32 bits of an address, which are all that a key may take.
+    #[inline(always)]
+    pub(super) fn address(&self, line: u32, rank: u32) -> u32 {
+        line << self.rank_bits | rank
+    }
+
+    /// How many low bits of a prefix's address tell apart all prefixes that one word takes to one line of this table.
+    pub(super) fn prefix_bits(&self, below: &Placement) -> u32 {
+        let hashes_in_line = MOST_LINES.div_ceil(self.lines);
+        let neighbours = ((hashes_in_line - 1) * below.lines).div_ceil(MOST_LINES) + 1;
+        let tells_apart = |bits: &u32| {
+            let values = 1 << bits;
+            // The last line is a neighbour of the first.
+            let wraps_cleanly = !(1..neighbours).contains(&(below.lines % values));
+            values >= below.lines || (values >= neighbours && wraps_cleanly)
+        };
+        (0..32).find(tells_apart).unwrap_or(32) + below.rank_bits
+    }
+
+    /// The line and the rank, in the table `below`, of the prefix of an entry in `line`. `address` has the `bits` low bits
+    /// of the prefix's address.
+    pub(super) fn prefix_of(&self, below: &Placement, line: u32, word: u32, address: u32, bits: u32) -> (u32, u32) {
+        let first_hash = (u64::from(line) << 32).div_ceil(self.lines) as u32;
+        let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(Mixed::of(word)))));
+        let low_bits = u64::from(address >> below.rank_bits);
+        let ahead = low_bits.wrapping_sub(first) & mask(bits.saturating_sub(below.rank_bits));
+        let line = if first + ahead < below.lines { first + ahead } else { low_bits };
+        (line as u32, address & mask(below.rank_bits) as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    /// If the prefix can be told from the line and the key, no two n-grams share both.
+    #[test]
+    fn a_line_and_a_key_give_the_prefix_back_at_any_size_of_the_tables() {
+        seeded(3000, |rng| {
+            let mut placement = |length| {
+                let lines = (rng.random_range(1..=MOST_LINES) >> rng.random_range(0..32)).max(1);
+                Placement { lines, rank_bits: rng.random_range(0..7), multiplier: Placement::multiplier_for(length) }
+            };
+            let below = placement(2);
+            let above = placement(3);
+            let bits = above.prefix_bits(&below);
+            for _ in 0..if bits <= 32 { 100 } else { 0 } {
+                let word = rng.random();
+                // Half are near the ends of the table.
+                let near_zero = (rng.random::<i32>() >> rng.random_range(0..32)) as u32;
+                let hash = if rng.random() { near_zero } else { rng.random() };
+                let rank = rng.random::<u32>() & mask(below.rank_bits) as u32;
+                let address = below.address(below.line(hash), rank) & mask(bits) as u32;
+                let line = above.line(above.hash(hash, Mixed::of(word)));
+                assert_eq!(above.prefix_of(&below, line, word, address, bits), (below.line(hash), rank));
+            }
+        });
+    }
+
+    #[test]
+    fn each_word_has_a_line_of_its_own() {
+        for words in [1, 2, 3, 255, 256, 257, 70_000] {
+            let places = WordPlaces::new(words);
+            for word in 0..words {
+                assert_eq!(places.word_in(places.placement().line(places.hash(word))), word);
+            }
+        }
+    }
+}

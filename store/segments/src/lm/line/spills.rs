@@ -1,0 +1,115 @@
+//! The entries of one order that their lines have no room for, which are the least probable.
+//!
+//! `starts` ([`EliasFano`]): where the entries of each line start, then the end. `entries`: a key and a code each.
+
+use std::ops::Range;
+
+use super::placement::Placement;
+use super::table::{Entry, Format};
+use crate::bits::{BitWriter, EliasFano};
+use crate::cpu::{Cpu, dispatch};
+use crate::error::FormatError;
+use crate::file::{Scope, Section, Sections};
+use crate::scratch::Scratch;
+
+/// Takes the spilled entries of one line after the other.
+pub(super) struct SpillWriter {
+    format: Format,
+    entries: BitWriter,
+}
+
+impl SpillWriter {
+    pub(super) fn new(scratch: &Scratch, format: Format) -> Self {
+        Self { format, entries: BitWriter::new(scratch) }
+    }
+
+    pub(super) fn push(&mut self, entry: Entry) {
+        self.entries.push(entry.key, self.format.key_bits());
+        self.entries.push(entry.code, self.format.code_bits);
+    }
+
+    /// `counts` has the number of entries of each line.
+    pub(super) fn finish(self, scratch: &Scratch, counts: &[u32]) -> Sections {
+        let starts = crate::bits::prefix_sums(counts.iter().map(|&count| count.into()));
+        Sections::default().nest("starts", EliasFano::build(scratch, starts)).spool("entries", self.entries.finish())
+    }
+}
+
+pub(super) struct Spills {
+    starts: EliasFano,
+    entries: Section,
+    key_bits: u32,
+    code_bits: u32,
+    first_rank: u32,
+    /// Bounds the loops over a damaged line.
+    most_in_line: u64,
+}
+
+impl Spills {
+    pub(super) fn open(scope: &Scope, format: &Format, placement: &Placement) -> Result<Self, FormatError> {
+        Ok(Self {
+            starts: EliasFano::open(&scope.nested("starts"))?,
+            entries: scope.section("entries")?,
+            key_bits: format.key_bits(),
+            code_bits: format.code_bits,
+            first_rank: format.slots,
+            most_in_line: 1 << placement.rank_bits,
+        })
+    }
+
+    /// The indexes of a line's entries.
+    #[inline(always)]
+    fn of_line(&self, cpu: impl Cpu, line: u32) -> Range<u64> {
+        let Range { start, end } = self.starts.span(cpu, line.into());
+        start..end.min(start.saturating_add(self.most_in_line))
+    }
+
+    #[inline(always)]
+    fn position(&self, index: u64) -> u64 {
+        index.wrapping_mul((self.key_bits + self.code_bits).into())
+    }
+
+    #[inline(always)]
+    fn key(&self, index: u64) -> u64 {
+        self.entries.wide_bits(self.position(index), self.key_bits)
+    }
+
+    #[inline(always)]
+    fn code(&self, index: u64) -> u64 {
+        self.entries.wide_bits(self.position(index).wrapping_add(self.key_bits.into()), self.code_bits)
+    }
+
+    /// Starts loading where a line's entries are, and the place where they are likely to be.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, line: u32) {
+        self.starts.prefetch(line.into());
+        let likely = self.position(self.starts.estimate(line.into())) / 8;
+        self.entries.prefetch(likely.wrapping_sub(48));
+        self.entries.prefetch(likely.wrapping_add(16));
+        self.entries.prefetch(likely.wrapping_add(80));
+    }
+
+    /// The rank and the code of a key.
+    #[inline(always)]
+    pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: u64) -> Option<(u32, u64)> {
+        for (index, rank) in self.of_line(cpu, line).zip(self.first_rank..) {
+            if self.key(index) == key {
+                return Some((rank, self.code(index)));
+            }
+        }
+        None
+    }
+
+    /// As [`Self::find`], kept apart from the loop that calls it.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn find_apart(&self, line: u32, key: u64) -> Option<(u32, u64)> {
+        self.prefetch(line);
+        dispatch!(cpu => self.find(cpu, line, key))
+    }
+
+    /// A line's entries, by their ranks.
+    pub(super) fn entries(&self, line: u32) -> impl Iterator<Item = Entry> {
+        dispatch!(cpu => self.of_line(cpu, line)).map(|index| Entry { key: self.key(index), code: self.code(index) })
+    }
+}
