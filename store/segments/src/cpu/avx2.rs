@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use bytemuck::cast;
 
 use super::shuffles::{TO_FRONT, UNGROUP, UNPACK};
-use super::{Cpu, WIDEST_UNPACK};
+use super::{Cpu, Generic, TagLimit, WIDEST_UNPACK};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Avx2(());
@@ -36,6 +36,16 @@ impl Avx2 {
         // SAFETY: `self` proves the features.
         unsafe { enabled(body) }
     }
+}
+
+/// Whoever may call this has the features.
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+pub(super) fn run_generic<G: Generic<Shared, Own, Output>, Shared, Own: ?Sized, Output>(
+    shared: &Shared,
+    own: &mut Own,
+    word: u32,
+) -> Output {
+    G::run(Avx2(()), shared, own, word)
 }
 
 impl Cpu for Avx2 {
@@ -78,13 +88,33 @@ impl Cpu for Avx2 {
     }
 
     #[inline(always)]
-    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32 {
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32 {
         // SAFETY: `self` proves AVX2, and the load is of the 32 bytes of `tags`.
         let equal_bytes = unsafe {
             let tags = _mm256_loadu_si256(tags.as_ptr().cast());
             _mm256_movemask_epi8(_mm256_cmpeq_epi16(tags, _mm256_set1_epi16(tag as i16))) as u32
         };
-        (equal_bytes | 1 << 31 >> (2 * most)).leading_zeros() / 2
+        (equal_bytes | limit.among_bytes).leading_zeros() / 2
+    }
+
+    #[inline(always)]
+    fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize {
+        let mut len = 0;
+        for (flags, first) in flags.as_chunks::<32>().0.iter().zip((0u16..).step_by(32)) {
+            // SAFETY: `self` proves AVX2, and the load is of the 32 bytes of `flags`.
+            let set =
+                unsafe { _mm256_movemask_epi8(_mm256_slli_epi16::<7>(_mm256_loadu_si256(flags.as_ptr().cast()))) };
+            for (eight, first) in set.to_le_bytes().into_iter().zip([0, 8, 16, 24].map(|offset| first + offset)) {
+                // SAFETY: `self` proves AVX2.
+                let indexes: [u16; 8] = cast(unsafe {
+                    let lanes = _mm_cvtepu8_epi16(_mm_cvtsi64_si128(TO_FRONT[usize::from(eight)] as i64));
+                    _mm_add_epi16(lanes, _mm_set1_epi16(first as i16))
+                });
+                out[len..len + 8].copy_from_slice(&indexes);
+                len += eight.count_ones() as usize;
+            }
+        }
+        len
     }
 
     #[inline(always)]

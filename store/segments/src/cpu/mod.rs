@@ -5,6 +5,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod routine;
 mod scalar;
 #[cfg(target_arch = "x86_64")]
 mod shuffles;
@@ -13,11 +14,25 @@ mod sse2;
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx2::Avx2;
+pub(crate) use routine::{Generic, Routine};
 pub(crate) use scalar::Scalar;
 pub use scalar::is_separator;
 
 /// The widest value that lies within four bytes, at whichever bit of the first it starts.
 pub(crate) const WIDEST_UNPACK: u32 = 25;
+
+/// A number of tags below 16, in the forms that a search for one takes: as a bit among two for each tag, and among one.
+#[derive(Clone, Copy)]
+pub(crate) struct TagLimit {
+    among_bytes: u32,
+    among_tags: u16,
+}
+
+impl TagLimit {
+    pub(crate) fn new(tags: u32) -> Self {
+        Self { among_bytes: 1 << 31 >> (2 * tags), among_tags: 1 << 15 >> tags }
+    }
+}
 
 pub(crate) trait Cpu: Copy {
     /// The position of the one that has `rank` ones below it, or 64 if there is none.
@@ -30,8 +45,12 @@ pub(crate) trait Cpu: Copy {
     /// starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;
 
-    /// How many of the sixteen 16-bit tags come after the last that equals `tag`, or `most` (below 16) if that is less.
-    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32;
+    /// How many of the sixteen 16-bit tags come after the last that equals `tag`, but at most `limit`.
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32;
+
+    /// Writes the indexes of the `flags` that are set to the front of `out`, and returns how many there are. The length of
+    /// `flags` is a multiple of 32, and at most that of `out`.
+    fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize;
 
     /// The sum of the first `count` bytes (at most 31), and a bit for each of them that is 128
     /// or more.

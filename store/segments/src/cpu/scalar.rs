@@ -3,7 +3,7 @@
 //! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they
 //! would double the crate's compile time.
 
-use super::Cpu;
+use super::{Cpu, TagLimit};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scalar;
@@ -58,12 +58,22 @@ impl Cpu for Scalar {
 
     /// Inlined everywhere: it is most of a search in a line.
     #[inline(always)]
-    fn tag_from_end(self, tags: &[u8; 32], tag: u16, most: u32) -> u32 {
+    fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32 {
         let mut equal = 0u16;
         for (lane, &bytes) in tags.as_chunks().0.iter().enumerate() {
             equal |= u16::from(u16::from_le_bytes(bytes) == tag) << lane;
         }
-        (equal | 1 << 15 >> most).leading_zeros()
+        (equal | limit.among_tags).leading_zeros()
+    }
+
+    #[inline]
+    fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize {
+        let mut len = 0;
+        for (index, &flag) in flags.iter().enumerate() {
+            out[len] = index as u16;
+            len += usize::from(flag);
+        }
+        len
     }
 
     #[cfg_attr(target_arch = "x86_64", inline(never))]

@@ -2,7 +2,7 @@
 
 use rand::Rng;
 
-use super::{Avx2, Cpu, Scalar};
+use super::{Avx2, Cpu, Scalar, TagLimit};
 use crate::testing::{report_missing_simd, seeded};
 
 fn twins(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
@@ -50,9 +50,22 @@ fn tag_from_end() {
         let tag = rng.random::<u16>() & 0x8181;
         for most in 0..16 {
             let naive = tags.iter().rev().take(most).take_while(|&&other| other != tag).count() as u32;
-            assert_eq!(Scalar.tag_from_end(&bytemuck::cast(tags), tag, most as u32), naive);
-            assert_eq!(avx2.tag_from_end(&bytemuck::cast(tags), tag, most as u32), naive);
+            assert_eq!(Scalar.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(most as u32)), naive);
+            assert_eq!(avx2.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(most as u32)), naive);
         }
+    });
+}
+
+#[test]
+fn list_true() {
+    twins(200, |avx2, rng| {
+        let share = [0.0, 0.1, 0.5, 1.0][rng.random_range(0..4)];
+        let flags: Vec<bool> = (0..32 * rng.random_range(0..10)).map(|_| rng.random_bool(share)).collect();
+        let naive: Vec<u16> = (0..flags.len() as u16).filter(|&index| flags[usize::from(index)]).collect();
+        let mut vector = vec![0; flags.len()];
+        let mut scalar = vec![0; flags.len()];
+        assert_eq!([avx2.list_true(&flags, &mut vector), Scalar.list_true(&flags, &mut scalar)], [naive.len(); 2]);
+        assert_eq!([&vector[..naive.len()], &scalar[..naive.len()]], [&naive[..]; 2]);
     });
 }
 

@@ -2,6 +2,7 @@
 
 mod container;
 mod loading;
+mod rows;
 mod scope;
 mod section;
 mod sections;
@@ -9,6 +10,7 @@ mod spool;
 
 pub use container::{FORMAT_VERSION, Kind, OpenSegment, SegmentFile, Written};
 pub use loading::Loading;
+pub(crate) use rows::{Rows, RowsView};
 pub(crate) use scope::Scope;
 pub(crate) use section::Section;
 pub use sections::Sections;

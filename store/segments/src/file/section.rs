@@ -3,6 +3,7 @@
 //! Positions come from the file, which may be damaged. Clamping them costs one conditional move,
 //! where a bounds check would cost a branch and a way to report it from every inner loop.
 
+use std::ptr::NonNull;
 use std::sync::Arc;
 
 use memmap2::Mmap;
@@ -10,12 +11,12 @@ use memmap2::Mmap;
 use crate::cpu::prefetch;
 use crate::width::mask;
 
-/// Bytes that must follow a section in its file, for the loads that start at its very end. The directory is longer.
-pub(super) const SLACK: usize = 72;
+/// Bytes that must follow a section in its file, for the loads that start at its very end.
+pub(super) const SLACK: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Section {
-    start: *const u8,
+    start: NonNull<u8>,
     len: usize,
     _owner: Arc<Mmap>,
 }
@@ -28,7 +29,7 @@ unsafe impl Sync for Section {}
 impl Section {
     pub(super) fn new(owner: &Arc<Mmap>, offset: usize, len: usize) -> Option<Self> {
         let end = offset.checked_add(len)?.checked_add(SLACK)?;
-        Some(Self { start: owner.get(offset..end)?.as_ptr(), len, _owner: Arc::clone(owner) })
+        Some(Self { start: NonNull::from(owner.get(offset..end)?).cast(), len, _owner: Arc::clone(owner) })
     }
 
     #[inline(always)]
@@ -39,7 +40,7 @@ impl Section {
     #[inline(always)]
     pub(crate) fn bytes(&self) -> &[u8] {
         // SAFETY: `new` checked the range, and `_owner` keeps it mapped.
-        unsafe { std::slice::from_raw_parts(self.start, self.len) }
+        unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
     }
 
     /// The bytes in `start..end`, or none if that is not a range of the section.
@@ -52,7 +53,7 @@ impl Section {
     pub(crate) fn window<const N: usize>(&self, byte: u64) -> &[u8; N] {
         const { assert!(N <= SLACK) };
         // SAFETY: the start is at most `len`, and `new` checked that `SLACK` bytes follow that.
-        unsafe { &*self.start.add(byte.min(self.len as u64) as usize).cast() }
+        unsafe { self.start.add(byte.min(self.len as u64) as usize).cast().as_ref() }
     }
 
     #[inline(always)]
@@ -98,6 +99,6 @@ impl Section {
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, byte: u64) {
-        prefetch(self.start.wrapping_add(byte as usize));
+        prefetch(self.start.as_ptr().wrapping_add(byte as usize));
     }
 }

@@ -17,8 +17,8 @@ pub(super) const BEAM: usize = 64;
 /// A part of a batch that fits a layout's buffers.
 pub(super) struct Chunk {
     /// Where its tokens start, which is early enough for the whole history of the first that it scores.
-    start: usize,
-    scored: Range<usize>,
+    pub(super) start: usize,
+    pub(super) scored: Range<usize>,
 }
 
 /// Cuts `len` tokens into chunks of at most `most`, for a model whose histories have up to `history` words.

@@ -221,12 +221,16 @@ impl LanguageModel {
     /// If the state or the word comes from another model.
     #[inline]
     pub fn advance<const WORDS: usize>(&self, state: &mut State<WORDS>, word: WordId) -> Score {
-        self.advance_history(&mut state.0, word)
+        self.check(&state.0);
+        let word = self.untagged(word);
+        match &self.layout {
+            // Its step is so short that choosing a layout and a processor would be a tenth of it.
+            AnyLayout::Lines(lines) => lines.step(&mut state.0, word),
+            _ => self.advance_history(&mut state.0, word),
+        }
     }
 
-    fn advance_history(&self, state: &mut History, word: WordId) -> Score {
-        self.check(state);
-        let word = self.untagged(word);
+    fn advance_history(&self, state: &mut History, word: u32) -> Score {
         with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word)))
     }
 

@@ -67,24 +67,9 @@ impl RecordDecoder {
         Ok(Self { logprobs: Codebook::open(&scope.nested("logprobs"))?, backoffs })
     }
 
-    pub(super) fn bits(&self) -> u32 {
-        self.logprobs.bits() + self.backoffs.as_ref().map_or(0, Codebook::bits)
-    }
-
-    /// Bits above the code are ignored, here and in the two halves of this.
     #[inline(always)]
     pub(super) fn decode(&self, code: u64) -> Weights {
-        Weights { logprob: self.logprob(code), backoff: self.backoff(code) }
-    }
-
-    #[inline(always)]
-    pub(super) fn logprob(&self, code: u64) -> f32 {
-        self.logprobs.decode(code & mask(self.logprobs.bits()))
-    }
-
-    #[inline(always)]
-    pub(super) fn backoff(&self, code: u64) -> f32 {
-        let Some(backoffs) = &self.backoffs else { return 0.0 };
-        backoffs.decode(code >> self.logprobs.bits() & mask(backoffs.bits()))
+        let backoff = self.backoffs.as_ref().map_or(0.0, |backoffs| backoffs.decode(code >> self.logprobs.bits()));
+        Weights { logprob: self.logprobs.decode(code & mask(self.logprobs.bits())), backoff }
     }
 }

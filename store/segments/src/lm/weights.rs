@@ -128,6 +128,11 @@ impl Codebook {
         self.bits
     }
 
+    /// Empty for exact weights.
+    pub(super) fn bins(&self) -> &Section {
+        &self.bins
+    }
+
     #[inline(always)]
     pub(super) fn decode(&self, code: u64) -> f32 {
         if self.bits == EXACT_BITS { f32::from_bits(code as u32) } else { self.bins.f32(code) }

@@ -7,7 +7,7 @@ use super::frequent::{KEY_BYTES, Key};
 use crate::tokens::{Fields, canonical};
 
 /// The words that go through each stage together.
-const RUN: usize = 256;
+const RUN: usize = 64;
 
 /// A word that is yet to be looked up.
 struct Waiting {
@@ -67,21 +67,19 @@ impl WordQueue {
     /// Gives each word an id without a branch, and lists those for which it is not the right one.
     fn look_up_frequent(&mut self, vocabulary: &Vocabulary, ids: &mut [u32]) {
         let frequent = vocabulary.frequent();
-        let key_of = |word: &Waiting| {
-            let bytes = self.text[word.bytes.start..].first_chunk().copied().unwrap_or_default();
-            Key::new(bytes, word.bytes.end - word.bytes.start)
-        };
         self.rare.resize(self.rare.len().max(self.waiting.len()), 0);
         let rare = &mut self.rare[..];
         let mut rare_len = 0;
-        let mut slots = [0; RUN];
+        let mut keys = [(Key::default(), 0); RUN];
         for (words, first) in self.waiting.chunks(RUN).zip((0..).step_by(RUN)) {
-            for (word, slot) in words.iter().zip(&mut slots) {
-                *slot = frequent.slot(key_of(word));
+            for (word, (key, slot)) in words.iter().zip(&mut keys) {
+                let bytes = self.text[word.bytes.start..].first_chunk().copied().unwrap_or_default();
+                *key = Key::new(bytes, word.bytes.end - word.bytes.start);
+                *slot = frequent.slot(*key);
                 frequent.prefetch(*slot);
             }
-            for (index, (word, &slot)) in words.iter().zip(&slots).enumerate() {
-                let (is_frequent, id) = frequent.find(key_of(word), slot);
+            for (index, (word, &(key, slot))) in words.iter().zip(&keys).enumerate() {
+                let (is_frequent, id) = frequent.find(key, slot);
                 ids[word.place] = id;
                 rare[rare_len] = first + index;
                 rare_len += usize::from(!is_frequent);

@@ -1,110 +1,75 @@
 //! Scores many tokens one order at a time.
-//!
-//! The n-grams that may be there form a list. Each stage is a loop over it with next to no branches, and the n-grams that
-//! are found give the list for the next order.
 
-use std::hint::select_unpredictable;
-
-use super::search::{Hit, Probe, Searches};
-use super::table::Table;
+use super::search::{Scores, Searches};
 use super::{Lines, Prefix, backoff_of};
 use crate::cpu::Cpu;
 use crate::lm::layout::{RESET, in_chunks};
 use crate::lm::state::{History, Score, ones};
 
-/// A token takes its score as the unigram's, and then for each order the backoff of its history or, if it is listed, the
-/// n-gram's own. The order of a reset is 0.
+/// Room for `N` tokens.
 struct Work<const N: usize> {
-    /// A reset follows the last.
-    tokens: [u32; N],
-    scores: [Score; N],
+    logprobs: [f32; N],
+    /// 0 for a reset, so that no n-gram goes on into it.
+    orders: [u32; N],
     searches: Searches<N>,
-}
-
-#[inline(always)]
-pub(super) fn score<const N: usize>(cpu: impl Cpu, model: &Lines, tokens: &[u32], scores: &mut [Score]) {
-    let mut work = Work::<N> { tokens: [0; N], scores: [Score::default(); N], searches: Searches::new() };
-    for chunk in in_chunks(tokens.len(), N - 1, model.tables.len()) {
-        let len = chunk.load(tokens, &mut work.tokens);
-        work.score_chunk(cpu, model, len);
-        chunk.store(&work.scores, scores);
-    }
-}
-
-/// Gives each token that was found the probability of its n-gram of `length` words, unless that is a blank.
-#[inline(always)]
-fn take_logprobs<const N: usize>(table: &Table, hits: &[Hit], length: u32, scores: &mut [Score; N]) {
-    for hit in hits {
-        let logprob = table.records.logprob(hit.code);
-        if !logprob.is_nan() {
-            scores[hit.ticket as usize % N] = Score { logprob, order: length };
-        }
-    }
-}
-
-/// 0 for the NaN of a history that is no state.
-#[inline(always)]
-fn or_zero(backoff: f32) -> f32 {
-    f32::from_bits(select_unpredictable(backoff.is_nan(), 0, backoff.to_bits()))
 }
 
 impl<const N: usize> Work<N> {
     #[inline(always)]
-    fn score_chunk(&mut self, cpu: impl Cpu, model: &Lines, tokens: usize) {
-        let mut len = self.start(model, tokens);
-        for (index, table) in model.tables.iter().enumerate() {
-            let length = index as u32 + 2;
-            let hits = self.searches.run(cpu, table, len);
-            take_logprobs(table, &self.searches.hits[..hits], length, &mut self.scores);
-            let Some(next) = model.tables.get(index + 1).filter(|_| hits > 0) else { break };
-            len = self.extend(table, next, hits, if model.is_closed { length } else { 1 });
-        }
+    fn new() -> Self {
+        Self { logprobs: [0.0; N], orders: [0; N], searches: Searches::new() }
     }
 
-    /// Scores the tokens as unigrams, lists the bigrams to search for, and returns their number.
+    /// Scores the tokens as unigrams, and starts an n-gram at each.
     #[inline(always)]
-    fn start(&mut self, model: &Lines, tokens: usize) -> usize {
-        for &token in &self.tokens[..tokens] {
-            model.prefetch_unigram(token & !RESET);
+    fn start(&mut self, model: &Lines, tokens: &[u32]) {
+        let words = tokens.iter().map(|token| token & !RESET);
+        for word in words.clone() {
+            model.prefetch_unigram(word);
         }
-        let Some(bigrams) = model.tables.first() else {
-            for (score, &token) in self.scores.iter_mut().zip(&self.tokens[..tokens]) {
-                *score = Score { logprob: model.unigram(token & !RESET).logprob, order: 1 };
-            }
-            return 0;
-        };
-        let mut len = 0;
-        let mut before = 0;
-        let mut backoff = f32::NAN;
-        for (position, (score, &token)) in self.scores.iter_mut().zip(&self.tokens[..tokens]).enumerate() {
-            let word = token & !RESET;
-            let is_scored = token & RESET == 0;
+        self.searches.start(words.clone().map(|word| model.word_as_prefix(word)));
+        for (order, token) in self.orders.iter_mut().zip(tokens) {
+            *order = (token & RESET == 0).into();
+        }
+        for ((logprob, backoff), word) in self.logprobs.iter_mut().zip(self.searches.backoffs_mut()).zip(words) {
             let unigram = model.unigram(word);
-            *score = Score { logprob: unigram.logprob + or_zero(backoff), order: is_scored.into() };
-            self.searches.probes[len % N] = Probe::new(bigrams, model.word_as_prefix(before), word, position as u32);
-            len += usize::from(is_scored & !backoff.is_nan());
-            before = word;
-            backoff = if word < model.unigrams.len { unigram.backoff } else { f32::NAN };
+            *logprob = unigram.logprob;
+            *backoff = unigram.backoff;
         }
-        self.scores[tokens % N].order = 0;
-        len
     }
 
-    /// Takes each hit in `table` as the history of the token after it. Lists the n-grams to search for in `next`, which are
-    /// those whose token has `least_order` so far, and returns their number.
+    /// Adds each of `words`, whose scores start at `first`, to an n-gram of `level + 1` words. Returns whether any was
+    /// searched for.
     #[inline(always)]
-    fn extend(&mut self, table: &Table, next: &Table, hits: usize, least_order: u32) -> usize {
-        let mut len = 0;
-        for &Hit { code, hash, ticket, rank } in &self.searches.hits[..hits] {
-            let position = ticket + 1;
-            let backoff = table.records.backoff(code);
-            let score = &mut self.scores[position as usize % N];
-            score.logprob += or_zero(backoff);
-            let prefix = Prefix { hash, address: table.placement.address(table.placement.line(hash), rank) };
-            self.searches.probes[len % N] = Probe::new(next, prefix, self.tokens[position as usize % N], position);
-            len += usize::from(!backoff.is_nan() & (score.order >= least_order));
+    fn extend(&mut self, cpu: impl Cpu, model: &Lines, level: usize, words: &[u32], first: usize) -> bool {
+        let length = level as u32 + 2;
+        let least_order = if model.is_closed { length - 1 } else { 1 };
+        let scores = Scores { logprobs: &mut self.logprobs[first..], orders: &mut self.orders[first..] };
+        self.searches.extend(cpu, &model.tables[level], words, scores, length, least_order)
+    }
+
+    #[inline(always)]
+    fn write(&self, first: usize, scores: &mut [Score]) {
+        for ((score, &logprob), &order) in scores.iter_mut().zip(&self.logprobs[first..]).zip(&self.orders[first..]) {
+            *score = Score { logprob, order };
         }
-        len
+    }
+}
+
+#[inline(always)]
+pub(super) fn score<const N: usize>(cpu: impl Cpu, model: &Lines, tokens: &[u32], scores: &mut [Score]) {
+    let mut work = Work::<N>::new();
+    for chunk in in_chunks(tokens.len(), N, model.tables.len()) {
+        let tokens = &tokens[chunk.start..chunk.scored.end];
+        work.start(model, tokens);
+        // N-gram `i` starts at token `i`, so its last word is one further on in each order.
+        for level in 0..model.tables.len().min(tokens.len()) {
+            let goes_on = work.extend(cpu, model, level, &tokens[level + 1..], level + 1);
+            if !goes_on {
+                break;
+            }
+        }
+        work.write(chunk.scored.start - chunk.start, &mut scores[chunk.scored]);
     }
 }
 
@@ -117,25 +82,15 @@ pub(super) fn score_candidates<const N: usize>(
     words: &[u32],
     scores: &mut [Score],
 ) {
-    let mut searches = Searches::<N>::new();
-    let mut of_chunk = [Score::default(); N];
+    let mut work = Work::<N>::new();
     for (words, scores) in words.chunks(N).zip(scores.chunks_mut(N)) {
-        for (score, &word) in of_chunk.iter_mut().zip(words) {
-            *score = Score { logprob: model.unigram(word).logprob, order: 1 };
-        }
+        work.start(model, words);
         for level in ones(state.live) {
-            let table = &model.tables[level];
-            let history = state.cells[level];
-            let least_order = if model.is_closed { level as u32 + 1 } else { 1 };
-            let mut len = 0;
-            for ((score, &word), ticket) in of_chunk.iter_mut().zip(words).zip(0..) {
-                score.logprob += backoff_of(&history);
-                searches.probes[len % N] = Probe::new(table, Prefix::of(&history), word, ticket);
-                len += usize::from(score.order >= least_order);
-            }
-            let hits = searches.run(cpu, table, len);
-            take_logprobs(table, &searches.hits[..hits], level as u32 + 2, &mut of_chunk);
+            let history = &state.cells[level];
+            work.searches.start(words.iter().map(|_| Prefix::of(history)));
+            work.searches.backoffs_mut()[..words.len()].fill(backoff_of(history));
+            work.extend(cpu, model, level, words, 0);
         }
-        scores.copy_from_slice(&of_chunk[..words.len()]);
+        work.write(0, scores);
     }
 }

@@ -7,9 +7,11 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::placement::{MOST_LINES, Mixed, Placement, WordPlaces};
+use super::placement::{Mixed, Placement, WordPlaces};
 use super::spills::SpillWriter;
-use super::table::{Entry, Format, LEAST_SLOTS, Line, MOST_RANK_BITS, MOST_SLOTS, filter_pattern};
+use super::table::{
+    Entry, Format, LEAST_SLOTS, Line, MOST_PREFIX_BITS, MOST_RANK_BITS, MOST_SLOTS, PADDING, filter_pattern,
+};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::grams::{Grams, Value, Weights};
@@ -19,10 +21,8 @@ use crate::lm::records::RecordEncoder;
 use crate::scratch::{Array, Scratch};
 use crate::width::width_of;
 
-/// The entries for every 100 slots. At this load a tenth of them spill, and few queries ask for those.
-const LOAD_PERCENT: u64 = 90;
-/// A table has at least this share of the lines of the one below, which keeps its keys short.
-const LEAST_SHARE: u64 = 256;
+/// The entries for every 100 slots. At this load one in thirteen spills, and few queries ask for those.
+const LOAD_PERCENT: u64 = 86;
 /// The lines that one task arranges.
 const TASK_LINES: usize = 1 << 10;
 /// About the log10 of the share of `<s>` in a text. Its own probability says nothing, as it is never predicted.
@@ -64,7 +64,7 @@ pub(in crate::lm) fn build(
 ) -> Result<Sections, BuildError> {
     let (tables, is_closed) = rayon::join(|| tables(scratch, grams, begin, code_bits), || is_closed(scratch, grams));
     let mut unigrams = Spool::new(scratch);
-    for weights in stored_weights(grams, 0) {
+    for weights in stored_weights(grams, 0).chain([Weights { logprob: f32::NAN, backoff: f32::NAN }]) {
         unigrams.write(bytemuck::bytes_of(&weights));
     }
     let params = Sections::with_params(&[is_closed?.into()]);
@@ -132,12 +132,18 @@ fn choose_shape(
     // No word has the id of all ones, which marks empty slots.
     let word_bits = width_of(grams.values[0].len() as u64);
     let with_slots = |slots: u32| {
-        let needed = (100 * entries).div_ceil(LOAD_PERCENT * u64::from(slots)).max(below.lines / LEAST_SHARE).max(1);
-        // With a round number, the keys of the next order need no bit to tell the last lines from the first.
-        let lines = needed.next_multiple_of((needed.next_power_of_two() / 512).clamp(2, 1024));
-        let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(level + 1) };
-        let prefix_bits = (lines <= MOST_LINES).then(|| placement.prefix_bits(below))?;
-        Some((placement, Format::new(word_bits, prefix_bits, code_bits, slots)?))
+        let mut needed = (100 * entries).div_ceil(LOAD_PERCENT * u64::from(slots)).max(1);
+        loop {
+            // With a round number, the keys of the next order need no bit to tell the last lines from the first.
+            let lines = needed.next_multiple_of((needed.next_power_of_two() / 512).clamp(2, 1024)).try_into().ok()?;
+            let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(level + 1) };
+            let prefix_bits = placement.prefix_bits(below);
+            if prefix_bits <= MOST_PREFIX_BITS {
+                return Some((placement, Format::new(word_bits, prefix_bits, code_bits, slots)?));
+            }
+            // The table is so much smaller than the one below that more lines cost next to nothing.
+            needed *= 2;
+        }
     };
     (LEAST_SLOTS..=MOST_SLOTS).rev().find_map(with_slots).ok_or_else(|| too_large(level))
 }
@@ -237,7 +243,7 @@ impl<'a> TableBuilder<'a> {
         for ((node, &word), weights) in self.nodes.iter().zip(words).zip(stored_weights(self.grams, self.level)) {
             let Some(line) = Self::line_in(&self.placement, window, node) else { continue };
             // The weights become a code when the line is arranged, which all threads do.
-            let entry = Entry { key: self.format.key(word, node.place), code: bytemuck::cast(weights) };
+            let entry = Entry { key: self.format.key(word, node.place).whole(), code: bytemuck::cast(weights) };
             let turn = turns[line];
             turns[line] += 1;
             arrivals[starts[line] + usize::from(turn)] =
@@ -292,7 +298,8 @@ impl<'a> TableBuilder<'a> {
         Ok(())
     }
 
-    fn finish(self) -> (Sections, Below) {
+    fn finish(mut self) -> (Sections, Below) {
+        self.lines.write(&PADDING);
         let length = self.level + 1;
         let sections = Sections::default()
             .nest(format!("lines.{length}"), self.format.params(&self.placement).spool("bytes", self.lines))

@@ -63,9 +63,10 @@ impl Lines {
         let mut weights = self.unigram(gram[0]);
         for (table, &word) in self.tables.iter().zip(&gram[1..]) {
             let hash = table.placement.hash(prefix.hash, Mixed::of(word));
-            let (rank, found) = table.find(cpu, hash, table.format.key(word, prefix.address))?;
-            prefix = Prefix { hash, address: table.placement.address(table.placement.line(hash), rank) };
-            weights = found;
+            let line = table.placement.line(hash);
+            let (rank, code) = table.find(cpu, line, hash, table.format.key(word, prefix.address))?;
+            prefix = Prefix { hash, address: table.placement.address(line, rank) };
+            weights = table.decoder.weights(code);
         }
         Some(weights)
     }
@@ -73,7 +74,8 @@ impl Lines {
 
 fn entry_at(table: &Table, line: u32, rank: u32) -> Option<Entry> {
     match rank.checked_sub(table.format.slots) {
-        None => table.line(line).entry(rank),
+        _ if line >= table.placement.lines => None,
+        None => table.lines().get(line).entry(rank),
         Some(index) => table.spills.entries(line).nth(index as usize),
     }
 }
@@ -81,8 +83,8 @@ fn entry_at(table: &Table, line: u32, rank: u32) -> Option<Entry> {
 impl Scan<'_> {
     fn run(mut self, visit: &mut Visitor) -> io::Result<()> {
         let table = &self.model.tables[self.pattern.len() - 2];
-        for number in (0..table.placement.lines).map(|number| number as u32) {
-            let line = table.line(number);
+        for number in 0..table.placement.lines {
+            let line = table.lines().get(number);
             let at_home = (0..table.format.slots).map_while(|slot| line.entry(slot));
             let spilled = line.has_spilled().then(|| table.spills.entries(number)).into_iter().flatten();
             for entry in at_home.chain(spilled) {
@@ -141,7 +143,7 @@ impl Scan<'_> {
         for trail in trails.drain(..) {
             let fits = self.take_word(&trail, 0, model.places.word_in(trail.line));
             if fits {
-                let weights = model.tables[length - 2].records.decode(trail.code);
+                let weights = model.tables[length - 2].decoder.weights(trail.code);
                 visit(&self.words[trail.row * length..][..length], listed(weights))?;
             }
         }

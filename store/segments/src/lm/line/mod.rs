@@ -3,7 +3,7 @@
 //! | section            | content                                                                      |
 //! |--------------------|------------------------------------------------------------------------------|
 //! | `model.layout`     | `params`: 1 if no n-gram is a blank, and the suffix of each is there too     |
-//! | `unigrams.weights` | the probability and the backoff of each word, as `f32`                       |
+//! | `unigrams.weights` | the probability and the backoff of each word, as `f32`; then two NaN         |
 //! | `lines.N`          | [`table`]                                                                    |
 //! | `spills.N`         | [`spills`]: the entries that their lines have no room for                    |
 //! | `weights.N`        | the codebooks of [`super::records`]                                          |
@@ -12,10 +12,12 @@
 //! overlap. Its key is exact, and names its prefix by the place where that was found.
 //!
 //! The backoff is NaN where an n-gram is no state: it has no successors, and its backoff is 0.
-//! Cell `n` of a state holds the hash, the address and the backoff of the last `n + 1` words.
+//! Cell `n` of a state holds the hash and the address of the last `n + 1` words. Its memo is their backoff, or 0 if the
+//! cell is not live.
 
 mod batch;
 mod build;
+mod decoder;
 mod list;
 mod placement;
 mod search;
@@ -31,24 +33,29 @@ use table::Table;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::state::{Cell, History, Score};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Routine};
 use crate::error::{FormatError, NotListable};
-use crate::file::{Scope, Section};
+use crate::file::{Rows, Scope};
 use crate::grams::Weights;
 
 /// The tokens that the buffers of a batch hold. Clearing the long ones would show in the time of one sentence.
 const SHORT_CHUNK: usize = 64;
 const LONG_CHUNK: usize = 1024;
 
+/// The halves of a cell's key.
+const ADDRESS: usize = 0;
+const HASH: usize = 1;
+
 pub(super) struct Lines {
     unigrams: Unigrams,
     /// Both weights of a word side by side, which saves a miss.
-    weights: Section,
+    weights: Rows<8>,
     places: WordPlaces,
     /// From the bigrams on.
     tables: Vec<Table>,
     /// An n-gram is only there if the one without its first word is listed, so a search may end at its first miss.
     is_closed: bool,
+    step: Routine<Self, History, Score>,
 }
 
 /// An n-gram as a history.
@@ -61,13 +68,7 @@ struct Prefix {
 impl Prefix {
     #[inline(always)]
     fn of(cell: &Cell) -> Self {
-        let [address, hash] = cell.halves;
-        Self { hash, address }
-    }
-
-    #[inline(always)]
-    fn cell(self, backoff: f32) -> Cell {
-        Cell { halves: [self.address, self.hash], memo: backoff.to_bits() }
+        Self { hash: cell.halves[HASH], address: cell.halves[ADDRESS] }
     }
 }
 
@@ -79,23 +80,33 @@ fn backoff_of(cell: &Cell) -> f32 {
 impl Lines {
     pub(super) fn open(root: &Scope, order: usize, unigrams: Unigrams) -> Result<Self, FormatError> {
         let [is_closed] = root.nested("model.layout").params()?;
+        let weights = Rows::new(root.section("unigrams.weights")?);
+        root.nested("model").ensure(weights.len() == unigrams.len as usize + 1)?;
         Ok(Self {
-            weights: root.section("unigrams.weights")?,
+            weights,
             places: WordPlaces::new(unigrams.len),
             tables: (2..=order).map(|length| Table::open(root, length, order)).collect::<Result<_, _>>()?,
             is_closed: is_closed == 1,
+            step: step::routine_for(order - 1),
             unigrams,
         })
     }
 
+    /// [`Layout::advance`], which needs no [`Cpu`] here.
     #[inline(always)]
-    fn prefetch_unigram(&self, word: u32) {
-        self.weights.prefetch(8 * u64::from(word));
+    pub(super) fn step(&self, state: &mut History, word: u32) -> Score {
+        self.step.call(self, state, word)
     }
 
     #[inline(always)]
+    fn prefetch_unigram(&self, word: u32) {
+        self.weights.view().prefetch(word);
+    }
+
+    /// The id after the last is no state, so that a batch may start from it.
+    #[inline(always)]
     fn unigram(&self, word: u32) -> Weights {
-        bytemuck::cast(*self.weights.window::<8>(8 * u64::from(word)))
+        bytemuck::cast(*self.weights.view().get(word).expect("the model has the word"))
     }
 
     #[inline(always)]
@@ -110,18 +121,15 @@ impl Layout for Lines {
     }
 
     #[inline(always)]
-    fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
-        self.prefetch_all(state, word);
-        self.step(cpu, state, word)
+    fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
+        self.step(state, word)
     }
 
     #[inline(always)]
-    fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
-        for (state, &word) in states.iter().zip(words) {
-            self.prefetch_all(state, word);
-        }
+    fn advance_beam(&self, _: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        step::prefetch_beam(self, states, words);
         for ((state, &word), score) in states.iter_mut().zip(words).zip(scores) {
-            *score = self.step(cpu, state, word);
+            *score = self.step(state, word);
         }
     }
 

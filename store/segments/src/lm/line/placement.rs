@@ -14,18 +14,17 @@
 use crate::hashing::extend;
 use crate::width::{mask, width_of};
 
-/// A hash is scaled to a line, so no table has more lines than there are hashes.
-pub(super) const MOST_LINES: u64 = 1 << 32;
+const HASHES: u64 = 1 << 32;
 
 /// A word, mixed once for all orders.
 #[derive(Clone, Copy)]
-pub(super) struct Mixed(u64);
+pub(super) struct Mixed(u32);
 
 impl Mixed {
     #[inline(always)]
     pub(super) fn of(word: u32) -> Self {
-        let product = (u64::from(word) + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        Self(product ^ product >> 32)
+        let product = word.wrapping_mul(0x85EB_CA6B);
+        Self(product ^ product >> 15)
     }
 }
 
@@ -68,21 +67,21 @@ impl WordPlaces {
 /// Where the n-grams of one order are.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
-    pub(super) lines: u64,
+    pub(super) lines: u32,
     /// Enough for the fullest line.
     pub(super) rank_bits: u32,
     /// Makes a word's shift in this order.
-    pub(super) multiplier: u64,
+    pub(super) multiplier: u32,
 }
 
 impl Placement {
-    pub(super) fn multiplier_for(length: usize) -> u64 {
-        extend(extend(0x2D35_8DCC_AA6C_78A5, length as u64), 0) | 1
+    pub(super) fn multiplier_for(length: usize) -> u32 {
+        extend(extend(0x2D35_8DCC_AA6C_78A5, length as u64), 0) as u32 | 1
     }
 
     #[inline(always)]
     fn shift(&self, word: Mixed) -> u32 {
-        (word.0.wrapping_mul(self.multiplier) >> 32) as u32
+        word.0.wrapping_mul(self.multiplier)
     }
 
     #[inline(always)]
@@ -92,7 +91,7 @@ impl Placement {
 
     #[inline(always)]
     pub(super) fn line(&self, hash: u32) -> u32 {
-        ((u64::from(hash) * self.lines) >> 32) as u32
+        ((u64::from(hash) * u64::from(self.lines)) >> 32) as u32
     }
 
     /// The low 32 bits of an address, which are all that a key may take.
@@ -103,13 +102,14 @@ impl Placement {
 
     /// How many low bits of a prefix's address tell apart all prefixes that one word takes to one line of this table.
     pub(super) fn prefix_bits(&self, below: &Placement) -> u32 {
-        let hashes_in_line = MOST_LINES.div_ceil(self.lines);
-        let neighbours = ((hashes_in_line - 1) * below.lines).div_ceil(MOST_LINES) + 1;
+        let lines_below = u64::from(below.lines);
+        let hashes_in_line = HASHES.div_ceil(self.lines.into());
+        let neighbours = ((hashes_in_line - 1) * lines_below).div_ceil(HASHES) + 1;
         let tells_apart = |bits: &u32| {
             let values = 1 << bits;
             // The last line is a neighbour of the first.
-            let wraps_cleanly = !(1..neighbours).contains(&(below.lines % values));
-            values >= below.lines || (values >= neighbours && wraps_cleanly)
+            let wraps_cleanly = !(1..neighbours).contains(&(lines_below % values));
+            values >= lines_below || (values >= neighbours && wraps_cleanly)
         };
         (0..32).find(tells_apart).unwrap_or(32) + below.rank_bits
     }
@@ -117,11 +117,11 @@ impl Placement {
     /// The line and the rank, in the table `below`, of the prefix of an entry in `line`. `address` has the `bits` low bits
     /// of the prefix's address.
     pub(super) fn prefix_of(&self, below: &Placement, line: u32, word: u32, address: u32, bits: u32) -> (u32, u32) {
-        let first_hash = (u64::from(line) << 32).div_ceil(self.lines) as u32;
+        let first_hash = (u64::from(line) << 32).div_ceil(self.lines.into()) as u32;
         let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(Mixed::of(word)))));
         let low_bits = u64::from(address >> below.rank_bits);
         let ahead = low_bits.wrapping_sub(first) & mask(bits.saturating_sub(below.rank_bits));
-        let line = if first + ahead < below.lines { first + ahead } else { low_bits };
+        let line = if first + ahead < below.lines.into() { first + ahead } else { low_bits };
         (line as u32, address & mask(below.rank_bits) as u32)
     }
 }
@@ -138,7 +138,7 @@ mod tests {
     fn a_line_and_a_key_give_the_prefix_back_at_any_size_of_the_tables() {
         seeded(3000, |rng| {
             let mut placement = |length| {
-                let lines = (rng.random_range(1..=MOST_LINES) >> rng.random_range(0..32)).max(1);
+                let lines = (rng.random::<u32>() >> rng.random_range(0..32)).max(1);
                 Placement { lines, rank_bits: rng.random_range(0..7), multiplier: Placement::multiplier_for(length) }
             };
             let below = placement(2);

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::placement::Placement;
-use super::table::{Entry, Format};
+use super::table::{Entry, Format, Key};
 use crate::bits::{BitWriter, EliasFano};
 use crate::cpu::{Cpu, dispatch};
 use crate::error::FormatError;
@@ -91,9 +91,9 @@ impl Spills {
 
     /// The rank and the code of a key.
     #[inline(always)]
-    pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: u64) -> Option<(u32, u64)> {
+    pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: Key) -> Option<(u32, u64)> {
         for (index, rank) in self.of_line(cpu, line).zip(self.first_rank..) {
-            if self.key(index) == key {
+            if self.key(index) == key.whole() {
                 return Some((rank, self.code(index)));
             }
         }
@@ -103,7 +103,7 @@ impl Spills {
     /// As [`Self::find`], kept apart from the loop that calls it.
     #[cold]
     #[inline(never)]
-    pub(super) fn find_apart(&self, line: u32, key: u64) -> Option<(u32, u64)> {
+    pub(super) fn find_apart(&self, line: u32, key: Key) -> Option<(u32, u64)> {
         self.prefetch(line);
         dispatch!(cpu => self.find(cpu, line, key))
     }

@@ -1,57 +1,152 @@
 //! Scores one word after a state.
+//!
+//! The processor runs ahead of a load that misses, and starts the loads of the next word if it gets that far. It holds
+//! only a few hundred instructions, and fewer than a hundred that wait for the miss. So this code is short, and decides by
+//! branches where a choice between values would be one more instruction that waits.
+
+use std::hint::cold_path;
 
 use super::placement::Mixed;
-use super::{Lines, Prefix, backoff_of};
-use crate::cpu::Cpu;
-use crate::lm::state::{History, Score};
+use super::table::Table;
+use super::{ADDRESS, HASH, Lines};
+use crate::cpu::{Cpu, Generic, Routine};
+use crate::lm::state::{Cell, History, Score};
 
-impl Lines {
-    /// Starts loading all that [`Self::step`] may read. It does so also for a history that is not live: to ask would be to
-    /// wait for the word before, while the hashes are known at once.
+/// As `LEVELS`, for the orders that have no code of their own.
+const ANY_LEVELS: usize = 0;
+
+/// The step for a model with `LEVELS` tables.
+struct Step<const LEVELS: usize>;
+
+pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
+    match levels {
+        2 => Routine::of::<Step<2>>(),
+        3 => Routine::of::<Step<3>>(),
+        4 => Routine::of::<Step<4>>(),
+        5 => Routine::of::<Step<5>>(),
+        _ => Routine::of::<Step<ANY_LEVELS>>(),
+    }
+}
+
+impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     #[inline(always)]
-    pub(super) fn prefetch_all(&self, state: &History, word: u32) {
-        self.prefetch_unigram(word);
+    fn run(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32) -> Score {
+        let levels = if LEVELS == ANY_LEVELS { model.tables.len() } else { LEVELS };
+        let tables = &model.tables[..levels];
+        let cells = &mut state.cells[..levels];
+        let unigram = model.unigram(word);
+        let prefix = model.word_as_prefix(word);
+        let mut walk = Walk {
+            word,
+            top_hash: shift_hashes(tables, cells, prefix.hash, word),
+            searched: state.live,
+            score: Score { logprob: unigram.logprob, order: 1 },
+            address: prefix.address,
+            backoff: 0.0,
+            live: 0,
+        };
+        if levels > 0 {
+            walk.keep_if_state(0, unigram.backoff);
+        }
+        if LEVELS == ANY_LEVELS {
+            for level in 0..levels {
+                walk.visit(cpu, model, tables, cells, level);
+            }
+        } else {
+            // The compiler does not unroll so long a loop by itself.
+            walk.visit(cpu, model, tables, cells, 0);
+            walk.visit(cpu, model, tables, cells, 1);
+            walk.visit(cpu, model, tables, cells, 2);
+            walk.visit(cpu, model, tables, cells, 3);
+            walk.visit(cpu, model, tables, cells, 4);
+        }
+        state.live = walk.live;
+        walk.score
+    }
+}
+
+/// Starts loading all that the steps of a beam will read.
+#[inline(always)]
+pub(super) fn prefetch_beam(model: &Lines, states: &[&mut History], words: &[u32]) {
+    for (state, &word) in states.iter().zip(words) {
+        model.prefetch_unigram(word);
         let mixed = Mixed::of(word);
-        for (table, cell) in self.tables.iter().zip(&state.cells) {
-            table.prefetch(table.placement.line(table.placement.hash(Prefix::of(cell).hash, mixed)));
+        for (table, cell) in model.tables.iter().zip(&state.cells) {
+            table.prefetch(table.placement.line(table.placement.hash(cell.halves[HASH], mixed)));
+        }
+    }
+}
+
+/// Moves the hash of each history up one cell, with `word` added, and returns the one that drops out at the top.
+///
+/// It starts loading the line of each, also for a history that is not live. To ask would be to wait for the word before,
+/// and so would a hash that is stored together with an address.
+#[inline(always)]
+fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32) -> u32 {
+    let mixed = Mixed::of(word);
+    let mut carried = word_hash;
+    for (table, cell) in tables.iter().zip(cells) {
+        let history = std::mem::replace(&mut cell.halves[HASH], carried);
+        carried = table.placement.hash(history, mixed);
+        table.prefetch(table.placement.line(carried));
+    }
+    carried
+}
+
+/// A word on its way from the shortest history to the longest.
+struct Walk {
+    word: u32,
+    top_hash: u32,
+    /// A bit for each history after which the word may be.
+    searched: u32,
+    score: Score,
+    /// Each history grows by the word, so each cell moves up one level. These two are for the next.
+    address: u32,
+    backoff: f32,
+    /// Of the next state.
+    live: u32,
+}
+
+impl Walk {
+    /// Does nothing beyond the last table.
+    #[inline(always)]
+    fn visit(&mut self, cpu: impl Cpu, model: &Lines, tables: &[Table], cells: &mut [Cell], level: usize) {
+        let Some(table) = tables.get(level) else { return };
+        let address = std::mem::replace(&mut cells[level].halves[ADDRESS], self.address);
+        let backoff = std::mem::replace(&mut cells[level].memo, self.backoff.to_bits());
+        self.backoff = 0.0;
+        self.score.logprob += f32::from_bits(backoff);
+        if self.searched >> level & 1 == 0 {
+            return;
+        }
+        let hash = cells.get(level + 1).map_or(self.top_hash, |cell| cell.halves[HASH]);
+        let line = table.placement.line(hash);
+        let Some((rank, code)) = table.find(cpu, line, hash, table.format.key(self.word, address)) else {
+            if model.is_closed {
+                self.searched = 0;
+            }
+            return;
+        };
+        let logprob = table.decoder.logprob(code);
+        if logprob.is_nan() {
+            cold_path();
+        } else {
+            self.score = Score { logprob, order: level as u32 + 2 };
+        }
+        if level + 1 < tables.len() {
+            self.address = table.placement.address(line, rank);
+            self.keep_if_state(level + 1, table.decoder.backoff(code));
         }
     }
 
+    /// Makes the cell of `level` live, unless `backoff` says that it is no state.
     #[inline(always)]
-    pub(super) fn step(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
-        let mixed = Mixed::of(word);
-        let unigram = self.unigram(word);
-        let mut score = Score { logprob: unigram.logprob, order: 1 };
-        let mut live = u32::from(!unigram.backoff.is_nan());
-        let mut searched = state.live;
-        // Each history grows by the word, so each cell moves up one level.
-        let mut carried = self.word_as_prefix(word).cell(unigram.backoff);
-        for (level, (table, cell)) in self.tables.iter().zip(&mut state.cells).enumerate() {
-            let history = std::mem::replace(cell, carried);
-            let prefix = Prefix::of(&history);
-            let hash = table.placement.hash(prefix.hash, mixed);
-            carried = Prefix { hash, address: 0 }.cell(0.0);
-            if state.live >> level & 1 == 0 {
-                continue;
-            }
-            score.logprob += backoff_of(&history);
-            if searched >> level & 1 == 0 {
-                continue;
-            }
-            match table.find(cpu, hash, table.format.key(word, prefix.address)) {
-                Some((rank, weights)) => {
-                    if !weights.logprob.is_nan() {
-                        score = Score { logprob: weights.logprob, order: level as u32 + 2 };
-                    }
-                    let address = table.placement.address(table.placement.line(hash), rank);
-                    carried = Prefix { hash, address }.cell(weights.backoff);
-                    live |= u32::from(!weights.backoff.is_nan()) << 1 << level;
-                }
-                None if self.is_closed => searched = 0,
-                None => {}
-            }
+    fn keep_if_state(&mut self, level: usize, backoff: f32) {
+        if backoff.is_nan() {
+            cold_path();
+        } else {
+            self.backoff = backoff;
+            self.live |= 1 << level;
         }
-        state.live = live & ((1 << self.tables.len()) - 1);
-        score
     }
 }

@@ -1,0 +1,83 @@
+//! Reads the codes of [`crate::lm::records`] in as few instructions as can be.
+
+use crate::error::FormatError;
+use crate::file::{Rows, RowsView, Scope};
+use crate::grams::Weights;
+use crate::lm::weights::{Codebook, EXACT_BITS};
+use crate::width::mask;
+
+/// One of the two weights of a record.
+struct Field {
+    mask: u32,
+    /// None for exact weights, so that one comparison both bounds a code and tells whether it is the weight itself.
+    bins: Rows<4>,
+}
+
+impl Field {
+    fn of(codebook: &Codebook) -> Self {
+        Self { mask: mask(codebook.bits()) as u32, bins: Rows::new(codebook.bins().clone()) }
+    }
+
+    #[inline(always)]
+    fn decode(&self, bits: u64) -> f32 {
+        let code = bits as u32 & self.mask;
+        match self.bins.view().get(code) {
+            Some(&bin) => f32::from_le_bytes(bin),
+            None => f32::from_bits(code),
+        }
+    }
+}
+
+/// It ignores the bits above a code.
+pub(super) struct Decoder {
+    logprobs: Field,
+    backoffs: Field,
+    logprob_bits: u32,
+    pub(super) code_bits: u32,
+}
+
+impl Decoder {
+    pub(super) fn open(scope: &Scope, is_top: bool) -> Result<Self, FormatError> {
+        let codebook = Codebook::open(&scope.nested("logprobs"))?;
+        let logprob_bits = codebook.bits();
+        let logprobs = Field::of(&codebook);
+        if is_top {
+            let zeros = Field { mask: 0, bins: logprobs.bins.clone().emptied() };
+            return Ok(Self { logprobs, backoffs: zeros, logprob_bits, code_bits: logprob_bits });
+        }
+        let codebook = Codebook::open(&scope.nested("backoffs"))?;
+        Ok(Self { logprobs, backoffs: Field::of(&codebook), logprob_bits, code_bits: logprob_bits + codebook.bits() })
+    }
+
+    #[inline(always)]
+    pub(super) fn logprob(&self, code: u64) -> f32 {
+        self.logprobs.decode(code)
+    }
+
+    #[inline(always)]
+    pub(super) fn backoff(&self, code: u64) -> f32 {
+        self.backoffs.decode(code.wrapping_shr(self.logprob_bits))
+    }
+
+    /// The codes of the probability and of the backoff.
+    #[inline(always)]
+    pub(super) fn splitter(&self) -> impl Fn(u64) -> [u32; 2] + use<> {
+        let Self { logprob_bits, .. } = *self;
+        let masks = [self.logprobs.mask, self.backoffs.mask];
+        move |code| [code as u32 & masks[0], code.wrapping_shr(logprob_bits) as u32 & masks[1]]
+    }
+
+    /// For each of the two, what its codes stand for. Where that has no row for a code, it stands for itself.
+    #[inline(always)]
+    pub(super) fn bins(&self) -> [RowsView<'_, 4>; 2] {
+        [self.logprobs.bins.view(), self.backoffs.bins.view()]
+    }
+
+    pub(super) fn is_exact(&self) -> bool {
+        self.logprob_bits == EXACT_BITS
+    }
+
+    pub(super) fn weights(&self, code: u64) -> Weights {
+        Weights { logprob: self.logprob(code), backoff: self.backoff(code) }
+    }
+}
