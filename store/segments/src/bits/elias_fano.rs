@@ -10,9 +10,11 @@
 //!
 //! With both kinds of sample no select scans much more than 1,000 bits, however skewed the gaps are.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::select::{LOAD_BITS, Outlook, find_low, last_where, next_one, run_of_ones, select};
+use super::search::{Bisection, Candidates, Outlook, Searchable};
+use super::select::{LOAD_BITS, next_one, run_of_ones, select};
 use super::{BitWriter, Packed};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
@@ -91,44 +93,54 @@ impl EliasFano {
         self.len
     }
 
-    /// The position in `high` of the one for value `index`.
+    /// The last sample of either kind that is not beyond the one for value `index`.
     #[inline(always)]
-    fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
+    fn sample_before(&self, index: u64) -> Sample {
         let sample = index / ONES_STEP;
-        let mut ones = sample * ONES_STEP;
-        let mut zeros = self.ones.get_narrow(sample);
+        let zeros = self.ones.get_narrow(sample);
         let next_zeros = self.ones.get_narrow(sample + 1);
         if next_zeros.wrapping_sub(zeros) > ZEROS_STEP {
             let samples = zeros / ZEROS_STEP..next_zeros / ZEROS_STEP + 1;
-            let closer = last_where(samples, |sample| self.zeros.get_narrow(sample) <= index);
+            let closer = Bisection::of(samples).finish(|sample| self.zeros.get_narrow(sample) <= index);
             if closer > zeros / ZEROS_STEP {
-                ones = self.zeros.get_narrow(closer);
-                zeros = closer.wrapping_mul(ZEROS_STEP);
+                return Sample { ones: self.zeros.get_narrow(closer), zeros: closer.wrapping_mul(ZEROS_STEP) };
             }
         }
-        select::<true>(cpu, &self.high, ones.wrapping_add(zeros), index.wrapping_sub(ones))
+        Sample { ones: sample * ONES_STEP, zeros }
     }
 
-    /// The position in `high` where the ones of the values with `high_part` begin.
+    /// The position in `high` of the one for value `index`.
     #[inline(always)]
-    fn bucket_start(&self, cpu: impl Cpu, high_part: u64) -> u64 {
-        let sample = high_part / ZEROS_STEP;
-        let mut ones = self.zeros.get_narrow(sample);
-        let mut zeros = sample * ZEROS_STEP;
-        let next_ones = self.zeros.get_narrow(sample + 1);
-        if next_ones.wrapping_sub(ones) > ZEROS_STEP {
-            let samples = ones / ONES_STEP..next_ones.div_ceil(ONES_STEP);
-            let closer = last_where(samples, |sample| self.ones.get_narrow(sample) < high_part);
-            if closer > ones / ONES_STEP {
-                ones = closer.wrapping_mul(ONES_STEP);
-                zeros = self.ones.get_narrow(closer);
-            }
-        }
-        let start = ones.wrapping_add(zeros);
-        match high_part.wrapping_sub(zeros).checked_sub(1) {
-            Some(rank) => select::<false>(cpu, &self.high, start, rank).wrapping_add(1),
-            None => start,
-        }
+    fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
+        self.select_from(cpu, self.sample_before(index), index)
+    }
+
+    #[inline(always)]
+    fn select_from(&self, cpu: impl Cpu, sample: Sample, index: u64) -> u64 {
+        select::<true>(cpu, &self.high, sample.position(), index.wrapping_sub(sample.ones))
+    }
+
+    /// The first half of a [`Self::span`], which starts the loads of the second.
+    #[inline(always)]
+    pub(crate) fn approach(&self, index: u64) -> Sample {
+        let sample = self.sample_before(index);
+        self.prefetch_high(sample);
+        let low = index.wrapping_mul(self.low_width.into()) / 8;
+        self.low.prefetch(low);
+        self.low.prefetch(low + 12);
+        sample
+    }
+
+    #[inline(always)]
+    pub(crate) fn span_from(&self, cpu: impl Cpu, sample: Sample, index: u64) -> Range<u64> {
+        self.span_and_position(cpu, sample, index).0
+    }
+
+    /// Starts loading two strides of a select.
+    #[inline(always)]
+    fn prefetch_high(&self, sample: Sample) {
+        self.high.prefetch(sample.position() / 8);
+        self.high.prefetch(sample.position() / 8 + 63);
     }
 
     #[inline(always)]
@@ -149,13 +161,13 @@ impl EliasFano {
     /// From value `index` to the next.
     #[inline(always)]
     pub(crate) fn span(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
-        self.span_and_position(cpu, index).0
+        self.span_from(cpu, self.sample_before(index), index)
     }
 
     /// Also gives the position of the second value's one.
     #[inline(always)]
-    fn span_and_position(&self, cpu: impl Cpu, index: u64) -> (Range<u64>, u64) {
-        let first = self.select_one(cpu, index);
+    fn span_and_position(&self, cpu: impl Cpu, sample: Sample, index: u64) -> (Range<u64>, u64) {
+        let first = self.select_from(cpu, sample, index);
         let next = index.wrapping_add(1);
         let ahead = self.high.bits(first.wrapping_add(1), LOAD_BITS);
         let second = match ahead {
@@ -165,53 +177,12 @@ impl EliasFano {
         (self.value(index, first)..self.value(next, second), second)
     }
 
-    /// The first half of a search for `gap` more than the value before `range`, which is not empty and does
-    /// not start at 0. A value that is near is settled at once, by a scan from the range's start.
+    /// The values in `range` that have the high part of `value`. If there are any, the first of `range` is one.
     #[inline(always)]
-    pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
-        /// This many zeros and this many ones fit one stride of a select.
-        const NEAR: u64 = 128;
-        let (first, position) = self.span_and_position(cpu, range.start - 1);
-        let outlook = Outlook::after(first.clone(), range, gap);
-        let Outlook::Later(value) = outlook else { return outlook };
-        let zeros = (value >> self.low_width) - (first.end >> self.low_width);
-        let len = range.end - range.start;
-        if zeros > NEAR || len > NEAR {
-            return outlook;
-        }
-        let start = match zeros.checked_sub(1) {
-            Some(rank) => select::<false>(cpu, &self.high, position, rank).wrapping_add(1),
-            None => position,
-        };
-        let first = start.wrapping_sub(value >> self.low_width);
-        if range.contains(&first) {
-            self.find_from(first..range.end, value).map_or(Outlook::Absent, Outlook::Found)
-        } else {
-            Outlook::Absent
-        }
-    }
-
-    /// The index of `value` in `range`, whose first value has its high part if any has.
-    #[inline(always)]
-    fn find_from(&self, range: Range<u64>, value: u64) -> Option<u64> {
-        let room = range.end.min(self.len).checked_sub(range.start)?;
+    fn candidates_from(&self, range: Range<u64>, value: u64) -> Candidates {
+        let room = range.end.min(self.len).saturating_sub(range.start);
         let run = run_of_ones(&self.high, range.start.wrapping_add(value >> self.low_width), room).min(room);
-        find_low(&self.low, 0, self.low_width, range.start..range.start + run, value & mask(self.low_width))
-    }
-
-    /// The index of `value` in `range`, where the values increase strictly.
-    #[inline(always)]
-    pub(crate) fn find(&self, cpu: impl Cpu, range: Range<u64>, value: u64) -> Option<u64> {
-        let high_part = value >> self.low_width;
-        if high_part > self.last_high_part {
-            return None;
-        }
-        let first = self.bucket_start(cpu, high_part).wrapping_sub(high_part);
-        // The run may have begun before the range. It goes on here only if this value is of it.
-        if first < range.start && self.select_one(cpu, range.start).wrapping_sub(range.start) != high_part {
-            return None;
-        }
-        self.find_from(first.max(range.start)..range.end, value)
+        Candidates::new(range.start..range.start + run, 0, self.low_width, value & mask(self.low_width))
     }
 
     /// Visits the values in `range` in order, faster than one `get` each.
@@ -223,19 +194,6 @@ impl EliasFano {
             visit(self.value(index, position));
             position = position.wrapping_add(1);
         }
-    }
-
-    /// About the index of `value`, from the samples alone. Starts loading the bits around it.
-    #[inline(always)]
-    pub(crate) fn prefetch_value(&self, value: u64) -> u64 {
-        let high_part = value >> self.low_width;
-        let before = self.zeros.get_narrow(high_part / ZEROS_STEP);
-        let after = self.zeros.get_narrow(high_part / ZEROS_STEP + 1);
-        let index = before.wrapping_add(after.wrapping_sub(before).wrapping_mul(high_part % ZEROS_STEP) / ZEROS_STEP);
-        self.high.prefetch(before.wrapping_add(high_part / ZEROS_STEP * ZEROS_STEP) / 8);
-        self.high.prefetch(index.wrapping_add(high_part) / 8);
-        self.low.prefetch(index.wrapping_mul(self.low_width.into()) / 8);
-        index
     }
 
     /// About value `index`, from the samples alone.
@@ -257,7 +215,112 @@ impl EliasFano {
     pub(crate) fn prefetch(&self, index: u64) {
         let scan_start = self.ones.get_narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
         self.high.prefetch(scan_start / 8);
-        self.high.prefetch(scan_start / 8 + 32);
+        self.high.prefetch(scan_start / 8 + 63);
         self.low.prefetch(index.wrapping_mul(self.low_width.into()) / 8);
+    }
+}
+
+/// A place in `high`, by the ones and the zeros before it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sample {
+    ones: u64,
+    zeros: u64,
+}
+
+impl Sample {
+    #[inline(always)]
+    fn position(self) -> u64 {
+        self.ones.wrapping_add(self.zeros)
+    }
+}
+
+/// A range that is searched from its start does not start at 0, so that it has a value before it.
+impl Searchable for EliasFano {
+    type Start = Sample;
+    type Near = Sample;
+
+    #[inline(always)]
+    fn prefetch_entry(&self, index: u64) {
+        Self::prefetch_entry(self, index);
+    }
+
+    #[inline(always)]
+    fn approach_range(&self, first: u64) -> Sample {
+        self.approach(first.wrapping_sub(1))
+    }
+
+    /// A value that is near is settled at once, by a scan from the range's start.
+    #[inline(always)]
+    fn start_search(&self, cpu: impl Cpu, start: &Sample, range: &Range<u64>, gap: u64) -> Outlook {
+        /// This many zeros and this many ones fit one stride of a select.
+        const NEAR: u64 = 128;
+        /// The low parts of so few values lie close to those that have just been read.
+        const SHORT: u64 = 24;
+        let (first, position) = self.span_and_position(cpu, *start, range.start - 1);
+        let outlook = Outlook::after(first.clone(), range, gap);
+        let Outlook::Later(value) = outlook else { return outlook };
+        let zeros = (value >> self.low_width) - (first.end >> self.low_width);
+        if zeros > NEAR || range.end - range.start > SHORT {
+            return outlook;
+        }
+        let start = match zeros.checked_sub(1) {
+            Some(rank) => select::<false>(cpu, &self.high, position, rank).wrapping_add(1),
+            None => position,
+        };
+        let first = start.wrapping_sub(value >> self.low_width);
+        if !range.contains(&first) {
+            return Outlook::Absent;
+        }
+        self.candidates_from(first..range.end, value).finish(&self.low).map_or(Outlook::Absent, Outlook::Found)
+    }
+
+    /// The samples of the ones, between the two samples of the zeros around the value.
+    #[inline(always)]
+    fn samples(&self, _: &Range<u64>, value: u64) -> Bisection {
+        let sample = (value >> self.low_width) / ZEROS_STEP;
+        let first = self.zeros.get_narrow(sample) / ONES_STEP;
+        let last = self.zeros.get_narrow(sample + 1).saturating_sub(1) / ONES_STEP;
+        self.ones.prefetch(first);
+        Bisection::of(first..last.max(first) + 1)
+    }
+
+    #[inline(always)]
+    fn is_before(&self, sample: u64, value: u64) -> bool {
+        self.ones.get_narrow(sample) < value >> self.low_width
+    }
+
+    #[inline(always)]
+    fn approach_value(&self, sample: u64, value: u64) -> (Sample, u64) {
+        let zeros = (value >> self.low_width) / ZEROS_STEP * ZEROS_STEP;
+        let of_zeros = Sample { ones: self.zeros.get_narrow(zeros / ZEROS_STEP), zeros };
+        let of_ones = Sample { ones: sample.wrapping_mul(ONES_STEP), zeros: self.ones.get_narrow(sample) };
+        let near = select_unpredictable(of_ones.ones > of_zeros.ones, of_ones, of_zeros);
+        self.prefetch_high(near);
+        let guess = near.ones.wrapping_add(ONES_STEP / 2);
+        self.low.prefetch(guess.wrapping_mul(self.low_width.into()) / 8);
+        (near, guess)
+    }
+
+    #[inline(always)]
+    fn candidates(&self, cpu: impl Cpu, near: &Sample, range: &Range<u64>, value: u64) -> Candidates {
+        let high_part = value >> self.low_width;
+        if high_part > self.last_high_part {
+            return Candidates::default();
+        }
+        let start = match high_part.wrapping_sub(near.zeros).checked_sub(1) {
+            Some(rank) => select::<false>(cpu, &self.high, near.position(), rank).wrapping_add(1),
+            None => near.position(),
+        };
+        let first = start.wrapping_sub(high_part);
+        // The run may have begun before the range. It goes on here only if this value is of it.
+        if first < range.start && self.select_one(cpu, range.start).wrapping_sub(range.start) != high_part {
+            return Candidates::default();
+        }
+        self.candidates_from(first.max(range.start)..range.end, value)
+    }
+
+    #[inline(always)]
+    fn low_bits(&self) -> &Section {
+        &self.low
     }
 }

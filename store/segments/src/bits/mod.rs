@@ -7,15 +7,16 @@ mod escaped;
 mod packed;
 mod partitioned;
 mod ranks;
+mod search;
 mod select;
 mod writer;
 
-pub(crate) use elias_fano::EliasFano;
+pub(crate) use elias_fano::{EliasFano, Sample};
 pub(crate) use escaped::Escaped;
 pub(crate) use packed::Packed;
 pub(crate) use partitioned::Partitioned;
 pub(crate) use ranks::{CountMap, RankedCounts, rank_counts};
-pub(crate) use select::Outlook;
+pub(crate) use search::{Bisection, Candidates, Outlook, Searchable};
 pub(crate) use writer::{BitBuffer, BitWriter};
 
 /// Data that is reached in two dependent loads, a directory entry and then the bits. A search that knows

@@ -54,6 +54,9 @@ impl Packed {
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
-        self.bits.prefetch(index.wrapping_mul(self.width.into()) / 8);
+        // A load takes eight bytes, which may reach into the next line.
+        let byte = index.wrapping_mul(self.width.into()) / 8;
+        self.bits.prefetch(byte);
+        self.bits.prefetch(byte + 7);
     }
 }

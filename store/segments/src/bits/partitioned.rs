@@ -13,7 +13,8 @@
 use std::ops::Range;
 
 use super::BitWriter;
-use super::select::{LOAD_BITS, Outlook, find_low, last_where, next_one, run_of_ones, select};
+use super::search::{Bisection, Candidates, Outlook, Searchable};
+use super::select::{LOAD_BITS, next_one, run_of_ones, select};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
@@ -30,8 +31,10 @@ pub(crate) struct Partitioned {
 }
 
 /// A decoded directory entry.
-#[derive(Clone, Copy)]
-struct Block {
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Block {
+    /// The index of its first value.
+    first: u64,
     base: u64,
     /// The block's last value less its base.
     universe: u64,
@@ -138,7 +141,7 @@ impl Partitioned {
         let low_width = low_width(universe, self.block_shift);
         let high_start = self.directory.bits(self.entry(block).wrapping_add(self.base_width.into()), self.offset_width);
         let low_start = high_start + (1 << self.block_shift) + (universe >> low_width);
-        Block { base, universe, low_width, high_start, low_start }
+        Block { first: block << self.block_shift, base, universe, low_width, high_start, low_start }
     }
 
     /// Value `index` of a block, less the base, given the position of its one.
@@ -167,61 +170,6 @@ impl Partitioned {
             (self.relative(block, index - 1, position), self.relative(block, index, next))
         };
         block.base.wrapping_add(before)..block.base.wrapping_add(value)
-    }
-
-    /// The block that holds `value` if `range`, which is not empty, holds it.
-    #[inline(always)]
-    pub(crate) fn block_for(&self, range: &Range<u64>, value: u64) -> u64 {
-        let blocks = range.start >> self.block_shift..(range.end.wrapping_sub(1) >> self.block_shift).wrapping_add(1);
-        last_where(blocks, |block| self.base(block) < value)
-    }
-
-    /// The index of `value` in `range`, where the values increase strictly. `number` is the result
-    /// of [`Self::block_for`].
-    #[inline(always)]
-    pub(crate) fn find(&self, cpu: impl Cpu, number: u64, range: Range<u64>, value: u64) -> Option<u64> {
-        self.find_in(cpu, &self.block(number), number << self.block_shift, range, value)
-    }
-
-    /// The first half of a search for `gap` more than the value before `range`, which is not empty. A short
-    /// range is settled at once, as its block is at hand.
-    #[inline(always)]
-    pub(crate) fn start_search(&self, cpu: impl Cpu, range: &Range<u64>, gap: u64) -> Outlook {
-        /// The low parts of so few values lie close to those that the first step has just read.
-        const SHORT: u64 = 24;
-        let block = self.block(range.start >> self.block_shift);
-        let first = self.step_in(cpu, &block, range.start);
-        let outlook = Outlook::after(first, range, gap);
-        if let Outlook::Later(value) = outlook
-            && range.end - range.start <= SHORT
-            && value.wrapping_sub(block.base) <= block.universe
-        {
-            let block_start = range.start & !mask(self.block_shift);
-            return self
-                .find_in(cpu, &block, block_start, range.clone(), value)
-                .map_or(Outlook::Absent, Outlook::Found);
-        }
-        outlook
-    }
-
-    #[inline(always)]
-    fn find_in(&self, cpu: impl Cpu, block: &Block, block_start: u64, range: Range<u64>, value: u64) -> Option<u64> {
-        let relative = value.checked_sub(block.base).filter(|&relative| relative <= block.universe)?;
-        let start = range.start.saturating_sub(block_start);
-        let end = range.end.saturating_sub(block_start).min(1 << self.block_shift);
-        if block.universe == 0 {
-            return (start < end).then(|| block_start + start);
-        }
-        let high_part = relative >> block.low_width;
-        let position = match high_part.checked_sub(1) {
-            Some(rank) => select::<false>(cpu, &self.bits, block.high_start, rank).wrapping_add(1),
-            None => block.high_start,
-        };
-        let first = position.wrapping_sub(block.high_start + high_part);
-        let run = run_of_ones(&self.bits, position, end.saturating_sub(first));
-        let candidates = first.max(start)..first.saturating_add(run).min(end);
-        find_low(&self.bits, block.low_start, block.low_width, candidates, relative & mask(block.low_width))
-            .map(|index| block_start + index)
     }
 
     /// Visits the values in `range` in order, faster than one `step` each.
@@ -257,17 +205,6 @@ impl Partitioned {
         self.directory.prefetch(entry + 16);
     }
 
-    /// Starts loading the entries that `block_for` reads first. Small ids, which come early, are the most common.
-    #[inline(always)]
-    pub(crate) fn prefetch_entries(&self, range: &Range<u64>) {
-        /// The rest of a long range holds rare words, and is seldom read.
-        const MOST_LINES: usize = 12;
-        let [first, last] = [range.start, range.end].map(|index| self.entry(index >> self.block_shift) / 8);
-        for byte in (first + 64..last + 64).step_by(64).take(MOST_LINES) {
-            self.directory.prefetch(byte);
-        }
-    }
-
     /// Starts loading what `step(index)` reads after the directory.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
@@ -277,20 +214,102 @@ impl Partitioned {
     #[inline(always)]
     fn prefetch_in(&self, block: &Block, index: u64) {
         self.bits.prefetch(block.high_start / 8);
-        self.bits.prefetch(block.low_start / 8);
-        self.bits.prefetch((block.low_start + (index & mask(self.block_shift)) * u64::from(block.low_width)) / 8);
+        self.bits.prefetch(block.high_start / 8 + 63);
+        // The values on either side are read too.
+        let low = (block.low_start + (index & mask(self.block_shift)) * u64::from(block.low_width)) / 8;
+        self.bits.prefetch(low.wrapping_sub(8));
+        self.bits.prefetch(low + 40);
+    }
+}
+
+impl Searchable for Partitioned {
+    type Start = Block;
+    type Near = Block;
+
+    #[inline(always)]
+    fn prefetch_entry(&self, index: u64) {
+        Self::prefetch_entry(self, index);
     }
 
-    /// About the index of `value` in a block. Starts loading the bits around it.
     #[inline(always)]
-    pub(crate) fn prefetch_value(&self, number: u64, value: u64) -> u64 {
+    fn approach_range(&self, first: u64) -> Block {
+        let block = self.block(first >> self.block_shift);
+        self.prefetch_in(&block, first);
+        block
+    }
+
+    /// A short range is settled at once, as its block is at hand.
+    #[inline(always)]
+    fn start_search(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, gap: u64) -> Outlook {
+        /// The low parts of so few values lie close to those that the first step has just read.
+        const SHORT: u64 = 24;
+        let outlook = Outlook::after(self.step_in(cpu, block, range.start), range, gap);
+        if let Outlook::Later(value) = outlook
+            && range.end - range.start <= SHORT
+            && value.wrapping_sub(block.base) <= block.universe
+        {
+            return self
+                .candidates(cpu, block, range, value)
+                .finish(&self.bits)
+                .map_or(Outlook::Absent, Outlook::Found);
+        }
+        outlook
+    }
+
+    /// The blocks of the range.
+    #[inline(always)]
+    fn samples(&self, range: &Range<u64>, _: u64) -> Bisection {
+        /// Small ids, which come early, are the most common. The rest of a long range is seldom read.
+        const MOST_LINES: usize = 12;
+        let blocks = range.start >> self.block_shift..(range.end.wrapping_sub(1) >> self.block_shift).wrapping_add(1);
+        let [first, last] = [blocks.start, blocks.end].map(|block| self.entry(block) / 8);
+        for byte in (first..last + 64).step_by(64).take(MOST_LINES) {
+            self.directory.prefetch(byte);
+        }
+        Bisection::of(blocks)
+    }
+
+    #[inline(always)]
+    fn is_before(&self, block: u64, value: u64) -> bool {
+        self.base(block) < value
+    }
+
+    #[inline(always)]
+    fn approach_value(&self, number: u64, value: u64) -> (Block, u64) {
         let block = self.block(number);
         let high_part = value.wrapping_sub(block.base) >> block.low_width;
         let last_high_part = block.universe >> block.low_width;
         let interpolated = (high_part << self.block_shift) as u32 / (last_high_part as u32 | 1);
         let index = u64::from(interpolated).min(mask(self.block_shift));
         self.prefetch_in(&block, index);
-        self.bits.prefetch((block.low_start + index * u64::from(block.low_width)) / 8 + 32);
-        number << self.block_shift | index
+        (block, block.first | index)
+    }
+
+    #[inline(always)]
+    fn candidates(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, value: u64) -> Candidates {
+        let Some(relative) = value.checked_sub(block.base).filter(|&relative| relative <= block.universe) else {
+            return Candidates::default();
+        };
+        let mut start = range.start.saturating_sub(block.first);
+        let mut end = range.end.saturating_sub(block.first).min(1 << self.block_shift);
+        if block.universe > 0 {
+            let high_part = relative >> block.low_width;
+            let position = match high_part.checked_sub(1) {
+                Some(rank) => select::<false>(cpu, &self.bits, block.high_start, rank).wrapping_add(1),
+                None => block.high_start,
+            };
+            let first = position.wrapping_sub(block.high_start + high_part);
+            let run = run_of_ones(&self.bits, position, end.saturating_sub(first));
+            start = start.max(first);
+            end = end.min(first.saturating_add(run));
+        }
+        let indexes = block.first.wrapping_add(start.min(end))..block.first.wrapping_add(end);
+        let origin = block.low_start.wrapping_sub(block.first.wrapping_mul(block.low_width.into()));
+        Candidates::new(indexes, origin, block.low_width, relative & mask(block.low_width))
+    }
+
+    #[inline(always)]
+    fn low_bits(&self) -> &Section {
+        &self.bits
     }
 }

@@ -1,7 +1,4 @@
-//! Searches in unary-coded high bits and fixed-width low bits, shared by both Elias-Fano forms.
-
-use std::hint::select_unpredictable;
-use std::ops::Range;
+//! Searches in unary-coded high bits, shared by both Elias-Fano forms.
 
 use crate::cpu::Cpu;
 use crate::file::Section;
@@ -9,26 +6,6 @@ use crate::width::mask;
 
 /// The whole bytes that one load gives, at whichever bit it starts.
 pub(super) const LOAD_BITS: u32 = 56;
-
-/// What the first value of a range tells about a search in it.
-pub(crate) enum Outlook {
-    Absent,
-    Found(u64),
-    /// What is sought may be later in the range, as this value.
-    Later(u64),
-}
-
-impl Outlook {
-    /// `first` goes from the value before `range` to its first value. Most ranges have no other.
-    #[inline(always)]
-    pub(crate) fn after(first: Range<u64>, range: &Range<u64>, gap: u64) -> Self {
-        match first.start.wrapping_add(gap) {
-            value if value == first.end => Self::Found(range.start),
-            value if value < first.end || range.end - range.start == 1 => Self::Absent,
-            value => Self::Later(value),
-        }
-    }
-}
 
 /// The most strides that a select takes. A scan that would go further gives position 0.
 const MOST_STRIDES: usize = 6;
@@ -90,29 +67,4 @@ pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
             return run;
         }
     }
-}
-
-/// The last index in `range`, which is not empty, where `holds`; or its start if there is none.
-/// `holds` is true up to some index and false after it.
-#[inline(always)]
-pub(super) fn last_where(range: Range<u64>, holds: impl Fn(u64) -> bool) -> u64 {
-    let mut base = range.start;
-    let mut len = range.end.wrapping_sub(range.start);
-    while len > 1 {
-        let middle = base.wrapping_add(len / 2);
-        base = select_unpredictable(holds(middle), middle, base);
-        len -= len / 2;
-    }
-    base
-}
-
-/// The index in `range` of `value`, among increasing `width`-bit fields that begin at bit `start`.
-#[inline(always)]
-pub(super) fn find_low(bits: &Section, start: u64, width: u32, range: Range<u64>, value: u64) -> Option<u64> {
-    if range.is_empty() {
-        return None;
-    }
-    let low = |index: u64| bits.bits(start.wrapping_add(index.wrapping_mul(width.into())), width);
-    let index = last_where(range, |index| low(index) <= value);
-    (low(index) == value).then_some(index)
 }

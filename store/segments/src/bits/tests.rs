@@ -78,7 +78,9 @@ fn elias_fano_matches_a_vector() {
             assert_eq!(sequence.get(Scalar, index + 1), pair[1]);
         }
         check_find(rng, &values, |range, value| sequence.find(Scalar, range, value));
-        check_start(rng, &values, |range, gap| sequence.start_search(Scalar, range, gap));
+        check_start(rng, &values, |range, gap| {
+            sequence.start_search(Scalar, &sequence.approach_range(range.start), range, gap)
+        });
         let range = some_range(rng, values.len());
         let mut visited = Vec::new();
         sequence.for_each(Scalar, range.start as u64..range.end as u64, |value| visited.push(value));
@@ -98,12 +100,10 @@ fn partitioned_matches_a_vector() {
             let before = index.checked_sub(1).map_or(0, |before| values[before]);
             assert_eq!(dispatch!(cpu => sequence.step(cpu, index as u64)), before..value);
         }
-        check_start(rng, &values, |range, gap| sequence.start_search(Scalar, range, gap));
-        check_find(
-            rng,
-            &values,
-            |range, value| dispatch!(cpu => sequence.find(cpu, sequence.block_for(&range, value), range.clone(), value)),
-        );
+        check_start(rng, &values, |range, gap| {
+            sequence.start_search(Scalar, &sequence.approach_range(range.start), range, gap)
+        });
+        check_find(rng, &values, |range, value| dispatch!(cpu => sequence.find(cpu, range, value)));
         let range = some_range(rng, values.len());
         let mut visited = Vec::new();
         sequence.for_each(Scalar, range.start as u64..range.end as u64, |value| visited.push(value));

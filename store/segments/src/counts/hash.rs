@@ -9,7 +9,7 @@
 //! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
 use super::GROUP;
-use crate::bits::{CountMap, EliasFano, Packed, rank_counts};
+use crate::bits::{CountMap, EliasFano, Packed, Searchable, rank_counts};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};

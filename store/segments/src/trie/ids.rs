@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::bits::{EliasFano, Lookahead, Outlook, Partitioned};
+use crate::bits::{EliasFano, Lookahead, Outlook, Partitioned, Searchable};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::Scope;
@@ -13,6 +13,16 @@ pub(super) struct Siblings {
     pub(super) nodes: Range<u64>,
     /// The value before the first, where a shortcut tells it.
     pub(super) base: Option<u64>,
+}
+
+impl Siblings {
+    /// The indexes of those that may have `id`, in a sequence where the first node has `first_index`. Ids increase, so none
+    /// is below its position. That leaves few siblings for the frequent words, whose ids are small.
+    #[inline(always)]
+    pub(super) fn indexes(&self, first_index: u64, id: u32) -> Range<u64> {
+        let start = self.nodes.start.min(self.nodes.end);
+        start + first_index..self.nodes.end.min(start + u64::from(id) + 1) + first_index
+    }
 }
 
 /// How a trie stores its ids. The number is that in `trie.params`.
@@ -27,6 +37,23 @@ pub(super) enum Ids {
     /// Starts with an extra 0, so that every value has one before it.
     Whole(EliasFano),
 }
+
+/// Evaluates `$body` for the sequence of some [`Ids`], and the index that their first node has in it.
+macro_rules! with_sequence {
+    ($ids:expr, $sequence:ident, $first_index:ident => $body:expr) => {
+        match $ids {
+            Ids::Partitioned($sequence) => {
+                let $first_index = 0;
+                $body
+            }
+            Ids::Whole($sequence) => {
+                let $first_index = 1;
+                $body
+            }
+        }
+    };
+}
+pub(super) use with_sequence;
 
 impl Ids {
     pub(super) fn open(scope: &Scope, coding: IdCoding) -> Result<Self, FormatError> {
@@ -53,63 +80,12 @@ impl Ids {
         }
     }
 
-    /// The first half of a search.
-    #[inline(always)]
-    pub(super) fn start_search(&self, cpu: impl Cpu, siblings: &Siblings, id: u32) -> Outlook {
-        match (self, siblings.base) {
-            _ if siblings.nodes.is_empty() => Outlook::Absent,
-            (_, Some(base)) => Outlook::Later(base.wrapping_add(id.into())),
-            (Self::Partitioned(sequence), None) => sequence.start_search(cpu, &siblings.nodes, id.into()),
-            (Self::Whole(sequence), None) => {
-                match sequence.start_search(cpu, &(siblings.nodes.start + 1..siblings.nodes.end + 1), id.into()) {
-                    Outlook::Found(index) => Outlook::Found(index - 1),
-                    outlook => outlook,
-                }
-            }
-        }
-    }
-
-    /// The block of a partitioned sequence in which the search goes on.
-    #[inline(always)]
-    pub(super) fn block_for(&self, range: &Range<u64>, value: u64) -> u64 {
-        if let Self::Partitioned(sequence) = self { sequence.block_for(range, value) } else { 0 }
-    }
-
-    #[inline(always)]
-    pub(super) fn finish_search(&self, cpu: impl Cpu, range: Range<u64>, value: u64, block: u64) -> Option<u64> {
-        match self {
-            Self::Partitioned(sequence) => sequence.find(cpu, block, range, value),
-            Self::Whole(sequence) => sequence.find(cpu, range.start + 1..range.end + 1, value).map(|index| index - 1),
-        }
-    }
-
     /// The node with `id` among `siblings`. Starts loading `ahead` where that node is likely to be.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
-        /// Nodes this close mostly have their data in the same cache lines.
-        const NEAR: u64 = 48;
-        let range = siblings.nodes.clone();
-        let is_short = range.end.wrapping_sub(range.start) <= NEAR;
-        if is_short {
-            ahead.prefetch_entry(range.start);
-            self.prefetch(range.start);
-            ahead.prefetch(range.start);
-        } else {
-            self.prefetch_entries(&range);
-        }
-        match self.start_search(cpu, siblings, id) {
-            Outlook::Absent => None,
-            Outlook::Found(node) => Some(node),
-            Outlook::Later(value) => {
-                let block = self.block_for(&range, value);
-                if !is_short {
-                    let guess = self.prefetch_search(value, block);
-                    ahead.prefetch_entry(guess);
-                    ahead.prefetch(guess);
-                }
-                self.finish_search(cpu, range, value, block)
-            }
-        }
+        with_sequence!(self, sequence, first_index => {
+            find_in(cpu, sequence, siblings.indexes(first_index, id), siblings.base, id, ahead).map(|index| index.wrapping_sub(first_index))
+        })
     }
 
     #[inline(always)]
@@ -125,7 +101,7 @@ impl Ids {
         }
     }
 
-    /// Starts loading what `prefetch(index)` reads.
+    /// Starts loading the samples for `index`.
     #[inline(always)]
     pub(super) fn prefetch_entry(&self, index: u64) {
         match self {
@@ -133,30 +109,45 @@ impl Ids {
             Self::Whole(sequence) => sequence.prefetch_entry(index),
         }
     }
+}
 
-    /// Starts loading what `block_for` reads.
-    #[inline(always)]
-    pub(super) fn prefetch_entries(&self, range: &Range<u64>) {
-        if let Self::Partitioned(sequence) = self {
-            sequence.prefetch_entries(range);
-        }
+/// The index of `id` more than `base`, which is the value before `range`.
+#[inline(always)]
+fn find_in(
+    cpu: impl Cpu,
+    sequence: &impl Searchable,
+    range: Range<u64>,
+    base: Option<u64>,
+    id: u32,
+    ahead: &impl Lookahead,
+) -> Option<u64> {
+    /// Nodes this close mostly have their data in the same cache lines.
+    const NEAR: u64 = 48;
+    if range.is_empty() {
+        return None;
     }
-
-    /// Starts loading what `start_search` reads for a range that starts at `index`.
-    #[inline(always)]
-    pub(super) fn prefetch(&self, index: u64) {
-        match self {
-            Self::Partitioned(sequence) => sequence.prefetch(index),
-            Self::Whole(sequence) => sequence.prefetch(index),
-        }
+    let is_short = range.end - range.start <= NEAR;
+    if is_short {
+        ahead.prefetch_entry(range.start);
     }
-
-    /// Starts loading what `finish_search` reads, and guesses its result.
-    #[inline(always)]
-    pub(super) fn prefetch_search(&self, value: u64, block: u64) -> u64 {
-        match self {
-            Self::Partitioned(sequence) => sequence.prefetch_value(block, value),
-            Self::Whole(sequence) => sequence.prefetch_value(value),
+    let value = match base {
+        Some(base) => base.wrapping_add(id.into()),
+        None => {
+            let start = sequence.approach_range(range.start);
+            if is_short {
+                ahead.prefetch(range.start);
+            }
+            match sequence.start_search(cpu, &start, &range, id.into()) {
+                Outlook::Absent => return None,
+                Outlook::Found(index) => return Some(index),
+                Outlook::Later(value) => value,
+            }
         }
-    }
+    };
+    sequence.find_ahead(cpu, &range, value, |guess| {
+        if !is_short || base.is_some() {
+            ahead.prefetch_entry(guess);
+            ahead.prefetch(guess);
+        }
+    })
 }

@@ -15,13 +15,15 @@ mod batch;
 mod build;
 mod ids;
 mod search;
+mod step;
 
 use std::ops::Range;
 
-pub(crate) use batch::{Steps, Walks};
+pub(crate) use batch::Walks;
 pub(crate) use build::build;
 pub(crate) use ids::IdCoding;
 use ids::{Ids, Siblings};
+pub(crate) use step::Walk;
 
 use crate::bits::{EliasFano, Lookahead};
 use crate::cpu::Cpu;
@@ -131,12 +133,22 @@ impl Trie {
 
     /// Most searches start with one of the most frequent words. Their shortcuts save two selects.
     #[inline(always)]
-    fn siblings(&self, cpu: impl Cpu, level: usize, node: u64) -> Siblings {
-        if level > 0 || node + 1 >= self.shortcuts.len() / SHORTCUT_BYTES {
-            return Siblings { nodes: self.children(cpu, level, node), base: None };
-        }
-        let [start, base, end] = [0, 1, 2].map(|field| self.shortcuts.u64(2 * node + field));
+    fn has_shortcut(&self, level: usize, node: u64) -> bool {
+        level == 0 && node + 1 < self.shortcuts.len() / SHORTCUT_BYTES
+    }
+
+    #[inline(always)]
+    fn shortcut(&self, word: u64) -> Siblings {
+        let [start, base, end] = [0, 1, 2].map(|field| self.shortcuts.u64(2 * word + field));
         Siblings { nodes: start..end.min(self.edges[0].ids.len()), base: Some(base) }
+    }
+
+    #[inline(always)]
+    fn siblings(&self, cpu: impl Cpu, level: usize, node: u64) -> Siblings {
+        if self.has_shortcut(level, node) {
+            return self.shortcut(node);
+        }
+        Siblings { nodes: self.children(cpu, level, node), base: None }
     }
 
     /// The child with `id` of a node in `level`, which is not the top. Unless the search `goes_on` from the
@@ -198,14 +210,30 @@ impl Trie {
     /// The node of an n-gram of at most the trie's order, whose `value` the caller will want.
     #[inline(always)]
     pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
+        let mut remapped;
+        let mut ids = words;
         if words.len() > self.last_plain + 1 {
-            return self.find_remapped(cpu, words, value);
+            remapped = [0; MAX_ORDER];
+            ids = self.remap(cpu, words, &mut remapped[..words.len()])?;
         }
-        let mut node = u64::from(*words.first()?);
-        for (level, &word) in words[1..].iter().enumerate() {
-            node = self.child(cpu, level, node, word, level + 2 < words.len(), value)?.node;
+        let mut node = u64::from(*ids.first()?);
+        for (level, &id) in ids[1..].iter().enumerate() {
+            node = self.child(cpu, level, node, id, level + 2 < ids.len(), value)?.node;
         }
         Some(node)
+    }
+
+    /// The ids of `words`. Each that is remapped takes a search of the plain levels. An n-gram that is asked for and absent
+    /// has mostly a known history and a new word, so those go from the end.
+    #[inline(always)]
+    fn remap<'i>(&self, cpu: impl Cpu, words: &[u32], ids: &'i mut [u32]) -> Option<&'i [u32]> {
+        for &word in &words[..words.len() - self.last_plain] {
+            self.prefetch_children(word);
+        }
+        for (end, id) in ids.iter_mut().enumerate().rev() {
+            *id = self.id_of(cpu, &words[..=end])?;
+        }
+        Some(ids)
     }
 
     /// Appends the last word of each of `children`, which are those of the n-gram `words`.

@@ -2,12 +2,14 @@
 
 use super::{Path, Reversed};
 use crate::cpu::Cpu;
-use crate::lm::layout::{RESET, in_chunks};
+use crate::lm::layout::{BEAM, RESET, in_chunks};
 use crate::lm::state::{History, Score};
-use crate::trie::Steps;
+use crate::trie::Walk;
 
-/// The tokens of one chunk. Their loads stay in the cache from one stage to the next.
-const CHUNK: usize = 256;
+/// The tokens of one chunk. Few reach the last levels, and those must still be enough to overlap their loads.
+const CHUNK: usize = 1024;
+/// The walks that take a step together. Their loads stay in the cache from one stage to the next.
+const TOGETHER: usize = 128;
 
 /// A token whose search has come as far as the current level.
 #[derive(Clone, Copy)]
@@ -26,7 +28,8 @@ struct Work {
     /// In the order of their positions.
     reached: Vec<Reached>,
     further: Vec<Reached>,
-    steps: Steps,
+    /// The ticket of each is the index of the token before it in `reached`.
+    walks: Vec<Walk>,
 }
 
 #[inline(always)]
@@ -37,12 +40,15 @@ pub(super) fn score(cpu: impl Cpu, model: &Reversed, tokens: &[u32], scores: &mu
         scores: [Score::default(); CHUNK],
         reached: Vec::with_capacity(capacity),
         further: Vec::with_capacity(capacity),
-        steps: Steps::with_capacity(capacity),
+        walks: vec![Walk::default(); capacity],
     };
     for chunk in in_chunks(tokens.len(), CHUNK - 1, model.records.len()) {
         let len = chunk.load(tokens, &mut work.tokens);
         work.start(model, len);
         for level in 0..model.records.len() {
+            if work.reached.is_empty() {
+                break;
+            }
             work.descend(cpu, model, level);
         }
         chunk.store(&work.scores, scores);
@@ -73,21 +79,28 @@ impl Work {
         for history in &self.reached {
             self.scores[(history.position as usize + 1) % CHUNK].logprob += history.backoff;
         }
-        self.steps.clear();
+        let mut len = 0;
         for (pair, index) in self.reached.windows(2).zip(0..) {
             let position = pair[1].position;
             let follows = (pair[0].position + 1 == position) & (self.tokens[position as usize % CHUNK] & RESET == 0);
-            self.steps.push_if(follows, index, pair[1].node, pair[0].id);
+            self.walks[len] = Walk::new(index, pair[1].node, pair[0].id);
+            len += usize::from(follows);
         }
-        self.steps.run(cpu, &model.trie, level);
+        let walks = &mut self.walks[..len];
+        model.trie.step_all::<TOGETHER>(cpu, level, walks);
 
         let records = &model.records[level];
-        for (_, child) in self.steps.found() {
-            records.codes.prefetch(child.node);
+        let mut found = 0;
+        for index in 0..walks.len() {
+            let walk = walks[index];
+            records.codes.prefetch(if walk.is_found() { walk.node } else { 0 });
+            walks[found] = walk;
+            found += usize::from(walk.is_found());
         }
         self.further.clear();
-        for (index, child) in self.steps.found() {
-            let history = self.reached[index as usize];
+        for walk in &walks[..found] {
+            let child = walk.child();
+            let history = self.reached[walk.ticket as usize];
             let position = history.position + 1;
             let weights = records.get(child.node);
             if !weights.logprob.is_nan() {
@@ -110,19 +123,19 @@ pub(super) fn advance_beam(
     scores: &mut [Score],
 ) {
     let mut paths: Vec<Path> = words.iter().map(|&word| Path::from_word(word)).collect();
-    let mut steps = Steps::with_capacity(words.len());
+    let mut walks = [Walk::default(); BEAM];
     for &word in words {
         model.prefetch_unigram(word);
     }
     for level in 0..model.records.len() {
-        steps.clear();
+        let mut len = 0;
         for ((path, state), index) in paths.iter().zip(&*states).zip(0..) {
-            let goes_on = (path.depth == level) & state.is_live(level);
-            steps.push_if(goes_on, index, path.nodes[level], state.cells[level].key() as u32);
+            walks[len % BEAM] = Walk::new(index, path.nodes[level], state.cells[level].key() as u32);
+            len += usize::from((path.depth == level) & state.is_live(level));
         }
-        steps.run(cpu, &model.trie, level);
-        for (index, child) in steps.found() {
-            paths[index as usize].push(model, child);
+        model.trie.step_all::<BEAM>(cpu, level, &mut walks[..len]);
+        for walk in walks[..len].iter().filter(|walk| walk.is_found()) {
+            paths[walk.ticket as usize].push(model, walk.child());
         }
     }
     for (((path, state), &word), score) in paths.iter().zip(states).zip(words).zip(scores) {
