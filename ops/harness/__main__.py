@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from . import baseline, bindings, cluster, counts, inputs, jobs, limits, lm, related, scale, serve, sql, swaps
+from . import baseline, bindings, cluster, counts, inputs, jobs, limits, lm, models, related, scale, serve, sql, swaps
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
-USUAL = [lm, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
+USUAL = [lm, models, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
 ON_REQUEST = [baseline, cluster, limits]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
@@ -26,7 +26,7 @@ def main() -> None:
     parser.add_argument("--work", type=absolute, required=True, help="folder for workloads and stores; needs 40 GB")
     parser.add_argument("--rounds", type=int, default=9, help="turns for each query timing (default: 9)")
     parser.add_argument("--build-rounds", type=int, default=3, help="turns for each build timing (default: 3)")
-    parser.add_argument("--tongrams", type=absolute, help="folder with build_trie, build_hash and lookup_perf_test")
+    parser.add_argument("--tongrams", type=absolute, help="the CMake build folder of tongrams")
     parser.add_argument("--baseline", type=absolute, help="folder with gramstore and gramstore-benchmarks of a commit")
     parser.add_argument("--wordsim", type=absolute, help="WordSim-353 as lines of word, word and rating, with tabs")
     parser.add_argument("--sts", type=absolute, help="STS benchmark as CSV rows of sentence, sentence and rating")

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from .lm import OUR_LAYOUTS
-from .running import Bench, in_turns, median_run, medians, table
+from .model import OUR_LAYOUTS
+from .running import Bench, in_turns, measured, median_run, must_agree, table
 
 
 def run(bench: Bench) -> None:
@@ -12,7 +12,9 @@ def run(bench: Bench) -> None:
         raise SystemExit("the suite baseline needs --baseline FOLDER")
     sides = {"baseline": replace(bench, binaries=bench.baseline), "this": bench}
     train, test = bench.corpus / "train.txt", bench.corpus / "test.txt"
-    builds = {"all segments": "", **{layout: f"--segments lm {flags}" for layout, flags in OUR_LAYOUTS.items()}}
+    known = sides["baseline"].gramstore("build", "--help").output
+    layouts = {layout: flags for layout, flags in OUR_LAYOUTS.items() if "line" not in flags or "hash, line" in known}
+    builds = {"all segments": "", **{layout: f"--segments lm {flags}" for layout, flags in layouts.items()}}
     rows = []
 
     def add_row(what: str, figures: dict[str, float]) -> None:
@@ -31,6 +33,8 @@ def run(bench: Bench) -> None:
         # Both read one file, so that where its pages lie favours neither.
         store = bench.store(stores["baseline"])
         for mode in ("single", "batch"):
-            loops = {side: sides[side].nanoseconds("lm", store, test, mode) for side in sides}
-            add_row(f"{name} {mode}, ns a token", medians(bench.rounds, loops))
+            loops = {side: partial(sides[side].measure, "lm", store, test, mode, "--copy") for side in sides}
+            results = measured(bench.rounds, loops)
+            must_agree(f"{name} {mode}", results["this"].checksum, results["baseline"].checksum)
+            add_row(f"{name} {mode}, ns a token", {side: result.ns for side, result in results.items()})
     table("against the baseline; all segments have its bytes", ["what", "baseline", "this", "ratio"], rows)

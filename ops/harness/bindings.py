@@ -24,11 +24,11 @@ def install(bench: Bench) -> Path:
 
 def run(bench: Bench) -> None:
     python, kenlm, arpa = install(bench), KenLM(bench.work / "kenlm"), bench.work / "bindings.arpa"
-    models = {"kenlm": bench.work / "bindings.probing", "gramstore": bench.store("bindings")}
+    models = {"kenlm": bench.work / "bindings.probing", "gramstore": bench.store("bindings-line")}
     if not all(model.exists() for model in models.values()):
         kenlm.estimate(bench.corpus / "train.txt", arpa, "-o 5")
         kenlm.binarize(arpa, models["kenlm"], "probing")
-        bench.build("bindings", arpa)
+        bench.build("bindings-line", arpa, "--lm-layout line")
         arpa.unlink()
     warm(models["kenlm"], models["gramstore"] / "segments")
 
@@ -41,6 +41,8 @@ def run(bench: Bench) -> None:
     gap, unlike = max(abs(a[0] - b[0]) for a, b in pairs), sum(a[1:] != b[1:] for a, b in pairs)
     print(f"\nfull_scores, {len(pairs):,} tokens: the largest difference is {gap:.1e} ({goal(gap, at_most=1e-4)})")
     print(f"{unlike} differ in n-gram length or OOV flag ({goal(unlike, at_most=0)})")
+    if gap > 1e-4 or unlike > 0:
+        raise SystemExit("the scores of the two modules differ")
     theirs, ours = (client(module, "decode") for module in models)
     same, changed = (
         sum(a == b for a, b in zip(ours["with"], other, strict=True)) for other in (theirs["with"], ours["without"])

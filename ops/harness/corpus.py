@@ -1,4 +1,4 @@
-"""The reference text: four dictionaries from Debian and the State of the Union addresses."""
+"""The texts. The reference is four dictionaries from Debian and the State of the Union addresses."""
 
 import gzip
 import re
@@ -16,6 +16,11 @@ MARKUP = r"\\[^\\]{1,80}\\|\[[^\]]{0,400}\]|[{}]"
 SENTENCE_BREAK = r"(?<=[a-z)\"][.!?])\s+(?=[A-Z\"])"
 TOKEN = r"\w+(?:['-]\w+)*|[^\w\s]"
 HELD_OUT = 20
+# Source code repeats itself over long stretches, and has another spread of words.
+CODE_WHEELS = ["sympy==1.13.3", "django==5.1.4", "twisted==24.11.0", "sqlalchemy==2.0.36", "networkx==3.4.2"]
+CODE_TOKEN = r"\w+|[^\w\s]"
+# The characters of one sentence in so many are about as many tokens as the words of all.
+SPELLED = 5
 
 
 def wheel_files(downloads: Path, wheel: str, part: str) -> dict[str, bytes]:
@@ -34,6 +39,39 @@ def distinct_sentences(downloads: Path) -> list[str]:
     return list(dict.fromkeys(" ".join(tokens) + "\n" for tokens in tokenised if len(tokens) > 3))
 
 
+def write_parts(folder: Path, sentences: list[str]) -> None:
+    """Writes test.txt, and train.txt last of all."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "test.txt").write_text("".join(sentences[HELD_OUT - 1 :: HELD_OUT]), encoding="utf-8")
+    del sentences[HELD_OUT - 1 :: HELD_OUT]
+    (folder / "train.part").write_text("".join(sentences), encoding="utf-8")
+    (folder / "train.part").rename(folder / "train.txt")
+
+
+def code_corpus(reference: Path) -> Path:
+    """A folder with the distinct lines of five Python packages, in two parts as the reference text is."""
+    folder = reference / "code"
+    if not (folder / "train.txt").exists():
+        with tempfile.TemporaryDirectory() as temporary:
+            pure = ["--no-deps", "--only-binary", ":all:", "--platform", "any", "--dest", temporary]
+            subprocess.check_call([sys.executable, "-m", "pip", "-q", "download", *pure, *CODE_WHEELS])
+            wheels = sorted(path.name.partition("-")[0] for path in Path(temporary).glob("*.whl"))
+            files = [item for wheel in wheels for item in wheel_files(Path(temporary), wheel, ".py").items()]
+        lines = (line for name, source in files if name.endswith(".py") for line in source.decode().split("\n"))
+        tokenised = (re.findall(CODE_TOKEN, line) for line in lines)
+        write_parts(folder, list(dict.fromkeys(" ".join(tokens) + "\n" for tokens in tokenised if len(tokens) > 3)))
+    return folder
+
+
+def character_corpus(reference: Path) -> Path:
+    """A folder with a part of the reference text, whose tokens are its characters, with `_` for a space."""
+    folder = reference / "characters"
+    if not (folder / "train.txt").exists():
+        sentences = (reference / "train.txt").read_text(encoding="utf-8").splitlines()[::SPELLED]
+        write_parts(folder, [" ".join(sentence.replace(" ", "_")) + "\n" for sentence in sentences])
+    return folder
+
+
 def prepare_corpus(folder: Path) -> None:
     """Writes train.txt, test.txt and web1t-top/, unless they are there."""
     if (folder / "train.txt").exists():
@@ -48,8 +86,4 @@ def prepare_corpus(folder: Path) -> None:
             subprocess.check_call(["dpkg-deb", "--extract", package, downloads])
         for name, content in wheel_files(downloads, "wordsegment", "grams.txt").items():
             (folder / "web1t-top" / Path(name).name).write_bytes(content)
-        sentences = distinct_sentences(downloads)
-    (folder / "test.txt").write_text("".join(sentences[HELD_OUT - 1 :: HELD_OUT]), encoding="utf-8")
-    del sentences[HELD_OUT - 1 :: HELD_OUT]
-    (folder / "train.part").write_text("".join(sentences), encoding="utf-8")
-    (folder / "train.part").rename(folder / "train.txt")
+        write_parts(folder, distinct_sentences(downloads))

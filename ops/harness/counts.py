@@ -1,12 +1,27 @@
 """Counts against tongrams."""
 
+import gzip
 import re
+import statistics
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .running import Bench, Finished, execute, goal, in_turns, median_run, medians, table, time_and_memory, warm
+from .running import (
+    Bench,
+    Finished,
+    execute,
+    goal,
+    in_turns,
+    median_run,
+    medians,
+    must_agree,
+    table,
+    time_and_memory,
+    warm,
+)
 
 # Our flags, the peer's command, and the size to stay within: that of tongrams.
 LAYOUTS = {
@@ -16,6 +31,9 @@ LAYOUTS = {
     "hash": ("--counts-layout hash", "build_hash 5 8 count", 223_089_298),
 }
 QUERIES = ["present", "absent"]
+ORDER = 5
+# tongrams reads its index into memory from malloc. This gives that the huge pages that our copy gets.
+HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 
 
 def check_web1t_top(bench: Bench) -> None:
@@ -32,6 +50,7 @@ def check_web1t_top(bench: Bench) -> None:
     answers = bench.gramstore("count", bench.store("web1t-top"), stdin=queries).output.splitlines()
     right = sum(answer == f"{gram}\t{count}" for answer, (gram, count) in zip(answers, sums.items(), strict=True))
     print(f"\nweb1t-top: {right:,} of {len(sums):,} n-grams have their summed counts")
+    must_agree("web1t-top", right, len(sums))
 
 
 class Tongrams:
@@ -46,9 +65,27 @@ class Tongrams:
         warm(self.folder / "sorted")
         return execute([self.programs / program, *flags, "--dir", self.folder / "sorted", "--out", self.index(layout)])
 
-    def nanoseconds(self, layout: str, queries: Path) -> float:
-        output = execute([self.programs / "lookup_perf_test", self.index(layout), queries, "1"]).output
-        return float(re.findall(r"Mean per query: (\S+)", output)[0]) * 1000
+    def describe(self) -> str:
+        flags = (self.programs / "CMakeFiles/lookup_perf_test.dir/flags.make").read_text()
+        return f"tongrams with {' '.join(re.findall(r'CXX_FLAGS = (.*)', flags)[0].split())}"
+
+    def look_up(self, layout: str, queries: Path) -> Any:
+        command: list[str | Path] = [self.programs / "lookup_perf_test", self.index(layout), queries, "1"]
+        output = execute(command, settings=HUGE_PAGES).output
+        return {"ns": float(re.findall(r"Mean per query: (\S+)", output)[0]) * 1000}
+
+    def check(self, layout: str, answers: list[str]) -> None:
+        """Fails unless it gives these answers, each an n-gram and its count. Its timed loop prints no checksum."""
+        folder = self.folder / "answers"
+        folder.mkdir(exist_ok=True)
+        for order in range(1, ORDER + 1):
+            rows = [answer for answer in answers if answer.count(" ") == order - 1]
+            text = "".join(f"{row}\n" for row in [str(len(rows)), *rows])
+            (folder / f"{order}-grams.sorted.gz").write_bytes(gzip.compress(text.encode(), compresslevel=1))
+        # It stops at a wrong count, and names each n-gram that it lacks.
+        output = execute([self.programs / "test_count_model", self.index(layout), folder]).output
+        absent = sum(answer.endswith("\t0") for answer in answers)
+        must_agree(f"{layout}: the n-grams that tongrams lacks", absent, output.count("' not found at line "))
 
 
 def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
@@ -69,20 +106,29 @@ def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
     table("counts: size and build", header + (["tongrams bytes", "from sorted", "speed"] if peer else []), rows)
 
 
+def time_lookups(bench: Bench, layout: str, kind: str, folder: Path, peer: Tongrams | None) -> dict[str, float]:
+    queries = folder / f"{kind}.txt"
+    answers = bench.gramstore("count", bench.store(layout), stdin=queries).output.removesuffix("\n").split("\n")
+    ours = partial(bench.measure, "counts", bench.store(layout), queries, "--copy")
+    contenders: dict[str, Callable[[], Any]] = {"single": ours, "batch": partial(ours, "--batch")}
+    # The hash model of tongrams crashes on an absent n-gram, so its time for present ones stands in.
+    if peer and (layout, kind) == ("hash", "absent"):
+        contenders["peer"] = partial(peer.look_up, layout, folder / "present.txt")
+    elif peer:
+        peer.check(layout, answers)
+        contenders["peer"] = partial(peer.look_up, layout, queries)
+    turns = in_turns(bench.rounds, contenders)
+    total = sum(int(answer.rpartition("\t")[2]) for answer in answers)
+    for result in turns["single"] + turns["batch"]:
+        must_agree(f"{layout}, {kind}", result["checksum"], total)
+    return {name: statistics.median(result["ns"] for result in results) for name, results in turns.items()}
+
+
 def report_lookups(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
     rows = []
     for layout in LAYOUTS:
         for kind in QUERIES:
-            queries = folder / f"{kind}.txt"
-            contenders: dict[str, Callable[[], float]] = {
-                "single": bench.nanoseconds("counts", bench.store(layout), queries),
-                "batch": bench.nanoseconds("counts", bench.store(layout), queries, "--batch"),
-            }
-            if peer:
-                # The hash model of tongrams crashes on an absent n-gram, so its time for present ones stands in.
-                asked = folder / "present.txt" if layout == "hash" else queries
-                contenders["peer"] = partial(peer.nanoseconds, layout, asked)
-            times = medians(bench.build_rounds, contenders)
+            times = time_lookups(bench, layout, kind, folder, peer)
             row = [layout, kind, *(f"{nanoseconds:.0f}" for nanoseconds in times.values())]
             for mode, least in [("single", 1.3), ("batch", 3)] if peer else []:
                 speed = times["peer"] / times[mode]
@@ -105,6 +151,8 @@ def run(bench: Bench) -> None:
     check_web1t_top(bench)
     folder = workloads(bench)
     peer = Tongrams(bench.tongrams, folder) if bench.tongrams else None
+    if peer:
+        print(f"\n{peer.describe()}")
     report_builds(bench, folder, peer)
     report_lookups(bench, folder, peer)
     successors = bench.measure("next", bench.store("pef"), ",")["successors"]

@@ -1,30 +1,51 @@
 """KenLM, built from its source package."""
 
+import json
 import re
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
+from typing import Any
 
 from .running import Finished, execute, warm
 
 VERSION = "0.3.0"
 PROGRAMS = ["lmplz", "build_binary", "query", "kenlm_benchmark"]
+# Its own default, which also sets the size of its states.
+USUAL_MAX_ORDER = 6
+# Its release flags, and all the instructions of this processor, since gramstore chooses those at run time.
+FLAGS = ["-O3", "-DNDEBUG", "-march=native"]
+LIBRARIES = ["-lkenlm", "-lkenlm_util", "-lz", "-lbz2", "-llzma"]
+BEAM_SOURCE = Path(__file__).with_name("kenlm_beam.cc")
 
 
 class KenLM:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, order: int = USUAL_MAX_ORDER) -> None:
         self.folder = folder
-        self.programs = folder / "build" / "bin"
-        if all((self.programs / program).exists() for program in PROGRAMS):
-            return
-        print(f"building KenLM {VERSION}", file=sys.stderr)
-        pip = [sys.executable, "-m", "pip", "-q", "download", "--no-deps", "--no-binary", "kenlm"]
-        execute([*pip, f"kenlm=={VERSION}", "--dest", folder])
-        with tarfile.open(folder / f"kenlm-{VERSION}.tar.gz") as archive:
-            archive.extractall(folder)
-        execute(["cmake", "-S", folder / f"kenlm-{VERSION}", "-B", folder / "build", "-DCMAKE_BUILD_TYPE=Release"])
-        execute(["cmake", "--build", folder / "build", "--parallel", "2", "--target", *PROGRAMS])
+        self.max_order = max(order, USUAL_MAX_ORDER)
+        self.programs = folder / f"native-{self.max_order}" / "bin"
+        if not all((self.programs / program).exists() for program in [*PROGRAMS, "kenlm_beam"]):
+            self.install()
+
+    def install(self) -> None:
+        print(f"building {self.describe()}", file=sys.stderr)
+        source, build = self.folder / f"kenlm-{VERSION}", self.programs.parent
+        if not source.exists():
+            pip = [sys.executable, "-m", "pip", "-q", "download", "--no-deps", "--no-binary", "kenlm"]
+            execute([*pip, f"kenlm=={VERSION}", "--dest", self.folder])
+            with tarfile.open(self.folder / f"kenlm-{VERSION}.tar.gz") as archive:
+                archive.extractall(self.folder)
+        max_order = f"-DKENLM_MAX_ORDER={self.max_order}"
+        release = ["-DCMAKE_BUILD_TYPE=Release", f"-DCMAKE_CXX_FLAGS_RELEASE={' '.join(FLAGS)}"]
+        execute(["cmake", "-S", source, "-B", build, *release, max_order])
+        execute(["cmake", "--build", build, "--parallel", "2", "--target", *PROGRAMS])
+        paths = [f"-I{source}", f"-L{build / 'lib'}"]
+        execute(["c++", *FLAGS, max_order, *paths, BEAM_SOURCE, *LIBRARIES, "-o", self.programs / "kenlm_beam"])
+
+    def describe(self) -> str:
+        compiler = execute(["c++", "--version"]).output.splitlines()[0]
+        return f"KenLM {VERSION} with {' '.join(FLAGS)} -DKENLM_MAX_ORDER={self.max_order}, by {compiler}"
 
     def estimate(self, text: Path, arpa: Path, flags: str) -> Finished:
         warm(text)
@@ -42,12 +63,19 @@ class KenLM:
             subprocess.run(command, stdin=source, stdout=out, stderr=subprocess.DEVNULL, check=True)
         return ids
 
-    def nanoseconds(self, binary: Path, ids: Path) -> float:
-        output = execute([self.programs / "kenlm_benchmark", "-q", "-t", "1", "-m", binary], ids).output
-        return float(re.findall(r"Seconds per query.*Wall: (\S+)", output)[0]) * 1e9
+    def stream(self, binary: Path, ids: Path) -> Any:
+        """One run of its own benchmark, with the keys of ours. That copies the model into huge pages."""
+        finished = execute([self.programs / "kenlm_benchmark", "-q", "-t", "1", "-m", binary], ids)
+        seconds = re.findall(r"Seconds per query.*Wall: (\S+)", finished.output)[0]
+        checksum = re.findall(r"Probability sum: (\S+)", finished.log)[0]
+        return {"ns": float(seconds) * 1e9, "checksum": float(checksum)}
+
+    def beam(self, binary: Path, text: Path) -> Any:
+        return json.loads(execute([self.programs / "kenlm_beam", binary, text]).output)
 
     def query(self, binary: Path, text: Path) -> Finished:
         return execute([self.programs / "query", "-v", "summary", binary], text)
 
-    def perplexity(self, binary: Path, text: Path) -> float:
-        return float(re.findall(r"including OOVs:\s+(\S+)", self.query(binary, text).output)[0])
+
+def perplexity_of(query: Finished) -> float:
+    return float(re.findall(r"including OOVs:\s+(\S+)", query.output)[0])

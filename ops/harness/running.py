@@ -1,6 +1,7 @@
 """Running programs in turns, and reporting what they took."""
 
 import json
+import math
 import os
 import platform
 import re
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+Key = TypeVar("Key")
 Command = Sequence[str | Path]
 MIB = 1 << 20
 
@@ -39,11 +41,18 @@ def anonymous_bytes(pid: int) -> int:
     return int(found[1]) * 1024 if found else 0
 
 
-def execute(command: Command, stdin: Path | None = None, watch_memory: bool = False) -> Finished:
-    """Runs a command to its end. With `watch_memory`, samples its anonymous memory every 5 ms."""
+def execute(
+    command: Command, stdin: Path | None = None, watch_memory: bool = False, settings: Mapping[str, str] | None = None
+) -> Finished:
+    """Runs a command to its end, with `settings` in its environment.
+
+    With `watch_memory`, samples its anonymous memory every 5 ms.
+    """
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as log, open(stdin or os.devnull, "rb") as source:
         start = time.perf_counter()
-        process = subprocess.Popen(command, stdin=source, stdout=out, stderr=log)
+        process = subprocess.Popen(
+            command, stdin=source, stdout=out, stderr=log, env={**os.environ, **(settings or {})}
+        )
         samples, ended = [0], threading.Event()
 
         def watch() -> None:
@@ -73,8 +82,8 @@ def warm(*paths: Path) -> None:
                     pass
 
 
-def in_turns(rounds: int, contenders: Mapping[str, Callable[[], T]]) -> dict[str, list[T]]:
-    results: dict[str, list[T]] = {name: [] for name in contenders}
+def in_turns(rounds: int, contenders: Mapping[Key, Callable[[], T]]) -> dict[Key, list[T]]:
+    results: dict[Key, list[T]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
             results[name].append(contender())
@@ -83,6 +92,32 @@ def in_turns(rounds: int, contenders: Mapping[str, Callable[[], T]]) -> dict[str
 
 def medians(rounds: int, contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
     return {name: statistics.median(values) for name, values in in_turns(rounds, contenders).items()}
+
+
+@dataclass
+class Measured:
+    """What a timed loop printed in its median turn."""
+
+    ns: float
+    checksum: float
+    result: Any
+
+
+def measured(rounds: int, loops: Mapping[Key, Callable[[], Any]]) -> dict[Key, Measured]:
+    """Runs loops that give `ns` and `checksum` in turns. Fails if a loop's checksum moves between its turns."""
+    medians = {}
+    for name, results in in_turns(rounds, loops).items():
+        middle = sorted(results, key=lambda result: result["ns"])[len(results) // 2]
+        for result in results:
+            must_agree(f"{name}, from turn to turn", result["checksum"], middle["checksum"])
+        medians[name] = Measured(middle["ns"], middle["checksum"], middle)
+    return medians
+
+
+def must_agree(what: str, ours: float, theirs: float, tolerance: float = 0) -> None:
+    """Ends the run unless two results are the same, to within a share of themselves."""
+    if not math.isclose(ours, theirs, rel_tol=tolerance):
+        sys.exit(f"{what}: the results differ, {ours} against {theirs}")
 
 
 def median_run(runs: Sequence[Finished]) -> Finished:
@@ -150,9 +185,9 @@ class Bench:
     def size(self, name: str, segment: str) -> int:
         return int(self.segments(name)[segment]["bytes"])
 
-    def measure(self, *arguments: str | Path) -> Any:
+    def measure(self, *arguments: str | Path, settings: Mapping[str, str] | None = None) -> Any:
         """One run of a timed loop."""
-        return json.loads(execute([self.binaries / "gramstore-benchmarks", *arguments]).output)
+        return json.loads(execute([self.binaries / "gramstore-benchmarks", *arguments], settings=settings).output)
 
     def nanoseconds(self, *arguments: str | Path) -> Callable[[], float]:
         return lambda: float(self.measure(*arguments)["ns"])

@@ -66,6 +66,8 @@ def run(bench: Bench) -> None:
     shutil.rmtree(bench.store("scale-2G"))
     table("scale", ["--memory", "n-grams", "seconds", "peak anonymous MiB", "peak disk MiB", "segments MiB"], rows)
     ratio = seconds["2G"] / seconds["512M"]
-    print(f"\nThe segments built in 512M are {'the same' if files['512M'] == files['unlimited'] else 'DIFFERENT'}.")
+    if files["512M"] != files["unlimited"]:
+        raise SystemExit("the segments built in 512M differ from those built without a limit")
+    print("\nThe segments built in 512M are those built without a limit.")
     growth = ngrams["2G"] / ngrams["512M"]
     print(f"{growth:.2f} times the n-grams take {ratio:.1f} times as long ({goal(ratio, at_most=13)})")

@@ -8,6 +8,7 @@ use gramstore_reader::{LanguageModel, Markers, WordId};
 use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
 
+use crate::beam;
 use crate::source::Source;
 use crate::timing::timed;
 
@@ -28,6 +29,8 @@ enum Mode {
     Batch,
     /// Each word with the state that the word before gave
     Single,
+    /// 64 states in each call, each with a word of its own
+    Beam,
 }
 
 fn batched(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
@@ -48,7 +51,7 @@ fn one_by_one(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
     let end = model.sentence_end();
     let mut total = 0.0;
     for words in sentences {
-        let mut state = begin.clone();
+        let mut state = begin;
         for &word in words.iter().chain([&end]) {
             total += f64::from(model.advance(&mut state, word).logprob);
         }
@@ -74,10 +77,35 @@ impl Lm {
         let model = snapshot.lm()?;
         let words: Vec<WordId> = text.split_ascii_whitespace().map(|word| model.word_id(word)).collect();
         let sentences = cut_into_lines(&words, &text);
-        let (logprob, nanoseconds) = timed(words.len() + sentences.len(), || match self.mode {
-            Mode::Batch => batched(model, &sentences),
-            Mode::Single => one_by_one(model, &sentences),
-        });
+        let pass = match self.mode {
+            Mode::Batch => batched,
+            Mode::Single => one_by_one,
+            Mode::Beam => {
+                let end = [model.sentence_end()];
+                let tokens: Vec<WordId> =
+                    sentences.iter().flat_map(|words| words.iter().chain(&end)).copied().collect();
+                return beam::run(model, &tokens);
+            }
+        };
+        let (logprob, nanoseconds) = timed(words.len() + sentences.len(), || pass(model, &sentences));
+        Ok(json!({"ns": nanoseconds, "checksum": logprob}))
+    }
+}
+
+/// Time the ten most probable words after a context, in a model that has answered nothing before
+#[derive(Args)]
+pub struct Predict {
+    #[command(flatten)]
+    source: Source,
+    context: String,
+}
+
+impl Predict {
+    pub fn run(self) -> Result<Value> {
+        let snapshot = self.source.open()?;
+        let model = snapshot.lm()?;
+        let (best, nanoseconds) = timed(1, || model.next_words(&model.state_after(&self.context), 10));
+        let logprob: f64 = best.iter().map(|(_, score)| f64::from(score.logprob)).sum();
         Ok(json!({"ns": nanoseconds, "checksum": logprob}))
     }
 }

@@ -1,11 +1,13 @@
 //! The timed loops of `ops/bench`. Each run makes one measurement and prints it as JSON, so that the script
 //! can run ours and a peer's in turns.
 
+mod beam;
 mod counts;
 mod intersections;
 mod limits;
 mod lm;
 mod load;
+mod memory;
 mod related;
 mod source;
 mod swaps;
@@ -21,6 +23,8 @@ enum Measurement {
     Lm(lm::Lm),
     /// The figures of the Horton tables
     Tables(Source),
+    Predict(lm::Predict),
+    Memory(memory::Memory),
     Counts(counts::Counts),
     Next(counts::Next),
     Pairs(related::Pairs),
@@ -38,6 +42,8 @@ fn main() -> Result<()> {
     let result = match Measurement::parse() {
         Measurement::Lm(measurement) => measurement.run(),
         Measurement::Tables(source) => lm::tables(&source),
+        Measurement::Predict(measurement) => measurement.run(),
+        Measurement::Memory(measurement) => measurement.run(),
         Measurement::Counts(measurement) => measurement.run(),
         Measurement::Next(measurement) => measurement.run(),
         Measurement::Pairs(measurement) => measurement.run(),
