@@ -3,8 +3,9 @@
 
 use std::io;
 
+use super::format::Entry;
 use super::placement::Mixed;
-use super::table::{Entry, Table};
+use super::table::Table;
 use super::{Lines, Prefix};
 use crate::cpu::{Cpu, dispatch};
 use crate::grams::Weights;

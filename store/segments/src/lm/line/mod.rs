@@ -18,6 +18,8 @@
 mod batch;
 mod build;
 mod decoder;
+mod filling;
+mod format;
 mod list;
 mod placement;
 mod search;

@@ -6,8 +6,9 @@
 use std::hint::cold_path;
 
 use super::Prefix;
+use super::format::Key;
 use super::placement::Mixed;
-use super::table::{Key, Table};
+use super::table::Table;
 use crate::cpu::Cpu;
 
 /// How many searches ahead a line is prefetched. That is enough to keep the memory busy.

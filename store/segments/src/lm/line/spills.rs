@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
+use super::format::{Entry, Format, Key};
 use super::placement::Placement;
-use super::table::{Entry, Format, Key};
 use crate::bits::{BitWriter, EliasFano};
 use crate::cpu::{Cpu, dispatch};
 use crate::error::FormatError;
