@@ -155,9 +155,12 @@ fn memory_threads_and_shards_do_not_change_a_byte() {
         .write("text", text.join("\n"))
         .write("parts/b", text[..5000].join("\n"))
         .write("parts/a", text[5000..].join("\n"));
-    for flags in
-        ["--lm-bits 10", "--lm-layout line --lm-bits 9", "--lm-layout trie --counts-remap 2 --prune 0,0,1", "--lm-layout hash --counts-layout hash"]
-    {
+    for flags in [
+        "--lm-bits 10",
+        "--lm-layout line --lm-bits 9",
+        "--lm-layout trie --counts-remap 2 --prune 0,0,1",
+        "--lm-layout hash --counts-layout hash",
+    ] {
         let expected = sandbox.segments(&format!("text --threads 1 {flags}"));
         assert_eq!(sandbox.segments(&format!("parts --threads 3 --memory 1M {flags}")), expected, "{flags}");
     }

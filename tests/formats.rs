@@ -1,5 +1,6 @@
 //! A store of each released format must open, whole, in every later release.
 
+use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Markers, Method, Options, Snapshot};
 
 use crate::support::*;
@@ -46,6 +47,19 @@ fn format_2_answers_by_each_rule_for_tokens_and_takes_a_new_version() {
     sandbox.copy_fixture("format-2");
     assert_eq!(sandbox.write("counts", SMALL_COUNTS).build("counts").version(), 4);
     assert_eq!(sandbox.ok("verify store").lines().count(), 4);
+}
+
+#[test]
+fn the_line_layout_answers_and_is_format_2() {
+    assert!(check_answers("line") > 40);
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "model.arpa",
+        sandbox.ok(&format!("export {} - --to arpa", in_repository("tests/fixtures/line").display())),
+    );
+    for (layout, format) in [("dash", 1), ("line", 2), ("trie", 1)] {
+        assert_eq!(sandbox.build(&format!("model.arpa --lm-layout {layout}")).descriptor().format, format);
+    }
 }
 
 #[test]

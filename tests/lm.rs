@@ -98,7 +98,7 @@ fn every_layout_scores_as_the_definition_says() {
                 check_next_words(lm, &naive, context);
             }
             if layout.contains("hash") {
-                sandbox.fails("export store out.arpa --to arpa", &["hash layout", "--lm-layout dash or trie"]);
+                sandbox.fails("export store out.arpa --to arpa", &["hash layout", "--lm-layout dash, line or trie"]);
             } else {
                 assert!(Model::from_arpa(&sandbox.ok("export store - --to arpa")) == naive);
             }

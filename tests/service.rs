@@ -166,6 +166,17 @@ fn each_route_answers_as_its_command_does() {
 }
 
 #[test]
+fn the_line_layout_is_served_with_the_answers_of_the_default() {
+    let sandbox = with_text(300);
+    sandbox.build("text --lm-layout line");
+    let [dash, line] = ["--at 1", "--at 2"].map(|flags| Server::start(&sandbox, flags));
+    let score = json!({"sentences": sentences(&mut rng(2), 200, 400), "words": true});
+    for (route, body) in [("score", score), ("next", json!({"contexts": ["<s> W1", "", "absent"]}))] {
+        assert_eq!(line.post(route, body.clone())["results"], dash.post(route, body)["results"]);
+    }
+}
+
+#[test]
 fn limits_and_mistakes_are_json_errors() {
     let sandbox = with_text(50);
     sandbox.build("text --segments lm,counts --counts-layout hash");

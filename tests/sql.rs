@@ -60,7 +60,8 @@ fn filter(rng: &mut SmallRng, grams: &[Gram]) -> Filter {
 
 #[test]
 fn filters_select_what_they_mean_in_every_layout() {
-    let layouts = ["", "--lm-layout line", "--counts-remap 2 --lm-layout trie", "--counts-layout ef --lm-offsets elias-fano"];
+    let layouts =
+        ["", "--lm-layout line", "--counts-remap 2 --lm-layout trie", "--counts-layout ef --lm-offsets elias-fano"];
     let counts = crate::naive::count_text(&text(), 4);
     let grams: Vec<Gram> = counts.keys().cloned().chain([gram("<unk>")]).collect();
     seeded_cases(layouts, |rng, flags| {

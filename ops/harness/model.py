@@ -22,7 +22,7 @@ OUR_LAYOUTS = {
     "trie8": "--lm-bits 8 --lm-layout trie",
 }
 MODES = ["single", "beam", "batch"]
-# By how much of itself a sum of log10 probabilities may differ: KenLM adds in 32 bits, and each tool bins in its own way.
+# The share by which sums of log10 probabilities may differ: KenLM adds in 32 bits, and each tool has its own bins.
 EXACT_TOLERANCE = 1e-5
 BINNED_TOLERANCE = 5e-3
 # The copies of the held-out text that whole processes score, so that starting them is a small part.
@@ -92,7 +92,7 @@ class Model:
         return {name: perplexity_of(query) for name, query in queries.items()} | ours
 
     def time_builds(self) -> dict[str, Finished]:
-        contenders = {
+        contenders: dict[str, Callable[[], Finished]] = {
             "lmplz": self.estimate,
             "text": self.compile_text,
             "probing": partial(self.binarize, "probing"),

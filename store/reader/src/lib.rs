@@ -35,6 +35,20 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! A beam takes one call for each step, which overlaps the cache misses of its hypotheses. Equal states may be merged:
+//!
+//! ```
+//! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+//! # let snapshot = gramstore_reader::Store::open(path)?.snapshot();
+//! let lm = snapshot.lm()?;
+//! let after_the = lm.small_state::<4>(&lm.state_after("the")).expect("the order is at most 5");
+//! let mut states = [after_the; 3];
+//! let scores = lm.advance_beam(&mut states, &["ferry", "barge", "ferry"].map(|word| lm.word_id(word)));
+//! assert_eq!(scores[0], scores[2]);
+//! assert_eq!(states[0], states[2]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
 //! [`Store::follow`] swaps to each new version in the background:
 //!
 //! ```

@@ -11,19 +11,20 @@ use gramstore_segments::lm::InspectModel;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures");
 const SENTENCES: [&str; 3] = ["the ferry crossed the river", "the old barge left the harbour at dawn", "zzz the the"];
 
-/// A copy of the fixture, and each of its segment files with a version that uses it.
-fn fixture() -> (tempfile::TempDir, Vec<(u64, PathBuf)>) {
+/// A copy of a fixture, and each of its segment files with a version that uses it.
+fn fixture(name: &str) -> (tempfile::TempDir, Vec<(u64, PathBuf)>) {
     let store = tempfile::tempdir().unwrap();
     for folder in ["segments", "versions"] {
         fs::create_dir(store.path().join(folder)).unwrap();
-        for entry in fs::read_dir(Path::new(FIXTURE).join(folder)).unwrap().map(Result::unwrap) {
+        for entry in fs::read_dir(Path::new(FIXTURES).join(name).join(folder)).unwrap().map(Result::unwrap) {
             fs::write(store.path().join(folder).join(entry.file_name()), fs::read(entry.path()).unwrap()).unwrap();
         }
     }
-    let files = (1..=6).flat_map(|version| segment_files(store.path(), version)).collect();
+    let versions = fs::read_dir(store.path().join("versions")).unwrap().count() as u64;
+    let files = (1..=versions).flat_map(|version| segment_files(store.path(), version)).collect();
     (store, files)
 }
 
@@ -35,7 +36,7 @@ fn segment_files(store: &Path, version: u64) -> Vec<(u64, PathBuf)> {
 
 #[test]
 fn every_flipped_bit_and_every_truncation_is_found() {
-    let (store, files) = fixture();
+    let (store, files) = fixture("format-1");
     let (version, path) = files
         .iter()
         .filter(|(_, path)| path.extension().unwrap() == "counts")
@@ -69,8 +70,15 @@ fn query(snapshot: &Snapshot, kind: &str) {
         let states = SENTENCES.map(|sentence| lm.state_after(sentence));
         let candidates: Vec<_> = lm.next_words(&lm.state_after("the"), 20).iter().map(|&(id, _)| id).collect();
         lm.score_candidates(&states[0], &candidates);
-        let mut budget = 0..500;
-        let _ = lm.for_each_ngram(lm.order(), |_, _| budget.next().map(drop).ok_or(std::io::ErrorKind::Other.into()));
+        let mut beam = states;
+        for word in ["the", "old", "barge", "left", "the", "harbour"] {
+            lm.advance_beam(&mut beam, &[lm.word_id(word); SENTENCES.len()]);
+        }
+        let the = Some(lm.word_id("the").index() as u32);
+        for pattern in [vec![None; lm.order()], vec![the, None], vec![None, the, None]] {
+            let mut budget = 0..500;
+            let _ = lm.list(&pattern, |_, _| budget.next().map(drop).ok_or(std::io::ErrorKind::Other.into()));
+        }
     }
     if let (Ok(counts), "counts") = (snapshot.counts(), kind) {
         let grams = ["the", "the ferry", "the ferry crossed", "ferry crossed the river", "the old barge left"];
@@ -102,11 +110,20 @@ fn damaged(original: &[u8], rng: &mut SmallRng) -> Vec<u8> {
     bytes
 }
 
-/// `GRAMSTORE_DAMAGE_ROUNDS` makes this a long fuzzing run.
 #[test]
 fn queries_on_damaged_bytes_end_without_a_panic() {
+    query_damaged("format-1");
+}
+
+#[test]
+fn queries_on_damaged_lines_end_without_a_panic() {
+    query_damaged("line");
+}
+
+/// `GRAMSTORE_DAMAGE_ROUNDS` makes this a long fuzzing run.
+fn query_damaged(name: &str) {
     let rounds = std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
-    let (store, files) = fixture();
+    let (store, files) = fixture(name);
     let mut rng = SmallRng::seed_from_u64(1);
     let mut opened = 0;
     for (version, path) in &files {

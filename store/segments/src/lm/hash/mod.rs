@@ -170,6 +170,6 @@ impl Layout for Hashed {
     }
 
     fn for_each(&self, _: &[Option<u32>], _: &mut Visitor) -> Result<io::Result<()>, NotListable> {
-        Err(NotListable { remedy: "--lm-layout dash or trie" })
+        Err(NotListable { remedy: "--lm-layout dash, line or trie" })
     }
 }

@@ -10,7 +10,10 @@ use rand::Rng;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
-use super::{EXACT_BITS, InspectModel, LanguageModel, Markers, Model, Score, UNLISTED_UNKNOWN, WordId, build};
+use super::{
+    EXACT_BITS, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State, UNLISTED_UNKNOWN, WordId,
+    build,
+};
 use crate::grams::Weights;
 use crate::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
 use crate::testing::corpus::{BEGIN_ID, Blanks, Corpus, Gram, Shape, UNKNOWN_ID, fitting, for_each_corpus, per_order};
@@ -293,6 +296,43 @@ fn dash_tells_apart_words_with_the_same_tag() {
 #[test]
 fn line() {
     check_layout(LINE);
+}
+
+/// Each is built in several windows, and has full lines. A text's own n-grams have all their suffixes.
+#[test]
+fn line_with_a_large_vocabulary_and_with_a_small_alphabet() {
+    for (order, words, holes) in [(3, 3000, 0.0), (3, 3000, 0.1), (7, 6, 0.0)] {
+        seeded(1, |rng| {
+            let corpus = Corpus::new(rng, Shape { order, words, tokens: 16_000, fan_out: 0, holes });
+            check(rng, &corpus, LINE);
+        });
+    }
+}
+
+/// Release 0.1.0 pickled a state without its memos, and had no `line`.
+#[test]
+fn a_state_goes_on_from_its_numbers() {
+    const WITHOUT_MEMOS: usize = 33;
+    seeded(1, |rng| {
+        let corpus = Corpus::new(rng, Shape { order: 5, words: 30, tokens: 400, fan_out: 20, holes: 0.1 });
+        for options in [DASH, LmOptions { remap: 2, ..TRIE }, HASH, LINE] {
+            let case = Case::new(rng, &corpus, options);
+            for _ in 0..50 {
+                let sentence = corpus.sentence(rng);
+                let mut state = case.model.empty_state();
+                let mut scores = Vec::new();
+                for word in case.ids(&sentence) {
+                    let mut numbers = state.to_numbers();
+                    if options.layout != LmLayout::Line && rng.random() {
+                        numbers.truncate(WITHOUT_MEMOS);
+                    }
+                    state = State::from_numbers(&numbers).unwrap();
+                    scores.push(case.model.advance(&mut state, word));
+                }
+                assert_eq!(scores, case.naive.score_sentence(&sentence, Markers::NONE), "{sentence:?}");
+            }
+        }
+    });
 }
 
 #[test]
