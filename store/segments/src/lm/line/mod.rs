@@ -129,7 +129,9 @@ impl Layout for Lines {
 
     #[inline(always)]
     fn advance_beam(&self, _: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
-        step::prefetch_beam(self, states, words);
+        for (state, &word) in states.iter().zip(words) {
+            step::prefetch(self, state, word);
+        }
         for ((state, &word), score) in states.iter_mut().zip(words).zip(scores) {
             *score = self.step(state, word);
         }

@@ -16,6 +16,30 @@ const AHEAD: usize = 96;
 /// The rank of an n-gram that was not found: all ones.
 const ABSENT: u32 = u32::MAX;
 
+/// Chooses between values by masks. Where one of the two is the value that a place has already, the compiler would make a
+/// masked store of that, which on AMD's processors takes a fifth of a batch. A zero that it cannot see through prevents it.
+#[derive(Clone, Copy)]
+struct Masks {
+    zero: u32,
+}
+
+impl Masks {
+    #[inline(always)]
+    fn new() -> Self {
+        Self { zero: std::hint::black_box(0) }
+    }
+
+    #[inline(always)]
+    fn ones_if(self, holds: bool) -> u32 {
+        u32::from(holds).wrapping_neg() ^ self.zero
+    }
+}
+
+#[inline(always)]
+fn either(ones_if_first: u32, first: u32, second: u32) -> u32 {
+    first & ones_if_first | second & !ones_if_first
+}
+
 /// Room for `N` n-grams. `N` is a power of two, so that a remainder proves an index to be in bounds.
 pub(super) struct Searches<const N: usize> {
     hashes: [u32; N],
@@ -162,11 +186,12 @@ impl<const N: usize> Searches<N> {
     #[inline(always)]
     fn confirm(&mut self, table: &Table, len: usize) {
         let format = table.format;
+        let masks = Masks::new();
         let split = table.decoder.splitter();
         for index in 0..len {
             let slot = self.ranks[index];
             let is_found = format.is_slot(slot) & format.is_rest(self.stored_rests[index], self.rests[index]);
-            let ones_if_found = u32::from(is_found).wrapping_neg();
+            let ones_if_found = masks.ones_if(is_found);
             let [logprob, backoff] = split(self.codes[index]);
             self.ranks[index] = slot | !ones_if_found;
             self.weights[0][index] = logprob & ones_if_found;
@@ -203,17 +228,15 @@ impl<const N: usize> Searches<N> {
 
     #[inline(always)]
     fn settle(&mut self, table: &Table, logprobs: &mut [f32], orders: &mut [u32], length: u32) {
-        // Written with masks, since a choice compiles to a masked store, which is slow.
-        let either =
-            |is_first: bool, first: u32, second: u32| second ^ (first ^ second) & u32::from(is_first).wrapping_neg();
+        let masks = Masks::new();
         let placement = table.placement;
         for index in 0..logprobs.len() {
             let is_found = self.ranks[index] != ABSENT;
             let logprob = self.weights[0][index];
-            let is_listed = is_found & !f32::from_bits(logprob).is_nan();
-            logprobs[index] = f32::from_bits(either(is_listed, logprob, logprobs[index].to_bits()));
-            orders[index] = either(is_listed, length, orders[index]);
-            self.backoffs[index] = f32::from_bits(either(is_found, self.weights[1][index], f32::NAN.to_bits()));
+            let listed = masks.ones_if(is_found & !f32::from_bits(logprob).is_nan());
+            logprobs[index] = f32::from_bits(either(listed, logprob, logprobs[index].to_bits()));
+            orders[index] = either(listed, length, orders[index]);
+            self.backoffs[index] = if is_found { f32::from_bits(self.weights[1][index]) } else { f32::NAN };
             self.addresses[index] = placement.address(self.lines[index], self.ranks[index]);
         }
     }

@@ -65,15 +65,17 @@ impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     }
 }
 
-/// Starts loading all that the steps of a beam will read.
+/// Starts loading all that the step of one state of a beam will read.
 #[inline(always)]
-pub(super) fn prefetch_beam(model: &Lines, states: &[&mut History], words: &[u32]) {
-    for (state, &word) in states.iter().zip(words) {
-        model.prefetch_unigram(word);
-        let mixed = Mixed::of(word);
-        for (table, cell) in model.tables.iter().zip(&state.cells) {
-            table.prefetch(table.placement.line(table.placement.hash(cell.halves[HASH], mixed)));
-        }
+pub(super) fn prefetch(model: &Lines, state: &History, word: u32) {
+    model.prefetch_unigram(word);
+    let mixed = Mixed::of(word);
+    let mut live = state.live;
+    for (table, cell) in model.tables.iter().zip(&state.cells) {
+        let line = table.placement.line(table.placement.hash(cell.halves[HASH], mixed));
+        // For a history that is not live this is the first line, which is in the cache.
+        table.prefetch(line * (live & 1));
+        live >>= 1;
     }
 }
 
