@@ -128,13 +128,8 @@ impl Layout for Lines {
     }
 
     #[inline(always)]
-    fn advance_beam(&self, _: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
-        for (state, &word) in states.iter().zip(words) {
-            step::prefetch(self, state, word);
-        }
-        for ((state, &word), score) in states.iter_mut().zip(words).zip(scores) {
-            *score = self.step(state, word);
-        }
+    fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        step::beam(cpu, self, states, words, scores);
     }
 
     fn backoff(&self, _: usize, cell: Cell) -> f32 {

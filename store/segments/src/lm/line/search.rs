@@ -12,7 +12,7 @@ use super::table::Table;
 use crate::cpu::Cpu;
 
 /// How many searches ahead a line is prefetched. That is enough to keep the memory busy.
-const AHEAD: usize = 96;
+const AHEAD: usize = 64;
 /// The rank of an n-gram that was not found: all ones.
 const ABSENT: u32 = u32::MAX;
 
@@ -163,8 +163,9 @@ impl<const N: usize> Searches<N> {
         for &index in &self.wanted[..len.min(AHEAD)] {
             lines.prefetch(self.lines[usize::from(index) % N]);
         }
+        // Beyond the last search the loop prefetches one line again and again, which costs less than to ask.
+        self.wanted[len.min(N)..(len + AHEAD).min(N)].fill(0);
         for place in 0..len.min(N) {
-            // Beyond the last this loads some line again, which costs less than to ask.
             lines.prefetch(self.lines[usize::from(self.wanted[(place + AHEAD) % N]) % N]);
             let index = usize::from(self.wanted[place]) % N;
             let line = lines.get(self.lines[index]);

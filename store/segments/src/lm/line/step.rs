@@ -1,4 +1,4 @@
-//! Scores one word after a state.
+//! Scores one word after a state, alone or in a beam.
 //!
 //! The processor runs ahead of a load that misses, and starts the loads of the next word if it gets that far. It holds
 //! only a few hundred instructions, and fewer than a hundred that wait for the miss. So this code is short, and decides by
@@ -14,6 +14,8 @@ use crate::lm::state::{Cell, History, Score};
 
 /// As `LEVELS`, for the orders that have no code of their own.
 const ANY_LEVELS: usize = 0;
+/// How many states ahead a beam starts its loads. Their steps take longer than a miss, and hide it.
+const AHEAD: usize = 10;
 
 /// The step for a model with `LEVELS` tables.
 struct Step<const LEVELS: usize>;
@@ -31,14 +33,70 @@ pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
 impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     #[inline(always)]
     fn run(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32) -> Score {
-        let levels = if LEVELS == ANY_LEVELS { model.tables.len() } else { LEVELS };
-        let tables = &model.tables[..levels];
+        Self::take(cpu, model, state, word, Loads::ToStart)
+    }
+}
+
+/// Whether the lines of a step are on their way into the cache.
+#[derive(Clone, Copy, PartialEq)]
+enum Loads {
+    ToStart,
+    Started,
+}
+
+/// Scores each word after the state beside it.
+#[inline(always)]
+pub(super) fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+    match model.tables.len() {
+        2 => Step::<2>::beam(cpu, model, states, words, scores),
+        3 => Step::<3>::beam(cpu, model, states, words, scores),
+        4 => Step::<4>::beam(cpu, model, states, words, scores),
+        _ => Step::<ANY_LEVELS>::beam(cpu, model, states, words, scores),
+    }
+}
+
+impl<const LEVELS: usize> Step<LEVELS> {
+    #[inline(always)]
+    fn tables(model: &Lines) -> &[Table] {
+        if LEVELS == ANY_LEVELS { &model.tables } else { &model.tables[..LEVELS] }
+    }
+
+    #[inline(always)]
+    fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
+        for (state, &word) in states.iter().zip(words).take(AHEAD) {
+            Self::prefetch(model, state, word);
+        }
+        for (index, (&word, score)) in words.iter().zip(scores).enumerate() {
+            if let Some(&later) = words.get(index + AHEAD) {
+                Self::prefetch(model, states[index + AHEAD], later);
+            }
+            *score = Self::take(cpu, model, states[index], word, Loads::Started);
+        }
+    }
+
+    /// Starts loading all that a step will read.
+    #[inline(always)]
+    fn prefetch(model: &Lines, state: &History, word: u32) {
+        let tables = Self::tables(model);
+        model.prefetch_unigram(word);
+        let mixed = Mixed::of(word);
+        for (level, (table, cell)) in tables.iter().zip(&state.cells[..tables.len()]).enumerate() {
+            let line = table.placement.line(table.placement.hash(cell.halves[HASH], mixed));
+            // For a history that is not live this is the first line, which is in the cache.
+            table.prefetch(line * u32::from(state.is_live(level)));
+        }
+    }
+
+    #[inline(always)]
+    fn take(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32, loads: Loads) -> Score {
+        let tables = Self::tables(model);
+        let levels = tables.len();
         let cells = &mut state.cells[..levels];
         let unigram = model.unigram(word);
         let prefix = model.word_as_prefix(word);
         let mut walk = Walk {
             word,
-            top_hash: shift_hashes(tables, cells, prefix.hash, word),
+            top_hash: shift_hashes(tables, cells, prefix.hash, word, loads),
             searched: state.live,
             score: Score { logprob: unigram.logprob, order: 1 },
             address: prefix.address,
@@ -65,32 +123,20 @@ impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     }
 }
 
-/// Starts loading all that the step of one state of a beam will read.
-#[inline(always)]
-pub(super) fn prefetch(model: &Lines, state: &History, word: u32) {
-    model.prefetch_unigram(word);
-    let mixed = Mixed::of(word);
-    let mut live = state.live;
-    for (table, cell) in model.tables.iter().zip(&state.cells) {
-        let line = table.placement.line(table.placement.hash(cell.halves[HASH], mixed));
-        // For a history that is not live this is the first line, which is in the cache.
-        table.prefetch(line * (live & 1));
-        live >>= 1;
-    }
-}
-
 /// Moves the hash of each history up one cell, with `word` added, and returns the one that drops out at the top.
 ///
-/// It starts loading the line of each, also for a history that is not live. To ask would be to wait for the word before,
+/// Outside a beam it starts loading the line of each, also for a history that is not live. To ask would be to wait for the word before,
 /// and so would a hash that is stored together with an address.
 #[inline(always)]
-fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32) -> u32 {
+fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32, loads: Loads) -> u32 {
     let mixed = Mixed::of(word);
     let mut carried = word_hash;
     for (table, cell) in tables.iter().zip(cells) {
         let history = std::mem::replace(&mut cell.halves[HASH], carried);
         carried = table.placement.hash(history, mixed);
-        table.prefetch(table.placement.line(carried));
+        if loads == Loads::ToStart {
+            table.prefetch(table.placement.line(carried));
+        }
     }
     carried
 }
