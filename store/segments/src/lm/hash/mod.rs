@@ -125,7 +125,10 @@ impl Layout for Hashed {
             }
         }
         state.live = live & ((1 << self.orders.len()) - 1);
-        state.cells[0] = Cell::new(word.into(), 0);
+        // A model of unigrams needs no cell, and its states may have none.
+        if let Some(cell) = state.cells.first_mut() {
+            *cell = Cell::new(word.into(), 0);
+        }
         for level in ones(state.live >> 1) {
             state.cells[level + 1] = Cell::new(searches[level].hash, 0);
         }

@@ -239,6 +239,8 @@ fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
     case.check_absent(rng);
     case.check_word_by_word(&sentences);
     case.check_batch(rng, &sentences);
+    case.check_beam::<0>(&sentences);
+    case.check_beam::<1>(&sentences);
     case.check_beam::<4>(&sentences);
     case.check_beam::<31>(&sentences);
     if matches!(options.layout, LmLayout::Dash | LmLayout::Line) && options.bits == EXACT_BITS {
