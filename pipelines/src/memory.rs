@@ -33,13 +33,15 @@ fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
 fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
     let (_, rest) = membership.split_once(':')?;
     let (controllers, group) = rest.split_once(':')?;
-    let (root, file) = match controllers {
-        "" => (root.to_owned(), "memory.max"),
-        _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+    let (root, files): (_, &[&str]) = match controllers {
+        // Beyond `memory.high` a process is not killed, but is slowed to a crawl.
+        "" => (root.to_owned(), &["memory.max", "memory.high"]),
+        _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), &["memory.limit_in_bytes"]),
         _ => return None,
     };
-    let read = |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
-    Some(Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).collect())
+    let groups = Path::new(group.trim_start_matches('/')).ancestors().map(|group| root.join(group));
+    let paths = groups.flat_map(|group| files.iter().map(move |file| group.join(file)));
+    Some(paths.filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok()).collect())
 }
 
 pub(crate) fn or_default(given: Option<usize>) -> usize {
@@ -68,12 +70,15 @@ mod tests {
     #[test]
     fn limits_come_from_both_kinds_of_cgroup_and_their_parents() {
         let root = tempfile::tempdir().unwrap();
-        for (file, limit) in
-            [("a/memory.max", "300\n"), ("a/b/memory.max", "max\n"), ("memory/memory.limit_in_bytes", "200\n")]
-        {
+        for (file, limit) in [
+            ("a/memory.max", "300\n"),
+            ("a/b/memory.max", "max\n"),
+            ("a/b/memory.high", "100\n"),
+            ("memory/memory.limit_in_bytes", "200\n"),
+        ] {
             std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
             std::fs::write(root.path().join(file), limit).unwrap();
         }
-        assert_eq!(cgroup_limits("0::/a/b\n3:cpu:/a\n4:memory:/docker/x\n", root.path()), [300, 200]);
+        assert_eq!(cgroup_limits("0::/a/b\n3:cpu:/a\n4:memory:/docker/x\n", root.path()), [100, 300, 200]);
     }
 }
