@@ -229,6 +229,45 @@ fn versions_join_and_the_manifest_is_there() {
 }
 
 #[test]
+fn no_statement_and_no_export_writes_into_the_store() {
+    let sandbox = with_text("");
+    std::os::unix::fs::symlink("store/versions", sandbox.path("link")).unwrap();
+    let url = format!("file://{}", sandbox.path("store/CURREN%54").display());
+    let copy = |target: &str| format!("COPY (SELECT 1 AS a) TO '{target}' STORED AS CSV");
+    let table = "EXTERNAL TABLE t (a INT) STORED AS CSV LOCATION";
+    for query in [
+        format!("EXPLAIN ANALYZE {}", copy("store/CURRENT")),
+        copy("absent/../store/CURRENT"),
+        copy("link/7.json"),
+        copy(&url),
+        copy("store/writer.lock"),
+        copy("store/rejected/1.tsv"),
+        format!("CREATE {table} 'store/versions/'; INSERT INTO t VALUES (1)"),
+        format!("CREATE {table} 'store/versions/'; PREPARE p AS INSERT INTO t VALUES (1); EXECUTE p"),
+        format!("CREATE UNBOUNDED {table} 'store/CURRENT'; INSERT INTO t VALUES (1)"),
+    ] {
+        sql_fails(&sandbox, &query, "a file of the store");
+    }
+    for target in ["store/CURRENT", "link/1.json"] {
+        sandbox.fails(&format!("export store {target} --to arpa"), &["a file of the store"]);
+    }
+    sandbox.sql("store", &format!("EXPLAIN {}; EXPLAIN ANALYZE {}", copy("store/CURRENT"), copy("store/mine.csv")));
+    assert!(sandbox.path("store/mine.csv").exists());
+    assert_eq!(sandbox.files("store/versions").len(), 1);
+    sandbox.ok("verify store");
+}
+
+#[test]
+fn only_the_disk_limits_spilling() {
+    let sandbox = with_text("");
+    for flags in ["store", "store --temp-dir ."] {
+        let rows = sandbox.sql(flags, "SHOW datafusion.runtime.max_temp_directory_size");
+        let gibibytes: u64 = rows[0]["value"].as_str().unwrap().trim_end_matches('G').parse().unwrap();
+        assert!(gibibytes > 1 << 20, "{rows:?}");
+    }
+}
+
+#[test]
 fn every_released_layout_is_listed_or_says_why_not() {
     let sandbox = Sandbox::new();
     sandbox.copy_fixture("format-1");

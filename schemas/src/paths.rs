@@ -16,6 +16,15 @@ impl StorePaths {
         &self.0
     }
 
+    /// Whether a path, which need not exist, is one of the store's own files or folders, or lies within one.
+    pub fn owns(&self, path: &Path) -> bool {
+        let files = [self.current(), self.writer_lock(), self.manifest_lock()];
+        let published = [self.versions(), self.segments(), self.rejected(), self.manifest()];
+        let working = [self.staging(), self.downloads(), self.unfinished()];
+        let path = resolved(path);
+        files.iter().chain(&published).chain(&working).any(|own| path.starts_with(resolved(own)))
+    }
+
     /// Holds the number of the published version and a newline.
     pub fn current(&self) -> PathBuf {
         self.0.join("CURRENT")
@@ -78,4 +87,11 @@ impl StorePaths {
     pub fn manifest_lock(&self) -> PathBuf {
         self.0.join("manifest.lock")
     }
+}
+
+/// Without links, for a path whose end need not exist.
+fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or(path.to_owned());
+    let resolve = |existing: &Path| Some(existing.canonicalize().ok()?.join(path.strip_prefix(existing).ok()?));
+    path.ancestors().find_map(resolve).unwrap_or(path.clone())
 }

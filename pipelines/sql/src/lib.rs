@@ -5,6 +5,7 @@
 mod catalog;
 mod error;
 mod functions;
+mod guard;
 mod order_filter;
 mod pushdown;
 mod scan;

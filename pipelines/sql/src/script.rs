@@ -9,14 +9,6 @@ use crate::error::plain;
 
 pub struct Statement(pub(crate) parser::Statement);
 
-impl Statement {
-    /// The file that a `COPY` writes.
-    pub(crate) fn copy_target(&self) -> Option<&str> {
-        let parser::Statement::CopyTo(copy) = &self.0 else { return None };
-        Some(copy.target.strip_prefix("file://").unwrap_or(&copy.target))
-    }
-}
-
 pub fn parse(script: &str) -> Result<Vec<Statement>> {
     Ok(DFParser::parse_sql(script).map_err(plain)?.into_iter().map(Statement).collect())
 }

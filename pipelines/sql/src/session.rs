@@ -13,13 +13,13 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, Sess
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use futures::TryStreamExt;
 use gramstore_reader::Snapshot;
-use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
 use tokio::runtime::Runtime;
 
 use crate::catalog::StoreCatalog;
 use crate::error::plain;
 use crate::functions;
+use crate::guard::check_spares_store;
 use crate::script::{Statement, parse_one};
 
 /// Unoptimised planning has large stack frames.
@@ -58,14 +58,6 @@ impl Drop for Session {
     }
 }
 
-/// Whether a path is one of the store's own files or folders, or within one.
-fn is_part_of_store(target: &Path, store: &Path) -> bool {
-    let paths = StorePaths::new(store);
-    let own = [paths.current(), paths.versions(), paths.segments(), paths.staging(), paths.manifest()];
-    let existing = target.ancestors().find_map(|path| path.canonicalize().ok());
-    existing.is_some_and(|path| own.iter().filter_map(|own| own.canonicalize().ok()).any(|own| path.starts_with(own)))
-}
-
 impl Session {
     pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
         let version = Version { lists_all: true, ..Version::new(store.to_owned(), snapshot) };
@@ -84,7 +76,10 @@ impl Session {
             .with_information_schema(true)
             .with_create_default_catalog_and_schema(false)
             .with_default_catalog_and_schema("gramstore", "public");
-        let mut environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(resources.memory)));
+        let mut environment = RuntimeEnvBuilder::new()
+            .with_memory_pool(Arc::new(FairSpillPool::new(resources.memory)))
+            // DataFusion would stop at 100 GiB, however large the disk is.
+            .with_max_temp_directory_size(u64::MAX);
         if let Some(folder) = &resources.temp {
             environment = environment.with_temp_file_path(folder);
         }
@@ -117,14 +112,13 @@ impl Session {
     }
 
     pub fn execute(&self, statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
-        if statement.copy_target().is_some_and(|target| is_part_of_store(Path::new(target), &self.store)) {
-            bail!("COPY would overwrite a file of the store; name one outside it");
-        }
+        let store = self.store.clone();
         let context = self.context.clone();
         let options = self.options;
         let start = async move {
             let plan = context.state().statement_to_plan(statement.0).await?;
             options.verify_plan(&plan)?;
+            check_spares_store(&plan, &store)?;
             context.execute_logical_plan(plan).await?.execute_stream().await
         };
         // As a task it has a worker's stack, and dropping its handle ends it.

@@ -6,6 +6,7 @@ use gramstore_compiler::{export, grouped};
 use gramstore_query::Queries;
 use gramstore_reader::Options;
 use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_schemas::paths::StorePaths;
 use serde_json::json;
 
 use crate::arguments::Source;
@@ -40,6 +41,9 @@ impl Export {
         let is_stdout = self.path.as_os_str() == "-";
         if is_stdout && self.to == Target::Web1t {
             bail!("web1t is a folder, so it cannot go to standard output");
+        }
+        if !is_stdout && StorePaths::new(&self.source.store).owns(&self.path) {
+            bail!("{} is or would be a file of the store; write outside it", self.path.display());
         }
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
