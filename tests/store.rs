@@ -72,6 +72,14 @@ fn gc_keeps_the_latest_the_current_and_shared_files() {
 }
 
 #[test]
+fn gc_keeps_the_old_versions_while_the_current_one_does_not_open() {
+    let sandbox = with_versions(3);
+    let file = sandbox.json("info store")["segments"]["counts"]["file"].as_str().unwrap().to_owned();
+    sandbox.write(&format!("store/segments/{file}"), "cut").fails("gc store --keep 1", &["does not open", &file]);
+    assert_eq!(sandbox.json("repair store")["current"], 2);
+}
+
+#[test]
 fn repair_rebuilds_a_lost_or_damaged_manifest() {
     let sandbox = with_versions(3);
     sandbox.ok("rollback store");

@@ -9,6 +9,8 @@ mod memory;
 mod output;
 mod progress;
 mod shell;
+mod stopping;
+mod writing;
 
 use std::io;
 use std::process::ExitCode;
@@ -56,7 +58,11 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse().command;
+    if let Err(error) = stopping::watch() {
+        output::tell(format!("warning: a signal will end the command without a clean-up: {error}"));
+    }
+    let outcome = match command {
         Command::Build(command) => command.run(),
         Command::Run(command) => command.run(),
         Command::Score(command) => command.run(),
@@ -80,6 +86,7 @@ fn main() -> ExitCode {
         Command::Completions(command) => command.run(Cli::command()),
         Command::Manual(command) => command.run(Cli::command()),
     };
+    let _no_stop_has_begun = stopping::hold();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_broken_pipe(&error) => ExitCode::SUCCESS,

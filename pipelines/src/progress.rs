@@ -50,6 +50,11 @@ impl Reporter {
         }
     }
 
+    /// Takes the bar off the terminal for good.
+    pub(crate) fn clear(&self) {
+        self.bar.finish_and_clear();
+    }
+
     pub(crate) fn segments_reused(&self, count: usize) {
         self.state().run.reused_segments = count as u64;
     }
@@ -65,7 +70,7 @@ impl Reporter {
 
 impl Drop for Reporter {
     fn drop(&mut self) {
-        self.bar.finish_and_clear();
+        self.clear();
     }
 }
 

@@ -9,6 +9,7 @@ use rustyline::error::ReadlineError;
 use rustyline::{Config, DefaultEditor};
 
 use crate::output::tell;
+use crate::stopping;
 
 const HELP: &str = "End a statement with a semicolon. SHOW TABLES and DESCRIBE counts tell what there is, and v3.counts is that \
 table in version 3.\nFunctions: ngram_count(text), logprob(text), perplexity(text), relatedness(a, b), stem(text).\n\
@@ -34,6 +35,8 @@ pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     if let Some(file) = &history {
         let _ = editor.load_history(file);
     }
+    // Ctrl-C ends a statement, and not the shell.
+    stopping::leave_to_command(stopping::SIGINT);
     tell(HELP);
     let mut script = String::new();
     loop {

@@ -39,14 +39,15 @@ class Sandbox:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 
-    def start(self, *arguments):
+    def start(self, *arguments, env=None):
         pipe = subprocess.PIPE
         command = [BINARY, *map(str, arguments)]
-        return subprocess.Popen(command, cwd=self.folder, env=self.env, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
+        env = self.env | (env or {})
+        return subprocess.Popen(command, cwd=self.folder, env=env, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
 
-    def run(self, *arguments, stdin="", status=0):
+    def run(self, *arguments, stdin="", status=0, env=None):
         """The standard output of a command that succeeds, or the standard error of one that must fail."""
-        with self.start(*arguments) as process:
+        with self.start(*arguments, env=env) as process:
             try:
                 out, log = process.communicate(stdin, timeout=300)
             finally:

@@ -18,7 +18,7 @@ FOLDER = "stores/a b"
 @pytest.fixture
 def s3(sandbox):
     with running() as server:
-        sandbox.env |= server.env
+        sandbox.env |= server.env | {"GRAMSTORE_RETRY_SECONDS": "0.5"}
         yield server
 
 
@@ -121,12 +121,8 @@ def test_a_cut_transfer_leaves_the_old_version(sandbox, s3):
     assert s3.seen("PUT", "partNumber=3") and one(sandbox, "push", "store", URL)["segments"] == 0
 
     def half(request, environ, respond):
-        if f"bytes={8 << 20}" in request or f"bytes={(8 << 20) + 1000}" in request:
-            return (
-                [b"".join(s3.moto(environ, respond))[:1000]]
-                if f"bytes={8 << 20}" in request
-                else cut(request, environ, respond)
-            )
+        if f"bytes={8 << 20}" in request:
+            return [b"".join(s3.moto(environ, respond))[:1000]]
 
     s3.fault = half
     sandbox.run("pull", URL, "copy", status=1)

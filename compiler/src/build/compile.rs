@@ -10,7 +10,7 @@ use super::plan::{Built, Earlier, Plan, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
-use crate::error::{Result, grouped};
+use crate::error::{Error, Result, grouped};
 use crate::options::{Folders, Options, Reading};
 use crate::progress::Progress;
 use crate::read::{Content, Shard, find_shards};
@@ -54,11 +54,12 @@ pub fn compile(
 
     let shelf = earlier.map(|earlier| Shelf::open(&earlier.staging()));
     let recalled = recall(&shards, reading, shelf.as_ref(), folders)?;
-    let same_version = |plan: &Plan| earlier.and_then(|earlier| earlier.version(&plan.recipe));
+    let same_version =
+        |plan: &Plan| earlier.map_or(Ok(None), |earlier| earlier.version(&plan.recipe).map_err(Error::io));
     // With nothing to build, the staged files are not even read.
     if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
         && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= reading.max_bad_lines
-        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known)?)
+        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known)?)?
     {
         for staged in known {
             progress.shard_done(staged.reused());
@@ -78,11 +79,11 @@ pub fn compile(
     report_oddities(&shards, &staged, progress);
 
     let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>())?;
-    if let Some(version) = same_version(&plan) {
+    if let Some(version) = same_version(&plan)? {
         return Ok(Compilation::Unchanged(version));
     }
     let mut segments = match earlier {
-        Some(earlier) => plan.take_reusable(earlier, progress),
+        Some(earlier) => plan.take_reusable(earlier, progress)?,
         None => Vec::new(),
     };
     let builder = Builder { workspace, options, plan: &plan, stop_words: &stop_words, folder: &folders.output };

@@ -21,9 +21,9 @@ pub trait Earlier: Sync {
     /// The folder of their staged shards. New ones go there as soon as they are complete.
     fn staging(&self) -> PathBuf;
     /// The version that makes a build of this recipe needless.
-    fn version(&self, recipe: &str) -> Option<u64>;
+    fn version(&self, recipe: &str) -> Result<Option<u64>, String>;
     /// A whole segment of this recipe, and its file.
-    fn segment(&self, kind: SegmentKind, recipe: &str) -> Option<(Segment, PathBuf)>;
+    fn segment(&self, kind: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String>;
 }
 
 /// A finished segment.
@@ -113,10 +113,10 @@ impl<'a> Plan<'a> {
     }
 
     /// Takes the segments that the store has already out of the plan.
-    pub(super) fn take_reusable(&mut self, earlier: &dyn Earlier, progress: &dyn Progress) -> Vec<Built> {
+    pub(super) fn take_reusable(&mut self, earlier: &dyn Earlier, progress: &dyn Progress) -> Result<Vec<Built>> {
         let mut reused = Vec::new();
         for (&kind, planned) in &self.segments {
-            if let Some((segment, path)) = earlier.segment(kind, &planned.recipe) {
+            if let Some((segment, path)) = earlier.segment(kind, &planned.recipe).map_err(Error::io)? {
                 progress.note(&format!("reused the {kind} segment: its inputs and options are unchanged"));
                 reused.push(Built { kind, path, segment, is_reused: true });
             }
@@ -124,7 +124,7 @@ impl<'a> Plan<'a> {
         for built in &reused {
             self.segments.remove(&built.kind);
         }
-        reused
+        Ok(reused)
     }
 }
 

@@ -16,8 +16,9 @@ use crate::read::{Content, Tally, Warning, digest};
 
 const RECORD: &str = "shard.json";
 
-/// Nothing that another release parsed or built is reused, so that its corrections reach every store.
-pub(crate) const RELEASE: &str = env!("CARGO_PKG_VERSION");
+/// Nothing that other code parsed or built is reused, so that a correction reaches every store. The version's number alone
+/// does not tell two builds apart, so `build.rs` adds a digest of their sources.
+pub(crate) const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("GRAMSTORE_SOURCE_DIGEST"));
 
 /// If a compiler prints the same values differently, the cost is one needless build.
 pub(crate) fn hash_of(values: impl Debug) -> String {

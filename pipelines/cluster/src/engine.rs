@@ -69,8 +69,13 @@ impl Connection {
             tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
         let context = runtime.block_on(address.context())?;
         context.state_ref().write().config_mut().options_mut().execution.target_partitions = tasks;
-        context.register_object_store(&place.url("")?, place.object_store());
+        context.register_object_store(&place.url("")?, place.object_store()?);
         Ok(Self { context, place, timeout, failure: OnceLock::new(), runtime })
+    }
+
+    /// Removes the build's folder, as dropping the connection does.
+    pub fn remove_tables(&self) {
+        let _ = self.place.remove_folder("");
     }
 
     fn make_folder(&self, name: &str) -> Result<()> {
@@ -149,6 +154,6 @@ impl Engine for Connection {
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        let _ = self.place.remove_folder("");
+        self.remove_tables();
     }
 }

@@ -5,14 +5,17 @@
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
 use glob::{MatchOptions, Pattern};
 use object_store::ObjectMeta;
 
-use crate::place::{Place, split_url};
+use crate::failure::explained;
+use crate::place::Place;
+use crate::s3::split_url;
 
 const OBJECTS_IN_FLIGHT: usize = 4;
 
@@ -78,7 +81,11 @@ fn path_of(object: &ObjectMeta) -> &Path {
 
 /// Removes the files under `folder` that are not wanted, and the folders that this empties.
 fn prune(folder: &Path, is_wanted: &dyn Fn(&Path) -> bool) -> Result<()> {
-    for entry in fs::read_dir(folder).into_iter().flatten() {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+        entries => entries?,
+    };
+    for entry in entries {
         match entry?.path() {
             path if path.is_dir() => prune(&path, is_wanted)?,
             path if !is_wanted(&path) => fs::remove_file(path)?,
@@ -134,9 +141,10 @@ impl Copies {
         let stale: Vec<_> = objects.iter().filter(|(key, object)| !self.is_current(key, object)).collect();
         note(&format!("{}: fetching {} of {} object(s)", bucket.name(""), stale.len(), objects.len()));
         let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
-            self.fetch(bucket, key, object).await.map_err(|error| anyhow!("{}: {error:#}", object.location))
+            let fetched = self.fetch(bucket, key, object).await;
+            fetched.map_err(|error| explained(&bucket.name(object.location.as_ref()), &error))
         };
-        bucket.wait("", stream::iter(stale).map(fetch).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())
+        bucket.block_on(stream::iter(stale).map(fetch).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())
     }
 }
 

@@ -1,96 +1,51 @@
 //! A folder in object storage or on disk, behind blocking calls.
 
-use std::env;
 use std::sync::Arc;
-use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 use futures::TryStreamExt;
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use gramstore_manifest::{Folder, Swapped};
+use object_store::aws::AmazonS3;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ClientConfigKey, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{Error, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, UpdateVersion};
 use tokio::runtime::Runtime;
 use url::Url;
 
-use crate::secrets::without_secrets;
-
-/// The code that S3 answers with.
-const NO_BUCKET: &str = "NoSuchBucket";
-/// The library's default is too short for several parts at a time on a slow line.
-const REQUEST_TIMEOUT: &str = "300s";
-/// These go into a request as they are, and the library panics on what a request cannot hold.
-const VERBATIM_VARIABLES: [&str; 7] = [
-    "AWS_ACCESS_KEY_ID",
-    "AWS_SESSION_TOKEN",
-    "AWS_REGION",
-    "AWS_DEFAULT_REGION",
-    "AWS_ENDPOINT",
-    "AWS_ENDPOINT_URL",
-    "AWS_ENDPOINT_URL_S3",
-];
+use crate::failure::{explained, is_missing, may_pass, status_of};
+use crate::patience::Patience;
+use crate::s3::{self, split_url};
 
 pub struct Place {
     pub(crate) store: Arc<dyn ObjectStore>,
+    /// The same store, if it is one. On disk it serves only for reading, as it syncs nothing and cannot swap.
+    bucket: Option<AmazonS3>,
     /// The scheme and the bucket.
     root: String,
     prefix: Path,
+    pub(crate) patience: Patience,
     runtime: Runtime,
 }
 
-/// What became of a write.
-pub(crate) enum Put {
-    Written,
-    /// The write was to create the object, and it exists.
-    Exists,
+/// What a place is written through.
+pub(crate) enum Medium<'a> {
+    Bucket(&'a AmazonS3),
+    Folder(Folder),
 }
 
-fn s3(bucket: &str) -> Result<Arc<dyn ObjectStore>> {
-    let retry = RetryConfig { max_retries: 5, retry_timeout: Duration::from_secs(600), ..RetryConfig::default() };
-    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
-    let endpoints =
-        [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint].map(|key| builder.get_config_value(&key));
-    if let Some(endpoint) = endpoints.into_iter().flatten().next() {
-        let scheme = Url::parse(&endpoint).map(|url| url.scheme().to_owned()).unwrap_or_default();
-        ensure!(
-            ["http", "https"].contains(&scheme.as_str()),
-            "the endpoint in AWS_ENDPOINT_URL is not an http:// or https:// URL"
-        );
-        // Naming an http:// endpoint is consent enough.
-        if scheme == "http" && env::var_os("AWS_ALLOW_HTTP").is_none() {
-            builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp), "true");
-        }
-    }
-    if env::var_os("AWS_TIMEOUT").is_none() {
-        builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), REQUEST_TIMEOUT);
-    }
-    for name in VERBATIM_VARIABLES {
-        let is_valid = env::var_os(name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
-        ensure!(is_valid, "{name} has a space, a line break or a letter that is not ASCII");
-    }
-    Ok(Arc::new(builder.build()?))
-}
-
-/// The bucket and the key of an `s3://` URL. As in the AWS tools, the key is taken as it is written.
-pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
-    let Some(rest) = url.strip_prefix("s3://") else { return Ok(None) };
-    let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
-    let is_name = bucket.starts_with(char::is_alphanumeric)
-        && bucket.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
-    // The URL is not repeated, as it may hold a secret.
-    ensure!(
-        is_name,
-        "expected a URL such as s3://BUCKET/FOLDER\n  help: credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and another host in AWS_ENDPOINT_URL"
-    );
-    Ok(Some((bucket, key)))
+/// A small object as it was read.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Object {
+    pub(crate) content: Vec<u8>,
+    pub(crate) e_tag: Option<String>,
 }
 
 impl Place {
     /// `s3://BUCKET/FOLDER`, a `file://` URL or a path.
     pub fn open(url: &str) -> Result<Self> {
         if let Some((bucket, key)) = split_url(url)? {
-            let store = s3(bucket).map_err(|error| anyhow!(without_secrets(&error.to_string())))?;
-            return Self::new(store, format!("s3://{bucket}"), Path::parse(key)?);
+            let client = s3::client(bucket, Patience::no_retries())?;
+            return Self::new(Arc::new(client.clone()), Some(client), format!("s3://{bucket}"), Path::parse(key)?);
         }
         let folder = match url.split_once("://") {
             None => url.into(),
@@ -101,12 +56,12 @@ impl Place {
             Some((scheme, _)) => bail!("{scheme}:// is not supported; use s3:// or a folder"),
         };
         let prefix = Path::from_absolute_path(resolved(&folder)?)?;
-        Self::new(Arc::new(LocalFileSystem::new()), "file://".to_owned(), prefix)
+        Self::new(Arc::new(LocalFileSystem::new()), None, "file://".to_owned(), prefix)
     }
 
-    fn new(store: Arc<dyn ObjectStore>, root: String, prefix: Path) -> Result<Self> {
+    fn new(store: Arc<dyn ObjectStore>, bucket: Option<AmazonS3>, root: String, prefix: Path) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?;
-        Ok(Self { store, root, prefix, runtime })
+        Ok(Self { store, bucket, root, prefix, patience: Patience::from_environment()?, runtime })
     }
 
     /// A folder within this one.
@@ -135,8 +90,12 @@ impl Place {
         Ok(url)
     }
 
-    pub fn object_store(&self) -> Arc<dyn ObjectStore> {
-        self.store.clone()
+    /// A client that tries again by itself.
+    pub fn object_store(&self) -> Result<Arc<dyn ObjectStore>> {
+        match self.root.strip_prefix("s3://") {
+            Some(bucket) => Ok(Arc::new(s3::client(bucket, self.patience.as_retries())?)),
+            None => Ok(self.store.clone()),
+        }
     }
 
     /// The file that has an object, if this place is on disk.
@@ -144,67 +103,124 @@ impl Place {
         self.url(name).ok().filter(|url| url.scheme() == "file")?.to_file_path().ok()
     }
 
-    /// Every call to the store goes through here, so that no error keeps a secret.
+    pub(crate) fn medium(&self) -> Result<Medium<'_>> {
+        match &self.bucket {
+            Some(bucket) => Ok(Medium::Bucket(bucket)),
+            None => Ok(Medium::Folder(Folder::new(self.local_path("").context("the folder has no path")?))),
+        }
+    }
+
+    /// For work that has [`explained`] its errors itself.
+    pub(crate) fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.runtime.block_on(work)
+    }
+
+    /// Calls to the store go through here, so that no error keeps a secret.
     pub(crate) fn wait<T>(&self, name: &str, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let outcome = self.runtime.block_on(work);
-        outcome.map_err(|error| anyhow!("{}: {}", self.name(name), without_secrets(&cause_of(&error))))
+        self.block_on(work).map_err(|error| explained(&self.name(name), &error))
+    }
+
+    /// One request about an object, with its retries.
+    fn ask<T>(&self, name: &str, request: impl AsyncFn(&Path) -> object_store::Result<T>) -> Result<T> {
+        let key = self.key(name)?;
+        self.wait(name, async { Ok(self.patience.retry(async || request(&key).await).await?) })
     }
 
     pub(crate) fn head(&self, name: &str) -> Result<Option<ObjectMeta>> {
-        self.wait(name, async { if_found(self.store.head(&self.key(name)?).await) })
+        self.ask(name, async |key| if_found(self.store.head(key).await))
     }
 
-    pub(crate) fn read(&self, name: &str) -> Result<Option<Vec<u8>>> {
-        self.wait(name, async {
-            let Some(object) = if_found(self.store.get(&self.key(name)?).await)? else { return Ok(None) };
-            Ok(Some(object.bytes().await?.into()))
+    pub(crate) fn read(&self, name: &str) -> Result<Option<Object>> {
+        self.ask(name, async |key| {
+            let Some(found) = if_found(self.store.get(key).await)? else { return Ok(None) };
+            let e_tag = found.meta.e_tag.clone();
+            Ok(Some(Object { content: found.bytes().await?.into(), e_tag }))
         })
     }
 
-    pub(crate) fn write(&self, name: &str, content: String, mode: PutMode) -> Result<Put> {
-        self.wait(name, async {
-            match self.store.put_opts(&self.key(name)?, content.into(), mode.into()).await {
-                Err(object_store::Error::AlreadyExists { .. }) => Ok(Put::Exists),
-                Err(error) => Err(error.into()),
-                Ok(_) => Ok(Put::Written),
+    pub(crate) fn write(&self, name: &str, content: &str) -> Result<()> {
+        match self.medium()? {
+            Medium::Bucket(bucket) => {
+                self.ask(name, async |key| bucket.put(key, content.to_owned().into()).await.map(drop))
             }
+            Medium::Folder(folder) => Ok(folder.write(name, content.as_bytes())?),
+        }
+    }
+
+    /// Writes an object only if it is still as `expected`, or with `None` if it does not exist. A refusal may be due to an
+    /// earlier try of this same write, so the caller must read what is there.
+    pub(crate) fn swap(&self, name: &str, expected: Option<&Object>, content: &str) -> Result<Swapped> {
+        let bucket = match self.medium()? {
+            Medium::Bucket(bucket) => bucket,
+            Medium::Folder(folder) => {
+                return Ok(folder.swap(name, expected.map(|object| &object.content[..]), content.as_bytes())?);
+            }
+        };
+        let mode = match expected {
+            None => PutMode::Create,
+            Some(Object { e_tag: None, .. }) => return Ok(Swapped::Unsupported),
+            Some(Object { e_tag, .. }) => PutMode::Update(UpdateVersion { e_tag: e_tag.clone(), version: None }),
+        };
+        self.ask(name, async |key| match bucket.put_opts(key, content.to_owned().into(), mode.clone().into()).await {
+            Ok(_) => Ok(Swapped::Written),
+            Err(error) => unmet_condition(&error, expected.is_some()).ok_or(error),
         })
+    }
+
+    /// Makes sure that an object that is there lasts.
+    pub(crate) fn settle(&self, name: &str) -> Result<()> {
+        match self.medium()? {
+            Medium::Bucket(_) => Ok(()),
+            Medium::Folder(folder) => Ok(folder.settle(name)?),
+        }
+    }
+
+    /// The object need not exist.
+    pub(crate) fn remove(&self, name: &str) -> Result<()> {
+        match self.medium()? {
+            Medium::Bucket(bucket) => self.ask(name, async |key| if_found(bucket.delete(key).await).map(drop)),
+            Medium::Folder(folder) => Ok(folder.remove(name)?),
+        }
     }
 
     /// All objects under a folder.
     pub(crate) fn list(&self, folder: &str) -> Result<Vec<ObjectMeta>> {
-        self.wait(folder, async { Ok(self.store.list(Some(&self.key(folder)?)).try_collect().await?) })
+        self.ask(folder, async |key| self.store.list(Some(key)).try_collect().await)
+    }
+
+    /// The names of those objects, as the other calls take them.
+    pub(crate) fn names_in(&self, folder: &str) -> Result<Vec<String>> {
+        let name_of = |object: &ObjectMeta| {
+            let within = object.location.as_ref().strip_prefix(self.prefix.as_ref())?;
+            Some(within.trim_start_matches('/').to_owned())
+        };
+        Ok(self.list(folder)?.iter().filter_map(name_of).collect())
     }
 
     pub fn remove_folder(&self, folder: &str) -> Result<()> {
-        if let Some(path) = self.local_path(folder) {
-            return Ok(std::fs::remove_dir_all(path)?);
-        }
-        for object in self.list(folder)? {
-            self.wait(folder, async { Ok(self.store.delete(&object.location).await?) })?;
+        match self.local_path(folder) {
+            Some(path) => gramstore_manifest::remove_while_in_use(&path),
+            None => self.names_in(folder)?.iter().try_for_each(|name| self.remove(name))?,
         }
         Ok(())
     }
 }
 
-/// Each layer of the library's errors repeats the one below it, except the last.
-fn cause_of(error: &anyhow::Error) -> String {
-    let whole = error.to_string();
-    let root = error.root_cause().to_string();
-    if whole.contains(NO_BUCKET) {
-        "the bucket does not exist".to_owned()
-    } else if whole.contains(&root) {
-        whole
-    } else {
-        format!("{whole}: {root}")
+/// What a failed conditional write says of its condition, if anything.
+fn unmet_condition(error: &Error, is_update: bool) -> Option<Swapped> {
+    match (error, status_of(error)) {
+        (Error::Precondition { .. }, _) | (_, Some(304 | 412)) => Some(Swapped::Refused),
+        (Error::NotImplemented { .. }, _) | (_, Some(501)) => Some(Swapped::Unsupported),
+        // Servers name a header that they do not know in many ways. Any other cause will fail the plain write too.
+        (_, Some(400)) if is_update && !may_pass(error) => Some(Swapped::Unsupported),
+        _ => None,
     }
 }
 
-fn if_found<T>(result: object_store::Result<T>) -> Result<Option<T>> {
+fn if_found<T>(result: object_store::Result<T>) -> object_store::Result<Option<T>> {
     match result {
-        // A missing bucket is a mistake in the URL, not an object that has yet to be written.
-        Err(error @ object_store::Error::NotFound { .. }) if !error.to_string().contains(NO_BUCKET) => Ok(None),
-        result => Ok(Some(result?)),
+        Err(error) if is_missing(&error) => Ok(None),
+        result => result.map(Some),
     }
 }
 

@@ -5,12 +5,17 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
-use object_store::{GetOptions, MultipartUpload, ObjectMeta, ObjectStoreExt};
+use object_store::aws::AmazonS3;
+use object_store::multipart::MultipartStore;
+use object_store::path::Path as Key;
+use object_store::{GetOptions, MultipartId, ObjectMeta, ObjectStoreExt, PutPayload};
 
-use crate::place::Place;
+use crate::failure::{Gone, status_of};
+use crate::patience::Patience;
+use crate::place::{Medium, Place};
 
 /// S3 takes no part below 5 MiB but the last.
 const PART_BYTES: u64 = 8 << 20;
@@ -28,48 +33,72 @@ fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-async fn send_parts(upload: &mut dyn MultipartUpload, file: &File, size: u64) -> Result<()> {
-    let part_bytes = PART_BYTES.max(size.div_ceil(MOST_PARTS));
-    let sending = parts(size, part_bytes).map(|range| {
-        let part = read(file, range).map(|bytes| upload.put_part(bytes.into()));
-        async { anyhow::Ok(part?.await?) }
-    });
-    sending.buffer_unordered(PARTS_IN_FLIGHT).try_collect::<()>().await?;
-    upload.complete().await?;
-    Ok(())
+/// One file on its way into a bucket.
+struct Upload<'a> {
+    bucket: &'a AmazonS3,
+    patience: &'a Patience,
+    key: Key,
+    file: File,
+    size: u64,
+}
+
+impl Upload<'_> {
+    async fn send(&self) -> Result<()> {
+        let Self { bucket, patience, key, file, size } = self;
+        if *size <= PART_BYTES {
+            let payload = PutPayload::from(read(file, 0..*size)?);
+            patience.retry(async || bucket.put(key, payload.clone()).await).await?;
+            return Ok(());
+        }
+        let id = patience.retry(async || bucket.create_multipart(key).await).await?;
+        let sent = self.send_parts(&id).await;
+        if sent.is_err() {
+            // Parts that stay behind cost storage, but harm no reader.
+            let _ = bucket.abort_multipart(key, &id).await;
+        }
+        sent
+    }
+
+    async fn send_parts(&self, id: &MultipartId) -> Result<()> {
+        let Self { bucket, patience, key, file, size } = self;
+        let send_part = async |(index, range)| {
+            let payload = PutPayload::from(read(file, range)?);
+            anyhow::Ok(patience.retry(async || bucket.put_part(key, id, index, payload.clone()).await).await?)
+        };
+        let ranges = parts(*size, PART_BYTES.max(size.div_ceil(MOST_PARTS)));
+        let sent: Vec<_> = ranges.enumerate().map(send_part).buffered(PARTS_IN_FLIGHT).try_collect().await?;
+        match patience.retry(async || bucket.complete_multipart(key, id, sent.clone()).await).await {
+            // The upload is unknown if a try whose answer was lost has completed it.
+            Err(error) if status_of(&error) == Some(404) && self.has_arrived().await => Ok(()),
+            completed => Ok(completed.map(drop)?),
+        }
+    }
+
+    async fn has_arrived(&self) -> bool {
+        let object = self.patience.retry(async || self.bucket.head(&self.key).await).await;
+        object.is_ok_and(|object| object.size == self.size)
+    }
 }
 
 impl Place {
     /// The object appears whole or not at all.
     pub fn upload(&self, path: &Path, name: &str) -> Result<()> {
+        let bucket = match self.medium()? {
+            Medium::Bucket(bucket) => bucket,
+            Medium::Folder(folder) => return Ok(folder.copy_in(path, name)?),
+        };
         let file = File::open(path).with_context(|| path.display().to_string())?;
         let size = file.metadata()?.len();
-        let key = self.key(name)?;
-        self.wait(name, self.send(&file, size, &key))
-    }
-
-    async fn send(&self, file: &File, size: u64, key: &object_store::path::Path) -> Result<()> {
-        if size <= PART_BYTES {
-            self.store.put(key, read(file, 0..size)?.into()).await?;
-            return Ok(());
-        }
-        let mut upload = self.store.put_multipart(key).await?;
-        let sent = send_parts(&mut *upload, file, size).await;
-        if sent.is_err() {
-            // Parts that stay behind cost storage, but harm no reader.
-            let _ = upload.abort().await;
-        }
-        sent
+        let upload = Upload { bucket, patience: &self.patience, key: self.key(name)?, file, size };
+        self.wait(name, upload.send())
     }
 
     /// A part with its offset, from the object as it was when `object` described it.
     async fn part(&self, object: &ObjectMeta, range: Range<u64>) -> Result<(u64, Bytes)> {
         let offset = range.start;
         let options = GetOptions { if_match: object.e_tag.clone(), range: Some(range.into()), ..GetOptions::default() };
-        match self.store.get_opts(&object.location, options).await {
-            Err(object_store::Error::Precondition { .. }) => Err(anyhow!("the object changed while it was read")),
-            part => Ok((offset, part?.bytes().await?)),
-        }
+        let fetch = async || self.store.get_opts(&object.location, options.clone()).await?.bytes().await;
+        Ok((offset, self.patience.retry(fetch).await?))
     }
 
     fn content(&self, object: &ObjectMeta) -> impl Stream<Item = Result<(u64, Bytes)>> {
@@ -85,7 +114,7 @@ impl Place {
     }
 
     pub fn download(&self, name: &str, path: &Path) -> Result<()> {
-        let object = self.head(name)?.with_context(|| format!("{} does not exist", self.name(name)))?;
+        let object = self.head(name)?.ok_or_else(|| Gone(format!("{} does not exist", self.name(name))))?;
         self.wait(name, self.save(&object, path))
     }
 

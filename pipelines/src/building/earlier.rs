@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use gramstore_compiler::Earlier;
-use gramstore_reader::internal::{SnapshotInternals, described_versions, open_segment, read_current, read_descriptor};
-use gramstore_reader::{Options, Snapshot};
+use gramstore_reader::internal::{
+    SnapshotInternals, described_versions, if_whole, read_current, read_descriptor, verify_segment_file,
+};
+use gramstore_reader::{Error, FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 
@@ -20,8 +22,17 @@ impl<'a> InStore<'a> {
         Ok(Self { paths, versions: described_versions(paths)? })
     }
 
-    fn readable(&self, versions: impl Iterator<Item = u64>) -> impl Iterator<Item = Descriptor> {
-        versions.filter_map(|version| read_descriptor(self.paths, version).ok())
+    fn descriptor(&self, version: u64) -> Result<Option<Descriptor>, String> {
+        if_usable(read_descriptor(self.paths, version))
+    }
+}
+
+/// What is damaged is built again, and what a later release wrote is not reused. A failure to read is neither: to pass over
+/// it could publish the same data again, and so undo a rollback.
+fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
+    match result {
+        Err(Error::File { cause: FormatError::Newer { .. }, .. }) => Ok(None),
+        result => if_whole(result).map_err(|error| error.to_string()),
     }
 }
 
@@ -31,24 +42,28 @@ impl Earlier for InStore<'_> {
     }
 
     /// The latest version counts beside the current one, so that the next run does not undo a rollback.
-    fn version(&self, recipe: &str) -> Option<u64> {
-        let settled = read_current(self.paths).into_iter().chain(self.versions.last().copied());
-        let same = self.readable(settled).filter(|descriptor| descriptor.recipe.as_deref() == Some(recipe));
-        let mut whole = same.filter_map(|descriptor| Snapshot::open(self.paths, descriptor, verifying()).ok());
-        whole.next().map(|snapshot| snapshot.version())
+    fn version(&self, recipe: &str) -> Result<Option<u64>, String> {
+        let current = if_usable(read_current(self.paths))?;
+        for version in current.into_iter().chain(self.versions.last().copied()) {
+            if let Some(descriptor) = self.descriptor(version)?
+                && descriptor.recipe.as_deref() == Some(recipe)
+                && if_usable(Snapshot::open(self.paths, descriptor, Options::default().verify(true)))?.is_some()
+            {
+                return Ok(Some(version));
+            }
+        }
+        Ok(None)
     }
 
-    fn segment(&self, kind: SegmentKind, recipe: &str) -> Option<(Segment, PathBuf)> {
-        let versions = self.readable(self.versions.iter().rev().copied());
-        let mut segments = versions.filter_map(|mut descriptor| descriptor.segments.remove(&kind));
-        let segment = segments.find(|segment| segment.recipe.as_deref() == Some(recipe))?;
-        let path = self.paths.segment(kind, &segment);
-        let is_whole = open_segment(&path, kind, &segment, verifying()).is_ok();
-        is_whole.then_some((segment, path))
+    fn segment(&self, kind: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String> {
+        for &version in self.versions.iter().rev() {
+            let segment = self.descriptor(version)?.and_then(|mut descriptor| descriptor.segments.remove(&kind));
+            if let Some(segment) = segment.filter(|segment| segment.recipe.as_deref() == Some(recipe)) {
+                let path = self.paths.segment(kind, &segment);
+                let whole = if_usable(verify_segment_file(self.paths, kind, &segment))?;
+                return Ok(whole.map(|()| (segment, path)));
+            }
+        }
+        Ok(None)
     }
-}
-
-/// What is damaged must be built again, so every byte is checked before it is reused.
-fn verifying() -> Options {
-    Options::default().verify(true)
 }

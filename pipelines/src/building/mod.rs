@@ -5,6 +5,7 @@ mod flags;
 mod gates;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::Result;
 use earlier::InStore;
@@ -14,13 +15,15 @@ use gates::Refusal;
 use gramstore_cluster::Connection;
 use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
-use gramstore_reader::internal::{read_current, read_descriptor};
+use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
 use serde_json::{Map, Value, json};
 
 use crate::progress::Reporter;
+use crate::stopping::{self, OnStop};
+use crate::writing::Stoppable;
 
 /// What a job adds to a build.
 #[derive(Default)]
@@ -36,8 +39,8 @@ struct Build<'a> {
     flags: &'a BuildFlags,
     schedule: &'a Schedule,
     paths: StorePaths,
-    writer: Writer,
-    reporter: Reporter,
+    writer: Stoppable,
+    reporter: Arc<Reporter>,
     /// The version that was current at the start.
     replaced: Option<u64>,
 }
@@ -52,11 +55,15 @@ enum Ending {
 pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     gramstore_remote::check_is_local(&flags.store)?;
     flags.threads.start()?;
-    let reporter = Reporter::new(flags.quiet, schedule.job.clone());
-    let mut writer = take_store(&flags.store, &reporter)?;
-    writer.begin(&reporter.run_so_far(Outcome::Unfinished))?;
+    let reporter = Arc::new(Reporter::new(flags.quiet, schedule.job.clone()));
+    let watched = reporter.clone();
+    let record_of_stop = move || {
+        watched.clear();
+        Some(watched.run_so_far(Outcome::Unfinished))
+    };
+    let writer = Stoppable::new(|| begin(&flags.store, &reporter), record_of_stop)?;
     let paths = StorePaths::new(&flags.store);
-    let replaced = read_current(&paths).ok();
+    let replaced = if_whole(read_current(&paths))?;
     let build = Build { flags, schedule, paths, writer, reporter, replaced };
     match build.compile_and_publish() {
         Ok(ending) => build.finish(ending),
@@ -67,14 +74,16 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     }
 }
 
-/// Takes the store's lock. A build that finds it held is recorded as a failed run.
-fn take_store(store: &Path, reporter: &Reporter) -> Result<Writer> {
+/// Takes the store's lock, and records the start. A build that finds it held is recorded as a failed run.
+fn begin(store: &Path, reporter: &Reporter) -> Result<Writer> {
     let writer = Writer::create(store, "a build");
     if let Err(busy @ gramstore_manifest::Error::Busy { .. }) = &writer {
         // That the store is held is the error to report, even if the manifest cannot be written either.
         let _ = Writer::record_turned_away(store, &reporter.run_so_far(Outcome::Failed(busy.to_string())));
     }
-    Ok(writer?)
+    let mut writer = writer?;
+    writer.begin(&reporter.run_so_far(Outcome::Unfinished))?;
+    Ok(writer)
 }
 
 impl Build<'_> {
@@ -83,17 +92,21 @@ impl Build<'_> {
     }
 
     fn record_failure(&self, error: &anyhow::Error) {
+        // A stop takes files away under the build, and that is no failure of its own.
+        drop(stopping::hold());
         let cause = format!("{error:#}");
         let outcome = if error.is::<Refusal>() { Outcome::Rejected(cause) } else { Outcome::Failed(cause) };
         // The build's own error is the one to report, even if the manifest cannot be written either.
         let _ = self.record(outcome);
     }
 
-    fn connect_to_cluster(&self) -> Result<Option<Connection>> {
+    fn connect_to_cluster(&self) -> Result<Option<(OnStop, Arc<Connection>)>> {
         let Self { flags, writer, .. } = self;
         let Some(address) = &flags.cluster else { return Ok(None) };
         let shared = flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
-        Connection::open(address, &shared, flags.cluster_tasks, flags.cluster_timeout).map(Some)
+        let connection = Arc::new(Connection::open(address, &shared, flags.cluster_tasks, flags.cluster_timeout)?);
+        let watched = connection.clone();
+        Ok(Some((stopping::hold().on_stop(move |_| watched.remove_tables()), connection)))
     }
 
     fn compile(&self) -> Result<Compilation> {
@@ -117,8 +130,8 @@ impl Build<'_> {
         };
         let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
         let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);
-        let engine = connection.as_ref().map(|connection| connection as &dyn Engine);
-        Ok(compile(&options, &folders, earlier, engine, reporter)?)
+        let engine = connection.as_ref().map(|(_, connection)| &**connection as &dyn Engine);
+        Ok(compile(&options, &folders, earlier, engine, &**reporter)?)
     }
 
     fn compile_and_publish(&self) -> Result<Ending> {
@@ -150,7 +163,7 @@ impl Build<'_> {
         self.record(Outcome::Unfinished)?;
         let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
         let snapshot = writer.preview(new)?.into();
-        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, reporter)
+        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, &**reporter)
     }
 
     /// Nothing here undoes the publish, so a failure is only a warning.
@@ -188,7 +201,7 @@ impl Build<'_> {
         }
         let run = self.reporter.run_so_far(Outcome::Unfinished);
         // The bar must leave the terminal before the result is printed.
-        drop(self.reporter);
+        self.reporter.clear();
         let mut segments = Vec::from_iter(read_descriptor(&self.paths, ending.version())?.segments);
         // In the order in which they are built: a model from ARPA comes first, and an estimated one last.
         segments.sort_by_key(|(_, segment)| is_estimated(segment));

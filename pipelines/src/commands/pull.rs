@@ -4,13 +4,15 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::Writer;
-use gramstore_remote::{Moved, Place, published};
+use gramstore_remote::{Moved, Place, described, with_published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
 use super::push::report;
 use crate::arguments::seconds;
 use crate::output::{Output, tell};
+use crate::stopping;
+use crate::writing::Stoppable;
 
 /// A pull that keeps failing, as on a damaged segment, is tried ever less often, down to once in this long.
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
@@ -41,7 +43,7 @@ pub(crate) struct Pull {
 impl Pull {
     /// The store is held only meanwhile.
     fn pull(&self, place: &Place, descriptor: &Descriptor) -> Result<Moved> {
-        let writer = Writer::create(&self.store, "a pull")?;
+        let writer = Stoppable::new(|| Writer::create(&self.store, "a pull"), || None)?;
         let moved =
             gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
         if let Some(keep) = self.keep {
@@ -55,13 +57,14 @@ impl Pull {
 
     /// It goes by the version that it pulled last and not by the current one, so that it does not undo a rollback.
     fn pull_if_new(&self, place: &Place, last: &mut Option<Descriptor>) -> Result<Option<Moved>> {
-        let descriptor = published(place, None)?;
-        if last.as_ref() == Some(&descriptor) {
-            return Ok(None);
-        }
-        let moved = self.pull(place, &descriptor)?;
-        *last = Some(descriptor);
-        Ok(Some(moved))
+        with_published(place, &|note| tell(note), |descriptor| {
+            if last.as_ref() == Some(&descriptor) {
+                return Ok(None);
+            }
+            let moved = self.pull(place, &descriptor)?;
+            *last = Some(descriptor);
+            Ok(Some(moved))
+        })
     }
 
     /// Returns only if its output fails.
@@ -72,10 +75,12 @@ impl Pull {
             match self.pull_if_new(place, &mut last) {
                 Ok(None) => pause = self.poll,
                 Ok(Some(moved)) => {
-                    report(self.output, "pulled", &moved)?;
+                    self.output.print([report("pulled", &moved)])?;
                     pause = self.poll;
                 }
                 Err(error) => {
+                    // What a stop has caused is not worth a warning.
+                    drop(stopping::hold());
                     tell(format!("warning: {error:#}"));
                     pause = (pause * 2).min(LONGEST_PAUSE.max(self.poll));
                 }
@@ -90,8 +95,10 @@ impl Pull {
         if self.follow {
             return self.follow(&place);
         }
-        let descriptor = published(&place, self.at)?;
-        let moved = self.pull(&place, &descriptor)?;
-        report(self.output, "pulled", &moved)
+        let moved = match self.at {
+            Some(version) => self.pull(&place, &described(&place, version)?)?,
+            None => with_published(&place, &|note| tell(note), |descriptor| self.pull(&place, &descriptor))?,
+        };
+        self.output.print([report("pulled", &moved)])
     }
 }

@@ -1,9 +1,9 @@
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::grouped;
 use gramstore_remote::{Moved, Place, ReadBack};
 use gramstore_schemas::paths::StorePaths;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::arguments::Source;
 use crate::output::{Output, tell};
@@ -18,6 +18,10 @@ pub(crate) struct Push {
     /// Also read back the segments that are published there already, and send those that are damaged
     #[arg(long)]
     verify: bool,
+    /// Then remove from there all but this many of the latest versions, and the published one. No other push may run
+    /// meanwhile [default: remove nothing]
+    #[arg(long, value_name = "N")]
+    keep: Option<usize>,
     #[command(flatten)]
     output: Output,
 }
@@ -27,20 +31,37 @@ impl Push {
         let snapshot = self.source.open()?;
         let place = Place::open(&self.url)?;
         // A store with a manifest would no longer agree with it.
-        let is_store = place.local_path("").is_some_and(|folder| StorePaths::new(folder).writer_lock().exists());
+        let lock = place.local_path("").map(|folder| StorePaths::new(folder).writer_lock());
+        let is_store = lock.map_or(Ok(false), |lock| lock.try_exists()).with_context(|| self.url.clone())?;
         anyhow::ensure!(!is_store, "{} is a store of its own\n  help: use gramstore pull to update that", self.url);
         let store = StorePaths::new(&self.source.store);
         let read_back = if self.verify { ReadBack::All } else { ReadBack::Unpublished };
         let moved = gramstore_remote::push(&store, &snapshot, &place, read_back, &|note| tell(note))?;
-        report(self.output, "pushed", &moved)
+        let (text, mut json) = report("pushed", &moved);
+        if let Some(keep) = self.keep {
+            json["removed"] = remove_old_versions(&place, keep).into();
+        }
+        self.output.print([(text, json)])
     }
 }
 
-pub(super) fn report(output: Output, verb: &str, moved: &Moved) -> Result<()> {
+/// The version is published whatever happens here, so a failure is only a warning.
+fn remove_old_versions(place: &Place, keep: usize) -> Vec<u64> {
+    let removed = gramstore_remote::remove_unkept(place, keep).unwrap_or_else(|error| {
+        tell(format!("warning: not all old versions were removed: {error:#}"));
+        Vec::new()
+    });
+    for version in &removed {
+        tell(format!("removed version {version}"));
+    }
+    removed
+}
+
+pub(super) fn report(verb: &str, moved: &Moved) -> (String, Value) {
     let Moved { version, has_switched, segments, bytes } = *moved;
     let text = match has_switched || segments > 0 {
         true => format!("{verb} version {version}: {segments} segment(s), {} bytes", grouped(bytes)),
         false => format!("the copy is up to date at version {version}"),
     };
-    output.print([(text, json!({"version": version, "switched": has_switched, "segments": segments, "bytes": bytes}))])
+    (text, json!({"version": version, "switched": has_switched, "segments": segments, "bytes": bytes}))
 }

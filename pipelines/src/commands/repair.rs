@@ -18,12 +18,19 @@ pub(crate) struct Repair {
 
 impl Repair {
     pub(crate) fn run(self) -> Result<()> {
-        let Repaired { versions, damaged, current } = Writer::repair(&self.store)?;
+        let Repaired { versions, damaged, current, runs_lost_to } = Writer::repair(&self.store)?;
         for (version, cause) in &damaged {
             tell(format!("warning: dropped version {version}: {cause}"));
         }
+        if let Some(damage) = &runs_lost_to {
+            tell(format!("warning: the record of runs is lost, as the manifest was damaged: {damage}"));
+        }
         let dropped: Vec<u64> = damaged.iter().map(|&(version, _)| version).collect();
         let text = format!("rebuilt the manifest with {} version(s); version {current} is current", versions.len());
-        self.output.print([(text, json!({"versions": versions, "dropped": dropped, "current": current}))])
+        let mut json = json!({"versions": versions, "dropped": dropped, "current": current});
+        if runs_lost_to.is_some() {
+            json["runs_lost"] = true.into();
+        }
+        self.output.print([(text, json)])
     }
 }

@@ -11,7 +11,7 @@ use gramstore_service::{Limits, Served, Service};
 use serde_json::json;
 
 use crate::arguments::{Source, Threads, one_of, seconds};
-use crate::memory;
+use crate::{memory, stopping};
 use crate::output::{Output, tell};
 
 const LIMITS: &str = "Limits";
@@ -98,6 +98,8 @@ impl Serve {
         };
         let service = Service { store: self.source.store, served, token, limits, threads: self.threads.count() };
         service.run(listener, |version| {
+            stopping::leave_to_command(stopping::SIGTERM);
+            stopping::leave_to_command(stopping::SIGINT);
             let url = format!("http://{address}");
             let text = format!("serving version {version} at {url}");
             self.output.print([(text, json!({"version": version, "url": url}))])

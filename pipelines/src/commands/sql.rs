@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::{grouped, open_text};
-use gramstore_reader::internal::SnapshotInternals;
+use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
@@ -75,7 +75,8 @@ impl Sql {
     /// A store whose runs have all failed has no version, but their record.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
         let paths = StorePaths::new(&self.queried.source.store);
-        if self.queried.source.at.is_some() || paths.current().exists() || !paths.manifest().exists() {
+        let is_unpublished = matches!(read_current(&paths), Err(gramstore_reader::Error::NotAStore { .. }));
+        if self.queried.source.at.is_some() || !is_unpublished || !gramstore_manifest::has_manifest(paths.root())? {
             return self.queried.source.open();
         }
         tell("warning: the store has no version yet, so only runs and steps have rows");

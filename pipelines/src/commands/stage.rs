@@ -12,6 +12,7 @@ use crate::building::ReadingFlags;
 use crate::memory;
 use crate::output::Output;
 use crate::progress::Reporter;
+use crate::stopping;
 
 /// Parse shards into a folder, for a later build with --staged. Many machines may do so at once
 #[derive(Args)]
@@ -39,7 +40,10 @@ impl Stage {
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.folder)?;
         self.threads.start()?;
+        let hold = stopping::hold();
         let work = work_folder_in(&self.folder).with_context(|| self.folder.display().to_string())?;
+        let unfinished = work.path().to_owned();
+        let _on_stop = hold.on_stop(move |_| gramstore_manifest::remove_while_in_use(&unfinished));
         let reporter = Reporter::new(self.quiet, None);
         let downloads = work.path().join("downloads");
         let (inputs, mirror) = gramstore_remote::mirror(&self.inputs, &downloads, &|note| reporter.note(note))?;

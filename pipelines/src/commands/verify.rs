@@ -2,7 +2,8 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use gramstore_manifest::History;
+use gramstore_manifest::{History, has_manifest};
+use gramstore_reader::internal::is_damage;
 use gramstore_reader::{Error, Options};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Value, json};
@@ -28,7 +29,12 @@ struct Verdict {
 impl Verdict {
     fn row(&self) -> (String, Value) {
         let Self { version, error } = self;
-        let text = format!("version {version}\t{}", if error.is_none() { "ok" } else { "damaged" });
+        let word = match error {
+            None => "ok",
+            Some(error) if is_damage(error) => "damaged",
+            Some(_) => "unreadable",
+        };
+        let text = format!("version {version}\t{word}");
         (text, json!({"version": version, "ok": error.is_none(), "error": error.as_ref().map(ToString::to_string)}))
     }
 }
@@ -37,11 +43,8 @@ impl Verify {
     /// A store that was copied without its manifest is whole, but one with a damaged manifest is not.
     fn versions(&self) -> Result<BTreeSet<u64>> {
         let store = &self.source.store;
-        let history = if StorePaths::new(store).manifest().exists() {
-            History::from_manifest(store)?
-        } else {
-            History::from_descriptors(store)?
-        };
+        let history =
+            if has_manifest(store)? { History::from_manifest(store)? } else { History::from_descriptors(store)? };
         let listed = history.versions.iter().map(|descriptor| descriptor.version);
         Ok(listed.chain([history.current]).collect())
     }
@@ -78,7 +81,10 @@ impl Verify {
         // The exit status is the result, so a closed pipe must not turn it into success.
         let printed = self.output.print(verdicts.iter().map(Verdict::row));
         let failed = verdicts.iter().filter(|verdict| verdict.error.is_some()).count();
-        let help = "build again from the same input, or let gramstore repair drop the damaged versions";
+        let help = match verdicts.iter().filter_map(|verdict| verdict.error.as_ref()).any(is_damage) {
+            true => "build again from the same input, or let gramstore repair drop the damaged versions",
+            false => "no damage was found; remove the cause above, and verify again",
+        };
         ensure!(failed == 0, "{failed} of {} versions failed\n  help: {help}", verdicts.len());
         printed
     }

@@ -2,9 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_manifest::{Error, History};
+use gramstore_manifest::{Error, History, has_manifest};
 use gramstore_schemas::descriptor::Descriptor;
-use gramstore_schemas::paths::StorePaths;
 use serde_json::{Value, json};
 
 use crate::output::{Output, tell};
@@ -24,8 +23,8 @@ pub(crate) struct Versions {
 impl Versions {
     pub(crate) fn run(self) -> Result<()> {
         let mut history = match History::from_manifest(&self.store) {
-            Err(error @ (Error::Manifest { .. } | Error::Io { .. })) => {
-                if StorePaths::new(&self.store).manifest().exists() {
+            Err(error @ (Error::Manifest { .. } | Error::LaterRecord { .. } | Error::Io { .. })) => {
+                if has_manifest(&self.store)? {
                     tell(format!("warning: {error}"));
                 }
                 History::from_descriptors(&self.store)?

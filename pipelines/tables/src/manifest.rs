@@ -6,8 +6,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use arrow_schema::DataType::{self, Boolean, Float64, Int64, Utf8};
 use arrow_schema::{SchemaRef, TimeUnit};
-use gramstore_manifest::{History, Outcome, Run};
-use gramstore_reader::internal::{SnapshotInternals, read_current};
+use gramstore_manifest::{History, Outcome, Run, has_manifest};
+use gramstore_reader::internal::{SnapshotInternals, is_damage, read_current};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Map, Value, json};
@@ -77,18 +77,18 @@ fn utc_time() -> DataType {
 }
 
 /// A store that was copied without its manifest still has its versions, and no runs.
-fn has_manifest(store: &Path) -> bool {
-    StorePaths::new(store).manifest().exists()
-}
-
 fn history(opened: &Version) -> Result<History> {
-    let paths = StorePaths::new(&opened.store);
-    let current = read_current(&paths).unwrap_or(0);
+    let published = match read_current(&StorePaths::new(&opened.store)) {
+        Err(gramstore_reader::Error::NotAStore { .. }) => None,
+        Err(error) if is_damage(&error) && !opened.lists_all => None,
+        published => Some(published?),
+    };
+    let current = published.unwrap_or(0);
     Ok(if !opened.lists_all {
         History { current, versions: vec![opened.snapshot.descriptor().clone()], runs: Vec::new() }
-    } else if !paths.current().exists() {
+    } else if published.is_none() {
         History { current, versions: Vec::new(), runs: Vec::new() }
-    } else if has_manifest(&opened.store) {
+    } else if has_manifest(&opened.store)? {
         History::from_manifest(&opened.store)?
     } else {
         History::from_descriptors(&opened.store)?
@@ -138,7 +138,7 @@ fn shards(opened: &Version) -> Result<Vec<Value>> {
 }
 
 fn numbered_runs(store: &Path) -> Result<impl Iterator<Item = (u64, Run)>> {
-    Ok((1..).zip(if has_manifest(store) { History::runs(store)? } else { Vec::new() }))
+    Ok((1..).zip(if has_manifest(store)? { History::runs(store)? } else { Vec::new() }))
 }
 
 fn run_columns() -> Columns {
@@ -169,6 +169,7 @@ fn run_row(number: u64, run: &Run) -> Value {
         Outcome::Unchanged(version) => ("unchanged", Some(version), None),
         Outcome::Rejected(cause) => ("rejected", None, Some(cause)),
         Outcome::Failed(cause) => ("failed", None, Some(cause)),
+        Outcome::Unfinished if run.stopped_by.is_some() => ("stopped", None, run.stopped_by.as_ref()),
         Outcome::Unfinished => ("unfinished", None, None),
     };
     let seconds = run.steps.iter().map(|&(_, seconds)| seconds).reduce(|sum, seconds| sum + seconds);

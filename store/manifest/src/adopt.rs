@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{SnapshotInternals, open_segment, read_descriptor};
-use gramstore_reader::{Options, Snapshot};
+use gramstore_reader::internal::{SnapshotInternals, if_whole, open_segment, read_descriptor, verify_segment_file};
+use gramstore_reader::{FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 
 use crate::disk::Step;
@@ -14,20 +14,24 @@ use crate::writer::Writer;
 impl Writer {
     /// The segments of a version that this store does not have whole.
     pub fn lacking<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
-        if read_descriptor(&self.paths, descriptor.version).is_ok_and(|own| own != *descriptor) {
+        if if_whole(read_descriptor(&self.paths, descriptor.version))?.is_some_and(|own| own != *descriptor) {
             return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
         }
-        let segments = descriptor.segments.iter().map(|(&kind, segment)| (kind, segment));
-        Ok(segments.filter(|&(kind, segment)| !self.has_whole(kind, segment)).collect())
-    }
-
-    fn has_whole(&self, kind: SegmentKind, segment: &Segment) -> bool {
-        open_segment(&self.paths.segment(kind, segment), kind, segment, Options::default().verify(true)).is_ok()
+        let mut lacking = Vec::new();
+        for (&kind, segment) in &descriptor.segments {
+            if if_whole(verify_segment_file(&self.paths, kind, segment))?.is_none() {
+                lacking.push((kind, segment));
+            }
+        }
+        Ok(lacking)
     }
 
     /// Checks a file in the workspace and moves it in, where it serves a later try if this one stops.
     pub fn receive(&self, kind: SegmentKind, segment: &Segment, file: &Path) -> Result<()> {
-        open_segment(file, kind, segment, Options::default().verify(true)).map_err(Error::Received)?;
+        open_segment(file, kind, segment, Options::default().verify(true)).map_err(|error| match error {
+            FormatError::Io(cause) => Error::Io { path: file.to_owned(), cause },
+            error => Error::Received(error),
+        })?;
         self.disk.install(file, &self.paths.segment(kind, segment))
     }
 

@@ -4,11 +4,12 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gramstore_reader::internal::read_current;
+use gramstore_reader::Options;
+use gramstore_reader::internal::{if_whole, read_current};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, RealDisk, Step, list};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
 
@@ -33,13 +34,17 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64
     let current = manifest.current()?;
     let versions = manifest.versions()?;
     let mut kept: HashSet<u64> = versions.iter().rev().take(keep).map(|descriptor| descriptor.version).collect();
-    kept.extend([current, spared, read_current(paths).ok()].into_iter().flatten());
+    kept.extend([current, spared, if_whole(read_current(paths))?].into_iter().flatten());
 
     let mut collected = Collected { versions: Vec::new(), files: unused_files(paths, manifest, &kept)? };
     let mut changes = Changes::default();
     for descriptor in versions.iter().filter(|descriptor| !kept.contains(&descriptor.version)) {
         collected.versions.push(descriptor.version);
         changes.remove_version(descriptor);
+    }
+    // The older versions may be all that is left to go back to.
+    if let Some(current) = current.filter(|_| !collected.versions.is_empty()) {
+        Options::default().open_version(paths.root(), current).map_err(Error::CurrentUnusable)?;
     }
     Ok((collected, changes))
 }

@@ -12,6 +12,10 @@ pub(crate) enum Step<'a> {
     Write(&'a Path, &'a [u8]),
     /// A file's content, or the names in a folder.
     Sync(&'a Path),
+    /// The name of a folder in the one above it, which this process need not be allowed to read.
+    SyncName(&'a Path),
+    /// To a new file, from the first.
+    Copy(&'a Path, &'a Path),
     Rename(&'a Path, &'a Path),
     /// A file or a whole folder, which need not exist.
     Remove(&'a Path),
@@ -23,6 +27,8 @@ impl Step<'_> {
             Self::CreateFolder(path)
             | Self::Write(path, _)
             | Self::Sync(path)
+            | Self::SyncName(path)
+            | Self::Copy(_, path)
             | Self::Rename(_, path)
             | Self::Remove(path) => path,
         }
@@ -65,13 +71,49 @@ impl Disk for RealDisk {
         match step {
             Step::CreateFolder(path) => fs::create_dir_all(path),
             Step::Write(path, bytes) => fs::write(path, bytes),
-            Step::Sync(path) => File::open(path)?.sync_all(),
+            Step::Sync(path) => sync(&File::open(path)?),
+            Step::SyncName(folder) => match File::open(folder.join("..")) {
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => sync_file_system(folder),
+                parent => sync(&parent?),
+            },
+            // Unlike `fs::copy`, this leaves the mode of the new file to the umask.
+            Step::Copy(from, to) => io::copy(&mut File::open(from)?, &mut File::create(to)?).map(drop),
             Step::Rename(from, to) => fs::rename(from, to),
             Step::Remove(path) => match path.symlink_metadata() {
                 Ok(metadata) if metadata.is_dir() => fs::remove_dir_all(path),
                 Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
                 _ => fs::remove_file(path),
             },
+        }
+    }
+}
+
+/// Some file systems, such as SMB shares, have no way to sync a folder.
+fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput && file.metadata()?.is_dir() => Ok(()),
+        result => result,
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn sync_file_system(folder: &Path) -> io::Result<()> {
+    Ok(rustix::fs::syncfs(File::open(folder)?)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn sync_file_system(_: &Path) -> io::Result<()> {
+    rustix::fs::sync();
+    Ok(())
+}
+
+/// Removes a folder in which other threads may still be making files. What is left after a few tries stays.
+pub fn remove_while_in_use(folder: &Path) {
+    const TRIES: usize = 10;
+    for _ in 0..TRIES {
+        let removed = RealDisk.apply(Step::Remove(folder));
+        if removed.is_ok() {
+            return;
         }
     }
 }

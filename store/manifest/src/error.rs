@@ -11,10 +11,17 @@ pub enum Error {
     Busy { store: PathBuf, holder: String },
     #[error("{} is not a store, and not empty: it has {entry:?}\n  help: the first argument is the store; name a new or empty folder", path.display())]
     Foreign { path: PathBuf, entry: String },
+    /// The manifest is missing or damaged. A failure to read it is [`Self::Io`].
     #[error("{}: {cause}\n  help: gramstore repair rebuilds the manifest from the version descriptors", path.display())]
     Manifest { path: PathBuf, cause: String },
+    #[error("{}: a later release has written a record that this one cannot read: {cause}\n  help: upgrade gramstore", path.display())]
+    LaterRecord { path: PathBuf, cause: String },
     #[error("version {0} is the oldest that the store has, so there is none to roll back to")]
     NothingEarlier(u64),
+    #[error(
+        "no version is removed while the current one does not open: {0}\n  help: gramstore verify tells which versions are whole"
+    )]
+    CurrentUnusable(gramstore_reader::Error),
     #[error("no version in {} is whole, so there is nothing to repair from", .0.display())]
     NothingWhole(PathBuf),
     #[error("{} has another version {version}, so it is not a copy of that store\n  help: pull into a new folder", store.display())]

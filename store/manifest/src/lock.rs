@@ -1,7 +1,8 @@
-//! The two file locks of a store. The system releases them when their process ends, however it ends.
+//! The file locks of a store. The system releases them when their process ends, however it ends.
 
 use std::fs::{File, OpenOptions, TryLockError};
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
 
 use gramstore_schemas::paths::StorePaths;
 
@@ -35,12 +36,33 @@ fn note_holder(lock: &mut File, purpose: &str) -> io::Result<()> {
     write!(lock, "{purpose}, process {}{on_host}, since {}", std::process::id(), now())
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+}
+
 /// Keeps an inspector from opening RocksDB while a writer has it open, which RocksDB leaves undefined.
-pub(crate) fn lock_manifest(paths: &StorePaths) -> Result<File> {
+pub(crate) fn lock_manifest(paths: &StorePaths, access: Access) -> Result<File> {
     let path = paths.manifest_lock();
-    let writable = OpenOptions::new().create(true).truncate(false).write(true).open(&path);
-    // A lock needs no right to write, so a read-only store can be inspected.
-    let file = writable.or_else(|_| File::open(&path)).at(&path)?;
-    file.lock().at(&path)?;
+    wait_for_lock(&path, access).at(&path)
+}
+
+/// Creates the file if need be. Readers share the lock only if they may not write to the file, so that a stream of them
+/// does not starve a writer.
+pub(crate) fn wait_for_lock(path: &Path, access: Access) -> io::Result<File> {
+    let refusal = match OpenOptions::new().create(true).truncate(false).write(true).open(path) {
+        Ok(file) => return file.lock().map(|()| file),
+        Err(error) => error,
+    };
+    if !matches!(refusal.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) {
+        return Err(refusal);
+    }
+    let Ok(file) = File::open(path) else { return Err(refusal) };
+    // NFS gives an exclusive lock only to a file that is open for writing. A local file system does not ask for that.
+    match access {
+        Access::Read => file.lock_shared()?,
+        Access::Write => file.lock().map_err(|_| refusal)?,
+    }
     Ok(file)
 }

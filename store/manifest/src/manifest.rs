@@ -21,7 +21,8 @@ use serde::de::DeserializeOwned;
 
 use crate::disk::{Disk, Durability};
 use crate::error::{Error, Result};
-use crate::lock::lock_manifest;
+use crate::lock::{Access, lock_manifest};
+use crate::opening::{check_is_readable, exists, from_rocksdb};
 use crate::run::Run;
 
 /// Each opening turns the last write into a table, and none stays open long enough for RocksDB to merge them by
@@ -33,7 +34,7 @@ pub(crate) struct Manifest {
     // Declared before the lock, so that it is closed first.
     database: DB,
     folder: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 /// All that a manifest holds.
@@ -133,11 +134,11 @@ impl Manifest {
     pub(crate) fn create(paths: &StorePaths, folder: PathBuf) -> Result<Self> {
         let mut options = options();
         options.create_if_missing(true);
-        Self::with(paths, folder, |folder| DB::open(&options, folder))
+        Self::with(paths, folder, Access::Write, |folder| DB::open(&options, folder))
     }
 
     pub(crate) fn open(paths: &StorePaths) -> Result<Self> {
-        let manifest = Self::with(paths, paths.manifest(), |folder| DB::open(&options(), folder))?;
+        let manifest = Self::with(paths, paths.manifest(), Access::Write, |folder| DB::open(&options(), folder))?;
         if manifest.database.live_files().is_ok_and(|tables| tables.len() > MOST_TABLES) {
             manifest.database.compact_range::<&[u8], &[u8]>(None, None);
         }
@@ -146,26 +147,41 @@ impl Manifest {
 
     pub(crate) fn inspect(paths: &StorePaths) -> Result<Self> {
         // RocksDB would create the folder even for reading, and an empty one passes for a damaged manifest.
-        if !paths.manifest().exists() {
+        if !exists(&paths.manifest())? {
             return Err(Error::Manifest { path: paths.manifest(), cause: "it is missing".to_owned() });
         }
-        Self::with(paths, paths.manifest(), |folder| DB::open_for_read_only(&options(), folder, false))
+        Self::with(paths, paths.manifest(), Access::Read, |folder| DB::open_for_read_only(&options(), folder, false))
     }
 
     fn with(
         paths: &StorePaths,
         folder: PathBuf,
+        access: Access,
         open: impl FnOnce(&PathBuf) -> Result<DB, rocksdb::Error>,
     ) -> Result<Self> {
-        let _lock = lock_manifest(paths)?;
+        let lock = lock_manifest(paths, access)?;
+        check_is_readable(&folder)?;
         match open(&folder) {
-            Ok(database) => Ok(Self { database, folder, _lock }),
-            // RocksDB tells a full disk from damage only in its message.
-            Err(error) if error.as_ref().contains("No space left") => {
-                Err(Error::Io { path: folder, cause: std::io::Error::other(error) })
-            }
-            Err(error) => Err(Error::Manifest { path: folder, cause: error.into_string() }),
+            Ok(database) => Ok(Self { database, folder, lock }),
+            Err(error) => Err(from_rocksdb(folder, error)),
         }
+    }
+
+    /// Closes the manifest, and keeps others from opening it.
+    pub(crate) fn into_lock(self) -> File {
+        drop(self.database);
+        self.lock
+    }
+
+    fn unreadable(&self, error: rocksdb::Error) -> Error {
+        from_rocksdb(self.folder.clone(), error)
+    }
+
+    /// RocksDB has checked a value's bytes, so one that does not parse is no damage.
+    fn parse<T: DeserializeOwned>(&self, value: &[u8]) -> Result<T> {
+        let later =
+            |error: serde_json::Error| Error::LaterRecord { path: self.folder.clone(), cause: error.to_string() };
+        serde_json::from_slice(value).map_err(later)
     }
 
     pub(crate) fn error(&self, cause: impl ToString) -> Error {
@@ -176,25 +192,15 @@ impl Manifest {
     fn scan<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let mut found = Vec::new();
         for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
-            let (key, value) = entry.map_err(|error| self.error(error))?;
+            let (key, value) = entry.map_err(|error| self.unreadable(error))?;
             let Some(rest) = key.strip_prefix(prefix.as_bytes()) else { break };
-            let value = serde_json::from_slice(&value).map_err(|error| self.error(error))?;
-            found.push((String::from_utf8_lossy(rest).into_owned(), value));
+            found.push((String::from_utf8_lossy(rest).into_owned(), self.parse(&value)?));
         }
         Ok(found)
     }
 
     fn values<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
         Ok(self.scan(prefix)?.into_iter().map(|(_, value)| value).collect())
-    }
-
-    pub(crate) fn contents(&self) -> Result<Contents> {
-        Ok(Contents {
-            versions: self.versions()?,
-            current: self.current()?,
-            latest: self.latest()?,
-            runs: self.runs()?,
-        })
     }
 
     fn is_pending(&self) -> Result<bool> {
@@ -233,10 +239,14 @@ impl Manifest {
         self.values("run/")
     }
 
+    pub(crate) fn run(&self, number: usize) -> Result<Option<Run>> {
+        Ok(self.values(&format!("run/{number:020}"))?.pop())
+    }
+
     pub(crate) fn next_run(&self) -> Result<usize> {
         // The first key after all runs would be `run0`.
         let last = self.database.iterator(IteratorMode::From(b"run0", Direction::Reverse)).next();
-        let last = last.transpose().map_err(|error| self.error(error))?;
+        let last = last.transpose().map_err(|error| self.unreadable(error))?;
         let number = last.and_then(|(key, _)| str::from_utf8(key.strip_prefix(b"run/")?).ok()?.parse().ok());
         Ok(number.unwrap_or(0) + 1)
     }

@@ -7,6 +7,7 @@ use gramstore_schemas::paths::StorePaths;
 use crate::disk::{Durability, RealDisk};
 use crate::error::Result;
 use crate::manifest::{Changes, Manifest};
+use crate::opening::exists;
 use crate::run::Run;
 use crate::writer::Writer;
 
@@ -33,7 +34,7 @@ impl Writer {
     pub fn record_turned_away(store: &Path, run: &Run) -> Result<()> {
         let paths = StorePaths::new(store);
         // Opening would leave an empty folder in the way of the manifest that the other writer is making.
-        if !paths.manifest().exists() {
+        if !exists(&paths.manifest())? {
             return Ok(());
         }
         let manifest = Manifest::open(&paths)?;

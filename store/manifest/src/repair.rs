@@ -1,17 +1,20 @@
 //! Rebuilding the manifest from the version descriptors.
 
 use std::collections::BTreeSet;
-use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use gramstore_reader::internal::{SnapshotInternals, described_versions, read_current, read_descriptor};
-use gramstore_reader::{FormatError, Options, Snapshot};
+use gramstore_reader::internal::{
+    SnapshotInternals, described_versions, if_whole, is_damage, read_current, read_descriptor,
+};
+use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
+use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::RealDisk;
 use crate::error::{Error, Result};
 use crate::manifest::{Contents, Manifest};
+use crate::opening::exists;
 use crate::writer::Writer;
 
 #[derive(Debug)]
@@ -20,25 +23,71 @@ pub struct Repaired {
     /// Versions whose files are missing or damaged, each with the reason. What is left of them stays until `gc`.
     pub damaged: Vec<(u64, String)>,
     pub current: u64,
+    /// The damage, if it has cost the record of runs.
+    pub runs_lost_to: Option<String>,
 }
 
-/// Only damage may cost a version its place. A later release or a passing fault is no damage.
-fn is_damage(error: &gramstore_reader::Error) -> bool {
-    match error {
-        gramstore_reader::Error::File { cause: FormatError::Io(cause), .. } => cause.kind() == ErrorKind::NotFound,
-        gramstore_reader::Error::File { cause, .. } => matches!(cause, FormatError::Damaged(_)),
-        _ => true,
+/// What can still be read of the manifest.
+#[derive(Default)]
+struct Salvage {
+    contents: Contents,
+    runs_lost_to: Option<String>,
+}
+
+/// A version whose segments are whole.
+struct Whole {
+    descriptor: Descriptor,
+    /// False if only the old manifest has the descriptor.
+    is_described: bool,
+}
+
+/// The value, or else the damage. Any other error stays one.
+fn or_damage<T>(result: Result<T>) -> Result<Result<T, String>> {
+    match result {
+        Err(Error::Manifest { cause, .. }) => Ok(Err(cause)),
+        result => result.map(Ok),
     }
+}
+
+fn salvage(paths: &StorePaths) -> Result<Salvage> {
+    if !exists(&paths.manifest())? {
+        return Ok(Salvage::default());
+    }
+    let manifest = match or_damage(Manifest::inspect(paths))? {
+        Ok(manifest) => manifest,
+        Err(damage) => return Ok(Salvage { runs_lost_to: Some(damage), ..Salvage::default() }),
+    };
+    let runs = or_damage(manifest.runs())?;
+    let runs_lost_to = runs.as_ref().err().cloned();
+    let contents = Contents {
+        versions: or_damage(manifest.versions())?.unwrap_or_default(),
+        current: or_damage(manifest.current())?.unwrap_or_default(),
+        latest: or_damage(manifest.latest())?.unwrap_or_default(),
+        runs: runs.unwrap_or_default(),
+    };
+    Ok(Salvage { contents, runs_lost_to })
+}
+
+/// Checks every byte of a version. What the old manifest remembers stands in for a damaged descriptor.
+fn verify(paths: &StorePaths, version: u64, remembered: Option<&Descriptor>) -> Result<Whole, gramstore_reader::Error> {
+    let whole = match (read_descriptor(paths, version), remembered) {
+        (Err(error), Some(remembered)) if is_damage(&error) => {
+            Whole { descriptor: remembered.clone(), is_described: false }
+        }
+        (descriptor, _) => Whole { descriptor: descriptor?, is_described: true },
+    };
+    Snapshot::open(paths, whole.descriptor.clone(), Options::default().verify(true))?;
+    Ok(whole)
 }
 
 impl Writer {
     /// Rebuilds the manifest, keeping what can still be read of the old one. If the published version is
-    /// damaged, the latest whole one is published.
+    /// damaged, the latest whole one is published. It reads all before it changes anything.
     pub fn repair(store: &Path) -> Result<Repaired> {
         let writer = Self::lock_existing(Arc::new(RealDisk), store, "a repair")?;
-        writer.create_folders()?;
         let paths = &writer.paths;
-        let old = Manifest::inspect(paths).and_then(|manifest| manifest.contents()).unwrap_or_default();
+        let Salvage { contents: old, runs_lost_to } = salvage(paths)?;
+        let published = if_whole(read_current(paths))?;
         let mut numbers = BTreeSet::from_iter(described_versions(paths)?);
         numbers.extend(old.versions.iter().map(|descriptor| descriptor.version));
 
@@ -46,37 +95,28 @@ impl Writer {
         let mut damaged = Vec::new();
         for &version in &numbers {
             let remembered = old.versions.iter().find(|descriptor| descriptor.version == version);
-            match writer.restore_and_verify(version, remembered) {
-                Ok(descriptor) => whole.push(descriptor),
-                Err(Error::Read(error)) if is_damage(&error) => damaged.push((version, error.to_string())),
-                Err(error) => return Err(error),
+            match verify(paths, version, remembered) {
+                Ok(found) => whole.push(found),
+                Err(error) if is_damage(&error) => damaged.push((version, error.to_string())),
+                Err(error) => return Err(error.into()),
             }
         }
-
-        let versions: Vec<_> = whole.iter().map(|descriptor| descriptor.version).collect();
-        let published = read_current(paths).ok();
+        let versions: Vec<_> = whole.iter().map(|found| found.descriptor.version).collect();
         let mut candidates = [published, old.current, versions.last().copied()].into_iter().flatten();
         let current = candidates
             .find(|version| versions.contains(version))
             .ok_or_else(|| Error::NothingWhole(store.to_owned()))?;
         let latest = numbers.into_iter().chain(published).fold(old.latest, u64::max);
-        writer.replace_manifest(&Contents { versions: whole, current: Some(current), latest, runs: old.runs })?;
+
+        writer.create_folders()?;
+        for found in whole.iter().filter(|found| !found.is_described) {
+            writer.write_descriptor(&found.descriptor)?;
+        }
+        let descriptors = whole.into_iter().map(|found| found.descriptor).collect();
+        writer.replace_manifest(&Contents { versions: descriptors, current: Some(current), latest, runs: old.runs })?;
         if published != Some(current) {
             writer.switch_to(current)?;
         }
-        Ok(Repaired { versions, damaged, current })
-    }
-
-    /// Checks every byte of a version. A damaged descriptor is first written again, if the old manifest remembers it.
-    fn restore_and_verify(&self, version: u64, remembered: Option<&Descriptor>) -> Result<Descriptor> {
-        let descriptor = match (read_descriptor(&self.paths, version), remembered) {
-            (Err(error), Some(remembered)) if is_damage(&error) => {
-                self.write_descriptor(remembered)?;
-                remembered.clone()
-            }
-            (descriptor, _) => descriptor?,
-        };
-        let snapshot = Snapshot::open(&self.paths, descriptor, Options::default().verify(true))?;
-        Ok(snapshot.descriptor().clone())
+        Ok(Repaired { versions, damaged, current, runs_lost_to })
     }
 }

@@ -11,7 +11,7 @@ pub enum Outcome {
     /// A gate kept the result from being published.
     Rejected(String),
     Failed(String),
-    /// It is running, or was killed.
+    /// It is running, or was stopped or killed.
     #[default]
     Unfinished,
 }
@@ -32,4 +32,7 @@ pub struct Run {
     pub reused_shards: u64,
     pub reused_segments: u64,
     pub outcome: Outcome,
+    /// The signal that ended it unfinished. This is no [`Outcome`], since earlier releases refuse one that they do not know.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stopped_by: Option<String>,
 }

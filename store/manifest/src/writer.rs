@@ -5,20 +5,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gramstore_reader::Options;
-use gramstore_reader::internal::{SnapshotInternals, described_versions, read_current};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, is_damage, read_current};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, Durability, RealDisk, Step, list};
 use crate::error::{Error, Result};
-use crate::lock::{lock_for_writing, lock_manifest};
+use crate::lock::{Access, lock_for_writing, lock_manifest};
 use crate::manifest::{Changes, Contents, Manifest};
+use crate::opening::exists;
 
 pub struct Writer {
     pub(crate) paths: StorePaths,
     pub(crate) disk: Arc<dyn Disk>,
     /// The number of the run that has begun.
     pub(crate) run: Option<usize>,
-    _lock: File,
+    pub(crate) lock: Arc<File>,
 }
 
 impl Writer {
@@ -58,7 +59,7 @@ impl Writer {
 
     fn lock(disk: Arc<dyn Disk>, paths: StorePaths, purpose: &str) -> Result<Self> {
         let lock = lock_for_writing(&paths, purpose)?;
-        let writer = Self { paths, disk, run: None, _lock: lock };
+        let writer = Self { paths, disk, run: None, lock: Arc::new(lock) };
         writer.disk.run(Step::Remove(&writer.paths.unfinished()))?;
         Ok(writer)
     }
@@ -76,13 +77,14 @@ impl Writer {
     /// Finishes a publish or a rollback that the manifest has committed, and discards one that it has not.
     pub(crate) fn recover(&self) -> Result<()> {
         self.create_folders()?;
-        if !self.paths.manifest().exists() {
+        if !exists(&self.paths.manifest())? {
             self.create_manifest()?;
         }
         let manifest = Manifest::open(&self.paths)?;
         let published = match read_current(&self.paths) {
             Err(gramstore_reader::Error::NotAStore { .. }) => None,
-            published => Some(published.map_err(|error| manifest.error(error))?),
+            Err(error) if is_damage(&error) => return Err(manifest.error(error)),
+            published => Some(published?),
         };
         let latest = manifest.latest()?;
         let described = described_versions(&self.paths)?;
@@ -103,16 +105,18 @@ impl Writer {
     /// choosing another is left to [`Self::repair`], which tells the user.
     fn create_manifest(&self) -> Result<()> {
         let paths = &self.paths;
-        let refuse =
-            |cause: String| Error::Manifest { path: paths.manifest(), cause: format!("it is missing, and {cause}") };
+        let refuse = |what: &str, error| match is_damage(&error) {
+            true => Error::Manifest { path: paths.manifest(), cause: format!("it is missing, and {what}{error}") },
+            false => Error::Read(error),
+        };
         let described = described_versions(paths)?;
         let mut contents = Contents::default();
-        if !described.is_empty() || paths.current().exists() {
-            contents.current = Some(read_current(paths).map_err(|error| refuse(error.to_string()))?);
+        if !described.is_empty() || exists(&paths.current())? {
+            contents.current = Some(read_current(paths).map_err(|error| refuse("", error))?);
         }
         for version in described.into_iter().chain(contents.current) {
             let opened = Options::default().open_version(paths.root(), version);
-            let snapshot = opened.map_err(|error| refuse(format!("version {version} is not whole: {error}")))?;
+            let snapshot = opened.map_err(|error| refuse(&format!("version {version} is not whole: "), error))?;
             contents.versions.push(snapshot.descriptor().clone());
             contents.latest = contents.latest.max(version);
         }
@@ -124,14 +128,19 @@ impl Writer {
         // Built aside and renamed, so that a crash leaves a whole manifest or none.
         let draft = self.workspace().join("manifest");
         Manifest::create(paths, draft.clone())?.commit(&*self.disk, &Changes::filling(contents))?;
-        let _inspectors_wait = lock_manifest(paths)?;
-        if paths.manifest().exists() {
-            self.disk.run(Step::Rename(&paths.manifest(), &self.workspace().join("old-manifest")))?;
+        let _inspectors_wait = lock_manifest(paths, Access::Write)?;
+        let old = self.workspace().join("old-manifest");
+        if exists(&paths.manifest())? {
+            self.disk.run(Step::Rename(&paths.manifest(), &old))?;
         }
-        self.disk.run(Step::Rename(&draft, &paths.manifest()))?;
+        if let Err(error) = self.disk.run(Step::Rename(&draft, &paths.manifest())) {
+            // Otherwise the old one, if there is any, would go with the workspace.
+            let _ = self.disk.run(Step::Rename(&old, &paths.manifest()));
+            return Err(error);
+        }
         // The store's folders must last before anything is published into them, and so must its own name.
         self.disk.run(Step::Sync(paths.root()))?;
-        self.disk.run(Step::Sync(&paths.root().join("..")))
+        self.disk.run(Step::SyncName(paths.root()))
     }
 
     /// Commits `changes` with `version` as the current one, and then shows it to readers.

@@ -68,6 +68,7 @@
 
 #![warn(missing_docs)]
 
+mod damage;
 mod error;
 mod follow;
 mod options;
@@ -89,7 +90,8 @@ pub use store::Store;
 /// For the other gramstore crates. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::snapshot::{SnapshotInternals, open_segment};
+    pub use crate::damage::{if_whole, is_damage};
+    pub use crate::snapshot::{SnapshotInternals, open_segment, verify_segment_file};
     pub use crate::store::forked;
     pub use crate::versions::{described_versions, open_published, read_current, read_descriptor};
 }

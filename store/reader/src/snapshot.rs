@@ -41,6 +41,13 @@ pub fn open_segment(
     Ok(file)
 }
 
+/// Checks every byte of a segment's file in a store.
+pub fn verify_segment_file(paths: &StorePaths, kind: SegmentKind, segment: &Segment) -> Result<(), Error> {
+    let path = paths.segment(kind, segment);
+    let opened = open_segment(&path, kind, segment, Options::default().verify(true));
+    opened.map(drop).map_err(|cause| Error::file(path, cause))
+}
+
 /// One version of a store. It holds no file descriptor and no lock.
 pub struct Snapshot {
     descriptor: Descriptor,

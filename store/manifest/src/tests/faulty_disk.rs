@@ -147,7 +147,8 @@ impl Disk for FaultyDisk {
         }
         match step {
             Step::Sync(path) => return state.sync(path),
-            Step::Write(path, _) => {
+            Step::SyncName(folder) => return state.sync(&folder.join("..")),
+            Step::Write(path, _) | Step::Copy(_, path) => {
                 state.dirty.insert(path.to_owned());
             }
             Step::CreateFolder(path) if !path.exists() => self.remember(state, path, path.parent()),

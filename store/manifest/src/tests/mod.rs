@@ -2,6 +2,7 @@
 //! one, be whole, and take the next build.
 
 mod faulty_disk;
+mod folder;
 
 use std::fs::{self, File};
 use std::path::Path;

@@ -1,0 +1,43 @@
+//! Holding a store for writing, in such a way that a signal leaves it tidy.
+
+use std::ops::Deref;
+
+use gramstore_manifest::{Run, Writer};
+
+use crate::output::tell;
+use crate::stopping::{self, OnStop};
+
+pub(crate) struct Stoppable {
+    // Declared first, so that no stop touches the store after the writer has let go of it.
+    _on_stop: OnStop,
+    writer: Writer,
+}
+
+impl Stoppable {
+    /// `record` gives what to keep of the run that `take` has begun, if it has begun one.
+    pub(crate) fn new<E>(
+        take: impl FnOnce() -> Result<Writer, E>,
+        record: impl Fn() -> Option<Run> + Send + 'static,
+    ) -> Result<Self, E> {
+        let hold = stopping::hold();
+        let writer = take()?;
+        let brake = writer.brake();
+        let on_stop = hold.on_stop(move |signal| {
+            let run = record().map(|run| Run { stopped_by: Some(signal.to_owned()), ..run });
+            match brake.halt(run.as_ref()) {
+                Ok(halted) => std::mem::forget(halted),
+                Err(error) => tell(format!("warning: the next writer will clean up: {error}")),
+            }
+            tell(format!("stopped by {signal}"));
+        });
+        Ok(Self { _on_stop: on_stop, writer })
+    }
+}
+
+impl Deref for Stoppable {
+    type Target = Writer;
+
+    fn deref(&self) -> &Writer {
+        &self.writer
+    }
+}

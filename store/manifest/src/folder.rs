@@ -1,0 +1,122 @@
+//! Writing to the plain folder that a store is pushed to. A file appears whole or not at all, and lasts once a call returns.
+
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use crate::disk::{Disk, RealDisk, Step};
+use crate::error::{At, Result};
+use crate::lock::{Access, wait_for_lock};
+use crate::opening::exists;
+
+/// Held from reading a file to replacing it, so that of two pushes only one finds what it expects.
+const LOCK: &str = "push.lock";
+
+pub struct Folder {
+    root: PathBuf,
+    disk: Arc<dyn Disk>,
+}
+
+/// What became of a write with a condition.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Swapped {
+    Written,
+    /// The file is not as expected, and stays as it is.
+    Refused,
+    /// The other side cannot check the condition, and nothing was written.
+    Unsupported,
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(file)
+}
+
+impl Folder {
+    /// The names of files in the making start so. A killed push leaves its one behind.
+    pub const DRAFT_PREFIX: &str = ".draft-";
+
+    /// `root` is absolute, and need not exist.
+    pub fn new(root: PathBuf) -> Self {
+        Self::on(Arc::new(RealDisk), root)
+    }
+
+    pub(crate) fn on(disk: Arc<dyn Disk>, root: PathBuf) -> Self {
+        Self { root, disk }
+    }
+
+    pub fn copy_in(&self, file: &Path, name: &str) -> Result<()> {
+        self.put(name, |draft| self.disk.run(Step::Copy(file, draft)))
+    }
+
+    pub fn write(&self, name: &str, content: &[u8]) -> Result<()> {
+        self.put(name, |draft| self.disk.run(Step::Write(draft, content)))
+    }
+
+    /// Writes a file only if it has the `expected` content, or with `None` if it does not exist.
+    pub fn swap(&self, name: &str, expected: Option<&[u8]>, content: &[u8]) -> Result<Swapped> {
+        self.create(&self.root)?;
+        let Some(_lock) = self.lock()? else { return Ok(Swapped::Unsupported) };
+        let path = self.root.join(name);
+        let found = match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            found => Some(found.at(&path)?),
+        };
+        if found.as_deref() != expected {
+            return Ok(Swapped::Refused);
+        }
+        self.write(name, content)?;
+        Ok(Swapped::Written)
+    }
+
+    /// Makes a file last that is there already. A push that was killed may have left it, or one of its folders, unsynced.
+    pub fn settle(&self, name: &str) -> Result<()> {
+        let path = self.root.join(name);
+        self.disk.run(Step::Sync(&path))?;
+        for folder in folder_of(&path).ancestors().take_while(|folder| folder.starts_with(&self.root)) {
+            self.disk.run(Step::Sync(folder))?;
+        }
+        self.disk.run(Step::SyncName(&self.root))
+    }
+
+    pub fn remove(&self, name: &str) -> Result<()> {
+        let path = self.root.join(name);
+        self.disk.run(Step::Remove(&path))?;
+        self.disk.run(Step::Sync(folder_of(&path)))
+    }
+
+    /// `None` on a file system without locks.
+    fn lock(&self) -> Result<Option<File>> {
+        let path = self.root.join(LOCK);
+        let no_locks = [rustix::io::Errno::NOLCK, rustix::io::Errno::OPNOTSUPP, rustix::io::Errno::NOSYS];
+        match wait_for_lock(&path, Access::Write) {
+            Err(error) if no_locks.iter().any(|code| error.raw_os_error() == Some(code.raw_os_error())) => Ok(None),
+            lock => lock.map(Some).at(&path),
+        }
+    }
+
+    fn create(&self, folder: &Path) -> Result<()> {
+        if exists(folder)? {
+            return Ok(());
+        }
+        self.create(folder_of(folder))?;
+        self.disk.run(Step::CreateFolder(folder))?;
+        self.disk.run(Step::SyncName(folder))
+    }
+
+    fn put(&self, name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+        let path = self.root.join(name);
+        let folder = folder_of(&path);
+        self.create(folder)?;
+        // Pushes on two hosts may have one process id.
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+        let draft = folder.join(format!("{}{}-{now}", Self::DRAFT_PREFIX, std::process::id()));
+        let installed = fill(&draft).and_then(|()| self.disk.install(&draft, &path));
+        if installed.is_err() {
+            let _ = self.disk.run(Step::Remove(&draft));
+        }
+        installed?;
+        self.disk.run(Step::Sync(folder))
+    }
+}

@@ -1,0 +1,54 @@
+//! Ending a writer's work from another thread, in a process that is about to exit.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use gramstore_schemas::paths::StorePaths;
+
+use crate::disk::{RealDisk, remove_while_in_use};
+use crate::error::Result;
+use crate::lock::{Access, lock_manifest};
+use crate::manifest::{Changes, Manifest};
+use crate::run::{Outcome, Run};
+use crate::writer::Writer;
+
+/// Halts one writer. It holds the store too, so that it cannot remove the files of the next.
+pub struct Brake {
+    paths: StorePaths,
+    run: Option<usize>,
+    _store: Arc<File>,
+}
+
+/// Keep this until the process ends. The writer's threads still run, but wait at the manifest, so they publish nothing more.
+#[must_use]
+pub struct Halted {
+    _manifest: File,
+}
+
+impl Writer {
+    /// It knows the run that has begun by now.
+    pub fn brake(&self) -> Brake {
+        Brake { paths: self.paths.clone(), run: self.run, _store: self.lock.clone() }
+    }
+}
+
+impl Brake {
+    /// Lets a switch of versions finish, gives the run this record unless it has ended, and removes the unfinished files.
+    pub fn halt(&self, record: Option<&Run>) -> Result<Halted> {
+        let lock = match self.run.zip(record).map(|(number, record)| self.record(number, record)) {
+            Some(Ok(lock)) => lock,
+            // On a full disk the record fails, and it matters all the more that the files go.
+            _ => lock_manifest(&self.paths, Access::Write)?,
+        };
+        remove_while_in_use(&self.paths.unfinished());
+        Ok(Halted { _manifest: lock })
+    }
+
+    fn record(&self, number: usize, record: &Run) -> Result<File> {
+        let manifest = Manifest::open(&self.paths)?;
+        if manifest.run(number)?.is_none_or(|run| run.outcome == Outcome::Unfinished) {
+            manifest.commit(&RealDisk, Changes::default().add_run(number, record))?;
+        }
+        Ok(manifest.into_lock())
+    }
+}
