@@ -2,20 +2,23 @@
 
 use std::path::Path;
 
-use gramstore_reader::Snapshot;
-use gramstore_reader::internal::{SnapshotInternals, described_versions, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, described_versions, if_whole, read_descriptor};
+use gramstore_reader::{Error, FormatError, Snapshot};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::error::Result;
 use crate::messages::{Segment, Version};
 
-/// The latest `most` versions, from the oldest on. One that is collected meanwhile is left out.
+/// The latest `most` versions, from the oldest on. One that is collected meanwhile, damaged or too new is left out.
 pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
     let paths = StorePaths::new(store);
     let numbers = described_versions(&paths)?;
     let latest = &numbers[numbers.len().saturating_sub(most)..];
-    let descriptors = latest.iter().filter_map(|&version| read_descriptor(&paths, version).ok());
-    let versions = descriptors.map(|descriptor| Version {
+    let descriptors = latest.iter().filter_map(|&version| match read_descriptor(&paths, version) {
+        Err(Error::File { cause: FormatError::Newer { .. }, .. }) => None,
+        read => if_whole(read).transpose(),
+    });
+    let versions = descriptors.collect::<Result<Vec<_>, _>>()?.into_iter().map(|descriptor| Version {
         version: descriptor.version,
         segments: descriptor.segments.keys().map(|kind| kind.name()).collect(),
         bytes: descriptor.segments.values().map(|segment| segment.bytes).sum(),

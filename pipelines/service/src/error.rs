@@ -14,6 +14,7 @@ pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 pub(crate) enum Kind {
     Invalid,
     Unauthorized,
+    WrongHost,
     NoRoute,
     WrongMethod,
     Unsupported,
@@ -28,6 +29,7 @@ impl Kind {
         match self {
             Self::Invalid => (StatusCode::BAD_REQUEST, "invalid"),
             Self::Unauthorized => (StatusCode::UNAUTHORIZED, "unauthorized"),
+            Self::WrongHost => (StatusCode::FORBIDDEN, "wrong_host"),
             Self::NoRoute => (StatusCode::NOT_FOUND, "not_found"),
             Self::WrongMethod => (StatusCode::METHOD_NOT_ALLOWED, "wrong_method"),
             Self::Unsupported => (StatusCode::CONFLICT, "unsupported"),

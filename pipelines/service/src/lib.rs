@@ -3,8 +3,11 @@
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 mod answers;
+mod connection;
 mod describe;
 mod error;
+mod hosts;
+mod log;
 mod messages;
 mod metrics;
 mod named;
@@ -14,4 +17,5 @@ mod routes;
 mod server;
 mod settings;
 
+pub use hosts::AllowedHost;
 pub use settings::{Limits, Served, Service};

@@ -21,7 +21,7 @@ impl Description {
 
     fn operation(&mut self, path: &str, summary: &str, success: Value, failures: &[(Kind, &str)]) -> Value {
         let mut responses = json!({"200": success});
-        for (kind, meaning) in failures {
+        for (kind, meaning) in failures.iter().chain([&HOST]) {
             let (status, _) = kind.status_and_code();
             responses[status.as_str()] = self.body::<ErrorReply>(meaning);
         }
@@ -53,6 +53,7 @@ impl Description {
     }
 }
 
+const HOST: (Kind, &str) = (Kind::WrongHost, "The service has a list of hosts, and the request names another");
 const TOKEN: (Kind, &str) = (Kind::Unauthorized, "The service has a token, and the request lacks it");
 
 pub(crate) fn description() -> Value {

@@ -1,7 +1,7 @@
-//! From a request to its answer: the token, the limits and the threads.
+//! From a request to its answer: the host, the token, the limits and the threads.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Once};
 use std::time::Instant;
 
 use axum::body::Bytes;
@@ -20,10 +20,11 @@ use tokio::sync::Semaphore;
 
 use crate::answers::{Budget, Query};
 use crate::error::{Failure, Kind, Result};
+use crate::log::log;
 use crate::messages::{CountRequest, Health, MatchRequest, NextRequest, RelatedRequest, Reply, ScoreRequest, Segment};
 use crate::metrics::{self, Metrics};
 use crate::settings::Service;
-use crate::{describe, openapi, page};
+use crate::{describe, hosts, openapi, page};
 
 /// A light request of this size takes less time than handing it to another thread and back.
 const SMALL_BODY: usize = 1 << 12;
@@ -35,6 +36,7 @@ pub(crate) struct Shared {
     pub(crate) metrics: Metrics,
     pub(crate) is_stopping: AtomicBool,
     workers: Arc<Semaphore>,
+    host_warning: Once,
 }
 
 type App = State<Arc<Shared>>;
@@ -46,11 +48,26 @@ impl Shared {
             service,
             metrics: Metrics::new(),
             is_stopping: false.into(),
+            host_warning: Once::new(),
         }
     }
 
     pub(crate) fn version(&self) -> u64 {
         self.service.served.snapshot().version()
+    }
+
+    fn answers_to(&self, request: &Request) -> bool {
+        let Service { hosts: allowed, token, .. } = &self.service;
+        if !allowed.is_empty() {
+            return hosts::is_allowed(request, allowed);
+        }
+        if token.is_none()
+            && !self.host_warning.is_completed()
+            && let Some(name) = hosts::foreign_name(request)
+        {
+            self.host_warning.call_once(|| warn_of_host(name));
+        }
+        true
     }
 
     fn admits(&self, request: &Request) -> bool {
@@ -68,6 +85,16 @@ impl Shared {
         });
         task.await.map_err(|_| Kind::Internal.because("the query failed unexpectedly"))?
     }
+}
+
+fn warn_of_host(name: &str) {
+    /// No name in the DNS is longer.
+    const MOST_SHOWN: usize = 260;
+    let name: String = name.chars().take(MOST_SHOWN).collect();
+    log(format!(
+        "warning: serving a request for the host {name:?}. Unless that is a proxy of yours, a web page may be reading the store\n  \
+         help: name the service's hosts with --allow-host, which refuses all others"
+    ));
 }
 
 fn bearer_token(request: &Request) -> Option<&str> {
@@ -101,7 +128,9 @@ async fn guard(State(shared): App, request: Request, next: Next) -> Response {
     let start = Instant::now();
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let route = matched.as_ref().map_or("other", MatchedPath::as_str);
-    let mut response = if OPEN_ROUTES.contains(&route) || shared.admits(&request) {
+    let mut response = if !shared.answers_to(&request) {
+        Kind::WrongHost.because("the Host of the request is not one that --allow-host names").into_response()
+    } else if OPEN_ROUTES.contains(&route) || shared.admits(&request) {
         next.run(request).await
     } else {
         Kind::Unauthorized.because("send the header Authorization: Bearer TOKEN").into_response()

@@ -1,21 +1,25 @@
 //! Connections, the follower of the store, and the stop.
 
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::Result;
+use axum::Router;
 use gramstore_reader::{Event, Follower};
 use hyper::server::conn::http1;
+use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpStream;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::connection::{Activity, Watched};
+use crate::log::log;
 use crate::routes::{Shared, router};
 use crate::settings::{Served, Service};
 
@@ -27,10 +31,6 @@ const IDLE: Duration = Duration::from_secs(75);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
 /// A stop waits this much longer than a request may take, so that the last answers are sent too.
 const SENDING_TIME: Duration = Duration::from_secs(1);
-
-fn log(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
-}
 
 fn follow(shared: &Arc<Shared>) -> Option<Follower> {
     let Served::Followed(store, interval) = &shared.service.served else { return None };
@@ -67,40 +67,78 @@ impl Service {
     }
 }
 
+/// The open connections, and the places for more.
+struct Connections {
+    http: http1::Builder,
+    routes: TowerToHyperService<Router>,
+    open: GracefulShutdown,
+    places: Arc<Semaphore>,
+    /// No more can be accepted until one is closed.
+    is_crowded: Arc<AtomicBool>,
+    stall_limit: Duration,
+}
+
+impl Connections {
+    fn new(shared: &Arc<Shared>) -> Self {
+        let mut http = http1::Builder::new();
+        // A client may close its side after its request, as `nc` does, and still wait for the reply.
+        http.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
+        Self {
+            http,
+            routes: TowerToHyperService::new(router(shared.clone())),
+            open: GracefulShutdown::new(),
+            places: Arc::new(Semaphore::new(MOST_CONNECTIONS)),
+            is_crowded: Arc::default(),
+            stall_limit: shared.service.limits.time,
+        }
+    }
+
+    async fn accept(&self, listener: &tokio::net::TcpListener) -> io::Result<(TcpStream, OwnedSemaphorePermit)> {
+        self.is_crowded.store(self.places.available_permits() == 0, Ordering::Relaxed);
+        let place = self.places.clone().acquire_owned().await.map_err(io::Error::other)?;
+        self.is_crowded.store(false, Ordering::Relaxed);
+        let (stream, _) = listener.accept().await?;
+        Ok((stream, place))
+    }
+
+    fn serve(&self, stream: TcpStream, place: OwnedSemaphorePermit) {
+        let _ = stream.set_nodelay(true);
+        let activity = Activity::new();
+        let stream = TokioIo::new(Watched { stream, activity: activity.clone() });
+        let routes = self.routes.clone();
+        let of_requests = activity.clone();
+        let answer = service_fn(move |request| of_requests.clone().during(routes.call(request)));
+        let connection = self.open.watch(self.http.serve_connection(stream, answer));
+        let is_crowded = self.is_crowded.clone();
+        let limit = self.stall_limit;
+        tokio::spawn(async move {
+            tokio::select! {
+                _ = connection => {}
+                () = activity.stalled(limit, &is_crowded) => {}
+            }
+            drop(place);
+        });
+    }
+}
+
 async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnce(u64) -> Result<()>) -> Result<()> {
     listener.set_nonblocking(true)?;
     let listener = tokio::net::TcpListener::from_std(listener)?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let routes = router(shared.clone());
-    let connections = GracefulShutdown::new();
-    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(IDLE);
+    let connections = Connections::new(shared);
     announce(shared.version())?;
     loop {
-        let accept = async {
-            let place = places.clone().acquire_owned().await;
-            let accepted = listener.accept().await;
-            (place, accepted)
-        };
-        let (place, accepted) = tokio::select! {
-            accepted = accept => accepted,
+        let accepted = tokio::select! {
+            accepted = connections.accept(&listener) => accepted,
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         };
         match accepted {
-            Ok((stream, _)) => {
-                let _ = stream.set_nodelay(true);
-                let connection = http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes.clone()));
-                let connection = connections.watch(connection);
-                tokio::spawn(async move {
-                    let _ = connection.await;
-                    drop(place);
-                });
-            }
+            Ok((stream, place)) => connections.serve(stream, place),
             Err(error) => {
                 log(format!("warning: cannot accept a connection: {error}"));
+                connections.is_crowded.store(true, Ordering::Relaxed);
                 tokio::time::sleep(ACCEPT_PAUSE).await;
             }
         }
@@ -109,7 +147,7 @@ async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnc
     drop(listener);
     log("stopping");
     tokio::select! {
-        () = connections.shutdown() => {}
+        () = connections.open.shutdown() => {}
         () = tokio::time::sleep(shared.service.limits.time + SENDING_TIME) => log("warning: some connections were cut"),
         _ = interrupt.recv() => {}
     }

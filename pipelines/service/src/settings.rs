@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use gramstore_reader::{Snapshot, Store};
 
+use crate::hosts::AllowedHost;
+
 /// What one request may take.
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -37,6 +39,8 @@ pub struct Service {
     pub store: PathBuf,
     pub served: Served,
     pub token: Option<String>,
+    /// With none, any `Host` is served.
+    pub hosts: Vec<AllowedHost>,
     pub limits: Limits,
     /// How many large requests are worked on at a time.
     pub threads: usize,

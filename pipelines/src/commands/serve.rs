@@ -7,12 +7,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use gramstore_reader::{Loading, Options};
-use gramstore_service::{Limits, Served, Service};
+use gramstore_service::{AllowedHost, Limits, Served, Service};
 use serde_json::json;
 
 use crate::arguments::{Source, Threads, one_of, seconds};
-use crate::{memory, stopping};
 use crate::output::{Output, tell};
+use crate::{memory, stopping};
 
 const LIMITS: &str = "Limits";
 const TOKEN_VARIABLE: &str = "GRAMSTORE_TOKEN";
@@ -29,6 +29,10 @@ pub(crate) struct Serve {
     /// A file with the bearer token that requests must have [default: the value of GRAMSTORE_TOKEN, or none]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// Refuse each request whose Host is not one of these names or addresses, which keeps web pages from reading the store
+    /// [default: serve any]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    allow_host: Vec<AllowedHost>,
     /// How often to look for a new version
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
     poll: Duration,
@@ -49,7 +53,7 @@ pub(crate) struct Serve {
     /// The most words, n-grams or contexts that a request may ask to have listed
     #[arg(long, help_heading = LIMITS, value_name = "N", default_value = "100000")]
     max_results: NonZeroUsize,
-    /// The longest that a request may take, from its headers to its answer
+    /// The longest that a request may take, from its headers to its answer, and that a client may leave a reply unread
     #[arg(long, help_heading = LIMITS, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     timeout: Duration,
 }
@@ -96,7 +100,8 @@ impl Serve {
             results: self.max_results.get(),
             time: self.timeout,
         };
-        let service = Service { store: self.source.store, served, token, limits, threads: self.threads.count() };
+        let threads = self.threads.count();
+        let service = Service { store: self.source.store, served, token, hosts: self.allow_host, limits, threads };
         service.run(listener, |version| {
             stopping::leave_to_command(stopping::SIGTERM);
             stopping::leave_to_command(stopping::SIGINT);

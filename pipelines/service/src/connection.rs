@@ -1,0 +1,113 @@
+//! Closing a connection whose client has stalled, so that it does not keep a place from others. hyper has a limit only on
+//! the time to send headers.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::Instant;
+
+/// How often a connection that is overdue looks whether it must go.
+const LOOK_AGAIN: Duration = Duration::from_millis(250);
+
+#[derive(Clone, Copy)]
+struct State {
+    /// When the connection was accepted, a reply was ready, or the client took some of it.
+    last_progress: Instant,
+    /// A request is being read or answered, which has a time limit of its own.
+    is_working: bool,
+    /// There is more to send, and the client is not taking it.
+    is_blocked: bool,
+}
+
+/// What a connection is doing.
+pub(crate) struct Activity(Mutex<State>);
+
+impl Activity {
+    pub(crate) fn new() -> Arc<Self> {
+        Arc::new(Self(Mutex::new(State { last_progress: Instant::now(), is_working: false, is_blocked: false })))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) async fn during<T>(self: Arc<Self>, request: impl Future<Output = T>) -> T {
+        self.state().is_working = true;
+        let reply = request.await;
+        let mut state = self.state();
+        state.is_working = false;
+        state.last_progress = Instant::now();
+        reply
+    }
+
+    /// Returns once the client has taken nothing of a reply for `limit`. A reply that fits the system's buffers looks taken,
+    /// so while other clients wait for a place, it also returns once the connection has been idle for that long.
+    pub(crate) async fn stalled(&self, limit: Duration, is_crowded: &AtomicBool) {
+        loop {
+            let State { last_progress, is_working, is_blocked } = *self.state();
+            let deadline = last_progress + limit;
+            if Instant::now() < deadline {
+                tokio::time::sleep_until(deadline).await;
+            } else if !is_working && (is_blocked || is_crowded.load(Ordering::Relaxed)) {
+                return;
+            } else {
+                tokio::time::sleep(LOOK_AGAIN).await;
+            }
+        }
+    }
+
+    fn note_write(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        let mut state = self.state();
+        state.is_blocked = written.is_pending();
+        if written.is_ready() {
+            state.last_progress = Instant::now();
+        }
+        written
+    }
+}
+
+/// A stream that tells its activity how its writes fare.
+pub(crate) struct Watched {
+    pub(crate) stream: TcpStream,
+    pub(crate) activity: Arc<Activity>,
+}
+
+impl AsyncRead for Watched {
+    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Watched {
+    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.stream).poll_write(context, bytes);
+        self.activity.note_write(written)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        parts: &[IoSlice],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.stream).poll_write_vectored(context, parts);
+        self.activity.note_write(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
