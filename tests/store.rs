@@ -97,7 +97,8 @@ fn repair_rebuilds_a_lost_or_damaged_manifest() {
     sandbox.fails("gc store --keep 0", &["gramstore repair"]);
     assert_eq!(versions(&sandbox), (vec![1, 2, 3], 2));
     sandbox.write("store/versions/2.json", "{}");
-    assert_eq!(sandbox.json("repair store"), json!({"versions": [1, 3], "dropped": [2], "current": 3}));
+    let repaired = json!({"versions": [1, 3], "dropped": [2], "current": 3, "runs_lost": true});
+    assert_eq!(sandbox.json("repair store"), repaired);
     sandbox.publish(4);
     assert_eq!(versions(&sandbox), (vec![1, 3, 4], 4));
 }
