@@ -29,7 +29,7 @@ fn prepare_history_file() -> Option<PathBuf> {
 pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     // The prompt goes to the terminal, also when the results go to a file.
     let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(HISTORY_ENTRIES)?.build();
-    let mut editor = DefaultEditor::with_config(config)?;
+    let mut editor = stopping::keeping_handler(stopping::SIGINT, || DefaultEditor::with_config(config))?;
     let history = prepare_history_file();
     // The shell works without a history that lasts, as where there is none yet or no home to keep it in.
     if let Some(file) = &history {

@@ -63,13 +63,28 @@ pub(crate) fn leave_to_command(signal: c_int) {
     LEFT_TO_COMMAND.lock().unwrap_or_else(PoisonError::into_inner).push(signal);
 }
 
-/// A shell starts its background jobs with SIGINT ignored, so that Ctrl-C does not reach them.
-fn is_ignored(signal: c_int) -> bool {
+fn action_for(signal: c_int) -> Option<libc::sigaction> {
     // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only writes the present one there.
     unsafe {
         let mut present: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut present) == 0 && present.sa_sigaction == libc::SIG_IGN
+        (libc::sigaction(signal, std::ptr::null(), &mut present) == 0).then_some(present)
     }
+}
+
+/// A shell starts its background jobs with SIGINT ignored, so that Ctrl-C does not reach them.
+fn is_ignored(signal: c_int) -> bool {
+    action_for(signal).is_some_and(|action| action.sa_sigaction == libc::SIG_IGN)
+}
+
+/// For a call into a library that replaces the signal's handler, after which nothing else in the process would hear of it.
+pub(crate) fn keeping_handler<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
+    let action = action_for(signal);
+    let result = call();
+    if let Some(action) = action {
+        // SAFETY: this action was installed a moment ago, and a handler is never unloaded.
+        unsafe { libc::sigaction(signal, &action, std::ptr::null_mut()) };
+    }
+    result
 }
 
 pub(crate) fn watch() -> io::Result<()> {

@@ -19,14 +19,22 @@ def say(shell, keys, *expected):
         shell.expect_exact(text)
 
 
+def interrupt(shell):
+    """A Ctrl-C before the query has begun is lost, so it is sent until one has worked."""
+    for _ in range(60):
+        shell.sendintr()
+        if shell.expect_exact(["interrupted", pexpect.TIMEOUT], timeout=0.5) == 0:
+            return
+    raise AssertionError("Ctrl-C does not end the query")
+
+
 def test_it_survives_errors_and_ctrl_c_and_keeps_its_history(sandbox):
     sandbox.build(["a ; a"])
     with open_shell(sandbox) as shell:
         say(shell, "SELECT nothing;\r", "error:", "gramstore> ")
         say(shell, "SELECT * FROM range(5000);\r", "| 999", "only the first 1,000 rows", "gramstore> ")
         say(shell, "SELECT 1; SELECT max(value % 7) FROM range(9000000000000);\r", "1 row(s)")
-        while shell.expect_exact(["interrupted", pexpect.TIMEOUT], timeout=0.5):
-            shell.sendintr()
+        interrupt(shell)
         shell.expect_exact("gramstore> ")
         say(shell, "SELECT 1000 + count FROM counts WHERE gram = ';'\r", "...> ")
         say(shell, ";\r", "| 1001", "gramstore> ")
