@@ -84,8 +84,7 @@ class Tongrams:
             (folder / f"{order}-grams.sorted.gz").write_bytes(gzip.compress(text.encode(), compresslevel=1))
         # It stops at a wrong count, and names each n-gram that it lacks.
         output = execute([self.programs / "test_count_model", self.index(layout), folder]).output
-        absent = sum(answer.endswith("\t0") for answer in answers)
-        must_agree(f"{layout}: the n-grams that tongrams lacks", absent, output.count("' not found at line "))
+        must_agree(f"{layout}: the n-grams that tongrams lacks", 0, output.count("' not found at line "))
 
 
 def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
@@ -115,10 +114,14 @@ def time_lookups(bench: Bench, layout: str, kind: str, folder: Path, peer: Tongr
     if peer and (layout, kind) == ("hash", "absent"):
         contenders["peer"] = partial(peer.look_up, layout, folder / "present.txt")
     elif peer:
-        peer.check(layout, answers)
         contenders["peer"] = partial(peer.look_up, layout, queries)
+    # Its tries take the word with id 0 for the first child of any n-gram, and so give counts to some absent ones.
+    if peer and kind == "present":
+        peer.check(layout, answers)
     turns = in_turns(bench.rounds, contenders)
     total = sum(int(answer.rpartition("\t")[2]) for answer in answers)
+    if kind == "absent":
+        must_agree(f"{layout}: the counts of absent n-grams", total, 0)
     for result in turns["single"] + turns["batch"]:
         must_agree(f"{layout}, {kind}", result["checksum"], total)
     return {name: statistics.median(result["ns"] for result in results) for name, results in turns.items()}

@@ -14,6 +14,11 @@ LABELS = {
     "dash12": "dash, 12 bits",
     "trie8": "trie, 8 bits",
 }
+# The labels that would run into a neighbour on the right of their point.
+LABEL_PLACES = {
+    ("KenLM trie8", "single"): "right offset -1,0",
+    ("dash12", "batch"): "right offset -1,0",
+}
 SETTINGS = """
 set terminal svg size 760,460 font "sans-serif,13" background "white"
 set title "The reference 5-gram model, on one thread"
@@ -22,9 +27,8 @@ set ylabel "million tokens a second (logarithmic)"
 set xrange [0:620]
 set logscale y
 set ytics (1, 2, 5, 10, 20, 50, 100)
-set offsets 0, 0, graph 0.06, graph 0.06
 set grid linecolor "#dddddd" linetype 1
-set key top right box linecolor "#999999" opaque width 1
+set key bottom right box linecolor "#999999" opaque width 1
 """
 
 
@@ -36,12 +40,15 @@ def plot_speed_and_size(target: Path, nanoseconds: dict[tuple[str, str], float],
         ("gramstore, word by word", ours, "single", "pointtype 7", "#0072b2"),
         ("gramstore, in a batch", ours, "batch", "pointtype 9", "#007a5a"),
     ]
-    script, plots = [SETTINGS], []
+    speeds = [1e3 / nanoseconds[layout, mode] for _, layouts, mode, _, _ in series for layout in layouts]
+    script, plots = [SETTINGS, f"set yrange [{min(speeds) / 1.5}:{max(speeds) * 1.5}]"], []
     for index, (title, layouts, mode, point, colour) in enumerate(series):
-        rows = [f'{sizes[layout] / 1e6} {1e3 / nanoseconds[layout, mode]} "{LABELS[layout]}"' for layout in layouts]
-        script += [f"$series{index} << END", *rows, "END"]
+        points = {layout: (sizes[layout] / 1e6, 1e3 / nanoseconds[layout, mode]) for layout in layouts}
+        script += [f"$series{index} << END", *(f"{size} {speed}" for size, speed in points.values()), "END"]
+        for layout, (size, speed) in points.items():
+            place = LABEL_PLACES.get((layout, mode), "left offset 1,0")
+            script.append(f'set label "{LABELS[layout]}" at {size},{speed} {place} font ",11" textcolor "{colour}"')
         plots.append(f'$series{index} using 1:2 with points {point} linecolor "{colour}" title "{title}"')
-        plots.append(f'$series{index} with labels left offset 1,0 font ",11" textcolor "{colour}" notitle')
     source = target.with_suffix(".gnuplot")
     source.write_text("\n".join([*script, "plot " + ", ".join(plots), ""]))
     target.write_text(execute(["gnuplot"], source).output)
