@@ -20,6 +20,9 @@ pub enum FormatError {
     /// The bytes are not those that were written.
     #[error("damaged: {0}")]
     Damaged(String),
+    /// The file may be whole, but is of a kind that cannot be used here.
+    #[error("{0}")]
+    Unsupported(String),
 }
 
 /// Fails with [`FormatError::Damaged`] unless `holds`.
@@ -42,9 +45,22 @@ pub enum BuildError {
     Limit(String),
 }
 
-/// The segment's layout keeps hashes only, so its n-grams cannot be listed.
+/// The segment keeps hashes only, so its n-grams or its words cannot be listed.
 #[derive(Debug, thiserror::Error)]
-#[error("the hash layout cannot list its n-grams; build with {remedy}")]
-pub struct NotListable {
-    pub(crate) remedy: &'static str,
+#[error("{0}")]
+pub struct NotListable(&'static str);
+
+impl NotListable {
+    pub(crate) const HASHED_COUNTS: Self =
+        Self("the hash layout cannot list its n-grams; build with --counts-layout pef or ef");
+    pub(crate) const HASHED_MODEL: Self =
+        Self("the hash layout cannot list its n-grams; build with --lm-layout dash, line or trie");
+    pub(crate) const KENLM_PROBING: Self = Self(
+        "a KenLM probing table keeps only hashes of its n-grams, so it can score but cannot be listed or converted; \
+         use the ARPA file that it was made from",
+    );
+    pub(crate) const WITHOUT_WORDS: Self = Self(
+        "this KenLM binary was built without its words (build_binary -v) and keeps only their hashes, so it can score but \
+         cannot be listed or converted; use the ARPA file that it was made from",
+    );
 }

@@ -74,6 +74,32 @@ impl Level {
         self.children.windows(2).map(|pair| pair[0] as usize..pair[1] as usize)
     }
 
+    /// Takes some rising nodes of the next level. As in [`spread`], no branch depends on how many children a node has.
+    fn replace_by_parents(&self, nodes: &mut [usize], buffer: &mut Vec<usize>) {
+        /// Where the nodes are further apart than this on average, a search for each costs less than a pass over all.
+        const DENSE: usize = 32;
+        let children = &self.children[..];
+        let parent_of = |node: usize| children.partition_point(|&start| start <= node as u64) - 1;
+        let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return };
+        if last - first > DENSE * nodes.len() {
+            return nodes.iter_mut().for_each(|node| *node = parent_of(*node));
+        }
+        // Of the parents that start at a node, the last is the one that has it.
+        buffer.clear();
+        buffer.resize(last - first + 1, 0);
+        let mut parent = parent_of(first);
+        for later in parent + 1..=parent_of(last) {
+            buffer[children[later] as usize - first] = later;
+        }
+        for slot in &mut *buffer {
+            parent = parent.max(*slot);
+            *slot = parent;
+        }
+        for node in nodes {
+            *node = buffer[*node - first];
+        }
+    }
+
     /// The parent of each node of the next level in turn.
     #[inline]
     pub fn parents(&self) -> impl Iterator<Item = usize> + Clone {
@@ -99,21 +125,40 @@ impl<V: Value> Grams<V> {
     }
 
     /// Visits the words and the value of each n-gram in `level`, blanks included, in order.
-    pub fn try_for_each<E>(&self, level: usize, mut visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
-        let last_words: Vec<&[u32]> = self.levels[..=level].iter().map(|level| &level.words[..]).collect();
-        let children: Vec<&[u64]> = self.levels[..level].iter().map(|level| &level.children[..]).collect();
-        let mut nodes = [0; MAX_ORDER];
-        let mut words = [0; MAX_ORDER];
-        for (node, &value) in self.values[level].iter().enumerate() {
-            nodes[level] = node;
-            words[level] = last_words[level][node];
-            for depth in (0..level).rev() {
-                while children[depth][nodes[depth] + 1] <= nodes[depth + 1] as u64 {
-                    nodes[depth] += 1;
+    pub fn try_for_each<E>(&self, level: usize, visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
+        self.try_for_each_in(level, 0..self.values[level].len(), visit)
+    }
+
+    /// The same for some of them.
+    pub fn try_for_each_in<E>(
+        &self,
+        level: usize,
+        range: Range<usize>,
+        mut visit: impl FnMut(&[u32], V) -> Result<(), E>,
+    ) -> Result<(), E> {
+        /// The ancestors of this many n-grams are found together.
+        const BLOCK: usize = 1 << 10;
+        let len = level + 1;
+        let mut words = Vec::new();
+        let mut nodes = Vec::new();
+        let mut parents = Vec::new();
+        for first in range.clone().step_by(BLOCK) {
+            let block = first..range.end.min(first + BLOCK);
+            words.resize(block.len() * len, 0);
+            nodes.clear();
+            nodes.extend(block.clone());
+            for depth in (0..=level).rev() {
+                if depth < level {
+                    self.levels[depth].replace_by_parents(&mut nodes, &mut parents);
                 }
-                words[depth] = last_words[depth][nodes[depth]];
+                let last_words = &self.levels[depth].words[..];
+                for (gram, &node) in words.chunks_exact_mut(len).zip(&nodes) {
+                    gram[depth] = last_words[node];
+                }
             }
-            visit(&words[..=level], value)?;
+            for (gram, &value) in words.chunks_exact(len).zip(&self.values[level][block]) {
+                visit(gram, value)?;
+            }
         }
         Ok(())
     }

@@ -96,7 +96,7 @@ impl Counts {
     pub(super) fn listable(&self) -> Result<&CountTrie, NotListable> {
         match &self.layout {
             Layout::Trie(trie) => Ok(trie),
-            Layout::Hash(_) => Err(NotListable { remedy: "--counts-layout pef or ef" }),
+            Layout::Hash(_) => Err(NotListable::HASHED_COUNTS),
         }
     }
 

@@ -10,7 +10,7 @@
 //! |--------------|-------------------------------------------------------|
 //! | 0..8         | `GRAMSEG\n`                                           |
 //! | 8..12        | format version                                        |
-//! | 12..16       | kind: 1 language model, 2 counts, 3 contexts          |
+//! | 12..16       | kind: 1 model, 2 counts, 3 contexts, 4 model file     |
 //! | 16..24       | offset of the directory                               |
 //! | 24..32       | length of the file                                    |
 //! | 32..48       | zeros                                                 |
@@ -38,13 +38,13 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::loading::{Loading, load};
 use super::scope::Scope;
-use super::section::Section;
+use super::section::{SLACK, Section};
 use super::sections::{Content, Sections};
 use crate::error::{FormatError, ensure};
 
 /// The format that this release writes, and the latest that it reads.
 pub const FORMAT_VERSION: u32 = 1;
-const MAGIC: &[u8; 8] = b"GRAMSEG\n";
+pub(crate) const MAGIC: &[u8; 8] = b"GRAMSEG\n";
 const HEADER: usize = 64;
 /// Where the header's fields start.
 const VERSION_AT: usize = 8;
@@ -62,6 +62,7 @@ pub enum Kind {
     Lm = 1,
     Counts = 2,
     Contexts = 3,
+    ModelFile = 4,
 }
 
 /// The identity of a segment file.
@@ -84,6 +85,7 @@ impl Sections {
             match content {
                 Content::Small(bytes) => out.write_all(&bytes)?,
                 Content::Spooled(spool) => spool.drain(&mut out)?,
+                Content::Mapped(section) => out.write_all(section.bytes())?,
             }
             let len = out.position - offset;
             let padding = len.next_multiple_of(ALIGNMENT as u64) - len;
@@ -151,16 +153,31 @@ fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
     }
     let expected = u64::from_le_bytes(field(file, LENGTH_AT));
     let actual = file.len() as u64;
-    ensure(expected == actual, &format!("expected {expected} bytes, found {actual}"))?;
+    ensure(
+        expected == actual,
+        &format!(
+            "expected {expected} bytes, found {actual}{}",
+            if actual < expected { ", so it is truncated" } else { "" }
+        ),
+    )?;
     let intact = header_checksum(file, directory) == checksum;
     ensure(intact, "the header or the directory fails its checksum")?;
-    ensure(u32::from_le_bytes(field(file, KIND_AT)) == kind as u32, "it is another kind of segment")?;
+    let is_of_kind = u32::from_le_bytes(field(file, KIND_AT)) == kind as u32;
+    if kind == Kind::ModelFile && !is_of_kind {
+        let remedy = "give the folder of the store, or make a model file with gramstore export --to model";
+        return Err(FormatError::Unsupported(format!(
+            "this is a gramstore segment, which is only part of a store; {remedy}"
+        )));
+    }
+    ensure(is_of_kind, "it is another kind of segment")?;
     Ok(directory)
 }
 
 /// The bytes of a section with its padding, and what they must hash to.
 #[derive(Clone)]
 struct Check {
+    /// Its position in the directory.
+    number: usize,
     padded: Range<usize>,
     checksum: u128,
 }
@@ -169,6 +186,9 @@ struct Check {
 #[derive(Clone)]
 pub struct SegmentFile {
     map: Arc<Mmap>,
+    /// Of the file.
+    len: usize,
+    checksum: u128,
     sections: BTreeMap<String, Section>,
     checks: BTreeMap<String, Check>,
 }
@@ -187,15 +207,31 @@ impl SegmentFile {
     pub fn from_file(file: &File, kind: Kind, loading: Loading) -> Result<Self, FormatError> {
         let len = usize::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
         ensure(len >= HEADER, "the file is truncated within its header")?;
-        let map = load(file, len, loading)?;
+        let map = load(file, len, 0, loading)?;
         Self::parse(Arc::new(map), kind)
+    }
+
+    /// A file of another format, as a segment whose one section is all of it. It has no checksum to verify, and is known by a
+    /// sample of its bytes.
+    pub(crate) fn of_foreign(file: &File, name: &str, loading: Loading) -> Result<Self, FormatError> {
+        const SAMPLES: usize = 64;
+        const SAMPLE_BYTES: usize = 256;
+        let len = usize::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
+        let map = Arc::new(load(file, len, SLACK, loading)?);
+        let section = Section::new(&map, 0, len).expect("the slack was mapped");
+        let mut sum = Xxh3::with_seed(len as u64);
+        for stretch in section.bytes().chunks(len.div_ceil(SAMPLES).max(SAMPLE_BYTES)) {
+            sum.update(&stretch[..stretch.len().min(SAMPLE_BYTES)]);
+        }
+        let sections = [(name.to_owned(), section)].into();
+        Ok(Self { map, len, checksum: sum.digest128(), sections, checks: BTreeMap::new() })
     }
 
     fn parse(map: Arc<Mmap>, kind: Kind) -> Result<Self, FormatError> {
         let directory = checked_directory(&map, kind)?;
         let mut sections = BTreeMap::new();
         let mut checks = BTreeMap::new();
-        for entry in directory.chunks_exact(ENTRY) {
+        for (number, entry) in directory.chunks_exact(ENTRY).enumerate() {
             let name = String::from_utf8_lossy(&entry[..NAME]).trim_end_matches('\0').to_owned();
             let [offset, len] = [NAME, NAME + 8].map(|at| u64::from_le_bytes(field(entry, at)) as usize);
             let section = Section::new(&map, offset, len)
@@ -203,13 +239,23 @@ impl SegmentFile {
             let padded = offset..offset + len.next_multiple_of(ALIGNMENT);
             let checksum = u128::from_le_bytes(field(entry, NAME + 16));
             sections.insert(name.clone(), section);
-            checks.insert(name, Check { padded, checksum });
+            checks.insert(name, Check { number, padded, checksum });
         }
-        Ok(Self { map, sections, checks })
+        let checksum = u128::from_le_bytes(field(&map, CHECKED_HEADER));
+        Ok(Self { len: map.len(), map, checksum, sections, checks })
     }
 
     pub fn checksum(&self) -> u128 {
-        u128::from_le_bytes(field(&self.map, CHECKED_HEADER))
+        self.checksum
+    }
+
+    /// The length of the file.
+    pub fn bytes(&self) -> u64 {
+        self.len as u64
+    }
+
+    pub fn has_checksums(&self) -> bool {
+        !self.checks.is_empty()
     }
 
     pub fn lock(&self) -> io::Result<()> {
@@ -221,11 +267,21 @@ impl SegmentFile {
 
     /// Reads every section and compares it with its checksum.
     pub fn verify(&self) -> Result<(), FormatError> {
-        for (name, check) in &self.checks {
-            let intact = xxh3_128(&self.map[check.padded.clone()]) == check.checksum;
-            ensure(intact, &format!("section {name} fails its checksum"))?;
-        }
-        Ok(())
+        self.checks.keys().try_for_each(|name| self.verify_section(name))
+    }
+
+    /// Passes if there is no such section.
+    pub(crate) fn verify_section(&self, name: &str) -> Result<(), FormatError> {
+        let intact =
+            self.checks.get(name).is_none_or(|check| xxh3_128(&self.map[check.padded.clone()]) == check.checksum);
+        ensure(intact, &format!("section {name} fails its checksum"))
+    }
+
+    /// In the order of the file, to be written again.
+    pub(crate) fn sections_except(&self, left_out: &str) -> Sections {
+        let mut sections: Vec<_> = self.sections.iter().filter(|&(name, _)| name != left_out).collect();
+        sections.sort_by_key(|(name, _)| self.checks.get(*name).map(|check| check.number));
+        Sections(sections.into_iter().map(|(name, section)| (name.clone(), Content::Mapped(section.clone()))).collect())
     }
 
     /// Bytes by the first part of the sections' names. They add up to the size of the file.
@@ -237,7 +293,7 @@ impl SegmentFile {
             }
         }
         let named: u64 = components.values().sum();
-        components.insert("container".to_owned(), (self.map.len() as u64).saturating_sub(named));
+        components.insert("container".to_owned(), self.bytes().saturating_sub(named));
         components
     }
 

@@ -22,21 +22,37 @@ pub enum Loading {
     Copy,
 }
 
-/// The whole of a file of `len` bytes.
-pub(super) fn load(mut file: &File, len: usize, loading: Loading) -> io::Result<Mmap> {
+/// The whole of a file of `len` bytes, and then `slack` zeros.
+pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) -> io::Result<Mmap> {
     if loading == Loading::Copy {
-        let mut copy = anonymous_map(len)?;
+        let mut copy = anonymous_map(len + slack)?;
         file.rewind()?;
-        file.read_exact(&mut copy)?;
+        file.read_exact(&mut copy[..len])?;
         return copy.make_read_only();
     }
     // SAFETY: segments are never written once they have a name. Changing one from outside
     // is beyond what any mapped format can guard against, and the docs say so.
-    let map = unsafe { MmapOptions::new().map(file)? };
+    let map = unsafe { MmapOptions::new().len(len + slack).map(file)? };
+    back_with_zeros(&map, len)?;
     if loading == Loading::Preload {
         preload(&map);
     }
     Ok(map)
+}
+
+/// The rest of a file's last page reads as zeros, but a load from a page beyond it would end the process.
+fn back_with_zeros(map: &Mmap, file_len: usize) -> io::Result<()> {
+    // SAFETY: `sysconf` has no preconditions.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let start = file_len.next_multiple_of(page);
+    if start >= map.len() {
+        return Ok(());
+    }
+    let address = map.as_ptr().wrapping_add(start).cast_mut().cast();
+    let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+    // SAFETY: the pages that are replaced are the last of `map`, which nothing has read yet and which unmaps them too.
+    let mapped = unsafe { libc::mmap(address, map.len() - start, libc::PROT_READ, flags, -1, 0) };
+    if mapped == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
 /// The advice is a hint only: a system that refuses it still serves the pages.
@@ -58,4 +74,22 @@ fn preload(map: &Mmap) {
 fn touch(map: &Mmap) {
     const SMALLEST_PAGE: usize = 4096;
     std::hint::black_box(map.iter().step_by(SMALLEST_PAGE).fold(0, |all, byte| all | byte));
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn the_slack_reads_as_zeros_wherever_the_file_ends_in_its_page() {
+        for len in [1, 4032, 4033, 4095, 4096, 4097, 1 << 16] {
+            let mut file = tempfile::tempfile().unwrap();
+            file.write_all(&vec![7; len]).unwrap();
+            for loading in [Loading::Lazy, Loading::Preload, Loading::Copy] {
+                assert_eq!(load(&file, len, 64, loading).unwrap()[..], [vec![7; len], vec![0; 64]].concat());
+            }
+        }
+    }
 }

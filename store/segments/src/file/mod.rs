@@ -8,6 +8,7 @@ mod section;
 mod sections;
 mod spool;
 
+pub(crate) use container::MAGIC;
 pub use container::{FORMAT_VERSION, Kind, OpenSegment, SegmentFile, Written};
 pub use loading::Loading;
 pub(crate) use rows::{Rows, RowsView};

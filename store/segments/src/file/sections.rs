@@ -2,11 +2,14 @@
 
 use std::fmt::Display;
 
+use super::section::Section;
 use super::spool::Spool;
 
 pub(super) enum Content {
     Small(Vec<u8>),
     Spooled(Spool),
+    /// From another file.
+    Mapped(Section),
 }
 
 /// Finished sections on their way into a file. A structure names its own sections, and its owner
@@ -43,6 +46,7 @@ impl Sections {
         let len = |content: &Content| match content {
             Content::Small(bytes) => bytes.len() as u64,
             Content::Spooled(spool) => spool.len(),
+            Content::Mapped(section) => section.len(),
         };
         self.0.iter().map(|(_, content)| len(content)).sum()
     }

@@ -67,7 +67,7 @@ impl Spool {
         self
     }
 
-    pub(super) fn drain(self, out: &mut impl Write) -> io::Result<()> {
+    pub(crate) fn drain(self, out: &mut impl Write) -> io::Result<()> {
         if let Some(mut file) = self.spilled? {
             file.rewind()?;
             io::copy(&mut BufReader::with_capacity(1 << 20, file), out)?;

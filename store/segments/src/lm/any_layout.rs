@@ -2,11 +2,12 @@
 
 use super::dash::{Dash, EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 use super::hash::Hashed;
+use super::kenlm::{Backward, Header, Probing, Structure, Trie};
 use super::layout::Unigrams;
 use super::line::Lines;
 use super::reversed::Reversed;
 use crate::error::FormatError;
-use crate::file::Scope;
+use crate::file::{Scope, Section};
 use crate::options::{LmLayout, OffsetForm};
 
 pub(super) enum AnyLayout {
@@ -16,6 +17,8 @@ pub(super) enum AnyLayout {
     Reversed(Reversed),
     Hashed(Hashed),
     Lines(Lines),
+    KenlmProbing(Backward<Probing>),
+    KenlmTrie(Backward<Trie>),
 }
 
 /// Evaluates `$body` for the model's layout, so that no loop inside it has to ask which that is.
@@ -28,6 +31,8 @@ macro_rules! with_layout {
             AnyLayout::Reversed($layout) => $body,
             AnyLayout::Hashed($layout) => $body,
             AnyLayout::Lines($layout) => $body,
+            AnyLayout::KenlmProbing($layout) => $body,
+            AnyLayout::KenlmTrie($layout) => $body,
         }
     };
 }
@@ -51,5 +56,17 @@ impl AnyLayout {
             (LmLayout::Hash, _) => Self::Hashed(Hashed::open(root, order, unigrams)?),
             (LmLayout::Line, _) => Self::Lines(Lines::open(root, order, unigrams)?),
         })
+    }
+
+    pub(super) fn open_kenlm(file: &Section, header: &Header, words: u32) -> Self {
+        let order = header.counts.len();
+        match header.structure {
+            Structure::Probing { multiplier, has_rest_costs } => {
+                Self::KenlmProbing(Backward::new(Probing::open(file, header, multiplier, has_rest_costs), order, words))
+            }
+            Structure::Trie { bins, array_bits } => {
+                Self::KenlmTrie(Backward::new(Trie::open(file, header, words, bins, array_bits), order, words))
+            }
+        }
     }
 }

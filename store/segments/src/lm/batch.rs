@@ -37,7 +37,7 @@ impl<'m> Batch<'m> {
     fn begin_sentence(&mut self) {
         let begin = self.model.begin.filter(|_| self.markers.begin);
         // An id beyond the vocabulary leaves the history empty.
-        self.tokens.push(RESET | begin.unwrap_or(self.model.unigrams.len));
+        self.tokens.push(RESET | begin.unwrap_or(self.model.words_len));
     }
 
     fn end_sentence(&mut self) {
@@ -62,15 +62,15 @@ impl<'m> Batch<'m> {
     }
 
     fn look_up_pending(&mut self) {
-        self.pending.look_up(&self.model.vocabulary, &mut self.tokens, self.model.unknown);
+        self.model.words.look_up(&mut self.pending, &mut self.tokens, self.model.unknown);
     }
 
     /// A word that only longer n-grams list is unknown. Few models have one, so only those pay for the check.
     fn hide_blank_words(&mut self) {
         let model = self.model;
         if model.has_blank_words() {
-            for token in self.tokens.iter_mut().filter(|token| **token & RESET == 0) {
-                *token = model.or_unknown(Some(*token));
+            for token in self.tokens.iter_mut().filter(|token| **token & RESET == 0 && model.words.is_blank(**token)) {
+                *token = model.unknown;
             }
         }
     }

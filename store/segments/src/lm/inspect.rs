@@ -3,6 +3,7 @@
 use std::io;
 
 use super::any_layout::{AnyLayout, with_layout};
+use super::kenlm::{Header, damaged_listing};
 use super::layout::Layout;
 use super::{LanguageModel, Score, TableStatistics};
 use crate::error::NotListable;
@@ -28,6 +29,17 @@ pub trait InspectModel {
         visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
+    /// Fails unless the model has the text of its words.
+    fn check_has_words(&self) -> Result<(), NotListable>;
+
+    /// Fails as a listing would.
+    fn check_listable(&self) -> Result<(), NotListable> {
+        self.list(&[None], |_, _| Err(io::ErrorKind::Interrupted.into())).map(drop)
+    }
+
+    /// The header and the bytes of the KenLM binary that the model is.
+    fn kenlm(&self) -> Option<(&Header, &[u8])>;
+
     /// The weights of an n-gram, if the model lists it.
     fn weights_of(&self, words: &[&str]) -> Option<Weights>;
 
@@ -44,13 +56,13 @@ impl InspectModel for LanguageModel {
         let mut words = Vec::new();
         self.list(&vec![None; order], |ids, weights| {
             words.clear();
-            words.extend(ids.iter().map(|&id| self.vocabulary.word(id)));
+            words.extend(ids.iter().map(|&id| self.lexicon().word(id)));
             visit(&words, weights)
         })
     }
 
     fn lexicon(&self) -> Lexicon<'_> {
-        Lexicon(&self.vocabulary)
+        Lexicon(self.words.list())
     }
 
     fn list(
@@ -58,21 +70,38 @@ impl InspectModel for LanguageModel {
         pattern: &[Option<u32>],
         mut visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable> {
+        self.check_has_words()?;
         if !(1..=self.order()).contains(&pattern.len()) {
             return Ok(Ok(()));
         }
+        let mut visited = 0;
         let mut listed_only = |ids: &[u32], weights: Weights| {
-            let is_hidden = weights.is_blank() || (ids.len() == 1 && !self.is_listed(ids[0]));
-            if is_hidden { Ok(()) } else { visit(ids, weights) }
+            if weights.is_blank() || (ids.len() == 1 && !self.is_listed(ids[0])) {
+                return Ok(());
+            }
+            visited += 1;
+            visit(ids, weights)
         };
-        with_layout!(self, layout => layout.for_each(pattern, &mut listed_only))
+        let listed = with_layout!(self, layout => layout.for_each(pattern, &mut listed_only))?;
+        // A KenLM binary has no checksums, but most damage loses some n-grams.
+        let is_whole_order = self.kenlm.is_some() && pattern.iter().all(Option::is_none);
+        let is_short = is_whole_order && visited != self.listed[pattern.len() - 1];
+        Ok(listed.and_then(|()| if is_short { Err(damaged_listing()) } else { Ok(()) }))
+    }
+
+    fn check_has_words(&self) -> Result<(), NotListable> {
+        if self.has_words() { Ok(()) } else { Err(NotListable::WITHOUT_WORDS) }
+    }
+
+    fn kenlm(&self) -> Option<(&Header, &[u8])> {
+        self.kenlm.as_ref().map(|(header, binary)| (header, binary.bytes()))
     }
 
     fn weights_of(&self, words: &[&str]) -> Option<Weights> {
         let mut state = self.empty_state();
         let mut score = Score::default();
         for word in words {
-            let id = self.vocabulary.id(word.as_bytes()).filter(|&id| words.len() > 1 || self.is_listed(id))?;
+            let id = self.lexicon().id(word).filter(|&id| words.len() > 1 || self.is_listed(id))?;
             score = self.advance(&mut state, self.tagged(id));
         }
         let level = words.len().checked_sub(1).filter(|_| score.order as usize == words.len())?;
@@ -89,7 +118,7 @@ impl InspectModel for LanguageModel {
             AnyLayout::DashQuantized(dash) => Some(dash.statistics()),
             AnyLayout::DashEliasFano(dash) => Some(dash.statistics()),
             AnyLayout::DashPlain(dash) => Some(dash.statistics()),
-            AnyLayout::Reversed(_) | AnyLayout::Hashed(_) | AnyLayout::Lines(_) => None,
+            _ => None,
         }
     }
 }

@@ -73,7 +73,7 @@ impl Unigrams {
 pub(super) type Visitor<'a> = dyn FnMut(&[u32], Weights) -> std::io::Result<()> + 'a;
 
 pub(super) trait Layout {
-    fn unigrams(&self) -> &Unigrams;
+    fn vocabulary_len(&self) -> u32;
 
     /// Scores `word` and adds it to the state.
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score;
@@ -104,7 +104,7 @@ pub(super) trait Layout {
     /// The score of every word after `state`, by id.
     #[inline(always)]
     fn distribution(&self, cpu: impl Cpu, state: &History) -> Vec<Score> {
-        let words: Vec<u32> = (0..self.unigrams().len).collect();
+        let words: Vec<u32> = (0..self.vocabulary_len()).collect();
         let mut scores = vec![Score::default(); words.len()];
         self.score_candidates(cpu, state, &words, &mut scores);
         scores

@@ -1,4 +1,4 @@
-//! The language model segment: one scoring interface over four layouts.
+//! The language model segment: one scoring interface over four layouts, and KenLM's two.
 //!
 //! | section             | content                                                               |
 //! |---------------------|-----------------------------------------------------------------------|
@@ -7,15 +7,17 @@
 //! | `vocabulary`        | [`Vocabulary`]                                                        |
 //! | `unigrams.logprobs` | [`Unigrams`]                                                          |
 //!
-//! The other sections belong to the layout.
+//! The other sections belong to the layout. A [KenLM binary](kenlm) has none of these, and is one section.
 
 mod any_layout;
 mod batch;
 mod bins;
 mod build;
 mod dash;
+mod file;
 mod hash;
 mod inspect;
+pub mod kenlm;
 mod layout;
 mod line;
 mod portable;
@@ -25,26 +27,30 @@ mod state;
 #[cfg(test)]
 mod tests;
 mod weights;
+mod words;
 
 use any_layout::{AnyLayout, with_layout};
 pub use batch::{Batch, Sentence};
 pub use build::{Model, UNLISTED_UNKNOWN, build};
 pub use dash::TableStatistics;
+pub use file::ModelFile;
 pub use inspect::InspectModel;
+use kenlm::{HashedWords, Header};
 use layout::{BEAM, Layout, Unigrams};
 pub use portable::{AdoptState, PortableState};
 use state::History;
 pub use state::{Markers, Score, State, WordId};
 pub use weights::EXACT_BITS;
+use words::ModelWords;
 
 use crate::cpu::dispatch;
 use crate::error::FormatError;
-use crate::file::{OpenSegment, SegmentFile};
+use crate::file::{OpenSegment, Section, SegmentFile};
 use crate::grams::read_listed;
 use crate::options::{LmLayout, OffsetForm};
-use crate::tokens::{BEGIN, END, TakesText, Tokenizer, UNKNOWN, canonical, tokens};
+use crate::tokens::{BEGIN, END, Fields, TakesText, Tokenizer, UNKNOWN};
 use crate::top::TopK;
-use crate::vocabulary::Vocabulary;
+use crate::vocabulary::{Vocabulary, WordList};
 
 /// A backoff n-gram language model. Scores are log10 probabilities.
 ///
@@ -53,10 +59,13 @@ use crate::vocabulary::Vocabulary;
 ///
 /// A model that was built from text makes tokens of a sentence or a context as it did of that text. A single word is
 /// taken as it is.
+///
+/// A KenLM binary scores as it does in KenLM: `<S>` and `</S>` are ordinary words, and without `<s>` a sentence starts after
+/// `<unk>`.
 pub struct LanguageModel {
     layout: AnyLayout,
-    vocabulary: Vocabulary,
-    unigrams: Unigrams,
+    words: ModelWords,
+    words_len: u32,
     listed: Vec<u64>,
     /// Part of the segment's checksum. Word ids and states carry it, so that those of another model are noticed.
     tag: u32,
@@ -65,10 +74,21 @@ pub struct LanguageModel {
     begin: Option<u32>,
     end: u32,
     tokenizer: Tokenizer,
+    /// The KenLM binary that it is.
+    kenlm: Option<(Header, Section)>,
 }
 
 impl OpenSegment for LanguageModel {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
+        match file.root().section(kenlm::SECTION) {
+            Ok(binary) => Self::open_kenlm(file, binary),
+            Err(_) => Self::open_own(file),
+        }
+    }
+}
+
+impl LanguageModel {
+    fn open_own(file: &SegmentFile) -> Result<Self, FormatError> {
         let root = file.root();
         let model = root.nested("model");
         let [layout, offsets, unknown_added] = model.params()?;
@@ -78,23 +98,42 @@ impl OpenSegment for LanguageModel {
         let layout = LmLayout::from_number(layout).ok_or_else(|| model.invalid())?;
         let offsets = OffsetForm::from_number(offsets);
         let layout = AnyLayout::open(&root, layout, offsets, listed.len(), unigrams.clone())?;
-        let find = |marker: &str| vocabulary.id(marker.as_bytes()).filter(|&id| !unigrams.score(id).logprob.is_nan());
-        let unknown = find(UNKNOWN).ok_or_else(|| FormatError::Damaged("the vocabulary lacks <unk>".to_owned()))?;
-        let begin = find(BEGIN);
-        let end = find(END).unwrap_or(unknown);
-        let tag = file.checksum() as u32;
-        let unknown_is_listed = unknown_added == 0;
+        Self::new(file, layout, ModelWords::Own(vocabulary, unigrams), listed, unknown_added == 0)
+    }
+
+    fn open_kenlm(file: &SegmentFile, binary: Section) -> Result<Self, FormatError> {
+        let header = Header::read(&binary)?;
+        let words = HashedWords::open(&binary, &header)?;
+        let layout = AnyLayout::open_kenlm(&binary, &header, words.len());
+        let mut listed = header.counts.clone();
+        listed[0] = listed[0].min(words.len().into());
+        let unknown_is_listed = listed[0] == words.len().into();
+        listed[0] = listed[0].saturating_sub(words.repeats());
+        let model = Self::new(file, layout, ModelWords::Kenlm(words), listed, unknown_is_listed)?;
+        Ok(Self { begin: model.begin.or(Some(model.unknown)), kenlm: Some((header, binary)), ..model })
+    }
+
+    fn new(
+        file: &SegmentFile,
+        layout: AnyLayout,
+        words: ModelWords,
+        listed: Vec<u64>,
+        unknown_is_listed: bool,
+    ) -> Result<Self, FormatError> {
+        let [unknown, begin, end] = [UNKNOWN, BEGIN, END].map(|marker| words.find(marker.as_bytes()));
+        let unknown = unknown.ok_or_else(|| FormatError::Damaged("the vocabulary lacks <unk>".to_owned()))?;
         Ok(Self {
             layout,
-            vocabulary,
-            unigrams,
+            words_len: words.list().len(),
+            words,
             listed,
-            tag,
+            tag: file.checksum() as u32,
             unknown,
             unknown_is_listed,
             begin,
-            end,
+            end: end.unwrap_or(unknown),
             tokenizer: Tokenizer::default(),
+            kenlm: None,
         })
     }
 }
@@ -127,27 +166,29 @@ impl LanguageModel {
         word.id
     }
 
-    #[inline(always)]
-    fn or_unknown(&self, id: Option<u32>) -> u32 {
-        id.filter(|&id| !self.unigrams.score(id).logprob.is_nan()).unwrap_or(self.unknown)
-    }
-
     fn has_blank_words(&self) -> bool {
-        self.listed[0].saturating_add((!self.unknown_is_listed).into()) != u64::from(self.unigrams.len)
+        self.kenlm.is_none()
+            && self.listed[0].saturating_add((!self.unknown_is_listed).into()) != u64::from(self.words_len)
     }
 
     /// The id of a word, which is [`Self::unknown`] for a word that the model lacks.
     pub fn word_id(&self, word: impl AsRef<[u8]>) -> WordId {
-        self.tagged(self.or_unknown(self.vocabulary.id(canonical(word.as_ref()))))
+        self.tagged(self.words.find(word.as_ref()).unwrap_or(self.unknown))
     }
 
-    /// The word with an id.
+    /// Whether the model has the text of its words. A KenLM binary that was built with `-v` does not: it scores words, but
+    /// cannot name them.
+    pub fn has_words(&self) -> bool {
+        self.words.has_text()
+    }
+
+    /// The word with an id. It is empty unless the model [has its words](Self::has_words).
     ///
     /// # Panics
     ///
     /// If the id comes from another model.
     pub fn word(&self, id: WordId) -> &str {
-        self.vocabulary.word(self.untagged(id))
+        self.lexicon().word(self.untagged(id))
     }
 
     /// The id of `<unk>`.
@@ -162,16 +203,17 @@ impl LanguageModel {
 
     /// A bound above every [`WordId::index`].
     pub fn vocabulary_len(&self) -> usize {
-        self.unigrams.len as usize
+        self.words_len as usize
     }
 
     fn is_listed(&self, id: u32) -> bool {
-        !self.unigrams.score(id).logprob.is_nan() && (id != self.unknown || self.unknown_is_listed)
+        !self.words.is_blank(id) && !self.words.is_shadowed(id) && (id != self.unknown || self.unknown_is_listed)
     }
 
-    /// The words that the model lists as unigrams, with their ids.
+    /// The words that the model lists as unigrams, with their ids. There are none unless it [has its words](Self::has_words).
     pub fn vocabulary(&self) -> impl Iterator<Item = (WordId, &str)> {
-        (0..self.unigrams.len).filter(|&id| self.is_listed(id)).map(|id| (self.tagged(id), self.vocabulary.word(id)))
+        let ids = 0..if self.has_words() { self.words_len } else { 0 };
+        ids.filter(|&id| self.is_listed(id)).map(|id| (self.tagged(id), self.lexicon().word(id)))
     }
 
     /// The state of the empty history.
@@ -179,7 +221,7 @@ impl LanguageModel {
         State::empty(self.tag)
     }
 
-    /// The state at the start of a sentence: after `<s>`, or empty in a model without it.
+    /// The state at the start of a sentence: after `<s>`, or empty in a model of ours without it.
     pub fn begin_state(&self) -> State {
         self.state_after_ids(self.begin.map(|id| self.tagged(id)))
     }
@@ -187,7 +229,7 @@ impl LanguageModel {
     /// The state after the tokens of `context`, starting from the empty history.
     pub fn state_after(&self, context: impl AsRef<[u8]>) -> State {
         let context = self.tokenizer.apply(context.as_ref());
-        self.state_after_ids(tokens(&context).map(|word| self.word_id(word)))
+        self.state_after_ids(Fields::new(&context).map(|word| self.word_id(word)))
     }
 
     fn state_after_ids(&self, words: impl IntoIterator<Item = WordId>) -> State {
@@ -299,10 +341,11 @@ impl LanguageModel {
         self.check(state);
         let scores = with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state)));
         let mut best = TopK::new(k);
+        let begin = self.words.find(BEGIN.as_bytes());
         for (score, id) in scores.iter().zip(0..) {
             let merit = bins::ordered(score.logprob).into();
-            if best.may_take(merit) && self.is_listed(id) && Some(id) != self.begin {
-                best.offer(merit, (self.vocabulary.bytes(id), id));
+            if best.may_take(merit) && self.is_listed(id) && Some(id) != begin {
+                best.offer(merit, (self.lexicon().bytes(id), id));
             }
         }
         best.into_sorted().map(|(_, (_, id))| (self.tagged(id), scores[id as usize])).collect()

@@ -48,6 +48,15 @@ fn index_of(bounds: &[u32]) -> Vec<u32> {
 
 impl Encoder {
     pub(super) fn train(bits: u32, values: impl ExactSizeIterator<Item = f32> + Clone) -> Self {
+        Self::train_on_fewer_codes(bits, 0, values)
+    }
+
+    /// Leaves the last `unused` codes to the caller.
+    pub(super) fn train_on_fewer_codes(
+        bits: u32,
+        unused: usize,
+        values: impl ExactSizeIterator<Item = f32> + Clone,
+    ) -> Self {
         let mut encoder =
             Self { bits, bins: vec![], has_blanks: false, bounds: vec![], index: vec![], zero_code: None };
         if bits == EXACT_BITS {
@@ -61,7 +70,8 @@ impl Encoder {
             encoder.has_blanks |= value.is_nan();
         }
         let has_infinity = lowest == f32::NEG_INFINITY;
-        let free = (1 << bits) - usize::from(has_zero) - usize::from(has_infinity) - usize::from(encoder.has_blanks);
+        let taken = unused + usize::from(has_zero) + usize::from(has_infinity) + usize::from(encoder.has_blanks);
+        let free = (1 << bits) - taken;
         let samples = (free * SAMPLES_PER_BIN).clamp(LEAST_SAMPLES, MOST_SAMPLES);
         let step = values.len().div_ceil(samples).max(1);
         // The lowest value joins the sample because it is often a lone -99 that stands for "never".
@@ -82,6 +92,11 @@ impl Encoder {
 
     pub(super) fn bits(&self) -> u32 {
         self.bits
+    }
+
+    /// The weight that each code stands for.
+    pub(super) fn bins(&self) -> &[f32] {
+        &self.bins
     }
 
     #[inline(always)]

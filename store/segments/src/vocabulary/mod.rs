@@ -28,9 +28,22 @@ use crate::scratch::Scratch;
 /// Ids leave their top bit free for flags, and a few values for sentinels.
 pub const MOST_WORDS: usize = (1 << 31) - 4;
 
+/// Words and their ids, however they are stored.
+pub(crate) trait WordList: Sync {
+    fn len(&self) -> u32;
+    /// The id of exactly this word.
+    fn id(&self, word: &[u8]) -> Option<u32>;
+    fn bytes(&self, id: u32) -> &[u8];
+}
+
+/// A word that is not UTF-8 reads as U+FFFD.
+fn as_text(word: &[u8]) -> &str {
+    str::from_utf8(word).unwrap_or("\u{FFFD}")
+}
+
 /// The words of a segment, for reading the ids that a listing gives.
 #[derive(Clone, Copy)]
-pub struct Lexicon<'a>(pub(crate) &'a Vocabulary);
+pub struct Lexicon<'a>(pub(crate) &'a dyn WordList);
 
 impl<'a> Lexicon<'a> {
     /// The id of exactly this word.
@@ -39,7 +52,12 @@ impl<'a> Lexicon<'a> {
     }
 
     pub fn word(self, id: u32) -> &'a str {
-        self.0.word(id)
+        as_text(self.bytes(id))
+    }
+
+    /// Only in a KenLM binary may they be other than UTF-8.
+    pub fn bytes(self, id: u32) -> &'a [u8] {
+        self.0.bytes(id)
     }
 
     pub fn words(self) -> impl Iterator<Item = &'a str> {
@@ -102,9 +120,8 @@ impl Vocabulary {
         self.text.slice(self.offsets.get_narrow(id.into()), self.offsets.get_narrow(u64::from(id) + 1))
     }
 
-    /// The word with an id. Damaged text reads as U+FFFD.
     pub(crate) fn word(&self, id: u32) -> &str {
-        str::from_utf8(self.bytes(id)).unwrap_or("\u{FFFD}")
+        as_text(self.bytes(id))
     }
 
     #[inline(always)]
@@ -149,6 +166,20 @@ impl Vocabulary {
     fn frequent(&self) -> &FrequentWords {
         let candidates = (0..self.len().min(frequent::CANDIDATES)).rev().map(|id| (self.bytes(id), id));
         self.frequent.get_or_init(|| FrequentWords::new(candidates))
+    }
+}
+
+impl WordList for Vocabulary {
+    fn len(&self) -> u32 {
+        self.len()
+    }
+
+    fn id(&self, word: &[u8]) -> Option<u32> {
+        self.id(word)
+    }
+
+    fn bytes(&self, id: u32) -> &[u8] {
+        self.bytes(id)
     }
 }
 

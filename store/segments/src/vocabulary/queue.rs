@@ -64,6 +64,22 @@ impl WordQueue {
         self.clear();
     }
 
+    /// As [`Self::look_up`], with `find` to give the ids of a few words at a time.
+    pub(crate) fn look_up_by(&mut self, ids: &mut [u32], find: impl Fn(&[&[u8]], &mut [u64])) {
+        let mut texts = [&[][..]; RUN];
+        let mut found = [0; RUN];
+        for words in self.waiting.chunks(RUN) {
+            for (text, word) in texts.iter_mut().zip(words) {
+                *text = &self.text[word.bytes.clone()];
+            }
+            find(&texts[..words.len()], &mut found[..words.len()]);
+            for (word, &id) in words.iter().zip(&found) {
+                ids[word.place] = id as u32;
+            }
+        }
+        self.clear();
+    }
+
     /// Gives each word an id without a branch, and lists those for which it is not the right one.
     fn look_up_frequent(&mut self, vocabulary: &Vocabulary, ids: &mut [u32]) {
         let frequent = vocabulary.frequent();

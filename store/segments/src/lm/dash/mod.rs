@@ -97,8 +97,8 @@ impl<O: OpenOffsets> Dash<O> {
 }
 
 impl<O: OpenOffsets> Layout for Dash<O> {
-    fn unigrams(&self) -> &Unigrams {
-        &self.unigrams
+    fn vocabulary_len(&self) -> u32 {
+        self.unigrams.len
     }
 
     #[inline(always)]

@@ -97,8 +97,8 @@ impl Hashed {
 }
 
 impl Layout for Hashed {
-    fn unigrams(&self) -> &Unigrams {
-        &self.unigrams
+    fn vocabulary_len(&self) -> u32 {
+        self.unigrams.len
     }
 
     #[inline(always)]
@@ -173,6 +173,6 @@ impl Layout for Hashed {
     }
 
     fn for_each(&self, _: &[Option<u32>], _: &mut Visitor) -> Result<io::Result<()>, NotListable> {
-        Err(NotListable { remedy: "--lm-layout dash, line or trie" })
+        Err(NotListable::HASHED_MODEL)
     }
 }

@@ -118,8 +118,8 @@ impl Lines {
 }
 
 impl Layout for Lines {
-    fn unigrams(&self) -> &Unigrams {
-        &self.unigrams
+    fn vocabulary_len(&self) -> u32 {
+        self.unigrams.len
     }
 
     #[inline(always)]

@@ -168,8 +168,8 @@ fn cell(id: u32, backoff: f32) -> Cell {
 }
 
 impl Layout for Reversed {
-    fn unigrams(&self) -> &Unigrams {
-        &self.unigrams
+    fn vocabulary_len(&self) -> u32 {
+        self.unigrams.len
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Each layout against a naive model. Scores must be equal, with no tolerance: a quantized model is first held to
 //! what quantizing may do to a weight, and then to the naive model of the weights that it stores.
 
+mod kenlm;
 mod naive;
 
 use std::collections::{HashMap, HashSet};
@@ -214,27 +215,29 @@ impl<'a> Case<'a> {
     }
 
     fn check_listing(&self, rng: &mut SmallRng) {
+        let lexicon = self.model.lexicon();
+        let corpus_ids: Vec<u32> = lexicon.words().map(|word| self.corpus.words.position(word).unwrap()).collect();
+        let model_id = |id: u32| lexicon.id(self.corpus.word(id)).unwrap_or(id);
         for pattern in self.corpus.patterns(rng) {
             let mut listed: Vec<(Gram, Weights)> = Vec::new();
             let visit = |gram: &[u32], weights| {
-                listed.push((gram.to_vec(), weights));
+                listed.push((gram.iter().map(|&id| corpus_ids[id as usize]).collect(), weights));
                 Ok(())
             };
-            self.model.list(&pattern, visit).unwrap().unwrap();
+            self.model.list(&Vec::from_iter(pattern.iter().map(|id| id.map(model_id))), visit).unwrap().unwrap();
             listed.sort_by(|a, b| a.0.cmp(&b.0));
             assert_eq!(listed, fitting(&self.naive.weights, &pattern), "{pattern:?}");
         }
     }
 }
 
-fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
-    /// More than one chunk of a dash batch.
+/// Returns the sentences that it has scored.
+fn check_queries(rng: &mut SmallRng, case: &Case) -> Vec<Vec<u32>> {
+    /// More than one chunk of a batch.
     const TOKENS: usize = 1200;
-    let case = Case::new(rng, corpus, options);
-    assert_eq!(case.model.ngram_counts(), per_order(&case.naive.weights, corpus.order));
     let mut sentences: Vec<Vec<u32>> = Vec::new();
     while sentences.iter().map(Vec::len).sum::<usize>() < TOKENS {
-        sentences.push(corpus.sentence(rng));
+        sentences.push(case.corpus.sentence(rng));
     }
     case.check_absent(rng);
     case.check_word_by_word(&sentences);
@@ -243,10 +246,17 @@ fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
     case.check_beam::<1>(&sentences);
     case.check_beam::<4>(&sentences);
     case.check_beam::<31>(&sentences);
+    case.check_successors(rng);
+    sentences
+}
+
+fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
+    let case = Case::new(rng, corpus, options);
+    assert_eq!(case.model.ngram_counts(), per_order(&case.naive.weights, corpus.order));
+    let sentences = check_queries(rng, &case);
     if matches!(options.layout, LmLayout::Dash | LmLayout::Line) && options.bits == EXACT_BITS {
         case.check_merging(&sentences);
     }
-    case.check_successors(rng);
     if options.layout == LmLayout::Hash {
         assert!(case.model.list(&[None], |_, _| Ok(())).is_err());
     } else {

@@ -1,0 +1,248 @@
+//! The header of a KenLM binary.
+//!
+//! | bytes    | field                                                                          |
+//! |----------|--------------------------------------------------------------------------------|
+//! | 0..56    | a line that ends in `format version 5`, padded with zeros                      |
+//! | 56..88   | known numbers, which show how the writer's machine stores them                 |
+//! | 88       | order                                                                          |
+//! | 92..96   | buckets of a hash table for each of its entries, as `f32`                      |
+//! | 96..100  | kind: 0 probing, 1 with rest costs; 2 trie, plus 1 if binned, plus 2 with arrays |
+//! | 100      | 1 if the words' text is there                                                  |
+//! | 104..108 | version of the structure: 0 for probing, 1 for the trie                        |
+//! | 108..    | the n-grams of each order, 64 bits each; then zeros up to a multiple of 8      |
+//!
+//! The widths of a trie's fields stand in front of its bins and of its arrays.
+
+use std::ops::RangeInclusive;
+
+use super::places::{ProbingPlaces, TriePlaces};
+use super::{ensure_len, f32_at, u32_at, u64_at};
+use crate::error::{FormatError, ensure};
+use crate::file::Section;
+use crate::grams::MAX_ORDER;
+use crate::vocabulary::MOST_WORDS;
+
+/// How every KenLM binary starts, of whatever version.
+pub const SIGNATURE: &[u8] = b"mmap lm http://kheafield.com/code ";
+const VERSION_LINE: &[u8] = b"format version 5\n";
+const UNFINISHED_LINE: &[u8] = b"incomplete\n";
+
+const KNOWN_NUMBERS_AT: usize = 56;
+const ORDER_AT: u64 = 88;
+const MULTIPLIER_AT: u64 = 92;
+const KIND_AT: u64 = 96;
+const HAS_WORDS_AT: u64 = 100;
+const VERSION_AT: u64 = 104;
+const COUNTS_AT: u64 = 108;
+
+pub(super) const BINS_VERSION: u8 = 2;
+pub(super) const ARRAY_VERSION: u8 = 0;
+/// No file is as large, and below it no offset overflows.
+const MOST_NGRAMS: u64 = 1 << 48;
+
+/// The widths of a trie's codes for probabilities and backoffs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bins {
+    pub logprob_bits: u8,
+    pub backoff_bits: u8,
+}
+
+impl Bins {
+    pub const WIDEST: u8 = 25;
+    const WIDTHS: RangeInclusive<u8> = 1..=Self::WIDEST;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Structure {
+    Probing {
+        /// The buckets for each entry.
+        multiplier: f32,
+        /// Whether entries have a third weight, which only decoders that extend to the left read.
+        has_rest_costs: bool,
+    },
+    Trie {
+        /// `None` for exact weights.
+        bins: Option<Bins>,
+        /// The most high bits of a pointer that move to an array. `None` for whole pointers.
+        array_bits: Option<u8>,
+    },
+}
+
+impl Structure {
+    /// What `build_binary` makes by default.
+    pub const USUAL_MULTIPLIER: f32 = 1.5;
+    pub const PROBING: Self = Self::Probing { multiplier: Self::USUAL_MULTIPLIER, has_rest_costs: false };
+
+    /// As `export --to` and a version's options name it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Probing { .. } => "kenlm-probing",
+            Self::Trie { .. } => "kenlm-trie",
+        }
+    }
+
+    /// The kind, and the version of its structure.
+    fn numbers(self) -> [u32; 2] {
+        match self {
+            Self::Probing { has_rest_costs, .. } => [has_rest_costs.into(), 0],
+            Self::Trie { bins, array_bits } => [2 + u32::from(bins.is_some()) + 2 * u32::from(array_bits.is_some()), 1],
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Header {
+    pub structure: Structure,
+    pub has_words: bool,
+    /// For each order. Those of probing tables may leave out an `<unk>` and suffixes that were added.
+    pub counts: Vec<u64>,
+}
+
+/// All that is the same in every file.
+fn opening() -> Vec<u8> {
+    let mut bytes = [SIGNATURE, VERSION_LINE].concat();
+    bytes.resize(KNOWN_NUMBERS_AT, 0);
+    bytes.extend([0f32, 1.0, -0.5].into_iter().flat_map(f32::to_le_bytes));
+    bytes.extend([1, u32::MAX, 0].into_iter().flat_map(u32::to_le_bytes));
+    bytes.extend(1u64.to_le_bytes());
+    bytes
+}
+
+fn unsupported(what: &str) -> FormatError {
+    FormatError::Unsupported(format!("this KenLM binary {what}; make it again from its ARPA file"))
+}
+
+fn check_opening(file: &Section) -> Result<(), FormatError> {
+    let line = file.bytes().get(SIGNATURE.len()..).unwrap_or_default();
+    ensure(
+        !line.starts_with(UNFINISHED_LINE),
+        "the KenLM binary is incomplete: the program that wrote it did not finish",
+    )?;
+    ensure_len(file, COUNTS_AT)?;
+    if !line.starts_with(VERSION_LINE) {
+        return Err(unsupported("is not in format version 5"));
+    }
+    if !file.bytes().starts_with(&opening()) {
+        return Err(unsupported("is damaged, or was written on a big-endian or an old 32-bit machine"));
+    }
+    Ok(())
+}
+
+impl Header {
+    pub(super) fn len(&self) -> u64 {
+        (COUNTS_AT + 8 * self.counts.len() as u64).next_multiple_of(8)
+    }
+
+    /// Fails on counts that a header cannot have.
+    pub fn check_counts(counts: &[u64]) -> Result<(), &'static str> {
+        if counts.len() < 2 {
+            return Err("a KenLM binary has order 2 or more, and this model has not");
+        }
+        let are_possible = counts[0] <= MOST_WORDS as u64 && counts.iter().all(|&count| count <= MOST_NGRAMS);
+        if are_possible { Ok(()) } else { Err("the header claims more n-grams than a KenLM binary can hold") }
+    }
+
+    /// The length of the file without the words' text.
+    pub fn bytes_before_words(&self) -> u64 {
+        match self.structure {
+            Structure::Probing { multiplier, has_rest_costs } => {
+                ProbingPlaces::new(self, multiplier, has_rest_costs).end
+            }
+            Structure::Trie { bins, array_bits } => TriePlaces::new(self, bins, array_bits).end,
+        }
+    }
+
+    /// Also checks that the file is long enough for all but its words.
+    pub(in crate::lm) fn read(file: &Section) -> Result<Self, FormatError> {
+        check_opening(file)?;
+        let [order] = *file.window(ORDER_AT);
+        if usize::from(order) > MAX_ORDER {
+            let cause = format!("this KenLM binary has order {order}, and the highest order is {MAX_ORDER}");
+            return Err(FormatError::Unsupported(cause));
+        }
+        ensure_len(file, COUNTS_AT + 8 * u64::from(order))?;
+        let counts: Vec<u64> = (0..order.into()).map(|level: u64| u64_at(file, COUNTS_AT + 8 * level)).collect();
+        Self::check_counts(&counts).map_err(|cause| FormatError::Damaged(cause.to_owned()))?;
+
+        let has_words = file.window(HAS_WORDS_AT) != &[0];
+        let mut header = Self { structure: Structure::PROBING, has_words, counts };
+        header.structure = header.read_structure(file)?;
+        if header.structure.numbers()[1] != u32_at(file, VERSION_AT) {
+            return Err(unsupported("has another version of its structure"));
+        }
+        ensure_len(file, header.bytes_before_words())?;
+        Ok(header)
+    }
+
+    fn read_structure(&self, file: &Section) -> Result<Structure, FormatError> {
+        match u32_at(file, KIND_AT) {
+            kind @ 0..=1 => {
+                let multiplier = f32_at(file, MULTIPLIER_AT);
+                ensure(multiplier >= 1.0, "the KenLM binary has fewer buckets than entries")?;
+                Ok(Structure::Probing { multiplier, has_rest_costs: kind == 1 })
+            }
+            kind @ 2..=5 => {
+                let bins = (kind % 2 == 1).then(|| self.read_bins(file)).transpose()?;
+                let array_bits = (kind >= 4).then(|| self.read_array_bits(file, bins)).transpose()?;
+                Ok(Structure::Trie { bins, array_bits })
+            }
+            kind => Err(unsupported(&format!("is of kind {kind}, which KenLM does not have"))),
+        }
+    }
+
+    fn read_bins(&self, file: &Section) -> Result<Bins, FormatError> {
+        let start = TriePlaces::new(self, None, None).bins;
+        ensure_len(file, start + 3)?;
+        let [version, logprob_bits, backoff_bits] = *file.window(start);
+        if version != BINS_VERSION {
+            return Err(unsupported("has another version of quantization"));
+        }
+        let are_valid = Bins::WIDTHS.contains(&logprob_bits) && Bins::WIDTHS.contains(&backoff_bits);
+        ensure(are_valid, "the KenLM binary has codes of an impossible width")?;
+        Ok(Bins { logprob_bits, backoff_bits })
+    }
+
+    fn read_array_bits(&self, file: &Section, bins: Option<Bins>) -> Result<u8, FormatError> {
+        // Only the orders between the first and the last have arrays.
+        if self.counts.len() == 2 {
+            return Ok(0);
+        }
+        let start = TriePlaces::new(self, bins, None).levels[0].start;
+        ensure_len(file, start + 2)?;
+        let [version, bits] = *file.window(start);
+        if version == ARRAY_VERSION { Ok(bits) } else { Err(unsupported("has another version of pointer arrays")) }
+    }
+
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let multiplier = match self.structure {
+            Structure::Probing { multiplier, .. } => multiplier,
+            // KenLM checks it in a trie too.
+            Structure::Trie { .. } => Structure::USUAL_MULTIPLIER,
+        };
+        let [kind, version] = self.structure.numbers();
+        let fields = [self.counts.len() as u32, multiplier.to_bits(), kind, self.has_words.into(), version];
+        let mut bytes = opening();
+        bytes.extend(fields.into_iter().flat_map(u32::to_le_bytes));
+        bytes.extend(self.counts.iter().copied().flat_map(u64::to_le_bytes));
+        bytes.resize(self.len() as usize, 0);
+        bytes
+    }
+
+    /// What a version records of the file.
+    pub(in crate::lm) fn settings(&self) -> Vec<(&'static str, String)> {
+        let mut settings = vec![("source", "kenlm".to_owned()), ("lm-layout", self.structure.name().to_owned())];
+        settings.push(("has-words", self.has_words.to_string()));
+        match self.structure {
+            Structure::Probing { multiplier, has_rest_costs } => {
+                settings.push(("multiplier", multiplier.to_string()));
+                settings.extend(has_rest_costs.then(|| ("has-rest-costs", true.to_string())));
+            }
+            Structure::Trie { bins, array_bits } => {
+                settings.extend(bins.map(|bins| ("lm-bits", bins.logprob_bits.to_string())));
+                settings.extend(bins.map(|bins| ("backoff-bits", bins.backoff_bits.to_string())));
+                settings.extend(array_bits.map(|bits| ("array-bits", bits.to_string())));
+            }
+        }
+        settings
+    }
+}

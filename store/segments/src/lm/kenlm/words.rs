@@ -1,0 +1,173 @@
+//! The words of a KenLM binary. An id is found by the word's MurmurHash64A alone: in a [`Table`] beside probing tables, and
+//! beside a trie as one more than the hash's position in a sorted list.
+
+use std::cmp::Ordering;
+use std::sync::OnceLock;
+
+use super::header::{Header, Structure};
+use super::places::{ProbingPlaces, TriePlaces};
+use super::table::Table;
+use super::{u32_at, u64_at};
+use crate::error::{FormatError, ensure};
+use crate::file::Section;
+use crate::tokens::UNKNOWN;
+use crate::vocabulary::WordList;
+
+/// Austin Appleby's MurmurHash64A, with the seed 0.
+#[inline]
+pub(super) fn hash_word(word: &[u8]) -> u64 {
+    const FACTOR: u64 = 0xC6A4_A793_5BD1_E995;
+    let fold = |value: u64| value ^ value >> 47;
+    let (blocks, tail) = word.as_chunks::<8>();
+    let mut hash = (word.len() as u64).wrapping_mul(FACTOR);
+    for &block in blocks {
+        let mixed = fold(u64::from_le_bytes(block).wrapping_mul(FACTOR)).wrapping_mul(FACTOR);
+        hash = (hash ^ mixed).wrapping_mul(FACTOR);
+    }
+    if !tail.is_empty() {
+        let bytes = tail.iter().rev().fold(0, |bytes, &byte| bytes << 8 | u64::from(byte));
+        hash = (hash ^ bytes).wrapping_mul(FACTOR);
+    }
+    fold(fold(hash).wrapping_mul(FACTOR))
+}
+
+enum Ids {
+    Table(Table),
+    /// The place of the first hash.
+    Sorted(u64),
+}
+
+pub(in crate::lm) struct HashedWords {
+    file: Section,
+    ids: Ids,
+    len: u32,
+    /// The place of the text, if it is there.
+    text: Option<u64>,
+    /// The place of each word, and then the end. Filled on first use, since scoring needs no text.
+    starts: OnceLock<Vec<u64>>,
+}
+
+impl HashedWords {
+    pub(in crate::lm) fn open(file: &Section, header: &Header) -> Result<Self, FormatError> {
+        let (ids, len) = match header.structure {
+            Structure::Probing { multiplier, has_rest_costs } => {
+                let places = ProbingPlaces::new(header, multiplier, has_rest_costs);
+                ensure(
+                    u32_at(file, places.word_count) == 0,
+                    "the KenLM binary's table of words has an unknown version",
+                )?;
+                (Ids::Table(Table::new(file, places.word_ids)), u32_at(file, places.word_count + 4).into())
+            }
+            Structure::Trie { bins, array_bits } => {
+                let count = TriePlaces::new(header, bins, array_bits).word_count;
+                (Ids::Sorted(count + 8), u64_at(file, count).saturating_add(1))
+            }
+        };
+        // The header may leave `<unk>` out, or count it under both of its spellings.
+        ensure(
+            len > 0 && len.abs_diff(header.counts[0]) <= 1,
+            "the KenLM binary's words are not as many as its unigrams",
+        )?;
+        let text = header.has_words.then(|| header.bytes_before_words());
+        let words = Self { file: file.clone(), ids, len: len as u32, text, starts: OnceLock::new() };
+        words.check_text()?;
+        Ok(words)
+    }
+
+    /// The text has no stated length, so only counting the words shows that the file was cut among them.
+    fn check_text(&self) -> Result<(), FormatError> {
+        let Some(start) = self.text else { return Ok(()) };
+        let text = self.file.slice(start, self.file.len());
+        let found = memchr::memchr_iter(0, text).count();
+        let cut = format!("the KenLM binary is truncated: it has the text of {found} of its {} words", self.len);
+        ensure(found >= self.len as usize, &cut)?;
+        let is_in_place = text.strip_prefix(UNKNOWN.as_bytes()).is_some_and(|rest| rest.starts_with(&[0]));
+        ensure(is_in_place, "the KenLM binary's words are not where its header says")
+    }
+
+    pub(in crate::lm) fn has_text(&self) -> bool {
+        self.text.is_some()
+    }
+
+    /// Hashes are spread evenly, so a hash lies near this position.
+    #[inline(always)]
+    fn likely_position(&self, hash: u64) -> u64 {
+        ((hash >> 32) * u64::from(self.len - 1)) >> 32
+    }
+
+    /// A word that the ARPA file listed twice has two positions, and its n-grams have the one that KenLM's search meets first.
+    /// So this guesses as that does, by interpolation in 32-bit floats. Only damage makes it take long enough to halve instead.
+    fn position(&self, start: u64, hash: u64) -> Option<u64> {
+        const GUESSES: usize = 40;
+        let mut range = 0..u64::from(self.len - 1);
+        let [mut below, mut above] = [0, u64::MAX];
+        let mut steps = 0;
+        while !range.is_empty() {
+            let len = range.end - range.start;
+            let share = (hash - below) as f32 / (above - below) as f32;
+            let offset = if steps < GUESSES { (share * len as f32) as u64 } else { len / 2 };
+            let position = range.start + offset.min(len - 1);
+            let stored = u64_at(&self.file, start + 8 * position);
+            match stored.cmp(&hash) {
+                Ordering::Equal => return Some(position),
+                Ordering::Less => (range.start, below) = (position + 1, stored),
+                Ordering::Greater => (range.end, above) = (position, stored),
+            }
+            steps += 1;
+        }
+        None
+    }
+
+    /// How many ids of a trie are those of a word that has another. It is not known of probing tables.
+    pub(in crate::lm) fn repeats(&self) -> u64 {
+        let Ids::Sorted(start) = self.ids else { return 0 };
+        let hash = |position: u64| u64_at(&self.file, start + 8 * position);
+        (1..u64::from(self.len - 1)).filter(|&position| hash(position - 1) == hash(position)).count() as u64
+    }
+
+    #[inline]
+    fn id_of_hash(&self, hash: u64) -> Option<u32> {
+        match &self.ids {
+            Ids::Table(table) => table.find(hash).map(|place| u32_at(&self.file, place)).filter(|&id| id < self.len),
+            Ids::Sorted(start) => self.position(*start, hash).map(|position| position as u32 + 1),
+        }
+    }
+
+    /// Sets each of `ids` to that of its word, or to that of `<unk>`. The words' cache misses overlap.
+    pub(in crate::lm) fn look_up(&self, words: &[&[u8]], ids: &mut [u64]) {
+        // Each entry holds the word's hash first.
+        for (hash, word) in ids.iter_mut().zip(words) {
+            *hash = hash_word(word);
+            match &self.ids {
+                Ids::Table(table) => table.prefetch(*hash),
+                Ids::Sorted(start) => self.file.prefetch(start + 8 * self.likely_position(*hash)),
+            }
+        }
+        for entry in ids {
+            *entry = self.id_of_hash(*entry).unwrap_or(0).into();
+        }
+    }
+
+    fn starts(&self, text: u64) -> &[u64] {
+        self.starts.get_or_init(|| {
+            let ends = memchr::memchr_iter(0, self.file.slice(text, self.file.len())).take(self.len as usize);
+            std::iter::once(text).chain(ends.map(|end| text + end as u64 + 1)).collect()
+        })
+    }
+}
+
+impl WordList for HashedWords {
+    fn len(&self) -> u32 {
+        self.len
+    }
+
+    fn id(&self, word: &[u8]) -> Option<u32> {
+        if word == UNKNOWN.as_bytes() { Some(0) } else { self.id_of_hash(hash_word(word)) }
+    }
+
+    /// Empty in a file without the text.
+    fn bytes(&self, id: u32) -> &[u8] {
+        let bounds = self.text.and_then(|text| self.starts(text).get(id as usize..)?.first_chunk());
+        bounds.map_or(&[], |&[start, next]| self.file.slice(start, next - 1))
+    }
+}

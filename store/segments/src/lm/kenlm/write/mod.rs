@@ -1,0 +1,65 @@
+//! Writes a plain trie as a KenLM binary.
+
+mod numbering;
+mod probing;
+mod trie;
+
+use std::io::{self, Read, Write};
+
+pub use numbering::Numbering;
+pub use probing::write_probing;
+pub use trie::write_trie;
+
+use super::ENDS_HISTORY;
+use crate::grams::{Grams, Value, Weights};
+use crate::scratch::Array;
+
+/// Gives the n-grams the weights that KenLM stores, with the same scores: a blank gets the probability that backing off gives
+/// it, and a backoff of zero the sign that says whether the n-gram starts a longer one.
+///
+/// No unigram is blank, and `suffixes` are the [links](crate::links::suffixes) of all levels.
+pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Array<u64>]) {
+    for level in 1..grams.order() {
+        let (lower, upper) = grams.values.split_at_mut(level);
+        let (shorter, longer) = (&mut lower[level - 1][..], &mut upper[0][..]);
+        let links = &suffixes[level][..];
+        for (history, children) in grams.levels[level - 1].ranges().enumerate() {
+            let backoff = shorter[history].backoff;
+            if backoff == 0.0 {
+                shorter[history].backoff = if children.is_empty() { ENDS_HISTORY } else { 0.0 };
+            }
+            for child in children {
+                if longer[child].is_blank() {
+                    longer[child].logprob = shorter[links[child] as usize].logprob + backoff;
+                }
+            }
+        }
+    }
+}
+
+/// A file that is written from its start to its end.
+struct Output<'a> {
+    out: &'a mut dyn Write,
+    position: u64,
+}
+
+impl Output<'_> {
+    /// Writes zeros up to `place`, and then the bytes.
+    fn put(&mut self, place: u64, bytes: &[u8]) -> io::Result<()> {
+        let gap = place.checked_sub(self.position).expect("the parts are written in order, and fit their places");
+        io::copy(&mut io::repeat(0).take(gap), self)?;
+        self.write_all(bytes)
+    }
+}
+
+impl Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.out.write(bytes)?;
+        self.position += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

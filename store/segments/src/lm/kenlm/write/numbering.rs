@@ -1,0 +1,55 @@
+//! The ids that words get in a KenLM binary.
+
+use crate::error::BuildError;
+use crate::lm::kenlm::Structure;
+use crate::lm::kenlm::words::hash_word;
+use crate::tokens::UNKNOWN;
+
+pub struct Numbering {
+    /// KenLM's id for each of the model's.
+    pub ids: Vec<u32>,
+    /// By KenLM's id, from 1 on.
+    pub(super) hashes: Vec<u64>,
+    /// The last part of the file. Empty if the words are left out.
+    pub(super) text: Vec<u8>,
+}
+
+impl Numbering {
+    /// `words` are in the order of the model's ids, and `<unk>` is among them.
+    pub fn new(words: &[impl AsRef<[u8]>], structure: Structure, keeps_text: bool) -> Result<Self, BuildError> {
+        let word = |id: usize| words[id].as_ref();
+        let shown = |id: usize| format!("{:?}", String::from_utf8_lossy(word(id)));
+        let known = (0..words.len()).filter(|&id| word(id) != UNKNOWN.as_bytes());
+        let mut hashed: Vec<(u64, usize)> = known.map(|id| (hash_word(word(id)), id)).collect();
+        hashed.sort_unstable();
+        if let Some(pair) = hashed.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            let [first, second] = [pair[0].1, pair[1].1].map(shown);
+            return Err(BuildError::Limit(format!(
+                "KenLM cannot tell {first} from {second}, which have the same hash"
+            )));
+        }
+        if matches!(structure, Structure::Probing { .. }) {
+            // The model has its frequent words first, which keeps their weights together.
+            hashed.sort_unstable_by_key(|&(_, id)| id);
+        }
+
+        let mut ids = vec![0; words.len()];
+        for (&(_, id), new_id) in hashed.iter().zip(1..) {
+            ids[id] = new_id;
+        }
+        let mut text = Vec::new();
+        if keeps_text {
+            if let Some(id) = (0..words.len()).find(|&id| word(id).contains(&0)) {
+                return Err(BuildError::Limit(format!(
+                    "KenLM cannot hold the word {}, which has a NUL byte",
+                    shown(id)
+                )));
+            }
+            for word in [UNKNOWN.as_bytes()].into_iter().chain(hashed.iter().map(|&(_, id)| word(id))) {
+                text.extend_from_slice(word);
+                text.push(0);
+            }
+        }
+        Ok(Self { ids, hashes: hashed.into_iter().map(|(hash, _)| hash).collect(), text })
+    }
+}
