@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 pub const FORMAT: u32 = 2;
 /// A reader of format 1 would not do these to its queries, and so would find few of their words.
 const SETTINGS_OF_FORMAT_2: [&str; 3] = ["characters", "lowercase", "normalize"];
+const LAYOUTS_OF_FORMAT_2: [&str; 3] = ["line", "kenlm-probing", "kenlm-trie"];
 /// A descriptor starts with this, then the XXH3-128 of all that follows that checksum.
 const OPENING: &str = "{\n  \"checksum\": \"";
 /// The length of a checksum as [`hex`] writes it.
@@ -93,8 +94,9 @@ pub struct Input {
 /// The oldest format whose readers answer rightly from these segments.
 pub fn format_for<'a>(mut segments: impl Iterator<Item = &'a Segment>) -> u32 {
     let needs_2 = |segment: &Segment| {
-        let is_line = segment.options.get("lm-layout").is_some_and(|layout| layout == "line");
-        is_line || SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name))
+        let layout = segment.options.get("lm-layout").map_or("", String::as_str);
+        LAYOUTS_OF_FORMAT_2.contains(&layout)
+            || SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name))
     };
     if segments.any(needs_2) { 2 } else { 1 }
 }

@@ -93,7 +93,7 @@ def test_a_model_stays_on_its_version(sandbox):
 def test_mistakes_are_named(sandbox):
     with pytest.raises(OSError, match="gramstore build STORE '.*/my model.arpa'"):
         gramstore.Model(sandbox.write("my model.arpa", "\\data\\\n"))
-    with pytest.raises(OSError, match="KenLM binary"):
+    with pytest.raises(OSError, match="gramstore build STORE .*model.bin"):
         gramstore.Model(sandbox.write("model.bin", "mmap lm http://kheafield.com/code"))
     with pytest.raises(OSError, match="not a store"):
         gramstore.Model(sandbox.store)

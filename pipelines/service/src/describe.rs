@@ -11,6 +11,10 @@ use crate::messages::{Segment, Version};
 
 /// The latest `most` versions, from the oldest on. One that is collected meanwhile, damaged or too new is left out.
 pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
+    // A model file has no history.
+    if !store.is_dir() {
+        return Ok(Vec::new());
+    }
     let paths = StorePaths::new(store);
     let numbers = described_versions(&paths)?;
     let latest = &numbers[numbers.len().saturating_sub(most)..];

@@ -49,6 +49,7 @@ impl Table for VocabularyTable {
             let mut present = words.iter().filter(|word| is_counted(word) || weights(word).is_some());
             return Ok(present.try_for_each(|word| row(word))?);
         }
+        model.map_or(Ok(()), InspectModel::check_has_words)?;
         let counted_words = counted.into_iter().flat_map(|lexicon| lexicon.words());
         let unigrams = model.into_iter().flat_map(|model| model.vocabulary()).map(|(_, word)| word);
         let other_words = unigrams.filter(|word| !is_counted(word));

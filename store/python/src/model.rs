@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use gramstore_query::{ModelQueries, Queries, Token};
 use gramstore_reader::{LanguageModel, Loading, Markers, Snapshot};
+use gramstore_segments::lm::InspectModel;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
@@ -199,9 +200,11 @@ impl Model {
         Ok(model.score_one(text(sentence)?, Markers::BOTH, |sentence| sentence.likelihood().perplexity()))
     }
 
-    /// The model's unigrams, markers included, the most frequent first.
+    /// The model's unigrams, markers included, the most frequent first. Those of a KenLM binary are in its order.
     fn vocabulary(&self) -> PyResult<Vec<&str>> {
-        Ok(self.opened()?.lm().vocabulary().map(|(_, word)| word).collect())
+        let lm = self.opened()?.lm();
+        lm.check_has_words().map_err(|error| PyValueError::new_err(error.to_string()))?;
+        Ok(lm.vocabulary().map(|(_, word)| word).collect())
     }
 
     /// Sets the state to the start of a sentence.

@@ -1,7 +1,5 @@
 //! Opening the model of a version, and finding it again when it is unpickled.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
@@ -12,9 +10,6 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
-
-/// The first bytes of a KenLM binary.
-const KENLM_SIGNATURE: &[u8; 8] = b"mmap lm ";
 
 /// The snapshots of this process's models. A forked worker finds its parent's here, even after `gc`.
 static OPEN: Mutex<Vec<Weak<Snapshot>>> = Mutex::new(Vec::new());
@@ -58,12 +53,6 @@ pub(crate) fn open_model(path: &Path, version: Option<u64>, loading: Loading) ->
     }
 }
 
-fn is_kenlm_binary(path: &Path) -> bool {
-    let mut head = [0; KENLM_SIGNATURE.len()];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut head));
-    read.is_ok() && head == *KENLM_SIGNATURE
-}
-
 /// An `OSError`, as KenLM raises. For a file it names the command that makes a store of it.
 pub(crate) fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
     if !path.is_file() {
@@ -73,12 +62,7 @@ pub(crate) fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
         Ok(quoted) => quoted,
         Err(error) => return error,
     };
-    PyOSError::new_err(if is_kenlm_binary(path) {
-        format!(
-            "{file} is a KenLM binary, not a store; compile the ARPA file that it was made from: \
-             gramstore build STORE MODEL.arpa"
-        )
-    } else {
-        format!("{file} is a file, not a store; compile it once, and open STORE: gramstore build STORE {file}")
-    })
+    PyOSError::new_err(format!(
+        "{file} is a file, not a store; compile it once, and open STORE: gramstore build STORE {file}"
+    ))
 }

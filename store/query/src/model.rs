@@ -2,7 +2,8 @@
 
 use std::io;
 
-use gramstore_reader::{Batch, LanguageModel, Markers, Score, Sentence, WordId};
+use gramstore_reader::{Batch, LanguageModel, Markers, NotListable, Score, Sentence, WordId};
+use gramstore_segments::lm::InspectModel;
 
 use crate::likelihood::{Likelihood, Token};
 use crate::text::{TextRule, sentences_of};
@@ -103,16 +104,26 @@ impl<'s> ModelQueries<'s> {
         Ok(total)
     }
 
-    /// How many words of `other` this model lacks.
+    /// How many words of `other` this model lacks. If neither has the text of its words, that is the least that it can be.
     fn words_lacking_from(&self, other: &LanguageModel) -> usize {
-        let words = other.vocabulary().filter(|&(id, _)| id != other.unknown());
-        words.filter(|(_, word)| self.model.word_id(word) == self.model.unknown()).count()
+        let known_to = |listing: &LanguageModel, asked: &LanguageModel| {
+            listing.vocabulary().filter(|(_, word)| asked.word_id(word) != asked.unknown()).count()
+        };
+        let (others, shared) = if other.has_words() {
+            (known_to(other, other), known_to(other, self.model))
+        } else if self.model.has_words() {
+            (other.vocabulary_len() - 1, known_to(self.model, other))
+        } else {
+            (other.vocabulary_len(), self.model.vocabulary_len())
+        };
+        others.saturating_sub(shared)
     }
 
     /// The `k` most probable words after a context, the best first.
-    pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Vec<(&'s str, Score)> {
+    pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Result<Vec<(&'s str, Score)>, NotListable> {
+        self.model.check_has_words()?;
         let state = self.model.state_after(context);
-        self.model.next_words(&state, k).into_iter().map(|(id, score)| (self.model.word(id), score)).collect()
+        Ok(self.model.next_words(&state, k).into_iter().map(|(id, score)| (self.model.word(id), score)).collect())
     }
 }
 

@@ -106,7 +106,7 @@ impl<'s> Queries<'s> {
     pub fn next_words(&self, context: &[u8], by: Option<Ranking>, k: usize) -> Result<NextWords<'s>, Unanswerable> {
         let default = if self.model().is_ok() { Ranking::Probability } else { Ranking::Count };
         Ok(match by.unwrap_or(default) {
-            Ranking::Probability => NextWords::Probable(self.model()?.next_words(context, k)),
+            Ranking::Probability => NextWords::Probable(self.model()?.next_words(context, k)?),
             Ranking::Count => NextWords::Counted(self.counts()?.next_words(context, k)?),
         })
     }

@@ -6,11 +6,11 @@ use gramstore_segments::FormatError;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The folder has no published version.
+    /// The path is no folder with a published version, and no model file.
     #[error("{} is not a store with a published version; make one with gramstore build", path.display())]
     #[non_exhaustive]
     NotAStore {
-        /// The folder.
+        /// The path.
         path: PathBuf,
     },
     /// The version was never published, or has been collected.
@@ -29,7 +29,7 @@ pub enum Error {
         /// `lm`, `counts` or `contexts`.
         segment: &'static str,
     },
-    /// A file of the store is missing, damaged or too new.
+    /// A file of the store, or a model file, is missing, damaged or too new.
     #[error("{}: {cause}", path.display())]
     #[non_exhaustive]
     File {

@@ -57,7 +57,7 @@ struct Watch {
 impl Watch {
     /// Moves to the published version, and returns what there is to report.
     fn poll(&mut self) -> Option<Event> {
-        let version = read_current(self.store.paths()).ok();
+        let version = read_current(self.store.paths()?).ok();
         let refused_at = self.refusal.as_ref().filter(|refusal| refusal.version == version).map(|refusal| refusal.when);
         if refused_at.is_some_and(|when| when.elapsed() < RETRY) {
             return None;

@@ -49,6 +49,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! The path may also be a KenLM binary, or a file from `gramstore export --to model`. It is a store of one version, which
+//! has only a model:
+//!
+//! ```
+//! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/kenlm/probing.bin");
+//! let snapshot = gramstore_reader::Store::open(path)?.snapshot();
+//! assert_eq!(snapshot.lm()?.order(), 4);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
 //! [`Store::follow`] swaps to each new version in the background:
 //!
 //! ```
@@ -71,6 +81,7 @@
 mod damage;
 mod error;
 mod follow;
+mod lone;
 mod options;
 mod snapshot;
 mod store;

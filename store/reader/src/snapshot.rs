@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind, hex};
+use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind, format_for, hex};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::FormatError;
 use gramstore_segments::contexts::Contexts;
 use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
-use gramstore_segments::lm::LanguageModel;
+use gramstore_segments::lm::{LanguageModel, ModelFile};
 use gramstore_segments::tokens::{TakesText, Tokenizer};
 
 use crate::error::Error;
@@ -32,13 +32,19 @@ pub fn open_segment(
     if hex(file.checksum()) != segment.checksum {
         return Err(FormatError::Damaged("it is not the segment that the version names".to_owned()));
     }
+    verify_and_lock(&file, options)?;
+    Ok(file)
+}
+
+/// Does each if the options ask for it.
+fn verify_and_lock(file: &SegmentFile, options: Options) -> Result<(), FormatError> {
     if options.verify {
         file.verify()?;
     }
     if options.lock {
         file.lock()?;
     }
-    Ok(file)
+    Ok(())
 }
 
 /// Checks every byte of a segment's file in a store.
@@ -78,6 +84,24 @@ impl Snapshot {
         snapshot.counts = snapshot.open_as(SegmentKind::Counts)?;
         snapshot.contexts = snapshot.open_as(SegmentKind::Contexts)?;
         Ok(snapshot)
+    }
+
+    /// With the rules for tokens that the descriptor records.
+    fn of_files(
+        descriptor: Descriptor,
+        paths: BTreeMap<SegmentKind, PathBuf>,
+        files: BTreeMap<SegmentKind, SegmentFile>,
+    ) -> Result<Self, Error> {
+        let mut tokenizers = BTreeMap::new();
+        for (&kind, segment) in &descriptor.segments {
+            let unknown =
+                || Error::file(&paths[&kind], FormatError::Damaged("its way of making tokens is unknown".to_owned()));
+            let tokenizer = Tokenizer::from_settings(&segment.options).ok_or_else(unknown)?;
+            if !tokenizer.is_plain() {
+                tokenizers.insert(kind, tokenizer);
+            }
+        }
+        Self::new(descriptor, paths, files, tokenizers)
     }
 
     fn open_as<T: OpenSegment + TakesText>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
@@ -120,6 +144,8 @@ impl Snapshot {
     }
 
     /// Reads every byte of the segments and checks it. The error names the damaged file.
+    ///
+    /// A KenLM binary that is not in a store has no checksums, and always passes.
     pub fn verify(&self) -> Result<(), Error> {
         self.files.keys().try_for_each(|&kind| self.verify_segment(kind))
     }
@@ -136,6 +162,9 @@ pub trait SnapshotInternals: Sized {
         paths: BTreeMap<SegmentKind, PathBuf>,
         options: Options,
     ) -> Result<Self, Error>;
+
+    /// A model of its own as version 1. `path` is for messages.
+    fn of_model(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error>;
 
     /// Checks every byte of one segment, which the version must have.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
@@ -168,17 +197,21 @@ impl SnapshotInternals for Snapshot {
         options: Options,
     ) -> Result<Self, Error> {
         let mut files = BTreeMap::new();
-        let mut tokenizers = BTreeMap::new();
         for (&kind, segment) in &descriptor.segments {
             let failed = |cause| Error::file(&paths[&kind], cause);
             files.insert(kind, open_segment(&paths[&kind], kind, segment, options).map_err(failed)?);
-            let unknown = || failed(FormatError::Damaged("its way of making tokens is unknown".to_owned()));
-            let tokenizer = Tokenizer::from_settings(&segment.options).ok_or_else(unknown)?;
-            if !tokenizer.is_plain() {
-                tokenizers.insert(kind, tokenizer);
-            }
         }
-        Self::new(descriptor, paths, files, tokenizers)
+        Self::of_files(descriptor, paths, files)
+    }
+
+    fn of_model(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error> {
+        let ModelFile { segment: file, settings } = model;
+        verify_and_lock(&file, options).map_err(|cause| Error::file(path, cause))?;
+        let segment = Segment { checksum: hex(file.checksum()), bytes: file.bytes(), options: settings, recipe: None };
+        let format = format_for([&segment].into_iter());
+        let segments = [(SegmentKind::Lm, segment)].into();
+        let descriptor = Descriptor { format, version: 1, segments, ..Descriptor::default() };
+        Self::of_files(descriptor, [(SegmentKind::Lm, path.to_owned())].into(), [(SegmentKind::Lm, file)].into())
     }
 
     #[inline]

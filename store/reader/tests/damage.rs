@@ -120,9 +120,44 @@ fn queries_on_damaged_lines_end_without_a_panic() {
     query_damaged("line");
 }
 
-/// `GRAMSTORE_DAMAGE_ROUNDS` makes this a long fuzzing run.
+/// Nothing guards these bytes, so their header and their length are damaged too.
+#[test]
+fn a_damaged_kenlm_binary_is_refused_or_answers_without_a_panic() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut rng = SmallRng::seed_from_u64(1);
+    for kind in ["probing", "probing-rest", "trie", "trie-q", "trie-a", "trie-qa"] {
+        let original = fs::read(format!("{FIXTURES}/kenlm/{kind}.bin")).unwrap();
+        let mut opened = 0;
+        for _ in 0..rounds() {
+            let mut bytes = original.clone();
+            for _ in 0..1 << rng.random_range(0..6) {
+                let bound = if rng.random_ratio(1, 20) { 200 } else { bytes.len() };
+                let start = rng.random_range(88..bound);
+                let end = bytes.len().min(start + (1 << rng.random_range(0..14)));
+                let fillers = [0, 0xFF, rng.random(), rng.random_range(0..66)];
+                bytes[start..end].fill(fillers[rng.random_range(0..4)]);
+            }
+            fs::write(&file, bytes).unwrap();
+            if let Ok(store) = Options::default().open(&file) {
+                query(&store.snapshot(), "lm");
+                opened += 1;
+            }
+        }
+        assert!(opened > rounds() / 10, "{kind}: {opened}");
+        for len in (0..original.len()).rev().step_by(97) {
+            fs::write(&file, &original[..len]).unwrap();
+            assert!(Options::default().open(&file).is_err(), "{kind} cut to {len} bytes");
+        }
+    }
+}
+
+/// `GRAMSTORE_DAMAGE_ROUNDS` makes these tests a long fuzzing run.
+fn rounds() -> usize {
+    std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap())
+}
+
 fn query_damaged(name: &str) {
-    let rounds = std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
+    let rounds = rounds();
     let (store, files) = fixture(name);
     let mut rng = SmallRng::seed_from_u64(1);
     let mut opened = 0;
