@@ -73,6 +73,7 @@ fn options(input: PathBuf) -> Options {
             stop_words: None,
             corpus_size: None,
         },
+        is_lm_chosen: false,
         memory: 1 << 26,
     }
 }

@@ -63,6 +63,12 @@ fn the_line_layout_answers_and_is_format_2() {
 }
 
 #[test]
+fn kenlm_binaries_in_a_store_and_a_model_file_answer() {
+    assert!(check_answers("binaries") >= 12);
+    assert!(check_answers("lowercase.model") >= 3);
+}
+
+#[test]
 fn format_1_takes_a_new_version() {
     let sandbox = Sandbox::new();
     sandbox.copy_fixture("format-1");

@@ -14,6 +14,8 @@ mod impostors;
 mod input;
 mod job_files;
 mod jobs;
+mod kenlm;
+mod kenlm_programs;
 mod lm;
 mod naive;
 mod permissions;

@@ -71,7 +71,7 @@ fn cut_and_foreign_files() {
         (b"one\ncaf\xE9\n", &["bad, line 2", "0xE9", "--encoding"]),
         (b"\xFF\xFEa\0\n\0\0\xD8\n\0", &["bad, line 2", "--encoding"]),
         (b"a\0 \0b\0\n\0", &["--encoding utf-16le"]),
-        (b"mmap lm http://kheafield.com/code format version 5\n\0", &["KenLM binary", "ARPA"]),
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", &["KenLM binary", "truncated"]),
         (b"Trie Language Model\x03\0\0", &["Sphinx binary", "sphinx_lm_convert"]),
         (b"\x11\0\0\0Darpa Trigram LM\0", &["Sphinx binary"]),
         (b"born in 1950\ndied in 2001\nat home\n", &["--format counts or --format text"]),

@@ -97,6 +97,12 @@ impl Error {
         Self { help: Vec::new(), ..self }
     }
 
+    /// For a command that has none of the flags of a build.
+    pub(crate) fn without_flags(mut self) -> Self {
+        self.help.retain(|help| !help.contains("--"));
+        self
+    }
+
     /// Whether a way out is to pass a flag.
     pub(crate) fn offers_flags(&self) -> bool {
         self.help.iter().any(|help| help.contains("pass --"))

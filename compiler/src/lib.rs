@@ -3,7 +3,7 @@
 //! The folders follow the data, and each uses only those before it and the files beside this one:
 //!
 //! ```text
-//! read ─▶ stage ─▶ sort ─▶ trie ─▶ derive ─▶ build, export
+//! read ─▶ stage ─▶ sort ─▶ trie ─▶ derive ─▶ build, export ─▶ kenlm
 //! ```
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
@@ -14,6 +14,7 @@ mod engine;
 mod error;
 pub mod export;
 pub mod fuzzing;
+pub mod kenlm;
 mod options;
 mod progress;
 mod read;
@@ -22,10 +23,12 @@ mod stage;
 mod trie;
 mod workspace;
 
-pub use build::{Built, Compilation, Compiled, Earlier, compile, stage};
+pub use build::{Built, Compilation, Compiled, Earlier, compile, compile_model, stage};
 pub use encoding_rs::Encoding;
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, grouped};
 pub use options::{Column, Columns, ContextsOptions, Folders, Format, Options, Prune, Reading};
 pub use progress::{Progress, ShardDone};
 pub use read::{open_text, read_documents};
+pub use trie::warn_of_other_rules;
+pub use workspace::Resources;

@@ -113,6 +113,8 @@ pub struct Reading {
     /// Keep the rows of Google Books that have part-of-speech tags.
     pub keep_tags: bool,
     pub max_bad_lines: u64,
+    /// Take words as KenLM's programs do: they are any bytes, and only `<UNK>` stands for another word.
+    pub is_verbatim: bool,
 }
 
 /// For each order, the count at or below which an n-gram is dropped. The last one repeats.
@@ -149,6 +151,8 @@ pub struct Options {
     pub order: Option<usize>,
     pub prune: Prune,
     pub lm: LmOptions,
+    /// Whether the user has chosen the layout or the bits in `lm`, so that a finished model is laid out anew.
+    pub is_lm_chosen: bool,
     pub counts: CountsOptions,
     pub contexts: ContextsOptions,
     /// In bytes.

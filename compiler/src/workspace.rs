@@ -9,6 +9,15 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
+/// What work outside a store may use. It runs on the current rayon pool.
+pub struct Resources<'a> {
+    /// An empty folder for working files, which the caller removes.
+    pub folder: &'a Path,
+    /// In bytes.
+    pub memory: usize,
+    pub progress: &'a dyn Progress,
+}
+
 pub(crate) struct Workspace<'a> {
     /// Working arrays: in RAM while that lasts, and then in `temp`.
     pub(crate) scratch: Scratch,
@@ -36,6 +45,10 @@ impl<'a> Workspace<'a> {
         }
         let threads = rayon::current_num_threads();
         Ok(Self { scratch, temp, memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+    }
+
+    pub(crate) fn with(resources: &Resources<'a>) -> Result<Self> {
+        Self::new(resources.folder, resources.memory, None, resources.progress)
     }
 
     /// A number that no other caller gets, to make a name from.

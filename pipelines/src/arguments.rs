@@ -1,22 +1,30 @@
 //! Arguments that several commands share.
 
+use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::error::ErrorKind;
-use gramstore_compiler::Encoding;
+use gramstore_compiler::{Encoding, Resources, compile_model};
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{Options, Snapshot};
+use gramstore_reader::{Error, Loading, Options, Snapshot};
+use gramstore_segments::lm::ModelFile;
+use gramstore_segments::lm::kenlm::{Bins, Structure};
+
+use crate::work_folder::Room;
+
+/// Makes a model of a file that cannot be mapped as it is.
+type Compile = fn(&Path, Loading, &Resources) -> Result<ModelFile, gramstore_compiler::Error>;
 
 /// Which version of which store to read.
 #[derive(Args)]
 pub(crate) struct Source {
-    /// The folder of the store
+    /// The folder of the store. In place of one that has only a model: a model file, a KenLM binary or an ARPA file
     pub(crate) store: PathBuf,
     /// Read this version instead of the published one
     #[arg(long, value_name = "VERSION")]
@@ -29,10 +37,30 @@ impl Source {
     }
 
     pub(crate) fn open_with(&self, options: Options) -> Result<Arc<Snapshot>> {
-        Ok(match self.at {
-            Some(version) => Arc::new(options.open_version(&self.store, version)?),
-            None => options.open(&self.store)?.snapshot(),
-        })
+        self.open_or_compile(options, compile_model)
+    }
+
+    /// Whether it is a model of its own, and no store.
+    pub(crate) fn is_lone_model(&self) -> bool {
+        self.store.exists() && !self.store.is_dir()
+    }
+
+    pub(crate) fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
+        let opened = match self.at {
+            Some(version) => options.open_version(&self.store, version).map(Arc::new),
+            None => options.open(&self.store).map(|store| store.snapshot()),
+        };
+        let is_no_store = matches!(opened, Err(Error::NotAStore { .. }));
+        if is_no_store && !self.store.exists() {
+            bail!("{} is not a store or a model: there is no such file or folder", self.store.display());
+        }
+        if !is_no_store || !self.is_lone_model() {
+            return Ok(opened?);
+        }
+        ensure!(self.at.is_none_or(|version| version == 1), "{} is a file, and has no versions", self.store.display());
+        let room = Room { shows_steps: io::stderr().is_terminal(), ..Room::default() };
+        let model = room.run(|resources| compile(&self.store, Loading::Copy, resources))?;
+        Ok(Arc::new(Snapshot::of_model(&self.store, model, options)?))
     }
 }
 
@@ -82,6 +110,43 @@ impl Threads {
         let threads = self.threads.map_or(0, NonZeroUsize::get);
         Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
     }
+}
+
+/// How KenLM's trie is made smaller. The letters are those of its `build_binary`.
+#[derive(Args)]
+pub(crate) struct KenlmTrie {
+    /// Bits for each probability of a trie, from 2 to 25 [default: exact weights]
+    #[arg(short = 'q', long = "quantize", alias = "lm-bits", value_name = "BITS", value_parser = code_bits())]
+    logprob_bits: Option<u8>,
+    /// Bits for each backoff [default: as for a probability]
+    #[arg(short = 'b', long, value_name = "BITS", requires = "logprob_bits", value_parser = code_bits())]
+    backoff_bits: Option<u8>,
+    /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
+    #[arg(short = 'a', long, value_name = "BITS")]
+    pub(crate) array_bits: Option<u8>,
+}
+
+fn code_bits() -> RangedU64ValueParser<u8> {
+    (2..=u64::from(Bins::WIDEST)).into()
+}
+
+impl KenlmTrie {
+    pub(crate) fn is_given(&self) -> bool {
+        self.logprob_bits.is_some() || self.array_bits.is_some()
+    }
+
+    pub(crate) fn bins(&self) -> Option<Bins> {
+        self.logprob_bits
+            .map(|logprob_bits| Bins { logprob_bits, backoff_bits: self.backoff_bits.unwrap_or(logprob_bits) })
+    }
+
+    pub(crate) fn structure(&self) -> Structure {
+        Structure::Trie { bins: self.bins(), array_bits: self.array_bits }
+    }
+}
+
+pub(crate) fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+    (least as u64..=most as u64).into()
 }
 
 /// A parser that takes the name of one of `choices`.

@@ -4,12 +4,14 @@ mod arguments;
 mod building;
 mod commands;
 mod job;
+mod kenlm;
 mod lines;
 mod memory;
 mod output;
 mod progress;
 mod shell;
 mod stopping;
+mod work_folder;
 mod writing;
 
 use std::io;
@@ -48,6 +50,8 @@ enum Command {
     Stage(stage::Stage),
     Push(push::Push),
     Pull(pull::Pull),
+    #[command(flatten)]
+    Kenlm(kenlm::Program),
     Completions(completions::Completions),
     Manual(manual::Manual),
 }
@@ -58,7 +62,7 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
 }
 
 fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::parse_from(kenlm::arguments()).command;
     if let Err(error) = stopping::watch() {
         output::tell(format!("warning: a signal will end the command without a clean-up: {error}"));
     }
@@ -83,6 +87,7 @@ fn main() -> ExitCode {
         Command::Stage(command) => command.run(),
         Command::Push(command) => command.run(),
         Command::Pull(command) => command.run(),
+        Command::Kenlm(program) => program.run(),
         Command::Completions(command) => command.run(Cli::command()),
         Command::Manual(command) => command.run(Cli::command()),
     };

@@ -49,7 +49,7 @@ pub(crate) fn or_default(given: Option<usize>) -> usize {
 }
 
 /// The machine's memory, or the container's where that is less.
-fn available() -> usize {
+pub(crate) fn available() -> usize {
     // SAFETY: `sysconf` has no preconditions.
     let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
     let physical = usize::try_from(pages.saturating_mul(page_size)).unwrap_or(0).max(LEAST);

@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use gramstore_schemas::descriptor::Input;
+use gramstore_schemas::descriptor::{Input, SegmentKind};
 use rayon::prelude::*;
 
+use super::finished::Finished;
 use super::plan::{Built, Earlier, Plan, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
 use crate::error::{Error, Result, grouped};
 use crate::options::{Folders, Options, Reading};
-use crate::progress::Progress;
-use crate::read::{Content, Shard, find_shards};
+use crate::progress::{Progress, ShardDone};
+use crate::read::{Content, Inputs, Shard, find_inputs};
 use crate::sort::Cluster;
 use crate::stage::{Shelf, Staged, Stager, gather_rejects};
 use crate::workspace::Workspace;
@@ -47,7 +48,8 @@ pub fn compile(
     let reading = &options.reading;
     let workspace = &Workspace::new(&folders.temp, options.memory, engine, progress)?;
     let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
-    let shards = find_shards(workspace, &options.inputs, reading, folders)?;
+    let Inputs { shards, finished } = find_inputs(workspace, &options.inputs, reading, folders)?;
+    let finished = finished.map(Finished::identify).transpose()?;
     if shards.iter().all(|shard| shard.content() == Content::Weights) {
         check_needs_no_counts(options)?;
     }
@@ -59,7 +61,7 @@ pub fn compile(
     // With nothing to build, the staged files are not even read.
     if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
         && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= reading.max_bad_lines
-        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known)?)?
+        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known, finished.as_ref())?)?
     {
         for staged in known {
             progress.shard_done(staged.reused());
@@ -78,7 +80,7 @@ pub fn compile(
     let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
     report_oddities(&shards, &staged, progress);
 
-    let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>())?;
+    let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>(), finished.as_ref())?;
     if let Some(version) = same_version(&plan)? {
         return Ok(Compilation::Unchanged(version));
     }
@@ -89,7 +91,12 @@ pub fn compile(
     let builder = Builder { workspace, options, plan: &plan, stop_words: &stop_words, folder: &folders.output };
     segments.extend(builder.build()?);
     let rejected = gather_rejects(&shards, &staged, folders.output.join("rejected.tsv"))?;
-    let shards = staged.iter().map(|shard| (shard.input.clone(), shard.folder.clone())).collect();
+    let mut shards: Vec<_> = staged.iter().map(|shard| (shard.input.clone(), shard.folder.clone())).collect();
+    if let Some((finished, lm)) = finished.as_ref().zip(segments.iter().find(|built| built.kind == SegmentKind::Lm)) {
+        let (input, folder) = finished.record(&folders.output, &lm.path)?;
+        progress.shard_done(ShardDone { rows: input.rows, bad_lines: 0, is_reused: lm.is_reused });
+        shards.push((input, folder));
+    }
     Ok(Compilation::New(Compiled { segments, shards, rejected, recipe: plan.recipe }))
 }
 
@@ -115,7 +122,10 @@ pub fn stage(
     progress: &dyn Progress,
 ) -> Result<Vec<Input>> {
     let workspace = &Workspace::new(&folders.temp, memory, None, progress)?;
-    let shards = find_shards(workspace, inputs, reading, folders)?;
+    let Inputs { shards, finished } = find_inputs(workspace, inputs, reading, folders)?;
+    if let Some(model) = finished {
+        return Err(Error::usage("a binary model needs no parsing").at(model.name).help("give it to gramstore build"));
+    }
     let shelf = Shelf::open(&folders.store);
     let recalled = recall(&shards, reading, Some(&shelf), folders)?;
     let staged = Stager::new(workspace, reading, &folders.output, Some(&shelf)).stage_all(&shards, recalled)?;
@@ -123,7 +133,7 @@ pub fn stage(
     Ok(staged.into_iter().map(|staged| staged.input).collect())
 }
 
-fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
+pub(super) fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
     /// Each of thousands of files may have the same to say.
     const MOST_WARNINGS: usize = 20;
     let all = shards

@@ -1,8 +1,12 @@
 //! The order of the steps, and the recipes by which a run leaves out those whose result it has.
 
 mod compile;
+mod finished;
+mod lone;
 mod plan;
 mod segments;
 
 pub use compile::{Compilation, Compiled, compile, stage};
+pub use lone::compile_model;
+pub(crate) use lone::{Lone, read_lone, reopen};
 pub use plan::{Built, Earlier};

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings};
 use gramstore_segments::options::{CountsLayout, LmLayout};
 
+use super::finished::Finished;
 use crate::error::{Error, Result};
 use crate::options::{Options, Reading};
 use crate::progress::Progress;
@@ -35,13 +36,15 @@ pub struct Built {
     pub is_reused: bool,
 }
 
-/// Fails on requests that need counts, for inputs that are all ARPA.
+/// Fails on requests that need counts, for inputs that are all models.
 pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
     if let Some(kind) = options.segments.iter().find(|&&kind| kind != SegmentKind::Lm) {
-        return Err(Error::usage(format!("a {kind} segment needs counts or text, and the input is only ARPA")));
+        return Err(Error::usage(format!(
+            "a {kind} segment needs counts or text, and the input is only ARPA or a binary model"
+        )));
     }
     if options.prune.is_active() {
-        return Err(Error::usage("--prune goes by counts, which an ARPA model does not have"));
+        return Err(Error::usage("--prune goes by counts, which an ARPA or binary model does not have"));
     }
     Ok(())
 }
@@ -54,6 +57,8 @@ pub(super) struct Planned {
 pub(super) struct Plan<'a> {
     /// The shards of the ARPA model.
     pub(super) models: Vec<&'a Staged>,
+    /// Or else a model that needs no parsing.
+    pub(super) finished: Option<&'a Finished>,
     /// The shards of counts and of text.
     pub(super) counted: Vec<&'a Staged>,
     /// Contexts that were not asked for by name are left out later if pruning leaves too little for them.
@@ -63,21 +68,31 @@ pub(super) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub(super) fn new(options: &Options, stop_words: &BTreeSet<String>, staged: &[&'a Staged]) -> Result<Self> {
+    pub(super) fn new(
+        options: &Options,
+        stop_words: &BTreeSet<String>,
+        staged: &[&'a Staged],
+        finished: Option<&'a Finished>,
+    ) -> Result<Self> {
         let filled = staged.iter().copied().filter(|shard| !shard.parts.is_empty());
         let (models, counted): (Vec<_>, Vec<_>) = filled.partition(|shard| shard.has(Content::Weights));
-        if models.is_empty() && counted.is_empty() {
+        if models.is_empty() && counted.is_empty() && finished.is_none() {
             return Err(Error::input("the input has no n-grams"));
         }
         // Files of counts may have turned out to have no rows.
         if counted.is_empty() {
             check_needs_no_counts(options)?;
         }
-        let mut plan = Self { models, counted, segments: BTreeMap::new(), recipe: String::new() };
+        let mut plan = Self { models, finished, counted, segments: BTreeMap::new(), recipe: String::new() };
         let wanted = SegmentKind::ALL.iter().filter(|&&kind| plan.is_wanted(options, kind));
         plan.segments = wanted.map(|&kind| (kind, plan.planned(options, stop_words, kind))).collect();
         plan.recipe = hash_of(plan.segments.values().map(|planned| &planned.recipe).collect::<Vec<_>>());
         Ok(plan)
+    }
+
+    /// Whether the model is given, and not estimated.
+    pub(super) fn has_model(&self) -> bool {
+        !self.models.is_empty() || self.finished.is_some()
     }
 
     fn is_wanted(&self, options: &Options, kind: SegmentKind) -> bool {
@@ -88,7 +103,7 @@ impl<'a> Plan<'a> {
         let parts = self.counted.iter().flat_map(|shard| &shard.parts);
         let lists = |order: usize| parts.clone().any(|part| part.rows(Table::Grams(order)) > 0);
         match kind {
-            SegmentKind::Lm => has_text || !self.models.is_empty(),
+            SegmentKind::Lm => has_text || self.has_model(),
             SegmentKind::Counts => !self.counted.is_empty(),
             SegmentKind::Contexts => {
                 let has_counts = has_text || (lists(1) && lists(LEAST_CONTEXT_ORDER));
@@ -98,7 +113,12 @@ impl<'a> Plan<'a> {
     }
 
     fn planned(&self, options: &Options, stop_words: &BTreeSet<String>, kind: SegmentKind) -> Planned {
-        let is_arpa = kind == SegmentKind::Lm && !self.models.is_empty();
+        let is_arpa = kind == SegmentKind::Lm && self.has_model();
+        if let Some(finished) = self.finished.filter(|_| is_arpa) {
+            let settings = settings(options, kind, true);
+            let recipe = hash_of((RELEASE, kind, &finished.digest, options.order, options.is_lm_chosen, &settings));
+            return Planned { settings, recipe };
+        }
         let sources = if is_arpa { &self.models } else { &self.counted };
         // A segment does not depend on the order of its shards.
         let mut shards: Vec<_> = sources.iter().map(|shard| &shard.input.staged).collect();

@@ -4,19 +4,21 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::Path;
 
-use gramstore_schemas::descriptor::{Segment, SegmentKind, hex};
+use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings, hex};
 use gramstore_segments::file::{Kind, Sections};
 use gramstore_segments::grams::Grams;
-use gramstore_segments::lm::{self, Model};
+use gramstore_segments::lm::{self, InspectModel, Model};
 use gramstore_segments::options::LmLayout;
+use gramstore_segments::tokens::Tokenizer;
 use gramstore_segments::{BuildError, Words, counts};
 
+use super::finished::{Finished, Opened};
 use super::plan::{Built, Plan};
 use crate::derive::{build_contexts, estimate};
 use crate::error::{Error, Result};
 use crate::options::{Options, Prune};
 use crate::stage::{Dictionary, Part};
-use crate::trie::{Assembler, load_counts, load_model, prune_counts};
+use crate::trie::{Assembler, Rules, load_counts, load_model, prune_counts, unpack, warn_of_other_rules};
 use crate::workspace::Workspace;
 
 pub(super) struct Builder<'a> {
@@ -34,19 +36,22 @@ impl Builder<'_> {
 
     pub(super) fn build(&self) -> Result<Vec<Built>> {
         let mut built = Vec::new();
-        let has_arpa = !self.plan.models.is_empty();
-        if has_arpa && self.wants(SegmentKind::Lm) {
-            self.workspace.progress.step("sorting the model", None);
-            let model = load_model(self.workspace, &self.plan.models, self.options.order)?;
-            built.push(self.lm(model)?);
+        if self.plan.has_model() && self.wants(SegmentKind::Lm) {
+            built.push(match self.plan.finished {
+                Some(finished) => self.finished_lm(finished)?,
+                None => {
+                    self.workspace.progress.step("sorting the model", None);
+                    self.lm(load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours)?)?
+                }
+            });
         }
-        let estimates = !has_arpa && self.wants(SegmentKind::Lm);
+        let estimates = !self.plan.has_model() && self.wants(SegmentKind::Lm);
         if estimates || self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts) {
             let (words, grams) = self.sorted_counts()?;
             built.extend(self.count_segments(&words, &grams)?);
             if estimates {
                 self.workspace.progress.step("estimating the model", None);
-                let model = estimate(self.workspace, words, grams, &self.options.prune)?;
+                let model = estimate(self.workspace, words, grams, &self.options.prune, None)?;
                 built.push(self.lm(model)?);
             }
         }
@@ -98,6 +103,27 @@ impl Builder<'_> {
         self.write(SegmentKind::Lm, Kind::Lm, lm::build(&self.workspace.scratch, &model, self.options.lm)?)
     }
 
+    fn finished_lm(&self, finished: &Finished) -> Result<Built> {
+        let Self { workspace, options, .. } = self;
+        let Opened { file, model } = finished.open(workspace)?;
+        let is_cut = options.order.is_some_and(|order| order < model.order());
+        if !options.is_lm_chosen && !is_cut {
+            let mut built = self.write(SegmentKind::Lm, Kind::Lm, file.sections())?;
+            built.segment.options = file.settings;
+            return Ok(built);
+        }
+        workspace.progress.step("sorting the model", None);
+        let as_it_is = "without --lm-layout, --lm-bits and --order, it is published as it is";
+        let unpacked = unpack(workspace, &model, options.order, Rules::Ours);
+        let unpacked = unpacked.map_err(|error| error.at(finished.name()).help(as_it_is))?;
+        if model.kenlm().is_some() {
+            warn_of_other_rules(&model, |message| workspace.progress.warn(message));
+        }
+        let mut built = self.lm(unpacked)?;
+        built.segment.options.extend(inherited(&file.settings));
+        Ok(built)
+    }
+
     fn counts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
         self.workspace.progress.step("building the counts segment", None);
         let options = self.options.counts;
@@ -130,4 +156,11 @@ impl Builder<'_> {
         };
         Ok(Built { kind, path, segment, is_reused: false })
     }
+}
+
+/// What a model keeps in any layout: where it came from, and how its text became tokens.
+fn inherited(settings: &Settings) -> impl Iterator<Item = (String, String)> {
+    let rule = Tokenizer::from_settings(settings).unwrap_or_default().settings();
+    let is_inherited = move |name: &str| name == "source" || rule.iter().any(|&(of_rule, _)| of_rule == name);
+    settings.clone().into_iter().filter(move |(name, _)| is_inherited(name))
 }

@@ -4,4 +4,4 @@ mod contexts;
 mod estimate;
 
 pub(crate) use contexts::{build_contexts, read_stop_words};
-pub(crate) use estimate::estimate;
+pub(crate) use estimate::{Lmplz, estimate};

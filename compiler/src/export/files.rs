@@ -3,13 +3,18 @@
 use std::fs::{File, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use flate2::write::GzEncoder;
 use gramstore_segments::NotListable;
 
+use crate::error::{Error, Result};
+
 const FILE_BUFFER: usize = 1 << 18;
 const GZIP_BUFFER: usize = 1 << 16;
+const SYNC_INTERVAL: Duration = Duration::from_millis(100);
 /// Higher levels take much longer, for a few percent.
 const GZIP_LEVEL: u32 = 4;
 
@@ -26,22 +31,87 @@ pub(super) fn draft_beside<T>(
     create(tempfile::Builder::new().prefix(".gramstore-export").permissions(Permissions::from_mode(mode)), folder)
 }
 
-/// `-` is standard output. A device or a pipe is written in place.
-pub(super) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>) -> io::Result<()> {
+pub(super) enum Destination {
+    /// `-`.
+    StandardOutput,
+    /// A device, a pipe, or an open file of this process, which is written in place.
+    Stream,
+    /// A file to make or to replace, which a link may have led to.
+    File(PathBuf),
+}
+
+impl Destination {
+    pub(super) fn of(path: &Path) -> io::Result<Self> {
+        let is_open_file =
+            ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
+        Ok(if path == Path::new("-") {
+            Self::StandardOutput
+        } else if path.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        } else if !path.try_exists()? {
+            Self::File(path.to_owned())
+        } else if is_open_file || !path.is_file() {
+            Self::Stream
+        } else {
+            Self::File(path.canonicalize()?)
+        })
+    }
+}
+
+fn draft_of(path: &Path) -> io::Result<tempfile::NamedTempFile> {
+    draft_beside(path, 0o666, |builder, folder| builder.tempfile_in(folder))
+}
+
+pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
+    let name = if path == Path::new("-") { "to standard output".into() } else { path.to_string_lossy() };
+    // The error of a draft would name that, and not the user's file.
+    let cause = if error.raw_os_error().is_some() { error } else { error.kind().into() };
+    Error::io(format!("cannot write {name}: {cause}"))
+}
+
+/// For work that takes long before it writes.
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
+    let checked = Destination::of(path).and_then(|destination| match destination {
+        Destination::File(path) => draft_of(&path).map(drop),
+        Destination::StandardOutput | Destination::Stream => Ok(()),
+    });
+    checked.map_err(|error| cannot_write(path, error))
+}
+
+/// Gives `write` an empty file, which then takes the place of `path`.
+pub(super) fn write_whole(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    let draft = draft_of(path)?;
+    let file = draft.as_file();
+    if let Ok(replaced) = path.metadata() {
+        file.set_permissions(replaced.permissions())?;
+    }
+    std::thread::scope(|scope| {
+        let (is_writing, written) = mpsc::channel::<()>();
+        // So that the disk works while the rest is written, and little is left for the last sync.
+        let syncing = scope.spawn(move || {
+            while written.recv_timeout(SYNC_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                file.sync_data()?;
+            }
+            Ok(())
+        });
+        let result = write(file);
+        drop(is_writing);
+        result.and(syncing.join().expect("it does not panic"))
+    })?;
+    file.sync_all()?;
+    Ok(draft.persist(path).map(drop)?)
+}
+
+pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>) -> io::Result<()> {
     let buffered = |out: &mut (dyn Write + Send)| {
         let mut out = BufWriter::with_capacity(FILE_BUFFER, out);
         write(&mut out).and_then(|()| out.flush())
     };
-    if path == Path::new("-") {
-        return buffered(&mut io::stdout());
+    match Destination::of(path)? {
+        Destination::StandardOutput => buffered(&mut io::stdout()),
+        Destination::Stream => buffered(&mut File::create(path)?),
+        Destination::File(path) => write_whole(&path, |mut file| buffered(&mut file)),
     }
-    if path.exists() && !path.is_file() {
-        return buffered(&mut File::create(path)?);
-    }
-    let mut draft = draft_beside(path, 0o666, |builder, folder| builder.tempfile_in(folder))?;
-    buffered(draft.as_file_mut())?;
-    draft.as_file().sync_all()?;
-    Ok(draft.persist(path).map(drop)?)
 }
 
 pub(super) fn gzip<W: Write>(out: W) -> BufWriter<GzEncoder<W>> {
@@ -52,15 +122,15 @@ pub(super) fn finish_gzip<W: Write>(out: BufWriter<GzEncoder<W>>) -> io::Result<
     out.into_inner()?.finish()
 }
 
-pub(super) fn write_words<'a>(
+pub(super) fn write_words(
     out: &mut (impl Write + ?Sized),
-    words: impl IntoIterator<Item = &'a str>,
+    words: impl IntoIterator<Item = impl AsRef<[u8]>>,
 ) -> io::Result<()> {
     for (index, word) in words.into_iter().enumerate() {
         if index > 0 {
             out.write_all(b" ")?;
         }
-        out.write_all(word.as_bytes())?;
+        out.write_all(word.as_ref())?;
     }
     Ok(())
 }

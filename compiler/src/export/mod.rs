@@ -2,9 +2,15 @@
 
 mod arpa;
 mod files;
+mod kenlm;
+mod model;
 mod parquet;
 mod web1t;
 
 pub use self::arpa::arpa;
+pub(crate) use self::files::{cannot_write, check_writable, write_file};
+pub(crate) use self::kenlm::Prepared;
+pub use self::kenlm::{KenlmOptions, kenlm};
+pub use self::model::model;
 pub use self::parquet::parquet;
 pub use self::web1t::web1t;

@@ -27,15 +27,39 @@ const BUNDLE_FILES: u64 = 512;
 /// It takes this many files in a folder to say what a doubtful one among them is.
 const LEAST_NEIGHBOURS: usize = 20;
 
+pub(crate) struct Inputs {
+    pub(crate) shards: Vec<Shard>,
+    /// A KenLM binary or our model file, which is not parsed.
+    pub(crate) finished: Option<Source>,
+}
+
 /// Finds the inputs, and tells the user what each was taken for.
-pub(crate) fn find_shards(
+pub(crate) fn find_inputs(
     workspace: &Workspace,
     inputs: &[PathBuf],
     reading: &Reading,
     folders: &Folders,
-) -> Result<Vec<Shard>> {
+) -> Result<Inputs> {
     let progress = workspace.progress;
     let sources = discover(workspace, inputs, reading.encoding, folders)?;
+    let is_finished = |source: &Source| source.finished_model().is_some() && reading.format == Format::Auto;
+    let (mut finished, others): (Vec<Source>, Vec<Source>) = sources.into_iter().partition(is_finished);
+    let shards =
+        if others.is_empty() && !finished.is_empty() { Vec::new() } else { find_shards(others, reading, progress)? };
+    let Some(model) = finished.pop() else { return Ok(Inputs { shards, finished: None }) };
+    let arpa = shards.iter().find(|shard| shard.content() == Content::Weights).map(Shard::name);
+    if let Some(other) = finished.pop().map(|source| source.name).or(arpa) {
+        let cause = format!("{} is a whole model, and {other} is another", model.name);
+        return Err(Error::usage(cause).help("a version has one model; name the one that you mean"));
+    }
+    if shards.is_empty() {
+        check_flags(&[], &format!("{} is a binary model", model.name), reading, progress)?;
+    }
+    progress.note(&format!("{}: binary model", model.name));
+    Ok(Inputs { shards, finished: Some(model) })
+}
+
+fn find_shards(sources: Vec<Source>, reading: &Reading, progress: &dyn Progress) -> Result<Vec<Shard>> {
     let has_several = sources.len() > 1;
     let wanted: Vec<_> = sources.par_iter().map(|source| is_wanted(source, reading, progress)).collect();
     let mut examined = Vec::new();
@@ -65,7 +89,8 @@ pub(crate) fn find_shards(
     }
     check_groups(&members)?;
     warn_of_text_among_documents(&members, progress);
-    check_flags(&members, reading, progress)?;
+    let first = format!("{} reads as {}", members[0].source.name, members[0].parser.name());
+    check_flags(&members, &first, reading, progress)?;
 
     let shards = into_shards(members)?;
     for shard in &shards {
@@ -166,12 +191,10 @@ fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
     }
 }
 
-/// A flag that no input heeds is a mistake, and the result would not be what was asked for.
-fn check_flags(members: &[Member], reading: &Reading, progress: &dyn Progress) -> Result<()> {
+/// A flag that no input heeds is a mistake, and the result would not be what was asked for. `found` says what an input is.
+fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
-    let first = &members[0];
     let unheeded = |flags: &str, wanted: &str| {
-        let found = format!("{} reads as {}", first.source.name, first.parser.name());
         Err(Error::usage(format!("{flags} applies to {wanted}, and no input is one: {found}")))
     };
     if reading.years.is_some() && !members.iter().any(|member| member.parser.has_years()) {

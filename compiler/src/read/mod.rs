@@ -7,7 +7,7 @@
 mod chunks;
 mod cutting;
 mod documents;
-mod formats;
+pub(crate) mod formats;
 mod inputs;
 mod key;
 mod lines;
@@ -22,15 +22,16 @@ mod small_text;
 mod sources;
 mod tabular;
 mod totals;
+pub(crate) mod verbatim;
 
 pub(crate) use chunks::{Chunk, Position, Warning};
 pub use documents::read_documents;
-pub(crate) use inputs::find_shards;
+pub(crate) use inputs::{Inputs, find_inputs};
 pub(crate) use key::Key;
 pub(crate) use parser::Content;
 pub(crate) use rows::{Parsed, Rows, Sink, Tally};
 pub(crate) use shard::{Member, Shard, Summary};
 pub(crate) use small_text::read_small_text;
-pub use sources::open_text;
-pub(crate) use sources::{Source, Spool, digest, unpack};
+pub(crate) use sources::{Named, Source, Spool, digest, unpack};
+pub use sources::{open_bytes, open_text};
 pub(crate) use totals::Total;

@@ -3,11 +3,13 @@
 use std::ops::{AddAssign, Range};
 
 use gramstore_segments::grams::MAX_ORDER;
-use gramstore_segments::tokens::canonical;
+use gramstore_segments::tokens::{UNKNOWN, canonical};
 
 use super::key::Key;
 use super::lines::Line;
+use super::verbatim;
 use crate::error::{Error, Result, excerpt};
+use crate::options::Reading;
 
 pub(super) const LONGEST_TOKEN: usize = 1 << 20;
 /// Words wait until there are this many, so that the cache misses of their lookups overlap.
@@ -84,20 +86,37 @@ pub(crate) struct Rows<'a> {
     pending: Parsed,
     /// How many of the pending words belong to finished rows.
     finished: usize,
+    is_verbatim: bool,
     sink: &'a mut dyn Sink,
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(sink: &'a mut dyn Sink) -> Self {
-        Self { tally: Tally::default(), pending: Parsed::default(), finished: 0, sink }
+    pub(crate) fn new(sink: &'a mut dyn Sink, reading: &Reading) -> Self {
+        Self {
+            tally: Tally::default(),
+            pending: Parsed::default(),
+            finished: 0,
+            is_verbatim: reading.is_verbatim,
+            sink,
+        }
     }
 
     /// Adds the first `len` bytes of `tail` to the current row.
     #[inline]
     pub(crate) fn push_word(&mut self, mut tail: &[u8], len: usize) -> Result<()> {
         if tail.first() == Some(&b'<') {
-            tail = canonical(&tail[..len]);
+            let marker = canonical(&tail[..len]);
+            tail = if self.is_verbatim && marker != UNKNOWN.as_bytes() { tail } else { marker };
         }
+        if self.is_verbatim && !verbatim::is_plain(&tail[..len]) {
+            let word = verbatim::escaped(&tail[..len]);
+            return self.push_key(word.as_bytes(), word.len());
+        }
+        self.push_key(tail, len)
+    }
+
+    #[inline(always)]
+    fn push_key(&mut self, tail: &[u8], len: usize) -> Result<()> {
         let key = Key::new(tail, len);
         if !key.is_inline() {
             check_token(&tail[..len])?;

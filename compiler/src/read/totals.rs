@@ -46,7 +46,7 @@ impl Sink for Probe {
 fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe> {
     str::from_utf8(record.line.text()).ok()?;
     let mut probe = Probe::default();
-    let mut rows = Rows::new(&mut probe);
+    let mut rows = Rows::new(&mut probe, reading);
     parser.parse(record, reading, &mut rows).ok()?;
     rows.finish();
     Some(probe)

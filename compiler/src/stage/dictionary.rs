@@ -24,6 +24,12 @@ pub(crate) struct Dictionary<'a> {
     pub(crate) parts: Vec<(&'a Part, Array<u32>)>,
 }
 
+/// The merit of a unigram in a model.
+pub(crate) fn merit_of(logprob: f32) -> u64 {
+    // The bits of a float grow with its magnitude.
+    (!logprob.abs().to_bits()).into()
+}
+
 /// Adds to each word's merit what a part says of it.
 fn add_merits(part: &Part, ids_of: &[u32], merits: &mut [u64]) -> Result<()> {
     let mut add = |word: u32, merit: u64, join: fn(u64, u64) -> u64| {
@@ -40,9 +46,8 @@ fn add_merits(part: &Part, ids_of: &[u32], merits: &mut [u64]) -> Result<()> {
                 words.zip(counts).for_each(|(word, &count)| add(word, count, u64::saturating_add));
             }
             Content::Weights => {
-                // The bits of a float grow with its magnitude.
                 let logprobs = batch.column(1).as_primitive::<Float32Type>().values();
-                words.zip(logprobs).for_each(|(word, logprob)| add(word, (!logprob.abs().to_bits()).into(), u64::max));
+                words.zip(logprobs).for_each(|(word, &logprob)| add(word, merit_of(logprob), u64::max));
             }
         }
         Ok(())

@@ -15,7 +15,7 @@ mod stager;
 mod worker;
 
 pub(crate) use batches::Batches;
-pub(crate) use dictionary::Dictionary;
+pub(crate) use dictionary::{Dictionary, merit_of};
 pub(crate) use gramstore_schemas::staging::Table;
 pub(crate) use interner::Interner;
 pub(crate) use part::{Part, id_properties, ids, read_batches};

@@ -101,9 +101,10 @@ pub(crate) fn parse_chunk(
     rejects: &Rejects,
 ) -> Result<Tally, Fault> {
     let parser = &shard.members[chunk.source].parser;
-    let mut rows = Rows::new(batches);
+    let mut rows = Rows::new(batches, reading);
     chunk.records().try_for_each(|(position, record)| {
-        let parsed = chunk.check_encoding(record).and_then(|()| parser.parse(record, reading, &mut rows));
+        let is_text = if reading.is_verbatim { Ok(()) } else { chunk.check_encoding(record) };
+        let parsed = is_text.and_then(|()| parser.parse(record, reading, &mut rows));
         let Err(cause) = parsed else { return Ok(()) };
         rows.abandon_row();
         rows.tally.bad_lines += 1;

@@ -1,16 +1,27 @@
 //! Makes one model of the staged ARPA shards.
 
-use gramstore_segments::grams::{Value, Weights};
+use gramstore_segments::Words;
+use gramstore_segments::grams::{Grams, Value, Weights};
 use gramstore_segments::lm::{Model, UNLISTED_UNKNOWN};
 use gramstore_segments::tokens::UNKNOWN;
 
+use super::assemble::Assembler;
 use super::load::load;
-use crate::error::{Result, grouped};
+use super::unpack::Rules;
+use crate::error::{Error, Result, grouped};
 use crate::stage::{Dictionary, Part, Staged, Table};
 use crate::workspace::Workspace;
 
-pub(crate) fn load_model(workspace: &Workspace, shards: &[&Staged], order: Option<usize>) -> Result<Model> {
+pub(crate) fn load_model(
+    workspace: &Workspace,
+    shards: &[&Staged],
+    order: Option<usize>,
+    rules: Rules,
+) -> Result<Model> {
     let parts: Vec<_> = shards.iter().flat_map(|shard| &shard.parts).collect();
+    if rules == Rules::Kenlm {
+        shards.iter().try_for_each(|shard| check_has_declared_rows(shard))?;
+    }
     let oddities = oddities(shards, &parts);
     if !oddities.is_empty() {
         let name = &shards[0].input.name;
@@ -18,16 +29,44 @@ pub(crate) fn load_model(workspace: &Workspace, shards: &[&Staged], order: Optio
     }
     let dictionary = Dictionary::merge(workspace, &parts, Some(UNKNOWN))?;
     let mut grams = load::<Weights>(workspace, &dictionary, order, None)?;
+    if rules == Rules::Kenlm {
+        let declared = shards.iter().map(|shard| shard.declared.len()).max().unwrap_or(0);
+        grams = Assembler { workspace, words: &dictionary.words }.padded(grams, declared)?;
+    }
+    Ok(finish_model(dictionary.words, grams))
+}
+
+/// Takes the backoffs from the top order, and gives `<unk>`, which is among the words, its weights if it has none.
+pub(super) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     if let Some(top) = grams.values.last_mut() {
         for weights in top.iter_mut() {
             weights.backoff = 0.0;
         }
     }
-    let unlisted = dictionary.words.position(UNKNOWN).filter(|&id| grams.values[0][id as usize].is_blank());
+    let unlisted = words.position(UNKNOWN).filter(|&id| grams.values[0][id as usize].is_blank());
     if let Some(id) = unlisted {
         grams.values[0][id as usize] = UNLISTED_UNKNOWN;
     }
-    Ok(Model { words: dictionary.words, grams, unknown_added: unlisted.is_some() })
+    Model { words, grams, unknown_added: unlisted.is_some() }
+}
+
+/// A script counts on KenLM's programs to fail when rows have been lost.
+pub(crate) fn check_rows(order: usize, declared: u64, found: u64) -> Result<()> {
+    if found >= declared {
+        return Ok(());
+    }
+    Err(Error::input(miscounted(order, declared, found)).help("if no rows were lost, correct the header"))
+}
+
+fn check_has_declared_rows(shard: &Staged) -> Result<()> {
+    let found = |order| shard.parts.iter().map(|part| part.rows(Table::Grams(order))).sum();
+    let checked =
+        shard.declared.iter().zip(1..).try_for_each(|(&declared, order)| check_rows(order, declared, found(order)));
+    checked.map_err(|error| error.at(&shard.input.name))
+}
+
+pub(crate) fn miscounted(order: usize, declared: u64, found: u64) -> String {
+    format!("the header declares {} {order}-grams but there are {}", grouped(declared), grouped(found))
 }
 
 /// All that is odd but harmless.
@@ -48,6 +87,5 @@ fn wrong_header(shards: &[&Staged], parts: &[&Part], order: usize) -> Option<Str
     let total = declared.iter().copied().fold(0, u64::saturating_add);
     // A shard's header may count its own rows or those of the whole model.
     let is_right = total == found || declared.iter().all(|&count| count == found);
-    (!is_right)
-        .then(|| format!("the header declares {} {order}-grams but there are {}", grouped(total), grouped(found)))
+    (!is_right).then(|| miscounted(order, total, found))
 }

@@ -1,8 +1,8 @@
 //! Builds plain tries from sorted rows, and from other tries.
 
-use gramstore_segments::Words;
 use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
 use gramstore_segments::scratch::Array;
+use gramstore_segments::{Words, links};
 use rayon::prelude::*;
 
 use crate::error::{Error, Result, excerpt};
@@ -120,6 +120,18 @@ impl Assembler<'_> {
         Ok(Grams { levels, values })
     }
 
+    /// The same trie, with empty levels up to `order`.
+    pub(crate) fn padded<V: Value>(&self, mut grams: Grams<V>, order: usize) -> Result<Grams<V>> {
+        let scratch = &self.workspace.scratch;
+        for level in grams.order()..order {
+            let top = &mut grams.levels[level - 1];
+            top.children = scratch.array(top.words.len() + 1)?;
+            grams.levels.push(Level { words: scratch.array(0)?, children: scratch.array(0)? });
+            grams.values.push(scratch.array(0)?);
+        }
+        Ok(grams)
+    }
+
     /// The last word and the value of each row.
     fn columns<V: RowValue>(&self, table: &Sorted) -> Result<(Array<u32>, Array<V>)> {
         let scratch = &self.workspace.scratch;
@@ -187,16 +199,37 @@ impl Assembler<'_> {
 
     /// The same n-grams, each read from its last word back, and closed under prefix and suffix.
     pub(crate) fn reversed<V: RowValue>(&self, grams: Grams<V>) -> Result<Grams<V>> {
+        self.reversed_with_ids(grams, |id| id)
+    }
+
+    /// The same, with each word given another id.
+    pub(crate) fn reversed_with_ids<V: RowValue>(
+        &self,
+        grams: Grams<V>,
+        new_id: impl Fn(u32) -> u32 + Sync,
+    ) -> Result<Grams<V>> {
         let rows: Vec<usize> = grams.values.iter().map(|values| values.len()).collect();
         let tables = self.sort_all::<V>(&rows, |level, sorter| {
             let mut reversed = [0; MAX_ORDER];
             grams.try_for_each(level, |words, value| {
-                reversed.iter_mut().zip(words.iter().rev()).for_each(|(slot, &word)| *slot = word);
+                reversed.iter_mut().zip(words.iter().rev()).for_each(|(slot, &word)| *slot = new_id(word));
                 sorter.push(&reversed[..words.len()], bytemuck::cast(value))
             })
         })?;
         drop(grams);
-        self.assemble(tables)
+        self.padded(self.assemble(tables)?, rows.len())
+    }
+
+    /// The same n-grams closed under suffix, and for each level the [links](links::suffixes) to those.
+    pub(crate) fn linked_to_suffixes<V: RowValue>(&self, grams: Grams<V>) -> Result<(Grams<V>, Vec<Array<u64>>)> {
+        let link = |grams: &Grams<V>| links::suffixes(&self.workspace.scratch, &grams.levels, grams.order() - 1);
+        if let Some(suffixes) = link(&grams)? {
+            return Ok((grams, suffixes));
+        }
+        let closed = self.with_suffixes(&grams, grams.order())?;
+        drop(grams);
+        let suffixes = link(&closed)?.ok_or_else(|| Error::input("a suffix is missing after closing"))?;
+        Ok((closed, suffixes))
     }
 
     /// The same n-grams, with a blank for each missing suffix of at most `longest` words.
@@ -210,6 +243,6 @@ impl Assembler<'_> {
                 grams.try_for_each(source, |words, own| sorter.push(&words[source - level..], value(own)))
             })
         })?;
-        self.assemble(tables)
+        self.padded(self.assemble(tables)?, rows.len())
     }
 }

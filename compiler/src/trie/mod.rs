@@ -6,9 +6,13 @@ mod arpa;
 mod assemble;
 mod load;
 mod prune;
+mod unpack;
 mod windows;
 
-pub(crate) use arpa::load_model;
+pub(crate) use arpa::{check_rows, load_model, miscounted};
 pub(crate) use assemble::Assembler;
 pub(crate) use load::{TEXT_ORDER, load_counts};
 pub(crate) use prune::{Kept, mark, prune_counts, retain};
+pub use unpack::warn_of_other_rules;
+pub(crate) use unpack::{Rules, unpack};
+pub(crate) use windows::count_windows;

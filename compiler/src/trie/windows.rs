@@ -3,6 +3,7 @@
 //! Each token starts a window of `order` words, cut at the end of its sentence. Every n-gram is a prefix
 //! of the window that it starts, so the sorted windows are a walk through the whole trie.
 
+use gramstore_segments::Words;
 use gramstore_segments::grams::{Grams, Level};
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::END;
@@ -15,12 +16,28 @@ use crate::stage::{Dictionary, Table, ids};
 use crate::workspace::Workspace;
 
 pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: usize) -> Result<Grams<u64>> {
+    count_windows(workspace, &dictionary.words, dictionary.rows(Table::Tokens) as usize, order, |windows| {
+        dictionary.parts.iter().try_for_each(|(part, final_ids)| {
+            part.read(Table::Tokens, |batch| windows.push(ids(batch, 0).iter().map(|&id| final_ids[id as usize])))
+        })
+    })
+}
+
+/// The counts of the `tokens` that `fill` pushes, markers included.
+pub(crate) fn count_windows(
+    workspace: &Workspace,
+    words: &Words,
+    tokens: usize,
+    order: usize,
+    fill: impl FnOnce(&mut Windows) -> Result<()>,
+) -> Result<Grams<u64>> {
     let scratch = &workspace.scratch;
-    // The id after the last word fills up a window that is cut.
-    let filler = dictionary.words.len() as u32;
-    let tokens = dictionary.rows(Table::Tokens) as usize;
-    let assembler = Assembler { workspace, words: &dictionary.words };
-    let windows = assembler.sort::<u64>(order, tokens, 1.0, |sorter| push_windows(dictionary, filler, sorter))?;
+    let filler = words.len() as u32;
+    let windows = Assembler { workspace, words }.sort::<u64>(order, tokens, 1.0, |sorter| {
+        let mut windows = Windows { sorter, order, end: words.position(END), filler, open: Vec::new() };
+        fill(&mut windows)?;
+        windows.end_sentence()
+    })?;
 
     let spans = spans(scratch, &windows, filler)?;
     let size = |level: usize| {
@@ -34,28 +51,45 @@ pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: 
     Ok(Grams { levels, values })
 }
 
-fn push_windows(dictionary: &Dictionary, filler: u32, sorter: &mut Sorter) -> Result<()> {
-    let order = sorter.packing().order();
-    let end = dictionary.words.position(END);
-    // The words of the current sentence that have yet to start a window.
-    let mut open = Vec::new();
-    for (part, final_ids) in &dictionary.parts {
-        part.read(Table::Tokens, |batch| {
-            for &id in ids(batch, 0) {
-                let word = final_ids[id as usize];
-                open.push(word);
-                if Some(word) == end {
-                    open.extend(std::iter::repeat_n(filler, order - 1));
-                    open.windows(order).try_for_each(|window| sorter.push(window, 1))?;
-                    open.clear();
-                }
+/// Cuts tokens into windows, on their way into a sort.
+pub(crate) struct Windows<'a, 's> {
+    sorter: &'a mut Sorter<'s>,
+    order: usize,
+    end: Option<u32>,
+    /// The id after the last word fills up a window that is cut.
+    filler: u32,
+    /// The words of the current sentence that have yet to start a window.
+    open: Vec<u32>,
+}
+
+impl Windows<'_, '_> {
+    /// A sentence may be of any length, so its windows do not wait for its end beyond this many.
+    const MOST_OPEN: usize = 1 << 12;
+
+    pub(crate) fn push(&mut self, tokens: impl Iterator<Item = u32>) -> Result<()> {
+        for word in tokens {
+            self.open.push(word);
+            if Some(word) == self.end {
+                self.end_sentence()?;
+            } else if self.open.len() == Self::MOST_OPEN {
+                self.push_whole_windows()?;
             }
-            open.windows(order).try_for_each(|window| sorter.push(window, 1))?;
-            open.drain(..open.len().saturating_sub(order - 1));
-            Ok(())
-        })?;
+        }
+        Ok(())
     }
-    Ok(())
+
+    fn push_whole_windows(&mut self) -> Result<()> {
+        self.open.windows(self.order).try_for_each(|window| self.sorter.push(window, 1))?;
+        self.open.drain(..self.open.len().saturating_sub(self.order - 1));
+        Ok(())
+    }
+
+    fn end_sentence(&mut self) -> Result<()> {
+        self.open.extend(std::iter::repeat_n(self.filler, self.order - 1));
+        self.push_whole_windows()?;
+        self.open.clear();
+        Ok(())
+    }
 }
 
 /// How many words a window shares with the one before, and how many it has.

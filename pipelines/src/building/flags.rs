@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use clap::builder::PossibleValuesParser;
 use gramstore_cluster::Address;
 use gramstore_compiler::{Column, Columns, ContextsOptions, Encoding, Format, Options, Prune, Reading};
 use gramstore_schemas::descriptor::SegmentKind;
@@ -17,7 +17,7 @@ use gramstore_segments::options::{
 };
 use gramstore_segments::tokens::{NormalForm, Split, Tokenizer};
 
-use crate::arguments::{Threads, encoding, one_of, seconds};
+use crate::arguments::{Threads, between, encoding, one_of, seconds};
 use crate::memory;
 use crate::output::Output;
 
@@ -94,6 +94,7 @@ impl ReadingFlags {
             years: self.years.clone(),
             keep_tags: self.keep_tags,
             max_bad_lines: self.max_bad_lines,
+            is_verbatim: false,
         }
     }
 }
@@ -131,9 +132,10 @@ pub(crate) struct BuildFlags {
     #[command(flatten)]
     reading: ReadingFlags,
 
-    /// line is the fastest, and trie the smallest. Release 0.1.0 cannot read line
-    #[arg(long, help_heading = LAYOUT, default_value = "dash", value_parser = one_of(LmLayout::ALL, LmLayout::name))]
-    lm_layout: LmLayout,
+    /// line is the fastest, and trie the smallest. Release 0.1.0 cannot read line [default: dash; a binary model keeps
+    /// its own]
+    #[arg(long, help_heading = LAYOUT, value_parser = one_of(LmLayout::ALL, LmLayout::name))]
+    lm_layout: Option<LmLayout>,
     /// How the dash layout stores its offsets
     #[arg(long, help_heading = LAYOUT, default_value = "quantized", value_parser = one_of(OffsetForm::ALL, OffsetForm::name))]
     lm_offsets: OffsetForm,
@@ -183,10 +185,6 @@ pub(crate) struct BuildFlags {
     pub(super) staged: Option<PathBuf>,
 }
 
-fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
-    (least as u64..=most as u64).into()
-}
-
 fn weight_bits(text: &str) -> Result<u32, &'static str> {
     text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
 }
@@ -210,12 +208,13 @@ impl BuildFlags {
             order: self.order,
             prune: Prune(self.prune.clone()),
             lm: LmOptions {
-                layout: self.lm_layout,
+                layout: self.lm_layout.unwrap_or(LmLayout::Dash),
                 offsets: self.lm_offsets,
                 bits: self.lm_bits,
                 remap: self.lm_remap,
                 fingerprint,
             },
+            is_lm_chosen: self.lm_layout.is_some() || self.lm_bits != EXACT_BITS,
             counts: CountsOptions { layout: self.counts_layout, remap: self.counts_remap, fingerprint },
             contexts: ContextsOptions {
                 codec: self.contexts_codec,

@@ -211,7 +211,7 @@ impl Build<'_> {
 }
 
 fn is_estimated(segment: &Segment) -> bool {
-    segment.options.get("source").is_some_and(|source| source != "arpa")
+    segment.options.get("source").is_some_and(|source| source == "kneser-ney")
 }
 
 impl Ending {

@@ -3,7 +3,7 @@ use clap::Args;
 
 use crate::building::{self, BuildFlags};
 
-/// Compile ARPA models, counts or text, and publish them as a new version
+/// Compile ARPA models, KenLM binaries, counts or text, and publish them as a new version
 #[derive(Args)]
 pub(crate) struct Build {
     #[command(flatten)]

@@ -144,7 +144,7 @@ fn compare_order(kind: SegmentKind, order: usize, versions: &[Snapshot; 2]) -> R
             json["removed"] = removed.into();
             json["changed"] = changed.into();
         }
-        None => text += "not compared: both have the hash layout, which cannot be listed",
+        None => text += "not compared: both keep only hashes, which cannot be listed",
     }
     Ok((text, json))
 }

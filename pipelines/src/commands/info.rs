@@ -26,15 +26,22 @@ impl Info {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
         let descriptor = snapshot.descriptor();
-        let mut text =
-            format!("version {}, built {} by {}\n", descriptor.version, descriptor.created, descriptor.written_by);
+        let lone_file = self.source.is_lone_model().then(|| self.source.store.display().to_string());
+        let mut text = match lone_file {
+            Some(_) => "a model without a store\n".to_owned(),
+            None => {
+                format!("version {}, built {} by {}\n", descriptor.version, descriptor.created, descriptor.written_by)
+            }
+        };
         let mut segments = Map::new();
         for (&kind, segment) in &descriptor.segments {
-            let (lines, json) = describe(&snapshot, kind, segment)?;
+            let (lines, json) = describe(&snapshot, kind, segment, lone_file.as_deref())?;
             text += &lines;
             segments.insert(kind.to_string(), json);
         }
-        write!(text, "\ninputs")?;
+        if lone_file.is_none() {
+            write!(text, "\ninputs")?;
+        }
         for input in &descriptor.inputs {
             write!(text, "\n  {}: {}, {} rows", input.name, input.format, grouped(input.rows))?;
         }
@@ -44,11 +51,16 @@ impl Info {
             "segments": segments,
             "inputs": descriptor.inputs,
         });
-        self.output.print([(text, json)])
+        self.output.print([(text.trim_end(), json)])
     }
 }
 
-fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment) -> Result<(String, Value)> {
+fn describe(
+    snapshot: &Snapshot,
+    kind: SegmentKind,
+    segment: &Segment,
+    lone_file: Option<&str>,
+) -> Result<(String, Value)> {
     let ngrams = snapshot.ngram_counts(kind);
     let components = snapshot.files()[&kind].components();
     let facts = match kind {
@@ -59,7 +71,8 @@ fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment) -> Result
     let total: u64 = ngrams.iter().sum();
     let per_ngram = |bytes: u64| (total > 0).then(|| bytes as f64 / total as f64);
 
-    let mut text = format!("\n{kind}: segments/{}\n", segment.file_name(kind));
+    let file = lone_file.map_or(segment.file_name(kind), str::to_owned);
+    let mut text = format!("\n{kind}: {}{file}\n", if lone_file.is_some() { "" } else { "segments/" });
     for (name, value) in &segment.options {
         writeln!(text, "  {name:<18} {value}")?;
     }
@@ -78,7 +91,7 @@ fn describe(snapshot: &Snapshot, kind: SegmentKind, segment: &Segment) -> Result
     let details: Map<_, _> =
         facts.into_iter().map(|(name, value)| (name.replace(' ', "_"), number_or_text(value))).collect();
     let json = json!({
-        "file": segment.file_name(kind),
+        "file": file,
         "options": segment.options,
         "details": details,
         "ngrams": ngrams,

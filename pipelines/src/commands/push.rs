@@ -28,6 +28,8 @@ pub(crate) struct Push {
 
 impl Push {
     pub(crate) fn run(self) -> Result<()> {
+        let help = "gramstore build publishes a model in a store, which can be pushed";
+        anyhow::ensure!(!self.source.is_lone_model(), "{} is not a store\n  help: {help}", self.source.store.display());
         let snapshot = self.source.open()?;
         let place = Place::open(&self.url)?;
         // A store with a manifest would no longer agree with it.

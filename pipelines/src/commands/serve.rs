@@ -85,9 +85,10 @@ impl Serve {
         let token = self.token()?;
         let (_, loading) = self.loading;
         let options = Options::default().loading(loading).verify(true);
-        let served = match self.source.at {
-            Some(_) => Served::Pinned(self.source.open_with(options)?),
-            None => Served::Followed(options.open(&self.source.store)?, self.poll),
+        let served = if self.source.at.is_some() || self.source.is_lone_model() {
+            Served::Pinned(self.source.open_with(options)?)
+        } else {
+            Served::Followed(options.open(&self.source.store)?, self.poll)
         };
         let listener = self.bind()?;
         let address = listener.local_addr()?;

@@ -3,9 +3,11 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use clap::Args;
 use gramstore_manifest::{History, has_manifest};
-use gramstore_reader::internal::is_damage;
+use gramstore_reader::internal::{SnapshotInternals, is_damage};
 use gramstore_reader::{Error, Options};
 use gramstore_schemas::paths::StorePaths;
+use gramstore_segments::file::SegmentFile;
+use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
 
 use crate::arguments::Source;
@@ -63,7 +65,24 @@ impl Verify {
         Ok(verdicts)
     }
 
+    fn check_lone_model(&self) -> Result<()> {
+        let snapshot = self.source.open_with(Options::default().verify(true))?;
+        if !snapshot.files().values().all(SegmentFile::has_checksums) {
+            let model = snapshot.lm()?;
+            let can_be_listed = model.check_listable().is_ok();
+            for order in (1..=model.order()).filter(|_| can_be_listed) {
+                model.list(&vec![None; order], |_, _| Ok(()))??;
+            }
+            let checked = if can_be_listed { "the shape of its trie" } else { "its header" };
+            tell(format!("warning: a KenLM binary has no checksums, so only its length and {checked} were checked"));
+        }
+        self.output.print([Verdict { version: snapshot.version(), error: None }.row()])
+    }
+
     pub(crate) fn run(self) -> Result<()> {
+        if self.source.is_lone_model() {
+            return self.check_lone_model();
+        }
         let verdicts = match self.source.at {
             Some(version) => vec![self.check(version)],
             None => self.check_all()?,

@@ -1,21 +1,36 @@
-//! A libFuzzer target for the parser that `GRAMSTORE_FUZZ_PARSER` names.
+//! A libFuzzer target for the parser that `GRAMSTORE_FUZZ_PARSER` names, or for the reader of KenLM binaries.
 
 #![no_main]
+
+mod kenlm;
 
 use std::sync::LazyLock;
 
 use gramstore_compiler::fuzzing::{PARSERS, parse, sample};
 
+/// `ops/fuzz` gives it its first inputs.
+const KENLM: &str = "kenlm";
+
 static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("GRAMSTORE_FUZZ_PARSER").unwrap_or_default());
+
+fn prepare_parser() {
+    assert!(PARSERS.contains(&PARSER.as_str()), "the targets are {KENLM} and {PARSERS:?}");
+    std::fs::write("corpus/sample", sample(&PARSER)).expect("the working folder has a folder corpus");
+    // The default hook aborts even on a panic that the compiler catches. One that escapes still ends the run.
+    std::panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
+}
 
 libfuzzer_sys::fuzz_target!(
     init: {
-        assert!(PARSERS.contains(&PARSER.as_str()), "the parsers are {PARSERS:?}");
-        std::fs::write("corpus/sample", sample(&PARSER)).expect("the working folder has a folder corpus");
-        // The default hook aborts even on a panic that the compiler catches. One that escapes still ends the run.
-        std::panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
+        if *PARSER != KENLM {
+            prepare_parser();
+        }
     },
     |bytes: &[u8]| {
-        let _ = parse(&PARSER, bytes);
+        if *PARSER == KENLM {
+            kenlm::open_and_query(bytes);
+        } else {
+            let _ = parse(&PARSER, bytes);
+        }
     }
 );

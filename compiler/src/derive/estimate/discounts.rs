@@ -4,13 +4,23 @@
 pub(super) struct Discounts([f64; 4]);
 
 impl Discounts {
-    pub(super) const FALLBACK: Self = Self([0.0, 0.5, 1.0, 1.5]);
+    pub(super) const FALLBACK: [f64; 3] = [0.5, 1.0, 1.5];
+
+    pub(super) fn given([one, two, more]: [f64; 3]) -> Self {
+        Self([0.0, one, two, more])
+    }
 
     /// From how many n-grams have each count up to 4. `None` where those give no valid discounts.
-    pub(super) fn estimate(counts: &[u64]) -> Option<Self> {
+    ///
+    /// `replaced` is the position of a count, and another to take in its place.
+    pub(super) fn estimate(counts: &[u64], replaced: Option<(usize, u64)>) -> Option<Self> {
         let mut tallies = [[0u64; 6]; 4];
         // Nearly all counts are 1, and four tallies keep their increments from waiting on each other.
         for (index, &count) in counts.iter().enumerate() {
+            tallies[index % 4][count.min(5) as usize] += 1;
+        }
+        if let Some((index, count)) = replaced {
+            tallies[index % 4][counts[index].min(5) as usize] -= 1;
             tallies[index % 4][count.min(5) as usize] += 1;
         }
         let with_count: [f64; 6] = std::array::from_fn(|count| tallies.iter().map(|tally| tally[count] as f64).sum());
@@ -32,7 +42,10 @@ mod tests {
     use super::*;
 
     fn estimate(with_count: [usize; 4]) -> Option<Discounts> {
-        Discounts::estimate(&(1..).zip(with_count).flat_map(|(count, times)| vec![count; times]).collect::<Vec<_>>())
+        Discounts::estimate(
+            &(1..).zip(with_count).flat_map(|(count, times)| vec![count; times]).collect::<Vec<_>>(),
+            None,
+        )
     }
 
     #[test]

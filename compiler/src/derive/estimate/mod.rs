@@ -7,6 +7,7 @@
 //! backoff. So every history sums to 1 whatever is missing.
 
 mod discounts;
+mod lmplz;
 
 use discounts::Discounts;
 use gramstore_segments::grams::{Grams, Level, Weights};
@@ -14,9 +15,11 @@ use gramstore_segments::lm::Model;
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use gramstore_segments::{Words, links};
+pub(crate) use lmplz::Lmplz;
+use lmplz::{Unpruned, last_in_suffix_order, restrict};
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::options::Prune;
 use crate::trie::{Assembler, Kept, mark, retain};
 use crate::workspace::Workspace;
@@ -24,7 +27,14 @@ use crate::workspace::Workspace;
 /// Histories in one parallel task.
 const TASK: usize = 1 << 14;
 
-pub(crate) fn estimate(workspace: &Workspace, mut words: Words, mut grams: Grams<u64>, prune: &Prune) -> Result<Model> {
+/// With `lmplz`, the counts are those of a whole text, and the model is the one that `lmplz` would write.
+pub(crate) fn estimate(
+    workspace: &Workspace,
+    mut words: Words,
+    mut grams: Grams<u64>,
+    prune: &Prune,
+    lmplz: Option<&Lmplz>,
+) -> Result<Model> {
     let scratch = &workspace.scratch;
     if !prune.0.is_sorted() {
         workspace
@@ -35,25 +45,32 @@ pub(crate) fn estimate(workspace: &Workspace, mut words: Words, mut grams: Grams
         words.push(UNKNOWN);
         add_unigram(scratch, &mut grams)?;
     }
-    let suffixes = match links::suffixes(scratch, &grams.levels, grams.order() - 1)? {
-        Some(suffixes) => suffixes,
-        None => {
-            grams = Assembler { workspace, words: &words }.with_suffixes(&grams, grams.order())?;
-            links::suffixes(scratch, &grams.levels, grams.order() - 1)?
-                .ok_or_else(|| Error::input("a suffix is missing after closing"))?
-        }
+    let (grams, suffixes) = Assembler { workspace, words: &words }.linked_to_suffixes(grams)?;
+    let miscounted = if lmplz.is_some() { last_in_suffix_order(&grams, &suffixes) } else { Vec::new() };
+    let mut estimator = Estimator {
+        workspace,
+        words: &words,
+        grams: &grams,
+        suffixes: &suffixes,
+        prune,
+        lmplz,
+        miscounted,
+        kept: None,
     };
-    let mut kept = None;
-    if prune.is_active() {
-        let mut flags = mark(scratch, &grams, Some(&suffixes), |level, count| count > prune.threshold(level))?;
-        for id in [BEGIN, END, UNKNOWN].into_iter().filter_map(|marker| words.position(marker)) {
-            flags[0][id as usize] = 1;
-        }
-        kept = Some(flags);
-    }
+    estimator.kept = estimator.choose_kept()?;
+    let mut values = estimator.weights()?;
+    let kept = estimator.kept;
 
-    let estimator = Estimator { workspace, grams: &grams, suffixes: &suffixes, prune };
-    let values = estimator.weights(words.position(BEGIN), kept.as_ref())?;
+    let unpruned = Unpruned { grams: &grams, suffixes: &suffixes, kept: kept.as_ref(), end: words.position(END) };
+    if let Some(lmplz) = lmplz {
+        let has_misplaced = unpruned.misplace_backoffs(scratch, lmplz, prune, &mut values)?;
+        if has_misplaced {
+            workspace.progress.warn(
+                "the text does not end in a newline. For such a text KenLM's lmplz gives many n-grams a wrong backoff, and \
+                 this model is the same as its. End the text with a newline to get a sound model",
+            );
+        }
+    }
     let (words, grams) = match kept {
         Some(kept) => retain(scratch, &words, &grams.levels, &kept, |level, node| values[level][node])?,
         None => (words, Grams { levels: grams.levels, values }),
@@ -74,9 +91,15 @@ fn add_unigram(scratch: &Scratch, grams: &mut Grams<u64>) -> Result<()> {
 
 struct Estimator<'a> {
     workspace: &'a Workspace<'a>,
+    words: &'a Words,
     grams: &'a Grams<u64>,
     suffixes: &'a [Array<u64>],
     prune: &'a Prune,
+    lmplz: Option<&'a Lmplz>,
+    /// For each level, a node whose plain count stands for its adjusted one in estimating the discounts.
+    miscounted: Vec<usize>,
+    /// `None` if all n-grams stay.
+    kept: Option<Kept>,
 }
 
 /// The n-grams of one order.
@@ -85,6 +108,8 @@ struct Order<'a> {
     adjusted: &'a [u64],
     discounts: Discounts,
     threshold: u64,
+    /// Whether the occurrences of a history that its n-grams do not account for go to its backoff.
+    may_be_cut: bool,
 }
 
 impl Order<'_> {
@@ -97,7 +122,7 @@ impl Order<'_> {
         let own = |(&count, &adjusted): (&u64, &u64)| {
             if count > self.threshold { adjusted as f64 - self.discounts.of(adjusted) } else { 0.0 }
         };
-        let mut unexplained = history_count;
+        let mut unexplained = if self.may_be_cut { history_count } else { 0 };
         let mut total = 0.0;
         let mut given_up = 0.0;
         let mut is_all_pruned = true;
@@ -139,6 +164,32 @@ impl Order<'_> {
 }
 
 impl Estimator<'_> {
+    fn choose_kept(&self) -> Result<Option<Kept>> {
+        let Self { words, grams, prune, .. } = self;
+        let allowed = self.lmplz.and_then(|lmplz| lmplz.allowed.as_ref());
+        // In a text without any newline, no sentence ends.
+        let unused_end = words.position(END).filter(|&end| self.lmplz.is_some() && grams.values[0][end as usize] == 0);
+        if !prune.is_active() && allowed.is_none() && unused_end.is_none() {
+            return Ok(None);
+        }
+        let is_wanted = |level, count| count > prune.threshold(level);
+        let mut kept = mark(&self.workspace.scratch, grams, Some(self.suffixes), is_wanted)?;
+        for id in [BEGIN, END, UNKNOWN].into_iter().filter_map(|marker| words.position(marker)) {
+            kept[0][id as usize] = u8::from(Some(id) != unused_end);
+        }
+        if let Some(allowed) = allowed {
+            restrict(grams, allowed, &mut kept);
+        }
+        Ok(Some(kept))
+    }
+
+    /// For each n-gram of a level, 1 if it stays. Where it is not the counts that decide, these stand in for them.
+    fn flags(&self, level: usize) -> Result<Array<u64>> {
+        let len = self.grams.values[level].len();
+        let flags = (0..len).map(|node| self.kept.as_ref().map_or(1, |kept| kept[level][node].into()));
+        Ok(self.workspace.scratch.collect(len, flags)?)
+    }
+
     /// The counts that Kneser-Ney uses for a level below the top.
     fn adjusted(&self, level: usize) -> Result<Array<u64>> {
         let counts = &self.grams.values[level][..];
@@ -157,36 +208,64 @@ impl Estimator<'_> {
         Ok(array)
     }
 
-    fn order<'a>(&'a self, level: usize, adjusted: &'a [u64]) -> Order<'a> {
-        let discounts = Discounts::estimate(adjusted).unwrap_or_else(|| {
-            let cause = "the data is too small, or was cut at a threshold";
-            self.workspace.progress.warn(&format!(
-                "the discounts of order {} cannot be estimated ({cause}); using 0.5, 1 and 1.5",
-                level + 1
-            ));
-            Discounts::FALLBACK
-        });
-        Order { counts: &self.grams.values[level], adjusted, discounts, threshold: self.prune.threshold(level) }
+    fn discounts(&self, level: usize, adjusted: &[u64]) -> Result<Discounts> {
+        let replaced = self.miscounted.get(level).map(|&node| (node, self.grams.values[level][node]));
+        if let Some(discounts) = Discounts::estimate(adjusted, replaced) {
+            return Ok(discounts);
+        }
+        let order = level + 1;
+        let fallback = self.lmplz.map_or(Some(Discounts::FALLBACK), |lmplz| lmplz.fallback);
+        let fallback @ [one, two, more] = fallback.ok_or_else(|| Lmplz::no_discounts(order))?;
+        let cause = "the data is too small, or was cut at a threshold";
+        let message =
+            format!("the discounts of order {order} cannot be estimated ({cause}); using {one}, {two} and {more}");
+        self.workspace.progress.warn(&message);
+        Ok(Discounts::given(fallback))
     }
 
-    fn unigram_probabilities(&self, begin: Option<u32>, kept: Option<&Kept>) -> Result<Array<f64>> {
-        let mut adjusted = self.adjusted(0)?;
-        let words = kept.map_or(adjusted.len(), |kept| kept[0].iter().filter(|&&keep| keep == 1).count());
-        if let Some(begin) = begin {
-            adjusted[begin as usize] = 0;
+    fn order<'a>(&'a self, level: usize, adjusted: &'a [u64], flags: Option<&'a [u64]>) -> Result<Order<'a>> {
+        let (counts, threshold) =
+            flags.map_or((&self.grams.values[level][..], self.prune.threshold(level)), |flags| (flags, 0));
+        Ok(Order {
+            counts,
+            adjusted,
+            discounts: self.discounts(level, adjusted)?,
+            threshold,
+            may_be_cut: self.lmplz.is_none(),
+        })
+    }
+
+    /// What the unigrams are interpolated with.
+    fn base_probabilities(&self, predicted_words: u64) -> Result<Array<f64>> {
+        let mut probabilities = self.workspace.scratch.array(self.words.len())?;
+        match self.lmplz {
+            Some(lmplz) if !lmplz.interpolates_unigrams => {
+                probabilities[self.words.position(UNKNOWN).expect("it has been added") as usize] = 1.0;
+            }
+            lmplz => {
+                probabilities.fill(1.0 / predicted_words.max(lmplz.map_or(0, |lmplz| lmplz.least_vocabulary)) as f64)
+            }
         }
-        let uniform = 1.0 / (words - usize::from(begin.is_some())) as f64;
-        let mut probabilities = self.workspace.scratch.collect(adjusted.len(), std::iter::repeat(uniform))?;
-        // Markers are never pruned, so the flags decide here and not the counts.
-        let flags = (0..adjusted.len()).map(|word| kept.map_or(1, |kept| kept[0][word].into()));
-        let flags = self.workspace.scratch.collect(adjusted.len(), flags)?;
-        Order { counts: &flags, threshold: 0, ..self.order(0, &adjusted) }.interpolate(0, 0, &mut probabilities);
         Ok(probabilities)
     }
 
-    fn weights(&self, begin: Option<u32>, kept: Option<&Kept>) -> Result<Vec<Array<Weights>>> {
+    fn unigram_probabilities(&self, begin: Option<u32>) -> Result<Array<f64>> {
+        let mut adjusted = self.adjusted(0)?;
+        if let Some(begin) = begin {
+            adjusted[begin as usize] = 0;
+        }
+        // Markers are never pruned, so the flags decide here and not the counts.
+        let flags = self.flags(0)?;
+        let mut probabilities = self.base_probabilities(flags.iter().sum::<u64>() - u64::from(begin.is_some()))?;
+        self.order(0, &adjusted, Some(&flags))?.interpolate(0, 0, &mut probabilities);
+        Ok(probabilities)
+    }
+
+    fn weights(&self) -> Result<Vec<Array<Weights>>> {
+        let begin = self.words.position(BEGIN);
+        let has_word_list = self.lmplz.is_some_and(|lmplz| lmplz.allowed.is_some());
         let mut weights = Vec::new();
-        let mut probabilities = self.unigram_probabilities(begin, kept)?;
+        let mut probabilities = self.unigram_probabilities(begin)?;
         for level in 1..self.grams.order() {
             let is_top = level + 1 == self.grams.order();
             let (adjusted, lower) = rayon::join(
@@ -195,7 +274,9 @@ impl Estimator<'_> {
             );
             let adjusted = adjusted?;
             let mut next = lower?.cast::<f64>();
-            let order = self.order(level, adjusted.as_deref().unwrap_or(&self.grams.values[level]));
+            let flags = has_word_list.then(|| self.flags(level)).transpose()?;
+            let order =
+                self.order(level, adjusted.as_deref().unwrap_or(&self.grams.values[level]), flags.as_deref())?;
 
             let mut histories = to_weights(probabilities);
             let children = &self.grams.levels[level - 1].children;

@@ -35,16 +35,16 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok(Some(Box::new(found)))
 }
 
-fn is_data_mark(line: &[u8]) -> bool {
+pub(crate) fn is_data_mark(line: &[u8]) -> bool {
     line.trim_ascii().eq_ignore_ascii_case(b"\\data\\")
 }
 
-fn is_end_mark(line: &[u8]) -> bool {
+pub(crate) fn is_end_mark(line: &[u8]) -> bool {
     line.trim_ascii().eq_ignore_ascii_case(b"\\end\\")
 }
 
 /// The order and the count in a line such as `ngram 2=  17`.
-fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
+pub(crate) fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
     let (order, count) = str::from_utf8(line).ok()?.trim().strip_prefix("ngram")?.split_once('=')?;
     // A script that adds to the count may have made it a float.
     let count = count
@@ -56,7 +56,7 @@ fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
 }
 
 /// The order in a line such as `\2-grams:`.
-fn section_order(line: &[u8]) -> Option<usize> {
+pub(crate) fn section_order(line: &[u8]) -> Option<usize> {
     let mark = str::from_utf8(line).ok()?.trim().strip_prefix('\\')?;
     mark.trim_end_matches(':').trim_end().strip_suffix("-grams")?.trim().parse().ok()
 }
@@ -261,7 +261,7 @@ impl Outline {
         self.place = match (self.place, declared_count(line), section_order(line)) {
             _ if line.trim_ascii().first().is_none_or(|&first| first == b'#') => self.place,
             (Place::Mark | Place::Header, Some((order, count)), _) => {
-                if count > 0 {
+                if count > 0 || check(order).is_ok() {
                     let longest = self.declared.len().max(check(order)?);
                     self.declared.resize(longest, 0);
                     self.declared[order - 1] = self.declared[order - 1].saturating_add(count);

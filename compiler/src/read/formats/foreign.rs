@@ -16,14 +16,15 @@ const CHECKED_BYTES: usize = 4096;
 const LONGEST_POINTER: usize = 1024;
 
 pub(super) const IF_SENTENCES: &str = "if each line is a sentence as it stands, pass --format text";
+const AS_MODEL: &str = "give it as a model, or to gramstore build without --format";
 const UNPACK: &str = "unpack it, and give the folder";
 pub(super) const EXTRACT_TEXT: &str = "extract its text first";
 const WRITE_OUT: &str = "write its data out as text, CSV, JSON or Parquet";
 
 /// The first bytes, what they stand for, and the way out.
 const MAGICS: [(&[u8], &str, &str); 19] = [
-    (b"mmap lm http://kheafield.com/code", "a KenLM binary model", "build from the ARPA file that it was made from"),
-    (b"GRAMSEG\n", "a gramstore segment", "use gramstore export to get its data out"),
+    (b"mmap lm http://kheafield.com/code", "a KenLM binary model", AS_MODEL),
+    (b"GRAMSEG\n", "a gramstore segment or model file", AS_MODEL),
     (b"%PDF-", "a PDF document", EXTRACT_TEXT),
     (b"SQLite format 3\0", "an SQLite database", "export the table as CSV"),
     (

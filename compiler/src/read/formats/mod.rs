@@ -4,7 +4,7 @@
 //! refuses the source, and says which flags choose each.
 
 mod annotated;
-mod arpa;
+pub(crate) mod arpa;
 mod books;
 mod counts;
 mod foreign;

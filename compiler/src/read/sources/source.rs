@@ -23,6 +23,8 @@ pub(crate) enum Form {
     Stream,
     /// Parquet, which is read from its end, and so lies in an [`Extent`].
     Seekable,
+    /// A KenLM binary or our model file, which lies in an [`Extent`] too.
+    Model,
     /// A sheet of a workbook, written out as cells between tabs with the quotes of CSV.
     Sheet,
 }
@@ -123,11 +125,19 @@ impl Source {
         self.on_disk.is_some() && self.bytes() == 0 && has_compressed_ending(&self.path)
     }
 
-    pub(crate) fn seekable(&self) -> Option<&Extent> {
+    fn extent_as(&self, form: Form) -> Option<&Extent> {
         match &self.stored {
-            Stored::Extent(extent) if self.form == Form::Seekable => Some(extent),
+            Stored::Extent(extent) if self.form == form => Some(extent),
             _ => None,
         }
+    }
+
+    pub(crate) fn seekable(&self) -> Option<&Extent> {
+        self.extent_as(Form::Seekable)
+    }
+
+    pub(crate) fn finished_model(&self) -> Option<&Extent> {
+        self.extent_as(Form::Model)
     }
 
     /// Stands for the content, as long as the file stays where and as it is.

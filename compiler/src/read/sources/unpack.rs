@@ -3,6 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
+use gramstore_segments::lm::ModelFile;
+
 use super::archives::{Listed, TAR_BLOCK, is_tar, is_zip, open_zip, tar_members, zip_members};
 use super::compression::{MOST_LAYERS, decompress, too_deep};
 use super::extent::{Extent, Spool};
@@ -25,8 +27,8 @@ const PACKAGES: [(&str, &str, &str); 5] = [
 enum Container {
     Zip,
     Tar,
-    /// It has no members, but is read from its end as a zip archive is.
-    Parquet,
+    /// It has no members, but is not read as a stream either.
+    Whole(Form),
 }
 
 /// The byte after the magic starts a page header or the footer, and is no letter.
@@ -45,7 +47,8 @@ fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     let container = match &head {
         head if is_zip(head) => Some(Container::Zip),
         head if is_tar(head) => Some(Container::Tar),
-        head if is_parquet(head) => Some(Container::Parquet),
+        head if is_parquet(head) => Some(Container::Whole(Form::Seekable)),
+        head if ModelFile::starts_as_one(head) => Some(Container::Whole(Form::Model)),
         _ => None,
     };
     Ok((container, layers))
@@ -67,14 +70,14 @@ pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress:
     let name = source.name.clone();
     let placed = |error: Error| error.at(&name);
     let (Some(container), layers) = container(&source).map_err(placed)? else { return Ok(vec![source]) };
-    if layers >= MOST_LAYERS && !matches!(container, Container::Parquet) {
+    if layers >= MOST_LAYERS && !matches!(container, Container::Whole(_)) {
         return Err(placed(Error::reading(too_deep())));
     }
     let extent = extent_of(&source, layers, spool).map_err(placed)?;
     let listed = match container {
-        Container::Parquet => {
+        Container::Whole(form) => {
             source.stored = Stored::Extent(extent);
-            source.form = Form::Seekable;
+            source.form = form;
             return Ok(vec![source]);
         }
         Container::Tar => tar_members(&extent),

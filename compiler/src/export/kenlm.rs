@@ -1,0 +1,142 @@
+//! A model as a KenLM binary.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use gramstore_segments::Words;
+use gramstore_segments::grams::{Grams, Value, Weights};
+use gramstore_segments::lm::kenlm::{Numbering, Structure, complete, write_probing, write_trie};
+use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
+use gramstore_segments::scratch::Array;
+
+use super::files::{cannot_write, check_writable, write_file};
+use crate::error::{Error, Result, excerpt};
+use crate::read::verbatim::unescaped;
+use crate::trie::{Assembler, Rules, unpack, warn_of_other_rules};
+use crate::workspace::{Resources, Workspace};
+
+/// The highest order that KenLM loads unless it was compiled for more.
+const USUAL_MAX_ORDER: usize = 6;
+
+#[derive(Clone, Copy)]
+pub struct KenlmOptions {
+    pub structure: Structure,
+    /// Whether the text of the words is written.
+    pub has_words: bool,
+    /// Write a log10 probability above 0 as 0, and do not refuse it.
+    pub caps_probabilities: bool,
+}
+
+/// A model in the form that KenLM's structures are written from.
+pub(crate) struct Prepared {
+    numbering: Numbering,
+    structure: Structure,
+    /// For a trie, they are reversed and have KenLM's ids.
+    grams: Grams<Weights>,
+    /// Only probing tables need these.
+    suffixes: Vec<Array<u64>>,
+}
+
+/// The first n-gram with such weights, for a message.
+fn first_where(words: &Words, grams: &Grams<Weights>, is_wanted: impl Fn(&Weights) -> bool) -> Option<String> {
+    let mut levels = grams.values.iter().enumerate();
+    let (level, node) = levels.find_map(|(level, values)| Some((level, values.iter().position(&is_wanted)?)))?;
+    let spell =
+        |ids: &[u32], _| Err(excerpt(&unescaped(&Vec::from_iter(ids.iter().map(|&id| words.get(id))).join(" "))));
+    grams.try_for_each_in(level, node..node + 1, spell).err()
+}
+
+fn cannot_hold(reason: &str) -> Error {
+    Error::limit(format!("KenLM cannot hold this model: {reason}"))
+}
+
+fn check_shape(model: &Model) -> Result<()> {
+    if model.grams.order() < 2 {
+        return Err(cannot_hold("it has only unigrams, and KenLM needs order 2 or more"));
+    }
+    match model.grams.values[0].iter().position(Value::is_blank) {
+        Some(id) => {
+            let word = excerpt(&unescaped(model.words.get(id as u32)));
+            Err(cannot_hold(&format!("the word {word} is in longer n-grams, but is no unigram")))
+        }
+        None => Ok(()),
+    }
+}
+
+fn cap_if(is_wanted: bool, grams: &mut Grams<Weights>) {
+    let all = grams.values.iter_mut().filter(|_| is_wanted).flat_map(|values| values.iter_mut());
+    for weights in all.filter(|weights| weights.logprob > 0.0) {
+        weights.logprob = 0.0;
+    }
+}
+
+fn check_weights(words: &Words, grams: &Grams<Weights>) -> Result<()> {
+    if let Some(gram) = first_where(words, grams, |weights| weights.logprob > 0.0) {
+        let error = cannot_hold(&format!("the log10 probability of {gram} is positive"));
+        return Err(error.help("gramstore build_binary -i writes such a weight as 0"));
+    }
+    match first_where(words, grams, |weights| weights.backoff.is_infinite()) {
+        Some(gram) => Err(cannot_hold(&format!("the backoff of {gram} is infinite"))),
+        None => Ok(()),
+    }
+}
+
+impl Prepared {
+    /// The words of `model` are [escaped](crate::read::verbatim).
+    pub(crate) fn new(workspace: &Workspace, model: Model, options: KenlmOptions) -> Result<Self> {
+        check_shape(&model)?;
+        workspace.progress.step("arranging the model for KenLM", None);
+        let Model { words, grams, .. } = model;
+        let structure = options.structure;
+        let numbering = Numbering::new(&Vec::from_iter(words.iter().map(unescaped)), structure, options.has_words)?;
+        let assembler = Assembler { workspace, words: &words };
+        let (mut grams, mut suffixes) = assembler.linked_to_suffixes(grams)?;
+        // A probability that is filled in follows from the capped ones, and may need capping itself.
+        cap_if(options.caps_probabilities, &mut grams);
+        complete(&mut grams, &suffixes);
+        cap_if(options.caps_probabilities, &mut grams);
+        check_weights(&words, &grams)?;
+        if matches!(structure, Structure::Trie { .. }) {
+            suffixes.clear();
+            grams = assembler.reversed_with_ids(grams, |id| numbering.ids[id as usize])?;
+        }
+        Ok(Self { numbering, structure, grams, suffixes })
+    }
+
+    pub(crate) fn write(&self, workspace: &Workspace, out: &mut dyn Write) -> io::Result<()> {
+        let Self { numbering, grams, suffixes, .. } = self;
+        let scratch = &workspace.scratch;
+        workspace.progress.step("writing the model", None);
+        match self.structure {
+            Structure::Probing { multiplier, .. } => {
+                write_probing(scratch, numbering, grams, suffixes, multiplier, out)
+            }
+            Structure::Trie { bins, array_bits } => write_trie(scratch, numbering, grams, bins, array_bits, out),
+        }
+    }
+
+    pub(crate) fn save(&self, workspace: &Workspace, path: &Path) -> Result<()> {
+        let order = self.grams.order();
+        if order > USUAL_MAX_ORDER {
+            let limit = format!("KenLM loads this file only if it was compiled with KENLM_MAX_ORDER={order} or more");
+            workspace.progress.warn(&format!("{limit}; its default is {USUAL_MAX_ORDER}"));
+        }
+        write_file(path, |out| self.write(workspace, out)).map_err(|error| cannot_write(path, error))
+    }
+}
+
+/// A KenLM binary that already has the structure that is asked for is written as it is.
+pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resources: &Resources) -> Result<()> {
+    check_writable(path)?;
+    match model.kenlm() {
+        Some((header, bytes)) if header.structure == options.structure => {
+            return write_file(path, |out| out.write_all(bytes)).map_err(|error| cannot_write(path, error));
+        }
+        Some(_) => {}
+        None => warn_of_other_rules(model, |message| resources.progress.warn(message)),
+    }
+    let workspace = &Workspace::with(resources)?;
+    workspace.progress.step("sorting the model", None);
+    let unpacked = unpack(workspace, model, None, Rules::Kenlm)?;
+    Prepared::new(workspace, unpacked, options)?.save(workspace, path)
+}

@@ -1,0 +1,80 @@
+//! From an ARPA file to a KenLM binary.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use gramstore_segments::file::{Loading, OpenSegment};
+use gramstore_segments::lm::kenlm::Structure;
+use gramstore_segments::lm::{LanguageModel, Model, ModelFile, UNLISTED_UNKNOWN};
+use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
+
+use crate::build::{Lone, read_lone, reopen};
+use crate::error::{Error, Result};
+use crate::export::{KenlmOptions, Prepared, check_writable};
+use crate::options::Reading;
+use crate::trie::{Rules, unpack};
+use crate::workspace::{Resources, Workspace};
+
+/// The arguments of `build_binary`.
+pub struct Binarize {
+    pub options: KenlmOptions,
+    /// The log10 probability of `<unk>` in a model that does not list it.
+    pub unknown_logprob: f32,
+    /// Whether a model may lack `<s>` or `</s>`.
+    pub may_lack_markers: bool,
+}
+
+fn read(workspace: &Workspace, path: &Path) -> Result<Lone> {
+    read_lone(workspace, path, &Reading { is_verbatim: true, ..Reading::default() })
+}
+
+fn lacking_marker(model: &Model) -> Option<&'static str> {
+    [BEGIN, END].into_iter().find(|marker| model.words.position(marker).is_none())
+}
+
+fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Result<Prepared> {
+    if let Some(marker) = lacking_marker(&model).filter(|_| !arguments.may_lack_markers) {
+        return Err(Error::input(format!("the model lacks {marker}")).help("with -s it is taken, and <unk> stands in"));
+    }
+    if let Some(unknown) = model.words.position(UNKNOWN).filter(|_| model.unknown_added) {
+        let logprob = arguments.unknown_logprob;
+        workspace.progress.warn(&format!("the model lacks <unk>, which gets the log10 probability {logprob}"));
+        model.grams.values[0][unknown as usize].logprob = logprob;
+    }
+    Prepared::new(workspace, model, arguments.options)
+}
+
+/// Also takes a binary model that can be listed.
+pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Resources) -> Result<()> {
+    let workspace = &Workspace::with(resources)?;
+    check_writable(binary)?;
+    let model = match read(workspace, arpa)? {
+        Lone::Arpa(model) => Ok(model),
+        Lone::Finished(file) => {
+            let model = LanguageModel::open(&file.segment).map_err(Error::input);
+            model.and_then(|model| unpack(workspace, &model, None, Rules::Kenlm))
+        }
+    };
+    let prepared = model.and_then(|model| prepare(workspace, model, arguments));
+    prepared.map_err(|error| error.at(arpa.display()))?.save(workspace, binary)
+}
+
+/// The model in a file that cannot be mapped as it is. An ARPA file becomes probing tables, and so scores by KenLM's rules.
+pub fn binarize_for_queries(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
+    let workspace = &Workspace::with(resources)?;
+    let model = match read(workspace, path)? {
+        Lone::Finished(file) => return Ok(file),
+        Lone::Arpa(model) => model,
+    };
+    if let Some(marker) = lacking_marker(&model) {
+        workspace.progress.warn(&format!("the model lacks {marker}, and <unk> stands in"));
+    }
+    let options = KenlmOptions { structure: Structure::PROBING, has_words: false, caps_probabilities: false };
+    let arguments = Binarize { options, unknown_logprob: UNLISTED_UNKNOWN.logprob, may_lack_markers: true };
+    let prepared = prepare(workspace, model, &arguments).map_err(|error| error.at(path.display()))?;
+    let file = workspace.scratch.file()?;
+    let mut out = BufWriter::new(&file);
+    prepared.write(workspace, &mut out)?;
+    out.flush()?;
+    reopen(&file, loading)
+}

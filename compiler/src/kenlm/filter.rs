@@ -1,0 +1,100 @@
+//! Leaves out the rows of an ARPA file that have a word beyond a list. The others stay as they are, weights included.
+
+use std::collections::HashSet;
+use std::io::{self, BufWriter, Read, Seek, Write};
+use std::path::Path;
+
+use gramstore_segments::tokens::Fields;
+
+use super::outline::ArpaLines;
+use crate::error::{Error, Result};
+use crate::export::{cannot_write, check_writable, write_file};
+use crate::read::Named;
+use crate::trie::{check_rows, miscounted};
+use crate::workspace::{Resources, Workspace};
+
+const BUFFER: usize = 1 << 18;
+
+fn read_all(path: &Path) -> Result<Vec<u8>> {
+    let Named { name, mut bytes } = Named::open(path)?;
+    let mut text = Vec::new();
+    bytes.read_to_end(&mut text).map_err(|error| Error::reading(error).at(name))?;
+    Ok(text)
+}
+
+/// Anything in angle brackets passes without being in the list.
+fn is_tag(word: &[u8]) -> bool {
+    word.starts_with(b"<") && word.ends_with(b">")
+}
+
+fn header(counts: &[u64]) -> String {
+    let lines: String = counts.iter().zip(1..).map(|(count, order)| format!("ngram {order}={count}\n")).collect();
+    format!("\n\\data\\\n{lines}\n")
+}
+
+/// Copies the section that starts at the current line. Returns the rows that it has, and those that stay.
+fn filter_section(
+    lines: &mut ArpaLines,
+    order: usize,
+    list: &HashSet<&[u8]>,
+    out: &mut impl Write,
+) -> Result<[u64; 2]> {
+    lines.check_starts_section(order)?;
+    writeln!(out, "\\{order}-grams:")?;
+    let [mut found, mut kept] = [0, 0];
+    lines.advance()?;
+    while !lines.line().trim_ascii_start().starts_with(b"\\") {
+        let mut words = Fields::new(lines.line()).skip(1).take(order);
+        if words.clone().count() < order {
+            return Err(lines.expected(&format!("a log10 probability and {order} word(s)")));
+        }
+        found += 1;
+        if words.all(|word| is_tag(word) || list.contains(word)) {
+            kept += 1;
+            out.write_all(lines.line())?;
+            out.write_all(b"\n")?;
+        }
+        lines.advance()?;
+    }
+    writeln!(out)?;
+    Ok([found, kept])
+}
+
+/// A path `-` is the standard stream.
+pub fn filter(model: &Path, words: &Path, output: &Path, resources: &Resources) -> Result<()> {
+    let workspace = &Workspace::with(resources)?;
+    check_writable(output)?;
+    let mut lines = ArpaLines::open(model)?;
+    let text = read_all(words)?;
+    let is_space = |byte: &u8| matches!(byte, b' ' | b'\t'..=b'\r');
+    let list: HashSet<&[u8]> = text.split(is_space).filter(|word| !word.is_empty()).collect();
+    if list.is_empty() {
+        workspace.progress.warn("the list has no words, so only markers stay");
+    }
+
+    // The header comes first and is known last, so the rows wait in a file.
+    let mut body = workspace.scratch.file()?;
+    let mut rows = BufWriter::with_capacity(BUFFER, &body);
+    let declared = lines.read_header()?;
+    let mut counts = Vec::new();
+    for (&declared, order) in declared.iter().zip(1..) {
+        let [found, kept] = filter_section(&mut lines, order, &list, &mut rows)?;
+        check_rows(order, declared, found)?;
+        if found > declared {
+            workspace.progress.warn(&miscounted(order, declared, found));
+        }
+        counts.push(kept);
+    }
+    lines.check_ends_model()?;
+    writeln!(rows, "\\end\\")?;
+    rows.flush()?;
+    drop(rows);
+    body.rewind()?;
+
+    let written = write_file(output, |out| {
+        // KenLM fills the room of the input's header with blank lines.
+        write!(out, "{:\n<1$}", header(&counts), header(&declared).len())?;
+        io::copy(&mut body, out).map(drop)
+    });
+    written.map_err(|error| cannot_write(output, error))
+}

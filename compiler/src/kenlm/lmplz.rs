@@ -1,0 +1,93 @@
+//! From a text to an ARPA file.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use gramstore_segments::Words;
+use gramstore_segments::tokens::{Fields, is_marker};
+
+use super::corpus::{Corpus, for_each_block, read_corpus};
+use super::printing::print_arpa;
+use crate::derive::{Lmplz, estimate};
+use crate::error::{Error, Result};
+use crate::export::{cannot_write, check_writable, write_file};
+use crate::options::Prune;
+use crate::read::{Named, verbatim};
+use crate::trie::count_windows;
+use crate::workspace::{Resources, Workspace};
+
+/// The arguments of `lmplz`. A path `-` is the standard stream.
+pub struct Estimate {
+    pub text: PathBuf,
+    pub arpa: PathBuf,
+    pub order: usize,
+    /// It does not fall with the order.
+    pub prune: Prune,
+    /// For counts of 1, 2, and 3 or more.
+    pub discount_fallback: Option<[f64; 3]>,
+    pub skip_symbols: bool,
+    pub interpolate_unigrams: bool,
+    pub limit_vocab_file: Option<PathBuf>,
+    pub vocab_pad: u64,
+    pub verbose_header: bool,
+}
+
+fn read_word_list(path: &Path) -> Result<HashSet<String>> {
+    let Named { name, mut bytes } = Named::open(path)?;
+    let mut words = HashSet::new();
+    let add = |block: &[u8]| {
+        words.extend(Fields::new(block).map(verbatim::escaped));
+        Ok(())
+    };
+    for_each_block(&mut bytes, add).map_err(|error| error.at(name))?;
+    Ok(words)
+}
+
+fn allowed_by(list: &HashSet<String>, words: &Words) -> Vec<bool> {
+    words.iter().map(|word| is_marker(word) || list.contains(word)).collect()
+}
+
+/// The comments that come before the model.
+fn preamble(text: &Path, word_count: u64) -> String {
+    let path = if text == Path::new("-") { Path::new("/dev/stdin") } else { text };
+    let name = path.canonicalize().ok().filter(|path| path.is_file());
+    // A newline in the name would end the comment.
+    let name = name.map_or("stdin".to_owned(), |path| path.display().to_string().replace('\n', " "));
+    format!("# Input file: {name}\n# Token count: {word_count}\n# Smoothing: Modified Kneser-Ney\n")
+}
+
+pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
+    let workspace = &Workspace::with(resources)?;
+    check_writable(&options.arpa)?;
+    let list = options.limit_vocab_file.as_deref().map(read_word_list).transpose()?;
+    let Named { name, mut bytes } = Named::open(&options.text)?;
+    let corpus = read_corpus(workspace, &mut bytes, options.skip_symbols).map_err(|error| error.at(&name))?;
+    let Corpus { words, tokens, word_count } = corpus;
+    if tokens.is_empty() {
+        return Err(Error::input("the text is empty").at(name));
+    }
+
+    workspace.progress.step("sorting counts", None);
+    let grams =
+        count_windows(workspace, &words, tokens.len(), options.order, |windows| windows.push(tokens.iter().copied()))?;
+    drop(tokens);
+    workspace.progress.step("estimating the model", None);
+    let rules = Lmplz {
+        fallback: options.discount_fallback,
+        interpolates_unigrams: options.interpolate_unigrams,
+        least_vocabulary: options.vocab_pad,
+        allowed: list.map(|list| allowed_by(&list, &words)),
+    };
+    if grams.order() < options.order && rules.fallback.is_none() {
+        return Err(Lmplz::no_discounts(grams.order() + 1));
+    }
+    let model = estimate(workspace, words, grams, &options.prune, Some(&rules))?;
+
+    workspace.progress.step("writing the ARPA file", None);
+    let preamble = if options.verbose_header { preamble(&options.text, word_count) } else { String::new() };
+    let written = write_file(&options.arpa, |out| {
+        out.write_all(preamble.as_bytes())?;
+        print_arpa(&model, options.order, out)
+    });
+    written.map_err(|error| cannot_write(&options.arpa, error))
+}

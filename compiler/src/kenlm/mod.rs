@@ -1,0 +1,18 @@
+//! What KenLM's programs `lmplz`, `build_binary` and `filter` do, by their rules and not by those of a build: a word is any
+//! bytes, and `<S>` is not `<s>`.
+
+mod binarize;
+mod corpus;
+mod filter;
+mod lmplz;
+mod numbers;
+mod outline;
+mod printing;
+
+pub use binarize::{Binarize, binarize, binarize_for_queries};
+pub use filter::filter;
+pub use lmplz::{Estimate, lmplz};
+pub use numbers::push_number;
+pub use outline::declared_counts;
+
+pub use crate::read::open_bytes;

@@ -1,0 +1,87 @@
+//! Goes through an ARPA file line by line, for the work that leaves its rows as they are.
+
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use gramstore_segments::grams::MAX_ORDER;
+
+use crate::error::{Error, Result, excerpt};
+use crate::read::Named;
+use crate::read::formats::arpa::{declared_count, is_data_mark, is_end_mark, section_order};
+
+const BUFFER: usize = 1 << 18;
+
+pub(super) struct ArpaLines {
+    name: String,
+    bytes: BufReader<Box<dyn Read + Send>>,
+    /// The current line, without its end.
+    line: Vec<u8>,
+    number: u64,
+}
+
+impl ArpaLines {
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let Named { name, bytes } = Named::open(path)?;
+        Ok(Self { name, bytes: BufReader::with_capacity(BUFFER, bytes), line: Vec::new(), number: 0 })
+    }
+
+    pub(super) fn line(&self) -> &[u8] {
+        &self.line
+    }
+
+    /// Moves to the next line that is not blank. Returns false at the end of the file.
+    fn try_advance(&mut self) -> Result<bool> {
+        loop {
+            self.line.clear();
+            let read =
+                self.bytes.read_until(b'\n', &mut self.line).map_err(|error| Error::reading(error).at(&self.name))?;
+            self.number += 1;
+            self.line.pop_if(|byte| *byte == b'\n');
+            self.line.pop_if(|byte| *byte == b'\r');
+            if read == 0 || !self.line.trim_ascii().is_empty() {
+                return Ok(read > 0);
+            }
+        }
+    }
+
+    pub(super) fn advance(&mut self) -> Result<()> {
+        let truncated = |name| Error::input("the model is truncated: it ends without \\end\\").at(name);
+        if self.try_advance()? { Ok(()) } else { Err(truncated(&self.name)) }
+    }
+
+    pub(super) fn expected(&self, what: &str) -> Error {
+        Error::input(format!("expected {what}, found {}", excerpt(&self.line))).at_line(&self.name, self.number)
+    }
+
+    /// The n-grams that the header declares for each order. Leaves the line after it as the current one.
+    pub(super) fn read_header(&mut self) -> Result<Vec<u64>> {
+        while !is_data_mark(self.line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&self.line)) {
+            if !self.try_advance()? {
+                return Err(Error::input("not an ARPA model: it has no \\data\\ line").at(&self.name));
+            }
+        }
+        let mut counts = Vec::new();
+        self.advance()?;
+        while let Some((order, count)) = declared_count(&self.line) {
+            if order != counts.len() + 1 || order > MAX_ORDER {
+                return Err(self.expected(&format!("the count of order {}, up to order {MAX_ORDER}", counts.len() + 1)));
+            }
+            counts.push(count);
+            self.advance()?;
+        }
+        if counts.is_empty() { Err(self.expected("a line such as ngram 1=10")) } else { Ok(counts) }
+    }
+
+    pub(super) fn check_starts_section(&self, order: usize) -> Result<()> {
+        if section_order(&self.line) == Some(order) { Ok(()) } else { Err(self.expected(&format!("\\{order}-grams:"))) }
+    }
+
+    pub(super) fn check_ends_model(&self) -> Result<()> {
+        if is_end_mark(&self.line) { Ok(()) } else { Err(self.expected("\\end\\")) }
+    }
+}
+
+/// The n-grams of each order that the header of an ARPA file declares.
+pub fn declared_counts(arpa: &Path) -> Result<Vec<u64>> {
+    ArpaLines::open(arpa)?.read_header()
+}

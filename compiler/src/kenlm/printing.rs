@@ -1,0 +1,149 @@
+//! Prints a plain trie as the ARPA file that `lmplz` writes, on all threads.
+
+use std::convert::Infallible;
+use std::io::{self, Write};
+use std::ops::Range;
+
+use gramstore_segments::grams::{Grams, Weights};
+use gramstore_segments::lm::Model;
+use gramstore_segments::{Words, prefetch_item};
+use rayon::prelude::*;
+
+use super::numbers::push_number;
+use crate::read::verbatim::unescaped;
+
+/// The rows of one task, whose text fits the second-level cache.
+const TASK_ROWS: usize = 1 << 13;
+/// Each thread prints this many tasks while the ones before are written.
+const TASKS_PER_THREAD: usize = 8;
+/// How many words ahead the load of a spelling is started.
+const AHEAD: usize = 16;
+const SLOT: usize = 16;
+
+/// The bytes of each word, with a space after them.
+struct Spellings<'a> {
+    words: &'a Words,
+    /// A short word takes one load and no loop. The last byte is its length, or 0 for a word that does not fit.
+    slots: Vec<u128>,
+}
+
+impl<'a> Spellings<'a> {
+    fn new(words: &'a Words) -> Self {
+        let slot = |word: &str| {
+            let spelling = [&unescaped(word)[..], b" "].concat();
+            let mut bytes = [0; SLOT];
+            if spelling.len() < SLOT {
+                bytes[..spelling.len()].copy_from_slice(&spelling);
+                bytes[SLOT - 1] = spelling.len() as u8;
+            }
+            u128::from_le_bytes(bytes)
+        };
+        Self { words, slots: words.iter().map(slot).collect() }
+    }
+
+    #[inline(always)]
+    fn push(&self, out: &mut Vec<u8>, id: u32) {
+        let bytes = self.slots[id as usize].to_le_bytes();
+        let len = usize::from(bytes[SLOT - 1]);
+        if len == 0 {
+            out.extend_from_slice(&unescaped(self.words.get(id)));
+            return out.push(b' ');
+        }
+        out.extend_from_slice(&bytes);
+        out.truncate(out.len() - SLOT + len);
+    }
+}
+
+/// Prints a number, and once more from memory if it comes again at once, as backoffs mostly do.
+#[derive(Default)]
+struct Repeating {
+    bits: Option<u32>,
+    text: Vec<u8>,
+}
+
+impl Repeating {
+    #[inline(always)]
+    fn push(&mut self, out: &mut Vec<u8>, number: f32) {
+        if self.bits != Some(number.to_bits()) {
+            self.bits = Some(number.to_bits());
+            self.text.clear();
+            push_number(&mut self.text, number);
+        }
+        out.extend_from_slice(&self.text);
+    }
+}
+
+struct Section<'a> {
+    grams: &'a Grams<Weights>,
+    spellings: &'a Spellings<'a>,
+    level: usize,
+    has_backoffs: bool,
+}
+
+impl Section<'_> {
+    fn print_rows(&self, rows: Range<usize>, out: &mut Vec<u8>) {
+        out.clear();
+        let mut ids = Vec::with_capacity(rows.len() * (self.level + 1) + AHEAD);
+        let Ok(()) = self.grams.try_for_each_in::<Infallible>(self.level, rows.clone(), |gram, _| {
+            gram.iter().for_each(|&id| ids.push(id));
+            Ok(())
+        });
+        ids.extend([0; AHEAD]);
+        let mut words = ids.iter().zip(&ids[AHEAD..]);
+        let mut backoffs = Repeating::default();
+        for weights in &self.grams.values[self.level][rows] {
+            push_number(out, weights.logprob);
+            out.push(b'\t');
+            for (&id, &later) in words.by_ref().take(self.level + 1) {
+                prefetch_item(&self.spellings.slots, later as usize);
+                self.spellings.push(out, id);
+            }
+            out.pop();
+            if self.has_backoffs {
+                out.push(b'\t');
+                backoffs.push(out, weights.backoff);
+            }
+            out.push(b'\n');
+        }
+    }
+
+    fn print(&self, out: &mut (dyn Write + Send)) -> io::Result<()> {
+        let len = self.grams.values[self.level].len();
+        let tasks = TASKS_PER_THREAD * rayon::current_num_threads();
+        let mut printing = vec![Vec::new(); tasks];
+        let mut writing = printing.clone();
+        for first in (0..len).step_by(tasks * TASK_ROWS) {
+            let rows = |task: usize| (first + task * TASK_ROWS).min(len)..(first + (task + 1) * TASK_ROWS).min(len);
+            let (written, ()) = rayon::join(
+                || writing.iter().try_for_each(|text| out.write_all(text)),
+                || {
+                    printing
+                        .par_iter_mut()
+                        .enumerate()
+                        .with_max_len(1)
+                        .for_each(|(task, text)| self.print_rows(rows(task), text))
+                },
+            );
+            written?;
+            std::mem::swap(&mut printing, &mut writing);
+        }
+        writing.iter().try_for_each(|text| out.write_all(text))
+    }
+}
+
+/// The model has no blanks, and its words are escaped. The orders that it lacks up to `order` get empty sections.
+pub(super) fn print_arpa(model: &Model, order: usize, out: &mut (dyn Write + Send)) -> io::Result<()> {
+    let Model { words, grams, .. } = model;
+    let spellings = &Spellings::new(words);
+    writeln!(out, "\\data\\")?;
+    for level in 0..order {
+        writeln!(out, "ngram {}={}", level + 1, grams.values.get(level).map_or(0, |values| values.len()))?;
+    }
+    for level in 0..order {
+        writeln!(out, "\n\\{}-grams:", level + 1)?;
+        if level < grams.order() {
+            Section { grams, spellings, level, has_backoffs: level + 1 < order }.print(out)?;
+        }
+    }
+    writeln!(out, "\n\\end\\")
+}
