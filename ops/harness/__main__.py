@@ -3,11 +3,27 @@
 import argparse
 from pathlib import Path
 
-from . import baseline, bindings, cluster, counts, inputs, jobs, limits, lm, models, related, scale, serve, sql, swaps
+from . import (
+    baseline,
+    bindings,
+    cluster,
+    compatible,
+    counts,
+    inputs,
+    jobs,
+    limits,
+    lm,
+    models,
+    related,
+    scale,
+    serve,
+    sql,
+    swaps,
+)
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
-USUAL = [lm, models, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
+USUAL = [lm, models, compatible, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
 ON_REQUEST = [baseline, cluster, limits]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
