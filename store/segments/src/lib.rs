@@ -21,6 +21,7 @@ pub mod links;
 pub mod lm;
 pub mod options;
 pub mod scratch;
+mod stop;
 #[cfg(test)]
 mod testing;
 pub mod tokens;
@@ -31,5 +32,6 @@ mod width;
 
 pub use cpu::prefetch_item;
 pub use error::{BuildError, FormatError, NotListable};
+pub use stop::Stop;
 pub use vocabulary::{Lexicon, MOST_WORDS, Words};
 pub use width::width_of;

@@ -12,10 +12,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use crate::stop::Stop;
+
 struct Shared {
     folder: PathBuf,
     budget: usize,
     held: AtomicUsize,
+    stop: Stop,
 }
 
 /// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
@@ -25,7 +28,17 @@ pub struct Scratch(Arc<Shared>);
 
 impl Scratch {
     pub fn new(folder: &Path, budget: usize) -> Self {
-        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held: AtomicUsize::new(0) }))
+        Self::until(Stop::default(), folder, budget)
+    }
+
+    /// One that gives no more arrays or files once `stop` is requested. Each step needs some, and so fails.
+    pub fn until(stop: Stop, folder: &Path, budget: usize) -> Self {
+        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held: AtomicUsize::new(0), stop }))
+    }
+
+    /// For a step that works long on what it has.
+    pub fn stop(&self) -> &Stop {
+        &self.0.stop
     }
 
     pub fn budget(&self) -> usize {
@@ -38,6 +51,7 @@ impl Scratch {
     }
 
     pub fn file(&self) -> io::Result<File> {
+        self.stop().check()?;
         tempfile::tempfile_in(&self.0.folder)
     }
 
@@ -50,6 +64,7 @@ impl Scratch {
 
     /// An array of zeros.
     pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
+        self.stop().check()?;
         let charge = self.charge(len * size_of::<T>());
         if let Some(charge) = charge {
             return Ok(Array { _charge: Some(charge), ..Array::in_memory(len)? });
@@ -61,6 +76,7 @@ impl Scratch {
 
     /// Keeps an array from [`Array::in_memory`] beyond the current step.
     pub fn keep<T: Pod>(&self, array: Array<T>) -> io::Result<Array<T>> {
+        self.stop().check()?;
         match self.charge(size_of_val(&array[..])) {
             Some(charge) => Ok(Array { _charge: Some(charge), ..array }),
             None => self.spill(&array),

@@ -68,13 +68,19 @@ impl Unigrams {
     pub(super) fn score(&self, word: u32) -> Score {
         Score { logprob: self.logprobs.f32(word.into()), order: 1 }
     }
+
+    /// Sets each of `logprobs` to that of the word with its index, as far as a damaged section reaches.
+    #[inline(always)]
+    pub(super) fn copy_to(&self, logprobs: &mut [f32]) {
+        for (logprob, &bytes) in logprobs.iter_mut().zip(self.logprobs.bytes().as_chunks().0) {
+            *logprob = f32::from_le_bytes(bytes);
+        }
+    }
 }
 
 pub(super) type Visitor<'a> = dyn FnMut(&[u32], Weights) -> std::io::Result<()> + 'a;
 
 pub(super) trait Layout {
-    fn vocabulary_len(&self) -> u32;
-
     /// Scores `word` and adds it to the state.
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score;
 
@@ -101,13 +107,15 @@ pub(super) trait Layout {
         }
     }
 
-    /// The score of every word after `state`, by id.
+    /// The log10 probability of every word after `state`, by id.
     #[inline(always)]
-    fn distribution(&self, cpu: impl Cpu, state: &History) -> Vec<Score> {
-        let words: Vec<u32> = (0..self.vocabulary_len()).collect();
+    fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
+        let words: Vec<u32> = (0..logprobs.len() as u32).collect();
         let mut scores = vec![Score::default(); words.len()];
         self.score_candidates(cpu, state, &words, &mut scores);
-        scores
+        for (logprob, score) in logprobs.iter_mut().zip(scores) {
+            *logprob = score.logprob;
+        }
     }
 
     /// Visits the n-grams that fit a pattern of ids, blanks included. The pattern is not empty.

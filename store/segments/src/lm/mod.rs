@@ -15,6 +15,7 @@ mod bins;
 mod build;
 mod dash;
 mod file;
+mod flat;
 mod hash;
 mod inspect;
 pub mod kenlm;
@@ -34,6 +35,7 @@ pub use batch::{Batch, Sentence};
 pub use build::{Model, UNLISTED_UNKNOWN, build};
 pub use dash::TableStatistics;
 pub use file::ModelFile;
+pub use flat::{FlatStates, Foreign, LONGEST_FLAT_STATE};
 pub use inspect::InspectModel;
 use kenlm::{HashedWords, Header};
 use layout::{BEAM, Layout, Unigrams};
@@ -338,17 +340,25 @@ impl LanguageModel {
     }
 
     fn best_after(&self, state: &History, k: usize) -> Vec<(WordId, Score)> {
-        self.check(state);
-        let scores = with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state)));
+        let mut logprobs = vec![0.0; self.vocabulary_len()];
+        self.distribution(state, &mut logprobs);
         let mut best = TopK::new(k);
         let begin = self.words.find(BEGIN.as_bytes());
-        for (score, id) in scores.iter().zip(0..) {
-            let merit = bins::ordered(score.logprob).into();
+        for (&logprob, id) in logprobs.iter().zip(0..) {
+            let merit = bins::ordered(logprob).into();
             if best.may_take(merit) && self.is_listed(id) && Some(id) != begin {
                 best.offer(merit, (self.lexicon().bytes(id), id));
             }
         }
-        best.into_sorted().map(|(_, (_, id))| (self.tagged(id), scores[id as usize])).collect()
+        let words: Vec<WordId> = best.into_sorted().map(|(_, (_, id))| self.tagged(id)).collect();
+        let scores = self.candidates_after(state, &words);
+        words.into_iter().zip(scores).collect()
+    }
+
+    fn distribution(&self, state: &History, logprobs: &mut [f32]) {
+        self.check(state);
+        assert_eq!(logprobs.len(), self.vocabulary_len(), "a place for each word");
+        with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state, logprobs)));
     }
 
     /// An empty batch of sentences to score.

@@ -1,53 +1,116 @@
-//! Lists the n-grams that fit a pattern, by following the arcs from each first word.
+//! Lists the n-grams that fit a pattern, in the order of their ids, by following the arcs from each first word.
 
 use std::io;
 
 use super::Dash;
 use super::arcs::Arcs;
+use super::level::Located;
 use super::offsets::OpenOffsets;
-use crate::cpu::Scalar;
+use crate::cpu::{Cpu, Scalar, dispatch};
 use crate::grams::Weights;
 use crate::lm::layout::Visitor;
+
+/// The n-grams whose states are found together, so that their cache misses overlap.
+const RUN: usize = 128;
+
+/// Some n-grams of one length.
+#[derive(Default)]
+struct Run {
+    /// Those of each, back to back.
+    words: Vec<u32>,
+    logprobs: Vec<f32>,
+    /// `None` for an n-gram that is no state.
+    cells: Vec<Option<u64>>,
+}
+
+impl Run {
+    fn push(&mut self, prefix: &[u32], word: u32, logprob: f32, cell: Option<u64>) {
+        self.words.extend(prefix.iter().chain([&word]));
+        self.logprobs.push(logprob);
+        self.cells.push(cell);
+    }
+
+    fn is_full(&self) -> bool {
+        self.cells.len() >= RUN
+    }
+
+    fn clear(&mut self) {
+        self.words.clear();
+        self.logprobs.clear();
+        self.cells.clear();
+    }
+}
+
+/// Sets `arcs` to the word and the value of each arc of a state that fits, in the order of the words.
+fn fitting_arcs(state: &Located, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>) {
+    arcs.clear();
+    match wanted {
+        Some(word) => {
+            let value = state.arcs.find(Scalar, state.span, state.arcs.first_group(state.span, word), word);
+            arcs.extend((value != Arcs::ABSENT).then_some((word, value)));
+        }
+        None => state.arcs.for_each(state.span, |word, value| arcs.push((word, value))),
+    }
+    arcs.sort_unstable();
+}
 
 impl<O: OpenOffsets> Dash<O> {
     /// Visits the n-grams that fit `pattern`, which is not empty, blanks included.
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
-        let first_words = pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1);
-        for word in first_words {
-            if pattern.len() > 1 {
-                self.descend(&mut vec![word], word.into(), pattern, visit)?;
-            } else {
-                let backoff = self.backoff_at(0, word.into());
-                visit(&[word], Weights { logprob: self.unigrams.score(word).logprob, backoff })?;
+        let mut run = Run::default();
+        for word in pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1) {
+            run.push(&[], word, self.unigrams.score(word).logprob, Some(word.into()));
+            if run.is_full() {
+                self.descend(&run, 0, pattern, visit)?;
+                run.clear();
             }
         }
-        Ok(())
+        self.descend(&run, 0, pattern, visit)
     }
 
-    /// Visits the n-grams that fit `pattern` and start with `path`, whose state is `cell`.
-    fn descend(&self, path: &mut Vec<u32>, cell: u64, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
-        let level = path.len() - 1;
-        let Some(state) = self.locate(Scalar, level, cell) else { return Ok(()) };
+    #[inline(always)]
+    fn locate_all(&self, cpu: impl Cpu, level: usize, cells: &[Option<u64>]) -> Vec<Option<Located<'_>>> {
+        if let Some((states, longer)) = level.checked_sub(1).and_then(|index| self.longer.get(index)) {
+            cells.iter().flatten().for_each(|&cell| states.prefetch_pilot(states.pilot_of(cell)));
+            cells.iter().flatten().for_each(|&cell| longer.offsets.prefetch(states.slot(cell)));
+        }
+        let mut located = Vec::with_capacity(cells.len());
+        for cell in cells {
+            located.push(if let Some(cell) = *cell { self.locate(cpu, level, cell) } else { None });
+        }
+        located
+    }
+
+    /// Visits the n-grams that fit `pattern` and start with one of `run`, which have `level + 1` words.
+    fn descend(&self, run: &Run, level: usize, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
+        let states = dispatch!(cpu => self.locate_all(cpu, level, &run.cells));
+        let grams = run.words.chunks(level + 1);
+        let Some(&wanted) = pattern.get(level + 1) else {
+            for ((gram, &logprob), state) in grams.zip(&run.logprobs).zip(states) {
+                visit(gram, Weights { logprob, backoff: state.map_or(0.0, |state| state.backoff) })?;
+            }
+            return Ok(());
+        };
+        for state in states.iter().flatten() {
+            state.arcs.prefetch(state.arcs.first_group(state.span, wanted.unwrap_or(0)));
+        }
+        let is_last = level + 2 == pattern.len();
+        let mut longer = Run::default();
         let mut arcs = Vec::new();
-        match pattern[path.len()] {
-            Some(word) => {
-                let value = state.arcs.find(Scalar, state.span, state.arcs.first_group(state.span, word), word);
-                arcs.extend((value != Arcs::ABSENT).then_some((word, value)));
+        for ((gram, cell), state) in grams.zip(&run.cells).zip(&states) {
+            let Some((cell, state)) = cell.zip(*state) else { continue };
+            fitting_arcs(&state, wanted, &mut arcs);
+            for &(word, value) in &arcs {
+                let next = state.arcs.leads_to_state(value).then(|| self.extend_cell(level, cell, word));
+                if is_last || next.is_some() {
+                    longer.push(gram, word, state.arcs.logprob(value), next);
+                }
+                if longer.is_full() {
+                    self.descend(&longer, level + 1, pattern, visit)?;
+                    longer.clear();
+                }
             }
-            None => state.arcs.for_each(state.span, |word, value| arcs.push((word, value))),
         }
-        arcs.sort_unstable();
-        for (word, value) in arcs {
-            let next = state.arcs.leads_to_state(value).then(|| self.extend_cell(level, cell, word));
-            path.push(word);
-            if path.len() == pattern.len() {
-                let backoff = next.map_or(0.0, |cell| self.backoff_at(level + 1, cell));
-                visit(path, Weights { logprob: state.arcs.logprob(value), backoff })?;
-            } else if let Some(cell) = next {
-                self.descend(path, cell, pattern, visit)?;
-            }
-            path.pop();
-        }
-        Ok(())
+        if longer.cells.is_empty() { Ok(()) } else { self.descend(&longer, level + 1, pattern, visit) }
     }
 }

@@ -97,10 +97,6 @@ impl<O: OpenOffsets> Dash<O> {
 }
 
 impl<O: OpenOffsets> Layout for Dash<O> {
-    fn vocabulary_len(&self) -> u32 {
-        self.unigrams.len
-    }
-
     #[inline(always)]
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
         if self.longer.len() < FEW_LENGTHS {
@@ -148,23 +144,22 @@ impl<O: OpenOffsets> Layout for Dash<O> {
     }
 
     #[inline(always)]
-    fn distribution(&self, cpu: impl Cpu, state: &History) -> Vec<Score> {
-        let mut scores: Vec<Score> = (0..self.unigrams.len).map(|word| self.unigrams.score(word)).collect();
+    fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
+        self.unigrams.copy_to(logprobs);
         for level in ones(state.live) {
             let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
                 break;
             };
-            for score in &mut scores {
-                score.logprob += backoff;
+            for logprob in &mut *logprobs {
+                *logprob += backoff;
             }
             arcs.for_each(span, |word, value| {
-                let logprob = arcs.logprob(value);
-                if let Some(score) = scores.get_mut(word as usize).filter(|_| !logprob.is_nan()) {
-                    *score = Score { logprob, order: level as u32 + 2 };
+                let listed = arcs.logprob(value);
+                if let Some(logprob) = logprobs.get_mut(word as usize).filter(|_| !listed.is_nan()) {
+                    *logprob = listed;
                 }
             });
         }
-        scores
     }
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {

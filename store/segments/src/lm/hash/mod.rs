@@ -97,10 +97,6 @@ impl Hashed {
 }
 
 impl Layout for Hashed {
-    fn vocabulary_len(&self) -> u32 {
-        self.unigrams.len
-    }
-
     #[inline(always)]
     fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
         let mut searches = [Search::default(); MAX_ORDER];

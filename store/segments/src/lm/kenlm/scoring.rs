@@ -215,10 +215,6 @@ impl<S: Search> Backward<S> {
 }
 
 impl<S: Search> Layout for Backward<S> {
-    fn vocabulary_len(&self) -> u32 {
-        self.words
-    }
-
     #[inline(always)]
     fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
         let len = self.history_len(state);

@@ -18,6 +18,7 @@
 mod batch;
 mod build;
 mod decoder;
+mod distribution;
 mod filling;
 mod format;
 mod list;
@@ -118,10 +119,6 @@ impl Lines {
 }
 
 impl Layout for Lines {
-    fn vocabulary_len(&self) -> u32 {
-        self.unigrams.len
-    }
-
     #[inline(always)]
     fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
         self.step(state, word)
@@ -152,6 +149,11 @@ impl Layout for Lines {
         } else {
             batch::score_candidates::<LONG_CHUNK>(cpu, self, state, words, scores)
         }
+    }
+
+    #[inline(always)]
+    fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
+        distribution::logprobs(cpu, self, state, logprobs);
     }
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable> {

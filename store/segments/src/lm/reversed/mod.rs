@@ -168,10 +168,6 @@ fn cell(id: u32, backoff: f32) -> Cell {
 }
 
 impl Layout for Reversed {
-    fn vocabulary_len(&self) -> u32 {
-        self.unigrams.len
-    }
-
     #[inline(always)]
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
         let history = self.history_len(state);

@@ -12,8 +12,8 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
 use super::{
-    EXACT_BITS, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State, UNLISTED_UNKNOWN, WordId,
-    build,
+    EXACT_BITS, FlatStates, Foreign, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State,
+    UNLISTED_UNKNOWN, WordId, build,
 };
 use crate::grams::Weights;
 use crate::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
@@ -175,6 +175,35 @@ impl<'a> Case<'a> {
         }
     }
 
+    /// As [`Self::check_beam`], with the states as numbers.
+    fn check_flat_beam(&self, sentences: &[Vec<u32>]) {
+        let model = &self.model;
+        let mut begin = vec![1; model.flat_len()];
+        model.flatten(&model.begin_state(), &mut begin);
+        let mut flats = vec![begin; sentences.len()];
+        let mut states = vec![model.begin_state(); sentences.len()];
+        for step in 0..sentences.iter().map(Vec::len).max().unwrap() {
+            let going: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
+            let words = self.ids(&going.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
+            let mut beam: Vec<u32> = going.iter().flat_map(|&index| flats[index].clone()).collect();
+            let mut scores = vec![Score::default(); words.len()];
+            model.advance_flat_beam(&mut beam, &words, |index, score| scores[index] = score).unwrap();
+            for (place, (&index, flat)) in going.iter().zip(beam.chunks(model.flat_len())).enumerate() {
+                assert_eq!(model.word_at(words[place].index() as u32), Ok(words[place]));
+                let expected = model.advance(&mut states[index], words[place]);
+                let single = model.advance_flat(&mut flats[index], words[place]).unwrap();
+                assert_eq!([scores[place], single], [expected; 2], "{:?} at {step}", sentences[index]);
+                assert_eq!([flat, &flats[index]].map(|flat| model.unflatten(flat)), [Ok(states[index]); 2]);
+                if step % 3 != 2 {
+                    flats[index] = flat.to_vec();
+                }
+            }
+        }
+        assert_eq!(model.unflatten(&vec![0; model.flat_len()]), Ok(model.empty_state()));
+        assert_eq!(model.unflatten(&vec![u32::MAX; model.flat_len()]), Err(Foreign::State));
+        assert!(model.word_at(-1).is_err() && model.word_at(model.vocabulary_len() as u32).is_err());
+    }
+
     /// Two histories have the same state if the longest of their suffixes that can change a score is the same.
     fn check_merging(&self, sentences: &[Vec<u32>]) {
         let grams = &self.naive.weights;
@@ -204,6 +233,14 @@ impl<'a> Case<'a> {
         let scores: Vec<Score> =
             words.iter().map(|&word| self.naive.score(&[&history[..], &[word]].concat())).collect();
         assert_eq!(self.model.score_candidates(&state, &self.ids(&words)), scores, "after {history:?}");
+        let mut expected = vec![f32::NEG_INFINITY; self.model.vocabulary_len()];
+        let known = [self.ids(&words), vec![self.model.unknown()]].concat();
+        for (word, score) in known.iter().zip(self.model.score_candidates(&state, &known)) {
+            expected[word.index()] = score.logprob;
+        }
+        let mut logprobs = vec![0.0; expected.len()];
+        self.model.next_logprobs(&state, &mut logprobs);
+        assert_eq!(logprobs, expected, "after {history:?}");
 
         let predicted = words.iter().zip(scores).filter(|&(&word, _)| word != BEGIN_ID);
         let mut best: Vec<(&str, Score)> = predicted.map(|(&word, score)| (self.corpus.word(word), score)).collect();
@@ -246,7 +283,10 @@ fn check_queries(rng: &mut SmallRng, case: &Case) -> Vec<Vec<u32>> {
     case.check_beam::<1>(&sentences);
     case.check_beam::<4>(&sentences);
     case.check_beam::<31>(&sentences);
-    case.check_successors(rng);
+    case.check_flat_beam(&sentences);
+    for _ in 0..5 {
+        case.check_successors(rng);
+    }
     sentences
 }
 
