@@ -97,6 +97,16 @@ impl Columns {
     }
 }
 
+/// Whose rules a model is read by.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Rules {
+    /// Words are UTF-8, `<S>` stands for `<s>`, and an empty top order lowers the order.
+    #[default]
+    Ours,
+    /// Words are any bytes, and only `<UNK>` stands for another. An empty top order stays, and so the backoffs below it count.
+    Kenlm,
+}
+
 /// How to read the inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
@@ -113,8 +123,7 @@ pub struct Reading {
     /// Keep the rows of Google Books that have part-of-speech tags.
     pub keep_tags: bool,
     pub max_bad_lines: u64,
-    /// Take words as KenLM's programs do: they are any bytes, and only `<UNK>` stands for another word.
-    pub is_verbatim: bool,
+    pub rules: Rules,
 }
 
 /// For each order, the count at or below which an n-gram is dropped. The last one repeats.
@@ -169,14 +178,34 @@ pub struct Folders {
     pub temp: PathBuf,
     /// Has shards that [`crate::stage()`] has parsed.
     pub staged: Option<PathBuf>,
-    /// Has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
-    pub mirror: Option<PathBuf>,
+    pub mirror: Option<Mirror>,
+}
+
+/// A folder with copies of inputs that the user knows by other names: `prefix`, and then their paths within it.
+pub struct Mirror {
+    pub folder: PathBuf,
+    pub prefix: &'static str,
+}
+
+impl Mirror {
+    /// It has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
+    pub fn of_s3(folder: PathBuf) -> Self {
+        Self { folder, prefix: "s3://" }
+    }
 }
 
 impl Folders {
+    /// For work without a store.
+    pub(crate) fn all_in(folder: &Path) -> Self {
+        let folder = folder.to_owned();
+        Self { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None }
+    }
+
     /// What the user calls a file.
     pub(crate) fn given_name(&self, name: &str) -> String {
-        let key = self.mirror.as_ref().and_then(|mirror| Path::new(name).strip_prefix(mirror).ok());
-        key.map_or_else(|| name.to_owned(), |key| format!("s3://{}", key.display()))
+        let in_mirror = |Mirror { folder, prefix }: &Mirror| {
+            Some(format!("{prefix}{}", Path::new(name).strip_prefix(folder).ok()?.display()))
+        };
+        self.mirror.as_ref().and_then(in_mirror).unwrap_or_else(|| name.to_owned())
     }
 }

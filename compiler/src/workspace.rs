@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use gramstore_segments::Stop;
 use gramstore_segments::scratch::Scratch;
 
 use crate::engine::Engine;
@@ -16,6 +17,7 @@ pub struct Resources<'a> {
     /// In bytes.
     pub memory: usize,
     pub progress: &'a dyn Progress,
+    pub stop: Stop,
 }
 
 pub(crate) struct Workspace<'a> {
@@ -39,16 +41,26 @@ impl<'a> Workspace<'a> {
         engine: Option<&'a dyn Engine>,
         progress: &'a dyn Progress,
     ) -> Result<Self> {
-        let scratch = Scratch::new(temp, memory);
+        Self::around(Scratch::new(temp, memory), temp, engine, progress)
+    }
+
+    pub(crate) fn with(resources: &Resources<'a>) -> Result<Self> {
+        let scratch = Scratch::until(resources.stop.clone(), resources.folder, resources.memory);
+        Self::around(scratch, resources.folder, None, resources.progress)
+    }
+
+    fn around(
+        scratch: Scratch,
+        temp: &'a Path,
+        engine: Option<&'a dyn Engine>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let memory = scratch.budget();
         if let Err(error) = scratch.file() {
             return Err(Error::io(error).at(temp.display()).help("--temp-dir must be a folder that can be written"));
         }
         let threads = rayon::current_num_threads();
         Ok(Self { scratch, temp, memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
-    }
-
-    pub(crate) fn with(resources: &Resources<'a>) -> Result<Self> {
-        Self::new(resources.folder, resources.memory, None, resources.progress)
     }
 
     /// A number that no other caller gets, to make a name from.

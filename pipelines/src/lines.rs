@@ -10,9 +10,8 @@ use std::sync::Once;
 
 use anyhow::{Context, Result};
 use gramstore_compiler::{Encoding, open_text};
+use gramstore_programs::output::tell;
 use rayon::prelude::*;
-
-use crate::output::tell;
 
 /// One read takes this much, which is all that a pipe holds.
 const PIECE_BYTES: usize = 1 << 16;

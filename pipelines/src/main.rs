@@ -1,24 +1,17 @@
 //! The `gramstore` command.
 
-mod arguments;
 mod building;
 mod commands;
 mod job;
-mod kenlm;
 mod lines;
-mod memory;
-mod output;
-mod progress;
 mod shell;
-mod stopping;
-mod work_folder;
 mod writing;
 
-use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
+use gramstore_programs::{kenlm, process};
 
 /// Compile n-gram data into small, fast, versioned stores, and query them.
 #[derive(Parser)]
@@ -56,17 +49,13 @@ enum Command {
     Manual(manual::Manual),
 }
 
-/// A reader that has seen enough, such as `head`, is no failure.
-fn is_broken_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+fn main() -> ExitCode {
+    let command = Cli::parse_from(kenlm::arguments(std::env::args_os().collect())).command;
+    process::run(|| run(command)).into()
 }
 
-fn main() -> ExitCode {
-    let command = Cli::parse_from(kenlm::arguments()).command;
-    if let Err(error) = stopping::watch() {
-        output::tell(format!("warning: a signal will end the command without a clean-up: {error}"));
-    }
-    let outcome = match command {
+fn run(command: Command) -> anyhow::Result<()> {
+    match command {
         Command::Build(command) => command.run(),
         Command::Run(command) => command.run(),
         Command::Score(command) => command.run(),
@@ -90,14 +79,5 @@ fn main() -> ExitCode {
         Command::Kenlm(program) => program.run(),
         Command::Completions(command) => command.run(Cli::command()),
         Command::Manual(command) => command.run(Cli::command()),
-    };
-    let _no_stop_has_begun = stopping::hold();
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_broken_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) => {
-            output::tell(format!("error: {error:#}"));
-            ExitCode::FAILURE
-        }
     }
 }

@@ -4,12 +4,11 @@ use std::env;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use gramstore_programs::output::tell;
+use gramstore_programs::stopping;
 use rustyline::config::Behavior;
 use rustyline::error::ReadlineError;
 use rustyline::{Config, DefaultEditor};
-
-use crate::output::tell;
-use crate::stopping;
 
 const HELP: &str = "End a statement with a semicolon. SHOW TABLES and DESCRIBE counts tell what there is, and v3.counts is that \
 table in version 3.\nFunctions: ngram_count(text), logprob(text), perplexity(text), relatedness(a, b), stem(text).\n\

@@ -3,9 +3,8 @@
 use std::ops::Deref;
 
 use gramstore_manifest::{Run, Writer};
-
-use crate::output::tell;
-use crate::stopping::{self, OnStop};
+use gramstore_programs::output::tell;
+use gramstore_programs::stopping::{self, OnStop};
 
 pub(crate) struct Stoppable {
     // Declared first, so that no stop touches the store after the writer has let go of it.

@@ -44,9 +44,18 @@ pub fn compile(
     engine: Option<&dyn Engine>,
     progress: &dyn Progress,
 ) -> Result<Compilation> {
+    compile_in(&Workspace::new(&folders.temp, options.memory, engine, progress)?, options, folders, earlier)
+}
+
+pub(super) fn compile_in(
+    workspace: &Workspace,
+    options: &Options,
+    folders: &Folders,
+    earlier: Option<&dyn Earlier>,
+) -> Result<Compilation> {
+    let progress = workspace.progress;
     progress.step("finding the inputs", None);
     let reading = &options.reading;
-    let workspace = &Workspace::new(&folders.temp, options.memory, engine, progress)?;
     let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
     let Inputs { shards, finished } = find_inputs(workspace, &options.inputs, reading, folders)?;
     let finished = finished.map(Finished::identify).transpose()?;

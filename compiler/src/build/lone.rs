@@ -10,10 +10,10 @@ use gramstore_segments::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
 use super::compile::report_oddities;
 use super::finished;
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::{Folders, Reading};
+use crate::options::{Folders, Reading, Rules};
 use crate::read::{Content, Inputs, find_inputs};
 use crate::stage::Stager;
-use crate::trie::{Rules, load_model};
+use crate::trie::load_model;
 use crate::workspace::{Resources, Workspace};
 
 const LINE: LmOptions = LmOptions {
@@ -40,10 +40,8 @@ fn not_a_model(name: &str, found: &str) -> Error {
 }
 
 fn find(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<Inputs> {
-    let folder = workspace.temp.to_owned();
-    let folders = Folders { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None };
     let name = path.display().to_string();
-    let inputs = find_inputs(workspace, &[PathBuf::from(path)], reading, &folders);
+    let inputs = find_inputs(workspace, &[PathBuf::from(path)], reading, &Folders::all_in(workspace.temp));
     // The flags that would settle a doubt are those of a build.
     let inputs = inputs.map_err(|error| if error.offers_flags() { error.without_flags() } else { error })?;
     match inputs.shards.iter().find(|shard| shard.content() != Content::Weights) {
@@ -60,7 +58,7 @@ pub(crate) fn read_lone(workspace: &Workspace, path: &Path, reading: &Reading) -
     let none_recalled = shards.iter().map(|_| None).collect();
     let staged = Stager::new(workspace, reading, workspace.temp, None).stage_all(&shards, none_recalled);
     let way_out = |error: Error| match error.kind() {
-        ErrorKind::Input if !reading.is_verbatim => error.without_flags().help(IF_KENLM_READS_IT),
+        ErrorKind::Input if reading.rules == Rules::Ours => error.without_flags().help(IF_KENLM_READS_IT),
         _ => error.without_flags(),
     };
     let staged = staged.map_err(way_out)?;
@@ -69,7 +67,7 @@ pub(crate) fn read_lone(workspace: &Workspace, path: &Path, reading: &Reading) -
         return Err(Error::input("the model has no n-grams").at(path.display()));
     }
     workspace.progress.step("sorting the model", None);
-    let rules = if reading.is_verbatim { Rules::Kenlm } else { Rules::Ours };
+    let rules = reading.rules;
     load_model(workspace, &Vec::from_iter(&staged), None, rules).map(Lone::Arpa).map_err(|error| match rules {
         Rules::Ours => error.at(path.display()).or_else(IF_KENLM_READS_IT),
         Rules::Kenlm => error,

@@ -5,8 +5,10 @@ mod finished;
 mod lone;
 mod plan;
 mod segments;
+mod train;
 
 pub use compile::{Compilation, Compiled, compile, stage};
 pub use lone::compile_model;
 pub(crate) use lone::{Lone, read_lone, reopen};
 pub use plan::{Built, Earlier};
+pub use train::train;

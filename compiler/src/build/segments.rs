@@ -16,9 +16,9 @@ use super::finished::{Finished, Opened};
 use super::plan::{Built, Plan};
 use crate::derive::{build_contexts, estimate};
 use crate::error::{Error, Result};
-use crate::options::{Options, Prune};
+use crate::options::{Options, Prune, Rules};
 use crate::stage::{Dictionary, Part};
-use crate::trie::{Assembler, Rules, load_counts, load_model, prune_counts, unpack, warn_of_other_rules};
+use crate::trie::{Assembler, load_counts, load_model, prune_counts, unpack, warn_of_other_rules};
 use crate::workspace::Workspace;
 
 pub(super) struct Builder<'a> {

@@ -4,4 +4,5 @@ mod contexts;
 mod estimate;
 
 pub(crate) use contexts::{build_contexts, read_stop_words};
+pub use estimate::FALLBACK_DISCOUNTS;
 pub(crate) use estimate::{Lmplz, estimate};

@@ -2,38 +2,97 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread;
 
+use gramstore_segments::Stop;
+use gramstore_segments::grams::Weights;
 use gramstore_segments::lm::{InspectModel, LanguageModel};
 
-use super::files::{Exported, finish_gzip, gzip, write_file, write_words};
+use super::files::{Exported, finish_gzip, gzip, write_file};
+use super::numbers::push_plain;
+
+/// The rows that are handed over at a time, and how many such lots may wait.
+const ROWS: usize = 1 << 12;
+const QUEUED: usize = 8;
 
 /// Writes an ARPA file, with gzip if its name ends in `.gz`. Each weight has the fewest digits that read back as itself.
-pub fn arpa(model: &LanguageModel, path: &Path) -> Exported {
+pub fn arpa(model: &LanguageModel, path: &Path, stop: &Stop) -> Exported {
     model.check_listable()?;
     Ok(write_file(path, |out| {
         if path.extension().is_none_or(|ending| ending != "gz") {
-            return write_model(model, out);
+            return write_model(model, out, stop);
         }
         let mut out = gzip(out);
-        write_model(model, &mut out)?;
+        write_model(model, &mut out, stop)?;
         finish_gzip(out).map(drop)
     }))
 }
 
-fn write_model(model: &LanguageModel, out: &mut dyn Write) -> io::Result<()> {
+/// Some n-grams of one order.
+#[derive(Default)]
+struct Rows {
+    ids: Vec<u32>,
+    weights: Vec<Weights>,
+}
+
+fn print_rows(model: &LanguageModel, order: usize, rows: &Rows, text: &mut Vec<u8>) {
     let lexicon = model.lexicon();
+    // In a loop of their own, the loads of the words overlap.
+    let words: Vec<&[u8]> = rows.ids.iter().map(|&id| lexicon.bytes(id)).collect();
+    for (gram, weights) in words.chunks(order).zip(&rows.weights) {
+        push_plain(text, weights.logprob);
+        for (place, word) in gram.iter().enumerate() {
+            text.push(if place == 0 { b'\t' } else { b' ' });
+            text.extend_from_slice(word);
+        }
+        if order < model.order() {
+            text.push(b'\t');
+            push_plain(text, weights.backoff);
+        }
+        text.push(b'\n');
+    }
+}
+
+fn list_rows(model: &LanguageModel, order: usize, printer: SyncSender<Rows>, stop: &Stop) -> io::Result<()> {
+    let send = |rows: Rows| printer.send(rows).map_err(|_| io::Error::other("the printing has failed"));
+    let mut rows = Rows::default();
+    let listed = model.list(&vec![None; order], |ids, weights| {
+        rows.ids.extend_from_slice(ids);
+        rows.weights.push(weights);
+        if rows.weights.len() < ROWS {
+            return Ok(());
+        }
+        stop.check()?;
+        send(std::mem::take(&mut rows))
+    });
+    listed.map_err(io::Error::other)??;
+    send(rows)
+}
+
+/// One thread lists the n-grams, while this one prints them.
+fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &Stop) -> io::Result<()> {
+    thread::scope(|scope| {
+        let (printer, listed) = mpsc::sync_channel(QUEUED);
+        let lister = scope.spawn(move || list_rows(model, order, printer, stop));
+        let mut text = Vec::new();
+        for rows in listed {
+            text.clear();
+            print_rows(model, order, &rows, &mut text);
+            out.write_all(&text)?;
+        }
+        lister.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+fn write_model(model: &LanguageModel, out: &mut dyn Write, stop: &Stop) -> io::Result<()> {
     writeln!(out, "\\data\\")?;
     for (count, order) in model.ngram_counts().iter().zip(1..) {
         writeln!(out, "ngram {order}={count}")?;
     }
     for order in 1..=model.order() {
         writeln!(out, "\n\\{order}-grams:")?;
-        let listed = model.list(&vec![None; order], |ids, weights| {
-            write!(out, "{}\t", weights.logprob)?;
-            write_words(out, ids.iter().map(|&id| lexicon.bytes(id)))?;
-            if order < model.order() { writeln!(out, "\t{}", weights.backoff) } else { writeln!(out) }
-        });
-        listed.map_err(io::Error::other)??;
+        write_order(model, order, out, stop)?;
     }
     writeln!(out, "\n\\end\\")
 }

@@ -10,6 +10,7 @@ use std::time::Duration;
 use flate2::write::GzEncoder;
 use gramstore_segments::NotListable;
 
+use super::drafts::Unfinished;
 use crate::error::{Error, Result};
 
 const FILE_BUFFER: usize = 1 << 18;
@@ -28,7 +29,13 @@ pub(super) fn draft_beside<T>(
     create: impl FnOnce(&tempfile::Builder, &Path) -> io::Result<T>,
 ) -> io::Result<T> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    create(tempfile::Builder::new().prefix(".gramstore-export").permissions(Permissions::from_mode(mode)), folder)
+    let draft =
+        create(tempfile::Builder::new().prefix(".gramstore-export").permissions(Permissions::from_mode(mode)), folder);
+    // The error would name the draft, and not the user's file.
+    draft.map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => io::Error::new(error.kind(), "its folder does not exist"),
+        kind => kind.into(),
+    })
 }
 
 pub(super) enum Destination {
@@ -64,9 +71,7 @@ fn draft_of(path: &Path) -> io::Result<tempfile::NamedTempFile> {
 
 pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
     let name = if path == Path::new("-") { "to standard output".into() } else { path.to_string_lossy() };
-    // The error of a draft would name that, and not the user's file.
-    let cause = if error.raw_os_error().is_some() { error } else { error.kind().into() };
-    Error::io(format!("cannot write {name}: {cause}"))
+    Error::io(format!("cannot write {name}: {error}"))
 }
 
 /// For work that takes long before it writes.
@@ -81,6 +86,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
 /// Gives `write` an empty file, which then takes the place of `path`.
 pub(super) fn write_whole(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
     let draft = draft_of(path)?;
+    let _unfinished = Unfinished::new(draft.path());
     let file = draft.as_file();
     if let Ok(replaced) = path.metadata() {
         file.set_permissions(replaced.permissions())?;

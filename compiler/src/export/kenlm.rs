@@ -11,8 +11,9 @@ use gramstore_segments::scratch::Array;
 
 use super::files::{cannot_write, check_writable, write_file};
 use crate::error::{Error, Result, excerpt};
+use crate::options::Rules;
 use crate::read::verbatim::unescaped;
-use crate::trie::{Assembler, Rules, unpack, warn_of_other_rules};
+use crate::trie::{Assembler, unpack, warn_of_other_rules};
 use crate::workspace::{Resources, Workspace};
 
 /// The highest order that KenLM loads unless it was compiled for more.
@@ -121,7 +122,11 @@ impl Prepared {
             let limit = format!("KenLM loads this file only if it was compiled with KENLM_MAX_ORDER={order} or more");
             workspace.progress.warn(&format!("{limit}; its default is {USUAL_MAX_ORDER}"));
         }
-        write_file(path, |out| self.write(workspace, out)).map_err(|error| cannot_write(path, error))
+        let unless_stopped = |out: &mut (dyn Write + Send)| {
+            self.write(workspace, out)?;
+            workspace.scratch.stop().check()
+        };
+        write_file(path, unless_stopped).map_err(|error| cannot_write(path, error))
     }
 }
 

@@ -1,16 +1,20 @@
 //! Segments back out as the formats that a build reads. An export appears whole or not at all.
 
 mod arpa;
+mod drafts;
 mod files;
 mod kenlm;
 mod model;
+mod numbers;
 mod parquet;
 mod web1t;
 
 pub use self::arpa::arpa;
+pub use self::drafts::remove_drafts;
 pub(crate) use self::files::{cannot_write, check_writable, write_file};
 pub(crate) use self::kenlm::Prepared;
 pub use self::kenlm::{KenlmOptions, kenlm};
 pub use self::model::model;
+pub use self::numbers::push_number;
 pub use self::parquet::parquet;
 pub use self::web1t::web1t;

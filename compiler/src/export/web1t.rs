@@ -15,6 +15,7 @@ use flate2::write::GzEncoder;
 use gramstore_segments::counts::{Counts, InspectCounts};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 
+use super::drafts::Unfinished;
 use super::files::{Exported, draft_beside, finish_gzip, gzip, write_words};
 
 const SHARD_ROWS: u64 = 10_000_000;
@@ -33,6 +34,7 @@ fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
         return Err(io::Error::new(io::ErrorKind::AlreadyExists, "it exists and is not an empty folder"));
     }
     let draft = draft_beside(path, 0o777, |builder, folder| builder.tempdir_in(folder))?;
+    let _unfinished = Unfinished::new(draft.path());
     let mut sorted: Vec<u32> = (0..words.len() as u32).collect();
     sorted.sort_unstable_by_key(|&id| words[id as usize]);
     let mut ranks = vec![0; words.len()];

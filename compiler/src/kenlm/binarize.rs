@@ -11,8 +11,8 @@ use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use crate::build::{Lone, read_lone, reopen};
 use crate::error::{Error, Result};
 use crate::export::{KenlmOptions, Prepared, check_writable};
-use crate::options::Reading;
-use crate::trie::{Rules, unpack};
+use crate::options::{Reading, Rules};
+use crate::trie::unpack;
 use crate::workspace::{Resources, Workspace};
 
 /// The arguments of `build_binary`.
@@ -25,7 +25,7 @@ pub struct Binarize {
 }
 
 fn read(workspace: &Workspace, path: &Path) -> Result<Lone> {
-    read_lone(workspace, path, &Reading { is_verbatim: true, ..Reading::default() })
+    read_lone(workspace, path, &Reading { rules: Rules::Kenlm, ..Reading::default() })
 }
 
 fn lacking_marker(model: &Model) -> Option<&'static str> {

@@ -5,14 +5,14 @@ mod binarize;
 mod corpus;
 mod filter;
 mod lmplz;
-mod numbers;
 mod outline;
 mod printing;
 
 pub use binarize::{Binarize, binarize, binarize_for_queries};
 pub use filter::filter;
 pub use lmplz::{Estimate, lmplz};
-pub use numbers::push_number;
 pub use outline::declared_counts;
 
+pub use crate::derive::FALLBACK_DISCOUNTS;
+pub use crate::export::push_number;
 pub use crate::read::open_bytes;

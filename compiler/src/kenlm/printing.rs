@@ -9,7 +9,7 @@ use gramstore_segments::lm::Model;
 use gramstore_segments::{Words, prefetch_item};
 use rayon::prelude::*;
 
-use super::numbers::push_number;
+use crate::export::push_number;
 use crate::read::verbatim::unescaped;
 
 /// The rows of one task, whose text fits the second-level cache.

@@ -9,7 +9,7 @@ use super::key::Key;
 use super::lines::Line;
 use super::verbatim;
 use crate::error::{Error, Result, excerpt};
-use crate::options::Reading;
+use crate::options::{Reading, Rules};
 
 pub(super) const LONGEST_TOKEN: usize = 1 << 20;
 /// Words wait until there are this many, so that the cache misses of their lookups overlap.
@@ -96,7 +96,7 @@ impl<'a> Rows<'a> {
             tally: Tally::default(),
             pending: Parsed::default(),
             finished: 0,
-            is_verbatim: reading.is_verbatim,
+            is_verbatim: reading.rules == Rules::Kenlm,
             sink,
         }
     }

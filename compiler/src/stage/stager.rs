@@ -75,7 +75,13 @@ impl<'a> Stager<'a> {
                 staged[number] = new?;
             }
         }
+        // A stop leaves shards out.
+        self.workspace.scratch.stop().check()?;
         Ok(staged.into_iter().flatten().collect())
+    }
+
+    fn has_ended(&self) -> bool {
+        self.failed.load(Ordering::Relaxed) || self.workspace.scratch.stop().is_requested()
     }
 
     /// The result of each shard that was begun, by its number.
@@ -103,7 +109,7 @@ impl<'a> Stager<'a> {
     ) -> Vec<(usize, Result<Option<Staged>>)> {
         let threads = self.workspace.threads;
         let mut results = Vec::new();
-        while !self.failed.load(Ordering::Relaxed) {
+        while !self.has_ended() {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&number) = numbers.get(turn) else { break };
             // A shard gets parsers in proportion to its size. That of a pipe is unknown.
@@ -118,7 +124,7 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// `None` if it stopped because another shard failed.
+    /// `None` if it stopped because another shard failed, or on request.
     fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
         let folder = self.folder.join(format!("shard-{number}"));
         std::fs::create_dir(&folder)?;
@@ -163,9 +169,8 @@ impl<'a> Stager<'a> {
                 queues.map(|(number, chunks)| scope.spawn(move || workers.run(number, chunks))).collect();
 
             let meter = |bytes| self.workspace.progress.advance(bytes);
-            let summary = shard.read(self.reading, &meter, &mut |chunk| {
-                !self.failed.load(Ordering::Relaxed) && sender.send(chunk).is_ok()
-            });
+            let summary =
+                shard.read(self.reading, &meter, &mut |chunk| !self.has_ended() && sender.send(chunk).is_ok());
             drop(sender);
             let outcomes: Vec<_> = threads.into_iter().map(join).collect();
             // An error in the first line must not wait for the hash of a huge file.

@@ -13,7 +13,7 @@ use super::batches::Batches;
 use super::part::{Part, write_parts};
 use super::rejects::Rejects;
 use crate::error::Error;
-use crate::options::Reading;
+use crate::options::{Reading, Rules};
 use crate::read::{Chunk, Position, Rows, Shard, Tally};
 
 /// Batches that wait for the writer.
@@ -103,7 +103,7 @@ pub(crate) fn parse_chunk(
     let parser = &shard.members[chunk.source].parser;
     let mut rows = Rows::new(batches, reading);
     chunk.records().try_for_each(|(position, record)| {
-        let is_text = if reading.is_verbatim { Ok(()) } else { chunk.check_encoding(record) };
+        let is_text = if reading.rules == Rules::Kenlm { Ok(()) } else { chunk.check_encoding(record) };
         let parsed = is_text.and_then(|()| parser.parse(record, reading, &mut rows));
         let Err(cause) = parsed else { return Ok(()) };
         rows.abandon_row();

@@ -7,8 +7,8 @@ use gramstore_segments::tokens::UNKNOWN;
 
 use super::assemble::Assembler;
 use super::load::load;
-use super::unpack::Rules;
 use crate::error::{Error, Result, grouped};
+use crate::options::Rules;
 use crate::stage::{Dictionary, Part, Staged, Table};
 use crate::workspace::Workspace;
 

@@ -13,6 +13,6 @@ pub(crate) use arpa::{check_rows, load_model, miscounted};
 pub(crate) use assemble::Assembler;
 pub(crate) use load::{TEXT_ORDER, load_counts};
 pub(crate) use prune::{Kept, mark, prune_counts, retain};
+pub(crate) use unpack::unpack;
 pub use unpack::warn_of_other_rules;
-pub(crate) use unpack::{Rules, unpack};
 pub(crate) use windows::count_windows;

@@ -12,19 +12,11 @@ use gramstore_segments::tokens::{UNKNOWN, canonical};
 use super::arpa::finish_model;
 use super::assemble::Assembler;
 use crate::error::{Error, Result, excerpt};
+use crate::options::Rules;
 use crate::read::verbatim;
 use crate::sort::Sorter;
 use crate::stage::merit_of;
 use crate::workspace::Workspace;
-
-/// Whose rules a model is read by.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Rules {
-    /// Words are UTF-8, `<S>` stands for `<s>`, and an empty top order lowers the order.
-    Ours,
-    /// Words are any bytes, [escaped](verbatim). An empty top order stays, and so the backoffs below it count.
-    Kenlm,
-}
 
 fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     let lexicon = model.lexicon();
@@ -91,6 +83,7 @@ pub(crate) fn unpack(
     let fill = |level: usize, sorter: &mut Sorter| {
         let mut gram = [0; MAX_ORDER];
         list(model, level + 1, |ids, weights| {
+            workspace.scratch.stop().check()?;
             for (slot, &id) in gram.iter_mut().zip(ids) {
                 *slot = new_ids[id as usize];
             }

@@ -1,103 +1,24 @@
 //! The flags of `build`, which are also the keys of a job.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use gramstore_cluster::Address;
-use gramstore_compiler::{Column, Columns, ContextsOptions, Encoding, Format, Options, Prune, Reading};
+use gramstore_compiler::{ContextsOptions, Options};
+use gramstore_programs::arguments::{between, one_of, seconds};
+use gramstore_programs::flags::{LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
+use gramstore_programs::output::Output;
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::contexts::Normalizer;
-use gramstore_segments::grams::MAX_ORDER;
-use gramstore_segments::lm::EXACT_BITS;
-use gramstore_segments::options::{
-    Codec, CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, MOST_REMAP, OffsetForm,
-};
-use gramstore_segments::tokens::{NormalForm, Split, Tokenizer};
+use gramstore_segments::options::{Codec, CountsLayout, CountsOptions, MOST_REMAP};
 
-use crate::arguments::{Threads, between, encoding, one_of, seconds};
-use crate::memory;
-use crate::output::Output;
-
-const INPUT: &str = "Input";
-const TOKENS: &str = "How text becomes tokens";
 const CLUSTER: &str = "Several machines";
-const LAYOUT: &str = "Layout";
 const RELATEDNESS: &str = "Relatedness";
 
 /// Far more than any cluster has cores, so a larger number is a slip.
 const MOST_CLUSTER_TASKS: usize = 1 << 16;
-
-#[derive(Args)]
-pub(crate) struct ReadingFlags {
-    /// The format of all inputs; auto tells each by its content
-    #[arg(long, help_heading = INPUT, default_value = "auto", value_parser = one_of(Format::ALL, Format::name))]
-    format: Format,
-    /// The JSON key (a dotted path), or the column of a table, that holds documents [default: text]
-    #[arg(long, help_heading = INPUT, value_name = "NAME|N", conflicts_with_all = ["gram_column", "count_column"])]
-    text_column: Option<Column>,
-    /// The column that holds the n-grams of counts, or those that hold their words; numbered from 1
-    #[arg(long, help_heading = INPUT, value_name = "NAME|N", value_delimiter = ',')]
-    gram_column: Vec<Column>,
-    /// The column that holds the counts. Without --gram-column, the rest of the line is the n-gram
-    #[arg(long, help_heading = INPUT, value_name = "NAME|N")]
-    count_column: Option<Column>,
-    /// The encoding of files without a byte-order mark, such as windows-1252 [default: utf-8]
-    #[arg(long, help_heading = INPUT, value_parser = encoding)]
-    encoding: Option<&'static Encoding>,
-    /// Set up to this many malformed lines aside instead of stopping
-    #[arg(long, help_heading = INPUT, value_name = "N", default_value_t = 0)]
-    max_bad_lines: u64,
-    /// The years of Google Books to sum, such as 1950-2000, 1990- or 2008 [default: all]
-    #[arg(long, help_heading = INPUT, value_name = "FIRST-LAST", allow_hyphen_values = true, value_parser = years)]
-    years: Option<RangeInclusive<u64>>,
-    /// Keep the rows of Google Books that have part-of-speech tags
-    #[arg(long, help_heading = INPUT)]
-    keep_tags: bool,
-
-    /// Split punctuation off words, in the text and in queries
-    #[arg(long, help_heading = TOKENS)]
-    tokenize: bool,
-    /// Put the text and queries in lower case
-    #[arg(long, help_heading = TOKENS)]
-    lowercase: bool,
-    /// Put the text and queries in a normal form of Unicode
-    #[arg(long, help_heading = TOKENS, value_name = "FORM", value_parser = one_of(NormalForm::ALL, NormalForm::name))]
-    normalize: Option<NormalForm>,
-    /// Make each character that is not white space a token, in the text and in queries
-    #[arg(long, help_heading = TOKENS)]
-    characters: bool,
-    /// Cut lines of running prose into sentences, in the build only
-    #[arg(long, help_heading = TOKENS)]
-    split_sentences: bool,
-}
-
-impl ReadingFlags {
-    pub(crate) fn reading(&self) -> Reading {
-        let split = match (self.characters, self.tokenize) {
-            (true, _) => Split::Characters,
-            (false, true) => Split::Prose,
-            (false, false) => Split::Spaces,
-        };
-        Reading {
-            format: self.format,
-            encoding: self.encoding,
-            columns: Columns {
-                text: self.text_column.clone(),
-                gram: self.gram_column.clone(),
-                count: self.count_column.clone(),
-            },
-            tokenizer: Tokenizer { split, lowercase: self.lowercase, normalize: self.normalize },
-            split_sentences: self.split_sentences,
-            years: self.years.clone(),
-            keep_tags: self.keep_tags,
-            max_bad_lines: self.max_bad_lines,
-            is_verbatim: false,
-        }
-    }
-}
 
 #[derive(Args)]
 pub(crate) struct BuildFlags {
@@ -109,20 +30,8 @@ pub(crate) struct BuildFlags {
     /// What to build [default: lm from ARPA; counts and contexts from counts; all three from text]
     #[arg(long, value_delimiter = ',', value_parser = one_of(SegmentKind::ALL, SegmentKind::name))]
     segments: Vec<SegmentKind>,
-    /// The longest n-gram [default: the input's own; 5 for text]
-    #[arg(long, value_parser = between(1, MAX_ORDER))]
-    order: Option<usize>,
-    /// For each order, drop n-grams whose count is at or below this; the last number repeats
-    #[arg(long, value_delimiter = ',', value_name = "COUNTS")]
-    prune: Vec<u64>,
-    /// The most memory to use, such as 512M [default: half of what the process may use]
-    #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
-    memory: Option<usize>,
-    /// Where data goes that does not fit in memory [default: inside the store]
-    #[arg(long, value_name = "FOLDER")]
-    pub(crate) temp_dir: Option<PathBuf>,
     #[command(flatten)]
-    pub(crate) threads: Threads,
+    pub(crate) work: WorkFlags,
     #[command(flatten)]
     pub(crate) output: Output,
     /// Show no progress, only warnings
@@ -132,28 +41,14 @@ pub(crate) struct BuildFlags {
     #[command(flatten)]
     reading: ReadingFlags,
 
-    /// line is the fastest, and trie the smallest. Release 0.1.0 cannot read line [default: dash; a binary model keeps
-    /// its own]
-    #[arg(long, help_heading = LAYOUT, value_parser = one_of(LmLayout::ALL, LmLayout::name))]
-    lm_layout: Option<LmLayout>,
-    /// How the dash layout stores its offsets
-    #[arg(long, help_heading = LAYOUT, default_value = "quantized", value_parser = one_of(OffsetForm::ALL, OffsetForm::name))]
-    lm_offsets: OffsetForm,
-    /// Bits for each weight: 32 is exact, and 2 to 24 are binned
-    #[arg(long, help_heading = LAYOUT, value_name = "BITS", default_value_t = EXACT_BITS, value_parser = weight_bits)]
-    lm_bits: u32,
-    /// The context length by which the trie layout remaps word ids: 0, 1 or 2
-    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = MOST_REMAP, value_parser = between(0, MOST_REMAP))]
-    lm_remap: usize,
+    #[command(flatten)]
+    lm: LmFlags,
     /// pef is the smallest; hash is the fastest, but cannot be listed
     #[arg(long, help_heading = LAYOUT, default_value = "pef", value_parser = one_of(CountsLayout::ALL, CountsLayout::name))]
     counts_layout: CountsLayout,
     /// The context length by which a count trie remaps word ids: 0, 1 or 2. Longer is smaller and slower
     #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = between(0, MOST_REMAP))]
     counts_remap: usize,
-    /// The size of a fingerprint in the hash layouts
-    #[arg(long, help_heading = LAYOUT, value_name = "BYTES", default_value = "8", value_parser = one_of(Fingerprint::ALL, Fingerprint::name))]
-    fingerprint_bytes: Fingerprint,
     /// How context arrays are compressed
     #[arg(long, help_heading = LAYOUT, default_value = "hybrid", value_parser = one_of(Codec::ALL, Codec::name))]
     contexts_codec: Codec,
@@ -185,36 +80,12 @@ pub(crate) struct BuildFlags {
     pub(super) staged: Option<PathBuf>,
 }
 
-fn weight_bits(text: &str) -> Result<u32, &'static str> {
-    text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
-}
-
-fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
-    let (first, last) = text.split_once("..").or(text.split_once(['-', ':'])).unwrap_or((text, text));
-    let year = |text: &str, if_open: u64| if text.is_empty() { Some(if_open) } else { text.parse().ok() };
-    match (year(first, 0), year(last, u64::MAX)) {
-        (Some(first), Some(last)) if first <= last => Ok(first..=last),
-        _ => Err("expected years such as 1950-2000, 1990- or 2008"),
-    }
-}
-
 impl BuildFlags {
     pub(super) fn options(&self) -> Options {
-        let fingerprint = self.fingerprint_bytes;
+        let of_model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.lm);
+        let fingerprint = of_model.lm.fingerprint;
         Options {
-            inputs: self.inputs.clone(),
-            reading: self.reading.reading(),
             segments: self.segments.clone(),
-            order: self.order,
-            prune: Prune(self.prune.clone()),
-            lm: LmOptions {
-                layout: self.lm_layout.unwrap_or(LmLayout::Dash),
-                offsets: self.lm_offsets,
-                bits: self.lm_bits,
-                remap: self.lm_remap,
-                fingerprint,
-            },
-            is_lm_chosen: self.lm_layout.is_some() || self.lm_bits != EXACT_BITS,
             counts: CountsOptions { layout: self.counts_layout, remap: self.counts_remap, fingerprint },
             contexts: ContextsOptions {
                 codec: self.contexts_codec,
@@ -222,7 +93,7 @@ impl BuildFlags {
                 stop_words: self.stop_words.clone(),
                 corpus_size: self.corpus_size,
             },
-            memory: memory::or_default(self.memory),
+            ..of_model
         }
     }
 }

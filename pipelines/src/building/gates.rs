@@ -89,9 +89,9 @@ impl Gates {
         }
         if !self.sql.is_empty() {
             let resources = Resources {
-                threads: flags.threads.count(),
+                threads: flags.work.threads.count(),
                 memory: flags.options().memory,
-                temp: flags.temp_dir.clone(),
+                temp: flags.work.temp_dir.clone(),
             };
             let previous = current.map_or_else(|| new.clone(), |current| Version::new(flags.store.clone(), current));
             let session = Session::for_gates(new, previous, &resources)?;

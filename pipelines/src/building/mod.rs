@@ -3,26 +3,27 @@
 mod earlier;
 mod flags;
 mod gates;
+mod record;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
 use earlier::InStore;
-pub(crate) use flags::{BuildFlags, ReadingFlags};
+pub(crate) use flags::BuildFlags;
 pub(crate) use gates::Gates;
 use gates::Refusal;
 use gramstore_cluster::Connection;
-use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
+use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Mirror, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
+use gramstore_programs::stopping::{self, OnStop};
 use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
+use record::Recorder;
 use serde_json::{Map, Value, json};
 
-use crate::progress::Reporter;
-use crate::stopping::{self, OnStop};
 use crate::writing::Stoppable;
 
 /// What a job adds to a build.
@@ -40,7 +41,7 @@ struct Build<'a> {
     schedule: &'a Schedule,
     paths: StorePaths,
     writer: Stoppable,
-    reporter: Arc<Reporter>,
+    reporter: Arc<Recorder>,
     /// The version that was current at the start.
     replaced: Option<u64>,
 }
@@ -54,8 +55,8 @@ enum Ending {
 
 pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     gramstore_remote::check_is_local(&flags.store)?;
-    flags.threads.start()?;
-    let reporter = Arc::new(Reporter::new(flags.quiet, schedule.job.clone()));
+    flags.work.threads.start()?;
+    let reporter = Arc::new(Recorder::new(flags.quiet, schedule.job.clone()));
     let watched = reporter.clone();
     let record_of_stop = move || {
         watched.clear();
@@ -75,7 +76,7 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
 }
 
 /// Takes the store's lock, and records the start. A build that finds it held is recorded as a failed run.
-fn begin(store: &Path, reporter: &Reporter) -> Result<Writer> {
+fn begin(store: &Path, reporter: &Recorder) -> Result<Writer> {
     let writer = Writer::create(store, "a build");
     if let Err(busy @ gramstore_manifest::Error::Busy { .. }) = &writer {
         // That the store is held is the error to report, even if the manifest cannot be written either.
@@ -124,14 +125,14 @@ impl Build<'_> {
         let folders = Folders {
             store: flags.store.clone(),
             output: writer.workspace(),
-            temp: flags.temp_dir.clone().unwrap_or(writer.workspace()),
+            temp: flags.work.temp_dir.clone().unwrap_or(writer.workspace()),
             staged: flags.staged.clone(),
-            mirror: Some(mirror),
+            mirror: Some(Mirror::of_s3(mirror)),
         };
         let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
         let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);
         let engine = connection.as_ref().map(|(_, connection)| &**connection as &dyn Engine);
-        Ok(compile(&options, &folders, earlier, engine, &**reporter)?)
+        Ok(compile(&options, &folders, earlier, engine, &***reporter)?)
     }
 
     fn compile_and_publish(&self) -> Result<Ending> {
@@ -163,7 +164,7 @@ impl Build<'_> {
         self.record(Outcome::Unfinished)?;
         let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
         let snapshot = writer.preview(new)?.into();
-        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, &**reporter)
+        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, &***reporter)
     }
 
     /// Nothing here undoes the publish, so a failure is only a warning.

@@ -2,12 +2,12 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_programs::arguments::{Queried, QueryInput, Threads};
+use gramstore_programs::output::Output;
 use gramstore_query::{CountQueries, Queries, Words};
 use serde_json::json;
 
-use crate::arguments::{Queried, QueryInput, Threads};
 use crate::lines::{self, Piece};
-use crate::output::Output;
 
 /// Print the count of each n-gram, 0 if it is absent
 #[derive(Args)]

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_programs::output::Output;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Counts, LanguageModel, NotListable, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
@@ -10,8 +11,6 @@ use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
 use rayon::prelude::*;
 use serde_json::{Value, json};
-
-use crate::output::Output;
 
 /// Compare two versions: the sizes of their segments, and the n-grams added, removed and changed
 #[derive(Args)]

@@ -2,21 +2,17 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
-use gramstore_compiler::export::{self, KenlmOptions};
-use gramstore_compiler::{grouped, warn_of_other_rules};
-use gramstore_query::Queries;
+use gramstore_compiler::{Stop, export, grouped};
+use gramstore_programs::arguments::{KenlmTrie, Source, exit_for_conflict};
+use gramstore_programs::memory;
+use gramstore_programs::output::{Output, tell};
+use gramstore_programs::saving;
+use gramstore_programs::work_folder::Room;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
-use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::lm::kenlm::Structure;
-use gramstore_segments::lm::{InspectModel, ModelFile};
 use serde_json::json;
-
-use crate::arguments::{KenlmTrie, Source, exit_for_conflict};
-use crate::memory;
-use crate::output::{Output, tell};
-use crate::work_folder::Room;
 
 const KENLM: &str = "KenLM binaries";
 
@@ -68,42 +64,29 @@ impl Target {
     }
 }
 
-fn model_file(snapshot: &Snapshot) -> Result<ModelFile> {
-    snapshot.lm()?;
-    let settings = snapshot.descriptor().segments[&SegmentKind::Lm].options.clone();
-    Ok(ModelFile { segment: snapshot.files()[&SegmentKind::Lm].clone(), settings })
+fn warn(message: &str) {
+    tell(format!("warning: {message}"));
 }
 
 impl Export {
     fn write_kenlm(&self, snapshot: &Snapshot, structure: Structure) -> Result<()> {
-        let model = snapshot.lm()?;
-        let options = KenlmOptions { structure, has_words: true, caps_probabilities: false };
+        snapshot.lm()?;
         let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: false };
-        room.run(|resources| export::kenlm(model, &self.path, options, resources))
+        room.run(|resources| saving::as_kenlm(snapshot, &self.path, structure, resources))
     }
 
     fn write(&self, snapshot: &Snapshot) -> Result<()> {
         let written = match self.to {
-            Target::Arpa => export::arpa(snapshot.lm()?, &self.path)?,
             Target::Web1t => export::web1t(snapshot.counts()?, &self.path)?,
             Target::Parquet => export::parquet(snapshot.counts()?, &self.path)?,
-            Target::Model => export::model(&model_file(snapshot)?, &self.path),
+            Target::Arpa => return saving::as_arpa(snapshot, &self.path, &Stop::default(), warn),
+            Target::Model => return saving::as_model(snapshot, &self.path),
             Target::KenlmProbing => return self.write_kenlm(snapshot, Structure::PROBING),
             Target::KenlmTrie => return self.write_kenlm(snapshot, self.trie.structure()),
         };
-        written.with_context(|| format!("cannot write {}", self.path.display()))
-    }
-
-    fn warn_of_losses(&self, snapshot: &Snapshot) {
-        let flags = Queries::of(snapshot).text_rule(self.to.segment()).flags().join(" ");
-        if !flags.is_empty() && self.to != Target::Model {
-            tell(format!(
-                "warning: the export does not say that its text was built with {flags}; do that to its queries"
-            ));
-        }
-        if let Some(model) = snapshot.lm().ok().filter(|model| model.kenlm().is_some() && self.to == Target::Arpa) {
-            warn_of_other_rules(model, |message| tell(format!("warning: outside KenLM, {message}")));
-        }
+        written.with_context(|| format!("cannot write {}", self.path.display()))?;
+        saving::warn_of_lost_rule(snapshot, SegmentKind::Counts, warn);
+        Ok(())
     }
 
     pub(crate) fn run(self) -> Result<()> {
@@ -114,20 +97,12 @@ impl Export {
         if is_stdout && self.to == Target::Web1t {
             bail!("web1t is a folder, so it cannot go to standard output");
         }
-        if !is_stdout && StorePaths::new(&self.source.store).owns(&self.path) {
-            bail!("{} is or would be a file of the store; write outside it", self.path.display());
-        }
-        if self
-            .path
-            .canonicalize()
-            .is_ok_and(|path| self.source.store.canonicalize().is_ok_and(|source| source == path))
-        {
-            bail!("{} is the model that is read; write to another file", self.path.display());
+        if !is_stdout {
+            saving::check_spares(&self.source.store, &self.path)?;
         }
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
         self.write(&snapshot)?;
-        self.warn_of_losses(&snapshot);
         if is_stdout {
             return Ok(());
         }

@@ -4,9 +4,8 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::grouped;
 use gramstore_manifest::Writer;
+use gramstore_programs::output::Output;
 use serde_json::json;
-
-use crate::output::Output;
 
 /// Remove old versions, and all files that no kept version uses
 #[derive(Args)]

@@ -3,15 +3,14 @@ use std::fmt::Write;
 use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::grouped;
+use gramstore_programs::arguments::Source;
+use gramstore_programs::output::Output;
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_segments::contexts::InspectContexts;
 use gramstore_segments::counts::InspectCounts;
 use serde_json::{Map, Value, json};
-
-use crate::arguments::Source;
-use crate::output::Output;
 
 /// Describe a version: its segments, their options, their n-grams and where their bytes go
 #[derive(Args)]

@@ -1,10 +1,9 @@
 use anyhow::Result;
 use clap::Args;
+use gramstore_programs::arguments::Queried;
+use gramstore_programs::output::Output;
 use gramstore_query::Queries;
 use serde_json::json;
-
-use crate::arguments::Queried;
-use crate::output::Output;
 
 /// Print the n-grams that fit a pattern, the most frequent first
 #[derive(Args)]

@@ -3,12 +3,11 @@ use std::sync::LazyLock;
 use anyhow::Result;
 use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
+use gramstore_programs::arguments::Queried;
+use gramstore_programs::output::Output;
 use gramstore_query::{Choice, DEFAULT_K, NextWords, Queries, Ranking};
 use gramstore_reader::Score;
 use serde_json::{Value, json};
-
-use crate::arguments::Queried;
-use crate::output::Output;
 
 /// Print the most likely words after a context
 #[derive(Args)]

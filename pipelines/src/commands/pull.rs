@@ -4,14 +4,14 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::Writer;
+use gramstore_programs::arguments::seconds;
+use gramstore_programs::output::{Output, tell};
+use gramstore_programs::stopping;
 use gramstore_remote::{Moved, Place, described, with_published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
 use super::push::report;
-use crate::arguments::seconds;
-use crate::output::{Output, tell};
-use crate::stopping;
 use crate::writing::Stoppable;
 
 /// A pull that keeps failing, as on a damaged segment, is tried ever less often, down to once in this long.

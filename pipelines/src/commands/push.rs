@@ -1,12 +1,11 @@
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::grouped;
+use gramstore_programs::arguments::Source;
+use gramstore_programs::output::{Output, tell};
 use gramstore_remote::{Moved, Place, ReadBack};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Value, json};
-
-use crate::arguments::Source;
-use crate::output::{Output, tell};
 
 /// Publish a version in object storage, sending only the segments that it lacks
 #[derive(Args)]

@@ -2,13 +2,13 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use gramstore_programs::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
+use gramstore_programs::output::Output;
 use gramstore_query::{Choice, ContextQueries, DEFAULT_K, EXPLAINED_METHOD, Queries, unknown_sides};
 use gramstore_reader::{Explanation, Method, SharedContext};
 use serde_json::{Value, json};
 
-use crate::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
 use crate::lines::{self, Piece};
-use crate::output::Output;
 
 /// Print how related two words, phrases or texts are, from 0 to 1
 #[derive(Args)]

@@ -3,9 +3,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::{Repaired, Writer};
+use gramstore_programs::output::{Output, tell};
 use serde_json::json;
-
-use crate::output::{Output, tell};
 
 /// Rebuild the manifest from the versions that are whole
 #[derive(Args)]

@@ -3,9 +3,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::Writer;
+use gramstore_programs::output::Output;
 use serde_json::json;
-
-use crate::output::Output;
 
 /// Publish a kept version again. The later ones stay, so this can be undone
 #[derive(Args)]

@@ -2,10 +2,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use gramstore_programs::output::Output;
 
 use crate::building::{self, Schedule};
 use crate::job::{self, Job};
-use crate::output::Output;
 
 /// Build as a job file says: only what has changed, and only if the result passes its gates
 #[derive(Args)]

@@ -4,15 +4,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use gramstore_compiler::{Column, read_documents};
+use gramstore_programs::arguments::{Queried, QueryInput, Threads};
+use gramstore_programs::output::{Output, tell};
+use gramstore_programs::progress::Reporter;
 use gramstore_query::{Queries, Scorer, Scoring, Token, Totals, sentences_of};
 use gramstore_reader::Markers;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use crate::arguments::{Queried, QueryInput, Threads};
 use crate::lines::{self, Piece};
-use crate::output::{Output, tell};
-use crate::progress::Reporter;
 
 /// The documents that arrive together are cut into this many tasks for each thread, as their lengths differ.
 const TASKS_PER_THREAD: usize = 4;
@@ -104,7 +104,7 @@ impl Score {
             outcome.is_ok()
         };
         let file = self.file.as_deref().unwrap_or(Path::new("-"));
-        let read = read_documents(file, column, self.input.encoding, &Reporter::new(true, None), &mut visit);
+        let read = read_documents(file, column, self.input.encoding, &Reporter::new(true), &mut visit);
         outcome?;
         read?;
         Ok(totals)

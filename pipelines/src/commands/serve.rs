@@ -6,13 +6,12 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
+use gramstore_programs::arguments::{Source, Threads, one_of, seconds};
+use gramstore_programs::output::{Output, tell};
+use gramstore_programs::{memory, stopping};
 use gramstore_reader::{Loading, Options};
 use gramstore_service::{AllowedHost, Limits, Served, Service};
 use serde_json::json;
-
-use crate::arguments::{Source, Threads, one_of, seconds};
-use crate::output::{Output, tell};
-use crate::{memory, stopping};
 
 const LIMITS: &str = "Limits";
 const TOKEN_VARIABLE: &str = "GRAMSTORE_TOKEN";

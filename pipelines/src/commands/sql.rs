@@ -6,6 +6,9 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::{grouped, open_text};
+use gramstore_programs::arguments::{Queried, Threads, exit_for_conflict, one_of};
+use gramstore_programs::memory;
+use gramstore_programs::output::tell;
 use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
@@ -13,9 +16,7 @@ use gramstore_schemas::paths::StorePaths;
 use gramstore_sql::{CtrlC, Resources, Results, Session};
 use gramstore_tables::print::{Form, Formulas, Printer};
 
-use crate::arguments::{Queried, Threads, exit_for_conflict, one_of};
-use crate::output::tell;
-use crate::{memory, shell};
+use crate::shell;
 
 /// The rows of one result that the shell shows as a table.
 const SHELL_ROWS: usize = 1000;

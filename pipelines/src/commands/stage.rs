@@ -3,16 +3,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use gramstore_compiler::{Folders, Progress, stage};
+use gramstore_compiler::{Folders, Mirror, Progress, stage};
+use gramstore_programs::arguments::Threads;
+use gramstore_programs::flags::ReadingFlags;
+use gramstore_programs::memory;
+use gramstore_programs::output::Output;
+use gramstore_programs::progress::Reporter;
+use gramstore_programs::work_folder::WorkFolder;
 use serde_json::json;
 use tempfile::TempDir;
-
-use crate::arguments::Threads;
-use crate::building::ReadingFlags;
-use crate::memory;
-use crate::output::Output;
-use crate::progress::Reporter;
-use crate::stopping;
 
 /// Parse shards into a folder, for a later build with --staged. Many machines may do so at once
 #[derive(Args)]
@@ -40,11 +39,8 @@ impl Stage {
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.folder)?;
         self.threads.start()?;
-        let hold = stopping::hold();
-        let work = work_folder_in(&self.folder).with_context(|| self.folder.display().to_string())?;
-        let unfinished = work.path().to_owned();
-        let _on_stop = hold.on_stop(move |_| gramstore_manifest::remove_while_in_use(&unfinished));
-        let reporter = Reporter::new(self.quiet, None);
+        let work = WorkFolder::new(|| work_folder_in(&self.folder).with_context(|| self.folder.display().to_string()))?;
+        let reporter = Reporter::new(self.quiet);
         let downloads = work.path().join("downloads");
         let (inputs, mirror) = gramstore_remote::mirror(&self.inputs, &downloads, &|note| reporter.note(note))?;
         let folders = Folders {
@@ -52,7 +48,7 @@ impl Stage {
             output: work.path().to_owned(),
             temp: work.path().to_owned(),
             staged: None,
-            mirror: Some(mirror),
+            mirror: Some(Mirror::of_s3(mirror)),
         };
         let staged = stage(&inputs, &self.reading.reading(), memory::or_default(self.memory), &folders, &reporter)?;
         // The bar must leave the terminal before the result is printed.

@@ -3,15 +3,14 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use clap::Args;
 use gramstore_manifest::{History, has_manifest};
+use gramstore_programs::arguments::Source;
+use gramstore_programs::output::{Output, tell};
 use gramstore_reader::internal::{SnapshotInternals, is_damage};
 use gramstore_reader::{Error, Options};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::SegmentFile;
 use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
-
-use crate::arguments::Source;
-use crate::output::{Output, tell};
 
 /// Check every checksum and structure of all kept versions, or of the one that --at names
 #[derive(Args)]

@@ -3,10 +3,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_manifest::{Error, History, has_manifest};
+use gramstore_programs::output::{Output, tell};
 use gramstore_schemas::descriptor::Descriptor;
 use serde_json::{Value, json};
-
-use crate::output::{Output, tell};
 
 /// List the versions: number, time, segments, bytes, and which is current
 #[derive(Args)]

@@ -1,11 +1,12 @@
 //! The three discounts of modified Kneser-Ney.
 
+/// For an order whose own cannot be estimated.
+pub const FALLBACK_DISCOUNTS: [f64; 3] = [0.5, 1.0, 1.5];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Discounts([f64; 4]);
 
 impl Discounts {
-    pub(super) const FALLBACK: [f64; 3] = [0.5, 1.0, 1.5];
-
     pub(super) fn given([one, two, more]: [f64; 3]) -> Self {
         Self([0.0, one, two, more])
     }

@@ -10,6 +10,7 @@ mod discounts;
 mod lmplz;
 
 use discounts::Discounts;
+pub use discounts::FALLBACK_DISCOUNTS;
 use gramstore_segments::grams::{Grams, Level, Weights};
 use gramstore_segments::lm::Model;
 use gramstore_segments::scratch::{Array, Scratch};
@@ -214,7 +215,7 @@ impl Estimator<'_> {
             return Ok(discounts);
         }
         let order = level + 1;
-        let fallback = self.lmplz.map_or(Some(Discounts::FALLBACK), |lmplz| lmplz.fallback);
+        let fallback = self.lmplz.map_or(Some(FALLBACK_DISCOUNTS), |lmplz| lmplz.fallback);
         let fallback @ [one, two, more] = fallback.ok_or_else(|| Lmplz::no_discounts(order))?;
         let cause = "the data is too small, or was cut at a threshold";
         let message =

@@ -8,15 +8,15 @@ use clap::Args;
 use serde_json::Value;
 
 #[derive(Args, Clone, Copy)]
-pub(crate) struct Output {
+pub struct Output {
     /// Print JSON, one object a line
     #[arg(long)]
-    pub(crate) json: bool,
+    pub json: bool,
 }
 
 impl Output {
     /// Prints each result in the form that was asked for.
-    pub(crate) fn print(self, results: impl IntoIterator<Item = (impl Display, Value)>) -> Result<()> {
+    pub fn print(self, results: impl IntoIterator<Item = (impl Display, Value)>) -> Result<()> {
         let mut out = BufWriter::new(io::stdout().lock());
         for (text, json) in results {
             let result: &dyn Display = if self.json { &json } else { &text };
@@ -27,6 +27,6 @@ impl Output {
 }
 
 /// A message on standard error. That it cannot be shown is no reason to stop.
-pub(crate) fn tell(message: impl Display) {
+pub fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }

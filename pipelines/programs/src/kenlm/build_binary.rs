@@ -19,7 +19,7 @@ use crate::work_folder::Room;
     args_override_self = true,
     override_usage = "gramstore build_binary [OPTIONS] [probing|trie] <ARPA> [BINARY]"
 )]
-pub(crate) struct BuildBinary {
+pub struct BuildBinary {
     /// The structure (probing by default), the ARPA file, and the file to write. The ARPA file alone prints their sizes
     #[arg(required = true, num_args = 1, value_name = "ARGUMENTS")]
     arguments: Vec<PathBuf>,

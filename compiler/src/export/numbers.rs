@@ -1,24 +1,32 @@
-//! Numbers as KenLM prints them.
+//! Numbers with the fewest digits that read back as themselves.
 
 use std::fmt::{Display, LowerExp};
 use std::io::Write;
 use std::ops::Range;
 
-/// Outside this range a number has an exponent.
+/// Outside this range KenLM prints a number with an exponent.
 const PLAIN: Range<f64> = 1e-6..1e21;
 
-/// Appends the fewest digits that read back as the number.
+/// Appends a number without an exponent.
 #[inline]
-pub fn push_number<F: zmij::Float + Into<f64> + Display + LowerExp + Copy>(out: &mut Vec<u8>, number: F) {
-    let mut buffer = zmij::Buffer::new();
-    let digits = buffer.format(number).as_bytes();
+pub(super) fn push_plain<F: zmij::Float + Into<f64> + Display + Copy>(out: &mut Vec<u8>, number: F) {
     // This is several times as fast as the standard library, but changes to an exponent at other sizes.
     if (1e-4..1e6).contains(&number.into().abs()) || number.into() == 0.0 {
+        let mut buffer = zmij::Buffer::new();
+        let digits = buffer.format(number).as_bytes();
         return out.extend_from_slice(digits.strip_suffix(b".0").unwrap_or(digits));
     }
-    let has_exponent = number.into().is_finite() && !PLAIN.contains(&number.into().abs());
-    let written = if has_exponent { write!(out, "{number:e}") } else { write!(out, "{number}") };
-    written.expect("a vector takes all bytes");
+    write!(out, "{number}").expect("a vector takes all bytes");
+}
+
+/// Appends a number as KenLM prints it.
+#[inline]
+pub fn push_number<F: zmij::Float + Into<f64> + Display + LowerExp + Copy>(out: &mut Vec<u8>, number: F) {
+    let size = number.into().abs();
+    if size.is_normal() && !PLAIN.contains(&size) {
+        return write!(out, "{number:e}").expect("a vector takes all bytes");
+    }
+    push_plain(out, number);
 }
 
 #[cfg(test)]

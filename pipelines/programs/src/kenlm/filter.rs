@@ -15,7 +15,7 @@ const UNSUPPORTED: [&str; 6] = ["copy", "multiple", "union", "phrase", "context"
 #[derive(Args)]
 #[command(override_usage = "gramstore filter single model:<ARPA> <OUTPUT> < WORDS\n       \
                             gramstore filter single vocab:<WORDS> <OUTPUT> < ARPA")]
-pub(crate) struct Filter {
+pub struct Filter {
     /// The mode single, then one input with its prefix, then the file to write. The other input is standard input
     #[arg(required = true, num_args = 3..)]
     arguments: Vec<OsString>,

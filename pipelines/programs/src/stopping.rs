@@ -10,7 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 use std::{io, thread};
 
-pub(crate) use signal_hook::consts::{SIGINT, SIGTERM};
+pub use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::{emulate_default_handler, exit, signal_name};
 
@@ -31,20 +31,20 @@ static REGISTRY: Mutex<Registry> = Mutex::new(Registry { clean_ups: BTreeMap::ne
 static LEFT_TO_COMMAND: Mutex<Vec<c_int>> = Mutex::new(Vec::new());
 
 /// Puts off a stop for a moment, so that something is made and its clean-up registered in one step.
-pub(crate) struct Hold(MutexGuard<'static, Registry>);
+pub struct Hold(MutexGuard<'static, Registry>);
 
 /// The clean-up stands until this is dropped.
 #[must_use]
-pub(crate) struct OnStop(u64);
+pub struct OnStop(u64);
 
 /// If a stop has begun, this never returns. So what fails because of the clean-up is not reported.
-pub(crate) fn hold() -> Hold {
+pub fn hold() -> Hold {
     Hold(REGISTRY.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 impl Hold {
     /// Clean-ups run in the order in which they were registered.
-    pub(crate) fn on_stop(mut self, clean_up: impl FnMut(&str) + Send + 'static) -> OnStop {
+    pub fn on_stop(mut self, clean_up: impl FnMut(&str) + Send + 'static) -> OnStop {
         let number = self.0.numbers_given;
         self.0.numbers_given += 1;
         self.0.clean_ups.insert(number, Box::new(clean_up));
@@ -59,7 +59,7 @@ impl Drop for OnStop {
 }
 
 /// From now on this signal does not end the process.
-pub(crate) fn leave_to_command(signal: c_int) {
+pub fn leave_to_command(signal: c_int) {
     LEFT_TO_COMMAND.lock().unwrap_or_else(PoisonError::into_inner).push(signal);
 }
 
@@ -77,7 +77,7 @@ fn is_ignored(signal: c_int) -> bool {
 }
 
 /// For a call into a library that replaces the signal's handler, after which nothing else in the process would hear of it.
-pub(crate) fn keeping_handler<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
+pub fn keeping_handler<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
     let action = action_for(signal);
     let result = call();
     if let Some(action) = action {
@@ -87,7 +87,7 @@ pub(crate) fn keeping_handler<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
     result
 }
 
-pub(crate) fn watch() -> io::Result<()> {
+pub fn watch() -> io::Result<()> {
     let mut signals = Signals::new([SIGTERM, SIGINT].into_iter().filter(|&signal| !is_ignored(signal)))?;
     let is_ours = |signal: &c_int| !LEFT_TO_COMMAND.lock().unwrap_or_else(PoisonError::into_inner).contains(signal);
     thread::Builder::new().spawn(move || signals.forever().find(is_ours).map(stop))?;
@@ -101,6 +101,7 @@ fn stop(signal: c_int) {
         for clean_up in hold.0.clean_ups.values_mut() {
             clean_up(signal_name(signal).unwrap_or("a signal"));
         }
+        gramstore_compiler::export::remove_drafts();
         std::mem::forget(hold);
         let _ = done.send(());
     });

@@ -5,7 +5,7 @@ use anyhow::{Result, bail, ensure};
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args};
 use gramstore_compiler::Prune;
-use gramstore_compiler::kenlm::{Estimate, lmplz};
+use gramstore_compiler::kenlm::{Estimate, FALLBACK_DISCOUNTS, lmplz};
 use gramstore_segments::grams::MAX_ORDER;
 
 use super::room::{folder_of, size};
@@ -18,7 +18,7 @@ const IGNORED: &str = "Accepted and ignored";
 /// Estimate a model from text and print it as ARPA, with the arguments of KenLM's lmplz
 #[derive(Args)]
 #[command(rename_all = "snake_case", infer_long_args = true)]
-pub(crate) struct Lmplz {
+pub struct Lmplz {
     /// The longest n-gram
     #[arg(short, long, value_parser = between(1, MAX_ORDER))]
     order: usize,
@@ -89,7 +89,7 @@ pub(super) fn split_list(argument: OsString) -> Vec<OsString> {
 
 /// The last that is given repeats.
 fn discounts(given: &[f64]) -> Result<[f64; 3]> {
-    let Some(last) = given.last() else { return Ok([0.5, 1.0, 1.5]) };
+    let Some(last) = given.last() else { return Ok(FALLBACK_DISCOUNTS) };
     let discounts = [0, 1, 2].map(|index| *given.get(index).unwrap_or(last));
     for (discount, count) in discounts.into_iter().zip(1..) {
         let is_valid = (0.0..=count.into()).contains(&discount);

@@ -6,12 +6,12 @@ use std::path::Path;
 const LEAST: usize = 1 << 20;
 
 /// A size such as `512M` or `1.5GiB`. The units are powers of 1024.
-pub(crate) fn parse(text: &str) -> Result<usize, String> {
+pub fn parse(text: &str) -> Result<usize, String> {
     size(text).filter(|&bytes| bytes >= LEAST).ok_or("expected a size of at least 1M, such as 512M or 4G".to_owned())
 }
 
 /// As [`parse`], for sizes that may be small.
-pub(crate) fn parse_small(text: &str) -> Result<usize, String> {
+pub fn parse_small(text: &str) -> Result<usize, String> {
     size(text).filter(|&bytes| bytes > 0).ok_or("expected a size such as 64K or 4M".to_owned())
 }
 
@@ -44,12 +44,12 @@ fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
     Some(paths.filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok()).collect())
 }
 
-pub(crate) fn or_default(given: Option<usize>) -> usize {
+pub fn or_default(given: Option<usize>) -> usize {
     given.unwrap_or_else(|| available() / 2)
 }
 
 /// The machine's memory, or the container's where that is less.
-pub(crate) fn available() -> usize {
+pub fn available() -> usize {
     // SAFETY: `sysconf` has no preconditions.
     let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
     let physical = usize::try_from(pages.saturating_mul(page_size)).unwrap_or(0).max(LEAST);

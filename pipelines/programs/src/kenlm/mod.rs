@@ -10,10 +10,12 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use anyhow::Result;
-use clap::Subcommand;
+use clap::{Parser, Subcommand};
+
+use crate::process;
 
 #[derive(Subcommand)]
-pub(crate) enum Program {
+pub enum Program {
     Lmplz(lmplz::Lmplz),
     #[command(name = "build_binary")]
     BuildBinary(build_binary::BuildBinary),
@@ -22,7 +24,7 @@ pub(crate) enum Program {
 }
 
 impl Program {
-    pub(crate) fn run(self) -> Result<()> {
+    pub fn run(self) -> Result<()> {
         match self {
             Self::Lmplz(program) => program.run(),
             Self::BuildBinary(program) => program.run(),
@@ -32,9 +34,22 @@ impl Program {
     }
 }
 
-/// The process's arguments. If it was called through a link with a program's name, they are those of that subcommand.
-pub(crate) fn arguments() -> Vec<OsString> {
-    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+/// KenLM's programs. The gramstore command has them too, beside its own
+#[derive(Parser)]
+#[command(name = "gramstore", version)]
+struct Programs {
+    #[command(subcommand)]
+    program: Program,
+}
+
+/// Is the whole work of a process that has only these programs. Returns the exit status.
+pub fn main(given: Vec<OsString>) -> u8 {
+    let Programs { program } = Programs::parse_from(arguments(given));
+    process::run(|| program.run())
+}
+
+/// A process's arguments. If it was called through a link with a program's name, they become those of that subcommand.
+pub fn arguments(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let called_as = arguments.first().and_then(|path| Path::new(path).file_name()?.to_str());
     if let Some(name) = called_as.filter(|name| Program::has_subcommand(name)).map(OsString::from) {
         arguments.splice(..1, ["gramstore".into(), name]);

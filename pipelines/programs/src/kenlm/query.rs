@@ -17,7 +17,7 @@ const BLOCK: usize = 1 << 16;
 /// Score the sentences on standard input, with the arguments and the output of KenLM's query
 #[derive(Args)]
 #[command(args_override_self = true)]
-pub(crate) struct Query {
+pub struct Query {
     /// A KenLM binary, an ARPA file, a model file or a store
     model: PathBuf,
     /// What to print; may be given several times [default: all three]

@@ -5,7 +5,6 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use gramstore_compiler::{Progress, ShardDone};
-use gramstore_manifest::{Outcome, Run};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
 use crate::output::tell;
@@ -15,15 +14,28 @@ const LOG_INTERVAL: Duration = Duration::from_secs(30);
 /// How often the spinner turns on a terminal.
 const TICK: Duration = Duration::from_millis(100);
 
+/// What a build has done so far.
+#[derive(Clone, Default)]
+pub struct Report {
+    /// Each step with its seconds.
+    pub steps: Vec<(String, f64)>,
+    pub warnings: Vec<String>,
+    pub rows: u64,
+    pub bad_lines: u64,
+    pub parsed_shards: u64,
+    pub reused_shards: u64,
+    pub reused_segments: u64,
+}
+
 struct State {
     /// Each step with the time that it began.
     steps: Vec<(String, Instant)>,
-    /// All of the record but the steps.
-    run: Run,
+    /// All of it but the steps.
+    report: Report,
     last_line: Instant,
 }
 
-pub(crate) struct Reporter {
+pub struct Reporter {
     /// It keeps count even while it is hidden.
     bar: ProgressBar,
     quiet: bool,
@@ -32,10 +44,9 @@ pub(crate) struct Reporter {
 }
 
 impl Reporter {
-    pub(crate) fn new(quiet: bool, job: Option<String>) -> Self {
-        let run = Run { started: gramstore_manifest::now(), job, ..Run::default() };
+    pub fn new(quiet: bool) -> Self {
         let bar = if quiet || !io::stderr().is_terminal() { ProgressBar::hidden() } else { ProgressBar::no_length() };
-        let state = Mutex::new(State { steps: Vec::new(), run, last_line: Instant::now() });
+        let state = Mutex::new(State { steps: Vec::new(), report: Report::default(), last_line: Instant::now() });
         Self { bar, quiet, start: Instant::now(), state }
     }
 
@@ -51,20 +62,20 @@ impl Reporter {
     }
 
     /// Takes the bar off the terminal for good.
-    pub(crate) fn clear(&self) {
+    pub fn clear(&self) {
         self.bar.finish_and_clear();
     }
 
-    pub(crate) fn segments_reused(&self, count: usize) {
-        self.state().run.reused_segments = count as u64;
+    pub fn segments_reused(&self, count: usize) {
+        self.state().report.reused_segments = count as u64;
     }
 
-    pub(crate) fn run_so_far(&self, outcome: Outcome) -> Run {
+    pub fn report(&self) -> Report {
         let state = self.state();
         let ends = state.steps.iter().skip(1).map(|&(_, start)| start).chain([Instant::now()]);
         let steps =
             state.steps.iter().zip(ends).map(|((name, start), end)| (name.clone(), (end - *start).as_secs_f64()));
-        Run { steps: steps.collect(), outcome, ..state.run.clone() }
+        Report { steps: steps.collect(), ..state.report.clone() }
     }
 }
 
@@ -104,13 +115,13 @@ impl Progress for Reporter {
     }
 
     fn shard_done(&self, shard: ShardDone) {
-        let run = &mut self.state().run;
-        run.rows += shard.rows;
-        run.bad_lines += shard.bad_lines;
+        let report = &mut self.state().report;
+        report.rows += shard.rows;
+        report.bad_lines += shard.bad_lines;
         if shard.is_reused {
-            run.reused_shards += 1;
+            report.reused_shards += 1;
         } else {
-            run.parsed_shards += 1;
+            report.parsed_shards += 1;
         }
     }
 
@@ -121,7 +132,7 @@ impl Progress for Reporter {
     }
 
     fn warn(&self, message: &str) {
-        self.state().run.warnings.push(message.to_owned());
+        self.state().report.warnings.push(message.to_owned());
         self.bar.suspend(|| tell(format!("warning: {message}")));
     }
 }

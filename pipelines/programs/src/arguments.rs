@@ -23,29 +23,29 @@ type Compile = fn(&Path, Loading, &Resources) -> Result<ModelFile, gramstore_com
 
 /// Which version of which store to read.
 #[derive(Args)]
-pub(crate) struct Source {
+pub struct Source {
     /// The folder of the store. In place of one that has only a model: a model file, a KenLM binary or an ARPA file
-    pub(crate) store: PathBuf,
+    pub store: PathBuf,
     /// Read this version instead of the published one
     #[arg(long, value_name = "VERSION")]
-    pub(crate) at: Option<u64>,
+    pub at: Option<u64>,
 }
 
 impl Source {
-    pub(crate) fn open(&self) -> Result<Arc<Snapshot>> {
+    pub fn open(&self) -> Result<Arc<Snapshot>> {
         self.open_with(Options::default())
     }
 
-    pub(crate) fn open_with(&self, options: Options) -> Result<Arc<Snapshot>> {
+    pub fn open_with(&self, options: Options) -> Result<Arc<Snapshot>> {
         self.open_or_compile(options, compile_model)
     }
 
     /// Whether it is a model of its own, and no store.
-    pub(crate) fn is_lone_model(&self) -> bool {
+    pub fn is_lone_model(&self) -> bool {
         self.store.exists() && !self.store.is_dir()
     }
 
-    pub(crate) fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
+    pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
         let opened = match self.at {
             Some(version) => options.open_version(&self.store, version).map(Arc::new),
             None => options.open(&self.store).map(|store| store.snapshot()),
@@ -66,46 +66,46 @@ impl Source {
 
 /// A version whose queries are text.
 #[derive(Args)]
-pub(crate) struct Queried {
+pub struct Queried {
     #[command(flatten)]
-    pub(crate) source: Source,
+    pub source: Source,
     /// Take queries as they are, even if the store's text was tokenized, lower-cased or normalized
     #[arg(long)]
     raw: bool,
 }
 
 impl Queried {
-    pub(crate) fn open(&self) -> Result<Arc<Snapshot>> {
+    pub fn open(&self) -> Result<Arc<Snapshot>> {
         self.source.open().map(|snapshot| self.as_asked(snapshot))
     }
 
-    pub(crate) fn as_asked(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
+    pub fn as_asked(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
         if self.raw { snapshot.into_raw() } else { snapshot }
     }
 }
 
 /// How a file of queries is read.
 #[derive(Args)]
-pub(crate) struct QueryInput {
+pub struct QueryInput {
     /// The encoding of input without a byte-order mark, such as windows-1252 [default: utf-8]
     #[arg(long, value_parser = encoding)]
-    pub(crate) encoding: Option<&'static Encoding>,
+    pub encoding: Option<&'static Encoding>,
 }
 
 #[derive(Args)]
-pub(crate) struct Threads {
+pub struct Threads {
     /// How many threads work [default: all cores]
     #[arg(long)]
     threads: Option<NonZeroUsize>,
 }
 
 impl Threads {
-    pub(crate) fn count(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
     }
 
     /// Starts the threads of the process, which can be done once.
-    pub(crate) fn start(&self) -> Result<()> {
+    pub fn start(&self) -> Result<()> {
         // With 0, rayon chooses.
         let threads = self.threads.map_or(0, NonZeroUsize::get);
         Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
@@ -114,7 +114,7 @@ impl Threads {
 
 /// How KenLM's trie is made smaller. The letters are those of its `build_binary`.
 #[derive(Args)]
-pub(crate) struct KenlmTrie {
+pub struct KenlmTrie {
     /// Bits for each probability of a trie, from 2 to 25 [default: exact weights]
     #[arg(short = 'q', long = "quantize", alias = "lm-bits", value_name = "BITS", value_parser = code_bits())]
     logprob_bits: Option<u8>,
@@ -123,7 +123,7 @@ pub(crate) struct KenlmTrie {
     backoff_bits: Option<u8>,
     /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
     #[arg(short = 'a', long, value_name = "BITS")]
-    pub(crate) array_bits: Option<u8>,
+    pub array_bits: Option<u8>,
 }
 
 fn code_bits() -> RangedU64ValueParser<u8> {
@@ -131,26 +131,26 @@ fn code_bits() -> RangedU64ValueParser<u8> {
 }
 
 impl KenlmTrie {
-    pub(crate) fn is_given(&self) -> bool {
+    pub fn is_given(&self) -> bool {
         self.logprob_bits.is_some() || self.array_bits.is_some()
     }
 
-    pub(crate) fn bins(&self) -> Option<Bins> {
+    pub fn bins(&self) -> Option<Bins> {
         self.logprob_bits
             .map(|logprob_bits| Bins { logprob_bits, backoff_bits: self.backoff_bits.unwrap_or(logprob_bits) })
     }
 
-    pub(crate) fn structure(&self) -> Structure {
+    pub fn structure(&self) -> Structure {
         Structure::Trie { bins: self.bins(), array_bits: self.array_bits }
     }
 }
 
-pub(crate) fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+pub fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
     (least as u64..=most as u64).into()
 }
 
 /// A parser that takes the name of one of `choices`.
-pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
+pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [T],
     name: fn(T) -> &'static str,
 ) -> impl TypedValueParser<Value = T> {
@@ -159,14 +159,14 @@ pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
 }
 
-pub(crate) fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
 }
 
 /// A time above zero, such as `10` or `0.5`.
-pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     /// The resolution of the timers.
     const SHORTEST: f64 = 0.001;
     /// A year, so that adding it to the present time cannot overflow.
@@ -177,6 +177,6 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 /// Ends the process as for any other misuse of flags, for a conflict that depends on a flag's value.
-pub(crate) fn exit_for_conflict(message: &str) -> ! {
+pub fn exit_for_conflict(message: &str) -> ! {
     clap::Error::raw(ErrorKind::ArgumentConflict, format!("{message}\n")).exit()
 }

@@ -1,0 +1,44 @@
+//! The record of a run, as it grows.
+
+use std::ops::Deref;
+
+use gramstore_manifest::{Outcome, Run};
+use gramstore_programs::progress::{Report, Reporter};
+
+/// A reporter that also knows what the manifest keeps of a run.
+pub(super) struct Recorder {
+    reporter: Reporter,
+    started: String,
+    job: Option<String>,
+}
+
+impl Recorder {
+    pub(super) fn new(quiet: bool, job: Option<String>) -> Self {
+        Self { reporter: Reporter::new(quiet), started: gramstore_manifest::now(), job }
+    }
+
+    pub(super) fn run_so_far(&self, outcome: Outcome) -> Run {
+        let Report { steps, warnings, rows, bad_lines, parsed_shards, reused_shards, reused_segments } = self.report();
+        Run {
+            started: self.started.clone(),
+            job: self.job.clone(),
+            steps,
+            warnings,
+            rows,
+            bad_lines,
+            parsed_shards,
+            reused_shards,
+            reused_segments,
+            outcome,
+            stopped_by: None,
+        }
+    }
+}
+
+impl Deref for Recorder {
+    type Target = Reporter;
+
+    fn deref(&self) -> &Reporter {
+        &self.reporter
+    }
+}
