@@ -19,12 +19,13 @@ from . import (
     serve,
     sql,
     swaps,
+    wheel,
 )
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
 USUAL = [lm, models, compatible, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
-ON_REQUEST = [baseline, cluster, limits]
+ON_REQUEST = [baseline, cluster, limits, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 

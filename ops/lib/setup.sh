@@ -116,7 +116,7 @@ install_pip() {
 
 # All scripts build the same targets with the same features, so no dependency is compiled twice.
 build_release() {
-    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --bins --examples
+    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --lib --bins --examples
 }
 
 # The command with the cluster feature, and Ballista's own two binaries. Built together they share one DataFusion.
@@ -130,14 +130,27 @@ build_cluster() {
 
 # The Python environment for tests and lints.
 VENV=$CACHE/venv
+run_pip() { "$VENV/bin/pip" --quiet --disable-pip-version-check "$@"; }
+
 install_python_tools() {
     local wanted=$ROOT/tests/python/requirements.txt
     cmp -s "$wanted" "$VENV/requirements.txt" && "$VENV/bin/python" -c '' 2>/dev/null && return
     python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
     say "installing the Python test tools into $VENV"
     python3 -m venv --clear "$VENV"
-    "$VENV/bin/pip" install --quiet --disable-pip-version-check --requirement "$wanted"
+    run_pip install --requirement "$wanted"
     cp "$wanted" "$VENV/requirements.txt"
+}
+
+# KenLM's own module, which tests compare with. It lies apart, since gramstore-kenlm has the same name.
+REAL_KENLM=$CACHE/kenlm-module
+install_kenlm_module() {
+    PYTHONPATH=$REAL_KENLM "$VENV/bin/python" -c 'import kenlm; assert kenlm.Model.__module__ == "kenlm"' 2>/dev/null && return
+    [ -f "$(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] || install_packages python3-dev
+    have make || install_packages make
+    say "compiling KenLM's Python module into $REAL_KENLM"
+    rm -rf "$REAL_KENLM"
+    run_pip install --no-deps --target "$REAL_KENLM" kenlm==0.3.0
 }
 
 run_pytest() { "$VENV/bin/python" -B -m pytest -q -p no:cacheprovider "$@"; }

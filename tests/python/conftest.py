@@ -1,16 +1,23 @@
-"""Tests of the Python module, and of what needs a browser, a terminal or an S3 server. ops/test runs them."""
+"""Tests of the Python package, and of what needs a browser, a terminal, a C compiler or S3. ops/test runs them."""
 
 import contextlib
 import json
 import os
 import random
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 BINARY = os.environ.get("GRAMSTORE_BINARY", str(ROOT / "target/release/gramstore"))
+FIXTURES = ROOT / "tests/fixtures"
+
+
+def given_folder(name):
+    assert name in os.environ, f"ops/test sets {name}"
+    return Path(os.environ[name])
 
 
 def sentences(seed, count, words=200):
@@ -54,6 +61,14 @@ class Sandbox:
                 process.kill()
         assert process.returncode == status, log
         return log if status else out
+
+    def python(self, *arguments, stdin=b"", status=0, env=None, program=sys.executable):
+        """As run, for a new Python, and in bytes."""
+        command = [program, *map(str, arguments)]
+        env = self.env | (env or {})
+        done = subprocess.run(command, input=stdin, cwd=self.folder, env=env, capture_output=True, timeout=300)
+        assert done.returncode == status, done.stderr.decode()
+        return done.stderr if status else done.stdout
 
     def lines(self, *arguments, stdin=""):
         return [json.loads(line) for line in self.run(*arguments, "--json", stdin=stdin).splitlines()]

@@ -91,10 +91,6 @@ def test_a_model_stays_on_its_version(sandbox):
 
 
 def test_mistakes_are_named(sandbox):
-    with pytest.raises(OSError, match="gramstore build STORE '.*/my model.arpa'"):
-        gramstore.Model(sandbox.write("my model.arpa", "\\data\\\n"))
-    with pytest.raises(OSError, match="gramstore build STORE .*model.bin"):
-        gramstore.Model(sandbox.write("model.bin", "mmap lm http://kheafield.com/code"))
     with pytest.raises(OSError, match="not a store"):
         gramstore.Model(sandbox.store)
     with pytest.raises(OSError, match="no lm segment"):
@@ -121,18 +117,3 @@ def test_a_batch_lets_other_threads_run(sandbox):
     finally:
         sys.setswitchinterval(interval)
     assert seen == [0] and scored == scored[:1000] * 300
-
-
-def test_pyctcdecode_takes_it_for_kenlm(sandbox, monkeypatch):
-    monkeypatch.setitem(sys.modules, "kenlm", gramstore)
-    import numpy
-    from pyctcdecode import build_ctcdecoder
-
-    store, labels = sandbox.build(["the cat sat", "the cat ran", "a bat ran"] * 5), ["", " ", *"abcehnrst"]
-    frames = numpy.full((len("the bat sat"), len(labels)), 0.001)
-    for frame, letter in zip(frames, "the bat sat", strict=True):
-        frame[labels.index(letter)] = 1
-    frames[4, labels.index("c")] = 0.8
-    logits = numpy.log(frames / frames.sum(axis=1, keepdims=True))
-    assert build_ctcdecoder(labels).decode(logits) == "the bat sat"
-    assert build_ctcdecoder(labels, str(store), gramstore.Model(store).vocabulary()).decode(logits) == "the cat sat"

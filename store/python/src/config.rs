@@ -36,12 +36,12 @@ impl ArpaLoadComplain {
     const NONE: u8 = 2;
 }
 
-/// How to load a model. Only load_method has an effect.
+/// How to load a model. arpa_complain has no effect.
 #[pyclass(module = "gramstore", get_all)]
 pub(crate) struct Config {
     #[pyo3(set)]
     load_method: u8,
-    show_progress: bool,
+    pub(crate) show_progress: bool,
     #[pyo3(set)]
     arpa_complain: u8,
 }

@@ -1,18 +1,29 @@
-//! The Python module. `gramstore.pyi` has its types.
+//! The native part of the Python package. `python/gramstore` has the rest, and `gramstore.pyi` there has these types.
 //!
 //! A process may fork whenever it holds the GIL. So each lock here is taken only with the GIL and is released before
-//! the GIL is, and no work goes to a thread pool, which a child would lack.
+//! the GIL is, and no thread but a store's follower outlives the call that started it.
 
 mod arguments;
+mod arrays;
+mod columns;
 mod config;
+mod decoding;
+mod job;
 mod model;
+mod opened;
 mod opening;
+mod pickling;
+mod saving;
 mod state;
 mod store;
+mod texts;
+mod training;
 
-/// Reads gramstore stores. Model has the interface of kenlm.Model, and Store has counts and relatedness.
 #[pyo3::pymodule(gil_used = true)]
 mod gramstore {
+    use std::ffi::OsString;
+    use std::path::PathBuf;
+
     use pyo3::prelude::*;
 
     #[pymodule_export]
@@ -23,6 +34,24 @@ mod gramstore {
     use crate::state::State;
     #[pymodule_export]
     use crate::store::Store;
+
+    /// Builds a model, by the inputs and the flags of a command line. Messages leave `own_folder` out of paths.
+    #[pyfunction]
+    fn _train(py: Python<'_>, arguments: Vec<OsString>, own_folder: Option<PathBuf>) -> PyResult<Model> {
+        crate::training::train(py, arguments, own_folder).map(Model::of)
+    }
+
+    /// The names of those flags.
+    #[pyfunction]
+    fn _training_flags() -> Vec<String> {
+        crate::training::flag_names()
+    }
+
+    /// Runs one of KenLM's programs as all that is left of this process's work, and returns the exit status.
+    #[pyfunction]
+    fn _run_program(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| gramstore_programs::kenlm::main(arguments))
+    }
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

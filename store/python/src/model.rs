@@ -1,20 +1,22 @@
 //! The language model, with the interface of `kenlm.Model`.
 
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use gramstore_query::{ModelQueries, Queries, Token};
-use gramstore_reader::{LanguageModel, Loading, Markers, Snapshot};
-use gramstore_segments::lm::InspectModel;
-use pyo3::exceptions::{PyOSError, PyValueError};
+use gramstore_query::Token;
+use gramstore_reader::{Loading, Markers};
+use gramstore_segments::lm::{FlatStates, InspectModel};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
 
-use crate::arguments::{absolute_path, answer_all, text, truth};
+use crate::arguments::{absolute_path, text, truth};
 use crate::config::Config;
-use crate::opening::{cannot_open, model_checksum, open_model, recall, remember};
+use crate::opened::Opened;
+use crate::saving::{Saving, TrieBits};
 use crate::state::State;
+use crate::texts::{answer_all, thread_count};
+use crate::{decoding, opening, pickling};
 
 /// What BaseFullScore says of a word.
 #[pyclass(frozen, module = "gramstore", get_all)]
@@ -37,23 +39,17 @@ impl FullScoreReturn {
     }
 }
 
-/// The language model of one version of a store, by default the published one. It stays on that version.
+/// A language model: that of a store, a model file, a KenLM binary, or an ARPA file, plain or compressed. Of a store it
+/// opens the published version unless another is named, and stays on it.
 #[pyclass(frozen, subclass, module = "gramstore")]
 pub(crate) struct Model(
     /// Set by `__init__`, so that a subclass may have other arguments.
     OnceLock<Opened>,
 );
 
-struct Opened {
-    path: PathBuf,
-    snapshot: Arc<Snapshot>,
-    loading: Loading,
-}
-
 impl Model {
-    /// `snapshot` has a model.
-    pub(crate) fn of(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
-        Self(Opened::new(path, snapshot, loading).into())
+    pub(crate) fn of(opened: Opened) -> Self {
+        Self(opened.into())
     }
 
     #[inline]
@@ -62,46 +58,22 @@ impl Model {
     }
 }
 
-impl Opened {
-    fn new(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
-        remember(&snapshot);
-        let opened = Self { path, snapshot, loading };
-        // The first batch fills a table under a lock, which a fork must not find held.
-        for raw in [false, true] {
-            opened.queries(raw).score_one(b"", Markers::NONE, |_| ());
-        }
-        opened
+/// Scores a word after `in_state`, and makes `out_state` the state after it. The two states may be one object.
+#[inline]
+fn step(
+    opened: &Opened,
+    in_state: &Bound<'_, State>,
+    word: &Bound<'_, PyAny>,
+    out_state: &Bound<'_, State>,
+) -> PyResult<Token> {
+    let model = opened.lm();
+    let mut next = out_state.try_borrow_mut()?;
+    let word = model.word_id(text(word)?);
+    if !in_state.is(out_state) {
+        next.clone_from(&*in_state.try_borrow()?);
     }
-
-    /// For calls that take text.
-    #[inline]
-    fn queries(&self, raw: bool) -> ModelQueries<'_> {
-        Queries::of(&self.snapshot).raw(raw).model().expect("it was there on opening")
-    }
-
-    /// For calls that take one word, or none.
-    #[inline]
-    fn lm(&self) -> &LanguageModel {
-        self.snapshot.lm().expect("it was there on opening")
-    }
-
-    /// Scores a word after `in_state`, and makes `out_state` the state after it. The two states may be one object.
-    #[inline]
-    fn step(
-        &self,
-        in_state: &Bound<'_, State>,
-        word: &Bound<'_, PyAny>,
-        out_state: &Bound<'_, State>,
-    ) -> PyResult<Token> {
-        let model = self.lm();
-        let mut next = out_state.try_borrow_mut()?;
-        let word = model.word_id(text(word)?);
-        if !in_state.is(out_state) {
-            next.clone_from(&*in_state.try_borrow()?);
-        }
-        let score = model.advance(next.bind_to(model)?, word);
-        Ok(Token { score, is_oov: word == model.unknown() })
-    }
+    let score = model.advance(next.bind_to(model)?, word);
+    Ok(Token { score, is_oov: word == model.unknown() })
 }
 
 #[pymethods]
@@ -121,17 +93,17 @@ impl Model {
         version: Option<u64>,
     ) -> PyResult<()> {
         let path = absolute_path(path)?;
-        let loading = config.map_or(Ok(Loading::Preload), |config| config.loading())?;
-        let snapshot =
-            py.detach(|| open_model(&path, version, loading)).map_err(|error| cannot_open(py, &path, error))?;
-        let opened = Opened::new(path, snapshot, loading);
+        let loading = config.as_ref().map_or(Ok(Loading::Preload), |config| config.loading())?;
+        let is_quiet = config.is_some_and(|config| !config.show_progress);
+        let snapshot = opening::open(py, &path, version, loading, is_quiet)?;
+        let opened = Opened::at(path, snapshot, loading);
         self.0.set(opened).map_err(|_| PyValueError::new_err("a Model stays on the version that it opened"))
     }
 
-    /// The absolute path of the store.
+    /// The absolute path of the store or the file. A trained model is written to a temporary file when this is first read.
     #[getter]
-    fn path(&self) -> PyResult<&[u8]> {
-        Ok(self.opened()?.path.as_os_str().as_bytes())
+    fn path(&self, py: Python<'_>) -> PyResult<&[u8]> {
+        Ok(self.opened()?.path(py)?.as_os_str().as_bytes())
     }
 
     /// The length of the longest n-gram.
@@ -140,7 +112,7 @@ impl Model {
         Ok(self.opened()?.lm().order())
     }
 
-    /// The version of the store.
+    /// The version of the store, or 1.
     #[getter]
     fn version(&self) -> PyResult<u64> {
         Ok(self.opened()?.snapshot.version())
@@ -160,17 +132,21 @@ impl Model {
         Ok(model.score_one(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
     }
 
-    /// The score of each sentence. This is faster than a loop over score, and other threads run meanwhile.
-    #[pyo3(signature = (sentences, bos=true, eos=true, *, raw=false))]
+    /// The score of each sentence of an iterable, or of an Arrow, pandas or Polars column. This is faster than a loop over
+    /// score, and other threads run meanwhile. With threads=None it takes all cores.
+    #[pyo3(signature = (sentences, bos=true, eos=true, *, raw=false, threads=Some(1)))]
+    #[pyo3(text_signature = "($self, sentences, bos=True, eos=True, *, raw=False, threads=1)")]
     fn score_batch(
         &self,
         sentences: &Bound<'_, PyAny>,
         #[pyo3(from_py_with = truth)] bos: bool,
         #[pyo3(from_py_with = truth)] eos: bool,
         raw: bool,
+        threads: Option<i64>,
     ) -> PyResult<Vec<f64>> {
         let model = self.opened()?.queries(raw);
-        answer_all(sentences, |sentences| model.logprobs(sentences, Markers { begin: bos, end: eos }))
+        let markers = Markers { begin: bos, end: eos };
+        answer_all(sentences, thread_count(threads)?, |sentences| model.logprobs(sentences, markers))
     }
 
     /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
@@ -207,6 +183,117 @@ impl Model {
         Ok(lm.vocabulary().map(|(_, word)| word).collect())
     }
 
+    /// Writes the model to a file, which appears whole or not at all.
+    ///
+    /// format is "model", "arpa", "kenlm-probing" or "kenlm-trie". By default it is "arpa" for a name that ends in .arpa or
+    /// .arpa.gz, and else "model", which only gramstore reads. quantize, backoff_bits and array_bits shrink a KenLM trie.
+    #[pyo3(signature = (
+        path, format=None, *, quantize=None, backoff_bits=None, array_bits=None, memory=None, temp_dir=None, quiet=false
+    ))]
+    #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
+    fn save(
+        &self,
+        path: &Bound<'_, PyAny>,
+        format: Option<&str>,
+        quantize: Option<i64>,
+        backoff_bits: Option<i64>,
+        array_bits: Option<i64>,
+        memory: Option<&Bound<'_, PyAny>>,
+        temp_dir: Option<&Bound<'_, PyAny>>,
+        quiet: bool,
+    ) -> PyResult<()> {
+        let saving = Saving::new(absolute_path(path)?, format, TrieBits { quantize, backoff_bits, array_bits })?;
+        saving.run(path.py(), self.opened()?, memory, temp_dir, quiet)
+    }
+
+    /// A bound above every word id, and the length of next_scores.
+    #[getter]
+    fn vocabulary_size(&self) -> PyResult<usize> {
+        Ok(self.opened()?.lm().vocabulary_len())
+    }
+
+    /// The id of a word, which is that of <unk> for a word that the model lacks. Ids belong to one model.
+    fn word_id(&self, word: &Bound<'_, PyAny>) -> PyResult<usize> {
+        Ok(self.opened()?.lm().word_id(text(word)?).index())
+    }
+
+    /// The id of each word, as an array of uint32.
+    fn word_ids<'py>(&self, words: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        decoding::word_ids(self.opened()?.lm(), words)
+    }
+
+    /// The word with an id.
+    fn word(&self, id: i64) -> PyResult<&str> {
+        let lm = self.opened()?.lm();
+        lm.check_has_words().map_err(|error| PyValueError::new_err(error.to_string()))?;
+        lm.word_at(id).map_err(decoding::foreign)?;
+        Ok(lm.lexicon().word(id as u32))
+    }
+
+    /// For each id of a tokenizer, the id of its token in this model, as an array of uint32.
+    ///
+    /// tokenizer is one of Hugging Face or SentencePiece, a dict from tokens to ids, or a list of tokens. The ids bos and eos
+    /// become those of <s> and </s>. By default they are the tokenizer's own.
+    #[pyo3(signature = (tokenizer, *, bos=None, eos=None))]
+    fn map_tokens<'py>(
+        this: &Bound<'py, Self>,
+        tokenizer: &Bound<'py, PyAny>,
+        bos: Option<i64>,
+        eos: Option<i64>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        this.py().import("gramstore._tokenizers")?.call_method1("map_tokens", (this, tokenizer, bos, eos))
+    }
+
+    /// The state after a context, which becomes tokens as a sentence does. bos starts from <s>.
+    #[pyo3(signature = (context, bos=true, *, raw=false))]
+    fn state_after(
+        &self,
+        context: &Bound<'_, PyAny>,
+        #[pyo3(from_py_with = truth)] bos: bool,
+        raw: bool,
+    ) -> PyResult<State> {
+        let opened = self.opened()?;
+        let lm = opened.lm();
+        let mut state = if bos { lm.begin_state() } else { lm.empty_state() };
+        for word in opened.queries(raw).rule().words(text(context)?).iter() {
+            lm.advance(&mut state, lm.word_id(word));
+        }
+        Ok(State(state))
+    }
+
+    /// An array of uint32 with a row for each of size hypotheses, all at state or else at the start of a sentence.
+    #[pyo3(signature = (size, state=None))]
+    fn beam<'py>(&self, py: Python<'py>, size: usize, state: Option<State>) -> PyResult<Bound<'py, PyAny>> {
+        decoding::beam(py, self.opened()?.lm(), size, state)
+    }
+
+    /// Scores each word id after the state beside it. Returns the log10 probabilities, and the states after the words.
+    ///
+    /// states has a row for each word, or is one state for all of them. The new states go to out, which may be states itself.
+    #[pyo3(signature = (states, words, *, out=None))]
+    fn advance_beam<'py>(
+        &self,
+        states: &Bound<'py, PyAny>,
+        words: &Bound<'py, PyAny>,
+        out: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        decoding::advance_beam(self.opened()?.lm(), states, words, out)
+    }
+
+    /// The log10 probability of every word after a state, by id, as an array of float32.
+    ///
+    /// A beam gives a row for each of its states. With words, only those ids are scored, in their order. The scores go to out,
+    /// if it is given.
+    #[pyo3(signature = (state, words=None, *, out=None))]
+    fn next_scores<'py>(
+        &self,
+        state: &Bound<'py, PyAny>,
+        words: Option<&Bound<'py, PyAny>>,
+        out: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        decoding::next_scores(self.opened()?.lm(), state, words, out)
+    }
+
     /// Sets the state to the start of a sentence.
     #[pyo3(name = "BeginSentenceWrite")]
     fn begin_sentence_write(&self, state: &mut State) -> PyResult<()> {
@@ -229,7 +316,7 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<f32> {
-        let token = self.opened()?.step(in_state, word, out_state)?;
+        let token = step(self.opened()?, in_state, word, out_state)?;
         Ok(token.score.logprob)
     }
 
@@ -241,7 +328,7 @@ impl Model {
         word: &Bound<'_, PyAny>,
         out_state: &Bound<'_, State>,
     ) -> PyResult<FullScoreReturn> {
-        let Token { score, is_oov } = self.opened()?.step(in_state, word, out_state)?;
+        let Token { score, is_oov } = step(self.opened()?, in_state, word, out_state)?;
         Ok(FullScoreReturn { log_prob: score.logprob, ngram_length: score.order, oov: is_oov })
     }
 
@@ -251,40 +338,26 @@ impl Model {
     }
 
     fn __repr__(&self) -> PyResult<String> {
-        let name = self.opened()?.path.file_name().unwrap_or_default();
-        Ok(format!("<Model from {}, version {}>", name.display(), self.version()?))
+        Ok(match self.opened()?.source() {
+            Some(path) => {
+                format!("<Model from {}, version {}>", path.file_name().unwrap_or_default().display(), self.version()?)
+            }
+            None => format!("<Model of order {}, trained>", self.order()?),
+        })
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
-        let opened = self.opened()?;
-        let is_copied = matches!(opened.loading, Loading::Copy);
-        let arguments = (self.path()?, self.version()?, model_checksum(&opened.snapshot), is_copied);
-        Ok((py.get_type::<Self>().getattr("_unpickle")?, arguments.into_pyobject(py)?.into_any()))
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
+        let (method, arguments) = pickling::reduce(py, self.opened()?)?;
+        Ok((py.get_type::<Self>().getattr(method)?, arguments))
     }
 
     #[staticmethod]
-    fn _unpickle(
-        py: Python<'_>,
-        path: &Bound<'_, PyAny>,
-        version: u64,
-        checksum: &str,
-        is_copied: bool,
-    ) -> PyResult<Self> {
-        let path = absolute_path(path)?;
-        // A worker may unpickle the model for each task, and its pages are in the cache already.
-        let loading = if is_copied { Loading::Copy } else { Loading::Lazy };
-        let snapshot = match recall(version, checksum) {
-            Some(snapshot) => snapshot,
-            None => py
-                .detach(|| open_model(&path, Some(version), loading))
-                .map_err(|error| cannot_open(py, &path, error))?,
-        };
-        if model_checksum(&snapshot) != checksum {
-            return Err(PyOSError::new_err(format!(
-                "version {version} of {} is not the model that was pickled",
-                path.display()
-            )));
-        }
-        Ok(Self::of(path, snapshot, loading))
+    fn _unpickle(path: &Bound<'_, PyAny>, version: u64, checksum: &str, is_copied: bool) -> PyResult<Self> {
+        pickling::reopen(path.py(), absolute_path(path)?, version, checksum, is_copied).map(Self::of)
+    }
+
+    #[staticmethod]
+    fn _from_bytes(py: Python<'_>, model_file: &[u8]) -> PyResult<Self> {
+        pickling::from_bytes(py, model_file).map(Self::of)
     }
 }

@@ -1,51 +1,27 @@
-//! Opening the model of a version, and finding it again when it is unpickled.
+//! From a path to the snapshot of its model.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::Arc;
 
-use gramstore_query::Queries;
+use gramstore_compiler::{ErrorKind, compile_model};
 use gramstore_reader::internal::{SnapshotInternals, open_published, read_descriptor};
 use gramstore_reader::{Error, Loading, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
-use pyo3::exceptions::PyOSError;
+use pyo3::exceptions::{PyFileNotFoundError, PyOSError};
 use pyo3::prelude::*;
 
-/// The snapshots of this process's models. A forked worker finds its parent's here, even after `gc`.
-static OPEN: Mutex<Vec<Weak<Snapshot>>> = Mutex::new(Vec::new());
+use crate::job::Job;
 
-fn open_snapshots() -> MutexGuard<'static, Vec<Weak<Snapshot>>> {
-    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-pub(crate) fn remember(snapshot: &Arc<Snapshot>) {
-    let mut open = open_snapshots();
-    open.retain(|known| known.strong_count() > 0 && known.as_ptr() != Arc::as_ptr(snapshot));
-    open.push(Arc::downgrade(snapshot));
-}
-
-/// Two stores may have the same model, and make tokens of their queries in different ways.
-pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
-    let checksum = snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum);
-    checksum.to_owned() + &Queries::of(snapshot).text_rule(SegmentKind::Lm).flags().concat()
-}
-
-pub(crate) fn recall(version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
-    open_snapshots()
-        .iter()
-        .filter_map(Weak::upgrade)
-        .find(|known| known.version() == version && model_checksum(known) == checksum)
-}
-
-/// Opens the model of a version, and none of its other segments.
-pub(crate) fn open_model(path: &Path, version: Option<u64>, loading: Loading) -> Result<Arc<Snapshot>, Error> {
+/// The model of a version, and none of its other segments.
+fn open_in_store(path: &Path, version: Option<u64>, options: Options) -> Result<Snapshot, Error> {
     let paths = StorePaths::new(path);
     let open = |version: u64| {
         let mut descriptor = read_descriptor(&paths, version)?;
         descriptor.segments.retain(|&kind, _| kind == SegmentKind::Lm);
-        let snapshot = Snapshot::open(&paths, descriptor, Options::default().loading(loading))?;
+        let snapshot = Snapshot::open(&paths, descriptor, options)?;
         snapshot.lm()?;
-        Ok(Arc::new(snapshot))
+        Ok(snapshot)
     };
     match version {
         Some(version) => open(version),
@@ -53,16 +29,47 @@ pub(crate) fn open_model(path: &Path, version: Option<u64>, loading: Loading) ->
     }
 }
 
-/// An `OSError`, as KenLM raises. For a file it names the command that makes a store of it.
-pub(crate) fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
-    if !path.is_file() {
-        return PyOSError::new_err(error.to_string());
+/// For what cannot be mapped as it is: an ARPA file, or any model that is compressed or in a pipe.
+fn compile(py: Python<'_>, path: &Path, loading: Loading, is_quiet: bool) -> PyResult<Snapshot> {
+    // No other process could share the pages of the working file, and private ones may be huge pages.
+    let loading = if loading == Loading::Lazy { loading } else { Loading::Copy };
+    let path = path.to_owned();
+    let compiled = Job { is_quiet, ..Job::default() }.run(py, move |resources| {
+        let model = compile_model(&path, loading, resources)?;
+        Ok(Snapshot::of_model(&path, model, Options::default())?)
+    })?;
+    compiled.map_err(|error| {
+        let is_other_data = error.downcast_ref().map(gramstore_compiler::Error::kind) == Some(ErrorKind::Usage);
+        let help = if is_other_data { "\n  help: gramstore.train makes a model of text or counts" } else { "" };
+        PyOSError::new_err(format!("{error:#}{help}"))
+    })
+}
+
+/// Each failure is an `OSError`, as in KenLM.
+pub(crate) fn open(
+    py: Python<'_>,
+    path: &Path,
+    version: Option<u64>,
+    loading: Loading,
+    is_quiet: bool,
+) -> PyResult<Arc<Snapshot>> {
+    let name = path.display();
+    let options = Options::default().loading(loading);
+    if !path.try_exists().map_err(|error| PyOSError::new_err(format!("{name}: {error}")))? {
+        let message = format!("{name} is not a store or a model: there is no such file or folder");
+        return Err(PyFileNotFoundError::new_err(message));
     }
-    let file = match py.import("shlex").and_then(|shlex| shlex.call_method1("quote", (path.as_os_str(),))) {
-        Ok(quoted) => quoted,
-        Err(error) => return error,
+    let opened = if path.is_dir() {
+        py.detach(|| open_in_store(path, version, options))
+    } else if version.is_some_and(|version| version != 1) {
+        return Err(PyOSError::new_err(format!("{name} is a file, and has no versions")));
+    } else if !path.is_file() {
+        return compile(py, path, loading, is_quiet).map(Arc::new);
+    } else {
+        py.detach(|| options.open_version(path, 1))
     };
-    PyOSError::new_err(format!(
-        "{file} is a file, not a store; compile it once, and open STORE: gramstore build STORE {file}"
-    ))
+    match opened {
+        Err(Error::NotAStore { .. }) if path.is_file() => compile(py, path, loading, is_quiet).map(Arc::new),
+        opened => opened.map(Arc::new).map_err(|error| PyOSError::new_err(error.to_string())),
+    }
 }

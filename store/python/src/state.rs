@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyTuple, PyType};
 
 /// As much of a history as a model needs. A new state is the empty history, for any model.
-#[pyclass(subclass, module = "gramstore")]
+#[pyclass(subclass, from_py_object, module = "gramstore")]
 #[derive(Clone)]
 pub(crate) struct State(pub(crate) gramstore_reader::State);
 

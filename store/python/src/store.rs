@@ -1,22 +1,24 @@
 //! A store that follows its published version, in each process that uses it.
 
 use std::ffi::CString;
+use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use gramstore_query::{Choice, DEFAULT_K, NextWords, PhraseCause, Queries};
 use gramstore_reader::internal::forked;
-use gramstore_reader::{Event, Follower, Loading, Method, PhraseError, Snapshot};
+use gramstore_reader::{Error, Event, Follower, Loading, Method, PhraseError, Snapshot};
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::{PyLookupError, PyRuntimeWarning, PyValueError};
+use pyo3::exceptions::{PyLookupError, PyOSError, PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arguments::{absolute_path, answer_all, choice, text};
+use crate::arguments::{absolute_path, choice, text};
 use crate::model::Model;
-use crate::opening::cannot_open;
+use crate::opened::Opened;
+use crate::texts::answer_all;
 
 struct Following {
     /// A forked child has a copy of this, but not the follower's thread.
@@ -70,6 +72,19 @@ pub(crate) struct Store {
 /// The version lacks a segment, or its layout cannot list.
 fn lacking(error: impl ToString) -> PyErr {
     PyLookupError::new_err(error.to_string())
+}
+
+fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
+    if !matches!(error, Error::NotAStore { .. }) || !path.is_file() {
+        return PyOSError::new_err(error.to_string());
+    }
+    let file = match py.import("shlex").and_then(|shlex| shlex.call_method1("quote", (path.as_os_str(),))) {
+        Ok(quoted) => quoted,
+        Err(error) => return error,
+    };
+    PyOSError::new_err(format!(
+        "{file} is a file, not a store; open it as a Model, or compile it and open STORE: gramstore build STORE {file}"
+    ))
 }
 
 fn too_many_words(error: PhraseError) -> PyErr {
@@ -155,7 +170,7 @@ impl Store {
     fn model(&self, py: Python<'_>) -> PyResult<Model> {
         let snapshot = self.snapshot(py)?;
         snapshot.lm().map_err(lacking)?;
-        Ok(Model::of(self.path.clone(), snapshot, Loading::Lazy))
+        Ok(Model::of(Opened::at(self.path.clone(), snapshot, Loading::Lazy)))
     }
 
     /// The count of an n-gram, or 0 if it is absent.
@@ -172,8 +187,8 @@ impl Store {
         let snapshot = self.snapshot(grams.py())?;
         let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
         // The first batch fills a table under a lock, which a fork must not find held.
-        counts.count_batch(&[""]);
-        answer_all(grams, |grams| counts.count_batch(grams))
+        counts.count_batch(&["a"]);
+        answer_all(grams, NonZeroUsize::MIN, |grams| counts.count_batch(grams))
     }
 
     /// The k best words after a context, each with its log10 probability or its count. by is "probability" or

@@ -1,0 +1,85 @@
+//! NumPy arrays, read and written where they lie. NumPy is imported by the first call that needs it.
+
+use numpy::{
+    Element, PyArray1, PyArrayDyn, PyArrayMethods, PyReadwriteArrayDyn, PyUntypedArray, PyUntypedArrayMethods,
+};
+use numpy::{PyArrayDescrMethods, dtype};
+use pyo3::exceptions::{PyImportError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+
+/// Comes before any other use of NumPy, which would panic without it.
+pub(crate) fn numpy(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
+    static NUMPY: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
+    let import = || {
+        py.import("numpy").map(Bound::unbind).map_err(|cause| {
+            let error = PyImportError::new_err("this call needs NumPy: pip install numpy");
+            error.set_cause(py, Some(cause));
+            error
+        })
+    };
+    Ok(NUMPY.get_or_try_init(py, import)?.bind(py))
+}
+
+/// NumPy raises `MemoryError` where the array is too large.
+pub(crate) fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
+    numpy(py)?.call_method1(pyo3::intern!(py, "empty"), (shape, dtype::<T>(py)))
+}
+
+pub(crate) fn typed<'a, 'py, T: Element>(
+    name: &str,
+    value: &'a Bound<'py, PyAny>,
+) -> PyResult<&'a Bound<'py, PyArrayDyn<T>>> {
+    value
+        .cast()
+        .map_err(|_| PyTypeError::new_err(format!("{name} must be a NumPy array of {}", dtype::<T>(value.py()))))
+}
+
+/// The array that a result of this shape is written to.
+pub(crate) fn writable<'py, T: Element>(
+    out: &Bound<'py, PyAny>,
+    shape: &[usize],
+) -> PyResult<PyReadwriteArrayDyn<'py, T>> {
+    let array = typed::<T>("out", out)?;
+    if array.shape() != shape {
+        return Err(PyValueError::new_err(format!("out has the shape {:?}; expected {shape:?}", array.shape())));
+    }
+    if !array.is_c_contiguous() || !array.is_aligned() {
+        return Err(PyValueError::new_err("out must be aligned and C-contiguous"));
+    }
+    array.try_readwrite().map_err(|_| PyValueError::new_err("out is read-only, or overlaps an array that is in use"))
+}
+
+fn convert_if<T: Element + Copy + Into<i128>, U>(
+    array: &Bound<'_, PyUntypedArray>,
+    convert: &impl Fn(i128) -> PyResult<U>,
+) -> Option<PyResult<Vec<U>>> {
+    let array = array.cast::<PyArray1<T>>().ok().filter(|array| array.is_aligned())?;
+    let read = || array.try_readonly()?.as_array().iter().map(|&number| convert(number.into())).collect();
+    Some(read())
+}
+
+/// Converts each number of a flat array, list or tensor of integers.
+pub(crate) fn map_integers<U>(
+    name: &str,
+    value: &Bound<'_, PyAny>,
+    convert: impl Fn(i128) -> PyResult<U>,
+) -> PyResult<Vec<U>> {
+    let numpy = numpy(value.py())?;
+    let array = match value.cast::<PyUntypedArray>() {
+        Ok(array) => array.clone(),
+        Err(_) => numpy.call_method1("asarray", (value,))?.cast_into()?,
+    };
+    if array.ndim() != 1 || (!b"iu".contains(&array.dtype().kind()) && !array.is_empty()) {
+        return Err(PyTypeError::new_err(format!(
+            "{name} must be a flat array of integers; word_ids makes one of words"
+        )));
+    }
+    let in_place = convert_if::<u32, U>(&array, &convert)
+        .or_else(|| convert_if::<i64, U>(&array, &convert))
+        .or_else(|| convert_if::<i32, U>(&array, &convert));
+    in_place.unwrap_or_else(|| {
+        let numbers: Vec<i128> = array.call_method0("tolist")?.extract()?;
+        numbers.into_iter().map(convert).collect()
+    })
+}

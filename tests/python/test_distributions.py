@@ -1,0 +1,84 @@
+"""The two wheels in an environment that has nothing else, and KenLM's programs in them."""
+
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from importlib import metadata
+
+import gramstore
+import kenlm
+import pytest
+from conftest import BINARY, FIXTURES, ROOT, given_folder, sentences
+
+PROSE = (FIXTURES / "prose.txt").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python", "--quiet", "install", "--no-index"]
+    subprocess.run([*pip, *given_folder("GRAMSTORE_WHEELS").glob("*.whl")], check=True)
+    return folder / "bin"
+
+
+def test_the_first_lines_of_the_manual_run_without_numpy(sandbox, programs):
+    shutil.copy(FIXTURES / "prose.txt", sandbox.folder / "corpus.txt")
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1]
+    printed = sandbox.python("-c", code, program=programs / "python")
+    assert float(printed) == gramstore.Model(sandbox.folder / "model.bin").score("the ferry crossed the river")
+    needs_numpy = "import kenlm; kenlm.Model('model.bin').beam(1)"
+    assert b"pip install numpy" in sandbox.python("-c", needs_numpy, program=programs / "python", status=1)
+
+
+def test_kenlm_has_our_own_classes():
+    assert all(getattr(kenlm, name) is getattr(gramstore, name) for name in kenlm.__all__)
+    assert metadata.version("gramstore-kenlm") == gramstore.__version__
+    assert metadata.requires("gramstore-kenlm") == [f"gramstore=={gramstore.__version__}"]
+
+
+def test_the_programs_write_what_the_command_writes(sandbox, programs):
+    def pipeline(run):
+        arpa = run("lmplz", "-o", "3", "--prune=0", "1", "--discount_fallback", stdin=PROSE)
+        sandbox.write("lm.arpa", arpa)
+        run("filter", "single", "model:lm.arpa", "few \udce9.arpa", stdin=PROSE[:2000])
+        run("build_binary", "-q", "8", "trie", "few \udce9.arpa", "lm.bin")
+        run("lmplz", "--no-such-flag", status=2)
+        error = run("query", "absent.bin", status=1)
+        return arpa, (sandbox.folder / "lm.bin").read_bytes(), run("query", "lm.bin", stdin=PROSE), error
+
+    expected = pipeline(lambda *words, **more: sandbox.python(*words, program=BINARY, **more))
+    assert b"Perplexity including OOVs" in expected[2]
+    python = programs / "python"
+    assert (
+        pipeline(lambda *words, **more: sandbox.python("-m", "gramstore", *words, program=python, **more)) == expected
+    )
+    assert pipeline(lambda name, *words, **more: sandbox.python(*words, program=programs / name, **more)) == expected
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_program_and_its_files_go(sandbox, programs, number):
+    command = [programs / "lmplz", "-o", "3", "-T", sandbox.folder]
+    pipe = subprocess.PIPE
+    heed_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, preexec_fn=heed_ctrl_c) as process:
+        while process.poll() is None and not list(sandbox.folder.iterdir()):
+            time.sleep(0.01)
+        process.send_signal(number)
+        assert process.wait(60) == -number
+        assert b"Traceback" not in process.stderr.read() and not list(sandbox.folder.iterdir())
+
+
+def test_a_signal_leaves_no_part_of_a_file(sandbox, programs):
+    text = sandbox.write("text.txt", "\n".join(sentences(1, 100_000, words=100_000)))
+    (out := sandbox.folder / "out").mkdir()
+    command = [programs / "lmplz", "-o", "5", "--discount_fallback", "--text", text, "--arpa", out / "lm.arpa"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        assert any(b"writing" in line for line in process.stderr)
+        while not list(out.iterdir()):
+            time.sleep(0.001)
+        process.terminate()
+    assert [file.name for file in out.iterdir()] in ([], ["lm.arpa"])
