@@ -60,6 +60,9 @@ impl Progress for Unreliable {
 fn options(input: PathBuf) -> Options {
     let fingerprint = Fingerprint::Long;
     Options {
+        mix: Default::default(),
+        shrink: Default::default(),
+        vocabulary: Default::default(),
         inputs: vec![input],
         reading: Default::default(),
         segments: vec![SegmentKind::Counts, SegmentKind::Contexts],

@@ -17,13 +17,19 @@ fn the_examples_run_from_any_folder() {
     write("data/web1t/3gms/3gm-0000.gz", &gzip("the end of\t2\n"));
     write("data/books/a.gz", &gzip("old book\t1900,5,1\t1960,3,1\t2000,4,1\n"));
     write("data/text/a.txt", SMALL_TEXT.as_bytes());
-    for name in ["arpa", "web1t", "books", "text"] {
+    write("data/general.arpa.gz", &gzip(SMALL_ARPA));
+    write("data/domain/a.txt", SMALL_TEXT.as_bytes());
+    write("data/tuning.txt", b"the door came\n");
+    for name in ["arpa", "web1t", "books", "text", "adapt"] {
         write(&format!("{name}.toml"), committed(&format!("ops/jobs/{name}.toml")).as_bytes());
         let run = format!("run jobs[1]/{name}.toml");
         assert_eq!(sandbox.json(&run)["published"], true, "{name}");
         assert_eq!(sandbox.json(&run)["published"], false, "{name}, again");
     }
     assert_eq!(sandbox.json("score jobs[1]/stores/model jobs[1]/data/held-out.txt")["tokens"], 5);
+    write("data/domain/b.txt", "nobody came too\n".repeat(50).as_bytes());
+    write("data/tuning.txt", "café\n".as_bytes());
+    sandbox.fails("run jobs[1]/adapt.toml", &["failed its gates", "perplexity"]);
     for (store, gram, count) in [("web1t", "the_end", 3), ("books", "old_book", 7), ("text", "is_open", 1)] {
         assert_eq!(sandbox.json(&format!("count jobs[1]/stores/{store} '{gram}'"))["count"], count);
     }

@@ -1,5 +1,6 @@
 //! End-to-end tests. Stores are built by the `gramstore` command, and read by it or by the reader library.
 
+mod adapting;
 mod archives;
 mod cluster;
 mod cluster_faults;
@@ -21,6 +22,7 @@ mod naive;
 mod permissions;
 mod refusals;
 mod related;
+mod sampling;
 mod server;
 mod service;
 mod service_clients;

@@ -23,12 +23,15 @@ mod stage;
 mod trie;
 mod workspace;
 
-pub use build::{Built, Compilation, Compiled, Earlier, compile, compile_model, stage, train};
+pub use build::{Built, Compilation, Compiled, Earlier, WorstSum, compile, compile_model, stage, train, worst_sum};
 pub use encoding_rs::Encoding;
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, grouped};
 pub use gramstore_segments::Stop;
-pub use options::{Column, Columns, ContextsOptions, Folders, Format, Mirror, Options, Prune, Reading, Rules};
+pub use options::{
+    Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Prune, Reading, Rules, Shrink,
+    VocabularyOptions,
+};
 pub use progress::{Progress, ShardDone};
 pub use read::{open_text, read_documents};
 pub use trie::warn_of_other_rules;

@@ -124,6 +124,8 @@ pub struct Reading {
     pub keep_tags: bool,
     pub max_bad_lines: u64,
     pub rules: Rules,
+    /// The inputs are one model of a mixture, so a flag that they do not heed may be meant for another.
+    pub is_one_of_several: bool,
 }
 
 /// For each order, the count at or below which an n-gram is dropped. The last one repeats.
@@ -137,6 +139,48 @@ impl Prune {
 
     pub(crate) fn is_active(&self) -> bool {
         self.0.iter().any(|&threshold| threshold > 0)
+    }
+}
+
+/// The weights of a mixture, or the text that they are tuned on. With neither, all inputs make one model.
+#[derive(Clone, Debug, Default)]
+pub struct Mix {
+    pub weights: Vec<f64>,
+    pub tuning_text: Option<PathBuf>,
+}
+
+impl Mix {
+    pub(crate) fn is_active(&self) -> bool {
+        !self.weights.is_empty() || self.tuning_text.is_some()
+    }
+}
+
+/// How far a model is pruned by entropy.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shrink {
+    /// An n-gram goes if that raises the perplexity by less than this share.
+    pub entropy: Option<f64>,
+    pub most_ngrams: Option<u64>,
+}
+
+impl Shrink {
+    pub(crate) fn is_active(self) -> bool {
+        self.entropy.is_some() || self.most_ngrams.is_some()
+    }
+}
+
+/// Which words stay, beside the markers.
+#[derive(Clone, Debug, Default)]
+pub struct VocabularyOptions {
+    pub file: Option<PathBuf>,
+    pub most: Option<usize>,
+    /// The others become `<unk>`, and their n-grams are not dropped.
+    pub maps_unknown: bool,
+}
+
+impl VocabularyOptions {
+    pub(crate) fn is_limited(&self) -> bool {
+        self.file.is_some() || self.most.is_some()
     }
 }
 
@@ -159,6 +203,9 @@ pub struct Options {
     pub segments: Vec<SegmentKind>,
     pub order: Option<usize>,
     pub prune: Prune,
+    pub mix: Mix,
+    pub shrink: Shrink,
+    pub vocabulary: VocabularyOptions,
     pub lm: LmOptions,
     /// Whether the user has chosen the layout or the bits in `lm`, so that a finished model is laid out anew.
     pub is_lm_chosen: bool,
@@ -169,6 +216,7 @@ pub struct Options {
 }
 
 /// Where a build puts its files.
+#[derive(Clone)]
 pub struct Folders {
     /// The store, which is never taken for an input.
     pub store: PathBuf,
@@ -182,6 +230,7 @@ pub struct Folders {
 }
 
 /// A folder with copies of inputs that the user knows by other names: `prefix`, and then their paths within it.
+#[derive(Clone)]
 pub struct Mirror {
     pub folder: PathBuf,
     pub prefix: &'static str,

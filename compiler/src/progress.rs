@@ -12,6 +12,8 @@ pub trait Progress: Sync {
     fn step(&self, name: &str, bytes: Option<u64>);
     fn advance(&self, bytes: u64);
     fn shard_done(&self, shard: ShardDone);
+    /// The weights of a mixture are known, as `--mix` takes them.
+    fn mixed(&self, _weights: &str) {}
     fn note(&self, message: &str);
     fn warn(&self, message: &str);
 }

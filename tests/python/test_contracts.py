@@ -22,7 +22,7 @@ def test_the_jobs_fit_the_schema_and_mistakes_do_not():
         tomli.loads(text)
         for text in [config["data"]["job.toml"], *(path.read_text() for path in ROOT.glob("ops/jobs/*"))]
     ]
-    assert len(jobs) == 5
+    assert len(jobs) == 6
     for job in jobs:
         jsonschema.validate(job, schema)
     for mistake in [{"lm-bitz": 1}, {"lm-layout": "tree"}, {"order": "x"}, {"gates": {"keep": 1}}]:
@@ -37,6 +37,7 @@ def test_replies_fit_the_openapi_file(sandbox):
         "/v1/score": {"sentences": ["aab x"], "words": True},
         "/v1/count": {"grams": ["aab"]},
         "/v1/next": {"contexts": ["aab"], "by": "count"},
+        "/v1/sample": {"prompt": "aab", "n": 2, "seed": 1},
         "/v1/match": {"patterns": ["aab *"]},
         "/v1/related": {"pairs": [["aab", "aac"]], "explain": True},
     }
@@ -53,7 +54,7 @@ def test_replies_fit_the_openapi_file(sandbox):
             [(method, operation)] = methods.items()
             if path in bodies:
                 check(bodies[path], operation["requestBody"])
-            for body, status in [(bodies[path], 200), ({}, 400)] if path in bodies else [(None, 200)]:
+            for body, status in [(bodies[path], 200), ({"absent": 1}, 400)] if path in bodies else [(None, 200)]:
                 connection.request(method.upper(), path, body if body is None else json.dumps(body))
                 reply = connection.getresponse()
                 text = reply.read().decode()

@@ -84,3 +84,14 @@ def test_it_asks_for_the_token(sandbox, page):
             expect(page.locator("#status")).to_contain_text(status)
         expect(page.locator("#next button").first).to_have_text("a")
         assert "secret" not in page.url
+
+
+def test_drawn_sentences_start_with_the_prompt_and_stay_text(sandbox, page):
+    sandbox.build([f"aab {MARKUP[1]} aac"] * 20)
+    with sandbox.serving() as url:
+        page.goto(f"{url}/#prompt=aab&temperature=0")
+        expect(page.locator("#sample bdi")).to_have_text([f"aab {MARKUP[1]} aac"] * 4)
+        page.fill("#temperature", "-1")
+        page.click("#draw")
+        expect(page.locator("#sample .error")).to_contain_text("temperature")
+        assert page.title() == "gramstore"

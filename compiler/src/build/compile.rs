@@ -7,7 +7,9 @@ use gramstore_schemas::descriptor::{Input, SegmentKind};
 use rayon::prelude::*;
 
 use super::finished::Finished;
-use super::plan::{Built, Earlier, Plan, check_needs_no_counts};
+use super::limit::Limit;
+use super::mixture::compile_mixture;
+use super::plan::{Built, Earlier, Lists, Plan, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
@@ -27,12 +29,28 @@ pub struct Compiled {
     /// The file of the bad lines, if there were any.
     pub rejected: Option<PathBuf>,
     pub recipe: String,
+    /// The models of a mixture that were not built again.
+    pub reused_components: usize,
+    /// Whether the model comes from counts or text.
+    pub(super) is_estimated: bool,
+    /// Whether the model is a finished one, as it was given.
+    pub(super) is_copy: bool,
 }
 
 pub enum Compilation {
     New(Compiled),
     /// This version was built from the same inputs and options.
     Unchanged(u64),
+}
+
+impl Compilation {
+    /// For a build that was shown no earlier versions.
+    pub(super) fn into_new(self) -> Compiled {
+        match self {
+            Self::New(compiled) => compiled,
+            Self::Unchanged(version) => unreachable!("there is no version {version}"),
+        }
+    }
 }
 
 /// Runs on the current rayon pool. The same input and options give the same bytes on any pool and in any
@@ -53,12 +71,35 @@ pub(super) fn compile_in(
     folders: &Folders,
     earlier: Option<&dyn Earlier>,
 ) -> Result<Compilation> {
+    let compile = if options.mix.is_active() { compile_mixture } else { compile_one };
+    compile(workspace, options, folders, earlier)
+}
+
+/// A store is a model only as the one input. Among others it is passed over, as `*` may well match it.
+fn find(workspace: &Workspace, options: &Options, folders: &Folders) -> Result<(Vec<Shard>, Option<Finished>)> {
+    if let [input] = &options.inputs[..]
+        && let Some(store) = Finished::of_store(input, &options.reading, workspace.progress)?
+    {
+        return Ok((Vec::new(), Some(store)));
+    }
+    let Inputs { shards, finished } = find_inputs(workspace, &options.inputs, &options.reading, folders)?;
+    Ok((shards, finished.map(Finished::identify).transpose()?))
+}
+
+/// All inputs make one set of segments.
+pub(super) fn compile_one(
+    workspace: &Workspace,
+    options: &Options,
+    folders: &Folders,
+    earlier: Option<&dyn Earlier>,
+) -> Result<Compilation> {
     let progress = workspace.progress;
     progress.step("finding the inputs", None);
     let reading = &options.reading;
     let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
-    let Inputs { shards, finished } = find_inputs(workspace, &options.inputs, reading, folders)?;
-    let finished = finished.map(Finished::identify).transpose()?;
+    let limit = Limit::read(options)?;
+    let lists = Lists { stop_words: &stop_words, limit: limit.as_ref() };
+    let (shards, finished) = find(workspace, options, folders)?;
     if shards.iter().all(|shard| shard.content() == Content::Weights) {
         check_needs_no_counts(options)?;
     }
@@ -70,7 +111,7 @@ pub(super) fn compile_in(
     // With nothing to build, the staged files are not even read.
     if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
         && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= reading.max_bad_lines
-        && let Some(version) = same_version(&Plan::new(options, &stop_words, &known, finished.as_ref())?)?
+        && let Some(version) = same_version(&Plan::new(options, lists, &known, finished.as_ref())?)?
     {
         for staged in known {
             progress.shard_done(staged.reused());
@@ -89,7 +130,7 @@ pub(super) fn compile_in(
     let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
     report_oddities(&shards, &staged, progress);
 
-    let mut plan = Plan::new(options, &stop_words, &staged.iter().collect::<Vec<_>>(), finished.as_ref())?;
+    let mut plan = Plan::new(options, lists, &staged.iter().collect::<Vec<_>>(), finished.as_ref())?;
     if let Some(version) = same_version(&plan)? {
         return Ok(Compilation::Unchanged(version));
     }
@@ -97,7 +138,7 @@ pub(super) fn compile_in(
         Some(earlier) => plan.take_reusable(earlier, progress)?,
         None => Vec::new(),
     };
-    let builder = Builder { workspace, options, plan: &plan, stop_words: &stop_words, folder: &folders.output };
+    let builder = Builder { workspace, options, plan: &plan, lists, folder: &folders.output };
     segments.extend(builder.build()?);
     let rejected = gather_rejects(&shards, &staged, folders.output.join("rejected.tsv"))?;
     let mut shards: Vec<_> = staged.iter().map(|shard| (shard.input.clone(), shard.folder.clone())).collect();
@@ -106,7 +147,10 @@ pub(super) fn compile_in(
         progress.shard_done(ShardDone { rows: input.rows, bad_lines: 0, is_reused: lm.is_reused });
         shards.push((input, folder));
     }
-    Ok(Compilation::New(Compiled { segments, shards, rejected, recipe: plan.recipe }))
+    let is_estimated = !plan.has_model();
+    let is_copy = finished.is_some() && limit.is_none() && options.order.is_none();
+    let recipe = plan.recipe;
+    Ok(Compilation::New(Compiled { segments, shards, rejected, recipe, reused_components: 0, is_estimated, is_copy }))
 }
 
 /// The staged form of each shard that the store's shelf has, or else the one in [`Folders::staged`].

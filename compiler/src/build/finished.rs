@@ -1,20 +1,31 @@
-//! An input that is a finished model: a KenLM binary, or our model file. It is published as it is, unless the options ask for
+//! An input that is a finished model: a KenLM binary, our model file, or a store. It is published as it is, unless the options ask for
 //! another layout.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-use gramstore_schemas::descriptor::Input;
+use gramstore_reader::Store;
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_schemas::descriptor::{Input, SegmentKind};
+use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::{Kind, Loading, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
 
 use crate::error::{Error, Result};
-use crate::read::Source;
+use crate::options::Reading;
+use crate::progress::Progress;
+use crate::read::{Source, check_flags_for_model};
 use crate::stage::hash_of;
 use crate::workspace::Workspace;
 
+enum Origin {
+    File(Source),
+    Store(ModelFile),
+}
+
 pub(super) struct Finished {
-    source: Source,
+    name: String,
+    origin: Origin,
     /// Stands for its bytes.
     pub(super) digest: String,
 }
@@ -27,15 +38,35 @@ pub(super) struct Opened {
 impl Finished {
     pub(super) fn identify(source: Source) -> Result<Self> {
         let digest = hash_of(source.digest(&false.into())?);
-        Ok(Self { source, digest })
+        Ok(Self { name: source.name.clone(), origin: Origin::File(source), digest })
+    }
+
+    /// The model of the published version. `None` if the path is no store.
+    pub(super) fn of_store(path: &Path, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
+        if !path.is_dir() || !StorePaths::new(path).current().is_file() {
+            return Ok(None);
+        }
+        let name = path.display().to_string();
+        let failed = |error| Error::input(error).at(&name);
+        let snapshot = Store::open(path).map_err(failed)?.snapshot();
+        snapshot.lm().map_err(failed)?;
+        check_flags_for_model(&name, reading, progress)?;
+        progress.note(&format!("{name}: the model of version {}", snapshot.version()));
+        let segment = &snapshot.descriptor().segments[&SegmentKind::Lm];
+        let digest = hash_of((&segment.checksum, &segment.options));
+        let file = ModelFile { segment: snapshot.files()[&SegmentKind::Lm].clone(), settings: segment.options.clone() };
+        Ok(Some(Self { name, origin: Origin::Store(file), digest }))
     }
 
     pub(super) fn name(&self) -> &str {
-        &self.source.name
+        &self.name
     }
 
     pub(super) fn open(&self, workspace: &Workspace) -> Result<Opened> {
-        open(workspace, &self.source)
+        match &self.origin {
+            Origin::File(source) => open(workspace, source),
+            Origin::Store(file) => checked(file.clone(), &self.name),
+        }
     }
 
     /// Its line in the version, and a folder of staged files, which is empty as nothing was parsed. `segment` is the file
@@ -66,6 +97,11 @@ pub(super) fn open(workspace: &Workspace, source: &Source) -> Result<Opened> {
     let failed = |error| Error::input(error).at(&source.name);
     let file = ModelFile::open(&copy, Loading::Lazy).map_err(failed)?;
     let file = file.ok_or_else(|| Error::input("the file changed while it was read").at(&source.name))?;
+    checked(file, &source.name)
+}
+
+fn checked(file: ModelFile, name: &str) -> Result<Opened> {
+    let failed = |error| Error::input(error).at(name);
     file.segment.verify().map_err(failed)?;
     let model = LanguageModel::open(&file.segment).map_err(failed)?;
     Ok(Opened { file, model })

@@ -2,13 +2,17 @@
 
 mod compile;
 mod finished;
+mod limit;
 mod lone;
+mod mixture;
 mod plan;
 mod segments;
+mod sums;
 mod train;
 
 pub use compile::{Compilation, Compiled, compile, stage};
 pub use lone::compile_model;
 pub(crate) use lone::{Lone, read_lone, reopen};
 pub use plan::{Built, Earlier};
+pub use sums::{WorstSum, worst_sum};
 pub use train::train;

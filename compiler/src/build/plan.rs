@@ -7,6 +7,7 @@ use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings};
 use gramstore_segments::options::{CountsLayout, LmLayout};
 
 use super::finished::Finished;
+use super::limit::Limit;
 use crate::error::{Error, Result};
 use crate::options::{Options, Reading};
 use crate::progress::Progress;
@@ -43,10 +44,24 @@ pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
             "a {kind} segment needs counts or text, and the input is only ARPA or a binary model"
         )));
     }
+    if options.reading.is_one_of_several {
+        return Ok(());
+    }
+    if options.vocabulary.maps_unknown {
+        return Err(Error::usage("--map-unknown changes words before they are counted, and the input is a model"));
+    }
     if options.prune.is_active() {
-        return Err(Error::usage("--prune goes by counts, which an ARPA or binary model does not have"));
+        return Err(Error::usage("--prune goes by counts, which an ARPA or binary model does not have")
+            .help("--prune-entropy and --max-ngrams prune any model"));
     }
     Ok(())
+}
+
+/// The files of words that the options name, once they are read.
+#[derive(Clone, Copy)]
+pub(super) struct Lists<'a> {
+    pub(super) stop_words: &'a BTreeSet<String>,
+    pub(super) limit: Option<&'a Limit>,
 }
 
 pub(super) struct Planned {
@@ -70,7 +85,7 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub(super) fn new(
         options: &Options,
-        stop_words: &BTreeSet<String>,
+        lists: Lists,
         staged: &[&'a Staged],
         finished: Option<&'a Finished>,
     ) -> Result<Self> {
@@ -85,7 +100,11 @@ impl<'a> Plan<'a> {
         }
         let mut plan = Self { models, finished, counted, segments: BTreeMap::new(), recipe: String::new() };
         let wanted = SegmentKind::ALL.iter().filter(|&&kind| plan.is_wanted(options, kind));
-        plan.segments = wanted.map(|&kind| (kind, plan.planned(options, stop_words, kind))).collect();
+        plan.segments = wanted.map(|&kind| (kind, plan.planned(options, lists, kind))).collect();
+        if options.shrink.is_active() && !plan.segments.contains_key(&SegmentKind::Lm) {
+            let error = Error::usage("--prune-entropy and --max-ngrams prune a model, and this build makes none");
+            return Err(error.help("pass --segments lm; or prune counts with --prune"));
+        }
         plan.recipe = hash_of(plan.segments.values().map(|planned| &planned.recipe).collect::<Vec<_>>());
         Ok(plan)
     }
@@ -112,11 +131,13 @@ impl<'a> Plan<'a> {
         }
     }
 
-    fn planned(&self, options: &Options, stop_words: &BTreeSet<String>, kind: SegmentKind) -> Planned {
+    fn planned(&self, options: &Options, lists: Lists, kind: SegmentKind) -> Planned {
         let is_arpa = kind == SegmentKind::Lm && self.has_model();
+        let words = lists.limit.map(Limit::digest);
         if let Some(finished) = self.finished.filter(|_| is_arpa) {
             let settings = settings(options, kind, true);
-            let recipe = hash_of((RELEASE, kind, &finished.digest, options.order, options.is_lm_chosen, &settings));
+            let recipe =
+                hash_of((RELEASE, kind, &finished.digest, options.order, options.is_lm_chosen, &settings, words));
             return Planned { settings, recipe };
         }
         let sources = if is_arpa { &self.models } else { &self.counted };
@@ -127,8 +148,8 @@ impl<'a> Plan<'a> {
         if sources.iter().all(|shard| shard.has(Content::Text)) {
             settings.extend(text_settings(&options.reading));
         }
-        let stop_words = (kind == SegmentKind::Contexts).then_some(stop_words);
-        let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words));
+        let stop_words = (kind == SegmentKind::Contexts).then_some(lists.stop_words);
+        let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words, words));
         Planned { settings, recipe }
     }
 
@@ -156,8 +177,8 @@ fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
 }
 
 /// The flags that shape a segment.
-fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
-    let Options { lm, counts, contexts, prune, .. } = options;
+pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
+    let Options { lm, counts, contexts, prune, shrink, vocabulary, .. } = options;
     let mut settings = match kind {
         SegmentKind::Lm => {
             let always = [
@@ -195,5 +216,14 @@ fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
     if prune.is_active() && !is_arpa {
         settings.push(("prune", prune.0.iter().map(u64::to_string).collect::<Vec<_>>().join(",")));
     }
+    let is_lm = kind == SegmentKind::Lm;
+    let given = [
+        ("prune-entropy", shrink.entropy.filter(|_| is_lm).map(|increase| format!("{increase:e}"))),
+        ("max-ngrams", shrink.most_ngrams.filter(|_| is_lm).map(|most| most.to_string())),
+        ("vocabulary", vocabulary.file.as_ref().map(|path| path.display().to_string().replace('\n', " "))),
+        ("max-vocabulary", vocabulary.most.map(|most| most.to_string())),
+        ("map-unknown", (vocabulary.maps_unknown && !is_arpa).then(|| "true".to_owned())),
+    ];
+    settings.extend(given.into_iter().filter_map(|(name, value)| Some((name, value?))));
     settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
 }

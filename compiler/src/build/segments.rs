@@ -1,6 +1,5 @@
 //! Builds the segments of a plan, and writes their files.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::Path;
 
@@ -8,24 +7,26 @@ use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings, hex};
 use gramstore_segments::file::{Kind, Sections};
 use gramstore_segments::grams::Grams;
 use gramstore_segments::lm::{self, InspectModel, Model};
-use gramstore_segments::options::LmLayout;
+use gramstore_segments::options::{LmLayout, LmOptions};
+use gramstore_segments::scratch::Array;
 use gramstore_segments::tokens::Tokenizer;
 use gramstore_segments::{BuildError, Words, counts};
 
 use super::finished::{Finished, Opened};
-use super::plan::{Built, Plan};
-use crate::derive::{build_contexts, estimate};
-use crate::error::{Error, Result};
+use super::plan::{Built, Lists, Plan, Planned};
+use crate::derive::{Estimation, build_contexts, estimate, keep_words, shrink};
+use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
+use crate::read::Content;
 use crate::stage::{Dictionary, Part};
-use crate::trie::{Assembler, load_counts, load_model, prune_counts, unpack, warn_of_other_rules};
+use crate::trie::{Assembler, load_counts, load_model, prune_counts, restrict_counts, unpack, warn_of_other_rules};
 use crate::workspace::Workspace;
 
 pub(super) struct Builder<'a> {
     pub(super) workspace: &'a Workspace<'a>,
     pub(super) options: &'a Options,
     pub(super) plan: &'a Plan<'a>,
-    pub(super) stop_words: &'a BTreeSet<String>,
+    pub(super) lists: Lists<'a>,
     pub(super) folder: &'a Path,
 }
 
@@ -41,35 +42,66 @@ impl Builder<'_> {
                 Some(finished) => self.finished_lm(finished)?,
                 None => {
                     self.workspace.progress.step("sorting the model", None);
-                    self.lm(load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours)?)?
+                    let model = load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours);
+                    let model = model.map_err(|error| match error.kind() {
+                        ErrorKind::Input if self.plan.models.len() > 1 => {
+                            error.or_else("--mix or --mix-tune takes each input as a model of its own")
+                        }
+                        _ => error,
+                    })?;
+                    self.given_lm(model, Tokenizer::default())?
                 }
             });
         }
         let estimates = !self.plan.has_model() && self.wants(SegmentKind::Lm);
         if estimates || self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts) {
             let (words, grams) = self.sorted_counts()?;
-            built.extend(self.count_segments(&words, &grams)?);
+            let allowed =
+                if self.options.vocabulary.maps_unknown { None } else { self.allowed(&words, self.text_rule())? };
+            built.extend(self.count_segments(&words, &grams, allowed.as_deref())?);
             if estimates {
                 self.workspace.progress.step("estimating the model", None);
-                let model = estimate(self.workspace, words, grams, &self.options.prune, None)?;
-                built.push(self.lm(model)?);
+                let Options { prune, shrink, .. } = self.options;
+                let estimation =
+                    Estimation { prune, allowed: allowed.as_deref(), lmplz: None, returns_counts: shrink.is_active() };
+                let (model, counts) = estimate(self.workspace, words, grams, estimation)?;
+                built.push(self.lm(model, counts)?);
             }
         }
         Ok(built)
     }
 
+    /// The rule by which the counted inputs have become tokens.
+    fn text_rule(&self) -> Tokenizer {
+        let has_text = self.plan.counted.iter().any(|shard| shard.has(Content::Text));
+        if has_text { self.options.reading.tokenizer } else { Tokenizer::default() }
+    }
+
+    /// For each word, whether it stays. `None` if all do.
+    fn allowed(&self, words: &Words, tokenizer: Tokenizer) -> Result<Option<Vec<bool>>> {
+        self.lists.limit.map(|limit| limit.allowed(words, tokenizer, self.workspace.progress)).transpose()
+    }
+
     fn sorted_counts(&self) -> Result<(Words, Grams<u64>)> {
         self.workspace.progress.step("sorting counts", None);
         let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
-        let dictionary = Dictionary::merge(self.workspace, &parts, None)?;
+        let mut dictionary = Dictionary::merge(self.workspace, &parts, None)?;
+        if self.options.vocabulary.maps_unknown
+            && let Some(allowed) = self.allowed(&dictionary.words, self.text_rule())?
+        {
+            dictionary = dictionary.with_others_unknown(self.workspace, &allowed)?;
+        }
         let grams = load_counts(self.workspace, &dictionary, self.options.order)?;
         // A lower order than the input's may leave words that no n-gram has.
         let compact = prune_counts(&self.workspace.scratch, &dictionary.words, &grams, &Prune::default())?;
         Ok(compact.unwrap_or((dictionary.words, grams)))
     }
 
-    fn count_segments(&self, words: &Words, grams: &Grams<u64>) -> Result<Vec<Built>> {
+    fn count_segments(&self, words: &Words, grams: &Grams<u64>, allowed: Option<&[bool]>) -> Result<Vec<Built>> {
         let is_needed = self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts);
+        let restrict = |allowed| restrict_counts(&self.workspace.scratch, words, grams, allowed);
+        let restricted = allowed.filter(|_| is_needed).map(restrict).transpose()?;
+        let (words, grams) = restricted.as_ref().map_or((words, grams), |(words, grams)| (words, grams));
         let pruned = if is_needed && self.options.prune.is_active() {
             prune_counts(&self.workspace.scratch, words, grams, &self.options.prune)?
         } else {
@@ -95,31 +127,41 @@ impl Builder<'_> {
         Ok(built)
     }
 
-    fn lm(&self, mut model: Model) -> Result<Built> {
-        self.workspace.progress.step("building the lm segment", None);
-        if self.options.lm.layout == LmLayout::Trie {
-            model.grams = Assembler { workspace: self.workspace, words: &model.words }.reversed(model.grams)?;
+    /// `counts` are those of the n-grams of an estimated model.
+    fn lm(&self, mut model: Model, counts: Option<Vec<Array<u64>>>) -> Result<Built> {
+        if self.options.shrink.is_active() {
+            model = shrink(self.workspace, model, counts, self.options.shrink)?;
         }
-        self.write(SegmentKind::Lm, Kind::Lm, lm::build(&self.workspace.scratch, &model, self.options.lm)?)
+        self.write(SegmentKind::Lm, lay_out(self.workspace, model, self.options.lm)?)
+    }
+
+    fn given_lm(&self, mut model: Model, tokenizer: Tokenizer) -> Result<Built> {
+        if let Some(allowed) = self.allowed(&model.words, tokenizer)? {
+            model = keep_words(self.workspace, model, &allowed)?;
+        }
+        self.lm(model, None)
     }
 
     fn finished_lm(&self, finished: &Finished) -> Result<Built> {
         let Self { workspace, options, .. } = self;
         let Opened { file, model } = finished.open(workspace)?;
         let is_cut = options.order.is_some_and(|order| order < model.order());
-        if !options.is_lm_chosen && !is_cut {
-            let mut built = self.write(SegmentKind::Lm, Kind::Lm, file.sections())?;
+        let is_adapted = options.shrink.is_active() || self.lists.limit.is_some();
+        if !options.is_lm_chosen && !is_cut && !is_adapted {
+            let mut built = self.write(SegmentKind::Lm, file.sections())?;
             built.segment.options = file.settings;
             return Ok(built);
         }
         workspace.progress.step("sorting the model", None);
         let as_it_is = "without --lm-layout, --lm-bits and --order, it is published as it is";
         let unpacked = unpack(workspace, &model, options.order, Rules::Ours);
-        let unpacked = unpacked.map_err(|error| error.at(finished.name()).help(as_it_is))?;
+        let unpacked = unpacked.map_err(|error| {
+            if is_adapted { error.at(finished.name()).without_help() } else { error.at(finished.name()).help(as_it_is) }
+        })?;
         if model.kenlm().is_some() {
             warn_of_other_rules(&model, |message| workspace.progress.warn(message));
         }
-        let mut built = self.lm(unpacked)?;
+        let mut built = self.given_lm(unpacked, Tokenizer::from_settings(&file.settings).unwrap_or_default())?;
         built.segment.options.extend(inherited(&file.settings));
         Ok(built)
     }
@@ -134,28 +176,43 @@ impl Builder<'_> {
             }
             result => result,
         };
-        self.write(SegmentKind::Counts, Kind::Counts, sections?)
+        self.write(SegmentKind::Counts, sections?)
     }
 
     fn contexts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
         self.workspace.progress.step("building the contexts segment", None);
-        let sections = build_contexts(self.workspace, words, grams, &self.options.contexts, self.stop_words)?;
-        self.write(SegmentKind::Contexts, Kind::Contexts, sections)
+        let sections = build_contexts(self.workspace, words, grams, &self.options.contexts, self.lists.stop_words)?;
+        self.write(SegmentKind::Contexts, sections)
     }
 
-    fn write(&self, kind: SegmentKind, file_kind: Kind, sections: Sections) -> Result<Built> {
-        let path = self.folder.join(format!("segment.{kind}"));
-        let file = File::create(&path)?;
-        let written = sections.write(file_kind, &file)?;
-        let planned = &self.plan.segments[&kind];
-        let segment = Segment {
-            checksum: hex(written.checksum),
-            bytes: written.bytes,
-            options: planned.settings.clone(),
-            recipe: Some(planned.recipe.clone()),
-        };
-        Ok(Built { kind, path, segment, is_reused: false })
+    fn write(&self, kind: SegmentKind, sections: Sections) -> Result<Built> {
+        write_segment(self.folder, kind, sections, &self.plan.segments[&kind])
     }
+}
+
+pub(super) fn lay_out(workspace: &Workspace, mut model: Model, options: LmOptions) -> Result<Sections> {
+    workspace.progress.step("building the lm segment", None);
+    if options.layout == LmLayout::Trie {
+        model.grams = Assembler { workspace, words: &model.words }.reversed(model.grams)?;
+    }
+    Ok(lm::build(&workspace.scratch, &model, options)?)
+}
+
+pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections, planned: &Planned) -> Result<Built> {
+    let file_kind = match kind {
+        SegmentKind::Lm => Kind::Lm,
+        SegmentKind::Counts => Kind::Counts,
+        SegmentKind::Contexts => Kind::Contexts,
+    };
+    let path = folder.join(format!("segment.{kind}"));
+    let written = sections.write(file_kind, &File::create(&path)?)?;
+    let segment = Segment {
+        checksum: hex(written.checksum),
+        bytes: written.bytes,
+        options: planned.settings.clone(),
+        recipe: Some(planned.recipe.clone()),
+    };
+    Ok(Built { kind, path, segment, is_reused: false })
 }
 
 /// What a model keeps in any layout: where it came from, and how its text became tokens.

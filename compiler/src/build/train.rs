@@ -8,7 +8,7 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::file::{Kind, Loading, SegmentFile};
 use gramstore_segments::lm::ModelFile;
 
-use super::compile::{Compilation, compile_in};
+use super::compile::compile_in;
 use super::lone::reopen;
 use crate::error::{Error, Result, grouped, printable};
 use crate::options::{Folders, Mirror, Options};
@@ -39,9 +39,7 @@ pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources
     let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "" });
     let folders = Folders { mirror, ..Folders::all_in(resources.folder) };
     let workspace = &Workspace::with(resources)?;
-    let Compilation::New(compiled) = compile_in(workspace, options, &folders, None)? else {
-        unreachable!("only a build with earlier ones can find nothing new");
-    };
+    let compiled = compile_in(workspace, options, &folders, None)?.into_new();
     if let Some(rejected) = &compiled.rejected {
         resources.progress.warn(&bad_lines_warning(rejected)?);
     }

@@ -8,7 +8,7 @@ use gramstore_segments::tokens::{Fields, is_marker};
 
 use super::corpus::{Corpus, for_each_block, read_corpus};
 use super::printing::print_arpa;
-use crate::derive::{Lmplz, estimate};
+use crate::derive::{Estimation, Lmplz, estimate};
 use crate::error::{Error, Result};
 use crate::export::{cannot_write, check_writable, write_file};
 use crate::options::Prune;
@@ -76,12 +76,14 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
         fallback: options.discount_fallback,
         interpolates_unigrams: options.interpolate_unigrams,
         least_vocabulary: options.vocab_pad,
-        allowed: list.map(|list| allowed_by(&list, &words)),
     };
     if grams.order() < options.order && rules.fallback.is_none() {
         return Err(Lmplz::no_discounts(grams.order() + 1));
     }
-    let model = estimate(workspace, words, grams, &options.prune, Some(&rules))?;
+    let allowed = list.map(|list| allowed_by(&list, &words));
+    let estimation =
+        Estimation { prune: &options.prune, allowed: allowed.as_deref(), lmplz: Some(&rules), returns_counts: false };
+    let (model, _) = estimate(workspace, words, grams, estimation)?;
 
     workspace.progress.step("writing the ARPA file", None);
     let preamble = if options.verbose_header { preamble(&options.text, word_count) } else { String::new() };

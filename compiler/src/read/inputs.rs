@@ -53,7 +53,7 @@ pub(crate) fn find_inputs(
         return Err(Error::usage(cause).help("a version has one model; name the one that you mean"));
     }
     if shards.is_empty() {
-        check_flags(&[], &format!("{} is a binary model", model.name), reading, progress)?;
+        check_flags_for_model(&model.name, reading, progress)?;
     }
     progress.note(&format!("{}: binary model", model.name));
     Ok(Inputs { shards, finished: Some(model) })
@@ -195,6 +195,9 @@ fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
 fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
     let unheeded = |flags: &str, wanted: &str| {
+        if reading.is_one_of_several {
+            return Ok(());
+        }
         Err(Error::usage(format!("{flags} applies to {wanted}, and no input is one: {found}")))
     };
     if reading.years.is_some() && !members.iter().any(|member| member.parser.has_years()) {
@@ -219,6 +222,10 @@ fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dy
         }
     }
     Ok(())
+}
+
+pub(crate) fn check_flags_for_model(name: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
+    check_flags(&[], &format!("{name} is a binary model"), reading, progress)
 }
 
 fn may_be_bundled(member: &Member) -> bool {

@@ -23,10 +23,11 @@ mod sources;
 mod tabular;
 mod totals;
 pub(crate) mod verbatim;
+mod word_list;
 
 pub(crate) use chunks::{Chunk, Position, Warning};
 pub use documents::read_documents;
-pub(crate) use inputs::{Inputs, find_inputs};
+pub(crate) use inputs::{Inputs, check_flags_for_model, find_inputs};
 pub(crate) use key::Key;
 pub(crate) use parser::Content;
 pub(crate) use rows::{Parsed, Rows, Sink, Tally};
@@ -35,3 +36,4 @@ pub(crate) use small_text::read_small_text;
 pub(crate) use sources::{Named, Source, Spool, digest, unpack};
 pub use sources::{open_bytes, open_text};
 pub(crate) use totals::Total;
+pub(crate) use word_list::{WordList, read_word_list};

@@ -4,11 +4,13 @@
 //! Frequent words get small ids, which keeps Elias-Fano gaps small and hot entries together.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt64Type};
 use gramstore_schemas::staging::Table;
 use gramstore_segments::scratch::Array;
+use gramstore_segments::tokens::UNKNOWN;
 use gramstore_segments::{MOST_WORDS, Words};
 use rayon::slice::ParallelSliceMut;
 
@@ -55,12 +57,17 @@ fn add_merits(part: &Part, ids_of: &[u32], merits: &mut [u64]) -> Result<()> {
 }
 
 /// Fills `ids_of` with the id of each word of a part.
-fn intern_words(part: &Part, interner: &mut Interner, ids_of: &mut [u32]) -> Result<()> {
+fn intern_words(
+    part: &Part,
+    interner: &mut Interner,
+    is_known: &dyn Fn(&str) -> bool,
+    ids_of: &mut [u32],
+) -> Result<()> {
     let mut slots = ids_of.iter_mut();
     part.read(Table::Vocabulary, |batch| {
         let words = batch.column(0).as_string::<i32>().iter().flatten();
         for (word, id) in words.zip(&mut slots) {
-            *id = interner.intern(word);
+            *id = interner.intern(if is_known(word) { word } else { UNKNOWN });
         }
         if interner.len() < MOST_WORDS {
             return Ok(());
@@ -77,12 +84,28 @@ impl<'a> Dictionary<'a> {
 
     /// `extra` is a word to have even if no part does.
     pub(crate) fn merge(workspace: &Workspace, parts: &[&'a Part], extra: Option<&str>) -> Result<Self> {
+        Self::merge_known(workspace, parts, extra, &|_| true)
+    }
+
+    /// The dictionary that the same parts would have if each word that is not `allowed` were `<unk>` in them.
+    pub(crate) fn with_others_unknown(self, workspace: &Workspace, allowed: &[bool]) -> Result<Self> {
+        let known: HashSet<&str> = self.words.iter().zip(allowed).filter_map(|(word, is)| is.then_some(word)).collect();
+        let parts: Vec<&Part> = self.parts.into_iter().map(|(part, _)| part).collect();
+        Self::merge_known(workspace, &parts, None, &|word| known.contains(word))
+    }
+
+    fn merge_known(
+        workspace: &Workspace,
+        parts: &[&'a Part],
+        extra: Option<&str>,
+        is_known: &dyn Fn(&str) -> bool,
+    ) -> Result<Self> {
         let mut interner = Interner::default();
         let mut merits = Vec::new();
         let mut mapped = Vec::new();
         for &part in parts {
             let mut ids_of = workspace.scratch.array(part.rows(Table::Vocabulary) as usize)?;
-            intern_words(part, &mut interner, &mut ids_of)?;
+            intern_words(part, &mut interner, is_known, &mut ids_of)?;
             merits.resize(interner.len(), 0);
             add_merits(part, &ids_of, &mut merits)?;
             mapped.push((part, ids_of));

@@ -37,7 +37,7 @@ pub(crate) fn load_model(
 }
 
 /// Takes the backoffs from the top order, and gives `<unk>`, which is among the words, its weights if it has none.
-pub(super) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
+pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     if let Some(top) = grams.values.last_mut() {
         for weights in top.iter_mut() {
             weights.backoff = 0.0;

@@ -9,10 +9,10 @@ mod prune;
 mod unpack;
 mod windows;
 
-pub(crate) use arpa::{check_rows, load_model, miscounted};
+pub(crate) use arpa::{check_rows, finish_model, load_model, miscounted};
 pub(crate) use assemble::Assembler;
 pub(crate) use load::{TEXT_ORDER, load_counts};
-pub(crate) use prune::{Kept, mark, prune_counts, retain};
-pub(crate) use unpack::unpack;
+pub(crate) use prune::{Kept, mark, prune_counts, restrict, restrict_counts, retain};
 pub use unpack::warn_of_other_rules;
+pub(crate) use unpack::{list, spell, unpack};
 pub(crate) use windows::count_windows;

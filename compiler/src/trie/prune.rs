@@ -44,6 +44,21 @@ pub(crate) fn mark<V: Value>(
     Ok(kept)
 }
 
+/// Drops the n-grams that have a word which is not `allowed`.
+pub(crate) fn restrict(levels: &[Level], allowed: &[bool], kept: &mut Kept) {
+    for (keep, &is_allowed) in kept[0].iter_mut().zip(allowed) {
+        *keep &= u8::from(is_allowed);
+    }
+    for level in 1..levels.len() {
+        let (lower, upper) = kept.split_at_mut(level);
+        let nodes = upper[0].iter_mut().zip(levels[level].words.iter());
+        let parents = &lower[level - 1][..];
+        for ((keep, &word), parent) in nodes.zip(levels[level - 1].parents()) {
+            *keep &= parents[parent] & u8::from(allowed[word as usize]);
+        }
+    }
+}
+
 /// The words and n-grams that are `kept`, with `value(level, node)` as their values.
 pub(crate) fn retain<V: Value>(
     scratch: &Scratch,
@@ -93,4 +108,16 @@ pub(crate) fn prune_counts(
         Some(grams.values[level][node]).filter(|&count| survives(level, count)).unwrap_or(0)
     };
     retain(scratch, words, &grams.levels, &kept, count).map(Some)
+}
+
+/// The counts of the n-grams whose words are all `allowed`.
+pub(crate) fn restrict_counts(
+    scratch: &Scratch,
+    words: &Words,
+    grams: &Grams<u64>,
+    allowed: &[bool],
+) -> Result<(Words, Grams<u64>)> {
+    let mut kept = mark(scratch, grams, None, |_, _| true)?;
+    restrict(&grams.levels, allowed, &mut kept);
+    retain(scratch, words, &grams.levels, &kept, |level, node| grams.values[level][node])
 }

@@ -18,7 +18,7 @@ use crate::sort::Sorter;
 use crate::stage::merit_of;
 use crate::workspace::Workspace;
 
-fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
+pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     let lexicon = model.lexicon();
     let mut words = Words::default();
     for word in (0..model.vocabulary_len() as u32).map(|id| lexicon.bytes(id)) {
@@ -39,7 +39,11 @@ fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
 }
 
 /// A listing's own errors are damage, and those of `visit` stay as they are.
-fn list(model: &LanguageModel, order: usize, mut visit: impl FnMut(&[u32], Weights) -> Result<()>) -> Result<()> {
+pub(crate) fn list(
+    model: &LanguageModel,
+    order: usize,
+    mut visit: impl FnMut(&[u32], Weights) -> Result<()>,
+) -> Result<()> {
     let listed = model.list(&vec![None; order], |ids, weights| visit(ids, weights).map_err(io::Error::other));
     listed.map_err(Error::input)?.map_err(|error| error.downcast().unwrap_or_else(Error::input))
 }

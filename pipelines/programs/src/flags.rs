@@ -1,10 +1,13 @@
 //! The flags of `build` that shape a model. They are also keys of a job, and the keywords of Python's `train`.
 
+use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::Args;
-use gramstore_compiler::{Column, Columns, ContextsOptions, Encoding, Format, Options, Prune, Reading, Rules};
+use gramstore_compiler::{
+    Column, Columns, ContextsOptions, Encoding, Format, Mix, Options, Prune, Reading, Rules, Shrink, VocabularyOptions,
+};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::grams::MAX_ORDER;
 use gramstore_segments::lm::EXACT_BITS;
@@ -18,6 +21,7 @@ use crate::memory;
 
 const INPUT: &str = "Input";
 const TOKENS: &str = "How text becomes tokens";
+const ADAPTING: &str = "Adapting and shrinking";
 pub const LAYOUT: &str = "Layout";
 
 #[derive(Args)]
@@ -103,8 +107,34 @@ impl ReadingFlags {
             keep_tags: self.keep_tags,
             max_bad_lines: self.max_bad_lines,
             rules: Rules::Ours,
+            is_one_of_several: false,
         }
     }
+}
+
+#[derive(Args)]
+pub struct AdaptingFlags {
+    /// Take each input as one model, and mix them with these weights, which sum to 1
+    #[arg(long, help_heading = ADAPTING, value_name = "WEIGHTS", value_delimiter = ',', allow_hyphen_values = true)]
+    mix: Vec<f64>,
+    /// Mix them with the weights that suit this text best
+    #[arg(long, help_heading = ADAPTING, value_name = "FILE")]
+    mix_tune: Option<PathBuf>,
+    /// Drop each n-gram of the model whose loss raises its perplexity by less than this share, such as 1e-8
+    #[arg(long, help_heading = ADAPTING, value_name = "THRESHOLD", allow_hyphen_values = true, value_parser = threshold)]
+    prune_entropy: Option<f64>,
+    /// Drop the n-grams that matter least, until the model has at most this many, its unigrams included
+    #[arg(long, help_heading = ADAPTING, value_name = "N")]
+    max_ngrams: Option<u64>,
+    /// Drop n-grams with a word that is not in this word list or pronunciation lexicon
+    #[arg(long, help_heading = ADAPTING, value_name = "FILE")]
+    vocabulary: Option<PathBuf>,
+    /// Drop n-grams with a word that is not among this many most frequent ones, beside the markers
+    #[arg(long, help_heading = ADAPTING, value_name = "N")]
+    max_vocabulary: Option<NonZeroUsize>,
+    /// Count the words that those two flags leave out as <unk>, and do not drop their n-grams
+    #[arg(long, help_heading = ADAPTING)]
+    map_unknown: bool,
 }
 
 #[derive(Args)]
@@ -127,6 +157,10 @@ pub struct LmFlags {
     fingerprint_bytes: Fingerprint,
 }
 
+fn threshold(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or("expected a share from 0 to 1, such as 1e-8")
+}
+
 fn weight_bits(text: &str) -> Result<u32, &'static str> {
     text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
 }
@@ -141,7 +175,13 @@ fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
 }
 
 /// The options of a build that makes only a model.
-pub fn model_options(inputs: Vec<PathBuf>, work: &WorkFlags, reading: &ReadingFlags, lm: &LmFlags) -> Options {
+pub fn model_options(
+    inputs: Vec<PathBuf>,
+    work: &WorkFlags,
+    reading: &ReadingFlags,
+    adapting: &AdaptingFlags,
+    lm: &LmFlags,
+) -> Options {
     let fingerprint = lm.fingerprint_bytes;
     Options {
         inputs,
@@ -149,6 +189,13 @@ pub fn model_options(inputs: Vec<PathBuf>, work: &WorkFlags, reading: &ReadingFl
         segments: vec![SegmentKind::Lm],
         order: work.order,
         prune: Prune(work.prune.clone()),
+        mix: Mix { weights: adapting.mix.clone(), tuning_text: adapting.mix_tune.clone() },
+        shrink: Shrink { entropy: adapting.prune_entropy, most_ngrams: adapting.max_ngrams },
+        vocabulary: VocabularyOptions {
+            file: adapting.vocabulary.clone(),
+            most: adapting.max_vocabulary.map(NonZeroUsize::get),
+            maps_unknown: adapting.map_unknown,
+        },
         lm: LmOptions {
             layout: lm.lm_layout.unwrap_or(LmLayout::Dash),
             offsets: lm.lm_offsets,

@@ -25,6 +25,8 @@ pub struct Report {
     pub parsed_shards: u64,
     pub reused_shards: u64,
     pub reused_segments: u64,
+    /// The weights of a mixture.
+    pub mix: Option<String>,
 }
 
 struct State {
@@ -123,6 +125,10 @@ impl Progress for Reporter {
         } else {
             report.parsed_shards += 1;
         }
+    }
+
+    fn mixed(&self, weights: &str) {
+        self.state().report.mix = Some(weights.to_owned());
     }
 
     fn note(&self, message: &str) {

@@ -2,7 +2,10 @@
 
 use std::time::Instant;
 
-use gramstore_query::{ContextQueries, EXPLAINED_METHOD, NextWords, Queries, ScoredSentence, Words, unknown_sides};
+use gramstore_query::{
+    ContextQueries, Drawn, EXPLAINED_METHOD, NextWords, Queries, ScoredSentence, Temperature, Words, random_seed,
+    unknown_sides,
+};
 use gramstore_reader::Markers;
 use gramstore_schemas::descriptor::SegmentKind;
 use schemars::JsonSchema;
@@ -153,6 +156,27 @@ fn listed_words(words: NextWords) -> Vec<NextWord> {
         NextWords::Counted(words) => {
             words.into_iter().map(|(word, count)| NextWord::Counted { word: word.into(), count }).collect()
         }
+    }
+}
+
+impl Query for SampleRequest {
+    const PATH: &str = "/v1/sample";
+    const SUMMARY: &str = "Sentences drawn from the model";
+    const IS_LIGHT: bool = false;
+    type Answer = Sample;
+
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Sample>> {
+        let model = queries.raw(self.raw).model()?;
+        let temperature = Temperature::new(self.temperature).map_err(|cause| Kind::Invalid.because(cause))?;
+        let seed = self.seed.unwrap_or_else(random_seed);
+        let sampler = model.sampler(self.prompt.as_bytes(), seed, temperature, self.max_words)?;
+        // Each sentence repeats the prompt.
+        budget.admit(self.n, self.n.saturating_mul(self.prompt.len().max(1)))?;
+        let draw = |number: u64| {
+            let Drawn { text, logprob, is_whole } = sampler.draw(number, || budget.check_time())?;
+            Ok(Sample { text, logprob, ended: is_whole, seed })
+        };
+        (0..self.n as u64).map(draw).collect()
     }
 }
 

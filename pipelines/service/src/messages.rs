@@ -109,6 +109,51 @@ pub(crate) enum NextWord {
     Counted { word: String, count: u64 },
 }
 
+fn default_samples() -> usize {
+    gramstore_query::DEFAULT_SAMPLES
+}
+
+fn default_temperature() -> f64 {
+    1.0
+}
+
+fn default_most_words() -> usize {
+    gramstore_query::DEFAULT_MOST_WORDS
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SampleRequest {
+    /// The words that each sentence starts with.
+    #[serde(default)]
+    pub(crate) prompt: String,
+    /// How many sentences to draw.
+    #[serde(default = "default_samples")]
+    pub(crate) n: usize,
+    /// The same seed gives the same sentences. By default it is a new one.
+    pub(crate) seed: Option<u64>,
+    /// Below 1 favours probable words, and 0 takes only the best. Above 1 favours rare ones.
+    #[serde(default = "default_temperature")]
+    pub(crate) temperature: f64,
+    /// Cut a sentence after this many drawn words.
+    #[serde(default = "default_most_words")]
+    pub(crate) max_words: usize,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Sample {
+    /// The tokens of the prompt and then the drawn words.
+    pub(crate) text: String,
+    /// The log10 probability of the drawn words and of the sentence's end.
+    pub(crate) logprob: f64,
+    /// Whether the model ended it, and not max_words.
+    pub(crate) ended: bool,
+    pub(crate) seed: u64,
+}
+
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MatchRequest {

@@ -63,6 +63,7 @@ pub(crate) fn description() -> Value {
     api.query::<ScoreRequest>();
     api.query::<CountRequest>();
     api.query::<NextRequest>();
+    api.query::<SampleRequest>();
     api.query::<MatchRequest>();
     api.query::<RelatedRequest>();
     api.get::<Reply<Version>>("/v1/versions", "The versions that the store has", &[TOKEN]);

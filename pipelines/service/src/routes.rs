@@ -21,7 +21,9 @@ use tokio::sync::Semaphore;
 use crate::answers::{Budget, Query};
 use crate::error::{Failure, Kind, Result};
 use crate::log::log;
-use crate::messages::{CountRequest, Health, MatchRequest, NextRequest, RelatedRequest, Reply, ScoreRequest, Segment};
+use crate::messages::{
+    CountRequest, Health, MatchRequest, NextRequest, RelatedRequest, Reply, SampleRequest, ScoreRequest, Segment,
+};
 use crate::metrics::{self, Metrics};
 use crate::settings::Service;
 use crate::{describe, hosts, openapi, page};
@@ -108,6 +110,7 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
         .route(ScoreRequest::PATH, post(query::<ScoreRequest>))
         .route(CountRequest::PATH, post(query::<CountRequest>))
         .route(NextRequest::PATH, post(query::<NextRequest>))
+        .route(SampleRequest::PATH, post(query::<SampleRequest>))
         .route(MatchRequest::PATH, post(query::<MatchRequest>))
         .route(RelatedRequest::PATH, post(query::<RelatedRequest>))
         .route("/v1/versions", get(versions))

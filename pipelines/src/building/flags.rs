@@ -8,7 +8,7 @@ use clap::builder::PossibleValuesParser;
 use gramstore_cluster::Address;
 use gramstore_compiler::{ContextsOptions, Options};
 use gramstore_programs::arguments::{between, one_of, seconds};
-use gramstore_programs::flags::{LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
+use gramstore_programs::flags::{AdaptingFlags, LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
 use gramstore_programs::output::Output;
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::contexts::Normalizer;
@@ -40,6 +40,8 @@ pub(crate) struct BuildFlags {
 
     #[command(flatten)]
     reading: ReadingFlags,
+    #[command(flatten)]
+    adapting: AdaptingFlags,
 
     #[command(flatten)]
     lm: LmFlags,
@@ -82,7 +84,7 @@ pub(crate) struct BuildFlags {
 
 impl BuildFlags {
     pub(super) fn options(&self) -> Options {
-        let of_model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.lm);
+        let of_model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.adapting, &self.lm);
         let fingerprint = of_model.lm.fingerprint;
         Options {
             segments: self.segments.clone(),

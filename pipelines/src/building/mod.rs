@@ -140,14 +140,14 @@ impl Build<'_> {
         if let Some(gates) = &schedule.gates {
             gates.check_files()?;
         }
-        let Compiled { segments, shards, rejected, recipe } = match self.compile()? {
+        let Compiled { segments, shards, rejected, recipe, reused_components, .. } = match self.compile()? {
             Compilation::New(compiled) => compiled,
             Compilation::Unchanged(version) => {
                 self.record(Outcome::Unchanged(version))?;
                 return Ok(Ending::Unchanged(version));
             }
         };
-        reporter.segments_reused(segments.iter().filter(|built| built.is_reused).count());
+        reporter.segments_reused(segments.iter().filter(|built| built.is_reused).count() + reused_components);
         let segments = segments.into_iter().map(|built| (built.kind, built.segment, built.path)).collect();
         let new = NewVersion { segments, shards, rejected, recipe: Some(recipe) };
         self.check_gates(&new)?;
@@ -215,6 +215,10 @@ fn is_estimated(segment: &Segment) -> bool {
     segment.options.get("source").is_some_and(|source| source == "kneser-ney")
 }
 
+fn mix_of(segments: &[(SegmentKind, Segment)]) -> Option<&String> {
+    segments.iter().find_map(|(_, segment)| segment.options.get("mix"))
+}
+
 impl Ending {
     fn version(self) -> u64 {
         match self {
@@ -227,7 +231,9 @@ impl Ending {
             Self::Published(version) => {
                 let sizes: Vec<_> =
                     segments.iter().map(|(kind, segment)| format!("{kind} {} bytes", grouped(segment.bytes))).collect();
-                format!("published version {version}: {}", sizes.join(", "))
+                let weights =
+                    mix_of(segments).map_or(String::new(), |weights| format!(", mixed with the weights {weights}"));
+                format!("published version {version}: {}{weights}", sizes.join(", "))
             }
             Self::Unchanged(version) if version == current => format!("nothing is new since version {version}"),
             Self::Unchanged(version) => {
@@ -241,6 +247,9 @@ impl Ending {
             segments.iter().map(|(kind, segment)| (kind.to_string(), json!({"bytes": segment.bytes}))).collect();
         let mut json =
             json!({"version": self.version(), "segments": sizes, "rows": run.rows, "bad_lines": run.bad_lines});
+        if let Some(weights) = mix_of(segments) {
+            json["mix"] = weights.split(',').filter_map(|weight| weight.parse::<f64>().ok()).collect();
+        }
         if run.job.is_some() {
             json["published"] = matches!(self, Self::Published(_)).into();
             json["parsed_shards"] = run.parsed_shards.into();

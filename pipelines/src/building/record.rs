@@ -18,7 +18,8 @@ impl Recorder {
     }
 
     pub(super) fn run_so_far(&self, outcome: Outcome) -> Run {
-        let Report { steps, warnings, rows, bad_lines, parsed_shards, reused_shards, reused_segments } = self.report();
+        let Report { steps, warnings, rows, bad_lines, parsed_shards, reused_shards, reused_segments, mix } =
+            self.report();
         Run {
             started: self.started.clone(),
             job: self.job.clone(),
@@ -29,6 +30,7 @@ impl Recorder {
             parsed_shards,
             reused_shards,
             reused_segments,
+            mix,
             outcome,
             stopped_by: None,
         }

@@ -16,6 +16,7 @@ pub(crate) mod related;
 pub(crate) mod repair;
 pub(crate) mod rollback;
 pub(crate) mod run;
+pub(crate) mod sample;
 pub(crate) mod score;
 pub(crate) mod serve;
 pub(crate) mod sql;

@@ -1,12 +1,17 @@
 use std::collections::BTreeSet;
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use gramstore_compiler::worst_sum;
 use gramstore_manifest::{History, has_manifest};
 use gramstore_programs::arguments::Source;
+use gramstore_programs::memory;
 use gramstore_programs::output::{Output, tell};
+use gramstore_programs::work_folder::Room;
 use gramstore_reader::internal::{SnapshotInternals, is_damage};
-use gramstore_reader::{Error, Options};
+use gramstore_reader::{Error, Options, Snapshot};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::SegmentFile;
 use gramstore_segments::lm::InspectModel;
@@ -17,6 +22,15 @@ use serde_json::{Value, json};
 pub(crate) struct Verify {
     #[command(flatten)]
     source: Source,
+    /// Also print the most by which a history's probabilities miss 1, in the published version or that of --at
+    #[arg(long)]
+    sums: bool,
+    /// The most memory for --sums, such as 512M [default: half of what the process may use]
+    #[arg(long, value_name = "SIZE", requires = "sums", value_parser = memory::parse)]
+    memory: Option<usize>,
+    /// Where data goes that does not fit in memory [default: the system's folder for temporary files]
+    #[arg(long, value_name = "FOLDER", requires = "sums")]
+    temp_dir: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
 }
@@ -75,7 +89,20 @@ impl Verify {
             let checked = if can_be_listed { "the shape of its trie" } else { "its header" };
             tell(format!("warning: a KenLM binary has no checksums, so only its length and {checked} were checked"));
         }
-        self.output.print([Verdict { version: snapshot.version(), error: None }.row()])
+        self.output.print([Verdict { version: snapshot.version(), error: None }.row()])?;
+        if self.sums { self.print_sums(&snapshot) } else { Ok(()) }
+    }
+
+    fn print_sums(&self, snapshot: &Snapshot) -> Result<()> {
+        let model = snapshot.lm()?;
+        let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: io::stderr().is_terminal() };
+        let worst = room.run(|resources| worst_sum(model, resources))?;
+        let after =
+            if worst.history.is_empty() { "the empty history".to_owned() } else { format!("{:?}", worst.history) };
+        let text = format!("sums\t{:.2e}\tafter {after} the probabilities sum to {:.7}", worst.miss(), worst.sum);
+        let json =
+            json!({"version": snapshot.version(), "miss": worst.miss(), "sum": worst.sum, "history": worst.history});
+        self.output.print([(text, json)])
     }
 
     pub(crate) fn run(self) -> Result<()> {
@@ -104,6 +131,7 @@ impl Verify {
             false => "no damage was found; remove the cause above, and verify again",
         };
         ensure!(failed == 0, "{failed} of {} versions failed\n  help: {help}", verdicts.len());
-        printed
+        printed?;
+        if self.sums { self.print_sums(&*self.source.open()?) } else { Ok(()) }
     }
 }

@@ -65,7 +65,9 @@ fn single(argument: &Arg) -> Value {
 /// Such as a share, which is `0.02` or `"2%"`.
 fn takes_text_or_number(argument: &Arg) -> bool {
     let name = argument.get_value_names().and_then(<[_]>::first);
-    name.is_some_and(|name| matches!(name.as_str(), "SIZE" | "SECONDS" | "FIRST-LAST" | "SHARE" | "NAME|N"))
+    name.is_some_and(|name| {
+        matches!(name.as_str(), "SIZE" | "SECONDS" | "FIRST-LAST" | "SHARE" | "NAME|N" | "WEIGHTS" | "THRESHOLD")
+    })
 }
 
 fn takes_integer(argument: &Arg) -> bool {

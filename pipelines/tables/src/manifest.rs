@@ -156,6 +156,7 @@ fn run_columns() -> Columns {
         ("reused_segments", Int64),
         ("warnings", Utf8),
         ("error", Utf8),
+        ("mix", Utf8),
     ]
 }
 
@@ -188,7 +189,8 @@ fn run_row(number: u64, run: &Run) -> Value {
         reused_shards,
         reused_segments,
         warnings,
-        error
+        error,
+        run.mix
     ])
 }
 

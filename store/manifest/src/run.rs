@@ -31,6 +31,9 @@ pub struct Run {
     pub parsed_shards: u64,
     pub reused_shards: u64,
     pub reused_segments: u64,
+    /// The weights of a mixture, as `--mix` takes them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mix: Option<String>,
     pub outcome: Outcome,
     /// The signal that ended it unfinished. This is no [`Outcome`], since earlier releases refuse one that they do not know.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -13,6 +13,8 @@ use gramstore_programs::work_folder::{hidden_folder, remove_while_in_use};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::arguments::absolute_path;
+
 /// How often signals are looked at, and the progress is drawn.
 const TICK: Duration = Duration::from_millis(50);
 /// Work that takes longer to notice a stop, in a large sort or a blocked read, ends by itself after the call has.
@@ -104,7 +106,20 @@ fn return_freed_memory() {
     }
 }
 
+fn memory_budget(value: &Bound<'_, PyAny>) -> PyResult<usize> {
+    memory::parse(value.str()?.to_str()?).map_err(|cause| PyValueError::new_err(format!("memory: {cause}")))
+}
+
 impl Job {
+    pub(crate) fn of_keywords(
+        memory: Option<&Bound<'_, PyAny>>,
+        temp_dir: Option<&Bound<'_, PyAny>>,
+        is_quiet: bool,
+    ) -> PyResult<Self> {
+        let memory = memory.map(memory_budget).transpose()?;
+        Ok(Self { temp_dir: temp_dir.map(absolute_path).transpose()?, memory, threads: None, is_quiet })
+    }
+
     /// The outer error is Python's, such as `KeyboardInterrupt`, and the inner one is that of the work.
     pub(crate) fn run<T: Send + 'static>(
         self,

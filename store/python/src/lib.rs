@@ -8,6 +8,7 @@ mod arrays;
 mod columns;
 mod config;
 mod decoding;
+mod examining;
 mod job;
 mod model;
 mod opened;

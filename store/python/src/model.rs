@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::sync::OnceLock;
 
-use gramstore_query::Token;
+use gramstore_query::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Temperature, Token, random_seed};
 use gramstore_reader::{Loading, Markers};
 use gramstore_segments::lm::{FlatStates, InspectModel};
 use pyo3::exceptions::PyValueError;
@@ -12,11 +12,12 @@ use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
 
 use crate::arguments::{absolute_path, text, truth};
 use crate::config::Config;
+use crate::job::Job;
 use crate::opened::Opened;
 use crate::saving::{Saving, TrieBits};
 use crate::state::State;
 use crate::texts::{answer_all, thread_count};
-use crate::{decoding, opening, pickling};
+use crate::{decoding, examining, opening, pickling};
 
 /// What BaseFullScore says of a word.
 #[pyclass(frozen, module = "gramstore", get_all)]
@@ -203,7 +204,47 @@ impl Model {
         quiet: bool,
     ) -> PyResult<()> {
         let saving = Saving::new(absolute_path(path)?, format, TrieBits { quantize, backoff_bits, array_bits })?;
-        saving.run(path.py(), self.opened()?, memory, temp_dir, quiet)
+        saving.run(path.py(), self.opened()?, Job::of_keywords(memory, temp_dir, quiet)?)
+    }
+
+    /// n sentences drawn from the model, which start with the prompt. The same seed gives the same sentences.
+    ///
+    /// A temperature below 1 favours probable words, and 0 takes only the best. A sentence is cut after max_words drawn words.
+    #[pyo3(signature = (prompt="", n=DEFAULT_SAMPLES as u64, *, seed=None, temperature=1.0, max_words=DEFAULT_MOST_WORDS, raw=false))]
+    #[pyo3(text_signature = "($self, prompt='', n=10, *, seed=None, temperature=1.0, max_words=1000, raw=False)")]
+    #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
+    fn sample(
+        &self,
+        py: Python<'_>,
+        prompt: &str,
+        n: u64,
+        seed: Option<u64>,
+        temperature: f64,
+        max_words: usize,
+        raw: bool,
+    ) -> PyResult<Vec<String>> {
+        let temperature = Temperature::new(temperature).map_err(PyValueError::new_err)?;
+        let model = self.opened()?.queries(raw);
+        let sampler = model.sampler(prompt.as_bytes(), seed.unwrap_or_else(random_seed), temperature, max_words);
+        examining::sample(py, &sampler.map_err(|error| PyValueError::new_err(error.to_string()))?, n)
+    }
+
+    /// The largest amount by which a history's probabilities, <s> aside, miss 1, and that history.
+    #[pyo3(signature = (*, memory=None, temp_dir=None, quiet=false))]
+    fn verify_sums(
+        &self,
+        py: Python<'_>,
+        memory: Option<&Bound<'_, PyAny>>,
+        temp_dir: Option<&Bound<'_, PyAny>>,
+        quiet: bool,
+    ) -> PyResult<(f64, String)> {
+        examining::verify_sums(py, self.opened()?, Job::of_keywords(memory, temp_dir, quiet)?)
+    }
+
+    /// The weights of a mixture, and None for any other model.
+    #[getter]
+    fn mix(&self) -> PyResult<Option<Vec<f64>>> {
+        Ok(examining::mix_weights(&self.opened()?.snapshot))
     }
 
     /// A bound above every word id, and the length of next_scores.

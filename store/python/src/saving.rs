@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use gramstore_compiler::Resources;
-use gramstore_programs::{memory, saving};
+use gramstore_programs::saving;
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::SegmentKind;
@@ -12,7 +12,6 @@ use gramstore_segments::lm::kenlm::{Bins, Structure};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arguments::absolute_path;
 use crate::job::{Job, exception};
 use crate::opened::Opened;
 
@@ -66,10 +65,6 @@ fn check_compression(path: &Path, format: &str) -> PyResult<()> {
     }
 }
 
-fn memory_budget(value: &Bound<'_, PyAny>) -> PyResult<usize> {
-    memory::parse(value.str()?.to_str()?).map_err(|cause| PyValueError::new_err(format!("memory: {cause}")))
-}
-
 pub(crate) struct Saving {
     path: PathBuf,
     format: Format,
@@ -108,19 +103,10 @@ impl Saving {
         }
     }
 
-    pub(crate) fn run(
-        self,
-        py: Python<'_>,
-        opened: &Opened,
-        memory: Option<&Bound<'_, PyAny>>,
-        temp_dir: Option<&Bound<'_, PyAny>>,
-        is_quiet: bool,
-    ) -> PyResult<()> {
+    pub(crate) fn run(self, py: Python<'_>, opened: &Opened, job: Job) -> PyResult<()> {
         if let Some(source) = opened.source() {
             saving::check_spares(source, &self.path).map_err(|error| exception(py, &error))?;
         }
-        let memory = memory.map(memory_budget).transpose()?;
-        let job = Job { temp_dir: temp_dir.map(absolute_path).transpose()?, memory, threads: None, is_quiet };
         let snapshot = opened.snapshot.clone();
         job.run(py, move |resources| self.write(&snapshot, resources))?.map_err(|error| exception(py, &error))
     }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{CommandFactory, Parser};
-use gramstore_programs::flags::{LmFlags, ReadingFlags, WorkFlags, model_options};
+use gramstore_programs::flags::{AdaptingFlags, LmFlags, ReadingFlags, WorkFlags, model_options};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -22,6 +22,8 @@ struct Training {
     #[command(flatten)]
     reading: ReadingFlags,
     #[command(flatten)]
+    adapting: AdaptingFlags,
+    #[command(flatten)]
     lm: LmFlags,
 }
 
@@ -37,8 +39,9 @@ fn misuse(error: clap::Error) -> PyErr {
 }
 
 pub(crate) fn train(py: Python<'_>, arguments: Vec<OsString>, own_folder: Option<PathBuf>) -> PyResult<Opened> {
-    let Training { inputs, quiet, work, reading, lm } = Training::try_parse_from(arguments).map_err(misuse)?;
-    let options = model_options(inputs, &work, &reading, &lm);
+    let Training { inputs, quiet, work, reading, adapting, lm } =
+        Training::try_parse_from(arguments).map_err(misuse)?;
+    let options = model_options(inputs, &work, &reading, &adapting, &lm);
     let threads = Some(work.threads.count());
     let job = Job { temp_dir: work.temp_dir, memory: Some(options.memory), threads, is_quiet: quiet };
     let model =

@@ -23,6 +23,7 @@
 //! | `choices`    | the names of the methods and rankings, and how much is listed      |
 //! | `likelihood` | totals over tokens and sentences, and perplexity                   |
 //! | `model`      | the queries that the language model answers                        |
+//! | `sample`     | how sentences are drawn from it                                    |
 //! | `counts`     | those of the counts                                                |
 //! | `contexts`   | those of the contexts                                              |
 //! | `queries`    | which segment answers, and by which rule its text is split         |
@@ -37,6 +38,7 @@ mod counts;
 mod likelihood;
 mod model;
 mod queries;
+mod sample;
 #[cfg(test)]
 mod testing;
 mod text;
@@ -48,4 +50,5 @@ pub use gramstore_segments::contexts::PhraseCause;
 pub use likelihood::{Likelihood, Token, Totals};
 pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
 pub use queries::{NextWords, Queries, Scorer, Unanswerable};
+pub use sample::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Sampler, Temperature, random_seed};
 pub use text::{TextRule, Words, sentences_of};

@@ -19,8 +19,7 @@ impl TextRule {
 
     /// The flags of `build` that chose it, or none if it only splits at white space.
     pub fn flags(self) -> Vec<String> {
-        let flag = |(name, value)| if value == "true" { format!("--{name}") } else { format!("--{name} {value}") };
-        self.0.settings().into_iter().map(flag).collect()
+        self.0.flags()
     }
 }
 

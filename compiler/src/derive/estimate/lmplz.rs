@@ -17,8 +17,6 @@ pub(crate) struct Lmplz {
     pub(crate) interpolates_unigrams: bool,
     /// The unigrams are interpolated with an even share of at least this many words.
     pub(crate) least_vocabulary: u64,
-    /// For each word, whether n-grams with it stay. `None` keeps all.
-    pub(crate) allowed: Option<Vec<bool>>,
 }
 
 impl Lmplz {
@@ -26,21 +24,6 @@ impl Lmplz {
         let cause = "the text is too small, or repeats itself, or has very few distinct words";
         Error::input(format!("the discounts of order {order} cannot be estimated: {cause}"))
             .help("with --discount_fallback, such an order takes the discounts 0.5, 1 and 1.5")
-    }
-}
-
-/// Drops the n-grams that have a word which is not `allowed`.
-pub(super) fn restrict(grams: &Grams<u64>, allowed: &[bool], kept: &mut Kept) {
-    for (keep, &is_allowed) in kept[0].iter_mut().zip(allowed) {
-        *keep &= u8::from(is_allowed);
-    }
-    for level in 1..grams.order() {
-        let (lower, upper) = kept.split_at_mut(level);
-        let nodes = upper[0].iter_mut().zip(grams.levels[level].words.iter());
-        let parents = &lower[level - 1][..];
-        for ((keep, &word), parent) in nodes.zip(grams.levels[level - 1].parents()) {
-            *keep &= parents[parent] & u8::from(allowed[word as usize]);
-        }
     }
 }
 
@@ -105,7 +88,7 @@ impl Unpruned<'_> {
     pub(super) fn misplace_backoffs(
         &self,
         scratch: &Scratch,
-        lmplz: &Lmplz,
+        has_word_list: bool,
         prune: &Prune,
         weights: &mut [Array<Weights>],
     ) -> Result<bool> {
@@ -117,7 +100,7 @@ impl Unpruned<'_> {
                 ordered = in_suffix_order(scratch, &ordered, &self.suffixes[level])?;
             }
             let Some(first) = dangling[level] else { continue };
-            let is_pruning = lmplz.allowed.is_some() || prune.threshold(level + 1) > 0;
+            let is_pruning = has_word_list || prune.threshold(level + 1) > 0;
             let later = ordered.iter().rev().map(|&node| node as usize).take_while(|&node| node != first);
             let weights = &mut weights[level][..];
             let mut passed_on = 0.0;

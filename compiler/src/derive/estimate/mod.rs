@@ -17,25 +17,36 @@ use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use gramstore_segments::{Words, links};
 pub(crate) use lmplz::Lmplz;
-use lmplz::{Unpruned, last_in_suffix_order, restrict};
+use lmplz::{Unpruned, last_in_suffix_order};
 use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::options::Prune;
-use crate::trie::{Assembler, Kept, mark, retain};
+use crate::trie::{Assembler, Kept, mark, restrict, retain};
 use crate::workspace::Workspace;
 
 /// Histories in one parallel task.
 const TASK: usize = 1 << 14;
 
-/// With `lmplz`, the counts are those of a whole text, and the model is the one that `lmplz` would write.
+/// How a model is estimated.
+#[derive(Clone, Copy)]
+pub(crate) struct Estimation<'a> {
+    pub(crate) prune: &'a Prune,
+    /// For each word, whether n-grams with it stay. `None` keeps all.
+    pub(crate) allowed: Option<&'a [bool]>,
+    /// With this, the counts are those of a whole text, and the model is the one that `lmplz` would write.
+    pub(crate) lmplz: Option<&'a Lmplz>,
+    pub(crate) returns_counts: bool,
+}
+
+/// The model, and on request the counts of its n-grams.
 pub(crate) fn estimate(
     workspace: &Workspace,
     mut words: Words,
     mut grams: Grams<u64>,
-    prune: &Prune,
-    lmplz: Option<&Lmplz>,
-) -> Result<Model> {
+    estimation: Estimation,
+) -> Result<(Model, Option<Vec<Array<u64>>>)> {
+    let Estimation { prune, allowed, lmplz, returns_counts } = estimation;
     let scratch = &workspace.scratch;
     if !prune.0.is_sorted() {
         workspace
@@ -54,6 +65,7 @@ pub(crate) fn estimate(
         grams: &grams,
         suffixes: &suffixes,
         prune,
+        allowed,
         lmplz,
         miscounted,
         kept: None,
@@ -63,8 +75,8 @@ pub(crate) fn estimate(
     let kept = estimator.kept;
 
     let unpruned = Unpruned { grams: &grams, suffixes: &suffixes, kept: kept.as_ref(), end: words.position(END) };
-    if let Some(lmplz) = lmplz {
-        let has_misplaced = unpruned.misplace_backoffs(scratch, lmplz, prune, &mut values)?;
+    if lmplz.is_some() {
+        let has_misplaced = unpruned.misplace_backoffs(scratch, allowed.is_some(), prune, &mut values)?;
         if has_misplaced {
             workspace.progress.warn(
                 "the text does not end in a newline. For such a text KenLM's lmplz gives many n-grams a wrong backoff, and \
@@ -72,11 +84,16 @@ pub(crate) fn estimate(
             );
         }
     }
-    let (words, grams) = match kept {
-        Some(kept) => retain(scratch, &words, &grams.levels, &kept, |level, node| values[level][node])?,
-        None => (words, Grams { levels: grams.levels, values }),
+    let Grams { levels, values: counts } = grams;
+    let counts = returns_counts.then_some(counts);
+    let Some(kept) = kept else {
+        return Ok((Model { words, grams: Grams { levels, values }, unknown_added: false }, counts));
     };
-    Ok(Model { words, grams, unknown_added: false })
+    let kept_counts =
+        |counts: Vec<Array<u64>>| retain(scratch, &words, &levels, &kept, |level, node| counts[level][node]);
+    let counts = counts.map(kept_counts).transpose()?.map(|(_, grams)| grams.values);
+    let (words, grams) = retain(scratch, &words, &levels, &kept, |level, node| values[level][node])?;
+    Ok((Model { words, grams, unknown_added: false }, counts))
 }
 
 /// Makes room for one more word, which has no count.
@@ -96,6 +113,7 @@ struct Estimator<'a> {
     grams: &'a Grams<u64>,
     suffixes: &'a [Array<u64>],
     prune: &'a Prune,
+    allowed: Option<&'a [bool]>,
     lmplz: Option<&'a Lmplz>,
     /// For each level, a node whose plain count stands for its adjusted one in estimating the discounts.
     miscounted: Vec<usize>,
@@ -105,6 +123,8 @@ struct Estimator<'a> {
 
 /// The n-grams of one order.
 struct Order<'a> {
+    occurrences: &'a [u64],
+    /// What is held against the threshold: the same, or flags.
     counts: &'a [u64],
     adjusted: &'a [u64],
     discounts: Discounts,
@@ -123,12 +143,12 @@ impl Order<'_> {
         let own = |(&count, &adjusted): (&u64, &u64)| {
             if count > self.threshold { adjusted as f64 - self.discounts.of(adjusted) } else { 0.0 }
         };
-        let mut unexplained = if self.may_be_cut { history_count } else { 0 };
+        let explained = self.occurrences[range.clone()].iter().copied();
+        let unexplained = if self.may_be_cut { explained.fold(history_count, u64::saturating_sub) } else { 0 };
         let mut total = 0.0;
         let mut given_up = 0.0;
         let mut is_all_pruned = true;
         for (count, adjusted) in grams() {
-            unexplained = unexplained.saturating_sub(*count);
             total += *adjusted as f64;
             given_up += if *count > self.threshold { self.discounts.of(*adjusted) } else { *adjusted as f64 };
             is_all_pruned &= *count <= self.threshold;
@@ -166,8 +186,7 @@ impl Order<'_> {
 
 impl Estimator<'_> {
     fn choose_kept(&self) -> Result<Option<Kept>> {
-        let Self { words, grams, prune, .. } = self;
-        let allowed = self.lmplz.and_then(|lmplz| lmplz.allowed.as_ref());
+        let Self { words, grams, prune, allowed, .. } = self;
         // In a text without any newline, no sentence ends.
         let unused_end = words.position(END).filter(|&end| self.lmplz.is_some() && grams.values[0][end as usize] == 0);
         if !prune.is_active() && allowed.is_none() && unused_end.is_none() {
@@ -179,7 +198,7 @@ impl Estimator<'_> {
             kept[0][id as usize] = u8::from(Some(id) != unused_end);
         }
         if let Some(allowed) = allowed {
-            restrict(grams, allowed, &mut kept);
+            restrict(&grams.levels, allowed, &mut kept);
         }
         Ok(Some(kept))
     }
@@ -228,6 +247,7 @@ impl Estimator<'_> {
         let (counts, threshold) =
             flags.map_or((&self.grams.values[level][..], self.prune.threshold(level)), |flags| (flags, 0));
         Ok(Order {
+            occurrences: &self.grams.values[level],
             counts,
             adjusted,
             discounts: self.discounts(level, adjusted)?,
@@ -264,7 +284,7 @@ impl Estimator<'_> {
 
     fn weights(&self) -> Result<Vec<Array<Weights>>> {
         let begin = self.words.position(BEGIN);
-        let has_word_list = self.lmplz.is_some_and(|lmplz| lmplz.allowed.is_some());
+        let has_word_list = self.allowed.is_some();
         let mut weights = Vec::new();
         let mut probabilities = self.unigram_probabilities(begin)?;
         for level in 1..self.grams.order() {

@@ -6,7 +6,8 @@ const TYPING_MS = 120;
 const MOST_BITS = 20;
 /** The parts of a segment that get a bar of their own. */
 const PARTS = 3;
-const FIELDS = { sentence: "", context: "<s>", first: "", second: "", method: "trwp" };
+const SAMPLES = { n: 4, max_words: 40 };
+const FIELDS = { sentence: "", context: "<s>", first: "", second: "", method: "trwp", prompt: "", temperature: "1" };
 
 const byId = (id) => document.getElementById(id);
 const state = { token: "", version: null, kinds: [] };
@@ -112,6 +113,12 @@ const showRelated = panel("related", ["contexts"], async () => {
   ];
 });
 
+const showSample = panel("sample", ["lm"], async () => {
+  const temperature = Number(byId("temperature").value || FIELDS.temperature);
+  const { results } = await ask("sample", { prompt: byId("prompt").value, temperature, ...SAMPLES });
+  return results.map(({ text, ended }) => note(word(text), ended ? "" : " …"));
+});
+
 function showBytes(segments) {
   const total = segments.reduce((sum, segment) => sum + segment.bytes, 0);
   const parts = segments.flatMap(({ kind, bytes, components }) => {
@@ -149,7 +156,7 @@ async function refresh() {
     if (version === state.version) return;
     Object.assign(state, { version, kinds: segments.map((segment) => segment.kind) });
     showBytes(segments);
-    await Promise.all([showScore(), showNext(), showRelated()]);
+    await Promise.all([showScore(), showNext(), showRelated(), showSample()]);
   } catch (error) {
     const needsToken = error.code === "unauthorized";
     byId("login").hidden = !needsToken;
@@ -161,7 +168,7 @@ async function refresh() {
 
 // The fields are kept in the address after the #, so that a view can be linked to.
 const linked = new URLSearchParams(location.hash.slice(1));
-const panels = { sentence: showScore, context: showNext, first: showRelated, second: showRelated, method: showRelated };
+const panels = { sentence: showScore, context: showNext, first: showRelated, second: showRelated, method: showRelated, prompt: showSample, temperature: showSample };
 for (const [id, initial] of Object.entries(FIELDS)) {
   let timer;
   byId(id).value = linked.get(id) ?? initial;
@@ -174,6 +181,7 @@ for (const [id, initial] of Object.entries(FIELDS)) {
     }, TYPING_MS);
   });
 }
+byId("draw").addEventListener("click", showSample);
 byId("login").addEventListener("submit", (event) => {
   event.preventDefault();
   // A header cannot hold other characters, and no token has them.

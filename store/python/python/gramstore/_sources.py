@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._progress import Display, warn
+from .gramstore import Model, Store
 
 # With this mark in front, no first sentence can be taken for the signature of an archive or a model.
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -47,8 +48,8 @@ def _checked_path(given: Any) -> str:
 
 def classify(source: Any) -> list[str] | Sentences:
     """The paths that a source stands for, or its sentences."""
-    if isinstance(source, str | bytes | os.PathLike):
-        return [_checked_path(source)]
+    if isinstance(source, str | bytes | os.PathLike | Model):
+        return [_path_of_model(source)]
     if isinstance(source, Mapping) or hasattr(type(source), "columns"):
         raise TypeError(f"the source is a {type(source).__name__}; pass the one column that has the sentences")
     if not isinstance(source, Iterable) and not hasattr(source, "__getitem__"):
@@ -63,6 +64,21 @@ def classify(source: Any) -> list[str] | Sentences:
     if not all(isinstance(path, os.PathLike) for path in paths):
         raise TypeError(f"the source has both paths and other items; {_PASS_PATHS}")
     return [_checked_path(path) for path in paths]
+
+
+def _path_of_model(item: Any) -> str:
+    if not isinstance(item, Model):
+        return _checked_path(item)
+    path = os.fsdecode(item.path)
+    if os.path.isdir(path) and Store(path, poll=None).version != item.version:
+        raise ValueError(f"{item!r} is not the published version of its store; save it, and mix the file")
+    return path
+
+
+def paths_to_mix(source: Any) -> list[str]:
+    if not isinstance(source, list | tuple):
+        raise TypeError("to mix, the source must be a list, of paths or of Model objects")
+    return [_path_of_model(item) for item in source]
 
 
 def _line(item: Any, index: int, encoding: str | None) -> bytes:

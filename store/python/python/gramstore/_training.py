@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias
 
 from ._keywords import encoding_label, to_flags, with_keywords
-from ._sources import Sentences, classify, write_sentences
+from ._sources import Sentences, classify, paths_to_mix, write_sentences
 from .gramstore import Model, _train
 
 _Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -24,10 +24,17 @@ def _build(flags: list[str], paths: list[str], own_folder: str | None = None) ->
 
 
 def train(
-    source: _Path | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[bytes],
+    source: _Path | Model | Sequence[_Path | Model] | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[bytes],
     order: int | None = 5,
     *,
     prune: int | Sequence[int] | None = None,
+    prune_entropy: float | None = None,
+    max_ngrams: int | None = None,
+    mix: Sequence[float] | None = None,
+    mix_tune: _Path | None = None,
+    vocabulary: _Path | None = None,
+    max_vocabulary: int | None = None,
+    map_unknown: bool = False,
     tokenize: bool = False,
     lowercase: bool = False,
     normalize: Literal["nfc", "nfkc"] | None = None,
@@ -61,6 +68,10 @@ def train(
     lm_layout="line" is the fastest, and lm_layout="trie" with lm_bits=8 the smallest. Beyond memory, such as "2G", data
     goes to temp_dir.
 
+    The source may also be a model, or its path. max_ngrams and prune_entropy drop the n-grams that matter least.
+    vocabulary, a word list or a lexicon, and max_vocabulary limit the words. With mix, the weights, or mix_tune, a text
+    to find them on, the source is a list, and each of its paths or Model objects is one model of a mixture.
+
     Other threads run meanwhile, and Ctrl-C stops it. A terminal or a notebook shows the progress, unless quiet is set.
     Raises ValueError for bad input or keywords, and OSError if a file cannot be read or written.
     """
@@ -70,7 +81,11 @@ def train(
     if isinstance(years, tuple | list):
         values["years"] = "-".join(map(str, years))
 
-    found = classify(source)
+    for name in ["mix_tune", "vocabulary"]:
+        if not isinstance(values[name], str | bytes | os.PathLike | None):
+            raise TypeError(f"{name} is the path of a file, not {type(values[name]).__name__}")
+
+    found = classify(source) if mix is None and mix_tune is None else paths_to_mix(source)
     if not isinstance(found, Sentences):
         return _build(to_flags(switches, values | {"encoding": encoding_label(encoding)}), found)
     flags = to_flags(switches, values | {"format": format or ("auto" if found.ending else "text"), "encoding": None})

@@ -127,6 +127,21 @@ class Model:
         temp_dir: _Path | None = None,
         quiet: bool = False,
     ) -> None: ...
+    def sample(
+        self,
+        prompt: str = "",
+        n: int = 10,
+        *,
+        seed: int | None = None,
+        temperature: float = 1.0,
+        max_words: int = 1000,
+        raw: bool = False,
+    ) -> list[str]: ...
+    def verify_sums(
+        self, *, memory: str | int | None = None, temp_dir: _Path | None = None, quiet: bool = False
+    ) -> tuple[float, str]: ...
+    @property
+    def mix(self) -> list[float] | None: ...
     @property
     def vocabulary_size(self) -> int: ...
     def word_id(self, word: _Text) -> int: ...

@@ -14,6 +14,7 @@ use crate::file::{Kind, Loading, MAGIC, Sections, SegmentFile};
 
 const SETTINGS: &str = "settings";
 
+#[derive(Clone)]
 pub struct ModelFile {
     /// It opens as a [`super::LanguageModel`].
     pub segment: SegmentFile,

@@ -81,6 +81,12 @@ impl Tokenizer {
         settings.into_iter().flatten().collect()
     }
 
+    /// The same as they are typed.
+    pub fn flags(self) -> Vec<String> {
+        let flag = |(name, value)| if value == SET { format!("--{name}") } else { format!("--{name} {value}") };
+        self.settings().into_iter().map(flag).collect()
+    }
+
     /// The rule among the settings of a segment. `None` if it has a normal form that this release does not know.
     pub fn from_settings(settings: &BTreeMap<String, String>) -> Option<Self> {
         let is_set = |name: &str| settings.get(name).is_some_and(|value| value == SET);

@@ -1,0 +1,281 @@
+//! A build whose inputs are each one model, and whose model is their mixture.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use gramstore_schemas::descriptor::{Input, Segment, SegmentKind, Settings, hex};
+use gramstore_segments::file::{Kind, Loading, OpenSegment, SegmentFile};
+use gramstore_segments::lm::{EXACT_BITS, InspectModel, LanguageModel};
+use gramstore_segments::options::{LmLayout, LmOptions};
+use gramstore_segments::tokens::Tokenizer;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::compile::{Compilation, Compiled, compile_one};
+use super::limit::Limit;
+use super::plan::{Built, Earlier, Planned, settings};
+use super::segments::{lay_out, write_segment};
+use crate::derive::{Strangers, Tuned, keep_words, mix, shrink, tune};
+use crate::error::{Error, Result};
+use crate::options::{Folders, Options, Reading, Rules, Shrink};
+use crate::read::read_small_text;
+use crate::stage::{RELEASE, hash_of};
+use crate::trie::spell;
+use crate::workspace::Workspace;
+
+/// Weights may miss 1 by as much as printing them does.
+const WEIGHT_TOLERANCE: f64 = 1e-4;
+/// The files of a component, in a folder of `staging/` that is named by its recipe.
+const MODEL_FILE: &str = "component.lm";
+const RECORD_FILE: &str = "component.json";
+
+fn check_weights(weights: &[f64], inputs: usize) -> Result<()> {
+    if weights.len() != inputs {
+        let cause = format!("--mix has {} weight(s), but there are {inputs} input(s)", weights.len());
+        return Err(Error::usage(cause).help("give a weight for each; a folder or a quoted glob is one input"));
+    }
+    if let Some(weight) = weights.iter().find(|weight| !(0.0..=1.0).contains(*weight)) {
+        return Err(Error::usage(format!("--mix has the weight {weight}, and each must be from 0 to 1")));
+    }
+    let sum: f64 = weights.iter().sum();
+    if (sum - 1.0).abs() > WEIGHT_TOLERANCE {
+        return Err(Error::usage(format!("the weights of --mix sum to {}, and must sum to 1", sum as f32)));
+    }
+    Ok(())
+}
+
+fn check_options(options: &Options) -> Result<()> {
+    if let Some(kind) = options.segments.iter().find(|&&kind| kind != SegmentKind::Lm) {
+        return Err(Error::usage(format!("a mixture is only a model, and has no {kind} segment")));
+    }
+    match (&options.mix.weights[..], &options.mix.tuning_text) {
+        ([_, ..], Some(_)) => Err(Error::usage("--mix gives the weights and --mix-tune finds them; choose one")),
+        ([], _) if options.inputs.len() < 2 => Err(Error::usage("--mix-tune needs two inputs or more, each a model")),
+        ([], _) => Ok(()),
+        (weights, None) => check_weights(weights, options.inputs.len()),
+    }
+}
+
+/// The components that earlier runs have left among the staged shards.
+struct Shelved(PathBuf);
+
+impl Shelved {
+    fn whole_segment(&self, recipe: &str) -> Option<(Segment, PathBuf)> {
+        let folder = self.0.join(recipe);
+        let segment: Segment = serde_json::from_slice(&fs::read(folder.join(RECORD_FILE)).ok()?).ok()?;
+        let file = SegmentFile::open(&folder.join(MODEL_FILE), Kind::Lm, Loading::Lazy).ok()?;
+        let is_whole = hex(file.checksum()) == segment.checksum && file.verify().is_ok();
+        is_whole.then(|| (segment, folder.join(MODEL_FILE)))
+    }
+
+    /// Moves a new component here at once, so that a run that its gates reject has not built it in vain.
+    fn add(&self, built: &mut Built, recipe: &str) -> io::Result<()> {
+        let folder = self.0.join(recipe);
+        fs::create_dir_all(&folder)?;
+        fs::rename(&built.path, folder.join(MODEL_FILE))?;
+        built.path = folder.join(MODEL_FILE);
+        fs::write(folder.join(RECORD_FILE), serde_json::to_vec(&built.segment)?)
+    }
+}
+
+impl Earlier for Shelved {
+    fn staging(&self) -> PathBuf {
+        self.0.clone()
+    }
+
+    fn version(&self, _: &str) -> Result<Option<u64>, String> {
+        Ok(None)
+    }
+
+    fn segment(&self, _: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String> {
+        Ok(self.whole_segment(recipe))
+    }
+}
+
+struct Component {
+    name: String,
+    model: LanguageModel,
+    tokenizer: Tokenizer,
+    compiled: Compiled,
+}
+
+/// A model that is finished stays in its layout, and any other gets exact weights in one that is quick to list.
+fn component_options(options: &Options, input: &Path) -> Options {
+    Options {
+        inputs: vec![input.to_owned()],
+        reading: Reading { is_one_of_several: true, ..options.reading.clone() },
+        segments: vec![SegmentKind::Lm],
+        lm: LmOptions { layout: LmLayout::Dash, bits: EXACT_BITS, ..options.lm },
+        is_lm_chosen: false,
+        shrink: Shrink::default(),
+        ..options.clone()
+    }
+}
+
+impl Component {
+    fn build(workspace: &Workspace, options: &Options, folders: &Folders, shelf: Option<&Shelved>) -> Result<Self> {
+        let name = folders.given_name(&options.inputs[0].display().to_string());
+        let output = folders.output.join(format!("component-{}", workspace.fresh_number()));
+        fs::create_dir(&output)?;
+        let own_folders = Folders { output, ..folders.clone() };
+        let mut compiled = compile_one(workspace, options, &own_folders, shelf.map(|shelf| shelf as _))?.into_new();
+        let built = &mut compiled.segments[0];
+        let recipe = built.segment.recipe.clone().unwrap_or_default();
+        let shelf = shelf.filter(|_| !compiled.is_copy);
+        if let Some(shelf) = shelf.filter(|_| !built.is_reused) {
+            shelf.add(built, &recipe)?;
+        }
+
+        let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;
+        let model = LanguageModel::open(&file).map_err(Error::io)?;
+        model
+            .check_listable()
+            .map_err(|error| Error::input(error).at(&name).help("mix the ARPA file or the text that it is from"))?;
+        spell(&model, Rules::Ours).map_err(|error| error.at(&name).without_help())?;
+        let tokenizer = Tokenizer::from_settings(&built.segment.options).unwrap_or_default();
+        if let Some(Shelved(staging)) = shelf {
+            // The version names the folder, and so keeps it from `gc`.
+            let rows = model.ngram_counts().iter().sum();
+            let input = Input { name: name.clone(), format: "mixed model".to_owned(), staged: recipe.clone(), rows };
+            compiled.shards.push((input, staging.join(recipe)));
+        }
+        Ok(Self { name, model, tokenizer, compiled })
+    }
+}
+
+fn described(tokenizer: Tokenizer) -> String {
+    if tokenizer.is_plain() { "no such flag".to_owned() } else { tokenizer.flags().join(" ") }
+}
+
+/// The rule for tokens that all components have.
+fn check_components(components: &[Component], options: &Options) -> Result<Tokenizer> {
+    let first = &components[0];
+    if let Some(other) = components.iter().find(|other| other.tokenizer != first.tokenizer) {
+        let [one, other] = [first, other].map(|own| format!("{} has {}", own.name, described(own.tokenizer)));
+        let help = "build all with the same flags. An ARPA file, a KenLM binary and counts have none, so beside them give text \
+                    that is tokens already";
+        return Err(Error::usage(format!("the models have different rules for tokens: {one}, and {other}")).help(help));
+    }
+    let wanted = options.reading.tokenizer;
+    if !wanted.is_plain() && wanted != first.tokenizer {
+        return Err(Error::usage(format!("{} applies to a text, and no input is one", described(wanted))));
+    }
+    let needs_counts = options.prune.is_active() || options.vocabulary.maps_unknown;
+    if needs_counts && components.iter().all(|component| !component.compiled.is_estimated) {
+        return Err(Error::usage("--prune and --map-unknown go by counts, and all inputs are models"));
+    }
+    Ok(first.tokenizer)
+}
+
+struct Mixture<'a> {
+    workspace: &'a Workspace<'a>,
+    options: &'a Options,
+    models: Vec<LanguageModel>,
+    tokenizer: Tokenizer,
+    /// With the name of its file.
+    tuning_text: Option<(String, Vec<u8>)>,
+}
+
+impl Mixture<'_> {
+    fn weights(&self) -> Result<Vec<f64>> {
+        /// Beyond this, the text is hardly of the kind that the models are.
+        const MOST_UNKNOWN: f64 = 0.5;
+        let Self { workspace, options, models, tokenizer, .. } = self;
+        let Some((name, text)) = &self.tuning_text else { return Ok(options.mix.weights.clone()) };
+        workspace.progress.step("tuning the weights", None);
+        let drops_words = options.vocabulary.is_limited() && !options.vocabulary.maps_unknown;
+        let strangers = if drops_words { Strangers::LeftOut } else { Strangers::AsUnknown };
+        let Tuned { weights, perplexity, unknown_share } =
+            tune(&workspace.scratch, models, text, *tokenizer, strangers).map_err(|error| error.at(name))?;
+        if unknown_share > MOST_UNKNOWN {
+            let percent = 100.0 * unknown_share;
+            workspace
+                .progress
+                .warn(&format!("no model has {percent:.0}% of the words of {name}, so the weights say little"));
+        }
+        workspace
+            .progress
+            .note(&format!("the weights {} give {name} a perplexity of {perplexity:.2}", listed(&weights)));
+        Ok(weights)
+    }
+
+    fn settings(&self) -> Settings {
+        let mut settings = settings(self.options, SegmentKind::Lm, false);
+        settings.insert("source".to_owned(), "mix".to_owned());
+        settings.extend(self.tokenizer.settings().into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())));
+        settings.extend(self.tuning_text.iter().map(|(name, _)| ("mix-tune".to_owned(), name.replace('\n', " "))));
+        settings
+    }
+
+    fn build(self, folder: &Path, mut planned: Planned) -> Result<Built> {
+        let Self { workspace, options, .. } = self;
+        let weights = self.weights()?;
+        workspace.progress.mixed(&listed(&weights));
+        planned.settings.insert("mix".to_owned(), listed(&weights));
+        let sum: f64 = weights.iter().sum();
+        let mut model = mix(workspace, &self.models, &Vec::from_iter(weights.iter().map(|weight| weight / sum)))?;
+        drop(self.models);
+        if let Some(most) = options.vocabulary.most {
+            let allowed = Limit::of_most(most).allowed(&model.words, self.tokenizer, workspace.progress)?;
+            model = keep_words(workspace, model, &allowed)?;
+        }
+        if options.shrink.is_active() {
+            model = shrink(workspace, model, None, options.shrink)?;
+        }
+        write_segment(folder, SegmentKind::Lm, lay_out(workspace, model, options.lm)?, &planned)
+    }
+}
+
+/// As `--mix` takes them.
+fn listed(weights: &[f64]) -> String {
+    weights.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
+}
+
+fn join_rejected(parts: &[Compiled], path: PathBuf) -> io::Result<Option<PathBuf>> {
+    let files: Vec<_> = parts.iter().filter_map(|part| part.rejected.as_ref()).collect();
+    if files.is_empty() {
+        return Ok(None);
+    }
+    let mut out = File::create(&path)?;
+    for file in files {
+        io::copy(&mut File::open(file)?, &mut out)?;
+    }
+    Ok(Some(path))
+}
+
+pub(super) fn compile_mixture(
+    workspace: &Workspace,
+    options: &Options,
+    folders: &Folders,
+    earlier: Option<&dyn Earlier>,
+) -> Result<Compilation> {
+    check_options(options)?;
+    let read =
+        |path: &Path| read_small_text(path, options.reading.encoding).map(|text| (path.display().to_string(), text));
+    let tuning_text = options.mix.tuning_text.as_deref().map(read).transpose()?;
+    let shelf = earlier.map(|earlier| Shelved(earlier.staging()));
+    let build =
+        |input: &PathBuf| Component::build(workspace, &component_options(options, input), folders, shelf.as_ref());
+    let components = options.inputs.iter().map(build).collect::<Result<Vec<_>>>()?;
+    let tokenizer = check_components(&components, options)?;
+    let (models, parts): (Vec<_>, Vec<_>) = components.into_iter().map(|own| (own.model, own.compiled)).unzip();
+
+    let checksums: Vec<_> = parts.iter().map(|part| &part.segments[0].segment.checksum).collect();
+    let text_digest = tuning_text.as_ref().map(|(_, text)| xxh3_128(text));
+    let mixture = Mixture { workspace, options, models, tokenizer, tuning_text };
+    let settings = mixture.settings();
+    let recipe = hash_of((RELEASE, checksums, &options.mix.weights, text_digest, &settings));
+    if let Some(version) = earlier.map_or(Ok(None), |earlier| earlier.version(&recipe)).map_err(Error::io)? {
+        return Ok(Compilation::Unchanged(version));
+    }
+    let built = mixture.build(&folders.output, Planned { settings, recipe: recipe.clone() })?;
+    Ok(Compilation::New(Compiled {
+        segments: vec![built],
+        rejected: join_rejected(&parts, folders.output.join("rejected.tsv"))?,
+        reused_components: parts.iter().filter(|part| part.segments[0].is_reused).count(),
+        shards: parts.into_iter().flat_map(|part| part.shards).collect(),
+        recipe,
+        is_estimated: false,
+        is_copy: false,
+    }))
+}

@@ -1,0 +1,169 @@
+//! How often each history occurs in endless text that the model itself writes: its stationary distribution.
+//!
+//! The product of a history's probabilities is a poor estimate of that under Kneser-Ney, whose lower orders tell how many words
+//! come before an n-gram and not how frequent it is.
+//!
+//! A probability is the backoff times that of the suffix, and a *surplus* if the n-gram is listed. Each step of the text is:
+//!
+//! 1. From the longest histories down: a history's *reach* is the share of all positions that end in it, each times the backoffs
+//!    on its way down to it.
+//! 2. An n-gram's new share is the reach of its history times its probability, and for each longer n-gram that ends in it, the
+//!    reach of that one's history times its surplus.
+
+use gramstore_segments::grams::spread;
+use gramstore_segments::prefetch_item;
+use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::tokens::{BEGIN, END};
+use rayon::prelude::*;
+
+use super::weighed::{TASK, Weighed, probability};
+use crate::error::Result;
+
+/// Steps after the longest history has filled up. On the reference model, more change the perplexity by 0.2%.
+const SETTLING_STEPS: usize = 3;
+/// How many nodes ahead the load of a sum is started.
+const AHEAD: usize = 48;
+
+/// Adds the value of each node to what `sums` has for its suffix.
+fn scatter(scratch: &Scratch, links: &[u64], sums: &mut [f64], value: impl Fn(usize) -> f64) {
+    for window in scratch.windows(sums.len(), size_of::<f64>()) {
+        for (node, link) in links.iter().enumerate() {
+            if let Some(&later) = links.get(node + AHEAD) {
+                prefetch_item(sums, later as usize);
+            }
+            if window.contains(link) {
+                sums[*link as usize] += value(node);
+            }
+        }
+    }
+}
+
+/// Sets each item to what `value` gives for its index, on all threads.
+fn fill<T: Send>(items: &mut [T], value: impl Fn(usize) -> T + Sync) {
+    items.par_chunks_mut(TASK).enumerate().for_each(|(task, items)| {
+        for (item, index) in items.iter_mut().zip(task * TASK..) {
+            *item = value(index);
+        }
+    });
+}
+
+/// The n-grams of one order above the first, as successors.
+struct Arcs {
+    histories: Array<u64>,
+    surpluses: Array<f32>,
+}
+
+struct Chain<'a> {
+    scratch: &'a Scratch,
+    weighed: &'a Weighed,
+    /// From the bigrams on.
+    arcs: Vec<Arcs>,
+    /// These four are for each level but the top.
+    backoffs: Vec<Array<f32>>,
+    shares: Vec<Array<f64>>,
+    reaches: Vec<Array<f64>>,
+    /// What the longer n-grams that end in each add to its share.
+    inflows: Vec<Array<f64>>,
+    /// The levels that the text has reached so far. The shares of the others are 0.
+    depth: usize,
+}
+
+impl<'a> Chain<'a> {
+    /// At the start, all positions have the empty history.
+    fn new(scratch: &'a Scratch, weighed: &'a Weighed) -> Result<Self> {
+        let grams = &weighed.model.grams;
+        let histories = &grams.values[..grams.order() - 1];
+        let zeros = || histories.iter().map(|values| scratch.array(values.len())).collect::<Result<Vec<_>, _>>();
+        let mut chain = Self {
+            scratch,
+            weighed,
+            arcs: Vec::new(),
+            backoffs: Vec::new(),
+            shares: zeros()?,
+            reaches: zeros()?,
+            inflows: zeros()?,
+            depth: 0,
+        };
+        for (level, values) in histories.iter().enumerate() {
+            let values = &values[..];
+            let mut backoffs = scratch.array(values.len())?;
+            fill(&mut backoffs, |node| probability(values[node].backoff) as f32);
+            let histories = spread(scratch, &grams.levels[level], |history| history as u64)?;
+            let (own, lower) = (&weighed.probabilities[level + 1][..], &weighed.lower[level + 1][..]);
+            let (of_history, history_of) = (&backoffs[..], &histories[..]);
+            let mut surpluses = scratch.array(histories.len())?;
+            fill(&mut surpluses, |node| {
+                (own[node] - f64::from(of_history[history_of[node] as usize]) * lower[node]) as f32
+            });
+            chain.backoffs.push(backoffs);
+            chain.arcs.push(Arcs { histories, surpluses });
+        }
+        Ok(chain)
+    }
+
+    /// Returns the reach of the empty history.
+    fn find_reaches(&mut self) -> f64 {
+        for (reaches, shares) in self.reaches.iter_mut().zip(&self.shares).take(self.depth) {
+            let shares = &shares[..];
+            fill(reaches, |node| shares[node]);
+        }
+        for level in (1..self.depth).rev() {
+            let [shorter, reaches] = self.reaches.get_disjoint_mut([level - 1, level]).expect("both are levels");
+            let (reaches, backoffs, shares) = (&reaches[..], &self.backoffs[level][..], &self.shares[level][..]);
+            let change = |node: usize| reaches[node] * f64::from(backoffs[node]) - shares[node];
+            scatter(self.scratch, &self.weighed.suffixes[level], shorter, change);
+        }
+        let words = self.reaches[0].iter().zip(self.backoffs[0].iter()).zip(self.shares[0].iter());
+        1.0 + words.map(|((reach, &backoff), share)| reach * f64::from(backoff) - share).sum::<f64>()
+    }
+
+    fn find_inflows(&mut self) {
+        for level in (0..self.depth).rev() {
+            let (own, longer) = self.inflows[level..].split_first_mut().expect("it is a level");
+            let longer = longer.first().filter(|_| level + 1 < self.depth).map_or(&[][..], |longer| &longer[..]);
+            let (histories, surpluses) = (&self.arcs[level].histories[..], &self.arcs[level].surpluses[..]);
+            let reaches = &self.reaches[level][..];
+            let flow = |node: usize| {
+                reaches[histories[node] as usize] * f64::from(surpluses[node]) + longer.get(node).unwrap_or(&0.0)
+            };
+            fill(own, |_| 0.0);
+            scatter(self.scratch, &self.weighed.suffixes[level + 1], own, flow);
+        }
+    }
+
+    /// `ends` has the ids of `<s>` and `</s>`. What ends a sentence starts the next.
+    fn step(&mut self, ends: Option<(u32, u32)>) {
+        let empty_reach = self.find_reaches();
+        self.find_inflows();
+        self.depth = self.shares.len().min(self.depth + 1);
+        let Weighed { model, probabilities, .. } = self.weighed;
+        let unigram = |id: usize| (empty_reach * probabilities[0][id] + self.inflows[0][id]).max(0.0);
+        // A model whose histories do not sum to 1 would gain or lose with each step.
+        let scale = 1.0 / (0..model.words.len()).map(unigram).sum::<f64>();
+        fill(&mut self.shares[0], |id| scale * unigram(id));
+        if let Some((begin, end)) = ends {
+            self.shares[0][begin as usize] = std::mem::take(&mut self.shares[0][end as usize]);
+        }
+        for (level, shares) in self.shares.iter_mut().enumerate().take(self.depth).skip(1) {
+            let (reaches, histories) = (&self.reaches[level - 1][..], &self.arcs[level - 1].histories[..]);
+            let (own, inflows) = (&probabilities[level][..], &self.inflows[level][..]);
+            let words = &model.grams.levels[level].words[..];
+            fill(shares, |node| {
+                let share = scale * (reaches[histories[node] as usize] * own[node] + inflows[node]).max(0.0);
+                if ends.is_some_and(|(_, end)| words[node] == end) { 0.0 } else { share }
+            });
+        }
+    }
+}
+
+/// For each level but the top, the share of all positions that end in each n-gram. The model has more than unigrams.
+pub(super) fn history_shares(scratch: &Scratch, weighed: &Weighed) -> Result<Vec<Array<f64>>> {
+    let words = &weighed.model.words;
+    let ends = words.position(BEGIN).zip(words.position(END));
+    let mut chain = Chain::new(scratch, weighed)?;
+    for _ in 0..chain.shares.len() + SETTLING_STEPS {
+        scratch.stop().check()?;
+        chain.step(ends);
+    }
+    Ok(chain.shares)
+}

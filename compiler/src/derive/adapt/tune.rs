@@ -1,0 +1,140 @@
+//! The weights by which a mixture finds a text most probable, by expectation maximisation.
+
+use gramstore_segments::lm::{LanguageModel, Markers};
+use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::tokens::{BEGIN, END, Fields, Tokenizer, canonical};
+
+use super::weighed::probability;
+use crate::error::{Error, Result};
+
+/// The weights are kept to this many parts, so that they can be printed in full and given again.
+const PARTS: f64 = 1e6;
+const SETTLED: f64 = 1e-8;
+/// Models that are nearly alike settle slowly, and then any weights will do.
+const MOST_ROUNDS: usize = 2000;
+
+pub(crate) struct Tuned {
+    pub(crate) weights: Vec<f64>,
+    pub(crate) perplexity: f64,
+    /// The share of the words that no model has.
+    pub(crate) unknown_share: f64,
+}
+
+/// The words of each sentence. As in a build, markers end a sentence and are not doubled.
+fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
+    let is_marker = |word: &&[u8]| [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(word));
+    let mut sentences = Vec::new();
+    for line in text.split(|byte| b"\n\r".contains(byte)) {
+        let line = tokenizer.apply(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line));
+        let words: Vec<&[u8]> = Fields::new(&line).collect();
+        sentences.extend(words.split(is_marker).filter(|words| !words.is_empty()).map(|words| words.join(&b' ')));
+    }
+    sentences
+}
+
+/// What becomes of a word that no model has.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Strangers {
+    AsUnknown,
+    /// For models that have had words dropped, whose `<unk>` says nothing of how frequent those are.
+    LeftOut,
+}
+
+/// For each token a row with its probability in each model, and how many tokens no model has.
+fn probabilities(
+    scratch: &Scratch,
+    models: &[LanguageModel],
+    sentences: &[Vec<u8>],
+    strangers: Strangers,
+) -> Result<(Array<f64>, usize)> {
+    let tokens: usize = sentences.iter().map(|sentence| Fields::new(sentence).count() + 1).sum();
+    let mut table = scratch.array::<f64>(tokens * models.len())?;
+    let mut rows = table.chunks_mut(models.len());
+    let mut batches: Vec<_> = models.iter().map(|model| model.batch(Markers::BOTH)).collect();
+    let mut unknown = 0;
+    for sentence in sentences {
+        let mut columns = Vec::new();
+        for (batch, model) in batches.iter_mut().zip(models) {
+            batch.clear();
+            batch.push(sentence);
+            let tokens = batch.score().flat_map(|scored| scored.tokens());
+            columns.push(Vec::from_iter(tokens.map(|(word, score)| (word != model.unknown(), score.logprob))));
+        }
+        for token in 0..columns[0].len() {
+            // A word that no model has is `<unk>`, which all have. Any other has no probability in a model that lacks it.
+            let is_unknown = columns.iter().all(|column| !column[token].0);
+            unknown += usize::from(is_unknown);
+            if is_unknown && strangers == Strangers::LeftOut {
+                continue;
+            }
+            for (slot, (has, logprob)) in
+                rows.next().into_iter().flatten().zip(columns.iter().map(|column| column[token]))
+            {
+                *slot = if has || is_unknown { probability(logprob) } else { 0.0 };
+            }
+        }
+    }
+    let unused = rows.len();
+    table.truncate((tokens - unused) * models.len());
+    Ok((table, unknown))
+}
+
+fn mixed(row: &[f64], weights: &[f64]) -> f64 {
+    row.iter().zip(weights).map(|(own, weight)| own * weight).sum()
+}
+
+/// Each model's mean share of the tokens' probabilities.
+fn improved(table: &[f64], weights: &[f64]) -> Vec<f64> {
+    let mut shares = vec![0.0; weights.len()];
+    for row in table.chunks(weights.len()) {
+        let sum = mixed(row, weights).max(f64::MIN_POSITIVE);
+        for ((share, own), weight) in shares.iter_mut().zip(row).zip(weights) {
+            *share += own * weight / sum;
+        }
+    }
+    let total: f64 = shares.iter().sum();
+    if total > 0.0 { shares.iter().map(|share| share / total).collect() } else { weights.to_vec() }
+}
+
+/// Whole parts that sum to 1. No model gets none, which would make its own words impossible.
+fn rounded(weights: &[f64]) -> Vec<f64> {
+    let mut parts: Vec<f64> = weights.iter().map(|weight| (weight * PARTS).round().max(1.0)).collect();
+    let excess = parts.iter().sum::<f64>() - PARTS;
+    if let Some(largest) = parts.iter_mut().max_by(|a, b| a.total_cmp(b)) {
+        *largest -= excess;
+    }
+    parts.iter().map(|parts| parts / PARTS).collect()
+}
+
+/// The models take their words as they are, and `tokenizer` makes those of the text.
+pub(crate) fn tune(
+    scratch: &Scratch,
+    models: &[LanguageModel],
+    text: &[u8],
+    tokenizer: Tokenizer,
+    strangers: Strangers,
+) -> Result<Tuned> {
+    let sentences = sentences(text, tokenizer);
+    if sentences.is_empty() {
+        return Err(Error::input("it has no sentences to tune the weights on"));
+    }
+    if text.trim_ascii_start().starts_with(b"{\"") {
+        return Err(Error::input("it is JSON, and the weights are tuned on plain text").help("give a sentence a line"));
+    }
+    let (table, unknown) = probabilities(scratch, models, &sentences, strangers)?;
+    let mut weights = vec![1.0 / models.len() as f64; models.len()];
+    for _ in 0..MOST_ROUNDS {
+        scratch.stop().check()?;
+        let better = improved(&table, &weights);
+        let is_settled = better.iter().zip(&weights).all(|(new, old)| (new - old).abs() < SETTLED);
+        weights = better;
+        if is_settled {
+            break;
+        }
+    }
+    let weights = rounded(&weights);
+    let tokens = table.len() / models.len();
+    let words: usize = sentences.iter().map(|sentence| Fields::new(sentence).count()).sum();
+    let entropy = -table.chunks(models.len()).map(|row| mixed(row, &weights).ln()).sum::<f64>() / tokens as f64;
+    Ok(Tuned { weights, perplexity: entropy.exp(), unknown_share: unknown as f64 / words as f64 })
+}

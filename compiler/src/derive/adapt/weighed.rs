@@ -1,0 +1,283 @@
+//! The sum of each history's probabilities, and the backoffs that make it 1.
+//!
+//! A history's sum is that of its listed words, and its backoff times what the history without its first word leaves for all
+//! others. So one pass over each order finds all sums. `<s>` is never predicted, and counts for nothing.
+
+use std::f64::consts::LN_10;
+use std::ops::Range;
+
+use gramstore_segments::grams::{Grams, Level, Value, Weights};
+use gramstore_segments::links;
+use gramstore_segments::lm::Model;
+use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::tokens::{BEGIN, END};
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::trie::{Assembler, Kept, mark, restrict, retain};
+use crate::workspace::Workspace;
+
+/// Histories in one parallel task.
+pub(super) const TASK: usize = 1 << 12;
+/// What ARPA files write for the logarithm of 0.
+const LEAST_LOGPROB: f32 = -99.0;
+/// A sum that is nearer to 1 misses it only because weights have 32 bits, and is left alone.
+const ROUNDING: f64 = 1e-5;
+/// With less than this to share out, a history lists all words.
+const NO_ROOM: f64 = 1e-11;
+/// Where the listed words take all of a history's probability or more, the others get this much.
+const LEAST_LEFT: f64 = 1e-7;
+
+pub(super) fn probability(logprob: f32) -> f64 {
+    (f64::from(logprob) * LN_10).exp()
+}
+
+pub(super) fn logprob(probability: f64) -> f32 {
+    (probability.log10() as f32).max(LEAST_LOGPROB)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Backoffs {
+    AsTheyAre,
+    Anew,
+}
+
+/// Cuts the histories of a level into tasks. Each has its histories, and their children.
+pub(super) fn tasks(level: &Level) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    let len = level.words.len();
+    (0..len).step_by(TASK).map(move |first| {
+        let end = len.min(first + TASK);
+        (first..end, level.children[first] as usize..level.children[end] as usize)
+    })
+}
+
+/// The words that one history lists.
+struct Successors<'a> {
+    words: &'a [u32],
+    weights: &'a mut [Weights],
+    probabilities: &'a mut [f64],
+    /// Their probabilities after the history without its first word.
+    lower: &'a [f64],
+}
+
+impl Successors<'_> {
+    /// Sets the probabilities of those that are no blanks. Returns their sum, and that of their lower ones.
+    fn add_up(&mut self, begin: Option<u32>) -> (f64, f64) {
+        let mut listed = 0.0;
+        let mut lower = 0.0;
+        for (index, weights) in self.weights.iter().enumerate() {
+            if !weights.is_blank() && Some(self.words[index]) != begin {
+                self.probabilities[index] = probability(weights.logprob);
+                listed += self.probabilities[index];
+                lower += self.lower[index];
+            }
+        }
+        (listed, lower)
+    }
+
+    /// Returns the new sum.
+    fn scale(&mut self, factor: f64, begin: Option<u32>) -> f64 {
+        for (weights, &own) in self.weights.iter_mut().zip(&*self.probabilities).filter(|&(_, &own)| own > 0.0) {
+            weights.logprob = logprob(own * factor).min(0.0);
+        }
+        self.add_up(begin).0
+    }
+
+    /// Returns the sum of the history, whose blanks get the probability that backing off gives them.
+    fn weigh(&mut self, history: &mut Weights, shorter_sum: f64, begin: Option<u32>, backoffs: Backoffs) -> f64 {
+        let (mut listed, lower) = self.add_up(begin);
+        let room = (shorter_sum - lower).max(0.0);
+        if backoffs == Backoffs::Anew {
+            let left = if room < NO_ROOM { 0.0 } else { (1.0 - listed).max(LEAST_LEFT) };
+            if (listed + left - 1.0).abs() > ROUNDING {
+                listed = self.scale((1.0 - left) / listed, begin);
+            }
+            history.backoff = if listed == 0.0 || room < NO_ROOM { 0.0 } else { logprob(left / room) };
+        }
+        let backoff = if history.backoff == 0.0 { 1.0 } else { probability(history.backoff) };
+        for (index, weights) in self.weights.iter_mut().enumerate().filter(|(_, weights)| weights.is_blank()) {
+            weights.logprob = logprob(backoff * self.lower[index]).min(0.0);
+            self.probabilities[index] = backoff * self.lower[index];
+        }
+        listed + backoff * room
+    }
+}
+
+/// A model that is closed under suffix, with the probability of each n-gram and the sum of each history.
+pub(crate) struct Weighed {
+    pub(super) model: Model,
+    /// 0 for an n-gram that is there only to close it.
+    pub(super) listed: Kept,
+    /// For each level, the [links](links::suffixes).
+    pub(super) suffixes: Vec<Array<u64>>,
+    pub(super) probabilities: Vec<Array<f64>>,
+    /// The probabilities of the suffixes. Level 0 has none.
+    pub(super) lower: Vec<Array<f64>>,
+    /// For each level but the top.
+    pub(super) sums: Vec<Array<f64>>,
+    /// That of the empty history.
+    unigram_sum: f64,
+}
+
+pub(super) fn gather(scratch: &Scratch, links: &[u64], source: &[f64]) -> Result<Array<f64>> {
+    Ok(links::gather(scratch, links, bytemuck::cast_slice(source))?.cast())
+}
+
+impl Weighed {
+    /// Of the n-grams that a query can reach, with their weights as they are.
+    pub(crate) fn reachable(workspace: &Workspace, model: Model) -> Result<Self> {
+        Self::with(workspace, without_other_words(&workspace.scratch, model, |_| true)?, Backoffs::AsTheyAre)
+    }
+
+    fn with(workspace: &Workspace, model: Model, backoffs: Backoffs) -> Result<Self> {
+        let scratch = &workspace.scratch;
+        let (grams, suffixes) = Assembler { workspace, words: &model.words }.linked_to_suffixes(model.grams)?;
+        let flags =
+            |values: &Array<Weights>| scratch.collect(values.len(), values.iter().map(|w| (!w.is_blank()).into()));
+        let listed = grams.values.iter().map(flags).collect::<Result<_, _>>()?;
+        let mut weighed = Self {
+            model: Model { grams, ..model },
+            listed,
+            suffixes,
+            probabilities: Vec::new(),
+            lower: vec![scratch.array(0)?],
+            sums: Vec::new(),
+            unigram_sum: 0.0,
+        };
+        weighed.weigh_unigrams(scratch, backoffs)?;
+        for level in 1..weighed.model.grams.order() {
+            weighed.weigh_level(scratch, level, backoffs)?;
+        }
+        Ok(weighed)
+    }
+
+    fn weigh_unigrams(&mut self, scratch: &Scratch, backoffs: Backoffs) -> Result<()> {
+        let Model { words, grams, .. } = &mut self.model;
+        let begin = words.position(BEGIN);
+        let mut probabilities = scratch.array(words.len())?;
+        let mut unigrams = Successors {
+            words: &grams.levels[0].words,
+            weights: &mut grams.values[0],
+            probabilities: &mut probabilities,
+            lower: &scratch.array(words.len())?,
+        };
+        (self.unigram_sum, _) = unigrams.add_up(begin);
+        if backoffs == Backoffs::Anew && (self.unigram_sum - 1.0).abs() > ROUNDING {
+            self.unigram_sum = unigrams.scale(1.0 / self.unigram_sum, begin);
+        }
+        self.probabilities.push(probabilities);
+        Ok(())
+    }
+
+    /// For each history of a level, the sum of the one without its first word.
+    pub(super) fn shorter_sums(&self, scratch: &Scratch, level: usize) -> Result<Array<f64>> {
+        match level {
+            0 => Ok(scratch.collect(self.model.words.len(), std::iter::repeat(self.unigram_sum))?),
+            _ => gather(scratch, &self.suffixes[level], &self.sums[level - 1]),
+        }
+    }
+
+    fn weigh_level(&mut self, scratch: &Scratch, level: usize, backoffs: Backoffs) -> Result<()> {
+        let (lower, sums) = rayon::join(
+            || gather(scratch, &self.suffixes[level], &self.probabilities[level - 1]),
+            || self.shorter_sums(scratch, level - 1),
+        );
+        let (lower, mut sums) = (lower?, sums?);
+        let mut probabilities = scratch.array::<f64>(lower.len())?;
+        let begin = self.model.words.position(BEGIN);
+        let Grams { levels, values } = &mut self.model.grams;
+        let [histories, weights] = values.get_disjoint_mut([level - 1, level]).expect("the model has both levels");
+
+        let mut rests = (&mut weights[..], &mut probabilities[..]);
+        let own_parts = tasks(&levels[level - 1]).map(|(nodes, children)| {
+            let weights = rests.0.split_off_mut(..children.len()).unwrap_or_default();
+            (nodes, children.start, weights, rests.1.split_off_mut(..children.len()).unwrap_or_default())
+        });
+        let own_parts: Vec<_> = own_parts.zip(histories.chunks_mut(TASK).zip(sums.chunks_mut(TASK))).collect();
+        own_parts.into_par_iter().for_each(|((nodes, first, weights, probabilities), (histories, sums))| {
+            for ((node, history), sum) in nodes.zip(histories).zip(sums) {
+                let children = levels[level - 1].children_of(node);
+                let own = children.start - first..children.end - first;
+                let mut successors = Successors {
+                    words: &levels[level].words[children.clone()],
+                    weights: &mut weights[own.clone()],
+                    probabilities: &mut probabilities[own],
+                    lower: &lower[children],
+                };
+                *sum = successors.weigh(history, *sum, begin, backoffs);
+            }
+        });
+        self.probabilities.push(probabilities);
+        self.lower.push(lower);
+        self.sums.push(sums);
+        Ok(())
+    }
+
+    /// The history whose sum is furthest from 1, and that sum. One that ends in `</s>` never occurs, and is passed over.
+    pub(crate) fn worst_history(&self) -> (Vec<&str>, f64) {
+        let Model { words, grams, .. } = &self.model;
+        let end = words.position(END);
+        let mut worst = (None, self.unigram_sum);
+        for (level, sums) in self.sums.iter().enumerate() {
+            for (node, (&sum, &word)) in sums.iter().zip(grams.levels[level].words.iter()).enumerate() {
+                let is_worse = (sum - 1.0).abs() > (worst.1 - 1.0).abs() || sum.is_nan();
+                if is_worse && Some(word) != end {
+                    worst = (Some((level, node)), sum);
+                }
+            }
+        }
+        let spell = |ids: &[u32], _| Err(ids.iter().map(|&id| words.get(id)).collect());
+        let history = worst.0.and_then(|(level, node)| grams.try_for_each_in(level, node..node + 1, spell).err());
+        (history.unwrap_or_default(), worst.1)
+    }
+}
+
+/// For a model that may have lost its highest orders.
+pub(super) fn without_top_backoffs(mut model: Model) -> Model {
+    for weights in model.grams.values.last_mut().into_iter().flat_map(|top| top.iter_mut()) {
+        weights.backoff = 0.0;
+    }
+    model
+}
+
+fn retained(scratch: &Scratch, model: &Model, kept: &Kept) -> Result<Model> {
+    let weights = |level: usize, node: usize| model.grams.values[level][node];
+    let (words, grams) = retain(scratch, &model.words, &model.grams.levels, kept, weights)?;
+    Ok(without_top_backoffs(Model { words, grams, unknown_added: model.unknown_added }))
+}
+
+/// What becomes of the suffixes that a model lacks. Scores are the same either way. They can be omitted only if no
+/// prefix is missing.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Suffixes {
+    Listed,
+    Omitted,
+}
+
+/// The same model with backoffs by which each history sums to 1. A missing prefix gets listed, with the probability that it has by
+/// backing off. Unigrams that do not sum to 1 are scaled, and so are the words of a history that add up to more.
+pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes) -> Result<Model> {
+    workspace.progress.step("setting the backoffs", None);
+    let Weighed { model, listed, .. } = Weighed::with(workspace, model, Backoffs::Anew)?;
+    if suffixes == Suffixes::Listed || !listed.iter().any(|level| level.contains(&0)) {
+        return Ok(model);
+    }
+    retained(&workspace.scratch, &model, &listed)
+}
+
+/// Without the words that are not `allowed`. No query reaches a word that is no unigram, so those go too.
+fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
+    let unigrams = model.grams.values[0].iter().enumerate();
+    let allowed: Vec<bool> = unigrams.map(|(id, weights)| allowed(id) && !weights.is_blank()).collect();
+    if !allowed.contains(&false) {
+        return Ok(model);
+    }
+    let mut kept = mark(scratch, &model.grams, None, |_, weights: Weights| !weights.is_blank())?;
+    restrict(&model.grams.levels, &allowed, &mut kept);
+    retained(scratch, &model, &kept)
+}
+
+/// Drops the n-grams with a word that is not `allowed`, which the markers are.
+pub(crate) fn keep_words(workspace: &Workspace, model: Model, allowed: &[bool]) -> Result<Model> {
+    normalized(workspace, without_other_words(&workspace.scratch, model, |id| allowed[id])?, Suffixes::Listed)
+}

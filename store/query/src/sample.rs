@@ -1,0 +1,130 @@
+//! Sentences drawn from a model, each word by its probability after those before it.
+
+use std::f32::consts::LOG2_10;
+use std::hash::{BuildHasher, RandomState};
+
+use gramstore_reader::{LanguageModel, NotListable, State, WordId};
+use gramstore_segments::lm::{FlatStates, InspectModel};
+use gramstore_segments::tokens::{BEGIN, canonical};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::model::ModelQueries;
+
+/// How many sentences are drawn unless the user says.
+pub const DEFAULT_SAMPLES: usize = 10;
+/// A model without `</s>` never ends a sentence, and at a low temperature any may go round in a circle.
+pub const DEFAULT_MOST_WORDS: usize = 1000;
+
+/// Each probability is raised to the power of 1 over this. 1 is the model as it is, and 0 takes the most probable word.
+#[derive(Clone, Copy, Debug)]
+pub struct Temperature(f32);
+
+impl Temperature {
+    /// Fails for a number that is negative or not finite.
+    pub fn new(temperature: f64) -> Result<Self, &'static str> {
+        let temperature = temperature as f32;
+        let is_valid = temperature.is_finite() && temperature >= 0.0;
+        is_valid.then_some(Self(temperature)).ok_or("expected a temperature of 0 or more, such as 0.7")
+    }
+}
+
+/// For a user who gives none. JSON and JavaScript can hold it.
+pub fn random_seed() -> u64 {
+    RandomState::new().hash_one(()) >> 32
+}
+
+/// One sentence.
+#[derive(Debug, PartialEq)]
+pub struct Drawn {
+    /// The tokens of the prompt and then the drawn words, with spaces between them.
+    pub text: String,
+    /// The log10 probability of the drawn words and of `</s>`, whatever the temperature.
+    pub logprob: f64,
+    /// Whether the model ended it, and not the limit.
+    pub is_whole: bool,
+}
+
+/// Draws sentences that start alike. Each follows from the model, the seed and its number alone.
+pub struct Sampler<'s> {
+    model: &'s LanguageModel,
+    prompt: Vec<String>,
+    state: State,
+    seed: u64,
+    temperature: Temperature,
+    most_words: usize,
+}
+
+impl<'s> ModelQueries<'s> {
+    /// The prompt is the start of a sentence, with or without its `<s>`.
+    pub fn sampler(
+        &self,
+        prompt: &[u8],
+        seed: u64,
+        temperature: Temperature,
+        most_words: usize,
+    ) -> Result<Sampler<'s>, NotListable> {
+        let model = self.model;
+        model.check_has_words()?;
+        let words = self.rule.words(prompt);
+        let mut state = model.begin_state();
+        let mut prompt = Vec::new();
+        for word in words.iter().skip_while(|word| canonical(word) == BEGIN.as_bytes()) {
+            model.advance(&mut state, model.word_id(word));
+            prompt.push(String::from_utf8_lossy(word).into_owned());
+        }
+        Ok(Sampler { model, prompt, state, seed, temperature, most_words })
+    }
+}
+
+impl Sampler<'_> {
+    /// A number from 0 to just under 1.
+    fn chance(&self, sentence: u64, position: usize) -> f64 {
+        const BITS: u32 = f64::MANTISSA_DIGITS;
+        let counter = u128::from(sentence) << u64::BITS | position as u128;
+        (xxh3_64_with_seed(&counter.to_le_bytes(), self.seed) >> (u64::BITS - BITS)) as f64 / (1u64 << BITS) as f64
+    }
+
+    /// `weights` has a place for each word. `None` if no word can follow.
+    fn draw_word(&self, state: &State, chance: f64, weights: &mut [f32]) -> Option<WordId> {
+        let model = self.model;
+        model.next_logprobs(state, weights);
+        let begin = model.word_id(BEGIN);
+        if begin != model.unknown() {
+            weights[begin.index()] = f32::NEG_INFINITY;
+        }
+        let best = weights.iter().copied().fold(f32::NEG_INFINITY, f32::max);
+        let scale = (LOG2_10 / self.temperature.0).min(f32::MAX);
+        let mut total = 0.0;
+        for weight in &mut *weights {
+            *weight = ((*weight - best) * scale).exp2().max(0.0);
+            total += f64::from(*weight);
+        }
+        let mut passed = 0.0;
+        let index = weights.iter().position(|&weight| {
+            passed += f64::from(weight);
+            passed > chance * total
+        })?;
+        model.word_at(index as u32).ok()
+    }
+
+    /// The sentence with this number. `goes_on` is asked before each word, and may end the work with its error.
+    pub fn draw<E>(&self, number: u64, mut goes_on: impl FnMut() -> Result<(), E>) -> Result<Drawn, E> {
+        let model = self.model;
+        let end = Some(model.sentence_end()).filter(|&end| end != model.unknown());
+        let mut weights = vec![0.0; model.vocabulary_len()];
+        let mut words: Vec<&str> = self.prompt.iter().map(String::as_str).collect();
+        let mut state = self.state;
+        let mut logprob = 0.0;
+        for position in 0..=self.most_words {
+            goes_on()?;
+            let word = self.draw_word(&state, self.chance(number, position), &mut weights);
+            let Some(word) = word.filter(|&word| position < self.most_words || Some(word) == end) else { break };
+            logprob += f64::from(model.advance(&mut state, word).logprob);
+            if Some(word) == end {
+                return Ok(Drawn { text: words.join(" "), logprob, is_whole: true });
+            }
+            words.push(model.word(word));
+        }
+        Ok(Drawn { text: words.join(" "), logprob, is_whole: false })
+    }
+}
