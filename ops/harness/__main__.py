@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from . import (
+    adapting,
     baseline,
     bindings,
     cluster,
@@ -24,7 +25,7 @@ from . import (
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
-USUAL = [lm, models, compatible, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
+USUAL = [lm, models, compatible, adapting, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
 ON_REQUEST = [baseline, cluster, limits, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
