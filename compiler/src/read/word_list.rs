@@ -13,6 +13,8 @@ use crate::error::{Error, Result, excerpt};
 
 /// A phone, with its stress or its place in the word, has no more characters.
 const LONGEST_PHONE: usize = 6;
+/// The phones that Kaldi's lexicons give to silence and to noises.
+const NOISES: [&str; 4] = ["sil", "spn", "nsn", "lau"];
 /// Among this many fields, phones repeat.
 const MANY_FIELDS: usize = 100;
 /// A title may come before the header.
@@ -99,7 +101,9 @@ fn are_phones(fields: &[&str]) -> bool {
     let is_short = |field: &str| field.chars().count() <= LONGEST_PHONE;
     let is_symbol = |field: &str| {
         let is_marked = field.contains(|c: char| c.is_ascii_digit() || c == '_') && is_short(field);
-        is_marked || (field.chars().count() <= 2 && field.chars().all(|c| c < FIRST_IDEOGRAPH))
+        is_marked
+            || NOISES.iter().any(|noise| field.eq_ignore_ascii_case(noise))
+            || (field.chars().count() <= 2 && field.chars().all(|c| c < FIRST_IDEOGRAPH))
     };
     let is_transcription = |field: &str| field.starts_with(['/', '[']) || field.ends_with(['/', ']']);
     match fields.len() {
@@ -245,6 +249,7 @@ mod tests {
         assert_eq!(words("#\n,\n;\n\"\n1\n(2)\nNew York\na\n").unwrap(), "\" # (2) , 1 ; New York a");
         assert_eq!(words("of the and\nto a was\n").unwrap(), "a and of the to was");
         assert_eq!(words("of, the, and,\nto, a, was\n").unwrap(), "a and of the to was");
+        assert_eq!(words("!SIL SIL\n<UNK> SPN\nthe DH AH0\ncat K AE1 T\n").unwrap(), "!SIL <UNK> cat the");
         assert_eq!(words("中国 人民\n我们 的\n").unwrap(), "中国 人民 我们 的");
         assert_eq!(words(", k aa m\ndon\\'t d ow n t\n\" k w ow t\n").unwrap(), "\" , don't");
     }
