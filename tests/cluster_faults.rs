@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use arrow_schema::SchemaRef;
 use gramstore_cluster::{Address, Connection};
-use gramstore_compiler::{Compilation, ContextsOptions, Engine, Folders, Options, Progress, ShardDone, compile};
+use gramstore_compiler::{
+    Compilation, ContextsOptions, Engine, Folders, Options, Progress, ShardDone, VectorsOptions, compile,
+};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::*;
 
@@ -76,6 +78,7 @@ fn options(input: PathBuf) -> Options {
             stop_words: None,
             corpus_size: None,
         },
+        vectors: VectorsOptions::DEFAULT,
         is_lm_chosen: false,
         memory: 1 << 26,
     }

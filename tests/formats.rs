@@ -6,10 +6,8 @@ use gramstore_reader::{Markers, Method, Options, Snapshot};
 use crate::support::*;
 
 fn ask(snapshot: &Snapshot, what: &str, query: &str) -> f64 {
-    let related = |method| {
-        let (a, b) = query.split_once('|').unwrap();
-        snapshot.contexts().unwrap().related(method, a, b).unwrap().score
-    };
+    let (a, b) = query.split_once('|').unwrap_or_default();
+    let related = |method| snapshot.contexts().unwrap().related(method, a, b).unwrap().score;
     match what {
         "score" => {
             let mut batch = snapshot.lm().unwrap().batch(Markers::BOTH);
@@ -17,6 +15,10 @@ fn ask(snapshot: &Snapshot, what: &str, query: &str) -> f64 {
             batch.score().map(|sentence| sentence.logprob()).sum()
         }
         "count" => snapshot.counts().unwrap().count(query) as f64,
+        "vector" => snapshot.vectors().unwrap().related(a, b).score,
+        "similar" => {
+            snapshot.vectors().unwrap().similar(a, 3, None).words.iter().find(|(word, _)| *word == b).unwrap().1
+        }
         "trwp" => related(Method::Trwp),
         "gtm" => related(Method::Gtm),
         _ => related(Method::Text),
@@ -66,6 +68,11 @@ fn the_line_layout_answers_and_is_format_2() {
 fn kenlm_binaries_in_a_store_and_a_model_file_answer() {
     assert!(check_answers("binaries") >= 12);
     assert!(check_answers("lowercase.model") >= 3);
+}
+
+#[test]
+fn vectors_answer() {
+    assert!(check_answers("vectors") > 20);
 }
 
 #[test]

@@ -34,3 +34,4 @@ mod support;
 mod tables;
 mod tokens;
 mod tutorial;
+mod vectors;

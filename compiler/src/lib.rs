@@ -30,7 +30,7 @@ pub use error::{Error, ErrorKind, grouped};
 pub use gramstore_segments::Stop;
 pub use options::{
     Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Prune, Reading, Rules, Shrink,
-    VocabularyOptions,
+    VectorsOptions, VocabularyOptions,
 };
 pub use progress::{Progress, ShardDone};
 pub use read::{open_text, read_documents};

@@ -194,6 +194,20 @@ pub struct ContextsOptions {
     pub corpus_size: Option<u64>,
 }
 
+/// The stemmer and the stop words are those of [`ContextsOptions`].
+#[derive(Clone, Copy, Debug)]
+pub struct VectorsOptions {
+    pub dimensions: usize,
+    /// Only this many stems get vectors, the most frequent ones,
+    pub most_words: usize,
+    /// and none that has occurred less often than this, which is at least 1.
+    pub least_count: u64,
+}
+
+impl VectorsOptions {
+    pub const DEFAULT: Self = Self { dimensions: 256, most_words: 200_000, least_count: 3 };
+}
+
 #[derive(Clone, Debug)]
 pub struct Options {
     /// Files, folders and globs; `-` is standard input.
@@ -211,6 +225,7 @@ pub struct Options {
     pub is_lm_chosen: bool,
     pub counts: CountsOptions,
     pub contexts: ContextsOptions,
+    pub vectors: VectorsOptions,
     /// In bytes.
     pub memory: usize,
 }

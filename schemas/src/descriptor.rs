@@ -22,16 +22,18 @@ pub enum SegmentKind {
     Lm,
     Counts,
     Contexts,
+    Vectors,
 }
 
 impl SegmentKind {
-    pub const ALL: &[Self] = &[Self::Lm, Self::Counts, Self::Contexts];
+    pub const ALL: &[Self] = &[Self::Lm, Self::Counts, Self::Contexts, Self::Vectors];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Lm => "lm",
             Self::Counts => "counts",
             Self::Contexts => "contexts",
+            Self::Vectors => "vectors",
         }
     }
 }
@@ -92,10 +94,11 @@ pub struct Input {
 }
 
 /// The oldest format whose readers answer rightly from these segments.
-pub fn format_for<'a>(mut segments: impl Iterator<Item = &'a Segment>) -> u32 {
-    let needs_2 = |segment: &Segment| {
+pub fn format_for<'a>(mut segments: impl Iterator<Item = (SegmentKind, &'a Segment)>) -> u32 {
+    let needs_2 = |(kind, segment): (SegmentKind, &Segment)| {
         let layout = segment.options.get("lm-layout").map_or("", String::as_str);
-        LAYOUTS_OF_FORMAT_2.contains(&layout)
+        kind == SegmentKind::Vectors
+            || LAYOUTS_OF_FORMAT_2.contains(&layout)
             || SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name))
     };
     if segments.any(needs_2) { 2 } else { 1 }

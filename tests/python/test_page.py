@@ -74,6 +74,24 @@ def test_markup_in_the_corpus_and_in_queries_stays_text(sandbox, page):
         assert page.title() == "gramstore" and page.locator("main script, main img").count() == 0
 
 
+def test_the_vectors_relate_and_list_words_which_stay_text(sandbox, page):
+    lines = [f"{word} {MARKUP[1]} {other}" for word in ["cat", "dog"] for other in ["fur", "paw"]]
+    sandbox.build([*lines, "sea wave salt"] * 5, "--segments", "contexts,vectors", "--stemmer", "none")
+    with sandbox.serving() as url:
+        page.goto(f"{url}/#first=cat+fur&second=dog+fur&phrase=cat+zork")
+        [related] = sandbox.lines("related", "store", "cat fur", "dog fur", "--method", "vector")
+        expect(page.locator("#related strong")).to_have_text(f"{related['score']:.3f}")
+        expect(page.locator("#related td bdi")).to_have_text(["fur", "fur", "cat", "dog"])
+        nearest = [line["word"] for line in sandbox.lines("similar", "store", "cat", "-k8")]
+        expect(page.locator("#similar button")).to_have_text(nearest)
+        expect(page.locator("#similar")).to_contain_text("no vector for “zork”")
+        page.locator("#similar button").get_by_text(MARKUP[1], exact=True).click()
+        expect(page.locator("#phrase")).to_have_value(MARKUP[1])
+        page.select_option("#method", "trwp")
+        expect(page.locator("#related")).to_contain_text("shared contexts")
+        assert page.title() == "gramstore" and page.locator("main script, main img").count() == 0
+
+
 def test_it_asks_for_the_token(sandbox, page):
     sandbox.build(["a b"])
     with sandbox.serving("--token-file", sandbox.write("token", "secret")) as url:

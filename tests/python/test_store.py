@@ -43,6 +43,20 @@ def test_queries_agree_with_the_commands(sandbox):
             call()
 
 
+def test_vectors_agree_with_the_commands(sandbox):
+    store = gramstore.Store(sandbox.build(sentences(1, 500), "--segments", "vectors"), poll=None)
+    [line] = sandbox.lines("related", "store", "aac aba", "aad aba")
+    assert store.related("aac aba", "aad aba") == store.related("aac aba", "aad aba", "vector") == line["score"] > 0
+    assert store.related_batch([("aac aba", "aad aba"), ("aac", "AAC")]) == [line["score"], 1]
+    nearest = [(line["word"], line["score"]) for line in sandbox.lines("similar", "store", "aac")]
+    assert store.similar("aac") == nearest and store.similar("aac", 3) == nearest[:3] and len(nearest) == 10
+    assert store.similar("absent") == store.similar("aac", min_count=10**6) == []
+    sandbox.build(["aab"], "--segments", "counts")
+    store.refresh()
+    with pytest.raises(LookupError, match="no vectors segment"):
+        store.similar("aac")
+
+
 def test_it_follows_good_versions_and_warns_of_others(sandbox):
     sandbox.build(["mark"])
     store, still = gramstore.Store(sandbox.store, poll=0.01), gramstore.Store(sandbox.store, poll=None)

@@ -128,6 +128,7 @@ impl<'a> Plan<'a> {
                 let has_counts = has_text || (lists(1) && lists(LEAST_CONTEXT_ORDER));
                 has_counts && options.order.unwrap_or(TEXT_ORDER) >= LEAST_CONTEXT_ORDER
             }
+            SegmentKind::Vectors => false,
         }
     }
 
@@ -148,7 +149,7 @@ impl<'a> Plan<'a> {
         if sources.iter().all(|shard| shard.has(Content::Text)) {
             settings.extend(text_settings(&options.reading));
         }
-        let stop_words = (kind == SegmentKind::Contexts).then_some(lists.stop_words);
+        let stop_words = matches!(kind, SegmentKind::Contexts | SegmentKind::Vectors).then_some(lists.stop_words);
         let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words, words));
         Planned { settings, recipe }
     }
@@ -178,7 +179,9 @@ fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
 
 /// The flags that shape a segment.
 pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
-    let Options { lm, counts, contexts, prune, shrink, vocabulary, .. } = options;
+    let Options { lm, counts, contexts, vectors, prune, shrink, vocabulary, .. } = options;
+    let stop_words = contexts.stop_words.as_ref().map_or("built-in".to_owned(), |path| path.display().to_string());
+    let normalization = [("stemmer", contexts.stemmer.clone()), ("stop-words", stop_words)];
     let mut settings = match kind {
         SegmentKind::Lm => {
             let always = [
@@ -202,15 +205,17 @@ pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> S
             },
         ],
         SegmentKind::Contexts => {
-            let stop_words =
-                contexts.stop_words.as_ref().map_or("built-in".to_owned(), |path| path.display().to_string());
+            let codec = ("contexts-codec", contexts.codec.to_string());
             let size = contexts.corpus_size.map(|size| ("corpus-size", size.to_string()));
-            let always = [
-                ("contexts-codec", contexts.codec.to_string()),
-                ("stemmer", contexts.stemmer.clone()),
-                ("stop-words", stop_words),
+            normalization.into_iter().chain([codec]).chain(size).collect()
+        }
+        SegmentKind::Vectors => {
+            let own = [
+                ("vectors-dimensions", vectors.dimensions.to_string()),
+                ("vectors-words", vectors.most_words.to_string()),
+                ("vectors-min-count", vectors.least_count.to_string()),
             ];
-            always.into_iter().chain(size).collect()
+            normalization.into_iter().chain(own).collect()
         }
     };
     if prune.is_active() && !is_arpa {

@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::path::Path;
 
+use gramstore_reader::internal::kind_in_header;
 use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings, hex};
-use gramstore_segments::file::{Kind, Sections};
+use gramstore_segments::file::Sections;
 use gramstore_segments::grams::Grams;
 use gramstore_segments::lm::{self, InspectModel, Model};
 use gramstore_segments::options::{LmLayout, LmOptions};
@@ -14,7 +15,7 @@ use gramstore_segments::{BuildError, Words, counts};
 
 use super::finished::{Finished, Opened};
 use super::plan::{Built, Lists, Plan, Planned};
-use crate::derive::{Estimation, build_contexts, estimate, keep_words, shrink};
+use crate::derive::{Estimation, Stems, build_contexts, build_vectors, estimate, keep_words, shrink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
 use crate::read::Content;
@@ -33,6 +34,11 @@ pub(super) struct Builder<'a> {
 impl Builder<'_> {
     fn wants(&self, kind: SegmentKind) -> bool {
         self.plan.segments.contains_key(&kind)
+    }
+
+    /// Whether it wants any of the segments that are made from the counts, the model aside.
+    fn wants_counted(&self) -> bool {
+        self.plan.segments.keys().any(|&kind| kind != SegmentKind::Lm)
     }
 
     pub(super) fn build(&self) -> Result<Vec<Built>> {
@@ -54,7 +60,7 @@ impl Builder<'_> {
             });
         }
         let estimates = !self.plan.has_model() && self.wants(SegmentKind::Lm);
-        if estimates || self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts) {
+        if estimates || self.wants_counted() {
             let (words, grams) = self.sorted_counts()?;
             let allowed =
                 if self.options.vocabulary.maps_unknown { None } else { self.allowed(&words, self.text_rule())? };
@@ -98,7 +104,7 @@ impl Builder<'_> {
     }
 
     fn count_segments(&self, words: &Words, grams: &Grams<u64>, allowed: Option<&[bool]>) -> Result<Vec<Built>> {
-        let is_needed = self.wants(SegmentKind::Counts) || self.wants(SegmentKind::Contexts);
+        let is_needed = self.wants_counted();
         let restrict = |allowed| restrict_counts(&self.workspace.scratch, words, grams, allowed);
         let restricted = allowed.filter(|_| is_needed).map(restrict).transpose()?;
         let (words, grams) = restricted.as_ref().map_or((words, grams), |(words, grams)| (words, grams));
@@ -115,14 +121,32 @@ impl Builder<'_> {
         if self.wants(SegmentKind::Counts) {
             built.push(self.counts(words, grams)?);
         }
+        if self.wants(SegmentKind::Contexts) || self.wants(SegmentKind::Vectors) {
+            built.extend(self.relatedness_segments(words, grams)?);
+        }
+        Ok(built)
+    }
+
+    fn relatedness_segments(&self, words: &Words, grams: &Grams<u64>) -> Result<Vec<Built>> {
+        let Self { workspace, options, .. } = self;
+        workspace.progress.step("stemming", None);
+        let stems = Stems::new(words, &options.contexts.stemmer, self.lists.stop_words)?;
         let has_order =
             |order: usize| grams.values.get(order - 1).is_some_and(|counts| counts.iter().any(|&count| count > 0));
+        let mut built = Vec::new();
         if self.wants(SegmentKind::Contexts) {
             if has_order(1) && has_order(3) {
-                built.push(self.contexts(words, grams)?);
-            } else if !self.options.segments.is_empty() {
+                workspace.progress.step("building the contexts segment", None);
+                let sections = build_contexts(workspace, grams, &stems, &options.contexts)?;
+                built.push(self.write(SegmentKind::Contexts, sections)?);
+            } else if !options.segments.is_empty() {
                 return Err(Error::usage("a contexts segment needs the counts of unigrams and trigrams"));
             }
+        }
+        if self.wants(SegmentKind::Vectors) {
+            workspace.progress.step("building the vectors segment", None);
+            let sections = build_vectors(workspace, words, grams, &stems, options.vectors)?;
+            built.push(self.write(SegmentKind::Vectors, sections)?);
         }
         Ok(built)
     }
@@ -179,12 +203,6 @@ impl Builder<'_> {
         self.write(SegmentKind::Counts, sections?)
     }
 
-    fn contexts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
-        self.workspace.progress.step("building the contexts segment", None);
-        let sections = build_contexts(self.workspace, words, grams, &self.options.contexts, self.lists.stop_words)?;
-        self.write(SegmentKind::Contexts, sections)
-    }
-
     fn write(&self, kind: SegmentKind, sections: Sections) -> Result<Built> {
         write_segment(self.folder, kind, sections, &self.plan.segments[&kind])
     }
@@ -199,13 +217,8 @@ pub(super) fn lay_out(workspace: &Workspace, mut model: Model, options: LmOption
 }
 
 pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections, planned: &Planned) -> Result<Built> {
-    let file_kind = match kind {
-        SegmentKind::Lm => Kind::Lm,
-        SegmentKind::Counts => Kind::Counts,
-        SegmentKind::Contexts => Kind::Contexts,
-    };
     let path = folder.join(format!("segment.{kind}"));
-    let written = sections.write(file_kind, &File::create(&path)?)?;
+    let written = sections.write(kind_in_header(kind), &File::create(&path)?)?;
     let segment = Segment {
         checksum: hex(written.checksum),
         bytes: written.bytes,

@@ -1,10 +1,14 @@
-//! From a plain trie of counts to something else: a model, or the contexts of phrases. And from models to a model.
+//! From a plain trie of counts to something else: a model, the contexts of phrases, or vectors. And from models to a model.
 
 mod adapt;
 mod contexts;
 mod estimate;
+mod stems;
+mod vectors;
 
 pub(crate) use adapt::{Strangers, Tuned, Weighed, keep_words, mix, shrink, tune};
-pub(crate) use contexts::{build_contexts, read_stop_words};
+pub(crate) use contexts::build_contexts;
 pub use estimate::FALLBACK_DISCOUNTS;
 pub(crate) use estimate::{Estimation, Lmplz, estimate};
+pub(crate) use stems::{Stems, read_stop_words};
+pub(crate) use vectors::build_vectors;

@@ -9,7 +9,7 @@ use gramstore_segments::Stop;
 use gramstore_segments::grams::Weights;
 use gramstore_segments::lm::{InspectModel, LanguageModel};
 
-use super::files::{Exported, finish_gzip, gzip, write_file};
+use super::files::{Exported, write_text};
 use super::numbers::push_plain;
 
 /// The rows that are handed over at a time, and how many such lots may wait.
@@ -19,14 +19,7 @@ const QUEUED: usize = 8;
 /// Writes an ARPA file, with gzip if its name ends in `.gz`. Each weight has the fewest digits that read back as itself.
 pub fn arpa(model: &LanguageModel, path: &Path, stop: &Stop) -> Exported {
     model.check_listable()?;
-    Ok(write_file(path, |out| {
-        if path.extension().is_none_or(|ending| ending != "gz") {
-            return write_model(model, out, stop);
-        }
-        let mut out = gzip(out);
-        write_model(model, &mut out, stop)?;
-        finish_gzip(out).map(drop)
-    }))
+    Ok(write_text(path, |out| write_model(model, out, stop)))
 }
 
 /// Some n-grams of one order.

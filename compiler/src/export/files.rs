@@ -120,6 +120,18 @@ pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)
     }
 }
 
+/// As [`write_file`], with gzip if the name ends in `.gz`.
+pub(super) fn write_text(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    write_file(path, |out| {
+        if path.extension().is_none_or(|ending| ending != "gz") {
+            return write(out);
+        }
+        let mut out = gzip(out);
+        write(&mut out)?;
+        finish_gzip(out).map(drop)
+    })
+}
+
 pub(super) fn gzip<W: Write>(out: W) -> BufWriter<GzEncoder<W>> {
     BufWriter::with_capacity(GZIP_BUFFER, GzEncoder::new(out, flate2::Compression::new(GZIP_LEVEL)))
 }

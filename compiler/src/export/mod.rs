@@ -1,4 +1,4 @@
-//! Segments back out as the formats that a build reads. An export appears whole or not at all.
+//! Segments back out as the formats that other programs read. An export appears whole or not at all.
 
 mod arpa;
 mod drafts;
@@ -8,6 +8,7 @@ mod model;
 mod numbers;
 mod parquet;
 mod web1t;
+mod word2vec;
 
 pub use self::arpa::arpa;
 pub use self::drafts::remove_drafts;
@@ -18,3 +19,4 @@ pub use self::model::model;
 pub use self::numbers::push_number;
 pub use self::parquet::parquet;
 pub use self::web1t::web1t;
+pub use self::word2vec::word2vec;

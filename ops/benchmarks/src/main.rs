@@ -12,6 +12,7 @@ mod related;
 mod source;
 mod swaps;
 mod timing;
+mod vectors;
 mod workloads;
 
 use anyhow::Result;
@@ -32,6 +33,7 @@ enum Measurement {
     Generate(related::Generate),
     /// Each intersection algorithm at each ratio of lengths
     Intersections,
+    Vectors(vectors::Vectors),
     Swaps(swaps::Swaps),
     Load(load::Load),
     Limits(limits::Limits),
@@ -50,6 +52,7 @@ fn main() -> Result<()> {
         Measurement::Texts(measurement) => measurement.run(),
         Measurement::Generate(measurement) => measurement.run(),
         Measurement::Intersections => Ok(intersections::run()),
+        Measurement::Vectors(measurement) => measurement.run(),
         Measurement::Swaps(measurement) => measurement.run(),
         Measurement::Load(measurement) => measurement.run(),
         Measurement::Limits(measurement) => measurement.run(),

@@ -26,7 +26,7 @@ pub struct Pairs {
     plain: bool,
 }
 
-fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
+pub fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
     text.lines().filter_map(|line| line.split_once('\t')).collect()
 }
 

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use gramstore_compiler::{
-    Column, Columns, ContextsOptions, Encoding, Format, Mix, Options, Prune, Reading, Rules, Shrink, VocabularyOptions,
+    Column, Columns, ContextsOptions, Encoding, Format, Mix, Options, Prune, Reading, Rules, Shrink, VectorsOptions,
+    VocabularyOptions,
 };
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::grams::MAX_ORDER;
@@ -204,9 +205,10 @@ pub fn model_options(
             fingerprint,
         },
         is_lm_chosen: lm.lm_layout.is_some() || lm.lm_bits != EXACT_BITS,
-        // A model depends on neither of these.
+        // A model depends on none of these.
         counts: CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint },
         contexts: ContextsOptions { codec: Codec::Hybrid, stemmer: String::new(), stop_words: None, corpus_size: None },
+        vectors: VectorsOptions::DEFAULT,
         memory: memory::or_default(work.memory),
     }
 }

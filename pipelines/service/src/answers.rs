@@ -1,11 +1,8 @@
-//! The five queries, each answered from one snapshot and within the limits.
+//! The queries, each answered from one snapshot and within the limits.
 
 use std::time::Instant;
 
-use gramstore_query::{
-    ContextQueries, Drawn, EXPLAINED_METHOD, NextWords, Queries, ScoredSentence, Temperature, Words, random_seed,
-    unknown_sides,
-};
+use gramstore_query::{Drawn, NextWords, Queries, ScoredSentence, Temperature, Words, random_seed, unknown_sides};
 use gramstore_reader::Markers;
 use gramstore_schemas::descriptor::SegmentKind;
 use schemars::JsonSchema;
@@ -13,6 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Failure, Kind, Result};
+use crate::explain::explain;
 use crate::messages::*;
 use crate::settings::Limits;
 
@@ -209,20 +207,20 @@ impl Query for RelatedRequest {
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Related>> {
         let queries = queries.raw(self.raw);
-        let method = self.method.0;
-        if self.explain && method != EXPLAINED_METHOD {
-            return Err(Kind::Invalid.because("explain shows the contexts of the method \"trwp\" only"));
+        let method = self.method.map(|named| named.0);
+        if self.explain && method.is_some_and(|method| !method.is_explained()) {
+            return Err(Kind::Invalid.because("explain shows the steps of the methods \"trwp\" and \"vector\" only"));
         }
-        let contexts = queries.contexts()?;
-        let rule = queries.text_rule(SegmentKind::Contexts);
+        let relater = queries.relater(method)?;
+        let rule = relater.rule();
         if self.pairs.iter().flatten().any(|text| most_words_in(&rule.words(text.as_bytes())) > MOST_TEXT_WORDS) {
             return Err(Kind::TooLarge.because(format!("a text has more than {MOST_TEXT_WORDS} words")));
         }
         let listed = if self.explain { self.k } else { 0 };
         budget.each(self.pairs, listed, |[a, b]| {
-            let related = contexts.related(method, &a, &b)?;
+            let related = relater.related(&a, &b)?;
             let unknown = unknown_sides([&a, &b], &related).into_iter().map(str::to_owned).collect();
-            let explanation = self.explain.then(|| explain(&contexts, &a, &b, self.k)).transpose()?;
+            let explanation = if self.explain { explain(&relater, &a, &b, self.k)? } else { None };
             Ok(Related { a, b, score: related.score, unknown, explanation })
         })
     }
@@ -235,14 +233,18 @@ fn most_words_in(words: &Words) -> usize {
     words.iter().map(|word| parts_of(&String::from_utf8_lossy(word))).sum()
 }
 
-fn explain(contexts: &ContextQueries, a: &str, b: &str, k: usize) -> Result<Explanation> {
-    let steps = contexts.explain(a, b)?;
-    let shared = steps.shared.len();
-    let strongest = steps.shared.into_iter().take(k).map(|found| SharedContext {
-        context: found.context,
-        counts: found.counts,
-        strength: found.strength,
-        kept: found.kept,
-    });
-    Ok(Explanation { phrases: steps.phrases, shared, strongest: strongest.collect() })
+impl Query for SimilarRequest {
+    const PATH: &str = "/v1/similar";
+    const SUMMARY: &str = "The words that are nearest in meaning to each word or phrase";
+    const IS_LIGHT: bool = false;
+    type Answer = Similar;
+
+    fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Similar>> {
+        let queries = queries.raw(self.raw);
+        budget.each(self.phrases, self.k, |phrase| {
+            let similar = queries.similar(&phrase, self.k, self.min_count)?;
+            let words = similar.words.into_iter().map(|(word, score)| NearWord { word: word.into(), score });
+            Ok(Similar { phrase, words: words.collect(), unknown: similar.unknown })
+        })
+    }
 }

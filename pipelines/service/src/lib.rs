@@ -6,6 +6,7 @@ mod answers;
 mod connection;
 mod describe;
 mod error;
+mod explain;
 mod hosts;
 mod log;
 mod messages;

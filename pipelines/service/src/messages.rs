@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use gramstore_query::{DEFAULT_K, Ranking};
-use gramstore_reader::Method;
+use gramstore_query::{DEFAULT_K, Method, Ranking};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -181,12 +180,12 @@ pub(crate) struct Match {
 #[serde(deny_unknown_fields)]
 pub(crate) struct RelatedRequest {
     pub(crate) pairs: Vec<[String; 2]>,
-    #[serde(default)]
-    pub(crate) method: Named<Method>,
-    /// Also list the strongest shared contexts. Only for trwp.
+    /// By default trwp, or vector if the version has vectors and no contexts.
+    pub(crate) method: Option<Named<Method>>,
+    /// Also tell how each score came about. Only for trwp and vector.
     #[serde(default)]
     pub(crate) explain: bool,
-    /// How many contexts to list for each.
+    /// How many shared contexts or words to list for each.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
@@ -203,7 +202,14 @@ pub(crate) struct Related {
     /// The sides that the corpus lacks.
     pub(crate) unknown: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) explanation: Option<Explanation>,
+    pub(crate) explanation: Option<Explained>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum Explained {
+    Trwp(Explanation),
+    Vector(VectorExplanation),
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -225,6 +231,65 @@ pub(crate) struct SharedContext {
 }
 
 #[derive(Serialize, JsonSchema)]
+pub(crate) struct VectorExplanation {
+    /// The words of each side that count, the weightiest first.
+    pub(crate) words: [Vec<WeighedWord>; 2],
+    /// The score is the sum of their likenesses times their weights.
+    pub(crate) parts: Vec<ScorePart>,
+    /// The words that are nearest to the rest of both sides.
+    pub(crate) near_both: Vec<NearWord>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct WeighedWord {
+    pub(crate) word: String,
+    /// The count of its stem, if that has a vector.
+    pub(crate) count: Option<u64>,
+    /// The rarer the word, the higher.
+    pub(crate) weight: f64,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct ScorePart {
+    /// equal for two words with one stem, akin for two whose stems start alike, and rest for all others.
+    pub(crate) kind: &'static str,
+    pub(crate) words: [String; 2],
+    pub(crate) likeness: f64,
+    pub(crate) weight: f64,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SimilarRequest {
+    pub(crate) phrases: Vec<String>,
+    /// How many words to list for each.
+    #[serde(default = "default_k")]
+    pub(crate) k: usize,
+    /// Leave out words with a lower count. By default those are the ones that are rarer than one in a million tokens.
+    pub(crate) min_count: Option<u64>,
+    /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
+    #[serde(default)]
+    pub(crate) raw: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Similar {
+    pub(crate) phrase: String,
+    /// The nearest first. Empty if no word of the phrase has a vector.
+    pub(crate) words: Vec<NearWord>,
+    /// The words of the phrase that have no vector, stop words aside.
+    pub(crate) unknown: Vec<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct NearWord {
+    /// The most frequent spelling of its stem.
+    pub(crate) word: String,
+    /// From 0 to 1.
+    pub(crate) score: f64,
+}
+
+#[derive(Serialize, JsonSchema)]
 pub(crate) struct Version {
     pub(crate) version: u64,
     /// RFC 3339, in UTC.
@@ -235,7 +300,7 @@ pub(crate) struct Version {
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Segment {
-    /// lm, counts or contexts.
+    /// lm, counts, contexts or vectors.
     pub(crate) kind: &'static str,
     pub(crate) bytes: u64,
     /// For each order, from the unigrams on.

@@ -4,14 +4,13 @@ use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 
-use gramstore_query::{Choice, Ranking};
-use gramstore_reader::Method;
+use gramstore_query::{Choice, Method, Ranking};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, DeserializeSeed, EnumAccess, VariantAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Deserializer};
 
 /// A choice that is written as its name. It is read as serde reads an enum, with serde's messages.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Named<C>(pub(crate) C);
 
 impl JsonSchema for Named<Ranking> {
@@ -30,14 +29,9 @@ impl JsonSchema for Named<Method> {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        let description = "trwp is for phrases of one or two words, gtm for words, and text for anything longer.";
+        let description = "vector is for anything, and needs the vectors segment. From the contexts, trwp is for phrases of one or \
+                           two words, gtm for words, and text for anything longer.";
         json_schema!({"type": "string", "enum": Method::NAMES, "description": description})
-    }
-}
-
-impl<C: Choice> Serialize for Named<C> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.0.name())
     }
 }
 

@@ -66,6 +66,7 @@ pub(crate) fn description() -> Value {
     api.query::<SampleRequest>();
     api.query::<MatchRequest>();
     api.query::<RelatedRequest>();
+    api.query::<SimilarRequest>();
     api.get::<Reply<Version>>("/v1/versions", "The versions that the store has", &[TOKEN]);
     api.get::<Reply<Segment>>("/v1/segments", "The segments of the version being served", &[TOKEN]);
     api.get::<Health>("/healthz", "The process is alive", &[]);

@@ -23,6 +23,7 @@ use crate::error::{Failure, Kind, Result};
 use crate::log::log;
 use crate::messages::{
     CountRequest, Health, MatchRequest, NextRequest, RelatedRequest, Reply, SampleRequest, ScoreRequest, Segment,
+    SimilarRequest,
 };
 use crate::metrics::{self, Metrics};
 use crate::settings::Service;
@@ -113,6 +114,7 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
         .route(SampleRequest::PATH, post(query::<SampleRequest>))
         .route(MatchRequest::PATH, post(query::<MatchRequest>))
         .route(RelatedRequest::PATH, post(query::<RelatedRequest>))
+        .route(SimilarRequest::PATH, post(query::<SimilarRequest>))
         .route("/v1/versions", get(versions))
         .route("/v1/segments", get(segments))
         .route("/healthz", get(liveness))

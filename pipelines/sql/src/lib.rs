@@ -11,6 +11,7 @@ mod pushdown;
 mod scan;
 mod script;
 mod session;
+mod similar;
 
 pub use script::{Statement, check_syntax, is_complete, parse};
 pub use session::{CtrlC, Resources, Results, Session};

@@ -21,6 +21,7 @@ use crate::error::plain;
 use crate::functions;
 use crate::guard::check_spares_store;
 use crate::script::{Statement, parse_one};
+use crate::similar::Similar;
 
 /// Unoptimised planning has large stack frames.
 const STACK: usize = 64 << 20;
@@ -92,6 +93,7 @@ impl Session {
             .with_expr_planners(planners.collect());
         let context = SessionContext::new_with_state(state.build());
         functions::all(&version.snapshot).for_each(|function| context.register_udf(function));
+        context.register_udtf(Similar::NAME, Arc::new(Similar(version.snapshot.clone())));
         let store = version.store.clone();
         context.register_catalog("gramstore", Arc::new(StoreCatalog::new(version, previous)));
         let runtime = tokio::runtime::Builder::new_multi_thread()

@@ -6,13 +6,15 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use gramstore_cluster::Address;
-use gramstore_compiler::{ContextsOptions, Options};
+use gramstore_compiler::{ContextsOptions, Options, VectorsOptions};
 use gramstore_programs::arguments::{between, one_of, seconds};
 use gramstore_programs::flags::{AdaptingFlags, LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
 use gramstore_programs::output::Output;
 use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_segments::MOST_WORDS;
 use gramstore_segments::contexts::Normalizer;
 use gramstore_segments::options::{Codec, CountsLayout, CountsOptions, MOST_REMAP};
+use gramstore_segments::vectors::MOST_DIMENSIONS;
 
 const CLUSTER: &str = "Several machines";
 const RELATEDNESS: &str = "Relatedness";
@@ -27,7 +29,7 @@ pub(crate) struct BuildFlags {
     /// Files, folders, globs or s3:// URLs; - is standard input
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
-    /// What to build [default: lm from ARPA; counts and contexts from counts; all three from text]
+    /// What to build [default: lm from ARPA; counts and contexts from counts; those three from text; vectors only on request]
     #[arg(long, value_delimiter = ',', value_parser = one_of(SegmentKind::ALL, SegmentKind::name))]
     segments: Vec<SegmentKind>,
     #[command(flatten)]
@@ -55,7 +57,7 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = LAYOUT, default_value = "hybrid", value_parser = one_of(Codec::ALL, Codec::name))]
     contexts_codec: Codec,
 
-    /// The Snowball stemmer for contexts
+    /// The Snowball stemmer for contexts and vectors
     #[arg(long, help_heading = RELATEDNESS, default_value = "english", value_parser = PossibleValuesParser::new(Normalizer::names()))]
     stemmer: String,
     /// A file of stop words [default: a built-in English list]
@@ -64,6 +66,15 @@ pub(crate) struct BuildFlags {
     /// N in the TrWP score [default: the sum of the unigram counts]
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     corpus_size: Option<u64>,
+    /// The most values in a vector
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.dimensions, value_parser = between(2, MOST_DIMENSIONS))]
+    vectors_dimensions: usize,
+    /// The most stems that get vectors, the most frequent first
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.most_words, value_parser = between(2, MOST_WORDS))]
+    vectors_words: usize,
+    /// The least count of a stem that gets a vector
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.least_count, value_parser = clap::value_parser!(u64).range(1..))]
+    vectors_min_count: u64,
 
     /// Sort, sum and extract on the Ballista scheduler at df://HOST:PORT
     #[arg(long, help_heading = CLUSTER, value_name = "URL")]
@@ -94,6 +105,11 @@ impl BuildFlags {
                 stemmer: self.stemmer.clone(),
                 stop_words: self.stop_words.clone(),
                 corpus_size: self.corpus_size,
+            },
+            vectors: VectorsOptions {
+                dimensions: self.vectors_dimensions,
+                most_words: self.vectors_words,
+                least_count: self.vectors_min_count,
             },
             ..of_model
         }

@@ -55,7 +55,7 @@ impl Overlap {
                 let [a, b] = [a.raw().counts()?, b.raw().counts()?];
                 Self::of_counts(order, a, b).or_else(|_| Self::of_counts(order, b, a))
             }
-            SegmentKind::Contexts => return Ok(Some(Self::default())),
+            SegmentKind::Contexts | SegmentKind::Vectors => return Ok(Some(Self::default())),
         };
         Ok(measured.ok().transpose()?)
     }

@@ -12,11 +12,12 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::lm::kenlm::Structure;
+use gramstore_segments::vectors::InspectVectors;
 use serde_json::json;
 
 const KENLM: &str = "KenLM binaries";
 
-/// Write the model or the counts back out
+/// Write the model, the counts or the vectors back out
 #[derive(Args)]
 pub(crate) struct Export {
     #[command(flatten)]
@@ -53,6 +54,8 @@ enum Target {
     KenlmProbing,
     /// The lm, as KenLM's trie
     KenlmTrie,
+    /// The vectors, as text that gensim loads, with gzip if the name ends in .gz
+    Word2vec,
 }
 
 impl Target {
@@ -60,6 +63,7 @@ impl Target {
         match self {
             Self::Web1t | Self::Parquet => SegmentKind::Counts,
             Self::Arpa | Self::Model | Self::KenlmProbing | Self::KenlmTrie => SegmentKind::Lm,
+            Self::Word2vec => SegmentKind::Vectors,
         }
     }
 }
@@ -79,13 +83,14 @@ impl Export {
         let written = match self.to {
             Target::Web1t => export::web1t(snapshot.counts()?, &self.path)?,
             Target::Parquet => export::parquet(snapshot.counts()?, &self.path)?,
+            Target::Word2vec => export::word2vec(snapshot.vectors()?, &self.path),
             Target::Arpa => return saving::as_arpa(snapshot, &self.path, &Stop::default(), warn),
             Target::Model => return saving::as_model(snapshot, &self.path),
             Target::KenlmProbing => return self.write_kenlm(snapshot, Structure::PROBING),
             Target::KenlmTrie => return self.write_kenlm(snapshot, self.trie.structure()),
         };
         written.with_context(|| format!("cannot write {}", self.path.display()))?;
-        saving::warn_of_lost_rule(snapshot, SegmentKind::Counts, warn);
+        saving::warn_of_lost_rule(snapshot, self.to.segment(), warn);
         Ok(())
     }
 
@@ -107,8 +112,11 @@ impl Export {
             return Ok(());
         }
         let path = self.path.display().to_string();
-        let ngrams = snapshot.ngram_counts(self.to.segment()).iter().sum();
-        let text = format!("wrote {} n-grams to {path}", grouped(ngrams));
-        self.output.print([(text, json!({"path": path, "ngrams": ngrams}))])
+        let (things, key, number) = match self.to {
+            Target::Word2vec => ("vectors", "vectors", snapshot.vectors()?.entries().len() as u64),
+            other => ("n-grams", "ngrams", snapshot.ngram_counts(other.segment()).iter().sum()),
+        };
+        let text = format!("wrote {} {things} to {path}", grouped(number));
+        self.output.print([(text, json!({"path": path, key: number}))])
     }
 }

@@ -10,6 +10,7 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_segments::contexts::InspectContexts;
 use gramstore_segments::counts::InspectCounts;
+use gramstore_segments::vectors::InspectVectors;
 use serde_json::{Map, Value, json};
 
 /// Describe a version: its segments, their options, their n-grams and where their bytes go
@@ -66,6 +67,7 @@ fn describe(
         SegmentKind::Lm => Vec::new(),
         SegmentKind::Counts => vec![("ranks", snapshot.counts()?.rank_forms().join(", "))],
         SegmentKind::Contexts => snapshot.contexts()?.facts(),
+        SegmentKind::Vectors => snapshot.vectors()?.facts(),
     };
     let total: u64 = ngrams.iter().sum();
     let per_ngram = |bytes: u64| (total > 0).then(|| bytes as f64 / total as f64);

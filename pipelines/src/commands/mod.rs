@@ -19,6 +19,7 @@ pub(crate) mod run;
 pub(crate) mod sample;
 pub(crate) mod score;
 pub(crate) mod serve;
+pub(crate) mod similar;
 pub(crate) mod sql;
 pub(crate) mod stage;
 pub(crate) mod verify;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::io;
 use std::sync::Arc;
 
-use arrow_array::builder::{Float32Builder, StringBuilder, UInt8Builder, UInt64Builder};
+use arrow_array::builder::{Float32Builder, Float64Builder, ListBuilder, StringBuilder, UInt8Builder, UInt64Builder};
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
@@ -32,6 +32,8 @@ pub(crate) enum Cell<'a> {
     Order(usize),
     Count(u64),
     Weight(f32),
+    Score(f64),
+    Vector(&'a [f32]),
     Text(&'a str),
     /// Text with a space between the words.
     Words(&'a [&'a str]),
@@ -41,6 +43,8 @@ enum Column {
     Orders(UInt8Builder),
     Counts(UInt64Builder),
     Weights(Float32Builder),
+    Scores(Float64Builder),
+    Vectors(ListBuilder<Float32Builder>),
     Texts(StringBuilder),
 }
 
@@ -50,6 +54,8 @@ impl Column {
             DataType::UInt8 => Self::Orders(UInt8Builder::new()),
             DataType::UInt64 => Self::Counts(UInt64Builder::new()),
             DataType::Float32 => Self::Weights(Float32Builder::new()),
+            DataType::Float64 => Self::Scores(Float64Builder::new()),
+            DataType::List(_) => Self::Vectors(ListBuilder::new(Float32Builder::new())),
             _ => Self::Texts(StringBuilder::new()),
         }
     }
@@ -60,6 +66,11 @@ impl Column {
             (Self::Orders(column), Cell::Order(order)) => column.append_value(order as u8),
             (Self::Counts(column), Cell::Count(count)) => column.append_value(count),
             (Self::Weights(column), Cell::Weight(weight)) => column.append_value(weight),
+            (Self::Scores(column), Cell::Score(score)) => column.append_value(score),
+            (Self::Vectors(column), Cell::Vector(values)) => {
+                column.values().append_slice(values);
+                column.append(true);
+            }
             (Self::Texts(column), Cell::Text(text)) => column.append_value(text),
             (Self::Texts(column), Cell::Words([before @ .., last])) => {
                 // Writing to a builder cannot fail.
@@ -70,6 +81,8 @@ impl Column {
             (Self::Orders(column), _) => column.append_null(),
             (Self::Counts(column), _) => column.append_null(),
             (Self::Weights(column), _) => column.append_null(),
+            (Self::Scores(column), _) => column.append_null(),
+            (Self::Vectors(column), _) => column.append_null(),
             (Self::Texts(column), _) => column.append_null(),
         }
     }
@@ -84,6 +97,8 @@ impl Column {
             Self::Orders(column) => Arc::new(column.finish()),
             Self::Counts(column) => Arc::new(column.finish()),
             Self::Weights(column) => Arc::new(column.finish()),
+            Self::Scores(column) => Arc::new(column.finish()),
+            Self::Vectors(column) => Arc::new(column.finish()),
             Self::Texts(column) => Arc::new(column.finish()),
         }
     }

@@ -7,7 +7,7 @@ use gramstore_reader::internal::SnapshotInternals;
 
 use crate::table::Table;
 use crate::version::Version;
-use crate::{contexts, grams, manifest, staged, vocabulary};
+use crate::{contexts, grams, manifest, staged, vectors, vocabulary};
 
 impl Version {
     /// The tables of the segments that it has, and all others.
@@ -23,6 +23,7 @@ impl Version {
             "counts" => Arc::new(grams::CountsTable::new(snapshot)?),
             "lm" => Arc::new(grams::LmTable::new(snapshot)?),
             "contexts" => Arc::new(contexts::ContextsTable::new(snapshot)?),
+            "vectors" => Arc::new(vectors::VectorsTable::new(snapshot)?),
             "vocabulary" => Arc::new(vocabulary::VocabularyTable(snapshot)),
             "staged" => Arc::new(staged::StagedGrams(self.clone())),
             "staged_sentences" => Arc::new(staged::StagedSentences(self.clone())),

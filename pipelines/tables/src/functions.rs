@@ -7,8 +7,8 @@ use anyhow::{Result, anyhow};
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array, StringArray, StringViewArray, UInt64Array};
 use arrow_schema::DataType;
-use gramstore_query::{Choice, Likelihood, PhraseCause, Queries};
-use gramstore_reader::{Method, Snapshot};
+use gramstore_query::{Choice, Likelihood, Method, PhraseCause, Queries};
+use gramstore_reader::Snapshot;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Function {
@@ -77,19 +77,24 @@ fn score(queries: Queries, texts: &StringViewArray, result: impl Fn(Likelihood) 
 }
 
 fn stem(queries: Queries, texts: &StringViewArray) -> Result<ArrayRef> {
-    let contexts = queries.contexts()?;
-    let stems: StringArray = texts.iter().map(|text| text.map(|text| contexts.stem(text))).collect();
+    let relater = queries.relater(None)?;
+    let stems: StringArray = texts.iter().map(|text| text.map(|text| relater.stem(text))).collect();
     Ok(Arc::new(stems))
 }
 
 fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<ArrayRef> {
-    let contexts = queries.contexts()?;
-    let methods = (0..arguments[0].len()).map(|row| method_of_row(arguments, row)).collect::<Result<Vec<_>>>()?;
+    let default = queries.default_method();
+    let methods =
+        (0..arguments[0].len()).map(|row| method_of_row(arguments, row, default)).collect::<Result<Vec<_>>>()?;
     let mut scores = vec![None; methods.len()];
     for &method in Method::ALL {
         let rows: Vec<usize> = (0..methods.len()).filter(|&row| methods[row] == Some(method)).collect();
+        if rows.is_empty() {
+            continue;
+        }
+        let relater = queries.relater(Some(method))?;
         let pairs: Vec<_> = rows.iter().map(|&row| (arguments[0].value(row), arguments[1].value(row))).collect();
-        for (row, related) in rows.into_iter().zip(contexts.related_in_parallel(method, &pairs)) {
+        for (row, related) in rows.into_iter().zip(relater.related_in_parallel(&pairs)) {
             let related = related.map_err(|error| anyhow!("{}; use the method 'text' for more", error.cause()))?;
             scores[row] = Some(related.score);
         }
@@ -98,11 +103,11 @@ fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<Array
 }
 
 /// `None` for a row with a null argument.
-fn method_of_row(arguments: &[&StringViewArray], row: usize) -> Result<Option<Method>> {
+fn method_of_row(arguments: &[&StringViewArray], row: usize, default: Method) -> Result<Option<Method>> {
     if arguments.iter().any(|column| column.is_null(row)) {
         return Ok(None);
     }
-    let Some(names) = arguments.get(2) else { return Ok(Some(Method::default())) };
+    let Some(names) = arguments.get(2) else { return Ok(Some(default)) };
     let name = names.value(row);
     let unknown = || anyhow!("relatedness has no method {name:?}; it has {}", Method::quoted_names("and"));
     Method::named(name).map(Some).ok_or_else(unknown)

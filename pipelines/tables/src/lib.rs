@@ -13,9 +13,11 @@ pub mod print;
 mod selection;
 mod staged;
 mod table;
+mod vectors;
 mod version;
 mod vocabulary;
 
 pub use selection::{Allowed, Selection};
 pub use table::{Scan, Table};
+pub use vectors::SimilarTable;
 pub use version::Version;

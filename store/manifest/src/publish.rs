@@ -25,7 +25,7 @@ impl Writer {
     fn describe(&self, new: &NewVersion) -> Result<Descriptor> {
         let manifest = Manifest::open(&self.paths)?;
         Ok(Descriptor {
-            format: format_for(new.segments.iter().map(|(_, segment, _)| segment)),
+            format: format_for(new.segments.iter().map(|(kind, segment, _)| (*kind, segment))),
             version: manifest.latest()? + 1,
             created: now(),
             written_by: concat!("gramstore ", env!("CARGO_PKG_VERSION")).to_owned(),

@@ -8,9 +8,9 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use gramstore_query::{Choice, DEFAULT_K, NextWords, PhraseCause, Queries};
+use gramstore_query::{DEFAULT_K, NextWords, PhraseCause, Queries};
 use gramstore_reader::internal::forked;
-use gramstore_reader::{Error, Event, Follower, Loading, Method, PhraseError, Snapshot};
+use gramstore_reader::{Error, Event, Follower, Loading, PhraseError, Snapshot};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyLookupError, PyOSError, PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
@@ -96,9 +96,10 @@ fn poll_interval(seconds: f64) -> PyResult<Duration> {
     interval.ok_or_else(|| PyValueError::new_err("poll must be seconds above 0, or None"))
 }
 
-fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<[String; 2]> {
+fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<(String, String)> {
     let sides: Vec<String> = item.extract()?;
-    sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))
+    let [a, b] = sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))?;
+    Ok((a, b))
 }
 
 impl Store {
@@ -127,12 +128,18 @@ impl Store {
         Ok(self.reader(py)?.snapshot())
     }
 
-    fn relate(&self, py: Python<'_>, pairs: &[[String; 2]], method: &str, raw: bool) -> PyResult<Vec<f64>> {
+    fn relate(
+        &self,
+        py: Python<'_>,
+        pairs: &[(String, String)],
+        method: Option<&str>,
+        raw: bool,
+    ) -> PyResult<Vec<f64>> {
         let snapshot = self.snapshot(py)?;
-        let method = choice("method", method)?;
-        let contexts = Queries::of(&snapshot).raw(raw).contexts().map_err(lacking)?;
-        let score = |[a, b]: &[String; 2]| contexts.related(method, a, b).map(|related| related.score);
-        py.detach(|| pairs.iter().map(score).collect::<Result<_, _>>()).map_err(too_many_words)
+        let method = method.map(|name| choice("method", name)).transpose()?;
+        let relater = Queries::of(&snapshot).raw(raw).relater(method).map_err(lacking)?;
+        let answers = py.detach(|| relater.related_batch(pairs));
+        answers.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
     }
 }
 
@@ -230,17 +237,34 @@ impl Store {
         py.detach(|| counts.matches(pattern, k, min_count)).map_err(lacking)
     }
 
-    /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, from 0 to 1.
-    #[pyo3(signature = (a, b, method=Method::default().name(), *, raw=false), text_signature = "($self, a, b, method='trwp', *, raw=False)")]
-    fn related(&self, py: Python<'_>, a: String, b: String, method: &str, raw: bool) -> PyResult<f64> {
-        Ok(self.relate(py, &[[a, b]], method, raw)?[0])
+    /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, or any of those by "vector", from 0 to 1.
+    /// The default is "trwp", or "vector" if the version has vectors and no contexts.
+    #[pyo3(signature = (a, b, method=None, *, raw=false))]
+    fn related(&self, py: Python<'_>, a: String, b: String, method: Option<&str>, raw: bool) -> PyResult<f64> {
+        Ok(self.relate(py, &[(a, b)], method, raw)?[0])
     }
 
     /// As related, for each pair.
-    #[pyo3(signature = (pairs, method=Method::default().name(), *, raw=false), text_signature = "($self, pairs, method='trwp', *, raw=False)")]
-    fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: &str, raw: bool) -> PyResult<Vec<f64>> {
+    #[pyo3(signature = (pairs, method=None, *, raw=false))]
+    fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: Option<&str>, raw: bool) -> PyResult<Vec<f64>> {
         let texts = pairs.try_iter()?.map(|item| pair_of_texts(&item?)).collect::<PyResult<Vec<_>>>()?;
         self.relate(pairs.py(), &texts, method, raw)
+    }
+
+    /// The k words that are nearest in meaning to a word or a phrase, each with its score from 0 to 1. There are none if
+    /// no word of the phrase has a vector. Without min_count, words rarer than one in a million tokens are left out.
+    #[pyo3(signature = (phrase, k=DEFAULT_K, min_count=None, *, raw=false), text_signature = "($self, phrase, k=10, min_count=None, *, raw=False)")]
+    fn similar<'py>(
+        &self,
+        py: Python<'py>,
+        phrase: &str,
+        k: usize,
+        min_count: Option<u64>,
+        raw: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let snapshot = self.snapshot(py)?;
+        let similar = py.detach(|| Queries::of(&snapshot).raw(raw).similar(phrase, k, min_count)).map_err(lacking)?;
+        similar.words.into_bound_py_any(py)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {

@@ -1,7 +1,5 @@
 //! What a user may choose about a query, and the names of the choices.
 
-use gramstore_reader::Method;
-
 /// How many words, n-grams or contexts are listed where a list has a length by default.
 pub const DEFAULT_K: usize = 10;
 
@@ -31,9 +29,29 @@ pub trait Choice: Copy + PartialEq + 'static {
     }
 }
 
+/// How relatedness is measured. The contexts answer by the first three, which are those of the reader.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// Phrases of one or two words, by the contexts that they share.
+    Trwp,
+    /// Single words, by the trigrams that have one at each end.
+    Gtm,
+    /// Texts of any length, by the best matches among their words and phrases.
+    Text,
+    /// Texts of any length, by their equal words and the vectors of the others.
+    Vector,
+}
+
 impl Choice for Method {
-    const ALL: &[Self] = &[Self::Trwp, Self::Gtm, Self::Text];
-    const NAMES: &[&str] = &["trwp", "gtm", "text"];
+    const ALL: &[Self] = &[Self::Trwp, Self::Gtm, Self::Text, Self::Vector];
+    const NAMES: &[&str] = &["trwp", "gtm", "text", "vector"];
+}
+
+impl Method {
+    /// Whether the steps of its scores can be shown.
+    pub fn is_explained(self) -> bool {
+        matches!(self, Self::Trwp | Self::Vector)
+    }
 }
 
 /// What the words after a context are ranked by.
@@ -79,7 +97,7 @@ mod tests {
 
     #[test]
     fn names_are_listed_as_in_a_sentence() {
-        assert_eq!(Method::quoted_names("and"), "'trwp', 'gtm' and 'text'");
+        assert_eq!(Method::quoted_names("and"), "'trwp', 'gtm', 'text' and 'vector'");
         assert_eq!(Ranking::quoted_names("or"), "'probability' or 'count'");
     }
 }

@@ -25,7 +25,7 @@
 //! | `model`      | the queries that the language model answers                        |
 //! | `sample`     | how sentences are drawn from it                                    |
 //! | `counts`     | those of the counts                                                |
-//! | `contexts`   | those of the contexts                                              |
+//! | `related`    | those of the contexts and the vectors                              |
 //! | `queries`    | which segment answers, and by which rule its text is split         |
 //!
 //! This crate is internal, and changes without notice. Programs use `gramstore-reader`.
@@ -33,22 +33,22 @@
 #![warn(missing_docs)]
 
 mod choices;
-mod contexts;
 mod counts;
 mod likelihood;
 mod model;
 mod queries;
+mod related;
 mod sample;
 #[cfg(test)]
 mod testing;
 mod text;
 
-pub use choices::{Choice, DEFAULT_K, Ranking, Scoring};
-pub use contexts::{ContextQueries, EXPLAINED_METHOD, unknown_sides};
+pub use choices::{Choice, DEFAULT_K, Method, Ranking, Scoring};
 pub use counts::CountQueries;
 pub use gramstore_segments::contexts::PhraseCause;
 pub use likelihood::{Likelihood, Token, Totals};
 pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
 pub use queries::{NextWords, Queries, Scorer, Unanswerable};
+pub use related::{Explained, Relater, unknown_sides};
 pub use sample::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Sampler, Temperature, random_seed};
 pub use text::{TextRule, Words, sentences_of};

@@ -1,13 +1,13 @@
 //! Which segment of a version answers a query.
 
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{Error, NotListable, Score, Snapshot};
+use gramstore_reader::{Error, Method as ContextMethod, NotListable, Score, Similar, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 
-use crate::choices::{Ranking, Scoring};
-use crate::contexts::ContextQueries;
+use crate::choices::{Method, Ranking, Scoring};
 use crate::counts::CountQueries;
 use crate::model::ModelQueries;
+use crate::related::{Judge, Relater};
 use crate::text::TextRule;
 
 /// The queries to one version. Making this costs nothing.
@@ -85,10 +85,29 @@ impl<'s> Queries<'s> {
         Ok(CountQueries { counts: self.snapshot.counts()?, rule: self.text_rule(SegmentKind::Counts) })
     }
 
-    /// The queries to its contexts.
-    #[inline]
-    pub fn contexts(&self) -> Result<ContextQueries<'s>, Error> {
-        Ok(ContextQueries { contexts: self.snapshot.contexts()? })
+    /// TrWP, and the vectors in a version that has those but no contexts.
+    pub fn default_method(&self) -> Method {
+        let has_only_vectors = self.snapshot.vectors().is_ok() && self.snapshot.contexts().is_err();
+        if has_only_vectors { Method::Vector } else { Method::Trwp }
+    }
+
+    /// What relates by the chosen method, or else by [`Self::default_method`].
+    pub fn relater(&self, method: Option<Method>) -> Result<Relater<'s>, Error> {
+        let snapshot = self.snapshot;
+        let method = method.unwrap_or_else(|| self.default_method());
+        let judge = match method {
+            Method::Trwp => Judge::Contexts(snapshot.contexts()?, ContextMethod::Trwp),
+            Method::Gtm => Judge::Contexts(snapshot.contexts()?, ContextMethod::Gtm),
+            Method::Text => Judge::Contexts(snapshot.contexts()?, ContextMethod::Text),
+            Method::Vector => Judge::Vectors(snapshot.vectors()?),
+        };
+        let segment = if method == Method::Vector { SegmentKind::Vectors } else { SegmentKind::Contexts };
+        Ok(Relater { judge, rule: self.text_rule(segment) })
+    }
+
+    /// The `k` words whose vectors are nearest to a phrase. Without `min_count`, the rarest words are left out.
+    pub fn similar(&self, phrase: &str, k: usize, min_count: Option<u64>) -> Result<Similar<'s>, Error> {
+        Ok(self.snapshot.vectors()?.similar(phrase, k, min_count))
     }
 
     /// What scores in the chosen way. By default that is the model, and the counts in a version that has only those.

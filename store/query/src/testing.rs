@@ -1,4 +1,4 @@
-//! Versions of the store in `tests/fixtures`, for the unit tests.
+//! Versions of the stores in `tests/fixtures`, for the unit tests.
 
 use gramstore_reader::internal::{SnapshotInternals, read_descriptor};
 use gramstore_reader::{Options, Snapshot};
@@ -6,8 +6,9 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
 
 const STORE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
+const WITH_VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
 
-/// The version with all three segments in their default layouts.
+/// The version with a model, counts and contexts in their default layouts.
 pub(crate) const WHOLE: u64 = 1;
 /// One whose model and counts have the hash layout.
 pub(crate) const HASHED: u64 = 5;
@@ -16,6 +17,11 @@ pub(crate) const OTHER_WORDS: u64 = 6;
 
 pub(crate) fn fixture(version: u64) -> Snapshot {
     Options::default().open_version(STORE, version).unwrap()
+}
+
+/// A version that has vectors and nothing else.
+pub(crate) fn fixture_with_vectors() -> Snapshot {
+    Options::default().open_version(WITH_VECTORS, 1).unwrap()
 }
 
 pub(crate) fn fixture_with_only(segment: SegmentKind) -> Snapshot {

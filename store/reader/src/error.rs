@@ -26,7 +26,7 @@ pub enum Error {
     NoSuchSegment {
         /// The version of the snapshot.
         version: u64,
-        /// `lm`, `counts` or `contexts`.
+        /// `lm`, `counts`, `contexts` or `vectors`.
         segment: &'static str,
     },
     /// A file of the store, or a model file, is missing, damaged or too new.

@@ -49,6 +49,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! A version that was built with [`Vectors`] relates texts of any length, and lists similar words:
+//!
+//! ```
+//! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
+//! # let snapshot = gramstore_reader::Store::open(path)?.snapshot();
+//! let vectors = snapshot.vectors()?;
+//! assert!(vectors.related("the old ferry", "barges").score > vectors.related("the old ferry", "wheat").score);
+//! assert_eq!(vectors.similar("ferry", 3, None).words.len(), 3);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
 //! The path may also be a KenLM binary, or a file from `gramstore export --to model`. It is a store of one version, which
 //! has only a model:
 //!
@@ -93,6 +104,7 @@ pub use gramstore_segments::contexts::{Contexts, Explanation, Method, PhraseErro
 pub use gramstore_segments::counts::{BackedOff, Counts};
 pub use gramstore_segments::file::Loading;
 pub use gramstore_segments::lm::{Batch, LanguageModel, Markers, Score, Sentence, State, WordId};
+pub use gramstore_segments::vectors::{ScorePart, Similar, VectorExplanation, Vectors, WeighedWord};
 pub use gramstore_segments::{FormatError, NotListable};
 pub use options::Options;
 pub use snapshot::Snapshot;
@@ -102,7 +114,7 @@ pub use store::Store;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::damage::{if_whole, is_damage};
-    pub use crate::snapshot::{SnapshotInternals, open_segment, verify_segment_file};
+    pub use crate::snapshot::{SnapshotInternals, kind_in_header, open_segment, verify_segment_file};
     pub use crate::store::forked;
     pub use crate::versions::{described_versions, open_published, read_current, read_descriptor};
 }

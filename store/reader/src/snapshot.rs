@@ -12,9 +12,20 @@ use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
 use gramstore_segments::tokens::{TakesText, Tokenizer};
+use gramstore_segments::vectors::Vectors;
 
 use crate::error::Error;
 use crate::options::Options;
+
+/// The kind that the file of a segment has in its header.
+pub fn kind_in_header(kind: SegmentKind) -> Kind {
+    match kind {
+        SegmentKind::Lm => Kind::Lm,
+        SegmentKind::Counts => Kind::Counts,
+        SegmentKind::Contexts => Kind::Contexts,
+        SegmentKind::Vectors => Kind::Vectors,
+    }
+}
 
 /// Maps the file of a segment, and checks that it is that segment.
 pub fn open_segment(
@@ -23,12 +34,7 @@ pub fn open_segment(
     segment: &Segment,
     options: Options,
 ) -> Result<SegmentFile, FormatError> {
-    let kind_in_header = match kind {
-        SegmentKind::Lm => Kind::Lm,
-        SegmentKind::Counts => Kind::Counts,
-        SegmentKind::Contexts => Kind::Contexts,
-    };
-    let file = SegmentFile::open(path, kind_in_header, options.loading)?;
+    let file = SegmentFile::open(path, kind_in_header(kind), options.loading)?;
     if hex(file.checksum()) != segment.checksum {
         return Err(FormatError::Damaged("it is not the segment that the version names".to_owned()));
     }
@@ -62,6 +68,7 @@ pub struct Snapshot {
     lm: Option<LanguageModel>,
     counts: Option<Counts>,
     contexts: Option<Contexts>,
+    vectors: Option<Vectors>,
     /// Those that are not plain.
     tokenizers: BTreeMap<SegmentKind, Tokenizer>,
     /// The same segments without them, if there are any.
@@ -79,10 +86,12 @@ impl Snapshot {
             true => None,
             false => Some(Arc::new(Self::new(descriptor.clone(), paths.clone(), files.clone(), BTreeMap::new())?)),
         };
-        let mut snapshot = Self { descriptor, paths, files, lm: None, counts: None, contexts: None, tokenizers, raw };
+        let mut snapshot =
+            Self { descriptor, paths, files, lm: None, counts: None, contexts: None, vectors: None, tokenizers, raw };
         snapshot.lm = snapshot.open_as(SegmentKind::Lm)?;
         snapshot.counts = snapshot.open_as(SegmentKind::Counts)?;
         snapshot.contexts = snapshot.open_as(SegmentKind::Contexts)?;
+        snapshot.vectors = snapshot.open_as(SegmentKind::Vectors)?;
         Ok(snapshot)
     }
 
@@ -141,6 +150,11 @@ impl Snapshot {
     /// The contexts, for relatedness.
     pub fn contexts(&self) -> Result<&Contexts, Error> {
         self.segment(&self.contexts, SegmentKind::Contexts)
+    }
+
+    /// The vectors, for relatedness and similar words.
+    pub fn vectors(&self) -> Result<&Vectors, Error> {
+        self.segment(&self.vectors, SegmentKind::Vectors)
     }
 
     /// Reads every byte of the segments and checks it. The error names the damaged file.
@@ -208,7 +222,7 @@ impl SnapshotInternals for Snapshot {
         let ModelFile { segment: file, settings } = model;
         verify_and_lock(&file, options).map_err(|cause| Error::file(path, cause))?;
         let segment = Segment { checksum: hex(file.checksum()), bytes: file.bytes(), options: settings, recipe: None };
-        let format = format_for([&segment].into_iter());
+        let format = format_for([(SegmentKind::Lm, &segment)].into_iter());
         let segments = [(SegmentKind::Lm, segment)].into();
         let descriptor = Descriptor { format, version: 1, segments, ..Descriptor::default() };
         Self::of_files(descriptor, [(SegmentKind::Lm, path.to_owned())].into(), [(SegmentKind::Lm, file)].into())
@@ -235,7 +249,7 @@ impl SnapshotInternals for Snapshot {
         match kind {
             SegmentKind::Lm => self.lm.as_ref().map_or(&[], LanguageModel::ngram_counts),
             SegmentKind::Counts => self.counts.as_ref().map_or(&[], Counts::ngram_counts),
-            SegmentKind::Contexts => &[],
+            SegmentKind::Contexts | SegmentKind::Vectors => &[],
         }
     }
 

@@ -94,6 +94,13 @@ fn query(snapshot: &Snapshot, kind: &str) {
         }
         contexts.related(Method::Text, SENTENCES[0], SENTENCES[1]).unwrap();
     }
+    if let (Ok(vectors), "vectors") = (snapshot.vectors(), kind) {
+        let pairs = [("ferry", "barge"), ("Barges", "river"), (SENTENCES[0], SENTENCES[1])];
+        assert!(vectors.related_batch(&pairs).iter().all(|related| (0.0..=1.0).contains(&related.score)));
+        vectors.explain(SENTENCES[0], SENTENCES[1], 5);
+        vectors.similar("old ferry", 5, Some(4));
+        vectors.vector("ferry");
+    }
 }
 
 /// Overwrites a few stretches between the header and the directory.
@@ -118,6 +125,11 @@ fn queries_on_damaged_bytes_end_without_a_panic() {
 #[test]
 fn queries_on_damaged_lines_end_without_a_panic() {
     query_damaged("line");
+}
+
+#[test]
+fn queries_on_damaged_vectors_end_without_a_panic() {
+    query_damaged("vectors");
 }
 
 /// Nothing guards these bytes, so their header and their length are damaged too.

@@ -27,6 +27,7 @@ mod testing;
 pub mod tokens;
 mod top;
 mod trie;
+pub mod vectors;
 mod vocabulary;
 mod width;
 

@@ -1,28 +1,16 @@
 //! What both ways of extracting contexts start from and end with.
 
-use std::collections::BTreeSet;
-
 use gramstore_segments::Words;
-use gramstore_segments::contexts::{Normalizer, Pair, PhraseRow, SkipRow, is_stop_token};
+use gramstore_segments::contexts::{Pair, PhraseRow, SkipRow};
 use gramstore_segments::grams::Grams;
 use gramstore_segments::scratch::{Array, Scratch};
-use rayon::prelude::*;
 
+use crate::derive::stems::{Stem, Stems};
 use crate::error::{Error, Result};
 use crate::sort::{Combine, Packing, Sorted};
-use crate::stage::Interner;
 
 /// Stands for all the contexts that only one phrase has. It sorts after every real id.
 pub(super) const UNSHARED: u32 = u32::MAX;
-/// Words that are stemmed side by side, and whose stems are held at once.
-const STEMMING_BATCH: usize = 1 << 16;
-
-/// What a token becomes.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Stem {
-    pub(super) id: u32,
-    pub(super) is_stop: bool,
-}
 
 /// The phrases of a trigram or a fourgram, each with its context, after lexical pruning.
 #[inline(always)]
@@ -45,9 +33,9 @@ pub(super) struct Extractor<'a> {
     pub(super) scratch: &'a Scratch,
     grams: &'a Grams<u64>,
     /// By word id.
-    pub(super) stems: Vec<Stem>,
+    pub(super) stems: &'a [Stem],
     /// The text of each stem.
-    pub(super) words: Words,
+    pub(super) words: &'a Words,
 }
 
 /// What is extracted, before it is joined. A phrase is two ids.
@@ -84,26 +72,8 @@ pub(super) fn check_shared(contexts: u64) -> Result<()> {
 }
 
 impl<'a> Extractor<'a> {
-    pub(super) fn new(
-        scratch: &'a Scratch,
-        words: &Words,
-        grams: &'a Grams<u64>,
-        normalizer: &Normalizer,
-        stop_words: &BTreeSet<String>,
-    ) -> Self {
-        let normalize =
-            |word: &str| (normalizer.normalize(word), is_stop_token(word, |lower| stop_words.contains(lower)));
-        let mut interner = Interner::default();
-        let mut stems = Vec::new();
-        for first in (0..words.len()).step_by(STEMMING_BATCH) {
-            let ids = (first..words.len().min(first + STEMMING_BATCH)).into_par_iter();
-            let normalized: Vec<_> = ids.map(|id| normalize(words.get(id as u32))).collect();
-            for (stem, is_stop) in normalized {
-                let id = interner.intern(&stem);
-                stems.push(Stem { id, is_stop });
-            }
-        }
-        Self { scratch, grams, stems, words: interner.into_words() }
+    pub(super) fn new(scratch: &'a Scratch, grams: &'a Grams<u64>, stems: &'a Stems) -> Self {
+        Self { scratch, grams, stems: &stems.of_words, words: &stems.texts }
     }
 
     /// The n-grams of one order, blank ones too.

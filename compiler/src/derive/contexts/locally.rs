@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::scratch::Array;
 
-use super::extractor::{ADD_UP, Extractor, Stem, Tables, UNSHARED, check_shared, contexts_of, first_two};
+use super::extractor::{ADD_UP, Extractor, Tables, UNSHARED, check_shared, contexts_of, first_two};
+use crate::derive::stems::Stem;
 use crate::error::Result;
 use crate::sort::{Packing, Sorted, Sorter};
 

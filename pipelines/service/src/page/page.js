@@ -7,7 +7,7 @@ const MOST_BITS = 20;
 /** The parts of a segment that get a bar of their own. */
 const PARTS = 3;
 const SAMPLES = { n: 4, max_words: 40 };
-const FIELDS = { sentence: "", context: "<s>", first: "", second: "", method: "trwp", prompt: "", temperature: "1" };
+const FIELDS = { sentence: "", context: "<s>", first: "", second: "", method: "trwp", phrase: "", prompt: "", temperature: "1" };
 
 const byId = (id) => document.getElementById(id);
 const state = { token: "", version: null, kinds: [] };
@@ -38,6 +38,15 @@ function table(columns, rows) {
   const line = (tag, cells, className = "") =>
     make("tr", { className }, ...cells.map((cell, index) => make(tag, { className: classes[index] }, cell)));
   return make("table", {}, line("th", Object.keys(columns)), ...rows.map(([cells, kind]) => line("td", cells, kind)));
+}
+
+/** A button that types what `value` gives into a field. */
+function choice(text, field, value) {
+  const onclick = () => {
+    field.value = value();
+    field.dispatchEvent(new Event("input"));
+  };
+  return make("button", { onclick }, word(text));
 }
 
 async function ask(route, body) {
@@ -86,31 +95,53 @@ const showNext = panel("next", ["lm", "counts"], async () => {
   if (!words.length) return [note("No word was seen after these.")];
   const value = (next) => next.count ?? 10 ** next.logprob;
   const rows = words.map((next) => {
-    const onclick = () => {
-      context.value = `${context.value.trimEnd()} ${next.word}`.trimStart();
-      context.dispatchEvent(new Event("input"));
-    };
+    const extended = () => `${context.value.trimEnd()} ${next.word}`.trimStart();
     const figure = "count" in next ? grouped(next.count) : `${digits(100 * value(next))}%`;
-    return [[make("button", { onclick }, word(next.word)), bar(value(next) / value(words[0])), figure]];
+    return [[choice(next.word, context, extended), bar(value(next) / value(words[0])), figure]];
   });
   return [table({ word: "", "": "chart", ["count" in words[0] ? "count" : "probability"]: "number" }, rows)];
 });
 
-const showRelated = panel("related", ["contexts"], async () => {
-  const [first, second, method] = ["first", "second", "method"].map((id) => byId(id).value);
-  if (!first.trim() || !second.trim()) return [note("Type two words or phrases to see the contexts that they share.")];
-  const [result] = (await ask("related", { pairs: [[first, second]], method, explain: method === "trwp", k: 7 })).results;
-  const unknown = result.unknown.map((side) => note("The corpus lacks “", word(side), "”."));
-  const { shared, strongest = [] } = result.explanation ?? {};
+function contextsTable({ strongest }) {
   const rows = strongest.map(({ context, counts, strength, kept }) => [
     [word(context), ...counts.map(grouped), digits(strength), kept ? "kept" : "outlier"],
     kept ? "" : "pruned",
   ]);
+  return rows.length ? [table({ "strongest contexts": "", this: "number", that: "number", strength: "number", "": "number" }, rows)] : [];
+}
+
+function partsTable({ parts, near_both: near }) {
+  const rows = parts.map(({ kind, words, likeness, weight }) => [[...words.map(word), kind, likeness.toFixed(2), weight.toFixed(2)]]);
+  return [
+    ...(rows.length ? [table({ this: "", that: "", "": "", likeness: "number", weight: "number" }, rows)] : []),
+    ...(near.length ? [note("Near both: ", word(near.map((found) => found.word).join(", ")))] : []),
+  ];
+}
+
+/** The methods that tell their steps, and how those are shown. */
+const EXPLAINED = { trwp: contextsTable, vector: partsTable };
+
+const showRelated = panel("related", ["contexts", "vectors"], async () => {
+  const [first, second, method] = ["first", "second", "method"].map((id) => byId(id).value);
+  if (!first.trim() || !second.trim()) return [note("Type two words or phrases to see what they share.")];
+  const [result] = (await ask("related", { pairs: [[first, second]], method, explain: method in EXPLAINED, k: 7 })).results;
+  const unknown = result.unknown.map((side) => note("The corpus lacks “", word(side), "”."));
+  const shared = result.explanation?.shared;
   return [
     note("Score ", strong(result.score.toFixed(3)), shared === undefined ? " of 1" : ` of 1, from ${grouped(shared)} shared contexts`),
     ...unknown,
-    ...(rows.length ? [table({ "strongest contexts": "", this: "number", that: "number", strength: "number", "": "number" }, rows)] : []),
+    ...(EXPLAINED[method]?.(result.explanation) ?? []),
   ];
+});
+
+const showSimilar = panel("similar", ["vectors"], async () => {
+  const phrase = byId("phrase");
+  if (!phrase.value.trim()) return [note("Type a word to see those that are nearest in meaning.")];
+  const [{ words, unknown }] = (await ask("similar", { phrases: [phrase.value], k: 8 })).results;
+  const lacking = unknown.map((missing) => note("There is no vector for “", word(missing), "”."));
+  if (!words.length) return lacking.length ? lacking : [note("Stop words and marks have no vectors.")];
+  const rows = words.map((near) => [[choice(near.word, phrase, () => near.word), bar(near.score, "vectors"), near.score.toFixed(3)]]);
+  return [...lacking, table({ word: "", "": "chart", score: "number" }, rows)];
 });
 
 const showSample = panel("sample", ["lm"], async () => {
@@ -155,8 +186,9 @@ async function refresh() {
     document.querySelector("main").hidden = false;
     if (version === state.version) return;
     Object.assign(state, { version, kinds: segments.map((segment) => segment.kind) });
+    if (!linked.has("method")) byId("method").value = state.kinds.includes("vectors") ? "vector" : FIELDS.method;
     showBytes(segments);
-    await Promise.all([showScore(), showNext(), showRelated(), showSample()]);
+    await Promise.all([showScore(), showNext(), showRelated(), showSimilar(), showSample()]);
   } catch (error) {
     const needsToken = error.code === "unauthorized";
     byId("login").hidden = !needsToken;
@@ -168,7 +200,7 @@ async function refresh() {
 
 // The fields are kept in the address after the #, so that a view can be linked to.
 const linked = new URLSearchParams(location.hash.slice(1));
-const panels = { sentence: showScore, context: showNext, first: showRelated, second: showRelated, method: showRelated, prompt: showSample, temperature: showSample };
+const panels = { sentence: showScore, context: showNext, first: showRelated, second: showRelated, method: showRelated, phrase: showSimilar, prompt: showSample, temperature: showSample };
 for (const [id, initial] of Object.entries(FIELDS)) {
   let timer;
   byId(id).value = linked.get(id) ?? initial;

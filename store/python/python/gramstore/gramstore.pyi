@@ -23,7 +23,7 @@ __all__ = [
 
 _Text: TypeAlias = str | bytes
 _Path: TypeAlias = str | bytes | PathLike[str] | PathLike[bytes]
-_Method: TypeAlias = Literal["trwp", "gtm", "text"]
+_Method: TypeAlias = Literal["trwp", "gtm", "text", "vector"]
 _Format: TypeAlias = Literal["model", "arpa", "kenlm-probing", "kenlm-trie"]
 _Ids: TypeAlias = NDArray[numpy.uint32]
 _Beam: TypeAlias = NDArray[numpy.uint32]
@@ -186,7 +186,8 @@ class Store:
     def matches(
         self, pattern: _Text, k: int | None = None, min_count: int = 1, *, raw: bool = False
     ) -> list[tuple[str, int]]: ...
-    def related(self, a: str, b: str, method: _Method = "trwp", *, raw: bool = False) -> float: ...
+    def related(self, a: str, b: str, method: _Method | None = None, *, raw: bool = False) -> float: ...
     def related_batch(
-        self, pairs: Iterable[tuple[str, str]], method: _Method = "trwp", *, raw: bool = False
+        self, pairs: Iterable[tuple[str, str]], method: _Method | None = None, *, raw: bool = False
     ) -> list[float]: ...
+    def similar(self, phrase: str, k: int = 10, min_count: int | None = None, *, raw: bool = False) -> list[tuple[str, float]]: ...

@@ -1,7 +1,6 @@
 //! The stored contexts, spelt out.
 
 use super::{Contexts, Phrase};
-use crate::tokens::tokens;
 
 impl Contexts {
     pub(super) fn spell(&self, phrase: Phrase) -> String {
@@ -27,9 +26,7 @@ pub trait InspectContexts {
 
 impl InspectContexts for Contexts {
     fn normalize(&self, text: &str) -> String {
-        let text = self.tokenizer.apply(text.as_bytes());
-        let words = tokens(&text).map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)));
-        words.collect::<Vec<_>>().join(" ")
+        self.normalizer.normalize_text(&self.tokenizer.apply(text.as_bytes()))
     }
 
     fn list<E>(

@@ -39,7 +39,7 @@ use codec::Stored;
 pub use explain::{Explanation, SharedContext};
 pub use inspect::InspectContexts;
 pub use intersect::{Algorithm, Common};
-use keywords::Keywords;
+pub(crate) use keywords::Keywords;
 pub use measure::{MeasureContexts, PlainArray, intersect_for_benchmark};
 pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 pub use pairs::Pair;

@@ -2,7 +2,7 @@
 
 use rust_stemmers::{Algorithm, Stemmer};
 
-use crate::tokens::is_marker;
+use crate::tokens::{is_marker, tokens};
 
 const LANGUAGES: [(&str, Algorithm); 18] = [
     ("english", Algorithm::English),
@@ -58,6 +58,11 @@ impl Normalizer {
             Some(stem) if !stem.is_empty() && stem != lower => stem.into_owned(),
             _ => lower,
         }
+    }
+
+    /// Each token of a text normalised, with single spaces between them.
+    pub(crate) fn normalize_text(&self, text: &[u8]) -> String {
+        tokens(text).map(|token| self.normalize(&String::from_utf8_lossy(token))).collect::<Vec<_>>().join(" ")
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use bytemuck::cast;
 
 use super::shuffles::{TO_FRONT, UNGROUP, UNPACK};
-use super::{Cpu, Generic, TagLimit, WIDEST_UNPACK};
+use super::{Cpu, DOT_BLOCK, Generic, TagLimit, WIDEST_UNPACK};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Avx2(());
@@ -194,6 +194,20 @@ impl Cpu for Avx2 {
             *out[0] = cast(_mm256_permutevar8x32_epi32(cast(*counts[0]), to_front));
             *out[1] = cast(_mm256_permutevar8x32_epi32(partners, to_front));
             found.count_ones() as usize
+        }
+    }
+
+    #[inline(always)]
+    fn dot(self, a: &[[i8; DOT_BLOCK]], b: &[[i8; DOT_BLOCK]]) -> i32 {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let mut sums = _mm256_setzero_si256();
+            for (&a, &b) in a.iter().zip(b) {
+                // The instruction takes one side unsigned, so the signs of that go to the other.
+                let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(cast(a)), _mm256_sign_epi8(cast(b), cast(a)));
+                sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+            }
+            cast::<_, [i32; 8]>(sums).into_iter().sum()
         }
     }
 }

@@ -21,6 +21,9 @@ pub use scalar::is_separator;
 /// The widest value that lies within four bytes, at whichever bit of the first it starts.
 pub(crate) const WIDEST_UNPACK: u32 = 25;
 
+/// The values that [`Cpu::dot`] takes at a time.
+pub(crate) const DOT_BLOCK: usize = 32;
+
 /// A number of tags below 16, in the forms that a search for one takes: as a bit among two for each tag, and among one.
 #[derive(Clone, Copy)]
 pub(crate) struct TagLimit {
@@ -71,6 +74,9 @@ pub(crate) trait Cpu: Copy {
     /// Finds the ids that two blocks share, writes the counts that each has for them to the front of
     /// its `out`, and returns how many there are. Ids are distinct in a block, and counts are not 0.
     fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize;
+
+    /// The sum of the products of two short vectors, as far as both go. No value is -128.
+    fn dot(self, a: &[[i8; DOT_BLOCK]], b: &[[i8; DOT_BLOCK]]) -> i32;
 }
 
 /// Evaluates `$body` with `$cpu` bound to the best [`Cpu`] of this machine.

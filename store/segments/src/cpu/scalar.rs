@@ -3,7 +3,7 @@
 //! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they
 //! would double the crate's compile time.
 
-use super::{Cpu, TagLimit};
+use super::{Cpu, DOT_BLOCK, TagLimit};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scalar;
@@ -138,6 +138,11 @@ impl Cpu for Scalar {
             }
         }
         len
+    }
+
+    #[inline]
+    fn dot(self, a: &[[i8; DOT_BLOCK]], b: &[[i8; DOT_BLOCK]]) -> i32 {
+        a.as_flattened().iter().zip(b.as_flattened()).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
     }
 }
 

@@ -133,3 +133,15 @@ fn common() {
         assert_eq!(vector.each_ref().map(|side| &side[..len]), scalar.each_ref().map(|side| &side[..len]));
     });
 }
+
+#[test]
+fn dot() {
+    twins(500, |avx2, rng| {
+        let blocks = rng.random_range(0..=32);
+        let is_extreme = rng.random_ratio(1, 5);
+        let mut value = |_| if is_extreme { [-127, 127][rng.random_range(0..2)] } else { rng.random_range(-127..=127) };
+        let [a, b]: [Vec<_>; 2] = [(); 2].map(|()| (0..blocks).map(|_| std::array::from_fn(&mut value)).collect());
+        assert_eq!(avx2.dot(&a, &b), Scalar.dot(&a, &b));
+        assert_eq!(avx2.dot(&a, &a), Scalar.dot(&a, &a));
+    });
+}

@@ -10,7 +10,7 @@
 //! |--------------|-------------------------------------------------------|
 //! | 0..8         | `GRAMSEG\n`                                           |
 //! | 8..12        | format version                                        |
-//! | 12..16       | kind: 1 model, 2 counts, 3 contexts, 4 model file     |
+//! | 12..16       | kind: see [`Kind`]                                    |
 //! | 16..24       | offset of the directory                               |
 //! | 24..32       | length of the file                                    |
 //! | 32..48       | zeros                                                 |
@@ -63,6 +63,7 @@ pub enum Kind {
     Counts = 2,
     Contexts = 3,
     ModelFile = 4,
+    Vectors = 5,
 }
 
 /// The identity of a segment file.

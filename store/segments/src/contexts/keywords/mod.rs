@@ -134,19 +134,19 @@ struct LetterHash {
     slots: Packed,
 }
 
-pub(super) struct Keywords {
+pub(crate) struct Keywords {
     words: Vocabulary,
     letters: Option<LetterHash>,
 }
 
 impl Keywords {
     /// `words` are distinct.
-    pub(super) fn build(scratch: &Scratch, words: &Words) -> Result<Sections, BuildError> {
+    pub(crate) fn build(scratch: &Scratch, words: &Words) -> Result<Sections, BuildError> {
         let sections = build_letter_hash(scratch, words).unwrap_or_else(|| Sections::with_params(&[0; 3]));
         Ok(sections.nest("words", Vocabulary::build(scratch, words)?))
     }
 
-    pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
+    pub(crate) fn open(scope: &Scope) -> Result<Self, FormatError> {
         let words = Vocabulary::open(&scope.nested("words"))?;
         let [size @ (1..), height, width] = scope.params()? else { return Ok(Self { words, letters: None }) };
         let positions = scope.section("positions")?;
@@ -166,7 +166,7 @@ impl Keywords {
         Ok(Self { words, letters: Some(letters) })
     }
 
-    pub(super) fn contains(&self, word: &str) -> bool {
+    pub(crate) fn contains(&self, word: &str) -> bool {
         let Some(hash) = &self.letters else { return self.words.id(word.as_bytes()).is_some() };
         let (row, column) = cell(word.as_bytes(), hash.positions.bytes(), hash.alphabet.bytes(), hash.size);
         let (half, offset) = half_and_offset(hash.rows.get(row), hash.columns.get(column), hash.height, hash.width);

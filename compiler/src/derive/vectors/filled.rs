@@ -1,0 +1,64 @@
+//! The counts of an input that lacks some, such as one of 5-grams alone.
+
+use gramstore_segments::grams::Grams;
+use gramstore_segments::scratch::{Array, Scratch};
+
+use crate::error::Result;
+
+/// An n-gram that is not listed has occurred at least as often as the longer ones that start with it.
+pub(super) struct FilledCounts<'a> {
+    scratch: &'a Scratch,
+    grams: &'a Grams<u64>,
+    /// `None` for a level without blanks.
+    filled: Vec<Option<Array<u64>>>,
+}
+
+fn sum(counts: &[u64]) -> u64 {
+    counts.iter().fold(0, |sum, &count| sum.saturating_add(count))
+}
+
+impl<'a> FilledCounts<'a> {
+    /// Keeps the counts up to `order`.
+    pub(super) fn new(scratch: &'a Scratch, grams: &'a Grams<u64>, order: usize) -> Result<Self> {
+        let mut counts = Self { scratch, grams, filled: (0..grams.order()).map(|_| None).collect() };
+        for level in (0..grams.order() - 1).rev() {
+            let listed = &grams.values[level];
+            if listed.contains(&0) {
+                let longer = counts.level(level + 1);
+                let ranges = grams.levels[level].ranges();
+                let filled =
+                    listed.iter().zip(ranges).map(|(&own, range)| if own > 0 { own } else { sum(&longer[range]) });
+                counts.filled[level] = Some(scratch.collect(listed.len(), filled)?);
+            }
+        }
+        counts.filled.truncate(order);
+        Ok(counts)
+    }
+
+    pub(super) fn order(&self) -> usize {
+        self.filled.len()
+    }
+
+    pub(super) fn level(&self, level: usize) -> &[u64] {
+        self.filled[level].as_deref().unwrap_or(&self.grams.values[level])
+    }
+
+    /// A word that is not listed has occurred as often as it does at the place in the n-grams where it is most frequent.
+    pub(super) fn of_words(&self) -> Result<Array<u64>> {
+        let listed = &self.grams.values[0];
+        let mut counts = self.scratch.collect(listed.len(), self.level(0).iter().copied())?;
+        if !listed.contains(&0) {
+            return Ok(counts);
+        }
+        for level in 1..self.order() {
+            let mut at_place = self.scratch.array::<u64>(listed.len())?;
+            for (&word, &count) in self.grams.levels[level].words.iter().zip(self.level(level)) {
+                at_place[word as usize] = at_place[word as usize].saturating_add(count);
+            }
+            for word in (0..listed.len()).filter(|&word| listed[word] == 0) {
+                counts[word] = counts[word].max(at_place[word]);
+            }
+        }
+        Ok(counts)
+    }
+}

@@ -1,0 +1,80 @@
+//! Dense vectors from counts: which words stand near which, reduced to the matrix's leading eigenvectors.
+//! `docs/relatedness.md` states the method.
+
+mod eigen;
+mod filled;
+mod neighbours;
+mod sparse;
+mod vocabulary;
+
+use filled::FilledCounts;
+use gramstore_segments::Words;
+use gramstore_segments::file::Sections;
+use gramstore_segments::grams::Grams;
+use gramstore_segments::vectors::{self, Embedded};
+use vocabulary::Vocabulary;
+
+use super::stems::Stems;
+use crate::error::{Error, Result, grouped};
+use crate::options::VectorsOptions;
+use crate::workspace::Workspace;
+
+pub(crate) fn build_vectors(
+    workspace: &Workspace,
+    words: &Words,
+    grams: &Grams<u64>,
+    stems: &Stems,
+    options: VectorsOptions,
+) -> Result<Sections> {
+    let scratch = &workspace.scratch;
+    if grams.order() < 2 {
+        return Err(Error::usage("a vectors segment needs n-grams of two words or more"));
+    }
+    let counts = FilledCounts::new(scratch, grams, neighbours::HIGHEST_ORDER)?;
+    let frequencies = counts.of_words()?;
+    let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
+    if beyond_cap > 0 {
+        let [kept, others] = [options.most_words, beyond_cap].map(|words| grouped(words as u64));
+        let note = format!("the {kept} most frequent stems get vectors, and {others} more do not; see --vectors-words");
+        workspace.progress.note(&note);
+    }
+    let together = neighbours::count(scratch, grams, &counts, &vocabulary)?;
+    let (matrix, rows) = neighbours::associations(scratch, together, vocabulary.len())?;
+    if rows.is_empty() {
+        return Err(too_few_words(options));
+    }
+    vocabulary.keep(&rows);
+
+    let mut leading = eigen::leading(scratch, &matrix, options.dimensions)?;
+    drop(matrix);
+    leading.scale(&scales(&leading.values));
+    let spellings = vocabulary.spellings(words, &frequencies);
+    let embedded = Embedded {
+        stems: &vocabulary.stems.iter().map(|&stem| stems.texts.get(stem)).collect(),
+        counts: &vocabulary.counts,
+        spellings: &spellings.words,
+        other_rows: &spellings.other_rows,
+        dimensions: leading.values.len(),
+        values: &leading.vectors,
+        stop_words: &stems.stop_words,
+        normalizer: &stems.normalizer,
+        total: frequencies.iter().fold(0, |total: u64, &count| total.saturating_add(count)),
+    };
+    Ok(vectors::build(scratch, &embedded)?)
+}
+
+fn too_few_words(options: VectorsOptions) -> Error {
+    let VectorsOptions { least_count, .. } = options;
+    Error::usage(format!(
+        "there is too little for vectors: no two words that occur {least_count} time(s) or more stand near each other, \
+         stop words aside"
+    ))
+    .help("give more text, or lower --vectors-min-count")
+}
+
+/// With the roots of the eigenvalues, the products of the vectors approximate the matrix. The first eigenvector is what all
+/// words have in common. It would make them all alike, so it gets no more weight than the second.
+fn scales(eigenvalues: &[f64]) -> Vec<f32> {
+    let most = eigenvalues.get(1).copied().unwrap_or(f64::INFINITY);
+    eigenvalues.iter().map(|value| value.min(most).sqrt() as f32).collect()
+}

@@ -1,0 +1,129 @@
+mod explanation;
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use gramstore_programs::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
+use gramstore_programs::output::{Output, tell};
+use gramstore_query::{Choice, DEFAULT_K, Method, Queries, Relater, unknown_sides};
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_reader::{Relatedness, Snapshot};
+use serde_json::json;
+
+use crate::lines::{self, Piece};
+
+/// Print how related two words, phrases or texts are, from 0 to 1
+#[derive(Args)]
+pub(crate) struct Related {
+    #[command(flatten)]
+    source: Queried,
+    /// The first [default: the lines of standard input, each with a tab between the two]
+    #[arg(requires = "b")]
+    a: Option<String>,
+    /// The second
+    b: Option<String>,
+    /// vector for anything, from a vectors segment; from contexts, trwp for phrases of one or two words, gtm for words
+    /// and text for anything longer [default: trwp, or vector if there are vectors and no contexts]
+    #[arg(long, value_parser = one_of(Method::ALL, Method::name))]
+    method: Option<Method>,
+    /// Also print each step of a trwp or vector score, and the contexts or the words that the two share
+    #[arg(long)]
+    explain: bool,
+    /// How many shared contexts or words --explain prints
+    #[arg(short, default_value_t = DEFAULT_K, requires = "explain")]
+    k: usize,
+    #[command(flatten)]
+    input: QueryInput,
+    #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
+    output: Output,
+}
+
+/// Two phrases for which TrWP has found no shared context.
+struct Unshared([String; 2]);
+
+impl Unshared {
+    fn find(relater: &Relater, a: &str, b: &str, related: &Relatedness) -> Option<Self> {
+        relater.lacks_shared_context(a, b, related).then(|| Self([a, b].map(str::to_owned)))
+    }
+
+    fn tell(&self, snapshot: &Snapshot) {
+        let Self([a, b]) = self;
+        let mut help = "try --method vector, which needs far less text".to_owned();
+        if snapshot.vectors().is_err() {
+            let segments: Vec<_> = snapshot.descriptor().segments.keys().map(|kind| kind.name()).collect();
+            help += &format!(", after a build with --segments {},vectors", segments.join(","));
+        }
+        tell(format!("note: {a:?} and {b:?} have no shared context, so trwp scores them 0\n  help: {help}"));
+    }
+}
+
+/// Further columns, such as a rating, are ignored.
+fn pair_of(line: &str) -> Option<(&str, &str)> {
+    let mut columns = line.split('\t');
+    columns.next().zip(columns.next())
+}
+
+impl Related {
+    pub(crate) fn run(self) -> Result<()> {
+        if self.explain && self.method.is_some_and(|method| !method.is_explained()) {
+            exit_for_conflict("--explain shows the steps of --method trwp and --method vector only");
+        }
+        self.threads.start()?;
+        let snapshot = self.source.open()?;
+        let relater = &Queries::of(&snapshot).relater(self.method)?;
+        let mut has_told = false;
+        let mut tell_once = |unshared: Option<Unshared>| {
+            if let Some(unshared) = unshared.filter(|_| !has_told) {
+                unshared.tell(&snapshot);
+                has_told = true;
+            }
+        };
+        let (Some(a), Some(b)) = (&self.a, &self.b) else {
+            let answer = |piece: &Piece, out: &mut Vec<u8>| self.answer_lines(relater, piece, out);
+            return lines::answer(None, self.input.encoding, answer, tell_once);
+        };
+        let related = relater.related(a, b)?;
+        self.write(relater, a, b, &related, &mut io::stdout().lock())?;
+        tell_once(Unshared::find(relater, a, b, &related));
+        Ok(())
+    }
+
+    /// Empty lines are ignored. Returns the first pair that has no shared context.
+    fn answer_lines(&self, relater: &Relater, piece: &Piece, out: &mut Vec<u8>) -> Result<Option<Unshared>> {
+        let numbered = piece.lines().zip(piece.first_line..).filter(|(line, _)| !line.is_empty());
+        let lines: Vec<_> = numbered.map(|(line, number)| (String::from_utf8_lossy(line), number)).collect();
+        let pairs: Vec<_> = lines.iter().map_while(|(line, _)| pair_of(line)).collect();
+        let place = |index: usize| format!("standard input, line {}", lines[index].1);
+        let mut unshared = None;
+        for (index, (&(a, b), related)) in pairs.iter().zip(relater.related_batch(&pairs)).enumerate() {
+            let related = related.with_context(|| place(index))?;
+            self.write(relater, a, b, &related, out)?;
+            unshared = unshared.or_else(|| Unshared::find(relater, a, b, &related));
+        }
+        if pairs.len() < lines.len() {
+            bail!("{}: expected two phrases with a tab between them", place(pairs.len()));
+        }
+        Ok(unshared)
+    }
+
+    fn write(&self, relater: &Relater, a: &str, b: &str, related: &Relatedness, out: &mut impl Write) -> Result<()> {
+        let explained = if self.explain { relater.explain(a, b, self.k)? } else { None };
+        if self.output.json {
+            let unknown = unknown_sides([a, b], related);
+            let mut result = json!({"a": a, "b": b, "score": related.score, "unknown": unknown});
+            if let Some(explained) = explained {
+                result["explanation"] = explanation::as_json(&explained, self.k);
+            }
+            return Ok(writeln!(out, "{result}")?);
+        }
+        let one_column = |text: &str| text.replace(['\t', '\r', '\n'], " ");
+        writeln!(out, "{}\t{}\t{:.6}", one_column(a), one_column(b), related.score)?;
+        if let Some(explained) = explained {
+            explanation::write(&explained, self.k, out)?;
+        }
+        Ok(())
+    }
+}

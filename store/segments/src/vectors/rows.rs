@@ -1,0 +1,148 @@
+//! Vectors with a signed byte for each value. Only their directions matter, so each is scaled to fill the bytes.
+//!
+//! | section  | content                                                                          |
+//! |----------|----------------------------------------------------------------------------------|
+//! | `params` | dimensions                                                                       |
+//! | `values` | each vector in values from -127 to 127, filled up with zeros to a multiple of 32 |
+//! | `scales` | for each an `f32`: one over its length                                           |
+
+use crate::cpu::{Cpu, DOT_BLOCK, dispatch};
+use crate::error::FormatError;
+use crate::file::{Scope, Section, Sections, Spool};
+use crate::scratch::Scratch;
+
+/// Far more than are of use, and few enough that no product of two vectors overflows.
+pub const MOST_DIMENSIONS: usize = 1024;
+const CACHE_LINE: usize = 64;
+
+type Block = [i8; DOT_BLOCK];
+
+/// A vector of length 1, or else of zeros.
+#[derive(Clone, Copy)]
+pub(super) struct Direction<'a> {
+    values: &'a [Block],
+    scale: f32,
+}
+
+impl Direction<'_> {
+    #[inline(always)]
+    pub(super) fn cosine(self, cpu: impl Cpu, other: Self) -> f32 {
+        // The scales are multiplied first, so that the order of the two makes no difference.
+        cpu.dot(self.values, other.values) as f32 * (self.scale * other.scale)
+    }
+
+    /// With the zeros that fill it up.
+    #[inline(always)]
+    pub(super) fn values(self) -> impl Iterator<Item = f32> {
+        self.values.as_flattened().iter().map(move |&value| f32::from(value) * self.scale)
+    }
+}
+
+/// A [`Direction`] that is in no file.
+pub(super) struct Quantized {
+    values: Vec<Block>,
+    scale: f32,
+}
+
+impl Quantized {
+    pub(super) fn new(vector: &[f32]) -> Self {
+        let largest = vector.iter().fold(0.0f32, |largest, value| largest.max(value.abs()));
+        let mut values = vec![[0; DOT_BLOCK]; vector.len().div_ceil(DOT_BLOCK)];
+        let mut squares = 0;
+        for (byte, value) in values.as_flattened_mut().iter_mut().zip(vector) {
+            // Zero by zero is NaN, which becomes 0.
+            *byte = (value / largest * f32::from(i8::MAX)).round() as i8;
+            squares += i32::from(*byte).pow(2);
+        }
+        let scale = if squares > 0 { (squares as f32).sqrt().recip() } else { 0.0 };
+        Self { values, scale }
+    }
+
+    pub(super) fn direction(&self) -> Direction<'_> {
+        Direction { values: &self.values, scale: self.scale }
+    }
+}
+
+/// A cosine as a score: from 0 to 1, also if it is rounded up or comes from damaged bytes.
+#[inline(always)]
+pub(super) fn as_score(cosine: f32) -> f64 {
+    if cosine > 0.0 { cosine.min(1.0).into() } else { 0.0 }
+}
+
+pub(super) struct Rows {
+    dimensions: usize,
+    /// The bytes of a vector.
+    stride: usize,
+    values: Section,
+    scales: Section,
+}
+
+impl Rows {
+    pub(super) fn build<'v>(
+        scratch: &Scratch,
+        dimensions: usize,
+        vectors: impl Iterator<Item = &'v [f32]>,
+    ) -> Sections {
+        let mut values = Spool::new(scratch);
+        let mut scales = Spool::new(scratch);
+        for quantized in vectors.map(Quantized::new) {
+            values.write(bytemuck::cast_slice(&quantized.values));
+            scales.write(&quantized.scale.to_le_bytes());
+        }
+        Sections::with_params(&[dimensions as u64]).spool("values", values).spool("scales", scales)
+    }
+
+    pub(super) fn open(scope: &Scope, len: u32) -> Result<Self, FormatError> {
+        let [dimensions] = scope.params()?;
+        scope.ensure((1..=MOST_DIMENSIONS as u64).contains(&dimensions))?;
+        let stride = dimensions.next_multiple_of(DOT_BLOCK as u64);
+        let values = scope.section("values")?;
+        let scales = scope.section("scales")?;
+        scope.ensure(values.len() == u64::from(len) * stride && scales.len() == u64::from(len) * 4)?;
+        Ok(Self { dimensions: dimensions as usize, stride: stride as usize, values, scales })
+    }
+
+    pub(super) fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    #[inline(always)]
+    fn start(&self, row: u32) -> u64 {
+        u64::from(row) * self.stride as u64
+    }
+
+    /// A row that does not exist has no values.
+    #[inline(always)]
+    pub(super) fn get(&self, row: u32) -> Direction<'_> {
+        let start = self.start(row);
+        let bytes = self.values.slice(start, start + self.stride as u64);
+        Direction { values: bytemuck::cast_slice(bytes), scale: self.scales.f32(row.into()) }
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, row: u32) {
+        self.scales.prefetch(u64::from(row) * 4);
+        for offset in (0..self.stride).step_by(CACHE_LINE) {
+            self.values.prefetch(self.start(row) + offset as u64);
+        }
+    }
+
+    /// The score of two words.
+    #[inline(always)]
+    pub(super) fn score(&self, cpu: impl Cpu, a: u32, b: u32) -> f64 {
+        if a == b { 1.0 } else { as_score(self.get(a).cosine(cpu, self.get(b))) }
+    }
+
+    /// The direction of the sum of some rows. That of one row is the row itself.
+    pub(super) fn sum(&self, rows: impl Iterator<Item = u32>) -> Quantized {
+        let mut sum = vec![0.0; self.stride];
+        dispatch!(_cpu => {
+            for row in rows {
+                for (total, value) in sum.iter_mut().zip(self.get(row).values()) {
+                    *total += value;
+                }
+            }
+            Quantized::new(&sum)
+        })
+    }
+}
