@@ -6,6 +6,7 @@ use std::path::Path;
 use encoding_rs::Encoding;
 use gramstore_segments::Words;
 use gramstore_segments::contexts::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
+use gramstore_segments::scratch::return_freed_memory;
 use gramstore_segments::tokens::tokens;
 use rayon::prelude::*;
 
@@ -57,6 +58,8 @@ impl Stems {
                 of_words.push(Stem { id, is_stop });
             }
         }
-        Ok(Self { of_words, texts: interner.into_words(), normalizer, stop_words: stop_words.iter().collect() })
+        let texts = interner.into_words();
+        return_freed_memory();
+        Ok(Self { of_words, texts, normalizer, stop_words: stop_words.iter().collect() })
     }
 }

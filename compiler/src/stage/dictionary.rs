@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt64Type};
 use gramstore_schemas::staging::Table;
-use gramstore_segments::scratch::Array;
+use gramstore_segments::scratch::{Array, return_freed_memory};
 use gramstore_segments::tokens::UNKNOWN;
 use gramstore_segments::{MOST_WORDS, Words};
 use rayon::slice::ParallelSliceMut;
@@ -125,6 +125,10 @@ impl<'a> Dictionary<'a> {
         for id in mapped.iter_mut().flat_map(|(_, ids_of)| ids_of.iter_mut()) {
             *id = final_ids[*id as usize];
         }
-        Ok(Self { words: order.iter().map(|&(_, id)| unordered.get(id)).collect(), parts: mapped })
+        let words = order.iter().map(|&(_, id)| unordered.get(id)).collect();
+        drop((unordered, order, final_ids));
+        // That of the parsers too. The steps from here on take their memory from `Scratch`, and would not reuse it.
+        return_freed_memory();
+        Ok(Self { words, parts: mapped })
     }
 }

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use gramstore_compiler::{ErrorKind, Progress, Resources, ShardDone, Stop};
 use gramstore_programs::memory;
 use gramstore_programs::work_folder::{hidden_folder, remove_while_in_use};
+use gramstore_segments::scratch::return_freed_memory;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
@@ -94,15 +95,6 @@ fn wait_for_stop(py: Python<'_>, events: &mut Receiver<Event>) {
         if let Err(RecvTimeoutError::Disconnected) = next_event(py, events) {
             return;
         }
-    }
-}
-
-/// glibc would keep hundreds of megabytes that the job's threads have freed.
-fn return_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it has no preconditions.
-    unsafe {
-        libc::malloc_trim(0);
     }
 }
 

@@ -35,7 +35,9 @@ pub(crate) fn build_vectors(
     let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
     if beyond_cap > 0 {
         let [kept, others] = [options.most_words, beyond_cap].map(|words| grouped(words as u64));
-        let note = format!("the {kept} most frequent stems get vectors, and {others} more do not; see --vectors-words");
+        let note = format!(
+            "only the {kept} most frequent stems can get vectors, and there are {others} more; see --vectors-words"
+        );
         workspace.progress.note(&note);
     }
     let together = neighbours::count(scratch, grams, &counts, &vocabulary)?;

@@ -50,7 +50,9 @@ pub(super) fn count(
 ) -> Result<Sorted> {
     let packing = Packing::new(2, vocabulary.len() as u32);
     let most_rows = 2 * (1..counts.order()).map(|level| counts.level(level).len()).sum::<usize>();
-    let mut sorter = Sorter::new(scratch, packing, SATURATING_SUM, most_rows, scratch.working_memory())?;
+    // The other half is for the stems and their rows.
+    let memory = scratch.working_memory() / 2;
+    let mut sorter = Sorter::new(scratch, packing, SATURATING_SUM, most_rows, memory)?;
     let mut tally = Tally { counts: vec![0; vocabulary.len()], met: Vec::new() };
     for (word, row) in vocabulary.words() {
         // The n-grams that start with a word are one range in each level.
