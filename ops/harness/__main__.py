@@ -20,12 +20,13 @@ from . import (
     serve,
     sql,
     swaps,
+    vectors,
     wheel,
 )
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
-USUAL = [lm, models, compatible, adapting, counts, related, inputs, scale, swaps, jobs, sql, serve, bindings]
+USUAL = [lm, models, compatible, adapting, counts, related, vectors, inputs, scale, swaps, jobs, sql, serve, bindings]
 ON_REQUEST = [baseline, cluster, limits, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
@@ -47,6 +48,8 @@ def main() -> None:
     parser.add_argument("--tongrams", type=absolute, help="the CMake build folder of tongrams")
     parser.add_argument("--baseline", type=absolute, help="folder with gramstore and gramstore-benchmarks of a commit")
     parser.add_argument("--wordsim", type=absolute, help="WordSim-353 as lines of word, word and rating, with tabs")
+    parser.add_argument("--rg", type=absolute, help="the pairs of Rubenstein and Goodenough, in that form")
+    parser.add_argument("--noun-pairs", type=absolute, help="the noun pairs of Mitchell and Lapata, in that form")
     parser.add_argument("--sts", type=absolute, help="STS benchmark as CSV rows of sentence, sentence and rating")
     arguments = vars(parser.parse_args())
     names = arguments.pop("suites") or usual

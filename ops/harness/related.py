@@ -1,14 +1,9 @@
-"""Relatedness: the size and speed of the codecs, and agreement with human ratings."""
+"""Contexts: the size and speed of the codecs."""
 
-import csv
-import json
 import math
 import random
-import statistics
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from .running import Bench, goal, medians, table
 
@@ -72,48 +67,6 @@ def report_intersections(bench: Bench) -> None:
     table("intersections, ns", ["shorter", "longer", *results[0]["ns"]], rows)
 
 
-def ranks(values: Sequence[float]) -> list[float]:
-    ordered = sorted(values)
-    return [(bisect_left(ordered, value) + bisect_right(ordered, value)) / 2 for value in values]
-
-
-def ask(bench: Bench, store: str, method: str, rated: Sequence[Sequence[str]]) -> list[Any]:
-    pairs = write_pairs(bench.work / "rated.tsv", rated)
-    output = bench.gramstore("related", bench.store(store), "--method", method, "--json", stdin=pairs).output
-    return [json.loads(line) for line in output.split("\n") if line]
-
-
-def coverage(answers: Sequence[Any]) -> list[str]:
-    known, scored = sum(not answer["unknown"] for answer in answers), sum(answer["score"] > 0 for answer in answers)
-    return [f"{known} of {len(answers)}", f"{scored}"]
-
-
-def report_ratings(bench: Bench) -> None:
-    rows = []
-    if bench.wordsim:
-        rated = [line.split("\t") for line in bench.wordsim.read_text(encoding="utf-8").splitlines()]
-        for method, least in [("trwp", 0.35), ("gtm", 0.38)]:
-            answers = ask(bench, "reference-hybrid", method, rated)
-            scores, ratings = [answer["score"] for answer in answers], [float(row[2]) for row in rated]
-            spearman = statistics.correlation(ranks(scores), ranks(ratings))
-            rows.append(
-                [f"WordSim-353, {method}, Spearman", f"{spearman:.3f}", goal(spearman, least), *coverage(answers)]
-            )
-    if bench.sts:
-        with bench.sts.open(encoding="utf-8", newline="") as file:
-            rated = list(csv.reader(file))
-        # With a corpus that knows no word, only exact stem matches score.
-        (bench.work / "no-words.txt").write_text("0 0 0\n")
-        bench.build("no-words", bench.work / "no-words.txt", "--format text --segments contexts")
-        exact, full = (ask(bench, store, "text", rated) for store in ("no-words", "reference-hybrid"))
-        ratings = [float(row[2]) for row in rated]
-        baseline, pearson = (statistics.correlation([one["score"] for one in side], ratings) for side in (exact, full))
-        rows.append(["STS dev, exact stems alone, Pearson", f"{baseline:.4f}", "", "", coverage(exact)[1]])
-        rows.append(["STS dev, text, Pearson", f"{pearson:.4f}", goal(pearson, round(baseline, 4)), *coverage(full)])
-    if rows:
-        table("agreement with human ratings", ["what", "correlation", "goal", "both sides known", "above 0"], rows)
-
-
 def run(bench: Bench) -> None:
     tokens = (bench.corpus / "test.txt").read_text(encoding="utf-8").split()
     # Phrases come from running text, so frequent ones are asked for as often as users would.
@@ -128,4 +81,3 @@ def run(bench: Bench) -> None:
     report_codecs(bench, "generated", generated, random_pairs(bench.work / "pairs.tsv", phrases))
     report_texts(bench, [token for token in tokens if token.isalpha()])
     report_intersections(bench)
-    report_ratings(bench)

@@ -156,6 +156,8 @@ class Bench:
     tongrams: Path | None
     baseline: Path | None
     wordsim: Path | None
+    rg: Path | None
+    noun_pairs: Path | None
     sts: Path | None
 
     @property

@@ -1,4 +1,4 @@
-"""Builds of all three segments in less memory than they would take."""
+"""Builds of the three default segments in less memory than they would take."""
 
 import shutil
 import threading
