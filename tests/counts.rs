@@ -165,3 +165,20 @@ fn memory_threads_and_shards_do_not_change_a_byte() {
         assert_eq!(sandbox.segments(&format!("parts --threads 3 --memory 1M {flags}")), expected, "{flags}");
     }
 }
+
+#[test]
+fn a_vocabulary_beyond_the_memory_is_built_with_a_warning_that_names_enough() {
+    let sandbox = Sandbox::new();
+    let words: Vec<_> = (0..60_000).map(|number| format!("word{number}")).collect();
+    sandbox.write("text", words.chunks(10).map(|line| line.join(" ") + "\n").collect::<String>());
+    let build = |memory: &str| {
+        let log = sandbox.log(&format!("build store text --segments counts,contexts --order 3 --memory {memory}"));
+        (log, sandbox.json("info store")["segments"].clone())
+    };
+    let (log, cramped) = build("1M");
+    assert!(log.contains("warning: 60,002 distinct words do not fit"), "{log}");
+    let enough = log.split_once("pass --memory ").unwrap().1.split_whitespace().next().unwrap();
+    let (log, roomy) = build(enough);
+    assert!(!log.contains("warning"), "{log}");
+    assert_eq!(cramped, roomy);
+}

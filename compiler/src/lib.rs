@@ -15,6 +15,7 @@ mod error;
 pub mod export;
 pub mod fuzzing;
 pub mod kenlm;
+mod machine;
 mod options;
 mod progress;
 mod read;
@@ -28,6 +29,7 @@ pub use encoding_rs::Encoding;
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, grouped};
 pub use gramstore_segments::Stop;
+pub use machine::available_memory;
 pub use options::{
     Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Prune, Reading, Rules, Shrink,
     VectorsOptions, VocabularyOptions,

@@ -8,6 +8,7 @@ use gramstore_segments::scratch::Scratch;
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
+use crate::machine::available_memory;
 use crate::progress::Progress;
 
 /// What work outside a store may use. It runs on the current rayon pool.
@@ -26,6 +27,8 @@ pub(crate) struct Workspace<'a> {
     pub(crate) temp: &'a Path,
     /// The whole budget, in bytes.
     pub(crate) memory: usize,
+    /// What the process may use, whatever the budget.
+    pub(crate) most_memory: usize,
     /// Those of the current rayon pool.
     pub(crate) threads: usize,
     pub(crate) progress: &'a dyn Progress,
@@ -60,7 +63,8 @@ impl<'a> Workspace<'a> {
             return Err(Error::io(error).at(temp.display()).help("--temp-dir must be a folder that can be written"));
         }
         let threads = rayon::current_num_threads();
-        Ok(Self { scratch, temp, memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+        let most_memory = available_memory();
+        Ok(Self { scratch, temp, memory, most_memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
     }
 
     /// A number that no other caller gets, to make a name from.

@@ -21,13 +21,14 @@ from . import (
     sql,
     swaps,
     vectors,
+    vocabulary,
     wheel,
 )
 from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
 USUAL = [lm, models, compatible, adapting, counts, related, vectors, inputs, scale, swaps, jobs, sql, serve, bindings]
-ON_REQUEST = [baseline, cluster, limits, wheel]
+ON_REQUEST = [baseline, cluster, limits, vocabulary, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 

@@ -19,7 +19,7 @@ use crate::derive::{Estimation, Stems, build_contexts, build_vectors, estimate, 
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
 use crate::read::Content;
-use crate::stage::{Dictionary, Part};
+use crate::stage::{Dictionary, Footprint, Part};
 use crate::trie::{Assembler, load_counts, load_model, prune_counts, restrict_counts, unpack, warn_of_other_rules};
 use crate::workspace::Workspace;
 
@@ -88,6 +88,14 @@ impl Builder<'_> {
         self.lists.limit.map(|limit| limit.allowed(words, tokenizer, self.workspace.progress)).transpose()
     }
 
+    /// How many lists of words are held beside that of the counts, at most.
+    fn further_lists_for_counts(&self) -> usize {
+        let has_stems = self.wants(SegmentKind::Contexts) || self.wants(SegmentKind::Vectors);
+        let Options { prune, shrink, .. } = self.options;
+        let lists = [has_stems || shrink.is_active(), prune.is_active(), self.lists.limit.is_some()];
+        lists.into_iter().filter(|&is_held| is_held).count()
+    }
+
     fn sorted_counts(&self) -> Result<(Words, Grams<u64>)> {
         self.workspace.progress.step("sorting counts", None);
         let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
@@ -97,6 +105,7 @@ impl Builder<'_> {
         {
             dictionary = dictionary.with_others_unknown(self.workspace, &allowed)?;
         }
+        Footprint::of(&dictionary.words, self.further_lists_for_counts()).set_aside(self.workspace)?;
         let grams = load_counts(self.workspace, &dictionary, self.options.order)?;
         // A lower order than the input's may leave words that no n-gram has.
         let compact = prune_counts(&self.workspace.scratch, &dictionary.words, &grams, &Prune::default())?;
@@ -160,6 +169,8 @@ impl Builder<'_> {
     }
 
     fn given_lm(&self, mut model: Model, tokenizer: Tokenizer) -> Result<Built> {
+        let is_cut = self.options.shrink.is_active() || self.lists.limit.is_some();
+        Footprint::of(&model.words, is_cut.into()).set_aside(self.workspace)?;
         if let Some(allowed) = self.allowed(&model.words, tokenizer)? {
             model = keep_words(self.workspace, model, &allowed)?;
         }

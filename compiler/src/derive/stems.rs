@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::read::read_small_text;
-use crate::stage::Interner;
+use crate::stage::WordSet;
 
 /// Words that are stemmed side by side, and whose stems are held at once.
 const STEMMING_BATCH: usize = 1 << 16;
@@ -26,11 +26,24 @@ pub(crate) fn read_stop_words(path: Option<&Path>, encoding: Option<&'static Enc
     Ok(tokens(&text).map(|word| String::from_utf8_lossy(word).to_lowercase()).collect())
 }
 
-/// What a token becomes.
+/// What a token becomes: the id of its stem, with the top bit set for a stop token.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Stem {
-    pub(super) id: u32,
-    pub(super) is_stop: bool,
+pub(super) struct Stem(u32);
+
+impl Stem {
+    const STOP: u32 = 1 << 31;
+
+    fn new(id: u32, is_stop: bool) -> Self {
+        Self(if is_stop { id | Self::STOP } else { id })
+    }
+
+    pub(super) fn id(self) -> u32 {
+        self.0 & !Self::STOP
+    }
+
+    pub(super) fn is_stop(self) -> bool {
+        self.0 & Self::STOP != 0
+    }
 }
 
 pub(crate) struct Stems {
@@ -48,17 +61,16 @@ impl Stems {
             Normalizer::new(stemmer).ok_or_else(|| Error::usage(format!("there is no stemmer for {stemmer:?}")))?;
         let normalize =
             |word: &str| (normalizer.normalize(word), is_stop_token(word, |lower| stop_words.contains(lower)));
-        let mut interner = Interner::default();
-        let mut of_words = Vec::new();
+        let mut set = WordSet::default();
+        let mut of_words = Vec::with_capacity(words.len());
         for first in (0..words.len()).step_by(STEMMING_BATCH) {
-            let ids = (first..words.len().min(first + STEMMING_BATCH)).into_par_iter();
-            let normalized: Vec<_> = ids.map(|id| normalize(words.get(id as u32))).collect();
-            for (stem, is_stop) in normalized {
-                let id = interner.intern(&stem);
-                of_words.push(Stem { id, is_stop });
-            }
+            let batch = (first..words.len().min(first + STEMMING_BATCH)).into_par_iter();
+            let (stems, stops): (Vec<_>, Vec<_>) = batch.map(|id| normalize(words.get(id as u32))).unzip();
+            let mut ids = vec![0; stems.len()];
+            set.intern_all(&stems, &mut ids);
+            of_words.extend(ids.into_iter().zip(stops).map(|(id, is_stop)| Stem::new(id, is_stop)));
         }
-        let texts = interner.into_words();
+        let texts = set.into_words();
         return_freed_memory();
         Ok(Self { of_words, texts, normalizer, stop_words: stop_words.iter().collect() })
     }

@@ -14,8 +14,9 @@ use gramstore_segments::tokens::UNKNOWN;
 use gramstore_segments::{MOST_WORDS, Words};
 use rayon::slice::ParallelSliceMut;
 
-use super::interner::Interner;
+use super::footprint::Footprint;
 use super::part::{Part, ids};
+use super::word_set::WordSet;
 use crate::error::{Error, Result, grouped};
 use crate::read::Content;
 use crate::workspace::Workspace;
@@ -58,22 +59,36 @@ fn add_merits(part: &Part, ids_of: &[u32], merits: &mut [u64]) -> Result<()> {
 
 /// Fills `ids_of` with the id of each word of a part.
 fn intern_words(
+    workspace: &Workspace,
     part: &Part,
-    interner: &mut Interner,
+    set: &mut WordSet,
     is_known: &dyn Fn(&str) -> bool,
-    ids_of: &mut [u32],
+    mut ids_of: &mut [u32],
 ) -> Result<()> {
-    let mut slots = ids_of.iter_mut();
     part.read(Table::Vocabulary, |batch| {
         let words = batch.column(0).as_string::<i32>().iter().flatten();
-        for (word, id) in words.zip(&mut slots) {
-            *id = interner.intern(if is_known(word) { word } else { UNKNOWN });
+        let words: Vec<&str> = words.map(|word| if is_known(word) { word } else { UNKNOWN }).collect();
+        set.intern_all(&words, ids_of.split_off_mut(..words.len()).unwrap_or_default());
+        if set.words().len() >= MOST_WORDS {
+            return Err(Error::limit(format!(
+                "the input has more than {} distinct words",
+                grouped(MOST_WORDS as u64 - 1)
+            )));
         }
-        if interner.len() < MOST_WORDS {
-            return Ok(());
-        }
-        Err(Error::limit(format!("the input has more than {} distinct words", grouped(MOST_WORDS as u64 - 1))))
+        Footprint::of(set.words(), 0).check(workspace.most_memory)
     })
+}
+
+/// The ids of the words, those of the highest merit first, and then by their bytes.
+fn in_order(words: &Words, merits: Vec<u64>) -> Vec<u32> {
+    // Most words have the same few merits, and their first bytes save most looks at the words themselves.
+    let head =
+        |word: &str| u32::from_be_bytes(std::array::from_fn(|index| word.as_bytes().get(index).copied().unwrap_or(0)));
+    let entry = |((merit, word), id)| (Reverse(merit), head(word), id);
+    let mut entries: Vec<(Reverse<u64>, u32, u32)> =
+        merits.into_iter().zip(words.iter()).zip(0..words.len() as u32).map(entry).collect();
+    entries.par_sort_unstable_by(|a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| words.get(a.2).cmp(words.get(b.2))));
+    entries.iter().map(|&(_, _, id)| id).collect()
 }
 
 impl<'a> Dictionary<'a> {
@@ -100,35 +115,39 @@ impl<'a> Dictionary<'a> {
         extra: Option<&str>,
         is_known: &dyn Fn(&str) -> bool,
     ) -> Result<Self> {
-        let mut interner = Interner::default();
+        let words_of = |part: &Part| part.rows(Table::Vocabulary) as usize;
+        // How many of the parts' words are distinct is not known yet.
+        workspace.scratch.set_aside(Footprint::guess(parts.iter().copied().map(words_of).sum()).peak());
+        return_freed_memory();
+        let mut set = WordSet::default();
         let mut merits = Vec::new();
         let mut mapped = Vec::new();
         for &part in parts {
-            let mut ids_of = workspace.scratch.array(part.rows(Table::Vocabulary) as usize)?;
-            intern_words(part, &mut interner, is_known, &mut ids_of)?;
-            merits.resize(interner.len(), 0);
+            let mut ids_of = workspace.scratch.array(words_of(part))?;
+            intern_words(workspace, part, &mut set, is_known, &mut ids_of)?;
+            merits.resize(set.words().len(), 0);
             add_merits(part, &ids_of, &mut merits)?;
             mapped.push((part, ids_of));
         }
         if let Some(word) = extra {
-            interner.intern(word);
+            set.intern(word);
         }
-        merits.resize(interner.len(), 0);
+        let unordered = set.into_words();
+        merits.resize(unordered.len(), 0);
 
-        let unordered = interner.into_words();
-        let mut order: Vec<(Reverse<u64>, u32)> = merits.into_iter().map(Reverse).zip(0..).collect();
-        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| unordered.get(a.1).cmp(unordered.get(b.1))));
+        let order = in_order(&unordered, merits);
         let mut final_ids = vec![0; order.len()];
-        for (&(_, first_id), id) in order.iter().zip(0..) {
+        for (&first_id, id) in order.iter().zip(0..) {
             final_ids[first_id as usize] = id;
         }
         for id in mapped.iter_mut().flat_map(|(_, ids_of)| ids_of.iter_mut()) {
             *id = final_ids[*id as usize];
         }
-        let words = order.iter().map(|&(_, id)| unordered.get(id)).collect();
+        let words: Words = order.iter().map(|&id| unordered.get(id)).collect();
         drop((unordered, order, final_ids));
-        // That of the parsers too. The steps from here on take their memory from `Scratch`, and would not reuse it.
+        // The steps from here on take their memory from `Scratch`, and would not reuse it.
         return_freed_memory();
+        workspace.scratch.set_aside(words.memory());
         Ok(Self { words, parts: mapped })
     }
 }

@@ -6,16 +6,19 @@
 
 mod batches;
 mod dictionary;
+mod footprint;
 mod interner;
 mod part;
 mod record;
 mod rejects;
 mod shelf;
 mod stager;
+mod word_set;
 mod worker;
 
 pub(crate) use batches::Batches;
 pub(crate) use dictionary::{Dictionary, merit_of};
+pub(crate) use footprint::Footprint;
 pub(crate) use gramstore_schemas::staging::Table;
 pub(crate) use interner::Interner;
 pub(crate) use part::{Part, id_properties, ids, read_batches};
@@ -23,4 +26,5 @@ pub(crate) use record::{RELEASE, Staged, hash_of};
 pub(crate) use rejects::{Allowance, Rejects, gather_rejects};
 pub(crate) use shelf::Shelf;
 pub(crate) use stager::Stager;
+pub(crate) use word_set::WordSet;
 pub(crate) use worker::parse_chunk;

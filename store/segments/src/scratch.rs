@@ -18,11 +18,13 @@ struct Shared {
     folder: PathBuf,
     budget: usize,
     held: AtomicUsize,
+    /// For the vocabulary.
+    set_aside: AtomicUsize,
     stop: Stop,
 }
 
 /// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
-/// is for the vocabulary and for buffers.
+/// is for buffers. The vocabulary takes from the arrays' share, and after that up to half of the working memory.
 #[derive(Clone)]
 pub struct Scratch(Arc<Shared>);
 
@@ -33,7 +35,8 @@ impl Scratch {
 
     /// One that gives no more arrays or files once `stop` is requested. Each step needs some, and so fails.
     pub fn until(stop: Stop, folder: &Path, budget: usize) -> Self {
-        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held: AtomicUsize::new(0), stop }))
+        let [held, set_aside] = [0; 2].map(AtomicUsize::new);
+        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held, set_aside, stop }))
     }
 
     /// For a step that works long on what it has.
@@ -47,7 +50,13 @@ impl Scratch {
 
     /// The bytes that a step may hold beside arrays, over all of its threads.
     pub fn working_memory(&self) -> usize {
-        self.0.budget / 3
+        let beyond_arrays = self.0.set_aside.load(Ordering::Relaxed).saturating_sub(self.0.budget / 2);
+        self.0.budget / 3 - beyond_arrays.min(self.0.budget / 6)
+    }
+
+    /// From now on, this much of the budget is the vocabulary's.
+    pub fn set_aside(&self, bytes: usize) {
+        self.0.set_aside.store(bytes, Ordering::Relaxed);
     }
 
     pub fn file(&self) -> io::Result<File> {
@@ -57,7 +66,8 @@ impl Scratch {
 
     /// Counts `bytes` against the arrays' half of the budget, if it has room.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
-        let fits = |held: usize| (held + bytes <= self.0.budget / 2).then_some(held + bytes);
+        let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
+        let fits = |held: usize| (held + bytes <= room).then_some(held + bytes);
         self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
         Some(Charge { scratch: self.clone(), bytes })
     }
@@ -211,5 +221,22 @@ impl<T: Pod> DerefMut for Array<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(&mut self.map[..self.len * size_of::<T>()])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vocabulary_takes_from_the_arrays_and_then_from_the_working_memory() {
+        let scratch = Scratch::new(&std::env::temp_dir(), 600);
+        for (vocabulary, arrays, working) in
+            [(0, 300, 200), (100, 200, 200), (350, 0, 150), (9000, 0, 100), (0, 300, 200)]
+        {
+            scratch.set_aside(vocabulary);
+            assert!(scratch.charge(arrays).is_some() && scratch.charge(arrays + 1).is_none());
+            assert_eq!(scratch.working_memory(), working);
+        }
     }
 }

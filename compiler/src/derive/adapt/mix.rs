@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::weighed::{Suffixes, logprob, normalized, probability};
 use crate::error::Result;
 use crate::sort::Sorter;
-use crate::stage::{Interner, merit_of};
+use crate::stage::{WordSet, merit_of};
 use crate::trie::{Assembler, finish_model, list};
 use crate::workspace::Workspace;
 
@@ -74,18 +74,18 @@ impl<'a> Component<'a> {
 
 /// The words of all models, the most probable first.
 fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
-    let mut interner = Interner::default();
+    let mut words = WordSet::default();
     let mut sums = vec![0.0];
-    interner.intern(UNKNOWN);
+    words.intern(UNKNOWN);
     for (model, weight) in models.iter().zip(weights) {
         for (id, word) in model.vocabulary() {
             let word = if id == model.unknown() { UNKNOWN } else { word };
-            let place = interner.intern(word) as usize;
-            sums.resize(interner.len(), 0.0);
+            let place = words.intern(word) as usize;
+            sums.resize(words.words().len(), 0.0);
             sums[place] += weight * probability(model.score(&model.empty_state(), id).0.logprob);
         }
     }
-    let unordered = interner.into_words();
+    let unordered = words.into_words();
     let mut order: Vec<_> = sums.into_iter().map(|sum| Reverse(merit_of(logprob(sum)))).zip(unordered.iter()).collect();
     order.par_sort_unstable();
     order.into_iter().map(|(_, word)| word).collect()

@@ -19,13 +19,13 @@ pub(super) fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Ste
     let first = words[0];
     let last = words[len - 1];
     let places = [
-        (&words[..len - 2], [words[len - 2], last], last.is_stop),
-        (&words[1..len - 1], [first, last], first.is_stop & last.is_stop),
-        (&words[2..], [first, words[1]], first.is_stop),
+        (&words[..len - 2], [words[len - 2], last], last.is_stop()),
+        (&words[1..len - 1], [first, last], first.is_stop() & last.is_stop()),
+        (&words[2..], [first, words[1]], first.is_stop()),
     ];
     let kept = places
         .into_iter()
-        .filter(|(phrase, _, is_dropped)| !(is_dropped | (phrase[0].is_stop & phrase[phrase.len() - 1].is_stop)));
+        .filter(|(phrase, _, is_dropped)| !(is_dropped | (phrase[0].is_stop() & phrase[phrase.len() - 1].is_stop())));
     kept.map(|(phrase, context, _)| (phrase, context))
 }
 

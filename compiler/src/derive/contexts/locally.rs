@@ -13,7 +13,7 @@ use crate::sort::{Packing, Sorted, Sorter};
 /// In a sort a phrase is two ids: 0 and the word, or the first word plus one and the second.
 #[inline]
 fn phrase_key(words: &[Stem]) -> Pair {
-    [if words.len() == 1 { 0 } else { words[0].id + 1 }, words[words.len() - 1].id]
+    [if words.len() == 1 { 0 } else { words[0].id() + 1 }, words[words.len() - 1].id()]
 }
 
 impl Extractor<'_> {
@@ -44,8 +44,8 @@ impl Extractor<'_> {
         let packing = self.word_packing(2);
         let sorted = self.sort(packing, self.len(3), |sorter| {
             self.for_each(3, |_, words, count| match (words[0], words[2]) {
-                (a, b) if a.is_stop || b.is_stop => Ok(()),
-                (a, b) => sorter.push(&[a.id.min(b.id), a.id.max(b.id)], count),
+                (a, b) if a.is_stop() || b.is_stop() => Ok(()),
+                (a, b) => sorter.push(&[a.id().min(b.id()), a.id().max(b.id())], count),
             })
         })?;
         self.skip_rows(&sorted)
@@ -57,7 +57,7 @@ impl Extractor<'_> {
             let mut extract = |_: &[u32], words: &[Stem], count: u64| {
                 contexts_of(words).try_for_each(|(phrase, context)| {
                     let key = phrase_key(phrase);
-                    sorter.push(&[context[0].id, context[1].id, key[0], key[1]], count)
+                    sorter.push(&[context[0].id(), context[1].id(), key[0], key[1]], count)
                 })
             };
             (3..=4).try_for_each(|order| self.for_each(order, &mut extract))

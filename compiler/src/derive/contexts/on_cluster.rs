@@ -53,8 +53,8 @@ impl Extractor<'_> {
         let mut writer = cluster.writer("stems", tables::stems());
         let columns: [ArrayRef; 3] = [
             Arc::new(UInt32Array::from_iter_values(0..self.stems.len() as u32)),
-            Arc::new(UInt32Array::from_iter_values(self.stems.iter().map(|stem| stem.id))),
-            Arc::new(BooleanArray::from(self.stems.iter().map(|stem| stem.is_stop).collect::<Vec<_>>())),
+            Arc::new(UInt32Array::from_iter_values(self.stems.iter().map(|stem| stem.id()))),
+            Arc::new(BooleanArray::from(self.stems.iter().map(|stem| stem.is_stop()).collect::<Vec<_>>())),
         ];
         writer.write(&RecordBatch::try_new(writer.schema(), columns.into())?)?;
         writer.finish()
@@ -69,7 +69,7 @@ impl Extractor<'_> {
         let mut extracted = 0;
         self.for_each(order, |words, gram, count| {
             rows += 1;
-            skips += u64::from(!gram[0].is_stop && !gram[order - 1].is_stop);
+            skips += u64::from(!gram[0].is_stop() && !gram[order - 1].is_stop());
             extracted += if order < 3 { 0 } else { contexts_of(gram).count() as u64 };
             let start = limbs.len();
             limbs.resize(start + packing.width(), 0);

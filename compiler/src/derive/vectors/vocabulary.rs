@@ -36,8 +36,8 @@ impl Vocabulary {
         options: VectorsOptions,
     ) -> Result<(Self, usize)> {
         let mut counts = scratch.array::<u64>(stems.texts.len())?;
-        for (stem, &count) in stems.of_words.iter().zip(frequencies).filter(|(stem, _)| !stem.is_stop) {
-            counts[stem.id as usize] = counts[stem.id as usize].saturating_add(count);
+        for (stem, &count) in stems.of_words.iter().zip(frequencies).filter(|(stem, _)| !stem.is_stop()) {
+            counts[stem.id() as usize] = counts[stem.id() as usize].saturating_add(count);
         }
         let count_of = |stem: u32| counts[stem as usize];
         let mut chosen: Vec<u32> =
@@ -52,7 +52,7 @@ impl Vocabulary {
             rows_of_stems[stem as usize] = row;
         }
         let rows =
-            stems.of_words.iter().map(|stem| if stem.is_stop { NO_ROW } else { rows_of_stems[stem.id as usize] });
+            stems.of_words.iter().map(|stem| if stem.is_stop() { NO_ROW } else { rows_of_stems[stem.id() as usize] });
         let rows = scratch.collect(stems.of_words.len(), rows)?;
         let counts = chosen.iter().map(|&stem| count_of(stem)).collect();
         Ok((Self { stems: chosen, counts, rows }, beyond_cap))

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::memory;
+use gramstore_compiler::available_memory;
 
 /// Scripts give KenLM budgets that suit its own buffers, and less than this would only make a build slow.
 const LEAST: usize = 16 << 20;
@@ -14,7 +14,7 @@ pub(super) fn size(text: &str) -> Result<usize, String> {
         Some((last, unit)) if !unit.is_ascii_digit() => (&text.trim()[..last], unit),
         _ => (text, 'K'),
     };
-    let available = memory::available();
+    let available = available_memory();
     let factor = match unit {
         '%' => Some(available as f64 / 100.0),
         'k' => Some(1024.0),
@@ -40,7 +40,7 @@ mod tests {
     #[test]
     fn sizes_are_in_kibibytes_unless_they_have_a_unit() {
         assert_eq!(["65536", "65536k", "64M", "0.0625G", "67108864b"].map(size), [(); 5].map(|()| Ok(64 << 20)));
-        assert_eq!(["100%", "1Y"].map(size), [(); 2].map(|()| Ok(memory::available())));
+        assert_eq!(["100%", "1Y"].map(size), [(); 2].map(|()| Ok(available_memory())));
         assert_eq!(size("1K"), Ok(LEAST));
         assert!(["", "G", "4GB", "-1G", "4g", "é"].into_iter().all(|text| size(text).is_err()));
     }

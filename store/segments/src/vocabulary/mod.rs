@@ -8,6 +8,7 @@
 //! | `hash`    | [`PerfectHash`] over the XXH3 hashes of the words             |
 //! | `ids`     | [`Packed`]: the id for each slot                              |
 
+mod ends;
 mod frequent;
 mod queue;
 mod words;

@@ -1,10 +1,12 @@
 //! The words of a build, before they have a segment.
 
+use super::ends::Ends;
+
 /// A list of words in memory. A word's id is its position.
 #[derive(Clone, Default)]
 pub struct Words {
     text: String,
-    ends: Vec<usize>,
+    ends: Ends,
 }
 
 impl Words {
@@ -18,7 +20,7 @@ impl Words {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
+        self.len() == 0
     }
 
     /// All words, back to back.
@@ -28,13 +30,13 @@ impl Words {
 
     /// The bytes that the list takes.
     pub fn memory(&self) -> usize {
-        self.text.len() + size_of_val(&self.ends[..])
+        self.text.len() + self.ends.memory()
     }
 
     #[inline]
     pub fn get(&self, id: u32) -> &str {
-        let start = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-        &self.text[start..self.ends[id as usize]]
+        let start = id.checked_sub(1).map_or(0, |before| self.ends.get(before as usize));
+        &self.text[start..self.ends.get(id as usize)]
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {

@@ -1,0 +1,55 @@
+//! The memory that the process may use.
+
+use std::path::Path;
+
+/// The limits of the process's control groups and of all groups above them.
+fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
+    memberships.lines().filter_map(|membership| limits_of(membership, root)).flatten().collect()
+}
+
+/// A membership is `ID:CONTROLLERS:GROUP`, with no controllers in version 2 of cgroups.
+fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
+    let (_, rest) = membership.split_once(':')?;
+    let (controllers, group) = rest.split_once(':')?;
+    let (root, files): (_, &[&str]) = match controllers {
+        // Beyond `memory.high` a process is not killed, but is slowed to a crawl.
+        "" => (root.to_owned(), &["memory.max", "memory.high"]),
+        _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), &["memory.limit_in_bytes"]),
+        _ => return None,
+    };
+    let groups = Path::new(group.trim_start_matches('/')).ancestors().map(|group| root.join(group));
+    let paths = groups.flat_map(|group| files.iter().map(move |file| group.join(file)));
+    Some(paths.filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok()).collect())
+}
+
+/// For a system that does not tell.
+const ASSUMED_MEMORY: usize = 1 << 30;
+
+/// The machine's memory, or the container's where that is less.
+pub fn available_memory() -> usize {
+    // SAFETY: `sysconf` has no preconditions.
+    let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
+    let physical = if pages > 0 && page_size > 0 { pages as usize * page_size as usize } else { ASSUMED_MEMORY };
+    let memberships = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    cgroup_limits(&memberships, Path::new("/sys/fs/cgroup")).into_iter().fold(physical, usize::min)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_come_from_both_kinds_of_cgroup_and_their_parents() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("a/memory.max", "300\n"),
+            ("a/b/memory.max", "max\n"),
+            ("a/b/memory.high", "100\n"),
+            ("memory/memory.limit_in_bytes", "200\n"),
+        ] {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(cgroup_limits("0::/a/b\n3:cpu:/a\n4:memory:/docker/x\n", root.path()), [100, 300, 200]);
+    }
+}
