@@ -200,7 +200,33 @@ fn what_has_no_vector_is_told() {
     assert!(words.lines().count() == 2 && log.contains("no vector for \"zork\""), "{log}");
     let (words, log) = sandbox.both("similar store the", "");
     assert!(words.is_empty() && log.contains("only stop words"), "{log}");
+    assert_eq!(sandbox.both("similar store sea1 --min-count 99999", ""), (String::new(), String::new()));
     assert_eq!(sandbox.json("related store sea1 zork --method vector")["unknown"], json!(["zork"]));
+    assert!(sandbox.log("related store sea1 हिन्दी --method vector").contains("no word of \"हिन्दी\" has a vector"));
+    assert!(sandbox.log("related store sea1 zork").contains("the corpus lacks \"zork\""));
+}
+
+#[test]
+fn flags_that_are_likely_mistakes_are_told() {
+    let sandbox = topics();
+    sandbox.write("commas", "the,sea1\n").write("lines", "the\nzork\n");
+    let log = |flags: &str| sandbox.log(&format!("build store text {flags}"));
+    assert!(log("--segments counts --vectors-dimensions 50").contains("no effect"));
+    assert!(log("--segments vectors --stop-words commas").contains("no word of commas"));
+    assert!(log("--segments contexts --stemmer german").contains("stop words are English"));
+    let sound = log("--segments vectors --stemmer german --stop-words lines --vectors-dimensions 50");
+    assert!(!sound.contains("warning") && !sound.contains("English"), "{sound}");
+}
+
+#[test]
+fn lost_words_fail_the_gate_and_show_in_a_diff() {
+    let sandbox = Sandbox::new();
+    let job = "store = 'store'\ninputs = ['text']\nsegments = ['vectors']\n[gates]\nmax-shrink = '10%'\n";
+    sandbox.write("job.toml", job).write("text", topical_text(&mut rng(1), 600, 10).join("\n")).ok("run job.toml");
+    sandbox.write("text", topical_text(&mut rng(1), 600, 6).join("\n")).fails("run job.toml", &["vectors", "40", "24"]);
+    sandbox.build("text --segments vectors");
+    let words = &sandbox.json("diff store 1 2")["orders"][0];
+    assert_eq!([&words["before"], &words["added"], &words["removed"]], [40, 0, 16]);
 }
 
 #[test]

@@ -186,7 +186,7 @@ pub(crate) fn excerpt(bytes: &[u8]) -> String {
 }
 
 /// A name or a cell from an input, with its control characters spelled out so that a terminal does not obey them.
-pub(crate) fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     let mut shown = String::new();
     for c in text.chars() {
         if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }

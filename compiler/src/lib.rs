@@ -27,7 +27,7 @@ mod workspace;
 pub use build::{Built, Compilation, Compiled, Earlier, WorstSum, compile, compile_model, stage, train, worst_sum};
 pub use encoding_rs::Encoding;
 pub use engine::Engine;
-pub use error::{Error, ErrorKind, grouped};
+pub use error::{Error, ErrorKind, grouped, printable};
 pub use gramstore_segments::Stop;
 pub use machine::available_memory;
 pub use options::{

@@ -195,7 +195,7 @@ pub struct ContextsOptions {
 }
 
 /// The stemmer and the stop words are those of [`ContextsOptions`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct VectorsOptions {
     pub dimensions: usize,
     /// Only this many stems get vectors, the most frequent ones,

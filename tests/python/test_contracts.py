@@ -40,6 +40,7 @@ def test_replies_fit_the_openapi_file(sandbox):
         "/v1/sample": {"prompt": "aab", "n": 2, "seed": 1},
         "/v1/match": {"patterns": ["aab *"]},
         "/v1/related": {"pairs": [["aab", "aac"]], "explain": True},
+        "/v1/similar": {"phrases": ["aab absent"], "min_count": 1},
     }
 
     def check(value, described):
@@ -47,9 +48,11 @@ def test_replies_fit_the_openapi_file(sandbox):
             value, described["content"]["application/json"]["schema"] | {"components": api["components"]}
         )
 
-    sandbox.build(sentences(1, 200))
+    sandbox.build(sentences(1, 200), "--segments", "lm,counts,contexts,vectors")
     with sandbox.serving() as url:
         connection = HTTPConnection(url.removeprefix("http://"), timeout=60)
+        connection.request("POST", "/v1/related", json.dumps(bodies["/v1/related"] | {"method": "vector"}))
+        check(json.load(connection.getresponse()), api["paths"]["/v1/related"]["post"]["responses"]["200"])
         for path, methods in api["paths"].items():
             [(method, operation)] = methods.items()
             if path in bodies:

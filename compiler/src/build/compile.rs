@@ -14,7 +14,7 @@ use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
 use crate::error::{Error, Result, grouped};
-use crate::options::{Folders, Options, Reading};
+use crate::options::{Folders, Options, Reading, VectorsOptions};
 use crate::progress::{Progress, ShardDone};
 use crate::read::{Content, Inputs, Shard, find_inputs};
 use crate::sort::Cluster;
@@ -96,6 +96,9 @@ pub(super) fn compile_one(
     let progress = workspace.progress;
     progress.step("finding the inputs", None);
     let reading = &options.reading;
+    if options.vectors != VectorsOptions::DEFAULT && !options.segments.contains(&SegmentKind::Vectors) {
+        progress.warn("the flags --vectors-* have no effect unless --segments names vectors");
+    }
     let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
     let limit = Limit::read(options)?;
     let lists = Lists { stop_words: &stop_words, limit: limit.as_ref() };

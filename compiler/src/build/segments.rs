@@ -15,7 +15,7 @@ use gramstore_segments::{BuildError, Words, counts};
 
 use super::finished::{Finished, Opened};
 use super::plan::{Built, Lists, Plan, Planned};
-use crate::derive::{Estimation, Stems, build_contexts, build_vectors, estimate, keep_words, shrink};
+use crate::derive::{Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, shrink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
 use crate::read::Content;
@@ -140,6 +140,7 @@ impl Builder<'_> {
         let Self { workspace, options, .. } = self;
         workspace.progress.step("stemming", None);
         let stems = Stems::new(words, &options.contexts.stemmer, self.lists.stop_words)?;
+        check_stop_list(workspace.progress, words, &stems, &options.contexts);
         let has_order =
             |order: usize| grams.values.get(order - 1).is_some_and(|counts| counts.iter().any(|&count| count > 0));
         let mut built = Vec::new();

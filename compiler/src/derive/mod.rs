@@ -10,5 +10,5 @@ pub(crate) use adapt::{Strangers, Tuned, Weighed, keep_words, mix, shrink, tune}
 pub(crate) use contexts::build_contexts;
 pub use estimate::FALLBACK_DISCOUNTS;
 pub(crate) use estimate::{Estimation, Lmplz, estimate};
-pub(crate) use stems::{Stems, read_stop_words};
+pub(crate) use stems::{Stems, check_stop_list, read_stop_words};
 pub(crate) use vectors::build_vectors;

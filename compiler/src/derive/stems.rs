@@ -11,6 +11,8 @@ use gramstore_segments::tokens::tokens;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::options::ContextsOptions;
+use crate::progress::Progress;
 use crate::read::read_small_text;
 use crate::stage::WordSet;
 
@@ -24,6 +26,21 @@ pub(crate) fn read_stop_words(path: Option<&Path>, encoding: Option<&'static Enc
         None => ENGLISH_STOP_WORDS.into(),
     };
     Ok(tokens(&text).map(|word| String::from_utf8_lossy(word).to_lowercase()).collect())
+}
+
+/// Tells of a list that most likely is not what the user wants.
+pub(crate) fn check_stop_list(progress: &dyn Progress, words: &Words, stems: &Stems, options: &ContextsOptions) {
+    let is_stopped = |(word, stem): (&str, &Stem)| stem.is_stop() && !is_stop_token(word, |_| false);
+    match &options.stop_words {
+        Some(path) if !stems.stop_words.is_empty() && !words.iter().zip(&stems.of_words).any(is_stopped) => {
+            let help = "it must have words with spaces or line breaks between them";
+            progress.warn(&format!("no word of {} is in the corpus; {help}", path.display()));
+        }
+        None if !["english", "none"].contains(&options.stemmer.as_str()) => {
+            progress.note(&format!("the stop words are English; --stop-words takes a list for {}", options.stemmer));
+        }
+        _ => {}
+    }
 }
 
 /// What a token becomes: the id of its stem, with the top bit set for a stop token.

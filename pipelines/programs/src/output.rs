@@ -30,3 +30,8 @@ impl Output {
 pub fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }
+
+/// A user's text within a message. Unlike `{:?}`, this keeps the combining marks that many scripts need.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", gramstore_compiler::printable(text))
+}

@@ -78,7 +78,8 @@ impl From<Unanswerable> for Failure {
 
 impl From<PhraseError> for Failure {
     fn from(error: PhraseError) -> Self {
-        Kind::Invalid.because(format!("{}; use the method \"text\" for more", error.cause()))
+        Kind::Invalid
+            .because(format!("{}; use the method \"text\" for more, or \"vector\" if there are vectors", error.cause()))
     }
 }
 

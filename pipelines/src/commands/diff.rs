@@ -5,10 +5,11 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_programs::output::Output;
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{Counts, LanguageModel, NotListable, Options, Snapshot};
+use gramstore_reader::{Counts, LanguageModel, NotListable, Options, Snapshot, Vectors};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
+use gramstore_segments::vectors::{Entry, InspectVectors};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -55,9 +56,19 @@ impl Overlap {
                 let [a, b] = [a.raw().counts()?, b.raw().counts()?];
                 Self::of_counts(order, a, b).or_else(|_| Self::of_counts(order, b, a))
             }
-            SegmentKind::Contexts | SegmentKind::Vectors => return Ok(Some(Self::default())),
+            SegmentKind::Contexts => return Ok(Some(Self::default())),
+            SegmentKind::Vectors => return Ok(Some(Self::of_vectors(a.vectors()?, b.vectors()?))),
         };
         Ok(measured.ok().transpose()?)
+    }
+
+    /// The vectors of two builds have different axes, so a stem has changed if its count has.
+    fn of_vectors(listed: &Vectors, other: &Vectors) -> Self {
+        let mut overlap = Self::default();
+        for entry in listed.entries() {
+            overlap.add(entry.count(), other.entry_of_stem(entry.stem()).map(Entry::count));
+        }
+        overlap
     }
 
     fn of_models(order: usize, listed: &LanguageModel, other: &LanguageModel) -> Measured {

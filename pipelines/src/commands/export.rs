@@ -12,7 +12,6 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::lm::kenlm::Structure;
-use gramstore_segments::vectors::InspectVectors;
 use serde_json::json;
 
 const KENLM: &str = "KenLM binaries";
@@ -112,10 +111,8 @@ impl Export {
             return Ok(());
         }
         let path = self.path.display().to_string();
-        let (things, key, number) = match self.to {
-            Target::Word2vec => ("vectors", "vectors", snapshot.vectors()?.entries().len() as u64),
-            other => ("n-grams", "ngrams", snapshot.ngram_counts(other.segment()).iter().sum()),
-        };
+        let number = snapshot.ngram_counts(self.to.segment()).iter().sum();
+        let (things, key) = if self.to == Target::Word2vec { ("vectors", "vectors") } else { ("n-grams", "ngrams") };
         let text = format!("wrote {} {things} to {path}", grouped(number));
         self.output.print([(text, json!({"path": path, key: number}))])
     }

@@ -1,7 +1,7 @@
 use anyhow::Result;
 use clap::Args;
 use gramstore_programs::arguments::Queried;
-use gramstore_programs::output::{Output, tell};
+use gramstore_programs::output::{Output, quoted, tell};
 use gramstore_query::{DEFAULT_K, Queries};
 use serde_json::json;
 
@@ -25,13 +25,13 @@ pub(crate) struct Similar {
 impl Similar {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
-        let similar = Queries::of(&snapshot).similar(&self.phrase, self.k, self.min_count)?;
+        let queries = Queries::of(&snapshot);
+        let similar = queries.similar(&self.phrase, self.k, self.min_count)?;
         if !similar.unknown.is_empty() {
-            let quoted: Vec<_> = similar.unknown.iter().map(|word| format!("{word:?}")).collect();
-            tell(format!("warning: there is no vector for {}", quoted.join(", ")));
-        } else if similar.words.is_empty() && self.k > 0 {
-            let or_else = if self.min_count.is_some() { ", or no other word reaches --min-count" } else { "" };
-            tell(format!("warning: {:?} has only stop words and marks, which have no vectors{or_else}", self.phrase));
+            let unknown: Vec<_> = similar.unknown.iter().map(|word| quoted(word)).collect();
+            tell(format!("warning: there is no vector for {}", unknown.join(", ")));
+        } else if similar.words.is_empty() && queries.similar(&self.phrase, 1, Some(1))?.words.is_empty() {
+            tell(format!("warning: {} has only stop words and marks, which have no vectors", quoted(&self.phrase)));
         }
         let line = |(word, score)| (format!("{word}\t{score:.6}"), json!({"word": word, "score": score}));
         self.output.print(similar.words.into_iter().map(line))

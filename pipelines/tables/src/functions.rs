@@ -95,7 +95,9 @@ fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<Array
         let relater = queries.relater(Some(method))?;
         let pairs: Vec<_> = rows.iter().map(|&row| (arguments[0].value(row), arguments[1].value(row))).collect();
         for (row, related) in rows.into_iter().zip(relater.related_in_parallel(&pairs)) {
-            let related = related.map_err(|error| anyhow!("{}; use the method 'text' for more", error.cause()))?;
+            let related = related.map_err(|error| {
+                anyhow!("{}; use the method 'text' for more, or 'vector' if there are vectors", error.cause())
+            })?;
             scores[row] = Some(related.score);
         }
     }

@@ -88,7 +88,7 @@ fn cannot_open(py: Python<'_>, path: &Path, error: Error) -> PyErr {
 }
 
 fn too_many_words(error: PhraseError) -> PyErr {
-    PyValueError::new_err(format!("{}; use method='text' for more", error.cause()))
+    PyValueError::new_err(format!("{}; use method='text' for more, or 'vector' if there are vectors", error.cause()))
 }
 
 fn poll_interval(seconds: f64) -> PyResult<Duration> {

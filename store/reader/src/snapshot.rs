@@ -12,7 +12,7 @@ use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
 use gramstore_segments::tokens::{TakesText, Tokenizer};
-use gramstore_segments::vectors::Vectors;
+use gramstore_segments::vectors::{InspectVectors, Vectors};
 
 use crate::error::Error;
 use crate::options::Options;
@@ -249,7 +249,8 @@ impl SnapshotInternals for Snapshot {
         match kind {
             SegmentKind::Lm => self.lm.as_ref().map_or(&[], LanguageModel::ngram_counts),
             SegmentKind::Counts => self.counts.as_ref().map_or(&[], Counts::ngram_counts),
-            SegmentKind::Contexts | SegmentKind::Vectors => &[],
+            SegmentKind::Contexts => &[],
+            SegmentKind::Vectors => self.vectors.as_ref().map_or(&[], Vectors::ngram_counts),
         }
     }
 

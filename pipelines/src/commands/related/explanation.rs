@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use gramstore_programs::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
 use serde_json::{Value, json};
@@ -83,12 +84,13 @@ fn write_vector(steps: &VectorExplanation, out: &mut impl Write) -> io::Result<(
         }
         for WeighedWord { word, count, weight, .. } in words {
             let count = count.map_or("no vector".to_owned(), |count| format!("count {count}"));
-            writeln!(out, "  {side}: {word:?}, {count}, weight {weight:.2}")?;
+            writeln!(out, "  {side}: {}, {count}, weight {weight:.2}", quoted(word))?;
         }
     }
-    for ScorePart { kind, words: [a, b], likeness, weight, .. } in &steps.parts {
+    for ScorePart { kind, words, likeness, weight, .. } in &steps.parts {
+        let [a, b] = words.each_ref().map(|words| quoted(words));
         let product = likeness * weight;
-        writeln!(out, "  {kind}: {a:?} and {b:?}, likeness {likeness:.6} × weight {weight:.6} = {product:.6}")?;
+        writeln!(out, "  {kind}: {a} and {b}, likeness {likeness:.6} × weight {weight:.6} = {product:.6}")?;
     }
     if !steps.near_both.is_empty() {
         writeln!(out, "  near both:")?;

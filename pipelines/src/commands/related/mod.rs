@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use gramstore_programs::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
-use gramstore_programs::output::{Output, tell};
+use gramstore_programs::output::{Output, quoted, tell};
 use gramstore_query::{Choice, DEFAULT_K, Method, Queries, Relater, unknown_sides};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Relatedness, Snapshot};
@@ -41,23 +41,32 @@ pub(crate) struct Related {
     output: Output,
 }
 
-/// Two phrases for which TrWP has found no shared context.
-struct Unshared([String; 2]);
+/// Why TrWP has found no shared context for two phrases.
+struct Unshared(String);
 
 impl Unshared {
     fn find(relater: &Relater, a: &str, b: &str, related: &Relatedness) -> Option<Self> {
-        relater.lacks_shared_context(a, b, related).then(|| Self([a, b].map(str::to_owned)))
+        if !relater.lacks_shared_context(a, b, related) {
+            return None;
+        }
+        let lacking = lacked([a, b], related).map_or(String::new(), |sides| format!(": the corpus lacks {sides}"));
+        Some(Self(format!("{} and {} have no shared context, so trwp scores them 0{lacking}", quoted(a), quoted(b))))
     }
 
     fn tell(&self, snapshot: &Snapshot) {
-        let Self([a, b]) = self;
         let mut help = "try --method vector, which needs far less text".to_owned();
         if snapshot.vectors().is_err() {
             let segments: Vec<_> = snapshot.descriptor().segments.keys().map(|kind| kind.name()).collect();
             help += &format!(", after a build with --segments {},vectors", segments.join(","));
         }
-        tell(format!("note: {a:?} and {b:?} have no shared context, so trwp scores them 0\n  help: {help}"));
+        tell(format!("note: {}\n  help: {help}", self.0));
     }
+}
+
+/// The unknown sides, for a message.
+fn lacked(sides: [&str; 2], related: &Relatedness) -> Option<String> {
+    let unknown: Vec<_> = unknown_sides(sides, related).into_iter().map(quoted).collect();
+    (!unknown.is_empty()).then(|| unknown.join(" and "))
 }
 
 /// Further columns, such as a rating, are ignored.
@@ -73,7 +82,9 @@ impl Related {
         }
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let relater = &Queries::of(&snapshot).relater(self.method)?;
+        let queries = Queries::of(&snapshot);
+        let method = self.method.unwrap_or_else(|| queries.default_method());
+        let relater = &queries.relater(Some(method))?;
         let mut has_told = false;
         let mut tell_once = |unshared: Option<Unshared>| {
             if let Some(unshared) = unshared.filter(|_| !has_told) {
@@ -88,6 +99,9 @@ impl Related {
         let related = relater.related(a, b)?;
         self.write(relater, a, b, &related, &mut io::stdout().lock())?;
         tell_once(Unshared::find(relater, a, b, &related));
+        if let Some(sides) = lacked([a, b], &related).filter(|_| method == Method::Vector) {
+            tell(format!("warning: no word of {sides} has a vector"));
+        }
         Ok(())
     }
 

@@ -32,7 +32,7 @@ pub struct Relatedness {
 
 /// A phrase has more words than the method takes.
 #[derive(Debug, thiserror::Error)]
-#[error("{}; use --method text for more", self.cause())]
+#[error("{}; use --method text for more, or vector if the store has vectors", self.cause())]
 pub struct PhraseError {
     phrase: String,
     words: usize,

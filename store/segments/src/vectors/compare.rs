@@ -84,13 +84,15 @@ impl Vectors {
         let mut terms: Vec<Sided> = (0..2).flat_map(|side| sides[side].iter().map(move |term| (side, term))).collect();
         terms.sort_by(|(_, a), (_, b)| a.stem.cmp(&b.stem));
         let mut pairs = take_pairs(&mut terms, |a, b| (a.stem == b.stem).then_some(1.0));
-        pairs.extend(take_pairs(&mut terms, |a, b| self.likeness_of_kin(a, b)));
+        // 1 for two single words, and the less the longer the texts are.
+        let brevity = ((sides[0].len() * sides[1].len()) as f64).sqrt().recip();
+        pairs.extend(take_pairs(&mut terms, |a, b| self.likeness_of_kin(a, b, brevity)));
 
         let rests = [0, 1].map(|wanted| {
             let rest = terms.iter().filter(|(side, term)| *side == wanted && term.row.is_some());
             rest.map(|&(_, term)| term).collect::<Vec<_>>()
         });
-        let mut rest = self.part_of_rests(&rests, sides[0].len() * sides[1].len());
+        let mut rest = self.part_of_rests(&rests, brevity);
         let whole = length(sides[0]) * length(sides[1]);
         for part in pairs.iter_mut().map(|pair| &mut pair.part).chain([&mut rest]) {
             part.weight /= whole;
@@ -98,20 +100,20 @@ impl Vectors {
         Comparison { pairs, rests, rest }
     }
 
-    /// Their vectors know better than their letters: `plan` and `plant` are akin too.
-    fn likeness_of_kin(&self, a: &Term, b: &Term) -> Option<f64> {
-        let share = kinship(&a.stem, &b.stem)?;
+    /// Their vectors know better than their letters: `plan` and `plant` are akin too. Letters alone count only within
+    /// longer texts, as two words that a user compares are as likely to be `iphone` and `iphoto`.
+    fn likeness_of_kin(&self, a: &Term, b: &Term, brevity: f64) -> Option<f64> {
+        let share = kinship(&a.stem, &b.stem)? * (1.0 - brevity);
         Some(a.row.zip(b.row).map_or(share, |(a, b)| dispatch!(cpu => self.rows.score(cpu, a, b))))
     }
 
-    /// `lengths` is the product of the numbers of terms in the whole texts.
-    fn part_of_rests(&self, rests: &[Vec<&Term>; 2], lengths: usize) -> Part {
+    fn part_of_rests(&self, rests: &[Vec<&Term>; 2], brevity: f64) -> Part {
         if rests.iter().any(Vec::is_empty) {
             return Part::default();
         }
         let [a, b] = rests.each_ref().map(|rest| self.sum_of(rest.iter().copied()));
         let likeness = as_score(dispatch!(cpu => a.direction().cosine(cpu, b.direction())));
-        let worth = LEAST_WORTH_OF_REST + (1.0 - LEAST_WORTH_OF_REST) / (lengths as f64).sqrt();
+        let worth = LEAST_WORTH_OF_REST + (1.0 - LEAST_WORTH_OF_REST) * brevity;
         let [a, b] = rests.each_ref().map(|rest| length(rest.iter().copied()));
         Part { likeness, weight: worth * (a * b) }
     }

@@ -33,6 +33,11 @@ impl<'a> Entry<'a> {
 pub trait InspectVectors {
     fn dimensions(&self) -> usize;
 
+    /// The number of stems, which are its unigrams.
+    fn ngram_counts(&self) -> &[u64];
+
+    fn entry_of_stem(&self, stem: &str) -> Option<Entry<'_>>;
+
     /// The most frequent first.
     fn entries(&self) -> impl ExactSizeIterator<Item = Entry<'_>>;
 
@@ -46,6 +51,14 @@ pub trait InspectVectors {
 impl InspectVectors for Vectors {
     fn dimensions(&self) -> usize {
         self.rows.dimensions()
+    }
+
+    fn ngram_counts(&self) -> &[u64] {
+        std::slice::from_ref(&self.len)
+    }
+
+    fn entry_of_stem(&self, stem: &str) -> Option<Entry<'_>> {
+        self.stems.id(stem.as_bytes()).map(|row| Entry { vectors: self, row })
     }
 
     fn entries(&self) -> impl ExactSizeIterator<Item = Entry<'_>> {

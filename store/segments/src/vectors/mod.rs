@@ -42,6 +42,8 @@ use crate::vocabulary::Vocabulary;
 /// How related words, phrases and texts are, judged by vectors of the words that stand near theirs.
 pub struct Vectors {
     total: u64,
+    /// How many rows there are.
+    len: u64,
     normalizer: Normalizer,
     stop_list: Keywords,
     stems: Vocabulary,
@@ -61,6 +63,7 @@ impl OpenSegment for Vectors {
         let stems = Vocabulary::open(&root.nested("stems"))?;
         Ok(Self {
             total,
+            len: stems.len().into(),
             normalizer: normalizer.ok_or_else(|| settings.invalid())?,
             stop_list: Keywords::open(&root.nested("stoplist"))?,
             counts: Packed::open(&root.nested("counts"))?,

@@ -9,9 +9,16 @@ use crate::tokens::prose_tokens;
 /// The pairs of a batch that go through each stage together.
 const RUN: usize = 16;
 
-/// Whether two texts have the same tokens but for their case, and have any.
+/// The words of a text in lower case, or its marks if it has no words.
+fn plainly(text: &str) -> Vec<String> {
+    let (words, marks): (Vec<_>, Vec<_>) =
+        prose_tokens(text).map(str::to_lowercase).partition(|token| token.contains(char::is_alphanumeric));
+    if words.is_empty() { marks } else { words }
+}
+
+/// For texts that have nothing else to go by.
 fn are_equal(texts: [&str; 2]) -> bool {
-    let [a, b] = texts.map(|text| prose_tokens(text).map(str::to_lowercase).collect::<Vec<_>>());
+    let [a, b] = texts.map(plainly);
     !a.is_empty() && a == b
 }
 

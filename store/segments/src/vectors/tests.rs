@@ -176,10 +176,11 @@ fn words_count_without_vectors_if_they_are_equal_or_akin() {
         let score = |a, b| vectors.related(a, b).score;
         assert_eq!([score("zork", "Zork"), score("zork", "zerk"), score("1984", "1985")], [1.0, 0.0, 0.0]);
         assert_eq!(
-            [score("of the", "Of the"), score("of", "the"), score("", ""), score("the", "sea")],
+            [score("of the", "Of, the?"), score("of", "the"), score("", ""), score("the", "sea")],
             [1.0, 0.0, 0.0, 0.0]
         );
-        assert!((score("syria", "syrian") - 10.0 / 11.0).abs() < 1e-9);
+        assert_eq!([score("syria", "syrian"), score(":-)", ":-)"), score("?", "!")], [0.0, 1.0, 0.0]);
+        assert!((score("syria zork", "syrian zerk") - 10.0 / 11.0 / 4.0).abs() < 1e-9);
         assert!((score("plan", "plant") - cosine(&naive.vectors[0], &naive.vectors[1])).abs() < ROUNDING);
         assert_eq!(score("sea-plant", "plant sea"), 1.0);
         assert!(score("zork plant", "zork") > score("zork plant", "plant"), "the rarer word weighs more");
