@@ -6,6 +6,7 @@ from pathlib import Path
 from . import (
     adapting,
     baseline,
+    billion,
     bindings,
     cluster,
     compatible,
@@ -28,7 +29,7 @@ from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
 USUAL = [lm, models, compatible, adapting, counts, related, vectors, inputs, scale, swaps, jobs, sql, serve, bindings]
-ON_REQUEST = [baseline, cluster, limits, vocabulary, wheel]
+ON_REQUEST = [baseline, billion, cluster, limits, vocabulary, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 

@@ -13,6 +13,7 @@ mod source;
 mod swaps;
 mod timing;
 mod vectors;
+mod web;
 mod workloads;
 
 use anyhow::Result;
@@ -37,6 +38,7 @@ enum Measurement {
     Swaps(swaps::Swaps),
     Load(load::Load),
     Limits(limits::Limits),
+    Web(web::Web),
     Workloads(workloads::Workloads),
 }
 
@@ -56,6 +58,7 @@ fn main() -> Result<()> {
         Measurement::Swaps(measurement) => measurement.run(),
         Measurement::Load(measurement) => measurement.run(),
         Measurement::Limits(measurement) => measurement.run(),
+        Measurement::Web(web) => web.run(),
         Measurement::Workloads(workloads) => workloads.run(),
     };
     println!("{}", result?);
