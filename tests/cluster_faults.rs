@@ -7,11 +7,12 @@ use std::time::Duration;
 use arrow_schema::SchemaRef;
 use gramstore_cluster::{Address, Connection};
 use gramstore_compiler::{
-    Compilation, ContextsOptions, Engine, Folders, Options, Progress, ShardDone, VectorsOptions, compile,
+    Compilation, ContextsOptions, Engine, Folders, Options, Progress, RowGroup, ShardDone, VectorsOptions, compile,
 };
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::*;
 
+use crate::naive::count_text;
 use crate::support::*;
 
 type Fault = fn(&str) -> String;
@@ -29,17 +30,25 @@ impl Engine for Unreliable {
         self.engine.add(name, schema, files)
     }
 
-    fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String> {
+    fn tasks(&self) -> usize {
+        self.engine.tasks()
+    }
+
+    fn row_groups(&self, name: &str) -> Result<Vec<RowGroup>, String> {
+        self.engine.row_groups(name)
+    }
+
+    fn derive(&self, name: &str, queries: &[String], group_rows: usize) -> Result<Vec<u64>, String> {
         let mut queries = queries.to_vec();
         let number = self.derived.fetch_add(1, Ordering::Relaxed);
         if number == self.at {
             queries[0] = (self.fault)(&queries[0]);
         }
-        self.engine.derive(name, &queries)
+        self.engine.derive(name, &queries, group_rows)
     }
 
-    fn fetch(&self, name: &str, to: &Path) -> Result<(), String> {
-        self.engine.fetch(name, to)
+    fn fetch(&self, name: &str, query: usize, to: &Path) -> Result<(), String> {
+        self.engine.fetch(name, query, to)
     }
 
     fn remove(&self, name: &str) {
@@ -87,9 +96,8 @@ fn options(input: PathBuf) -> Options {
 #[test]
 fn a_lost_or_repeated_row_in_any_query_is_noticed() {
     let sandbox = Sandbox::new();
-    let expected = sandbox
-        .write("text", sentences(&mut rng(1), 50, 20).join("\n"))
-        .segments("text --order 4 --segments counts,contexts");
+    let counts = count_text(&sentences(&mut rng(1), 50, 20), 4);
+    let expected = sandbox.write("counts", count_lines(&counts)).segments("counts --segments counts,contexts");
     let faults: [Fault; 2] =
         [|query| format!("{query} OFFSET 1"), |query| format!("({query}) UNION ALL ({query} LIMIT 1)")];
     for fault in faults {
@@ -103,7 +111,7 @@ fn a_lost_or_repeated_row_in_any_query_is_noticed() {
             let folder = work.path().to_owned();
             let folders =
                 Folders { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None };
-            let built = compile(&options(sandbox.path("text")), &folders, None, Some(&engine), &engine).unwrap();
+            let built = compile(&options(sandbox.path("counts")), &folders, None, Some(&engine), &engine).unwrap();
             let Compilation::New(built) = built else { panic!("nothing was built before") };
             assert_eq!(
                 Vec::from_iter(built.segments.into_iter().map(|built| built.segment.checksum)),
@@ -111,7 +119,7 @@ fn a_lost_or_repeated_row_in_any_query_is_noticed() {
                 "query {at}"
             );
             if at >= engine.derived.into_inner() {
-                assert!(at > 12, "the build has made only {at} queries");
+                assert!(at > 10, "the build has made only {at} queries");
                 break;
             }
             assert_eq!(engine.warnings.into_inner(), 1, "query {at}");

@@ -17,6 +17,7 @@ mod job_files;
 mod jobs;
 mod kenlm;
 mod kenlm_programs;
+mod large;
 mod lm;
 mod naive;
 mod permissions;

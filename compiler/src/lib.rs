@@ -26,12 +26,12 @@ mod workspace;
 
 pub use build::{Built, Compilation, Compiled, Earlier, WorstSum, compile, compile_model, stage, train, worst_sum};
 pub use encoding_rs::Encoding;
-pub use engine::Engine;
+pub use engine::{Engine, RowGroup};
 pub use error::{Error, ErrorKind, grouped, printable};
 pub use gramstore_segments::Stop;
 pub use machine::available_memory;
 pub use options::{
-    Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Prune, Reading, Rules, Shrink,
+    Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Originals, Prune, Reading, Rules, Shrink,
     VectorsOptions, VocabularyOptions,
 };
 pub use progress::{Progress, ShardDone};

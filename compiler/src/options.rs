@@ -1,9 +1,12 @@
 //! What to build, and where.
 
 use std::fmt;
+use std::io;
+use std::ops::Range;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
@@ -249,13 +252,15 @@ pub struct Folders {
 pub struct Mirror {
     pub folder: PathBuf,
     pub prefix: &'static str,
+    pub originals: Option<Arc<dyn Originals>>,
 }
 
-impl Mirror {
-    /// It has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
-    pub fn of_s3(folder: PathBuf) -> Self {
-        Self { folder, prefix: "s3://" }
-    }
+/// The remote objects of a mirror, whose copies may lack bytes until they are read.
+pub trait Originals: Send + Sync {
+    /// What stands for the content of a copy's object, on any machine. Without it, the copy is a file like any other.
+    fn tag(&self, copy: &Path) -> Option<String>;
+    /// Makes sure that a copy has some bytes.
+    fn fill(&self, copy: &Path, bytes: Range<u64>) -> io::Result<()>;
 }
 
 impl Folders {
@@ -267,7 +272,7 @@ impl Folders {
 
     /// What the user calls a file.
     pub(crate) fn given_name(&self, name: &str) -> String {
-        let in_mirror = |Mirror { folder, prefix }: &Mirror| {
+        let in_mirror = |Mirror { folder, prefix, .. }: &Mirror| {
             Some(format!("{prefix}{}", Path::new(name).strip_prefix(folder).ok()?.display()))
         };
         self.mirror.as_ref().and_then(in_mirror).unwrap_or_else(|| name.to_owned())

@@ -12,6 +12,8 @@ pub trait Progress: Sync {
     fn step(&self, name: &str, bytes: Option<u64>);
     fn advance(&self, bytes: u64);
     fn shard_done(&self, shard: ShardDone);
+    /// The steps to come, each with the seconds that it would take on the machine of the benchmarks.
+    fn expect(&self, _steps: &[(&str, f64)]) {}
     /// The weights of a mixture are known, as `--mix` takes them.
     fn mixed(&self, _weights: &str) {}
     fn note(&self, message: &str);

@@ -1,7 +1,10 @@
 //! What every step of a build works with.
 
+use std::ops::Range;
+use std::panic::resume_unwind;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
 
 use gramstore_segments::Stop;
 use gramstore_segments::scratch::Scratch;
@@ -65,6 +68,33 @@ impl<'a> Workspace<'a> {
         let threads = rayon::current_num_threads();
         let most_memory = available_memory();
         Ok(Self { scratch, temp, memory, most_memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+    }
+
+    /// Runs two pieces of work with sorts in them side by side. On a cluster each mostly waits, and so has a thread of its own.
+    pub(crate) fn sort_both<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> A + Send,
+        second: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        if self.engine.is_none() {
+            return rayon::join(first, second);
+        }
+        thread::scope(|scope| {
+            let second = scope.spawn(second);
+            (first(), second.join().unwrap_or_else(|panic| resume_unwind(panic)))
+        })
+    }
+
+    /// The same for the sort of each of some levels.
+    pub(crate) fn sort_each<T: Send>(&self, levels: Range<usize>, sort: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
+        if levels.len() <= 1 {
+            return levels.map(sort).collect();
+        }
+        let middle = levels.start.midpoint(levels.end);
+        let (mut lower, upper) =
+            self.sort_both(|| self.sort_each(levels.start..middle, sort), || self.sort_each(middle..levels.end, sort));
+        lower.extend(upper);
+        lower
     }
 
     /// A number that no other caller gets, to make a name from.

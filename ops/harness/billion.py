@@ -1,8 +1,13 @@
 """A whole build of a billion generated n-grams in the shape of Web 1T, against one of a tenth of that."""
 
 import shutil
+import statistics
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 from .running import Bench, Finished, goal, table
 from .scale import build
@@ -12,6 +17,7 @@ WORDS = 10_000_000
 MEMORY_MIB = 4096
 SAMPLES = 100_000
 SEGMENTS = "--segments counts,lm --lm-layout line --lm-bits 12"
+TENTHS_EACH_SIDE = 2
 GB = 1e9
 
 
@@ -24,13 +30,22 @@ class Built:
     staged: int
 
 
-def build_share(bench: Bench, parts: int) -> Built:
-    """Builds one part in so many of the n-grams and words, in that share of the memory. Nothing is left on disk."""
+@contextmanager
+def generated(bench: Bench, parts: int) -> Iterator[Callable[[], Built]]:
+    """One part in so many of the n-grams and words, and their build in that share of the memory."""
     language = ["web", f"--words={WORDS // parts}", f"--ngrams={NGRAMS // parts}"]
-    shards, store = bench.work / "web", bench.store("web")
+    shards = bench.work / f"web-{parts}"
     try:
         bench.measure(*language, "write", shards)
-        finished, peak_disk = build(bench, "web", shards, f"{SEGMENTS} --memory {MEMORY_MIB / parts}M")
+        yield partial(build_and_check, bench, language, shards, MEMORY_MIB / parts)
+    finally:
+        shutil.rmtree(shards, ignore_errors=True)
+
+
+def build_and_check(bench: Bench, language: list[str], shards: Path, memory_mib: float) -> Built:
+    store = bench.store("web")
+    try:
+        finished, peak_disk = build(bench, "web", shards, f"{SEGMENTS} --memory {memory_mib}M")
         print(*(line for line in finished.log.splitlines() if line.startswith("[")), sep="\n", file=sys.stderr)
         checked = bench.measure(*language, "check", store, str(SAMPLES))
         segments = bench.segments("web")
@@ -40,32 +55,36 @@ def build_share(bench: Bench, parts: int) -> Built:
         size = sum(segment["bytes"] for segment in segments.values())
         return Built(finished, sum(checked["ngrams"]), peak_disk, size, staged)
     finally:
-        for folder in (shards, store):
-            shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(store, ignore_errors=True)
 
 
 def row(built: Built) -> list[str]:
     finished = built.finished
     sizes = [finished.peak_anonymous, built.peak_disk, built.segments, built.staged]
-    seconds = [finished.seconds, finished.processor_seconds]
+    seconds = [finished.seconds, finished.processor_seconds, finished.kernel_seconds]
     return [f"{built.ngrams:,}", *(f"{time:.0f}" for time in seconds), *(f"{size / GB:.2f}" for size in sizes)]
 
 
 def run(bench: Bench) -> None:
-    tenth, whole = build_share(bench, 10), build_share(bench, 1)
+    # The machine's pace changes within minutes, so the short builds stand on both sides of the long one.
+    with generated(bench, 10) as build_tenth, generated(bench, 1) as build_whole:
+        tenths = [build_tenth() for _ in range(TENTHS_EACH_SIDE)]
+        whole = build_whole()
+        tenths += [build_tenth() for _ in range(TENTHS_EACH_SIDE)]
     header = [
         "n-grams",
         "seconds",
         "processor seconds",
+        "in the kernel",
         "peak anonymous GB",
         "peak disk GB",
         "segments GB",
         "staged GB",
     ]
-    table("generated counts, as counts and a 12-bit line model", header, [row(tenth), row(whole)])
+    table("generated counts, as counts and a 12-bit line model", header, map(row, [*tenths, whole]))
     memory = whole.finished.peak_anonymous / GB
-    growth = whole.finished.processor_seconds / tenth.finished.processor_seconds
+    growth = whole.finished.processor_seconds / statistics.median(tenth.finished.processor_seconds for tenth in tenths)
     disk = whole.peak_disk / (whole.segments + whole.staged)
-    print(f"\nBoth give {SAMPLES:,} right answers. The larger takes {memory:.2f} GB ({goal(memory, at_most=4.4)}),")
-    print(f"{growth:.1f} times the processor time ({goal(growth, at_most=11.5)}),")
+    print(f"\nAll give {SAMPLES:,} right answers. The larger takes {memory:.2f} GB ({goal(memory, at_most=4.4)}),")
+    print(f"{growth:.1f} times the median processor time ({goal(growth, at_most=11.5)}),")
     print(f"and {disk:.2f} times the disk of its segments and staged shards ({goal(disk, at_most=2)})")

@@ -1,51 +1,143 @@
 """The reference counts built on a scheduler and two executors on this machine, against a local build."""
 
+import contextlib
 import os
 import shutil
-from dataclasses import replace
+import statistics
+import subprocess
+import sys
+import time
+from collections import Counter
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from .counts import workloads
-from .running import Bench, execute, table, warm
+from .running import Bench, Command, execute, goal, table, warm
 
 SCRIPT = Path(__file__).parents[1] / "cluster"
 PORT = "20050"
+# The coordinator's threads in the run that finds what they cannot share.
+MANY_THREADS = "64"
+SAMPLE_SECONDS = 0.004
+IDLE_SECONDS = 2
 
 
-def processor_seconds(state: Path) -> float:
-    stats = [Path("/proc", file.read_text().strip(), "stat").read_text().split() for file in state.glob("*.pid")]
-    return sum(int(stat[13]) + int(stat[14]) for stat in stats) / os.sysconf("SC_CLK_TCK")
+def processor_seconds(pid: int) -> float:
+    """By the clock that clock_getcpuclockid gives on Linux."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
+def runnable_threads(pid: int) -> int:
+    runnable = 0
+    for thread in os.listdir(f"/proc/{pid}/task"):
+        with contextlib.suppress(OSError), open(f"/proc/{pid}/task/{thread}/stat", "rb", buffering=0) as stat:
+            runnable += stat.read(64).rpartition(b") ")[2].startswith(b"R")
+    return runnable
+
+
+def thread_nanoseconds(pid: int) -> Counter[str]:
+    threads = Path(f"/proc/{pid}/task").iterdir()
+    return Counter({thread.name: int((thread / "schedstat").read_text().split()[0]) for thread in threads})
+
+
+def busy_seconds(pid: int, before: Counter[str], seconds: float) -> float:
+    """What a process has spent in the last so many seconds, less what each of its threads spends when it is idle."""
+    after = thread_nanoseconds(pid)
+    time.sleep(IDLE_SECONDS)
+    idle = thread_nanoseconds(pid) - after
+    return (
+        sum(max(0, spent - idle[thread] * seconds / IDLE_SECONDS) for thread, spent in (after - before).items()) / 1e9
+    )
+
+
+def unshared_seconds(command: Command) -> float:
+    """The time that a command would compute for with a core for each of its threads.
+
+    The processor time between two samples is divided by the threads that could run, as each of the two has them.
+    """
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    unshared, spent, runnable = 0.0, 0.0, 1
+    while process.poll() is None:
+        spent_before, runnable_before = spent, runnable
+        spent, runnable = processor_seconds(process.pid), max(1, runnable_threads(process.pid))
+        unshared += (spent - spent_before) * (1 / runnable + 1 / runnable_before) / 2
+        time.sleep(SAMPLE_SECONDS)
+    if process.returncode != 0:
+        sys.exit(f"{' '.join(map(str, command))} failed")
+    return unshared
+
+
+@dataclass
+class Turn:
+    """Seconds of processor time, but for the first two."""
+
+    local_wall: float
+    cluster_wall: float
+    local: float
+    staging: float
+    coordinator: float
+    scheduler: float
+    executors: float
+    unshared: float
+    scheduling: float
+
+
+def take_turn(bench: Bench, shards: Path, segments: str, url: str, state: Path) -> Turn:
+    parsed, store = bench.work / "parsed", bench.store("cluster")
+    pids = [int((state / f"{name}.pid").read_text()) for name in ["scheduler", "executor-1", "executor-2"]]
+    build: Command = ["build", store, shards, "--segments", segments, "--staged", parsed, "--cluster", url, "--quiet"]
+    local = bench.build("local", shards, f"--segments {segments}")
+    for folder in (parsed, store):
+        shutil.rmtree(folder, ignore_errors=True)
+    staging = bench.gramstore("stage", parsed, shards)
+
+    before = [processor_seconds(pid) for pid in pids]
+    scheduler_before = thread_nanoseconds(pids[0])
+    spread = bench.gramstore(*build)
+    scheduler, *executors = [processor_seconds(pid) - spent for pid, spent in zip(pids, before, strict=True)]
+    scheduling = busy_seconds(pids[0], scheduler_before, spread.seconds)
+    if bench.segment_files("cluster") != bench.segment_files("local"):
+        sys.exit("the cluster's segments differ from those of a local build")
+
+    shutil.rmtree(store)
+    unshared = unshared_seconds([bench.binaries / "gramstore", *build, "--threads", MANY_THREADS])
+    return Turn(
+        local_wall=local.seconds,
+        cluster_wall=staging.seconds + spread.seconds,
+        local=local.processor_seconds,
+        staging=staging.processor_seconds,
+        coordinator=spread.processor_seconds,
+        scheduler=scheduler,
+        executors=sum(executors),
+        unshared=unshared,
+        scheduling=scheduling,
+    )
+
+
+def row(segments: str, turns: list[Turn]) -> list[str]:
+    median = Turn(*(statistics.median(values) for values in zip(*map(astuple, turns), strict=True)))
+    in_all = (median.staging + median.coordinator + median.scheduler + median.executors) / median.local
+    unshared = (median.unshared + median.scheduling) / median.local
+    shares = [f"{in_all:.2f} ({goal(in_all, at_most=3.5)})", f"{unshared:.3f} ({goal(unshared, at_most=0.1)})"]
+    return [segments, *(f"{seconds:.2f}" for seconds in astuple(median)), *shares]
 
 
 def run(bench: Bench) -> None:
-    shards, state, parsed = workloads(bench) / "shuffled", bench.work / "cluster", bench.work / "parsed"
+    shards, state = workloads(bench) / "shuffled", bench.work / "cluster"
     os.environ["GRAMSTORE_CLUSTER_STATE"] = str(state)
     execute([SCRIPT, "install"])
-    bench = replace(bench, binaries=bench.binaries.parent / "cluster/release")
-    shutil.rmtree(parsed, ignore_errors=True)
+    bench = replace(bench, binaries=bench.binaries.parent / "dist")
     warm(shards)
-    staging = bench.gramstore("stage", parsed, shards)
-    url, rows = execute([SCRIPT, "start", PORT]).output.strip(), []
+    url = execute([SCRIPT, "start", PORT]).output.strip()
     try:
-        for segments in ["counts", "counts,contexts"]:
-            local, before = bench.build("local", shards, f"--segments {segments}"), processor_seconds(state)
-            shutil.rmtree(bench.store("cluster"), ignore_errors=True)
-            flags: list[str | Path] = ["--segments", segments, "--staged", parsed, "--cluster", url]
-            spread = bench.gramstore("build", bench.store("cluster"), shards, *flags)
-            elsewhere = staging.processor_seconds + processor_seconds(state) - before
-            files = [[segment["file"] for segment in bench.segments(name).values()] for name in ["local", "cluster"]]
-            left = spread.processor_seconds
-            seconds = [local.seconds, staging.seconds + spread.seconds, local.processor_seconds, left, elsewhere]
-            shares = [left / (left + elsewhere), left / local.processor_seconds]
-            rows.append(
-                [
-                    segments,
-                    *(f"{value:.1f}" for value in seconds),
-                    *(f"{share:.0%}" for share in shares),
-                    files[0] == files[1],
-                ]
-            )
+        rows = [
+            row(segments, [take_turn(bench, shards, segments, url, state) for _ in range(bench.build_rounds)])
+            for segments in ["counts", "counts,contexts"]
+        ]
     finally:
         execute([SCRIPT, "stop"])
-    header = ["segments", "local s", "stage and cluster s", "local CPU s", "coordinator CPU s", "other CPU s"]
-    table("a cluster on this machine", [*header, "coordinator's share", "of the local CPU", "same bytes"], rows)
+    walls = ["local, wall", "stage and cluster, wall"]
+    times = ["local", "stage", "coordinator", "scheduler", "executors", "coordinator, unshared", "scheduler, busy"]
+    shares = ["all against local", "the last two against local"]
+    table("a cluster on this machine, in seconds", ["segments", *walls, *times, *shares], rows)
+    print("\nThe segments are those of the local build.")

@@ -27,6 +27,7 @@ MIB = 1 << 20
 class Finished:
     seconds: float
     processor_seconds: float
+    kernel_seconds: float
     peak_resident: int
     peak_anonymous: int
     output: str
@@ -69,7 +70,9 @@ def execute(
         if process.returncode != 0:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
         texts = [file.read().decode(errors="replace") for file in (out, log)]
-        return Finished(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024, max(samples), *texts)
+        return Finished(
+            seconds, usage.ru_utime + usage.ru_stime, usage.ru_stime, usage.ru_maxrss * 1024, max(samples), *texts
+        )
 
 
 def warm(*paths: Path) -> None:

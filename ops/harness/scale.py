@@ -2,9 +2,10 @@
 
 import shutil
 import threading
+from functools import partial
 from pathlib import Path
 
-from .running import MIB, Bench, Finished, goal, table
+from .running import MIB, Bench, Finished, goal, in_turns, table
 
 STOP_WORDS = Path(__file__).parents[2] / "store/segments/src/contexts/english-stop-words.txt"
 COPIES = 11
@@ -42,11 +43,10 @@ def run(bench: Bench) -> None:
         multiply(text, tenfold.with_suffix(".part"))
         tenfold.with_suffix(".part").rename(tenfold)
     plans = {"unlimited": (text, "", None), "512M": (text, "--memory 512M", 640), "2G": (tenfold, "--memory 2G", 2560)}
+    builds = {name: partial(build, bench, f"scale-{name}", source, flags) for name, (source, flags, _) in plans.items()}
     rows, seconds, ngrams, files = [], {}, {}, {}
-    for name, (source, flags, most_mib) in plans.items():
-        turns = [
-            build(bench, f"scale-{name}", source, flags) for _ in range(bench.build_rounds if source == text else 1)
-        ]
+    for name, turns in in_turns(bench.build_rounds, builds).items():
+        most_mib = plans[name][2]
         finished, disk = sorted(turns, key=lambda turn: turn[0].seconds)[len(turns) // 2]
         segments, peak = bench.segments(f"scale-{name}"), finished.peak_anonymous / MIB
         seconds[name], ngrams[name] = finished.seconds, sum(segments["counts"]["ngrams"])
@@ -70,4 +70,4 @@ def run(bench: Bench) -> None:
         raise SystemExit("the segments built in 512M differ from those built without a limit")
     print("\nThe segments built in 512M are those built without a limit.")
     growth = ngrams["2G"] / ngrams["512M"]
-    print(f"{growth:.2f} times the n-grams take {ratio:.1f} times as long ({goal(ratio, at_most=13)})")
+    print(f"{growth:.2f} times the n-grams take {ratio:.1f} times as long ({goal(ratio, at_most=12)})")

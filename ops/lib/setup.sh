@@ -119,12 +119,13 @@ build_release() {
     cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --lib --bins --examples
 }
 
-# The command with the cluster feature, and Ballista's own two binaries. Built together they share one DataFusion.
-CLUSTER_BINARIES=$TARGET/cluster/release
-build_cluster() {
-    [ -x "$CLUSTER_BINARIES/ballista-executor" ] || say "a first build with Ballista takes about 15 minutes on two cores"
-    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --target-dir "$TARGET/cluster" --bins \
-        --package gramstore --package gramstore-cluster --package ballista-scheduler --package ballista-executor \
+# Fully optimised: the command with the cluster feature, the C libraries, and Ballista's own two binaries. Built together
+# they share one DataFusion.
+DIST=$TARGET/dist
+build_dist() {
+    [ -x "$DIST/gramstore" ] || say "a first fully optimised build takes about 35 minutes on two cores"
+    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --profile dist --lib --bins --package gramstore \
+        --package gramstore-c --package gramstore-cluster --package ballista-scheduler --package ballista-executor \
         --features gramstore/cluster,gramstore-cluster/servers
 }
 

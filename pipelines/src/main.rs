@@ -4,6 +4,7 @@ mod building;
 mod commands;
 mod job;
 mod lines;
+mod mirrored;
 mod shell;
 mod writing;
 

@@ -4,6 +4,9 @@ use std::path::{Path, PathBuf};
 
 use crate::descriptor::{Segment, SegmentKind};
 
+/// The file that names the published version.
+pub const CURRENT: &str = "CURRENT";
+
 #[derive(Clone, Debug)]
 pub struct StorePaths(PathBuf);
 
@@ -27,7 +30,7 @@ impl StorePaths {
 
     /// Holds the number of the published version and a newline.
     pub fn current(&self) -> PathBuf {
-        self.0.join("CURRENT")
+        self.0.join(CURRENT)
     }
 
     pub fn versions(&self) -> PathBuf {

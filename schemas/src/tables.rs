@@ -33,16 +33,20 @@ pub fn exported_counts() -> SchemaRef {
     schema([("n".into(), DataType::UInt8), ("gram".into(), DataType::Utf8), ("count".into(), DataType::UInt64)])
 }
 
-/// For a cluster: the final id of each word of each staged part.
+/// For a cluster: the final id of each word of some staged parts.
 pub fn final_ids() -> SchemaRef {
-    schema(["source", "id", "word"].map(|name| (name.into(), DataType::UInt32)))
+    schema([("id".into(), DataType::UInt32), ("word".into(), DataType::UInt64)])
 }
 
-/// For a cluster: the stem of each word.
-pub fn stems() -> SchemaRef {
-    schema([
-        ("word".into(), DataType::UInt32),
-        ("stem".into(), DataType::UInt32),
-        ("is_stop".into(), DataType::Boolean),
-    ])
+/// For a cluster: word ids packed into the columns `k1` to `kN`.
+fn key(limbs: usize) -> impl Iterator<Item = (String, DataType)> {
+    (1..=limbs).map(|limb| (format!("k{limb}"), DataType::UInt64))
+}
+
+pub fn keyed_counts(limbs: usize) -> SchemaRef {
+    schema(key(limbs).chain([("count".into(), DataType::UInt64)]))
+}
+
+pub fn keyed_weights(limbs: usize) -> SchemaRef {
+    schema(key(limbs).chain(["logprob", "backoff"].map(|name| (name.into(), DataType::Float32))))
 }

@@ -1,11 +1,13 @@
 """Builds on a real scheduler and two executors. ops/test-cluster runs these; ops/test does not collect them."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
 import subprocess
 import time
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,17 @@ class Cluster:
 
     def pid(self, name):
         return int((self.state / f"{name}.pid").read_text())
+
+    def jobs(self):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(self.url.replace("df:", "http:") + "/api/jobs", timeout=10) as reply:
+            return [job["status"] for job in json.load(reply)]
+
+    def await_jobs(self, are_as_wanted):
+        deadline = time.monotonic() + 8
+        while not are_as_wanted(self.jobs()):
+            assert time.monotonic() < deadline, self.jobs()
+            time.sleep(0.05)
 
     def tasks(self, executor):
         return sum(log.read_text().count("Finished task") for log in (self.state / executor).glob("executor*"))
@@ -78,9 +91,6 @@ def test_segments_are_those_of_a_local_build_and_both_executors_work(sandbox, cl
     write_counts(sandbox, 20_000)
     for shard in range(3):
         sandbox.run("stage", "parsed", f"counts/{shard}.csv")
-    assert "took more than" in sandbox.run(
-        "build", "store", "counts", "--cluster", cluster.url, "--cluster-timeout", "0.001", status=1
-    )
     assert build(sandbox, "counts", "--staged", "parsed", "--cluster", cluster.url) == build(sandbox, "counts")
     assert cluster.tasks("executor-1") > 0 and cluster.tasks("executor-2") > 0
 
@@ -95,12 +105,26 @@ def test_segments_are_those_of_a_local_build_and_both_executors_work(sandbox, cl
     assert "overflow" in sandbox.run("build", "store", overflow, "--cluster", cluster.url, status=1)
 
 
+@pytest.mark.parametrize("timeout", ["0.001", "1", None])
+def test_a_query_that_is_given_up_is_cancelled(sandbox, cluster, timeout):
+    for executor in ["executor-1", "executor-2"]:
+        os.kill(cluster.pid(executor), signal.SIGSTOP)
+    flags = ["--cluster", cluster.url, "--cluster-timeout", timeout or "600"]
+    with sandbox.start("build", "store", sandbox.write("text", "a b"), *flags) as building:
+        if timeout is None:
+            cluster.await_jobs(lambda jobs: jobs == ["Running"])
+            building.terminate()
+        _, log = building.communicate(timeout=30)
+    assert building.returncode != 0 and ("took more than" in log) == (timeout is not None)
+    cluster.await_jobs(lambda jobs: jobs == ["Failed"])
+
+
 def test_the_tables_may_be_in_object_storage(sandbox, s3, cluster):
     write_counts(sandbox, 500)
     assert build(sandbox, "counts", "--cluster", cluster.url, "--cluster-dir", f"s3://{BUCKET}/work") == build(
         sandbox, "counts"
     )
-    assert s3.seen("PUT", "sorted_") and not s3.keys("work")
+    assert s3.seen("PUT", "sorted_", "/2.parquet") and not s3.keys("work")
 
 
 def test_it_listens_on_loopback_only(cluster):

@@ -71,6 +71,28 @@ def test_inputs_give_what_local_files_give_and_only_changes_are_fetched(sandbox,
     assert "bucket does not exist" in sandbox.run("build", "none", "s3://absent/in", status=1)
 
 
+def test_inputs_that_were_staged_elsewhere_are_not_downloaded(sandbox, s3):
+    def shard(number, count):
+        return "".join(f"{'long' * 20}{number} {word}\t{count}\n" for word in range(40_000))
+
+    def build(*flags):
+        s3.requests.clear()
+        sandbox.run("build", "store", inputs, "--staged", "parsed", "--segments", "counts", *flags)
+        sandbox.run("build", "fresh", "local", "--segments", "counts", *flags)
+        assert segments(sandbox) == segments(sandbox, "fresh")
+        ranges = [request.rpartition("bytes=")[2].split("-") for request in s3.seen("GET", "bytes=")]
+        return sum(int(last) + 1 - int(first) for first, last in ranges) / len(shard(0, 1))
+
+    inputs = f"s3://{BUCKET}/in"
+    for number in range(3):
+        s3.put(f"in/{number}", sandbox.write(f"local/{number}", shard(number, 1)).read_bytes())
+        sandbox.run("stage", "parsed", f"{inputs}/{number}")
+    assert build() < 0.5
+    s3.put("in/1", sandbox.write("local/1", shard(1, 2)).read_bytes())
+    assert 1 < build() < 2.5
+    assert build("--keep-tags") > 3
+
+
 def test_only_missing_segments_move_and_the_version_switches_last(sandbox, s3):
     sandbox.build(sentences(1, 100))
     assert "no published version" in sandbox.run("pull", URL, "copy", status=1)

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::finished::Finished;
 use super::limit::Limit;
 use super::mixture::compile_mixture;
+use super::outlook::Outlook;
 use super::plan::{Built, Earlier, Lists, Plan, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
@@ -130,6 +131,8 @@ pub(super) fn compile_one(
     if let Some(cluster) = Cluster::of(workspace) {
         cluster.probe()?;
     }
+    let has_warned =
+        lacking == shards.len() && Outlook::before_parsing(&shards, options).check_disk(workspace, folders);
     let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
     report_oddities(&shards, &staged, progress);
 
@@ -141,6 +144,11 @@ pub(super) fn compile_one(
         Some(earlier) => plan.take_reusable(earlier, progress)?,
         None => Vec::new(),
     };
+    let outlook = Outlook::of(&plan, options);
+    if !has_warned {
+        outlook.check_disk(workspace, folders);
+    }
+    outlook.tell_times(workspace);
     let builder = Builder { workspace, options, plan: &plan, lists, folder: &folders.output };
     segments.extend(builder.build()?);
     let rejected = gather_rejects(&shards, &staged, folders.output.join("rejected.tsv"))?;

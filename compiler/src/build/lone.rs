@@ -87,8 +87,7 @@ pub fn compile_model(path: &Path, loading: Loading, resources: &Resources) -> Re
         Lone::Arpa(model) => model,
     };
     workspace.progress.step("building the lm segment", None);
-    let sections = lm::build(&workspace.scratch, &model, LINE)?;
-    drop(model);
+    let sections = lm::build(&workspace.scratch, model, LINE)?;
     let settings =
         [("source", "arpa".to_owned()), ("lm-layout", LINE.layout.to_string()), ("lm-bits", LINE.bits.to_string())];
     let file = workspace.scratch.file()?;

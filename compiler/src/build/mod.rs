@@ -5,6 +5,7 @@ mod finished;
 mod limit;
 mod lone;
 mod mixture;
+mod outlook;
 mod plan;
 mod segments;
 mod sums;

@@ -225,7 +225,7 @@ pub(super) fn lay_out(workspace: &Workspace, mut model: Model, options: LmOption
     if options.layout == LmLayout::Trie {
         model.grams = Assembler { workspace, words: &model.words }.reversed(model.grams)?;
     }
-    Ok(lm::build(&workspace.scratch, &model, options)?)
+    Ok(lm::build(&workspace.scratch, model, options)?)
 }
 
 pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections, planned: &Planned) -> Result<Built> {

@@ -36,7 +36,7 @@ fn bad_lines_warning(rejected: &Path) -> Result<String> {
 /// leave `own_folder` out of the paths of inputs.
 pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources) -> Result<ModelFile> {
     let options = &Options { segments: vec![SegmentKind::Lm], ..options.clone() };
-    let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "" });
+    let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "", originals: None });
     let folders = Folders { mirror, ..Folders::all_in(resources.folder) };
     let workspace = &Workspace::with(resources)?;
     let compiled = compile_in(workspace, options, &folders, None)?.into_new();

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use gramstore_segments::Words;
 use gramstore_segments::grams::{Grams, Value, Weights};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::lm::kenlm::{Numbering, Structure, complete, write_probing, write_trie};
 use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
-use gramstore_segments::scratch::Array;
 
 use super::files::{cannot_write, check_writable, write_file};
 use crate::error::{Error, Result, excerpt};
@@ -35,7 +35,7 @@ pub(crate) struct Prepared {
     /// For a trie, they are reversed and have KenLM's ids.
     grams: Grams<Weights>,
     /// Only probing tables need these.
-    suffixes: Vec<Array<u64>>,
+    suffixes: Vec<Indexes>,
 }
 
 /// The first n-gram with such weights, for a message.

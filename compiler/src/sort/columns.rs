@@ -1,10 +1,10 @@
-//! Rows to and from Arrow batches, which have a column for each id and then those of the value.
+//! Rows to and from Arrow batches. A batch has a column for each id or for each limb of the key, and then those of the value.
 
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt64Type};
-use arrow_array::{ArrayRef, Float32Array, RecordBatch, UInt32Array, UInt64Array};
+use arrow_array::{ArrayRef, Float32Array, RecordBatch, UInt64Array};
 use arrow_schema::{DataType, SchemaRef};
 use gramstore_segments::grams::Weights;
 
@@ -13,42 +13,50 @@ use crate::error::Result;
 use crate::stage::ids;
 
 impl Packing {
-    /// Fills `limbs` with the rows of a batch from `first` on, one column at a time.
-    pub(crate) fn pack_batch(
-        &self,
-        batch: &RecordBatch,
-        first: usize,
-        final_id: impl Fn(u32) -> u32,
-        limbs: &mut [u64],
-    ) {
-        let order = self.order();
-        let width = self.width();
+    /// Fills `limbs` with the rows of a batch of ids from `first` on, one column at a time.
+    pub(crate) fn pack_batch(&self, batch: &RecordBatch, first: usize, final_ids: &[u32], limbs: &mut [u64]) {
         limbs.fill(0);
-        for column in 0..order {
+        for column in 0..self.order() {
             let (limb, shift) = self.place(column);
-            for (row, &id) in limbs.chunks_exact_mut(width).zip(&ids(batch, column)[first..]) {
-                row[limb] |= u64::from(final_id(id)) << shift;
+            for (row, &id) in limbs.chunks_exact_mut(self.width()).zip(&ids(batch, column)[first..]) {
+                let placed = u128::from(final_ids[id as usize]) << shift;
+                row[limb] |= (placed >> 64) as u64;
+                row[limb + 1] |= placed as u64;
             }
         }
-        let values = limbs.iter_mut().skip(width - 1).step_by(width);
-        if let Some(counts) = batch.column(order).as_primitive_opt::<UInt64Type>() {
+        self.set_values(&batch.columns()[self.order()..], first, limbs);
+    }
+
+    /// Appends the rows of a batch of limbs.
+    pub(super) fn append_batch(&self, batch: &RecordBatch, limbs: &mut Vec<u64>) {
+        let start = limbs.len();
+        limbs.resize(start + batch.num_rows() * self.width(), 0);
+        let (keys, values) = batch.columns().split_at(self.key_limbs());
+        for (limb, column) in keys.iter().enumerate() {
+            let rows = limbs[start..].chunks_exact_mut(self.width());
+            rows.zip(column.as_primitive::<UInt64Type>().values()).for_each(|(row, &key)| row[limb] = key);
+        }
+        self.set_values(values, 0, &mut limbs[start..]);
+    }
+
+    fn set_values(&self, columns: &[ArrayRef], first: usize, limbs: &mut [u64]) {
+        let values = limbs.iter_mut().skip(self.width() - 1).step_by(self.width());
+        if let Some(counts) = columns[0].as_primitive_opt::<UInt64Type>() {
             values.zip(&counts.values()[first..]).for_each(|(value, &count)| *value = count);
         } else {
-            let floats = |column: usize| &batch.column(column).as_primitive::<Float32Type>().values()[first..];
-            let weights =
-                floats(order).iter().zip(floats(order + 1)).map(|(&logprob, &backoff)| Weights { logprob, backoff });
+            let floats = |column: usize| &columns[column].as_primitive::<Float32Type>().values()[first..];
+            let weights = floats(0).iter().zip(floats(1)).map(|(&logprob, &backoff)| Weights { logprob, backoff });
             values.zip(weights).for_each(|(value, weights)| *value = bytemuck::cast(weights));
         }
     }
 
-    pub(crate) fn unpack_batch(&self, limbs: &[u64], schema: SchemaRef) -> Result<RecordBatch> {
+    /// A batch of limbs.
+    pub(super) fn to_batch(self, limbs: &[u64], schema: SchemaRef) -> Result<RecordBatch> {
         let rows = || limbs.chunks_exact(self.width());
-        let words = |column: usize| {
-            Arc::new(UInt32Array::from_iter_values(rows().map(|row| self.word(row, column)))) as ArrayRef
-        };
-        let mut columns: Vec<_> = (0..self.order()).map(words).collect();
-        if schema.field(self.order()).data_type() == &DataType::UInt64 {
-            columns.push(Arc::new(UInt64Array::from_iter_values(rows().map(|row| self.value(row)))));
+        let column = |limb: usize| Arc::new(UInt64Array::from_iter_values(rows().map(|row| row[limb]))) as ArrayRef;
+        let mut columns: Vec<_> = (0..self.key_limbs()).map(column).collect();
+        if schema.field(self.key_limbs()).data_type() == &DataType::UInt64 {
+            columns.push(column(self.width() - 1));
         } else {
             let weights = || rows().map(|row| bytemuck::cast::<u64, Weights>(self.value(row)));
             columns.push(Arc::new(Float32Array::from_iter_values(weights().map(|weights| weights.logprob))));

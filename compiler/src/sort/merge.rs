@@ -1,95 +1,132 @@
-//! Merging sorted runs from disk, a slice of the key range at a time.
+//! Merging packed runs from disk, a slice of the key range at a time.
 //!
 //! Slices are independent, so they are merged side by side, while those before them are written.
 
-use std::io::Write;
+use std::ops::Range;
 
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::Scratch;
 use rayon::prelude::*;
 
+use super::blocks::BLOCK_ROWS;
+use super::in_memory::{self, Combine, Strategy};
 use super::packing::Packing;
-use super::runs::{self, Combine, Strategy};
+use super::run::{Encoded, Packed, PackedWriter, rows_before};
 use crate::error::Result;
 
 /// A slice and the sort's copy of it stay in the processor's cache.
 const SLICE_BYTES: usize = 1 << 19;
-/// With very many runs, a slice still takes this many rows of each, so that the disk does not only seek.
-const LEAST_STEP: usize = 1 << 9;
+/// A slice takes this many blocks of each run at the least, as those at its ends are unpacked for its neighbours too.
+const LEAST_STEP: usize = 4;
 const SLICES_PER_THREAD: usize = 8;
 /// A slice takes at most one part in this many of the working memory, and a wave of slices one in [`WAVE_SHARE`].
 const SLICE_SHARE: usize = 64;
 const WAVE_SHARE: usize = 8;
 
-/// Takes the next slice off the runs: all rows up to the least key that any run has `step` rows on.
-fn next_slice<'a>(rests: &mut [&'a [u64]], width: usize, step: usize) -> Option<Vec<&'a [u64]>> {
-    let key = |rest: &'a [u64], row: usize| &rest[row * width..][..width - 1];
-    let rows = |rest: &[u64]| step.min(rest.len() / width);
-    let bound = rests.iter().filter(|rest| !rest.is_empty()).map(|rest| key(rest, rows(rest) - 1)).min()?;
-    rests.iter_mut().map(|rest| rest.split_off(..rows_up_to(rest, rows(rest), width, bound) * width)).collect()
+/// The rows from the key `low` on and below `high`.
+struct Slice {
+    low: Vec<u64>,
+    /// `None` for the last.
+    high: Option<Vec<u64>>,
+    /// Those of each run that may have such rows.
+    blocks: Vec<Range<usize>>,
 }
 
-/// How many of the first `rows` rows of a run have a key of at most `bound`.
-fn rows_up_to(run: &[u64], rows: usize, width: usize, bound: &[u64]) -> usize {
-    let mut low = 0;
-    let mut high = rows;
-    while low < high {
-        let middle = low.midpoint(high);
-        if &run[middle * width..][..width - 1] <= bound { low = middle + 1 } else { high = middle }
-    }
-    low
+struct Slicer {
+    /// The length of a key.
+    limbs: usize,
+    step: usize,
+    /// Of the next slice. `None` after the last.
+    low: Option<Vec<u64>>,
+    /// For each run, the first block that it may need.
+    firsts: Vec<usize>,
 }
 
-/// Fills `limbs` with the rows of a slice, in order and combined.
-fn merge_slice(limbs: &mut Vec<u64>, slice: &[&[u64]], packing: Packing, combine: Combine) -> Result<()> {
-    limbs.clear();
-    for stretch in slice {
-        limbs.extend_from_slice(stretch);
+impl Slicer {
+    /// All rows below the least key that any run has `step` blocks on.
+    fn next(&mut self, runs: &[Packed]) -> Option<Slice> {
+        let low = self.low.take()?;
+        let (limbs, step) = (self.limbs, self.step);
+        let long = runs.iter().zip(&self.firsts).filter(|&(run, first)| first + step < run.blocks());
+        let high = long.map(|(run, first)| &run.head(first + step)[..limbs]).min();
+        let mut blocks = Vec::new();
+        for (run, first) in runs.iter().zip(&mut self.firsts) {
+            let is_begun = |&block: &usize| high.is_none_or(|high| &run.head(block)[..limbs] <= high);
+            let end = *first + (*first..run.blocks()).take_while(is_begun).count();
+            blocks.push(*first..end);
+            *first = end.saturating_sub(1).max(*first);
+        }
+        self.low = high.map(<[u64]>::to_vec);
+        Some(Slice { low, high: self.low.clone(), blocks })
     }
-    runs::sort(limbs, packing.width(), Strategy::Merging);
-    let len = runs::combine(limbs, packing, combine)?;
-    limbs.truncate(len);
-    Ok(())
+}
+
+impl Slice {
+    /// Packs its rows, in order and combined.
+    fn merge(&self, runs: &[Packed], packing: Packing, combine: Combine, out: &mut Merging) -> Result<()> {
+        let width = packing.width();
+        let limbs = &mut out.limbs;
+        let end_of = |limbs: &[u64], key: &[u64]| rows_before(limbs, width, |row| &row[..width - 1] < key) * width;
+        limbs.clear();
+        for (run, blocks) in runs.iter().zip(&self.blocks) {
+            let start = limbs.len();
+            for block in blocks.clone() {
+                run.decode(block, limbs);
+                if block == blocks.start {
+                    limbs.drain(start..start + end_of(&limbs[start..], &self.low));
+                }
+            }
+            if let Some(high) = &self.high {
+                limbs.truncate(start + end_of(&limbs[start..], high));
+            }
+        }
+        in_memory::sort(limbs, width, Strategy::Merging);
+        let len = in_memory::combine(limbs, packing, combine)?;
+        out.encoded.set(&limbs[..len], width);
+        Ok(())
+    }
+}
+
+/// The buffers of one slice.
+#[derive(Clone, Default)]
+struct Merging {
+    limbs: Vec<u64>,
+    encoded: Encoded,
 }
 
 /// What has been merged is discarded as the merge goes, so the runs and the result together stay near one size.
-pub(super) fn merge(
-    scratch: &Scratch,
-    mut runs: Vec<Array<u64>>,
-    packing: Packing,
-    combine: Combine,
-) -> Result<Array<u64>> {
-    let width = packing.width();
-    let slice_bytes = SLICE_BYTES.min(scratch.working_memory() / SLICE_SHARE);
-    let step = (slice_bytes / (packing.row_bytes() * runs.len())).max(LEAST_STEP);
+pub(super) fn merge(scratch: &Scratch, mut runs: Vec<Packed>, packing: Packing, combine: Combine) -> Result<Packed> {
+    let step_bytes = packing.row_bytes() * BLOCK_ROWS * runs.len();
+    let step = (SLICE_BYTES.min(scratch.working_memory() / SLICE_SHARE) / step_bytes).max(LEAST_STEP);
     let wave_bytes = scratch.working_memory() / WAVE_SHARE;
-    let most_slices = SLICES_PER_THREAD * rayon::current_num_threads();
-    let wave = (wave_bytes / (packing.row_bytes() * step * runs.len())).clamp(1, most_slices);
+    let wave = (wave_bytes / (step * step_bytes)).clamp(1, SLICES_PER_THREAD * rayon::current_num_threads());
 
-    let mut file = scratch.file()?;
-    let mut merging = vec![Vec::new(); wave];
-    let mut writing = vec![Vec::new(); wave];
-    let mut starts = vec![0; runs.len()];
-    let mut len = 0;
-    let mut discarded = 0;
+    let limbs = packing.width() - 1;
+    let mut slicer = Slicer { limbs, step, low: Some(vec![0; limbs]), firsts: vec![0; runs.len()] };
+    let mut writer = PackedWriter::new(scratch, packing.width())?;
+    let mut merging = vec![Merging::default(); wave];
+    let mut writing = Vec::new();
+    let mut undiscarded = 0;
     loop {
-        let mut rests: Vec<&[u64]> = runs.iter().zip(&starts).map(|(run, &start)| &run[start..]).collect();
-        let slices: Vec<_> = (0..wave).map(|_| next_slice(&mut rests, width, step).unwrap_or_default()).collect();
-        let tasks = merging.par_iter_mut().zip(&slices).with_max_len(1);
+        scratch.stop().check()?;
+        let slices: Vec<Slice> = std::iter::from_fn(|| slicer.next(&runs)).take(wave).collect();
+        let tasks = slices.par_iter().zip(&mut merging).with_max_len(1);
         let (written, merged) = rayon::join(
-            || writing.iter().try_for_each(|limbs: &Vec<u64>| file.write_all(bytemuck::cast_slice(limbs))),
-            || tasks.map(|(limbs, slice)| merge_slice(limbs, slice, packing, combine)).collect::<Vec<_>>(),
+            || writing.iter().try_for_each(|encoded| writer.append(encoded)),
+            || tasks.map(|(slice, out)| slice.merge(&runs, packing, combine, out)).collect::<Vec<_>>(),
         );
         written?;
         merged.into_iter().collect::<Result<()>>()?;
-        if slices[0].is_empty() {
-            return Ok(Array::from_file(&file, len)?);
+        if slices.is_empty() {
+            return Ok(writer.finish()?);
         }
-        len += merging.iter().map(Vec::len).sum::<usize>();
-        std::mem::swap(&mut merging, &mut writing);
-        starts = runs.iter().zip(rests).map(|(run, rest)| run.len() - rest.len()).collect();
-        if (len - discarded) * size_of::<u64>() >= wave_bytes {
-            runs.par_iter_mut().zip(&starts).for_each(|(run, &start)| run.discard(start));
-            discarded = len;
+        writing.resize(slices.len(), Encoded::default());
+        for (encoded, merged) in writing.iter_mut().zip(&mut merging) {
+            std::mem::swap(encoded, &mut merged.encoded);
+            undiscarded += size_of_val(&merged.limbs[..]);
+        }
+        if undiscarded >= wave_bytes {
+            runs.par_iter_mut().zip(&slicer.firsts).for_each(|(run, &first)| run.discard(first));
+            undiscarded = 0;
         }
     }
 }

@@ -11,7 +11,7 @@ pub(crate) struct Packing {
     order: usize,
     width: usize,
     bits: u32,
-    /// For each id, its limb and its shift. No id straddles two limbs.
+    /// For each id, the limb that it starts in, and its shift within that limb and the next together.
     places: [(u8, u8); MAX_ORDER],
 }
 
@@ -19,10 +19,12 @@ impl Packing {
     /// Rows of `order` ids up to `largest`.
     pub(crate) fn new(order: usize, largest: u32) -> Self {
         let bits = width_of(largest.into()).max(1);
-        let per_limb = (64 / bits) as usize;
-        let places =
-            std::array::from_fn(|index| ((index / per_limb) as u8, (64 - bits * (index % per_limb + 1) as u32) as u8));
-        let id_limbs = order.div_ceil(per_limb);
+        let place = |index: usize| {
+            let start = index * bits as usize;
+            ((start / 64) as u8, (128 - start % 64 - bits as usize) as u8)
+        };
+        let places = std::array::from_fn(place);
+        let id_limbs = (order * bits as usize).div_ceil(64);
         let width = WIDTHS[WIDTHS.partition_point(|&width| width <= id_limbs)];
         Self { order, width, bits, places }
     }
@@ -37,11 +39,21 @@ impl Packing {
         self.width
     }
 
+    /// The largest id that fits.
+    pub(crate) fn largest(&self) -> u32 {
+        u32::MAX >> (32 - self.bits)
+    }
+
+    /// The limbs that have ids. Any others before the value are zero.
+    pub(crate) fn key_limbs(&self) -> usize {
+        (self.order * self.bits as usize).div_ceil(64)
+    }
+
     pub(crate) fn row_bytes(&self) -> usize {
         self.width * size_of::<u64>()
     }
 
-    /// The limb and the shift of an id.
+    /// The first limb of an id, and its shift in the 128 bits from there on.
     #[inline]
     pub(crate) fn place(&self, index: usize) -> (usize, u32) {
         (self.places[index].0.into(), self.places[index].1.into())
@@ -49,12 +61,21 @@ impl Packing {
 
     #[inline]
     pub(crate) fn pack(&self, words: &[u32], value: u64, row: &mut [u64]) {
-        let mut words = words.iter().zip(&self.places).peekable();
-        for (limb, number) in row.iter_mut().zip(0..) {
-            *limb = 0;
-            while let Some((&word, &(_, shift))) = words.next_if(|(_, place)| place.0 == number) {
-                *limb |= u64::from(word) << shift;
+        let mut pending = 0u128;
+        let mut pending_bits = 0;
+        let mut limb = 0;
+        for &word in words {
+            pending = pending << self.bits | u128::from(word);
+            pending_bits += self.bits;
+            if pending_bits >= 64 {
+                pending_bits -= 64;
+                row[limb] = (pending >> pending_bits) as u64;
+                limb += 1;
             }
+        }
+        row[limb] = (pending << (64 - pending_bits)) as u64;
+        if limb + 2 < self.width {
+            row[limb + 1..].fill(0);
         }
         row[self.width - 1] = value;
     }
@@ -62,7 +83,8 @@ impl Packing {
     #[inline]
     pub(crate) fn word(&self, row: &[u64], index: usize) -> u32 {
         let (limb, shift) = self.place(index);
-        (row[limb] >> shift & ((1 << self.bits) - 1)) as u32
+        let pair = u128::from(row[limb]) << 64 | u128::from(row[limb + 1]);
+        ((pair >> shift) as u64 & ((1 << self.bits) - 1)) as u32
     }
 
     #[inline]
@@ -79,7 +101,8 @@ impl Packing {
     /// Whether two rows start with the same `len` ids. Their packings may differ in the order only.
     #[inline]
     pub(crate) fn have_same_prefix(&self, a: &[u64], b: &[u64], len: usize) -> bool {
-        let (limb, shift) = self.place(len - 1);
+        let last_bit = len * self.bits as usize - 1;
+        let (limb, shift) = (last_bit / 64, 63 - last_bit % 64);
         (0..limb).fold((a[limb] ^ b[limb]) >> shift, |differences, index| differences | (a[index] ^ b[index])) == 0
     }
 
@@ -87,6 +110,6 @@ impl Packing {
     #[inline]
     pub(crate) fn shared_prefix(&self, a: &[u64], b: &[u64]) -> usize {
         let limb = (0..self.width - 1).find(|&index| a[index] != b[index]).unwrap_or(0);
-        limb * (64 / self.bits) as usize + ((a[limb] ^ b[limb]).leading_zeros() / self.bits) as usize
+        ((limb as u32 * 64 + (a[limb] ^ b[limb]).leading_zeros()) / self.bits) as usize
     }
 }

@@ -1,50 +1,126 @@
-//! The result of a sort.
+//! The result of a sort. Any range of its rows can be read, so steps work on its parts side by side.
 
-use gramstore_segments::scratch::{Array, Scratch};
+use std::ops::Range;
 
 use super::packing::Packing;
-use super::runs::{self, Combine};
+use super::run::Run;
 use crate::error::Result;
+
+/// The rows that are read at a time. They stay in the processor's cache.
+pub(crate) const CHUNK_ROWS: usize = 1 << 14;
+
+/// Cuts a range into those of [`CHUNK_ROWS`].
+pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> + Clone {
+    rows.clone().step_by(CHUNK_ROWS).map(move |first| first..rows.end.min(first + CHUNK_ROWS))
+}
 
 /// Rows in order, no two with the same ids.
 pub(crate) struct Sorted {
     pub(crate) packing: Packing,
-    pub(super) limbs: Array<u64>,
+    /// None is empty, and each is above the one before.
+    runs: Vec<Run>,
+    /// The first row of each run, then the end.
+    starts: Vec<usize>,
 }
 
 impl Sorted {
-    pub(crate) fn empty(scratch: &Scratch, packing: Packing) -> Result<Self> {
-        Ok(Self { packing, limbs: scratch.array(0)? })
-    }
-
-    /// Rows that were sorted elsewhere and may repeat. `None` if they are not in order.
-    pub(crate) fn checked(mut limbs: Array<u64>, packing: Packing, combine: Combine) -> Result<Option<Self>> {
-        if !limbs.chunks_exact(packing.width()).is_sorted_by_key(|row| &row[..packing.width() - 1]) {
-            return Ok(None);
+    pub(super) fn new(packing: Packing, mut runs: Vec<Run>) -> Self {
+        runs.retain(|run| run.len(packing.width()) > 0);
+        let mut starts = vec![0];
+        for run in &runs {
+            starts.push(starts[starts.len() - 1] + run.len(packing.width()));
         }
-        let len = runs::combine(&mut limbs, packing, combine)?;
-        limbs.truncate(len);
-        Ok(Some(Self { packing, limbs }))
+        Self { packing, runs, starts }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.limbs.len() / self.packing.width()
+        self.starts[self.runs.len()]
+    }
+
+    /// Some rows, which are put into `buffer` unless they lie in memory as they are.
+    pub(crate) fn read<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<u64>) -> &'a [u64] {
+        let width = self.packing.width();
+        buffer.clear();
+        let first = self.starts.partition_point(|&start| start <= rows.start) - 1;
+        for (run, bounds) in self.runs[first..].iter().zip(self.starts[first..].windows(2)) {
+            if bounds[0] >= rows.end || rows.is_empty() {
+                break;
+            }
+            let own = rows.start.max(bounds[0]) - bounds[0]..rows.end.min(bounds[1]) - bounds[0];
+            match run {
+                Run::Plain(limbs) if own.len() == rows.len() => return &limbs[own.start * width..own.end * width],
+                _ => run.append_rows(own, width, buffer),
+            }
+        }
+        buffer
+    }
+
+    pub(crate) fn row(&self, row: usize) -> Vec<u64> {
+        self.read(row..row + 1, &mut Vec::new()).to_vec()
+    }
+
+    /// How many rows are before the first for which `is_before` fails.
+    pub(crate) fn partition_point(&self, is_before: impl Fn(&[u64]) -> bool) -> usize {
+        let width = self.packing.width();
+        let last = self.runs.partition_point(|run| is_before(run.head(width))).checked_sub(1);
+        last.map_or(0, |run| self.starts[run] + self.runs[run].partition_point(width, is_before))
     }
 
     #[inline]
-    pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, u64> {
-        self.limbs.chunks_exact(self.packing.width())
+    pub(crate) fn try_for_each(&self, rows: Range<usize>, mut visit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
+        let mut buffer = Vec::new();
+        chunks(rows).try_for_each(|rows| {
+            self.read(rows, &mut buffer).chunks_exact(self.packing.width()).try_for_each(&mut visit)
+        })
     }
 
-    /// The rows in groups that start with the same `len` ids.
-    pub(crate) fn groups(&self, len: usize) -> impl Iterator<Item = std::slice::ChunksExact<'_, u64>> {
-        let width = self.packing.width();
-        let mut rest = &self.limbs[..];
-        std::iter::from_fn(move || {
-            let first = rest.get(..width)?;
-            let rows =
-                rest.chunks_exact(width).take_while(|row| self.packing.have_same_prefix(row, first, len)).count();
-            Some(rest.split_off(..rows * width)?.chunks_exact(width))
+    /// What `convert` makes of each of some rows.
+    pub(crate) fn map<T>(&self, rows: Range<usize>, convert: impl Fn(&[u64]) -> T) -> impl Iterator<Item = T> {
+        let mut buffer = Vec::new();
+        chunks(rows).flat_map(move |rows| {
+            Vec::from_iter(self.read(rows, &mut buffer).chunks_exact(self.packing.width()).map(&convert))
         })
+    }
+
+    /// The first row from `row` on that starts a *group*: rows with the same first `len` ids.
+    fn group_from(&self, row: usize, len: usize) -> usize {
+        if row == 0 || row >= self.len() {
+            return row.min(self.len());
+        }
+        let before = self.row(row - 1);
+        let key = ..self.packing.width() - 1;
+        self.partition_point(|other| other[key] <= before[key] || self.packing.have_same_prefix(other, &before, len))
+    }
+
+    /// Up to `parts` ranges of like size, none of which cuts a group.
+    pub(crate) fn split(&self, parts: usize, len: usize) -> Vec<Range<usize>> {
+        let step = self.len().div_ceil(parts).max(1);
+        let mut bounds: Vec<usize> = (0..=parts).map(|part| self.group_from(part * step, len)).collect();
+        bounds.dedup();
+        bounds.windows(2).map(|pair| pair[0]..pair[1]).collect()
+    }
+
+    /// Visits the groups in a range from [`Self::split`].
+    #[inline]
+    pub(crate) fn try_for_each_group(
+        &self,
+        mut rows: Range<usize>,
+        len: usize,
+        mut visit: impl FnMut(std::slice::ChunksExact<u64>) -> Result<()>,
+    ) -> Result<()> {
+        let width = self.packing.width();
+        let mut buffer = Vec::new();
+        while !rows.is_empty() {
+            let end = self.group_from(rows.start + CHUNK_ROWS, len).min(rows.end);
+            let mut rest = self.read(rows.start..end, &mut buffer);
+            while let Some(first) = rest.get(..width) {
+                let same = rest.chunks_exact(width).take_while(|row| self.packing.have_same_prefix(row, first, len));
+                let group;
+                (group, rest) = rest.split_at(same.count() * width);
+                visit(group.chunks_exact(width))?;
+            }
+            rows.start = end;
+        }
+        Ok(())
     }
 }

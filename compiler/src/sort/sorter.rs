@@ -3,19 +3,52 @@
 use gramstore_segments::scratch::{Array, Scratch};
 use rayon::prelude::*;
 
-use super::cluster::Offload;
+use super::cluster::{Cluster, Offload, ValueKind};
+use super::in_memory::{self, Combine, Strategy};
 use super::merge;
 use super::packing::Packing;
-use super::runs::{self, Combine, Strategy};
+use super::run::{Packed, Run};
 use super::sorted::Sorted;
 use crate::error::Result;
+use crate::stage::{Dictionary, Table};
+use crate::workspace::Workspace;
 
 /// More runs would make the merge seek more.
 const MOST_RUNS_PER_SPILL: usize = 4;
 /// However little memory there is, a run is worth a write.
 const LEAST_BUFFER_ROWS: usize = 1 << 8;
-/// Rows for a cluster only pass through, one Arrow batch at a time.
-const OFFLOAD_BUFFER_BYTES: usize = 1 << 20;
+/// A run for a cluster is a file that every task opens, so it has this many rows whatever the memory.
+const LEAST_OFFLOADED_ROWS: usize = 1 << 16;
+
+/// A sort that is left to the workspace's cluster, if it has one.
+pub(crate) struct Sort<'a> {
+    pub(crate) packing: Packing,
+    pub(crate) kind: ValueKind,
+    pub(crate) combine: Combine<'a>,
+    pub(crate) most_rows: usize,
+    /// Of the working memory, and of the cluster's tasks.
+    pub(crate) share: f64,
+}
+
+impl<'a> Sort<'a> {
+    /// Sorts the rows that `fill` pushes.
+    pub(crate) fn run(self, workspace: &'a Workspace, fill: impl FnOnce(&mut Sorter) -> Result<()>) -> Result<Sorted> {
+        let Self { packing, kind, combine, most_rows, share } = self;
+        let scratch = &workspace.scratch;
+        let memory = (scratch.working_memory() as f64 * share) as usize;
+        let mut sorter = match Cluster::of(workspace) {
+            None => Sorter::new(scratch, packing, combine, most_rows, memory)?,
+            Some(cluster) => {
+                // Each thread may have a buffer, and a copy of it while that is written.
+                let memory = (memory / (2 * workspace.threads)).max(LEAST_OFFLOADED_ROWS * packing.row_bytes());
+                let offload = Some(Offload::new(cluster, packing, kind, most_rows, share));
+                Sorter { offload, ..Sorter::new(scratch, packing, combine, most_rows, memory)? }
+            }
+        };
+        fill(&mut sorter)?;
+        sorter.finish()
+    }
+}
 
 pub(crate) struct Sorter<'a> {
     scratch: &'a Scratch,
@@ -23,7 +56,7 @@ pub(crate) struct Sorter<'a> {
     combine: Combine<'a>,
     buffer: Array<u64>,
     filled: usize,
-    runs: Vec<Array<u64>>,
+    runs: Vec<Packed>,
     /// Takes the rows unsorted, instead of the runs.
     offload: Option<Offload<'a>>,
 }
@@ -49,24 +82,6 @@ impl<'a> Sorter<'a> {
         })
     }
 
-    /// A sorter that leaves the work to a cluster.
-    pub(crate) fn offloading(
-        scratch: &'a Scratch,
-        packing: Packing,
-        combine: Combine<'a>,
-        offload: Offload<'a>,
-    ) -> Result<Self> {
-        Ok(Self { offload: Some(offload), ..Self::new(scratch, packing, combine, usize::MAX, OFFLOAD_BUFFER_BYTES)? })
-    }
-
-    pub(crate) fn offload(&mut self) -> Option<&mut Offload<'a>> {
-        self.offload.as_mut()
-    }
-
-    pub(crate) fn packing(&self) -> Packing {
-        self.packing
-    }
-
     /// The range of the buffer for at least one more row, and at most `wanted`.
     #[inline]
     fn claim(&mut self, wanted: usize) -> Result<std::ops::Range<usize>> {
@@ -78,15 +93,51 @@ impl<'a> Sorter<'a> {
         Ok(start..self.filled)
     }
 
-    /// Room for at least one more row, and at most `wanted`. The caller fills all of it.
-    pub(crate) fn reserve(&mut self, wanted: usize) -> Result<&mut [u64]> {
-        self.claim(wanted).map(|range| &mut self.buffer[range])
-    }
-
     #[inline]
     pub(crate) fn push(&mut self, words: &[u32], value: u64) -> Result<()> {
         let row = self.claim(1)?;
         self.packing.pack(words, value, &mut self.buffer[row]);
+        Ok(())
+    }
+
+    /// Pushes the staged n-grams of the rows' order, with their final ids.
+    pub(crate) fn push_staged(&mut self, dictionary: &Dictionary) -> Result<()> {
+        if let Some(offload) = &mut self.offload {
+            return offload.include_staged(dictionary);
+        }
+        let packing = self.packing;
+        for (part, final_ids) in &dictionary.parts {
+            part.read(Table::Grams(packing.order()), |batch| {
+                let mut done = 0;
+                while done < batch.num_rows() {
+                    let limbs = self.claim(batch.num_rows() - done)?;
+                    packing.pack_batch(batch, done, final_ids, &mut self.buffer[limbs.clone()]);
+                    done += limbs.len() / packing.width();
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Has `fill` push the rows of each part. For a cluster that is all the work here, and so is done side by side.
+    pub(crate) fn push_parts<P: Send>(
+        &mut self,
+        parts: Vec<P>,
+        fill: impl Fn(P, &mut Sorter) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let Some(offload) = &mut self.offload else { return parts.into_iter().try_for_each(|part| fill(part, self)) };
+        let Self { scratch, packing, combine, .. } = *self;
+        let rows = self.buffer.len() / packing.width();
+        let write = |part: P| {
+            let sorter = Self::new(scratch, packing, combine, rows, usize::MAX)?;
+            let mut sorter = Self { offload: Some(offload.sibling()), ..sorter };
+            fill(part, &mut sorter)?;
+            sorter.spill()?;
+            Ok(sorter.offload)
+        };
+        let written: Result<Vec<_>> = parts.into_par_iter().with_max_len(1).map(write).collect();
+        written?.into_iter().flatten().for_each(|sibling| offload.absorb(sibling));
         Ok(())
     }
 
@@ -102,9 +153,9 @@ impl<'a> Sorter<'a> {
         let width = self.packing.width();
         let run_rows = (filled.len() / width).div_ceil(threads.min(MOST_RUNS_PER_SPILL)).max(1);
         let write_run = |limbs: &mut [u64]| {
-            runs::sort(limbs, width, Strategy::Quick(threads.div_ceil(MOST_RUNS_PER_SPILL)));
-            let len = runs::combine(limbs, self.packing, self.combine)?;
-            Ok(self.scratch.spill(&limbs[..len])?)
+            in_memory::sort(limbs, width, Strategy::Quick(threads.div_ceil(MOST_RUNS_PER_SPILL)));
+            let len = in_memory::combine(limbs, self.packing, self.combine)?;
+            Ok(Packed::of(self.scratch, &limbs[..len], width)?)
         };
         let spilled: Vec<Result<_>> = filled.par_chunks_mut(run_rows * width).map(write_run).collect();
         for run in spilled {
@@ -118,20 +169,29 @@ impl<'a> Sorter<'a> {
             offload.push(&self.buffer[..self.filled])?;
             return offload.finish(self.scratch, self.combine);
         }
-        let limbs = if self.runs.is_empty() {
-            let filled = &mut self.buffer[..self.filled];
-            runs::sort(filled, self.packing.width(), Strategy::Quick(rayon::current_num_threads()));
-            let len = runs::combine(filled, self.packing, self.combine)?;
-            self.buffer.truncate(self.filled);
-            let mut limbs = self.scratch.keep(self.buffer)?;
-            limbs.truncate(len);
-            limbs
-        } else {
-            self.spill()?;
-            drop(self.buffer);
-            merge::merge(self.scratch, self.runs, self.packing, self.combine)?
-        };
-        Ok(Sorted { packing: self.packing, limbs })
+        if self.runs.is_empty() {
+            return self.finish_in_memory();
+        }
+        self.spill()?;
+        drop(self.buffer);
+        let merged = merge::merge(self.scratch, self.runs, self.packing, self.combine)?;
+        Ok(Sorted::new(self.packing, vec![Run::Packed(merged)]))
+    }
+
+    fn finish_in_memory(self) -> Result<Sorted> {
+        let Self { scratch, packing, combine, buffer: mut limbs, filled, .. } = self;
+        let (width, threads) = (packing.width(), rayon::current_num_threads());
+        limbs.truncate(filled);
+        in_memory::sort(&mut limbs, width, Strategy::Quick(threads));
+        let len = in_memory::combine(&mut limbs, packing, combine)?;
+        let is_kept = scratch.adopt(&mut limbs);
+        limbs.truncate(len);
+        if is_kept {
+            return Ok(Sorted::new(packing, vec![Run::Plain(limbs)]));
+        }
+        let pieces = limbs.par_chunks((len / width).div_ceil(threads).max(1) * width);
+        let runs = pieces.map(|limbs| Ok(Run::Packed(Packed::of(scratch, limbs, width)?))).collect::<Result<_>>()?;
+        Ok(Sorted::new(packing, runs))
     }
 }
 
@@ -153,7 +213,7 @@ mod tests {
             let mut rng = SmallRng::seed_from_u64(seed);
             let order = rng.random_range(1..=32);
             let largest = u32::MAX >> rng.random_range(0..32);
-            let scratch = Scratch::new(&std::env::temp_dir(), 1 << 16);
+            let scratch = Scratch::new(&std::env::temp_dir(), 1 << rng.random_range(12..24));
             let packing = Packing::new(order, largest);
             let rows = if seed < 3 { 70_000 } else { rng.random_range(0..3000) };
             let memory = 1 << rng.random_range(12..24);
@@ -167,9 +227,28 @@ mod tests {
                 *expected.entry(words).or_default() += value;
             }
             let sorted = sorter.finish().unwrap();
-            let found: Vec<_> =
-                sorted.rows().map(|row| (packing.unpack(row, &mut [0; _]).to_vec(), packing.value(row))).collect();
-            assert_eq!(found, Vec::from_iter(expected), "seed {seed}");
+            let expected = Vec::from_iter(expected);
+            let unpack = |row: &[u64]| (packing.unpack(row, &mut [0; _]).to_vec(), packing.value(row));
+            assert_eq!(Vec::from_iter(sorted.map(0..sorted.len(), unpack)), expected, "seed {seed}");
+
+            let start = rng.random_range(0..=expected.len());
+            let range = start..rng.random_range(start..=expected.len());
+            assert_eq!(Vec::from_iter(sorted.map(range.clone(), unpack)), expected[range], "seed {seed}");
+            if let Some(pivot) = expected.get(start) {
+                assert_eq!(sorted.partition_point(|row| unpack(row) < *pivot), start, "seed {seed}");
+            }
+
+            let len = rng.random_range(1..=order);
+            let mut sizes = Vec::new();
+            for part in sorted.split(rng.random_range(1..9), len) {
+                let count = |group: std::slice::ChunksExact<u64>| {
+                    sizes.push(group.len());
+                    Ok(())
+                };
+                sorted.try_for_each_group(part, len, count).unwrap();
+            }
+            let groups = expected.chunk_by(|a, b| a.0[..len] == b.0[..len]);
+            assert_eq!(sizes, Vec::from_iter(groups.map(<[_]>::len)), "seed {seed}");
         }
     }
 

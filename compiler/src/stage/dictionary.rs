@@ -9,15 +9,14 @@ use std::collections::HashSet;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt64Type};
 use gramstore_schemas::staging::Table;
+use gramstore_segments::Words;
 use gramstore_segments::scratch::{Array, return_freed_memory};
-use gramstore_segments::tokens::UNKNOWN;
-use gramstore_segments::{MOST_WORDS, Words};
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::footprint::Footprint;
 use super::part::{Part, ids};
-use super::word_set::WordSet;
-use crate::error::{Error, Result, grouped};
+use super::union::unite;
+use crate::error::Result;
 use crate::read::Content;
 use crate::workspace::Workspace;
 
@@ -57,28 +56,6 @@ fn add_merits(part: &Part, ids_of: &[u32], merits: &mut [u64]) -> Result<()> {
     })
 }
 
-/// Fills `ids_of` with the id of each word of a part.
-fn intern_words(
-    workspace: &Workspace,
-    part: &Part,
-    set: &mut WordSet,
-    is_known: &dyn Fn(&str) -> bool,
-    mut ids_of: &mut [u32],
-) -> Result<()> {
-    part.read(Table::Vocabulary, |batch| {
-        let words = batch.column(0).as_string::<i32>().iter().flatten();
-        let words: Vec<&str> = words.map(|word| if is_known(word) { word } else { UNKNOWN }).collect();
-        set.intern_all(&words, ids_of.split_off_mut(..words.len()).unwrap_or_default());
-        if set.words().len() >= MOST_WORDS {
-            return Err(Error::limit(format!(
-                "the input has more than {} distinct words",
-                grouped(MOST_WORDS as u64 - 1)
-            )));
-        }
-        Footprint::of(set.words(), 0).check(workspace.most_memory)
-    })
-}
-
 /// The ids of the words, those of the highest merit first, and then by their bytes.
 fn in_order(words: &Words, merits: Vec<u64>) -> Vec<u32> {
     // Most words have the same few merits, and their first bytes save most looks at the words themselves.
@@ -113,36 +90,28 @@ impl<'a> Dictionary<'a> {
         workspace: &Workspace,
         parts: &[&'a Part],
         extra: Option<&str>,
-        is_known: &dyn Fn(&str) -> bool,
+        is_known: &(dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self> {
         let words_of = |part: &Part| part.rows(Table::Vocabulary) as usize;
         // How many of the parts' words are distinct is not known yet.
         workspace.scratch.set_aside(Footprint::guess(parts.iter().copied().map(words_of).sum()).peak());
         return_freed_memory();
-        let mut set = WordSet::default();
-        let mut merits = Vec::new();
-        let mut mapped = Vec::new();
-        for &part in parts {
-            let mut ids_of = workspace.scratch.array(words_of(part))?;
-            intern_words(workspace, part, &mut set, is_known, &mut ids_of)?;
-            merits.resize(set.words().len(), 0);
-            add_merits(part, &ids_of, &mut merits)?;
-            mapped.push((part, ids_of));
-        }
+        let (mut set, mut mapped) = unite(workspace, parts, is_known)?;
         if let Some(word) = extra {
             set.intern(word);
         }
         let unordered = set.into_words();
-        merits.resize(unordered.len(), 0);
+        let mut merits = vec![0; unordered.len()];
+        for (part, ids_of) in &mapped {
+            add_merits(part, ids_of, &mut merits)?;
+        }
 
         let order = in_order(&unordered, merits);
         let mut final_ids = vec![0; order.len()];
         for (&first_id, id) in order.iter().zip(0..) {
             final_ids[first_id as usize] = id;
         }
-        for id in mapped.iter_mut().flat_map(|(_, ids_of)| ids_of.iter_mut()) {
-            *id = final_ids[*id as usize];
-        }
+        mapped.par_iter_mut().for_each(|(_, ids_of)| ids_of.iter_mut().for_each(|id| *id = final_ids[*id as usize]));
         let words: Words = order.iter().map(|&id| unordered.get(id)).collect();
         drop((unordered, order, final_ids));
         // The steps from here on take their memory from `Scratch`, and would not reuse it.

@@ -13,6 +13,7 @@ mod record;
 mod rejects;
 mod shelf;
 mod stager;
+mod union;
 mod word_set;
 mod worker;
 
@@ -21,7 +22,7 @@ pub(crate) use dictionary::{Dictionary, merit_of};
 pub(crate) use footprint::Footprint;
 pub(crate) use gramstore_schemas::staging::Table;
 pub(crate) use interner::Interner;
-pub(crate) use part::{Part, id_properties, ids, read_batches};
+pub(crate) use part::{Part, ids};
 pub(crate) use record::{RELEASE, Staged, hash_of};
 pub(crate) use rejects::{Allowance, Rejects, gather_rejects};
 pub(crate) use shelf::Shelf;

@@ -65,13 +65,13 @@ pub(crate) fn ids(batch: &RecordBatch, column: usize) -> &[u32] {
     batch.column(column).as_primitive::<UInt32Type>().values()
 }
 
-pub(crate) fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
+fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
     let batches = ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.with_batch_size(READ_ROWS).build()?;
     batches.into_iter().try_for_each(|batch| visit(&batch?))
 }
 
 /// Ids are dense already and no query filters on them, so dictionaries and statistics only cost time.
-pub(crate) fn id_properties() -> WriterProperties {
+fn id_properties() -> WriterProperties {
     WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_dictionary_enabled(false)

@@ -1,7 +1,8 @@
 //! A folder of staged shards, and which input each was made from.
 //!
 //! Beside its Parquet, a shard's folder has a file `source-HASH.json` for each input that gave it. An input is
-//! known again by its size, inode and times, which cost nothing, or else by a hash of its stored bytes.
+//! known again by its size, inode and times or by its entity tag in a bucket, which cost nothing,
+//! or else by a hash of its stored bytes.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;

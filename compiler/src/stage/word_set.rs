@@ -31,6 +31,8 @@ impl WordSet {
     /// The most bytes that the table takes for each word.
     pub(crate) const MOST_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(FULLEST_PERCENT);
 
+    pub(crate) const ABSENT: u32 = u32::MAX;
+
     fn mask(&self) -> usize {
         self.slots.len() - 1
     }
@@ -75,16 +77,30 @@ impl WordSet {
     /// Sets each of `ids` to that of its word.
     pub(crate) fn intern_all(&mut self, words: &[impl AsRef<str>], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
-            let hashes = self.prefetched_hashes(words.iter().map(AsRef::as_ref));
-            for &hash in &hashes[..words.len()] {
-                if let Ok(likely) = self.search(hash, |_| true) {
-                    prefetch_item(self.words.get(likely).as_bytes(), 0);
-                }
-            }
-            for ((word, hash), id) in words.iter().zip(hashes).zip(ids) {
+            for ((word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
                 *id = self.intern_hashed(word.as_ref(), hash);
             }
         }
+    }
+
+    /// Sets each of `ids` to that of its word, or to [`Self::ABSENT`].
+    pub(crate) fn find_all(&self, words: &[&str], ids: &mut [u32]) {
+        for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
+            for ((&word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
+                *id = self.search(hash, |id| self.words.get(id) == word).unwrap_or(Self::ABSENT);
+            }
+        }
+    }
+
+    /// The hashes of up to a group of words. Starts to load what their searches read.
+    fn prefetch(&self, words: &[impl AsRef<str>]) -> [u64; GROUP] {
+        let hashes = self.prefetched_hashes(words.iter().map(AsRef::as_ref));
+        for &hash in &hashes[..words.len()] {
+            if let Ok(likely) = self.search(hash, |_| true) {
+                prefetch_item(self.words.get(likely).as_bytes(), 0);
+            }
+        }
+        hashes
     }
 
     /// The hashes of up to a group of words. Starts to load their slots.

@@ -47,7 +47,7 @@ pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     if let Some(id) = unlisted {
         grams.values[0][id as usize] = UNLISTED_UNKNOWN;
     }
-    Model { words, grams, unknown_added: unlisted.is_some() }
+    Model::new(words, grams, unlisted.is_some())
 }
 
 /// A script counts on KenLM's programs to fail when rows have been lost.

@@ -1,12 +1,14 @@
 //! Builds plain tries from sorted rows, and from other tries.
 
 use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::scratch::Array;
 use gramstore_segments::{Words, links};
 use rayon::prelude::*;
 
+use super::pointers;
 use crate::error::{Error, Result, excerpt};
-use crate::sort::{Cluster, Combine, Offload, Packing, Sorted, Sorter, ValueKind};
+use crate::sort::{CHUNK_ROWS, Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
 /// A value that can travel through the sort.
@@ -65,14 +67,7 @@ impl Assembler<'_> {
         };
         let combine = Combine { values: V::join, conflict: &conflict };
         let packing = Packing::new(order, self.words.len() as u32);
-        let scratch = &self.workspace.scratch;
-        let memory = (scratch.working_memory() as f64 * share) as usize;
-        let mut sorter = match Cluster::of(self.workspace) {
-            Some(cluster) => Sorter::offloading(scratch, packing, combine, Offload::new(cluster, packing, V::KIND))?,
-            None => Sorter::new(scratch, packing, combine, most_rows, memory)?,
-        };
-        fill(&mut sorter)?;
-        sorter.finish()
+        Sort { packing, kind: V::KIND, combine, most_rows, share }.run(self.workspace, fill)
     }
 
     /// Sorts all orders side by side. `rows[level]` bounds what `fill` pushes for that level.
@@ -85,8 +80,7 @@ impl Assembler<'_> {
         let sort = |level: usize| {
             self.sort::<V>(level + 1, rows[level], rows[level] as f64 / total, |sorter| fill(level, sorter))
         };
-        let tables: Vec<_> = (0..rows.len()).into_par_iter().with_max_len(1).map(sort).collect();
-        tables.into_iter().collect()
+        self.workspace.sort_each(0..rows.len(), &sort).into_iter().collect()
     }
 
     /// The trie of a table for each order, with blanks for the prefixes and words that they lack.
@@ -98,19 +92,20 @@ impl Assembler<'_> {
         // From the top order down, since linking a table may add rows to the one below.
         let mut levels = Vec::new();
         let mut values = Vec::new();
-        let mut children = scratch.array(0)?;
+        let mut children = Indexes::empty(scratch)?;
         while let Some(table) = tables.pop_if(|table| table.packing.order() > 1) {
             let parents = &mut tables[table.packing.order() - 2];
-            let (pointers, columns) = rayon::join(|| self.link::<V>(parents, &table), || self.columns(&table));
-            let (words, level_values) = columns?;
+            let (words, level_values) = self.columns(&table)?;
             levels.push(Level { words, children });
             values.push(level_values);
-            children = pointers?;
+            children = self.link::<V>(parents, &table)?;
         }
         let mut unigrams = scratch.collect(self.words.len(), std::iter::repeat(V::BLANK))?;
         for table in &tables {
-            for row in table.rows() {
-                unigrams[table.packing.word(row, 0) as usize] = bytemuck::cast(table.packing.value(row));
+            let slots = &mut unigrams[..];
+            for (word, value) in table.map(0..table.len(), |row| (table.packing.word(row, 0), table.packing.value(row)))
+            {
+                slots[word as usize] = bytemuck::cast(value);
             }
         }
         levels.push(Level { words: scratch.collect(self.words.len(), 0..)?, children });
@@ -125,8 +120,8 @@ impl Assembler<'_> {
         let scratch = &self.workspace.scratch;
         for level in grams.order()..order {
             let top = &mut grams.levels[level - 1];
-            top.children = scratch.array(top.words.len() + 1)?;
-            grams.levels.push(Level { words: scratch.array(0)?, children: scratch.array(0)? });
+            top.children = Indexes::new(scratch, top.words.len() + 1, 0)?;
+            grams.levels.push(Level { words: scratch.array(0)?, children: Indexes::empty(scratch)? });
             grams.values.push(scratch.array(0)?);
         }
         Ok(grams)
@@ -137,49 +132,32 @@ impl Assembler<'_> {
         let scratch = &self.workspace.scratch;
         let packing = table.packing;
         let last = packing.order() - 1;
-        let words = scratch.collect(table.len(), table.rows().map(|row| packing.word(row, last)))?;
-        let values = scratch.collect(table.len(), table.rows().map(|row| bytemuck::cast(packing.value(row))))?;
+        let mut words = scratch.array(table.len())?;
+        let mut values = scratch.array(table.len())?;
+        let chunks = words.par_chunks_mut(CHUNK_ROWS).zip(values.par_chunks_mut(CHUNK_ROWS)).enumerate();
+        chunks.for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
+            let first = chunk * CHUNK_ROWS;
+            let rows = table.read(first..first + words.len(), buffer).chunks_exact(packing.width());
+            for ((word, value), row) in words.iter_mut().zip(values).zip(rows) {
+                *word = packing.word(row, last);
+                *value = bytemuck::cast(packing.value(row));
+            }
+        });
         Ok((words, values))
     }
 
     /// Where the children of each of `parents` start. Adds the parents that are missing.
-    fn link<V: RowValue>(&self, parents: &mut Sorted, children: &Sorted) -> Result<Array<u64>> {
+    fn link<V: RowValue>(&self, parents: &mut Sorted, children: &Sorted) -> Result<Indexes> {
+        let scratch = &self.workspace.scratch;
         if parents.packing.order() == 1 {
-            return self.link_words(children);
+            return pointers::of_words(scratch, self.words.len(), children);
         }
         loop {
-            match self.link_listed(parents, children)? {
+            match pointers::of_listed(scratch, parents, children)? {
                 Some(pointers) => return Ok(pointers),
                 None => *parents = self.with_prefixes::<V>(parents, children)?,
             }
         }
-    }
-
-    /// Every word has a node, so none can be missing.
-    fn link_words(&self, bigrams: &Sorted) -> Result<Array<u64>> {
-        let mut pointers = self.workspace.scratch.array::<u64>(self.words.len() + 1)?;
-        let sizes = &mut pointers[..];
-        for row in bigrams.rows() {
-            sizes[bigrams.packing.word(row, 0) as usize + 1] += 1;
-        }
-        for word in 1..sizes.len() {
-            sizes[word] += sizes[word - 1];
-        }
-        Ok(pointers)
-    }
-
-    /// `None` if a child has no parent.
-    fn link_listed(&self, parents: &Sorted, children: &Sorted) -> Result<Option<Array<u64>>> {
-        let packing = children.packing;
-        let len = parents.packing.order();
-        let mut pointers = self.workspace.scratch.array::<u64>(parents.len() + 1)?;
-        let mut rest = children.rows().peekable();
-        for (parent, end) in parents.rows().zip(&mut pointers[1..]) {
-            while rest.next_if(|child| packing.have_same_prefix(child, parent, len)).is_some() {}
-            *end = (children.len() - rest.len()) as u64;
-        }
-        // A child without a parent stops the walk, and is left over.
-        Ok((rest.len() == 0).then_some(pointers))
     }
 
     /// `parents`, and a blank for each prefix of `children` that they lack.
@@ -187,13 +165,12 @@ impl Assembler<'_> {
         let len = parents.packing.order();
         self.sort::<V>(len, parents.len() + children.len(), 1.0, |sorter| {
             let mut words = [0; MAX_ORDER];
-            for row in parents.rows() {
-                sorter.push(parents.packing.unpack(row, &mut words), parents.packing.value(row))?;
-            }
-            for row in children.rows() {
-                sorter.push(&children.packing.unpack(row, &mut words)[..len], bytemuck::cast(V::BLANK))?;
-            }
-            Ok(())
+            parents.try_for_each(0..parents.len(), |row| {
+                sorter.push(parents.packing.unpack(row, &mut words), parents.packing.value(row))
+            })?;
+            children.try_for_each(0..children.len(), |row| {
+                sorter.push(&children.packing.unpack(row, &mut words)[..len], bytemuck::cast(V::BLANK))
+            })
         })
     }
 
@@ -221,7 +198,7 @@ impl Assembler<'_> {
     }
 
     /// The same n-grams closed under suffix, and for each level the [links](links::suffixes) to those.
-    pub(crate) fn linked_to_suffixes<V: RowValue>(&self, grams: Grams<V>) -> Result<(Grams<V>, Vec<Array<u64>>)> {
+    pub(crate) fn linked_to_suffixes<V: RowValue>(&self, grams: Grams<V>) -> Result<(Grams<V>, Vec<Indexes>)> {
         let link = |grams: &Grams<V>| links::suffixes(&self.workspace.scratch, &grams.levels, grams.order() - 1);
         if let Some(suffixes) = link(&grams)? {
             return Ok((grams, suffixes));

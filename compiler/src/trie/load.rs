@@ -1,36 +1,16 @@
 //! Reads staged parts into a plain trie.
 
-use arrow_array::RecordBatch;
 use gramstore_segments::grams::Grams;
 
 use super::assemble::{Assembler, RowValue};
 use super::windows::count_text;
 use crate::error::Result;
 use crate::read::Content;
-use crate::sort::{Cluster, Sorter};
 use crate::stage::{Dictionary, Table};
 use crate::workspace::Workspace;
 
 /// The order for text where the user names none.
 pub(crate) const TEXT_ORDER: usize = 5;
-
-fn push_batch(batch: &RecordBatch, final_ids: &[u32], sorter: &mut Sorter) -> Result<()> {
-    let packing = sorter.packing();
-    let mut done = 0;
-    while done < batch.num_rows() {
-        let limbs = sorter.reserve(batch.num_rows() - done)?;
-        packing.pack_batch(batch, done, |id| final_ids[id as usize], limbs);
-        done += limbs.len() / packing.width();
-    }
-    Ok(())
-}
-
-fn push_staged(dictionary: &Dictionary, table: Table, sorter: &mut Sorter) -> Result<()> {
-    for (part, final_ids) in &dictionary.parts {
-        part.read(table, |batch| push_batch(batch, final_ids, sorter))?;
-    }
-    Ok(())
-}
 
 /// The n-grams of all parts up to `order`, together with those of `more`.
 pub(super) fn load<V: RowValue>(
@@ -49,12 +29,8 @@ pub(super) fn load<V: RowValue>(
     let rows: Vec<usize> = (0..order).map(rows_in).collect();
 
     let assembler = Assembler { workspace, words: &dictionary.words };
-    let ids = Cluster::of(workspace).map(|cluster| cluster.add_ids(dictionary)).transpose()?;
     let tables = assembler.sort_all::<V>(&rows, |level, sorter| {
-        match sorter.offload().zip(ids.as_ref()) {
-            Some((offload, ids)) => offload.include_staged(dictionary, ids)?,
-            None => push_staged(dictionary, Table::Grams(level + 1), sorter)?,
-        }
+        sorter.push_staged(dictionary)?;
         match more_in(level) {
             Some(more) => more.try_for_each(level, |words, value| sorter.push(words, bytemuck::cast(value))),
             None => Ok(()),

@@ -5,6 +5,8 @@
 mod arpa;
 mod assemble;
 mod load;
+mod pointers;
+mod prefixes;
 mod prune;
 mod unpack;
 mod windows;

@@ -1,8 +1,9 @@
 //! Removes n-grams and words from a plain trie.
 
-use gramstore_segments::Words;
 use gramstore_segments::grams::{Grams, Level, Value};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::{Words, links};
 
 use crate::error::Result;
 use crate::options::Prune;
@@ -15,7 +16,7 @@ pub(crate) type Kept = Vec<Array<u8>>;
 pub(crate) fn mark<V: Value>(
     scratch: &Scratch,
     grams: &Grams<V>,
-    suffixes: Option<&[Array<u64>]>,
+    suffixes: Option<&[Indexes]>,
     wanted: impl Fn(usize, V) -> bool,
 ) -> Result<Kept> {
     let flags = |(level, values): (usize, &Array<V>)| {
@@ -30,11 +31,7 @@ pub(crate) fn mark<V: Value>(
             *parent |= u8::from(upper[children].contains(&1));
         }
         if let Some(suffixes) = suffixes {
-            for window in scratch.windows(parents.len(), 1) {
-                for (&link, keep) in suffixes[level].iter().zip(upper).filter(|(link, _)| window.contains(link)) {
-                    parents[link as usize] |= keep;
-                }
-            }
+            links::scatter(scratch, &suffixes[level], parents, |node, keep| *keep |= upper[node]);
         }
         let words = &mut lower[0][..];
         for (&word, keep) in grams.levels[level].words.iter().zip(upper) {
@@ -77,11 +74,14 @@ pub(crate) fn retain<V: Value>(
     let mut grams = Grams { levels: Vec::new(), values: Vec::new() };
     for (level, &size) in sizes.iter().enumerate() {
         let ends = nodes(level).scan(0, |end, node| {
-            *end += kept[level + 1][levels[level].children_of(node)].iter().map(|&keep| u64::from(keep)).sum::<u64>();
+            *end +=
+                kept[level + 1][levels[level].children_of(node)].iter().map(|&keep| usize::from(keep)).sum::<usize>();
             Some(*end)
         });
-        let pointers = if level + 1 < sizes.len() { size + 1 } else { 0 };
-        let children = scratch.collect(pointers, std::iter::once(0).chain(ends))?;
+        let children = match sizes.get(level + 1) {
+            Some(&longer) => Indexes::collect(scratch, size + 1, longer, std::iter::once(0).chain(ends))?,
+            None => Indexes::empty(scratch)?,
+        };
         let words = scratch.collect(size, nodes(level).map(|node| new_ids[levels[level].words[node] as usize]))?;
         grams.levels.push(Level { words, children });
         grams.values.push(scratch.collect(size, nodes(level).map(|node| value(level, node)))?);

@@ -13,6 +13,7 @@ use clap::{Args, ValueEnum};
 use gramstore_reader::{Counts, LanguageModel, Loading};
 use gramstore_segments::file::{Kind, OpenSegment, Sections, SegmentFile};
 use gramstore_segments::grams::{Grams, Level, Value, Weights};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint, LmLayout, LmOptions, OffsetForm};
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::{Words, counts, lm};
@@ -73,9 +74,9 @@ fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io:
 }
 
 fn all_pairs<V: Value>(scratch: &Scratch, value: fn(usize, usize) -> V) -> io::Result<Grams<V>> {
-    let unigrams =
-        Level { words: scratch.collect(WORDS, 0..)?, children: scratch.collect(WORDS + 1, (0..).step_by(WORDS))? };
-    let bigrams = Level { words: repeating(scratch, |_, second| second as u32)?, children: scratch.array(0)? };
+    let children = Indexes::collect(scratch, WORDS + 1, WORDS * WORDS, (0..).step_by(WORDS))?;
+    let unigrams = Level { words: scratch.collect(WORDS, 0..)?, children };
+    let bigrams = Level { words: repeating(scratch, |_, second| second as u32)?, children: Indexes::empty(scratch)? };
     let values = vec![scratch.collect(WORDS, (0..).map(|word| value(0, word)))?, repeating(scratch, value)?];
     Ok(Grams { levels: vec![unigrams, bigrams], values })
 }
@@ -132,8 +133,8 @@ impl Limits {
             remap: 0,
             fingerprint: Fingerprint::Long,
         };
-        let model = lm::Model { words, grams: all_pairs(scratch, weights)?, unknown_added: false };
-        let (file, bytes) = self.reopen(lm::build(scratch, &model, options)?, Kind::Lm)?;
+        let model = lm::Model::new(words, all_pairs(scratch, weights)?, false);
+        let (file, bytes) = self.reopen(lm::build(scratch, model, options)?, Kind::Lm)?;
         let model = LanguageModel::open(&file)?;
         let mut singly = Vec::new();
         let mut batch = model.batch(lm::Markers::NONE);

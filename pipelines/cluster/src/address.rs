@@ -6,7 +6,6 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use datafusion::prelude::SessionContext;
 use url::Url;
 
 const DEFAULT_PORT: u16 = 50050;
@@ -67,29 +66,10 @@ impl Address {
         let Self::Scheduler(address) = self else { return Ok(()) };
         anyhow::ensure!(
             cfg!(feature = "ballista"),
-            "this gramstore was built without Ballista\n  help: build it with --features cluster"
+            "this gramstore was built without Ballista\n  help: install the archive of ops/package, or build it with --features cluster"
         );
         let help = "check that ballista-scheduler runs there";
         greet_any(address)
             .map_err(|error| anyhow!("cannot reach the scheduler at df://{address}: {error}\n  help: {help}"))
-    }
-
-    pub(crate) async fn context(&self) -> Result<SessionContext> {
-        match self {
-            #[cfg(feature = "ballista")]
-            Self::Scheduler(address) => {
-                use ballista::prelude::SessionContextExt;
-                let context = SessionContext::remote(&format!("df://{address}")).await?;
-                // Under the adaptive planner of Ballista 55, a job that loses an executor never ends.
-                context
-                    .state_ref()
-                    .write()
-                    .config_mut()
-                    .options_mut()
-                    .set("ballista.planner.adaptive.enabled", "false")?;
-                Ok(context)
-            }
-            _ => Ok(SessionContext::new()),
-        }
     }
 }

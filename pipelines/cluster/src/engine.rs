@@ -1,38 +1,46 @@
 //! The compiler's tables as folders of Parquet in a place that all executors reach.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result, bail};
-use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, UInt64Type};
-use datafusion::common::runtime::SpawnedTask;
-use datafusion::config::TableParquetOptions;
-use datafusion::dataframe::DataFrameWriteOptions;
-use datafusion::prelude::{ParquetReadOptions, SessionContext};
-use gramstore_compiler::Engine;
-use gramstore_remote::{Place, without_secrets};
+use anyhow::{Context, Result};
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
+use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
+use datafusion::object_store::path::Path as Key;
+use datafusion::object_store::{ObjectMeta, ObjectStore};
+use datafusion::parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use datafusion::parquet::file::statistics::Statistics;
+use datafusion::prelude::ParquetReadOptions;
+use futures::TryStreamExt;
+use gramstore_compiler::{Engine, RowGroup};
+use gramstore_remote::Place;
 use tokio::runtime::Runtime;
 
 use crate::address::Address;
+use crate::runner::{Runner, message};
 
+/// The files whose footers are read at a time.
+const FOOTERS_IN_FLIGHT: usize = 16;
 /// Unoptimised planning has large stack frames, and the join of a high order is deep.
 const STACK_BYTES: usize = 256 << 20;
 
 pub struct Connection {
-    context: SessionContext,
+    runner: Runner,
     /// A folder of this build's own.
     place: Place,
-    /// For each query.
-    timeout: Duration,
-    /// Sorts run side by side, and after one has failed the others need not be tried.
-    failure: OnceLock<String>,
+    store: Arc<dyn ObjectStore>,
+    tasks: usize,
     runtime: Runtime,
 }
 
+fn file_name(number: usize) -> String {
+    format!("{number}.parquet")
+}
+
 fn file_of(table: &str, number: usize) -> String {
-    format!("{table}/{number}.parquet")
+    format!("{table}/{}", file_name(number))
 }
 
 fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
@@ -41,40 +49,33 @@ fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
         .with_context(|| from.display().to_string())
 }
 
-fn message(error: anyhow::Error) -> String {
-    format!("the cluster failed: {}", without_secrets(&format!("{error:#}")))
-}
-
-/// Writes the result of a query as one Parquet file, and returns its schema and its number of rows.
-async fn write_result(context: SessionContext, query: String, url: String) -> Result<(SchemaRef, u64)> {
-    let result = context.sql(&query).await?;
-    let schema = Arc::clone(result.schema().inner());
-    // The columns are dense ids, and nothing filters on them.
-    let mut parquet = TableParquetOptions::new();
-    parquet.global.dictionary_enabled = Some(false);
-    parquet.global.statistics_enabled = Some("none".to_owned());
-    let one_file = DataFrameWriteOptions::new().with_single_file_output(true);
-    let written = result.write_parquet(&url, one_file, Some(parquet)).await?;
-    let rows = written.iter().flat_map(|batch| batch.column(0).as_primitive::<UInt64Type>()).flatten().sum();
-    Ok((schema, rows))
+fn row_group(group: &RowGroupMetaData) -> RowGroup {
+    let least_key = match group.column(0).statistics() {
+        Some(Statistics::Int64(keys)) => keys.min_opt().map_or(0, |key| key.cast_unsigned()),
+        _ => 0,
+    };
+    RowGroup { least_key, rows: group.num_rows().cast_unsigned() }
 }
 
 impl Connection {
-    /// `folder` is a path or a URL that means the same to this process, the scheduler and the executors.
+    /// `folder` is a path or a URL that means the same to this process and the executors.
     pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
         let unique = format!("gramstore-{}-{}", SystemTime::UNIX_EPOCH.elapsed()?.as_micros(), std::process::id());
         let place = Place::open(folder)?.within(&unique)?;
         let runtime =
             tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
-        let context = runtime.block_on(address.context())?;
-        context.state_ref().write().config_mut().options_mut().execution.target_partitions = tasks;
-        context.register_object_store(&place.url("")?, place.object_store()?);
-        Ok(Self { context, place, timeout, failure: OnceLock::new(), runtime })
+        let runner = runtime
+            .block_on(Runner::new(address, &unique, timeout))
+            .map_err(|error| anyhow::anyhow!(message(error)))?;
+        let store = place.object_store()?;
+        runner.context.register_object_store(&place.url("")?, Arc::clone(&store));
+        Ok(Self { runner, place, store, tasks, runtime })
     }
 
-    /// Removes the build's folder, as dropping the connection does.
-    pub fn remove_tables(&self) {
+    /// Cancels the queries that run, and removes the build's folder, as dropping the connection does.
+    pub fn close(&self) {
+        self.runtime.block_on(self.runner.close());
         let _ = self.place.remove_folder("");
     }
 
@@ -87,7 +88,7 @@ impl Connection {
         let columns = partitions.iter().map(|&column| (column.to_owned(), DataType::UInt32)).collect();
         let options = ParquetReadOptions::new().schema(schema).table_partition_cols(columns);
         let url = format!("{}/", self.place.url(name)?);
-        Ok(self.runtime.block_on(self.context.register_parquet(name, url, options))?)
+        Ok(self.runtime.block_on(self.runner.context.register_parquet(name, url, options))?)
     }
 
     fn share(&self, name: &str, schema: &SchemaRef, files: &[(u32, PathBuf)]) -> Result<()> {
@@ -103,42 +104,55 @@ impl Connection {
         self.register(name, schema, &["part"])
     }
 
-    fn run_all(&self, name: &str, queries: &[String]) -> Result<u64> {
-        self.make_folder(name)?;
-        let run = |(number, query): (usize, &String)| self.run(query, &file_of(name, number));
-        let results = queries.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?;
-        // A column is nullable if it is so in any result.
-        let schema = Schema::try_merge(results.iter().map(|(schema, _)| Schema::clone(schema)))?;
-        self.register(name, &schema.into(), &[])?;
-        Ok(results.iter().map(|(_, rows)| rows).sum())
+    /// Those of a table's files, each with the file's name.
+    fn footers(&self, name: &str) -> Result<Vec<(String, Arc<ParquetMetaData>)>> {
+        let folder = Key::from_url_path(self.place.url(name)?.path())?;
+        let read = async |file: ObjectMeta| {
+            let footer = DFParquetMetadata::new(&*self.store, &file).fetch_metadata().await?;
+            anyhow::Ok((file.location.filename().unwrap_or_default().to_owned(), footer))
+        };
+        let files = self.store.list(Some(&folder)).err_into();
+        self.runtime.block_on(files.map_ok(read).try_buffer_unordered(FOOTERS_IN_FLIGHT).try_collect())
     }
 
-    fn run(&self, query: &str, file: &str) -> Result<(SchemaRef, u64)> {
-        let write = write_result(self.context.clone(), query.to_owned(), self.place.url(file)?.into());
-        // Ballista has states in which a job neither ends nor fails, and the build would hold the store for ever.
-        let limited = async { tokio::time::timeout(self.timeout, SpawnedTask::spawn(write).join()).await };
-        let Ok(joined) = self.runtime.block_on(limited) else {
-            let help = "look at the scheduler's log, or raise --cluster-timeout";
-            bail!("a query took more than {:?}\n  help: {help}", self.timeout);
-        };
-        joined?
+    /// Makes a table of the results of some queries, and returns the rows of each. One without rows may have no file.
+    fn gather(&self, name: &str, schemas: &[SchemaRef]) -> Result<Vec<u64>> {
+        // A column is nullable if it is so in any result.
+        self.register(name, &Schema::try_merge(schemas.iter().map(|schema| Schema::clone(schema)))?.into(), &[])?;
+        let footers: HashMap<_, _> = self.footers(name)?.into_iter().collect();
+        let rows_of = |query| footers.get(&file_name(query)).map_or(0, |footer| footer.file_metadata().num_rows());
+        Ok((0..schemas.len()).map(|query| rows_of(query).cast_unsigned()).collect())
     }
 }
 
 impl Engine for Connection {
+    fn tasks(&self) -> usize {
+        self.tasks
+    }
+
     fn add(&self, name: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<(), String> {
         self.share(name, &schema, files).map_err(message)
     }
 
-    fn derive(&self, name: &str, queries: &[String]) -> Result<u64, String> {
-        if let Some(first) = self.failure.get() {
-            return Err(first.clone());
-        }
-        self.run_all(name, queries).map_err(|error| self.failure.get_or_init(|| message(error)).clone())
+    fn derive(&self, name: &str, queries: &[String], group_rows: usize) -> Result<Vec<u64>, String> {
+        self.make_folder(name).map_err(message)?;
+        let urls: Result<Vec<_>> = (0..queries.len()).map(|query| self.place.url(&file_of(name, query))).collect();
+        let start = |(query, url): (&String, url::Url)| {
+            self.runtime.spawn(self.runner.clone().run(query.clone(), url.into(), group_rows))
+        };
+        let started: Vec<_> = queries.iter().zip(urls.map_err(message)?).map(start).collect();
+        let ended = self.runtime.block_on(futures::future::join_all(started));
+        let results = ended.into_iter().map(|ended| ended.unwrap_or_else(|panic| Err(message(panic.into()))));
+        self.gather(name, &results.collect::<Result<Vec<_>, _>>()?).map_err(message)
     }
 
-    fn fetch(&self, name: &str, to: &Path) -> Result<(), String> {
-        let name = file_of(name, 0);
+    fn row_groups(&self, name: &str) -> Result<Vec<RowGroup>, String> {
+        let footers = self.footers(name).map_err(message)?;
+        Ok(footers.iter().flat_map(|(_, footer)| footer.row_groups()).map(row_group).collect())
+    }
+
+    fn fetch(&self, name: &str, query: usize, to: &Path) -> Result<(), String> {
+        let name = file_of(name, query);
         let fetched = match self.place.local_path(&name) {
             Some(path) => link_or_copy(&path, to),
             None => self.place.download(&name, to),
@@ -147,13 +161,13 @@ impl Engine for Connection {
     }
 
     fn remove(&self, name: &str) {
-        let _ = self.context.deregister_table(name);
+        let _ = self.runner.context.deregister_table(name);
         let _ = self.place.remove_folder(name);
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.remove_tables();
+        self.close();
     }
 }

@@ -4,6 +4,10 @@
 
 mod address;
 mod engine;
+mod plans;
+mod runner;
+#[cfg(feature = "ballista")]
+mod scheduler;
 
 pub use address::Address;
 pub use engine::Connection;

@@ -5,6 +5,7 @@
 
 pub mod arguments;
 pub mod flags;
+mod forecast;
 pub mod kenlm;
 pub mod memory;
 pub mod output;

@@ -3,6 +3,7 @@
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 mod failure;
+mod hollow;
 mod mirror;
 mod moved;
 mod patience;
@@ -16,7 +17,7 @@ mod switch;
 mod transfer;
 mod versions;
 
-pub use mirror::{check_is_local, is_url, mirror};
+pub use mirror::{Fetching, Mirrored, check_is_local, is_url, mirror};
 pub use moved::Moved;
 pub use place::Place;
 pub use prune::remove_unkept;

@@ -6,14 +6,17 @@ use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
 use glob::{MatchOptions, Pattern};
+use gramstore_schemas::paths::CURRENT;
 use object_store::ObjectMeta;
 
 use crate::failure::explained;
+use crate::hollow::{BLOCK_BYTES, Hollow};
 use crate::place::Place;
 use crate::s3::split_url;
 
@@ -104,6 +107,47 @@ fn tag(object: &ObjectMeta) -> String {
 struct Wanted {
     bucket: Place,
     objects: BTreeMap<PathBuf, ObjectMeta>,
+    /// Those that are fetched as they are read.
+    hollow: BTreeMap<PathBuf, Hollow>,
+}
+
+/// When the objects are fetched.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fetching {
+    AtOnce,
+    /// For inputs of which most will only be recognised.
+    AsRead,
+}
+
+/// The copies of some inputs.
+pub struct Mirrored {
+    copies: Copies,
+    buckets: Vec<Wanted>,
+}
+
+impl Mirrored {
+    /// It has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
+    pub fn folder(&self) -> &Path {
+        &self.copies.objects
+    }
+
+    fn find<'a>(&'a self, copy: &'a Path) -> Option<(&'a Wanted, &'a Path, &'a ObjectMeta)> {
+        let key = copy.strip_prefix(self.folder()).ok()?;
+        self.buckets.iter().find_map(|wanted| Some((wanted, key, wanted.objects.get(key)?)))
+    }
+
+    /// What stands for the content of a copy's object. `None` if the bucket has given it no entity tag.
+    pub fn tag(&self, copy: &Path) -> Option<String> {
+        self.find(copy).filter(|(.., object)| object.e_tag.is_some()).map(|(.., object)| tag(object))
+    }
+
+    /// Must come before each read of a copy that has a tag.
+    pub fn fill(&self, copy: &Path, bytes: Range<u64>) -> Result<()> {
+        let Some((wanted, key, object)) = self.find(copy) else { return Ok(()) };
+        let Some(hollow) = wanted.hollow.get(key) else { return Ok(()) };
+        let is_completed = hollow.fill(&wanted.bucket, object, copy, bytes)?;
+        if is_completed { self.copies.vouch_for(key, object) } else { Ok(()) }
+    }
 }
 
 /// The two folders of a mirror.
@@ -123,23 +167,45 @@ impl Copies {
         has_same_tag && self.objects.join(key).is_file()
     }
 
-    async fn fetch(&self, bucket: &Place, key: &Path, object: &ObjectMeta) -> Result<()> {
+    /// Makes room for a copy, and returns its path. The tag goes first and comes back last, so that it never vouches for half a
+    /// copy, even after a power cut.
+    fn prepare(&self, key: &Path) -> Result<PathBuf> {
         let copy = self.objects.join(key);
         let tag_file = self.tags.join(key);
         for folder in [copy.parent(), tag_file.parent()].into_iter().flatten() {
             fs::create_dir_all(folder)?;
         }
-        // The tag goes first and comes back last, so that it never vouches for half a copy, even after a power cut.
         fs::File::create(&tag_file)?.sync_all()?;
-        bucket.save(object, &copy).await?;
-        fs::File::open(&copy)?.sync_all()?;
-        Ok(fs::write(tag_file, tag(object))?)
+        Ok(copy)
     }
 
-    fn update(&self, wanted: &Wanted, note: &dyn Fn(&str)) -> Result<()> {
-        let Wanted { bucket, objects } = wanted;
-        let stale: Vec<_> = objects.iter().filter(|(key, object)| !self.is_current(key, object)).collect();
-        note(&format!("{}: fetching {} of {} object(s)", bucket.name(""), stale.len(), objects.len()));
+    fn vouch_for(&self, key: &Path, object: &ObjectMeta) -> Result<()> {
+        fs::File::open(self.objects.join(key))?.sync_all()?;
+        Ok(fs::write(self.tags.join(key), tag(object))?)
+    }
+
+    async fn fetch(&self, bucket: &Place, key: &Path, object: &ObjectMeta) -> Result<()> {
+        bucket.save(object, &self.prepare(key)?).await?;
+        self.vouch_for(key, object)
+    }
+
+    fn update(&self, wanted: &mut Wanted, fetching: Fetching, note: &dyn Fn(&str)) -> Result<()> {
+        let Wanted { bucket, objects, hollow } = wanted;
+        // The files of a store are mapped, and not read.
+        let has_store = objects.keys().any(|key| key.ends_with(CURRENT));
+        let may_wait = |object: &ObjectMeta| {
+            fetching == Fetching::AsRead && !has_store && object.e_tag.is_some() && object.size > BLOCK_BYTES
+        };
+        let stale = objects.iter().filter(|(key, object)| !self.is_current(key, object));
+        let (waiting, stale): (Vec<_>, Vec<_>) = stale.partition(|(_, object)| may_wait(object));
+        let later = match waiting.len() {
+            0 => String::new(),
+            waiting => format!(", and of {waiting} more only what is read"),
+        };
+        note(&format!("{}: fetching {} of {} object(s){later}", bucket.name(""), stale.len(), objects.len()));
+        for (key, object) in waiting {
+            hollow.insert(key.clone(), Hollow::create(&self.prepare(key)?, object)?);
+        }
         let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
             let fetched = self.fetch(bucket, key, object).await;
             fetched.map_err(|error| explained(&bucket.name(object.location.as_ref()), &error))
@@ -159,8 +225,13 @@ fn check_is_no_web_url(input: &Path) -> Result<()> {
 }
 
 /// Brings `folder` up to date with the URLs among the inputs, and returns the inputs with local paths in their
-/// place, and the folder of the copies.
-pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<(Vec<PathBuf>, PathBuf)> {
+/// place.
+pub fn mirror(
+    inputs: &[PathBuf],
+    folder: &Path,
+    fetching: Fetching,
+    note: &dyn Fn(&str),
+) -> Result<(Vec<PathBuf>, Mirrored)> {
     let copies = Copies { objects: folder.join("objects"), tags: folder.join("tags") };
     let mut local = Vec::new();
     let mut buckets = BTreeMap::new();
@@ -174,7 +245,7 @@ pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 let bucket = Place::open(&format!("s3://{name}"))?;
-                entry.insert(Wanted { bucket, objects: BTreeMap::new() })
+                entry.insert(Wanted { bucket, objects: BTreeMap::new(), hollow: BTreeMap::new() })
             }
         };
         let Found { objects, is_pattern } = find(&wanted.bucket, key)?;
@@ -188,8 +259,8 @@ pub fn mirror(inputs: &[PathBuf], folder: &Path, note: &dyn Fn(&str)) -> Result<
 
     let is_wanted = |key: &Path| buckets.values().any(|wanted| wanted.objects.contains_key(key));
     prune(folder, &|file| copies.key_of(file).is_some_and(is_wanted)).with_context(|| folder.display().to_string())?;
-    for wanted in buckets.values() {
-        copies.update(wanted, note)?;
+    for wanted in buckets.values_mut() {
+        copies.update(wanted, fetching, note)?;
     }
-    Ok((local, copies.objects))
+    Ok((local, Mirrored { copies, buckets: buckets.into_values().collect() }))
 }

@@ -5,12 +5,12 @@ use gramstore_manifest::Swapped;
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::{SnapshotInternals, if_whole, read_descriptor};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
-use gramstore_schemas::paths::StorePaths;
+use gramstore_schemas::paths::{CURRENT, StorePaths};
 
 use crate::moved::Moved;
 use crate::place::{Object, Place};
 use crate::switch::Switch;
-use crate::versions::{CURRENT, Described, are_related, descriptor_name, number_in, segment_name};
+use crate::versions::{Described, are_related, descriptor_name, number_in, segment_name};
 
 /// Which segments of the other side a push reads, to compare them with its own.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,10 +3,11 @@
 use anyhow::{Result, ensure};
 use gramstore_manifest::Swapped;
 use gramstore_schemas::descriptor::Descriptor;
+use gramstore_schemas::paths::CURRENT;
 
 use crate::failure::Gone;
 use crate::place::{Medium, Object, Place};
-use crate::versions::{CURRENT, described, descriptor_name, number_in};
+use crate::versions::{described, descriptor_name, number_in};
 
 /// The ETag of no object.
 const WRONG_TAG: &str = "\"00000000000000000000000000000000\"";

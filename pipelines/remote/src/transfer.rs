@@ -23,8 +23,8 @@ const PART_BYTES: u64 = 8 << 20;
 const MOST_PARTS: u64 = 10_000;
 const PARTS_IN_FLIGHT: usize = 4;
 
-fn parts(size: u64, part: u64) -> impl Stream<Item = Range<u64>> {
-    stream::iter((0..size).step_by(part as usize).map(move |start| start..size.min(start + part)))
+fn parts(bytes: Range<u64>, part: u64) -> impl Stream<Item = Range<u64>> {
+    stream::iter(bytes.clone().step_by(part as usize).map(move |start| start..bytes.end.min(start + part)))
 }
 
 fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
@@ -65,7 +65,7 @@ impl Upload<'_> {
             let payload = PutPayload::from(read(file, range)?);
             anyhow::Ok(patience.retry(async || bucket.put_part(key, id, index, payload.clone()).await).await?)
         };
-        let ranges = parts(*size, PART_BYTES.max(size.div_ceil(MOST_PARTS)));
+        let ranges = parts(0..*size, PART_BYTES.max(size.div_ceil(MOST_PARTS)));
         let sent: Vec<_> = ranges.enumerate().map(send_part).buffered(PARTS_IN_FLIGHT).try_collect().await?;
         match patience.retry(async || bucket.complete_multipart(key, id, sent.clone()).await).await {
             // The upload is unknown if a try whose answer was lost has completed it.
@@ -101,16 +101,22 @@ impl Place {
         Ok((offset, self.patience.retry(fetch).await?))
     }
 
-    fn content(&self, object: &ObjectMeta) -> impl Stream<Item = Result<(u64, Bytes)>> {
-        parts(object.size, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
+    fn content(&self, object: &ObjectMeta, bytes: Range<u64>) -> impl Stream<Item = Result<(u64, Bytes)>> {
+        parts(bytes, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
     }
 
     pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {
-        let file = File::create(path).with_context(|| path.display().to_string())?;
+        File::create(path).with_context(|| path.display().to_string())?;
+        self.save_part(object, 0..object.size, path).await
+    }
+
+    /// Writes some bytes of an object to their place in a file.
+    pub(crate) async fn save_part(&self, object: &ObjectMeta, bytes: Range<u64>, path: &Path) -> Result<()> {
+        let file = File::options().write(true).open(path).with_context(|| path.display().to_string())?;
         let write = async |(offset, bytes): (u64, Bytes)| {
             file.write_all_at(&bytes, offset).with_context(|| path.display().to_string())
         };
-        self.content(object).try_for_each(write).await
+        self.content(object, bytes).try_for_each(write).await
     }
 
     pub fn download(&self, name: &str, path: &Path) -> Result<()> {
@@ -126,6 +132,6 @@ impl Place {
         let compare = async |is_same: bool, (offset, bytes): (u64, Bytes)| {
             Ok(is_same && read(&file, offset..offset + bytes.len() as u64)? == bytes)
         };
-        self.wait(name, self.content(&object).try_fold(true, compare))
+        self.wait(name, self.content(&object, 0..size).try_fold(true, compare))
     }
 }

@@ -2,12 +2,10 @@
 
 use anyhow::{Result, bail};
 use gramstore_schemas::descriptor::{Descriptor, FORMAT, Segment, SegmentKind, Unreadable};
-use gramstore_schemas::paths::StorePaths;
+use gramstore_schemas::paths::{CURRENT, StorePaths};
 
 use crate::failure::Gone;
 use crate::place::{Object, Place};
-
-pub(crate) const CURRENT: &str = "CURRENT";
 
 pub(crate) fn descriptor_name(version: u64) -> String {
     StorePaths::new("").descriptor(version).display().to_string()

@@ -14,16 +14,18 @@ pub(crate) use flags::BuildFlags;
 pub(crate) use gates::Gates;
 use gates::Refusal;
 use gramstore_cluster::Connection;
-use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Mirror, Progress, compile, grouped};
+use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
 use gramstore_programs::stopping::{self, OnStop};
 use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
+use gramstore_remote::Fetching;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
 use record::Recorder;
 use serde_json::{Map, Value, json};
 
+use crate::mirrored::mirror;
 use crate::writing::Stoppable;
 
 /// What a job adds to a build.
@@ -107,7 +109,7 @@ impl Build<'_> {
         let shared = flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
         let connection = Arc::new(Connection::open(address, &shared, flags.cluster_tasks, flags.cluster_timeout)?);
         let watched = connection.clone();
-        Ok(Some((stopping::hold().on_stop(move |_| watched.remove_tables()), connection)))
+        Ok(Some((stopping::hold().on_stop(move |_| watched.close()), connection)))
     }
 
     fn compile(&self) -> Result<Compilation> {
@@ -120,14 +122,15 @@ impl Build<'_> {
         }
         // A job keeps its copies, so that its next run fetches only what has changed.
         let downloads = if schedule.is_incremental { paths.downloads() } else { writer.workspace().join("downloads") };
-        let (inputs, mirror) = gramstore_remote::mirror(&options.inputs, &downloads, &|note| reporter.note(note))?;
+        let fetching = if flags.staged.is_some() { Fetching::AsRead } else { Fetching::AtOnce };
+        let (inputs, mirror) = mirror(&options.inputs, &downloads, fetching, &***reporter)?;
         options.inputs = inputs;
         let folders = Folders {
             store: flags.store.clone(),
             output: writer.workspace(),
             temp: flags.work.temp_dir.clone().unwrap_or(writer.workspace()),
             staged: flags.staged.clone(),
-            mirror: Some(Mirror::of_s3(mirror)),
+            mirror: Some(mirror),
         };
         let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
         let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);

@@ -3,15 +3,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use gramstore_compiler::{Folders, Mirror, Progress, stage};
+use gramstore_compiler::{Folders, stage};
 use gramstore_programs::arguments::Threads;
 use gramstore_programs::flags::ReadingFlags;
 use gramstore_programs::memory;
 use gramstore_programs::output::Output;
 use gramstore_programs::progress::Reporter;
 use gramstore_programs::work_folder::WorkFolder;
+use gramstore_remote::Fetching;
 use serde_json::json;
 use tempfile::TempDir;
+
+use crate::mirrored::mirror;
 
 /// Parse shards into a folder, for a later build with --staged. Many machines may do so at once
 #[derive(Args)]
@@ -42,13 +45,13 @@ impl Stage {
         let work = WorkFolder::new(|| work_folder_in(&self.folder).with_context(|| self.folder.display().to_string()))?;
         let reporter = Reporter::new(self.quiet);
         let downloads = work.path().join("downloads");
-        let (inputs, mirror) = gramstore_remote::mirror(&self.inputs, &downloads, &|note| reporter.note(note))?;
+        let (inputs, mirror) = mirror(&self.inputs, &downloads, Fetching::AtOnce, &reporter)?;
         let folders = Folders {
             store: self.folder,
             output: work.path().to_owned(),
             temp: work.path().to_owned(),
             staged: None,
-            mirror: Some(Mirror::of_s3(mirror)),
+            mirror: Some(mirror),
         };
         let staged = stage(&inputs, &self.reading.reading(), memory::or_default(self.memory), &folders, &reporter)?;
         // The bar must leave the terminal before the result is printed.

@@ -7,10 +7,12 @@ use std::io;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
 use crate::error::FormatError;
 use crate::file::{Scope, Sections};
 use crate::hashing::extend;
+use crate::indexes::Indexes;
 use crate::scratch::{Array, Scratch};
 
 /// The longest n-gram that a segment holds.
@@ -54,7 +56,7 @@ pub struct Level {
     /// The last word of each n-gram.
     pub words: Array<u32>,
     /// Where each n-gram's children start in the next level, then the end. Empty at the top.
-    pub children: Array<u64>,
+    pub children: Indexes,
 }
 
 pub struct Grams<V> {
@@ -65,36 +67,50 @@ pub struct Grams<V> {
 impl Level {
     #[inline]
     pub fn children_of(&self, node: usize) -> Range<usize> {
-        self.children[node] as usize..self.children[node + 1] as usize
+        self.children.view().span(node)
     }
 
     /// The children of each node in turn.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
-        self.children.windows(2).map(|pair| pair[0] as usize..pair[1] as usize)
+        let children = self.children.view();
+        (0..children.len().saturating_sub(1)).map(move |node| children.span(node))
     }
 
-    /// Takes some rising nodes of the next level. As in [`spread`], no branch depends on how many children a node has.
-    fn replace_by_parents(&self, nodes: &mut [usize], buffer: &mut Vec<usize>) {
-        /// Where the nodes are further apart than this on average, a search for each costs less than a pass over all.
-        const DENSE: usize = 32;
-        let children = &self.children[..];
-        let parent_of = |node: usize| children.partition_point(|&start| start <= node as u64) - 1;
-        let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return };
-        if last - first > DENSE * nodes.len() {
-            return nodes.iter_mut().for_each(|node| *node = parent_of(*node));
+    /// The parent of a node of the next level.
+    pub fn parent_of(&self, node: usize) -> usize {
+        self.children.view().count_below(node + 1) - 1
+    }
+
+    /// Fills `parents` with that of each of some `nodes` of the next level. A loop over each parent's children would
+    /// mispredict on most parents, and this has no such branch.
+    pub fn parents_of(&self, nodes: Range<usize>, parents: &mut Vec<usize>) {
+        parents.clear();
+        if nodes.is_empty() {
+            return;
         }
         // Of the parents that start at a node, the last is the one that has it.
-        buffer.clear();
-        buffer.resize(last - first + 1, 0);
-        let mut parent = parent_of(first);
-        for later in parent + 1..=parent_of(last) {
-            buffer[children[later] as usize - first] = later;
+        parents.resize(nodes.len(), 0);
+        let children = self.children.view();
+        let mut parent = self.parent_of(nodes.start);
+        for later in parent + 1..self.parent_of(nodes.end - 1) + 1 {
+            parents[children.get(later) - nodes.start] = later;
         }
-        for slot in &mut *buffer {
+        for slot in parents {
             parent = parent.max(*slot);
             *slot = parent;
         }
+    }
+
+    /// Takes some rising nodes of the next level.
+    fn replace_by_parents(&self, nodes: &mut [usize], buffer: &mut Vec<usize>) {
+        /// Where the nodes are further apart than this on average, a search for each costs less than a pass over all.
+        const DENSE: usize = 32;
+        let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return };
+        if last - first > DENSE * nodes.len() {
+            return nodes.iter_mut().for_each(|node| *node = self.parent_of(*node));
+        }
+        self.parents_of(first..last + 1, buffer);
         for node in nodes {
             *node = buffer[*node - first];
         }
@@ -114,7 +130,8 @@ impl<V: Value> Grams<V> {
 
     /// The number of n-grams of each order, blanks aside.
     pub fn listed(&self) -> Vec<u64> {
-        self.values.iter().map(|values| values.iter().filter(|value| !value.is_blank()).count() as u64).collect()
+        let listed = |values: &[V]| values.iter().filter(|value| !value.is_blank()).count() as u64;
+        self.values.iter().map(|values| values.par_chunks(1 << 16).map(listed).sum()).collect()
     }
 
     /// The child of `node`, which is in `level`, that ends in `word`.
@@ -171,41 +188,33 @@ impl<V: Value> Grams<V> {
         level: usize,
         seed: u64,
         parents: &[u64],
-        item: impl Fn(u32) -> u64,
+        item: impl Fn(u32) -> u64 + Sync,
     ) -> io::Result<Array<u64>> {
         let words = &self.levels[level].words[..];
         if level == 0 {
             return scratch.collect(words.len(), words.iter().map(|&word| extend(seed, item(word))));
         }
-        let mut hashes = spread(scratch, &self.levels[level - 1], |parent| parents[parent])?;
-        for (hash, &word) in hashes.iter_mut().zip(words) {
-            *hash = extend(*hash, item(word));
-        }
-        Ok(hashes)
+        spread(scratch, &self.levels[level - 1], |parent, node| extend(parents[parent], item(words[node])))
     }
 }
 
-/// For each child of the nodes in `level`, the value of its parent.
-///
-/// A loop over each parent's children would mispredict on most parents. This one has no branch: it
-/// puts each difference between parents where that parent's children start, and sums.
-pub fn spread(scratch: &Scratch, level: &Level, value: impl Fn(usize) -> u64) -> io::Result<Array<u64>> {
-    let (&len, starts) = level.children.split_last().unwrap_or((&0, &[]));
-    let mut array = scratch.array::<u64>(len as usize + 1)?;
-    let values = &mut array[..];
-    let mut before = 0;
-    for (parent, &start) in starts.iter().enumerate() {
-        let value = value(parent);
-        values[start as usize] ^= before ^ value;
-        before = value;
-    }
-    let mut sum = 0;
-    for value in values {
-        sum ^= *value;
-        *value = sum;
-    }
-    array.truncate(len as usize);
-    Ok(array)
+/// For each child of the nodes in `level`, what `value` gives for its parent and itself.
+pub fn spread<T: Pod + Send>(
+    scratch: &Scratch,
+    level: &Level,
+    value: impl Fn(usize, usize) -> T + Sync,
+) -> io::Result<Array<T>> {
+    /// The parents of a task stay in the processor's cache.
+    const TASK: usize = 1 << 13;
+    let mut values = scratch.array(level.children.iter().next_back().unwrap_or(0))?;
+    values.par_chunks_mut(TASK).enumerate().for_each_init(Vec::new, |parents, (task, values)| {
+        let nodes = task * TASK..task * TASK + values.len();
+        level.parents_of(nodes.clone(), parents);
+        for ((slot, &parent), node) in values.iter_mut().zip(&*parents).zip(nodes) {
+            *slot = value(parent, node);
+        }
+    });
+    Ok(values)
 }
 
 /// The section `listed`: the number of n-grams of each order.

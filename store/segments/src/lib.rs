@@ -16,6 +16,7 @@ mod fch;
 pub mod file;
 pub mod grams;
 mod hashing;
+pub mod indexes;
 mod keyed;
 pub mod links;
 pub mod lm;

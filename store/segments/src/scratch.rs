@@ -67,37 +67,45 @@ impl Scratch {
     /// Counts `bytes` against the arrays' half of the budget, if it has room.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
-        let fits = |held: usize| (held + bytes <= room).then_some(held + bytes);
+        let fits = |held: usize| (bytes == 0 || held + bytes <= room).then_some(held + bytes);
         self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
         Some(Charge { scratch: self.clone(), bytes })
     }
 
     /// An array of zeros.
     pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
-        self.stop().check()?;
-        let charge = self.charge(len * size_of::<T>());
-        if let Some(charge) = charge {
-            return Ok(Array { _charge: Some(charge), ..Array::in_memory(len)? });
+        if let Some(array) = self.array_in_memory(len)? {
+            return Ok(array);
         }
         let file = self.file()?;
         allocate(&file, (len * size_of::<T>()).max(1) as u64)?;
         Array::from_file(&file, len)
     }
 
-    /// Keeps an array from [`Array::in_memory`] beyond the current step.
-    pub fn keep<T: Pod>(&self, array: Array<T>) -> io::Result<Array<T>> {
+    /// The same, if the budget has room.
+    pub fn array_in_memory<T: Pod>(&self, len: usize) -> io::Result<Option<Array<T>>> {
         self.stop().check()?;
-        match self.charge(size_of_val(&array[..])) {
-            Some(charge) => Ok(Array { _charge: Some(charge), ..array }),
-            None => self.spill(&array),
-        }
+        let Some(charge) = self.charge(len * size_of::<T>()) else { return Ok(None) };
+        Ok(Some(Array { _charge: Some(charge), ..Array::in_memory(len)? }))
     }
 
-    /// A copy on disk.
-    pub fn spill<T: Pod>(&self, items: &[T]) -> io::Result<Array<T>> {
+    /// Counts an array from [`Array::in_memory`] against the budget, so that it may outlast the current step. Returns whether
+    /// there was room.
+    pub fn adopt<T: Pod>(&self, array: &mut Array<T>) -> bool {
+        array._charge = self.charge(size_of_val(&array[..]));
+        array._charge.is_some()
+    }
+
+    /// Keeps an array from [`Array::in_memory`] beyond the current step, on disk if need be.
+    pub fn keep<T: Pod>(&self, mut array: Array<T>) -> io::Result<Array<T>> {
+        self.stop().check()?;
+        let is_kept = self.adopt(&mut array);
+        if is_kept {
+            return Ok(array);
+        }
         let mut file = self.file()?;
-        file.write_all(bytemuck::cast_slice(items))?;
-        Array::from_file(&file, items.len())
+        file.write_all(bytemuck::cast_slice(&array))?;
+        Array::from_file(&file, array.len())
     }
 
     /// An array of the `len` items that `items` yields.

@@ -1,6 +1,8 @@
 //! Pruning by relative entropy (Stolcke 1998): the n-grams go whose loss changes the model least.
 
 use gramstore_segments::grams::{Value, Weights};
+use gramstore_segments::indexes::Indexes;
+use gramstore_segments::links;
 use gramstore_segments::lm::Model;
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::BEGIN;
@@ -87,14 +89,8 @@ fn pass_down(scratch: &Scratch, weighed: &Weighed, worths: &mut [Array<Worth>], 
 }
 
 /// Raises the value of each suffix to that of each n-gram that ends in it.
-fn raise_suffixes<T: Copy + Ord + Default>(scratch: &Scratch, links: &[u64], longer: &[T], shorter: &mut [T]) {
-    for window in scratch.windows(shorter.len(), size_of::<T>()) {
-        for (&link, &value) in
-            links.iter().zip(longer).filter(|&(link, &value)| value > T::default() && window.contains(link))
-        {
-            shorter[link as usize] = shorter[link as usize].max(value);
-        }
-    }
+fn raise_suffixes<T: Copy + Ord>(scratch: &Scratch, suffixes: &Indexes, longer: &[T], shorter: &mut [T]) {
+    links::scatter(scratch, suffixes, shorter, |node, value| *value = longer[node].max(*value));
 }
 
 /// The n-grams that are `kept`, and their suffixes.
@@ -213,11 +209,11 @@ pub(crate) fn shrink(
     };
     drop(worths);
     // The suffixes are blanks until the backoffs are set, which saves a sort to find them again.
-    let Model { words, grams, unknown_added } = &weighed.model;
+    let Model { words, grams, unknown_added, .. } = &weighed.model;
     let weights =
         |level: usize, node: usize| if kept[level][node] == 1 { grams.values[level][node] } else { Weights::BLANK };
     let (words, grams) = retain(scratch, words, &grams.levels, &closed, weights)?;
-    let smaller = without_top_backoffs(Model { words, grams, unknown_added: *unknown_added });
+    let smaller = without_top_backoffs(Model::new(words, grams, *unknown_added));
     drop((weighed, kept, closed));
     normalized(workspace, smaller, Suffixes::Omitted)
 }

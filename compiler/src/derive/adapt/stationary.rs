@@ -11,7 +11,8 @@
 //!    reach of that one's history times its surplus.
 
 use gramstore_segments::grams::spread;
-use gramstore_segments::prefetch_item;
+use gramstore_segments::indexes::Indexes;
+use gramstore_segments::links;
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::{BEGIN, END};
 use rayon::prelude::*;
@@ -21,21 +22,10 @@ use crate::error::Result;
 
 /// Steps after the longest history has filled up. On the reference model, more change the perplexity by 0.2%.
 const SETTLING_STEPS: usize = 3;
-/// How many nodes ahead the load of a sum is started.
-const AHEAD: usize = 48;
 
 /// Adds the value of each node to what `sums` has for its suffix.
-fn scatter(scratch: &Scratch, links: &[u64], sums: &mut [f64], value: impl Fn(usize) -> f64) {
-    for window in scratch.windows(sums.len(), size_of::<f64>()) {
-        for (node, link) in links.iter().enumerate() {
-            if let Some(&later) = links.get(node + AHEAD) {
-                prefetch_item(sums, later as usize);
-            }
-            if window.contains(link) {
-                sums[*link as usize] += value(node);
-            }
-        }
-    }
+fn scatter(scratch: &Scratch, suffixes: &Indexes, sums: &mut [f64], value: impl Fn(usize) -> f64) {
+    links::scatter(scratch, suffixes, sums, |node, sum| *sum += value(node));
 }
 
 /// Sets each item to what `value` gives for its index, on all threads.
@@ -88,7 +78,7 @@ impl<'a> Chain<'a> {
             let values = &values[..];
             let mut backoffs = scratch.array(values.len())?;
             fill(&mut backoffs, |node| probability(values[node].backoff) as f32);
-            let histories = spread(scratch, &grams.levels[level], |history| history as u64)?;
+            let histories = spread(scratch, &grams.levels[level], |history, _| history as u64)?;
             let (own, lower) = (&weighed.probabilities[level + 1][..], &weighed.lower[level + 1][..]);
             let (of_history, history_of) = (&backoffs[..], &histories[..]);
             let mut surpluses = scratch.array(histories.len())?;

@@ -7,6 +7,7 @@ use std::f64::consts::LN_10;
 use std::ops::Range;
 
 use gramstore_segments::grams::{Grams, Level, Value, Weights};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::links;
 use gramstore_segments::lm::Model;
 use gramstore_segments::scratch::{Array, Scratch};
@@ -47,7 +48,7 @@ pub(super) fn tasks(level: &Level) -> impl Iterator<Item = (Range<usize>, Range<
     let len = level.words.len();
     (0..len).step_by(TASK).map(move |first| {
         let end = len.min(first + TASK);
-        (first..end, level.children[first] as usize..level.children[end] as usize)
+        (first..end, level.children.get(first)..level.children.get(end))
     })
 }
 
@@ -109,7 +110,7 @@ pub(crate) struct Weighed {
     /// 0 for an n-gram that is there only to close it.
     pub(super) listed: Kept,
     /// For each level, the [links](links::suffixes).
-    pub(super) suffixes: Vec<Array<u64>>,
+    pub(super) suffixes: Vec<Indexes>,
     pub(super) probabilities: Vec<Array<f64>>,
     /// The probabilities of the suffixes. Level 0 has none.
     pub(super) lower: Vec<Array<f64>>,
@@ -119,8 +120,8 @@ pub(crate) struct Weighed {
     unigram_sum: f64,
 }
 
-pub(super) fn gather(scratch: &Scratch, links: &[u64], source: &[f64]) -> Result<Array<f64>> {
-    Ok(links::gather(scratch, links, bytemuck::cast_slice(source))?.cast())
+pub(super) fn gather(scratch: &Scratch, links: &Indexes, source: &[f64]) -> Result<Array<f64>> {
+    Ok(links::gather(scratch, links, source)?)
 }
 
 impl Weighed {
@@ -136,7 +137,7 @@ impl Weighed {
             |values: &Array<Weights>| scratch.collect(values.len(), values.iter().map(|w| (!w.is_blank()).into()));
         let listed = grams.values.iter().map(flags).collect::<Result<_, _>>()?;
         let mut weighed = Self {
-            model: Model { grams, ..model },
+            model: Model::new(model.words, grams, model.unknown_added),
             listed,
             suffixes,
             probabilities: Vec::new(),
@@ -243,7 +244,7 @@ pub(super) fn without_top_backoffs(mut model: Model) -> Model {
 fn retained(scratch: &Scratch, model: &Model, kept: &Kept) -> Result<Model> {
     let weights = |level: usize, node: usize| model.grams.values[level][node];
     let (words, grams) = retain(scratch, &model.words, &model.grams.levels, kept, weights)?;
-    Ok(without_top_backoffs(Model { words, grams, unknown_added: model.unknown_added }))
+    Ok(without_top_backoffs(Model::new(words, grams, model.unknown_added)))
 }
 
 /// What becomes of the suffixes that a model lacks. Scores are the same either way. They can be omitted only if no

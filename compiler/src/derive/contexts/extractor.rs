@@ -1,20 +1,17 @@
-//! What both ways of extracting contexts start from and end with.
+//! The sorts that start from the n-grams: of contexts, of phrases, and of the ends of trigrams.
 
-use gramstore_segments::Words;
-use gramstore_segments::contexts::{Pair, PhraseRow, SkipRow};
+use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::grams::Grams;
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::Array;
 
 use crate::derive::stems::{Stem, Stems};
 use crate::error::{Error, Result};
-use crate::sort::{Combine, Packing, Sorted};
-
-/// Stands for all the contexts that only one phrase has. It sorts after every real id.
-pub(super) const UNSHARED: u32 = u32::MAX;
+use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
+use crate::workspace::Workspace;
 
 /// The phrases of a trigram or a fourgram, each with its context, after lexical pruning.
 #[inline(always)]
-pub(super) fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
+fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     let len = words.len();
     let first = words[0];
     let last = words[len - 1];
@@ -29,122 +26,107 @@ pub(super) fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Ste
     kept.map(|(phrase, context, _)| (phrase, context))
 }
 
-pub(super) struct Extractor<'a> {
-    pub(super) scratch: &'a Scratch,
-    grams: &'a Grams<u64>,
-    /// By word id.
-    pub(super) stems: &'a [Stem],
-    /// The text of each stem.
-    pub(super) words: &'a Words,
+/// In a sort a phrase is two ids: 0 and the word, or the first word plus one and the second.
+#[inline]
+fn phrase_key(words: &[Stem]) -> Pair {
+    [if words.len() == 1 { 0 } else { words[0].id() + 1 }, words[words.len() - 1].id()]
 }
 
-/// What is extracted, before it is joined. A phrase is two ids.
-pub(super) struct Tables {
-    /// Rows of a phrase and its count, with one for every word.
-    pub(super) frequencies: Sorted,
-    pub(super) skips: Array<SkipRow>,
-    /// By id. The most widely shared contexts come first, which makes the gaps in arrays small.
-    pub(super) context_words: Array<Pair>,
-    /// Rows of a phrase, a context id and their count.
-    pub(super) by_phrase: Sorted,
+#[inline]
+pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
+    [packing.word(row, 0), packing.word(row, 1)]
 }
 
-/// The phrases, each with its range in the two other arrays.
-pub(super) struct Joined {
-    pub(super) phrases: Array<PhraseRow>,
-    pub(super) ids: Array<u32>,
-    pub(super) counts: Array<u64>,
-}
-
-pub(super) const ADD_UP: Combine = Combine {
+const ADD_UP: Combine = Combine {
     values: u64::checked_add,
     conflict: &|_| {
         Error::limit("counts overflow 64 bits when their lower-cased stems are added up").help("pass --segments counts")
     },
 };
 
-pub(super) fn check_shared(contexts: u64) -> Result<()> {
-    if contexts < UNSHARED.into() {
-        return Ok(());
-    }
-    Err(Error::limit("more than 4,294,967,294 contexts are shared among phrases")
-        .help("drop rare n-grams with --prune"))
+/// Two sorts run at a time: one of contexts, with three quarters of the memory, and a small one.
+pub(super) fn summing(packing: Packing, most_rows: usize) -> Sort<'static> {
+    let share = if packing.order() > 2 { 0.75 } else { 0.25 };
+    Sort { packing, kind: ValueKind::Count, combine: ADD_UP, most_rows, share }
+}
+
+pub(super) struct Extractor<'a> {
+    workspace: &'a Workspace<'a>,
+    grams: &'a Grams<u64>,
+    stems: &'a Stems,
 }
 
 impl<'a> Extractor<'a> {
-    pub(super) fn new(scratch: &'a Scratch, grams: &'a Grams<u64>, stems: &'a Stems) -> Self {
-        Self { scratch, grams, stems: &stems.of_words, words: &stems.texts }
+    pub(super) fn new(workspace: &'a Workspace<'a>, grams: &'a Grams<u64>, stems: &'a Stems) -> Self {
+        Self { workspace, grams, stems }
     }
 
     /// The n-grams of one order, blank ones too.
-    pub(super) fn len(&self, order: usize) -> usize {
+    fn len(&self, order: usize) -> usize {
         self.grams.values.get(order - 1).map_or(0, |counts| counts.len())
     }
 
-    /// Visits each listed n-gram of an order up to 4: its words, their stems, and its count.
-    pub(super) fn for_each(
+    fn packing(&self, order: usize) -> Packing {
+        Packing::new(order, self.stems.texts.len() as u32)
+    }
+
+    /// Has `push` make rows of the stems and the count of each listed n-gram of some orders up to 4.
+    fn push_grams(
         &self,
-        order: usize,
-        mut visit: impl FnMut(&[u32], &[Stem], u64) -> Result<()>,
+        orders: &[usize],
+        sorter: &mut Sorter,
+        push: impl Fn(&[Stem], u64, &mut Sorter) -> Result<()> + Sync,
     ) -> Result<()> {
-        if order > self.grams.order() {
-            return Ok(());
-        }
-        let mut stems = [Stem::default(); 4];
-        self.grams.try_for_each(order - 1, |words, count| {
-            for (stem, &word) in stems.iter_mut().zip(words) {
-                *stem = self.stems[word as usize];
+        let parts = self.workspace.threads;
+        sorter.push_parts((0..parts).collect(), |part, sorter| {
+            let mut stems = [Stem::default(); 4];
+            for &order in orders.iter().filter(|&&order| order <= self.grams.order()) {
+                let len = self.len(order);
+                self.grams.try_for_each_in(
+                    order - 1,
+                    len * part / parts..len * (part + 1) / parts,
+                    |words, count| {
+                        for (stem, &word) in stems.iter_mut().zip(words) {
+                            *stem = self.stems.of_words[word as usize];
+                        }
+                        if count > 0 { push(&stems[..order], count, sorter) } else { Ok(()) }
+                    },
+                )?;
             }
-            if count > 0 { visit(words, &stems[..order], count) } else { Ok(()) }
+            Ok(())
         })
     }
 
-    pub(super) fn word_packing(&self, order: usize) -> Packing {
-        Packing::new(order, self.words.len() as u32)
+    /// Rows of a phrase and its count, with one for every word.
+    pub(super) fn frequencies(&self) -> Result<Sorted> {
+        let words = self.stems.texts.len();
+        summing(self.packing(2), words + self.len(1) + self.len(2)).run(self.workspace, |sorter| {
+            (0..words as u32).try_for_each(|word| sorter.push(&[0, word], 0))?;
+            self.push_grams(&[1, 2], sorter, |words, count, sorter| sorter.push(&phrase_key(words), count))
+        })
     }
 
-    pub(super) fn skip_rows(&self, sorted: &Sorted) -> Result<Array<SkipRow>> {
-        let row = |row| SkipRow { words: first_two(&sorted.packing, row), count: sorted.packing.value(row) };
-        Ok(self.scratch.collect(sorted.len(), sorted.rows().map(row))?)
+    pub(super) fn skips(&self) -> Result<Array<SkipRow>> {
+        let packing = self.packing(2);
+        let sorted = summing(packing, self.len(3)).run(self.workspace, |sorter| {
+            self.push_grams(&[3], sorter, |words, count, sorter| match (words[0], words[2]) {
+                (a, b) if a.is_stop() || b.is_stop() => Ok(()),
+                (a, b) => sorter.push(&[a.id().min(b.id()), a.id().max(b.id())], count),
+            })
+        })?;
+        let skip = |row: &[u64]| SkipRow { words: first_two(&packing, row), count: packing.value(row) };
+        Ok(self.workspace.scratch.collect(sorted.len(), sorted.map(0..sorted.len(), skip))?)
     }
 
-    /// Joins the phrases with their contexts. Those of a phrase without a count are dropped.
-    pub(super) fn join(&self, frequencies: Sorted, by_phrase: Sorted) -> Result<Joined> {
-        let mut ids = self.scratch.array(by_phrase.len())?;
-        let mut counts = self.scratch.array(by_phrase.len())?;
-        let mut phrases = self.scratch.array(frequencies.len())?;
-        let id_slots = &mut ids[..];
-        let count_slots = &mut counts[..];
-        let packing = &by_phrase.packing;
-        let mut entries = by_phrase.rows().peekable();
-        let mut end = 0;
-        for (slot, row) in phrases.iter_mut().zip(frequencies.rows()) {
-            let phrase = first_two(&frequencies.packing, row);
-            let frequency = frequencies.packing.value(row);
-            let start = end;
-            let mut unshared = 0;
-            while let Some(entry) = entries.next_if(|entry| first_two(packing, entry) <= phrase) {
-                match packing.word(entry, 2) {
-                    _ if frequency == 0 || first_two(packing, entry) < phrase => {}
-                    UNSHARED => unshared = packing.value(entry),
-                    id => {
-                        id_slots[end] = id;
-                        count_slots[end] = packing.value(entry);
-                        end += 1;
-                    }
-                }
-            }
-            let words = [phrase[0].saturating_sub(1), phrase[1]];
-            let size = (end - start) as u64 + unshared;
-            *slot = PhraseRow { words, frequency, size, start: start as u64, end: end as u64 };
-        }
-        ids.truncate(end);
-        counts.truncate(end);
-        Ok(Joined { phrases, ids, counts })
+    /// Rows of a context, a phrase and their count, after lexical pruning.
+    pub(super) fn by_context(&self) -> Result<Sorted> {
+        summing(self.packing(4), 3 * (self.len(3) + self.len(4))).run(self.workspace, |sorter| {
+            self.push_grams(&[3, 4], sorter, |words, count, sorter| {
+                contexts_of(words).try_for_each(|(phrase, context)| {
+                    let key = phrase_key(phrase);
+                    sorter.push(&[context[0].id(), context[1].id(), key[0], key[1]], count)
+                })
+            })
+        })
     }
-}
-
-#[inline]
-pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
-    [packing.word(row, 0), packing.word(row, 1)]
 }

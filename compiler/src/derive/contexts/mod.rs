@@ -1,18 +1,18 @@
-//! Extracts TrWP contexts and GTM trigram ends from counts.
+//! Extracts TrWP contexts and GTM trigram ends from counts. Each step is a sort, or works on the parts of one side by side.
 
 mod extractor;
-mod locally;
-mod on_cluster;
+mod joining;
+mod numbering;
 
-use extractor::{Extractor, Joined, Tables};
+use extractor::Extractor;
 use gramstore_segments::contexts::{self, Extracted};
 use gramstore_segments::file::Sections;
 use gramstore_segments::grams::Grams;
+use joining::Joined;
 
 use super::stems::Stems;
 use crate::error::Result;
 use crate::options::ContextsOptions;
-use crate::sort::Cluster;
 use crate::workspace::Workspace;
 
 pub(crate) fn build_contexts(
@@ -21,19 +21,20 @@ pub(crate) fn build_contexts(
     stems: &Stems,
     options: &ContextsOptions,
 ) -> Result<Sections> {
-    let extractor = Extractor::new(&workspace.scratch, grams, stems);
-    let Tables { frequencies, skips, context_words, by_phrase } = match Cluster::of(workspace) {
-        Some(cluster) => extractor.on_cluster(cluster)?,
-        None => extractor.locally()?,
-    };
-    let Joined { phrases, ids, counts } = extractor.join(frequencies, by_phrase)?;
+    let extractor = Extractor::new(workspace, grams, stems);
+    let (numbered, (frequencies, skips)) = workspace.sort_both(
+        || numbering::number(workspace, extractor.by_context()?),
+        || (extractor.frequencies(), extractor.skips()),
+    );
+    let (context_words, by_phrase) = numbered?;
+    let Joined { phrases, ids, counts } = joining::join(&workspace.scratch, frequencies?, by_phrase)?;
     let extracted = Extracted {
         words: &stems.texts,
         phrases: &phrases,
         ids: &ids,
         counts: &counts,
         contexts: &context_words,
-        skips: &skips,
+        skips: &skips?,
         stop_words: &stems.stop_words,
         normalizer: &stems.normalizer,
         total: options.corpus_size,

@@ -4,6 +4,7 @@
 //! ids are those of the words' first appearance, which the callers keep to.
 
 use gramstore_segments::grams::{Grams, Weights};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::{Error, Result};
@@ -29,21 +30,21 @@ impl Lmplz {
 
 /// For each level, as far as they go, the suffixes of the last n-gram in suffix order. In estimating the discounts `lmplz`
 /// takes their plain counts, and not the adjusted ones. That shows only in a small corpus.
-pub(super) fn last_in_suffix_order(grams: &Grams<u64>, suffixes: &[Array<u64>]) -> Vec<usize> {
+pub(super) fn last_in_suffix_order(grams: &Grams<u64>, suffixes: &[Indexes]) -> Vec<usize> {
     let last_word = grams.values[0].iter().rposition(|&count| count > 0);
     let longer = |&(level, node): &(usize, usize)| {
         let links = suffixes.get(level + 1).filter(|_| level + 2 < grams.order())?;
-        Some((level + 1, links.iter().rposition(|&link| link == node as u64)?))
+        Some((level + 1, links.iter().rposition(|link| link == node)?))
     };
     std::iter::successors(last_word.map(|word| (0, word)), longer).map(|(_, node)| node).collect()
 }
 
 /// The nodes of a level in suffix order, given those of the level before.
-fn in_suffix_order(scratch: &Scratch, shorter: &[u64], links: &[u64]) -> Result<Array<u64>> {
+fn in_suffix_order(scratch: &Scratch, shorter: &[u64], links: &Indexes) -> Result<Array<u64>> {
     let mut next_place = scratch.array::<u64>(shorter.len())?;
     let places = &mut next_place[..];
-    for &link in links {
-        places[link as usize] += 1;
+    for link in links.iter() {
+        places[link] += 1;
     }
     let mut start = 0;
     for &node in shorter {
@@ -51,9 +52,9 @@ fn in_suffix_order(scratch: &Scratch, shorter: &[u64], links: &[u64]) -> Result<
     }
     let mut ordered = scratch.array(links.len())?;
     let nodes = &mut ordered[..];
-    for (&link, node) in links.iter().zip(0..) {
-        nodes[places[link as usize] as usize] = node;
-        places[link as usize] += 1;
+    for (link, node) in links.iter().zip(0..) {
+        nodes[places[link] as usize] = node;
+        places[link] += 1;
     }
     Ok(ordered)
 }
@@ -61,7 +62,7 @@ fn in_suffix_order(scratch: &Scratch, shorter: &[u64], links: &[u64]) -> Result<
 /// The n-grams of a model as they are before pruning.
 pub(super) struct Unpruned<'a> {
     pub(super) grams: &'a Grams<u64>,
-    pub(super) suffixes: &'a [Array<u64>],
+    pub(super) suffixes: &'a [Indexes],
     pub(super) kept: Option<&'a Kept>,
     pub(super) end: Option<u32>,
 }

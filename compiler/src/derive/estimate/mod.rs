@@ -12,6 +12,7 @@ mod lmplz;
 use discounts::Discounts;
 pub use discounts::FALLBACK_DISCOUNTS;
 use gramstore_segments::grams::{Grams, Level, Weights};
+use gramstore_segments::indexes::{IndexView, Indexes};
 use gramstore_segments::lm::Model;
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
@@ -62,8 +63,9 @@ pub(crate) fn estimate(
     let mut estimator = Estimator {
         workspace,
         words: &words,
-        grams: &grams,
-        suffixes: &suffixes,
+        grams,
+        suffixes,
+        keeps_counts: returns_counts || lmplz.is_some(),
         prune,
         allowed,
         lmplz,
@@ -72,7 +74,7 @@ pub(crate) fn estimate(
     };
     estimator.kept = estimator.choose_kept()?;
     let mut values = estimator.weights()?;
-    let kept = estimator.kept;
+    let Estimator { grams, suffixes, kept, .. } = estimator;
 
     let unpruned = Unpruned { grams: &grams, suffixes: &suffixes, kept: kept.as_ref(), end: words.position(END) };
     if lmplz.is_some() {
@@ -87,13 +89,16 @@ pub(crate) fn estimate(
     let Grams { levels, values: counts } = grams;
     let counts = returns_counts.then_some(counts);
     let Some(kept) = kept else {
-        return Ok((Model { words, grams: Grams { levels, values }, unknown_added: false }, counts));
+        return Ok((
+            Model { words, grams: Grams { levels, values }, unknown_added: false, is_known_closed: true },
+            counts,
+        ));
     };
     let kept_counts =
         |counts: Vec<Array<u64>>| retain(scratch, &words, &levels, &kept, |level, node| counts[level][node]);
     let counts = counts.map(kept_counts).transpose()?.map(|(_, grams)| grams.values);
     let (words, grams) = retain(scratch, &words, &levels, &kept, |level, node| values[level][node])?;
-    Ok((Model { words, grams, unknown_added: false }, counts))
+    Ok((Model::new(words, grams, false), counts))
 }
 
 /// Makes room for one more word, which has no count.
@@ -101,7 +106,8 @@ fn add_unigram(scratch: &Scratch, grams: &mut Grams<u64>) -> Result<()> {
     let len = grams.values[0].len() + 1;
     let old = &grams.levels[0].children;
     let pointers = if old.is_empty() { 0 } else { len + 1 };
-    let children = scratch.collect(pointers, old.iter().chain(old.last()).copied())?;
+    let bigrams = old.iter().next_back();
+    let children = Indexes::collect(scratch, pointers, bigrams.unwrap_or(0), old.iter().chain(bigrams))?;
     grams.levels[0] = Level { words: scratch.collect(len, 0..)?, children };
     grams.values[0] = scratch.collect(len, grams.values[0].iter().copied())?;
     Ok(())
@@ -110,8 +116,10 @@ fn add_unigram(scratch: &Scratch, grams: &mut Grams<u64>) -> Result<()> {
 struct Estimator<'a> {
     workspace: &'a Workspace<'a>,
     words: &'a Words,
-    grams: &'a Grams<u64>,
-    suffixes: &'a [Array<u64>],
+    grams: Grams<u64>,
+    suffixes: Vec<Indexes>,
+    /// Else the counts and the suffixes of each level are freed as soon as they have been used.
+    keeps_counts: bool,
     prune: &'a Prune,
     allowed: Option<&'a [bool]>,
     lmplz: Option<&'a Lmplz>,
@@ -165,20 +173,26 @@ impl Order<'_> {
     }
 
     /// Interpolates the n-grams of all `histories`, whose counts and child pointers are given, and sets their backoffs.
-    fn interpolate_all(&self, histories: &mut [Weights], counts: &[u64], children: &[u64], probabilities: &mut [f64]) {
+    fn interpolate_all(
+        &self,
+        histories: &mut [Weights],
+        counts: &[u64],
+        children: IndexView,
+        probabilities: &mut [f64],
+    ) {
         let mut rest = probabilities;
         let mut tasks = Vec::new();
         for (histories, first) in histories.chunks_mut(TASK).zip((0..).step_by(TASK)) {
-            let len = (children[first + histories.len()] - children[first]) as usize;
+            let len = children.get(first + histories.len()) - children.get(first);
             let own = rest.split_off_mut(..len).unwrap_or_default();
             tasks.push((first, histories, own));
         }
         tasks.into_par_iter().for_each(|(first, histories, probabilities)| {
-            let base = children[first];
-            let ranges = children[first..].windows(2);
+            let base = children.get(first);
+            let ranges = (first..first + histories.len()).map(|history| children.span(history));
             for ((history, &count), range) in histories.iter_mut().zip(&counts[first..]).zip(ranges) {
-                let own = &mut probabilities[(range[0] - base) as usize..(range[1] - base) as usize];
-                history.backoff = (self.interpolate(count, range[0] as usize, own) as f32).log10();
+                let own = &mut probabilities[range.start - base..range.end - base];
+                history.backoff = (self.interpolate(count, range.start, own) as f32).log10();
             }
         });
     }
@@ -193,7 +207,7 @@ impl Estimator<'_> {
             return Ok(None);
         }
         let is_wanted = |level, count| count > prune.threshold(level);
-        let mut kept = mark(&self.workspace.scratch, grams, Some(self.suffixes), is_wanted)?;
+        let mut kept = mark(&self.workspace.scratch, grams, Some(&self.suffixes), is_wanted)?;
         for id in [BEGIN, END, UNKNOWN].into_iter().filter_map(|marker| words.position(marker)) {
             kept[0][id as usize] = u8::from(Some(id) != unused_end);
         }
@@ -213,19 +227,14 @@ impl Estimator<'_> {
     /// The counts that Kneser-Ney uses for a level below the top.
     fn adjusted(&self, level: usize) -> Result<Array<u64>> {
         let counts = &self.grams.values[level][..];
-        let mut array = self.workspace.scratch.collect(counts.len(), counts.iter().copied())?;
-        if let Some(longer) = self.grams.values.get(level + 1) {
-            let adjusted = &mut array[..];
-            for window in self.workspace.scratch.windows(counts.len(), size_of::<u64>()) {
-                let extensions = self.suffixes[level + 1].iter().zip(longer.iter());
-                for (&suffix, &count) in extensions.filter(|&(suffix, &count)| count > 1 && window.contains(suffix)) {
-                    // Counts that contradict each other must not erase a listed n-gram.
-                    let adjusted = &mut adjusted[suffix as usize];
-                    *adjusted = adjusted.saturating_sub(count - 1).max((*adjusted).min(1));
-                }
-            }
+        let mut adjusted = self.workspace.scratch.collect(counts.len(), counts.iter().copied())?;
+        if let Some(longer) = self.grams.values.get(level + 1).map(|longer| &longer[..]) {
+            links::scatter(&self.workspace.scratch, &self.suffixes[level + 1], &mut adjusted, |node, adjusted| {
+                // Counts that contradict each other must not erase a listed n-gram.
+                *adjusted = adjusted.saturating_sub(longer[node].saturating_sub(1)).max((*adjusted).min(1));
+            });
         }
-        Ok(array)
+        Ok(adjusted)
     }
 
     fn discounts(&self, level: usize, adjusted: &[u64]) -> Result<Discounts> {
@@ -282,28 +291,31 @@ impl Estimator<'_> {
         Ok(probabilities)
     }
 
-    fn weights(&self) -> Result<Vec<Array<Weights>>> {
+    fn weights(&mut self) -> Result<Vec<Array<Weights>>> {
         let begin = self.words.position(BEGIN);
+        let scratch = &self.workspace.scratch;
         let has_word_list = self.allowed.is_some();
         let mut weights = Vec::new();
         let mut probabilities = self.unigram_probabilities(begin)?;
         for level in 1..self.grams.order() {
             let is_top = level + 1 == self.grams.order();
-            let (adjusted, lower) = rayon::join(
-                || (!is_top).then(|| self.adjusted(level)).transpose(),
-                || links::gather(&self.workspace.scratch, &self.suffixes[level], bytemuck::cast_slice(&probabilities)),
-            );
-            let adjusted = adjusted?;
-            let mut next = lower?.cast::<f64>();
+            let mut next = links::gather(scratch, &self.suffixes[level], &probabilities)?;
+            if !self.keeps_counts {
+                self.suffixes[level] = Indexes::empty(scratch)?;
+            }
+            let adjusted = (!is_top).then(|| self.adjusted(level)).transpose()?;
             let flags = has_word_list.then(|| self.flags(level)).transpose()?;
             let order =
                 self.order(level, adjusted.as_deref().unwrap_or(&self.grams.values[level]), flags.as_deref())?;
 
             let mut histories = to_weights(probabilities);
-            let children = &self.grams.levels[level - 1].children;
+            let children = self.grams.levels[level - 1].children.view();
             order.interpolate_all(&mut histories, &self.grams.values[level - 1], children, &mut next);
             weights.push(histories);
             probabilities = next;
+            if !self.keeps_counts {
+                self.grams.values[level - 1] = scratch.array(0)?;
+            }
         }
         weights.push(to_weights(probabilities));
         if let Some(begin) = begin {

@@ -59,7 +59,7 @@ pub(super) fn count(
         let mut range = word as usize..word as usize + 1;
         for level in 1..counts.order() {
             let children = &grams.levels[level - 1].children;
-            range = children[range.start] as usize..children[range.end] as usize;
+            range = children.get(range.start)..children.get(range.end);
             for (&last, &count) in
                 grams.levels[level].words[range.clone()].iter().zip(&counts.level(level)[range.clone()])
             {
@@ -80,8 +80,8 @@ pub(super) fn count(
 /// any, and those are returned with it.
 pub(super) fn associations(scratch: &Scratch, together: Sorted, len: usize) -> Result<(Sparse, Vec<u32>)> {
     let packing = together.packing;
-    let pairs =
-        || together.rows().map(|pair| (packing.word(pair, 0), packing.word(pair, 1), packing.value(pair) as f64));
+    let unpack = |pair: &[u64]| (packing.word(pair, 0), packing.word(pair, 1), packing.value(pair) as f64);
+    let pairs = || together.map(0..together.len(), unpack);
     let mut sums = vec![0.0; len];
     for (row, _, count) in pairs() {
         sums[row as usize] += count;

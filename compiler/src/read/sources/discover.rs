@@ -108,7 +108,7 @@ pub(crate) fn discover(
                 progress.note(&format!("skipped {name}: given twice"));
                 continue;
             }
-            let mut source = Source::open(&path, name, encoding)?;
+            let mut source = Source::open_in(folders.mirror.as_ref(), &path, name, encoding)?;
             source.group = group;
             files.push((number, source));
         }

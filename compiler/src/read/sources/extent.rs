@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use gramstore_segments::scratch::Scratch;
 
 use crate::error::{Error, Result};
+use crate::options::Originals;
 
 const COPY_BUFFER: usize = 1 << 18;
 
@@ -16,6 +17,8 @@ const COPY_BUFFER: usize = 1 << 18;
 enum Backing {
     /// Opened for each read, as a build may have more inputs than a process may have open files.
     Path(Arc<Path>),
+    /// The same, for a copy that must be filled before each read.
+    Copy(Arc<Path>, Arc<dyn Originals>),
     Spool(Arc<File>),
 }
 
@@ -29,6 +32,10 @@ pub(crate) struct Extent {
 impl Extent {
     pub(super) fn of_file(path: &Path, len: u64) -> Self {
         Self { backing: Backing::Path(path.into()), start: 0, len }
+    }
+
+    pub(super) fn of_copy(path: &Path, len: u64, originals: Arc<dyn Originals>) -> Self {
+        Self { backing: Backing::Copy(path.into(), originals), start: 0, len }
     }
 
     pub(crate) fn len(&self) -> u64 {
@@ -68,13 +75,17 @@ impl Read for ExtentReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let file = match (&self.file, &self.extent.backing) {
             (Some(file), _) | (None, Backing::Spool(file)) => file,
-            (None, Backing::Path(path)) => self.file.insert(Arc::new(File::open(path)?)),
+            (None, Backing::Path(path) | Backing::Copy(path, _)) => self.file.insert(Arc::new(File::open(path)?)),
         };
         let wanted = self.extent.len.saturating_sub(self.position).min(out.len() as u64) as usize;
         if wanted == 0 {
             return Ok(0);
         }
-        let read = file.read_at(&mut out[..wanted], self.extent.start + self.position)?;
+        let start = self.extent.start + self.position;
+        if let Backing::Copy(path, originals) = &self.extent.backing {
+            originals.fill(path, start..start + wanted as u64)?;
+        }
+        let read = file.read_at(&mut out[..wanted], start)?;
         self.position += read as u64;
         Ok(read)
     }

@@ -14,7 +14,7 @@ const HASH_BUFFER: usize = 1 << 16;
 
 /// What changes whenever a file does. Programs can set the modification time back, but not the change time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Stamp {
+struct Stamp {
     bytes: u64,
     inode: u64,
     modified: (i64, i64),
@@ -43,23 +43,26 @@ pub(super) struct OnDisk {
     stamp: Stamp,
     /// Whether the stamp was old enough then to stand for the content.
     is_settled: bool,
+    /// For the copy of a remote object, what stands for its content instead.
+    pub(super) tag: Option<String>,
 }
 
 impl OnDisk {
     pub(super) fn find(path: &Path) -> Option<Self> {
-        Stamp::of(path).map(|stamp| Self { path: path.to_owned(), stamp, is_settled: stamp.is_settled() })
+        Stamp::of(path).map(|stamp| Self { path: path.to_owned(), stamp, is_settled: stamp.is_settled(), tag: None })
     }
 
     pub(super) fn bytes(&self) -> u64 {
         self.stamp.bytes
     }
 
-    pub(super) fn settled_stamp(&self) -> Option<Stamp> {
-        self.is_settled.then_some(self.stamp)
+    pub(super) fn settled_stamp(&self) -> Option<String> {
+        self.tag.clone().or(self.is_settled.then(|| format!("{:?}", self.stamp)))
     }
 
+    /// A copy changes as it is filled, and each fetch makes sure that its object has not.
     pub(super) fn has_changed(&self) -> bool {
-        Stamp::of(&self.path) != Some(self.stamp)
+        self.tag.is_none() && Stamp::of(&self.path) != Some(self.stamp)
     }
 }
 

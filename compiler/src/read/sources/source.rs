@@ -16,6 +16,7 @@ use super::identity::OnDisk;
 use super::names::{extension, has_compressed_ending};
 use super::stored::{Pass, Stored};
 use crate::error::{Error, Result, printable};
+use crate::options::Mirror;
 
 /// What unpacking has found out about a source.
 #[derive(Clone, Copy, PartialEq)]
@@ -90,6 +91,23 @@ impl Source {
         Ok(Self::new(name, path, Stored::pipe(Box::new(pipe)), encoding))
     }
 
+    /// The same, for a file that may be the copy of a remote object.
+    pub(super) fn open_in(
+        mirror: Option<&Mirror>,
+        path: &Path,
+        name: String,
+        encoding: Option<&'static Encoding>,
+    ) -> Result<Self> {
+        let originals = mirror.and_then(|mirror| mirror.originals.as_ref());
+        let Some((originals, tag)) = originals.and_then(|originals| Some((originals, originals.tag(path)?))) else {
+            return Self::open(path, name, encoding);
+        };
+        let mut on_disk = OnDisk::find(path).ok_or_else(|| Error::io("its copy has vanished").at(&name))?;
+        on_disk.tag = Some(tag);
+        let stored = Stored::Extent(Extent::of_copy(path, on_disk.bytes(), Arc::clone(originals)));
+        Ok(Self { on_disk: Some(Arc::new(on_disk)), ..Self::new(name, path, stored, encoding) })
+    }
+
     /// A source that acts as a pipe with these bytes in it.
     pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Self {
         Self::new(name.to_owned(), Path::new(name), Stored::pipe(Box::new(Cursor::new(bytes.to_vec()))), None)
@@ -120,6 +138,11 @@ impl Source {
         self.path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
     }
 
+    /// As far as its name and its format tell.
+    pub(crate) fn is_compressed(&self) -> bool {
+        has_compressed_ending(&self.path) || self.form == Form::Seekable
+    }
+
     /// No compressor writes an empty file, but a download that never began leaves one.
     pub(crate) fn is_empty_download(&self) -> bool {
         self.on_disk.is_some() && self.bytes() == 0 && has_compressed_ending(&self.path)
@@ -142,7 +165,7 @@ impl Source {
 
     /// Stands for the content, as long as the file stays where and as it is.
     pub(crate) fn settled_stamp(&self) -> Option<String> {
-        Some(format!("{} {:?}", self.name, self.on_disk.as_ref()?.settled_stamp()?))
+        Some(format!("{} {}", self.name, self.on_disk.as_ref()?.settled_stamp()?))
     }
 
     /// A hash of the stored bytes. `None` for a pipe, which can be read only once.

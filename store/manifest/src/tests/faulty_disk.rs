@@ -15,8 +15,9 @@ pub fn copy(from: &Path, to: &Path) {
         for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
             copy(&entry.path(), &to.join(entry.file_name()));
         }
-    } else if from.exists() {
-        fs::copy(from, to).unwrap();
+    } else if let Err(error) = fs::copy(from, to) {
+        // RocksDB removes its old files on a thread of its own.
+        assert!(!from.exists(), "{error}");
     }
 }
 

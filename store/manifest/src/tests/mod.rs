@@ -15,6 +15,7 @@ use gramstore_schemas::descriptor::{Descriptor, Input, Segment, SegmentKind, hex
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::Kind;
 use gramstore_segments::grams::{Grams, Level};
+use gramstore_segments::indexes::Indexes;
 use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint};
 use gramstore_segments::scratch::Scratch;
 
@@ -26,7 +27,7 @@ fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     let mut writer = Writer::create_on(disk.clone(), store, "a build")?;
     writer.begin(&Run::default())?;
     let scratch = Scratch::new(&writer.workspace(), 1 << 20);
-    let level = Level { words: scratch.array(1).unwrap(), children: scratch.array(0).unwrap() };
+    let level = Level { words: scratch.array(1).unwrap(), children: Indexes::empty(&scratch).unwrap() };
     let grams = Grams { levels: vec![level], values: vec![scratch.collect(1, [mark]).unwrap()] };
     let options = CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
     let sections =

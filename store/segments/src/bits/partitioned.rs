@@ -12,9 +12,11 @@
 
 use std::ops::Range;
 
-use super::BitWriter;
+use rayon::prelude::*;
+
 use super::search::{Bisection, Candidates, Outlook, Searchable};
 use super::select::{LOAD_BITS, next_one, run_of_ones, select};
+use super::{BitBuffer, BitWriter};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
@@ -49,7 +51,7 @@ fn low_width(universe: u64, block_shift: u32) -> u32 {
 }
 
 /// Appends the high and the low parts of a full block.
-fn write_block(bits: &mut BitWriter, block_shift: u32, base: u64, block: &[u64]) {
+fn write_block(bits: &mut BitBuffer, block_shift: u32, base: u64, block: &[u64]) {
     let universe = block[block.len() - 1] - base;
     if universe == 0 {
         return;
@@ -68,31 +70,63 @@ fn write_block(bits: &mut BitWriter, block_shift: u32, base: u64, block: &[u64])
     }
 }
 
+/// The values that one task encodes: whole blocks of any size.
+const TASK: usize = 1 << 14;
+const TASKS_PER_THREAD: usize = 16;
+
+/// The blocks of one task, as if no values came before them.
+struct Stretch {
+    bits: BitBuffer,
+    /// For each block, its last value and the end of its bits.
+    entries: Vec<[u64; 2]>,
+}
+
+impl Stretch {
+    fn of_gaps(block_shift: u32, mut values: Vec<u64>) -> Self {
+        let mut sum = 0;
+        for value in &mut values {
+            sum += *value;
+            *value = sum;
+        }
+        values.resize(values.len().next_multiple_of(1 << block_shift), sum);
+        let mut stretch = Self { bits: BitBuffer::default(), entries: Vec::new() };
+        let mut base = 0;
+        for block in values.chunks_exact(1 << block_shift) {
+            write_block(&mut stretch.bits, block_shift, base, block);
+            base = block[block.len() - 1];
+            stretch.entries.push([base, stretch.bits.len()]);
+        }
+        stretch
+    }
+}
+
 impl Partitioned {
     /// The largest value that a sequence may hold.
     pub(crate) const MOST: u64 = (1 << 57) - 1;
 
-    /// `values` yields `len` values.
+    /// A sequence of `len` values. For a range of them, `gaps` gives how far each is above the one before.
     pub(crate) fn build(
         scratch: &Scratch,
         block_shift: u32,
         len: usize,
-        mut values: impl Iterator<Item = u64>,
+        gaps: impl Fn(Range<usize>) -> Vec<u64> + Sync,
     ) -> std::io::Result<Sections> {
-        let size = 1 << block_shift;
         let mut bits = BitWriter::new(scratch);
-        let blocks = len.div_ceil(size);
-        let mut entries = scratch.array::<[u64; 2]>(blocks + 1)?;
-        let mut block = Vec::with_capacity(size);
+        let mut entries = scratch.array::<[u64; 2]>(len.div_ceil(1 << block_shift) + 1)?;
+        let mut slots = entries[1..].iter_mut();
         let mut base = 0;
-        for entry in &mut entries[1..] {
-            block.clear();
-            block.extend(values.by_ref().take(size));
-            let last = block[block.len() - 1];
-            block.resize(size, last);
-            write_block(&mut bits, block_shift, base, &block);
-            *entry = [last, bits.len()];
-            base = last;
+        let encode = |first: usize| Stretch::of_gaps(block_shift, gaps(first..len.min(first + TASK)));
+        let wave = TASK * TASKS_PER_THREAD * rayon::current_num_threads();
+        for first in (0..len).step_by(wave) {
+            let stretches: Vec<_> = (first..len.min(first + wave)).into_par_iter().step_by(TASK).map(encode).collect();
+            for stretch in stretches {
+                let before = base;
+                for (&[last, end], slot) in stretch.entries.iter().zip(&mut slots) {
+                    base = before + last;
+                    *slot = [base, bits.len() + end];
+                }
+                bits.append(&stretch.bits);
+            }
         }
 
         let base_width = width_of(base);

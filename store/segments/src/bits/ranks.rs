@@ -88,7 +88,8 @@ impl RankedCounts {
     pub(crate) fn build(scratch: &Scratch, counts: &[u64]) -> std::io::Result<Sections> {
         let (table, map) = rank_counts(counts);
         let ranks = counts.iter().map(|&count| map.get(count));
-        let sums = Partitioned::build(scratch, BLOCK_SHIFT, counts.len(), prefix_sums(ranks.clone()).skip(1))?;
+        let ranks_in = |range: Range<usize>| counts[range].iter().map(|&count| map.get(count)).collect();
+        let sums = Partitioned::build(scratch, BLOCK_SHIFT, counts.len(), ranks_in)?;
         let mut best = Sections::with_params(&[PREFIX_SUMS]).nest("sums", sums);
 
         // A codeword and its start take a bit each at the least.

@@ -93,8 +93,9 @@ fn partitioned_matches_a_vector() {
     report_missing_simd();
     seeded(200, |rng| {
         let values = monotone(rng);
-        let sections =
-            Partitioned::build(&scratch(), rng.random_range(6..=8), values.len(), values.iter().copied()).unwrap();
+        let gap = |index: usize| values[index] - index.checked_sub(1).map_or(0, |before| values[before]);
+        let gaps = |range: std::ops::Range<usize>| range.map(gap).collect();
+        let sections = Partitioned::build(&scratch(), rng.random_range(6..=8), values.len(), gaps).unwrap();
         let sequence = reopen(sections, Partitioned::open);
         for (index, &value) in values.iter().enumerate() {
             let before = index.checked_sub(1).map_or(0, |before| values[before]);

@@ -1,6 +1,7 @@
 //! Writes a contexts segment from extracted contexts.
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
 use super::codec::{self, List};
 use super::keywords::Keywords;
@@ -16,6 +17,10 @@ use crate::options::Codec;
 use crate::scratch::{Array, Scratch};
 use crate::tokens::{BEGIN, END};
 use crate::vocabulary::{Vocabulary, Words};
+
+/// About the contexts that one task encodes.
+const TASK_CONTEXTS: usize = 1 << 15;
+const TASKS_PER_THREAD: usize = 8;
 
 /// A word or a bigram, and where its contexts are.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -57,25 +62,36 @@ pub struct Extracted<'a> {
 }
 
 pub fn build(scratch: &Scratch, data: &Extracted, codec: Codec) -> Result<Sections, BuildError> {
-    let mut large: Vec<u64> = data.counts.iter().copied().filter(|&count| count >= FIRST_ESCAPE.into()).collect();
+    let is_large = |count: &u64| *count >= FIRST_ESCAPE.into();
+    let large_in = |counts: &[u64]| Vec::from_iter(counts.iter().copied().filter(is_large));
+    let mut large: Vec<u64> = data.counts.par_chunks(TASK_CONTEXTS).flat_map_iter(large_in).collect();
     large.sort_unstable();
     large.dedup();
-    let (phrases, skips) = rayon::join(|| build_phrases(scratch, data, codec, &large), || build_skips(scratch, data));
+    let ((phrases, skips), (settings, contexts)) = rayon::join(
+        || rayon::join(|| build_phrases(scratch, data, codec, &large), || build_skips(scratch, data)),
+        || {
+            let contexts = || PairList::build(scratch, data.words.len(), data.contexts.iter().copied());
+            rayon::join(|| settings(data, codec), contexts)
+        },
+    );
+    Ok(Sections::default()
+        .nest("settings", settings)
+        .nest("vocabulary", Vocabulary::build(scratch, data.words)?)
+        .nest("stoplist", Keywords::build(scratch, data.stop_words)?)
+        .nest("contexts", contexts)
+        .nest("arrays.large", Packed::build(scratch, large.iter().copied()))
+        .join(phrases?)
+        .join(skips?))
+}
+
+fn settings(data: &Extracted, codec: Codec) -> Sections {
     let (words, bigrams) = data.phrases.split_at(data.words.len());
     let frequencies = || data.words.iter().zip(words).map(|(word, row)| (word, row.frequency));
     let counted = frequencies().filter(|&(word, _)| word != BEGIN && word != END);
     let sum = counted.fold(0u64, |sum, (_, count)| sum.saturating_add(count));
     let largest = frequencies().filter(|&(word, _)| is_word(word)).map(|(_, count)| count).max().unwrap_or(0);
     let params = [codec as u64, data.total.unwrap_or(sum), largest, phrase_threshold(bigrams), data.ids.len() as u64];
-    let settings = Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into());
-    Ok(Sections::default()
-        .nest("settings", settings)
-        .nest("vocabulary", Vocabulary::build(scratch, data.words)?)
-        .nest("stoplist", Keywords::build(scratch, data.stop_words)?)
-        .nest("contexts", PairList::build(scratch, data.words.len(), data.contexts.iter().copied()))
-        .nest("arrays.large", Packed::build(scratch, large.iter().copied()))
-        .join(phrases?)
-        .join(skips?))
+    Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into())
 }
 
 /// The mean plus one standard deviation of the bigram counts, rounded up.
@@ -102,22 +118,40 @@ fn build_phrases(scratch: &Scratch, data: &Extracted, codec: Codec, large: &[u64
         let hashes = scratch.collect(bigrams.len(), bigrams.iter().map(|row| hash_pair(seed, row.words)))?;
         let arrays = Arrays { data, codec, large, bigrams, hashes: &hashes };
         let mut placed = Placed { rows: scratch.array(data.phrases.len())?, len: 0, bytes: Spool::new(scratch) };
-        let mut part = Part::default();
-        for row in words {
-            part.bytes.clear();
-            let row = arrays.encode(&mut part, row);
-            placed.append(&[row], &part.bytes);
+        for wave in tasks(words).chunks(TASKS_PER_THREAD * rayon::current_num_threads()) {
+            for part in wave.par_iter().map(|words| arrays.encode_all(words)).collect::<Vec<_>>() {
+                placed.append(&part.placed, &part.bytes);
+            }
         }
-        let hash = fch::build(scratch, &arrays, |part| placed.append(&part.placed, &part.bytes))?;
+        let hash = fch::build(scratch, &arrays, |part| placed.append(&part.placed, &part.placed_bytes))?;
         let Placed { rows, bytes, .. } = placed;
-        let pairs = PairList::build(scratch, words.len(), rows[words.len()..].iter().map(|row| row.words));
+        let ((pairs, frequencies), (sizes, offsets)) = rayon::join(
+            || {
+                let pairs = || PairList::build(scratch, words.len(), rows[words.len()..].iter().map(|row| row.words));
+                rayon::join(pairs, || Escaped::build(scratch, rows.iter().map(|row| row.frequency)))
+            },
+            || {
+                let offsets = || EliasFano::build(scratch, prefix_sums(rows.iter().map(|row| row.end - row.start)));
+                rayon::join(|| Escaped::build(scratch, rows.iter().map(|row| row.size)), offsets)
+            },
+        );
         Ok(Sections::default()
             .nest("bigrams", PairIndex::sections(seed, hash, pairs))
-            .nest("frequencies", Escaped::build(scratch, rows.iter().map(|row| row.frequency)))
-            .nest("sizes", Escaped::build(scratch, rows.iter().map(|row| row.size)))
-            .nest("offsets", EliasFano::build(scratch, prefix_sums(rows.iter().map(|row| row.end - row.start))))
+            .nest("frequencies", frequencies)
+            .nest("sizes", sizes)
+            .nest("offsets", offsets)
             .spool("arrays.bytes", bytes))
     })
+}
+
+/// Cuts phrases into stretches with like numbers of contexts.
+fn tasks(mut phrases: &[PhraseRow]) -> Vec<&[PhraseRow]> {
+    let mut tasks = Vec::new();
+    while let Some(first) = phrases.first() {
+        let len = phrases.partition_point(|row| row.start < first.start + TASK_CONTEXTS as u64).min(TASK_CONTEXTS);
+        tasks.extend(phrases.split_off(..len));
+    }
+    tasks
 }
 
 /// The phrases in the order of their ids, and their encoded arrays.
@@ -128,13 +162,11 @@ struct Placed {
 }
 
 impl Placed {
-    /// The range of each of `rows` is that of its array in `bytes`.
+    /// `bytes` are the arrays of `rows`, back to back.
     fn append(&mut self, rows: &[PhraseRow], bytes: &[u8]) {
-        for row in rows {
-            self.bytes.write(&bytes[row.start as usize..row.end as usize]);
-            self.rows[self.len] = *row;
-            self.len += 1;
-        }
+        self.bytes.write(bytes);
+        self.rows[self.len..][..rows.len()].copy_from_slice(rows);
+        self.len += rows.len();
     }
 }
 
@@ -152,9 +184,17 @@ struct Part {
     codes: Vec<u32>,
     bytes: Vec<u8>,
     placed: Vec<PhraseRow>,
+    /// The same arrays, in the order of `placed`.
+    placed_bytes: Vec<u8>,
 }
 
 impl Arrays<'_> {
+    fn encode_all(&self, rows: &[PhraseRow]) -> Part {
+        let mut part = Part::default();
+        part.placed = rows.iter().map(|row| self.encode(&mut part, row)).collect();
+        part
+    }
+
     /// Appends a phrase's array to the part's bytes, and returns its row with the range of those.
     fn encode(&self, part: &mut Part, row: &PhraseRow) -> PhraseRow {
         let code = |&count: &u64| match u32::try_from(count) {
@@ -196,6 +236,9 @@ impl KeySet for Arrays<'_> {
 
     fn place(&self, part: &mut Part, items: &[PhraseRow]) -> Result<(), BuildError> {
         part.placed.extend_from_slice(items);
+        for row in items {
+            part.placed_bytes.extend_from_slice(&part.bytes[row.start as usize..row.end as usize]);
+        }
         Ok(())
     }
 }

@@ -21,12 +21,13 @@ pub(super) fn build(
     coding: IdCoding,
     remap: usize,
 ) -> Result<Sections, BuildError> {
-    let shape = trie::build(scratch, &grams.levels, coding, remap)?;
-    let (ranks, vocabulary) = rayon::join(
-        || grams.values.par_iter().map(|counts| RankedCounts::build(scratch, counts)).collect::<Result<Vec<_>, _>>(),
-        || Vocabulary::build(scratch, words),
+    let ranks =
+        || grams.values.par_iter().map(|counts| RankedCounts::build(scratch, counts)).collect::<Result<Vec<_>, _>>();
+    let (shape, (ranks, vocabulary)) = rayon::join(
+        || trie::build(scratch, &grams.levels, coding, remap),
+        || rayon::join(ranks, || Vocabulary::build(scratch, words)),
     );
-    let mut sections = Sections::default().nest("vocabulary", vocabulary?).join(shape);
+    let mut sections = Sections::default().nest("vocabulary", vocabulary?).join(shape?);
     for (ranks, order) in ranks?.into_iter().zip(1..) {
         sections = sections.nest(format!("ranks.{order}"), ranks);
     }

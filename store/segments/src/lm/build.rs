@@ -19,21 +19,30 @@ pub struct Model {
     pub grams: Grams<Weights>,
     /// The compiler added `<unk>`, so it does not count as listed.
     pub unknown_added: bool,
+    /// It is known to list each prefix and suffix of its n-grams, which saves a search for them.
+    pub is_known_closed: bool,
 }
 
-pub fn build(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sections, BuildError> {
-    let grams = &model.grams;
+impl Model {
+    pub fn new(words: Words, grams: Grams<Weights>, unknown_added: bool) -> Self {
+        Self { words, grams, unknown_added, is_known_closed: false }
+    }
+}
+
+pub fn build(scratch: &Scratch, model: Model, options: LmOptions) -> Result<Sections, BuildError> {
+    let shared = shared_sections(scratch, &model, options);
+    let Model { words, grams, is_known_closed, .. } = model;
     let layout = || match options.layout {
-        LmLayout::Dash => dash::build(scratch, grams, options.offsets, options.bits),
-        LmLayout::Trie => reversed::build(scratch, grams, options),
-        LmLayout::Hash => hash::build(scratch, grams, options),
-        LmLayout::Line => line::build(scratch, grams, model.words.position(BEGIN), options.bits),
+        LmLayout::Dash => dash::build(scratch, &grams, options.offsets, options.bits),
+        LmLayout::Trie => reversed::build(scratch, &grams, options),
+        LmLayout::Hash => hash::build(scratch, &grams, options),
+        LmLayout::Line => line::build(scratch, grams, is_known_closed, words.position(BEGIN), options.bits),
     };
-    let (layout, shared) = rayon::join(layout, || shared_sections(scratch, model, options));
-    Ok(shared?.join(layout?))
+    let (layout, vocabulary) = rayon::join(layout, || Vocabulary::build(scratch, &words));
+    Ok(shared.nest("vocabulary", vocabulary?).join(layout?))
 }
 
-fn shared_sections(scratch: &Scratch, model: &Model, options: LmOptions) -> Result<Sections, BuildError> {
+fn shared_sections(scratch: &Scratch, model: &Model, options: LmOptions) -> Sections {
     let unknown_added = u64::from(model.unknown_added);
     let mut listed = model.grams.listed();
     listed[0] -= unknown_added;
@@ -42,8 +51,5 @@ fn shared_sections(scratch: &Scratch, model: &Model, options: LmOptions) -> Resu
     for weights in model.grams.values[0].iter() {
         logprobs.write(&weights.logprob.to_le_bytes());
     }
-    Ok(Sections::default()
-        .nest("model", write_listed(params, &listed))
-        .spool("unigrams.logprobs", logprobs)
-        .nest("vocabulary", Vocabulary::build(scratch, &model.words)?))
+    Sections::default().nest("model", write_listed(params, &listed)).spool("unigrams.logprobs", logprobs)
 }

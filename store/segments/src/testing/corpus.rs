@@ -8,6 +8,7 @@ use rand::seq::IndexedRandom;
 
 use super::{scratch, seeded};
 use crate::grams::{Grams, Level, MAX_ORDER, Value};
+use crate::indexes::Indexes;
 use crate::tokens::{BEGIN, END, UNKNOWN};
 use crate::vocabulary::Words;
 
@@ -168,7 +169,8 @@ impl Corpus {
         for (level, grams) in by_level.iter().enumerate() {
             let starts = by_level.get(level + 1).map_or(Vec::new(), |longer| child_starts(grams, longer));
             let words = scratch.collect(grams.len(), grams.iter().map(|gram| gram[level])).unwrap();
-            let children = scratch.collect(starts.len(), starts).unwrap();
+            // Every other level has the wide form.
+            let children = Indexes::collect(&scratch, starts.len(), u32::MAX as usize + level % 2, starts).unwrap();
             trie.levels.push(Level { words, children });
             let level_values = grams.iter().map(|gram| values.get(gram).copied().unwrap_or(V::BLANK));
             trie.values.push(scratch.collect(grams.len(), level_values).unwrap());
@@ -178,10 +180,10 @@ impl Corpus {
 }
 
 /// Where the children of each of `parents` start, then the end.
-fn child_starts(parents: &BTreeSet<Gram>, children: &BTreeSet<Gram>) -> Vec<u64> {
+fn child_starts(parents: &BTreeSet<Gram>, children: &BTreeSet<Gram>) -> Vec<usize> {
     let children: Vec<&Gram> = children.iter().collect();
     let starts = parents.iter().map(|parent| children.partition_point(|&child| child < parent));
-    starts.chain([children.len()]).map(|start| start as u64).collect()
+    starts.chain([children.len()]).collect()
 }
 
 /// The entries that fit a pattern, sorted by their n-grams.

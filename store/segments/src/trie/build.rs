@@ -1,9 +1,11 @@
 //! Compresses the shape of a plain trie.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::ids::IdCoding;
-use crate::bits::{EliasFano, Partitioned};
+use crate::bits::{EliasFano, Partitioned, prefix_sums};
 use crate::error::BuildError;
 use crate::file::Sections;
 use crate::grams::{Level, spread};
@@ -18,6 +20,8 @@ const WORDS_PER_SHORTCUT: usize = 32;
 const LEAST_SHORTCUTS: usize = 8;
 /// Shortcuts pay only while they stay in the cache.
 const MOST_SHORTCUTS: usize = 4096;
+/// The gaps of this many ids stay in the cache.
+const CHUNK: usize = 1 << 14;
 
 pub(crate) fn build(
     scratch: &Scratch,
@@ -53,42 +57,46 @@ fn encode_level(
     coding: IdCoding,
 ) -> Result<EncodedLevel, BuildError> {
     let order = level + 1;
-    let values = monotone(scratch, parents, ids)?;
-    if values.last().is_some_and(|&last| last > Partitioned::MOST) {
+    let gaps = |nodes: Range<usize>| gaps(parents, ids, nodes);
+    let chunks = (0..ids.len()).step_by(CHUNK).map(|first| first..ids.len().min(first + CHUNK));
+    // Only in so long a level can 31-bit ids add up to that much.
+    let may_overflow = ids.len() as u64 > Partitioned::MOST >> 31;
+    let sum_of = |nodes: Range<usize>| gaps(nodes).into_iter().map(u128::from).sum::<u128>();
+    if may_overflow && chunks.clone().par_bridge().map(sum_of).sum::<u128>() > Partitioned::MOST.into() {
         return Err(BuildError::Limit(format!("the word ids of the {order}-grams add up to more than 57 bits")));
     }
-    let shortcuts = if order == 2 { shortcut_bytes(&parents.children, &values) } else { Vec::new() };
+    let shortcuts = if order == 2 { shortcut_bytes(parents, ids) } else { Vec::new() };
     let block_shift = if order == 2 { BIGRAM_BLOCK_SHIFT } else { BLOCK_SHIFT };
-    let ids = match coding {
-        IdCoding::Partitioned => Partitioned::build(scratch, block_shift, values.len(), values.iter().copied())?,
-        IdCoding::Whole => EliasFano::build(scratch, std::iter::once(0).chain(values.iter().copied())),
+    let encode_ids = || match coding {
+        IdCoding::Partitioned => Partitioned::build(scratch, block_shift, ids.len(), gaps),
+        IdCoding::Whole => Ok(EliasFano::build(scratch, prefix_sums(chunks.flat_map(gaps)))),
     };
-    let pointers = EliasFano::build(scratch, parents.children.iter().copied());
+    let encode_pointers = || EliasFano::build(scratch, parents.children.iter().map(|start| start as u64));
+    let (pointers, ids) = rayon::join(encode_pointers, encode_ids);
+    let ids = ids?;
     let sections = Sections::default().nest(format!("pointers.{level}"), pointers).nest(format!("ids.{order}"), ids);
     Ok(EncodedLevel { sections, shortcuts })
 }
 
 /// For the most frequent words, where their bigrams start and the value before that.
-fn shortcut_bytes(starts: &[u64], values: &[u64]) -> Vec<u8> {
-    let entry = |&start: &u64| [start, start.checked_sub(1).map_or(0, |before| values[before as usize])];
-    let words = (starts.len() / WORDS_PER_SHORTCUT).clamp(LEAST_SHORTCUTS, MOST_SHORTCUTS);
-    starts.iter().take(words).flat_map(entry).flat_map(u64::to_le_bytes).collect()
+fn shortcut_bytes(words: &Level, ids: &[u32]) -> Vec<u8> {
+    let last_ids = words.ranges().map(|bigrams| ids[bigrams].last().map_or(0, |&id| id.into()));
+    let entries = words.children.iter().zip(prefix_sums(last_ids)).flat_map(|(start, before)| [start as u64, before]);
+    let shortcuts = (words.children.len() / WORDS_PER_SHORTCUT).clamp(LEAST_SHORTCUTS, MOST_SHORTCUTS);
+    entries.take(2 * shortcuts).flat_map(u64::to_le_bytes).collect()
 }
 
-/// Each id plus the value that the range before its own ends with.
-fn monotone(scratch: &Scratch, parents: &Level, ids: &[u32]) -> std::io::Result<Array<u64>> {
-    // Each entry holds its node's parent until the loop reaches it.
-    let mut values = spread(scratch, parents, |parent| parent as u64)?;
-    let mut parent = 0;
-    let mut base = 0;
-    let mut last = 0;
-    for (value, &id) in values.iter_mut().zip(ids) {
-        base = std::hint::select_unpredictable(*value == parent, base, last);
-        last = base + u64::from(id);
-        parent = *value;
-        *value = last;
+/// A level stores each id plus the value that the siblings before its own end with. For some of its nodes, this is how
+/// far each value is above the one before.
+fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
+    // Where an id is the first of its siblings, this difference is replaced below.
+    let step = |node: usize| u64::from(ids[node].wrapping_sub(ids[node.saturating_sub(1)]));
+    let mut gaps: Vec<u64> = nodes.clone().map(step).collect();
+    let starts = parents.children.view();
+    for first in (starts.count_below(nodes.start)..starts.count_below(nodes.end)).map(|parent| starts.get(parent)) {
+        gaps[first - nodes.start] = ids[first].into();
     }
-    Ok(values)
+    gaps
 }
 
 /// The ids of each level above `remap`.
@@ -99,15 +107,14 @@ fn remapped_ids(scratch: &Scratch, levels: &[Level], remap: usize) -> Result<Vec
     let mut remapped = Vec::new();
     let mut contexts = None;
     for level in remap + 1..levels.len() {
-        let of_parent: &[u64] = contexts.as_deref().unwrap_or(&context_after);
-        let tails = links::follow(scratch, levels, level, remap, |parent| of_parent[parent])?
-            .ok_or(BuildError::MissingSuffix)?;
-        let starts = links::gather(scratch, of_parent, &levels[remap - 1].children)?;
-        let starts = spread(scratch, &levels[level - 1], |parent| starts[parent])?;
-        let positions = tails.iter().zip(starts.iter()).map(|(tail, start)| (tail - start) as u32);
-        remapped.push(scratch.collect(tails.len(), positions)?);
+        let of_parent = contexts.as_ref().unwrap_or(&context_after);
+        let tails = links::follow(scratch, levels, level, remap, of_parent)?.ok_or(BuildError::MissingSuffix)?;
+        let starts = links::gather_indexes(scratch, of_parent, &levels[remap - 1].children, levels[remap].words.len())?;
+        let (tail_of, start_of) = (tails.view(), starts.view());
+        let position = |parent: usize, node: usize| (tail_of.get(node) - start_of.get(parent)) as u32;
+        remapped.push(spread(scratch, &levels[level - 1], position)?);
         if level + 1 < levels.len() {
-            contexts = Some(links::gather(scratch, &tails, &context_after)?);
+            contexts = Some(links::gather_indexes(scratch, &tails, &context_after, levels[remap - 1].words.len())?);
         }
     }
     Ok(remapped)

@@ -17,6 +17,7 @@ use crate::fch::{self, KeySet};
 use crate::file::Sections;
 use crate::grams::{Grams, Weights};
 use crate::hashing::with_seed;
+use crate::indexes::IndexView;
 use crate::lm::weights::{EXACT_BITS, Encoder};
 use crate::options::OffsetForm;
 use crate::scratch::{Array, Scratch};
@@ -88,7 +89,7 @@ impl Builder<'_> {
         let backoff_bits = if level == 0 { EXACT_BITS } else { self.bits };
         let is_top = level + 2 == self.grams.order();
         let format = Format::new(self.grams.values[0].len(), is_top, self.bits, self.multiplier);
-        let children = &self.grams.levels[level].children[..];
+        let children = self.grams.levels[level].children.view();
         let words = &self.grams.levels[level + 1].words[..];
         let successors = self.grams.levels[level].ranges().map(|range| &words[range]);
         let for_states = || {
@@ -150,7 +151,7 @@ struct States<'a> {
     hashes: &'a [u64],
     is_state: &'a [u8],
     histories: &'a [Weights],
-    children: &'a [u64],
+    children: IndexView<'a>,
     words: &'a [u32],
     arcs: &'a [Weights],
     arc_is_state: &'a [u8],
@@ -227,12 +228,11 @@ impl States<'_> {
         /// Several runs to a thread, so that a slow one holds up little.
         const RUNS_PER_THREAD: usize = 8;
         let fitting = scratch.working_memory() / (ARC_BYTES * threads);
-        let arcs_per_run = fitting.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1) as u64;
+        let arcs_per_run = fitting.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1);
         let mut runs = Vec::new();
         let mut first = 0;
         while first < self.histories.len() {
-            let starts = &self.children[first..self.histories.len()];
-            let end = first + starts.partition_point(|&start| start < starts[0] + arcs_per_run);
+            let end = self.children.count_below(self.children.get(first) + arcs_per_run).min(self.histories.len());
             runs.push(first..end);
             first = end;
         }
@@ -277,7 +277,7 @@ impl KeySet for States<'_> {
 
     #[inline(always)]
     fn collect(&self, part: &mut Part, index: usize) -> Item {
-        let range = self.children[index] as usize..self.children[index + 1] as usize;
+        let range = self.children.span(index);
         let degree = range.len() as u32;
         let backoff = self.backoffs.encode(self.histories[index].backoff);
         if degree == 1 {

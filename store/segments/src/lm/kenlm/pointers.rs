@@ -82,10 +82,10 @@ impl HighBits {
 }
 
 /// The array for `pointers`, which rise, and of which `low_bits` stay in the entries.
-pub(super) fn array_of(pointers: &[u64], low_bits: u32) -> Vec<u64> {
+pub(super) fn array_of(pointers: impl Iterator<Item = usize>, low_bits: u32) -> Vec<u64> {
     let mut array = Vec::new();
-    for (&pointer, entry) in pointers.iter().zip(0..) {
-        array.resize((pointer >> low_bits) as usize + 1, entry);
+    for (pointer, entry) in pointers.zip(0..) {
+        array.resize((pointer >> low_bits) + 1, entry);
     }
     array
 }

@@ -1,16 +1,18 @@
-//! Builds the tables, from the bigrams up: the keys of an order hold the ranks that the order below was given.
+//! Builds the tables, from the bigrams up: the keys of an order hold the ranks that the order below was given. Each
+//! order of the plain trie is freed as its table is made.
 
 use std::io;
 
-use super::filling::{Node, Placed, TableBuilder, stored_weights, too_large};
+use super::arrivals::{Arrivals, Node, Order, Placed};
+use super::filling::{fill, too_large};
 use super::format::{Format, LEAST_SLOTS, MOST_PREFIX_BITS, MOST_SLOTS};
-use super::placement::{Mixed, Placement, WordPlaces};
+use super::placement::{Placement, WordPlaces};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::grams::{Grams, Value, Weights};
 use crate::links;
 use crate::lm::records::RecordEncoder;
-use crate::scratch::{Array, Scratch};
+use crate::scratch::Scratch;
 use crate::width::width_of;
 
 /// The entries for every 100 slots. At this load one in thirteen spills, and few queries ask for those.
@@ -20,17 +22,36 @@ const BEGIN_MERIT: f32 = -1.5;
 
 pub(in crate::lm) fn build(
     scratch: &Scratch,
-    grams: &Grams<Weights>,
+    grams: Grams<Weights>,
+    is_known_closed: bool,
     begin: Option<u32>,
     code_bits: u32,
 ) -> Result<Sections, BuildError> {
-    let (tables, is_closed) = rayon::join(|| tables(scratch, grams, begin, code_bits), || is_closed(scratch, grams));
+    let params = Sections::with_params(&[(is_known_closed || is_closed(scratch, &grams)?).into()]);
+    let top = grams.order();
+    let order_of = |((level, weights), length)| Order { level, weights, is_top: length == top };
+    let mut orders = grams.levels.into_iter().zip(grams.values).zip(1..).map(order_of);
+    let words = orders.next().expect("a model has unigrams");
     let mut unigrams = Spool::new(scratch);
-    for weights in stored_weights(grams, 0).chain([Weights { logprob: f32::NAN, backoff: f32::NAN }]) {
+    for weights in words.stored_weights().chain([Weights { logprob: f32::NAN, backoff: f32::NAN }]) {
         unigrams.write(bytemuck::bytes_of(&weights));
     }
-    let params = Sections::with_params(&[is_closed?.into()]);
-    Ok(Sections::default().nest("model.layout", params).spool("unigrams.weights", unigrams).join(tables?))
+    let mut sections = Sections::default().nest("model.layout", params).spool("unigrams.weights", unigrams);
+
+    // No word has the id of all ones, which marks empty slots.
+    let word_bits = width_of(words.weights.len() as u64);
+    let mut placed = Some(place_words(scratch, words, begin)?);
+    for (order, length) in orders.zip(2..) {
+        let below = placed.expect("only the top order is not kept");
+        let encoder = RecordEncoder::train_on(order.stored_weights(), order.is_top, code_bits);
+        let shape = choose_shape(order.weights.len(), length, word_bits, &below.placement, encoder.bits());
+        let (placement, format) = shape.ok_or_else(|| too_large(length))?;
+        let arrivals = Arrivals::deal(scratch, order, below, placement, &format, &encoder)?;
+        let table;
+        (table, placed) = fill(scratch, length, format, arrivals)?;
+        sections = sections.join(table).nest(format!("weights.{length}"), encoder.sections());
+    }
+    Ok(sections)
 }
 
 fn is_closed(scratch: &Scratch, grams: &Grams<Weights>) -> io::Result<bool> {
@@ -40,52 +61,31 @@ fn is_closed(scratch: &Scratch, grams: &Grams<Weights>) -> io::Result<bool> {
     links::has_all_suffixes(scratch, &grams.levels)
 }
 
-fn tables(
-    scratch: &Scratch,
-    grams: &Grams<Weights>,
-    begin: Option<u32>,
-    code_bits: u32,
-) -> Result<Sections, BuildError> {
-    let words = grams.values[0].len() as u32;
-    let places = WordPlaces::new(words);
-    let unigrams = grams.values[0].iter().zip(0..).map(|(weights, word)| {
-        let merit = if Some(word) == begin { BEGIN_MERIT } else { merit_of(weights) };
-        Node { hash: places.hash(word), place: 0, merit }
+fn place_words(scratch: &Scratch, words: Order, begin: Option<u32>) -> io::Result<Placed> {
+    let len = words.weights.len();
+    let places = WordPlaces::new(len as u32);
+    let nodes = words.weights.iter().zip(0..).map(|(weights, word)| {
+        let merit = if Some(word) == begin { BEGIN_MERIT } else { Node::merit_of(weights) };
+        Node { hash: places.hash(word), merit }
     });
-    let mut below = Placed { placement: places.placement(), nodes: scratch.collect(words as usize, unigrams)? };
-    let mut sections = Sections::default();
-    for level in 1..grams.order() {
-        let encoder = RecordEncoder::train_on(stored_weights(grams, level), level + 1 == grams.order(), code_bits);
-        let (placement, format) = choose_shape(grams, level, &below.placement, encoder.bits())?;
-        let nodes = nodes_of(scratch, grams, level, below, &placement)?;
-        let (finished, placed) =
-            TableBuilder::new(scratch, grams, level, &encoder, placement, format, nodes)?.build()?;
-        sections = sections.join(finished).nest(format!("weights.{}", level + 1), encoder.sections());
-        below = placed;
-    }
-    Ok(sections)
-}
-
-fn merit_of(weights: &Weights) -> f32 {
-    if weights.is_blank() { 0.0 } else { weights.logprob.min(0.0) }
+    let nodes = scratch.collect(len, nodes)?;
+    Ok(Placed { placement: places.placement(), level: words.level, nodes, ranks: scratch.array(len)? })
 }
 
 /// The most slots that fit a line, and the lines that are then needed. The width of a key depends on both.
 fn choose_shape(
-    grams: &Grams<Weights>,
-    level: usize,
+    entries: usize,
+    length: usize,
+    word_bits: u32,
     below: &Placement,
     code_bits: u32,
-) -> Result<(Placement, Format), BuildError> {
-    let entries = grams.values[level].len() as u64;
-    // No word has the id of all ones, which marks empty slots.
-    let word_bits = width_of(grams.values[0].len() as u64);
+) -> Option<(Placement, Format)> {
     let with_slots = |slots: u32| {
-        let mut needed = (100 * entries).div_ceil(LOAD_PERCENT * u64::from(slots)).max(1);
+        let mut needed = (100 * entries as u64).div_ceil(LOAD_PERCENT * u64::from(slots)).max(1);
         loop {
             // With a round number, the keys of the next order need no bit to tell the last lines from the first.
             let lines = needed.next_multiple_of((needed.next_power_of_two() / 512).clamp(2, 1024)).try_into().ok()?;
-            let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(level + 1) };
+            let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(length) };
             let prefix_bits = placement.prefix_bits(below);
             if prefix_bits <= MOST_PREFIX_BITS {
                 return Some((placement, Format::new(word_bits, prefix_bits, code_bits, slots)?));
@@ -94,27 +94,5 @@ fn choose_shape(
             needed *= 2;
         }
     };
-    (LEAST_SLOTS..=MOST_SLOTS).rev().find_map(with_slots).ok_or_else(|| too_large(level))
-}
-
-/// The n-grams of `level`, before they are placed.
-fn nodes_of(
-    scratch: &Scratch,
-    grams: &Grams<Weights>,
-    level: usize,
-    below: Placed,
-    placement: &Placement,
-) -> io::Result<Array<Node>> {
-    let words = &grams.levels[level].words[..];
-    let weights = &grams.values[level][..];
-    let mut array = scratch.array(words.len())?;
-    let nodes = &mut array[..];
-    for (parent, children) in below.nodes.iter().zip(grams.levels[level - 1].ranges()) {
-        let place = below.placement.address(below.placement.line(parent.hash), parent.place);
-        for child in children {
-            let hash = placement.hash(parent.hash, Mixed::of(words[child]));
-            nodes[child] = Node { hash, place, merit: parent.merit + merit_of(&weights[child]) };
-        }
-    }
-    Ok(array)
+    (LEAST_SLOTS..=MOST_SLOTS).rev().find_map(with_slots)
 }

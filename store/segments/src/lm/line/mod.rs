@@ -15,6 +15,7 @@
 //! Cell `n` of a state holds the hash and the address of the last `n + 1` words. Its memo is their backoff, or 0 if the
 //! cell is not live.
 
+mod arrivals;
 mod batch;
 mod build;
 mod decoder;

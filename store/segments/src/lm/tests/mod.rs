@@ -40,8 +40,8 @@ fn lay_out(corpus: &Corpus, naive: &NaiveModel, options: LmOptions) -> LanguageM
     } else {
         corpus.plain_trie(&weights, Blanks::Prefixes)
     };
-    let model = Model { words: corpus.words.clone(), grams, unknown_added: !naive.lists(UNKNOWN_ID) };
-    reopen_segment(build(&scratch(), &model, options).unwrap())
+    let model = Model::new(corpus.words.clone(), grams, !naive.lists(UNKNOWN_ID));
+    reopen_segment(build(&scratch(), model, options).unwrap())
 }
 
 /// Holds the `(exact, stored)` weights of one kind and order to what `bits` allow. `spread` is the length of the range

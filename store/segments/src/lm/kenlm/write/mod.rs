@@ -12,17 +12,17 @@ pub use trie::write_trie;
 
 use super::ENDS_HISTORY;
 use crate::grams::{Grams, Value, Weights};
-use crate::scratch::Array;
+use crate::indexes::Indexes;
 
 /// Gives the n-grams the weights that KenLM stores, with the same scores: a blank gets the probability that backing off gives
 /// it, and a backoff of zero the sign that says whether the n-gram starts a longer one.
 ///
 /// No unigram is blank, and `suffixes` are the [links](crate::links::suffixes) of all levels.
-pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Array<u64>]) {
+pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
     for level in 1..grams.order() {
         let (lower, upper) = grams.values.split_at_mut(level);
         let (shorter, longer) = (&mut lower[level - 1][..], &mut upper[0][..]);
-        let links = &suffixes[level][..];
+        let links = suffixes[level].view();
         for (history, children) in grams.levels[level - 1].ranges().enumerate() {
             let backoff = shorter[history].backoff;
             if backoff == 0.0 {
@@ -30,7 +30,7 @@ pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Array<u64>]) {
             }
             for child in children {
                 if longer[child].is_blank() {
-                    longer[child].logprob = shorter[links[child] as usize].logprob + backoff;
+                    longer[child].logprob = shorter[links.get(child)].logprob + backoff;
                 }
             }
         }

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use super::{Numbering, Output};
 use crate::cpu::prefetch_item;
 use crate::grams::{Grams, Weights, spread};
-use crate::links::gather;
+use crate::indexes::Indexes;
+use crate::links::{gather, scatter};
 use crate::lm::kenlm::places::{ProbingPlaces, TablePlace};
 use crate::lm::kenlm::probing::longer_key;
 use crate::lm::kenlm::table::Modulus;
@@ -45,15 +46,12 @@ fn fill(
 }
 
 /// For each of `len` n-grams, 1 if it is among the `suffixes` of the next level.
-fn extended(scratch: &Scratch, len: usize, suffixes: Option<&Array<u64>>) -> io::Result<Array<u8>> {
-    let mut array = scratch.array(len)?;
-    let flags = &mut array[..];
-    for window in scratch.windows(len, 1) {
-        for &suffix in suffixes.into_iter().flat_map(|links| links.iter()).filter(|link| window.contains(link)) {
-            flags[suffix as usize] = 1;
-        }
+fn extended(scratch: &Scratch, len: usize, suffixes: Option<&Indexes>) -> io::Result<Array<u8>> {
+    let mut flags = scratch.array(len)?;
+    if let Some(suffixes) = suffixes {
+        scatter(scratch, suffixes, &mut flags, |_, flag| *flag = 1);
     }
-    Ok(array)
+    Ok(flags)
 }
 
 fn stored(weights: Weights, is_extended: u8) -> [u32; 2] {
@@ -66,7 +64,7 @@ pub fn write_probing(
     scratch: &Scratch,
     numbering: &Numbering,
     grams: &Grams<Weights>,
-    suffixes: &[Array<u64>],
+    suffixes: &[Indexes],
     multiplier: f32,
     out: &mut dyn Write,
 ) -> io::Result<()> {
@@ -95,7 +93,7 @@ pub fn write_probing(
         let (gathered, (spread, flags)) = rayon::join(
             || gather(scratch, &suffixes[level], shorter_keys),
             || {
-                let spread = spread(scratch, &grams.levels[level - 1], |parent| parents[parent]);
+                let spread = spread(scratch, &grams.levels[level - 1], |parent, _| parents[parent]);
                 (spread, extended(scratch, values.len(), suffixes.get(level + 1)))
             },
         );

@@ -57,13 +57,13 @@ struct Packed {
 /// `weights` gives all bits between an entry's word and its pointer.
 fn pack_entries(scratch: &Scratch, place: &LevelPlace, level: &Level, weights: impl Iterator<Item = u64>) -> Spool {
     let weights_bits = place.logprob.bits + place.backoff.bits;
-    let pointer = |entry: usize| level.children.get(entry).map_or(0, |pointer| pointer & mask(place.pointer.bits));
+    let mut pointers = level.children.iter().map(|pointer| pointer as u64 & mask(place.pointer.bits));
     let mut writer = BitWriter::new(scratch);
     let last_entry = (0, 0);
-    for (entry, (word, weights)) in level.words.iter().copied().zip(weights).chain([last_entry]).enumerate() {
+    for (word, weights) in level.words.iter().copied().zip(weights).chain([last_entry]) {
         writer.push(word.into(), place.word_bits);
         writer.push(weights, weights_bits);
-        writer.push(pointer(entry), place.pointer.bits);
+        writer.push(pointers.next().unwrap_or(0), place.pointer.bits);
     }
     writer.finish()
 }
@@ -119,12 +119,13 @@ pub fn write_trie(
     }
 
     let weights = reversed.values[0].iter().map(|&weights| bytemuck::cast(weights)).chain([0]);
-    let unigrams: Vec<[u64; 2]> = weights.zip(reversed.levels[0].children.iter().copied()).map(Into::into).collect();
+    let pointers = reversed.levels[0].children.iter().map(|pointer| pointer as u64);
+    let unigrams: Vec<[u64; 2]> = weights.zip(pointers).map(Into::into).collect();
     out.put(places.unigrams, bytemuck::cast_slice(&unigrams))?;
     for ((place, level), packed) in places.levels.iter().zip(&reversed.levels[1..]).zip(packed) {
         if let Some(bits) = array_bits.filter(|_| place.array_len > 0) {
             out.put(place.start, &[ARRAY_VERSION, bits])?;
-            out.put(place.array, bytemuck::cast_slice(&array_of(&level.children, place.pointer.bits)))?;
+            out.put(place.array, bytemuck::cast_slice(&array_of(level.children.iter(), place.pointer.bits)))?;
         }
         out.put(place.entries, &[])?;
         packed.entries.drain(&mut out)?;

@@ -1,4 +1,4 @@
-//! Sorting one run in memory.
+//! Sorting and combining rows in memory.
 
 use super::packing::{Packing, WIDTHS};
 use crate::error::{Error, Result};

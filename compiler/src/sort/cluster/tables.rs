@@ -1,0 +1,164 @@
+//! The tables of a workspace's engine, and the Parquet files on their way to and from it.
+
+use std::fmt;
+use std::fs::{File, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, UInt64Array};
+use arrow_schema::SchemaRef;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Encoding;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use tempfile::{NamedTempFile, TempPath};
+
+use crate::engine::{Engine, RowGroup};
+use crate::error::{Error, ErrorKind, Result};
+use crate::workspace::Workspace;
+
+const TRIES: usize = 3;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Cluster<'a> {
+    engine: &'a dyn Engine,
+    workspace: &'a Workspace<'a>,
+}
+
+impl<'a> Cluster<'a> {
+    /// `None` for a build on this machine alone.
+    pub(crate) fn of(workspace: &'a Workspace<'a>) -> Option<Self> {
+        workspace.engine.map(|engine| Self { engine, workspace })
+    }
+
+    pub(super) fn tasks(self) -> usize {
+        self.engine.tasks()
+    }
+
+    /// Makes one round trip, so that a cluster that cannot see the tables fails before anything is parsed.
+    pub(crate) fn probe(self) -> Result<()> {
+        let help =
+            "the scheduler needs an executor, which must reach --cluster-dir under the same name as this process";
+        self.round_trip().map_err(|error| error.help(help))
+    }
+
+    fn round_trip(self) -> Result<()> {
+        let batch = RecordBatch::try_from_iter([("k1", Arc::new(UInt64Array::from(vec![1])) as ArrayRef)])?;
+        let file = self.write_file(batch.schema(), |writer| Ok(writer.write(&batch)?))?;
+        let table = self.add_written("probe", batch.schema(), &[file])?;
+        let probed = self.derive("probed", &[format!("SELECT k1 FROM {table}")], 1)?;
+        probed.fetch(0)?.map(drop).ok_or_else(|| Error::cluster("the cluster does not see the files of this build"))
+    }
+
+    /// Runs a step again if its rows do not add up.
+    pub(super) fn checked<T>(self, step: impl Fn() -> Result<T>) -> Result<T> {
+        for _ in 1..TRIES {
+            match step() {
+                Err(error) if error.kind() == ErrorKind::WrongResult => {
+                    self.workspace.progress.warn(&format!("{}; running that step again", error.message()));
+                }
+                result => return result,
+            }
+        }
+        step()
+    }
+
+    /// A Parquet file of what `fill` writes.
+    pub(super) fn write_file(
+        self,
+        schema: SchemaRef,
+        fill: impl FnOnce(&mut ArrowWriter<File>) -> Result<()>,
+    ) -> Result<TempPath> {
+        // The executors may run as another user.
+        let for_all = Permissions::from_mode(0o666);
+        let (file, path) = tempfile::Builder::new().permissions(for_all).tempfile_in(self.workspace.temp)?.into_parts();
+        let mut properties =
+            WriterProperties::builder().set_dictionary_enabled(false).set_statistics_enabled(EnabledStatistics::Chunk);
+        for field in schema.fields().iter().filter(|field| field.data_type().is_integer()) {
+            properties = properties.set_column_encoding(field.name().as_str().into(), Encoding::DELTA_BINARY_PACKED);
+        }
+        let mut writer = ArrowWriter::try_new(file, schema, Some(properties.build()))?;
+        fill(&mut writer)?;
+        writer.close()?;
+        Ok(path)
+    }
+
+    fn new_table(self, purpose: &str) -> Shared<'a> {
+        Shared { cluster: self, name: format!("{purpose}_{}", self.workspace.fresh_number()) }
+    }
+
+    /// A table of Parquet files, each with its number.
+    pub(super) fn add(self, purpose: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<Shared<'a>> {
+        let table = self.new_table(purpose);
+        self.engine.add(&table.name, schema, files).map_err(Error::cluster)?;
+        Ok(table)
+    }
+
+    /// A table of files from [`Self::write_file`].
+    pub(super) fn add_written(self, purpose: &str, schema: SchemaRef, files: &[TempPath]) -> Result<Shared<'a>> {
+        self.add(purpose, schema, &Vec::from_iter((0..).zip(files.iter().map(|path| path.to_path_buf()))))
+    }
+
+    pub(super) fn derive(self, purpose: &str, queries: &[String], group_rows: usize) -> Result<Derived<'a>> {
+        let table = self.new_table(purpose);
+        let rows = self.engine.derive(&table.name, queries, group_rows).map_err(Error::cluster)?;
+        Ok(Derived { table, rows })
+    }
+}
+
+/// A table that lasts until this is dropped. It prints as its name.
+pub(super) struct Shared<'a> {
+    cluster: Cluster<'a>,
+    name: String,
+}
+
+impl Shared<'_> {
+    pub(super) fn row_groups(&self) -> Result<Vec<RowGroup>> {
+        self.cluster.engine.row_groups(&self.name).map_err(Error::cluster)
+    }
+}
+
+impl Drop for Shared<'_> {
+    fn drop(&mut self) {
+        self.cluster.engine.remove(&self.name);
+    }
+}
+
+impl fmt::Display for Shared<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.name)
+    }
+}
+
+/// The results of some queries.
+pub(super) struct Derived<'a> {
+    pub(super) table: Shared<'a>,
+    /// Of each.
+    pub(super) rows: Vec<u64>,
+}
+
+impl Derived<'_> {
+    /// A copy of one query's file. `None` if it has no rows.
+    pub(super) fn fetch(&self, query: usize) -> Result<Option<TempPath>> {
+        if self.rows[query] == 0 {
+            return Ok(None);
+        }
+        let Cluster { engine, workspace } = self.table.cluster;
+        let path = NamedTempFile::new_in(workspace.temp)?.into_temp_path();
+        std::fs::remove_file(&path)?;
+        engine.fetch(&self.table.name, query, &path).map_err(Error::cluster)?;
+        Ok(Some(path))
+    }
+
+    pub(super) fn accounts_for(&self, expected: u64) -> Result<()> {
+        match self.rows.iter().sum::<u64>() {
+            found if found == expected => Ok(()),
+            found => Err(self.wrong(&format!("has {found} rows instead of {expected}"))),
+        }
+    }
+
+    pub(super) fn wrong(&self, how: &str) -> Error {
+        Error::new(ErrorKind::WrongResult, format!("the cluster's table {} {how}", self.table))
+            .help("build again, and look at the executors' logs")
+    }
+}

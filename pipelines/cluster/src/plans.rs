@@ -1,0 +1,73 @@
+//! From a query to the plan of one task that writes its result.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use anyhow::Result;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::common::config::ParquetColumnOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::config::TableParquetOptions;
+use datafusion::datasource::file_format::format_as_file_type;
+use datafusion::datasource::file_format::parquet::ParquetFormatFactory;
+use datafusion::logical_expr::LogicalPlanBuilder;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
+use datafusion::prelude::SessionContext;
+
+/// What all queries run with.
+pub(crate) const SETTINGS: [(&str, &str); 5] = [
+    // Each query is one task. Its stages would else exchange all their rows.
+    ("datafusion.execution.target_partitions", "1"),
+    // A sort merges its batches, so few long ones cost less.
+    ("datafusion.execution.batch_size", "65536"),
+    // The compiler puts the small side of a join on the left.
+    ("datafusion.optimizer.join_reordering", "false"),
+    ("datafusion.optimizer.prefer_hash_join", "true"),
+    ("datafusion.execution.collect_statistics", "false"),
+];
+
+pub(crate) struct Plan {
+    pub(crate) writing: Arc<dyn ExecutionPlan>,
+    /// Of the rows that it writes.
+    pub(crate) schema: SchemaRef,
+}
+
+/// Keys that are nearly in order need no more than their differences. Only the first column is filtered on.
+fn parquet_options(schema: &Schema, group_rows: usize) -> TableParquetOptions {
+    let mut options = TableParquetOptions::new();
+    options.global.compression = Some("uncompressed".to_owned());
+    options.global.dictionary_enabled = Some(false);
+    options.global.max_row_group_size = group_rows;
+    options.global.allow_single_file_parallelism = false;
+    for (field, column) in schema.fields().iter().zip(0..) {
+        let own = ParquetColumnOptions {
+            encoding: field.data_type().is_integer().then(|| "delta_binary_packed".to_owned()),
+            statistics_enabled: Some(if column == 0 { "chunk" } else { "none" }.to_owned()),
+            ..ParquetColumnOptions::default()
+        };
+        options.column_specific_options.insert(field.name().clone(), own);
+    }
+    options
+}
+
+/// With one partition on each side this is the same join, and Ballista leaves it within the task.
+fn within_task(plan: Arc<dyn ExecutionPlan>) -> datafusion::error::Result<Transformed<Arc<dyn ExecutionPlan>>> {
+    match plan.downcast_ref::<HashJoinExec>() {
+        Some(join) => join.builder().with_partition_mode(PartitionMode::Partitioned).build_exec().map(Transformed::yes),
+        None => Ok(Transformed::no(plan)),
+    }
+}
+
+impl Plan {
+    /// `url` is that of a Parquet file.
+    pub(crate) async fn new(context: &SessionContext, query: &str, url: String, group_rows: usize) -> Result<Self> {
+        let state = context.state();
+        let result = state.create_logical_plan(query).await?;
+        let schema = Arc::clone(result.schema().inner());
+        let format = Arc::new(ParquetFormatFactory::new_with_options(parquet_options(&schema, group_rows)));
+        let copy = LogicalPlanBuilder::copy_to(result, url, format_as_file_type(format), HashMap::new(), Vec::new())?;
+        let writing = state.create_physical_plan(&copy.build()?).await?.transform_up(within_task)?.data;
+        Ok(Self { writing, schema })
+    }
+}
