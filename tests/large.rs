@@ -49,10 +49,10 @@ fn shards_that_repeat_n_grams_and_lack_a_few_prefixes_do_too() {
 fn a_disk_that_is_too_small_is_named_before_the_parsing() {
     let sandbox = Sandbox::new();
     let rows: String = (0..200_000).map(|row| format!("a w{row}\t1\n")).collect();
-    sandbox.write("counts", rows + "no count\n");
-    assert!(!sandbox.log("build store counts --max-bad-lines 1").contains("may need"));
+    sandbox.write("counts", rows);
+    assert!(!sandbox.log("build store counts").contains("may need"));
 
-    // The holes take no space, and the bad line ends the build before it reads them.
+    // The holes take no space, and end the build as a line that is too long.
     std::fs::File::options().write(true).open(sandbox.path("counts")).unwrap().set_len(15 << 40).unwrap();
-    sandbox.fails("build store counts", &["may need about", "GB on the disk of store", "--temp-dir", "200,001"]);
+    sandbox.fails("build store counts", &["may need about", "GB on the disk of store", "--temp-dir", "line 200,001"]);
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use gramstore_manifest::{Run, Writer};
+use gramstore_manifest::{Run, Writer, remove_while_in_use};
 use gramstore_programs::output::tell;
 use gramstore_programs::stopping::{self, OnStop};
 
@@ -30,6 +30,13 @@ impl Stoppable {
             tell(format!("stopped by {signal}"));
         });
         Ok(Self { _on_stop: on_stop, writer })
+    }
+}
+
+impl Drop for Stoppable {
+    fn drop(&mut self) {
+        // The writer does this too, but by then a stop would not finish it.
+        remove_while_in_use(&self.writer.workspace());
     }
 }
 

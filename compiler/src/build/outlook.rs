@@ -24,9 +24,10 @@ const GRAMS_PER_TOKEN: f64 = 0.5;
 const STAGED_BYTES: f64 = 4.0;
 const GB: f64 = 1e9;
 
-/// What a step takes for each n-gram.
-struct Rates {
-    step: &'static str,
+/// A step of a build, and what it takes for each n-gram.
+pub(super) struct Step {
+    pub(super) name: &'static str,
+    /// On one core.
     nanoseconds: f64,
     /// At its peak, with the plain trie.
     working_bytes: f64,
@@ -34,25 +35,34 @@ struct Rates {
     lasting_bytes: f64,
 }
 
-const fn rates(step: &'static str, nanoseconds: f64, working_bytes: f64, lasting_bytes: f64) -> Rates {
-    Rates { step, nanoseconds, working_bytes, lasting_bytes }
-}
+pub(super) const SORTING_COUNTS: Step =
+    Step { name: "sorting counts", nanoseconds: 250.0, working_bytes: 16.0, lasting_bytes: 0.0 };
+pub(super) const SORTING_MODEL: Step = Step { name: "sorting the model", ..SORTING_COUNTS };
+pub(super) const COUNTS: Step =
+    Step { name: "building the counts segment", nanoseconds: 50.0, working_bytes: 15.0, lasting_bytes: 3.0 };
+pub(super) const CONTEXTS: Step =
+    Step { name: "building the contexts segment", nanoseconds: 420.0, working_bytes: 29.0, lasting_bytes: 3.0 };
+pub(super) const VECTORS: Step =
+    Step { name: "building the vectors segment", nanoseconds: 300.0, working_bytes: 18.0, lasting_bytes: 1.0 };
+pub(super) const ESTIMATING: Step =
+    Step { name: "estimating the model", nanoseconds: 180.0, working_bytes: 24.0, lasting_bytes: 0.0 };
+pub(super) const LAYOUT: Step =
+    Step { name: "building the lm segment", nanoseconds: 220.0, working_bytes: 20.0, lasting_bytes: 11.0 };
+const LINE_LAYOUT: Step = Step { working_bytes: 14.0, lasting_bytes: 9.0, ..LAYOUT };
 
-const SORTING_COUNTS: Rates = rates("sorting counts", 250.0, 16.0, 0.0);
-const SORTING_MODEL: Rates = Rates { step: "sorting the model", ..SORTING_COUNTS };
-const COUNTS: Rates = rates("building the counts segment", 50.0, 15.0, 3.0);
-const CONTEXTS: Rates = rates("building the contexts segment", 420.0, 29.0, 3.0);
-const VECTORS: Rates = rates("building the vectors segment", 300.0, 18.0, 1.0);
-const ESTIMATING: Rates = rates("estimating the model", 180.0, 24.0, 0.0);
-const LINE: Rates = rates("building the lm segment", 220.0, 14.0, 9.0);
-const OTHER_LAYOUTS: Rates = Rates { working_bytes: 20.0, lasting_bytes: 11.0, ..LINE };
-const PUBLISHING: Rates = rates("publishing", 10.0, 0.0, 0.0);
+/// The most bytes that a build takes at any time.
+#[derive(Default)]
+struct Peaks {
+    working_files: f64,
+    store: f64,
+    together: f64,
+}
 
 pub(super) struct Outlook {
     grams: f64,
     /// The rows and tokens that are yet to be staged.
     unstaged: f64,
-    steps: Vec<Rates>,
+    steps: Vec<Step>,
 }
 
 fn grams_of_text(tokens: f64, options: &Options) -> f64 {
@@ -60,8 +70,8 @@ fn grams_of_text(tokens: f64, options: &Options) -> f64 {
 }
 
 /// In the order in which they run.
-fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool) -> Vec<Rates> {
-    let layout = || if options.lm.layout == LmLayout::Line { LINE } else { OTHER_LAYOUTS };
+fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool) -> Vec<Step> {
+    let layout = || if options.lm.layout == LmLayout::Line { LINE_LAYOUT } else { LAYOUT };
     let given = has_model && wants(SegmentKind::Lm);
     let estimated = !has_model && wants(SegmentKind::Lm);
     let counted = [SegmentKind::Counts, SegmentKind::Contexts, SegmentKind::Vectors].map(wants);
@@ -74,9 +84,8 @@ fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool
         (counted[2], VECTORS),
         (estimated, ESTIMATING),
         (estimated, layout()),
-        (true, PUBLISHING),
     ];
-    all.into_iter().filter_map(|(runs, rates)| runs.then_some(rates)).collect()
+    all.into_iter().filter_map(|(runs, step)| runs.then_some(step)).collect()
 }
 
 impl Outlook {
@@ -111,47 +120,38 @@ impl Outlook {
     }
 
     pub(super) fn tell_times(&self, workspace: &Workspace) {
-        let seconds = |rates: &Rates| (rates.step, self.grams * rates.nanoseconds / 1e9 / workspace.threads as f64);
+        let seconds = |step: &Step| (step.name, self.grams * step.nanoseconds / 1e9 / workspace.threads as f64);
         workspace.progress.expect(&Vec::from_iter(self.steps.iter().map(seconds)));
     }
 
-    /// The most bytes that working files and the store take together, that the former take, and that the latter takes.
-    fn disk(&self, memory: usize) -> [f64; 3] {
-        let mut lasting = self.unstaged * STAGED_BYTES;
-        let mut most_working: f64 = 0.0;
-        let mut most: f64 = 0.0;
-        for rates in &self.steps {
+    fn peaks(&self, memory: usize) -> Peaks {
+        let mut peaks = Peaks { store: self.unstaged * STAGED_BYTES, ..Peaks::default() };
+        for step in &self.steps {
             // Half of the memory holds what would else be on disk.
-            let working = (self.grams * rates.working_bytes - memory as f64 / 2.0).max(0.0);
-            lasting += self.grams * rates.lasting_bytes;
-            most_working = most_working.max(working);
-            most = most.max(working + lasting);
+            let working = (self.grams * step.working_bytes - memory as f64 / 2.0).max(0.0);
+            peaks.store += self.grams * step.lasting_bytes;
+            peaks.working_files = peaks.working_files.max(working);
+            peaks.together = peaks.together.max(working + peaks.store);
         }
-        [most, most_working, lasting]
+        peaks
     }
 
     /// Warns if a disk seems too small, and returns whether it has. The build goes on, as repeated n-grams or skipped rows can
     /// make it far smaller than it looks.
     pub(super) fn check_disk(&self, workspace: &Workspace, folders: &Folders) -> bool {
         let (Ok(temp), Ok(store)) = (Disk::of(&folders.temp), Disk::of(&folders.output)) else { return false };
-        let [both, working, lasting] = self.disk(workspace.memory);
-        let help = "--temp-dir takes the working files to another disk";
-        let needs = match temp.device == store.device {
-            true => vec![(store, both, &folders.store, help)],
-            false => vec![
-                (temp, working, &folders.temp, help),
-                (store, lasting, &folders.store, "gramstore gc frees old versions"),
-            ],
+        let peaks = self.peaks(workspace.memory);
+        let elsewhere = "--temp-dir takes the working files to another disk";
+        let warning = if temp.device == store.device {
+            store.shortage(peaks.together, &folders.store, elsewhere)
+        } else {
+            let of_store = || store.shortage(peaks.store, &folders.store, "gramstore gc removes old versions");
+            temp.shortage(peaks.working_files, &folders.temp, elsewhere).or_else(of_store)
         };
-        let Some((disk, needed, folder, help)) = needs.into_iter().find(|(disk, needed, ..)| *needed > disk.free)
-        else {
-            return false;
-        };
-        let (needed, free, folder) = (needed / GB, disk.free / GB, folder.display());
-        workspace.progress.warn(&format!(
-            "this build may need about {needed:.1} GB on the disk of {folder}, which has {free:.1} GB free; {help}"
-        ));
-        true
+        if let Some(warning) = &warning {
+            workspace.progress.warn(warning);
+        }
+        warning.is_some()
     }
 }
 
@@ -165,5 +165,13 @@ impl Disk {
     fn of(folder: &Path) -> io::Result<Self> {
         let space = rustix::fs::statvfs(folder)?;
         Ok(Self { device: folder.metadata()?.dev(), free: space.f_bavail as f64 * space.f_frsize as f64 })
+    }
+
+    fn shortage(&self, needed: f64, folder: &Path, help: &str) -> Option<String> {
+        let [needed_gb, free_gb] = [needed, self.free].map(|bytes| bytes / GB);
+        let folder = folder.display();
+        (needed > self.free).then(|| {
+            format!("this build may need about {needed_gb:.1} GB on the disk of {folder}, which has {free_gb:.1} GB free; {help}")
+        })
     }
 }

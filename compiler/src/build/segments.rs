@@ -14,6 +14,7 @@ use gramstore_segments::tokens::Tokenizer;
 use gramstore_segments::{BuildError, Words, counts};
 
 use super::finished::{Finished, Opened};
+use super::outlook;
 use super::plan::{Built, Lists, Plan, Planned};
 use crate::derive::{Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, shrink};
 use crate::error::{Error, ErrorKind, Result};
@@ -47,7 +48,7 @@ impl Builder<'_> {
             built.push(match self.plan.finished {
                 Some(finished) => self.finished_lm(finished)?,
                 None => {
-                    self.workspace.progress.step("sorting the model", None);
+                    self.workspace.progress.step(outlook::SORTING_MODEL.name, None);
                     let model = load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours);
                     let model = model.map_err(|error| match error.kind() {
                         ErrorKind::Input if self.plan.models.len() > 1 => {
@@ -66,7 +67,7 @@ impl Builder<'_> {
                 if self.options.vocabulary.maps_unknown { None } else { self.allowed(&words, self.text_rule())? };
             built.extend(self.count_segments(&words, &grams, allowed.as_deref())?);
             if estimates {
-                self.workspace.progress.step("estimating the model", None);
+                self.workspace.progress.step(outlook::ESTIMATING.name, None);
                 let Options { prune, shrink, .. } = self.options;
                 let estimation =
                     Estimation { prune, allowed: allowed.as_deref(), lmplz: None, returns_counts: shrink.is_active() };
@@ -97,7 +98,7 @@ impl Builder<'_> {
     }
 
     fn sorted_counts(&self) -> Result<(Words, Grams<u64>)> {
-        self.workspace.progress.step("sorting counts", None);
+        self.workspace.progress.step(outlook::SORTING_COUNTS.name, None);
         let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
         let mut dictionary = Dictionary::merge(self.workspace, &parts, None)?;
         if self.options.vocabulary.maps_unknown
@@ -146,7 +147,7 @@ impl Builder<'_> {
         let mut built = Vec::new();
         if self.wants(SegmentKind::Contexts) {
             if has_order(1) && has_order(3) {
-                workspace.progress.step("building the contexts segment", None);
+                workspace.progress.step(outlook::CONTEXTS.name, None);
                 let sections = build_contexts(workspace, grams, &stems, &options.contexts)?;
                 built.push(self.write(SegmentKind::Contexts, sections)?);
             } else if !options.segments.is_empty() {
@@ -154,7 +155,7 @@ impl Builder<'_> {
             }
         }
         if self.wants(SegmentKind::Vectors) {
-            workspace.progress.step("building the vectors segment", None);
+            workspace.progress.step(outlook::VECTORS.name, None);
             let sections = build_vectors(workspace, words, grams, &stems, options.vectors)?;
             built.push(self.write(SegmentKind::Vectors, sections)?);
         }
@@ -188,7 +189,7 @@ impl Builder<'_> {
             built.segment.options = file.settings;
             return Ok(built);
         }
-        workspace.progress.step("sorting the model", None);
+        workspace.progress.step(outlook::SORTING_MODEL.name, None);
         let as_it_is = "without --lm-layout, --lm-bits and --order, it is published as it is";
         let unpacked = unpack(workspace, &model, options.order, Rules::Ours);
         let unpacked = unpacked.map_err(|error| {
@@ -203,7 +204,7 @@ impl Builder<'_> {
     }
 
     fn counts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
-        self.workspace.progress.step("building the counts segment", None);
+        self.workspace.progress.step(outlook::COUNTS.name, None);
         let options = self.options.counts;
         let sections = match counts::build(&self.workspace.scratch, words, grams, options) {
             Err(BuildError::MissingSuffix) => {
@@ -221,7 +222,7 @@ impl Builder<'_> {
 }
 
 pub(super) fn lay_out(workspace: &Workspace, mut model: Model, options: LmOptions) -> Result<Sections> {
-    workspace.progress.step("building the lm segment", None);
+    workspace.progress.step(outlook::LAYOUT.name, None);
     if options.layout == LmLayout::Trie {
         model.grams = Assembler { workspace, words: &model.words }.reversed(model.grams)?;
     }

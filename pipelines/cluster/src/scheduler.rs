@@ -1,26 +1,32 @@
 //! Jobs on a Ballista scheduler. They are planned here, which leaves it the least to do.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use ballista_core::extension::SessionConfigExt;
 use ballista_core::serde::protobuf::execute_query_params::Query;
+use ballista_core::serde::protobuf::execute_query_result::Result as Submission;
 use ballista_core::serde::protobuf::job_status::Status;
 use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
-use ballista_core::serde::protobuf::{CancelJobParams, ExecuteQueryParams, GetJobStatusResult, KeyValuePair};
+use ballista_core::serde::protobuf::{CancelJobParams, ExecuteQueryParams, GetJobStatusParams, KeyValuePair};
 use ballista_core::utils::{GrpcClientConfig, create_grpc_client_connection};
 use ballista_core::version::insert_version_header;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::bytes::physical_plan_to_bytes;
+use tokio::time::sleep;
+use tonic::Request;
 use tonic::transport::Channel;
-use tonic::{Request, Streaming};
 
 /// Ballista would else make a stage of its own of the small side of each join.
 const NO_BROADCASTS: (&str, &str) = ("ballista.optimizer.broadcast_join_threshold_bytes", "0");
-/// How long a scheduler may take to name a job and to cancel it.
+/// How long a scheduler may take to cancel a job.
 const PATIENCE: Duration = Duration::from_secs(5);
+/// A job is asked about ever less often, as hundreds may run at once.
+const POLLS_PER_AGE: u32 = 4;
+const SHORTEST_POLL: Duration = Duration::from_millis(50);
+const LONGEST_POLL: Duration = Duration::from_secs(1);
 
 /// It keeps plans to what Ballista can send to its executors.
 pub(crate) fn config() -> SessionConfig {
@@ -51,46 +57,48 @@ impl Scheduler {
             operation_id: String::new(),
         });
         insert_version_header(request.metadata_mut());
-        let mut job = Job { news: self.client.execute_query_push(request).await?.into_inner(), id: None };
+        // The request that pushes the news of a job names it only at its end, which is too late to cancel it.
+        let id = match self.client.execute_query(request).await?.into_inner().result {
+            Some(Submission::Success(submitted)) => submitted.job_id,
+            refusal => bail!("the scheduler has refused a query: {refusal:?}"),
+        };
+        let mut job = Job { client: self.client, id };
         tokio::select! {
             ended = job.end() => ended,
-            () = given_up => tokio::time::timeout(PATIENCE, job.cancel(&mut self.client)).await?,
+            () = given_up => tokio::time::timeout(PATIENCE, job.cancel()).await?,
         }
     }
 }
 
 struct Job {
-    news: Streaming<GetJobStatusResult>,
-    /// It comes with the first news.
-    id: Option<String>,
+    client: SchedulerGrpcClient<Channel>,
+    id: String,
 }
 
 impl Job {
-    async fn next_status(&mut self) -> Result<Option<Status>> {
-        let news = self.news.message().await?.context("the scheduler has hung up")?;
-        let Some(job) = news.status else { return Ok(None) };
-        self.id = Some(job.job_id);
-        Ok(job.status)
+    async fn status(&mut self) -> Result<Status> {
+        let reply = self.client.get_job_status(GetJobStatusParams { job_id: self.id.clone() }).await?;
+        Ok(reply.into_inner().status.and_then(|job| job.status).unwrap_or(Status::Queued(Default::default())))
     }
 
     async fn end(&mut self) -> Result<()> {
+        let start = Instant::now();
         loop {
-            match self.next_status().await? {
-                Some(Status::Successful(_)) => return Ok(()),
-                Some(Status::Failed(failed)) => bail!("{}", failed.error),
-                Some(Status::Queued(_) | Status::Running(_)) | None => {}
+            sleep((start.elapsed() / POLLS_PER_AGE).clamp(SHORTEST_POLL, LONGEST_POLL)).await;
+            match self.status().await? {
+                Status::Successful(_) => return Ok(()),
+                Status::Failed(failed) => bail!("{}", failed.error),
+                Status::Queued(_) | Status::Running(_) => {}
             }
         }
     }
 
-    async fn cancel(&mut self, client: &mut SchedulerGrpcClient<Channel>) -> Result<()> {
-        let job_id = loop {
-            match &self.id {
-                Some(id) => break id.clone(),
-                None => self.next_status().await?,
-            };
-        };
-        client.cancel_job(CancelJobParams { job_id }).await?;
+    async fn cancel(&mut self) -> Result<()> {
+        // The scheduler ignores this for a job that it has not yet planned.
+        while matches!(self.status().await?, Status::Queued(_)) {
+            sleep(SHORTEST_POLL).await;
+        }
+        self.client.cancel_job(CancelJobParams { job_id: self.id.clone() }).await?;
         Ok(())
     }
 }

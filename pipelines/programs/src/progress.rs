@@ -86,9 +86,12 @@ impl Display {
     }
 
     fn refresh(&self) {
+        if self.bar.message().is_empty() {
+            return;
+        }
         let left = self.time_left();
         self.bar.set_prefix(left.clone());
-        if self.state().last_line.elapsed() < LOG_INTERVAL || self.bar.message().is_empty() {
+        if self.state().last_line.elapsed() < LOG_INTERVAL {
             return;
         }
         let bytes = match (self.bar.position(), self.bar.length()) {
@@ -167,9 +170,9 @@ impl Progress for Reporter {
             None => "{spinner} {msg} {elapsed}{prefix}",
         };
         bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
-        bar.reset();
         bar.set_length(bytes.unwrap_or(0));
         bar.set_message(name.to_owned());
+        bar.reset();
         let left = self.0.time_left();
         self.0.log(&format!("{name}{left}"));
         bar.set_prefix(left);
