@@ -123,7 +123,7 @@ build_release() {
 # they share one DataFusion.
 DIST=$TARGET/dist
 build_dist() {
-    [ -x "$DIST/gramstore" ] || say "a first fully optimised build takes about 35 minutes on two cores"
+    [ -x "$DIST/gramstore" ] || say "a first fully optimised build takes about 30 minutes on two cores"
     cargo build --manifest-path "$ROOT/Cargo.toml" --locked --profile dist --lib --bins --package gramstore \
         --package gramstore-c --package gramstore-cluster --package ballista-scheduler --package ballista-executor \
         --features gramstore/cluster,gramstore-cluster/servers
