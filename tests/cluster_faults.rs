@@ -119,7 +119,7 @@ fn a_lost_or_repeated_row_in_any_query_is_noticed() {
                 "query {at}"
             );
             if at >= engine.derived.into_inner() {
-                assert!(at > 10, "the build has made only {at} queries");
+                assert!(at > 12, "the build has made only {at} queries");
                 break;
             }
             assert_eq!(engine.warnings.into_inner(), 1, "query {at}");

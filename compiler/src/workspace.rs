@@ -1,10 +1,9 @@
 //! What every step of a build works with.
 
 use std::ops::Range;
-use std::panic::resume_unwind;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
+use std::thread::{self, ScopedJoinHandle};
 
 use gramstore_segments::Stop;
 use gramstore_segments::scratch::Scratch;
@@ -13,6 +12,11 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::machine::available_memory;
 use crate::progress::Progress;
+
+/// The result of a thread, whose panic goes on here.
+pub(crate) fn join<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
 
 /// What work outside a store may use. It runs on the current rayon pool.
 pub struct Resources<'a> {
@@ -81,7 +85,7 @@ impl<'a> Workspace<'a> {
         }
         thread::scope(|scope| {
             let second = scope.spawn(second);
-            (first(), second.join().unwrap_or_else(|panic| resume_unwind(panic)))
+            (first(), join(second))
         })
     }
 

@@ -12,6 +12,14 @@ fn word_ids(order: usize) -> impl Iterator<Item = (String, DataType)> {
     (1..=order).map(|position| (format!("w{position}"), DataType::UInt32))
 }
 
+fn count() -> [(String, DataType); 1] {
+    [("count".into(), DataType::UInt64)]
+}
+
+fn weights() -> [(String, DataType); 2] {
+    ["logprob", "backoff"].map(|name| (name.into(), DataType::Float32))
+}
+
 pub fn staged_vocabulary() -> SchemaRef {
     schema([("word".into(), DataType::Utf8)])
 }
@@ -22,11 +30,11 @@ pub fn staged_tokens() -> SchemaRef {
 }
 
 pub fn staged_counts(order: usize) -> SchemaRef {
-    schema(word_ids(order).chain([("count".into(), DataType::UInt64)]))
+    schema(word_ids(order).chain(count()))
 }
 
 pub fn staged_weights(order: usize) -> SchemaRef {
-    schema(word_ids(order).chain(["logprob", "backoff"].map(|name| (name.into(), DataType::Float32))))
+    schema(word_ids(order).chain(weights()))
 }
 
 pub fn exported_counts() -> SchemaRef {
@@ -44,9 +52,9 @@ fn key(limbs: usize) -> impl Iterator<Item = (String, DataType)> {
 }
 
 pub fn keyed_counts(limbs: usize) -> SchemaRef {
-    schema(key(limbs).chain([("count".into(), DataType::UInt64)]))
+    schema(key(limbs).chain(count()))
 }
 
 pub fn keyed_weights(limbs: usize) -> SchemaRef {
-    schema(key(limbs).chain(["logprob", "backoff"].map(|name| (name.into(), DataType::Float32))))
+    schema(key(limbs).chain(weights()))
 }

@@ -1,4 +1,5 @@
-//! What a build is likely to take, in disk and in time. The rates are those of `ops/bench billion` and `ops/bench scale`.
+//! What a build is likely to take, in disk and in time. The rates are those of `ops/bench billion` and `ops/bench scale`,
+//! but for those of vectors, which are a guess.
 
 use std::io;
 use std::os::unix::fs::MetadataExt;

@@ -11,6 +11,7 @@ use gramstore_segments::lm::{InspectModel, LanguageModel};
 
 use super::files::{Exported, write_text};
 use super::numbers::push_plain;
+use crate::workspace::join;
 
 /// The rows that are handed over at a time, and how many such lots may wait.
 const ROWS: usize = 1 << 12;
@@ -74,7 +75,7 @@ fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &
             print_rows(model, order, &rows, &mut text);
             out.write_all(&text)?;
         }
-        lister.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        join(lister)
     })
 }
 

@@ -92,9 +92,8 @@ impl<'a> Dictionary<'a> {
         extra: Option<&str>,
         is_known: &(dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self> {
-        let words_of = |part: &Part| part.rows(Table::Vocabulary) as usize;
         // How many of the parts' words are distinct is not known yet.
-        workspace.scratch.set_aside(Footprint::guess(parts.iter().copied().map(words_of).sum()).peak());
+        workspace.scratch.set_aside(Footprint::guess(parts.iter().copied().map(Part::words).sum()).peak());
         return_freed_memory();
         let (mut set, mut mapped) = unite(workspace, parts, is_known)?;
         if let Some(word) = extra {

@@ -50,6 +50,10 @@ impl Part {
         self.tables.iter().map(|&(_, rows)| rows).sum::<u64>() - self.rows(Table::Vocabulary)
     }
 
+    pub(super) fn words(&self) -> usize {
+        self.rows(Table::Vocabulary) as usize
+    }
+
     /// The length of its longest n-gram; 0 for text.
     pub(crate) fn order(&self) -> usize {
         if let Some(&(Table::Grams(order), _)) = self.tables.iter().max() { order } else { 0 }

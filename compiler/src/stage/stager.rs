@@ -14,11 +14,11 @@ use super::part::Part;
 use super::record::{Staged, rejected_in};
 use super::rejects::{Allowance, Rejects};
 use super::shelf::{Mark, Shelf};
-use super::worker::{Fault, Workers, join};
+use super::worker::{Fault, Workers};
 use crate::error::{Error, Result, grouped};
 use crate::options::Reading;
 use crate::read::{Shard, Summary, Tally, Total, Warning};
-use crate::workspace::Workspace;
+use crate::workspace::{Workspace, join};
 
 /// The vocabularies of all parsers together take one part in this many of the memory.
 const VOCABULARY_SHARE: usize = 4;

@@ -24,10 +24,6 @@ const BATCH: usize = 1 << 13;
 /// Each part, with the id of each of its words.
 pub(super) type Mapped<'a> = Vec<(&'a Part, Array<u32>)>;
 
-fn words_of(part: &Part) -> usize {
-    part.rows(Table::Vocabulary) as usize
-}
-
 struct Union<'a> {
     workspace: &'a Workspace<'a>,
     set: WordSet,
@@ -63,7 +59,7 @@ fn number_words(
     is_known: &dyn Fn(&str) -> bool,
     mut number: impl FnMut(&[&str], &mut [u32]) -> Result<()>,
 ) -> Result<Array<u32>> {
-    let mut ids = workspace.scratch.array(words_of(part))?;
+    let mut ids = workspace.scratch.array(part.words())?;
     let mut rest = &mut ids[..];
     part.read(Table::Vocabulary, |batch| {
         let words = batch.column(0).as_string::<i32>().iter().flatten();
@@ -95,7 +91,7 @@ pub(super) fn unite<'a>(
     while !parts.is_empty() {
         // A wave is at most twice as large as all before it, which then have most of its words.
         let sizes = parts.iter().take(workspace.threads.min(2 * mapped.len())).scan(0, |bytes, part| {
-            *bytes += words_of(part) * WAITING_BYTES;
+            *bytes += part.words() * WAITING_BYTES;
             Some(*bytes)
         });
         let fitting = sizes.take_while(|&bytes| bytes <= workspace.scratch.working_memory()).count();

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self, ScopedJoinHandle};
+use std::thread;
 
 use arrow_array::RecordBatch;
 use crossbeam_channel::{Sender, bounded};
@@ -15,6 +15,7 @@ use super::rejects::Rejects;
 use crate::error::Error;
 use crate::options::{Reading, Rules};
 use crate::read::{Chunk, Position, Rows, Shard, Tally};
+use crate::workspace::join;
 
 /// Batches that wait for the writer.
 const QUEUED_BATCHES: usize = 4;
@@ -32,10 +33,6 @@ impl From<Error> for Fault {
     fn from(error: Error) -> Self {
         Self { position: Position::default(), error }
     }
-}
-
-pub(super) fn join<T>(thread: ScopedJoinHandle<T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// What all parsers of a shard share.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gramstore_segments::indexes::Indexes;
+use gramstore_segments::indexes::{IndexSlots, Indexes};
 use gramstore_segments::scratch::Scratch;
 use rayon::prelude::*;
 
@@ -12,20 +12,24 @@ use crate::sort::{CHUNK_ROWS, Sorted, chunks};
 /// The most frequent words have most of the bigrams, so a task takes few.
 const TASK_WORDS: usize = 1 << 8;
 
+/// Fills the pointers of parents with so many children each. The last pointer may be the end, and have no parent.
+fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
+    for (at, size) in (0..pointers.len()).zip(sizes.iter().chain(&[0])) {
+        pointers.set(at, start);
+        start += size;
+    }
+}
+
 /// Every word has a node, so none can be missing.
 pub(super) fn of_words(scratch: &Scratch, words: usize, bigrams: &Sorted) -> Result<Indexes> {
     let first_word = |row: &[u64]| bigrams.packing.word(row, 0) as usize;
     let start_of = |word: usize| bigrams.partition_point(|row| first_word(row) < word);
     let mut pointers = Indexes::new(scratch, words + 1, bigrams.len())?;
-    pointers.par_chunks(TASK_WORDS).for_each(|(first, mut pointers)| {
+    pointers.par_chunks(TASK_WORDS).for_each(|(first, pointers)| {
         let rows = start_of(first)..start_of(first + pointers.len());
         let mut sizes = [0; TASK_WORDS];
         bigrams.map(rows.clone(), first_word).for_each(|word| sizes[word - first] += 1);
-        let mut start = rows.start;
-        for (at, size) in sizes.into_iter().take(pointers.len()).enumerate() {
-            pointers.set(at, start);
-            start += size;
-        }
+        set_starts(pointers, rows.start, &sizes);
     });
     Ok(pointers)
 }
@@ -43,15 +47,11 @@ pub(super) fn of_listed(scratch: &Scratch, parents: &Sorted, children: &Sorted) 
         }
     };
     let mut pointers = Indexes::new(scratch, parents.len() + 1, children.len())?;
-    let is_linked = pointers.par_chunks(CHUNK_ROWS).all(|(first, mut pointers)| {
+    let is_linked = pointers.par_chunks(CHUNK_ROWS).all(|(first, pointers)| {
         let own = first..parents.len().min(first + CHUNK_ROWS);
         let rows = start_of(first)..start_of(first + CHUNK_ROWS);
         let Some(sizes) = count_children(parents, own, children, rows.clone()) else { return false };
-        let mut start = rows.start;
-        for (at, size) in sizes.into_iter().chain([0]).take(pointers.len()).enumerate() {
-            pointers.set(at, start);
-            start += size;
-        }
+        set_starts(pointers, rows.start, &sizes);
         true
     });
     Ok(is_linked.then_some(pointers))

@@ -120,10 +120,6 @@ pub(crate) struct Weighed {
     unigram_sum: f64,
 }
 
-pub(super) fn gather(scratch: &Scratch, links: &Indexes, source: &[f64]) -> Result<Array<f64>> {
-    Ok(links::gather(scratch, links, source)?)
-}
-
 impl Weighed {
     /// Of the n-grams that a query can reach, with their weights as they are.
     pub(crate) fn reachable(workspace: &Workspace, model: Model) -> Result<Self> {
@@ -174,13 +170,13 @@ impl Weighed {
     pub(super) fn shorter_sums(&self, scratch: &Scratch, level: usize) -> Result<Array<f64>> {
         match level {
             0 => Ok(scratch.collect(self.model.words.len(), std::iter::repeat(self.unigram_sum))?),
-            _ => gather(scratch, &self.suffixes[level], &self.sums[level - 1]),
+            _ => Ok(links::gather(scratch, &self.suffixes[level], &self.sums[level - 1])?),
         }
     }
 
     fn weigh_level(&mut self, scratch: &Scratch, level: usize, backoffs: Backoffs) -> Result<()> {
         let (lower, sums) = rayon::join(
-            || gather(scratch, &self.suffixes[level], &self.probabilities[level - 1]),
+            || links::gather(scratch, &self.suffixes[level], &self.probabilities[level - 1]),
             || self.shorter_sums(scratch, level - 1),
         );
         let (lower, mut sums) = (lower?, sums?);

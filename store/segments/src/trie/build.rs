@@ -33,7 +33,7 @@ pub(crate) fn build(
     let remapped = if has_remapped_levels { remapped_ids(scratch, levels, remap)? } else { Vec::new() };
     let encode = |level: usize| {
         let ids = level.checked_sub(remap + 1).and_then(|index| remapped.get(index)).unwrap_or(&levels[level].words);
-        encode_level(scratch, level, &levels[level - 1], ids, coding)
+        encode_level(scratch, levels, level, ids, coding)
     };
     let encoded: Vec<_> = (1..levels.len()).into_par_iter().map(encode).collect::<Result<_, _>>()?;
     let shortcuts = encoded.first().map(|bigrams| bigrams.shortcuts.clone()).unwrap_or_default();
@@ -51,16 +51,17 @@ struct EncodedLevel {
 /// The ids of `level`, and the pointers to them from its parents.
 fn encode_level(
     scratch: &Scratch,
+    levels: &[Level],
     level: usize,
-    parents: &Level,
     ids: &[u32],
     coding: IdCoding,
 ) -> Result<EncodedLevel, BuildError> {
     let order = level + 1;
+    let parents = &levels[level - 1];
     let gaps = |nodes: Range<usize>| gaps(parents, ids, nodes);
     let chunks = (0..ids.len()).step_by(CHUNK).map(|first| first..ids.len().min(first + CHUNK));
-    // Only in so long a level can 31-bit ids add up to that much.
-    let may_overflow = ids.len() as u64 > Partitioned::MOST >> 31;
+    // No id reaches the number of words, which mostly settles this without a pass.
+    let may_overflow = ids.len() as u128 * levels[0].words.len() as u128 > Partitioned::MOST.into();
     let sum_of = |nodes: Range<usize>| gaps(nodes).into_iter().map(u128::from).sum::<u128>();
     if may_overflow && chunks.clone().par_bridge().map(sum_of).sum::<u128>() > Partitioned::MOST.into() {
         return Err(BuildError::Limit(format!("the word ids of the {order}-grams add up to more than 57 bits")));
