@@ -15,7 +15,9 @@ use std::path::PathBuf;
 
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
-use rocksdb::{DB, Direction, IteratorMode, LogLevel, Options, WriteBatch, WriteOptions};
+use rocksdb::{
+    BottommostLevelCompaction, CompactOptions, DB, Direction, IteratorMode, LogLevel, Options, WriteBatch, WriteOptions,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -25,8 +27,7 @@ use crate::lock::{Access, lock_manifest};
 use crate::opening::{check_is_readable, exists, from_rocksdb};
 use crate::run::Run;
 
-/// Each opening turns the last write into a table, and none stays open long enough for RocksDB to merge them by
-/// itself. Beyond this many, the next opening does.
+/// Each opening turns the last write into a table. Beyond this many, it merges them too.
 const MOST_TABLES: usize = 16;
 
 /// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
@@ -123,6 +124,8 @@ fn options() -> Options {
     options.set_log_level(LogLevel::Warn);
     options.set_keep_log_file_num(1);
     options.set_max_file_opening_threads(1);
+    // A merge in the background would replace the files while they are in use, and is mostly cut short by the closing.
+    options.set_disable_auto_compactions(true);
     // It holds a few records, and would otherwise reserve 70 MB of disk for its log.
     options.set_write_buffer_size(1 << 20);
     options.set_manifest_preallocation_size(1 << 12);
@@ -140,7 +143,10 @@ impl Manifest {
     pub(crate) fn open(paths: &StorePaths) -> Result<Self> {
         let manifest = Self::with(paths, paths.manifest(), Access::Write, |folder| DB::open(&options(), folder))?;
         if manifest.database.live_files().is_ok_and(|tables| tables.len() > MOST_TABLES) {
-            manifest.database.compact_range::<&[u8], &[u8]>(None, None);
+            // By default, tables whose keys do not overlap would only move to another level.
+            let mut all = CompactOptions::default();
+            all.set_bottommost_level_compaction(BottommostLevelCompaction::Force);
+            manifest.database.compact_range_opt::<&[u8], &[u8]>(None, None, &all);
         }
         Ok(manifest)
     }
@@ -272,5 +278,30 @@ impl Manifest {
         options.set_sync(durability == Durability::Synced);
         let written = self.database.write_opt(batch, &options);
         written.map_err(|error| Error::Io { path: self.folder.clone(), cause: std::io::Error::other(error) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rocksdb::WaitForCompactOptions;
+
+    use super::*;
+    use crate::disk::RealDisk;
+
+    #[test]
+    fn tables_are_merged_while_opening_and_at_no_other_time() {
+        let store = tempfile::tempdir().unwrap();
+        let paths = StorePaths::new(store.path());
+        Manifest::create(&paths, paths.manifest())
+            .unwrap()
+            .commit(&RealDisk, Changes::default().set_latest(0))
+            .unwrap();
+        for (opening, tables) in (1..).zip((1..=MOST_TABLES).chain([1, 2])) {
+            let manifest = Manifest::open(&paths).unwrap();
+            manifest.database.wait_for_compact(&WaitForCompactOptions::default()).unwrap();
+            assert_eq!(manifest.database.live_files().unwrap().len(), tables, "opening {opening}");
+            assert_eq!(manifest.latest().unwrap(), opening - 1);
+            manifest.commit(&RealDisk, Changes::default().set_latest(opening)).unwrap();
+        }
     }
 }

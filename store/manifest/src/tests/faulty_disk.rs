@@ -16,7 +16,7 @@ pub fn copy(from: &Path, to: &Path) {
             copy(&entry.path(), &to.join(entry.file_name()));
         }
     } else if let Err(error) = fs::copy(from, to) {
-        // RocksDB removes its old files on a thread of its own.
+        // After a merge, RocksDB may still be removing the tables that the manifest no longer names.
         assert!(!from.exists(), "{error}");
     }
 }
