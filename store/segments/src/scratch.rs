@@ -11,8 +11,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use crate::stop::Stop;
+
+/// For `with_max_len` on the tasks of a long loop. Rayon by itself leaves one thread up to a quarter of them, and the
+/// others then wait for it.
+pub const MOST_TASKS_IN_A_ROW: usize = 64;
 
 struct Shared {
     folder: PathBuf,
@@ -114,6 +119,17 @@ impl Scratch {
         for (slot, item) in array.iter_mut().zip(items) {
             *slot = item;
         }
+        Ok(array)
+    }
+
+    /// An array of what `item` gives for each position, on all threads.
+    #[inline]
+    pub fn par_collect<T: Pod + Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> io::Result<Array<T>> {
+        const TASK: usize = 1 << 16;
+        let mut array = self.array(len)?;
+        array.par_chunks_mut(TASK).enumerate().with_max_len(MOST_TASKS_IN_A_ROW).for_each(|(task, slots)| {
+            slots.iter_mut().zip(task * TASK..).for_each(|(slot, position)| *slot = item(position));
+        });
         Ok(array)
     }
 

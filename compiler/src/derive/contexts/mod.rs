@@ -8,7 +8,6 @@ use extractor::Extractor;
 use gramstore_segments::contexts::{self, Extracted};
 use gramstore_segments::file::Sections;
 use gramstore_segments::grams::Grams;
-use joining::Joined;
 
 use super::stems::Stems;
 use crate::error::Result;
@@ -27,17 +26,15 @@ pub(crate) fn build_contexts(
         || (extractor.frequencies(), extractor.skips()),
     );
     let (context_words, by_phrase) = numbered?;
-    let Joined { phrases, ids, counts } = joining::join(&workspace.scratch, frequencies?, by_phrase)?;
+    let phrases = joining::join(&workspace.scratch, frequencies?, by_phrase, options.codec)?;
     let extracted = Extracted {
         words: &stems.texts,
         phrases: &phrases,
-        ids: &ids,
-        counts: &counts,
         contexts: &context_words,
         skips: &skips?,
         stop_words: &stems.stop_words,
         normalizer: &stems.normalizer,
         total: options.corpus_size,
     };
-    Ok(contexts::build(&workspace.scratch, &extracted, options.codec)?)
+    Ok(contexts::build(&workspace.scratch, &extracted)?)
 }

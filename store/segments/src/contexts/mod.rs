@@ -30,10 +30,11 @@ mod keywords;
 mod measure;
 mod normalize;
 mod pairs;
+mod phrases;
 mod queries;
 mod text;
 
-pub use build::{Extracted, PhraseRow, SkipRow, build};
+pub use build::{Extracted, SkipRow, build};
 pub use codec::List;
 use codec::Stored;
 pub use explain::{Explanation, SharedContext};
@@ -44,6 +45,7 @@ pub use measure::{MeasureContexts, PlainArray, intersect_for_benchmark};
 pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 pub use pairs::Pair;
 use pairs::{PairIndex, PairList};
+pub use phrases::{PhraseEncoder, Phrases};
 pub use queries::{Method, PhraseCause, PhraseError, Relatedness};
 
 use crate::bits::{EliasFano, Escaped, Packed};

@@ -1,178 +1,121 @@
-//! Builds a perfect hash in passes. A pass scans all keys, keeps those of a run of partitions, and
-//! solves them in memory. Passes run in parallel, and the result does not depend on their number.
+//! Builds a perfect hash in passes. A pass gathers the keys of as many partitions as fit in memory, and solves them in
+//! *waves* of tasks, each while the one before is written. The result depends on none of those numbers.
 
 use std::ops::Range;
 
 use bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::gather::{Census, Gathered};
+use super::keys::{KeySet, Mapped};
 use super::search::Search;
 use super::{FIRST_SLOT_SHIFT, SHIFT_BITS, Shape};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::scratch::{Array, Scratch};
 
-/// Keys with data that is to be laid out in slot order.
-pub(crate) trait KeySet: Sync {
-    /// What a pass keeps of a key until the key's slot is known.
-    type Item: Pod + Send;
-    /// What a pass makes of its keys.
-    type Part: Send;
+/// What a task makes stays in the processor's cache.
+const MOST_TASK_PARTITIONS: usize = 8;
+const TASKS_PER_THREAD: usize = 8;
+/// A wave's keys take at most one part in this many of the working memory.
+const WAVE_SHARE: usize = 16;
 
-    /// The hash of each candidate.
-    fn hashes(&self) -> &[u64];
-    /// Whether a candidate is a key.
-    fn is_key(&self, index: usize) -> bool;
-    /// The memory that all parts would take together, beyond the items.
-    fn part_bytes(&self) -> usize;
-    /// An empty part for about `share` of the keys.
-    fn new_part(&self, share: f64) -> Self::Part;
-    /// Called in the order of the candidates.
-    fn collect(&self, part: &mut Self::Part, index: usize) -> Self::Item;
-    /// Called with one partition's items after another, in slot order.
-    fn place(&self, part: &mut Self::Part, items: &[Self::Item]) -> Result<(), BuildError>;
-}
-
-struct Pass<P> {
-    seeds: Vec<u64>,
+/// The result of a task.
+#[derive(Default)]
+struct Solved<P> {
+    partitions: Vec<Partition>,
     pilots: Vec<u16>,
     part: P,
+}
+
+struct Partition {
+    keys: u64,
+    seed: u64,
+}
+
+struct Writer<S> {
+    partitions: Spool,
+    pilots: Spool,
+    next_slot: u64,
+    sink: S,
+}
+
+impl<S> Writer<S> {
+    fn write<P>(&mut self, wave: Vec<Solved<P>>)
+    where
+        S: FnMut(P),
+    {
+        for Solved { partitions, mut pilots, part } in wave {
+            for Partition { keys, seed } in partitions {
+                let entry = self.next_slot << FIRST_SLOT_SHIFT | seed << SHIFT_BITS | keys;
+                self.partitions.write(&entry.to_le_bytes());
+                self.next_slot += keys;
+            }
+            pilots.iter_mut().for_each(|pilot| *pilot = pilot.to_le());
+            self.pilots.write(bytemuck::cast_slice(&pilots));
+            (self.sink)(part);
+        }
+    }
+}
+
+fn cut(range: Range<usize>, step: usize) -> Vec<Range<usize>> {
+    range.clone().step_by(step).map(|first| first..range.end.min(first + step)).collect()
 }
 
 /// Builds the function, and hands the parts to `sink` in slot order.
 pub(crate) fn build<K: KeySet>(
     scratch: &Scratch,
     keys: &K,
-    mut sink: impl FnMut(K::Part),
+    sink: impl FnMut(K::Part) + Send,
 ) -> Result<Sections, BuildError> {
-    let len = (0..keys.hashes().len()).filter(|&index| keys.is_key(index)).count();
-    let shape = Shape::new(len as u64);
-    let starts = partition_starts(keys, shape);
-
-    let threads = rayon::current_num_threads();
-    let bytes = len * (size_of::<u64>() + size_of::<K::Item>()) + keys.part_bytes();
-    let passes = bytes.div_ceil(scratch.working_memory().max(1)).max(1) * threads;
+    let census = Census::of(keys);
+    let Census { keys: len, shape, .. } = census;
     let partitions = shape.partitions as usize;
-    let step = partitions.div_ceil(passes);
-    let runs: Vec<_> = (0..partitions).step_by(step).map(|first| first..partitions.min(first + step)).collect();
+    let bytes = len * (size_of::<u64>() + size_of::<K::Item>()) + keys.extras() * size_of::<K::Extra>();
+    let fitting = scratch.working_memory() / bytes.div_ceil(partitions).max(1);
+    let wave_tasks = TASKS_PER_THREAD * rayon::current_num_threads();
+    let wave_len = (fitting / WAVE_SHARE).clamp(1, MOST_TASK_PARTITIONS * wave_tasks);
+    let passes = partitions.div_ceil(fitting.saturating_sub(2 * wave_len).max(1));
+    let runs = cut(0..partitions, partitions.div_ceil(passes));
 
-    let mut table = Spool::new(scratch);
-    let mut pilots = Spool::new(scratch);
-    for wave in runs.chunks(threads) {
-        let solved: Result<Vec<_>, _> = wave.par_iter().map(|run| pass(keys, shape, &starts, run.clone())).collect();
-        for (run, mut pass) in wave.iter().zip(solved?) {
-            for (partition, seed) in run.clone().zip(pass.seeds) {
-                let first = starts[partition] as u64;
-                let end = starts[partition + 1] as u64;
-                let entry = first << FIRST_SLOT_SHIFT | seed << SHIFT_BITS | (end - first);
-                table.write(&entry.to_le_bytes());
-            }
-            for pilot in &mut pass.pilots {
-                *pilot = pilot.to_le();
-            }
-            pilots.write(bytemuck::cast_slice(&pass.pilots));
-            sink(pass.part);
+    let mut gathered = Gathered::new(census, &runs)?;
+    let mut writer = Writer { partitions: Spool::new(scratch), pilots: Spool::new(scratch), next_slot: 0, sink };
+    let mut unwritten = Vec::new();
+    for run in runs {
+        gathered.gather(keys, run.clone());
+        for wave in cut(run, wave_len) {
+            let tasks = cut(wave.clone(), wave.len().div_ceil(wave_tasks)).into_par_iter().with_max_len(1);
+            let solve_all = || tasks.map(|task| solve(keys, shape, &gathered, task)).collect::<Result<_, _>>();
+            unwritten = rayon::join(|| writer.write(unwritten), solve_all).1?;
         }
     }
-    Ok(Sections::with_params(&[len as u64]).spool("partitions", table).spool("pilots", pilots))
+    writer.write(unwritten);
+    Ok(Sections::with_params(&[len as u64]).spool("partitions", writer.partitions).spool("pilots", writer.pilots))
 }
 
-/// The first slot of each partition, then the end.
-fn partition_starts(keys: &impl KeySet, shape: Shape) -> Vec<usize> {
-    let mut starts = vec![0; shape.partitions as usize + 1];
-    for (index, &hash) in keys.hashes().iter().enumerate() {
-        starts[shape.partition(hash) as usize + 1] += usize::from(keys.is_key(index));
-    }
-    for partition in 1..starts.len() {
-        starts[partition] += starts[partition - 1];
-    }
-    starts
-}
-
-/// Solves the partitions in `run`.
-fn pass<K: KeySet>(keys: &K, shape: Shape, starts: &[usize], run: Range<usize>) -> Result<Pass<K::Part>, BuildError> {
-    let first = starts[run.start];
-    let len = starts[run.end] - starts[run.start];
-    let mut hashes = Array::<u64>::in_memory(len)?;
-    let mut items = Array::<K::Item>::in_memory(len)?;
-    let hashes = &mut hashes[..];
-    let items = &mut items[..];
-    let mut part = keys.new_part(run.len() as f64 / shape.partitions as f64);
-    let mut next: Vec<usize> = starts[run.clone()].iter().map(|start| start - first).collect();
-
-    // Choosing a chunk's keys without a branch first saves a misprediction on every other key.
-    let mut chosen = [0; 1024];
-    for (chunk, offset) in keys.hashes().chunks(chosen.len()).zip((0..).step_by(chosen.len())) {
-        let mut count = 0;
-        for (index, &hash) in chunk.iter().enumerate() {
-            chosen[count] = index;
-            let in_run = (shape.partition(hash) as usize).wrapping_sub(run.start) < run.len();
-            count += usize::from(in_run & keys.is_key(offset + index));
-        }
-        for &index in &chosen[..count] {
-            let next = &mut next[shape.partition(chunk[index]) as usize - run.start];
-            hashes[*next] = chunk[index];
-            items[*next] = keys.collect(&mut part, offset + index);
-            *next += 1;
-        }
-    }
-
-    let mut pilots = vec![0; run.len() * shape.buckets as usize];
+fn solve<K: KeySet>(
+    keys: &K,
+    shape: Shape,
+    gathered: &Gathered<K>,
+    partitions: Range<usize>,
+) -> Result<Solved<K::Part>, BuildError> {
+    let buckets = shape.buckets as usize;
+    let mut solved = Solved { pilots: vec![0; partitions.len() * buckets], ..Solved::default() };
     let mut search = Search::default();
-    let mut seeds = Vec::new();
-    let mut in_order = Vec::new();
-    for (partition, pilots) in run.zip(pilots.chunks_mut(shape.buckets as usize)) {
-        let range = starts[partition] - first..starts[partition + 1] - first;
-        let seed = search.solve(shape, &hashes[range.clone()], pilots)?;
-        seeds.push(seed);
+    let (mut hashes, mut collected, mut in_order) = (Vec::new(), Vec::new(), Vec::new());
+    for (partition, pilots) in partitions.zip(solved.pilots.chunks_mut(buckets)) {
+        gathered.read(partition, &mut hashes, &mut collected);
+        let seed = search.solve(shape, &hashes, pilots)?;
+        solved.partitions.push(Partition { keys: hashes.len() as u64, seed });
         in_order.clear();
-        in_order.extend(search.keys_by_slot.iter().map(|&key| items[range.start + usize::from(key)]));
-        keys.place(&mut part, &in_order)?;
+        in_order.extend(search.keys_by_slot.iter().map(|&key| collected[usize::from(key)]));
+        keys.place(&mut solved.part, &in_order)?;
     }
-    Ok(Pass { seeds, pilots, part })
-}
-
-/// Keys whose data is a function of their index.
-struct Mapped<'a, F, G> {
-    hashes: &'a [u64],
-    is_key: F,
-    item: G,
-}
-
-impl<T: Pod + Send, F: Fn(usize) -> bool + Sync, G: Fn(usize) -> T + Sync> KeySet for Mapped<'_, F, G> {
-    type Item = T;
-    type Part = Vec<T>;
-
-    fn hashes(&self) -> &[u64] {
-        self.hashes
-    }
-
-    fn is_key(&self, index: usize) -> bool {
-        (self.is_key)(index)
-    }
-
-    fn part_bytes(&self) -> usize {
-        self.hashes.len() * size_of::<T>()
-    }
-
-    fn new_part(&self, share: f64) -> Vec<T> {
-        /// Hashes spread evenly, so a part seldom exceeds its share by more.
-        const HEADROOM: f64 = 1.02;
-        Vec::with_capacity((self.hashes.len() as f64 * share * HEADROOM) as usize)
-    }
-
-    fn collect(&self, _: &mut Vec<T>, index: usize) -> T {
-        (self.item)(index)
-    }
-
-    fn place(&self, part: &mut Vec<T>, items: &[T]) -> Result<(), BuildError> {
-        part.extend_from_slice(items);
-        Ok(())
-    }
+    Ok(solved)
 }
 
 /// Builds the function, and returns with it `item(index)` for the key of each slot.
-pub(crate) fn build_mapped<T: Pod + Send>(
+pub(crate) fn build_mapped<T: Pod + Send + Sync>(
     scratch: &Scratch,
     hashes: &[u64],
     is_key: impl Fn(usize) -> bool + Sync,

@@ -10,11 +10,14 @@
 //! | `pilots`     | 16 bits a bucket: 12 of shift, 4 that choose the second hash                  |
 
 mod build;
+mod gather;
+mod keys;
 mod search;
 
 use std::hint::select_unpredictable;
 
-pub(crate) use build::{KeySet, build, build_mapped};
+pub(crate) use build::{build, build_mapped};
+pub(crate) use keys::{Collected, KeySet};
 
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
@@ -124,6 +127,7 @@ mod tests {
     use super::*;
     use crate::error::BuildError;
     use crate::hashing::extend;
+    use crate::scratch::Scratch;
     use crate::testing::{reopen, scratch, seeded};
 
     #[test]
@@ -139,6 +143,56 @@ mod tests {
                 assert_eq!(keys[function.slot(hash) as usize], key);
             }
         });
+    }
+
+    /// Every third candidate is no key. The extras of a key are its number, as often as that leaves when divided by four.
+    struct Repeated(Vec<u64>);
+
+    impl KeySet for Repeated {
+        type Item = [u32; 2];
+        type Extra = usize;
+        type Part = Vec<Vec<usize>>;
+
+        fn hashes(&self) -> &[u64] {
+            &self.0
+        }
+
+        fn is_key(&self, index: usize) -> bool {
+            !index.is_multiple_of(3)
+        }
+
+        fn extras(&self) -> usize {
+            3 * self.0.len()
+        }
+
+        fn collect(&self, index: usize, extras: &mut Vec<usize>) -> [u32; 2] {
+            let start = extras.len() as u32;
+            extras.extend(vec![index; index % 4]);
+            [start, extras.len() as u32]
+        }
+
+        fn place(&self, part: &mut Self::Part, keys: &[Collected<Self>]) -> Result<(), BuildError> {
+            part.extend(keys.iter().map(|&([start, end], extras)| extras[start as usize..end as usize].to_vec()));
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn keys_keep_their_slots_and_extras_with_any_memory_and_threads() {
+        let keys = Repeated((0..100_000).map(|key| extend(7, key)).collect());
+        let placed = [(1, 1 << 30), (2, 1 << 22), (7, 1 << 20), (3, 1)].map(|(threads, memory)| {
+            let scratch = Scratch::new(&std::env::temp_dir(), memory);
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let mut by_slot = Vec::new();
+            let sections = pool.install(|| build(&scratch, &keys, |part| by_slot.extend(part))).unwrap();
+            let function = reopen(sections, PerfectHash::open);
+            assert_eq!(by_slot.len(), 66_666);
+            for index in (0..keys.0.len()).filter(|&index| keys.is_key(index)) {
+                assert_eq!(by_slot[function.slot(keys.0[index]) as usize], vec![index; index % 4]);
+            }
+            by_slot
+        });
+        assert!(placed.iter().all(|by_slot| *by_slot == placed[0]));
     }
 
     #[test]

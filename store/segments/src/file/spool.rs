@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Seek, Write};
 
-use crate::scratch::{Charge, Scratch};
+use crate::scratch::{Array, Charge, Scratch};
 
 /// Fewer bytes than this are not worth a file.
 const SMALL: usize = 1 << 12;
@@ -39,6 +39,11 @@ impl Spool {
         }
     }
 
+    /// The same for any number of bytes, which the buffer never holds all at once.
+    pub(crate) fn write_all(&mut self, bytes: &[u8]) {
+        bytes.chunks(self.limit / 4).for_each(|bytes| self.write(bytes));
+    }
+
     #[cold]
     fn spill(&mut self) {
         let spilled = std::mem::replace(&mut self.spilled, Ok(None));
@@ -65,6 +70,13 @@ impl Spool {
         }
         self.buffer.shrink_to_fit();
         self
+    }
+
+    pub(crate) fn into_array(mut self) -> io::Result<Array<u8>> {
+        let Some(file) = std::mem::replace(&mut self.spilled, Ok(None))? else {
+            return self.scratch.collect(self.buffer.len(), self.buffer);
+        };
+        Array::from_file(&self.append_buffer(Some(file))?, self.len() as usize)
     }
 
     pub(crate) fn drain(self, out: &mut impl Write) -> io::Result<()> {

@@ -13,7 +13,7 @@ use super::roundup;
 use crate::bits::{BitBuffer, BitWriter};
 use crate::cpu::prefetch_item;
 use crate::error::BuildError;
-use crate::fch::{self, KeySet};
+use crate::fch::{self, Collected, KeySet};
 use crate::file::Sections;
 use crate::grams::{Grams, Weights};
 use crate::hashing::with_seed;
@@ -66,12 +66,13 @@ impl Builder<'_> {
 
     /// Whether each n-gram of a level is a state: whether it can change the score of a later word.
     fn states_in(&self, level: usize) -> Result<Array<u8>, BuildError> {
-        let ranges = self.grams.levels[level].ranges();
-        let weights = &self.grams.values[level];
-        let states = ranges
-            .zip(weights.iter())
-            .map(|(children, weights)| u8::from(!children.is_empty() | (weights.backoff != 0.0)));
-        Ok(self.scratch.collect(weights.len(), states)?)
+        let children = self.grams.levels[level].children.view();
+        let weights = &self.grams.values[level][..];
+        if children.is_empty() {
+            return Ok(self.scratch.array(weights.len())?);
+        }
+        let is_state = |node: usize| u8::from(!children.span(node).is_empty() | (weights[node].backoff != 0.0));
+        Ok(self.scratch.par_collect(weights.len(), is_state)?)
     }
 
     /// The states whose histories are the n-grams in `level`, and their arcs.
@@ -164,7 +165,7 @@ struct States<'a> {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Item {
-    /// The only arc, as most states have; otherwise the position of the first in `Part::arcs`.
+    /// The only arc, as most states have; otherwise the position of the first among the extras.
     arcs: u64,
     degree: u32,
     backoff: u32,
@@ -172,7 +173,6 @@ struct Item {
 
 #[derive(Default)]
 struct Part {
-    arcs: Vec<WordArc>,
     packer: Packer,
     entries: Vec<StateEntry>,
     bits: BitBuffer,
@@ -213,7 +213,8 @@ impl States<'_> {
     fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
         let threads = rayon::current_num_threads();
         for wave in self.runs(scratch, threads).chunks(threads) {
-            let parts: Result<Vec<_>, _> = wave.par_iter().map(|run| self.lay_out(run.clone())).collect();
+            let parts: Result<Vec<_>, _> =
+                wave.par_iter().with_max_len(1).map(|run| self.lay_out(run.clone())).collect();
             for part in parts? {
                 sink(part);
             }
@@ -241,14 +242,16 @@ impl States<'_> {
 
     fn lay_out(&self, words: Range<usize>) -> Result<Part, BuildError> {
         let mut part = Part::default();
-        let items: Vec<Item> = words.map(|word| self.collect(&mut part, word)).collect();
-        self.place(&mut part, &items)?;
+        let mut arcs = Vec::new();
+        let items: Vec<Item> = words.map(|word| self.collect(word, &mut arcs)).collect();
+        self.place(&mut part, &Vec::from_iter(items.into_iter().map(|item| (item, &arcs[..]))))?;
         Ok(part)
     }
 }
 
 impl KeySet for States<'_> {
     type Item = Item;
+    type Extra = WordArc;
     type Part = Part;
 
     fn hashes(&self) -> &[u64] {
@@ -260,46 +263,35 @@ impl KeySet for States<'_> {
         self.is_state[index] != 0
     }
 
-    fn part_bytes(&self) -> usize {
-        self.arcs.len() * 2 * size_of::<WordArc>() + self.histories.len() * size_of::<StateEntry>()
-    }
-
-    fn new_part(&self, share: f64) -> Part {
-        /// Degrees are uneven, so a part may well exceed its share.
-        const HEADROOM: f64 = 1.1;
-        let room = |len: usize| (len as f64 * share * HEADROOM) as usize;
-        Part {
-            arcs: Vec::with_capacity(room(self.arcs.len())),
-            entries: Vec::with_capacity(room(self.histories.len())),
-            ..Part::default()
-        }
+    fn extras(&self) -> usize {
+        self.arcs.len()
     }
 
     #[inline(always)]
-    fn collect(&self, part: &mut Part, index: usize) -> Item {
+    fn collect(&self, index: usize, arcs: &mut Vec<WordArc>) -> Item {
         let range = self.children.span(index);
         let degree = range.len() as u32;
         let backoff = self.backoffs.encode(self.histories[index].backoff);
         if degree == 1 {
             return Item { arcs: bytemuck::cast(self.arc(range.start)), degree, backoff };
         }
-        let first = part.arcs.len() as u64;
-        part.arcs.extend(range.map(|arc| self.arc(arc)));
+        let first = arcs.len() as u64;
+        arcs.extend(range.map(|arc| self.arc(arc)));
         Item { arcs: first, degree, backoff }
     }
 
-    fn place(&self, part: &mut Part, items: &[Item]) -> Result<(), BuildError> {
+    fn place(&self, part: &mut Part, states: &[Collected<Self>]) -> Result<(), BuildError> {
         /// Slot order reads the arcs at random, so those of this many states later are prefetched.
         const AHEAD: usize = 32;
-        for (index, item) in items.iter().enumerate() {
-            if let Some(ahead) = items.get(index + AHEAD) {
-                prefetch_item(&part.arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
+        for (index, (item, arcs)) in states.iter().enumerate() {
+            if let Some((ahead, arcs)) = states.get(index + AHEAD) {
+                prefetch_item(arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
             }
             let mut slots = item.degree;
             if item.degree == 1 {
                 self.format.write_group(&mut part.bits, [self.format.slot(bytemuck::cast(item.arcs))].into_iter());
             } else {
-                let arcs = &part.arcs[item.arcs as usize..][..item.degree as usize];
+                let arcs = &arcs[item.arcs as usize..][..item.degree as usize];
                 if arcs.len() as u64 <= MOST_SORTED {
                     self.format.write_group(&mut part.bits, arcs.iter().map(|&arc| self.format.slot(arc)));
                 } else {
