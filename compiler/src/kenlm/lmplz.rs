@@ -68,8 +68,9 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     }
 
     workspace.progress.step("sorting counts", None);
-    let grams =
-        count_windows(workspace, &words, tokens.len(), options.order, |windows| windows.push(tokens.iter().copied()))?;
+    let grams = count_windows(workspace, &words, tokens.len(), options.order, vec![&tokens], |tokens, windows| {
+        windows.push(tokens.iter().copied())
+    })?;
     drop(tokens);
     workspace.progress.step("estimating the model", None);
     let rules = Lmplz {

@@ -1,5 +1,7 @@
 //! Gathers rows in a buffer, and spills it as sorted runs or hands it to a cluster.
 
+use std::sync::{Mutex, PoisonError};
+
 use gramstore_segments::scratch::{Array, Scratch};
 use rayon::prelude::*;
 
@@ -56,6 +58,9 @@ pub(crate) struct Sorter<'a> {
     combine: Combine<'a>,
     buffer: Array<u64>,
     filled: usize,
+    /// Whether the buffer is too small for the most rows that may come.
+    may_spill: bool,
+    runs_per_spill: usize,
     runs: Vec<Packed>,
     /// Takes the rows unsorted, instead of the runs.
     offload: Option<Offload<'a>>,
@@ -77,6 +82,8 @@ impl<'a> Sorter<'a> {
             combine,
             buffer: Array::in_memory(rows * packing.width())?,
             filled: 0,
+            may_spill: rows < most_rows,
+            runs_per_spill: rayon::current_num_threads().min(MOST_RUNS_PER_SPILL),
             runs: Vec::new(),
             offload: None,
         })
@@ -120,25 +127,47 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Has `fill` push the rows of each part. For a cluster that is all the work here, and so is done side by side.
+    /// Has `fill` push the rows of each part. Unless all stay in the buffer, several *lanes* do so side by side.
     pub(crate) fn push_parts<P: Send>(
         &mut self,
         parts: Vec<P>,
         fill: impl Fn(P, &mut Sorter) -> Result<()> + Sync,
     ) -> Result<()> {
-        let Some(offload) = &mut self.offload else { return parts.into_iter().try_for_each(|part| fill(part, self)) };
-        let Self { scratch, packing, combine, .. } = *self;
-        let rows = self.buffer.len() / packing.width();
-        let write = |part: P| {
-            let sorter = Self::new(scratch, packing, combine, rows, usize::MAX)?;
-            let mut sorter = Self { offload: Some(offload.sibling()), ..sorter };
-            fill(part, &mut sorter)?;
-            sorter.spill()?;
-            Ok(sorter.offload)
+        let lanes = parts.len().min(match self.offload {
+            Some(_) => rayon::current_num_threads(),
+            None if self.may_spill => self.runs_per_spill,
+            None => 1,
+        });
+        if lanes <= 1 {
+            return parts.into_iter().try_for_each(|part| fill(part, self));
+        }
+        // The lanes take the buffer's memory. A new one has none until it is written.
+        self.spill()?;
+        self.buffer = Array::in_memory(self.buffer.len())?;
+
+        let waiting = Mutex::new(parts.into_iter());
+        let next_part = || waiting.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let run_lane = |_| {
+            let mut lane = self.lane(lanes)?;
+            std::iter::from_fn(next_part).try_for_each(|part| fill(part, &mut lane))?;
+            lane.spill()?;
+            Ok((lane.runs, lane.offload))
         };
-        let written: Result<Vec<_>> = parts.into_par_iter().with_max_len(1).map(write).collect();
-        written?.into_iter().flatten().for_each(|sibling| offload.absorb(sibling));
+        let written: Result<Vec<_>> = (0..lanes).into_par_iter().with_max_len(1).map(run_lane).collect();
+        for (runs, sibling) in written? {
+            self.runs.extend(runs);
+            if let (Some(offload), Some(sibling)) = (&mut self.offload, sibling) {
+                offload.absorb(sibling);
+            }
+        }
         Ok(())
+    }
+
+    /// One of so many. On a cluster the buffer already has the size that each thread may take.
+    fn lane(&self, lanes: usize) -> Result<Self> {
+        let rows = self.buffer.len() / self.packing.width() / if self.offload.is_some() { 1 } else { lanes };
+        let sorter = Self::new(self.scratch, self.packing, self.combine, rows, usize::MAX)?;
+        Ok(Self { runs_per_spill: 1, offload: self.offload.as_ref().map(Offload::sibling), ..sorter })
     }
 
     /// Each thread makes a run of its own, so that combining and writing are shared out as well as sorting.
@@ -149,11 +178,11 @@ impl<'a> Sorter<'a> {
         if let Some(offload) = &mut self.offload {
             return offload.push(filled);
         }
-        let threads = rayon::current_num_threads();
+        let threads = rayon::current_num_threads().div_ceil(self.runs_per_spill);
         let width = self.packing.width();
-        let run_rows = (filled.len() / width).div_ceil(threads.min(MOST_RUNS_PER_SPILL)).max(1);
+        let run_rows = (filled.len() / width).div_ceil(self.runs_per_spill).max(1);
         let write_run = |limbs: &mut [u64]| {
-            in_memory::sort(limbs, width, Strategy::Quick(threads.div_ceil(MOST_RUNS_PER_SPILL)));
+            in_memory::sort(limbs, width, Strategy::Quick(threads));
             let len = in_memory::combine(limbs, self.packing, self.combine)?;
             Ok(Packed::of(self.scratch, &limbs[..len], width)?)
         };
@@ -219,13 +248,22 @@ mod tests {
             let memory = 1 << rng.random_range(12..24);
             let mut sorter = Sorter::new(&scratch, packing, SUM, rows, memory).unwrap();
             let mut expected = BTreeMap::new();
+            let mut pushed = Vec::new();
             for value in 0..rows as u64 {
                 let words: Vec<u32> = (0..order)
                     .map(|_| if rng.random_ratio(1, order as u32) { rng.random_range(0..=largest) } else { largest })
                     .collect();
-                sorter.push(&words, value).unwrap();
-                *expected.entry(words).or_default() += value;
+                *expected.entry(words.clone()).or_default() += value;
+                pushed.push((words, value));
             }
+            let push_all = |rows: &[(Vec<u32>, u64)], sorter: &mut Sorter| {
+                rows.iter().try_for_each(|(words, value)| sorter.push(words, *value))
+            };
+            let (singly, in_parts) = pushed.split_at(rng.random_range(0..=rows));
+            let (before, after) = singly.split_at(singly.len() / 2);
+            push_all(before, &mut sorter).unwrap();
+            sorter.push_parts(in_parts.chunks(rng.random_range(1..=rows + 1)).collect(), push_all).unwrap();
+            push_all(after, &mut sorter).unwrap();
             let sorted = sorter.finish().unwrap();
             let expected = Vec::from_iter(expected);
             let unpack = |row: &[u64]| (packing.unpack(row, &mut [0; _]).to_vec(), packing.value(row));

@@ -2,7 +2,7 @@
 
 use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
 use gramstore_segments::indexes::Indexes;
-use gramstore_segments::scratch::Array;
+use gramstore_segments::scratch::{Array, MOST_TASKS_IN_A_ROW};
 use gramstore_segments::{Words, links};
 use rayon::prelude::*;
 
@@ -135,7 +135,7 @@ impl Assembler<'_> {
         let mut words = scratch.array(table.len())?;
         let mut values = scratch.array(table.len())?;
         let chunks = words.par_chunks_mut(CHUNK_ROWS).zip(values.par_chunks_mut(CHUNK_ROWS)).enumerate();
-        chunks.for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
+        chunks.with_max_len(MOST_TASKS_IN_A_ROW).for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
             let first = chunk * CHUNK_ROWS;
             let rows = table.read(first..first + words.len(), buffer).chunks_exact(packing.width());
             for ((word, value), row) in words.iter_mut().zip(values).zip(rows) {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use gramstore_segments::grams::{Grams, Level};
 use gramstore_segments::indexes::{IndexSlots, Indexes};
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::{Array, MOST_TASKS_IN_A_ROW, Scratch};
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -80,7 +80,8 @@ struct Slots<'a> {
 pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<Grams<u64>> {
     let tasks: Vec<Range<usize>> = chunks(0..windows.len()).collect();
     let sizes_of = |buffer: &mut _, rows: &Range<usize>| Chunk::read(windows, rows.clone(), filler, buffer).sizes();
-    let sizes: Vec<Vec<usize>> = tasks.par_iter().map_init(Vec::new, sizes_of).collect();
+    let sizes: Vec<Vec<usize>> =
+        tasks.par_iter().with_max_len(MOST_TASKS_IN_A_ROW).map_init(Vec::new, sizes_of).collect();
     let total = |level: usize| sizes.iter().map(|sizes| sizes[level]).sum::<usize>();
 
     let mut grams = Grams { levels: Vec::new(), values: Vec::new() };
@@ -98,7 +99,8 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
         let chunk = Chunk::read(windows, rows.clone(), filler, buffer);
         Vec::from_iter(slots.into_iter().enumerate().map(|(level, slots)| chunk.fill(level, slots)))
     };
-    let carried: Vec<Vec<u64>> = tasks.par_iter().zip(share_out(&mut grams, &sizes)).map_init(Vec::new, fill).collect();
+    let shares = tasks.par_iter().zip(share_out(&mut grams, &sizes));
+    let carried: Vec<Vec<u64>> = shares.with_max_len(MOST_TASKS_IN_A_ROW).map_init(Vec::new, fill).collect();
     for (level, counts) in grams.values.iter_mut().enumerate() {
         let mut first = 0;
         for (carried, sizes) in carried.iter().zip(&sizes) {

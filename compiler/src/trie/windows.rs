@@ -15,26 +15,30 @@ use crate::stage::{Dictionary, Table, ids};
 use crate::workspace::Workspace;
 
 pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: usize) -> Result<Grams<u64>> {
-    count_windows(workspace, &dictionary.words, dictionary.rows(Table::Tokens) as usize, order, |windows| {
-        dictionary.parts.iter().try_for_each(|(part, final_ids)| {
-            part.read(Table::Tokens, |batch| windows.push(ids(batch, 0).iter().map(|&id| final_ids[id as usize])))
-        })
+    let tokens = dictionary.rows(Table::Tokens) as usize;
+    let parts = dictionary.parts.iter().filter(|(part, _)| part.rows(Table::Tokens) > 0).collect();
+    count_windows(workspace, &dictionary.words, tokens, order, parts, |(part, final_ids), windows| {
+        part.read(Table::Tokens, |batch| windows.push(ids(batch, 0).iter().map(|&id| final_ids[id as usize])))
     })
 }
 
-/// The counts of the `tokens` that `fill` pushes, markers included.
-pub(crate) fn count_windows(
+/// The counts of the `tokens` that `fill` pushes for the `parts`, markers included. No sentence goes on in another part.
+pub(crate) fn count_windows<P: Send>(
     workspace: &Workspace,
     words: &Words,
     tokens: usize,
     order: usize,
-    fill: impl FnOnce(&mut Windows) -> Result<()>,
+    parts: Vec<P>,
+    fill: impl Fn(P, &mut Windows) -> Result<()> + Sync,
 ) -> Result<Grams<u64>> {
     let filler = words.len() as u32;
+    let end = words.position(END);
     let windows = Assembler { workspace, words }.sort::<u64>(order, tokens, 1.0, |sorter| {
-        let mut windows = Windows { sorter, order, end: words.position(END), filler, open: Vec::new() };
-        fill(&mut windows)?;
-        windows.end_sentence()
+        sorter.push_parts(parts, |part, sorter| {
+            let mut windows = Windows { sorter, order, end, filler, open: Vec::new() };
+            fill(part, &mut windows)?;
+            windows.end_sentence()
+        })
     })?;
     prefixes::count(&workspace.scratch, &windows, filler)
 }

@@ -13,7 +13,7 @@ use crate::error::FormatError;
 use crate::file::{Scope, Sections};
 use crate::hashing::extend;
 use crate::indexes::Indexes;
-use crate::scratch::{Array, Scratch};
+use crate::scratch::{Array, MOST_TASKS_IN_A_ROW, Scratch};
 
 /// The longest n-gram that a segment holds.
 pub const MAX_ORDER: usize = 32;
@@ -207,7 +207,8 @@ pub fn spread<T: Pod + Send>(
     /// The parents of a task stay in the processor's cache.
     const TASK: usize = 1 << 13;
     let mut values = scratch.array(level.children.iter().next_back().unwrap_or(0))?;
-    values.par_chunks_mut(TASK).enumerate().for_each_init(Vec::new, |parents, (task, values)| {
+    let tasks = values.par_chunks_mut(TASK).enumerate().with_max_len(MOST_TASKS_IN_A_ROW);
+    tasks.for_each_init(Vec::new, |parents, (task, values)| {
         let nodes = task * TASK..task * TASK + values.len();
         level.parents_of(nodes.clone(), parents);
         for ((slot, &parent), node) in values.iter_mut().zip(&*parents).zip(nodes) {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::cpu::prefetch_item;
 use crate::grams::Level;
 use crate::indexes::{IndexSlots, IndexView, Indexes};
-use crate::scratch::{Array, Scratch};
+use crate::scratch::{Array, MOST_TASKS_IN_A_ROW, Scratch};
 
 /// The entries of one task. A position among them fits 16 bits.
 const CHUNK: usize = 1 << 13;
@@ -177,7 +177,7 @@ pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: 
     let links = links.view();
     let mut gathered = scratch.array(links.len())?;
     for window in scratch.windows(source.len(), size_of::<T>()) {
-        gathered.par_chunks_mut(CHUNK).enumerate().for_each(|(number, values)| {
+        gathered.par_chunks_mut(CHUNK).enumerate().with_max_len(MOST_TASKS_IN_A_ROW).for_each(|(number, values)| {
             for Visit { at, link, later } in leading_into(links, number * CHUNK, &window, &mut [0; CHUNK]) {
                 prefetch_item(source, later);
                 values[at] = source[link];
@@ -209,14 +209,23 @@ pub(crate) fn gather_indexes(
 
 /// Hands `change` the position of each link, and the item of `target` that it leads to. The links to one item come in order.
 #[inline]
-pub fn scatter<T>(scratch: &Scratch, links: &Indexes, target: &mut [T], mut change: impl FnMut(usize, &mut T)) {
+pub fn scatter<T: Send>(scratch: &Scratch, links: &Indexes, target: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
+    /// Each takes a stretch of the items, and has to look at all links. More would mostly add such looks.
+    const MOST_THREADS: usize = 4;
     let links = links.view();
+    let threads = rayon::current_num_threads().min(MOST_THREADS);
     for window in scratch.windows(target.len(), size_of::<T>()) {
-        for first in (0..links.len()).step_by(CHUNK) {
-            for Visit { at, link, later } in leading_into(links, first, &window, &mut [0; CHUNK]) {
-                prefetch_item(target, later);
-                change(first + at, &mut target[link]);
+        let items = &mut target[window.start as usize..window.end as usize];
+        let step = items.len().div_ceil(threads);
+        items.par_chunks_mut(step).enumerate().for_each(|(number, items)| {
+            let start = window.start as usize + number * step;
+            let own = start as u64..(start + items.len()) as u64;
+            for first in (0..links.len()).step_by(CHUNK) {
+                for Visit { at, link, later } in leading_into(links, first, &own, &mut [0; CHUNK]) {
+                    prefetch_item(items, later - start);
+                    change(first + at, &mut items[link - start]);
+                }
             }
-        }
+        });
     }
 }

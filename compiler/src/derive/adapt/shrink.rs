@@ -89,7 +89,7 @@ fn pass_down(scratch: &Scratch, weighed: &Weighed, worths: &mut [Array<Worth>], 
 }
 
 /// Raises the value of each suffix to that of each n-gram that ends in it.
-fn raise_suffixes<T: Copy + Ord>(scratch: &Scratch, suffixes: &Indexes, longer: &[T], shorter: &mut [T]) {
+fn raise_suffixes<T: Copy + Ord + Send + Sync>(scratch: &Scratch, suffixes: &Indexes, longer: &[T], shorter: &mut [T]) {
     links::scatter(scratch, suffixes, shorter, |node, value| *value = longer[node].max(*value));
 }
 

@@ -24,7 +24,7 @@ use crate::error::Result;
 const SETTLING_STEPS: usize = 3;
 
 /// Adds the value of each node to what `sums` has for its suffix.
-fn scatter(scratch: &Scratch, suffixes: &Indexes, sums: &mut [f64], value: impl Fn(usize) -> f64) {
+fn scatter(scratch: &Scratch, suffixes: &Indexes, sums: &mut [f64], value: impl Fn(usize) -> f64 + Sync) {
     links::scatter(scratch, suffixes, sums, |node, sum| *sum += value(node));
 }
 

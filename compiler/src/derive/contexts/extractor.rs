@@ -77,7 +77,9 @@ impl<'a> Extractor<'a> {
         sorter: &mut Sorter,
         push: impl Fn(&[Stem], u64, &mut Sorter) -> Result<()> + Sync,
     ) -> Result<()> {
-        let parts = self.workspace.threads;
+        /// The n-grams of frequent words give fewer rows, so equal parts take unequal times.
+        const PARTS_PER_THREAD: usize = 8;
+        let parts = PARTS_PER_THREAD * self.workspace.threads;
         sorter.push_parts((0..parts).collect(), |part, sorter| {
             let mut stems = [Stem::default(); 4];
             for &order in orders.iter().filter(|&&order| order <= self.grams.order()) {

@@ -14,7 +14,7 @@ pub use discounts::FALLBACK_DISCOUNTS;
 use gramstore_segments::grams::{Grams, Level, Weights};
 use gramstore_segments::indexes::{IndexView, Indexes};
 use gramstore_segments::lm::Model;
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::{Array, MOST_TASKS_IN_A_ROW, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use gramstore_segments::{Words, links};
 pub(crate) use lmplz::Lmplz;
@@ -187,7 +187,7 @@ impl Order<'_> {
             let own = rest.split_off_mut(..len).unwrap_or_default();
             tasks.push((first, histories, own));
         }
-        tasks.into_par_iter().for_each(|(first, histories, probabilities)| {
+        tasks.into_par_iter().with_max_len(MOST_TASKS_IN_A_ROW).for_each(|(first, histories, probabilities)| {
             let base = children.get(first);
             let ranges = (first..first + histories.len()).map(|history| children.span(history));
             for ((history, &count), range) in histories.iter_mut().zip(&counts[first..]).zip(ranges) {
@@ -227,7 +227,7 @@ impl Estimator<'_> {
     /// The counts that Kneser-Ney uses for a level below the top.
     fn adjusted(&self, level: usize) -> Result<Array<u64>> {
         let counts = &self.grams.values[level][..];
-        let mut adjusted = self.workspace.scratch.collect(counts.len(), counts.iter().copied())?;
+        let mut adjusted = self.workspace.scratch.par_collect(counts.len(), |node| counts[node])?;
         if let Some(longer) = self.grams.values.get(level + 1).map(|longer| &longer[..]) {
             links::scatter(&self.workspace.scratch, &self.suffixes[level + 1], &mut adjusted, |node, adjusted| {
                 // Counts that contradict each other must not erase a listed n-gram.
@@ -328,9 +328,11 @@ impl Estimator<'_> {
 
 fn to_weights(probabilities: Array<f64>) -> Array<Weights> {
     let mut weights = probabilities.cast::<Weights>();
-    weights.par_chunks_mut(TASK).flat_map_iter(|chunk| chunk.iter_mut()).for_each(|weights| {
-        let probability: f64 = bytemuck::cast(*weights);
-        *weights = Weights { logprob: (probability as f32).log10().min(0.0), backoff: 0.0 };
-    });
+    weights.par_chunks_mut(TASK).with_max_len(MOST_TASKS_IN_A_ROW).flat_map_iter(|chunk| chunk.iter_mut()).for_each(
+        |weights| {
+            let probability: f64 = bytemuck::cast(*weights);
+            *weights = Weights { logprob: (probability as f32).log10().min(0.0), backoff: 0.0 };
+        },
+    );
     weights
 }
