@@ -1,5 +1,13 @@
 //! How a build tells the user what it is doing.
 
+/// The names of the steps that several kinds of work have.
+pub(crate) mod steps {
+    pub(crate) const SORTING_COUNTS: &str = "sorting counts";
+    pub(crate) const SORTING_MODEL: &str = "sorting the model";
+    pub(crate) const ESTIMATING: &str = "estimating the model";
+    pub(crate) const LAYOUT: &str = "building the lm segment";
+}
+
 #[derive(Clone, Copy)]
 pub struct ShardDone {
     pub rows: u64,

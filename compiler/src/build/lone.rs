@@ -11,6 +11,7 @@ use super::compile::report_oddities;
 use super::finished;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Folders, Reading, Rules};
+use crate::progress::steps;
 use crate::read::{Content, Inputs, find_inputs};
 use crate::stage::Stager;
 use crate::trie::load_model;
@@ -66,7 +67,7 @@ pub(crate) fn read_lone(workspace: &Workspace, path: &Path, reading: &Reading) -
     if staged.iter().all(|shard| shard.parts.is_empty()) {
         return Err(Error::input("the model has no n-grams").at(path.display()));
     }
-    workspace.progress.step("sorting the model", None);
+    workspace.progress.step(steps::SORTING_MODEL, None);
     let rules = reading.rules;
     load_model(workspace, &Vec::from_iter(&staged), None, rules).map(Lone::Arpa).map_err(|error| match rules {
         Rules::Ours => error.at(path.display()).or_else(IF_KENLM_READS_IT),
@@ -86,7 +87,7 @@ pub fn compile_model(path: &Path, loading: Loading, resources: &Resources) -> Re
         Lone::Finished(file) => return Ok(file),
         Lone::Arpa(model) => model,
     };
-    workspace.progress.step("building the lm segment", None);
+    workspace.progress.step(steps::LAYOUT, None);
     let sections = lm::build(&workspace.scratch, model, LINE)?;
     let settings =
         [("source", "arpa".to_owned()), ("lm-layout", LINE.layout.to_string()), ("lm-bits", LINE.bits.to_string())];

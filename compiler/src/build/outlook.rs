@@ -8,8 +8,9 @@ use std::path::Path;
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::LmLayout;
 
-use super::plan::Plan;
+use super::plan::{Material, Plan};
 use crate::options::{Folders, Options};
+use crate::progress::steps;
 use crate::read::{Content, Shard};
 use crate::stage::{Staged, Table};
 use crate::trie::TEXT_ORDER;
@@ -37,18 +38,18 @@ pub(super) struct Step {
 }
 
 pub(super) const SORTING_COUNTS: Step =
-    Step { name: "sorting counts", nanoseconds: 250.0, working_bytes: 16.0, lasting_bytes: 0.0 };
-pub(super) const SORTING_MODEL: Step = Step { name: "sorting the model", ..SORTING_COUNTS };
+    Step { name: steps::SORTING_COUNTS, nanoseconds: 250.0, working_bytes: 16.0, lasting_bytes: 0.0 };
+pub(super) const SORTING_MODEL: Step = Step { name: steps::SORTING_MODEL, ..SORTING_COUNTS };
 pub(super) const COUNTS: Step =
     Step { name: "building the counts segment", nanoseconds: 50.0, working_bytes: 15.0, lasting_bytes: 3.0 };
 pub(super) const CONTEXTS: Step =
-    Step { name: "building the contexts segment", nanoseconds: 420.0, working_bytes: 29.0, lasting_bytes: 3.0 };
+    Step { name: "building the contexts segment", nanoseconds: 420.0, working_bytes: 25.0, lasting_bytes: 3.0 };
 pub(super) const VECTORS: Step =
     Step { name: "building the vectors segment", nanoseconds: 300.0, working_bytes: 18.0, lasting_bytes: 1.0 };
 pub(super) const ESTIMATING: Step =
-    Step { name: "estimating the model", nanoseconds: 180.0, working_bytes: 24.0, lasting_bytes: 0.0 };
+    Step { name: steps::ESTIMATING, nanoseconds: 180.0, working_bytes: 24.0, lasting_bytes: 0.0 };
 pub(super) const LAYOUT: Step =
-    Step { name: "building the lm segment", nanoseconds: 220.0, working_bytes: 20.0, lasting_bytes: 11.0 };
+    Step { name: steps::LAYOUT, nanoseconds: 220.0, working_bytes: 20.0, lasting_bytes: 11.0 };
 const LINE_LAYOUT: Step = Step { working_bytes: 14.0, lasting_bytes: 9.0, ..LAYOUT };
 
 /// The most bytes that a build takes at any time.
@@ -103,12 +104,14 @@ impl Outlook {
             unstaged += rows;
             grams += if is_text { grams_of_text(rows, options) } else { rows };
         }
-        let has_model = shards.iter().any(|shard| shard.content() == Content::Weights);
-        let has_counts = shards.iter().any(|shard| shard.content() != Content::Weights);
-        let is_default = |kind| kind == SegmentKind::Lm || (has_counts && kind != SegmentKind::Vectors);
-        let wants =
-            |kind| if options.segments.is_empty() { is_default(kind) } else { options.segments.contains(&kind) };
-        Self { grams, unstaged, steps: steps(options, has_model, wants) }
+        let has = |content: Content| shards.iter().any(|shard| shard.content() == content);
+        let material = Material {
+            has_model: has(Content::Weights),
+            has_text: has(Content::Text),
+            has_counts: has(Content::Text) || has(Content::Counts),
+            lists_contexts: has(Content::Counts),
+        };
+        Self { grams, unstaged, steps: steps(options, material.has_model, |kind| material.gives(options, kind)) }
     }
 
     pub(super) fn of(plan: &Plan, options: &Options) -> Self {

@@ -69,6 +69,32 @@ pub(super) struct Planned {
     pub(super) recipe: String,
 }
 
+/// What the inputs have, as far as it decides the segments of a build.
+pub(super) struct Material {
+    pub(super) has_model: bool,
+    pub(super) has_text: bool,
+    /// Listed ones, or those of text.
+    pub(super) has_counts: bool,
+    /// Whether its listed counts are of the orders that contexts need.
+    pub(super) lists_contexts: bool,
+}
+
+impl Material {
+    pub(super) fn gives(&self, options: &Options, kind: SegmentKind) -> bool {
+        if !options.segments.is_empty() {
+            return options.segments.contains(&kind);
+        }
+        match kind {
+            SegmentKind::Lm => self.has_text || self.has_model,
+            SegmentKind::Counts => self.has_counts,
+            SegmentKind::Contexts => {
+                (self.has_text || self.lists_contexts) && options.order.unwrap_or(TEXT_ORDER) >= LEAST_CONTEXT_ORDER
+            }
+            SegmentKind::Vectors => false,
+        }
+    }
+}
+
 pub(super) struct Plan<'a> {
     /// The shards of the ARPA model.
     pub(super) models: Vec<&'a Staged>,
@@ -99,7 +125,8 @@ impl<'a> Plan<'a> {
             check_needs_no_counts(options)?;
         }
         let mut plan = Self { models, finished, counted, segments: BTreeMap::new(), recipe: String::new() };
-        let wanted = SegmentKind::ALL.iter().filter(|&&kind| plan.is_wanted(options, kind));
+        let material = plan.material();
+        let wanted = SegmentKind::ALL.iter().filter(|&&kind| material.gives(options, kind));
         plan.segments = wanted.map(|&kind| (kind, plan.planned(options, lists, kind))).collect();
         if options.shrink.is_active() && !plan.segments.contains_key(&SegmentKind::Lm) {
             let error = Error::usage("--prune-entropy and --max-ngrams prune a model, and this build makes none");
@@ -114,21 +141,14 @@ impl<'a> Plan<'a> {
         !self.models.is_empty() || self.finished.is_some()
     }
 
-    fn is_wanted(&self, options: &Options, kind: SegmentKind) -> bool {
-        if !options.segments.is_empty() {
-            return options.segments.contains(&kind);
-        }
-        let has_text = self.counted.iter().any(|shard| shard.has(Content::Text));
+    fn material(&self) -> Material {
         let parts = self.counted.iter().flat_map(|shard| &shard.parts);
         let lists = |order: usize| parts.clone().any(|part| part.rows(Table::Grams(order)) > 0);
-        match kind {
-            SegmentKind::Lm => has_text || self.has_model(),
-            SegmentKind::Counts => !self.counted.is_empty(),
-            SegmentKind::Contexts => {
-                let has_counts = has_text || (lists(1) && lists(LEAST_CONTEXT_ORDER));
-                has_counts && options.order.unwrap_or(TEXT_ORDER) >= LEAST_CONTEXT_ORDER
-            }
-            SegmentKind::Vectors => false,
+        Material {
+            has_model: self.has_model(),
+            has_text: self.counted.iter().any(|shard| shard.has(Content::Text)),
+            has_counts: !self.counted.is_empty(),
+            lists_contexts: lists(1) && lists(LEAST_CONTEXT_ORDER),
         }
     }
 

@@ -5,6 +5,7 @@ use gramstore_segments::lm::{InspectModel, LanguageModel};
 use crate::derive::Weighed;
 use crate::error::Result;
 use crate::options::Rules;
+use crate::progress::steps;
 use crate::read::verbatim::unescaped;
 use crate::trie::unpack;
 use crate::workspace::{Resources, Workspace};
@@ -25,7 +26,7 @@ impl WorstSum {
 pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSum> {
     let workspace = &Workspace::with(resources)?;
     let rules = if model.kenlm().is_some() { Rules::Kenlm } else { Rules::Ours };
-    workspace.progress.step("sorting the model", None);
+    workspace.progress.step(steps::SORTING_MODEL, None);
     let unpacked = unpack(workspace, model, None, rules)?;
     workspace.progress.step("adding up the probabilities", None);
     let weighed = Weighed::reachable(workspace, unpacked)?;

@@ -12,6 +12,7 @@ use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
 use super::files::{cannot_write, check_writable, write_file};
 use crate::error::{Error, Result, excerpt};
 use crate::options::Rules;
+use crate::progress::steps;
 use crate::read::verbatim::unescaped;
 use crate::trie::{Assembler, unpack, warn_of_other_rules};
 use crate::workspace::{Resources, Workspace};
@@ -141,7 +142,7 @@ pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resource
         None => warn_of_other_rules(model, |message| resources.progress.warn(message)),
     }
     let workspace = &Workspace::with(resources)?;
-    workspace.progress.step("sorting the model", None);
+    workspace.progress.step(steps::SORTING_MODEL, None);
     let unpacked = unpack(workspace, model, None, Rules::Kenlm)?;
     Prepared::new(workspace, unpacked, options)?.save(workspace, path)
 }

@@ -12,6 +12,7 @@ use crate::derive::{Estimation, Lmplz, estimate};
 use crate::error::{Error, Result};
 use crate::export::{cannot_write, check_writable, write_file};
 use crate::options::Prune;
+use crate::progress::steps;
 use crate::read::{Named, verbatim};
 use crate::trie::count_windows;
 use crate::workspace::{Resources, Workspace};
@@ -67,12 +68,12 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
         return Err(Error::input("the text is empty").at(name));
     }
 
-    workspace.progress.step("sorting counts", None);
+    workspace.progress.step(steps::SORTING_COUNTS, None);
     let grams = count_windows(workspace, &words, tokens.len(), options.order, vec![&tokens], |tokens, windows| {
         windows.push(tokens.iter().copied())
     })?;
     drop(tokens);
-    workspace.progress.step("estimating the model", None);
+    workspace.progress.step(steps::ESTIMATING, None);
     let rules = Lmplz {
         fallback: options.discount_fallback,
         interpolates_unigrams: options.interpolate_unigrams,
