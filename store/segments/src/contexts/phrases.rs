@@ -44,7 +44,9 @@ pub(super) struct PartWriter {
 
 impl PartWriter {
     pub(super) fn new(scratch: &Scratch, phrases: usize) -> io::Result<Self> {
-        Ok(Self { rows: scratch.array(phrases)?, len: 0, bytes: Spool::new(scratch) })
+        // The first touch of a page costs more than its rows, and so is shared out.
+        let rows = scratch.par_collect(phrases, |_| PhraseRow::zeroed())?;
+        Ok(Self { rows, len: 0, bytes: Spool::new(scratch) })
     }
 
     pub(super) fn append(&mut self, rows: &[PhraseRow], bytes: &[u8]) {

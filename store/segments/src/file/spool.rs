@@ -74,7 +74,7 @@ impl Spool {
 
     pub(crate) fn into_array(mut self) -> io::Result<Array<u8>> {
         let Some(file) = std::mem::replace(&mut self.spilled, Ok(None))? else {
-            return self.scratch.collect(self.buffer.len(), self.buffer);
+            return self.scratch.par_collect(self.buffer.len(), |at| self.buffer[at]);
         };
         Array::from_file(&self.append_buffer(Some(file))?, self.len() as usize)
     }
