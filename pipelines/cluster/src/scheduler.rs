@@ -1,5 +1,6 @@
 //! Jobs on a Ballista scheduler. They are planned here, which leaves it the least to do.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -15,7 +16,8 @@ use ballista_core::version::insert_version_header;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::bytes::physical_plan_to_bytes;
-use tokio::time::sleep;
+use tokio::sync::Mutex;
+use tokio::time::{sleep, timeout};
 use tonic::Request;
 use tonic::transport::Channel;
 
@@ -23,7 +25,7 @@ use tonic::transport::Channel;
 const NO_BROADCASTS: (&str, &str) = ("ballista.optimizer.broadcast_join_threshold_bytes", "0");
 /// How long a scheduler may take to cancel a job.
 const PATIENCE: Duration = Duration::from_secs(5);
-/// A job is asked about ever less often, as hundreds may run at once.
+/// The job that has the turn is asked about ever less often, and any other at the longest interval.
 const POLLS_PER_AGE: u32 = 4;
 const SHORTEST_POLL: Duration = Duration::from_millis(50);
 const LONGEST_POLL: Duration = Duration::from_secs(1);
@@ -38,6 +40,8 @@ pub(crate) struct Scheduler {
     client: SchedulerGrpcClient<Channel>,
     session: String,
     settings: Vec<KeyValuePair>,
+    /// A step waits for all of its jobs, which may be hundreds. So only one at a time needs close watching.
+    turn: Arc<Mutex<()>>,
 }
 
 impl Scheduler {
@@ -45,7 +49,12 @@ impl Scheduler {
         let channel = create_grpc_client_connection(format!("http://{address}"), &GrpcClientConfig::default()).await?;
         let pair = |&(key, value): &(&str, &str)| KeyValuePair { key: key.to_owned(), value: Some(value.to_owned()) };
         let settings = settings.iter().chain([&NO_BROADCASTS]).map(pair).collect();
-        Ok(Self { client: SchedulerGrpcClient::new(channel), session: session.to_owned(), settings })
+        Ok(Self {
+            client: SchedulerGrpcClient::new(channel),
+            session: session.to_owned(),
+            settings,
+            turn: Arc::default(),
+        })
     }
 
     /// Runs a plan to its end, or cancels it once `given_up` is ready.
@@ -64,8 +73,8 @@ impl Scheduler {
         };
         let mut job = Job { client: self.client, id };
         tokio::select! {
-            ended = job.end() => ended,
-            () = given_up => tokio::time::timeout(PATIENCE, job.cancel()).await?,
+            ended = job.end(&self.turn) => ended,
+            () = given_up => timeout(PATIENCE, job.cancel()).await?,
         }
     }
 }
@@ -81,16 +90,28 @@ impl Job {
         Ok(reply.into_inner().status.and_then(|job| job.status).unwrap_or(Status::Queued(Default::default())))
     }
 
-    async fn end(&mut self) -> Result<()> {
-        let start = Instant::now();
-        loop {
-            sleep((start.elapsed() / POLLS_PER_AGE).clamp(SHORTEST_POLL, LONGEST_POLL)).await;
-            match self.status().await? {
-                Status::Successful(_) => return Ok(()),
-                Status::Failed(failed) => bail!("{}", failed.error),
-                Status::Queued(_) | Status::Running(_) => {}
-            }
+    async fn has_ended(&mut self) -> Result<bool> {
+        match self.status().await? {
+            Status::Successful(_) => Ok(true),
+            Status::Failed(failed) => bail!("{}", failed.error),
+            Status::Queued(_) | Status::Running(_) => Ok(false),
         }
+    }
+
+    async fn end(&mut self, turn: &Mutex<()>) -> Result<()> {
+        let mut in_line = pin!(turn.lock());
+        let _turn = loop {
+            match timeout(LONGEST_POLL, &mut in_line).await {
+                Ok(turn) => break turn,
+                Err(_) if self.has_ended().await? => return Ok(()),
+                Err(_) => {}
+            }
+        };
+        let start = Instant::now();
+        while !self.has_ended().await? {
+            sleep((start.elapsed() / POLLS_PER_AGE).clamp(SHORTEST_POLL, LONGEST_POLL)).await;
+        }
+        Ok(())
     }
 
     async fn cancel(&mut self) -> Result<()> {
