@@ -58,10 +58,14 @@ fn faults_in_the_data_are_named_as_they_are_locally() {
     let sandbox = Sandbox::new();
     sandbox.write("a", "x y\t18446744073709551615\n").write("b", "x y\t1\n");
     sandbox.write("stems", "x\t1\nx y z\t18446744073709551615\nX y z\t1\n");
+    sandbox.write("ends", "fox\t1\nred fox runs\t18446744073709551615\nred cat runs\t1\n");
     sandbox.write("model", SMALL_ARPA).write("other", SMALL_ARPA.replace("-0.75", "-0.7"));
-    for (inputs, cause) in
-        [("a b", "\"x y\" overflow"), ("stems", "lower-cased stems"), ("model other", "\"café\" is repeated")]
-    {
+    for (inputs, cause) in [
+        ("a b", "\"x y\" overflow"),
+        ("stems", "lower-cased stems"),
+        ("ends", "\"red\" and \"run\" at their ends overflow"),
+        ("model other", "\"café\" is repeated"),
+    ] {
         sandbox.fails(&format!("build store {inputs} --cluster embedded"), &[cause]);
     }
 }

@@ -5,7 +5,7 @@ use gramstore_segments::grams::Grams;
 use gramstore_segments::scratch::Array;
 
 use crate::derive::stems::{Stem, Stems};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt};
 use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
@@ -37,10 +37,12 @@ pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
     [packing.word(row, 0), packing.word(row, 1)]
 }
 
+const WITHOUT_CONTEXTS: &str = "pass --segments counts";
+
 const ADD_UP: Combine = Combine {
     values: u64::checked_add,
     conflict: &|_| {
-        Error::limit("counts overflow 64 bits when their lower-cased stems are added up").help("pass --segments counts")
+        Error::limit("counts overflow 64 bits when their lower-cased stems are added up").help(WITHOUT_CONTEXTS)
     },
 };
 
@@ -110,7 +112,15 @@ impl<'a> Extractor<'a> {
 
     pub(super) fn skips(&self) -> Result<Array<SkipRow>> {
         let packing = self.packing(2);
-        let sorted = summing(packing, self.len(3)).run(self.workspace, |sorter| {
+        let conflict = |ends: &[u32]| {
+            let [a, b] = [ends[0], ends[1]].map(|stem| excerpt(self.stems.texts.get(stem).as_bytes()));
+            Error::limit(format!(
+                "the counts of the trigrams with {a} and {b} at their ends overflow 64 bits when added"
+            ))
+            .help(WITHOUT_CONTEXTS)
+        };
+        let sort = Sort { combine: Combine { conflict: &conflict, ..ADD_UP }, ..summing(packing, self.len(3)) };
+        let sorted = sort.run(self.workspace, |sorter| {
             self.push_grams(&[3], sorter, |words, count, sorter| match (words[0], words[2]) {
                 (a, b) if a.is_stop() || b.is_stop() => Ok(()),
                 (a, b) => sorter.push(&[a.id().min(b.id()), a.id().max(b.id())], count),
