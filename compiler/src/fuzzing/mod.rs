@@ -42,7 +42,7 @@ fn reading(parser: &str, len: usize) -> Reading {
     let columns = Columns { count: (parser == "columns").then_some(Column::Number(1)), ..Columns::default() };
     let split = [Split::Spaces, Split::Prose, Split::Characters][len % 3];
     let normalize = NormalForm::ALL.get(len % 5).copied();
-    let tokenizer = Tokenizer { split, lowercase: len.is_multiple_of(7), normalize };
+    let tokenizer = Tokenizer { split, lowercase: len.is_multiple_of(7), normalize, ..Tokenizer::default() };
     Reading { format, columns, tokenizer, split_sentences: len.is_multiple_of(2), ..Reading::default() }
 }
 

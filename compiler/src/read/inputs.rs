@@ -207,11 +207,11 @@ fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dy
         return unheeded("a column flag", "a file with such a column");
     }
     // `--tokenize` is accepted with any input, and jobs rely on that.
-    let mut rule = reading.tokenizer.settings().into_iter().map(|(name, _)| name).filter(|&name| name != "tokenize");
+    let mut rule = reading.tokenizer.flags().into_iter().filter(|flag| flag != "--tokenize");
     if let Some(flag) =
-        rule.next().or(reading.split_sentences.then_some("split-sentences")).filter(|_| !has(Content::Text))
+        rule.next().or(reading.split_sentences.then(|| "--split-sentences".to_owned())).filter(|_| !has(Content::Text))
     {
-        return unheeded(&format!("--{flag}"), "a text");
+        return unheeded(&flag, "a text");
     }
     if has(Content::Text) && has(Content::Counts) {
         progress.warn("some inputs are text and some are counts; the n-grams of the text are added to the counts");

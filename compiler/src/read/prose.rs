@@ -20,15 +20,37 @@ fn ends_in_abbreviation(text: &str) -> bool {
     TITLES.contains(&word) || is_initial || is_dotted
 }
 
+/// Brackets and quotation marks that always open.
+const OPENING_MARKS: &str = "([{（［｛「『〈《【〔〖〘〚〝｢„‚";
+/// Quotation marks that close in some languages, such as German. They open if the next word follows without a space.
+const AMBIGUOUS_QUOTES: &str = "“‘«‹";
+
+/// The length of `piece` without the opening marks at its end. UAX #29 does not tell those from closing marks, and leaves both
+/// with the sentence before. `is_in_quotes` says whether the last straight quote of `piece` opens a quotation.
+fn len_without_opening_marks(piece: &str, is_in_quotes: bool) -> usize {
+    let trimmed = piece.trim_end();
+    let touches_next_word = trimmed.len() == piece.len();
+    let opens = |c: char| {
+        let may_open = AMBIGUOUS_QUOTES.contains(c) || (matches!(c, '"' | '＂') && is_in_quotes);
+        OPENING_MARKS.contains(c) || (may_open && touches_next_word)
+    };
+    if trimmed.ends_with(opens) { trimmed.trim_end_matches(opens).len() } else { piece.len() }
+}
+
 pub(super) fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
     let mut start = 0;
-    text.split_sentence_bound_indices().filter_map(move |(offset, piece)| {
-        let end = offset + piece.len();
-        // A mark within a word, as in an address with a query, ends nothing.
-        let is_within_word = piece.ends_with(|c: char| c.is_ascii_graphic());
-        if end < text.len() && (is_within_word || ends_in_abbreviation(piece)) {
-            return None;
+    let mut is_in_quotes = false;
+    text.split_sentence_bound_indices().filter_map(move |(offset, mut piece)| {
+        is_in_quotes ^= piece.matches(['"', '＂']).count() % 2 == 1;
+        if offset + piece.len() < text.len() {
+            piece = &piece[..len_without_opening_marks(piece, is_in_quotes)];
+            // A mark within a word, as in an address with a query, ends nothing.
+            let is_within_word = piece.trim_end_matches(['"', '\'', ')']).ends_with(|c: char| c.is_ascii_graphic());
+            if piece.is_empty() || is_within_word || ends_in_abbreviation(piece) {
+                return None;
+            }
         }
+        let end = offset + piece.len();
         let sentence = &text[start..end];
         start = end;
         Some(sentence)
@@ -49,6 +71,23 @@ mod tests {
             "今日は晴れ。",
             "It isn't. ",
             "Ask Dr.",
+        ];
+        assert_eq!(sentences_of(&sentences.concat()).collect::<Vec<_>>(), sentences);
+    }
+
+    #[test]
+    fn an_opening_quote_starts_the_next_sentence_and_a_closing_one_ends_its_own() {
+        let sentences = [
+            "船が着いた。",
+            "「『早く』乗れ。」",
+            "（雨だ。）",
+            "“快点！”",
+            "他走了。",
+            "\"好。\"",
+            "她笑了。",
+            "「 Er rief. ",
+            "„Komm her.“ ",
+            "Dann ging er.",
         ];
         assert_eq!(sentences_of(&sentences.concat()).collect::<Vec<_>>(), sentences);
     }

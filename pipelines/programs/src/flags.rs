@@ -102,7 +102,12 @@ impl ReadingFlags {
                 gram: self.gram_column.clone(),
                 count: self.count_column.clone(),
             },
-            tokenizer: Tokenizer { split, lowercase: self.lowercase, normalize: self.normalize },
+            tokenizer: Tokenizer {
+                split,
+                lowercase: self.lowercase,
+                normalize: self.normalize,
+                ..Tokenizer::default()
+            },
             split_sentences: self.split_sentences,
             years: self.years.clone(),
             keep_tags: self.keep_tags,

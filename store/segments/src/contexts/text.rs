@@ -40,7 +40,7 @@ impl Contexts {
     pub(super) fn parse_text(&self, text: &str) -> Text {
         let mut parsed = Text { words: Vec::new(), stop_tokens: Vec::new() };
         let mut run_start = 0;
-        for token in prose_tokens(&self.tokenizer.apply_to_str(text)) {
+        for token in prose_tokens(&self.tokenizer.apply_to_str(text), self.tokenizer.revision) {
             if is_stop_token(token, |lower| self.stop_list.contains(lower)) {
                 self.choose_phrases(&mut parsed.words[run_start..]);
                 run_start = parsed.words.len();

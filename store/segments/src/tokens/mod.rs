@@ -1,9 +1,11 @@
 //! How text becomes tokens, in input and in queries alike.
 
 mod prose;
+mod revision;
 mod rule;
 
 pub use prose::prose_tokens;
+pub use revision::Revision;
 pub use rule::{NormalForm, Split, TakesText, Tokenizer};
 
 pub use crate::cpu::is_separator;

@@ -8,8 +8,8 @@ use std::convert::Infallible;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick, is_nfkc_quick};
 
-use super::Fields;
-use super::prose::{leading_marker, prose_tokens};
+use super::prose::{is_format_character, leading_marker, prose_tokens};
+use super::{Fields, Revision};
 
 /// Where a text is cut.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,6 +56,7 @@ pub struct Tokenizer {
     pub split: Split,
     pub lowercase: bool,
     pub normalize: Option<NormalForm>,
+    pub revision: Revision,
 }
 
 const PROSE: &str = "tokenize";
@@ -63,28 +64,41 @@ const CHARACTERS: &str = "characters";
 const LOWERCASE: &str = "lowercase";
 const NORMALIZE: &str = "normalize";
 const SET: &str = "true";
+/// The Turkish capital of `i`, composed and decomposed.
+const DOTTED_CAPITAL_I: [&str; 2] = ["İ", "I\u{307}"];
 
 impl Tokenizer {
     /// Whether it changes nothing.
     pub fn is_plain(self) -> bool {
-        self == Self::default()
+        self.split == Split::Spaces && !self.lowercase && self.normalize.is_none()
     }
 
-    /// The flags that choose it, without their dashes, as a segment's descriptor keeps them.
-    pub fn settings(self) -> Vec<(&'static str, &'static str)> {
-        let settings = [
+    /// Whether any of its options differs between revisions.
+    fn has_revisions(self) -> bool {
+        self.split == Split::Prose || self.lowercase
+    }
+
+    /// The flags that choose this tokenizer, as names without dashes and values.
+    fn options(self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let options = [
             (self.split == Split::Prose).then_some((PROSE, SET)),
             (self.split == Split::Characters).then_some((CHARACTERS, SET)),
             self.lowercase.then_some((LOWERCASE, SET)),
             self.normalize.map(|form| (NORMALIZE, form.name())),
         ];
-        settings.into_iter().flatten().collect()
+        options.into_iter().flatten()
     }
 
-    /// The same as they are typed.
+    /// The options and the revision of this tokenizer, as a segment's descriptor records them.
+    pub fn settings(self) -> Vec<(&'static str, &'static str)> {
+        let revision = self.revision.option_value().filter(|_| self.has_revisions());
+        self.options().chain(revision.map(|value| (Revision::OPTION, value))).collect()
+    }
+
+    /// The command-line flags that choose this tokenizer.
     pub fn flags(self) -> Vec<String> {
         let flag = |(name, value)| if value == SET { format!("--{name}") } else { format!("--{name} {value}") };
-        self.settings().into_iter().map(flag).collect()
+        self.options().map(flag).collect()
     }
 
     /// The rule among the settings of a segment. `None` if it has a normal form that this release does not know.
@@ -99,7 +113,35 @@ impl Tokenizer {
             Some(name) => Some(*NormalForm::ALL.iter().find(|form| form.name() == name)?),
             None => None,
         };
-        Some(Self { split, lowercase: is_set(LOWERCASE), normalize })
+        let mut tokenizer = Self { split, lowercase: is_set(LOWERCASE), normalize, revision: Revision::default() };
+        if tokenizer.has_revisions() {
+            tokenizer.revision = Revision::from_option_value(settings.get(Revision::OPTION).map(String::as_str));
+        }
+        Some(tokenizer)
+    }
+
+    /// Whether a reader that knows only the first revision would make other tokens of `text`.
+    #[inline]
+    pub fn differs_from_first_revision(self, text: &str) -> bool {
+        let is_revised = |c: char| is_format_character(c) || matches!(c, 'İ' | '\u{307}');
+        self.has_revisions()
+            && !text.is_ascii()
+            && text.contains(is_revised)
+            && self.apply_to_str(text) != Self { revision: Revision::First, ..self }.apply_to_str(text)
+    }
+
+    fn to_lowercase(self, text: &str) -> String {
+        if self.revision == Revision::First || text.is_ascii() {
+            return text.to_lowercase();
+        }
+        // Unicode's default mapping keeps the dot as a combining mark, which no Turkish word has.
+        let mut text = Cow::from(text);
+        for dotted in DOTTED_CAPITAL_I {
+            if text.contains(dotted) {
+                text = text.replace(dotted, "I").into();
+            }
+        }
+        text.to_lowercase()
     }
 
     /// The text in the rule's case and normal form.
@@ -110,7 +152,7 @@ impl Tokenizer {
         };
         let text = normalize(text.into());
         // A lower-case letter may compose with a mark that its capital did not.
-        if self.lowercase { normalize(text.to_lowercase().into()) } else { text }
+        if self.lowercase { normalize(self.to_lowercase(&text).into()) } else { text }
     }
 
     /// Visits the tokens of a text.
@@ -118,7 +160,7 @@ impl Tokenizer {
     pub fn try_for_each<E>(self, text: &str, mut visit: impl FnMut(&str) -> Result<(), E>) -> Result<(), E> {
         let text = self.fold(text);
         match self.split {
-            Split::Prose => prose_tokens(&text).try_for_each(visit),
+            Split::Prose => prose_tokens(&text, self.revision).try_for_each(visit),
             Split::Characters => characters(&text).try_for_each(visit),
             Split::Spaces => {
                 let mut fields = Fields::new(text.as_bytes());
@@ -185,7 +227,9 @@ mod tests {
     #[test]
     fn each_part_of_a_rule_does_its_own() {
         let text = "<S> Cafe\u{301}, ﬁ\u{a0}* </s>";
-        let with = |split, lowercase, normalize| applied(Tokenizer { split, lowercase, normalize }, text);
+        let with = |split, lowercase, normalize| {
+            applied(Tokenizer { split, lowercase, normalize, ..Tokenizer::default() }, text)
+        };
         assert_eq!(with(Split::Spaces, false, None), text);
         assert_eq!(with(Split::Prose, false, None), "<s> Cafe\u{301} , ﬁ * </s>");
         assert_eq!(with(Split::Spaces, true, Some(NormalForm::Nfc)), "<s> café, ﬁ\u{a0}* </s>");
@@ -197,18 +241,31 @@ mod tests {
     fn a_rule_survives_its_settings_and_leaves_its_own_result_alone() {
         let pieces = [
             "a", "J", "Σ", "İ", "ẞ", "ǅ", "℃", "㎒", "´", "ﬁ", "ᄀ", "ᅡ", "\u{301}", "\u{30c}", "\u{338}", "1", "½",
-            ".", ",", "'", "-", "*", "<", ">", "s", "<S>", "</s>", "<UNK>", " ", "\u{a0}", "\u{3000}", "\t", "＜",
+            ".", ",", "'", "-", "*", "<", ">", "s", "<S>", "</s>", "<UNK>", " ", "\u{a0}", "\u{3000}", "\t", "＜", "I",
+            "\u{307}", "\u{200c}", "\u{ad}",
         ];
         seeded(5000, |rng| {
             let split = *[Split::Spaces, Split::Prose, Split::Characters].choose(rng).unwrap();
             let normalize = NormalForm::ALL.get(rng.random_range(0..3)).copied();
-            let tokenizer = Tokenizer { split, lowercase: rng.random(), normalize };
+            let mut tokenizer = Tokenizer { split, lowercase: rng.random(), normalize, ..Tokenizer::default() };
+            if tokenizer.has_revisions() && rng.random() {
+                tokenizer.revision = Revision::First;
+            }
             let settings = tokenizer.settings().into_iter().map(|(name, value)| (name.into(), value.into())).collect();
             assert_eq!(Tokenizer::from_settings(&settings), Some(tokenizer));
 
             let text: String = (0..rng.random_range(0..8)).map(|_| *pieces.choose(rng).unwrap()).collect();
             let once = applied(tokenizer, &text);
             assert_eq!(applied(tokenizer, &once), once, "{tokenizer:?} {text:?}");
+            let first = applied(Tokenizer { revision: Revision::First, ..tokenizer }, &text);
+            assert_eq!(tokenizer.differs_from_first_revision(&text), first != once, "{tokenizer:?} {text:?}");
         });
+    }
+
+    #[test]
+    fn a_dotted_capital_i_loses_its_dot_from_the_second_revision_on() {
+        let lowercase = |revision| Tokenizer { lowercase: true, revision, ..Tokenizer::default() };
+        assert_eq!(applied(lowercase(Revision::Second), "İLK I\u{307}ki Is"), "ilk iki is");
+        assert_eq!(applied(lowercase(Revision::First), "İLK"), "i\u{307}lk");
     }
 }

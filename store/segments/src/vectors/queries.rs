@@ -4,21 +4,21 @@ use super::Vectors;
 use super::terms::Term;
 use crate::contexts::Relatedness;
 use crate::cpu::dispatch;
-use crate::tokens::prose_tokens;
+use crate::tokens::{Revision, prose_tokens};
 
 /// The pairs of a batch that go through each stage together.
 const RUN: usize = 16;
 
 /// The words of a text in lower case, or its marks if it has no words.
-fn plainly(text: &str) -> Vec<String> {
+fn plainly(text: &str, revision: Revision) -> Vec<String> {
     let (words, marks): (Vec<_>, Vec<_>) =
-        prose_tokens(text).map(str::to_lowercase).partition(|token| token.contains(char::is_alphanumeric));
+        prose_tokens(text, revision).map(str::to_lowercase).partition(|token| token.contains(char::is_alphanumeric));
     if words.is_empty() { marks } else { words }
 }
 
 /// For texts that have nothing else to go by.
-fn are_equal(texts: [&str; 2]) -> bool {
-    let [a, b] = texts.map(plainly);
+fn are_equal(texts: [&str; 2], revision: Revision) -> bool {
+    let [a, b] = texts.map(|text| plainly(text, revision));
     !a.is_empty() && a == b
 }
 
@@ -43,7 +43,7 @@ impl Vectors {
         let [a, b] = texts.each_ref().map(|text| self.terms(text));
         let known = [&a, &b].map(|terms| terms.iter().any(|term| term.row.is_some()));
         let score = match (&a[..], &b[..]) {
-            ([], _) | (_, []) => u8::from(are_equal([&texts[0], &texts[1]])).into(),
+            ([], _) | (_, []) => u8::from(are_equal([&texts[0], &texts[1]], self.tokenizer.revision)).into(),
             (&[Term { row: Some(a), .. }], &[Term { row: Some(b), .. }]) => {
                 dispatch!(cpu => self.rows.score(cpu, a, b))
             }

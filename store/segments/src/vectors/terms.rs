@@ -43,12 +43,12 @@ impl Vectors {
 
     /// What stands between spaces is taken whole if it has a vector. Else it is cut at marks, and then at hyphens.
     fn push_field<'a>(&'a self, field: &'a str, terms: &mut Vec<Term<'a>>) {
-        if prose_tokens(field).next() == Some(field) {
+        if prose_tokens(field, self.tokenizer.revision).next() == Some(field) {
             return self.push_token(field, terms);
         }
         match self.term(field).filter(|term| term.row.is_some()) {
             Some(whole) => terms.push(whole),
-            None => prose_tokens(field).for_each(|token| self.push_token(token, terms)),
+            None => prose_tokens(field, self.tokenizer.revision).for_each(|token| self.push_token(token, terms)),
         }
     }
 
