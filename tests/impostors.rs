@@ -24,7 +24,7 @@ fn a_signature_is_named() {
         (b"7z\xBC\xAF\x27\x1C", &["7z"]),
         (&word, &["Word"]),
         (b"1\n00:00:01,000 --> 00:00:02,000\nHello\n", &["subtitles"]),
-        (b"{\"error\": \"not found\"}", &["no column is named text"]),
+        (b"{\"error\": \"not found\"}", &["error message", "download"]),
         (br#"{"id":{"0":1,"1":2},"text":{"0":"a b","1":"c"}}"#, &["by columns", "orient"]),
         (b"404: Not Found", &["error message"]),
         (b"{\"error\": 404}", &["error message"]),

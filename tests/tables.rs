@@ -32,12 +32,18 @@ fn plain(rows: &[Row]) -> String {
 
 /// Sheets of rows, with numbers as numbers.
 pub fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
-    const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let cell = |text: &String| match text.parse::<u64>() {
         Ok(number) => format!("<c><v>{number}</v></c>"),
         Err(_) => format!("<c t=\"inlineStr\"><is><t>{}</t></is></c>", text.replace('<', "&lt;")),
     };
     let row = |cells: &Vec<String>| format!("<row>{}</row>", cells.iter().map(cell).collect::<String>());
+    let sheets: Vec<String> = sheets.iter().map(|rows| rows.iter().map(row).collect()).collect();
+    workbook_from_xml(&sheets, &[])
+}
+
+/// A workbook with these `<row>` elements in each sheet, and with further `parts`, such as styles.
+pub fn workbook_from_xml(sheets: &[String], parts: &[(&str, &str)]) -> Vec<u8> {
+    const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let each = |part: &dyn Fn(usize) -> String| (1..=sheets.len()).map(part).collect::<String>();
     let relation = |id, kind: &str, target: &str| {
         format!("<Relationship Id=\"r{id}\" Type=\"{RELATIONS}/{kind}\" Target=\"{target}\"/>")
@@ -56,11 +62,14 @@ pub fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
         ("xl/_rels/workbook.xml.rels".to_owned(), format!("<Relationships>{targets}</Relationships>")),
     ];
     for (rows, n) in sheets.iter().zip(1..) {
-        let rows: String = rows.iter().map(row).collect();
         members
             .push((format!("xl/worksheets/{n}.xml"), format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")));
     }
-    zip(&members.iter().map(|(name, text)| (&**name, text.as_bytes())).collect::<Vec<_>>())
+    zip(&members
+        .iter()
+        .map(|(name, text)| (&**name, text.as_bytes()))
+        .chain(parts.iter().map(|(name, text)| (*name, text.as_bytes())))
+        .collect::<Vec<_>>())
 }
 
 #[test]

@@ -75,7 +75,7 @@ impl Error {
     }
 
     pub(crate) fn at(self, place: impl Display) -> Self {
-        Self { message: format!("{place}: {}", self.message), ..self }
+        Self { message: format!("{}: {}", printable(&place.to_string()), self.message), ..self }
     }
 
     pub(crate) fn at_line(self, name: &str, line: u64) -> Self {
@@ -187,9 +187,11 @@ pub(crate) fn excerpt(bytes: &[u8]) -> String {
 
 /// A name or a cell from an input, with its control characters spelled out so that a terminal does not obey them.
 pub fn printable(text: &str) -> String {
+    // Line and paragraph separators, and the characters that reorder the rest of a line.
+    let changes_layout = |c: char| matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
     let mut shown = String::new();
     for c in text.chars() {
-        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+        if c.is_control() || changes_layout(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
     }
     shown
 }

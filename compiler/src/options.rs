@@ -12,6 +12,8 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
 use gramstore_segments::tokens::Tokenizer;
 
+use crate::error::printable;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
     #[default]
@@ -270,11 +272,11 @@ impl Folders {
         Self { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None }
     }
 
-    /// What the user calls a file.
+    /// The name by which the user knows a file, with its control characters escaped.
     pub(crate) fn given_name(&self, name: &str) -> String {
         let in_mirror = |Mirror { folder, prefix, .. }: &Mirror| {
             Some(format!("{prefix}{}", Path::new(name).strip_prefix(folder).ok()?.display()))
         };
-        self.mirror.as_ref().and_then(in_mirror).unwrap_or_else(|| name.to_owned())
+        printable(self.mirror.as_ref().and_then(in_mirror).as_deref().unwrap_or(name))
     }
 }

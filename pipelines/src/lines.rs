@@ -3,136 +3,21 @@
 //! Whatever has arrived is answered at once. So a file goes through in large pieces, and a program that
 //! writes one line and waits gets its answer.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Once;
 
-use anyhow::{Context, Result};
-use gramstore_compiler::{Encoding, open_text};
+use anyhow::Result;
+pub(crate) use gramstore_compiler::LineBlock as Piece;
+use gramstore_compiler::{Encoding, TextReader};
 use gramstore_programs::output::tell;
 use rayon::prelude::*;
 
-/// One read takes this much, which is all that a pipe holds.
-const PIECE_BYTES: usize = 1 << 16;
 /// The threads wait for each other after this many pieces each, which is seldom enough to keep them busy.
 const PIECES_PER_THREAD: usize = 16;
 
-/// Input that has a CR but no LF in this many bytes has CR at the ends of its lines.
-const LONGEST_FIRST_LINE: usize = 1 << 19;
-
-/// Whole lines.
-pub(crate) struct Piece {
-    text: Vec<u8>,
-    pub(crate) first_line: u64,
-}
-
-impl Piece {
-    /// The lines without their line breaks, and without the byte-order marks of files that were joined.
-    pub(crate) fn lines(&self) -> impl Iterator<Item = &[u8]> {
-        let mut start = 0;
-        memchr::memchr_iter(b'\n', &self.text).map(move |end| {
-            let line = &self.text[start..end];
-            start = end + 1;
-            let line = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line);
-            line.strip_suffix(b"\r").unwrap_or(line)
-        })
-    }
-
-    fn is_text(&self) -> bool {
-        str::from_utf8(&self.text).is_ok() && memchr::memchr(0, &self.text).is_none()
-    }
-}
-
-/// What ends the lines of an input. A single LF decides, so a stray CR never adds a line.
-#[derive(Clone, Copy, PartialEq)]
-enum LineEnd {
-    Unknown,
-    Lf,
-    Cr,
-}
-
-/// Cuts input into pieces as it arrives.
-struct Pieces<R> {
-    input: R,
-    buffer: Vec<u8>,
-    /// The start of a line whose end is yet to come.
-    unfinished: Vec<u8>,
-    next_line: u64,
-    has_ended: bool,
-    line_end: LineEnd,
-}
-
-impl<R: Read> Pieces<R> {
-    fn new(input: R) -> Self {
-        Self {
-            input,
-            buffer: vec![0; PIECE_BYTES],
-            unfinished: Vec::new(),
-            next_line: 1,
-            has_ended: false,
-            line_end: LineEnd::Unknown,
-        }
-    }
-
-    /// Makes the lines in `unfinished` end in LF, if they are known to end in CR. It has been searched up to `start`.
-    /// Returns from where on it may now have an LF.
-    fn mend_line_ends(&mut self, mut start: usize) -> usize {
-        let text = &mut self.unfinished;
-        if self.line_end == LineEnd::Unknown {
-            if text[start..].contains(&b'\n') {
-                self.line_end = LineEnd::Lf;
-            } else if self.has_ended || text.len() >= LONGEST_FIRST_LINE {
-                let has_lines = memchr::memchr_iter(b'\r', text).count() > 1;
-                self.line_end = if has_lines { LineEnd::Cr } else { LineEnd::Lf };
-                start = 0;
-            }
-        }
-        if self.line_end == LineEnd::Cr {
-            for byte in text[start..].iter_mut().filter(|byte| **byte == b'\r') {
-                *byte = b'\n';
-            }
-        }
-        start
-    }
-}
-
-impl<R: Read> Iterator for Pieces<R> {
-    type Item = io::Result<Piece>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        while !self.has_ended {
-            let arrived = match self.input.read(&mut self.buffer) {
-                Ok(read) => &self.buffer[..read],
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                Err(error) => return Some(Err(error)),
-            };
-            self.has_ended = arrived.is_empty();
-            let searched = self.unfinished.len();
-            self.unfinished.extend_from_slice(arrived);
-            let start = self.mend_line_ends(searched);
-            // The last line may lack its line break.
-            if self.has_ended && self.unfinished.last().is_some_and(|&last| last != b'\n') {
-                self.unfinished.push(b'\n');
-            }
-            let Some(last_break) = memchr::memrchr(b'\n', &self.unfinished[start..]) else { continue };
-            let rest = self.unfinished.split_off(start + last_break + 1);
-            let text = std::mem::replace(&mut self.unfinished, rest);
-            let first_line = self.next_line;
-            self.next_line += memchr::memchr_iter(b'\n', &text).count() as u64;
-            return Some(Ok(Piece { text, first_line }));
-        }
-        None
-    }
-}
-
-/// The lines of a file, as [`answer`] has them.
-pub(crate) fn of_file(path: &Path) -> io::Result<impl Iterator<Item = io::Result<Vec<u8>>>> {
-    let pieces = Pieces::new(open_text(File::open(path)?, None)?);
-    Ok(pieces.flat_map(|piece| match piece {
-        Ok(piece) => piece.lines().map(|line| Ok(line.to_vec())).collect(),
-        Err(error) => vec![Err(error)],
-    }))
+fn is_text(bytes: &[u8]) -> bool {
+    str::from_utf8(bytes).is_ok() && memchr::memchr(0, bytes).is_none()
 }
 
 /// What came of one piece.
@@ -150,24 +35,19 @@ pub(crate) fn answer<T: Send>(
     answer: impl Fn(&Piece, &mut Vec<u8>) -> Result<T> + Sync,
     mut fold: impl FnMut(T),
 ) -> Result<()> {
-    let file = file.filter(|&path| path != Path::new("-"));
-    let name = || file.map_or("standard input".to_owned(), |path| path.display().to_string());
-    let input = match file {
-        Some(path) => File::open(path).and_then(|file| open_text(file, encoding)),
-        None => open_text(io::stdin(), encoding),
-    };
-    let pieces = Pieces::new(input.with_context(name)?);
+    let pieces = TextReader::open(file.unwrap_or(Path::new("-")), encoding)?;
+    let name = pieces.name().to_owned();
     let warned = Once::new();
     let warn = || {
         let help = "if it is in another encoding, pass --encoding";
-        tell(format!("warning: {} is not all UTF-8 text, and the words that are not are unknown; {help}", name()))
+        tell(format!("warning: {name} is not all UTF-8 text, and the words that are not are unknown; {help}"))
     };
-    let work = |piece: io::Result<Piece>| {
-        if piece.as_ref().is_ok_and(|piece| !piece.is_text()) {
+    let work = |piece: Result<Piece, gramstore_compiler::Error>| {
+        if piece.as_ref().is_ok_and(|piece| !is_text(&piece.text)) {
             warned.call_once(warn);
         }
         let mut text = Vec::new();
-        let result = piece.with_context(name).and_then(|piece| answer(&piece, &mut text));
+        let result = piece.map_err(Into::into).and_then(|piece| answer(&piece, &mut text));
         Answered { text, result }
     };
     let mut out = io::stdout().lock();

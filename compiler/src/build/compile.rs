@@ -100,8 +100,8 @@ pub(super) fn compile_one(
     if options.vectors != VectorsOptions::DEFAULT && !options.segments.contains(&SegmentKind::Vectors) {
         progress.warn("the flags --vectors-* have no effect unless --segments names vectors");
     }
-    let stop_words = read_stop_words(options.contexts.stop_words.as_deref(), reading.encoding)?;
-    let limit = Limit::read(options)?;
+    let stop_words = read_stop_words(options, progress)?;
+    let limit = Limit::read(workspace, options)?;
     let lists = Lists { stop_words: &stop_words, limit: limit.as_ref() };
     let (shards, finished) = find(workspace, options, folders)?;
     if shards.iter().all(|shard| shard.content() == Content::Weights) {
@@ -217,6 +217,13 @@ pub(super) fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dy
         if let Some(twin) = twin {
             progress.warn(&format!("{twin} and {} have the same content, and both are used", input.name));
         }
+    }
+    if let Some(shard) = staged.iter().find(|shard| shard.tally.has_revised_words) {
+        progress.warn(&format!(
+            "{} has words with a joiner, a soft hyphen or İ. Readers of release 0.1 tokenize these differently and will not \
+             find them; upgrade the readers",
+            shard.input.name
+        ));
     }
     let tagged: u64 = staged.iter().map(|shard| shard.tally.tagged_rows).sum();
     if tagged > 0 {

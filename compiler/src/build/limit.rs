@@ -1,32 +1,35 @@
 //! Which words a build keeps.
 
-use std::collections::HashSet;
-
 use gramstore_segments::Words;
 use gramstore_segments::tokens::{Fields, Tokenizer, is_marker};
 
 use crate::error::{Error, Result, grouped};
 use crate::options::Options;
 use crate::progress::Progress;
-use crate::read::{WordList, read_word_list};
-use crate::stage::hash_of;
+use crate::read::WordList;
+use crate::stage::{WordSet, hash_of};
+use crate::workspace::Workspace;
+
+/// A list matches almost nothing if it shares at most one in this many of its words, and of the input's, with the input.
+const MIN_OVERLAP_RATIO: u64 = 8;
+/// A list is in the wrong case if this many times as many words would match in any case.
+const WRONG_CASE_RATIO: u64 = 3;
 
 pub(super) struct Limit {
-    /// With the name of its file.
-    list: Option<(String, WordList)>,
+    list: Option<WordList>,
     most: Option<usize>,
 }
 
 impl Limit {
     /// `None` if all words stay.
-    pub(super) fn read(options: &Options) -> Result<Option<Self>> {
+    pub(super) fn read(workspace: &Workspace, options: &Options) -> Result<Option<Self>> {
         let vocabulary = &options.vocabulary;
         if !vocabulary.is_limited() {
             let unheeded =
                 Error::usage("--map-unknown needs --vocabulary or --max-vocabulary, to say which words are known");
             return if vocabulary.maps_unknown { Err(unheeded) } else { Ok(None) };
         }
-        let read = |path| read_word_list(path, options.reading.encoding).map(|list| (path.display().to_string(), list));
+        let read = |path| WordList::read(path, &options.reading, &workspace.scratch, workspace.progress);
         let list = vocabulary.file.as_deref().map(read).transpose()?;
         Ok(Some(Self { list, most: vocabulary.most }))
     }
@@ -37,16 +40,15 @@ impl Limit {
 
     /// Stands for the words of the list, in a recipe.
     pub(super) fn digest(&self) -> String {
-        hash_of(self.list.as_ref().map(|(_, list)| &list.words))
+        hash_of(self.list.as_ref().map(|list| list.digest))
     }
 
     /// For each of `words`, the most frequent of which come first, whether it stays. The list becomes tokens by `tokenizer`.
     pub(super) fn allowed(&self, words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) -> Result<Vec<bool>> {
         let mut allowed = vec![true; words.len()];
-        if let Some((name, list)) = &self.list {
-            let tokens = tokens_of(list, tokenizer);
-            allowed = words.iter().map(|word| is_marker(word) || tokens.contains(word.as_bytes())).collect();
-            report(name, list, words, &allowed, progress)?;
+        if let Some(list) = &self.list {
+            allowed = listed_words(list, words, tokenizer)?;
+            report(list, words, &allowed, progress)?;
         }
         let chosen = allowed.iter_mut().zip(words.iter()).filter(|(is_allowed, word)| **is_allowed && !is_marker(word));
         for (is_allowed, _) in chosen.skip(self.most.unwrap_or(usize::MAX)) {
@@ -56,30 +58,59 @@ impl Limit {
     }
 }
 
-fn tokens_of(list: &WordList, tokenizer: Tokenizer) -> HashSet<Vec<u8>> {
-    let mut tokens = HashSet::new();
-    for word in &list.words {
-        tokens.extend(Fields::new(&tokenizer.apply(word.as_bytes())).map(<[u8]>::to_vec));
+/// For each of `words`, whether it is a marker or a token of the list.
+fn listed_words(list: &WordList, words: &Words, tokenizer: Tokenizer) -> Result<Vec<bool>> {
+    let mut index = WordSet::default();
+    for word in words.iter() {
+        index.intern(word);
     }
-    tokens
+    let mut is_listed: Vec<bool> = words.iter().map(is_marker).collect();
+    list.for_each(|entry| {
+        for token in Fields::new(&tokenizer.apply(entry.as_bytes())) {
+            if let Some(id) = index.find(&String::from_utf8_lossy(token)) {
+                is_listed[id as usize] = true;
+            }
+        }
+    })?;
+    Ok(is_listed)
 }
 
-/// A lexicon in capitals would silently leave a model without words.
-fn report(name: &str, list: &WordList, words: &Words, allowed: &[bool], progress: &dyn Progress) -> Result<()> {
+/// How many of `words` are in the list when case is ignored.
+fn count_ignoring_case<'a>(list: &WordList, words: impl Iterator<Item = &'a str>) -> Result<u64> {
+    let mut index = WordSet::default();
+    let ids: Vec<u32> = words.map(|word| index.intern(&word.to_lowercase())).collect();
+    let mut is_listed = vec![false; ids.len()];
+    list.for_each(|entry| {
+        if let Some(id) = index.find(&entry.to_lowercase()) {
+            is_listed[id as usize] = true;
+        }
+    })?;
+    Ok(ids.into_iter().filter(|&id| is_listed[id as usize]).count() as u64)
+}
+
+/// Reports how much of the list the input has. A lexicon in capitals, or of another language, would silently leave a model
+/// without words.
+fn report(list: &WordList, words: &Words, allowed: &[bool], progress: &dyn Progress) -> Result<()> {
+    let WordList { name, kind, .. } = list;
     let ordinary = || words.iter().zip(allowed).filter(|(word, _)| !is_marker(word));
-    let found = ordinary().filter(|&(_, &is_allowed)| is_allowed).count();
-    let lower_case: HashSet<String> = list.words.iter().map(|word| word.to_lowercase()).collect();
-    let in_any_case = ordinary().filter(|(word, _)| lower_case.contains(&word.to_lowercase())).count();
+    let total = ordinary().count() as u64;
+    let found = ordinary().filter(|&(_, &is_allowed)| is_allowed).count() as u64;
+    let is_in_other_case = total > WRONG_CASE_RATIO * found
+        && count_ignoring_case(list, ordinary().map(|(word, _)| word))? > WRONG_CASE_RATIO * found;
     let case_hint = "put the list in the input's case; or for a text, pass --lowercase, which applies to both";
-    let [listed, shown] = [list.words.len(), found].map(|count| grouped(count as u64));
+    let [listed, shared, in_input] = [list.len, found, total].map(grouped);
     if found == 0 {
-        let error =
-            Error::input(format!("none of its {listed} words is in the input; it reads as {}", list.kind)).at(name);
-        return Err(if in_any_case > 0 { error.help(case_hint) } else { error });
+        let error = Error::input(format!("none of its {listed} words is in the input; it reads as {kind}")).at(name);
+        return Err(if is_in_other_case { error.help(case_hint) } else { error });
     }
-    progress.note(&format!("{name}: {}, with {listed} words, of which the input has {shown}", list.kind));
-    if in_any_case > 3 * found {
+    progress.note(&format!("{name}: {kind}, with {listed} words, of which the input has {shared}"));
+    if is_in_other_case {
         progress.warn(&format!("most words of {name} are in the input only in another case; {case_hint}"));
+    } else if found * MIN_OVERLAP_RATIO <= list.len.min(total) {
+        progress.warn(&format!(
+            "the vocabulary {name} matches almost nothing: only {shared} of its {listed} words are among the input's {in_input}; \
+             check that both have the same language and tokenization"
+        ));
     }
     Ok(())
 }

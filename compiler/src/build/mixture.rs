@@ -18,7 +18,8 @@ use super::segments::{lay_out, write_segment};
 use crate::derive::{Strangers, Tuned, keep_words, mix, shrink, tune};
 use crate::error::{Error, Result};
 use crate::options::{Folders, Options, Reading, Rules, Shrink};
-use crate::read::read_small_text;
+use crate::progress::Progress;
+use crate::read::read_held_out;
 use crate::stage::{RELEASE, hash_of};
 use crate::trie::spell;
 use crate::workspace::Workspace;
@@ -148,23 +149,31 @@ fn described(tokenizer: Tokenizer) -> String {
 }
 
 /// The rule for tokens that all components have.
-fn check_components(components: &[Component], options: &Options) -> Result<Tokenizer> {
+fn check_components(components: &[Component], options: &Options, progress: &dyn Progress) -> Result<Tokenizer> {
     let first = &components[0];
-    if let Some(other) = components.iter().find(|other| other.tokenizer != first.tokenizer) {
+    if let Some(other) = components.iter().find(|other| other.tokenizer.flags() != first.tokenizer.flags()) {
         let [one, other] = [first, other].map(|own| format!("{} has {}", own.name, described(own.tokenizer)));
         let help = "build all with the same flags. An ARPA file, a KenLM binary and counts have none, so beside them give text \
                     that is tokens already";
         return Err(Error::usage(format!("the models have different rules for tokens: {one}, and {other}")).help(help));
     }
     let wanted = options.reading.tokenizer;
-    if !wanted.is_plain() && wanted != first.tokenizer {
+    if !wanted.is_plain() && wanted.flags() != first.tokenizer.flags() {
         return Err(Error::usage(format!("{} applies to a text, and no input is one", described(wanted))));
     }
     let needs_counts = options.prune.is_active() || options.vocabulary.maps_unknown;
     if needs_counts && components.iter().all(|component| !component.compiled.is_estimated) {
         return Err(Error::usage("--prune and --map-unknown go by counts, and all inputs are models"));
     }
-    Ok(first.tokenizer)
+    let revision = components.iter().map(|component| component.tokenizer.revision).max().unwrap_or_default();
+    for older in components.iter().filter(|component| component.tokenizer.revision < revision) {
+        progress.warn(&format!(
+            "{} was tokenized by an earlier release, so its words with a joiner, a soft hyphen or İ will not match; if it has \
+             such words, build it again",
+            older.name
+        ));
+    }
+    Ok(Tokenizer { revision, ..first.tokenizer })
 }
 
 struct Mixture<'a> {
@@ -250,14 +259,15 @@ pub(super) fn compile_mixture(
     earlier: Option<&dyn Earlier>,
 ) -> Result<Compilation> {
     check_options(options)?;
-    let read =
-        |path: &Path| read_small_text(path, options.reading.encoding).map(|text| (path.display().to_string(), text));
+    let read = |path: &Path| {
+        read_held_out(path, &options.reading, workspace.progress).map(|text| (path.display().to_string(), text))
+    };
     let tuning_text = options.mix.tuning_text.as_deref().map(read).transpose()?;
     let shelf = earlier.map(|earlier| Shelved(earlier.staging()));
     let build =
         |input: &PathBuf| Component::build(workspace, &component_options(options, input), folders, shelf.as_ref());
     let components = options.inputs.iter().map(build).collect::<Result<Vec<_>>>()?;
-    let tokenizer = check_components(&components, options)?;
+    let tokenizer = check_components(&components, options, workspace.progress)?;
     let (models, parts): (Vec<_>, Vec<_>) = components.into_iter().map(|own| (own.model, own.compiled)).unzip();
 
     let checksums: Vec<_> = parts.iter().map(|part| &part.segments[0].segment.checksum).collect();

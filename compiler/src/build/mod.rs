@@ -10,6 +10,7 @@ mod plan;
 mod segments;
 mod sums;
 mod train;
+mod unspaced;
 
 pub use compile::{Compilation, Compiled, compile, stage};
 pub use lone::compile_model;

@@ -16,6 +16,7 @@ use gramstore_segments::{BuildError, Words, counts};
 use super::finished::{Finished, Opened};
 use super::outlook;
 use super::plan::{Built, Lists, Plan, Planned};
+use super::unspaced::warn_if_unsegmented;
 use crate::derive::{Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, shrink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
@@ -101,6 +102,9 @@ impl Builder<'_> {
         self.workspace.progress.step(outlook::SORTING_COUNTS.name, None);
         let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
         let mut dictionary = Dictionary::merge(self.workspace, &parts, None)?;
+        if self.plan.counted.iter().all(|shard| shard.has(Content::Text)) {
+            warn_if_unsegmented(&dictionary.words, self.text_rule(), self.workspace.progress);
+        }
         if self.options.vocabulary.maps_unknown
             && let Some(allowed) = self.allowed(&dictionary.words, self.text_rule())?
         {

@@ -1,31 +1,27 @@
 //! What the words of a corpus become for relatedness: stems, and stop tokens.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
-use encoding_rs::Encoding;
 use gramstore_segments::Words;
 use gramstore_segments::contexts::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 use gramstore_segments::scratch::return_freed_memory;
-use gramstore_segments::tokens::tokens;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::options::ContextsOptions;
+use crate::options::{ContextsOptions, Options};
 use crate::progress::Progress;
-use crate::read::read_small_text;
+use crate::read::read_stop_list;
 use crate::stage::WordSet;
 
 /// Words that are stemmed side by side, and whose stems are held at once.
 const STEMMING_BATCH: usize = 1 << 16;
 
 /// The words of a file, or the built-in list, in lower case.
-pub(crate) fn read_stop_words(path: Option<&Path>, encoding: Option<&'static Encoding>) -> Result<BTreeSet<String>> {
-    let text = match path {
-        Some(path) => read_small_text(path, encoding)?,
-        None => ENGLISH_STOP_WORDS.into(),
-    };
-    Ok(tokens(&text).map(|word| String::from_utf8_lossy(word).to_lowercase()).collect())
+pub(crate) fn read_stop_words(options: &Options, progress: &dyn Progress) -> Result<BTreeSet<String>> {
+    match &options.contexts.stop_words {
+        Some(path) => read_stop_list(path, &options.reading, progress),
+        None => Ok(ENGLISH_STOP_WORDS.split_ascii_whitespace().map(str::to_lowercase).collect()),
+    }
 }
 
 /// Tells of a list that most likely is not what the user wants.

@@ -14,18 +14,20 @@ use crate::progress::Silent;
 use crate::read::{Member, Shard, Source, Spool, unpack};
 use crate::stage::{Allowance, Batches, Rejects, Table, ids, parse_chunk};
 
-pub const PARSERS: [&str; 13] = [
+pub const PARSERS: [&str; 15] = [
     "arpa",
     "counts",
     "table",
     "books",
     "text",
     "parquet",
+    "arrow",
     "csv",
     "columns",
     "json",
     "json-counts",
     "wet",
+    "wiki",
     "archive",
     "xlsx",
 ];

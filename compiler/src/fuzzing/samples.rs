@@ -34,6 +34,10 @@ pub fn sample(parser: &str) -> Vec<u8> {
             "WARC/1.0\r\nWARC-Type: warcinfo\r\nContent-Length: 2\r\n\r\na\n\r\n\r\n",
             "WARC/1.0\r\nWARC-Type: conversion\r\nContent-Length: 6\r\n\r\na b\né\r\n\r\n"
         ),
+        "wiki" => {
+            "<doc id=\"1\" url=\"u\" title=\"A\">\nA\n\na &amp; b\n</doc>\n<doc id=\"2\" url=\"u\" title=\"é\">\né\n</doc>\n"
+        }
+        "arrow" => return arrow().expect("the sample is valid"),
         "parquet" => return parquet().expect("the sample is valid"),
         "archive" => return archive().expect("the sample is valid"),
         "xlsx" => return workbook().expect("the sample is valid"),
@@ -42,7 +46,7 @@ pub fn sample(parser: &str) -> Vec<u8> {
     text.into()
 }
 
-fn parquet() -> Made {
+fn batch_of_counts() -> Result<RecordBatch, Box<dyn Error>> {
     let mut lists = ListBuilder::new(StringBuilder::new());
     lists.append_value([Some("c"), None]);
     lists.append_value([Some("d"), Some("e")]);
@@ -51,7 +55,18 @@ fn parquet() -> Made {
         ("w2", Arc::new(lists.finish())),
         ("count", Arc::new(Int64Array::from(vec![3, 4]))),
     ];
-    let batch = RecordBatch::try_from_iter(columns)?;
+    Ok(RecordBatch::try_from_iter(columns)?)
+}
+
+fn arrow() -> Made {
+    let batch = batch_of_counts()?;
+    let mut writer = arrow_ipc::writer::StreamWriter::try_new(Vec::new(), &batch.schema())?;
+    writer.write(&batch)?;
+    Ok(writer.into_inner()?)
+}
+
+fn parquet() -> Made {
+    let batch = batch_of_counts()?;
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None)?;
     writer.write(&batch)?;
     Ok(writer.into_inner()?)

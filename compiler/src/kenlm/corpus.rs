@@ -2,18 +2,17 @@
 //! sentence.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, is_separator};
 use gramstore_segments::{MOST_WORDS, Words};
 
 use crate::error::{Error, Result, grouped};
-use crate::read::{Key, verbatim};
+use crate::read::{Key, TextReader, verbatim};
 use crate::stage::Interner;
 use crate::workspace::Workspace;
 
-const BLOCK: usize = 1 << 20;
 /// In the order of their ids.
 const MARKERS: [&str; 3] = [UNKNOWN, BEGIN, END];
 const BEGIN_ID: u32 = 1;
@@ -29,22 +28,14 @@ pub(super) struct Corpus {
 }
 
 /// Hands `visit` a text in blocks that end between words, with spaces in place of NUL bytes.
-pub(super) fn for_each_block(text: &mut dyn Read, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-    let mut buffer = Vec::new();
-    loop {
-        let start = buffer.len();
-        let read = text.take(BLOCK as u64).read_to_end(&mut buffer).map_err(Error::reading)?;
-        if read == 0 {
-            return visit(&buffer);
-        }
-        for byte in &mut buffer[start..] {
+pub(super) fn for_each_block(text: &mut TextReader, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    while let Some(mut block) = text.next_words(|byte| byte == 0 || is_separator(byte))? {
+        for byte in &mut block {
             *byte = if *byte == 0 { b' ' } else { *byte };
         }
-        if let Some(last) = buffer[start..].iter().rposition(|&byte| is_separator(byte)) {
-            visit(&buffer[..=start + last])?;
-            buffer.drain(..=start + last);
-        }
+        visit(&block).map_err(|error| error.at(text.name()))?;
     }
+    Ok(())
 }
 
 struct Reader<'a> {
@@ -132,7 +123,7 @@ fn map_tokens(file: &File, scratch: &Scratch) -> io::Result<Array<u32>> {
     }
 }
 
-pub(super) fn read_corpus(workspace: &Workspace, text: &mut dyn Read, skips_markers: bool) -> Result<Corpus> {
+pub(super) fn read_corpus(workspace: &Workspace, text: &mut TextReader, skips_markers: bool) -> Result<Corpus> {
     workspace.progress.step("reading the text", Some(0));
     let mut interner = Interner::default();
     for marker in MARKERS {

@@ -1,25 +1,28 @@
 //! Leaves out the rows of an ARPA file that have a word beyond a list. The others stay as they are, weights included.
 
 use std::collections::HashSet;
-use std::io::{self, BufWriter, Read, Seek, Write};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::Path;
 
 use gramstore_segments::tokens::Fields;
 
 use super::outline::ArpaLines;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::export::{cannot_write, check_writable, write_file};
-use crate::read::Named;
+use crate::read::TextReader;
 use crate::trie::{check_rows, miscounted};
 use crate::workspace::{Resources, Workspace};
 
 const BUFFER: usize = 1 << 18;
 
-fn read_all(path: &Path) -> Result<Vec<u8>> {
-    let Named { name, mut bytes } = Named::open(path)?;
-    let mut text = Vec::new();
-    bytes.read_to_end(&mut text).map_err(|error| Error::reading(error).at(name))?;
-    Ok(text)
+fn read_words(path: &Path) -> Result<HashSet<Vec<u8>>> {
+    let is_space = |byte: u8| matches!(byte, b' ' | b'\t'..=b'\r');
+    let mut text = TextReader::open_raw(path)?;
+    let mut words = HashSet::new();
+    while let Some(block) = text.next_words(is_space)? {
+        words.extend(block.split(|&byte| is_space(byte)).filter(|word| !word.is_empty()).map(<[u8]>::to_vec));
+    }
+    Ok(words)
 }
 
 /// Anything in angle brackets passes without being in the list.
@@ -36,7 +39,7 @@ fn header(counts: &[u64]) -> String {
 fn filter_section(
     lines: &mut ArpaLines,
     order: usize,
-    list: &HashSet<&[u8]>,
+    list: &HashSet<Vec<u8>>,
     out: &mut impl Write,
 ) -> Result<[u64; 2]> {
     lines.check_starts_section(order)?;
@@ -65,9 +68,7 @@ pub fn filter(model: &Path, words: &Path, output: &Path, resources: &Resources) 
     let workspace = &Workspace::with(resources)?;
     check_writable(output)?;
     let mut lines = ArpaLines::open(model)?;
-    let text = read_all(words)?;
-    let is_space = |byte: &u8| matches!(byte, b' ' | b'\t'..=b'\r');
-    let list: HashSet<&[u8]> = text.split(is_space).filter(|word| !word.is_empty()).collect();
+    let list = read_words(words)?;
     if list.is_empty() {
         workspace.progress.warn("the list has no words, so only markers stay");
     }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::export::{cannot_write, check_writable, write_file};
 use crate::options::Prune;
 use crate::progress::steps;
-use crate::read::{Named, verbatim};
+use crate::read::{TextReader, verbatim};
 use crate::trie::count_windows;
 use crate::workspace::{Resources, Workspace};
 
@@ -34,13 +34,12 @@ pub struct Estimate {
 }
 
 fn read_word_list(path: &Path) -> Result<HashSet<String>> {
-    let Named { name, mut bytes } = Named::open(path)?;
     let mut words = HashSet::new();
     let add = |block: &[u8]| {
         words.extend(Fields::new(block).map(verbatim::escaped));
         Ok(())
     };
-    for_each_block(&mut bytes, add).map_err(|error| error.at(name))?;
+    for_each_block(&mut TextReader::open_raw(path)?, add)?;
     Ok(words)
 }
 
@@ -61,11 +60,10 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::with(resources)?;
     check_writable(&options.arpa)?;
     let list = options.limit_vocab_file.as_deref().map(read_word_list).transpose()?;
-    let Named { name, mut bytes } = Named::open(&options.text)?;
-    let corpus = read_corpus(workspace, &mut bytes, options.skip_symbols).map_err(|error| error.at(&name))?;
-    let Corpus { words, tokens, word_count } = corpus;
+    let mut text = TextReader::open_raw(&options.text)?;
+    let Corpus { words, tokens, word_count } = read_corpus(workspace, &mut text, options.skip_symbols)?;
     if tokens.is_empty() {
-        return Err(Error::input("the text is empty").at(name));
+        return Err(Error::input("the text is empty").at(text.name()));
     }
 
     workspace.progress.step(steps::SORTING_COUNTS, None);

@@ -15,4 +15,3 @@ pub use outline::declared_counts;
 
 pub use crate::derive::FALLBACK_DISCOUNTS;
 pub use crate::export::push_number;
-pub use crate::read::open_bytes;

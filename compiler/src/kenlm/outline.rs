@@ -1,68 +1,73 @@
 //! Goes through an ARPA file line by line, for the work that leaves its rows as they are.
 
-use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use gramstore_segments::grams::MAX_ORDER;
 
 use crate::error::{Error, Result, excerpt};
-use crate::read::Named;
+use crate::read::TextReader;
 use crate::read::formats::arpa::{declared_count, is_data_mark, is_end_mark, section_order};
 
-const BUFFER: usize = 1 << 18;
-
 pub(super) struct ArpaLines {
-    name: String,
-    bytes: BufReader<Box<dyn Read + Send>>,
-    /// The current line, without its end.
-    line: Vec<u8>,
+    reader: TextReader,
+    /// Whole lines, one of which is the current line.
+    block: Vec<u8>,
+    /// Where the current line is in `block`, with its line ending.
+    line: Range<usize>,
     number: u64,
 }
 
 impl ArpaLines {
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let Named { name, bytes } = Named::open(path)?;
-        Ok(Self { name, bytes: BufReader::with_capacity(BUFFER, bytes), line: Vec::new(), number: 0 })
+        Ok(Self { reader: TextReader::open_raw(path)?, block: Vec::new(), line: 0..0, number: 0 })
     }
 
+    /// The current line, without its line ending.
     pub(super) fn line(&self) -> &[u8] {
-        &self.line
+        let line = &self.block[self.line.clone()];
+        let line = line.strip_suffix(b"\n").unwrap_or(line);
+        line.strip_suffix(b"\r").unwrap_or(line)
     }
 
     /// Moves to the next line that is not blank. Returns false at the end of the file.
     fn try_advance(&mut self) -> Result<bool> {
         loop {
-            self.line.clear();
-            let read =
-                self.bytes.read_until(b'\n', &mut self.line).map_err(|error| Error::reading(error).at(&self.name))?;
+            if self.line.end == self.block.len() {
+                let Some(block) = self.reader.next().transpose()? else { return Ok(false) };
+                self.block = block.text;
+                self.line = 0..0;
+            }
+            let start = self.line.end;
+            let end = memchr::memchr(b'\n', &self.block[start..]).map_or(self.block.len(), |len| start + len + 1);
+            self.line = start..end;
             self.number += 1;
-            self.line.pop_if(|byte| *byte == b'\n');
-            self.line.pop_if(|byte| *byte == b'\r');
-            if read == 0 || !self.line.trim_ascii().is_empty() {
-                return Ok(read > 0);
+            if !self.line().trim_ascii().is_empty() {
+                return Ok(true);
             }
         }
     }
 
     pub(super) fn advance(&mut self) -> Result<()> {
         let truncated = |name| Error::input("the model is truncated: it ends without \\end\\").at(name);
-        if self.try_advance()? { Ok(()) } else { Err(truncated(&self.name)) }
+        if self.try_advance()? { Ok(()) } else { Err(truncated(self.reader.name())) }
     }
 
     pub(super) fn expected(&self, what: &str) -> Error {
-        Error::input(format!("expected {what}, found {}", excerpt(&self.line))).at_line(&self.name, self.number)
+        Error::input(format!("expected {what}, found {}", excerpt(self.line())))
+            .at_line(self.reader.name(), self.number)
     }
 
     /// The n-grams that the header declares for each order. Leaves the line after it as the current one.
     pub(super) fn read_header(&mut self) -> Result<Vec<u64>> {
-        while !is_data_mark(self.line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&self.line)) {
+        while !is_data_mark(self.line().strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(self.line())) {
             if !self.try_advance()? {
-                return Err(Error::input("not an ARPA model: it has no \\data\\ line").at(&self.name));
+                return Err(Error::input("not an ARPA model: it has no \\data\\ line").at(self.reader.name()));
             }
         }
         let mut counts = Vec::new();
         self.advance()?;
-        while let Some((order, count)) = declared_count(&self.line) {
+        while let Some((order, count)) = declared_count(self.line()) {
             if order != counts.len() + 1 || order > MAX_ORDER {
                 return Err(self.expected(&format!("the count of order {}, up to order {MAX_ORDER}", counts.len() + 1)));
             }
@@ -73,11 +78,15 @@ impl ArpaLines {
     }
 
     pub(super) fn check_starts_section(&self, order: usize) -> Result<()> {
-        if section_order(&self.line) == Some(order) { Ok(()) } else { Err(self.expected(&format!("\\{order}-grams:"))) }
+        if section_order(self.line()) == Some(order) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("\\{order}-grams:")))
+        }
     }
 
     pub(super) fn check_ends_model(&self) -> Result<()> {
-        if is_end_mark(&self.line) { Ok(()) } else { Err(self.expected("\\end\\")) }
+        if is_end_mark(self.line()) { Ok(()) } else { Err(self.expected("\\end\\")) }
     }
 }
 

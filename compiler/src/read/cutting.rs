@@ -1,14 +1,14 @@
 //! Finds the records in the text of a source, a block at a time.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::ops::Range;
 
-use super::chunks::{CHUNK, Outlet, Run, Unit};
-use super::lines::{count_lines, count_lone_crs, end_lines_in_lf, lines, replace_crs};
+use super::chunks::{Outlet, Run, Unit};
+use super::lines::{count_lines, count_lone_crs, lines};
 use super::sources::Source;
+use super::text_reader::TextReader;
 use crate::error::{Error, Result, grouped};
 
-pub(crate) const LONGEST_RECORD: usize = 256 << 20;
 /// Scraped text has a stray CR here and there. This many may be the line ends of a file that was joined to another.
 const MANY_LONE_CRS: u64 = 10;
 
@@ -112,29 +112,6 @@ impl Cutter for LineCutter {
     }
 }
 
-/// What ends the lines of a source. Its first block decides.
-#[derive(Clone, Copy)]
-enum LineEnd {
-    Unknown,
-    Lf,
-    Cr,
-}
-
-/// Appends up to `len` bytes to `text`, with LF at the ends of lines. Returns how many.
-fn read_more(stream: &mut dyn Read, text: &mut Vec<u8>, len: usize, line_end: &mut LineEnd) -> io::Result<usize> {
-    let start = text.len();
-    let read = stream.take(len as u64).read_to_end(text)?;
-    match line_end {
-        LineEnd::Unknown => {
-            let had_crs = end_lines_in_lf(text);
-            *line_end = if had_crs { LineEnd::Cr } else { LineEnd::Lf };
-        }
-        LineEnd::Cr => replace_crs(&mut text[start..]),
-        LineEnd::Lf => {}
-    }
-    Ok(read)
-}
-
 /// Reads the text of a source block by block. `cut` adds the whole records of each, and returns how many bytes it is
 /// done with. The rest starts the next block.
 pub(crate) fn cut_stream(
@@ -145,43 +122,22 @@ pub(crate) fn cut_stream(
     source.read(out.meter, |stream| cut_blocks(&source.name, stream, out, cut))
 }
 
-/// `text` is the start of one record.
-fn make_room(text: &mut Vec<u8>, more: usize) -> Result<()> {
-    let reserved = if text.len() <= LONGEST_RECORD { text.try_reserve_exact(more).ok() } else { None };
-    reserved.ok_or_else(|| {
-        let error =
-            Error::limit(format!("the line or record is longer than {} MiB", text.len().min(LONGEST_RECORD) >> 20));
-        error.help("if it has a quote or a bracket, that may be one that never closes")
-    })
-}
-
 fn cut_blocks(
     name: &str,
     stream: &mut dyn Read,
     out: &mut Outlet,
     mut cut: impl FnMut(&mut Block) -> Result<usize>,
 ) -> Result<()> {
-    let mut text = Vec::new();
-    let mut line = 1;
-    let mut line_end = LineEnd::Unknown;
-    while out.is_open() {
-        // A long record is searched again with each block, so the blocks grow with it.
-        let wanted = CHUNK.max((text.len() / 2).min(LONGEST_RECORD.saturating_sub(text.len())));
-        make_room(&mut text, wanted).map_err(|error| error.at_line(name, line))?;
-        let read = read_more(stream, &mut text, wanted, &mut line_end);
-        let is_last = read.map_err(|error| Error::reading(error).at_line(name, line))? < wanted;
-
-        let mut block = Block { text: &text, is_last, name, runs: Vec::new(), counted: 0, line };
+    let mut reader = TextReader::new(name.to_owned(), stream);
+    while out.is_open() && !reader.is_at_end() {
+        reader.read_block()?;
+        let (text, is_last) = (reader.pending(), reader.is_at_end());
+        let mut block = Block { text, is_last, name, runs: Vec::new(), counted: 0, line: reader.line() };
         let used = cut(&mut block)?;
-        line = block.line_at(used);
+        let next_line = block.line_at(used);
         let runs = block.runs;
         if used > 0 {
-            let rest = text.split_off(used);
-            out.add(text, runs);
-            text = rest;
-        }
-        if is_last {
-            break;
+            out.add(reader.take_pending(used, next_line), runs);
         }
     }
     Ok(())

@@ -1,5 +1,7 @@
 //! Counts as they are written.
 
+use std::io::Write;
+
 use crate::error::{Error, Result, excerpt};
 
 /// Thousands separators that mean nothing else in a number: the no-break, thin and narrow spaces, and apostrophes.
@@ -41,6 +43,16 @@ pub(crate) fn looks_grouped(field: &[u8]) -> bool {
 pub(crate) fn float_text(value: f64) -> String {
     let text = if value.fract() == 0.0 { format!("{:.0}", value + 0.0) } else { value.to_string() };
     if looks_grouped(text.as_bytes()) { text + "0" } else { text }
+}
+
+/// Appends the number `value` / 10^`scale`: in plain digits if it is whole, and else in a form that is not read as a count.
+pub(crate) fn write_decimal(value: i128, scale: u32, out: &mut Vec<u8>) {
+    let written = match 10i128.checked_pow(scale) {
+        Some(1) => write!(out, "{value}"),
+        Some(unit) if value % unit == 0 => write!(out, "{}", value / unit),
+        _ => write!(out, "{value}e-{scale}"),
+    };
+    written.expect("a vector takes any bytes");
 }
 
 /// The doubtful separator that a file is known to put between thousands, if any.

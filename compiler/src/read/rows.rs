@@ -11,16 +11,16 @@ use super::verbatim;
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Reading, Rules};
 
-pub(super) const LONGEST_TOKEN: usize = 1 << 20;
+pub(super) const MAX_TOKEN_BYTES: usize = 1 << 20;
 /// Words wait until there are this many, so that the cache misses of their lookups overlap.
 const PENDING_WORDS: usize = 256;
 
 #[inline]
 pub(super) fn check_token(token: &[u8]) -> Result<()> {
-    if token.len() <= LONGEST_TOKEN {
+    if token.len() <= MAX_TOKEN_BYTES {
         return Ok(());
     }
-    Err(Error::limit(format!("the token {} is longer than {} MiB", excerpt(token), LONGEST_TOKEN >> 20)))
+    Err(Error::limit(format!("the token {} is longer than {} MiB", excerpt(token), MAX_TOKEN_BYTES >> 20)))
 }
 
 /// What a parser saw beside its rows.
@@ -30,6 +30,8 @@ pub(crate) struct Tally {
     pub(crate) tagged_rows: u64,
     pub(crate) zero_counts: u64,
     pub(crate) bad_lines: u64,
+    /// Whether the text has words that the tokenizer's first revision splits or spells differently.
+    pub(crate) has_revised_words: bool,
     /// The rows of counts, and their sum in 64 bits that wrap, against which a row of totals is held.
     #[serde(skip)]
     pub(crate) count_rows: u64,
@@ -43,6 +45,7 @@ impl AddAssign for Tally {
         self.tagged_rows += other.tagged_rows;
         self.zero_counts += other.zero_counts;
         self.bad_lines += other.bad_lines;
+        self.has_revised_words |= other.has_revised_words;
         self.count_rows += other.count_rows;
         self.sum = self.sum.wrapping_add(other.sum);
     }

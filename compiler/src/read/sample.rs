@@ -2,24 +2,73 @@
 
 use gramstore_segments::tokens::Fields;
 
-use super::lines::lines;
+use super::lines::{count_lines, end_lines_in_lf, lines};
 use super::sources::{Form, Source};
-use crate::options::Reading;
+use crate::error::{Error, Result};
+use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
-/// The text that a format is told from.
-pub(crate) const HEAD: usize = 1 << 18;
+/// The bytes that a format is detected from, as a rule.
+const HEAD_BYTES: usize = 1 << 18;
+/// The head of a wide table grows until it has this many lines, a header and some rows, or this many bytes.
+const MIN_TABLE_LINES: u64 = 5;
+const MAX_HEAD_BYTES: usize = 1 << 24;
 pub(crate) const SAMPLE_LINES: usize = 500;
 
 /// Shares of the lines. The rest may be bad lines, which the parser then reports.
 pub(crate) const NEARLY_ALL: f64 = 0.9;
 pub(crate) const HALF: f64 = 0.5;
 
+/// The start of the text of a source, with LF at the ends of its lines.
+pub(super) struct Head {
+    text: Vec<u8>,
+    /// Whether the source has nothing more.
+    pub(super) is_whole: bool,
+}
+
+impl Head {
+    pub(super) fn read(source: &Source, reading: &Reading) -> Result<Self> {
+        // Parquet and Arrow are not text. Unpacking has recognised them already, so any line will do.
+        if source.columnar().is_some() {
+            return Ok(Self { text: b"columns".to_vec(), is_whole: true });
+        }
+        let mut len = HEAD_BYTES;
+        loop {
+            let mut text = source.head(len)?;
+            end_lines_in_lf(&mut text);
+            let is_whole = text.len() < len;
+            let whole_lines = count_lines(&text);
+            let is_enough = is_whole || whole_lines >= MIN_TABLE_LINES || !may_be_table(source, reading, &text);
+            if is_enough || (len == MAX_HEAD_BYTES && whole_lines > 0) {
+                return Ok(Self { text, is_whole });
+            }
+            if len == MAX_HEAD_BYTES {
+                let cause = format!("the first line of the table is longer than {} MiB", MAX_HEAD_BYTES >> 20);
+                return Err(Error::limit(cause).at(&source.name).help("if it is text, pass --format text"));
+            }
+            len *= 4;
+        }
+    }
+}
+
+/// Whether a text with very long lines may be a table: by its name, by the flags, or because it has more delimiters than spaces.
+fn may_be_table(source: &Source, reading: &Reading, text: &[u8]) -> bool {
+    let count = |wanted: &[u8]| text.iter().filter(|byte| wanted.contains(byte)).count();
+    let is_json = matches!(text.trim_ascii_start(), [b'{' | b'[', ..]);
+    let is_text = reading.format == Format::Text && source.form != Form::Sheet;
+    let is_delimited = text.is_ascii() && count(b",;\t|") > count(b" ");
+    !is_json && (reading.columns.is_given() || (!is_text && (is_named_table(source) || is_delimited)))
+}
+
+fn is_named_table(source: &Source) -> bool {
+    source.form == Form::Sheet || matches!(&*source.extension(), "csv" | "tsv")
+}
+
 pub(crate) struct Sample<'a> {
     pub(crate) source: &'a Source,
     pub(crate) reading: &'a Reading,
     pub(crate) progress: &'a dyn Progress,
-    /// Up to [`HEAD`] bytes, with LF at the ends of lines.
+    /// The start of the text, with LF at the ends of lines.
     pub(crate) head: &'a [u8],
     /// Whether that is all of the source.
     pub(crate) is_whole: bool,
@@ -37,9 +86,9 @@ impl<'a> Sample<'a> {
         source: &'a Source,
         reading: &'a Reading,
         progress: &'a dyn Progress,
-        head: &'a [u8],
+        head: &'a Head,
     ) -> Option<Self> {
-        let is_whole = head.len() < HEAD;
+        let (head, is_whole) = (&head.text[..], head.is_whole);
         let mut lines: Vec<&[u8]> = filled_lines(head).take(SAMPLE_LINES + 1).collect();
         let may_be_cut = !is_whole && lines.len() > 1;
         if may_be_cut || lines.len() > SAMPLE_LINES {
@@ -65,7 +114,7 @@ impl<'a> Sample<'a> {
 
     /// Whether its name or its origin says that it is a table.
     pub(crate) fn is_named_table(&self) -> bool {
-        self.source.form == Form::Sheet || matches!(&*self.source.extension(), "csv" | "tsv")
+        is_named_table(self.source)
     }
 }
 

@@ -1,25 +1,12 @@
 //! From text to the tokens of sentences. Markers that are already there end a sentence and are not doubled.
 
-use gramstore_segments::tokens::{BEGIN, END, Fields, canonical};
+use gramstore_segments::tokens::{BEGIN, END, canonical};
 
 use super::lines::{Line, lines};
 use super::prose::sentences_of;
-use super::rows::{LONGEST_TOKEN, Rows, check_token};
-use super::sample::{NEARLY_ALL, share};
+use super::rows::{MAX_TOKEN_BYTES, Rows, check_token};
 use crate::error::Result;
 use crate::options::Reading;
-
-/// Few words have more bytes, and few sentences of a script without spaces have fewer.
-const LONGEST_USUAL_WORD: usize = 24;
-
-/// What to join the items of lists with: a space if they are the tokens of a sentence, and else a line break.
-pub(crate) fn list_separator<'a>(items: impl Iterator<Item = &'a [u8]>) -> u8 {
-    let ends_sentence =
-        |item: &[u8]| ["。", "！", "？"].iter().any(|mark| item.ends_with(mark.as_bytes()) && item != mark.as_bytes());
-    let is_token =
-        |item: &[u8]| item.len() <= LONGEST_USUAL_WORD && Fields::new(item).count() <= 1 && !ends_sentence(item);
-    if share(&items.collect::<Vec<_>>(), is_token) >= NEARLY_ALL { b' ' } else { b'\n' }
-}
 
 /// Adds a document, whose lines are sentences.
 pub(crate) fn push_document(text: &[u8], reading: &Reading, rows: &mut Rows) -> Result<()> {
@@ -36,7 +23,7 @@ pub(crate) fn push_line(line: Line, reading: &Reading, rows: &mut Rows) -> Resul
 /// A text that is bad must add nothing, and a long one must not wait in memory until its end. So it is checked first.
 #[inline]
 fn check_tokens(text: &[u8], reading: &Reading) -> Result<()> {
-    if text.len() <= LONGEST_TOKEN {
+    if text.len() <= MAX_TOKEN_BYTES {
         return Ok(());
     }
     reading.tokenizer.try_for_each(&String::from_utf8_lossy(text), |token| check_token(token.as_bytes()))
@@ -54,6 +41,8 @@ fn push_checked(line: Line, reading: &Reading, rows: &mut Rows) -> Result<()> {
         return sentence.end();
     }
     let text = String::from_utf8_lossy(line.text());
+    let tally = &mut sentence.rows.tally;
+    tally.has_revised_words = tally.has_revised_words || reading.tokenizer.differs_from_first_revision(&text);
     let mut push_one = |text: &str| {
         reading.tokenizer.try_for_each(text, |token| sentence.push(token.as_bytes(), token.len()))?;
         sentence.end()

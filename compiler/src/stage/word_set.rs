@@ -60,6 +60,11 @@ impl WordSet {
         self.intern_hashed(word, hash_of(word))
     }
 
+    /// The id of a word, if the set has it.
+    pub(crate) fn find(&self, word: &str) -> Option<u32> {
+        self.search(hash_of(word), |id| self.words.get(id) == word).ok()
+    }
+
     fn intern_hashed(&mut self, word: &str, hash: u64) -> u32 {
         let free = match self.search(hash, |id| self.words.get(id) == word) {
             Ok(id) => return id,

@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_compiler::printable;
 use serde_json::Value;
 
 #[derive(Args, Clone, Copy)]
@@ -26,12 +27,13 @@ impl Output {
     }
 }
 
-/// A message on standard error. That it cannot be shown is no reason to stop.
+/// Prints a message on standard error, with the control characters in its lines escaped. A failure to print is ignored.
 pub fn tell(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let lines: Vec<String> = message.to_string().split('\n').map(printable).collect();
+    let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
 }
 
 /// A user's text within a message. Unlike `{:?}`, this keeps the combining marks that many scripts need.
 pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", gramstore_compiler::printable(text))
+    format!("\"{}\"", printable(text))
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use gramstore_compiler::{Progress, ShardDone};
+use gramstore_compiler::{Progress, ShardDone, printable};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
 use crate::forecast::{Forecast, roughly};
@@ -206,12 +206,12 @@ impl Progress for Reporter {
 
     fn note(&self, message: &str) {
         if !self.0.quiet {
-            self.0.bar.suspend(|| tell(message));
+            self.0.bar.suspend(|| tell(printable(message)));
         }
     }
 
     fn warn(&self, message: &str) {
         self.state().report.warnings.push(message.to_owned());
-        self.0.bar.suspend(|| tell(format!("warning: {message}")));
+        self.0.bar.suspend(|| tell(format!("warning: {}", printable(message))));
     }
 }

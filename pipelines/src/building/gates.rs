@@ -1,13 +1,12 @@
 //! Checks that a new version must pass before it is published.
 
 use std::fmt;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use gramstore_compiler::{Progress, grouped};
+use gramstore_compiler::{Progress, Reading, grouped, printable, read_held_out};
 use gramstore_query::{ModelQueries, Queries, TextRule};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Snapshot, Store};
@@ -15,7 +14,6 @@ use gramstore_sql::{Resources, Session};
 use gramstore_tables::Version;
 
 use super::flags::BuildFlags;
-use crate::lines;
 
 /// What a new version must pass to be published
 #[derive(Parser, Default)]
@@ -67,22 +65,34 @@ impl Gates {
         self.held_out.is_none() && self.max_shrink.is_none() && self.sql.is_empty()
     }
 
-    /// Finds before the build what would otherwise fail after it.
-    pub(super) fn check_files(&self) -> Result<()> {
-        if let Some(file) = &self.held_out {
-            File::open(file).with_context(|| file.display().to_string())?;
-        }
+    /// Reads the held-out text, if there is one, and checks the syntax of the queries. This runs before the build, so that a
+    /// mistake does not waste it.
+    pub(super) fn prepare(&self, reading: &Reading, progress: &dyn Progress) -> Result<Option<Vec<u8>>> {
         for query in &self.sql {
             gramstore_sql::check_syntax(query).with_context(|| format!("the gate {query:?}"))?;
         }
-        Ok(())
+        let Some(file) = &self.held_out else { return Ok(None) };
+        // The held-out text may be UTF-8 although the inputs are in a legacy encoding.
+        let text = match read_held_out(file, &Reading { encoding: None, ..reading.clone() }, progress) {
+            Err(_) if reading.encoding.is_some() => read_held_out(file, reading, progress),
+            text => text,
+        }?;
+        ensure!(!text.is_empty(), "{} is empty", printable(&file.to_string_lossy()));
+        Ok(Some(text))
     }
 
-    pub(super) fn check(&self, flags: &BuildFlags, new: Version, progress: &dyn Progress) -> Result<()> {
+    /// Checks the version `new`. `held_out` is the result of [`Self::prepare`].
+    pub(super) fn check(
+        &self,
+        flags: &BuildFlags,
+        held_out: Option<&[u8]>,
+        new: Version,
+        progress: &dyn Progress,
+    ) -> Result<()> {
         let current = current_version(&flags.store)?;
         let mut verdicts = Vec::new();
-        if let Some((file, most)) = self.held_out.as_ref().zip(self.max_perplexity_increase) {
-            verdicts.push(check_perplexity(file, most, &new.snapshot, current.as_deref()).context("perplexity"));
+        if let Some((text, most)) = held_out.zip(self.max_perplexity_increase) {
+            verdicts.push(check_perplexity(text, most, &new.snapshot, current.as_deref()).context("perplexity"));
         }
         if let Some((most, current)) = self.max_shrink.zip(current.as_ref()) {
             verdicts.push(check_totals(most, &new.snapshot, current).context("n-gram totals"));
@@ -122,23 +132,21 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
     Ok(one_line(query))
 }
 
-/// The perplexity of the lines of a file as `rule` splits them, over the words of both models.
-fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, file: &Path) -> Result<f64> {
-    let sentences = lines::of_file(file)?.map(|line| Ok(rule.words(&line?).into_text()));
-    let likelihood = model.likelihood_beside(rival, sentences)?;
-    ensure!(likelihood.tokens > 0, "{} is empty", file.display());
-    Ok(likelihood.perplexity())
+/// The perplexity of the lines of `text` as `rule` tokenizes them, over the words of both models.
+fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, text: &[u8]) -> Result<f64> {
+    let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(rule.words(line).into_text()));
+    Ok(model.likelihood_beside(rival, sentences)?.perplexity())
 }
 
-fn check_perplexity(file: &Path, most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
+fn check_perplexity(text: &[u8], most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
     // Both models score the same tokens, or their perplexities could not be compared.
     let rule = Queries::of(new).model()?.rule();
     let new = Queries::of(new.raw()).model()?;
     let Some(current) = current.and_then(|current| Queries::of(current.raw()).model().ok()) else {
-        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, rule, file)?));
+        return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, rule, text)?));
     };
-    let after = perplexity(&new, &current, rule, file)?;
-    let before = perplexity(&current, &new, rule, file)?;
+    let after = perplexity(&new, &current, rule, text)?;
+    let before = perplexity(&current, &new, rule, text)?;
     let change = format!("{after:.6} against {before:.6} ({:+.2}%)", (after / before - 1.0) * 100.0);
     ensure!(after <= before * (1.0 + most), "{change}, and the limit is +{:.2}%", most * 100.0);
     Ok(format!("perplexity {change}"))

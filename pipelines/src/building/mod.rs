@@ -140,9 +140,10 @@ impl Build<'_> {
 
     fn compile_and_publish(&self) -> Result<Ending> {
         let Self { schedule, writer, reporter, .. } = self;
-        if let Some(gates) = &schedule.gates {
-            gates.check_files()?;
-        }
+        let held_out = match &schedule.gates {
+            Some(gates) => gates.prepare(&self.flags.options().reading, &***reporter)?,
+            None => None,
+        };
         let Compiled { segments, shards, rejected, recipe, reused_components, .. } = match self.compile()? {
             Compilation::New(compiled) => compiled,
             Compilation::Unchanged(version) => {
@@ -153,13 +154,13 @@ impl Build<'_> {
         reporter.segments_reused(segments.iter().filter(|built| built.is_reused).count() + reused_components);
         let segments = segments.into_iter().map(|built| (built.kind, built.segment, built.path)).collect();
         let new = NewVersion { segments, shards, rejected, recipe: Some(recipe) };
-        self.check_gates(&new)?;
+        self.check_gates(&new, held_out.as_deref())?;
         reporter.step("publishing", None);
         let version = writer.publish(new, |outcome| reporter.run_so_far(outcome))?;
         Ok(Ending::Published(version))
     }
 
-    fn check_gates(&self, new: &NewVersion) -> Result<()> {
+    fn check_gates(&self, new: &NewVersion, held_out: Option<&[u8]>) -> Result<()> {
         let Self { flags, schedule, writer, reporter, .. } = self;
         let Some(gates) = schedule.gates.as_ref().filter(|gates| !gates.is_empty()) else { return Ok(()) };
         reporter.step("checking the gates", None);
@@ -167,7 +168,12 @@ impl Build<'_> {
         self.record(Outcome::Unfinished)?;
         let staged = new.shards.iter().map(|(_, folder)| folder.clone()).collect();
         let snapshot = writer.preview(new)?.into();
-        gates.check(flags, Version { store: flags.store.clone(), snapshot, staged, lists_all: false }, &***reporter)
+        gates.check(
+            flags,
+            held_out,
+            Version { store: flags.store.clone(), snapshot, staged, lists_all: false },
+            &***reporter,
+        )
     }
 
     /// Nothing here undoes the publish, so a failure is only a warning.

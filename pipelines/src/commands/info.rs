@@ -2,7 +2,7 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_compiler::grouped;
+use gramstore_compiler::{grouped, printable};
 use gramstore_programs::arguments::Source;
 use gramstore_programs::output::Output;
 use gramstore_reader::Snapshot;
@@ -43,7 +43,7 @@ impl Info {
             write!(text, "\ninputs")?;
         }
         for input in &descriptor.inputs {
-            write!(text, "\n  {}: {}, {} rows", input.name, input.format, grouped(input.rows))?;
+            write!(text, "\n  {}: {}, {} rows", printable(&input.name), input.format, grouped(input.rows))?;
         }
         let json = json!({
             "version": descriptor.version,
@@ -73,9 +73,9 @@ fn describe(
     let per_ngram = |bytes: u64| (total > 0).then(|| bytes as f64 / total as f64);
 
     let file = lone_file.map_or(segment.file_name(kind), str::to_owned);
-    let mut text = format!("\n{kind}: {}{file}\n", if lone_file.is_some() { "" } else { "segments/" });
+    let mut text = format!("\n{kind}: {}{}\n", if lone_file.is_some() { "" } else { "segments/" }, printable(&file));
     for (name, value) in &segment.options {
-        writeln!(text, "  {name:<18} {value}")?;
+        writeln!(text, "  {name:<18} {}", printable(value))?;
     }
     for (name, value) in &facts {
         writeln!(text, "  {name:<18} {value}")?;

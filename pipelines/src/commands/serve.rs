@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 use gramstore_programs::arguments::{Source, Threads, one_of, seconds};
 use gramstore_programs::output::{Output, tell};
@@ -61,7 +61,7 @@ impl Serve {
     fn token(&self) -> Result<Option<String>> {
         let (place, token) = match (&self.token_file, env::var_os(TOKEN_VARIABLE)) {
             (Some(file), _) => {
-                let token = std::fs::read_to_string(file).with_context(|| file.display().to_string())?;
+                let token = gramstore_compiler::TextReader::open(file, None)?.into_string()?;
                 (file.display().to_string(), token)
             }
             (None, Some(token)) => (TOKEN_VARIABLE.to_owned(), token.to_string_lossy().into_owned()),

@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
-use gramstore_compiler::{grouped, open_text};
+use gramstore_compiler::{TextReader, grouped};
 use gramstore_programs::arguments::{Queried, Threads, exit_for_conflict, one_of};
 use gramstore_programs::memory;
 use gramstore_programs::output::tell;
@@ -66,7 +66,7 @@ impl Sql {
         match self.query.as_deref() {
             None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, Origin::Shell)),
             None | Some("-") => {
-                let script = open_text(io::stdin(), None).and_then(io::read_to_string).context("standard input")?;
+                let script = TextReader::open("-".as_ref(), None)?.into_string()?;
                 self.execute(&session, &script, Origin::Script)
             }
             Some(script) => self.execute(&session, script, Origin::Script),

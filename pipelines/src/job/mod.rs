@@ -3,15 +3,13 @@
 mod schema;
 
 use std::error::Error as _;
-use std::fs::File;
-use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use clap::error::{ContextKind, ErrorKind};
 use clap::{Arg, ArgAction, Command, Parser};
-use gramstore_compiler::open_text;
+use gramstore_compiler::TextReader;
 pub(crate) use schema::schema;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -56,7 +54,7 @@ struct JobFile<'a> {
 }
 
 pub(crate) fn read(path: &Path) -> Result<(Job, Gates)> {
-    let text = read_text(path).with_context(|| path.display().to_string())?;
+    let text = TextReader::open(path, None)?.into_string()?;
     let file = JobFile { path, text: &text };
     let mut table = DeTable::parse(&text).map_err(|error| file.syntax_error(&error))?.into_inner();
     let gates = match table.remove(GATES) {
@@ -68,10 +66,6 @@ pub(crate) fn read(path: &Path) -> Result<(Job, Gates)> {
     };
     let job = file.parse(&table, Section::Top)?;
     Ok((job, gates))
-}
-
-fn read_text(path: &Path) -> io::Result<String> {
-    io::read_to_string(open_text(File::open(path)?, None)?)
 }
 
 impl JobFile<'_> {

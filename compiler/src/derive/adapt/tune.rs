@@ -24,8 +24,8 @@ pub(crate) struct Tuned {
 fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
     let is_marker = |word: &&[u8]| [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(word));
     let mut sentences = Vec::new();
-    for line in text.split(|byte| b"\n\r".contains(byte)) {
-        let line = tokenizer.apply(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line));
+    for line in text.split(|&byte| byte == b'\n') {
+        let line = tokenizer.apply(line);
         let words: Vec<&[u8]> = Fields::new(&line).collect();
         sentences.extend(words.split(is_marker).filter(|words| !words.is_empty()).map(|words| words.join(&b' ')));
     }
@@ -117,9 +117,6 @@ pub(crate) fn tune(
     let sentences = sentences(text, tokenizer);
     if sentences.is_empty() {
         return Err(Error::input("it has no sentences to tune the weights on"));
-    }
-    if text.trim_ascii_start().starts_with(b"{\"") {
-        return Err(Error::input("it is JSON, and the weights are tuned on plain text").help("give a sentence a line"));
     }
     let (table, unknown) = probabilities(scratch, models, &sentences, strangers)?;
     let mut weights = vec![1.0 / models.len() as f64; models.len()];

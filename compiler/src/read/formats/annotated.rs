@@ -7,9 +7,10 @@ use gramstore_segments::tokens::Fields;
 use super::foreign::{EXTRACT_TEXT, IF_SENTENCES};
 use crate::error::{Error, excerpt};
 use crate::options::Format;
+use crate::read::lines::lines;
 use crate::read::numbers::{is_integer, is_numeric};
 use crate::read::parser::Recognised;
-use crate::read::sample::{NEARLY_ALL, Sample};
+use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 
 /// Fewer lines may share a shape by chance.
 const LEAST_LINES: usize = 3;
@@ -17,13 +18,22 @@ const LEAST_LINES: usize = 3;
 const FIRST_LINES: usize = 3;
 
 pub(super) fn refuse(sample: &Sample) -> Recognised {
-    // Any signature may be a word in a file of counts.
-    let has_counts = sample.share_ending_in(is_integer) >= NEARLY_ALL;
-    if has_counts || sample.reading.format != Format::Auto || sample.reading.columns.is_given() {
+    if sample.reading.format != Format::Auto || sample.reading.columns.is_given() {
         return Ok(None);
     }
-    let what = if is_subtitles(sample) {
+    let what = if is_treebank(sample) {
+        "CoNLL, with a numbered word and its tags on each line"
+    } else if is_htk_labels(sample) {
+        "an HTK label file (MLF), with file names and one word on each line"
+    } else if sample.share_ending_in(is_integer) >= NEARLY_ALL {
+        // Any other signature may be a word in a file of counts.
+        return Ok(None);
+    } else if is_subtitles(sample) {
         "subtitles with their timings"
+    } else if has_signature(sample, &["dictionary=main:"]) || has_key_value_lines(sample) {
+        "key=value fields, as in a keyboard's word list or an HTK lattice"
+    } else if has_signature(sample, &["File type = \"ooTextFile"]) {
+        "a Praat TextGrid"
     } else if is_conll(sample) {
         "CoNLL, with a word and its tags on each line"
     } else if is_transcript(sample) {
@@ -56,6 +66,52 @@ fn is_subtitles(sample: &Sample) -> bool {
     let times: Vec<&[u8]> = sample.lines[0].trim_ascii().split(|&byte| byte == b',').collect();
     let is_sbv = times.len() == 2 && times.iter().all(|time| is_time(time) && time.contains(&b'.'));
     is_sbv || has_signature(sample, &["WEBVTT", "[Script Info]"]) || sample.lines.iter().take(2).any(has_arrow)
+}
+
+/// Whether the lines are the words of sentences in CoNLL-X, CoNLL-U or a relative: cells between tabs, the first of which counts
+/// the words from 1 in each sentence.
+fn is_treebank(sample: &Sample) -> bool {
+    /// An index, a word and two tags. A ranked frequency list may have as many, but never starts again.
+    const MIN_COLUMNS: usize = 4;
+    const CONLL_U_COLUMNS: usize = 10;
+    let columns = |line: &[u8]| line.split(|&byte| byte == b'\t').count();
+    let index = |line: &[u8]| {
+        let is_word_row = columns(line) >= MIN_COLUMNS && Fields::new(line).count() <= columns(line) + 1;
+        // Multiword tokens such as `3-4` and empty nodes such as `5.1` repeat an index.
+        let digits = line.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        str::from_utf8(&line[..digits]).ok()?.parse::<u32>().ok().filter(|_| is_word_row)
+    };
+    let rows: Vec<&[u8]> = sample.lines.iter().copied().filter(|line| !line.starts_with(b"#")).collect();
+    let indexes: Vec<Option<u32>> = rows.iter().map(|line| index(line)).collect();
+    let steps: Vec<(Option<u32>, Option<u32>)> = indexes.windows(2).map(|pair| (pair[0], pair[1])).collect();
+    let follows =
+        |step| matches!(step, (Some(before), Some(next)) if next <= 1 || next == before || next - 1 == before);
+    let restarts = steps.iter().any(|step| matches!(step, (Some(2..), Some(0..=1))));
+    let has_blank_lines = lines(sample.head.trim_ascii()).any(|line| line.is_blank());
+    let is_one_sentence = share(&rows, |line| columns(line) == CONLL_U_COLUMNS && line.ends_with(b"_")) >= NEARLY_ALL;
+    rows.len() >= LEAST_LINES
+        && share(&steps, follows) >= NEARLY_ALL
+        && ((restarts && has_blank_lines) || is_one_sentence)
+}
+
+/// Whether the text has the header of a master label file, or starts with the quoted name of a label file.
+fn is_htk_labels(sample: &Sample) -> bool {
+    let first = sample.lines[0].trim_ascii();
+    let names_file = first.starts_with(b"\"") && (first.ends_with(b".lab\"") || first.ends_with(b".rec\""));
+    first == b"#!MLF!#" || (names_file && sample.lines.iter().any(|line| line.trim_ascii() == b"."))
+}
+
+/// Whether nearly all lines consist of two or more `key=value` fields, between commas or white space.
+fn has_key_value_lines(sample: &Sample) -> bool {
+    let is_field = |field: &[u8]| {
+        let key = field.iter().take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_').count();
+        key > 0 && field.get(key) == Some(&b'=')
+    };
+    let has_fields = |line: &[u8]| {
+        let fields: Vec<&[u8]> = line.split(|byte| b", \t".contains(byte)).filter(|field| !field.is_empty()).collect();
+        fields.len() > 1 && is_field(fields[0]) && share(&fields, is_field) > HALF
+    };
+    sample.lines.len() >= LEAST_LINES && sample.share(has_fields) >= NEARLY_ALL
 }
 
 fn is_conll(sample: &Sample) -> bool {

@@ -112,10 +112,9 @@ impl Parser for Books {
         let is_wanted = |year: u64| reading.years.as_ref().is_none_or(|years| years.contains(&year));
         if let Some((dialect, columns)) = self.table {
             let cells = dialect.split(line.text())?;
-            let [gram, year, occurrences] =
-                columns.map(|column| cells.get(column).map_or(&[][..], |cell| cell.trim_ascii()));
-            let occurrences = count(occurrences)?;
-            return push_gram(gram, if is_wanted(count(year)?) { occurrences } else { 0 }, reading, rows);
+            let [gram, year, occurrences] = columns.map(|column| cells.get(column).map_or(&[][..], |cell| cell));
+            let occurrences = count(occurrences.trim_ascii())?;
+            return push_gram(gram, if is_wanted(count(year.trim_ascii())?) { occurrences } else { 0 }, reading, rows);
         }
         let mut total = 0u64;
         let gram = split_row(line.text(), |year, occurrences| {

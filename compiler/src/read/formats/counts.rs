@@ -13,7 +13,9 @@ use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Standing;
-use crate::read::tabular::{Grid, Kind, Layout, Quoting, Separator, are_sentences, ask, is_running, refuse_tuples};
+use crate::read::tabular::{
+    Grid, Kind, Layout, Quoting, Separator, annotations_before_counts, are_sentences, ask, is_running, refuse_tuples,
+};
 
 pub(super) const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
 pub(super) const UNKNOWN_HEADER: &str =
@@ -140,7 +142,10 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
             "one column has only a few values, as labels or tags have"
         }
         _ if grid.is_spaced && sample.share(ends_in_delimiter) >= NEARLY_ALL => "a delimiter stands before each number",
-        _ => return Ok(()),
+        _ => match annotations_before_counts(grid) {
+            Some(why) => why,
+            None => return Ok(()),
+        },
     };
     let error = ask(&as_asked().grid, why);
     let may_be_plain = layout.dialect.quoting != Quoting::Strict

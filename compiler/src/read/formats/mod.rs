@@ -5,29 +5,32 @@
 
 mod annotated;
 pub(crate) mod arpa;
+mod binary;
 mod books;
+mod columnar;
 mod counts;
 mod foreign;
 mod json;
-mod parquet;
+mod server_errors;
 mod table;
 mod text;
 mod wet;
+mod wiki_extractor;
 
-use super::lines::end_lines_in_lf;
 use super::parser::{Parser, Recognised};
-use super::sample::{HEAD, Sample};
+use super::sample::{Head, Sample};
 use super::sources::Source;
 use crate::error::{Error, Result};
-use crate::options::Reading;
+use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
 /// Each is asked in turn: first those with a signature, then those with a header, and last those told by their rows.
 const FORMATS: &[fn(&Sample) -> Recognised] = &[
-    parquet::recognise,
+    columnar::recognise,
     foreign::refuse_by_signature,
     counts::recognise_web1t,
     wet::recognise,
+    wiki_extractor::recognise,
     json::recognise,
     arpa::recognise,
     foreign::refuse_by_name,
@@ -50,12 +53,20 @@ pub(super) fn recognise(
     if source.is_empty_download() {
         return Err(Error::input("the file is empty, which no compressed file is: it is truncated").at(&source.name));
     }
-    // Parquet is no text, and is told by what unpacking has found.
-    let mut head = if source.seekable().is_some() { b"PAR1".to_vec() } else { source.head(HEAD)? };
-    end_lines_in_lf(&mut head);
+    let head = Head::read(source, reading)?;
     let Some(sample) = Sample::new(source, reading, progress, &head) else {
-        return Ok((head.len() == HEAD).then(|| Box::new(text::Text) as _));
+        return Ok((!head.is_whole).then(|| Box::new(text::Text) as _));
     };
     let found = FORMATS.iter().find_map(|format| format(&sample).transpose());
     found.transpose().map_err(|error| error.at(&source.name))
+}
+
+/// Fails if a list of words has the signature of something else. `reading` has the flags of the build, of which `--format text`
+/// overrides a signature.
+pub(super) fn check_signature(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<()> {
+    let format = if reading.format == Format::Text { Format::Text } else { Format::Auto };
+    let reading = Reading { format, encoding: reading.encoding, ..Reading::default() };
+    let head = Head::read(source, &reading)?;
+    let Some(sample) = Sample::new(source, &reading, progress, &head) else { return Ok(()) };
+    foreign::refuse_by_signature(&sample).map(drop).map_err(|error| error.at(&source.name))
 }

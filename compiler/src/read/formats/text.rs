@@ -12,7 +12,7 @@ use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sentences::push_line;
 use crate::read::sources::Standing;
-use crate::read::tabular::{Grid, Kind, Layout, ask};
+use crate::read::tabular::{Grid, Kind, Layout, ask, has_annotated_words};
 
 /// Fewer lines say nothing about columns.
 const LEAST_ROWS: usize = 3;
@@ -118,6 +118,10 @@ fn check_columns(grid: &Grid) -> Result<()> {
         "the lines have a number at the same place, as a table has"
     } else if starts_with_ids(grid) {
         "the lines start with an id or a label"
+    } else if has_annotated_words(grid) {
+        let why = "the second column seems to hold a reading, a tag or another form of the word before it";
+        let error = ask(grid, why).without_help().help("if it is a lexicon, give it to --vocabulary");
+        return Err(error.or_else(IF_SENTENCES));
     } else {
         return Ok(());
     };
@@ -148,13 +152,24 @@ fn starts_with_ids(grid: &Grid) -> bool {
     let are_distinct = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
     // The numbers of verses and the times of a transcript have colons and brackets, and belong to the text.
     let is_id = |word: &str| {
-        has_digits(word) && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_/".contains(&byte))
+        let is_name = word.contains(char::is_alphabetic) && !word.ends_with('.');
+        let fits =
+            |byte: u8| byte.is_ascii_alphanumeric() || b"-_/".contains(&byte) || (is_name && b".#@+=".contains(&byte));
+        has_digits(word) && word.bytes().all(fits)
     };
-    let least_rows = if firsts.iter().all(|word| word.contains(['-', '_'])) { LEAST_ROWS } else { LEAST_ROWS_WITH_IDS };
-    let are_ids = firsts.len() >= least_rows
-        && are_distinct
-        && firsts.iter().all(|word| is_id(word))
-        && share(&grid.column(1), has_digits) < HALF;
+    // Syllables and phones carry single digits for tone or stress, and ids have longer numbers or separators.
+    let is_numbered = |word: &str| {
+        let has_number = word.as_bytes().windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit));
+        has_number || (has_digits(word) && word.contains(['_', '/', '.']))
+    };
+    let seconds = grid.column(1);
+    let differ_from_words = share(&seconds, has_digits) < HALF
+        || (share(&firsts, |word| is_numbered(word) || word.contains('-')) >= HALF
+            && share(&seconds, |word| !is_numbered(word)) >= NEARLY_ALL);
+    let has_separator = |word: &&str| word.contains(['-', '_', '.']);
+    let least_rows = if firsts.iter().all(has_separator) { LEAST_ROWS } else { LEAST_ROWS_WITH_IDS };
+    let are_ids =
+        firsts.len() >= least_rows && are_distinct && firsts.iter().all(|word| is_id(word)) && differ_from_words;
     grid.width > 1 && (are_ids || share(&firsts, |word| word.starts_with("__label__")) >= NEARLY_ALL)
 }
 

@@ -11,8 +11,8 @@ use super::extent::Spool;
 use super::names::{is_companion, is_companion_folder, is_never_data, natural_key};
 use super::source::Source;
 use super::unpack::unpack;
-use super::web1t;
-use crate::error::{Error, Result};
+use super::{hugging_face, web1t};
+use crate::error::{Error, Result, printable};
 use crate::options::Folders;
 use crate::progress::Progress;
 use crate::workspace::Workspace;
@@ -27,8 +27,17 @@ fn glob_matches(input: &Path) -> Result<Option<Vec<PathBuf>>> {
     }
     let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
     let matches = glob::glob_with(pattern, options).map_err(|error| Error::usage(error).at(&name))?;
-    let paths: Vec<_> = matches.collect::<Result<_, _>>().map_err(Error::io)?;
+    let paths: Vec<_> = matches.collect::<Result<_, _>>().map_err(listing_error)?;
     if paths.is_empty() { Err(Error::usage("no file matches this pattern").at(name)) } else { Ok(Some(paths)) }
+}
+
+fn note_skipped(path: &Path, progress: &dyn Progress) {
+    progress.note(&format!("skipped {}: not data", printable(&path.to_string_lossy())));
+}
+
+/// An error in listing a folder. Its message contains a file's name.
+fn listing_error(error: impl std::error::Error) -> Error {
+    Error::io(printable(&error.to_string()))
 }
 
 fn files_under(folder: &Path, store: &Path, progress: &dyn Progress) -> Result<Vec<PathBuf>> {
@@ -40,11 +49,11 @@ fn files_under(folder: &Path, store: &Path, progress: &dyn Progress) -> Result<V
     let mut files = Vec::new();
     let mut entries = WalkDir::new(folder).follow_links(true).into_iter();
     while let Some(entry) = entries.next() {
-        let entry = entry.map_err(Error::io)?;
+        let entry = entry.map_err(listing_error)?;
         if entry.file_type().is_file() {
             files.push(entry.into_path());
         } else if entry.file_type().is_dir() && is_skipped(&entry) {
-            progress.note(&format!("skipped {}: not data", entry.path().display()));
+            note_skipped(entry.path(), progress);
             entries.skip_current_dir();
         } else if entry.file_name() == "_delta_log" {
             let error = Error::input("this is a Delta table, whose folder also keeps the rows that were replaced");
@@ -68,7 +77,7 @@ fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Optio
             is_companion_folder(folder) && !input.components().any(|part| Some(part.as_os_str()) == folder.file_name())
         };
         if path.ancestors().any(is_matched_companion) {
-            progress.note(&format!("skipped {}: not data", path.display()));
+            note_skipped(&path, progress);
         } else if path.is_dir() {
             files.extend(files_under(&path, store, progress)?);
         } else {
@@ -90,7 +99,7 @@ pub(crate) fn discover(
     let mut files = Vec::new();
     for (number, input) in inputs.iter().enumerate() {
         if inputs.len() > 1 && is_never_data(input) {
-            progress.note(&format!("skipped {}: not data", input.display()));
+            note_skipped(input, progress);
             continue;
         }
         let found = files_in(input, &folders.store, progress)?;
@@ -122,5 +131,5 @@ pub(crate) fn discover(
         members.sort_by_cached_key(|member| natural_key(&member.path));
         sources.append(&mut members);
     }
-    web1t::sort_out(sources, progress)
+    web1t::sort_out(hugging_face::without_companions(sources, progress), progress)
 }

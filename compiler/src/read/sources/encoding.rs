@@ -31,12 +31,17 @@ pub(super) fn transcode<'a>(mut stream: Stream<'a>, encoding: Option<&'static En
 }
 
 /// The text in a stream of bytes, as UTF-8. What does not decode becomes the byte 0xFF.
-pub fn open_text<'a>(
+pub(crate) fn open_text<'a>(
     bytes: impl Read + Send + 'a,
     encoding: Option<&'static Encoding>,
 ) -> io::Result<Box<dyn Read + Send + 'a>> {
     let (stream, _) = decompress(Box::new(bytes), 0)?;
     transcode(stream, encoding)
+}
+
+/// Decompresses a stream, and leaves its bytes as they are.
+pub(crate) fn open_bytes<'a>(bytes: impl Read + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
+    decompress(Box::new(bytes), 0).map(|(stream, _)| stream)
 }
 
 struct Transcoder<R> {

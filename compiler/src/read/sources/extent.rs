@@ -116,7 +116,7 @@ impl<'a> Spool<'a> {
     }
 
     /// Keeps what `write` writes.
-    pub(super) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
+    pub(crate) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
         let mut slot = self.file.lock().expect("no holder panics");
         let file = match &*slot {
             Some(file) => file,

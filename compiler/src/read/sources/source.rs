@@ -23,7 +23,9 @@ use crate::options::Mirror;
 pub(crate) enum Form {
     Stream,
     /// Parquet, which is read from its end, and so lies in an [`Extent`].
-    Seekable,
+    Parquet,
+    /// An Arrow IPC file or stream, which lies in an [`Extent`] too.
+    Arrow,
     /// A KenLM binary or our model file, which lies in an [`Extent`] too.
     Model,
     /// A sheet of a workbook, written out as cells between tabs with the quotes of CSV.
@@ -73,6 +75,7 @@ impl<R: Read> Read for Metered<'_, R> {
 
 impl Source {
     fn new(name: String, path: &Path, stored: Stored, encoding: Option<&'static Encoding>) -> Self {
+        let name = printable(&name);
         let path = path.to_owned();
         let standing = Standing::Ordinary;
         Self { name, path, group: None, form: Form::Stream, standing, stored, layers: 0, encoding, on_disk: None }
@@ -115,7 +118,7 @@ impl Source {
 
     /// A member of this archive.
     pub(super) fn member(&self, member_name: &str, stored: Stored, layers: usize) -> Self {
-        let name = format!("{}/{}", self.name, printable(member_name));
+        let name = format!("{}/{member_name}", self.name);
         let member = Self::new(name, &self.path.join(member_name), stored, self.encoding);
         Self { group: self.group, layers, on_disk: self.on_disk.clone(), ..member }
     }
@@ -140,12 +143,18 @@ impl Source {
 
     /// As far as its name and its format tell.
     pub(crate) fn is_compressed(&self) -> bool {
-        has_compressed_ending(&self.path) || self.form == Form::Seekable
+        has_compressed_ending(&self.path) || self.form == Form::Parquet
     }
 
     /// No compressor writes an empty file, but a download that never began leaves one.
     pub(crate) fn is_empty_download(&self) -> bool {
         self.on_disk.is_some() && self.bytes() == 0 && has_compressed_ending(&self.path)
+    }
+
+    /// Whether its name ends as that of a compressed file does, but its content is not compressed.
+    pub(crate) fn lacks_named_compression(&self) -> bool {
+        let layers = |stream: Stream| decompress(stream, 0).map(|(_, layers)| layers).map_err(Error::reading);
+        has_compressed_ending(&self.path) && self.stored.read(Pass::Peek, layers).is_ok_and(|layers| layers == 0)
     }
 
     fn extent_as(&self, form: Form) -> Option<&Extent> {
@@ -155,8 +164,9 @@ impl Source {
         }
     }
 
-    pub(crate) fn seekable(&self) -> Option<&Extent> {
-        self.extent_as(Form::Seekable)
+    /// The bytes of a Parquet or Arrow source.
+    pub(crate) fn columnar(&self) -> Option<&Extent> {
+        self.extent_as(Form::Parquet).or(self.extent_as(Form::Arrow))
     }
 
     pub(crate) fn finished_model(&self) -> Option<&Extent> {

@@ -36,6 +36,11 @@ fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
 }
 
+/// An Arrow file starts with its magic, and a stream with a continuation marker and the length of its schema, a multiple of 8.
+fn is_arrow(head: &[u8]) -> bool {
+    head.starts_with(b"ARROW1\0") || matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, low, _, _, 0, ..] if low % 8 == 0)
+}
+
 /// What a source is under its compression, and the layers around that.
 fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     let mut head = Vec::new();
@@ -47,7 +52,8 @@ fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     let container = match &head {
         head if is_zip(head) => Some(Container::Zip),
         head if is_tar(head) => Some(Container::Tar),
-        head if is_parquet(head) => Some(Container::Whole(Form::Seekable)),
+        head if is_parquet(head) => Some(Container::Whole(Form::Parquet)),
+        head if is_arrow(head) => Some(Container::Whole(Form::Arrow)),
         head if ModelFile::starts_as_one(head) => Some(Container::Whole(Form::Model)),
         _ => None,
     };

@@ -70,22 +70,24 @@ impl CountColumns {
 
     /// Adds the n-gram of a row. A cell beyond its end is blank.
     pub(crate) fn push(&self, cells: &[impl AsRef<[u8]>], rows: &mut Rows) -> Result<()> {
-        let cell = |column: usize| cells.get(column).map_or(&[][..], |cell| cell.as_ref().trim_ascii());
+        let cell = |column: usize| Line::whole(cells.get(column).map_or(&[][..], AsRef::as_ref));
+        let count_in = |column: usize| self.thousands.count(cell(column).text().trim_ascii());
         let count = if self.is_count_last { cells.len().saturating_sub(1) } else { self.count };
         let rest = (self.first_word..cells.len()).filter(|&column| self.words.is_empty() && column != count);
         // `uniq -c` counts the blank lines too.
         if self.words.is_empty() && self.count == 0 && cells.len() == 1 {
-            return self.thousands.count(cell(0)).and_then(|_| rows.finish_count(0));
+            return count_in(0).and_then(|_| rows.finish_count(0));
         }
         let mut has_gap = false;
         for words in self.words.iter().copied().chain(rest).map(cell) {
-            if has_gap && !words.is_empty() {
+            let is_blank = words.is_blank();
+            if has_gap && !is_blank {
                 return Err(Error::input("a word is missing before another"));
             }
-            has_gap |= words.is_empty();
-            rows.push_fields(Line::whole(words))?;
+            has_gap |= is_blank;
+            rows.push_fields(words)?;
         }
-        rows.finish_count(self.thousands.count(cell(count))?)
+        rows.finish_count(count_in(count)?)
     }
 }
 

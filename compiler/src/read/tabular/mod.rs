@@ -1,6 +1,7 @@
 //! What all formats with columns share: splitting cells, telling what a column holds, choosing the columns to read,
 //! and asking the user where that cannot be told.
 
+mod annotations;
 mod cells;
 mod columns;
 mod delimiters;
@@ -11,6 +12,7 @@ mod layout;
 mod names;
 mod readings;
 
+pub(super) use annotations::{annotations_before_counts, has_annotated_words};
 pub(super) use cells::{Dialect, Quoting, Separator};
 pub(super) use columns::{CountColumns, Selection, select};
 pub(super) use grid::Grid;

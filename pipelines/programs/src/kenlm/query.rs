@@ -1,18 +1,16 @@
-use std::io::{self, Read, Write};
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
-use gramstore_compiler::kenlm::{binarize_for_queries, open_bytes, push_number};
+use gramstore_compiler::TextReader;
+use gramstore_compiler::kenlm::{binarize_for_queries, push_number};
 use gramstore_query::{Queries, TextRule};
 use gramstore_reader::{Batch, LanguageModel, Loading, Markers, Options, Sentence, WordId};
 use gramstore_schemas::descriptor::SegmentKind;
 
 use crate::arguments::Source;
 use crate::output::tell;
-
-/// The text of one batch.
-const BLOCK: usize = 1 << 16;
 
 /// Score the sentences on standard input, with the arguments and the output of KenLM's query
 #[derive(Args)]
@@ -161,21 +159,11 @@ impl Printer<'_> {
     }
 }
 
-/// Appends what has arrived, with spaces for the other white space that KenLM splits at. Returns its length.
-fn read_some(input: &mut dyn Read, text: &mut Vec<u8>) -> io::Result<usize> {
-    let start = text.len();
-    text.resize(start + BLOCK, 0);
-    let read = loop {
-        match input.read(&mut text[start..]) {
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            result => break result?,
-        }
-    };
-    text.truncate(start + read);
-    for byte in &mut text[start..] {
+/// Puts spaces in place of the vertical tabs and form feeds that KenLM splits at.
+fn replace_other_spaces(text: &mut [u8]) {
+    for byte in text {
         *byte = if matches!(*byte, b'\x0B' | b'\x0C') { b' ' } else { *byte };
     }
-    Ok(read)
 }
 
 impl Query {
@@ -208,20 +196,16 @@ impl Query {
         };
         let markers = if self.omits_markers { Markers::NONE } else { Markers::BOTH };
         let mut batch = model.batch(markers);
-        let mut input = open_bytes(io::stdin()).context("standard input")?;
-        let mut text = Vec::new();
-        loop {
-            let start = text.len();
-            let read = read_some(&mut input, &mut text).context("standard input")?;
-            if read == 0 {
-                break;
+        for block in TextReader::open_raw(Path::new("-"))? {
+            let mut text = block?.text;
+            replace_other_spaces(&mut text);
+            if text.ends_with(b"\n") {
+                printer.answer_lines(&mut batch, markers, &text)?;
+            } else {
+                printer.answer_rest(markers, &text)?;
             }
-            let Some(last) = memchr::memrchr(b'\n', &text[start..]) else { continue };
-            printer.answer_lines(&mut batch, markers, &text[..=start + last])?;
-            text.drain(..=start + last);
             printer.flush()?;
         }
-        printer.answer_rest(markers, &text)?;
         if self.prints(Level::Summary) {
             printer.print_summary()?;
         }

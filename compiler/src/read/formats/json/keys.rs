@@ -2,12 +2,12 @@
 
 use super::parsers::Json;
 use super::scan::Shape;
-use super::walk::Walker;
+use super::walk::{Found, Walker};
 use crate::error::{Error, Result};
 use crate::options::{Column, Reading};
+use crate::read::lists::Separators;
 use crate::read::numbers::is_integer;
 use crate::read::parser::Parser;
-use crate::read::sentences::list_separator;
 use crate::read::tabular::{CountColumns, Grid, Kind, Selection, select};
 
 /// Of a sample, these many keys are kept, and of each these many values.
@@ -47,7 +47,7 @@ impl Keys {
     pub(super) fn add(&mut self, record: &[u8]) -> Result<()> {
         let paths = &mut self.paths;
         let mut row: Vec<Vec<String>> = Vec::new();
-        let mut visit = |path: &str, value: Option<&str>| {
+        let mut visit = |path: &str, found: Found| {
             let column = paths.iter().position(|known| known == path).unwrap_or(paths.len());
             if column == MOST_KEYS {
                 return;
@@ -56,8 +56,10 @@ impl Keys {
                 paths.push(path.to_owned());
             }
             row.resize(row.len().max(column + 1), Vec::new());
-            if row[column].len() < MOST_VALUES {
-                row[column].extend(value.map(str::to_owned));
+            if let Found::Value(value) = found
+                && row[column].len() < MOST_VALUES
+            {
+                row[column].push(value.to_owned());
             }
         };
         // The encoding is checked, and reported with its line, when the record is parsed.
@@ -87,13 +89,16 @@ impl Keys {
         };
         let used = selection.columns(grid.width);
         let lists = values.iter().filter_map(|row| row.get(used[0])).filter(|values| values.len() > 1);
-        let (separator, counts) = match &selection {
-            Selection::Text(_) => (list_separator(lists.flatten().map(String::as_bytes)), None),
+        let (separators, counts) = match &selection {
+            Selection::Text(_) => {
+                let items: Vec<&str> = lists.flatten().map(String::as_str).collect();
+                (Separators::for_documents(&paths[used[0]], &paths, &items), None)
+            }
             // A list of several counts must not pass for one with spaces between its thousands.
-            Selection::Counts(columns) => (b'\t', Some(columns.packed(used.len()))),
+            Selection::Counts(columns) => (Separators::all(b'\t'), Some(columns.packed(used.len()))),
         };
         let description = grid.describe(&used);
         let paths = used.iter().map(|&column| paths[column].clone()).collect();
-        Ok(Box::new(Json { shape, numbers_items, paths, separator, counts, description }))
+        Ok(Box::new(Json { shape, numbers_items, paths, separators, counts, description }))
     }
 }

@@ -13,16 +13,15 @@ use self::parsers::Map;
 use self::scan::{Fault, Scanner, Shape, split_entry, value_end};
 use crate::error::Error;
 use crate::options::{Format, Reading};
-use crate::read::cutting::LONGEST_RECORD;
 use crate::read::lines::{end_lines_in_lf, lines};
 use crate::read::numbers::is_numeric;
 use crate::read::parser::Recognised;
-use crate::read::sample::{HALF, HEAD, NEARLY_ALL, SAMPLE_LINES, Sample, share};
+use crate::read::sample::{HALF, NEARLY_ALL, SAMPLE_LINES, Sample, share};
 use crate::read::tabular::{Grid, ask, is_running, refuse_tuples};
+use crate::read::text_reader::MAX_RECORD_BYTES;
 
 /// An object with this many entries is long enough to show whether it maps n-grams to counts.
 const LEAST_ENTRIES: usize = 50;
-const ERROR_KEYS: [&str; 5] = ["error", "code", "status", "statuscode", "status_code"];
 /// The bytes in which broken JSON shows a key.
 const FIRST_KEY_WITHIN: usize = 1 << 10;
 
@@ -111,15 +110,15 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
         return Ok(None);
     }
     let mut text = Cow::from(sample.head);
-    let mut len = HEAD;
+    let mut len = sample.head.len() + usize::from(sample.is_whole);
     loop {
         if let Some(found) = Records::find(&text, text.len() < len, sample.reading) {
             return recognise_records(sample, &found, is_named);
         }
-        if len >= LONGEST_RECORD {
-            return Err(Error::limit(format!("its first JSON record is longer than {} MiB", LONGEST_RECORD >> 20)));
+        if len >= MAX_RECORD_BYTES {
+            return Err(Error::limit(format!("its first JSON record is longer than {} MiB", MAX_RECORD_BYTES >> 20)));
         }
-        len *= 4;
+        len = MAX_RECORD_BYTES.min(4 * len);
         drop(text);
         text = sample.source.head(len)?.into();
         end_lines_in_lf(text.to_mut());
@@ -181,10 +180,6 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
     if sample.reading.format == Format::Auto {
         let keys: Vec<&str> = grid.column(0).into_iter().map(|key| key.trim_matches('"')).collect();
         refuse_tuples(&keys)?;
-        if keys.iter().all(|key| ERROR_KEYS.contains(&key.to_lowercase().as_str())) {
-            let error = ask(&grid, "this JSON looks like the error message of a server").without_help();
-            return Err(error.help("download the file again").or_else("if it is counts, pass --format counts"));
-        }
     }
     let mut ascending = values.clone();
     ascending.sort_by_key(|value| value.parse::<u64>().ok());

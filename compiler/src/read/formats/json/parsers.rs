@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 
 use super::scan::{Scanner, Shape, split_entry};
-use super::walk::{Walker, invalid};
+use super::walk::{Found, Walker, invalid};
 use crate::error::{Error, Result};
 use crate::options::Reading;
 use crate::read::chunks::Outlet;
 use crate::read::cutting::{Cutter, LineCutter, cut_stream};
 use crate::read::lines::Line;
+use crate::read::lists::{CellWriter, Separators};
 use crate::read::numbers::count;
 use crate::read::parser::{Content, Parser, Record};
 use crate::read::rows::Rows;
@@ -22,8 +23,7 @@ pub(super) struct Json {
     pub(super) numbers_items: bool,
     /// Those that are read, the count's last.
     pub(super) paths: Vec<String>,
-    /// What stands between the items of a list.
-    pub(super) separator: u8,
+    pub(super) separators: Separators,
     /// `None` for documents.
     pub(super) counts: Option<CountColumns>,
     pub(super) description: String,
@@ -32,29 +32,39 @@ pub(super) struct Json {
 impl Json {
     /// The text at each path.
     fn cells(&self, record: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let mut cells: Vec<Option<Vec<u8>>> = vec![None; self.paths.len()];
+        let mut cells = vec![Vec::new(); self.paths.len()];
+        // Each cell's writer, and whether the record has its path.
+        let mut writers: Vec<_> =
+            cells.iter_mut().map(|cell| (CellWriter::new(cell, self.separators), false)).collect();
         let leads_to = |path: &str, wanted: &str| {
             wanted.strip_prefix(path).is_some_and(|rest| rest.is_empty() || path.is_empty() || rest.starts_with('.'))
         };
         // Chats and their exports have a list of parts where a text may be, and each part has its own `text`.
         let is_part = |path: &str, wanted: &str| self.counts.is_none() && path.strip_prefix(wanted) == Some(".text");
-        let mut visit = |path: &str, value: Option<&str>| {
+        let mut visit = |path: &str, found: Found| {
             // A null or an empty list on the way to a path leaves that empty.
             let is_reached = |wanted: &String| {
                 wanted == path
                     || is_part(path, wanted)
-                    || (value.is_none() && !path.is_empty() && leads_to(path, wanted))
+                    || (!matches!(found, Found::Value(_)) && !path.is_empty() && leads_to(path, wanted))
             };
-            for (cell, _) in cells.iter_mut().zip(&self.paths).filter(|(_, wanted)| is_reached(wanted)) {
-                let cell = cell.get_or_insert_default();
-                cell.extend((!cell.is_empty() && value.is_some()).then_some(self.separator));
-                cell.extend_from_slice(value.unwrap_or_default().as_bytes());
+            for ((writer, is_present), _) in
+                writers.iter_mut().zip(&self.paths).filter(|(_, wanted)| is_reached(wanted))
+            {
+                *is_present = true;
+                match found {
+                    Found::Value(value) => writer.next_value().extend_from_slice(value.as_bytes()),
+                    Found::Array => writer.begin_list(),
+                    Found::Null => {}
+                }
             }
         };
         let is_wanted = |path: &str| self.paths.iter().any(|wanted| leads_to(path, wanted) || is_part(path, wanted));
         Walker { numbers_items: self.numbers_items, is_wanted: &is_wanted, visit: &mut visit }.walk(record)?;
-        let missing = |path: &String| Error::input(format!("the JSON record has no text or number at {path:?}"));
-        cells.into_iter().zip(&self.paths).map(|(cell, path)| cell.ok_or_else(|| missing(path))).collect()
+        match writers.iter().zip(&self.paths).find(|((_, is_present), _)| !is_present) {
+            Some((_, path)) => Err(Error::input(format!("the JSON record has no text or number at {path:?}"))),
+            None => Ok(cells),
+        }
     }
 }
 

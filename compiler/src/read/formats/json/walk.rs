@@ -9,13 +9,23 @@ use super::scan::{Fault, string_end, value_end};
 use crate::error::{Error, Result};
 use crate::read::numbers::float_text;
 
+/// What a walk finds at a path.
+#[derive(Clone, Copy)]
+pub(super) enum Found<'a> {
+    /// A string, a number or a boolean, as text.
+    Value(&'a str),
+    Null,
+    /// The start of an array. Its items follow under the same path.
+    Array,
+}
+
 pub(super) struct Walker<'a> {
     /// Whether the items of a record that is an array are its columns, with their numbers as paths.
     pub(super) numbers_items: bool,
     /// Whether anything is wanted at or below a path.
     pub(super) is_wanted: &'a dyn Fn(&str) -> bool,
-    /// Takes each string or number, all items of an array under the array's path. A null or an array gives `None`.
-    pub(super) visit: &'a mut dyn FnMut(&str, Option<&str>),
+    /// Takes each path and what is found there.
+    pub(super) visit: &'a mut dyn FnMut(&str, Found),
 }
 
 impl Walker<'_> {
@@ -67,7 +77,7 @@ struct Step<'s, 'a> {
 }
 
 impl<'a> Step<'_, 'a> {
-    fn found<E>(self, value: Option<&str>) -> Result<(), E> {
+    fn found<E>(self, value: Found) -> Result<(), E> {
         (self.walker.visit)(self.path, value);
         Ok(())
     }
@@ -97,33 +107,33 @@ impl<'de> Visitor<'de> for Step<'_, '_> {
     }
 
     fn visit_str<E>(self, value: &str) -> Result<(), E> {
-        self.found(Some(value))
+        self.found(Found::Value(value))
     }
 
     fn visit_bool<E>(self, value: bool) -> Result<(), E> {
-        self.found(Some(&value.to_string()))
+        self.found(Found::Value(&value.to_string()))
     }
 
     fn visit_u64<E>(self, value: u64) -> Result<(), E> {
-        self.found(Some(&value.to_string()))
+        self.found(Found::Value(&value.to_string()))
     }
 
     fn visit_i64<E>(self, value: i64) -> Result<(), E> {
-        self.found(Some(&value.to_string()))
+        self.found(Found::Value(&value.to_string()))
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<(), E> {
-        self.found(Some(&float_text(value)))
+        self.found(Found::Value(&float_text(value)))
     }
 
     fn visit_unit<E>(self) -> Result<(), E> {
-        self.found(None)
+        self.found(Found::Null)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<(), A::Error> {
         let are_columns = self.is_record && self.walker.numbers_items;
         if !are_columns {
-            (self.walker.visit)(self.path, None);
+            (self.walker.visit)(self.path, Found::Array);
         }
         for number in 1usize.. {
             if are_columns {

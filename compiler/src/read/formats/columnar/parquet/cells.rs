@@ -3,8 +3,6 @@
 //! The library's column reader lends strings from the page that they are in. So memory holds one page and the
 //! dictionary, however long the documents are, where a batch of Arrow would hold copies of a thousand.
 
-use std::io::Write;
-
 use parquet::basic::ConvertedType;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
@@ -13,7 +11,8 @@ use parquet::file::reader::RowGroupReader;
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
 use super::bounded::BoundedPages;
-use crate::read::numbers::float_text;
+use crate::read::lists::CellWriter;
+use crate::read::numbers::{float_text, write_decimal};
 
 /// How the stored value of a column is meant.
 #[derive(Clone, Copy)]
@@ -25,8 +24,8 @@ enum Meaning {
 }
 
 pub(super) trait Cells {
-    /// Appends the next row's value, or the items of its list with `separator` between them. A null is nothing.
-    fn append_next(&mut self, separator: u8, out: &mut Vec<u8>) -> Result<()>;
+    /// Writes the next row's value, or the items of its lists. A null writes nothing.
+    fn write_next(&mut self, out: &mut CellWriter) -> Result<()>;
 }
 
 /// Whether a column holds what can be a word or a count. Times and binary floats of 16 bits are neither.
@@ -97,12 +96,7 @@ fn bytes(value: &[u8], meaning: Meaning, out: &mut Vec<u8>) {
 
 fn integer(value: i128, meaning: Meaning, out: &mut Vec<u8>) {
     let scale = if let Meaning::Decimal(scale) = meaning { scale } else { 0 };
-    let written = match 10i128.checked_pow(scale) {
-        Some(1) => write!(out, "{value}"),
-        Some(unit) if value % unit == 0 => write!(out, "{}", value / unit),
-        _ => write!(out, "{value}e-{scale}"),
-    };
-    written.expect("a vector takes any bytes");
+    write_decimal(value, scale, out);
 }
 
 /// Which values of a batch belong to which row.
@@ -154,23 +148,23 @@ impl<T: DataType, F> Column<T, F> {
 }
 
 impl<T: DataType, F: Fn(&T::T, &mut Vec<u8>)> Cells for Column<T, F> {
-    fn append_next(&mut self, separator: u8, out: &mut Vec<u8>) -> Result<()> {
+    fn write_next(&mut self, out: &mut CellWriter) -> Result<()> {
         if self.levels.next_slot == self.levels.slots {
             self.read_batch()?;
         }
         let levels = &mut self.levels;
-        let start = out.len();
         loop {
             let has_value =
                 levels.definitions.get(levels.next_slot).is_none_or(|&level| level == levels.column.max_def_level());
             if has_value {
-                out.extend((out.len() > start).then_some(separator));
-                (self.render)(&self.values[self.next_value], out);
+                (self.render)(&self.values[self.next_value], out.next_value());
                 self.next_value += 1;
             }
             levels.next_slot += 1;
-            if levels.repetitions.get(levels.next_slot).is_none_or(|&level| level == 0) {
-                return Ok(());
+            match levels.repetitions.get(levels.next_slot) {
+                None | Some(0) => return Ok(()),
+                Some(&level) if level < levels.column.max_rep_level() => out.begin_list(),
+                Some(_) => {}
             }
         }
     }

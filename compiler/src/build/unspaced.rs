@@ -1,0 +1,43 @@
+//! Warns about text in a script that is written without spaces, whose clauses would be counted as words.
+
+use gramstore_segments::Words;
+use gramstore_segments::tokens::{Split, Tokenizer};
+
+use crate::progress::Progress;
+use crate::read::is_chinese_or_japanese;
+
+/// How many words of the vocabulary are examined, at even intervals.
+const SAMPLE_WORDS: usize = 10_000;
+/// Few Chinese or Japanese words have this many characters, not counting the katakana of loanwords.
+const MIN_CLAUSE_CHARACTERS: usize = 6;
+/// Few words of Thai, Lao, Burmese or Khmer have this many letters and marks.
+const MIN_CLAUSE_LETTERS: usize = 18;
+/// Clauses seldom repeat, so they fill the vocabulary of an unsegmented text. In a segmented one, long words stay below this share.
+const MAX_CLAUSE_SHARE: f64 = 0.25;
+
+fn is_southeast_asian(c: char) -> bool {
+    matches!(u32::from(c), 0xE00..=0xEFF | 0x1000..=0x109F | 0x1780..=0x17FF)
+}
+
+fn is_clause(word: &str) -> bool {
+    let is_katakana = |c: char| matches!(u32::from(c), 0x30A0..=0x30FF);
+    word.chars().filter(|&c| is_chinese_or_japanese(c) && !is_katakana(c)).count() >= MIN_CLAUSE_CHARACTERS
+        || word.chars().filter(|&c| is_southeast_asian(c)).count() >= MIN_CLAUSE_LETTERS
+}
+
+/// Warns if many of the `words` that `tokenizer` made of a text are whole clauses.
+pub(super) fn warn_if_unsegmented(words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) {
+    if tokenizer.split == Split::Characters {
+        return;
+    }
+    let ids = (0..words.len() as u32).step_by(words.len() / SAMPLE_WORDS + 1);
+    let sample = ids.map(|id| words.get(id)).filter(|word| word.starts_with(char::is_alphabetic));
+    let clauses = sample.clone().filter(|word| is_clause(word)).count();
+    if clauses as f64 > MAX_CLAUSE_SHARE * sample.count() as f64 {
+        let instead = if tokenizer.split == Split::Prose { " instead of --tokenize" } else { "" };
+        progress.warn(&format!(
+            "the text is in a script without spaces, so whole clauses are counted as words; pass --characters{instead}, or \
+             segment the text into words first"
+        ));
+    }
+}

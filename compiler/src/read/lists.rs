@@ -1,0 +1,98 @@
+//! Turns the lists in a column of JSON, Parquet or Arrow into the text of a cell.
+//!
+//! The items of the innermost list are either the tokens of one sentence or sentences themselves. An outer list always has a
+//! line break between its inner ones.
+
+use gramstore_segments::tokens::Fields;
+
+use super::sample::{NEARLY_ALL, share};
+
+/// Few words have more bytes, and few sentences of a script without spaces have fewer.
+const MAX_WORD_BYTES: usize = 24;
+/// Words of Chinese and Japanese have about two characters on average, and even short replies have more than this.
+const MAX_MEAN_WORD_CHARACTERS: f64 = 2.5;
+/// Keys that say who speaks in a turn of a dialogue.
+const SPEAKER_KEYS: [&str; 6] = ["role", "from", "speaker", "author", "sender", "user"];
+/// Keys of single words. A transcript may name the speaker of each.
+const WORD_KEYS: [&str; 5] = ["word", "words", "token", "tokens", "form"];
+
+/// Whether `c` is a Han character or kana.
+pub(crate) fn is_chinese_or_japanese(c: char) -> bool {
+    matches!(u32::from(c), 0x3005 | 0x3040..=0x30FF | 0x3400..=0x9FFF | 0xF900..=0xFAFF | 0x20000..=0x3FFFF)
+}
+
+/// Whether the values at the dotted `path` are turns of a dialogue, because a key beside them names the speaker.
+fn are_turns(path: &str, all_paths: &[String]) -> bool {
+    let Some((parent, key)) = path.rsplit_once('.') else { return false };
+    let list = parent.rsplit('.').next().unwrap_or(parent);
+    let is_speaker = |other: &String| {
+        other
+            .rsplit_once('.')
+            .is_some_and(|(start, key)| start == parent && SPEAKER_KEYS.contains(&&*key.to_lowercase()))
+    };
+    !WORD_KEYS.contains(&key) && !WORD_KEYS.contains(&list) && all_paths.iter().any(is_speaker)
+}
+
+fn are_tokens(items: &[&str]) -> bool {
+    let ends_sentence = |item: &str| item.ends_with(['。', '！', '？']) && item.chars().count() > 1;
+    let is_token =
+        |item: &str| item.len() <= MAX_WORD_BYTES && Fields::new(item.as_bytes()).count() <= 1 && !ends_sentence(item);
+    let unspaced = || items.iter().filter(|item| item.starts_with(is_chinese_or_japanese));
+    let characters: usize = unspaced().map(|item| item.chars().count()).sum();
+    let are_clauses = 2 * unspaced().count() > items.len()
+        && characters as f64 > MAX_MEAN_WORD_CHARACTERS * unspaced().count() as f64;
+    share(items, is_token) >= NEARLY_ALL && !are_clauses
+}
+
+/// What stands between the items of the lists in a cell.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Separators {
+    /// Between the items of an innermost list.
+    pub(crate) items: u8,
+    /// Between innermost lists.
+    pub(crate) lists: u8,
+}
+
+impl Separators {
+    /// The same byte at every level.
+    pub(crate) const fn all(separator: u8) -> Self {
+        Self { items: separator, lists: separator }
+    }
+
+    /// The separators for the documents at the dotted `path`, given the paths of all columns and a sample of the lists' items.
+    pub(crate) fn for_documents(path: &str, all_paths: &[String], items: &[&str]) -> Self {
+        let is_named_words = path.split('.').any(|key| WORD_KEYS.contains(&key));
+        let are_short = share(items, |item| Fields::new(item.as_bytes()).count() <= 1) >= NEARLY_ALL;
+        let are_words = (is_named_words && are_short) || (are_tokens(items) && !are_turns(path, all_paths));
+        Self { items: if are_words { b' ' } else { b'\n' }, lists: b'\n' }
+    }
+}
+
+/// Appends the values of one cell to a buffer, with separators between them.
+pub(crate) struct CellWriter<'a> {
+    out: &'a mut Vec<u8>,
+    /// Where the cell starts in `out`.
+    start: usize,
+    separators: Separators,
+    is_in_new_list: bool,
+}
+
+impl<'a> CellWriter<'a> {
+    pub(crate) fn new(out: &'a mut Vec<u8>, separators: Separators) -> Self {
+        Self { start: out.len(), out, separators, is_in_new_list: false }
+    }
+
+    /// Notes that a list begins, so the next value belongs to another list than the one before.
+    pub(crate) fn begin_list(&mut self) {
+        self.is_in_new_list = true;
+    }
+
+    /// Writes the separator that is due, and returns the buffer for the next value to be appended to.
+    pub(crate) fn next_value(&mut self) -> &mut Vec<u8> {
+        if self.out.len() > self.start {
+            self.out.push(if self.is_in_new_list { self.separators.lists } else { self.separators.items });
+        }
+        self.is_in_new_list = false;
+        self.out
+    }
+}

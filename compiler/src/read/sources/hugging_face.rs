@@ -1,0 +1,32 @@
+//! Folders that `save_to_disk` of Hugging Face's datasets library writes: Arrow shards, and files that are no data.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use super::source::{Form, Source};
+use crate::progress::Progress;
+
+/// Whether a source is a shard of a dataset, such as `data-00000-of-00004.arrow`.
+fn is_shard(source: &Source) -> bool {
+    source.form == Form::Arrow && !is_cache(source)
+}
+
+/// Whether a source is what `map`, `filter` or `shuffle` have left beside the shards: changed copies of their rows, or row numbers.
+fn is_cache(source: &Source) -> bool {
+    source.form == Form::Arrow && source.file_name().starts_with("cache-")
+}
+
+/// Drops `state.json` and the caches from each folder with Arrow shards. A cache that the user has named stays.
+pub(super) fn without_companions(mut sources: Vec<Source>, progress: &dyn Progress) -> Vec<Source> {
+    let folder = |source: &Source| source.path.parent().map(PathBuf::from);
+    let datasets: HashSet<_> = sources.iter().filter(|source| is_shard(source)).map(folder).collect();
+    sources.retain(|source| {
+        let is_companion = source.file_name() == "state.json" || (is_cache(source) && source.group.is_some());
+        let is_skipped = is_companion && datasets.contains(&folder(source));
+        if is_skipped {
+            progress.note(&format!("skipped {}: not data", source.name));
+        }
+        !is_skipped
+    });
+    sources
+}

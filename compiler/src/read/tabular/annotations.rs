@@ -1,0 +1,117 @@
+//! Tells columns that annotate a word, with a tag, a reading or a lemma, from the further words of an n-gram or a sentence.
+
+use std::collections::HashSet;
+
+use super::grid::Grid;
+use super::kinds::Kind;
+use crate::read::numbers::is_numeric;
+use crate::read::sample::{HALF, NEARLY_ALL, share};
+
+/// Fewer rows may fit a pattern by chance.
+const MIN_ROWS: usize = 4;
+
+/// An alphabet in which dictionaries write readings and tags.
+#[derive(Clone, Copy, PartialEq)]
+enum Alphabet {
+    /// Pinyin, romaji and other transliterations.
+    Latin,
+    /// ARPAbet phones and part-of-speech tags.
+    Capitals,
+    /// Kana and bopomofo.
+    Syllables,
+}
+
+impl Alphabet {
+    const ALL: [Self; 3] = [Self::Latin, Self::Capitals, Self::Syllables];
+
+    fn has(self, letter: char) -> bool {
+        match self {
+            Self::Latin => matches!(u32::from(letter), ..0x370 | 0x1E00..=0x1EFF),
+            Self::Capitals => letter.is_ascii_uppercase(),
+            Self::Syllables => matches!(u32::from(letter), 0x2C7..=0x2CB | 0x3040..=0x312F),
+        }
+    }
+
+    /// Whether all letters of a cell are in this alphabet. `None` for a cell without letters.
+    fn spells(self, cell: &str) -> Option<bool> {
+        let mut letters = cell.chars().filter(|c| c.is_alphabetic()).peekable();
+        letters.peek().is_some().then(|| letters.all(|letter| self.has(letter)))
+    }
+}
+
+fn distinct_share(cells: &[&str]) -> f64 {
+    cells.iter().collect::<HashSet<_>>().len() as f64 / cells.len().max(1) as f64
+}
+
+/// Whether nearly all `annotations` are in one alphabet that most `words` are not in. Consecutive words share their alphabet.
+fn differ_in_alphabet(words: &[&str], annotations: &[&str]) -> bool {
+    let is_phonetic = |cell: &str| cell.contains(|c| matches!(u32::from(c), 0x250..=0x2AF | 0x2C8 | 0x2D0));
+    let is_ipa = share(annotations, is_phonetic) >= HALF && share(words, |word| !is_phonetic(word)) >= NEARLY_ALL;
+    is_ipa
+        || Alphabet::ALL.into_iter().any(|alphabet| {
+            // A few particles in kana do follow most Japanese nouns.
+            (alphabet != Alphabet::Syllables || distinct_share(annotations) >= HALF)
+                && share(annotations, |cell| alphabet.spells(cell) == Some(true)) >= NEARLY_ALL
+                && share(words, |word| alphabet.spells(word) == Some(false)) >= HALF
+        })
+}
+
+/// Whether most cells of `second` are the word in `first` again: in another case, spelled out, or without its ending.
+fn repeat_the_word(first: &[&str], second: &[&str]) -> bool {
+    let fold = |cell: &str| cell.to_lowercase().replace(' ', "");
+    let repeats = |(word, other): (&str, &str)| {
+        let (word, other) = (fold(word), fold(other));
+        word == other || (other.chars().count() > 2 && !word.ends_with(char::is_numeric) && word.starts_with(&other))
+    };
+    share(&first.iter().copied().zip(second.iter().copied()).collect::<Vec<_>>(), repeats) > HALF
+}
+
+/// The first columns, as far as nearly all rows have a cell there. The last `trailing` cells of each row are left out.
+fn leading_columns(grid: &Grid, trailing: usize) -> Vec<Vec<&str>> {
+    let rows: Vec<&[String]> = grid.rows.iter().map(|row| &row[..row.len().saturating_sub(trailing)]).collect();
+    let width = (1..=grid.width).take_while(|&width| share(&rows, |row| row.len() >= width) >= NEARLY_ALL).count();
+    let full = || rows.iter().filter(|row| row.len() >= width);
+    (0..width).map(|column| full().map(|row| row[column].trim()).collect()).collect()
+}
+
+/// Whether the second of two columns is a reading, a tag or a lemma of the first. With `may_be_reversed`, the reading may also
+/// come first.
+fn is_annotated(first: &[&str], second: &[&str], may_be_reversed: bool) -> bool {
+    // Sorted n-grams repeat their first word, and a dictionary does not.
+    first.len() >= MIN_ROWS
+        && distinct_share(first) >= HALF
+        && distinct_share(second) * second.len() as f64 > 1.0
+        && (differ_in_alphabet(first, second)
+            || repeat_the_word(first, second)
+            || (may_be_reversed && distinct_share(second) >= HALF && differ_in_alphabet(second, first)))
+}
+
+/// For rows that end in a count: why the cells before it are not the words of an n-gram. `None` if they may be.
+pub(crate) fn annotations_before_counts(grid: &Grid) -> Option<&'static str> {
+    let columns = leading_columns(grid, 1);
+    let [first, second, ..] = &columns[..] else { return None };
+    // Where rows differ in length, a number that nearly all have in one place is not their count.
+    let has_inner_number = |column: usize| {
+        let longer: Vec<&Vec<String>> = grid.rows.iter().filter(|row| row.len() > column + 2).collect();
+        longer.len() >= MIN_ROWS && share(&longer, |row| is_numeric(row[column].as_bytes())) >= NEARLY_ALL
+    };
+    let is_word_first = distinct_share(first) >= NEARLY_ALL && share(first, |cell| is_numeric(cell.as_bytes())) < HALF;
+    if is_annotated(first, second, !grid.is_spaced) {
+        Some("one column seems to hold a reading, a tag or another form of the word beside it")
+    } else if Kind::of_columns(&columns).contains(&Kind::Labels) {
+        Some("one column has only a few values, as labels or tags have")
+    } else if is_word_first && (1..=columns.len()).any(has_inner_number) {
+        Some("a column of numbers stands among the words, as in a dictionary with a count for each tag")
+    } else {
+        None
+    }
+}
+
+/// Whether lines that would be read as sentences are a word and its reading or tag, as in a lexicon.
+pub(crate) fn has_annotated_words(grid: &Grid) -> bool {
+    let columns = leading_columns(grid, 0);
+    let [first, second, ..] = &columns[..] else { return false };
+    // Running text with a tag for each word repeats its words.
+    let is_tagged = Kind::of_columns(&columns)[1] == Kind::Labels && differ_in_alphabet(first, second);
+    is_tagged || is_annotated(first, second, false)
+}

@@ -1,0 +1,233 @@
+//! Where the words are in the lines of a vocabulary file: a list, a pronunciation lexicon, or a table of words with numbers.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use crate::error::{Error, Result, excerpt};
+use crate::read::numbers::is_numeric;
+use crate::read::sample::{HALF, NEARLY_ALL, share};
+
+/// A phone, with its stress or its place in the word, has no more characters.
+const LONGEST_PHONE: usize = 6;
+/// The phones that Kaldi's lexicons give to silence and to noises.
+const NOISES: [&str; 4] = ["sil", "spn", "nsn", "lau"];
+/// Among this many fields, phones repeat.
+const MANY_FIELDS: usize = 100;
+/// A title may come before the header.
+const MOST_ROWS_TO_HEADER: usize = 3;
+/// What the column of words is called, and what others are.
+const WORD_HEADINGS: [&str; 7] = ["word", "words", "token", "term", "lemma", "spelling", "orthography"];
+const OTHER_HEADINGS: [&str; 14] = [
+    "count",
+    "counts",
+    "freq",
+    "frequency",
+    "id",
+    "index",
+    "ipa",
+    "n",
+    "phonemes",
+    "phones",
+    "pos",
+    "pron",
+    "pronunciation",
+    "rank",
+];
+
+type Row<'a> = Vec<&'a str>;
+
+/// Which cells of a line are words.
+#[derive(Clone, Copy)]
+enum WordCells {
+    /// A line has one word as a rule, so one with several after `#` is a comment.
+    Only,
+    All,
+    Column(usize),
+}
+
+/// How the lines of a vocabulary file are read.
+pub(super) struct Layout {
+    /// What the file is read as, for messages.
+    pub(super) kind: &'static str,
+    /// The comments, titles and header at the top, not counting blank lines.
+    pub(super) header_lines: usize,
+    /// `None` for white space.
+    delimiter: Option<char>,
+    words: WordCells,
+}
+
+/// The cells of a line. A quote that does not enclose a cell is a plain character.
+fn cells(line: &str, delimiter: Option<char>) -> Box<dyn Iterator<Item = &str> + '_> {
+    let Some(delimiter) = delimiter else { return Box::new(line.split_ascii_whitespace()) };
+    let closing = format!("\"{delimiter}");
+    let mut rest = Some(line);
+    Box::new(std::iter::from_fn(move || {
+        let text = rest?.trim_start_matches(' ');
+        let inner = text.strip_prefix('"').filter(|_| delimiter != '\t');
+        let quoted = inner.and_then(|inner| inner.split_once(&closing));
+        let last_quoted = inner.and_then(|inner| inner.strip_suffix('"')).map(|cell| (cell, None));
+        let plain = || text.split_once(delimiter).map_or((text, None), |(cell, after)| (cell, Some(after)));
+        let (cell, after) = quoted.map(|(cell, after)| (cell, Some(after))).or(last_quoted).unwrap_or_else(plain);
+        rest = after;
+        Some(cell.trim_ascii())
+    }))
+}
+
+/// `word(2)` is another pronunciation of `word`, and HTK writes `don\'t`.
+fn headword(word: &str) -> Cow<'_, str> {
+    let numbered = word.strip_suffix(')').and_then(|rest| rest.rsplit_once('('));
+    let plain = numbered.filter(|(word, number)| !word.is_empty() && number.parse::<u32>().is_ok());
+    let word = plain.map_or(word, |(word, _)| word);
+    if word.contains('\\') { word.replace("\\'", "'").into() } else { word.into() }
+}
+
+fn is_number(field: &str) -> bool {
+    is_numeric(field.as_bytes())
+}
+
+fn distinct_share(fields: &[&str]) -> f64 {
+    fields.iter().collect::<HashSet<_>>().len() as f64 / fields.len().max(1) as f64
+}
+
+/// Phones come from a small set of short symbols. In a few lines they need not repeat, but then do not look like words.
+fn are_phones(fields: &[&str]) -> bool {
+    /// From here on, a character or two are a word.
+    const FIRST_IDEOGRAPH: char = '\u{3000}';
+    let is_short = |field: &str| field.chars().count() <= LONGEST_PHONE;
+    let is_symbol = |field: &str| {
+        let is_marked = field.contains(|c: char| c.is_ascii_digit() || c == '_') && is_short(field);
+        is_marked
+            || NOISES.iter().any(|noise| field.eq_ignore_ascii_case(noise))
+            || (field.chars().count() <= 2 && field.chars().all(|c| c < FIRST_IDEOGRAPH))
+    };
+    let is_transcription = |field: &str| field.starts_with(['/', '[']) || field.ends_with(['/', ']']);
+    match fields.len() {
+        ..MANY_FIELDS => share(fields, |field| is_symbol(field) || is_transcription(field)) >= NEARLY_ALL,
+        _ if share(fields, is_transcription) >= NEARLY_ALL => true,
+        _ => {
+            distinct_share(fields) <= HALF
+                && share(fields, |field| is_short(field) || is_transcription(field)) >= NEARLY_ALL
+                && share(fields, |field| is_symbol(field) || is_transcription(field)) >= HALF
+        }
+    }
+}
+
+/// The index of the header among the rows, and the column that it names for the words.
+fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
+    let is_among = |names: &[&str], cell: &str| names.contains(&cell.to_lowercase().as_str());
+    rows.iter().take(MOST_ROWS_TO_HEADER).enumerate().find_map(|(number, row)| {
+        let column = row.iter().position(|cell| is_among(&WORD_HEADINGS, cell))?;
+        // `n` is a phone too, and only counts as the one other heading.
+        let is_heading = |cell: &&str| is_among(&OTHER_HEADINGS, cell) && (cell.len() > 1 || row.len() == 2);
+        row.iter().any(is_heading).then_some((number, column))
+    })
+}
+
+/// What a table without a header is, and its column of words. `None` if all its cells look like words. Between spaces
+/// (`has_cells` is false), the other columns must be numbers or phones.
+fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usize)> {
+    let filled = |column: usize| {
+        Vec::from_iter(rows.iter().filter_map(|row| row.get(column).copied()).filter(|cell| !cell.is_empty()))
+    };
+    let column = (0..2).find(|&column| share(&filled(column), is_number) <= HALF).unwrap_or(0);
+    let others =
+        rows.iter().flat_map(|row| row.iter().skip(column + 1)).filter(|cell| !cell.is_empty() && !is_number(cell));
+    let others: Vec<&str> = others.copied().collect();
+    // A title or a phrase is no reason to doubt a table.
+    if 2 * others.len() < rows.len() {
+        return Some(("words with numbers", column));
+    }
+    let is_plain_word = |cell: &str| cell.chars().all(|c| c.is_ascii_lowercase() || "'-".contains(c));
+    let are_more_words = distinct_share(&others) >= NEARLY_ALL
+        && share(&others, is_plain_word) >= NEARLY_ALL
+        && others.len() > rows.len();
+    let is_lexicon = if has_cells { !are_more_words } else { are_phones(&others) };
+    is_lexicon.then_some(("a lexicon", column))
+}
+
+/// The number of `#` signs that start a line, if words follow them after a space. `#`, `##ing` and `## 12` may be entries.
+fn comment_marks(line: &str) -> Option<usize> {
+    let (marks, rest) = line.split_once(' ')?;
+    let has_words = !rest.contains('\t') && !rest.split_ascii_whitespace().all(is_number);
+    (has_words && marks.bytes().all(|byte| byte == b'#')).then_some(marks.len())
+}
+
+/// Whether a line is a comment wherever it stands: as in CMUdict, the CMU-Cambridge toolkit, or Excel's CSV.
+fn is_comment(line: &str) -> bool {
+    line.starts_with(";;;")
+        || comment_marks(line) > Some(1)
+        || (line.starts_with("sep=") && line.len() == "sep=,".len())
+}
+
+/// The number of comment lines at the top. There, a single `#` starts a comment too, and a comment may be empty.
+fn leading_comments(lines: &[&str]) -> usize {
+    let is_remark =
+        |line: &str| is_comment(line) || (comment_marks(line).is_some() && line.split_ascii_whitespace().count() > 2);
+    let is_rule = |line: &str| line.bytes().all(|byte| byte == b'#');
+    let block = &lines[..lines.iter().take_while(|line| is_remark(line) || is_rule(line)).count()];
+    if !block.iter().any(|line| is_remark(line)) {
+        return 0;
+    }
+    // A lone `#` after the comments may be the first word of a sorted list.
+    block.iter().rposition(|&line| line != "#").map_or(0, |last| last + 1)
+}
+
+/// Whether the first cell is a word and its probabilities, as in Kaldi's `lexiconp.txt`.
+fn starts_with_weighted_word(line: &str) -> bool {
+    let mut fields = line.split('\t').next().unwrap_or_default().split_ascii_whitespace().skip(1).peekable();
+    fields.peek().is_some() && fields.all(is_number)
+}
+
+impl Layout {
+    /// Detects the layout from a sample of the lines, which starts with the first ones. They are trimmed and not blank.
+    pub(super) fn detect(sample: &[&str]) -> Result<Self> {
+        let comments = leading_comments(sample);
+        let numbered = sample.iter().copied().enumerate().skip(comments).filter(|(_, line)| !is_comment(line));
+        let (numbers, lines): (Vec<usize>, Vec<&str>) = numbered.unzip();
+        let divides = |&delimiter: &char| share(&lines, |line| line.len() > 1 && line.contains(delimiter)) > HALF;
+        let found = ['\t', ',', ';'].into_iter().find(divides);
+        let is_quoted = |line: &str| line.len() > 2 && line.starts_with('"') && line.ends_with('"');
+        let delimiter = match found {
+            Some('\t') if share(&lines, starts_with_weighted_word) >= NEARLY_ALL => None,
+            None if share(&lines, is_quoted) >= NEARLY_ALL => Some(','),
+            _ => found,
+        };
+        let layout = |kind, words| Self { kind, header_lines: comments, delimiter, words };
+
+        let rows: Vec<Row> = lines.iter().map(|line| cells(line, delimiter).collect()).collect();
+        if 2 * rows.iter().filter(|row| row.len() > 1).count() < rows.len() {
+            return Ok(layout("a list of words", WordCells::Only));
+        }
+        if rows.len() <= 1 {
+            return Ok(layout("a list of words", WordCells::All));
+        }
+        let phrases = rows.iter().filter(|row| row[0].contains(' ')).count();
+        if 2 * phrases <= rows.len() {
+            if let Some((header, column)) = find_header(&rows) {
+                let table = layout("a table with a header", WordCells::Column(column));
+                return Ok(Self { header_lines: numbers[header] + 1, ..table });
+            }
+            if let Some((kind, column)) = find_word_column(&rows, found.is_some()) {
+                return Ok(layout(kind, WordCells::Column(column)));
+            }
+        }
+        let all: Vec<&str> = rows.iter().flatten().copied().filter(|cell| !cell.is_empty()).collect();
+        if distinct_share(&all) >= NEARLY_ALL && phrases == 0 {
+            return Ok(layout("a list of words", WordCells::All));
+        }
+        let cause = format!("it is not a list of words or a lexicon: it starts with {}", excerpt(lines[0].as_bytes()));
+        Err(Error::input(cause).help("give one word a line; a tab and anything else may follow it"))
+    }
+
+    /// Visits the cells of a line below the header that hold words.
+    pub(super) fn for_each_cell(&self, line: &str, mut visit: impl FnMut(&str) -> Result<()>) -> Result<()> {
+        match self.words {
+            _ if is_comment(line) => Ok(()),
+            WordCells::Only if comment_marks(line).is_some() => Ok(()),
+            WordCells::Only | WordCells::All => cells(line, self.delimiter).try_for_each(visit),
+            WordCells::Column(column) => {
+                cells(line, self.delimiter).nth(column).map_or(Ok(()), |cell| visit(&headword(cell)))
+            }
+        }
+    }
+}
