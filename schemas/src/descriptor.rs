@@ -47,6 +47,9 @@ impl fmt::Display for SegmentKind {
 /// Build flags without their dashes, and their values.
 pub type Settings = BTreeMap<String, String>;
 
+/// The setting of a segment whose text was split into sentences. It changes no query, so a reader may ignore it.
+pub const SPLIT_SENTENCES: &str = "split-sentences";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Descriptor {
     pub format: u32,

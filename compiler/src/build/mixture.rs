@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use gramstore_schemas::descriptor::{Input, Segment, SegmentKind, Settings, hex};
+use gramstore_schemas::descriptor::{Input, SPLIT_SENTENCES, Segment, SegmentKind, Settings, hex};
 use gramstore_segments::file::{Kind, Loading, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{EXACT_BITS, InspectModel, LanguageModel};
 use gramstore_segments::options::{LmLayout, LmOptions};
@@ -273,7 +273,10 @@ pub(super) fn compile_mixture(
     let checksums: Vec<_> = parts.iter().map(|part| &part.segments[0].segment.checksum).collect();
     let text_digest = tuning_text.as_ref().map(|(_, text)| xxh3_128(text));
     let mixture = Mixture { workspace, options, models, tokenizer, tuning_text };
-    let settings = mixture.settings();
+    let mut settings = mixture.settings();
+    if parts.iter().all(|part| part.segments[0].segment.options.contains_key(SPLIT_SENTENCES)) {
+        settings.insert(SPLIT_SENTENCES.to_owned(), "true".to_owned());
+    }
     let recipe = hash_of((RELEASE, checksums, &options.mix.weights, text_digest, &settings));
     if let Some(version) = earlier.map_or(Ok(None), |earlier| earlier.version(&recipe)).map_err(Error::io)? {
         return Ok(Compilation::Unchanged(version));

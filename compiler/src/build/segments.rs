@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::Path;
 
 use gramstore_reader::internal::kind_in_header;
-use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings, hex};
+use gramstore_schemas::descriptor::{SPLIT_SENTENCES, Segment, SegmentKind, Settings, hex};
 use gramstore_segments::file::Sections;
 use gramstore_segments::grams::Grams;
 use gramstore_segments::lm::{self, InspectModel, Model};
@@ -248,6 +248,8 @@ pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections
 /// What a model keeps in any layout: where it came from, and how its text became tokens.
 fn inherited(settings: &Settings) -> impl Iterator<Item = (String, String)> {
     let rule = Tokenizer::from_settings(settings).unwrap_or_default().settings();
-    let is_inherited = move |name: &str| name == "source" || rule.iter().any(|&(of_rule, _)| of_rule == name);
+    let is_inherited = move |name: &str| {
+        ["source", SPLIT_SENTENCES].contains(&name) || rule.iter().any(|&(of_rule, _)| of_rule == name)
+    };
     settings.clone().into_iter().filter(move |(name, _)| is_inherited(name))
 }
