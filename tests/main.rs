@@ -42,4 +42,5 @@ mod tokenizer_revisions;
 mod tokens;
 mod tutorial;
 mod vectors;
+mod warnings;
 mod workbooks;

@@ -35,6 +35,6 @@ pub use options::{
     VectorsOptions, VocabularyOptions,
 };
 pub use progress::{Progress, ShardDone};
-pub use read::{LineBlock, TextReader, read_documents, read_held_out};
+pub use read::{LineBlock, TextReader, read_documents, read_held_out, split_sentences};
 pub use trie::warn_of_other_rules;
 pub use workspace::Resources;

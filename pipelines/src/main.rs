@@ -6,6 +6,7 @@ mod job;
 mod lines;
 mod mirrored;
 mod shell;
+mod warnings;
 mod writing;
 
 use std::process::ExitCode;

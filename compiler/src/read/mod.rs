@@ -34,6 +34,7 @@ pub(crate) use inputs::{Inputs, check_flags_for_model, find_inputs};
 pub(crate) use key::Key;
 pub(crate) use lists::is_chinese_or_japanese;
 pub(crate) use parser::Content;
+pub use prose::sentences_of as split_sentences;
 pub(crate) use rows::{Parsed, Rows, Sink, Tally};
 pub(crate) use shard::{Member, Shard, Summary};
 pub(crate) use sources::{Source, Spool, digest, unpack};

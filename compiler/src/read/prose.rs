@@ -37,7 +37,8 @@ fn len_without_opening_marks(piece: &str, is_in_quotes: bool) -> usize {
     if trimmed.ends_with(opens) { trimmed.trim_end_matches(opens).len() } else { piece.len() }
 }
 
-pub(super) fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
+/// Splits a line of running text into sentences, which are consecutive slices of it.
+pub fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
     let mut start = 0;
     let mut is_in_quotes = false;
     text.split_sentence_bound_indices().filter_map(move |(offset, mut piece)| {

@@ -22,6 +22,23 @@ fn default_k() -> usize {
 pub(crate) struct Reply<T> {
     pub(crate) version: u64,
     pub(crate) results: Vec<T>,
+    /// Reasons why the results may mislead, each kind once. Absent if there are none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) warnings: Option<Vec<Warning>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Warning {
+    /// For programs: phrase_too_long, mostly_unknown or unsplit_paragraphs. There may be more codes in later releases.
+    pub(crate) code: &'static str,
+    /// For people.
+    pub(crate) message: String,
+}
+
+impl From<gramstore_query::Warning> for Warning {
+    fn from(warning: gramstore_query::Warning) -> Self {
+        Self { code: warning.code(), message: warning.to_string() }
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -12,7 +12,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use gramstore_query::Queries;
+use gramstore_query::{Monitor, Queries};
 use gramstore_reader::Snapshot;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -183,8 +183,12 @@ fn answer<Q: Query>(body: &[u8], snapshot: &Snapshot, budget: &Budget) -> Result
         return Err(Kind::Invalid.because("the body is not a JSON object"));
     }
     let query: Q = serde_json::from_slice(text).map_err(|error| Kind::Invalid.because(error))?;
-    let results = query.answer(Queries::of(snapshot), budget)?;
-    serde_json::to_vec(&Reply { version: snapshot.version(), results }).map_err(|error| Kind::Internal.because(error))
+    let monitor = Monitor::default();
+    let results = query.answer(Queries::of(snapshot).monitored(&monitor), budget)?;
+    let warnings = Vec::from_iter(monitor.take_warnings().into_iter().map(Into::into));
+    let warnings = (!warnings.is_empty()).then_some(warnings);
+    serde_json::to_vec(&Reply { version: snapshot.version(), results, warnings })
+        .map_err(|error| Kind::Internal.because(error))
 }
 
 async fn versions(State(shared): App) -> Result<Response> {
@@ -192,12 +196,12 @@ async fn versions(State(shared): App) -> Result<Response> {
     let store = shared.service.store.clone();
     let most = shared.service.limits.results;
     let results = shared.in_turn(move || describe::versions(&store, most)).await?;
-    Ok(Json(Reply { version, results }).into_response())
+    Ok(Json(Reply { version, results, warnings: None }).into_response())
 }
 
 async fn segments(State(shared): App) -> Json<Reply<Segment>> {
     let snapshot = shared.service.served.snapshot();
-    Json(Reply { version: snapshot.version(), results: describe::segments(&snapshot) })
+    Json(Reply { version: snapshot.version(), results: describe::segments(&snapshot), warnings: None })
 }
 
 async fn liveness(State(shared): App) -> Json<Health> {

@@ -14,15 +14,15 @@ use datafusion::logical_expr::{
 };
 use datafusion::sql::sqlparser::ast::BinaryOperator;
 use gramstore_reader::Snapshot;
-use gramstore_tables::functions::Function;
+use gramstore_tables::functions::{Function, Monitor};
 
 use crate::error::external;
 
 /// It has the 20 digits of the largest count, and a sign.
 const SIGNED_COUNT: DataType = DataType::Decimal128(20, 0);
 
-pub(crate) fn all(snapshot: &Arc<Snapshot>) -> impl Iterator<Item = ScalarUDF> {
-    Function::ALL.into_iter().map(|function| StoreFunction::new(function, snapshot.clone()).into())
+pub(crate) fn all(snapshot: &Arc<Snapshot>, monitor: &Arc<Monitor>) -> impl Iterator<Item = ScalarUDF> {
+    Function::ALL.into_iter().map(|function| StoreFunction::new(function, snapshot.clone(), monitor.clone()).into())
 }
 
 /// A session has one snapshot, so the function alone tells two of these apart.
@@ -30,12 +30,13 @@ struct StoreFunction {
     function: Function,
     signature: Signature,
     snapshot: Arc<Snapshot>,
+    monitor: Arc<Monitor>,
 }
 
 impl StoreFunction {
-    fn new(function: Function, snapshot: Arc<Snapshot>) -> Self {
+    fn new(function: Function, snapshot: Arc<Snapshot>, monitor: Arc<Monitor>) -> Self {
         let forms = function.arguments().map(|count| TypeSignature::Exact(vec![Function::TEXT; count])).collect();
-        Self { function, signature: Signature::one_of(forms, Volatility::Immutable), snapshot }
+        Self { function, signature: Signature::one_of(forms, Volatility::Immutable), snapshot, monitor }
     }
 }
 
@@ -75,7 +76,7 @@ impl ScalarUDFImpl for StoreFunction {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let arguments =
             call.args.iter().map(|argument| argument.to_array(call.number_rows)).collect::<Result<Vec<_>>>()?;
-        self.function.call(&self.snapshot, &arguments).map(ColumnarValue::Array).map_err(external)
+        self.function.call(&self.snapshot, &self.monitor, &arguments).map(ColumnarValue::Array).map_err(external)
     }
 }
 

@@ -14,6 +14,7 @@ use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use futures::TryStreamExt;
 use gramstore_reader::Snapshot;
 use gramstore_tables::Version;
+use gramstore_tables::functions::{Monitor, Warning};
 use tokio::runtime::Runtime;
 
 use crate::catalog::StoreCatalog;
@@ -46,6 +47,7 @@ pub struct Session {
     context: SessionContext,
     options: SQLOptions,
     store: PathBuf,
+    monitor: Arc<Monitor>,
     /// Always there until the session is dropped.
     runtime: Option<Runtime>,
 }
@@ -92,7 +94,8 @@ impl Session {
             .with_default_features()
             .with_expr_planners(planners.collect());
         let context = SessionContext::new_with_state(state.build());
-        functions::all(&version.snapshot).for_each(|function| context.register_udf(function));
+        let monitor = Arc::default();
+        functions::all(&version.snapshot, &monitor).for_each(|function| context.register_udf(function));
         context.register_udtf(Similar::NAME, Arc::new(Similar(version.snapshot.clone())));
         let store = version.store.clone();
         context.register_catalog("gramstore", Arc::new(StoreCatalog::new(version, previous)));
@@ -101,7 +104,14 @@ impl Session {
             .thread_stack_size(STACK)
             .enable_all()
             .build()?;
-        Ok(Self { context: context.enable_url_table(), options, store, runtime: Some(runtime) })
+        Ok(Self { context: context.enable_url_table(), options, store, monitor, runtime: Some(runtime) })
+    }
+
+    /// Returns the new warnings of the store's functions. Call it after each statement.
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        let warnings = self.monitor.take_warnings();
+        self.monitor.start_input();
+        warnings
     }
 
     fn wait<T>(&self, ctrl_c: CtrlC, work: impl Future<Output = Result<T>>) -> Result<T> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
 use gramstore_compiler::{Progress, Reading, grouped, printable, read_held_out};
-use gramstore_query::{ModelQueries, Queries, TextRule};
+use gramstore_query::{ModelQueries, Monitor, Queries, TextRule};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Snapshot, Store};
 use gramstore_sql::{Resources, Session};
@@ -92,7 +92,12 @@ impl Gates {
         let current = current_version(&flags.store)?;
         let mut verdicts = Vec::new();
         if let Some((text, most)) = held_out.zip(self.max_perplexity_increase) {
-            verdicts.push(check_perplexity(text, most, &new.snapshot, current.as_deref()).context("perplexity"));
+            let monitor = Monitor::default();
+            let verdict = check_perplexity(text, most, &new.snapshot, current.as_deref(), &monitor);
+            verdicts.push(verdict.context("perplexity"));
+            for warning in monitor.take_warnings() {
+                progress.warn(&format!("the held-out text: {warning}"));
+            }
         }
         if let Some((most, current)) = self.max_shrink.zip(current.as_ref()) {
             verdicts.push(check_totals(most, &new.snapshot, current).context("n-gram totals"));
@@ -105,7 +110,12 @@ impl Gates {
             };
             let previous = current.map_or_else(|| new.clone(), |current| Version::new(flags.store.clone(), current));
             let session = Session::for_gates(new, previous, &resources)?;
-            verdicts.extend(self.sql.iter().map(|query| check_query(&session, query)));
+            for query in &self.sql {
+                verdicts.push(check_query(&session, query));
+                for warning in session.take_warnings() {
+                    progress.warn(&format!("the gate {:?}: {warning}", one_line(query)));
+                }
+            }
         }
         let mut failures = Vec::new();
         for verdict in verdicts {
@@ -134,14 +144,20 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
 
 /// The perplexity of the lines of `text` as `rule` tokenizes them, over the words of both models.
 fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, text: &[u8]) -> Result<f64> {
-    let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(rule.words(line).into_text()));
-    Ok(model.likelihood_beside(rival, sentences)?.perplexity())
+    let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(line.to_vec()));
+    Ok(model.likelihood_beside(rival, rule, sentences)?.perplexity())
 }
 
-fn check_perplexity(text: &[u8], most: f64, new: &Snapshot, current: Option<&Snapshot>) -> Result<String> {
+fn check_perplexity(
+    text: &[u8],
+    most: f64,
+    new: &Snapshot,
+    current: Option<&Snapshot>,
+    monitor: &Monitor,
+) -> Result<String> {
     // Both models score the same tokens, or their perplexities could not be compared.
     let rule = Queries::of(new).model()?.rule();
-    let new = Queries::of(new.raw()).model()?;
+    let new = Queries::of(new.raw()).monitored(monitor).model()?;
     let Some(current) = current.and_then(|current| Queries::of(current.raw()).model().ok()) else {
         return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, rule, text)?));
     };

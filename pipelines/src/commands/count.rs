@@ -4,10 +4,11 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_programs::arguments::{Queried, QueryInput, Threads};
 use gramstore_programs::output::Output;
-use gramstore_query::{CountQueries, Queries, Words};
+use gramstore_query::{CountQueries, Monitor, Queries, Words};
 use serde_json::json;
 
 use crate::lines::{self, Piece};
+use crate::warnings::print_warnings;
 
 /// Print the count of each n-gram, 0 if it is absent
 #[derive(Args)]
@@ -28,13 +29,16 @@ impl Count {
     pub(crate) fn run(self) -> Result<()> {
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let counts = Queries::of(&snapshot).counts()?;
+        let monitor = Monitor::default();
+        let counts = Queries::of(&snapshot).monitored(&monitor).counts()?;
         if self.grams.is_empty() {
-            return lines::answer(None, self.input.encoding, |piece, out| self.answer_lines(&counts, piece, out), drop);
+            let warn = |()| print_warnings(monitor.take_warnings());
+            return lines::answer(None, self.input.encoding, |piece, out| self.answer_lines(&counts, piece, out), warn);
         }
         let grams: Vec<_> = self.grams.iter().map(String::as_bytes).collect();
         let mut out = Vec::new();
         self.answer(&counts, &grams, &mut out)?;
+        print_warnings(monitor.take_warnings());
         Ok(io::stdout().write_all(&out)?)
     }
 

@@ -2,8 +2,10 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_programs::arguments::Queried;
 use gramstore_programs::output::Output;
-use gramstore_query::Queries;
+use gramstore_query::{Monitor, Queries};
 use serde_json::json;
+
+use crate::warnings::print_warnings;
 
 /// Print the n-grams that fit a pattern, the most frequent first
 #[derive(Args)]
@@ -25,7 +27,10 @@ pub(crate) struct Match {
 impl Match {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
-        let grams = Queries::of(&snapshot).counts()?.matches(self.pattern.as_bytes(), self.k, self.min_count)?;
+        let monitor = Monitor::default();
+        let counts = Queries::of(&snapshot).monitored(&monitor).counts()?;
+        let grams = counts.matches(self.pattern.as_bytes(), self.k, self.min_count)?;
+        print_warnings(monitor.take_warnings());
         let result = |(gram, count)| (format!("{gram}\t{count}"), json!({"gram": gram, "count": count}));
         self.output.print(grams.into_iter().map(result))
     }

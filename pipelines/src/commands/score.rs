@@ -3,16 +3,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use gramstore_compiler::{Column, read_documents};
+use gramstore_compiler::{Column, read_documents, split_sentences};
 use gramstore_programs::arguments::{Queried, QueryInput, Threads};
 use gramstore_programs::output::{Output, tell};
 use gramstore_programs::progress::Reporter;
-use gramstore_query::{Queries, Scorer, Scoring, Token, Totals, sentences_of};
+use gramstore_query::{Monitor, Queries, Scorer, Scoring, TextRule, Token, Totals, sentences_of};
 use gramstore_reader::Markers;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use crate::lines::{self, Piece};
+use crate::warnings::print_warnings;
 
 /// The documents that arrive together are cut into this many tasks for each thread, as their lengths differ.
 const TASKS_PER_THREAD: usize = 4;
@@ -27,6 +28,9 @@ pub(crate) struct Score {
     /// Read JSON, CSV, TSV, Parquet or WET, and answer once for each record: for the document in this key or column
     #[arg(long, value_name = "NAME|N")]
     text_column: Option<Column>,
+    /// Split each line or document into sentences, as build --split-sentences does, and answer with their sum
+    #[arg(long)]
+    split_sentences: bool,
     /// Print a line for each token (token, log10 probability, matched order, 1 if unknown), and an empty line after each sentence
     #[arg(long, conflicts_with = "summary")]
     words: bool,
@@ -54,14 +58,17 @@ impl Score {
     pub(crate) fn run(self) -> Result<()> {
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let scorer = Queries::of(&snapshot).scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
+        let monitor = Monitor::default();
+        let scorer =
+            Queries::of(&snapshot).monitored(&monitor).scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
         if matches!(scorer, Scorer::StupidBackoff(_)) && !self.stupid_backoff {
             tell("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
         }
         let totals = match &self.text_column {
-            Some(column) => self.score_documents(&scorer, column)?,
-            None => self.score_lines(&scorer)?,
+            Some(column) => self.score_documents(&scorer, &monitor, column)?,
+            None => self.score_lines(&scorer, &monitor)?,
         };
+        print_warnings(monitor.take_warnings());
         if self.summary { self.print_summary(totals) } else { Ok(()) }
     }
 
@@ -69,7 +76,7 @@ impl Score {
         Markers { begin: !self.no_bos, end: !self.no_eos }
     }
 
-    fn score_lines(&self, scorer: &Scorer) -> Result<Totals> {
+    fn score_lines(&self, scorer: &Scorer, monitor: &Monitor) -> Result<Totals> {
         let answer = |piece: &Piece, out: &mut Vec<u8>| {
             let sentences: Vec<&[u8]> = piece.lines().collect();
             let is_binary = matches!(sentences[0], [b'P', b'A', b'R', b'1', 0x15, ..] | [b'P', b'K', 3, 4, ..]);
@@ -82,10 +89,17 @@ impl Score {
                     "warning: the input looks like records, and its lines are scored as they stand; see --text-column",
                 );
             }
+            if self.split_sentences {
+                return self.answer_records(scorer, sentences.into_iter(), out);
+            }
             self.answer(scorer, &sentences, |_| true, out)
         };
         let mut totals = Totals::default();
-        lines::answer(self.file.as_deref(), self.input.encoding, answer, |of_piece| totals += of_piece)?;
+        let fold = |of_piece| {
+            totals += of_piece;
+            print_warnings(monitor.take_early_warnings());
+        };
+        lines::answer(self.file.as_deref(), self.input.encoding, answer, fold)?;
         Ok(totals)
     }
 
@@ -96,11 +110,12 @@ impl Score {
         is_named_so || (first_line.starts_with(b"{\"") && first_line.ends_with(b"}"))
     }
 
-    fn score_documents(&self, scorer: &Scorer, column: &Column) -> Result<Totals> {
+    fn score_documents(&self, scorer: &Scorer, monitor: &Monitor, column: &Column) -> Result<Totals> {
         let mut totals = Totals::default();
         let mut outcome = Ok(());
         let mut visit = |documents: Vec<Vec<u8>>| {
             outcome = self.answer_documents(scorer, &documents).map(|more| totals += more);
+            print_warnings(monitor.take_early_warnings());
             outcome.is_ok()
         };
         let file = self.file.as_deref().unwrap_or(Path::new("-"));
@@ -113,14 +128,8 @@ impl Score {
     /// Prints the answer for each document, in order.
     fn answer_documents(&self, scorer: &Scorer, documents: &[Vec<u8>]) -> Result<Totals> {
         let answer_task = |documents: &[Vec<u8>]| {
-            let mut sentences = Vec::new();
-            let mut ends = Vec::new();
-            for document in documents {
-                sentences.extend(sentences_of(document));
-                ends.push(sentences.len() - 1);
-            }
             let mut out = Vec::new();
-            let totals = self.answer(scorer, &sentences, |index| ends.binary_search(&index).is_ok(), &mut out)?;
+            let totals = self.answer_records(scorer, documents.iter().map(Vec::as_slice), &mut out)?;
             Ok((out, totals))
         };
         let task_len = documents.len().div_ceil(TASKS_PER_THREAD * rayon::current_num_threads()).max(1);
@@ -131,6 +140,32 @@ impl Score {
             totals += of_task;
         }
         Ok(totals)
+    }
+
+    /// Writes one answer for each line or document, summed over its sentences.
+    fn answer_records<'t>(
+        &self,
+        scorer: &Scorer,
+        records: impl Iterator<Item = &'t [u8]>,
+        out: &mut Vec<u8>,
+    ) -> Result<Totals> {
+        let mut sentences = Vec::new();
+        let mut ends = Vec::new();
+        for record in records {
+            let start = sentences.len();
+            for line in sentences_of(record) {
+                if self.split_sentences {
+                    push_sentences(line, scorer.rule(), &mut sentences);
+                } else {
+                    sentences.push(line);
+                }
+            }
+            if sentences.len() == start {
+                sentences.push(b"");
+            }
+            ends.push(sentences.len() - 1);
+        }
+        self.answer(scorer, &sentences, |index| ends.binary_search(&index).is_ok(), out)
     }
 
     /// Writes an answer after each sentence whose index `ends_record`, for all sentences since the answer before.
@@ -208,6 +243,23 @@ impl Score {
             format!("perplexity\t{with:.6}\nperplexity_without_oovs\t{without:.6}\ntokens\t{tokens}\noovs\t{oovs}");
         let json = json!({"perplexity": with, "perplexity_without_oovs": without, "tokens": tokens, "oovs": oovs});
         self.output.print([(text, json)])
+    }
+}
+
+/// Appends the sentences of a line. As in a build, one without tokens is left out.
+fn push_sentences<'t>(line: &'t [u8], rule: TextRule, sentences: &mut Vec<&'t [u8]>) {
+    // The splitter takes UTF-8. A placeholder for each other byte keeps its offsets valid in `line`.
+    let mut text = String::with_capacity(line.len());
+    for chunk in line.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|_| '_'));
+    }
+    for sentence in split_sentences(&text) {
+        let start = sentence.as_ptr().addr() - text.as_ptr().addr();
+        let bytes = &line[start..start + sentence.len()];
+        if !sentence.trim().is_empty() || rule.words(bytes).iter().next().is_some() {
+            sentences.push(bytes);
+        }
     }
 }
 

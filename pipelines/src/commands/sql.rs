@@ -17,6 +17,7 @@ use gramstore_sql::{CtrlC, Resources, Results, Session};
 use gramstore_tables::print::{Form, Formulas, Printer};
 
 use crate::shell;
+use crate::warnings::print_warnings;
 
 /// The rows of one result that the shell shows as a table.
 const SHELL_ROWS: usize = 1000;
@@ -92,6 +93,7 @@ impl Sql {
             let start = Instant::now();
             let results = session.execute(statement, ctrl_c)?;
             let rows = self.print(results, most_rows)?;
+            print_warnings(session.take_warnings());
             if rows > most_rows {
                 let shown = grouped(most_rows as u64);
                 tell(format!("only the first {shown} rows are shown; COPY or --output csv gives all"));

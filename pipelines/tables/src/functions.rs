@@ -8,6 +8,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array, StringArray, StringViewArray, UInt64Array};
 use arrow_schema::DataType;
 use gramstore_query::{Choice, Likelihood, Method, PhraseCause, Queries};
+pub use gramstore_query::{Monitor, Warning};
 use gramstore_reader::Snapshot;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,9 +48,9 @@ impl Function {
         }
     }
 
-    pub fn call(self, snapshot: &Snapshot, arguments: &[ArrayRef]) -> Result<ArrayRef> {
+    pub fn call(self, snapshot: &Snapshot, monitor: &Monitor, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
-        let queries = Queries::of(snapshot);
+        let queries = Queries::of(snapshot).monitored(monitor);
         match self {
             Self::NgramCount => ngram_count(queries, arguments[0]),
             Self::Logprob => score(queries, arguments[0], |likelihood| likelihood.logprob),

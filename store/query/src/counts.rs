@@ -1,9 +1,12 @@
 //! The queries that the counts answer.
 
-use gramstore_reader::{Counts, Markers, NotListable};
+use gramstore_reader::{Counts, Markers, NotListable, Snapshot};
+use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::counts::InspectCounts;
+use gramstore_segments::tokens::Fields;
 
 use crate::likelihood::Token;
+use crate::monitor::Monitor;
 use crate::text::TextRule;
 
 /// N-grams with their counts, the most frequent first.
@@ -13,7 +16,11 @@ type Matches = Vec<(String, u64)>;
 #[derive(Clone, Copy)]
 pub struct CountQueries<'s> {
     pub(crate) counts: &'s Counts,
+    /// The same counts without their rule. Lookups apply it here, so that the monitor sees the tokens at no extra cost.
+    pub(crate) raw_counts: &'s Counts,
     pub(crate) rule: TextRule,
+    pub(crate) snapshot: &'s Snapshot,
+    pub(crate) monitor: Option<&'s Monitor>,
 }
 
 impl<'s> CountQueries<'s> {
@@ -25,17 +32,47 @@ impl<'s> CountQueries<'s> {
     /// The count of an n-gram, or 0 if it is absent.
     #[inline]
     pub fn count(&self, gram: &[u8]) -> u64 {
-        self.counts.count(gram)
+        let gram = self.rule.0.apply(gram);
+        let count = self.raw_counts.count(&gram);
+        if count == 0 {
+            self.observe_miss(&gram);
+        }
+        count
     }
 
     /// The count of each n-gram, faster than one by one.
     pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
-        self.counts.count_batch(grams)
+        if self.rule.0.is_plain() {
+            return self.count_tokenized(grams);
+        }
+        self.count_tokenized(&Vec::from_iter(grams.iter().map(|gram| self.rule.0.apply(gram.as_ref()))))
+    }
+
+    fn count_tokenized(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
+        let counts = self.raw_counts.count_batch(grams);
+        for (gram, _) in grams.iter().zip(&counts).filter(|&(_, &count)| count == 0) {
+            self.observe_miss(gram.as_ref());
+        }
+        counts
+    }
+
+    #[inline]
+    fn observe_miss(&self, tokenized: &[u8]) {
+        if let Some(monitor) = self.monitor {
+            monitor.observe_miss(tokenized, self.counts.order());
+        }
+    }
+
+    /// Records a pattern that has no matches. An escaped star is one token, which the rule alone might split.
+    fn observe_unmatched(&self, pattern: &[u8]) {
+        let is_star = |field: &[u8]| matches!(field, [escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\'));
+        let fields = Fields::new(pattern).map(|field| self.rule.0.apply(if is_star(field) { b"*" } else { field }));
+        self.observe_miss(&Vec::from_iter(fields).join(&b' '));
     }
 
     /// The `k` most frequent n-grams that fit a pattern and occur at least `min_count` times; without `k`, all.
     pub fn matches(&self, pattern: &[u8], k: Option<usize>, min_count: u64) -> Result<Matches, NotListable> {
-        self.counts.matches(pattern, k.unwrap_or(usize::MAX), min_count)
+        self.matches_while(pattern, k.unwrap_or(usize::MAX), min_count, || Ok(()))
     }
 
     /// As [`Self::matches`], but ends with the first error of `goes_on`, which is called often.
@@ -46,13 +83,24 @@ impl<'s> CountQueries<'s> {
         min_count: u64,
         goes_on: impl FnMut() -> Result<(), E>,
     ) -> Result<Matches, E> {
-        self.counts.matches_while(pattern, k, min_count, goes_on)?
+        let matches = self.counts.matches_while(pattern, k, min_count, goes_on)??;
+        if matches.is_empty() {
+            self.observe_unmatched(pattern);
+        }
+        Ok(matches)
     }
 
     /// The tokens of a sentence, scored by stupid backoff.
     pub fn stupid_backoff(&self, sentence: &[u8], markers: Markers) -> Vec<Token> {
         let tokens = self.counts.stupid_backoff(sentence, markers);
-        tokens.into_iter().map(|token| Token { score: token.score, is_oov: token.is_oov }).collect()
+        let tokens = Vec::from_iter(tokens.into_iter().map(|token| Token { score: token.score, is_oov: token.is_oov }));
+        if let Some(observer) =
+            self.monitor.and_then(|monitor| monitor.sentence_observer(self.snapshot, SegmentKind::Counts))
+        {
+            observer.observe_text(sentence);
+            observer.observe_tokens(tokens.iter().copied(), markers.end);
+        }
+        tokens
     }
 
     /// The `k` words that follow a context most often, the most frequent first.

@@ -26,6 +26,9 @@
 //! | `sample`     | how sentences are drawn from it                                    |
 //! | `counts`     | those of the counts                                                |
 //! | `related`    | those of the contexts and the vectors                              |
+//! | `warning`    | what is said of a query that a version cannot answer well          |
+//! | `monitor`    | when it is said                                                    |
+//! | `paragraphs` | whether a line clearly has several sentences                       |
 //! | `queries`    | which segment answers, and by which rule its text is split         |
 //!
 //! This crate is internal, and changes without notice. Programs use `gramstore-reader`.
@@ -36,19 +39,24 @@ mod choices;
 mod counts;
 mod likelihood;
 mod model;
+mod monitor;
+mod paragraphs;
 mod queries;
 mod related;
 mod sample;
 #[cfg(test)]
 mod testing;
 mod text;
+mod warning;
 
 pub use choices::{Choice, DEFAULT_K, Method, Ranking, Scoring};
 pub use counts::CountQueries;
 pub use gramstore_segments::contexts::PhraseCause;
 pub use likelihood::{Likelihood, Token, Totals};
 pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
+pub use monitor::Monitor;
 pub use queries::{NextWords, Queries, Scorer, Unanswerable};
 pub use related::{Explained, Relater, unknown_sides};
 pub use sample::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Sampler, Temperature, random_seed};
 pub use text::{TextRule, Words, sentences_of};
+pub use warning::Warning;

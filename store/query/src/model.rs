@@ -2,10 +2,12 @@
 
 use std::io;
 
-use gramstore_reader::{Batch, LanguageModel, Markers, NotListable, Score, Sentence, WordId};
+use gramstore_reader::{Batch, LanguageModel, Markers, NotListable, Score, Sentence, Snapshot, WordId};
+use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::lm::InspectModel;
 
 use crate::likelihood::{Likelihood, Token};
+use crate::monitor::{Monitor, SentenceObserver};
 use crate::text::{TextRule, sentences_of};
 
 /// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
@@ -18,6 +20,8 @@ const BATCH_BYTES: usize = 1 << 16;
 pub struct ModelQueries<'s> {
     pub(crate) model: &'s LanguageModel,
     pub(crate) rule: TextRule,
+    pub(crate) snapshot: &'s Snapshot,
+    pub(crate) monitor: Option<&'s Monitor>,
 }
 
 impl<'s> ModelQueries<'s> {
@@ -29,7 +33,13 @@ impl<'s> ModelQueries<'s> {
     /// An empty batch of sentences to score.
     #[inline]
     pub fn batch(&self, markers: Markers) -> SentenceBatch<'s> {
-        SentenceBatch { batch: self.model.batch(markers), unknown: self.model.unknown() }
+        let observer = self.monitor.and_then(|monitor| monitor.sentence_observer(self.snapshot, SegmentKind::Lm));
+        SentenceBatch {
+            batch: self.model.batch(markers),
+            unknown: self.model.unknown(),
+            has_end: markers.end,
+            observer,
+        }
     }
 
     /// Scores one sentence, and returns what `read` takes from it.
@@ -41,12 +51,12 @@ impl<'s> ModelQueries<'s> {
     }
 
     /// The log10 probability of each sentence.
-    pub fn logprobs(&self, sentences: &[&[u8]], markers: Markers) -> Vec<f64> {
+    pub fn logprobs(&self, sentences: &[impl AsRef<[u8]>], markers: Markers) -> Vec<f64> {
         let mut batch = self.batch(markers);
         let mut logprobs = Vec::with_capacity(sentences.len());
         for sentences in sentences.chunks(BATCH_SENTENCES) {
             batch.clear();
-            sentences.iter().for_each(|sentence| batch.push(sentence));
+            sentences.iter().for_each(|sentence| batch.push(sentence.as_ref()));
             logprobs.extend(batch.score().map(|sentence| sentence.logprob()));
         }
         logprobs
@@ -80,10 +90,11 @@ impl<'s> ModelQueries<'s> {
 
     /// The likelihood of whole sentences over the words of this model and of `rival`, so that the two can be compared:
     /// `<unk>` shares its probability with each word that only the rival has. Without that, a model that has lost most
-    /// of its words would look the better one.
+    /// of its words would look the better one. `rule` is applied to each sentence first.
     pub fn likelihood_beside(
         &self,
         rival: &ModelQueries,
+        rule: TextRule,
         sentences: impl Iterator<Item = io::Result<Vec<u8>>>,
     ) -> io::Result<Likelihood> {
         let oov_cost = (self.words_lacking_from(rival.model) as f64 + 1.0).log10();
@@ -93,7 +104,9 @@ impl<'s> ModelQueries<'s> {
         while sentences.peek().is_some() {
             batch.clear();
             for sentence in sentences.by_ref().take(BATCH_SENTENCES) {
-                batch.push(&sentence?);
+                let sentence = sentence?;
+                batch.observe_text(&sentence);
+                batch.batch.push(rule.0.apply(&sentence));
             }
             for sentence in batch.score() {
                 let mut likelihood = sentence.likelihood();
@@ -131,13 +144,23 @@ impl<'s> ModelQueries<'s> {
 pub struct SentenceBatch<'s> {
     batch: Batch<'s>,
     unknown: WordId,
+    has_end: bool,
+    observer: Option<SentenceObserver<'s>>,
 }
 
 impl SentenceBatch<'_> {
     /// Adds a sentence.
     #[inline]
     pub fn push(&mut self, sentence: &[u8]) {
+        self.observe_text(sentence);
         self.batch.push(sentence);
+    }
+
+    #[inline]
+    fn observe_text(&self, sentence: &[u8]) {
+        if let Some(observer) = self.observer {
+            observer.observe_text(sentence);
+        }
     }
 
     /// Removes all sentences, and keeps the memory.
@@ -148,8 +171,14 @@ impl SentenceBatch<'_> {
     /// Scores the sentences, and yields them in the order in which they were added.
     #[inline]
     pub fn score(&mut self) -> impl ExactSizeIterator<Item = ScoredSentence<'_>> {
-        let unknown = self.unknown;
-        self.batch.score().map(move |sentence| ScoredSentence { sentence, unknown })
+        let Self { unknown, has_end, observer, .. } = *self;
+        self.batch.score().map(move |sentence| {
+            let scored = ScoredSentence { sentence, unknown };
+            if let Some(observer) = observer {
+                observer.observe_tokens(scored.tokens(), has_end);
+            }
+            scored
+        })
     }
 }
 
@@ -237,7 +266,8 @@ mod tests {
     fn an_unknown_word_costs_more_beside_a_model_with_more_words() {
         let snapshots = [OTHER_WORDS, WHOLE].map(fixture);
         let [model, rival] = snapshots.each_ref().map(|snapshot| Queries::of(snapshot).model().unwrap());
-        let beside = |rival| model.likelihood_beside(rival, [Ok(b"the zzz".to_vec())].into_iter()).unwrap();
+        let beside =
+            |rival| model.likelihood_beside(rival, model.rule(), [Ok(b"the zzz".to_vec())].into_iter()).unwrap();
         assert_eq!(beside(&model), likelihood(&model, "the zzz"));
         let lacking = model.words_lacking_from(rival.model);
         assert!(lacking > 0);

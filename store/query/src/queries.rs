@@ -7,6 +7,7 @@ use gramstore_schemas::descriptor::SegmentKind;
 use crate::choices::{Method, Ranking, Scoring};
 use crate::counts::CountQueries;
 use crate::model::ModelQueries;
+use crate::monitor::Monitor;
 use crate::related::{Judge, Relater};
 use crate::text::TextRule;
 
@@ -14,6 +15,7 @@ use crate::text::TextRule;
 #[derive(Clone, Copy)]
 pub struct Queries<'s> {
     snapshot: &'s Snapshot,
+    monitor: Option<&'s Monitor>,
 }
 
 /// What scores sentences.
@@ -58,13 +60,19 @@ impl<'s> Queries<'s> {
     /// The queries to this version.
     #[inline]
     pub fn of(snapshot: &'s Snapshot) -> Self {
-        Self { snapshot }
+        Self { snapshot, monitor: None }
+    }
+
+    /// Returns these queries with `monitor` watching their counting, matching and scoring. The answers stay the same.
+    #[inline]
+    pub fn monitored(self, monitor: &'s Monitor) -> Self {
+        Self { monitor: Some(monitor), ..self }
     }
 
     /// If `is_raw`, the same queries with their text taken as it is, whatever was done to that of the build.
     #[inline]
     pub fn raw(self, is_raw: bool) -> Self {
-        if is_raw { Self::of(self.snapshot.raw()) } else { self }
+        if is_raw { Self { snapshot: self.snapshot.raw(), ..self } } else { self }
     }
 
     /// How the queries to a segment are split, whether or not the version has it.
@@ -76,13 +84,16 @@ impl<'s> Queries<'s> {
     /// The queries to its language model.
     #[inline]
     pub fn model(&self) -> Result<ModelQueries<'s>, Error> {
-        Ok(ModelQueries { model: self.snapshot.lm()?, rule: self.text_rule(SegmentKind::Lm) })
+        let Self { snapshot, monitor } = *self;
+        Ok(ModelQueries { model: snapshot.lm()?, rule: self.text_rule(SegmentKind::Lm), snapshot, monitor })
     }
 
     /// The queries to its counts.
     #[inline]
     pub fn counts(&self) -> Result<CountQueries<'s>, Error> {
-        Ok(CountQueries { counts: self.snapshot.counts()?, rule: self.text_rule(SegmentKind::Counts) })
+        let Self { snapshot, monitor } = *self;
+        let rule = self.text_rule(SegmentKind::Counts);
+        Ok(CountQueries { counts: snapshot.counts()?, raw_counts: snapshot.raw().counts()?, rule, snapshot, monitor })
     }
 
     /// TrWP, and the vectors in a version that has those but no contexts.

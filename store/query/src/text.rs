@@ -42,11 +42,6 @@ impl Words<'_> {
         Fields::new(&self.0)
     }
 
-    /// All of them, with white space between them.
-    pub fn into_text(self) -> Vec<u8> {
-        self.0.into_owned()
-    }
-
     /// Pairs the tokens of a scored sentence with their words. A token beyond the last word is `</s>`.
     pub fn beside<T>(&self, tokens: impl Iterator<Item = T>) -> impl Iterator<Item = (Cow<'_, str>, T)> {
         self.iter().chain([END.as_bytes()]).map(String::from_utf8_lossy).zip(tokens)

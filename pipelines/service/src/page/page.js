@@ -74,7 +74,7 @@ function panel(id, needs, render) {
 const showScore = panel("score", ["lm"], async () => {
   const sentence = byId("sentence").value;
   if (!sentence.trim()) return [note("Type a sentence to see how much each word surprises the model.")];
-  const [result] = (await ask("score", { sentences: [sentence], words: true })).results;
+  const { results: [result], warnings = [] } = await ask("score", { sentences: [sentence], words: true });
   const tokens = result.words.map((token) => {
     const bits = -token.logprob / Math.log10(2);
     const match = token.oov ? "unknown" : `${token.order}-gram`;
@@ -85,6 +85,7 @@ const showScore = panel("score", ["lm"], async () => {
   return [
     make("div", { className: "tokens" }, ...tokens),
     note("Perplexity ", strong(perplexity), ", log10 probability ", strong(result.logprob.toFixed(2)), `, ${result.oovs} of ${result.tokens} tokens unknown`),
+    ...warnings.map(({ message }) => note(strong("Warning: "), message)),
     make("p", { className: "legend" }, "Under each word: its surprise in bits, and the n-gram that matched. 0", make("span", { className: "scale" }), `${MOST_BITS} bits`),
   ];
 });

@@ -1,0 +1,205 @@
+//! Detects queries that a version cannot answer well, and reports each kind once.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use gramstore_reader::Snapshot;
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_schemas::descriptor::{SPLIT_SENTENCES, SegmentKind};
+use gramstore_segments::tokens::Fields;
+
+use crate::likelihood::Token;
+use crate::paragraphs::count_sentence_boundaries;
+use crate::warning::Warning;
+
+/// Fewer words are no evidence: one short sentence may well be mostly names.
+const MIN_SAMPLE_WORDS: u64 = 20;
+/// Tokenization is a property of the whole input, so scoring looks at its start and then runs unobserved.
+const MAX_SAMPLE_WORDS: u64 = 10_000;
+/// The start of a long line shows whether it is a paragraph.
+const MAX_SAMPLED_LINE_BYTES: usize = 1 << 14;
+
+/// Collects evidence from [monitored](crate::Queries::monitored) queries, and turns it into [`Warning`]s.
+///
+/// Threads may share a monitor. It takes no lock, so it is also safe across `fork`.
+#[derive(Debug, Default)]
+pub struct Monitor {
+    /// The tokens of a phrase that was too long in the high half, and the order in the low half; 0 if there was none.
+    long_phrase: AtomicU64,
+    words: AtomicU64,
+    unknown_words: AtomicU64,
+    lines: AtomicU64,
+    inner_boundaries: AtomicU64,
+    has_reported_long_phrase: AtomicBool,
+    has_reported_unknown_words: AtomicBool,
+    has_reported_paragraphs: AtomicBool,
+}
+
+/// Sets `flag`, and returns whether this call was the first to do so.
+fn is_first_report(flag: &AtomicBool) -> bool {
+    !flag.load(Relaxed) && !flag.swap(true, Relaxed)
+}
+
+impl Monitor {
+    /// Returns the warnings that are new, judging by all text so far. Call it when an input has ended.
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        warnings.extend(self.take_long_phrase());
+        warnings.extend(self.take_unknown_words());
+        warnings.extend(self.take_paragraphs());
+        warnings
+    }
+
+    /// Returns the new warnings that no further text could change. Call it while an input is still arriving.
+    pub fn take_early_warnings(&self) -> Vec<Warning> {
+        if self.is_sampling() { Vec::from_iter(self.take_long_phrase()) } else { self.take_warnings() }
+    }
+
+    /// Starts a new sample for another input, unless the present one is too small to have been judged. A warning that
+    /// has been taken is not given again.
+    pub fn start_input(&self) {
+        if self.words.load(Relaxed) >= MIN_SAMPLE_WORDS {
+            for counter in [&self.unknown_words, &self.words, &self.inner_boundaries, &self.lines] {
+                counter.store(0, Relaxed);
+            }
+        }
+    }
+
+    fn take_long_phrase(&self) -> Option<Warning> {
+        let packed = self.long_phrase.load(Relaxed);
+        let warning = Warning::PhraseTooLong { tokens: (packed >> u32::BITS) as usize, order: packed as u32 as usize };
+        (packed != 0 && is_first_report(&self.has_reported_long_phrase)).then_some(warning)
+    }
+
+    fn take_unknown_words(&self) -> Option<Warning> {
+        let unknown = self.unknown_words.load(Relaxed);
+        let words = self.words.load(Relaxed);
+        let is_due = words >= MIN_SAMPLE_WORDS && 2 * unknown > words;
+        (is_due && is_first_report(&self.has_reported_unknown_words))
+            .then_some(Warning::MostlyUnknown { unknown, words })
+    }
+
+    /// Text that another tool has split leaves a boundary in a few lines, and paragraphs have several in each.
+    fn take_paragraphs(&self) -> Option<Warning> {
+        let boundaries = self.inner_boundaries.load(Relaxed);
+        let is_due = boundaries > 0 && 2 * boundaries >= self.lines.load(Relaxed);
+        (is_due && is_first_report(&self.has_reported_paragraphs)).then_some(Warning::UnsplitParagraphs)
+    }
+
+    #[inline]
+    fn is_sampling(&self) -> bool {
+        self.words.load(Relaxed) < MAX_SAMPLE_WORDS
+    }
+
+    /// Records a tokenized phrase that counts of this order did not find.
+    #[inline]
+    pub(crate) fn observe_miss(&self, phrase: &[u8], order: usize) {
+        // Each token takes a byte, and a separator before the next.
+        if phrase.len() <= 2 * order || self.long_phrase.load(Relaxed) != 0 {
+            return;
+        }
+        let tokens = Fields::new(phrase).count();
+        if tokens > order {
+            let tokens = u32::try_from(tokens).unwrap_or(u32::MAX);
+            self.long_phrase.store(u64::from(tokens) << u32::BITS | order as u64, Relaxed);
+        }
+    }
+
+    /// Returns what adds the sentences that `segment` scores to the sample, or `None` once that is complete.
+    #[inline]
+    pub(crate) fn sentence_observer(&self, snapshot: &Snapshot, segment: SegmentKind) -> Option<SentenceObserver<'_>> {
+        if !self.is_sampling() {
+            return None;
+        }
+        let options = &snapshot.descriptor().segments.get(&segment)?.options;
+        Some(SentenceObserver { monitor: self, expects_sentences: options.contains_key(SPLIT_SENTENCES) })
+    }
+}
+
+/// Adds the sentences that one segment scores to the sample of a [`Monitor`].
+#[derive(Clone, Copy)]
+pub(crate) struct SentenceObserver<'m> {
+    monitor: &'m Monitor,
+    /// Whether the segment was built with `--split-sentences`.
+    expects_sentences: bool,
+}
+
+impl SentenceObserver<'_> {
+    /// Records a sentence as the user gave it.
+    pub(crate) fn observe_text(self, sentence: &[u8]) {
+        if !self.expects_sentences || !self.monitor.is_sampling() || sentence.trim_ascii().is_empty() {
+            return;
+        }
+        let start = String::from_utf8_lossy(&sentence[..sentence.len().min(MAX_SAMPLED_LINE_BYTES)]);
+        self.monitor.lines.fetch_add(1, Relaxed);
+        self.monitor.inner_boundaries.fetch_add(count_sentence_boundaries(&start) as u64, Relaxed);
+    }
+
+    /// Records the tokens of a scored sentence. With `has_end` the last one is `</s>`, which is no word.
+    pub(crate) fn observe_tokens(self, tokens: impl ExactSizeIterator<Item = Token>, has_end: bool) {
+        if !self.monitor.is_sampling() {
+            return;
+        }
+        let words = tokens.len() - usize::from(has_end);
+        let unknown = tokens.take(words).filter(|token| token.is_oov).count();
+        self.monitor.words.fetch_add(words as u64, Relaxed);
+        self.monitor.unknown_words.fetch_add(unknown as u64, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gramstore_reader::Markers;
+
+    use super::*;
+    use crate::queries::Queries;
+    use crate::testing::{HASHED, WHOLE, fixture};
+
+    fn score(snapshot: &Snapshot, monitor: &Monitor, word: &str, times: u64) {
+        let model = Queries::of(snapshot).monitored(monitor).model().unwrap();
+        model.logprobs(&vec![word.as_bytes(); times as usize], Markers::BOTH);
+    }
+
+    #[test]
+    fn a_phrase_beyond_the_order_is_reported_once() {
+        for snapshot in [WHOLE, HASHED].map(fixture) {
+            let order = snapshot.counts().unwrap().order();
+            let monitor = Monitor::default();
+            let counts = Queries::of(&snapshot).monitored(&monitor).counts().unwrap();
+            assert_eq!(counts.count("absent  ".repeat(order).as_bytes()), 0);
+            assert_eq!(monitor.take_warnings(), []);
+            let long = vec!["a"; order + 1].join(" ");
+            assert_eq!(counts.count_batch(&["the", &long])[1], 0);
+            assert_eq!(monitor.take_early_warnings(), [Warning::PhraseTooLong { tokens: order + 1, order }]);
+            counts.count(long.as_bytes());
+            assert_eq!(monitor.take_warnings(), []);
+        }
+    }
+
+    #[test]
+    fn unknown_words_need_enough_evidence() {
+        let snapshot = fixture(WHOLE);
+        let monitor = Monitor::default();
+        score(&snapshot, &monitor, "zzz", MIN_SAMPLE_WORDS - 1);
+        assert_eq!(monitor.take_warnings(), []);
+        monitor.start_input();
+        score(&snapshot, &monitor, "the", 1);
+        assert_eq!(monitor.take_early_warnings(), []);
+        let expected = Warning::MostlyUnknown { unknown: MIN_SAMPLE_WORDS - 1, words: MIN_SAMPLE_WORDS };
+        assert_eq!(monitor.take_warnings(), [expected]);
+        assert_eq!(monitor.take_warnings(), []);
+    }
+
+    #[test]
+    fn each_input_is_judged_by_its_own_start() {
+        let snapshot = fixture(WHOLE);
+        let monitor = Monitor::default();
+        score(&snapshot, &monitor, "the", MAX_SAMPLE_WORDS);
+        score(&snapshot, &monitor, "zzz", 2 * MAX_SAMPLE_WORDS);
+        assert_eq!(monitor.take_warnings(), []);
+        monitor.start_input();
+        score(&snapshot, &monitor, "zzz", 2 * MAX_SAMPLE_WORDS);
+        let expected = Warning::MostlyUnknown { unknown: MAX_SAMPLE_WORDS, words: MAX_SAMPLE_WORDS };
+        assert_eq!(monitor.take_early_warnings(), [expected]);
+    }
+}
