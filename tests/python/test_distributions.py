@@ -1,4 +1,4 @@
-"""The two wheels in an environment that has nothing else, and KenLM's programs in them."""
+"""The wheels in an environment that has nothing else, and KenLM's programs in them."""
 
 import re
 import shutil
@@ -38,6 +38,22 @@ def test_kenlm_has_our_own_classes():
     assert all(getattr(kenlm, name) is getattr(gramstore, name) for name in kenlm.__all__)
     assert metadata.version("gramstore-kenlm") == gramstore.__version__
     assert metadata.requires("gramstore-kenlm") == [f"gramstore=={gramstore.__version__}"]
+
+
+def test_the_alias_satisfies_a_requirement_for_kenlm(sandbox, programs):
+    python = programs / "python"
+    for requirement in ["kenlm", "kenlm>=0.2", "kenlm==0.3.0"]:
+        report = sandbox.python("-m", "pip", "--python", python, "install", "--no-index", "--dry-run", requirement)
+        assert b"already satisfied: kenlm" in report
+    names = "from importlib import metadata; print(*(found.name for found in metadata.distributions()))"
+    assert b"kenlm" in sandbox.python("-c", names, program=python).split()
+
+
+def test_the_alias_has_no_code_and_cannot_be_published():
+    alias = metadata.distribution("kenlm")
+    assert alias.requires == [f"gramstore-kenlm=={gramstore.__version__}"]
+    assert all(file.parts[0].endswith(".dist-info") for file in alias.files)
+    assert alias.version.endswith("+gramstore") and "Private :: Do Not Upload" in alias.metadata.get_all("Classifier")
 
 
 def test_the_programs_write_what_the_command_writes(sandbox, programs):
