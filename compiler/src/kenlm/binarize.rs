@@ -61,6 +61,20 @@ pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Re
 
 /// The model in a file that cannot be mapped as it is. An ARPA file becomes probing tables, and so scores by KenLM's rules.
 pub fn binarize_for_queries(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
+    binarize_to_working_file(path, loading, false, resources)
+}
+
+/// Compiles an ARPA file as [`binarize_for_queries`] does, and keeps the text of its words so that they can be listed.
+pub fn binarize_with_words(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
+    binarize_to_working_file(path, loading, true, resources)
+}
+
+fn binarize_to_working_file(
+    path: &Path,
+    loading: Loading,
+    has_words: bool,
+    resources: &Resources,
+) -> Result<ModelFile> {
     let workspace = &Workspace::with(resources)?;
     let model = match read(workspace, path)? {
         Lone::Finished(file) => return Ok(file),
@@ -69,7 +83,7 @@ pub fn binarize_for_queries(path: &Path, loading: Loading, resources: &Resources
     if let Some(marker) = lacking_marker(&model) {
         workspace.progress.warn(&format!("the model lacks {marker}, and <unk> stands in"));
     }
-    let options = KenlmOptions { structure: Structure::PROBING, has_words: false, caps_probabilities: false };
+    let options = KenlmOptions { structure: Structure::PROBING, has_words, caps_probabilities: false };
     let arguments = Binarize { options, unknown_logprob: UNLISTED_UNKNOWN.logprob, may_lack_markers: true };
     let prepared = prepare(workspace, model, &arguments).map_err(|error| error.at(path.display()))?;
     let file = workspace.scratch.file()?;

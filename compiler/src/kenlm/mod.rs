@@ -8,7 +8,7 @@ mod lmplz;
 mod outline;
 mod printing;
 
-pub use binarize::{Binarize, binarize, binarize_for_queries};
+pub use binarize::{Binarize, binarize, binarize_for_queries, binarize_with_words};
 pub use filter::filter;
 pub use lmplz::{Estimate, lmplz};
 pub use outline::declared_counts;

@@ -7,6 +7,12 @@ use numpy::{PyArrayDescrMethods, dtype};
 use pyo3::exceptions::{PyImportError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
+use pyo3::types::IntoPyDict;
+
+use crate::memory::reserve;
+
+/// How many numbers are converted between two checks for Ctrl-C.
+const NUMBERS_PER_SIGNAL_CHECK: usize = 1 << 16;
 
 /// Comes before any other use of NumPy, which would panic without it.
 pub(crate) fn numpy(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
@@ -50,13 +56,35 @@ pub(crate) fn writable<'py, T: Element>(
     array.try_readwrite().map_err(|_| PyValueError::new_err("out is read-only, or overlaps an array that is in use"))
 }
 
+/// Returns a new array with the values of `value`, aligned, C-contiguous and in native byte order.
+pub(crate) fn contiguous_copy<'py, T: Element>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let py = value.py();
+    let keywords = [("order", "C")].into_py_dict(py)?;
+    numpy(py)?.call_method("array", (value, dtype::<T>(py)), Some(&keywords))
+}
+
+fn convert_all<T: Element + Copy + Into<i128>, U>(
+    array: &Bound<'_, PyArray1<T>>,
+    convert: &impl Fn(i128) -> PyResult<U>,
+) -> PyResult<Vec<U>> {
+    let mut converted = Vec::new();
+    // A broadcast array takes no memory, however long it is.
+    reserve(&mut converted, array.len())?;
+    for &number in array.try_readonly()?.as_array() {
+        converted.push(convert(number.into())?);
+        if converted.len().is_multiple_of(NUMBERS_PER_SIGNAL_CHECK) {
+            array.py().check_signals()?;
+        }
+    }
+    Ok(converted)
+}
+
 fn convert_if<T: Element + Copy + Into<i128>, U>(
     array: &Bound<'_, PyUntypedArray>,
     convert: &impl Fn(i128) -> PyResult<U>,
 ) -> Option<PyResult<Vec<U>>> {
     let array = array.cast::<PyArray1<T>>().ok().filter(|array| array.is_aligned())?;
-    let read = || array.try_readonly()?.as_array().iter().map(|&number| convert(number.into())).collect();
-    Some(read())
+    Some(convert_all(array, convert))
 }
 
 /// Converts each number of a flat array, list or tensor of integers.
@@ -78,8 +106,8 @@ pub(crate) fn map_integers<U>(
     let in_place = convert_if::<u32, U>(&array, &convert)
         .or_else(|| convert_if::<i64, U>(&array, &convert))
         .or_else(|| convert_if::<i32, U>(&array, &convert));
-    in_place.unwrap_or_else(|| {
-        let numbers: Vec<i128> = array.call_method0("tolist")?.extract()?;
-        numbers.into_iter().map(convert).collect()
+    in_place.unwrap_or_else(|| match array.dtype().kind() {
+        b'u' => convert_all(contiguous_copy::<u64>(&array)?.cast::<PyArray1<u64>>()?, &convert),
+        _ => convert_all(contiguous_copy::<i64>(&array)?.cast::<PyArray1<i64>>()?, &convert),
     })
 }

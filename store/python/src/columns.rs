@@ -2,9 +2,10 @@
 
 use std::ffi::{CStr, c_int};
 use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::cast::AsArray;
-use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::DataType;
@@ -17,23 +18,44 @@ use pyo3::types::{PyCapsule, PyString};
 type Texts<'a> = Box<dyn Iterator<Item = Option<&'a [u8]>> + 'a>;
 
 /// Its chunks share their memory with the library that made them.
-pub(crate) struct Column(Vec<ArrayRef>);
+pub(crate) struct Column {
+    /// Validated, and of a [binary type](as_binary).
+    chunks: Vec<ArrayRef>,
+    /// Whether its type promises UTF-8. Arrow would check that from the start of a buffer for each slice of it, so the
+    /// rows are checked as they are read.
+    is_utf8: bool,
+}
 
 fn unreadable(cause: impl Display) -> PyErr {
     PyValueError::new_err(format!("cannot read the Arrow column: {cause}"))
 }
 
-fn is_text(data_type: &DataType) -> bool {
+/// The binary type that is laid out as this type of text is. `None` for a type that is no text.
+fn as_binary(data_type: &DataType) -> Option<DataType> {
     use DataType::*;
     match data_type {
-        Dictionary(_, values) => is_text(values),
-        other => matches!(other, Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView),
+        Dictionary(keys, values) if keys.is_dictionary_key_type() => {
+            Some(Dictionary(keys.clone(), Box::new(as_binary(values)?)))
+        }
+        Utf8 | Binary => Some(Binary),
+        LargeUtf8 | LargeBinary => Some(LargeBinary),
+        Utf8View | BinaryView => Some(BinaryView),
+        _ => None,
     }
 }
 
-/// Whether a column with this schema is read here. One of another type is left to be iterated over.
-fn is_wanted(schema: &FFI_ArrowSchema) -> bool {
-    DataType::try_from(schema).is_ok_and(|data_type| is_text(&data_type))
+/// Arrow asserts much of what it expects of the structs that it is given.
+fn catch_assertions<T>(read: impl FnOnce() -> T) -> PyResult<T> {
+    catch_unwind(AssertUnwindSafe(read)).map_err(|_| unreadable("it breaks the rules of the C data interface"))
+}
+
+/// Returns a column without chunks, and the type to import them as. `None` for a column that is to be iterated over.
+fn empty_column(schema: &FFI_ArrowSchema) -> PyResult<Option<(Column, DataType)>> {
+    if schema.release.is_none() {
+        return Err(unreadable("it has been read already"));
+    }
+    let Ok(data_type) = catch_assertions(|| DataType::try_from(schema))? else { return Ok(None) };
+    Ok(as_binary(&data_type).map(|binary| (Column { chunks: Vec::new(), is_utf8: binary != data_type }, binary)))
 }
 
 /// `None` if the value has no such method, or cannot convert itself, as pandas cannot without pyarrow.
@@ -49,12 +71,21 @@ fn pointer_in<T>(capsule: &Bound<'_, PyAny>, name: &CStr) -> PyResult<*mut T> {
     Ok(capsule.cast::<PyCapsule>()?.pointer_checked(Some(name))?.as_ptr().cast())
 }
 
+/// Imports an array, and validates its offsets, views, keys and null counts.
+///
 /// # Safety
 ///
-/// `schema` describes `array`.
-unsafe fn import(array: FFI_ArrowArray, schema: &FFI_ArrowSchema) -> PyResult<ArrayRef> {
-    // SAFETY: the caller vouches for it.
-    unsafe { from_ffi(array, schema) }.map(make_array).map_err(unreadable)
+/// `array` is laid out as `data_type` is, and its buffers are as long as it says, which the C interface gives no way to check.
+unsafe fn import(array: FFI_ArrowArray, data_type: &DataType) -> PyResult<ArrayRef> {
+    if array.is_released() {
+        return Err(unreadable("it has been read already"));
+    }
+    let imported = catch_assertions(|| {
+        // SAFETY: the caller vouches for it.
+        let data = unsafe { from_ffi_and_data_type(array, data_type.clone()) }?;
+        data.validate_full().map(|()| make_array(data))
+    });
+    imported?.map_err(unreadable)
 }
 
 fn of_array(capsules: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
@@ -64,11 +95,10 @@ fn of_array(capsules: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     // SAFETY: capsules of these names hold these structs, which a consumer may move out.
     let (schema, array) =
         unsafe { (FFI_ArrowSchema::from_raw(schema_pointer), FFI_ArrowArray::from_raw(array_pointer)) };
-    if !is_wanted(&schema) {
-        return Ok(None);
-    }
+    let Some((mut column, data_type)) = empty_column(&schema)? else { return Ok(None) };
     // SAFETY: the two were exported as a pair.
-    Ok(Some(Column(vec![unsafe { import(array, &schema) }?])))
+    column.chunks.push(unsafe { import(array, &data_type) }?);
+    Ok(Some(column))
 }
 
 fn check_status(status: c_int) -> PyResult<()> {
@@ -85,24 +115,18 @@ fn of_stream(capsule: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     let mut schema = FFI_ArrowSchema::empty();
     // SAFETY: the stream is not released, and the schema is an empty one to fill.
     check_status(unsafe { get_schema(&mut stream, &mut schema) })?;
-    if !is_wanted(&schema) {
-        return Ok(None);
-    }
-    let mut chunks = Vec::new();
+    let Some((mut column, data_type)) = empty_column(&schema)? else { return Ok(None) };
     loop {
+        capsule.py().check_signals()?;
         let mut array = FFI_ArrowArray::empty();
         // SAFETY: as for the schema.
         check_status(unsafe { get_next(&mut stream, &mut array) })?;
         if array.is_released() {
-            return Ok(Some(Column(chunks)));
+            return Ok(Some(column));
         }
         // SAFETY: all arrays of a stream have its schema.
-        chunks.push(unsafe { import(array, &schema) }?);
+        column.chunks.push(unsafe { import(array, &data_type) }?);
     }
-}
-
-fn as_bytes<'a>(texts: impl Iterator<Item = Option<&'a str>> + 'a) -> Texts<'a> {
-    Box::new(texts.map(|text| text.map(str::as_bytes)))
 }
 
 fn looked_up(array: &dyn Array) -> Texts<'_> {
@@ -115,12 +139,9 @@ fn looked_up(array: &dyn Array) -> Texts<'_> {
     Box::new(keys.map(move |(row, key)| values[key].filter(|_| array.is_valid(row))))
 }
 
-/// The array's type [is text](is_text).
+/// The array's type is a [binary one](as_binary).
 fn texts_of(array: &dyn Array) -> Texts<'_> {
     match array.data_type() {
-        DataType::Utf8 => as_bytes(array.as_string::<i32>().iter()),
-        DataType::LargeUtf8 => as_bytes(array.as_string::<i64>().iter()),
-        DataType::Utf8View => as_bytes(array.as_string_view().iter()),
         DataType::Binary => Box::new(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => Box::new(array.as_binary::<i64>().iter()),
         DataType::BinaryView => Box::new(array.as_binary_view().iter()),
@@ -143,7 +164,13 @@ impl Column {
         export(value, intern!(py, "__arrow_c_stream__"))?.map_or(Ok(None), |capsule| of_stream(&capsule))
     }
 
-    pub(crate) fn texts(&self) -> impl Iterator<Item = Option<&[u8]>> {
-        self.0.iter().flat_map(|chunk| texts_of(chunk))
+    /// Yields the text of each row, or `None` for a null.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = PyResult<Option<&[u8]>>> {
+        self.chunks.iter().flat_map(|chunk| texts_of(chunk)).enumerate().map(|(row, text)| {
+            if self.is_utf8 && text.is_some_and(|text| !text.is_ascii() && str::from_utf8(text).is_err()) {
+                return Err(unreadable(format_args!("row {row} is not valid UTF-8; cast the column to binary")));
+            }
+            Ok(text)
+        })
     }
 }

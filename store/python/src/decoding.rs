@@ -8,12 +8,16 @@ use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyIndexError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arrays::{empty, map_integers, numpy, typed, writable};
-use crate::state::State;
+use crate::arrays::{contiguous_copy, empty, map_integers, numpy, typed, writable};
+use crate::interrupts::SignalChecker;
+use crate::memory::zeros;
+use crate::state::{State, guard_query};
 use crate::texts::answer_all;
 
 /// Fewer words are scored in less time than it may take to get the GIL back.
 const LEAST_WORDS_WITHOUT_GIL: usize = 1 << 12;
+/// How many words are scored at once. This bounds the working memory of a call, and its delay after Ctrl-C.
+const CHUNK_WORDS: usize = 1 << 14;
 
 pub(crate) fn foreign(error: Foreign) -> PyErr {
     match error {
@@ -22,8 +26,8 @@ pub(crate) fn foreign(error: Foreign) -> PyErr {
     }
 }
 
-fn scoring<T: Send>(py: Python<'_>, words: usize, work: impl FnOnce() -> T + Send) -> T {
-    if words < LEAST_WORDS_WITHOUT_GIL { work() } else { py.detach(work) }
+fn scoring<T: Send>(py: Python<'_>, words: usize, work: impl FnOnce() -> PyResult<T> + Send) -> PyResult<T> {
+    if words < LEAST_WORDS_WITHOUT_GIL { guard_query(work) } else { py.detach(|| guard_query(work)) }
 }
 
 fn words_in(lm: &LanguageModel, words: &Bound<'_, PyAny>) -> PyResult<Vec<WordId>> {
@@ -74,7 +78,7 @@ impl<'a, 'py> States<'a, 'py> {
         }
         let array = typed::<u32>("a beam", self.value)?;
         if !array.is_c_contiguous() || !array.is_aligned() {
-            return States { value: &self.value.call_method0("copy")?, ..*self }.copy_to(beam);
+            return States { value: &contiguous_copy::<u32>(self.value)?, ..*self }.copy_to(beam);
         }
         let array =
             array.try_readonly().map_err(|_| PyValueError::new_err("out overlaps the states, but is not they"))?;
@@ -123,10 +127,23 @@ pub(crate) fn advance_beam<'py>(
     if !out.is(states.value) {
         states.copy_to(beam)?;
     }
-    let mut logprobs = vec![0.0; words.len()];
-    let advance = || lm.advance_flat_beam(beam, &words, |index, score| logprobs[index] = score.logprob);
-    scoring(py, words.len(), advance).map_err(foreign)?;
+    let mut logprobs = zeros(words.len())?;
+    scoring(py, words.len(), || advance_in_chunks(lm, beam, &words, &mut logprobs))?;
     Ok((PyArray1::from_vec(py, logprobs).into_any(), out))
+}
+
+fn advance_in_chunks(lm: &LanguageModel, beam: &mut [u32], words: &[WordId], logprobs: &mut [f32]) -> PyResult<()> {
+    // A chunk checks its own states, and a foreign one in a later chunk must leave the earlier ones unmoved too.
+    for flat in beam.chunks(lm.flat_len()).skip(CHUNK_WORDS) {
+        lm.unflatten(flat).map_err(foreign)?;
+    }
+    let mut signals = SignalChecker::default();
+    let chunks = beam.chunks_mut(CHUNK_WORDS * lm.flat_len()).zip(words.chunks(CHUNK_WORDS));
+    for ((beam, words), logprobs) in chunks.zip(logprobs.chunks_mut(CHUNK_WORDS)) {
+        lm.advance_flat_beam(beam, words, |index, score| logprobs[index] = score.logprob).map_err(foreign)?;
+        signals.count_work(words.len())?;
+    }
+    Ok(())
 }
 
 fn score_after(
@@ -134,15 +151,18 @@ fn score_after(
     flat: &[u32],
     words: Option<&[WordId]>,
     logprobs: &mut [f32],
-) -> Result<(), Foreign> {
-    let state = lm.unflatten(flat)?;
-    match words {
-        None => lm.next_logprobs(&state, logprobs),
-        Some(words) => {
-            for (logprob, score) in logprobs.iter_mut().zip(lm.score_candidates(&state, words)) {
-                *logprob = score.logprob;
-            }
+    signals: &mut SignalChecker,
+) -> PyResult<()> {
+    let state = lm.unflatten(flat).map_err(foreign)?;
+    let Some(words) = words else {
+        lm.next_logprobs(&state, logprobs);
+        return signals.count_work(logprobs.len());
+    };
+    for (words, logprobs) in words.chunks(CHUNK_WORDS).zip(logprobs.chunks_mut(CHUNK_WORDS)) {
+        for (logprob, score) in logprobs.iter_mut().zip(lm.score_candidates(&state, words)) {
+            *logprob = score.logprob;
         }
+        signals.count_work(words.len())?;
     }
     Ok(())
 }
@@ -155,17 +175,19 @@ pub(crate) fn next_scores<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = states.py();
     let states = States::of(lm, states)?;
-    let mut beam = vec![0; states.rows.unwrap_or(1) * lm.flat_len()];
-    states.copy_to(&mut beam)?;
     let words = words.map(|words| words_in(lm, words)).transpose()?;
     let width = words.as_ref().map_or(lm.vocabulary_len(), Vec::len);
     let shape = Vec::from_iter(states.rows.into_iter().chain([width]));
     let out = out.map_or_else(|| empty::<f32>(py, &shape), |out| Ok(out.clone()))?;
+    let mut beam = zeros(states.rows.unwrap_or(1) * lm.flat_len())?;
+    states.copy_to(&mut beam)?;
     let mut written = writable::<f32>(&out, &shape)?;
     let logprobs = written.as_slice_mut()?;
     let len = logprobs.len();
     let mut rows = beam.chunks(lm.flat_len()).zip(logprobs.chunks_mut(width.max(1)));
-    let score = || rows.try_for_each(|(flat, logprobs)| score_after(lm, flat, words.as_deref(), logprobs));
-    scoring(py, len, score).map_err(foreign)?;
+    let mut signals = SignalChecker::default();
+    let score =
+        || rows.try_for_each(|(flat, logprobs)| score_after(lm, flat, words.as_deref(), logprobs, &mut signals));
+    scoring(py, len, score)?;
     Ok(out)
 }

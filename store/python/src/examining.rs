@@ -7,14 +7,15 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::SegmentKind;
 use pyo3::prelude::*;
 
+use crate::interrupts::SignalChecker;
 use crate::job::{Job, exception};
 use crate::opened::Opened;
 
 pub(crate) fn sample(py: Python<'_>, sampler: &Sampler, sentences: u64) -> PyResult<Vec<String>> {
     let draw = |number| {
         py.check_signals()?;
-        let Ok(drawn) = py.detach(|| sampler.draw::<std::convert::Infallible>(number, || Ok(())));
-        Ok(drawn.text)
+        let mut signals = SignalChecker::default();
+        Ok(py.detach(|| sampler.draw(number, || signals.check()))?.text)
     };
     (0..sentences).map(draw).collect()
 }

@@ -1,7 +1,7 @@
 //! The native part of the Python package. `python/gramstore` has the rest, and `gramstore.pyi` there has these types.
 //!
 //! A process may fork whenever it holds the GIL. So each lock here is taken only with the GIL and is released before
-//! the GIL is, and no thread but a store's follower outlives the call that started it.
+//! the GIL is, and only a store's follower and work that Ctrl-C has abandoned outlive the call that started them.
 
 mod arguments;
 mod arrays;
@@ -9,7 +9,9 @@ mod columns;
 mod config;
 mod decoding;
 mod examining;
+mod interrupts;
 mod job;
+mod memory;
 mod model;
 mod opened;
 mod opening;
@@ -19,6 +21,7 @@ mod state;
 mod store;
 mod texts;
 mod training;
+mod warnings;
 
 #[pyo3::pymodule(gil_used = true)]
 mod gramstore {

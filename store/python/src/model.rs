@@ -3,20 +3,24 @@
 use std::os::unix::ffi::OsStrExt;
 use std::sync::OnceLock;
 
-use gramstore_query::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Temperature, Token, random_seed};
+use gramstore_query::{
+    DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Likelihood, ScoredSentence, Temperature, Token, random_seed,
+};
 use gramstore_reader::{Loading, Markers};
 use gramstore_segments::lm::{FlatStates, InspectModel};
 use pyo3::exceptions::PyValueError;
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyIterator, PyList, PyTuple};
+use pyo3::types::{PyCFunction, PyDict, PyIterator, PyList, PyTuple};
 
 use crate::arguments::{absolute_path, text, truth};
 use crate::config::Config;
 use crate::job::Job;
 use crate::opened::Opened;
 use crate::saving::{Saving, TrieBits};
-use crate::state::State;
+use crate::state::{State, guard_query};
 use crate::texts::{answer_all, thread_count};
+use crate::warnings::issue_warnings;
 use crate::{decoding, examining, opening, pickling};
 
 /// What BaseFullScore says of a word.
@@ -42,7 +46,7 @@ impl FullScoreReturn {
 
 /// A language model: that of a store, a model file, a KenLM binary, or an ARPA file, plain or compressed. Of a store it
 /// opens the published version unless another is named, and stays on it.
-#[pyclass(frozen, subclass, module = "gramstore")]
+#[pyclass(frozen, subclass, dict, weakref, module = "gramstore")]
 pub(crate) struct Model(
     /// Set by `__init__`, so that a subclass may have other arguments.
     OnceLock<Opened>,
@@ -56,6 +60,21 @@ impl Model {
     #[inline]
     fn opened(&self) -> PyResult<&Opened> {
         self.0.get().ok_or_else(|| PyValueError::new_err("Model.__init__ has not been called"))
+    }
+
+    /// Scores one sentence, and returns what `read` takes from it.
+    #[inline]
+    fn score_one<T>(
+        &self,
+        sentence: &Bound<'_, PyAny>,
+        markers: Markers,
+        raw: bool,
+        read: impl FnOnce(ScoredSentence) -> T,
+    ) -> PyResult<T> {
+        let opened = self.opened()?;
+        let answer = opened.queries(raw).score_one(&opened.normalize_separators(text(sentence)?), markers, read);
+        issue_warnings(sentence.py(), &opened.monitor)?;
+        Ok(answer)
     }
 }
 
@@ -73,7 +92,7 @@ fn step(
     if !in_state.is(out_state) {
         next.clone_from(&*in_state.try_borrow()?);
     }
-    let score = model.advance(next.bind_to(model)?, word);
+    let score = guard_query(|| Ok(model.advance(next.bind_to(model)?, word)))?;
     Ok(Token { score, is_oov: word == model.unknown() })
 }
 
@@ -129,8 +148,7 @@ impl Model {
         #[pyo3(from_py_with = truth)] eos: bool,
         raw: bool,
     ) -> PyResult<f64> {
-        let model = self.opened()?.queries(raw);
-        Ok(model.score_one(text(sentence)?, Markers { begin: bos, end: eos }, |sentence| sentence.logprob()))
+        self.score_one(sentence, Markers { begin: bos, end: eos }, raw, |sentence| sentence.logprob())
     }
 
     /// The score of each sentence of an iterable, or of an Arrow, pandas or Polars column. This is faster than a loop over
@@ -145,9 +163,16 @@ impl Model {
         raw: bool,
         threads: Option<i64>,
     ) -> PyResult<Vec<f64>> {
-        let model = self.opened()?.queries(raw);
+        let opened = self.opened()?;
+        let model = opened.queries(raw);
         let markers = Markers { begin: bos, end: eos };
-        answer_all(sentences, thread_count(threads)?, |sentences| model.logprobs(sentences, markers))
+        let score = |sentences: &[&[u8]]| {
+            model.logprobs(&Vec::from_iter(sentences.iter().map(|text| opened.normalize_separators(text))), markers)
+        };
+        opened.monitor.start_input();
+        let logprobs = answer_all(sentences, thread_count(threads)?, score)?;
+        issue_warnings(sentences.py(), &opened.monitor)?;
+        Ok(logprobs)
     }
 
     /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
@@ -159,9 +184,8 @@ impl Model {
         #[pyo3(from_py_with = truth)] eos: bool,
         raw: bool,
     ) -> PyResult<Bound<'py, PyIterator>> {
-        let model = self.opened()?.queries(raw);
         let markers = Markers { begin: bos, end: eos };
-        let mut tokens: Vec<Token> = model.score_one(text(sentence)?, markers, |sentence| sentence.tokens().collect());
+        let mut tokens: Vec<Token> = self.score_one(sentence, markers, raw, |sentence| sentence.tokens().collect())?;
         // KenLM never calls the end of a sentence unknown, even in a model without it.
         if eos && let Some(end) = tokens.last_mut() {
             end.is_oov = false;
@@ -170,11 +194,24 @@ impl Model {
         PyList::new(sentence.py(), triples)?.try_iter()
     }
 
-    /// The perplexity of one whole sentence, </s> included.
+    /// The perplexity of one whole sentence, </s> included. As in KenLM it follows from score, which a subclass may override.
     #[pyo3(signature = (sentence, *, raw=false))]
-    fn perplexity(&self, sentence: &Bound<'_, PyAny>, raw: bool) -> PyResult<f64> {
-        let model = self.opened()?.queries(raw);
-        Ok(model.score_one(text(sentence)?, Markers::BOTH, |sentence| sentence.likelihood().perplexity()))
+    fn perplexity(this: &Bound<'_, Self>, sentence: &Bound<'_, PyAny>, raw: bool) -> PyResult<f64> {
+        let py = this.py();
+        let score = this.getattr(intern!(py, "score"))?;
+        let is_native = score.is_instance_of::<PyCFunction>() && score.getattr(intern!(py, "__self__"))?.is(this);
+        if is_native {
+            return this.get().score_one(sentence, Markers::BOTH, raw, |sentence| sentence.likelihood().perplexity());
+        }
+        let opened = this.get().opened()?;
+        let words = opened.queries(raw).rule().words(&opened.normalize_separators(text(sentence)?)).iter().count();
+        // An override that was written for KenLM has no such keyword.
+        let keywords = PyDict::new(py);
+        if raw {
+            keywords.set_item("raw", true)?;
+        }
+        let logprob = score.call((sentence,), Some(&keywords))?.extract()?;
+        Ok(Likelihood { logprob, tokens: words as u64 + 1 }.perplexity())
     }
 
     /// The model's unigrams, markers included, the most frequent first. Those of a KenLM binary are in its order.
@@ -224,8 +261,9 @@ impl Model {
         raw: bool,
     ) -> PyResult<Vec<String>> {
         let temperature = Temperature::new(temperature).map_err(PyValueError::new_err)?;
-        let model = self.opened()?.queries(raw);
-        let sampler = model.sampler(prompt.as_bytes(), seed.unwrap_or_else(random_seed), temperature, max_words);
+        let opened = self.opened()?;
+        let prompt = opened.normalize_separators(prompt.as_bytes());
+        let sampler = opened.queries(raw).sampler(&prompt, seed.unwrap_or_else(random_seed), temperature, max_words);
         examining::sample(py, &sampler.map_err(|error| PyValueError::new_err(error.to_string()))?, n)
     }
 
@@ -296,7 +334,7 @@ impl Model {
         let opened = self.opened()?;
         let lm = opened.lm();
         let mut state = if bos { lm.begin_state() } else { lm.empty_state() };
-        for word in opened.queries(raw).rule().words(text(context)?).iter() {
+        for word in opened.queries(raw).rule().words(&opened.normalize_separators(text(context)?)).iter() {
             lm.advance(&mut state, lm.word_id(word));
         }
         Ok(State(state))

@@ -1,14 +1,15 @@
 //! A model that is open, with where it came from.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use gramstore_programs::saving;
-use gramstore_query::{ModelQueries, Queries};
+use gramstore_query::{ModelQueries, Monitor, Queries};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{LanguageModel, Loading, Markers, Options, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
-use gramstore_segments::lm::ModelFile;
+use gramstore_segments::lm::{InspectModel, ModelFile};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
@@ -38,6 +39,21 @@ pub(crate) fn recall(path: &Path, version: u64, checksum: &str) -> Option<Arc<Sn
     at_path.find(|known| known.version() == version && model_checksum(known) == checksum)
 }
 
+/// Whether the model is one that `kenlm.Model` opens too: a KenLM binary, or an ARPA file outside a store.
+fn is_kenlm_input(snapshot: &Snapshot) -> bool {
+    let descriptor = snapshot.descriptor();
+    let source = descriptor.segments[&SegmentKind::Lm].options.get("source");
+    // Only a published version has a time of creation.
+    let is_arpa_file = descriptor.created.is_empty() && source.is_some_and(|source| source == "arpa");
+    is_arpa_file || snapshot.lm().is_ok_and(|lm| lm.kenlm().is_some())
+}
+
+/// Whether `kenlm.Model` splits text at this byte and the segments do not: a vertical tab or a form feed.
+#[inline]
+fn is_kenlm_separator(byte: u8) -> bool {
+    matches!(byte, b'\x0B' | b'\x0C')
+}
+
 enum Origin {
     Path(PathBuf),
     /// With a temporary copy once its path has been asked for, and the Python object that removes that.
@@ -49,6 +65,8 @@ pub(crate) struct Opened {
     /// It has a model.
     pub(crate) snapshot: Arc<Snapshot>,
     pub(crate) loading: Loading,
+    pub(crate) monitor: Monitor,
+    splits_as_kenlm: bool,
 }
 
 impl Opened {
@@ -64,18 +82,31 @@ impl Opened {
     }
 
     fn new(origin: Origin, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
-        let opened = Self { origin, snapshot, loading };
+        let splits_as_kenlm = is_kenlm_input(&snapshot);
+        let mut opened = Self { origin, snapshot, loading, monitor: Monitor::default(), splits_as_kenlm };
         // The first batch fills a table under a lock, which a fork must not find held.
         for raw in [false, true] {
             opened.queries(raw).score_one(b"a", Markers::BOTH, |_| ());
         }
+        // That batch is no part of the user's text.
+        opened.monitor = Monitor::default();
         opened
+    }
+
+    /// Returns `text` with a space for each separator that only KenLM has, if the model is to split as KenLM does.
+    #[inline]
+    pub(crate) fn normalize_separators<'t>(&self, text: &'t [u8]) -> Cow<'t, [u8]> {
+        // Without an early exit the search is vectorized.
+        if !self.splits_as_kenlm || !text.iter().fold(false, |found, &byte| found | is_kenlm_separator(byte)) {
+            return text.into();
+        }
+        text.iter().map(|&byte| if is_kenlm_separator(byte) { b' ' } else { byte }).collect()
     }
 
     /// For calls that take text.
     #[inline]
     pub(crate) fn queries(&self, raw: bool) -> ModelQueries<'_> {
-        Queries::of(&self.snapshot).raw(raw).model().expect("it was there on opening")
+        Queries::of(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")
     }
 
     /// For calls that take one word, or none.

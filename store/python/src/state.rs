@@ -1,18 +1,27 @@
 //! A decoder's state.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use gramstore_reader::LanguageModel;
 use gramstore_segments::lm::{AdoptState, PortableState};
 use pyo3::basic::CompareOp;
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyTuple, PyType};
+use pyo3::types::{PyDict, PyList, PyTuple, PyType};
 
 /// As much of a history as a model needs. A new state is the empty history, for any model.
 #[pyclass(subclass, from_py_object, module = "gramstore")]
 #[derive(Clone)]
 pub(crate) struct State(pub(crate) gramstore_reader::State);
+
+/// Runs a query on states whose numbers the caller may have changed. Their keys cannot be checked without a search.
+/// The layouts clamp their loads, but a build with overflow checks panics on an absurd key.
+#[inline]
+pub(crate) fn guard_query<T>(query: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    let outcome = catch_unwind(AssertUnwindSafe(query));
+    outcome.unwrap_or_else(|_| Err(PyValueError::new_err("the state or the model is damaged")))
+}
 
 impl State {
     /// Makes the state ready for a query to `model`.
@@ -22,15 +31,26 @@ impl State {
         if !is_adopted {
             return Err(PyValueError::new_err("the state belongs to another model or version"));
         }
+        // The key starts with a bit for each history length in its low half. A pickle may claim any of them.
+        let lengths = self.0.key().next().map_or(0, |head| head as u32);
+        if lengths >> (model.order() - 1) != 0 {
+            return Err(PyValueError::new_err("the state is damaged: its history is too long for the model"));
+        }
         Ok(&mut self.0)
     }
 }
 
 #[pymethods]
 impl State {
+    // The arguments are those of a subclass's `__init__`.
     #[new]
-    fn new() -> Self {
-        Self(gramstore_reader::State::UNBOUND)
+    #[classmethod]
+    #[pyo3(signature = (*args, **kwargs), text_signature = "()")]
+    fn new(class: &Bound<'_, PyType>, args: &Bound<'_, PyTuple>, kwargs: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
+        if (!args.is_empty() || kwargs.is_some()) && class.is(class.py().get_type::<Self>()) {
+            return Err(PyTypeError::new_err("State() takes no arguments"));
+        }
+        Ok(Self(gramstore_reader::State::UNBOUND))
     }
 
     fn __richcmp__(&self, other: &Self, op: CompareOp) -> bool {
@@ -56,7 +76,8 @@ impl State {
         (py.get_type::<Self>(), PyTuple::empty(py), self.0.to_numbers())
     }
 
-    fn __setstate__(&mut self, numbers: Vec<u64>) -> PyResult<()> {
+    fn __setstate__(&mut self, numbers: &Bound<'_, PyList>) -> PyResult<()> {
+        let numbers: Vec<u64> = numbers.iter().map(|number| number.extract()).collect::<PyResult<_>>()?;
         self.0 = gramstore_reader::State::from_numbers(&numbers)
             .ok_or_else(|| PyValueError::new_err("not a pickled state"))?;
         Ok(())

@@ -1,6 +1,5 @@
 //! A store that follows its published version, in each process that uses it.
 
-use std::ffi::CString;
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -8,17 +7,28 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use gramstore_query::{DEFAULT_K, NextWords, PhraseCause, Queries};
+use gramstore_query::{CountQueries, DEFAULT_K, Method, Monitor, NextWords, PhraseCause, Queries};
 use gramstore_reader::internal::forked;
-use gramstore_reader::{Error, Event, Follower, Loading, PhraseError, Snapshot};
+use gramstore_reader::{Error, Event, Follower, Loading, NotListable, PhraseError, Snapshot};
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::{PyLookupError, PyOSError, PyRuntimeWarning, PyValueError};
+use pyo3::exceptions::{PyLookupError, PyOSError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
 
 use crate::arguments::{absolute_path, choice, text};
+use crate::interrupts::{SignalChecker, run_interruptibly};
+use crate::memory::reserve;
 use crate::model::Model;
 use crate::opened::Opened;
 use crate::texts::answer_all;
+use crate::warnings::{issue_warnings, warn};
+
+/// Pairs with less text than this are related in milliseconds, and so need no thread that Ctrl-C can abandon.
+const MIN_INTERRUPTIBLE_BYTES: usize = 1 << 10;
+/// The text of the pairs that are related at once. It bounds the work that goes on in the background after Ctrl-C.
+const CHUNK_BYTES: usize = 1 << 16;
+
+type Pair = (String, String);
 
 struct Following {
     /// A forked child has a copy of this, but not the follower's thread.
@@ -67,6 +77,7 @@ pub(crate) struct Store {
     path: PathBuf,
     poll: Option<Duration>,
     following: Mutex<Following>,
+    monitor: Monitor,
 }
 
 /// The version lacks a segment, or its layout cannot list.
@@ -96,10 +107,42 @@ fn poll_interval(seconds: f64) -> PyResult<Duration> {
     interval.ok_or_else(|| PyValueError::new_err("poll must be seconds above 0, or None"))
 }
 
-fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<(String, String)> {
-    let sides: Vec<String> = item.extract()?;
+fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<Pair> {
+    // These two have items too: characters, and keys.
+    if item.is_instance_of::<PyString>() || item.is_instance_of::<PyDict>() {
+        return Err(PyTypeError::new_err(format!("expected a pair of texts, not {}", item.get_type().name()?)));
+    }
+    // A third item settles it, however many there are.
+    let sides: Vec<String> = item.try_iter()?.take(3).map(|side| side?.extract()).collect::<PyResult<_>>()?;
     let [a, b] = sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))?;
     Ok((a, b))
+}
+
+/// An empty pair counts too, so that any number of pairs fills a chunk.
+fn pair_bytes((a, b): &Pair) -> usize {
+    a.len() + b.len() + 1
+}
+
+fn relate(
+    py: Python<'_>,
+    snapshot: Arc<Snapshot>,
+    pairs: Vec<Pair>,
+    method: Option<Method>,
+    raw: bool,
+) -> PyResult<Vec<f64>> {
+    let is_short = pairs.iter().map(pair_bytes).sum::<usize>() < MIN_INTERRUPTIBLE_BYTES;
+    let work = move || Queries::of(&snapshot).raw(raw).relater(method).map(|relater| relater.related_batch(&pairs));
+    let answers = if is_short { py.detach(work) } else { run_interruptibly(py, work)? };
+    answers.map_err(lacking)?.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
+}
+
+/// Why a search for the n-grams of a pattern has ended early.
+struct SearchError(PyErr);
+
+impl From<NotListable> for SearchError {
+    fn from(error: NotListable) -> Self {
+        Self(lacking(error))
+    }
 }
 
 impl Store {
@@ -118,8 +161,7 @@ impl Store {
             let _ = py.detach(|| store.refresh());
         }
         if let Some(cause) = refusal {
-            let message = CString::new(format!("keeping version {}: {cause}", store.snapshot().version()))?;
-            PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &message, 1)?;
+            warn(py, &format!("keeping version {}: {cause}", store.snapshot().version()))?;
         }
         Ok(store)
     }
@@ -128,18 +170,8 @@ impl Store {
         Ok(self.reader(py)?.snapshot())
     }
 
-    fn relate(
-        &self,
-        py: Python<'_>,
-        pairs: &[(String, String)],
-        method: Option<&str>,
-        raw: bool,
-    ) -> PyResult<Vec<f64>> {
-        let snapshot = self.snapshot(py)?;
-        let method = method.map(|name| choice("method", name)).transpose()?;
-        let relater = Queries::of(&snapshot).raw(raw).relater(method).map_err(lacking)?;
-        let answers = py.detach(|| relater.related_batch(pairs));
-        answers.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
+    fn counts<'s>(&'s self, snapshot: &'s Snapshot, raw: bool) -> PyResult<CountQueries<'s>> {
+        Queries::of(snapshot).raw(raw).monitored(&self.monitor).counts().map_err(lacking)
     }
 }
 
@@ -150,8 +182,10 @@ impl Store {
     fn new(py: Python<'_>, path: &Bound<'_, PyAny>, poll: Option<f64>) -> PyResult<Self> {
         let path = absolute_path(path)?;
         let poll = poll.map(poll_interval).transpose()?;
-        let store = gramstore_reader::Store::open(&path).map_err(|error| cannot_open(py, &path, error))?;
-        Ok(Self { path, poll, following: Mutex::new(Following::start(store, poll)) })
+        let owned_path = path.clone();
+        let store = run_interruptibly(py, move || gramstore_reader::Store::open(&owned_path))?;
+        let store = store.map_err(|error| cannot_open(py, &path, error))?;
+        Ok(Self { path, poll, following: Mutex::new(Following::start(store, poll)), monitor: Monitor::default() })
     }
 
     /// The absolute path of the store.
@@ -169,7 +203,8 @@ impl Store {
     /// Moves to the published version now, and returns its number. After an OSError the old one is kept.
     fn refresh(&self, py: Python<'_>) -> PyResult<u64> {
         let store = self.reader(py)?;
-        py.detach(|| store.refresh()).map_err(|error| cannot_open(py, &self.path, error))?;
+        let refreshed = store.clone();
+        run_interruptibly(py, move || refreshed.refresh())?.map_err(|error| cannot_open(py, &self.path, error))?;
         Ok(store.snapshot().version())
     }
 
@@ -184,18 +219,21 @@ impl Store {
     #[pyo3(signature = (gram, *, raw=false))]
     fn count(&self, gram: &Bound<'_, PyAny>, raw: bool) -> PyResult<u64> {
         let snapshot = self.snapshot(gram.py())?;
-        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
-        Ok(counts.count(text(gram)?))
+        let count = self.counts(&snapshot, raw)?.count(text(gram)?);
+        issue_warnings(gram.py(), &self.monitor)?;
+        Ok(count)
     }
 
     /// The count of each n-gram. This is faster than a loop over count, and other threads run meanwhile.
     #[pyo3(signature = (grams, *, raw=false))]
     fn count_batch(&self, grams: &Bound<'_, PyAny>, raw: bool) -> PyResult<Vec<u64>> {
         let snapshot = self.snapshot(grams.py())?;
-        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
+        let counts = self.counts(&snapshot, raw)?;
         // The first batch fills a table under a lock, which a fork must not find held.
         counts.count_batch(&["a"]);
-        answer_all(grams, NonZeroUsize::MIN, |grams| counts.count_batch(grams))
+        let found = answer_all(grams, NonZeroUsize::MIN, |grams| counts.count_batch(grams))?;
+        issue_warnings(grams.py(), &self.monitor)?;
+        Ok(found)
     }
 
     /// The k best words after a context, each with its log10 probability or its count. by is "probability" or
@@ -233,22 +271,49 @@ impl Store {
         let py = pattern.py();
         let pattern = text(pattern)?;
         let snapshot = self.snapshot(py)?;
-        let counts = Queries::of(&snapshot).raw(raw).counts().map_err(lacking)?;
-        py.detach(|| counts.matches(pattern, k, min_count)).map_err(lacking)
+        let counts = self.counts(&snapshot, raw)?;
+        let mut signals = SignalChecker::default();
+        let check_signals = || signals.count_work(1).map_err(SearchError);
+        let found = py.detach(|| counts.matches_while(pattern, k.unwrap_or(usize::MAX), min_count, check_signals));
+        let found = found.map_err(|SearchError(error)| error)?;
+        issue_warnings(py, &self.monitor)?;
+        Ok(found)
     }
 
     /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, or any of those by "vector", from 0 to 1.
     /// The default is "trwp", or "vector" if the version has vectors and no contexts.
     #[pyo3(signature = (a, b, method=None, *, raw=false))]
     fn related(&self, py: Python<'_>, a: String, b: String, method: Option<&str>, raw: bool) -> PyResult<f64> {
-        Ok(self.relate(py, &[(a, b)], method, raw)?[0])
+        let method = method.map(|name| choice("method", name)).transpose()?;
+        Ok(relate(py, self.snapshot(py)?, vec![(a, b)], method, raw)?[0])
     }
 
     /// As related, for each pair.
     #[pyo3(signature = (pairs, method=None, *, raw=false))]
     fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: Option<&str>, raw: bool) -> PyResult<Vec<f64>> {
-        let texts = pairs.try_iter()?.map(|item| pair_of_texts(&item?)).collect::<PyResult<Vec<_>>>()?;
-        self.relate(pairs.py(), &texts, method, raw)
+        let py = pairs.py();
+        let method = method.map(|name| choice("method", name)).transpose()?;
+        let snapshot = self.snapshot(py)?;
+        let mut scores = Vec::new();
+        reserve(&mut scores, pairs.len().unwrap_or(0))?;
+        let mut items = pairs.try_iter()?;
+        loop {
+            let mut chunk = Vec::new();
+            let mut bytes = 0;
+            while bytes < CHUNK_BYTES
+                && let Some(item) = items.next()
+            {
+                let pair = pair_of_texts(&item?)?;
+                bytes += pair_bytes(&pair);
+                chunk.push(pair);
+            }
+            reserve(&mut scores, chunk.len())?;
+            scores.extend(relate(py, snapshot.clone(), chunk, method, raw)?);
+            if bytes < CHUNK_BYTES {
+                return Ok(scores);
+            }
+            py.check_signals()?;
+        }
     }
 
     /// The k words that are nearest in meaning to a word or a phrase, each with its score from 0 to 1. There are none if

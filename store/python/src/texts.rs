@@ -3,12 +3,14 @@
 use std::num::NonZeroUsize;
 use std::thread;
 
-use pyo3::exceptions::{PyRuntimeWarning, PyTypeError, PyValueError};
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyMapping};
 
 use crate::arguments::text;
 use crate::columns::Column;
+use crate::memory::reserve;
+use crate::warnings::warn;
 
 /// The text that each thread answers while the GIL is released once. Taking it back may wait for milliseconds.
 const PIECE_BYTES: usize = 1 << 20;
@@ -65,6 +67,7 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
     fn take_piece(&mut self, texts: &[&[u8]]) -> PyResult<()> {
         let Self { py, answer, answers, .. } = self;
         let answer = &*answer;
+        reserve(answers, texts.len())?;
         let shares = shares(texts, self.threads);
         let Some((own, others)) = shares.split_first() else { return Ok(()) };
         py.detach(|| {
@@ -85,7 +88,7 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
         let mut filled = 0;
         for (row, text) in column.texts().enumerate() {
             let text =
-                text.ok_or_else(|| PyTypeError::new_err(format!("row {row} is null; fill or drop such rows")))?;
+                text?.ok_or_else(|| PyTypeError::new_err(format!("row {row} is null; fill or drop such rows")))?;
             piece.push(text);
             filled += weight(text);
             if filled >= self.piece_bytes() {
@@ -131,8 +134,7 @@ fn warn_of_keys(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     }
     let first = texts.call_method0("values")?.try_iter()?.next().transpose()?;
     if first.is_some_and(|value| value.is_instance_of::<PyList>()) {
-        let message = c"the keys of this mapping are taken for the texts; if it is a table, pass one of its columns";
-        PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), message, 1)?;
+        warn(py, "the keys of this mapping are taken for the texts; if it is a table, pass one of its columns")?;
     }
     Ok(())
 }
@@ -150,7 +152,11 @@ pub(crate) fn answer_all<T: Send>(
     let mut answering = Answering { py: texts.py(), threads, answer, answers: Vec::new() };
     match Column::of(texts)? {
         Some(column) => answering.take_column(&column)?,
-        None => answering.take_iterable(texts)?,
+        None => {
+            // A broadcast array may be far longer than its answers could be, and would fill the memory bit by bit.
+            reserve(&mut answering.answers, texts.len().unwrap_or(0))?;
+            answering.take_iterable(texts)?;
+        }
     }
     Ok(answering.answers)
 }

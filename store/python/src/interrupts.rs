@@ -1,0 +1,62 @@
+//! Ctrl-C during a call that has released the GIL.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use pyo3::prelude::*;
+
+/// How often signals are checked. Each check takes the GIL, which may mean waiting for milliseconds.
+const CHECK_INTERVAL: Duration = Duration::from_millis(50);
+/// The clock is read once in this many steps of work, each of which is a few cache misses at most.
+const STEPS_PER_CLOCK_READ: usize = 1 << 12;
+
+/// Runs Python's signal handlers now and then, from a loop that does not hold the GIL.
+#[derive(Default)]
+pub(crate) struct SignalChecker {
+    /// `None` before the first check, so that a call that makes none does not read the clock.
+    last_check: Option<Instant>,
+    steps: usize,
+}
+
+impl SignalChecker {
+    /// Fails with the exception of a signal handler, such as `KeyboardInterrupt`.
+    pub(crate) fn check(&mut self) -> PyResult<()> {
+        if self.last_check.get_or_insert_with(Instant::now).elapsed() < CHECK_INTERVAL {
+            return Ok(());
+        }
+        Python::attach(|py| py.check_signals())?;
+        self.last_check = None;
+        Ok(())
+    }
+
+    /// Counts short steps of work, and calls [`Self::check`] after enough of them.
+    #[inline]
+    pub(crate) fn count_work(&mut self, steps: usize) -> PyResult<()> {
+        self.steps += steps;
+        if self.steps < STEPS_PER_CLOCK_READ {
+            return Ok(());
+        }
+        self.steps = 0;
+        self.check()
+    }
+}
+
+/// Runs `work`, which has no loop to check signals from, on a thread of its own. After Ctrl-C this returns at once, and
+/// the work runs to its end in the background.
+pub(crate) fn run_interruptibly<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> PyResult<T> {
+    let (sender, finished) = mpsc::channel::<()>();
+    let worker = std::thread::Builder::new().spawn(move || {
+        // Dropping the sender wakes the caller, also after a panic.
+        let _sender = sender;
+        work()
+    })?;
+    py.detach(move || {
+        while finished.recv_timeout(CHECK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            Python::attach(|py| py.check_signals())?;
+        }
+        Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}

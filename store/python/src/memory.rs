@@ -1,0 +1,20 @@
+//! Allocations whose size the caller chooses. They raise `MemoryError` where Rust would abort the process.
+
+use pyo3::exceptions::PyMemoryError;
+use pyo3::prelude::*;
+
+/// Makes room in `items` for `additional` more.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, additional: usize) -> PyResult<()> {
+    let len = items.len().saturating_add(additional);
+    items
+        .try_reserve(additional)
+        .map_err(|_| PyMemoryError::new_err(format!("cannot allocate memory for {len} values")))
+}
+
+/// Returns a vector of `len` zeros.
+pub(crate) fn zeros<T: Clone + Default>(len: usize) -> PyResult<Vec<T>> {
+    let mut items = Vec::new();
+    reserve(&mut items, len)?;
+    items.resize(len, T::default());
+    Ok(items)
+}
