@@ -94,6 +94,19 @@ impl Corpus {
         Self { order: shape.order, words, grams: grams.into_iter().collect(), text }
     }
 
+    /// Drops n-grams as pruning by entropy does: each above the unigrams is kept with the probability `share`, or as the prefix
+    /// of one that is kept. Suffixes get no such protection.
+    pub(crate) fn prune(&mut self, rng: &mut SmallRng, share: f64) {
+        let chosen = self.grams.iter().filter(|gram| gram.len() == 1 || rng.random_bool(share));
+        let kept: BTreeSet<Gram> = chosen.flat_map(|gram| (1..=gram.len()).map(|len| gram[..len].to_vec())).collect();
+        self.grams = kept.into_iter().collect();
+    }
+
+    /// The text that the n-grams come from.
+    pub(crate) fn text(&self) -> &[u32] {
+        &self.text
+    }
+
     /// The id after the last, which stands for a word that the corpus lacks.
     pub(crate) fn foreign_word(&self) -> u32 {
         self.words.len() as u32

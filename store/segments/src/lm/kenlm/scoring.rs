@@ -2,6 +2,11 @@
 //!
 //! Cell `n` of a state has the word `n + 1` places back, and as its memo the backoff of the last `n + 1` words. The live
 //! cells are the first ones.
+//!
+//! A state keeps the longest n-gram that is marked as staying in the history, and so all its suffixes. Usually those are marked
+//! too, which lets a batch decide one order at a time whether a token needs the next. An unmarked suffix of a marked n-gram is a
+//! *gap*: KenLM's `build_binary` leaves some among the suffixes that it adds to a pruned model. A batch notes each gap that it
+//! meets, and scores that sentence again word by word.
 
 use std::io;
 
@@ -10,7 +15,7 @@ use crate::cpu::Cpu;
 use crate::error::NotListable;
 use crate::grams::MAX_ORDER;
 use crate::lm::layout::{Layout, RESET, Visitor, in_chunks};
-use crate::lm::state::{Cell, History, Score};
+use crate::lm::state::{Cell, History, Score, State};
 use crate::width::mask;
 
 /// An n-gram that was found.
@@ -147,6 +152,10 @@ struct Chunked<Room> {
     scores: Vec<Score>,
     /// For each token, of the n-gram of the latest level that ends in it.
     backoffs: Vec<f32>,
+    /// The `backoffs` of the level before.
+    suffix_backoffs: Vec<f32>,
+    /// The tokens of the chunk at which a gap ends, in any order.
+    gaps: Vec<u32>,
     /// The first `found_len` are the n-grams of the latest level that may extend.
     found: Vec<Probe>,
     found_len: usize,
@@ -187,7 +196,7 @@ impl<S: Search> Backward<S> {
     /// Backs every token off from its history of `level` words, and then scores those anew that have an n-gram with it.
     #[inline(always)]
     fn score_level(&self, level: usize, tokens: &[u32], chunk: &mut Chunked<S::Room>) {
-        let Chunked { scores, backoffs, found, found_len, probes, room } = chunk;
+        let Chunked { scores, backoffs, suffix_backoffs, gaps, found, found_len, probes, room } = chunk;
         for (score, backoff) in scores[1..].iter_mut().zip(&*backoffs) {
             score.logprob += backoff;
         }
@@ -197,7 +206,9 @@ impl<S: Search> Backward<S> {
             let word = tokens[token.saturating_sub(level)] & !RESET;
             probes.push_if(stays_in_history(backoffs[token - 1]), Probe { word, ..probe });
         }
-        backoffs.fill(ENDS_HISTORY);
+        std::mem::swap(backoffs, suffix_backoffs);
+        backoffs.clear();
+        backoffs.resize(tokens.len(), ENDS_HISTORY);
         let mut found = Sieve::new(found, *found_len);
         self.search.extend_all(
             level,
@@ -207,10 +218,35 @@ impl<S: Search> Backward<S> {
             |owner, node| {
                 scores[owner as usize] = Score { logprob: node.logprob, order: level as u32 + 1 };
                 backoffs[owner as usize] = node.backoff;
+                if stays_in_history(node.backoff) & !stays_in_history(suffix_backoffs[owner as usize]) {
+                    gaps.push(owner);
+                }
                 found.push_if(node.may_extend, Probe { key: node.key, word: 0, owner });
             },
         );
         *found_len = found.kept().len();
+    }
+
+    /// Scores each sentence that has one of the positions in `gaps` again, word by word.
+    #[cold]
+    fn rescore_sentences(&self, cpu: impl Cpu, tokens: &[u32], gaps: &mut [usize], scores: &mut [Score]) {
+        gaps.sort_unstable();
+        let is_reset = |token: &u32| token & RESET != 0;
+        let mut end = 0;
+        for &gap in &*gaps {
+            if gap < end {
+                continue;
+            }
+            let start = tokens[..gap].iter().rposition(is_reset).unwrap_or(0);
+            end = tokens[gap..].iter().position(is_reset).map_or(tokens.len(), |len| gap + len);
+            let mut state: State = State::empty(0);
+            for (&token, score) in tokens[start..end].iter().zip(&mut scores[start..end]) {
+                let word = token & !RESET;
+                if word < self.words {
+                    *score = self.advance(cpu, &mut state.0, word);
+                }
+            }
+        }
     }
 }
 
@@ -269,8 +305,9 @@ impl<S: Search> Layout for Backward<S> {
     }
 
     #[inline(always)]
-    fn score_batch(&self, _: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
+    fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
         let mut buffers = Chunked::default();
+        let mut gaps = Vec::new();
         for chunk in in_chunks(tokens.len(), S::CHUNK, self.order - 1) {
             let tokens = &tokens[chunk.start..chunk.scored.end];
             self.score_unigrams(tokens, &mut buffers);
@@ -278,6 +315,10 @@ impl<S: Search> Layout for Backward<S> {
                 self.score_level(level, tokens, &mut buffers);
             }
             chunk.store(&buffers.scores, scores);
+            gaps.extend(buffers.gaps.drain(..).map(|token| chunk.start + token as usize));
+        }
+        if !gaps.is_empty() {
+            self.rescore_sentences(cpu, tokens, &mut gaps, scores);
         }
     }
 

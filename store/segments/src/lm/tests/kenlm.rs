@@ -10,7 +10,7 @@ use rand::rngs::SmallRng;
 use super::naive::NaiveModel;
 use super::{Case, check_queries};
 use crate::file::{Loading, OpenSegment};
-use crate::grams::Weights;
+use crate::grams::{Value, Weights};
 use crate::links::suffixes;
 use crate::lm::kenlm::{Bins, Numbering, Structure, complete, write_probing, write_trie};
 use crate::lm::{InspectModel, LanguageModel, ModelFile};
@@ -18,7 +18,7 @@ use crate::testing::corpus::{Blanks, Corpus, Gram, for_each_corpus, per_order};
 use crate::testing::scratch;
 
 /// Every word is a unigram, and backing off never gives a probability above 1.
-fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
+pub(super) fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
     let mut naive = NaiveModel::new(rng, corpus);
     for word in 0..corpus.foreign_word() {
         naive.weights.entry(vec![word]).or_insert(Weights { logprob: -5.0, backoff: 0.0 });
@@ -29,12 +29,24 @@ fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
     naive
 }
 
-/// The file, and all n-grams that it has.
-fn write(corpus: &Corpus, naive: &NaiveModel, structure: Structure) -> (LanguageModel, Vec<Gram>) {
+/// Returns the file, and all n-grams that it has. An added suffix for which `loses_mark` is true is not marked as starting a
+/// longer n-gram.
+pub(super) fn write(
+    corpus: &Corpus,
+    naive: &NaiveModel,
+    structure: Structure,
+    mut loses_mark: impl FnMut() -> bool,
+) -> (LanguageModel, Vec<Gram>) {
     let scratch = scratch();
     let mut grams = corpus.plain_trie(&naive.weights, Blanks::PrefixesAndSuffixes);
     let links = suffixes(&scratch, &grams.levels, corpus.order - 1).unwrap().unwrap();
+    let is_added: Vec<bool> = grams.values.iter().flat_map(|level| level.iter().map(Value::is_blank)).collect();
     complete(&mut grams, &links);
+    for (weights, is_added) in grams.values.iter_mut().flat_map(|level| level.iter_mut()).zip(is_added) {
+        if is_added && loses_mark() {
+            weights.backoff = -0.0;
+        }
+    }
     let mut all = HashMap::new();
     for level in 0..corpus.order {
         grams.try_for_each(level, |gram, weights| all.insert(gram.to_vec(), weights).map_or(Ok(()), Err)).unwrap();
@@ -67,7 +79,7 @@ fn write(corpus: &Corpus, naive: &NaiveModel, structure: Structure) -> (Language
 fn check(rng: &mut SmallRng, corpus: &Corpus, structure: Structure) {
     println!("{structure:?}");
     let exact = model_that_kenlm_holds(rng, corpus);
-    let (model, grams) = write(corpus, &exact, structure);
+    let (model, grams) = write(corpus, &exact, structure, || false);
     assert_eq!(model.kenlm().unwrap().0.structure.name(), structure.name());
     let tolerance = match structure {
         Structure::Trie { bins: Some(bins), .. } => 40.0 / (1 << bins.logprob_bits.min(bins.backoff_bits)) as f32,

@@ -3,6 +3,7 @@
 
 mod kenlm;
 mod naive;
+mod pruned;
 
 use std::collections::{HashMap, HashSet};
 
