@@ -16,6 +16,7 @@ from . import (
     limits,
     lm,
     models,
+    pruned,
     related,
     scale,
     serve,
@@ -29,7 +30,7 @@ from .corpus import prepare_corpus
 from .running import Bench, describe_machine
 
 USUAL = [lm, models, compatible, adapting, counts, related, vectors, inputs, scale, swaps, jobs, sql, serve, bindings]
-ON_REQUEST = [baseline, billion, cluster, limits, vocabulary, wheel]
+ON_REQUEST = [baseline, billion, cluster, limits, pruned, vocabulary, wheel]
 SUITES = {suite.__name__.rpartition(".")[2]: suite.run for suite in USUAL + ON_REQUEST}
 
 

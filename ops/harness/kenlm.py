@@ -5,13 +5,16 @@ import re
 import subprocess
 import sys
 import tarfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .running import Finished, execute, warm
 
 VERSION = "0.3.0"
-PROGRAMS = ["lmplz", "build_binary", "query", "kenlm_benchmark"]
+# Our own program on KenLM's library, which its CMake files do not build.
+BEAM = "kenlm_beam"
+PROGRAMS = ("lmplz", "build_binary", "query", "kenlm_benchmark", BEAM)
 # Its own default, which also sets the size of its states.
 USUAL_MAX_ORDER = 6
 # Its release flags, and all the instructions of this processor, since gramstore chooses those at run time.
@@ -21,14 +24,14 @@ BEAM_SOURCE = Path(__file__).with_name("kenlm_beam.cc")
 
 
 class KenLM:
-    def __init__(self, folder: Path, order: int = USUAL_MAX_ORDER) -> None:
+    def __init__(self, folder: Path, order: int = USUAL_MAX_ORDER, needed: Sequence[str] = PROGRAMS) -> None:
         self.folder = folder
         self.max_order = max(order, USUAL_MAX_ORDER)
         self.programs = folder / f"native-{self.max_order}" / "bin"
-        if not all((self.programs / program).exists() for program in [*PROGRAMS, "kenlm_beam"]):
-            self.install()
+        if not all((self.programs / program).exists() for program in needed):
+            self.install(needed)
 
-    def install(self) -> None:
+    def install(self, needed: Sequence[str]) -> None:
         print(f"building {self.describe()}", file=sys.stderr)
         source, build = self.folder / f"kenlm-{VERSION}", self.programs.parent
         if not source.exists():
@@ -39,9 +42,11 @@ class KenLM:
         max_order = f"-DKENLM_MAX_ORDER={self.max_order}"
         release = ["-DCMAKE_BUILD_TYPE=Release", f"-DCMAKE_CXX_FLAGS_RELEASE={' '.join(FLAGS)}"]
         execute(["cmake", "-S", source, "-B", build, *release, max_order])
-        execute(["cmake", "--build", build, "--parallel", "2", "--target", *PROGRAMS])
-        paths = [f"-I{source}", f"-L{build / 'lib'}"]
-        execute(["c++", *FLAGS, max_order, *paths, BEAM_SOURCE, *LIBRARIES, "-o", self.programs / "kenlm_beam"])
+        targets = [program for program in needed if program != BEAM]
+        execute(["cmake", "--build", build, "--parallel", "2", "--target", *targets])
+        if BEAM in needed:
+            paths = [f"-I{source}", f"-L{build / 'lib'}"]
+            execute(["c++", *FLAGS, max_order, *paths, BEAM_SOURCE, *LIBRARIES, "-o", self.programs / BEAM])
 
     def describe(self) -> str:
         compiler = execute(["c++", "--version"]).output.splitlines()[0]
@@ -71,7 +76,7 @@ class KenLM:
         return {"ns": float(seconds) * 1e9, "checksum": float(checksum)}
 
     def beam(self, binary: Path, text: Path) -> Any:
-        return json.loads(execute([self.programs / "kenlm_beam", binary, text]).output)
+        return json.loads(execute([self.programs / BEAM, binary, text]).output)
 
     def query(self, binary: Path, text: Path) -> Finished:
         return execute([self.programs / "query", "-v", "summary", binary], text)
