@@ -56,3 +56,15 @@ fn a_disk_that_is_too_small_is_named_before_the_parsing() {
     std::fs::File::options().write(true).open(sandbox.path("counts")).unwrap().set_len(15 << 40).unwrap();
     sandbox.fails("build store counts", &["may need about", "GB on the disk of store", "--temp-dir", "line 200,001"]);
 }
+
+/// In 1 MB, `dash` packs the tables of these histories one at a time in scratch arrays.
+#[test]
+fn histories_with_very_many_successors_give_the_same_model_in_any_memory() {
+    let sandbox = Sandbox::new();
+    let text: String = (0..20_000).map(|line| format!("of the w{line}\nw{} w{}\n", line % 3, line / 2)).collect();
+    sandbox.write("text", text);
+    for flags in ["--lm-offsets quantized", "--lm-offsets plain --lm-bits 8"] {
+        let arguments = format!("text --format text --order 3 --segments lm {flags}");
+        assert_eq!(sandbox.segments(&format!("{arguments} --threads 3 --memory 1M")), sandbox.segments(&arguments));
+    }
+}

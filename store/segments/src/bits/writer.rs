@@ -41,6 +41,12 @@ impl BitBuffer {
         self.words.len() as u64 * 64 + u64::from(self.pending_bits)
     }
 
+    pub(crate) fn clear(&mut self) {
+        self.words.clear();
+        self.pending = 0;
+        self.pending_bits = 0;
+    }
+
     /// The bits, padded with zeros to whole bytes.
     pub(crate) fn into_bytes(self) -> impl Iterator<Item = u8> {
         let bytes = self.len().div_ceil(8) as usize;

@@ -1,13 +1,17 @@
 //! Lays out a model as DashHashLM, one history length after another.
+//!
+//! Threads lay out the states in parts, which are then appended in order. A *large* state has so many arcs that its table would
+//! exceed a thread's share of the working memory. A part leaves it out, and it is packed in scratch arrays as the part is appended.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::arcs::{BUCKET, Format, MOST_SORTED, WordArc};
-use super::horton::{self, NoFit, Packer};
+use super::horton::{self, Buffers, NoFit};
 use super::offsets::{self, FIRST_ROUNDED, StateEntry};
 use super::roundup;
 use crate::bits::{BitBuffer, BitWriter};
@@ -24,6 +28,17 @@ use crate::scratch::{Array, Scratch};
 
 /// The first multiplier to try for the Horton tables: 2³² over the golden ratio.
 const GOLDEN_RATIO: u32 = 0x9E37_79B1;
+/// The working memory of an arc, from its copy to its packed bits.
+const ARC_BYTES: usize = 40;
+
+/// The fewest arcs of a large state.
+fn min_large_degree(scratch: &Scratch) -> usize {
+    /// A smaller table is not worth arrays of its own, whatever the budget.
+    const MIN_DEGREE: usize = 1 << 12;
+    /// The perfect hash and the vocabulary use the working memory too, so tables get one part in this many.
+    const TABLE_SHARE: usize = 4;
+    (scratch.working_memory() / (TABLE_SHARE * ARC_BYTES * rayon::current_num_threads())).max(MIN_DEGREE)
+}
 
 pub(in crate::lm) fn build(
     scratch: &Scratch,
@@ -111,15 +126,20 @@ impl Builder<'_> {
             logprobs,
             format,
             roundups,
+            min_large_degree: min_large_degree(self.scratch),
         };
 
         let mut entries = self.scratch.array(histories.len())?;
         let mut len = 0;
         let mut bits = BitWriter::new(self.scratch);
-        let mut append = |part: Part| {
+        // The perfect hash takes a sink that cannot fail, so the first error waits here.
+        let mut appended = Ok(());
+        let mut append = |mut part: Part| {
+            if appended.is_ok() {
+                appended = states.write_part(self.scratch, &mut part, &mut bits);
+            }
             entries[len..][..part.entries.len()].copy_from_slice(&part.entries);
             len += part.entries.len();
-            bits.append(&part.bits);
         };
         let mut sections = Sections::default();
         if level == 0 {
@@ -128,6 +148,7 @@ impl Builder<'_> {
             let hash = fch::build(self.scratch, &states, &mut append)?;
             sections = sections.nest(format!("states.{}", level + 1), hash);
         }
+        appended?;
         let roundups = states.roundups.as_deref().unwrap_or_default();
         let offsets = offsets::build(self.scratch, form, &entries[..len], &states.backoffs, roundups);
         let arcs = Sections::with_params(&format.params(bits.len() / format.slot_bits()))
@@ -160,12 +181,14 @@ struct States<'a> {
     logprobs: Encoder,
     format: Format,
     roundups: Option<Vec<u64>>,
+    min_large_degree: usize,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Item {
-    /// The only arc, as most states have; otherwise the position of the first among the extras.
+    /// The only arc, as most states have; otherwise the position of the first among the extras, or for a large
+    /// state among all arcs of the level.
     arcs: u64,
     degree: u32,
     backoff: u32,
@@ -173,9 +196,20 @@ struct Item {
 
 #[derive(Default)]
 struct Part {
-    packer: Packer,
     entries: Vec<StateEntry>,
+    large_states: Vec<LargeState>,
+    /// The arcs of the states after the last large one.
     bits: BitBuffer,
+}
+
+/// A state whose table is yet to be packed.
+struct LargeState {
+    /// The arcs of the states between the previous large one and this one.
+    preceding_bits: BitBuffer,
+    /// Its position in [`Part::entries`].
+    entry: usize,
+    /// Its arcs among all of the level.
+    arcs: Range<usize>,
 }
 
 impl States<'_> {
@@ -194,19 +228,36 @@ impl States<'_> {
         }
     }
 
-    /// Writes the smallest Horton table that the arcs fit, and returns its slots.
-    fn write_table(&self, packer: &mut Packer, arcs: &[WordArc], out: &mut BitBuffer) -> Result<u32, BuildError> {
+    /// Calls `pack` with growing numbers of slots until it has written a Horton table for `words`, and returns that number.
+    fn write_smallest_table(
+        &self,
+        words: impl ExactSizeIterator<Item = u32> + Clone,
+        mut pack: impl FnMut(u64) -> io::Result<Result<(), NoFit>>,
+    ) -> Result<u32, BuildError> {
         // Words that do not fit four times their number of slots need another hash function.
-        let most = 4 * arcs.len() as u64 + 1024;
-        let mut least = horton::least_slots(&self.format, arcs.iter().map(|arc| arc.word()));
+        let most = 4 * words.len() as u64 + 1024;
+        let mut least = horton::least_slots(&self.format, words);
         while least <= most {
             let slots = self.allowed_slots(least).ok_or(BuildError::Collision)?;
-            match packer.pack(&self.format, arcs, slots, out) {
+            match pack(slots)? {
                 Ok(()) => return u32::try_from(slots).map_err(|_| BuildError::Collision),
                 Err(NoFit) => least = (slots + 1 + slots / horton::GROWTH).next_multiple_of(BUCKET),
             }
         }
         Err(BuildError::Collision)
+    }
+
+    /// Appends the arcs of a part to `out`, and sets the slots of its large states.
+    fn write_part(&self, scratch: &Scratch, part: &mut Part, out: &mut BitWriter) -> Result<(), BuildError> {
+        for LargeState { preceding_bits, entry, arcs } in part.large_states.drain(..) {
+            out.append(&preceding_bits);
+            let words = self.words[arcs.clone()].iter().copied();
+            let arcs = arcs.map(|arc| self.arc(arc));
+            let pack = |slots| horton::pack_in_scratch(scratch, &self.format, arcs.clone(), slots, out);
+            part.entries[entry].slots = self.write_smallest_table(words, pack)?;
+        }
+        out.append(&part.bits);
+        Ok(())
     }
 
     /// Lays out every word as a state.
@@ -224,16 +275,16 @@ impl States<'_> {
 
     /// Cuts the words into runs with about the same number of arcs.
     fn runs(&self, scratch: &Scratch, threads: usize) -> Vec<Range<usize>> {
-        /// The working memory of an arc, from its copy to its packed bits.
-        const ARC_BYTES: usize = 32;
         /// Several runs to a thread, so that a slow one holds up little.
         const RUNS_PER_THREAD: usize = 8;
-        let fitting = scratch.working_memory() / (ARC_BYTES * threads);
+        let fitting = (scratch.working_memory() / (ARC_BYTES * threads)).max(1);
         let arcs_per_run = fitting.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1);
         let mut runs = Vec::new();
         let mut first = 0;
         while first < self.histories.len() {
             let end = self.children.count_below(self.children.get(first) + arcs_per_run).min(self.histories.len());
+            // Words without arcs take memory too.
+            let end = end.min(first + fitting);
             runs.push(first..end);
             first = end;
         }
@@ -241,10 +292,16 @@ impl States<'_> {
     }
 
     fn lay_out(&self, words: Range<usize>) -> Result<Part, BuildError> {
+        /// The words whose items are held at a time.
+        const CHUNK_WORDS: usize = 1 << 12;
         let mut part = Part::default();
         let mut arcs = Vec::new();
-        let items: Vec<Item> = words.map(|word| self.collect(word, &mut arcs)).collect();
-        self.place(&mut part, &Vec::from_iter(items.into_iter().map(|item| (item, &arcs[..]))))?;
+        for first in words.clone().step_by(CHUNK_WORDS) {
+            arcs.clear();
+            let chunk = first..words.end.min(first + CHUNK_WORDS);
+            let items: Vec<Item> = chunk.map(|word| self.collect(word, &mut arcs)).collect();
+            self.place(&mut part, &Vec::from_iter(items.into_iter().map(|item| (item, &arcs[..]))))?;
+        }
         Ok(part)
     }
 }
@@ -275,6 +332,9 @@ impl KeySet for States<'_> {
         if degree == 1 {
             return Item { arcs: bytemuck::cast(self.arc(range.start)), degree, backoff };
         }
+        if range.len() >= self.min_large_degree {
+            return Item { arcs: range.start as u64, degree, backoff };
+        }
         let first = arcs.len() as u64;
         arcs.extend(range.map(|arc| self.arc(arc)));
         Item { arcs: first, degree, backoff }
@@ -283,6 +343,7 @@ impl KeySet for States<'_> {
     fn place(&self, part: &mut Part, states: &[Collected<Self>]) -> Result<(), BuildError> {
         /// Slot order reads the arcs at random, so those of this many states later are prefetched.
         const AHEAD: usize = 32;
+        let mut buffers = Buffers::default();
         for (index, (item, arcs)) in states.iter().enumerate() {
             if let Some((ahead, arcs)) = states.get(index + AHEAD) {
                 prefetch_item(arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
@@ -290,12 +351,19 @@ impl KeySet for States<'_> {
             let mut slots = item.degree;
             if item.degree == 1 {
                 self.format.write_group(&mut part.bits, [self.format.slot(bytemuck::cast(item.arcs))].into_iter());
+            } else if item.degree as usize >= self.min_large_degree {
+                part.large_states.push(LargeState {
+                    preceding_bits: std::mem::take(&mut part.bits),
+                    entry: part.entries.len(),
+                    arcs: item.arcs as usize..item.arcs as usize + item.degree as usize,
+                });
             } else {
                 let arcs = &arcs[item.arcs as usize..][..item.degree as usize];
                 if arcs.len() as u64 <= MOST_SORTED {
                     self.format.write_group(&mut part.bits, arcs.iter().map(|&arc| self.format.slot(arc)));
                 } else {
-                    slots = self.write_table(&mut part.packer, arcs, &mut part.bits)?;
+                    let pack = |slots| Ok(buffers.pack(&self.format, arcs, slots, &mut part.bits));
+                    slots = self.write_smallest_table(arcs.iter().map(|arc| arc.word()), pack)?;
                 }
             }
             part.entries.push(StateEntry { slots, backoff: item.backoff });

@@ -1,8 +1,13 @@
 //! Packs the arcs of one large state into a Horton table. [`super::arcs`] gives the layout.
 
+use std::io;
+
+use bytemuck::{Pod, Zeroable};
+
 use super::arcs::{BUCKET, Format, SEED_MASK, Slot, WordArc};
-use crate::bits::BitBuffer;
+use crate::bits::{BitBuffer, BitWriter};
 use crate::hashing::extend;
+use crate::scratch::Scratch;
 
 const SLOTS: usize = BUCKET as usize;
 /// Seeds go from 1 to this; 0 says that a word is not away.
@@ -34,7 +39,8 @@ pub(super) fn least_slots(format: &Format, words: impl ExactSizeIterator<Item = 
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Bucket {
     /// The arcs whose primary bucket this is are `start..start + residents` of `Packer::grouped`.
     start: u32,
@@ -42,6 +48,7 @@ struct Bucket {
     /// Arcs of other buckets that are stored here.
     guests: [u32; SLOTS],
     guest_count: u32,
+    padding: u32,
     filter: u64,
 }
 
@@ -55,7 +62,7 @@ impl Bucket {
     }
 
     /// The seed at `shift` in the filter.
-    fn seed_at(&self, shift: u32) -> u32 {
+    fn seed_at(&self, shift: u16) -> u32 {
         (self.filter >> shift) as u32 & SEED_MASK
     }
 
@@ -64,12 +71,19 @@ impl Bucket {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Entry {
     arc: WordArc,
-    home: u32,
-    filter_shift: u32,
-    is_away: bool,
+    filter_shift: u16,
+    /// 1 if the arc is stored outside its primary bucket, and else 0.
+    away: u16,
+}
+
+impl Entry {
+    fn is_away(&self) -> bool {
+        self.away != 0
+    }
 }
 
 /// A way to send an arc away from its primary bucket.
@@ -84,16 +98,15 @@ struct Move {
 /// The arcs do not fit a table of this size.
 pub(super) struct NoFit;
 
-/// Buffers that are reused from one table to the next.
+/// Memory for packing, which is reused from one table to the next.
 #[derive(Default)]
-pub(super) struct Packer {
+pub(super) struct Buffers {
     buckets: Vec<Bucket>,
     grouped: Vec<Entry>,
-    /// A bucket for each arc that has yet to be sent away from it.
     surplus: Vec<u32>,
 }
 
-impl Packer {
+impl Buffers {
     /// Writes a table of `slots` slots, or nothing if the arcs do not fit one.
     pub(super) fn pack(
         &mut self,
@@ -102,26 +115,70 @@ impl Packer {
         slots: u64,
         out: &mut BitBuffer,
     ) -> Result<(), NoFit> {
-        self.group(format, arcs, slots / BUCKET)?;
+        self.buckets.clear();
+        self.buckets.resize((slots / BUCKET) as usize, Bucket::zeroed());
+        self.grouped.resize(arcs.len(), Entry::zeroed());
+        let mut packer = Packer { buckets: &mut self.buckets, grouped: &mut self.grouped, surplus: &mut self.surplus };
+        packer.pack(format, arcs.iter().copied(), |group| format.write_group(out, group.into_iter()))
+    }
+}
+
+/// Writes the same table as [`Buffers::pack`], but works in arrays that count against the memory budget or lie on disk.
+pub(super) fn pack_in_scratch(
+    scratch: &Scratch,
+    format: &Format,
+    arcs: impl ExactSizeIterator<Item = WordArc> + Clone,
+    slots: u64,
+    out: &mut BitWriter,
+) -> io::Result<Result<(), NoFit>> {
+    let mut buckets = scratch.array((slots / BUCKET) as usize)?;
+    let mut grouped = scratch.array(arcs.len())?;
+    let mut packer = Packer { buckets: &mut buckets, grouped: &mut grouped, surplus: &mut Vec::new() };
+    let mut bits = BitBuffer::default();
+    Ok(packer.pack(format, arcs, |group| {
+        bits.clear();
+        format.write_group(&mut bits, group.into_iter());
+        out.append(&bits);
+    }))
+}
+
+/// One attempt to pack a table.
+struct Packer<'a> {
+    /// All zeros at the start.
+    buckets: &'a mut [Bucket],
+    /// An entry for each arc.
+    grouped: &'a mut [Entry],
+    /// A bucket for each arc that has yet to be sent away from it.
+    surplus: &'a mut Vec<u32>,
+}
+
+impl Packer<'_> {
+    /// Calls `write` with the slots of each bucket, or not at all if the arcs do not fit.
+    fn pack(
+        &mut self,
+        format: &Format,
+        arcs: impl Iterator<Item = WordArc> + Clone,
+        mut write: impl FnMut([Slot; SLOTS]),
+    ) -> Result<(), NoFit> {
+        self.group(format, arcs)?;
         self.send_surplus_away(format)?;
         if !self.can_mark_overflows() {
             return Err(NoFit);
         }
-        for bucket in &self.buckets {
-            format.write_group(out, self.slots_of(format, bucket).into_iter());
+        for bucket in &*self.buckets {
+            write(self.slots_of(format, bucket));
         }
         Ok(())
     }
 
     /// Puts each arc with the others of its primary bucket, and notes each bucket's surplus.
-    fn group(&mut self, format: &Format, arcs: &[WordArc], buckets: u64) -> Result<(), NoFit> {
-        self.buckets.clear();
-        self.buckets.resize(buckets as usize, Bucket::default());
-        for arc in arcs {
+    fn group(&mut self, format: &Format, arcs: impl Iterator<Item = WordArc> + Clone) -> Result<(), NoFit> {
+        let buckets = self.buckets.len() as u64;
+        for arc in arcs.clone() {
             self.buckets[format.primary(arc.word(), buckets) as usize].residents += 1;
         }
         let filters = self.buckets.iter().filter(|bucket| bucket.overflows()).count();
-        if arcs.len() + filters > self.buckets.len() * SLOTS {
+        if self.grouped.len() + filters > self.buckets.len() * SLOTS {
             return Err(NoFit);
         }
         self.surplus.clear();
@@ -133,13 +190,11 @@ impl Packer {
                 self.surplus.extend(std::iter::repeat_n(number, bucket.residents as usize - (SLOTS - 1)));
             }
         }
-        self.grouped.resize(arcs.len(), Entry { arc: arcs[0], home: 0, filter_shift: 0, is_away: false });
-        for &arc in arcs {
-            let home = format.primary(arc.word(), buckets) as u32;
-            let start = &mut self.buckets[home as usize].start;
+        for arc in arcs {
+            let start = &mut self.buckets[format.primary(arc.word(), buckets) as usize].start;
             *start -= 1;
             self.grouped[*start as usize] =
-                Entry { arc, home, filter_shift: format.filter_shift(arc.word()), is_away: false };
+                Entry { arc, filter_shift: format.filter_shift(arc.word()) as u16, away: 0 };
         }
         Ok(())
     }
@@ -150,7 +205,7 @@ impl Packer {
         let candidates = (1..=SEEDS).flat_map(|seed| bucket.resident_range().map(move |index| (index, seed)));
         candidates.filter_map(move |(index, seed)| {
             let entry = &self.grouped[index];
-            let is_allowed = !entry.is_away && [0, seed].contains(&bucket.seed_at(entry.filter_shift));
+            let is_allowed = !entry.is_away() && [0, seed].contains(&bucket.seed_at(entry.filter_shift));
             let target = || format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize;
             is_allowed.then(|| Move { index, seed, target: target() })
         })
@@ -187,32 +242,33 @@ impl Packer {
             let dice = extend(0x51ED_270B << 32, evictions_left as u64) as usize;
             let way = self.evicting_move(format, home, dice).ok_or(NoFit)?;
             evictions_left -= 1;
-            self.send_home(way.target, dice >> 16);
+            self.send_home(format, way.target, dice >> 16);
             self.send_away(home, way);
         }
         Ok(())
     }
 
     fn send_away(&mut self, home: usize, Move { index, seed, target }: Move) {
-        self.grouped[index].is_away = true;
+        self.grouped[index].away = 1;
         self.buckets[home].filter |= u64::from(seed) << self.grouped[index].filter_shift;
         let target = &mut self.buckets[target];
         target.guests[target.guest_count as usize] = index as u32;
         target.guest_count += 1;
     }
 
-    fn send_home(&mut self, host: usize, dice: usize) {
+    fn send_home(&mut self, format: &Format, host: usize, dice: usize) {
         let host = &mut self.buckets[host];
         let place = dice % host.guest_count as usize;
         host.guest_count -= 1;
         let guest = host.guests[place] as usize;
         host.guests[place] = host.guests[host.guest_count as usize];
-        self.grouped[guest].is_away = false;
+        self.grouped[guest].away = 0;
 
-        let Entry { home, filter_shift, .. } = self.grouped[guest];
+        let Entry { arc, filter_shift, .. } = self.grouped[guest];
+        let home = format.primary(arc.word(), self.buckets.len() as u64) as u32;
         let bucket = &mut self.buckets[home as usize];
         let residents = &self.grouped[bucket.resident_range()];
-        let seed_is_shared = residents.iter().any(|entry| entry.is_away && entry.filter_shift == filter_shift);
+        let seed_is_shared = residents.iter().any(|entry| entry.is_away() && entry.filter_shift == filter_shift);
         if !seed_is_shared {
             bucket.filter &= !(u64::from(SEED_MASK) << filter_shift);
         }
@@ -220,7 +276,7 @@ impl Packer {
     }
 
     fn at_home(&self, bucket: &Bucket) -> impl Iterator<Item = WordArc> {
-        self.grouped[bucket.resident_range()].iter().filter(|entry| !entry.is_away).map(|entry| entry.arc)
+        self.grouped[bucket.resident_range()].iter().filter(|entry| !entry.is_away()).map(|entry| entry.arc)
     }
 
     /// The mark of an overflow is an order among tags, so it takes two that differ.
@@ -261,7 +317,7 @@ mod tests {
     #[test]
     fn large_tables_are_95_percent_full() {
         let format = Format::new(300_000, false, 12, 0x9E37_79B1);
-        let mut packer = Packer::default();
+        let mut buffers = Buffers::default();
         let mut all_arcs = 0;
         let mut all_slots = 0;
         seeded(30, |rng| {
@@ -270,7 +326,7 @@ mod tests {
             let arcs: Vec<WordArc> = words.into_iter().map(|word| WordArc::new(word, false, 0)).collect();
             let mut sizes = (least_slots(&format, arcs.iter().map(|arc| arc.word()))..).step_by(SLOTS);
             all_slots +=
-                sizes.find(|&slots| packer.pack(&format, &arcs, slots, &mut BitBuffer::default()).is_ok()).unwrap();
+                sizes.find(|&slots| buffers.pack(&format, &arcs, slots, &mut BitBuffer::default()).is_ok()).unwrap();
             all_arcs += arcs.len() as u64;
         });
         assert!(all_arcs * 100 >= all_slots * 95, "{all_arcs} arcs in {all_slots} slots");
