@@ -27,12 +27,13 @@ fn rows(arpa: &[u8]) -> BTreeMap<String, Vec<f64>> {
     arpa.split(|&byte| byte == b'\n').map(row).collect()
 }
 
-fn assert_same_model(found: &[u8], expected: &[u8], what: &str) {
+/// Compares the n-grams, and the first `columns` weights of each: the probability and then the backoff.
+fn assert_same_model(found: &[u8], expected: &[u8], columns: usize, what: &str) {
     let [found, expected] = [found, expected].map(rows);
     assert_eq!(Vec::from_iter(found.keys()), Vec::from_iter(expected.keys()), "{what}");
     for (gram, weights) in &expected {
         assert_eq!(found[gram].len(), weights.len(), "{what}: {gram}");
-        for (&found, &expected) in found[gram].iter().zip(weights) {
+        for (&found, &expected) in found[gram].iter().zip(weights).take(columns) {
             assert_close(found, expected, 1e-5, (what, gram));
         }
     }
@@ -58,10 +59,29 @@ fn lmplz_writes_the_n_grams_and_weights_of_kenlms() {
     ] {
         let output = sandbox.run(&format!("lmplz {flags}"), &text);
         let log = String::from_utf8_lossy(&output.stderr);
-        assert_same_model(&output.stdout, &unpacked(&format!("lmplz/{name}.arpa.gz")), &format!("{name}: {log}"));
-        assert!(!log.contains("does not end in a newline") || !text.ends_with(b"\n"), "{name}: {log}");
-        assert!(log.contains("does not end in a newline") || name != "one-line", "{log}");
+        // Without a last newline, KenLM's backoffs are wrong.
+        let is_ended = text.ends_with(b"\n");
+        let columns = if is_ended { 2 } else { 1 };
+        let expected = unpacked(&format!("lmplz/{name}.arpa.gz"));
+        assert_same_model(&output.stdout, &expected, columns, &format!("{name}: {log}"));
+        assert_eq!(log.contains("does not end in a newline"), !is_ended, "{name}: {log}");
     }
+}
+
+#[test]
+fn lmplz_writes_histories_that_sum_to_1_after_a_last_line_without_a_newline() {
+    seeded(3, |rng| {
+        let sandbox = Sandbox::new();
+        let lines = sentences(rng, 200, 30);
+        sandbox.write("words", lines[..20].join("\n"));
+        for text in [lines.join("\n"), lines.join("\n") + " unseen", lines.join(" ")] {
+            for flags in ["-o 2", "-o 5", "-o 4 --prune 0 0 1", "-o 3 --limit_vocab_file words"] {
+                sandbox.piped(&format!("lmplz {flags} --discount_fallback --arpa lm.arpa"), &text);
+                let sums = json_lines(&sandbox.ok("verify lm.arpa --sums --json")).pop().unwrap();
+                assert!(sums["miss"].as_f64().unwrap() < 1e-5, "{flags}: {sums}");
+            }
+        }
+    });
 }
 
 #[test]
@@ -237,4 +257,38 @@ fn a_script_calls_the_programs_through_links() {
     let mut shell = Command::new("sh");
     let output = shell.args(["-c", script]).current_dir(sandbox.path("")).stdin(Stdio::null()).output().unwrap();
     assert!(output.stdout.ends_with(b"OOVs:\t2\nTokens:\t5\n"), "{output:?}");
+}
+
+#[test]
+fn values_may_start_with_a_hyphen() {
+    let sandbox = Sandbox::new();
+    sandbox.write("-text", SMALL_TEXT).write("-words", "the door is open\n");
+    sandbox.ok("lmplz -o 2 --discount_fallback --text -text --arpa -arpa --limit_vocab_file -words -T -tmp");
+    sandbox.piped("filter single -arpa -filtered", "the door\n");
+    sandbox.ok("build_binary -T -s -u -9 -m -1 -- -filtered -binary");
+    sandbox.ok("build_binary -T '' ./-filtered binary");
+    assert!(sandbox.piped("query -v sentence -- -binary", "the door is\n").ends_with("OOV: 1\n"));
+    assert!(sandbox.ok("filter --help").contains("Usage"));
+
+    // As the value of -T, -s does not admit a model without markers.
+    sandbox
+        .write("unmarked", SMALL_ARPA.replace("<s>", "start"))
+        .fails("build_binary -T -s unmarked out", &["lacks <s>"]);
+}
+
+#[test]
+fn build_binary_takes_bit_counts_modulo_256() {
+    let sandbox = with_kenlm_files();
+    for (given, meant) in [("-a 256", "-a 0"), ("-a -1", "-a 255"), ("-q 264 -b 262", "-q 8 -b 6")] {
+        assert!(sandbox.log(&format!("build_binary {given} trie model.arpa.gz given")).contains("modulo 256"));
+        assert!(!sandbox.log(&format!("build_binary {meant} trie model.arpa.gz meant")).contains("modulo 256"));
+        assert!(bytes(&sandbox, "given") == bytes(&sandbox, "meant"), "{given}");
+    }
+    for flags in ["-q 256", "-q 26", "-q 8 -b -1"] {
+        let output = sandbox.run(&format!("build_binary {flags} trie model.arpa.gz out"), "");
+        assert!(
+            !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("from 2 to 25"),
+            "{flags}"
+        );
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use gramstore_segments::Words;
-use gramstore_segments::tokens::{Fields, is_marker};
+use gramstore_segments::tokens::{END, Fields, is_marker};
 
 use super::corpus::{Corpus, for_each_block, read_corpus};
 use super::printing::print_arpa;
@@ -64,6 +64,12 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     let Corpus { words, tokens, word_count } = read_corpus(workspace, &mut text, options.skip_symbols)?;
     if tokens.is_empty() {
         return Err(Error::input("the text is empty").at(text.name()));
+    }
+    if tokens.last().copied() != words.position(END) {
+        workspace.progress.warn(
+            "the text does not end in a newline, so its last line gets no </s>. The n-grams and probabilities are those of \
+             KenLM's lmplz, but the backoffs differ, because KenLM misplaces them for such a text",
+        );
     }
 
     workspace.progress.step(steps::SORTING_COUNTS, None);

@@ -117,10 +117,10 @@ impl Threads {
 pub struct KenlmTrie {
     /// Bits for each probability of a trie, from 2 to 25 [default: exact weights]
     #[arg(short = 'q', long = "quantize", alias = "lm-bits", value_name = "BITS", value_parser = code_bits())]
-    logprob_bits: Option<u8>,
+    pub(crate) logprob_bits: Option<u8>,
     /// Bits for each backoff [default: as for a probability]
     #[arg(short = 'b', long, value_name = "BITS", requires = "logprob_bits", value_parser = code_bits())]
-    backoff_bits: Option<u8>,
+    pub(crate) backoff_bits: Option<u8>,
     /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
     #[arg(short = 'a', long, value_name = "BITS")]
     pub array_bits: Option<u8>,

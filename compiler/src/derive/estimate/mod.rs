@@ -18,7 +18,7 @@ use gramstore_segments::scratch::{Array, MOST_TASKS_IN_A_ROW, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use gramstore_segments::{Words, links};
 pub(crate) use lmplz::Lmplz;
-use lmplz::{Unpruned, last_in_suffix_order};
+use lmplz::last_in_suffix_order;
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -65,7 +65,7 @@ pub(crate) fn estimate(
         words: &words,
         grams,
         suffixes,
-        keeps_counts: returns_counts || lmplz.is_some(),
+        keeps_counts: returns_counts,
         prune,
         allowed,
         lmplz,
@@ -73,19 +73,9 @@ pub(crate) fn estimate(
         kept: None,
     };
     estimator.kept = estimator.choose_kept()?;
-    let mut values = estimator.weights()?;
-    let Estimator { grams, suffixes, kept, .. } = estimator;
+    let values = estimator.weights()?;
+    let Estimator { grams, kept, .. } = estimator;
 
-    let unpruned = Unpruned { grams: &grams, suffixes: &suffixes, kept: kept.as_ref(), end: words.position(END) };
-    if lmplz.is_some() {
-        let has_misplaced = unpruned.misplace_backoffs(scratch, allowed.is_some(), prune, &mut values)?;
-        if has_misplaced {
-            workspace.progress.warn(
-                "the text does not end in a newline. For such a text KenLM's lmplz gives many n-grams a wrong backoff, and \
-                 this model is the same as its. End the text with a newline to get a sound model",
-            );
-        }
-    }
     let Grams { levels, values: counts } = grams;
     let counts = returns_counts.then_some(counts);
     let Some(kept) = kept else {

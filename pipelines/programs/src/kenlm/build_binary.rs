@@ -1,3 +1,4 @@
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
@@ -8,6 +9,7 @@ use gramstore_compiler::kenlm::{Binarize, binarize, declared_counts};
 use gramstore_segments::lm::UNLISTED_UNKNOWN;
 use gramstore_segments::lm::kenlm::{Bins, Header, Structure};
 
+use super::bit_counts::BitCounts;
 use super::room::{folder_of, size};
 use crate::arguments::KenlmTrie;
 use crate::output::tell;
@@ -24,9 +26,9 @@ pub struct BuildBinary {
     #[arg(required = true, num_args = 1, value_name = "ARGUMENTS")]
     arguments: Vec<PathBuf>,
     #[command(flatten)]
-    trie: KenlmTrie,
+    bit_counts: BitCounts,
     /// The buckets of a probing table for each of its entries
-    #[arg(short = 'p', value_name = "FACTOR", default_value_t = Structure::USUAL_MULTIPLIER)]
+    #[arg(short = 'p', value_name = "FACTOR", allow_hyphen_values = true, default_value_t = Structure::USUAL_MULTIPLIER)]
     multiplier: f32,
     /// The log10 probability of <unk> in a model that does not list it
     #[arg(short = 'u', value_name = "LOGPROB", allow_hyphen_values = true, default_value_t = UNLISTED_UNKNOWN.logprob)]
@@ -41,18 +43,18 @@ pub struct BuildBinary {
     #[arg(short = 'v')]
     omits_words: bool,
     /// The most memory to use, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
-    #[arg(short = 'S', value_name = "SIZE", value_parser = size)]
+    #[arg(short = 'S', value_name = "SIZE", allow_hyphen_values = true, value_parser = size)]
     memory: Option<usize>,
     /// Where working files go [default: beside the binary]
-    #[arg(short = 'T', short_alias = 't', value_name = "PREFIX")]
-    temp_prefix: Option<PathBuf>,
+    #[arg(short = 'T', short_alias = 't', value_name = "PREFIX", allow_hyphen_values = true)]
+    temp_prefix: Option<OsString>,
     /// Accepted and ignored
-    #[arg(short = 'w', value_name = "METHOD", value_parser = ["mmap", "after"])]
+    #[arg(short = 'w', value_name = "METHOD", allow_hyphen_values = true, value_parser = ["mmap", "after"])]
     write_method: Option<String>,
 
-    #[arg(short = 'm', hide = true)]
-    sorting_megabytes: Option<u64>,
-    #[arg(short = 'r', hide = true)]
+    #[arg(short = 'm', hide = true, allow_hyphen_values = true)]
+    sorting_megabytes: Option<i64>,
+    #[arg(short = 'r', hide = true, allow_hyphen_values = true)]
     rest_costs: Option<String>,
 }
 
@@ -64,10 +66,10 @@ impl BuildBinary {
         Ok(Structure::Probing { multiplier: self.multiplier, has_rest_costs: false })
     }
 
-    fn structure(&self, name: &Path) -> Result<Structure> {
+    fn structure(&self, name: &Path, trie: &KenlmTrie) -> Result<Structure> {
         match name.to_str() {
-            Some("trie") => Ok(self.trie.structure()),
-            Some("probing") if self.trie.bins().is_some() => {
+            Some("trie") => Ok(trie.structure()),
+            Some("probing") if trie.bins().is_some() => {
                 bail!("only a trie can be quantized; add the argument trie")
             }
             Some("probing") => self.probing(),
@@ -75,11 +77,11 @@ impl BuildBinary {
         }
     }
 
-    fn print_sizes(&self, arpa: &Path) -> Result<()> {
+    fn print_sizes(&self, arpa: &Path, given: &KenlmTrie) -> Result<()> {
         let counts = declared_counts(arpa)?;
         Header::check_counts(&counts).map_err(anyhow::Error::msg)?;
-        let bins = self.trie.bins().unwrap_or(Bins { logprob_bits: 8, backoff_bits: 8 });
-        let array_bits = self.trie.array_bits.unwrap_or(22);
+        let bins = given.bins().unwrap_or(Bins { logprob_bits: 8, backoff_bits: 8 });
+        let array_bits = given.array_bits.unwrap_or(22);
         let quantized = format!("-q {} -b {}", bins.logprob_bits, bins.backoff_bits);
         let trie = |bins, array_bits| Structure::Trie { bins, array_bits };
         tell("Sizes of the binary, without the text of its words:");
@@ -99,10 +101,11 @@ impl BuildBinary {
     pub(super) fn run(self) -> Result<()> {
         ensure!(self.rest_costs.is_none(), "-r is not supported: binaries with rest costs are read, but not written");
         ensure!(!self.unknown_logprob.is_nan(), "-u must be a number");
+        let trie = &self.bit_counts.to_trie();
         let (structure, arpa, binary) = match &self.arguments[..] {
-            [arpa] => return self.print_sizes(arpa),
-            [arpa, binary] => (self.structure(Path::new("probing"))?, arpa, binary),
-            [name, arpa, binary] => (self.structure(name)?, arpa, binary),
+            [arpa] => return self.print_sizes(arpa, trie),
+            [arpa, binary] => (self.structure(Path::new("probing"), trie)?, arpa, binary),
+            [name, arpa, binary] => (self.structure(name, trie)?, arpa, binary),
             _ => bail!("expected a structure, an ARPA file and a binary, and nothing more"),
         };
         let options =
@@ -111,7 +114,8 @@ impl BuildBinary {
             Binarize { options, unknown_logprob: self.unknown_logprob, may_lack_markers: self.may_lack_markers };
         let is_stream = binary.starts_with("/dev") && !binary.starts_with("/dev/shm");
         let beside_binary = binary.parent().filter(|_| !is_stream).map(|folder| Path::new(".").join(folder));
-        let parent = self.temp_prefix.as_deref().map(folder_of).or(beside_binary);
+        let prefix = self.temp_prefix.as_deref().filter(|prefix| !prefix.is_empty());
+        let parent = prefix.map(Path::new).map(folder_of).or(beside_binary);
         Room { parent, memory: self.memory, shows_steps: true }
             .run(|resources| binarize(arpa, binary, &arguments, resources))?;
         tell("SUCCESS");

@@ -17,7 +17,7 @@ const UNSUPPORTED: [&str; 6] = ["copy", "multiple", "union", "phrase", "context"
                             gramstore filter single vocab:<WORDS> <OUTPUT> < ARPA")]
 pub struct Filter {
     /// The mode single, then one input with its prefix, then the file to write. The other input is standard input
-    #[arg(required = true, num_args = 3..)]
+    #[arg(required = true, num_args = 3.., allow_hyphen_values = true)]
     arguments: Vec<OsString>,
 }
 

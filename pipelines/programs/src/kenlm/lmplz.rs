@@ -20,19 +20,19 @@ const IGNORED: &str = "Accepted and ignored";
 #[command(rename_all = "snake_case", infer_long_args = true)]
 pub struct Lmplz {
     /// The longest n-gram
-    #[arg(short, long, value_parser = between(1, MAX_ORDER))]
+    #[arg(short, long, allow_hyphen_values = true, value_parser = between(1, MAX_ORDER))]
     order: usize,
     /// The text, a sentence a line, which may be compressed
-    #[arg(long, value_name = "FILE", default_value = "-")]
+    #[arg(long, value_name = "FILE", allow_hyphen_values = true, default_value = "-")]
     text: PathBuf,
     /// The file to write
-    #[arg(long, value_name = "FILE", default_value = "-")]
+    #[arg(long, value_name = "FILE", allow_hyphen_values = true, default_value = "-")]
     arpa: PathBuf,
     /// For each order, drop n-grams whose count is at or below this; the last number repeats
     #[arg(long, value_name = "COUNT", num_args = 1..)]
     prune: Vec<u64>,
     /// Drop n-grams with a word that is not in this file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", allow_hyphen_values = true)]
     limit_vocab_file: Option<OsString>,
     /// The discounts for counts of 1, 2, and 3 or more, where they cannot be estimated [without values: 0.5 1 1.5]
     #[arg(long, value_name = "DISCOUNT", num_args = 0..=3)]
@@ -45,30 +45,30 @@ pub struct Lmplz {
     #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     interpolate_unigrams: bool,
     /// Give <unk> the probability that it would have among at least this many words
-    #[arg(long, value_name = "WORDS", default_value_t = 0)]
+    #[arg(long, value_name = "WORDS", allow_hyphen_values = true, default_value_t = 0)]
     vocab_pad: u64,
     /// Begin with comments that name the text and count its tokens
     #[arg(long)]
     verbose_header: bool,
     /// The most memory to use, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
-    #[arg(short = 'S', long, value_name = "SIZE", value_parser = size)]
+    #[arg(short = 'S', long, value_name = "SIZE", allow_hyphen_values = true, value_parser = size)]
     memory: Option<usize>,
     /// Where data goes that does not fit in memory [default: the system's folder for temporary files]
-    #[arg(short = 'T', long, value_name = "PREFIX")]
+    #[arg(short = 'T', long, value_name = "PREFIX", allow_hyphen_values = true)]
     temp_prefix: Option<OsString>,
 
-    #[arg(long, help_heading = IGNORED, value_name = "SIZE")]
+    #[arg(long, help_heading = IGNORED, value_name = "SIZE", allow_hyphen_values = true)]
     minimum_block: Option<String>,
-    #[arg(long, help_heading = IGNORED, value_name = "SIZE")]
+    #[arg(long, help_heading = IGNORED, value_name = "SIZE", allow_hyphen_values = true)]
     sort_block: Option<String>,
-    #[arg(long, help_heading = IGNORED, value_name = "N")]
+    #[arg(long, help_heading = IGNORED, value_name = "N", allow_hyphen_values = true)]
     block_count: Option<String>,
-    #[arg(long, help_heading = IGNORED, value_name = "N")]
+    #[arg(long, help_heading = IGNORED, value_name = "N", allow_hyphen_values = true)]
     vocab_estimate: Option<String>,
     #[arg(long, help_heading = IGNORED)]
     renumber: bool,
 
-    #[arg(long, hide = true)]
+    #[arg(long, hide = true, allow_hyphen_values = true)]
     intermediate: Option<PathBuf>,
     #[arg(long, hide = true)]
     collapse_values: bool,

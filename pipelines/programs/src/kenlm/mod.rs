@@ -1,5 +1,6 @@
 //! KenLM's programs, with its arguments and its output, so that its users' scripts run as they are.
 
+mod bit_counts;
 mod build_binary;
 mod filter;
 mod lmplz;

@@ -19,7 +19,7 @@ pub struct Query {
     /// A KenLM binary, an ARPA file, a model file or a store
     model: PathBuf,
     /// What to print; may be given several times [default: all three]
-    #[arg(short = 'v', value_name = "LEVEL")]
+    #[arg(short = 'v', value_name = "LEVEL", allow_hyphen_values = true)]
     levels: Vec<Level>,
     /// Put no <s> and </s> around a line
     #[arg(short = 'n')]
@@ -28,7 +28,7 @@ pub struct Query {
     #[arg(short = 'b')]
     is_unbuffered: bool,
     /// How the model gets into memory
-    #[arg(short = 'l', value_name = "METHOD", default_value = "populate")]
+    #[arg(short = 'l', value_name = "METHOD", allow_hyphen_values = true, default_value = "populate")]
     load: Load,
 }
 
