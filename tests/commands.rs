@@ -115,3 +115,18 @@ fn usage_errors_exit_with_2_and_failures_with_1() {
     sandbox.fails("score store --at 7", &["no version 7"]);
     sandbox.fails("related store a b", &["no contexts segment"]);
 }
+
+#[test]
+fn a_thread_count_out_of_range_is_refused_with_the_range() {
+    const EXPECTED: &str = "expected a number from 1 to 1024";
+    let sandbox = Sandbox::new();
+    for count in ["0", "-1", "1025", "99999999999999999999"] {
+        for command in ["build", "stage", "score", "count", "related", "sample", "sql", "serve"] {
+            let output = sandbox.run(&format!("{command} --threads {count}"), "");
+            assert_eq!(output.status.code(), Some(2), "{command} --threads {count}");
+            assert!(String::from_utf8_lossy(&output.stderr).contains(EXPECTED), "{command} --threads {count}");
+        }
+        sandbox.write("job.toml", format!("store = 'store'\ninputs = ['text']\nthreads = {count}"));
+        sandbox.fails("run job.toml", &["line 3", EXPECTED]);
+    }
+}

@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -92,22 +93,43 @@ pub struct QueryInput {
     pub encoding: Option<&'static Encoding>,
 }
 
+/// A value of `--threads`.
+#[derive(Clone, Copy)]
+pub struct ThreadCount(usize);
+
+impl ThreadCount {
+    /// Each thread has a stack and buffers outside `--memory`, and few machines have this many cores.
+    pub const MAX: usize = 1024;
+}
+
+impl FromStr for ThreadCount {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let count = text.parse().ok().filter(|count| (1..=Self::MAX).contains(count));
+        count
+            .map(Self)
+            .ok_or_else(|| format!("expected a number from 1 to {}; leave it out to use all cores", Self::MAX))
+    }
+}
+
 #[derive(Args)]
 pub struct Threads {
-    /// How many threads work [default: all cores]
-    #[arg(long)]
-    threads: Option<NonZeroUsize>,
+    /// How many threads work, from 1 to 1024 [default: all cores]
+    #[arg(long, allow_negative_numbers = true)]
+    threads: Option<ThreadCount>,
 }
 
 impl Threads {
     pub fn count(&self) -> usize {
-        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+        let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        self.threads.map_or_else(all_cores, |count| count.0)
     }
 
     /// Starts the threads of the process, which can be done once.
     pub fn start(&self) -> Result<()> {
         // With 0, rayon chooses.
-        let threads = self.threads.map_or(0, NonZeroUsize::get);
+        let threads = self.threads.map_or(0, |count| count.0);
         Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
     }
 }

@@ -4,6 +4,7 @@ use std::any::TypeId;
 use std::num::NonZeroUsize;
 
 use clap::{Arg, ArgAction, Parser};
+use gramstore_programs::arguments::ThreadCount;
 use serde_json::{Map, Value, json};
 
 use super::{GATES, Job, describe, key_of, keys_of};
@@ -55,6 +56,8 @@ fn single(argument: &Arg) -> Value {
         json!({"enum": choices})
     } else if takes_text_or_number(argument) {
         json!({"type": ["string", "number"]})
+    } else if argument.get_value_parser().type_id() == TypeId::of::<ThreadCount>() {
+        json!({"type": "integer", "minimum": 1, "maximum": ThreadCount::MAX})
     } else if takes_integer(argument) {
         json!({"type": "integer", "minimum": 0})
     } else {
