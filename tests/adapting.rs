@@ -411,3 +411,93 @@ fn a_job_notices_a_changed_vocabulary() {
         assert_eq!(sandbox.write("list", list).json("run job.toml")["published"], is_published);
     }
 }
+
+#[test]
+fn a_model_without_unk_scores_it_minus_100_however_it_is_adapted() {
+    let sandbox = Sandbox::new();
+    // Its unigrams do not sum to 1, so adapting scales them.
+    sandbox.write("arpa", SMALL_ARPA.replace("-2.5\t<unk>\n", "").replace("1=5", "1=4")).write("list", "café\n");
+    sandbox.ok("build_binary trie arpa trie");
+    for input in ["arpa", "trie"] {
+        for flags in
+            ["", "--vocabulary list", "--max-vocabulary 1", "--max-ngrams 6", "arpa --mix 0.5,0.5", "--keep-suffixes"]
+        {
+            sandbox.build(&format!("{input} {flags}"));
+            sandbox.ok("export store exported --to arpa");
+            for model in ["store", "exported"] {
+                let answer = sandbox.piped(&format!("query -n -v sentence {model}"), "zebra\n");
+                assert_eq!(answer, "Total: -100 OOV: 1\n", "{input} {flags}: {model}");
+            }
+        }
+    }
+}
+
+#[test]
+fn tuning_reports_the_perplexity_of_the_final_model() {
+    let sandbox = Sandbox::new();
+    let rng = &mut rng(6);
+    for (file, name) in [("a", "a"), ("b", "c"), ("dev", "a")] {
+        sandbox.write(file, domain(rng, name, 200).join("\n"));
+    }
+    for flags in ["", "--max-ngrams 150 --lm-bits 4"] {
+        let log = sandbox.log(&format!("build store a b --mix-tune dev {flags}"));
+        let perplexity = sandbox.json("score store dev --summary")["perplexity"].as_f64().unwrap();
+        assert!(
+            log.contains(&format!("the final model gives dev a perplexity of {perplexity:.2}")),
+            "{perplexity}: {log}"
+        );
+    }
+}
+
+fn lists_every_suffix_and_prefix(model: &Model) -> bool {
+    let mut longer = model.0.keys().filter(|gram| gram.len() > 1);
+    longer.all(|gram| model.0.contains_key(&gram[1..]) && model.0.contains_key(&gram[..gram.len() - 1]))
+}
+
+#[test]
+fn suffixes_are_kept_on_request_in_every_way_of_pruning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", sentences(&mut rng(7), 400, 30).join("\n"));
+    sandbox.build("text --order 4 --max-ngrams 2000");
+    assert!(!lists_every_suffix_and_prefix(&exported(&sandbox)));
+    sandbox.ok("export store pruned --to arpa");
+    for (arguments, size) in [
+        ("text --order 4 --max-ngrams 2000", Some(2000)),
+        ("text --prune-entropy 1e-4", None),
+        ("text --prune 0,3,1,0", None),
+        ("text --prune 0,1 --max-vocabulary 20", None),
+        ("pruned --max-ngrams 1500", Some(1500)),
+        ("pruned --prune-entropy 0", None),
+        ("pruned --max-vocabulary 20", None),
+        ("pruned --order 3", None),
+        ("pruned text --mix 0.5,0.5", None),
+        ("pruned text --mix 0.5,0.5 --max-ngrams 1500", Some(1500)),
+    ] {
+        sandbox.build(&format!("{arguments} --keep-suffixes"));
+        let model = exported(&sandbox);
+        assert!(lists_every_suffix_and_prefix(&model), "{arguments}");
+        assert!(size.is_none_or(|size| size == model.0.len()), "{arguments}: {}", model.0.len());
+        assert!(sums(&sandbox, "store")["miss"].as_f64().unwrap() < 3e-5, "{arguments}");
+    }
+    sandbox.fails("build store text --segments counts --keep-suffixes", &["--keep-suffixes", "makes none"]);
+}
+
+#[test]
+fn listing_the_suffixes_of_a_given_model_changes_no_score() {
+    let sandbox = Sandbox::new();
+    let rng = &mut rng(8);
+    let text = sentences(rng, 100, 20);
+    let mut model = estimated(&text, 4);
+    model.0.retain(|gram, _| gram.len() == 1 || rng.random_ratio(1, 2));
+    sandbox.write("arpa", model.to_arpa()).ok("build given arpa");
+    let totals = |model: &str| sandbox.piped(&format!("query -v sentence {model}"), text.join("\n") + "\n");
+    for input in ["arpa", "given"] {
+        for keeps_suffixes in [false, true] {
+            sandbox
+                .write("job.toml", format!("store = 'store'\ninputs = ['{input}']\nkeep-suffixes = {keeps_suffixes}"));
+            sandbox.ok("run job.toml");
+            assert_eq!(lists_every_suffix_and_prefix(&exported(&sandbox)), keeps_suffixes, "{input}");
+            assert_eq!(totals("store"), totals("given"), "{input}");
+        }
+    }
+}

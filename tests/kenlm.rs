@@ -148,9 +148,9 @@ fn a_conversion_that_changes_scores_warns() {
     }
     sandbox.write("no-begin.arpa", String::from_utf8(bytes(&sandbox, "no-markers.arpa")).unwrap().replace("<S>", "a"));
     assert!(sandbox.log("export no-begin.arpa out --to kenlm-trie").contains("scores will change"));
-    for command in
-        ["build store no-markers.bin", "build store trie.bin --lm-layout line", "export store out --to kenlm-trie"]
-    {
+    let as_it_is = sandbox.log("build store no-markers.bin");
+    assert!(as_it_is.contains("has no <s>") && !as_it_is.contains("scores will change"), "{as_it_is}");
+    for command in ["build store trie.bin --lm-layout line", "export store out --to kenlm-trie"] {
         assert!(!sandbox.log(command).contains("warning"), "{command}");
     }
 }

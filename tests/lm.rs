@@ -255,3 +255,25 @@ fn an_exported_model_builds_the_same_segment() {
     sandbox.ok("export store out.arpa.gz --to arpa");
     assert_eq!(sandbox.segments("out.arpa.gz"), original);
 }
+
+#[test]
+fn a_model_without_sentence_markers_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("marked", SMALL_ARPA).write("upper", SMALL_ARPA.replace("s>", "S>"));
+    sandbox.write("htk", SMALL_ARPA.replace("<s>", "!ENTER").replace("</s>", "!EXIT"));
+    sandbox.write("endless", SMALL_ARPA.replace("</s>", "stop")).write("startless", SMALL_ARPA.replace("<s>", "go"));
+    sandbox.ok("build_binary -s htk binary");
+    for (inputs, warning) in [
+        ("htk", "htk: the model has no <s> and no </s>"),
+        ("binary", "seem to be !ENTER and !EXIT"),
+        ("endless", "has no </s>"),
+        ("startless", "has no <s>,"),
+        ("marked htk --mix 0.5,0.5", "htk: the model has no"),
+    ] {
+        let log = sandbox.log(&format!("build store {inputs} --quiet"));
+        assert!(log.contains(warning), "{inputs}: {log}");
+    }
+    for input in ["marked", "upper"] {
+        assert_eq!(sandbox.log(&format!("build store {input} --quiet")), "");
+    }
+}

@@ -166,6 +166,8 @@ pub struct Shrink {
     /// An n-gram goes if that raises the perplexity by less than this share.
     pub entropy: Option<f64>,
     pub most_ngrams: Option<u64>,
+    /// Whether the model lists every suffix of its n-grams. This also applies to a model that is not pruned here.
+    pub keeps_suffixes: bool,
 }
 
 impl Shrink {

@@ -63,6 +63,7 @@ def test_every_kind_of_source_gives_the_model_that_build_does(sandbox):
             "--order 3 --prune 0,1 --lm-layout line --lm-bits 12",
         ),
         (dict(order=None, prune=1, memory="1M", threads=1), "--prune 1"),
+        (dict(prune_entropy=1e-4, keep_suffixes=True), "--prune-entropy 1e-4 --keep-suffixes"),
         (dict(tokenize=True, lowercase=True, normalize="nfkc"), "--tokenize --lowercase --normalize nfkc"),
         (
             dict(characters=True, order=7, lm_layout="trie", lm_remap=1),

@@ -15,7 +15,7 @@ use super::compile::{Compilation, Compiled, compile_one};
 use super::limit::Limit;
 use super::plan::{Built, Earlier, Planned, settings};
 use super::segments::{lay_out, write_segment};
-use crate::derive::{Strangers, Tuned, keep_words, mix, shrink, tune};
+use crate::derive::{Strangers, Tuned, keep_words, mix, model_perplexity, shrink, tune};
 use crate::error::{Error, Result};
 use crate::options::{Folders, Options, Reading, Rules, Shrink};
 use crate::progress::Progress;
@@ -186,14 +186,29 @@ struct Mixture<'a> {
 }
 
 impl Mixture<'_> {
+    fn strangers(&self) -> Strangers {
+        let vocabulary = &self.options.vocabulary;
+        if vocabulary.is_limited() && !vocabulary.maps_unknown { Strangers::LeftOut } else { Strangers::AsUnknown }
+    }
+
+    /// Reports the perplexity of the model as it is published, which pruning and binning have changed since the tuning.
+    fn report_final_perplexity(&self, built: &Built) -> Result<()> {
+        let Some((name, text)) = &self.tuning_text else { return Ok(()) };
+        let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;
+        let model = LanguageModel::open(&file).map_err(Error::io)?;
+        let perplexity = model_perplexity(&self.workspace.scratch, &model, text, self.tokenizer, self.strangers())?;
+        let scope = if self.strangers() == Strangers::LeftOut { ", without its unknown words" } else { "" };
+        self.workspace.progress.note(&format!("the final model gives {name} a perplexity of {perplexity:.2}{scope}"));
+        Ok(())
+    }
+
     fn weights(&self) -> Result<Vec<f64>> {
         /// Beyond this, the text is hardly of the kind that the models are.
         const MOST_UNKNOWN: f64 = 0.5;
         let Self { workspace, options, models, tokenizer, .. } = self;
         let Some((name, text)) = &self.tuning_text else { return Ok(options.mix.weights.clone()) };
         workspace.progress.step("tuning the weights", None);
-        let drops_words = options.vocabulary.is_limited() && !options.vocabulary.maps_unknown;
-        let strangers = if drops_words { Strangers::LeftOut } else { Strangers::AsUnknown };
+        let strangers = self.strangers();
         let Tuned { weights, perplexity, unknown_share } =
             tune(&workspace.scratch, models, text, *tokenizer, strangers).map_err(|error| error.at(name))?;
         if unknown_share > MOST_UNKNOWN {
@@ -216,14 +231,14 @@ impl Mixture<'_> {
         settings
     }
 
-    fn build(self, folder: &Path, mut planned: Planned) -> Result<Built> {
+    fn build(mut self, folder: &Path, mut planned: Planned) -> Result<Built> {
         let Self { workspace, options, .. } = self;
         let weights = self.weights()?;
         workspace.progress.mixed(&listed(&weights));
         planned.settings.insert("mix".to_owned(), listed(&weights));
         let sum: f64 = weights.iter().sum();
         let mut model = mix(workspace, &self.models, &Vec::from_iter(weights.iter().map(|weight| weight / sum)))?;
-        drop(self.models);
+        self.models.clear();
         if let Some(most) = options.vocabulary.most {
             let allowed = Limit::of_most(most).allowed(&model.words, self.tokenizer, workspace.progress)?;
             model = keep_words(workspace, model, &allowed)?;
@@ -231,7 +246,9 @@ impl Mixture<'_> {
         if options.shrink.is_active() {
             model = shrink(workspace, model, None, options.shrink)?;
         }
-        write_segment(folder, SegmentKind::Lm, lay_out(workspace, model, options.lm)?, &planned)
+        let built = write_segment(folder, SegmentKind::Lm, lay_out(workspace, model, options.lm)?, &planned)?;
+        self.report_final_perplexity(&built)?;
+        Ok(built)
     }
 }
 

@@ -132,6 +132,10 @@ impl<'a> Plan<'a> {
             let error = Error::usage("--prune-entropy and --max-ngrams prune a model, and this build makes none");
             return Err(error.help("pass --segments lm; or prune counts with --prune"));
         }
+        if options.shrink.keeps_suffixes && !plan.segments.contains_key(&SegmentKind::Lm) {
+            let error = Error::usage("--keep-suffixes applies to a model, and this build makes none");
+            return Err(error.help("pass --segments lm"));
+        }
         plan.recipe = hash_of(plan.segments.values().map(|planned| &planned.recipe).collect::<Vec<_>>());
         Ok(plan)
     }
@@ -245,6 +249,7 @@ pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> S
     let given = [
         ("prune-entropy", shrink.entropy.filter(|_| is_lm).map(|increase| format!("{increase:e}"))),
         ("max-ngrams", shrink.most_ngrams.filter(|_| is_lm).map(|most| most.to_string())),
+        ("keep-suffixes", (shrink.keeps_suffixes && is_lm).then(|| "true".to_owned())),
         ("vocabulary", vocabulary.file.as_ref().map(|path| path.display().to_string().replace('\n', " "))),
         ("max-vocabulary", vocabulary.most.map(|most| most.to_string())),
         ("map-unknown", (vocabulary.maps_unknown && !is_arpa).then(|| "true".to_owned())),

@@ -17,12 +17,17 @@ use super::finished::{Finished, Opened};
 use super::outlook;
 use super::plan::{Built, Lists, Plan, Planned};
 use super::unspaced::warn_if_unsegmented;
-use crate::derive::{Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, shrink};
+use crate::derive::{
+    Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, list_suffixes, shrink,
+};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Options, Prune, Rules};
 use crate::read::Content;
 use crate::stage::{Dictionary, Footprint, Part};
-use crate::trie::{Assembler, load_counts, load_model, prune_counts, restrict_counts, unpack, warn_of_other_rules};
+use crate::trie::{
+    Assembler, load_counts, load_model, prune_counts, restrict_counts, unpack, warn_of_missing_markers,
+    warn_of_other_rules,
+};
 use crate::workspace::Workspace;
 
 pub(super) struct Builder<'a> {
@@ -179,6 +184,9 @@ impl Builder<'_> {
         Footprint::of(&model.words, is_cut.into()).set_aside(self.workspace)?;
         if let Some(allowed) = self.allowed(&model.words, tokenizer)? {
             model = keep_words(self.workspace, model, &allowed)?;
+        } else if self.options.shrink.keeps_suffixes && !self.options.shrink.is_active() {
+            // Limiting the vocabulary and pruning list the suffixes themselves.
+            model = list_suffixes(self.workspace, model)?;
         }
         self.lm(model, None)
     }
@@ -186,8 +194,9 @@ impl Builder<'_> {
     fn finished_lm(&self, finished: &Finished) -> Result<Built> {
         let Self { workspace, options, .. } = self;
         let Opened { file, model } = finished.open(workspace)?;
+        warn_of_missing_markers(workspace.progress, finished.name(), |word| model.word_id(word) != model.unknown());
         let is_cut = options.order.is_some_and(|order| order < model.order());
-        let is_adapted = options.shrink.is_active() || self.lists.limit.is_some();
+        let is_adapted = options.shrink.is_active() || options.shrink.keeps_suffixes || self.lists.limit.is_some();
         if !options.is_lm_chosen && !is_cut && !is_adapted {
             let mut built = self.write(SegmentKind::Lm, file.sections())?;
             built.segment.options = file.settings;

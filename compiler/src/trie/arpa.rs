@@ -7,6 +7,7 @@ use gramstore_segments::tokens::UNKNOWN;
 
 use super::assemble::Assembler;
 use super::load::load;
+use super::markers::warn_of_missing_markers;
 use crate::error::{Error, Result, grouped};
 use crate::options::Rules;
 use crate::stage::{Dictionary, Part, Staged, Table};
@@ -32,6 +33,10 @@ pub(crate) fn load_model(
     if rules == Rules::Kenlm {
         let declared = shards.iter().map(|shard| shard.declared.len()).max().unwrap_or(0);
         grams = Assembler { workspace, words: &dictionary.words }.padded(grams, declared)?;
+    } else {
+        let is_unigram =
+            |word: &str| dictionary.words.position(word).is_some_and(|id| !grams.values[0][id as usize].is_blank());
+        warn_of_missing_markers(workspace.progress, &shards[0].input.name, is_unigram);
     }
     Ok(finish_model(dictionary.words, grams))
 }

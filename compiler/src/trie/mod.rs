@@ -5,6 +5,7 @@
 mod arpa;
 mod assemble;
 mod load;
+mod markers;
 mod pointers;
 mod prefixes;
 mod prune;
@@ -14,6 +15,7 @@ mod windows;
 pub(crate) use arpa::{check_rows, finish_model, load_model, miscounted};
 pub(crate) use assemble::Assembler;
 pub(crate) use load::{TEXT_ORDER, load_counts};
+pub(crate) use markers::warn_of_missing_markers;
 pub(crate) use prune::{Kept, mark, prune_counts, restrict, restrict_counts, retain};
 pub use unpack::warn_of_other_rules;
 pub(crate) use unpack::{list, spell, unpack};

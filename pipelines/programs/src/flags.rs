@@ -132,6 +132,9 @@ pub struct AdaptingFlags {
     /// Drop the n-grams that matter least, until the model has at most this many, its unigrams included
     #[arg(long, help_heading = ADAPTING, value_name = "N")]
     max_ngrams: Option<u64>,
+    /// List every suffix of each n-gram that the model keeps, as NeMo's ARPA loader requires
+    #[arg(long, help_heading = ADAPTING)]
+    keep_suffixes: bool,
     /// Drop n-grams with a word that is not in this word list or pronunciation lexicon
     #[arg(long, help_heading = ADAPTING, value_name = "FILE")]
     vocabulary: Option<PathBuf>,
@@ -196,7 +199,11 @@ pub fn model_options(
         order: work.order,
         prune: Prune(work.prune.clone()),
         mix: Mix { weights: adapting.mix.clone(), tuning_text: adapting.mix_tune.clone() },
-        shrink: Shrink { entropy: adapting.prune_entropy, most_ngrams: adapting.max_ngrams },
+        shrink: Shrink {
+            entropy: adapting.prune_entropy,
+            most_ngrams: adapting.max_ngrams,
+            keeps_suffixes: adapting.keep_suffixes,
+        },
         vocabulary: VocabularyOptions {
             file: adapting.vocabulary.clone(),
             most: adapting.max_vocabulary.map(NonZeroUsize::get),

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 
 use gramstore_segments::Words;
 use gramstore_segments::grams::{Grams, MAX_ORDER, Value, Weights};
-use gramstore_segments::lm::{LanguageModel, Markers, Model, WordId};
+use gramstore_segments::lm::{LanguageModel, Markers, Model, UNLISTED_UNKNOWN, WordId};
 use gramstore_segments::scratch::Array;
 use gramstore_segments::tokens::UNKNOWN;
 use rayon::prelude::*;
@@ -137,5 +137,14 @@ pub(crate) fn mix(workspace: &Workspace, models: &[LanguageModel], weights: &[f6
     }
     let Grams { levels, values: listings } = union;
     drop(listings);
+    // A KenLM trie lists the `<unk>` that its model lacks, and the sum would raise it to the lowest ordinary weight.
+    let lacks_unknown = |model: &LanguageModel| {
+        model.score(&model.empty_state(), model.unknown()).0.logprob == UNLISTED_UNKNOWN.logprob
+    };
+    if let Some(id) = words.position(UNKNOWN).filter(|_| models.iter().all(lacks_unknown))
+        && !values[0][id as usize].is_blank()
+    {
+        values[0][id as usize] = UNLISTED_UNKNOWN;
+    }
     normalized(workspace, finish_model(words, Grams { levels, values }), Suffixes::Listed)
 }

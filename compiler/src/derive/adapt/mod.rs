@@ -3,10 +3,12 @@
 mod mix;
 mod shrink;
 mod stationary;
+mod suffixes;
 mod tune;
 mod weighed;
 
 pub(crate) use mix::mix;
 pub(crate) use shrink::shrink;
-pub(crate) use tune::{Strangers, Tuned, tune};
+pub(crate) use suffixes::list_suffixes;
+pub(crate) use tune::{Strangers, Tuned, model_perplexity, tune};
 pub(crate) use weighed::{Weighed, keep_words};

@@ -203,7 +203,8 @@ pub(crate) fn shrink(
         let closed = with_suffixes(scratch, &weighed, &kept)?;
         Ok((kept, closed))
     };
-    let (kept, closed) = match choose_with(Needs::Prefix)? {
+    let needs = if limits.keeps_suffixes { Needs::PrefixAndSuffix } else { Needs::Prefix };
+    let (kept, closed) = match choose_with(needs)? {
         (kept, closed) if fits_kenlm(&kept, &closed) => (kept, closed),
         _ => choose_with(Needs::PrefixAndSuffix)?,
     };

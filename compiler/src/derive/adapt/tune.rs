@@ -135,3 +135,16 @@ pub(crate) fn tune(
     let entropy = -table.chunks(models.len()).map(|row| mixed(row, &weights).ln()).sum::<f64>() / tokens as f64;
     Ok(Tuned { weights, perplexity: entropy.exp(), unknown_share: unknown as f64 / words as f64 })
 }
+
+/// Returns the perplexity of one model on the text, measured as [`tune`] measures that of a mixture.
+pub(crate) fn model_perplexity(
+    scratch: &Scratch,
+    model: &LanguageModel,
+    text: &[u8],
+    tokenizer: Tokenizer,
+    strangers: Strangers,
+) -> Result<f64> {
+    let (table, _) = probabilities(scratch, std::slice::from_ref(model), &sentences(text, tokenizer), strangers)?;
+    let entropy = -table.iter().map(|probability| probability.ln()).sum::<f64>() / table.len() as f64;
+    Ok(entropy.exp())
+}

@@ -9,9 +9,9 @@ use std::ops::Range;
 use gramstore_segments::grams::{Grams, Level, Value, Weights};
 use gramstore_segments::indexes::Indexes;
 use gramstore_segments::links;
-use gramstore_segments::lm::Model;
+use gramstore_segments::lm::{Model, UNLISTED_UNKNOWN};
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::tokens::{BEGIN, END};
+use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -151,6 +151,10 @@ impl Weighed {
     fn weigh_unigrams(&mut self, scratch: &Scratch, backoffs: Backoffs) -> Result<()> {
         let Model { words, grams, .. } = &mut self.model;
         let begin = words.position(BEGIN);
+        // The weight that stands in for a missing `<unk>` is a convention and no probability, so it is not scaled. A KenLM trie
+        // lists it as it does any other.
+        let is_placeholder = |&id: &usize| grams.values[0][id].logprob == UNLISTED_UNKNOWN.logprob;
+        let placeholder = words.position(UNKNOWN).map(|id| id as usize).filter(is_placeholder);
         let mut probabilities = scratch.array(words.len())?;
         let mut unigrams = Successors {
             words: &grams.levels[0].words,
@@ -161,6 +165,10 @@ impl Weighed {
         (self.unigram_sum, _) = unigrams.add_up(begin);
         if backoffs == Backoffs::Anew && (self.unigram_sum - 1.0).abs() > ROUNDING {
             self.unigram_sum = unigrams.scale(1.0 / self.unigram_sum, begin);
+            if let Some(id) = placeholder {
+                unigrams.weights[id].logprob = UNLISTED_UNKNOWN.logprob;
+                unigrams.probabilities[id] = probability(UNLISTED_UNKNOWN.logprob);
+            }
         }
         self.probabilities.push(probabilities);
         Ok(())
@@ -263,7 +271,7 @@ pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes
 }
 
 /// Without the words that are not `allowed`. No query reaches a word that is no unigram, so those go too.
-fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
+pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
     let unigrams = model.grams.values[0].iter().enumerate();
     let allowed: Vec<bool> = unigrams.map(|(id, weights)| allowed(id) && !weights.is_blank()).collect();
     if !allowed.contains(&false) {

@@ -30,6 +30,7 @@ def train(
     prune: int | Sequence[int] | None = None,
     prune_entropy: float | None = None,
     max_ngrams: int | None = None,
+    keep_suffixes: bool = False,
     mix: Sequence[float] | None = None,
     mix_tune: _Path | None = None,
     vocabulary: _Path | None = None,
@@ -68,7 +69,8 @@ def train(
     lm_layout="line" is the fastest, and lm_layout="trie" with lm_bits=8 the smallest. Beyond memory, such as "2G", data
     goes to temp_dir.
 
-    The source may also be a model, or its path. max_ngrams and prune_entropy drop the n-grams that matter least.
+    The source may also be a model, or its path. max_ngrams and prune_entropy drop the n-grams that matter least, and
+    keep_suffixes lists every suffix of those that stay, as NeMo requires.
     vocabulary, a word list or a lexicon, and max_vocabulary limit the words. With mix, the weights, or mix_tune, a text
     to find them on, the source is a list, and each of its paths or Model objects is one model of a mixture.
 
