@@ -1,10 +1,9 @@
 //! Reads a text as `lmplz` does. NUL bytes separate words too, a blank line is an empty sentence, and only a newline ends a
 //! sentence.
 
-use std::fs::File;
 use std::io::{self, Write};
 
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
 use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, is_separator};
 use gramstore_segments::{MOST_WORDS, Words};
 
@@ -93,7 +92,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn read_block(&mut self, block: &[u8], out: &mut File) -> Result<()> {
+    fn read_block(&mut self, block: &[u8], out: &mut ArrayFile) -> Result<()> {
         let is_plain = verbatim::is_plain(block);
         let mut start = 0;
         for newline in memchr::memchr_iter(b'\n', block) {
@@ -116,8 +115,8 @@ impl Reader<'_> {
     }
 }
 
-fn map_tokens(file: &File, scratch: &Scratch) -> io::Result<Array<u32>> {
-    match file.metadata()?.len() as usize / size_of::<u32>() {
+fn map_tokens(file: ArrayFile, scratch: &Scratch) -> io::Result<Array<u32>> {
+    match file.size()? as usize / size_of::<u32>() {
         0 => scratch.array(0),
         len => Array::from_file(file, len),
     }
@@ -139,8 +138,8 @@ pub(super) fn read_corpus(workspace: &Workspace, text: &mut TextReader, skips_ma
         line: 1,
         word_count: 0,
     };
-    let mut file = workspace.scratch.file()?;
+    let mut file = workspace.scratch.array_file()?;
     for_each_block(text, |block| reader.read_block(block, &mut file))?;
-    let tokens = map_tokens(&file, &workspace.scratch)?;
+    let tokens = map_tokens(file, &workspace.scratch)?;
     Ok(Corpus { words: reader.interner.into_words(), tokens, word_count: reader.word_count })
 }

@@ -1,10 +1,9 @@
 //! A run: rows in order, no two with the same ids. It is plain in memory, or packed on disk.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use gramstore_segments::scratch::{Array, Scratch};
+use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
 
 use super::blocks::{self, BLOCK_ROWS};
 
@@ -41,14 +40,14 @@ impl Encoded {
 
 pub(super) struct PackedWriter {
     width: usize,
-    file: File,
+    file: ArrayFile,
     starts: Vec<Start>,
     buffer: Encoded,
 }
 
 impl PackedWriter {
     pub(super) fn new(scratch: &Scratch, width: usize) -> io::Result<Self> {
-        Ok(Self { width, file: scratch.file()?, starts: vec![Start::default()], buffer: Encoded::default() })
+        Ok(Self { width, file: scratch.array_file()?, starts: vec![Start::default()], buffer: Encoded::default() })
     }
 
     pub(super) fn append(&mut self, encoded: &Encoded) -> io::Result<()> {
@@ -68,7 +67,7 @@ impl PackedWriter {
     }
 
     pub(super) fn finish(mut self) -> io::Result<Packed> {
-        let words = Array::from_file(&self.file, self.starts[self.starts.len() - 1].word)?;
+        let words = Array::from_file(self.file, self.starts[self.starts.len() - 1].word)?;
         self.starts.shrink_to_fit();
         Ok(Packed { width: self.width, words, starts: self.starts })
     }

@@ -56,10 +56,10 @@ fn word(id: usize) -> String {
 fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io::Result<Array<T>> {
     let items: Vec<T> = (0..PERIOD * WORDS).map(|index| item(index / WORDS, index % WORDS)).collect();
     let mut tile = scratch.file()?;
-    let whole = scratch.file()?;
+    let mut whole = scratch.array_file()?;
     tile.write_all(bytemuck::cast_slice(&items))?;
     whole.set_len((BIGRAMS * size_of::<T>()) as u64)?;
-    let mut array = Array::<T>::from_file(&whole, BIGRAMS)?;
+    let mut array = Array::<T>::from_file(whole, BIGRAMS)?;
     for stretch in array.chunks_exact_mut(items.len()) {
         let flags = libc::MAP_SHARED | libc::MAP_FIXED;
         let bytes = size_of_val(stretch);

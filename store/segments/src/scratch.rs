@@ -2,7 +2,7 @@
 //! files after that. The files have no name, so they vanish however the process ends.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, Write};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 use std::path::{Path, PathBuf};
@@ -69,6 +69,11 @@ impl Scratch {
         tempfile::tempfile_in(&self.0.folder)
     }
 
+    /// Creates an empty file to be written and then mapped by [`Array::from_file`].
+    pub fn array_file(&self) -> io::Result<ArrayFile> {
+        self.file().map(ArrayFile)
+    }
+
     /// Counts `bytes` against the arrays' half of the budget, if it has room.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
@@ -82,9 +87,9 @@ impl Scratch {
         if let Some(array) = self.array_in_memory(len)? {
             return Ok(array);
         }
-        let file = self.file()?;
-        allocate(&file, (len * size_of::<T>()).max(1) as u64)?;
-        let array = Array::from_file(&file, len)?;
+        let file = self.array_file()?;
+        allocate(&file.0, (len * size_of::<T>()).max(1) as u64)?;
+        let array = Array::from_file(file, len)?;
         // A page that the system has written back faults on the next store. On ext4, huge pages make that 20 times as quick.
         ask_for_huge_pages(&array.map);
         Ok(array)
@@ -111,9 +116,9 @@ impl Scratch {
         if is_kept {
             return Ok(array);
         }
-        let mut file = self.file()?;
+        let mut file = self.array_file()?;
         file.write_all(bytemuck::cast_slice(&array))?;
-        Array::from_file(&file, array.len())
+        Array::from_file(file, array.len())
     }
 
     /// An array of the `len` items that `items` yields.
@@ -159,7 +164,7 @@ fn allocate(file: &File, bytes: u64) -> io::Result<()> {
 
 #[cfg(not(target_os = "linux"))]
 fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
-    io::copy(&mut io::Read::take(io::repeat(0), bytes), &mut file).map(drop)
+    io::copy(&mut io::repeat(0).take(bytes), &mut file).map(drop)
 }
 
 /// Gives the heap's free pages back to the system. glibc would keep all that threads have freed, outside any budget.
@@ -195,6 +200,38 @@ impl Drop for Charge {
     }
 }
 
+/// The only handle to an unnamed temporary file. Unlike a [`File`] it cannot be duplicated, so once [`Array::from_file`]
+/// has taken it, nothing can write to the file or map it again.
+pub struct ArrayFile(File);
+
+impl ArrayFile {
+    /// Returns the file's length in bytes.
+    pub fn size(&self) -> io::Result<u64> {
+        Ok(self.0.metadata()?.len())
+    }
+
+    /// Truncates the file, or extends it with zeros.
+    pub fn set_len(&mut self, bytes: u64) -> io::Result<()> {
+        self.0.set_len(bytes)
+    }
+
+    /// Gives up mapping the file, and returns a reader of its bytes from the start.
+    pub(crate) fn into_reader(mut self) -> io::Result<impl Read> {
+        self.0.rewind()?;
+        Ok(self.0)
+    }
+}
+
+impl Write for ArrayFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
 /// A slice that owns its memory or its temporary file.
 pub struct Array<T> {
     map: MmapMut,
@@ -209,10 +246,17 @@ impl<T: Pod> Array<T> {
         Ok(Self { map: anonymous_map(len * size_of::<T>())?, len, _charge: None, item: PhantomData })
     }
 
-    /// The first `len` items of a file from [`Scratch::file`].
-    pub fn from_file(file: &File, len: usize) -> io::Result<Self> {
-        // SAFETY: the file has no name, so nothing else can change it.
-        let map = unsafe { MmapMut::map_mut(file)? };
+    /// Maps the first `len` items of a file. The array takes the file, so that it cannot be mapped twice:
+    ///
+    /// ```compile_fail,E0382
+    /// # use gramstore_segments::scratch::{Array, ArrayFile};
+    /// fn alias(file: ArrayFile) -> [std::io::Result<Array<u8>>; 2] {
+    ///     [Array::from_file(file, 1), Array::from_file(file, 1)]
+    /// }
+    /// ```
+    pub fn from_file(file: ArrayFile, len: usize) -> io::Result<Self> {
+        // SAFETY: the file has no name and this is its only handle, so nothing else can change it.
+        let map = unsafe { MmapMut::map_mut(&file.0)? };
         Ok(Self { map, len, _charge: None, item: PhantomData })
     }
 

@@ -1,9 +1,8 @@
 //! The bytes of a section under construction, kept on disk once they outgrow their share of memory.
 
-use std::fs::File;
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, BufReader, Write};
 
-use crate::scratch::{Array, Charge, Scratch};
+use crate::scratch::{Array, ArrayFile, Charge, Scratch};
 
 /// Fewer bytes than this are not worth a file.
 const SMALL: usize = 1 << 12;
@@ -14,7 +13,7 @@ pub(crate) struct Spool {
     scratch: Scratch,
     /// The first bytes, or the error that lost them. It is reported when the spool is drained,
     /// which keeps error handling out of the encoders.
-    spilled: io::Result<Option<File>>,
+    spilled: io::Result<Option<ArrayFile>>,
     spilled_len: u64,
     buffer: Vec<u8>,
     limit: usize,
@@ -53,10 +52,10 @@ impl Spool {
     }
 
     /// Writes the buffer to the end of `file`, or to a new one.
-    fn append_buffer(&self, file: Option<File>) -> io::Result<File> {
+    fn append_buffer(&self, file: Option<ArrayFile>) -> io::Result<ArrayFile> {
         let mut file = match file {
             Some(file) => file,
-            None => self.scratch.file()?,
+            None => self.scratch.array_file()?,
         };
         file.write_all(&self.buffer)?;
         Ok(file)
@@ -76,13 +75,12 @@ impl Spool {
         let Some(file) = std::mem::replace(&mut self.spilled, Ok(None))? else {
             return self.scratch.par_collect(self.buffer.len(), |at| self.buffer[at]);
         };
-        Array::from_file(&self.append_buffer(Some(file))?, self.len() as usize)
+        Array::from_file(self.append_buffer(Some(file))?, self.len() as usize)
     }
 
     pub(crate) fn drain(self, out: &mut impl Write) -> io::Result<()> {
-        if let Some(mut file) = self.spilled? {
-            file.rewind()?;
-            io::copy(&mut BufReader::with_capacity(1 << 20, file), out)?;
+        if let Some(file) = self.spilled? {
+            io::copy(&mut BufReader::with_capacity(1 << 20, file.into_reader()?), out)?;
         }
         out.write_all(&self.buffer)
     }
