@@ -22,9 +22,15 @@ spec:
   jobTemplate:
     spec:
       backoffLimit: 2
-      # A pod that was evicted or killed resumes. One that failed by itself would fail again.
+      # The first rule that matches applies. A pod that matches none, such as one killed at its memory limit, counts against
+      # backoffLimit.
       podFailurePolicy:
         rules:
+          # A pod that was evicted or preempted is replaced without counting, and the run resumes.
+          - action: Ignore
+            onPodConditions:
+              - {type: DisruptionTarget, status: "True"}
+          # A run that failed by itself would fail again.
           - action: FailJob
             onExitCodes:
               operator: In

@@ -30,6 +30,12 @@ def test_the_jobs_fit_the_schema_and_mistakes_do_not():
             jsonschema.validate(jobs[0] | mistake, schema)
 
 
+def test_an_eviction_does_not_count_against_the_cron_job():
+    _, cron_job = yaml.safe_load_all((DEPLOY / "cronjob.yaml").read_text())
+    first_rule = cron_job["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"][0]
+    assert first_rule == {"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]}
+
+
 def test_replies_fit_the_openapi_file(sandbox):
     api = json.loads((ROOT / "schemas/openapi.json").read_text())
     openapi_spec_validator.validate(api)
