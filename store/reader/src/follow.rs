@@ -35,10 +35,15 @@ pub enum Event {
 }
 
 /// The thread that [`Store::follow`] started. Dropping this stops it.
+///
+/// The thread does not survive `fork`. In the child an inherited follower does nothing, and may be dropped; call
+/// [`Store::follow`] again there.
 #[must_use = "the store is followed only while the follower lives"]
 pub struct Follower {
-    stop: Sender<()>,
-    thread: Option<JoinHandle<()>>,
+    /// The id of the process that has the thread.
+    process: u32,
+    /// The channel that stops the thread, and its handle. `None` only while the follower is dropped.
+    thread: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
 /// The latest failure to move to the published version.
@@ -87,16 +92,20 @@ impl Store {
                 }
             }
         });
-        Follower { stop, thread: Some(thread) }
+        Follower { process: std::process::id(), thread: Some((stop, thread)) }
     }
 }
 
 impl Drop for Follower {
     fn drop(&mut self) {
-        // Both fail only if `report` has panicked, which the thread has told of already.
-        let _ = self.stop.send(());
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
+        let Some((stop, thread)) = self.thread.take() else { return };
+        if self.process != std::process::id() {
+            // A forked child has no thread to join, and the parent's may have held the channel's lock.
+            std::mem::forget((stop, thread));
+            return;
         }
+        // Both fail only if `report` has panicked, which the thread has told of already.
+        let _ = stop.send(());
+        let _ = thread.join();
     }
 }

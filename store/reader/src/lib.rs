@@ -94,6 +94,7 @@ mod error;
 mod follow;
 mod lone;
 mod options;
+mod process_local;
 mod snapshot;
 mod store;
 mod versions;
@@ -114,6 +115,7 @@ pub use store::Store;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::damage::{if_whole, is_damage};
+    pub use crate::process_local::ProcessLocal;
     pub use crate::snapshot::{SnapshotInternals, kind_in_header, open_segment, verify_segment_file};
     pub use crate::store::forked;
     pub use crate::versions::{described_versions, open_published, read_current, read_descriptor};

@@ -9,6 +9,7 @@ use gramstore_schemas::paths::StorePaths;
 use crate::error::Error;
 use crate::lone::open_model_file;
 use crate::options::Options;
+use crate::process_local::ProcessLocal;
 use crate::snapshot::{Snapshot, SnapshotInternals};
 use crate::versions::{open_published, read_current, read_descriptor};
 
@@ -48,7 +49,7 @@ struct Shared {
     options: Options,
     snapshot: ArcSwap<Snapshot>,
     /// Keeps a slow refresh from installing its version over a later one.
-    refreshing: Mutex<()>,
+    refreshing: ProcessLocal<Mutex<()>>,
 }
 
 /// A move from one version to another.
@@ -58,12 +59,14 @@ pub(crate) struct Swap {
 }
 
 /// A store, and the version that is being served from it. Clones share that version.
+///
+/// A child process may use and drop a store that it inherited through `fork`, whatever the parent's threads were doing.
 #[derive(Clone)]
 pub struct Store(Arc<Shared>);
 
 impl Store {
     fn serving(paths: Option<StorePaths>, options: Options, snapshot: Arc<Snapshot>) -> Self {
-        Self(Arc::new(Shared { paths, options, snapshot: ArcSwap::new(snapshot), refreshing: Mutex::new(()) }))
+        Self(Arc::new(Shared { paths, options, snapshot: ArcSwap::new(snapshot), refreshing: ProcessLocal::default() }))
     }
 
     /// Opens a store with the default [`Options`].
@@ -86,7 +89,8 @@ impl Store {
     /// `None` if the published version is being served already.
     pub(crate) fn swap_to_published(&self) -> Result<Option<Swap>, Error> {
         let Some(paths) = self.paths() else { return Ok(None) };
-        let _refreshing = self.0.refreshing.lock().unwrap_or_else(PoisonError::into_inner);
+        let refreshing = self.0.refreshing.get();
+        let _guard = refreshing.lock().unwrap_or_else(PoisonError::into_inner);
         // The whole descriptor is compared, as a store that was made anew repeats the numbers.
         let published = read_descriptor(paths, read_current(paths)?);
         if published.is_ok_and(|published| &published == self.snapshot().descriptor()) {
@@ -103,7 +107,7 @@ impl Store {
     }
 }
 
-/// The same store for a child process, which may have got its parent's lock in the midst of a refresh.
+/// Returns a store that serves the same version, and that no follower of a parent process refers to.
 pub fn forked(store: &Store) -> Store {
     Store::serving(store.paths().cloned(), store.0.options, store.snapshot())
 }

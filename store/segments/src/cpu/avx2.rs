@@ -1,9 +1,9 @@
 //! AVX2 and BMI2. A value of [`Avx2`] proves that the processor has them.
 
 use std::arch::x86_64::*;
-use std::sync::LazyLock;
 
 use bytemuck::cast;
+use once_cell::race::OnceBool;
 
 use super::shuffles::{TO_FRONT, UNGROUP, UNPACK};
 use super::{Cpu, DOT_BLOCK, Generic, TagLimit, WIDEST_UNPACK};
@@ -11,19 +11,22 @@ use super::{Cpu, DOT_BLOCK, Generic, TagLimit, WIDEST_UNPACK};
 #[derive(Clone, Copy)]
 pub(crate) struct Avx2(());
 
-static USABLE: LazyLock<bool> = LazyLock::new(|| {
+static USABLE: OnceBool = OnceBool::new();
+
+#[cold]
+fn is_usable() -> bool {
     std::env::var_os("GRAMSTORE_NO_SIMD").is_none()
         && is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi1")
         && is_x86_feature_detected!("bmi2")
         && is_x86_feature_detected!("lzcnt")
         && is_x86_feature_detected!("popcnt")
-});
+}
 
 impl Avx2 {
     #[inline(always)]
     pub(crate) fn detect() -> Option<Self> {
-        USABLE.then_some(Self(()))
+        USABLE.get_or_init(is_usable).then_some(Self(()))
     }
 
     /// Runs `body` in a function that is compiled for these instruction sets.

@@ -13,7 +13,7 @@ mod frequent;
 mod queue;
 mod words;
 
-use std::sync::OnceLock;
+use once_cell::race::OnceBox;
 
 use frequent::FrequentWords;
 pub(crate) use queue::WordQueue;
@@ -73,7 +73,7 @@ pub(crate) struct Vocabulary {
     hash: PerfectHash,
     ids: Packed,
     /// Filled by the first batch, so that opening reads nothing.
-    frequent: OnceLock<FrequentWords>,
+    frequent: OnceBox<FrequentWords>,
 }
 
 impl Vocabulary {
@@ -105,7 +105,7 @@ impl Vocabulary {
             offsets: Packed::open(&scope.nested("offsets"))?,
             hash: PerfectHash::open(&scope.nested("hash"))?,
             ids: Packed::open(&scope.nested("ids"))?,
-            frequent: OnceLock::new(),
+            frequent: OnceBox::new(),
         };
         let len = vocabulary.hash.len();
         scope.ensure(len <= MOST_WORDS as u64 && vocabulary.ids.len() == len && vocabulary.offsets.len() == len + 1)?;
@@ -166,7 +166,7 @@ impl Vocabulary {
 
     fn frequent(&self) -> &FrequentWords {
         let candidates = (0..self.len().min(frequent::CANDIDATES)).rev().map(|id| (self.bytes(id), id));
-        self.frequent.get_or_init(|| FrequentWords::new(candidates))
+        self.frequent.get_or_init(|| Box::new(FrequentWords::new(candidates)))
     }
 }
 

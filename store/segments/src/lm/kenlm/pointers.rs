@@ -1,7 +1,7 @@
 //! The high bits of a trie's pointers, where an array holds them: its item `h` is the first entry whose pointer's high bits
 //! are at least `h`. This is the scheme of Raj and Whittaker (2003).
 
-use std::sync::OnceLock;
+use once_cell::race::OnceBox;
 
 use super::places::LevelPlace;
 use super::u64_at;
@@ -21,14 +21,14 @@ pub(super) struct HighBits {
     block_shift: u32,
     /// The high bits at the start of each block, which leave a few items where a search of the whole array takes 17 loads or
     /// so. Filled on first use, so that opening reads nothing.
-    directory: OnceLock<Vec<u32>>,
+    directory: OnceBox<Vec<u32>>,
 }
 
 impl HighBits {
     pub(super) fn new(file: &Section, place: &LevelPlace) -> Option<Self> {
         let block_shift = width_of(place.len).saturating_sub(width_of(place.array_len).min(MOST_BLOCKS_LOG));
         let LevelPlace { array, array_len: len, len: entries, .. } = *place;
-        (len > 0).then(|| Self { file: file.clone(), array, len, entries, block_shift, directory: OnceLock::new() })
+        (len > 0).then(|| Self { file: file.clone(), array, len, entries, block_shift, directory: OnceBox::new() })
     }
 
     #[inline(always)]
@@ -38,7 +38,7 @@ impl HighBits {
 
     #[inline(always)]
     fn directory(&self) -> &[u32] {
-        self.directory.get_or_init(|| self.make_directory())
+        self.directory.get_or_init(|| Box::new(self.make_directory()))
     }
 
     fn make_directory(&self) -> Vec<u32> {

@@ -2,7 +2,8 @@
 //! beside a trie as one more than the hash's position in a sorted list.
 
 use std::cmp::Ordering;
-use std::sync::OnceLock;
+
+use once_cell::race::OnceBox;
 
 use super::header::{Header, Structure};
 use super::places::{ProbingPlaces, TriePlaces};
@@ -44,7 +45,7 @@ pub(in crate::lm) struct HashedWords {
     /// The place of the text, if it is there.
     text: Option<u64>,
     /// The place of each word, and then the end. Filled on first use, since scoring needs no text.
-    starts: OnceLock<Vec<u64>>,
+    starts: OnceBox<Vec<u64>>,
 }
 
 impl HashedWords {
@@ -69,7 +70,7 @@ impl HashedWords {
             "the KenLM binary's words are not as many as its unigrams",
         )?;
         let text = header.has_words.then(|| header.bytes_before_words());
-        let words = Self { file: file.clone(), ids, len: len as u32, text, starts: OnceLock::new() };
+        let words = Self { file: file.clone(), ids, len: len as u32, text, starts: OnceBox::new() };
         words.check_text()?;
         Ok(words)
     }
@@ -151,7 +152,7 @@ impl HashedWords {
     fn starts(&self, text: u64) -> &[u64] {
         self.starts.get_or_init(|| {
             let ends = memchr::memchr_iter(0, self.file.slice(text, self.file.len())).take(self.len as usize);
-            std::iter::once(text).chain(ends.map(|end| text + end as u64 + 1)).collect()
+            Box::new(std::iter::once(text).chain(ends.map(|end| text + end as u64 + 1)).collect())
         })
     }
 }
