@@ -1,8 +1,12 @@
 """The C interface: its example, compiled against each library, and its errors through ctypes."""
 
 import ctypes
+import os
 import re
+import signal
 import subprocess
+import sys
+import threading
 from ctypes import byref, c_char_p, c_double, c_float, c_size_t, c_uint32, c_void_p
 from pathlib import Path
 
@@ -141,3 +145,111 @@ def test_each_mistake_is_a_status_with_a_cause(sandbox, c):
     assert handle.value is None and list(state) == before
     assert c.gramstore_advance_beam(model, None, None, c_size_t(0), None) == OK
     c.gramstore_model_close(None)
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="Mach-O has no SONAME")
+def test_the_shared_library_has_a_soname_that_resolves_beside_it():
+    headers = subprocess.run(
+        ["objdump", "-p", LIBRARIES / "libgramstore.so"], check=True, capture_output=True, text=True
+    )
+    assert re.findall(r"SONAME\s+(\S+)", headers.stdout) == ["libgramstore.so.0"]
+    assert (LIBRARIES / "libgramstore.so.0").samefile(LIBRARIES / "libgramstore.so")
+
+
+def test_outputs_that_overlap_are_refused_and_left_unchanged(c):
+    model, info, state = opened(c, FIXTURES / "kenlm/trie.bin")
+    size = ctypes.sizeof(state)
+    buffer, words, two = (c_uint32 * (2 * info.state_len + 4))(*state, *state), (c_uint32 * 2)(3, 4), c_size_t(2)
+    before = list(buffer)
+    for call in [
+        lambda: c.gramstore_advance(model, buffer, 3, buffer),
+        lambda: c.gramstore_advance(model, buffer, 3, byref(buffer, size - 4)),
+        lambda: c.gramstore_advance(model, byref(buffer, size), 3, byref(buffer, size - 4)),
+        lambda: c.gramstore_advance_beam(model, buffer, words, two, byref(buffer, 2 * size - 4)),
+        lambda: c.gramstore_word(model, 3, buffer, buffer),
+    ]:
+        assert call() == BAD_ARGUMENT and b"must not overlap" in c.gramstore_last_error()
+        assert list(buffer) == before
+    assert c.gramstore_advance_beam(model, buffer, words, two, byref(buffer, 2 * size)) == OK
+
+
+def test_an_output_may_overlap_an_input(c):
+    path = FIXTURES / "kenlm/trie.bin"
+    model, info, state = opened(c, path)
+    one, words = c_size_t(1), c_size_t(info.vocabulary_size)
+    text = b"the river\0"
+    for content, written, call in [
+        (text, 4, lambda source, out: c.gramstore_word_id(model, source, c_size_t(3), out)),
+        (bytes(state), 4 * words.value, lambda source, out: c.gramstore_next_scores(model, source, out, words)),
+        (
+            bytes(c_uint32(5)),
+            8,
+            lambda source, out: c.gramstore_advance_beam(model, type(state)(*state), source, one, out),
+        ),
+        (
+            text,
+            8,
+            lambda source, out: c.gramstore_score_batch(
+                model, (c_void_p * 1)(ctypes.addressof(source)), None, one, 0, out
+            ),
+        ),
+        (bytes(path) + b"\0", 0, lambda source, out: c.gramstore_model_open(source, 0, out)),
+    ]:
+        source, out = (ctypes.create_string_buffer(content, len(content) + written + 64) for _ in range(2))
+        assert call(source, out) == call(source, source) == OK
+        assert source.raw[:written] == out.raw[:written]
+
+
+def succeeds_in_child(work):
+    """Whether `work` returns true in a forked child. An alarm ends a child that hangs."""
+    child = os.fork()
+    if child == 0:
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(30)
+            os._exit(0 if work() else 1)
+        finally:
+            os._exit(1)
+    return os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_may_follow_and_close_an_inherited_store(sandbox, c):
+    store = c_void_p()
+    assert c.gramstore_store_open(bytes(sandbox.build(["a"])), 0, byref(store)) == OK
+    assert c.gramstore_store_follow(store, 3_600_000, None, None) == OK
+    sandbox.build(["b"])
+
+    def close():
+        # The child's own follower takes over the stack, and so the handle, of the parent's.
+        own = c_void_p()
+        assert c.gramstore_store_open(bytes(sandbox.store), 0, byref(own)) == OK
+        assert c.gramstore_store_follow(own, 3_600_000, None, None) == OK
+        c.gramstore_store_close(store)
+        return True
+
+    def follow():
+        swapped = threading.Event()
+        report = ctypes.CFUNCTYPE(None, c_void_p, ctypes.c_uint64, c_char_p)(lambda *_: swapped.set())
+        return c.gramstore_store_follow(store, 1, report, None) == OK and swapped.wait() and close()
+
+    assert succeeds_in_child(close)
+    assert succeeds_in_child(follow)
+    c.gramstore_store_close(store)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_that_was_forked_during_a_refresh_may_refresh(sandbox, c):
+    store, current = c_void_p(), sandbox.store / "CURRENT"
+    assert c.gramstore_store_open(bytes(sandbox.build(["a"])), 0, byref(store)) == OK
+    published = current.rename(sandbox.folder / "published")
+    os.mkfifo(current)
+    refresh = threading.Thread(target=c.gramstore_store_refresh, args=[store])
+    refresh.start()
+    # The pipe opens once the refresh reads it, and holds the refresh up until it is closed.
+    with open(current, "wb"):
+        published.replace(current)
+        has_refreshed = succeeds_in_child(lambda: c.gramstore_store_refresh(store) == OK)
+    refresh.join()
+    c.gramstore_store_close(store)
+    assert has_refreshed

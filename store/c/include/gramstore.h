@@ -2,7 +2,10 @@
  *
  * A function that can fail returns a status, and gramstore_last_error() has the cause. None unwinds or throws. A null pointer
  * is an error wherever it is not said to be allowed; all others must be valid for the lengths that are given. Stores and models
- * may be used by many threads at once. Scores are log10 probabilities. */
+ * may be used by many threads at once. Scores are log10 probabilities.
+ *
+ * A buffer that a call writes to may overlap one that it only reads (a pointer to const), as that is read first. Two buffers that
+ * one call writes to must not overlap: it then returns GRAMSTORE_BAD_ARGUMENT and changes neither. */
 
 #ifndef GRAMSTORE_H
 #define GRAMSTORE_H
@@ -43,7 +46,7 @@ typedef enum gramstore_status {
     GRAMSTORE_CANNOT_OPEN = 1,
     // The version has no language model, or the model lacks the text of its words.
     GRAMSTORE_LACKING = 2,
-    // A null pointer, an unknown flag, a wrong length, or a state or word id of another model.
+    // A null pointer, an unknown flag, a wrong length, overlapping outputs, or a state or word id of another model.
     GRAMSTORE_BAD_ARGUMENT = 3,
     // A fault of the library, or a state whose numbers were changed.
     GRAMSTORE_INTERNAL = 4,
@@ -97,7 +100,8 @@ enum gramstore_status gramstore_word_id(const struct gramstore_model *model,
                                         size_t len,
                                         uint32_t *id);
 
-// The bytes of the word with an id. They do not end in a NUL, and are valid until the model is closed.
+// The bytes of the word with an id. They do not end in a NUL, and are valid until the model is closed. `word` and `len`
+// must not overlap.
 enum gramstore_status gramstore_word(const struct gramstore_model *model, uint32_t id, const char **word, size_t *len);
 
 // Frees a model, which may be null.
@@ -106,14 +110,15 @@ void gramstore_model_close(struct gramstore_model *model);
 // Sets a state to the start of a sentence. All zeros are the empty history.
 enum gramstore_status gramstore_begin_state(const struct gramstore_model *model, uint32_t *state);
 
-// Scores a word after a state, and moves the state past it. To keep the state, copy it first.
+// Scores a word after a state, and moves the state past it. To keep the state, copy it first. `score` must not
+// overlap `state`.
 enum gramstore_status gramstore_advance(const struct gramstore_model *model,
                                         uint32_t *state,
                                         uint32_t word,
                                         struct gramstore_score *score);
 
-// Does so for `count` states, which lie back to back, each with its own word. This overlaps their cache misses. After a
-// failure no state has moved.
+// Scores one word after each of `count` states, which lie back to back, and moves them in place. This is faster than
+// `gramstore_advance` on each. After a failure no state has moved. `scores` must not overlap `states`.
 enum gramstore_status gramstore_advance_beam(const struct gramstore_model *model,
                                              uint32_t *states,
                                              const uint32_t *words,
@@ -155,8 +160,10 @@ enum gramstore_status gramstore_store_model(const struct gramstore_store *store,
 // Moves to the published version now. After a failure the old one is still served.
 enum gramstore_status gramstore_store_refresh(const struct gramstore_store *store);
 
-// Does so from a thread, once in so many milliseconds, until the store is closed or this is called again. With 0 it only ends
-// the following. `report` and `context` may be null.
+// Starts a thread that calls `gramstore_store_refresh` every `milliseconds`, until the store is closed or this is called again.
+// With 0 it only stops the thread. `report` and `context` may be null.
+//
+// The thread does not survive `fork`. A child may use and close an inherited store, and calls this again to follow it.
 enum gramstore_status gramstore_store_follow(const struct gramstore_store *store,
                                              uint32_t milliseconds,
                                              gramstore_report report,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gramstore_reader::{LanguageModel, Snapshot};
 use gramstore_segments::lm::{FlatStates, InspectModel, LONGEST_FLAT_STATE};
 
-use crate::pointers::{item, place, take_back, text};
+use crate::pointers::{check_disjoint, item, place, take_back, text};
 use crate::status::{Failure, Outcome, Status, guarded};
 
 /// The most that `state_len` can be: 2, and 3 for each word of a history, of which there are up to 31.
@@ -76,13 +76,16 @@ pub unsafe extern "C" fn gramstore_word_id(
 ) -> Status {
     guarded(|| {
         // SAFETY: the pointers are null or valid.
-        let (lm, word, id) = unsafe { (lm_of(model)?, text("word", word, Some(len))?, place("id", id)?) };
-        id.write(lm.word_id(word).index() as u32);
+        let (lm, word) = unsafe { (lm_of(model)?, text("word", word, Some(len))?) };
+        let found = lm.word_id(word).index() as u32;
+        // SAFETY: the pointer is null or valid, and the word is not read again.
+        unsafe { place("id", id) }?.write(found);
         Ok(())
     })
 }
 
-/// The bytes of the word with an id. They do not end in a NUL, and are valid until the model is closed.
+/// The bytes of the word with an id. They do not end in a NUL, and are valid until the model is closed. `word` and `len`
+/// must not overlap.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_word(
     model: *const Model,
@@ -91,7 +94,8 @@ pub unsafe extern "C" fn gramstore_word(
     len: *mut usize,
 ) -> Status {
     guarded(|| {
-        // SAFETY: the pointers are null or valid.
+        check_disjoint(("word", word, 1), ("len", len, 1))?;
+        // SAFETY: the pointers are null or valid, and the outputs are disjoint.
         let (lm, word, len) = unsafe { (lm_of(model)?, place("word", word)?, place("len", len)?) };
         lm.check_has_words().map_err(|error| Failure::new(Status::GramstoreLacking, error))?;
         lm.word_at(id)?;

@@ -1,9 +1,12 @@
 //! The caller's pointers as references. Each must be null, or valid for its length while the call lasts.
+//!
+//! The caller's buffers may overlap, and references must not. So a function is done with its inputs before it borrows an
+//! output, and calls [`check_disjoint`] before it borrows two outputs.
 
 use std::ffi::{CStr, OsStr, c_char};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::PathBuf;
 
 use crate::status::{Failure, Outcome};
 
@@ -23,6 +26,25 @@ fn check<T>(name: &str, pointer: *const T, len: usize) -> Outcome {
     } else {
         Ok(())
     }
+}
+
+#[cold]
+fn overlapping(first: &str, second: &str) -> Failure {
+    Failure::bad_argument(format!("{first} and {second} are both written to, so they must not overlap"))
+}
+
+/// Fails if two outputs share a byte. Each is given as its name, its pointer and its number of items.
+#[inline(always)]
+pub(crate) fn check_disjoint<A, B>(first: (&str, *mut A, usize), second: (&str, *mut B, usize)) -> Outcome {
+    let ((a_name, a, a_len), (b_name, b, b_len)) = (first, second);
+    if a_len == 0 || b_len == 0 {
+        return Ok(());
+    }
+    check(a_name, a, a_len)?;
+    check(b_name, b, b_len)?;
+    let a_end = a.addr().saturating_add(a_len * size_of::<A>());
+    let b_end = b.addr().saturating_add(b_len * size_of::<B>());
+    if a.addr() < b_end && b.addr() < a_end { Err(overlapping(a_name, b_name)) } else { Ok(()) }
 }
 
 #[inline(always)]
@@ -83,9 +105,10 @@ pub(crate) unsafe fn text<'a>(name: &str, pointer: *const c_char, len: Option<us
     }
 }
 
-pub(crate) unsafe fn path<'a>(pointer: *const c_char) -> Outcome<&'a Path> {
+/// Returns a copy of a path.
+pub(crate) unsafe fn path(pointer: *const c_char) -> Outcome<PathBuf> {
     // SAFETY: a path ends at a NUL.
-    Ok(Path::new(OsStr::from_bytes(unsafe { text("path", pointer, None) }?)))
+    Ok(PathBuf::from(OsStr::from_bytes(unsafe { text("path", pointer, None) }?)))
 }
 
 /// Hands what `make` gives to the caller, or else null.

@@ -7,7 +7,7 @@ use gramstore_reader::{Markers, WordId};
 use gramstore_segments::lm::FlatStates;
 
 use crate::model::{Model, lm_of};
-use crate::pointers::{filled, item, items, items_mut, place, text};
+use crate::pointers::{check_disjoint, filled, item, items, items_mut, place, text};
 use crate::status::{Failure, Outcome, Status, guarded};
 
 /// A flag for sentences: start from the empty history, and not from `<s>`.
@@ -45,7 +45,8 @@ pub unsafe extern "C" fn gramstore_begin_state(model: *const Model, state: *mut 
     })
 }
 
-/// Scores a word after a state, and moves the state past it. To keep the state, copy it first.
+/// Scores a word after a state, and moves the state past it. To keep the state, copy it first. `score` must not
+/// overlap `state`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_advance(
     model: *const Model,
@@ -54,17 +55,18 @@ pub unsafe extern "C" fn gramstore_advance(
     score: *mut Score,
 ) -> Status {
     guarded(|| {
-        // SAFETY: the pointers are null or valid.
-        let (lm, score) = unsafe { (lm_of(model)?, place("score", score)?) };
-        // SAFETY: a state has this length.
-        let state = unsafe { items_mut("state", state, lm.flat_len()) }?;
+        // SAFETY: the pointer is null or valid.
+        let lm = unsafe { lm_of(model) }?;
+        check_disjoint(("state", state, lm.flat_len()), ("score", score, 1))?;
+        // SAFETY: the pointers are valid and disjoint, and a state has this length.
+        let (state, score) = unsafe { (items_mut("state", state, lm.flat_len())?, place("score", score)?) };
         score.write(Score::of(lm.advance_flat(state, lm.word_at(word)?)?));
         Ok(())
     })
 }
 
-/// Does so for `count` states, which lie back to back, each with its own word. This overlaps their cache misses. After a
-/// failure no state has moved.
+/// Scores one word after each of `count` states, which lie back to back, and moves them in place. This is faster than
+/// `gramstore_advance` on each. After a failure no state has moved. `scores` must not overlap `states`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_advance_beam(
     model: *const Model,
@@ -76,11 +78,13 @@ pub unsafe extern "C" fn gramstore_advance_beam(
     guarded(|| {
         // SAFETY: the pointers are null, or valid for `count` items.
         let (lm, ids) = unsafe { (lm_of(model)?, items("words", words, count)?) };
-        // SAFETY: as above.
-        let states = unsafe { items_mut("states", states, count.saturating_mul(lm.flat_len())) }?;
+        let states_len = count.saturating_mul(lm.flat_len());
+        check_disjoint(("states", states, states_len), ("scores", scores, count))?;
+        let words: Vec<WordId> = ids.iter().map(|&id| lm.word_at(id)).collect::<Result<_, _>>()?;
+        // SAFETY: the outputs are valid for `count` items and disjoint, and the ids are not read again.
+        let states = unsafe { items_mut("states", states, states_len) }?;
         // SAFETY: as above.
         let scores = unsafe { filled("scores", scores, count, Score::default()) }?;
-        let words: Vec<WordId> = ids.iter().map(|&id| lm.word_at(id)).collect::<Result<_, _>>()?;
         Ok(lm.advance_flat_beam(states, &words, |index, score| scores[index] = Score::of(score))?)
     })
 }
@@ -102,10 +106,10 @@ pub unsafe extern "C" fn gramstore_next_scores(
                 lm.vocabulary_len()
             )));
         }
-        // SAFETY: the pointers are null, or valid for these lengths.
-        let (state, logprobs) =
-            unsafe { (items("state", state, lm.flat_len())?, filled("logprobs", logprobs, len, 0.0)?) };
-        lm.next_logprobs(&lm.unflatten(state)?, logprobs);
+        // SAFETY: the pointer is null, or valid for a state's length.
+        let state = lm.unflatten(unsafe { items("state", state, lm.flat_len()) }?)?;
+        // SAFETY: the pointer is null or valid for `len` items, and the state has been copied.
+        lm.next_logprobs(&state, unsafe { filled("logprobs", logprobs, len, 0.0) }?);
         Ok(())
     })
 }
@@ -137,11 +141,11 @@ pub unsafe extern "C" fn gramstore_score_batch(
         }
         // SAFETY: the pointers are null, or valid for `count` items.
         let (Model(snapshot), sentences) = unsafe { (item("model", model)?, texts(sentences, lens, count)?) };
-        // SAFETY: as above.
-        let logprobs = unsafe { filled("logprobs", logprobs, count, 0.0) }?;
         let markers = Markers { begin: flags & GRAMSTORE_NO_BOS == 0, end: flags & GRAMSTORE_NO_EOS == 0 };
         let model = Queries::of(snapshot).raw(flags & GRAMSTORE_RAW != 0).model()?;
-        logprobs.copy_from_slice(&model.logprobs(&sentences, markers));
+        let totals = model.logprobs(&sentences, markers);
+        // SAFETY: the pointer is null or valid for `count` items, and the sentences are not read again.
+        unsafe { filled("logprobs", logprobs, count, 0.0) }?.copy_from_slice(&totals);
         Ok(())
     })
 }

@@ -18,7 +18,7 @@ pub enum Status {
     GramstoreCannotOpen = 1,
     /// The version has no language model, or the model lacks the text of its words.
     GramstoreLacking = 2,
-    /// A null pointer, an unknown flag, a wrong length, or a state or word id of another model.
+    /// A null pointer, an unknown flag, a wrong length, overlapping outputs, or a state or word id of another model.
     GramstoreBadArgument = 3,
     /// A fault of the library, or a state whose numbers were changed.
     GramstoreInternal = 4,

@@ -1,9 +1,11 @@
 //! Opening a store, and following it.
 
 use std::ffi::{c_char, c_void};
+use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use gramstore_reader::internal::ProcessLocal;
 use gramstore_reader::{Event, Follower, Loading, Options};
 
 use crate::model::Model;
@@ -22,7 +24,7 @@ pub const GRAMSTORE_LOCK: u32 = 8;
 /// A store, and the version that is being served from it.
 pub struct Store {
     /// Declared first, so that its thread has ended when the store goes.
-    follower: Mutex<Option<Follower>>,
+    follower: ProcessLocal<Mutex<Option<Follower>>>,
     store: gramstore_reader::Store,
 }
 
@@ -66,8 +68,8 @@ fn options(flags: u32) -> Outcome<Options> {
     Ok(Options::default().loading(loading).verify(has(GRAMSTORE_VERIFY)).lock_in_memory(has(GRAMSTORE_LOCK)))
 }
 
-fn open(path: &std::path::Path, flags: u32) -> Outcome<gramstore_reader::Store> {
-    options(flags)?.open(path).map_err(|error| match error {
+fn open(path: PathBuf, flags: u32) -> Outcome<gramstore_reader::Store> {
+    options(flags)?.open(&path).map_err(|error| match error {
         gramstore_reader::Error::NotAStore { .. } if path.is_file() => {
             let cause = "is no model file and no KenLM binary; gramstore export --to model makes one of an ARPA or compressed file";
             Failure::new(Status::GramstoreCannotOpen, format!("{} {cause}", path.display()))
@@ -79,17 +81,23 @@ fn open(path: &std::path::Path, flags: u32) -> Outcome<gramstore_reader::Store> 
 /// Opens the model of a store's published version, a model file or a KenLM binary. After a failure `*model` is null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_model_open(path: *const c_char, flags: u32, model: *mut *mut Model) -> Status {
-    // SAFETY: the pointers are null or valid.
-    guarded(|| unsafe { hand_out("model", model, || Model::of(open(pointers::path(path)?, flags)?.snapshot())) })
+    // SAFETY: the pointers are null or valid, and the path is copied before `*model` is written.
+    guarded(|| unsafe {
+        let path = pointers::path(path);
+        hand_out("model", model, || Model::of(open(path?, flags)?.snapshot()))
+    })
 }
 
 /// Opens a store at its published version. A model file or a KenLM binary is a store that stays at version 1. After a failure
 /// `*store` is null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_store_open(path: *const c_char, flags: u32, store: *mut *mut Store) -> Status {
-    let unfollowed = |store| Store { follower: Mutex::new(None), store };
-    // SAFETY: the pointers are null or valid.
-    guarded(|| unsafe { hand_out("store", store, || open(pointers::path(path)?, flags).map(unfollowed)) })
+    let unfollowed = |store| Store { follower: ProcessLocal::default(), store };
+    // SAFETY: the pointers are null or valid, and the path is copied before `*store` is written.
+    guarded(|| unsafe {
+        let path = pointers::path(path);
+        hand_out("store", store, || open(path?, flags).map(unfollowed))
+    })
 }
 
 /// The model of the version that is being served. It stays on that version, and may outlive the store. This takes no lock, so
@@ -107,8 +115,10 @@ pub unsafe extern "C" fn gramstore_store_refresh(store: *const Store) -> Status 
     guarded(|| Ok(unsafe { item("store", store) }?.store.refresh().map(drop)?))
 }
 
-/// Does so from a thread, once in so many milliseconds, until the store is closed or this is called again. With 0 it only ends
-/// the following. `report` and `context` may be null.
+/// Starts a thread that calls `gramstore_store_refresh` every `milliseconds`, until the store is closed or this is called again.
+/// With 0 it only stops the thread. `report` and `context` may be null.
+///
+/// The thread does not survive `fork`. A child may use and close an inherited store, and calls this again to follow it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_store_follow(
     store: *const Store,
@@ -119,6 +129,7 @@ pub unsafe extern "C" fn gramstore_store_follow(
     guarded(|| {
         // SAFETY: the pointer is null or valid.
         let Store { follower, store } = unsafe { item("store", store) }?;
+        let follower = follower.get();
         let mut follower = follower.lock().unwrap_or_else(PoisonError::into_inner);
         *follower = None;
         if milliseconds > 0 {
