@@ -16,12 +16,19 @@ CREDENTIALS = {
 }
 
 
+def loopback_env(url):
+    """The variables that send S3 requests, and every request for credentials, to a server on loopback."""
+    endpoints = ["AWS_ENDPOINT_URL", "AWS_METADATA_ENDPOINT", "AWS_ENDPOINT_URL_STS"]
+    endpoints += ["AWS_CONTAINER_CREDENTIALS_FULL_URI"]
+    return CREDENTIALS | dict.fromkeys(endpoints, url) | {"AWS_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+
+
 class S3:
     def __init__(self):
         self.moto, self.requests, self.fault = DomainDispatcherApplication(create_backend_app), [], None
         self.server = make_server("127.0.0.1", 0, self.handle, threaded=True)
         url = f"http://127.0.0.1:{self.server.port}"
-        self.env = CREDENTIALS | {"AWS_ENDPOINT_URL": url, "AWS_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+        self.env = loopback_env(url)
         keys = {name.lower(): value for name, value in CREDENTIALS.items()}
         self.client = boto3.client("s3", endpoint_url=url, region_name="us-east-1", **keys)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from s3 import BUCKET, CREDENTIALS
+from s3 import BUCKET, loopback_env
 
 CODES = {403: "AccessDenied", 404: "NoSuchKey", 409: "ConditionalRequestConflict", 412: "PreconditionFailed"}
 CODES |= {500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
@@ -160,7 +160,8 @@ def standing_in(objects=()):
         server.daemon_threads = False
         server.standin = standin = StandIn(objects)
         url = f"http://127.0.0.1:{server.server_port}"
-        standin.env = CREDENTIALS | {"AWS_ENDPOINT_URL": url, "AWS_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+        # Should the command ignore an endpoint, its request for another host ends here too.
+        standin.env = loopback_env(url) | {"HTTP_PROXY": url, "HTTPS_PROXY": url}
         thread = threading.Thread(target=server.serve_forever, args=[0.01])
         thread.start()
         try:

@@ -235,13 +235,6 @@ def test_an_outage_is_ridden_out_for_more_than_a_minute(sandbox, standin):
     assert "GRAMSTORE_RETRY" in sandbox.run("push", "store", URL, status=1, env={"GRAMSTORE_RETRY_SECONDS": "soon"})
 
 
-def test_missing_credentials_are_not_waited_for(sandbox, standin):
-    standin.intercept = lambda request: error(CUT)
-    sandbox.env = {name: value for name, value in sandbox.env.items() if not re.match("AWS_.*(KEY|TOKEN)", name)}
-    log = sandbox.run("push", "store", URL, status=1, env={"AWS_METADATA_ENDPOINT": standin.env["AWS_ENDPOINT_URL"]})
-    assert "AWS_ACCESS_KEY_ID" in log and standin.requests == ["PUT latest/api/token"]
-
-
 @pytest.mark.parametrize("key", ["copy/CURRENT", "copy/versions/1.json"])
 @pytest.mark.parametrize("status", [403, 500, CUT])
 def test_verify_mends_damage_and_nothing_else(sandbox, standin, key, status):

@@ -13,7 +13,9 @@ const NO_BUCKET: &str = "NoSuchBucket";
 /// Codes that ask for another try, and that may come with a status of 200 or 400.
 const PASSING_CODES: [&str; 3] = ["InternalError", "SlowDown", "RequestTimeout"];
 /// The first request to an instance's metadata service, which is asked when there are no other credentials.
-const METADATA_PATH: &str = "/latest/api/token";
+const METADATA_TOKEN_PATH: &str = "/latest/api/token";
+/// The requests that follow it, for the instance's role and that role's credentials.
+const METADATA_ROLE_PATH: &str = "/latest/meta-data/iam/security-credentials/";
 const CREDENTIALS_HELP: &str = "no credentials were found; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
 const PERMISSIONS_HELP: &str = "reading needs s3:GetObject, a push also s3:PutObject, and push --keep s3:DeleteObject. \
     All need s3:ListBucket on the bucket, without which S3 also answers so for a key that does not exist";
@@ -35,9 +37,19 @@ fn is_cut_off(error: &Error) -> bool {
     std::iter::successors(error.source(), |&cause| cause.source()).any(|cause| cause.is::<HttpError>())
 }
 
-/// There is no metadata service, so this is no cloud instance.
+/// Whether the first request for instance credentials got no answer, as on any machine that is not a cloud instance.
+pub(crate) fn is_metadata_unreachable(error: &Error) -> bool {
+    is_cut_off(error) && error.to_string().contains(METADATA_TOKEN_PATH)
+}
+
+fn is_from_metadata(error: &Error) -> bool {
+    let message = error.to_string();
+    message.contains(METADATA_TOKEN_PATH) || message.contains(METADATA_ROLE_PATH)
+}
+
+/// Whether the metadata service is absent, is turned off (403), or has no role for the instance (404).
 fn lacks_credentials(error: &Error) -> bool {
-    is_cut_off(error) && error.to_string().contains(METADATA_PATH)
+    is_metadata_unreachable(error) || (is_from_metadata(error) && matches!(status_of(error), Some(403 | 404)))
 }
 
 /// Whether the same request may succeed later. To S3 a 409 means that two writes met, not that the object exists.
@@ -45,8 +57,10 @@ pub(crate) fn may_pass(error: &Error) -> bool {
     match status_of(error) {
         Some(501) => false,
         Some(408 | 409 | 429 | 500..) => true,
+        // The metadata service has refused its own session token, and the next try fetches another.
+        Some(401) => is_from_metadata(error),
         Some(400) | None if PASSING_CODES.iter().any(|code| error.to_string().contains(code)) => true,
-        _ => is_cut_off(error) && !lacks_credentials(error),
+        _ => is_cut_off(error),
     }
 }
 

@@ -3,13 +3,14 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use object_store::RetryConfig;
 
-use crate::failure::{may_pass, status_of};
+use crate::failure::{is_metadata_unreachable, may_pass, status_of};
 
 const VARIABLE: &str = "GRAMSTORE_RETRY_SECONDS";
 const USUAL: Duration = Duration::from_secs(90);
@@ -17,6 +18,9 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// A shorter failure is not worth a line in the log.
 const QUIET_FOR: Duration = Duration::from_secs(2);
+/// How long to retry an instance metadata service that has never answered. Most likely there is none, and a user who has
+/// forgotten to set credentials should not wait for the whole limit.
+const MAX_METADATA_PROBE: Duration = Duration::from_secs(5);
 
 /// A run of failures with no answer between them.
 struct Outage {
@@ -28,6 +32,8 @@ pub(crate) struct Patience {
     limit: Duration,
     /// All requests share it. Once one has given up, those that clean up after it do not wait again.
     outage: Mutex<Option<Outage>>,
+    /// Whether any request has got past the first step of fetching instance credentials.
+    has_connected: AtomicBool,
 }
 
 /// Between half of a pause and all of it, so that clients that were throttled together do not come back together.
@@ -41,7 +47,7 @@ impl Patience {
         let parse = |text: std::ffi::OsString| Duration::try_from_secs_f64(text.to_str()?.trim().parse().ok()?).ok();
         let limit = std::env::var_os(VARIABLE).map_or(Some(USUAL), parse);
         let limit = limit.with_context(|| format!("{VARIABLE} must be a number of seconds, such as 300"))?;
-        Ok(Self { limit, outage: Mutex::new(None) })
+        Ok(Self { limit, outage: Mutex::new(None), has_connected: AtomicBool::new(false) })
     }
 
     /// For a client whose requests go through [`Self::retry`].
@@ -58,7 +64,11 @@ impl Patience {
     pub(crate) async fn retry<T>(&self, request: impl AsyncFn() -> object_store::Result<T>) -> object_store::Result<T> {
         let mut pause = FIRST_PAUSE;
         loop {
-            match request().await {
+            let result = request().await;
+            if !result.as_ref().is_err_and(is_metadata_unreachable) {
+                self.has_connected.store(true, Ordering::Relaxed);
+            }
+            match result {
                 Err(error) if may_pass(&error) => {
                     let left = self.note_failure(&error);
                     if left.is_zero() {
@@ -80,6 +90,9 @@ impl Patience {
         let mut outage = self.outage.lock().unwrap_or_else(PoisonError::into_inner);
         let outage = outage.get_or_insert_with(|| Outage { start: Instant::now(), is_reported: false });
         let lasted = outage.start.elapsed();
+        if !self.has_connected.load(Ordering::Relaxed) {
+            return self.limit.min(MAX_METADATA_PROBE).saturating_sub(lasted);
+        }
         let left = self.limit.saturating_sub(lasted);
         if lasted >= QUIET_FOR && !left.is_zero() && !outage.is_reported {
             outage.is_reported = true;
