@@ -33,6 +33,8 @@ mod service;
 mod service_clients;
 mod source_digest;
 mod sql;
+mod sql_files;
+mod sql_overflow;
 mod stopping;
 mod store;
 mod support;

@@ -20,7 +20,7 @@ fn with_text(flags: &str) -> Sandbox {
     sandbox
 }
 
-fn sql_fails(sandbox: &Sandbox, query: &str, part: &str) {
+pub fn sql_fails(sandbox: &Sandbox, query: &str, part: &str) {
     let output = sandbox.run("sql store", query);
     let log = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.code() == Some(1) && log.contains(part), "{query}: no {part:?} in\n{log}");

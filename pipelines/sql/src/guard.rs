@@ -25,7 +25,7 @@ pub(crate) fn check_spares_store(plan: &LogicalPlan, store: &Path) -> Result<()>
 }
 
 /// The files and folders that one node writes to.
-fn written_by(node: &LogicalPlan) -> Result<Vec<PathBuf>> {
+pub(crate) fn written_by(node: &LogicalPlan) -> Result<Vec<PathBuf>> {
     Ok(match node {
         LogicalPlan::Copy(copy) => Vec::from_iter(path_of(&ListingTableUrl::parse(&copy.output_url)?)),
         LogicalPlan::Dml(change) => match source_as_provider(&change.target)?.downcast_ref::<ListingTable>() {

@@ -4,9 +4,11 @@
 
 mod catalog;
 mod error;
+mod files;
 mod functions;
 mod guard;
 mod order_filter;
+mod overflow;
 mod pushdown;
 mod scan;
 mod script;

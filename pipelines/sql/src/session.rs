@@ -19,8 +19,10 @@ use tokio::runtime::Runtime;
 
 use crate::catalog::StoreCatalog;
 use crate::error::plain;
+use crate::files::{append_warnings, infer_compression, register_text_formats};
 use crate::functions;
 use crate::guard::check_spares_store;
+use crate::overflow::{CheckedArithmetic, ConstantOverflow, checked_sum};
 use crate::script::{Statement, parse_one};
 use crate::similar::Similar;
 
@@ -86,14 +88,18 @@ impl Session {
         if let Some(folder) = &resources.temp {
             environment = environment.with_temp_file_path(folder);
         }
-        let planners =
-            [functions::signed_differences()].into_iter().chain(SessionStateDefaults::default_expr_planners());
-        let state = SessionStateBuilder::new()
+        let planners = [functions::signed_differences(), Arc::new(ConstantOverflow)];
+        let planners = planners.into_iter().chain(SessionStateDefaults::default_expr_planners());
+        let mut state = SessionStateBuilder::new()
             .with_config(config)
             .with_runtime_env(environment.build_arc().map_err(plain)?)
             .with_default_features()
-            .with_expr_planners(planners.collect());
-        let context = SessionContext::new_with_state(state.build());
+            .with_expr_planners(planners.collect())
+            .with_analyzer_rule(Arc::new(CheckedArithmetic))
+            .build();
+        register_text_formats(&mut state).map_err(plain)?;
+        let context = SessionContext::new_with_state(state);
+        context.register_udaf(checked_sum());
         let monitor = Arc::default();
         functions::all(&version.snapshot, &monitor).for_each(|function| context.register_udf(function));
         context.register_udtf(Similar::NAME, Arc::new(Similar(version.snapshot.clone())));
@@ -123,7 +129,8 @@ impl Session {
         })
     }
 
-    pub fn execute(&self, statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
+    pub fn execute(&self, mut statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
+        infer_compression(&mut statement.0);
         let store = self.store.clone();
         let context = self.context.clone();
         let options = self.options;
@@ -131,12 +138,13 @@ impl Session {
             let plan = context.state().statement_to_plan(statement.0).await?;
             options.verify_plan(&plan)?;
             check_spares_store(&plan, &store)?;
-            context.execute_logical_plan(plan).await?.execute_stream().await
+            let warnings = append_warnings(&plan)?;
+            Ok((context.execute_logical_plan(plan).await?.execute_stream().await?, warnings))
         };
         // As a task it has a worker's stack, and dropping its handle ends it.
         let task = async { SpawnedTask::spawn(start).join().await?.map_err(plain) };
-        let stream = self.wait(ctrl_c, task)?;
-        Ok(Results { session: self, stream, ctrl_c })
+        let (stream, plan_warnings) = self.wait(ctrl_c, task)?;
+        Ok(Results { session: self, stream, plan_warnings, ctrl_c })
     }
 
     /// Fails unless the query gives the one value true.
@@ -166,12 +174,18 @@ impl Session {
 pub struct Results<'a> {
     session: &'a Session,
     stream: SendableRecordBatchStream,
+    plan_warnings: Vec<String>,
     ctrl_c: CtrlC,
 }
 
 impl Results<'_> {
     pub fn schema(&self) -> SchemaRef {
         self.stream.schema()
+    }
+
+    /// Returns the warnings that are known before any row is read.
+    pub fn plan_warnings(&self) -> &[String] {
+        &self.plan_warnings
     }
 
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {

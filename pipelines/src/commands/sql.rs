@@ -92,6 +92,9 @@ impl Sql {
         for statement in gramstore_sql::parse(script)? {
             let start = Instant::now();
             let results = session.execute(statement, ctrl_c)?;
+            for warning in results.plan_warnings() {
+                tell(format!("warning: {warning}"));
+            }
             let rows = self.print(results, most_rows)?;
             print_warnings(session.take_warnings());
             if rows > most_rows {

@@ -6,8 +6,10 @@
 mod batches;
 mod catalog;
 mod contexts;
+pub mod decimals;
 pub mod functions;
 mod grams;
+pub mod inference;
 mod manifest;
 pub mod print;
 mod selection;

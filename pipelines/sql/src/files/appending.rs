@@ -1,0 +1,34 @@
+//! Warns of a `COPY` into a folder that has files. DataFusion gives new files random names, so a rerun doubles the rows.
+
+use std::path::Path;
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::Result;
+use datafusion::logical_expr::LogicalPlan;
+
+use crate::guard::written_by;
+
+fn has_entries(folder: &Path) -> bool {
+    folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+}
+
+/// Returns a warning for each folder that the plan would copy into and that is not empty.
+pub(crate) fn append_warnings(plan: &LogicalPlan) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    plan.apply_with_subqueries(|node| {
+        match node {
+            // Without ANALYZE, which is another node, nothing is run.
+            LogicalPlan::Explain(_) => return Ok(TreeNodeRecursion::Jump),
+            LogicalPlan::Copy(copy) if written_by(node)?.iter().any(|target| has_entries(target)) => {
+                warnings.push(format!(
+                    "the folder {:?} already has files, and COPY appends to them\n  help: to replace them, remove the \
+                     folder first",
+                    copy.output_url
+                ));
+            }
+            _ => {}
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(warnings)
+}
