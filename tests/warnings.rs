@@ -121,13 +121,18 @@ fn a_reply_has_warnings_only_if_there_are_any() {
 
 #[test]
 fn gates_warn_and_still_pass() {
-    for (held_out, cause) in [(paragraph(), PARAGRAPHS), ("zebras graze ".repeat(20), UNKNOWN)] {
+    for (held_out, unknown_warnings) in [(paragraph(), 0), ("zebras graze ".repeat(20), 1)] {
         let sandbox = Sandbox::new();
         let job = "store = 'store'\ninputs = ['text.txt']\norder = 3\nlowercase = true\nsplit-sentences = true\n\
                    [gates]\nheld-out = 'held-out.txt'\nmax-perplexity-increase = '2%'\n\
                    sql = [\"SELECT ngram_count('the ferry crossed the river.') = 0\"]\n";
         sandbox.write("text.txt", paragraph()).write("held-out.txt", held_out).write("job.toml", job);
         let log = sandbox.log("run job.toml");
-        assert_eq!((log.matches(cause).count(), log.matches(TOO_LONG).count()), (1, 1), "{log}");
+        // The held-out text is split into sentences as the inputs are, so its paragraphs need no warning.
+        assert_eq!(
+            [PARAGRAPHS, UNKNOWN, TOO_LONG].map(|cause| log.matches(cause).count()),
+            [0, unknown_warnings, 1],
+            "{log}"
+        );
     }
 }

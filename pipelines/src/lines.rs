@@ -1,6 +1,6 @@
 //! Answers query lines on all threads, in order.
 //!
-//! Whatever has arrived is answered at once. So a file goes through in large pieces, and a program that
+//! Whatever has arrived is answered at once. So a file goes through in large blocks, and a program that
 //! writes one line and waits gets its answer.
 
 use std::io::{self, Write};
@@ -8,50 +8,50 @@ use std::path::Path;
 use std::sync::Once;
 
 use anyhow::Result;
-pub(crate) use gramstore_compiler::LineBlock as Piece;
-use gramstore_compiler::{Encoding, TextReader};
+
+use gramstore_compiler::{Encoding, LineBlock, TextReader};
 use gramstore_programs::output::tell;
 use rayon::prelude::*;
 
-/// The threads wait for each other after this many pieces each, which is seldom enough to keep them busy.
-const PIECES_PER_THREAD: usize = 16;
+/// The threads wait for each other after this many blocks each, which is seldom enough to keep them busy.
+const BLOCKS_PER_THREAD: usize = 16;
 
 fn is_text(bytes: &[u8]) -> bool {
     str::from_utf8(bytes).is_ok() && memchr::memchr(0, bytes).is_none()
 }
 
-/// What came of one piece.
+/// What came of one block.
 struct Answered<T> {
     /// What was written, also if it then failed.
     text: Vec<u8>,
     result: Result<T>,
 }
 
-/// Calls `answer` for each piece of a file or of standard input. In order, it prints what each call wrote,
+/// Calls `answer` for each block of a file or of standard input. In order, it prints what each call wrote,
 /// even one that failed, and hands what it returned to `fold`.
 pub(crate) fn answer<T: Send>(
     file: Option<&Path>,
     encoding: Option<&'static Encoding>,
-    answer: impl Fn(&Piece, &mut Vec<u8>) -> Result<T> + Sync,
+    answer: impl Fn(&LineBlock, &mut Vec<u8>) -> Result<T> + Sync,
     mut fold: impl FnMut(T),
 ) -> Result<()> {
-    let pieces = TextReader::open(file.unwrap_or(Path::new("-")), encoding)?;
-    let name = pieces.name().to_owned();
+    let blocks = TextReader::open(file.unwrap_or(Path::new("-")), encoding)?;
+    let name = blocks.name().to_owned();
     let warned = Once::new();
     let warn = || {
         let help = "if it is in another encoding, pass --encoding";
         tell(format!("warning: {name} is not all UTF-8 text, and the words that are not are unknown; {help}"))
     };
-    let work = |piece: Result<Piece, gramstore_compiler::Error>| {
-        if piece.as_ref().is_ok_and(|piece| !is_text(&piece.text)) {
+    let work = |block: Result<LineBlock, gramstore_compiler::Error>| {
+        if block.as_ref().is_ok_and(|block| !is_text(&block.text)) {
             warned.call_once(warn);
         }
         let mut text = Vec::new();
-        let result = piece.map_err(Into::into).and_then(|piece| answer(&piece, &mut text));
+        let result = block.map_err(Into::into).and_then(|block| answer(&block, &mut text));
         Answered { text, result }
     };
     let mut out = io::stdout().lock();
-    map_in_order(pieces, work, |answered| {
+    map_in_order(blocks, work, |answered| {
         out.write_all(&answered.text)?;
         out.flush()?;
         fold(answered.result?);
@@ -69,7 +69,7 @@ fn map_in_order<I: Send + 'static, O: Send>(
     if threads == 1 {
         return items.map(work).try_for_each(finish);
     }
-    let most_waiting = PIECES_PER_THREAD * threads;
+    let most_waiting = BLOCKS_PER_THREAD * threads;
     let (sender, arrived) = crossbeam_channel::bounded(most_waiting);
     // The reader is never joined: it may be waiting for input when the output is closed.
     std::thread::spawn(move || items.try_for_each(|item| sender.send(item)));

@@ -2,12 +2,13 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_compiler::LineBlock;
 use gramstore_programs::arguments::{Queried, QueryInput, Threads};
 use gramstore_programs::output::Output;
 use gramstore_query::{CountQueries, Monitor, Queries, Words};
 use serde_json::json;
 
-use crate::lines::{self, Piece};
+use crate::lines;
 use crate::warnings::print_warnings;
 
 /// Print the count of each n-gram, 0 if it is absent
@@ -33,7 +34,7 @@ impl Count {
         let counts = Queries::of(&snapshot).monitored(&monitor).counts()?;
         if self.grams.is_empty() {
             let warn = |()| print_warnings(monitor.take_warnings());
-            return lines::answer(None, self.input.encoding, |piece, out| self.answer_lines(&counts, piece, out), warn);
+            return lines::answer(None, self.input.encoding, |block, out| self.answer_lines(&counts, block, out), warn);
         }
         let grams: Vec<_> = self.grams.iter().map(String::as_bytes).collect();
         let mut out = Vec::new();
@@ -42,8 +43,8 @@ impl Count {
         Ok(io::stdout().write_all(&out)?)
     }
 
-    fn answer_lines(&self, counts: &CountQueries, piece: &Piece, out: &mut Vec<u8>) -> Result<()> {
-        let grams: Vec<_> = piece.lines().collect();
+    fn answer_lines(&self, counts: &CountQueries, block: &LineBlock, out: &mut Vec<u8>) -> Result<()> {
+        let grams: Vec<_> = block.lines().collect();
         self.answer(counts, &grams, out)
     }
 

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use gramstore_compiler::{Column, read_documents, split_sentences};
+use gramstore_compiler::{Column, LineBlock, read_documents, split_sentences};
 use gramstore_programs::arguments::{Queried, QueryInput, Threads};
 use gramstore_programs::output::{Output, tell};
 use gramstore_programs::progress::Reporter;
@@ -12,11 +12,13 @@ use gramstore_reader::Markers;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use crate::lines::{self, Piece};
+use crate::lines;
 use crate::warnings::print_warnings;
 
 /// The documents that arrive together are cut into this many tasks for each thread, as their lengths differ.
 const TASKS_PER_THREAD: usize = 4;
+/// How Parquet, an Arrow file, an Arrow stream and a zip archive start.
+const BINARY_SIGNATURES: [&[u8]; 4] = [b"PAR1\x15", b"ARROW1\0", b"\xFF\xFF\xFF\xFF", b"PK\x03\x04"];
 
 /// Score sentences, one a line: log10 probability, tokens, and unknown words
 #[derive(Args)]
@@ -25,7 +27,7 @@ pub(crate) struct Score {
     source: Queried,
     /// The sentences [default: standard input]
     file: Option<PathBuf>,
-    /// Read JSON, CSV, TSV, Parquet or WET, and answer once for each record: for the document in this key or column
+    /// Read JSON, CSV, TSV, Parquet, Arrow or WET, and answer once for each record: for the document in this key or column
     #[arg(long, value_name = "NAME|N")]
     text_column: Option<Column>,
     /// Split each line or document into sentences, as build --split-sentences does, and answer with their sum
@@ -77,14 +79,14 @@ impl Score {
     }
 
     fn score_lines(&self, scorer: &Scorer, monitor: &Monitor) -> Result<Totals> {
-        let answer = |piece: &Piece, out: &mut Vec<u8>| {
-            let sentences: Vec<&[u8]> = piece.lines().collect();
-            let is_binary = matches!(sentences[0], [b'P', b'A', b'R', b'1', 0x15, ..] | [b'P', b'K', 3, 4, ..]);
+        let answer = |block: &LineBlock, out: &mut Vec<u8>| {
+            let sentences: Vec<&[u8]> = block.lines().collect();
+            let is_binary = BINARY_SIGNATURES.iter().any(|signature| sentences[0].starts_with(signature));
             ensure!(
-                piece.first_line > 1 || !is_binary,
-                "the input is Parquet, a workbook or an archive; pass --text-column"
+                block.first_line > 1 || !is_binary,
+                "the input is Parquet, Arrow, a workbook or an archive; pass --text-column"
             );
-            if piece.first_line == 1 && self.has_records(sentences[0]) {
+            if block.first_line == 1 && self.has_records(sentences[0]) {
                 tell(
                     "warning: the input looks like records, and its lines are scored as they stand; see --text-column",
                 );
@@ -95,8 +97,8 @@ impl Score {
             self.answer(scorer, &sentences, |_| true, out)
         };
         let mut totals = Totals::default();
-        let fold = |of_piece| {
-            totals += of_piece;
+        let fold = |block_totals| {
+            totals += block_totals;
             print_warnings(monitor.take_early_warnings());
         };
         lines::answer(self.file.as_deref(), self.input.encoding, answer, fold)?;
@@ -105,8 +107,10 @@ impl Score {
 
     fn has_records(&self, first_line: &[u8]) -> bool {
         let name = self.file.as_deref().and_then(Path::file_name).unwrap_or_default().to_string_lossy().to_lowercase();
-        let is_named_so =
-            name.split('.').skip(1).any(|part| ["csv", "tsv", "json", "jsonl", "parquet", "wet"].contains(&part));
+        let is_named_so = name
+            .split('.')
+            .skip(1)
+            .any(|part| ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "wet"].contains(&part));
         is_named_so || (first_line.starts_with(b"{\"") && first_line.ends_with(b"}"))
     }
 

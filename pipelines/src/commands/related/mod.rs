@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use gramstore_compiler::LineBlock;
 use gramstore_programs::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
 use gramstore_programs::output::{Output, quoted, tell};
 use gramstore_query::{Choice, DEFAULT_K, Method, Queries, Relater, unknown_sides};
@@ -11,7 +12,7 @@ use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Relatedness, Snapshot};
 use serde_json::json;
 
-use crate::lines::{self, Piece};
+use crate::lines;
 
 /// Print how related two words, phrases or texts are, from 0 to 1
 #[derive(Args)]
@@ -93,7 +94,7 @@ impl Related {
             }
         };
         let (Some(a), Some(b)) = (&self.a, &self.b) else {
-            let answer = |piece: &Piece, out: &mut Vec<u8>| self.answer_lines(relater, piece, out);
+            let answer = |block: &LineBlock, out: &mut Vec<u8>| self.answer_lines(relater, block, out);
             return lines::answer(None, self.input.encoding, answer, tell_once);
         };
         let related = relater.related(a, b)?;
@@ -106,8 +107,8 @@ impl Related {
     }
 
     /// Empty lines are ignored. Returns the first pair that has no shared context.
-    fn answer_lines(&self, relater: &Relater, piece: &Piece, out: &mut Vec<u8>) -> Result<Option<Unshared>> {
-        let numbered = piece.lines().zip(piece.first_line..).filter(|(line, _)| !line.is_empty());
+    fn answer_lines(&self, relater: &Relater, block: &LineBlock, out: &mut Vec<u8>) -> Result<Option<Unshared>> {
+        let numbered = block.lines().zip(block.first_line..).filter(|(line, _)| !line.is_empty());
         let lines: Vec<_> = numbered.map(|(line, number)| (String::from_utf8_lossy(line), number)).collect();
         let pairs: Vec<_> = lines.iter().map_while(|(line, _)| pair_of(line)).collect();
         let place = |index: usize| format!("standard input, line {}", lines[index].1);

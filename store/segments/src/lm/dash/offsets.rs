@@ -203,7 +203,8 @@ pub(in crate::lm) struct PlainOffsets {
 impl PlainOffsets {
     #[inline(always)]
     fn record(&self, state: u64) -> u64 {
-        state * u64::from(self.offset_bits + self.backoff_bits)
+        // A tampered state may hold any number. The load that follows clamps its position.
+        state.wrapping_mul(u64::from(self.offset_bits + self.backoff_bits))
     }
 }
 
