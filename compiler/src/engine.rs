@@ -6,7 +6,7 @@ use arrow_schema::SchemaRef;
 
 /// Some rows of a Parquet file, whose first column is a key of 64 bits.
 pub struct RowGroup {
-    pub least_key: u64,
+    pub min_key: u64,
     pub rows: u64,
 }
 

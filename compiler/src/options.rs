@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::{Codec, CountsOptions, LmOptions};
-use gramstore_segments::tokens::Tokenizer;
+use gramstore_segments::text::Tokenizer;
 
 use crate::error::printable;
 
@@ -165,14 +165,14 @@ impl Mix {
 pub struct Shrink {
     /// An n-gram goes if that raises the perplexity by less than this share.
     pub entropy: Option<f64>,
-    pub most_ngrams: Option<u64>,
+    pub max_ngrams: Option<u64>,
     /// Whether the model lists every suffix of its n-grams. This also applies to a model that is not pruned here.
     pub keeps_suffixes: bool,
 }
 
 impl Shrink {
     pub(crate) fn is_active(self) -> bool {
-        self.entropy.is_some() || self.most_ngrams.is_some()
+        self.entropy.is_some() || self.max_ngrams.is_some()
     }
 }
 
@@ -206,13 +206,13 @@ pub struct ContextsOptions {
 pub struct VectorsOptions {
     pub dimensions: usize,
     /// Only this many stems get vectors, the most frequent ones,
-    pub most_words: usize,
+    pub max_words: usize,
     /// and none that has occurred less often than this, which is at least 1.
-    pub least_count: u64,
+    pub min_count: u64,
 }
 
 impl VectorsOptions {
-    pub const DEFAULT: Self = Self { dimensions: 256, most_words: 200_000, least_count: 3 };
+    pub const DEFAULT: Self = Self { dimensions: 256, max_words: 200_000, min_count: 3 };
 }
 
 #[derive(Clone, Debug)]

@@ -35,7 +35,7 @@ pub(crate) struct Workspace<'a> {
     /// The whole budget, in bytes.
     pub(crate) memory: usize,
     /// What the process may use, whatever the budget.
-    pub(crate) most_memory: usize,
+    pub(crate) max_memory: usize,
     /// Those of the current rayon pool.
     pub(crate) threads: usize,
     pub(crate) progress: &'a dyn Progress,
@@ -70,8 +70,8 @@ impl<'a> Workspace<'a> {
             return Err(Error::io(error).at(temp.display()).help("--temp-dir must be a folder that can be written"));
         }
         let threads = rayon::current_num_threads();
-        let most_memory = available_memory();
-        Ok(Self { scratch, temp, memory, most_memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+        let max_memory = available_memory();
+        Ok(Self { scratch, temp, memory, max_memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
     }
 
     /// Runs two pieces of work with sorts in them side by side. On a cluster each mostly waits, and so has a thread of its own.

@@ -1,4 +1,4 @@
-# From the root of the repository: docker build -f ops/deploy/Dockerfile -t gramstore:0.1.1 .
+# From the root of the repository: docker build -f ops/deploy/Dockerfile -t gramstore:0.2.0 .
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
 COPY . .

@@ -47,7 +47,7 @@ spec:
             fsGroupChangePolicy: OnRootMismatch
           containers:
             - name: gramstore
-              image: gramstore:0.1.1
+              image: gramstore:0.2.0
               args: [run, /etc/gramstore/job.toml]
               # A build takes half of the limit by default.
               resources:

@@ -11,7 +11,7 @@ from .kenlm import VERSION, KenLM
 from .model import EXACT_TOLERANCE
 from .running import Bench, Measured, execute, goal, in_turns, measured, must_agree, table, warm
 
-PACKAGE = Path(__file__).parents[2] / "store/python"
+PACKAGE = Path(__file__).parents[2] / "pipelines/python"
 CLIENTS = [f"kenlm=={VERSION}", "pyctcdecode==0.5.0", "flashlight-text==0.0.7", "pyarrow==22.0.0"]
 
 

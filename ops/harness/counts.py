@@ -89,14 +89,14 @@ class Tongrams:
 
 def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
     rows = []
-    for layout, (flags, _, most_bytes) in LAYOUTS.items():
+    for layout, (flags, _, max_bytes) in LAYOUTS.items():
         contenders = {"ours": partial(bench.build, layout, folder / "shuffled", f"--segments counts {flags}")}
         if peer:
             contenders["peer"] = partial(peer.build, layout)
         # The default layout has the goal, so the others get one turn.
         turns = in_turns(bench.build_rounds if layout == "pef" else 1, contenders)
         runs, size = {name: median_run(runs) for name, runs in turns.items()}, bench.size(layout, "counts")
-        row = [layout, f"{size:,}", goal(size, at_most=most_bytes), time_and_memory(runs["ours"])]
+        row = [layout, f"{size:,}", goal(size, at_most=max_bytes), time_and_memory(runs["ours"])]
         if peer:
             speed = runs["peer"].seconds / runs["ours"].seconds
             row += [f"{peer.index(layout).stat().st_size:,}", time_and_memory(runs["peer"]), f"{speed:.2f}"]

@@ -39,7 +39,7 @@ def pyctcdecode(module: str, path: str, words: list[str]) -> Decode:
     """It is saved and loaded first."""
     if module == "gramstore":
         # This environment has the real kenlm, and so cannot have gramstore-kenlm installed too.
-        sys.path.insert(0, str(Path(__file__).parents[2] / "store/python-kenlm"))
+        sys.path.insert(0, str(Path(__file__).parents[2] / "pipelines/python-kenlm"))
     library = importlib.import_module("pyctcdecode")
     assert module == "none" or importlib.import_module("kenlm").Model.__module__ == module
     with tempfile.TemporaryDirectory() as folder:

@@ -16,7 +16,7 @@ VERSION = "0.3.0"
 BEAM = "kenlm_beam"
 PROGRAMS = ("lmplz", "build_binary", "query", "kenlm_benchmark", BEAM)
 # Its own default, which also sets the size of its states.
-USUAL_MAX_ORDER = 6
+DEFAULT_MAX_ORDER = 6
 # Its release flags, and all the instructions of this processor, since gramstore chooses those at run time.
 FLAGS = ["-O3", "-DNDEBUG", "-march=native"]
 LIBRARIES = ["-lkenlm", "-lkenlm_util", "-lz", "-lbz2", "-llzma"]
@@ -24,9 +24,9 @@ BEAM_SOURCE = Path(__file__).with_name("kenlm_beam.cc")
 
 
 class KenLM:
-    def __init__(self, folder: Path, order: int = USUAL_MAX_ORDER, needed: Sequence[str] = PROGRAMS) -> None:
+    def __init__(self, folder: Path, order: int = DEFAULT_MAX_ORDER, needed: Sequence[str] = PROGRAMS) -> None:
         self.folder = folder
-        self.max_order = max(order, USUAL_MAX_ORDER)
+        self.max_order = max(order, DEFAULT_MAX_ORDER)
         self.programs = folder / f"native-{self.max_order}" / "bin"
         if not all((self.programs / program).exists() for program in needed):
             self.install(needed)

@@ -46,12 +46,12 @@ def run(bench: Bench) -> None:
     builds = {name: partial(build, bench, f"scale-{name}", source, flags) for name, (source, flags, _) in plans.items()}
     rows, seconds, ngrams, files = [], {}, {}, {}
     for name, turns in in_turns(bench.build_rounds, builds).items():
-        most_mib = plans[name][2]
+        max_mib = plans[name][2]
         finished, disk = sorted(turns, key=lambda turn: turn[0].seconds)[len(turns) // 2]
         segments, peak = bench.segments(f"scale-{name}"), finished.peak_anonymous / MIB
         seconds[name], ngrams[name] = finished.seconds, sum(segments["counts"]["ngrams"])
         files[name] = [segment["file"] for segment in segments.values()]
-        limit = f" ({goal(peak, at_most=most_mib)})" if most_mib else ""
+        limit = f" ({goal(peak, at_most=max_mib)})" if max_mib else ""
         size = sum(segment["bytes"] for segment in segments.values())
         rows.append(
             [

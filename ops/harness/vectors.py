@@ -12,7 +12,7 @@ from .related import write_pairs
 from .running import MIB, Bench, execute, goal, measured, medians, must_agree, table
 
 PEER = ["gensim==4.4.0", "PyStemmer==3.1.0"]
-LEAST_AGREEMENT = {"WordSim-353": 0.66, "RG-65": 0.75, "noun pairs": 0.54, "STS dev": 0.795}
+MIN_AGREEMENT = {"WordSim-353": 0.66, "RG-65": 0.75, "noun pairs": 0.54, "STS dev": 0.795}
 # The most words in a text that each method takes.
 METHODS = {"trwp": 2, "gtm": 1, "text": sys.maxsize, "vector": sys.maxsize}
 WORD_PAIRS = 500_000
@@ -103,7 +103,7 @@ def ratings_row(bench: Bench, gensim: Gensim, rated: Rated) -> list[str]:
     lower = [agreement(bench, f"vectors-{order}", "vector", rated) for order in (3, 2)]
     theirs = rated.agreement(gensim.run("score", gensim.saved, write_pairs(bench.work / "rated.tsv", rated.pairs)))
     figures = [*map(ours.get, METHODS), *lower, agreement(bench, "no-words", "text", rated), theirs]
-    least = LEAST_AGREEMENT.get(rated.name)
+    least = MIN_AGREEMENT.get(rated.name)
     cells = ["" if figure is None else f"{figure:.3f}" for figure in figures]
     return [rated.title, *cells, goal(ours["vector"], least) if least else ""]
 

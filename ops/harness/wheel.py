@@ -33,11 +33,11 @@ def run(bench: Bench) -> None:
         # Any use of a C++ compiler fails.
         settings = {"CARGO_TARGET_DIR": str(folder / "target"), "CARGO_BUILD_JOBS": "2", "CXX": "false"}
         pip = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", temporary]
-        minutes = execute([*pip, ROOT / "store/python"], settings=settings).seconds / 60
+        minutes = execute([*pip, ROOT / "pipelines/python"], settings=settings).seconds / 60
         wheel = next(folder.glob("*.whl"))
         megabytes = wheel.stat().st_size / 1e6
         print(f"\n{wheel.name}: {megabytes:.1f} MB ({goal(megabytes, at_most=15)})")
         print(f"built from nothing in {minutes:.1f} minutes ({goal(minutes, at_most=6)})")
-        sources: dict[str, str | Path] = {"wheel": wheel, "git": f"git+{ROOT.as_uri()}#subdirectory=store/python"}
+        sources: dict[str, str | Path] = {"wheel": wheel, "git": f"git+{ROOT.as_uri()}#subdirectory=pipelines/python"}
         rows = [[name, *train_with(bench, source, folder / name, settings)] for name, source in sources.items()]
     table("train on the reference text", ["installed from", "perplexity", "seconds"], rows)

@@ -58,7 +58,7 @@ def score(saved: str, pairs: str) -> list[float]:
 
 def nearest(exported: str, word: str) -> list[tuple[str, float]]:
     """The words that gensim finds in an export of ours."""
-    return list(KeyedVectors.load_word2vec_format(exported).most_similar(word))
+    return list(KeyedVectors.load_word2vec_format(exported).max_similar(word))
 
 
 def simlex() -> str:

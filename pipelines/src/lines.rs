@@ -10,7 +10,7 @@ use std::sync::Once;
 use anyhow::Result;
 
 use gramstore_compiler::{Encoding, LineBlock, TextReader};
-use gramstore_programs::output::tell;
+use gramstore_frontend::output::tell;
 use rayon::prelude::*;
 
 /// The threads wait for each other after this many blocks each, which is seldom enough to keep them busy.
@@ -69,13 +69,13 @@ fn map_in_order<I: Send + 'static, O: Send>(
     if threads == 1 {
         return items.map(work).try_for_each(finish);
     }
-    let most_waiting = BLOCKS_PER_THREAD * threads;
-    let (sender, arrived) = crossbeam_channel::bounded(most_waiting);
+    let max_waiting = BLOCKS_PER_THREAD * threads;
+    let (sender, arrived) = crossbeam_channel::bounded(max_waiting);
     // The reader is never joined: it may be waiting for input when the output is closed.
     std::thread::spawn(move || items.try_for_each(|item| sender.send(item)));
     while let Ok(first) = arrived.recv() {
         let mut waiting = vec![first];
-        waiting.extend(arrived.try_iter().take(most_waiting));
+        waiting.extend(arrived.try_iter().take(max_waiting));
         let results: Vec<O> = waiting.into_par_iter().map(&work).collect();
         results.into_iter().try_for_each(&mut finish)?;
     }

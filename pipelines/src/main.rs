@@ -1,5 +1,7 @@
 //! The `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod building;
 mod commands;
 mod job;
@@ -13,7 +15,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::*;
-use gramstore_programs::{kenlm, process};
+use gramstore_frontend::process;
+use gramstore_kenlm_programs as kenlm;
 
 /// Compile n-gram data into small, fast, versioned stores, and query them.
 #[derive(Parser)]

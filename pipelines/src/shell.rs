@@ -4,8 +4,8 @@ use std::env;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use gramstore_programs::output::tell;
-use gramstore_programs::stopping;
+use gramstore_frontend::output::tell;
+use gramstore_frontend::stopping;
 use rustyline::config::Behavior;
 use rustyline::error::ReadlineError;
 use rustyline::{Config, DefaultEditor};

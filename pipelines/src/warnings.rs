@@ -1,6 +1,6 @@
 //! Prints the warnings of queries on standard error.
 
-use gramstore_programs::output::tell;
+use gramstore_frontend::output::tell;
 use gramstore_query::Warning;
 
 pub(crate) fn print_warnings(warnings: Vec<Warning>) {

@@ -2,9 +2,9 @@
 
 use std::ops::Deref;
 
+use gramstore_frontend::output::tell;
+use gramstore_frontend::stopping::{self, OnStop};
 use gramstore_manifest::{Run, Writer, remove_while_in_use};
-use gramstore_programs::output::tell;
-use gramstore_programs::stopping::{self, OnStop};
 
 pub(crate) struct Stoppable {
     // Declared first, so that no stop touches the store after the writer has let go of it.

@@ -3,6 +3,8 @@
 //!
 //! The Rust items here are internal and change without notice.
 
+#![forbid(unsafe_code)]
+
 pub mod descriptor;
 pub mod paths;
 pub mod staging;

@@ -11,6 +11,7 @@ from importlib import metadata
 import gramstore
 import kenlm
 import pytest
+import tomllib
 from conftest import BINARY, FIXTURES, ROOT, given_folder, sentences
 
 PROSE = (FIXTURES / "prose.txt").read_bytes()
@@ -98,3 +99,11 @@ def test_a_signal_leaves_no_part_of_a_file(sandbox, programs):
             time.sleep(0.001)
         process.terminate()
     assert [file.name for file in out.iterdir()] in ([], ["lm.arpa"])
+
+
+def test_the_root_and_the_released_folders_describe_the_same_packages():
+    def project(folder):
+        return tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"] | {"readme": None}
+
+    assert project(".") == project("pipelines/python") == project("store/python")
+    assert project("store/python-kenlm") == project("pipelines/python-kenlm")

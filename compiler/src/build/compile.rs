@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::finished::Finished;
 use super::limit::Limit;
 use super::mixture::compile_mixture;
-use super::outlook::Outlook;
+use super::outlook::CostEstimate;
 use super::plan::{Built, Earlier, Lists, Plan, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
@@ -19,7 +19,7 @@ use crate::options::{Folders, Options, Reading, VectorsOptions};
 use crate::progress::{Progress, ShardDone};
 use crate::read::{Content, Inputs, Shard, find_inputs};
 use crate::sort::Cluster;
-use crate::stage::{Shelf, Staged, Stager, gather_rejects};
+use crate::stage::{ShardCache, Staged, Stager, gather_rejects};
 use crate::workspace::Workspace;
 
 /// What a build leaves in [`Folders::output`], or has found in the store.
@@ -108,7 +108,7 @@ pub(super) fn compile_one(
         check_needs_no_counts(options)?;
     }
 
-    let shelf = earlier.map(|earlier| Shelf::open(&earlier.staging()));
+    let shelf = earlier.map(|earlier| ShardCache::open(&earlier.staging()));
     let recalled = recall(&shards, reading, shelf.as_ref(), folders)?;
     let same_version =
         |plan: &Plan| earlier.map_or(Ok(None), |earlier| earlier.version(&plan.recipe).map_err(Error::io));
@@ -132,7 +132,7 @@ pub(super) fn compile_one(
         cluster.probe()?;
     }
     let has_warned =
-        lacking == shards.len() && Outlook::before_parsing(&shards, options).check_disk(workspace, folders);
+        lacking == shards.len() && CostEstimate::before_parsing(&shards, options).check_disk(workspace, folders);
     let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
     report_oddities(&shards, &staged, progress);
 
@@ -144,7 +144,7 @@ pub(super) fn compile_one(
         Some(earlier) => plan.take_reusable(earlier, progress)?,
         None => Vec::new(),
     };
-    let outlook = Outlook::of(&plan, options);
+    let outlook = CostEstimate::of(&plan, options);
     if !has_warned {
         outlook.check_disk(workspace, folders);
     }
@@ -165,8 +165,13 @@ pub(super) fn compile_one(
 }
 
 /// The staged form of each shard that the store's shelf has, or else the one in [`Folders::staged`].
-fn recall(shards: &[Shard], reading: &Reading, ours: Option<&Shelf>, folders: &Folders) -> Result<Vec<Option<Staged>>> {
-    let theirs = folders.staged.as_deref().map(Shelf::open);
+fn recall(
+    shards: &[Shard],
+    reading: &Reading,
+    ours: Option<&ShardCache>,
+    folders: &Folders,
+) -> Result<Vec<Option<Staged>>> {
+    let theirs = folders.staged.as_deref().map(ShardCache::open);
     let recall_one = |(number, shard): (usize, &Shard)| {
         let found = ours.map_or(Ok(None), |shelf| shelf.recall(shard, reading))?;
         match (found, &theirs) {
@@ -190,7 +195,7 @@ pub fn stage(
     if let Some(model) = finished {
         return Err(Error::usage("a binary model needs no parsing").at(model.name).help("give it to gramstore build"));
     }
-    let shelf = Shelf::open(&folders.store);
+    let shelf = ShardCache::open(&folders.store);
     let recalled = recall(&shards, reading, Some(&shelf), folders)?;
     let staged = Stager::new(workspace, reading, &folders.output, Some(&shelf)).stage_all(&shards, recalled)?;
     report_oddities(&shards, &staged, progress);
@@ -199,15 +204,15 @@ pub fn stage(
 
 pub(super) fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
     /// Each of thousands of files may have the same to say.
-    const MOST_WARNINGS: usize = 20;
+    const MAX_WARNINGS: usize = 20;
     let all = shards
         .iter()
         .zip(staged)
         .flat_map(|(shard, staged)| staged.warnings.iter().map(move |warning| (shard, warning)));
-    for (shard, warning) in all.clone().take(MOST_WARNINGS) {
+    for (shard, warning) in all.clone().take(MAX_WARNINGS) {
         progress.warn(&format!("{}: {}", shard.source_name(warning.source), warning.message));
     }
-    if let more @ 1.. = all.skip(MOST_WARNINGS).count() {
+    if let more @ 1.. = all.skip(MAX_WARNINGS).count() {
         progress.warn(&format!("{} more such warnings are not shown", grouped(more as u64)));
     }
 

@@ -1,7 +1,7 @@
 //! Which words a build keeps.
 
 use gramstore_segments::Words;
-use gramstore_segments::tokens::{Fields, Tokenizer, is_marker};
+use gramstore_segments::text::{Fields, Tokenizer, is_marker};
 
 use crate::error::{Error, Result, grouped};
 use crate::options::Options;

@@ -8,14 +8,14 @@ use gramstore_schemas::descriptor::{Input, SPLIT_SENTENCES, Segment, SegmentKind
 use gramstore_segments::file::{Kind, Loading, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{EXACT_BITS, InspectModel, LanguageModel};
 use gramstore_segments::options::{LmLayout, LmOptions};
-use gramstore_segments::tokens::Tokenizer;
+use gramstore_segments::text::Tokenizer;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::compile::{Compilation, Compiled, compile_one};
 use super::limit::Limit;
 use super::plan::{Built, Earlier, Planned, settings};
 use super::segments::{lay_out, write_segment};
-use crate::derive::{Strangers, Tuned, keep_words, mix, model_perplexity, shrink, tune};
+use crate::derive::{OovPolicy, Tuned, keep_words, mix, model_perplexity, shrink, tune};
 use crate::error::{Error, Result};
 use crate::options::{Folders, Options, Reading, Rules, Shrink};
 use crate::progress::Progress;
@@ -186,9 +186,9 @@ struct Mixture<'a> {
 }
 
 impl Mixture<'_> {
-    fn strangers(&self) -> Strangers {
+    fn strangers(&self) -> OovPolicy {
         let vocabulary = &self.options.vocabulary;
-        if vocabulary.is_limited() && !vocabulary.maps_unknown { Strangers::LeftOut } else { Strangers::AsUnknown }
+        if vocabulary.is_limited() && !vocabulary.maps_unknown { OovPolicy::LeftOut } else { OovPolicy::AsUnknown }
     }
 
     /// Reports the perplexity of the model as it is published, which pruning and binning have changed since the tuning.
@@ -197,21 +197,21 @@ impl Mixture<'_> {
         let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;
         let model = LanguageModel::open(&file).map_err(Error::io)?;
         let perplexity = model_perplexity(&self.workspace.scratch, &model, text, self.tokenizer, self.strangers())?;
-        let scope = if self.strangers() == Strangers::LeftOut { ", without its unknown words" } else { "" };
+        let scope = if self.strangers() == OovPolicy::LeftOut { ", without its unknown words" } else { "" };
         self.workspace.progress.note(&format!("the final model gives {name} a perplexity of {perplexity:.2}{scope}"));
         Ok(())
     }
 
     fn weights(&self) -> Result<Vec<f64>> {
         /// Beyond this, the text is hardly of the kind that the models are.
-        const MOST_UNKNOWN: f64 = 0.5;
+        const MAX_UNKNOWN: f64 = 0.5;
         let Self { workspace, options, models, tokenizer, .. } = self;
         let Some((name, text)) = &self.tuning_text else { return Ok(options.mix.weights.clone()) };
         workspace.progress.step("tuning the weights", None);
         let strangers = self.strangers();
         let Tuned { weights, perplexity, unknown_share } =
             tune(&workspace.scratch, models, text, *tokenizer, strangers).map_err(|error| error.at(name))?;
-        if unknown_share > MOST_UNKNOWN {
+        if unknown_share > MAX_UNKNOWN {
             let percent = 100.0 * unknown_share;
             workspace
                 .progress

@@ -60,7 +60,7 @@ struct Peaks {
     together: f64,
 }
 
-pub(super) struct Outlook {
+pub(super) struct CostEstimate {
     grams: f64,
     /// The rows and tokens that are yet to be staged.
     unstaged: f64,
@@ -90,7 +90,7 @@ fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool
     all.into_iter().filter_map(|(runs, step)| runs.then_some(step)).collect()
 }
 
-impl Outlook {
+impl CostEstimate {
     /// From the sizes of the files alone.
     pub(super) fn before_parsing(shards: &[Shard], options: &Options) -> Self {
         let mut unstaged = 0.0;

@@ -16,7 +16,7 @@ use crate::stage::{RELEASE, Staged, Table, hash_of};
 use crate::trie::TEXT_ORDER;
 
 /// Contexts are made from n-grams of up to four words, and from no fewer than these.
-const LEAST_CONTEXT_ORDER: usize = 3;
+const MIN_CONTEXT_ORDER: usize = 3;
 
 /// What earlier builds have left in the store. A *recipe* is a hash of all that something is made from.
 pub trait Earlier: Sync {
@@ -88,7 +88,7 @@ impl Material {
             SegmentKind::Lm => self.has_text || self.has_model,
             SegmentKind::Counts => self.has_counts,
             SegmentKind::Contexts => {
-                (self.has_text || self.lists_contexts) && options.order.unwrap_or(TEXT_ORDER) >= LEAST_CONTEXT_ORDER
+                (self.has_text || self.lists_contexts) && options.order.unwrap_or(TEXT_ORDER) >= MIN_CONTEXT_ORDER
             }
             SegmentKind::Vectors => false,
         }
@@ -152,7 +152,7 @@ impl<'a> Plan<'a> {
             has_model: self.has_model(),
             has_text: self.counted.iter().any(|shard| shard.has(Content::Text)),
             has_counts: !self.counted.is_empty(),
-            lists_contexts: lists(1) && lists(LEAST_CONTEXT_ORDER),
+            lists_contexts: lists(1) && lists(MIN_CONTEXT_ORDER),
         }
     }
 
@@ -236,8 +236,8 @@ pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> S
         SegmentKind::Vectors => {
             let own = [
                 ("vectors-dimensions", vectors.dimensions.to_string()),
-                ("vectors-words", vectors.most_words.to_string()),
-                ("vectors-min-count", vectors.least_count.to_string()),
+                ("vectors-words", vectors.max_words.to_string()),
+                ("vectors-min-count", vectors.min_count.to_string()),
             ];
             normalization.into_iter().chain(own).collect()
         }
@@ -248,7 +248,7 @@ pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> S
     let is_lm = kind == SegmentKind::Lm;
     let given = [
         ("prune-entropy", shrink.entropy.filter(|_| is_lm).map(|increase| format!("{increase:e}"))),
-        ("max-ngrams", shrink.most_ngrams.filter(|_| is_lm).map(|most| most.to_string())),
+        ("max-ngrams", shrink.max_ngrams.filter(|_| is_lm).map(|most| most.to_string())),
         ("keep-suffixes", (shrink.keeps_suffixes && is_lm).then(|| "true".to_owned())),
         ("vocabulary", vocabulary.file.as_ref().map(|path| path.display().to_string().replace('\n', " "))),
         ("max-vocabulary", vocabulary.most.map(|most| most.to_string())),

@@ -6,11 +6,11 @@ use std::path::Path;
 use gramstore_reader::internal::kind_in_header;
 use gramstore_schemas::descriptor::{SPLIT_SENTENCES, Segment, SegmentKind, Settings, hex};
 use gramstore_segments::file::Sections;
-use gramstore_segments::grams::Grams;
 use gramstore_segments::lm::{self, InspectModel, Model};
 use gramstore_segments::options::{LmLayout, LmOptions};
+use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::Array;
-use gramstore_segments::tokens::Tokenizer;
+use gramstore_segments::text::Tokenizer;
 use gramstore_segments::{BuildError, Words, counts};
 
 use super::finished::{Finished, Opened};

@@ -16,19 +16,19 @@ use crate::workspace::{Resources, Workspace};
 
 /// The file of bad lines goes with the working folder, so the first of them are named.
 fn bad_lines_warning(rejected: &Path) -> Result<String> {
-    const MOST_SHOWN: u64 = 5;
+    const MAX_SHOWN: u64 = 5;
     let mut shown = String::new();
     let mut count = 0;
     for entry in BufReader::new(File::open(rejected)?).split(b'\n') {
         let entry = entry?;
         count += 1;
-        if count <= MOST_SHOWN {
+        if count <= MAX_SHOWN {
             let entry = String::from_utf8_lossy(&entry);
             let place_and_cause: Vec<String> = entry.split('\t').take(2).map(printable).collect();
             shown += &format!("\n  {}", place_and_cause.join(": "));
         }
     }
-    let which = if count > MOST_SHOWN { ", the first of them" } else { "" };
+    let which = if count > MAX_SHOWN { ", the first of them" } else { "" };
     Ok(format!("{} bad line(s) were left out{which}:{shown}", grouped(count)))
 }
 

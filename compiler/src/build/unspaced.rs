@@ -1,7 +1,7 @@
 //! Warns about text in a script that is written without spaces, whose clauses would be counted as words.
 
 use gramstore_segments::Words;
-use gramstore_segments::tokens::{Split, Tokenizer};
+use gramstore_segments::text::{Split, Tokenizer};
 
 use crate::progress::Progress;
 use crate::read::is_chinese_or_japanese;

@@ -6,7 +6,7 @@ mod estimate;
 mod stems;
 mod vectors;
 
-pub(crate) use adapt::{Strangers, Tuned, Weighed, keep_words, list_suffixes, mix, model_perplexity, shrink, tune};
+pub(crate) use adapt::{OovPolicy, Tuned, Weighed, keep_words, list_suffixes, mix, model_perplexity, shrink, tune};
 pub(crate) use contexts::build_contexts;
 pub use estimate::FALLBACK_DISCOUNTS;
 pub(crate) use estimate::{Estimation, Lmplz, estimate};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use gramstore_segments::Words;
-use gramstore_segments::contexts::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
+use gramstore_segments::relatedness::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 use gramstore_segments::scratch::return_freed_memory;
 use rayon::prelude::*;
 

@@ -6,8 +6,8 @@ use std::sync::mpsc::{self, SyncSender};
 use std::thread;
 
 use gramstore_segments::Stop;
-use gramstore_segments::grams::Weights;
 use gramstore_segments::lm::{InspectModel, LanguageModel};
+use gramstore_segments::plain::grams::Weights;
 
 use super::files::{Exported, write_text};
 use super::numbers::push_plain;

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use gramstore_segments::Words;
-use gramstore_segments::grams::{Grams, Value, Weights};
-use gramstore_segments::indexes::Indexes;
 use gramstore_segments::lm::kenlm::{Numbering, Structure, complete, write_probing, write_trie};
 use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
+use gramstore_segments::plain::grams::{Grams, Value, Weights};
+use gramstore_segments::plain::indexes::Indexes;
 
 use super::files::{cannot_write, check_writable, write_file};
 use crate::error::{Error, Result, excerpt};
@@ -18,7 +18,7 @@ use crate::trie::{Assembler, unpack, warn_of_other_rules};
 use crate::workspace::{Resources, Workspace};
 
 /// The highest order that KenLM loads unless it was compiled for more.
-const USUAL_MAX_ORDER: usize = 6;
+const DEFAULT_MAX_ORDER: usize = 6;
 
 #[derive(Clone, Copy)]
 pub struct KenlmOptions {
@@ -119,9 +119,9 @@ impl Prepared {
 
     pub(crate) fn save(&self, workspace: &Workspace, path: &Path) -> Result<()> {
         let order = self.grams.order();
-        if order > USUAL_MAX_ORDER {
+        if order > DEFAULT_MAX_ORDER {
             let limit = format!("KenLM loads this file only if it was compiled with KENLM_MAX_ORDER={order} or more");
-            workspace.progress.warn(&format!("{limit}; its default is {USUAL_MAX_ORDER}"));
+            workspace.progress.warn(&format!("{limit}; its default is {DEFAULT_MAX_ORDER}"));
         }
         let unless_stopped = |out: &mut (dyn Write + Send)| {
             self.write(workspace, out)?;

@@ -13,7 +13,7 @@ use std::path::Path;
 
 use flate2::write::GzEncoder;
 use gramstore_segments::counts::{Counts, InspectCounts};
-use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
+use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 
 use super::drafts::Unfinished;
 use super::files::{Exported, draft_beside, finish_gzip, gzip, write_words};

@@ -4,8 +4,8 @@ mod samples;
 
 use arrow_array::cast::AsArray;
 use gramstore_segments::scratch::Scratch;
-use gramstore_segments::tokens::is_separator;
-use gramstore_segments::tokens::{NormalForm, Split, Tokenizer};
+use gramstore_segments::text::is_separator;
+use gramstore_segments::text::{NormalForm, Split, Tokenizer};
 pub use samples::sample;
 
 use crate::error::{Error, Result};

@@ -6,7 +6,7 @@ use std::path::Path;
 use gramstore_segments::file::{Loading, OpenSegment};
 use gramstore_segments::lm::kenlm::Structure;
 use gramstore_segments::lm::{LanguageModel, Model, ModelFile, UNLISTED_UNKNOWN};
-use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
+use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 
 use crate::build::{Lone, read_lone, reopen};
 use crate::error::{Error, Result};

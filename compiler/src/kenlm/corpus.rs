@@ -4,8 +4,8 @@
 use std::io::{self, Write};
 
 use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
-use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, is_separator};
-use gramstore_segments::{MOST_WORDS, Words};
+use gramstore_segments::text::{BEGIN, END, Fields, UNKNOWN, is_separator};
+use gramstore_segments::{MAX_WORDS, Words};
 
 use crate::error::{Error, Result, grouped};
 use crate::read::{Key, TextReader, verbatim};
@@ -102,10 +102,10 @@ impl Reader<'_> {
             start = newline + 1;
         }
         self.read_words(block, start..block.len(), is_plain)?;
-        if self.interner.len() >= MOST_WORDS {
+        if self.interner.len() >= MAX_WORDS {
             return Err(Error::limit(format!(
                 "the text has more than {} distinct words",
-                grouped(MOST_WORDS as u64 - 1)
+                grouped(MAX_WORDS as u64 - 1)
             )));
         }
         out.write_all(bytemuck::cast_slice(&self.tokens))?;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::Path;
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use super::outline::ArpaLines;
 use crate::error::Result;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use gramstore_segments::Words;
-use gramstore_segments::tokens::{END, Fields, is_marker};
+use gramstore_segments::text::{END, Fields, is_marker};
 
 use super::corpus::{Corpus, for_each_block, read_corpus};
 use super::printing::print_arpa;
@@ -81,7 +81,7 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     let rules = Lmplz {
         fallback: options.discount_fallback,
         interpolates_unigrams: options.interpolate_unigrams,
-        least_vocabulary: options.vocab_pad,
+        min_vocabulary: options.vocab_pad,
     };
     if grams.order() < options.order && rules.fallback.is_none() {
         return Err(Lmplz::no_discounts(grams.order() + 1));

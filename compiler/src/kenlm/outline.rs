@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::plain::grams::MAX_ORDER;
 
 use crate::error::{Error, Result, excerpt};
 use crate::read::TextReader;

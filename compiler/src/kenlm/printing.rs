@@ -4,8 +4,8 @@ use std::convert::Infallible;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use gramstore_segments::grams::{Grams, Weights};
 use gramstore_segments::lm::Model;
+use gramstore_segments::plain::grams::{Grams, Weights};
 use gramstore_segments::{Words, prefetch_item};
 use rayon::prelude::*;
 

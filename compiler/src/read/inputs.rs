@@ -17,15 +17,15 @@ use crate::progress::Progress;
 use crate::workspace::Workspace;
 
 /// A shard costs threads, files and a line of the version. Beyond this many small members of archives, they are bundled.
-const MOST_SMALL_MEMBERS: usize = 200;
+const MAX_SMALL_MEMBERS: usize = 200;
 /// Loose files change one at a time, and a job then parses only that one. So they stay apart for longer.
-const MOST_SMALL_FILES: usize = 2000;
+const MAX_SMALL_FILES: usize = 2000;
 const SMALL_BYTES: u64 = 1 << 20;
 /// The files in a bundle, on average.
 const BUNDLE_FILES: u64 = 512;
 
 /// It takes this many files in a folder to say what a doubtful one among them is.
-const LEAST_NEIGHBOURS: usize = 20;
+const MIN_NEIGHBOURS: usize = 20;
 
 pub(crate) struct Inputs {
     pub(crate) shards: Vec<Shard>,
@@ -106,7 +106,7 @@ fn ask_neighbours(examined: &mut [(Source, Recognised)], reading: &Reading, prog
     let is_text = |found: &Recognised| matches!(found, Ok(Some(parser)) if parser.content() == Content::Text && parser.columns().is_none());
     for group in examined.chunk_by_mut(|(a, _), (b, _)| a.group.is_some() && a.group == b.group) {
         let texts = group.iter().filter(|(_, found)| is_text(found)).count();
-        if texts < LEAST_NEIGHBOURS || (texts as f64) < NEARLY_ALL * group.len() as f64 {
+        if texts < MIN_NEIGHBOURS || (texts as f64) < NEARLY_ALL * group.len() as f64 {
             continue;
         }
         let mut changed = Vec::new();
@@ -237,7 +237,7 @@ fn may_be_bundled(member: &Member) -> bool {
 fn into_shards(members: Vec<Member>) -> Result<Vec<Shard>> {
     let small = || members.iter().filter(|member| may_be_bundled(member));
     let in_archives = small().filter(|member| member.source.is_in_archive()).count();
-    let bundles = in_archives > MOST_SMALL_MEMBERS || small().count() > MOST_SMALL_FILES;
+    let bundles = in_archives > MAX_SMALL_MEMBERS || small().count() > MAX_SMALL_FILES;
     let mut shards: Vec<Shard> = Vec::new();
     for member in members {
         // The names decide where a bundle ends, so that a new file changes one bundle and not all after it.

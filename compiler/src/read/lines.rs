@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use crate::error::{Error, Result};
 

@@ -3,7 +3,7 @@
 //! The items of the innermost list are either the tokens of one sentence or sentences themselves. An outer list always has a
 //! line break between its inner ones.
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use super::sample::{NEARLY_ALL, share};
 

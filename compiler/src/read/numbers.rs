@@ -9,7 +9,7 @@ const SURE_SEPARATORS: [&str; 6] = ["\u{A0}", "\u{2009}", "\u{202F}", "'", "’"
 /// `1,234` may be a fraction, and in `1 234` the 1 may be a word.
 const DOUBTFUL_SEPARATORS: [&str; 3] = [",", ".", " "];
 /// This many numbers with a separator, beside as many whole ones below 1000, are not fractions by chance.
-const LEAST_WITNESSES: usize = 3;
+const MIN_WITNESSES: usize = 3;
 
 pub(crate) fn is_integer(field: &[u8]) -> bool {
     !field.is_empty() && field.iter().all(u8::is_ascii_digit)
@@ -67,7 +67,7 @@ impl Thousands {
         let is_shown = |separator: &&str| {
             let digits: Option<Vec<String>> = large.iter().map(|count| ungrouped(count, separator)).collect();
             let has_millions = |digits: &[String]| digits.iter().any(|digits| digits.len() > 6);
-            digits.is_some_and(|digits| has_millions(&digits) || digits.len().min(small.len()) >= LEAST_WITNESSES)
+            digits.is_some_and(|digits| has_millions(&digits) || digits.len().min(small.len()) >= MIN_WITNESSES)
         };
         Self(DOUBTFUL_SEPARATORS.into_iter().find(is_shown))
     }

@@ -2,8 +2,8 @@
 
 use std::ops::{AddAssign, Range};
 
-use gramstore_segments::grams::MAX_ORDER;
-use gramstore_segments::tokens::{UNKNOWN, canonical};
+use gramstore_segments::plain::grams::MAX_ORDER;
+use gramstore_segments::text::{UNKNOWN, canonical};
 
 use super::key::Key;
 use super::lines::Line;

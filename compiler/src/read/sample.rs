@@ -1,6 +1,6 @@
 //! The start of a source, from which its format is told.
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use super::lines::{count_lines, end_lines_in_lf, lines};
 use super::sources::{Form, Source};

@@ -1,6 +1,6 @@
 //! From text to the tokens of sentences. Markers that are already there end a sentence and are not doubled.
 
-use gramstore_segments::tokens::{BEGIN, END, canonical};
+use gramstore_segments::text::{BEGIN, END, canonical};
 
 use super::lines::{Line, lines};
 use super::prose::sentences_of;

@@ -8,12 +8,12 @@ use crate::options::Reading;
 const NAMES: [&str; 11] =
     ["total", "totals", "grand total", "total count", "sum", "summe", "gesamt", "somme", "totale", "合计", "合計"];
 /// The last of two rows may equal the first by chance.
-const LEAST_ROWS_ABOVE: u64 = 2;
+const MIN_ROWS_ABOVE: u64 = 2;
 /// What SQL's `ROLLUP` and pandas call the row. These are common as words, and so it takes more rows to rule out chance.
 const STAND_INS: [&str; 2] = ["NULL", "All"];
-const LEAST_ROWS_ABOVE_STAND_IN: u64 = 10;
+const MIN_ROWS_ABOVE_STAND_IN: u64 = 10;
 /// A spreadsheet may have empty rows below its total.
-const MOST_ROWS_BELOW: usize = 1000;
+const MAX_ROWS_BELOW: usize = 1000;
 
 pub(crate) struct Total {
     /// The row alone.
@@ -21,7 +21,7 @@ pub(crate) struct Total {
     pub(crate) name: String,
     pub(crate) count: u64,
     /// With fewer rows above it, it is an n-gram whatever its count.
-    pub(crate) least_rows: u64,
+    pub(crate) min_rows: u64,
 }
 
 /// Keeps the words and the count of one row.
@@ -55,16 +55,16 @@ fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe
 /// Takes the last row of a source out of its last chunk, if it is named like a total.
 pub(super) fn take_total(last: &mut Chunk, parser: &dyn Parser, reading: &Reading) -> Option<Total> {
     let records: Vec<_> = last.records().map(|(_, record)| record).collect();
-    for (index, &record) in records.iter().enumerate().rev().take(MOST_ROWS_BELOW) {
+    for (index, &record) in records.iter().enumerate().rev().take(MAX_ROWS_BELOW) {
         let Probe { words, count: Some(count) } = probe(parser, reading, record)? else { continue };
         let name = words.join(" ");
         let bare_name = name.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
-        let least_rows = match &*name {
-            _ if NAMES.contains(&bare_name.as_str()) => LEAST_ROWS_ABOVE,
-            name if STAND_INS.contains(&name) => LEAST_ROWS_ABOVE_STAND_IN,
+        let min_rows = match &*name {
+            _ if NAMES.contains(&bare_name.as_str()) => MIN_ROWS_ABOVE,
+            name if STAND_INS.contains(&name) => MIN_ROWS_ABOVE_STAND_IN,
             _ => return None,
         };
-        return Some(Total { row: last.take_record(index), name, count, least_rows });
+        return Some(Total { row: last.take_record(index), name, count, min_rows });
     }
     None
 }

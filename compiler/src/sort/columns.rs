@@ -6,7 +6,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, UInt64Type};
 use arrow_array::{ArrayRef, Float32Array, RecordBatch, UInt64Array};
 use arrow_schema::{DataType, SchemaRef};
-use gramstore_segments::grams::Weights;
+use gramstore_segments::plain::grams::Weights;
 
 use super::packing::Packing;
 use crate::error::Result;

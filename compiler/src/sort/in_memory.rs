@@ -4,7 +4,7 @@ use super::packing::{Packing, WIDTHS};
 use crate::error::{Error, Result};
 
 /// Fewer rows are sorted faster than they are shared out.
-const LEAST_PARALLEL_ROWS: usize = 1 << 15;
+const MIN_PARALLEL_ROWS: usize = 1 << 15;
 /// The median of this many rows splits them nearly in half.
 const PIVOT_SAMPLE: usize = 1023;
 
@@ -70,7 +70,7 @@ impl PartialOrd for Wide {
 /// Splits around sampled medians until each thread has a piece. The standard sort does the rest, as it
 /// is much faster than rayon's.
 fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K + Sync), threads: usize) {
-    if threads <= 1 || rows.len() < LEAST_PARALLEL_ROWS {
+    if threads <= 1 || rows.len() < MIN_PARALLEL_ROWS {
         return rows.sort_unstable_by_key(key);
     }
     if rows.is_sorted_by_key(key) {

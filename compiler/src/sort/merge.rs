@@ -16,7 +16,7 @@ use crate::error::Result;
 /// A slice and the sort's copy of it stay in the processor's cache.
 const SLICE_BYTES: usize = 1 << 19;
 /// A slice takes this many blocks of each run at the least, as those at its ends are unpacked for its neighbours too.
-const LEAST_STEP: usize = 4;
+const MIN_STEP: usize = 4;
 const SLICES_PER_THREAD: usize = 8;
 /// A slice takes at most one part in this many of the working memory, and a wave of slices one in [`WAVE_SHARE`].
 const SLICE_SHARE: usize = 64;
@@ -96,7 +96,7 @@ struct Merging {
 /// What has been merged is discarded as the merge goes, so the runs and the result together stay near one size.
 pub(super) fn merge(scratch: &Scratch, mut runs: Vec<Packed>, packing: Packing, combine: Combine) -> Result<Packed> {
     let step_bytes = packing.row_bytes() * BLOCK_ROWS * runs.len();
-    let step = (SLICE_BYTES.min(scratch.working_memory() / SLICE_SHARE) / step_bytes).max(LEAST_STEP);
+    let step = (SLICE_BYTES.min(scratch.working_memory() / SLICE_SHARE) / step_bytes).max(MIN_STEP);
     let wave_bytes = scratch.working_memory() / WAVE_SHARE;
     let wave = (wave_bytes / (step * step_bytes)).clamp(1, SLICES_PER_THREAD * rayon::current_num_threads());
 

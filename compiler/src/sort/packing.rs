@@ -1,6 +1,6 @@
 //! Where each id is in a row.
 
-use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::plain::grams::MAX_ORDER;
 use gramstore_segments::width_of;
 
 /// The row widths that the sort is compiled for. The last holds the highest order in 32-bit ids.

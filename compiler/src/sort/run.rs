@@ -185,8 +185,8 @@ pub(super) enum RunWriter {
 }
 
 impl RunWriter {
-    pub(super) fn new(scratch: &Scratch, most_rows: usize, width: usize) -> io::Result<Self> {
-        match scratch.array_in_memory(most_rows * width)? {
+    pub(super) fn new(scratch: &Scratch, max_rows: usize, width: usize) -> io::Result<Self> {
+        match scratch.array_in_memory(max_rows * width)? {
             Some(limbs) => Ok(Self::Plain { limbs, filled: 0 }),
             None => PackedWriter::new(scratch, width).map(Self::Packed),
         }

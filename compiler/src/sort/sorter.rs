@@ -16,18 +16,18 @@ use crate::stage::{Dictionary, Table};
 use crate::workspace::Workspace;
 
 /// More runs would make the merge seek more.
-const MOST_RUNS_PER_SPILL: usize = 4;
+const MAX_RUNS_PER_SPILL: usize = 4;
 /// However little memory there is, a run is worth a write.
-const LEAST_BUFFER_ROWS: usize = 1 << 8;
+const MIN_BUFFER_ROWS: usize = 1 << 8;
 /// A run for a cluster is a file that every task opens, so it has this many rows whatever the memory.
-const LEAST_OFFLOADED_ROWS: usize = 1 << 16;
+const MIN_OFFLOADED_ROWS: usize = 1 << 16;
 
 /// A sort that is left to the workspace's cluster, if it has one.
 pub(crate) struct Sort<'a> {
     pub(crate) packing: Packing,
     pub(crate) kind: ValueKind,
     pub(crate) combine: Combine<'a>,
-    pub(crate) most_rows: usize,
+    pub(crate) max_rows: usize,
     /// Of the working memory, and of the cluster's tasks.
     pub(crate) share: f64,
 }
@@ -35,16 +35,16 @@ pub(crate) struct Sort<'a> {
 impl<'a> Sort<'a> {
     /// Sorts the rows that `fill` pushes.
     pub(crate) fn run(self, workspace: &'a Workspace, fill: impl FnOnce(&mut Sorter) -> Result<()>) -> Result<Sorted> {
-        let Self { packing, kind, combine, most_rows, share } = self;
+        let Self { packing, kind, combine, max_rows, share } = self;
         let scratch = &workspace.scratch;
         let memory = (scratch.working_memory() as f64 * share) as usize;
         let mut sorter = match Cluster::of(workspace) {
-            None => Sorter::new(scratch, packing, combine, most_rows, memory)?,
+            None => Sorter::new(scratch, packing, combine, max_rows, memory)?,
             Some(cluster) => {
                 // Each thread may have a buffer, and a copy of it while that is written.
-                let memory = (memory / (2 * workspace.threads)).max(LEAST_OFFLOADED_ROWS * packing.row_bytes());
-                let offload = Some(Offload::new(cluster, packing, kind, most_rows, share));
-                Sorter { offload, ..Sorter::new(scratch, packing, combine, most_rows, memory)? }
+                let memory = (memory / (2 * workspace.threads)).max(MIN_OFFLOADED_ROWS * packing.row_bytes());
+                let offload = Some(Offload::new(cluster, packing, kind, max_rows, share));
+                Sorter { offload, ..Sorter::new(scratch, packing, combine, max_rows, memory)? }
             }
         };
         fill(&mut sorter)?;
@@ -67,23 +67,23 @@ pub(crate) struct Sorter<'a> {
 }
 
 impl<'a> Sorter<'a> {
-    /// A sorter that holds at most `memory` bytes, or `most_rows` rows if that is less.
+    /// A sorter that holds at most `memory` bytes, or `max_rows` rows if that is less.
     pub(crate) fn new(
         scratch: &'a Scratch,
         packing: Packing,
         combine: Combine<'a>,
-        most_rows: usize,
+        max_rows: usize,
         memory: usize,
     ) -> Result<Self> {
-        let rows = most_rows.min(memory / packing.row_bytes()).max(LEAST_BUFFER_ROWS);
+        let rows = max_rows.min(memory / packing.row_bytes()).max(MIN_BUFFER_ROWS);
         Ok(Self {
             scratch,
             packing,
             combine,
             buffer: Array::in_memory(rows * packing.width())?,
             filled: 0,
-            may_spill: rows < most_rows,
-            runs_per_spill: rayon::current_num_threads().min(MOST_RUNS_PER_SPILL),
+            may_spill: rows < max_rows,
+            runs_per_spill: rayon::current_num_threads().min(MAX_RUNS_PER_SPILL),
             runs: Vec::new(),
             offload: None,
         })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float32Array, RecordBatch, StringArray, UInt32Array, UInt64Array};
 use gramstore_schemas::staging::Table;
 use gramstore_schemas::tables;
-use gramstore_segments::grams::{MAX_ORDER, Weights};
+use gramstore_segments::plain::grams::{MAX_ORDER, Weights};
 
 use super::interner::Interner;
 use crate::error::Result;
@@ -94,13 +94,13 @@ impl Batches {
         Ok(batches)
     }
 
-    fn take_batches(&mut self, least_rows: usize) -> Result<Vec<(Table, RecordBatch)>> {
+    fn take_batches(&mut self, min_rows: usize) -> Result<Vec<(Table, RecordBatch)>> {
         let mut batches = Vec::new();
-        if self.ids.len() >= least_rows {
+        if self.ids.len() >= min_rows {
             let tokens = take_ids(&mut self.ids);
             batches.push((Table::Tokens, RecordBatch::try_new(tables::staged_tokens(), vec![tokens])?));
         }
-        for columns in self.by_order.iter_mut().filter(|columns| columns.values.len() >= least_rows) {
+        for columns in self.by_order.iter_mut().filter(|columns| columns.values.len() >= min_rows) {
             let batch = columns.take_batch(self.content)?;
             batches.push((Table::Grams(columns.words.len()), batch));
         }

@@ -33,8 +33,8 @@ impl Footprint {
 
     /// Of so many words of a usual length.
     pub(super) fn guess(words: usize) -> Self {
-        const USUAL_BYTES: usize = 16;
-        Self { words, bytes: words * USUAL_BYTES, further_lists: 0 }
+        const DEFAULT_BYTES: usize = 16;
+        Self { words, bytes: words * DEFAULT_BYTES, further_lists: 0 }
     }
 
     /// What stays for the whole build.
@@ -46,21 +46,21 @@ impl Footprint {
     pub(super) fn peak(self) -> usize {
         let merging = self.bytes + SORTING_BYTES * self.words;
         let copying = 2 * (self.bytes + MAP_BYTES * self.words);
-        let listing = self.lasting() + WordSet::MOST_TABLE_BYTES * self.words;
+        let listing = self.lasting() + WordSet::MAX_TABLE_BYTES * self.words;
         merging.max(copying).max(listing)
     }
 
     /// The budget that they fit in. Sorts and buffers need a sixth of it each, and at the peak nothing is being sorted.
-    fn least_budget(self) -> usize {
+    fn min_budget(self) -> usize {
         (self.lasting() / 2 * 3).max(self.peak() / 5 * 6)
     }
 
     /// Fails if they take more than the process may use.
-    pub(super) fn check(self, most_memory: usize) -> Result<()> {
-        if self.peak() <= most_memory {
+    pub(super) fn check(self, max_memory: usize) -> Result<()> {
+        if self.peak() <= max_memory {
             return Ok(());
         }
-        let [needed, most] = [self.peak(), most_memory].map(as_size);
+        let [needed, most] = [self.peak(), max_memory].map(as_size);
         let words = grouped(self.words as u64);
         let help = "give it more memory, or make the words fewer, as --lowercase and --tokenize do for text";
         Err(Error::limit(format!("{words} distinct words need {needed} of memory, and the process may use {most}"))
@@ -69,11 +69,11 @@ impl Footprint {
 
     /// Takes their memory out of the budget, and warns if too little is left.
     pub(crate) fn set_aside(self, workspace: &Workspace) -> Result<()> {
-        self.check(workspace.most_memory)?;
+        self.check(workspace.max_memory)?;
         workspace.scratch.set_aside(self.lasting());
-        if self.least_budget() > workspace.memory {
+        if self.min_budget() > workspace.memory {
             let words = grouped(self.words as u64);
-            let enough = as_size(self.least_budget());
+            let enough = as_size(self.min_budget());
             workspace.progress.warn(&format!(
                 "{words} distinct words do not fit in --memory, so the build goes beyond it; to make room, pass --memory {enough}"
             ));
@@ -91,7 +91,7 @@ mod tests {
         let words: Words = (0..100_000).map(|number| format!("word{number:06}")).collect();
         let footprint = Footprint::of(&words, 0);
         assert_eq!(footprint.peak(), 38 * words.len());
-        assert!(footprint.check(4 * MIB).is_ok() && footprint.least_budget() > 4 * MIB);
+        assert!(footprint.check(4 * MIB).is_ok() && footprint.min_budget() > 4 * MIB);
         let error = footprint.check(3 * MIB).unwrap_err().to_string();
         assert!(error.contains("100,000 distinct words need 4M of memory, and the process may use 3M"), "{error}");
         assert!(Footprint::of(&words, 2).check(4 * MIB).is_err());

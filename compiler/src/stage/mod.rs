@@ -25,7 +25,7 @@ pub(crate) use interner::Interner;
 pub(crate) use part::{Part, ids};
 pub(crate) use record::{RELEASE, Staged, hash_of};
 pub(crate) use rejects::{Allowance, Rejects, gather_rejects};
-pub(crate) use shelf::Shelf;
+pub(crate) use shelf::ShardCache;
 pub(crate) use stager::Stager;
 pub(crate) use word_set::WordSet;
 pub(crate) use worker::parse_chunk;

@@ -56,7 +56,7 @@ impl Mark {
     }
 }
 
-pub(crate) struct Shelf {
+pub(crate) struct ShardCache {
     folder: PathBuf,
     /// The shards' folders, by either key of their marks.
     by_key: HashMap<String, PathBuf>,
@@ -69,7 +69,7 @@ fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten()
 }
 
-impl Shelf {
+impl ShardCache {
     /// What cannot be read is left out, and so is parsed again.
     pub(crate) fn open(folder: &Path) -> Self {
         let mut by_key = HashMap::new();

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::part::Part;
 use super::record::{Staged, rejected_in};
 use super::rejects::{Allowance, Rejects};
-use super::shelf::{Mark, Shelf};
+use super::shelf::{Mark, ShardCache};
 use super::worker::{Fault, Workers};
 use crate::error::{Error, Result, grouped};
 use crate::options::Reading;
@@ -30,7 +30,7 @@ pub(crate) struct Stager<'a> {
     reading: &'a Reading,
     folder: &'a Path,
     /// Takes each shard as soon as it is staged, so that a build that stops has not parsed it in vain.
-    shelf: Option<&'a Shelf>,
+    shelf: Option<&'a ShardCache>,
     allowance: Allowance,
     failed: AtomicBool,
 }
@@ -50,7 +50,7 @@ impl<'a> Stager<'a> {
         workspace: &'a Workspace<'a>,
         reading: &'a Reading,
         folder: &'a Path,
-        shelf: Option<&'a Shelf>,
+        shelf: Option<&'a ShardCache>,
     ) -> Self {
         let allowance = Allowance::new(reading.max_bad_lines);
         Self { workspace, reading, folder, shelf, allowance, failed: AtomicBool::new(false) }
@@ -204,12 +204,12 @@ fn judge_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
         let mut warn = |what: String| {
             summary.warnings.push(Warning { source, message: format!("its last row, {:?}, {what}", total.name) });
         };
-        if count_rows >= total.least_rows && total.count == sum {
+        if count_rows >= total.min_rows && total.count == sum {
             warn("is the sum of the others, and is left out".to_owned());
             left_out += 1;
             continue;
         }
-        if count_rows >= total.least_rows && total.count > sum / 2 {
+        if count_rows >= total.min_rows && total.count > sum / 2 {
             warn(format!("is read as an n-gram, since the others add up to {}", grouped(sum)));
         }
         ordinary.push(total);

@@ -6,8 +6,8 @@
 use arrow_array::cast::AsArray;
 use gramstore_schemas::staging::Table;
 use gramstore_segments::scratch::Array;
-use gramstore_segments::tokens::UNKNOWN;
-use gramstore_segments::{MOST_WORDS, Words};
+use gramstore_segments::text::UNKNOWN;
+use gramstore_segments::{MAX_WORDS, Words};
 use rayon::prelude::*;
 
 use super::footprint::Footprint;
@@ -32,11 +32,11 @@ struct Union<'a> {
 impl Union<'_> {
     fn add(&mut self, words: &[&str], ids: &mut [u32]) -> Result<()> {
         self.set.intern_all(words, ids);
-        if self.set.words().len() >= MOST_WORDS {
-            let most = grouped(MOST_WORDS as u64 - 1);
+        if self.set.words().len() >= MAX_WORDS {
+            let most = grouped(MAX_WORDS as u64 - 1);
             return Err(Error::limit(format!("the input has more than {most} distinct words")));
         }
-        Footprint::of(self.set.words(), 0).check(self.workspace.most_memory)
+        Footprint::of(self.set.words(), 0).check(self.workspace.max_memory)
     }
 
     /// Adds the words that a part has in place of each absent id, and sets those ids.

@@ -29,7 +29,7 @@ fn hash_of(word: &str) -> u64 {
 
 impl WordSet {
     /// The most bytes that the table takes for each word.
-    pub(crate) const MOST_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(FULLEST_PERCENT);
+    pub(crate) const MAX_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(FULLEST_PERCENT);
 
     pub(crate) const ABSENT: u32 = u32::MAX;
 

@@ -1,9 +1,9 @@
 //! Makes one model of the staged ARPA shards.
 
 use gramstore_segments::Words;
-use gramstore_segments::grams::{Grams, Value, Weights};
 use gramstore_segments::lm::{Model, UNLISTED_UNKNOWN};
-use gramstore_segments::tokens::UNKNOWN;
+use gramstore_segments::plain::grams::{Grams, Value, Weights};
+use gramstore_segments::text::UNKNOWN;
 
 use super::assemble::Assembler;
 use super::load::load;

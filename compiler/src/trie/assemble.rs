@@ -1,9 +1,10 @@
 //! Builds plain tries from sorted rows, and from other tries.
 
-use gramstore_segments::grams::{Grams, Level, MAX_ORDER, Value, Weights};
-use gramstore_segments::indexes::Indexes;
-use gramstore_segments::scratch::{Array, MOST_TASKS_IN_A_ROW};
-use gramstore_segments::{Words, links};
+use gramstore_segments::Words;
+use gramstore_segments::plain::grams::{Grams, Level, MAX_ORDER, Value, Weights};
+use gramstore_segments::plain::indexes::Indexes;
+use gramstore_segments::plain::links;
+use gramstore_segments::scratch::{Array, MAX_TASKS_IN_A_ROW};
 use rayon::prelude::*;
 
 use super::pointers;
@@ -58,7 +59,7 @@ impl Assembler<'_> {
     pub(crate) fn sort<V: RowValue>(
         &self,
         order: usize,
-        most_rows: usize,
+        max_rows: usize,
         share: f64,
         fill: impl FnOnce(&mut Sorter) -> Result<()>,
     ) -> Result<Sorted> {
@@ -67,7 +68,7 @@ impl Assembler<'_> {
         };
         let combine = Combine { values: V::join, conflict: &conflict };
         let packing = Packing::new(order, self.words.len() as u32);
-        Sort { packing, kind: V::KIND, combine, most_rows, share }.run(self.workspace, fill)
+        Sort { packing, kind: V::KIND, combine, max_rows, share }.run(self.workspace, fill)
     }
 
     /// Sorts all orders side by side. `rows[level]` bounds what `fill` pushes for that level.
@@ -135,7 +136,7 @@ impl Assembler<'_> {
         let mut words = scratch.array(table.len())?;
         let mut values = scratch.array(table.len())?;
         let chunks = words.par_chunks_mut(CHUNK_ROWS).zip(values.par_chunks_mut(CHUNK_ROWS)).enumerate();
-        chunks.with_max_len(MOST_TASKS_IN_A_ROW).for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
+        chunks.with_max_len(MAX_TASKS_IN_A_ROW).for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
             let first = chunk * CHUNK_ROWS;
             let rows = table.read(first..first + words.len(), buffer).chunks_exact(packing.width());
             for ((word, value), row) in words.iter_mut().zip(values).zip(rows) {

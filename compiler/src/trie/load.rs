@@ -1,6 +1,6 @@
 //! Reads staged parts into a plain trie.
 
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 
 use super::assemble::{Assembler, RowValue};
 use super::windows::count_text;

@@ -1,6 +1,6 @@
 //! The warning for a given model that lacks the sentence markers.
 
-use gramstore_segments::tokens::{BEGIN, END};
+use gramstore_segments::text::{BEGIN, END};
 
 use crate::progress::Progress;
 

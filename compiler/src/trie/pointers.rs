@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gramstore_segments::indexes::{IndexSlots, Indexes};
+use gramstore_segments::plain::indexes::{IndexSlots, Indexes};
 use gramstore_segments::scratch::Scratch;
 use rayon::prelude::*;
 

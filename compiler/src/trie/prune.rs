@@ -1,9 +1,10 @@
 //! Removes n-grams and words from a plain trie.
 
-use gramstore_segments::grams::{Grams, Level, Value};
-use gramstore_segments::indexes::Indexes;
+use gramstore_segments::Words;
+use gramstore_segments::plain::grams::{Grams, Level, Value};
+use gramstore_segments::plain::indexes::Indexes;
+use gramstore_segments::plain::links;
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::{Words, links};
 
 use crate::error::Result;
 use crate::options::Prune;

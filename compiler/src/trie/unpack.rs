@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use std::io;
 
 use gramstore_segments::Words;
-use gramstore_segments::grams::{MAX_ORDER, Weights};
 use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
-use gramstore_segments::tokens::{UNKNOWN, canonical};
+use gramstore_segments::plain::grams::{MAX_ORDER, Weights};
+use gramstore_segments::text::{UNKNOWN, canonical};
 
 use super::arpa::finish_model;
 use super::assemble::Assembler;

@@ -4,8 +4,8 @@
 //! of the window that it starts, so the sorted windows are a walk through the whole trie.
 
 use gramstore_segments::Words;
-use gramstore_segments::grams::Grams;
-use gramstore_segments::tokens::END;
+use gramstore_segments::plain::grams::Grams;
+use gramstore_segments::text::END;
 
 use super::assemble::Assembler;
 use super::prefixes;
@@ -56,14 +56,14 @@ pub(crate) struct Windows<'a, 's> {
 
 impl Windows<'_, '_> {
     /// A sentence may be of any length, so its windows do not wait for its end beyond this many.
-    const MOST_OPEN: usize = 1 << 12;
+    const MAX_OPEN: usize = 1 << 12;
 
     pub(crate) fn push(&mut self, tokens: impl Iterator<Item = u32>) -> Result<()> {
         for word in tokens {
             self.open.push(word);
             if Some(word) == self.end {
                 self.end_sentence()?;
-            } else if self.open.len() == Self::MOST_OPEN {
+            } else if self.open.len() == Self::MAX_OPEN {
                 self.push_whole_windows()?;
             }
         }

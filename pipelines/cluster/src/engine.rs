@@ -50,11 +50,11 @@ fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
 }
 
 fn row_group(group: &RowGroupMetaData) -> RowGroup {
-    let least_key = match group.column(0).statistics() {
+    let min_key = match group.column(0).statistics() {
         Some(Statistics::Int64(keys)) => keys.min_opt().map_or(0, |key| key.cast_unsigned()),
         _ => 0,
     };
-    RowGroup { least_key, rows: group.num_rows().cast_unsigned() }
+    RowGroup { min_key, rows: group.num_rows().cast_unsigned() }
 }
 
 impl Connection {

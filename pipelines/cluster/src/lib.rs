@@ -2,6 +2,8 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod address;
 mod engine;
 mod plans;

@@ -14,19 +14,19 @@ use crate::place::Place;
 /// More than it takes to recognise most files.
 pub(crate) const BLOCK_BYTES: u64 = 1 << 18;
 /// Whoever reads more than this many is reading all, which is quicker in large parts.
-const MOST_BLOCKS: usize = 8;
+const MAX_BLOCKS: usize = 8;
 
 enum Present {
     Blocks(BTreeSet<u64>),
     All,
 }
 
-pub(crate) struct Hollow {
+pub(crate) struct LazyDownload {
     /// Whoever holds the lock fetches, so that no reader passes before the bytes are there.
     present: Mutex<Present>,
 }
 
-impl Hollow {
+impl LazyDownload {
     /// Makes a file of the object's size, with none of its bytes.
     pub(crate) fn create(copy: &Path, object: &ObjectMeta) -> Result<Self> {
         File::create(copy)?.set_len(object.size)?;
@@ -40,7 +40,7 @@ impl Hollow {
         let wanted = bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES);
         let missing: Vec<u64> = wanted.filter(|block| !blocks.contains(block)).collect();
         let fetch = |bytes| bucket.wait(object.location.as_ref(), bucket.save_part(object, bytes, copy));
-        if blocks.len() + missing.len() > MOST_BLOCKS {
+        if blocks.len() + missing.len() > MAX_BLOCKS {
             fetch(0..object.size)?;
             *present = Present::All;
             return Ok(true);

@@ -2,6 +2,8 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod failure;
 mod hollow;
 mod mirror;

@@ -16,7 +16,7 @@ use gramstore_schemas::paths::CURRENT;
 use object_store::ObjectMeta;
 
 use crate::failure::explained;
-use crate::hollow::{BLOCK_BYTES, Hollow};
+use crate::hollow::{BLOCK_BYTES, LazyDownload};
 use crate::place::Place;
 use crate::s3::split_url;
 
@@ -108,7 +108,7 @@ struct Wanted {
     bucket: Place,
     objects: BTreeMap<PathBuf, ObjectMeta>,
     /// Those that are fetched as they are read.
-    hollow: BTreeMap<PathBuf, Hollow>,
+    hollow: BTreeMap<PathBuf, LazyDownload>,
 }
 
 /// When the objects are fetched.
@@ -204,7 +204,7 @@ impl Copies {
         };
         note(&format!("{}: fetching {} of {} object(s){later}", bucket.name(""), stale.len(), objects.len()));
         for (key, object) in waiting {
-            hollow.insert(key.clone(), Hollow::create(&self.prepare(key)?, object)?);
+            hollow.insert(key.clone(), LazyDownload::create(&self.prepare(key)?, object)?);
         }
         let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
             let fetched = self.fetch(bucket, key, object).await;

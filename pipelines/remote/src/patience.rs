@@ -28,7 +28,7 @@ struct Outage {
     is_reported: bool,
 }
 
-pub(crate) struct Patience {
+pub(crate) struct RetryPolicy {
     limit: Duration,
     /// All requests share it. Once one has given up, those that clean up after it do not wait again.
     outage: Mutex<Option<Outage>>,
@@ -42,7 +42,7 @@ fn jittered(pause: Duration) -> Duration {
     pause.mul_f64(0.5 + f64::from(random) / 512.0)
 }
 
-impl Patience {
+impl RetryPolicy {
     pub(crate) fn from_environment() -> Result<Self> {
         let parse = |text: std::ffi::OsString| Duration::try_from_secs_f64(text.to_str()?.trim().parse().ok()?).ok();
         let limit = std::env::var_os(VARIABLE).map_or(Some(USUAL), parse);

@@ -13,7 +13,7 @@ use tokio::runtime::Runtime;
 use url::Url;
 
 use crate::failure::{explained, is_missing, may_pass, status_of};
-use crate::patience::Patience;
+use crate::patience::RetryPolicy;
 use crate::s3::{self, split_url};
 
 pub struct Place {
@@ -23,7 +23,7 @@ pub struct Place {
     /// The scheme and the bucket.
     root: String,
     prefix: Path,
-    pub(crate) patience: Patience,
+    pub(crate) patience: RetryPolicy,
     runtime: Runtime,
 }
 
@@ -44,7 +44,7 @@ impl Place {
     /// `s3://BUCKET/FOLDER`, a `file://` URL or a path.
     pub fn open(url: &str) -> Result<Self> {
         if let Some((bucket, key)) = split_url(url)? {
-            let client = s3::client(bucket, Patience::no_retries())?;
+            let client = s3::client(bucket, RetryPolicy::no_retries())?;
             return Self::new(Arc::new(client.clone()), Some(client), format!("s3://{bucket}"), Path::parse(key)?);
         }
         let folder = match url.split_once("://") {
@@ -61,7 +61,7 @@ impl Place {
 
     fn new(store: Arc<dyn ObjectStore>, bucket: Option<AmazonS3>, root: String, prefix: Path) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?;
-        Ok(Self { store, bucket, root, prefix, patience: Patience::from_environment()?, runtime })
+        Ok(Self { store, bucket, root, prefix, patience: RetryPolicy::from_environment()?, runtime })
     }
 
     /// A folder within this one.

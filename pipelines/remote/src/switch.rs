@@ -12,7 +12,7 @@ use crate::versions::{described, descriptor_name, number_in};
 /// The ETag of no object.
 const WRONG_TAG: &str = "\"00000000000000000000000000000000\"";
 /// A server that so often refuses a condition that holds does not understand it. Once may be two other pushes, there and back.
-const MOST_GROUNDLESS_REFUSALS: usize = 3;
+const MAX_GROUNDLESS_REFUSALS: usize = 3;
 
 pub(crate) struct Switch<'a> {
     pub(crate) place: &'a Place,
@@ -45,7 +45,7 @@ impl Switch<'_> {
                 self.check_is_behind(found)?;
             }
             groundless = if found == seen { groundless + 1 } else { 0 };
-            if swapped == Swapped::Unsupported || groundless == MOST_GROUNDLESS_REFUSALS {
+            if swapped == Swapped::Unsupported || groundless == MAX_GROUNDLESS_REFUSALS {
                 self.warn_of_races()?;
                 return place.write(CURRENT, &content);
             }

@@ -14,13 +14,13 @@ use object_store::path::Path as Key;
 use object_store::{GetOptions, MultipartId, ObjectMeta, ObjectStoreExt, PutPayload};
 
 use crate::failure::{Gone, status_of};
-use crate::patience::Patience;
+use crate::patience::RetryPolicy;
 use crate::place::{Medium, Place};
 
 /// S3 takes no part below 5 MiB but the last.
 const PART_BYTES: u64 = 8 << 20;
 /// S3 takes at most this many for an object.
-const MOST_PARTS: u64 = 10_000;
+const MAX_PARTS: u64 = 10_000;
 const PARTS_IN_FLIGHT: usize = 4;
 
 fn parts(bytes: Range<u64>, part: u64) -> impl Stream<Item = Range<u64>> {
@@ -36,7 +36,7 @@ fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
 /// One file on its way into a bucket.
 struct Upload<'a> {
     bucket: &'a AmazonS3,
-    patience: &'a Patience,
+    patience: &'a RetryPolicy,
     key: Key,
     file: File,
     size: u64,
@@ -65,7 +65,7 @@ impl Upload<'_> {
             let payload = PutPayload::from(read(file, range)?);
             anyhow::Ok(patience.retry(async || bucket.put_part(key, id, index, payload.clone()).await).await?)
         };
-        let ranges = parts(0..*size, PART_BYTES.max(size.div_ceil(MOST_PARTS)));
+        let ranges = parts(0..*size, PART_BYTES.max(size.div_ceil(MAX_PARTS)));
         let sent: Vec<_> = ranges.enumerate().map(send_part).buffered(PARTS_IN_FLIGHT).try_collect().await?;
         match patience.retry(async || bucket.complete_multipart(key, id, sent.clone()).await).await {
             // The upload is unknown if a try whose answer was lost has completed it.

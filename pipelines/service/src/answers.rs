@@ -17,7 +17,7 @@ use crate::settings::Limits;
 /// Queries between two looks at the clock, where a query is a few cache misses.
 const BATCH: usize = 1024;
 /// Two texts are compared word by word in one step, which the time limit cannot cut short.
-const MOST_TEXT_WORDS: usize = 2000;
+const MAX_TEXT_WORDS: usize = 2000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
@@ -213,8 +213,8 @@ impl Query for RelatedRequest {
         }
         let relater = queries.relater(method)?;
         let rule = relater.rule();
-        if self.pairs.iter().flatten().any(|text| most_words_in(&rule.words(text.as_bytes())) > MOST_TEXT_WORDS) {
-            return Err(Kind::TooLarge.because(format!("a text has more than {MOST_TEXT_WORDS} words")));
+        if self.pairs.iter().flatten().any(|text| max_words_in(&rule.words(text.as_bytes())) > MAX_TEXT_WORDS) {
+            return Err(Kind::TooLarge.because(format!("a text has more than {MAX_TEXT_WORDS} words")));
         }
         let listed = if self.explain { self.k } else { 0 };
         budget.each(self.pairs, listed, |[a, b]| {
@@ -227,7 +227,7 @@ impl Query for RelatedRequest {
 }
 
 /// Text is also split at punctuation, so this counts at least as many words as the comparison has.
-fn most_words_in(words: &Words) -> usize {
+fn max_words_in(words: &Words) -> usize {
     let parts_of =
         |word: &str| word.split(|letter: char| !letter.is_alphanumeric()).filter(|part| !part.is_empty()).count();
     words.iter().map(|word| parts_of(&String::from_utf8_lossy(word))).sum()

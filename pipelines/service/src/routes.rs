@@ -92,8 +92,8 @@ impl Shared {
 
 fn warn_of_host(name: &str) {
     /// No name in the DNS is longer.
-    const MOST_SHOWN: usize = 260;
-    let name: String = name.chars().take(MOST_SHOWN).collect();
+    const MAX_SHOWN: usize = 260;
+    let name: String = name.chars().take(MAX_SHOWN).collect();
     log(format!(
         "warning: serving a request for the host {name:?}. Unless that is a proxy of yours, a web page may be reading the store\n  \
          help: name the service's hosts with --allow-host, which refuses all others"

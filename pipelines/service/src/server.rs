@@ -24,7 +24,7 @@ use crate::routes::{Shared, router};
 use crate::settings::{Served, Service};
 
 /// With the limit on a body, this bounds the memory of waiting requests. More connections wait to be accepted.
-const MOST_CONNECTIONS: usize = 1000;
+const MAX_CONNECTIONS: usize = 1000;
 /// A connection that sends no whole headers for this long is closed.
 const IDLE: Duration = Duration::from_secs(75);
 /// Accepting most likely fails for want of a file descriptor, and trying again at once would only fill the log.
@@ -87,7 +87,7 @@ impl Connections {
             http,
             routes: TowerToHyperService::new(router(shared.clone())),
             open: GracefulShutdown::new(),
-            places: Arc::new(Semaphore::new(MOST_CONNECTIONS)),
+            places: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
             is_crowded: Arc::default(),
             stall_limit: shared.service.limits.time,
         }

@@ -2,6 +2,8 @@
 //!
 //! It is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod catalog;
 mod error;
 mod files;

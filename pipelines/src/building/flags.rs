@@ -7,20 +7,20 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use gramstore_cluster::Address;
 use gramstore_compiler::{ContextsOptions, Options, VectorsOptions};
-use gramstore_programs::arguments::{between, one_of, seconds};
-use gramstore_programs::flags::{AdaptingFlags, LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
-use gramstore_programs::output::Output;
+use gramstore_frontend::arguments::{between, one_of, seconds};
+use gramstore_frontend::flags::{AdaptingFlags, LAYOUT, LmFlags, ReadingFlags, WorkFlags, model_options};
+use gramstore_frontend::output::Output;
 use gramstore_schemas::descriptor::SegmentKind;
-use gramstore_segments::MOST_WORDS;
-use gramstore_segments::contexts::Normalizer;
-use gramstore_segments::options::{Codec, CountsLayout, CountsOptions, MOST_REMAP};
-use gramstore_segments::vectors::MOST_DIMENSIONS;
+use gramstore_segments::MAX_WORDS;
+use gramstore_segments::options::{Codec, CountsLayout, CountsOptions, MAX_REMAP};
+use gramstore_segments::relatedness::Normalizer;
+use gramstore_segments::vectors::MAX_DIMENSIONS;
 
 const CLUSTER: &str = "Several machines";
 const RELATEDNESS: &str = "Relatedness";
 
 /// Far more than any cluster has cores, so a larger number is a slip.
-const MOST_CLUSTER_TASKS: usize = 1 << 16;
+const MAX_CLUSTER_TASKS: usize = 1 << 16;
 
 #[derive(Args)]
 pub(crate) struct BuildFlags {
@@ -51,7 +51,7 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = LAYOUT, default_value = "pef", value_parser = one_of(CountsLayout::ALL, CountsLayout::name))]
     counts_layout: CountsLayout,
     /// The context length by which a count trie remaps word ids: 0, 1 or 2. Longer is smaller and slower
-    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = between(0, MOST_REMAP))]
+    #[arg(long, help_heading = LAYOUT, value_name = "K", default_value_t = 0, value_parser = between(0, MAX_REMAP))]
     counts_remap: usize,
     /// How context arrays are compressed
     #[arg(long, help_heading = LAYOUT, default_value = "hybrid", value_parser = one_of(Codec::ALL, Codec::name))]
@@ -67,13 +67,13 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     corpus_size: Option<u64>,
     /// The most values in a vector
-    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.dimensions, value_parser = between(2, MOST_DIMENSIONS))]
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.dimensions, value_parser = between(2, MAX_DIMENSIONS))]
     vectors_dimensions: usize,
     /// The most stems that get vectors, the most frequent first
-    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.most_words, value_parser = between(2, MOST_WORDS))]
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.max_words, value_parser = between(2, MAX_WORDS))]
     vectors_words: usize,
     /// The least count of a stem that gets a vector
-    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.least_count, value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.min_count, value_parser = clap::value_parser!(u64).range(1..))]
     vectors_min_count: u64,
 
     /// Sort, sum and extract on the Ballista scheduler at df://HOST:PORT
@@ -83,7 +83,7 @@ pub(crate) struct BuildFlags {
     #[arg(long, help_heading = CLUSTER, value_name = "FOLDER", requires = "cluster")]
     pub(super) cluster_dir: Option<String>,
     /// How many tasks share a step; about the cluster's number of cores
-    #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = between(1, MOST_CLUSTER_TASKS))]
+    #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = between(1, MAX_CLUSTER_TASKS))]
     pub(super) cluster_tasks: usize,
     /// The longest that the cluster may take for one query
     #[arg(long, help_heading = CLUSTER, value_name = "SECONDS", default_value = "21600", value_parser = seconds)]
@@ -108,8 +108,8 @@ impl BuildFlags {
             },
             vectors: VectorsOptions {
                 dimensions: self.vectors_dimensions,
-                most_words: self.vectors_words,
-                least_count: self.vectors_min_count,
+                max_words: self.vectors_words,
+                min_count: self.vectors_min_count,
             },
             ..of_model
         }

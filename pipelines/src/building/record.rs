@@ -2,8 +2,8 @@
 
 use std::ops::Deref;
 
+use gramstore_frontend::progress::{Report, Reporter};
 use gramstore_manifest::{Outcome, Run};
-use gramstore_programs::progress::{Report, Reporter};
 
 /// A reporter that also knows what the manifest keeps of a run.
 pub(super) struct Recorder {

@@ -3,8 +3,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::LineBlock;
-use gramstore_programs::arguments::{Queried, QueryInput, Threads};
-use gramstore_programs::output::Output;
+use gramstore_frontend::arguments::{Queried, QueryInput, Threads};
+use gramstore_frontend::output::Output;
 use gramstore_query::{CountQueries, Monitor, Queries, Words};
 use serde_json::json;
 

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_programs::output::Output;
+use gramstore_frontend::output::Output;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Counts, LanguageModel, NotListable, Options, Snapshot, Vectors};
 use gramstore_schemas::descriptor::SegmentKind;

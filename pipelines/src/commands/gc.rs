@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::grouped;
+use gramstore_frontend::output::Output;
 use gramstore_manifest::Writer;
-use gramstore_programs::output::Output;
 use serde_json::json;
 
 /// Remove old versions, and all files that no kept version uses

@@ -3,10 +3,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_frontend::arguments::seconds;
+use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::stopping;
 use gramstore_manifest::Writer;
-use gramstore_programs::arguments::seconds;
-use gramstore_programs::output::{Output, tell};
-use gramstore_programs::stopping;
 use gramstore_remote::{Moved, Place, described, with_published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;

@@ -1,8 +1,8 @@
 use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_compiler::grouped;
-use gramstore_programs::arguments::Source;
-use gramstore_programs::output::{Output, tell};
+use gramstore_frontend::arguments::Source;
+use gramstore_frontend::output::{Output, tell};
 use gramstore_remote::{Moved, Place, ReadBack};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Value, json};

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_frontend::output::{Output, tell};
 use gramstore_manifest::{Repaired, Writer};
-use gramstore_programs::output::{Output, tell};
 use serde_json::json;
 
 /// Rebuild the manifest from the versions that are whole

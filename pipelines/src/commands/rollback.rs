@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_frontend::output::Output;
 use gramstore_manifest::Writer;
-use gramstore_programs::output::Output;
 use serde_json::json;
 
 /// Publish a kept version again. The later ones stay, so this can be undone

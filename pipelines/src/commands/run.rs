@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use gramstore_programs::output::Output;
+use gramstore_frontend::output::Output;
 
 use crate::building::{self, Schedule};
 use crate::job::{self, Job};

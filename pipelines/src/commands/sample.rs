@@ -2,8 +2,8 @@ use std::convert::Infallible;
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_programs::arguments::{Queried, Threads};
-use gramstore_programs::output::{Output, tell};
+use gramstore_frontend::arguments::{Queried, Threads};
+use gramstore_frontend::output::{Output, tell};
 use gramstore_query::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Queries, Temperature, random_seed};
 use rayon::prelude::*;
 use serde_json::json;

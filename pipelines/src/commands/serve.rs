@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
 use clap::Args;
-use gramstore_programs::arguments::{Source, Threads, one_of, seconds};
-use gramstore_programs::output::{Output, tell};
-use gramstore_programs::{memory, stopping};
+use gramstore_frontend::arguments::{Source, Threads, one_of, seconds};
+use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::{memory, stopping};
 use gramstore_reader::{Loading, Options};
 use gramstore_service::{AllowedHost, Limits, Served, Service};
 use serde_json::json;

@@ -1,7 +1,7 @@
 use anyhow::Result;
 use clap::Args;
-use gramstore_programs::arguments::Queried;
-use gramstore_programs::output::{Output, quoted, tell};
+use gramstore_frontend::arguments::Queried;
+use gramstore_frontend::output::{Output, quoted, tell};
 use gramstore_query::{DEFAULT_K, Queries};
 use serde_json::json;
 

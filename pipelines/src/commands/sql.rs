@@ -6,9 +6,9 @@ use std::time::Instant;
 use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::{TextReader, grouped};
-use gramstore_programs::arguments::{Queried, Threads, exit_for_conflict, one_of};
-use gramstore_programs::memory;
-use gramstore_programs::output::tell;
+use gramstore_frontend::arguments::{Queried, Threads, exit_for_conflict, one_of};
+use gramstore_frontend::memory;
+use gramstore_frontend::output::tell;
 use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
@@ -88,17 +88,17 @@ impl Sql {
     fn execute(&self, session: &Session, script: &str, origin: Origin) -> Result<()> {
         let is_shell = origin == Origin::Shell;
         let ctrl_c = if is_shell { CtrlC::EndsStatement } else { CtrlC::EndsProcess };
-        let most_rows = if is_shell && self.output == Form::Table { SHELL_ROWS } else { usize::MAX };
+        let max_rows = if is_shell && self.output == Form::Table { SHELL_ROWS } else { usize::MAX };
         for statement in gramstore_sql::parse(script)? {
             let start = Instant::now();
             let results = session.execute(statement, ctrl_c)?;
             for warning in results.plan_warnings() {
                 tell(format!("warning: {warning}"));
             }
-            let rows = self.print(results, most_rows)?;
+            let rows = self.print(results, max_rows)?;
             print_warnings(session.take_warnings());
-            if rows > most_rows {
-                let shown = grouped(most_rows as u64);
+            if rows > max_rows {
+                let shown = grouped(max_rows as u64);
                 tell(format!("only the first {shown} rows are shown; COPY or --output csv gives all"));
             } else if self.timing || is_shell {
                 tell(format!("{} row(s) in {:.6} s", grouped(rows as u64), start.elapsed().as_secs_f64()));
@@ -107,15 +107,15 @@ impl Sql {
         Ok(())
     }
 
-    /// Prints up to `most_rows`, and returns how many were read, which is more if some are left out.
-    fn print(&self, mut results: Results, most_rows: usize) -> Result<usize> {
+    /// Prints up to `max_rows`, and returns how many were read, which is more if some are left out.
+    fn print(&self, mut results: Results, max_rows: usize) -> Result<usize> {
         let formulas = if self.spreadsheet_safe { Formulas::Escaped } else { Formulas::Kept };
         let mut printer = Printer::new(self.output, formulas, results.schema(), io::stdout().lock());
         let mut rows = 0;
-        while rows <= most_rows
+        while rows <= max_rows
             && let Some(batch) = results.next_batch()?
         {
-            let shown = batch.num_rows().min(most_rows - rows);
+            let shown = batch.num_rows().min(max_rows - rows);
             printer.print(&batch.slice(0, shown))?;
             rows += batch.num_rows();
         }

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_frontend::output::{Output, tell};
 use gramstore_manifest::{Error, History, has_manifest};
-use gramstore_programs::output::{Output, tell};
 use gramstore_schemas::descriptor::Descriptor;
 use serde_json::{Value, json};
 

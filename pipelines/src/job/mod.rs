@@ -18,7 +18,7 @@ use crate::building::{BuildFlags, Gates};
 
 const GATES: &str = "gates";
 /// The Jaro-Winkler similarity above which an unknown key is taken for a misspelling, and not for another word.
-const LEAST_LIKENESS: f64 = 0.8;
+const MIN_LIKENESS: f64 = 0.8;
 
 /// A build for gramstore run. Paths are relative to the job file
 #[derive(Parser)]
@@ -186,7 +186,7 @@ fn hint(unknown: &str, found_in: Section) -> String {
     let unknown = unknown.to_lowercase().replace('_', "-");
     let likeness = |key: &str| strsim::jaro_winkler(&unknown, key);
     let best = keys.max_by(|(one, _), (other, _)| likeness(one).total_cmp(&likeness(other)));
-    match best.filter(|&(key, _)| likeness(key) > LEAST_LIKENESS) {
+    match best.filter(|&(key, _)| likeness(key) > MIN_LIKENESS) {
         Some((key, section)) if section == found_in => format!("did you mean {key}?"),
         Some((key, Section::Gates)) => format!("{key} belongs under a line [gates]"),
         Some((key, Section::Top)) => format!("{key} belongs above the line [gates]"),

@@ -4,7 +4,7 @@ use std::any::TypeId;
 use std::num::NonZeroUsize;
 
 use clap::{Arg, ArgAction, Parser};
-use gramstore_programs::arguments::ThreadCount;
+use gramstore_frontend::arguments::ThreadCount;
 use serde_json::{Map, Value, json};
 
 use super::{GATES, Job, describe, key_of, keys_of};

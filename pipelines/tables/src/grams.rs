@@ -8,15 +8,15 @@ use arrow_schema::{DataType, Field, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::Lexicon;
 use gramstore_segments::counts::InspectCounts;
-use gramstore_segments::grams::MAX_ORDER;
 use gramstore_segments::lm::InspectModel;
+use gramstore_segments::plain::grams::MAX_ORDER;
 
 use crate::batches::{Batches, Cell, nullable, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
 /// Lists of words for several positions become one search for each combination, up to this many.
-const MOST_SEARCHES: usize = 1 << 12;
+const MAX_SEARCHES: usize = 1 << 12;
 
 const ORDER_COLUMN: usize = 0;
 const GRAM_COLUMN: usize = 1;
@@ -64,7 +64,7 @@ impl Searches {
     fn is_cheap_to_fix(&self, position: usize, words: usize) -> bool {
         // Behind an open position, each search would walk all that lies before it again.
         let is_leading = self.patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
-        words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MOST_SEARCHES)
+        words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MAX_SEARCHES)
     }
 
     /// Replaces each pattern by one for each of `ids` at the position.

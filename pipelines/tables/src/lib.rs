@@ -3,6 +3,8 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod batches;
 mod catalog;
 mod contexts;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::plain::grams::MAX_ORDER;
 
 /// A plan shows this many values of a list, which keeps it to a line.
 const SHOWN_VALUES: usize = 8;

@@ -11,7 +11,7 @@ use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::staging;
 use gramstore_segments::Words;
-use gramstore_segments::tokens::END;
+use gramstore_segments::text::END;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 
 use crate::batches::{Batches, Cell, nullable, required, schema};

@@ -13,7 +13,7 @@ use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
 /// Halts one writer. It holds the store too, so that it cannot remove the files of the next.
-pub struct Brake {
+pub struct AbortHandle {
     paths: StorePaths,
     run: Option<usize>,
     _store: Arc<File>,
@@ -27,12 +27,12 @@ pub struct Halted {
 
 impl Writer {
     /// It knows the run that has begun by now.
-    pub fn brake(&self) -> Brake {
-        Brake { paths: self.paths.clone(), run: self.run, _store: self.lock.clone() }
+    pub fn brake(&self) -> AbortHandle {
+        AbortHandle { paths: self.paths.clone(), run: self.run, _store: self.lock.clone() }
     }
 }
 
-impl Brake {
+impl AbortHandle {
     /// Lets a switch of versions finish, gives the run this record unless it has ended, and removes the unfinished files.
     pub fn halt(&self, record: Option<&Run>) -> Result<Halted> {
         let lock = match self.run.zip(record).map(|(number, record)| self.record(number, record)) {

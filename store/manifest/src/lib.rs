@@ -2,6 +2,8 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod adopt;
 mod clock;
 mod collect;
@@ -26,7 +28,7 @@ pub use collect::Collected;
 pub use disk::remove_while_in_use;
 pub use error::Error;
 pub use folder::{Folder, Swapped};
-pub use halt::{Brake, Halted};
+pub use halt::{AbortHandle, Halted};
 pub use history::History;
 pub use opening::has_manifest;
 pub use publish::NewVersion;

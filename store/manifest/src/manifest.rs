@@ -28,7 +28,7 @@ use crate::opening::{check_is_readable, exists, from_rocksdb};
 use crate::run::Run;
 
 /// Each opening turns the last write into a table. Beyond this many, it merges them too.
-const MOST_TABLES: usize = 16;
+const MAX_TABLES: usize = 16;
 
 /// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
 pub(crate) struct Manifest {
@@ -142,7 +142,7 @@ impl Manifest {
 
     pub(crate) fn open(paths: &StorePaths) -> Result<Self> {
         let manifest = Self::with(paths, paths.manifest(), Access::Write, |folder| DB::open(&options(), folder))?;
-        if manifest.database.live_files().is_ok_and(|tables| tables.len() > MOST_TABLES) {
+        if manifest.database.live_files().is_ok_and(|tables| tables.len() > MAX_TABLES) {
             // By default, tables whose keys do not overlap would only move to another level.
             let mut all = CompactOptions::default();
             all.set_bottommost_level_compaction(BottommostLevelCompaction::Force);
@@ -296,7 +296,7 @@ mod tests {
             .unwrap()
             .commit(&RealDisk, Changes::default().set_latest(0))
             .unwrap();
-        for (opening, tables) in (1..).zip((1..=MOST_TABLES).chain([1, 2])) {
+        for (opening, tables) in (1..).zip((1..=MAX_TABLES).chain([1, 2])) {
             let manifest = Manifest::open(&paths).unwrap();
             manifest.database.wait_for_compact(&WaitForCompactOptions::default()).unwrap();
             assert_eq!(manifest.database.live_files().unwrap().len(), tables, "opening {opening}");

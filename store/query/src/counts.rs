@@ -3,7 +3,7 @@
 use gramstore_reader::{Counts, Markers, NotListable, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::counts::InspectCounts;
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use crate::likelihood::Token;
 use crate::monitor::Monitor;

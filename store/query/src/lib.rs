@@ -33,6 +33,7 @@
 //!
 //! This crate is internal, and changes without notice. Programs use `gramstore-reader`.
 
+#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 mod choices;

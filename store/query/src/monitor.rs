@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::{SPLIT_SENTENCES, SegmentKind};
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use crate::likelihood::Token;
 use crate::paragraphs::count_sentence_boundaries;

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use gramstore_reader::{LanguageModel, NotListable, State, WordId};
 use gramstore_segments::lm::{FlatStates, InspectModel};
-use gramstore_segments::tokens::{BEGIN, canonical};
+use gramstore_segments::text::{BEGIN, canonical};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::model::ModelQueries;
@@ -51,7 +51,7 @@ pub struct Sampler<'s> {
     state: State,
     seed: u64,
     temperature: Temperature,
-    most_words: usize,
+    max_words: usize,
 }
 
 impl<'s> ModelQueries<'s> {
@@ -61,7 +61,7 @@ impl<'s> ModelQueries<'s> {
         prompt: &[u8],
         seed: u64,
         temperature: Temperature,
-        most_words: usize,
+        max_words: usize,
     ) -> Result<Sampler<'s>, NotListable> {
         let model = self.model;
         model.check_has_words()?;
@@ -72,7 +72,7 @@ impl<'s> ModelQueries<'s> {
             model.advance(&mut state, model.word_id(word));
             prompt.push(String::from_utf8_lossy(word).into_owned());
         }
-        Ok(Sampler { model, prompt, state, seed, temperature, most_words })
+        Ok(Sampler { model, prompt, state, seed, temperature, max_words })
     }
 }
 
@@ -115,10 +115,10 @@ impl Sampler<'_> {
         let mut words: Vec<&str> = self.prompt.iter().map(String::as_str).collect();
         let mut state = self.state;
         let mut logprob = 0.0;
-        for position in 0..=self.most_words {
+        for position in 0..=self.max_words {
             goes_on()?;
             let word = self.draw_word(&state, self.chance(number, position), &mut weights);
-            let Some(word) = word.filter(|&word| position < self.most_words || Some(word) == end) else { break };
+            let Some(word) = word.filter(|&word| position < self.max_words || Some(word) == end) else { break };
             logprob += f64::from(model.advance(&mut state, word).logprob);
             if Some(word) == end {
                 return Ok(Drawn { text: words.join(" "), logprob, is_whole: true });

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use gramstore_segments::tokens::{END, Fields, Tokenizer};
+use gramstore_segments::text::{END, Fields, Tokenizer};
 
 /// How the queries to one segment are split into tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -87,6 +87,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 mod damage;
@@ -101,10 +102,11 @@ mod versions;
 
 pub use error::Error;
 pub use follow::{Event, Follower};
-pub use gramstore_segments::contexts::{Contexts, Explanation, Method, PhraseError, Relatedness, SharedContext};
+pub use gramstore_segments::contexts::{Contexts, Explanation, Method, PhraseError, SharedContext};
 pub use gramstore_segments::counts::{BackedOff, Counts};
 pub use gramstore_segments::file::Loading;
 pub use gramstore_segments::lm::{Batch, LanguageModel, Markers, Score, Sentence, State, WordId};
+pub use gramstore_segments::relatedness::Relatedness;
 pub use gramstore_segments::vectors::{ScorePart, Similar, VectorExplanation, Vectors, WeighedWord};
 pub use gramstore_segments::{FormatError, NotListable};
 pub use options::Options;

@@ -11,7 +11,7 @@ use gramstore_segments::contexts::Contexts;
 use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
-use gramstore_segments::tokens::{TakesText, Tokenizer};
+use gramstore_segments::text::{TakesText, Tokenizer};
 use gramstore_segments::vectors::{InspectVectors, Vectors};
 
 use crate::error::Error;

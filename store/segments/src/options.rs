@@ -42,7 +42,7 @@ choice!(
 choice!(Codec { Hybrid = 0 as "hybrid", Raw = 1 as "raw", GroupVarint = 2 as "group-varint", Elias = 3 as "elias" });
 
 /// The longest context for remapping word ids in a trie.
-pub const MOST_REMAP: usize = 2;
+pub const MAX_REMAP: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct LmOptions {

@@ -7,18 +7,18 @@ use std::collections::BinaryHeap;
 pub(crate) struct TopK<T> {
     k: usize,
     worst_first: BinaryHeap<(Reverse<u64>, T)>,
-    least_merit: u64,
+    min_merit: u64,
 }
 
 impl<T: Ord> TopK<T> {
     pub(crate) fn new(k: usize) -> Self {
-        Self { k, worst_first: BinaryHeap::new(), least_merit: 0 }
+        Self { k, worst_first: BinaryHeap::new(), min_merit: 0 }
     }
 
     /// A cheap test to make before a candidate is put together.
     #[inline(always)]
     pub(crate) fn may_take(&self, merit: u64) -> bool {
-        merit >= self.least_merit
+        merit >= self.min_merit
     }
 
     pub(crate) fn offer(&mut self, merit: u64, candidate: T) {
@@ -29,7 +29,7 @@ impl<T: Ord> TopK<T> {
             *worst = entry;
         }
         if self.worst_first.len() == self.k {
-            self.least_merit = self.worst_first.peek().map_or(u64::MAX, |(merit, _)| merit.0);
+            self.min_merit = self.worst_first.peek().map_or(u64::MAX, |(merit, _)| merit.0);
         }
     }
 

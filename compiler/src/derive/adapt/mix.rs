@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::convert::Infallible;
 
 use gramstore_segments::Words;
-use gramstore_segments::grams::{Grams, MAX_ORDER, Value, Weights};
 use gramstore_segments::lm::{LanguageModel, Markers, Model, UNLISTED_UNKNOWN, WordId};
+use gramstore_segments::plain::grams::{Grams, MAX_ORDER, Value, Weights};
 use gramstore_segments::scratch::Array;
-use gramstore_segments::tokens::UNKNOWN;
+use gramstore_segments::text::UNKNOWN;
 use rayon::prelude::*;
 
 use super::weighed::{Suffixes, logprob, normalized, probability};

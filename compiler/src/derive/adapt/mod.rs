@@ -10,5 +10,5 @@ mod weighed;
 pub(crate) use mix::mix;
 pub(crate) use shrink::shrink;
 pub(crate) use suffixes::list_suffixes;
-pub(crate) use tune::{Strangers, Tuned, model_perplexity, tune};
+pub(crate) use tune::{OovPolicy, Tuned, model_perplexity, tune};
 pub(crate) use weighed::{Weighed, keep_words};

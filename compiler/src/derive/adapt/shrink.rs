@@ -1,11 +1,11 @@
 //! Pruning by relative entropy (Stolcke 1998): the n-grams go whose loss changes the model least.
 
-use gramstore_segments::grams::{Value, Weights};
-use gramstore_segments::indexes::Indexes;
-use gramstore_segments::links;
 use gramstore_segments::lm::Model;
+use gramstore_segments::plain::grams::{Value, Weights};
+use gramstore_segments::plain::indexes::Indexes;
+use gramstore_segments::plain::links;
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::tokens::BEGIN;
+use gramstore_segments::text::BEGIN;
 use rayon::prelude::*;
 
 use super::stationary::history_shares;
@@ -140,7 +140,7 @@ fn cut_for(worths: &[Array<Worth>], mut room: u64) -> Cut {
 fn choose(scratch: &Scratch, unigrams: usize, worths: &[Array<Worth>], limits: Shrink) -> Result<Kept> {
     let least = limits.entropy.map_or(1, |increase| worth_of(increase.ln_1p()));
     let by_entropy = Cut { worth: least, ties: u64::MAX };
-    let by_size = limits.most_ngrams.map(|most| cut_for(worths, most - unigrams as u64));
+    let by_size = limits.max_ngrams.map(|most| cut_for(worths, most - unigrams as u64));
     let mut cut = by_size.filter(|cut| cut.worth >= least).unwrap_or(by_entropy);
     let mut kept = vec![scratch.collect(unigrams, std::iter::repeat(1))?];
     // Of equals the shorter come first, so that none stays without those that it needs.
@@ -176,7 +176,7 @@ pub(crate) fn shrink(
     let weighed = Weighed::reachable(workspace, model)?;
     let model = &weighed.model;
     let unigrams = model.words.len() - usize::from(model.unknown_added);
-    if let Some(most) = limits.most_ngrams.filter(|&most| most < unigrams as u64) {
+    if let Some(most) = limits.max_ngrams.filter(|&most| most < unigrams as u64) {
         let cause = format!(
             "--max-ngrams is {}, but the model's {} unigrams all stay",
             grouped(most),
@@ -196,7 +196,7 @@ pub(crate) fn shrink(
     let words = weighed.model.words.len();
     // An `<unk>` that the compiler has added is not listed, and takes no room.
     let limits =
-        Shrink { most_ngrams: limits.most_ngrams.map(|most| most.saturating_add((words - unigrams) as u64)), ..limits };
+        Shrink { max_ngrams: limits.max_ngrams.map(|most| most.saturating_add((words - unigrams) as u64)), ..limits };
     let mut choose_with = |needs| -> Result<(Kept, Kept)> {
         pass_down(scratch, &weighed, &mut worths, needs);
         let kept = choose(scratch, words, &worths, limits)?;

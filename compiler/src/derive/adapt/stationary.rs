@@ -10,11 +10,11 @@
 //! 2. An n-gram's new share is the reach of its history times its probability, and for each longer n-gram that ends in it, the
 //!    reach of that one's history times its surplus.
 
-use gramstore_segments::grams::spread;
-use gramstore_segments::indexes::Indexes;
-use gramstore_segments::links;
+use gramstore_segments::plain::grams::spread;
+use gramstore_segments::plain::indexes::Indexes;
+use gramstore_segments::plain::links;
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::tokens::{BEGIN, END};
+use gramstore_segments::text::{BEGIN, END};
 use rayon::prelude::*;
 
 use super::weighed::{TASK, Weighed, probability};

@@ -1,8 +1,8 @@
 //! Lists the suffixes and prefixes that a model lacks, for loaders that need them, such as NeMo's.
 
-use gramstore_segments::grams::Value;
-use gramstore_segments::links;
 use gramstore_segments::lm::Model;
+use gramstore_segments::plain::grams::Value;
+use gramstore_segments::plain::links;
 
 use super::weighed::without_other_words;
 use crate::error::Result;

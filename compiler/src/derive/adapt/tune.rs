@@ -2,7 +2,7 @@
 
 use gramstore_segments::lm::{LanguageModel, Markers};
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::tokens::{BEGIN, END, Fields, Tokenizer, canonical};
+use gramstore_segments::text::{BEGIN, END, Fields, Tokenizer, canonical};
 
 use super::weighed::probability;
 use crate::error::{Error, Result};
@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 const PARTS: f64 = 1e6;
 const SETTLED: f64 = 1e-8;
 /// Models that are nearly alike settle slowly, and then any weights will do.
-const MOST_ROUNDS: usize = 2000;
+const MAX_ROUNDS: usize = 2000;
 
 pub(crate) struct Tuned {
     pub(crate) weights: Vec<f64>,
@@ -34,7 +34,7 @@ fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
 
 /// What becomes of a word that no model has.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Strangers {
+pub(crate) enum OovPolicy {
     AsUnknown,
     /// For models that have had words dropped, whose `<unk>` says nothing of how frequent those are.
     LeftOut,
@@ -45,7 +45,7 @@ fn probabilities(
     scratch: &Scratch,
     models: &[LanguageModel],
     sentences: &[Vec<u8>],
-    strangers: Strangers,
+    strangers: OovPolicy,
 ) -> Result<(Array<f64>, usize)> {
     let tokens: usize = sentences.iter().map(|sentence| Fields::new(sentence).count() + 1).sum();
     let mut table = scratch.array::<f64>(tokens * models.len())?;
@@ -64,7 +64,7 @@ fn probabilities(
             // A word that no model has is `<unk>`, which all have. Any other has no probability in a model that lacks it.
             let is_unknown = columns.iter().all(|column| !column[token].0);
             unknown += usize::from(is_unknown);
-            if is_unknown && strangers == Strangers::LeftOut {
+            if is_unknown && strangers == OovPolicy::LeftOut {
                 continue;
             }
             for (slot, (has, logprob)) in
@@ -112,7 +112,7 @@ pub(crate) fn tune(
     models: &[LanguageModel],
     text: &[u8],
     tokenizer: Tokenizer,
-    strangers: Strangers,
+    strangers: OovPolicy,
 ) -> Result<Tuned> {
     let sentences = sentences(text, tokenizer);
     if sentences.is_empty() {
@@ -120,7 +120,7 @@ pub(crate) fn tune(
     }
     let (table, unknown) = probabilities(scratch, models, &sentences, strangers)?;
     let mut weights = vec![1.0 / models.len() as f64; models.len()];
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         scratch.stop().check()?;
         let better = improved(&table, &weights);
         let is_settled = better.iter().zip(&weights).all(|(new, old)| (new - old).abs() < SETTLED);
@@ -142,7 +142,7 @@ pub(crate) fn model_perplexity(
     model: &LanguageModel,
     text: &[u8],
     tokenizer: Tokenizer,
-    strangers: Strangers,
+    strangers: OovPolicy,
 ) -> Result<f64> {
     let (table, _) = probabilities(scratch, std::slice::from_ref(model), &sentences(text, tokenizer), strangers)?;
     let entropy = -table.iter().map(|probability| probability.ln()).sum::<f64>() / table.len() as f64;

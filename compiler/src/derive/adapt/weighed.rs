@@ -6,12 +6,12 @@
 use std::f64::consts::LN_10;
 use std::ops::Range;
 
-use gramstore_segments::grams::{Grams, Level, Value, Weights};
-use gramstore_segments::indexes::Indexes;
-use gramstore_segments::links;
 use gramstore_segments::lm::{Model, UNLISTED_UNKNOWN};
+use gramstore_segments::plain::grams::{Grams, Level, Value, Weights};
+use gramstore_segments::plain::indexes::Indexes;
+use gramstore_segments::plain::links;
 use gramstore_segments::scratch::{Array, Scratch};
-use gramstore_segments::tokens::{BEGIN, END, UNKNOWN};
+use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -21,20 +21,20 @@ use crate::workspace::Workspace;
 /// Histories in one parallel task.
 pub(super) const TASK: usize = 1 << 12;
 /// What ARPA files write for the logarithm of 0.
-const LEAST_LOGPROB: f32 = -99.0;
+const MIN_LOGPROB: f32 = -99.0;
 /// A sum that is nearer to 1 misses it only because weights have 32 bits, and is left alone.
 const ROUNDING: f64 = 1e-5;
 /// With less than this to share out, a history lists all words.
-const NO_ROOM: f64 = 1e-11;
+const MIN_BACKOFF_MASS: f64 = 1e-11;
 /// Where the listed words take all of a history's probability or more, the others get this much.
-const LEAST_LEFT: f64 = 1e-7;
+const MIN_LEFT: f64 = 1e-7;
 
 pub(super) fn probability(logprob: f32) -> f64 {
     (f64::from(logprob) * LN_10).exp()
 }
 
 pub(super) fn logprob(probability: f64) -> f32 {
-    (probability.log10() as f32).max(LEAST_LOGPROB)
+    (probability.log10() as f32).max(MIN_LOGPROB)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -89,11 +89,11 @@ impl Successors<'_> {
         let (mut listed, lower) = self.add_up(begin);
         let room = (shorter_sum - lower).max(0.0);
         if backoffs == Backoffs::Anew {
-            let left = if room < NO_ROOM { 0.0 } else { (1.0 - listed).max(LEAST_LEFT) };
+            let left = if room < MIN_BACKOFF_MASS { 0.0 } else { (1.0 - listed).max(MIN_LEFT) };
             if (listed + left - 1.0).abs() > ROUNDING {
                 listed = self.scale((1.0 - left) / listed, begin);
             }
-            history.backoff = if listed == 0.0 || room < NO_ROOM { 0.0 } else { logprob(left / room) };
+            history.backoff = if listed == 0.0 || room < MIN_BACKOFF_MASS { 0.0 } else { logprob(left / room) };
         }
         let backoff = if history.backoff == 0.0 { 1.0 } else { probability(history.backoff) };
         for (index, weights) in self.weights.iter_mut().enumerate().filter(|(_, weights)| weights.is_blank()) {

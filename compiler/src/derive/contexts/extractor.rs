@@ -1,7 +1,7 @@
 //! The sorts that start from the n-grams: of contexts, of phrases, and of the ends of trigrams.
 
 use gramstore_segments::contexts::{Pair, SkipRow};
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::Array;
 
 use crate::derive::stems::{Stem, Stems};
@@ -47,9 +47,9 @@ const ADD_UP: Combine = Combine {
 };
 
 /// Two sorts run at a time: one of contexts, with three quarters of the memory, and a small one.
-pub(super) fn summing(packing: Packing, most_rows: usize) -> Sort<'static> {
+pub(super) fn summing(packing: Packing, max_rows: usize) -> Sort<'static> {
     let share = if packing.order() > 2 { 0.75 } else { 0.25 };
-    Sort { packing, kind: ValueKind::Count, combine: ADD_UP, most_rows, share }
+    Sort { packing, kind: ValueKind::Count, combine: ADD_UP, max_rows, share }
 }
 
 pub(super) struct Extractor<'a> {

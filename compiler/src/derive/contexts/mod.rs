@@ -7,7 +7,7 @@ mod numbering;
 use extractor::Extractor;
 use gramstore_segments::contexts::{self, Extracted};
 use gramstore_segments::file::Sections;
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 
 use super::stems::Stems;
 use crate::error::Result;

@@ -3,8 +3,8 @@
 //! `lmplz` goes through the n-grams of an order in *suffix order*: by the id of the last word, then of the one before it. Its
 //! ids are those of the words' first appearance, which the callers keep to.
 
-use gramstore_segments::grams::Grams;
-use gramstore_segments::indexes::Indexes;
+use gramstore_segments::plain::grams::Grams;
+use gramstore_segments::plain::indexes::Indexes;
 
 use crate::error::Error;
 
@@ -14,7 +14,7 @@ pub(crate) struct Lmplz {
     /// Else `<unk>` gets all that the unigrams give up.
     pub(crate) interpolates_unigrams: bool,
     /// The unigrams are interpolated with an even share of at least this many words.
-    pub(crate) least_vocabulary: u64,
+    pub(crate) min_vocabulary: u64,
 }
 
 impl Lmplz {

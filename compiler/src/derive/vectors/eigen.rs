@@ -20,7 +20,7 @@ const SHIFTED_ROUNDS: usize = 4;
 /// The rows of the basis that a thread takes at a time.
 const BLOCK: usize = 512;
 /// An eigenvalue below this share of the largest is rounding.
-const LEAST_SHARE: f64 = 1e-5;
+const MIN_SHARE: f64 = 1e-5;
 
 pub(super) struct Eigen {
     /// Positive, the largest first.
@@ -48,7 +48,7 @@ pub(super) fn leading(scratch: &Scratch, matrix: &Sparse, wanted: usize) -> Resu
     let small = basis.project(matrix)?.symmetric_eigen();
     let mut order: Vec<usize> = (0..basis.width).collect();
     order.sort_by(|&a, &b| small.eigenvalues[b].total_cmp(&small.eigenvalues[a]));
-    let least = LEAST_SHARE * small.eigenvalues[order[0]];
+    let least = MIN_SHARE * small.eigenvalues[order[0]];
     order.retain(|&index| small.eigenvalues[index] > least);
     order.truncate(wanted);
     if order.is_empty() {
@@ -131,8 +131,8 @@ impl<'a> Basis<'a> {
     fn sum_over_blocks(&self, columns: usize, of_block: impl Fn(usize, &[f32]) -> DMatrix<f32> + Sync) -> DMatrix<f64> {
         /// The threads wait for each other after this many blocks each.
         const BLOCKS_PER_THREAD: usize = 4;
-        let most_held = self.scratch.working_memory() / (size_of::<f32>() * self.width * (BLOCK + columns));
-        let together = most_held.clamp(1, BLOCKS_PER_THREAD * rayon::current_num_threads());
+        let max_held = self.scratch.working_memory() / (size_of::<f32>() * self.width * (BLOCK + columns));
+        let together = max_held.clamp(1, BLOCKS_PER_THREAD * rayon::current_num_threads());
         let blocks: Vec<_> = self.values.chunks(BLOCK * self.width).enumerate().collect();
         let mut sum = DMatrix::zeros(self.width, columns);
         for blocks in blocks.chunks(together) {

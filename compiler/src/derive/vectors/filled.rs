@@ -1,6 +1,6 @@
 //! The counts of an input that lacks some, such as one of 5-grams alone.
 
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::Result;

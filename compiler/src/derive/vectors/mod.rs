@@ -10,7 +10,7 @@ mod vocabulary;
 use filled::FilledCounts;
 use gramstore_segments::Words;
 use gramstore_segments::file::Sections;
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::vectors::{self, Embedded};
 use vocabulary::Vocabulary;
 
@@ -34,7 +34,7 @@ pub(crate) fn build_vectors(
     let frequencies = counts.of_words()?;
     let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
     if beyond_cap > 0 {
-        let [kept, others] = [options.most_words, beyond_cap].map(|words| grouped(words as u64));
+        let [kept, others] = [options.max_words, beyond_cap].map(|words| grouped(words as u64));
         let note = format!(
             "only the {kept} most frequent stems can get vectors, and there are {others} more; see --vectors-words"
         );
@@ -66,9 +66,9 @@ pub(crate) fn build_vectors(
 }
 
 fn too_few_words(options: VectorsOptions) -> Error {
-    let VectorsOptions { least_count, .. } = options;
+    let VectorsOptions { min_count, .. } = options;
     Error::usage(format!(
-        "there is too little for vectors: no two words that occur {least_count} time(s) or more stand near each other, \
+        "there is too little for vectors: no two words that occur {min_count} time(s) or more stand near each other, \
          stop words aside"
     ))
     .help("give more text, or lower --vectors-min-count")

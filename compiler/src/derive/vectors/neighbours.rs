@@ -1,6 +1,6 @@
 //! How often two stems stand near each other, and how much more often that is than by chance.
 
-use gramstore_segments::grams::Grams;
+use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::Scratch;
 
 use super::filled::FilledCounts;
@@ -49,10 +49,10 @@ pub(super) fn count(
     vocabulary: &Vocabulary,
 ) -> Result<Sorted> {
     let packing = Packing::new(2, vocabulary.len() as u32);
-    let most_rows = 2 * (1..counts.order()).map(|level| counts.level(level).len()).sum::<usize>();
+    let max_rows = 2 * (1..counts.order()).map(|level| counts.level(level).len()).sum::<usize>();
     // The other half is for the stems and their rows.
     let memory = scratch.working_memory() / 2;
-    let mut sorter = Sorter::new(scratch, packing, SATURATING_SUM, most_rows, memory)?;
+    let mut sorter = Sorter::new(scratch, packing, SATURATING_SUM, max_rows, memory)?;
     let mut tally = Tally { counts: vec![0; vocabulary.len()], met: Vec::new() };
     for (word, row) in vocabulary.words() {
         // The n-grams that start with a word are one range in each level.

@@ -25,15 +25,15 @@ pub(super) struct Sparse {
 }
 
 impl Sparse {
-    /// From up to `most_cells` cells of a symmetric matrix of `len` rows, in the order of their rows. Also returns the rows
+    /// From up to `max_cells` cells of a symmetric matrix of `len` rows, in the order of their rows. Also returns the rows
     /// that have any.
     pub(super) fn without_empty_rows(
         scratch: &Scratch,
         len: usize,
-        most_cells: usize,
+        max_cells: usize,
         sorted: impl Iterator<Item = (u32, Cell)>,
     ) -> Result<(Self, Vec<u32>)> {
-        let mut cells = scratch.array::<Cell>(most_cells)?;
+        let mut cells = scratch.array::<Cell>(max_cells)?;
         let slots = &mut cells[..];
         let mut rows = Vec::new();
         let mut starts = Vec::new();

@@ -11,7 +11,7 @@ use crate::options::VectorsOptions;
 
 const NO_ROW: u32 = u32::MAX;
 /// The spellings of a stem that a query finds without stemming. On the web a stem has hundreds, nearly all of them rare.
-const MOST_SPELLINGS: u8 = 8;
+const MAX_SPELLINGS: u8 = 8;
 
 /// The stems that get vectors. Each has a *row*, the most frequent first.
 pub(super) struct Vocabulary {
@@ -41,10 +41,10 @@ impl Vocabulary {
         }
         let count_of = |stem: u32| counts[stem as usize];
         let mut chosen: Vec<u32> =
-            (0..counts.len() as u32).filter(|&stem| count_of(stem) >= options.least_count).collect();
+            (0..counts.len() as u32).filter(|&stem| count_of(stem) >= options.min_count).collect();
         chosen.sort_unstable_by_key(|&stem| (Reverse(count_of(stem)), stems.texts.get(stem)));
-        let beyond_cap = chosen.len().saturating_sub(options.most_words);
-        chosen.truncate(options.most_words);
+        let beyond_cap = chosen.len().saturating_sub(options.max_words);
+        chosen.truncate(options.max_words);
         chosen.shrink_to_fit();
 
         let mut rows_of_stems = scratch.collect(counts.len(), std::iter::repeat(NO_ROW))?;
@@ -90,7 +90,7 @@ impl Vocabulary {
         for (word, row) in by_frequency {
             match taken[row as usize] {
                 0 => first[row as usize] = word,
-                MOST_SPELLINGS => continue,
+                MAX_SPELLINGS => continue,
                 _ => others.push((word, row)),
             }
             taken[row as usize] += 1;

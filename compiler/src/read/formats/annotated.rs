@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use super::foreign::{EXTRACT_TEXT, IF_SENTENCES};
 use crate::error::{Error, excerpt};
@@ -13,7 +13,7 @@ use crate::read::parser::Recognised;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 
 /// Fewer lines may share a shape by chance.
-const LEAST_LINES: usize = 3;
+const MIN_LINES: usize = 3;
 /// A signature is among this many first lines.
 const FIRST_LINES: usize = 3;
 
@@ -89,7 +89,7 @@ fn is_treebank(sample: &Sample) -> bool {
     let restarts = steps.iter().any(|step| matches!(step, (Some(2..), Some(0..=1))));
     let has_blank_lines = lines(sample.head.trim_ascii()).any(|line| line.is_blank());
     let is_one_sentence = share(&rows, |line| columns(line) == CONLL_U_COLUMNS && line.ends_with(b"_")) >= NEARLY_ALL;
-    rows.len() >= LEAST_LINES
+    rows.len() >= MIN_LINES
         && share(&steps, follows) >= NEARLY_ALL
         && ((restarts && has_blank_lines) || is_one_sentence)
 }
@@ -111,7 +111,7 @@ fn has_key_value_lines(sample: &Sample) -> bool {
         let fields: Vec<&[u8]> = line.split(|byte| b", \t".contains(byte)).filter(|field| !field.is_empty()).collect();
         fields.len() > 1 && is_field(fields[0]) && share(&fields, is_field) > HALF
     };
-    sample.lines.len() >= LEAST_LINES && sample.share(has_fields) >= NEARLY_ALL
+    sample.lines.len() >= MIN_LINES && sample.share(has_fields) >= NEARLY_ALL
 }
 
 fn is_conll(sample: &Sample) -> bool {
@@ -119,7 +119,7 @@ fn is_conll(sample: &Sample) -> bool {
     let entities = sample.share_ending_in(is_entity);
     let others = sample.share_ending_in(|tag| tag == b"O");
     has_signature(sample, &["-DOCSTART- -", "# sent_id =", "# newdoc", "# global.columns"])
-        || (sample.lines.len() >= LEAST_LINES && entities > 0.0 && entities + others >= NEARLY_ALL)
+        || (sample.lines.len() >= MIN_LINES && entities > 0.0 && entities + others >= NEARLY_ALL)
 }
 
 /// Those of Sphinx and sclite end in the id, Festival's are Lisp, and NIST's STM has a speaker and two times.
@@ -130,7 +130,7 @@ fn is_transcript(sample: &Sample) -> bool {
         let fields: Vec<&[u8]> = Fields::new(line).skip(3).take(3).collect();
         matches!(fields[..], [start, end, [b'<', .., b'>']] if is_numeric(start) && is_numeric(end))
     };
-    sample.lines.len() >= LEAST_LINES
+    sample.lines.len() >= MIN_LINES
         && (ids.len() == sample.lines.len() || sample.share(|line| is_festival(line) || is_stm(line)) >= NEARLY_ALL)
 }
 

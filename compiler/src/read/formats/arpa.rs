@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use gramstore_segments::grams::{MAX_ORDER, Weights};
-use gramstore_segments::tokens::{BEGIN, END, Fields, UNKNOWN, canonical};
+use gramstore_segments::plain::grams::{MAX_ORDER, Weights};
+use gramstore_segments::text::{BEGIN, END, Fields, UNKNOWN, canonical};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};

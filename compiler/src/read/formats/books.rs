@@ -8,7 +8,7 @@
 //!
 //! Those who pass the files on add a header, and may save them as CSV.
 
-use gramstore_segments::tokens::{BEGIN, END, Fields};
+use gramstore_segments::text::{BEGIN, END, Fields};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
@@ -70,11 +70,11 @@ fn split_row(line: &[u8], mut visit: impl FnMut(u64, u64) -> Result<()>) -> Resu
     let misfit =
         || Error::input(format!("expected an n-gram, a tab, and years with their counts, found {}", excerpt(line)));
     let (gram, numbers) = line.split_at(memchr::memchr(b'\t', line).ok_or_else(misfit)?);
-    let mut record = |fields: &mut dyn Iterator<Item = &[u8]>, most_extra: usize| {
+    let mut record = |fields: &mut dyn Iterator<Item = &[u8]>, max_extra: usize| {
         let year = fields.next().ok_or_else(misfit)?;
         let occurrences = fields.next().ok_or_else(misfit)?;
         let extra = fields.map(count).try_fold(0, |extra, field| field.map(|_| extra + 1))?;
-        if (1..=most_extra).contains(&extra) { visit(count(year)?, count(occurrences)?) } else { Err(misfit()) }
+        if (1..=max_extra).contains(&extra) { visit(count(year)?, count(occurrences)?) } else { Err(misfit()) }
     };
     if numbers.contains(&b',') {
         Fields::new(numbers).try_for_each(|year| record(&mut year.split(|&byte| byte == b','), 1))?;

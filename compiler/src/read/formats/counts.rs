@@ -1,7 +1,7 @@
 //! Count files: the words of an n-gram and then its count. No word is special.
 
-use gramstore_segments::grams::MAX_ORDER;
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::plain::grams::MAX_ORDER;
+use gramstore_segments::text::Fields;
 
 use super::foreign::IF_SENTENCES;
 use super::table::Table;
@@ -21,7 +21,7 @@ pub(super) const IF_COUNTS: &str = "if all that stands before the last number is
 pub(super) const UNKNOWN_HEADER: &str =
     "it has a header, but no names in that are known for text or for n-grams and counts";
 /// Fewer rows say nothing about their columns.
-const LEAST_ROWS: usize = 3;
+const MIN_ROWS: usize = 3;
 
 #[derive(Debug, Default)]
 struct Counts {
@@ -160,7 +160,7 @@ pub(super) fn refuse_uniq(sample: &Sample, grid: &Grid) -> Result<()> {
         let is_padded_to = |width| line.get(width) == Some(&b' ') && is_integer(line[..width].trim_ascii_start());
         line.starts_with(b" ") && [4, 7].into_iter().any(is_padded_to)
     };
-    if sample.lines.len() < LEAST_ROWS || !sample.lines.iter().all(is_from_uniq) {
+    if sample.lines.len() < MIN_ROWS || !sample.lines.iter().all(is_from_uniq) {
         return Ok(());
     }
     let error = ask(grid, "the lines start with a number that is aligned as uniq -c does it").without_help();
@@ -172,12 +172,12 @@ fn has_spaces_in_counts(grid: &Grid) -> bool {
     let numbers_at_end = |row: &Vec<String>| row.iter().rev().take_while(|field| is_integer(field.as_bytes())).count();
     let ends = grid.rows.iter().map(|row| &row[row.len() - numbers_at_end(row).min(row.len() - 1)..]);
     let several: Vec<String> = ends.filter(|numbers| numbers.len() > 1).map(|numbers| numbers.join(" ")).collect();
-    several.len() >= LEAST_ROWS && several.iter().all(|number| looks_grouped(number.as_bytes()))
+    several.len() >= MIN_ROWS && several.iter().all(|number| looks_grouped(number.as_bytes()))
 }
 
 /// Whether the first `columns` are too varied to be the first words of sorted n-grams.
 fn are_distinct(grid: &Grid, columns: usize) -> bool {
-    grid.rows.len() >= LEAST_ROWS && grid.distinct_starts(columns) >= NEARLY_ALL
+    grid.rows.len() >= MIN_ROWS && grid.distinct_starts(columns) >= NEARLY_ALL
 }
 
 /// Refuses rows that are no n-grams, and numbers that are no counts.
@@ -209,9 +209,7 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
             return Err(only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(IF_COUNTS));
         }
         sample.progress.warn(&format!("{}: the counts rise by one from line to line, as ids do", sample.source.name));
-    } else if counts.len() >= LEAST_ROWS
-        && counts.contains(&"0")
-        && counts.iter().all(|count| ["0", "1"].contains(count))
+    } else if counts.len() >= MIN_ROWS && counts.contains(&"0") && counts.iter().all(|count| ["0", "1"].contains(count))
     {
         sample.progress.warn(&format!("{}: the counts are all 0 or 1, as labels are", sample.source.name));
     }
@@ -220,10 +218,10 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
 
 /// Sorted labels and ids fall by one, and the top of a frequency list by more.
 fn fall_as_counts(counts: &[&str]) -> bool {
-    const LEAST_STEEP_STEPS: usize = 5;
+    const MIN_STEEP_STEPS: usize = 5;
     let Ok(numbers) = counts.iter().map(|count| count.parse()).collect::<Result<Vec<u64>, _>>() else { return false };
     numbers.is_sorted_by(|a, b| a >= b)
-        && numbers.windows(2).filter(|pair| pair[0] - pair[1] > 1).count() >= LEAST_STEEP_STEPS
+        && numbers.windows(2).filter(|pair| pair[0] - pair[1] > 1).count() >= MIN_STEEP_STEPS
 }
 
 fn are_too_long(grams: &[&str]) -> bool {

@@ -1,6 +1,6 @@
 //! Files that are known by a signature or a name to be something else, and would be misread.
 
-use gramstore_segments::tokens::{Fields, is_marker};
+use gramstore_segments::text::{Fields, is_marker};
 
 use super::binary::{Finding, binary};
 use super::server_errors::server_error;

@@ -29,8 +29,8 @@ pub(super) struct Table {
     /// Files that were joined repeat it.
     header: Option<Vec<u8>>,
     /// A row must have the first, and may have no more than the second.
-    least_width: usize,
-    most_width: usize,
+    min_width: usize,
+    max_width: usize,
     /// A sheet's empty row is a record, where an empty line of a file is none.
     is_sheet: bool,
     selection: Selection,
@@ -143,7 +143,7 @@ impl Table {
         let mut used = selection.columns(grid.width);
         warn_of_escapes(sample, &grid.column(used[0]));
         let needed = used.iter().max().map_or(0, |last| last + 1);
-        let (least_width, most_width) = match &selection {
+        let (min_width, max_width) = match &selection {
             _ if is_sheet => (0, usize::MAX),
             Selection::Counts(counts) if grid.is_spaced && counts.words.is_empty() => (counts.count + 1, usize::MAX),
             Selection::Counts(_) if grid.is_spaced && header.is_none() => (needed, usize::MAX),
@@ -165,8 +165,8 @@ impl Table {
             dialect,
             lines_above,
             header,
-            least_width,
-            most_width,
+            min_width,
+            max_width,
             is_sheet,
             description: grid.describe(&used),
             selection,
@@ -189,8 +189,8 @@ impl Table {
         if cells.iter().all(is_blank) || self.repeats_header(row) {
             return Ok(None);
         }
-        if cells.len() < self.least_width || !cells.iter().skip(self.most_width).all(is_blank) {
-            let expected = if self.most_width == usize::MAX { self.least_width } else { self.most_width };
+        if cells.len() < self.min_width || !cells.iter().skip(self.max_width).all(is_blank) {
+            let expected = if self.max_width == usize::MAX { self.min_width } else { self.max_width };
             return Err(Error::input(format!(
                 "expected {expected} columns, found {} in {}",
                 cells.len(),
@@ -202,7 +202,7 @@ impl Table {
 
     /// With one column, the header's word may be a sentence too.
     fn repeats_header(&self, row: &[u8]) -> bool {
-        self.most_width > 1 && self.header.as_deref() == Some(row.trim_ascii_end())
+        self.max_width > 1 && self.header.as_deref() == Some(row.trim_ascii_end())
     }
 }
 
@@ -242,7 +242,7 @@ impl Parser for Table {
         let row = record.line.text();
         let Selection::Text(column) = self.selection else { return Ok(None) };
         let is_empty_line =
-            matches!(row, b"" | b"\r") || (self.most_width > 1 && row.trim_ascii().is_empty() && !row.contains(&b'\t'));
+            matches!(row, b"" | b"\r") || (self.max_width > 1 && row.trim_ascii().is_empty() && !row.contains(&b'\t'));
         if (is_empty_line && !self.is_sheet) || self.repeats_header(row) {
             return Ok(None);
         }

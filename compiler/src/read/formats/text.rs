@@ -15,23 +15,23 @@ use crate::read::sources::Standing;
 use crate::read::tabular::{Grid, Kind, Layout, ask, has_annotated_words};
 
 /// Fewer lines say nothing about columns.
-const LEAST_ROWS: usize = 3;
-/// Of lines that start with an id such as `u17`. One with a hyphen or an underscore needs no more than [`LEAST_ROWS`].
-const LEAST_ROWS_WITH_IDS: usize = 10;
+const MIN_ROWS: usize = 3;
+/// Of lines that start with an id such as `u17`. One with a hyphen or an underscore needs no more than [`MIN_ROWS`].
+const MIN_ROWS_WITH_IDS: usize = 10;
 /// Subtitles and Markdown may start with these.
 const INLINE_TAGS: [&str; 7] = ["s", "i", "b", "u", "em", "strong", "font"];
-const MOST_LINES_OF_A_SCRAP: usize = 20;
+const MAX_LINES_OF_A_SCRAP: usize = 20;
 /// A row of a word list, with its numbers and tags, has no more fields.
 const WIDEST_LIST: usize = 6;
 /// Prose has fewer lines that end in a number.
-const MOST_ENDING_IN_NUMBERS: f64 = 0.6;
+const MAX_ENDING_IN_NUMBERS: f64 = 0.6;
 
 #[derive(Debug)]
 pub(super) struct Text;
 
 /// A few lines may look like anything, and say less than the files around them.
 pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
-    let is_short = sample.is_whole && sample.lines.len() <= MOST_LINES_OF_A_SCRAP;
+    let is_short = sample.is_whole && sample.lines.len() <= MAX_LINES_OF_A_SCRAP;
     let is_scrap = sample.source.standing == Standing::AmongText && is_short && !sample.is_named_table();
     Ok(is_scrap.then(|| Box::new(Text) as _))
 }
@@ -107,7 +107,7 @@ fn check_columns(grid: &Grid) -> Result<()> {
 
     let why = if grid.names.is_some() && kinds.last() == Some(&Kind::Counts) {
         UNKNOWN_HEADER
-    } else if share(&rows, ends_in_count) >= MOST_ENDING_IN_NUMBERS {
+    } else if share(&rows, ends_in_count) >= MAX_ENDING_IN_NUMBERS {
         let why = "most lines end in a number but not all, so this needs --format counts or --format text";
         return Err(ask(grid, why).without_help().help(IF_SENTENCES).or_else(IF_COUNTS));
     } else if share(&rows, is_mostly_numbers) >= NEARLY_ALL {
@@ -138,7 +138,7 @@ fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
         matches!(kinds[column], Kind::Counts | Kind::Numbers)
             || share(&grid.column(column), is_in_brackets) >= NEARLY_ALL
     };
-    rows.len() >= LEAST_ROWS
+    rows.len() >= MIN_ROWS
         && share(&rows, |row| row.len() <= WIDEST_LIST) >= NEARLY_ALL
         && (0..kinds.len()).any(|column| {
             is_value(column) && kinds[..column].contains(&Kind::Words) && grid.distinct_starts(column) > HALF
@@ -167,9 +167,9 @@ fn starts_with_ids(grid: &Grid) -> bool {
         || (share(&firsts, |word| is_numbered(word) || word.contains('-')) >= HALF
             && share(&seconds, |word| !is_numbered(word)) >= NEARLY_ALL);
     let has_separator = |word: &&str| word.contains(['-', '_', '.']);
-    let least_rows = if firsts.iter().all(has_separator) { LEAST_ROWS } else { LEAST_ROWS_WITH_IDS };
+    let min_rows = if firsts.iter().all(has_separator) { MIN_ROWS } else { MIN_ROWS_WITH_IDS };
     let are_ids =
-        firsts.len() >= least_rows && are_distinct && firsts.iter().all(|word| is_id(word)) && differ_from_words;
+        firsts.len() >= min_rows && are_distinct && firsts.iter().all(|word| is_id(word)) && differ_from_words;
     grid.width > 1 && (are_ids || share(&firsts, |word| word.starts_with("__label__")) >= NEARLY_ALL)
 }
 

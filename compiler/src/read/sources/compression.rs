@@ -8,7 +8,7 @@ use lz4_flex::frame::FrameDecoder;
 pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
 /// Of compression and archives together. A `.gz` in a `.tar.gz` in a `.tar.gz` has five.
-pub(super) const MOST_LAYERS: usize = 5;
+pub(super) const MAX_LAYERS: usize = 5;
 const BUFFER: usize = 1 << 16;
 /// Files made with `zstd --long` need a larger window than the default allows.
 const ZSTD_WINDOW_LOG: u32 = 31;
@@ -81,7 +81,7 @@ pub(super) fn sniff<T: Copy>(stream: &mut dyn Read, magics: &[(Magic, T)]) -> io
 }
 
 pub(super) fn too_deep() -> io::Error {
-    io::Error::other(format!("archives and compression are nested more than {MOST_LAYERS} layers deep"))
+    io::Error::other(format!("archives and compression are nested more than {MAX_LAYERS} layers deep"))
 }
 
 /// The stream without its compression, and the layers around that, given those around `stream`.
@@ -95,7 +95,7 @@ pub(super) fn decompress(mut stream: Stream, mut layers: usize) -> io::Result<(S
         let whole: Stream = Box::new(Cursor::new(head).chain(stream));
         let Some(codec) = codec else { return Ok((whole, layers)) };
         layers += 1;
-        if layers > MOST_LAYERS {
+        if layers > MAX_LAYERS {
             return Err(too_deep());
         }
         let input = BufReader::with_capacity(BUFFER, whole);

@@ -8,7 +8,7 @@ use super::compression::{Magic, Stream, decompress, sniff};
 
 const BUFFER: usize = 1 << 14;
 /// No byte of any encoding becomes more UTF-8 than this. What a decoder holds back adds a few.
-const MOST_GROWTH: usize = 4;
+const MAX_GROWTH: usize = 4;
 const MARKS: [(Magic, &Encoding); 3] = [
     (Magic::exactly(b"\xEF\xBB\xBF"), UTF_8),
     (Magic::exactly(b"\xFF\xFE"), UTF_16LE),
@@ -56,7 +56,7 @@ impl<R: BufRead> Read for Transcoder<R> {
         while self.decoded.fill_buf()?.is_empty() && !self.finished {
             let input = self.source.fill_buf()?;
             self.finished = input.is_empty();
-            let mut decoded = vec![0; MOST_GROWTH * (input.len() + MOST_GROWTH)];
+            let mut decoded = vec![0; MAX_GROWTH * (input.len() + MAX_GROWTH)];
             let (result, read, written) =
                 self.decoder.decode_to_utf8_without_replacement(input, &mut decoded, self.finished);
             decoded.truncate(written);

@@ -6,7 +6,7 @@ use std::path::Path;
 use gramstore_segments::lm::ModelFile;
 
 use super::archives::{Listed, TAR_BLOCK, is_tar, is_zip, open_zip, tar_members, zip_members};
-use super::compression::{MOST_LAYERS, decompress, too_deep};
+use super::compression::{MAX_LAYERS, decompress, too_deep};
 use super::extent::{Extent, Spool};
 use super::names::{is_companion, is_companion_folder};
 use super::source::{Form, Source};
@@ -76,7 +76,7 @@ pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress:
     let name = source.name.clone();
     let placed = |error: Error| error.at(&name);
     let (Some(container), layers) = container(&source).map_err(placed)? else { return Ok(vec![source]) };
-    if layers >= MOST_LAYERS && !matches!(container, Container::Whole(_)) {
+    if layers >= MAX_LAYERS && !matches!(container, Container::Whole(_)) {
         return Err(placed(Error::reading(too_deep())));
     }
     let extent = extent_of(&source, layers, spool).map_err(placed)?;

@@ -15,8 +15,8 @@ use crate::read::numbers::float_text;
 /// The member that makes a zip archive a workbook.
 pub(super) const INDEX: &str = "xl/workbook.xml";
 /// Those of Excel.
-const MOST_ROWS: u32 = 1 << 20;
-const MOST_COLUMNS: u32 = 1 << 14;
+const MAX_ROWS: u32 = 1 << 20;
+const MAX_COLUMNS: u32 = 1 << 14;
 
 /// Any number of cells may refer to one long string. So the sheets together may be only this much larger than the workbook, plus
 /// the allowance. Deflate alone reaches about this ratio, and real workbooks stay below 100.
@@ -117,7 +117,7 @@ fn write_sheet(
             formulas.add(row, &cell.value);
         }
         let Some(text) = cell_text(&cell.value) else { continue };
-        if last >= Some((row, column)) || row >= MOST_ROWS || column >= MOST_COLUMNS {
+        if last >= Some((row, column)) || row >= MAX_ROWS || column >= MAX_COLUMNS {
             return Err(damaged("its cells are out of order"));
         }
         let (last_row, last_column) = last.unwrap_or_default();

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use gramstore_segments::tokens::Fields;
+use gramstore_segments::text::Fields;
 
 use crate::error::{Error, Result, excerpt};
 
@@ -38,7 +38,7 @@ pub(crate) struct Dialect {
     pub(crate) separator: Separator,
     pub(crate) quoting: Quoting,
     /// The last of so many cells is all the rest of its row.
-    pub(super) most_cells: usize,
+    pub(super) max_cells: usize,
 }
 
 /// How the cell at the start of a text is written.
@@ -101,7 +101,7 @@ fn open_quote(cell: &[u8]) -> Error {
 
 impl Dialect {
     pub(super) fn new(separator: Separator, quoting: Quoting) -> Self {
-        Self { separator, quoting, most_cells: usize::MAX }
+        Self { separator, quoting, max_cells: usize::MAX }
     }
 
     pub(super) fn loose(separator: Separator) -> Self {
@@ -115,7 +115,7 @@ impl Dialect {
         let mut cells = Vec::new();
         loop {
             let end = match (self.quoting, first_cell(rest, delimiter)) {
-                _ if cells.len() + 1 == self.most_cells => {
+                _ if cells.len() + 1 == self.max_cells => {
                     cells.push(rest.into());
                     rest.len()
                 }

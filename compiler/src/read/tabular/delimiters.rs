@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::cells::{Quoting, Separator};
-use super::headers::LEAST_DELIMITED_ROWS;
+use super::headers::MIN_DELIMITED_ROWS;
 use super::kinds::is_running;
 use super::layout::{Layout, separators};
 use crate::options::Column;
@@ -12,7 +12,7 @@ use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
 /// This many lines of prose do not have the same number of tabs by chance.
-const LEAST_TABBED_ROWS: usize = 2;
+const MIN_TABBED_ROWS: usize = 2;
 /// Only for counts, as in `the: 49`.
 const BEFORE_COUNTS: [u8; 2] = *b":=";
 /// A label stands before at least this many sentences.
@@ -93,7 +93,7 @@ impl Layout {
         let is_announced = is_asked_for || sample.is_named_table();
         let is_even = share(&rows, |row| row.len() == self.grid.width) >= NEARLY_ALL;
         if delimiter.is_ascii_control() {
-            return is_announced || (is_even && rows.len() >= LEAST_TABBED_ROWS);
+            return is_announced || (is_even && rows.len() >= MIN_TABBED_ROWS);
         }
         if sample.share(ends_in_grouped_number) >= NEARLY_ALL && !sample.is_named_table() {
             return false;
@@ -102,7 +102,7 @@ impl Layout {
         let has_counts = share(&rows, ends_in_number) >= NEARLY_ALL && (rows.len() > 1 || is_announced);
         let is_tight = |row: &Vec<String>| row.len() > 1 && !row[1].starts_with(' ') && !row[0].ends_with(' ');
         let is_tight = share(&rows, is_tight) >= NEARLY_ALL;
-        let has_rows = rows.len() >= LEAST_DELIMITED_ROWS;
+        let has_rows = rows.len() >= MIN_DELIMITED_ROWS;
         match delimiter {
             _ if BEFORE_COUNTS.contains(&delimiter) => has_counts && is_even && self.grid.width == 2,
             _ if has_counts && (is_tight || is_even) => true,

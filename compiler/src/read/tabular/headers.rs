@@ -9,9 +9,9 @@ use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
 /// A title and some notes.
-const MOST_LINES_ABOVE: usize = 8;
+const MAX_LINES_ABOVE: usize = 8;
 /// Fewer lines of prose may have the same number of commas by chance.
-pub(super) const LEAST_DELIMITED_ROWS: usize = 3;
+pub(super) const MIN_DELIMITED_ROWS: usize = 3;
 
 fn is_single_word(text: &str) -> bool {
     !text.contains(' ')
@@ -32,7 +32,7 @@ impl Layout {
         let mut separators = separators(sample);
         separators.extend((!is_sheet).then_some(Separator::Blanks));
 
-        for (index, line) in sample.lines.iter().take(MOST_LINES_ABOVE + 1).take_while(is_candidate).enumerate() {
+        for (index, line) in sample.lines.iter().take(MAX_LINES_ABOVE + 1).take_while(is_candidate).enumerate() {
             let splits = separators.iter().map(|&separator| (separator, strings(Dialect::loose(separator), line)));
             let is_one_cell = splits.clone().all(|(_, names)| names.len() == 1);
             for (separator, names) in splits.filter(|(_, names)| wanted(names)) {
@@ -67,14 +67,14 @@ impl Layout {
             let has_count = |row: &Vec<String>| {
                 count.and_then(|column| row.get(column)).is_some_and(|cell| is_numeric(cell.trim().as_bytes()))
             };
-            return is_first_line || self.grid.rows.iter().take(LEAST_DELIMITED_ROWS).any(has_count);
+            return is_first_line || self.grid.rows.iter().take(MIN_DELIMITED_ROWS).any(has_count);
         }
         let is_announced = sample.is_named_table() || sample.reading.columns.is_given();
         if names.len() == 1 {
             return is_first_line && (is_announced || self.dialect.quoting == Quoting::Strict);
         }
         let reads_as_prose = names.iter().any(|name| name.starts_with(' ')) && !is_announced;
-        let is_even = self.grid.rows.len() >= LEAST_DELIMITED_ROWS && self.evenness() >= NEARLY_ALL;
+        let is_even = self.grid.rows.len() >= MIN_DELIMITED_ROWS && self.evenness() >= NEARLY_ALL;
         let is_wide_enough =
             self.share(|row| row.len() >= names.len()) >= HALF || (self.grid.rows.is_empty() && is_first_line);
         let is_first_row = (0..names.len()).any(|column| self.recurs(column) && !names::is_known(&names[column]));
@@ -113,7 +113,7 @@ impl Layout {
         };
         // The later lines of a quoted cell may look like anything.
         let has_long_first_row = self.grid.rows.first().is_some_and(|row| row.iter().any(|cell| cell.contains('\n')));
-        let lines_above = if has_long_first_row { 0 } else { MOST_LINES_ABOVE };
+        let lines_above = if has_long_first_row { 0 } else { MAX_LINES_ABOVE };
         let top = &sample.lines[..sample.lines.len().min(lines_above + 1)];
         let Some(first) = top.iter().position(may_be_header) else { return self };
         // Notes of two cells may stand above a table of numbers. Its header is then the last line without one.

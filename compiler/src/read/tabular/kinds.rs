@@ -2,14 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use gramstore_segments::tokens::is_marker;
+use gramstore_segments::text::is_marker;
 
 use crate::error::{Error, Result};
 use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
 /// Fewer numbers in a row may follow each other by chance.
-const LEAST_RUN: usize = 4;
+const MIN_RUN: usize = 4;
 /// Counts of more words than this are rare, and sentences of more are common.
 const LONGEST_USUAL_GRAM: usize = 6;
 const LONG_SHARE_OF_SENTENCES: f64 = 0.25;
@@ -17,7 +17,7 @@ const LONG_SHARE_OF_SENTENCES: f64 = 0.25;
 const EVEN_SHARE: f64 = 0.7;
 /// In counts of several orders, many rows are the start of another.
 const PREFIX_SHARE_OF_GRAMS: f64 = 0.3;
-const LEAST_ROWS_FOR_LABELS: usize = 12;
+const MIN_ROWS_FOR_LABELS: usize = 12;
 /// A label stands for at least this many different words.
 const WORDS_PER_LABEL: usize = 4;
 /// What scripts print between a word and its count.
@@ -84,12 +84,12 @@ impl Kind {
 fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
     let values: Vec<&str> = values.iter().copied().collect();
     if matches!(values[..], [only] if CONNECTORS.contains(&only)) {
-        return words.len() >= LEAST_RUN;
+        return words.len() >= MIN_RUN;
     }
     // N-grams may have been chosen for one word that they all have.
     let is_chosen_word = matches!(values[..], [only] if !only.chars().all(char::is_uppercase));
     !is_chosen_word
-        && words.len() >= LEAST_ROWS_FOR_LABELS.max(values.len() * WORDS_PER_LABEL)
+        && words.len() >= MIN_ROWS_FOR_LABELS.max(values.len() * WORDS_PER_LABEL)
         && share(&values, |value| words.contains(value) || is_marker(value)) < HALF
 }
 
@@ -102,7 +102,7 @@ pub(crate) fn is_running(cells: &[&str]) -> bool {
     let is_rank =
         |(row, number): (usize, &Option<u64>)| number.is_some_and(|number| (1..=row as u64 + 1).contains(&number));
     let are_ranks = numbers.iter().enumerate().all(is_rank) && numbers.is_sorted() && share(&steps, follows) >= HALF;
-    cells.len() >= LEAST_RUN && (are_ranks || share(&steps, follows) >= NEARLY_ALL)
+    cells.len() >= MIN_RUN && (are_ranks || share(&steps, follows) >= NEARLY_ALL)
 }
 
 pub(crate) fn are_sentences(cells: &[&str]) -> bool {

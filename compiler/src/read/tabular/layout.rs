@@ -64,7 +64,7 @@ impl Layout {
         }
         let width = match &names {
             Some(names) => names.len(),
-            None if is_spaced => least_usual_width(&rows),
+            None if is_spaced => min_usual_width(&rows),
             None if sample.source.form == Form::Sheet => rows.iter().map(Vec::len).max().unwrap_or(0),
             None => commonest_width(&rows),
         };
@@ -73,7 +73,7 @@ impl Layout {
 
     /// The same lines in `width` cells, the last of which is all the rest of its line.
     pub(super) fn with_open_end(self, sample: &Sample, width: usize) -> Self {
-        let dialect = Dialect { most_cells: width, ..Dialect::new(self.dialect.separator, Quoting::Literal) };
+        let dialect = Dialect { max_cells: width, ..Dialect::new(self.dialect.separator, Quoting::Literal) };
         let rows = sample.lines.iter().skip(self.lines_above).map(|line| strings(dialect, line)).collect();
         Self { dialect, grid: Grid { rows, width, ..self.grid }, ..self }
     }
@@ -122,7 +122,7 @@ fn commonest_width(rows: &[Vec<String>]) -> usize {
 }
 
 /// The number of cells that nearly all rows have at least.
-fn least_usual_width(rows: &[Vec<String>]) -> usize {
+fn min_usual_width(rows: &[Vec<String>]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(Vec::len).collect();
     widths.sort_unstable();
     widths.get((widths.len() as f64 * (1.0 - NEARLY_ALL)) as usize).copied().unwrap_or(0)

@@ -1,6 +1,6 @@
 //! The ways in which a table could be read, as flags that can be pasted.
 
-use gramstore_segments::grams::MAX_ORDER;
+use gramstore_segments::plain::grams::MAX_ORDER;
 
 use super::grid::Grid;
 use super::kinds::Kind;
@@ -8,9 +8,9 @@ use crate::error::Error;
 use crate::read::sample::share;
 
 /// For each of text, n-grams and counts.
-const MOST_CANDIDATES: usize = 3;
+const MAX_CANDIDATES: usize = 3;
 /// A column with more zeros than this holds labels or votes: an n-gram that was never seen is not listed.
-const MOST_ZEROS: f64 = 0.2;
+const MAX_ZEROS: f64 = 0.2;
 
 /// The error for a table whose reading cannot be told: why, its first rows, and the flags for each reading.
 pub(crate) fn ask(grid: &Grid, why: &str) -> Error {
@@ -59,18 +59,18 @@ fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
     columns.sort_by_key(|column| std::cmp::Reverse(length(column)));
     let reading =
         |column| format!("if {} holds text, pass --text-column {}", grid.title(column), argument(grid, column));
-    columns.into_iter().take(MOST_CANDIDATES).map(reading).collect()
+    columns.into_iter().take(MAX_CANDIDATES).map(reading).collect()
 }
 
 fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
     let mut counts = columns_of(kinds, Kind::Counts);
-    counts.retain(|&column| share(&grid.column(column), |cell| cell == "0") <= MOST_ZEROS);
+    counts.retain(|&column| share(&grid.column(column), |cell| cell == "0") <= MAX_ZEROS);
     // Where a rank has gaps it passes for counts, but it stands first.
     if counts.len() > 1 && counts[0] == 0 && !kinds[1].is_number() {
         counts.rotate_left(1);
     }
     let mut readings = Vec::new();
-    for &count in counts.iter().take(MOST_CANDIDATES) {
+    for &count in counts.iter().take(MAX_CANDIDATES) {
         let count_flag = format!("--count-column {}", argument(grid, count));
         let is_ragged = grid.rows.iter().any(|row| row.len() != grid.width);
         let is_first_of_line = grid.is_spaced && count == 0 && (is_ragged || counts.len() == 1);
@@ -118,6 +118,6 @@ fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>>
             candidates.push(vec![neighbours[0]]);
         }
     }
-    candidates.truncate(MOST_CANDIDATES);
+    candidates.truncate(MAX_CANDIDATES);
     candidates
 }

@@ -14,7 +14,7 @@ const NOISES: [&str; 4] = ["sil", "spn", "nsn", "lau"];
 /// Among this many fields, phones repeat.
 const MANY_FIELDS: usize = 100;
 /// A title may come before the header.
-const MOST_ROWS_TO_HEADER: usize = 3;
+const MAX_ROWS_TO_HEADER: usize = 3;
 /// What the column of words is called, and what others are.
 const WORD_HEADINGS: [&str; 7] = ["word", "words", "token", "term", "lemma", "spelling", "orthography"];
 const OTHER_HEADINGS: [&str; 14] = [
@@ -115,7 +115,7 @@ fn are_phones(fields: &[&str]) -> bool {
 /// The index of the header among the rows, and the column that it names for the words.
 fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
     let is_among = |names: &[&str], cell: &str| names.contains(&cell.to_lowercase().as_str());
-    rows.iter().take(MOST_ROWS_TO_HEADER).enumerate().find_map(|(number, row)| {
+    rows.iter().take(MAX_ROWS_TO_HEADER).enumerate().find_map(|(number, row)| {
         let column = row.iter().position(|cell| is_among(&WORD_HEADINGS, cell))?;
         // `n` is a phone too, and only counts as the one other heading.
         let is_heading = |cell: &&str| is_among(&OTHER_HEADINGS, cell) && (cell.len() > 1 || row.len() == 2);

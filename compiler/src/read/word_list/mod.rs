@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use gramstore_segments::scratch::Scratch;
-use gramstore_segments::tokens::{Fields, tokens};
+use gramstore_segments::text::{Fields, tokens};
 use xxhash_rust::xxh3::xxh3_128;
 
 use self::layout::Layout;

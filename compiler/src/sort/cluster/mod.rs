@@ -11,6 +11,7 @@
 //! No result is trusted: after it loses an executor, Ballista 55 may count a task's output twice. So each step
 //! accounts for the rows that went into it, and runs again if they do not add up.
 
+mod job;
 mod offload;
 mod pushed;
 mod ranges;
@@ -18,6 +19,6 @@ mod reading;
 mod staged;
 mod tables;
 
+pub(crate) use job::ValueKind;
 pub(super) use offload::Offload;
-pub(crate) use offload::ValueKind;
 pub(crate) use tables::Cluster;

@@ -1,10 +1,9 @@
 //! The rows of one sort on a cluster, as they are gathered.
 
-use arrow_schema::SchemaRef;
-use gramstore_schemas::tables;
 use gramstore_segments::scratch::Scratch;
 use tempfile::TempPath;
 
+use super::job::{Job, ValueKind};
 use super::staged::{Mapping, mappings};
 use super::tables::{Cluster, Shared};
 use super::{pushed, ranges};
@@ -15,54 +14,7 @@ use crate::sort::sorted::Sorted;
 use crate::stage::{Dictionary, Table};
 
 /// Fewer rows are not worth a query.
-const LEAST_TASK_ROWS: usize = 1 << 8;
-/// A range reads a part of one row group in vain at each end, and of each run.
-const GROUPS_PER_RANGE: usize = 8;
-const LEAST_GROUP_ROWS: usize = 1 << 6;
-const MOST_GROUP_ROWS: usize = 1 << 16;
-
-/// What the 64-bit value of a row is.
-#[derive(Clone, Copy)]
-pub(crate) enum ValueKind {
-    Count,
-    Weights,
-}
-
-/// What the steps of one sort have in common.
-#[derive(Clone, Copy)]
-pub(super) struct Job<'a> {
-    pub(super) cluster: Cluster<'a>,
-    pub(super) packing: Packing,
-    pub(super) kind: ValueKind,
-    /// How many share each step.
-    pub(super) tasks: usize,
-}
-
-impl Job<'_> {
-    /// That of runs and of sorted ranges.
-    pub(super) fn schema(&self) -> SchemaRef {
-        match self.kind {
-            ValueKind::Count => tables::keyed_counts(self.packing.key_limbs()),
-            ValueKind::Weights => tables::keyed_weights(self.packing.key_limbs()),
-        }
-    }
-
-    pub(super) fn key_columns(&self) -> String {
-        Vec::from_iter((1..=self.packing.key_limbs()).map(|limb| format!("k{limb}"))).join(", ")
-    }
-
-    pub(super) fn value_columns(&self) -> &'static str {
-        match self.kind {
-            ValueKind::Count => "count",
-            ValueKind::Weights => "logprob, backoff",
-        }
-    }
-
-    /// The rows of a row group, in a run of so many.
-    pub(super) fn group_rows(&self, run_rows: usize) -> usize {
-        (run_rows / (GROUPS_PER_RANGE * self.tasks)).clamp(LEAST_GROUP_ROWS, MOST_GROUP_ROWS)
-    }
-}
+const MIN_TASK_ROWS: usize = 1 << 8;
 
 pub(in crate::sort) struct Offload<'a> {
     job: Job<'a>,
@@ -73,15 +25,15 @@ pub(in crate::sort) struct Offload<'a> {
 }
 
 impl<'a> Offload<'a> {
-    /// For up to `most_rows` rows, with `share` of the cluster's tasks.
+    /// For up to `max_rows` rows, with `share` of the cluster's tasks.
     pub(in crate::sort) fn new(
         cluster: Cluster<'a>,
         packing: Packing,
         kind: ValueKind,
-        most_rows: usize,
+        max_rows: usize,
         share: f64,
     ) -> Self {
-        let tasks = ((cluster.tasks() as f64 * share).ceil() as usize).min(most_rows / LEAST_TASK_ROWS).max(1);
+        let tasks = ((cluster.tasks() as f64 * share).ceil() as usize).min(max_rows / MIN_TASK_ROWS).max(1);
         Self::of(Job { cluster, packing, kind, tasks })
     }
 

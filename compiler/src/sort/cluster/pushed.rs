@@ -2,18 +2,18 @@
 
 use tempfile::TempPath;
 
-use super::offload::Job;
+use super::job::Job;
 use crate::error::Result;
 
 /// The keys that are sampled for each row group.
 const SAMPLES_PER_GROUP: usize = 16;
 /// The search for a row's group stays in the processor's cache.
-const MOST_GROUPS: usize = 1 << 12;
+const MAX_GROUPS: usize = 1 << 12;
 
 pub(super) fn write_run(job: &Job, limbs: &[u64]) -> Result<TempPath> {
     let width = job.packing.width();
     let rows = limbs.len() / width;
-    let wanted = rows.div_ceil(job.group_rows(rows)).min(MOST_GROUPS);
+    let wanted = rows.div_ceil(job.group_rows(rows)).min(MAX_GROUPS);
     let keys = || limbs.iter().step_by(width);
     let mut sample: Vec<u64> = keys().step_by(rows.div_ceil(wanted * SAMPLES_PER_GROUP)).copied().collect();
     sample.sort_unstable();

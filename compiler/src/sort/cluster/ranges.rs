@@ -2,7 +2,7 @@
 
 use gramstore_segments::scratch::Scratch;
 
-use super::offload::Job;
+use super::job::Job;
 use super::reading::Reader;
 use super::tables::Shared;
 use crate::engine::RowGroup;
@@ -12,9 +12,9 @@ use crate::sort::sorted::Sorted;
 
 /// The row groups of the result for each thread that reads it.
 const GROUPS_PER_THREAD: usize = 4;
-const LEAST_GROUP_ROWS: usize = 1 << 6;
+const MIN_GROUP_ROWS: usize = 1 << 6;
 /// A task holds a row group in memory as it writes it.
-const MOST_GROUP_ROWS: usize = 1 << 22;
+const MAX_GROUP_ROWS: usize = 1 << 22;
 
 /// The rows whose first limb is from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,15 +25,15 @@ struct KeyRange {
 
 /// Up to `tasks` ranges of like size, which cover all keys.
 fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
-    groups.sort_unstable_by_key(|group| group.least_key);
+    groups.sort_unstable_by_key(|group| group.min_key);
     let task_rows = groups.iter().map(|group| group.rows).sum::<u64>().div_ceil(tasks as u64);
     let mut ranges = Vec::new();
     let mut low = 0;
     let mut rows = 0;
     for group in groups {
-        if rows >= task_rows * (ranges.len() as u64 + 1) && group.least_key > low {
-            ranges.push(KeyRange { low, high: group.least_key - 1 });
-            low = group.least_key;
+        if rows >= task_rows * (ranges.len() as u64 + 1) && group.min_key > low {
+            ranges.push(KeyRange { low, high: group.min_key - 1 });
+            low = group.min_key;
         }
         rows += group.rows;
     }
@@ -51,7 +51,7 @@ pub(super) fn sort(job: &Job, runs: &Shared, rows: u64, scratch: &Scratch, combi
     };
     let group_rows = rows as usize / (GROUPS_PER_THREAD * rayon::current_num_threads());
     let queries: Vec<String> = ranges.iter().map(query).collect();
-    let sorted = job.cluster.derive("sorted", &queries, group_rows.clamp(LEAST_GROUP_ROWS, MOST_GROUP_ROWS))?;
+    let sorted = job.cluster.derive("sorted", &queries, group_rows.clamp(MIN_GROUP_ROWS, MAX_GROUP_ROWS))?;
     sorted.accounts_for(rows)?;
     Reader { sorted: &sorted, packing: job.packing, combine, scratch }.read()
 }
@@ -63,7 +63,7 @@ mod tests {
     #[test]
     fn ranges_have_like_shares_and_never_cut_one_key() {
         let ranges = |keys: &[u64], tasks| {
-            let groups = keys.iter().map(|&least_key| RowGroup { least_key, rows: 10 }).collect();
+            let groups = keys.iter().map(|&min_key| RowGroup { min_key, rows: 10 }).collect();
             Vec::from_iter(cut(groups, tasks).iter().map(|range| (range.low, range.high)))
         };
         assert_eq!(ranges(&[50, 10, 30, 20, 60, 40], 3), [(0, 29), (30, 49), (50, u64::MAX)]);

@@ -6,14 +6,14 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array, UInt64Array};
 use gramstore_schemas::tables;
 use rayon::prelude::*;
 
-use super::offload::{Job, ValueKind};
+use super::job::{Job, ValueKind};
 use super::tables::Shared;
 use crate::error::Result;
 use crate::sort::packing::Packing;
 use crate::stage::{Dictionary, Part, Table};
 
 /// A task holds the ids of its parts in memory, once for each word of an n-gram. It takes no further part beyond so many.
-const MOST_IDS: usize = 1 << 23;
+const MAX_IDS: usize = 1 << 23;
 
 /// A query, with the tables that it needs.
 pub(super) struct Mapping<'a> {
@@ -31,7 +31,7 @@ pub(super) fn mappings<'a>(job: &Job<'a>, dictionary: &Dictionary) -> Result<Vec
     for (part, final_ids) in dictionary.parts.iter().filter(|(part, _)| part.rows(table) > 0) {
         let has_room = |group: &&mut Vec<Member>| {
             let rows = group.iter().map(|(part, _)| part.rows(table)).sum::<u64>() + part.rows(table) / 2;
-            rows <= task_rows && group.iter().map(|(_, ids)| ids.len()).sum::<usize>() + final_ids.len() <= MOST_IDS
+            rows <= task_rows && group.iter().map(|(_, ids)| ids.len()).sum::<usize>() + final_ids.len() <= MAX_IDS
         };
         match groups.last_mut().filter(has_room) {
             Some(group) => group.push((part, final_ids)),

@@ -3,7 +3,7 @@
 const POLL_MS = 3000;
 const TYPING_MS = 120;
 /** The surprise that gets the full colour. */
-const MOST_BITS = 20;
+const MAX_BITS = 20;
 /** The parts of a segment that get a bar of their own. */
 const PARTS = 3;
 const SAMPLES = { n: 4, max_words: 40 };
@@ -78,7 +78,7 @@ const showScore = panel("score", ["lm"], async () => {
   const tokens = result.words.map((token) => {
     const bits = -token.logprob / Math.log10(2);
     const match = token.oov ? "unknown" : `${token.order}-gram`;
-    const properties = { className: token.oov ? "token unknown" : "token", share: bits / MOST_BITS, title: `log10 probability ${token.logprob}` };
+    const properties = { className: token.oov ? "token unknown" : "token", share: bits / MAX_BITS, title: `log10 probability ${token.logprob}` };
     return make("span", properties, word(token.word), make("small", {}, `${bits.toFixed(1)} · ${match}`));
   });
   const perplexity = digits(10 ** (-result.logprob / result.tokens));
@@ -86,7 +86,7 @@ const showScore = panel("score", ["lm"], async () => {
     make("div", { className: "tokens" }, ...tokens),
     note("Perplexity ", strong(perplexity), ", log10 probability ", strong(result.logprob.toFixed(2)), `, ${result.oovs} of ${result.tokens} tokens unknown`),
     ...warnings.map(({ message }) => note(strong("Warning: "), message)),
-    make("p", { className: "legend" }, "Under each word: its surprise in bits, and the n-gram that matched. 0", make("span", { className: "scale" }), `${MOST_BITS} bits`),
+    make("p", { className: "legend" }, "Under each word: its surprise in bits, and the n-gram that matched. 0", make("span", { className: "scale" }), `${MAX_BITS} bits`),
   ];
 });
 

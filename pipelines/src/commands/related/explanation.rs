@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use gramstore_programs::output::quoted;
+use gramstore_frontend::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
 use serde_json::{Value, json};

@@ -14,9 +14,9 @@ use gramstore_reader::{Options, Store};
 use gramstore_schemas::descriptor::{Descriptor, Input, Segment, SegmentKind, hex};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::file::Kind;
-use gramstore_segments::grams::{Grams, Level};
-use gramstore_segments::indexes::Indexes;
 use gramstore_segments::options::{CountsLayout, CountsOptions, Fingerprint};
+use gramstore_segments::plain::grams::{Grams, Level};
+use gramstore_segments::plain::indexes::Indexes;
 use gramstore_segments::scratch::Scratch;
 
 use crate::error::{At, Result};

@@ -2,19 +2,17 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Normalizer;
-use super::keywords::Keywords;
-use super::normalize::is_word;
 use super::pairs::{Pair, PairIndex, PairList, hash_pair};
 use super::phrases::{Part, PartWriter, PhraseRow, Phrases};
-use crate::bits::{EliasFano, Escaped, Packed};
+use crate::cpu::hashing::with_seed;
 use crate::error::BuildError;
-use crate::fch::{self, Collected, KeySet};
 use crate::file::Sections;
-use crate::hashing::with_seed;
+use crate::relatedness::{Keywords, Normalizer, is_word};
 use crate::scratch::Scratch;
-use crate::tokens::{BEGIN, END};
-use crate::vocabulary::{Vocabulary, Words};
+use crate::succinct::bits::{EliasFano, Escaped, Packed};
+use crate::succinct::fch::{self, Collected, KeySet};
+use crate::succinct::vocabulary::{Vocabulary, Words};
+use crate::text::{BEGIN, END};
 
 /// Two words, the lesser id first, and how often they are the two ends of a trigram.
 #[derive(Clone, Copy, Pod, Zeroable)]

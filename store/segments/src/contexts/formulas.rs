@@ -7,7 +7,7 @@ const LANES: usize = 8;
 /// the mean.
 const ROUNDING: f64 = 1e-9;
 /// What GTM takes in place of a ratio that is at most 1, whose logarithm would not be positive.
-const LEAST_GTM_RATIO: f64 = 1.01;
+const MIN_GTM_RATIO: f64 = 1.01;
 
 /// What statistical pruning found among the common contexts.
 #[derive(Clone, Copy, Debug, Default)]
@@ -115,6 +115,6 @@ pub(super) fn gtm(mean_trigrams: f64, [p, q]: [f64; 2], largest: f64) -> f64 {
         return 0.0;
     }
     let x = mean_trigrams * largest * largest / (p * q * p.min(q));
-    let x = if x > 1.0 { x } else { LEAST_GTM_RATIO };
+    let x = if x > 1.0 { x } else { MIN_GTM_RATIO };
     capped(x.ln() / (2.0 * (largest / p.min(q)).ln()))
 }

@@ -30,16 +30,16 @@ impl Algorithm {
     pub const ALL: [Self; 5] = [Self::Merge, Self::Blocks, Self::V1, Self::V3, Self::SimdGalloping];
 
     /// The ratios of the lengths where the winner changes in the `intersections` table of `ops/bench`.
-    const LEAST_SCANNING_RATIO: usize = 6;
-    const LEAST_GALLOPING_RATIO: usize = 2048;
+    const MIN_SCANNING_RATIO: usize = 6;
+    const MIN_GALLOPING_RATIO: usize = 2048;
 
     #[inline(always)]
     fn best(shorter: usize, longer: usize) -> Self {
         match longer / shorter.max(1) {
             _ if longer < BLOCK => Self::Merge,
-            ..Self::LEAST_SCANNING_RATIO if shorter >= BLOCK => Self::Blocks,
+            ..Self::MIN_SCANNING_RATIO if shorter >= BLOCK => Self::Blocks,
             _ if longer < LONG_STEP => Self::V1,
-            ..Self::LEAST_GALLOPING_RATIO => Self::V3,
+            ..Self::MIN_GALLOPING_RATIO => Self::V3,
             _ => Self::SimdGalloping,
         }
     }

@@ -26,9 +26,7 @@ mod explain;
 mod formulas;
 mod inspect;
 mod intersect;
-mod keywords;
 mod measure;
-mod normalize;
 mod pairs;
 mod phrases;
 mod queries;
@@ -40,21 +38,20 @@ use codec::Stored;
 pub use explain::{Explanation, SharedContext};
 pub use inspect::InspectContexts;
 pub use intersect::{Algorithm, Common};
-pub(crate) use keywords::Keywords;
 pub use measure::{MeasureContexts, PlainArray, intersect_for_benchmark};
-pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
 pub use pairs::Pair;
 use pairs::{PairIndex, PairList};
 pub use phrases::{PhraseEncoder, Phrases};
-pub use queries::{Method, PhraseCause, PhraseError, Relatedness};
+pub use queries::{Method, PhraseCause, PhraseError};
 
-use crate::bits::{EliasFano, Escaped, Packed};
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{OpenSegment, Section, SegmentFile};
 use crate::options::Codec;
-use crate::tokens::{TakesText, Tokenizer};
-use crate::vocabulary::Vocabulary;
+use crate::relatedness::{Keywords, Normalizer};
+use crate::succinct::bits::{EliasFano, Escaped, Packed};
+use crate::succinct::vocabulary::Vocabulary;
+use crate::text::{TakesText, Tokenizer};
 
 /// The first count code that is an index in the table of large counts.
 const FIRST_ESCAPE: u32 = 1 << 31;

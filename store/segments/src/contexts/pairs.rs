@@ -4,13 +4,13 @@
 //! bits. A [`PairIndex`] has `params` (the hash seed), `hash` ([`PerfectHash`]) and the list `pairs` in slot
 //! order. A lookup compares the pair, so it is never wrong.
 
-use crate::bits::Packed;
+use crate::cpu::hashing::extend;
+use crate::cpu::width::{mask, width_of};
 use crate::error::FormatError;
-use crate::fch::PerfectHash;
 use crate::file::{Scope, Sections};
-use crate::hashing::extend;
 use crate::scratch::Scratch;
-use crate::width::{mask, width_of};
+use crate::succinct::bits::Packed;
+use crate::succinct::fch::PerfectHash;
 
 pub type Pair = [u32; 2];
 

@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use super::compare::{Formula, Threads};
 use super::{Contexts, Phrase};
-use crate::tokens::tokens;
+use crate::relatedness::Relatedness;
+use crate::text::tokens;
 
 /// How relatedness is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,17 +18,6 @@ pub enum Method {
     Gtm,
     /// Texts of any length, by the best matches among their words and phrases.
     Text,
-}
-
-/// How related two phrases or texts are.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Relatedness {
-    /// From 0 to 1.
-    pub score: f64,
-    /// Whether the corpus has each side; for a text, any of its words. An unknown phrase scores 0, except
-    /// against itself.
-    pub known: [bool; 2],
 }
 
 /// A phrase has more words than the method takes.

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 
 use super::compare::{Formula, Threads};
-use super::normalize::is_stop_token;
-use super::{Contexts, Phrase, Relatedness};
-use crate::tokens::prose_tokens;
+use super::{Contexts, Phrase};
+use crate::relatedness::Relatedness;
+use crate::relatedness::is_stop_token;
+use crate::text::prose_tokens;
 
 /// Cells that are held at a time, which bounds the memory for long texts.
-const MOST_CELLS: usize = 1 << 22;
+const MAX_CELLS: usize = 1 << 22;
 
 /// What a related word is worth beside an equal one. Unrelated words still score about 0.4 by GTM, so at
 /// full weight the cells blur more than they add. This is the best value on the STS benchmark's dev set.
@@ -83,7 +84,7 @@ impl Contexts {
         let columns = longer.without(shorter);
         let mut sum = m - rows.weights.iter().sum::<f64>();
         let width = columns.phrases.len().max(1);
-        let height = (MOST_CELLS / width).max(1);
+        let height = (MAX_CELLS / width).max(1);
         for (phrases, weights) in rows.phrases.chunks(height).zip(rows.weights.chunks(height)) {
             let cells = self.phrase_matrix(Formula::Mixed, phrases, &columns.phrases, Threads::Caller);
             let rows = cells.chunks(width).zip(weights);

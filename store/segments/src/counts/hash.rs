@@ -9,18 +9,18 @@
 //! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
 use super::GROUP;
-use crate::bits::{CountMap, EliasFano, Packed, Searchable, rank_counts};
 use crate::cpu::Cpu;
+use crate::cpu::hashing::{extend, hash_word, with_seed};
+use crate::cpu::width::{WidthCounts, mask};
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
-use crate::grams::Grams;
-use crate::hashing::{extend, hash_word, with_seed};
-use crate::keyed::KeyedTable;
 use crate::options::Fingerprint;
+use crate::plain::grams::Grams;
 use crate::scratch::Scratch;
-use crate::tokens::tokens;
-use crate::vocabulary::Words;
-use crate::width::{WidthCounts, mask};
+use crate::succinct::bits::{CountMap, EliasFano, Packed, Searchable, rank_counts};
+use crate::succinct::keyed::KeyedTable;
+use crate::succinct::vocabulary::Words;
+use crate::text::tokens;
 
 /// At most one count in this many is rare, and takes a second search.
 const RARITY: u64 = 100;
@@ -64,9 +64,9 @@ fn build_order(
     counts: &[u64],
 ) -> Result<(Sections, Sections), BuildError> {
     let (table, ranks) = rank_counts(counts);
-    let (width, most_rare) = choose_width(counts, &ranks);
+    let (width, max_rare) = choose_width(counts, &ranks);
     let escape = mask(width);
-    let mut rare = scratch.array::<[u64; 2]>(most_rare)?;
+    let mut rare = scratch.array::<[u64; 2]>(max_rare)?;
     let mut len = 0;
     let mut slot = 0;
     let encode = |count| {

@@ -4,9 +4,9 @@ use std::io;
 
 use super::search::{Matches, always};
 use super::{Counts, Layout};
-use crate::bits::RankedCounts;
 use crate::error::NotListable;
-use crate::vocabulary::Lexicon;
+use crate::succinct::bits::RankedCounts;
+use crate::succinct::vocabulary::Lexicon;
 
 /// The n-grams and the counts that a segment stores. A listing ends with the first error of its visitor.
 pub trait InspectCounts {

@@ -23,12 +23,12 @@ use trie::CountTrie;
 use crate::cpu::dispatch;
 use crate::error::{BuildError, FormatError};
 use crate::file::{OpenSegment, Sections, SegmentFile};
-use crate::grams::{Grams, read_listed, write_listed};
 use crate::options::{CountsLayout, CountsOptions};
+use crate::plain::grams::{Grams, read_listed, write_listed};
 use crate::scratch::Scratch;
-use crate::tokens::{BEGIN, TakesText, Tokenizer};
-use crate::trie::IdCoding;
-use crate::vocabulary::Words;
+use crate::succinct::trie::IdCoding;
+use crate::succinct::vocabulary::Words;
+use crate::text::{BEGIN, TakesText, Tokenizer};
 
 /// Lookups that are in flight together.
 const GROUP: usize = 128;

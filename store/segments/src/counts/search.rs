@@ -6,7 +6,7 @@ use super::trie::CountTrie;
 use super::{Counts, Layout};
 use crate::cpu::dispatch;
 use crate::error::NotListable;
-use crate::tokens::{Fields, tokens};
+use crate::text::{Fields, tokens};
 use crate::top::TopK;
 
 impl CountTrie {
@@ -57,12 +57,12 @@ impl CountTrie {
         goes_on: impl FnMut() -> Result<(), E>,
     ) -> Result<Matches, E> {
         let Some(pattern) = self.parse_pattern(pattern) else { return Ok(Vec::new()) };
-        let best = self.most_frequent(&pattern, k, min_count, goes_on)?;
+        let best = self.max_frequent(&pattern, k, min_count, goes_on)?;
         Ok(best.map(|(count, words)| (words.join(" "), count)).collect())
     }
 
     /// The `k` most frequent n-grams that fit, as counts and words.
-    fn most_frequent<E>(
+    fn max_frequent<E>(
         &self,
         pattern: &[Option<u32>],
         k: usize,
@@ -116,7 +116,7 @@ impl Counts {
         let ids: Option<Vec<u32>> = context.iter().map(|word| trie.vocabulary.id(word)).collect();
         let Some(ids) = ids else { return Ok(Vec::new()) };
         let pattern: Vec<_> = ids.into_iter().map(Some).chain([None]).collect();
-        let Ok(best) = trie.most_frequent(&pattern, k, 1, always::<Infallible>);
+        let Ok(best) = trie.max_frequent(&pattern, k, 1, always::<Infallible>);
         Ok(best.map(|(count, words)| (words[context.len()], count)).collect())
     }
 

@@ -2,8 +2,9 @@
 
 use super::{Counts, Layout};
 use crate::cpu::dispatch;
-use crate::lm::{Markers, Score, UNLISTED_UNKNOWN};
-use crate::tokens::{BEGIN, END, UNKNOWN, tokens};
+use crate::plain::grams::UNLISTED_UNKNOWN;
+use crate::scoring::{Markers, Score};
+use crate::text::{BEGIN, END, UNKNOWN, tokens};
 
 /// The factor for each word of history that is given up.
 const FACTOR: f64 = 0.4;

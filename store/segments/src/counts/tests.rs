@@ -9,8 +9,8 @@ use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::{Counts, InspectCounts, build};
 use crate::error::BuildError;
-use crate::lm::Markers;
-use crate::options::{CountsLayout, CountsOptions, Fingerprint, MOST_REMAP};
+use crate::options::{CountsLayout, CountsOptions, Fingerprint, MAX_REMAP};
+use crate::scoring::Markers;
 use crate::testing::corpus::{BEGIN_ID, Blanks, Corpus, END_ID, Gram, UNKNOWN_ID, fitting, for_each_corpus, per_order};
 use crate::testing::{reopen_segment, scratch};
 
@@ -87,7 +87,7 @@ impl<'a> Case<'a> {
     }
 
     /// The `k` most frequent of the n-grams that fit, with ties in the order of their words.
-    fn most_frequent(&self, pattern: &[Option<u32>], k: usize, min_count: u64) -> Vec<(Vec<&str>, u64)> {
+    fn max_frequent(&self, pattern: &[Option<u32>], k: usize, min_count: u64) -> Vec<(Vec<&str>, u64)> {
         let frequent = fitting(&self.naive, pattern).into_iter().filter(|&(_, count)| count >= min_count);
         let mut best: Vec<(Vec<&str>, u64)> =
             frequent.map(|(gram, count)| (gram.iter().map(|&id| self.corpus.word(id)).collect(), count)).collect();
@@ -110,7 +110,7 @@ impl<'a> Case<'a> {
         let text = pattern.iter().map(|word| word.map_or("*", |id| self.corpus.word(id))).collect::<Vec<_>>().join(" ");
         let k = rng.random_range(0..20);
         let min_count = rng.random_range(0..4);
-        let best = self.most_frequent(pattern, k, min_count);
+        let best = self.max_frequent(pattern, k, min_count);
         let best: Vec<_> = best.into_iter().map(|(words, count)| (words.join(" "), count)).collect();
         assert_eq!(self.counts.matches(&text, k, min_count).unwrap(), best, "{text:?}");
     }
@@ -120,7 +120,7 @@ impl<'a> Case<'a> {
         let gram = self.corpus.grams.choose(rng).unwrap();
         let context = &gram[..gram.len() - 1];
         let pattern: Vec<_> = context.iter().copied().map(Some).chain([None]).collect();
-        let best = self.most_frequent(&pattern, K, 1);
+        let best = self.max_frequent(&pattern, K, 1);
         let best: Vec<_> = best.into_iter().map(|(words, count)| (words[context.len()], count)).collect();
         assert_eq!(self.counts.next_words(self.corpus.spell(context), K).unwrap(), best, "after {context:?}");
     }
@@ -144,7 +144,7 @@ fn check(rng: &mut SmallRng, corpus: &Corpus, options: CountsOptions) {
 
 fn check_trie(layout: CountsLayout) {
     for_each_corpus(|rng, corpus| {
-        for remap in 0..=MOST_REMAP {
+        for remap in 0..=MAX_REMAP {
             check(rng, corpus, CountsOptions { layout, remap, fingerprint: Fingerprint::Long });
         }
     });

@@ -4,15 +4,15 @@
 use rayon::prelude::*;
 
 use super::GROUP;
-use crate::bits::{Lookahead, RankedCounts};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
-use crate::grams::{Grams, MAX_ORDER};
+use crate::plain::grams::{Grams, MAX_ORDER};
 use crate::scratch::Scratch;
-use crate::tokens::tokens;
-use crate::trie::{self, IdCoding, Trie, Walks};
-use crate::vocabulary::{Vocabulary, WordQueue, Words};
+use crate::succinct::bits::{Lookahead, RankedCounts};
+use crate::succinct::trie::{self, IdCoding, Trie, Walks};
+use crate::succinct::vocabulary::{Vocabulary, WordQueue, Words};
+use crate::text::tokens;
 
 pub(super) fn build(
     scratch: &Scratch,

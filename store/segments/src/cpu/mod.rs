@@ -5,12 +5,14 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+pub(crate) mod hashing;
 mod routine;
 mod scalar;
 #[cfg(target_arch = "x86_64")]
 mod shuffles;
 #[cfg(target_arch = "x86_64")]
 mod sse2;
+pub(crate) mod width;
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx2::Avx2;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use memmap2::Mmap;
 
 use crate::cpu::prefetch;
-use crate::width::mask;
+use crate::cpu::width::mask;
 
 /// Bytes that must follow a section in its file, for the loads that start at its very end.
 pub(super) const SLACK: usize = 64;

@@ -2,7 +2,7 @@
 
 use super::layout::RESET;
 use super::{LanguageModel, Markers, Score, WordId};
-use crate::vocabulary::WordQueue;
+use crate::succinct::vocabulary::WordQueue;
 
 /// Words wait until there are this many, so that their cache misses overlap.
 const PENDING_WORDS: usize = 2000;

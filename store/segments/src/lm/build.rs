@@ -3,14 +3,11 @@
 use super::{dash, hash, line, reversed};
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
-use crate::grams::{Grams, Weights, write_listed};
 use crate::options::{LmLayout, LmOptions};
+use crate::plain::grams::{Grams, Weights, write_listed};
 use crate::scratch::Scratch;
-use crate::tokens::BEGIN;
-use crate::vocabulary::{Vocabulary, Words};
-
-/// The weights of `<unk>` in a model that does not list it.
-pub const UNLISTED_UNKNOWN: Weights = Weights { logprob: -100.0, backoff: 0.0 };
+use crate::succinct::vocabulary::{Vocabulary, Words};
+use crate::text::BEGIN;
 
 /// A model to lay out. Its top order has no backoffs, and `<unk>` is one of its unigrams.
 pub struct Model {

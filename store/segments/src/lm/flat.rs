@@ -12,16 +12,16 @@
 use super::layout::BEAM;
 use super::state::{Cell, History};
 use super::{LanguageModel, Score, State, WordId};
-use crate::grams::MAX_ORDER;
+use crate::plain::grams::MAX_ORDER;
 
 const HEAD: usize = 2;
 const CELL: usize = 3;
 /// The histories of the usual orders fit a state that is quick to copy.
 const FEW_WORDS: usize = 5;
-const MOST_WORDS: usize = MAX_ORDER - 1;
+const MAX_WORDS: usize = MAX_ORDER - 1;
 
 /// The numbers in a state of the highest order.
-pub const LONGEST_FLAT_STATE: usize = HEAD + CELL * MOST_WORDS;
+pub const LONGEST_FLAT_STATE: usize = HEAD + CELL * MAX_WORDS;
 
 /// Numbers that are not this model's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -154,7 +154,7 @@ impl FlatStates for LanguageModel {
         self.check_flat(flat)?;
         Ok(match self.order() - 1 {
             ..=FEW_WORDS => self.advance_one_as::<FEW_WORDS>(flat, word),
-            _ => self.advance_one_as::<MOST_WORDS>(flat, word),
+            _ => self.advance_one_as::<MAX_WORDS>(flat, word),
         })
     }
 
@@ -168,7 +168,7 @@ impl FlatStates for LanguageModel {
         beam.chunks(self.flat_len()).try_for_each(|flat| self.check_flat(flat))?;
         match self.order() - 1 {
             ..=FEW_WORDS => self.advance_all_as::<FEW_WORDS>(beam, words, take),
-            _ => self.advance_all_as::<MOST_WORDS>(beam, words, take),
+            _ => self.advance_all_as::<MAX_WORDS>(beam, words, take),
         }
         Ok(())
     }

@@ -7,8 +7,8 @@ use super::kenlm::{Header, damaged_listing};
 use super::layout::Layout;
 use super::{LanguageModel, Score, TableStatistics};
 use crate::error::NotListable;
-use crate::grams::{Value, Weights};
-use crate::vocabulary::Lexicon;
+use crate::plain::grams::{Value, Weights};
+use crate::succinct::vocabulary::Lexicon;
 
 /// The n-grams and the weights that a model stores. A listing ends with the first error of its visitor.
 pub trait InspectModel {

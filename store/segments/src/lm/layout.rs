@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::state::{Cell, History, Score, State};
+use super::state::{Cell, History, State};
 use crate::cpu::Cpu;
 use crate::error::NotListable;
 use crate::file::Section;
-use crate::grams::Weights;
+use crate::plain::grams::Weights;
+use crate::scoring::Score;
 
 /// In a batch, marks a token that is not scored: it clears the history and then joins it.
 pub(super) const RESET: u32 = 1 << 31;

@@ -32,7 +32,7 @@ mod words;
 
 use any_layout::{AnyLayout, with_layout};
 pub use batch::{Batch, Sentence};
-pub use build::{Model, UNLISTED_UNKNOWN, build};
+pub use build::{Model, build};
 pub use dash::TableStatistics;
 pub use file::ModelFile;
 pub use flat::{FlatStates, Foreign, LONGEST_FLAT_STATE};
@@ -41,18 +41,20 @@ use kenlm::{HashedWords, Header};
 use layout::{BEAM, Layout, Unigrams};
 pub use portable::{AdoptState, PortableState};
 use state::History;
-pub use state::{Markers, Score, State, WordId};
+pub use state::{State, WordId};
 pub use weights::EXACT_BITS;
 use words::ModelWords;
 
 use crate::cpu::dispatch;
 use crate::error::FormatError;
 use crate::file::{OpenSegment, Section, SegmentFile};
-use crate::grams::read_listed;
 use crate::options::{LmLayout, OffsetForm};
-use crate::tokens::{BEGIN, END, Fields, TakesText, Tokenizer, UNKNOWN};
+pub use crate::plain::grams::UNLISTED_UNKNOWN;
+use crate::plain::grams::read_listed;
+pub use crate::scoring::{Markers, Score};
+use crate::succinct::vocabulary::{Vocabulary, WordList};
+use crate::text::{BEGIN, END, Fields, TakesText, Tokenizer, UNKNOWN};
 use crate::top::TopK;
-use crate::vocabulary::{Vocabulary, WordList};
 
 /// A backoff n-gram language model. Scores are log10 probabilities.
 ///

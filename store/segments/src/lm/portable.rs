@@ -2,7 +2,7 @@
 
 use super::state::{Cell, History};
 use super::{LanguageModel, State};
-use crate::grams::MAX_ORDER;
+use crate::plain::grams::MAX_ORDER;
 
 /// A state as plain numbers.
 pub trait PortableState: Sized {

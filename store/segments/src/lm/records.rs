@@ -4,11 +4,11 @@
 //! `logprobs` and `backoffs` are the codebooks. Unigrams have only `unigrams.backoffs`, as `f32`.
 
 use super::weights::{Codebook, Encoder};
+use crate::cpu::width::mask;
 use crate::error::FormatError;
 use crate::file::{Scope, Sections, Spool};
-use crate::grams::{Grams, Weights};
+use crate::plain::grams::{Grams, Weights};
 use crate::scratch::Scratch;
-use crate::width::mask;
 
 pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Sections {
     let mut backoffs = Spool::new(scratch);

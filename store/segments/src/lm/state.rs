@@ -1,9 +1,8 @@
 //! The values that pass in and out of a language model.
 
 use std::hash::{Hash, Hasher};
-use std::hint::select_unpredictable;
 
-use crate::grams::MAX_ORDER;
+use crate::plain::grams::MAX_ORDER;
 
 /// A word's number in one model. Another model, even the next version, panics if it is given this id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -17,28 +16,6 @@ impl WordId {
     /// The id as an index below [`super::LanguageModel::vocabulary_len`], for tables of your own.
     pub fn index(self) -> usize {
         self.id as usize
-    }
-}
-
-/// What a model says of one word.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Score {
-    /// The log10 probability of the word after its history.
-    pub logprob: f32,
-    /// The length of the longest listed n-gram that ends in the word.
-    pub order: u32,
-}
-
-impl Score {
-    /// The score after one more word of history: `own` if that n-gram is listed, else this one backed off.
-    #[inline(always)]
-    pub(super) fn lengthened(self, is_listed: bool, own: Self, backoff: f32) -> Self {
-        // A choice between floats would compile to a branch, which mispredicts on every other word.
-        let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());
-        let chosen =
-            select_unpredictable(is_listed, pack(own.logprob, own.order), pack(self.logprob + backoff, self.order));
-        Self { logprob: f32::from_bits(chosen as u32), order: (chosen >> 32) as u32 }
     }
 }
 
@@ -139,20 +116,4 @@ impl<const WORDS: usize> Hash for State<WORDS> {
             key.hash(hasher);
         }
     }
-}
-
-/// Which sentence markers to put around a sentence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Markers {
-    /// Start from `<s>`, not from the empty history.
-    pub begin: bool,
-    /// Score `</s>` after the last word.
-    pub end: bool,
-}
-
-impl Markers {
-    /// A whole sentence.
-    pub const BOTH: Self = Self { begin: true, end: true };
-    /// A fragment.
-    pub const NONE: Self = Self { begin: false, end: false };
 }

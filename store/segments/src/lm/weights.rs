@@ -31,8 +31,8 @@ const INDEX_SHIFT: u32 = 14;
 const SCANNED_BOUNDS: usize = 8;
 /// Bins are chosen from a sample: enough weights to give each bin a fair mean, and few enough to sort quickly.
 const SAMPLES_PER_BIN: usize = 16;
-const LEAST_SAMPLES: usize = 1 << 17;
-const MOST_SAMPLES: usize = 1 << 22;
+const MIN_SAMPLES: usize = 1 << 17;
+const MAX_SAMPLES: usize = 1 << 22;
 
 /// For each value of a key's top bits and one more, the number of `bounds` below it.
 fn index_of(bounds: &[u32]) -> Vec<u32> {
@@ -72,7 +72,7 @@ impl Encoder {
         let has_infinity = lowest == f32::NEG_INFINITY;
         let taken = unused + usize::from(has_zero) + usize::from(has_infinity) + usize::from(encoder.has_blanks);
         let free = (1 << bits) - taken;
-        let samples = (free * SAMPLES_PER_BIN).clamp(LEAST_SAMPLES, MOST_SAMPLES);
+        let samples = (free * SAMPLES_PER_BIN).clamp(MIN_SAMPLES, MAX_SAMPLES);
         let step = values.len().div_ceil(samples).max(1);
         // The lowest value joins the sample because it is often a lone -99 that stands for "never".
         let sample = values.step_by(step).chain([lowest]);

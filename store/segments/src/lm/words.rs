@@ -2,8 +2,8 @@
 
 use super::kenlm::HashedWords;
 use super::layout::Unigrams;
-use crate::tokens::canonical;
-use crate::vocabulary::{Vocabulary, WordList, WordQueue};
+use crate::succinct::vocabulary::{Vocabulary, WordList, WordQueue};
+use crate::text::canonical;
 
 pub(super) enum ModelWords {
     Own(Vocabulary, Unigrams),

@@ -7,10 +7,10 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
 use super::{scratch, seeded};
-use crate::grams::{Grams, Level, MAX_ORDER, Value};
-use crate::indexes::Indexes;
-use crate::tokens::{BEGIN, END, UNKNOWN};
-use crate::vocabulary::Words;
+use crate::plain::grams::{Grams, Level, MAX_ORDER, Value};
+use crate::plain::indexes::Indexes;
+use crate::succinct::vocabulary::Words;
+use crate::text::{BEGIN, END, UNKNOWN};
 
 pub(crate) type Gram = Vec<u32>;
 

@@ -1,12 +1,12 @@
 //! Writes a vectors segment.
 
 use super::rows::Rows;
-use crate::bits::Packed;
-use crate::contexts::{Keywords, Normalizer};
 use crate::error::BuildError;
 use crate::file::Sections;
+use crate::relatedness::{Keywords, Normalizer};
 use crate::scratch::Scratch;
-use crate::vocabulary::{Vocabulary, Words};
+use crate::succinct::bits::Packed;
+use crate::succinct::vocabulary::{Vocabulary, Words};
 
 /// Stems with their vectors.
 pub struct Embedded<'a> {

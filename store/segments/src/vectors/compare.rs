@@ -6,11 +6,11 @@ use super::terms::Term;
 use crate::cpu::dispatch;
 
 /// Two stems are *akin*, as `syria` and `syrian` are, if they start with at least this many equal letters,
-const LEAST_COMMON_LETTERS: usize = 4;
+const MIN_COMMON_LETTERS: usize = 4;
 /// and those are at least this share of their letters.
-const LEAST_COMMON_SHARE: f64 = 0.7;
+const MIN_COMMON_SHARE: f64 = 0.7;
 /// The sums of many words are close whatever they say, so their cosine counts less in longer texts, down to this share.
-const LEAST_WORTH_OF_REST: f64 = 0.3;
+const MIN_WORTH_OF_REST: f64 = 0.3;
 
 /// Two terms that are matched, one of each side.
 pub(super) struct Pair<'t> {
@@ -70,7 +70,7 @@ fn take_pairs<'t>(terms: &mut Vec<Sided<'t>>, likeness: impl Fn(&Term, &Term) ->
 fn kinship(a: &str, b: &str) -> Option<f64> {
     let common = a.chars().zip(b.chars()).take_while(|(a, b)| a == b && a.is_alphabetic()).count();
     let share = (2 * common) as f64 / (a.chars().count() + b.chars().count()) as f64;
-    (common >= LEAST_COMMON_LETTERS && share >= LEAST_COMMON_SHARE).then_some(share)
+    (common >= MIN_COMMON_LETTERS && share >= MIN_COMMON_SHARE).then_some(share)
 }
 
 /// The length of a vector that has the terms' weights for its values.
@@ -113,7 +113,7 @@ impl Vectors {
         }
         let [a, b] = rests.each_ref().map(|rest| self.sum_of(rest.iter().copied()));
         let likeness = as_score(dispatch!(cpu => a.direction().cosine(cpu, b.direction())));
-        let worth = LEAST_WORTH_OF_REST + (1.0 - LEAST_WORTH_OF_REST) * brevity;
+        let worth = MIN_WORTH_OF_REST + (1.0 - MIN_WORTH_OF_REST) * brevity;
         let [a, b] = rests.each_ref().map(|rest| length(rest.iter().copied()));
         Part { likeness, weight: worth * (a * b) }
     }

@@ -70,11 +70,11 @@ impl InspectVectors for Vectors {
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
-        let least_count = self.entries().map(Entry::count).min().unwrap_or(0);
+        let min_count = self.entries().map(Entry::count).min().unwrap_or(0);
         vec![
             ("words", self.stems.len().to_string()),
             ("dimensions", self.dimensions().to_string()),
-            ("least count", least_count.to_string()),
+            ("least count", min_count.to_string()),
             ("total count", self.total.to_string()),
         ]
     }

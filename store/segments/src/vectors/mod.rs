@@ -29,15 +29,15 @@ pub use build::{Embedded, build};
 pub use explain::{ScorePart, VectorExplanation, WeighedWord};
 pub use inspect::{Entry, InspectVectors};
 pub use nearest::Similar;
-pub use rows::MOST_DIMENSIONS;
+pub use rows::MAX_DIMENSIONS;
 use rows::Rows;
 
-use crate::bits::Packed;
-use crate::contexts::{Keywords, Normalizer};
 use crate::error::FormatError;
 use crate::file::{OpenSegment, SegmentFile};
-use crate::tokens::{TakesText, Tokenizer};
-use crate::vocabulary::Vocabulary;
+use crate::relatedness::{Keywords, Normalizer};
+use crate::succinct::bits::Packed;
+use crate::succinct::vocabulary::Vocabulary;
+use crate::text::{TakesText, Tokenizer};
 
 /// How related words, phrases and texts are, judged by vectors of the words that stand near theirs.
 pub struct Vectors {

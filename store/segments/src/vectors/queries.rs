@@ -2,9 +2,9 @@
 
 use super::Vectors;
 use super::terms::Term;
-use crate::contexts::Relatedness;
 use crate::cpu::dispatch;
-use crate::tokens::{Revision, prose_tokens};
+use crate::relatedness::Relatedness;
+use crate::text::{Revision, prose_tokens};
 
 /// The pairs of a batch that go through each stage together.
 const RUN: usize = 16;

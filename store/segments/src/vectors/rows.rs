@@ -12,7 +12,7 @@ use crate::file::{Scope, Section, Sections, Spool};
 use crate::scratch::Scratch;
 
 /// Far more than are of use, and few enough that no product of two vectors overflows.
-pub const MOST_DIMENSIONS: usize = 1024;
+pub const MAX_DIMENSIONS: usize = 1024;
 const CACHE_LINE: usize = 64;
 
 type Block = [i8; DOT_BLOCK];
@@ -94,7 +94,7 @@ impl Rows {
 
     pub(super) fn open(scope: &Scope, len: u32) -> Result<Self, FormatError> {
         let [dimensions] = scope.params()?;
-        scope.ensure((1..=MOST_DIMENSIONS as u64).contains(&dimensions))?;
+        scope.ensure((1..=MAX_DIMENSIONS as u64).contains(&dimensions))?;
         let stride = dimensions.next_multiple_of(DOT_BLOCK as u64);
         let values = scope.section("values")?;
         let scales = scope.section("scales")?;

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::Vectors;
-use crate::contexts::is_stop_token;
-use crate::tokens::prose_tokens;
+use crate::relatedness::is_stop_token;
+use crate::text::prose_tokens;
 
 /// What a sentence puts around a word. Other marks may be part of one, as in `c++`.
 const PUNCTUATION: [char; 16] = ['.', ',', ';', ':', '!', '?', '"', '\'', '(', ')', '[', ']', '“', '”', '‘', '’'];

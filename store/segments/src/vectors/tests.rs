@@ -5,8 +5,8 @@ use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::*;
+use crate::succinct::vocabulary::Words;
 use crate::testing::{reopen_segment, scratch, seeded};
-use crate::vocabulary::Words;
 
 const TOTAL: u64 = 8_000_000;
 /// What a byte for each value may move a cosine by.

@@ -11,10 +11,10 @@ use crate::read::parser::Parser;
 use crate::read::tabular::{CountColumns, Grid, Kind, Selection, select};
 
 /// Of a sample, these many keys are kept, and of each these many values.
-const MOST_KEYS: usize = 200;
-const MOST_VALUES: usize = 200;
+const MAX_KEYS: usize = 200;
+const MAX_VALUES: usize = 200;
 /// An only record with more keys than this has ids for keys.
-const MOST_KEYS_OF_ONE_RECORD: usize = 20;
+const MAX_KEYS_OF_ONE_RECORD: usize = 20;
 
 /// The first records, with the values at each path.
 pub(super) struct Keys {
@@ -38,7 +38,7 @@ impl Keys {
         let has_row_number =
             |path: &String| path.contains('.') && path.split('.').any(|key| is_integer(key.as_bytes()));
         let has = |key: &str| self.paths.iter().any(|path| path == key);
-        let has_ids = self.paths.len() > MOST_KEYS_OF_ONE_RECORD && !has("text");
+        let has_ids = self.paths.len() > MAX_KEYS_OF_ONE_RECORD && !has("text");
         let has_row_numbers =
             self.paths.len() > 1 && self.paths.iter().all(|path| has_row_number(path) || is_integer(path.as_bytes()));
         self.rows.len() == 1 && (has_ids || has_row_numbers || (has("columns") && has("data")))
@@ -49,7 +49,7 @@ impl Keys {
         let mut row: Vec<Vec<String>> = Vec::new();
         let mut visit = |path: &str, found: Found| {
             let column = paths.iter().position(|known| known == path).unwrap_or(paths.len());
-            if column == MOST_KEYS {
+            if column == MAX_KEYS {
                 return;
             }
             if column == paths.len() {
@@ -57,7 +57,7 @@ impl Keys {
             }
             row.resize(row.len().max(column + 1), Vec::new());
             if let Found::Value(value) = found
-                && row[column].len() < MOST_VALUES
+                && row[column].len() < MAX_VALUES
             {
                 row[column].push(value.to_owned());
             }

@@ -21,7 +21,7 @@ use crate::read::tabular::{Grid, ask, is_running, refuse_tuples};
 use crate::read::text_reader::MAX_RECORD_BYTES;
 
 /// An object with this many entries is long enough to show whether it maps n-grams to counts.
-const LEAST_ENTRIES: usize = 50;
+const MIN_ENTRIES: usize = 50;
 /// The bytes in which broken JSON shows a key.
 const FIRST_KEY_WITHIN: usize = 1 << 10;
 
@@ -59,9 +59,7 @@ impl<'a> Records<'a> {
             if are_rows { lines } else { Self::of(Shape::Array, text, is_whole) }
         } else {
             let map = Self::of(Shape::Map, text, is_whole);
-            if reading.columns.text.is_none()
-                && map.maps_to_counts()
-                && (is_whole || map.records.len() >= LEAST_ENTRIES)
+            if reading.columns.text.is_none() && map.maps_to_counts() && (is_whole || map.records.len() >= MIN_ENTRIES)
             {
                 map
             } else if are_values {
@@ -183,7 +181,7 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
     }
     let mut ascending = values.clone();
     ascending.sort_by_key(|value| value.parse::<u64>().ok());
-    let is_long = values.len() >= LEAST_ENTRIES;
+    let is_long = values.len() >= MIN_ENTRIES;
     // The start of a vocabulary that is sorted by its words has any ids, but none twice, as small counts would be.
     let are_distinct = values.iter().collect::<HashSet<_>>().len() == values.len();
     let is_sorted_vocabulary = values.len() == SAMPLE_LINES && are_distinct && grid.column(0).is_sorted();

@@ -6,7 +6,7 @@ use crate::error::{Error, excerpt};
 use crate::read::lines::BYTE_ORDER_MARK;
 
 /// No data set nests deeper, and the parser recurses.
-const MOST_DEPTH: usize = 100;
+const MAX_DEPTH: usize = 100;
 
 /// What the records of a text are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +33,7 @@ impl Fault {
     /// `text` starts where the fault is.
     pub(super) fn error(&self, text: &[u8]) -> Error {
         match self {
-            Self::TooDeep => Error::limit(format!("the JSON is nested more than {MOST_DEPTH} deep")),
+            Self::TooDeep => Error::limit(format!("the JSON is nested more than {MAX_DEPTH} deep")),
             Self::OpenString => {
                 Error::input(format!("a quote never closes on its line, in the JSON {}", excerpt(text)))
             }
@@ -69,7 +69,7 @@ pub(super) fn value_end(text: &[u8], start: usize) -> End {
                 Some(end) => at = end,
                 None => break,
             },
-            b'{' | b'[' if depth == MOST_DEPTH => return Err(Fault::TooDeep),
+            b'{' | b'[' if depth == MAX_DEPTH => return Err(Fault::TooDeep),
             b'{' | b'[' => {
                 depth += 1;
                 at += 1;

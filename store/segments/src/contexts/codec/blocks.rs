@@ -11,10 +11,10 @@
 //! | 4 each       | an exception: its position in 7 bits, then its remaining bits      |
 
 use super::{Buffer, List, Stored, gaps};
-use crate::bits::BitBuffer;
+use crate::cpu::width::{WidthCounts, mask};
 use crate::cpu::{Cpu, WIDEST_UNPACK};
 use crate::file::Section;
-use crate::width::{WidthCounts, mask};
+use crate::succinct::bits::BitBuffer;
 
 pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;

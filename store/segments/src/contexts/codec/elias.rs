@@ -4,9 +4,9 @@
 //! of `m` bits is `m - 1` zeros, a one, and the number without its top bit.
 
 use super::{Buffer, List, Stored};
-use crate::bits::BitBuffer;
+use crate::cpu::width::mask;
 use crate::file::Section;
-use crate::width::mask;
+use crate::succinct::bits::BitBuffer;
 
 /// Appends the code of a value that is not 0.
 fn push_delta(bits: &mut BitBuffer, value: u32) {
@@ -21,9 +21,9 @@ fn push_delta(bits: &mut BitBuffer, value: u32) {
 #[inline(always)]
 fn read_delta(bytes: &Section, position: &mut u64) -> u32 {
     /// A length is at most 32, so no more zeros than this lead a code that is not damaged.
-    const MOST_ZEROS: u32 = 5;
+    const MAX_ZEROS: u32 = 5;
     let bits = bytes.bits_from(*position);
-    let length_tail = (bits | 1 << MOST_ZEROS).trailing_zeros();
+    let length_tail = (bits | 1 << MAX_ZEROS).trailing_zeros();
     let length = (bits >> (length_tail + 1) & mask(length_tail) | 1 << length_tail) as u32;
     let tail = (length - 1) % 32;
     *position += u64::from(2 * length_tail + 1 + tail);

@@ -13,9 +13,9 @@ use crate::file::Section;
 use crate::options::Codec;
 
 /// Below this length `hybrid` saves the control bytes and the filling of a group.
-const LEAST_GROUPED: usize = 8;
+const MIN_GROUPED: usize = 8;
 /// No coding holds more entries than this in a byte.
-const MOST_ENTRIES_PER_BYTE: usize = 16;
+const MAX_ENTRIES_PER_BYTE: usize = 16;
 
 /// A context array in plain form.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,7 +34,7 @@ enum Coding {
 fn coding(codec: Codec, len: usize) -> Coding {
     match (codec, len) {
         (Codec::Raw, _) => Coding::Raw,
-        (Codec::Elias, _) | (Codec::Hybrid, ..LEAST_GROUPED) => Coding::Elias,
+        (Codec::Elias, _) | (Codec::Hybrid, ..MIN_GROUPED) => Coding::Elias,
         (Codec::GroupVarint, _) | (Codec::Hybrid, ..blocks::BLOCK) => Coding::Group,
         (Codec::Hybrid, _) => Coding::Blocks,
     }
@@ -96,7 +96,7 @@ impl<'a> Stored<'a> {
         let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
         let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
         // A damaged length must not ask for more memory than the longest possible array would.
-        let len = len.min(stored.len() * MOST_ENTRIES_PER_BYTE).min(contexts as usize);
+        let len = len.min(stored.len() * MAX_ENTRIES_PER_BYTE).min(contexts as usize);
         Self { codec, bytes, start: range.start + digits as u64, end: range.end, len }
     }
 
@@ -104,11 +104,11 @@ impl<'a> Stored<'a> {
     #[inline(always)]
     pub(super) fn prefetch(&self) {
         /// By then the hardware has found the stream, and more would push the start out of the cache.
-        const MOST_BYTES: u64 = 1 << 14;
+        const MAX_BYTES: u64 = 1 << 14;
         let halves = if self.codec == Codec::Raw { 2 } else { 1 };
         let half = self.end.saturating_sub(self.start) / halves;
         for start in (0..halves).map(|number| self.start + number * half) {
-            for byte in (start & !63..start + half.min(MOST_BYTES)).step_by(64) {
+            for byte in (start & !63..start + half.min(MAX_BYTES)).step_by(64) {
                 self.bytes.prefetch(byte);
             }
         }

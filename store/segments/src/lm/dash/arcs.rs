@@ -18,15 +18,15 @@
 
 use std::hint::select_unpredictable;
 
-use crate::bits::BitBuffer;
+use crate::cpu::width::{mask, width_of};
 use crate::cpu::{Cpu, Scalar};
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::lm::weights::Codebook;
-use crate::width::{mask, width_of};
+use crate::succinct::bits::BitBuffer;
 
 /// The tags that one comparison covers.
-pub(super) const MOST_SORTED: u64 = 16;
+pub(super) const MAX_SORTED: u64 = 16;
 /// The slots of a Horton bucket.
 pub(super) const BUCKET: u64 = 8;
 const TAG_BITS: u32 = 16;
@@ -209,7 +209,7 @@ impl Arcs {
     /// The group where `word` is most likely to be.
     #[inline(always)]
     pub(super) fn first_group(&self, span: Span, word: u32) -> Group {
-        let is_bucket = span.len > MOST_SORTED;
+        let is_bucket = span.len > MAX_SORTED;
         let bucket = select_unpredictable(is_bucket, self.format.primary(word, span.len / BUCKET), 0);
         Group {
             position: self.bucket(span, bucket),

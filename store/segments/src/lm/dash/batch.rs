@@ -15,10 +15,10 @@ use super::arcs::{Arcs, Candidates, Group, Span};
 use super::level::{Level, lengthen_decoded};
 use super::offsets::{OpenOffsets, PlainOffsets};
 use crate::cpu::Cpu;
-use crate::fch::PerfectHash;
-use crate::hashing::extend;
+use crate::cpu::hashing::extend;
 use crate::lm::layout::{RESET, in_chunks};
-use crate::lm::state::Score;
+use crate::scoring::Score;
+use crate::succinct::fch::PerfectHash;
 
 /// Entries whose loads are started together.
 const BURST: usize = 32;

@@ -6,7 +6,8 @@ use super::level::{Level, lengthen};
 use super::offsets::{Locate, OpenOffsets};
 use crate::cpu::Cpu;
 use crate::lm::layout::BEAM;
-use crate::lm::state::{Cell, History, Score};
+use crate::lm::state::{Cell, History};
+use crate::scoring::Score;
 
 #[inline(always)]
 pub(super) fn advance<O: OpenOffsets>(

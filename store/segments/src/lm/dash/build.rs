@@ -10,21 +10,21 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::arcs::{BUCKET, Format, MOST_SORTED, WordArc};
+use super::arcs::{BUCKET, Format, MAX_SORTED, WordArc};
 use super::horton::{self, Buffers, NoFit};
 use super::offsets::{self, FIRST_ROUNDED, StateEntry};
 use super::roundup;
-use crate::bits::{BitBuffer, BitWriter};
+use crate::cpu::hashing::with_seed;
 use crate::cpu::prefetch_item;
 use crate::error::BuildError;
-use crate::fch::{self, Collected, KeySet};
 use crate::file::Sections;
-use crate::grams::{Grams, Weights};
-use crate::hashing::with_seed;
-use crate::indexes::IndexView;
 use crate::lm::weights::{EXACT_BITS, Encoder};
 use crate::options::OffsetForm;
+use crate::plain::grams::{Grams, Weights};
+use crate::plain::indexes::IndexView;
 use crate::scratch::{Array, Scratch};
+use crate::succinct::bits::{BitBuffer, BitWriter};
+use crate::succinct::fch::{self, Collected, KeySet};
 
 /// The first multiplier to try for the Horton tables: 2³² over the golden ratio.
 const GOLDEN_RATIO: u32 = 0x9E37_79B1;
@@ -160,9 +160,9 @@ impl Builder<'_> {
 
 fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]>) -> Vec<u64> {
     let mut states = BTreeMap::new();
-    for words in successors.filter(|words| words.len() as u64 > MOST_SORTED) {
+    for words in successors.filter(|words| words.len() as u64 > MAX_SORTED) {
         // The first roundup is offered even if unused, for tables that outgrow the plain degrees.
-        let slots = horton::least_slots(format, words.iter().copied());
+        let slots = horton::min_slots(format, words.iter().copied());
         *states.entry(slots.max(FIRST_ROUNDED)).or_default() += u64::from(slots >= FIRST_ROUNDED);
     }
     roundup::plan_with_fallbacks(&states, FIRST_ROUNDED as usize, BUCKET)
@@ -236,7 +236,7 @@ impl States<'_> {
     ) -> Result<u32, BuildError> {
         // Words that do not fit four times their number of slots need another hash function.
         let most = 4 * words.len() as u64 + 1024;
-        let mut least = horton::least_slots(&self.format, words);
+        let mut least = horton::min_slots(&self.format, words);
         while least <= most {
             let slots = self.allowed_slots(least).ok_or(BuildError::Collision)?;
             match pack(slots)? {
@@ -359,7 +359,7 @@ impl KeySet for States<'_> {
                 });
             } else {
                 let arcs = &arcs[item.arcs as usize..][..item.degree as usize];
-                if arcs.len() as u64 <= MOST_SORTED {
+                if arcs.len() as u64 <= MAX_SORTED {
                     self.format.write_group(&mut part.bits, arcs.iter().map(|&arc| self.format.slot(arc)));
                 } else {
                     let pack = |slots| Ok(buffers.pack(&self.format, arcs, slots, &mut part.bits));

@@ -5,15 +5,15 @@ use std::io;
 use bytemuck::{Pod, Zeroable};
 
 use super::arcs::{BUCKET, Format, SEED_MASK, Slot, WordArc};
-use crate::bits::{BitBuffer, BitWriter};
-use crate::hashing::extend;
+use crate::cpu::hashing::extend;
 use crate::scratch::Scratch;
+use crate::succinct::bits::{BitBuffer, BitWriter};
 
 const SLOTS: usize = BUCKET as usize;
 /// Seeds go from 1 to this; 0 says that a word is not away.
 const SEEDS: u32 = SEED_MASK;
 /// In a fuller table the filters leave no room.
-const MOST_PERCENT_FULL: u64 = 96;
+const MAX_PERCENT_FULL: u64 = 96;
 /// A table that is too small grows by a bucket and one part in this many: few tries, and little waste.
 pub(super) const GROWTH: u64 = 512;
 /// The guests that a packing may send home, beyond one for each bucket, before it gives up.
@@ -21,10 +21,10 @@ const SPARE_EVICTIONS: usize = 32;
 
 /// The fewest slots that hold `words` and the filters of the buckets that they overflow, with a little
 /// room for the packing to succeed.
-pub(super) fn least_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
+pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
     let arcs = words.len() as u64;
     let mut residents = Vec::new();
-    let mut buckets = (arcs * 100).div_ceil(MOST_PERCENT_FULL * BUCKET);
+    let mut buckets = (arcs * 100).div_ceil(MAX_PERCENT_FULL * BUCKET);
     loop {
         residents.clear();
         residents.resize(buckets as usize, 0u32);
@@ -324,7 +324,7 @@ mod tests {
             let words: BTreeSet<u32> =
                 (0..rng.random_range(2000..9000)).map(|_| 300_000f64.powf(rng.random()) as u32).collect();
             let arcs: Vec<WordArc> = words.into_iter().map(|word| WordArc::new(word, false, 0)).collect();
-            let mut sizes = (least_slots(&format, arcs.iter().map(|arc| arc.word()))..).step_by(SLOTS);
+            let mut sizes = (min_slots(&format, arcs.iter().map(|arc| arc.word()))..).step_by(SLOTS);
             all_slots +=
                 sizes.find(|&slots| buffers.pack(&format, &arcs, slots, &mut BitBuffer::default()).is_ok()).unwrap();
             all_arcs += arcs.len() as u64;

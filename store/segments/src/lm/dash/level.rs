@@ -5,8 +5,8 @@ use super::offsets::OpenOffsets;
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::Scope;
-use crate::lm::state::Score;
 use crate::lm::weights::Codebook;
+use crate::scoring::Score;
 
 /// The states of one history length.
 pub(super) struct Level<O> {

@@ -7,8 +7,8 @@ use super::arcs::Arcs;
 use super::level::Located;
 use super::offsets::OpenOffsets;
 use crate::cpu::{Cpu, Scalar, dispatch};
-use crate::grams::Weights;
 use crate::lm::layout::Visitor;
+use crate::plain::grams::Weights;
 
 /// The n-grams whose states are found together, so that their cache misses overlap.
 const RUN: usize = 128;

@@ -34,13 +34,14 @@ pub(super) use offsets::{EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 pub use statistics::TableStatistics;
 
 use super::layout::{Layout, Unigrams, Visitor};
-use super::state::{Cell, History, Score, ones};
+use super::state::{Cell, History, ones};
+use crate::cpu::hashing::extend;
 use crate::cpu::{Cpu, Scalar};
 use crate::error::{FormatError, NotListable};
-use crate::fch::PerfectHash;
 use crate::file::Scope;
-use crate::grams::MAX_ORDER;
-use crate::hashing::extend;
+use crate::plain::grams::MAX_ORDER;
+use crate::scoring::Score;
+use crate::succinct::fch::PerfectHash;
 
 /// The buffers of a single query have a length that is set at compile time, as clearing longer ones would show.
 /// Models with no more history lengths than this get short ones.

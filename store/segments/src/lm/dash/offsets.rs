@@ -17,15 +17,15 @@
 //! **Plain.** `records` holds the offset and the backoff code of each state, and then the end.
 
 use super::arcs::Span;
-use crate::bits::{BitWriter, EliasFano, prefix_sums};
 use crate::cpu::Cpu;
+use crate::cpu::hashing::scale;
+use crate::cpu::width::{mask, width_of};
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections, Spool};
-use crate::hashing::scale;
 use crate::lm::weights::{Codebook, Encoder};
 use crate::options::OffsetForm;
 use crate::scratch::Scratch;
-use crate::width::{mask, width_of};
+use crate::succinct::bits::{BitWriter, EliasFano, prefix_sums};
 
 /// Degrees below this stand for themselves in a block.
 pub(super) const FIRST_ROUNDED: u64 = 128;
@@ -33,7 +33,7 @@ const LINE: u64 = 64;
 /// Where the last 64-bit word of a line starts. The block's offset is in its high bytes.
 const LAST_WORD: usize = LINE as usize - 8;
 /// The degrees of a block are summed in one 32-byte vector.
-const MOST_PER_BLOCK: u64 = 28;
+const MAX_PER_BLOCK: u64 = 28;
 /// The numbers of the forms in `params`.
 const QUANTIZED: u64 = OffsetForm::Quantized as u64;
 const ELIAS_FANO: u64 = OffsetForm::EliasFano as u64;
@@ -48,7 +48,7 @@ pub(super) struct StateEntry {
 }
 
 fn states_per_block(offset_bits: u32, backoff_bits: u32) -> u64 {
-    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(MOST_PER_BLOCK)
+    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(MAX_PER_BLOCK)
 }
 
 pub(super) fn build(

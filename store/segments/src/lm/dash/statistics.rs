@@ -2,11 +2,11 @@
 
 use super::Dash;
 use super::arcs::Span;
-use super::horton::least_slots;
+use super::horton::min_slots;
 use super::level::Level;
 use super::offsets::{FIRST_ROUNDED, OpenOffsets};
 use crate::cpu::Scalar;
-use crate::hashing::{extend, scale};
+use crate::cpu::hashing::{extend, scale};
 
 /// Tables with fewer arcs than this are left out of the figures for large ones.
 const LARGE: usize = 1000;
@@ -47,7 +47,7 @@ impl TableStatistics {
             level.arcs.for_each(span, |word, _| words.push(word));
             self.arcs += words.len() as u64;
             if O::ROUNDS_UP && span.len >= FIRST_ROUNDED {
-                self.null_arcs += span.len.saturating_sub(least_slots(level.arcs.format(), words.iter().copied()));
+                self.null_arcs += span.len.saturating_sub(min_slots(level.arcs.format(), words.iter().copied()));
             }
             if words.len() < LARGE {
                 continue;

@@ -9,7 +9,8 @@ use super::arcs::{Group, Span};
 use super::level::lengthen;
 use super::offsets::{Locate, OpenOffsets};
 use crate::cpu::Cpu;
-use crate::lm::state::{Cell, History, Score};
+use crate::lm::state::{Cell, History};
+use crate::scoring::Score;
 
 /// The search for the word among the arcs of one state.
 #[derive(Clone, Copy, Default)]

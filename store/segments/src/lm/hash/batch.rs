@@ -1,9 +1,9 @@
 //! Scores a run of tokens one order at a time. The n-grams that are found give the list to search for in the next.
 
 use super::{Hashed, Order};
-use crate::hashing::extend;
+use crate::cpu::hashing::extend;
 use crate::lm::layout::{RESET, in_chunks};
-use crate::lm::state::Score;
+use crate::scoring::Score;
 
 /// The tokens of one chunk. Their loads stay in the first cache from one stage to the next.
 const CHUNK: usize = 256;

@@ -11,15 +11,16 @@ use std::io;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
-use super::state::{Cell, History, Score, ones};
+use super::state::{Cell, History, ones};
 use crate::cpu::Cpu;
+use crate::cpu::hashing::{extend, with_seed};
 use crate::error::{BuildError, FormatError, NotListable};
 use crate::file::{Scope, Section, Sections};
-use crate::grams::{Grams, MAX_ORDER, Weights};
-use crate::hashing::{extend, with_seed};
-use crate::keyed::KeyedTable;
 use crate::options::LmOptions;
+use crate::plain::grams::{Grams, MAX_ORDER, Weights};
+use crate::scoring::Score;
 use crate::scratch::Scratch;
+use crate::succinct::keyed::KeyedTable;
 
 pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
     with_seed(|seed| {

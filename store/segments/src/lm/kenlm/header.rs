@@ -13,14 +13,13 @@
 //!
 //! The widths of a trie's fields stand in front of its bins and of its arrays.
 
-use std::ops::RangeInclusive;
-
 use super::places::{ProbingPlaces, TriePlaces};
+use super::structure::{Bins, Structure};
 use super::{ensure_len, f32_at, u32_at, u64_at};
 use crate::error::{FormatError, ensure};
 use crate::file::Section;
-use crate::grams::MAX_ORDER;
-use crate::vocabulary::MOST_WORDS;
+use crate::plain::grams::MAX_ORDER;
+use crate::succinct::vocabulary::MAX_WORDS;
 
 /// How every KenLM binary starts, of whatever version.
 pub const SIGNATURE: &[u8] = b"mmap lm http://kheafield.com/code ";
@@ -38,57 +37,7 @@ const COUNTS_AT: u64 = 108;
 pub(super) const BINS_VERSION: u8 = 2;
 pub(super) const ARRAY_VERSION: u8 = 0;
 /// No file is as large, and below it no offset overflows.
-const MOST_NGRAMS: u64 = 1 << 48;
-
-/// The widths of a trie's codes for probabilities and backoffs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Bins {
-    pub logprob_bits: u8,
-    pub backoff_bits: u8,
-}
-
-impl Bins {
-    pub const WIDEST: u8 = 25;
-    const WIDTHS: RangeInclusive<u8> = 1..=Self::WIDEST;
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Structure {
-    Probing {
-        /// The buckets for each entry.
-        multiplier: f32,
-        /// Whether entries have a third weight, which only decoders that extend to the left read.
-        has_rest_costs: bool,
-    },
-    Trie {
-        /// `None` for exact weights.
-        bins: Option<Bins>,
-        /// The most high bits of a pointer that move to an array. `None` for whole pointers.
-        array_bits: Option<u8>,
-    },
-}
-
-impl Structure {
-    /// What `build_binary` makes by default.
-    pub const USUAL_MULTIPLIER: f32 = 1.5;
-    pub const PROBING: Self = Self::Probing { multiplier: Self::USUAL_MULTIPLIER, has_rest_costs: false };
-
-    /// As `export --to` and a version's options name it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Probing { .. } => "kenlm-probing",
-            Self::Trie { .. } => "kenlm-trie",
-        }
-    }
-
-    /// The kind, and the version of its structure.
-    fn numbers(self) -> [u32; 2] {
-        match self {
-            Self::Probing { has_rest_costs, .. } => [has_rest_costs.into(), 0],
-            Self::Trie { bins, array_bits } => [2 + u32::from(bins.is_some()) + 2 * u32::from(array_bits.is_some()), 1],
-        }
-    }
-}
+const MAX_NGRAMS: u64 = 1 << 48;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
@@ -138,7 +87,7 @@ impl Header {
         if counts.len() < 2 {
             return Err("a KenLM binary has order 2 or more, and this model has not");
         }
-        let are_possible = counts[0] <= MOST_WORDS as u64 && counts.iter().all(|&count| count <= MOST_NGRAMS);
+        let are_possible = counts[0] <= MAX_WORDS as u64 && counts.iter().all(|&count| count <= MAX_NGRAMS);
         if are_possible { Ok(()) } else { Err("the header claims more n-grams than a KenLM binary can hold") }
     }
 
@@ -146,9 +95,9 @@ impl Header {
     pub fn bytes_before_words(&self) -> u64 {
         match self.structure {
             Structure::Probing { multiplier, has_rest_costs } => {
-                ProbingPlaces::new(self, multiplier, has_rest_costs).end
+                ProbingPlaces::new(&self.counts, self.len(), multiplier, has_rest_costs).end
             }
-            Structure::Trie { bins, array_bits } => TriePlaces::new(self, bins, array_bits).end,
+            Structure::Trie { bins, array_bits } => TriePlaces::new(&self.counts, self.len(), bins, array_bits).end,
         }
     }
 
@@ -191,7 +140,7 @@ impl Header {
     }
 
     fn read_bins(&self, file: &Section) -> Result<Bins, FormatError> {
-        let start = TriePlaces::new(self, None, None).bins;
+        let start = TriePlaces::new(&self.counts, self.len(), None, None).bins;
         ensure_len(file, start + 3)?;
         let [version, logprob_bits, backoff_bits] = *file.window(start);
         if version != BINS_VERSION {
@@ -207,7 +156,7 @@ impl Header {
         if self.counts.len() == 2 {
             return Ok(0);
         }
-        let start = TriePlaces::new(self, bins, None).levels[0].start;
+        let start = TriePlaces::new(&self.counts, self.len(), bins, None).levels[0].start;
         ensure_len(file, start + 2)?;
         let [version, bits] = *file.window(start);
         if version == ARRAY_VERSION { Ok(bits) } else { Err(unsupported("has another version of pointer arrays")) }
@@ -217,7 +166,7 @@ impl Header {
         let multiplier = match self.structure {
             Structure::Probing { multiplier, .. } => multiplier,
             // KenLM checks it in a trie too.
-            Structure::Trie { .. } => Structure::USUAL_MULTIPLIER,
+            Structure::Trie { .. } => Structure::DEFAULT_MULTIPLIER,
         };
         let [kind, version] = self.structure.numbers();
         let fields = [self.counts.len() as u32, multiplier.to_bits(), kind, self.has_words.into(), version];

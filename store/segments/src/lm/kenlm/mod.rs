@@ -19,6 +19,7 @@ mod places;
 mod pointers;
 mod probing;
 mod scoring;
+mod structure;
 mod table;
 mod trie;
 mod words;
@@ -26,9 +27,10 @@ mod write;
 
 use std::io;
 
-pub use header::{Bins, Header, SIGNATURE, Structure};
+pub use header::{Header, SIGNATURE};
 pub(super) use probing::Probing;
 pub(super) use scoring::Backward;
+pub use structure::{Bins, Structure};
 pub(super) use trie::Trie;
 pub(super) use words::HashedWords;
 pub use write::{Numbering, complete, write_probing, write_trie};

@@ -1,7 +1,7 @@
 //! Where the parts of a KenLM binary lie, which follows from its header. Places are bytes from the start of the file.
 
-use super::header::{Bins, Header};
-use crate::width::width_of;
+use super::structure::Bins;
+use crate::cpu::width::width_of;
 
 /// Hands out the parts of a file one after another.
 struct Cursor(u64);
@@ -15,9 +15,9 @@ impl Cursor {
 
     fn take_table(&mut self, entries: u64, multiplier: f32, value_bytes: u64) -> TablePlace {
         /// Keeps the offsets of a damaged file from overflowing.
-        const MOST_BUCKETS: u64 = 1 << 52;
+        const MAX_BUCKETS: u64 = 1 << 52;
         // The product is rounded to an `f32`, and every later place depends on that.
-        let buckets = ((multiplier * entries as f32) as u64).clamp(entries + 1, MOST_BUCKETS);
+        let buckets = ((multiplier * entries as f32) as u64).clamp(entries + 1, MAX_BUCKETS);
         let bucket_bytes = 8 + value_bytes;
         TablePlace { start: self.take(buckets * bucket_bytes), buckets, bucket_bytes }
     }
@@ -42,10 +42,9 @@ pub(super) struct ProbingPlaces {
 }
 
 impl ProbingPlaces {
-    pub(super) fn new(header: &Header, multiplier: f32, has_rest_costs: bool) -> Self {
-        let counts = &header.counts;
+    pub(super) fn new(counts: &[u64], header_len: u64, multiplier: f32, has_rest_costs: bool) -> Self {
         let weights_bytes = if has_rest_costs { 12 } else { 8 };
-        let mut cursor = Cursor(header.len());
+        let mut cursor = Cursor(header_len);
         let word_count = cursor.take(8);
         let word_ids = cursor.take_table(counts[0], multiplier, 4);
         // One more, for an `<unk>` that the count leaves out.
@@ -144,9 +143,8 @@ impl LevelPlace {
 }
 
 impl TriePlaces {
-    pub(super) fn new(header: &Header, bins: Option<Bins>, array_bits: Option<u8>) -> Self {
-        let counts = &header.counts;
-        let mut cursor = Cursor(header.len());
+    pub(super) fn new(counts: &[u64], header_len: u64, bins: Option<Bins>, array_bits: Option<u8>) -> Self {
+        let mut cursor = Cursor(header_len);
         let word_count = cursor.take(8 + 8 * counts[0]);
         let bins_start = cursor.take(if bins.is_some() { 8 } else { 0 });
         let unplaced = |&len: &u64| LevelPlace { len, word_bits: width_of(counts[0]), ..LevelPlace::default() };

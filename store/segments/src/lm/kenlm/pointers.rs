@@ -6,11 +6,11 @@ use once_cell::race::OnceBox;
 use super::places::LevelPlace;
 use super::u64_at;
 use crate::cpu::prefetch_item;
+use crate::cpu::width::width_of;
 use crate::file::Section;
-use crate::width::width_of;
 
 /// With no more blocks than this, the directory takes at most 1 MiB.
-const MOST_BLOCKS_LOG: u32 = 18;
+const MAX_BLOCKS_LOG: u32 = 18;
 
 pub(super) struct HighBits {
     file: Section,
@@ -26,7 +26,7 @@ pub(super) struct HighBits {
 
 impl HighBits {
     pub(super) fn new(file: &Section, place: &LevelPlace) -> Option<Self> {
-        let block_shift = width_of(place.len).saturating_sub(width_of(place.array_len).min(MOST_BLOCKS_LOG));
+        let block_shift = width_of(place.len).saturating_sub(width_of(place.array_len).min(MAX_BLOCKS_LOG));
         let LevelPlace { array, array_len: len, len: entries, .. } = *place;
         (len > 0).then(|| Self { file: file.clone(), array, len, entries, block_shift, directory: OnceBox::new() })
     }

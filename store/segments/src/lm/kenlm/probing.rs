@@ -35,7 +35,7 @@ pub(in crate::lm) struct Probing {
 impl Probing {
     pub(in crate::lm) fn open(file: &Section, header: &Header, multiplier: f32, has_rest_costs: bool) -> Self {
         let ProbingPlaces { unigrams, unigram_bytes, tables, .. } =
-            ProbingPlaces::new(header, multiplier, has_rest_costs);
+            ProbingPlaces::new(&header.counts, header.len(), multiplier, has_rest_costs);
         let tables = tables.into_iter().map(|place| Table::new(file, place)).collect();
         Self { file: file.clone(), unigrams, unigram_bytes, tables }
     }

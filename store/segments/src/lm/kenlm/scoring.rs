@@ -12,11 +12,12 @@ use std::io;
 
 use super::{ENDS_HISTORY, stays_in_history};
 use crate::cpu::Cpu;
+use crate::cpu::width::mask;
 use crate::error::NotListable;
-use crate::grams::MAX_ORDER;
 use crate::lm::layout::{Layout, RESET, Visitor, in_chunks};
-use crate::lm::state::{Cell, History, Score, State};
-use crate::width::mask;
+use crate::lm::state::{Cell, History, State};
+use crate::plain::grams::MAX_ORDER;
+use crate::scoring::Score;
 
 /// An n-gram that was found.
 #[derive(Clone, Copy)]

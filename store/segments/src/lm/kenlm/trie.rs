@@ -8,15 +8,16 @@ use std::hint::select_unpredictable;
 use std::io;
 use std::ops::Range;
 
-use super::header::{Bins, Header};
+use super::header::Header;
 use super::places::{Field, LevelPlace, TRIE_UNIGRAM_BYTES, TriePlaces};
 use super::pointers::HighBits;
 use super::scoring::{Node, Probe, Search, Sieve};
+use super::structure::Bins;
 use super::{ENDS_HISTORY, damaged_listing, f32_at, u64_at};
 use crate::error::NotListable;
 use crate::file::Section;
-use crate::grams::{MAX_ORDER, Weights};
 use crate::lm::layout::Visitor;
+use crate::plain::grams::{MAX_ORDER, Weights};
 
 /// Ids follow the words' hashes, so a word's place among its siblings can be guessed. After this many guesses a search
 /// halves its range instead, which bounds it for any bytes.
@@ -143,7 +144,7 @@ impl Trie {
         bins: Option<Bins>,
         array_bits: Option<u8>,
     ) -> Self {
-        let TriePlaces { unigrams, levels, .. } = TriePlaces::new(header, bins, array_bits);
+        let TriePlaces { unigrams, levels, .. } = TriePlaces::new(&header.counts, header.len(), bins, array_bits);
         let open = |place| Level {
             file: file.clone(),
             place,

@@ -5,14 +5,15 @@ use std::cmp::Ordering;
 
 use once_cell::race::OnceBox;
 
-use super::header::{Header, Structure};
+use super::header::Header;
 use super::places::{ProbingPlaces, TriePlaces};
+use super::structure::Structure;
 use super::table::Table;
 use super::{u32_at, u64_at};
 use crate::error::{FormatError, ensure};
 use crate::file::Section;
-use crate::tokens::UNKNOWN;
-use crate::vocabulary::WordList;
+use crate::succinct::vocabulary::WordList;
+use crate::text::UNKNOWN;
 
 /// Austin Appleby's MurmurHash64A, with the seed 0.
 #[inline]
@@ -52,7 +53,7 @@ impl HashedWords {
     pub(in crate::lm) fn open(file: &Section, header: &Header) -> Result<Self, FormatError> {
         let (ids, len) = match header.structure {
             Structure::Probing { multiplier, has_rest_costs } => {
-                let places = ProbingPlaces::new(header, multiplier, has_rest_costs);
+                let places = ProbingPlaces::new(&header.counts, header.len(), multiplier, has_rest_costs);
                 ensure(
                     u32_at(file, places.word_count) == 0,
                     "the KenLM binary's table of words has an unknown version",
@@ -60,7 +61,7 @@ impl HashedWords {
                 (Ids::Table(Table::new(file, places.word_ids)), u32_at(file, places.word_count + 4).into())
             }
             Structure::Trie { bins, array_bits } => {
-                let count = TriePlaces::new(header, bins, array_bits).word_count;
+                let count = TriePlaces::new(&header.counts, header.len(), bins, array_bits).word_count;
                 (Ids::Sorted(count + 8), u64_at(file, count).saturating_add(1))
             }
         };

@@ -11,19 +11,19 @@ use rayon::prelude::*;
 
 use super::format::{Entry, Format};
 use super::placement::{Mixed, Placement};
-use crate::grams::{Level, Value, Weights};
 use crate::lm::records::RecordEncoder;
+use crate::plain::grams::{Level, Value, Weights};
 use crate::scratch::{Array, Scratch};
 
 /// The working memory of an n-gram, in a batch or in a bucket.
 const ENTRY_BYTES: usize = 48;
-const LEAST_BATCH: usize = 1 << 10;
+const MIN_BATCH: usize = 1 << 10;
 /// Positions in a batch have 32 bits.
-const MOST_BATCH: usize = 1 << 31;
+const MAX_BATCH: usize = 1 << 31;
 /// A bucket of this many n-grams stays in the processor's cache.
 const CACHED_ENTRIES: usize = 1 << 15;
 /// Buckets grow beyond that where their slices would be shorter than this, so that a disk does not only seek.
-const LEAST_SLICE: usize = 1 << 10;
+const MIN_SLICE: usize = 1 << 10;
 const BUCKETS_PER_THREAD: usize = 16;
 /// Slices that have been used are discarded this many times for each table.
 const DISCARDS: usize = 16;
@@ -202,9 +202,9 @@ impl Arrivals {
     ) -> io::Result<Self> {
         let len = order.weights.len();
         let threads = rayon::current_num_threads();
-        let fitting = (scratch.working_memory() / (threads * ENTRY_BYTES)).clamp(LEAST_BATCH, MOST_BATCH);
-        let batch_len = fitting.min(len.div_ceil(threads)).max(LEAST_BATCH);
-        let bucket_len = (LEAST_SLICE * len.div_ceil(batch_len)).max(CACHED_ENTRIES).min(fitting);
+        let fitting = (scratch.working_memory() / (threads * ENTRY_BYTES)).clamp(MIN_BATCH, MAX_BATCH);
+        let batch_len = fitting.min(len.div_ceil(threads)).max(MIN_BATCH);
+        let bucket_len = (MIN_SLICE * len.div_ceil(batch_len)).max(CACHED_ENTRIES).min(fitting);
         let buckets = Buckets::new(&placement, len, bucket_len);
 
         let mut nodes = scratch.array(if order.is_top { 0 } else { len })?;

@@ -4,7 +4,8 @@ use super::search::{Scores, Searches};
 use super::{Lines, Prefix, backoff_of};
 use crate::cpu::Cpu;
 use crate::lm::layout::{RESET, in_chunks};
-use crate::lm::state::{History, Score, ones};
+use crate::lm::state::{History, ones};
+use crate::scoring::Score;
 
 /// Room for `N` tokens.
 struct Work<const N: usize> {
@@ -43,9 +44,9 @@ impl<const N: usize> Work<N> {
     #[inline(always)]
     fn extend(&mut self, cpu: impl Cpu, model: &Lines, level: usize, words: &[u32], first: usize) -> bool {
         let length = level as u32 + 2;
-        let least_order = if model.is_closed { length - 1 } else { 1 };
+        let min_order = if model.is_closed { length - 1 } else { 1 };
         let scores = Scores { logprobs: &mut self.logprobs[first..], orders: &mut self.orders[first..] };
-        self.searches.extend(cpu, &model.tables[level], words, scores, length, least_order)
+        self.searches.extend(cpu, &model.tables[level], words, scores, length, min_order)
     }
 
     #[inline(always)]

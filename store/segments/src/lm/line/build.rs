@@ -5,15 +5,15 @@ use std::io;
 
 use super::arrivals::{Arrivals, Node, Order, Placed};
 use super::filling::{fill, too_large};
-use super::format::{Format, LEAST_SLOTS, MOST_PREFIX_BITS, MOST_SLOTS};
+use super::format::{Format, MAX_PREFIX_BITS, MAX_SLOTS, MIN_SLOTS};
 use super::placement::{Placement, WordPlaces};
+use crate::cpu::width::width_of;
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
-use crate::grams::{Grams, Value, Weights};
-use crate::links;
 use crate::lm::records::RecordEncoder;
+use crate::plain::grams::{Grams, Value, Weights};
+use crate::plain::links;
 use crate::scratch::Scratch;
-use crate::width::width_of;
 
 /// The entries for every 100 slots. At this load one in thirteen spills, and few queries ask for those.
 const LOAD_PERCENT: u64 = 86;
@@ -87,12 +87,12 @@ fn choose_shape(
             let lines = needed.next_multiple_of((needed.next_power_of_two() / 512).clamp(2, 1024)).try_into().ok()?;
             let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(length) };
             let prefix_bits = placement.prefix_bits(below);
-            if prefix_bits <= MOST_PREFIX_BITS {
+            if prefix_bits <= MAX_PREFIX_BITS {
                 return Some((placement, Format::new(word_bits, prefix_bits, code_bits, slots)?));
             }
             // The table is so much smaller than the one below that more lines cost next to nothing.
             needed *= 2;
         }
     };
-    (LEAST_SLOTS..=MOST_SLOTS).rev().find_map(with_slots)
+    (MIN_SLOTS..=MAX_SLOTS).rev().find_map(with_slots)
 }

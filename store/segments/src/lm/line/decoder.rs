@@ -1,10 +1,10 @@
 //! Reads the codes of [`crate::lm::records`] in as few instructions as can be.
 
+use crate::cpu::width::mask;
 use crate::error::FormatError;
 use crate::file::{Rows, RowsView, Scope};
-use crate::grams::Weights;
 use crate::lm::weights::{Codebook, EXACT_BITS};
-use crate::width::mask;
+use crate::plain::grams::Weights;
 
 /// One of the two weights of a record.
 struct Field {

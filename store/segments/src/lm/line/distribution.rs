@@ -7,7 +7,8 @@ use super::placement::Mixed;
 use super::table::Table;
 use super::{LONG_CHUNK, Lines, Prefix, backoff_of, batch};
 use crate::cpu::Cpu;
-use crate::lm::state::{History, Score, ones};
+use crate::lm::state::{History, ones};
+use crate::scoring::Score;
 
 /// The words whose lines are worked out together.
 const RUN: usize = 2048;

@@ -6,13 +6,13 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::arrivals::{Arrival, Arrivals, Placed};
-use super::format::{Entry, Format, Line, MOST_RANK_BITS, MOST_SLOTS, PADDING, filter_pattern};
+use super::format::{Entry, Format, Line, MAX_RANK_BITS, MAX_SLOTS, PADDING, filter_pattern};
 use super::spills::SpillWriter;
+use crate::cpu::width::width_of;
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::lm::bins::ordered;
 use crate::scratch::Scratch;
-use crate::width::width_of;
 
 /// An n-gram among those of its line.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -80,7 +80,7 @@ fn fill_bucket(format: &Format, arrivals: &Arrivals, bucket: usize, candidates: 
     let line_of = |arrival: &Arrival| arrivals.placement.line(arrival.node.hash) as usize - lines.start;
     let mut starts = vec![0; lines.len() + 1];
     arrivals.of_bucket(bucket).for_each(|arrival| starts[line_of(arrival) + 1] += 1);
-    if starts.iter().any(|&entries| entries + MOST_SLOTS as usize >= 1 << MOST_RANK_BITS) {
+    if starts.iter().any(|&entries| entries + MAX_SLOTS as usize >= 1 << MAX_RANK_BITS) {
         return None;
     }
     for line in 1..starts.len() {

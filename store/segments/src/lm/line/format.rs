@@ -13,9 +13,9 @@
 //! An entry's rank is its slot, or S plus its place among those that the line has spilled.
 
 use super::placement::Placement;
+use crate::cpu::width::mask;
 use crate::cpu::{Cpu, TagLimit};
 use crate::file::{Rows, RowsView, Sections};
-use crate::width::mask;
 
 const LINE_BYTES: usize = 64;
 pub(super) type Line = [u8; LINE_BYTES];
@@ -26,12 +26,12 @@ pub(super) type LineRows = Rows<LINE_BYTES, REACH>;
 const TAG_BITS: u32 = 16;
 const FILTER_BITS: u32 = 16;
 /// The tags and the filter are read as one 32-byte vector.
-pub(super) const MOST_SLOTS: u32 = 15;
+pub(super) const MAX_SLOTS: u32 = 15;
 /// The widest key and weights leave room for these.
-pub(super) const LEAST_SLOTS: u32 = 3;
+pub(super) const MIN_SLOTS: u32 = 3;
 /// What a key has of its prefix is all in its tag: a rank, and at least one bit of a line.
-pub(super) const MOST_PREFIX_BITS: u32 = TAG_BITS;
-pub(super) const MOST_RANK_BITS: u32 = MOST_PREFIX_BITS - 1;
+pub(super) const MAX_PREFIX_BITS: u32 = TAG_BITS;
+pub(super) const MAX_RANK_BITS: u32 = MAX_PREFIX_BITS - 1;
 
 /// The bits that a spilled entry sets in its line's filter, by the low byte of its hash: three of the sixteen.
 static FILTER_PATTERNS: [u16; 256] = {
@@ -118,14 +118,14 @@ pub(super) struct Format {
     /// The low bits of a word, which are in the tag.
     tagged_word_bits: u32,
     /// Of each slot, and of the one after the last, where a search ends that finds no tag.
-    places: [SlotPlaces; MOST_SLOTS as usize + 1],
+    places: [SlotPlaces; MAX_SLOTS as usize + 1],
 }
 
 impl Format {
     /// `None` if a line cannot hold so many such entries.
     pub(super) fn new(word_bits: u32, prefix_bits: u32, code_bits: u32, slots: u32) -> Option<Self> {
-        let has_key = word_bits < 32 && prefix_bits <= MOST_PREFIX_BITS;
-        if !has_key || !(LEAST_SLOTS..=MOST_SLOTS).contains(&slots) {
+        let has_key = word_bits < 32 && prefix_bits <= MAX_PREFIX_BITS;
+        if !has_key || !(MIN_SLOTS..=MAX_SLOTS).contains(&slots) {
             return None;
         }
         let rest_bits = (word_bits + prefix_bits).saturating_sub(TAG_BITS);

@@ -8,8 +8,8 @@ use super::placement::Mixed;
 use super::table::Table;
 use super::{Lines, Prefix};
 use crate::cpu::{Cpu, dispatch};
-use crate::grams::Weights;
 use crate::lm::layout::Visitor;
+use crate::plain::grams::Weights;
 
 /// The entries that are followed back together, so that their cache misses overlap.
 const TRAILS: usize = 256;

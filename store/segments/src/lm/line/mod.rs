@@ -36,11 +36,12 @@ use placement::WordPlaces;
 use table::Table;
 
 use super::layout::{Layout, Unigrams, Visitor};
-use super::state::{Cell, History, Score};
+use super::state::{Cell, History};
 use crate::cpu::{Cpu, Routine};
 use crate::error::{FormatError, NotListable};
 use crate::file::{Rows, Scope};
-use crate::grams::Weights;
+use crate::plain::grams::Weights;
+use crate::scoring::Score;
 
 /// The tokens that the buffers of a batch hold. Clearing the long ones would show in the time of one sentence.
 const SHORT_CHUNK: usize = 64;

@@ -11,8 +11,8 @@
 //! The hash is finer than a line, so the entries of one line part ways in a larger table. If the line alone were
 //! shifted they would stay together, and the tables of a small alphabet would fill more unevenly with each order.
 
-use crate::hashing::extend;
-use crate::width::{mask, width_of};
+use crate::cpu::hashing::extend;
+use crate::cpu::width::{mask, width_of};
 
 const HASHES: u64 = 1 << 32;
 

@@ -103,7 +103,7 @@ impl<const N: usize> Searches<N> {
     }
 
     /// Adds a word to each n-gram, which makes it one of `length` words in `table`, and takes the result into the word's
-    /// score. Only those are searched for whose score has `least_order` so far. Returns whether any was.
+    /// score. Only those are searched for whose score has `min_order` so far. Returns whether any was.
     #[inline(always)]
     pub(super) fn extend(
         &mut self,
@@ -112,11 +112,11 @@ impl<const N: usize> Searches<N> {
         words: &[u32],
         scores: Scores,
         length: u32,
-        least_order: u32,
+        min_order: u32,
     ) -> bool {
         let len = words.len().min(N);
         let Scores { logprobs, orders } = scores;
-        self.back_off(&mut logprobs[..len], &orders[..len], least_order);
+        self.back_off(&mut logprobs[..len], &orders[..len], min_order);
         let wanted = cpu.list_true(&self.is_wanted[..len.next_multiple_of(32).min(N)], &mut self.wanted);
         self.aim(table, &words[..len]);
         let doubts = self.search_lines(cpu, table, wanted);
@@ -131,12 +131,12 @@ impl<const N: usize> Searches<N> {
 
     /// Adds the backoff of each history to the score, as if no n-gram were found, and says which to search for.
     #[inline(always)]
-    fn back_off(&mut self, logprobs: &mut [f32], orders: &[u32], least_order: u32) {
+    fn back_off(&mut self, logprobs: &mut [f32], orders: &[u32], min_order: u32) {
         let len = logprobs.len();
         for index in 0..len {
             let backoff = self.backoffs[index];
             logprobs[index] += if backoff.is_nan() { 0.0 } else { backoff };
-            self.is_wanted[index] = !backoff.is_nan() & (orders[index] >= least_order);
+            self.is_wanted[index] = !backoff.is_nan() & (orders[index] >= min_order);
         }
         self.is_wanted[len..len.next_multiple_of(32).min(N)].fill(false);
     }

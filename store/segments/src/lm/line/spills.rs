@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use super::format::{Entry, Format, Key};
 use super::placement::Placement;
-use crate::bits::{BitWriter, EliasFano};
 use crate::cpu::{Cpu, dispatch};
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
+use crate::succinct::bits::{BitWriter, EliasFano};
 
 /// Takes the spilled entries of one line after the other.
 pub(super) struct SpillWriter {
@@ -30,7 +30,7 @@ impl SpillWriter {
 
     /// `counts` has the number of entries of each line.
     pub(super) fn finish(self, scratch: &Scratch, counts: &[u32]) -> Sections {
-        let starts = crate::bits::prefix_sums(counts.iter().map(|&count| count.into()));
+        let starts = crate::succinct::bits::prefix_sums(counts.iter().map(|&count| count.into()));
         Sections::default().nest("starts", EliasFano::build(scratch, starts)).spool("entries", self.entries.finish())
     }
 }
@@ -42,7 +42,7 @@ pub(super) struct Spills {
     code_bits: u32,
     first_rank: u32,
     /// Bounds the loops over a damaged line.
-    most_in_line: u64,
+    max_in_line: u64,
 }
 
 impl Spills {
@@ -53,7 +53,7 @@ impl Spills {
             key_bits: format.key_bits(),
             code_bits: format.code_bits,
             first_rank: format.slots,
-            most_in_line: 1 << placement.rank_bits,
+            max_in_line: 1 << placement.rank_bits,
         })
     }
 
@@ -61,7 +61,7 @@ impl Spills {
     #[inline(always)]
     fn of_line(&self, cpu: impl Cpu, line: u32) -> Range<u64> {
         let Range { start, end } = self.starts.span(cpu, line.into());
-        start..end.min(start.saturating_add(self.most_in_line))
+        start..end.min(start.saturating_add(self.max_in_line))
     }
 
     #[inline(always)]

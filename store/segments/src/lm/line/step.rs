@@ -10,7 +10,8 @@ use super::placement::Mixed;
 use super::table::Table;
 use super::{ADDRESS, HASH, Lines};
 use crate::cpu::{Cpu, Generic, Routine};
-use crate::lm::state::{Cell, History, Score};
+use crate::lm::state::{Cell, History};
+use crate::scoring::Score;
 
 /// As `LEVELS`, for the orders that have no code of their own.
 const ANY_LEVELS: usize = 0;

@@ -4,7 +4,7 @@
 //! `bytes`: the lines ([`super::format`]), and then 256 zeros.
 
 use super::decoder::Decoder;
-use super::format::{Format, Key, LineRows, LinesView, MOST_RANK_BITS};
+use super::format::{Format, Key, LineRows, LinesView, MAX_RANK_BITS};
 use super::placement::Placement;
 use super::spills::Spills;
 use crate::cpu::Cpu;
@@ -25,7 +25,7 @@ impl Table {
         let scope = root.nested(format!("lines.{length}"));
         let [lines, rank_bits, multiplier, word_bits, prefix_bits, slots] = scope.params()?.map(|param| param as u32);
         let rows = Rows::new(scope.section("bytes")?);
-        scope.ensure(lines > 0 && rows.len() == lines as usize && rank_bits <= MOST_RANK_BITS)?;
+        scope.ensure(lines > 0 && rows.len() == lines as usize && rank_bits <= MAX_RANK_BITS)?;
         let decoder = Decoder::open(&root.nested(format!("weights.{length}")), length == order)?;
         let format = Format::new(word_bits, prefix_bits, decoder.code_bits, slots);
         let format = format.ok_or_else(|| scope.invalid())?;

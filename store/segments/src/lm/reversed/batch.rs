@@ -3,8 +3,9 @@
 use super::{Path, Reversed};
 use crate::cpu::Cpu;
 use crate::lm::layout::{BEAM, RESET, in_chunks};
-use crate::lm::state::{History, Score};
-use crate::trie::Walk;
+use crate::lm::state::History;
+use crate::scoring::Score;
+use crate::succinct::trie::Walk;
 
 /// The tokens of one chunk. Few reach the last levels, and those must still be enough to overlap their loads.
 const CHUNK: usize = 1024;

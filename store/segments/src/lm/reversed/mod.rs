@@ -13,15 +13,16 @@ use rayon::prelude::*;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
-use super::state::{Cell, History, Score};
-use crate::bits::{BitWriter, Packed};
+use super::state::{Cell, History};
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError, NotListable};
 use crate::file::{Scope, Section, Sections};
-use crate::grams::{Grams, MAX_ORDER, Weights};
 use crate::options::LmOptions;
+use crate::plain::grams::{Grams, MAX_ORDER, Weights};
+use crate::scoring::Score;
 use crate::scratch::Scratch;
-use crate::trie::{self, Child, IdCoding, Trie};
+use crate::succinct::bits::{BitWriter, Packed};
+use crate::succinct::trie::{self, Child, IdCoding, Trie};
 
 pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOptions) -> Result<Sections, BuildError> {
     let (shape, records) = rayon::join(

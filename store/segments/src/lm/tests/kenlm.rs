@@ -10,10 +10,10 @@ use rand::rngs::SmallRng;
 use super::naive::NaiveModel;
 use super::{Case, check_queries};
 use crate::file::{Loading, OpenSegment};
-use crate::grams::{Value, Weights};
-use crate::links::suffixes;
 use crate::lm::kenlm::{Bins, Numbering, Structure, complete, write_probing, write_trie};
 use crate::lm::{InspectModel, LanguageModel, ModelFile};
+use crate::plain::grams::{Value, Weights};
+use crate::plain::links::suffixes;
 use crate::testing::corpus::{Blanks, Corpus, Gram, for_each_corpus, per_order};
 use crate::testing::scratch;
 

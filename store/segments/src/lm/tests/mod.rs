@@ -16,8 +16,8 @@ use super::{
     EXACT_BITS, FlatStates, Foreign, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State,
     UNLISTED_UNKNOWN, WordId, build,
 };
-use crate::grams::Weights;
 use crate::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
+use crate::plain::grams::Weights;
 use crate::testing::corpus::{BEGIN_ID, Blanks, Corpus, Gram, Shape, UNKNOWN_ID, fitting, for_each_corpus, per_order};
 use crate::testing::{reopen_segment, scratch, seeded};
 

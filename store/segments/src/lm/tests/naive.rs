@@ -6,8 +6,8 @@ use std::ops::Range;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use crate::grams::Weights;
 use crate::lm::{Markers, Score, UNLISTED_UNKNOWN};
+use crate::plain::grams::Weights;
 use crate::testing::corpus::{BEGIN_ID, Corpus, END_ID, Gram, UNKNOWN_ID};
 
 pub(super) const LOGPROBS: Range<f32> = -7.0..-0.01;

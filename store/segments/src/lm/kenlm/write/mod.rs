@@ -11,13 +11,13 @@ pub use probing::write_probing;
 pub use trie::write_trie;
 
 use super::ENDS_HISTORY;
-use crate::grams::{Grams, Value, Weights};
-use crate::indexes::Indexes;
+use crate::plain::grams::{Grams, Value, Weights};
+use crate::plain::indexes::Indexes;
 
 /// Gives the n-grams the weights that KenLM stores, with the same scores: a blank gets the probability that backing off gives
 /// it, and a backoff of zero the sign that says whether the n-gram starts a longer one.
 ///
-/// No unigram is blank, and `suffixes` are the [links](crate::links::suffixes) of all levels.
+/// No unigram is blank, and `suffixes` are the [links](crate::plain::links::suffixes) of all levels.
 pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
     for level in 1..grams.order() {
         let (lower, upper) = grams.values.split_at_mut(level);

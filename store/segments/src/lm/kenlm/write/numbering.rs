@@ -3,7 +3,7 @@
 use crate::error::BuildError;
 use crate::lm::kenlm::Structure;
 use crate::lm::kenlm::words::hash_word;
-use crate::tokens::UNKNOWN;
+use crate::text::UNKNOWN;
 
 pub struct Numbering {
     /// KenLM's id for each of the model's.

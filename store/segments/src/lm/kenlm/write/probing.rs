@@ -4,13 +4,13 @@ use std::io::{self, Write};
 
 use super::{Numbering, Output};
 use crate::cpu::prefetch_item;
-use crate::grams::{Grams, Weights, spread};
-use crate::indexes::Indexes;
-use crate::links::{gather, scatter};
 use crate::lm::kenlm::places::{ProbingPlaces, TablePlace};
 use crate::lm::kenlm::probing::longer_key;
 use crate::lm::kenlm::table::Modulus;
 use crate::lm::kenlm::{Header, Structure};
+use crate::plain::grams::{Grams, Weights, spread};
+use crate::plain::indexes::Indexes;
+use crate::plain::links::{gather, scatter};
 use crate::scratch::{Array, Scratch};
 
 /// How many entries ahead the load of a bucket is started.
@@ -71,7 +71,7 @@ pub fn write_probing(
     let ids = &numbering.ids[..];
     let structure = Structure::Probing { multiplier, has_rest_costs: false };
     let header = Header { structure, has_words: !numbering.text.is_empty(), counts: grams.listed() };
-    let places = ProbingPlaces::new(&header, multiplier, false);
+    let places = ProbingPlaces::new(&header.counts, header.len(), multiplier, false);
     let mut out = Output { out, position: 0 };
     out.put(0, &header.to_bytes())?;
     out.put(places.word_count + 4, &(ids.len() as u32).to_le_bytes())?;

@@ -5,16 +5,16 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use super::{Numbering, Output};
-use crate::bits::BitWriter;
+use crate::cpu::width::mask;
 use crate::file::Spool;
-use crate::grams::{Grams, Level, Weights};
 use crate::lm::kenlm::header::{ARRAY_VERSION, BINS_VERSION};
 use crate::lm::kenlm::places::{LevelPlace, TriePlaces};
 use crate::lm::kenlm::pointers::array_of;
 use crate::lm::kenlm::{Bins, ENDS_HISTORY, Header, Structure, stays_in_history};
 use crate::lm::weights::Encoder;
+use crate::plain::grams::{Grams, Level, Weights};
 use crate::scratch::Scratch;
-use crate::width::mask;
+use crate::succinct::bits::BitWriter;
 
 /// Backoffs as codes. The first two stand for the two zeros.
 struct BackoffCodes {
@@ -101,7 +101,7 @@ pub fn write_trie(
 ) -> io::Result<()> {
     let structure = Structure::Trie { bins, array_bits };
     let header = Header { structure, has_words: !numbering.text.is_empty(), counts: reversed.listed() };
-    let places = TriePlaces::new(&header, bins, array_bits);
+    let places = TriePlaces::new(&header.counts, header.len(), bins, array_bits);
     let pack = if bins.is_some() { pack_binned } else { pack_exact };
     let levels = places.levels.par_iter().zip(&reversed.levels[1..]).zip(&reversed.values[1..]).with_max_len(1);
     let packed: Vec<Packed> = levels.map(|((place, level), values)| pack(scratch, place, level, values)).collect();

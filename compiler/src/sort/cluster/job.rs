@@ -1,0 +1,55 @@
+//! The parameters that all steps of one sort on a cluster share.
+
+use arrow_schema::SchemaRef;
+use gramstore_schemas::tables;
+
+use super::tables::Cluster;
+use crate::sort::packing::Packing;
+
+/// A range reads a part of one row group in vain at each end, and of each run.
+const GROUPS_PER_RANGE: usize = 8;
+const MIN_GROUP_ROWS: usize = 1 << 6;
+const MAX_GROUP_ROWS: usize = 1 << 16;
+
+/// What the 64-bit value of a row is.
+#[derive(Clone, Copy)]
+pub(crate) enum ValueKind {
+    Count,
+    Weights,
+}
+
+/// What the steps of one sort have in common.
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub(super) cluster: Cluster<'a>,
+    pub(super) packing: Packing,
+    pub(super) kind: ValueKind,
+    /// How many share each step.
+    pub(super) tasks: usize,
+}
+
+impl Job<'_> {
+    /// That of runs and of sorted ranges.
+    pub(super) fn schema(&self) -> SchemaRef {
+        match self.kind {
+            ValueKind::Count => tables::keyed_counts(self.packing.key_limbs()),
+            ValueKind::Weights => tables::keyed_weights(self.packing.key_limbs()),
+        }
+    }
+
+    pub(super) fn key_columns(&self) -> String {
+        Vec::from_iter((1..=self.packing.key_limbs()).map(|limb| format!("k{limb}"))).join(", ")
+    }
+
+    pub(super) fn value_columns(&self) -> &'static str {
+        match self.kind {
+            ValueKind::Count => "count",
+            ValueKind::Weights => "logprob, backoff",
+        }
+    }
+
+    /// The rows of a row group, in a run of so many.
+    pub(super) fn group_rows(&self, run_rows: usize) -> usize {
+        (run_rows / (GROUPS_PER_RANGE * self.tasks)).clamp(MIN_GROUP_ROWS, MAX_GROUP_ROWS)
+    }
+}

@@ -1,0 +1,204 @@
+//! Arguments that several commands share.
+
+use std::io::{self, IsTerminal};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::error::ErrorKind;
+use gramstore_compiler::{Encoding, Resources, compile_model};
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_reader::{Error, Loading, Options, Snapshot};
+use gramstore_segments::lm::ModelFile;
+use gramstore_segments::lm::kenlm::{Bins, Structure};
+
+use crate::work_folder::Room;
+
+/// Makes a model of a file that cannot be mapped as it is.
+type Compile = fn(&Path, Loading, &Resources) -> Result<ModelFile, gramstore_compiler::Error>;
+
+/// Which version of which store to read.
+#[derive(Args)]
+pub struct Source {
+    /// The folder of the store. In place of one that has only a model: a model file, a KenLM binary or an ARPA file
+    pub store: PathBuf,
+    /// Read this version instead of the published one
+    #[arg(long, value_name = "VERSION")]
+    pub at: Option<u64>,
+}
+
+impl Source {
+    pub fn open(&self) -> Result<Arc<Snapshot>> {
+        self.open_with(Options::default())
+    }
+
+    pub fn open_with(&self, options: Options) -> Result<Arc<Snapshot>> {
+        self.open_or_compile(options, compile_model)
+    }
+
+    /// Whether it is a model of its own, and no store.
+    pub fn is_lone_model(&self) -> bool {
+        self.store.exists() && !self.store.is_dir()
+    }
+
+    pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
+        let opened = match self.at {
+            Some(version) => options.open_version(&self.store, version).map(Arc::new),
+            None => options.open(&self.store).map(|store| store.snapshot()),
+        };
+        let is_no_store = matches!(opened, Err(Error::NotAStore { .. }));
+        if is_no_store && !self.store.exists() {
+            bail!("{} is not a store or a model: there is no such file or folder", self.store.display());
+        }
+        if !is_no_store || !self.is_lone_model() {
+            return Ok(opened?);
+        }
+        ensure!(self.at.is_none_or(|version| version == 1), "{} is a file, and has no versions", self.store.display());
+        let room = Room { shows_steps: io::stderr().is_terminal(), ..Room::default() };
+        let model = room.run(|resources| compile(&self.store, Loading::Copy, resources))?;
+        Ok(Arc::new(Snapshot::of_model(&self.store, model, options)?))
+    }
+}
+
+/// A version whose queries are text.
+#[derive(Args)]
+pub struct Queried {
+    #[command(flatten)]
+    pub source: Source,
+    /// Take queries as they are, even if the store's text was tokenized, lower-cased or normalized
+    #[arg(long)]
+    raw: bool,
+}
+
+impl Queried {
+    pub fn open(&self) -> Result<Arc<Snapshot>> {
+        self.source.open().map(|snapshot| self.as_asked(snapshot))
+    }
+
+    pub fn as_asked(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
+        if self.raw { snapshot.into_raw() } else { snapshot }
+    }
+}
+
+/// How a file of queries is read.
+#[derive(Args)]
+pub struct QueryInput {
+    /// The encoding of input without a byte-order mark, such as windows-1252 [default: utf-8]
+    #[arg(long, value_parser = encoding)]
+    pub encoding: Option<&'static Encoding>,
+}
+
+/// A value of `--threads`.
+#[derive(Clone, Copy)]
+pub struct ThreadCount(usize);
+
+impl ThreadCount {
+    /// Each thread has a stack and buffers outside `--memory`, and few machines have this many cores.
+    pub const MAX: usize = 1024;
+}
+
+impl FromStr for ThreadCount {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let count = text.parse().ok().filter(|count| (1..=Self::MAX).contains(count));
+        count
+            .map(Self)
+            .ok_or_else(|| format!("expected a number from 1 to {}; leave it out to use all cores", Self::MAX))
+    }
+}
+
+#[derive(Args)]
+pub struct Threads {
+    /// How many threads work, from 1 to 1024 [default: all cores]
+    #[arg(long, allow_negative_numbers = true)]
+    threads: Option<ThreadCount>,
+}
+
+impl Threads {
+    pub fn count(&self) -> usize {
+        let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        self.threads.map_or_else(all_cores, |count| count.0)
+    }
+
+    /// Starts the threads of the process, which can be done once.
+    pub fn start(&self) -> Result<()> {
+        // With 0, rayon chooses.
+        let threads = self.threads.map_or(0, |count| count.0);
+        Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?)
+    }
+}
+
+/// How KenLM's trie is made smaller. The letters are those of its `build_binary`.
+#[derive(Args)]
+pub struct KenlmTrie {
+    /// Bits for each probability of a trie, from 2 to 25 [default: exact weights]
+    #[arg(short = 'q', long = "quantize", alias = "lm-bits", value_name = "BITS", value_parser = code_bits())]
+    pub logprob_bits: Option<u8>,
+    /// Bits for each backoff [default: as for a probability]
+    #[arg(short = 'b', long, value_name = "BITS", requires = "logprob_bits", value_parser = code_bits())]
+    pub backoff_bits: Option<u8>,
+    /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
+    #[arg(short = 'a', long, value_name = "BITS")]
+    pub array_bits: Option<u8>,
+}
+
+fn code_bits() -> RangedU64ValueParser<u8> {
+    (2..=u64::from(Bins::WIDEST)).into()
+}
+
+impl KenlmTrie {
+    pub fn is_given(&self) -> bool {
+        self.logprob_bits.is_some() || self.array_bits.is_some()
+    }
+
+    pub fn bins(&self) -> Option<Bins> {
+        self.logprob_bits
+            .map(|logprob_bits| Bins { logprob_bits, backoff_bits: self.backoff_bits.unwrap_or(logprob_bits) })
+    }
+
+    pub fn structure(&self) -> Structure {
+        Structure::Trie { bins: self.bins(), array_bits: self.array_bits }
+    }
+}
+
+pub fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+    (least as u64..=most as u64).into()
+}
+
+/// A parser that takes the name of one of `choices`.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let find =
+        move |given: String| choices.iter().copied().find(|&choice| name(choice) == given).ok_or("no such choice");
+    PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
+}
+
+pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
+}
+
+/// A time above zero, such as `10` or `0.5`.
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    /// The resolution of the timers.
+    const SHORTEST: f64 = 0.001;
+    /// A year, so that adding it to the present time cannot overflow.
+    const LONGEST: f64 = 365.0 * 24.0 * 3600.0;
+    let number = text.strip_suffix('s').unwrap_or(text);
+    let seconds = number.parse().ok().filter(|seconds| (SHORTEST..=LONGEST).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, such as 10 or 0.5")
+}
+
+/// Ends the process as for any other misuse of flags, for a conflict that depends on a flag's value.
+pub fn exit_for_conflict(message: &str) -> ! {
+    clap::Error::raw(ErrorKind::ArgumentConflict, format!("{message}\n")).exit()
+}

@@ -1,0 +1,142 @@
+//! A model that is open, with where it came from.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+
+use gramstore_frontend::saving;
+use gramstore_query::{ModelQueries, Monitor, Queries};
+use gramstore_reader::internal::SnapshotInternals;
+use gramstore_reader::{LanguageModel, Loading, Markers, Options, Snapshot};
+use gramstore_schemas::descriptor::SegmentKind;
+use gramstore_segments::lm::{InspectModel, ModelFile};
+use pyo3::exceptions::PyOSError;
+use pyo3::prelude::*;
+
+/// This process's models that have a path. A forked worker finds its parent's here, even after `gc`.
+static OPEN: Mutex<Vec<(PathBuf, Weak<Snapshot>)>> = Mutex::new(Vec::new());
+
+fn open_snapshots() -> MutexGuard<'static, Vec<(PathBuf, Weak<Snapshot>)>> {
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn remember(path: &Path, snapshot: &Arc<Snapshot>) {
+    let mut open = open_snapshots();
+    open.retain(|(_, known)| known.strong_count() > 0 && known.as_ptr() != Arc::as_ptr(snapshot));
+    open.push((path.to_owned(), Arc::downgrade(snapshot)));
+}
+
+/// Two stores may have the same model, and make tokens of their queries in different ways.
+pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
+    let checksum = snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum);
+    checksum.to_owned() + &Queries::of(snapshot).text_rule(SegmentKind::Lm).flags().concat()
+}
+
+/// The path must be the same too, as the checksum of a KenLM binary is that of a sample of its bytes.
+pub(crate) fn recall(path: &Path, version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
+    let open = open_snapshots();
+    let mut at_path = open.iter().rev().filter(|(known, _)| known == path).filter_map(|(_, known)| known.upgrade());
+    at_path.find(|known| known.version() == version && model_checksum(known) == checksum)
+}
+
+/// Whether the model is one that `kenlm.Model` opens too: a KenLM binary, or an ARPA file outside a store.
+fn is_kenlm_input(snapshot: &Snapshot) -> bool {
+    let descriptor = snapshot.descriptor();
+    let source = descriptor.segments[&SegmentKind::Lm].options.get("source");
+    // Only a published version has a time of creation.
+    let is_arpa_file = descriptor.created.is_empty() && source.is_some_and(|source| source == "arpa");
+    is_arpa_file || snapshot.lm().is_ok_and(|lm| lm.kenlm().is_some())
+}
+
+/// Whether `kenlm.Model` splits text at this byte and the segments do not: a vertical tab or a form feed.
+#[inline]
+fn is_kenlm_separator(byte: u8) -> bool {
+    matches!(byte, b'\x0B' | b'\x0C')
+}
+
+enum Origin {
+    Path(PathBuf),
+    /// With a temporary copy once its path has been asked for, and the Python object that removes that.
+    Trained(OnceLock<(PathBuf, Py<PyAny>)>),
+}
+
+pub(crate) struct Opened {
+    origin: Origin,
+    /// It has a model.
+    pub(crate) snapshot: Arc<Snapshot>,
+    pub(crate) loading: Loading,
+    pub(crate) monitor: Monitor,
+    splits_as_kenlm: bool,
+}
+
+impl Opened {
+    pub(crate) fn at(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
+        remember(&path, &snapshot);
+        Self::new(Origin::Path(path), snapshot, loading)
+    }
+
+    pub(crate) fn trained(model: ModelFile) -> PyResult<Self> {
+        let snapshot = Snapshot::of_model(Path::new("the trained model"), model, Options::default());
+        let snapshot = snapshot.map_err(|error| PyOSError::new_err(error.to_string()))?;
+        Ok(Self::new(Origin::Trained(OnceLock::new()), Arc::new(snapshot), Loading::Preload))
+    }
+
+    fn new(origin: Origin, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
+        let splits_as_kenlm = is_kenlm_input(&snapshot);
+        let mut opened = Self { origin, snapshot, loading, monitor: Monitor::default(), splits_as_kenlm };
+        // The first batch fills a table under a lock, which a fork must not find held.
+        for raw in [false, true] {
+            opened.queries(raw).score_one(b"a", Markers::BOTH, |_| ());
+        }
+        // That batch is no part of the user's text.
+        opened.monitor = Monitor::default();
+        opened
+    }
+
+    /// Returns `text` with a space for each separator that only KenLM has, if the model is to split as KenLM does.
+    #[inline]
+    pub(crate) fn normalize_separators<'t>(&self, text: &'t [u8]) -> Cow<'t, [u8]> {
+        // Without an early exit the search is vectorized.
+        if !self.splits_as_kenlm || !text.iter().fold(false, |found, &byte| found | is_kenlm_separator(byte)) {
+            return text.into();
+        }
+        text.iter().map(|&byte| if is_kenlm_separator(byte) { b' ' } else { byte }).collect()
+    }
+
+    /// For calls that take text.
+    #[inline]
+    pub(crate) fn queries(&self, raw: bool) -> ModelQueries<'_> {
+        Queries::of(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")
+    }
+
+    /// For calls that take one word, or none.
+    #[inline]
+    pub(crate) fn lm(&self) -> &LanguageModel {
+        self.snapshot.lm().expect("it was there on opening")
+    }
+
+    /// What it was opened from.
+    pub(crate) fn source(&self) -> Option<&Path> {
+        match &self.origin {
+            Origin::Path(path) => Some(path),
+            Origin::Trained(_) => None,
+        }
+    }
+
+    /// A path that has the model, for libraries that copy it from there.
+    pub(crate) fn path(&self, py: Python<'_>) -> PyResult<&Path> {
+        let copy = match &self.origin {
+            Origin::Path(path) => return Ok(path),
+            Origin::Trained(copy) => copy,
+        };
+        if let Some((path, _)) = copy.get() {
+            return Ok(path);
+        }
+        let keeper = py.import("gramstore._temporary")?.call_method0("ModelCopy")?;
+        let path: PathBuf = keeper.getattr("path")?.extract()?;
+        let saved = py.detach(|| saving::as_model(&self.snapshot, &path));
+        saved.map_err(|error| PyOSError::new_err(format!("{error:#}")))?;
+        let (path, _) = copy.get_or_init(|| (path, keeper.unbind()));
+        Ok(path)
+    }
+}

@@ -1,0 +1,162 @@
+//! Answering many texts without the GIL: those of an iterable, or of an Arrow column.
+
+use std::num::NonZeroUsize;
+use std::thread;
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyList, PyMapping};
+
+use crate::arguments::text;
+use crate::columns::Column;
+use crate::memory::reserve;
+use crate::warnings::warn;
+
+/// The text that each thread answers while the GIL is released once. Taking it back may wait for milliseconds.
+const PIECE_BYTES: usize = 1 << 20;
+/// Less text is answered sooner than a thread is started.
+const MIN_SHARE_BYTES: usize = 1 << 14;
+/// Items are fetched in a short loop of their own, so that their cache misses overlap.
+const FETCHED_TOGETHER: usize = 64;
+/// Bounds the text that is held at once.
+const MAX_THREADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
+
+/// `None` is all cores.
+pub(crate) fn thread_count(threads: Option<i64>) -> PyResult<NonZeroUsize> {
+    let Some(threads) = threads else { return Ok(thread::available_parallelism()?.min(MAX_THREADS)) };
+    let count = usize::try_from(threads).ok().and_then(NonZeroUsize::new).map(|count| count.min(MAX_THREADS));
+    count.ok_or_else(|| {
+        PyValueError::new_err(format!("threads is {threads}; expected 1 or more, or None for all cores"))
+    })
+}
+
+/// Each text counts for what holding it takes too, so that short ones fill a piece.
+fn weight(text: &[u8]) -> usize {
+    text.len() + size_of::<&[u8]>()
+}
+
+/// Cuts texts into at most `threads` runs of about equal weight.
+fn shares<'a, 't>(mut texts: &'a [&'t [u8]], threads: NonZeroUsize) -> Vec<&'a [&'t [u8]]> {
+    let total: usize = texts.iter().map(|text| weight(text)).sum();
+    let wanted = total.div_ceil(threads.get()).max(MIN_SHARE_BYTES);
+    let mut shares = Vec::new();
+    while !texts.is_empty() {
+        let mut taken = 0;
+        let mut len = 0;
+        while taken < wanted && len < texts.len() {
+            taken += weight(texts[len]);
+            len += 1;
+        }
+        shares.extend(texts.split_off(..len));
+    }
+    shares
+}
+
+struct Answering<'py, T, F> {
+    py: Python<'py>,
+    threads: NonZeroUsize,
+    answer: F,
+    answers: Vec<T>,
+}
+
+impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
+    fn piece_bytes(&self) -> usize {
+        PIECE_BYTES * self.threads.get()
+    }
+
+    fn take_piece(&mut self, texts: &[&[u8]]) -> PyResult<()> {
+        let Self { py, answer, answers, .. } = self;
+        let answer = &*answer;
+        reserve(answers, texts.len())?;
+        let shares = shares(texts, self.threads);
+        let Some((own, others)) = shares.split_first() else { return Ok(()) };
+        py.detach(|| {
+            thread::scope(|scope| {
+                let threads: Vec<_> = others.iter().map(|share| scope.spawn(|| answer(share))).collect();
+                answers.extend(answer(own));
+                for thread in threads {
+                    answers.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+                }
+            })
+        });
+        py.check_signals()
+    }
+
+    /// Its texts are read where they lie.
+    fn take_column(&mut self, column: &Column) -> PyResult<()> {
+        let mut piece = Vec::new();
+        let mut filled = 0;
+        for (row, text) in column.texts().enumerate() {
+            let text =
+                text?.ok_or_else(|| PyTypeError::new_err(format!("row {row} is null; fill or drop such rows")))?;
+            piece.push(text);
+            filled += weight(text);
+            if filled >= self.piece_bytes() {
+                self.take_piece(&piece)?;
+                piece.clear();
+                filled = 0;
+            }
+        }
+        self.take_piece(&piece)
+    }
+
+    /// Its items are held until they are answered, and a `str` or `bytes` does not change.
+    fn take_iterable(&mut self, texts: &Bound<'_, PyAny>) -> PyResult<()> {
+        let mut held = Vec::new();
+        let mut filled = 0;
+        let mut items = texts.try_iter()?;
+        loop {
+            let start = held.len();
+            for item in items.by_ref().take(FETCHED_TOGETHER) {
+                held.push(item?);
+            }
+            for item in &held[start..] {
+                filled += weight(text(item)?);
+            }
+            let has_ended = held.len() < start + FETCHED_TOGETHER;
+            if has_ended || filled >= self.piece_bytes() {
+                self.take_piece(&held.iter().map(text).collect::<PyResult<Vec<_>>>()?)?;
+                held.clear();
+                filled = 0;
+            }
+            if has_ended {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// A batch of a data set is a mapping from the names of columns to lists.
+fn warn_of_keys(texts: &Bound<'_, PyAny>) -> PyResult<()> {
+    let py = texts.py();
+    if texts.is_instance_of::<PyList>() || texts.cast::<PyMapping>().is_err() {
+        return Ok(());
+    }
+    let first = texts.call_method0("values")?.try_iter()?.next().transpose()?;
+    if first.is_some_and(|value| value.is_instance_of::<PyList>()) {
+        warn(py, "the keys of this mapping are taken for the texts; if it is a table, pass one of its columns")?;
+    }
+    Ok(())
+}
+
+/// Answers the texts a piece at a time, in their order.
+pub(crate) fn answer_all<T: Send>(
+    texts: &Bound<'_, PyAny>,
+    threads: NonZeroUsize,
+    answer: impl Fn(&[&[u8]]) -> Vec<T> + Sync,
+) -> PyResult<Vec<T>> {
+    if text(texts).is_ok() {
+        return Err(PyTypeError::new_err("expected a list of texts, not one text"));
+    }
+    warn_of_keys(texts)?;
+    let mut answering = Answering { py: texts.py(), threads, answer, answers: Vec::new() };
+    match Column::of(texts)? {
+        Some(column) => answering.take_column(&column)?,
+        None => {
+            // A broadcast array may be far longer than its answers could be, and would fill the memory bit by bit.
+            reserve(&mut answering.answers, texts.len().unwrap_or(0))?;
+            answering.take_iterable(texts)?;
+        }
+    }
+    Ok(answering.answers)
+}

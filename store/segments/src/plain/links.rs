@@ -1,0 +1,231 @@
+//! Links from n-grams to their suffixes in a plain trie, for estimation and for remapping.
+
+use std::hint::select_unpredictable;
+use std::io;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytemuck::Pod;
+use rayon::prelude::*;
+
+use crate::cpu::prefetch_item;
+use crate::plain::grams::Level;
+use crate::plain::indexes::{IndexSlots, IndexView, Indexes};
+use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+
+/// The entries of one task. A position among them fits 16 bits.
+const CHUNK: usize = 1 << 13;
+/// The searches that advance together. The lines that they load stay in the nearest cache.
+const GROUP: usize = 128;
+/// How many entries ahead a lone load is started.
+const AHEAD: usize = 24;
+
+/// The positions of those of a chunk's `values` that are in `window`. Choosing them without a branch first saves a
+/// misprediction on most of them.
+#[inline(always)]
+fn choose<'a>(values: impl Iterator<Item = usize>, window: &Range<u64>, chosen: &'a mut [u16; CHUNK]) -> &'a [u16] {
+    let mut len = 0;
+    for (position, value) in values.enumerate() {
+        chosen[len] = position as u16;
+        len += usize::from((value as u64).wrapping_sub(window.start) < window.end - window.start);
+    }
+    &chosen[..len]
+}
+
+/// For each n-gram in `level`, the node in level `target` that is the child of its parent's entry in `contexts` with
+/// the n-gram's last word. `None` if some n-gram has no such node. Unigrams need no contexts.
+pub fn follow(
+    scratch: &Scratch,
+    levels: &[Level],
+    level: usize,
+    target: usize,
+    contexts: &Indexes,
+) -> io::Result<Option<Indexes>> {
+    let words = &levels[level].words[..];
+    let candidates = &levels[target].words[..];
+    let mut links = Indexes::new(scratch, words.len(), candidates.len())?;
+    if target == 0 {
+        links.par_chunks(CHUNK).for_each(|(first, mut links)| {
+            (0..links.len()).for_each(|at| links.set(at, words[first + at] as usize));
+        });
+        return Ok(Some(links));
+    }
+    let (contexts, children) = (contexts.view(), levels[target - 1].children.view());
+    let context_bytes = size_of::<u32>() * (1 + candidates.len().div_ceil(children.len()));
+    let is_missing = AtomicBool::new(false);
+    for window in scratch.windows(children.len() - 1, context_bytes) {
+        let search = Search { window, children, candidates };
+        links.par_chunks(CHUNK).for_each_init(Vec::new, |of_chunk, (first, links)| {
+            let nodes = first..first + links.len();
+            levels[level - 1].parents_of(nodes.clone(), of_chunk);
+            of_chunk.iter_mut().for_each(|parent| *parent = contexts.get(*parent));
+            let has_all = search.link(of_chunk, &words[nodes], links);
+            is_missing.fetch_or(!has_all, Ordering::Relaxed);
+        });
+    }
+    Ok((!is_missing.into_inner()).then_some(links))
+}
+
+/// Among the children of the contexts in a window.
+struct Search<'a> {
+    window: Range<u64>,
+    /// Where each context's children are among the `candidates`.
+    children: IndexView<'a>,
+    candidates: &'a [u32],
+}
+
+/// The candidates that are left of one entry's search.
+#[derive(Clone, Copy, Default)]
+struct Probe {
+    at: u16,
+    /// At least 1. A context has no more children than there are words.
+    len: u32,
+    first: usize,
+}
+
+impl Search<'_> {
+    /// Links each entry whose context is in the window to the child with its word. Returns whether all have one.
+    fn link(&self, contexts: &[usize], words: &[u32], mut links: IndexSlots) -> bool {
+        let mut chosen = [0; CHUNK];
+        let mut probes = [Probe::default(); GROUP];
+        choose(contexts.iter().copied(), &self.window, &mut chosen).chunks(GROUP).all(|group| {
+            group.iter().for_each(|&at| self.children.prefetch(contexts[usize::from(at)]));
+            let mut has_all = true;
+            for (probe, &at) in probes.iter_mut().zip(group) {
+                let siblings = self.children.span(contexts[usize::from(at)]);
+                prefetch_item(self.candidates, siblings.start + siblings.len() / 2);
+                has_all &= !siblings.is_empty();
+                *probe = Probe { at, len: siblings.len() as u32, first: siblings.start };
+            }
+            has_all && self.bisect(&mut probes[..group.len()], words, &mut links)
+        })
+    }
+
+    /// All searches take a step together, so their cache misses overlap. Returns whether all have found their word.
+    fn bisect(&self, mut probes: &mut [Probe], words: &[u32], links: &mut IndexSlots) -> bool {
+        let mut has_all = true;
+        while !probes.is_empty() {
+            let mut open = 0;
+            for index in 0..probes.len() {
+                let Probe { at, len, first } = probes[index];
+                let word = words[usize::from(at)];
+                let middle = first + len as usize / 2;
+                let candidate = self.candidates[middle];
+                let (first, len) =
+                    select_unpredictable(candidate < word, (middle + 1, len - len / 2 - 1), (first, len / 2));
+                prefetch_item(self.candidates, first + len as usize / 2);
+                // The last that is set for an entry is its link.
+                links.set(at.into(), middle);
+                has_all &= (candidate == word) | (len > 0);
+                probes[open] = Probe { at, len, first };
+                open += usize::from((candidate != word) & (len > 0));
+            }
+            probes = &mut probes[..open];
+        }
+        has_all
+    }
+}
+
+/// For each level from 1 to `top`, the link from each n-gram to itself without its first word. Level 0
+/// has an empty array. `None` if the trie lacks one of those suffixes.
+pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<Option<Vec<Indexes>>> {
+    let mut links = vec![Indexes::empty(scratch)?];
+    for level in 1..=top {
+        let Some(found) = follow(scratch, levels, level, level - 1, &links[level - 1])? else { return Ok(None) };
+        links.push(found);
+    }
+    Ok(Some(links))
+}
+
+/// Whether each n-gram is there without its first word too.
+pub(crate) fn has_all_suffixes(scratch: &Scratch, levels: &[Level]) -> io::Result<bool> {
+    let mut links = Indexes::empty(scratch)?;
+    for level in 1..levels.len() {
+        let Some(found) = follow(scratch, levels, level, level - 1, &links)? else { return Ok(false) };
+        links = found;
+    }
+    Ok(true)
+}
+
+/// The links of the chunk from `first` on that lead into `window`.
+#[inline(always)]
+fn leading_into<'a>(
+    links: IndexView<'a>,
+    first: usize,
+    window: &Range<u64>,
+    chosen: &'a mut [u16; CHUNK],
+) -> impl Iterator<Item = Visit> + use<'a> {
+    let chosen = choose((first..links.len().min(first + CHUNK)).map(|at| links.get(at)), window, chosen);
+    let link = move |at: u16| links.get(first + usize::from(at));
+    chosen.iter().enumerate().map(move |(place, &at)| Visit {
+        at: at.into(),
+        link: link(at),
+        later: link(*chosen.get(place + AHEAD).unwrap_or(&at)),
+    })
+}
+
+struct Visit {
+    /// Its position in the chunk.
+    at: usize,
+    link: usize,
+    /// The link whose load is to be started now.
+    later: usize,
+}
+
+/// What `source` holds at each link.
+pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: &[T]) -> io::Result<Array<T>> {
+    let links = links.view();
+    let mut gathered = scratch.array(links.len())?;
+    for window in scratch.windows(source.len(), size_of::<T>()) {
+        gathered.par_chunks_mut(CHUNK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(number, values)| {
+            for Visit { at, link, later } in leading_into(links, number * CHUNK, &window, &mut [0; CHUNK]) {
+                prefetch_item(source, later);
+                values[at] = source[link];
+            }
+        });
+    }
+    Ok(gathered)
+}
+
+/// The same, of positions up to `largest`.
+pub(crate) fn gather_indexes(
+    scratch: &Scratch,
+    links: &Indexes,
+    source: &Indexes,
+    largest: usize,
+) -> io::Result<Indexes> {
+    let (links, source) = (links.view(), source.view());
+    let mut gathered = Indexes::new(scratch, links.len(), largest)?;
+    for window in scratch.windows(source.len(), size_of::<u32>()) {
+        gathered.par_chunks(CHUNK).for_each(|(first, mut values)| {
+            for Visit { at, link, later } in leading_into(links, first, &window, &mut [0; CHUNK]) {
+                source.prefetch(later);
+                values.set(at, source.get(link));
+            }
+        });
+    }
+    Ok(gathered)
+}
+
+/// Hands `change` the position of each link, and the item of `target` that it leads to. The links to one item come in order.
+#[inline]
+pub fn scatter<T: Send>(scratch: &Scratch, links: &Indexes, target: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
+    /// Each takes a stretch of the items, and has to look at all links. More would mostly add such looks.
+    const MAX_THREADS: usize = 4;
+    let links = links.view();
+    let threads = rayon::current_num_threads().min(MAX_THREADS);
+    for window in scratch.windows(target.len(), size_of::<T>()) {
+        let items = &mut target[window.start as usize..window.end as usize];
+        let step = items.len().div_ceil(threads);
+        items.par_chunks_mut(step).enumerate().for_each(|(number, items)| {
+            let start = window.start as usize + number * step;
+            let own = start as u64..(start + items.len()) as u64;
+            for first in (0..links.len()).step_by(CHUNK) {
+                for Visit { at, link, later } in leading_into(links, first, &own, &mut [0; CHUNK]) {
+                    prefetch_item(items, later - start);
+                    change(first + at, &mut items[link - start]);
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,319 @@
+//! Working memory for a build: arrays live in RAM while a budget lasts, and in mapped temporary
+//! files after that. The files have no name, so they vanish however the process ends.
+
+mod stop;
+
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut, Range};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+use rayon::prelude::*;
+
+pub use self::stop::Stop;
+
+/// For `with_max_len` on the tasks of a long loop. Rayon by itself leaves one thread up to a quarter of them, and the
+/// others then wait for it.
+pub const MAX_TASKS_IN_A_ROW: usize = 64;
+
+struct Shared {
+    folder: PathBuf,
+    budget: usize,
+    held: AtomicUsize,
+    /// For the vocabulary.
+    set_aside: AtomicUsize,
+    stop: Stop,
+}
+
+/// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
+/// is for buffers. The vocabulary takes from the arrays' share, and after that up to half of the working memory.
+#[derive(Clone)]
+pub struct Scratch(Arc<Shared>);
+
+impl Scratch {
+    pub fn new(folder: &Path, budget: usize) -> Self {
+        Self::until(Stop::default(), folder, budget)
+    }
+
+    /// One that gives no more arrays or files once `stop` is requested. Each step needs some, and so fails.
+    pub fn until(stop: Stop, folder: &Path, budget: usize) -> Self {
+        let [held, set_aside] = [0; 2].map(AtomicUsize::new);
+        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held, set_aside, stop }))
+    }
+
+    /// For a step that works long on what it has.
+    pub fn stop(&self) -> &Stop {
+        &self.0.stop
+    }
+
+    pub fn budget(&self) -> usize {
+        self.0.budget
+    }
+
+    /// The bytes that a step may hold beside arrays, over all of its threads.
+    pub fn working_memory(&self) -> usize {
+        let beyond_arrays = self.0.set_aside.load(Ordering::Relaxed).saturating_sub(self.0.budget / 2);
+        self.0.budget / 3 - beyond_arrays.min(self.0.budget / 6)
+    }
+
+    /// From now on, this much of the budget is the vocabulary's.
+    pub fn set_aside(&self, bytes: usize) {
+        self.0.set_aside.store(bytes, Ordering::Relaxed);
+    }
+
+    pub fn file(&self) -> io::Result<File> {
+        self.stop().check()?;
+        tempfile::tempfile_in(&self.0.folder)
+    }
+
+    /// Creates an empty file to be written and then mapped by [`Array::from_file`].
+    pub fn array_file(&self) -> io::Result<ArrayFile> {
+        self.file().map(ArrayFile)
+    }
+
+    /// Counts `bytes` against the arrays' half of the budget, if it has room.
+    pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
+        let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
+        let fits = |held: usize| (bytes == 0 || held + bytes <= room).then_some(held + bytes);
+        self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
+        Some(Charge { scratch: self.clone(), bytes })
+    }
+
+    /// An array of zeros.
+    pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
+        if let Some(array) = self.array_in_memory(len)? {
+            return Ok(array);
+        }
+        let file = self.array_file()?;
+        allocate(&file.0, (len * size_of::<T>()).max(1) as u64)?;
+        let array = Array::from_file(file, len)?;
+        // A page that the system has written back faults on the next store. On ext4, huge pages make that 20 times as quick.
+        ask_for_huge_pages(&array.map);
+        Ok(array)
+    }
+
+    /// The same, if the budget has room.
+    pub fn array_in_memory<T: Pod>(&self, len: usize) -> io::Result<Option<Array<T>>> {
+        self.stop().check()?;
+        let Some(charge) = self.charge(len * size_of::<T>()) else { return Ok(None) };
+        Ok(Some(Array { _charge: Some(charge), ..Array::in_memory(len)? }))
+    }
+
+    /// Counts an array from [`Array::in_memory`] against the budget, so that it may outlast the current step. Returns whether
+    /// there was room.
+    pub fn adopt<T: Pod>(&self, array: &mut Array<T>) -> bool {
+        array._charge = self.charge(size_of_val(&array[..]));
+        array._charge.is_some()
+    }
+
+    /// Keeps an array from [`Array::in_memory`] beyond the current step, on disk if need be.
+    pub fn keep<T: Pod>(&self, mut array: Array<T>) -> io::Result<Array<T>> {
+        self.stop().check()?;
+        let is_kept = self.adopt(&mut array);
+        if is_kept {
+            return Ok(array);
+        }
+        let mut file = self.array_file()?;
+        file.write_all(bytemuck::cast_slice(&array))?;
+        Array::from_file(file, array.len())
+    }
+
+    /// An array of the `len` items that `items` yields.
+    pub fn collect<T: Pod>(&self, len: usize, items: impl IntoIterator<Item = T>) -> io::Result<Array<T>> {
+        let mut array = self.array(len)?;
+        for (slot, item) in array.iter_mut().zip(items) {
+            *slot = item;
+        }
+        Ok(array)
+    }
+
+    /// An array of what `item` gives for each position, on all threads.
+    #[inline]
+    pub fn par_collect<T: Pod + Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> io::Result<Array<T>> {
+        const TASK: usize = 1 << 16;
+        let mut array = self.array(len)?;
+        array.par_chunks_mut(TASK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(task, slots)| {
+            slots.iter_mut().zip(task * TASK..).for_each(|(slot, position)| *slot = item(position));
+        });
+        Ok(array)
+    }
+
+    /// Cuts `0..len` into ranges whose items fit the working memory. A step that reads an array at
+    /// random makes one pass for each range, so that a disk only ever sees sequential access.
+    pub fn windows(&self, len: usize, item_bytes: usize) -> impl Iterator<Item = Range<u64>> + use<> {
+        /// A tiny budget must not ask for a pass for every few items.
+        const MIN_ITEMS: usize = 1 << 10;
+        let step = (self.working_memory() / item_bytes).max(MIN_ITEMS);
+        (0..len).step_by(step).map(move |start| start as u64..len.min(start + step) as u64)
+    }
+}
+
+/// Reserves the blocks now: a full disk would otherwise show as SIGBUS at some later store.
+#[cfg(target_os = "linux")]
+fn allocate(file: &File, bytes: u64) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+    // SAFETY: the descriptor is open for the duration of the call.
+    match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, bytes as libc::off_t) } {
+        0 => Ok(()),
+        code => Err(io::Error::from_raw_os_error(code)),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
+    io::copy(&mut io::repeat(0).take(bytes), &mut file).map(drop)
+}
+
+/// Gives the heap's free pages back to the system. glibc would keep all that threads have freed, outside any budget.
+pub fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it has no preconditions.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Zeroed private memory, in huge pages where the system has them.
+pub(crate) fn anonymous_map(bytes: usize) -> io::Result<MmapMut> {
+    let map = MmapMut::map_anon(bytes.max(1))?;
+    ask_for_huge_pages(&map);
+    Ok(map)
+}
+
+fn ask_for_huge_pages(#[cfg_attr(not(target_os = "linux"), expect(unused_variables))] map: &MmapMut) {
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+}
+
+/// Memory that counts against the budget until this is dropped.
+pub(crate) struct Charge {
+    scratch: Scratch,
+    bytes: usize,
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.scratch.0.held.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+/// The only handle to an unnamed temporary file. Unlike a [`File`] it cannot be duplicated, so once [`Array::from_file`]
+/// has taken it, nothing can write to the file or map it again.
+pub struct ArrayFile(File);
+
+impl ArrayFile {
+    /// Returns the file's length in bytes.
+    pub fn size(&self) -> io::Result<u64> {
+        Ok(self.0.metadata()?.len())
+    }
+
+    /// Truncates the file, or extends it with zeros.
+    pub fn set_len(&mut self, bytes: u64) -> io::Result<()> {
+        self.0.set_len(bytes)
+    }
+
+    /// Gives up mapping the file, and returns a reader of its bytes from the start.
+    pub(crate) fn into_reader(mut self) -> io::Result<impl Read> {
+        self.0.rewind()?;
+        Ok(self.0)
+    }
+}
+
+impl Write for ArrayFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// A slice that owns its memory or its temporary file.
+pub struct Array<T> {
+    map: MmapMut,
+    len: usize,
+    _charge: Option<Charge>,
+    item: PhantomData<T>,
+}
+
+impl<T: Pod> Array<T> {
+    /// Zeros in RAM, which the caller counts against [`Scratch::working_memory`].
+    pub fn in_memory(len: usize) -> io::Result<Self> {
+        Ok(Self { map: anonymous_map(len * size_of::<T>())?, len, _charge: None, item: PhantomData })
+    }
+
+    /// Maps the first `len` items of a file. The array takes the file, so that it cannot be mapped twice:
+    ///
+    /// ```compile_fail,E0382
+    /// # use gramstore_segments::scratch::{Array, ArrayFile};
+    /// fn alias(file: ArrayFile) -> [std::io::Result<Array<u8>>; 2] {
+    ///     [Array::from_file(file, 1), Array::from_file(file, 1)]
+    /// }
+    /// ```
+    pub fn from_file(file: ArrayFile, len: usize) -> io::Result<Self> {
+        // SAFETY: the file has no name and this is its only handle, so nothing else can change it.
+        let map = unsafe { MmapMut::map_mut(&file.0)? };
+        Ok(Self { map, len, _charge: None, item: PhantomData })
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    /// Gives the disk space and the cached pages of the first `len` items back, where the file system can. Those
+    /// items may then read as zeros.
+    pub fn discard(&mut self, len: usize) {
+        const LARGEST_PAGE: usize = 1 << 16;
+        let bytes = len.min(self.len) * size_of::<T>() / LARGEST_PAGE * LARGEST_PAGE;
+        #[cfg(target_os = "linux")]
+        if bytes > 0 {
+            // SAFETY: `&mut self` proves that nothing borrows the items, and zeros are valid for any `T`.
+            let _ = unsafe { self.map.unchecked_advise_range(memmap2::UncheckedAdvice::Remove, 0, bytes) };
+        }
+    }
+
+    /// The same bytes as items of another type.
+    pub fn cast<U: Pod>(self) -> Array<U> {
+        let len = self.len * size_of::<T>() / size_of::<U>();
+        Array { map: self.map, len, _charge: self._charge, item: PhantomData }
+    }
+}
+
+impl<T: Pod> Deref for Array<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        bytemuck::cast_slice(&self.map[..self.len * size_of::<T>()])
+    }
+}
+
+impl<T: Pod> DerefMut for Array<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut self.map[..self.len * size_of::<T>()])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vocabulary_takes_from_the_arrays_and_then_from_the_working_memory() {
+        let scratch = Scratch::new(&std::env::temp_dir(), 600);
+        for (vocabulary, arrays, working) in
+            [(0, 300, 200), (100, 200, 200), (350, 0, 150), (9000, 0, 100), (0, 300, 200)]
+        {
+            scratch.set_aside(vocabulary);
+            assert!(scratch.charge(arrays).is_some() && scratch.charge(arrays + 1).is_none());
+            assert_eq!(scratch.working_memory(), working);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Searches in unary-coded high bits, shared by both Elias-Fano forms.
+
+use crate::cpu::Cpu;
+use crate::cpu::width::mask;
+use crate::file::Section;
+
+/// The whole bytes that one load gives, at whichever bit it starts.
+pub(super) const LOAD_BITS: u32 = 56;
+
+/// The most strides that a select takes. A scan that would go further gives position 0.
+const MAX_STRIDES: usize = 6;
+
+/// The position of the bit equal to `ONE` that has `rank` of its kind between `start` and itself.
+///
+/// It takes 256 bits at a stride, which is nearly always enough. A loop over words would mispredict its
+/// end on most calls.
+#[inline(always)]
+pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, rank: u64) -> u64 {
+    /// A one in each of four 16-bit lanes. Multiplying by it sums each lane with those below.
+    const LANES: u64 = 0x0001_0001_0001_0001;
+    /// Keeps a rank from a damaged file within a lane. No real one is larger.
+    const RANK_MASK: u64 = 0xFFF;
+    let flip = if ONE { 0 } else { u64::MAX };
+    let mut byte = start / 8;
+    let mut window = bits.window::<32>(byte);
+    let before_start = (u64::from(window[0]) ^ flip) & mask((start % 8) as u32);
+    let mut rank = (rank & RANK_MASK) + u64::from(before_start.count_ones());
+    for _ in 0..MAX_STRIDES {
+        let counts = if ONE { cpu.count_ones(window) } else { 64 * LANES - cpu.count_ones(window) };
+        let totals = counts.wrapping_mul(LANES);
+        if rank < totals >> 48 {
+            // A lane keeps its top bit if the words up to its own hold no more than `rank`.
+            let passed = (((rank | 0x8000) * LANES) - totals) & (0x8000 * LANES);
+            let word = passed.count_ones() % 4;
+            let bits = u64::from_le_bytes(window.as_chunks().0[word as usize]) ^ flip;
+            let before_word = totals << 16 >> (16 * word) & 0xFFFF;
+            let within = cpu.select(bits, (rank - before_word) as u32);
+            return (byte * 8).wrapping_add((64 * word + within).into());
+        }
+        rank -= totals >> 48;
+        byte = (byte + 32) & (u64::MAX / 8);
+        window = bits.window(byte);
+    }
+    0
+}
+
+/// The position of the first one at or after `start`, or the end of the section.
+#[inline(always)]
+pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
+    loop {
+        let word = bits.bits(start, LOAD_BITS);
+        if word != 0 || start / 8 >= bits.len() {
+            return start.wrapping_add(word.trailing_zeros().into());
+        }
+        start += u64::from(LOAD_BITS);
+    }
+}
+
+/// The number of consecutive ones from `start` on, counted up to about `enough`.
+#[inline(always)]
+pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
+    let mut run = 0;
+    loop {
+        let ones = u64::from(bits.bits(start.wrapping_add(run), LOAD_BITS).trailing_ones());
+        run += ones;
+        if ones < LOAD_BITS.into() || run >= enough {
+            return run;
+        }
+    }
+}

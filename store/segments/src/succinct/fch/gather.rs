@@ -1,0 +1,144 @@
+//! Gathers the keys of a run of partitions in memory. The candidates are cut into slices, and a task scans one.
+
+use std::io;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Shape;
+use super::keys::{Collected, KeySet};
+use crate::scratch::Array;
+
+/// The first candidates often have the most data, so a thread takes several slices.
+const SLICES_PER_THREAD: usize = 4;
+/// Each slice has a number for every partition.
+const MAX_SLICES: usize = 64;
+const MIN_SLICE_CANDIDATES: usize = 1 << 14;
+
+struct Slice<K: KeySet> {
+    candidates: Range<usize>,
+    /// How many of its keys each partition has.
+    sizes: Vec<u32>,
+    /// Where those of each partition of the current run are in the arrays, and then the end.
+    starts: Vec<usize>,
+    extras: Vec<K::Extra>,
+}
+
+impl<K: KeySet> Slice<K> {
+    fn count(keys: &K, shape: Shape, candidates: Range<usize>) -> Self {
+        let mut sizes = vec![0u32; shape.partitions as usize];
+        for (index, &hash) in candidates.clone().zip(&keys.hashes()[candidates.clone()]) {
+            sizes[shape.partition(hash) as usize] += u32::from(keys.is_key(index));
+        }
+        Self { candidates, sizes, starts: Vec::new(), extras: Vec::new() }
+    }
+
+    /// Takes the places from `first` on for the keys of `run`. Returns how many those are.
+    fn reserve(&mut self, run: Range<usize>, first: usize) -> usize {
+        let mut end = first;
+        self.starts.clear();
+        self.starts.push(first);
+        for &size in &self.sizes[run] {
+            end += size as usize;
+            self.starts.push(end);
+        }
+        end - first
+    }
+
+    /// `hashes` and `items` are the places that it has reserved.
+    fn scan(&mut self, keys: &K, shape: Shape, run: Range<usize>, hashes: &mut [u64], items: &mut [K::Item]) {
+        let mut next: Vec<usize> = self.starts.iter().map(|start| start - self.starts[0]).collect();
+        let mut extras = std::mem::take(&mut self.extras);
+        extras.clear();
+        // Choosing a chunk's keys without a branch first saves a misprediction on every other key.
+        let mut chosen = [0; 1024];
+        let chunks = keys.hashes()[self.candidates.clone()].chunks(chosen.len());
+        for (chunk, offset) in chunks.zip(self.candidates.clone().step_by(chosen.len())) {
+            let mut count = 0;
+            for (index, &hash) in chunk.iter().enumerate() {
+                chosen[count] = index;
+                let in_run = (shape.partition(hash) as usize).wrapping_sub(run.start) < run.len();
+                count += usize::from(in_run & keys.is_key(offset + index));
+            }
+            for &index in &chosen[..count] {
+                let next = &mut next[shape.partition(chunk[index]) as usize - run.start];
+                hashes[*next] = chunk[index];
+                items[*next] = keys.collect(offset + index, &mut extras);
+                *next += 1;
+            }
+        }
+        self.extras = extras;
+    }
+}
+
+/// All candidates, with their keys counted.
+pub(super) struct Census<K: KeySet> {
+    pub(super) keys: usize,
+    pub(super) shape: Shape,
+    slices: Vec<Slice<K>>,
+}
+
+impl<K: KeySet> Census<K> {
+    pub(super) fn of(keys: &K) -> Self {
+        let candidates = keys.hashes().len();
+        let slices = (SLICES_PER_THREAD * rayon::current_num_threads()).min(MAX_SLICES);
+        let step = candidates.div_ceil(slices).max(MIN_SLICE_CANDIDATES);
+        let slices = || {
+            let firsts = (0..candidates).into_par_iter().step_by(step).with_max_len(1);
+            firsts.map(|first| first..candidates.min(first + step))
+        };
+        let len = slices().map(|slice| slice.filter(|&index| keys.is_key(index)).count()).sum();
+        let shape = Shape::new(len as u64);
+        Self { keys: len, shape, slices: slices().map(|slice| Slice::count(keys, shape, slice)).collect() }
+    }
+
+    fn keys_in(&self, run: &Range<usize>) -> usize {
+        self.slices.iter().flat_map(|slice| &slice.sizes[run.clone()]).map(|&size| size as usize).sum()
+    }
+}
+
+/// The keys of one run after another, in the same memory.
+pub(super) struct Gathered<K: KeySet> {
+    census: Census<K>,
+    /// Of the current run.
+    first_partition: usize,
+    hashes: Array<u64>,
+    items: Array<K::Item>,
+}
+
+impl<K: KeySet> Gathered<K> {
+    /// With room for any of `runs`.
+    pub(super) fn new(census: Census<K>, runs: &[Range<usize>]) -> io::Result<Self> {
+        let most = runs.iter().map(|run| census.keys_in(run)).max().unwrap_or(0);
+        Ok(Self { census, first_partition: 0, hashes: Array::in_memory(most)?, items: Array::in_memory(most)? })
+    }
+
+    pub(super) fn gather(&mut self, keys: &K, run: Range<usize>) {
+        let shape = self.census.shape;
+        let (mut hashes, mut items) = (&mut self.hashes[..], &mut self.items[..]);
+        let mut tasks = Vec::new();
+        let mut first = 0;
+        for slice in &mut self.census.slices {
+            let len = slice.reserve(run.clone(), first);
+            first += len;
+            let hashes = hashes.split_off_mut(..len).unwrap_or_default();
+            let items = items.split_off_mut(..len).unwrap_or_default();
+            tasks.push((slice, hashes, items));
+        }
+        let tasks = tasks.into_par_iter().with_max_len(1);
+        tasks.for_each(|(slice, hashes, items)| slice.scan(keys, shape, run.clone(), hashes, items));
+        self.first_partition = run.start;
+    }
+
+    /// Replaces the two lists by the keys of a partition of the current run, in the order of the candidates.
+    pub(super) fn read<'a>(&'a self, partition: usize, hashes: &mut Vec<u64>, keys: &mut Vec<Collected<'a, K>>) {
+        let at = partition - self.first_partition;
+        hashes.clear();
+        keys.clear();
+        for slice in &self.census.slices {
+            let places = slice.starts[at]..slice.starts[at + 1];
+            hashes.extend_from_slice(&self.hashes[places.clone()]);
+            keys.extend(self.items[places].iter().map(|&item| (item, &slice.extras[..])));
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! The shape of an Elias-Fano trie, which the count and the model layouts share. A node is its
+//! position in its level, and the unigram with word id `w` is node `w` of level 0.
+//!
+//! | section       | content                                                                     |
+//! |---------------|-----------------------------------------------------------------------------|
+//! | `trie.params` | order, 1 if the ids are partitioned, context length of the remapping        |
+//! | `trie.shortcuts` | for the first words and one more: where their bigrams start, and the sum before |
+//! | `pointers.N`  | [`EliasFano`]: where the children of each N-gram start, then the end        |
+//! | `ids.N`       | the id of each N-gram, plus the sum that the range before its own ends with |
+//!
+//! An n-gram's id is its last word. With remapping of length k, the id of an n-gram longer than
+//! k + 1 is the position of its last word among the children of the k words before it.
+
+mod batch;
+mod build;
+mod ids;
+mod search;
+mod step;
+
+use std::ops::Range;
+
+pub(crate) use batch::Walks;
+pub(crate) use build::build;
+pub(crate) use ids::IdCoding;
+use ids::{Ids, Siblings};
+pub(crate) use step::Walk;
+
+use crate::cpu::Cpu;
+use crate::error::FormatError;
+use crate::file::{Scope, Section};
+use crate::options::MAX_REMAP;
+use crate::plain::grams::MAX_ORDER;
+use crate::succinct::bits::{EliasFano, Lookahead};
+
+/// A shortcut is two 64-bit fields.
+const SHORTCUT_BYTES: u64 = 16;
+
+/// The way from one level to the next.
+struct Edges {
+    pointers: EliasFano,
+    ids: Ids,
+}
+
+impl Lookahead for Edges {
+    #[inline(always)]
+    fn prefetch_entry(&self, node: u64) {
+        self.pointers.prefetch_entry(node);
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, node: u64) {
+        self.pointers.prefetch(node);
+        self.ids.prefetch_entry(self.pointers.estimate(node));
+    }
+}
+
+/// What a search needs of a node once it is found: its children, or else its value.
+struct Next<'a, V> {
+    edges: Option<&'a Edges>,
+    value: &'a V,
+}
+
+impl<V: Lookahead> Lookahead for Next<'_, V> {
+    #[inline(always)]
+    fn prefetch_entry(&self, node: u64) {
+        match self.edges {
+            Some(edges) => edges.prefetch_entry(node),
+            None => self.value.prefetch_entry(node),
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, node: u64) {
+        match self.edges {
+            Some(edges) => edges.prefetch(node),
+            None => self.value.prefetch(node),
+        }
+    }
+}
+
+pub(crate) struct Trie {
+    edges: Vec<Edges>,
+    shortcuts: Section,
+    /// The last level whose ids are plain words.
+    last_plain: usize,
+}
+
+/// A node that a search has found.
+#[derive(Clone, Copy)]
+pub(crate) struct Child {
+    pub(crate) node: u64,
+    /// Its position among its siblings.
+    pub(crate) position: u32,
+}
+
+impl Trie {
+    pub(crate) fn open(root: &Scope, vocabulary_len: u32) -> Result<Self, FormatError> {
+        let scope = root.nested("trie");
+        let [order, partitioned, remap] = scope.params()?;
+        scope.ensure((1..=MAX_ORDER as u64).contains(&order) && remap <= MAX_REMAP as u64)?;
+        let coding = if partitioned == 0 { IdCoding::Whole } else { IdCoding::Partitioned };
+        let mut edges = Vec::new();
+        let mut parents = u64::from(vocabulary_len);
+        for order in 1..order {
+            let pointers = EliasFano::open(&root.nested(format!("pointers.{order}")))?;
+            let ids = Ids::open(&root.nested(format!("ids.{}", order + 1)), coding)?;
+            scope.ensure(pointers.len().checked_sub(1) == Some(parents))?;
+            parents = ids.len();
+            edges.push(Edges { pointers, ids });
+        }
+        Ok(Self {
+            edges,
+            shortcuts: scope.section("shortcuts")?,
+            last_plain: if remap == 0 { MAX_ORDER } else { remap as usize },
+        })
+    }
+
+    pub(crate) fn order(&self) -> usize {
+        self.edges.len() + 1
+    }
+
+    pub(crate) fn last_plain_level(&self) -> usize {
+        self.last_plain
+    }
+
+    /// The children of a node in `level`, which is not the top.
+    #[inline(always)]
+    pub(crate) fn children(&self, cpu: impl Cpu, level: usize, node: u64) -> Range<u64> {
+        let Edges { pointers, ids } = &self.edges[level];
+        let range = pointers.span(cpu, node);
+        range.start..range.end.min(ids.len())
+    }
+
+    /// Most searches start with one of the most frequent words. Their shortcuts save two selects.
+    #[inline(always)]
+    fn has_shortcut(&self, level: usize, node: u64) -> bool {
+        level == 0 && node + 1 < self.shortcuts.len() / SHORTCUT_BYTES
+    }
+
+    #[inline(always)]
+    fn shortcut(&self, word: u64) -> Siblings {
+        let [start, base, end] = [0, 1, 2].map(|field| self.shortcuts.u64(2 * word + field));
+        Siblings { nodes: start..end.min(self.edges[0].ids.len()), base: Some(base) }
+    }
+
+    #[inline(always)]
+    fn siblings(&self, cpu: impl Cpu, level: usize, node: u64) -> Siblings {
+        if self.has_shortcut(level, node) {
+            return self.shortcut(node);
+        }
+        Siblings { nodes: self.children(cpu, level, node), base: None }
+    }
+
+    /// The child with `id` of a node in `level`, which is not the top. Unless the search `goes_on` from the
+    /// child, what is loaded ahead is its `value`.
+    #[inline(always)]
+    pub(crate) fn child(
+        &self,
+        cpu: impl Cpu,
+        level: usize,
+        node: u64,
+        id: u32,
+        goes_on: bool,
+        value: &impl Lookahead,
+    ) -> Option<Child> {
+        let siblings = self.siblings(cpu, level, node);
+        let next = Next { edges: self.edges.get(level + 1).filter(|_| goes_on), value };
+        let found = self.edges[level].ids.find(cpu, &siblings, id, &next)?;
+        Some(Child { node: found, position: found.wrapping_sub(siblings.nodes.start) as u32 })
+    }
+
+    /// Starts loading the way to a word's children.
+    #[inline(always)]
+    pub(crate) fn prefetch_children(&self, word: u32) {
+        if u64::from(word) < self.shortcuts.len() / SHORTCUT_BYTES {
+            self.shortcuts.prefetch(SHORTCUT_BYTES * u64::from(word));
+        } else if let Some(edges) = self.edges.first() {
+            edges.prefetch(word.into());
+        }
+    }
+
+    /// The node of some words whose ids are all plain.
+    #[inline(always)]
+    fn find_plain(&self, cpu: impl Cpu, words: &[u32]) -> Option<Child> {
+        let mut found = Child { node: words[0].into(), position: 0 };
+        for (level, &word) in words[1..].iter().enumerate() {
+            found = self.child(cpu, level, found.node, word, level + 2 < words.len(), &())?;
+        }
+        Some(found)
+    }
+
+    /// The id of the last of `words`.
+    #[inline(always)]
+    fn id_of(&self, cpu: impl Cpu, words: &[u32]) -> Option<u32> {
+        let level = words.len() - 1;
+        Some(if level > self.last_plain {
+            self.find_plain(cpu, &words[level - self.last_plain..])?.position
+        } else {
+            words[level]
+        })
+    }
+
+    /// The node of `words`, given the node of all but the last.
+    #[inline(always)]
+    pub(crate) fn extend(&self, cpu: impl Cpu, parent: u64, words: &[u32]) -> Option<u64> {
+        let id = self.id_of(cpu, words)?;
+        Some(self.child(cpu, words.len() - 2, parent, id, true, &())?.node)
+    }
+
+    /// The node of an n-gram of at most the trie's order, whose `value` the caller will want.
+    #[inline(always)]
+    pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
+        let mut remapped;
+        let mut ids = words;
+        if words.len() > self.last_plain + 1 {
+            remapped = [0; MAX_ORDER];
+            ids = self.remap(cpu, words, &mut remapped[..words.len()])?;
+        }
+        let mut node = u64::from(*ids.first()?);
+        for (level, &id) in ids[1..].iter().enumerate() {
+            node = self.child(cpu, level, node, id, level + 2 < ids.len(), value)?.node;
+        }
+        Some(node)
+    }
+
+    /// The ids of `words`. Each that is remapped takes a search of the plain levels. An n-gram that is asked for and absent
+    /// has mostly a known history and a new word, so those go from the end.
+    #[inline(always)]
+    fn remap<'i>(&self, cpu: impl Cpu, words: &[u32], ids: &'i mut [u32]) -> Option<&'i [u32]> {
+        for &word in &words[..words.len() - self.last_plain] {
+            self.prefetch_children(word);
+        }
+        for (end, id) in ids.iter_mut().enumerate().rev() {
+            *id = self.id_of(cpu, &words[..=end])?;
+        }
+        Some(ids)
+    }
+
+    /// Appends the last word of each of `children`, which are those of the n-gram `words`.
+    #[inline(always)]
+    pub(crate) fn child_words(&self, cpu: impl Cpu, words: &[u32], children: Range<u64>, out: &mut Vec<u32>) {
+        let first = out.len();
+        self.edges[words.len() - 1].ids.for_each(cpu, children, |id| out.push(id));
+        if words.len() > self.last_plain && out.len() > first {
+            // These ids are positions among the children of the context, whose own ids are words.
+            let context = self.find_plain(cpu, &words[words.len() - self.last_plain..]).map_or(0, |found| found.node);
+            let start = self.children(cpu, self.last_plain - 1, context).start;
+            let ids = &self.edges[self.last_plain - 1].ids;
+            let base = ids.step(cpu, start).start;
+            for id in &mut out[first..] {
+                *id = ids.step(cpu, start.wrapping_add((*id).into())).end.wrapping_sub(base) as u32;
+            }
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Compatibility with KenLM's files and programs.
+
+mod binaries;
+mod programs;

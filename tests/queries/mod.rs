@@ -1,0 +1,7 @@
+//! The query commands.
+
+mod commands;
+mod counts;
+mod related;
+mod vectors;
+mod warnings;

@@ -1,0 +1,4 @@
+//! The HTTP service.
+
+mod clients;
+mod routes;

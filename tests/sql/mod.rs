@@ -1,0 +1,5 @@
+//! SQL over a store and over files.
+
+mod files;
+mod overflow;
+mod queries;

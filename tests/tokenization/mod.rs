@@ -1,0 +1,4 @@
+//! Tokenization of text and of queries.
+
+mod options;
+mod revisions;
