@@ -6,6 +6,8 @@ use std::io;
 use gramstore_segments::BuildError;
 use parquet::errors::ParquetError;
 
+use crate::message::{FlagSyntax, Message, OptionSyntax, message, option};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What has to change before the build can succeed.
@@ -30,8 +32,8 @@ pub enum ErrorKind {
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
-    help: Vec<String>,
+    message: Message,
+    help: Vec<Message>,
 }
 
 impl Error {
@@ -39,27 +41,27 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), help: Vec::new() }
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<Message>) -> Self {
+        Self { kind, message: message.into(), help: Vec::new() }
     }
 
-    pub(crate) fn input(message: impl Display) -> Self {
+    pub(crate) fn input(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Input, message)
     }
 
-    pub(crate) fn usage(message: impl Display) -> Self {
+    pub(crate) fn usage(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Usage, message)
     }
 
-    pub(crate) fn limit(message: impl Display) -> Self {
+    pub(crate) fn limit(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Limit, message)
     }
 
-    pub(crate) fn io(message: impl Display) -> Self {
+    pub(crate) fn io(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Io, message)
     }
 
-    pub(crate) fn cluster(message: impl Display) -> Self {
+    pub(crate) fn cluster(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Cluster, message)
     }
 
@@ -75,7 +77,7 @@ impl Error {
     }
 
     pub(crate) fn at(self, place: impl Display) -> Self {
-        Self { message: format!("{}: {}", printable(&place.to_string()), self.message), ..self }
+        Self { message: message![printable(&place.to_string()), ": ", self.message], ..self }
     }
 
     pub(crate) fn at_line(self, name: &str, line: u64) -> Self {
@@ -83,13 +85,13 @@ impl Error {
     }
 
     /// Adds the way out, unless a more precise one is there already.
-    pub(crate) fn help(self, help: impl Display) -> Self {
+    pub(crate) fn help(self, help: impl Into<Message>) -> Self {
         if self.help.is_empty() { self.or_else(help) } else { self }
     }
 
     /// Adds one more way out.
-    pub(crate) fn or_else(mut self, help: impl Display) -> Self {
-        self.help.push(help.to_string());
+    pub(crate) fn or_else(mut self, help: impl Into<Message>) -> Self {
+        self.help.push(help.into());
         self
     }
 
@@ -97,30 +99,39 @@ impl Error {
         Self { help: Vec::new(), ..self }
     }
 
-    /// For a command that has none of the flags of a build.
+    /// Drops each hint that names an option, for a caller that has none of the options of a build.
     pub(crate) fn without_flags(mut self) -> Self {
-        self.help.retain(|help| !help.contains("--"));
+        self.help.retain(|help| help.options().next().is_none());
         self
     }
 
-    /// Whether a way out is to pass a flag.
+    /// Whether a hint gives a value for an option that decides how the inputs are read.
     pub(crate) fn offers_flags(&self) -> bool {
-        self.help.iter().any(|help| help.contains("pass --"))
+        const READING_OPTIONS: [&str; 5] = ["format", "encoding", "text-column", "gram-column", "count-column"];
+        let mut options = self.help.iter().flat_map(Message::options);
+        options.any(|option| option.value.is_some() && READING_OPTIONS.contains(&option.name))
     }
 
     pub(crate) fn into_usage(self) -> Self {
         Self { kind: ErrorKind::Usage, ..self }
     }
 
-    pub(crate) fn message(&self) -> &str {
-        &self.message
+    /// Returns the place and the cause, without the hints.
+    pub(crate) fn message(&self) -> String {
+        self.message.render(&FlagSyntax)
+    }
+
+    /// Returns the message and a line for each hint, with options written in `syntax`. A hint that names an option
+    /// which `syntax` does not support is left out.
+    pub fn render(&self, syntax: &dyn OptionSyntax) -> String {
+        let hints = self.help.iter().filter(|help| help.options().all(|option| syntax.supports(option.name)));
+        hints.fold(self.message.render(syntax), |text, help| text + "\n  help: " + &help.render(syntax))
     }
 }
 
 impl Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(&self.message)?;
-        self.help.iter().try_for_each(|help| write!(out, "\n  help: {help}"))
+        out.write_str(&self.render(&FlagSyntax))
     }
 }
 
@@ -131,8 +142,11 @@ impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                Self::io(format!("the disk is full ({error})"))
-                    .help("free some space, or point --temp-dir at another disk")
+                Self::io(format!("the disk is full ({error})")).help(message![
+                    "free some space, or point ",
+                    option("temp-dir"),
+                    " at another disk"
+                ])
             }
             _ => Self::io(format!("cannot use the build's working files: {error}")),
         }
@@ -194,4 +208,45 @@ pub fn printable(text: &str) -> String {
         if c.is_control() || changes_layout(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
     }
     shown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::message::{NamedOption, option_with};
+
+    /// A front end that has only the column options, and writes a list of options as `[a+b]`.
+    struct ColumnsOnly;
+
+    impl OptionSyntax for ColumnsOnly {
+        fn supports(&self, name: &str) -> bool {
+            name.ends_with("-column")
+        }
+
+        fn format(&self, options: &[NamedOption]) -> String {
+            format!("[{}]", Vec::from_iter(options.iter().map(|option| option.name)).join("+"))
+        }
+    }
+
+    #[test]
+    fn each_front_end_renders_the_options_and_drops_the_hints_that_it_cannot_follow() {
+        let error = Error::input(message![option("prune"), " fails"])
+            .at("--order.txt")
+            .or_else(message!["pass ", option_with("gram-column", "1,2"), option_with("count-column", 3)])
+            .or_else(message!["pass ", option_with("format", "text")]);
+        assert_eq!(
+            error.to_string(),
+            "--order.txt: --prune fails\n  help: pass --gram-column 1,2 --count-column 3\n  help: pass --format text"
+        );
+        assert_eq!(error.render(&ColumnsOnly), "--order.txt: [prune] fails\n  help: pass [gram-column+count-column]");
+    }
+
+    #[test]
+    fn dashes_in_plain_text_are_not_options() {
+        let error = Error::input("bad").help("rename \"pass --format text\"");
+        assert!(!error.offers_flags());
+        let error = error.or_else(message!["pass ", option_with("format", "text")]);
+        assert!(error.offers_flags());
+        assert_eq!(error.without_flags().to_string(), "bad\n  help: rename \"pass --format text\"");
+    }
 }

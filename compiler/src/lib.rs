@@ -16,6 +16,7 @@ pub mod export;
 pub mod fuzzing;
 pub mod kenlm;
 mod machine;
+mod message;
 mod options;
 mod progress;
 mod read;
@@ -30,6 +31,7 @@ pub use engine::{Engine, RowGroup};
 pub use error::{Error, ErrorKind, grouped, printable};
 pub use gramstore_segments::Stop;
 pub use machine::available_memory;
+pub use message::{FlagSyntax, Message, NamedOption, OptionSyntax, OptionValue, tokenizer_options};
 pub use options::{
     Column, Columns, ContextsOptions, Folders, Format, Mirror, Mix, Options, Originals, Prune, Reading, Rules, Shrink,
     VectorsOptions, VocabularyOptions,

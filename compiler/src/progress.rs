@@ -1,5 +1,7 @@
 //! How a build tells the user what it is doing.
 
+use crate::message::{FlagSyntax, Message};
+
 /// The names of the steps that several kinds of work have.
 pub(crate) mod steps {
     pub(crate) const SORTING_COUNTS: &str = "sorting counts";
@@ -26,6 +28,14 @@ pub trait Progress: Sync {
     fn mixed(&self, _weights: &str) {}
     fn note(&self, message: &str);
     fn warn(&self, message: &str);
+    /// Reports a note that names options. By default they are written as flags.
+    fn note_with_options(&self, message: &Message) {
+        self.note(&message.render(&FlagSyntax));
+    }
+    /// Reports a warning that names options. By default they are written as flags.
+    fn warn_with_options(&self, message: &Message) {
+        self.warn(&message.render(&FlagSyntax));
+    }
 }
 
 /// For work that nobody watches.

@@ -11,6 +11,7 @@ use gramstore_segments::scratch::Scratch;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::machine::available_memory;
+use crate::message::{message, option};
 use crate::progress::Progress;
 
 /// The result of a thread, whose panic goes on here.
@@ -67,7 +68,9 @@ impl<'a> Workspace<'a> {
     ) -> Result<Self> {
         let memory = scratch.budget();
         if let Err(error) = scratch.file() {
-            return Err(Error::io(error).at(temp.display()).help("--temp-dir must be a folder that can be written"));
+            return Err(Error::io(error)
+                .at(temp.display())
+                .help(message![option("temp-dir"), " must be a folder that can be written"]));
         }
         let threads = rayon::current_num_threads();
         let max_memory = available_memory();

@@ -248,6 +248,29 @@ fn states_and_word_ids_of_another_version_are_refused() {
 }
 
 #[test]
+fn an_export_is_compressed_as_its_name_says_or_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("ferry.txt", "the ferry crossed the river\nthe barge left\n");
+    sandbox.ok("build store ferry.txt --segments lm,counts");
+    let plain = sandbox.ok("export store - --to arpa");
+    let magics: [(&str, &[u8]); 5] =
+        [("gz", b"\x1F\x8B"), ("zst", b"\x28\xB5"), ("XZ", b"\xFD7zXZ"), ("bz2", b"BZh"), ("lz4", b"\x04\x22")];
+    let sorted_lines = |text: &str| std::collections::BTreeSet::from_iter(text.lines().map(str::to_owned));
+    for (ending, magic) in magics {
+        let name = format!("out.arpa.{ending}");
+        sandbox.ok(&format!("export store {name} --to arpa"));
+        assert!(std::fs::read(sandbox.path(&name)).unwrap().starts_with(magic), "{name}");
+        assert_eq!(sorted_lines(&sandbox.ok(&format!("export {name} - --to arpa"))), sorted_lines(&plain), "{name}");
+    }
+    for (name, format) in
+        [("m.gz", "model"), ("m.zst", "kenlm-trie"), ("c.xz", "parquet"), ("w.gz", "web1t"), ("m.zip", "arpa")]
+    {
+        sandbox.fails(&format!("export store {name} --to {format}"), &[name, "the name ends in"]);
+        assert!(!sandbox.path(name).exists(), "{name}");
+    }
+}
+
+#[test]
 fn an_exported_model_builds_the_same_segment() {
     let sandbox = Sandbox::new();
     let naive = random_model(&mut rng(6), &sentences(&mut rng(7), 300, 200), 4, 0.1);

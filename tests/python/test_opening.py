@@ -71,6 +71,16 @@ def test_the_name_chooses_the_format_unless_one_is_given(sandbox, stored):
     assert (sandbox.folder / "small").read_bytes() == (sandbox.folder / "exported").read_bytes()
 
 
+@pytest.mark.parametrize(
+    "ending, start",
+    [("GZ", b"\x1f\x8b"), ("zst", b"\x28\xb5"), ("xz", b"\xfd7zXZ"), ("bz2", b"BZh"), ("lz4", b"\x04\x22")],
+)
+def test_an_arpa_file_is_compressed_as_its_name_says(sandbox, stored, ending, start):
+    stored.save(path := sandbox.folder / f"m.arpa.{ending}")
+    assert path.read_bytes().startswith(start)
+    assert gramstore.Model(path).score_batch(TEXTS) == stored.score_batch(TEXTS)
+
+
 def test_a_format_that_cannot_carry_the_rule_for_tokens_warns(sandbox):
     model = gramstore.Model(sandbox.build(sentences(1, 2000), "--lowercase"))
     for format in FORMATS[1:]:
@@ -87,7 +97,8 @@ def test_what_cannot_be_saved_leaves_the_old_file(sandbox, stored):
     probing = gramstore.Model(sandbox.folder / "probing")
     for error, cause, call in [
         (ValueError, "expected .model.", lambda: stored.save(old, "binary")),
-        (ValueError, "ends in .xz", lambda: stored.save(sandbox.folder / "m.arpa.xz", "arpa")),
+        (ValueError, "ends in .zip", lambda: stored.save(sandbox.folder / "m.arpa.zip", "arpa")),
+        (ValueError, "ends in .xz, but .* mapped", lambda: stored.save(sandbox.folder / "m.xz")),
         (ValueError, "need format", lambda: stored.save(old, quantize=8)),
         (ValueError, "2 to 25", lambda: stored.save(old, "kenlm-trie", quantize=300)),
         (ValueError, "needs quantize", lambda: stored.save(old, "kenlm-trie", backoff_bits=8)),

@@ -16,7 +16,6 @@ import pexpect
 import pyarrow
 import pytest
 from conftest import sentences
-from gramstore._keywords import with_keywords
 from gramstore.gramstore import _training_flags
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts:RuntimeWarning")
@@ -138,19 +137,30 @@ def test_mistakes_are_named_by_their_keywords(sandbox):
     assert gramstore.train(table, text_column="my words").order == 5
 
 
-@pytest.mark.parametrize(
-    "message, expected",
-    [
-        ("pass --gram-column 1,2 --count-column 3", "pass gram_column='1,2', count_column=3"),
-        ("needs --format counts or --format text", "needs format='counts' or format='text'"),
-        ("or pass --max-bad-lines N to set", "or pass max_bad_lines=N to set"),
-        ("pass --text-column 'my words'", "pass text_column='my words'"),
-        ("lower --prune, or raise --order", "lower prune, or raise order"),
-        ('a--order: "--order" and --text=yes', 'a--order: "--order" and --text=yes'),
-    ],
-)
-def test_flags_in_messages_become_keywords(message, expected):
-    assert with_keywords(message) == expected
+def test_errors_name_options_as_keywords(sandbox):
+    table = sandbox.write("table.csv", "one,two,three\n" + "".join(f"a{c},b{c},{ord(c) ** 2 % 89}\n" for c in "qwerty"))
+    for cause, source, keywords in [
+        ("pass gram_column='one,two', count_column='three'", table, {}),
+        ("pass encoding='windows-1252' or", ["a", b"\xe9"], {}),
+        ("^map_unknown needs vocabulary or max_vocabulary,", LINES, dict(map_unknown=True)),
+        ("^normalize='nfc' applies to a text", sandbox.write("counts", "a b\t5\nc d\t9\n"), dict(normalize="nfc")),
+        ("'--order' for 'lm_layout'", LINES, dict(lm_layout="--order")),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            gramstore.train(source, **keywords)
+
+
+def test_warnings_name_options_as_keywords():
+    with pytest.warns(RuntimeWarning, match="^prune falls with the order"):
+        gramstore.train(LINES, order=3, prune=[0, 2, 1])
+
+
+def test_flags_in_the_text_of_the_user_are_not_rewritten(sandbox):
+    name = "pass --max-bad-lines 2"
+    with pytest.raises(ValueError, match=f"{name}, line 2: (.|\n)*pass encoding="):
+        gramstore.train(sandbox.write(name, b"a b\n\xe9\n"))
+    with pytest.warns(RuntimeWarning, match="skipped .*/a --order 2: it is empty"):
+        gramstore.train([sandbox.write("a --order 2", ""), sandbox.write("text", "\n".join(LINES))])
 
 
 def test_an_open_file_is_read_as_its_name_and_encoding_say(sandbox):

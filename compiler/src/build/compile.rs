@@ -15,6 +15,7 @@ use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option};
 use crate::options::{Folders, Options, Reading, VectorsOptions};
 use crate::progress::{Progress, ShardDone};
 use crate::read::{Content, Inputs, Shard, find_inputs};
@@ -98,7 +99,13 @@ pub(super) fn compile_one(
     progress.step("finding the inputs", None);
     let reading = &options.reading;
     if options.vectors != VectorsOptions::DEFAULT && !options.segments.contains(&SegmentKind::Vectors) {
-        progress.warn("the flags --vectors-* have no effect unless --segments names vectors");
+        progress.warn_with_options(&message![
+            "the flags ",
+            option("vectors-*"),
+            " have no effect unless ",
+            option("segments"),
+            " names vectors"
+        ]);
     }
     let stop_words = read_stop_words(options, progress)?;
     let limit = Limit::read(workspace, options)?;
@@ -232,6 +239,7 @@ pub(super) fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dy
     }
     let tagged: u64 = staged.iter().map(|shard| shard.tally.tagged_rows).sum();
     if tagged > 0 {
-        progress.note(&format!("skipped {} rows with part-of-speech tags; --keep-tags keeps them", grouped(tagged)));
+        let skipped = format!("skipped {} rows with part-of-speech tags; ", grouped(tagged));
+        progress.note_with_options(&message![skipped, option("keep-tags"), " keeps them"]);
     }
 }

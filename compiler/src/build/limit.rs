@@ -4,6 +4,7 @@ use gramstore_segments::Words;
 use gramstore_segments::text::{Fields, Tokenizer, is_marker};
 
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option};
 use crate::options::Options;
 use crate::progress::Progress;
 use crate::read::WordList;
@@ -25,8 +26,14 @@ impl Limit {
     pub(super) fn read(workspace: &Workspace, options: &Options) -> Result<Option<Self>> {
         let vocabulary = &options.vocabulary;
         if !vocabulary.is_limited() {
-            let unheeded =
-                Error::usage("--map-unknown needs --vocabulary or --max-vocabulary, to say which words are known");
+            let unheeded = Error::usage(message![
+                option("map-unknown"),
+                " needs ",
+                option("vocabulary"),
+                " or ",
+                option("max-vocabulary"),
+                ", to say which words are known"
+            ]);
             return if vocabulary.maps_unknown { Err(unheeded) } else { Ok(None) };
         }
         let read = |path| WordList::read(path, &options.reading, &workspace.scratch, workspace.progress);
@@ -97,7 +104,11 @@ fn report(list: &WordList, words: &Words, allowed: &[bool], progress: &dyn Progr
     let found = ordinary().filter(|&(_, &is_allowed)| is_allowed).count() as u64;
     let is_in_other_case = total > WRONG_CASE_RATIO * found
         && count_ignoring_case(list, ordinary().map(|(word, _)| word))? > WRONG_CASE_RATIO * found;
-    let case_hint = "put the list in the input's case; or for a text, pass --lowercase, which applies to both";
+    let case_hint = message![
+        "put the list in the input's case; or for a text, pass ",
+        option("lowercase"),
+        ", which applies to both"
+    ];
     let [listed, shared, in_input] = [list.len, found, total].map(grouped);
     if found == 0 {
         let error = Error::input(format!("none of its {listed} words is in the input; it reads as {kind}")).at(name);
@@ -105,7 +116,8 @@ fn report(list: &WordList, words: &Words, allowed: &[bool], progress: &dyn Progr
     }
     progress.note(&format!("{name}: {kind}, with {listed} words, of which the input has {shared}"));
     if is_in_other_case {
-        progress.warn(&format!("most words of {name} are in the input only in another case; {case_hint}"));
+        let problem = format!("most words of {name} are in the input only in another case; ");
+        progress.warn_with_options(&message![problem, case_hint]);
     } else if found * MIN_OVERLAP_RATIO <= list.len.min(total) {
         progress.warn(&format!(
             "the vocabulary {name} matches almost nothing: only {shared} of its {listed} words are among the input's {in_input}; \

@@ -17,6 +17,7 @@ use super::plan::{Built, Earlier, Planned, settings};
 use super::segments::{lay_out, write_segment};
 use crate::derive::{OovPolicy, Tuned, keep_words, mix, model_perplexity, shrink, tune};
 use crate::error::{Error, Result};
+use crate::message::{Message, message, option, tokenizer_options};
 use crate::options::{Folders, Options, Reading, Rules, Shrink};
 use crate::progress::Progress;
 use crate::read::read_held_out;
@@ -32,15 +33,27 @@ const RECORD_FILE: &str = "component.json";
 
 fn check_weights(weights: &[f64], inputs: usize) -> Result<()> {
     if weights.len() != inputs {
-        let cause = format!("--mix has {} weight(s), but there are {inputs} input(s)", weights.len());
+        let cause =
+            message![option("mix"), format!(" has {} weight(s), but there are {inputs} input(s)", weights.len())];
         return Err(Error::usage(cause).help("give a weight for each; a folder or a quoted glob is one input"));
     }
     if let Some(weight) = weights.iter().find(|weight| !(0.0..=1.0).contains(*weight)) {
-        return Err(Error::usage(format!("--mix has the weight {weight}, and each must be from 0 to 1")));
+        return Err(Error::usage(message![
+            option("mix"),
+            " has the weight ",
+            weight,
+            ", and each must be from 0 to 1"
+        ]));
     }
     let sum: f64 = weights.iter().sum();
     if (sum - 1.0).abs() > WEIGHT_TOLERANCE {
-        return Err(Error::usage(format!("the weights of --mix sum to {}, and must sum to 1", sum as f32)));
+        return Err(Error::usage(message![
+            "the weights of ",
+            option("mix"),
+            " sum to ",
+            sum as f32,
+            ", and must sum to 1"
+        ]));
     }
     Ok(())
 }
@@ -50,8 +63,15 @@ fn check_options(options: &Options) -> Result<()> {
         return Err(Error::usage(format!("a mixture is only a model, and has no {kind} segment")));
     }
     match (&options.mix.weights[..], &options.mix.tuning_text) {
-        ([_, ..], Some(_)) => Err(Error::usage("--mix gives the weights and --mix-tune finds them; choose one")),
-        ([], _) if options.inputs.len() < 2 => Err(Error::usage("--mix-tune needs two inputs or more, each a model")),
+        ([_, ..], Some(_)) => Err(Error::usage(message![
+            option("mix"),
+            " gives the weights and ",
+            option("mix-tune"),
+            " finds them; choose one"
+        ])),
+        ([], _) if options.inputs.len() < 2 => {
+            Err(Error::usage(message![option("mix-tune"), " needs two inputs or more, each a model"]))
+        }
         ([], _) => Ok(()),
         (weights, None) => check_weights(weights, options.inputs.len()),
     }
@@ -144,26 +164,33 @@ impl Component {
     }
 }
 
-fn described(tokenizer: Tokenizer) -> String {
-    if tokenizer.is_plain() { "no such flag".to_owned() } else { tokenizer.flags().join(" ") }
+fn described(tokenizer: Tokenizer) -> Message {
+    if tokenizer.is_plain() { "no such flag".into() } else { Message::from_iter(tokenizer_options(tokenizer)) }
 }
 
 /// The rule for tokens that all components have.
 fn check_components(components: &[Component], options: &Options, progress: &dyn Progress) -> Result<Tokenizer> {
     let first = &components[0];
     if let Some(other) = components.iter().find(|other| other.tokenizer.flags() != first.tokenizer.flags()) {
-        let [one, other] = [first, other].map(|own| format!("{} has {}", own.name, described(own.tokenizer)));
+        let [one, other] = [first, other].map(|own| message![&own.name, " has ", described(own.tokenizer)]);
         let help = "build all with the same flags. An ARPA file, a KenLM binary and counts have none, so beside them give text \
                     that is tokens already";
-        return Err(Error::usage(format!("the models have different rules for tokens: {one}, and {other}")).help(help));
+        return Err(
+            Error::usage(message!["the models have different rules for tokens: ", one, ", and ", other]).help(help)
+        );
     }
     let wanted = options.reading.tokenizer;
     if !wanted.is_plain() && wanted.flags() != first.tokenizer.flags() {
-        return Err(Error::usage(format!("{} applies to a text, and no input is one", described(wanted))));
+        return Err(Error::usage(message![described(wanted), " applies to a text, and no input is one"]));
     }
     let needs_counts = options.prune.is_active() || options.vocabulary.maps_unknown;
     if needs_counts && components.iter().all(|component| !component.compiled.is_estimated) {
-        return Err(Error::usage("--prune and --map-unknown go by counts, and all inputs are models"));
+        return Err(Error::usage(message![
+            option("prune"),
+            " and ",
+            option("map-unknown"),
+            " go by counts, and all inputs are models"
+        ]));
     }
     let revision = components.iter().map(|component| component.tokenizer.revision).max().unwrap_or_default();
     for older in components.iter().filter(|component| component.tokenizer.revision < revision) {

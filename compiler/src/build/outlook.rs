@@ -9,6 +9,7 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::LmLayout;
 
 use super::plan::{Material, Plan};
+use crate::message::{Message, message, option};
 use crate::options::{Folders, Options};
 use crate::progress::steps;
 use crate::read::{Content, Shard};
@@ -145,7 +146,7 @@ impl CostEstimate {
     pub(super) fn check_disk(&self, workspace: &Workspace, folders: &Folders) -> bool {
         let (Ok(temp), Ok(store)) = (Disk::of(&folders.temp), Disk::of(&folders.output)) else { return false };
         let peaks = self.peaks(workspace.memory);
-        let elsewhere = "--temp-dir takes the working files to another disk";
+        let elsewhere = message![option("temp-dir"), " takes the working files to another disk"];
         let warning = if temp.device == store.device {
             store.shortage(peaks.together, &folders.store, elsewhere)
         } else {
@@ -153,7 +154,7 @@ impl CostEstimate {
             temp.shortage(peaks.working_files, &folders.temp, elsewhere).or_else(of_store)
         };
         if let Some(warning) = &warning {
-            workspace.progress.warn(warning);
+            workspace.progress.warn_with_options(warning);
         }
         warning.is_some()
     }
@@ -171,11 +172,12 @@ impl Disk {
         Ok(Self { device: folder.metadata()?.dev(), free: space.f_bavail as f64 * space.f_frsize as f64 })
     }
 
-    fn shortage(&self, needed: f64, folder: &Path, help: &str) -> Option<String> {
+    fn shortage(&self, needed: f64, folder: &Path, help: impl Into<Message>) -> Option<Message> {
         let [needed_gb, free_gb] = [needed, self.free].map(|bytes| bytes / GB);
         let folder = folder.display();
         (needed > self.free).then(|| {
-            format!("this build may need about {needed_gb:.1} GB on the disk of {folder}, which has {free_gb:.1} GB free; {help}")
+            let need = format!("this build may need about {needed_gb:.1} GB on the disk of {folder}");
+            message![need, format!(", which has {free_gb:.1} GB free; "), help.into()]
         })
     }
 }

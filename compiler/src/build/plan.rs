@@ -9,6 +9,7 @@ use gramstore_segments::options::{CountsLayout, LmLayout};
 use super::finished::Finished;
 use super::limit::Limit;
 use crate::error::{Error, Result};
+use crate::message::{message, option, option_with};
 use crate::options::{Options, Reading};
 use crate::progress::Progress;
 use crate::read::Content;
@@ -48,11 +49,17 @@ pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
         return Ok(());
     }
     if options.vocabulary.maps_unknown {
-        return Err(Error::usage("--map-unknown changes words before they are counted, and the input is a model"));
+        return Err(Error::usage(message![
+            option("map-unknown"),
+            " changes words before they are counted, and the input is a model"
+        ]));
     }
     if options.prune.is_active() {
-        return Err(Error::usage("--prune goes by counts, which an ARPA or binary model does not have")
-            .help("--prune-entropy and --max-ngrams prune any model"));
+        return Err(Error::usage(message![
+            option("prune"),
+            " goes by counts, which an ARPA or binary model does not have"
+        ])
+        .help(message![option("prune-entropy"), " and ", option("max-ngrams"), " prune any model"]));
     }
     Ok(())
 }
@@ -129,12 +136,23 @@ impl<'a> Plan<'a> {
         let wanted = SegmentKind::ALL.iter().filter(|&&kind| material.gives(options, kind));
         plan.segments = wanted.map(|&kind| (kind, plan.planned(options, lists, kind))).collect();
         if options.shrink.is_active() && !plan.segments.contains_key(&SegmentKind::Lm) {
-            let error = Error::usage("--prune-entropy and --max-ngrams prune a model, and this build makes none");
-            return Err(error.help("pass --segments lm; or prune counts with --prune"));
+            let error = Error::usage(message![
+                option("prune-entropy"),
+                " and ",
+                option("max-ngrams"),
+                " prune a model, and this build makes none"
+            ]);
+            return Err(error.help(message![
+                "pass ",
+                option_with("segments", "lm"),
+                "; or prune counts with ",
+                option("prune")
+            ]));
         }
         if options.shrink.keeps_suffixes && !plan.segments.contains_key(&SegmentKind::Lm) {
-            let error = Error::usage("--keep-suffixes applies to a model, and this build makes none");
-            return Err(error.help("pass --segments lm"));
+            let error =
+                Error::usage(message![option("keep-suffixes"), " applies to a model, and this build makes none"]);
+            return Err(error.help(message!["pass ", option_with("segments", "lm")]));
         }
         plan.recipe = hash_of(plan.segments.values().map(|planned| &planned.recipe).collect::<Vec<_>>());
         Ok(plan)

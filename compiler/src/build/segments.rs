@@ -21,6 +21,7 @@ use crate::derive::{
     Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, list_suffixes, shrink,
 };
 use crate::error::{Error, ErrorKind, Result};
+use crate::message::{message, option};
 use crate::options::{Options, Prune, Rules};
 use crate::read::Content;
 use crate::stage::{Dictionary, Footprint, Part};
@@ -57,9 +58,12 @@ impl Builder<'_> {
                     self.workspace.progress.step(outlook::SORTING_MODEL.name, None);
                     let model = load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours);
                     let model = model.map_err(|error| match error.kind() {
-                        ErrorKind::Input if self.plan.models.len() > 1 => {
-                            error.or_else("--mix or --mix-tune takes each input as a model of its own")
-                        }
+                        ErrorKind::Input if self.plan.models.len() > 1 => error.or_else(message![
+                            option("mix"),
+                            " or ",
+                            option("mix-tune"),
+                            " takes each input as a model of its own"
+                        ]),
                         _ => error,
                     })?;
                     self.given_lm(model, Tokenizer::default())?
@@ -134,7 +138,12 @@ impl Builder<'_> {
         };
         let (words, grams) = pruned.as_ref().map_or((words, grams), |(words, grams)| (words, grams));
         if words.is_empty() {
-            return Err(Error::usage("no n-grams are left").help("lower --prune, or raise --order"));
+            return Err(Error::usage("no n-grams are left").help(message![
+                "lower ",
+                option("prune"),
+                ", or raise ",
+                option("order")
+            ]));
         }
         let mut built = Vec::new();
         if self.wants(SegmentKind::Counts) {
@@ -203,7 +212,15 @@ impl Builder<'_> {
             return Ok(built);
         }
         workspace.progress.step(outlook::SORTING_MODEL.name, None);
-        let as_it_is = "without --lm-layout, --lm-bits and --order, it is published as it is";
+        let as_it_is = message![
+            "without ",
+            option("lm-layout"),
+            ", ",
+            option("lm-bits"),
+            " and ",
+            option("order"),
+            ", it is published as it is"
+        ];
         let unpacked = unpack(workspace, &model, options.order, Rules::Ours);
         let unpacked = unpacked.map_err(|error| {
             if is_adapted { error.at(finished.name()).without_help() } else { error.at(finished.name()).help(as_it_is) }

@@ -3,6 +3,7 @@
 use gramstore_segments::Words;
 use gramstore_segments::text::{Split, Tokenizer};
 
+use crate::message::{message, option};
 use crate::progress::Progress;
 use crate::read::is_chinese_or_japanese;
 
@@ -34,10 +35,13 @@ pub(super) fn warn_if_unsegmented(words: &Words, tokenizer: Tokenizer, progress:
     let sample = ids.map(|id| words.get(id)).filter(|word| word.starts_with(char::is_alphabetic));
     let clauses = sample.clone().filter(|word| is_clause(word)).count();
     if clauses as f64 > MAX_CLAUSE_SHARE * sample.count() as f64 {
-        let instead = if tokenizer.split == Split::Prose { " instead of --tokenize" } else { "" };
-        progress.warn(&format!(
-            "the text is in a script without spaces, so whole clauses are counted as words; pass --characters{instead}, or \
-             segment the text into words first"
-        ));
+        let is_prose = tokenizer.split == Split::Prose;
+        let instead = if is_prose { message![" instead of ", option("tokenize")] } else { "".into() };
+        progress.warn_with_options(&message![
+            "the text is in a script without spaces, so whole clauses are counted as words; pass ",
+            option("characters"),
+            instead,
+            ", or segment the text into words first",
+        ]);
     }
 }

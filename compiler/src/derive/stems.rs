@@ -8,6 +8,7 @@ use gramstore_segments::scratch::return_freed_memory;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::message::{message, option};
 use crate::options::{ContextsOptions, Options};
 use crate::progress::Progress;
 use crate::read::read_stop_list;
@@ -33,7 +34,9 @@ pub(crate) fn check_stop_list(progress: &dyn Progress, words: &Words, stems: &St
             progress.warn(&format!("no word of {} is in the corpus; {help}", path.display()));
         }
         None if !["english", "none"].contains(&options.stemmer.as_str()) => {
-            progress.note(&format!("the stop words are English; --stop-words takes a list for {}", options.stemmer));
+            let note =
+                message!["the stop words are English; ", option("stop-words"), " takes a list for ", &options.stemmer];
+            progress.note_with_options(&note);
         }
         _ => {}
     }

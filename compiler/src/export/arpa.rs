@@ -17,7 +17,7 @@ use crate::workspace::join;
 const ROWS: usize = 1 << 12;
 const QUEUED: usize = 8;
 
-/// Writes an ARPA file, with gzip if its name ends in `.gz`. Each weight has the fewest digits that read back as itself.
+/// Writes an ARPA file, compressed as its name says. Each weight has the fewest digits that read back as itself.
 pub fn arpa(model: &LanguageModel, path: &Path, stop: &Stop) -> Exported {
     model.check_listable()?;
     Ok(write_text(path, |out| write_model(model, out, stop)))

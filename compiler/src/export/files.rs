@@ -7,17 +7,14 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use flate2::write::GzEncoder;
 use gramstore_segments::NotListable;
 
+use super::compression::Compression;
 use super::drafts::Unfinished;
 use crate::error::{Error, Result};
 
 const FILE_BUFFER: usize = 1 << 18;
-const GZIP_BUFFER: usize = 1 << 16;
 const SYNC_INTERVAL: Duration = Duration::from_millis(100);
-/// Higher levels take much longer, for a few percent.
-const GZIP_LEVEL: u32 = 4;
 
 /// The outer error is about the segment, and the inner about the files.
 pub(super) type Exported = Result<io::Result<()>, NotListable>;
@@ -120,24 +117,12 @@ pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)
     }
 }
 
-/// As [`write_file`], with gzip if the name ends in `.gz`.
+/// As [`write_file`], with the [`Compression`] that the ending of `path` names.
 pub(super) fn write_text(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-    write_file(path, |out| {
-        if path.extension().is_none_or(|ending| ending != "gz") {
-            return write(out);
-        }
-        let mut out = gzip(out);
-        write(&mut out)?;
-        finish_gzip(out).map(drop)
+    write_file(path, |out| match Compression::from_path(path) {
+        Some(compression) => compression.compress(out, write),
+        None => write(out),
     })
-}
-
-pub(super) fn gzip<W: Write>(out: W) -> BufWriter<GzEncoder<W>> {
-    BufWriter::with_capacity(GZIP_BUFFER, GzEncoder::new(out, flate2::Compression::new(GZIP_LEVEL)))
-}
-
-pub(super) fn finish_gzip<W: Write>(out: BufWriter<GzEncoder<W>>) -> io::Result<W> {
-    out.into_inner()?.finish()
 }
 
 pub(super) fn write_words(

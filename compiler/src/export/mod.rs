@@ -1,6 +1,7 @@
 //! Segments back out as the formats that other programs read. An export appears whole or not at all.
 
 mod arpa;
+mod compression;
 mod drafts;
 mod files;
 mod kenlm;
@@ -11,6 +12,7 @@ mod web1t;
 mod word2vec;
 
 pub use self::arpa::arpa;
+pub use self::compression::Compression;
 pub use self::drafts::remove_drafts;
 pub(crate) use self::files::{cannot_write, check_writable, write_file};
 pub(crate) use self::kenlm::Prepared;

@@ -15,8 +15,9 @@ use flate2::write::GzEncoder;
 use gramstore_segments::counts::{Counts, InspectCounts};
 use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 
+use super::compression::{finish_gzip, gzip};
 use super::drafts::Unfinished;
-use super::files::{Exported, draft_beside, finish_gzip, gzip, write_words};
+use super::files::{Exported, draft_beside, write_words};
 
 const SHARD_ROWS: u64 = 10_000_000;
 

@@ -11,7 +11,7 @@ use super::numbers::push_plain;
 /// The values are stored in steps of about a thousandth, so further digits would tell nothing.
 const STEPS_PER_UNIT: f32 = 1e5;
 
-/// Writes each stem's vector under its most frequent spelling, with gzip if the file's name ends in `.gz`.
+/// Writes each stem's vector under its most frequent spelling, compressed as the file's name says.
 pub fn word2vec(vectors: &Vectors, path: &Path) -> io::Result<()> {
     write_text(path, |out| write_vectors(vectors, out))
 }

@@ -8,6 +8,7 @@ use gramstore_segments::text::{BEGIN, END, Fields, UNKNOWN, is_separator};
 use gramstore_segments::{MAX_WORDS, Words};
 
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option};
 use crate::read::{Key, TextReader, verbatim};
 use crate::stage::Interner;
 use crate::workspace::Workspace;
@@ -62,7 +63,11 @@ impl Reader<'_> {
     fn meet_marker(&mut self, marker: &str) -> Result<()> {
         if !self.skips_markers {
             let error = Error::input(format!("line {} has {marker}, which the text must not have", grouped(self.line)));
-            return Err(error.help("with --skip_symbols, <s>, </s> and <unk> count as white space"));
+            return Err(error.help(message![
+                "with ",
+                option("skip_symbols"),
+                ", <s>, </s> and <unk> count as white space"
+            ]));
         }
         if !self.has_skipped {
             self.workspace.progress.warn(&format!("the text has {marker}; <s>, </s> and <unk> count as white space"));

@@ -10,6 +10,7 @@ use super::prose::sentences_of;
 use super::shard::{Member, Shard};
 use super::sources::{Source, Spool, unpack};
 use crate::error::{Error, Result};
+use crate::message::{message, option_with};
 use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
@@ -45,7 +46,10 @@ fn recognise_plain_text(source: Source, reading: &Reading, progress: &dyn Progre
         error
             .without_flags()
             .or_else("held-out text must be plain text, with one sentence on each line and nothing else")
-            .or_else("if it is, and all inputs of the build are text too, pass --format text")
+            .or_else(message![
+                "if it is, and all inputs of the build are text too, pass ",
+                option_with("format", "text")
+            ])
     };
     let Some(member) = Member::recognise(source, reading, progress).map_err(with_help)? else { return Ok(None) };
     let Member { source, parser } = &member;

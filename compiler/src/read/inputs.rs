@@ -12,6 +12,7 @@ use super::sample::NEARLY_ALL;
 use super::shard::{Member, Shard};
 use super::sources::{Form, Source, Standing, discover};
 use crate::error::{Error, Result, grouped};
+use crate::message::{Message, message, option, option_with, tokenizer_options};
 use crate::options::{Folders, Format, Reading};
 use crate::progress::Progress;
 use crate::workspace::Workspace;
@@ -161,8 +162,8 @@ fn check_groups(members: &[Member]) -> Result<()> {
         };
         if let Some((text, data)) = both(&is_text) {
             let help = match text.form {
-                Form::Sheet => "hide or remove the sheets that are no data",
-                _ => "name the files that you mean; or if all are text, pass --format text",
+                Form::Sheet => "hide or remove the sheets that are no data".into(),
+                _ => message!["name the files that you mean; or if all are text, pass ", option_with("format", "text")],
             };
             return Err(Error::input(format!(
                 "{} reads as text, but {} beside it holds n-grams",
@@ -194,24 +195,24 @@ fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
 /// A flag that no input heeds is a mistake, and the result would not be what was asked for. `found` says what an input is.
 fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
-    let unheeded = |flags: &str, wanted: &str| {
+    let unheeded = |flags: Message, wanted: &str| {
         if reading.is_one_of_several {
             return Ok(());
         }
-        Err(Error::usage(format!("{flags} applies to {wanted}, and no input is one: {found}")))
+        Err(Error::usage(message![flags, format!(" applies to {wanted}, and no input is one: {found}")]))
     };
     if reading.years.is_some() && !members.iter().any(|member| member.parser.has_years()) {
-        return unheeded("--years", "Google Books files");
+        return unheeded(option("years").into(), "Google Books files");
     }
     if reading.columns.is_given() && !members.iter().any(|member| member.parser.columns().is_some()) {
-        return unheeded("a column flag", "a file with such a column");
+        return unheeded("a column flag".into(), "a file with such a column");
     }
     // `--tokenize` is accepted with any input, and jobs rely on that.
-    let mut rule = reading.tokenizer.flags().into_iter().filter(|flag| flag != "--tokenize");
+    let mut rule = tokenizer_options(reading.tokenizer).into_iter().filter(|flag| flag.name != "tokenize");
     if let Some(flag) =
-        rule.next().or(reading.split_sentences.then(|| "--split-sentences".to_owned())).filter(|_| !has(Content::Text))
+        rule.next().or(reading.split_sentences.then(|| option("split-sentences"))).filter(|_| !has(Content::Text))
     {
-        return unheeded(&flag, "a text");
+        return unheeded(flag.into(), "a text");
     }
     if has(Content::Text) && has(Content::Counts) {
         progress.warn("some inputs are text and some are counts; the n-grams of the text are added to the counts");
@@ -254,7 +255,10 @@ fn into_shards(members: Vec<Member>) -> Result<Vec<Shard>> {
             _ if member.parser.is_continuation() => {
                 let error = Error::input("it looks like part of an ARPA model, but has no \\data\\ header");
                 let help = "give the pieces of a model in order, the one with the header first";
-                return Err(error.at(&member.source.name).help(help).or_else("if it is counts, pass --format counts"));
+                return Err(error
+                    .at(&member.source.name)
+                    .help(help)
+                    .or_else(message!["if it is counts, pass ", option_with("format", "counts")]));
             }
             _ => shards.push(Shard { members: vec![member] }),
         }

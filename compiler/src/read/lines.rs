@@ -5,6 +5,7 @@ use std::ops::Range;
 use gramstore_segments::text::Fields;
 
 use crate::error::{Error, Result};
+use crate::message::{message, option, option_with};
 
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
@@ -89,9 +90,13 @@ pub(crate) fn check_encoding(line: Line) -> Result<()> {
     str::from_utf8(line.text()).map(drop).map_err(|error| {
         match line.text()[error.valid_up_to()] {
             // Decoding leaves this byte for what it cannot read.
-            0xFF => Error::input("not valid in the file's encoding").help("pass the right one with --encoding"),
-            byte => Error::input(format!("not valid UTF-8 (byte 0x{byte:02X})"))
-                .help("if the file is in a legacy encoding, pass --encoding windows-1252 or whichever it is"),
+            0xFF => Error::input("not valid in the file's encoding")
+                .help(message!["pass the right one with ", option("encoding")]),
+            byte => Error::input(format!("not valid UTF-8 (byte 0x{byte:02X})")).help(message![
+                "if the file is in a legacy encoding, pass ",
+                option_with("encoding", "windows-1252"),
+                " or whichever it is"
+            ]),
         }
     })
 }

@@ -5,6 +5,7 @@ use gramstore_segments::text::Fields;
 use super::lines::{count_lines, end_lines_in_lf, lines};
 use super::sources::{Form, Source};
 use crate::error::{Error, Result};
+use crate::message::{message, option_with};
 use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
@@ -44,7 +45,9 @@ impl Head {
             }
             if len == MAX_HEAD_BYTES {
                 let cause = format!("the first line of the table is longer than {} MiB", MAX_HEAD_BYTES >> 20);
-                return Err(Error::limit(cause).at(&source.name).help("if it is text, pass --format text"));
+                return Err(Error::limit(cause)
+                    .at(&source.name)
+                    .help(message!["if it is text, pass ", option_with("format", "text")]));
             }
             len *= 4;
         }

@@ -4,6 +4,7 @@ use gramstore_segments::Words;
 
 use super::word_set::WordSet;
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option, option_with};
 use crate::workspace::Workspace;
 
 /// For each word, while the dictionary is put in order: its merit, and its entry in the sort.
@@ -62,7 +63,13 @@ impl Footprint {
         }
         let [needed, most] = [self.peak(), max_memory].map(as_size);
         let words = grouped(self.words as u64);
-        let help = "give it more memory, or make the words fewer, as --lowercase and --tokenize do for text";
+        let help = message![
+            "give it more memory, or make the words fewer, as ",
+            option("lowercase"),
+            " and ",
+            option("tokenize"),
+            " do for text"
+        ];
         Err(Error::limit(format!("{words} distinct words need {needed} of memory, and the process may use {most}"))
             .help(help))
     }
@@ -74,9 +81,12 @@ impl Footprint {
         if self.min_budget() > workspace.memory {
             let words = grouped(self.words as u64);
             let enough = as_size(self.min_budget());
-            workspace.progress.warn(&format!(
-                "{words} distinct words do not fit in --memory, so the build goes beyond it; to make room, pass --memory {enough}"
-            ));
+            workspace.progress.warn_with_options(&message![
+                format!("{words} distinct words do not fit in "),
+                option("memory"),
+                ", so the build goes beyond it; to make room, pass ",
+                option_with("memory", enough),
+            ]);
         }
         Ok(())
     }

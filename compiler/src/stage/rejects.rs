@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::record::Staged;
 use crate::error::{Error, Result, grouped, place};
+use crate::message::{NamedOption, OptionValue, message, option};
 use crate::read::{Position, Shard};
 
 /// How many bad lines all shards together may have.
@@ -46,8 +47,17 @@ impl<'a> Rejects<'a> {
         let is_allowed = self.allowance.take(1);
         if !is_allowed {
             let help = match self.allowance.most {
-                0 => "mend the line, or pass --max-bad-lines N to set up to N such lines aside".to_owned(),
-                most => format!("there are more bad lines than the {} that --max-bad-lines allows", grouped(most)),
+                0 => {
+                    let limit = NamedOption { name: "max-bad-lines", value: Some(OptionValue::Placeholder("N")) };
+                    message!["mend the line, or pass ", limit, " to set up to N such lines aside"]
+                }
+                most => message![
+                    "there are more bad lines than the ",
+                    grouped(most),
+                    " that ",
+                    option("max-bad-lines"),
+                    " allows"
+                ],
             };
             return Err(cause.at_line(shard.source_name(position.source), position.line).help(help));
         }

@@ -12,6 +12,7 @@ use gramstore_segments::text::{UNKNOWN, canonical};
 use super::arpa::finish_model;
 use super::assemble::Assembler;
 use crate::error::{Error, Result, excerpt};
+use crate::message::{message, option};
 use crate::options::Rules;
 use crate::read::verbatim;
 use crate::sort::Sorter;
@@ -27,8 +28,12 @@ pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
             continue;
         }
         let not_utf8 = |_| {
-            Error::input(format!("the word {} is not UTF-8, as the words of our layouts must be", excerpt(word)))
-                .help("publish the file as it is; or export it as ARPA, and build from that with --encoding")
+            Error::input(format!("the word {} is not UTF-8, as the words of our layouts must be", excerpt(word))).help(
+                message![
+                    "publish the file as it is; or export it as ARPA, and build from that with ",
+                    option("encoding")
+                ],
+            )
         };
         let marker = str::from_utf8(canonical(word)).map_err(not_utf8)?;
         // Where the model has both spellings of a marker, each keeps its n-grams.

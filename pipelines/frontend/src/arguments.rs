@@ -2,25 +2,22 @@
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::error::ErrorKind;
-use gramstore_compiler::{Encoding, Resources, compile_model};
+use gramstore_compiler::{Encoding, compile_model};
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{Error, Loading, Options, Snapshot};
-use gramstore_segments::lm::ModelFile;
+use gramstore_reader::{Loading, Options, Snapshot};
 use gramstore_segments::lm::kenlm::{Bins, Structure};
 
+use crate::opening::{Compile, OpenError, Segments, open_compiled, open_mapped};
 use crate::work_folder::Room;
-
-/// Makes a model of a file that cannot be mapped as it is.
-type Compile = fn(&Path, Loading, &Resources) -> Result<ModelFile, gramstore_compiler::Error>;
 
 /// Which version of which store to read.
 #[derive(Args)]
@@ -47,21 +44,15 @@ impl Source {
     }
 
     pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
-        let opened = match self.at {
-            Some(version) => options.open_version(&self.store, version).map(Arc::new),
-            None => options.open(&self.store).map(|store| store.snapshot()),
-        };
-        let is_no_store = matches!(opened, Err(Error::NotAStore { .. }));
-        if is_no_store && !self.store.exists() {
-            bail!("{} is not a store or a model: there is no such file or folder", self.store.display());
+        match open_mapped(&self.store, self.at, Segments::All, options) {
+            Ok(Some(snapshot)) => Ok(snapshot),
+            Ok(None) => {
+                let room = Room { shows_steps: io::stderr().is_terminal(), ..Room::default() };
+                room.run(|resources| open_compiled(&self.store, compile, Loading::Copy, options, resources))
+            }
+            Err(OpenError::Reader(error)) => Err(error.into()),
+            Err(error) => Err(error.into()),
         }
-        if !is_no_store || !self.is_lone_model() {
-            return Ok(opened?);
-        }
-        ensure!(self.at.is_none_or(|version| version == 1), "{} is a file, and has no versions", self.store.display());
-        let room = Room { shows_steps: io::stderr().is_terminal(), ..Room::default() };
-        let model = room.run(|resources| compile(&self.store, Loading::Copy, resources))?;
-        Ok(Arc::new(Snapshot::of_model(&self.store, model, options)?))
     }
 }
 

@@ -9,6 +9,7 @@ pub mod arguments;
 pub mod flags;
 mod forecast;
 pub mod memory;
+pub mod opening;
 pub mod output;
 pub mod process;
 pub mod progress;

@@ -1,10 +1,10 @@
-//! Writing the model of a version as one file.
+//! Exporting a segment of a version, for the `export` command and Python's `Model.save`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use gramstore_compiler::export::{self, KenlmOptions};
-use gramstore_compiler::{Resources, Stop, warn_of_other_rules};
+use anyhow::{Context, Result, bail, ensure};
+use gramstore_compiler::export::{self, Compression, KenlmOptions};
+use gramstore_compiler::{Message, Resources, Stop, tokenizer_options, warn_of_other_rules};
 use gramstore_query::Queries;
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
@@ -12,6 +12,111 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::lm::kenlm::Structure;
 use gramstore_segments::lm::{InspectModel, ModelFile};
+
+/// The endings of archives and compressions that no export is written with.
+const UNSUPPORTED_ENDINGS: [&str; 7] = ["zip", "7z", "rar", "tgz", "lzma", "zstd", "bzip2"];
+
+/// The format of an export.
+#[derive(Clone, Copy)]
+pub enum Format {
+    Arpa,
+    Model,
+    Kenlm(Structure),
+    Web1t,
+    Parquet,
+    Word2vec,
+}
+
+impl Format {
+    /// Returns the segment that the format holds.
+    pub fn segment(self) -> SegmentKind {
+        match self {
+            Self::Arpa | Self::Model | Self::Kenlm(_) => SegmentKind::Lm,
+            Self::Web1t | Self::Parquet => SegmentKind::Counts,
+            Self::Word2vec => SegmentKind::Vectors,
+        }
+    }
+
+    /// Returns why the format cannot be compressed, or `None` for a text format, which can.
+    fn why_uncompressed(self) -> Option<&'static str> {
+        match self {
+            Self::Arpa | Self::Word2vec => None,
+            Self::Model | Self::Kenlm(_) => Some("a binary model is mapped into memory, so it is not compressed"),
+            Self::Web1t => Some("web1t is a folder, whose files are compressed already"),
+            Self::Parquet => Some("a Parquet file compresses its own columns"),
+        }
+    }
+}
+
+/// Fails if the ending of `path` names a compression that the export would not have.
+fn check_ending(path: &Path, format: Format) -> Result<()> {
+    let ending = path.extension().unwrap_or_default().to_string_lossy();
+    let is_unsupported = UNSUPPORTED_ENDINGS.contains(&ending.to_ascii_lowercase().as_str());
+    let name = path.display();
+    match format.why_uncompressed() {
+        Some(reason) if is_unsupported || Compression::from_path(path).is_some() => {
+            bail!("{name}: the name ends in .{ending}, but {reason}\n  help: leave that ending out")
+        }
+        None if is_unsupported => bail!(
+            "{name}: the name ends in .{ending}, which is not written\n  help: end it in .gz, .zst, .xz, .bz2 or .lz4"
+        ),
+        _ => Ok(()),
+    }
+}
+
+/// An export whose destination has been checked.
+pub struct Export {
+    path: PathBuf,
+    format: Format,
+}
+
+impl Export {
+    /// Prepares an export to `path`, where `-` is standard output. `source` is the store or file that is read, if any.
+    ///
+    /// Fails if the name or the kind of the destination does not fit `format`, or if writing would damage `source`.
+    pub fn new(path: PathBuf, format: Format, source: Option<&Path>) -> Result<Self> {
+        if path.as_os_str() == "-" {
+            ensure!(!matches!(format, Format::Web1t), "web1t is a folder, so it cannot go to standard output");
+        } else {
+            source.map_or(Ok(()), |source| check_spares(source, &path))?;
+            check_ending(&path, format)?;
+        }
+        Ok(Self { path, format })
+    }
+
+    /// Writes the export. The caller has verified the segment, so that no damage passes into a file that has new
+    /// checksums, or none.
+    ///
+    /// `with_resources` runs work that needs memory and a working folder. Only a KenLM binary has such work.
+    pub fn write(
+        &self,
+        snapshot: &Snapshot,
+        stop: &Stop,
+        warn: impl Fn(&Message),
+        with_resources: impl FnOnce(&dyn Fn(&Resources) -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
+        let path = &self.path;
+        let context = || cannot_write(path);
+        match self.format {
+            // A model file records its tokenization, so there is nothing to warn of.
+            Format::Model => return as_model(snapshot, path),
+            Format::Arpa => export::arpa(snapshot.lm()?, path, stop)?.with_context(context)?,
+            Format::Web1t => export::web1t(snapshot.counts()?, path)?.with_context(context)?,
+            Format::Parquet => export::parquet(snapshot.counts()?, path)?.with_context(context)?,
+            Format::Word2vec => export::word2vec(snapshot.vectors()?, path).with_context(context)?,
+            Format::Kenlm(structure) => {
+                let model = snapshot.lm()?;
+                let options = KenlmOptions { structure, has_words: true, caps_probabilities: false };
+                with_resources(&|resources| Ok(export::kenlm(model, path, options, resources)?))?;
+            }
+        }
+        warn_of_lost_rule(snapshot, self.format.segment(), &warn);
+        if matches!(self.format, Format::Arpa) && snapshot.lm()?.kenlm().is_some() {
+            warn_of_other_rules(snapshot.lm()?, |message| warn(&format!("outside KenLM, {message}").into()));
+        }
+        Ok(())
+    }
+}
 
 pub fn model_file(snapshot: &Snapshot) -> Result<ModelFile> {
     snapshot.lm()?;
@@ -27,33 +132,20 @@ pub fn as_model(snapshot: &Snapshot, path: &Path) -> Result<()> {
     export::model(&model_file(snapshot)?, path).with_context(|| cannot_write(path))
 }
 
-pub fn as_arpa(snapshot: &Snapshot, path: &Path, stop: &Stop, warn: impl Fn(&str)) -> Result<()> {
-    let model = snapshot.lm()?;
-    export::arpa(model, path, stop)?.with_context(|| cannot_write(path))?;
-    warn_of_lost_rule(snapshot, SegmentKind::Lm, &warn);
-    if model.kenlm().is_some() {
-        warn_of_other_rules(model, |message| warn(&format!("outside KenLM, {message}")));
-    }
-    Ok(())
-}
-
-pub fn as_kenlm(snapshot: &Snapshot, path: &Path, structure: Structure, resources: &Resources) -> Result<()> {
-    let options = KenlmOptions { structure, has_words: true, caps_probabilities: false };
-    export::kenlm(snapshot.lm()?, path, options, resources)?;
-    warn_of_lost_rule(snapshot, SegmentKind::Lm, |message| resources.progress.warn(message));
-    Ok(())
-}
-
-/// For a format that cannot carry the rule for tokens.
-pub fn warn_of_lost_rule(snapshot: &Snapshot, segment: SegmentKind, warn: impl Fn(&str)) {
-    let flags = Queries::of(snapshot).text_rule(segment).flags().join(" ");
-    if !flags.is_empty() {
-        warn(&format!("the export does not say that its text was built with {flags}; do that to its queries"));
+/// Warns if the segment's text was tokenized by a rule that the exported format cannot record.
+fn warn_of_lost_rule(snapshot: &Snapshot, segment: SegmentKind, warn: impl Fn(&Message)) {
+    let options = tokenizer_options(Queries::of(snapshot).text_rule(segment).tokenizer());
+    if !options.is_empty() {
+        warn(&Message::concat([
+            "the export does not say that its text was built with ".into(),
+            Message::from_iter(options),
+            "; do that to its queries".into(),
+        ]));
     }
 }
 
 /// Fails if writing to `path` would harm the store or the file that the model is read from.
-pub fn check_spares(source: &Path, path: &Path) -> Result<()> {
+fn check_spares(source: &Path, path: &Path) -> Result<()> {
     let name = path.display();
     ensure!(!StorePaths::new(source).owns(path), "{name} is or would be a file of the store; write outside it");
     let is_source = path.canonicalize().is_ok_and(|path| source.canonicalize().is_ok_and(|source| source == path));

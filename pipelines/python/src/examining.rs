@@ -31,5 +31,5 @@ pub(crate) fn verify_sums(py: Python<'_>, opened: &Opened, job: Job) -> PyResult
         snapshot.verify_segment(SegmentKind::Lm)?;
         Ok(worst_sum(snapshot.lm()?, resources)?)
     })?;
-    worst.map(|worst| (worst.miss(), worst.history)).map_err(|error| exception(py, &error))
+    worst.map(|worst| (worst.miss(), worst.history)).map_err(|error| exception(&error))
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use gramstore_compiler::{ErrorKind, Progress, Resources, ShardDone, Stop};
+use gramstore_compiler::{ErrorKind, Message, Progress, Resources, ShardDone, Stop};
 use gramstore_frontend::memory;
 use gramstore_frontend::work_folder::{hidden_folder, remove_while_in_use};
 use gramstore_segments::scratch::return_freed_memory;
@@ -15,6 +15,7 @@ use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::arguments::absolute_path;
+use crate::keywords::KeywordSyntax;
 
 /// How often signals are looked at, and the progress is drawn.
 const TICK: Duration = Duration::from_millis(50);
@@ -68,6 +69,14 @@ impl Progress for Relay {
     fn warn(&self, message: &str) {
         self.send(Event::Warning(message.to_owned()));
     }
+
+    fn note_with_options(&self, message: &Message) {
+        self.note(&message.render(&KeywordSyntax::new()));
+    }
+
+    fn warn_with_options(&self, message: &Message) {
+        self.warn(&message.render(&KeywordSyntax::new()));
+    }
 }
 
 fn next_event(py: Python<'_>, events: &mut Receiver<Event>) -> Result<Event, RecvTimeoutError> {
@@ -119,7 +128,7 @@ impl Job {
         work: impl FnOnce(&Resources) -> anyhow::Result<T> + Send + 'static,
     ) -> PyResult<anyhow::Result<T>> {
         let display = py.import("gramstore._progress")?.call_method1("Display", (self.is_quiet,))?;
-        let folder = hidden_folder(self.temp_dir.as_deref()).map_err(|error| exception(py, &error))?;
+        let folder = hidden_folder(self.temp_dir.as_deref()).map_err(|error| exception(&error))?;
         let (sender, mut events) = mpsc::channel();
         let bytes_done = Arc::new(AtomicU64::new(0));
         let relay = Relay { events: sender, bytes_done: bytes_done.clone() };
@@ -150,13 +159,9 @@ impl Job {
 }
 
 /// An `OSError` where the system has failed, and else a `ValueError`. Its message has keywords in place of flags.
-pub(crate) fn exception(py: Python<'_>, error: &anyhow::Error) -> PyErr {
+pub(crate) fn exception(error: &anyhow::Error) -> PyErr {
     let of_compiler = error.downcast_ref::<gramstore_compiler::Error>().map(gramstore_compiler::Error::kind);
     let is_io = of_compiler == Some(ErrorKind::Io) || error.is::<io::Error>() || error.is::<gramstore_reader::Error>();
-    let reword = |module: Bound<'_, PyModule>| module.call_method1("with_keywords", (format!("{error:#}"),))?.extract();
-    let message: String = match py.import("gramstore._keywords").and_then(reword) {
-        Ok(message) => message,
-        Err(error) => return error,
-    };
+    let message = KeywordSyntax::new().render_error(error);
     if is_io { PyOSError::new_err(message) } else { PyValueError::new_err(message) }
 }

@@ -11,6 +11,7 @@ mod decoding;
 mod examining;
 mod interrupts;
 mod job;
+mod keywords;
 mod memory;
 mod model;
 mod opened;
@@ -48,7 +49,7 @@ mod gramstore {
     /// The names of those flags.
     #[pyfunction]
     fn _training_flags() -> Vec<String> {
-        crate::training::flag_names()
+        crate::keywords::flag_names()
     }
 
     /// Runs one of KenLM's programs as all that is left of this process's work, and returns the exit status.

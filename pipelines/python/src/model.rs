@@ -223,8 +223,9 @@ impl Model {
 
     /// Writes the model to a file, which appears whole or not at all.
     ///
-    /// format is "model", "arpa", "kenlm-probing" or "kenlm-trie". By default it is "arpa" for a name that ends in .arpa or
-    /// .arpa.gz, and else "model", which only gramstore reads. quantize, backoff_bits and array_bits shrink a KenLM trie.
+    /// format is "model", "arpa", "kenlm-probing" or "kenlm-trie". By default it is "arpa" for a name that ends in
+    /// .arpa, and else "model", which only gramstore reads. An ARPA file is compressed if .gz, .zst, .xz, .bz2 or .lz4
+    /// follows. quantize, backoff_bits and array_bits shrink a KenLM trie.
     #[pyo3(signature = (
         path, format=None, *, quantize=None, backoff_bits=None, array_bits=None, memory=None, temp_dir=None, quiet=false
     ))]

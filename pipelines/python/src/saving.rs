@@ -3,9 +3,8 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use gramstore_compiler::Resources;
-use gramstore_frontend::saving;
-use gramstore_reader::Snapshot;
+use gramstore_compiler::export::Compression;
+use gramstore_frontend::saving::{Export, Format};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::lm::kenlm::{Bins, Structure};
@@ -43,26 +42,10 @@ impl TrieBits {
     }
 }
 
-enum Format {
-    Model,
-    Arpa,
-    Kenlm(Structure),
-}
-
+/// Returns "arpa" for a name that ends in `.arpa`, before the ending of a compression if it has one, and else "model".
 fn format_by_name(path: &Path) -> &'static str {
-    let name = path.to_string_lossy().to_lowercase();
-    if name.ends_with(".arpa") || name.ends_with(".arpa.gz") { "arpa" } else { "model" }
-}
-
-/// A file must not have the name of a compression that it lacks.
-fn check_compression(path: &Path, format: &str) -> PyResult<()> {
-    match path.extension().and_then(|ending| ending.to_str()) {
-        Some("gz") if format == "arpa" => Ok(()),
-        Some(ending @ ("gz" | "bz2" | "xz" | "zst" | "lz4" | "zip")) => Err(PyValueError::new_err(format!(
-            "the name ends in .{ending}, and the one compressed format that is written is .arpa.gz"
-        ))),
-        _ => Ok(()),
-    }
+    let name = if Compression::from_path(path).is_some() { path.file_stem() } else { path.file_name() };
+    if name.unwrap_or_default().to_string_lossy().to_lowercase().ends_with(".arpa") { "arpa" } else { "model" }
 }
 
 pub(crate) struct Saving {
@@ -86,28 +69,23 @@ impl Saving {
         if name != "kenlm-trie" && trie != TrieBits::default() {
             return Err(PyValueError::new_err(r#"quantize, backoff_bits and array_bits need format="kenlm-trie""#));
         }
-        check_compression(&path, name)?;
         Ok(Self { path, format })
     }
 
-    fn write(&self, snapshot: &Snapshot, resources: &Resources) -> anyhow::Result<()> {
-        // Damage must not pass into a file that has new checksums, or none.
-        snapshot.verify_segment(SegmentKind::Lm)?;
-        resources.progress.step("writing the model", None);
-        match self.format {
-            Format::Model => saving::as_model(snapshot, &self.path),
-            Format::Arpa => {
-                saving::as_arpa(snapshot, &self.path, &resources.stop, |message| resources.progress.warn(message))
-            }
-            Format::Kenlm(structure) => saving::as_kenlm(snapshot, &self.path, structure, resources),
-        }
-    }
-
     pub(crate) fn run(self, py: Python<'_>, opened: &Opened, job: Job) -> PyResult<()> {
-        if let Some(source) = opened.source() {
-            saving::check_spares(source, &self.path).map_err(|error| exception(py, &error))?;
-        }
+        let export = Export::new(self.path, self.format, opened.source()).map_err(|error| exception(&error))?;
         let snapshot = opened.snapshot.clone();
-        job.run(py, move |resources| self.write(&snapshot, resources))?.map_err(|error| exception(py, &error))
+        let written = job.run(py, move |resources| {
+            snapshot.verify_segment(SegmentKind::Lm)?;
+            let progress = resources.progress;
+            progress.step("writing the model", None);
+            export.write(
+                &snapshot,
+                &resources.stop,
+                |message| progress.warn_with_options(message),
+                |work| work(resources),
+            )
+        })?;
+        written.map_err(|error| exception(&error))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use gramstore_query::json::{Detail, Explained, NearWord};
 use gramstore_query::{Drawn, NextWords, Queries, ScoredSentence, Temperature, Words, random_seed, unknown_sides};
 use gramstore_reader::Markers;
 use gramstore_schemas::descriptor::SegmentKind;
@@ -10,7 +11,6 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Failure, Kind, Result};
-use crate::explain::explain;
 use crate::messages::*;
 use crate::settings::Limits;
 
@@ -220,7 +220,8 @@ impl Query for RelatedRequest {
         budget.each(self.pairs, listed, |[a, b]| {
             let related = relater.related(&a, &b)?;
             let unknown = unknown_sides([&a, &b], &related).into_iter().map(str::to_owned).collect();
-            let explanation = if self.explain { explain(&relater, &a, &b, self.k)? } else { None };
+            let explained = if self.explain { relater.explain(&a, &b, self.k)? } else { None };
+            let explanation = explained.map(|explained| Explained::new(explained, self.k, Detail::Summary));
             Ok(Related { a, b, score: related.score, unknown, explanation })
         })
     }

@@ -8,7 +8,6 @@ mod answers;
 mod connection;
 mod describe;
 mod error;
-mod explain;
 mod hosts;
 mod log;
 mod messages;

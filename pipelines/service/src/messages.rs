@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use gramstore_query::json::{Explained, NearWord};
 use gramstore_query::{DEFAULT_K, Method, Ranking};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -222,59 +223,6 @@ pub(crate) struct Related {
     pub(crate) explanation: Option<Explained>,
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(untagged)]
-pub(crate) enum Explained {
-    Trwp(Explanation),
-    Vector(VectorExplanation),
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct Explanation {
-    /// The two phrases, lower-cased and stemmed.
-    pub(crate) phrases: [String; 2],
-    /// How many contexts they share.
-    pub(crate) shared: usize,
-    pub(crate) strongest: Vec<SharedContext>,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct SharedContext {
-    pub(crate) context: String,
-    pub(crate) counts: [u64; 2],
-    pub(crate) strength: f64,
-    /// Whether it counts towards the score: its strength is within one standard deviation of the mean.
-    pub(crate) kept: bool,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct VectorExplanation {
-    /// The words of each side that count, the weightiest first.
-    pub(crate) words: [Vec<WeighedWord>; 2],
-    /// The score is the sum of their likenesses times their weights.
-    pub(crate) parts: Vec<ScorePart>,
-    /// The words that are nearest to the rest of both sides.
-    pub(crate) near_both: Vec<NearWord>,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct WeighedWord {
-    pub(crate) word: String,
-    /// The count of its stem, if that has a vector.
-    pub(crate) count: Option<u64>,
-    /// The rarer the word, the higher.
-    pub(crate) weight: f64,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct ScorePart {
-    /// equal for two words with one stem, akin for two whose stems start alike, and rest for all others.
-    pub(crate) kind: &'static str,
-    pub(crate) words: [String; 2],
-    pub(crate) likeness: f64,
-    pub(crate) weight: f64,
-}
-
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SimilarRequest {
@@ -296,14 +244,6 @@ pub(crate) struct Similar {
     pub(crate) words: Vec<NearWord>,
     /// The words of the phrase that have no vector, stop words aside.
     pub(crate) unknown: Vec<String>,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct NearWord {
-    /// The most frequent spelling of its stem.
-    pub(crate) word: String,
-    /// From 0 to 1.
-    pub(crate) score: f64,
 }
 
 #[derive(Serialize, JsonSchema)]

@@ -1,16 +1,15 @@
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
-use gramstore_compiler::{Stop, export, grouped};
+use gramstore_compiler::{FlagSyntax, Message, Stop, grouped};
 use gramstore_frontend::arguments::{KenlmTrie, Source, exit_for_conflict};
 use gramstore_frontend::memory;
 use gramstore_frontend::output::{Output, tell};
-use gramstore_frontend::saving;
+use gramstore_frontend::saving::{self, Format};
 use gramstore_frontend::work_folder::Room;
+use gramstore_reader::Options;
 use gramstore_reader::internal::SnapshotInternals;
-use gramstore_reader::{Options, Snapshot};
-use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::lm::kenlm::Structure;
 use serde_json::json;
 
@@ -41,7 +40,7 @@ pub(crate) struct Export {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Target {
-    /// The lm, with gzip if the name ends in .gz
+    /// The lm, compressed if the name ends in .gz, .zst, .xz, .bz2 or .lz4
     Arpa,
     /// The counts, in the folder layout of Web 1T
     Web1t,
@@ -53,65 +52,41 @@ enum Target {
     KenlmProbing,
     /// The lm, as KenLM's trie
     KenlmTrie,
-    /// The vectors, as text that gensim loads, with gzip if the name ends in .gz
+    /// The vectors, as text that gensim loads, compressed if the name ends in .gz, .zst, .xz, .bz2 or .lz4
     Word2vec,
 }
 
-impl Target {
-    fn segment(self) -> SegmentKind {
-        match self {
-            Self::Web1t | Self::Parquet => SegmentKind::Counts,
-            Self::Arpa | Self::Model | Self::KenlmProbing | Self::KenlmTrie => SegmentKind::Lm,
-            Self::Word2vec => SegmentKind::Vectors,
-        }
-    }
-}
-
-fn warn(message: &str) {
-    tell(format!("warning: {message}"));
+fn warn(message: &Message) {
+    tell(format!("warning: {}", message.render(&FlagSyntax)));
 }
 
 impl Export {
-    fn write_kenlm(&self, snapshot: &Snapshot, structure: Structure) -> Result<()> {
-        snapshot.lm()?;
-        let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: false };
-        room.run(|resources| saving::as_kenlm(snapshot, &self.path, structure, resources))
-    }
-
-    fn write(&self, snapshot: &Snapshot) -> Result<()> {
-        let written = match self.to {
-            Target::Web1t => export::web1t(snapshot.counts()?, &self.path)?,
-            Target::Parquet => export::parquet(snapshot.counts()?, &self.path)?,
-            Target::Word2vec => export::word2vec(snapshot.vectors()?, &self.path),
-            Target::Arpa => return saving::as_arpa(snapshot, &self.path, &Stop::default(), warn),
-            Target::Model => return saving::as_model(snapshot, &self.path),
-            Target::KenlmProbing => return self.write_kenlm(snapshot, Structure::PROBING),
-            Target::KenlmTrie => return self.write_kenlm(snapshot, self.trie.structure()),
-        };
-        written.with_context(|| format!("cannot write {}", self.path.display()))?;
-        saving::warn_of_lost_rule(snapshot, self.to.segment(), warn);
-        Ok(())
+    fn format(&self) -> Format {
+        match self.to {
+            Target::Arpa => Format::Arpa,
+            Target::Web1t => Format::Web1t,
+            Target::Parquet => Format::Parquet,
+            Target::Model => Format::Model,
+            Target::KenlmProbing => Format::Kenlm(Structure::PROBING),
+            Target::KenlmTrie => Format::Kenlm(self.trie.structure()),
+            Target::Word2vec => Format::Word2vec,
+        }
     }
 
     pub(crate) fn run(self) -> Result<()> {
         if self.trie.is_given() && self.to != Target::KenlmTrie {
             exit_for_conflict("--quantize, --backoff-bits and --array-bits need --to kenlm-trie");
         }
-        let is_stdout = self.path.as_os_str() == "-";
-        if is_stdout && self.to == Target::Web1t {
-            bail!("web1t is a folder, so it cannot go to standard output");
-        }
-        if !is_stdout {
-            saving::check_spares(&self.source.store, &self.path)?;
-        }
+        let export = saving::Export::new(self.path.clone(), self.format(), Some(&self.source.store))?;
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
-        self.write(&snapshot)?;
-        if is_stdout {
+        let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: false };
+        export.write(&snapshot, &Stop::default(), warn, |work| room.run(work))?;
+        if self.path.as_os_str() == "-" {
             return Ok(());
         }
         let path = self.path.display().to_string();
-        let number = snapshot.ngram_counts(self.to.segment()).iter().sum();
+        let number = snapshot.ngram_counts(self.format().segment()).iter().sum();
         let (things, key) = if self.to == Target::Word2vec { ("vectors", "vectors") } else { ("n-grams", "ngrams") };
         let text = format!("wrote {} {things} to {path}", grouped(number));
         self.output.print([(text, json!({"path": path, key: number}))])

@@ -26,6 +26,7 @@
 //! | `sample`     | how sentences are drawn from it                                    |
 //! | `counts`     | those of the counts                                                |
 //! | `related`    | those of the contexts and the vectors                              |
+//! | `json`       | the JSON form of an explanation                                    |
 //! | `warning`    | what is said of a query that a version cannot answer well          |
 //! | `monitor`    | when it is said                                                    |
 //! | `paragraphs` | whether a line clearly has several sentences                       |
@@ -38,6 +39,7 @@
 
 mod choices;
 mod counts;
+pub mod json;
 mod likelihood;
 mod model;
 mod monitor;

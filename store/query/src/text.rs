@@ -21,6 +21,11 @@ impl TextRule {
     pub fn flags(self) -> Vec<String> {
         self.0.flags()
     }
+
+    /// Returns the tokenizer that applies the rule.
+    pub fn tokenizer(self) -> Tokenizer {
+        self.0
+    }
 }
 
 /// The sentences of a document: its lines that are not blank, or one empty sentence if it has none.

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::stationary::history_shares;
 use super::weighed::{Suffixes, TASK, Weighed, normalized, probability, tasks, without_top_backoffs};
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option};
 use crate::options::Shrink;
 use crate::trie::{Kept, retain};
 use crate::workspace::Workspace;
@@ -177,12 +178,9 @@ pub(crate) fn shrink(
     let model = &weighed.model;
     let unigrams = model.words.len() - usize::from(model.unknown_added);
     if let Some(most) = limits.max_ngrams.filter(|&most| most < unigrams as u64) {
-        let cause = format!(
-            "--max-ngrams is {}, but the model's {} unigrams all stay",
-            grouped(most),
-            grouped(unigrams as u64)
-        );
-        return Err(Error::usage(cause).help("allow more, or drop words with --max-vocabulary"));
+        let [most, unigrams] = [most, unigrams as u64].map(grouped);
+        let cause = message![option("max-ngrams"), format!(" is {most}, but the model's {unigrams} unigrams all stay")];
+        return Err(Error::usage(cause).help(message!["allow more, or drop words with ", option("max-vocabulary")]));
     }
     if model.grams.order() == 1 {
         return normalized(workspace, weighed.model, Suffixes::Omitted);

@@ -6,6 +6,7 @@ use gramstore_segments::scratch::Array;
 
 use crate::derive::stems::{Stem, Stems};
 use crate::error::{Error, Result, excerpt};
+use crate::message::{Message, message, option_with};
 use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
@@ -37,12 +38,15 @@ pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
     [packing.word(row, 0), packing.word(row, 1)]
 }
 
-const WITHOUT_CONTEXTS: &str = "pass --segments counts";
+/// The hint to build the counts without the contexts.
+fn counts_only_hint() -> Message {
+    message!["pass ", option_with("segments", "counts")]
+}
 
 const ADD_UP: Combine = Combine {
     values: u64::checked_add,
     conflict: &|_| {
-        Error::limit("counts overflow 64 bits when their lower-cased stems are added up").help(WITHOUT_CONTEXTS)
+        Error::limit("counts overflow 64 bits when their lower-cased stems are added up").help(counts_only_hint())
     },
 };
 
@@ -117,7 +121,7 @@ impl<'a> Extractor<'a> {
             Error::limit(format!(
                 "the counts of the trigrams with {a} and {b} at their ends overflow 64 bits when added"
             ))
-            .help(WITHOUT_CONTEXTS)
+            .help(counts_only_hint())
         };
         let sort = Sort { combine: Combine { conflict: &conflict, ..ADD_UP }, ..summing(packing, self.len(3)) };
         let sorted = sort.run(self.workspace, |sorter| {

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::extractor::{first_two, summing};
 use crate::error::{Error, Result};
+use crate::message::{message, option};
 use crate::sort::{Packing, Sorted, Sorter};
 use crate::workspace::Workspace;
 
@@ -87,7 +88,7 @@ pub(super) fn number(workspace: &Workspace, by_context: Sorted) -> Result<(Array
     let shared: usize = tallies.iter().flat_map(BTreeMap::values).sum();
     let Some(unshared) = u32::try_from(shared).ok().filter(|&shared| shared < u32::MAX) else {
         return Err(Error::limit("more than 4,294,967,294 contexts are shared among phrases")
-            .help("drop rare n-grams with --prune"));
+            .help(message!["drop rare n-grams with ", option("prune")]));
     };
 
     let mut words = workspace.scratch.array(shared)?;

@@ -7,6 +7,7 @@ use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::plain::indexes::Indexes;
 
 use crate::error::Error;
+use crate::message::{message, option};
 
 pub(crate) struct Lmplz {
     /// For counts of 1, 2, and 3 or more, in an order whose discounts cannot be estimated. `None` makes that an error.
@@ -20,8 +21,11 @@ pub(crate) struct Lmplz {
 impl Lmplz {
     pub(crate) fn no_discounts(order: usize) -> Error {
         let cause = "the text is too small, or repeats itself, or has very few distinct words";
-        Error::input(format!("the discounts of order {order} cannot be estimated: {cause}"))
-            .help("with --discount_fallback, such an order takes the discounts 0.5, 1 and 1.5")
+        Error::input(format!("the discounts of order {order} cannot be estimated: {cause}")).help(message![
+            "with ",
+            option("discount_fallback"),
+            ", such an order takes the discounts 0.5, 1 and 1.5"
+        ])
     }
 }
 

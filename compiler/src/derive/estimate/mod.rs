@@ -23,6 +23,7 @@ use lmplz::last_in_suffix_order;
 use rayon::prelude::*;
 
 use crate::error::Result;
+use crate::message::{message, option};
 use crate::options::Prune;
 use crate::trie::{Assembler, Kept, mark, restrict, retain};
 use crate::workspace::Workspace;
@@ -51,9 +52,10 @@ pub(crate) fn estimate(
     let Estimation { prune, allowed, lmplz, returns_counts } = estimation;
     let scratch = &workspace.scratch;
     if !prune.0.is_sorted() {
-        workspace
-            .progress
-            .warn("--prune falls with the order, so the model keeps the shorter n-grams that its longer ones need");
+        workspace.progress.warn_with_options(&message![
+            option("prune"),
+            " falls with the order, so the model keeps the shorter n-grams that its longer ones need"
+        ]);
     }
     if words.position(UNKNOWN).is_none() {
         words.push(UNKNOWN);

@@ -16,6 +16,7 @@ use vocabulary::Vocabulary;
 
 use super::stems::Stems;
 use crate::error::{Error, Result, grouped};
+use crate::message::{message, option};
 use crate::options::VectorsOptions;
 use crate::workspace::Workspace;
 
@@ -35,10 +36,8 @@ pub(crate) fn build_vectors(
     let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
     if beyond_cap > 0 {
         let [kept, others] = [options.max_words, beyond_cap].map(|words| grouped(words as u64));
-        let note = format!(
-            "only the {kept} most frequent stems can get vectors, and there are {others} more; see --vectors-words"
-        );
-        workspace.progress.note(&note);
+        let note = format!("only the {kept} most frequent stems can get vectors, and there are {others} more; see ");
+        workspace.progress.note_with_options(&message![note, option("vectors-words")]);
     }
     let together = neighbours::count(scratch, grams, &counts, &vocabulary)?;
     let (matrix, rows) = neighbours::associations(scratch, together, vocabulary.len())?;
@@ -71,7 +70,7 @@ fn too_few_words(options: VectorsOptions) -> Error {
         "there is too little for vectors: no two words that occur {min_count} time(s) or more stand near each other, \
          stop words aside"
     ))
-    .help("give more text, or lower --vectors-min-count")
+    .help(message!["give more text, or lower ", option("vectors-min-count")])
 }
 
 /// With the roots of the eigenvalues, the products of the vectors approximate the matrix. The first eigenvector is what all

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use gramstore_segments::text::Fields;
 
-use super::foreign::{EXTRACT_TEXT, IF_SENTENCES};
+use super::foreign::{EXTRACT_TEXT, sentences_hint};
 use crate::error::{Error, excerpt};
 use crate::options::Format;
 use crate::read::lines::lines;
@@ -44,7 +44,7 @@ pub(super) fn refuse(sample: &Sample) -> Recognised {
         return Ok(None);
     };
     let error = Error::input(format!("this looks like {what}: it starts with {}", excerpt(sample.lines[0])));
-    Err(error.help(EXTRACT_TEXT).or_else(IF_SENTENCES))
+    Err(error.help(EXTRACT_TEXT).or_else(sentences_hint()))
 }
 
 fn has_signature(sample: &Sample, starts: &[&str]) -> bool {

@@ -1,5 +1,6 @@
 //! Recognises binary data, which no flag makes readable as text.
 
+use crate::message::{Message, message, option, option_with};
 use crate::options::Rules;
 use crate::read::sample::Sample;
 
@@ -9,14 +10,17 @@ const CHECKED_BYTES: usize = 4096;
 /// Binary formats start with tags and lengths, which are small numbers. Text has no control character this early.
 const HEADER_BYTES: usize = 16;
 
-const AS_MODEL: &str = "give it as a model, or to gramstore build without --format";
 const UNPACK: &str = "unpack it, and give the folder";
 const WRITE_OUT: &str = "write its data out as text, CSV, JSON or Parquet";
 
+/// The first bytes of each kind of binary model, and the name of that kind.
+const MODEL_MAGICS: [(&[u8], &str); 2] = [
+    (b"mmap lm http://kheafield.com/code", "a KenLM binary model"),
+    (b"GRAMSEG\n", "a gramstore segment or model file"),
+];
+
 /// The first bytes, what they stand for, and the way out.
-const MAGICS: [(&[u8], &str, &str); 17] = [
-    (b"mmap lm http://kheafield.com/code", "a KenLM binary model", AS_MODEL),
-    (b"GRAMSEG\n", "a gramstore segment or model file", AS_MODEL),
+const MAGICS: [(&[u8], &str, &str); 15] = [
     (b"%PDF-", "a PDF document", "extract its text first"),
     (b"SQLite format 3\0", "an SQLite database", "export the table as CSV"),
     (
@@ -39,7 +43,7 @@ const MAGICS: [(&[u8], &str, &str); 17] = [
 ];
 
 /// What a file turned out to be, and what the user can do about it.
-pub(super) type Finding = Option<(&'static str, &'static str)>;
+pub(super) type Finding = Option<(&'static str, Message)>;
 
 /// Whether a byte is a control character that text has no use for. Hive separates cells by 0x01, DOS ends a file with 0x1A, and
 /// terminal colours start with 0x1B.
@@ -58,12 +62,18 @@ fn is_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> bool {
 
 pub(super) fn binary(sample: &Sample) -> Finding {
     let head = sample.head;
+    if let Some((_, what)) = MODEL_MAGICS.into_iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Some((what, message!["give it as a model, or to gramstore build without ", option("format")]));
+    }
     if let Some((_, what, remedy)) = MAGICS.into_iter().find(|(magic, ..)| head.starts_with(magic)) {
-        return Some((what, remedy));
+        return Some((what, remedy.into()));
     }
     let is_sphinx_trie = head.starts_with(b"Trie Language Model") && head.contains(&0);
     if is_sphinx_trie || head.get(4..20) == Some(b"Darpa Trigram LM") {
-        return Some(("a Sphinx binary model", "convert it with sphinx_lm_convert -i MODEL -o model.arpa -ofmt arpa"));
+        return Some((
+            "a Sphinx binary model",
+            "convert it with sphinx_lm_convert -i MODEL -o model.arpa -ofmt arpa".into(),
+        ));
     }
 
     let start = &head[..head.len().min(CHECKED_BYTES)];
@@ -78,13 +88,13 @@ pub(super) fn binary(sample: &Sample) -> Finding {
     if !is_binary {
         None
     } else if is_utf16(start, u16::from_le_bytes) {
-        Some(("UTF-16 without a byte-order mark", "pass --encoding utf-16le"))
+        Some(("UTF-16 without a byte-order mark", message!["pass ", option_with("encoding", "utf-16le")]))
     } else if is_utf16(start, u16::from_be_bytes) {
-        Some(("UTF-16 without a byte-order mark", "pass --encoding utf-16be"))
+        Some(("UTF-16 without a byte-order mark", message!["pass ", option_with("encoding", "utf-16be")]))
     } else {
         Some((
             "binary data",
-            "write its data out as text, CSV, JSON or Parquet; if it is text in UTF-32, convert it to UTF-8",
+            "write its data out as text, CSV, JSON or Parquet; if it is text in UTF-32, convert it to UTF-8".into(),
         ))
     }
 }

@@ -3,9 +3,10 @@
 use gramstore_segments::plain::grams::MAX_ORDER;
 use gramstore_segments::text::Fields;
 
-use super::foreign::IF_SENTENCES;
+use super::foreign::sentences_hint;
 use super::table::Table;
 use crate::error::Result;
+use crate::message::{Message, message, option_with};
 use crate::options::{Format, Reading};
 use crate::read::cutting::{Cutter, LineCutter};
 use crate::read::numbers::{Thousands, is_count, is_integer, is_numeric, looks_grouped};
@@ -17,11 +18,15 @@ use crate::read::tabular::{
     Grid, Kind, Layout, Quoting, Separator, annotations_before_counts, are_sentences, ask, is_running, refuse_tuples,
 };
 
-pub(super) const IF_COUNTS: &str = "if all that stands before the last number is an n-gram, pass --format counts";
 pub(super) const UNKNOWN_HEADER: &str =
     "it has a header, but no names in that are known for text or for n-grams and counts";
 /// Fewer rows say nothing about their columns.
 const MIN_ROWS: usize = 3;
+
+/// The hint to read a file as counts.
+pub(super) fn counts_hint() -> Message {
+    message!["if all that stands before the last number is an n-gram, pass ", option_with("format", "counts")]
+}
 
 #[derive(Debug, Default)]
 struct Counts {
@@ -120,11 +125,11 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     if let Some(headed) = may_have_header.then(as_asked).filter(|layout| layout.header.is_some()) {
         return Err(ask(&headed.grid, UNKNOWN_HEADER));
     }
-    refuse_uniq(sample, grid).map_err(|error| error.or_else(IF_COUNTS))?;
+    refuse_uniq(sample, grid).map_err(|error| error.or_else(counts_hint()))?;
     if grid.is_spaced && has_spaces_in_counts(grid) {
         let error =
             ask(grid, "the counts seem to have a space as a thousands separator, as the words have between them");
-        return Err(error.without_help().help("put a tab before each count").or_else(IF_COUNTS));
+        return Err(error.without_help().help("put a tab before each count").or_else(counts_hint()));
     }
 
     let why = match kinds {
@@ -151,7 +156,7 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let may_be_plain = layout.dialect.quoting != Quoting::Strict
         && !kinds.contains(&Kind::Sentences)
         && sample.share(ends_in_count) == 1.0;
-    Err(if may_be_plain { error.or_else(IF_COUNTS) } else { error })
+    Err(if may_be_plain { error.or_else(counts_hint()) } else { error })
 }
 
 /// GNU's `uniq -c` pads its counts to seven columns, and BSD's to four.
@@ -164,7 +169,7 @@ pub(super) fn refuse_uniq(sample: &Sample, grid: &Grid) -> Result<()> {
         return Ok(());
     }
     let error = ask(grid, "the lines start with a number that is aligned as uniq -c does it").without_help();
-    Err(error.help("if each line is a count and then its n-gram, pass --count-column 1"))
+    Err(error.help(message!["if each line is a count and then its n-gram, pass ", option_with("count-column", 1)]))
 }
 
 /// Whether all lines that end in several numbers have those in groups of three, and some do.
@@ -195,18 +200,20 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
             (true, _) => ask(grid, "the text before each number is too long for n-grams, so the numbers may be labels"),
             (false, true) => {
                 only_preview("the lines are long rows of numbers, which may be token ids or n-grams of ids")
-                    .help(IF_SENTENCES)
-                    .or_else(IF_COUNTS)
+                    .help(sentences_hint())
+                    .or_else(counts_hint())
             }
             (false, false) => only_preview("the lines end in a number, but are too long for n-grams")
-                .help(IF_SENTENCES)
-                .or_else(IF_COUNTS),
+                .help(sentences_hint())
+                .or_else(counts_hint()),
         });
     }
     refuse_tuples(&grams)?;
     if is_running(&counts) {
         if counts[0] == "0" {
-            return Err(only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(IF_COUNTS));
+            return Err(
+                only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(counts_hint())
+            );
         }
         sample.progress.warn(&format!("{}: the counts rise by one from line to line, as ids do", sample.source.name));
     } else if counts.len() >= MIN_ROWS && counts.contains(&"0") && counts.iter().all(|count| ["0", "1"].contains(count))

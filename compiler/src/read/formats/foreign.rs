@@ -5,6 +5,7 @@ use gramstore_segments::text::{Fields, is_marker};
 use super::binary::{Finding, binary};
 use super::server_errors::server_error;
 use crate::error::{Error, excerpt};
+use crate::message::{Message, message, option, option_with};
 use crate::options::Format;
 use crate::read::numbers::is_integer;
 use crate::read::parser::Recognised;
@@ -15,8 +16,12 @@ const CHECKED_BYTES: usize = 4096;
 /// A pointer has a few short lines.
 const LONGEST_POINTER: usize = 1024;
 
-pub(super) const IF_SENTENCES: &str = "if each line is a sentence as it stands, pass --format text";
 pub(super) const EXTRACT_TEXT: &str = "extract its text first";
+
+/// The hint to read a file as plain text.
+pub(super) fn sentences_hint() -> Message {
+    message!["if each line is a sentence as it stands, pass ", option_with("format", "text")]
+}
 
 /// Files that stand for data or look like it, but can be read as nothing but text.
 fn impostor(head: &[u8]) -> Finding {
@@ -24,21 +29,22 @@ fn impostor(head: &[u8]) -> Finding {
     let has = |part: &str| memchr::memmem::find(head, part.as_bytes()).is_some();
     match Fields::new(head).next()? {
         b"version" if is_short && has("\noid sha256:") && has("\nsize ") => {
-            Some(("a Git LFS pointer, and not the file that it stands for", "fetch the file with git lfs pull"))
+            Some(("a Git LFS pointer, and not the file that it stands for", "fetch the file with git lfs pull".into()))
         }
-        _ if is_short && has("annex/objects/") && Fields::new(head).count() == 1 => {
-            Some(("a git-annex pointer, and not the file that it stands for", "fetch the file with git annex get"))
-        }
+        _ if is_short && has("annex/objects/") && Fields::new(head).count() == 1 => Some((
+            "a git-annex pointer, and not the file that it stands for",
+            "fetch the file with git annex get".into(),
+        )),
         b"outs:" | b"md5:" if is_short && has("outs:") && has(" path: ") => {
-            Some(("a DVC pointer, and not the file that it stands for", "fetch the file with dvc pull"))
+            Some(("a DVC pointer, and not the file that it stands for", "fetch the file with dvc pull".into()))
         }
         b"iARPA" => Some((
             "IRSTLM's iARPA, whose probabilities are not those of ARPA",
-            "convert it with compile-lm MODEL --text=yes model.arpa",
+            "convert it with compile-lm MODEL --text=yes model.arpa".into(),
         )),
         b"qARPA" => Some((
             "IRSTLM's quantized qARPA, which holds codes and not probabilities",
-            "build from the ARPA file that it was made from, with --lm-bits 8",
+            message!["build from the ARPA file that it was made from, with ", option_with("lm-bits", 8)],
         )),
         _ => None,
     }
@@ -60,20 +66,23 @@ fn markup(sample: &Sample) -> Finding {
     let is_page = starts_with(&["<!doctype html", "<html", "<head>", "<body"])
         || (!starts_with_marker && starts_with(&["<", "http/1.", "http/2"]) && (has("<html") || has("<!doctype html")));
     if is_page {
-        Some(("an HTML page", "if a download gave it, the server sent it in place of the file; else extract its text"))
+        Some((
+            "an HTML page",
+            "if a download gave it, the server sent it in place of the file; else extract its text".into(),
+        ))
     } else if starts_with(&["<?xml", "<!doctype "]) {
-        Some(("an XML document", "if a download gave it, it may be the server's error; else extract its text"))
+        Some(("an XML document", "if a download gave it, it may be the server's error; else extract its text".into()))
     } else if starts_with(&["{\\rtf"]) {
-        Some(("an RTF document", "save it as plain text"))
+        Some(("an RTF document", "save it as plain text".into()))
     } else if starts_with(&["%!ps"]) {
-        Some(("a PostScript document", EXTRACT_TEXT))
+        Some(("a PostScript document", EXTRACT_TEXT.into()))
     } else {
         None
     }
 }
 
 pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
-    let refusal = |(what, remedy)| Error::input(format!("this is {what}")).help(remedy);
+    let refusal = |(what, remedy): (&str, Message)| Error::input(format!("this is {what}")).help(remedy);
     if let Some(finding) = binary(sample) {
         return Err(refusal(finding));
     }
@@ -84,7 +93,9 @@ pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
         (impostor, markup) => impostor.or(markup),
     };
     if let Some((what, _)) = finding {
-        sample.progress.warn(&format!("{} is {what}; --format has it read as {}", sample.source.name, format.name()));
+        let warning =
+            message![&sample.source.name, " is ", what, "; ", option("format"), " has it read as ", format.name()];
+        sample.progress.warn_with_options(&warning);
     }
     Ok(None)
 }
@@ -103,12 +114,12 @@ pub(super) fn refuse_by_name(sample: &Sample) -> Recognised {
         "pdf" | "docx" | "odt" | "epub" => "a document",
         _ => return Ok(None),
     };
-    Err(misnamed(sample, expected).or_else("if it is counts, pass --format counts"))
+    Err(misnamed(sample, expected).or_else(message!["if it is counts, pass ", option_with("format", "counts")]))
 }
 
 pub(super) fn misnamed(sample: &Sample, expected: &str) -> Error {
     let start = excerpt(sample.lines[0]);
     Error::input(format!("it is named as {expected} is, but is none: it starts with {start}"))
         .help("if a download or a checkout gave it, get it again")
-        .or_else(IF_SENTENCES)
+        .or_else(sentences_hint())
 }

@@ -3,6 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::binary::Finding;
+use crate::message::{message, option_with};
 use crate::options::Column;
 use crate::read::sample::Sample;
 use crate::read::sources::Standing;
@@ -47,9 +48,9 @@ pub(super) fn server_error(sample: &Sample) -> Finding {
         None
     } else if let Ok(object) = serde_json::from_slice(sample.head) {
         is_error_object(sample, &object)
-            .then_some(("the error message of a server, in JSON", "download the file again"))
+            .then_some(("the error message of a server, in JSON", "download the file again".into()))
     } else {
-        let remedy = "download the file again; or if it is text, pass --format text";
+        let remedy = message!["download the file again; or if it is text, pass ", option_with("format", "text")];
         is_error_line(sample).then_some(("the error message of a server", remedy))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::foreign::IF_SENTENCES;
+use super::foreign::sentences_hint;
 use crate::error::{Error, Result, excerpt};
+use crate::message::{message, option, option_with};
 use crate::options::{Column, Format, Reading};
 use crate::read::chunks::Outlet;
 use crate::read::cutting::{Block, Cutter, LineCutter, cut_stream};
@@ -79,7 +80,8 @@ fn warn_of_cut_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
     let is_word = grid.kinds().get(next).map_or(!grid.column(next).is_empty(), |kind| *kind == Kind::Words);
     if is_word {
         let name = &sample.source.name;
-        sample.progress.warn(&format!("{name}: column {} holds words too, and --gram-column leaves it out", next + 1));
+        let problem = format!("{name}: column {} holds words too, and ", next + 1);
+        sample.progress.warn_with_options(&message![problem, option("gram-column"), " leaves it out"]);
     }
 }
 
@@ -106,7 +108,7 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
             return Ok(Some(Box::new(Table::new(sample, layout, Selection::Text(0)))));
         }
         let selection = select(grid, sample.reading, &TEXT_NAMES).map_err(|error| match grid.names {
-            None if !is_sheet => error.or_else(IF_SENTENCES),
+            None if !is_sheet => error.or_else(sentences_hint()),
             _ => error,
         })?;
         return Ok(Some(Box::new(Table::new(sample, layout, selection))));
@@ -117,7 +119,9 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
     };
     if let Some(layout) = Layout::single_column(sample).filter(is_doubtful) {
         let error = ask(&layout.grid, "this is a table with one column, which is not named text").without_help();
-        return Err(error.help("if that column holds text, pass --text-column 1").or_else(IF_SENTENCES));
+        return Err(error
+            .help(message!["if that column holds text, pass ", option_with("text-column", 1)])
+            .or_else(sentences_hint()));
     }
     let ends_in_number = |line: &[u8]| {
         let mut cells = line.rsplit(|byte| b",;|".contains(byte));
@@ -131,7 +135,7 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
         return Err(error
             .without_help()
             .help("add a first line that names the columns, such as gram,count")
-            .or_else(IF_SENTENCES));
+            .or_else(sentences_hint()));
     }
     Ok(None)
 }

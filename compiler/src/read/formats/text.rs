@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::counts::{IF_COUNTS, UNKNOWN_HEADER, refuse_uniq};
-use super::foreign::{EXTRACT_TEXT, IF_SENTENCES, misnamed};
+use super::counts::{UNKNOWN_HEADER, counts_hint, refuse_uniq};
+use super::foreign::{EXTRACT_TEXT, misnamed, sentences_hint};
 use crate::error::{Error, Result, excerpt};
+use crate::message::{message, option, option_with};
 use crate::options::{Format, Reading};
 use crate::read::numbers::{is_integer, is_numeric};
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -41,7 +42,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
         check_name(sample)?;
         check_lines(sample)?;
         let grid = Layout::spaced(sample).grid;
-        refuse_uniq(sample, &grid).map_err(|error| error.or_else(IF_SENTENCES))?;
+        refuse_uniq(sample, &grid).map_err(|error| error.or_else(sentences_hint()))?;
         check_columns(&grid)?;
     }
     Ok(Some(Box::new(Text)))
@@ -62,7 +63,7 @@ fn not_plain(sample: &Sample, what: &str) -> Error {
         excerpt(sample.lines[0])
     ))
     .help(EXTRACT_TEXT)
-    .or_else(IF_SENTENCES)
+    .or_else(sentences_hint())
 }
 
 fn check_lines(sample: &Sample) -> Result<()> {
@@ -108,8 +109,13 @@ fn check_columns(grid: &Grid) -> Result<()> {
     let why = if grid.names.is_some() && kinds.last() == Some(&Kind::Counts) {
         UNKNOWN_HEADER
     } else if share(&rows, ends_in_count) >= MAX_ENDING_IN_NUMBERS {
-        let why = "most lines end in a number but not all, so this needs --format counts or --format text";
-        return Err(ask(grid, why).without_help().help(IF_SENTENCES).or_else(IF_COUNTS));
+        let why = message![
+            "most lines end in a number but not all, so this needs ",
+            option_with("format", "counts"),
+            " or ",
+            option_with("format", "text")
+        ];
+        return Err(ask(grid, why).without_help().help(sentences_hint()).or_else(counts_hint()));
     } else if share(&rows, is_mostly_numbers) >= NEARLY_ALL {
         "the lines are numbers, and not words"
     } else if rows.len() > 1 && share(&rows, starts_with_integer) >= NEARLY_ALL {
@@ -120,12 +126,13 @@ fn check_columns(grid: &Grid) -> Result<()> {
         "the lines start with an id or a label"
     } else if has_annotated_words(grid) {
         let why = "the second column seems to hold a reading, a tag or another form of the word before it";
-        let error = ask(grid, why).without_help().help("if it is a lexicon, give it to --vocabulary");
-        return Err(error.or_else(IF_SENTENCES));
+        let error =
+            ask(grid, why).without_help().help(message!["if it is a lexicon, give it to ", option("vocabulary")]);
+        return Err(error.or_else(sentences_hint()));
     } else {
         return Ok(());
     };
-    Err(ask(grid, why).or_else(IF_SENTENCES))
+    Err(ask(grid, why).or_else(sentences_hint()))
 }
 
 /// Short lines with a column of numbers, beside words that change from line to line as a template's do not.

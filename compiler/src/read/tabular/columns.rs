@@ -143,7 +143,7 @@ fn resolve(grid: &Grid, column: &Column) -> Result<usize> {
             exact.or(names::find(names, &[&wanted.trim().to_lowercase()]))
         }
     };
-    found.ok_or_else(|| ask(grid, &format!("there is no column {column}")).into_usage())
+    found.ok_or_else(|| ask(grid, format!("there is no column {column}")).into_usage())
 }
 
 fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result<CountColumns> {

@@ -5,6 +5,7 @@ use gramstore_segments::plain::grams::MAX_ORDER;
 use super::grid::Grid;
 use super::kinds::Kind;
 use crate::error::Error;
+use crate::message::{Message, message, option_with};
 use crate::read::sample::share;
 
 /// For each of text, n-grams and counts.
@@ -13,7 +14,7 @@ const MAX_CANDIDATES: usize = 3;
 const MAX_ZEROS: f64 = 0.2;
 
 /// The error for a table whose reading cannot be told: why, its first rows, and the flags for each reading.
-pub(crate) fn ask(grid: &Grid, why: &str) -> Error {
+pub(crate) fn ask(grid: &Grid, why: impl Into<Message>) -> Error {
     let kinds = grid.kinds();
     let texts = text_readings(grid, &kinds);
     let counts = count_readings(grid, &kinds);
@@ -21,7 +22,7 @@ pub(crate) fn ask(grid: &Grid, why: &str) -> Error {
         grid.is_spaced && kinds.first() == Some(&Kind::Running) && kinds.last() != Some(&Kind::Counts);
     let is_likely_text = kinds.contains(&Kind::Sentences) || is_numbered_text;
     let readings = if is_likely_text { [texts, counts] } else { [counts, texts] };
-    let error = Error::input(format!("{why}{}", grid.preview()));
+    let error = Error::input(message![why.into(), grid.preview()]);
     readings.into_iter().flatten().fold(error, Error::or_else)
 }
 
@@ -40,12 +41,13 @@ fn columns_of(kinds: &[Kind], wanted: Kind) -> Vec<usize> {
     (0..kinds.len()).filter(|&column| kinds[column] == wanted).collect()
 }
 
-fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
+fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<Message> {
     if grid.is_spaced {
         // Text is then the rest of a line, and no column of numbers follows it.
         let is_text = kinds.iter().skip(1).all(|kind| !kind.is_number());
-        let reading = "if each line is an id or a label and then a sentence, pass --text-column 2";
-        return if is_text { vec![reading.to_owned()] } else { Vec::new() };
+        let reading =
+            message!["if each line is an id or a label and then a sentence, pass ", option_with("text-column", 2)];
+        return if is_text { vec![reading] } else { Vec::new() };
     }
     let mut columns = columns_of(kinds, Kind::Sentences);
     if columns.is_empty() {
@@ -57,12 +59,13 @@ fn text_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
     }
     let length = |&column: &usize| grid.column(column).iter().map(|cell| cell.len()).sum::<usize>();
     columns.sort_by_key(|column| std::cmp::Reverse(length(column)));
-    let reading =
-        |column| format!("if {} holds text, pass --text-column {}", grid.title(column), argument(grid, column));
+    let reading = |column| {
+        message!["if ", grid.title(column), " holds text, pass ", option_with("text-column", argument(grid, column))]
+    };
     columns.into_iter().take(MAX_CANDIDATES).map(reading).collect()
 }
 
-fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
+fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<Message> {
     let mut counts = columns_of(kinds, Kind::Counts);
     counts.retain(|&column| share(&grid.column(column), |cell| cell == "0") <= MAX_ZEROS);
     // Where a rank has gaps it passes for counts, but it stands first.
@@ -71,23 +74,26 @@ fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<String> {
     }
     let mut readings = Vec::new();
     for &count in counts.iter().take(MAX_CANDIDATES) {
-        let count_flag = format!("--count-column {}", argument(grid, count));
+        let count_flag = option_with("count-column", argument(grid, count));
         let is_ragged = grid.rows.iter().any(|row| row.len() != grid.width);
         let is_first_of_line = grid.is_spaced && count == 0 && (is_ragged || counts.len() == 1);
         if is_first_of_line {
             if grid.rows.iter().all(|row| row.len() <= MAX_ORDER + 1) {
-                readings.push(format!("if each line is a count and then its n-gram, pass {count_flag}"));
+                readings.push(message!["if each line is a count and then its n-gram, pass ", count_flag]);
             }
             continue;
         }
         for words in word_candidates(grid, kinds, count) {
             let arguments: Vec<String> = words.iter().map(|&column| argument(grid, column)).collect();
-            readings.push(format!(
-                "if the n-grams are in {} and their counts in {}, pass --gram-column {} {count_flag}",
-                grid.titles(&words),
-                grid.title(count),
-                arguments.join(",")
-            ));
+            readings.push(message![
+                format!(
+                    "if the n-grams are in {} and their counts in {}, pass ",
+                    grid.titles(&words),
+                    grid.title(count)
+                ),
+                option_with("gram-column", arguments.join(",")),
+                count_flag.clone(),
+            ]);
         }
     }
     readings

@@ -15,6 +15,7 @@ use tempfile::{NamedTempFile, TempPath};
 
 use crate::engine::{Engine, RowGroup};
 use crate::error::{Error, ErrorKind, Result};
+use crate::message::{message, option};
 use crate::workspace::Workspace;
 
 const TRIES: usize = 3;
@@ -37,8 +38,11 @@ impl<'a> Cluster<'a> {
 
     /// Makes one round trip, so that a cluster that cannot see the tables fails before anything is parsed.
     pub(crate) fn probe(self) -> Result<()> {
-        let help =
-            "the scheduler needs an executor, which must reach --cluster-dir under the same name as this process";
+        let help = message![
+            "the scheduler needs an executor, which must reach ",
+            option("cluster-dir"),
+            " under the same name as this process"
+        ];
         self.round_trip().map_err(|error| error.help(help))
     }
 

@@ -1,20 +1,8 @@
-"""From keywords to the flags of `gramstore build`, and from the flags in its messages back to keywords."""
+"""Turns the keywords of `train` into the flags of `gramstore build`."""
 
 import os
 import re
 from collections.abc import Iterable, Mapping
-
-from .gramstore import _training_flags
-
-_FLAG = r"(?<![\w/-])--(?P<flag>[a-z][a-z-]*)"
-# A value is in the quotes of a shell, or else one word without the punctuation after it.
-_VALUE = r"(?: (?P<value>'[^']*'|(?!-)[^\s;)]*[^\s;,.)]))?"
-# An excerpt of the user's text stays as it is. Only in a hint is the word after a flag its value.
-_PARTS = re.compile(
-    r"""(?P<excerpt>"(?:\\.|[^"\\\n])*")"""
-    r"|(?P<verb>\b(?:pass|needs|or|build with) )(?P<hint>--[a-z-]+ (?:'[^']*'|\S+)(?: --[a-z-]+ (?:'[^']*'|\S+))*)"
-    rf"|{_FLAG}(?: <[^>]*>)?"
-)
 
 
 def _text(value: object) -> str:
@@ -37,30 +25,3 @@ def to_flags(switches: Mapping[str, object], values: Mapping[str, object]) -> li
     texts = {name: _text(value) for name, value in values.items() if value is not None}
     flags = [f"--{name.replace('_', '-')}" for name, is_on in switches.items() if is_on]
     return flags + [f"--{name.replace('_', '-')}={text}" for name, text in texts.items() if text]
-
-
-def _keyword(flag: str) -> str:
-    return flag.replace("-", "_") if flag in _training_flags() else f"--{flag}"
-
-
-def _assignment(found: re.Match[str]) -> str:
-    keyword, value = _keyword(found["flag"]), found["value"]
-    if value is None or keyword.startswith("--"):
-        return found[0]
-    if value.isdecimal() or value == "N":
-        return f"{keyword}={value}"
-    unquoted = value.removeprefix("'").removesuffix("'")
-    return f"{keyword}={unquoted!r}"
-
-
-def _translate(found: re.Match[str]) -> str:
-    if found["excerpt"]:
-        return found[0]
-    if found["hint"]:
-        return found["verb"] + re.sub(_FLAG + _VALUE, _assignment, found["hint"].replace(" --", ", --"))
-    return _keyword(found["flag"])
-
-
-def with_keywords(message: str) -> str:
-    """Turns "pass --text-column 2" into "pass text_column=2"."""
-    return _PARTS.sub(_translate, message)

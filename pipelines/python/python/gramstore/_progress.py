@@ -6,8 +6,6 @@ import time
 import warnings
 from types import FrameType
 
-from ._keywords import with_keywords
-
 # Work that ends sooner shows nothing.
 _SECONDS_UNSEEN = 0.3
 # A notebook sends each line to its browser.
@@ -32,7 +30,7 @@ def warn(message: str) -> None:
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame = frame.f_back
         level += 1
-    warnings.warn(with_keywords(message), RuntimeWarning, stacklevel=level)
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
 class Display:
@@ -78,7 +76,7 @@ class Display:
     def note(self, message: str) -> None:
         if self._is_shown:
             self.clear()
-            print(with_keywords(message), file=sys.stderr)
+            print(message, file=sys.stderr)
 
     def warn(self, message: str) -> None:
         self.clear()

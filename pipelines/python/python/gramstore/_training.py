@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias
 
-from ._keywords import encoding_label, to_flags, with_keywords
+from ._keywords import encoding_label, to_flags
 from ._sources import Sentences, classify, paths_to_mix, write_sentences
 from .gramstore import Model, _train
 
@@ -17,10 +17,7 @@ _SENTENCES = "the source"
 
 
 def _build(flags: list[str], paths: list[str], own_folder: str | None = None) -> Model:
-    try:
-        return _train([*flags, "--", *paths], own_folder)
-    except (OSError, ValueError) as error:
-        raise type(error)(with_keywords(str(error))) from None
+    return _train([*flags, "--", *paths], own_folder)
 
 
 def train(

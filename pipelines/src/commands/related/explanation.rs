@@ -1,19 +1,10 @@
-//! What `--explain` prints.
+//! The text that `--explain` prints.
 
 use std::io::{self, Write};
 
 use gramstore_frontend::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
-use serde_json::{Value, json};
-
-/// Lists up to `k` shared contexts.
-pub(super) fn as_json(explained: &Explained, k: usize) -> Value {
-    match explained {
-        Explained::Trwp(steps) => trwp_json(steps, k),
-        Explained::Vector(steps) => vector_json(steps),
-    }
-}
 
 /// Lists up to `k` shared contexts.
 pub(super) fn write(explained: &Explained, k: usize, out: &mut impl Write) -> io::Result<()> {
@@ -21,23 +12,6 @@ pub(super) fn write(explained: &Explained, k: usize, out: &mut impl Write) -> io
         Explained::Trwp(steps) => write_trwp(steps, k, out),
         Explained::Vector(steps) => write_vector(steps, out),
     }
-}
-
-fn trwp_json(steps: &Explanation, k: usize) -> Value {
-    let strongest: Value = steps.shared.iter().take(k).map(context_json).collect();
-    json!({
-        "phrases": steps.phrases,
-        "frequencies": steps.frequencies,
-        "contexts": steps.contexts,
-        "shared": steps.shared.len(),
-        "kept": kept_contexts(steps),
-        "mean": steps.mean,
-        "deviation": steps.deviation,
-        "relatedness_strength": steps.relatedness_strength,
-        "cosine": steps.cosine,
-        "total": steps.total,
-        "strongest": strongest,
-    })
 }
 
 fn write_trwp(steps: &Explanation, k: usize, out: &mut impl Write) -> io::Result<()> {
@@ -59,22 +33,6 @@ fn write_trwp(steps: &Explanation, k: usize, out: &mut impl Write) -> io::Result
 
 fn kept_contexts(steps: &Explanation) -> usize {
     steps.shared.iter().filter(|context| context.kept).count()
-}
-
-fn context_json(shared: &SharedContext) -> Value {
-    json!({"context": shared.context, "counts": shared.counts, "strength": shared.strength, "kept": shared.kept})
-}
-
-fn vector_json(steps: &VectorExplanation) -> Value {
-    let word = |word: &WeighedWord| json!({"word": word.word, "count": word.count, "weight": word.weight});
-    let words = steps.words.each_ref().map(|side| side.iter().map(word).collect::<Value>());
-    let parts: Value = steps.parts.iter().map(part_json).collect();
-    let near_both: Value = steps.near_both.iter().map(|(word, score)| json!({"word": word, "score": score})).collect();
-    json!({"words": words, "parts": parts, "near_both": near_both})
-}
-
-fn part_json(part: &ScorePart) -> Value {
-    json!({"kind": part.kind, "words": part.words, "likeness": part.likeness, "weight": part.weight})
 }
 
 fn write_vector(steps: &VectorExplanation, out: &mut impl Write) -> io::Result<()> {

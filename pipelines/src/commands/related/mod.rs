@@ -7,6 +7,7 @@ use clap::Args;
 use gramstore_compiler::LineBlock;
 use gramstore_frontend::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
 use gramstore_frontend::output::{Output, quoted, tell};
+use gramstore_query::json::{Detail, Explained};
 use gramstore_query::{Choice, DEFAULT_K, Method, Queries, Relater, unknown_sides};
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Relatedness, Snapshot};
@@ -130,7 +131,7 @@ impl Related {
             let unknown = unknown_sides([a, b], related);
             let mut result = json!({"a": a, "b": b, "score": related.score, "unknown": unknown});
             if let Some(explained) = explained {
-                result["explanation"] = explanation::as_json(&explained, self.k);
+                result["explanation"] = serde_json::to_value(Explained::new(explained, self.k, Detail::Full))?;
             }
             return Ok(writeln!(out, "{result}")?);
         }

@@ -12,6 +12,7 @@ use self::keys::Keys;
 use self::parsers::Map;
 use self::scan::{Fault, Scanner, Shape, split_entry, value_end};
 use crate::error::Error;
+use crate::message::{message, option_with};
 use crate::options::{Format, Reading};
 use crate::read::lines::{end_lines_in_lf, lines};
 use crate::read::numbers::is_numeric;
@@ -189,7 +190,7 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
         (is_running(&ascending) && (ascending[0] == "0" || (is_long && values == ascending))) || is_sorted_vocabulary;
     if are_ids && sample.reading.format == Format::Auto {
         let error = ask(&grid, "the numbers of this JSON object are each used once, as the ids of a vocabulary are");
-        return Err(error.without_help().help("if they are counts, pass --format counts"));
+        return Err(error.without_help().help(message!["if they are counts, pass ", option_with("format", "counts")]));
     }
     Ok(Some(Box::new(Map)))
 }
