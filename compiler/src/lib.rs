@@ -9,6 +9,7 @@
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 mod build;
+pub mod cleanup;
 mod derive;
 mod engine;
 mod error;
@@ -29,7 +30,8 @@ pub use build::{Built, Compilation, Compiled, Earlier, WorstSum, compile, compil
 pub use encoding_rs::Encoding;
 pub use engine::{Engine, RowGroup};
 pub use error::{Error, ErrorKind, grouped, printable};
-pub use gramstore_segments::Stop;
+pub use gramstore_segments::CancellationToken;
+pub use gramstore_segments::CancellationToken as Stop;
 pub use machine::available_memory;
 pub use message::{FlagSyntax, Message, NamedOption, OptionSyntax, OptionValue, tokenizer_options};
 pub use options::{

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{self, ScopedJoinHandle};
 
-use gramstore_segments::Stop;
+use gramstore_segments::CancellationToken;
 use gramstore_segments::scratch::Scratch;
 
 use crate::engine::Engine;
@@ -26,7 +26,8 @@ pub struct Resources<'a> {
     /// In bytes.
     pub memory: usize,
     pub progress: &'a dyn Progress,
-    pub stop: Stop,
+    /// Cancelling this token makes the work fail soon after.
+    pub stop: CancellationToken,
 }
 
 pub(crate) struct Workspace<'a> {

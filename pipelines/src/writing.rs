@@ -2,13 +2,13 @@
 
 use std::ops::Deref;
 
+use gramstore_compiler::cleanup::{self, Registration};
 use gramstore_frontend::output::tell;
-use gramstore_frontend::stopping::{self, OnStop};
 use gramstore_manifest::{Run, Writer, remove_while_in_use};
 
 pub(crate) struct Stoppable {
     // Declared first, so that no stop touches the store after the writer has let go of it.
-    _on_stop: OnStop,
+    _cleanup: Registration,
     writer: Writer,
 }
 
@@ -18,10 +18,10 @@ impl Stoppable {
         take: impl FnOnce() -> Result<Writer, E>,
         record: impl Fn() -> Option<Run> + Send + 'static,
     ) -> Result<Self, E> {
-        let hold = stopping::hold();
+        let registry = cleanup::lock();
         let writer = take()?;
         let brake = writer.brake();
-        let on_stop = hold.on_stop(move |signal| {
+        let registration = registry.register(move |signal| {
             let run = record().map(|run| Run { stopped_by: Some(signal.to_owned()), ..run });
             match brake.halt(run.as_ref()) {
                 Ok(halted) => std::mem::forget(halted),
@@ -29,7 +29,7 @@ impl Stoppable {
             }
             tell(format!("stopped by {signal}"));
         });
-        Ok(Self { _on_stop: on_stop, writer })
+        Ok(Self { _cleanup: registration, writer })
     }
 }
 

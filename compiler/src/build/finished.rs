@@ -8,6 +8,7 @@ use gramstore_reader::Store;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::descriptor::{Input, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
+use gramstore_segments::CancellationToken;
 use gramstore_segments::file::{Kind, Loading, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
 
@@ -37,7 +38,7 @@ pub(super) struct Opened {
 
 impl Finished {
     pub(super) fn identify(source: Source) -> Result<Self> {
-        let digest = hash_of(source.digest(&false.into())?);
+        let digest = hash_of(source.digest(&CancellationToken::default())?);
         Ok(Self { name: source.name.clone(), origin: Origin::File(source), digest })
     }
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 use gramstore_segments::NotListable;
 
 use super::compression::Compression;
-use super::drafts::Unfinished;
+use crate::cleanup::Temporary;
 use crate::error::{Error, Result};
 
 const FILE_BUFFER: usize = 1 << 18;
@@ -82,8 +82,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
 
 /// Gives `write` an empty file, which then takes the place of `path`.
 pub(super) fn write_whole(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-    let draft = draft_of(path)?;
-    let _unfinished = Unfinished::new(draft.path());
+    let draft = Temporary::new(|| draft_of(path))?;
     let file = draft.as_file();
     if let Ok(replaced) = path.metadata() {
         file.set_permissions(replaced.permissions())?;
@@ -102,7 +101,7 @@ pub(super) fn write_whole(path: &Path, write: impl FnOnce(&File) -> io::Result<(
         result.and(syncing.join().expect("it does not panic"))
     })?;
     file.sync_all()?;
-    Ok(draft.persist(path).map(drop)?)
+    draft.persist_with(|file| Ok(file.persist(path).map(drop)?))
 }
 
 pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>) -> io::Result<()> {

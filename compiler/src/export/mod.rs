@@ -2,7 +2,6 @@
 
 mod arpa;
 mod compression;
-mod drafts;
 mod files;
 mod kenlm;
 mod model;
@@ -13,7 +12,6 @@ mod word2vec;
 
 pub use self::arpa::arpa;
 pub use self::compression::Compression;
-pub use self::drafts::remove_drafts;
 pub(crate) use self::files::{cannot_write, check_writable, write_file};
 pub(crate) use self::kenlm::Prepared;
 pub use self::kenlm::{KenlmOptions, kenlm};

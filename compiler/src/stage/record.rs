@@ -6,6 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use gramstore_schemas::descriptor::{Input, hex};
+use gramstore_segments::CancellationToken;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
@@ -125,7 +126,7 @@ impl Staged {
     }
 
     fn digests(&self) -> io::Result<Vec<String>> {
-        self.files().map(|path| digest(File::open(path)?, &false.into()).map(hex)).collect()
+        self.files().map(|path| digest(File::open(path)?, &CancellationToken::default()).map(hex)).collect()
     }
 
     pub(super) fn is_whole(&self) -> bool {

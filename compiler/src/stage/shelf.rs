@@ -9,8 +9,8 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::sync::atomic::AtomicBool;
 
+use gramstore_segments::CancellationToken;
 use serde::{Deserialize, Serialize};
 
 use super::record::{RELEASE, Staged, hash_of, read_json, write_json};
@@ -40,8 +40,8 @@ fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
 }
 
 impl Mark {
-    /// Reads all of the shard's files, or fails once `stop` is set. `None` for a pipe.
-    pub(super) fn of(shard: &Shard, reading: &Reading, stop: &AtomicBool) -> Result<Option<Self>> {
+    /// Reads all of the shard's files, or fails once `stop` is cancelled. `None` for a pipe.
+    pub(super) fn of(shard: &Shard, reading: &Reading, stop: &CancellationToken) -> Result<Option<Self>> {
         let digests: Option<Vec<_>> = shard.sources().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
             name: shard.name(),
@@ -91,7 +91,7 @@ impl ShardCache {
         let mut found = stamp_key(shard, reading).as_ref().and_then(load);
         if found.is_none()
             && self.sizes.contains(&shard.bytes())
-            && let Some(mark) = Mark::of(shard, reading, &false.into())?
+            && let Some(mark) = Mark::of(shard, reading, &CancellationToken::default())?
         {
             found = load(&mark.content);
             if let Some(staged) = &found {

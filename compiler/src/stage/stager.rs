@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 use std::path::Path;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use crossbeam_channel::bounded;
 use gramstore_schemas::descriptor::{Input, hex};
+use gramstore_segments::CancellationToken;
 use rayon::prelude::*;
 
 use super::part::Part;
@@ -32,7 +33,8 @@ pub(crate) struct Stager<'a> {
     /// Takes each shard as soon as it is staged, so that a build that stops has not parsed it in vain.
     shelf: Option<&'a ShardCache>,
     allowance: Allowance,
-    failed: AtomicBool,
+    /// Ends the staging of all shards, when one of them fails or the whole build is cancelled.
+    cancellation: CancellationToken,
 }
 
 /// A shard that was read to its end.
@@ -53,7 +55,7 @@ impl<'a> Stager<'a> {
         shelf: Option<&'a ShardCache>,
     ) -> Self {
         let allowance = Allowance::new(reading.max_bad_lines);
-        Self { workspace, reading, folder, shelf, allowance, failed: AtomicBool::new(false) }
+        Self { workspace, reading, folder, shelf, allowance, cancellation: workspace.scratch.stop().child_token() }
     }
 
     /// The staged form of each shard: the `recalled` one if its files are whole, and else a new one.
@@ -75,13 +77,9 @@ impl<'a> Stager<'a> {
                 staged[number] = new?;
             }
         }
-        // A stop leaves shards out.
+        // A cancelled build leaves shards out.
         self.workspace.scratch.stop().check()?;
         Ok(staged.into_iter().flatten().collect())
-    }
-
-    fn has_ended(&self) -> bool {
-        self.failed.load(Ordering::Relaxed) || self.workspace.scratch.stop().is_requested()
     }
 
     /// The result of each shard that was begun, by its number.
@@ -109,7 +107,7 @@ impl<'a> Stager<'a> {
     ) -> Vec<(usize, Result<Option<Staged>>)> {
         let threads = self.workspace.threads;
         let mut results = Vec::new();
-        while !self.has_ended() {
+        while !self.cancellation.is_cancelled() {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&number) = numbers.get(turn) else { break };
             // A shard gets parsers in proportion to its size. That of a pipe is unknown.
@@ -117,8 +115,7 @@ impl<'a> Stager<'a> {
                 0 => threads,
                 bytes => (threads as f64 * bytes as f64 / total_bytes as f64).ceil() as usize,
             };
-            let staged = self.stage(&shards[number], number, parsers);
-            self.failed.fetch_or(staged.is_err(), Ordering::Relaxed);
+            let staged = self.stage(&shards[number], number, parsers).inspect_err(|_| self.cancellation.cancel());
             results.push((number, staged));
         }
         results
@@ -158,23 +155,27 @@ impl<'a> Stager<'a> {
             rejects: Rejects::new(rejected_in(folder), &self.allowance),
             vocabulary_memory: self.workspace.memory / (VOCABULARY_SHARE * self.workspace.threads),
             tallies: Mutex::new(vec![Tally::default(); shard.members.len()]),
-            failed: &self.failed,
+            cancellation: &self.cancellation,
         };
-        let has_given_up = AtomicBool::new(false);
+        // Not a child of `self.cancellation`: a shard that was read to its end is kept even if another one fails.
+        let hashing = self.workspace.scratch.stop().child_token();
         thread::scope(|scope| {
-            let hasher = scope.spawn(|| Mark::of(shard, self.reading, &has_given_up));
+            let hasher = scope.spawn(|| Mark::of(shard, self.reading, &hashing));
             let (sender, chunks) = bounded(QUEUED_CHUNKS_PER_PARSER * parsers);
             let queues = std::iter::repeat_n(chunks, parsers).enumerate();
             let threads: Vec<_> =
                 queues.map(|(number, chunks)| scope.spawn(move || workers.run(number, chunks))).collect();
 
             let meter = |bytes| self.workspace.progress.advance(bytes);
-            let summary =
-                shard.read(self.reading, &meter, &mut |chunk| !self.has_ended() && sender.send(chunk).is_ok());
+            let summary = shard.read(self.reading, &meter, &mut |chunk| {
+                !self.cancellation.is_cancelled() && sender.send(chunk).is_ok()
+            });
             drop(sender);
             let outcomes: Vec<_> = threads.into_iter().map(join).collect();
             // An error in the first line must not wait for the hash of a huge file.
-            has_given_up.store(!matches!(summary, Ok(Some(_))), Ordering::Relaxed);
+            if !matches!(summary, Ok(Some(_))) {
+                hashing.cancel();
+            }
 
             // A cut file ends in a cut line, and the cut is the cause to report.
             let summary = summary?;

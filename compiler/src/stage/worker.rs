@@ -2,12 +2,12 @@
 
 use std::path::Path;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use arrow_array::RecordBatch;
 use crossbeam_channel::{Sender, bounded};
 use gramstore_schemas::staging::Table;
+use gramstore_segments::CancellationToken;
 
 use super::batches::Batches;
 use super::part::{Part, write_parts};
@@ -45,8 +45,8 @@ pub(super) struct Workers<'a> {
     pub(super) vocabulary_memory: usize,
     /// One for each source.
     pub(super) tallies: Mutex<Vec<Tally>>,
-    /// Set by the first that fails, in any shard.
-    pub(super) failed: &'a AtomicBool,
+    /// Ends the staging of all shards. The first parser or writer that fails cancels it.
+    pub(super) cancellation: &'a CancellationToken,
 }
 
 impl Workers<'_> {
@@ -63,8 +63,7 @@ impl Workers<'_> {
     }
 
     fn stop_all_on_error<T, E>(&self, result: Result<T, E>) -> Result<T, E> {
-        self.failed.fetch_or(result.is_err(), Ordering::Relaxed);
-        result
+        result.inspect_err(|_| self.cancellation.cancel())
     }
 
     fn parse(

@@ -3,6 +3,7 @@
 use std::io;
 
 use anyhow::Result;
+use gramstore_compiler::cleanup;
 
 use crate::output::tell;
 use crate::stopping;
@@ -18,7 +19,7 @@ pub fn run(work: impl FnOnce() -> Result<()>) -> u8 {
         tell(format!("warning: a signal will end the command without a clean-up: {error}"));
     }
     let outcome = work();
-    let _no_stop_has_begun = stopping::hold();
+    let _no_stop_has_begun = cleanup::lock();
     match outcome {
         Ok(()) => 0,
         Err(error) if is_broken_pipe(&error) => 0,

@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use gramstore_compiler::{ErrorKind, Message, Progress, Resources, ShardDone, Stop};
+use gramstore_compiler::cleanup::remove_while_in_use;
+use gramstore_compiler::{CancellationToken, ErrorKind, Message, Progress, Resources, ShardDone};
 use gramstore_frontend::memory;
-use gramstore_frontend::work_folder::{hidden_folder, remove_while_in_use};
+use gramstore_frontend::work_folder::hidden_folder;
 use gramstore_segments::scratch::return_freed_memory;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
@@ -132,7 +133,7 @@ impl Job {
         let (sender, mut events) = mpsc::channel();
         let bytes_done = Arc::new(AtomicU64::new(0));
         let relay = Relay { events: sender, bytes_done: bytes_done.clone() };
-        let stop = Stop::default();
+        let stop = CancellationToken::default();
 
         let in_folder = folder.path().to_owned();
         let heeded = stop.clone();
@@ -148,7 +149,7 @@ impl Job {
 
         let watched = watch(&display, &mut events, &bytes_done);
         if watched.is_err() {
-            stop.request();
+            stop.cancel();
             wait_for_stop(py, &mut events);
         }
         py.detach(|| remove_while_in_use(folder.path()));

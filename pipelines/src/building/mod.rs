@@ -14,8 +14,8 @@ pub(crate) use flags::BuildFlags;
 pub(crate) use gates::Gates;
 use gates::Refusal;
 use gramstore_cluster::Connection;
+use gramstore_compiler::cleanup::{self, Registration};
 use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
-use gramstore_frontend::stopping::{self, OnStop};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
 use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
 use gramstore_remote::Fetching;
@@ -96,20 +96,20 @@ impl Build<'_> {
 
     fn record_failure(&self, error: &anyhow::Error) {
         // A stop takes files away under the build, and that is no failure of its own.
-        drop(stopping::hold());
+        cleanup::block_if_exiting();
         let cause = format!("{error:#}");
         let outcome = if error.is::<Refusal>() { Outcome::Rejected(cause) } else { Outcome::Failed(cause) };
         // The build's own error is the one to report, even if the manifest cannot be written either.
         let _ = self.record(outcome);
     }
 
-    fn connect_to_cluster(&self) -> Result<Option<(OnStop, Arc<Connection>)>> {
+    fn connect_to_cluster(&self) -> Result<Option<(Registration, Arc<Connection>)>> {
         let Self { flags, writer, .. } = self;
         let Some(address) = &flags.cluster else { return Ok(None) };
         let shared = flags.cluster_dir.clone().unwrap_or(writer.workspace().display().to_string());
         let connection = Arc::new(Connection::open(address, &shared, flags.cluster_tasks, flags.cluster_timeout)?);
         let watched = connection.clone();
-        Ok(Some((stopping::hold().on_stop(move |_| watched.close()), connection)))
+        Ok(Some((cleanup::lock().register(move |_| watched.close()), connection)))
     }
 
     fn compile(&self) -> Result<Compilation> {

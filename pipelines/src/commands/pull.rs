@@ -3,9 +3,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use gramstore_compiler::cleanup;
 use gramstore_frontend::arguments::seconds;
 use gramstore_frontend::output::{Output, tell};
-use gramstore_frontend::stopping;
 use gramstore_manifest::Writer;
 use gramstore_remote::{Moved, Place, described, with_published};
 use gramstore_schemas::descriptor::Descriptor;
@@ -80,7 +80,7 @@ impl Pull {
                 }
                 Err(error) => {
                     // What a stop has caused is not worth a warning.
-                    drop(stopping::hold());
+                    cleanup::block_if_exiting();
                     tell(format!("warning: {error:#}"));
                     pause = (pause * 2).min(LONGEST_PAUSE.max(self.poll));
                 }

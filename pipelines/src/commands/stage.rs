@@ -3,13 +3,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
+use gramstore_compiler::cleanup::Temporary;
 use gramstore_compiler::{Folders, stage};
 use gramstore_frontend::arguments::Threads;
 use gramstore_frontend::flags::ReadingFlags;
 use gramstore_frontend::memory;
 use gramstore_frontend::output::Output;
 use gramstore_frontend::progress::Reporter;
-use gramstore_frontend::work_folder::WorkFolder;
 use gramstore_remote::Fetching;
 use serde_json::json;
 use tempfile::TempDir;
@@ -42,7 +42,7 @@ impl Stage {
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.folder)?;
         self.threads.start()?;
-        let work = WorkFolder::new(|| work_folder_in(&self.folder).with_context(|| self.folder.display().to_string()))?;
+        let work = Temporary::new(|| work_folder_in(&self.folder).with_context(|| self.folder.display().to_string()))?;
         let reporter = Reporter::new(self.quiet);
         let downloads = work.path().join("downloads");
         let (inputs, mirror) = mirror(&self.inputs, &downloads, Fetching::AtOnce, &reporter)?;

@@ -44,5 +44,6 @@ pub mod vectors;
 pub use cpu::prefetch_item;
 pub use cpu::width::width_of;
 pub use error::{BuildError, FormatError, NotListable};
-pub use scratch::Stop;
+pub use scratch::CancellationToken;
+pub use scratch::CancellationToken as Stop;
 pub use succinct::vocabulary::{Lexicon, MAX_WORDS, Words};

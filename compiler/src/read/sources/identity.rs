@@ -3,9 +3,9 @@
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
+use gramstore_segments::CancellationToken;
 use xxhash_rust::xxh3::Xxh3;
 
 /// The coarsest clock that a common file system has.
@@ -66,14 +66,12 @@ impl OnDisk {
     }
 }
 
-/// A hash of all that a stream has, unless `stop` is set meanwhile.
-pub(crate) fn digest(stream: impl Read, stop: &AtomicBool) -> io::Result<u128> {
+/// Returns the hash of all of a stream's bytes. Fails if `stop` is cancelled meanwhile.
+pub(crate) fn digest(stream: impl Read, stop: &CancellationToken) -> io::Result<u128> {
     let mut stream = BufReader::with_capacity(HASH_BUFFER, stream);
     let mut hash = Xxh3::new();
     while let block @ [_, ..] = stream.fill_buf()? {
-        if stop.load(Ordering::Relaxed) {
-            return Err(io::ErrorKind::Interrupted.into());
-        }
+        stop.check()?;
         let len = block.len();
         hash.update(block);
         stream.consume(len);

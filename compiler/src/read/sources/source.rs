@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use encoding_rs::Encoding;
 use gramstore_schemas::descriptor::hex;
+use gramstore_segments::CancellationToken;
 
 use super::compression::{Stream, decompress};
 use super::encoding::transcode;
@@ -179,7 +179,7 @@ impl Source {
     }
 
     /// A hash of the stored bytes. `None` for a pipe, which can be read only once.
-    pub(crate) fn digest(&self, stop: &AtomicBool) -> Result<Option<String>> {
+    pub(crate) fn digest(&self, stop: &CancellationToken) -> Result<Option<String>> {
         let hash = self.stored.digest(stop).map_err(|error| Error::reading(error).at(&self.name));
         self.unless_changed(hash).map(|hash| hash.map(hex))
     }

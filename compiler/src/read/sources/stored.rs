@@ -2,8 +2,8 @@
 
 use std::io::{self, Cursor, Read};
 use std::sync::Mutex;
-use std::sync::atomic::AtomicBool;
 
+use gramstore_segments::CancellationToken;
 use zip::ZipArchive;
 
 use super::compression::Stream;
@@ -84,8 +84,8 @@ impl Stored {
         }
     }
 
-    /// A hash of the bytes, unless `stop` is set meanwhile. `None` for a pipe.
-    pub(super) fn digest(&self, stop: &AtomicBool) -> io::Result<Option<u128>> {
+    /// A hash of the bytes, unless `stop` is cancelled meanwhile. `None` for a pipe.
+    pub(super) fn digest(&self, stop: &CancellationToken) -> io::Result<Option<u128>> {
         match self {
             Self::Extent(extent) => digest(extent.reader(), stop).map(Some),
             Self::ZipMember { archive, index, .. } => digest(archive.clone().by_index_raw(*index)?, stop).map(Some),

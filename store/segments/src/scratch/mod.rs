@@ -1,7 +1,7 @@
 //! Working memory for a build: arrays live in RAM while a budget lasts, and in mapped temporary
 //! files after that. The files have no name, so they vanish however the process ends.
 
-mod stop;
+mod cancellation;
 
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
@@ -15,7 +15,7 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
-pub use self::stop::Stop;
+pub use self::cancellation::CancellationToken;
 
 /// For `with_max_len` on the tasks of a long loop. Rayon by itself leaves one thread up to a quarter of them, and the
 /// others then wait for it.
@@ -27,7 +27,7 @@ struct Shared {
     held: AtomicUsize,
     /// For the vocabulary.
     set_aside: AtomicUsize,
-    stop: Stop,
+    stop: CancellationToken,
 }
 
 /// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
@@ -37,17 +37,18 @@ pub struct Scratch(Arc<Shared>);
 
 impl Scratch {
     pub fn new(folder: &Path, budget: usize) -> Self {
-        Self::until(Stop::default(), folder, budget)
+        Self::until(CancellationToken::default(), folder, budget)
     }
 
-    /// One that gives no more arrays or files once `stop` is requested. Each step needs some, and so fails.
-    pub fn until(stop: Stop, folder: &Path, budget: usize) -> Self {
+    /// Creates a `Scratch` that refuses new arrays and files once `stop` is cancelled. Every step of a build needs
+    /// some, and so fails.
+    pub fn until(stop: CancellationToken, folder: &Path, budget: usize) -> Self {
         let [held, set_aside] = [0; 2].map(AtomicUsize::new);
         Self(Arc::new(Shared { folder: folder.to_owned(), budget, held, set_aside, stop }))
     }
 
-    /// For a step that works long on what it has.
-    pub fn stop(&self) -> &Stop {
+    /// Returns the build's cancellation token, for a step that runs long without a new array or file.
+    pub fn stop(&self) -> &CancellationToken {
         &self.0.stop
     }
 
