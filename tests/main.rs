@@ -1,5 +1,7 @@
 //! End-to-end tests. Stores are built by the `gramstore` command, and read by it or by the reader library.
 
+#![forbid(unsafe_code)]
+
 mod builds;
 mod input;
 mod kenlm;

@@ -8,6 +8,8 @@
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
+#![forbid(unsafe_code)]
+
 mod build;
 pub mod cleanup;
 mod derive;

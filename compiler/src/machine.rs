@@ -2,6 +2,9 @@
 
 use std::path::Path;
 
+use gramstore_segments::scratch::physical_memory;
+use rustix::process::{Resource, getrlimit};
+
 /// The limits of the process's control groups and of all groups above them.
 fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
     memberships.lines().filter_map(|membership| limits_of(membership, root)).flatten().collect()
@@ -27,19 +30,13 @@ const ASSUMED_MEMORY: usize = 1 << 30;
 
 /// The limits that `ulimit -v` and `ulimit -d` set, as batch schedulers do. An absent limit is the largest number.
 fn resource_limits() -> [usize; 2] {
-    [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: `limit` is valid for writes. A call that fails leaves it unchanged.
-        unsafe { libc::getrlimit(resource, &mut limit) };
-        limit.rlim_cur as usize
-    })
+    [Resource::As, Resource::Data]
+        .map(|resource| getrlimit(resource).current.map_or(usize::MAX, |bytes| bytes as usize))
 }
 
 /// The machine's memory, or the limit of the container or the process where that is less.
 pub fn available_memory() -> usize {
-    // SAFETY: `sysconf` has no preconditions.
-    let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
-    let physical = if pages > 0 && page_size > 0 { pages as usize * page_size as usize } else { ASSUMED_MEMORY };
+    let physical = physical_memory().unwrap_or(ASSUMED_MEMORY);
     let memberships = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     cgroup_limits(&memberships, Path::new("/sys/fs/cgroup"))
         .into_iter()

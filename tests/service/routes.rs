@@ -5,6 +5,7 @@ use std::net::TcpStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
 use crate::support::server::*;
@@ -195,9 +196,7 @@ fn sigterm_lets_a_request_finish_and_nothing_is_written() {
     let mut stream = server.begin("POST /v1/count\nexpect: 100-continue", body.len());
     let mut go_on = [0; "HTTP/1.1 100 Continue\r\n\r\n".len()];
     stream.read_exact(&mut go_on).unwrap();
-    // SAFETY: the process is a child that has not been waited for, so the id is still its own.
-    let sent = unsafe { libc::kill(server.process.id() as i32, libc::SIGTERM) };
-    assert_eq!(sent, 0);
+    kill_process(Pid::from_child(&server.process), Signal::TERM).unwrap();
     let mut log = BufReader::new(server.process.stderr.take().unwrap()).lines();
     assert_eq!(log.next().unwrap().unwrap(), "stopping");
     assert!(TcpStream::connect(&server.address).is_err());

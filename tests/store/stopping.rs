@@ -7,6 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 
 use crate::support::*;
@@ -56,24 +57,23 @@ impl Running {
         Self { process: command.spawn().unwrap(), place }
     }
 
-    fn stop(mut self, signal: i32) -> ExitStatus {
+    fn stop(mut self, signal: Signal) -> ExitStatus {
         let id = self.process.id();
         let target = match self.place {
             Place::Usual => id.to_string(),
             Place::ProcessOne => std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap(),
         };
-        // SAFETY: `kill` has no preconditions, and the id is that of a process that this test started.
-        assert_eq!(unsafe { libc::kill(target.trim().parse().unwrap(), signal) }, 0);
+        kill_process(Pid::from_raw(target.trim().parse().unwrap()).unwrap(), signal).unwrap();
         wait_until("it ends", || self.process.try_wait().unwrap().is_some());
         self.process.wait().unwrap()
     }
 
-    fn check_stops(self, signal: i32) {
+    fn check_stops(self, signal: Signal) {
         let place = self.place;
         let status = self.stop(signal);
         match place {
-            Place::Usual => assert_eq!(status.signal(), Some(signal)),
-            Place::ProcessOne => assert_eq!(status.code(), Some(128 + signal)),
+            Place::Usual => assert_eq!(status.signal(), Some(signal.as_raw())),
+            Place::ProcessOne => assert_eq!(status.code(), Some(128 + signal.as_raw())),
         }
     }
 }
@@ -89,7 +89,7 @@ impl Drop for Running {
 fn a_build_and_a_run_stop_clean_up_and_are_recorded() {
     for place in places() {
         for (arguments, signal, name) in
-            [("build store - --format text", libc::SIGTERM, "SIGTERM"), ("run job.toml", libc::SIGINT, "SIGINT")]
+            [("build store - --format text", Signal::TERM, "SIGTERM"), ("run job.toml", Signal::INT, "SIGINT")]
         {
             let sandbox = Sandbox::new();
             sandbox.write("job.toml", "store = 'store'\ninputs = ['-']\nformat = 'text'").publish(1);
@@ -112,12 +112,12 @@ fn the_other_commands_that_wait_stop_too() {
     for place in places() {
         let mut follower = Running::start(&sandbox, place, &format!("pull store {place:?} --follow"));
         BufReader::new(follower.process.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
-        follower.check_stops(libc::SIGTERM);
+        follower.check_stops(Signal::TERM);
         sandbox.ok(&format!("verify {place:?}"));
 
         let mut stage = Running::start(&sandbox, place, "stage parsed - --format text");
         stage.process.stdin.as_mut().unwrap().write_all(SMALL_TEXT.repeat(50_000).as_bytes()).unwrap();
-        stage.check_stops(libc::SIGTERM);
+        stage.check_stops(Signal::TERM);
         assert_eq!(sandbox.files("parsed").len(), 0);
     }
 }
@@ -134,7 +134,7 @@ fn a_stop_at_any_moment_leaves_a_record_that_agrees_with_the_store() {
     for _ in 0..100 {
         let build = Running::start(&sandbox, Place::Usual, "build store text");
         std::thread::sleep(duration.mul_f64(rng.random()));
-        let has_finished = build.stop(libc::SIGTERM).success();
+        let has_finished = build.stop(Signal::TERM).success();
         // The moments follow the machine's speed, so that they reach the last steps too.
         duration = duration.mul_f64(if has_finished { 0.9 } else { 1.03 });
         assert!(!sandbox.path("store/tmp").exists());

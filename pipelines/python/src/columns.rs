@@ -1,4 +1,7 @@
 //! A column of text from pyarrow, pandas, Polars or any other library with Arrow's PyCapsule interface.
+//!
+//! The import is written here because `pyo3-arrow` 0.20 does not validate arrays, and panics if a stream fails without
+//! a message.
 
 use std::ffi::{CStr, c_int};
 use std::fmt::Display;

@@ -1,5 +1,6 @@
 //! A libFuzzer target for the parser that `GRAMSTORE_FUZZ_PARSER` names, or for the reader of KenLM binaries.
 
+#![forbid(unsafe_code)]
 #![no_main]
 
 mod kenlm;

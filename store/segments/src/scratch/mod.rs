@@ -155,19 +155,29 @@ impl Scratch {
 }
 
 /// Reserves the blocks now: a full disk would otherwise show as SIGBUS at some later store.
-#[cfg(target_os = "linux")]
-fn allocate(file: &File, bytes: u64) -> io::Result<()> {
-    use std::os::fd::AsRawFd;
-    // SAFETY: the descriptor is open for the duration of the call.
-    match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, bytes as libc::off_t) } {
-        0 => Ok(()),
-        code => Err(io::Error::from_raw_os_error(code)),
+fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    match rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, bytes) {
+        // Some file systems, such as NFS before version 4.2, reserve blocks only when they are written.
+        Err(rustix::io::Errno::OPNOTSUPP) => {}
+        result => return Ok(result?),
     }
+    io::copy(&mut io::repeat(0).take(bytes), &mut file).map(drop)
 }
 
+/// Returns the machine's RAM in bytes, or `None` if the system does not report it.
+#[cfg(target_os = "linux")]
+pub fn physical_memory() -> Option<usize> {
+    let info = rustix::system::sysinfo();
+    Some((info.totalram as usize).saturating_mul(info.mem_unit as usize)).filter(|&bytes| bytes > 0)
+}
+
+/// Returns the machine's RAM in bytes, or `None` if the system does not report it.
 #[cfg(not(target_os = "linux"))]
-fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
-    io::copy(&mut io::repeat(0).take(bytes), &mut file).map(drop)
+pub fn physical_memory() -> Option<usize> {
+    // SAFETY: `sysconf` has no preconditions.
+    let [pages, page_size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
+    (pages > 0 && page_size > 0).then(|| pages as usize * page_size as usize)
 }
 
 /// Gives the heap's free pages back to the system. glibc would keep all that threads have freed, outside any budget.
