@@ -103,7 +103,15 @@ def test_a_signal_leaves_no_part_of_a_file(sandbox, programs):
 
 def test_the_root_and_the_released_folders_describe_the_same_packages():
     def project(folder):
-        return tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"] | {"readme": None}
+        table = tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"]
+        licences = [(ROOT / folder / file).read_bytes() for file in table["license-files"]]
+        return table | {"readme": None, "license-files": licences}
 
     assert project(".") == project("pipelines/python") == project("store/python")
     assert project("store/python-kenlm") == project("pipelines/python-kenlm")
+
+
+def test_the_wheel_has_the_notices_of_the_crates_and_of_their_c_libraries():
+    [notices] = [file for file in metadata.files("gramstore") if file.name == "THIRD-PARTY-NOTICES.txt"]
+    text = notices.read_text(encoding="utf-8")
+    assert all(name in text for name in ["pyo3 ", "Apache Arrow", "zstd/LICENSE", "xz/COPYING.0BSD"])
