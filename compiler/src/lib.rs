@@ -33,7 +33,6 @@ pub use encoding_rs::Encoding;
 pub use engine::{Engine, RowGroup};
 pub use error::{Error, ErrorKind, grouped, printable};
 pub use gramstore_segments::CancellationToken;
-pub use gramstore_segments::CancellationToken as Stop;
 pub use machine::available_memory;
 pub use message::{FlagSyntax, Message, NamedOption, OptionSyntax, OptionValue, tokenizer_options};
 pub use options::{

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread;
 
-use gramstore_segments::Stop;
+use gramstore_segments::CancellationToken;
 use gramstore_segments::lm::{InspectModel, LanguageModel};
 use gramstore_segments::plain::grams::Weights;
 
@@ -18,7 +18,7 @@ const ROWS: usize = 1 << 12;
 const QUEUED: usize = 8;
 
 /// Writes an ARPA file, compressed as its name says. Each weight has the fewest digits that read back as itself.
-pub fn arpa(model: &LanguageModel, path: &Path, stop: &Stop) -> Exported {
+pub fn arpa(model: &LanguageModel, path: &Path, stop: &CancellationToken) -> Exported {
     model.check_listable()?;
     Ok(write_text(path, |out| write_model(model, out, stop)))
 }
@@ -48,7 +48,7 @@ fn print_rows(model: &LanguageModel, order: usize, rows: &Rows, text: &mut Vec<u
     }
 }
 
-fn list_rows(model: &LanguageModel, order: usize, printer: SyncSender<Rows>, stop: &Stop) -> io::Result<()> {
+fn list_rows(model: &LanguageModel, order: usize, printer: SyncSender<Rows>, stop: &CancellationToken) -> io::Result<()> {
     let send = |rows: Rows| printer.send(rows).map_err(|_| io::Error::other("the printing has failed"));
     let mut rows = Rows::default();
     let listed = model.list(&vec![None; order], |ids, weights| {
@@ -65,7 +65,7 @@ fn list_rows(model: &LanguageModel, order: usize, printer: SyncSender<Rows>, sto
 }
 
 /// One thread lists the n-grams, while this one prints them.
-fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &Stop) -> io::Result<()> {
+fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &CancellationToken) -> io::Result<()> {
     thread::scope(|scope| {
         let (printer, listed) = mpsc::sync_channel(QUEUED);
         let lister = scope.spawn(move || list_rows(model, order, printer, stop));
@@ -79,7 +79,7 @@ fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &
     })
 }
 
-fn write_model(model: &LanguageModel, out: &mut dyn Write, stop: &Stop) -> io::Result<()> {
+fn write_model(model: &LanguageModel, out: &mut dyn Write, stop: &CancellationToken) -> io::Result<()> {
     writeln!(out, "\\data\\")?;
     for (count, order) in model.ngram_counts().iter().zip(1..) {
         writeln!(out, "ngram {order}={count}")?;
