@@ -48,7 +48,12 @@ fn print_rows(model: &LanguageModel, order: usize, rows: &Rows, text: &mut Vec<u
     }
 }
 
-fn list_rows(model: &LanguageModel, order: usize, printer: SyncSender<Rows>, stop: &CancellationToken) -> io::Result<()> {
+fn list_rows(
+    model: &LanguageModel,
+    order: usize,
+    printer: SyncSender<Rows>,
+    stop: &CancellationToken,
+) -> io::Result<()> {
     let send = |rows: Rows| printer.send(rows).map_err(|_| io::Error::other("the printing has failed"));
     let mut rows = Rows::default();
     let listed = model.list(&vec![None; order], |ids, weights| {

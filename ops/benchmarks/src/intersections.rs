@@ -1,6 +1,6 @@
 //! The table from which the choice among intersection algorithms is made.
 
-use gramstore_segments::contexts::{Algorithm, Common, List, intersect_for_benchmark};
+use gramstore_segments::contexts::{Algorithm, Intersection, List, intersect_for_benchmark};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use serde_json::{Map, Value, json};
@@ -38,7 +38,7 @@ impl Pairs {
         Self { short, long, counts: vec![1; longer] }
     }
 
-    fn intersect_all(&self, algorithm: Option<Algorithm>, common: &mut Common) {
+    fn intersect_all(&self, algorithm: Option<Algorithm>, common: &mut Intersection) {
         for (short, long) in self.short.iter().zip(self.long.iter().cycle()) {
             let short = List { ids: short, counts: &self.counts[..short.len()] };
             let long = List { ids: long, counts: &self.counts };
@@ -47,7 +47,7 @@ impl Pairs {
     }
 
     /// The median of the nanoseconds for each intersection. With no algorithm, a query's own choice is timed.
-    fn measure(&self, algorithm: Option<Algorithm>, common: &mut Common) -> f64 {
+    fn measure(&self, algorithm: Option<Algorithm>, common: &mut Intersection) -> f64 {
         let mut times = [0.0; ROUNDS];
         for time in &mut times {
             ((), *time) = timed(self.short.len(), || self.intersect_all(algorithm, common));
@@ -59,7 +59,7 @@ impl Pairs {
 
 fn row(shorter: usize, longer: usize) -> Value {
     let pairs = Pairs::new(shorter, longer);
-    let mut common = Common::default();
+    let mut common = Intersection::default();
     let mut times = Map::new();
     for algorithm in Algorithm::ALL {
         times.insert(format!("{algorithm:?}"), json!(pairs.measure(Some(algorithm), &mut common)));

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use gramstore_compiler::export::{self, Compression, KenlmOptions};
-use gramstore_compiler::{Message, Resources, Stop, tokenizer_options, warn_of_other_rules};
+use gramstore_compiler::{CancellationToken, Message, Resources, tokenizer_options, warn_of_other_rules};
 use gramstore_query::Queries;
 use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
@@ -91,7 +91,7 @@ impl Export {
     pub fn write(
         &self,
         snapshot: &Snapshot,
-        stop: &Stop,
+        stop: &CancellationToken,
         warn: impl Fn(&Message),
         with_resources: impl FnOnce(&dyn Fn(&Resources) -> Result<()>) -> Result<()>,
     ) -> Result<()> {

@@ -66,7 +66,7 @@ impl Overlap {
     fn of_vectors(listed: &Vectors, other: &Vectors) -> Self {
         let mut overlap = Self::default();
         for entry in listed.entries() {
-            overlap.add(entry.count(), other.entry_of_stem(entry.stem()).map(Entry::count));
+            overlap.add(entry.count(), other.entry_by_stem(entry.stem()).map(Entry::count));
         }
         overlap
     }

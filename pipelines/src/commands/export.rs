@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use gramstore_compiler::{FlagSyntax, Message, Stop, grouped};
+use gramstore_compiler::{CancellationToken, FlagSyntax, Message, grouped};
 use gramstore_frontend::arguments::{KenlmTrie, Source, exit_for_conflict};
 use gramstore_frontend::memory;
 use gramstore_frontend::output::{Output, tell};
@@ -81,7 +81,7 @@ impl Export {
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
         let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: false };
-        export.write(&snapshot, &Stop::default(), warn, |work| room.run(work))?;
+        export.write(&snapshot, &CancellationToken::default(), warn, |work| room.run(work))?;
         if self.path.as_os_str() == "-" {
             return Ok(());
         }

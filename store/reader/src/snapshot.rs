@@ -11,7 +11,7 @@ use gramstore_segments::contexts::Contexts;
 use gramstore_segments::counts::Counts;
 use gramstore_segments::file::{Kind, OpenSegment, SegmentFile};
 use gramstore_segments::lm::{LanguageModel, ModelFile};
-use gramstore_segments::text::{TakesText, Tokenizer};
+use gramstore_segments::text::{Tokenizer, WithTokenizer};
 use gramstore_segments::vectors::{InspectVectors, Vectors};
 
 use crate::error::Error;
@@ -113,7 +113,7 @@ impl Snapshot {
         Self::new(descriptor, paths, files, tokenizers)
     }
 
-    fn open_as<T: OpenSegment + TakesText>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
+    fn open_as<T: OpenSegment + WithTokenizer>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
         let Some(file) = self.files.get(&kind) else { return Ok(None) };
         let opened = T::open(file).map_err(|cause| Error::file(&self.paths[&kind], cause))?;
         Ok(Some(opened.with_tokenizer(self.tokenizer(kind))))

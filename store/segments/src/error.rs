@@ -1,15 +1,15 @@
-//! What can go wrong in opening, building and querying a segment.
+//! The errors of opening, building and querying a segment.
 
 use std::io;
 
-/// Why a file cannot be used as a segment.
+/// The reason why a file cannot be opened as a segment.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FormatError {
     /// The file cannot be opened or mapped.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// A later release wrote the file.
+    /// The file has a newer format than this release can read.
     #[error("written in format {found}, but this release reads up to format {supported}; upgrade gramstore")]
     Newer {
         /// The format version of the file.
@@ -17,17 +17,17 @@ pub enum FormatError {
         /// The latest format version that this release reads.
         supported: u32,
     },
-    /// The bytes are not those that were written.
+    /// The file is corrupt or truncated. The string says which check failed.
     #[error("damaged: {0}")]
     Damaged(String),
-    /// The file may be whole, but is of a kind that cannot be used here.
+    /// The file may be intact, but is of a kind that cannot be used here. The string says why.
     #[error("{0}")]
     Unsupported(String),
 }
 
-/// Fails with [`FormatError::Damaged`] unless `holds`.
-pub(crate) fn ensure(holds: bool, otherwise: &str) -> Result<(), FormatError> {
-    if holds { Ok(()) } else { Err(FormatError::Damaged(otherwise.to_owned())) }
+/// Returns [`FormatError::Damaged`] with `message` if `condition` is false.
+pub(crate) fn ensure(condition: bool, message: &str) -> Result<(), FormatError> {
+    if condition { Ok(()) } else { Err(FormatError::Damaged(message.to_owned())) }
 }
 
 /// Why a segment could not be built.
@@ -35,17 +35,18 @@ pub(crate) fn ensure(holds: bool, otherwise: &str) -> Result<(), FormatError> {
 pub enum BuildError {
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// The hash seed does not suit the keys; another seed will.
+    /// The keys collide under the current hash seed, so the build must be retried with another seed.
     #[error("no hash seed separates the keys")]
     Collision,
-    /// The layout needs suffixes that the n-grams lack; add them as blanks.
+    /// The layout needs the suffix of every n-gram, and some are missing. Add them as blank entries and retry.
     #[error("the n-grams are not closed under suffix")]
     MissingSuffix,
+    /// The input exceeds a limit of the segment format. The string says which.
     #[error("{0}")]
     Limit(String),
 }
 
-/// The segment keeps hashes only, so its n-grams or its words cannot be listed.
+/// The error for a query that must list n-grams or words, on a segment that stores only their hashes.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct NotListable(&'static str);
@@ -60,7 +61,7 @@ impl NotListable {
          use the ARPA file that it was made from",
     );
     pub(crate) const WITHOUT_WORDS: Self = Self(
-        "this KenLM binary was built without its words (build_binary -v) and keeps only their hashes, so it can score but \
-         cannot be listed or converted; use the ARPA file that it was made from",
+        "this KenLM binary was built without its words (build_binary -v) and keeps only their hashes, so it can \
+         score but cannot be listed or converted; use the ARPA file that it was made from",
     );
 }

@@ -45,5 +45,4 @@ pub use cpu::prefetch_item;
 pub use cpu::width::width_of;
 pub use error::{BuildError, FormatError, NotListable};
 pub use scratch::CancellationToken;
-pub use scratch::CancellationToken as Stop;
 pub use succinct::vocabulary::{Lexicon, MAX_WORDS, Words};

@@ -1,8 +1,8 @@
-//! The choices that a segment is built with.
+//! The options for building a segment.
 
 use std::fmt;
 
-/// Declares a choice whose variants have a name for people and a number on disk.
+/// Declares an option enum whose variants each have a display name and a number that is stored on disk.
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident { $($variant:ident = $number:literal as $text:literal),* $(,)? }) => {
         $(#[$doc])*
@@ -31,24 +31,24 @@ macro_rules! choice {
 
 choice!(LmLayout { Dash = 0 as "dash", Trie = 1 as "trie", Hash = 2 as "hash", Line = 3 as "line" });
 choice!(
-    /// How DashHashLM stores where a state's arcs are.
+    /// The encoding of DashHashLM's offset table, which gives the position of each state's arcs.
     OffsetForm { Quantized = 0 as "quantized", EliasFano = 1 as "elias-fano", Plain = 2 as "plain" }
 );
 choice!(CountsLayout { Partitioned = 0 as "pef", EliasFano = 1 as "ef", Hash = 2 as "hash" });
 choice!(
-    /// The bytes of a hash layout's fingerprints.
+    /// The size in bytes of the fingerprint that a `hash` layout stores for each n-gram.
     Fingerprint { Long = 8 as "8", Short = 4 as "4" }
 );
 choice!(Codec { Hybrid = 0 as "hybrid", Raw = 1 as "raw", GroupVarint = 2 as "group-varint", Elias = 3 as "elias" });
 
-/// The longest context for remapping word ids in a trie.
+/// The maximum length, in words, of the context that a trie uses to remap word ids.
 pub const MAX_REMAP: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct LmOptions {
     pub layout: LmLayout,
     pub offsets: OffsetForm,
-    /// 32 for exact weights, or 2 to 24.
+    /// Bits per weight: 32 for exact weights, or 2 to 24 for quantized ones.
     pub bits: u32,
     pub remap: usize,
     pub fingerprint: Fingerprint,

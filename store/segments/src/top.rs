@@ -1,40 +1,41 @@
-//! The best few of many candidates.
+//! Selects the `k` best of a stream of candidates.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// Keeps the `k` candidates of the highest merit. Among equals the lesser candidate wins.
+/// Keeps the `k` candidates with the highest priority. On a tie, the candidate that sorts first wins.
 pub(crate) struct TopK<T> {
     k: usize,
     worst_first: BinaryHeap<(Reverse<u64>, T)>,
-    min_merit: u64,
+    min_priority: u64,
 }
 
 impl<T: Ord> TopK<T> {
     pub(crate) fn new(k: usize) -> Self {
-        Self { k, worst_first: BinaryHeap::new(), min_merit: 0 }
+        Self { k, worst_first: BinaryHeap::new(), min_priority: 0 }
     }
 
-    /// A cheap test to make before a candidate is put together.
+    /// Returns `false` if a candidate with this priority would be rejected, so that the caller can skip constructing
+    /// it.
     #[inline(always)]
-    pub(crate) fn may_take(&self, merit: u64) -> bool {
-        merit >= self.min_merit
+    pub(crate) fn may_accept(&self, priority: u64) -> bool {
+        priority >= self.min_priority
     }
 
-    pub(crate) fn offer(&mut self, merit: u64, candidate: T) {
-        let entry = (Reverse(merit), candidate);
+    pub(crate) fn offer(&mut self, priority: u64, candidate: T) {
+        let entry = (Reverse(priority), candidate);
         if self.worst_first.len() < self.k {
             self.worst_first.push(entry);
         } else if let Some(mut worst) = self.worst_first.peek_mut().filter(|worst| entry < **worst) {
             *worst = entry;
         }
         if self.worst_first.len() == self.k {
-            self.min_merit = self.worst_first.peek().map_or(u64::MAX, |(merit, _)| merit.0);
+            self.min_priority = self.worst_first.peek().map_or(u64::MAX, |(priority, _)| priority.0);
         }
     }
 
-    /// The merits and the candidates, the best first.
+    /// Returns the kept candidates as `(priority, candidate)`, best first.
     pub(crate) fn into_sorted(self) -> impl Iterator<Item = (u64, T)> {
-        self.worst_first.into_sorted_vec().into_iter().map(|(merit, candidate)| (merit.0, candidate))
+        self.worst_first.into_sorted_vec().into_iter().map(|(priority, candidate)| (priority.0, candidate))
     }
 }

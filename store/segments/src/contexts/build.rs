@@ -7,14 +7,14 @@ use super::phrases::{Part, PartWriter, PhraseRow, Phrases};
 use crate::cpu::hashing::with_seed;
 use crate::error::BuildError;
 use crate::file::Sections;
-use crate::relatedness::{Keywords, Normalizer, is_word};
+use crate::relatedness::{Normalizer, StopList, is_word};
 use crate::scratch::Scratch;
 use crate::succinct::bits::{EliasFano, Escaped, Packed};
 use crate::succinct::fch::{self, Collected, KeySet};
 use crate::succinct::vocabulary::{Vocabulary, Words};
 use crate::text::{BEGIN, END};
 
-/// Two words, the lesser id first, and how often they are the two ends of a trigram.
+/// A skip-gram: two word ids, the smaller first, and the count of the trigrams that have one of them at each end.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct SkipRow {
@@ -22,20 +22,22 @@ pub struct SkipRow {
     pub count: u64,
 }
 
+/// The input to [`build`]: the phrases and contexts that the compiler extracted from n-gram counts.
 pub struct Extracted<'a> {
-    /// Normalised.
+    /// The vocabulary, lower-cased and stemmed.
     pub words: &'a Words,
     pub phrases: &'a Phrases,
-    /// The two words of each shared context, by id.
+    /// The two words of each shared context, indexed by context id.
     pub contexts: &'a [Pair],
     pub skips: &'a [SkipRow],
-    /// In lower case, and distinct.
+    /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,
     pub normalizer: &'a Normalizer,
-    /// N, where it is not to be the sum of the unigram counts.
+    /// The corpus size (N in the TrWP score). `None` uses the sum of the unigram counts, without `<s>` and `</s>`.
     pub total: Option<u64>,
 }
 
+/// Builds the sections of a contexts segment.
 pub fn build(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildError> {
     let ((phrases, skips), (settings, contexts)) = rayon::join(
         || rayon::join(|| build_phrases(scratch, data), || build_skips(scratch, data)),
@@ -47,7 +49,7 @@ pub fn build(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildError
     Ok(Sections::default()
         .nest("settings", settings)
         .nest("vocabulary", Vocabulary::build(scratch, data.words)?)
-        .nest("stoplist", Keywords::build(scratch, data.stop_words)?)
+        .nest("stoplist", StopList::build(scratch, data.stop_words)?)
         .nest("contexts", contexts)
         .nest("arrays.large", Packed::build(scratch, data.phrases.large.iter().copied()))
         .join(phrases?)
@@ -65,7 +67,8 @@ fn settings(data: &Extracted) -> Sections {
     Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into())
 }
 
-/// The mean plus one standard deviation of the bigram counts, rounded up.
+/// Returns the minimum count for a bigram in a text to be treated as a phrase: the mean of the bigram counts plus one
+/// standard deviation, rounded up.
 fn phrase_threshold(bigrams: &[PhraseRow]) -> u64 {
     let counts = || bigrams.iter().map(|row| row.frequency as f64);
     let mean = counts().sum::<f64>() / bigrams.len() as f64;
@@ -112,15 +115,15 @@ fn build_phrases(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildE
     })
 }
 
-/// The bigrams as keys of their perfect hash. Their extras are the bytes of their arrays.
+/// The bigrams, as the key set of their perfect hash. Each key's extras are the bytes of its context array.
 struct Bigrams<'a> {
     phrases: &'a Phrases,
-    /// The first among the phrases.
+    /// The index of the first bigram in `phrases.rows`.
     first: usize,
     hashes: &'a [u64],
 }
 
-/// A bigram whose array is from `start` to its row's end among some extras.
+/// A bigram whose encoded context array is at `start..row.end` in a buffer of extras.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bigram {

@@ -1,4 +1,4 @@
-//! Scores for phrases that have been looked up: one pair, or every row against every column.
+//! Computes TrWP and GTM scores for phrases that have been looked up, for one pair or for a matrix.
 
 use std::cell::RefCell;
 
@@ -6,38 +6,38 @@ use rayon::prelude::*;
 
 use super::codec::{Buffer, List};
 use super::formulas::{self, Pruned};
-use super::intersect::Common;
+use super::intersect::Intersection;
 use super::{Contexts, Phrase};
 use crate::cpu::{Cpu, dispatch};
 
-/// An array is decoded in part only if it is this many times as long as the other. With more than a few of the
-/// other's ids to a block, next to no block is skipped.
+/// Blocks of the longer array are skipped only if it is more than this many times as long as the shorter. When more
+/// than a few wanted ids fall in each block, almost no block can be skipped.
 const SKIPPING_RATIO: usize = 32;
-/// Enough work to pay for handing it to another thread.
+/// The number of matrix cells in one parallel task: enough work to pay for handing it to another thread.
 const CELLS_PER_TASK: usize = 256;
 
-/// Memory that a thread reuses from one comparison to the next.
+/// Buffers that a thread reuses from one comparison to the next.
 #[derive(Default)]
-struct Room {
-    buffers: [Buffer; 2],
-    common: Common,
+struct Buffers {
+    decoded: [Buffer; 2],
+    common: Intersection,
     strengths: Vec<f64>,
 }
 
 thread_local! {
-    static ROOM: RefCell<Room> = RefCell::default();
+    static BUFFERS: RefCell<Buffers> = RefCell::default();
 }
 
-/// The steps of one TrWP score.
+/// A TrWP score with its intermediate values.
 #[derive(Default)]
-pub(super) struct Steps {
+pub(super) struct TrwpSteps {
     pub(super) common: usize,
     pub(super) pruned: Pruned,
     pub(super) cosine: f64,
     pub(super) score: f64,
 }
 
-/// A phrase with its array decoded, for many comparisons.
+/// A phrase with its context array decoded once, for use in many comparisons.
 pub(super) struct Decoded {
     pub(super) phrase: Phrase,
     pub(super) ids: Vec<u32>,
@@ -50,32 +50,38 @@ impl Decoded {
     }
 }
 
-/// One of the two phrases of a comparison, with its array in some form.
+/// One of the two phrases of a comparison, with its context array, encoded or decoded.
 #[derive(Clone, Copy)]
 struct Side<A> {
     phrase: Phrase,
     array: A,
 }
 
-/// Who computes the cells of a matrix.
+/// Whether a score matrix is computed on the calling thread or on the rayon pool.
 #[derive(Clone, Copy)]
 pub(super) enum Threads {
     Caller,
     Pool,
 }
 
-/// Which formula the cells of a matrix use.
+/// The formula for the cells of a score matrix.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Formula {
     Trwp,
     Gtm,
-    /// GTM between words, and TrWP where a bigram takes part.
+    /// GTM for two words, and TrWP if either phrase is a bigram.
     Mixed,
 }
 
 impl Contexts {
     #[inline(always)]
-    fn steps(&self, cpu: impl Cpu, mut sides: [Side<List>; 2], common: &mut Common, strengths: &mut Vec<f64>) -> Steps {
+    fn steps(
+        &self,
+        cpu: impl Cpu,
+        mut sides: [Side<List>; 2],
+        common: &mut Intersection,
+        strengths: &mut Vec<f64>,
+    ) -> TrwpSteps {
         if sides[0].array.ids.len() > sides[1].array.ids.len() {
             sides.swap(0, 1);
         }
@@ -83,15 +89,15 @@ impl Contexts {
         let codes = common.counts();
         let frequencies = sides.map(|side| side.phrase.frequency as f64);
         if codes[0].is_empty() {
-            return Steps::default();
+            return TrwpSteps::default();
         }
-        // Without large counts a code is its count, and converts in one vector instruction.
+        // If the segment has no large counts, each code equals its count and converts in one vector instruction.
         let pruned = match self.large_counts.len() {
             0 => formulas::prune(codes, |code| f64::from(code as i32), frequencies, strengths),
-            _ => formulas::prune(codes, |code| self.count_of(code) as f64, frequencies, strengths),
+            _ => formulas::prune(codes, |code| self.decode_count(code) as f64, frequencies, strengths),
         };
         let cosine = formulas::cosine(codes[0].len(), sides.map(|side| self.sizes.get(side.phrase.id)));
-        Steps {
+        TrwpSteps {
             common: codes[0].len(),
             pruned,
             cosine,
@@ -100,8 +106,8 @@ impl Contexts {
     }
 
     #[inline(always)]
-    fn trwp_in(&self, cpu: impl Cpu, phrases: [Phrase; 2], room: &mut Room) -> Steps {
-        let Room { buffers: [first, second], common, strengths } = room;
+    fn trwp_in(&self, cpu: impl Cpu, phrases: [Phrase; 2], buffers: &mut Buffers) -> TrwpSteps {
+        let Buffers { decoded: [first, second], common, strengths } = buffers;
         for phrase in phrases {
             self.offsets.prefetch(phrase.id);
             self.sizes.prefetch(phrase.id);
@@ -114,7 +120,7 @@ impl Contexts {
             sides.swap(0, 1);
         }
         if sides[0].array.len == 0 {
-            return Steps::default();
+            return TrwpSteps::default();
         }
         for side in &sides {
             side.array.prefetch();
@@ -125,8 +131,8 @@ impl Contexts {
         self.steps(cpu, [shorter, longer], common, strengths)
     }
 
-    pub(super) fn trwp(&self, phrases: [Phrase; 2]) -> Steps {
-        ROOM.with_borrow_mut(|room| dispatch!(cpu => self.trwp_in(cpu, phrases, room)))
+    pub(super) fn trwp(&self, phrases: [Phrase; 2]) -> TrwpSteps {
+        BUFFERS.with_borrow_mut(|buffers| dispatch!(cpu => self.trwp_in(cpu, phrases, buffers)))
     }
 
     fn skip_pair(words: [Phrase; 2]) -> [u32; 2] {
@@ -135,7 +141,7 @@ impl Contexts {
 
     fn gtm_at(&self, slot: Option<u64>, words: [Phrase; 2]) -> f64 {
         let trigrams = slot.map_or(0, |slot| self.skip_counts.get(slot));
-        formulas::gtm(trigrams as f64 / 2.0, words.map(|word| word.frequency as f64), self.largest_frequency as f64)
+        formulas::gtm(trigrams as f64 / 2.0, words.map(|word| word.frequency as f64), self.max_frequency as f64)
     }
 
     pub(super) fn gtm(&self, words: [Phrase; 2]) -> f64 {
@@ -143,9 +149,9 @@ impl Contexts {
     }
 
     pub(super) fn decode(&self, phrase: Phrase) -> Decoded {
-        ROOM.with_borrow_mut(|room| {
+        BUFFERS.with_borrow_mut(|buffers| {
             dispatch!(cpu => {
-                let list = self.stored(cpu, phrase).decode(cpu, None, &mut room.buffers[0]);
+                let list = self.stored(cpu, phrase).decode(cpu, None, &mut buffers.decoded[0]);
                 Decoded { phrase, ids: list.ids.to_vec(), counts: list.counts.to_vec() }
             })
         })
@@ -155,7 +161,8 @@ impl Contexts {
         phrase.id >= self.vocabulary.len().into()
     }
 
-    /// Looks up what the phrases of one side need against the other, decoding each array once.
+    /// Decodes the context arrays of the phrases in `side`, once each. A word gets an empty array if all its
+    /// comparisons with `other` use GTM.
     fn prepare(&self, formula: Formula, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
         let any_bigram = other.iter().flatten().any(|&phrase| self.is_bigram(phrase));
         let needs_array = |phrase| formula == Formula::Trwp || any_bigram || self.is_bigram(phrase);
@@ -172,7 +179,7 @@ impl Contexts {
         let words = columns.iter().flatten().filter(|column| by_gtm(column));
         let pairs: Vec<_> = words.map(|column| Self::skip_pair([row.phrase, column.phrase])).collect();
         let mut slots = self.skips.slots(&pairs);
-        ROOM.with_borrow_mut(|Room { common, strengths, .. }| {
+        BUFFERS.with_borrow_mut(|Buffers { common, strengths, .. }| {
             for (column, score) in columns.iter().zip(scores) {
                 let Some(column) = column else { continue };
                 *score = if by_gtm(column) {
@@ -189,7 +196,7 @@ impl Contexts {
         });
     }
 
-    /// The score of each row with each column, row by row. An unknown phrase scores 0.
+    /// Returns the score of each row with each column, in row-major order. An unknown phrase (`None`) scores 0.
     pub(super) fn phrase_matrix(
         &self,
         formula: Formula,

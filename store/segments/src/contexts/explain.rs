@@ -1,50 +1,58 @@
-//! The value of each step of a TrWP score.
+//! Explains a TrWP score by reporting its intermediate values.
 
 use super::queries::{Method, PhraseError};
 use super::{Contexts, formulas};
 
-/// How a TrWP score came about. Each pair of values is for the first phrase and for the second.
+/// The intermediate values of a TrWP score, as returned by [`Contexts::explain`]. Each two-element array has the value
+/// for the first phrase and then for the second.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// The phrases after lower-casing and stemming.
+    /// The two phrases after lower-casing and stemming.
     pub phrases: [String; 2],
-    /// Their counts; 0 for one that is unknown.
+    /// The count of each phrase in the corpus, or 0 if the phrase is unknown.
     pub frequencies: [u64; 2],
-    /// How many contexts each has.
+    /// The number of distinct contexts of each phrase.
     pub contexts: [u64; 2],
-    /// N, the size of the corpus.
+    /// The corpus size in tokens (N in the TrWP formula).
     pub total: u64,
     /// The mean strength of the shared contexts.
     pub mean: f64,
-    /// The standard deviation of their strengths.
+    /// The standard deviation of the strengths of the shared contexts.
     pub deviation: f64,
-    /// RS, the sum over the contexts that pruning kept.
+    /// The relatedness strength (RS in the TrWP formula): the sum of `min(a, b) / max(a, b) * (a + b)` over the shared
+    /// contexts that were kept, where `a` and `b` are a context's two counts.
     pub relatedness_strength: f64,
-    /// The cosine of the two sets of contexts.
+    /// The cosine similarity of the two phrases' sets of contexts.
     pub cosine: f64,
-    /// The score, from 0 to 1.
+    /// The TrWP score, from 0 to 1.
     pub score: f64,
-    /// All shared contexts, the strongest first.
+    /// All contexts that the phrases share, strongest first. Empty if the two phrases are equal.
     pub shared: Vec<SharedContext>,
 }
 
-/// A context that two phrases have in common.
+/// A context in which both phrases of an [`Explanation`] occur.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SharedContext {
-    /// Its two words.
+    /// The two words of the context, separated by a space.
     pub context: String,
-    /// How often each phrase has it.
+    /// How often the first phrase and the second phrase occur in this context.
     pub counts: [u64; 2],
-    /// Its strength, by which it is pruned.
+    /// The sum of the context's two counts, times the ratio (smaller over larger) of its relative frequencies for the
+    /// two phrases. Pruning uses this value.
     pub strength: f64,
-    /// Whether its strength is within one standard deviation of the mean.
+    /// Whether the context contributes to the score, which it does if its strength is within one standard deviation of
+    /// the mean.
     pub kept: bool,
 }
 
 impl Contexts {
-    /// The TrWP score of two phrases, with each step's value and the contexts that they share.
+    /// Returns the TrWP score of two phrases, with its intermediate values and the contexts that the phrases share.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`PhraseError`] if a phrase has more than two words.
     pub fn explain(&self, a: &str, b: &str) -> Result<Explanation, PhraseError> {
         let queries = [self.query(Method::Trwp, a)?, self.query(Method::Trwp, b)?];
         let phrases = queries.each_ref().map(|query| query.phrase);
@@ -66,7 +74,7 @@ impl Contexts {
         explanation.shared.reserve(steps.common);
         for (id, &code) in first.ids.iter().zip(&first.counts) {
             let Ok(other) = second.ids.binary_search(id) else { continue };
-            let counts = [code, second.counts[other]].map(|code| self.count_of(code));
+            let counts = [code, second.counts[other]].map(|code| self.decode_count(code));
             let strength =
                 formulas::strength(counts.map(|count| count as f64), explanation.frequencies.map(|count| count as f64));
             let context = self.contexts.get((*id).into()).map(|word| self.vocabulary.word(word)).join(" ");

@@ -1,44 +1,48 @@
 //! The arithmetic of TrWP and GTM. `docs/relatedness.md` states the formulas.
 
-/// Sums are kept in this many lanes, which the compiler turns into vectors. The order of the additions
-/// is the same on every processor, and so is the result.
+/// The number of partial sums, which the compiler vectorizes. The order of the additions is fixed, so the result is the
+/// same on every processor.
 const LANES: usize = 8;
-/// A strength that is exactly one deviation from the mean is kept, and rounding must not decide. This is relative to
-/// the mean.
-const ROUNDING: f64 = 1e-9;
-/// What GTM takes in place of a ratio that is at most 1, whose logarithm would not be positive.
+/// The rounding tolerance of pruning, relative to the mean. It ensures that a strength exactly one standard deviation
+/// from the mean is kept.
+const TOLERANCE: f64 = 1e-9;
+/// The value that GTM substitutes for a ratio of at most 1, whose logarithm would not be positive.
 const MIN_GTM_RATIO: f64 = 1.01;
 
-/// What statistical pruning found among the common contexts.
+/// The result of pruning the shared contexts: the mean and standard deviation of their strengths, and the total of the
+/// contexts that were kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pruned {
     pub mean: f64,
     pub deviation: f64,
-    /// RS: the relatedness strength of the contexts that were kept.
+    /// The relatedness strength (RS), summed over the contexts that were kept.
     pub strength: f64,
 }
 
 impl Pruned {
     #[inline(always)]
     pub(super) fn keeps(&self, strength: f64) -> bool {
-        (strength - self.mean).abs() <= self.deviation + ROUNDING * self.mean
+        (strength - self.mean).abs() <= self.deviation + TOLERANCE * self.mean
     }
 }
 
-/// The lesser of two positive numbers over the greater.
+/// Returns the smaller of two positive numbers divided by the larger.
 #[inline(always)]
 fn ratio(a: f64, b: f64) -> f64 {
     (if a < b { a } else { b }) / (if a < b { b } else { a })
 }
 
-/// The strength of a context that two phrases have with `counts`.
+/// Returns the strength of a context that occurs `a` and `b` times with two phrases, whose own counts are
+/// `frequencies`.
 #[inline(always)]
 pub(super) fn strength([a, b]: [f64; 2], frequencies: [f64; 2]) -> f64 {
     ratio(a * frequencies[1], b * frequencies[0]) * (a + b)
 }
 
-/// Prunes and sums in two sweeps. The first takes the strengths, their mean and their deviation together.
-/// `value` turns a count code into the count, and `strengths` is room to work in.
+/// Drops the shared contexts whose strength is more than one standard deviation from the mean, and sums the rest.
+///
+/// The first pass computes the strengths, their mean and their deviation, and the second sums. `value` converts a count
+/// code to its count, and `strengths` is a reusable buffer.
 #[inline(always)]
 pub(super) fn prune(
     codes: [&[u32]; 2],
@@ -54,7 +58,7 @@ pub(super) fn prune(
     let (second, second_rest) = codes[1].as_chunks::<LANES>();
     let (whole, rest) = strengths[..len].as_chunks_mut::<LANES>();
 
-    // Squares are taken around one of the strengths: around 0 they would cancel when all are alike.
+    // Squares are taken relative to one of the strengths. Relative to 0, similar strengths would lose all precision.
     let centre = strength([value(codes[0][0]), value(codes[1][0])], frequencies);
     let mut sums = [0.0; LANES];
     let mut squares = [0.0; LANES];
@@ -96,7 +100,7 @@ pub(super) fn cosine(common: usize, sizes: [u64; 2]) -> f64 {
     if common == 0 { 0.0 } else { common as f64 / (sizes[0] as f64 * sizes[1] as f64).sqrt() }
 }
 
-fn capped(score: f64) -> f64 {
+fn clamp_score(score: f64) -> f64 {
     if score > 0.0 { score.min(1.0) } else { 0.0 }
 }
 
@@ -106,15 +110,16 @@ pub(super) fn trwp(strength: f64, cosine: f64, [p, q]: [f64; 2], total: f64) -> 
     }
     let distance = (p.max(q) / (strength * cosine)).ln();
     let scale = (total / p.min(q)).ln();
-    capped((-2.0 * distance / scale).exp())
+    clamp_score((-2.0 * distance / scale).exp())
 }
 
-/// `mean_trigrams` is μ, and `largest` is C.
+/// Returns the GTM score of two words with counts `p` and `q`. `mean_trigrams` (μ) is half the count of the trigrams
+/// with one of the words at each end, and `largest` (C) is the count of the most frequent word.
 pub(super) fn gtm(mean_trigrams: f64, [p, q]: [f64; 2], largest: f64) -> f64 {
     if mean_trigrams == 0.0 {
         return 0.0;
     }
     let x = mean_trigrams * largest * largest / (p * q * p.min(q));
     let x = if x > 1.0 { x } else { MIN_GTM_RATIO };
-    capped(x.ln() / (2.0 * (largest / p.min(q)).ln()))
+    clamp_score(x.ln() / (2.0 * (largest / p.min(q)).ln()))
 }

@@ -1,9 +1,9 @@
-//! The stored contexts, spelt out.
+//! Lists the contents of a contexts segment as text.
 
 use super::{Contexts, Phrase};
 
 impl Contexts {
-    pub(super) fn spell(&self, phrase: Phrase) -> String {
+    pub(super) fn phrase_text(&self, phrase: Phrase) -> String {
         match phrase.id.checked_sub(self.vocabulary.len().into()) {
             Some(slot) => self.bigrams.pair(slot).map(|word| self.vocabulary.word(word)).join(" "),
             None => self.vocabulary.word(phrase.id as u32).to_owned(),
@@ -11,16 +11,16 @@ impl Contexts {
     }
 }
 
-/// The phrases and the contexts that a segment stores.
+/// Access to the phrases and contexts stored in [`Contexts`], for the other gramstore crates.
 pub trait InspectContexts {
-    /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
+    /// Returns `text` in the form that the segment stores: tokenized, lower-cased and stemmed, with single spaces.
     fn normalize(&self, text: &str) -> String;
 
-    /// Visits the phrase, the context and the count of each stored entry, or of those of the phrase that is
-    /// spelt exactly as `only`.
+    /// Calls `visit(phrase, context, count)` for each stored entry. If `only` is given, visits just the entries of that
+    /// phrase, which must already be normalized.
     fn list<E>(&self, only: Option<&str>, visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>) -> Result<(), E>;
 
-    /// Names and values that describe the segment, for people.
+    /// Returns statistics of the segment as `(label, value)` pairs, for display.
     fn facts(&self) -> Vec<(&'static str, String)>;
 }
 
@@ -44,10 +44,10 @@ impl InspectContexts for Contexts {
             if array.ids.is_empty() {
                 continue;
             }
-            let phrase = self.spell(array.phrase);
+            let phrase = self.phrase_text(array.phrase);
             for (&context, &code) in array.ids.iter().zip(&array.counts) {
                 let context = self.contexts.get(context.into()).map(|word| self.vocabulary.word(word));
-                visit(&phrase, context, self.count_of(code))?;
+                visit(&phrase, context, self.decode_count(code))?;
             }
         }
         Ok(())

@@ -1,36 +1,38 @@
-//! The counts that two context arrays have for the ids that they share.
+//! Intersects two context arrays, and collects the counts that each has for the ids that they share.
 
 use std::hint::select_unpredictable;
 
 use super::codec::List;
 use crate::cpu::Cpu;
 
-/// The ids that one vector holds.
+/// The number of ids in one SIMD vector.
 const BLOCK: usize = 8;
-/// The ids that a coarse scan passes at a time.
+/// The number of ids that a coarse scan skips in one step.
 const LONG_STEP: usize = 32;
 
-/// The ways to intersect. All but `Blocks` are those of the thesis. Scalar galloping is left out, as its SIMD
-/// form is faster at every ratio.
+/// An algorithm for intersecting two sorted arrays. All except `Blocks` are from Ai's thesis (2017). Scalar galloping
+/// is omitted, because SIMD galloping is faster at every ratio of lengths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
     /// A scalar merge.
     Merge,
-    /// A merge of blocks of eight, each id against each.
+    /// A merge of blocks of eight ids, which compares each id of one block with each id of the other.
     Blocks,
-    /// For each id of the shorter array, a scan in steps of 8.
+    /// For each id of the shorter array, scans the longer array in steps of 8.
     V1,
-    /// For each id of the shorter array, a scan in steps of 32.
+    /// For each id of the shorter array, scans the longer array in steps of 32.
     V3,
-    /// For each id of the shorter array, an exponential search over steps of 32.
+    /// For each id of the shorter array, searches the longer array exponentially, in multiples of 32.
     SimdGalloping,
 }
 
 impl Algorithm {
     pub const ALL: [Self; 5] = [Self::Merge, Self::Blocks, Self::V1, Self::V3, Self::SimdGalloping];
 
-    /// The ratios of the lengths where the winner changes in the `intersections` table of `ops/bench`.
+    /// The ratio of array lengths from which scanning beats merging blocks, in the `intersections` table of
+    /// `ops/bench`.
     const MIN_SCANNING_RATIO: usize = 6;
+    /// The ratio of array lengths from which galloping beats scanning, in the `intersections` table of `ops/bench`.
     const MIN_GALLOPING_RATIO: usize = 2048;
 
     #[inline(always)]
@@ -45,27 +47,28 @@ impl Algorithm {
     }
 }
 
-/// The result of an intersection. Its memory only grows, and is reused.
+/// The counts of the ids that two context arrays share. Its buffers never shrink, and are reused between intersections.
 #[derive(Default)]
-pub struct Common {
+pub struct Intersection {
     sides: [Vec<u32>; 2],
     len: usize,
 }
 
-impl Common {
-    /// The counts of the shorter array and of the longer, id by id.
+impl Intersection {
+    /// Returns the counts of the shared ids in the shorter array and in the longer array, both in id order.
     pub fn counts(&self) -> [&[u32]; 2] {
         self.sides.each_ref().map(|side| &side[..self.len])
     }
 
-    /// Intersects two arrays, `shorter` being no longer than the other.
+    /// Replaces the contents with the intersection of two arrays. `shorter` must not be longer than `longer`. If
+    /// `algorithm` is `None`, it is chosen from their lengths.
     #[inline(always)]
     pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
-        // A merge of blocks writes a whole one, however few of its ids match.
-        let room = shorter.ids.len() + BLOCK;
-        if self.sides[0].len() < room {
+        // The block merge always writes a whole block, however few of its ids match.
+        let capacity = shorter.ids.len() + BLOCK;
+        if self.sides[0].len() < capacity {
             for side in &mut self.sides {
-                side.resize(room, 0);
+                side.resize(capacity, 0);
             }
         }
         let [first, second] = &mut self.sides;
@@ -76,7 +79,7 @@ impl Common {
             Algorithm::V3 => cursor.scan::<LONG_STEP, false>(cpu),
             Algorithm::SimdGalloping => cursor.scan::<LONG_STEP, true>(cpu),
         }
-        // Each finishes with the finer ones, for the ids beyond its last whole step.
+        // The finer algorithms finish the job, for the ids beyond the last whole step.
         if algorithm != Some(Algorithm::Merge) {
             cursor.scan::<BLOCK, false>(cpu);
         }
@@ -93,13 +96,14 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    /// Keeps the next entry of the shorter list with the one at `other` if they have the same id.
+    /// Appends the counts of the shorter list's next entry and of the longer list's entry `other`, if their ids are
+    /// equal.
     #[inline(always)]
     fn emit(&mut self, other: usize) {
         let [shorter, longer] = self.lists;
         let [first, second] = &mut self.out;
         if let (Some(first), Some(second)) = (first.get_mut(self.len), second.get_mut(self.len)) {
-            // Reading the other count only on a match spares a long array a cache miss for each id.
+            // Reading the longer array's count only on a match saves a cache miss for each id.
             let is_match = shorter.ids[self.next[0]] == longer.ids[other];
             let shorter_count = shorter.counts[self.next[0]];
             let longer_count = longer.counts[select_unpredictable(is_match, other, 0)];
@@ -139,7 +143,7 @@ impl Cursor<'_> {
             let shared = cpu.common([a, b], [a_counts, b_counts], [a_out, b_out]);
             self.len += shared;
         }
-        // Stored side by side, the two would be kept in one vector register, which lengthens each step.
+        // Without `black_box`, `i` and `j` would share one vector register, which slows each step.
         self.next = [std::hint::black_box(i), j];
     }
 
@@ -166,7 +170,7 @@ impl Cursor<'_> {
     }
 }
 
-/// The number of leading items that are `below`, by doubling and then halving.
+/// Returns the number of leading items for which `below` is true, by exponential search.
 #[inline(always)]
 fn gallop<T>(items: &[T], below: impl Fn(&T) -> bool) -> usize {
     let mut reach = 1;
@@ -204,8 +208,8 @@ mod tests {
             let columns = maps.each_ref().map(|map| map.clone().into_iter().unzip::<_, _, Vec<u32>, Vec<u32>>());
             let [shorter, longer] = columns.each_ref().map(|(ids, counts)| List { ids, counts });
             for algorithm in Algorithm::ALL.map(Some).into_iter().chain([None]) {
-                let mut scalar = Common::default();
-                let mut vector = Common::default();
+                let mut scalar = Intersection::default();
+                let mut vector = Intersection::default();
                 scalar.find(Scalar, algorithm, shorter, longer);
                 dispatch!(cpu => vector.find(cpu, algorithm, shorter, longer));
                 assert_eq!(scalar.counts(), expected, "{algorithm:?}");

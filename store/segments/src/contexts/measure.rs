@@ -1,15 +1,15 @@
-//! Ways into single steps of a query, for `ops/bench`. They change without notice.
+//! Exposes the individual steps of a query to `ops/bench`. These items change without notice.
 
-use super::intersect::{Algorithm, Common};
+use super::intersect::{Algorithm, Intersection};
 use super::{Contexts, List, Method, Phrase};
 use crate::cpu::dispatch;
 
-/// Runs one algorithm, or the one that the lengths choose.
-pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, longer: List, common: &mut Common) {
+/// Intersects two arrays into `common`. If `algorithm` is `None`, it is chosen from their lengths.
+pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, longer: List, common: &mut Intersection) {
     dispatch!(cpu => common.find(cpu, algorithm, shorter, longer));
 }
 
-/// All that a textbook TrWP needs of a phrase.
+/// A phrase's context array, count and number of contexts: the input to a textbook implementation of TrWP.
 pub struct PlainArray<'a> {
     pub ids: &'a [u32],
     pub counts: &'a [u32],
@@ -17,21 +17,21 @@ pub struct PlainArray<'a> {
     pub size: f64,
 }
 
-/// The steps of a query, one at a time, so that each can be timed.
+/// The steps of a [`Contexts`] query as separate calls, so that a benchmark can time each.
 pub trait MeasureContexts {
-    /// The phrase of a text of one or two words, if the segment has it.
+    /// Looks up a phrase of one or two words. Returns `None` if it is unknown or has more words.
     fn look_up(&self, phrase: &str) -> Option<Phrase>;
 
-    /// The TrWP score of two different phrases.
+    /// Returns the TrWP score of two different phrases.
     fn trwp_score(&self, phrases: [Phrase; 2]) -> f64;
 
-    /// N, the size of the corpus.
+    /// Returns the corpus size in tokens (N in the TrWP formula).
     fn corpus_size(&self) -> u64;
 
-    /// Empty unless the codec is `raw`.
+    /// Returns a phrase's context array without copying it. The ids and counts are empty unless the codec is `raw`.
     fn plain_array(&self, phrase: Phrase) -> PlainArray<'_>;
 
-    /// The known words and phrases in the rows and the columns of the matrix of two texts.
+    /// Returns the known words and phrases that form the rows and the columns of the score matrix for two texts.
     fn matrix_sides(&self, a: &str, b: &str) -> [Vec<String>; 2];
 }
 
@@ -57,6 +57,6 @@ impl MeasureContexts for Contexts {
         let a = self.parse_text(a);
         let b = self.parse_text(b);
         [a.without(&b), b.without(&a)]
-            .map(|side| side.phrases.into_iter().flatten().map(|phrase| self.spell(phrase)).collect())
+            .map(|side| side.phrases.into_iter().flatten().map(|phrase| self.phrase_text(phrase)).collect())
     }
 }

@@ -5,9 +5,10 @@
 //!
 //! | section            | content                                                                     |
 //! |--------------------|-----------------------------------------------------------------------------|
-//! | `settings.params`  | codec, N, C, the least count of a phrase in a text, entries in all arrays   |
-//! | `settings.stemmer` | its name                                                                    |
-//! | `stoplist`         | [`Keywords`]                                                                |
+//! | `settings.params`  | codec, corpus size (N), highest word count (C), minimum count for a bigram  |
+//! |                    | to be a phrase in a text, number of entries in all arrays                   |
+//! | `settings.stemmer` | the stemmer's name                                                          |
+//! | `stoplist`         | [`StopList`]                                                                |
 //! | `vocabulary`       | [`Vocabulary`]                                                              |
 //! | `bigrams`          | [`PairIndex`]                                                               |
 //! | `frequencies`      | [`Escaped`]: each phrase's count                                            |
@@ -33,11 +34,11 @@ mod queries;
 mod text;
 
 pub use build::{Extracted, SkipRow, build};
+use codec::EncodedList;
 pub use codec::List;
-use codec::Stored;
 pub use explain::{Explanation, SharedContext};
 pub use inspect::InspectContexts;
-pub use intersect::{Algorithm, Common};
+pub use intersect::{Algorithm, Intersection};
 pub use measure::{MeasureContexts, PlainArray, intersect_for_benchmark};
 pub use pairs::Pair;
 use pairs::{PairIndex, PairList};
@@ -48,23 +49,27 @@ use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::{OpenSegment, Section, SegmentFile};
 use crate::options::Codec;
-use crate::relatedness::{Keywords, Normalizer};
+use crate::relatedness::{Normalizer, StopList};
 use crate::succinct::bits::{EliasFano, Escaped, Packed};
 use crate::succinct::vocabulary::Vocabulary;
-use crate::text::{TakesText, Tokenizer};
+use crate::text::{Tokenizer, WithTokenizer};
 
-/// The first count code that is an index in the table of large counts.
+/// The first escape code. A smaller count code is the count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of
+/// large counts.
 const FIRST_ESCAPE: u32 = 1 << 31;
 
-/// How related words, phrases and texts are, judged by the contexts that they share.
+/// Measures how related two words, phrases or texts are, from the contexts that they share in the corpus.
+///
+/// Start with [`Contexts::related`]. [`Method`] selects the measure, and [`Contexts::explain`] shows how a TrWP score
+/// was computed.
 pub struct Contexts {
     codec: Codec,
     total: u64,
-    largest_frequency: u64,
+    max_frequency: u64,
     phrase_threshold: u64,
     entries: u64,
     normalizer: Normalizer,
-    stop_list: Keywords,
+    stop_list: StopList,
     vocabulary: Vocabulary,
     bigrams: PairIndex,
     frequencies: Escaped,
@@ -78,7 +83,7 @@ pub struct Contexts {
     tokenizer: Tokenizer,
 }
 
-/// A phrase that the segment has a count for.
+/// A word or bigram that occurs in the segment: its phrase id and its count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Phrase {
     id: u64,
@@ -89,16 +94,16 @@ impl OpenSegment for Contexts {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         let root = file.root();
         let settings = root.nested("settings");
-        let [codec, total, largest_frequency, phrase_threshold, entries] = settings.params()?;
+        let [codec, total, max_frequency, phrase_threshold, entries] = settings.params()?;
         let normalizer = str::from_utf8(settings.section("stemmer")?.bytes()).ok().and_then(Normalizer::new);
         Ok(Self {
             codec: Codec::from_number(codec).ok_or_else(|| settings.invalid())?,
             total,
-            largest_frequency,
+            max_frequency,
             phrase_threshold,
             entries,
             normalizer: normalizer.ok_or_else(|| settings.invalid())?,
-            stop_list: Keywords::open(&root.nested("stoplist"))?,
+            stop_list: StopList::open(&root.nested("stoplist"))?,
             vocabulary: Vocabulary::open(&root.nested("vocabulary"))?,
             bigrams: PairIndex::open(&root.nested("bigrams"))?,
             frequencies: Escaped::open(&root.nested("frequencies"))?,
@@ -114,14 +119,14 @@ impl OpenSegment for Contexts {
     }
 }
 
-impl TakesText for Contexts {
+impl WithTokenizer for Contexts {
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
         Self { tokenizer, ..self }
     }
 }
 
 impl Contexts {
-    /// The phrase of one or two normalised words.
+    /// Looks up a phrase of one or two normalized words. Returns `None` if the segment has no count for it.
     fn phrase(&self, words: &[impl AsRef<str>]) -> Option<Phrase> {
         let word = |index: usize| self.vocabulary.id(words[index].as_ref().as_bytes());
         let id = match words.len() {
@@ -132,12 +137,12 @@ impl Contexts {
     }
 
     #[inline(always)]
-    fn stored(&self, cpu: impl Cpu, phrase: Phrase) -> Stored<'_> {
-        Stored::new(self.codec, &self.arrays, self.offsets.span(cpu, phrase.id), self.contexts.len())
+    fn stored(&self, cpu: impl Cpu, phrase: Phrase) -> EncodedList<'_> {
+        EncodedList::new(self.codec, &self.arrays, self.offsets.span(cpu, phrase.id), self.contexts.len())
     }
 
     #[inline(always)]
-    fn count_of(&self, code: u32) -> u64 {
+    fn decode_count(&self, code: u32) -> u64 {
         code.checked_sub(FIRST_ESCAPE).map_or(code.into(), |index| self.large_counts.get(index.into()))
     }
 }

@@ -1,4 +1,4 @@
-//! Pairs of word ids and their slots: the second tier of the thesis's gram indexer.
+//! Stores pairs of word ids, and maps each pair to a slot. This is the second tier of the gram indexer in Ai's thesis.
 //!
 //! A [`PairList`] has `params` (the bits in a word id) and `keys` ([`Packed`]), the first id in the high
 //! bits. A [`PairIndex`] has `params` (the hash seed), `hash` ([`PerfectHash`]) and the list `pairs` in slot
@@ -18,7 +18,7 @@ pub(super) fn hash_pair(seed: u64, [first, second]: Pair) -> u64 {
     extend(extend(seed, first.into()), second.into())
 }
 
-/// A list of pairs, with id fields as wide as the vocabulary needs.
+/// A bit-packed list of word id pairs. Each id takes as many bits as the vocabulary size needs.
 pub(super) struct PairList {
     keys: Packed,
     word_bits: u32,
@@ -54,7 +54,7 @@ pub(super) struct PairIndex {
 }
 
 impl PairIndex {
-    /// `pairs` is the [`PairList`] of the keys of `hash`, in slot order.
+    /// Assembles the sections of an index. `pairs` is the [`PairList`] of the keys of `hash`, in slot order.
     pub(super) fn sections(seed: u64, hash: Sections, pairs: Sections) -> Sections {
         Sections::with_params(&[seed]).nest("hash", hash).nest("pairs", pairs)
     }
@@ -81,13 +81,13 @@ impl PairIndex {
         self.confirm(self.hash.slot(hash_pair(self.seed, pair)), pair)
     }
 
-    /// `slot`, if it holds `pair`.
+    /// Returns `slot` if `pair` is stored there, and `None` otherwise.
     #[inline]
     fn confirm(&self, slot: u64, pair: Pair) -> Option<u64> {
         (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot)
     }
 
-    /// The slot of each pair, with their cache misses overlapped.
+    /// Returns the slot of each pair, or `None` where it is absent. The lookups overlap their cache misses.
     pub(super) fn slots(&self, pairs: &[Pair]) -> impl Iterator<Item = Option<u64>> {
         let mut slots = vec![0; pairs.len()];
         for (slot, &pair) in slots.iter_mut().zip(pairs) {

@@ -1,4 +1,4 @@
-//! The phrases on their way into a segment, with their context arrays encoded.
+//! Encodes the context arrays of all phrases while a contexts segment is built.
 
 use std::io;
 
@@ -12,30 +12,30 @@ use crate::file::Spool;
 use crate::options::Codec;
 use crate::scratch::{Array, Scratch};
 
-/// So many tasks for each thread are encoded, while as many before them are written.
+/// The number of tasks per thread in one batch. A batch is encoded while the previous one is written.
 const TASKS_PER_THREAD: usize = 4;
 
-/// A word or a bigram.
+/// The record of one phrase (a word or a bigram) during a build.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct PhraseRow {
-    /// Not used for a word.
+    /// The two word ids of a bigram. Unused if the phrase is a single word.
     pub(super) words: Pair,
     pub(super) frequency: u64,
-    /// The number of its contexts, those of no other phrase included.
+    /// The number of the phrase's contexts, including those that no other phrase has.
     pub(super) size: u64,
-    /// Of its array's bytes, which start where those of the row before end.
+    /// The byte offset at which the phrase's encoded array ends. The array starts at the previous row's `end`.
     pub(super) end: u64,
 }
 
-/// Some phrases and their arrays.
+/// A run of consecutive phrases, with their encoded context arrays.
 #[derive(Default)]
 pub(super) struct Part {
     pub(super) rows: Vec<PhraseRow>,
     pub(super) bytes: Vec<u8>,
 }
 
-/// Joins parts.
+/// Concatenates [`Part`]s into one array of rows and one stream of bytes.
 pub(super) struct PartWriter {
     pub(super) rows: Array<PhraseRow>,
     len: usize,
@@ -44,7 +44,7 @@ pub(super) struct PartWriter {
 
 impl PartWriter {
     pub(super) fn new(scratch: &Scratch, phrases: usize) -> io::Result<Self> {
-        // The first touch of a page costs more than its rows, and so is shared out.
+        // The first touch of a page costs more than filling it with rows, so the pages are touched in parallel.
         let rows = scratch.par_collect(phrases, |_| PhraseRow::zeroed())?;
         Ok(Self { rows, len: 0, bytes: Spool::new(scratch) })
     }
@@ -59,13 +59,14 @@ impl PartWriter {
     }
 }
 
-/// Takes the phrases of one task.
+/// Encodes the phrases of one task. For each phrase, call [`Self::push_context`] for its shared contexts and then
+/// [`Self::end_phrase`].
 pub struct PhraseEncoder<'a> {
     codec: Codec,
     large: &'a [u64],
-    /// The counts that belong in `large` and are not there.
-    lacking: Vec<u64>,
-    /// Of the current phrase.
+    /// The large counts that were encountered but are not yet in `large`.
+    missing: Vec<u64>,
+    /// The context ids of the current phrase.
     ids: Vec<u32>,
     codes: Vec<u32>,
     entries: u64,
@@ -74,10 +75,10 @@ pub struct PhraseEncoder<'a> {
 
 impl<'a> PhraseEncoder<'a> {
     fn new(codec: Codec, large: &'a [u64]) -> Self {
-        Self { codec, large, lacking: vec![], ids: vec![], codes: vec![], entries: 0, part: Part::default() }
+        Self { codec, large, missing: vec![], ids: vec![], codes: vec![], entries: 0, part: Part::default() }
     }
 
-    /// Adds a shared context to the current phrase. The ids must rise.
+    /// Adds a shared context to the current phrase. Ids must be added in increasing order.
     #[inline]
     pub fn push_context(&mut self, id: u32, count: u64) {
         let code = match u32::try_from(count) {
@@ -91,13 +92,14 @@ impl<'a> PhraseEncoder<'a> {
     #[cold]
     fn escape(&mut self, count: u64) -> u32 {
         let index = self.large.binary_search(&count).unwrap_or_else(|_| {
-            self.lacking.push(count);
+            self.missing.push(count);
             0
         });
         FIRST_ESCAPE + index as u32
     }
 
-    /// `unshared` is the number of its contexts that no other phrase has.
+    /// Encodes the current phrase and starts the next. `unshared` is the number of its contexts that no other phrase
+    /// has.
     #[inline]
     pub fn end_phrase(&mut self, words: Pair, frequency: u64, unshared: u64) {
         let shared = self.ids.len() as u64;
@@ -109,19 +111,20 @@ impl<'a> PhraseEncoder<'a> {
     }
 }
 
-/// One for each word id, and then the bigrams.
+/// All phrases with their encoded context arrays: first one for each word id, and then the bigrams.
 pub struct Phrases {
     pub(super) codec: Codec,
     pub(super) rows: Array<PhraseRow>,
     pub(super) bytes: Array<u8>,
-    /// The counts that the codes from [`FIRST_ESCAPE`] on stand for.
+    /// The table of large counts, indexed by a count code minus [`FIRST_ESCAPE`].
     pub(super) large: Vec<u64>,
-    /// In all arrays.
+    /// The total number of entries in all context arrays.
     pub(super) entries: u64,
 }
 
 impl Phrases {
-    /// The `len` phrases that `walk` gives for the tasks, which run side by side.
+    /// Encodes `len` phrases in parallel. `walk` must feed the phrases of one task to the encoder, and may be called
+    /// twice for each task.
     pub fn encode<T: Sync>(
         scratch: &Scratch,
         codec: Codec,
@@ -129,7 +132,7 @@ impl Phrases {
         tasks: &[T],
         walk: impl Fn(&T, &mut PhraseEncoder) + Sync,
     ) -> io::Result<Self> {
-        // Few corpora have a large count. If one does, the first round finds them all for the second.
+        // Few corpora have large counts. If there are any, the first pass collects them and a second pass encodes them.
         let mut large = Vec::new();
         loop {
             let encode = |task: &T| {
@@ -137,52 +140,52 @@ impl Phrases {
                 walk(task, &mut encoder);
                 encoder
             };
-            let Round { writer, entries, mut lacking } = Round::run(scratch, len, tasks, encode)?;
-            if lacking.is_empty() {
+            let Pass { writer, entries, mut missing } = Pass::run(scratch, len, tasks, encode)?;
+            if missing.is_empty() {
                 return Ok(Self { codec, rows: writer.rows, bytes: writer.bytes.into_array()?, large, entries });
             }
-            lacking.sort_unstable();
-            lacking.dedup();
-            large = lacking;
+            missing.sort_unstable();
+            missing.dedup();
+            large = missing;
         }
     }
 
-    /// Where the array of a phrase starts.
+    /// Returns the byte offset at which a phrase's encoded array starts.
     #[inline]
     pub(super) fn start(&self, phrase: usize) -> usize {
         phrase.checked_sub(1).map_or(0, |before| self.rows[before].end as usize)
     }
 }
 
-/// What all tasks have given.
-struct Round {
+/// The combined output of one encoding pass over all tasks.
+struct Pass {
     writer: PartWriter,
     entries: u64,
-    lacking: Vec<u64>,
+    missing: Vec<u64>,
 }
 
-impl Round {
+impl Pass {
     fn run<'a, T: Sync>(
         scratch: &Scratch,
         phrases: usize,
         tasks: &[T],
         encode: impl Fn(&T) -> PhraseEncoder<'a> + Sync,
     ) -> io::Result<Self> {
-        let mut round = Self { writer: PartWriter::new(scratch, phrases)?, entries: 0, lacking: Vec::new() };
+        let mut pass = Self { writer: PartWriter::new(scratch, phrases)?, entries: 0, missing: Vec::new() };
         let mut unwritten = Vec::new();
-        for wave in tasks.chunks(TASKS_PER_THREAD * rayon::current_num_threads()) {
-            let encode_all = || wave.par_iter().with_max_len(1).map(&encode).collect();
-            unwritten = rayon::join(|| round.write(unwritten), encode_all).1;
+        for batch in tasks.chunks(TASKS_PER_THREAD * rayon::current_num_threads()) {
+            let encode_all = || batch.par_iter().with_max_len(1).map(&encode).collect();
+            unwritten = rayon::join(|| pass.write(unwritten), encode_all).1;
         }
-        round.write(unwritten);
-        Ok(round)
+        pass.write(unwritten);
+        Ok(pass)
     }
 
-    fn write(&mut self, wave: Vec<PhraseEncoder>) {
-        for PhraseEncoder { part, entries, lacking, .. } in wave {
+    fn write(&mut self, batch: Vec<PhraseEncoder>) {
+        for PhraseEncoder { part, entries, missing, .. } in batch {
             self.writer.append(&part.rows, &part.bytes);
             self.entries += entries;
-            self.lacking.extend(lacking);
+            self.missing.extend(missing);
         }
     }
 }
@@ -195,10 +198,10 @@ mod tests {
     use crate::testing::{scratch, seeded};
 
     #[test]
-    fn each_phrase_gets_its_ids_and_counts_also_the_large_ones() {
+    fn ids_and_counts_round_trip_including_large_counts() {
         seeded(20, |rng| {
-            let least = if rng.random() { 1 } else { u64::from(FIRST_ESCAPE) - 5 };
-            let counts = |_| Vec::from_iter((0..rng.random_range(0..40)).map(|_| least + rng.random_range(0..20)));
+            let min_count = if rng.random() { 1 } else { u64::from(FIRST_ESCAPE) - 5 };
+            let counts = |_| Vec::from_iter((0..rng.random_range(0..40)).map(|_| min_count + rng.random_range(0..20)));
             let arrays: Vec<Vec<u64>> = (0..300).map(counts).collect();
             let tasks: Vec<_> = arrays.chunks(rng.random_range(1..50)).collect();
             let walk = |arrays: &&[Vec<u64>], encoder: &mut PhraseEncoder| {
@@ -210,14 +213,14 @@ mod tests {
             let phrases = Phrases::encode(&scratch(), Codec::Raw, arrays.len(), &tasks, walk).unwrap();
 
             assert_eq!(phrases.entries, arrays.iter().flatten().count() as u64);
-            let count_of =
+            let decode_count =
                 |code: u32| code.checked_sub(FIRST_ESCAPE).map_or(code.into(), |at| phrases.large[at as usize]);
             for (phrase, (row, counts)) in phrases.rows.iter().zip(&arrays).enumerate() {
                 let bytes = &phrases.bytes[phrases.start(phrase)..row.end as usize];
                 let values: Vec<u32> = bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
                 let (ids, codes) = values.split_at(counts.len());
                 assert!(ids.iter().copied().eq(0..counts.len() as u32));
-                assert_eq!(Vec::from_iter(codes.iter().copied().map(count_of)), *counts);
+                assert_eq!(Vec::from_iter(codes.iter().copied().map(decode_count)), *counts);
                 assert_eq!(row.size, counts.len() as u64 + 5);
             }
         });

@@ -7,20 +7,21 @@ use super::{Contexts, Phrase};
 use crate::relatedness::Relatedness;
 use crate::text::tokens;
 
-/// How relatedness is measured.
+/// The measure of relatedness that a [`Contexts`] query uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// Phrases of one or two words, by the contexts that they share.
+    /// TrWP, which compares phrases of one or two words by the contexts that they share.
     #[default]
     Trwp,
-    /// Single words, by the trigrams that have one at each end.
+    /// GTM (the Google trigram method), which compares single words by the trigrams that start with one and end with
+    /// the other.
     Gtm,
-    /// Texts of any length, by the best matches among their words and phrases.
+    /// Compares texts of any length by the best matches between their words and phrases.
     Text,
 }
 
-/// A phrase has more words than the method takes.
+/// The error for a phrase with more words than the [`Method`] accepts: one for GTM, and two for TrWP.
 #[derive(Debug, thiserror::Error)]
 #[error("{}; use --method text for more, or vector if the store has vectors", self.cause())]
 pub struct PhraseError {
@@ -29,9 +30,9 @@ pub struct PhraseError {
     limit: &'static str,
 }
 
-/// For interfaces that word their own way out of a [`PhraseError`].
+/// Lets a front end report a [`PhraseError`] with a hint of its own.
 pub trait PhraseCause {
-    /// The message without the way out.
+    /// Returns the error message without its hint.
     fn cause(&self) -> String;
 }
 
@@ -41,7 +42,7 @@ impl PhraseCause for PhraseError {
     }
 }
 
-/// A phrase as a query gives it.
+/// One side of a query: its normalized words, and the phrase that they form if the segment has it.
 pub(super) struct Query {
     pub(super) words: Vec<String>,
     pub(super) phrase: Option<Phrase>,
@@ -62,23 +63,27 @@ impl Query {
 
 impl Contexts {
     pub(super) fn query(&self, method: Method, text: &str) -> Result<Query, PhraseError> {
-        let (most, limit) =
+        let (max_words, limit) =
             if method == Method::Gtm { (1, "GTM compares single words") } else { (2, "TrWP takes one or two") };
         let tokenized = self.tokenizer.apply(text.as_bytes());
         let tokens = tokens(&tokenized);
         let words: Vec<_> = tokens
             .clone()
-            .take(most + 1)
+            .take(max_words + 1)
             .map(|token| self.normalizer.normalize(&String::from_utf8_lossy(token)))
             .collect();
-        if words.len() > most {
+        if words.len() > max_words {
             return Err(PhraseError { phrase: text.to_owned(), words: tokens.count(), limit });
         }
         let phrase = if words.is_empty() { None } else { self.phrase(&words) };
         Ok(Query { words, phrase })
     }
 
-    /// How related `a` and `b` are. They are made into tokens, lower-cased and stemmed as the corpus was.
+    /// Returns how related `a` and `b` are. Both are tokenized, lower-cased and stemmed in the same way as the corpus.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`PhraseError`] if `a` or `b` has more words than `method` accepts. [`Method::Text`] never fails.
     pub fn related(&self, method: Method, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
         if method == Method::Text {
             return Ok(self.compare_texts(&self.parse_text(a), &self.parse_text(b)));
@@ -93,7 +98,7 @@ impl Contexts {
         Ok(a.relatedness(&b, score))
     }
 
-    /// [`Self::related`] for each pair, in parallel on the current rayon pool.
+    /// Returns the result of [`Self::related`] for each pair, computed in parallel on the current rayon pool.
     pub fn related_pairs<S: AsRef<str> + Sync>(
         &self,
         method: Method,
@@ -102,7 +107,11 @@ impl Contexts {
         pairs.par_iter().map(|(a, b)| self.related(method, a.as_ref(), b.as_ref())).collect()
     }
 
-    /// How related `one` is to each of `many`, in parallel on the current rayon pool.
+    /// Returns how related `one` is to each of `many`, computed in parallel on the current rayon pool.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`PhraseError`] if any phrase has more words than `method` accepts.
     pub fn related_to_many(
         &self,
         method: Method,
@@ -112,8 +121,12 @@ impl Contexts {
         Ok(self.related_matrix(method, &[one], many)?.swap_remove(0))
     }
 
-    /// How related each row is to each column, in parallel on the current rayon pool. Each phrase is looked
-    /// up and decoded once.
+    /// Returns how related each of `rows` is to each of `columns`, indexed as `[row][column]`. It is computed in
+    /// parallel on the current rayon pool, and each phrase is looked up and decoded only once.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`PhraseError`] if any phrase has more words than `method` accepts.
     pub fn related_matrix(
         &self,
         method: Method,

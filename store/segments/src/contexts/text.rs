@@ -8,32 +8,32 @@ use crate::relatedness::Relatedness;
 use crate::relatedness::is_stop_token;
 use crate::text::prose_tokens;
 
-/// Cells that are held at a time, which bounds the memory for long texts.
+/// The maximum number of matrix cells to compute at a time, which bounds the memory for long texts.
 const MAX_CELLS: usize = 1 << 22;
 
-/// What a related word is worth beside an equal one. Unrelated words still score about 0.4 by GTM, so at
-/// full weight the cells blur more than they add. This is the best value on the STS benchmark's dev set.
+/// The weight of a related word, where an equal word has weight 1. Unrelated words still score about 0.4 by GTM, so at
+/// full weight they add more noise than signal. This is the best value on the STS benchmark's dev set.
 const RELATED_WEIGHT: f64 = 0.4;
 
 struct Word {
     stem: String,
     phrase: Option<Phrase>,
-    /// The bigram that it forms with the next word, if that was chosen as a phrase.
+    /// The bigram of this word and the next, if it was chosen as a phrase.
     starts_bigram: Option<Phrase>,
 }
 
-/// The words of a text that are not stop tokens.
+/// A parsed text, with its stop tokens separated from its other words.
 pub(super) struct Text {
     words: Vec<Word>,
-    /// All tokens in lower case, to compare texts that have nothing else.
+    /// The stop tokens in lower case, used to compare texts that have no other words.
     stop_tokens: Vec<String>,
 }
 
-/// The words and phrases of a text that the other text lacks.
+/// The words and phrases of one text that remain after removing the words that it shares with the other text.
 #[derive(Default)]
-pub(super) struct Leftover {
+pub(super) struct Unmatched {
     pub(super) phrases: Vec<Option<Phrase>>,
-    /// How many words each stands for.
+    /// The number of words in each entry of `phrases`: 1 or 2.
     weights: Vec<f64>,
 }
 
@@ -55,8 +55,10 @@ impl Contexts {
         parsed
     }
 
-    /// Takes the most frequent bigram of a run, and goes on to both sides of it. That is the same as taking
-    /// the bigrams by falling count wherever both words are still free.
+    /// Marks the bigrams that count as phrases in a run of words without stop tokens.
+    ///
+    /// The method takes the most frequent bigram and recurses on both sides of it. That is equivalent to what this
+    /// does: it takes bigrams by decreasing count wherever both words are still free.
     fn choose_phrases(&self, run: &mut [Word]) {
         let bigram = |(start, pair): (usize, &[Word])| Some((start, self.phrase(&[&pair[0].stem, &pair[1].stem])?));
         let mut frequent: Vec<_> = run.windows(2).enumerate().filter_map(bigram).collect();
@@ -71,7 +73,7 @@ impl Contexts {
 
     pub(super) fn compare_texts(&self, a: &Text, b: &Text) -> Relatedness {
         let known = [a, b].map(|text| text.words.iter().any(|word| word.phrase.is_some()));
-        // Texts of one length are ordered by their words, so that the score is symmetric.
+        // Texts of equal length are ordered by their words, so that the score is symmetric.
         let stems = |text| Text::stems(text).collect::<Vec<_>>();
         let (shorter, longer) = if (a.words.len(), stems(a)) <= (b.words.len(), stems(b)) { (a, b) } else { (b, a) };
         let m = shorter.words.len() as f64;
@@ -99,11 +101,11 @@ impl Text {
         self.words.iter().map(|word| word.stem.as_str())
     }
 
-    /// What is left once each word of `other` has removed one equal word. A phrase that loses a word
-    /// leaves the other one.
-    pub(super) fn without(&self, other: &Self) -> Leftover {
+    /// Returns the words and phrases that remain after each word of `other` has removed one equal word. If a bigram
+    /// loses one word, its other word remains on its own.
+    pub(super) fn without(&self, other: &Self) -> Unmatched {
         let mut is_left = self.unmatched_by(other);
-        let mut leftover = Leftover::default();
+        let mut unmatched = Unmatched::default();
         for (index, word) in self.words.iter().enumerate() {
             if !is_left[index] {
                 continue;
@@ -112,17 +114,17 @@ impl Text {
                 && is_left[index + 1]
             {
                 is_left[index + 1] = false;
-                leftover.phrases.push(Some(bigram));
-                leftover.weights.push(2.0);
+                unmatched.phrases.push(Some(bigram));
+                unmatched.weights.push(2.0);
             } else {
-                leftover.phrases.push(word.phrase);
-                leftover.weights.push(1.0);
+                unmatched.phrases.push(word.phrase);
+                unmatched.weights.push(1.0);
             }
         }
-        leftover
+        unmatched
     }
 
-    /// For each word, whether it is left once each word of `other` has removed the first equal one.
+    /// Returns a flag for each word: `true` if it remains after each word of `other` has removed the first equal word.
     fn unmatched_by(&self, other: &Self) -> Vec<bool> {
         let mut unused: HashMap<&str, usize> = HashMap::new();
         for stem in other.stems() {
@@ -139,16 +141,17 @@ impl Text {
     }
 }
 
-/// The average of the cells that are at or above the row's mean plus its standard deviation; 0 if none is.
+/// Returns the average of the cells that are at least one standard deviation above the row's mean, or 0 if there are
+/// none.
 fn best_average(row: &[f64]) -> f64 {
     let mean = row.iter().sum::<f64>() / row.len() as f64;
     let deviation = (row.iter().map(|cell| (cell - mean).powi(2)).sum::<f64>() / row.len() as f64).sqrt();
-    /// The greater of two cells is exactly at the bound, and rounding must not decide.
-    const ROUNDING: f64 = 1e-12;
+    /// The rounding tolerance of the threshold. In a row of two cells, the larger is exactly at the threshold.
+    const TOLERANCE: f64 = 1e-12;
     let mut count = 0.0;
     let mut sum = 0.0;
     for &cell in row {
-        if cell >= mean + deviation - ROUNDING {
+        if cell >= mean + deviation - TOLERANCE {
             count += 1.0;
             sum += cell;
         }

@@ -1,4 +1,5 @@
-//! The layout `hash`. It has no vocabulary: an n-gram's hash joins the hashes of its words.
+//! The `hash` layout for counts. It has no vocabulary: an n-gram's hash combines the hashes of its words. A count is
+//! stored as its rank among the distinct counts, the most common first.
 //!
 //! | section                | content                                                                  |
 //! |------------------------|--------------------------------------------------------------------------|
@@ -8,7 +9,7 @@
 //! | `ranks.N.slots`        | [`EliasFano`]: the slots that have a rare count                          |
 //! | `ranks.N.rare`         | [`Packed`]: their counts                                                 |
 
-use super::GROUP;
+use super::BATCH_SIZE;
 use crate::cpu::Cpu;
 use crate::cpu::hashing::{extend, hash_word, with_seed};
 use crate::cpu::width::{WidthCounts, mask};
@@ -22,10 +23,10 @@ use crate::succinct::keyed::KeyedTable;
 use crate::succinct::vocabulary::Words;
 use crate::text::tokens;
 
-/// At most one count in this many is rare, and takes a second search.
-const RARITY: u64 = 100;
-/// A rank this wide is still one load.
-const WIDEST_RANK: u32 = 56;
+/// At most one in this many n-grams has a rare count, which takes a second search to read.
+const RARE_ONE_IN: u64 = 100;
+/// The maximum width of a rank in bits, chosen so that one load reads it.
+const MAX_RANK_BITS: u32 = 56;
 
 pub(super) fn build(
     scratch: &Scratch,
@@ -47,16 +48,17 @@ pub(super) fn build(
     })
 }
 
-/// The least width of a rank that leaves few counts rare, and how many it leaves.
+/// Returns the smallest rank width in bits that leaves at most one in [`RARE_ONE_IN`] counts rare, and the number of
+/// rare counts at that width.
 fn choose_width(counts: &[u64], ranks: &CountMap) -> (u32, usize) {
     // A rank must stay below the escape, which is all ones.
-    let widths = WidthCounts::of(counts.iter().map(|&count| ranks.get(count) + 1));
-    let leaves_few = |&width: &u32| widths.wider_than(width) * RARITY <= widths.total();
-    let width = (1..WIDEST_RANK).find(leaves_few).unwrap_or(WIDEST_RANK);
+    let widths = WidthCounts::from_values(counts.iter().map(|&count| ranks.get(count) + 1));
+    let has_few_rare = |&width: &u32| widths.wider_than(width) * RARE_ONE_IN <= widths.total();
+    let width = (1..MAX_RANK_BITS).find(has_few_rare).unwrap_or(MAX_RANK_BITS);
     (width, widths.wider_than(width) as usize)
 }
 
-/// The sections `table.N` and `ranks.N`.
+/// Builds the sections `table.N` and `ranks.N` for the n-grams of one order.
 fn build_order(
     scratch: &Scratch,
     fingerprint: Fingerprint,
@@ -86,14 +88,14 @@ fn build_order(
     Ok((keyed, ranks))
 }
 
-struct Order {
+struct OrderTable {
     table: KeyedTable,
     common: Packed,
     rare_slots: EliasFano,
     rare: Packed,
 }
 
-impl Order {
+impl OrderTable {
     fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
         let ranks = root.nested(format!("ranks.{order}"));
         Ok(Self {
@@ -117,30 +119,30 @@ impl Order {
     }
 }
 
-/// One lookup of a batch.
-struct Search<'a> {
-    /// Its position in the group.
+/// The state of one lookup in a batch.
+struct Lookup<'a> {
+    /// The n-gram's index within its group of lookups.
     index: usize,
-    order: &'a Order,
+    order: &'a OrderTable,
     hash: u64,
     slot: u64,
 }
 
 pub(super) struct CountTables {
     seed: u64,
-    orders: Vec<Order>,
+    orders: Vec<OrderTable>,
 }
 
 impl CountTables {
     pub(super) fn open(root: &Scope, order: usize) -> Result<Self, FormatError> {
         let [seed] = root.nested("counts.layout").params()?;
-        let orders = (1..=order).map(|order| Order::open(root, order)).collect::<Result<_, _>>()?;
+        let orders = (1..=order).map(|order| OrderTable::open(root, order)).collect::<Result<_, _>>()?;
         Ok(Self { seed, orders })
     }
 
-    /// The table and the hash of an n-gram whose order the segment has.
+    /// Returns the table for an n-gram's order, and the n-gram's hash. `None` if the n-gram is empty or too long.
     #[inline(always)]
-    fn key(&self, gram: &[u8]) -> Option<(&Order, u64)> {
+    fn key(&self, gram: &[u8]) -> Option<(&OrderTable, u64)> {
         let mut len = 0usize;
         let mut hash = self.seed;
         for token in tokens(gram) {
@@ -160,28 +162,28 @@ impl CountTables {
 
     #[inline(always)]
     pub(super) fn count_batch(&self, cpu: impl Cpu, grams: &[&[u8]], counts: &mut [u64]) {
-        let mut searches = Vec::with_capacity(GROUP);
-        for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
-            searches.clear();
+        let mut lookups = Vec::with_capacity(BATCH_SIZE);
+        for (grams, counts) in grams.chunks(BATCH_SIZE).zip(counts.chunks_mut(BATCH_SIZE)) {
+            lookups.clear();
             for (index, gram) in grams.iter().enumerate() {
-                searches.extend(self.key(gram).map(|(order, hash)| Search { index, order, hash, slot: 0 }));
+                lookups.extend(self.key(gram).map(|(order, hash)| Lookup { index, order, hash, slot: 0 }));
             }
-            for &Search { order, hash, .. } in &searches {
+            for &Lookup { order, hash, .. } in &lookups {
                 order.table.prefetch_pilot(hash);
             }
-            for Search { order, hash, slot, .. } in &mut searches {
+            for Lookup { order, hash, slot, .. } in &mut lookups {
                 *slot = order.table.slot(*hash);
             }
-            for &Search { order, slot, .. } in &searches {
+            for &Lookup { order, slot, .. } in &lookups {
                 order.table.prefetch(slot);
             }
-            for &Search { index, order, hash, slot } in &searches {
+            for &Lookup { index, order, hash, slot } in &lookups {
                 counts[index] = order.count(cpu, slot, hash);
             }
         }
     }
 
-    /// Sets `counts[n]` to the count of the first `n + 1` words.
+    /// Sets `counts[n]` to the count of the first `n + 1` words of `texts`.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut hash = self.seed;

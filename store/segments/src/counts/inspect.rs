@@ -1,31 +1,34 @@
-//! What a counts segment holds, for exports, tables and comparisons.
+//! Lists the contents of a counts segment, for exports, SQL tables and comparisons.
 
 use std::io;
 
-use super::search::{Matches, always};
+use super::search::{Matches, never_cancelled};
 use super::{Counts, Layout};
 use crate::error::NotListable;
 use crate::succinct::bits::RankedCounts;
 use crate::succinct::vocabulary::Lexicon;
 
-/// The n-grams and the counts that a segment stores. A listing ends with the first error of its visitor.
+/// Access to the n-grams stored in [`Counts`], for the other gramstore crates. A listing stops at the first error that
+/// its visitor returns.
 pub trait InspectCounts {
-    /// As [`Counts::matches`], but ends with the first error of `goes_on`, which is called often.
+    /// A cancellable [`Counts::matches`]: calls `check_cancelled` often, and stops with the first error that it
+    /// returns.
     fn matches_while<E>(
         &self,
         pattern: &[u8],
         k: usize,
         min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
+        check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<Result<Matches, E>, NotListable>;
 
-    /// The words that the ids of a listing stand for.
+    /// Returns the vocabulary, which maps the ids in a listing to words.
     fn lexicon(&self) -> Result<Lexicon<'_>, NotListable>;
 
-    /// The words by id, for [`Self::for_each_ngram`].
+    /// Returns all words, indexed by the ids that [`Self::for_each_ngram`] reports.
     fn words(&self) -> Result<Vec<&str>, NotListable>;
 
-    /// Visits the word ids and the count of each n-gram of one order, or of those that start with `first`.
+    /// Calls `visit` with the word ids and the count of each n-gram of length `order`. If `first` is given, only
+    /// n-grams that start with that word are visited.
     fn for_each_ngram(
         &self,
         order: usize,
@@ -33,14 +36,15 @@ pub trait InspectCounts {
         visit: impl FnMut(&[u32], u64) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
-    /// Visits the word ids and the count of each n-gram that fits a pattern of ids.
+    /// Calls `visit` with the word ids and the count of each n-gram that matches `pattern`, in which `None` is a
+    /// wildcard.
     fn list(
         &self,
         pattern: &[Option<u32>],
         visit: impl FnMut(&[u32], u64) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
-    /// How each order's ranks are stored.
+    /// Returns the name of the encoding of each order's count ranks. The `hash` layout gives one name for all orders.
     fn rank_forms(&self) -> Vec<&'static str>;
 }
 
@@ -50,9 +54,9 @@ impl InspectCounts for Counts {
         pattern: &[u8],
         k: usize,
         min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
+        check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<Result<Matches, E>, NotListable> {
-        Ok(self.listable()?.matches(&self.tokenized_pattern(pattern), k, min_count, goes_on))
+        Ok(self.listable()?.matches(&self.tokenized_pattern(pattern), k, min_count, check_cancelled))
     }
 
     fn lexicon(&self) -> Result<Lexicon<'_>, NotListable> {
@@ -80,7 +84,7 @@ impl InspectCounts for Counts {
     ) -> Result<io::Result<()>, NotListable> {
         let trie = self.listable()?;
         let mut gram = Vec::new();
-        Ok(trie.search(pattern, always, |path, last, count| {
+        Ok(trie.search(pattern, never_cancelled, |path, last, count| {
             gram.clear();
             gram.extend(path.iter().chain([&last]));
             if gram.iter().any(|&word| word >= trie.vocabulary.len()) {

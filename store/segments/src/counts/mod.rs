@@ -28,11 +28,12 @@ use crate::plain::grams::{Grams, read_listed, write_listed};
 use crate::scratch::Scratch;
 use crate::succinct::trie::IdCoding;
 use crate::succinct::vocabulary::Words;
-use crate::text::{BEGIN, TakesText, Tokenizer};
+use crate::text::{BEGIN, Tokenizer, WithTokenizer};
 
-/// Lookups that are in flight together.
-const GROUP: usize = 128;
+/// The number of n-grams that a batch looks up together, so that their cache misses overlap.
+const BATCH_SIZE: usize = 128;
 
+/// Builds the sections of a counts segment in the layout that `options` selects.
 pub fn build(
     scratch: &Scratch,
     words: &Words,
@@ -46,7 +47,7 @@ pub fn build(
     let layout = match options.layout {
         CountsLayout::Hash => hash::build(scratch, words, grams, options.fingerprint)?,
         CountsLayout::Partitioned => trie::build(scratch, words, grams, IdCoding::Partitioned, options.remap)?,
-        CountsLayout::EliasFano => trie::build(scratch, words, grams, IdCoding::Whole, options.remap)?,
+        CountsLayout::EliasFano => trie::build(scratch, words, grams, IdCoding::EliasFano, options.remap)?,
     };
     Ok(Sections::default().nest("counts", params).join(layout))
 }
@@ -56,10 +57,10 @@ enum Layout {
     Hash(CountTables),
 }
 
-/// The counts of n-grams. An n-gram is given as text.
+/// A table of n-gram counts, queried with n-grams as text, such as `"the ferry"`.
 ///
-/// Counts that were built from text make tokens of a query as they did of that text. Others split it on space, tab, CR
-/// and LF.
+/// If the counts were built from text, queries are tokenized in the same way as that text. Otherwise they are split on
+/// space, tab, CR and LF.
 pub struct Counts {
     layout: Layout,
     listed: Vec<u64>,
@@ -83,24 +84,24 @@ impl OpenSegment for Counts {
     }
 }
 
-impl TakesText for Counts {
+impl WithTokenizer for Counts {
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
         Self { tokenizer, ..self }
     }
 }
 
 impl Counts {
-    /// The length of the longest n-gram.
+    /// Returns the maximum n-gram length, in words.
     pub fn order(&self) -> usize {
         self.listed.len()
     }
 
-    /// The number of n-grams of each order, from the unigrams on.
+    /// Returns the number of distinct n-grams of each order, starting with the unigrams.
     pub fn ngram_counts(&self) -> &[u64] {
         &self.listed
     }
 
-    /// The count of an n-gram, or 0 if it is absent.
+    /// Returns the count of an n-gram, or 0 if it is absent.
     pub fn count(&self, gram: impl AsRef<[u8]>) -> u64 {
         self.count_bytes(&self.tokenizer.apply(gram.as_ref()))
     }
@@ -112,8 +113,8 @@ impl Counts {
         }
     }
 
-    /// The count of each n-gram. This overlaps their cache misses, and so is faster than a loop over
-    /// [`Self::count`].
+    /// Returns the count of each n-gram in `grams`, or 0 where it is absent. The lookups overlap their cache misses, so
+    /// this is faster than calling [`Self::count`] in a loop.
     pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
         if self.tokenizer.is_plain() {
             return self.count_slices(&grams.iter().map(AsRef::as_ref).collect::<Vec<_>>());

@@ -10,17 +10,17 @@ use crate::text::{Fields, tokens};
 use crate::top::TopK;
 
 impl CountTrie {
-    /// Visits the words before the last, the last word and the count of each listed n-gram that fits.
-    /// `goes_on` is asked between groups of siblings, whether or not they fit.
+    /// Calls `visit(prefix, last_word, count)` for each n-gram that matches `pattern` and has a nonzero count.
+    /// `check_cancelled` is called for each group of siblings, whether or not any of them match.
     pub(super) fn search<E>(
         &self,
         pattern: &[Option<u32>],
-        mut goes_on: impl FnMut() -> Result<(), E>,
+        mut check_cancelled: impl FnMut() -> Result<(), E>,
         mut visit: impl FnMut(&[u32], u32, u64) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut counts = Vec::new();
         self.trie.search(self.vocabulary.len(), pattern, &mut |path, nodes, last_words| {
-            goes_on()?;
+            check_cancelled()?;
             if last_words.is_empty() {
                 return Ok(());
             }
@@ -35,7 +35,7 @@ impl CountTrie {
         })
     }
 
-    /// The id of each word of a pattern, and `None` for each `*`. `None` as a whole if a word is unknown.
+    /// Parses a pattern into word ids, with `None` for each `*`. Returns `None` if a word is not in the vocabulary.
     fn parse_pattern(&self, pattern: &[u8]) -> Option<Vec<Option<u32>>> {
         let mut ids = Vec::new();
         for token in tokens(pattern) {
@@ -48,30 +48,30 @@ impl CountTrie {
         Some(ids)
     }
 
-    /// See [`Counts::matches`].
+    /// Implements [`Counts::matches`] for a pattern that is already tokenized.
     pub(super) fn matches<E>(
         &self,
         pattern: &[u8],
         k: usize,
         min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
+        check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<Matches, E> {
         let Some(pattern) = self.parse_pattern(pattern) else { return Ok(Vec::new()) };
-        let best = self.max_frequent(&pattern, k, min_count, goes_on)?;
+        let best = self.most_frequent(&pattern, k, min_count, check_cancelled)?;
         Ok(best.map(|(count, words)| (words.join(" "), count)).collect())
     }
 
-    /// The `k` most frequent n-grams that fit, as counts and words.
-    fn max_frequent<E>(
+    /// Returns the `k` most frequent n-grams that match `pattern`, as `(count, words)`.
+    fn most_frequent<E>(
         &self,
         pattern: &[Option<u32>],
         k: usize,
         min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
+        check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<impl Iterator<Item = (u64, Vec<&str>)>, E> {
         let mut best = TopK::new(k);
-        self.search(pattern, goes_on, |path, last, count| {
-            if count >= min_count && best.may_take(count) {
+        self.search(pattern, check_cancelled, |path, last, count| {
+            if count >= min_count && best.may_accept(count) {
                 best.offer(count, path.iter().chain([&last]).map(|&word| self.vocabulary.word(word)).collect());
             }
             Ok(())
@@ -84,11 +84,11 @@ fn is_escaped_star(token: &[u8]) -> bool {
     matches!(token, [b'\\', escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\'))
 }
 
-/// N-grams with their counts.
+/// The result of a pattern search: each n-gram's text and count.
 pub(super) type Matches = Vec<(String, u64)>;
 
-/// The `goes_on` of a search that nothing stops.
-pub(super) fn always<E>() -> Result<(), E> {
+/// The `check_cancelled` callback for a search that cannot be cancelled.
+pub(super) fn never_cancelled<E>() -> Result<(), E> {
     Ok(())
 }
 
@@ -100,14 +100,18 @@ impl Counts {
         }
     }
 
-    /// A pattern with spaces between its tokens. A star keeps the backslashes before it.
+    /// Tokenizes a pattern and joins its tokens with spaces. An escaped star, such as `\*`, is kept as one token.
     pub(super) fn tokenized_pattern(&self, pattern: &[u8]) -> Vec<u8> {
         let tokenized = |field| if is_escaped_star(field) { field.into() } else { self.tokenizer.apply(field) };
         Fields::new(pattern).map(tokenized).collect::<Vec<_>>().join(&b' ')
     }
 
-    /// The `k` words that follow `context` most often, with their counts, the most frequent first.
-    /// Equal counts are in the order of their words. Only the last `order - 1` tokens of the context count.
+    /// Returns the `k` words that most often follow `context`, with their counts, most frequent first. Ties are sorted
+    /// by word. Only the last `order - 1` tokens of the context are used.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`NotListable`] if the counts use the `hash` layout.
     pub fn next_words(&self, context: impl AsRef<[u8]>, k: usize) -> Result<Vec<(&str, u64)>, NotListable> {
         let trie = self.listable()?;
         let context = self.tokenizer.apply(context.as_ref());
@@ -116,15 +120,20 @@ impl Counts {
         let ids: Option<Vec<u32>> = context.iter().map(|word| trie.vocabulary.id(word)).collect();
         let Some(ids) = ids else { return Ok(Vec::new()) };
         let pattern: Vec<_> = ids.into_iter().map(Some).chain([None]).collect();
-        let Ok(best) = trie.max_frequent(&pattern, k, 1, always::<Infallible>);
+        let Ok(best) = trie.most_frequent(&pattern, k, 1, never_cancelled::<Infallible>);
         Ok(best.map(|(count, words)| (words[context.len()], count)).collect())
     }
 
-    /// The `k` most frequent n-grams that fit `pattern` and occur at least `min_count` times, the most
-    /// frequent first. In the pattern `*` stands for any one word. A token of backslashes and a star
-    /// stands for itself with one backslash fewer, so `\*` is the word `*`.
+    /// Returns the `k` most frequent n-grams that match `pattern` and occur at least `min_count` times, with their
+    /// counts, most frequent first.
     ///
-    /// Words before the first `*` narrow the search to their part of the trie.
+    /// In the pattern, `*` matches any one word. A token of backslashes followed by a star is a literal with one
+    /// backslash removed, so `\*` matches the word `*`. Words before the first `*` make the search faster, because only
+    /// their part of the trie is read.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`NotListable`] if the counts use the `hash` layout.
     pub fn matches(
         &self,
         pattern: impl AsRef<[u8]>,
@@ -132,7 +141,7 @@ impl Counts {
         min_count: u64,
     ) -> Result<Vec<(String, u64)>, NotListable> {
         let pattern = self.tokenized_pattern(pattern.as_ref());
-        let Ok(found) = self.listable()?.matches(&pattern, k, min_count, always::<Infallible>);
+        let Ok(found) = self.listable()?.matches(&pattern, k, min_count, never_cancelled::<Infallible>);
         Ok(found)
     }
 }

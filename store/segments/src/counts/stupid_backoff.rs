@@ -1,4 +1,4 @@
-//! Stupid backoff straight from the counts. Its scores are not probabilities.
+//! Stupid backoff scoring, computed directly from the counts. Its scores are not probabilities.
 
 use super::{Counts, Layout};
 use crate::cpu::dispatch;
@@ -6,23 +6,25 @@ use crate::plain::grams::UNLISTED_UNKNOWN;
 use crate::scoring::{Markers, Score};
 use crate::text::{BEGIN, END, UNKNOWN, tokens};
 
-/// The factor for each word of history that is given up.
-const FACTOR: f64 = 0.4;
+/// The factor by which a score is multiplied for each word of history that is dropped.
+const BACKOFF_FACTOR: f64 = 0.4;
 
-/// What stupid backoff says of one token.
+/// The score of one token, as returned by [`Counts::stupid_backoff`].
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct BackedOff {
-    /// The log10 score, and the length of the n-gram that gave it.
+    /// The log10 score, and the length of the n-gram that matched.
     pub score: Score,
-    /// The token has no unigram count, and was scored as `<unk>`.
+    /// Whether the token is out of vocabulary: it has no unigram count, and was scored as `<unk>`.
     pub is_oov: bool,
 }
 
 impl Counts {
-    /// Scores each token of a sentence, `</s>` included, by stupid backoff: the n-gram's count over that
-    /// of its history, or else 0.4 times the score with a history that is one word shorter. A word alone
-    /// scores its share of all words. Without a count for `<unk>`, an unknown word has log10 score −100.
+    /// Scores each token of a sentence by stupid backoff, followed by `</s>` if `markers` asks for it.
+    ///
+    /// A token's score is the count of the n-gram that it ends, divided by the count of that n-gram's history. If the
+    /// n-gram is absent, the score is 0.4 times the score with one word less of history. With no history left, it is
+    /// the word's relative frequency. If `<unk>` has no count, its relative frequency is taken as 10⁻¹⁰⁰.
     pub fn stupid_backoff(&self, sentence: impl AsRef<[u8]>, markers: Markers) -> Vec<BackedOff> {
         let sentence = self.tokenizer.apply(sentence.as_ref());
         let known = |word| if self.count_bytes(word) > 0 { word } else { UNKNOWN.as_bytes() };
@@ -46,11 +48,12 @@ impl Counts {
         (usize::from(begin.is_some())..words.len()).map(backed_off).collect()
     }
 
-    /// The score of the word at `position`. For each position, `counts` has those of the n-grams that start there.
+    /// Returns the score of the word at `position`. `counts` has a row of `order` entries for each position: the counts
+    /// of the n-grams that start there, shortest first.
     fn score_at(&self, position: usize, counts: &[u64]) -> Score {
         let order = self.order();
         let longest = position.min(order - 1);
-        let penalty = |history: usize| (longest - history) as f64 * FACTOR.log10();
+        let penalty = |history: usize| (longest - history) as f64 * BACKOFF_FACTOR.log10();
         for history in (0..=longest).rev() {
             let counts = &counts[(position - history) * order..];
             let denominator = history.checked_sub(1).map_or(self.total, |shorter| counts[shorter]);

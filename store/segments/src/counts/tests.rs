@@ -1,4 +1,4 @@
-//! Each layout against a map of counts.
+//! Compares each counts layout with a hash map of counts.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -24,12 +24,12 @@ struct Case<'a> {
 impl<'a> Case<'a> {
     fn new(rng: &mut SmallRng, corpus: &'a Corpus, options: CountsOptions) -> Self {
         println!("{options:?}");
-        // How many counts are large decides the form of the ranks, and whether a hash layout sets some apart as rare.
+        // The share of large counts decides how ranks are encoded, and whether the hash layout has rare counts.
         let large = *[0.005, 0.05, 0.6].choose(rng).unwrap();
         let mut naive = HashMap::new();
         for gram in &corpus.grams {
-            let most = if rng.random_bool(large) { u64::MAX >> rng.random_range(0..62) } else { 2 };
-            naive.insert(gram.clone(), rng.random_range(1..=most));
+            let max_count = if rng.random_bool(large) { u64::MAX >> rng.random_range(0..62) } else { 2 };
+            naive.insert(gram.clone(), rng.random_range(1..=max_count));
         }
         let build_with = |blanks| build(&scratch(), &corpus.words, &corpus.plain_trie(&naive, blanks), options);
         let sections = match build_with(Blanks::Prefixes) {
@@ -57,7 +57,8 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// The stupid backoff score of the last of `words` after the others, and the length of the n-gram that gives it.
+    /// Returns the stupid backoff score of the last of `words` given the others, and the length of the n-gram that
+    /// matched.
     fn backed_off(&self, words: &[u32], total: u64) -> (f64, usize) {
         let history = &words[..words.len() - 1];
         let denominator = if history.is_empty() { total } else { self.count(history) };
@@ -69,7 +70,7 @@ impl<'a> Case<'a> {
     }
 
     fn check_stupid_backoff(&self, rng: &mut SmallRng) {
-        let predicted = (0..self.corpus.foreign_word()).filter(|&word| word != BEGIN_ID);
+        let predicted = (0..self.corpus.oov_word()).filter(|&word| word != BEGIN_ID);
         let total = predicted.map(|word| self.count(&[word])).fold(0, u64::saturating_add);
         for _ in 0..5 {
             let sentence = self.corpus.sentence(rng);
@@ -86,8 +87,8 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// The `k` most frequent of the n-grams that fit, with ties in the order of their words.
-    fn max_frequent(&self, pattern: &[Option<u32>], k: usize, min_count: u64) -> Vec<(Vec<&str>, u64)> {
+    /// Returns the `k` most frequent n-grams that match `pattern`, with ties sorted by their words.
+    fn most_frequent(&self, pattern: &[Option<u32>], k: usize, min_count: u64) -> Vec<(Vec<&str>, u64)> {
         let frequent = fitting(&self.naive, pattern).into_iter().filter(|&(_, count)| count >= min_count);
         let mut best: Vec<(Vec<&str>, u64)> =
             frequent.map(|(gram, count)| (gram.iter().map(|&id| self.corpus.word(id)).collect(), count)).collect();
@@ -110,7 +111,7 @@ impl<'a> Case<'a> {
         let text = pattern.iter().map(|word| word.map_or("*", |id| self.corpus.word(id))).collect::<Vec<_>>().join(" ");
         let k = rng.random_range(0..20);
         let min_count = rng.random_range(0..4);
-        let best = self.max_frequent(pattern, k, min_count);
+        let best = self.most_frequent(pattern, k, min_count);
         let best: Vec<_> = best.into_iter().map(|(words, count)| (words.join(" "), count)).collect();
         assert_eq!(self.counts.matches(&text, k, min_count).unwrap(), best, "{text:?}");
     }
@@ -120,7 +121,7 @@ impl<'a> Case<'a> {
         let gram = self.corpus.grams.choose(rng).unwrap();
         let context = &gram[..gram.len() - 1];
         let pattern: Vec<_> = context.iter().copied().map(Some).chain([None]).collect();
-        let best = self.max_frequent(&pattern, K, 1);
+        let best = self.most_frequent(&pattern, K, 1);
         let best: Vec<_> = best.into_iter().map(|(words, count)| (words[context.len()], count)).collect();
         assert_eq!(self.counts.next_words(self.corpus.spell(context), K).unwrap(), best, "after {context:?}");
     }

@@ -1,9 +1,9 @@
-//! The layouts `pef` and `ef`: a [`Vocabulary`] as `vocabulary`, most frequent word first, and a
-//! [`Trie`], with [`RankedCounts`] as `ranks.N`. A node that only closes the trie has count 0.
+//! The `pef` and `ef` layouts for counts. They store a [`Vocabulary`] as `vocabulary`, most frequent word first, a
+//! [`Trie`], and [`RankedCounts`] as `ranks.N`. A node that exists only as a prefix or suffix of others has count 0.
 
 use rayon::prelude::*;
 
-use super::GROUP;
+use super::BATCH_SIZE;
 use crate::cpu::Cpu;
 use crate::error::{BuildError, FormatError};
 use crate::file::{Scope, Sections};
@@ -64,7 +64,7 @@ impl CountTrie {
         let mut ids = [0; MAX_ORDER];
         let mut words = [0; MAX_ORDER];
         self.vocabulary.guess(&texts[..len], &mut ids[..len]);
-        // The words are confirmed last, so that their text arrives during the search.
+        // The guessed ids are confirmed last, so that the words' text is prefetched during the trie search.
         self.trie.prefetch_children(ids[0] as u32);
         for (word, &id) in words.iter_mut().zip(&ids[..len]) {
             self.vocabulary.prefetch_text(id);
@@ -83,7 +83,7 @@ impl CountTrie {
         let mut words = Vec::new();
         let mut walks = Walks::default();
         let mut found = Vec::new();
-        for (grams, counts) in grams.chunks(GROUP).zip(counts.chunks_mut(GROUP)) {
+        for (grams, counts) in grams.chunks(BATCH_SIZE).zip(counts.chunks_mut(BATCH_SIZE)) {
             words.clear();
             for gram in grams {
                 queue.push(gram, &mut words);
@@ -111,7 +111,8 @@ impl CountTrie {
         }
     }
 
-    /// Sets `counts[n]` to the count of the first `n + 1` words, where the trie has those.
+    /// Sets `counts[n]` to the count of the first `n + 1` words of `texts`. Stops at the first prefix that is not in
+    /// the trie, and leaves the remaining counts unchanged.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut words = [0; MAX_ORDER];

@@ -6,7 +6,7 @@ use bytemuck::cast;
 use once_cell::race::OnceBool;
 
 use super::shuffles::{TO_FRONT, UNGROUP, UNPACK};
-use super::{Cpu, DOT_BLOCK, Generic, TagLimit, WIDEST_UNPACK};
+use super::{Cpu, DOT_BLOCK, Generic, MAX_UNPACK_BITS, TagLimit};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Avx2(());
@@ -41,7 +41,7 @@ impl Avx2 {
     }
 }
 
-/// Whoever may call this has the features.
+/// Runs `G` compiled for AVX2 and BMI2. The caller must have detected these CPU features.
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 pub(super) fn run_generic<G: Generic<Shared, Own, Output>, Shared, Own: ?Sized, Output>(
     shared: &Shared,
@@ -97,7 +97,7 @@ impl Cpu for Avx2 {
             let tags = _mm256_loadu_si256(tags.as_ptr().cast());
             _mm256_movemask_epi8(_mm256_cmpeq_epi16(tags, _mm256_set1_epi16(tag as i16))) as u32
         };
-        (equal_bytes | limit.among_bytes).leading_zeros() / 2
+        (equal_bytes | limit.byte_mask_bit).leading_zeros() / 2
     }
 
     #[inline(always)]
@@ -136,7 +136,7 @@ impl Cpu for Avx2 {
 
     #[inline(always)]
     fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8] {
-        let width = width.min(WIDEST_UNPACK) as usize;
+        let width = width.min(MAX_UNPACK_BITS) as usize;
         let (shuffle, shifts) = UNPACK[width];
         // SAFETY: `self` proves AVX2. The second load starts at byte 12 at most, so it ends within 32.
         unsafe {
@@ -206,7 +206,7 @@ impl Cpu for Avx2 {
         unsafe {
             let mut sums = _mm256_setzero_si256();
             for (&a, &b) in a.iter().zip(b) {
-                // The instruction takes one side unsigned, so the signs of that go to the other.
+                // `maddubs` treats its first operand as unsigned, so the signs of `a` are moved to `b`.
                 let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(cast(a)), _mm256_sign_epi8(cast(b), cast(a)));
                 sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
             }

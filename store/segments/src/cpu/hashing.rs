@@ -9,7 +9,7 @@ pub(crate) fn hash_word(seed: u64, word: &[u8]) -> u64 {
     xxh3_64_with_seed(word, seed)
 }
 
-/// The hash of a sequence that is one item longer. The hash of the empty sequence is the seed.
+/// Returns the hash of a sequence with `item` appended, given its `hash`. The hash of the empty sequence is the seed.
 #[inline(always)]
 pub(crate) fn extend(hash: u64, item: u64) -> u64 {
     let product = u128::from(hash ^ item) * 0xA076_1D64_78BD_642F;
@@ -22,9 +22,9 @@ pub(crate) fn scale(hash: u64, bound: u64) -> u64 {
     ((u128::from(hash) * u128::from(bound)) >> 64) as u64
 }
 
-/// Calls `build` with one fixed seed after another until its keys do not collide.
+/// Calls `build` with a fixed series of seeds until it returns something other than [`BuildError::Collision`].
 pub(crate) fn with_seed<T>(mut build: impl FnMut(u64) -> Result<T, BuildError>) -> Result<T, BuildError> {
-    /// Keys that collide under this many seeds are equal.
+    /// The number of seeds to try. Keys that collide under all of them are duplicates.
     const ATTEMPTS: u64 = 32;
     for attempt in 1..=ATTEMPTS {
         let seed = extend(0x2D35_8DCC_AA6C_78A5, attempt << 40);

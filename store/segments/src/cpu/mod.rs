@@ -20,64 +20,67 @@ pub(crate) use routine::{Generic, Routine};
 pub(crate) use scalar::Scalar;
 pub use scalar::is_separator;
 
-/// The widest value that lies within four bytes, at whichever bit of the first it starts.
-pub(crate) const WIDEST_UNPACK: u32 = 25;
+/// The maximum width in bits for [`Cpu::unpack`]. A value of this width fits in four bytes at any bit offset.
+pub(crate) const MAX_UNPACK_BITS: u32 = 25;
 
-/// The values that [`Cpu::dot`] takes at a time.
+/// The number of components that [`Cpu::dot`] processes at a time.
 pub(crate) const DOT_BLOCK: usize = 32;
 
-/// A number of tags below 16, in the forms that a search for one takes: as a bit among two for each tag, and among one.
+/// The `limit` of [`Cpu::tag_from_end`], a number of tags below 16. It is precomputed as a sentinel bit in two forms:
+/// for match masks with two bits per tag (AVX2), and with one (scalar).
 #[derive(Clone, Copy)]
 pub(crate) struct TagLimit {
-    among_bytes: u32,
-    among_tags: u16,
+    byte_mask_bit: u32,
+    tag_mask_bit: u16,
 }
 
 impl TagLimit {
     pub(crate) fn new(tags: u32) -> Self {
-        Self { among_bytes: 1 << 31 >> (2 * tags), among_tags: 1 << 15 >> tags }
+        Self { byte_mask_bit: 1 << 31 >> (2 * tags), tag_mask_bit: 1 << 15 >> tags }
     }
 }
 
+/// The primitive operations that have both a SIMD and a scalar implementation.
 pub(crate) trait Cpu: Copy {
-    /// The position of the one that has `rank` ones below it, or 64 if there is none.
+    /// Returns the position of the set bit in `word` that has `rank` set bits below it, or 64 if there is none.
     fn select(self, word: u64, rank: u32) -> u32;
 
-    /// The number of ones in each of four words, in 16 bits each.
+    /// Returns the population counts of four 64-bit words, packed in 16 bits each.
     fn count_ones(self, words: &[u8; 32]) -> u64;
 
-    /// A bit for each of the sixteen 16-bit tags that equals `tag`. Each half holds eight tags,
-    /// starting at bit `shift` (below 8).
+    /// Compares sixteen 16-bit tags with `tag`, and returns a mask with one bit set for each match. Each half holds
+    /// eight tags, starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;
 
-    /// How many of the sixteen 16-bit tags come after the last that equals `tag`, but at most `limit`.
+    /// Returns how many of the sixteen 16-bit `tags` come after the last one that equals `tag`, capped at `limit`.
     fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32;
 
-    /// Writes the indexes of the `flags` that are set to the front of `out`, and returns how many there are. The length of
-    /// `flags` is a multiple of 32, and at most that of `out`.
+    /// Writes the indexes of the `flags` that are set to the front of `out`, and returns how many there are. The length
+    /// of `flags` is a multiple of 32, and at most that of `out`.
     fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize;
 
-    /// The sum of the first `count` bytes (at most 31), and a bit for each of them that is 128
-    /// or more.
+    /// Returns the sum of the first `count` bytes (at most 31), and a mask with a bit for each of them that is 128 or
+    /// more.
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32);
 
-    /// Eight values of `width` bits, at most [`WIDEST_UNPACK`], from the start of `bytes`.
+    /// Unpacks eight values of `width` bits, at most [`MAX_UNPACK_BITS`], from the start of `bytes`.
     fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8];
 
     /// Replaces gaps by their running totals, which start from `base` and wrap.
     fn accumulate(self, gaps: &mut [[u32; 8]], base: u32);
 
-    /// Four little-endian values of 1 to 4 bytes, whose lengths less one are the bit pairs of `control`.
+    /// Decodes one varint group: four little-endian values of 1 to 4 bytes. Each pair of bits in `control` is a length
+    /// minus one.
     fn ungroup(self, control: u8, bytes: &[u8; 16]) -> [u32; 4];
 
-    /// How many of eight ids are below `id`.
+    /// Returns how many of the eight `ids` are below `id`.
     fn rank(self, ids: &[u32; 8], id: u32) -> usize;
 
-    /// Finds the ids that two blocks share, writes the counts that each has for them to the front of
-    /// its `out`, and returns how many there are. Ids are distinct in a block, and counts are not 0.
+    /// Intersects two blocks of ids. Writes each block's counts for the shared ids to the front of its `out`, and
+    /// returns the number of shared ids. Ids must be distinct within a block, and counts must be nonzero.
     fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize;
 
-    /// The sum of the products of two short vectors, as far as both go. No value is -128.
+    /// Returns the dot product of two short vectors, over the length of the shorter. No component may be -128.
     fn dot(self, a: &[[i8; DOT_BLOCK]], b: &[[i8; DOT_BLOCK]]) -> i32;
 }
 
@@ -110,7 +113,7 @@ pub(crate) use scalar::separators;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use sse2::separators;
 
-/// Starts loading the cache line at `address`, which need not be valid.
+/// Prefetches the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
@@ -126,7 +129,7 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Starts loading `items[index]`, which need not exist.
+/// Prefetches `items[index]`. The index may be out of bounds.
 #[inline(always)]
 pub fn prefetch_item<T>(items: &[T], index: usize) {
     prefetch(items.as_ptr().wrapping_add(index));

@@ -1,8 +1,8 @@
-//! A function whose [`Cpu`] is chosen once, for calls so short that choosing each time would show.
+//! Function pointers whose [`Cpu`] is selected once, for calls so short that dispatching on each would be measurable.
 
 use super::{Cpu, Scalar};
 
-/// A function of a shared structure, a state and a word, which is generic over the processor.
+/// A function that is generic over [`Cpu`], and takes a shared structure, a mutable state and a word id.
 pub(crate) trait Generic<Shared, Own: ?Sized, Output> {
     fn run(cpu: impl Cpu, shared: &Shared, own: &mut Own, word: u32) -> Output;
 }
@@ -11,7 +11,7 @@ pub(crate) trait Generic<Shared, Own: ?Sized, Output> {
 pub(crate) struct Routine<Shared, Own: ?Sized, Output>(unsafe fn(&Shared, &mut Own, u32) -> Output);
 
 impl<Shared, Own: ?Sized, Output> Routine<Shared, Own, Output> {
-    pub(crate) fn of<G: Generic<Shared, Own, Output>>() -> Self {
+    pub(crate) fn new<G: Generic<Shared, Own, Output>>() -> Self {
         #[cfg(target_arch = "x86_64")]
         if super::Avx2::detect().is_some() {
             return Self(super::avx2::run_generic::<G, Shared, Own, Output>);
@@ -21,7 +21,7 @@ impl<Shared, Own: ?Sized, Output> Routine<Shared, Own, Output> {
 
     #[inline(always)]
     pub(crate) fn call(&self, shared: &Shared, own: &mut Own, word: u32) -> Output {
-        // SAFETY: all that the function asks is the processor's features, and `of` has detected them.
+        // SAFETY: the function's only requirement is the CPU features, which `new` has detected.
         unsafe { self.0(shared, own, word) }
     }
 }

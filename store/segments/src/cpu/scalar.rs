@@ -1,4 +1,4 @@
-//! Portable twins of the vector routines. They define the expected results.
+//! Portable scalar versions of the SIMD routines. They define the expected results.
 //!
 //! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they
 //! would double the crate's compile time.
@@ -56,14 +56,14 @@ impl Cpu for Scalar {
         matches
     }
 
-    /// Inlined everywhere: it is most of a search in a line.
+    /// Always inlined, because it is most of the work of a search in the `line` layout.
     #[inline(always)]
     fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32 {
         let mut equal = 0u16;
         for (lane, &bytes) in tags.as_chunks().0.iter().enumerate() {
             equal |= u16::from(u16::from_le_bytes(bytes) == tag) << lane;
         }
-        (equal | limit.among_tags).leading_zeros()
+        (equal | limit.tag_mask_bit).leading_zeros()
     }
 
     #[inline]
@@ -91,7 +91,7 @@ impl Cpu for Scalar {
     #[cfg_attr(target_arch = "x86_64", inline(never))]
     #[cfg_attr(not(target_arch = "x86_64"), inline)]
     fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8] {
-        let width = width.min(super::WIDEST_UNPACK) as usize;
+        let width = width.min(super::MAX_UNPACK_BITS) as usize;
         std::array::from_fn(|lane| {
             let word = u32::from_le_bytes(std::array::from_fn(|byte| bytes[lane * width / 8 + byte]));
             word >> (lane * width % 8) & ((1 << width) - 1)
@@ -146,14 +146,14 @@ impl Cpu for Scalar {
     }
 }
 
-/// Whether a byte is a space, a tab, CR or LF.
+/// Returns whether a byte separates tokens: a space, a tab, CR or LF.
 #[inline(always)]
 pub fn is_separator(byte: u8) -> bool {
     const SEPARATORS: u64 = 1 << b' ' | 1 << b'\t' | 1 << b'\r' | 1 << b'\n';
     byte <= b' ' && SEPARATORS >> byte & 1 == 1
 }
 
-/// A bit for each of the first 64 bytes that separates tokens or lies beyond the text.
+/// Returns a mask of the first 64 bytes of `text`, with a bit set for each separator and each position past the end.
 #[inline]
 pub(crate) fn separators(text: &[u8]) -> u64 {
     let mut inside = 0;

@@ -1,11 +1,11 @@
 //! Shuffle patterns for the vector routines, computed at compile time.
 
-use super::WIDEST_UNPACK;
+use super::MAX_UNPACK_BITS;
 
-/// For each width: the four bytes that hold each of eight values, and the shift that aligns it. The
-/// last four values are read from byte `width / 2` on.
-pub(super) static UNPACK: [([u8; 32], [u32; 8]); WIDEST_UNPACK as usize + 1] = {
-    let mut table = [([0; 32], [0; 8]); WIDEST_UNPACK as usize + 1];
+/// The shuffle and shifts for `unpack`, indexed by width: the four bytes that hold each of eight values, and the shift
+/// that aligns it. The last four values are read from byte `width / 2` on.
+pub(super) static UNPACK: [([u8; 32], [u32; 8]); MAX_UNPACK_BITS as usize + 1] = {
+    let mut table = [([0; 32], [0; 8]); MAX_UNPACK_BITS as usize + 1];
     let mut entry = 0;
     while entry < table.len() * 32 {
         let width = entry / 32;
@@ -18,7 +18,7 @@ pub(super) static UNPACK: [([u8; 32], [u32; 8]); WIDEST_UNPACK as usize + 1] = {
     table
 };
 
-/// For each control byte of a group varint: where each output byte comes from, or 0x80 for zero.
+/// The shuffle for `ungroup`, indexed by control byte: the source of each output byte, or 0x80 for zero.
 pub(super) static UNGROUP: [[u8; 16]; 256] = {
     let mut table = [[0x80; 16]; 256];
     let mut control = 0;
@@ -37,7 +37,8 @@ pub(super) static UNGROUP: [[u8; 16]; 256] = {
     table
 };
 
-/// For each set of lanes: their numbers in order, a byte each.
+/// The permutation that moves selected lanes to the front, indexed by an 8-bit mask: the numbers of its set bits in
+/// order, one per byte.
 pub(super) static TO_FRONT: [u64; 256] = {
     let mut table = [0; 256];
     let mut lanes = 1usize;

@@ -1,11 +1,11 @@
-//! Each vector routine against its scalar twin.
+//! Compares each SIMD routine with its scalar version.
 
 use rand::Rng;
 
 use super::{Avx2, Cpu, Scalar, TagLimit};
 use crate::testing::{report_missing_simd, seeded};
 
-fn twins(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
+fn with_avx2(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
     match Avx2::detect() {
         Some(avx2) => seeded(cases, |rng| check(avx2, rng)),
         None => report_missing_simd(),
@@ -14,7 +14,7 @@ fn twins(cases: u64, check: impl Fn(Avx2, &mut rand::rngs::SmallRng)) {
 
 #[test]
 fn select() {
-    twins(2000, |avx2, rng| {
+    with_avx2(2000, |avx2, rng| {
         let word = rng.random::<u64>() & (rng.random::<u64>() >> rng.random_range(0..64));
         for rank in 0..70 {
             let naive = (0..64).filter(|bit| word >> bit & 1 == 1).nth(rank as usize).unwrap_or(64);
@@ -25,7 +25,7 @@ fn select() {
 
 #[test]
 fn count_ones() {
-    twins(500, |avx2, rng| {
+    with_avx2(500, |avx2, rng| {
         let words = if rng.random_ratio(1, 50) { [0xFF; 32] } else { rng.random() };
         assert_eq!(avx2.count_ones(&words), Scalar.count_ones(&words));
     });
@@ -33,7 +33,7 @@ fn count_ones() {
 
 #[test]
 fn match_tags() {
-    twins(2000, |avx2, rng| {
+    with_avx2(2000, |avx2, rng| {
         let halves: [[u8; 17]; 2] = [(); 2].map(|()| [(); 17].map(|()| rng.random::<u8>() & 0x81));
         let shift = rng.random_range(0..8);
         let tag = (u32::from_le_bytes([halves[1][4], halves[1][5], halves[1][6], 0]) >> shift) as u16;
@@ -45,20 +45,20 @@ fn match_tags() {
 
 #[test]
 fn tag_from_end() {
-    twins(500, |avx2, rng| {
+    with_avx2(500, |avx2, rng| {
         let tags: [u16; 16] = rng.random::<[u16; 16]>().map(|tag| tag & 0x8181);
         let tag = rng.random::<u16>() & 0x8181;
-        for most in 0..16 {
-            let naive = tags.iter().rev().take(most).take_while(|&&other| other != tag).count() as u32;
-            assert_eq!(Scalar.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(most as u32)), naive);
-            assert_eq!(avx2.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(most as u32)), naive);
+        for limit in 0..16 {
+            let naive = tags.iter().rev().take(limit).take_while(|&&other| other != tag).count() as u32;
+            assert_eq!(Scalar.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(limit as u32)), naive);
+            assert_eq!(avx2.tag_from_end(&bytemuck::cast(tags), tag, TagLimit::new(limit as u32)), naive);
         }
     });
 }
 
 #[test]
 fn list_true() {
-    twins(200, |avx2, rng| {
+    with_avx2(200, |avx2, rng| {
         let share = [0.0, 0.1, 0.5, 1.0][rng.random_range(0..4)];
         let flags: Vec<bool> = (0..32 * rng.random_range(0..10)).map(|_| rng.random_bool(share)).collect();
         let naive: Vec<u16> = (0..flags.len() as u16).filter(|&index| flags[usize::from(index)]).collect();
@@ -71,7 +71,7 @@ fn list_true() {
 
 #[test]
 fn sum_prefix() {
-    twins(200, |avx2, rng| {
+    with_avx2(200, |avx2, rng| {
         let bytes: [u8; 32] = rng.random();
         for count in 0..32 {
             assert_eq!(avx2.sum_prefix(&bytes, count), Scalar.sum_prefix(&bytes, count));
@@ -89,10 +89,10 @@ fn separators() {
 
 #[test]
 fn unpack_and_ungroup() {
-    twins(100, |avx2, rng| {
+    with_avx2(100, |avx2, rng| {
         let packed = rng.random();
         let grouped = rng.random();
-        for width in 0..=super::WIDEST_UNPACK {
+        for width in 0..=super::MAX_UNPACK_BITS {
             assert_eq!(avx2.unpack(&packed, width), Scalar.unpack(&packed, width));
         }
         for control in 0..=255 {
@@ -103,7 +103,7 @@ fn unpack_and_ungroup() {
 
 #[test]
 fn accumulate_and_rank() {
-    twins(500, |avx2, rng| {
+    with_avx2(500, |avx2, rng| {
         let mut vector: [[u32; 8]; 3] = rng.random();
         let base: u32 = rng.random();
         let mut scalar = vector;
@@ -118,7 +118,7 @@ fn accumulate_and_rank() {
 
 #[test]
 fn common() {
-    twins(2000, |avx2, rng| {
+    with_avx2(2000, |avx2, rng| {
         let mut ids = [(); 2].map(|()| [[(); 8].map(|()| rng.random_range(1..3))]);
         for gaps in &mut ids {
             Scalar.accumulate(gaps, 0);
@@ -136,7 +136,7 @@ fn common() {
 
 #[test]
 fn dot() {
-    twins(500, |avx2, rng| {
+    with_avx2(500, |avx2, rng| {
         let blocks = rng.random_range(0..=32);
         let is_extreme = rng.random_ratio(1, 5);
         let mut value = |_| if is_extreme { [-127, 127][rng.random_range(0..2)] } else { rng.random_range(-127..=127) };

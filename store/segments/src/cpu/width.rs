@@ -1,18 +1,19 @@
 //! Widths of integers in bits.
 
-/// The low `width` bits, for a width below 64.
+/// Returns a mask of the low `width` bits. `width` must be below 64.
 #[inline(always)]
 pub(crate) fn mask(width: u32) -> u64 {
     1u64.wrapping_shl(width).wrapping_sub(1)
 }
 
-/// The number of bits that hold every value up to `largest`.
+/// Returns the number of bits needed to store every value up to `largest`.
 #[inline(always)]
 pub fn width_of(largest: u64) -> u32 {
     u64::BITS - largest.leading_zeros()
 }
 
-/// How many of some values have each width. A coding that sets its widest values apart chooses its width by this.
+/// A histogram of values by their width in bits. Encodings that store their widest values separately use it to choose a
+/// width.
 pub(crate) struct WidthCounts {
     by_width: [u64; 65],
     total: u64,
@@ -20,7 +21,7 @@ pub(crate) struct WidthCounts {
 }
 
 impl WidthCounts {
-    pub(crate) fn of(values: impl Iterator<Item = u64>) -> Self {
+    pub(crate) fn from_values(values: impl Iterator<Item = u64>) -> Self {
         let mut by_width = [0; 65];
         for value in values {
             by_width[width_of(value) as usize] += 1;
@@ -37,7 +38,7 @@ impl WidthCounts {
         self.widest
     }
 
-    /// The number of values that do not fit `width` bits.
+    /// Returns the number of values that need more than `width` bits.
     #[inline]
     pub(crate) fn wider_than(&self, width: u32) -> u64 {
         self.by_width[..=self.widest as usize].iter().skip(width as usize + 1).sum()

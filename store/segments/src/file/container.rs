@@ -38,25 +38,26 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::loading::{Loading, load};
 use super::scope::Scope;
-use super::section::{SLACK, Section};
+use super::section::{SLACK_BYTES, Section};
 use super::sections::{Content, Sections};
 use crate::error::{FormatError, ensure};
 
-/// The format that this release writes, and the latest that it reads.
+/// The segment format version that this release writes, which is also the latest that it reads.
 pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const MAGIC: &[u8; 8] = b"GRAMSEG\n";
-const HEADER: usize = 64;
-/// Where the header's fields start.
+const HEADER_BYTES: usize = 64;
+/// The byte offsets of the header's fields.
 const VERSION_AT: usize = 8;
 const KIND_AT: usize = 12;
 const DIRECTORY_AT: usize = 16;
 const LENGTH_AT: usize = 24;
-/// The bytes of the header before its checksum.
-const CHECKED_HEADER: usize = 48;
-const ENTRY: usize = 80;
-const NAME: usize = 48;
+/// The byte offset of the header's checksum, which covers the bytes before it and the directory.
+const CHECKSUM_AT: usize = 48;
+const ENTRY_BYTES: usize = 80;
+const NAME_BYTES: usize = 48;
 const ALIGNMENT: usize = 64;
 
+/// The kind of a segment file, with the number that its header stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Lm = 1,
@@ -66,21 +67,21 @@ pub enum Kind {
     Vectors = 5,
 }
 
-/// The identity of a segment file.
+/// The checksum and the size in bytes of a segment file that has just been written.
 pub struct Written {
     pub checksum: u128,
     pub bytes: u64,
 }
 
 impl Sections {
-    /// Writes the segment to an empty file. Syncing it is up to the caller.
+    /// Writes the sections as a segment to an empty file. The caller is responsible for syncing the file.
     pub fn write(self, kind: Kind, file: &File) -> io::Result<Written> {
         let out = BufWriter::with_capacity(1 << 20, file);
-        let mut out = Summing { out, sum: Xxh3::new(), position: 0 };
-        out.write_all(&[0; HEADER])?;
+        let mut out = HashingWriter { out, sum: Xxh3::new(), position: 0 };
+        out.write_all(&[0; HEADER_BYTES])?;
         let mut directory = Vec::new();
         for (name, content) in self.0 {
-            assert!(name.len() <= NAME, "section name too long: {name}");
+            assert!(name.len() <= NAME_BYTES, "section name too long: {name}");
             let offset = out.position;
             out.sum.reset();
             match content {
@@ -91,7 +92,7 @@ impl Sections {
             let len = out.position - offset;
             let padding = len.next_multiple_of(ALIGNMENT as u64) - len;
             out.write_all(&[0; ALIGNMENT][..padding as usize])?;
-            directory.extend(name.bytes().chain(std::iter::repeat(0)).take(NAME));
+            directory.extend(name.bytes().chain(std::iter::repeat(0)).take(NAME_BYTES));
             directory.extend([offset, len].into_iter().flat_map(u64::to_le_bytes));
             directory.extend(out.sum.digest128().to_le_bytes());
         }
@@ -110,14 +111,14 @@ impl Sections {
     }
 }
 
-/// Counts and hashes what passes through it.
-struct Summing<W> {
+/// A writer that counts and hashes the bytes that pass through it.
+struct HashingWriter<W> {
     out: W,
     sum: Xxh3,
     position: u64,
 }
 
-impl<W: Write> Write for Summing<W> {
+impl<W: Write> Write for HashingWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = self.out.write(bytes)?;
         self.sum.update(&bytes[..written]);
@@ -131,23 +132,25 @@ impl<W: Write> Write for Summing<W> {
 }
 
 fn header_checksum(header: &[u8], directory: &[u8]) -> u128 {
-    xxh3_128(&[&header[..CHECKED_HEADER], directory].concat())
+    xxh3_128(&[&header[..CHECKSUM_AT], directory].concat())
 }
 
 fn field<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[offset + index])
 }
 
-/// The directory of a file that is at least as long as a header, once both have passed their checks.
+/// Validates the header and the directory of a segment, and returns the directory. `file` must be at least as long as a
+/// header.
 fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
     ensure(file.starts_with(MAGIC), "the file does not start as a gramstore segment does")?;
     let start = u64::from_le_bytes(field(file, DIRECTORY_AT)) as usize;
     let directory = file.get(start..).unwrap_or_default();
-    let checksum = u128::from_le_bytes(field(file, CHECKED_HEADER));
+    let checksum = u128::from_le_bytes(field(file, CHECKSUM_AT));
     let found = u32::from_le_bytes(field(file, VERSION_AT));
     if found > FORMAT_VERSION {
-        // If the checksum fits our own format, only the number is damaged.
-        let as_ours = [&file[..VERSION_AT], &FORMAT_VERSION.to_le_bytes(), &file[KIND_AT..HEADER]].concat();
+        // If the checksum matches with this release's version number, the file is not newer: its version field is
+        // damaged.
+        let as_ours = [&file[..VERSION_AT], &FORMAT_VERSION.to_le_bytes(), &file[KIND_AT..HEADER_BYTES]].concat();
         let damage = format!("it was written in format {FORMAT_VERSION}, but its header says format {found}");
         ensure(header_checksum(&as_ours, directory) != checksum, &damage)?;
         return Err(FormatError::Newer { found, supported: FORMAT_VERSION });
@@ -165,19 +168,19 @@ fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
     ensure(intact, "the header or the directory fails its checksum")?;
     let is_of_kind = u32::from_le_bytes(field(file, KIND_AT)) == kind as u32;
     if kind == Kind::ModelFile && !is_of_kind {
-        let remedy = "give the folder of the store, or make a model file with gramstore export --to model";
+        let hint = "give the folder of the store, or make a model file with gramstore export --to model";
         return Err(FormatError::Unsupported(format!(
-            "this is a gramstore segment, which is only part of a store; {remedy}"
+            "this is a gramstore segment, which is only part of a store; {hint}"
         )));
     }
     ensure(is_of_kind, "it is another kind of segment")?;
     Ok(directory)
 }
 
-/// The bytes of a section with its padding, and what they must hash to.
+/// The byte range of a section, including its padding, and its expected checksum.
 #[derive(Clone)]
-struct Check {
-    /// Its position in the directory.
+struct SectionChecksum {
+    /// The section's index in the directory.
     number: usize,
     padded: Range<usize>,
     checksum: u128,
@@ -187,16 +190,16 @@ struct Check {
 #[derive(Clone)]
 pub struct SegmentFile {
     map: Arc<Mmap>,
-    /// Of the file.
+    /// The length of the file in bytes.
     len: usize,
     checksum: u128,
     sections: BTreeMap<String, Section>,
-    checks: BTreeMap<String, Check>,
+    checks: BTreeMap<String, SectionChecksum>,
 }
 
-/// What answers queries from one kind of segment.
+/// A type that answers queries from one kind of segment, and is opened from a [`SegmentFile`].
 pub trait OpenSegment: Sized {
-    /// Checks that the sections fit each other, and copies none of them.
+    /// Opens the segment in `file`. Checks that the sections are consistent with each other, and copies none of them.
     fn open(file: &SegmentFile) -> Result<Self, FormatError>;
 }
 
@@ -207,22 +210,22 @@ impl SegmentFile {
 
     pub fn from_file(file: &File, kind: Kind, loading: Loading) -> Result<Self, FormatError> {
         let len = usize::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
-        ensure(len >= HEADER, "the file is truncated within its header")?;
+        ensure(len >= HEADER_BYTES, "the file is truncated within its header")?;
         let map = load(file, len, 0, loading)?;
         Self::parse(Arc::new(map), kind)
     }
 
-    /// A file of another format, as a segment whose one section is all of it. It has no checksum to verify, and is known by a
-    /// sample of its bytes.
-    pub(crate) fn of_foreign(file: &File, name: &str, loading: Loading) -> Result<Self, FormatError> {
+    /// Maps a file of another format, such as a KenLM binary, as a segment with one section `name` that spans the whole
+    /// file. There is no checksum to verify, so the file is identified by a hash of samples of its bytes.
+    pub(crate) fn from_foreign_file(file: &File, name: &str, loading: Loading) -> Result<Self, FormatError> {
         const SAMPLES: usize = 64;
         const SAMPLE_BYTES: usize = 256;
         let len = usize::try_from(file.metadata()?.len()).map_err(io::Error::other)?;
-        let map = Arc::new(load(file, len, SLACK, loading)?);
+        let map = Arc::new(load(file, len, SLACK_BYTES, loading)?);
         let section = Section::new(&map, 0, len).expect("the slack was mapped");
         let mut sum = Xxh3::with_seed(len as u64);
-        for stretch in section.bytes().chunks(len.div_ceil(SAMPLES).max(SAMPLE_BYTES)) {
-            sum.update(&stretch[..stretch.len().min(SAMPLE_BYTES)]);
+        for chunk in section.bytes().chunks(len.div_ceil(SAMPLES).max(SAMPLE_BYTES)) {
+            sum.update(&chunk[..chunk.len().min(SAMPLE_BYTES)]);
         }
         let sections = [(name.to_owned(), section)].into();
         Ok(Self { map, len, checksum: sum.digest128(), sections, checks: BTreeMap::new() })
@@ -232,17 +235,17 @@ impl SegmentFile {
         let directory = checked_directory(&map, kind)?;
         let mut sections = BTreeMap::new();
         let mut checks = BTreeMap::new();
-        for (number, entry) in directory.chunks_exact(ENTRY).enumerate() {
-            let name = String::from_utf8_lossy(&entry[..NAME]).trim_end_matches('\0').to_owned();
-            let [offset, len] = [NAME, NAME + 8].map(|at| u64::from_le_bytes(field(entry, at)) as usize);
+        for (number, entry) in directory.chunks_exact(ENTRY_BYTES).enumerate() {
+            let name = String::from_utf8_lossy(&entry[..NAME_BYTES]).trim_end_matches('\0').to_owned();
+            let [offset, len] = [NAME_BYTES, NAME_BYTES + 8].map(|at| u64::from_le_bytes(field(entry, at)) as usize);
             let section = Section::new(&map, offset, len)
                 .ok_or_else(|| FormatError::Damaged(format!("section {name} lies outside the file")))?;
             let padded = offset..offset + len.next_multiple_of(ALIGNMENT);
-            let checksum = u128::from_le_bytes(field(entry, NAME + 16));
+            let checksum = u128::from_le_bytes(field(entry, NAME_BYTES + 16));
             sections.insert(name.clone(), section);
-            checks.insert(name, Check { number, padded, checksum });
+            checks.insert(name, SectionChecksum { number, padded, checksum });
         }
-        let checksum = u128::from_le_bytes(field(&map, CHECKED_HEADER));
+        let checksum = u128::from_le_bytes(field(&map, CHECKSUM_AT));
         Ok(Self { len: map.len(), map, checksum, sections, checks })
     }
 
@@ -250,15 +253,17 @@ impl SegmentFile {
         self.checksum
     }
 
-    /// The length of the file.
+    /// Returns the length of the file in bytes.
     pub fn bytes(&self) -> u64 {
         self.len as u64
     }
 
+    /// Returns whether [`Self::verify`] has anything to check, which is `false` for a file of another format.
     pub fn has_checksums(&self) -> bool {
         !self.checks.is_empty()
     }
 
+    /// Locks the mapping in RAM, so that it cannot be paged out.
     pub fn lock(&self) -> io::Result<()> {
         let explain = |error: io::Error| {
             io::Error::new(error.kind(), format!("cannot lock it in memory ({error}); raise ulimit -l"))
@@ -271,21 +276,22 @@ impl SegmentFile {
         self.checks.keys().try_for_each(|name| self.verify_section(name))
     }
 
-    /// Passes if there is no such section.
+    /// Compares one section with its checksum. Succeeds if there is no such section.
     pub(crate) fn verify_section(&self, name: &str) -> Result<(), FormatError> {
         let intact =
             self.checks.get(name).is_none_or(|check| xxh3_128(&self.map[check.padded.clone()]) == check.checksum);
         ensure(intact, &format!("section {name} fails its checksum"))
     }
 
-    /// In the order of the file, to be written again.
+    /// Returns all sections except `left_out`, in file order, so that they can be written to a new file.
     pub(crate) fn sections_except(&self, left_out: &str) -> Sections {
         let mut sections: Vec<_> = self.sections.iter().filter(|&(name, _)| name != left_out).collect();
         sections.sort_by_key(|(name, _)| self.checks.get(*name).map(|check| check.number));
         Sections(sections.into_iter().map(|(name, section)| (name.clone(), Content::Mapped(section.clone()))).collect())
     }
 
-    /// Bytes by the first part of the sections' names. They add up to the size of the file.
+    /// Returns the size in bytes of each component, which is the part of a section's name before the first dot.
+    /// Everything else is counted as `container`, so the sizes add up to the size of the file.
     pub fn components(&self) -> BTreeMap<String, u64> {
         let mut components = BTreeMap::new();
         for (name, section) in &self.sections {

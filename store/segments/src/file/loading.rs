@@ -1,4 +1,4 @@
-//! The ways in which a file gets into memory.
+//! Maps or copies a segment file into memory.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -7,12 +7,12 @@ use memmap2::{Mmap, MmapOptions};
 
 use crate::scratch::anonymous_map;
 
-/// How a segment gets into memory.
+/// How segment files are loaded into memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Loading {
-    /// Map the file and read each page when a query first needs it. Opening takes constant time,
-    /// and processes share the memory.
+    /// Map the file and read each page when a query first needs it. This is the quickest way to open a file, and
+    /// processes share the memory.
     #[default]
     Lazy,
     /// Map the file and read all of it now, in huge pages where the file system has them. Processes
@@ -22,7 +22,7 @@ pub enum Loading {
     Copy,
 }
 
-/// The whole of a file of `len` bytes, and then `slack` zeros.
+/// Loads a file of `len` bytes, followed by `slack` zero bytes.
 pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) -> io::Result<Mmap> {
     if loading == Loading::Copy {
         let mut copy = anonymous_map(len + slack)?;
@@ -40,7 +40,8 @@ pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) 
     Ok(map)
 }
 
-/// The rest of a file's last page reads as zeros, but a load from a page beyond it would end the process.
+/// Replaces the pages of `map` that lie wholly beyond the end of the file with zero pages. The rest of a file's last
+/// page already reads as zeros, but reading a page beyond it would kill the process.
 fn back_with_zeros(map: &Mmap, file_len: usize) -> io::Result<()> {
     // SAFETY: `sysconf` has no preconditions.
     let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
@@ -55,7 +56,7 @@ fn back_with_zeros(map: &Mmap, file_len: usize) -> io::Result<()> {
     if mapped == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-/// The advice is a hint only: a system that refuses it still serves the pages.
+/// Reads all of `map` into memory. Failures of `madvise` are not errors, since the pages can still be read.
 #[cfg(target_os = "linux")]
 fn preload(map: &Mmap) {
     let _ = map.advise(memmap2::Advice::HugePage);
@@ -70,10 +71,10 @@ fn preload(map: &Mmap) {
     touch(map);
 }
 
-/// Reads a byte of every page.
+/// Reads one byte of every page, to fault it in.
 fn touch(map: &Mmap) {
-    const SMALLEST_PAGE: usize = 4096;
-    std::hint::black_box(map.iter().step_by(SMALLEST_PAGE).fold(0, |all, byte| all | byte));
+    const MIN_PAGE_BYTES: usize = 4096;
+    std::hint::black_box(map.iter().step_by(MIN_PAGE_BYTES).fold(0, |all, byte| all | byte));
 }
 
 #[cfg(test)]

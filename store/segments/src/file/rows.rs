@@ -1,13 +1,14 @@
-//! A section as rows of one size, for loops in which a branch that is always taken costs less than a clamp.
+//! Views a section as fixed-size rows, for loops in which a predictable bounds check costs less than clamping.
 
 use super::section::Section;
 use crate::cpu::prefetch_item;
 
-/// Rows that start every `STRIDE` bytes. Each is read with the bytes after it, `REACH` in all.
+/// A section viewed as rows that start every `STRIDE` bytes. Reading a row returns `REACH` bytes from its start, which
+/// may extend into the following rows.
 #[derive(Clone)]
 pub(crate) struct Rows<const STRIDE: usize, const REACH: usize = STRIDE> {
     section: Section,
-    /// The rows whose whole reach is within the section.
+    /// The number of rows whose `REACH` bytes all lie within the section.
     len: usize,
 }
 
@@ -17,8 +18,8 @@ impl<const STRIDE: usize, const REACH: usize> Rows<STRIDE, REACH> {
         Self { section, len }
     }
 
-    /// The same without any rows.
-    pub(crate) fn emptied(self) -> Self {
+    /// Returns this table with its length set to 0, so that every lookup returns `None`.
+    pub(crate) fn without_rows(self) -> Self {
         Self { len: 0, ..self }
     }
 
@@ -32,7 +33,7 @@ impl<const STRIDE: usize, const REACH: usize> Rows<STRIDE, REACH> {
     }
 }
 
-/// [`Rows`] in two words, which a loop keeps in registers.
+/// A borrowed [`Rows`], small enough for a loop to keep in registers.
 #[derive(Clone, Copy)]
 pub(crate) struct RowsView<'a, const STRIDE: usize, const REACH: usize = STRIDE> {
     bytes: &'a [u8],

@@ -1,4 +1,4 @@
-//! Named sections, as a reader finds them.
+//! Looks up the sections of an open segment by name.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -6,7 +6,7 @@ use std::fmt::Display;
 use super::section::Section;
 use crate::error::FormatError;
 
-/// The sections under one prefix: the reading side of [`super::Sections::nest`].
+/// The sections whose names share a prefix. This is the reading counterpart of [`super::Sections::nest`].
 pub(crate) struct Scope<'a> {
     sections: &'a BTreeMap<String, Section>,
     prefix: String,
@@ -32,12 +32,14 @@ impl<'a> Scope<'a> {
         Ok(std::array::from_fn(|index| section.u64(index as u64)))
     }
 
-    /// Fails unless the structure's parameters fit each other and its sections.
-    pub(crate) fn ensure(&self, holds: bool) -> Result<(), FormatError> {
-        if holds { Ok(()) } else { Err(self.invalid()) }
+    /// Returns [`Self::invalid`] if `condition` is false. Use it to check a structure's `params` against each other and
+    /// against its sections.
+    pub(crate) fn ensure(&self, condition: bool) -> Result<(), FormatError> {
+        if condition { Ok(()) } else { Err(self.invalid()) }
     }
 
+    /// Returns the error that reports this scope's `params` section as damaged.
     pub(crate) fn invalid(&self) -> FormatError {
-        FormatError::Damaged(format!("section {}params does not fit its structure", self.prefix))
+        FormatError::Damaged(format!("section {}params has invalid values", self.prefix))
     }
 }

@@ -1,7 +1,7 @@
-//! Loads from a mapped section that cannot leave the mapping, whatever the position.
+//! Reads from a mapped section without ever leaving the mapping, whatever position is given.
 //!
-//! Positions come from the file, which may be damaged. Clamping them costs one conditional move,
-//! where a bounds check would cost a branch and a way to report it from every inner loop.
+//! Positions come from the file, which may be damaged. Clamping one costs a conditional move, whereas a bounds check
+//! would cost a branch and an error path in every inner loop.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -11,8 +11,8 @@ use memmap2::Mmap;
 use crate::cpu::prefetch;
 use crate::cpu::width::mask;
 
-/// Bytes that must follow a section in its file, for the loads that start at its very end.
-pub(super) const SLACK: usize = 64;
+/// The number of mapped bytes that must follow a section, so that a load may start at its very end.
+pub(super) const SLACK_BYTES: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Section {
@@ -28,7 +28,7 @@ unsafe impl Sync for Section {}
 
 impl Section {
     pub(super) fn new(owner: &Arc<Mmap>, offset: usize, len: usize) -> Option<Self> {
-        let end = offset.checked_add(len)?.checked_add(SLACK)?;
+        let end = offset.checked_add(len)?.checked_add(SLACK_BYTES)?;
         Some(Self { start: NonNull::from(owner.get(offset..end)?).cast(), len, _owner: Arc::clone(owner) })
     }
 
@@ -43,16 +43,17 @@ impl Section {
         unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
     }
 
-    /// The bytes in `start..end`, or none if that is not a range of the section.
+    /// Returns the bytes in `start..end`, or an empty slice if that range is not within the section.
     #[inline(always)]
     pub(crate) fn slice(&self, start: u64, end: u64) -> &[u8] {
         self.bytes().get(start as usize..end as usize).unwrap_or_default()
     }
 
+    /// Returns the `N` bytes at offset `byte`, which is clamped to the section's length. They may extend past its end.
     #[inline(always)]
     pub(crate) fn window<const N: usize>(&self, byte: u64) -> &[u8; N] {
-        const { assert!(N <= SLACK) };
-        // SAFETY: the start is at most `len`, and `new` checked that `SLACK` bytes follow that.
+        const { assert!(N <= SLACK_BYTES) };
+        // SAFETY: the start is at most `len`, and `new` checked that `SLACK_BYTES` bytes follow that.
         unsafe { self.start.add(byte.min(self.len as u64) as usize).cast().as_ref() }
     }
 
@@ -76,19 +77,19 @@ impl Section {
         u64::from_le_bytes(*self.window(index.wrapping_mul(8)))
     }
 
-    /// At least 57 bits from bit `position` on.
+    /// Returns the bits that start at bit `position`. At least the low 57 are valid.
     #[inline(always)]
     pub(crate) fn bits_from(&self, position: u64) -> u64 {
         u64::from_le_bytes(*self.window(position / 8)) >> (position % 8)
     }
 
-    /// `width` bits, at most 57, from bit `position` on.
+    /// Returns the `width` bits that start at bit `position`. `width` must be at most 57.
     #[inline(always)]
     pub(crate) fn bits(&self, position: u64, width: u32) -> u64 {
         self.bits_from(position) & mask(width)
     }
 
-    /// `width` bits, at most 64, from bit `position` on.
+    /// Returns the `width` bits that start at bit `position`. `width` may be up to 64.
     #[inline(always)]
     pub(crate) fn wide_bits(&self, position: u64, width: u32) -> u64 {
         if width <= 57 {

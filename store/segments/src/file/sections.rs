@@ -1,4 +1,4 @@
-//! Named sections, as a builder hands them over.
+//! Collects the named sections that a builder produces.
 
 use std::fmt::Display;
 
@@ -8,12 +8,12 @@ use super::spool::Spool;
 pub(super) enum Content {
     Small(Vec<u8>),
     Spooled(Spool),
-    /// From another file.
+    /// A section of another mapped segment, to be copied.
     Mapped(Section),
 }
 
-/// Finished sections on their way into a file. A structure names its own sections, and its owner
-/// nests them under a prefix.
+/// Finished sections that are ready to be written to a file. Each structure names its own sections, and its owner nests
+/// them under a prefix.
 #[derive(Default)]
 pub struct Sections(pub(super) Vec<(String, Content)>);
 
@@ -28,7 +28,7 @@ impl Sections {
     }
 
     pub(crate) fn spool(mut self, name: impl Display, spool: Spool) -> Self {
-        self.0.push((name.to_string(), Content::Spooled(spool.settled())));
+        self.0.push((name.to_string(), Content::Spooled(spool.finish())));
         self
     }
 
@@ -42,6 +42,7 @@ impl Sections {
         self
     }
 
+    /// Returns the total size of the sections in bytes, without padding.
     pub(crate) fn len(&self) -> u64 {
         let len = |content: &Content| match content {
             Content::Small(bytes) => bytes.len() as u64,

@@ -1,18 +1,18 @@
-//! The bytes of a section under construction, kept on disk once they outgrow their share of memory.
+//! Buffers the bytes of a section under construction, and spills them to disk if they outgrow their share of memory.
 
 use std::io::{self, BufReader, Write};
 
 use crate::scratch::{Array, ArrayFile, Charge, Scratch};
 
-/// Fewer bytes than this are not worth a file.
-const SMALL: usize = 1 << 12;
-/// A spool's share of the budget is one in this many, since each thread fills several at a time.
-const SHARES: usize = 128;
+/// The size in bytes below which a buffer is not worth spilling to a file.
+const MIN_SPILL_BYTES: usize = 1 << 12;
+/// A spool may buffer the memory budget divided by this number, since each thread fills several spools at a time.
+const BUDGET_DIVISOR: usize = 128;
 
 pub(crate) struct Spool {
     scratch: Scratch,
-    /// The first bytes, or the error that lost them. It is reported when the spool is drained,
-    /// which keeps error handling out of the encoders.
+    /// The file with the bytes spilled so far, or the error from writing it. The error is reported when the spool is
+    /// drained, which keeps error handling out of the encoders.
     spilled: io::Result<Option<ArrayFile>>,
     spilled_len: u64,
     buffer: Vec<u8>,
@@ -22,7 +22,7 @@ pub(crate) struct Spool {
 
 impl Spool {
     pub(crate) fn new(scratch: &Scratch) -> Self {
-        let limit = (scratch.budget() / SHARES).max(SMALL);
+        let limit = (scratch.budget() / BUDGET_DIVISOR).max(MIN_SPILL_BYTES);
         Self { scratch: scratch.clone(), spilled: Ok(None), spilled_len: 0, buffer: Vec::new(), limit, charge: None }
     }
 
@@ -38,7 +38,7 @@ impl Spool {
         }
     }
 
-    /// The same for any number of bytes, which the buffer never holds all at once.
+    /// Appends a slice of any size, in chunks, so that the buffer never holds all of a large one.
     pub(crate) fn write_all(&mut self, bytes: &[u8]) {
         bytes.chunks(self.limit / 4).for_each(|bytes| self.write(bytes));
     }
@@ -51,7 +51,7 @@ impl Spool {
         self.buffer.clear();
     }
 
-    /// Writes the buffer to the end of `file`, or to a new one.
+    /// Appends the buffer to `file`, or to a new temporary file if that is `None`, and returns the file.
     fn append_buffer(&self, file: Option<ArrayFile>) -> io::Result<ArrayFile> {
         let mut file = match file {
             Some(file) => file,
@@ -61,10 +61,11 @@ impl Spool {
         Ok(file)
     }
 
-    /// A finished spool may wait long for its file. It stays in memory only if the budget has room.
-    pub(super) fn settled(mut self) -> Self {
+    /// Prepares a finished spool for a possibly long wait until the segment is written. Its buffer is spilled unless it
+    /// is small or the memory budget has room for it.
+    pub(super) fn finish(mut self) -> Self {
         self.charge = self.scratch.charge(self.buffer.len());
-        if self.charge.is_none() && self.buffer.len() > SMALL {
+        if self.charge.is_none() && self.buffer.len() > MIN_SPILL_BYTES {
             self.spill();
         }
         self.buffer.shrink_to_fit();

@@ -54,7 +54,7 @@ impl ModelFile {
     }
 
     fn open_kenlm(file: &File, loading: Loading) -> Result<Self, FormatError> {
-        let segment = SegmentFile::of_foreign(file, kenlm::SECTION, loading)?;
+        let segment = SegmentFile::from_foreign_file(file, kenlm::SECTION, loading)?;
         let header = Header::read(&segment.root().section(kenlm::SECTION)?)?;
         let settings = header.settings().into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
         Ok(Self { segment, settings })

@@ -53,7 +53,7 @@ pub use crate::plain::grams::UNLISTED_UNKNOWN;
 use crate::plain::grams::read_listed;
 pub use crate::scoring::{Markers, Score};
 use crate::succinct::vocabulary::{Vocabulary, WordList};
-use crate::text::{BEGIN, END, Fields, TakesText, Tokenizer, UNKNOWN};
+use crate::text::{BEGIN, END, Fields, Tokenizer, UNKNOWN, WithTokenizer};
 use crate::top::TopK;
 
 /// A backoff n-gram language model. Scores are log10 probabilities.
@@ -142,7 +142,7 @@ impl LanguageModel {
     }
 }
 
-impl TakesText for LanguageModel {
+impl WithTokenizer for LanguageModel {
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
         Self { tokenizer, ..self }
     }
@@ -348,7 +348,7 @@ impl LanguageModel {
         let begin = self.words.find(BEGIN.as_bytes());
         for (&logprob, id) in logprobs.iter().zip(0..) {
             let merit = bins::ordered(logprob).into();
-            if best.may_take(merit) && self.is_listed(id) && Some(id) != begin {
+            if best.may_accept(merit) && self.is_listed(id) && Some(id) != begin {
                 best.offer(merit, (self.lexicon().bytes(id), id));
             }
         }

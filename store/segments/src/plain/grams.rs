@@ -1,7 +1,7 @@
-//! N-grams as a plain trie of sorted columns: what the compiler hands to every segment builder.
+//! The plain trie: n-grams in uncompressed, sorted columns, which the compiler passes to every segment builder.
 //!
-//! Level 0 holds the unigrams, one for each word id. The trie is closed under prefix. An n-gram that
-//! is there only to close it has a blank value.
+//! Level 0 holds the unigrams, one for each word id. Every prefix of an n-gram is in the trie. An n-gram that is
+//! present only as such a prefix has a blank value.
 
 use std::io;
 use std::ops::Range;
@@ -15,16 +15,17 @@ use crate::file::{Scope, Sections};
 use crate::plain::indexes::Indexes;
 use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
 
-/// The longest n-gram that a segment holds.
+/// The maximum n-gram length in a segment, in words.
 pub const MAX_ORDER: usize = 32;
 
+/// The value that a plain trie stores for each n-gram. `BLANK` marks a node that was added only to complete the trie.
 pub trait Value: Pod + Send + Sync {
     const BLANK: Self;
 
     fn is_blank(&self) -> bool;
 }
 
-/// A count.
+/// An n-gram count, where 0 is the blank.
 impl Value for u64 {
     const BLANK: Self = 0;
 
@@ -54,14 +55,15 @@ impl Value for Weights {
     }
 }
 
-/// The n-grams of one order, sorted by their word ids from the first on.
+/// One level of a plain trie: the n-grams of one order, sorted lexicographically by their word ids.
 pub struct Level {
     /// The last word of each n-gram.
     pub words: Array<u32>,
-    /// Where each n-gram's children start in the next level, then the end. Empty at the top.
+    /// The index in the next level at which each n-gram's children start, followed by the end. Empty in the last level.
     pub children: Indexes,
 }
 
+/// A plain trie with a value for each n-gram. `levels[n]` and `values[n]` describe the n-grams of `n + 1` words.
 pub struct Grams<V> {
     pub levels: Vec<Level>,
     pub values: Vec<Array<V>>,
@@ -73,26 +75,26 @@ impl Level {
         self.children.view().span(node)
     }
 
-    /// The children of each node in turn.
+    /// Returns each node's range of children, in node order.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
         let children = self.children.view();
         (0..children.len().saturating_sub(1)).map(move |node| children.span(node))
     }
 
-    /// The parent of a node of the next level.
+    /// Returns the parent in this level of `node`, which is in the next level.
     pub fn parent_of(&self, node: usize) -> usize {
         self.children.view().count_below(node + 1) - 1
     }
 
-    /// Fills `parents` with that of each of some `nodes` of the next level. A loop over each parent's children would
-    /// mispredict on most parents, and this has no such branch.
+    /// Fills `parents` with the parent of each of `nodes`, which are in the next level. It avoids a loop over each
+    /// parent's children, whose end would be mispredicted for most parents.
     pub fn parents_of(&self, nodes: Range<usize>, parents: &mut Vec<usize>) {
         parents.clear();
         if nodes.is_empty() {
             return;
         }
-        // Of the parents that start at a node, the last is the one that has it.
+        // If several parents' ranges start at a node, all but the last are empty.
         parents.resize(nodes.len(), 0);
         let children = self.children.view();
         let mut parent = self.parent_of(nodes.start);
@@ -105,12 +107,13 @@ impl Level {
         }
     }
 
-    /// Takes some rising nodes of the next level.
+    /// Replaces each of `nodes`, which are sorted indexes into the next level, with its parent.
     fn replace_by_parents(&self, nodes: &mut [usize], buffer: &mut Vec<usize>) {
-        /// Where the nodes are further apart than this on average, a search for each costs less than a pass over all.
-        const DENSE: usize = 32;
+        /// The average gap between nodes above which a binary search for each is cheaper than one pass over their
+        /// range.
+        const MAX_DENSE_GAP: usize = 32;
         let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return };
-        if last - first > DENSE * nodes.len() {
+        if last - first > MAX_DENSE_GAP * nodes.len() {
             return nodes.iter_mut().for_each(|node| *node = self.parent_of(*node));
         }
         self.parents_of(first..last + 1, buffer);
@@ -119,7 +122,7 @@ impl Level {
         }
     }
 
-    /// The parent of each node of the next level in turn.
+    /// Returns the parent of each node of the next level, in node order.
     #[inline]
     pub fn parents(&self) -> impl Iterator<Item = usize> + Clone {
         self.ranges().enumerate().flat_map(|(parent, range)| range.map(move |_| parent))
@@ -131,32 +134,32 @@ impl<V: Value> Grams<V> {
         self.levels.len()
     }
 
-    /// The number of n-grams of each order, blanks aside.
+    /// Returns the number of n-grams of each order, excluding blanks.
     pub fn listed(&self) -> Vec<u64> {
         let listed = |values: &[V]| values.iter().filter(|value| !value.is_blank()).count() as u64;
         self.values.iter().map(|values| values.par_chunks(1 << 16).map(listed).sum()).collect()
     }
 
-    /// The child of `node`, which is in `level`, that ends in `word`.
+    /// Returns the child of `node` (in `level`) whose last word is `word`, or `None` if there is none.
     #[inline]
     pub fn child(&self, level: usize, node: usize, word: u32) -> Option<usize> {
         let range = self.levels[level].children_of(node);
         self.levels[level + 1].words[range.clone()].binary_search(&word).ok().map(|offset| range.start + offset)
     }
 
-    /// Visits the words and the value of each n-gram in `level`, blanks included, in order.
+    /// Calls `visit` with the words and the value of each n-gram in `level`, in order and including blanks.
     pub fn try_for_each<E>(&self, level: usize, visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
         self.try_for_each_in(level, 0..self.values[level].len(), visit)
     }
 
-    /// The same for some of them.
+    /// Calls `visit` with the words and the value of each n-gram in `range` of `level`, in order and including blanks.
     pub fn try_for_each_in<E>(
         &self,
         level: usize,
         range: Range<usize>,
         mut visit: impl FnMut(&[u32], V) -> Result<(), E>,
     ) -> Result<(), E> {
-        /// The ancestors of this many n-grams are found together.
+        /// The number of n-grams whose ancestors are found together.
         const BLOCK: usize = 1 << 10;
         let len = level + 1;
         let mut words = Vec::new();
@@ -183,8 +186,8 @@ impl<V: Value> Grams<V> {
         Ok(())
     }
 
-    /// The hashes of the n-grams in `level`, given those of the level before. `item` gives the number
-    /// that stands for a word in a hash.
+    /// Returns the hashes of the n-grams in `level`, given the hashes of the previous level in `parents`. `item` maps a
+    /// word id to the number that is hashed for it.
     pub(crate) fn hashes(
         &self,
         scratch: &Scratch,
@@ -201,13 +204,14 @@ impl<V: Value> Grams<V> {
     }
 }
 
-/// For each child of the nodes in `level`, what `value` gives for its parent and itself.
+/// Computes `value(parent, child)` for every child of the nodes in `level`, in parallel. The result is indexed by
+/// child.
 pub fn spread<T: Pod + Send>(
     scratch: &Scratch,
     level: &Level,
     value: impl Fn(usize, usize) -> T + Sync,
 ) -> io::Result<Array<T>> {
-    /// The parents of a task stay in the processor's cache.
+    /// The number of children in one parallel task, small enough that their parents stay in the CPU cache.
     const TASK: usize = 1 << 13;
     let mut values = scratch.array(level.children.iter().next_back().unwrap_or(0))?;
     let tasks = values.par_chunks_mut(TASK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW);
@@ -221,7 +225,7 @@ pub fn spread<T: Pod + Send>(
     Ok(values)
 }
 
-/// The section `listed`: the number of n-grams of each order.
+/// Adds the section `listed`, which has the number of n-grams of each order.
 pub(crate) fn write_listed(sections: Sections, listed: &[u64]) -> Sections {
     sections.bytes("listed", listed.iter().flat_map(|count| count.to_le_bytes()).collect())
 }

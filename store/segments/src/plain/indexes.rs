@@ -1,4 +1,4 @@
-//! Arrays of positions in a plain trie. Each takes four bytes, or five where a level has 2³² nodes or more.
+//! Arrays of node indexes for a plain trie. An index takes four bytes, or five if a level has 2³² nodes or more.
 
 use std::io;
 use std::ops::Range;
@@ -8,18 +8,18 @@ use rayon::prelude::*;
 use crate::cpu::prefetch_item;
 use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
 
-const LARGEST: usize = (1 << 40) - 1;
+const MAX_INDEX: usize = (1 << 40) - 1;
 
 pub struct Indexes {
     low: Array<u32>,
-    /// Empty if all fit the low bits.
+    /// Bits 32 to 39 of each value. Empty if all values fit in 32 bits.
     high: Array<u8>,
 }
 
 impl Indexes {
-    /// Zeros, with room for values up to `largest`.
+    /// Allocates `len` zeros, in an array that can store values up to `largest`.
     pub fn new(scratch: &Scratch, len: usize, largest: usize) -> io::Result<Self> {
-        if largest > LARGEST {
+        if largest > MAX_INDEX {
             return Err(io::Error::other("an order has more than 2^40 n-grams"));
         }
         let high = scratch.array(if largest > u32::MAX as usize { len } else { 0 })?;
@@ -30,7 +30,7 @@ impl Indexes {
         Self::new(scratch, 0, 0)
     }
 
-    /// The `len` values that `values` yields, none above `largest`.
+    /// Collects `len` values into a new array. No value may exceed `largest`.
     pub fn collect(
         scratch: &Scratch,
         len: usize,
@@ -53,7 +53,7 @@ impl Indexes {
         self.len() == 0
     }
 
-    /// For a loop, [`Self::view`] is quicker.
+    /// Returns the value at index `at`. In a loop, reading through [`Self::view`] is faster.
     #[inline]
     pub fn get(&self, at: usize) -> usize {
         self.view().get(at)
@@ -73,7 +73,7 @@ impl Indexes {
         IndexSlots { low: &mut self.low, high: &mut self.high }
     }
 
-    /// Pieces of `len` slots, each with the position of its first.
+    /// Returns a parallel iterator over mutable chunks of `len` values, each with the index of its first value.
     pub fn par_chunks(&mut self, len: usize) -> impl IndexedParallelIterator<Item = (usize, IndexSlots<'_>)> {
         let highs = self.high.chunks_mut(len).chain(std::iter::repeat_with(Default::default));
         let chunks = self.low.chunks_mut(len).zip(highs).map(|(low, high)| IndexSlots { low, high });
@@ -103,7 +103,7 @@ impl<'a> IndexView<'a> {
         self.low[at] as usize | self.high.get(at).map_or(0, |&high| usize::from(high) << 32)
     }
 
-    /// From one value to the next.
+    /// Returns the range from the value at `at` to the value at `at + 1`.
     #[inline(always)]
     pub fn span(self, at: usize) -> Range<usize> {
         self.get(at)..self.get(at + 1)
@@ -119,7 +119,7 @@ impl<'a> IndexView<'a> {
         prefetch_item(self.low, at);
     }
 
-    /// In values that never fall, how many are below `bound`.
+    /// Returns the number of values below `bound`. The values must be sorted.
     pub fn count_below(self, bound: usize) -> usize {
         let (start, end) = match self.high {
             [] if bound > u32::MAX as usize => return self.len(),
@@ -139,7 +139,7 @@ pub struct IndexSlots<'a> {
 }
 
 impl IndexSlots<'_> {
-    /// Takes the first `len` slots.
+    /// Removes the first `len` slots from this slice, and returns them.
     pub fn split_off(&mut self, len: usize) -> Self {
         Self {
             low: self.low.split_off_mut(..len).unwrap_or_default(),
@@ -174,9 +174,9 @@ mod tests {
     use crate::testing::{scratch, seeded};
 
     #[test]
-    fn narrow_and_wide_values_are_those_of_a_plain_list() {
+    fn narrow_and_wide_values_match_a_vector() {
         seeded(100, |rng| {
-            let largest = LARGEST >> rng.random_range(0..16);
+            let largest = MAX_INDEX >> rng.random_range(0..16);
             let mut values: Vec<usize> = (0..rng.random_range(0..200)).map(|_| rng.random_range(0..=largest)).collect();
             values.sort();
             let mut indexes = Indexes::new(&scratch(), values.len(), largest).unwrap();

@@ -13,17 +13,21 @@ use crate::plain::grams::Level;
 use crate::plain::indexes::{IndexSlots, IndexView, Indexes};
 use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
 
-/// The entries of one task. A position among them fits 16 bits.
+/// The number of entries in one parallel task. An index into a chunk must fit in 16 bits.
 const CHUNK: usize = 1 << 13;
-/// The searches that advance together. The lines that they load stay in the nearest cache.
+/// The number of binary searches that are interleaved, small enough that their cache lines stay in the L1 cache.
 const GROUP: usize = 128;
-/// How many entries ahead a lone load is started.
-const AHEAD: usize = 24;
+/// The number of entries by which a gather or scatter prefetches ahead.
+const PREFETCH_DISTANCE: usize = 24;
 
-/// The positions of those of a chunk's `values` that are in `window`. Choosing them without a branch first saves a
-/// misprediction on most of them.
+/// Returns the indexes of the `values` of a chunk that are in `window`, using `chosen` as the buffer. Filtering first,
+/// without a branch, avoids a misprediction for most values.
 #[inline(always)]
-fn choose<'a>(values: impl Iterator<Item = usize>, window: &Range<u64>, chosen: &'a mut [u16; CHUNK]) -> &'a [u16] {
+fn filter_window<'a>(
+    values: impl Iterator<Item = usize>,
+    window: &Range<u64>,
+    chosen: &'a mut [u16; CHUNK],
+) -> &'a [u16] {
     let mut len = 0;
     for (position, value) in values.enumerate() {
         chosen[len] = position as u16;
@@ -32,8 +36,10 @@ fn choose<'a>(values: impl Iterator<Item = usize>, window: &Range<u64>, chosen: 
     &chosen[..len]
 }
 
-/// For each n-gram in `level`, the node in level `target` that is the child of its parent's entry in `contexts` with
-/// the n-gram's last word. `None` if some n-gram has no such node. Unigrams need no contexts.
+/// Links each n-gram in `level` to a node in level `target`: the child of node `contexts[parent]` that has the n-gram's
+/// last word, where `parent` is the n-gram's parent.
+///
+/// Returns `None` if some n-gram has no such node. `contexts` is unused if `target` is 0.
 pub fn follow(
     scratch: &Scratch,
     levels: &[Level],
@@ -55,40 +61,42 @@ pub fn follow(
     let is_missing = AtomicBool::new(false);
     for window in scratch.windows(children.len() - 1, context_bytes) {
         let search = Search { window, children, candidates };
-        links.par_chunks(CHUNK).for_each_init(Vec::new, |of_chunk, (first, links)| {
+        links.par_chunks(CHUNK).for_each_init(Vec::new, |chunk_contexts, (first, links)| {
             let nodes = first..first + links.len();
-            levels[level - 1].parents_of(nodes.clone(), of_chunk);
-            of_chunk.iter_mut().for_each(|parent| *parent = contexts.get(*parent));
-            let has_all = search.link(of_chunk, &words[nodes], links);
+            levels[level - 1].parents_of(nodes.clone(), chunk_contexts);
+            chunk_contexts.iter_mut().for_each(|parent| *parent = contexts.get(*parent));
+            let has_all = search.link(chunk_contexts, &words[nodes], links);
             is_missing.fetch_or(!has_all, Ordering::Relaxed);
         });
     }
     Ok((!is_missing.into_inner()).then_some(links))
 }
 
-/// Among the children of the contexts in a window.
+/// A search for words among the children of the context nodes in `window`.
 struct Search<'a> {
     window: Range<u64>,
-    /// Where each context's children are among the `candidates`.
+    /// The index in `candidates` at which each context's children start.
     children: IndexView<'a>,
     candidates: &'a [u32],
 }
 
-/// The candidates that are left of one entry's search.
+/// The state of one entry's binary search: the range of candidates that remain.
 #[derive(Clone, Copy, Default)]
 struct Probe {
     at: u16,
-    /// At least 1. A context has no more children than there are words.
+    /// The number of remaining candidates, at least 1. It fits in 32 bits, since a context has at most one child per
+    /// word.
     len: u32,
     first: usize,
 }
 
 impl Search<'_> {
-    /// Links each entry whose context is in the window to the child with its word. Returns whether all have one.
+    /// Links each entry whose context is in the window to that context's child with the entry's word. Returns `false`
+    /// if some entry has no such child.
     fn link(&self, contexts: &[usize], words: &[u32], mut links: IndexSlots) -> bool {
         let mut chosen = [0; CHUNK];
         let mut probes = [Probe::default(); GROUP];
-        choose(contexts.iter().copied(), &self.window, &mut chosen).chunks(GROUP).all(|group| {
+        filter_window(contexts.iter().copied(), &self.window, &mut chosen).chunks(GROUP).all(|group| {
             group.iter().for_each(|&at| self.children.prefetch(contexts[usize::from(at)]));
             let mut has_all = true;
             for (probe, &at) in probes.iter_mut().zip(group) {
@@ -101,7 +109,8 @@ impl Search<'_> {
         })
     }
 
-    /// All searches take a step together, so their cache misses overlap. Returns whether all have found their word.
+    /// Runs the binary searches interleaved, so that their cache misses overlap. Returns whether every search found its
+    /// word.
     fn bisect(&self, mut probes: &mut [Probe], words: &[u32], links: &mut IndexSlots) -> bool {
         let mut has_all = true;
         while !probes.is_empty() {
@@ -114,7 +123,7 @@ impl Search<'_> {
                 let (first, len) =
                     select_unpredictable(candidate < word, (middle + 1, len - len / 2 - 1), (first, len / 2));
                 prefetch_item(self.candidates, first + len as usize / 2);
-                // The last that is set for an entry is its link.
+                // Each step overwrites the link, and the last step leaves the right one.
                 links.set(at.into(), middle);
                 has_all &= (candidate == word) | (len > 0);
                 probes[open] = Probe { at, len, first };
@@ -126,8 +135,8 @@ impl Search<'_> {
     }
 }
 
-/// For each level from 1 to `top`, the link from each n-gram to itself without its first word. Level 0
-/// has an empty array. `None` if the trie lacks one of those suffixes.
+/// Returns, for each level up to `top`, the link from each n-gram to its suffix (the n-gram without its first word).
+/// The array for level 0 is empty. Returns `None` if a suffix is missing from the trie.
 pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<Option<Vec<Indexes>>> {
     let mut links = vec![Indexes::empty(scratch)?];
     for level in 1..=top {
@@ -137,7 +146,7 @@ pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<O
     Ok(Some(links))
 }
 
-/// Whether each n-gram is there without its first word too.
+/// Returns whether the trie contains the suffix of every n-gram (the n-gram without its first word).
 pub(crate) fn has_all_suffixes(scratch: &Scratch, levels: &[Level]) -> io::Result<bool> {
     let mut links = Indexes::empty(scratch)?;
     for level in 1..levels.len() {
@@ -147,38 +156,38 @@ pub(crate) fn has_all_suffixes(scratch: &Scratch, levels: &[Level]) -> io::Resul
     Ok(true)
 }
 
-/// The links of the chunk from `first` on that lead into `window`.
+/// Iterates over the links that point into `window`, within the chunk that starts at index `first`.
 #[inline(always)]
-fn leading_into<'a>(
+fn links_into<'a>(
     links: IndexView<'a>,
     first: usize,
     window: &Range<u64>,
     chosen: &'a mut [u16; CHUNK],
 ) -> impl Iterator<Item = Visit> + use<'a> {
-    let chosen = choose((first..links.len().min(first + CHUNK)).map(|at| links.get(at)), window, chosen);
+    let chosen = filter_window((first..links.len().min(first + CHUNK)).map(|at| links.get(at)), window, chosen);
     let link = move |at: u16| links.get(first + usize::from(at));
     chosen.iter().enumerate().map(move |(place, &at)| Visit {
         at: at.into(),
         link: link(at),
-        later: link(*chosen.get(place + AHEAD).unwrap_or(&at)),
+        later: link(*chosen.get(place + PREFETCH_DISTANCE).unwrap_or(&at)),
     })
 }
 
 struct Visit {
-    /// Its position in the chunk.
+    /// The link's index within its chunk.
     at: usize,
     link: usize,
-    /// The link whose load is to be started now.
+    /// The target of a later link, which the caller should prefetch now.
     later: usize,
 }
 
-/// What `source` holds at each link.
+/// Returns `source[link]` for each of `links`.
 pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: &[T]) -> io::Result<Array<T>> {
     let links = links.view();
     let mut gathered = scratch.array(links.len())?;
     for window in scratch.windows(source.len(), size_of::<T>()) {
         gathered.par_chunks_mut(CHUNK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(number, values)| {
-            for Visit { at, link, later } in leading_into(links, number * CHUNK, &window, &mut [0; CHUNK]) {
+            for Visit { at, link, later } in links_into(links, number * CHUNK, &window, &mut [0; CHUNK]) {
                 prefetch_item(source, later);
                 values[at] = source[link];
             }
@@ -187,7 +196,7 @@ pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: 
     Ok(gathered)
 }
 
-/// The same, of positions up to `largest`.
+/// Returns `source[link]` for each of `links`, like [`gather`], where `source` holds indexes up to `largest`.
 pub(crate) fn gather_indexes(
     scratch: &Scratch,
     links: &Indexes,
@@ -198,7 +207,7 @@ pub(crate) fn gather_indexes(
     let mut gathered = Indexes::new(scratch, links.len(), largest)?;
     for window in scratch.windows(source.len(), size_of::<u32>()) {
         gathered.par_chunks(CHUNK).for_each(|(first, mut values)| {
-            for Visit { at, link, later } in leading_into(links, first, &window, &mut [0; CHUNK]) {
+            for Visit { at, link, later } in links_into(links, first, &window, &mut [0; CHUNK]) {
                 source.prefetch(later);
                 values.set(at, source.get(link));
             }
@@ -207,10 +216,11 @@ pub(crate) fn gather_indexes(
     Ok(gathered)
 }
 
-/// Hands `change` the position of each link, and the item of `target` that it leads to. The links to one item come in order.
+/// Calls `change(i, &mut target[links[i]])` for each link, in parallel. Links to the same item are visited in order.
 #[inline]
 pub fn scatter<T: Send>(scratch: &Scratch, links: &Indexes, target: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
-    /// Each takes a stretch of the items, and has to look at all links. More would mostly add such looks.
+    /// The maximum number of threads for a scatter. Each owns a range of the items but must scan all links, so more
+    /// threads would mostly repeat that scan.
     const MAX_THREADS: usize = 4;
     let links = links.view();
     let threads = rayon::current_num_threads().min(MAX_THREADS);
@@ -221,7 +231,7 @@ pub fn scatter<T: Send>(scratch: &Scratch, links: &Indexes, target: &mut [T], ch
             let start = window.start as usize + number * step;
             let own = start as u64..(start + items.len()) as u64;
             for first in (0..links.len()).step_by(CHUNK) {
-                for Visit { at, link, later } in leading_into(links, first, &own, &mut [0; CHUNK]) {
+                for Visit { at, link, later } in links_into(links, first, &own, &mut [0; CHUNK]) {
                     prefetch_item(items, later - start);
                     change(first + at, &mut items[link - start]);
                 }

@@ -1,19 +1,19 @@
 //! What the `contexts` and `vectors` segments share: stemming, the stop list, and the result of a query.
 
-mod keywords;
 mod normalize;
+mod stop_list;
 
-pub(crate) use keywords::Keywords;
 pub(crate) use normalize::is_word;
 pub use normalize::{ENGLISH_STOP_WORDS, Normalizer, is_stop_token};
+pub(crate) use stop_list::StopList;
 
-/// How related two phrases or texts are.
+/// The result of comparing two words, phrases or texts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Relatedness {
-    /// From 0 to 1.
+    /// The relatedness score, from 0 (unrelated) to 1.
     pub score: f64,
-    /// Whether the corpus has each side; for a text, any of its words. An unknown phrase scores 0, except
-    /// against itself.
+    /// Whether the first input and the second are known from the corpus. A text is known if any of its words is. An
+    /// unknown phrase scores 0, except against itself.
     pub known: [bool; 2],
 }

@@ -1,4 +1,4 @@
-//! Lower-casing, stemming and stop tokens, the same in a build and in a query.
+//! Lower-casing, stemming and stop tokens, shared by builds and queries so that both treat a word alike.
 
 use std::borrow::Cow;
 
@@ -28,26 +28,29 @@ const LANGUAGES: [(&str, Algorithm); 18] = [
 ];
 const NO_STEMMER: &str = "none";
 
-/// The most bytes that a stemmer gets at once. It copies its input for each letter that it replaces, so its time grows with the
-/// square of the length.
+/// The maximum input size for one call of a stemmer. A stemmer copies its input for each letter that it replaces, so
+/// its time is quadratic in the length.
 const MAX_STEMMED_BYTES: usize = 2048;
-/// Stands for the rest of a word beside a piece of it. No stemmer changes it, or has it in a prefix or a suffix.
+/// A placeholder for the rest of a long word, added on the cut side of each piece. No stemmer changes it, or has it in
+/// a prefix or a suffix.
 const CONTINUATION: &str = "0";
 
-/// English function words.
+/// The built-in stop list: English function words, one per line.
 pub const ENGLISH_STOP_WORDS: &str = include_str!("english-stop-words.txt");
 
+/// Lower-cases tokens, and stems them with a Snowball stemmer if one is selected.
 pub struct Normalizer {
     name: &'static str,
     stemmer: Option<Stemmer>,
 }
 
 impl Normalizer {
-    /// The Snowball languages, and `none`.
+    /// Returns the names that [`Self::new`] accepts: the Snowball languages, and `none`.
     pub fn names() -> impl Iterator<Item = &'static str> {
         LANGUAGES.iter().map(|(name, _)| *name).chain([NO_STEMMER])
     }
 
+    /// Returns the normalizer with this stemmer, or `None` if `name` is not among [`Self::names`].
     pub fn new(name: &str) -> Option<Self> {
         let stemmer =
             LANGUAGES.iter().find(|(language, _)| *language == name).map(|&(_, algorithm)| Stemmer::create(algorithm));
@@ -58,7 +61,7 @@ impl Normalizer {
         self.name
     }
 
-    /// A token in lower case and stemmed. A marker stays as it is.
+    /// Returns a token lower-cased and stemmed. A marker such as `<s>` is not stemmed.
     pub fn normalize(&self, token: &str) -> String {
         let lower = token.to_lowercase();
         let stem = self.stemmer.as_ref().filter(|_| !is_marker(token)).map(|stemmer| stem(stemmer, &lower));
@@ -68,7 +71,7 @@ impl Normalizer {
         }
     }
 
-    /// Each token of a text normalised, with single spaces between them.
+    /// Normalizes each token of a text, and joins the results with single spaces.
     pub(crate) fn normalize_text(&self, text: &[u8]) -> String {
         tokens(text).map(|token| self.normalize(&String::from_utf8_lossy(token))).collect::<Vec<_>>().join(" ")
     }
@@ -76,8 +79,8 @@ impl Normalizer {
 
 /// Returns the stem of a word, in time proportional to its length.
 ///
-/// A very long word is stemmed in pieces, so that only the first can lose a prefix and only the last a suffix. That gives the stem
-/// of the whole word, unless the last piece has too few vowels for the stemmer to remove a suffix.
+/// A very long word is stemmed in pieces, so that only the first can lose a prefix and only the last a suffix. That
+/// gives the stem of the whole word, unless the last piece has too few vowels for the stemmer to remove a suffix.
 fn stem<'a>(stemmer: &Stemmer, word: &'a str) -> Cow<'a, str> {
     if word.len() <= MAX_STEMMED_BYTES {
         return stemmer.stem(word);
@@ -100,12 +103,13 @@ fn stem<'a>(stemmer: &Stemmer, word: &'a str) -> Cow<'a, str> {
     stem.into()
 }
 
-/// Whether a token is a word: it has a letter and is no marker.
+/// Returns whether a token is a word: it contains a letter, and is not a marker such as `<s>`.
 pub fn is_word(token: &str) -> bool {
     !is_marker(token) && token.chars().any(char::is_alphabetic)
 }
 
-/// Whether a token is a stop token. `is_listed` looks a lower-case word up in the stop list.
+/// Returns whether a token is a stop token: either not a word, or in the stop list. `is_listed` looks up a lower-case
+/// word in that list.
 pub fn is_stop_token(token: &str, is_listed: impl FnOnce(&str) -> bool) -> bool {
     !is_word(token) || is_listed(&token.to_lowercase())
 }
@@ -118,7 +122,7 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    /// Words of one language, run together to make a long one.
+    /// Returns space-separated words of a language, which the test concatenates into one long word.
     fn sample_words(language: &str) -> &'static str {
         match language {
             "arabic" => "الكتاب والمدرسة يكتبون مكتبات",

@@ -16,7 +16,7 @@ use crate::succinct::fch::{self, PerfectHash};
 
 #[inline(always)]
 fn fingerprint_of(hash: u64, bits: u32) -> u64 {
-    // A short one is mixed again, so that it shares no bits with those that chose the slot.
+    // A 32-bit fingerprint is mixed again, so that it shares no bits with those that chose the slot.
     if bits == 64 { hash } else { extend(hash, 0x5851_F42D_4C95_7F2D) >> 32 }
 }
 
@@ -35,7 +35,8 @@ pub(crate) struct KeyedTable {
 }
 
 impl KeyedTable {
-    /// `encode` is called with each key's 8-byte value in slot order, and gives the `value_bits` to store.
+    /// Builds the table for the entries whose value passes `is_key`. `encode` is called with each key's 8-byte value in
+    /// slot order, and returns the code to store, of `value_bits` bits.
     pub(crate) fn build<V: Pod + Sync>(
         scratch: &Scratch,
         fingerprint: Fingerprint,
@@ -77,7 +78,7 @@ impl KeyedTable {
         self.hash.prefetch_pilot(self.hash.pilot_of(hash));
     }
 
-    /// The only slot where the n-gram can be.
+    /// Returns the only slot that can contain the n-gram with this hash.
     #[inline(always)]
     pub(crate) fn slot(&self, hash: u64) -> u64 {
         self.hash.slot(hash)
@@ -94,6 +95,7 @@ impl KeyedTable {
         self.records.prefetch(self.record(slot + 1) / 8 + 7);
     }
 
+    /// Returns whether the fingerprint in `slot` matches `hash`.
     #[inline(always)]
     pub(crate) fn holds(&self, slot: u64, hash: u64) -> bool {
         let is_slot = slot < self.hash.len();

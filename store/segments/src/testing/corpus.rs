@@ -14,21 +14,21 @@ use crate::text::{BEGIN, END, UNKNOWN};
 
 pub(crate) type Gram = Vec<u32>;
 
-/// The ids of the markers in every corpus.
+/// The id of `<unk>` in every test corpus. `<s>` and `</s>` have the next two ids.
 pub(crate) const UNKNOWN_ID: u32 = 0;
 pub(crate) const BEGIN_ID: u32 = 1;
 pub(crate) const END_ID: u32 = 2;
 
-/// What a corpus is to be like.
+/// The parameters of a random corpus.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shape {
     pub(crate) order: usize,
     pub(crate) words: u32,
-    /// The length of the text whose n-grams it has.
+    /// The length in tokens of the random text from which the n-grams are taken.
     pub(crate) tokens: usize,
-    /// The most successors that a few histories of each length get beyond those in the text.
+    /// The maximum number of extra successors, beyond those in the text, that a few histories of each length get.
     pub(crate) fan_out: usize,
-    /// The share of the n-grams that is left out, so that others lack a prefix or a suffix.
+    /// The share of n-grams to drop, so that some others are missing a prefix or a suffix.
     pub(crate) holes: f64,
 }
 
@@ -40,13 +40,13 @@ const SHAPES: [Shape; 10] = [
     Shape { order: 3, words: 500, tokens: 400, fan_out: 400, holes: 0.1 },
     Shape { order: 4, words: 40, tokens: 400, fan_out: 40, holes: 0.0 },
     Shape { order: 5, words: 300, tokens: 300, fan_out: 200, holes: 0.3 },
-    // The orders on both sides of where a dash query changes its buffers.
+    // These orders lie on both sides of the point where a `dash` query switches buffers.
     Shape { order: 7, words: 8, tokens: 150, fan_out: 0, holes: 0.0 },
     Shape { order: 8, words: 30, tokens: 150, fan_out: 20, holes: 0.2 },
     Shape { order: MAX_ORDER, words: 6, tokens: 45, fan_out: 0, holes: 0.1 },
 ];
 
-/// Runs `check` on a corpus of each of a range of shapes.
+/// Runs `check` on one random corpus for each of [`SHAPES`].
 pub(crate) fn for_each_corpus(mut check: impl FnMut(&mut SmallRng, &Corpus)) {
     let mut shapes = SHAPES.into_iter();
     seeded(SHAPES.len() as u64, |rng| {
@@ -57,7 +57,7 @@ pub(crate) fn for_each_corpus(mut check: impl FnMut(&mut SmallRng, &Corpus)) {
     });
 }
 
-/// The n-grams that a plain trie gets as blanks.
+/// Which missing n-grams are added to a plain trie as blanks.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Blanks {
     Prefixes,
@@ -67,12 +67,12 @@ pub(crate) enum Blanks {
 pub(crate) struct Corpus {
     pub(crate) order: usize,
     pub(crate) words: Words,
-    /// Sorted. The markers are among the unigrams.
+    /// The n-grams, sorted. The unigrams always include the markers.
     pub(crate) grams: Vec<Gram>,
     text: Vec<u32>,
 }
 
-/// Small ids are the most likely, as they are in a segment.
+/// Returns a random word id below `words`. Small ids are the most likely, as they are in a segment.
 fn zipf_word(rng: &mut SmallRng, words: u32) -> u32 {
     (f64::from(words + 1).powf(rng.random()) as u32 - 1).min(words - 1)
 }
@@ -94,38 +94,38 @@ impl Corpus {
         Self { order: shape.order, words, grams: grams.into_iter().collect(), text }
     }
 
-    /// Drops n-grams as pruning by entropy does: each above the unigrams is kept with the probability `share`, or as the prefix
-    /// of one that is kept. Suffixes get no such protection.
+    /// Drops n-grams as pruning by entropy does: each above the unigrams is kept with the probability `share`, or as
+    /// the prefix of one that is kept. Suffixes get no such protection.
     pub(crate) fn prune(&mut self, rng: &mut SmallRng, share: f64) {
         let chosen = self.grams.iter().filter(|gram| gram.len() == 1 || rng.random_bool(share));
         let kept: BTreeSet<Gram> = chosen.flat_map(|gram| (1..=gram.len()).map(|len| gram[..len].to_vec())).collect();
         self.grams = kept.into_iter().collect();
     }
 
-    /// The text that the n-grams come from.
+    /// Returns the text that the n-grams come from.
     pub(crate) fn text(&self) -> &[u32] {
         &self.text
     }
 
-    /// The id after the last, which stands for a word that the corpus lacks.
-    pub(crate) fn foreign_word(&self) -> u32 {
+    /// Returns the id after the last, which stands for an out-of-vocabulary word.
+    pub(crate) fn oov_word(&self) -> u32 {
         self.words.len() as u32
     }
 
     pub(crate) fn word(&self, id: u32) -> &str {
-        if id == self.foreign_word() { "foreign" } else { self.words.get(id) }
+        if id == self.oov_word() { "foreign" } else { self.words.get(id) }
     }
 
     pub(crate) fn spell(&self, gram: &[u32]) -> String {
         gram.iter().map(|&id| self.word(id)).collect::<Vec<_>>().join(" ")
     }
 
-    /// Any word, the foreign one included.
+    /// Returns a random word id, which may be the out-of-vocabulary one.
     pub(crate) fn some_word(&self, rng: &mut SmallRng) -> u32 {
-        if rng.random() { zipf_word(rng, self.foreign_word()) } else { rng.random_range(0..=self.foreign_word()) }
+        if rng.random() { zipf_word(rng, self.oov_word()) } else { rng.random_range(0..=self.oov_word()) }
     }
 
-    /// An n-gram of the corpus with one word replaced, added or removed. It is mostly absent, but only just.
+    /// Returns a random n-gram of the corpus with one word replaced, added or removed. The result is usually absent.
     pub(crate) fn near_miss(&self, rng: &mut SmallRng) -> Gram {
         let mut gram = self.grams.choose(rng).unwrap().clone();
         let place = rng.random_range(0..gram.len());
@@ -137,7 +137,7 @@ impl Corpus {
         gram
     }
 
-    /// Pieces of the text, n-grams and near misses in a row. It may be empty.
+    /// Returns a random sentence made of pieces of the text, n-grams and near misses. It may be empty.
     pub(crate) fn sentence(&self, rng: &mut SmallRng) -> Vec<u32> {
         let mut sentence = Vec::new();
         for _ in 0..rng.random_range(0..6) {
@@ -150,21 +150,22 @@ impl Corpus {
         sentence
     }
 
-    /// For each length one that fits everything, and then some with fixed words. None has the foreign word.
+    /// Returns an all-wildcard pattern of each length, and then random patterns with fixed words, all in the
+    /// vocabulary.
     pub(crate) fn patterns(&self, rng: &mut SmallRng) -> Vec<Vec<Option<u32>>> {
         let mut patterns: Vec<_> = (1..=self.order + 1).map(|len| vec![None; len]).collect();
         for _ in 0..12 {
             let gram = if rng.random() { self.near_miss(rng) } else { self.grams.choose(rng).unwrap().clone() };
-            let fixed = |&word: &u32| (word != self.foreign_word() && rng.random_bool(0.6)).then_some(word);
+            let fixed = |&word: &u32| (word != self.oov_word() && rng.random_bool(0.6)).then_some(word);
             patterns.push(gram.iter().map(fixed).collect());
         }
         patterns
     }
 
-    /// The plain trie of some n-grams over this corpus's words.
+    /// Builds the plain trie of the n-grams in `values`, over this corpus's vocabulary.
     pub(crate) fn plain_trie<V: Value>(&self, values: &HashMap<Gram, V>, blanks: Blanks) -> Grams<V> {
         let mut by_level = vec![BTreeSet::new(); self.order];
-        by_level[0].extend((0..self.foreign_word()).map(|word| vec![word]));
+        by_level[0].extend((0..self.oov_word()).map(|word| vec![word]));
         for gram in values.keys() {
             by_level[gram.len() - 1].insert(gram.clone());
         }
@@ -182,7 +183,7 @@ impl Corpus {
         for (level, grams) in by_level.iter().enumerate() {
             let starts = by_level.get(level + 1).map_or(Vec::new(), |longer| child_starts(grams, longer));
             let words = scratch.collect(grams.len(), grams.iter().map(|gram| gram[level])).unwrap();
-            // Every other level has the wide form.
+            // Every second level uses five-byte indexes.
             let children = Indexes::collect(&scratch, starts.len(), u32::MAX as usize + level % 2, starts).unwrap();
             trie.levels.push(Level { words, children });
             let level_values = grams.iter().map(|gram| values.get(gram).copied().unwrap_or(V::BLANK));
@@ -192,14 +193,14 @@ impl Corpus {
     }
 }
 
-/// Where the children of each of `parents` start, then the end.
+/// Returns the index at which the children of each of `parents` start, followed by the end.
 fn child_starts(parents: &BTreeSet<Gram>, children: &BTreeSet<Gram>) -> Vec<usize> {
     let children: Vec<&Gram> = children.iter().collect();
     let starts = parents.iter().map(|parent| children.partition_point(|&child| child < parent));
     starts.chain([children.len()]).collect()
 }
 
-/// The entries that fit a pattern, sorted by their n-grams.
+/// Returns the entries of `values` that match `pattern`, sorted by n-gram.
 pub(crate) fn fitting<V: Copy>(values: &HashMap<Gram, V>, pattern: &[Option<u32>]) -> Vec<(Gram, V)> {
     let fits = |gram: &Gram| {
         gram.len() == pattern.len() && gram.iter().zip(pattern).all(|(&word, fixed)| fixed.is_none_or(|id| id == word))
@@ -210,7 +211,7 @@ pub(crate) fn fitting<V: Copy>(values: &HashMap<Gram, V>, pattern: &[Option<u32>
     found
 }
 
-/// How many of the n-grams have each length, from 1 to `order`.
+/// Returns the number of n-grams of each length, from 1 to `order`.
 pub(crate) fn per_order<V>(values: &HashMap<Gram, V>, order: usize) -> Vec<u64> {
     (1..=order).map(|len| values.keys().filter(|gram| gram.len() == len).count() as u64).collect()
 }

@@ -19,7 +19,7 @@ pub(crate) fn seeded(cases: u64, mut check: impl FnMut(&mut SmallRng)) {
     }
 }
 
-/// Small enough that large cases spill and take several passes.
+/// Returns scratch space with a 1 MiB budget, so that large test cases spill and take several passes.
 pub(crate) fn scratch() -> Scratch {
     Scratch::new(&std::env::temp_dir(), 1 << 20)
 }
@@ -32,17 +32,17 @@ fn write_and_map(sections: Sections) -> SegmentFile {
     file
 }
 
-/// Takes a structure through a file.
+/// Writes `sections` to a temporary file, and reads the structure back with `open`.
 pub(crate) fn reopen<T>(sections: Sections, open: impl FnOnce(&Scope) -> Result<T, FormatError>) -> T {
     open(&write_and_map(sections).root()).unwrap()
 }
 
-/// Takes a whole segment through a file.
+/// Writes `sections` to a temporary file, and opens it as a segment.
 pub(crate) fn reopen_segment<T: OpenSegment>(sections: Sections) -> T {
     T::open(&write_and_map(sections)).unwrap()
 }
 
-/// For a test of a SIMD path against its scalar twin: says so if there is no such path, as the test passes anyway.
+/// Prints a note if no SIMD path is available, since a test that compares SIMD with scalar code then passes trivially.
 pub(crate) fn report_missing_simd() {
     #[cfg(target_arch = "x86_64")]
     if crate::cpu::Avx2::detect().is_some() {

@@ -1,12 +1,12 @@
-//! How text becomes tokens, in input and in queries alike.
+//! Tokenization, shared by input text and queries.
 
 mod prose;
 mod revision;
-mod rule;
+mod tokenizer;
 
 pub use prose::prose_tokens;
 pub use revision::Revision;
-pub use rule::{NormalForm, Split, TakesText, Tokenizer};
+pub use tokenizer::{NormalForm, Split, Tokenizer, WithTokenizer};
 
 pub use crate::cpu::is_separator;
 use crate::cpu::separators;
@@ -15,7 +15,7 @@ pub const BEGIN: &str = "<s>";
 pub const END: &str = "</s>";
 pub const UNKNOWN: &str = "<unk>";
 
-/// The token itself, or the marker that it stands for.
+/// Maps the upper-case markers `<S>`, `</S>` and `<UNK>` to lower case, and returns any other token unchanged.
 #[inline(always)]
 pub fn canonical(token: &[u8]) -> &[u8] {
     if token.first() != Some(&b'<') {
@@ -33,19 +33,19 @@ pub fn is_marker(token: &str) -> bool {
     [BEGIN, END, UNKNOWN].contains(&token)
 }
 
-/// The tokens of `text`, with markers in their canonical form.
+/// Splits `text` on space, tab, CR and LF, and converts markers to their [`canonical`] form.
 #[inline]
 pub fn tokens(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     Fields::new(text).map(canonical)
 }
 
-/// The stretches of text between spaces, tabs, CRs and LFs.
+/// An iterator over the fields of a text: the runs of bytes between spaces, tabs, CRs and LFs.
 #[derive(Clone)]
 pub struct Fields<'a> {
     text: &'a [u8],
-    /// The start of the 64 bytes that `edges` describes.
+    /// The offset in `text` of the 64-byte block that `edges` describes.
     block: usize,
-    /// A bit for each position not yet passed where a field starts or ends.
+    /// A bit for each position in the block where a field starts or ends, cleared once it has been consumed.
     edges: u64,
     /// 1 if the last byte of the block is in a field, else 0.
     open: u64,
@@ -80,7 +80,7 @@ impl<'a> Fields<'a> {
         Some(edge)
     }
 
-    /// The position of the next field.
+    /// Returns the byte range of the next field, or `None` at the end of the text.
     #[inline(always)]
     pub fn next_range(&mut self) -> Option<std::ops::Range<usize>> {
         let start = self.next_edge()?;

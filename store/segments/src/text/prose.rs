@@ -1,10 +1,10 @@
-//! Tokens of running text, where punctuation has no spaces around it.
+//! Tokenizes running text, in which punctuation is not separated by spaces.
 
 use super::{BEGIN, END, Revision, UNKNOWN, canonical};
 
-/// Splits raw prose into words and single marks. A word is letters and digits, which may be joined
-/// by single apostrophes or hyphens; in a number also by a point or a comma. Markers stay whole,
-/// in their canonical form.
+/// Splits prose into words and single punctuation characters. A word consists of letters and digits, which may be
+/// joined by single apostrophes or hyphens, and between digits also by a point or a comma. Markers such as `<s>` stay
+/// whole, and are returned in their canonical form.
 pub fn prose_tokens(text: &str, revision: Revision) -> impl Iterator<Item = &str> {
     let mut rest = text;
     std::iter::from_fn(move || {
@@ -15,7 +15,8 @@ pub fn prose_tokens(text: &str, revision: Revision) -> impl Iterator<Item = &str
     })
 }
 
-/// The marker that a text starts with, in either of its spellings.
+/// Returns the canonical form of the marker that `text` starts with, such as `<s>` for `<S>`, or `None` if there is
+/// none.
 pub(super) fn leading_marker(text: &str) -> Option<&'static str> {
     let is_start =
         |marker: &&str| text.get(..marker.len()).is_some_and(|start| canonical(start.as_bytes()) == marker.as_bytes());
@@ -50,8 +51,8 @@ fn prose_token_len(text: &str, revision: Revision) -> Option<usize> {
     Some(text.len())
 }
 
-/// Whether `c` is an invisible character that does not end a word: a joiner, a tag, or one with `Word_Break=Format`, such as
-/// the soft hyphen and the bidirectional marks. The zero-width space, U+200B, does end a word.
+/// Whether `c` is an invisible character that does not end a word: a joiner, a tag, or one with `Word_Break=Format`,
+/// such as the soft hyphen and the bidirectional marks. The zero-width space, U+200B, does end a word.
 #[inline]
 pub(super) fn is_format_character(c: char) -> bool {
     !c.is_ascii()

@@ -1,11 +1,11 @@
 //! Revisions of the tokenizer.
 
-/// Which corrections to `--tokenize` and `--lowercase` apply. A segment records the revision that tokenized its text, so that
-/// later releases tokenize its queries in the same way.
+/// Which corrections to `--tokenize` and `--lowercase` apply. A segment records the revision that tokenized its text,
+/// so that later releases tokenize its queries in the same way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Revision {
-    /// Joiners and soft hyphens end a word, and `İ` is lowercased to `i` with a combining dot. Segments with this revision do
-    /// not record it.
+    /// Joiners and soft hyphens end a word, and `İ` is lowercased to `i` with a combining dot. Segments with this
+    /// revision do not record it.
     First,
     /// Joiners and soft hyphens stay inside a word, and `İ` is lowercased to `i`.
     #[default]
@@ -24,8 +24,8 @@ impl Revision {
         }
     }
 
-    /// Parses the value of [`Self::OPTION`]. A revision from a later release differs in few words, and is read as the latest
-    /// one that this release knows.
+    /// Parses the value of [`Self::OPTION`]. A revision from a later release differs in few words, and is read as the
+    /// latest one that this release knows.
     pub(super) fn from_option_value(value: Option<&str>) -> Self {
         if value.is_some() { Self::Second } else { Self::First }
     }

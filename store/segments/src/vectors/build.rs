@@ -3,35 +3,37 @@
 use super::rows::Rows;
 use crate::error::BuildError;
 use crate::file::Sections;
-use crate::relatedness::{Keywords, Normalizer};
+use crate::relatedness::{Normalizer, StopList};
 use crate::scratch::Scratch;
 use crate::succinct::bits::Packed;
 use crate::succinct::vocabulary::{Vocabulary, Words};
 
-/// Stems with their vectors.
+/// The input to [`build`]: the stems with their vectors, one row for each stem.
 pub struct Embedded<'a> {
-    /// One for each row.
+    /// The stem of each row.
     pub stems: &'a Words,
     pub counts: &'a [u64],
-    /// The most frequent spelling of each row, and then any others. None is a stop token.
+    /// The most frequent spelling of each row, in row order, followed by all other spellings. No spelling is a stop
+    /// token.
     pub spellings: &'a Words,
-    /// The row of each of those others.
+    /// The row of each entry of `spellings` after the first `stems.len()`.
     pub other_rows: &'a [u32],
     pub dimensions: usize,
-    /// That many values for each row.
+    /// The vectors in row-major order, with `dimensions` values in each row.
     pub values: &'a [f32],
-    /// In lower case, and distinct.
+    /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,
     pub normalizer: &'a Normalizer,
-    /// The tokens of the corpus.
+    /// The corpus size in tokens.
     pub total: u64,
 }
 
+/// Builds the sections of a vectors segment.
 pub fn build(scratch: &Scratch, data: &Embedded) -> Result<Sections, BuildError> {
     let settings = Sections::with_params(&[data.total]).bytes("stemmer", data.normalizer.name().into());
     Ok(Sections::default()
         .nest("settings", settings)
-        .nest("stoplist", Keywords::build(scratch, data.stop_words)?)
+        .nest("stoplist", StopList::build(scratch, data.stop_words)?)
         .nest("stems", Vocabulary::build(scratch, data.stems)?)
         .nest("counts", Packed::build(scratch, data.counts.iter().copied()))
         .nest("spellings.words", Vocabulary::build(scratch, data.spellings)?)

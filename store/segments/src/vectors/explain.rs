@@ -1,44 +1,45 @@
-//! The parts of a score by vectors, spelt out.
+//! Explains a score from word vectors by reporting its parts.
 
 use super::Vectors;
 use super::compare::{Comparison, Pair, Part};
 use super::terms::Term;
 
-/// How a score by vectors came about. Each pair of values is for the first text and for the second.
+/// The breakdown of a score from word vectors, as returned by [`Vectors::explain`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct VectorExplanation {
-    /// The words that count, the weightiest first.
+    /// The words of the first text and of the second, without stop words, highest weight first.
     pub words: [Vec<WeighedWord>; 2],
-    /// The score is the sum of these. There are none if a text has only stop words.
+    /// The parts of the score, which is the sum of their `likeness * weight`. Empty if a text has only stop words.
     pub parts: Vec<ScorePart>,
-    /// The words that are nearest to what is left of both texts, each with the lesser of its two cosines.
+    /// The vocabulary words nearest to the unmatched words of both texts, each with the smaller of its two cosines.
     pub near_both: Vec<(String, f64)>,
 }
 
-/// A word or a number of a text.
+/// A word or number from a text, with its weight in the score.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct WeighedWord {
-    /// As the text has it.
+    /// The word as it appears in the tokenized text.
     pub word: String,
-    /// The count of its stem, if that has a vector.
+    /// The corpus count of the word's stem, or `None` if the stem has no vector.
     pub count: Option<u64>,
-    /// The rarer the word, the higher.
+    /// The word's weight, which is positive, and higher for rarer words.
     pub weight: f64,
 }
 
-/// Some words of each text. They add their likeness times their weight to the score.
+/// A match between words of two texts, which adds `likeness * weight` to their score.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ScorePart {
-    /// `equal` for two words with one stem, `akin` for two whose stems start alike, and `rest` for all others that have vectors.
+    /// The kind of match: `equal` for two words with the same stem, `akin` for two words whose stems share a long
+    /// prefix, or `rest` for all remaining words that have vectors.
     pub kind: &'static str,
-    /// The words, with spaces between them.
+    /// The matched words of the first text and of the second, separated by spaces.
     pub words: [String; 2],
-    /// From 0 to 1.
+    /// The similarity of the matched words, from 0 to 1.
     pub likeness: f64,
-    /// The weights of all parts sum to at most 1.
+    /// This part's weight in the score. The weights of all parts sum to at most 1.
     pub weight: f64,
 }
 
@@ -47,41 +48,43 @@ impl ScorePart {
         Self { kind, words, likeness, weight }
     }
 
-    fn of_pair(Pair { terms, part }: &Pair) -> Self {
+    fn from_pair(Pair { terms, part }: &Pair) -> Self {
         let kind = if terms[0].stem == terms[1].stem { "equal" } else { "akin" };
         Self::new(kind, terms.map(|term| term.token.to_owned()), *part)
     }
 }
 
 impl Vectors {
-    /// The parts of the score that [`Self::related`] gives, and the `k` words that are nearest to both sides.
+    /// Returns the parts of the score that [`Self::related`] gives for `a` and `b`, and up to `k` words that are near
+    /// the unmatched words of both texts.
     pub fn explain(&self, a: &str, b: &str, k: usize) -> VectorExplanation {
         let texts = [a, b].map(|text| self.tokenizer.apply_to_str(text));
         let [a, b] = texts.each_ref().map(|text| self.terms(text));
-        let mut explanation = VectorExplanation { words: [self.weighed(&a), self.weighed(&b)], ..Default::default() };
+        let mut explanation =
+            VectorExplanation { words: [self.weighted_words(&a), self.weighted_words(&b)], ..Default::default() };
         if a.is_empty() || b.is_empty() {
             return explanation;
         }
         let Comparison { pairs, rests, rest } = self.compare([&a, &b]);
-        explanation.parts.extend(pairs.iter().map(ScorePart::of_pair));
+        explanation.parts.extend(pairs.iter().map(ScorePart::from_pair));
         if rests.iter().any(Vec::is_empty) {
             return explanation;
         }
         let words = rests.each_ref().map(|rest| rest.iter().map(|term| term.token).collect::<Vec<_>>().join(" "));
         explanation.parts.push(ScorePart::new("rest", words, rest));
-        let sums = rests.map(|rest| self.sum_of(rest));
-        let near_both = self.nearest(sums.each_ref().map(|sum| sum.direction()), a.iter().chain(&b), k, None);
+        let sums = rests.map(|rest| self.vector_sum(rest));
+        let near_both = self.nearest(sums.each_ref().map(|sum| sum.unit_vector()), a.iter().chain(&b), k, None);
         explanation.near_both = near_both.into_iter().map(|(word, cosine)| (word.to_owned(), cosine)).collect();
         explanation
     }
 
-    fn weighed(&self, terms: &[Term]) -> Vec<WeighedWord> {
-        let weighed = |term: &Term| WeighedWord {
+    fn weighted_words(&self, terms: &[Term]) -> Vec<WeighedWord> {
+        let to_word = |term: &Term| WeighedWord {
             word: term.token.to_owned(),
             count: term.row.map(|row| self.counts.get(row.into())),
             weight: term.weight,
         };
-        let mut words: Vec<_> = terms.iter().map(weighed).collect();
+        let mut words: Vec<_> = terms.iter().map(to_word).collect();
         words.sort_by(|a, b| b.weight.total_cmp(&a.weight));
         words
     }

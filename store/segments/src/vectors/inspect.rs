@@ -1,8 +1,8 @@
-//! The stored vectors, spelt out.
+//! Lists the contents of a vectors segment.
 
 use super::Vectors;
 
-/// A stem that has a vector.
+/// A handle to one stem of a vectors segment, with its count and its vector.
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     vectors: &'a Vectors,
@@ -10,7 +10,7 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    /// Its most frequent spelling.
+    /// Returns the most frequent spelling of the stem.
     pub fn word(self) -> &'a str {
         self.vectors.word(self.row)
     }
@@ -23,28 +23,28 @@ impl<'a> Entry<'a> {
         self.vectors.counts.get(self.row.into())
     }
 
-    /// Those of a vector of length 1.
+    /// Returns the components of the stem's vector, scaled to unit length.
     pub fn values(self) -> impl Iterator<Item = f32> {
         self.vectors.values(self.row)
     }
 }
 
-/// The words and the vectors that a segment stores.
+/// Access to the stems and vectors stored in [`Vectors`], for the other gramstore crates.
 pub trait InspectVectors {
     fn dimensions(&self) -> usize;
 
-    /// The number of stems, which are its unigrams.
+    /// Returns the number of stems as a one-element slice, since a vectors segment has only unigrams.
     fn ngram_counts(&self) -> &[u64];
 
-    fn entry_of_stem(&self, stem: &str) -> Option<Entry<'_>>;
+    fn entry_by_stem(&self, stem: &str) -> Option<Entry<'_>>;
 
-    /// The most frequent first.
+    /// Returns all stems, most frequent first.
     fn entries(&self) -> impl ExactSizeIterator<Item = Entry<'_>>;
 
-    /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
+    /// Returns `text` in the form that the segment stores: tokenized, lower-cased and stemmed, with single spaces.
     fn normalize(&self, text: &str) -> String;
 
-    /// Names and values that describe the segment, for people.
+    /// Returns statistics of the segment as `(label, value)` pairs, for display.
     fn facts(&self) -> Vec<(&'static str, String)>;
 }
 
@@ -57,7 +57,7 @@ impl InspectVectors for Vectors {
         std::slice::from_ref(&self.len)
     }
 
-    fn entry_of_stem(&self, stem: &str) -> Option<Entry<'_>> {
+    fn entry_by_stem(&self, stem: &str) -> Option<Entry<'_>> {
         self.stems.id(stem.as_bytes()).map(|row| Entry { vectors: self, row })
     }
 

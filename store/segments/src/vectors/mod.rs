@@ -4,14 +4,14 @@
 //!
 //! | section            | content                                                                        |
 //! |--------------------|--------------------------------------------------------------------------------|
-//! | `settings.params`  | the tokens of the corpus                                                       |
-//! | `settings.stemmer` | its name                                                                       |
-//! | `stoplist`         | [`Keywords`]                                                                   |
+//! | `settings.params`  | the corpus size in tokens                                                      |
+//! | `settings.stemmer` | the stemmer's name                                                             |
+//! | `stoplist`         | [`StopList`]                                                                   |
 //! | `stems`            | [`Vocabulary`]                                                                 |
 //! | `counts`           | [`Packed`]: each row's count                                                   |
-//! | `spellings.words`  | [`Vocabulary`]: tokens of the corpus, which so need no stemming. The first are |
-//! |                    | the most frequent one of each row, in the order of the rows                    |
-//! | `spellings.rows`   | [`Packed`]: the row of each of the others                                      |
+//! | `spellings.words`  | [`Vocabulary`]: corpus tokens, so that a query need not stem them. It starts   |
+//! |                    | with the most frequent spelling of each row, in row order                      |
+//! | `spellings.rows`   | [`Packed`]: the row of each remaining spelling                                 |
 //! | `rows`             | [`Rows`]                                                                       |
 
 mod build;
@@ -34,18 +34,21 @@ use rows::Rows;
 
 use crate::error::FormatError;
 use crate::file::{OpenSegment, SegmentFile};
-use crate::relatedness::{Keywords, Normalizer};
+use crate::relatedness::{Normalizer, StopList};
 use crate::succinct::bits::Packed;
 use crate::succinct::vocabulary::Vocabulary;
-use crate::text::{TakesText, Tokenizer};
+use crate::text::{Tokenizer, WithTokenizer};
 
-/// How related words, phrases and texts are, judged by vectors of the words that stand near theirs.
+/// Measures how related two words, phrases or texts are, using a dense vector for each frequent word stem. The vectors
+/// are derived from the words that occur near each stem in the corpus.
+///
+/// Start with [`Vectors::related`] to score a pair, or [`Vectors::similar`] to list the nearest words.
 pub struct Vectors {
     total: u64,
-    /// How many rows there are.
+    /// The number of rows, which is the number of stems.
     len: u64,
     normalizer: Normalizer,
-    stop_list: Keywords,
+    stop_list: StopList,
     stems: Vocabulary,
     counts: Packed,
     spellings: Vocabulary,
@@ -65,7 +68,7 @@ impl OpenSegment for Vectors {
             total,
             len: stems.len().into(),
             normalizer: normalizer.ok_or_else(|| settings.invalid())?,
-            stop_list: Keywords::open(&root.nested("stoplist"))?,
+            stop_list: StopList::open(&root.nested("stoplist"))?,
             counts: Packed::open(&root.nested("counts"))?,
             spellings: Vocabulary::open(&root.nested("spellings.words"))?,
             other_rows: Packed::open(&root.nested("spellings.rows"))?,
@@ -76,7 +79,7 @@ impl OpenSegment for Vectors {
     }
 }
 
-impl TakesText for Vectors {
+impl WithTokenizer for Vectors {
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self {
         Self { tokenizer, ..self }
     }
@@ -88,13 +91,13 @@ impl Vectors {
         id.checked_sub(self.stems.len()).map_or(id, |other| self.other_rows.get_narrow(other.into()) as u32)
     }
 
-    /// The row of a token that is written exactly as one in the table of spellings.
+    /// Looks up a token in the table of spellings, without normalizing it, and returns its row.
     #[inline(always)]
-    fn spelt(&self, token: &str) -> Option<u32> {
+    fn row_of_token(&self, token: &str) -> Option<u32> {
         self.spellings.id(token.as_bytes()).map(|id| self.row_of_spelling(id))
     }
 
-    /// The most frequent spelling of a row.
+    /// Returns the most frequent spelling of a row's stem.
     fn word(&self, row: u32) -> &str {
         self.spellings.word(row)
     }

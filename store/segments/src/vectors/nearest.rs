@@ -1,39 +1,42 @@
-//! The words whose vectors are nearest to some directions, by a pass over all of them.
+//! Exact nearest-neighbour search, by a linear scan over the vectors.
 
 use super::Vectors;
-use super::rows::{Direction, as_score};
+use super::rows::{UnitVector, as_score};
 use super::terms::{RARE_SHARE, Term};
 use crate::cpu::dispatch;
 use crate::top::TopK;
 
-/// The pass starts to load a vector this many before its turn.
-const ROWS_AHEAD: u32 = 16;
-/// However rare they are, this many of the most frequent words may be listed by default.
-const ALWAYS_LISTED: u32 = 10_000;
+/// The number of rows by which the scan prefetches ahead.
+const PREFETCH_ROWS: u32 = 16;
+/// The number of most frequent words that are always candidates under the default `min_count`, however low their
+/// counts.
+const MIN_DEFAULT_CANDIDATES: u32 = 10_000;
 
-/// The words that are nearest to a phrase.
+/// The words nearest to a phrase, as returned by [`Vectors::similar`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Similar<'a> {
-    /// Each in its most frequent spelling, with its cosine or else 0, the nearest first. Empty if no word of the phrase has
-    /// a vector.
+    /// The nearest words, each in its most frequent spelling and with its cosine similarity (0 if negative), nearest
+    /// first. Empty if no word of the phrase has a vector.
     pub words: Vec<(&'a str, f64)>,
-    /// The words of the phrase that have no vector, stop words aside.
+    /// The words of the phrase that have no vector, excluding stop words.
     pub unknown: Vec<String>,
 }
 
-/// A number that rises with the cosine.
+/// Maps a cosine to an integer that sorts in the same order.
 #[inline(always)]
-fn merit(cosine: f32) -> u64 {
+fn sort_key(cosine: f32) -> u64 {
     let bits = cosine.to_bits();
     u64::from(if cosine.is_sign_negative() { !bits } else { bits | 1 << 31 })
 }
 
 impl Vectors {
-    /// The `k` words that are nearest to the sum of the vectors of a phrase's words, without those words themselves.
+    /// Returns the `k` words whose vectors are nearest to the sum of the vectors of the words in `phrase`. The phrase's
+    /// own words are excluded.
     ///
-    /// Only words whose stem has at least `min_count` are listed. By default those are the 10,000 most frequent, and all
-    /// that are one in a million tokens: the vector of a rarer word is little more than those of its few neighbours.
+    /// Only words whose stem occurs at least `min_count` times are candidates, and the vector of every candidate is
+    /// read. With `None`, the candidates are the 10,000 most frequent words and all that make up at least one in a
+    /// million tokens, because the vector of a rarer word reflects little more than its few neighbours.
     pub fn similar(&self, phrase: &str, k: usize, min_count: Option<u64>) -> Similar<'_> {
         let phrase = self.tokenizer.apply_to_str(phrase);
         let terms = self.terms(&phrase);
@@ -42,25 +45,27 @@ impl Vectors {
         if unknown.len() == terms.len() {
             return Similar { words: Vec::new(), unknown };
         }
-        Similar { words: self.nearest([self.sum_of(&terms).direction()], &terms, k, min_count), unknown }
+        Similar { words: self.nearest([self.vector_sum(&terms).unit_vector()], &terms, k, min_count), unknown }
     }
 
-    /// How many rows may be listed. They are the first ones.
-    fn listed_rows(&self, min_count: Option<u64>) -> u32 {
-        let least = min_count.unwrap_or((RARE_SHARE * self.total as f64).ceil() as u64);
-        let mut low = if min_count.is_some() { 0 } else { ALWAYS_LISTED.min(self.stems.len()) };
+    /// Returns the number of rows that are candidates under `min_count`. Rows are sorted by count, so they are the
+    /// first rows.
+    fn candidate_rows(&self, min_count: Option<u64>) -> u32 {
+        let threshold = min_count.unwrap_or((RARE_SHARE * self.total as f64).ceil() as u64);
+        let mut low = if min_count.is_some() { 0 } else { MIN_DEFAULT_CANDIDATES.min(self.stems.len()) };
         let mut high = self.stems.len();
         while low < high {
             let middle = low.midpoint(high);
-            if self.counts.get(middle.into()) >= least { low = middle + 1 } else { high = middle }
+            if self.counts.get(middle.into()) >= threshold { low = middle + 1 } else { high = middle }
         }
         low
     }
 
-    /// The `k` words, other than `own`, whose least cosine with the directions is highest.
+    /// Returns the `k` words whose minimum cosine with `unit_vectors` is highest, with that cosine. The terms in `own`
+    /// are excluded.
     pub(super) fn nearest<'t, const N: usize>(
         &self,
-        directions: [Direction; N],
+        unit_vectors: [UnitVector; N],
         own: impl IntoIterator<Item = &'t Term<'t>>,
         k: usize,
         min_count: Option<u64>,
@@ -69,15 +74,15 @@ impl Vectors {
         own.sort_unstable();
         let mut best = TopK::new(k);
         dispatch!(cpu => {
-            for row in 0..self.listed_rows(min_count) {
-                self.rows.prefetch(row + ROWS_AHEAD);
+            for row in 0..self.candidate_rows(min_count) {
+                self.rows.prefetch(row + PREFETCH_ROWS);
                 let vector = self.rows.get(row);
                 let mut cosine = f32::INFINITY;
-                for direction in directions {
-                    cosine = cosine.min(direction.cosine(cpu, vector));
+                for unit_vector in unit_vectors {
+                    cosine = cosine.min(unit_vector.cosine(cpu, vector));
                 }
-                if best.may_take(merit(cosine)) && own.binary_search(&row).is_err() {
-                    best.offer(merit(cosine), (row, cosine.to_bits()));
+                if best.may_accept(sort_key(cosine)) && own.binary_search(&row).is_err() {
+                    best.offer(sort_key(cosine), (row, cosine.to_bits()));
                 }
             }
         });

@@ -6,34 +6,36 @@ use crate::cpu::dispatch;
 use crate::relatedness::Relatedness;
 use crate::text::{Revision, prose_tokens};
 
-/// The pairs of a batch that go through each stage together.
-const RUN: usize = 16;
+/// The number of pairs that a batch looks up together, so that their cache misses overlap.
+const BATCH_SIZE: usize = 16;
 
-/// The words of a text in lower case, or its marks if it has no words.
-fn plainly(text: &str, revision: Revision) -> Vec<String> {
+/// Returns the words of a text in lower case, or its punctuation if it has no words.
+fn lowercase_words(text: &str, revision: Revision) -> Vec<String> {
     let (words, marks): (Vec<_>, Vec<_>) =
         prose_tokens(text, revision).map(str::to_lowercase).partition(|token| token.contains(char::is_alphanumeric));
     if words.is_empty() { marks } else { words }
 }
 
-/// For texts that have nothing else to go by.
+/// Returns whether two non-empty texts have the same [`lowercase_words`]. This is the fallback when a text has no
+/// terms.
 fn are_equal(texts: [&str; 2], revision: Revision) -> bool {
-    let [a, b] = texts.map(|text| plainly(text, revision));
+    let [a, b] = texts.map(|text| lowercase_words(text, revision));
     !a.is_empty() && a == b
 }
 
-fn of_known_words(score: f64) -> Relatedness {
+fn known_pair(score: f64) -> Relatedness {
     Relatedness { score, known: [true; 2] }
 }
 
 impl Vectors {
-    /// How related two words, phrases or texts are. A side is known if any of its words has a vector.
+    /// Returns how related two words, phrases or texts are. A side is reported as known if any of its words has a
+    /// vector.
     ///
-    /// The score of two words is the cosine of their vectors, or 0 if that is negative. In longer texts rare words weigh
-    /// more, and equal words and numbers count even if they have no vector.
+    /// The score of two words is the cosine of their vectors, or 0 if that is negative. In longer texts rare words
+    /// weigh more, and equal words and numbers contribute even if they have no vector.
     pub fn related(&self, a: &str, b: &str) -> Relatedness {
-        match self.spelt(a).zip(self.spelt(b)) {
-            Some((a, b)) => of_known_words(dispatch!(cpu => self.rows.score(cpu, a, b))),
+        match self.row_of_token(a).zip(self.row_of_token(b)) {
+            Some((a, b)) => known_pair(dispatch!(cpu => self.rows.score(cpu, a, b))),
             None => self.related_texts(a, b),
         }
     }
@@ -52,40 +54,42 @@ impl Vectors {
         Relatedness { score, known }
     }
 
-    /// [`Self::related`] for each pair, on the calling thread. The cache misses of pairs of words overlap.
+    /// Returns the result of [`Self::related`] for each pair, computed on the calling thread. Lookups for pairs of
+    /// single words overlap their cache misses.
     pub fn related_batch<S: AsRef<str>>(&self, pairs: &[(S, S)]) -> Vec<Relatedness> {
         let mut answers = Vec::with_capacity(pairs.len());
-        let mut texts = [""; 2 * RUN];
-        for run in pairs.chunks(RUN) {
+        let mut texts = [""; 2 * BATCH_SIZE];
+        for run in pairs.chunks(BATCH_SIZE) {
             for (sides, (a, b)) in texts.as_chunks_mut().0.iter_mut().zip(run) {
                 *sides = [a.as_ref(), b.as_ref()];
             }
-            self.answer_run(&texts[..2 * run.len()], &mut answers);
+            self.related_chunk(&texts[..2 * run.len()], &mut answers);
         }
         answers
     }
 
-    /// `texts` are the sides of up to [`RUN`] pairs.
-    fn answer_run(&self, texts: &[&str], answers: &mut Vec<Relatedness>) {
+    /// Appends the results for up to [`BATCH_SIZE`] pairs to `answers`. `texts` has the two sides of each pair in
+    /// sequence.
+    fn related_chunk(&self, texts: &[&str], answers: &mut Vec<Relatedness>) {
         let rows = self.prefetched_rows(texts);
         dispatch!(cpu => {
             for (&[a, b], rows) in texts.as_chunks().0.iter().zip(rows.as_chunks().0) {
                 answers.push(match *rows {
-                    [Some(a), Some(b)] => of_known_words(self.rows.score(cpu, a, b)),
+                    [Some(a), Some(b)] => known_pair(self.rows.score(cpu, a, b)),
                     _ => self.related_texts(a, b),
                 });
             }
         });
     }
 
-    /// As [`Self::spelt`] for each text, and starts to load the vectors.
-    fn prefetched_rows(&self, texts: &[&str]) -> [Option<u32>; 2 * RUN] {
-        let words: [&[u8]; 2 * RUN] =
+    /// Returns [`Self::row_of_token`] for each text, and prefetches the vectors.
+    fn prefetched_rows(&self, texts: &[&str]) -> [Option<u32>; 2 * BATCH_SIZE] {
+        let words: [&[u8]; 2 * BATCH_SIZE] =
             std::array::from_fn(|index| texts.get(index).map_or(&[][..], |text| text.as_bytes()));
-        let mut guesses = [0; 2 * RUN];
+        let mut guesses = [0; 2 * BATCH_SIZE];
         let guesses = &mut guesses[..texts.len()];
         self.spellings.guess(&words[..texts.len()], guesses);
-        let mut rows = [None; 2 * RUN];
+        let mut rows = [None; 2 * BATCH_SIZE];
         for (row, &id) in rows.iter_mut().zip(&*guesses) {
             self.spellings.prefetch_text(id);
             let guessed = self.row_of_spelling(id as u32);
@@ -98,7 +102,8 @@ impl Vectors {
         rows
     }
 
-    /// The vector of one word, of length 1. The word may be in any spelling that has the same stem.
+    /// Returns the unit-length vector of a word's stem, or `None` if the stem has no vector. Any spelling with the same
+    /// stem gives the same vector.
     pub fn vector(&self, word: &str) -> Option<Vec<f32>> {
         self.term(&self.tokenizer.apply_to_str(word))?.row.map(|row| self.values(row).collect())
     }

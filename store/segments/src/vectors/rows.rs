@@ -1,44 +1,45 @@
-//! Vectors with a signed byte for each value. Only their directions matter, so each is scaled to fill the bytes.
+//! Stores vectors quantized to one signed byte per component. Only a vector's direction matters, so each is scaled to
+//! use the full range of a byte.
 //!
 //! | section  | content                                                                          |
 //! |----------|----------------------------------------------------------------------------------|
 //! | `params` | dimensions                                                                       |
-//! | `values` | each vector in values from -127 to 127, filled up with zeros to a multiple of 32 |
-//! | `scales` | for each an `f32`: one over its length                                           |
+//! | `values` | each vector in values from -127 to 127, padded with zeros to a multiple of 32    |
+//! | `scales` | an `f32` for each vector: the reciprocal of its length                           |
 
 use crate::cpu::{Cpu, DOT_BLOCK, dispatch};
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections, Spool};
 use crate::scratch::Scratch;
 
-/// Far more than are of use, and few enough that no product of two vectors overflows.
+/// The maximum number of dimensions. It is far more than is useful, and small enough that no dot product overflows.
 pub const MAX_DIMENSIONS: usize = 1024;
 const CACHE_LINE: usize = 64;
 
 type Block = [i8; DOT_BLOCK];
 
-/// A vector of length 1, or else of zeros.
+/// A borrowed quantized vector, which has unit length after scaling, or is all zeros.
 #[derive(Clone, Copy)]
-pub(super) struct Direction<'a> {
+pub(super) struct UnitVector<'a> {
     values: &'a [Block],
     scale: f32,
 }
 
-impl Direction<'_> {
+impl UnitVector<'_> {
     #[inline(always)]
     pub(super) fn cosine(self, cpu: impl Cpu, other: Self) -> f32 {
-        // The scales are multiplied first, so that the order of the two makes no difference.
+        // The scales are multiplied first, so that the result is exactly symmetric.
         cpu.dot(self.values, other.values) as f32 * (self.scale * other.scale)
     }
 
-    /// With the zeros that fill it up.
+    /// Returns the scaled components, including the zero padding.
     #[inline(always)]
     pub(super) fn values(self) -> impl Iterator<Item = f32> {
         self.values.as_flattened().iter().map(move |&value| f32::from(value) * self.scale)
     }
 }
 
-/// A [`Direction`] that is in no file.
+/// An owned quantized vector, which can be borrowed as a [`UnitVector`].
 pub(super) struct Quantized {
     values: Vec<Block>,
     scale: f32,
@@ -50,7 +51,7 @@ impl Quantized {
         let mut values = vec![[0; DOT_BLOCK]; vector.len().div_ceil(DOT_BLOCK)];
         let mut squares = 0;
         for (byte, value) in values.as_flattened_mut().iter_mut().zip(vector) {
-            // Zero by zero is NaN, which becomes 0.
+            // For a zero vector this is 0 / 0, and the NaN casts to 0.
             *byte = (value / largest * f32::from(i8::MAX)).round() as i8;
             squares += i32::from(*byte).pow(2);
         }
@@ -58,12 +59,12 @@ impl Quantized {
         Self { values, scale }
     }
 
-    pub(super) fn direction(&self) -> Direction<'_> {
-        Direction { values: &self.values, scale: self.scale }
+    pub(super) fn unit_vector(&self) -> UnitVector<'_> {
+        UnitVector { values: &self.values, scale: self.scale }
     }
 }
 
-/// A cosine as a score: from 0 to 1, also if it is rounded up or comes from damaged bytes.
+/// Clamps a cosine to a score from 0 to 1. Rounding or damaged bytes can give a cosine above 1, or NaN.
 #[inline(always)]
 pub(super) fn as_score(cosine: f32) -> f64 {
     if cosine > 0.0 { cosine.min(1.0).into() } else { 0.0 }
@@ -71,7 +72,7 @@ pub(super) fn as_score(cosine: f32) -> f64 {
 
 pub(super) struct Rows {
     dimensions: usize,
-    /// The bytes of a vector.
+    /// The size of one stored vector in bytes, including padding.
     stride: usize,
     values: Section,
     scales: Section,
@@ -111,12 +112,12 @@ impl Rows {
         u64::from(row) * self.stride as u64
     }
 
-    /// A row that does not exist has no values.
+    /// Returns the vector in `row`, or an empty vector if the row does not exist.
     #[inline(always)]
-    pub(super) fn get(&self, row: u32) -> Direction<'_> {
+    pub(super) fn get(&self, row: u32) -> UnitVector<'_> {
         let start = self.start(row);
         let bytes = self.values.slice(start, start + self.stride as u64);
-        Direction { values: bytemuck::cast_slice(bytes), scale: self.scales.f32(row.into()) }
+        UnitVector { values: bytemuck::cast_slice(bytes), scale: self.scales.f32(row.into()) }
     }
 
     #[inline(always)]
@@ -127,13 +128,13 @@ impl Rows {
         }
     }
 
-    /// The score of two words.
+    /// Returns the score of the words in rows `a` and `b`, from 0 to 1.
     #[inline(always)]
     pub(super) fn score(&self, cpu: impl Cpu, a: u32, b: u32) -> f64 {
         if a == b { 1.0 } else { as_score(self.get(a).cosine(cpu, self.get(b))) }
     }
 
-    /// The direction of the sum of some rows. That of one row is the row itself.
+    /// Returns the quantized sum of the vectors in `rows`. The sum of a single row equals that row exactly.
     pub(super) fn sum(&self, rows: impl Iterator<Item = u32>) -> Quantized {
         let mut sum = vec![0.0; self.stride];
         dispatch!(_cpu => {

@@ -1,4 +1,4 @@
-//! The words of a query that count, each with its weight.
+//! Splits a query into weighted terms: the words and numbers that contribute to a score.
 
 use std::borrow::Cow;
 
@@ -6,15 +6,17 @@ use super::Vectors;
 use crate::relatedness::is_stop_token;
 use crate::text::prose_tokens;
 
-/// What a sentence puts around a word. Other marks may be part of one, as in `c++`.
+/// The punctuation that is trimmed from both ends of a word. Other symbols may be part of a word, as in `c++`.
 const PUNCTUATION: [char; 16] = ['.', ',', ';', ':', '!', '?', '"', '\'', '(', ')', '[', ']', '“', '”', '‘', '’'];
-/// Words below about this count, or this share of the corpus, weigh alike: their counts are mostly chance.
+/// The smoothing count in a word's weight. Words rarer than this weigh about the same, since their counts are mostly
+/// chance.
 const RARE_COUNT: f64 = 10.0;
+/// The share of the corpus below which a word is rare. In a large corpus it replaces [`RARE_COUNT`].
 pub(super) const RARE_SHARE: f64 = 1e-6;
 
-/// A word that is no stop word, or a number.
+/// A word (other than a stop word) or a number in a query, with its weight and its row if it has a vector.
 pub(super) struct Term<'a> {
-    /// As the query has it.
+    /// The token as it appears in the query.
     pub(super) token: &'a str,
     pub(super) stem: Cow<'a, str>,
     pub(super) row: Option<u32>,
@@ -26,10 +28,10 @@ fn is_number(token: &str) -> bool {
 }
 
 impl Vectors {
-    /// The distinct terms of a text that has been through the segment's rule, in the order of their stems.
+    /// Returns the distinct terms of a text, sorted by stem. The segment's tokenizer must already have been applied.
     pub(super) fn terms<'a>(&'a self, text: &'a str) -> Vec<Term<'a>> {
-        // Whatever `similar` lists can be asked for, even with a point at its end.
-        if let Some(row) = self.spelt(text.trim()) {
+        // Any word that `similar` returns can be queried as it is, even if it ends in a full stop.
+        if let Some(row) = self.row_of_token(text.trim()) {
             return vec![self.with_vector(text.trim(), row)];
         }
         let mut terms = Vec::new();
@@ -41,7 +43,8 @@ impl Vectors {
         terms
     }
 
-    /// What stands between spaces is taken whole if it has a vector. Else it is cut at marks, and then at hyphens.
+    /// Appends the terms of a whitespace-delimited field. The field stays whole if it has a vector. Otherwise it is
+    /// split at punctuation, and then at hyphens.
     fn push_field<'a>(&'a self, field: &'a str, terms: &mut Vec<Term<'a>>) {
         if prose_tokens(field, self.tokenizer.revision).next() == Some(field) {
             return self.push_token(field, terms);
@@ -61,9 +64,9 @@ impl Vectors {
         }
     }
 
-    /// `None` for a stop word, a marker or a mark.
+    /// Returns the term for a token, or `None` for a stop word, a marker such as `<s>`, or punctuation.
     pub(super) fn term<'a>(&'a self, token: &'a str) -> Option<Term<'a>> {
-        if let Some(row) = self.spelt(token) {
+        if let Some(row) = self.row_of_token(token) {
             return Some(self.with_vector(token, row));
         }
         if is_number(token) {
@@ -87,7 +90,7 @@ impl Vectors {
         Term { token, stem: self.stems.word(row).into(), row: Some(row), weight }
     }
 
-    /// Above 0, and the higher the rarer the word is.
+    /// Returns the weight of a word with this corpus count. It is positive, and higher for rarer words.
     fn weight(&self, count: u64) -> f64 {
         let total = self.total.max(1) as f64;
         (total / (count as f64 + RARE_COUNT.max(RARE_SHARE * total))).ln_1p()

@@ -1,4 +1,4 @@
-//! The queries against their definitions, on vectors that are not quantized.
+//! Compares the queries with a naive implementation that uses unquantized vectors.
 
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -9,10 +9,11 @@ use crate::succinct::vocabulary::Words;
 use crate::testing::{reopen_segment, scratch, seeded};
 
 const TOTAL: u64 = 8_000_000;
-/// What a byte for each value may move a cosine by.
-const ROUNDING: f64 = 0.02;
+/// The error that quantizing to one byte per component may cause in a cosine.
+const TOLERANCE: f64 = 0.02;
 
-/// No two of its words are akin. Each is its own stem, and also has a spelling in capitals.
+/// A reference implementation over random vectors. No two of its words are akin. Each word is its own stem, and also
+/// has an upper-case spelling.
 struct Naive {
     words: Vec<String>,
     counts: Vec<u64>,
@@ -28,10 +29,10 @@ impl Naive {
     fn random(rng: &mut SmallRng) -> Self {
         let words = (0..rng.random_range(30..200)).map(|number| format!("w{number}")).collect();
         let dimensions = *[16, 32, 33, 100, 256].choose(rng).unwrap();
-        Self::of_words(rng, words, dimensions)
+        Self::from_words(rng, words, dimensions)
     }
 
-    fn of_words(rng: &mut SmallRng, words: Vec<String>, dimensions: usize) -> Self {
+    fn from_words(rng: &mut SmallRng, words: Vec<String>, dimensions: usize) -> Self {
         let counts = (0..words.len() as u64).map(|rank| 9000 / (rank + 1)).collect();
         let vectors = words.iter().map(|_| (0..dimensions).map(|_| rng.random_range(-0.7..1.0)).collect()).collect();
         Self { words, counts, vectors }
@@ -75,7 +76,7 @@ impl Naive {
         sum
     }
 
-    /// Each side has distinct words.
+    /// Returns the expected score of two texts, neither of which may repeat a word.
     fn related(&self, a: &[&str], b: &[&str]) -> f64 {
         let equal: f64 = a.iter().filter(|word| b.contains(word)).map(|word| self.weight(word).powi(2)).sum();
         let [rest_a, rest_b] = [(a, b), (b, a)].map(|(own, other)| {
@@ -83,8 +84,11 @@ impl Naive {
         });
         let mut rest = 0.0;
         if !rest_a.is_empty() && !rest_b.is_empty() {
-            let worth = 0.3 + 0.7 / ((a.len() * b.len()) as f64).sqrt();
-            rest = worth * cosine(&self.sum(&rest_a), &self.sum(&rest_b)) * self.length(&rest_a) * self.length(&rest_b);
+            let rest_weight = 0.3 + 0.7 / ((a.len() * b.len()) as f64).sqrt();
+            rest = rest_weight
+                * cosine(&self.sum(&rest_a), &self.sum(&rest_b))
+                * self.length(&rest_a)
+                * self.length(&rest_b);
         }
         (equal + rest) / (self.length(a) * self.length(b))
     }
@@ -101,7 +105,7 @@ fn texts_score_as_the_definition_says() {
             let [a, b] = lengths.map(|len| pool.choose_multiple(rng, len).copied().collect::<Vec<_>>());
             let untidy = format!("The {}, of {}!", b.join(" ").to_uppercase(), b[0]);
             let related = vectors.related(&a.join(" "), &untidy);
-            assert!((related.score - naive.related(&a, &b)).abs() < ROUNDING, "{a:?} {b:?} {related:?}");
+            assert!((related.score - naive.related(&a, &b)).abs() < TOLERANCE, "{a:?} {b:?} {related:?}");
             assert_eq!(related.known, [&a, &b].map(|side| side.iter().any(|word| naive.row(word).is_some())));
             assert_eq!(vectors.related(&untidy, &a.join(" ")).score, related.score);
             assert_eq!(vectors.related(&untidy, &b.join(" ")).score, 1.0);
@@ -145,20 +149,22 @@ fn the_similar_words_are_the_nearest_others() {
             assert!(similar.words.is_sorted_by(|a, b| a.1 >= b.1));
             for (&(word, found), expected) in similar.words.iter().zip(&expected) {
                 assert_eq!(word, word.to_uppercase(), "the first spelling is shown");
-                assert!((found - score(&word.to_lowercase())).abs() < ROUNDING && (found - expected).abs() < ROUNDING);
+                assert!(
+                    (found - score(&word.to_lowercase())).abs() < TOLERANCE && (found - expected).abs() < TOLERANCE
+                );
             }
         }
         assert_eq!(vectors.similar("the unseen", 5, None).words, []);
-        let least = rng.random_range(0..1000);
-        let frequent = others.iter().filter(|word| naive.counts[naive.row(word).unwrap()] >= least);
-        assert_eq!(vectors.similar(&own.join(" "), usize::MAX, Some(least)).words.len(), frequent.count());
+        let threshold = rng.random_range(0..1000);
+        let frequent = others.iter().filter(|word| naive.counts[naive.row(word).unwrap()] >= threshold);
+        assert_eq!(vectors.similar(&own.join(" "), usize::MAX, Some(threshold)).words.len(), frequent.count());
     });
 }
 
 #[test]
 fn rare_words_are_listed_only_on_request_unless_there_are_few_others() {
     seeded(1, |rng| {
-        let mut naive = Naive::of_words(rng, (0..12_000).map(|number| format!("w{number}")).collect(), 2);
+        let mut naive = Naive::from_words(rng, (0..12_000).map(|number| format!("w{number}")).collect(), 2);
         for (frequent, listed) in [(11_000, 11_000), (5, 10_000)] {
             naive.counts = (0..12_000).map(|row| if row < frequent { TOTAL / 1_000_000 } else { 3 }).collect();
             let vectors = naive.segment();
@@ -171,7 +177,7 @@ fn rare_words_are_listed_only_on_request_unless_there_are_few_others() {
 #[test]
 fn words_count_without_vectors_if_they_are_equal_or_akin() {
     seeded(1, |rng| {
-        let naive = Naive::of_words(rng, ["plant", "plan", "sea"].map(str::to_owned).into(), 8);
+        let naive = Naive::from_words(rng, ["plant", "plan", "sea"].map(str::to_owned).into(), 8);
         let vectors = naive.segment();
         let score = |a, b| vectors.related(a, b).score;
         assert_eq!([score("zork", "Zork"), score("zork", "zerk"), score("1984", "1985")], [1.0, 0.0, 0.0]);
@@ -181,7 +187,7 @@ fn words_count_without_vectors_if_they_are_equal_or_akin() {
         );
         assert_eq!([score("syria", "syrian"), score(":-)", ":-)"), score("?", "!")], [0.0, 1.0, 0.0]);
         assert!((score("syria zork", "syrian zerk") - 10.0 / 11.0 / 4.0).abs() < 1e-9);
-        assert!((score("plan", "plant") - cosine(&naive.vectors[0], &naive.vectors[1])).abs() < ROUNDING);
+        assert!((score("plan", "plant") - cosine(&naive.vectors[0], &naive.vectors[1])).abs() < TOLERANCE);
         assert_eq!(score("sea-plant", "plant sea"), 1.0);
         assert!(score("zork plant", "zork") > score("zork plant", "plant"), "the rarer word weighs more");
     });

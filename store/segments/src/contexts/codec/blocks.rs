@@ -10,27 +10,27 @@
 //! | `width` each | groups of eight packed values, the last filled up with zeros       |
 //! | 4 each       | an exception: its position in 7 bits, then its remaining bits      |
 
-use super::{Buffer, List, Stored, gaps};
+use super::{Buffer, EncodedList, List, gaps};
 use crate::cpu::width::{WidthCounts, mask};
-use crate::cpu::{Cpu, WIDEST_UNPACK};
+use crate::cpu::{Cpu, MAX_UNPACK_BITS};
 use crate::file::Section;
 use crate::succinct::bits::BitBuffer;
 
 pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;
-/// What an exception costs in bits when a width is chosen. It is more than the 32 that it takes, as
-/// patching one takes as long as unpacking a dozen values.
+/// The cost in bits charged for an exception when choosing a width. It exceeds the 32 bits that an exception occupies,
+/// because patching one takes as long as unpacking a dozen values.
 const EXCEPTION_COST: u64 = 128;
 
-/// The cheapest width among those that leave an exception's remaining bits room beside its position.
+/// Returns the cheapest packing width for which an exception's remaining bits and its position fit in 32 bits.
 fn choose_width(widths: &WidthCounts) -> u32 {
     let narrowest = widths.widest().saturating_sub(32 - POSITION_BITS);
     let cost = |&width: &u32| widths.total() * u64::from(width) + widths.wider_than(width) * EXCEPTION_COST;
-    (narrowest..=WIDEST_UNPACK).min_by_key(cost).unwrap_or(WIDEST_UNPACK)
+    (narrowest..=MAX_UNPACK_BITS).min_by_key(cost).unwrap_or(MAX_UNPACK_BITS)
 }
 
 fn encode_frame(values: impl Iterator<Item = u32> + Clone, out: &mut Vec<u8>) {
-    let widths = WidthCounts::of(values.clone().map(u64::from));
+    let widths = WidthCounts::from_values(values.clone().map(u64::from));
     let width = choose_width(&widths);
     out.extend([width as u8, widths.wider_than(width) as u8]);
 
@@ -67,7 +67,7 @@ pub(super) fn encode(list: List, out: &mut Vec<u8>) {
     }
 }
 
-/// Decodes the frame at `start`, and returns where it ends.
+/// Decodes the frame at byte offset `start` into `out`, and returns the offset of the frame's end.
 #[inline(always)]
 fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]) -> u64 {
     let [width, exceptions] = bytes.window(start).map(u32::from);
@@ -87,9 +87,10 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
     end
 }
 
-/// Returns the number of entries that it decoded.
+/// Decodes an array into `buffer`, and returns the number of entries decoded. If `wanted` (sorted ids) is given, blocks
+/// whose id range contains none of them are skipped.
 #[inline(always)]
-pub(super) fn decode(cpu: impl Cpu, stored: &Stored, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
+pub(super) fn decode(cpu: impl Cpu, stored: &EncodedList, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
     let blocks = stored.len.div_ceil(BLOCK);
     let entry = |index: usize| u32::from_le_bytes(*stored.bytes.window(stored.start + 4 * index as u64));
     let mut len = 0;

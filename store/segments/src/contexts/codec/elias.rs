@@ -3,12 +3,12 @@
 //! A value of `n` bits is `n` as a γ code and then the value without its top bit. The γ code of a number
 //! of `m` bits is `m - 1` zeros, a one, and the number without its top bit.
 
-use super::{Buffer, List, Stored};
+use super::{Buffer, EncodedList, List};
 use crate::cpu::width::mask;
 use crate::file::Section;
 use crate::succinct::bits::BitBuffer;
 
-/// Appends the code of a value that is not 0.
+/// Appends the Elias δ code of `value`, which must not be 0.
 fn push_delta(bits: &mut BitBuffer, value: u32) {
     let tail = value.ilog2();
     let length_tail = (tail + 1).ilog2();
@@ -17,10 +17,10 @@ fn push_delta(bits: &mut BitBuffer, value: u32) {
     bits.push(u64::from(value) & mask(tail), tail);
 }
 
-/// Reads the code at bit `position`, and moves past it.
+/// Decodes the Elias δ code at bit `position`, and advances `position` past it.
 #[inline(always)]
 fn read_delta(bytes: &Section, position: &mut u64) -> u32 {
-    /// A length is at most 32, so no more zeros than this lead a code that is not damaged.
+    /// The maximum number of leading zeros in a valid code, since a value has at most 32 bits.
     const MAX_ZEROS: u32 = 5;
     let bits = bytes.bits_from(*position);
     let length_tail = (bits | 1 << MAX_ZEROS).trailing_zeros();
@@ -42,7 +42,7 @@ pub(super) fn encode(list: List, out: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-pub(super) fn decode(stored: &Stored, buffer: &mut Buffer) {
+pub(super) fn decode(stored: &EncodedList, buffer: &mut Buffer) {
     let mut position = stored.start * 8;
     let mut id = u32::MAX;
     for (slot, count) in buffer.ids.as_flattened_mut()[..stored.len].iter_mut().zip(buffer.counts.as_flattened_mut()) {

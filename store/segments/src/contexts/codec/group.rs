@@ -1,10 +1,10 @@
-//! Group varints. Four values share a control byte with the length of each, less one, in two bits.
+//! Group varint coding. Four values share a control byte, which has two bits for each: its length in bytes minus one.
 //!
-//! The control bytes come first, for the gaps and the counts of four entries in turn; then the values in
-//! the same order. With the controls apart, no load has to wait for the one before. The last group is
-//! filled up with zeros.
+//! All control bytes come first, alternating between the gaps and the counts of four entries. The values follow in the
+//! same order. Storing the control bytes separately means that no load depends on the previous one. The last group is
+//! padded with zeros.
 
-use super::{Buffer, List, Stored, gaps};
+use super::{Buffer, EncodedList, List, gaps};
 use crate::cpu::Cpu;
 
 pub(super) fn encode(list: List, out: &mut Vec<u8>) {
@@ -23,7 +23,7 @@ pub(super) fn encode(list: List, out: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-pub(super) fn decode(cpu: impl Cpu, stored: &Stored, buffer: &mut Buffer) {
+pub(super) fn decode(cpu: impl Cpu, stored: &EncodedList, buffer: &mut Buffer) {
     let groups = stored.len.div_ceil(4);
     let mut position = stored.start + 2 * groups as u64;
     let controls = stored.bytes.slice(stored.start, position).as_chunks::<2>().0;

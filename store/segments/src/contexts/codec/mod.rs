@@ -1,8 +1,8 @@
-//! The bytes of one context array: increasing ids, each with a count code that is not 0.
+//! Encodes and decodes a context array: increasing context ids, each with a nonzero count code.
 //!
-//! An empty array has no bytes. A `raw` array is its ids and then its counts, 32 bits each, and is
-//! searched in place. Any other starts with its length in LEB128 and holds the gaps between its ids.
-//! `hybrid` takes [`elias`] below 8 entries, [`group`] below 128, and [`blocks`] from there on.
+//! An empty array has no bytes. A `raw` array is its ids and then its counts, 32 bits each, and is searched in place.
+//! With any other codec, an array starts with its length in LEB128 and stores the gaps between its ids. `hybrid` uses
+//! [`elias`] below 8 entries, [`group`] below 128, and [`blocks`] for longer arrays.
 
 mod blocks;
 mod elias;
@@ -12,12 +12,13 @@ use crate::cpu::Cpu;
 use crate::file::Section;
 use crate::options::Codec;
 
-/// Below this length `hybrid` saves the control bytes and the filling of a group.
-const MIN_GROUPED: usize = 8;
-/// No coding holds more entries than this in a byte.
+/// The minimum array length for which `hybrid` uses group varints. For shorter arrays, Elias codes save the control
+/// bytes and the padding of a group.
+const MIN_GROUP_VARINT_LEN: usize = 8;
+/// An upper bound on the number of entries that any codec stores in one byte.
 const MAX_ENTRIES_PER_BYTE: usize = 16;
 
-/// A context array in plain form.
+/// A decoded context array: increasing context ids, and the count code of each.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct List<'a> {
     pub ids: &'a [u32],
@@ -34,7 +35,7 @@ enum Coding {
 fn coding(codec: Codec, len: usize) -> Coding {
     match (codec, len) {
         (Codec::Raw, _) => Coding::Raw,
-        (Codec::Elias, _) | (Codec::Hybrid, ..MIN_GROUPED) => Coding::Elias,
+        (Codec::Elias, _) | (Codec::Hybrid, ..MIN_GROUP_VARINT_LEN) => Coding::Elias,
         (Codec::GroupVarint, _) | (Codec::Hybrid, ..blocks::BLOCK) => Coding::Group,
         (Codec::Hybrid, _) => Coding::Blocks,
     }
@@ -48,11 +49,11 @@ fn gaps(ids: &[u32], before: u32) -> impl Iterator<Item = u32> + Clone {
     })
 }
 
-/// LEB128, except that 0 takes no bytes.
+/// Appends an array's length in LEB128. A length of 0 appends nothing.
 fn push_length(mut len: usize, out: &mut Vec<u8>) {
     while len > 0 {
-        let goes_on = u8::from(len > 127);
-        out.push(len as u8 & 127 | goes_on << 7);
+        let has_more = u8::from(len > 127);
+        out.push(len as u8 & 127 | has_more << 7);
         len >>= 7;
     }
 }
@@ -69,16 +70,16 @@ pub(super) fn encode(codec: Codec, list: List, out: &mut Vec<u8>) {
     }
 }
 
-/// Room to decode into. It only grows, so that decoding does not clear memory.
+/// A reusable buffer for decoded arrays. It never shrinks, so that decoding does not have to zero memory.
 #[derive(Default)]
 pub(super) struct Buffer {
     ids: Vec<[u32; 8]>,
     counts: Vec<[u32; 8]>,
 }
 
-/// An array in a segment.
+/// An encoded context array in a mapped segment.
 #[derive(Clone, Copy)]
-pub(super) struct Stored<'a> {
+pub(super) struct EncodedList<'a> {
     codec: Codec,
     bytes: &'a Section,
     start: u64,
@@ -86,7 +87,7 @@ pub(super) struct Stored<'a> {
     pub(super) len: usize,
 }
 
-impl<'a> Stored<'a> {
+impl<'a> EncodedList<'a> {
     #[inline(always)]
     pub(super) fn new(codec: Codec, bytes: &'a Section, range: std::ops::Range<u64>, contexts: u64) -> Self {
         let stored = bytes.slice(range.start, range.end);
@@ -95,15 +96,17 @@ impl<'a> Stored<'a> {
         }
         let digits = 1 + stored.iter().take(4).take_while(|&&byte| byte > 127).count();
         let len = stored.iter().take(digits).rev().fold(0, |len, &byte| len << 7 | usize::from(byte & 127));
-        // A damaged length must not ask for more memory than the longest possible array would.
+        // Clamp the length, so that a damaged one allocates no more than the longest possible array would.
         let len = len.min(stored.len() * MAX_ENTRIES_PER_BYTE).min(contexts as usize);
         Self { codec, bytes, start: range.start + digits as u64, end: range.end, len }
     }
 
-    /// Starts loading the array. The hardware would find each page's stream only after several misses.
+    /// Prefetches the start of the array. The hardware prefetcher would need several misses on each page to detect the
+    /// sequential read.
     #[inline(always)]
     pub(super) fn prefetch(&self) {
-        /// By then the hardware has found the stream, and more would push the start out of the cache.
+        /// The maximum number of bytes to prefetch. Beyond it the hardware prefetcher has taken over, and more would
+        /// evict the start of the array.
         const MAX_BYTES: u64 = 1 << 14;
         let halves = if self.codec == Codec::Raw { 2 } else { 1 };
         let half = self.end.saturating_sub(self.start) / halves;
@@ -114,7 +117,7 @@ impl<'a> Stored<'a> {
         }
     }
 
-    /// A `raw` array, which needs no decoding.
+    /// Returns a `raw` array without copying it, or `None` for a codec that needs decoding.
     #[inline(always)]
     pub(super) fn in_place(&self) -> Option<List<'a>> {
         if self.codec != Codec::Raw {
@@ -126,7 +129,8 @@ impl<'a> Stored<'a> {
         Some(List { ids, counts })
     }
 
-    /// The array in plain form. With `wanted`, blocks that hold none of those ids may be left out.
+    /// Returns the decoded array, using `buffer` if needed. If `wanted` is given, blocks that contain none of those ids
+    /// may be omitted.
     #[inline(always)]
     pub(super) fn decode(&self, cpu: impl Cpu, wanted: Option<&[u32]>, buffer: &'a mut Buffer) -> List<'a> {
         if let Some(list) = self.in_place() {
@@ -157,7 +161,7 @@ mod tests {
     use crate::file::Sections;
     use crate::testing::{reopen, report_missing_simd, seeded};
 
-    /// Mostly of `32 - shift` bits, and never 0.
+    /// Returns a random nonzero value, which usually has at most `32 - shift` bits.
     fn skewed(rng: &mut impl Rng, shift: u32) -> u32 {
         let value: u32 = rng.random();
         let shift = if rng.random_bool(0.9) { shift } else { rng.random_range(0..32) };
@@ -165,7 +169,7 @@ mod tests {
     }
 
     #[test]
-    fn every_codec_gives_back_the_array() {
+    fn every_codec_round_trips() {
         report_missing_simd();
         seeded(150, |rng| {
             let len = rng.random_range(0..1500) >> rng.random_range(0..9);
@@ -185,7 +189,7 @@ mod tests {
                 let mut bytes = Vec::new();
                 encode(codec, list, &mut bytes);
                 let section = reopen(Sections::default().bytes("array", bytes), |scope| scope.section("array"));
-                let stored = Stored::new(codec, &section, 0..section.len(), u64::MAX);
+                let stored = EncodedList::new(codec, &section, 0..section.len(), u64::MAX);
                 let mut buffer = Buffer::default();
                 assert_eq!(stored.decode(Scalar, None, &mut buffer), list);
                 dispatch!(cpu => assert_eq!(stored.decode(cpu, None, &mut buffer), list));

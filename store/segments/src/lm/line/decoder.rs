@@ -42,7 +42,7 @@ impl Decoder {
         let logprob_bits = codebook.bits();
         let logprobs = Field::of(&codebook);
         if is_top {
-            let zeros = Field { mask: 0, bins: logprobs.bins.clone().emptied() };
+            let zeros = Field { mask: 0, bins: logprobs.bins.clone().without_rows() };
             return Ok(Self { logprobs, backoffs: zeros, logprob_bits, code_bits: logprob_bits });
         }
         let codebook = Codebook::open(&scope.nested("backoffs"))?;

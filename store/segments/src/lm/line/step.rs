@@ -23,11 +23,11 @@ struct Step<const LEVELS: usize>;
 
 pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
     match levels {
-        2 => Routine::of::<Step<2>>(),
-        3 => Routine::of::<Step<3>>(),
-        4 => Routine::of::<Step<4>>(),
-        5 => Routine::of::<Step<5>>(),
-        _ => Routine::of::<Step<ANY_LEVELS>>(),
+        2 => Routine::new::<Step<2>>(),
+        3 => Routine::new::<Step<3>>(),
+        4 => Routine::new::<Step<4>>(),
+        5 => Routine::new::<Step<5>>(),
+        _ => Routine::new::<Step<ANY_LEVELS>>(),
     }
 }
 

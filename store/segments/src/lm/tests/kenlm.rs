@@ -20,7 +20,7 @@ use crate::testing::scratch;
 /// Every word is a unigram, and backing off never gives a probability above 1.
 pub(super) fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
     let mut naive = NaiveModel::new(rng, corpus);
-    for word in 0..corpus.foreign_word() {
+    for word in 0..corpus.oov_word() {
         naive.weights.entry(vec![word]).or_insert(Weights { logprob: -5.0, backoff: 0.0 });
     }
     for weights in naive.weights.values_mut() {

@@ -230,7 +230,7 @@ impl<'a> Case<'a> {
         let gram = self.corpus.grams.choose(rng).unwrap();
         let history = self.naive.known(&gram[..gram.len() - 1]);
         let state = self.model.state_after(self.corpus.spell(&history));
-        let words: Vec<u32> = (0..self.corpus.foreign_word()).filter(|&word| self.naive.lists(word)).collect();
+        let words: Vec<u32> = (0..self.corpus.oov_word()).filter(|&word| self.naive.lists(word)).collect();
         let scores: Vec<Score> =
             words.iter().map(|&word| self.naive.score(&[&history[..], &[word]].concat())).collect();
         assert_eq!(self.model.score_candidates(&state, &self.ids(&words)), scores, "after {history:?}");

@@ -13,7 +13,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::search::{Bisection, Candidates, CostEstimate, Searchable};
+use super::search::{Bisection, Candidates, SearchStart, Searchable};
 use super::select::{LOAD_BITS, next_one, run_of_ones, select};
 use super::{BitWriter, Packed};
 use crate::cpu::Cpu;
@@ -35,7 +35,7 @@ pub(crate) struct EliasFano {
     zeros: Packed,
 }
 
-/// The last of no values is 0.
+/// Returns the number of values and the last value, which is 0 if there are none.
 fn len_and_last(values: impl Iterator<Item = u64>) -> (u64, u64) {
     values.fold((0, 0), |(len, _), value| (len + 1, value))
 }
@@ -93,7 +93,7 @@ impl EliasFano {
         self.len
     }
 
-    /// The last sample of either kind that is not beyond the one for value `index`.
+    /// Returns the closest sample, of ones or of zeros, at or before the 1 bit of value `index`.
     #[inline(always)]
     fn sample_before(&self, index: u64) -> Sample {
         let sample = index / ONES_STEP;
@@ -101,7 +101,7 @@ impl EliasFano {
         let next_zeros = self.ones.get_narrow(sample + 1);
         if next_zeros.wrapping_sub(zeros) > ZEROS_STEP {
             let samples = zeros / ZEROS_STEP..next_zeros / ZEROS_STEP + 1;
-            let closer = Bisection::of(samples).finish(|sample| self.zeros.get_narrow(sample) <= index);
+            let closer = Bisection::new(samples).finish(|sample| self.zeros.get_narrow(sample) <= index);
             if closer > zeros / ZEROS_STEP {
                 return Sample { ones: self.zeros.get_narrow(closer), zeros: closer.wrapping_mul(ZEROS_STEP) };
             }
@@ -109,7 +109,7 @@ impl EliasFano {
         Sample { ones: sample * ONES_STEP, zeros }
     }
 
-    /// The position in `high` of the one for value `index`.
+    /// Returns the position in `high` of the 1 bit of value `index`.
     #[inline(always)]
     fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
         self.select_from(cpu, self.sample_before(index), index)
@@ -120,7 +120,7 @@ impl EliasFano {
         select::<true>(cpu, &self.high, sample.position(), index.wrapping_sub(sample.ones))
     }
 
-    /// The first half of a [`Self::span`], which starts the loads of the second.
+    /// Runs the first half of [`Self::span`], and prefetches for the second half, [`Self::span_from`].
     #[inline(always)]
     pub(crate) fn approach(&self, index: u64) -> Sample {
         let sample = self.sample_before(index);
@@ -136,7 +136,7 @@ impl EliasFano {
         self.span_and_position(cpu, sample, index).0
     }
 
-    /// Starts loading two strides of a select.
+    /// Prefetches the first two strides of a select that starts at `sample`.
     #[inline(always)]
     fn prefetch_high(&self, sample: Sample) {
         self.high.prefetch(sample.position() / 8);
@@ -158,13 +158,13 @@ impl EliasFano {
         self.value(index, self.select_one(cpu, index))
     }
 
-    /// From value `index` to the next.
+    /// Returns the range from value `index` to value `index + 1`.
     #[inline(always)]
     pub(crate) fn span(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         self.span_from(cpu, self.sample_before(index), index)
     }
 
-    /// Also gives the position of the second value's one.
+    /// Returns the range from value `index` to the next value, and the position in `high` of that next value's 1 bit.
     #[inline(always)]
     fn span_and_position(&self, cpu: impl Cpu, sample: Sample, index: u64) -> (Range<u64>, u64) {
         let first = self.select_from(cpu, sample, index);
@@ -177,15 +177,16 @@ impl EliasFano {
         (self.value(index, first)..self.value(next, second), second)
     }
 
-    /// The values in `range` that have the high part of `value`. If there are any, the first of `range` is one.
+    /// Returns the run of values at the start of `range` that have the same high part as `value`. The caller ensures
+    /// that such a run, if it exists, starts at `range.start`.
     #[inline(always)]
     fn candidates_from(&self, range: Range<u64>, value: u64) -> Candidates {
-        let room = range.end.min(self.len).saturating_sub(range.start);
-        let run = run_of_ones(&self.high, range.start.wrapping_add(value >> self.low_width), room).min(room);
+        let max_run = range.end.min(self.len).saturating_sub(range.start);
+        let run = run_of_ones(&self.high, range.start.wrapping_add(value >> self.low_width), max_run).min(max_run);
         Candidates::new(range.start..range.start + run, 0, self.low_width, value & mask(self.low_width))
     }
 
-    /// Visits the values in `range` in order, faster than one `get` each.
+    /// Calls `visit` with the values at the indexes in `range`, in order. This is faster than a `get` for each.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         let mut position = self.select_one(cpu, range.start);
@@ -196,7 +197,7 @@ impl EliasFano {
         }
     }
 
-    /// About value `index`, from the samples alone.
+    /// Estimates value `index` by interpolating between samples.
     #[inline(always)]
     pub(crate) fn estimate(&self, index: u64) -> u64 {
         let before = self.ones.get_narrow(index / ONES_STEP);
@@ -204,13 +205,13 @@ impl EliasFano {
         before.wrapping_add(after.wrapping_sub(before).wrapping_mul(index % ONES_STEP) / ONES_STEP) << self.low_width
     }
 
-    /// Starts loading what `prefetch(index)` reads.
+    /// Prefetches the sample that `prefetch(index)` reads.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, index: u64) {
         self.ones.prefetch(index / ONES_STEP);
     }
 
-    /// Starts loading what `get(index)` reads.
+    /// Prefetches the bits that `get(index)` reads.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
         let scan_start = self.ones.get_narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
@@ -220,7 +221,7 @@ impl EliasFano {
     }
 }
 
-/// A place in `high`, by the ones and the zeros before it.
+/// A position in `high`, given as the numbers of ones and zeros before it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sample {
     ones: u64,
@@ -234,7 +235,7 @@ impl Sample {
     }
 }
 
-/// A range that is searched from its start does not start at 0, so that it has a value before it.
+/// A range passed to `start_search` must not start at index 0, because the value before it is read.
 impl Searchable for EliasFano {
     type Start = Sample;
     type Near = Sample;
@@ -249,19 +250,19 @@ impl Searchable for EliasFano {
         self.approach(first.wrapping_sub(1))
     }
 
-    /// A value that is near is settled at once, by a scan from the range's start.
+    /// Resolves the search immediately if the value is close to the range's start, by scanning from there.
     #[inline(always)]
-    fn start_search(&self, cpu: impl Cpu, start: &Sample, range: &Range<u64>, gap: u64) -> CostEstimate {
-        /// This many zeros and this many ones fit one stride of a select.
-        const NEAR: u64 = 128;
-        /// The low parts of so few values lie close to those that have just been read.
-        const SHORT: u64 = 24;
+    fn start_search(&self, cpu: impl Cpu, start: &Sample, range: &Range<u64>, gap: u64) -> SearchStart {
+        /// The maximum number of zeros to scan over. This many zeros and as many ones fit in one stride of a select.
+        const MAX_SCAN_ZEROS: u64 = 128;
+        /// The maximum range length for the scan. The low parts of so few values are close to those just read.
+        const MAX_SHORT_RANGE: u64 = 24;
         let (first, position) = self.span_and_position(cpu, *start, range.start - 1);
-        let outlook = CostEstimate::after(first.clone(), range, gap);
-        let CostEstimate::Later(value) = outlook else { return outlook };
+        let outcome = SearchStart::from_first_value(first.clone(), range, gap);
+        let SearchStart::Later(value) = outcome else { return outcome };
         let zeros = (value >> self.low_width) - (first.end >> self.low_width);
-        if zeros > NEAR || range.end - range.start > SHORT {
-            return outlook;
+        if zeros > MAX_SCAN_ZEROS || range.end - range.start > MAX_SHORT_RANGE {
+            return outcome;
         }
         let start = match zeros.checked_sub(1) {
             Some(rank) => select::<false>(cpu, &self.high, position, rank).wrapping_add(1),
@@ -269,21 +270,19 @@ impl Searchable for EliasFano {
         };
         let first = start.wrapping_sub(value >> self.low_width);
         if !range.contains(&first) {
-            return CostEstimate::Absent;
+            return SearchStart::Absent;
         }
-        self.candidates_from(first..range.end, value)
-            .finish(&self.low)
-            .map_or(CostEstimate::Absent, CostEstimate::Found)
+        self.candidates_from(first..range.end, value).finish(&self.low).map_or(SearchStart::Absent, SearchStart::Found)
     }
 
-    /// The samples of the ones, between the two samples of the zeros around the value.
+    /// Returns the samples of ones that lie between the two samples of zeros around `value`.
     #[inline(always)]
     fn samples(&self, _: &Range<u64>, value: u64) -> Bisection {
         let sample = (value >> self.low_width) / ZEROS_STEP;
         let first = self.zeros.get_narrow(sample) / ONES_STEP;
         let last = self.zeros.get_narrow(sample + 1).saturating_sub(1) / ONES_STEP;
         self.ones.prefetch(first);
-        Bisection::of(first..last.max(first) + 1)
+        Bisection::new(first..last.max(first) + 1)
     }
 
     #[inline(always)]
@@ -294,9 +293,9 @@ impl Searchable for EliasFano {
     #[inline(always)]
     fn approach_value(&self, sample: u64, value: u64) -> (Sample, u64) {
         let zeros = (value >> self.low_width) / ZEROS_STEP * ZEROS_STEP;
-        let of_zeros = Sample { ones: self.zeros.get_narrow(zeros / ZEROS_STEP), zeros };
-        let of_ones = Sample { ones: sample.wrapping_mul(ONES_STEP), zeros: self.ones.get_narrow(sample) };
-        let near = select_unpredictable(of_ones.ones > of_zeros.ones, of_ones, of_zeros);
+        let zeros_sample = Sample { ones: self.zeros.get_narrow(zeros / ZEROS_STEP), zeros };
+        let ones_sample = Sample { ones: sample.wrapping_mul(ONES_STEP), zeros: self.ones.get_narrow(sample) };
+        let near = select_unpredictable(ones_sample.ones > zeros_sample.ones, ones_sample, zeros_sample);
         self.prefetch_high(near);
         let guess = near.ones.wrapping_add(ONES_STEP / 2);
         self.low.prefetch(guess.wrapping_mul(self.low_width.into()) / 8);
@@ -314,7 +313,8 @@ impl Searchable for EliasFano {
             None => near.position(),
         };
         let first = start.wrapping_sub(high_part);
-        // The run may have begun before the range. It goes on here only if this value is of it.
+        // The run may start before the range. It extends into the range only if the range's first value has this high
+        // part.
         if first < range.start && self.select_one(cpu, range.start).wrapping_sub(range.start) != high_part {
             return Candidates::default();
         }

@@ -1,4 +1,4 @@
-//! Mostly small integers: the thesis's frequency indexer.
+//! A sequence of mostly small integers, with the large ones stored separately: the frequency indexer of Ai's thesis.
 //!
 //! `main` ([`Packed`]) holds twice the value, or twice an index in `escapes` ([`Packed`]) plus one.
 
@@ -14,9 +14,9 @@ pub(crate) struct Escaped {
 }
 
 impl Escaped {
-    /// Chooses the threshold that takes the least space.
+    /// Encodes `values`, choosing the threshold between small and large that takes the least space.
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
-        let widths = WidthCounts::of(values.clone());
+        let widths = WidthCounts::from_values(values.clone());
         let total_bits = |&width: &u32| {
             let escapes = widths.wider_than(width);
             widths.total() * u64::from(width_of(escapes).max(width) + 1) + escapes * u64::from(widths.widest())

@@ -16,15 +16,15 @@ pub(crate) use escaped::Escaped;
 pub(crate) use packed::Packed;
 pub(crate) use partitioned::Partitioned;
 pub(crate) use ranks::{CountMap, RankedCounts, rank_counts};
-pub(crate) use search::{Bisection, Candidates, CostEstimate, Searchable};
+pub(crate) use search::{Bisection, Candidates, SearchStart, Searchable};
 pub(crate) use writer::{BitBuffer, BitWriter};
 
-/// Data that is reached in two dependent loads, a directory entry and then the bits. A search that knows
-/// roughly which index it will need starts each of them early.
+/// Prefetching for data that takes two dependent loads: a directory entry, and then the bits. A search that knows
+/// roughly which index it will need can start each load early.
 pub(crate) trait Lookahead {
-    /// Starts loading what [`Self::prefetch`] reads.
+    /// Prefetches the directory entry for `index`, which [`Self::prefetch`] reads.
     fn prefetch_entry(&self, index: u64);
-    /// Starts loading the bits at `index`.
+    /// Prefetches the bits at `index`.
     fn prefetch(&self, index: u64);
 }
 
@@ -35,7 +35,7 @@ impl Lookahead for () {
     fn prefetch(&self, _: u64) {}
 }
 
-/// The running totals of `values`, starting with 0.
+/// Returns the running totals of `values`, starting with 0.
 pub(crate) fn prefix_sums(values: impl Iterator<Item = u64> + Clone) -> impl Iterator<Item = u64> + Clone {
     std::iter::once(0).chain(values).scan(0, |sum, value| {
         *sum += value;

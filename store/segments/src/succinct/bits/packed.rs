@@ -1,4 +1,5 @@
-//! Integers of one width. `params`: length, width. `bits`: the integers, back to back.
+//! A bit-packed array of fixed-width integers. `params` has the length and the width, and `bits` the integers, back to
+//! back.
 
 use super::BitWriter;
 use crate::cpu::width::width_of;
@@ -13,7 +14,7 @@ pub(crate) struct Packed {
 }
 
 impl Packed {
-    /// Packs `values` in the width of the largest.
+    /// Packs `values`, using the bit width of the largest.
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
         let width = width_of(values.clone().max().unwrap_or(0));
         let mut bits = BitWriter::new(scratch);
@@ -25,7 +26,7 @@ impl Packed {
         Self::sections(len, width, bits)
     }
 
-    /// The sections for `len` values that are already in `bits`.
+    /// Returns the sections of an array whose `len` values have already been written to `bits`.
     pub(crate) fn sections(len: u64, width: u32, bits: BitWriter) -> Sections {
         Sections::with_params(&[len, width.into()]).spool("bits", bits.finish())
     }
@@ -46,7 +47,7 @@ impl Packed {
         self.bits.wide_bits(index.wrapping_mul(self.width.into()), self.width)
     }
 
-    /// Like `get` for values known to have at most 57 bits, as ids and positions do.
+    /// Returns the value at `index`, like `get`, for arrays whose values have at most 57 bits, as ids and positions do.
     #[inline(always)]
     pub(crate) fn get_narrow(&self, index: u64) -> u64 {
         self.bits.bits(index.wrapping_mul(self.width.into()), self.width)
@@ -54,7 +55,7 @@ impl Packed {
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
-        // A load takes eight bytes, which may reach into the next line.
+        // A load reads eight bytes, which may extend into the next cache line.
         let byte = index.wrapping_mul(self.width.into()) / 8;
         self.bits.prefetch(byte);
         self.bits.prefetch(byte + 7);

@@ -6,15 +6,15 @@
 //! | `directory` | for each block and one more: its base, then its bit offset in `bits`       |
 //! | `bits`      | for each block: the high parts in unary, then the low parts                |
 //!
-//! A block's base is the last value of the block before, or 0. Its values are stored less the base.
+//! A block's base is the last value of the block before, or 0. Its values are stored minus the base.
 //! The width of the low parts follows from the two bases around the block. A block whose values all
-//! equal its base takes no bits. The last block is filled up with its last value.
+//! equal its base takes no bits. The last block is padded with its last value.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::search::{Bisection, Candidates, CostEstimate, Searchable};
+use super::search::{Bisection, Candidates, SearchStart, Searchable};
 use super::select::{LOAD_BITS, next_one, run_of_ones, select};
 use super::{BitBuffer, BitWriter};
 use crate::cpu::Cpu;
@@ -32,13 +32,13 @@ pub(crate) struct Partitioned {
     bits: Section,
 }
 
-/// A decoded directory entry.
+/// The decoded directory entry of one block.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Block {
-    /// The index of its first value.
+    /// The index in the sequence of the block's first value.
     first: u64,
     base: u64,
-    /// The block's last value less its base.
+    /// The block's last value minus its base.
     universe: u64,
     low_width: u32,
     high_start: u64,
@@ -70,41 +70,42 @@ fn write_block(bits: &mut BitBuffer, block_shift: u32, base: u64, block: &[u64])
     }
 }
 
-/// The values that one task encodes: whole blocks of any size.
+/// The number of values that one parallel task encodes. It is a multiple of every block size.
 const TASK: usize = 1 << 14;
 const TASKS_PER_THREAD: usize = 16;
 
-/// The blocks of one task, as if no values came before them.
-struct Stretch {
+/// The blocks that one task has encoded, with values and bit offsets relative to the task's start.
+struct EncodedChunk {
     bits: BitBuffer,
-    /// For each block, its last value and the end of its bits.
+    /// For each block, its last value and the offset at which its bits end.
     entries: Vec<[u64; 2]>,
 }
 
-impl Stretch {
-    fn of_gaps(block_shift: u32, mut values: Vec<u64>) -> Self {
+impl EncodedChunk {
+    fn from_gaps(block_shift: u32, mut values: Vec<u64>) -> Self {
         let mut sum = 0;
         for value in &mut values {
             sum += *value;
             *value = sum;
         }
         values.resize(values.len().next_multiple_of(1 << block_shift), sum);
-        let mut stretch = Self { bits: BitBuffer::default(), entries: Vec::new() };
+        let mut chunk = Self { bits: BitBuffer::default(), entries: Vec::new() };
         let mut base = 0;
         for block in values.chunks_exact(1 << block_shift) {
-            write_block(&mut stretch.bits, block_shift, base, block);
+            write_block(&mut chunk.bits, block_shift, base, block);
             base = block[block.len() - 1];
-            stretch.entries.push([base, stretch.bits.len()]);
+            chunk.entries.push([base, chunk.bits.len()]);
         }
-        stretch
+        chunk
     }
 }
 
 impl Partitioned {
     /// The largest value that a sequence may hold.
-    pub(crate) const MOST: u64 = (1 << 57) - 1;
+    pub(crate) const MAX_VALUE: u64 = (1 << 57) - 1;
 
-    /// A sequence of `len` values. For a range of them, `gaps` gives how far each is above the one before.
+    /// Encodes a sequence of `len` values. Given a range of indexes, `gaps` returns the difference between each value
+    /// and the previous one.
     pub(crate) fn build(
         scratch: &Scratch,
         block_shift: u32,
@@ -115,17 +116,17 @@ impl Partitioned {
         let mut entries = scratch.array::<[u64; 2]>(len.div_ceil(1 << block_shift) + 1)?;
         let mut slots = entries[1..].iter_mut();
         let mut base = 0;
-        let encode = |first: usize| Stretch::of_gaps(block_shift, gaps(first..len.min(first + TASK)));
-        let wave = TASK * TASKS_PER_THREAD * rayon::current_num_threads();
-        for first in (0..len).step_by(wave) {
-            let stretches: Vec<_> = (first..len.min(first + wave)).into_par_iter().step_by(TASK).map(encode).collect();
-            for stretch in stretches {
+        let encode = |first: usize| EncodedChunk::from_gaps(block_shift, gaps(first..len.min(first + TASK)));
+        let batch = TASK * TASKS_PER_THREAD * rayon::current_num_threads();
+        for first in (0..len).step_by(batch) {
+            let chunks: Vec<_> = (first..len.min(first + batch)).into_par_iter().step_by(TASK).map(encode).collect();
+            for chunk in chunks {
                 let before = base;
-                for (&[last, end], slot) in stretch.entries.iter().zip(&mut slots) {
+                for (&[last, end], slot) in chunk.entries.iter().zip(&mut slots) {
                     base = before + last;
                     *slot = [base, bits.len() + end];
                 }
-                bits.append(&stretch.bits);
+                bits.append(&chunk.bits);
             }
         }
 
@@ -178,14 +179,14 @@ impl Partitioned {
         Block { first: block << self.block_shift, base, universe, low_width, high_start, low_start }
     }
 
-    /// Value `index` of a block, less the base, given the position of its one.
+    /// Returns value `index` of a block minus the block's base, given the `position` of the value's 1 bit.
     #[inline(always)]
     fn relative(&self, block: &Block, index: u64, position: u64) -> u64 {
         let low = self.bits.bits(block.low_start + index * u64::from(block.low_width), block.low_width);
         position.wrapping_sub(block.high_start + index) << block.low_width | low
     }
 
-    /// From the value before `index`, or 0 at the start, to value `index`.
+    /// Returns the range from value `index - 1` (or 0 for the first value) to value `index`.
     #[inline(always)]
     pub(crate) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         self.step_in(cpu, &self.block(index >> self.block_shift), index)
@@ -206,7 +207,7 @@ impl Partitioned {
         block.base.wrapping_add(before)..block.base.wrapping_add(value)
     }
 
-    /// Visits the values in `range` in order, faster than one `step` each.
+    /// Calls `visit` with the values at the indexes in `range`, in order. This is faster than a `step` for each.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         let mut next = range.start;
@@ -231,7 +232,7 @@ impl Partitioned {
         }
     }
 
-    /// Starts loading the directory entry for value `index`.
+    /// Prefetches the directory entry for value `index`.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, index: u64) {
         let entry = self.entry(index >> self.block_shift) / 8;
@@ -239,7 +240,7 @@ impl Partitioned {
         self.directory.prefetch(entry + 16);
     }
 
-    /// Starts loading what `step(index)` reads after the directory.
+    /// Prefetches the bits that `step(index)` reads after the directory entry.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
         self.prefetch_in(&self.block(index >> self.block_shift), index);
@@ -272,35 +273,36 @@ impl Searchable for Partitioned {
         block
     }
 
-    /// A short range is settled at once, as its block is at hand.
+    /// Resolves the search immediately if the range is short and the value falls in the block that is already loaded.
     #[inline(always)]
-    fn start_search(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, gap: u64) -> CostEstimate {
-        /// The low parts of so few values lie close to those that the first step has just read.
-        const SHORT: u64 = 24;
-        let outlook = CostEstimate::after(self.step_in(cpu, block, range.start), range, gap);
-        if let CostEstimate::Later(value) = outlook
-            && range.end - range.start <= SHORT
+    fn start_search(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, gap: u64) -> SearchStart {
+        /// The maximum length of a short range. The low parts of so few values are close to those just read.
+        const MAX_SHORT_RANGE: u64 = 24;
+        let outcome = SearchStart::from_first_value(self.step_in(cpu, block, range.start), range, gap);
+        if let SearchStart::Later(value) = outcome
+            && range.end - range.start <= MAX_SHORT_RANGE
             && value.wrapping_sub(block.base) <= block.universe
         {
             return self
                 .candidates(cpu, block, range, value)
                 .finish(&self.bits)
-                .map_or(CostEstimate::Absent, CostEstimate::Found);
+                .map_or(SearchStart::Absent, SearchStart::Found);
         }
-        outlook
+        outcome
     }
 
-    /// The blocks of the range.
+    /// Returns the numbers of the blocks that overlap `range`, and prefetches their directory entries.
     #[inline(always)]
     fn samples(&self, range: &Range<u64>, _: u64) -> Bisection {
-        /// Small ids, which come early, are the most common. The rest of a long range is seldom read.
+        /// The maximum number of cache lines to prefetch. Most searches are for small ids, which come early, so the
+        /// rest of a long range is seldom read.
         const MAX_LINES: usize = 12;
         let blocks = range.start >> self.block_shift..(range.end.wrapping_sub(1) >> self.block_shift).wrapping_add(1);
         let [first, last] = [blocks.start, blocks.end].map(|block| self.entry(block) / 8);
         for byte in (first..last + 64).step_by(64).take(MAX_LINES) {
             self.directory.prefetch(byte);
         }
-        Bisection::of(blocks)
+        Bisection::new(blocks)
     }
 
     #[inline(always)]

@@ -20,10 +20,11 @@ use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
 
 const BLOCK_SHIFT: u32 = 7;
-/// The numbers of the two forms in `params`.
+/// The code in `params` for ranks stored as codewords.
 const CODEWORDS: u64 = 0;
+/// The code in `params` for ranks stored as prefix sums.
 const PREFIX_SUMS: u64 = 1;
-/// Counts below this index an array, which is small enough to stay in the cache.
+/// [`CountMap`] keeps counts below this limit in an array, which is small enough to stay in the CPU cache.
 const SMALL_COUNTS: usize = 1 << 16;
 
 pub(crate) struct RankedCounts {
@@ -36,7 +37,7 @@ enum Ranks {
     PrefixSums(Partitioned),
 }
 
-/// A number for each count. Nearly all counts are small, and those skip the hashing.
+/// A map from counts to integers. Nearly all counts are small, and those index an array instead of a hash map.
 pub(crate) struct CountMap {
     small: Vec<u64>,
     large: HashMap<u64, u64>,
@@ -58,7 +59,7 @@ impl CountMap {
     }
 }
 
-/// The distinct counts, the most common first, and the rank of each.
+/// Returns the distinct counts, most common first, and a map from each count to its rank in that list.
 pub(crate) fn rank_counts(counts: &[u64]) -> (Vec<u64>, CountMap) {
     let mut map = CountMap { small: vec![0; counts.len().min(SMALL_COUNTS)], large: HashMap::new() };
     // The map holds how often each count occurs, until the ranks are known.
@@ -92,7 +93,7 @@ impl RankedCounts {
         let sums = Partitioned::build(scratch, BLOCK_SHIFT, counts.len(), ranks_in)?;
         let mut best = Sections::with_params(&[PREFIX_SUMS]).nest("sums", sums);
 
-        // A codeword and its start take a bit each at the least.
+        // A codeword and its start take at least one bit each, so codewords cannot win below two bits per count.
         if best.len() * 8 > 2 * counts.len() as u64 {
             best = std::cmp::min_by_key(best, build_codewords(scratch, ranks), Sections::len);
         }
@@ -142,7 +143,7 @@ impl RankedCounts {
         }
     }
 
-    /// Visits the counts in `range` in order, faster than one `get` each.
+    /// Calls `visit` with the counts at the indexes in `range`, in order. This is faster than a `get` for each.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         match &self.ranks {

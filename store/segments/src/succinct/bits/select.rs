@@ -4,21 +4,22 @@ use crate::cpu::Cpu;
 use crate::cpu::width::mask;
 use crate::file::Section;
 
-/// The whole bytes that one load gives, at whichever bit it starts.
+/// The number of bits that one load is sure to provide from any bit position, rounded down to whole bytes.
 pub(super) const LOAD_BITS: u32 = 56;
 
-/// The most strides that a select takes. A scan that would go further gives position 0.
+/// The maximum number of 256-bit strides in a select. A scan that would go further returns position 0.
 const MAX_STRIDES: usize = 6;
 
-/// The position of the bit equal to `ONE` that has `rank` of its kind between `start` and itself.
+/// Returns the position of set bit number `rank` (counting from 0) at or after `start`. If `ONE` is false, it counts
+/// clear bits instead.
 ///
-/// It takes 256 bits at a stride, which is nearly always enough. A loop over words would mispredict its
-/// end on most calls.
+/// It scans 256 bits in each stride, and one stride is nearly always enough. A loop over words would mispredict its end
+/// on most calls.
 #[inline(always)]
 pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, rank: u64) -> u64 {
     /// A one in each of four 16-bit lanes. Multiplying by it sums each lane with those below.
     const LANES: u64 = 0x0001_0001_0001_0001;
-    /// Keeps a rank from a damaged file within a lane. No real one is larger.
+    /// A mask that keeps a rank from a damaged file within a lane. No valid rank is larger.
     const RANK_MASK: u64 = 0xFFF;
     let flip = if ONE { 0 } else { u64::MAX };
     let mut byte = start / 8;
@@ -44,7 +45,8 @@ pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64,
     0
 }
 
-/// The position of the first one at or after `start`, or the end of the section.
+/// Returns the position of the first set bit at or after `start`, or a position past the section's end if there is
+/// none.
 #[inline(always)]
 pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
     loop {
@@ -56,7 +58,7 @@ pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
     }
 }
 
-/// The number of consecutive ones from `start` on, counted up to about `enough`.
+/// Returns the number of consecutive set bits from `start`. Counting may stop once it has reached `enough`.
 #[inline(always)]
 pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
     let mut run = 0;

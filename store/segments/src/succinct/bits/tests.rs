@@ -1,4 +1,4 @@
-//! Each sequence against a plain vector.
+//! Compares each kind of sequence with a plain vector.
 
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -8,7 +8,7 @@ use crate::cpu::width::mask;
 use crate::cpu::{Scalar, dispatch};
 use crate::testing::{reopen, report_missing_simd, scratch, seeded};
 
-/// Non-decreasing, with stretches of equal values, of small gaps and of huge ones.
+/// Returns a random non-decreasing sequence, with runs of equal values, of small gaps and of huge gaps.
 fn monotone(rng: &mut SmallRng) -> Vec<u64> {
     let mut values = Vec::new();
     let mut value = 0;
@@ -38,15 +38,15 @@ fn check_find(rng: &mut SmallRng, values: &[u64], find: impl Fn(std::ops::Range<
 }
 
 /// Checks `start_search` on the ranges that have a value before them.
-fn check_start(rng: &mut SmallRng, values: &[u64], start: impl Fn(&std::ops::Range<u64>, u64) -> CostEstimate) {
+fn check_start(rng: &mut SmallRng, values: &[u64], start: impl Fn(&std::ops::Range<u64>, u64) -> SearchStart) {
     check_find(rng, values, |range, value| {
         let expected = range.clone().find(|&index| values[index as usize] == value);
         let before = range.start.checked_sub(1).map(|before| values[before as usize]);
         let Some(gap) = before.and_then(|before| value.checked_sub(before)) else { return expected };
         match start(&range, gap) {
-            CostEstimate::Absent => None,
-            CostEstimate::Found(index) => Some(index),
-            CostEstimate::Later(later) => expected.filter(|_| later == value),
+            SearchStart::Absent => None,
+            SearchStart::Found(index) => Some(index),
+            SearchStart::Later(later) => expected.filter(|_| later == value),
         }
     });
 }

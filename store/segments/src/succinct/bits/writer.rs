@@ -1,10 +1,10 @@
-//! Appending bits, in memory and to a section.
+//! Writers that append bits to a buffer in memory or to a section.
 
 use crate::cpu::width::mask;
 use crate::file::Spool;
 use crate::scratch::Scratch;
 
-/// Bits in memory.
+/// An append-only bit vector in memory.
 #[derive(Default)]
 pub(crate) struct BitBuffer {
     words: Vec<u64>,
@@ -13,7 +13,7 @@ pub(crate) struct BitBuffer {
 }
 
 impl BitBuffer {
-    /// Appends `value`, which must fit `width` bits, at most 64.
+    /// Appends `value` in `width` bits. The value must fit, and `width` must be at most 64.
     #[inline(always)]
     pub(crate) fn push(&mut self, value: u64, width: u32) {
         debug_assert!(width == 64 || value <= mask(width));
@@ -47,14 +47,14 @@ impl BitBuffer {
         self.pending_bits = 0;
     }
 
-    /// The bits, padded with zeros to whole bytes.
+    /// Returns the bits as bytes, with the last byte padded with zeros.
     pub(crate) fn into_bytes(self) -> impl Iterator<Item = u8> {
         let bytes = self.len().div_ceil(8) as usize;
         self.words.into_iter().chain([self.pending]).flat_map(u64::to_le_bytes).take(bytes)
     }
 }
 
-/// Bits on their way into a section.
+/// Appends bits to a [`Spool`], which becomes a section.
 pub(crate) struct BitWriter {
     spool: Spool,
     buffer: BitBuffer,
@@ -105,7 +105,7 @@ impl BitWriter {
         self.buffer.words.clear();
     }
 
-    /// The bits, padded with zeros to whole 64-bit words.
+    /// Pads the bits with zeros to whole 64-bit words, and returns the spool.
     pub(crate) fn finish(mut self) -> Spool {
         self.push(0, (64 - self.buffer.pending_bits) % 64);
         self.flush();

@@ -1,12 +1,13 @@
 //! Builds a perfect hash in passes. A pass gathers the keys of as many partitions as fit in memory, and solves them in
-//! *waves* of tasks, each while the one before is written. The result depends on none of those numbers.
+//! batches of parallel tasks. Each batch is solved while the previous one is written. The result does not depend on the
+//! number of passes, batches or tasks.
 
 use std::ops::Range;
 
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::gather::{Census, Gathered};
+use super::gather::{Gathered, KeyCounts};
 use super::keys::{KeySet, Mapped};
 use super::search::Search;
 use super::{FIRST_SLOT_SHIFT, SHIFT_BITS, Shape};
@@ -14,13 +15,13 @@ use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::scratch::{Array, Scratch};
 
-/// What a task makes stays in the processor's cache.
+/// The maximum number of partitions in one task, so that the task's output stays in the CPU cache.
 const MAX_TASK_PARTITIONS: usize = 8;
 const TASKS_PER_THREAD: usize = 8;
-/// A wave's keys take at most one part in this many of the working memory.
-const WAVE_SHARE: usize = 16;
+/// The keys of one batch may take the working memory divided by this number.
+const BATCH_MEMORY_DIVISOR: usize = 16;
 
-/// The result of a task.
+/// The output of one task: its solved partitions, their pilots, and their keys' data in slot order.
 #[derive(Default)]
 struct Solved<P> {
     partitions: Vec<Partition>,
@@ -41,11 +42,11 @@ struct Writer<S> {
 }
 
 impl<S> Writer<S> {
-    fn write<P>(&mut self, wave: Vec<Solved<P>>)
+    fn write<P>(&mut self, batch: Vec<Solved<P>>)
     where
         S: FnMut(P),
     {
-        for Solved { partitions, mut pilots, part } in wave {
+        for Solved { partitions, mut pilots, part } in batch {
             for Partition { keys, seed } in partitions {
                 let entry = self.next_slot << FIRST_SLOT_SHIFT | seed << SHIFT_BITS | keys;
                 self.partitions.write(&entry.to_le_bytes());
@@ -58,33 +59,33 @@ impl<S> Writer<S> {
     }
 }
 
-fn cut(range: Range<usize>, step: usize) -> Vec<Range<usize>> {
+fn split_range(range: Range<usize>, step: usize) -> Vec<Range<usize>> {
     range.clone().step_by(step).map(|first| first..range.end.min(first + step)).collect()
 }
 
-/// Builds the function, and hands the parts to `sink` in slot order.
+/// Builds the sections of a perfect hash over `keys`, and passes the keys' data to `sink` in slot order.
 pub(crate) fn build<K: KeySet>(
     scratch: &Scratch,
     keys: &K,
     sink: impl FnMut(K::Part) + Send,
 ) -> Result<Sections, BuildError> {
-    let census = Census::of(keys);
-    let Census { keys: len, shape, .. } = census;
+    let key_counts = KeyCounts::new(keys);
+    let KeyCounts { keys: len, shape, .. } = key_counts;
     let partitions = shape.partitions as usize;
     let bytes = len * (size_of::<u64>() + size_of::<K::Item>()) + keys.extras() * size_of::<K::Extra>();
     let fitting = scratch.working_memory() / bytes.div_ceil(partitions).max(1);
-    let wave_tasks = TASKS_PER_THREAD * rayon::current_num_threads();
-    let wave_len = (fitting / WAVE_SHARE).clamp(1, MAX_TASK_PARTITIONS * wave_tasks);
-    let passes = partitions.div_ceil(fitting.saturating_sub(2 * wave_len).max(1));
-    let runs = cut(0..partitions, partitions.div_ceil(passes));
+    let batch_tasks = TASKS_PER_THREAD * rayon::current_num_threads();
+    let batch_len = (fitting / BATCH_MEMORY_DIVISOR).clamp(1, MAX_TASK_PARTITIONS * batch_tasks);
+    let passes = partitions.div_ceil(fitting.saturating_sub(2 * batch_len).max(1));
+    let runs = split_range(0..partitions, partitions.div_ceil(passes));
 
-    let mut gathered = Gathered::new(census, &runs)?;
+    let mut gathered = Gathered::new(key_counts, &runs)?;
     let mut writer = Writer { partitions: Spool::new(scratch), pilots: Spool::new(scratch), next_slot: 0, sink };
     let mut unwritten = Vec::new();
     for run in runs {
         gathered.gather(keys, run.clone());
-        for wave in cut(run, wave_len) {
-            let tasks = cut(wave.clone(), wave.len().div_ceil(wave_tasks)).into_par_iter().with_max_len(1);
+        for batch in split_range(run, batch_len) {
+            let tasks = split_range(batch.clone(), batch.len().div_ceil(batch_tasks)).into_par_iter().with_max_len(1);
             let solve_all = || tasks.map(|task| solve(keys, shape, &gathered, task)).collect::<Result<_, _>>();
             unwritten = rayon::join(|| writer.write(unwritten), solve_all).1?;
         }
@@ -114,7 +115,8 @@ fn solve<K: KeySet>(
     Ok(solved)
 }
 
-/// Builds the function, and returns with it `item(index)` for the key of each slot.
+/// Builds a perfect hash over the `hashes` whose index passes `is_key`. Returns its sections, and an array with
+/// `item(index)` for the key in each slot.
 pub(crate) fn build_mapped<T: Pod + Send + Sync>(
     scratch: &Scratch,
     hashes: &[u64],

@@ -1,4 +1,5 @@
-//! Gathers the keys of a run of partitions in memory. The candidates are cut into slices, and a task scans one.
+//! Gathers the keys of a run of partitions in memory. The candidate keys are divided into slices, and each task scans
+//! one.
 
 use std::io;
 use std::ops::Range;
@@ -9,17 +10,18 @@ use super::Shape;
 use super::keys::{Collected, KeySet};
 use crate::scratch::Array;
 
-/// The first candidates often have the most data, so a thread takes several slices.
+/// The number of slices for each thread. Several balance the load, since the first candidates often have the most data.
 const SLICES_PER_THREAD: usize = 4;
-/// Each slice has a number for every partition.
+/// The maximum number of slices. It is limited because each slice stores a count for every partition.
 const MAX_SLICES: usize = 64;
 const MIN_SLICE_CANDIDATES: usize = 1 << 14;
 
 struct Slice<K: KeySet> {
     candidates: Range<usize>,
-    /// How many of its keys each partition has.
+    /// The number of this slice's keys in each partition.
     sizes: Vec<u32>,
-    /// Where those of each partition of the current run are in the arrays, and then the end.
+    /// For each partition of the current run, the index at which this slice's keys start in the gathered arrays,
+    /// followed by the end.
     starts: Vec<usize>,
     extras: Vec<K::Extra>,
 }
@@ -33,7 +35,8 @@ impl<K: KeySet> Slice<K> {
         Self { candidates, sizes, starts: Vec::new(), extras: Vec::new() }
     }
 
-    /// Takes the places from `first` on for the keys of `run`. Returns how many those are.
+    /// Assigns this slice's keys in the partitions `run` to the indexes from `first` on. Returns the number of those
+    /// keys.
     fn reserve(&mut self, run: Range<usize>, first: usize) -> usize {
         let mut end = first;
         self.starts.clear();
@@ -45,12 +48,12 @@ impl<K: KeySet> Slice<K> {
         end - first
     }
 
-    /// `hashes` and `items` are the places that it has reserved.
+    /// Copies this slice's keys in the partitions `run` to `hashes` and `items`, which are the ranges that it reserved.
     fn scan(&mut self, keys: &K, shape: Shape, run: Range<usize>, hashes: &mut [u64], items: &mut [K::Item]) {
         let mut next: Vec<usize> = self.starts.iter().map(|start| start - self.starts[0]).collect();
         let mut extras = std::mem::take(&mut self.extras);
         extras.clear();
-        // Choosing a chunk's keys without a branch first saves a misprediction on every other key.
+        // Filtering a chunk first, without a branch, avoids a misprediction on every other key.
         let mut chosen = [0; 1024];
         let chunks = keys.hashes()[self.candidates.clone()].chunks(chosen.len());
         for (chunk, offset) in chunks.zip(self.candidates.clone().step_by(chosen.len())) {
@@ -71,15 +74,15 @@ impl<K: KeySet> Slice<K> {
     }
 }
 
-/// All candidates, with their keys counted.
-pub(super) struct Census<K: KeySet> {
+/// The result of the counting pass over all candidates: the number of keys, in total and by slice and partition.
+pub(super) struct KeyCounts<K: KeySet> {
     pub(super) keys: usize,
     pub(super) shape: Shape,
     slices: Vec<Slice<K>>,
 }
 
-impl<K: KeySet> Census<K> {
-    pub(super) fn of(keys: &K) -> Self {
+impl<K: KeySet> KeyCounts<K> {
+    pub(super) fn new(keys: &K) -> Self {
         let candidates = keys.hashes().len();
         let slices = (SLICES_PER_THREAD * rayon::current_num_threads()).min(MAX_SLICES);
         let step = candidates.div_ceil(slices).max(MIN_SLICE_CANDIDATES);
@@ -97,28 +100,33 @@ impl<K: KeySet> Census<K> {
     }
 }
 
-/// The keys of one run after another, in the same memory.
+/// The keys of the current run of partitions. The same memory is reused for each run.
 pub(super) struct Gathered<K: KeySet> {
-    census: Census<K>,
-    /// Of the current run.
+    key_counts: KeyCounts<K>,
+    /// The first partition of the current run.
     first_partition: usize,
     hashes: Array<u64>,
     items: Array<K::Item>,
 }
 
 impl<K: KeySet> Gathered<K> {
-    /// With room for any of `runs`.
-    pub(super) fn new(census: Census<K>, runs: &[Range<usize>]) -> io::Result<Self> {
-        let most = runs.iter().map(|run| census.keys_in(run)).max().unwrap_or(0);
-        Ok(Self { census, first_partition: 0, hashes: Array::in_memory(most)?, items: Array::in_memory(most)? })
+    /// Allocates enough memory for the largest of `runs`.
+    pub(super) fn new(key_counts: KeyCounts<K>, runs: &[Range<usize>]) -> io::Result<Self> {
+        let max_keys = runs.iter().map(|run| key_counts.keys_in(run)).max().unwrap_or(0);
+        Ok(Self {
+            key_counts,
+            first_partition: 0,
+            hashes: Array::in_memory(max_keys)?,
+            items: Array::in_memory(max_keys)?,
+        })
     }
 
     pub(super) fn gather(&mut self, keys: &K, run: Range<usize>) {
-        let shape = self.census.shape;
+        let shape = self.key_counts.shape;
         let (mut hashes, mut items) = (&mut self.hashes[..], &mut self.items[..]);
         let mut tasks = Vec::new();
         let mut first = 0;
-        for slice in &mut self.census.slices {
+        for slice in &mut self.key_counts.slices {
             let len = slice.reserve(run.clone(), first);
             first += len;
             let hashes = hashes.split_off_mut(..len).unwrap_or_default();
@@ -130,12 +138,13 @@ impl<K: KeySet> Gathered<K> {
         self.first_partition = run.start;
     }
 
-    /// Replaces the two lists by the keys of a partition of the current run, in the order of the candidates.
+    /// Replaces the contents of `hashes` and `keys` with the keys of `partition`, in candidate order. The partition
+    /// must be in the current run.
     pub(super) fn read<'a>(&'a self, partition: usize, hashes: &mut Vec<u64>, keys: &mut Vec<Collected<'a, K>>) {
         let at = partition - self.first_partition;
         hashes.clear();
         keys.clear();
-        for slice in &self.census.slices {
+        for slice in &self.key_counts.slices {
             let places = slice.starts[at]..slice.starts[at + 1];
             hashes.extend_from_slice(&self.hashes[places.clone()]);
             keys.extend(self.items[places].iter().map(|&item| (item, &slice.extras[..])));

@@ -1,34 +1,35 @@
-//! What a perfect hash is built of.
+//! The input to the construction of a perfect hash.
 
 use bytemuck::Pod;
 
 use crate::error::BuildError;
 
-/// Keys with data that is to be laid out in slot order.
+/// The keys of a perfect hash, with data that the build rearranges into slot order. The keys are a subset of an indexed
+/// list of candidates.
 pub(crate) trait KeySet: Sync {
-    /// What is kept of a key until its slot is known.
+    /// The fixed-size data that is kept for a key until its slot is known.
     type Item: Pod + Send + Sync;
-    /// One of those values of which a key may have any number.
+    /// One element of a key's variable-length data, its *extras*.
     type Extra: Send + Sync;
-    /// What becomes of the keys of some partitions.
+    /// The output for a run of partitions: the data of their keys, in slot order.
     type Part: Default + Send;
 
-    /// The hash of each candidate.
+    /// Returns the hash of each candidate.
     fn hashes(&self) -> &[u64];
-    /// Whether a candidate is a key.
+    /// Returns whether the candidate at `index` is a key.
     fn is_key(&self, index: usize) -> bool;
-    /// The most that all keys have together.
+    /// Returns an upper bound on the total number of extras of all keys.
     fn extras(&self) -> usize;
-    /// Appends a key's extras. Its item has to tell where they are.
+    /// Appends the extras of the key at `index` to `extras`, and returns its item, which must record where they are.
     fn collect(&self, index: usize, extras: &mut Vec<Self::Extra>) -> Self::Item;
-    /// Called with one partition's keys after another, in slot order.
+    /// Appends the keys of one partition to `part`. Both the partitions and their keys arrive in slot order.
     fn place(&self, part: &mut Self::Part, keys: &[Collected<Self>]) -> Result<(), BuildError>;
 }
 
 /// A key's item, and the list that its extras were appended to.
 pub(crate) type Collected<'a, K> = (<K as KeySet>::Item, &'a [<K as KeySet>::Extra]);
 
-/// Keys whose data is a function of their index.
+/// A [`KeySet`] without extras, in which each key's item is a function of its index.
 pub(super) struct Mapped<'a, F, G> {
     pub(super) hashes: &'a [u64],
     pub(super) is_key: F,

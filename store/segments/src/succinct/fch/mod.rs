@@ -23,17 +23,18 @@ use crate::cpu::hashing::scale;
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
 
-/// On average. It leaves room for chance below the 4,095 keys that a shift can span.
+/// The average number of keys in a partition. It leaves a margin for random variation below the 4,095 that a shift can
+/// span.
 const KEYS_PER_PARTITION: u64 = 3500;
 const KEYS_PER_BUCKET: u64 = 5;
 const SHIFT_BITS: u32 = 12;
 const SHIFT_MASK: u64 = (1 << SHIFT_BITS) - 1;
-/// Where the first slot starts in a partition's entry, after the key count and the seed.
+/// The bit position of the first-slot field in a partition's entry, after the key count and the seed.
 const FIRST_SLOT_SHIFT: u32 = 2 * SHIFT_BITS;
-/// Of every 256 keys, those that go to the dense buckets: 60%.
+/// The number of keys out of every 256 that go to the dense buckets, which is 60%.
 const DENSE_KEYS: u64 = 154;
 
-/// How hashes map to partitions and buckets. It follows from the number of keys.
+/// The numbers of partitions and buckets, which map a hash to its bucket. They are derived from the number of keys.
 #[derive(Clone, Copy)]
 struct Shape {
     partitions: u64,
@@ -63,7 +64,8 @@ impl Shape {
     }
 }
 
-/// A key's slot before the shift. `choice` joins the seeds of the partition and the bucket.
+/// Returns a key's slot in its partition before the shift is added. `choice` combines the partition's seed with the
+/// bucket's choice of second hash.
 #[inline(always)]
 fn unshifted(hash: u64, choice: u64, keys: u64) -> u64 {
     let mixed = (hash ^ choice.wrapping_mul(0xD6E8_FEB8_6659_FD93)).wrapping_mul(0x9FB2_1C65_1E98_DF25);
@@ -90,7 +92,7 @@ impl PerfectHash {
         self.len
     }
 
-    /// The index of the pilot that a hash needs.
+    /// Returns the index of the pilot for `hash`. A pilot holds a bucket's shift and its choice of second hash.
     #[inline(always)]
     pub(crate) fn pilot_of(&self, hash: u64) -> u64 {
         self.shape.partition(hash) * self.shape.buckets + self.shape.bucket(hash)
@@ -109,11 +111,11 @@ impl PerfectHash {
         let seed = partition & (SHIFT_MASK << SHIFT_BITS);
         let choice = seed | pilot >> SHIFT_BITS;
         let slot = unshifted(hash, choice, keys) + (pilot & SHIFT_MASK);
-        // The lesser of the two is the slot modulo `keys`.
+        // The smaller of the two is the slot modulo `keys`.
         (partition >> FIRST_SLOT_SHIFT) + slot.min(slot.wrapping_sub(keys))
     }
 
-    /// The slot of a key. Any other hash gets some slot too.
+    /// Returns the slot of the key with this hash. For a hash that is not a key, returns an arbitrary slot.
     #[inline(always)]
     pub(crate) fn slot(&self, hash: u64) -> u64 {
         self.slot_with(hash, self.pilot_of(hash))
@@ -145,7 +147,7 @@ mod tests {
         });
     }
 
-    /// Every third candidate is no key. The extras of a key are its number, as often as that leaves when divided by four.
+    /// A test key set in which every third candidate is not a key. The extras of key `i` are `i % 4` copies of `i`.
     struct Repeated(Vec<u64>);
 
     impl KeySet for Repeated {

@@ -1,23 +1,24 @@
-//! The search for the shifts of one partition.
+//! Finds the pilots that give each key of one partition its own slot.
 
 use super::{SHIFT_BITS, SHIFT_MASK, Shape, unshifted};
 use crate::error::BuildError;
 
 const MAX_KEYS: usize = SHIFT_MASK as usize;
-/// Two equal hashes fail under every seed; nothing else fails under this many.
+/// The number of seeds to try for a partition. Two equal hashes fail under every seed, and nothing else fails under
+/// this many.
 const SEEDS: u64 = 64;
-/// The second hashes that the bits above a pilot's shift choose from.
+/// The number of second hashes that a pilot can choose from, with the bits above its shift.
 const CHOICES: u64 = 1 << (u16::BITS - SHIFT_BITS);
 
-/// The taken slots, written twice in a row so that a window of them never has to wrap.
-struct Taken {
+/// A bitmap of the occupied slots, stored twice in a row so that a 64-bit window never has to wrap around.
+struct SlotBitmap {
     words: [u64; 2 * MAX_KEYS.div_ceil(64) + 2],
     keys: usize,
-    /// Once only singletons are left, each takes the next free slot in line.
+    /// A cursor for buckets of one key, which are placed last and each take the next free slot.
     next_free: usize,
 }
 
-impl Taken {
+impl SlotBitmap {
     #[inline(always)]
     fn window(&self, slot: usize) -> u64 {
         ((u128::from(self.words[slot / 64 + 1]) << 64 | u128::from(self.words[slot / 64])) >> (slot % 64)) as u64
@@ -28,7 +29,7 @@ impl Taken {
         self.words[slot / 64] >> (slot % 64) & 1 == 0
     }
 
-    /// Takes all the slots, or none and returns false if one is not free when its turn comes.
+    /// Marks all `slots` as occupied. If one is already occupied or is repeated, changes nothing and returns `false`.
     #[inline(always)]
     fn take_all(&mut self, slots: &[u16]) -> bool {
         for (index, &slot) in slots.iter().enumerate() {
@@ -56,7 +57,8 @@ impl Taken {
         }
     }
 
-    /// Finds a shift that moves all of `pattern` to free slots, moves it there and takes them.
+    /// Finds a shift that moves all slots in `pattern` to free slots, applies it to `pattern`, and occupies those
+    /// slots. Returns the shift, or `None` if there is none.
     #[inline(always)]
     fn fit(&mut self, pattern: &mut [u16]) -> Option<usize> {
         let keys = self.keys;
@@ -70,12 +72,13 @@ impl Taken {
         for slot in &mut *pattern {
             *slot = wrap(usize::from(*slot) + shift) as u16;
         }
-        // Two keys of the bucket may want one slot, which no shift mends.
+        // Two keys of the bucket may have the same slot, which no shift can fix.
         let is_taken = self.take_all(pattern);
         is_taken.then_some(shift)
     }
 
-    /// Look-ahead galloping: one OR for each key of the pattern tries 64 shifts.
+    /// Returns the first shift that moves all of `pattern` to free slots. One OR for each key tests 64 shifts at once
+    /// (look-ahead galloping).
     #[inline(always)]
     fn first_fit(&self, pattern: &[u16]) -> Option<usize> {
         (0..self.keys).step_by(64).find_map(|first| {
@@ -85,13 +88,14 @@ impl Taken {
     }
 }
 
-/// Buffers that are reused from one partition to the next.
+/// The solver for one partition, with buffers that are reused from one partition to the next.
 #[derive(Default)]
 pub(super) struct Search {
     bucket_starts: Vec<u16>,
     /// The hashes and their indexes, grouped by bucket.
     grouped: Vec<(u64, u16)>,
-    /// The inverted size of each bucket that has keys, above its number.
+    /// The non-empty buckets, sorted largest first. Each entry has the bitwise NOT of the size in its high 16 bits, and
+    /// the bucket's number in its low 16.
     largest_first: Vec<u32>,
     pattern: Vec<u16>,
     /// For each slot, the index of its key.
@@ -142,9 +146,9 @@ impl Search {
         self.keys_by_slot.resize(hashes.len(), 0);
     }
 
-    /// `None` if some bucket fits nowhere under this seed.
+    /// Places all buckets under `seed`, and fills `pilots`. Returns `None` if some bucket fits nowhere.
     fn place(&mut self, seed: u64, pilots: &mut [u16]) -> Option<()> {
-        let mut taken = Taken { words: [0; _], keys: self.grouped.len(), next_free: 0 };
+        let mut taken = SlotBitmap { words: [0; _], keys: self.grouped.len(), next_free: 0 };
         for &entry in &self.largest_first {
             let bucket = usize::from(entry as u16);
             let members = &self.grouped[self.bucket_starts[bucket].into()..self.bucket_starts[bucket + 1].into()];
@@ -157,9 +161,10 @@ impl Search {
     }
 }
 
-/// Takes slots for the members of a bucket, leaves them in `pattern`, and returns the bucket's pilot.
+/// Occupies a slot for each member of a bucket, and leaves those slots in `pattern`. Returns the bucket's pilot, or
+/// `None` if the bucket fits nowhere.
 #[inline(always)]
-fn place_bucket(taken: &mut Taken, seed: u64, members: &[(u64, u16)], pattern: &mut Vec<u16>) -> Option<u16> {
+fn place_bucket(taken: &mut SlotBitmap, seed: u64, members: &[(u64, u16)], pattern: &mut Vec<u16>) -> Option<u16> {
     let keys = taken.keys as u64;
     for choice in 0..CHOICES {
         pattern.clear();

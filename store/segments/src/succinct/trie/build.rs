@@ -1,4 +1,4 @@
-//! Compresses the shape of a plain trie.
+//! Compresses the structure of a plain trie, without its values, into an Elias-Fano trie.
 
 use std::ops::Range;
 
@@ -12,15 +12,16 @@ use crate::plain::links;
 use crate::scratch::{Array, Scratch};
 use crate::succinct::bits::{EliasFano, Partitioned, prefix_sums};
 
-/// Bigrams are searched most, with remapping above all, and smaller blocks search faster.
+/// The log2 of the block size for bigram ids. Bigrams are searched most, especially with remapping, and smaller blocks
+/// are faster to search.
 const BIGRAM_BLOCK_SHIFT: u32 = 6;
 const BLOCK_SHIFT: u32 = 7;
-/// One word in this many gets a shortcut, which keeps them a small part of a small trie.
+/// One in this many words gets a shortcut, which keeps the shortcuts a small part of a small trie.
 const WORDS_PER_SHORTCUT: usize = 32;
 const MIN_SHORTCUTS: usize = 8;
-/// Shortcuts pay only while they stay in the cache.
+/// The maximum number of shortcuts. They pay off only while they stay in the CPU cache.
 const MAX_SHORTCUTS: usize = 4096;
-/// The gaps of this many ids stay in the cache.
+/// The number of ids whose gaps are computed at a time, small enough to stay in the CPU cache.
 const CHUNK: usize = 1 << 14;
 
 pub(crate) fn build(
@@ -44,11 +45,11 @@ pub(crate) fn build(
 
 struct EncodedLevel {
     sections: Sections,
-    /// Empty except for the bigrams.
+    /// The bytes of the section `trie.shortcuts`. Empty for every level except the bigrams.
     shortcuts: Vec<u8>,
 }
 
-/// The ids of `level`, and the pointers to them from its parents.
+/// Encodes the ids of `level`, and the pointers to them from the previous level.
 fn encode_level(
     scratch: &Scratch,
     levels: &[Level],
@@ -60,17 +61,17 @@ fn encode_level(
     let parents = &levels[level - 1];
     let gaps = |nodes: Range<usize>| gaps(parents, ids, nodes);
     let chunks = (0..ids.len()).step_by(CHUNK).map(|first| first..ids.len().min(first + CHUNK));
-    // No id reaches the number of words, which mostly settles this without a pass.
-    let may_overflow = ids.len() as u128 * levels[0].words.len() as u128 > Partitioned::MOST.into();
+    // Every id is below the vocabulary size, which usually rules out overflow without a pass over the ids.
+    let may_overflow = ids.len() as u128 * levels[0].words.len() as u128 > Partitioned::MAX_VALUE.into();
     let sum_of = |nodes: Range<usize>| gaps(nodes).into_iter().map(u128::from).sum::<u128>();
-    if may_overflow && chunks.clone().par_bridge().map(sum_of).sum::<u128>() > Partitioned::MOST.into() {
+    if may_overflow && chunks.clone().par_bridge().map(sum_of).sum::<u128>() > Partitioned::MAX_VALUE.into() {
         return Err(BuildError::Limit(format!("the word ids of the {order}-grams add up to more than 57 bits")));
     }
     let shortcuts = if order == 2 { shortcut_bytes(parents, ids) } else { Vec::new() };
     let block_shift = if order == 2 { BIGRAM_BLOCK_SHIFT } else { BLOCK_SHIFT };
     let encode_ids = || match coding {
         IdCoding::Partitioned => Partitioned::build(scratch, block_shift, ids.len(), gaps),
-        IdCoding::Whole => Ok(EliasFano::build(scratch, prefix_sums(chunks.flat_map(gaps)))),
+        IdCoding::EliasFano => Ok(EliasFano::build(scratch, prefix_sums(chunks.flat_map(gaps)))),
     };
     let encode_pointers = || EliasFano::build(scratch, parents.children.iter().map(|start| start as u64));
     let (pointers, ids) = rayon::join(encode_pointers, encode_ids);
@@ -79,7 +80,8 @@ fn encode_level(
     Ok(EncodedLevel { sections, shortcuts })
 }
 
-/// For the most frequent words, where their bigrams start and the value before that.
+/// Encodes the shortcuts: for each of the most frequent words, the index of its first bigram and the stored value
+/// before it.
 fn shortcut_bytes(words: &Level, ids: &[u32]) -> Vec<u8> {
     let last_ids = words.ranges().map(|bigrams| ids[bigrams].last().map_or(0, |&id| id.into()));
     let entries = words.children.iter().zip(prefix_sums(last_ids)).flat_map(|(start, before)| [start as u64, before]);
@@ -87,10 +89,10 @@ fn shortcut_bytes(words: &Level, ids: &[u32]) -> Vec<u8> {
     entries.take(2 * shortcuts).flat_map(u64::to_le_bytes).collect()
 }
 
-/// A level stores each id plus the value that the siblings before its own end with. For some of its nodes, this is how
-/// far each value is above the one before.
+/// Returns, for each of `nodes`, the difference between its stored value and the previous one. A node's stored value is
+/// its id plus the last stored value of the previous group of siblings.
 fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
-    // Where an id is the first of its siblings, this difference is replaced below.
+    // For the first node in a group of siblings, this difference is replaced below.
     let step = |node: usize| u64::from(ids[node].wrapping_sub(ids[node.saturating_sub(1)]));
     let mut gaps: Vec<u64> = nodes.clone().map(step).collect();
     let starts = parents.children.view();
@@ -100,7 +102,7 @@ fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
     gaps
 }
 
-/// The ids of each level above `remap`.
+/// Returns the remapped ids of each level above `remap`.
 fn remapped_ids(scratch: &Scratch, levels: &[Level], remap: usize) -> Result<Vec<Array<u32>>, BuildError> {
     // For each (k + 1)-gram, the node of its last k words: the context of whatever word comes next.
     let mut suffixes = links::suffixes(scratch, levels, remap)?.ok_or(BuildError::MissingSuffix)?;
@@ -108,9 +110,10 @@ fn remapped_ids(scratch: &Scratch, levels: &[Level], remap: usize) -> Result<Vec
     let mut remapped = Vec::new();
     let mut contexts = None;
     for level in remap + 1..levels.len() {
-        let of_parent = contexts.as_ref().unwrap_or(&context_after);
-        let tails = links::follow(scratch, levels, level, remap, of_parent)?.ok_or(BuildError::MissingSuffix)?;
-        let starts = links::gather_indexes(scratch, of_parent, &levels[remap - 1].children, levels[remap].words.len())?;
+        let parent_contexts = contexts.as_ref().unwrap_or(&context_after);
+        let tails = links::follow(scratch, levels, level, remap, parent_contexts)?.ok_or(BuildError::MissingSuffix)?;
+        let starts =
+            links::gather_indexes(scratch, parent_contexts, &levels[remap - 1].children, levels[remap].words.len())?;
         let (tail_of, start_of) = (tails.view(), starts.view());
         let position = |parent: usize, node: usize| (tail_of.get(node) - start_of.get(parent)) as u32;
         remapped.push(spread(scratch, &levels[level - 1], position)?);

@@ -5,19 +5,21 @@ use std::ops::Range;
 use crate::cpu::Cpu;
 use crate::error::FormatError;
 use crate::file::Scope;
-use crate::succinct::bits::{CostEstimate, EliasFano, Lookahead, Partitioned, Searchable};
+use crate::succinct::bits::{EliasFano, Lookahead, Partitioned, SearchStart, Searchable};
 
-/// The children of one node.
+/// The range of nodes that are the children of one parent.
 #[derive(Clone, Default)]
 pub(super) struct Siblings {
     pub(super) nodes: Range<u64>,
-    /// The value before the first, where a shortcut tells it.
+    /// The stored value before the first sibling, if a shortcut provides it.
     pub(super) base: Option<u64>,
 }
 
 impl Siblings {
-    /// The indexes of those that may have `id`, in a sequence where the first node has `first_index`. Ids increase, so none
-    /// is below its position. That leaves few siblings for the frequent words, whose ids are small.
+    /// Returns the sequence indexes of the siblings that may have `id`, where node 0 is at `first_index`.
+    ///
+    /// Sibling ids are strictly increasing, so an id is never below its position. That leaves few candidates for
+    /// frequent words, whose ids are small.
     #[inline(always)]
     pub(super) fn indexes(&self, first_index: u64, id: u32) -> Range<u64> {
         let start = self.nodes.start.min(self.nodes.end);
@@ -25,20 +27,21 @@ impl Siblings {
     }
 }
 
-/// How a trie stores its ids. The number is that in `trie.params`.
+/// How a trie encodes its ids. The discriminant is stored in `trie.params`.
 #[derive(Clone, Copy)]
 pub(crate) enum IdCoding {
-    Whole = 0,
+    EliasFano = 0,
     Partitioned = 1,
 }
 
 pub(super) enum Ids {
     Partitioned(Partitioned),
-    /// Starts with an extra 0, so that every value has one before it.
-    Whole(EliasFano),
+    /// A single Elias-Fano sequence. It starts with an extra 0, so that every value has a predecessor.
+    EliasFano(EliasFano),
 }
 
-/// Evaluates `$body` for the sequence of some [`Ids`], and the index that their first node has in it.
+/// Evaluates `$body` with `$sequence` bound to the sequence inside an [`Ids`], and `$first_index` to the index of node
+/// 0 in it.
 macro_rules! with_sequence {
     ($ids:expr, $sequence:ident, $first_index:ident => $body:expr) => {
         match $ids {
@@ -46,7 +49,7 @@ macro_rules! with_sequence {
                 let $first_index = 0;
                 $body
             }
-            Ids::Whole($sequence) => {
+            Ids::EliasFano($sequence) => {
                 let $first_index = 1;
                 $body
             }
@@ -59,7 +62,7 @@ impl Ids {
     pub(super) fn open(scope: &Scope, coding: IdCoding) -> Result<Self, FormatError> {
         Ok(match coding {
             IdCoding::Partitioned => Self::Partitioned(Partitioned::open(scope)?),
-            IdCoding::Whole => Self::Whole(EliasFano::open(scope)?),
+            IdCoding::EliasFano => Self::EliasFano(EliasFano::open(scope)?),
         })
     }
 
@@ -67,24 +70,26 @@ impl Ids {
     pub(super) fn len(&self) -> u64 {
         match self {
             Self::Partitioned(sequence) => sequence.len(),
-            Self::Whole(sequence) => sequence.len().saturating_sub(1),
+            Self::EliasFano(sequence) => sequence.len().saturating_sub(1),
         }
     }
 
-    /// From the value before `index` to its own.
+    /// Returns the range from the previous node's stored value to that of node `index`.
     #[inline(always)]
     pub(super) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         match self {
             Self::Partitioned(sequence) => sequence.step(cpu, index),
-            Self::Whole(sequence) => sequence.span(cpu, index),
+            Self::EliasFano(sequence) => sequence.span(cpu, index),
         }
     }
 
-    /// The node with `id` among `siblings`. Starts loading `ahead` where that node is likely to be.
+    /// Returns the node among `siblings` that has `id`, or `None`. Prefetches the data in `ahead` for the node's likely
+    /// position.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
         with_sequence!(self, sequence, first_index => {
-            find_in(cpu, sequence, siblings.indexes(first_index, id), siblings.base, id, ahead).map(|index| index.wrapping_sub(first_index))
+            find_in(cpu, sequence, siblings.indexes(first_index, id), siblings.base, id, ahead)
+                .map(|index| index.wrapping_sub(first_index))
         })
     }
 
@@ -97,21 +102,22 @@ impl Ids {
         let visit = |value: u64| visit(value.wrapping_sub(base) as u32);
         match self {
             Self::Partitioned(sequence) => sequence.for_each(cpu, range, visit),
-            Self::Whole(sequence) => sequence.for_each(cpu, range.start + 1..range.end + 1, visit),
+            Self::EliasFano(sequence) => sequence.for_each(cpu, range.start + 1..range.end + 1, visit),
         }
     }
 
-    /// Starts loading the samples for `index`.
+    /// Prefetches the samples for `index`.
     #[inline(always)]
     pub(super) fn prefetch_entry(&self, index: u64) {
         match self {
             Self::Partitioned(sequence) => sequence.prefetch_entry(index),
-            Self::Whole(sequence) => sequence.prefetch_entry(index),
+            Self::EliasFano(sequence) => sequence.prefetch_entry(index),
         }
     }
 }
 
-/// The index of `id` more than `base`, which is the value before `range`.
+/// Returns the index in `range` of the value `base + id`, or `None`. `base` is the value before `range`, and is read
+/// from the sequence if it is not given.
 #[inline(always)]
 fn find_in(
     cpu: impl Cpu,
@@ -121,12 +127,12 @@ fn find_in(
     id: u32,
     ahead: &impl Lookahead,
 ) -> Option<u64> {
-    /// Nodes this close mostly have their data in the same cache lines.
-    const NEAR: u64 = 48;
+    /// The maximum length of a range whose nodes usually have their data in the same cache lines.
+    const MAX_SHORT_RANGE: u64 = 48;
     if range.is_empty() {
         return None;
     }
-    let is_short = range.end - range.start <= NEAR;
+    let is_short = range.end - range.start <= MAX_SHORT_RANGE;
     if is_short {
         ahead.prefetch_entry(range.start);
     }
@@ -138,9 +144,9 @@ fn find_in(
                 ahead.prefetch(range.start);
             }
             match sequence.start_search(cpu, &start, &range, id.into()) {
-                CostEstimate::Absent => return None,
-                CostEstimate::Found(index) => return Some(index),
-                CostEstimate::Later(value) => value,
+                SearchStart::Absent => return None,
+                SearchStart::Found(index) => return Some(index),
+                SearchStart::Later(value) => value,
             }
         }
     };

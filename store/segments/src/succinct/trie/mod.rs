@@ -1,12 +1,12 @@
-//! The shape of an Elias-Fano trie, which the count and the model layouts share. A node is its
-//! position in its level, and the unigram with word id `w` is node `w` of level 0.
+//! The structure of an Elias-Fano trie, without values, shared by the layouts for counts and for models. A node is
+//! identified by its position in its level, and the unigram with word id `w` is node `w` of level 0.
 //!
 //! | section       | content                                                                     |
 //! |---------------|-----------------------------------------------------------------------------|
 //! | `trie.params` | order, 1 if the ids are partitioned, context length of the remapping        |
 //! | `trie.shortcuts` | for the first words and one more: where their bigrams start, and the sum before |
 //! | `pointers.N`  | [`EliasFano`]: where the children of each N-gram start, then the end        |
-//! | `ids.N`       | the id of each N-gram, plus the sum that the range before its own ends with |
+//! | `ids.N`       | each N-gram's id, plus the last stored value of the previous sibling group  |
 //!
 //! An n-gram's id is its last word. With remapping of length k, the id of an n-gram longer than
 //! k + 1 is the position of its last word among the children of the k words before it.
@@ -32,10 +32,10 @@ use crate::options::MAX_REMAP;
 use crate::plain::grams::MAX_ORDER;
 use crate::succinct::bits::{EliasFano, Lookahead};
 
-/// A shortcut is two 64-bit fields.
+/// The size of one shortcut, which has two 64-bit fields.
 const SHORTCUT_BYTES: u64 = 16;
 
-/// The way from one level to the next.
+/// The edges from one level to the next: the child pointers of its nodes, and the ids of those children.
 struct Edges {
     pointers: EliasFano,
     ids: Ids,
@@ -54,7 +54,8 @@ impl Lookahead for Edges {
     }
 }
 
-/// What a search needs of a node once it is found: its children, or else its value.
+/// The data to prefetch for the node that a search is about to find: its children if `edges` is set, and otherwise its
+/// value.
 struct Next<'a, V> {
     edges: Option<&'a Edges>,
     value: &'a V,
@@ -81,7 +82,7 @@ impl<V: Lookahead> Lookahead for Next<'_, V> {
 pub(crate) struct Trie {
     edges: Vec<Edges>,
     shortcuts: Section,
-    /// The last level whose ids are plain words.
+    /// The last level whose ids are word ids, and not remapped.
     last_plain: usize,
 }
 
@@ -89,7 +90,7 @@ pub(crate) struct Trie {
 #[derive(Clone, Copy)]
 pub(crate) struct Child {
     pub(crate) node: u64,
-    /// Its position among its siblings.
+    /// The node's position among its siblings.
     pub(crate) position: u32,
 }
 
@@ -98,7 +99,7 @@ impl Trie {
         let scope = root.nested("trie");
         let [order, partitioned, remap] = scope.params()?;
         scope.ensure((1..=MAX_ORDER as u64).contains(&order) && remap <= MAX_REMAP as u64)?;
-        let coding = if partitioned == 0 { IdCoding::Whole } else { IdCoding::Partitioned };
+        let coding = if partitioned == 0 { IdCoding::EliasFano } else { IdCoding::Partitioned };
         let mut edges = Vec::new();
         let mut parents = u64::from(vocabulary_len);
         for order in 1..order {
@@ -123,7 +124,7 @@ impl Trie {
         self.last_plain
     }
 
-    /// The children of a node in `level`, which is not the top.
+    /// Returns the children of a node in `level`, which must not be the last level.
     #[inline(always)]
     pub(crate) fn children(&self, cpu: impl Cpu, level: usize, node: u64) -> Range<u64> {
         let Edges { pointers, ids } = &self.edges[level];
@@ -131,7 +132,8 @@ impl Trie {
         range.start..range.end.min(ids.len())
     }
 
-    /// Most searches start with one of the most frequent words. Their shortcuts save two selects.
+    /// Returns whether a node has a shortcut to its children. Only the most frequent words do: most searches start with
+    /// one of them, and a shortcut saves two selects.
     #[inline(always)]
     fn has_shortcut(&self, level: usize, node: u64) -> bool {
         level == 0 && node + 1 < self.shortcuts.len() / SHORTCUT_BYTES
@@ -151,8 +153,8 @@ impl Trie {
         Siblings { nodes: self.children(cpu, level, node), base: None }
     }
 
-    /// The child with `id` of a node in `level`, which is not the top. Unless the search `goes_on` from the
-    /// child, what is loaded ahead is its `value`.
+    /// Returns the child with `id` of a node in `level`, which must not be the last level. Prefetches that child's own
+    /// children if `will_descend` is true, and otherwise its entry in `value`.
     #[inline(always)]
     pub(crate) fn child(
         &self,
@@ -160,16 +162,16 @@ impl Trie {
         level: usize,
         node: u64,
         id: u32,
-        goes_on: bool,
+        will_descend: bool,
         value: &impl Lookahead,
     ) -> Option<Child> {
         let siblings = self.siblings(cpu, level, node);
-        let next = Next { edges: self.edges.get(level + 1).filter(|_| goes_on), value };
+        let next = Next { edges: self.edges.get(level + 1).filter(|_| will_descend), value };
         let found = self.edges[level].ids.find(cpu, &siblings, id, &next)?;
         Some(Child { node: found, position: found.wrapping_sub(siblings.nodes.start) as u32 })
     }
 
-    /// Starts loading the way to a word's children.
+    /// Prefetches the shortcut or the pointers that lead to a word's children.
     #[inline(always)]
     pub(crate) fn prefetch_children(&self, word: u32) {
         if u64::from(word) < self.shortcuts.len() / SHORTCUT_BYTES {
@@ -179,7 +181,7 @@ impl Trie {
         }
     }
 
-    /// The node of some words whose ids are all plain.
+    /// Finds the node of an n-gram that is short enough to have no remapped ids. Returns `None` if it is absent.
     #[inline(always)]
     fn find_plain(&self, cpu: impl Cpu, words: &[u32]) -> Option<Child> {
         let mut found = Child { node: words[0].into(), position: 0 };
@@ -189,7 +191,8 @@ impl Trie {
         Some(found)
     }
 
-    /// The id of the last of `words`.
+    /// Returns the id that the trie uses for the last of `words`, which is remapped above the plain levels. Returns
+    /// `None` if the suffix needed for remapping is absent.
     #[inline(always)]
     fn id_of(&self, cpu: impl Cpu, words: &[u32]) -> Option<u32> {
         let level = words.len() - 1;
@@ -200,14 +203,15 @@ impl Trie {
         })
     }
 
-    /// The node of `words`, given the node of all but the last.
+    /// Returns the node of the n-gram `words`, given the node of its prefix as `parent`, or `None` if it is absent.
     #[inline(always)]
     pub(crate) fn extend(&self, cpu: impl Cpu, parent: u64, words: &[u32]) -> Option<u64> {
         let id = self.id_of(cpu, words)?;
         Some(self.child(cpu, words.len() - 2, parent, id, true, &())?.node)
     }
 
-    /// The node of an n-gram of at most the trie's order, whose `value` the caller will want.
+    /// Returns the node of the n-gram `words`, or `None` if it is absent, and prefetches its entry in `value`. The
+    /// n-gram must not be longer than the trie's order.
     #[inline(always)]
     pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
         let mut remapped;
@@ -223,8 +227,10 @@ impl Trie {
         Some(node)
     }
 
-    /// The ids of `words`. Each that is remapped takes a search of the plain levels. An n-gram that is asked for and absent
-    /// has mostly a known history and a new word, so those go from the end.
+    /// Converts `words` to the trie's ids, or returns `None` if that shows the n-gram to be absent.
+    ///
+    /// Each remapped id takes a search of the plain levels. The last word goes first, because an absent n-gram usually
+    /// has a known history and a new last word.
     #[inline(always)]
     fn remap<'i>(&self, cpu: impl Cpu, words: &[u32], ids: &'i mut [u32]) -> Option<&'i [u32]> {
         for &word in &words[..words.len() - self.last_plain] {
@@ -236,7 +242,7 @@ impl Trie {
         Some(ids)
     }
 
-    /// Appends the last word of each of `children`, which are those of the n-gram `words`.
+    /// Appends the last word of each of `children` to `out`. They must be the children of the n-gram `words`.
     #[inline(always)]
     pub(crate) fn child_words(&self, cpu: impl Cpu, words: &[u32], children: Range<u64>, out: &mut Vec<u32>) {
         let first = out.len();

@@ -1,4 +1,4 @@
-//! Lists the n-grams that fit a pattern, depth first.
+//! Lists the n-grams that match a pattern, depth first.
 
 use std::ops::Range;
 
@@ -6,9 +6,10 @@ use super::Trie;
 use crate::cpu::{Cpu, dispatch};
 
 impl Trie {
-    /// Visits the n-grams that fit `pattern`, in the order of their word ids, as groups of siblings:
-    /// the words before the last, the nodes, and the last words. A fixed word visits one child only. A dead end is
-    /// visited as an empty group, so that the visitor can stop a search that finds nothing.
+    /// Visits the n-grams that match `pattern`, in word id order. `None` in the pattern is a wildcard.
+    ///
+    /// `visit(prefix, nodes, last_words)` is called for each group of siblings, and a fixed word selects only one
+    /// child. A dead end is visited as an empty group, so that the visitor can cancel a search that finds nothing.
     pub(crate) fn search<E>(
         &self,
         vocabulary_len: u32,
@@ -29,12 +30,12 @@ struct Search<'a> {
     vocabulary_len: u32,
     pattern: &'a [Option<u32>],
     path: Vec<u32>,
-    /// Room for the last words at each depth.
+    /// A reusable buffer of last words for each depth.
     buffers: Vec<Vec<u32>>,
 }
 
 impl Search<'_> {
-    /// The children of the path that fit the pattern, with their last words put in `found`.
+    /// Returns the children of the current path that match the pattern, and appends their last words to `found`.
     #[inline(always)]
     fn candidates(&mut self, cpu: impl Cpu, parent: u64, found: &mut Vec<u32>) -> Range<u64> {
         let depth = self.path.len();
@@ -44,7 +45,7 @@ impl Search<'_> {
                 return 0..self.vocabulary_len.into();
             }
             let children = self.trie.children(cpu, depth - 1, parent);
-            // More children than words is damage, and would take all memory.
+            // Only a damaged file has more children than words. Clamp the range, or it could exhaust memory.
             let children = children.start..children.end.min(children.start.saturating_add(self.vocabulary_len.into()));
             self.trie.child_words(cpu, &self.path, children.clone(), found);
             return children;

@@ -1,21 +1,22 @@
-//! One step down for many nodes of a level. All take each stage together, so that their cache misses overlap.
+//! Descends one level from many nodes at once. All searches run each stage together, so that their cache misses
+//! overlap.
 
 use std::ops::Range;
 
 use super::ids::{Ids, Siblings, with_sequence};
 use super::{Child, Edges, Trie};
 use crate::cpu::Cpu;
-use crate::succinct::bits::{Bisection, Candidates, CostEstimate, Sample, Searchable};
+use crate::succinct::bits::{Bisection, Candidates, Sample, SearchStart, Searchable};
 
-/// The node of a search that has failed.
-pub(super) const LOST: u64 = u64::MAX;
+/// The value of `Walk::node` after a search has failed.
+pub(super) const NOT_FOUND: u64 = u64::MAX;
 
-/// A search for the child of `node` that has `id`, which leaves that child in `node`.
+/// A search for the child of `node` that has `id`. [`Trie::step_all`] replaces `node` with that child.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Walk {
     pub(crate) node: u64,
     pub(crate) id: u32,
-    /// The caller's number for it.
+    /// An identifier that the caller chooses, to match the result with its query.
     pub(crate) ticket: u32,
     first_sibling: u64,
 }
@@ -28,7 +29,7 @@ impl Walk {
 
     #[inline(always)]
     pub(crate) fn is_found(&self) -> bool {
-        self.node != LOST
+        self.node != NOT_FOUND
     }
 
     #[inline(always)]
@@ -37,7 +38,7 @@ impl Walk {
     }
 }
 
-/// A walk that the start of its siblings does not settle.
+/// A walk that must search beyond the start of its siblings.
 #[derive(Clone, Default)]
 struct Pending {
     walk: usize,
@@ -45,12 +46,12 @@ struct Pending {
     value: u64,
 }
 
-/// Room for `N` walks. `N` is a power of two, so that a remainder proves an index to be in bounds.
+/// The intermediate state of up to `N` walks. `N` is a power of two, so that a cheap `% N` replaces bounds checks.
 struct Stages<S: Searchable, const N: usize> {
     pointers: [Sample; N],
     siblings: [Siblings; N],
     starts: [S::Start; N],
-    /// The walks whose siblings have no shortcut, and later the bisections that are still open.
+    /// The indexes of the walks that have no shortcut, and later of the binary searches that are unfinished.
     chosen: [u16; N],
     pending: [Pending; N],
     samples: [Bisection; N],
@@ -59,7 +60,7 @@ struct Stages<S: Searchable, const N: usize> {
 }
 
 impl Trie {
-    /// Takes each walk from its node in `level` to a child, or to [`LOST`], `N` at a time.
+    /// Moves each walk from its node in `level` to the child with its id, or to [`NOT_FOUND`], `N` walks at a time.
     #[inline(always)]
     pub(crate) fn step_all<const N: usize>(&self, cpu: impl Cpu, level: usize, walks: &mut [Walk]) {
         if walks.is_empty() {
@@ -96,7 +97,7 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
         let Edges { pointers, ids } = &trie.edges[level];
         let mut chosen = 0;
         for (index, (walk, siblings)) in walks.iter().zip(&mut self.siblings).enumerate() {
-            // A walk without a shortcut reads some other, which costs less than a branch.
+            // A walk without a shortcut reads a meaningless one, overwritten below, which is cheaper than a branch.
             if level == 0 {
                 *siblings = trie.shortcut(walk.node);
             }
@@ -115,14 +116,15 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
         }
     }
 
-    /// Settles the walks that the start of their siblings tells about, and returns the number of the others.
+    /// Resolves the walks that can be decided from the start of their siblings. Puts the others in `pending`, and
+    /// returns their number.
     #[inline(always)]
     fn start(&mut self, cpu: impl Cpu, ids: &S, first_index: u64, walks: &mut [Walk]) -> usize {
         let mut pending = 0;
         let mut chosen = 0;
         for (index, (walk, siblings)) in walks.iter_mut().zip(&self.siblings).enumerate() {
             walk.first_sibling = siblings.nodes.start;
-            walk.node = LOST;
+            walk.node = NOT_FOUND;
             let range = siblings.indexes(first_index, walk.id);
             let is_open = !range.is_empty();
             ids.prefetch_entry(range.start);
@@ -139,9 +141,9 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
         for (index, start) in chosen.zip(&self.starts) {
             let range = self.siblings[index].indexes(first_index, walks[index].id);
             match ids.start_search(cpu, start, &range, walks[index].id.into()) {
-                CostEstimate::Absent => {}
-                CostEstimate::Found(found) => walks[index].node = found.wrapping_sub(first_index),
-                CostEstimate::Later(value) => {
+                SearchStart::Absent => {}
+                SearchStart::Found(found) => walks[index].node = found.wrapping_sub(first_index),
+                SearchStart::Later(value) => {
                     self.pending[pending % N] = Pending { walk: index, range, value };
                     pending += 1;
                 }
@@ -173,13 +175,14 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
             candidates.prefetch_middle(bits);
         });
         for (candidates, search) in self.candidates.iter().zip(pending) {
-            walks[search.walk].node = candidates.outcome(bits).map_or(LOST, |found| found.wrapping_sub(first_index));
+            walks[search.walk].node =
+                candidates.outcome(bits).map_or(NOT_FOUND, |found| found.wrapping_sub(first_index));
         }
     }
 }
 
-/// Halves the first `len` searches in rounds, until none is open. One after the other, each would wait for its loads in
-/// turn, and mispredict its end.
+/// Runs the first `len` binary searches interleaved, one step of each per round, until all have finished. Run one after
+/// another, each would wait for its own loads and mispredict its end.
 #[inline(always)]
 fn bisect_all<T, const N: usize>(
     searches: &mut [T; N],

@@ -1,6 +1,7 @@
-//! Rising offsets in four bytes each, however far they rise.
+//! Stores non-decreasing offsets of any size in four bytes each.
 
-/// Only the low `BITS` of each offset are stored. Tests take fewer than 32, so as to pass that size.
+/// A list of non-decreasing offsets that stores only the low `BITS` bits of each. Tests use fewer than 32, to exercise
+/// the carries.
 #[derive(Clone, Default)]
 pub(super) struct Ends<const BITS: u32 = 32> {
     low: Vec<u32>,

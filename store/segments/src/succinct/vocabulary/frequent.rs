@@ -1,53 +1,54 @@
-//! A table in memory of the short, frequent words, which are most of running text. It answers with one load and no
-//! branch, where the perfect hash takes five loads and a comparison of strings.
+//! An in-memory cache of the short, frequent words, which make up most running text. A lookup takes one load and no
+//! branch, whereas the perfect hash takes five loads and a string comparison.
 
 use crate::cpu::prefetch_item;
 
-/// Words with lower ids are more frequent. Only this many are offered to the table, and an id takes 16 bits of a slot.
+/// Only words with ids below this limit, which are the most frequent, are cached. An id takes 16 bits of a slot.
 pub(super) const CANDIDATES: u32 = 1 << 15;
-/// With this many slots for each candidate, few frequent words lose theirs.
+/// The number of slots for each candidate word, enough that few frequent words are evicted by collisions.
 const SLOTS_PER_WORD: usize = 2;
-/// The bytes of a word that fit a slot beside its length and its id.
-const LONGEST: usize = 13;
+/// The length of the longest word that fits in a slot together with its length and its id.
+const MAX_WORD_BYTES: usize = 13;
 const ID_SHIFT: u32 = 112;
-/// The bytes that making a key reads, whatever the word's length.
+/// The number of bytes that [`Key::new`] reads, whatever the word's length.
 pub(super) const KEY_BYTES: usize = 16;
 
-/// A short word, filled up with zeros, and then its length. Longer words get a length that no entry has.
+/// A word's cache key: its bytes padded with zeros, and then its length. A word that is too long gets a length that no
+/// entry has.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Key(u128);
 
 impl Key {
-    /// Of the word that is the first `len` of `bytes`.
+    /// Returns the key of the word `bytes[..len]`. `len` may exceed the size of `bytes`.
     #[inline(always)]
     pub(super) fn new(bytes: [u8; KEY_BYTES], len: usize) -> Self {
         /// For each length, the bits to keep and those to set.
-        static MASKS: [[u128; 2]; LONGEST + 2] = {
-            let mut masks = [[0, (LONGEST as u128 + 1) << (8 * LONGEST)]; LONGEST + 2];
+        static MASKS: [[u128; 2]; MAX_WORD_BYTES + 2] = {
+            let mut masks = [[0, (MAX_WORD_BYTES as u128 + 1) << (8 * MAX_WORD_BYTES)]; MAX_WORD_BYTES + 2];
             let mut len = 0;
-            while len <= LONGEST {
-                masks[len] = [(1 << (8 * len)) - 1, (len as u128) << (8 * LONGEST)];
+            while len <= MAX_WORD_BYTES {
+                masks[len] = [(1 << (8 * len)) - 1, (len as u128) << (8 * MAX_WORD_BYTES)];
                 len += 1;
             }
             masks
         };
-        let [kept, length] = MASKS[len.min(LONGEST + 1)];
+        let [kept, length] = MASKS[len.min(MAX_WORD_BYTES + 1)];
         Self(u128::from_le_bytes(bytes) & kept | length)
     }
 }
 
 pub(super) struct FrequentWords {
-    /// A key and its id. No word has the key 0.
+    /// Each slot holds a key, with the word's id in the top 16 bits. An empty slot is 0, which is no word's key.
     slots: Vec<u128>,
     slot_shift: u32,
 }
 
 impl FrequentWords {
-    /// Of two words that share a slot, the later stays.
+    /// Builds the cache from `(word, id)` pairs. If two words map to the same slot, the later one is kept.
     pub(super) fn new<'w>(words: impl ExactSizeIterator<Item = (&'w [u8], u32)>) -> Self {
         let len = (SLOTS_PER_WORD * words.len()).next_power_of_two().max(2);
         let mut table = Self { slots: vec![0; len], slot_shift: u64::BITS - len.ilog2() };
-        for (word, id) in words.filter(|(word, _)| (1..=LONGEST).contains(&word.len())) {
+        for (word, id) in words.filter(|(word, _)| (1..=MAX_WORD_BYTES).contains(&word.len())) {
             let mut bytes = [0; KEY_BYTES];
             bytes[..word.len()].copy_from_slice(word);
             let key = Key::new(bytes, word.len());
@@ -68,10 +69,10 @@ impl FrequentWords {
         prefetch_item(&self.slots, slot as usize);
     }
 
-    /// Whether the table has the word, and if so its id.
+    /// Returns whether `slot` holds `key`, and the id in that slot, which is meaningful only if it does.
     #[inline(always)]
     pub(super) fn find(&self, key: Key, slot: u32) -> (bool, u32) {
-        let listed = self.slots[slot as usize];
-        (listed & ((1 << ID_SHIFT) - 1) == key.0, (listed >> ID_SHIFT) as u32)
+        let entry = self.slots[slot as usize];
+        (entry & ((1 << ID_SHIFT) - 1) == key.0, (entry >> ID_SHIFT) as u32)
     }
 }

@@ -1,4 +1,4 @@
-//! Words and their ids. A lookup checks the whole word, so it is never wrong.
+//! Maps words to ids and back. A lookup compares the whole word, so it has no false positives.
 //!
 //! | section   | content                                                       |
 //! |-----------|---------------------------------------------------------------|
@@ -26,28 +26,28 @@ use crate::scratch::Scratch;
 use crate::succinct::bits::{Packed, prefix_sums};
 use crate::succinct::fch::{self, PerfectHash};
 
-/// Ids leave their top bit free for flags, and a few values for sentinels.
+/// The maximum vocabulary size. It leaves the top bit of an id free for flags, and a few values for sentinels.
 pub const MAX_WORDS: usize = (1 << 31) - 4;
 
-/// Words and their ids, however they are stored.
+/// A mapping between words and ids, independent of how it is stored.
 pub(crate) trait WordList: Sync {
     fn len(&self) -> u32;
-    /// The id of exactly this word.
+    /// Returns the id of `word`, compared byte for byte, or `None` if it is absent.
     fn id(&self, word: &[u8]) -> Option<u32>;
     fn bytes(&self, id: u32) -> &[u8];
 }
 
-/// A word that is not UTF-8 reads as U+FFFD.
+/// Returns a word as a string, or a single U+FFFD if it is not valid UTF-8.
 fn as_text(word: &[u8]) -> &str {
     str::from_utf8(word).unwrap_or("\u{FFFD}")
 }
 
-/// The words of a segment, for reading the ids that a listing gives.
+/// A borrowed view of a segment's vocabulary, for converting between words and the ids in a listing.
 #[derive(Clone, Copy)]
 pub struct Lexicon<'a>(pub(crate) &'a dyn WordList);
 
 impl<'a> Lexicon<'a> {
-    /// The id of exactly this word.
+    /// Returns the id of `word`, compared byte for byte, or `None` if it is absent.
     pub fn id(self, word: &str) -> Option<u32> {
         self.0.id(word.as_bytes())
     }
@@ -56,7 +56,7 @@ impl<'a> Lexicon<'a> {
         as_text(self.bytes(id))
     }
 
-    /// Only in a KenLM binary may they be other than UTF-8.
+    /// Returns the bytes of the word with this id. They are UTF-8, except possibly in a KenLM binary.
     pub fn bytes(self, id: u32) -> &'a [u8] {
         self.0.bytes(id)
     }
@@ -72,7 +72,7 @@ pub(crate) struct Vocabulary {
     offsets: Packed,
     hash: PerfectHash,
     ids: Packed,
-    /// Filled by the first batch, so that opening reads nothing.
+    /// The cache of frequent words. The first batch fills it, so that opening does not have to read any words.
     frequent: OnceBox<FrequentWords>,
 }
 
@@ -85,7 +85,7 @@ impl Vocabulary {
             let hashes = scratch.collect(words.len(), words.iter().map(|word| hash_word(seed, word.as_bytes())))?;
             let (hash, ids) = fch::build_mapped(scratch, &hashes, |_| true, |id| id as u32)?;
             let mut text = Spool::new(scratch);
-            // In pieces, so that the spool never holds a second copy of the whole text.
+            // Write in chunks, so that the spool never holds a second copy of the whole text.
             for chunk in words.text().as_bytes().chunks(1 << 16) {
                 text.write(chunk);
             }
@@ -131,13 +131,14 @@ impl Vocabulary {
         self.confirms(word, id).then_some(id)
     }
 
+    /// Returns whether `id` is the id of `word`.
     #[inline(always)]
     pub(crate) fn confirms(&self, word: &[u8], id: u32) -> bool {
         self.bytes(id) == word && id < self.len()
     }
 
-    /// Sets each of `ids` to the only id that its word can have, which is yet to be confirmed. Each stage has
-    /// a loop of its own, so that the words' cache misses overlap.
+    /// Sets each of `ids` to the only id that the corresponding word can have. Check the result with
+    /// [`Self::confirms`]. Each stage has its own loop, so that the words' cache misses overlap.
     #[inline(always)]
     pub(crate) fn guess(&self, words: &[&[u8]], ids: &mut [u64]) {
         // Each entry holds the word's hash, then its slot, and then its id.
@@ -158,7 +159,7 @@ impl Vocabulary {
         }
     }
 
-    /// Starts loading what `confirms` reads after the offsets.
+    /// Prefetches the text of word `id`, which [`Self::confirms`] reads.
     #[inline(always)]
     pub(crate) fn prefetch_text(&self, id: u64) {
         self.text.prefetch(self.offsets.get_narrow(id));

@@ -6,40 +6,40 @@ use super::Vocabulary;
 use super::frequent::{KEY_BYTES, Key};
 use crate::text::{Fields, canonical};
 
-/// The words that go through each stage together.
-const RUN: usize = 64;
+/// The number of words that go through each stage of a lookup together.
+const BATCH_SIZE: usize = 64;
 
-/// A word that is yet to be looked up.
-struct Waiting {
-    /// Its bytes in the queue's text.
+/// A queued word that has not been looked up yet.
+struct PendingWord {
+    /// The word's byte range in the queue's `text`.
     bytes: Range<usize>,
-    /// Where its id goes.
+    /// The index in the caller's `ids` that receives the word's id.
     place: usize,
 }
 
 #[derive(Default)]
 pub(crate) struct WordQueue {
     text: Vec<u8>,
-    waiting: Vec<Waiting>,
-    /// The indexes of those that are not in the table of frequent words.
+    pending: Vec<PendingWord>,
+    /// The indexes in `pending` of the words that missed the cache of frequent words.
     rare: Vec<usize>,
 }
 
 impl WordQueue {
     pub(crate) fn with_capacity(words: usize) -> Self {
-        Self { text: Vec::with_capacity(8 * words), waiting: Vec::with_capacity(words), rare: Vec::new() }
+        Self { text: Vec::with_capacity(8 * words), pending: Vec::with_capacity(words), rare: Vec::new() }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.waiting.len()
+        self.pending.len()
     }
 
     pub(crate) fn clear(&mut self) {
         self.text.clear();
-        self.waiting.clear();
+        self.pending.clear();
     }
 
-    /// Makes room at the end of `ids` for each token of `text`.
+    /// Queues each token of `text`, and appends a placeholder for its id to `ids`.
     #[inline]
     pub(crate) fn push(&mut self, text: &[u8], ids: &mut Vec<u32>) {
         let start = self.text.len();
@@ -47,15 +47,16 @@ impl WordQueue {
         let mut place = ids.len();
         let mut fields = Fields::new(text);
         while let Some(word) = fields.next_range() {
-            self.waiting.push(Waiting { bytes: start + word.start..start + word.end, place });
+            self.pending.push(PendingWord { bytes: start + word.start..start + word.end, place });
             place += 1;
         }
         ids.resize(place, 0);
     }
 
-    /// Fills the room that was made, with `absent` for a word that the vocabulary lacks, and empties the queue.
+    /// Fills the placeholders in `ids` with the ids of the queued words, and empties the queue. A word that is not in
+    /// the vocabulary gets `absent`.
     pub(crate) fn look_up(&mut self, vocabulary: &Vocabulary, ids: &mut [u32], absent: u32) {
-        if self.waiting.is_empty() {
+        if self.pending.is_empty() {
             return self.clear();
         }
         self.text.extend_from_slice(&[0; KEY_BYTES]);
@@ -64,11 +65,11 @@ impl WordQueue {
         self.clear();
     }
 
-    /// As [`Self::look_up`], with `find` to give the ids of a few words at a time.
+    /// Fills the placeholders in `ids` like [`Self::look_up`], but calls `find` for the ids of each chunk of words.
     pub(crate) fn look_up_by(&mut self, ids: &mut [u32], find: impl Fn(&[&[u8]], &mut [u64])) {
-        let mut texts = [&[][..]; RUN];
-        let mut found = [0; RUN];
-        for words in self.waiting.chunks(RUN) {
+        let mut texts = [&[][..]; BATCH_SIZE];
+        let mut found = [0; BATCH_SIZE];
+        for words in self.pending.chunks(BATCH_SIZE) {
             for (text, word) in texts.iter_mut().zip(words) {
                 *text = &self.text[word.bytes.clone()];
             }
@@ -80,14 +81,15 @@ impl WordQueue {
         self.clear();
     }
 
-    /// Gives each word an id without a branch, and lists those for which it is not the right one.
+    /// Writes an id from the cache of frequent words for every word, without a branch. Records in `rare` the words that
+    /// missed the cache, whose ids are still wrong.
     fn look_up_frequent(&mut self, vocabulary: &Vocabulary, ids: &mut [u32]) {
         let frequent = vocabulary.frequent();
-        self.rare.resize(self.rare.len().max(self.waiting.len()), 0);
+        self.rare.resize(self.rare.len().max(self.pending.len()), 0);
         let rare = &mut self.rare[..];
         let mut rare_len = 0;
-        let mut keys = [(Key::default(), 0); RUN];
-        for (words, first) in self.waiting.chunks(RUN).zip((0..).step_by(RUN)) {
+        let mut keys = [(Key::default(), 0); BATCH_SIZE];
+        for (words, first) in self.pending.chunks(BATCH_SIZE).zip((0..).step_by(BATCH_SIZE)) {
             for (word, (key, slot)) in words.iter().zip(&mut keys) {
                 let bytes = self.text[word.bytes.start..].first_chunk().copied().unwrap_or_default();
                 *key = Key::new(bytes, word.bytes.end - word.bytes.start);
@@ -105,12 +107,12 @@ impl WordQueue {
     }
 
     fn look_up_rare(&self, vocabulary: &Vocabulary, ids: &mut [u32], absent: u32) {
-        const TOGETHER: usize = 64;
-        let mut texts = [&[][..]; TOGETHER];
-        let mut guesses = [0; TOGETHER];
-        for indexes in self.rare.chunks(TOGETHER) {
+        const RARE_BATCH_SIZE: usize = 64;
+        let mut texts = [&[][..]; RARE_BATCH_SIZE];
+        let mut guesses = [0; RARE_BATCH_SIZE];
+        for indexes in self.rare.chunks(RARE_BATCH_SIZE) {
             for (text, &index) in texts.iter_mut().zip(indexes) {
-                *text = canonical(&self.text[self.waiting[index].bytes.clone()]);
+                *text = canonical(&self.text[self.pending[index].bytes.clone()]);
             }
             let guesses = &mut guesses[..indexes.len()];
             vocabulary.guess(&texts[..indexes.len()], guesses);
@@ -118,7 +120,7 @@ impl WordQueue {
                 vocabulary.prefetch_text(id);
             }
             for ((&id, text), &index) in guesses.iter().zip(texts).zip(indexes) {
-                ids[self.waiting[index].place] = if vocabulary.confirms(text, id as u32) { id as u32 } else { absent };
+                ids[self.pending[index].place] = if vocabulary.confirms(text, id as u32) { id as u32 } else { absent };
             }
         }
     }

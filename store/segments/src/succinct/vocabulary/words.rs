@@ -1,4 +1,4 @@
-//! The words of a build, before they have a segment.
+//! The vocabulary in memory during a build.
 
 use super::ends::Ends;
 
@@ -23,12 +23,12 @@ impl Words {
         self.len() == 0
     }
 
-    /// All words, back to back.
+    /// Returns all words concatenated, with no separators.
     pub(super) fn text(&self) -> &str {
         &self.text
     }
 
-    /// The bytes that the list takes.
+    /// Returns the memory used by the list, in bytes.
     pub fn memory(&self) -> usize {
         self.text.len() + self.ends.memory()
     }
@@ -43,7 +43,7 @@ impl Words {
         (0..self.len() as u32).map(|id| self.get(id))
     }
 
-    /// A linear search, meant for the markers.
+    /// Returns the id of `word`, or `None` if it is absent. This is a linear search, meant for markers such as `<s>`.
     pub fn position(&self, word: &str) -> Option<u32> {
         self.iter().position(|listed| listed == word).map(|id| id as u32)
     }

@@ -1,6 +1,6 @@
-//! The rule by which text becomes tokens. A segment that was built from text keeps it, and applies it to queries.
+//! The tokenizer. A segment that was built from text records its tokenizer, and applies it to queries.
 //!
-//! Markers and `*` stay whole, and applying a rule to its own result changes nothing.
+//! Markers and `*` stay whole, and tokenizing is idempotent.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -11,19 +11,19 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick, is
 use super::prose::{is_format_character, leading_marker, prose_tokens};
 use super::{Fields, Revision};
 
-/// Where a text is cut.
+/// Where a [`Tokenizer`] splits text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Split {
-    /// At spaces, tabs and line breaks.
+    /// Split at spaces, tabs and line breaks.
     #[default]
     Spaces,
-    /// Also around punctuation.
+    /// Split at white space and around punctuation.
     Prose,
-    /// Around each character that is not white space.
+    /// Make a token of each character that is not white space.
     Characters,
 }
 
-/// A normal form of Unicode.
+/// A Unicode normalization form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NormalForm {
     Nfc,
@@ -50,7 +50,7 @@ impl NormalForm {
     }
 }
 
-/// The default takes the words between spaces as they are.
+/// The options that turn text into tokens. The default splits at spaces and leaves the words unchanged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tokenizer {
     pub split: Split,
@@ -68,17 +68,17 @@ const SET: &str = "true";
 const DOTTED_CAPITAL_I: [&str; 2] = ["İ", "I\u{307}"];
 
 impl Tokenizer {
-    /// Whether it changes nothing.
+    /// Returns whether this tokenizer only splits at spaces, with no lower-casing or normalization.
     pub fn is_plain(self) -> bool {
         self.split == Split::Spaces && !self.lowercase && self.normalize.is_none()
     }
 
-    /// Whether any of its options differs between revisions.
+    /// Returns whether this tokenizer uses an option whose behaviour depends on the [`Revision`].
     fn has_revisions(self) -> bool {
         self.split == Split::Prose || self.lowercase
     }
 
-    /// The flags that choose this tokenizer, as names without dashes and values.
+    /// Returns the flags that select this tokenizer as `(name, value)` pairs, with no dashes before the names.
     fn options(self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let options = [
             (self.split == Split::Prose).then_some((PROSE, SET)),
@@ -89,19 +89,20 @@ impl Tokenizer {
         options.into_iter().flatten()
     }
 
-    /// The options and the revision of this tokenizer, as a segment's descriptor records them.
+    /// Returns the options and the revision of this tokenizer, as a segment's descriptor records them.
     pub fn settings(self) -> Vec<(&'static str, &'static str)> {
         let revision = self.revision.option_value().filter(|_| self.has_revisions());
         self.options().chain(revision.map(|value| (Revision::OPTION, value))).collect()
     }
 
-    /// The command-line flags that choose this tokenizer.
+    /// Returns the command-line flags that select this tokenizer.
     pub fn flags(self) -> Vec<String> {
         let flag = |(name, value)| if value == SET { format!("--{name}") } else { format!("--{name} {value}") };
         self.options().map(flag).collect()
     }
 
-    /// The rule among the settings of a segment. `None` if it has a normal form that this release does not know.
+    /// Reads the tokenizer from a segment's settings. Returns `None` if they name a normalization form that this
+    /// release does not know.
     pub fn from_settings(settings: &BTreeMap<String, String>) -> Option<Self> {
         let is_set = |name: &str| settings.get(name).is_some_and(|value| value == SET);
         let split = match (is_set(CHARACTERS), is_set(PROSE)) {
@@ -120,7 +121,7 @@ impl Tokenizer {
         Some(tokenizer)
     }
 
-    /// Whether a reader that knows only the first revision would make other tokens of `text`.
+    /// Returns whether a reader that knows only the first revision would tokenize `text` differently.
     #[inline]
     pub fn differs_from_first_revision(self, text: &str) -> bool {
         let is_revised = |c: char| is_format_character(c) || matches!(c, 'İ' | '\u{307}');
@@ -144,7 +145,7 @@ impl Tokenizer {
         text.to_lowercase()
     }
 
-    /// The text in the rule's case and normal form.
+    /// Applies this tokenizer's Unicode normalization and lower-casing to `text`.
     fn fold(self, text: &str) -> Cow<'_, str> {
         let normalize = |text| match self.normalize {
             Some(form) => form.apply(text),
@@ -155,7 +156,7 @@ impl Tokenizer {
         if self.lowercase { normalize(self.to_lowercase(&text).into()) } else { text }
     }
 
-    /// Visits the tokens of a text.
+    /// Calls `visit` for each token of `text`, and stops at the first error.
     #[inline]
     pub fn try_for_each<E>(self, text: &str, mut visit: impl FnMut(&str) -> Result<(), E>) -> Result<(), E> {
         let text = self.fold(text);
@@ -169,7 +170,7 @@ impl Tokenizer {
         }
     }
 
-    /// As [`Self::apply`], for a string.
+    /// Tokenizes a string and joins its tokens with spaces, as [`Self::apply`] does for bytes.
     pub(crate) fn apply_to_str(self, text: &str) -> Cow<'_, str> {
         if self.is_plain() {
             return text.into();
@@ -184,8 +185,8 @@ impl Tokenizer {
         tokens.into()
     }
 
-    /// A text whose words between spaces are the tokens of `text`. Bytes that are not UTF-8 become U+FFFD, unless the
-    /// rule is plain.
+    /// Tokenizes `text` and joins its tokens with spaces. Invalid UTF-8 becomes U+FFFD. If [`Self::is_plain`] is true,
+    /// returns `text` unchanged.
     #[inline]
     pub fn apply(self, text: &[u8]) -> Cow<'_, [u8]> {
         if self.is_plain() {
@@ -195,9 +196,9 @@ impl Tokenizer {
     }
 }
 
-/// What answers queries that are text.
-pub trait TakesText {
-    /// The same, with `tokenizer` applied to each sentence, n-gram, context, pattern and phrase.
+/// A segment type that tokenizes the text of its queries.
+pub trait WithTokenizer {
+    /// Returns `self` set to apply `tokenizer` to each sentence, n-gram, context, pattern and phrase that it is given.
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self;
 }
 
@@ -225,7 +226,7 @@ mod tests {
     }
 
     #[test]
-    fn each_part_of_a_rule_does_its_own() {
+    fn each_option_has_its_documented_effect() {
         let text = "<S> Cafe\u{301}, ﬁ\u{a0}* </s>";
         let with = |split, lowercase, normalize| {
             applied(Tokenizer { split, lowercase, normalize, ..Tokenizer::default() }, text)
@@ -238,7 +239,7 @@ mod tests {
     }
 
     #[test]
-    fn a_rule_survives_its_settings_and_leaves_its_own_result_alone() {
+    fn settings_round_trip_and_tokenizing_is_idempotent() {
         let pieces = [
             "a", "J", "Σ", "İ", "ẞ", "ǅ", "℃", "㎒", "´", "ﬁ", "ᄀ", "ᅡ", "\u{301}", "\u{30c}", "\u{338}", "1", "½",
             ".", ",", "'", "-", "*", "<", ">", "s", "<S>", "</s>", "<UNK>", " ", "\u{a0}", "\u{3000}", "\t", "＜", "I",

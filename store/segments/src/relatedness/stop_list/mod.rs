@@ -7,7 +7,7 @@
 //! | section           | content                                                               |
 //! |-------------------|-----------------------------------------------------------------------|
 //! | `params`          | size of the alphabet, rows and columns after merging                  |
-//! | `words`           | [`Vocabulary`]; its own hash serves when there are no positions       |
+//! | `words`           | [`Vocabulary`]; its own hash is used if there are no positions        |
 //! | `positions`       | a byte each: see [`letter`]. The first half makes the row             |
 //! | `alphabet`        | for each byte, its number                                             |
 //! | `rows`, `columns` | [`Packed`]: the merged row or column of each                          |
@@ -27,17 +27,18 @@ use crate::scratch::Scratch;
 use crate::succinct::bits::Packed;
 use crate::succinct::vocabulary::{Vocabulary, Words};
 
-/// The most letters of a word that make its row and its column.
-const LONGEST_TUPLE: usize = 6;
-/// The most entries in the table of rows or of columns.
-const LARGEST_TABLE: u64 = 1 << 16;
-/// Building takes quadratic time, so longer lists use the general hash.
+/// The maximum number of letter positions that determine a word's row and column.
+const MAX_POSITIONS: usize = 6;
+/// The maximum number of entries in the `rows` table or the `columns` table.
+const MAX_TABLE_LEN: u64 = 1 << 16;
+/// The maximum number of words for the letter hash. Building it takes quadratic time, so longer lists use the
+/// vocabulary's perfect hash.
 const MAX_WORDS: usize = 4096;
 const FROM_END: u8 = 16;
 const LENGTH: u8 = 32;
 
-/// Positions below 16 count from the start, the next 16 from the end, and 32 is the word's length.
-/// A letter that the word lacks is 0.
+/// Returns the byte of `word` that `position` selects, or 0 if the word is too short. Positions below 16 count from the
+/// start, the next 16 count from the end, and 32 selects the word's length.
 #[inline]
 fn letter(word: &[u8], position: u8) -> u8 {
     let index = match position {
@@ -48,7 +49,7 @@ fn letter(word: &[u8], position: u8) -> u8 {
     word.get(index).copied().unwrap_or(0)
 }
 
-/// How many different tuples of letters the words have at `positions`.
+/// Returns the number of distinct tuples of letters that the words have at `positions`.
 fn distinct_tuples(words: &Words, positions: &BTreeSet<u8>) -> usize {
     let tuple = |word: &str| {
         positions.iter().fold(0, |tuple, &position| tuple << 8 | u64::from(letter(word.as_bytes(), position)))
@@ -56,12 +57,13 @@ fn distinct_tuples(words: &Words, positions: &BTreeSet<u8>) -> usize {
     words.iter().map(tuple).collect::<HashSet<_>>().len()
 }
 
-/// Positions whose letters tell all words apart, by a beam search on the number of distinct tuples.
+/// Finds letter positions that distinguish all words, by a beam search on the number of distinct tuples. Returns `None`
+/// if it finds no set of at most [`MAX_POSITIONS`].
 fn choose_positions(words: &Words) -> Option<Vec<u8>> {
-    /// The sets of positions that are kept from one length to the next.
-    const BEAM: usize = 6;
+    /// The beam width: how many sets of positions are kept after each round.
+    const BEAM_WIDTH: usize = 6;
     let mut beam = vec![BTreeSet::new()];
-    for _ in 0..LONGEST_TUPLE {
+    for _ in 0..MAX_POSITIONS {
         let mut longer: BTreeSet<BTreeSet<u8>> = BTreeSet::new();
         for chosen in &beam {
             longer.extend(
@@ -70,7 +72,7 @@ fn choose_positions(words: &Words) -> Option<Vec<u8>> {
         }
         beam = longer.into_iter().collect();
         beam.sort_by_cached_key(|chosen| (Reverse(distinct_tuples(words, chosen)), chosen.len()));
-        beam.truncate(BEAM);
+        beam.truncate(BEAM_WIDTH);
         if distinct_tuples(words, &beam[0]) == words.len() {
             return Some(beam[0].iter().copied().collect());
         }
@@ -78,7 +80,7 @@ fn choose_positions(words: &Words) -> Option<Vec<u8>> {
     None
 }
 
-/// The row and the column of a word in the sparse matrix.
+/// Returns the row and the column of a word in the sparse matrix.
 #[inline]
 fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64) {
     let number = |positions: &[u8]| {
@@ -89,7 +91,8 @@ fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64)
     (number(row), number(column))
 }
 
-/// The letter hash of a list, if some short tuple separates its words.
+/// Builds the sections of the letter hash. Returns `None` if the list is empty or too long, if no short tuple of
+/// letters distinguishes its words, or if the tables would be too large.
 fn build_letter_hash(scratch: &Scratch, words: &Words) -> Option<Sections> {
     if !(1..=MAX_WORDS).contains(&words.len()) {
         return None;
@@ -103,7 +106,7 @@ fn build_letter_hash(scratch: &Scratch, words: &Words) -> Option<Sections> {
     }
     let size = letters.len() as u64;
     let shape = [positions.len() / 2, positions.len().div_ceil(2)].map(|letters| size.pow(letters as u32));
-    if shape[1] > LARGEST_TABLE {
+    if shape[1] > MAX_TABLE_LEN {
         return None;
     }
     let cells: Vec<_> = words.iter().map(|word| cell(word.as_bytes(), &positions, &alphabet, size)).collect();
@@ -134,13 +137,13 @@ struct LetterHash {
     slots: Packed,
 }
 
-pub(crate) struct Keywords {
+pub(crate) struct StopList {
     words: Vocabulary,
     letters: Option<LetterHash>,
 }
 
-impl Keywords {
-    /// `words` are distinct.
+impl StopList {
+    /// Builds the sections of a stop list. `words` must be distinct.
     pub(crate) fn build(scratch: &Scratch, words: &Words) -> Result<Sections, BuildError> {
         let sections = build_letter_hash(scratch, words).unwrap_or_else(|| Sections::with_params(&[0; 3]));
         Ok(sections.nest("words", Vocabulary::build(scratch, words)?))
@@ -151,7 +154,7 @@ impl Keywords {
         let [size @ (1..), height, width] = scope.params()? else { return Ok(Self { words, letters: None }) };
         let positions = scope.section("positions")?;
         let alphabet = scope.section("alphabet")?;
-        scope.ensure(size <= 256 && height > 0 && positions.len() <= LONGEST_TUPLE as u64 && alphabet.len() == 256)?;
+        scope.ensure(size <= 256 && height > 0 && positions.len() <= MAX_POSITIONS as u64 && alphabet.len() == 256)?;
         let letters = LetterHash {
             size,
             height,
@@ -174,7 +177,7 @@ impl Keywords {
         self.words.bytes(hash.slots.get(slot) as u32) == word.as_bytes()
     }
 
-    /// The size of the list and the kind of its hash, for people.
+    /// Returns the size of the list and the kind of its hash, for display.
     pub(crate) fn describe(&self) -> String {
         let hash = self.letters.as_ref().map_or("general perfect hash".to_owned(), |hash| {
             format!("letter-oriented hash of {} letters, {}x{} matrix", hash.positions.len(), hash.height, hash.width)
@@ -191,8 +194,8 @@ mod tests {
     use crate::relatedness::ENGLISH_STOP_WORDS;
     use crate::testing::{reopen, scratch, seeded};
 
-    fn keywords(words: impl IntoIterator<Item = impl AsRef<str>>) -> Keywords {
-        reopen(Keywords::build(&scratch(), &words.into_iter().collect()).unwrap(), Keywords::open)
+    fn stop_list(words: impl IntoIterator<Item = impl AsRef<str>>) -> StopList {
+        reopen(StopList::build(&scratch(), &words.into_iter().collect()).unwrap(), StopList::open)
     }
 
     #[test]
@@ -207,15 +210,15 @@ mod tests {
                     .map(|_| letters[rng.random_range(0..letters.len())])
                     .collect::<String>()
             };
-            // No position reaches the middle of a long word.
+            // No letter position reaches the middle of a long word, so the padding forces the general hash.
             let padding = "-".repeat(if len % 3 == 0 { 20 } else { 0 });
             let list: BTreeSet<String> = (0..len).map(|_| format!("{padding}{}{padding}", word())).collect();
-            let keywords = keywords(&list);
-            kinds.insert(keywords.letters.is_some());
-            assert!(list.iter().all(|word| keywords.contains(word)));
+            let stop_list = stop_list(&list);
+            kinds.insert(stop_list.letters.is_some());
+            assert!(list.iter().all(|word| stop_list.contains(word)));
             for _ in 0..500 {
                 let word = word();
-                assert_eq!(keywords.contains(&word), list.contains(&word));
+                assert_eq!(stop_list.contains(&word), list.contains(&word));
             }
         });
         assert_eq!(kinds.len(), 2, "both kinds of hash are tried");
@@ -223,6 +226,6 @@ mod tests {
 
     #[test]
     fn the_built_in_list_gets_a_letter_hash() {
-        assert!(keywords(ENGLISH_STOP_WORDS.lines()).describe().contains("letter-oriented"));
+        assert!(stop_list(ENGLISH_STOP_WORDS.lines()).describe().contains("letter-oriented"));
     }
 }

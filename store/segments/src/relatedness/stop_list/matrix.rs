@@ -1,18 +1,20 @@
-//! Compression of a sparse 0/1 matrix into one array, in the three steps of the paper.
+//! Compresses a sparse 0/1 matrix into one array, in the three steps of Chang and Wu: merging, splitting and
+//! displacement.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) struct Compressed {
-    /// The merged row of each row, and the merged column of each column.
+    /// The merged row that each original row maps to.
     pub(super) rows: Vec<u64>,
+    /// The merged column that each original column maps to.
     pub(super) columns: Vec<u64>,
     pub(super) height: u64,
     pub(super) width: u64,
 }
 
-/// Merges each line into the first merged line that has no one where it has. Returns the merged line of
-/// each of `lines` lines, and how many merged lines there are.
+/// Merges each line (a row or a column) into the first merged line with which it has no 1 in common. `ones` yields
+/// `(line, position)`. Returns the merged index of each line, and the number of merged lines.
 fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) {
     let mut by_line: BTreeMap<u64, BTreeSet<u64>> = BTreeMap::new();
     for (line, place) in ones {
@@ -29,7 +31,8 @@ fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) 
     (merged_of, merged.len() as u64)
 }
 
-/// The triangular split: which half row a cell of the merged matrix is in, and how far into it.
+/// Applies the triangular split: returns the half row that contains a cell of the merged matrix, and the cell's offset
+/// in it.
 #[inline]
 pub(super) fn half_and_offset(row: u64, column: u64, height: u64, width: u64) -> (u64, u64) {
     let diagonal = (width.wrapping_mul(row.wrapping_add(1)) / height).saturating_sub(1);
@@ -40,20 +43,21 @@ pub(super) fn half_and_offset(row: u64, column: u64, height: u64, width: u64) ->
 }
 
 impl Compressed {
-    /// `cells` are the distinct positions of the ones in a matrix of `shape` rows and columns.
+    /// Merges the rows and then the columns of a matrix. `cells` are the distinct positions of its ones, and `shape` is
+    /// `[rows, columns]`.
     pub(super) fn new(cells: &[(u64, u64)], shape: [u64; 2]) -> Self {
         let (rows, height) = merge(cells.iter().copied(), shape[0]);
         let (columns, width) = merge(cells.iter().map(|&(row, column)| (column, rows[row as usize])), shape[1]);
         Self { rows, columns, height, width }
     }
 
-    /// [`half_and_offset`] for a cell of the matrix before merging.
+    /// Returns [`half_and_offset`] for a cell given by its row and column before merging.
     fn half_and_offset(&self, row: u64, column: u64) -> (u64, u64) {
         half_and_offset(self.rows[row as usize], self.columns[column as usize], self.height, self.width)
     }
 
-    /// Ziegler's first-fit decreasing row displacement. Returns the base of each half row, and for each
-    /// slot the index of its cell.
+    /// Packs the half rows into one array by Ziegler's first-fit decreasing row displacement. Returns the base of each
+    /// half row, and for each slot its index in `cells`.
     pub(super) fn displace(&self, cells: &[(u64, u64)]) -> (Vec<u64>, Vec<u64>) {
         let mut halves = vec![Vec::new(); 2 * self.height as usize];
         for (&(row, column), index) in cells.iter().zip(0..) {
@@ -84,7 +88,7 @@ impl Compressed {
 mod tests {
     use super::*;
 
-    /// The shape after merging, having checked that every word gets a slot of its own.
+    /// Asserts that every word gets its own slot, and returns the shape of the merged matrix.
     fn shape(words: &str, pair: impl Fn(&[u8]) -> (u8, u8)) -> (u64, u64) {
         let cell = |word: &str| pair(word.as_bytes());
         let cells: Vec<_> =
