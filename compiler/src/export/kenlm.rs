@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use gramstore_segments::Words;
-use gramstore_segments::lm::kenlm::{Numbering, Structure, complete, write_probing, write_trie};
+use gramstore_segments::lm::kenlm::{Numbering, Structure, convert_weights, write_probing, write_trie};
 use gramstore_segments::lm::{InspectModel, LanguageModel, Model};
 use gramstore_segments::plain::grams::{Grams, Value, Weights};
 use gramstore_segments::plain::indexes::Indexes;
@@ -95,7 +95,7 @@ impl Prepared {
         let (mut grams, mut suffixes) = assembler.linked_to_suffixes(grams)?;
         // A probability that is filled in follows from the capped ones, and may need capping itself.
         cap_if(options.caps_probabilities, &mut grams);
-        complete(&mut grams, &suffixes);
+        convert_weights(&mut grams, &suffixes);
         cap_if(options.caps_probabilities, &mut grams);
         check_weights(&words, &grams)?;
         if matches!(structure, Structure::Trie { .. }) {

@@ -140,7 +140,7 @@ pub struct KenlmTrie {
 }
 
 fn code_bits() -> RangedU64ValueParser<u8> {
-    (2..=u64::from(Bins::WIDEST)).into()
+    (2..=u64::from(Bins::MAX_BITS)).into()
 }
 
 impl KenlmTrie {

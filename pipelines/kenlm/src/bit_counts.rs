@@ -29,8 +29,8 @@ fn low_byte(number: i64) -> u8 {
 }
 
 fn code_bits(text: &str) -> Result<i64, String> {
-    let is_valid = |&bits: &i64| (2..=Bins::WIDEST).contains(&low_byte(bits));
-    text.parse().ok().filter(is_valid).ok_or_else(|| format!("expected a number from 2 to {}", Bins::WIDEST))
+    let is_valid = |&bits: &i64| (2..=Bins::MAX_BITS).contains(&low_byte(bits));
+    text.parse().ok().filter(is_valid).ok_or_else(|| format!("expected a number from 2 to {}", Bins::MAX_BITS))
 }
 
 /// Returns the value that KenLM takes for `given`, with a warning if that is another.

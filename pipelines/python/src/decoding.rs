@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use gramstore_reader::{LanguageModel, WordId};
-use gramstore_segments::lm::{FlatStates, Foreign};
+use gramstore_segments::lm::{FlatStates, WrongModelError};
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyIndexError, PyValueError};
 use pyo3::prelude::*;
@@ -19,10 +19,10 @@ const MIN_WORDS_WITHOUT_GIL: usize = 1 << 12;
 /// How many words are scored at once. This bounds the working memory of a call, and its delay after Ctrl-C.
 const CHUNK_WORDS: usize = 1 << 14;
 
-pub(crate) fn foreign(error: Foreign) -> PyErr {
+pub(crate) fn foreign(error: WrongModelError) -> PyErr {
     match error {
-        Foreign::State => PyValueError::new_err(error.to_string()),
-        Foreign::Word { .. } => PyIndexError::new_err(error.to_string()),
+        WrongModelError::State => PyValueError::new_err(error.to_string()),
+        WrongModelError::Word { .. } => PyIndexError::new_err(error.to_string()),
     }
 }
 

@@ -32,8 +32,8 @@ fn bits(keyword: &str, given: Option<i64>, range: RangeInclusive<u8>) -> PyResul
 
 impl TrieBits {
     fn structure(&self) -> PyResult<Structure> {
-        let logprob_bits = bits("quantize", self.quantize, 2..=Bins::WIDEST)?;
-        let backoff_bits = bits("backoff_bits", self.backoff_bits, 2..=Bins::WIDEST)?;
+        let logprob_bits = bits("quantize", self.quantize, 2..=Bins::MAX_BITS)?;
+        let backoff_bits = bits("backoff_bits", self.backoff_bits, 2..=Bins::MAX_BITS)?;
         if backoff_bits.is_some() && logprob_bits.is_none() {
             return Err(PyValueError::new_err("backoff_bits needs quantize"));
         }

@@ -4,14 +4,14 @@ use std::ffi::c_char;
 use std::sync::Arc;
 
 use gramstore_reader::{LanguageModel, Snapshot};
-use gramstore_segments::lm::{FlatStates, InspectModel, LONGEST_FLAT_STATE};
+use gramstore_segments::lm::{FlatStates, InspectModel, MAX_FLAT_STATE_LEN};
 
 use crate::pointers::{check_disjoint, item, place, take_back, text};
 use crate::status::{Failure, Outcome, Status, guarded};
 
 /// The most that `state_len` can be: 2, and 3 for each word of a history, of which there are up to 31.
 pub const GRAMSTORE_LONGEST_STATE: usize = 95;
-const _: () = assert!(GRAMSTORE_LONGEST_STATE == LONGEST_FLAT_STATE);
+const _: () = assert!(GRAMSTORE_LONGEST_STATE == MAX_FLAT_STATE_LEN);
 
 /// The language model of one version. Its word ids and states mean nothing to another.
 pub struct Model(pub(crate) Arc<Snapshot>);

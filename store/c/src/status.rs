@@ -6,7 +6,7 @@ use std::ffi::{CString, c_char};
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use gramstore_segments::lm::Foreign;
+use gramstore_segments::lm::WrongModelError;
 
 /// How a call has ended. Later releases may add reasons.
 #[repr(C)]
@@ -55,8 +55,8 @@ impl From<gramstore_reader::Error> for Failure {
     }
 }
 
-impl From<Foreign> for Failure {
-    fn from(error: Foreign) -> Self {
+impl From<WrongModelError> for Failure {
+    fn from(error: WrongModelError) -> Self {
         Self::bad_argument(error)
     }
 }

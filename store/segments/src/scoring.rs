@@ -1,41 +1,46 @@
-//! The types that scoring by a language model and by stupid backoff on counts have in common.
+//! Types shared by language-model scoring and by stupid-backoff scoring on counts.
 
 use std::hint::select_unpredictable;
 
-/// What a model says of one word.
+/// The result of scoring one word after a history.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Score {
-    /// The log10 probability of the word after its history.
+    /// The log10 probability of the word given its history, including any backoff weights.
     pub logprob: f32,
-    /// The length of the longest listed n-gram that ends in the word.
+    /// The length, in words, of the longest n-gram in the model that matched. 1 means that only the word itself
+    /// matched.
     pub order: u32,
 }
 
 impl Score {
-    /// The score after one more word of history: `own` if that n-gram is listed, else this one backed off.
+    /// Returns the score for a history that is one word longer: `longer` if the model lists the longer n-gram,
+    /// otherwise `self` with `backoff` added.
     #[inline(always)]
-    pub(crate) fn lengthened(self, is_listed: bool, own: Self, backoff: f32) -> Self {
+    pub(crate) fn or_longer(self, is_listed: bool, longer: Self, backoff: f32) -> Self {
         // A choice between floats would compile to a branch, which mispredicts on every other word.
         let pack = |logprob: f32, order: u32| u64::from(order) << 32 | u64::from(logprob.to_bits());
-        let chosen =
-            select_unpredictable(is_listed, pack(own.logprob, own.order), pack(self.logprob + backoff, self.order));
+        let chosen = select_unpredictable(
+            is_listed,
+            pack(longer.logprob, longer.order),
+            pack(self.logprob + backoff, self.order),
+        );
         Self { logprob: f32::from_bits(chosen as u32), order: (chosen >> 32) as u32 }
     }
 }
 
-/// Which sentence markers to put around a sentence.
+/// Selects the sentence markers, `<s>` and `</s>`, that are put around a sentence when it is scored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Markers {
-    /// Start from `<s>`, not from the empty history.
+    /// Whether the first word is scored after `<s>`. If `false`, it is scored after the empty history.
     pub begin: bool,
-    /// Score `</s>` after the last word.
+    /// Whether `</s>` is scored after the last word.
     pub end: bool,
 }
 
 impl Markers {
-    /// A whole sentence.
+    /// Both `<s>` and `</s>`, for scoring a complete sentence.
     pub const BOTH: Self = Self { begin: true, end: true };
-    /// A fragment.
+    /// Neither `<s>` nor `</s>`, for scoring a fragment of a sentence.
     pub const NONE: Self = Self { begin: false, end: false };
 }

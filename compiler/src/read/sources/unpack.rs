@@ -54,7 +54,7 @@ fn container(source: &Source) -> Result<(Option<Container>, usize)> {
         head if is_tar(head) => Some(Container::Tar),
         head if is_parquet(head) => Some(Container::Whole(Form::Parquet)),
         head if is_arrow(head) => Some(Container::Whole(Form::Arrow)),
-        head if ModelFile::starts_as_one(head) => Some(Container::Whole(Form::Model)),
+        head if ModelFile::has_signature(head) => Some(Container::Whole(Form::Model)),
         _ => None,
     };
     Ok((container, layers))

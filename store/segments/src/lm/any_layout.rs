@@ -1,4 +1,4 @@
-//! The layouts that a model may have, and the choice among them.
+//! Dispatch over the data structures (layouts) in which a language model can be stored.
 
 use super::dash::{Dash, EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 use super::hash::Hashed;
@@ -10,6 +10,7 @@ use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::options::{LmLayout, OffsetForm};
 
+/// An open model in any of the supported layouts.
 pub(super) enum AnyLayout {
     DashQuantized(Dash<QuantizedOffsets>),
     DashEliasFano(Dash<EliasFanoOffsets>),
@@ -21,7 +22,7 @@ pub(super) enum AnyLayout {
     KenlmTrie(Backward<Trie>),
 }
 
-/// Evaluates `$body` for the model's layout, so that no loop inside it has to ask which that is.
+/// Evaluates `$body` with `$layout` bound to the model's concrete layout, so that loops in the body need no dispatch.
 macro_rules! with_layout {
     ($model:expr, $layout:ident => $body:expr) => {
         match &$model.layout {
@@ -39,7 +40,8 @@ macro_rules! with_layout {
 pub(super) use with_layout;
 
 impl AnyLayout {
-    /// Only the dash layout needs `offsets`.
+    /// Opens the sections of `layout` under `root`. `offsets` is required for the `dash` layout, and ignored for the
+    /// others.
     pub(super) fn open(
         root: &Scope,
         layout: LmLayout,
@@ -58,6 +60,7 @@ impl AnyLayout {
         })
     }
 
+    /// Opens the n-grams of a KenLM binary whose vocabulary has `words` words.
     pub(super) fn open_kenlm(file: &Section, header: &Header, words: u32) -> Self {
         let order = header.counts.len();
         match header.structure {

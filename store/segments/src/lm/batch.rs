@@ -4,21 +4,25 @@ use super::layout::RESET;
 use super::{LanguageModel, Markers, Score, WordId};
 use crate::succinct::vocabulary::WordQueue;
 
-/// Words wait until there are this many, so that their cache misses overlap.
-const PENDING_WORDS: usize = 2000;
-/// A batch of one sentence seldom has to grow beyond this.
-const SENTENCE_WORDS: usize = 40;
+/// The number of queued words that triggers a vocabulary lookup. Looking many up together overlaps their cache misses.
+const MAX_PENDING_WORDS: usize = 2000;
+/// The initial capacity of a batch, in tokens, which is enough for most single sentences.
+const INITIAL_CAPACITY: usize = 40;
 
-/// Sentences that are scored together, so that their cache misses overlap. A few hundred tokens are
-/// enough for the full speed. A batch can be cleared and filled again without allocating.
+/// A set of sentences that are scored together, which overlaps their cache misses.
+///
+/// Create a batch with [`LanguageModel::batch`], add sentences with [`push`](Self::push), and then call
+/// [`score`](Self::score). A few hundred tokens are enough to reach full speed. A batch can be [cleared](Self::clear)
+/// and refilled without allocating.
 pub struct Batch<'m> {
     model: &'m LanguageModel,
     markers: Markers,
+    /// The word ids of all sentences, concatenated. Each sentence starts with a [`RESET`] token.
     tokens: Vec<u32>,
     /// Where each sentence ends in `tokens`.
     ends: Vec<usize>,
     scores: Vec<Score>,
-    /// The words among `tokens` that are yet to be looked up.
+    /// The words whose ids have yet to be looked up and written to `tokens`.
     pending: WordQueue,
 }
 
@@ -27,10 +31,10 @@ impl<'m> Batch<'m> {
         Self {
             model,
             markers,
-            tokens: Vec::with_capacity(SENTENCE_WORDS),
+            tokens: Vec::with_capacity(INITIAL_CAPACITY),
             ends: Vec::new(),
             scores: Vec::new(),
-            pending: WordQueue::with_capacity(SENTENCE_WORDS),
+            pending: WordQueue::with_capacity(INITIAL_CAPACITY),
         }
     }
 
@@ -47,7 +51,10 @@ impl<'m> Batch<'m> {
         self.ends.push(self.tokens.len());
     }
 
-    /// Adds a sentence. It becomes tokens as the model's text did, and else at spaces, tabs, CRs and LFs.
+    /// Adds a sentence to the batch.
+    ///
+    /// The sentence is tokenized by the rules that the model was built with. If the model has none, it is split at
+    /// spaces, tabs, CRs and LFs.
     pub fn push(&mut self, sentence: impl AsRef<[u8]>) {
         self.push_bytes(&self.model.tokenizer.apply(sentence.as_ref()));
     }
@@ -56,7 +63,7 @@ impl<'m> Batch<'m> {
         self.begin_sentence();
         self.pending.push(sentence, &mut self.tokens);
         self.end_sentence();
-        if self.pending.len() >= PENDING_WORDS {
+        if self.pending.len() >= MAX_PENDING_WORDS {
             self.look_up_pending();
         }
     }
@@ -65,8 +72,9 @@ impl<'m> Batch<'m> {
         self.model.words.look_up(&mut self.pending, &mut self.tokens, self.model.unknown);
     }
 
-    /// A word that only longer n-grams list is unknown. Few models have one, so only those pay for the check.
-    fn hide_blank_words(&mut self) {
+    /// Replaces with `<unk>` each word that occurs only in longer n-grams and has no unigram. Few models have such
+    /// words, and the others skip the scan.
+    fn replace_blank_words(&mut self) {
         let model = self.model;
         if model.has_blank_words() {
             for token in self.tokens.iter_mut().filter(|token| **token & RESET == 0 && model.words.is_blank(**token)) {
@@ -75,7 +83,7 @@ impl<'m> Batch<'m> {
         }
     }
 
-    /// Adds a sentence of word ids.
+    /// Adds a sentence that is given as word ids, such as those from [`LanguageModel::word_id`].
     ///
     /// # Panics
     ///
@@ -87,17 +95,17 @@ impl<'m> Batch<'m> {
         self.end_sentence();
     }
 
-    /// Removes all sentences.
+    /// Removes all sentences, and keeps the allocated memory for reuse.
     pub fn clear(&mut self) {
         self.tokens.clear();
         self.ends.clear();
         self.pending.clear();
     }
 
-    /// Scores the sentences, and yields them in the order in which they were added.
+    /// Scores all sentences in the batch, and returns their results in the order in which they were added.
     pub fn score(&mut self) -> impl ExactSizeIterator<Item = Sentence<'_>> {
         self.look_up_pending();
-        self.hide_blank_words();
+        self.replace_blank_words();
         self.scores.resize(self.tokens.len(), Score::default());
         self.model.score_batch(&self.tokens, &mut self.scores);
         let tokens = &self.tokens;
@@ -105,7 +113,7 @@ impl<'m> Batch<'m> {
         let unknown = self.model.unknown();
         let mut start = 0;
         self.ends.iter().map(move |&end| {
-            // The first token of a sentence is its reset.
+            // Skip the sentence's `RESET` token, which has no score.
             let range = start + 1..end;
             start = end;
             Sentence { words: &tokens[range.clone()], scores: &scores[range], unknown }
@@ -113,7 +121,9 @@ impl<'m> Batch<'m> {
     }
 }
 
-/// The scores of one sentence. Its tokens include `</s>` but not `<s>`.
+/// The scores of one sentence of a [`Batch`].
+///
+/// The scored tokens never include `<s>`. They include `</s>` if [`Markers::end`] was set.
 #[derive(Clone, Copy)]
 pub struct Sentence<'b> {
     words: &'b [u32],
@@ -122,17 +132,17 @@ pub struct Sentence<'b> {
 }
 
 impl<'b> Sentence<'b> {
-    /// The log10 probability of the whole sentence.
+    /// Returns the log10 probability of the sentence, which is the sum over its tokens.
     pub fn logprob(&self) -> f64 {
         self.scores.iter().map(|score| f64::from(score.logprob)).fold(0.0, |total, logprob| total + logprob)
     }
 
-    /// The number of tokens that were scored as `<unk>`.
+    /// Returns the number of out-of-vocabulary tokens, which were scored as `<unk>`.
     pub fn oovs(&self) -> usize {
         self.words.iter().filter(|&&word| word == self.unknown.id).count()
     }
 
-    /// Each token with its score.
+    /// Returns the word id and the score of each token, in sentence order.
     pub fn tokens(&self) -> impl ExactSizeIterator<Item = (WordId, Score)> + Clone + use<'b> {
         let model = self.unknown.model;
         self.words.iter().map(move |&id| WordId { id, model }).zip(self.scores.iter().copied())

@@ -1,28 +1,28 @@
-//! Chooses the few values that stand for all weights of one kind.
+//! Quantization: chooses a small set of values (bins) to represent a set of probabilities or backoffs.
 
 use std::collections::BinaryHeap;
 
-/// Splitting gives a good start, so further rounds gain little.
+/// The number of iterations of Lloyd's algorithm. Splitting gives a good start, so more iterations gain little.
 const LLOYD_ROUNDS: usize = 4;
 
-/// An integer that sorts as the float does.
+/// Maps a float to an integer that has the same sort order.
 #[inline(always)]
-pub(super) fn ordered(value: f32) -> u32 {
+pub(super) fn sort_key(value: f32) -> u32 {
     let ones_if_negative = (value.to_bits() as i32 >> 31) as u32;
     value.to_bits() ^ (ones_if_negative | 1 << 31)
 }
 
-/// The greatest value that belongs to `low` and not to `high`.
+/// Returns the boundary between two adjacent bins: the greatest value that is quantized to `low` rather than `high`.
 pub(super) fn midpoint(low: f32, high: f32) -> f32 {
     low.midpoint(high).min(high.next_down())
 }
 
-/// At most `count` increasing values that keep the squared error over `sample` small.
+/// Returns at most `count` bin values, in increasing order, that keep the squared error over `sample` small.
 ///
 /// Bins of equal population waste their resolution where values crowd. So this splits the bin with
 /// the largest error at its mean until there are enough, and then refines them by Lloyd's method.
 pub(super) fn choose_bins(mut sample: Vec<f32>, count: usize) -> Vec<f32> {
-    sample.sort_unstable_by_key(|&value| ordered(value));
+    sample.sort_unstable_by_key(|&value| sort_key(value));
     if sample.chunk_by(|a, b| a == b).count() <= count {
         sample.dedup();
         return sample;
@@ -39,16 +39,16 @@ fn mean(values: &[f32]) -> f32 {
     (values.iter().map(|&value| f64::from(value)).sum::<f64>() / values.len() as f64) as f32
 }
 
-/// A range of the sample. The one with the largest error is the greatest.
+/// A range of the sorted sample that becomes one bin. Ranges compare by squared error, so a max-heap pops the worst.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Part {
-    /// The bits of the squared error, which sort as it does.
+struct BinRange {
+    /// The squared error as `f64` bits, which sort in the same order as the error.
     error: u64,
     start: usize,
     end: usize,
 }
 
-impl Part {
+impl BinRange {
     fn new(sample: &[f32], start: usize, end: usize) -> Self {
         let centre = mean(&sample[start..end]);
         let error: f64 = sample[start..end].iter().map(|&value| f64::from(value - centre).powi(2)).sum();
@@ -56,24 +56,24 @@ impl Part {
     }
 }
 
-/// The means of `count` parts of a sorted sample, in order.
+/// Splits a sorted sample into `count` ranges, and returns their means in increasing order.
 fn split(sample: &[f32], count: usize) -> Vec<f32> {
-    let mut parts = BinaryHeap::from([Part::new(sample, 0, sample.len())]);
+    let mut parts = BinaryHeap::from([BinRange::new(sample, 0, sample.len())]);
     while parts.len() < count {
-        let Some(Part { start, end, .. }) = parts.pop() else { break };
+        let Some(BinRange { start, end, .. }) = parts.pop() else { break };
         let values = &sample[start..end];
         // Rounding must not put the mean where one side would be empty.
         let below_last = values[values.len() - 1].next_down().max(values[0]);
         let centre = mean(values).clamp(values[0], below_last);
         let cut = start + values.partition_point(|&value| value <= centre).min(values.len() - 1);
-        parts.extend([Part::new(sample, start, cut), Part::new(sample, cut, end)]);
+        parts.extend([BinRange::new(sample, start, cut), BinRange::new(sample, cut, end)]);
     }
     let mut bins: Vec<f32> = parts.into_iter().map(|part| mean(&sample[part.start..part.end])).collect();
-    bins.sort_unstable_by_key(|&bin| ordered(bin));
+    bins.sort_unstable_by_key(|&bin| sort_key(bin));
     bins
 }
 
-/// Moves each bin to the mean of the values of a sorted sample that are nearest to it.
+/// Runs one iteration of Lloyd's algorithm: moves each bin to the mean of the values nearest to it. `sample` is sorted.
 fn refine(bins: &mut [f32], sample: &[f32]) {
     let mut rest = sample;
     for index in 0..bins.len() {

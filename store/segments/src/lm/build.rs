@@ -1,4 +1,4 @@
-//! Writes the sections that all model layouts share, and has the chosen layout add its own.
+//! Builds a language model segment: the sections that all layouts share, plus the sections of the chosen layout.
 
 use super::{dash, hash, line, reversed};
 use crate::error::BuildError;
@@ -9,14 +9,14 @@ use crate::scratch::Scratch;
 use crate::succinct::vocabulary::{Vocabulary, Words};
 use crate::text::BEGIN;
 
-/// A model to lay out. Its top order has no backoffs, and `<unk>` is one of its unigrams.
+/// An uncompressed language model, the input of [`build`]. Its top order has no backoffs, and `<unk>` is a unigram.
 pub struct Model {
     pub words: Words,
-    /// For the trie layout, the n-grams are reversed and closed under both prefix and suffix.
+    /// The n-grams and their weights. The `trie` layout needs them reversed, with every prefix and suffix present.
     pub grams: Grams<Weights>,
-    /// The compiler added `<unk>`, so it does not count as listed.
+    /// Whether the compiler added `<unk>`, in which case it is not counted or listed as an n-gram of the model.
     pub unknown_added: bool,
-    /// It is known to list each prefix and suffix of its n-grams, which saves a search for them.
+    /// Whether every prefix and suffix of every n-gram is known to be listed. If so, the build skips checking for them.
     pub is_known_closed: bool,
 }
 
@@ -26,6 +26,7 @@ impl Model {
     }
 }
 
+/// Encodes `model` in the layout that `options` selects, and returns the sections of its segment.
 pub fn build(scratch: &Scratch, model: Model, options: LmOptions) -> Result<Sections, BuildError> {
     let shared = shared_sections(scratch, &model, options);
     let Model { words, grams, is_known_closed, .. } = model;

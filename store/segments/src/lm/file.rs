@@ -1,7 +1,7 @@
-//! A model that is one file: a KenLM binary, or our model file.
+//! Language models that are stored as a single file: KenLM binaries and gramstore model files.
 //!
-//! Our model file is a segment of kind 4. It has the sections of a model's segment, and `settings`: a line `name=value` for
-//! each option that a version would record, which includes the rule for tokens.
+//! A gramstore model file is a segment of kind 4. It has the sections of a model segment, plus `settings`: one
+//! `name=value` line for each option that a store version would record, including the tokenization rules.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -14,27 +14,29 @@ use crate::file::{Kind, Loading, MAGIC, Sections, SegmentFile};
 
 const SETTINGS: &str = "settings";
 
+/// An open KenLM binary or gramstore model file.
 #[derive(Clone)]
 pub struct ModelFile {
-    /// It opens as a [`super::LanguageModel`].
+    /// The mapped file, which can be opened as a [`super::LanguageModel`].
     pub segment: SegmentFile,
+    /// The options that the model was built with, by name.
     pub settings: BTreeMap<String, String>,
 }
 
 impl ModelFile {
-    /// Whether a file that starts so is one, if it is whole.
-    pub fn starts_as_one(head: &[u8]) -> bool {
+    /// Returns whether `head`, the first bytes of a file, starts with the signature of either kind of model file.
+    pub fn has_signature(head: &[u8]) -> bool {
         head.starts_with(MAGIC) || head.starts_with(kenlm::SIGNATURE)
     }
 
-    /// `None` for a file of another kind.
+    /// Maps a model file. Returns `None` if the file is neither a KenLM binary nor a gramstore segment.
     pub fn open(file: &File, loading: Loading) -> Result<Option<Self>, FormatError> {
         let mut head = [0; kenlm::SIGNATURE.len()];
         let len = file.metadata()?.len().min(head.len() as u64);
         let head = &mut head[..len as usize];
         file.read_exact_at(head, 0)?;
         if head.starts_with(MAGIC) {
-            Self::open_own(file, loading).map(Some)
+            Self::open_native(file, loading).map(Some)
         } else if !head.is_empty() && kenlm::SIGNATURE.starts_with(head) {
             Self::open_kenlm(file, loading).map(Some)
         } else {
@@ -42,9 +44,9 @@ impl ModelFile {
         }
     }
 
-    fn open_own(file: &File, loading: Loading) -> Result<Self, FormatError> {
+    fn open_native(file: &File, loading: Loading) -> Result<Self, FormatError> {
         let segment = SegmentFile::from_file(file, Kind::ModelFile, loading)?;
-        // A flipped bit here could change how every query is split, and the section is small.
+        // Verify the checksum now: the section is small, and a flipped bit could change how every query is tokenized.
         segment.verify_section(SETTINGS)?;
         let section = segment.root().section(SETTINGS)?;
         let text = String::from_utf8_lossy(section.bytes());
@@ -60,12 +62,12 @@ impl ModelFile {
         Ok(Self { segment, settings })
     }
 
-    /// The sections of the model's segment.
+    /// Returns the sections that make up the model's segment, which are all except `settings`.
     pub fn sections(&self) -> Sections {
         self.segment.sections_except(SETTINGS)
     }
 
-    /// Writes our model file to an empty file.
+    /// Writes a gramstore model file to `file`, which must be empty.
     pub fn write(sections: Sections, settings: &BTreeMap<String, String>, file: &File) -> io::Result<()> {
         let lines: String = settings.iter().map(|(name, value)| format!("{name}={value}\n")).collect();
         sections.bytes(SETTINGS, lines.into_bytes()).write(Kind::ModelFile, file).map(drop)

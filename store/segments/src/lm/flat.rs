@@ -1,96 +1,106 @@
-//! States and words as plain numbers, which a binding keeps in its caller's arrays.
+//! Flat states: a [`State`] as a row of `u32`, so that the C and Python bindings can keep states in the caller's
+//! arrays.
 //!
-//! | number of a state | content                                                      |
+//! | index             | content                                                      |
 //! |-------------------|--------------------------------------------------------------|
 //! | 0                 | the model's tag                                              |
 //! | 1                 | a bit for each live cell                                     |
-//! | 2 + 3n to 4 + 3n  | cell n: the halves of its key and its memo, or zeros         |
+//! | 2 + 3n to 4 + 3n  | cell n: its key (two halves) and cached value, or zeros      |
 //!
-//! The cells above the last live one are zeros, and so is all of the empty history. States with equal numbers may thus be merged.
-//! A dead cell below a live one is kept, as a step of `dash` reads it.
+//! Cells above the last live one are all zeros, and so is the whole state of the empty history. Callers may therefore
+//! merge states whose rows are equal. A dead cell below a live one is kept, because the `dash` layout reads it.
 
-use super::layout::BEAM;
+use super::layout::MAX_BEAM_LEN;
 use super::state::{Cell, History};
 use super::{LanguageModel, Score, State, WordId};
 use crate::plain::grams::MAX_ORDER;
 
-const HEAD: usize = 2;
-const CELL: usize = 3;
-/// The histories of the usual orders fit a state that is quick to copy.
-const FEW_WORDS: usize = 5;
-const MAX_WORDS: usize = MAX_ORDER - 1;
+/// The number of `u32` before the first cell: the model's tag and the live bits.
+const HEADER_LEN: usize = 2;
+/// The number of `u32` in one cell.
+const CELL_LEN: usize = 3;
+/// The history length, in words, up to which a small state is used. It covers the usual orders, and is quick to copy.
+const SMALL_STATE_WORDS: usize = 5;
+const MAX_STATE_WORDS: usize = MAX_ORDER - 1;
 
-/// The numbers in a state of the highest order.
-pub const LONGEST_FLAT_STATE: usize = HEAD + CELL * MAX_WORDS;
+/// The length, in `u32`, of a flat state for a model of the highest supported order.
+pub const MAX_FLAT_STATE_LEN: usize = HEADER_LEN + CELL_LEN * MAX_STATE_WORDS;
 
-/// Numbers that are not this model's.
+/// The error for a flat state or a word index that does not belong to the model it was passed to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Foreign {
+pub enum WrongModelError {
     #[error("the state belongs to another model or version")]
     State,
     #[error("{id} is no word id of this model, whose ids are below {bound}")]
     Word { id: i128, bound: u32 },
 }
 
-/// Each flat state has [`Self::flat_len`] numbers, and a beam is such states back to back. Other lengths panic.
+/// Scoring with states that are stored as rows of `u32`.
+///
+/// A flat state has [`Self::flat_len`] elements, and a beam is a concatenation of flat states. The methods panic on a
+/// slice of any other length.
 pub trait FlatStates {
+    /// Returns the length, in `u32`, of one flat state of this model.
     fn flat_len(&self) -> usize;
 
-    /// The word with this index. An index that no word of the model leads to stands for the unknown word.
-    fn word_at(&self, index: impl Into<i128>) -> Result<WordId, Foreign>;
+    /// Converts an index to a word id, or fails if it is out of range. A word that has no unigram becomes `<unk>`.
+    fn word_at(&self, index: impl Into<i128>) -> Result<WordId, WrongModelError>;
 
+    /// Writes `state` to `flat` as a flat state.
     fn flatten(&self, state: &State, flat: &mut [u32]);
 
-    fn unflatten(&self, flat: &[u32]) -> Result<State, Foreign>;
+    /// Converts a flat state back to a [`State`], or fails if it belongs to another model.
+    fn unflatten(&self, flat: &[u32]) -> Result<State, WrongModelError>;
 
-    /// As [`LanguageModel::advance`].
-    fn advance_flat(&self, flat: &mut [u32], word: WordId) -> Result<Score, Foreign>;
+    /// Scores `word` after the flat state, and updates that state in place, like [`LanguageModel::advance`].
+    fn advance_flat(&self, flat: &mut [u32], word: WordId) -> Result<Score, WrongModelError>;
 
-    /// As [`LanguageModel::advance_beam`]. `take` gets the index and the score of each word. After an error no state has
-    /// moved.
+    /// Advances each flat state in `beam` by its word, like [`LanguageModel::advance_beam`], and calls `on_score` with
+    /// the index and the score of each word. On error, no state is changed.
     fn advance_flat_beam(
         &self,
         beam: &mut [u32],
         words: &[WordId],
-        take: impl FnMut(usize, Score),
-    ) -> Result<(), Foreign>;
+        on_score: impl FnMut(usize, Score),
+    ) -> Result<(), WrongModelError>;
 
-    /// The log10 probability of every word after `state`, by index. It is minus infinity at an index that no word leads to.
+    /// Fills `logprobs`, indexed by word id, with the log10 probability of every word after `state`. A word that has no
+    /// unigram gets minus infinity.
     fn next_logprobs(&self, state: &State, logprobs: &mut [f32]);
 }
 
 #[inline(always)]
 fn write_flat(history: &History, flat: &mut [u32]) {
-    let (head, cells) = flat.split_at_mut(HEAD);
+    let (head, cells) = flat.split_at_mut(HEADER_LEN);
     head[0] = if history.live == 0 { 0 } else { history.model };
     head[1] = history.live;
-    for (level, (numbers, cell)) in cells.as_chunks_mut::<CELL>().0.iter_mut().zip(&history.cells).enumerate() {
+    for (level, (numbers, cell)) in cells.as_chunks_mut::<CELL_LEN>().0.iter_mut().zip(&history.cells).enumerate() {
         let ones_if_kept = u32::from(history.live >> level != 0).wrapping_neg();
-        *numbers = [cell.halves[0], cell.halves[1], cell.memo].map(|number| number & ones_if_kept);
+        *numbers = [cell.halves[0], cell.halves[1], cell.cached].map(|number| number & ones_if_kept);
     }
 }
 
 impl LanguageModel {
     #[inline(always)]
-    fn check_flat(&self, flat: &[u32]) -> Result<(), Foreign> {
+    fn check_flat(&self, flat: &[u32]) -> Result<(), WrongModelError> {
         assert_eq!(flat.len(), self.flat_len(), "the length of a state");
         let live = flat[1];
-        let is_own = live == 0 || (flat[0] == self.tag && live >> (self.order() - 1) == 0);
-        if is_own { Ok(()) } else { Err(Foreign::State) }
+        let is_valid = live == 0 || (flat[0] == self.tag && live >> (self.order() - 1) == 0);
+        if is_valid { Ok(()) } else { Err(WrongModelError::State) }
     }
 
-    /// `flat` has passed its check.
+    /// Copies a flat state into `history`. The caller must have validated `flat` with [`Self::check_flat`].
     #[inline(always)]
     fn read_flat(&self, flat: &[u32], history: &mut History) {
         history.model = self.tag;
         history.live = flat[1];
-        for (cell, &[low, high, memo]) in history.cells.iter_mut().zip(flat[HEAD..].as_chunks::<CELL>().0) {
-            *cell = Cell { halves: [low, high], memo };
+        for (cell, &[low, high, cached]) in history.cells.iter_mut().zip(flat[HEADER_LEN..].as_chunks::<CELL_LEN>().0) {
+            *cell = Cell { halves: [low, high], cached };
         }
     }
 
     #[inline(always)]
-    fn advance_one_as<const WORDS: usize>(&self, flat: &mut [u32], word: WordId) -> Score {
+    fn advance_flat_sized<const WORDS: usize>(&self, flat: &mut [u32], word: WordId) -> Score {
         let mut state = State::<WORDS>::empty(self.tag);
         self.read_flat(flat, &mut state.0);
         let score = self.advance(&mut state, word);
@@ -98,17 +108,19 @@ impl LanguageModel {
         score
     }
 
-    fn advance_all_as<const WORDS: usize>(
+    fn advance_flat_beam_sized<const WORDS: usize>(
         &self,
         beam: &mut [u32],
         words: &[WordId],
-        mut take: impl FnMut(usize, Score),
+        mut on_score: impl FnMut(usize, Score),
     ) {
         let len = self.flat_len();
-        let mut states = vec![State::<WORDS>::empty(self.tag); words.len().min(BEAM)];
+        let mut states = vec![State::<WORDS>::empty(self.tag); words.len().min(MAX_BEAM_LEN)];
         let mut histories: Vec<&mut History> = states.iter_mut().map(|state| &mut state.0 as _).collect();
-        let mut scores = [Score::default(); BEAM];
-        for ((rows, words), first) in beam.chunks_mut(BEAM * len).zip(words.chunks(BEAM)).zip((0..).step_by(BEAM)) {
+        let mut scores = [Score::default(); MAX_BEAM_LEN];
+        for ((rows, words), first) in
+            beam.chunks_mut(MAX_BEAM_LEN * len).zip(words.chunks(MAX_BEAM_LEN)).zip((0..).step_by(MAX_BEAM_LEN))
+        {
             let histories = &mut histories[..words.len()];
             for (flat, history) in rows.chunks(len).zip(&mut *histories) {
                 self.read_flat(flat, history);
@@ -116,7 +128,7 @@ impl LanguageModel {
             self.advance_histories(histories, words, &mut scores[..words.len()]);
             for (index, (flat, history)) in rows.chunks_mut(len).zip(&*histories).enumerate() {
                 write_flat(history, flat);
-                take(first + index, scores[index]);
+                on_score(first + index, scores[index]);
             }
         }
     }
@@ -125,24 +137,24 @@ impl LanguageModel {
 impl FlatStates for LanguageModel {
     #[inline]
     fn flat_len(&self) -> usize {
-        HEAD + CELL * (self.order() - 1)
+        HEADER_LEN + CELL_LEN * (self.order() - 1)
     }
 
     #[inline]
-    fn word_at(&self, index: impl Into<i128>) -> Result<WordId, Foreign> {
+    fn word_at(&self, index: impl Into<i128>) -> Result<WordId, WrongModelError> {
         let index = index.into();
         let id = u32::try_from(index).ok().filter(|&id| id < self.words_len);
-        let id = id.ok_or(Foreign::Word { id: index, bound: self.words_len })?;
+        let id = id.ok_or(WrongModelError::Word { id: index, bound: self.words_len })?;
         Ok(if self.has_blank_words() && self.words.is_blank(id) { self.unknown() } else { self.tagged(id) })
     }
 
     fn flatten(&self, state: &State, flat: &mut [u32]) {
         assert_eq!(flat.len(), self.flat_len(), "the length of a state");
-        self.check(&state.0);
+        self.assert_owns_state(&state.0);
         write_flat(&state.0, flat);
     }
 
-    fn unflatten(&self, flat: &[u32]) -> Result<State, Foreign> {
+    fn unflatten(&self, flat: &[u32]) -> Result<State, WrongModelError> {
         self.check_flat(flat)?;
         let mut state = self.empty_state();
         self.read_flat(flat, &mut state.0);
@@ -150,11 +162,11 @@ impl FlatStates for LanguageModel {
     }
 
     #[inline]
-    fn advance_flat(&self, flat: &mut [u32], word: WordId) -> Result<Score, Foreign> {
+    fn advance_flat(&self, flat: &mut [u32], word: WordId) -> Result<Score, WrongModelError> {
         self.check_flat(flat)?;
         Ok(match self.order() - 1 {
-            ..=FEW_WORDS => self.advance_one_as::<FEW_WORDS>(flat, word),
-            _ => self.advance_one_as::<MAX_WORDS>(flat, word),
+            ..=SMALL_STATE_WORDS => self.advance_flat_sized::<SMALL_STATE_WORDS>(flat, word),
+            _ => self.advance_flat_sized::<MAX_STATE_WORDS>(flat, word),
         })
     }
 
@@ -162,13 +174,13 @@ impl FlatStates for LanguageModel {
         &self,
         beam: &mut [u32],
         words: &[WordId],
-        take: impl FnMut(usize, Score),
-    ) -> Result<(), Foreign> {
+        on_score: impl FnMut(usize, Score),
+    ) -> Result<(), WrongModelError> {
         assert_eq!(beam.len(), words.len() * self.flat_len(), "a state for each word");
         beam.chunks(self.flat_len()).try_for_each(|flat| self.check_flat(flat))?;
         match self.order() - 1 {
-            ..=FEW_WORDS => self.advance_all_as::<FEW_WORDS>(beam, words, take),
-            _ => self.advance_all_as::<MAX_WORDS>(beam, words, take),
+            ..=SMALL_STATE_WORDS => self.advance_flat_beam_sized::<SMALL_STATE_WORDS>(beam, words, on_score),
+            _ => self.advance_flat_beam_sized::<MAX_STATE_WORDS>(beam, words, on_score),
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! What a model holds, for exports, tables and comparisons.
+//! Access to the n-grams that a model stores, for exports, SQL tables and comparisons.
 
 use std::io;
 
@@ -10,40 +10,44 @@ use crate::error::NotListable;
 use crate::plain::grams::{Value, Weights};
 use crate::succinct::vocabulary::Lexicon;
 
-/// The n-grams and the weights that a model stores. A listing ends with the first error of its visitor.
+/// Lists and looks up the n-grams and weights that a model stores.
+///
+/// A listing returns [`NotListable`] if the model cannot enumerate its n-grams. It stops at the first error from the
+/// visitor, and returns that as the inner result.
 pub trait InspectModel {
-    /// Visits the words and the weights of each listed n-gram of one order.
+    /// Calls `visit` with the words and the weights of each n-gram of `order` words.
     fn for_each_ngram(
         &self,
         order: usize,
         visit: impl FnMut(&[&str], Weights) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
-    /// The words that the ids of [`Self::list`] stand for.
+    /// Returns the mapping between words and the ids that [`Self::list`] uses.
     fn lexicon(&self) -> Lexicon<'_>;
 
-    /// Visits the word ids and the weights of each listed n-gram that fits a pattern of ids.
+    /// Calls `visit` with the word ids and the weights of each n-gram that matches `pattern`, where `None` matches any
+    /// word.
     fn list(
         &self,
         pattern: &[Option<u32>],
         visit: impl FnMut(&[u32], Weights) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
-    /// Fails unless the model has the text of its words.
+    /// Returns an error if the model does not store the text of its words.
     fn check_has_words(&self) -> Result<(), NotListable>;
 
-    /// Fails as a listing would.
+    /// Returns an error if the model cannot list its n-grams.
     fn check_listable(&self) -> Result<(), NotListable> {
         self.list(&[None], |_, _| Err(io::ErrorKind::Interrupted.into())).map(drop)
     }
 
-    /// The header and the bytes of the KenLM binary that the model is.
+    /// Returns the header and the bytes of the KenLM binary, or `None` if the model has one of gramstore's own layouts.
     fn kenlm(&self) -> Option<(&Header, &[u8])>;
 
-    /// The weights of an n-gram, if the model lists it.
+    /// Returns the stored weights of an n-gram, or `None` if the model does not list it.
     fn weights_of(&self, words: &[&str]) -> Option<Weights>;
 
-    /// How full the Horton tables are and how many buckets a search reads; `None` for other layouts.
+    /// Measures the load and the bucket reads of the `dash` layout's Horton tables. Returns `None` for other layouts.
     fn table_statistics(&self) -> Option<TableStatistics>;
 }
 

@@ -1,4 +1,4 @@
-//! What a layout must do to serve as a language model.
+//! The [`Layout`] trait, which every model data structure implements, and the helpers that its implementations share.
 
 use std::ops::Range;
 
@@ -9,50 +9,55 @@ use crate::file::Section;
 use crate::plain::grams::Weights;
 use crate::scoring::Score;
 
-/// In a batch, marks a token that is not scored: it clears the history and then joins it.
+/// The flag bit of a batch token that starts a sentence. Such a token is not scored: it clears the history, and its
+/// word becomes the first word of the new history.
 pub(super) const RESET: u32 = 1 << 31;
 
-/// The most pairs of a state and a word that a layout is given at once. Their loads are enough to keep the memory busy.
-pub(super) const BEAM: usize = 64;
+/// The maximum number of (state, word) pairs passed to a layout in one call. This many loads saturate the memory
+/// system.
+pub(super) const MAX_BEAM_LEN: usize = 64;
 
-/// A part of a batch that fits a layout's buffers.
+/// A range of a batch's tokens that fits in a layout's working buffers.
 pub(super) struct Chunk {
-    /// Where its tokens start, which is early enough for the whole history of the first that it scores.
+    /// The index of the first token to load. It precedes `scored` by enough tokens to give the first scored token its
+    /// full history.
     pub(super) start: usize,
+    /// The tokens whose scores this chunk produces.
     pub(super) scored: Range<usize>,
 }
 
-/// Cuts `len` tokens into chunks of at most `most`, for a model whose histories have up to `history` words.
+/// Splits `len` tokens into overlapping chunks of at most `max_len`, for histories of up to `history` words.
 #[inline(always)]
-pub(super) fn in_chunks(len: usize, most: usize, history: usize) -> impl Iterator<Item = Chunk> {
+pub(super) fn split_into_chunks(len: usize, max_len: usize, history: usize) -> impl Iterator<Item = Chunk> {
     let mut done = 0;
     std::iter::from_fn(move || {
         let start = usize::saturating_sub(done, history);
-        let scored = done..len.min(start + most);
+        let scored = done..len.min(start + max_len);
         done = scored.end;
         (!scored.is_empty()).then_some(Chunk { start, scored })
     })
 }
 
 impl Chunk {
-    /// Copies the chunk's tokens and then a reset to `buffer`. Returns the number of tokens.
+    /// Copies the chunk's tokens to `buffer`, followed by a [`RESET`] sentinel. Returns the number of tokens without
+    /// it.
     #[inline(always)]
     pub(super) fn load(&self, tokens: &[u32], buffer: &mut [u32]) -> usize {
-        let own = &tokens[self.start..self.scored.end];
-        buffer[..own.len()].copy_from_slice(own);
-        buffer[own.len()] = RESET;
-        own.len()
+        let chunk = &tokens[self.start..self.scored.end];
+        buffer[..chunk.len()].copy_from_slice(chunk);
+        buffer[chunk.len()] = RESET;
+        chunk.len()
     }
 
-    /// Copies the chunk's scores from `buffer` to those of the whole batch.
+    /// Copies the chunk's scores from `buffer` to their positions in `scores`, which covers the whole batch.
     #[inline(always)]
     pub(super) fn store(&self, buffer: &[Score], scores: &mut [Score]) {
-        let own = &buffer[self.scored.start - self.start..self.scored.end - self.start];
-        scores[self.scored.clone()].copy_from_slice(own);
+        let chunk = &buffer[self.scored.start - self.start..self.scored.end - self.start];
+        scores[self.scored.clone()].copy_from_slice(chunk);
     }
 }
 
-/// The log10 probability of each word, as `f32`. It is NaN for a word that only longer n-grams list.
+/// The log10 probability of each word, as `f32` by word id. It is NaN for a word that occurs only in longer n-grams.
 #[derive(Clone)]
 pub(super) struct Unigrams {
     pub(super) logprobs: Section,
@@ -70,7 +75,8 @@ impl Unigrams {
         Score { logprob: self.logprobs.f32(word.into()), order: 1 }
     }
 
-    /// Sets each of `logprobs` to that of the word with its index, as far as a damaged section reaches.
+    /// Copies the unigram probabilities to `logprobs`, by word id. Stops early if the section is too short, as after
+    /// damage.
     #[inline(always)]
     pub(super) fn copy_to(&self, logprobs: &mut [f32]) {
         for (logprob, &bytes) in logprobs.iter_mut().zip(self.logprobs.bytes().as_chunks().0) {
@@ -79,28 +85,31 @@ impl Unigrams {
     }
 }
 
+/// A callback that receives the word ids and the weights of each n-gram in a listing.
 pub(super) type Visitor<'a> = dyn FnMut(&[u32], Weights) -> std::io::Result<()> + 'a;
 
+/// The queries that a data structure must answer to serve as a language model.
 pub(super) trait Layout {
-    /// Scores `word` and adds it to the state.
+    /// Scores `word` after `state`, and appends the word to the state's history.
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score;
 
-    /// Does so for at most [`BEAM`] states, each with its own word.
+    /// Advances each of at most [`MAX_BEAM_LEN`] states by the word at the same index, and writes the results to
+    /// `scores`.
     fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]);
 
-    /// The backoff of the history that a live cell describes.
+    /// Returns the backoff of the history of `level + 1` words that the live `cell` describes.
     fn backoff(&self, level: usize, cell: Cell) -> f32;
 
-    /// Scores a run of sentences. Each starts with a [`RESET`] token, whose word may be out of range
-    /// to leave the history empty.
+    /// Scores concatenated sentences. Each starts with a [`RESET`] token, whose word id may be out of range to start
+    /// from the empty history.
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]);
 
-    /// Scores each word after the same state.
+    /// Scores each of `words` after the same `state`, and writes the results to `scores`.
     #[inline(always)]
     fn score_candidates(&self, cpu: impl Cpu, state: &History, words: &[u32], scores: &mut [Score]) {
         let state: State = state.resized();
         let mut copies = Vec::new();
-        for (words, scores) in words.chunks(BEAM).zip(scores.chunks_mut(BEAM)) {
+        for (words, scores) in words.chunks(MAX_BEAM_LEN).zip(scores.chunks_mut(MAX_BEAM_LEN)) {
             copies.clear();
             copies.resize(words.len(), state);
             let mut states: Vec<&mut History> = copies.iter_mut().map(|copy| &mut copy.0 as _).collect();
@@ -108,7 +117,7 @@ pub(super) trait Layout {
         }
     }
 
-    /// The log10 probability of every word after `state`, by id.
+    /// Fills `logprobs`, indexed by word id, with the log10 probability of every word after `state`.
     #[inline(always)]
     fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
         let words: Vec<u32> = (0..logprobs.len() as u32).collect();
@@ -119,6 +128,7 @@ pub(super) trait Layout {
         }
     }
 
-    /// Visits the n-grams that fit a pattern of ids, blanks included. The pattern is not empty.
+    /// Visits the n-grams that match a non-empty pattern of word ids. This includes blanks: entries without a
+    /// probability, which exist only as the prefix or suffix of a longer n-gram.
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<std::io::Result<()>, NotListable>;
 }

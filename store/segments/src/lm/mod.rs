@@ -1,4 +1,4 @@
-//! The language model segment: one scoring interface over four layouts, and KenLM's two.
+//! The language model segment: one scoring interface over gramstore's four layouts and KenLM's two.
 //!
 //! | section             | content                                                               |
 //! |---------------------|-----------------------------------------------------------------------|
@@ -7,7 +7,14 @@
 //! | `vocabulary`        | [`Vocabulary`]                                                        |
 //! | `unigrams.logprobs` | [`Unigrams`]                                                          |
 //!
-//! The other sections belong to the layout. A [KenLM binary](kenlm) has none of these, and is one section.
+//! The other sections belong to the layout. A [KenLM binary](kenlm) has none of these, and is stored as one section.
+//!
+//! Terms used throughout this module:
+//!
+//! - An n-gram is *listed* if the model gives it a probability, as a line of an ARPA file does.
+//! - A *blank* is an entry without a probability, stored only because it is a prefix or suffix of a longer n-gram.
+//! - A history is a *state* if it can change a later score, because it has a successor or a non-zero backoff.
+//! - A *level* is a zero-based index by length. Unless a module says otherwise, level `n` has `n + 1` words.
 
 mod any_layout;
 mod batch;
@@ -35,10 +42,10 @@ pub use batch::{Batch, Sentence};
 pub use build::{Model, build};
 pub use dash::TableStatistics;
 pub use file::ModelFile;
-pub use flat::{FlatStates, Foreign, LONGEST_FLAT_STATE};
+pub use flat::{FlatStates, MAX_FLAT_STATE_LEN, WrongModelError};
 pub use inspect::InspectModel;
 use kenlm::{HashedWords, Header};
-use layout::{BEAM, Layout, Unigrams};
+use layout::{Layout, MAX_BEAM_LEN, Unigrams};
 pub use portable::{AdoptState, PortableState};
 use state::History;
 pub use state::{State, WordId};
@@ -58,27 +65,29 @@ use crate::top::TopK;
 
 /// A backoff n-gram language model. Scores are log10 probabilities.
 ///
-/// For whole sentences use a [`Batch`], which is several times as fast as word after word. For a
-/// decoder use [`Self::advance_beam`], [`Self::advance`] or [`Self::score`].
+/// To score whole sentences, use a [`Batch`], which is several times as fast as scoring word by word. In a decoder, use
+/// [`Self::advance_beam`], [`Self::advance`] or [`Self::score`].
 ///
-/// A model that was built from text makes tokens of a sentence or a context as it did of that text. A single word is
-/// taken as it is.
+/// A model that was built from text tokenizes sentences and contexts by the same rules as that text. Methods that take
+/// a single word do not tokenize it.
 ///
-/// A KenLM binary scores as it does in KenLM: `<S>` and `</S>` are ordinary words, and without `<s>` a sentence starts after
-/// `<unk>`.
+/// A KenLM binary gives the same scores as in KenLM: `<S>` and `</S>` are ordinary words, and if the model has no
+/// `<s>`, a sentence starts after `<unk>`.
 pub struct LanguageModel {
     layout: AnyLayout,
     words: ModelWords,
     words_len: u32,
+    /// The number of n-grams of each order, starting with the unigrams.
     listed: Vec<u64>,
-    /// Part of the segment's checksum. Word ids and states carry it, so that those of another model are noticed.
+    /// The low 32 bits of the segment's checksum. Word ids and states carry this tag, to detect their use with another
+    /// model.
     tag: u32,
     unknown: u32,
     unknown_is_listed: bool,
     begin: Option<u32>,
     end: u32,
     tokenizer: Tokenizer,
-    /// The KenLM binary that it is.
+    /// The header and the bytes of the file, if the model is a KenLM binary.
     kenlm: Option<(Header, Section)>,
 }
 
@@ -86,13 +95,13 @@ impl OpenSegment for LanguageModel {
     fn open(file: &SegmentFile) -> Result<Self, FormatError> {
         match file.root().section(kenlm::SECTION) {
             Ok(binary) => Self::open_kenlm(file, binary),
-            Err(_) => Self::open_own(file),
+            Err(_) => Self::open_native(file),
         }
     }
 }
 
 impl LanguageModel {
-    fn open_own(file: &SegmentFile) -> Result<Self, FormatError> {
+    fn open_native(file: &SegmentFile) -> Result<Self, FormatError> {
         let root = file.root();
         let model = root.nested("model");
         let [layout, offsets, unknown_added] = model.params()?;
@@ -102,7 +111,7 @@ impl LanguageModel {
         let layout = LmLayout::from_number(layout).ok_or_else(|| model.invalid())?;
         let offsets = OffsetForm::from_number(offsets);
         let layout = AnyLayout::open(&root, layout, offsets, listed.len(), unigrams.clone())?;
-        Self::new(file, layout, ModelWords::Own(vocabulary, unigrams), listed, unknown_added == 0)
+        Self::new(file, layout, ModelWords::Native(vocabulary, unigrams), listed, unknown_added == 0)
     }
 
     fn open_kenlm(file: &SegmentFile, binary: Section) -> Result<Self, FormatError> {
@@ -112,7 +121,7 @@ impl LanguageModel {
         let mut listed = header.counts.clone();
         listed[0] = listed[0].min(words.len().into());
         let unknown_is_listed = listed[0] == words.len().into();
-        listed[0] = listed[0].saturating_sub(words.repeats());
+        listed[0] = listed[0].saturating_sub(words.duplicate_count());
         let model = Self::new(file, layout, ModelWords::Kenlm(words), listed, unknown_is_listed)?;
         Ok(Self { begin: model.begin.or(Some(model.unknown)), kenlm: Some((header, binary)), ..model })
     }
@@ -125,7 +134,7 @@ impl LanguageModel {
         unknown_is_listed: bool,
     ) -> Result<Self, FormatError> {
         let [unknown, begin, end] = [UNKNOWN, BEGIN, END].map(|marker| words.find(marker.as_bytes()));
-        let unknown = unknown.ok_or_else(|| FormatError::Damaged("the vocabulary lacks <unk>".to_owned()))?;
+        let unknown = unknown.ok_or_else(|| FormatError::Damaged("the vocabulary has no <unk>".to_owned()))?;
         Ok(Self {
             layout,
             words_len: words.list().len(),
@@ -149,44 +158,47 @@ impl WithTokenizer for LanguageModel {
 }
 
 impl LanguageModel {
-    /// The length of the longest n-gram.
+    /// Returns the order of the model: the number of words in its longest n-grams.
     pub fn order(&self) -> usize {
         self.listed.len()
     }
 
-    /// The number of n-grams of each order, from the unigrams on.
+    /// Returns the number of n-grams of each order, starting with the unigrams.
     pub fn ngram_counts(&self) -> &[u64] {
         &self.listed
     }
 
+    /// Wraps a raw id as a [`WordId`] of this model.
     #[inline(always)]
     fn tagged(&self, id: u32) -> WordId {
         WordId { id, model: self.tag }
     }
 
+    /// Returns the raw id of `word`. Panics if the word belongs to another model.
     #[inline(always)]
     fn untagged(&self, word: WordId) -> u32 {
         assert!(word.model == self.tag, "the word id belongs to another model or version");
         word.id
     }
 
+    /// Returns whether some word occurs only in longer n-grams, and has no unigram.
     fn has_blank_words(&self) -> bool {
         self.kenlm.is_none()
             && self.listed[0].saturating_add((!self.unknown_is_listed).into()) != u64::from(self.words_len)
     }
 
-    /// The id of a word, which is [`Self::unknown`] for a word that the model lacks.
+    /// Returns the id of `word`, or [`Self::unknown`] if the word is not in the vocabulary.
     pub fn word_id(&self, word: impl AsRef<[u8]>) -> WordId {
         self.tagged(self.words.find(word.as_ref()).unwrap_or(self.unknown))
     }
 
-    /// Whether the model has the text of its words. A KenLM binary that was built with `-v` does not: it scores words, but
-    /// cannot name them.
+    /// Returns whether the model stores the text of its words. A KenLM binary that was built with `-v` does not: it can
+    /// score words, but cannot convert ids back to text.
     pub fn has_words(&self) -> bool {
         self.words.has_text()
     }
 
-    /// The word with an id. It is empty unless the model [has its words](Self::has_words).
+    /// Returns the text of a word id, or an empty string if the model [does not store its words](Self::has_words).
     ///
     /// # Panics
     ///
@@ -195,42 +207,47 @@ impl LanguageModel {
         self.lexicon().word(self.untagged(id))
     }
 
-    /// The id of `<unk>`.
+    /// Returns the id of `<unk>`, which stands for every out-of-vocabulary word.
     pub fn unknown(&self) -> WordId {
         self.tagged(self.unknown)
     }
 
-    /// The id of `</s>`, which is [`Self::unknown`] in a model without it.
+    /// Returns the id of `</s>`, or [`Self::unknown`] if the model has no `</s>`.
     pub fn sentence_end(&self) -> WordId {
         self.tagged(self.end)
     }
 
-    /// A bound above every [`WordId::index`].
+    /// Returns the number of word ids. Every [`WordId::index`] is less than this number.
     pub fn vocabulary_len(&self) -> usize {
         self.words_len as usize
     }
 
+    /// Returns whether `id` is a unigram that listings and predictions should show.
     fn is_listed(&self, id: u32) -> bool {
         !self.words.is_blank(id) && !self.words.is_shadowed(id) && (id != self.unknown || self.unknown_is_listed)
     }
 
-    /// The words that the model lists as unigrams, with their ids. There are none unless it [has its words](Self::has_words).
+    /// Returns the id and the text of each unigram. Yields nothing if the model [does not store its
+    /// words](Self::has_words).
     pub fn vocabulary(&self) -> impl Iterator<Item = (WordId, &str)> {
         let ids = 0..if self.has_words() { self.words_len } else { 0 };
         ids.filter(|&id| self.is_listed(id)).map(|id| (self.tagged(id), self.lexicon().word(id)))
     }
 
-    /// The state of the empty history.
+    /// Returns the state of the empty history, after which a word gets its unigram probability.
     pub fn empty_state(&self) -> State {
         State::empty(self.tag)
     }
 
-    /// The state at the start of a sentence: after `<s>`, or empty in a model of ours without it.
+    /// Returns the state at the start of a sentence, which is the state after `<s>`.
+    ///
+    /// If the model has no `<s>`, this is the empty state, or for a KenLM binary the state after `<unk>`.
     pub fn begin_state(&self) -> State {
         self.state_after_ids(self.begin.map(|id| self.tagged(id)))
     }
 
-    /// The state after the tokens of `context`, starting from the empty history.
+    /// Tokenizes `context`, and returns the state after its words. It starts from the empty history, without adding
+    /// `<s>`.
     pub fn state_after(&self, context: impl AsRef<[u8]>) -> State {
         let context = self.tokenizer.apply(context.as_ref());
         self.state_after_ids(Fields::new(&context).map(|word| self.word_id(word)))
@@ -244,33 +261,33 @@ impl LanguageModel {
         state
     }
 
-    /// The same state with room for only `WORDS` words, or `None` if the model's order is above `WORDS + 1`. All that
-    /// follows from it is as small.
+    /// Copies `state` into a smaller state that has room for `WORDS` words of history. States derived from the copy
+    /// have the same size. Returns `None` if the model's order exceeds `WORDS + 1`.
     ///
     /// # Panics
     ///
     /// If the state comes from another model.
     pub fn small_state<const WORDS: usize>(&self, state: &State) -> Option<State<WORDS>> {
-        self.check(&state.0);
+        self.assert_owns_state(&state.0);
         (self.order() - 1 <= WORDS).then(|| state.history().resized())
     }
 
     #[inline(always)]
-    fn check(&self, state: &History) {
+    fn assert_owns_state(&self, state: &History) {
         assert!(state.model == self.tag, "the state belongs to another model or version");
     }
 
-    /// Scores `word` after `state`, and moves the state past it.
+    /// Scores `word` after `state`, and updates the state in place to include the word.
     ///
     /// # Panics
     ///
     /// If the state or the word comes from another model.
     #[inline]
     pub fn advance<const WORDS: usize>(&self, state: &mut State<WORDS>, word: WordId) -> Score {
-        self.check(&state.0);
+        self.assert_owns_state(&state.0);
         let word = self.untagged(word);
         match &self.layout {
-            // Its step is so short that choosing a layout and a processor would be a tenth of it.
+            // A `line` step is so short that dispatching on the layout and the CPU would take a tenth of its time.
             AnyLayout::Lines(lines) => lines.step(&mut state.0, word),
             _ => self.advance_history(&mut state.0, word),
         }
@@ -280,7 +297,12 @@ impl LanguageModel {
         with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word)))
     }
 
-    /// Like [`Self::advance`], but returns the next state and leaves `state` as it is.
+    /// Scores `word` after `state`, and returns the score and the next state. Unlike [`Self::advance`], it leaves
+    /// `state` unchanged.
+    ///
+    /// # Panics
+    ///
+    /// If the state or the word comes from another model.
     #[inline]
     pub fn score<const WORDS: usize>(&self, state: &State<WORDS>, word: WordId) -> (Score, State<WORDS>) {
         let mut next = *state;
@@ -288,12 +310,14 @@ impl LanguageModel {
         (score, next)
     }
 
-    /// Scores each word after the state beside it, and moves that state past it. This overlaps their cache misses, and so
-    /// is faster than a loop over [`Self::advance`]. A state that is tried with several words is listed once for each.
+    /// Scores `words[i]` after `states[i]` for every `i`, updates each state in place, and returns the scores.
+    ///
+    /// This overlaps the cache misses of the queries, so it is faster than calling [`Self::advance`] in a loop. To try
+    /// several words after one state, pass a copy of the state for each word.
     ///
     /// # Panics
     ///
-    /// If there are not as many words as states, or one of them comes from another model.
+    /// If `states` and `words` differ in length, or a state or a word comes from another model.
     pub fn advance_beam<const WORDS: usize>(&self, states: &mut [State<WORDS>], words: &[WordId]) -> Vec<Score> {
         assert!(states.len() == words.len(), "a beam has {} states but {} words", states.len(), words.len());
         let mut scores = vec![Score::default(); words.len()];
@@ -303,10 +327,12 @@ impl LanguageModel {
     }
 
     fn advance_histories(&self, states: &mut [&mut History], words: &[WordId], scores: &mut [Score]) {
-        let mut ids = [0; BEAM];
-        for ((states, words), scores) in states.chunks_mut(BEAM).zip(words.chunks(BEAM)).zip(scores.chunks_mut(BEAM)) {
+        let mut ids = [0; MAX_BEAM_LEN];
+        for ((states, words), scores) in
+            states.chunks_mut(MAX_BEAM_LEN).zip(words.chunks(MAX_BEAM_LEN)).zip(scores.chunks_mut(MAX_BEAM_LEN))
+        {
             for ((id, &word), state) in ids.iter_mut().zip(words).zip(&*states) {
-                self.check(state);
+                self.assert_owns_state(state);
                 *id = self.untagged(word);
             }
             let ids = &ids[..words.len()];
@@ -314,7 +340,7 @@ impl LanguageModel {
         }
     }
 
-    /// Scores each of `words` after the same state.
+    /// Scores each of `words` as the next word after `state`, and returns the scores in the same order.
     ///
     /// # Panics
     ///
@@ -324,32 +350,34 @@ impl LanguageModel {
     }
 
     fn candidates_after(&self, state: &History, words: &[WordId]) -> Vec<Score> {
-        self.check(state);
+        self.assert_owns_state(state);
         let words: Vec<u32> = words.iter().map(|&word| self.untagged(word)).collect();
         let mut scores = vec![Score::default(); words.len()];
         with_layout!(self, layout => dispatch!(cpu => layout.score_candidates(cpu, state, &words, &mut scores)));
         scores
     }
 
-    /// The `k` most probable words after `state`, backoff included, the best first. Equal scores are
-    /// in the order of their words. `<s>` is never among them.
+    /// Returns the `k` most probable next words after `state`, most probable first.
+    ///
+    /// The whole vocabulary is ranked, including words that are reached by backing off, but `<s>` is never returned.
+    /// Ties are ordered by the text of the words.
     ///
     /// # Panics
     ///
     /// If the state comes from another model.
     pub fn next_words<const WORDS: usize>(&self, state: &State<WORDS>, k: usize) -> Vec<(WordId, Score)> {
-        self.best_after(&state.0, k)
+        self.top_words_after(&state.0, k)
     }
 
-    fn best_after(&self, state: &History, k: usize) -> Vec<(WordId, Score)> {
+    fn top_words_after(&self, state: &History, k: usize) -> Vec<(WordId, Score)> {
         let mut logprobs = vec![0.0; self.vocabulary_len()];
         self.distribution(state, &mut logprobs);
         let mut best = TopK::new(k);
         let begin = self.words.find(BEGIN.as_bytes());
         for (&logprob, id) in logprobs.iter().zip(0..) {
-            let merit = bins::ordered(logprob).into();
-            if best.may_accept(merit) && self.is_listed(id) && Some(id) != begin {
-                best.offer(merit, (self.lexicon().bytes(id), id));
+            let key = bins::sort_key(logprob).into();
+            if best.may_accept(key) && self.is_listed(id) && Some(id) != begin {
+                best.offer(key, (self.lexicon().bytes(id), id));
             }
         }
         let words: Vec<WordId> = best.into_sorted().map(|(_, (_, id))| self.tagged(id)).collect();
@@ -358,12 +386,12 @@ impl LanguageModel {
     }
 
     fn distribution(&self, state: &History, logprobs: &mut [f32]) {
-        self.check(state);
-        assert_eq!(logprobs.len(), self.vocabulary_len(), "a place for each word");
+        self.assert_owns_state(state);
+        assert_eq!(logprobs.len(), self.vocabulary_len(), "one logprob for each word");
         with_layout!(self, layout => dispatch!(cpu => layout.distribution(cpu, state, logprobs)));
     }
 
-    /// An empty batch of sentences to score.
+    /// Creates an empty [`Batch`], which scores each of its sentences with the given sentence markers.
     pub fn batch(&self, markers: Markers) -> Batch<'_> {
         Batch::new(self, markers)
     }

@@ -1,27 +1,29 @@
-//! States apart from their model. A binding makes them before the model is known, and sorts and pickles them.
+//! Handling states without their model, for bindings that create a state before the model is known, or sort and pickle
+//! states.
 
 use super::state::{Cell, History};
 use super::{LanguageModel, State};
 use crate::plain::grams::MAX_ORDER;
 
-/// A state as plain numbers.
+/// Converts a state to and from plain integers.
 pub trait PortableState: Sized {
-    /// The empty history of no model yet, for [`AdoptState::adopt`].
+    /// An empty history that belongs to no model yet. [`AdoptState::adopt`] binds it to one.
     const UNBOUND: Self;
 
-    /// Equal for equal states, and for the empty histories of all models.
+    /// Returns a key for comparing and hashing states. Equal states have equal keys, as do the empty histories of all
+    /// models.
     fn key(&self) -> impl Iterator<Item = u64>;
 
-    /// All that the state holds.
+    /// Serializes the whole state as integers.
     fn to_numbers(&self) -> Vec<u64>;
 
-    /// `None` unless the numbers have the form that [`Self::to_numbers`] gives.
+    /// Deserializes the output of [`Self::to_numbers`]. Returns `None` if `numbers` is malformed.
     fn from_numbers(numbers: &[u64]) -> Option<Self>;
 }
 
-/// Takes in states that may come from anywhere, where a query would panic on a foreign one.
+/// Validates a state of unknown origin before a query, which would panic on a state of another model.
 pub trait AdoptState {
-    /// Whether the state is one of this model's, which an empty history becomes.
+    /// Returns whether `state` belongs to this model. An empty history is first bound to this model, so it always does.
     fn adopt(&self, state: &mut State) -> bool;
 }
 
@@ -35,18 +37,19 @@ impl PortableState for State {
 
     fn to_numbers(&self) -> Vec<u64> {
         let keys = self.0.cells.iter().map(Cell::key);
-        let memos = self.0.cells.iter().map(|cell| cell.memo.into());
-        [self.0.model.into(), self.0.live.into()].into_iter().chain(keys).chain(memos).collect()
+        let cached_values = self.0.cells.iter().map(|cell| cell.cached.into());
+        [self.0.model.into(), self.0.live.into()].into_iter().chain(keys).chain(cached_values).collect()
     }
 
     fn from_numbers(numbers: &[u64]) -> Option<Self> {
         const CELLS: usize = MAX_ORDER - 1;
         let (&[model, live], rest) = numbers.split_first_chunk()?;
-        let (keys, memos) = rest.split_first_chunk::<CELLS>()?;
-        // Release 0.1.0 has no memos, and its layouts do without them.
-        let memos: [u64; CELLS] = if memos.is_empty() { [0; CELLS] } else { memos.try_into().ok()? };
+        let (keys, cached_values) = rest.split_first_chunk::<CELLS>()?;
+        // States serialized by release 0.1.0 have no cached values, and the layouts of that release do not need them.
+        let cached_values: [u64; CELLS] =
+            if cached_values.is_empty() { [0; CELLS] } else { cached_values.try_into().ok()? };
         let live = u32::try_from(live).ok().filter(|live| live >> CELLS == 0)?;
-        let cells = std::array::from_fn(|level| Cell::new(keys[level], memos[level] as u32));
+        let cells = std::array::from_fn(|level| Cell::new(keys[level], cached_values[level] as u32));
         Some(Self(History { model: model.try_into().ok()?, live, cells }))
     }
 }

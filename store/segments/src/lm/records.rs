@@ -1,5 +1,5 @@
-//! An n-gram's weights as one code, for the line, trie and hash layouts: the probability's code in the low bits,
-//! then the backoff's unless the order is the top.
+//! Records: an n-gram's weights packed into one integer, as the `line`, `trie` and `hash` layouts store them. The
+//! probability's code is in the low bits. The backoff's code follows, except in the top order.
 //!
 //! `logprobs` and `backoffs` are the codebooks. Unigrams have only `unigrams.backoffs`, as `f32`.
 
@@ -10,6 +10,7 @@ use crate::file::{Scope, Sections, Spool};
 use crate::plain::grams::{Grams, Weights};
 use crate::scratch::Scratch;
 
+/// Builds the `unigrams.backoffs` section: one `f32` for each word.
 pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Sections {
     let mut backoffs = Spool::new(scratch);
     for weights in unigrams {
@@ -18,6 +19,7 @@ pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Secti
     Sections::default().spool("unigrams.backoffs", backoffs)
 }
 
+/// Packs the weights of the n-grams of one order into records.
 pub(super) struct RecordEncoder {
     logprobs: Encoder,
     backoffs: Option<Encoder>,
@@ -56,6 +58,7 @@ impl RecordEncoder {
     }
 }
 
+/// Unpacks the records of one order into weights.
 pub(super) struct RecordDecoder {
     logprobs: Codebook,
     backoffs: Option<Codebook>,

@@ -1,57 +1,64 @@
-//! The values that pass in and out of a language model.
+//! Word ids and states: the values that a caller passes to a language model and gets back from it.
 
 use std::hash::{Hash, Hasher};
 
 use crate::plain::grams::MAX_ORDER;
 
-/// A word's number in one model. Another model, even the next version, panics if it is given this id.
+/// Identifies a word in one model's vocabulary. Get one from [`LanguageModel::word_id`](super::LanguageModel::word_id).
+///
+/// Passing the id to another model panics, even if that model is the next version in the same store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct WordId {
     pub(super) id: u32,
-    /// Tells the ids of different models apart.
+    /// The tag of the model that issued this id.
     pub(super) model: u32,
 }
 
 impl WordId {
-    /// The id as an index below [`super::LanguageModel::vocabulary_len`], for tables of your own.
+    /// Returns the id as an index below [`super::LanguageModel::vocabulary_len`], for use in your own per-word tables.
     pub fn index(self) -> usize {
         self.id as usize
     }
 }
 
-/// As much of a history as its model needs. Equal states give equal scores to all that follows, so a
-/// decoder may merge them.
+/// The part of a history (the preceding words) that a model needs to score the next word.
 ///
-/// It has room for a history of `WORDS` words, in 8 bytes and 12 more for each. The default serves a model of any order. A
-/// decoder that keeps many states takes a [smaller one](super::LanguageModel::small_state): `State<4>` serves up to order 5.
+/// Get a state from [`begin_state`](super::LanguageModel::begin_state), and update it with
+/// [`advance`](super::LanguageModel::advance). Equal states give equal scores to every continuation, so a decoder may
+/// merge hypotheses whose states are equal.
+///
+/// A state has room for `WORDS` words of history, and takes `8 + 12 * WORDS` bytes. The default size works for a model
+/// of any order. A decoder that keeps many states can use a [smaller one](super::LanguageModel::small_state):
+/// `State<4>` works up to order 5.
 #[derive(Clone, Copy, Debug)]
 pub struct State<const WORDS: usize = { MAX_ORDER - 1 }>(pub(super) History<[Cell; WORDS]>);
 
-/// A state of any size, which is how the layouts take it. It has a cell for each history length of its model.
+/// The contents of a [`State`], with one cell for each history length. Layouts take it unsized, so that they accept
+/// states of any size.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct History<Cells: ?Sized = [Cell]> {
-    /// Tells the states of different models apart.
+    /// The tag of the model that this state belongs to.
     pub(super) model: u32,
-    /// Bit `n` says that cell `n` describes the last `n + 1` words.
+    /// A bit mask of the live cells. Bit `n` is set if cell `n` describes the last `n + 1` words.
     pub(super) live: u32,
     pub(super) cells: Cells,
 }
 
-/// What a layout keeps about the last few words.
+/// What a layout stores in a state about one suffix of the history. Each layout documents its use of the fields.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cell {
-    /// The low and the high half of the key, which tells these words from all others.
+    /// The low and the high half of the 64-bit key that identifies this suffix of the history.
     pub(super) halves: [u32; 2],
-    /// Follows from the key, and saves looking for it again.
-    pub(super) memo: u32,
+    /// A value derived from the key, such as a backoff, cached to save a lookup. State equality ignores it.
+    pub(super) cached: u32,
 }
 
 impl Cell {
     pub(super) const EMPTY: Self = Self::new(0, 0);
 
     #[inline(always)]
-    pub(super) const fn new(key: u64, memo: u32) -> Self {
-        Self { halves: [key as u32, (key >> 32) as u32], memo }
+    pub(super) const fn new(key: u64, cached: u32) -> Self {
+        Self { halves: [key as u32, (key >> 32) as u32], cached }
     }
 
     #[inline(always)]
@@ -72,7 +79,7 @@ impl<const WORDS: usize> State<WORDS> {
 }
 
 impl History {
-    /// Whether the last `level + 1` words can change a later score.
+    /// Returns whether the history of the last `level + 1` words can change a later score.
     #[inline(always)]
     pub(super) fn is_live(&self, level: usize) -> bool {
         self.live >> level & 1 == 1
@@ -80,19 +87,19 @@ impl History {
 
     #[inline]
     pub(super) fn live_keys(&self) -> impl Iterator<Item = u64> {
-        ones(self.live).map(|level| self.cells[level].key())
+        set_bits(self.live).map(|level| self.cells[level].key())
     }
 
-    /// The same history with another number of cells, which is enough for its model.
+    /// Copies this history into a state with `WORDS` cells, which must be enough for the model's order.
     pub(super) fn resized<const WORDS: usize>(&self) -> State<WORDS> {
         let cells = std::array::from_fn(|level| self.cells.get(level).copied().unwrap_or(Cell::EMPTY));
         State(History { model: self.model, live: self.live, cells })
     }
 }
 
-/// The positions of the ones, from the lowest.
+/// Returns the positions of the set bits, from lowest to highest.
 #[inline(always)]
-pub(super) fn ones(mut bits: u32) -> impl Iterator<Item = usize> {
+pub(super) fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -102,8 +109,8 @@ pub(super) fn ones(mut bits: u32) -> impl Iterator<Item = usize> {
 
 impl<const WORDS: usize> PartialEq for State<WORDS> {
     fn eq(&self, other: &Self) -> bool {
-        let [own, other] = [self.history(), other.history()];
-        (own.model, own.live) == (other.model, other.live) && own.live_keys().eq(other.live_keys())
+        let [this, other] = [self.history(), other.history()];
+        (this.model, this.live) == (other.model, other.live) && this.live_keys().eq(other.live_keys())
     }
 }
 

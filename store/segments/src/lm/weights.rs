@@ -1,41 +1,42 @@
-//! Probabilities and backoffs as codes: the bits of the `f32`, or an index in a table of bins.
+//! Encodes probabilities and backoffs as integer codes: either the bits of the `f32`, or an index into a table of bins.
 //!
 //! `params`: bits in a code, where 32 means exact. `bins`: the `f32` of each index.
 //! The probability of a blank n-gram is NaN. NaN, 0 and minus infinity are always kept exactly.
 
 use std::hint::select_unpredictable;
 
-use super::bins::{choose_bins, midpoint, ordered};
+use super::bins::{choose_bins, midpoint, sort_key};
 use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections};
 
-/// The width of a code that is the `f32` itself.
+/// The code width, in bits, that means no quantization: the code is the `f32` itself.
 pub const EXACT_BITS: u32 = 32;
 
-/// Turns weights into codes while building.
+/// Quantizes probabilities or backoffs to codes during a build.
 pub(super) struct Encoder {
     bits: u32,
-    /// Increasing. Blanks take the code after the last.
+    /// The value of each code, in increasing order. Blanks (NaN) get the code after the last bin.
     bins: Vec<f32>,
     has_blanks: bool,
-    /// The midpoints between bins, as [`ordered`] keys.
+    /// The midpoints between adjacent bins, as [`sort_key`] values.
     bounds: Vec<u32>,
-    /// For each value of a key's top bits, the number of bounds below it.
+    /// For each value of a sort key's top bits, the number of bounds below it.
     index: Vec<u32>,
     zero_code: Option<u32>,
 }
 
-/// The bits of a key that the index ignores. The others leave a few bounds to each of its cells.
+/// The number of low bits of a sort key that [`Encoder::index`] ignores. This leaves a few bounds for each index entry.
 const INDEX_SHIFT: u32 = 14;
-/// This many bounds are compared all at once, which is quicker than a binary search among them.
+/// The maximum number of bounds that are compared all at once, which is faster than a binary search among them.
 const SCANNED_BOUNDS: usize = 8;
-/// Bins are chosen from a sample: enough weights to give each bin a fair mean, and few enough to sort quickly.
+/// The number of weights sampled for each bin: enough to give it a fair mean, and few enough to sort quickly.
 const SAMPLES_PER_BIN: usize = 16;
 const MIN_SAMPLES: usize = 1 << 17;
 const MAX_SAMPLES: usize = 1 << 22;
 
-/// For each value of a key's top bits and one more, the number of `bounds` below it.
-fn index_of(bounds: &[u32]) -> Vec<u32> {
+/// Builds [`Encoder::index`]: for each value of a sort key's top bits, and one past the last, the number of `bounds`
+/// below it.
+fn build_index(bounds: &[u32]) -> Vec<u32> {
     let mut index = vec![0; (1 << (32 - INDEX_SHIFT)) + 1];
     for bound in bounds {
         index[(bound >> INDEX_SHIFT) as usize + 1] += 1;
@@ -47,12 +48,13 @@ fn index_of(bounds: &[u32]) -> Vec<u32> {
 }
 
 impl Encoder {
+    /// Chooses bins for `values`, and returns an encoder whose codes have `bits` bits.
     pub(super) fn train(bits: u32, values: impl ExactSizeIterator<Item = f32> + Clone) -> Self {
-        Self::train_on_fewer_codes(bits, 0, values)
+        Self::train_with_reserved_codes(bits, 0, values)
     }
 
-    /// Leaves the last `unused` codes to the caller.
-    pub(super) fn train_on_fewer_codes(
+    /// Trains an encoder like [`Self::train`], but reserves the last `unused` codes for the caller.
+    pub(super) fn train_with_reserved_codes(
         bits: u32,
         unused: usize,
         values: impl ExactSizeIterator<Item = f32> + Clone,
@@ -74,7 +76,7 @@ impl Encoder {
         let free = (1 << bits) - taken;
         let samples = (free * SAMPLES_PER_BIN).clamp(MIN_SAMPLES, MAX_SAMPLES);
         let step = values.len().div_ceil(samples).max(1);
-        // The lowest value joins the sample because it is often a lone -99 that stands for "never".
+        // Always sample the lowest value, because it is often a single -99 that stands for probability zero.
         let sample = values.step_by(step).chain([lowest]);
         encoder.bins = choose_bins(sample.filter(|value| value.is_finite() && *value != 0.0).collect(), free);
         if has_infinity {
@@ -85,8 +87,8 @@ impl Encoder {
             encoder.bins.insert(code, 0.0);
             encoder.zero_code = Some(code as u32);
         }
-        encoder.bounds = encoder.bins.windows(2).map(|pair| ordered(midpoint(pair[0], pair[1]))).collect();
-        encoder.index = index_of(&encoder.bounds);
+        encoder.bounds = encoder.bins.windows(2).map(|pair| sort_key(midpoint(pair[0], pair[1]))).collect();
+        encoder.index = build_index(&encoder.bounds);
         encoder
     }
 
@@ -94,7 +96,7 @@ impl Encoder {
         self.bits
     }
 
-    /// The weight that each code stands for.
+    /// Returns the weight that each code decodes to, indexed by code.
     pub(super) fn bins(&self) -> &[f32] {
         &self.bins
     }
@@ -107,7 +109,7 @@ impl Encoder {
         if value.is_nan() {
             return self.bins.len() as u32;
         }
-        let key = ordered(value);
+        let key = sort_key(value);
         let cell = (key >> INDEX_SHIFT) as usize;
         let first = self.index[cell] as usize;
         let end = self.index[cell + 1] as usize;
@@ -125,7 +127,7 @@ impl Encoder {
     }
 }
 
-/// Turns codes into weights.
+/// Decodes the codes of an [`Encoder`] back to probabilities or backoffs.
 pub(super) struct Codebook {
     bits: u32,
     bins: Section,
@@ -143,7 +145,7 @@ impl Codebook {
         self.bits
     }
 
-    /// Empty for exact weights.
+    /// Returns the section with the `f32` value of each code. It is empty if the weights are not quantized.
     pub(super) fn bins(&self) -> &Section {
         &self.bins
     }

@@ -1,4 +1,4 @@
-//! The words of a model, in our form or in KenLM's.
+//! A model's vocabulary, in either gramstore's format or KenLM's.
 
 use super::kenlm::HashedWords;
 use super::layout::Unigrams;
@@ -6,52 +6,55 @@ use crate::succinct::vocabulary::{Vocabulary, WordList, WordQueue};
 use crate::text::canonical;
 
 pub(super) enum ModelWords {
-    Own(Vocabulary, Unigrams),
+    Native(Vocabulary, Unigrams),
     Kenlm(HashedWords),
 }
 
 impl ModelWords {
     pub(super) fn list(&self) -> &dyn WordList {
         match self {
-            Self::Own(vocabulary, _) => vocabulary,
+            Self::Native(vocabulary, _) => vocabulary,
             Self::Kenlm(words) => words,
         }
     }
 
     pub(super) fn has_text(&self) -> bool {
         match self {
-            Self::Own(..) => true,
+            Self::Native(..) => true,
             Self::Kenlm(words) => words.has_text(),
         }
     }
 
-    /// Whether only longer n-grams list the word.
+    /// Returns whether the word occurs only in longer n-grams, and has no unigram.
     #[inline(always)]
     pub(super) fn is_blank(&self, id: u32) -> bool {
         match self {
-            Self::Own(_, unigrams) => unigrams.score(id).logprob.is_nan(),
+            Self::Native(_, unigrams) => unigrams.score(id).logprob.is_nan(),
             Self::Kenlm(_) => false,
         }
     }
 
-    /// Whether no query leads to this id, because a KenLM binary has its word under another too.
+    /// Returns whether `id` is unreachable, because a KenLM binary has the same word under another id that lookups
+    /// find.
     pub(super) fn is_shadowed(&self, id: u32) -> bool {
         matches!(self, Self::Kenlm(words) if words.has_text() && words.id(words.bytes(id)) != Some(id))
     }
 
-    /// The id of a token that is a unigram. To KenLM, `<S>` and `</S>` are words like any other.
+    /// Returns the id of `token`, or `None` if it is not a unigram. In a KenLM binary, `<S>` and `</S>` are ordinary
+    /// words.
     #[inline]
     pub(super) fn find(&self, token: &[u8]) -> Option<u32> {
         match self {
-            Self::Own(vocabulary, _) => vocabulary.id(canonical(token)).filter(|&id| !self.is_blank(id)),
+            Self::Native(vocabulary, _) => vocabulary.id(canonical(token)).filter(|&id| !self.is_blank(id)),
             Self::Kenlm(words) => words.id(token),
         }
     }
 
-    /// As [`WordQueue::look_up`], so a blank word keeps its id.
+    /// Writes the ids of the queued words to `ids`, like [`WordQueue::look_up`]. A word without a unigram keeps its own
+    /// id.
     pub(super) fn look_up(&self, queue: &mut WordQueue, ids: &mut [u32], unknown: u32) {
         match self {
-            Self::Own(vocabulary, _) => queue.look_up(vocabulary, ids, unknown),
+            Self::Native(vocabulary, _) => queue.look_up(vocabulary, ids, unknown),
             Self::Kenlm(words) => queue.look_up_by(ids, |tokens, ids| words.look_up(tokens, ids)),
         }
     }

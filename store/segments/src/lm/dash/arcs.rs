@@ -1,4 +1,5 @@
-//! The arcs of all states with one history length, and the search among them.
+//! Stores and searches the arcs of all states of one history length. An arc is a word that follows a state, with its
+//! probability.
 //!
 //! Every slot takes the same number of bits, and slots are stored in groups. A state with up to 16
 //! arcs is one group, sorted by word. A larger one is a Horton table, each bucket a group of 8.
@@ -9,10 +10,10 @@
 //! | tag  | 16                      | low bits of the word id                            |
 //! | rest | what the ids need       | high bits of the word id; all ones in a null arc   |
 //! |      | 1, or 0 at the top      | whether the history with this word is a state      |
-//! |      | those of the codebook   | the probability's code                             |
+//! |      | the codebook's width    | the probability's code                             |
 //!
-//! A bucket that overflowed has its first tag above its second; no other has. Its last slot is the
-//! remap filter, the tag and then the rest read as 2-bit seeds. Seed 0 means "not here".
+//! In a bucket that overflowed, and in no other, the first tag is greater than the second. The last slot of such a
+//! bucket is its remap filter: the tag and then the rest, read as 2-bit seeds. Seed 0 means "not remapped".
 //!
 //! `params`: high id bits, flag bits, hash multiplier, slots. `bits`: the groups. `logprobs`: codebook.
 
@@ -25,19 +26,19 @@ use crate::file::{Scope, Section};
 use crate::lm::weights::Codebook;
 use crate::succinct::bits::BitBuffer;
 
-/// The tags that one comparison covers.
-pub(super) const MAX_SORTED: u64 = 16;
-/// The slots of a Horton bucket.
-pub(super) const BUCKET: u64 = 8;
+/// The maximum number of arcs in a sorted state, which is the number of tags that one vector comparison covers.
+pub(super) const MAX_SORTED_ARCS: u64 = 16;
+/// The number of slots in a bucket of a Horton table.
+pub(super) const BUCKET_SLOTS: u64 = 8;
 const TAG_BITS: u32 = 16;
-/// A seed in a remap filter has two bits.
+/// The mask of one 2-bit seed in a remap filter.
 pub(super) const SEED_MASK: u32 = 3;
 
-/// An arc as the builder holds it: a word that follows a state, and the code of its probability.
+/// An arc during a build: a word that follows a state, and the code of its probability.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct WordArc {
-    /// The word id, with the state flag in the top bit.
+    /// The word id. The top bit is set if the arc leads to a state.
     word_and_flag: u32,
     code: u32,
 }
@@ -54,14 +55,14 @@ impl WordArc {
     }
 }
 
-/// The content of a slot.
+/// An encoded arc, null arc or remap filter, split into the two parts that a group stores separately.
 #[derive(Clone, Copy)]
 pub(super) struct Slot {
     pub(super) tag: u16,
     rest: u64,
 }
 
-/// The widths of the fields and the hash functions of the Horton tables.
+/// The field widths of a slot, and the hash functions of the Horton tables.
 #[derive(Clone, Copy)]
 pub(super) struct Format {
     high_bits: u32,
@@ -111,8 +112,8 @@ impl Format {
         }
     }
 
-    /// Multiplying by the golden ratio spreads the dense ids of frequent words more evenly than a
-    /// random function would, so fewer buckets overflow.
+    /// Returns the primary bucket of `word`. Multiplying by the golden ratio spreads the dense ids of frequent words
+    /// more evenly than a random function would, so fewer buckets overflow.
     #[inline(always)]
     pub(super) fn primary(&self, word: u32, buckets: u64) -> u64 {
         u64::from(word.wrapping_mul(self.multiplier)).wrapping_mul(buckets) >> 32
@@ -124,12 +125,13 @@ impl Format {
         (spread ^ spread >> 15).wrapping_mul(0x2C1B_3C6D).into()
     }
 
+    /// Returns the bucket to which `seed` remaps `word`.
     #[inline(always)]
     pub(super) fn secondary(&self, word: u32, seed: u32, buckets: u64) -> u64 {
         self.mixed(word, seed).wrapping_mul(buckets) >> 32
     }
 
-    /// The position of a word's seed in a remap filter.
+    /// Returns the bit offset of a word's seed in a remap filter.
     #[inline(always)]
     pub(super) fn filter_shift(&self, word: u32) -> u32 {
         let seeds = self.slot_bits().min(64) / 2;
@@ -137,14 +139,14 @@ impl Format {
     }
 }
 
-/// The slots of one state.
+/// The range of slots that holds the arcs of one state.
 #[derive(Clone, Copy, Default)]
 pub(in crate::lm) struct Span {
     pub(super) start: u64,
     pub(super) len: u64,
 }
 
-/// A group to search.
+/// The slots that one vector comparison searches: a sorted state, or one bucket of a Horton table.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Group {
     position: u64,
@@ -152,22 +154,23 @@ pub(super) struct Group {
     is_bucket: bool,
 }
 
-/// The slots of a group whose tag is that of a word.
+/// The result of comparing a group's tags with a word: a bit for each matching slot, and whether the group overflowed.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Candidates {
     matches: u32,
     overflowed: bool,
 }
 
-/// The outcome of searching one group.
+/// The result of searching one group of slots for a word.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Probe {
-    /// The flag and the code, or [`Arcs::ABSENT`].
+    /// The arc's state flag and probability code, or [`Arcs::ABSENT`] if the word was not found.
     pub(super) value: u64,
-    /// The word is not here, but the bucket overflowed.
+    /// Whether the word may be in a second bucket: it was not found, and this bucket overflowed.
     pub(super) remapped: bool,
 }
 
+/// The arcs of all states of one history length.
 pub(super) struct Arcs {
     format: Format,
     slots: u64,
@@ -176,7 +179,7 @@ pub(super) struct Arcs {
 }
 
 impl Arcs {
-    /// No arc has this value. It reads as code 0 and as not leading to a state.
+    /// The arc value that means "not found". It decodes as code 0, and as not leading to a state.
     pub(super) const ABSENT: u64 = 1 << 63;
 
     pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
@@ -200,31 +203,32 @@ impl Arcs {
         &self.format
     }
 
-    /// The position in bits of one of a state's buckets.
+    /// Returns the bit offset of one of a state's buckets.
     #[inline(always)]
     fn bucket(&self, span: Span, bucket: u64) -> u64 {
-        span.start.wrapping_add(bucket.wrapping_mul(BUCKET)).wrapping_mul(self.format.slot_bits())
+        span.start.wrapping_add(bucket.wrapping_mul(BUCKET_SLOTS)).wrapping_mul(self.format.slot_bits())
     }
 
-    /// The group where `word` is most likely to be.
+    /// Returns the group to search first for `word`: its primary bucket, or all slots of a sorted state.
     #[inline(always)]
     pub(super) fn first_group(&self, span: Span, word: u32) -> Group {
-        let is_bucket = span.len > MAX_SORTED;
-        let bucket = select_unpredictable(is_bucket, self.format.primary(word, span.len / BUCKET), 0);
+        let is_bucket = span.len > MAX_SORTED_ARCS;
+        let bucket = select_unpredictable(is_bucket, self.format.primary(word, span.len / BUCKET_SLOTS), 0);
         Group {
             position: self.bucket(span, bucket),
-            len: select_unpredictable(is_bucket, BUCKET, span.len) as u32,
+            len: select_unpredictable(is_bucket, BUCKET_SLOTS, span.len) as u32,
             is_bucket,
         }
     }
 
-    /// Whether the filter of `first`, which overflowed, names a bucket for `word`, and that bucket.
+    /// Reads the remap filter of the overflowed bucket `first`. Returns whether it has a seed for `word`, and the
+    /// bucket that the seed selects.
     #[inline(always)]
     pub(super) fn second_group(&self, span: Span, first: Group, word: u32) -> (bool, Group) {
-        let last = BUCKET as u32 - 1;
+        let last = BUCKET_SLOTS as u32 - 1;
         let filter = self.tag(first, last) | self.rest(first, last) << TAG_BITS;
         let seed = (filter >> self.format.filter_shift(word)) as u32 & SEED_MASK;
-        let position = self.bucket(span, self.format.secondary(word, seed, span.len / BUCKET));
+        let position = self.bucket(span, self.format.secondary(word, seed, span.len / BUCKET_SLOTS));
         (seed != 0, Group { position, ..first })
     }
 
@@ -236,10 +240,10 @@ impl Arcs {
         self.bits.prefetch(group.position / 8 + bytes);
     }
 
-    /// Starts loading the bucket of seed 1, which the builder prefers, before the filter is known.
+    /// Prefetches the secondary bucket for seed 1, which the builder prefers, before the remap filter has been read.
     #[inline(always)]
     pub(super) fn prefetch_likely_second(&self, span: Span, first: Group, word: u32) {
-        let position = self.bucket(span, self.format.secondary(word, 1, span.len / BUCKET));
+        let position = self.bucket(span, self.format.secondary(word, 1, span.len / BUCKET_SLOTS));
         self.prefetch(Group { position: select_unpredictable(first.is_bucket, position, first.position), ..first });
     }
 
@@ -265,7 +269,7 @@ impl Arcs {
         self.confirm(group, word, self.candidates(cpu, group, word))
     }
 
-    /// The first half of a probe, which reads the tags.
+    /// Compares the group's tags with `word`. This is the first half of [`Self::probe`].
     #[inline(always)]
     pub(super) fn candidates(&self, cpu: impl Cpu, group: Group, word: u32) -> Candidates {
         let byte = group.position / 8;
@@ -282,7 +286,8 @@ impl Arcs {
         Candidates { matches: matches & mask(arcs) as u32, overflowed }
     }
 
-    /// The second half of a probe, which reads the rests.
+    /// Checks the high id bits of each candidate slot, and reads the matching arc. This is the second half of
+    /// [`Self::probe`].
     #[inline(always)]
     pub(super) fn confirm(&self, group: Group, word: u32, candidates: Candidates) -> Probe {
         let Candidates { mut matches, overflowed } = candidates;
@@ -290,7 +295,7 @@ impl Arcs {
             let rest = self.rest(group, matches.trailing_zeros() % 32);
             let found = (matches != 0) & (rest & mask(self.format.high_bits) == (word >> TAG_BITS).into());
             matches &= matches.wrapping_sub(1);
-            // Only two ids with the same low half in one group go round again.
+            // The loop repeats only if two ids in the group have the same tag.
             if select_unpredictable(found, 0, matches) == 0 {
                 let value = select_unpredictable(found, rest >> self.format.high_bits, Self::ABSENT);
                 return Probe { value, remapped: overflowed & !found };
@@ -298,7 +303,7 @@ impl Arcs {
         }
     }
 
-    /// The whole search, from the first group on.
+    /// Searches for `word` in `first`, and in a second bucket if needed. Returns the arc's value, or [`Self::ABSENT`].
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> u64 {
         let probe = self.probe(cpu, first, word);
@@ -315,7 +320,7 @@ impl Arcs {
         value & u64::from(self.format.flag_bits) != 0
     }
 
-    /// NaN for a blank.
+    /// Decodes the log10 probability from an arc's value. Returns NaN if the n-gram is a blank.
     #[inline(always)]
     pub(super) fn logprob(&self, value: u64) -> f32 {
         self.logprobs.decode(((value >> self.format.flag_bits) as u32).into())
@@ -325,7 +330,7 @@ impl Arcs {
     pub(super) fn for_each(&self, span: Span, mut visit: impl FnMut(u32, u64)) {
         let span = Span { len: span.len.min(self.slots.saturating_sub(span.start)), ..span };
         let first = self.first_group(span, 0);
-        let groups = if first.is_bucket { span.len / BUCKET } else { 1 };
+        let groups = if first.is_bucket { span.len / BUCKET_SLOTS } else { 1 };
         for bucket in 0..groups {
             let group = Group { position: self.bucket(span, bucket), ..first };
             for index in 0..group.len - u32::from(self.overflowed(group)) {
@@ -338,10 +343,10 @@ impl Arcs {
         }
     }
 
-    /// Whether a search for `word` reads a second bucket.
-    pub(super) fn reads_twice(&self, span: Span, word: u32) -> bool {
+    /// Returns whether a search for `word` reads a second bucket.
+    pub(super) fn reads_second_bucket(&self, span: Span, word: u32) -> bool {
         let first = self.first_group(span, word);
-        let (is_named, _) = self.second_group(span, first, word);
-        self.probe(Scalar, first, word).remapped && is_named
+        let (has_seed, _) = self.second_group(span, first, word);
+        self.probe(Scalar, first, word).remapped && has_seed
     }
 }

@@ -1,4 +1,4 @@
-//! Scores a run of tokens one history length at a time.
+//! Batch scoring for the `dash` layout, one history length at a time.
 //!
 //! The tokens whose history of some length is a state form a list. Each stage is a loop over that
 //! list with next to no branches. The arcs that are found give the list for the next length. The loops are
@@ -12,44 +12,44 @@ use std::ops::Range;
 
 use super::Dash;
 use super::arcs::{Arcs, Candidates, Group, Span};
-use super::level::{Level, lengthen_decoded};
+use super::level::{Level, extend_score_decoded};
 use super::offsets::{OpenOffsets, PlainOffsets};
 use crate::cpu::Cpu;
 use crate::cpu::hashing::extend;
-use crate::lm::layout::{RESET, in_chunks};
+use crate::lm::layout::{RESET, split_into_chunks};
 use crate::scoring::Score;
 use crate::succinct::fch::PerfectHash;
 
-/// Entries whose loads are started together.
-const BURST: usize = 32;
-/// The bursts by which the last stage of a search trails the first.
-const LAG: usize = 3;
+/// The number of entries whose prefetches are issued together.
+const BURST_LEN: usize = 32;
+/// The number of bursts by which the last stage of the search pipeline trails the first.
+const PIPELINE_LAG: usize = 3;
 
-/// A token whose history of the current length is a state.
+/// A token to search for, whose history of the current length is a state.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
-    /// The history's hash, or its word if it has only one.
+    /// The hash of the history, or its word id if the history is a single word.
     pub(super) hash: u64,
     pub(super) position: u32,
     pub(super) word: u32,
 }
 
-/// Room for `N` tokens. `N` is a power of two, so that a remainder proves an index to be in bounds.
-pub(super) struct Work<const N: usize> {
-    /// A reset follows the last.
+/// Working buffers for `N` tokens. `N` is a power of two, so that `index % N` cheaply eliminates bounds checks.
+pub(super) struct BatchBuffers<const N: usize> {
+    /// The tokens of the current chunk, followed by a [`RESET`] sentinel.
     tokens: [u32; N],
     scores: [Score; N],
     pub(super) entries: [Entry; N],
-    /// For each entry its pilot, and then its state.
+    /// For each entry, first the position of its perfect-hash pilot, and later the index of its state.
     states: [u64; N],
     spans: [Span; N],
     backoff_codes: [u32; N],
     backoffs: [f32; N],
     logprobs: [f32; N],
     groups: [Group; N],
-    /// The value of the arc that was found, or [`Arcs::ABSENT`].
+    /// For each entry, the value of the arc that was found, or [`Arcs::ABSENT`].
     values: [u64; N],
-    /// The entries whose word may be in a second bucket.
+    /// The indexes of the entries whose word may be in a second bucket.
     remapped: [u16; N],
 }
 
@@ -60,22 +60,22 @@ pub(super) fn score<O: OpenOffsets, const N: usize>(
     tokens: &[u32],
     scores: &mut [Score],
 ) {
-    let mut work = Work::<N>::new();
-    for chunk in in_chunks(tokens.len(), N - 1, model.longer.len() + 1) {
+    let mut work = BatchBuffers::<N>::new();
+    for chunk in split_into_chunks(tokens.len(), N - 1, model.longer.len() + 1) {
         let len = chunk.load(tokens, &mut work.tokens);
         work.score_chunk(cpu, model, len);
         chunk.store(&work.scores, scores);
     }
 }
 
-/// Burst `number` of a list of `len` entries; empty beyond either end.
+/// Returns the index range of burst `number` in a list of `len` entries. The range is empty beyond either end.
 #[inline(always)]
 fn burst(number: usize, len: usize) -> Range<usize> {
-    let start = number.saturating_mul(BURST).min(len);
-    start..len.min(start + BURST)
+    let start = number.saturating_mul(BURST_LEN).min(len);
+    start..len.min(start + BURST_LEN)
 }
 
-impl<const N: usize> Work<N> {
+impl<const N: usize> BatchBuffers<N> {
     #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
@@ -113,20 +113,20 @@ impl<const N: usize> Work<N> {
         for entry in &mut self.entries[..len] {
             entry.hash = extend(model.seed, entry.hash);
         }
-        len = self.settle(one_word, len, 2);
+        len = self.apply_results(one_word, len, 2);
         for ((states, level), order) in model.longer.iter().zip(3..) {
             self.search_histories(cpu, states, level, len);
-            len = self.settle(level, len, order);
+            len = self.apply_results(level, len, order);
         }
     }
 
-    /// Searches for the first `len` entries, whose histories have one word.
+    /// Looks up the arcs of the first `len` entries, whose histories are single words.
     #[inline(always)]
     pub(super) fn search_words(&mut self, cpu: impl Cpu, level: &Level<PlainOffsets>, len: usize) {
         self.search(cpu, level, len, |_| (), |_, word| word);
     }
 
-    /// Searches for the first `len` entries, whose histories are among `states`.
+    /// Looks up the arcs of the first `len` entries, whose histories are keys of the perfect hash `states`.
     #[inline(always)]
     pub(super) fn search_histories<O: OpenOffsets>(
         &mut self,
@@ -141,14 +141,14 @@ impl<const N: usize> Work<N> {
         self.search(cpu, level, len, |pilot| states.prefetch_pilot(pilot), |pilot, hash| states.slot_with(hash, pilot));
     }
 
-    /// The entries that were searched for, each with the code of its history's backoff and the value of its arc.
+    /// Returns each of the first `len` entries with its search results: its history's backoff code and its arc's value.
     #[inline(always)]
     pub(super) fn found(&self, len: usize) -> impl Iterator<Item = (Entry, u32, u64)> {
         (0..len).map(|index| (self.entries[index % N], self.backoff_codes[index % N], self.values[index % N]))
     }
 
-    /// Looks for each entry's word among the arcs of its state. Each stage is a burst behind the one before,
-    /// so its loads arrive while the others compute.
+    /// Looks for each entry's word among the arcs of its state. The stages form a pipeline: each runs one burst behind
+    /// the previous one, so that its loads arrive while the others compute.
     #[inline(always)]
     fn search<O: OpenOffsets>(
         &mut self,
@@ -160,8 +160,8 @@ impl<const N: usize> Work<N> {
     ) {
         let arcs = &level.arcs;
         let mut remapped = 0;
-        let mut candidates = [Candidates::default(); BURST];
-        for step in 0..len.div_ceil(BURST) + LAG {
+        let mut candidates = [Candidates::default(); BURST_LEN];
+        for step in 0..len.div_ceil(BURST_LEN) + PIPELINE_LAG {
             for &pilot in &self.states[burst(step, len)] {
                 prefetch_pilot(pilot);
             }
@@ -189,7 +189,7 @@ impl<const N: usize> Work<N> {
                 arcs.prefetch(group);
             }
 
-            let range = burst(step.wrapping_sub(LAG), len);
+            let range = burst(step.wrapping_sub(PIPELINE_LAG), len);
             let searches = self.groups[range.clone()].iter().zip(&self.entries[range.clone()]);
             for (candidates, (&group, entry)) in candidates.iter_mut().zip(searches.clone()) {
                 *candidates = arcs.candidates(cpu, group, entry.word);
@@ -205,16 +205,16 @@ impl<const N: usize> Work<N> {
         self.search_second_buckets(cpu, arcs, remapped);
     }
 
-    /// Goes on for the first `remapped` of the entries whose bucket overflowed.
+    /// Finishes the searches whose primary bucket overflowed, which are the first `remapped` items of `self.remapped`.
     #[inline(always)]
     fn search_second_buckets(&mut self, cpu: impl Cpu, arcs: &Arcs, remapped: usize) {
         let mut second_reads = 0;
         for next in 0..remapped {
             let index = usize::from(self.remapped[next % N]) % N;
-            let (is_named, second) = arcs.second_group(self.spans[index], self.groups[index], self.entries[index].word);
+            let (has_seed, second) = arcs.second_group(self.spans[index], self.groups[index], self.entries[index].word);
             self.groups[index] = second;
             self.remapped[second_reads % N] = index as u16;
-            second_reads += usize::from(is_named);
+            second_reads += usize::from(has_seed);
         }
         let indexes = self.remapped[..second_reads].iter().map(|&index| usize::from(index) % N);
         for index in indexes.clone() {
@@ -225,9 +225,10 @@ impl<const N: usize> Work<N> {
         }
     }
 
-    /// Takes what was found into the scores, and returns the length of the next list.
+    /// Applies the search results to the scores, and builds the entry list for the next history length. Returns its
+    /// length.
     #[inline(always)]
-    fn settle<O>(&mut self, level: &Level<O>, len: usize, order: usize) -> usize {
+    fn apply_results<O>(&mut self, level: &Level<O>, len: usize, order: usize) -> usize {
         let arcs = &level.arcs;
         let mut next = 0;
         for (backoff, &code) in self.backoffs.iter_mut().zip(&self.backoff_codes[..len]) {
@@ -239,7 +240,7 @@ impl<const N: usize> Work<N> {
         for (index, &value) in self.values[..len].iter().enumerate() {
             let Entry { hash, position, word } = self.entries[index];
             let score = &mut self.scores[position as usize % N];
-            *score = lengthen_decoded(*score, value, self.logprobs[index], self.backoffs[index], order);
+            *score = extend_score_decoded(*score, value, self.logprobs[index], self.backoffs[index], order);
             let next_word = self.tokens[(position as usize + 1) % N];
             self.entries[next % N] = Entry { hash: extend(hash, word.into()), position: position + 1, word: next_word };
             next += usize::from(arcs.leads_to_state(value) & (next_word & RESET == 0));

@@ -1,11 +1,11 @@
-//! Scores many words, each after a state of its own, one history length at a time.
+//! Beam scoring for the `dash` layout: many words, each after its own state, one history length at a time.
 
 use super::Dash;
-use super::batch::{Entry, Work};
-use super::level::{Level, lengthen};
+use super::batch::{BatchBuffers, Entry};
+use super::level::{Level, extend_score};
 use super::offsets::{Locate, OpenOffsets};
 use crate::cpu::Cpu;
-use crate::lm::layout::BEAM;
+use crate::lm::layout::MAX_BEAM_LEN;
 use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
@@ -21,17 +21,17 @@ pub(super) fn advance<O: OpenOffsets>(
         *score = model.unigrams.score(word);
     }
     let Some(one_word) = &model.one_word else { return };
-    let mut beam = Beam { work: Work::new(), states, words, scores, live: [0; BEAM] };
+    let mut beam = Beam { work: BatchBuffers::new(), states, words, scores, live: [0; MAX_BEAM_LEN] };
     for &word in words {
         one_word.offsets.prefetch(word.into());
     }
-    let len = beam.list(0);
+    let len = beam.collect_live(0);
     beam.work.search_words(cpu, one_word, len);
-    beam.settle(one_word, 0, len);
+    beam.apply_results(one_word, 0, len);
     for ((hash, arcs), level) in model.longer.iter().zip(1..) {
-        let len = beam.list(level);
+        let len = beam.collect_live(level);
         beam.work.search_histories(cpu, hash, arcs, len);
-        beam.settle(arcs, level, len);
+        beam.apply_results(arcs, level, len);
     }
 
     for ((state, &word), longer) in beam.states.iter_mut().zip(words).zip(beam.live) {
@@ -44,32 +44,32 @@ pub(super) fn advance<O: OpenOffsets>(
 }
 
 struct Beam<'a, 's> {
-    work: Work<BEAM>,
+    work: BatchBuffers<MAX_BEAM_LEN>,
     states: &'a mut [&'s mut History],
     words: &'a [u32],
     scores: &'a mut [Score],
-    /// For each next state, its live histories of two words and more.
-    live: [u32; BEAM],
+    /// For each state, the live bits that it will have after its word, for histories of two or more words.
+    live: [u32; MAX_BEAM_LEN],
 }
 
 impl Beam<'_, '_> {
-    /// Lists the states whose cell of `level` is live, and returns their number.
+    /// Fills the entry list with the states whose cell at `level` is live, and returns their number.
     #[inline(always)]
-    fn list(&mut self, level: usize) -> usize {
+    fn collect_live(&mut self, level: usize) -> usize {
         let mut len = 0;
         for ((state, &word), position) in self.states.iter().zip(self.words).zip(0..) {
-            self.work.entries[len % BEAM] = Entry { hash: state.cells[level].key(), position, word };
+            self.work.entries[len % MAX_BEAM_LEN] = Entry { hash: state.cells[level].key(), position, word };
             len += usize::from(state.is_live(level));
         }
         len
     }
 
     #[inline(always)]
-    fn settle<O>(&mut self, searched: &Level<O>, level: usize, len: usize) {
+    fn apply_results<O>(&mut self, searched: &Level<O>, level: usize, len: usize) {
         for (entry, backoff_code, value) in self.work.found(len) {
             let index = entry.position as usize;
             let backoff = searched.backoffs.decode(backoff_code.into());
-            self.scores[index] = lengthen(self.scores[index], &searched.arcs, value, backoff, level + 2);
+            self.scores[index] = extend_score(self.scores[index], &searched.arcs, value, backoff, level + 2);
             self.live[index] |= u32::from(searched.arcs.leads_to_state(value)) << 1 << level;
         }
     }

@@ -1,7 +1,8 @@
-//! Lays out a model as DashHashLM, one history length after another.
+//! Builds the `dash` layout (DashHashLM), one history length at a time.
 //!
-//! Threads lay out the states in parts, which are then appended in order. A *large* state has so many arcs that its table would
-//! exceed a thread's share of the working memory. A part leaves it out, and it is packed in scratch arrays as the part is appended.
+//! Threads encode the states in parts, which are then appended in order. A *large* state has so many arcs that its
+//! table would exceed a thread's share of the working memory. It is left out of its part, and packed in scratch arrays
+//! when the part is appended.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -10,9 +11,9 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::arcs::{BUCKET, Format, MAX_SORTED, WordArc};
-use super::horton::{self, Buffers, NoFit};
-use super::offsets::{self, FIRST_ROUNDED, StateEntry};
+use super::arcs::{BUCKET_SLOTS, Format, MAX_SORTED_ARCS, WordArc};
+use super::horton::{self, Buffers, TableTooSmall};
+use super::offsets::{self, MIN_ROUNDED_DEGREE, StateEntry};
 use super::roundup;
 use crate::cpu::hashing::with_seed;
 use crate::cpu::prefetch_item;
@@ -26,16 +27,17 @@ use crate::scratch::{Array, Scratch};
 use crate::succinct::bits::{BitBuffer, BitWriter};
 use crate::succinct::fch::{self, Collected, KeySet};
 
-/// The first multiplier to try for the Horton tables: 2³² over the golden ratio.
+/// The first hash multiplier to try for the Horton tables: 2³² divided by the golden ratio.
 const GOLDEN_RATIO: u32 = 0x9E37_79B1;
-/// The working memory of an arc, from its copy to its packed bits.
+/// The bytes of working memory that one arc needs, from its unpacked copy to its packed bits.
 const ARC_BYTES: usize = 40;
 
-/// The fewest arcs of a large state.
+/// Returns the number of arcs from which a state counts as large, and is packed in scratch arrays.
 fn min_large_degree(scratch: &Scratch) -> usize {
-    /// A smaller table is not worth arrays of its own, whatever the budget.
+    /// The lower bound on a large state's arcs. A smaller table is not worth its own arrays, whatever the memory
+    /// budget.
     const MIN_DEGREE: usize = 1 << 12;
-    /// The perfect hash and the vocabulary use the working memory too, so tables get one part in this many.
+    /// Tables get `1 / TABLE_SHARE` of the working memory, because the perfect hash and the vocabulary use it too.
     const TABLE_SHARE: usize = 4;
     (scratch.working_memory() / (TABLE_SHARE * ARC_BYTES * rayon::current_num_threads())).max(MIN_DEGREE)
 }
@@ -49,7 +51,7 @@ pub(in crate::lm) fn build(
     let mut multiplier = GOLDEN_RATIO;
     with_seed(|seed| {
         let builder = Builder { scratch, grams, form, bits, multiplier };
-        // Words that crowd into few buckets are one cause of a retry.
+        // A retry also changes the multiplier, because one cause of failure is words that crowd into few buckets.
         multiplier = seed as u32 | 1;
         builder.build(seed)
     })
@@ -67,9 +69,9 @@ impl Builder<'_> {
     fn build(&self, seed: u64) -> Result<Sections, BuildError> {
         let mut sections = Sections::default().nest("model.layout", Sections::with_params(&[seed]));
         let mut hashes = self.grams.hashes(self.scratch, 0, seed, &[], u64::from)?;
-        let mut is_state = self.states_in(0)?;
+        let mut is_state = self.state_flags(0)?;
         for level in 0..self.grams.order() - 1 {
-            let next_is_state = self.states_in(level + 1)?;
+            let next_is_state = self.state_flags(level + 1)?;
             if level > 0 {
                 hashes = self.grams.hashes(self.scratch, level, seed, &hashes, u64::from)?;
             }
@@ -79,8 +81,8 @@ impl Builder<'_> {
         Ok(sections)
     }
 
-    /// Whether each n-gram of a level is a state: whether it can change the score of a later word.
-    fn states_in(&self, level: usize) -> Result<Array<u8>, BuildError> {
+    /// Returns a flag for each n-gram of `level`: 1 if it is a state, which means that it can change a later score.
+    fn state_flags(&self, level: usize) -> Result<Array<u8>, BuildError> {
         let children = self.grams.levels[level].children.view();
         let weights = &self.grams.values[level][..];
         if children.is_empty() {
@@ -90,7 +92,7 @@ impl Builder<'_> {
         Ok(self.scratch.par_collect(weights.len(), is_state)?)
     }
 
-    /// The states whose histories are the n-grams in `level`, and their arcs.
+    /// Builds the sections for the states whose histories are the n-grams of `level`, and for their arcs.
     fn level(
         &self,
         level: usize,
@@ -132,7 +134,7 @@ impl Builder<'_> {
         let mut entries = self.scratch.array(histories.len())?;
         let mut len = 0;
         let mut bits = BitWriter::new(self.scratch);
-        // The perfect hash takes a sink that cannot fail, so the first error waits here.
+        // The perfect hash takes an infallible sink, so the first error is saved here.
         let mut appended = Ok(());
         let mut append = |mut part: Part| {
             if appended.is_ok() {
@@ -158,17 +160,18 @@ impl Builder<'_> {
     }
 }
 
+/// Chooses the table sizes that quantized offsets can represent, given the successor words of each state.
 fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]>) -> Vec<u64> {
     let mut states = BTreeMap::new();
-    for words in successors.filter(|words| words.len() as u64 > MAX_SORTED) {
-        // The first roundup is offered even if unused, for tables that outgrow the plain degrees.
+    for words in successors.filter(|words| words.len() as u64 > MAX_SORTED_ARCS) {
+        // Always offer the smallest rounded size, even if unused, for tables that outgrow the directly stored degrees.
         let slots = horton::min_slots(format, words.iter().copied());
-        *states.entry(slots.max(FIRST_ROUNDED)).or_default() += u64::from(slots >= FIRST_ROUNDED);
+        *states.entry(slots.max(MIN_ROUNDED_DEGREE)).or_default() += u64::from(slots >= MIN_ROUNDED_DEGREE);
     }
-    roundup::plan_with_fallbacks(&states, FIRST_ROUNDED as usize, BUCKET)
+    roundup::plan_with_fallbacks(&states, MIN_ROUNDED_DEGREE as usize, BUCKET_SLOTS)
 }
 
-/// The states of one history length, as keys of their perfect hash.
+/// The states of one history length, presented as the key set of their perfect hash.
 struct States<'a> {
     hashes: &'a [u64],
     is_state: &'a [u8],
@@ -184,31 +187,33 @@ struct States<'a> {
     min_large_degree: usize,
 }
 
+/// A state as it is collected for the perfect hash, before its arcs are packed.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Item {
-    /// The only arc, as most states have; otherwise the position of the first among the extras, or for a large
-    /// state among all arcs of the level.
+    /// For a state with one arc, as most have, that arc. For a large state, the index of its first arc in the level.
+    /// Otherwise, the index of its first arc among the collected extras.
     arcs: u64,
     degree: u32,
     backoff: u32,
 }
 
+/// A run of consecutive states that one thread has encoded.
 #[derive(Default)]
 struct Part {
     entries: Vec<StateEntry>,
     large_states: Vec<LargeState>,
-    /// The arcs of the states after the last large one.
+    /// The packed arcs of the states after the last large state.
     bits: BitBuffer,
 }
 
-/// A state whose table is yet to be packed.
+/// A state whose Horton table is too large for a thread's memory, and has yet to be packed.
 struct LargeState {
-    /// The arcs of the states between the previous large one and this one.
+    /// The packed arcs of the states between the previous large state and this one.
     preceding_bits: BitBuffer,
-    /// Its position in [`Part::entries`].
+    /// The index of this state in [`Part::entries`].
     entry: usize,
-    /// Its arcs among all of the level.
+    /// The indexes of this state's arcs among all arcs of the level.
     arcs: Range<usize>,
 }
 
@@ -218,36 +223,39 @@ impl States<'_> {
         WordArc::new(self.words[index], self.arc_is_state[index] != 0, self.logprobs.encode(self.arcs[index].logprob))
     }
 
-    /// The least number of slots from `least` on that a state may have.
-    fn allowed_slots(&self, least: u64) -> Option<u64> {
+    /// Returns the smallest representable table size of at least `min_slots` slots, or `None` if there is none.
+    fn allowed_slots(&self, min_slots: u64) -> Option<u64> {
         match &self.roundups {
-            Some(roundups) if least >= FIRST_ROUNDED => {
-                roundups.get(roundups.partition_point(|&slots| slots < least)).copied()
+            Some(roundups) if min_slots >= MIN_ROUNDED_DEGREE => {
+                roundups.get(roundups.partition_point(|&slots| slots < min_slots)).copied()
             }
-            _ => Some(least),
+            _ => Some(min_slots),
         }
     }
 
-    /// Calls `pack` with growing numbers of slots until it has written a Horton table for `words`, and returns that number.
+    /// Calls `pack` with growing numbers of slots until it has written a Horton table for `words`, and returns that
+    /// number.
     fn write_smallest_table(
         &self,
         words: impl ExactSizeIterator<Item = u32> + Clone,
-        mut pack: impl FnMut(u64) -> io::Result<Result<(), NoFit>>,
+        mut pack: impl FnMut(u64) -> io::Result<Result<(), TableTooSmall>>,
     ) -> Result<u32, BuildError> {
-        // Words that do not fit four times their number of slots need another hash function.
-        let most = 4 * words.len() as u64 + 1024;
-        let mut least = horton::min_slots(&self.format, words);
-        while least <= most {
-            let slots = self.allowed_slots(least).ok_or(BuildError::Collision)?;
+        // If the words do not fit in four slots each, they need another hash function.
+        let max_slots = 4 * words.len() as u64 + 1024;
+        let mut min_slots = horton::min_slots(&self.format, words);
+        while min_slots <= max_slots {
+            let slots = self.allowed_slots(min_slots).ok_or(BuildError::Collision)?;
             match pack(slots)? {
                 Ok(()) => return u32::try_from(slots).map_err(|_| BuildError::Collision),
-                Err(NoFit) => least = (slots + 1 + slots / horton::GROWTH).next_multiple_of(BUCKET),
+                Err(TableTooSmall) => {
+                    min_slots = (slots + 1 + slots / horton::GROWTH_DIVISOR).next_multiple_of(BUCKET_SLOTS)
+                }
             }
         }
         Err(BuildError::Collision)
     }
 
-    /// Appends the arcs of a part to `out`, and sets the slots of its large states.
+    /// Appends the arcs of `part` to `out`. This packs its large states, and records their slot counts.
     fn write_part(&self, scratch: &Scratch, part: &mut Part, out: &mut BitWriter) -> Result<(), BuildError> {
         for LargeState { preceding_bits, entry, arcs } in part.large_states.drain(..) {
             out.append(&preceding_bits);
@@ -260,12 +268,12 @@ impl States<'_> {
         Ok(())
     }
 
-    /// Lays out every word as a state.
+    /// Encodes every word as a state, and passes the parts to `sink` in word id order.
     fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
         let threads = rayon::current_num_threads();
         for wave in self.runs(scratch, threads).chunks(threads) {
             let parts: Result<Vec<_>, _> =
-                wave.par_iter().with_max_len(1).map(|run| self.lay_out(run.clone())).collect();
+                wave.par_iter().with_max_len(1).map(|run| self.encode_words(run.clone())).collect();
             for part in parts? {
                 sink(part);
             }
@@ -273,26 +281,26 @@ impl States<'_> {
         Ok(())
     }
 
-    /// Cuts the words into runs with about the same number of arcs.
+    /// Splits the word ids into ranges that have about the same number of arcs.
     fn runs(&self, scratch: &Scratch, threads: usize) -> Vec<Range<usize>> {
-        /// Several runs to a thread, so that a slow one holds up little.
+        /// The number of ranges for each thread. With several, one slow range delays the others little.
         const RUNS_PER_THREAD: usize = 8;
-        let fitting = (scratch.working_memory() / (ARC_BYTES * threads)).max(1);
-        let arcs_per_run = fitting.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1);
+        let max_in_memory = (scratch.working_memory() / (ARC_BYTES * threads)).max(1);
+        let arcs_per_run = max_in_memory.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1);
         let mut runs = Vec::new();
         let mut first = 0;
         while first < self.histories.len() {
             let end = self.children.count_below(self.children.get(first) + arcs_per_run).min(self.histories.len());
             // Words without arcs take memory too.
-            let end = end.min(first + fitting);
+            let end = end.min(first + max_in_memory);
             runs.push(first..end);
             first = end;
         }
         runs
     }
 
-    fn lay_out(&self, words: Range<usize>) -> Result<Part, BuildError> {
-        /// The words whose items are held at a time.
+    fn encode_words(&self, words: Range<usize>) -> Result<Part, BuildError> {
+        /// The number of words whose items are held in memory at a time.
         const CHUNK_WORDS: usize = 1 << 12;
         let mut part = Part::default();
         let mut arcs = Vec::new();
@@ -341,11 +349,11 @@ impl KeySet for States<'_> {
     }
 
     fn place(&self, part: &mut Part, states: &[Collected<Self>]) -> Result<(), BuildError> {
-        /// Slot order reads the arcs at random, so those of this many states later are prefetched.
-        const AHEAD: usize = 32;
+        /// The prefetch distance, in states. Visiting the states in slot order reads their arcs at random.
+        const PREFETCH_DISTANCE: usize = 32;
         let mut buffers = Buffers::default();
         for (index, (item, arcs)) in states.iter().enumerate() {
-            if let Some((ahead, arcs)) = states.get(index + AHEAD) {
+            if let Some((ahead, arcs)) = states.get(index + PREFETCH_DISTANCE) {
                 prefetch_item(arcs, if ahead.degree == 1 { 0 } else { ahead.arcs as usize });
             }
             let mut slots = item.degree;
@@ -359,7 +367,7 @@ impl KeySet for States<'_> {
                 });
             } else {
                 let arcs = &arcs[item.arcs as usize..][..item.degree as usize];
-                if arcs.len() as u64 <= MAX_SORTED {
+                if arcs.len() as u64 <= MAX_SORTED_ARCS {
                     self.format.write_group(&mut part.bits, arcs.iter().map(|&arc| self.format.slot(arc)));
                 } else {
                     let pack = |slots| Ok(buffers.pack(&self.format, arcs, slots, &mut part.bits));

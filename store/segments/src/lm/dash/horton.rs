@@ -1,73 +1,74 @@
-//! Packs the arcs of one large state into a Horton table. [`super::arcs`] gives the layout.
+//! Packs the arcs of one state into a Horton table, a bucketed hash table. [`super::arcs`] documents the byte layout.
 
 use std::io;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::arcs::{BUCKET, Format, SEED_MASK, Slot, WordArc};
+use super::arcs::{BUCKET_SLOTS, Format, SEED_MASK, Slot, WordArc};
 use crate::cpu::hashing::extend;
 use crate::scratch::Scratch;
 use crate::succinct::bits::{BitBuffer, BitWriter};
 
-const SLOTS: usize = BUCKET as usize;
-/// Seeds go from 1 to this; 0 says that a word is not away.
-const SEEDS: u32 = SEED_MASK;
-/// In a fuller table the filters leave no room.
-const MAX_PERCENT_FULL: u64 = 96;
-/// A table that is too small grows by a bucket and one part in this many: few tries, and little waste.
-pub(super) const GROWTH: u64 = 512;
-/// The guests that a packing may send home, beyond one for each bucket, before it gives up.
+const SLOTS: usize = BUCKET_SLOTS as usize;
+/// The highest remap seed. Seeds start at 1, because 0 means that a word is not remapped.
+const MAX_SEED: u32 = SEED_MASK;
+/// The maximum load of a table, in percent. A fuller table has no room for its remap filters.
+const MAX_LOAD_PERCENT: u64 = 96;
+/// A table that is too small grows by one bucket plus `1 / GROWTH_DIVISOR` of its size, for few retries and little
+/// waste.
+pub(super) const GROWTH_DIVISOR: u64 = 512;
+/// The number of evictions, beyond one for each bucket, after which an attempt to pack a table fails.
 const SPARE_EVICTIONS: usize = 32;
 
-/// The fewest slots that hold `words` and the filters of the buckets that they overflow, with a little
-/// room for the packing to succeed.
+/// Returns the smallest number of slots that holds `words` and the remap filters of the buckets that overflow, with a
+/// little slack so that packing can succeed.
 pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
     let arcs = words.len() as u64;
-    let mut residents = Vec::new();
-    let mut buckets = (arcs * 100).div_ceil(MAX_PERCENT_FULL * BUCKET);
+    let mut primary_counts = Vec::new();
+    let mut buckets = (arcs * 100).div_ceil(MAX_LOAD_PERCENT * BUCKET_SLOTS);
     loop {
-        residents.clear();
-        residents.resize(buckets as usize, 0u32);
+        primary_counts.clear();
+        primary_counts.resize(buckets as usize, 0u32);
         for word in words.clone() {
-            residents[format.primary(word, buckets) as usize] += 1;
+            primary_counts[format.primary(word, buckets) as usize] += 1;
         }
-        let filters = residents.iter().filter(|&&residents| residents as usize > SLOTS).count() as u64;
-        if arcs + filters + buckets.isqrt() / 4 <= buckets * BUCKET {
-            return buckets * BUCKET;
+        let filters = primary_counts.iter().filter(|&&count| count as usize > SLOTS).count() as u64;
+        if arcs + filters + buckets.isqrt() / 4 <= buckets * BUCKET_SLOTS {
+            return buckets * BUCKET_SLOTS;
         }
-        buckets += 1 + buckets / GROWTH;
+        buckets += 1 + buckets / GROWTH_DIVISOR;
     }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bucket {
-    /// The arcs whose primary bucket this is are `start..start + residents` of `Packer::grouped`.
+    /// The index in `Packer::grouped` of the first of the `primary_count` arcs whose primary bucket this is.
     start: u32,
-    residents: u32,
-    /// Arcs of other buckets that are stored here.
-    guests: [u32; SLOTS],
-    guest_count: u32,
+    primary_count: u32,
+    /// The arcs that were remapped here from other buckets, as indexes into `Packer::grouped`.
+    remapped_in: [u32; SLOTS],
+    remapped_in_count: u32,
     padding: u32,
     filter: u64,
 }
 
 impl Bucket {
     fn overflows(&self) -> bool {
-        self.residents as usize > SLOTS
+        self.primary_count as usize > SLOTS
     }
 
     fn free(&self) -> u32 {
-        (SLOTS as u32).saturating_sub(self.residents + self.guest_count)
+        (SLOTS as u32).saturating_sub(self.primary_count + self.remapped_in_count)
     }
 
-    /// The seed at `shift` in the filter.
+    /// Returns the seed at bit offset `shift` in the bucket's remap filter.
     fn seed_at(&self, shift: u16) -> u32 {
         (self.filter >> shift) as u32 & SEED_MASK
     }
 
-    fn resident_range(&self) -> std::ops::Range<usize> {
-        self.start as usize..(self.start + self.residents) as usize
+    fn primary_range(&self) -> std::ops::Range<usize> {
+        self.start as usize..(self.start + self.primary_count) as usize
     }
 }
 
@@ -76,29 +77,29 @@ impl Bucket {
 struct Entry {
     arc: WordArc,
     filter_shift: u16,
-    /// 1 if the arc is stored outside its primary bucket, and else 0.
-    away: u16,
+    /// 1 if the arc is stored outside its primary bucket, otherwise 0.
+    remapped: u16,
 }
 
 impl Entry {
-    fn is_away(&self) -> bool {
-        self.away != 0
+    fn is_remapped(&self) -> bool {
+        self.remapped != 0
     }
 }
 
-/// A way to send an arc away from its primary bucket.
+/// A candidate for remapping one arc from its primary bucket to the bucket `target`.
 #[derive(Clone, Copy)]
 struct Move {
-    /// The arc's position in `Packer::grouped`.
+    /// The arc's index in `Packer::grouped`.
     index: usize,
     seed: u32,
     target: usize,
 }
 
-/// The arcs do not fit a table of this size.
-pub(super) struct NoFit;
+/// The error for arcs that do not fit in a Horton table of the requested size.
+pub(super) struct TableTooSmall;
 
-/// Memory for packing, which is reused from one table to the next.
+/// Working memory for packing Horton tables, reused from one table to the next.
 #[derive(Default)]
 pub(super) struct Buffers {
     buckets: Vec<Bucket>,
@@ -107,16 +108,16 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
-    /// Writes a table of `slots` slots, or nothing if the arcs do not fit one.
+    /// Appends a Horton table of `slots` slots to `out`. If the arcs do not fit, it writes nothing and fails.
     pub(super) fn pack(
         &mut self,
         format: &Format,
         arcs: &[WordArc],
         slots: u64,
         out: &mut BitBuffer,
-    ) -> Result<(), NoFit> {
+    ) -> Result<(), TableTooSmall> {
         self.buckets.clear();
-        self.buckets.resize((slots / BUCKET) as usize, Bucket::zeroed());
+        self.buckets.resize((slots / BUCKET_SLOTS) as usize, Bucket::zeroed());
         self.grouped.resize(arcs.len(), Entry::zeroed());
         let mut packer = Packer { buckets: &mut self.buckets, grouped: &mut self.grouped, surplus: &mut self.surplus };
         packer.pack(format, arcs.iter().copied(), |group| format.write_group(out, group.into_iter()))
@@ -130,8 +131,8 @@ pub(super) fn pack_in_scratch(
     arcs: impl ExactSizeIterator<Item = WordArc> + Clone,
     slots: u64,
     out: &mut BitWriter,
-) -> io::Result<Result<(), NoFit>> {
-    let mut buckets = scratch.array((slots / BUCKET) as usize)?;
+) -> io::Result<Result<(), TableTooSmall>> {
+    let mut buckets = scratch.array((slots / BUCKET_SLOTS) as usize)?;
     let mut grouped = scratch.array(arcs.len())?;
     let mut packer = Packer { buckets: &mut buckets, grouped: &mut grouped, surplus: &mut Vec::new() };
     let mut bits = BitBuffer::default();
@@ -142,28 +143,28 @@ pub(super) fn pack_in_scratch(
     }))
 }
 
-/// One attempt to pack a table.
+/// The working state of one attempt to pack a Horton table.
 struct Packer<'a> {
-    /// All zeros at the start.
+    /// The buckets of the table, which must be zeroed at the start.
     buckets: &'a mut [Bucket],
-    /// An entry for each arc.
+    /// One entry for each arc, grouped by primary bucket.
     grouped: &'a mut [Entry],
-    /// A bucket for each arc that has yet to be sent away from it.
+    /// The overflowed buckets, each repeated once for every arc that must still be remapped out of it.
     surplus: &'a mut Vec<u32>,
 }
 
 impl Packer<'_> {
-    /// Calls `write` with the slots of each bucket, or not at all if the arcs do not fit.
+    /// Packs `arcs`, and calls `write` with the slots of each bucket. If the arcs do not fit, `write` is never called.
     fn pack(
         &mut self,
         format: &Format,
         arcs: impl Iterator<Item = WordArc> + Clone,
         mut write: impl FnMut([Slot; SLOTS]),
-    ) -> Result<(), NoFit> {
+    ) -> Result<(), TableTooSmall> {
         self.group(format, arcs)?;
-        self.send_surplus_away(format)?;
+        self.remap_surplus(format)?;
         if !self.can_mark_overflows() {
-            return Err(NoFit);
+            return Err(TableTooSmall);
         }
         for bucket in &*self.buckets {
             write(self.slots_of(format, bucket));
@@ -171,126 +172,131 @@ impl Packer<'_> {
         Ok(())
     }
 
-    /// Puts each arc with the others of its primary bucket, and notes each bucket's surplus.
-    fn group(&mut self, format: &Format, arcs: impl Iterator<Item = WordArc> + Clone) -> Result<(), NoFit> {
+    /// Groups the arcs by primary bucket, and records how many each bucket must remap.
+    fn group(&mut self, format: &Format, arcs: impl Iterator<Item = WordArc> + Clone) -> Result<(), TableTooSmall> {
         let buckets = self.buckets.len() as u64;
         for arc in arcs.clone() {
-            self.buckets[format.primary(arc.word(), buckets) as usize].residents += 1;
+            self.buckets[format.primary(arc.word(), buckets) as usize].primary_count += 1;
         }
         let filters = self.buckets.iter().filter(|bucket| bucket.overflows()).count();
         if self.grouped.len() + filters > self.buckets.len() * SLOTS {
-            return Err(NoFit);
+            return Err(TableTooSmall);
         }
         self.surplus.clear();
         let mut end = 0;
         for (bucket, number) in self.buckets.iter_mut().zip(0..) {
-            end += bucket.residents;
+            end += bucket.primary_count;
             bucket.start = end;
             if bucket.overflows() {
-                self.surplus.extend(std::iter::repeat_n(number, bucket.residents as usize - (SLOTS - 1)));
+                self.surplus.extend(std::iter::repeat_n(number, bucket.primary_count as usize - (SLOTS - 1)));
             }
         }
         for arc in arcs {
             let start = &mut self.buckets[format.primary(arc.word(), buckets) as usize].start;
             *start -= 1;
             self.grouped[*start as usize] =
-                Entry { arc, filter_shift: format.filter_shift(arc.word()) as u16, away: 0 };
+                Entry { arc, filter_shift: format.filter_shift(arc.word()) as u16, remapped: 0 };
         }
         Ok(())
     }
 
-    /// The arcs still at home in a bucket, each with every seed and target that the filter allows, seed 1 first.
+    /// Returns every move that the remap filter of bucket `home` allows for an arc that is still stored there, seed 1
+    /// first.
     fn moves(&self, format: &Format, home: usize) -> impl Iterator<Item = Move> {
         let bucket = &self.buckets[home];
-        let candidates = (1..=SEEDS).flat_map(|seed| bucket.resident_range().map(move |index| (index, seed)));
+        let candidates = (1..=MAX_SEED).flat_map(|seed| bucket.primary_range().map(move |index| (index, seed)));
         candidates.filter_map(move |(index, seed)| {
             let entry = &self.grouped[index];
-            let is_allowed = !entry.is_away() && [0, seed].contains(&bucket.seed_at(entry.filter_shift));
+            let is_allowed = !entry.is_remapped() && [0, seed].contains(&bucket.seed_at(entry.filter_shift));
             let target = || format.secondary(entry.arc.word(), seed, self.buckets.len() as u64) as usize;
             is_allowed.then(|| Move { index, seed, target: target() })
         })
     }
 
-    /// A move from `home` to a bucket that has room.
+    /// Finds a move from bucket `home` to a bucket that has a free slot.
     fn direct_move(&self, format: &Format, home: usize) -> Option<Move> {
-        let has_room = |way: &Move| self.buckets[way.target].free() > 0;
-        // Sharing a filter entry keeps the filter sparse, which spares misses a second read.
-        let shares = |way: &Move| self.buckets[home].seed_at(self.grouped[way.index].filter_shift) != 0;
+        let has_room = |candidate: &Move| self.buckets[candidate.target].free() > 0;
+        // Sharing a filter entry keeps the filter sparse, so fewer failed searches read a second bucket.
+        let shares = |candidate: &Move| self.buckets[home].seed_at(self.grouped[candidate.index].filter_shift) != 0;
         self.moves(format, home).filter(shares).find(has_room).or_else(|| self.moves(format, home).find(has_room))
     }
 
-    /// A move from `home` to a bucket that has a guest to send home, chosen by `dice`.
-    fn evicting_move(&self, format: &Format, home: usize, dice: usize) -> Option<Move> {
-        let with_guests = || self.moves(format, home).filter(|way| self.buckets[way.target].guest_count > 0);
-        let choices = with_guests().count();
-        with_guests().nth(dice % choices.max(1))
+    /// Uses `random` to pick a move from bucket `home` to a bucket that holds a remapped arc, which can be evicted.
+    fn evicting_move(&self, format: &Format, home: usize, random: usize) -> Option<Move> {
+        let evictable =
+            || self.moves(format, home).filter(|candidate| self.buckets[candidate.target].remapped_in_count > 0);
+        let choices = evictable().count();
+        evictable().nth(random % choices.max(1))
     }
 
-    /// A random walk as in cuckoo hashing: where no target has room, a guest is sent home, and its
-    /// bucket tries again.
-    fn send_surplus_away(&mut self, format: &Format) -> Result<(), NoFit> {
+    /// Remaps all surplus arcs by a random walk, as in cuckoo hashing. If no target has room, a remapped arc is evicted
+    /// back to its primary bucket, which then tries again.
+    fn remap_surplus(&mut self, format: &Format) -> Result<(), TableTooSmall> {
         let mut evictions_left = SPARE_EVICTIONS + self.buckets.len();
         while let Some(home) = self.surplus.pop() {
             let home = home as usize;
-            if let Some(way) = self.direct_move(format, home) {
-                self.send_away(home, way);
+            if let Some(candidate) = self.direct_move(format, home) {
+                self.remap(home, candidate);
                 continue;
             }
             if evictions_left == 0 {
-                return Err(NoFit);
+                return Err(TableTooSmall);
             }
-            let dice = extend(0x51ED_270B << 32, evictions_left as u64) as usize;
-            let way = self.evicting_move(format, home, dice).ok_or(NoFit)?;
+            let random = extend(0x51ED_270B << 32, evictions_left as u64) as usize;
+            let candidate = self.evicting_move(format, home, random).ok_or(TableTooSmall)?;
             evictions_left -= 1;
-            self.send_home(format, way.target, dice >> 16);
-            self.send_away(home, way);
+            self.evict(format, candidate.target, random >> 16);
+            self.remap(home, candidate);
         }
         Ok(())
     }
 
-    fn send_away(&mut self, home: usize, Move { index, seed, target }: Move) {
-        self.grouped[index].away = 1;
+    fn remap(&mut self, home: usize, Move { index, seed, target }: Move) {
+        self.grouped[index].remapped = 1;
         self.buckets[home].filter |= u64::from(seed) << self.grouped[index].filter_shift;
         let target = &mut self.buckets[target];
-        target.guests[target.guest_count as usize] = index as u32;
-        target.guest_count += 1;
+        target.remapped_in[target.remapped_in_count as usize] = index as u32;
+        target.remapped_in_count += 1;
     }
 
-    fn send_home(&mut self, format: &Format, host: usize, dice: usize) {
+    fn evict(&mut self, format: &Format, host: usize, random: usize) {
         let host = &mut self.buckets[host];
-        let place = dice % host.guest_count as usize;
-        host.guest_count -= 1;
-        let guest = host.guests[place] as usize;
-        host.guests[place] = host.guests[host.guest_count as usize];
-        self.grouped[guest].away = 0;
+        let position = random % host.remapped_in_count as usize;
+        host.remapped_in_count -= 1;
+        let evicted = host.remapped_in[position] as usize;
+        host.remapped_in[position] = host.remapped_in[host.remapped_in_count as usize];
+        self.grouped[evicted].remapped = 0;
 
-        let Entry { arc, filter_shift, .. } = self.grouped[guest];
+        let Entry { arc, filter_shift, .. } = self.grouped[evicted];
         let home = format.primary(arc.word(), self.buckets.len() as u64) as u32;
         let bucket = &mut self.buckets[home as usize];
-        let residents = &self.grouped[bucket.resident_range()];
-        let seed_is_shared = residents.iter().any(|entry| entry.is_away() && entry.filter_shift == filter_shift);
+        let entries = &self.grouped[bucket.primary_range()];
+        let seed_is_shared = entries.iter().any(|entry| entry.is_remapped() && entry.filter_shift == filter_shift);
         if !seed_is_shared {
             bucket.filter &= !(u64::from(SEED_MASK) << filter_shift);
         }
         self.surplus.push(home);
     }
 
-    fn at_home(&self, bucket: &Bucket) -> impl Iterator<Item = WordArc> {
-        self.grouped[bucket.resident_range()].iter().filter(|entry| !entry.is_away()).map(|entry| entry.arc)
+    fn unmoved_arcs(&self, bucket: &Bucket) -> impl Iterator<Item = WordArc> {
+        self.grouped[bucket.primary_range()].iter().filter(|entry| !entry.is_remapped()).map(|entry| entry.arc)
     }
 
-    /// The mark of an overflow is an order among tags, so it takes two that differ.
+    /// Returns whether every overflowed bucket keeps two different tags. It needs them, because their order marks the
+    /// overflow.
     fn can_mark_overflows(&self) -> bool {
         self.buckets.iter().filter(|bucket| bucket.overflows()).all(|bucket| {
-            let mut tags = self.at_home(bucket).map(|arc| arc.word() as u16);
+            let mut tags = self.unmoved_arcs(bucket).map(|arc| arc.word() as u16);
             tags.next().is_some_and(|first| tags.any(|tag| tag != first))
         })
     }
 
     fn slots_of(&self, format: &Format, bucket: &Bucket) -> [Slot; SLOTS] {
-        let guests = bucket.guests[..bucket.guest_count as usize].iter().map(|&guest| self.grouped[guest as usize].arc);
+        let remapped_in = bucket.remapped_in[..bucket.remapped_in_count as usize]
+            .iter()
+            .map(|&evicted| self.grouped[evicted as usize].arc);
         let mut slots = [format.null_slot(); SLOTS];
-        for (slot, arc) in slots.iter_mut().zip(self.at_home(bucket).chain(guests)) {
+        for (slot, arc) in slots.iter_mut().zip(self.unmoved_arcs(bucket).chain(remapped_in)) {
             *slot = format.slot(arc);
         }
         if bucket.overflows() {

@@ -1,4 +1,4 @@
-//! The states of one history length, and what each adds to a score.
+//! The states of one history length in the `dash` layout, and how an arc lookup updates a score.
 
 use super::arcs::{Arcs, Span};
 use super::offsets::OpenOffsets;
@@ -8,7 +8,7 @@ use crate::file::Scope;
 use crate::lm::weights::Codebook;
 use crate::scoring::Score;
 
-/// The states of one history length.
+/// The offsets, backoffs and arcs of all states of one history length.
 pub(super) struct Level<O> {
     pub(super) offsets: O,
     pub(super) backoffs: Codebook,
@@ -27,36 +27,38 @@ impl<O: OpenOffsets> Level<O> {
     }
 
     #[inline(always)]
-    pub(super) fn locate(&self, cpu: impl Cpu, state: u64) -> Located<'_> {
+    pub(super) fn locate(&self, cpu: impl Cpu, state: u64) -> StateView<'_> {
         let (span, backoff) = self.offsets.locate(cpu, state);
-        Located { arcs: &self.arcs, span, backoff: self.backoffs.decode(backoff) }
+        StateView { arcs: &self.arcs, span, backoff: self.backoffs.decode(backoff) }
     }
 
-    /// Whether a history can change a later score. Those of one word are all listed, also where they cannot.
+    /// Returns whether a history has arcs or a non-zero backoff, and so can change a later score. One-word histories
+    /// need this check, because every word has an entry.
     #[inline(always)]
     pub(super) fn is_state(&self, cpu: impl Cpu, state: u64) -> bool {
-        let Located { span, backoff, .. } = self.locate(cpu, state);
+        let StateView { span, backoff, .. } = self.locate(cpu, state);
         (span.len != 0) | (backoff != 0.0)
     }
 }
 
-/// One state.
+/// The arcs and the backoff of one state.
 #[derive(Clone, Copy)]
-pub(super) struct Located<'a> {
+pub(super) struct StateView<'a> {
     pub(super) arcs: &'a Arcs,
     pub(super) span: Span,
     pub(super) backoff: f32,
 }
 
-/// The score after one more word of history: the arc's own if it is listed, else backed off.
+/// Returns the score for a history that is one word longer: the probability in the arc `value` if the n-gram is listed,
+/// otherwise `shorter` plus `backoff`.
 #[inline(always)]
-pub(super) fn lengthen(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, order: usize) -> Score {
-    lengthen_decoded(shorter, value, arcs.logprob(value), backoff, order)
+pub(super) fn extend_score(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, order: usize) -> Score {
+    extend_score_decoded(shorter, value, arcs.logprob(value), backoff, order)
 }
 
-/// As [`lengthen`], with the arc's probability already decoded.
+/// Updates a score like [`extend_score`], given the arc's already decoded probability.
 #[inline(always)]
-pub(super) fn lengthen_decoded(shorter: Score, value: u64, logprob: f32, backoff: f32, order: usize) -> Score {
+pub(super) fn extend_score_decoded(shorter: Score, value: u64, logprob: f32, backoff: f32, order: usize) -> Score {
     let is_listed = (value != Arcs::ABSENT) & !logprob.is_nan();
-    shorter.lengthened(is_listed, Score { logprob, order: order as u32 }, backoff)
+    shorter.or_longer(is_listed, Score { logprob, order: order as u32 }, backoff)
 }

@@ -1,25 +1,25 @@
-//! Lists the n-grams that fit a pattern, in the order of their ids, by following the arcs from each first word.
+//! Lists the n-grams that match a pattern, in word id order, by following the arcs from each first word.
 
 use std::io;
 
 use super::Dash;
 use super::arcs::Arcs;
-use super::level::Located;
+use super::level::StateView;
 use super::offsets::OpenOffsets;
 use crate::cpu::{Cpu, Scalar, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The n-grams whose states are found together, so that their cache misses overlap.
-const RUN: usize = 128;
+/// The number of n-grams whose states are located together, so that their cache misses overlap.
+const RUN_LEN: usize = 128;
 
-/// Some n-grams of one length.
+/// A buffer of n-grams of the same length.
 #[derive(Default)]
 struct Run {
-    /// Those of each, back to back.
+    /// The word ids of the n-grams, concatenated.
     words: Vec<u32>,
     logprobs: Vec<f32>,
-    /// `None` for an n-gram that is no state.
+    /// The cell key of each n-gram, or `None` if the n-gram is not a state.
     cells: Vec<Option<u64>>,
 }
 
@@ -31,7 +31,7 @@ impl Run {
     }
 
     fn is_full(&self) -> bool {
-        self.cells.len() >= RUN
+        self.cells.len() >= RUN_LEN
     }
 
     fn clear(&mut self) {
@@ -41,8 +41,9 @@ impl Run {
     }
 }
 
-/// Sets `arcs` to the word and the value of each arc of a state that fits, in the order of the words.
-fn fitting_arcs(state: &Located, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>) {
+/// Fills `arcs` with the (word, value) pairs of a state, sorted by word: only the arc of `wanted`, or all if that is
+/// `None`.
+fn matching_arcs(state: &StateView, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>) {
     arcs.clear();
     match wanted {
         Some(word) => {
@@ -55,7 +56,7 @@ fn fitting_arcs(state: &Located, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>
 }
 
 impl<O: OpenOffsets> Dash<O> {
-    /// Visits the n-grams that fit `pattern`, which is not empty, blanks included.
+    /// Visits the n-grams, including blanks, that match the non-empty `pattern`.
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let mut run = Run::default();
         for word in pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1) {
@@ -69,7 +70,7 @@ impl<O: OpenOffsets> Dash<O> {
     }
 
     #[inline(always)]
-    fn locate_all(&self, cpu: impl Cpu, level: usize, cells: &[Option<u64>]) -> Vec<Option<Located<'_>>> {
+    fn locate_all(&self, cpu: impl Cpu, level: usize, cells: &[Option<u64>]) -> Vec<Option<StateView<'_>>> {
         if let Some((states, longer)) = level.checked_sub(1).and_then(|index| self.longer.get(index)) {
             cells.iter().flatten().for_each(|&cell| states.prefetch_pilot(states.pilot_of(cell)));
             cells.iter().flatten().for_each(|&cell| longer.offsets.prefetch(states.slot(cell)));
@@ -81,7 +82,8 @@ impl<O: OpenOffsets> Dash<O> {
         located
     }
 
-    /// Visits the n-grams that fit `pattern` and start with one of `run`, which have `level + 1` words.
+    /// Visits the n-grams that match `pattern` and start with an n-gram of `run`. Those in `run` have `level + 1`
+    /// words.
     fn descend(&self, run: &Run, level: usize, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let states = dispatch!(cpu => self.locate_all(cpu, level, &run.cells));
         let grams = run.words.chunks(level + 1);
@@ -99,7 +101,7 @@ impl<O: OpenOffsets> Dash<O> {
         let mut arcs = Vec::new();
         for ((gram, cell), state) in grams.zip(&run.cells).zip(&states) {
             let Some((cell, state)) = cell.zip(*state) else { continue };
-            fitting_arcs(&state, wanted, &mut arcs);
+            matching_arcs(&state, wanted, &mut arcs);
             for &(word, value) in &arcs {
                 let next = state.arcs.leads_to_state(value).then(|| self.extend_cell(level, cell, word));
                 if is_last || next.is_some() {

@@ -7,11 +7,12 @@
 //! | `offsets.N`    | [`offsets`]. For N = 1 they are plain, and a state is its word's id         |
 //! | `arcs.N`       | [`arcs`]                                                                    |
 //!
-//! A perfect hash sends an unknown history to some other state, so a query may only ask about
-//! histories that are states. States are closed under prefix, and each arc says whether it leads to
-//! one. Thus the arcs for one word tell which suffixes of the history are states for the next.
-//! Cell `n` of a state holds the hash of the last `n + 1` words; cell 0 holds the word itself. Its memo is one more than the
-//! slot of that hash, or 0.
+//! A perfect hash maps an unknown history to an arbitrary state, so a query may only look up histories that are states.
+//! States are closed under prefix, and each arc records whether it leads to a state. The arcs found for one word
+//! therefore show which suffixes of the history are states for the next word.
+//!
+//! Cell `n` of a state holds the hash of the last `n + 1` words; cell 0 holds the word id itself. A cell's cached value
+//! is the perfect-hash slot of its hash plus one, or 0 if the slot is not known.
 
 mod arcs;
 mod batch;
@@ -28,13 +29,13 @@ mod step;
 use std::io;
 
 pub(super) use build::build;
-use level::{Level, Located, lengthen};
+use level::{Level, StateView, extend_score};
 use offsets::OpenOffsets;
 pub(super) use offsets::{EliasFanoOffsets, PlainOffsets, QuantizedOffsets};
 pub use statistics::TableStatistics;
 
 use super::layout::{Layout, Unigrams, Visitor};
-use super::state::{Cell, History, ones};
+use super::state::{Cell, History, set_bits};
 use crate::cpu::hashing::extend;
 use crate::cpu::{Cpu, Scalar};
 use crate::error::{FormatError, NotListable};
@@ -43,21 +44,24 @@ use crate::plain::grams::MAX_ORDER;
 use crate::scoring::Score;
 use crate::succinct::fch::PerfectHash;
 
-/// The buffers of a single query have a length that is set at compile time, as clearing longer ones would show.
-/// Models with no more history lengths than this get short ones.
-const FEW_LENGTHS: usize = 6;
-/// The tokens that the buffers of a batch hold. Clearing the long ones would take a fifth of the time of one sentence.
-const SHORT_CHUNK: usize = 64;
-const LONG_CHUNK: usize = 1024;
-/// How many candidates ahead their arcs are prefetched, to have arrived by their turn.
-const CANDIDATES_AHEAD: usize = 16;
+/// The buffer length of a single query, for models with at most this many history lengths. Buffers are sized at compile
+/// time, and clearing longer ones would cost measurable time.
+const SHORT_BUFFER_LEN: usize = 6;
+/// The buffer length, in tokens, for a short batch. Clearing long buffers would take a fifth of the time of one
+/// sentence.
+const SHORT_CHUNK_LEN: usize = 64;
+/// The buffer length, in tokens, for a batch that does not fit in the short buffers.
+const LONG_CHUNK_LEN: usize = 1024;
+/// The prefetch distance, in words, when scoring candidates.
+const CANDIDATE_PREFETCH_DISTANCE: usize = 16;
 
+/// A model in the `dash` layout. `O` is the encoding of the offsets for histories of two or more words.
 pub(super) struct Dash<O> {
     unigrams: Unigrams,
     seed: u64,
-    /// The histories of one word. A unigram model has none.
+    /// The states of the one-word histories, or `None` in a unigram model.
     one_word: Option<Level<PlainOffsets>>,
-    /// The histories of two words and more.
+    /// The perfect hash and the states for each history length from two words up.
     longer: Vec<(PerfectHash, Level<O>)>,
 }
 
@@ -73,9 +77,9 @@ impl<O: OpenOffsets> Dash<O> {
         Ok(Self { unigrams, seed, one_word, longer })
     }
 
-    /// The state that a cell of `level` names.
+    /// Looks up the state with the key `cell` at `level`. Returns `None` if the model has no such level.
     #[inline(always)]
-    fn locate(&self, cpu: impl Cpu, level: usize, cell: u64) -> Option<Located<'_>> {
+    fn locate(&self, cpu: impl Cpu, level: usize, cell: u64) -> Option<StateView<'_>> {
         match level.checked_sub(1) {
             None => Some(self.one_word.as_ref()?.locate(cpu, cell)),
             Some(index) => {
@@ -89,7 +93,7 @@ impl<O: OpenOffsets> Dash<O> {
         self.locate(Scalar, level, cell).map_or(0.0, |state| state.backoff)
     }
 
-    /// The cell of the next level for a history followed by `word`.
+    /// Returns the cell key, at `level + 1`, of the history `cell` followed by `word`.
     #[inline(always)]
     fn extend_cell(&self, level: usize, cell: u64, word: u32) -> u64 {
         let history = if level == 0 { extend(self.seed, cell) } else { cell };
@@ -100,8 +104,8 @@ impl<O: OpenOffsets> Dash<O> {
 impl<O: OpenOffsets> Layout for Dash<O> {
     #[inline(always)]
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score {
-        if self.longer.len() < FEW_LENGTHS {
-            step::advance::<O, FEW_LENGTHS>(cpu, self, state, word)
+        if self.longer.len() < SHORT_BUFFER_LEN {
+            step::advance::<O, SHORT_BUFFER_LEN>(cpu, self, state, word)
         } else {
             step::advance::<O, MAX_ORDER>(cpu, self, state, word)
         }
@@ -118,10 +122,10 @@ impl<O: OpenOffsets> Layout for Dash<O> {
 
     #[inline(always)]
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
-        if tokens.len() < SHORT_CHUNK {
-            batch::score::<O, SHORT_CHUNK>(cpu, self, tokens, scores)
+        if tokens.len() < SHORT_CHUNK_LEN {
+            batch::score::<O, SHORT_CHUNK_LEN>(cpu, self, tokens, scores)
         } else {
-            batch::score::<O, LONG_CHUNK>(cpu, self, tokens, scores)
+            batch::score::<O, LONG_CHUNK_LEN>(cpu, self, tokens, scores)
         }
     }
 
@@ -130,16 +134,16 @@ impl<O: OpenOffsets> Layout for Dash<O> {
         for (&word, score) in words.iter().zip(&mut *scores) {
             *score = self.unigrams.score(word);
         }
-        for level in ones(state.live) {
-            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
+        for level in set_bits(state.live) {
+            let Some(StateView { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
                 break;
             };
             for (index, (&word, score)) in words.iter().zip(&mut *scores).enumerate() {
-                if let Some(&ahead) = words.get(index + CANDIDATES_AHEAD) {
+                if let Some(&ahead) = words.get(index + CANDIDATE_PREFETCH_DISTANCE) {
                     arcs.prefetch(arcs.first_group(span, ahead));
                 }
                 let value = arcs.find(cpu, span, arcs.first_group(span, word), word);
-                *score = lengthen(*score, arcs, value, backoff, level + 2);
+                *score = extend_score(*score, arcs, value, backoff, level + 2);
             }
         }
     }
@@ -147,8 +151,8 @@ impl<O: OpenOffsets> Layout for Dash<O> {
     #[inline(always)]
     fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
         self.unigrams.copy_to(logprobs);
-        for level in ones(state.live) {
-            let Some(Located { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
+        for level in set_bits(state.live) {
+            let Some(StateView { arcs, span, backoff }) = self.locate(cpu, level, state.cells[level].key()) else {
                 break;
             };
             for logprob in &mut *logprobs {

@@ -1,4 +1,5 @@
-//! For each state of one history length: where its arcs are, and its backoff.
+//! The offset tables of the `dash` layout, which give the slot range and the backoff of each state. A state's *degree*
+//! is its number of slots. There are three encodings.
 //!
 //! `params` holds the form (0 quantized, 1 Elias-Fano, 2 plain) and the bits of an offset.
 //! `backoffs` is the codebook.
@@ -27,19 +28,19 @@ use crate::options::OffsetForm;
 use crate::scratch::Scratch;
 use crate::succinct::bits::{BitWriter, EliasFano, prefix_sums};
 
-/// Degrees below this stand for themselves in a block.
-pub(super) const FIRST_ROUNDED: u64 = 128;
-const LINE: u64 = 64;
-/// Where the last 64-bit word of a line starts. The block's offset is in its high bytes.
-const LAST_WORD: usize = LINE as usize - 8;
-/// The degrees of a block are summed in one 32-byte vector.
+/// The smallest degree that is rounded up. A block stores smaller degrees directly.
+pub(super) const MIN_ROUNDED_DEGREE: u64 = 128;
+const LINE_BYTES: u64 = 64;
+/// The byte offset of the last 64-bit word in a cache line. That word's high bytes hold the block's first slot offset.
+const LAST_WORD: usize = LINE_BYTES as usize - 8;
+/// The maximum number of states in a block, so that their degrees can be summed in one 32-byte vector.
 const MAX_PER_BLOCK: u64 = 28;
-/// The numbers of the forms in `params`.
+/// The value in `params` that identifies quantized offsets.
 const QUANTIZED: u64 = OffsetForm::Quantized as u64;
 const ELIAS_FANO: u64 = OffsetForm::EliasFano as u64;
 const PLAIN: u64 = OffsetForm::Plain as u64;
 
-/// A state as the builder hands it over.
+/// The slot count and the backoff code of one state, from which the offset table is built.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct StateEntry {
@@ -48,7 +49,7 @@ pub(super) struct StateEntry {
 }
 
 fn states_per_block(offset_bits: u32, backoff_bits: u32) -> u64 {
-    ((LINE * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(MAX_PER_BLOCK)
+    ((LINE_BYTES * 8 - u64::from(offset_bits)) / u64::from(8 + backoff_bits)).min(MAX_PER_BLOCK)
 }
 
 pub(super) fn build(
@@ -87,13 +88,13 @@ pub(super) fn build(
     sections.nest("backoffs", backoffs.sections())
 }
 
-/// The byte that stands for a state's slots. From [`FIRST_ROUNDED`] on, their number is one of `roundups`.
+/// Encodes a state's slot count as one byte. A count of [`MIN_ROUNDED_DEGREE`] or more must be one of `roundups`.
 fn degree_byte(slots: u64, roundups: &[u64]) -> u8 {
-    if slots < FIRST_ROUNDED {
+    if slots < MIN_ROUNDED_DEGREE {
         return slots as u8;
     }
     let roundup = roundups.partition_point(|&degree| degree < slots);
-    (FIRST_ROUNDED + roundup as u64) as u8
+    (MIN_ROUNDED_DEGREE + roundup as u64) as u8
 }
 
 fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bits: u32, roundups: &[u64]) -> Spool {
@@ -101,8 +102,8 @@ fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bi
     let mut out = Spool::new(scratch);
     let mut offset = 0u64;
     for states in states.chunks(per_block) {
-        // The line has room to spare, so that a code can be written as a whole word.
-        let mut line = [0; LINE as usize + 8];
+        // The buffer has 8 spare bytes, so that any code can be written as a whole `u64`.
+        let mut line = [0; LINE_BYTES as usize + 8];
         line[LAST_WORD..][..8].copy_from_slice(&(offset << (64 - offset_bits)).to_le_bytes());
         for (index, state) in states.iter().enumerate() {
             let slots = u64::from(state.slots);
@@ -116,15 +117,16 @@ fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bi
                 *target |= bits;
             }
         }
-        out.write(&line[..LINE as usize]);
+        out.write(&line[..LINE_BYTES as usize]);
     }
     out
 }
 
+/// Finds a state's arcs and backoff from the state's index.
 pub(in crate::lm) trait Locate {
-    /// Starts loading what `locate` reads.
+    /// Prefetches the memory that [`Self::locate`] reads for `state`.
     fn prefetch(&self, state: u64);
-    /// The arcs and the backoff code of a state.
+    /// Returns the slot range and the backoff code of `state`.
     fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64);
 }
 
@@ -132,7 +134,7 @@ pub(in crate::lm) struct QuantizedOffsets {
     blocks: Section,
     roundups: Section,
     per_block: u64,
-    /// 2⁶⁴ / `per_block`, rounded up. Scaling by it divides exactly below 2⁵⁸.
+    /// 2⁶⁴ / `per_block`, rounded up. Scaling by this value is an exact division for numbers below 2⁵⁸.
     reciprocal: u64,
     offset_bits: u32,
     backoff_bits: u32,
@@ -141,25 +143,29 @@ pub(in crate::lm) struct QuantizedOffsets {
 impl QuantizedOffsets {
     #[inline(always)]
     fn degree(&self, byte: u8) -> u64 {
-        std::hint::select_unpredictable(byte < FIRST_ROUNDED as u8, byte.into(), self.roundups.u64((byte & 127).into()))
+        std::hint::select_unpredictable(
+            byte < MIN_ROUNDED_DEGREE as u8,
+            byte.into(),
+            self.roundups.u64((byte & 127).into()),
+        )
     }
 }
 
 impl Locate for QuantizedOffsets {
     #[inline(always)]
     fn prefetch(&self, state: u64) {
-        self.blocks.prefetch(scale(state, self.reciprocal) * LINE);
+        self.blocks.prefetch(scale(state, self.reciprocal) * LINE_BYTES);
     }
 
     #[inline(always)]
     fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64) {
         let block = scale(state, self.reciprocal);
         let index = (state - block * self.per_block) as usize % 32;
-        let line: &[u8; LINE as usize] = self.blocks.window(block * LINE);
+        let line: &[u8; LINE_BYTES as usize] = self.blocks.window(block * LINE_BYTES);
         let word = |byte: usize| u64::from_le_bytes(std::array::from_fn(|next| line[byte + next]));
         let (sum, mut rounded) = cpu.sum_prefix(&line.as_chunks().0[0], index);
         let mut start = (word(LAST_WORD) >> (64 - self.offset_bits)) + u64::from(sum);
-        // The sum has taken each byte as a degree, which those that index the roundups are not.
+        // The sum treated every byte as a degree. Correct it for the bytes that are indexes into the roundups.
         while rounded != 0 {
             let byte = line[rounded.trailing_zeros() as usize];
             start = start.wrapping_add(self.degree(byte)).wrapping_sub(byte.into());
@@ -224,7 +230,8 @@ impl Locate for PlainOffsets {
     }
 }
 
-/// Opens one form. The model knows which its levels use, so that no query has to ask.
+/// Opens one encoding of the offset table. The model is generic over this trait, so queries do not branch on the
+/// encoding.
 pub(in crate::lm) trait OpenOffsets: Locate + Sized {
     const ROUNDS_UP: bool = false;
 

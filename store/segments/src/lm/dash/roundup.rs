@@ -1,9 +1,12 @@
-//! The roundup plan: which few degrees to offer, so that the fewest null arcs are added.
+//! Chooses the *roundups*: the few table sizes to which large degrees are rounded up, so that the fewest null arcs are
+//! added.
 
 use std::collections::BTreeMap;
 
-/// A [`plan`] of at most `points` multiples of `unit`, with room to fail. A table that cannot be packed at its
-/// planned size takes the next, so a size that has none close above it gets one. The last is twice the largest.
+/// Returns at most `points` table sizes, all multiples of `unit`: a [`plan`] plus fallback sizes.
+///
+/// A table that cannot be packed at its planned size takes the next size, so every planned size needs another close
+/// above it. The last size is twice the largest planned one.
 pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, unit: u64) -> Vec<u64> {
     let mut planned = points;
     loop {
@@ -18,25 +21,26 @@ pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, un
     }
 }
 
-/// A size just above each of `sizes` that has none close above it, and twice the largest.
+/// Returns a slightly larger size for each of `sizes` that has none close above it, and twice the largest size.
 fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
-    /// A table that fails may grow by one part in this many, before a size of its own is worth a point.
-    const CLOSE: u64 = 8;
-    /// One part in this many is nearly always enough room for a second try.
-    const ROOM: u64 = 64;
+    /// A size needs no fallback if the next size is at most about `1 / CLOSE_DIVISOR` larger.
+    const CLOSE_DIVISOR: u64 = 8;
+    /// A fallback is about `1 / SLACK_DIVISOR` larger than its size, which is nearly always enough for a second
+    /// attempt.
+    const SLACK_DIVISOR: u64 = 64;
     let mut fallbacks = Vec::new();
     for (index, &size) in sizes.iter().enumerate() {
-        let has_close_next = sizes.get(index + 1).is_some_and(|&next| next <= size + size / CLOSE + 2 * unit);
+        let has_close_next = sizes.get(index + 1).is_some_and(|&next| next <= size + size / CLOSE_DIVISOR + 2 * unit);
         if !has_close_next {
-            fallbacks.push((size + size / ROOM + 2 * unit).next_multiple_of(unit));
+            fallbacks.push((size + size / SLACK_DIVISOR + 2 * unit).next_multiple_of(unit));
         }
     }
     fallbacks.extend(sizes.last().map(|largest| 2 * largest));
     fallbacks
 }
 
-/// At most `points` of the degrees in `states` (a degree and how many states have it), the largest
-/// among them, that minimise the total of rounding each state up to the next one.
+/// Chooses at most `points` of the degrees, including the largest, to minimise the padding when each state is rounded
+/// up to the next chosen degree. `states` maps a degree to the number of states that have it.
 fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     let degrees: Vec<u64> = states.keys().copied().collect();
     if degrees.len() <= points {
@@ -50,7 +54,7 @@ fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     // arcs are the same under any plan, so the fewest slots mean the fewest null arcs.
     let slots = |first: usize, end: usize| (before[end] - before[first]) * degrees[end - 1];
 
-    // `best[end]` covers the first `end` degrees with one more point in each round.
+    // `best[end]` is the fewest slots for the first `end` degrees. Each round allows one more size.
     let mut best: Vec<u64> = (0..=degrees.len()).map(|end| if end == 0 { 0 } else { slots(0, end) }).collect();
     let mut cuts = Vec::new();
     for _ in 1..points {
@@ -125,10 +129,10 @@ mod tests {
             let members = |subset: u32| -> Vec<u64> {
                 states.keys().zip(0..).filter(|(_, bit)| subset >> bit & 1 == 1).map(|(&degree, _)| degree).collect()
             };
-            let least = subsets.filter_map(|subset| null_arcs(&states, &members(subset))).min();
+            let minimum = subsets.filter_map(|subset| null_arcs(&states, &members(subset))).min();
             let chosen = plan(&states, points);
             assert!(chosen.len() <= points && chosen.is_sorted());
-            assert_eq!(null_arcs(&states, &chosen), least);
+            assert_eq!(null_arcs(&states, &chosen), minimum);
         });
     }
 }

@@ -1,27 +1,29 @@
-//! The figures that the paper reports for its tables, measured on a finished model.
+//! Measures, on a built model, the Horton table statistics that the DashHashLM paper reports.
 
 use super::Dash;
 use super::arcs::Span;
 use super::horton::min_slots;
 use super::level::Level;
-use super::offsets::{FIRST_ROUNDED, OpenOffsets};
+use super::offsets::{MIN_ROUNDED_DEGREE, OpenOffsets};
 use crate::cpu::Scalar;
 use crate::cpu::hashing::{extend, scale};
 
-/// Tables with fewer arcs than this are left out of the figures for large ones.
-const LARGE: usize = 1000;
+/// The minimum number of arcs for a table to count as large in the statistics.
+const MIN_LARGE_TABLE_ARCS: usize = 1000;
 
+/// The load and the search cost of a `dash` model's Horton tables. A large table has at least 1,000 arcs.
 #[derive(Debug, Default)]
 pub struct TableStatistics {
     pub arcs: u64,
-    /// Slots that rounding up the degrees added, beyond each table's least size.
+    /// The number of slots added by rounding up degrees, beyond each table's minimum size.
     pub null_arcs: u64,
     pub large_table_arcs: u64,
     pub large_table_slots: u64,
-    /// Of one search for each arc of a large table, those that read a second bucket.
+    /// The number of arcs in large tables whose lookup reads a second bucket.
     pub second_reads_on_hit: u64,
-    /// Searches in large tables for words that they lack, and those that read a second bucket.
+    /// The number of test lookups in large tables for words that are absent.
     pub misses: u64,
+    /// The number of lookups counted in `misses` that read a second bucket.
     pub second_reads_on_miss: u64,
 }
 
@@ -46,15 +48,15 @@ impl TableStatistics {
             words.clear();
             level.arcs.for_each(span, |word, _| words.push(word));
             self.arcs += words.len() as u64;
-            if O::ROUNDS_UP && span.len >= FIRST_ROUNDED {
+            if O::ROUNDS_UP && span.len >= MIN_ROUNDED_DEGREE {
                 self.null_arcs += span.len.saturating_sub(min_slots(level.arcs.format(), words.iter().copied()));
             }
-            if words.len() < LARGE {
+            if words.len() < MIN_LARGE_TABLE_ARCS {
                 continue;
             }
             words.sort_unstable();
             let second_reads =
-                |words: &[u32]| words.iter().filter(|&&word| level.arcs.reads_twice(span, word)).count() as u64;
+                |words: &[u32]| words.iter().filter(|&&word| level.arcs.reads_second_bucket(span, word)).count() as u64;
             let seed = extend(!state, 1 << 63);
             let random = words.iter().map(|&word| scale(extend(seed, word.into()), vocabulary_len.into()) as u32);
             let absent: Vec<u32> = random.filter(|word| words.binary_search(word).is_err()).collect();

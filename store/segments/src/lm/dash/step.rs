@@ -1,4 +1,4 @@
-//! Scores one word after a state.
+//! Single queries for the `dash` layout: scores one word after a state.
 //!
 //! An arc lies three dependent loads away from its history: the pilot, the offsets, the arcs. The first two
 //! follow from the words alone, so each query starts them for the states that it may lead to, while it waits
@@ -6,13 +6,13 @@
 
 use super::Dash;
 use super::arcs::{Group, Span};
-use super::level::lengthen;
+use super::level::extend_score;
 use super::offsets::{Locate, OpenOffsets};
 use crate::cpu::Cpu;
 use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
-/// The search for the word among the arcs of one state.
+/// A pending search for the scored word among the arcs of one state.
 #[derive(Clone, Copy, Default)]
 struct Search {
     span: Span,
@@ -20,7 +20,8 @@ struct Search {
     backoff: f32,
 }
 
-/// `N` is at least the number of history lengths.
+/// Scores `word` and appends it to `state`. The buffer length `N` must be at least the model's number of history
+/// lengths.
 #[inline(always)]
 pub(super) fn advance<O: OpenOffsets, const N: usize>(
     cpu: impl Cpu,
@@ -38,8 +39,8 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
         return model.unigrams.score(word);
     }
     let longest = ((u32::BITS - live.leading_zeros()) as usize).min(N);
-    // Beyond one word: the history lengths that this query searches, and those that the next may.
-    let own = &model.longer[..longest - 1];
+    // The levels with histories of two or more words that this query searches, and that the next query may search.
+    let current = &model.longer[..longest - 1];
     let next = &model.longer[..longest.min(model.longer.len())];
 
     let mut hashes = [0; N];
@@ -53,20 +54,20 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     let mut searches = [Search::default(); N];
     let first = one_word.locate(cpu, state.cells[0].key());
     let first_group = one_word.arcs.first_group(first.span, word);
-    for (index, (states, level)) in own.iter().enumerate() {
+    for (index, (states, level)) in current.iter().enumerate() {
         let cell = state.cells[index + 1];
-        let slot = cell.memo.checked_sub(1).map_or_else(|| states.slot(cell.key()), u64::from);
+        let slot = cell.cached.checked_sub(1).map_or_else(|| states.slot(cell.key()), u64::from);
         let located = level.locate(cpu, slot);
         let group = level.arcs.first_group(located.span, word);
         searches[index] = Search { span: located.span, group, backoff: located.backoff };
     }
     one_word.arcs.prefetch(first_group);
     one_word.arcs.prefetch_likely_second(first.span, first_group, word);
-    for ((_, level), search) in own.iter().zip(&searches) {
+    for ((_, level), search) in current.iter().zip(&searches) {
         level.arcs.prefetch(search.group);
     }
     // Longer histories seldom have a Horton table.
-    if let Some((_, level)) = own.first() {
+    if let Some((_, level)) = current.first() {
         level.arcs.prefetch_likely_second(searches[0].span, searches[0].group, word);
     }
     for (index, (states, level)) in next.iter().enumerate() {
@@ -77,13 +78,13 @@ pub(super) fn advance<O: OpenOffsets, const N: usize>(
     state.cells[0] = Cell::new(word.into(), 0);
 
     let value = one_word.arcs.find(cpu, first.span, first_group, word);
-    let mut score = lengthen(model.unigrams.score(word), &one_word.arcs, value, first.backoff, 2);
+    let mut score = extend_score(model.unigrams.score(word), &one_word.arcs, value, first.backoff, 2);
     state.live = u32::from(one_word.is_state(cpu, word.into())) | u32::from(one_word.arcs.leads_to_state(value)) << 1;
-    for (index, ((_, level), &Search { span, group, backoff })) in own.iter().zip(&searches).enumerate() {
-        // Only a model that lacks some suffix has a history that is no state below one that is.
+    for (index, ((_, level), &Search { span, group, backoff })) in current.iter().zip(&searches).enumerate() {
+        // A dead history below a live one occurs only in a model that is missing some suffix.
         if live >> (index + 1) & 1 == 1 {
             let value = level.arcs.find(cpu, span, group, word);
-            score = lengthen(score, &level.arcs, value, backoff, index + 3);
+            score = extend_score(score, &level.arcs, value, backoff, index + 3);
             state.live |= u32::from(level.arcs.leads_to_state(value)) << 2 << index;
         }
     }

@@ -1,40 +1,40 @@
-//! Scores a run of tokens one order at a time. The n-grams that are found give the list to search for in the next.
+//! Batch scoring for the `hash` layout, one order at a time. The n-grams found in one order are extended in the next.
 
 use super::{Hashed, Order};
 use crate::cpu::hashing::extend;
-use crate::lm::layout::{RESET, in_chunks};
+use crate::lm::layout::{RESET, split_into_chunks};
 use crate::scoring::Score;
 
-/// The tokens of one chunk. Their loads stay in the first cache from one stage to the next.
-const CHUNK: usize = 256;
+/// The number of tokens in a chunk, small enough that their data stays in the L1 cache between stages.
+const CHUNK_LEN: usize = 256;
 
-/// A token whose history of the current length is there.
+/// A token to search for, whose history of the current length is in the model.
 #[derive(Clone, Copy)]
 struct Entry {
-    /// Of the history and the token.
+    /// The hash of the n-gram: the history followed by the token.
     hash: u64,
     slot: u64,
     position: usize,
-    /// Of the history.
+    /// The backoff of the token's history.
     backoff: f32,
 }
 
 pub(super) fn score(model: &Hashed, tokens: &[u32], scores: &mut [Score]) {
-    let mut own_tokens = [0; CHUNK];
-    let mut own_scores = [Score::default(); CHUNK];
-    let mut entries = Vec::with_capacity(tokens.len().min(CHUNK));
-    for chunk in in_chunks(tokens.len(), CHUNK - 1, model.orders.len()) {
-        let len = chunk.load(tokens, &mut own_tokens);
-        start(model, &own_tokens[..len], &mut own_scores, &mut entries);
+    let mut chunk_tokens = [0; CHUNK_LEN];
+    let mut chunk_scores = [Score::default(); CHUNK_LEN];
+    let mut entries = Vec::with_capacity(tokens.len().min(CHUNK_LEN));
+    for chunk in split_into_chunks(tokens.len(), CHUNK_LEN - 1, model.orders.len()) {
+        let len = chunk.load(tokens, &mut chunk_tokens);
+        start(model, &chunk_tokens[..len], &mut chunk_scores, &mut entries);
         for (order, length) in model.orders.iter().zip(2..) {
             find_slots(order, &mut entries);
-            settle(order, length, &own_tokens, &mut own_scores, &mut entries);
+            apply_results(order, length, &chunk_tokens, &mut chunk_scores, &mut entries);
         }
-        chunk.store(&own_scores, scores);
+        chunk.store(&chunk_scores, scores);
     }
 }
 
-/// Scores the tokens as unigrams, and lists their bigrams.
+/// Scores the tokens as unigrams, and fills `entries` with the bigrams to search for.
 fn start(model: &Hashed, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     for &token in tokens {
         model.prefetch_unigram(token & !RESET);
@@ -64,15 +64,15 @@ fn find_slots(order: &Order, entries: &mut [Entry]) {
     }
 }
 
-/// Takes the n-grams of `length` words into the scores, and leaves the list for the next order.
-fn settle(order: &Order, length: u32, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
+/// Applies the n-grams of `length` words to the scores, and replaces `entries` with the searches for the next order.
+fn apply_results(order: &Order, length: u32, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     let mut kept = 0;
     for index in 0..entries.len() {
         let Entry { hash, slot, position, backoff } = entries[index];
         let is_found = order.table.holds(slot, hash);
         let weights = order.weights(slot);
-        let own = Score { logprob: weights.logprob, order: length };
-        scores[position] = scores[position].lengthened(is_found & !weights.logprob.is_nan(), own, backoff);
+        let longer = Score { logprob: weights.logprob, order: length };
+        scores[position] = scores[position].or_longer(is_found & !weights.logprob.is_nan(), longer, backoff);
         let next = tokens[position + 1];
         entries[kept] =
             Entry { hash: extend(hash, next.into()), slot, position: position + 1, backoff: weights.backoff };

@@ -11,7 +11,7 @@ use std::io;
 
 use super::layout::{Layout, Unigrams, Visitor};
 use super::records::{RecordDecoder, RecordEncoder, unigram_backoffs};
-use super::state::{Cell, History, ones};
+use super::state::{Cell, History, set_bits};
 use crate::cpu::Cpu;
 use crate::cpu::hashing::{extend, with_seed};
 use crate::error::{BuildError, FormatError, NotListable};
@@ -42,7 +42,7 @@ pub(super) fn build(scratch: &Scratch, grams: &Grams<Weights>, options: LmOption
     })
 }
 
-/// The n-grams of one order.
+/// The hash table and the weight decoder for the n-grams of one order.
 struct Order {
     table: KeyedTable,
     records: RecordDecoder,
@@ -55,18 +55,19 @@ impl Order {
     }
 }
 
-/// Where an n-gram is, if the model has it.
+/// The hash of an n-gram, and the slot that holds it if it is in the model.
 #[derive(Clone, Copy, Default)]
 struct Search {
     hash: u64,
     slot: u64,
 }
 
+/// A model in the `hash` layout.
 pub(super) struct Hashed {
     unigrams: Unigrams,
     backoffs: Section,
     seed: u64,
-    /// From the bigrams on.
+    /// The tables of each order, starting with the bigrams.
     orders: Vec<Order>,
 }
 
@@ -88,7 +89,7 @@ impl Hashed {
         self.backoffs.prefetch(4 * u64::from(word));
     }
 
-    /// The hash of a state's last `level + 1` words and then `word`.
+    /// Returns the hash of the state's last `level + 1` words followed by `word`.
     #[inline(always)]
     fn hash_after(&self, state: &History, level: usize, word: u32) -> u64 {
         let cell = state.cells[level].key();
@@ -101,17 +102,17 @@ impl Layout for Hashed {
     #[inline(always)]
     fn advance(&self, _: impl Cpu, state: &mut History, word: u32) -> Score {
         let mut searches = [Search::default(); MAX_ORDER];
-        for level in ones(state.live) {
+        for level in set_bits(state.live) {
             let table = &self.orders[level].table;
             let hash = self.hash_after(state, level, word);
             searches[level] = Search { hash, slot: table.slot(hash) };
         }
-        for level in ones(state.live) {
+        for level in set_bits(state.live) {
             self.orders[level].table.prefetch(searches[level].slot);
         }
         let mut score = self.unigrams.score(word);
         let mut live = 1u32;
-        for level in ones(state.live) {
+        for level in set_bits(state.live) {
             let Search { hash, slot } = searches[level];
             let order = &self.orders[level];
             let found = order.table.holds(slot, hash);
@@ -126,20 +127,21 @@ impl Layout for Hashed {
         if let Some(cell) = state.cells.first_mut() {
             *cell = Cell::new(word.into(), 0);
         }
-        for level in ones(state.live >> 1) {
+        for level in set_bits(state.live >> 1) {
             state.cells[level + 1] = Cell::new(searches[level].hash, 0);
         }
         score
     }
 
-    /// Loads the pilots, then the records, and leaves the rest to single queries.
+    /// Prefetches the pilots and then the records of all queries, and then runs each as a single query.
     #[inline(always)]
     fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
         let mut searches = Vec::with_capacity(words.len() * self.orders.len());
         for (state, &word) in states.iter().zip(words) {
             self.prefetch_unigram(word);
-            searches
-                .extend(ones(state.live).map(|level| (&self.orders[level].table, self.hash_after(state, level, word))));
+            searches.extend(
+                set_bits(state.live).map(|level| (&self.orders[level].table, self.hash_after(state, level, word))),
+            );
         }
         for &(table, hash) in &searches {
             table.prefetch_pilot(hash);
@@ -157,7 +159,7 @@ impl Layout for Hashed {
         batch::score(self, tokens, scores);
     }
 
-    /// The query before has left what this reads in the cache.
+    /// Reads the history's backoff from its table. The previous query has already brought that memory into the cache.
     #[inline(always)]
     fn backoff(&self, level: usize, cell: Cell) -> f32 {
         match level.checked_sub(1) {

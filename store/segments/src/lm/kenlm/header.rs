@@ -13,7 +13,7 @@
 //!
 //! The widths of a trie's fields stand in front of its bins and of its arrays.
 
-use super::places::{ProbingPlaces, TriePlaces};
+use super::offsets::{ProbingOffsets, TrieOffsets};
 use super::structure::{Bins, Structure};
 use super::{ensure_len, f32_at, u32_at, u64_at};
 use crate::error::{FormatError, ensure};
@@ -21,7 +21,7 @@ use crate::file::Section;
 use crate::plain::grams::MAX_ORDER;
 use crate::succinct::vocabulary::MAX_WORDS;
 
-/// How every KenLM binary starts, of whatever version.
+/// The first bytes of every KenLM binary, in any format version.
 pub const SIGNATURE: &[u8] = b"mmap lm http://kheafield.com/code ";
 const VERSION_LINE: &[u8] = b"format version 5\n";
 const UNFINISHED_LINE: &[u8] = b"incomplete\n";
@@ -36,19 +36,23 @@ const COUNTS_AT: u64 = 108;
 
 pub(super) const BINS_VERSION: u8 = 2;
 pub(super) const ARRAY_VERSION: u8 = 0;
-/// No file is as large, and below it no offset overflows.
+/// The maximum n-gram count that a header may state. No real file is this large, and smaller counts cannot overflow an
+/// offset.
 const MAX_NGRAMS: u64 = 1 << 48;
 
+/// The parsed header of a KenLM binary.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
     pub structure: Structure,
+    /// Whether the file stores the text of its words.
     pub has_words: bool,
-    /// For each order. Those of probing tables may leave out an `<unk>` and suffixes that were added.
+    /// The number of n-grams of each order. With probing tables, the counts may omit an added `<unk>` and added
+    /// suffixes.
     pub counts: Vec<u64>,
 }
 
-/// All that is the same in every file.
-fn opening() -> Vec<u8> {
+/// Returns the bytes that every file starts with: the signature, the version line and the known numbers.
+fn fixed_prefix() -> Vec<u8> {
     let mut bytes = [SIGNATURE, VERSION_LINE].concat();
     bytes.resize(KNOWN_NUMBERS_AT, 0);
     bytes.extend([0f32, 1.0, -0.5].into_iter().flat_map(f32::to_le_bytes));
@@ -58,10 +62,10 @@ fn opening() -> Vec<u8> {
 }
 
 fn unsupported(what: &str) -> FormatError {
-    FormatError::Unsupported(format!("this KenLM binary {what}; make it again from its ARPA file"))
+    FormatError::Unsupported(format!("this KenLM binary {what}; rebuild it from its ARPA file"))
 }
 
-fn check_opening(file: &Section) -> Result<(), FormatError> {
+fn check_fixed_prefix(file: &Section) -> Result<(), FormatError> {
     let line = file.bytes().get(SIGNATURE.len()..).unwrap_or_default();
     ensure(
         !line.starts_with(UNFINISHED_LINE),
@@ -71,7 +75,7 @@ fn check_opening(file: &Section) -> Result<(), FormatError> {
     if !line.starts_with(VERSION_LINE) {
         return Err(unsupported("is not in format version 5"));
     }
-    if !file.bytes().starts_with(&opening()) {
+    if !file.bytes().starts_with(&fixed_prefix()) {
         return Err(unsupported("is damaged, or was written on a big-endian or an old 32-bit machine"));
     }
     Ok(())
@@ -82,28 +86,29 @@ impl Header {
         (COUNTS_AT + 8 * self.counts.len() as u64).next_multiple_of(8)
     }
 
-    /// Fails on counts that a header cannot have.
+    /// Returns an error message if a KenLM binary cannot have these n-gram counts, one for each order.
     pub fn check_counts(counts: &[u64]) -> Result<(), &'static str> {
         if counts.len() < 2 {
-            return Err("a KenLM binary has order 2 or more, and this model has not");
+            return Err("a KenLM binary must have order 2 or more");
         }
         let are_possible = counts[0] <= MAX_WORDS as u64 && counts.iter().all(|&count| count <= MAX_NGRAMS);
         if are_possible { Ok(()) } else { Err("the header claims more n-grams than a KenLM binary can hold") }
     }
 
-    /// The length of the file without the words' text.
+    /// Returns the length of the file, in bytes, without the text of the words.
     pub fn bytes_before_words(&self) -> u64 {
         match self.structure {
             Structure::Probing { multiplier, has_rest_costs } => {
-                ProbingPlaces::new(&self.counts, self.len(), multiplier, has_rest_costs).end
+                ProbingOffsets::new(&self.counts, self.len(), multiplier, has_rest_costs).end
             }
-            Structure::Trie { bins, array_bits } => TriePlaces::new(&self.counts, self.len(), bins, array_bits).end,
+            Structure::Trie { bins, array_bits } => TrieOffsets::new(&self.counts, self.len(), bins, array_bits).end,
         }
     }
 
-    /// Also checks that the file is long enough for all but its words.
+    /// Parses and validates the header, and checks that the file is long enough for everything before the text of the
+    /// words.
     pub(in crate::lm) fn read(file: &Section) -> Result<Self, FormatError> {
-        check_opening(file)?;
+        check_fixed_prefix(file)?;
         let [order] = *file.window(ORDER_AT);
         if usize::from(order) > MAX_ORDER {
             let cause = format!("this KenLM binary has order {order}, and the highest order is {MAX_ORDER}");
@@ -140,7 +145,7 @@ impl Header {
     }
 
     fn read_bins(&self, file: &Section) -> Result<Bins, FormatError> {
-        let start = TriePlaces::new(&self.counts, self.len(), None, None).bins;
+        let start = TrieOffsets::new(&self.counts, self.len(), None, None).bins;
         ensure_len(file, start + 3)?;
         let [version, logprob_bits, backoff_bits] = *file.window(start);
         if version != BINS_VERSION {
@@ -156,7 +161,7 @@ impl Header {
         if self.counts.len() == 2 {
             return Ok(0);
         }
-        let start = TriePlaces::new(&self.counts, self.len(), bins, None).levels[0].start;
+        let start = TrieOffsets::new(&self.counts, self.len(), bins, None).levels[0].start;
         ensure_len(file, start + 2)?;
         let [version, bits] = *file.window(start);
         if version == ARRAY_VERSION { Ok(bits) } else { Err(unsupported("has another version of pointer arrays")) }
@@ -165,19 +170,19 @@ impl Header {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         let multiplier = match self.structure {
             Structure::Probing { multiplier, .. } => multiplier,
-            // KenLM checks it in a trie too.
+            // KenLM validates the multiplier even in a trie.
             Structure::Trie { .. } => Structure::DEFAULT_MULTIPLIER,
         };
         let [kind, version] = self.structure.numbers();
         let fields = [self.counts.len() as u32, multiplier.to_bits(), kind, self.has_words.into(), version];
-        let mut bytes = opening();
+        let mut bytes = fixed_prefix();
         bytes.extend(fields.into_iter().flat_map(u32::to_le_bytes));
         bytes.extend(self.counts.iter().copied().flat_map(u64::to_le_bytes));
         bytes.resize(self.len() as usize, 0);
         bytes
     }
 
-    /// What a version records of the file.
+    /// Returns the name and the value of each option that a store version records about the file.
     pub(in crate::lm) fn settings(&self) -> Vec<(&'static str, String)> {
         let mut settings = vec![("source", "kenlm".to_owned()), ("lm-layout", self.structure.name().to_owned())];
         settings.push(("has-words", self.has_words.to_string()));

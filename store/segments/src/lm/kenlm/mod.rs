@@ -1,4 +1,4 @@
-//! KenLM's binary models, in its format version 5: read where they lie, and written.
+//! Reads KenLM's binary models (format version 5) in place, and writes them.
 //!
 //! | part       | content                                                            | module    |
 //! |------------|--------------------------------------------------------------------|-----------|
@@ -7,15 +7,15 @@
 //! | n-grams    | hash tables, or a trie                                             | `probing`, `trie` |
 //! | words      | their text in id order, each ended by NUL. A file may lack this    | `words`   |
 //!
-//! The file stores no offsets: `places` works them out. Anything may follow the last part. In a segment, the whole file is
-//! the section `kenlm.file`.
+//! The file stores no offsets: `offsets` computes them from the header. Arbitrary data may follow the last part. In a
+//! segment, the whole file is the section `kenlm.file`.
 //!
-//! Both structures find an n-gram from its last word back, so each suffix of an n-gram is there too. One that the model
-//! did not list has the probability that backing off gives it. A backoff of -0 says that the n-gram starts no longer one
-//! and so need not stay in a state.
+//! Both structures look up an n-gram from its last word backwards, so every suffix of an n-gram is stored too. A suffix
+//! that the model did not list has the probability that backing off gives it. A backoff of -0 marks an n-gram that is
+//! not the prefix of a longer one, and so need not be kept in a state.
 
 mod header;
-mod places;
+mod offsets;
 mod pointers;
 mod probing;
 mod scoring;
@@ -33,22 +33,23 @@ pub(super) use scoring::Backward;
 pub use structure::{Bins, Structure};
 pub(super) use trie::Trie;
 pub(super) use words::HashedWords;
-pub use write::{Numbering, complete, write_probing, write_trie};
+pub use write::{Numbering, convert_weights, write_probing, write_trie};
 
 use crate::error::FormatError;
 use crate::file::Section;
 
 pub(super) const SECTION: &str = "kenlm.file";
 
-/// The backoff of an n-gram that no longer one starts with, unless it has a backoff of its own.
-const ENDS_HISTORY: f32 = -0.0;
+/// The backoff value, -0, that marks an n-gram with no backoff weight that is not the prefix of a longer n-gram.
+const NO_EXTENSION_BACKOFF: f32 = -0.0;
 
+/// Returns whether an n-gram with this backoff must be kept in a state, because it can change a later score.
 #[inline(always)]
 fn stays_in_history(backoff: f32) -> bool {
-    backoff.to_bits() != ENDS_HISTORY.to_bits()
+    backoff.to_bits() != NO_EXTENSION_BACKOFF.to_bits()
 }
 
-/// The four bytes at any byte of the file.
+/// Reads a little-endian `u32` at any byte offset of the file.
 #[inline(always)]
 fn u32_at(file: &Section, byte: u64) -> u32 {
     u32::from_le_bytes(*file.window(byte))
@@ -65,10 +66,7 @@ fn f32_at(file: &Section, byte: u64) -> f32 {
 }
 
 pub(super) fn damaged_listing() -> io::Error {
-    io::Error::new(
-        io::ErrorKind::InvalidData,
-        "the KenLM binary is damaged: its trie does not have the n-grams that it should",
-    )
+    io::Error::new(io::ErrorKind::InvalidData, "the KenLM binary is damaged: its trie has missing or invalid n-grams")
 }
 
 fn truncated(expected: u64, file: &Section) -> FormatError {
@@ -76,6 +74,6 @@ fn truncated(expected: u64, file: &Section) -> FormatError {
     FormatError::Damaged(format!("the KenLM binary is truncated: expected at least {expected} bytes, found {found}"))
 }
 
-fn ensure_len(file: &Section, least: u64) -> Result<(), FormatError> {
-    if file.len() >= least { Ok(()) } else { Err(truncated(least, file)) }
+fn ensure_len(file: &Section, min_len: u64) -> Result<(), FormatError> {
+    if file.len() >= min_len { Ok(()) } else { Err(truncated(min_len, file)) }
 }

@@ -1,33 +1,34 @@
-//! The high bits of a trie's pointers, where an array holds them: its item `h` is the first entry whose pointer's high bits
-//! are at least `h`. This is the scheme of Raj and Whittaker (2003).
+//! Pointer compression in KenLM's trie (Raj and Whittaker 2003). The high bits of the pointers move to an array, whose
+//! item `h` is the index of the first entry whose pointer has high bits of at least `h`.
 
 use once_cell::race::OnceBox;
 
-use super::places::LevelPlace;
+use super::offsets::LevelLayout;
 use super::u64_at;
 use crate::cpu::prefetch_item;
 use crate::cpu::width::width_of;
 use crate::file::Section;
 
-/// With no more blocks than this, the directory takes at most 1 MiB.
+/// The log2 of the maximum number of directory blocks, which limits the directory to 1 MiB.
 const MAX_BLOCKS_LOG: u32 = 18;
 
+/// Recovers the high pointer bits for the entries of one trie level.
 pub(super) struct HighBits {
     file: Section,
     array: u64,
     len: u64,
     entries: u64,
-    /// A block is the entries that agree but for this many low bits of their index.
+    /// The log2 of the number of consecutive entries in a directory block.
     block_shift: u32,
-    /// The high bits at the start of each block, which leave a few items where a search of the whole array takes 17 loads or
-    /// so. Filled on first use, so that opening reads nothing.
+    /// The high bits at the start of each block. This narrows a search to a few items, where a binary search of the
+    /// whole array takes about 17 loads. It is built on first use, so that opening a model reads nothing.
     directory: OnceBox<Vec<u32>>,
 }
 
 impl HighBits {
-    pub(super) fn new(file: &Section, place: &LevelPlace) -> Option<Self> {
-        let block_shift = width_of(place.len).saturating_sub(width_of(place.array_len).min(MAX_BLOCKS_LOG));
-        let LevelPlace { array, array_len: len, len: entries, .. } = *place;
+    pub(super) fn new(file: &Section, layout: &LevelLayout) -> Option<Self> {
+        let block_shift = width_of(layout.len).saturating_sub(width_of(layout.array_len).min(MAX_BLOCKS_LOG));
+        let LevelLayout { array, array_len: len, len: entries, .. } = *layout;
         (len > 0).then(|| Self { file: file.clone(), array, len, entries, block_shift, directory: OnceBox::new() })
     }
 
@@ -53,7 +54,7 @@ impl HighBits {
         directory
     }
 
-    /// Starts loading what [`Self::prefetch`] reads.
+    /// Prefetches the directory item that [`Self::prefetch`] reads for `entry`.
     #[inline(always)]
     pub(super) fn prefetch_directory(&self, entry: u64) {
         prefetch_item(self.directory(), (entry >> self.block_shift) as usize);
@@ -65,9 +66,9 @@ impl HighBits {
         self.file.prefetch(self.array + 8 * (u64::from(first) + 1));
     }
 
-    /// Of an entry, or of the pointer after the last.
+    /// Returns the high bits of the pointer of `entry`, which may be the sentinel after the last entry.
     #[inline(always)]
-    pub(super) fn of(&self, entry: u64) -> u64 {
+    pub(super) fn get(&self, entry: u64) -> u64 {
         let directory = self.directory();
         let block = (entry >> self.block_shift) as usize;
         let mut high = u64::from(directory[block]);
@@ -81,8 +82,8 @@ impl HighBits {
     }
 }
 
-/// The array for `pointers`, which rise, and of which `low_bits` stay in the entries.
-pub(super) fn array_of(pointers: impl Iterator<Item = usize>, low_bits: u32) -> Vec<u64> {
+/// Builds the array of high bits for non-decreasing `pointers`, whose lowest `low_bits` bits stay in the entries.
+pub(super) fn build_array(pointers: impl Iterator<Item = usize>, low_bits: u32) -> Vec<u64> {
     let mut array = Vec::new();
     for (pointer, entry) in pointers.zip(0..) {
         array.resize((pointer >> low_bits) + 1, entry);

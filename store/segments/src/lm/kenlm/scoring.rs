@@ -1,56 +1,56 @@
-//! Scoring by searches that start at the last word and take in the history word by word.
+//! Scoring for both KenLM structures. A search starts at the scored word, and extends backwards through the history.
 //!
-//! Cell `n` of a state has the word `n + 1` places back, and as its memo the backoff of the last `n + 1` words. The live
-//! cells are the first ones.
+//! Cell `n` of a state holds the word `n + 1` positions back, and caches the backoff of the last `n + 1` words. The
+//! live cells are always the first ones.
 //!
-//! A state keeps the longest n-gram that is marked as staying in the history, and so all its suffixes. Usually those are marked
-//! too, which lets a batch decide one order at a time whether a token needs the next. An unmarked suffix of a marked n-gram is a
-//! *gap*: KenLM's `build_binary` leaves some among the suffixes that it adds to a pruned model. A batch notes each gap that it
-//! meets, and scores that sentence again word by word.
+//! A state keeps the longest n-gram that is marked as staying in the history, and so all its suffixes. Usually those
+//! are marked too, which lets a batch decide one order at a time whether a token needs the next. An unmarked suffix of
+//! a marked n-gram is a *gap*: KenLM's `build_binary` leaves some among the suffixes that it adds to a pruned model. A
+//! batch notes each gap that it meets, and scores that sentence again word by word.
 
 use std::io;
 
-use super::{ENDS_HISTORY, stays_in_history};
+use super::{NO_EXTENSION_BACKOFF, stays_in_history};
 use crate::cpu::Cpu;
 use crate::cpu::width::mask;
 use crate::error::NotListable;
-use crate::lm::layout::{Layout, RESET, Visitor, in_chunks};
+use crate::lm::layout::{Layout, RESET, Visitor, split_into_chunks};
 use crate::lm::state::{Cell, History, State};
 use crate::plain::grams::MAX_ORDER;
 use crate::scoring::Score;
 
-/// An n-gram that was found.
+/// An n-gram that a search has found, with its weights.
 #[derive(Clone, Copy)]
 pub(in crate::lm) struct Node {
     pub(super) logprob: f32,
     pub(super) backoff: f32,
-    /// What the search for a longer n-gram starts from.
+    /// The handle from which the search for a longer n-gram continues: a hash key, or the index of a trie entry.
     pub(super) key: u64,
-    /// False only if no longer n-gram ends in this one.
+    /// Whether a longer n-gram may end in this one. `false` means that none does.
     pub(super) may_extend: bool,
 }
 
-/// A search for the n-gram that is `word` and then the one with `key`.
+/// A request to find the n-gram that consists of `word` followed by the n-gram with `key`.
 #[derive(Clone, Copy, Default)]
 pub(in crate::lm) struct Probe {
     pub(super) key: u64,
     pub(super) word: u32,
-    /// The token or the state that it is for.
+    /// The index of the token or the state that this search is for.
     pub(super) owner: u32,
 }
 
-/// Keeps some items without a branch, which would mispredict on many of them.
-pub(super) struct Sieve<'a, T> {
+/// Appends items to a buffer conditionally, without a branch, which would often be mispredicted.
+pub(super) struct BranchlessList<'a, T> {
     slots: &'a mut [T],
     len: usize,
 }
 
-impl<'a, T: Copy + Default> Sieve<'a, T> {
-    /// For keeping up to `most`, at the front of `buffer`.
+impl<'a, T: Copy + Default> BranchlessList<'a, T> {
+    /// Creates an empty list that stores up to `capacity` items at the front of `buffer`.
     #[inline(always)]
-    pub(super) fn new(buffer: &'a mut Vec<T>, most: usize) -> Self {
-        if buffer.len() <= most {
-            buffer.resize(most + 1, T::default());
+    pub(super) fn new(buffer: &'a mut Vec<T>, capacity: usize) -> Self {
+        if buffer.len() <= capacity {
+            buffer.resize(capacity + 1, T::default());
         }
         Self { slots: buffer, len: 0 }
     }
@@ -67,37 +67,40 @@ impl<'a, T: Copy + Default> Sieve<'a, T> {
     }
 }
 
-/// One of the two structures. Level 1 has the bigrams.
+/// N-gram lookup in one of KenLM's two structures, probing tables or a trie. Level 1 holds the bigrams.
 pub(in crate::lm) trait Search {
-    /// The tokens of a batch that go through each order together. More overlap better, but leave the cache before their next
-    /// order.
-    const CHUNK: usize;
+    /// The number of batch tokens that go through each order together. With more, loads overlap better, but the data
+    /// leaves the cache before the next order.
+    const CHUNK_LEN: usize;
 
-    /// What [`Self::extend_all`] keeps between calls, so as not to allocate in each.
-    type Room: Default;
+    /// The buffers that [`Self::extend_all`] reuses between calls, to avoid allocating.
+    type Buffers: Default;
 
     fn prefetch_unigram(&self, word: u32);
 
     fn unigram(&self, word: u32) -> Node;
 
-    /// Starts the loads that the words alone lead to. The history begins with its latest word.
+    /// Prefetches the memory whose addresses can be computed from the words alone. `history` starts with the most
+    /// recent word.
     fn prefetch_path(&self, word: u32, history: impl Iterator<Item = u32>);
 
+    /// Finds, in `level`, the n-gram that consists of `word` followed by the n-gram with `key`.
     fn extend(&self, level: usize, key: u64, word: u32) -> Option<Node>;
 
-    /// Does so for many, with their cache misses overlapped. `found` gets the owner of each that is there, in any order.
-    fn extend_all(&self, level: usize, probes: &[Probe], room: &mut Self::Room, found: impl FnMut(u32, Node));
+    /// Runs [`Self::extend`] for each probe, with the cache misses overlapped. Calls `found` with the owner and the
+    /// node of each n-gram that exists, in any order.
+    fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Self::Buffers, found: impl FnMut(u32, Node));
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable>;
 }
 
-/// The longest n-gram so far that ends in a word.
+/// The longest n-gram found so far that ends in the scored word.
 #[derive(Clone, Copy)]
 struct Match {
     score: Score,
-    /// Of it and its suffixes, from the shortest.
+    /// The backoffs of the matched n-gram and its suffixes, shortest first.
     backoffs: [f32; MAX_ORDER],
-    /// The words that stay in the state.
+    /// The number of words to keep in the next state.
     kept: usize,
 }
 
@@ -105,12 +108,12 @@ impl Match {
     #[inline(always)]
     fn new(unigram: Node) -> Self {
         let mut found = Self { score: Score::default(), backoffs: [0.0; MAX_ORDER], kept: 0 };
-        found.lengthen(unigram);
+        found.extend(unigram);
         found
     }
 
     #[inline(always)]
-    fn lengthen(&mut self, node: Node) {
+    fn extend(&mut self, node: Node) {
         let len = self.score.order as usize;
         self.backoffs[len % MAX_ORDER] = node.backoff;
         self.score = Score { logprob: node.logprob, order: len as u32 + 1 };
@@ -119,12 +122,13 @@ impl Match {
         }
     }
 
-    /// Backs off from the `history` words of the state that it was found after, and moves that state past `word`.
+    /// Returns the final score, with the backoffs of the unmatched histories added, and appends `word` to `state`.
+    /// `history` is the number of words in that state.
     #[inline(always)]
     fn apply(&self, state: &mut History, history: usize, mut word: u32) -> Score {
         let mut score = self.score;
         for cell in &state.cells[score.order as usize - 1..history] {
-            score.logprob += f32::from_bits(cell.memo);
+            score.logprob += f32::from_bits(cell.cached);
         }
         for (cell, backoff) in state.cells[..self.kept].iter_mut().zip(&self.backoffs) {
             let earlier = word_of(cell);
@@ -141,27 +145,28 @@ fn word_of(cell: &Cell) -> u32 {
     cell.halves[0]
 }
 
+/// A [`Layout`] that scores with the KenLM structure `S`, searching backwards from each word.
 pub(in crate::lm) struct Backward<S> {
     search: S,
     order: usize,
     words: u32,
 }
 
-/// The buffers of a batch.
+/// The working buffers for scoring one chunk of a batch.
 #[derive(Default)]
-struct Chunked<Room> {
+struct ChunkBuffers<Buffers> {
     scores: Vec<Score>,
-    /// For each token, of the n-gram of the latest level that ends in it.
+    /// For each token, the backoff of the current level's n-gram that ends in it.
     backoffs: Vec<f32>,
-    /// The `backoffs` of the level before.
+    /// The `backoffs` of the previous level.
     suffix_backoffs: Vec<f32>,
-    /// The tokens of the chunk at which a gap ends, in any order.
+    /// The indexes, in any order, of the chunk's tokens at which a gap ends. The module documentation defines gaps.
     gaps: Vec<u32>,
-    /// The first `found_len` are the n-grams of the latest level that may extend.
+    /// The current level's n-grams that may extend to longer ones. Only the first `found_len` items are valid.
     found: Vec<Probe>,
     found_len: usize,
     probes: Vec<Probe>,
-    room: Room,
+    buffers: Buffers,
 }
 
 impl<S: Search> Backward<S> {
@@ -175,33 +180,34 @@ impl<S: Search> Backward<S> {
     }
 
     #[inline(always)]
-    fn score_unigrams(&self, tokens: &[u32], chunk: &mut Chunked<S::Room>) {
+    fn score_unigrams(&self, tokens: &[u32], chunk: &mut ChunkBuffers<S::Buffers>) {
         for &token in tokens {
             self.search.prefetch_unigram(token & !RESET);
         }
         chunk.scores.resize(tokens.len(), Score::default());
-        chunk.backoffs.resize(tokens.len(), ENDS_HISTORY);
-        let mut found = Sieve::new(&mut chunk.found, tokens.len());
+        chunk.backoffs.resize(tokens.len(), NO_EXTENSION_BACKOFF);
+        let mut found = BranchlessList::new(&mut chunk.found, tokens.len());
         for ((&token, owner), (score, backoff)) in
             tokens.iter().zip(0..).zip(chunk.scores.iter_mut().zip(&mut chunk.backoffs))
         {
             let word = token & !RESET;
             let node = self.search.unigram(word);
             *score = Score { logprob: node.logprob, order: 1 };
-            *backoff = if word < self.words { node.backoff } else { ENDS_HISTORY };
+            *backoff = if word < self.words { node.backoff } else { NO_EXTENSION_BACKOFF };
             found.push_if(node.may_extend & (token & RESET == 0) & (owner > 0), Probe { key: node.key, word, owner });
         }
         chunk.found_len = found.kept().len();
     }
 
-    /// Backs every token off from its history of `level` words, and then scores those anew that have an n-gram with it.
+    /// Adds to each token's score the backoff of its history of `level` words. Then replaces the score of each token
+    /// that forms an n-gram with that history.
     #[inline(always)]
-    fn score_level(&self, level: usize, tokens: &[u32], chunk: &mut Chunked<S::Room>) {
-        let Chunked { scores, backoffs, suffix_backoffs, gaps, found, found_len, probes, room } = chunk;
+    fn score_level(&self, level: usize, tokens: &[u32], chunk: &mut ChunkBuffers<S::Buffers>) {
+        let ChunkBuffers { scores, backoffs, suffix_backoffs, gaps, found, found_len, probes, buffers } = chunk;
         for (score, backoff) in scores[1..].iter_mut().zip(&*backoffs) {
             score.logprob += backoff;
         }
-        let mut probes = Sieve::new(probes, *found_len);
+        let mut probes = BranchlessList::new(probes, *found_len);
         for &probe in &found[..*found_len] {
             let token = probe.owner as usize;
             let word = tokens[token.saturating_sub(level)] & !RESET;
@@ -209,12 +215,12 @@ impl<S: Search> Backward<S> {
         }
         std::mem::swap(backoffs, suffix_backoffs);
         backoffs.clear();
-        backoffs.resize(tokens.len(), ENDS_HISTORY);
-        let mut found = Sieve::new(found, *found_len);
+        backoffs.resize(tokens.len(), NO_EXTENSION_BACKOFF);
+        let mut found = BranchlessList::new(found, *found_len);
         self.search.extend_all(
             level,
             probes.kept(),
-            room,
+            buffers,
             #[inline(always)]
             |owner, node| {
                 scores[owner as usize] = Score { logprob: node.logprob, order: level as u32 + 1 };
@@ -228,7 +234,7 @@ impl<S: Search> Backward<S> {
         *found_len = found.kept().len();
     }
 
-    /// Scores each sentence that has one of the positions in `gaps` again, word by word.
+    /// Rescores, word by word, each sentence that contains one of the token positions in `gaps`.
     #[cold]
     fn rescore_sentences(&self, cpu: impl Cpu, tokens: &[u32], gaps: &mut [usize], scores: &mut [Score]) {
         gaps.sort_unstable();
@@ -263,7 +269,7 @@ impl<S: Search> Layout for Backward<S> {
             let longer = if node.may_extend { self.search.extend(level, node.key, earlier) } else { None };
             let Some(longer) = longer else { break };
             node = longer;
-            found.lengthen(node);
+            found.extend(node);
         }
         found.apply(state, len, word)
     }
@@ -281,7 +287,7 @@ impl<S: Search> Layout for Backward<S> {
             found.extend(node.may_extend.then_some(Probe { key: node.key, word, owner }));
         }
         let mut probes = Vec::with_capacity(words.len());
-        let mut room = S::Room::default();
+        let mut buffers = S::Buffers::default();
         for level in 1..self.order {
             let with_word = |probe: Probe| {
                 let state = &*states[probe.owner as usize];
@@ -289,8 +295,8 @@ impl<S: Search> Layout for Backward<S> {
             };
             probes.clear();
             probes.extend(found.drain(..).filter_map(with_word));
-            self.search.extend_all(level, &probes, &mut room, |owner, node| {
-                matches[owner as usize].lengthen(node);
+            self.search.extend_all(level, &probes, &mut buffers, |owner, node| {
+                matches[owner as usize].extend(node);
                 found.extend(node.may_extend.then_some(Probe { key: node.key, word: 0, owner }));
             });
         }
@@ -302,14 +308,14 @@ impl<S: Search> Layout for Backward<S> {
 
     fn backoff(&self, _: usize, cell: Cell) -> f32 {
         // Adding zero turns -0 into 0.
-        f32::from_bits(cell.memo) + 0.0
+        f32::from_bits(cell.cached) + 0.0
     }
 
     #[inline(always)]
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
-        let mut buffers = Chunked::default();
+        let mut buffers = ChunkBuffers::default();
         let mut gaps = Vec::new();
-        for chunk in in_chunks(tokens.len(), S::CHUNK, self.order - 1) {
+        for chunk in split_into_chunks(tokens.len(), S::CHUNK_LEN, self.order - 1) {
             let tokens = &tokens[chunk.start..chunk.scored.end];
             self.score_unigrams(tokens, &mut buffers);
             for level in 1..self.order {

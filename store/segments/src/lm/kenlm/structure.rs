@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-/// The widths of a trie's codes for probabilities and backoffs.
+/// The quantization of a KenLM trie: the widths, in bits, of its probability codes and backoff codes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bins {
     pub logprob_bits: u8,
@@ -10,32 +10,34 @@ pub struct Bins {
 }
 
 impl Bins {
-    pub const WIDEST: u8 = 25;
-    pub(super) const WIDTHS: RangeInclusive<u8> = 1..=Self::WIDEST;
+    /// The maximum width of a code, in bits.
+    pub const MAX_BITS: u8 = 25;
+    pub(super) const WIDTHS: RangeInclusive<u8> = 1..=Self::MAX_BITS;
 }
 
+/// The data structure of a KenLM binary, with its parameters.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Structure {
     Probing {
-        /// The buckets for each entry.
+        /// The ratio of buckets to entries in each hash table.
         multiplier: f32,
-        /// Whether entries have a third weight, which only decoders that extend to the left read.
+        /// Whether entries have a rest cost: a third weight, read only by decoders that extend hypotheses to the left.
         has_rest_costs: bool,
     },
     Trie {
-        /// `None` for exact weights.
+        /// The widths of the quantized weights, or `None` if the weights are exact.
         bins: Option<Bins>,
-        /// The most high bits of a pointer that move to an array. `None` for whole pointers.
+        /// The maximum number of high pointer bits that move to an array, or `None` if pointers are not compressed.
         array_bits: Option<u8>,
     },
 }
 
 impl Structure {
-    /// What `build_binary` makes by default.
+    /// The ratio of buckets to entries that KenLM's `build_binary` uses by default.
     pub const DEFAULT_MULTIPLIER: f32 = 1.5;
     pub const PROBING: Self = Self::Probing { multiplier: Self::DEFAULT_MULTIPLIER, has_rest_costs: false };
 
-    /// As `export --to` and a version's options name it.
+    /// Returns the structure's name, as used by `export --to` and in a version's options.
     pub fn name(self) -> &'static str {
         match self {
             Self::Probing { .. } => "kenlm-probing",
@@ -43,7 +45,7 @@ impl Structure {
         }
     }
 
-    /// The kind, and the version of its structure.
+    /// Returns the two header fields that identify the structure: its kind and its version.
     pub(super) fn numbers(self) -> [u32; 2] {
         match self {
             Self::Probing { has_rest_costs, .. } => [has_rest_costs.into(), 0],

@@ -3,11 +3,12 @@
 
 use std::hint::select_unpredictable;
 
-use super::places::TablePlace;
+use super::offsets::TableLayout;
 use super::u64_at;
 use crate::file::Section;
 
-/// Takes remainders by one number with two multiplications, where many processors take 30 cycles or more to divide.
+/// Computes remainders by a fixed divisor with two multiplications. Division takes 30 cycles or more on many
+/// processors.
 #[derive(Clone, Copy)]
 pub(super) struct Modulus {
     divisor: u64,
@@ -20,7 +21,7 @@ impl Modulus {
     }
 
     #[inline(always)]
-    pub(super) fn of(self, value: u64) -> u64 {
+    pub(super) fn remainder(self, value: u64) -> u64 {
         // This is the quotient, or one less.
         let quotient = ((u128::from(value) * u128::from(self.reciprocal)) >> 64) as u64;
         let rest = value - quotient * self.divisor;
@@ -28,38 +29,40 @@ impl Modulus {
     }
 }
 
-/// The buckets that one [`Table::glance`] covers. They settle four in five searches.
-const GLANCE: u64 = 4;
+/// The number of buckets that one [`Table::scan`] reads, which is enough to resolve four in five searches.
+const SCAN_BUCKETS: u64 = 4;
 
-/// What a few buckets say about a key.
-pub(super) struct Glance {
-    /// The place of its value, or 0.
+/// The result of scanning a few consecutive buckets for a key.
+pub(super) struct ScanResult {
+    /// The byte offset of the key's value, or 0 if the key was not found.
     pub(super) value: u64,
-    /// Whether it is neither there nor known to be absent.
-    pub(super) is_open: bool,
-    /// The place of the bucket after them.
+    /// Whether the search must continue, because the scan met neither the key nor an empty bucket.
+    pub(super) is_pending: bool,
+    /// The byte offset of the first bucket after the scanned ones.
     pub(super) next: u64,
 }
 
 pub(super) struct Table {
     file: Section,
-    place: TablePlace,
+    layout: TableLayout,
     end: u64,
     buckets: Modulus,
 }
 
 impl Table {
-    pub(super) fn new(file: &Section, place: TablePlace) -> Self {
-        let end = place.start + place.buckets * place.bucket_bytes;
-        Self { file: file.clone(), place, end, buckets: Modulus::new(place.buckets) }
+    pub(super) fn new(file: &Section, layout: TableLayout) -> Self {
+        let end = layout.start + layout.buckets * layout.bucket_bytes;
+        Self { file: file.clone(), layout, end, buckets: Modulus::new(layout.buckets) }
     }
 
+    /// Returns the byte offset of the bucket where the search for `key` starts.
     #[inline(always)]
     pub(super) fn home(&self, key: u64) -> u64 {
-        self.place.start + self.buckets.of(key) * self.place.bucket_bytes
+        self.layout.start + self.buckets.remainder(key) * self.layout.bucket_bytes
     }
 
-    /// A search that fails reads five buckets on average, and so mostly goes on in the next line.
+    /// Prefetches two cache lines for `key`. A failed search reads five buckets on average, so it usually reaches the
+    /// second.
     #[inline(always)]
     pub(super) fn prefetch(&self, key: u64) {
         let home = self.home(key);
@@ -68,29 +71,29 @@ impl Table {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch_glance(&self, bucket: u64) {
+    pub(super) fn prefetch_scan(&self, bucket: u64) {
         self.file.prefetch(bucket);
-        self.file.prefetch(bucket + GLANCE * self.place.bucket_bytes - 1);
+        self.file.prefetch(bucket + SCAN_BUCKETS * self.layout.bucket_bytes - 1);
     }
 
-    /// Looks for a key from a bucket on, without a branch that depends on what is there.
+    /// Looks for `key` in the [`SCAN_BUCKETS`] buckets from byte offset `bucket`, without branching on their contents.
     #[inline(always)]
-    pub(super) fn glance(&self, key: u64, bucket: u64) -> Glance {
-        let next = bucket + GLANCE * self.place.bucket_bytes;
+    pub(super) fn scan(&self, key: u64, bucket: u64) -> ScanResult {
+        let next = bucket + SCAN_BUCKETS * self.layout.bucket_bytes;
         if next >= self.end {
-            return Glance { value: self.find(key).unwrap_or(0), is_open: false, next };
+            return ScanResult { value: self.find(key).unwrap_or(0), is_pending: false, next };
         }
         let mut value = 0;
-        let mut least = u64::MAX;
-        for place in (0..GLANCE).map(|index| bucket + index * self.place.bucket_bytes) {
-            let stored = u64_at(&self.file, place);
-            value = select_unpredictable(stored == key, place + 8, value);
-            least = least.min(stored);
+        let mut min_key = u64::MAX;
+        for offset in (0..SCAN_BUCKETS).map(|index| bucket + index * self.layout.bucket_bytes) {
+            let stored = u64_at(&self.file, offset);
+            value = select_unpredictable(stored == key, offset + 8, value);
+            min_key = min_key.min(stored);
         }
-        Glance { value, is_open: (value == 0) & (least != 0), next }
+        ScanResult { value, is_pending: (value == 0) & (min_key != 0), next }
     }
 
-    /// The place of the key's value.
+    /// Returns the byte offset of the value for `key`, or `None` if the key is absent.
     #[inline(always)]
     pub(super) fn find(&self, key: u64) -> Option<u64> {
         let home = self.home(key);
@@ -99,10 +102,10 @@ impl Table {
             match u64_at(&self.file, bucket) {
                 0 => return None,
                 stored if stored == key => return Some(bucket + 8),
-                _ => bucket += self.place.bucket_bytes,
+                _ => bucket += self.layout.bucket_bytes,
             }
             if bucket == self.end {
-                bucket = self.place.start;
+                bucket = self.layout.start;
             }
             // Only a damaged table has no empty bucket.
             if bucket == home {
@@ -124,7 +127,7 @@ mod tests {
         seeded(2000, |rng| {
             let divisor = (rng.random::<u64>() >> rng.random_range(12..64)).max(1);
             for value in [rng.random(), 0, u64::MAX, divisor, divisor - 1, u64::MAX / divisor * divisor] {
-                assert_eq!(Modulus::new(divisor).of(value), value % divisor);
+                assert_eq!(Modulus::new(divisor).remainder(value), value % divisor);
             }
         });
     }

@@ -1,37 +1,38 @@
 //! KenLM's trie. The children of an n-gram are those with one more word in front, sorted by that word.
 //!
-//! A unigram is a probability, a backoff and a 64-bit pointer to its first child. The entries of a higher order are packed
-//! bit by bit: a word, the weights, and a pointer or its [low bits](super::pointers). Exact weights are a probability
-//! without its sign and then a backoff. Binned ones are the code of the backoff and then that of the probability.
+//! A unigram is a probability, a backoff and a 64-bit pointer to its first child. The entries of a higher order are
+//! packed bit by bit: a word, the weights, and a pointer or its [low bits](super::pointers). Exact weights are a
+//! probability without its sign and then a backoff. Binned ones are the code of the backoff and then that of the
+//! probability.
 
 use std::hint::select_unpredictable;
 use std::io;
 use std::ops::Range;
 
 use super::header::Header;
-use super::places::{Field, LevelPlace, TRIE_UNIGRAM_BYTES, TriePlaces};
+use super::offsets::{Field, LevelLayout, TRIE_UNIGRAM_BYTES, TrieOffsets};
 use super::pointers::HighBits;
-use super::scoring::{Node, Probe, Search, Sieve};
+use super::scoring::{BranchlessList, Node, Probe, Search};
 use super::structure::Bins;
-use super::{ENDS_HISTORY, damaged_listing, f32_at, u64_at};
+use super::{NO_EXTENSION_BACKOFF, damaged_listing, f32_at, u64_at};
 use crate::error::NotListable;
 use crate::file::Section;
 use crate::lm::layout::Visitor;
 use crate::plain::grams::{MAX_ORDER, Weights};
 
-/// Ids follow the words' hashes, so a word's place among its siblings can be guessed. After this many guesses a search
-/// halves its range instead, which bounds it for any bytes.
-const GUESSES: u32 = 8;
+/// The number of interpolation steps after which a search switches to bisection, which bounds its time on any input.
+/// Interpolation works because ids are assigned in the order of the words' hashes.
+const MAX_INTERPOLATION_STEPS: u32 = 8;
 
-/// A search for a word among the entries from `start` to before `end`, whose words are from `least` to before `bound`.
+/// An interpolation search for `word` among the entries `start..end`, whose word ids lie in `min_word..end_word`.
 #[derive(Clone, Copy, Default)]
 struct Interval {
     start: u64,
     end: u64,
-    /// The entry to look at next.
+    /// The index of the entry to read next.
     guess: u64,
-    least: u32,
-    bound: u32,
+    min_word: u32,
+    end_word: u32,
     word: u32,
     owner: u32,
 }
@@ -42,29 +43,30 @@ impl Interval {
         self.start >= self.end
     }
 
+    /// Chooses the entry to read next. `step` is the number of entries that the search has read so far.
     #[inline(always)]
-    fn aim(&mut self, step: u32) {
-        // It is at most the number of words, so the product fits.
+    fn choose_guess(&mut self, step: u32) {
+        // The length is at most the vocabulary size, so the product below cannot overflow.
         let len = self.end.saturating_sub(self.start);
-        let [passed, span] = [self.word, self.bound].map(|word| u64::from(word.wrapping_sub(self.least)));
-        let offset = if step < GUESSES { passed * len / span.max(1) } else { len / 2 };
+        let [passed, span] = [self.word, self.end_word].map(|word| u64::from(word.wrapping_sub(self.min_word)));
+        let offset = if step < MAX_INTERPOLATION_STEPS { passed * len / span.max(1) } else { len / 2 };
         self.guess = self.start + offset.min(len.saturating_sub(1));
     }
 
-    /// Leaves out the guess, which has another word, and all on its wrong side.
+    /// Shrinks the interval, given that the guessed entry holds the word `stored` instead of the wanted one.
     #[inline(always)]
     fn narrow(&mut self, stored: u32) {
         let is_before = stored < self.word;
         self.start = select_unpredictable(is_before, self.guess + 1, self.start);
-        self.least = select_unpredictable(is_before, stored.wrapping_add(1), self.least);
+        self.min_word = select_unpredictable(is_before, stored.wrapping_add(1), self.min_word);
         self.end = select_unpredictable(is_before, self.end, self.guess);
-        self.bound = select_unpredictable(is_before, self.bound, stored);
+        self.end_word = select_unpredictable(is_before, self.end_word, stored);
     }
 }
 
 struct Level {
     file: Section,
-    place: LevelPlace,
+    layout: LevelLayout,
     is_binned: bool,
     high_bits: Option<HighBits>,
 }
@@ -72,7 +74,7 @@ struct Level {
 impl Level {
     #[inline(always)]
     fn bit(&self, entry: u64) -> u64 {
-        8 * self.place.entries + entry * self.place.entry_bits
+        8 * self.layout.entries + entry * self.layout.entry_bits
     }
 
     #[inline(always)]
@@ -82,17 +84,18 @@ impl Level {
 
     #[inline(always)]
     fn word(&self, entry: u64) -> u32 {
-        self.file.bits(self.bit(entry), self.place.word_bits) as u32
+        self.file.bits(self.bit(entry), self.layout.word_bits) as u32
     }
 
-    /// The entry, and the next one for the end of its children.
+    /// Prefetches an entry and the one after it, whose pointer marks the end of the first one's children.
     #[inline(always)]
     fn prefetch(&self, entry: u64) {
         self.file.prefetch(self.bit(entry) / 8);
         self.file.prefetch(self.bit(entry + 2) / 8);
     }
 
-    /// For a single search, whose next guess is mostly close by and would else wait for a miss of its own.
+    /// Prefetches the cache lines on both sides of `entry`. A single search usually guesses nearby next, and would
+    /// otherwise wait for another miss.
     #[inline(always)]
     fn prefetch_around(&self, entry: u64) {
         self.file.prefetch((self.bit(entry) / 8).wrapping_sub(64));
@@ -101,21 +104,24 @@ impl Level {
 
     #[inline(always)]
     fn node(&self, entry: u64) -> Node {
-        let place = &self.place;
-        let [logprob, backoff] = [self.field(entry, place.logprob), self.field(entry, place.backoff)];
+        let layout = &self.layout;
+        let [logprob, backoff] = [self.field(entry, layout.logprob), self.field(entry, layout.backoff)];
         let [logprob, backoff] = if self.is_binned {
-            [f32_at(&self.file, place.logprob_bins + 4 * logprob), f32_at(&self.file, place.backoff_bins + 4 * backoff)]
+            [
+                f32_at(&self.file, layout.logprob_bins + 4 * logprob),
+                f32_at(&self.file, layout.backoff_bins + 4 * backoff),
+            ]
         } else {
             [-f32::from_bits(logprob as u32), f32::from_bits(backoff as u32)]
         };
-        let is_top = place.backoff.bits == 0;
-        Node { logprob, backoff: if is_top { ENDS_HISTORY } else { backoff }, key: entry, may_extend: !is_top }
+        let is_top = layout.backoff.bits == 0;
+        Node { logprob, backoff: if is_top { NO_EXTENSION_BACKOFF } else { backoff }, key: entry, may_extend: !is_top }
     }
 
     #[inline(always)]
     fn pointer(&self, entry: u64) -> u64 {
-        let low = self.field(entry, self.place.pointer);
-        self.high_bits.as_ref().map_or(low, |high_bits| high_bits.of(entry) << self.place.pointer.bits | low)
+        let low = self.field(entry, self.layout.pointer);
+        self.high_bits.as_ref().map_or(low, |high_bits| high_bits.get(entry) << self.layout.pointer.bits | low)
     }
 }
 
@@ -123,16 +129,16 @@ pub(in crate::lm) struct Trie {
     file: Section,
     unigrams: u64,
     words: u32,
-    /// From the bigrams on.
+    /// The levels of the trie, starting with the bigrams.
     levels: Vec<Level>,
 }
 
-/// The buffers of a batch.
+/// Reusable buffers for batched searches in the trie.
 #[derive(Default)]
-pub(in crate::lm) struct Room {
-    open: Vec<Interval>,
-    still_open: Vec<Interval>,
-    /// An owner and its entry.
+pub(in crate::lm) struct Buffers {
+    pending: Vec<Interval>,
+    still_pending: Vec<Interval>,
+    /// The owner and the entry index of each successful search.
     hits: Vec<(u32, u64)>,
 }
 
@@ -144,32 +150,32 @@ impl Trie {
         bins: Option<Bins>,
         array_bits: Option<u8>,
     ) -> Self {
-        let TriePlaces { unigrams, levels, .. } = TriePlaces::new(&header.counts, header.len(), bins, array_bits);
-        let open = |place| Level {
+        let TrieOffsets { unigrams, levels, .. } = TrieOffsets::new(&header.counts, header.len(), bins, array_bits);
+        let open = |layout| Level {
             file: file.clone(),
-            place,
+            layout,
             is_binned: bins.is_some(),
-            high_bits: HighBits::new(file, &place),
+            high_bits: HighBits::new(file, &layout),
         };
         Self { file: file.clone(), unigrams, words, levels: levels.into_iter().map(open).collect() }
     }
 
     #[inline(always)]
-    fn unigram_place(&self, word: u64) -> u64 {
+    fn unigram_offset(&self, word: u64) -> u64 {
         self.unigrams + word * TRIE_UNIGRAM_BYTES
     }
 
-    /// The entries in `level` that extend the n-gram with `key`. Even in a damaged file they exist, and are no more than the
-    /// words.
+    /// Returns the entries of `level` that extend the n-gram with `key`. Even in a damaged file, the range is in bounds
+    /// and no longer than the vocabulary.
     #[inline(always)]
     fn children(&self, level: usize, key: u64) -> Range<u64> {
         let [start, end] = match level.checked_sub(2) {
             None => {
-                [u64_at(&self.file, self.unigram_place(key) + 8), u64_at(&self.file, self.unigram_place(key + 1) + 8)]
+                [u64_at(&self.file, self.unigram_offset(key) + 8), u64_at(&self.file, self.unigram_offset(key + 1) + 8)]
             }
             Some(parents) => [self.levels[parents].pointer(key), self.levels[parents].pointer(key + 1)],
         };
-        let len = self.levels[level - 1].place.len;
+        let len = self.levels[level - 1].layout.len;
         let start = start.min(len);
         start..end.min(len).min(start + u64::from(self.words))
     }
@@ -178,8 +184,8 @@ impl Trie {
     fn interval(&self, level: usize, probe: Probe) -> Interval {
         let Range { start, end } = self.children(level, probe.key);
         let mut interval =
-            Interval { start, end, guess: 0, least: 0, bound: self.words, word: probe.word, owner: probe.owner };
-        interval.aim(0);
+            Interval { start, end, guess: 0, min_word: 0, end_word: self.words, word: probe.word, owner: probe.owner };
+        interval.choose_guess(0);
         interval
     }
 
@@ -196,12 +202,12 @@ impl Trie {
             }
             step += 1;
             interval.narrow(stored);
-            interval.aim(step);
+            interval.choose_guess(step);
         }
         None
     }
 
-    /// The two dependent loads on the way to the high bits of the probes' pointers.
+    /// Prefetches the two dependent loads, directory and array, that give the high bits of each probe's pointer.
     #[inline(always)]
     fn prefetch_pointers(&self, level: usize, probes: &[Probe]) {
         let Some(high_bits) = level.checked_sub(2).and_then(|parents| self.levels[parents].high_bits.as_ref()) else {
@@ -217,25 +223,25 @@ impl Trie {
 }
 
 impl Search for Trie {
-    const CHUNK: usize = 256;
+    const CHUNK_LEN: usize = 256;
 
-    type Room = Room;
+    type Buffers = Buffers;
 
     #[inline(always)]
     fn prefetch_unigram(&self, word: u32) {
-        let place = self.unigram_place(word.into());
-        self.file.prefetch(place);
-        self.file.prefetch(place + TRIE_UNIGRAM_BYTES + 8);
+        let offset = self.unigram_offset(word.into());
+        self.file.prefetch(offset);
+        self.file.prefetch(offset + TRIE_UNIGRAM_BYTES + 8);
     }
 
     #[inline(always)]
     fn unigram(&self, word: u32) -> Node {
-        let place = self.unigram_place(word.into());
-        let [logprob, backoff] = [f32_at(&self.file, place), f32_at(&self.file, place + 4)];
+        let offset = self.unigram_offset(word.into());
+        let [logprob, backoff] = [f32_at(&self.file, offset), f32_at(&self.file, offset + 4)];
         Node { logprob, backoff, key: word.into(), may_extend: true }
     }
 
-    /// Each place in a trie depends on what the load before it found.
+    /// Does nothing, because each address in a trie depends on the result of the previous load.
     #[inline(always)]
     fn prefetch_path(&self, _: u32, _: impl Iterator<Item = u32>) {}
 
@@ -244,35 +250,36 @@ impl Search for Trie {
         self.child(level, key, word).map(|entry| self.levels[level - 1].node(entry))
     }
 
-    /// All searches take a step, without a branch, and start the load of their next. Those that have ended drop out.
+    /// Runs the searches in rounds. In each round, every unresolved search takes one branch-free step and prefetches
+    /// its next.
     #[inline(always)]
-    fn extend_all(&self, level: usize, probes: &[Probe], room: &mut Room, mut found: impl FnMut(u32, Node)) {
+    fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Buffers, mut found: impl FnMut(u32, Node)) {
         let entries = &self.levels[level - 1];
         self.prefetch_pointers(level, probes);
-        let mut open = Sieve::new(&mut room.open, probes.len());
+        let mut pending = BranchlessList::new(&mut buffers.pending, probes.len());
         for &probe in probes {
             let interval = self.interval(level, probe);
             entries.prefetch(interval.guess);
-            open.push_if(!interval.is_empty(), interval);
+            pending.push_if(!interval.is_empty(), interval);
         }
-        let mut open_len = open.kept().len();
-        let mut hits = Sieve::new(&mut room.hits, open_len);
+        let mut pending_len = pending.kept().len();
+        let mut hits = BranchlessList::new(&mut buffers.hits, pending_len);
         let mut step = 0;
-        while open_len > 0 {
+        while pending_len > 0 {
             step += 1;
-            let mut still_open = Sieve::new(&mut room.still_open, open_len);
-            for mut interval in room.open[..open_len].iter().copied() {
+            let mut still_pending = BranchlessList::new(&mut buffers.still_pending, pending_len);
+            for mut interval in buffers.pending[..pending_len].iter().copied() {
                 let stored = entries.word(interval.guess);
                 let is_hit = stored == interval.word;
                 hits.push_if(is_hit, (interval.owner, interval.guess));
                 interval.narrow(stored);
-                interval.aim(step);
-                let goes_on = !is_hit & !interval.is_empty();
-                entries.prefetch(select_unpredictable(goes_on, interval.guess, 0));
-                still_open.push_if(goes_on, interval);
+                interval.choose_guess(step);
+                let is_pending = !is_hit & !interval.is_empty();
+                entries.prefetch(select_unpredictable(is_pending, interval.guess, 0));
+                still_pending.push_if(is_pending, interval);
             }
-            open_len = still_open.kept().len();
-            std::mem::swap(&mut room.open, &mut room.still_open);
+            pending_len = still_pending.kept().len();
+            std::mem::swap(&mut buffers.pending, &mut buffers.still_pending);
         }
         for &(owner, entry) in hits.kept() {
             found(owner, entries.node(entry));
@@ -287,13 +294,14 @@ impl Search for Trie {
     }
 }
 
-/// A listing of the n-grams that fit a pattern.
+/// A depth-first traversal that lists the n-grams that match a pattern.
 struct Walk<'a, 'v> {
     trie: &'a Trie,
     pattern: &'a [Option<u32>],
     visit: &'a mut Visitor<'v>,
     ids: [u32; MAX_ORDER],
-    /// For each level, the entry after the latest that was entered. Damaged pointers could lead to one many times.
+    /// For each level, the index after the last entry visited. This detects damaged pointers, which could lead to one
+    /// entry many times.
     passed: [u64; MAX_ORDER],
 }
 

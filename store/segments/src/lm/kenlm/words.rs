@@ -1,12 +1,12 @@
-//! The words of a KenLM binary. An id is found by the word's MurmurHash64A alone: in a [`Table`] beside probing tables, and
-//! beside a trie as one more than the hash's position in a sorted list.
+//! The vocabulary of a KenLM binary. A word's id is found from its MurmurHash64A alone. A probing binary looks the hash
+//! up in a [`Table`]. A trie has a sorted list of hashes, and the id is the position in that list plus one.
 
 use std::cmp::Ordering;
 
 use once_cell::race::OnceBox;
 
 use super::header::Header;
-use super::places::{ProbingPlaces, TriePlaces};
+use super::offsets::{ProbingOffsets, TrieOffsets};
 use super::structure::Structure;
 use super::table::Table;
 use super::{u32_at, u64_at};
@@ -33,9 +33,10 @@ pub(super) fn hash_word(word: &[u8]) -> u64 {
     fold(fold(hash).wrapping_mul(FACTOR))
 }
 
+/// The index from a word's hash to its id.
 enum Ids {
     Table(Table),
-    /// The place of the first hash.
+    /// A sorted list of hashes, which starts at this byte offset.
     Sorted(u64),
 }
 
@@ -43,9 +44,10 @@ pub(in crate::lm) struct HashedWords {
     file: Section,
     ids: Ids,
     len: u32,
-    /// The place of the text, if it is there.
+    /// The byte offset of the words' text, or `None` if the file does not store it.
     text: Option<u64>,
-    /// The place of each word, and then the end. Filled on first use, since scoring needs no text.
+    /// The byte offset of each word's text, followed by the end offset. Built on first use, because scoring needs no
+    /// text.
     starts: OnceBox<Vec<u64>>,
 }
 
@@ -53,22 +55,22 @@ impl HashedWords {
     pub(in crate::lm) fn open(file: &Section, header: &Header) -> Result<Self, FormatError> {
         let (ids, len) = match header.structure {
             Structure::Probing { multiplier, has_rest_costs } => {
-                let places = ProbingPlaces::new(&header.counts, header.len(), multiplier, has_rest_costs);
+                let offsets = ProbingOffsets::new(&header.counts, header.len(), multiplier, has_rest_costs);
                 ensure(
-                    u32_at(file, places.word_count) == 0,
+                    u32_at(file, offsets.word_count) == 0,
                     "the KenLM binary's table of words has an unknown version",
                 )?;
-                (Ids::Table(Table::new(file, places.word_ids)), u32_at(file, places.word_count + 4).into())
+                (Ids::Table(Table::new(file, offsets.word_ids)), u32_at(file, offsets.word_count + 4).into())
             }
             Structure::Trie { bins, array_bits } => {
-                let count = TriePlaces::new(&header.counts, header.len(), bins, array_bits).word_count;
+                let count = TrieOffsets::new(&header.counts, header.len(), bins, array_bits).word_count;
                 (Ids::Sorted(count + 8), u64_at(file, count).saturating_add(1))
             }
         };
         // The header may leave `<unk>` out, or count it under both of its spellings.
         ensure(
             len > 0 && len.abs_diff(header.counts[0]) <= 1,
-            "the KenLM binary's words are not as many as its unigrams",
+            "the KenLM binary's vocabulary size does not match its unigram count",
         )?;
         let text = header.has_words.then(|| header.bytes_before_words());
         let words = Self { file: file.clone(), ids, len: len as u32, text, starts: OnceBox::new() };
@@ -76,13 +78,14 @@ impl HashedWords {
         Ok(words)
     }
 
-    /// The text has no stated length, so only counting the words shows that the file was cut among them.
+    /// Checks that the words' text is complete and starts with `<unk>`. The text has no stated length, so only counting
+    /// the words detects truncation.
     fn check_text(&self) -> Result<(), FormatError> {
         let Some(start) = self.text else { return Ok(()) };
         let text = self.file.slice(start, self.file.len());
         let found = memchr::memchr_iter(0, text).count();
-        let cut = format!("the KenLM binary is truncated: it has the text of {found} of its {} words", self.len);
-        ensure(found >= self.len as usize, &cut)?;
+        let message = format!("the KenLM binary is truncated: it has the text of {found} of its {} words", self.len);
+        ensure(found >= self.len as usize, &message)?;
         let is_in_place = text.strip_prefix(UNKNOWN.as_bytes()).is_some_and(|rest| rest.starts_with(&[0]));
         ensure(is_in_place, "the KenLM binary's words are not where its header says")
     }
@@ -91,23 +94,26 @@ impl HashedWords {
         self.text.is_some()
     }
 
-    /// Hashes are spread evenly, so a hash lies near this position.
+    /// Estimates the position of `hash` in the sorted list, given that hashes are uniformly distributed.
     #[inline(always)]
     fn likely_position(&self, hash: u64) -> u64 {
         ((hash >> 32) * u64::from(self.len - 1)) >> 32
     }
 
-    /// A word that the ARPA file listed twice has two positions, and its n-grams have the one that KenLM's search meets first.
-    /// So this guesses as that does, by interpolation in 32-bit floats. Only damage makes it take long enough to halve instead.
+    /// Finds `hash` in the sorted list at byte offset `start`, and returns its position.
+    ///
+    /// A word that the ARPA file listed twice has two positions, and its n-grams use the one that KenLM's search finds
+    /// first. So this search interpolates in 32-bit floats, as KenLM's does. Only on a damaged file does it take long
+    /// enough to switch to bisection.
     fn position(&self, start: u64, hash: u64) -> Option<u64> {
-        const GUESSES: usize = 40;
+        const MAX_INTERPOLATION_STEPS: usize = 40;
         let mut range = 0..u64::from(self.len - 1);
         let [mut below, mut above] = [0, u64::MAX];
         let mut steps = 0;
         while !range.is_empty() {
             let len = range.end - range.start;
             let share = (hash - below) as f32 / (above - below) as f32;
-            let offset = if steps < GUESSES { (share * len as f32) as u64 } else { len / 2 };
+            let offset = if steps < MAX_INTERPOLATION_STEPS { (share * len as f32) as u64 } else { len / 2 };
             let position = range.start + offset.min(len - 1);
             let stored = u64_at(&self.file, start + 8 * position);
             match stored.cmp(&hash) {
@@ -120,8 +126,9 @@ impl HashedWords {
         None
     }
 
-    /// How many ids of a trie are those of a word that has another. It is not known of probing tables.
-    pub(in crate::lm) fn repeats(&self) -> u64 {
+    /// Returns the number of ids that duplicate another id's word. Returns 0 for probing tables, where the number is
+    /// not known.
+    pub(in crate::lm) fn duplicate_count(&self) -> u64 {
         let Ids::Sorted(start) = self.ids else { return 0 };
         let hash = |position: u64| u64_at(&self.file, start + 8 * position);
         (1..u64::from(self.len - 1)).filter(|&position| hash(position - 1) == hash(position)).count() as u64
@@ -130,14 +137,14 @@ impl HashedWords {
     #[inline]
     fn id_of_hash(&self, hash: u64) -> Option<u32> {
         match &self.ids {
-            Ids::Table(table) => table.find(hash).map(|place| u32_at(&self.file, place)).filter(|&id| id < self.len),
+            Ids::Table(table) => table.find(hash).map(|offset| u32_at(&self.file, offset)).filter(|&id| id < self.len),
             Ids::Sorted(start) => self.position(*start, hash).map(|position| position as u32 + 1),
         }
     }
 
-    /// Sets each of `ids` to that of its word, or to that of `<unk>`. The words' cache misses overlap.
+    /// Sets each of `ids` to the id of the corresponding word, or of `<unk>`. The cache misses of the lookups overlap.
     pub(in crate::lm) fn look_up(&self, words: &[&[u8]], ids: &mut [u64]) {
-        // Each entry holds the word's hash first.
+        // `ids` holds the hashes until the second loop replaces them.
         for (hash, word) in ids.iter_mut().zip(words) {
             *hash = hash_word(word);
             match &self.ids {
@@ -167,7 +174,7 @@ impl WordList for HashedWords {
         if word == UNKNOWN.as_bytes() { Some(0) } else { self.id_of_hash(hash_word(word)) }
     }
 
-    /// Empty in a file without the text.
+    /// Returns the text of a word, or an empty slice if the file does not store the text.
     fn bytes(&self, id: u32) -> &[u8] {
         let bounds = self.text.and_then(|text| self.starts(text).get(id as usize..)?.first_chunk());
         bounds.map_or(&[], |&[start, next]| self.file.slice(start, next - 1))

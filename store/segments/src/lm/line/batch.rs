@@ -1,21 +1,22 @@
-//! Scores many tokens one order at a time.
+//! Batch and candidate scoring for the `line` layout, one order at a time.
 
 use super::search::{Scores, Searches};
 use super::{Lines, Prefix, backoff_of};
 use crate::cpu::Cpu;
-use crate::lm::layout::{RESET, in_chunks};
-use crate::lm::state::{History, ones};
+use crate::lm::layout::{RESET, split_into_chunks};
+use crate::lm::state::{History, set_bits};
 use crate::scoring::Score;
 
-/// Room for `N` tokens.
-struct Work<const N: usize> {
+/// Working buffers for `N` tokens.
+struct BatchBuffers<const N: usize> {
     logprobs: [f32; N],
-    /// 0 for a reset, so that no n-gram goes on into it.
+    /// The length of each token's longest match so far. It is 0 for a [`RESET`] token, so that no n-gram extends into
+    /// it.
     orders: [u32; N],
     searches: Searches<N>,
 }
 
-impl<const N: usize> Work<N> {
+impl<const N: usize> BatchBuffers<N> {
     #[inline(always)]
     fn new() -> Self {
         Self { logprobs: [0.0; N], orders: [0; N], searches: Searches::new() }
@@ -39,8 +40,8 @@ impl<const N: usize> Work<N> {
         }
     }
 
-    /// Adds each of `words`, whose scores start at `first`, to an n-gram of `level + 1` words. Returns whether any was
-    /// searched for.
+    /// Extends each n-gram of `level + 1` words by the corresponding one of `words`, and updates the scores from index
+    /// `first` on. Returns `false` if no n-gram needed a search.
     #[inline(always)]
     fn extend(&mut self, cpu: impl Cpu, model: &Lines, level: usize, words: &[u32], first: usize) -> bool {
         let length = level as u32 + 2;
@@ -59,14 +60,14 @@ impl<const N: usize> Work<N> {
 
 #[inline(always)]
 pub(super) fn score<const N: usize>(cpu: impl Cpu, model: &Lines, tokens: &[u32], scores: &mut [Score]) {
-    let mut work = Work::<N>::new();
-    for chunk in in_chunks(tokens.len(), N, model.tables.len()) {
+    let mut work = BatchBuffers::<N>::new();
+    for chunk in split_into_chunks(tokens.len(), N, model.tables.len()) {
         let tokens = &tokens[chunk.start..chunk.scored.end];
         work.start(model, tokens);
         // N-gram `i` starts at token `i`, so its last word is one further on in each order.
         for level in 0..model.tables.len().min(tokens.len()) {
-            let goes_on = work.extend(cpu, model, level, &tokens[level + 1..], level + 1);
-            if !goes_on {
+            let searched_any = work.extend(cpu, model, level, &tokens[level + 1..], level + 1);
+            if !searched_any {
                 break;
             }
         }
@@ -74,7 +75,7 @@ pub(super) fn score<const N: usize>(cpu: impl Cpu, model: &Lines, tokens: &[u32]
     }
 }
 
-/// Scores each word after the same state.
+/// Scores each of `words` after the same `state`, in chunks of `N`.
 #[inline(always)]
 pub(super) fn score_candidates<const N: usize>(
     cpu: impl Cpu,
@@ -83,12 +84,12 @@ pub(super) fn score_candidates<const N: usize>(
     words: &[u32],
     scores: &mut [Score],
 ) {
-    let mut work = Work::<N>::new();
+    let mut work = BatchBuffers::<N>::new();
     for (words, scores) in words.chunks(N).zip(scores.chunks_mut(N)) {
         work.start(model, words);
-        for level in ones(state.live) {
+        for level in set_bits(state.live) {
             let history = &state.cells[level];
-            work.searches.start(words.iter().map(|_| Prefix::of(history)));
+            work.searches.start(words.iter().map(|_| Prefix::from_cell(history)));
             work.searches.backoffs_mut()[..words.len()].fill(backoff_of(history));
             work.extend(cpu, model, level, words, 0);
         }

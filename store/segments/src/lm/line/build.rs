@@ -1,12 +1,12 @@
-//! Builds the tables, from the bigrams up: the keys of an order hold the ranks that the order below was given. Each
-//! order of the plain trie is freed as its table is made.
+//! Builds the tables of the `line` layout, from the bigrams up, because each order's keys contain the ranks assigned in
+//! the order below. Each order of the plain trie is freed as its table is built.
 
 use std::io;
 
-use super::arrivals::{Arrivals, Node, Order, Placed};
 use super::filling::{fill, too_large};
 use super::format::{Format, MAX_PREFIX_BITS, MAX_SLOTS, MIN_SLOTS};
-use super::placement::{Placement, WordPlaces};
+use super::partition::{Node, Order, Partitioned, Placed};
+use super::placement::{Placement, UnigramPlacement};
 use crate::cpu::width::width_of;
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
@@ -15,10 +15,12 @@ use crate::plain::grams::{Grams, Value, Weights};
 use crate::plain::links;
 use crate::scratch::Scratch;
 
-/// The entries for every 100 slots. At this load one in thirteen spills, and few queries ask for those.
+/// The target load of a table, in percent of its slots. At this load one entry in thirteen spills, and few queries need
+/// those.
 const LOAD_PERCENT: u64 = 86;
-/// About the log10 of the share of `<s>` in a text. Its own probability says nothing, as it is never predicted.
-const BEGIN_MERIT: f32 = -1.5;
+/// The priority of `<s>`: roughly the log10 of its relative frequency in text. Its listed probability is meaningless,
+/// because it is never predicted.
+const BEGIN_PRIORITY: f32 = -1.5;
 
 pub(in crate::lm) fn build(
     scratch: &Scratch,
@@ -46,14 +48,15 @@ pub(in crate::lm) fn build(
         let encoder = RecordEncoder::train_on(order.stored_weights(), order.is_top, code_bits);
         let shape = choose_shape(order.weights.len(), length, word_bits, &below.placement, encoder.bits());
         let (placement, format) = shape.ok_or_else(|| too_large(length))?;
-        let arrivals = Arrivals::deal(scratch, order, below, placement, &format, &encoder)?;
+        let partitioned = Partitioned::new(scratch, order, below, placement, &format, &encoder)?;
         let table;
-        (table, placed) = fill(scratch, length, format, arrivals)?;
+        (table, placed) = fill(scratch, length, format, partitioned)?;
         sections = sections.join(table).nest(format!("weights.{length}"), encoder.sections());
     }
     Ok(sections)
 }
 
+/// Returns whether no n-gram above the unigrams is a blank, and the suffix of every n-gram is present.
 fn is_closed(scratch: &Scratch, grams: &Grams<Weights>) -> io::Result<bool> {
     if grams.values[1..].iter().any(|values| values.iter().any(Weights::is_blank)) {
         return Ok(false);
@@ -63,16 +66,17 @@ fn is_closed(scratch: &Scratch, grams: &Grams<Weights>) -> io::Result<bool> {
 
 fn place_words(scratch: &Scratch, words: Order, begin: Option<u32>) -> io::Result<Placed> {
     let len = words.weights.len();
-    let places = WordPlaces::new(len as u32);
+    let unigram_placement = UnigramPlacement::new(len as u32);
     let nodes = words.weights.iter().zip(0..).map(|(weights, word)| {
-        let merit = if Some(word) == begin { BEGIN_MERIT } else { Node::merit_of(weights) };
-        Node { hash: places.hash(word), merit }
+        let priority = if Some(word) == begin { BEGIN_PRIORITY } else { Node::priority_term(weights) };
+        Node { hash: unigram_placement.hash(word), priority }
     });
     let nodes = scratch.collect(len, nodes)?;
-    Ok(Placed { placement: places.placement(), level: words.level, nodes, ranks: scratch.array(len)? })
+    Ok(Placed { placement: unigram_placement.placement(), level: words.level, nodes, ranks: scratch.array(len)? })
 }
 
-/// The most slots that fit a line, and the lines that are then needed. The width of a key depends on both.
+/// Chooses the most slots that fit in a line, and the number of lines that the table then needs. The key width depends
+/// on both. Returns `None` if no choice fits.
 fn choose_shape(
     entries: usize,
     length: usize,
@@ -83,7 +87,8 @@ fn choose_shape(
     let with_slots = |slots: u32| {
         let mut needed = (100 * entries as u64).div_ceil(LOAD_PERCENT * u64::from(slots)).max(1);
         loop {
-            // With a round number, the keys of the next order need no bit to tell the last lines from the first.
+            // With a round number of lines, the next order's keys need no extra bit to distinguish the last lines from
+            // the first.
             let lines = needed.next_multiple_of((needed.next_power_of_two() / 512).clamp(2, 1024)).try_into().ok()?;
             let placement = Placement { lines, rank_bits: 0, multiplier: Placement::multiplier_for(length) };
             let prefix_bits = placement.prefix_bits(below);

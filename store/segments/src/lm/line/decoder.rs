@@ -1,4 +1,4 @@
-//! Reads the codes of [`crate::lm::records`] in as few instructions as can be.
+//! Decodes the weight records of [`crate::lm::records`] in as few instructions as possible.
 
 use crate::cpu::width::mask;
 use crate::error::FormatError;
@@ -6,15 +6,16 @@ use crate::file::{Rows, RowsView, Scope};
 use crate::lm::weights::{Codebook, EXACT_BITS};
 use crate::plain::grams::Weights;
 
-/// One of the two weights of a record.
+/// The decoder for one field of a record: the probability or the backoff.
 struct Field {
     mask: u32,
-    /// None for exact weights, so that one comparison both bounds a code and tells whether it is the weight itself.
+    /// The value of each code. Empty for exact weights, so that one comparison both bounds-checks a code and detects
+    /// that it is the `f32` itself.
     bins: Rows<4>,
 }
 
 impl Field {
-    fn of(codebook: &Codebook) -> Self {
+    fn new(codebook: &Codebook) -> Self {
         Self { mask: mask(codebook.bits()) as u32, bins: Rows::new(codebook.bins().clone()) }
     }
 
@@ -28,7 +29,7 @@ impl Field {
     }
 }
 
-/// It ignores the bits above a code.
+/// Decodes the probability and the backoff from a record. Bits above the record are ignored.
 pub(super) struct Decoder {
     logprobs: Field,
     backoffs: Field,
@@ -40,13 +41,13 @@ impl Decoder {
     pub(super) fn open(scope: &Scope, is_top: bool) -> Result<Self, FormatError> {
         let codebook = Codebook::open(&scope.nested("logprobs"))?;
         let logprob_bits = codebook.bits();
-        let logprobs = Field::of(&codebook);
+        let logprobs = Field::new(&codebook);
         if is_top {
             let zeros = Field { mask: 0, bins: logprobs.bins.clone().without_rows() };
             return Ok(Self { logprobs, backoffs: zeros, logprob_bits, code_bits: logprob_bits });
         }
         let codebook = Codebook::open(&scope.nested("backoffs"))?;
-        Ok(Self { logprobs, backoffs: Field::of(&codebook), logprob_bits, code_bits: logprob_bits + codebook.bits() })
+        Ok(Self { logprobs, backoffs: Field::new(&codebook), logprob_bits, code_bits: logprob_bits + codebook.bits() })
     }
 
     #[inline(always)]
@@ -59,7 +60,7 @@ impl Decoder {
         self.backoffs.decode(code.wrapping_shr(self.logprob_bits))
     }
 
-    /// The codes of the probability and of the backoff.
+    /// Returns a function that splits a record into its probability code and its backoff code.
     #[inline(always)]
     pub(super) fn splitter(&self) -> impl Fn(u64) -> [u32; 2] + use<> {
         let Self { logprob_bits, .. } = *self;
@@ -67,7 +68,7 @@ impl Decoder {
         move |code| [code as u32 & masks[0], code.wrapping_shr(logprob_bits) as u32 & masks[1]]
     }
 
-    /// For each of the two, what its codes stand for. Where that has no row for a code, it stands for itself.
+    /// Returns the bin tables of the probabilities and of the backoffs. A code that has no row is the `f32` itself.
     #[inline(always)]
     pub(super) fn bins(&self) -> [RowsView<'_, 4>; 2] {
         [self.logprobs.bins.view(), self.backoffs.bins.view()]

@@ -1,27 +1,27 @@
-//! Puts the n-grams of one order into their lines, a bucket of lines at a time.
+//! Places the n-grams of one order in their lines, one bucket of lines at a time.
 
 use std::cmp::Reverse;
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::arrivals::{Arrival, Arrivals, Placed};
 use super::format::{Entry, Format, Line, MAX_RANK_BITS, MAX_SLOTS, PADDING, filter_pattern};
+use super::partition::{Partitioned, PendingEntry, Placed};
 use super::spills::SpillWriter;
 use crate::cpu::width::width_of;
 use crate::error::BuildError;
 use crate::file::{Sections, Spool};
-use crate::lm::bins::ordered;
+use crate::lm::bins::sort_key;
 use crate::scratch::Scratch;
 
-/// An n-gram among those of its line.
+/// An n-gram that competes for a slot in its line.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Candidate {
     entry: Entry,
-    merit: f32,
-    /// How many arrived in its line before it.
-    turn: u16,
+    priority: f32,
+    /// The number of n-grams that precede this one in its line, in input order.
+    input_index: u16,
     filter_pattern: u16,
 }
 
@@ -29,57 +29,64 @@ pub(super) fn too_large(length: usize) -> BuildError {
     BuildError::Limit(format!("the {length}-grams do not fit the line layout; build with --lm-layout dash"))
 }
 
-/// The lines of one bucket.
+/// The finished lines of one bucket, with their spilled entries.
 #[derive(Default)]
 struct Filled {
     lines: Vec<Line>,
     /// For each line, the number of its entries that have spilled.
     spilled: Vec<u32>,
     spills: Vec<Entry>,
-    /// Of the entries, in the order in which they arrived.
+    /// The rank of each entry in its line, in input order.
     ranks: Vec<u16>,
 }
 
-/// The table of the n-grams of `length` words, and unless they are the longest, where each has gone.
+/// Builds the table of the n-grams of `length` words. Returns its sections and, except in the top order, where each
+/// n-gram was placed.
 pub(super) fn fill(
     scratch: &Scratch,
     length: usize,
     format: Format,
-    mut arrivals: Arrivals,
+    mut partitioned: Partitioned,
 ) -> Result<(Sections, Option<Placed>), BuildError> {
-    let mut placement = arrivals.placement;
+    let mut placement = partitioned.placement;
     let mut lines = Spool::new(scratch);
     let mut spills = SpillWriter::new(scratch, format);
     let mut spilled = scratch.array(placement.lines as usize)?;
-    for wave in arrivals.waves() {
+    for wave in partitioned.waves() {
         scratch.stop().check()?;
-        let fill_one = |candidates: &mut Vec<Candidate>, bucket| fill_bucket(&format, &arrivals, bucket, candidates);
+        let fill_one = |candidates: &mut Vec<Candidate>, bucket| fill_bucket(&format, &partitioned, bucket, candidates);
         let buckets: Option<Vec<Filled>> = wave.clone().into_par_iter().map_init(Vec::new, fill_one).collect();
         for (bucket, filled) in wave.clone().zip(buckets.ok_or_else(|| too_large(length))?) {
             lines.write(filled.lines.as_flattened());
-            spilled[arrivals.lines_of(bucket)].copy_from_slice(&filled.spilled);
+            spilled[partitioned.lines_of(bucket)].copy_from_slice(&filled.spilled);
             for &entry in &filled.spills {
                 spills.push(entry);
             }
             let highest = filled.ranks.iter().copied().max().unwrap_or(0);
             placement.rank_bits = placement.rank_bits.max(width_of(highest.into()));
-            arrivals.set_ranks(bucket, &filled.ranks);
+            partitioned.set_ranks(bucket, &filled.ranks);
         }
-        arrivals.discard_before(wave.end);
+        partitioned.discard_before(wave.end);
     }
     lines.write(&PADDING);
     let sections = Sections::default()
         .nest(format!("lines.{length}"), format.params(&placement).spool("bytes", lines))
         .nest(format!("spills.{length}"), spills.finish(scratch, &spilled));
-    Ok((sections, arrivals.into_placed(scratch, placement)?))
+    Ok((sections, partitioned.into_placed(scratch, placement)?))
 }
 
-/// `None` if a line has more entries than ranks can tell apart.
-fn fill_bucket(format: &Format, arrivals: &Arrivals, bucket: usize, candidates: &mut Vec<Candidate>) -> Option<Filled> {
-    let lines = arrivals.lines_of(bucket);
-    let line_of = |arrival: &Arrival| arrivals.placement.line(arrival.node.hash) as usize - lines.start;
+/// Fills the lines of one bucket. Returns `None` if a line has too many entries for their ranks to fit in
+/// [`MAX_RANK_BITS`].
+fn fill_bucket(
+    format: &Format,
+    partitioned: &Partitioned,
+    bucket: usize,
+    candidates: &mut Vec<Candidate>,
+) -> Option<Filled> {
+    let lines = partitioned.lines_of(bucket);
+    let line_of = |item: &PendingEntry| partitioned.placement.line(item.node.hash) as usize - lines.start;
     let mut starts = vec![0; lines.len() + 1];
-    arrivals.of_bucket(bucket).for_each(|arrival| starts[line_of(arrival) + 1] += 1);
+    partitioned.bucket_items(bucket).for_each(|item| starts[line_of(item) + 1] += 1);
     if starts.iter().any(|&entries| entries + MAX_SLOTS as usize >= 1 << MAX_RANK_BITS) {
         return None;
     }
@@ -87,18 +94,19 @@ fn fill_bucket(format: &Format, arrivals: &Arrivals, bucket: usize, candidates: 
         starts[line] += starts[line - 1];
     }
 
-    // Where each entry is among the candidates before they are arranged.
-    let mut places = Vec::with_capacity(starts[lines.len()]);
-    let mut turns = vec![0u16; lines.len()];
+    // The index of each entry in `candidates`, before those are reordered.
+    let mut positions = Vec::with_capacity(starts[lines.len()]);
+    let mut line_counts = vec![0u16; lines.len()];
     candidates.resize(starts[lines.len()], Candidate::zeroed());
-    arrivals.of_bucket(bucket).for_each(|arrival| {
-        let Arrival { entry, node } = *arrival;
-        let line = line_of(arrival);
-        let turn = turns[line];
-        turns[line] += 1;
-        let place = starts[line] + usize::from(turn);
-        candidates[place] = Candidate { entry, merit: node.merit, turn, filter_pattern: filter_pattern(node.hash) };
-        places.push(place as u32);
+    partitioned.bucket_items(bucket).for_each(|item| {
+        let PendingEntry { entry, node } = *item;
+        let line = line_of(item);
+        let input_index = line_counts[line];
+        line_counts[line] += 1;
+        let position = starts[line] + usize::from(input_index);
+        candidates[position] =
+            Candidate { entry, priority: node.priority, input_index, filter_pattern: filter_pattern(node.hash) };
+        positions.push(position as u32);
     });
 
     let mut filled = Filled::default();
@@ -106,32 +114,33 @@ fn fill_bucket(format: &Format, arrivals: &Arrivals, bucket: usize, candidates: 
     for pair in starts.windows(2) {
         let candidates = &mut candidates[pair[0]..pair[1]];
         let (line, spilled) = arrange(format, candidates);
-        let (at_home, beyond) = candidates.split_at(candidates.len() - spilled as usize);
-        for (candidate, rank) in at_home.iter().zip(0..).chain(beyond.iter().zip(format.slots as u16..)) {
-            ranks[pair[0] + usize::from(candidate.turn)] = rank;
+        let (in_slots, overflow) = candidates.split_at(candidates.len() - spilled as usize);
+        for (candidate, rank) in in_slots.iter().zip(0..).chain(overflow.iter().zip(format.slots as u16..)) {
+            ranks[pair[0] + usize::from(candidate.input_index)] = rank;
         }
         filled.lines.push(line);
         filled.spilled.push(spilled);
-        filled.spills.extend(beyond.iter().map(|candidate| candidate.entry));
+        filled.spills.extend(overflow.iter().map(|candidate| candidate.entry));
     }
-    filled.ranks = places.iter().map(|&place| ranks[place as usize]).collect();
+    filled.ranks = positions.iter().map(|&position| ranks[position as usize]).collect();
     Some(filled)
 }
 
-/// Gives a line's slots to its most probable entries, and puts those first. Returns the line, and how many have spilled.
+/// Gives a line's slots to its most probable entries with distinct tags, and moves those to the front of `candidates`.
+/// Returns the encoded line and the number of spilled entries.
 fn arrange(format: &Format, candidates: &mut [Candidate]) -> (Line, u32) {
     if candidates.len() > format.slots as usize {
-        candidates.sort_unstable_by_key(|candidate| (Reverse(ordered(candidate.merit)), candidate.turn));
+        candidates.sort_unstable_by_key(|candidate| (Reverse(sort_key(candidate.priority)), candidate.input_index));
     }
-    let mut at_home = 0;
+    let mut in_slots = 0;
     for index in 0..candidates.len() {
         let tag = candidates[index].entry.tag();
-        if at_home < format.slots as usize && candidates[..at_home].iter().all(|other| other.entry.tag() != tag) {
-            candidates.swap(at_home, index);
-            at_home += 1;
+        if in_slots < format.slots as usize && candidates[..in_slots].iter().all(|other| other.entry.tag() != tag) {
+            candidates.swap(in_slots, index);
+            in_slots += 1;
         }
     }
-    let (at_home, spilled) = candidates.split_at(at_home);
+    let (in_slots, spilled) = candidates.split_at(in_slots);
     let filter = spilled.iter().fold(0, |filter, candidate| filter | candidate.filter_pattern);
-    (format.write(at_home.iter().map(|candidate| candidate.entry), filter), spilled.len() as u32)
+    (format.write(in_slots.iter().map(|candidate| candidate.entry), filter), spilled.len() as u32)
 }

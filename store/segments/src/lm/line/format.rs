@@ -1,16 +1,18 @@
-//! The bytes of one line. A line of S slots has, from its first byte on:
+//! The byte layout of one 64-byte line. A line of S slots contains, from its first byte:
 //!
 //! | part    | bits                         | content                                                       |
 //! |---------|------------------------------|---------------------------------------------------------------|
-//! | weights | S × those of a record        | the weights of each slot                                      |
-//! | rests   | S × those of a key, less 16  | the high bits of each key                                     |
+//! | weights | S × record bits              | the weights of each slot                                      |
+//! | rests   | S × (key bits - 16)          | the high bits of each key                                     |
 //! |         | what is left                 | ones                                                          |
 //! | filter  | 16                           | a Bloom filter of the hashes of the entries that have spilled |
 //! | tags    | S × 16                       | the low bits of each key, from the last slot to the first     |
 //!
-//! The tags of a line's entries differ, so one comparison finds the only slot that a key can be in. Empty slots come last,
-//! and their keys are all ones, which is no word. The tags are at the end so that no load crosses into the next line.
-//! An entry's rank is its slot, or S plus its place among those that the line has spilled.
+//! The tags of a line's entries are distinct, so one comparison finds the only slot that can hold a key. Empty slots
+//! come last, and their keys are all ones, which matches no word. The tags are at the end so that no load crosses into
+//! the next line.
+//!
+//! An entry's *rank* is its slot, or S plus its index among the line's spilled entries.
 
 use super::placement::Placement;
 use crate::cpu::width::mask;
@@ -19,21 +21,23 @@ use crate::file::{Rows, RowsView, Sections};
 
 const LINE_BYTES: usize = 64;
 pub(super) type Line = [u8; LINE_BYTES];
-/// With these after the last line, a load at any offset that a byte can hold needs no check.
+/// Zeros that follow the last line, so that a load at any `u8` offset from a line needs no bounds check.
 pub(super) const PADDING: [u8; 256] = [0; 256];
-const REACH: usize = 256 + 8;
-pub(super) type LineRows = Rows<LINE_BYTES, REACH>;
+/// The number of bytes that can be read from the start of any line: an 8-byte load at any `u8` offset.
+const READABLE_BYTES: usize = 256 + 8;
+pub(super) type LineRows = Rows<LINE_BYTES, READABLE_BYTES>;
 const TAG_BITS: u32 = 16;
 const FILTER_BITS: u32 = 16;
-/// The tags and the filter are read as one 32-byte vector.
+/// The maximum number of slots in a line, so that the tags and the filter fit in one 32-byte vector.
 pub(super) const MAX_SLOTS: u32 = 15;
-/// The widest key and weights leave room for these.
+/// The minimum number of slots in a line. This many fit even with the widest keys and weights.
 pub(super) const MIN_SLOTS: u32 = 3;
-/// What a key has of its prefix is all in its tag: a rank, and at least one bit of a line.
+/// The maximum number of prefix address bits in a key. They must fit in the tag, and hold a rank and at least one line
+/// bit.
 pub(super) const MAX_PREFIX_BITS: u32 = TAG_BITS;
 pub(super) const MAX_RANK_BITS: u32 = MAX_PREFIX_BITS - 1;
 
-/// The bits that a spilled entry sets in its line's filter, by the low byte of its hash: three of the sixteen.
+/// The Bloom filter bits, three of sixteen, that a spilled entry sets in its line, indexed by the low byte of its hash.
 static FILTER_PATTERNS: [u16; 256] = {
     let mut patterns = [0; 256];
     let mut filled = 0;
@@ -54,22 +58,22 @@ pub(super) fn filter_pattern(hash: u32) -> u16 {
     FILTER_PATTERNS[usize::from(hash as u8)]
 }
 
-/// A word, and then the low bits of its prefix's address.
+/// The key of an n-gram: its last word in the high bits, and the low bits of its prefix's address below that.
 #[derive(Clone, Copy)]
 pub(super) struct Key {
-    /// The low bits.
+    /// The low 16 bits of the key.
     pub(super) tag: u16,
     pub(super) rest: u32,
 }
 
 impl Key {
     #[inline(always)]
-    pub(super) fn whole(self) -> u64 {
+    pub(super) fn to_u64(self) -> u64 {
         u64::from(self.rest) << TAG_BITS | u64::from(self.tag)
     }
 }
 
-/// A whole key and the code of its weights.
+/// A stored n-gram: its full key and its encoded weights.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct Entry {
@@ -84,23 +88,23 @@ impl Entry {
     }
 }
 
-/// Where a field starts in a line.
+/// The byte and the bit at which a field starts in a line.
 #[derive(Clone, Copy)]
-struct Place {
+struct BitOffset {
     byte: u8,
     bit: u8,
 }
 
-impl Place {
-    fn of(position: u32) -> Self {
+impl BitOffset {
+    fn new(position: u32) -> Self {
         Self { byte: (position / 8) as u8, bit: (position % 8) as u8 }
     }
 }
 
 #[derive(Clone, Copy)]
-struct SlotPlaces {
-    code: Place,
-    rest: Place,
+struct SlotOffsets {
+    code: BitOffset,
+    rest: BitOffset,
 }
 
 /// The widths of an entry's fields, and where they are in a line.
@@ -115,14 +119,15 @@ pub(super) struct Format {
     rest_mask: u32,
     filter_byte: u8,
     tag_limit: TagLimit,
-    /// The low bits of a word, which are in the tag.
+    /// The number of low bits of the word id that are in the tag.
     tagged_word_bits: u32,
-    /// Of each slot, and of the one after the last, where a search ends that finds no tag.
-    places: [SlotPlaces; MAX_SLOTS as usize + 1],
+    /// The field offsets of each slot, and of one past the last slot, which a search reads when no tag matches.
+    offsets: [SlotOffsets; MAX_SLOTS as usize + 1],
 }
 
 impl Format {
-    /// `None` if a line cannot hold so many such entries.
+    /// Computes the format for the given field widths. Returns `None` if a width or `slots` is out of range, or the
+    /// slots do not fit in a line.
     pub(super) fn new(word_bits: u32, prefix_bits: u32, code_bits: u32, slots: u32) -> Option<Self> {
         let has_key = word_bits < 32 && prefix_bits <= MAX_PREFIX_BITS;
         if !has_key || !(MIN_SLOTS..=MAX_SLOTS).contains(&slots) {
@@ -130,9 +135,9 @@ impl Format {
         }
         let rest_bits = (word_bits + prefix_bits).saturating_sub(TAG_BITS);
         let used_bits = slots * (code_bits + rest_bits + TAG_BITS) + FILTER_BITS;
-        let places_of = |slot: u32| SlotPlaces {
-            code: Place::of(slot * code_bits),
-            rest: Place::of(slots * code_bits + slot * rest_bits),
+        let slot_offsets = |slot: u32| SlotOffsets {
+            code: BitOffset::new(slot * code_bits),
+            rest: BitOffset::new(slots * code_bits + slot * rest_bits),
         };
         (used_bits <= 8 * LINE_BYTES as u32).then(|| Self {
             word_bits,
@@ -142,10 +147,10 @@ impl Format {
             rest_bits,
             prefix_mask: mask(prefix_bits) as u32,
             rest_mask: mask(rest_bits) as u32,
-            filter_byte: Self::tag_place(slots).byte,
+            filter_byte: Self::tag_offset(slots).byte,
             tag_limit: TagLimit::new(slots),
             tagged_word_bits: TAG_BITS - prefix_bits,
-            places: std::array::from_fn(|slot| places_of(slot as u32)),
+            offsets: std::array::from_fn(|slot| slot_offsets(slot as u32)),
         })
     }
 
@@ -159,25 +164,26 @@ impl Format {
         Key { tag: tag as u16, rest: word >> self.tagged_word_bits }
     }
 
+    /// Returns whether `slot`, a result of [`LineView::find_slot`], is a real slot, which means that a tag matched.
     #[inline(always)]
     pub(super) fn is_slot(&self, slot: u32) -> bool {
         slot != self.slots
     }
 
-    /// Whether what [`LineView::rest`] gave is the rest of a key.
+    /// Returns whether `stored`, a result of [`LineView::rest`], matches `rest`, the high bits of a key.
     #[inline(always)]
-    pub(super) fn is_rest(&self, stored: u32, rest: u32) -> bool {
+    pub(super) fn rest_matches(&self, stored: u32, rest: u32) -> bool {
         stored & self.rest_mask == rest
     }
 
-    /// The word and the low bits of the prefix's address.
+    /// Splits a key into its word id and the low bits of its prefix's address.
     pub(super) fn split(&self, key: u64) -> (u32, u32) {
         ((key >> self.prefix_bits) as u32, key as u32 & self.prefix_mask)
     }
 
-    /// The filter is where the tag of one more slot would be.
-    fn tag_place(slot: u32) -> Place {
-        Place::of(8 * LINE_BYTES as u32 - TAG_BITS * (slot + 1))
+    /// Returns the offset of a slot's tag. The filter is stored where the tag of one more slot would be.
+    fn tag_offset(slot: u32) -> BitOffset {
+        BitOffset::new(8 * LINE_BYTES as u32 - TAG_BITS * (slot + 1))
     }
 
     pub(super) fn params(&self, placement: &Placement) -> Sections {
@@ -187,30 +193,31 @@ impl Format {
         )
     }
 
-    /// A line with these entries in its first slots.
+    /// Encodes a line that has `entries` in its first slots.
     pub(super) fn write(&self, entries: impl Iterator<Item = Entry>, filter: u16) -> Line {
-        // There is room to spare, so that any field can be written as a whole word.
+        // The buffer has 8 spare bytes, so that any field can be written as a whole `u64`.
         let mut bytes = [u8::MAX; LINE_BYTES + 8];
-        let mut put = |place: Place, width: u32, value: u64| {
+        let mut put = |offset: BitOffset, width: u32, value: u64| {
             let zeros = !value & u64::MAX.unbounded_shr(64 - width);
-            let target = &mut bytes[usize::from(place.byte)..][..8];
-            let word = bytemuck::pod_read_unaligned::<u64>(target) & !(zeros << place.bit);
+            let target = &mut bytes[usize::from(offset.byte)..][..8];
+            let word = bytemuck::pod_read_unaligned::<u64>(target) & !(zeros << offset.bit);
             target.copy_from_slice(&word.to_le_bytes());
         };
-        for ((entry, places), slot) in entries.zip(&self.places).zip(0..) {
-            put(places.code, self.code_bits, entry.code);
-            put(places.rest, self.rest_bits, entry.key >> TAG_BITS);
-            put(Self::tag_place(slot), TAG_BITS, entry.tag().into());
+        for ((entry, offsets), slot) in entries.zip(&self.offsets).zip(0..) {
+            put(offsets.code, self.code_bits, entry.code);
+            put(offsets.rest, self.rest_bits, entry.key >> TAG_BITS);
+            put(Self::tag_offset(slot), TAG_BITS, entry.tag().into());
         }
-        put(Self::tag_place(self.slots), FILTER_BITS, filter.into());
+        put(Self::tag_offset(self.slots), FILTER_BITS, filter.into());
         std::array::from_fn(|index| bytes[index])
     }
 }
 
-/// The lines of a table, with what each search needs of their format. A loop keeps this in registers.
+/// A view of a table's lines, with a copy of the format fields that every search needs, so that loops keep them in
+/// registers.
 #[derive(Clone, Copy)]
 pub(super) struct LinesView<'a> {
-    rows: RowsView<'a, LINE_BYTES, REACH>,
+    rows: RowsView<'a, LINE_BYTES, READABLE_BYTES>,
     format: &'a Format,
     tag_limit: TagLimit,
     filter_byte: u8,
@@ -227,9 +234,11 @@ impl<'a> LinesView<'a> {
         self.rows.prefetch(line);
     }
 
+    /// Returns the line with the given index.
+    ///
     /// # Panics
     ///
-    /// If the table has no such line. No hash is scaled to one.
+    /// If the index is out of range, which never happens for an index computed from a hash.
     #[inline(always)]
     pub(super) fn get(self, line: u32) -> LineView<'a> {
         let Self { rows, format, tag_limit, filter_byte } = self;
@@ -240,18 +249,18 @@ impl<'a> LinesView<'a> {
 /// One line of a table.
 #[derive(Clone, Copy)]
 pub(super) struct LineView<'a> {
-    bytes: &'a [u8; REACH],
+    bytes: &'a [u8; READABLE_BYTES],
     format: &'a Format,
     tag_limit: TagLimit,
     filter_byte: u8,
 }
 
 impl LineView<'_> {
-    /// At least 57 bits, and 64 if the place starts a byte.
+    /// Reads the bits that start at `offset`. At least 57 are valid, and all 64 if the offset is byte-aligned.
     #[inline(always)]
-    fn bits_from(self, place: &Place) -> u64 {
-        let byte = usize::from(place.byte);
-        bytemuck::pod_read_unaligned::<u64>(&self.bytes[byte..byte + 8]).wrapping_shr(place.bit.into())
+    fn bits_from(self, offset: &BitOffset) -> u64 {
+        let byte = usize::from(offset.byte);
+        bytemuck::pod_read_unaligned::<u64>(&self.bytes[byte..byte + 8]).wrapping_shr(offset.bit.into())
     }
 
     #[inline(always)]
@@ -260,29 +269,29 @@ impl LineView<'_> {
     }
 
     #[inline(always)]
-    fn places(&self, slot: u32) -> &SlotPlaces {
-        &self.format.places[slot as usize % self.format.places.len()]
+    fn offsets(&self, slot: u32) -> &SlotOffsets {
+        &self.format.offsets[slot as usize % self.format.offsets.len()]
     }
 
-    /// The rest of a slot's key, with other bits above it.
+    /// Returns the high bits of a slot's key, unmasked: unrelated bits lie above them.
     #[inline(always)]
     pub(super) fn rest(self, slot: u32) -> u32 {
-        self.bits_from(&self.places(slot).rest) as u32
+        self.bits_from(&self.offsets(slot).rest) as u32
     }
 
-    /// The code of a slot's weights, with other bits above it.
+    /// Returns the encoded weights of a slot, unmasked: unrelated bits lie above them.
     #[inline(always)]
     pub(super) fn code(self, slot: u32) -> u64 {
-        self.bits_from(&self.places(slot).code)
+        self.bits_from(&self.offsets(slot).code)
     }
 
-    /// The only slot that a key with this tag can be in, or the one after the last.
+    /// Returns the slot that has `tag`, or the number of slots if none does.
     #[inline(always)]
-    pub(super) fn slot_of(self, cpu: impl Cpu, tag: u16) -> u32 {
+    pub(super) fn find_slot(self, cpu: impl Cpu, tag: u16) -> u32 {
         cpu.tag_from_end(&self.bytes.as_chunks().0[1], tag, self.tag_limit)
     }
 
-    /// False if no n-gram with this hash has spilled from the line.
+    /// Tests the line's Bloom filter. `false` means that no n-gram with this hash has spilled from the line.
     #[inline(always)]
     pub(super) fn may_have_spilled(self, hash: u32) -> bool {
         filter_pattern(hash) & !self.u16(self.filter_byte) == 0
@@ -292,11 +301,11 @@ impl LineView<'_> {
         self.u16(self.filter_byte) != 0
     }
 
-    /// `None` for an empty slot.
+    /// Returns the entry in `slot`, or `None` if the slot is empty.
     #[inline]
     pub(super) fn entry(self, slot: u32) -> Option<Entry> {
-        let key =
-            Key { tag: self.u16(Format::tag_place(slot).byte), rest: self.rest(slot) & self.format.rest_mask }.whole();
+        let key = Key { tag: self.u16(Format::tag_offset(slot).byte), rest: self.rest(slot) & self.format.rest_mask }
+            .to_u64();
         (key < mask(self.format.key_bits())).then(|| Entry { key, code: self.code(slot) })
     }
 }

@@ -1,60 +1,60 @@
-//! Lists the n-grams that fit a pattern. Nothing leads from a history to its successors, so a listing either tries each
-//! word, or reads a whole table and follows each entry back to its first word.
+//! Lists the n-grams that match a pattern. The layout has no index from a history to its successors, so a listing
+//! either tries every word, or scans a whole table and traces each entry back to its first word.
 
 use std::io;
 
 use super::format::Entry;
-use super::placement::Mixed;
+use super::placement::WordHash;
 use super::table::Table;
 use super::{Lines, Prefix};
 use crate::cpu::{Cpu, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The entries that are followed back together, so that their cache misses overlap.
-const TRAILS: usize = 256;
+/// The number of entries that are traced back together, so that their cache misses overlap.
+const TRACE_BATCH_LEN: usize = 256;
 
-/// An entry on its way back to its first word.
+/// An entry whose words are being recovered by following its prefixes back to the first word.
 #[derive(Clone, Copy)]
-struct Trail {
-    /// Where the prefix that it has reached is.
+struct Trace {
+    /// The line of the prefix that the trace has reached.
     line: u32,
     rank: u32,
-    /// Its row among the words.
+    /// The row of [`Scan::words`] that receives this entry's words.
     row: usize,
     code: u64,
 }
 
-/// A scan of the table of the n-grams that are as long as a pattern.
+/// A full scan of the table whose order is the length of the pattern.
 struct Scan<'a> {
     model: &'a Lines,
     pattern: &'a [Option<u32>],
-    trails: Vec<Trail>,
-    /// A row for each trail, filled from its end.
+    traces: Vec<Trace>,
+    /// One row of word ids for each trace, filled from the last word to the first.
     words: Vec<u32>,
 }
 
-/// A backoff as it is listed.
-fn listed(weights: Weights) -> Weights {
+/// Converts stored weights for a listing: the NaN backoff of an n-gram that is not a state becomes 0.
+fn to_listed_weights(weights: Weights) -> Weights {
     Weights { backoff: if weights.backoff.is_nan() { 0.0 } else { weights.backoff }, ..weights }
 }
 
 impl Lines {
-    /// Visits the n-grams that fit `pattern`, which is not empty, blanks included.
+    /// Visits the n-grams, including blanks, that match the non-empty `pattern`.
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
-        let free: Vec<usize> = (0..pattern.len()).filter(|&place| pattern[place].is_none()).collect();
+        let free: Vec<usize> = (0..pattern.len()).filter(|&position| pattern[position].is_none()).collect();
         let mut gram: Vec<u32> = pattern.iter().map(|word| word.unwrap_or(0)).collect();
         let mut try_gram = |gram: &[u32]| match dispatch!(cpu => self.weights_of(cpu, gram)) {
-            Some(weights) => visit(gram, listed(weights)),
+            Some(weights) => visit(gram, to_listed_weights(weights)),
             None => Ok(()),
         };
         match free[..] {
             [] => try_gram(&gram),
-            [place] => (0..self.unigrams.len).try_for_each(|word| {
-                gram[place] = word;
+            [position] => (0..self.unigrams.len).try_for_each(|word| {
+                gram[position] = word;
                 try_gram(&gram)
             }),
-            _ => Scan { model: self, pattern, trails: Vec::new(), words: Vec::new() }.run(visit),
+            _ => Scan { model: self, pattern, traces: Vec::new(), words: Vec::new() }.run(visit),
         }
     }
 
@@ -63,7 +63,7 @@ impl Lines {
         let mut prefix = self.word_as_prefix(gram[0]);
         let mut weights = self.unigram(gram[0]);
         for (table, &word) in self.tables.iter().zip(&gram[1..]) {
-            let hash = table.placement.hash(prefix.hash, Mixed::of(word));
+            let hash = table.placement.hash(prefix.hash, WordHash::new(word));
             let line = table.placement.line(hash);
             let (rank, code) = table.find(cpu, line, hash, table.format.key(word, prefix.address))?;
             prefix = Prefix { hash, address: table.placement.address(line, rank) };
@@ -86,69 +86,71 @@ impl Scan<'_> {
         let table = &self.model.tables[self.pattern.len() - 2];
         for number in 0..table.placement.lines {
             let line = table.lines().get(number);
-            let at_home = (0..table.format.slots).map_while(|slot| line.entry(slot));
+            let in_slots = (0..table.format.slots).map_while(|slot| line.entry(slot));
             let spilled = line.has_spilled().then(|| table.spills.entries(number)).into_iter().flatten();
-            for entry in at_home.chain(spilled) {
-                self.start_trail(number, entry);
+            for entry in in_slots.chain(spilled) {
+                self.start_trace(number, entry);
             }
-            if self.trails.len() >= TRAILS {
-                self.follow_trails(visit)?;
+            if self.traces.len() >= TRACE_BATCH_LEN {
+                self.finish_traces(visit)?;
             }
         }
-        self.follow_trails(visit)
+        self.finish_traces(visit)
     }
 
-    fn start_trail(&mut self, line: u32, entry: Entry) {
+    fn start_trace(&mut self, line: u32, entry: Entry) {
         let length = self.pattern.len();
-        let trail = Trail { line, rank: 0, row: self.trails.len(), code: entry.code };
-        self.words.resize(self.words.len().max((trail.row + 1) * length), 0);
-        let trail = self.step_back(trail, length - 1, entry.key);
-        self.trails.extend(trail);
+        let trace = Trace { line, rank: 0, row: self.traces.len(), code: entry.code };
+        self.words.resize(self.words.len().max((trace.row + 1) * length), 0);
+        let trace = self.step_back(trace, length - 1, entry.key);
+        self.traces.extend(trace);
     }
 
-    /// Notes the word at `place` in a trail's row. False if it does not fit the pattern, or is damaged.
-    fn take_word(&mut self, trail: &Trail, place: usize, word: u32) -> bool {
-        self.words[trail.row * self.pattern.len() + place] = word;
-        self.pattern[place].is_none_or(|wanted| wanted == word) && word < self.model.unigrams.len
+    /// Records `word` at `position` in the trace's row. Returns `false` if it does not match the pattern or is out of
+    /// range.
+    fn record_word(&mut self, trace: &Trace, position: usize, word: u32) -> bool {
+        self.words[trace.row * self.pattern.len() + position] = word;
+        self.pattern[position].is_none_or(|wanted| wanted == word) && word < self.model.unigrams.len
     }
 
-    /// From the entry with `key`, which ends in the word at `place`, to its prefix.
-    fn step_back(&mut self, trail: Trail, place: usize, key: u64) -> Option<Trail> {
+    /// Records the word in `key` at `position`, and moves the trace to that entry's prefix. Returns `None` if the word
+    /// is rejected.
+    fn step_back(&mut self, trace: Trace, position: usize, key: u64) -> Option<Trace> {
         let model = self.model;
-        let table = &model.tables[place - 1];
+        let table = &model.tables[position - 1];
         let (word, address) = table.format.split(key);
-        if !self.take_word(&trail, place, word) {
+        if !self.record_word(&trace, position, word) {
             return None;
         }
-        let below = place.checked_sub(2).map(|index| &model.tables[index]);
-        let placement = below.map_or(model.places.placement(), |below| below.placement);
-        let (line, rank) = table.placement.prefix_of(&placement, trail.line, word, address, table.format.prefix_bits);
+        let below = position.checked_sub(2).map(|index| &model.tables[index]);
+        let placement = below.map_or(model.unigram_placement.placement(), |below| below.placement);
+        let (line, rank) = table.placement.prefix_of(&placement, trace.line, word, address, table.format.prefix_bits);
         if let Some(below) = below {
             below.prefetch(line);
         }
-        Some(Trail { line, rank, ..trail })
+        Some(Trace { line, rank, ..trace })
     }
 
-    fn follow_trails(&mut self, visit: &mut Visitor) -> io::Result<()> {
+    fn finish_traces(&mut self, visit: &mut Visitor) -> io::Result<()> {
         let model = self.model;
         let length = self.pattern.len();
-        let mut trails = std::mem::take(&mut self.trails);
-        for place in (1..length - 1).rev() {
-            trails.retain_mut(|trail| {
-                let entry = entry_at(&model.tables[place - 1], trail.line, trail.rank);
-                let earlier = entry.and_then(|entry| self.step_back(*trail, place, entry.key));
-                *trail = earlier.unwrap_or(*trail);
+        let mut traces = std::mem::take(&mut self.traces);
+        for position in (1..length - 1).rev() {
+            traces.retain_mut(|trace| {
+                let entry = entry_at(&model.tables[position - 1], trace.line, trace.rank);
+                let earlier = entry.and_then(|entry| self.step_back(*trace, position, entry.key));
+                *trace = earlier.unwrap_or(*trace);
                 earlier.is_some()
             });
         }
-        for trail in trails.drain(..) {
-            let fits = self.take_word(&trail, 0, model.places.word_in(trail.line));
+        for trace in traces.drain(..) {
+            let fits = self.record_word(&trace, 0, model.unigram_placement.word_in(trace.line));
             if fits {
-                let weights = model.tables[length - 2].decoder.weights(trail.code);
-                visit(&self.words[trail.row * length..][..length], listed(weights))?;
+                let weights = model.tables[length - 2].decoder.weights(trace.code);
+                visit(&self.words[trace.row * length..][..length], to_listed_weights(weights))?;
             }
         }
-        self.trails = trails;
+        self.traces = traces;
         Ok(())
     }
 }

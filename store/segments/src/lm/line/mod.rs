@@ -8,14 +8,14 @@
 //! | `spills.N`         | [`spills`]: the entries that their lines have no room for                    |
 //! | `weights.N`        | the codebooks of [`super::records`]                                          |
 //!
-//! An n-gram's line follows from its words alone ([`placement`]), so the loads of all orders and of neighbouring tokens
-//! overlap. Its key is exact, and names its prefix by the place where that was found.
+//! An n-gram's line is computed from its words alone ([`placement`]), so the loads of all orders and of neighbouring
+//! tokens overlap. Its key is exact, and identifies its prefix by the address at which the prefix is stored.
 //!
-//! The backoff is NaN where an n-gram is no state: it has no successors, and its backoff is 0.
-//! Cell `n` of a state holds the hash and the address of the last `n + 1` words. Its memo is their backoff, or 0 if the
-//! cell is not live.
+//! The stored backoff is NaN if an n-gram is not a state, that is, if it has no successors and its backoff is 0.
+//!
+//! Cell `n` of a state holds the hash and the address of the last `n + 1` words. Its cached value is their backoff, or
+//! 0 if the cell is not live.
 
-mod arrivals;
 mod batch;
 mod build;
 mod decoder;
@@ -23,6 +23,7 @@ mod distribution;
 mod filling;
 mod format;
 mod list;
+mod partition;
 mod placement;
 mod search;
 mod spills;
@@ -32,7 +33,7 @@ mod table;
 use std::io;
 
 pub(super) use build::build;
-use placement::WordPlaces;
+use placement::UnigramPlacement;
 use table::Table;
 
 use super::layout::{Layout, Unigrams, Visitor};
@@ -43,27 +44,31 @@ use crate::file::{Rows, Scope};
 use crate::plain::grams::Weights;
 use crate::scoring::Score;
 
-/// The tokens that the buffers of a batch hold. Clearing the long ones would show in the time of one sentence.
-const SHORT_CHUNK: usize = 64;
-const LONG_CHUNK: usize = 1024;
+/// The buffer length, in tokens, for a short batch. Clearing long buffers would measurably slow down a single sentence.
+const SHORT_CHUNK_LEN: usize = 64;
+/// The buffer length, in tokens, for a batch that does not fit in the short buffers.
+const LONG_CHUNK_LEN: usize = 1024;
 
-/// The halves of a cell's key.
+/// The index in [`Cell::halves`] of the history's address.
 const ADDRESS: usize = 0;
+/// The index in [`Cell::halves`] of the history's hash.
 const HASH: usize = 1;
 
+/// A model in the `line` layout.
 pub(super) struct Lines {
     unigrams: Unigrams,
-    /// Both weights of a word side by side, which saves a miss.
+    /// The probability and the backoff of each word, stored together to save a cache miss.
     weights: Rows<8>,
-    places: WordPlaces,
-    /// From the bigrams on.
+    unigram_placement: UnigramPlacement,
+    /// The table of each order, starting with the bigrams.
     tables: Vec<Table>,
-    /// An n-gram is only there if the one without its first word is listed, so a search may end at its first miss.
+    /// Whether the suffix of every stored n-gram is listed. If so, a search can stop at the first order that has no
+    /// match.
     is_closed: bool,
     step: Routine<Self, History, Score>,
 }
 
-/// An n-gram as a history.
+/// The hash and the address of an n-gram, from which the line and the key of each of its extensions are computed.
 #[derive(Clone, Copy)]
 struct Prefix {
     hash: u32,
@@ -72,14 +77,14 @@ struct Prefix {
 
 impl Prefix {
     #[inline(always)]
-    fn of(cell: &Cell) -> Self {
+    fn from_cell(cell: &Cell) -> Self {
         Self { hash: cell.halves[HASH], address: cell.halves[ADDRESS] }
     }
 }
 
 #[inline(always)]
 fn backoff_of(cell: &Cell) -> f32 {
-    f32::from_bits(cell.memo)
+    f32::from_bits(cell.cached)
 }
 
 impl Lines {
@@ -89,7 +94,7 @@ impl Lines {
         root.nested("model").ensure(weights.len() == unigrams.len as usize + 1)?;
         Ok(Self {
             weights,
-            places: WordPlaces::new(unigrams.len),
+            unigram_placement: UnigramPlacement::new(unigrams.len),
             tables: (2..=order).map(|length| Table::open(root, length, order)).collect::<Result<_, _>>()?,
             is_closed: is_closed == 1,
             step: step::routine_for(order - 1),
@@ -97,7 +102,8 @@ impl Lines {
         })
     }
 
-    /// [`Layout::advance`], which needs no [`Cpu`] here.
+    /// Scores `word` and appends it to `state`, like [`Layout::advance`], using the routine chosen for this CPU when
+    /// the model was opened.
     #[inline(always)]
     pub(super) fn step(&self, state: &mut History, word: u32) -> Score {
         self.step.call(self, state, word)
@@ -108,7 +114,8 @@ impl Lines {
         self.weights.view().prefetch(word);
     }
 
-    /// The id after the last is no state, so that a batch may start from it.
+    /// Returns the weights of a word. The id after the last word is valid and is not a state, so a batch can use it for
+    /// an empty history.
     #[inline(always)]
     fn unigram(&self, word: u32) -> Weights {
         bytemuck::cast(*self.weights.view().get(word).expect("the model has the word"))
@@ -116,7 +123,7 @@ impl Lines {
 
     #[inline(always)]
     fn word_as_prefix(&self, word: u32) -> Prefix {
-        Prefix { hash: self.places.hash(word), address: self.places.address(word) }
+        Prefix { hash: self.unigram_placement.hash(word), address: self.unigram_placement.address(word) }
     }
 }
 
@@ -137,19 +144,19 @@ impl Layout for Lines {
 
     #[inline(always)]
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]) {
-        if tokens.len() < SHORT_CHUNK {
-            batch::score::<SHORT_CHUNK>(cpu, self, tokens, scores)
+        if tokens.len() < SHORT_CHUNK_LEN {
+            batch::score::<SHORT_CHUNK_LEN>(cpu, self, tokens, scores)
         } else {
-            batch::score::<LONG_CHUNK>(cpu, self, tokens, scores)
+            batch::score::<LONG_CHUNK_LEN>(cpu, self, tokens, scores)
         }
     }
 
     #[inline(always)]
     fn score_candidates(&self, cpu: impl Cpu, state: &History, words: &[u32], scores: &mut [Score]) {
-        if words.len() <= SHORT_CHUNK {
-            batch::score_candidates::<SHORT_CHUNK>(cpu, self, state, words, scores)
+        if words.len() <= SHORT_CHUNK_LEN {
+            batch::score_candidates::<SHORT_CHUNK_LEN>(cpu, self, state, words, scores)
         } else {
-            batch::score_candidates::<LONG_CHUNK>(cpu, self, state, words, scores)
+            batch::score_candidates::<LONG_CHUNK_LEN>(cpu, self, state, words, scores)
         }
     }
 

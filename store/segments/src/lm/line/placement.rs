@@ -1,41 +1,43 @@
-//! Which line an n-gram is in, and how its key names its prefix. Segments depend on these exact functions.
+//! Computes which line holds an n-gram, and how its key identifies its prefix. The segment format depends on these
+//! exact functions.
 //!
-//! An n-gram has a 32-bit *hash*: that of its prefix plus a *shift* for its last word. Its line is the hash scaled to the
-//! table. Its *address* is its line and then its rank in that line. Its *key* is its last word and then the low bits of
-//! its prefix's address.
+//! An n-gram has a 32-bit *hash*: that of its prefix plus a *shift* for its last word. Its line is the hash scaled to
+//! the table. Its *address* is its line and then its rank in that line. Its *key* is its last word and then the low
+//! bits of its prefix's address.
 //!
-//! A line and a word give a short range of hashes for the prefix, and so a few neighbouring lines of the table below.
-//! The key has enough bits to tell those apart, which makes it exact. Where a table is no smaller than the one below,
-//! that is one bit beside the rank.
+//! A line and a word determine a short range of hashes for the prefix, and so a few adjacent lines of the table one
+//! order below. The key has enough bits to distinguish those lines, which makes it exact. If a table is no smaller than
+//! the one below, that takes one bit in addition to the rank.
 //!
-//! The hash is finer than a line, so the entries of one line part ways in a larger table. If the line alone were
-//! shifted they would stay together, and the tables of a small alphabet would fill more unevenly with each order.
+//! The hash is finer than a line, so the entries of one line separate in a larger table. If only the line were shifted
+//! they would stay together, and the tables of a small alphabet would fill more unevenly with each order.
 
 use crate::cpu::hashing::extend;
 use crate::cpu::width::{mask, width_of};
 
-const HASHES: u64 = 1 << 32;
+const HASH_COUNT: u64 = 1 << 32;
 
-/// A word, mixed once for all orders.
+/// The hash of a word id, computed once and reused for all orders.
 #[derive(Clone, Copy)]
-pub(super) struct Mixed(u32);
+pub(super) struct WordHash(u32);
 
-impl Mixed {
+impl WordHash {
     #[inline(always)]
-    pub(super) fn of(word: u32) -> Self {
+    pub(super) fn new(word: u32) -> Self {
         let product = word.wrapping_mul(0x85EB_CA6B);
         Self(product ^ product >> 15)
     }
 }
 
-/// Where the unigrams are. They count as a table of a power of two lines, each with one entry.
+/// The placement of the unigrams. They are treated as a table with a power-of-two number of lines, and at most one word
+/// in each.
 #[derive(Clone, Copy)]
-pub(super) struct WordPlaces {
+pub(super) struct UnigramPlacement {
     line_bits: u32,
 }
 
-impl WordPlaces {
-    /// Spreads the frequent words, whose ids are neighbours.
+impl UnigramPlacement {
+    /// The multiplier that spreads out the frequent words, whose ids are adjacent.
     const SCRAMBLE: u32 = 0x9E37_79B1;
     const UNSCRAMBLE: u32 = 0x0E8B_2F51;
 
@@ -48,7 +50,7 @@ impl WordPlaces {
         Placement { lines: 1 << self.line_bits, rank_bits: 0, multiplier: 0 }
     }
 
-    /// Its low bits are the word's line.
+    /// Returns the address of a unigram. Its low bits are the word's line.
     #[inline(always)]
     pub(super) fn address(self, word: u32) -> u32 {
         word.wrapping_mul(Self::SCRAMBLE)
@@ -64,13 +66,13 @@ impl WordPlaces {
     }
 }
 
-/// Where the n-grams of one order are.
+/// The parameters that map the n-grams of one order to lines and addresses.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
     pub(super) lines: u32,
-    /// Enough for the fullest line.
+    /// The number of bits in a rank, which is enough for the fullest line.
     pub(super) rank_bits: u32,
-    /// Makes a word's shift in this order.
+    /// The factor that turns a word's hash into its shift in this order.
     pub(super) multiplier: u32,
 }
 
@@ -80,12 +82,12 @@ impl Placement {
     }
 
     #[inline(always)]
-    fn shift(&self, word: Mixed) -> u32 {
+    fn shift(&self, word: WordHash) -> u32 {
         word.0.wrapping_mul(self.multiplier)
     }
 
     #[inline(always)]
-    pub(super) fn hash(&self, prefix_hash: u32, word: Mixed) -> u32 {
+    pub(super) fn hash(&self, prefix_hash: u32, word: WordHash) -> u32 {
         prefix_hash.wrapping_add(self.shift(word))
     }
 
@@ -94,31 +96,32 @@ impl Placement {
         ((u64::from(hash) * u64::from(self.lines)) >> 32) as u32
     }
 
-    /// The low 32 bits of an address, which are all that a key may take.
+    /// Returns the low 32 bits of the address of the entry at `rank` in `line`. A key never uses more.
     #[inline(always)]
     pub(super) fn address(&self, line: u32, rank: u32) -> u32 {
         line << self.rank_bits | rank
     }
 
-    /// How many low bits of a prefix's address tell apart all prefixes that one word takes to one line of this table.
+    /// Returns how many low address bits a key needs to distinguish all prefixes that one word maps to one line of this
+    /// table.
     pub(super) fn prefix_bits(&self, below: &Placement) -> u32 {
         let lines_below = u64::from(below.lines);
-        let hashes_in_line = HASHES.div_ceil(self.lines.into());
-        let neighbours = ((hashes_in_line - 1) * lines_below).div_ceil(HASHES) + 1;
-        let tells_apart = |bits: &u32| {
+        let hashes_in_line = HASH_COUNT.div_ceil(self.lines.into());
+        let neighbours = ((hashes_in_line - 1) * lines_below).div_ceil(HASH_COUNT) + 1;
+        let is_enough = |bits: &u32| {
             let values = 1 << bits;
             // The last line is a neighbour of the first.
             let wraps_cleanly = !(1..neighbours).contains(&(lines_below % values));
             values >= lines_below || (values >= neighbours && wraps_cleanly)
         };
-        (0..32).find(tells_apart).unwrap_or(32) + below.rank_bits
+        (0..32).find(is_enough).unwrap_or(32) + below.rank_bits
     }
 
-    /// The line and the rank, in the table `below`, of the prefix of an entry in `line`. `address` has the `bits` low bits
-    /// of the prefix's address.
+    /// Returns the line and the rank, in the table `below`, of the prefix of an entry in `line`. `address` holds the
+    /// lowest `bits` bits of the prefix's address.
     pub(super) fn prefix_of(&self, below: &Placement, line: u32, word: u32, address: u32, bits: u32) -> (u32, u32) {
         let first_hash = (u64::from(line) << 32).div_ceil(self.lines.into()) as u32;
-        let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(Mixed::of(word)))));
+        let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(WordHash::new(word)))));
         let low_bits = u64::from(address >> below.rank_bits);
         let ahead = low_bits.wrapping_sub(first) & mask(bits.saturating_sub(below.rank_bits));
         let line = if first + ahead < below.lines.into() { first + ahead } else { low_bits };
@@ -133,7 +136,7 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    /// If the prefix can be told from the line and the key, no two n-grams share both.
+    /// Keys are exact: if the prefix can be recovered from the line and the key, no two n-grams share both.
     #[test]
     fn a_line_and_a_key_give_the_prefix_back_at_any_size_of_the_tables() {
         seeded(3000, |rng| {
@@ -151,7 +154,7 @@ mod tests {
                 let hash = if rng.random() { near_zero } else { rng.random() };
                 let rank = rng.random::<u32>() & mask(below.rank_bits) as u32;
                 let address = below.address(below.line(hash), rank) & mask(bits) as u32;
-                let line = above.line(above.hash(hash, Mixed::of(word)));
+                let line = above.line(above.hash(hash, WordHash::new(word)));
                 assert_eq!(above.prefix_of(&below, line, word, address, bits), (below.line(hash), rank));
             }
         });
@@ -160,9 +163,9 @@ mod tests {
     #[test]
     fn each_word_has_a_line_of_its_own() {
         for words in [1, 2, 3, 255, 256, 257, 70_000] {
-            let places = WordPlaces::new(words);
+            let unigrams = UnigramPlacement::new(words);
             for word in 0..words {
-                assert_eq!(places.word_in(places.placement().line(places.hash(word))), word);
+                assert_eq!(unigrams.word_in(unigrams.placement().line(unigrams.hash(word))), word);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The entries of one order that their lines have no room for, which are the least probable.
+//! The overflow area of one order: the entries that do not fit in their lines, which are the least probable ones.
 //!
 //! `starts` ([`EliasFano`]): where the entries of each line start, then the end. `entries`: a key and a code each.
 
@@ -12,7 +12,7 @@ use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
 use crate::succinct::bits::{BitWriter, EliasFano};
 
-/// Takes the spilled entries of one line after the other.
+/// Writes the spilled entries of one table, in line order.
 pub(super) struct SpillWriter {
     format: Format,
     entries: BitWriter,
@@ -28,20 +28,21 @@ impl SpillWriter {
         self.entries.push(entry.code, self.format.code_bits);
     }
 
-    /// `counts` has the number of entries of each line.
+    /// Returns the finished sections. `counts` holds the number of spilled entries of each line.
     pub(super) fn finish(self, scratch: &Scratch, counts: &[u32]) -> Sections {
         let starts = crate::succinct::bits::prefix_sums(counts.iter().map(|&count| count.into()));
         Sections::default().nest("starts", EliasFano::build(scratch, starts)).spool("entries", self.entries.finish())
     }
 }
 
+/// The entries of one table that did not fit in their lines.
 pub(super) struct Spills {
     starts: EliasFano,
     entries: Section,
     key_bits: u32,
     code_bits: u32,
     first_rank: u32,
-    /// Bounds the loops over a damaged line.
+    /// The maximum number of spilled entries to read for one line, which bounds loops over damaged data.
     max_in_line: u64,
 }
 
@@ -57,9 +58,9 @@ impl Spills {
         })
     }
 
-    /// The indexes of a line's entries.
+    /// Returns the index range of a line's spilled entries.
     #[inline(always)]
-    fn of_line(&self, cpu: impl Cpu, line: u32) -> Range<u64> {
+    fn line_range(&self, cpu: impl Cpu, line: u32) -> Range<u64> {
         let Range { start, end } = self.starts.span(cpu, line.into());
         start..end.min(start.saturating_add(self.max_in_line))
     }
@@ -79,7 +80,7 @@ impl Spills {
         self.entries.wide_bits(self.position(index).wrapping_add(self.key_bits.into()), self.code_bits)
     }
 
-    /// Starts loading where a line's entries are, and the place where they are likely to be.
+    /// Prefetches the index range of a line's spilled entries, and the entries at their estimated position.
     #[inline(always)]
     pub(super) fn prefetch(&self, line: u32) {
         self.starts.prefetch(line.into());
@@ -89,27 +90,27 @@ impl Spills {
         self.entries.prefetch(likely.wrapping_add(80));
     }
 
-    /// The rank and the code of a key.
+    /// Returns the rank and the encoded weights of `key`, or `None` if it is not among the line's spilled entries.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: Key) -> Option<(u32, u64)> {
-        for (index, rank) in self.of_line(cpu, line).zip(self.first_rank..) {
-            if self.key(index) == key.whole() {
+        for (index, rank) in self.line_range(cpu, line).zip(self.first_rank..) {
+            if self.key(index) == key.to_u64() {
                 return Some((rank, self.code(index)));
             }
         }
         None
     }
 
-    /// As [`Self::find`], kept apart from the loop that calls it.
+    /// Runs [`Self::find`] without inlining, to keep the calling loop short.
     #[cold]
     #[inline(never)]
-    pub(super) fn find_apart(&self, line: u32, key: Key) -> Option<(u32, u64)> {
+    pub(super) fn find_cold(&self, line: u32, key: Key) -> Option<(u32, u64)> {
         self.prefetch(line);
         dispatch!(cpu => self.find(cpu, line, key))
     }
 
-    /// A line's entries, by their ranks.
+    /// Returns a line's spilled entries, in rank order.
     pub(super) fn entries(&self, line: u32) -> impl Iterator<Item = Entry> {
-        dispatch!(cpu => self.of_line(cpu, line)).map(|index| Entry { key: self.key(index), code: self.code(index) })
+        dispatch!(cpu => self.line_range(cpu, line)).map(|index| Entry { key: self.key(index), code: self.code(index) })
     }
 }

@@ -1,24 +1,24 @@
-//! Scores one word after a state, alone or in a beam.
+//! Single queries and beams for the `line` layout: scores one word after a state.
 //!
-//! The processor runs ahead of a load that misses, and starts the loads of the next word if it gets that far. It holds
-//! only a few hundred instructions, and fewer than a hundred that wait for the miss. So this code is short, and decides by
-//! branches where a choice between values would be one more instruction that waits.
+//! The processor executes past a cache miss, and starts the loads of the next word if it gets that far. It can hold
+//! only a few hundred instructions, and fewer than a hundred that depend on the miss. So this code is short, and uses
+//! branches where a conditional move would be one more dependent instruction.
 
 use std::hint::cold_path;
 
-use super::placement::Mixed;
+use super::placement::WordHash;
 use super::table::Table;
 use super::{ADDRESS, HASH, Lines};
 use crate::cpu::{Cpu, Generic, Routine};
 use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
-/// As `LEVELS`, for the orders that have no code of their own.
+/// The value of `LEVELS` that selects the generic loop, for orders without an unrolled version.
 const ANY_LEVELS: usize = 0;
-/// How many states ahead a beam starts its loads. Their steps take longer than a miss, and hide it.
-const AHEAD: usize = 10;
+/// The prefetch distance of a beam, in states. This many steps take longer than a cache miss, and so hide it.
+const PREFETCH_DISTANCE: usize = 10;
 
-/// The step for a model with `LEVELS` tables.
+/// The single-word query, specialised for a model with `LEVELS` tables.
 struct Step<const LEVELS: usize>;
 
 pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
@@ -34,18 +34,18 @@ pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
 impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     #[inline(always)]
     fn run(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32) -> Score {
-        Self::take(cpu, model, state, word, Loads::ToStart)
+        Self::advance(cpu, model, state, word, Prefetch::Needed)
     }
 }
 
-/// Whether the lines of a step are on their way into the cache.
+/// Whether the lines that a step reads have already been prefetched.
 #[derive(Clone, Copy, PartialEq)]
-enum Loads {
-    ToStart,
-    Started,
+enum Prefetch {
+    Needed,
+    Done,
 }
 
-/// Scores each word after the state beside it.
+/// Advances each state by the word at the same index, and writes the results to `scores`.
 #[inline(always)]
 pub(super) fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
     match model.tables.len() {
@@ -64,40 +64,40 @@ impl<const LEVELS: usize> Step<LEVELS> {
 
     #[inline(always)]
     fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
-        for (state, &word) in states.iter().zip(words).take(AHEAD) {
+        for (state, &word) in states.iter().zip(words).take(PREFETCH_DISTANCE) {
             Self::prefetch(model, state, word);
         }
         for (index, (&word, score)) in words.iter().zip(scores).enumerate() {
-            if let Some(&later) = words.get(index + AHEAD) {
-                Self::prefetch(model, states[index + AHEAD], later);
+            if let Some(&later) = words.get(index + PREFETCH_DISTANCE) {
+                Self::prefetch(model, states[index + PREFETCH_DISTANCE], later);
             }
-            *score = Self::take(cpu, model, states[index], word, Loads::Started);
+            *score = Self::advance(cpu, model, states[index], word, Prefetch::Done);
         }
     }
 
-    /// Starts loading all that a step will read.
+    /// Prefetches the unigram and the lines that scoring `word` after `state` will read.
     #[inline(always)]
     fn prefetch(model: &Lines, state: &History, word: u32) {
         let tables = Self::tables(model);
         model.prefetch_unigram(word);
-        let mixed = Mixed::of(word);
+        let mixed = WordHash::new(word);
         for (level, (table, cell)) in tables.iter().zip(&state.cells[..tables.len()]).enumerate() {
             let line = table.placement.line(table.placement.hash(cell.halves[HASH], mixed));
-            // For a history that is not live this is the first line, which is in the cache.
+            // For a history that is not live, this prefetches line 0, which is already cached.
             table.prefetch(line * u32::from(state.is_live(level)));
         }
     }
 
     #[inline(always)]
-    fn take(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32, loads: Loads) -> Score {
+    fn advance(cpu: impl Cpu, model: &Lines, state: &mut History, word: u32, prefetch: Prefetch) -> Score {
         let tables = Self::tables(model);
         let levels = tables.len();
         let cells = &mut state.cells[..levels];
         let unigram = model.unigram(word);
         let prefix = model.word_as_prefix(word);
-        let mut walk = Walk {
+        let mut query = Query {
             word,
-            top_hash: shift_hashes(tables, cells, prefix.hash, word, loads),
+            top_hash: shift_hashes(tables, cells, prefix.hash, word, prefetch),
             searched: state.live,
             score: Score { logprob: unigram.logprob, order: 1 },
             address: prefix.address,
@@ -105,64 +105,66 @@ impl<const LEVELS: usize> Step<LEVELS> {
             live: 0,
         };
         if levels > 0 {
-            walk.keep_if_state(0, unigram.backoff);
+            query.keep_if_state(0, unigram.backoff);
         }
         if LEVELS == ANY_LEVELS {
             for level in 0..levels {
-                walk.visit(cpu, model, tables, cells, level);
+                query.visit(cpu, model, tables, cells, level);
             }
         } else {
             // The compiler does not unroll so long a loop by itself.
-            walk.visit(cpu, model, tables, cells, 0);
-            walk.visit(cpu, model, tables, cells, 1);
-            walk.visit(cpu, model, tables, cells, 2);
-            walk.visit(cpu, model, tables, cells, 3);
-            walk.visit(cpu, model, tables, cells, 4);
+            query.visit(cpu, model, tables, cells, 0);
+            query.visit(cpu, model, tables, cells, 1);
+            query.visit(cpu, model, tables, cells, 2);
+            query.visit(cpu, model, tables, cells, 3);
+            query.visit(cpu, model, tables, cells, 4);
         }
-        state.live = walk.live;
-        walk.score
+        state.live = query.live;
+        query.score
     }
 }
 
 /// Moves the hash of each history up one cell, with `word` added, and returns the one that drops out at the top.
 ///
-/// Outside a beam it starts loading the line of each, also for a history that is not live. To ask would be to wait for the word before,
-/// and so would a hash that is stored together with an address.
+/// Outside a beam, this also prefetches the line of each hash, even for a history that is not live. Testing `live`
+/// would wait for the previous word's cache miss, and so would storing a hash together with an address.
 #[inline(always)]
-fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32, loads: Loads) -> u32 {
-    let mixed = Mixed::of(word);
+fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32, prefetch: Prefetch) -> u32 {
+    let mixed = WordHash::new(word);
     let mut carried = word_hash;
     for (table, cell) in tables.iter().zip(cells) {
         let history = std::mem::replace(&mut cell.halves[HASH], carried);
         carried = table.placement.hash(history, mixed);
-        if loads == Loads::ToStart {
+        if prefetch == Prefetch::Needed {
             table.prefetch(table.placement.line(carried));
         }
     }
     carried
 }
 
-/// A word on its way from the shortest history to the longest.
-struct Walk {
+/// The state of one query while it visits the histories from shortest to longest.
+struct Query {
     word: u32,
     top_hash: u32,
-    /// A bit for each history after which the word may be.
+    /// A bit mask of the history levels that are still worth searching.
     searched: u32,
     score: Score,
-    /// Each history grows by the word, so each cell moves up one level. These two are for the next.
+    /// The address to store in the next cell. Each history grows by the word, so each cell moves up one level.
     address: u32,
+    /// The backoff to store in the next cell.
     backoff: f32,
-    /// Of the next state.
+    /// The live bits of the next state.
     live: u32,
 }
 
-impl Walk {
-    /// Does nothing beyond the last table.
+impl Query {
+    /// Looks up the word after the history at `level`, and updates the score and that cell. Does nothing beyond the
+    /// last table.
     #[inline(always)]
     fn visit(&mut self, cpu: impl Cpu, model: &Lines, tables: &[Table], cells: &mut [Cell], level: usize) {
         let Some(table) = tables.get(level) else { return };
         let address = std::mem::replace(&mut cells[level].halves[ADDRESS], self.address);
-        let backoff = std::mem::replace(&mut cells[level].memo, self.backoff.to_bits());
+        let backoff = std::mem::replace(&mut cells[level].cached, self.backoff.to_bits());
         self.backoff = 0.0;
         self.score.logprob += f32::from_bits(backoff);
         if self.searched >> level & 1 == 0 {
@@ -188,7 +190,7 @@ impl Walk {
         }
     }
 
-    /// Makes the cell of `level` live, unless `backoff` says that it is no state.
+    /// Marks the cell at `level` as live, unless `backoff` is NaN, which means that the n-gram is not a state.
     #[inline(always)]
     fn keep_if_state(&mut self, level: usize, backoff: f32) {
         if backoff.is_nan() {

@@ -1,4 +1,4 @@
-//! The n-grams of one order.
+//! The table of lines that holds the n-grams of one order.
 //!
 //! `params`: lines, bits of a rank, multiplier ([`Placement`]); bits of a word, bits of a prefix, slots in a line.
 //! `bytes`: the lines ([`super::format`]), and then 256 zeros.
@@ -20,7 +20,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    /// That of the n-grams of `length` words, in a model of `order`.
+    /// Opens the table of the n-grams of `length` words, in a model of the given `order`.
     pub(super) fn open(root: &Scope, length: usize, order: usize) -> Result<Self, FormatError> {
         let scope = root.nested(format!("lines.{length}"));
         let [lines, rank_bits, multiplier, word_bits, prefix_bits, slots] = scope.params()?.map(|param| param as u32);
@@ -44,17 +44,18 @@ impl Table {
         self.lines().prefetch(line);
     }
 
-    /// The rank and the code of the n-gram with this line, hash and key.
+    /// Looks up `key` in line `number` and its spilled entries. Returns the n-gram's rank and encoded weights, or
+    /// `None` if it is absent.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, number: u32, hash: u32, key: Key) -> Option<(u32, u64)> {
         let line = self.lines().get(number);
-        let slot = line.slot_of(cpu, key.tag);
+        let slot = line.find_slot(cpu, key.tag);
         if self.format.is_slot(slot) {
-            if self.format.is_rest(line.rest(slot), key.rest) {
+            if self.format.rest_matches(line.rest(slot), key.rest) {
                 return Some((slot, line.code(slot)));
             }
             std::hint::cold_path();
         }
-        if line.may_have_spilled(hash) { self.spills.find_apart(number, key) } else { None }
+        if line.may_have_spilled(hash) { self.spills.find_cold(number, key) } else { None }
     }
 }

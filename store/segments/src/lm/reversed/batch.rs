@@ -1,49 +1,52 @@
-//! Scores many tokens together. All go down the trie one level at a time, so that their cache misses overlap.
+//! Batch and beam scoring for the `trie` layout. All tokens descend one level at a time, so that their cache misses
+//! overlap.
 
 use super::{Path, Reversed};
 use crate::cpu::Cpu;
-use crate::lm::layout::{BEAM, RESET, in_chunks};
+use crate::lm::layout::{MAX_BEAM_LEN, RESET, split_into_chunks};
 use crate::lm::state::History;
 use crate::scoring::Score;
 use crate::succinct::trie::Walk;
 
-/// The tokens of one chunk. Few reach the last levels, and those must still be enough to overlap their loads.
-const CHUNK: usize = 1024;
-/// The walks that take a step together. Their loads stay in the cache from one stage to the next.
-const TOGETHER: usize = 128;
+/// The number of tokens in a chunk. Few tokens reach the last levels, and those must still be enough to overlap their
+/// loads.
+const CHUNK_LEN: usize = 1024;
+/// The number of searches that take a step together, small enough that their data stays in the cache between stages.
+const STEP_GROUP_LEN: usize = 128;
 
-/// A token whose search has come as far as the current level.
+/// A token whose search has reached the current level of the trie.
 #[derive(Clone, Copy)]
 struct Reached {
     position: u32,
     node: u64,
-    /// What the token after it searches for in this level, and the backoff that it pays there.
+    /// The id that the next token searches for in this level.
     id: u32,
+    /// The backoff that the next token pays if that search fails.
     backoff: f32,
 }
 
-struct Work {
-    /// A reset follows the last.
-    tokens: [u32; CHUNK],
-    scores: [Score; CHUNK],
-    /// In the order of their positions.
+struct BatchBuffers {
+    /// The tokens of the current chunk, followed by a [`RESET`] sentinel.
+    tokens: [u32; CHUNK_LEN],
+    scores: [Score; CHUNK_LEN],
+    /// The tokens that reached the current level, ordered by position.
     reached: Vec<Reached>,
-    further: Vec<Reached>,
-    /// The ticket of each is the index of the token before it in `reached`.
+    next_reached: Vec<Reached>,
+    /// The searches of the current level. Each one's ticket is the index in `reached` of the preceding token.
     walks: Vec<Walk>,
 }
 
 #[inline(always)]
 pub(super) fn score(cpu: impl Cpu, model: &Reversed, tokens: &[u32], scores: &mut [Score]) {
-    let capacity = tokens.len().min(CHUNK);
-    let mut work = Work {
-        tokens: [0; CHUNK],
-        scores: [Score::default(); CHUNK],
+    let capacity = tokens.len().min(CHUNK_LEN);
+    let mut work = BatchBuffers {
+        tokens: [0; CHUNK_LEN],
+        scores: [Score::default(); CHUNK_LEN],
         reached: Vec::with_capacity(capacity),
-        further: Vec::with_capacity(capacity),
+        next_reached: Vec::with_capacity(capacity),
         walks: vec![Walk::default(); capacity],
     };
-    for chunk in in_chunks(tokens.len(), CHUNK - 1, model.records.len()) {
+    for chunk in split_into_chunks(tokens.len(), CHUNK_LEN - 1, model.records.len()) {
         let len = chunk.load(tokens, &mut work.tokens);
         work.start(model, len);
         for level in 0..model.records.len() {
@@ -56,7 +59,7 @@ pub(super) fn score(cpu: impl Cpu, model: &Reversed, tokens: &[u32], scores: &mu
     }
 }
 
-impl Work {
+impl BatchBuffers {
     #[inline(always)]
     fn start(&mut self, model: &Reversed, len: usize) {
         let words = self.tokens[..len].iter().map(|token| token & !RESET);
@@ -73,22 +76,24 @@ impl Work {
         }
     }
 
-    /// Takes each token in `level` one word further back, if the token before it came as far.
+    /// Extends the search of each token in `level` by one more word of history, if the preceding token also reached
+    /// that level.
     #[inline(always)]
     fn descend(&mut self, cpu: impl Cpu, model: &Reversed, level: usize) {
-        // The score of a reset is never read.
+        // This may add to the score of a `RESET` token, which is never read.
         for history in &self.reached {
-            self.scores[(history.position as usize + 1) % CHUNK].logprob += history.backoff;
+            self.scores[(history.position as usize + 1) % CHUNK_LEN].logprob += history.backoff;
         }
         let mut len = 0;
         for (pair, index) in self.reached.windows(2).zip(0..) {
             let position = pair[1].position;
-            let follows = (pair[0].position + 1 == position) & (self.tokens[position as usize % CHUNK] & RESET == 0);
+            let follows =
+                (pair[0].position + 1 == position) & (self.tokens[position as usize % CHUNK_LEN] & RESET == 0);
             self.walks[len] = Walk::new(index, pair[1].node, pair[0].id);
             len += usize::from(follows);
         }
         let walks = &mut self.walks[..len];
-        model.trie.step_all::<TOGETHER>(cpu, level, walks);
+        model.trie.step_all::<STEP_GROUP_LEN>(cpu, level, walks);
 
         let records = &model.records[level];
         let mut found = 0;
@@ -98,23 +103,24 @@ impl Work {
             walks[found] = walk;
             found += usize::from(walk.is_found());
         }
-        self.further.clear();
+        self.next_reached.clear();
         for walk in &walks[..found] {
             let child = walk.child();
             let history = self.reached[walk.ticket as usize];
             let position = history.position + 1;
             let weights = records.get(child.node);
             if !weights.logprob.is_nan() {
-                self.scores[position as usize % CHUNK] = Score { logprob: weights.logprob, order: level as u32 + 2 };
+                self.scores[position as usize % CHUNK_LEN] =
+                    Score { logprob: weights.logprob, order: level as u32 + 2 };
             }
             let id = if level + 1 == model.trie.last_plain_level() { child.position } else { history.id };
-            self.further.push(Reached { position, node: child.node, id, backoff: weights.backoff });
+            self.next_reached.push(Reached { position, node: child.node, id, backoff: weights.backoff });
         }
-        std::mem::swap(&mut self.reached, &mut self.further);
+        std::mem::swap(&mut self.reached, &mut self.next_reached);
     }
 }
 
-/// Scores each word after a state of its own.
+/// Advances each state by the word at the same index, and writes the results to `scores`.
 #[inline(always)]
 pub(super) fn advance_beam(
     cpu: impl Cpu,
@@ -124,22 +130,22 @@ pub(super) fn advance_beam(
     scores: &mut [Score],
 ) {
     let mut paths: Vec<Path> = words.iter().map(|&word| Path::from_word(word)).collect();
-    let mut walks = [Walk::default(); BEAM];
+    let mut walks = [Walk::default(); MAX_BEAM_LEN];
     for &word in words {
         model.prefetch_unigram(word);
     }
     for level in 0..model.records.len() {
         let mut len = 0;
         for ((path, state), index) in paths.iter().zip(&*states).zip(0..) {
-            walks[len % BEAM] = Walk::new(index, path.nodes[level], state.cells[level].key() as u32);
+            walks[len % MAX_BEAM_LEN] = Walk::new(index, path.nodes[level], state.cells[level].key() as u32);
             len += usize::from((path.depth == level) & state.is_live(level));
         }
-        model.trie.step_all::<BEAM>(cpu, level, &mut walks[..len]);
+        model.trie.step_all::<MAX_BEAM_LEN>(cpu, level, &mut walks[..len]);
         for walk in walks[..len].iter().filter(|walk| walk.is_found()) {
             paths[walk.ticket as usize].push(model, walk.child());
         }
     }
     for (((path, state), &word), score) in paths.iter().zip(states).zip(words).zip(scores) {
-        *score = model.settle(state, word, path);
+        *score = model.score_path(state, word, path);
     }
 }

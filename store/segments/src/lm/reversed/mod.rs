@@ -48,14 +48,14 @@ fn build_records(scratch: &Scratch, grams: &Grams<Weights>, level: usize, code_b
     Sections::default().nest(format!("weights.{}", level + 1), encoder.sections().nest("codes", codes))
 }
 
-/// The weights of one order.
+/// The encoded weights of the n-grams of one order, indexed by trie node.
 struct Records {
     codes: Packed,
     decoder: RecordDecoder,
 }
 
 impl Records {
-    /// Those of the n-grams of `length` words, in a model of `order`.
+    /// Opens the weights of the n-grams of `length` words, in a model of the given `order`.
     fn open(root: &Scope, length: usize, order: usize) -> Result<Self, FormatError> {
         let scope = root.nested(format!("weights.{length}"));
         Ok(Self {
@@ -70,6 +70,7 @@ impl Records {
     }
 }
 
+/// A model in the `trie` layout, which stores each n-gram last word first.
 pub(super) struct Reversed {
     unigrams: Unigrams,
     backoffs: Section,
@@ -85,7 +86,7 @@ impl Reversed {
         Ok(Self { unigrams, backoffs: root.section("unigrams.backoffs")?, trie, records })
     }
 
-    /// The weights of a node of the n-grams of `length` words.
+    /// Returns the weights of `node`, an n-gram of `length` words.
     fn weights(&self, length: usize, node: u64) -> Weights {
         match length.checked_sub(2) {
             Some(index) => self.records[index].get(node),
@@ -99,15 +100,15 @@ impl Reversed {
         self.backoffs.prefetch(4 * u64::from(word));
     }
 
-    /// The words of a state's history.
+    /// Returns the number of words in a state's history.
     #[inline(always)]
     fn history_len(&self, state: &History) -> usize {
         (state.live.trailing_ones() as usize).min(self.records.len())
     }
 
-    /// Scores `word` by the weights on its path, and adds it to the state.
+    /// Scores `word` from the weights along `path`, and appends the word to `state`.
     #[inline(always)]
-    fn settle(&self, state: &mut History, word: u32, path: &Path) -> Score {
+    fn score_path(&self, state: &mut History, word: u32, path: &Path) -> Score {
         let history = self.history_len(state);
         // Each history grows by the word, so each cell moves up one level.
         let mut score = self.unigrams.score(word);
@@ -134,12 +135,13 @@ impl Reversed {
     }
 }
 
-/// The way of one search, from a word back into its history.
+/// The trie nodes that one search has visited, from the scored word back through its history.
 struct Path {
     nodes: [u64; MAX_ORDER],
-    /// The steps that it has taken.
+    /// The number of history words matched so far.
     depth: usize,
-    /// Its position in the last level with plain ids.
+    /// The path's position among its siblings in the last level with plain ids, which deeper levels use as the word's
+    /// id.
     remapped_id: u32,
 }
 
@@ -151,7 +153,7 @@ impl Path {
         Self { nodes, depth: 0, remapped_id: 0 }
     }
 
-    /// Also starts loading the child's weights.
+    /// Extends the path to `child`, and prefetches the child's weights.
     #[inline(always)]
     fn push(&mut self, model: &Reversed, child: Child) {
         model.records[self.depth].codes.prefetch(child.node);
@@ -165,7 +167,7 @@ impl Path {
 
 #[inline(always)]
 fn cell(id: u32, backoff: f32) -> Cell {
-    Cell { halves: [id, backoff.to_bits()], memo: 0 }
+    Cell { halves: [id, backoff.to_bits()], cached: 0 }
 }
 
 impl Layout for Reversed {
@@ -183,7 +185,7 @@ impl Layout for Reversed {
             };
             path.push(self, child);
         }
-        self.settle(state, word, &path)
+        self.score_path(state, word, &path)
     }
 
     #[inline(always)]

@@ -1,5 +1,5 @@
-//! KenLM's structures, written and read again. That KenLM reads and writes the same bytes is shown by the fixtures of
-//! `tests/kenlm.rs`.
+//! Round-trip tests of KenLM's structures. The fixtures in `tests/kenlm/` show that KenLM reads and writes the same
+//! bytes.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -10,15 +10,16 @@ use rand::rngs::SmallRng;
 use super::naive::NaiveModel;
 use super::{Case, check_queries};
 use crate::file::{Loading, OpenSegment};
-use crate::lm::kenlm::{Bins, Numbering, Structure, complete, write_probing, write_trie};
+use crate::lm::kenlm::{Bins, Numbering, Structure, convert_weights, write_probing, write_trie};
 use crate::lm::{InspectModel, LanguageModel, ModelFile};
 use crate::plain::grams::{Value, Weights};
 use crate::plain::links::suffixes;
 use crate::testing::corpus::{Blanks, Corpus, Gram, for_each_corpus, per_order};
 use crate::testing::scratch;
 
-/// Every word is a unigram, and backing off never gives a probability above 1.
-pub(super) fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
+/// Returns a random model that KenLM can store: every word is a unigram, and backing off never gives a probability
+/// above 1.
+pub(super) fn kenlm_compatible_model(rng: &mut SmallRng, corpus: &Corpus) -> NaiveModel {
     let mut naive = NaiveModel::new(rng, corpus);
     for word in 0..corpus.oov_word() {
         naive.weights.entry(vec![word]).or_insert(Weights { logprob: -5.0, backoff: 0.0 });
@@ -29,8 +30,8 @@ pub(super) fn model_that_kenlm_holds(rng: &mut SmallRng, corpus: &Corpus) -> Nai
     naive
 }
 
-/// Returns the file, and all n-grams that it has. An added suffix for which `loses_mark` is true is not marked as starting a
-/// longer n-gram.
+/// Writes and reopens a KenLM binary. Returns the model and all its n-grams. An added suffix for which `loses_mark`
+/// returns `true` is not marked as the prefix of a longer n-gram.
 pub(super) fn write(
     corpus: &Corpus,
     naive: &NaiveModel,
@@ -41,7 +42,7 @@ pub(super) fn write(
     let mut grams = corpus.plain_trie(&naive.weights, Blanks::PrefixesAndSuffixes);
     let links = suffixes(&scratch, &grams.levels, corpus.order - 1).unwrap().unwrap();
     let is_added: Vec<bool> = grams.values.iter().flat_map(|level| level.iter().map(Value::is_blank)).collect();
-    complete(&mut grams, &links);
+    convert_weights(&mut grams, &links);
     for (weights, is_added) in grams.values.iter_mut().flat_map(|level| level.iter_mut()).zip(is_added) {
         if is_added && loses_mark() {
             weights.backoff = -0.0;
@@ -58,8 +59,8 @@ pub(super) fn write(
             write_probing(&scratch, &numbering, &grams, &links, multiplier, &mut file)
         }
         Structure::Trie { bins, array_bits } => {
-            let turned = |gram: &Gram| gram.iter().rev().map(|&id| numbering.ids[id as usize]).collect();
-            let reversed = all.iter().map(|(gram, &weights)| (turned(gram), weights)).collect();
+            let reverse = |gram: &Gram| gram.iter().rev().map(|&id| numbering.ids[id as usize]).collect();
+            let reversed = all.iter().map(|(gram, &weights)| (reverse(gram), weights)).collect();
             write_trie(
                 &scratch,
                 &numbering,
@@ -78,7 +79,7 @@ pub(super) fn write(
 
 fn check(rng: &mut SmallRng, corpus: &Corpus, structure: Structure) {
     println!("{structure:?}");
-    let exact = model_that_kenlm_holds(rng, corpus);
+    let exact = kenlm_compatible_model(rng, corpus);
     let (model, grams) = write(corpus, &exact, structure, || false);
     assert_eq!(model.kenlm().unwrap().0.structure.name(), structure.name());
     let tolerance = match structure {

@@ -1,5 +1,6 @@
-//! Each layout against a naive model. Scores must be equal, with no tolerance: a quantized model is first held to
-//! what quantizing may do to a weight, and then to the naive model of the weights that it stores.
+//! Compares each layout with a naive model. Scores must be exactly equal. For a quantized model, the stored weights are
+//! first checked against the allowed quantization error, and the scores are then compared with a naive model of those
+//! weights.
 
 mod kenlm;
 mod naive;
@@ -13,8 +14,8 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
 use super::{
-    EXACT_BITS, FlatStates, Foreign, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State,
-    UNLISTED_UNKNOWN, WordId, build,
+    EXACT_BITS, FlatStates, InspectModel, LanguageModel, Markers, Model, PortableState, Score, State, UNLISTED_UNKNOWN,
+    WordId, WrongModelError, build,
 };
 use crate::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
 use crate::plain::grams::Weights;
@@ -45,8 +46,8 @@ fn lay_out(corpus: &Corpus, naive: &NaiveModel, options: LmOptions) -> LanguageM
     reopen_segment(build(&scratch(), model, options).unwrap())
 }
 
-/// Holds the `(exact, stored)` weights of one kind and order to what `bits` allow. `spread` is the length of the range
-/// that the exact ones come from.
+/// Checks that the `(exact, stored)` weights of one kind and order are within the error that `bits` allows. `spread` is
+/// the width of the range that the exact weights were drawn from.
 fn check_quantized(mut pairs: Vec<(f32, f32)>, bits: u32, spread: f32) {
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut centres: Vec<f32> = pairs.iter().map(|&(_, stored)| stored).collect();
@@ -73,7 +74,7 @@ fn check_quantized(mut pairs: Vec<(f32, f32)>, bits: u32, spread: f32) {
     assert!(squared_error <= pairs.len() as f32 * worst_of_even_bins.powi(2), "{bits} bits can do better");
 }
 
-/// A segment, and the naive model of the weights that it stores.
+/// A model under test, and the naive model of the weights that it stores.
 struct Case<'a> {
     corpus: &'a Corpus,
     model: LanguageModel,
@@ -81,7 +82,7 @@ struct Case<'a> {
 }
 
 impl<'a> Case<'a> {
-    /// Builds a model with random weights, and checks what has become of each.
+    /// Builds a model with random weights, and checks the stored value of each weight.
     fn new(rng: &mut SmallRng, corpus: &'a Corpus, options: LmOptions) -> Self {
         println!("{options:?}");
         let exact = NaiveModel::new(rng, corpus);
@@ -154,7 +155,8 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Takes all sentences through one beam, and every few words through a single query in between.
+    /// Advances all sentences in one beam, and compares each step with a single query, whose state is used for every
+    /// third word.
     fn check_beam<const WORDS: usize>(&self, sentences: &[Vec<u32>]) {
         let Some(begin) = self.model.small_state::<WORDS>(&self.model.begin_state()) else {
             return assert!(self.corpus.order > WORDS + 1);
@@ -163,20 +165,20 @@ impl<'a> Case<'a> {
         let expected: Vec<_> = sentences.iter().map(|sentence| self.naive.score_sentence(sentence, markers)).collect();
         let mut states = vec![begin; sentences.len()];
         for step in 0..sentences.iter().map(Vec::len).max().unwrap() {
-            let going: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
-            let words = self.ids(&going.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
-            let mut beam: Vec<_> = going.iter().map(|&index| states[index]).collect();
+            let active: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
+            let words = self.ids(&active.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
+            let mut beam: Vec<_> = active.iter().map(|&index| states[index]).collect();
             let scores = self.model.advance_beam(&mut beam, &words);
-            for (place, &index) in going.iter().enumerate() {
-                let (score, single) = self.model.score(&states[index], words[place]);
-                assert_eq!([scores[place], score], [expected[index][step]; 2], "{:?} at {step}", sentences[index]);
-                assert_eq!(beam[place], single);
-                states[index] = if step % 3 == 2 { single } else { beam[place] };
+            for (position, &index) in active.iter().enumerate() {
+                let (score, single) = self.model.score(&states[index], words[position]);
+                assert_eq!([scores[position], score], [expected[index][step]; 2], "{:?} at {step}", sentences[index]);
+                assert_eq!(beam[position], single);
+                states[index] = if step % 3 == 2 { single } else { beam[position] };
             }
         }
     }
 
-    /// As [`Self::check_beam`], with the states as numbers.
+    /// Advances all sentences in one beam of flat states, and compares each step with a single query.
     fn check_flat_beam(&self, sentences: &[Vec<u32>]) {
         let model = &self.model;
         let mut begin = vec![1; model.flat_len()];
@@ -184,16 +186,16 @@ impl<'a> Case<'a> {
         let mut flats = vec![begin; sentences.len()];
         let mut states = vec![model.begin_state(); sentences.len()];
         for step in 0..sentences.iter().map(Vec::len).max().unwrap() {
-            let going: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
-            let words = self.ids(&going.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
-            let mut beam: Vec<u32> = going.iter().flat_map(|&index| flats[index].clone()).collect();
+            let active: Vec<usize> = (0..sentences.len()).filter(|&index| step < sentences[index].len()).collect();
+            let words = self.ids(&active.iter().map(|&index| sentences[index][step]).collect::<Vec<_>>());
+            let mut beam: Vec<u32> = active.iter().flat_map(|&index| flats[index].clone()).collect();
             let mut scores = vec![Score::default(); words.len()];
             model.advance_flat_beam(&mut beam, &words, |index, score| scores[index] = score).unwrap();
-            for (place, (&index, flat)) in going.iter().zip(beam.chunks(model.flat_len())).enumerate() {
-                assert_eq!(model.word_at(words[place].index() as u32), Ok(words[place]));
-                let expected = model.advance(&mut states[index], words[place]);
-                let single = model.advance_flat(&mut flats[index], words[place]).unwrap();
-                assert_eq!([scores[place], single], [expected; 2], "{:?} at {step}", sentences[index]);
+            for (position, (&index, flat)) in active.iter().zip(beam.chunks(model.flat_len())).enumerate() {
+                assert_eq!(model.word_at(words[position].index() as u32), Ok(words[position]));
+                let expected = model.advance(&mut states[index], words[position]);
+                let single = model.advance_flat(&mut flats[index], words[position]).unwrap();
+                assert_eq!([scores[position], single], [expected; 2], "{:?} at {step}", sentences[index]);
                 assert_eq!([flat, &flats[index]].map(|flat| model.unflatten(flat)), [Ok(states[index]); 2]);
                 if step % 3 != 2 {
                     flats[index] = flat.to_vec();
@@ -201,11 +203,12 @@ impl<'a> Case<'a> {
             }
         }
         assert_eq!(model.unflatten(&vec![0; model.flat_len()]), Ok(model.empty_state()));
-        assert_eq!(model.unflatten(&vec![u32::MAX; model.flat_len()]), Err(Foreign::State));
+        assert_eq!(model.unflatten(&vec![u32::MAX; model.flat_len()]), Err(WrongModelError::State));
         assert!(model.word_at(-1).is_err() && model.word_at(model.vocabulary_len() as u32).is_err());
     }
 
-    /// Two histories have the same state if the longest of their suffixes that can change a score is the same.
+    /// Checks that two histories have equal states exactly when their longest suffixes that can change a score are
+    /// equal.
     fn check_merging(&self, sentences: &[Vec<u32>]) {
         let grams = &self.naive.weights;
         let prefixes = grams.keys().flat_map(|gram| (1..gram.len()).map(|len| &gram[..len]));
@@ -225,7 +228,7 @@ impl<'a> Case<'a> {
         assert_eq!(states.values().collect::<HashSet<_>>().len(), states.len());
     }
 
-    /// Scores every word after the history of some n-gram, as candidates and as next words.
+    /// Checks candidate scores, the full distribution and `next_words` after the history of a random n-gram.
     fn check_successors(&self, rng: &mut SmallRng) {
         let gram = self.corpus.grams.choose(rng).unwrap();
         let history = self.naive.known(&gram[..gram.len() - 1]);
@@ -269,9 +272,9 @@ impl<'a> Case<'a> {
     }
 }
 
-/// Returns the sentences that it has scored.
+/// Checks every kind of query against the naive model, and returns the sentences that were scored.
 fn check_queries(rng: &mut SmallRng, case: &Case) -> Vec<Vec<u32>> {
-    /// More than one chunk of a batch.
+    /// The minimum number of tokens to score, which is more than one chunk of a batch.
     const TOKENS: usize = 1200;
     let mut sentences: Vec<Vec<u32>> = Vec::new();
     while sentences.iter().map(Vec::len).sum::<usize>() < TOKENS {
@@ -305,7 +308,7 @@ fn check(rng: &mut SmallRng, corpus: &Corpus, options: LmOptions) {
     }
 }
 
-/// Checks each corpus with exact weights, and with quantized ones of each width in turn.
+/// Checks a layout on each corpus, with exact weights and with quantized weights of varying width.
 fn check_layout(options: LmOptions) {
     let mut widths = [12, 8, 2, 3, 5, 24, 2, 4, 16].into_iter().cycle();
     for_each_corpus(|rng, corpus| {
@@ -330,7 +333,7 @@ fn dash_with_plain_offsets() {
 }
 
 #[test]
-fn dash_tells_apart_words_with_the_same_tag() {
+fn dash_distinguishes_words_with_the_same_tag() {
     const TAGS: u32 = 1 << 16;
     seeded(1, |rng| {
         let mut corpus = Corpus::new(rng, Shape { order: 2, words: TAGS + 200, tokens: 50, fan_out: 0, holes: 0.0 });
@@ -351,7 +354,8 @@ fn line() {
     check_layout(LINE);
 }
 
-/// Each is built in several windows, and has full lines. A text's own n-grams have all their suffixes.
+/// Each model is built in several buckets, and has full lines. The n-grams of a text without holes have all their
+/// suffixes.
 #[test]
 fn line_with_a_large_vocabulary_and_with_a_small_alphabet() {
     for (order, words, holes) in [(3, 3000, 0.0), (3, 3000, 0.1), (7, 6, 0.0)] {
@@ -362,10 +366,10 @@ fn line_with_a_large_vocabulary_and_with_a_small_alphabet() {
     }
 }
 
-/// Release 0.1.0 pickled a state without its memos, and had no `line`.
+/// Also covers states pickled by release 0.1.0, which have no cached values and are never from the `line` layout.
 #[test]
-fn a_state_goes_on_from_its_numbers() {
-    const WITHOUT_MEMOS: usize = 33;
+fn a_deserialized_state_gives_the_same_scores() {
+    const LEN_WITHOUT_CACHED_VALUES: usize = 33;
     seeded(1, |rng| {
         let corpus = Corpus::new(rng, Shape { order: 5, words: 30, tokens: 400, fan_out: 20, holes: 0.1 });
         for options in [DASH, LmOptions { remap: 2, ..TRIE }, HASH, LINE] {
@@ -377,7 +381,7 @@ fn a_state_goes_on_from_its_numbers() {
                 for word in case.ids(&sentence) {
                     let mut numbers = state.to_numbers();
                     if options.layout != LmLayout::Line && rng.random() {
-                        numbers.truncate(WITHOUT_MEMOS);
+                        numbers.truncate(LEN_WITHOUT_CACHED_VALUES);
                     }
                     state = State::from_numbers(&numbers).unwrap();
                     scores.push(case.model.advance(&mut state, word));

@@ -1,4 +1,4 @@
-//! A backoff model by its definition.
+//! A reference backoff model that follows the definition directly.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -20,7 +20,7 @@ pub(super) struct NaiveModel {
 }
 
 impl NaiveModel {
-    /// Random weights for the n-grams of a corpus. Many backoffs are 0, so that some histories are no states.
+    /// Gives random weights to the n-grams of a corpus. Many backoffs are 0, so that some histories are not states.
     pub(super) fn new(rng: &mut SmallRng, corpus: &Corpus) -> Self {
         let mut weights = HashMap::new();
         for gram in &corpus.grams {
@@ -38,13 +38,13 @@ impl NaiveModel {
         self.weights.contains_key(&[word][..])
     }
 
-    /// Each word, or `<unk>` for one that is no unigram.
+    /// Returns `words` with each word that is not a unigram replaced by `<unk>`.
     pub(super) fn known(&self, words: &[u32]) -> Vec<u32> {
         words.iter().map(|&word| if self.lists(word) { word } else { UNKNOWN_ID }).collect()
     }
 
-    /// The score of the last of some known words. The sum goes from the shortest history to the longest, as in the
-    /// layouts, so that it is the same to the last bit.
+    /// Scores the last of `words`, which must all be known. Backoffs are summed from the shortest history to the
+    /// longest, as in the layouts, so that the results are bit-identical.
     pub(super) fn score(&self, words: &[u32]) -> Score {
         let last = |len: usize| &words[words.len() - len..];
         let mut score = Score { logprob: self.weights.get(last(1)).unwrap_or(&UNLISTED_UNKNOWN).logprob, order: 1 };

@@ -1,9 +1,9 @@
-//! Single queries, beams and batches on pruned models, which list every prefix and lack many suffixes.
+//! Tests single queries, beams and batches on pruned models, which list every prefix but are missing many suffixes.
 
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use super::kenlm::{model_that_kenlm_holds, write};
+use super::kenlm::{kenlm_compatible_model, write};
 use super::{Case, DASH, HASH, LINE, TRIE, check};
 use crate::lm::kenlm::{Bins, Structure};
 use crate::lm::{Markers, Score, State, WordId};
@@ -62,8 +62,8 @@ fn score_in_batch(case: &Case, markers: Markers, sentences: &[Vec<WordId>]) -> V
     batch.score().map(|scored| scored.tokens().map(|(_, score)| score).collect()).collect()
 }
 
-/// The three paths must agree in probability and order. Only the probability is compared with the naive model, as a match may be
-/// an added suffix.
+/// Checks that single queries, beams and batches agree in probability and order. Only the probability is compared with
+/// the naive model, because a match may be an added suffix.
 fn check_paths(rng: &mut SmallRng, case: &Case, is_exact: bool) {
     let mut sentences: Vec<Vec<u32>> = (0..60).map(|_| case.corpus.sentence(rng)).collect();
     sentences.insert(30, case.corpus.text().to_vec());
@@ -98,7 +98,7 @@ fn kenlm_binaries_score_alike_on_every_path_whichever_added_suffixes_are_marked(
         ] {
             for unmarked_share in [0.0, 0.2, 1.0] {
                 println!("{structure:?}, with {unmarked_share} unmarked");
-                let naive = model_that_kenlm_holds(rng, &corpus);
+                let naive = kenlm_compatible_model(rng, &corpus);
                 let (model, _) = write(&corpus, &naive, structure, || rng.random_bool(unmarked_share));
                 check_paths(rng, &Case { corpus: &corpus, model, naive }, is_exact);
             }

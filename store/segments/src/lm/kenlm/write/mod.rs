@@ -10,15 +10,15 @@ pub use numbering::Numbering;
 pub use probing::write_probing;
 pub use trie::write_trie;
 
-use super::ENDS_HISTORY;
+use super::NO_EXTENSION_BACKOFF;
 use crate::plain::grams::{Grams, Value, Weights};
 use crate::plain::indexes::Indexes;
 
-/// Gives the n-grams the weights that KenLM stores, with the same scores: a blank gets the probability that backing off gives
-/// it, and a backoff of zero the sign that says whether the n-gram starts a longer one.
+/// Converts the weights to the form that KenLM stores, without changing any score. A blank gets the probability that
+/// backing off gives it, and a zero backoff gets the sign that says whether the n-gram is the prefix of a longer one.
 ///
-/// No unigram is blank, and `suffixes` are the [links](crate::plain::links::suffixes) of all levels.
-pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
+/// No unigram may be blank, and `suffixes` must hold the [suffix links](crate::plain::links::suffixes) of all levels.
+pub fn convert_weights(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
     for level in 1..grams.order() {
         let (lower, upper) = grams.values.split_at_mut(level);
         let (shorter, longer) = (&mut lower[level - 1][..], &mut upper[0][..]);
@@ -26,7 +26,7 @@ pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
         for (history, children) in grams.levels[level - 1].ranges().enumerate() {
             let backoff = shorter[history].backoff;
             if backoff == 0.0 {
-                shorter[history].backoff = if children.is_empty() { ENDS_HISTORY } else { 0.0 };
+                shorter[history].backoff = if children.is_empty() { NO_EXTENSION_BACKOFF } else { 0.0 };
             }
             for child in children {
                 if longer[child].is_blank() {
@@ -37,16 +37,16 @@ pub fn complete(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
     }
 }
 
-/// A file that is written from its start to its end.
+/// A sequential writer that tracks its byte position.
 struct Output<'a> {
     out: &'a mut dyn Write,
     position: u64,
 }
 
 impl Output<'_> {
-    /// Writes zeros up to `place`, and then the bytes.
-    fn put(&mut self, place: u64, bytes: &[u8]) -> io::Result<()> {
-        let gap = place.checked_sub(self.position).expect("the parts are written in order, and fit their places");
+    /// Pads the output with zeros up to `offset`, and then writes `bytes`.
+    fn put(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let gap = offset.checked_sub(self.position).expect("the parts are written in order, and do not overlap");
         io::copy(&mut io::repeat(0).take(gap), self)?;
         self.write_all(bytes)
     }

@@ -1,21 +1,23 @@
-//! The ids that words get in a KenLM binary.
+//! Assigns the ids that words have in a KenLM binary.
 
 use crate::error::BuildError;
 use crate::lm::kenlm::Structure;
 use crate::lm::kenlm::words::hash_word;
 use crate::text::UNKNOWN;
 
+/// The vocabulary of a KenLM binary that is being written.
 pub struct Numbering {
-    /// KenLM's id for each of the model's.
+    /// The KenLM id of each word, indexed by the model's word id.
     pub ids: Vec<u32>,
-    /// By KenLM's id, from 1 on.
+    /// The hash of each word, in KenLM id order, starting at id 1.
     pub(super) hashes: Vec<u64>,
-    /// The last part of the file. Empty if the words are left out.
+    /// The NUL-terminated words that end the file. Empty if the text is omitted.
     pub(super) text: Vec<u8>,
 }
 
 impl Numbering {
-    /// `words` are in the order of the model's ids, and `<unk>` is among them.
+    /// Assigns KenLM ids to `words`, which are in the order of the model's ids and include `<unk>`. Fails if two words
+    /// have the same hash, or if the text is kept and a word contains a NUL byte.
     pub fn new(words: &[impl AsRef<[u8]>], structure: Structure, keeps_text: bool) -> Result<Self, BuildError> {
         let word = |id: usize| words[id].as_ref();
         let shown = |id: usize| format!("{:?}", String::from_utf8_lossy(word(id)));
@@ -25,7 +27,7 @@ impl Numbering {
         if let Some(pair) = hashed.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             let [first, second] = [pair[0].1, pair[1].1].map(shown);
             return Err(BuildError::Limit(format!(
-                "KenLM cannot tell {first} from {second}, which have the same hash"
+                "KenLM cannot distinguish {first} from {second}, which have the same hash"
             )));
         }
         if matches!(structure, Structure::Probing { .. }) {

@@ -1,9 +1,9 @@
-//! Where the parts of a KenLM binary lie, which follows from its header. Places are bytes from the start of the file.
+//! Computes from the header where each part of a KenLM binary is. Offsets are in bytes from the start of the file.
 
 use super::structure::Bins;
 use crate::cpu::width::width_of;
 
-/// Hands out the parts of a file one after another.
+/// Assigns offsets to consecutive parts of a file.
 struct Cursor(u64);
 
 impl Cursor {
@@ -13,41 +13,43 @@ impl Cursor {
         start
     }
 
-    fn take_table(&mut self, entries: u64, multiplier: f32, value_bytes: u64) -> TablePlace {
-        /// Keeps the offsets of a damaged file from overflowing.
+    fn take_table(&mut self, entries: u64, multiplier: f32, value_bytes: u64) -> TableLayout {
+        /// The maximum number of buckets in a table, which keeps the offsets of a damaged file from overflowing.
         const MAX_BUCKETS: u64 = 1 << 52;
-        // The product is rounded to an `f32`, and every later place depends on that.
+        // The product must be rounded to an `f32`, because every later offset depends on that rounding.
         let buckets = ((multiplier * entries as f32) as u64).clamp(entries + 1, MAX_BUCKETS);
         let bucket_bytes = 8 + value_bytes;
-        TablePlace { start: self.take(buckets * bucket_bytes), buckets, bucket_bytes }
+        TableLayout { start: self.take(buckets * bucket_bytes), buckets, bucket_bytes }
     }
 }
 
+/// The offset and the size of one probing hash table.
 #[derive(Clone, Copy)]
-pub(super) struct TablePlace {
+pub(super) struct TableLayout {
     pub(super) start: u64,
     pub(super) buckets: u64,
     pub(super) bucket_bytes: u64,
 }
 
-pub(super) struct ProbingPlaces {
-    /// A version, and the number of words, in 32 bits each.
+/// The offsets of the parts of a probing binary.
+pub(super) struct ProbingOffsets {
+    /// The offset of the vocabulary's header: a version and the number of words, 32 bits each.
     pub(super) word_count: u64,
-    pub(super) word_ids: TablePlace,
+    pub(super) word_ids: TableLayout,
     pub(super) unigrams: u64,
     pub(super) unigram_bytes: u64,
-    /// From the bigrams on.
-    pub(super) tables: Vec<TablePlace>,
+    /// The hash table of each order, starting with the bigrams.
+    pub(super) tables: Vec<TableLayout>,
     pub(super) end: u64,
 }
 
-impl ProbingPlaces {
+impl ProbingOffsets {
     pub(super) fn new(counts: &[u64], header_len: u64, multiplier: f32, has_rest_costs: bool) -> Self {
         let weights_bytes = if has_rest_costs { 12 } else { 8 };
         let mut cursor = Cursor(header_len);
         let word_count = cursor.take(8);
         let word_ids = cursor.take_table(counts[0], multiplier, 4);
-        // One more, for an `<unk>` that the count leaves out.
+        // There is one extra unigram, for an `<unk>` that the count omits.
         let unigrams = cursor.take((counts[0] + 1) * weights_bytes);
         let value_bytes = |level: usize| if level + 1 < counts.len() { weights_bytes } else { 4 };
         let tables =
@@ -56,27 +58,28 @@ impl ProbingPlaces {
     }
 }
 
-/// A probability, a backoff and a pointer.
+/// The size of a trie's unigram entry: a probability, a backoff and a pointer.
 pub(super) const TRIE_UNIGRAM_BYTES: u64 = 16;
-/// An exact probability is stored without its sign.
+/// The width of an unquantized probability, which is stored without its sign bit.
 const EXACT_LOGPROB_BITS: u32 = 31;
 const EXACT_BACKOFF_BITS: u32 = 32;
 
-/// A field of a trie's entries.
+/// The position and the width of one bit field in a trie's entries.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Field {
-    /// In bits from the start of the entry.
+    /// The field's offset, in bits, from the start of the entry.
     pub(super) offset: u32,
     pub(super) bits: u32,
 }
 
-/// One order of a trie, from the bigrams on. The top order has neither backoffs nor pointers.
+/// The offsets and the field widths of one order of a trie, for order 2 or higher. The top order has neither backoffs
+/// nor pointers.
 #[derive(Clone, Copy, Default)]
-pub(super) struct LevelPlace {
-    /// With an array, the place of its version and its limit.
+pub(super) struct LevelLayout {
+    /// The offset of the level. If the level has a pointer array, the array's version and bit limit are stored here.
     pub(super) start: u64,
     pub(super) array: u64,
-    /// 0 for whole pointers.
+    /// The number of items in the array of high pointer bits, or 0 if the entries hold whole pointers.
     pub(super) array_len: u64,
     pub(super) entries: u64,
     pub(super) len: u64,
@@ -89,26 +92,27 @@ pub(super) struct LevelPlace {
     pub(super) backoff_bins: u64,
 }
 
-pub(super) struct TriePlaces {
-    /// The number of words without `<unk>`, and then their hashes.
+/// The offsets of the parts of a trie binary.
+pub(super) struct TrieOffsets {
+    /// The offset of the vocabulary: the number of words without `<unk>`, followed by their hashes.
     pub(super) word_count: u64,
-    /// With bins, the place of their version and widths.
+    /// The offset of the quantization version and the code widths, if the trie is quantized.
     pub(super) bins: u64,
     pub(super) unigrams: u64,
-    pub(super) levels: Vec<LevelPlace>,
+    pub(super) levels: Vec<LevelLayout>,
     pub(super) end: u64,
 }
 
-/// How many high bits of `pointers` pointers, of which `last` is the greatest, move to an array: the number up to `most`
-/// that leaves the fewest bits in all, and of those the least.
-fn moved_bits(pointers: u64, last: u64, most: u8) -> u32 {
+/// Returns how many high bits of each pointer to move to an array, given the number of `pointers` and the greatest one,
+/// `last`. This is the smallest number up to `max_bits` that minimises the total size.
+fn array_bit_count(pointers: u64, last: u64, max_bits: u8) -> u32 {
     let width = width_of(last);
     let growth = |moved: &u32| (64 * (last >> (width - moved))) as i64 - (pointers * u64::from(*moved)) as i64;
-    (0..=width.min(most.into())).min_by_key(growth).unwrap_or(0)
+    (0..=width.min(max_bits.into())).min_by_key(growth).unwrap_or(0)
 }
 
-impl LevelPlace {
-    fn place_weights(&mut self, cursor: &mut Cursor, bins: Option<Bins>, is_top: bool) {
+impl LevelLayout {
+    fn lay_out_weights(&mut self, cursor: &mut Cursor, bins: Option<Bins>, is_top: bool) {
         let [logprob_bits, backoff_bits] = bins.map_or([EXACT_LOGPROB_BITS, EXACT_BACKOFF_BITS], |bins| {
             [bins.logprob_bits, bins.backoff_bits].map(u32::from)
         });
@@ -125,15 +129,16 @@ impl LevelPlace {
         self.backoff_bins = cursor.take(if is_top { 0 } else { 4 << backoff_bits });
     }
 
-    /// `children` is the length of the next level, if there is one.
-    fn place_entries(&mut self, cursor: &mut Cursor, children: Option<u64>, array_bits: Option<u8>) {
+    /// Assigns the offsets of the level's pointer array and entries. `children` is the length of the next level, if
+    /// there is one.
+    fn lay_out_entries(&mut self, cursor: &mut Cursor, children: Option<u64>, array_bits: Option<u8>) {
         self.start = cursor.0;
         self.pointer.bits = children.map_or(0, width_of);
-        if let Some((children, most)) = children.zip(array_bits) {
-            self.pointer.bits -= moved_bits(self.len + 1, children, most);
+        if let Some((children, max_bits)) = children.zip(array_bits) {
+            self.pointer.bits -= array_bit_count(self.len + 1, children, max_bits);
             self.array = self.start.next_multiple_of(8) + 8;
             self.array_len = (children >> self.pointer.bits) + 1;
-            // The room for aligning the array is taken whether or not it is needed.
+            // The padding that aligns the array is reserved whether or not it is needed.
             cursor.take(7 + 8 + 8 * self.array_len);
         }
         self.entry_bits = (self.pointer.offset + self.pointer.bits).into();
@@ -142,19 +147,19 @@ impl LevelPlace {
     }
 }
 
-impl TriePlaces {
+impl TrieOffsets {
     pub(super) fn new(counts: &[u64], header_len: u64, bins: Option<Bins>, array_bits: Option<u8>) -> Self {
         let mut cursor = Cursor(header_len);
         let word_count = cursor.take(8 + 8 * counts[0]);
         let bins_start = cursor.take(if bins.is_some() { 8 } else { 0 });
-        let unplaced = |&len: &u64| LevelPlace { len, word_bits: width_of(counts[0]), ..LevelPlace::default() };
-        let mut levels: Vec<LevelPlace> = counts[1..].iter().map(unplaced).collect();
+        let unplaced = |&len: &u64| LevelLayout { len, word_bits: width_of(counts[0]), ..LevelLayout::default() };
+        let mut levels: Vec<LevelLayout> = counts[1..].iter().map(unplaced).collect();
         for (level, order) in levels.iter_mut().zip(2..) {
-            level.place_weights(&mut cursor, bins, order == counts.len());
+            level.lay_out_weights(&mut cursor, bins, order == counts.len());
         }
         let unigrams = cursor.take((counts[0] + 2) * TRIE_UNIGRAM_BYTES);
         for (level, order) in levels.iter_mut().zip(2..) {
-            level.place_entries(&mut cursor, counts.get(order).copied(), array_bits);
+            level.lay_out_entries(&mut cursor, counts.get(order).copied(), array_bits);
         }
         Self { word_count, bins: bins_start, unigrams, levels, end: cursor.0 }
     }
