@@ -30,8 +30,8 @@ def test_the_first_lines_of_the_manual_run_without_numpy(sandbox, programs):
     shutil.copy(FIXTURES / "prose.txt", sandbox.folder / "corpus.txt")
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1]
     printed = sandbox.python("-c", code, program=programs / "python")
-    assert float(printed) == gramstore.Model(sandbox.folder / "model.bin").score("the ferry crossed the river")
-    needs_numpy = "import kenlm; kenlm.Model('model.bin').beam(1)"
+    assert float(printed) == gramstore.Model(sandbox.folder / "my.model").score("A build reads the store.")
+    needs_numpy = "import kenlm; kenlm.Model('my.model').beam(1)"
     assert b"pip install numpy" in sandbox.python("-c", needs_numpy, program=programs / "python", status=1)
 
 
