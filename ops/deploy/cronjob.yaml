@@ -22,8 +22,8 @@ spec:
   jobTemplate:
     spec:
       backoffLimit: 2
-      # The first rule that matches applies. A pod that matches none, such as one killed at its memory limit, counts against
-      # backoffLimit.
+      # The first rule that matches applies. A pod that matches none, such as one killed at its memory limit, counts
+      # against backoffLimit.
       podFailurePolicy:
         rules:
           # A pod that was evicted or preempted is replaced without counting, and the run resumes.

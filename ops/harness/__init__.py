@@ -1,1 +1,1 @@
-"""The script behind ops/bench."""
+"""The benchmark harness that ops/bench runs. Each suite is a module with a `run` function."""

@@ -1,4 +1,4 @@
-"""Pruning to a size and mixing, beside count cut-offs and IRSTLM."""
+"""Benchmarks entropy pruning and model mixing against count cut-offs and IRSTLM."""
 
 import json
 import re
@@ -8,15 +8,27 @@ from pathlib import Path
 from .corpus import domain_corpus
 from .kenlm import KenLM, perplexity_of
 from .model import EXACT_TOLERANCE
-from .running import Bench, Finished, execute, goal, in_turns, median_run, must_agree, table, time_and_memory, warm
+from .running import (
+    Bench,
+    ProcessResult,
+    check_equal,
+    execute,
+    goal,
+    median_run,
+    run_interleaved,
+    table,
+    time_and_memory,
+    warm,
+)
 
 IRSTLM = Path("/usr/lib/irstlm/bin")
-# That of the reference 4-gram model with --prune 0,1.
-SIZE = 2_745_623
-# It leaves about as many n-grams.
+# The number of n-grams in the reference 4-gram model with --prune 0,1.
+TARGET_NGRAMS = 2_745_623
+# The threshold at which IRSTLM's prune-lm keeps about TARGET_NGRAMS n-grams.
 IRSTLM_THRESHOLD = "8e-8"
-# IRSTLM shares the probability of <unk> among this many words, and so gives next to none to one that a model lacks.
+# IRSTLM divides the probability of <unk> among this many words, so an unknown word gets almost none.
 IRSTLM_WORDS = 10**9
+# The grid search for mixture weights uses steps of 1 / GRID.
 GRID = 20
 MODEL = "--segments lm --order 4"
 
@@ -38,45 +50,48 @@ class Adapting:
     def ngrams(self, name: str) -> int:
         return sum(self.bench.segments(name)["lm"]["ngrams"])
 
-    def soundness(self, name: str, text: Path) -> str:
-        """Fails unless KenLM loads the model and agrees on its perplexity."""
+    def check_model(self, name: str, text: Path) -> str:
+        """Returns a table cell with how far the model's probabilities are from summing to 1.
+
+        Exits unless KenLM loads the model and computes the same perplexity.
+        """
         store = self.bench.store(name)
         theirs = perplexity_of(self.kenlm.query(self.export(name), text))
-        must_agree(f"{name} in KenLM", self.perplexity(store, text), theirs, EXACT_TOLERANCE)
+        check_equal(f"{name} in KenLM", self.perplexity(store, text), theirs, EXACT_TOLERANCE)
         miss = json.loads(self.bench.gramstore("verify", store, "--sums", "--json").output.splitlines()[-1])["miss"]
         return f"{miss:.0e} ({goal(miss, at_most=1e-4)})"
 
     def prune(self, whole: Path) -> None:
         train, rows = self.bench.corpus / "train.txt", []
-        for what, source, flags, most in [
+        for what, source, flags, max_perplexity in [
             ("count cut-offs", train, "--prune 0,1", None),
-            ("entropy, from text", train, f"--max-ngrams {SIZE}", 138),
-            ("entropy, from ARPA", whole, f"--max-ngrams {SIZE}", 149),
+            ("entropy, from text", train, f"--max-ngrams {TARGET_NGRAMS}", 138),
+            ("entropy, from ARPA", whole, f"--max-ngrams {TARGET_NGRAMS}", 149),
         ]:
             built = self.bench.build("pruned", source, f"{MODEL} {flags}")
             found = self.perplexity(self.bench.store("pruned"), self.test)
-            shown = f"{found:.2f}" + (f" ({goal(found, at_most=most)})" if most else "")
-            sums = self.soundness("pruned", self.test)
+            shown = f"{found:.2f}" + (f" ({goal(found, at_most=max_perplexity)})" if max_perplexity else "")
+            sums = self.check_model("pruned", self.test)
             rows.append([what, f"{self.ngrams('pruned'):,}", shown, time_and_memory(built), sums])
         table("the 4-gram model, pruned", ["by", "n-grams", "perplexity", "build", "sums miss 1 by"], rows)
 
-    def prune_beside_irstlm(self, whole: Path) -> None:
-        """Both go from an ARPA file to an ARPA file."""
+    def compare_pruning_with_irstlm(self, whole: Path) -> None:
+        """Compares pruning with IRSTLM's prune-lm. Both tools read and write an ARPA file."""
         theirs = self.bench.work / "irstlm-pruned.arpa"
 
-        def their_turn() -> float:
+        def run_theirs() -> float:
             warm(whole)
             return execute([IRSTLM / "prune-lm", f"--threshold={IRSTLM_THRESHOLD}", whole, theirs]).seconds
 
-        def our_turn() -> float:
+        def run_ours() -> float:
             with theirs.open(encoding="utf-8") as file:
                 size = sum(map(int, re.findall(r"ngram\s+\d+=\s*(\d+)", file.read(1000))))
             built = self.bench.build("pruned", whole, f"--max-ngrams {size}")
             arguments: list[str | Path] = [self.bench.store("pruned"), self.bench.work / "pruned.arpa", "--to", "arpa"]
             return built.seconds + self.bench.gramstore("export", *arguments).seconds
 
-        turns = in_turns(self.bench.build_rounds, {"theirs": their_turn, "ours": our_turn})
-        their_time, our_time = (sorted(times)[len(times) // 2] for times in turns.values())
+        samples = run_interleaved(self.bench.build_rounds, {"theirs": run_theirs, "ours": run_ours})
+        their_time, our_time = (sorted(times)[len(times) // 2] for times in samples.values())
         their_result, our_result = (self.perplexity(model, self.test) for model in [theirs, self.bench.store("pruned")])
         speed = their_time / our_time
         rows = [
@@ -98,7 +113,7 @@ class Adapting:
         execute([IRSTLM / "interpolate-lm", listed, learnt, f"--learn={marked}", f"--dub={IRSTLM_WORDS}"])
         return [float(line.split()[0]) for line in learnt.read_text().splitlines()[1:]]
 
-    def mix_stores(self, names: list[str], *flags: str | Path) -> Finished:
+    def mix_stores(self, names: list[str], *flags: str | Path) -> ProcessResult:
         first, second = map(self.bench.store, names)
         return self.bench.build("mixture", first, " ".join(map(str, [second, "--json", *flags])))
 
@@ -112,9 +127,9 @@ class Adapting:
         weights = json.loads(built.output)["mix"]
         found = {name: self.perplexity(self.bench.store(name), test) for name in [*names, "whole", "mixture"]}
         table("perplexity of held-out speeches", list(found), [[f"{value:.2f}" for value in found.values()]])
-        rival = round(min(value for name, value in found.items() if name != "mixture"), 2)
-        print(f"\nThe mixture ({goal(found['mixture'], at_most=rival)}) takes {time_and_memory(built)}")
-        print(f"Its sums miss 1 by {self.soundness('mixture', test)}")
+        best_unmixed = round(min(value for name, value in found.items() if name != "mixture"), 2)
+        print(f"\nThe mixture ({goal(found['mixture'], at_most=best_unmixed)}) takes {time_and_memory(built)}")
+        print(f"Its sums miss 1 by {self.check_model('mixture', test)}")
         theirs = self.irstlm_weights(names, tuning)
         gap = abs(theirs[0] - weights[0])
         print(f"Its weights are {weights}, and IRSTLM's {theirs}: {gap:.4f} apart ({goal(gap, at_most=0.03)})")
@@ -138,5 +153,5 @@ def run(bench: Bench) -> None:
     bench.build("whole", bench.corpus / "train.txt", MODEL)
     whole = adapting.export("whole")
     adapting.prune(whole)
-    adapting.prune_beside_irstlm(whole)
+    adapting.compare_pruning_with_irstlm(whole)
     adapting.mix()

@@ -1,10 +1,10 @@
-"""This build against the binaries of another commit: the same segments, and the loops of the `lm` suite in turns."""
+"""Compares this build with another commit's: checks that their segments are identical, and times builds and scoring."""
 
 from dataclasses import replace
 from functools import partial
 
 from .model import OUR_LAYOUTS
-from .running import Bench, in_turns, measured, median_run, must_agree, table
+from .running import Bench, check_equal, measure_loops, median_run, run_interleaved, table
 
 
 def run(bench: Bench) -> None:
@@ -24,17 +24,17 @@ def run(bench: Bench) -> None:
     for name, flags in builds.items():
         stores = {side: f"{side}-{name.replace(' ', '-')}" for side in sides}
         builders = {side: partial(sides[side].build, stores[side], train, flags) for side in sides}
-        runs = in_turns(1 if flags else bench.build_rounds, builders)
+        runs = run_interleaved(1 if flags else bench.build_rounds, builders)
         if bench.segment_files(stores["baseline"]) != bench.segment_files(stores["this"]):
             raise SystemExit(f"{name}: the segments differ from the baseline's")
         if not flags:
             add_row(f"building {name}, s", {side: median_run(runs[side]).seconds for side in sides})
             continue
-        # Both read one file, so that where its pages lie favours neither.
+        # Both builds read the same file, so that the placement of its pages favours neither.
         store = bench.store(stores["baseline"])
         for mode in ("single", "batch"):
             loops = {side: partial(sides[side].measure, "lm", store, test, mode, "--copy") for side in sides}
-            results = measured(bench.rounds, loops)
-            must_agree(f"{name} {mode}", results["this"].checksum, results["baseline"].checksum)
+            results = measure_loops(bench.rounds, loops)
+            check_equal(f"{name} {mode}", results["this"].checksum, results["baseline"].checksum)
             add_row(f"{name} {mode}, ns a token", {side: result.ns for side, result in results.items()})
-    table("against the baseline; all segments have its bytes", ["what", "baseline", "this", "ratio"], rows)
+    table("against the baseline; all segments are identical", ["what", "baseline", "this", "ratio"], rows)

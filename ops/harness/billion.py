@@ -1,4 +1,4 @@
-"""A whole build of a billion generated n-grams in the shape of Web 1T, against one of a tenth of that."""
+"""Builds a billion synthetic n-grams that resemble Web 1T, and compares the cost with a build a tenth of the size."""
 
 import shutil
 import statistics
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from .running import Bench, Finished, goal, table
+from .running import Bench, ProcessResult, goal, table
 from .scale import build
 
 NGRAMS = 1_000_000_000
@@ -22,8 +22,8 @@ GB = 1e9
 
 
 @dataclass
-class Built:
-    finished: Finished
+class BuildResult:
+    finished: ProcessResult
     ngrams: int
     peak_disk: int
     segments: int
@@ -31,8 +31,8 @@ class Built:
 
 
 @contextmanager
-def generated(bench: Bench, parts: int) -> Iterator[Callable[[], Built]]:
-    """One part in so many of the n-grams and words, and their build in that share of the memory."""
+def generated(bench: Bench, parts: int) -> Iterator[Callable[[], BuildResult]]:
+    """Generates 1/`parts` of the n-grams and words. Yields a function that builds them in 1/`parts` of the memory."""
     language = ["web", f"--words={WORDS // parts}", f"--ngrams={NGRAMS // parts}"]
     shards = bench.work / f"web-{parts}"
     try:
@@ -42,7 +42,7 @@ def generated(bench: Bench, parts: int) -> Iterator[Callable[[], Built]]:
         shutil.rmtree(shards, ignore_errors=True)
 
 
-def build_and_check(bench: Bench, language: list[str], shards: Path, memory_mib: float) -> Built:
+def build_and_check(bench: Bench, language: list[str], shards: Path, memory_mib: float) -> BuildResult:
     store = bench.store("web")
     try:
         finished, peak_disk = build(bench, "web", shards, f"{SEGMENTS} --memory {memory_mib}M")
@@ -53,12 +53,12 @@ def build_and_check(bench: Bench, language: list[str], shards: Path, memory_mib:
             sys.exit(f"the store does not have the generated counts: {checked}")
         staged = sum(file.stat().st_size for file in (store / "staging").rglob("*.parquet"))
         size = sum(segment["bytes"] for segment in segments.values())
-        return Built(finished, sum(checked["ngrams"]), peak_disk, size, staged)
+        return BuildResult(finished, sum(checked["ngrams"]), peak_disk, size, staged)
     finally:
         shutil.rmtree(store, ignore_errors=True)
 
 
-def row(built: Built) -> list[str]:
+def row(built: BuildResult) -> list[str]:
     finished = built.finished
     sizes = [finished.peak_anonymous, built.peak_disk, built.segments, built.staged]
     seconds = [finished.seconds, finished.processor_seconds, finished.kernel_seconds]
@@ -66,7 +66,7 @@ def row(built: Built) -> list[str]:
 
 
 def run(bench: Bench) -> None:
-    # The machine's pace changes within minutes, so the short builds stand on both sides of the long one.
+    # The machine's speed drifts within minutes, so the short builds run both before and after the long one.
     with generated(bench, 10) as build_tenth, generated(bench, 1) as build_whole:
         tenths = [build_tenth() for _ in range(TENTHS_EACH_SIDE)]
         whole = build_whole()
@@ -85,6 +85,6 @@ def run(bench: Bench) -> None:
     memory = whole.finished.peak_anonymous / GB
     growth = whole.finished.processor_seconds / statistics.median(tenth.finished.processor_seconds for tenth in tenths)
     disk = whole.peak_disk / (whole.segments + whole.staged)
-    print(f"\nAll give {SAMPLES:,} right answers. The larger takes {memory:.2f} GB ({goal(memory, at_most=4.4)}),")
+    print(f"\nAll give {SAMPLES:,} correct answers. The larger takes {memory:.2f} GB ({goal(memory, at_most=4.4)}),")
     print(f"{growth:.1f} times the median processor time ({goal(growth, at_most=11.5)}),")
     print(f"and {disk:.2f} times the disk of its segments and staged shards ({goal(disk, at_most=2)})")

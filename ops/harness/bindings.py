@@ -1,4 +1,4 @@
-"""The Python module against KenLM's."""
+"""Benchmarks gramstore's Python module against KenLM's."""
 
 import json
 import statistics
@@ -9,14 +9,14 @@ from typing import Any
 
 from .kenlm import VERSION, KenLM
 from .model import EXACT_TOLERANCE
-from .running import Bench, Measured, execute, goal, in_turns, measured, must_agree, table, warm
+from .running import Bench, Measurement, check_equal, execute, goal, measure_loops, run_interleaved, table, warm
 
 PACKAGE = Path(__file__).parents[2] / "pipelines/python"
 CLIENTS = [f"kenlm=={VERSION}", "pyctcdecode==0.5.0", "flashlight-text==0.0.7", "pyarrow==22.0.0"]
 
 
 class Clients:
-    """Both modules in an environment of their own, each with the exact 5-gram model."""
+    """A virtual environment with both Python modules, and the unquantized 5-gram model in the formats of each."""
 
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
@@ -24,9 +24,9 @@ class Clients:
         if not self.python.exists():
             execute([sys.executable, "-m", "venv", bench.work / "venv"])
         execute([self.python, "-m", "pip", "install", *CLIENTS, PACKAGE])
-        # pyctcdecode loads only names with such endings.
-        endings = {"arpa": "arpa", "probing": "probing.bin", "line": "line.bin", "dash": "dash.bin"}
-        self.models = {name: bench.work / f"bindings.{ending}" for name, ending in endings.items()}
+        # pyctcdecode only loads files with these extensions.
+        extensions = {"arpa": "arpa", "probing": "probing.bin", "line": "line.bin", "dash": "dash.bin"}
+        self.models = {name: bench.work / f"bindings.{extension}" for name, extension in extensions.items()}
         if not all(model.exists() for model in self.models.values()):
             self.build_models()
         warm(*self.models.values())
@@ -43,25 +43,25 @@ class Clients:
 
     def run(self, module: str, model: str, task: str, script: str = "client.py") -> Any:
         arguments: list[str | Path] = [module, self.models[model], self.bench.corpus, task]
-        # -I keeps this folder's kenlm.py from being taken for the module.
+        # Without -I, this folder's kenlm.py would shadow the kenlm module.
         return json.loads(execute([self.python, "-I", "-B", Path(__file__).with_name(script), *arguments]).output)
 
-    def time(self, rounds: int, *contenders: tuple[str, str, str]) -> dict[tuple[str, str, str], Measured]:
-        return measured(rounds, {contender: partial(self.run, *contender) for contender in contenders})
+    def time(self, rounds: int, *contenders: tuple[str, str, str]) -> dict[tuple[str, str, str], Measurement]:
+        return measure_loops(rounds, {contender: partial(self.run, *contender) for contender in contenders})
 
 
-def speed(theirs: Measured, ours: Measured, least: float | None) -> str:
+def speed(theirs: Measurement, ours: Measurement, min_speedup: float | None) -> str:
     ratio = theirs.ns / ours.ns
-    return f"{ratio:.2f}" + (f" ({goal(ratio, at_least=least)})" if least else "")
+    return f"{ratio:.2f}" + (f" ({goal(ratio, at_least=min_speedup)})" if min_speedup else "")
 
 
 def compare_scores(clients: Clients) -> None:
     theirs, ours = clients.run("kenlm", "probing", "full_scores"), clients.run("gramstore", "line", "full_scores")
     pairs = list(zip(theirs, ours, strict=True))
-    gap, unlike = max(abs(a[0] - b[0]) for a, b in pairs), sum(a[1:] != b[1:] for a, b in pairs)
+    gap, mismatches = max(abs(a[0] - b[0]) for a, b in pairs), sum(a[1:] != b[1:] for a, b in pairs)
     print(f"\nfull_scores, {len(pairs):,} tokens: the largest difference is {gap:.1e} ({goal(gap, at_most=1e-4)})")
-    print(f"{unlike} differ in n-gram length or OOV flag ({goal(unlike, at_most=0)})")
-    if gap > 1e-4 or unlike > 0:
+    print(f"{mismatches} differ in n-gram length or OOV flag ({goal(mismatches, at_most=0)})")
+    if gap > 1e-4 or mismatches > 0:
         raise SystemExit("the scores of the two modules differ")
 
 
@@ -77,25 +77,25 @@ def time_sentences(clients: Clients) -> None:
     peers = [("kenlm", "probing", task) for task in ["score", "base_score"]]
     times = clients.time(clients.bench.rounds, *peers, *(("gramstore", "line", task) for task in against))
     rows = []
-    for task, (peer, least) in against.items():
+    for task, (peer, min_speedup) in against.items():
         theirs, ours = times["kenlm", "probing", peer], times["gramstore", "line", task]
         # The hypotheses of the beam run on from one sentence into the next.
         if task != "beam":
-            must_agree(task, ours.checksum, theirs.checksum, EXACT_TOLERANCE)
-        rows.append([task, peer, f"{theirs.ns:.0f}", f"{ours.ns:.0f}", speed(theirs, ours, least)])
+            check_equal(task, ours.checksum, theirs.checksum, EXACT_TOLERANCE)
+        rows.append([task, peer, f"{theirs.ns:.0f}", f"{ours.ns:.0f}", speed(theirs, ours, min_speedup)])
     table("from Python, exact weights, ns a token", ["ours", "against", "KenLM probing", "line", "speed"], rows)
 
 
 def time_distributions(clients: Clients) -> None:
-    bars = {"dash": 50, "line": 10}
-    own = [("gramstore", layout, task) for layout in bars for task in ["loop_over_words", "next_scores"]]
+    min_speedups = {"dash": 50, "line": 10}
+    own = [("gramstore", layout, task) for layout in min_speedups for task in ["loop_over_words", "next_scores"]]
     times = clients.time(clients.bench.rounds, peer := ("kenlm", "probing", "loop_over_words"), *own)
     rows = []
-    for layout, least in bars.items():
+    for layout, min_speedup in min_speedups.items():
         loop, ours = (times["gramstore", layout, task] for task in ["loop_over_words", "next_scores"])
-        must_agree(f"next_scores on {layout}", ours.checksum, times[peer].checksum, EXACT_TOLERANCE)
+        check_equal(f"next_scores on {layout}", ours.checksum, times[peer].checksum, EXACT_TOLERANCE)
         figures = [f"{result.ns / 1e6:.2f}" for result in (ours, times[peer], loop)]
-        rows.append([layout, *figures, speed(times[peer], ours, least), speed(loop, ours, least)])
+        rows.append([layout, *figures, speed(times[peer], ours, min_speedup), speed(loop, ours, min_speedup)])
     header = ["layout", "next_scores", "KenLM's loop", "our loop", "speed over KenLM's", "over ours"]
     table("every word after a history, against a loop over BaseScore, ms", header, rows)
 
@@ -103,7 +103,7 @@ def time_distributions(clients: Clients) -> None:
 def time_loading(clients: Clients) -> None:
     times = clients.time(clients.bench.build_rounds, ("kenlm", "arpa", "load"), ("gramstore", "arpa", "load"))
     theirs, ours = times.values()
-    must_agree("the first score", ours.checksum, theirs.checksum, EXACT_TOLERANCE)
+    check_equal("the first score", ours.checksum, theirs.checksum, EXACT_TOLERANCE)
     row = [f"{theirs.ns / 1e9:.1f}", f"{ours.ns / 1e9:.1f}", speed(theirs, ours, 1)]
     table("Model of the ARPA file, to its first score, seconds", ["KenLM", "gramstore", "speed"], [row])
 
@@ -113,13 +113,13 @@ def compare_decoders(clients: Clients) -> None:
     for decoder in ["pyctcdecode", "flashlight"]:
         run = partial(clients.run, task=decoder, script="decoders.py")
         contenders = {"kenlm": partial(run, "kenlm", "probing"), "gramstore": partial(run, "gramstore", "line")}
-        theirs, ours = in_turns(clients.bench.build_rounds, contenders).values()
+        theirs, ours = run_interleaved(clients.bench.build_rounds, contenders).values()
         transcripts = ours[0]["transcripts"]
         same, as_without = (
             sum(a == b for a, b in zip(transcripts, other["transcripts"], strict=True))
             for other in (theirs[0], run("none", "line"))
         )
-        seconds = [f"{statistics.median(turn['seconds'] for turn in turns):.2f}" for turns in (theirs, ours)]
+        seconds = [f"{statistics.median(sample['seconds'] for sample in samples):.2f}" for samples in (theirs, ours)]
         total = len(transcripts)
         rows.append([decoder, f"{same} ({goal(same, at_least=total)})", total - as_without, *seconds])
     table("decoders", ["decoder", "transcripts as with KenLM", "that the model changes", "KenLM, s", "gramstore"], rows)

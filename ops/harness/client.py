@@ -1,4 +1,4 @@
-"""One timed task with kenlm or with gramstore: client.py MODULE MODEL CORPUS TASK. It prints JSON."""
+"""Times one task with the kenlm or the gramstore module, and prints JSON. Usage: client.py MODULE MODEL CORPUS TASK"""
 
 import importlib
 import json
@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-# The histories after which every word is scored.
+# The number of histories after which the whole vocabulary is scored.
 HISTORIES = 12
 BEAM = 64
 
@@ -59,14 +59,14 @@ class Tasks:
         return timed(self._word_by_word, self.tokens, float)
 
     def beam(self) -> Any:
-        """Each hypothesis runs through its own stretch of the text."""
+        """Times a beam in which each hypothesis reads its own part of the text."""
         ids = self.model.word_ids([word for words in self.sentences for word in words])
         steps = ids[: len(ids) // BEAM * BEAM].reshape(BEAM, -1).T.copy()
         states, advance = self.model.beam(BEAM), self.model.advance_beam
         return timed(lambda: [advance(states, words, out=states)[0] for words in steps], steps.size, total_of)
 
     def _histories(self) -> list[Any]:
-        """The states in the middle of some sentences."""
+        """Returns the states at the middle of HISTORIES evenly spaced sentences."""
         states = []
         for words in self.sentences[:: len(self.sentences) // HISTORIES][:HISTORIES]:
             state, spare = self.module.State(), self.module.State()

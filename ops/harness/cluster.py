@@ -1,4 +1,4 @@
-"""The reference counts built on a scheduler and two executors on this machine, against a local build."""
+"""Builds the reference counts on a loopback cluster of two executors, and compares the cost with a local build."""
 
 import contextlib
 import os
@@ -16,14 +16,14 @@ from .running import Bench, Command, execute, goal, table, warm
 
 SCRIPT = Path(__file__).parents[1] / "cluster"
 PORT = "20050"
-# The coordinator's threads in the run that finds what they cannot share.
+# The coordinator's thread count in the run that measures its serial time.
 MANY_THREADS = "64"
 SAMPLE_SECONDS = 0.004
 IDLE_SECONDS = 2
 
 
 def processor_seconds(pid: int) -> float:
-    """By the clock that clock_getcpuclockid gives on Linux."""
+    """Returns the CPU time of a process, from the clock id that clock_getcpuclockid would give on Linux."""
     return time.clock_gettime(~pid << 3 | 2)
 
 
@@ -41,7 +41,7 @@ def thread_nanoseconds(pid: int) -> Counter[str]:
 
 
 def busy_seconds(pid: int, before: Counter[str], seconds: float) -> float:
-    """What a process has spent in the last so many seconds, less what each of its threads spends when it is idle."""
+    """Returns the CPU time that a process used in the `seconds` since `before`, minus its threads' idle usage."""
     after = thread_nanoseconds(pid)
     time.sleep(IDLE_SECONDS)
     idle = thread_nanoseconds(pid) - after
@@ -51,9 +51,9 @@ def busy_seconds(pid: int, before: Counter[str], seconds: float) -> float:
 
 
 def unshared_seconds(command: Command) -> float:
-    """The time that a command would compute for with a core for each of its threads.
+    """Runs a command, and estimates how long it would compute for if each of its threads had a core.
 
-    The processor time between two samples is divided by the threads that could run, as each of the two has them.
+    The CPU time between two samples is divided by the number of runnable threads, averaged over both samples.
     """
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     unshared, spent, runnable = 0.0, 0.0, 1
@@ -68,8 +68,8 @@ def unshared_seconds(command: Command) -> float:
 
 
 @dataclass
-class Turn:
-    """Seconds of processor time, but for the first two."""
+class RoundTimes:
+    """The times of one round, in seconds. The `_wall` fields are wall-clock time, and the others are CPU time."""
 
     local_wall: float
     cluster_wall: float
@@ -82,7 +82,7 @@ class Turn:
     scheduling: float
 
 
-def take_turn(bench: Bench, shards: Path, segments: str, url: str, state: Path) -> Turn:
+def run_round(bench: Bench, shards: Path, segments: str, url: str, state: Path) -> RoundTimes:
     parsed, store = bench.work / "parsed", bench.store("cluster")
     pids = [int((state / f"{name}.pid").read_text()) for name in ["scheduler", "executor-1", "executor-2"]]
     build: Command = ["build", store, shards, "--segments", segments, "--staged", parsed, "--cluster", url, "--quiet"]
@@ -93,20 +93,20 @@ def take_turn(bench: Bench, shards: Path, segments: str, url: str, state: Path) 
 
     before = [processor_seconds(pid) for pid in pids]
     scheduler_before = thread_nanoseconds(pids[0])
-    spread = bench.gramstore(*build)
+    distributed = bench.gramstore(*build)
     scheduler, *executors = [processor_seconds(pid) - spent for pid, spent in zip(pids, before, strict=True)]
-    scheduling = busy_seconds(pids[0], scheduler_before, spread.seconds)
+    scheduling = busy_seconds(pids[0], scheduler_before, distributed.seconds)
     if bench.segment_files("cluster") != bench.segment_files("local"):
         sys.exit("the cluster's segments differ from those of a local build")
 
     shutil.rmtree(store)
     unshared = unshared_seconds([bench.binaries / "gramstore", *build, "--threads", MANY_THREADS])
-    return Turn(
+    return RoundTimes(
         local_wall=local.seconds,
-        cluster_wall=staging.seconds + spread.seconds,
+        cluster_wall=staging.seconds + distributed.seconds,
         local=local.processor_seconds,
         staging=staging.processor_seconds,
-        coordinator=spread.processor_seconds,
+        coordinator=distributed.processor_seconds,
         scheduler=scheduler,
         executors=sum(executors),
         unshared=unshared,
@@ -114,8 +114,8 @@ def take_turn(bench: Bench, shards: Path, segments: str, url: str, state: Path) 
     )
 
 
-def row(segments: str, turns: list[Turn]) -> list[str]:
-    median = Turn(*(statistics.median(values) for values in zip(*map(astuple, turns), strict=True)))
+def row(segments: str, samples: list[RoundTimes]) -> list[str]:
+    median = RoundTimes(*(statistics.median(values) for values in zip(*map(astuple, samples), strict=True)))
     in_all = (median.staging + median.coordinator + median.scheduler + median.executors) / median.local
     unshared = (median.unshared + median.scheduling) / median.local
     shares = [f"{in_all:.2f} ({goal(in_all, at_most=3.5)})", f"{unshared:.3f} ({goal(unshared, at_most=0.1)})"]
@@ -131,7 +131,7 @@ def run(bench: Bench) -> None:
     url = execute([SCRIPT, "start", PORT]).output.strip()
     try:
         rows = [
-            row(segments, [take_turn(bench, shards, segments, url, state) for _ in range(bench.build_rounds)])
+            row(segments, [run_round(bench, shards, segments, url, state) for _ in range(bench.build_rounds)])
             for segments in ["counts", "counts,contexts"]
         ]
     finally:

@@ -1,4 +1,4 @@
-"""gramstore in KenLM's place: on its files, and under its programs' names."""
+"""Benchmarks gramstore as a drop-in replacement for KenLM's programs, and on KenLM's binary files."""
 
 from collections.abc import Callable
 from copy import copy
@@ -9,7 +9,7 @@ from typing import Any
 from .kenlm import KenLM, perplexity_of
 from .lm import Figure, report_figures
 from .model import COPIES, EXACT_TOLERANCE
-from .running import MIB, Bench, Finished, in_turns, measured, median_run, must_agree, table, warm
+from .running import MIB, Bench, ProcessResult, check_equal, measure_loops, median_run, run_interleaved, table, warm
 
 KINDS = {
     "probing": "probing",
@@ -18,13 +18,13 @@ KINDS = {
     "trie-q8": "-q 8 trie",
     "trie-q8-a": "-q 8 -a 22 trie",
 }
-# The others are built once, for their perplexity.
+# The kinds of binary that are timed repeatedly. The others are built once, to check their perplexity.
 TIMED_KINDS = ["probing", "trie", "trie-q8-a"]
 SIDES = ["KenLM", "gramstore"]
 
 
-def through_links(bench: Bench, kenlm: KenLM) -> KenLM:
-    """The same calls, answered by gramstore."""
+def gramstore_as_kenlm(bench: Bench, kenlm: KenLM) -> KenLM:
+    """Returns a copy of `kenlm` whose programs are symbolic links to gramstore."""
     ours = copy(kenlm)
     ours.programs = bench.work / "links"
     ours.programs.mkdir(exist_ok=True)
@@ -38,37 +38,37 @@ class Comparison:
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.kenlm = KenLM(bench.work / "kenlm")
-        self.tools = dict(zip(SIDES, [self.kenlm, through_links(bench, self.kenlm)], strict=True))
+        self.tools = dict(zip(SIDES, [self.kenlm, gramstore_as_kenlm(bench, self.kenlm)], strict=True))
         self.train, self.test = bench.corpus / "train.txt", bench.corpus / "test.txt"
 
     def file(self, side: str, kind: str) -> Path:
         return self.bench.work / f"compatible.{side}.{kind}"
 
-    def race(self, rounds: int, run: Callable[[str], Finished]) -> dict[str, Finished]:
-        runs = in_turns(rounds, {side: partial(run, side) for side in SIDES})
+    def time_both(self, rounds: int, run: Callable[[str], ProcessResult]) -> dict[str, ProcessResult]:
+        runs = run_interleaved(rounds, {side: partial(run, side) for side in SIDES})
         return {side: median_run(runs[side]) for side in SIDES}
 
-    def estimate(self, side: str) -> Finished:
+    def estimate(self, side: str) -> ProcessResult:
         return self.tools[side].estimate(self.train, self.file(side, "arpa"), "-o 5")
 
-    def binarize(self, kind: str, side: str) -> Finished:
+    def binarize(self, kind: str, side: str) -> ProcessResult:
         return self.tools[side].binarize(self.file("KenLM", "arpa"), self.file(side, kind), KINDS[kind])
 
     def report_programs(self) -> list[Figure]:
         rounds = self.bench.build_rounds
-        runs = {"lmplz -o 5": self.race(rounds, self.estimate)}
+        runs = {"lmplz -o 5": self.time_both(rounds, self.estimate)}
         for kind, flags in KINDS.items():
-            runs[f"build_binary {flags}"] = self.race(
+            runs[f"build_binary {flags}"] = self.time_both(
                 rounds if kind in TIMED_KINDS else 1, partial(self.binarize, kind)
             )
         text, probing = self.bench.work / "compatible.copies.txt", self.file("KenLM", "probing")
         text.write_bytes(self.test.read_bytes() * COPIES)
         warm(text, probing)
-        queries = runs["query -v summary"] = self.race(
+        queries = runs["query -v summary"] = self.time_both(
             self.bench.rounds, lambda side: self.tools[side].query(probing, text)
         )
         theirs, ours = (perplexity_of(queries[side]) for side in SIDES)
-        must_agree("the perplexity of query", ours, theirs, 1e-12)
+        check_equal("the perplexity of query", ours, theirs, 1e-12)
 
         rows = [
             [name, *(f"{run.seconds:.2f} s, {run.peak_resident / MIB:,.0f} MiB" for run in sides.values())]
@@ -82,7 +82,7 @@ class Comparison:
         ]
 
     def report_perplexities(self) -> list[Figure]:
-        """KenLM reads the files of both sides."""
+        """Compares the files that each tool wrote, by their size and by their perplexity in KenLM."""
         rows = []
         figures: list[Figure] = []
         for kind in ["arpa", *KINDS]:
@@ -92,13 +92,13 @@ class Comparison:
             if "-q" in kind:
                 figures.append((f"{kind}: perplexity over KenLM's", ours / theirs, None, 1.002))
             else:
-                must_agree(f"the perplexity of {kind}", ours, theirs, 1e-4 / theirs)
+                check_equal(f"the perplexity of {kind}", ours, theirs, 1e-4 / theirs)
         header = ["file", "bytes: KenLM's", "ours", "perplexity in KenLM: of its own", "of ours"]
         table("Files that both write", header, rows)
         return figures
 
     def report_queries(self) -> list[Figure]:
-        """Both sides read KenLM's files."""
+        """Times both tools on the binaries that KenLM wrote."""
         loops: dict[tuple[str, str], Callable[[], Any]] = {}
         modes = ["KenLM", "single", "beam", "batch"]
         for kind in TIMED_KINDS:
@@ -106,15 +106,15 @@ class Comparison:
             loops[kind, "KenLM"] = partial(self.kenlm.stream, binary, self.kenlm.word_ids(binary, self.test))
             for mode in modes[1:]:
                 loops[kind, mode] = partial(self.bench.measure, "lm", binary, self.test, mode, "--copy")
-        times = measured(self.bench.rounds, loops)
+        times = measure_loops(self.bench.rounds, loops)
         rows = [[kind, *(f"{times[kind, mode].ns:.1f}" for mode in modes)] for kind in TIMED_KINDS]
         table("On KenLM's files, ns a token", ["file", *modes], rows)
         figures: list[Figure] = []
         for kind in TIMED_KINDS:
-            for mode, least in (("single", 0.9), ("batch", 2.5)):
+            for mode, min_speedup in (("single", 0.9), ("batch", 2.5)):
                 theirs, ours = times[kind, "KenLM"], times[kind, mode]
-                must_agree(f"{kind}, {mode}", ours.checksum, theirs.checksum, EXACT_TOLERANCE)
-                figures.append((f"{kind}, {mode}: speed", theirs.ns / ours.ns, least, None))
+                check_equal(f"{kind}, {mode}", ours.checksum, theirs.checksum, EXACT_TOLERANCE)
+                figures.append((f"{kind}, {mode}: speed", theirs.ns / ours.ns, min_speedup, None))
         return figures
 
 

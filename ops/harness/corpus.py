@@ -1,4 +1,4 @@
-"""The texts. The reference is four dictionaries from Debian and the State of the Union addresses."""
+"""Prepares the corpora. The reference text is four dictionaries from Debian and the State of the Union addresses."""
 
 import gzip
 import re
@@ -15,12 +15,13 @@ ENTRY_BREAK = r"\n\s*\n|\n(?=\S)|\n\s+(?:[a-z]+ )?\d+: "
 MARKUP = r"\\[^\\]{1,80}\\|\[[^\]]{0,400}\]|[{}]"
 SENTENCE_BREAK = r"(?<=[a-z)\"][.!?])\s+(?=[A-Z\"])"
 TOKEN = r"\w+(?:['-]\w+)*|[^\w\s]"
-HELD_OUT = 20
-# Source code repeats itself over long stretches, and has another spread of words.
+# One sentence in this many goes into test.txt.
+HELD_OUT_EVERY = 20
+# The packages of the code corpus. Source code has long repeats, and a different word distribution from prose.
 CODE_WHEELS = ["sympy==1.13.3", "django==5.1.4", "twisted==24.11.0", "sqlalchemy==2.0.36", "networkx==3.4.2"]
 CODE_TOKEN = r"\w+|[^\w\s]"
-# The characters of one sentence in so many are about as many tokens as the words of all.
-SPELLED = 5
+# The character corpus uses one sentence in this many, which gives it about as many tokens as the reference text.
+CHARACTER_SAMPLE_EVERY = 5
 
 
 def wheel_files(downloads: Path, wheel: str, part: str) -> dict[str, bytes]:
@@ -40,16 +41,16 @@ def distinct_sentences(downloads: Path) -> list[str]:
 
 
 def write_parts(folder: Path, sentences: list[str]) -> None:
-    """Writes test.txt, and train.txt last of all."""
+    """Splits `sentences` into test.txt and train.txt. The latter is written last, to mark the corpus as complete."""
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "test.txt").write_text("".join(sentences[HELD_OUT - 1 :: HELD_OUT]), encoding="utf-8")
-    del sentences[HELD_OUT - 1 :: HELD_OUT]
+    (folder / "test.txt").write_text("".join(sentences[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]), encoding="utf-8")
+    del sentences[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]
     (folder / "train.part").write_text("".join(sentences), encoding="utf-8")
     (folder / "train.part").rename(folder / "train.txt")
 
 
 def code_corpus(reference: Path) -> Path:
-    """A folder with the distinct lines of five Python packages, in two parts as the reference text is."""
+    """Returns a folder with train.txt and test.txt, made of the distinct lines of five Python packages."""
     folder = reference / "code"
     if not (folder / "train.txt").exists():
         with tempfile.TemporaryDirectory() as temporary:
@@ -64,16 +65,16 @@ def code_corpus(reference: Path) -> Path:
 
 
 def character_corpus(reference: Path) -> Path:
-    """A folder with a part of the reference text, whose tokens are its characters, with `_` for a space."""
+    """Returns a folder with a sample of the reference text, split into characters, with `_` for a space."""
     folder = reference / "characters"
     if not (folder / "train.txt").exists():
-        sentences = (reference / "train.txt").read_text(encoding="utf-8").splitlines()[::SPELLED]
+        sentences = (reference / "train.txt").read_text(encoding="utf-8").splitlines()[::CHARACTER_SAMPLE_EVERY]
         write_parts(folder, [" ".join(sentence.replace(" ", "_")) + "\n" for sentence in sentences])
     return folder
 
 
 def domain_corpus(reference: Path) -> Path:
-    """A folder with the two sources of the training text apart, and two halves of the held-out speeches."""
+    """Returns a folder with dictionaries.txt and speeches.txt, and held-out speeches in tuning.txt and test.txt."""
     folder = reference / "domains"
     if (folder / "tuning.txt").exists():
         return folder
@@ -98,7 +99,7 @@ def domain_corpus(reference: Path) -> Path:
 
 
 def prepare_corpus(folder: Path) -> None:
-    """Writes train.txt, test.txt and web1t-top/, unless they are there."""
+    """Downloads the reference text and writes train.txt, test.txt and web1t-top/, unless they exist."""
     if (folder / "train.txt").exists():
         return
     print("downloading and tokenising the reference text", file=sys.stderr)

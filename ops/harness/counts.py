@@ -1,4 +1,4 @@
-"""Counts against tongrams."""
+"""Benchmarks the size, the build and the lookups of n-gram counts against tongrams."""
 
 import gzip
 import re
@@ -11,19 +11,19 @@ from typing import Any
 
 from .running import (
     Bench,
-    Finished,
+    ProcessResult,
+    check_equal,
     execute,
     goal,
-    in_turns,
     median_run,
     medians,
-    must_agree,
+    run_interleaved,
     table,
     time_and_memory,
     warm,
 )
 
-# Our flags, the peer's command, and the size to stay within: that of tongrams.
+# For each layout: gramstore's flags, the tongrams command, and the size of the tongrams index in bytes, as the goal.
 LAYOUTS = {
     "pef": ("", "build_trie pef_trie 5 count", 55_620_374),
     "pef-remap-2": ("--counts-remap 2", "build_trie pef_trie 5 count --remapping 2 --ranks PSPEF", 38_892_445),
@@ -32,12 +32,12 @@ LAYOUTS = {
 }
 QUERIES = ["present", "absent"]
 ORDER = 5
-# tongrams reads its index into memory from malloc. This gives that the huge pages that our copy gets.
+# tongrams reads its index into memory from malloc. This setting gives it huge pages, as --copy does for gramstore.
 HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 
 
 def check_web1t_top(bench: Bench) -> None:
-    """Real Web 1T rows, with repeats and counts above 32 bits, against a plain sum."""
+    """Checks a build of real Web 1T rows, which have duplicates and counts above 32 bits, against sums in Python."""
     folder = bench.corpus / "web1t-top"
     sums: Counter[str] = Counter()
     for path in folder.iterdir():
@@ -50,7 +50,7 @@ def check_web1t_top(bench: Bench) -> None:
     answers = bench.gramstore("count", bench.store("web1t-top"), stdin=queries).output.splitlines()
     right = sum(answer == f"{gram}\t{count}" for answer, (gram, count) in zip(answers, sums.items(), strict=True))
     print(f"\nweb1t-top: {right:,} of {len(sums):,} n-grams have their summed counts")
-    must_agree("web1t-top", right, len(sums))
+    check_equal("web1t-top", right, len(sums))
 
 
 class Tongrams:
@@ -60,7 +60,7 @@ class Tongrams:
     def index(self, layout: str) -> Path:
         return self.folder / f"{layout}.tongrams"
 
-    def build(self, layout: str) -> Finished:
+    def build(self, layout: str) -> ProcessResult:
         program, *flags = LAYOUTS[layout][1].split()
         warm(self.folder / "sorted")
         return execute([self.programs / program, *flags, "--dir", self.folder / "sorted", "--out", self.index(layout)])
@@ -75,16 +75,16 @@ class Tongrams:
         return {"ns": float(re.findall(r"Mean per query: (\S+)", output)[0]) * 1000}
 
     def check(self, layout: str, answers: list[str]) -> None:
-        """Fails unless it gives these answers, each an n-gram and its count. Its timed loop prints no checksum."""
+        """Exits unless tongrams agrees with `answers`, each an n-gram and its count. Its benchmark has no checksum."""
         folder = self.folder / "answers"
         folder.mkdir(exist_ok=True)
         for order in range(1, ORDER + 1):
             rows = [answer for answer in answers if answer.count(" ") == order - 1]
             text = "".join(f"{row}\n" for row in [str(len(rows)), *rows])
             (folder / f"{order}-grams.sorted.gz").write_bytes(gzip.compress(text.encode(), compresslevel=1))
-        # It stops at a wrong count, and names each n-gram that it lacks.
+        # test_count_model fails on a wrong count, and prints each n-gram that is missing.
         output = execute([self.programs / "test_count_model", self.index(layout), folder]).output
-        must_agree(f"{layout}: the n-grams that tongrams lacks", 0, output.count("' not found at line "))
+        check_equal(f"{layout}: the n-grams that tongrams is missing", 0, output.count("' not found at line "))
 
 
 def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
@@ -93,9 +93,9 @@ def report_builds(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
         contenders = {"ours": partial(bench.build, layout, folder / "shuffled", f"--segments counts {flags}")}
         if peer:
             contenders["peer"] = partial(peer.build, layout)
-        # The default layout has the goal, so the others get one turn.
-        turns = in_turns(bench.build_rounds if layout == "pef" else 1, contenders)
-        runs, size = {name: median_run(runs) for name, runs in turns.items()}, bench.size(layout, "counts")
+        # Only the default layout has a goal for its build time, so the others run once.
+        samples = run_interleaved(bench.build_rounds if layout == "pef" else 1, contenders)
+        runs, size = {name: median_run(runs) for name, runs in samples.items()}, bench.size(layout, "counts")
         row = [layout, f"{size:,}", goal(size, at_most=max_bytes), time_and_memory(runs["ours"])]
         if peer:
             speed = runs["peer"].seconds / runs["ours"].seconds
@@ -115,16 +115,17 @@ def time_lookups(bench: Bench, layout: str, kind: str, folder: Path, peer: Tongr
         contenders["peer"] = partial(peer.look_up, layout, folder / "present.txt")
     elif peer:
         contenders["peer"] = partial(peer.look_up, layout, queries)
-    # Its tries take the word with id 0 for the first child of any n-gram, and so give counts to some absent ones.
+    # Absent n-grams are not checked: the tries of tongrams take the word with id 0 for the first child of any n-gram,
+    # and so give counts to some absent ones.
     if peer and kind == "present":
         peer.check(layout, answers)
-    turns = in_turns(bench.rounds, contenders)
+    samples = run_interleaved(bench.rounds, contenders)
     total = sum(int(answer.rpartition("\t")[2]) for answer in answers)
     if kind == "absent":
-        must_agree(f"{layout}: the counts of absent n-grams", total, 0)
-    for result in turns["single"] + turns["batch"]:
-        must_agree(f"{layout}, {kind}", result["checksum"], total)
-    return {name: statistics.median(result["ns"] for result in results) for name, results in turns.items()}
+        check_equal(f"{layout}: the counts of absent n-grams", total, 0)
+    for result in samples["single"] + samples["batch"]:
+        check_equal(f"{layout}, {kind}", result["checksum"], total)
+    return {name: statistics.median(result["ns"] for result in results) for name, results in samples.items()}
 
 
 def report_lookups(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
@@ -133,16 +134,16 @@ def report_lookups(bench: Bench, folder: Path, peer: Tongrams | None) -> None:
         for kind in QUERIES:
             times = time_lookups(bench, layout, kind, folder, peer)
             row = [layout, kind, *(f"{nanoseconds:.0f}" for nanoseconds in times.values())]
-            for mode, least in [("single", 1.3), ("batch", 3)] if peer else []:
+            for mode, min_speedup in [("single", 1.3), ("batch", 3)] if peer else []:
                 speed = times["peer"] / times[mode]
-                row.append(f"{speed:.2f} ({goal(speed, least)})")
+                row.append(f"{speed:.2f} ({goal(speed, min_speedup)})")
             rows.append(row)
     header = ["layout", "queries", "ns, singly", "in a batch"]
     table("counts: lookups", header + (["tongrams", "speed singly", "in a batch"] if peer else []), rows)
 
 
 def workloads(bench: Bench) -> Path:
-    """The reference counts as sorted and as shuffled shards, and n-grams to look up."""
+    """Returns a folder with the reference counts as sorted and as shuffled shards, and with n-grams to look up."""
     folder = bench.work / "counts"
     if not (folder / "absent.txt").exists():
         bench.build("pef", bench.corpus / "train.txt", "--segments counts")

@@ -1,6 +1,6 @@
-"""Published decoders on kenlm or on gramstore: decoders.py MODULE MODEL CORPUS DECODER. It prints JSON.
+"""Runs a third-party decoder with kenlm or gramstore, and prints JSON. Usage: decoders.py MODULE MODEL CORPUS DECODER
 
-Their input is held-out sentences as noisy letter scores, which no acoustic model made. MODULE may be "none".
+The input is synthetic: held-out sentences as letter scores with random noise. MODULE "none" uses no language model.
 """
 
 import importlib
@@ -36,7 +36,7 @@ def utterances(corpus: Path) -> Iterator[Any]:
 
 
 def pyctcdecode(module: str, path: str, words: list[str]) -> Decode:
-    """It is saved and loaded first."""
+    """Returns a decode function for pyctcdecode. The decoder is saved and reloaded first, to check that too."""
     if module == "gramstore":
         # This environment has the real kenlm, and so cannot have gramstore-kenlm installed too.
         sys.path.insert(0, str(Path(__file__).parents[2] / "pipelines/python-kenlm"))

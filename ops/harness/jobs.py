@@ -1,4 +1,4 @@
-"""Scheduled rebuilds: what a run costs when little or nothing has changed."""
+"""Times the rerun of a job when few or none of its inputs have changed."""
 
 import gzip
 import json
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from .counts import workloads
-from .running import Bench, Finished, goal, in_turns, median_run, table, warm
+from .running import Bench, ProcessResult, goal, median_run, run_interleaved, table, warm
 
 
 def run(bench: Bench) -> None:
@@ -17,33 +17,33 @@ def run(bench: Bench) -> None:
     job, changing = folder / "job.toml", folder / "shards" / "part-07.gz"
     original = changing.read_bytes()
 
-    def run_with(keys: str = "") -> Finished:
+    def run_with(keys: str = "") -> ProcessResult:
         job.write_text(f'store = "store"\ninputs = ["shards"]\nthreads = 2\n{keys}')
         return bench.gramstore("run", job, "--json")
 
-    def from_nothing() -> Finished:
+    def full_build() -> ProcessResult:
         shutil.rmtree(folder / "store", ignore_errors=True)
         changing.write_bytes(original)
         warm(folder / "shards")
         return run_with()
 
-    def touched() -> Finished:
+    def touched() -> ProcessResult:
         for shard in (folder / "shards").iterdir():
             shard.touch()
         return run_with()
 
-    def one_changed() -> Finished:
+    def one_changed() -> ProcessResult:
         changing.write_bytes(original + gzip.compress(b"one more\t1\n"))
         return run_with()
 
-    contenders: dict[str, Callable[[], Finished]] = {
-        "a full build": from_nothing,
+    contenders: dict[str, Callable[[], ProcessResult]] = {
+        "a full build": full_build,
         "nothing changed": run_with,
         "every shard touched": touched,
         "one shard changed": one_changed,
         "the layout of counts changed": partial(run_with, 'counts-layout = "ef"'),
     }
-    runs = {name: median_run(runs) for name, runs in in_turns(bench.build_rounds, contenders).items()}
+    runs = {name: median_run(runs) for name, runs in run_interleaved(bench.build_rounds, contenders).items()}
     percent = {name: 100 * run.seconds / runs["a full build"].seconds for name, run in runs.items()}
     results = {name: json.loads(run.output) for name, run in runs.items()}
     keys = ["parsed_shards", "reused_segments", "published"]

@@ -1,4 +1,4 @@
-"""KenLM, built from its source package."""
+"""Builds KenLM from its source package, and runs its programs."""
 
 import json
 import re
@@ -9,15 +9,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .running import Finished, execute, warm
+from .running import ProcessResult, execute, warm
 
 VERSION = "0.3.0"
-# Our own program on KenLM's library, which its CMake files do not build.
+# This project's beam benchmark for KenLM's library. It is compiled separately from KenLM's CMake build.
 BEAM = "kenlm_beam"
 PROGRAMS = ("lmplz", "build_binary", "query", "kenlm_benchmark", BEAM)
-# Its own default, which also sets the size of its states.
+# KenLM's default maximum order, which also sets the size of its states.
 DEFAULT_MAX_ORDER = 6
-# Its release flags, and all the instructions of this processor, since gramstore chooses those at run time.
+# KenLM's release flags, plus all instructions of this CPU for fairness, since gramstore selects those at run time.
 FLAGS = ["-O3", "-DNDEBUG", "-march=native"]
 LIBRARIES = ["-lkenlm", "-lkenlm_util", "-lz", "-lbz2", "-llzma"]
 BEAM_SOURCE = Path(__file__).with_name("kenlm_beam.cc")
@@ -52,12 +52,12 @@ class KenLM:
         compiler = execute(["c++", "--version"]).output.splitlines()[0]
         return f"KenLM {VERSION} with {' '.join(FLAGS)} -DKENLM_MAX_ORDER={self.max_order}, by {compiler}"
 
-    def estimate(self, text: Path, arpa: Path, flags: str) -> Finished:
+    def estimate(self, text: Path, arpa: Path, flags: str) -> ProcessResult:
         warm(text)
         files: list[str | Path] = ["--text", text, "--arpa", arpa, "-T", f"{self.folder}/"]
         return execute([self.programs / "lmplz", "-S", "4G", *flags.split(), *files])
 
-    def binarize(self, arpa: Path, binary: Path, flags: str) -> Finished:
+    def binarize(self, arpa: Path, binary: Path, flags: str) -> ProcessResult:
         warm(arpa)
         return execute([self.programs / "build_binary", *flags.split(), arpa, binary])
 
@@ -69,7 +69,7 @@ class KenLM:
         return ids
 
     def stream(self, binary: Path, ids: Path) -> Any:
-        """One run of its own benchmark, with the keys of ours. That copies the model into huge pages."""
+        """Runs kenlm_benchmark, which copies the model into huge pages. Returns `ns` and `checksum`."""
         finished = execute([self.programs / "kenlm_benchmark", "-q", "-t", "1", "-m", binary], ids)
         seconds = re.findall(r"Seconds per query.*Wall: (\S+)", finished.output)[0]
         checksum = re.findall(r"Probability sum: (\S+)", finished.log)[0]
@@ -78,9 +78,9 @@ class KenLM:
     def beam(self, binary: Path, text: Path) -> Any:
         return json.loads(execute([self.programs / BEAM, binary, text]).output)
 
-    def query(self, binary: Path, text: Path) -> Finished:
+    def query(self, binary: Path, text: Path) -> ProcessResult:
         return execute([self.programs / "query", "-v", "summary", binary], text)
 
 
-def perplexity_of(query: Finished) -> float:
+def perplexity_of(query: ProcessResult) -> float:
     return float(re.findall(r"including OOVs:\s+(\S+)", query.output)[0])

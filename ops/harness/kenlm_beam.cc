@@ -1,4 +1,4 @@
-// The work of ops/benchmarks/src/beam.rs, as a loop over Score on KenLM's probing table.
+// The beam benchmark of ops/benchmarks/src/beam.rs, as a loop over Score on KenLM's probing table.
 //
 //   kenlm_beam MODEL TEXT
 #include <chrono>
@@ -23,8 +23,8 @@ struct StateHash {
   size_t operator()(const State& state) const { return hash_value(state); }
 };
 
-// The words of each step in turn.
-std::vector<WordIndex> steps_of(const ProbingModel& model, const char* path) {
+// Reads a text, and reorders its word ids so that each chunk of WIDTH words is one step of the beam.
+std::vector<WordIndex> read_steps(const ProbingModel& model, const char* path) {
   std::vector<WordIndex> tokens;
   std::ifstream text(path);
   for (std::string line; std::getline(text, line);) {
@@ -46,10 +46,10 @@ double decode(const ProbingModel& model, const std::vector<WordIndex>& words, Vi
   std::vector<State> next(WIDTH);
   double total = 0;
   for (size_t first = 0; first < words.size(); first += WIDTH) {
-    for (size_t place = 0; place < WIDTH; ++place) {
-      total += model.Score(states[place], words[first + place], next[place]);
-      if (words[first + place] == end) next[place] = model.BeginSentenceState();
-      visit(next[place]);
+    for (size_t slot = 0; slot < WIDTH; ++slot) {
+      total += model.Score(states[slot], words[first + slot], next[slot]);
+      if (words[first + slot] == end) next[slot] = model.BeginSentenceState();
+      visit(next[slot]);
     }
     states.swap(next);
   }
@@ -66,7 +66,7 @@ int main(int count, char** arguments) {
   lm::ngram::Config config;
   config.load_method = util::READ;
   const ProbingModel model(arguments[1], config);
-  const std::vector<WordIndex> words = steps_of(model, arguments[2]);
+  const std::vector<WordIndex> words = read_steps(model, arguments[2]);
 
   const auto start = std::chrono::steady_clock::now();
   const double logprob = decode(model, words, [](const State&) {});

@@ -1,4 +1,4 @@
-"""Segments with more than 2^32 n-grams in one order."""
+"""Builds and checks segments with more than 2^32 n-grams in one order."""
 
 import json
 
@@ -12,4 +12,4 @@ def run(bench: Bench) -> None:
         result = json.loads(finished.output)
         sizes = [result["bigrams"], result["bytes"] // MIB, round(finished.seconds), result["checked"]]
         rows.append([segment, *(f"{size:,}" for size in sizes)])
-    table("beyond 2^32 n-grams", ["segment", "bigrams", "MiB", "seconds", "right answers"], rows)
+    table("beyond 2^32 n-grams", ["segment", "bigrams", "MiB", "seconds", "correct answers"], rows)

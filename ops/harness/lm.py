@@ -1,25 +1,25 @@
-"""Models of the reference text against KenLM."""
+"""Benchmarks language models of the reference text against KenLM."""
 
 from .model import MODES, OUR_LAYOUTS, Model, Shape
 from .plot import plot_speed_and_size
-from .running import MIB, Bench, Measured, goal, table
+from .running import MIB, Bench, Measurement, goal, table
 
-# What a figure is, its value, and the least or the most that it should be.
+# A result: its name, its value, and the minimum and the maximum of its goal.
 Figure = tuple[str, float, float | None, float | None]
-Times = dict[tuple[str, str], Measured]
-# The goals are set for the reference 5-gram model. Any other may fall short of them by this share.
+Times = dict[tuple[str, str], Measurement]
+# The goals are set for the reference 5-gram model. Other models may miss them by this fraction.
 ALLOWANCE = 0.2
 # A history with many successors, and with all of its suffixes in the model.
 BUSY_CONTEXT = "one of the"
 
 
 def query_figures(times: Times, sizes: dict[str, int]) -> list[Figure]:
-    def speed(layout: str, mode: str, least: float | None, peer: str = "probing") -> Figure:
+    def speed(layout: str, mode: str, minimum: float | None, peer: str = "probing") -> Figure:
         theirs = times[f"KenLM {peer}", "beam" if mode == "beam" else "single"]
-        return f"{layout}, {mode}: speed over {peer}", theirs.ns / times[layout, mode].ns, least, None
+        return f"{layout}, {mode}: speed over {peer}", theirs.ns / times[layout, mode].ns, minimum, None
 
-    def size(layout: str, peer: str, most: float) -> Figure:
-        return f"{layout}: size over {peer}", sizes[layout] / sizes[f"KenLM {peer}"], None, most
+    def size(layout: str, peer: str, maximum: float) -> Figure:
+        return f"{layout}: size over {peer}", sizes[layout] / sizes[f"KenLM {peer}"], None, maximum
 
     states = times["line32", "beam"].result["states"] / times["KenLM probing", "beam"].result["states"]
     return [
@@ -45,9 +45,9 @@ def query_figures(times: Times, sizes: dict[str, int]) -> list[Figure]:
 
 def report_figures(title: str, figures: list[Figure], allowance: float = 0) -> None:
     rows = []
-    for what, value, least, most in figures:
-        bounds = [least and round(least * (1 - allowance), 3), most and round(most * (1 + allowance), 3)]
-        rows.append([what, f"{value:.3f}", goal(value, *bounds) if least or most else ""])
+    for what, value, minimum, maximum in figures:
+        bounds = [minimum and round(minimum * (1 - allowance), 3), maximum and round(maximum * (1 + allowance), 3)]
+        rows.append([what, f"{value:.3f}", goal(value, *bounds) if minimum or maximum else ""])
     table(title, ["what", "measured", "goal"], rows)
 
 
@@ -83,9 +83,9 @@ def report_processes(model: Model) -> None:
     ]
     table(f"{model.shape.name}: whole processes", ["process", "seconds", "of processor", "peak resident MiB"], rows)
 
-    def speed(ours: str, theirs: list[str], least: float | None) -> Figure:
+    def speed(ours: str, theirs: list[str], minimum: float | None) -> Figure:
         ratio = sum(runs[name].seconds for name in theirs) / runs[ours].seconds
-        return f"{ours}: speed over {' and '.join(theirs)}", ratio, least, None
+        return f"{ours}: speed over {' and '.join(theirs)}", ratio, minimum, None
 
     figures = [
         speed("score line32", ["score query"], 5),

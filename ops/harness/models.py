@@ -1,4 +1,4 @@
-"""Models of other shapes and of other kinds of text against KenLM."""
+"""Benchmarks a pruned model, a model of source code and a character model against KenLM."""
 
 from .corpus import character_corpus, code_corpus
 from .lm import ALLOWANCE, report_queries

@@ -1,4 +1,4 @@
-"""The plot of speed against size in docs/benchmarks.md."""
+"""Draws the plot of speed against size in docs/benchmarks.md."""
 
 from pathlib import Path
 
@@ -14,8 +14,8 @@ LABELS = {
     "dash12": "dash, 12 bits",
     "trie8": "trie, 8 bits",
 }
-# The labels that would run into a neighbour on the right of their point.
-LABEL_PLACES = {
+# Positions for the labels that would overlap a neighbour if they were drawn to the right of their point.
+LABEL_POSITIONS = {
     ("KenLM trie8", "single"): "right offset -1,0",
     ("dash12", "batch"): "right offset -1,0",
 }
@@ -46,10 +46,10 @@ def plot_speed_and_size(target: Path, nanoseconds: dict[tuple[str, str], float],
         points = {layout: (sizes[layout] / 1e6, 1e3 / nanoseconds[layout, mode]) for layout in layouts}
         script += [f"$series{index} << END", *(f"{size} {speed}" for size, speed in points.values()), "END"]
         for layout, (size, speed) in points.items():
-            place = LABEL_PLACES.get((layout, mode), "left offset 1,0")
-            script.append(f'set label "{LABELS[layout]}" at {size},{speed} {place} font ",11" textcolor "{colour}"')
+            position = LABEL_POSITIONS.get((layout, mode), "left offset 1,0")
+            script.append(f'set label "{LABELS[layout]}" at {size},{speed} {position} font ",11" textcolor "{colour}"')
         plots.append(f'$series{index} using 1:2 with points {point} linecolor "{colour}" title "{title}"')
     source = target.with_suffix(".gnuplot")
     source.write_text("\n".join([*script, "plot " + ", ".join(plots), ""]))
     target.write_text(execute(["gnuplot"], source).output)
-    print(f"\nThe plot of speed against size is in {target}")
+    print(f"\nDraws the plot of speed against size is in {target}")

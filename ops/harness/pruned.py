@@ -1,4 +1,4 @@
-"""Pruned models of natural text, made into tries by KenLM, must score here as in its `query`."""
+"""Checks that gramstore's `query` matches KenLM's on pruned models of natural text, in tries that KenLM built."""
 
 import random
 import shutil
@@ -28,7 +28,7 @@ class PrunedModels:
         )
 
     def write_model(self, seed: int) -> None:
-        """Writes a model of a stretch of the text, pruned by entropy, and queries that reach all its n-grams."""
+        """Writes an entropy-pruned model of a random part of the text, and queries that reach all its n-grams."""
         rng = random.Random(seed)
         count = int(30 * 50 ** rng.random())
         start = rng.randrange(len(self.train) - count)
@@ -42,7 +42,7 @@ class PrunedModels:
         self.bench.gramstore("export", self.bench.store("pruned"), self.arpa, "--to", "arpa")
 
     def compare(self, kind: str) -> tuple[int, int]:
-        """Returns the number of tokens, and how many of them have another id, order or score here."""
+        """Returns the number of tokens, and how many of them differ from KenLM's in id, order or score."""
         self.kenlm.binarize(self.arpa, self.binary, kind)
         arguments: list[str | Path] = ["-v", "word", self.binary]
         theirs = execute([self.kenlm.programs / "query", *arguments], self.queries).output

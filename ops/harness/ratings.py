@@ -1,4 +1,4 @@
-"""Public sets of pairs that people have rated, and how well some scores agree with them."""
+"""Reads public data sets of pairs with human relatedness ratings, and correlates scores with those ratings."""
 
 import csv
 import statistics
@@ -11,7 +11,9 @@ from .running import Bench
 
 
 @dataclass
-class Rated:
+class RatedPairs:
+    """Pairs of texts with human ratings. `is_by_rank` selects Spearman's correlation instead of Pearson's."""
+
     name: str
     pairs: list[list[str]]
     ratings: list[float]
@@ -22,7 +24,7 @@ class Rated:
         return f"{self.name}, {'Spearman' if self.is_by_rank else 'Pearson'}"
 
     def agreement(self, scores: Sequence[float]) -> float:
-        """It is 0 if all scores are the same."""
+        """Returns the correlation of `scores` with the ratings, or 0 if all scores are equal."""
         if len(set(scores)) == 1:
             return 0.0
         if self.is_by_rank:
@@ -35,21 +37,21 @@ def ranks(values: Sequence[float]) -> list[float]:
     return [(bisect_left(ordered, value) + bisect_right(ordered, value)) / 2 for value in values]
 
 
-def of_rows(name: str, rows: Sequence[Sequence[str]], is_by_rank: bool) -> Rated:
-    return Rated(name, [list(row[:2]) for row in rows], [float(row[2]) for row in rows], is_by_rank)
+def from_rows(name: str, rows: Sequence[Sequence[str]], is_by_rank: bool) -> RatedPairs:
+    return RatedPairs(name, [list(row[:2]) for row in rows], [float(row[2]) for row in rows], is_by_rank)
 
 
-def read_phrases(name: str, path: Path) -> Rated:
+def read_phrases(name: str, path: Path) -> RatedPairs:
     lines = path.read_text(encoding="utf-8").splitlines()
-    return of_rows(name, [line.split("\t") for line in lines if not line.startswith("#")], is_by_rank=True)
+    return from_rows(name, [line.split("\t") for line in lines if not line.startswith("#")], is_by_rank=True)
 
 
-def read_sentences(name: str, path: Path) -> Rated:
+def read_sentences(name: str, path: Path) -> RatedPairs:
     with path.open(encoding="utf-8", newline="") as file:
-        return of_rows(name, list(csv.reader(file)), is_by_rank=False)
+        return from_rows(name, list(csv.reader(file)), is_by_rank=False)
 
 
-def given_sets(bench: Bench) -> list[Rated]:
+def given_sets(bench: Bench) -> list[RatedPairs]:
     phrases = {"WordSim-353": bench.wordsim, "RG-65": bench.rg, "noun pairs": bench.noun_pairs}
     sets = [read_phrases(name, path) for name, path in phrases.items() if path]
     return sets + ([read_sentences("STS dev", bench.sts)] if bench.sts else [])

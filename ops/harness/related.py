@@ -1,4 +1,4 @@
-"""Contexts: the size and speed of the codecs."""
+"""Benchmarks the contexts segment: the size and speed of each codec, text comparison, and set intersection."""
 
 import math
 import random
@@ -19,8 +19,8 @@ def write_pairs(path: Path, pairs: Iterable[Sequence[str]]) -> Path:
 
 
 def random_pairs(path: Path, phrases: Sequence[str]) -> Path:
-    dice = random.Random(3)
-    return write_pairs(path, (dice.choices(phrases, k=2) for _ in range(PAIRS)))
+    rng = random.Random(3)
+    return write_pairs(path, (rng.choices(phrases, k=2) for _ in range(PAIRS)))
 
 
 def report_codecs(bench: Bench, name: str, source: Path, pairs: Path) -> None:
@@ -69,7 +69,7 @@ def report_intersections(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     tokens = (bench.corpus / "test.txt").read_text(encoding="utf-8").split()
-    # Phrases come from running text, so frequent ones are asked for as often as users would.
+    # Phrases are sampled from running text, so that frequent ones are queried more often, as in real use.
     is_word = [token.isalpha() and len(token) > 3 for token in tokens]
     phrases = [token for token, keep in zip(tokens, is_word, strict=True) if keep]
     phrases += [f"{tokens[at]} {tokens[at + 1]}" for at in range(len(tokens) - 1) if is_word[at] and is_word[at + 1]]

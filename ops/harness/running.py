@@ -1,4 +1,4 @@
-"""Running programs in turns, and reporting what they took."""
+"""Runs programs in interleaved rounds, measures their time and memory, and prints the results as tables."""
 
 import json
 import math
@@ -24,7 +24,9 @@ MIB = 1 << 20
 
 
 @dataclass
-class Finished:
+class ProcessResult:
+    """The time, the peak memory in bytes, the standard output and the standard error (`log`) of a finished process."""
+
     seconds: float
     processor_seconds: float
     kernel_seconds: float
@@ -44,8 +46,8 @@ def anonymous_bytes(pid: int) -> int:
 
 def execute(
     command: Command, stdin: Path | None = None, watch_memory: bool = False, settings: Mapping[str, str] | None = None
-) -> Finished:
-    """Runs a command to its end, with `settings` in its environment.
+) -> ProcessResult:
+    """Runs a command with `settings` added to its environment, and exits if it fails.
 
     With `watch_memory`, samples its anonymous memory every 5 ms.
     """
@@ -70,13 +72,13 @@ def execute(
         if process.returncode != 0:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
         texts = [file.read().decode(errors="replace") for file in (out, log)]
-        return Finished(
+        return ProcessResult(
             seconds, usage.ru_utime + usage.ru_stime, usage.ru_stime, usage.ru_maxrss * 1024, max(samples), *texts
         )
 
 
 def warm(*paths: Path) -> None:
-    """Reads files and folders into the page cache, so that no turn pays for the disk."""
+    """Reads files and folders into the page cache, so that no timed run waits for the disk."""
     for path in paths:
         for file in filter(Path.is_file, [path, *path.rglob("*")] if path.is_dir() else [path]):
             with file.open("rb", buffering=0) as source:
@@ -85,7 +87,8 @@ def warm(*paths: Path) -> None:
                     pass
 
 
-def in_turns(rounds: int, contenders: Mapping[Key, Callable[[], T]]) -> dict[Key, list[T]]:
+def run_interleaved(rounds: int, contenders: Mapping[Key, Callable[[], T]]) -> dict[Key, list[T]]:
+    """Calls every contender once in each round, so that drift affects all alike. Returns each one's results."""
     results: dict[Key, list[T]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
@@ -94,45 +97,48 @@ def in_turns(rounds: int, contenders: Mapping[Key, Callable[[], T]]) -> dict[Key
 
 
 def medians(rounds: int, contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
-    return {name: statistics.median(values) for name, values in in_turns(rounds, contenders).items()}
+    return {name: statistics.median(values) for name, values in run_interleaved(rounds, contenders).items()}
 
 
 @dataclass
-class Measured:
-    """What a timed loop printed in its median turn."""
+class Measurement:
+    """The output of a timed loop's median run. `result` is its whole JSON object."""
 
     ns: float
     checksum: float
     result: Any
 
 
-def measured(rounds: int, loops: Mapping[Key, Callable[[], Any]]) -> dict[Key, Measured]:
-    """Runs loops that give `ns` and `checksum` in turns. Fails if a loop's checksum moves between its turns."""
+def measure_loops(rounds: int, loops: Mapping[Key, Callable[[], Any]]) -> dict[Key, Measurement]:
+    """Interleaves loops that return `ns` and `checksum`, and returns each one's median run.
+
+    Exits if a loop's checksum differs between its runs.
+    """
     medians = {}
-    for name, results in in_turns(rounds, loops).items():
+    for name, results in run_interleaved(rounds, loops).items():
         middle = sorted(results, key=lambda result: result["ns"])[len(results) // 2]
         for result in results:
-            must_agree(f"{name}, from turn to turn", result["checksum"], middle["checksum"])
-        medians[name] = Measured(middle["ns"], middle["checksum"], middle)
+            check_equal(f"{name}, between runs", result["checksum"], middle["checksum"])
+        medians[name] = Measurement(middle["ns"], middle["checksum"], middle)
     return medians
 
 
-def must_agree(what: str, ours: float, theirs: float, tolerance: float = 0) -> None:
-    """Ends the run unless two results are the same, to within a share of themselves."""
+def check_equal(what: str, ours: float, theirs: float, tolerance: float = 0) -> None:
+    """Exits unless two results are equal within the relative `tolerance`."""
     if not math.isclose(ours, theirs, rel_tol=tolerance):
         sys.exit(f"{what}: the results differ, {ours} against {theirs}")
 
 
-def median_run(runs: Sequence[Finished]) -> Finished:
+def median_run(runs: Sequence[ProcessResult]) -> ProcessResult:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def time_and_memory(run: Finished) -> str:
+def time_and_memory(run: ProcessResult) -> str:
     return f"{run.seconds:.1f} s, {run.peak_resident / MIB:,.0f} MiB"
 
 
 def goal(value: float, at_least: float | None = None, at_most: float | None = None) -> str:
-    """The goal, and whether `value` meets it."""
+    """Formats a goal, and whether `value` meets it."""
     is_met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
     bound = f"at least {at_least:,}" if at_least is not None else f"at most {at_most:,}"
     return f"{bound}: {'met' if is_met else 'MISSED'}"
@@ -152,6 +158,8 @@ def describe_machine() -> str:
 
 @dataclass
 class Bench:
+    """The command-line options, and helpers that run gramstore's binaries in the work folder."""
+
     binaries: Path
     work: Path
     rounds: int
@@ -170,10 +178,10 @@ class Bench:
     def store(self, name: str) -> Path:
         return self.work / "stores" / name
 
-    def gramstore(self, *arguments: str | Path, stdin: Path | None = None) -> Finished:
+    def gramstore(self, *arguments: str | Path, stdin: Path | None = None) -> ProcessResult:
         return execute([self.binaries / "gramstore", *arguments], stdin)
 
-    def build(self, name: str, source: Path, flags: str = "", watch_memory: bool = False) -> Finished:
+    def build(self, name: str, source: Path, flags: str = "", watch_memory: bool = False) -> ProcessResult:
         """Builds a new store on two threads."""
         shutil.rmtree(self.store(name), ignore_errors=True)
         warm(source)
@@ -184,14 +192,14 @@ class Bench:
         return json.loads(self.gramstore("info", self.store(name), "--json").output)["segments"]
 
     def segment_files(self, name: str) -> dict[str, str]:
-        """A segment's file is named by a hash of its bytes."""
+        """Returns the file name of each segment. A name is a hash of the file, so equal names mean equal bytes."""
         return {kind: segment["file"] for kind, segment in self.segments(name).items()}
 
     def size(self, name: str, segment: str) -> int:
         return int(self.segments(name)[segment]["bytes"])
 
     def measure(self, *arguments: str | Path, settings: Mapping[str, str] | None = None) -> Any:
-        """One run of a timed loop."""
+        """Runs gramstore-benchmarks once, and returns its parsed JSON output."""
         return json.loads(execute([self.binaries / "gramstore-benchmarks", *arguments], settings=settings).output)
 
     def nanoseconds(self, *arguments: str | Path) -> Callable[[], float]:

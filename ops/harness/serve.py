@@ -1,4 +1,4 @@
-"""A bounded load on the HTTP service, over loopback, at rest and through 20 swaps."""
+"""Load-tests the HTTP service over loopback, both on a fixed version and during 20 version swaps."""
 
 import json
 import statistics
@@ -10,7 +10,7 @@ from functools import partial
 from http.client import HTTPConnection
 from typing import Any
 
-from .running import Bench, goal, in_turns, table
+from .running import Bench, goal, run_interleaved, table
 from .swaps import build_two_versions
 
 SWAPS = 20
@@ -58,14 +58,14 @@ def run(bench: Bench) -> None:
                 )
                 for sentences, swaps in [(1, 0), (1, SWAPS), (100, 0)]
             }
-            turns = in_turns(bench.build_rounds, contenders)
+            samples = run_interleaved(bench.build_rounds, contenders)
         finally:
             server.terminate()
     rows = []
-    for name, runs in turns.items():
+    for name, runs in samples.items():
         medians = [statistics.median(run[key] for run in runs) for key in ["requests", "p50", "p99", "p999"]]
         failed = sum(run["failed"] for run in runs)
         figures = [f"{value:,.0f}" for value in [medians[0] / SECONDS, *medians[1:]]]
         rows.append([name, *figures, min(run["swaps"] for run in runs), f"{failed} ({goal(failed, at_most=0)})"])
-    header = ["sentences", "requests a second", "median µs", "99%", "99.9%", "swaps in each turn", "failed"]
+    header = ["sentences", "requests a second", "median µs", "99%", "99.9%", "swaps in each run", "failed"]
     table(f"/v1/score on {CONNECTIONS} connections", header, rows)

@@ -1,17 +1,17 @@
-"""SQL on the reference counts: filters that are pushed into the trie, and whole scans."""
+"""Times SQL on the reference counts: filters that are pushed into the trie, and whole scans."""
 
 import re
 import statistics
 import sys
 from functools import partial
 
-from .running import Bench, Finished, goal, in_turns, table, warm
+from .running import Bench, ProcessResult, goal, run_interleaved, table, warm
 
 SELECT = "SELECT gram, count FROM counts WHERE {} ORDER BY count DESC, gram LIMIT 10"
 WORDS = ["river", "water", "the"]
 
 
-def statement_seconds(run: Finished) -> float:
+def statement_seconds(run: ProcessResult) -> float:
     return float(re.findall(r"in (\S+) s", run.log)[-1])
 
 
@@ -21,20 +21,20 @@ def run(bench: Bench) -> None:
     query = partial(bench.gramstore, "sql", bench.store("sql"), "--timing", "--output", "csv")
 
     def times(queries: dict[str, str]) -> dict[str, tuple[float, float, str]]:
-        """The statement's seconds, the whole process's, and the result."""
-        turns = in_turns(bench.build_rounds, {name: partial(query, text) for name, text in queries.items()})
+        """Returns for each query the statement's seconds, the whole process's seconds, and the output."""
+        samples = run_interleaved(bench.build_rounds, {name: partial(query, text) for name, text in queries.items()})
         return {
             name: (
                 statistics.median(map(statement_seconds, runs)),
                 statistics.median(run.seconds for run in runs),
                 runs[0].output,
             )
-            for name, runs in turns.items()
+            for name, runs in samples.items()
         }
 
     rows = []
     for word in WORDS:
-        # The second condition means the same, but hides the column from the table.
+        # The second condition is equivalent, but prevents filter pushdown.
         found = times({"pushed": SELECT.format(f"w1 = '{word}'"), "scan": SELECT.format(f"w1 || '' = '{word}'")})
         pushed, scan = found["pushed"], found["scan"]
         if pushed[2] != scan[2]:

@@ -1,11 +1,11 @@
-"""Query latency while a reader swaps between two versions."""
+"""Measures query latency while a reader swaps between two versions."""
 
 import statistics
 import threading
 from functools import partial
 from typing import Any
 
-from .running import Bench, goal, in_turns, table
+from .running import Bench, goal, run_interleaved, table
 
 SECONDS = "4"
 SWAP_INTERVAL = 0.25
@@ -40,7 +40,7 @@ def run(bench: Bench) -> None:
     contenders = {"at rest": partial(measure, bench, False), "during swaps": partial(measure, bench, True)}
     figures = {
         name: {key: statistics.median(run[key] for run in runs) for key in runs[0]}
-        for name, runs in in_turns(bench.build_rounds, contenders).items()
+        for name, runs in run_interleaved(bench.build_rounds, contenders).items()
     }
     rows = [[name, *(f"{value:,.0f}" for value in values.values())] for name, values in figures.items()]
     table("latency of one sentence, ns", ["", "median", "99%", "99.9%", "swaps"], rows)

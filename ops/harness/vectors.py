@@ -1,4 +1,4 @@
-"""Vectors: their build beside gensim's word2vec, their queries, and how well each method agrees with human ratings."""
+"""Benchmarks word vectors: their build against gensim's word2vec, their queries, and agreement with human ratings."""
 
 import json
 import random
@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .ratings import Rated, given_sets, read_phrases
+from .ratings import RatedPairs, given_sets, read_phrases
 from .related import write_pairs
-from .running import MIB, Bench, execute, goal, measured, medians, must_agree, table
+from .running import MIB, Bench, check_equal, execute, goal, measure_loops, medians, table
 
 PEER = ["gensim==4.4.0", "PyStemmer==3.1.0"]
 MIN_AGREEMENT = {"WordSim-353": 0.66, "RG-65": 0.75, "noun pairs": 0.54, "STS dev": 0.795}
-# The most words in a text that each method takes.
+# The maximum number of words in a text for each relatedness method.
 METHODS = {"trwp": 2, "gtm": 1, "text": sys.maxsize, "vector": sys.maxsize}
 WORD_PAIRS = 500_000
 SENTENCE_PAIRS = 10_000
@@ -64,11 +64,11 @@ def check_export(bench: Bench, gensim: Gensim) -> None:
     lines = bench.gramstore("similar", bench.store("vectors"), "river", "--min-count=1", "--json").output.splitlines()
     ours = {found["word"]: found["score"] for found in map(json.loads, lines)}
     for word, cosine in gensim.run("nearest", exported, "river"):
-        must_agree(f"{word} in gensim", ours.get(word, 0), cosine, 1e-3)
+        check_equal(f"{word} in gensim", ours.get(word, 0), cosine, 1e-3)
 
 
 def report_queries(bench: Bench) -> None:
-    dice = random.Random(3)
+    rng = random.Random(3)
     sentences = (bench.corpus / "test.txt").read_text(encoding="utf-8").splitlines()
     running = [token for line in sentences for token in line.split() if token.isalpha() and len(token) > 3]
     distinct = sorted(set(running))
@@ -81,31 +81,33 @@ def report_queries(bench: Bench) -> None:
         ("the ten nearest words", running, SIMILAR_QUERIES, "similar-of-all", 3_000_000),
     ]
     rows = []
-    for name, texts, count, query, most in workloads:
-        pairs = write_pairs(bench.work / "pairs.tsv", (dice.choices(texts, k=2) for _ in range(count)))
+    for name, texts, count, query, max_ns in workloads:
+        pairs = write_pairs(bench.work / "pairs.tsv", (rng.choices(texts, k=2) for _ in range(count)))
         loop = partial(bench.measure, "vectors", bench.store("vectors"), pairs, query)
-        times = measured(bench.rounds, {"best": loop, "plain": partial(loop, settings={"GRAMSTORE_NO_SIMD": "1"})})
+        times = measure_loops(bench.rounds, {"best": loop, "plain": partial(loop, settings={"GRAMSTORE_NO_SIMD": "1"})})
         best, plain = times["best"], times["plain"]
-        must_agree(f"{name} without SIMD", best.checksum, plain.checksum)
-        rows.append([name, query, f"{best.ns:,.0f}", goal(best.ns, at_most=most) if most else "", f"{plain.ns:,.0f}"])
+        check_equal(f"{name} without SIMD", best.checksum, plain.checksum)
+        rows.append(
+            [name, query, f"{best.ns:,.0f}", goal(best.ns, at_most=max_ns) if max_ns else "", f"{plain.ns:,.0f}"]
+        )
     table("queries to the vectors, ns", ["what", "call", "ns", "goal", "without SIMD"], rows)
 
 
-def agreement(bench: Bench, store: str, method: str, rated: Rated) -> float:
+def agreement(bench: Bench, store: str, method: str, rated: RatedPairs) -> float:
     pairs = write_pairs(bench.work / "rated.tsv", rated.pairs)
     output = bench.gramstore("related", bench.store(store), "--method", method, "--json", stdin=pairs).output
     return rated.agreement([json.loads(line)["score"] for line in output.split("\n") if line])
 
 
-def ratings_row(bench: Bench, gensim: Gensim, rated: Rated) -> list[str]:
+def ratings_row(bench: Bench, gensim: Gensim, rated: RatedPairs) -> list[str]:
     longest = max(len(side.split()) for pair in rated.pairs for side in pair)
-    ours = {name: agreement(bench, "related", name, rated) for name, most in METHODS.items() if longest <= most}
+    ours = {name: agreement(bench, "related", name, rated) for name, limit in METHODS.items() if longest <= limit}
     lower = [agreement(bench, f"vectors-{order}", "vector", rated) for order in (3, 2)]
     theirs = rated.agreement(gensim.run("score", gensim.saved, write_pairs(bench.work / "rated.tsv", rated.pairs)))
     figures = [*map(ours.get, METHODS), *lower, agreement(bench, "no-words", "text", rated), theirs]
-    least = MIN_AGREEMENT.get(rated.name)
+    minimum = MIN_AGREEMENT.get(rated.name)
     cells = ["" if figure is None else f"{figure:.3f}" for figure in figures]
-    return [rated.title, *cells, goal(ours["vector"], least) if least else ""]
+    return [rated.title, *cells, goal(ours["vector"], minimum) if minimum else ""]
 
 
 def report_ratings(bench: Bench, gensim: Gensim) -> None:
@@ -113,7 +115,7 @@ def report_ratings(bench: Bench, gensim: Gensim) -> None:
     bench.build("related", train, "--segments contexts,vectors")
     for order in (2, 3):
         bench.build(f"vectors-{order}", train, f"--segments vectors --order {order}")
-    # With a corpus that knows no word, only equal stems score.
+    # A baseline: with a corpus that has no words, only equal stems get a score.
     (bench.work / "no-words.txt").write_text("0 0 0\n")
     bench.build("no-words", bench.work / "no-words.txt", "--format text --segments contexts")
     sets = [*given_sets(bench), read_phrases("SimLex-999", Path(gensim.run("simlex")))]

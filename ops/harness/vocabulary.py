@@ -1,4 +1,4 @@
-"""Builds from text with tens of millions of distinct words, in little memory."""
+"""Measures builds from text with tens of millions of distinct words, in little memory."""
 
 import random
 import shutil
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .running import MIB, Bench, goal, table
 
-# Each word is a head and a tail, of 10 letters on average.
+# Each word is a head followed by a tail, and has 10 letters on average.
 HEADS = 10_000
 TAILS = 5_000
 TAIL_LETTERS = 4
@@ -19,10 +19,10 @@ MEMORY_MIB = 3072
 BUILDS = ["--segments counts", "--segments counts,contexts", "--segments lm --lm-layout line --lm-bits 12", ""]
 
 
-def distinct_strings(dice: random.Random, count: int, lengths: range) -> list[str]:
+def distinct_strings(rng: random.Random, count: int, lengths: range) -> list[str]:
     strings: dict[str, None] = {}
     while len(strings) < count:
-        strings["".join(dice.choices(string.ascii_lowercase, k=dice.choice(lengths)))] = None
+        strings["".join(rng.choices(string.ascii_lowercase, k=rng.choice(lengths)))] = None
     return list(strings)
 
 
@@ -33,7 +33,7 @@ def sentences(heads: list[str], tails: list[str]) -> Iterator[str]:
 
 
 def check_words(bench: Bench, store: Path, words: Path, has_counts: bool) -> None:
-    """Each word occurs once, so it has the count 1, and is no unknown word of the model."""
+    """Exits unless every sampled word has the count 1, or, if there are no counts, is known to the model."""
     if has_counts:
         found = [
             line.split("\t")[1] == "1" for line in bench.gramstore("count", store, stdin=words).output.splitlines()
@@ -41,25 +41,25 @@ def check_words(bench: Bench, store: Path, words: Path, has_counts: bool) -> Non
     else:
         found = [line.split("\t")[2] == "0" for line in bench.gramstore("score", store, words).output.splitlines()]
     if sum(found) != SAMPLES:
-        sys.exit(f"only {sum(found)} of {SAMPLES} words are answered rightly")
+        sys.exit(f"only {sum(found)} of {SAMPLES} words are answered correctly")
 
 
 def run(bench: Bench) -> None:
-    dice = random.Random(1)
-    heads = distinct_strings(dice, HEADS, range(3, 10))
-    tails = distinct_strings(dice, TAILS, range(TAIL_LETTERS, TAIL_LETTERS + 1))
+    rng = random.Random(1)
+    heads = distinct_strings(rng, HEADS, range(3, 10))
+    tails = distinct_strings(rng, TAILS, range(TAIL_LETTERS, TAIL_LETTERS + 1))
     text = bench.work / "distinct-words.txt"
     with text.open("w") as out:
         out.writelines(sentences(heads, tails))
-    asked = bench.work / "asked-words.txt"
-    asked.write_text("".join(f"{dice.choice(heads)}{dice.choice(tails)}\n" for _ in range(SAMPLES)))
+    queries = bench.work / "queries-words.txt"
+    queries.write_text("".join(f"{rng.choice(heads)}{rng.choice(tails)}\n" for _ in range(SAMPLES)))
 
     rows = []
     for flags in BUILDS:
         built = bench.build("words", text, f"{flags} --order 3 --memory {MEMORY_MIB}M", watch_memory=True)
         if "do not fit" in built.log:
             sys.exit(built.log)
-        check_words(bench, bench.store("words"), asked, "counts" in bench.segments("words"))
+        check_words(bench, bench.store("words"), queries, "counts" in bench.segments("words"))
         peak = built.peak_anonymous / MIB
         rows.append([flags or "the default", f"{built.seconds:.0f}", f"{peak:,.0f} ({goal(peak, at_most=MEMORY_MIB)})"])
     shutil.rmtree(bench.store("words"))

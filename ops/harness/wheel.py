@@ -1,10 +1,10 @@
-"""The wheel: its first build, its size, and a model trained in new environments outside the checkout."""
+"""Measures the wheel's clean build time and size, and trains a model with it in fresh virtual environments."""
 
 import sys
 import tempfile
 from pathlib import Path
 
-from .running import Bench, execute, goal, must_agree, table
+from .running import Bench, check_equal, execute, goal, table
 
 ROOT = Path(__file__).parents[2]
 PERPLEXITY = 111.8164
@@ -23,14 +23,14 @@ def train_with(bench: Bench, requirement: str | Path, venv: Path, settings: dict
     execute([venv / "bin/pip", "install", "--no-cache-dir", requirement], settings=settings)
     trained = execute([venv / "bin/python", "-I", "-c", TRAIN, bench.corpus / "train.txt", bench.corpus / "test.txt"])
     perplexity, seconds = map(float, trained.output.split())
-    must_agree("the perplexity", round(perplexity, 4), PERPLEXITY)
+    check_equal("the perplexity", round(perplexity, 4), PERPLEXITY)
     return [f"{perplexity:.4f}", f"{seconds:.1f}"]
 
 
 def run(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        # Any use of a C++ compiler fails.
+        # CXX=false makes the build fail if it needs a C++ compiler.
         settings = {"CARGO_TARGET_DIR": str(folder / "target"), "CARGO_BUILD_JOBS": "2", "CXX": "false"}
         pip = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", temporary]
         minutes = execute([*pip, ROOT / "pipelines/python"], settings=settings).seconds / 60

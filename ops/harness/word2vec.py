@@ -1,6 +1,6 @@
-"""gensim's skip-gram on the text as a vectors segment stems it. This runs in an environment that has gensim.
+"""Trains and queries gensim's skip-gram model, on text that is stemmed as for a vectors segment.
 
-It takes a step and its paths as arguments, and prints JSON.
+This script runs in an environment that has gensim. It takes a function's name and arguments, and prints JSON.
 """
 
 import json
@@ -23,7 +23,7 @@ THREADS = 2
 
 @cache
 def stem_of(token: str) -> str:
-    """Empty for a stop token."""
+    """Returns the stem of a token, or an empty string for a stop token."""
     lower = token.lower()
     is_stop = lower in STOP_WORDS or not any(map(str.isalpha, lower))
     return "" if is_stop else str(STEMMER.stemWord(lower))
@@ -39,7 +39,7 @@ def stem(text: str, stemmed: str) -> None:
 
 
 def train(stemmed: str, saved: str) -> float:
-    """The seconds that training takes, without starting Python and without saving."""
+    """Trains and saves a model. Returns the seconds of training alone, without start-up and saving."""
     start = time.perf_counter()
     model = Word2Vec(corpus_file=stemmed, sg=1, workers=THREADS)
     seconds = time.perf_counter() - start
@@ -57,12 +57,12 @@ def score(saved: str, pairs: str) -> list[float]:
 
 
 def nearest(exported: str, word: str) -> list[tuple[str, float]]:
-    """The words that gensim finds in an export of ours."""
-    return list(KeyedVectors.load_word2vec_format(exported).max_similar(word))
+    """Returns the words nearest to `word`, as gensim finds them in a file that gramstore exported."""
+    return list(KeyedVectors.load_word2vec_format(exported).most_similar(word))
 
 
 def simlex() -> str:
-    """The path of SimLex-999, which comes with gensim."""
+    """Returns the path of SimLex-999, which comes with gensim."""
     return str(datapath("simlex999.txt"))
 
 

@@ -19,7 +19,7 @@ as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
-# Installs those of the named Debian packages that are missing.
+# Installs any of the named Debian packages that are missing.
 install_packages() {
     local package missing=()
     have apt-get || die "install the equivalents of these Debian packages, then run this again: $*"
@@ -45,7 +45,7 @@ install_build_tools() {
     have_libclang || install_packages libclang-dev
 }
 
-# Memory that this process may use, in GiB, counting a container's limit.
+# Prints the available memory in GiB, taking a container's limit into account.
 memory_gib() {
     local bytes limit
     bytes=$(awk '/^MemAvailable/ { printf "%.0f", $2 * 1024 }' /proc/meminfo)
@@ -61,8 +61,8 @@ packages = json.load(sys.stdin)["packages"]
 print(*(os.path.dirname(p["manifest_path"]) for p in packages if p["name"] == "librocksdb-sys"))'
 }
 
-# RocksDB as one translation unit parses its headers once, not 350 times. The defines are those
-# that the build script of librocksdb-sys passes on Linux.
+# Compiles RocksDB as one translation unit, so that its headers are parsed once instead of 350 times. The defines match
+# those that the build script of librocksdb-sys passes on Linux.
 compile_rocksdb() {
     local sources=$1 library=$2 work
     mkdir -p "$CACHE"
@@ -119,8 +119,8 @@ build_release() {
     cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release --workspace --lib --bins --examples
 }
 
-# Fully optimised: the command with the cluster feature, the C libraries, and Ballista's own two binaries. Built together
-# they share one DataFusion.
+# build_dist makes a fully optimised build in $DIST: the command with the cluster feature, the C libraries, and
+# Ballista's two binaries. They are built together so that DataFusion is compiled once.
 DIST=$TARGET/dist
 build_dist() {
     [ -x "$DIST/gramstore" ] || say "a first fully optimised build takes about 30 minutes on two cores"
@@ -143,11 +143,14 @@ install_python_tools() {
     cp "$wanted" "$VENV/requirements.txt"
 }
 
-# KenLM's own module, which tests compare with. It lies apart, since gramstore-kenlm has the same name.
+# The folder of KenLM's own Python module, which tests compare with. It is outside the virtual environment, because
+# gramstore-kenlm installs a module of the same name.
 REAL_KENLM=$CACHE/kenlm-module
 install_kenlm_module() {
-    PYTHONPATH=$REAL_KENLM "$VENV/bin/python" -c 'import kenlm; assert kenlm.Model.__module__ == "kenlm"' 2>/dev/null && return
-    [ -f "$(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] || install_packages python3-dev
+    PYTHONPATH=$REAL_KENLM "$VENV/bin/python" \
+        -c 'import kenlm; assert kenlm.Model.__module__ == "kenlm"' 2>/dev/null && return
+    [ -f "$(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] ||
+        install_packages python3-dev
     have make || install_packages make
     say "compiling KenLM's Python module into $REAL_KENLM"
     rm -rf "$REAL_KENLM"

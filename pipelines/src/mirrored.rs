@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use gramstore_compiler::{Mirror, Originals, Progress};
-use gramstore_remote::{Fetching, Mirrored};
+use gramstore_remote::{DownloadMode, InputMirror};
 
-struct InBuckets(Mirrored);
+struct InBuckets(InputMirror);
 
 impl Originals for InBuckets {
     fn tag(&self, copy: &Path) -> Option<String> {
@@ -25,7 +25,7 @@ impl Originals for InBuckets {
 pub(crate) fn mirror(
     inputs: &[PathBuf],
     folder: &Path,
-    fetching: Fetching,
+    fetching: DownloadMode,
     progress: &dyn Progress,
 ) -> Result<(Vec<PathBuf>, Mirror)> {
     let (inputs, mirrored) = gramstore_remote::mirror(inputs, folder, fetching, &|note| progress.note(note))?;

@@ -1,4 +1,4 @@
-//! `versions/N.json`: all that a reader needs to know of a version.
+//! The version descriptor, `versions/N.json`, which lists the segments and the inputs of one version.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,16 +6,19 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-/// The latest descriptor format that this release reads. A version is written in the [oldest](format_for) that will do.
+/// The newest descriptor format that this release reads. Each version is written in the oldest format that supports it;
+/// see [`format_for`].
 pub const FORMAT: u32 = 2;
-/// A reader of format 1 would not do these to its queries, and so would find few of their words.
-const SETTINGS_OF_FORMAT_2: [&str; 3] = ["characters", "lowercase", "normalize"];
-const LAYOUTS_OF_FORMAT_2: [&str; 3] = ["line", "kenlm-probing", "kenlm-trie"];
-/// A descriptor starts with this, then the XXH3-128 of all that follows that checksum.
-const OPENING: &str = "{\n  \"checksum\": \"";
-/// The length of a checksum as [`hex`] writes it.
+/// Tokenization settings that need format 2. A format 1 reader would not apply them to queries, and would miss words.
+const FORMAT_2_SETTINGS: [&str; 3] = ["characters", "lowercase", "normalize"];
+/// Language model layouts that need format 2.
+const FORMAT_2_LAYOUTS: [&str; 3] = ["line", "kenlm-probing", "kenlm-trie"];
+/// The first bytes of every descriptor. They are followed by the checksum: the XXH3-128 of all bytes after it.
+const CHECKSUM_PREFIX: &str = "{\n  \"checksum\": \"";
+/// The number of hexadecimal digits in a checksum.
 const CHECKSUM_DIGITS: usize = 32;
 
+/// The kind of data in a segment. A version has at most one segment of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum SegmentKind {
@@ -44,81 +47,92 @@ impl fmt::Display for SegmentKind {
     }
 }
 
-/// Build flags without their dashes, and their values.
+/// The options that a segment was built with: flag names without their leading dashes, and their values.
 pub type Settings = BTreeMap<String, String>;
 
-/// The setting of a segment whose text was split into sentences. It changes no query, so a reader may ignore it.
+/// The key in [`Settings`] which records that the text was split into sentences. It does not affect queries, so a
+/// reader may ignore it.
 pub const SPLIT_SENTENCES: &str = "split-sentences";
 
+/// The contents of `versions/N.json`: everything that a reader needs to open a version.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Descriptor {
+    /// The descriptor format, which is at most [`FORMAT`].
     pub format: u32,
     pub version: u64,
-    /// RFC 3339, in UTC.
+    /// When the version was created, in RFC 3339 format and UTC.
     pub created: String,
-    /// The release that wrote it.
+    /// The gramstore release that wrote the version.
     pub written_by: String,
     pub segments: BTreeMap<SegmentKind, Segment>,
     pub inputs: Vec<Input>,
-    /// A hash of all that the version was made from, by which a run knows that nothing is new.
+    /// A hash of everything that the version was built from. A run compares it to detect that nothing has changed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recipe: Option<String>,
-    /// The [lineage](Self::lineage) of the version before it.
+    /// The [lineage](Self::lineage) of the previous version, if one was recorded.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub descends_from: Option<String>,
 }
 
+/// A descriptor's entry for one segment file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Segment {
     /// The checksum in the segment's header, as 32 hexadecimal digits.
     pub checksum: String,
+    /// The size of the segment file.
     pub bytes: u64,
     pub options: Settings,
-    /// A hash of all that the segment was made from, by which a run reuses it.
+    /// A hash of everything that the segment was built from. A run with the same hash reuses the segment.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recipe: Option<String>,
 }
 
 impl Segment {
-    /// Its name in `segments/`.
+    /// Returns the name of the segment's file in `segments/`.
     pub fn file_name(&self, kind: SegmentKind) -> String {
         format!("{}.{kind}", self.checksum)
     }
 }
 
+/// A descriptor's entry for one input shard that the version was built from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Input {
     pub name: String,
     pub format: String,
-    /// Its folder in `staging/`: a hash of its content and of how that was read.
+    /// The name of the input's folder in `staging/`: a hash of its content and of the options that it was read with.
     pub staged: String,
-    /// N-grams, or tokens of text.
+    /// The number of n-grams in the input, or of tokens if it is text.
     pub rows: u64,
 }
 
-/// The oldest format whose readers answer rightly from these segments.
+/// Returns the oldest descriptor format whose readers give correct answers from these segments.
 pub fn format_for<'a>(mut segments: impl Iterator<Item = (SegmentKind, &'a Segment)>) -> u32 {
     let needs_2 = |(kind, segment): (SegmentKind, &Segment)| {
         let layout = segment.options.get("lm-layout").map_or("", String::as_str);
         kind == SegmentKind::Vectors
-            || LAYOUTS_OF_FORMAT_2.contains(&layout)
-            || SETTINGS_OF_FORMAT_2.iter().any(|&name| segment.options.contains_key(name))
+            || FORMAT_2_LAYOUTS.contains(&layout)
+            || FORMAT_2_SETTINGS.iter().any(|&name| segment.options.contains_key(name))
     };
     if segments.any(needs_2) { 2 } else { 1 }
 }
 
+/// Formats a checksum as 32 lower-case hexadecimal digits.
 pub fn hex(checksum: u128) -> String {
     format!("{checksum:0CHECKSUM_DIGITS$x}")
 }
 
+/// Why a descriptor could not be parsed.
 #[derive(Debug)]
-pub enum Unreadable {
+pub enum DescriptorError {
+    /// The descriptor's format is newer than [`FORMAT`].
     Newer { found: u32 },
+    /// The descriptor fails its checksum or is malformed. The string gives the cause.
     Damaged(String),
 }
 
 impl Descriptor {
-    /// What tells the versions of one store, and of its copies, from those of another: a hash of the first one.
+    /// Returns an id that all versions of a store and of its copies share, and that differs between unrelated stores.
+    /// It is a hash of the first version.
     pub fn lineage(&self) -> String {
         if let Some(lineage) = &self.descends_from {
             return lineage.clone();
@@ -128,33 +142,36 @@ impl Descriptor {
         hex(xxh3_128(&identity))
     }
 
+    /// Serializes the descriptor, with a checksum as its first field.
     pub fn to_json(&self) -> String {
         let fields = serde_json::to_string_pretty(self).expect("all keys are strings");
         let rest = format!("\",{}\n", &fields[1..]);
-        format!("{OPENING}{}{rest}", hex(xxh3_128(rest.as_bytes())))
+        format!("{CHECKSUM_PREFIX}{}{rest}", hex(xxh3_128(rest.as_bytes())))
     }
 
-    pub fn from_json(json: &[u8]) -> Result<Self, Unreadable> {
+    /// Parses a descriptor, and verifies its checksum and its format.
+    pub fn from_json(json: &[u8]) -> Result<Self, DescriptorError> {
         #[derive(Deserialize)]
         struct Format {
             format: u32,
         }
-        let damaged = |error: serde_json::Error| Unreadable::Damaged(error.to_string());
+        let damaged = |error: serde_json::Error| DescriptorError::Damaged(error.to_string());
         if !passes_checksum(json) {
-            return Err(Unreadable::Damaged("the descriptor fails its checksum".to_owned()));
+            return Err(DescriptorError::Damaged("the descriptor fails its checksum".to_owned()));
         }
         let Format { format } = serde_json::from_slice(json).map_err(damaged)?;
         if format > FORMAT {
-            return Err(Unreadable::Newer { found: format });
+            return Err(DescriptorError::Newer { found: format });
         }
         let descriptor: Self = serde_json::from_slice(json).map_err(damaged)?;
         if !descriptor.has_hexadecimal_names() {
-            return Err(Unreadable::Damaged("a checksum is not hexadecimal".to_owned()));
+            return Err(DescriptorError::Damaged("a checksum is not hexadecimal".to_owned()));
         }
         Ok(descriptor)
     }
 
-    /// Checksums become file names, which must stay inside the store.
+    /// Returns whether all checksums and staging folder names are hexadecimal. They become paths, which must not escape
+    /// the store.
     fn has_hexadecimal_names(&self) -> bool {
         let segments = self.segments.values().map(|segment| &segment.checksum);
         let shards = self.inputs.iter().map(|input| &input.staged);
@@ -163,7 +180,7 @@ impl Descriptor {
 }
 
 fn passes_checksum(json: &[u8]) -> bool {
-    let parts = json.strip_prefix(OPENING.as_bytes()).and_then(|rest| rest.split_at_checked(CHECKSUM_DIGITS));
+    let parts = json.strip_prefix(CHECKSUM_PREFIX.as_bytes()).and_then(|rest| rest.split_at_checked(CHECKSUM_DIGITS));
     parts.is_some_and(|(checksum, rest)| checksum == hex(xxh3_128(rest)).as_bytes())
 }
 
@@ -187,20 +204,22 @@ mod tests {
     }
 
     #[test]
-    fn every_flipped_bit_is_found() {
+    fn every_flipped_bit_is_detected() {
         let json = descriptor(FORMAT, "ab").to_json().into_bytes();
         assert_eq!(Descriptor::from_json(&json).unwrap(), descriptor(FORMAT, "ab"));
         for bit in 0..json.len() * 8 {
             let mut damaged = json.clone();
             damaged[bit / 8] ^= 1 << (bit % 8);
-            assert!(matches!(Descriptor::from_json(&damaged), Err(Unreadable::Damaged(_))));
+            assert!(matches!(Descriptor::from_json(&damaged), Err(DescriptorError::Damaged(_))));
         }
     }
 
     #[test]
-    fn newer_formats_and_stray_paths_are_refused() {
+    fn newer_formats_and_path_traversal_are_rejected() {
         let read = |descriptor: Descriptor| Descriptor::from_json(descriptor.to_json().as_bytes());
-        assert!(matches!(read(descriptor(FORMAT + 1, "ab")), Err(Unreadable::Newer { found }) if found == FORMAT + 1));
-        assert!(matches!(read(descriptor(FORMAT, "../x")), Err(Unreadable::Damaged(_))));
+        assert!(
+            matches!(read(descriptor(FORMAT + 1, "ab")), Err(DescriptorError::Newer { found }) if found == FORMAT + 1)
+        );
+        assert!(matches!(read(descriptor(FORMAT, "../x")), Err(DescriptorError::Damaged(_))));
     }
 }

@@ -1,12 +1,13 @@
-//! Where things are in a store.
+//! The paths of the files and folders in a store.
 
 use std::path::{Path, PathBuf};
 
 use crate::descriptor::{Segment, SegmentKind};
 
-/// The file that names the published version.
+/// The name of the file that holds the number of the published version.
 pub const CURRENT: &str = "CURRENT";
 
+/// Builds the paths of a store's files and folders from its root folder.
 #[derive(Clone, Debug)]
 pub struct StorePaths(PathBuf);
 
@@ -19,20 +20,21 @@ impl StorePaths {
         &self.0
     }
 
-    /// Whether a path, which need not exist, is one of the store's own files or folders, or lies within one.
+    /// Returns whether `path` is one of the store's own files or folders, or is inside one. The path need not exist.
     pub fn owns(&self, path: &Path) -> bool {
         let files = [self.current(), self.writer_lock(), self.manifest_lock()];
         let published = [self.versions(), self.segments(), self.rejected(), self.manifest()];
         let working = [self.staging(), self.downloads(), self.unfinished()];
-        let path = resolved(path);
-        files.iter().chain(&published).chain(&working).any(|own| path.starts_with(resolved(own)))
+        let path = canonicalize_existing_prefix(path);
+        files.iter().chain(&published).chain(&working).any(|own| path.starts_with(canonicalize_existing_prefix(own)))
     }
 
-    /// Holds the number of the published version and a newline.
+    /// Returns the path of `CURRENT`, which holds the number of the published version and a newline.
     pub fn current(&self) -> PathBuf {
         self.0.join(CURRENT)
     }
 
+    /// Returns the folder of the version descriptors.
     pub fn versions(&self) -> PathBuf {
         self.0.join("versions")
     }
@@ -41,7 +43,7 @@ impl StorePaths {
         self.versions().join(format!("{version}.json"))
     }
 
-    /// The version that a file in [`Self::versions`] describes.
+    /// Parses the version number from a descriptor's path. Returns `None` unless the file is named `N.json`.
     pub fn version_of(descriptor: &Path) -> Option<u64> {
         descriptor.file_name()?.to_str()?.strip_suffix(".json")?.parse().ok()
     }
@@ -54,46 +56,49 @@ impl StorePaths {
         self.segments().join(segment.file_name(kind))
     }
 
+    /// Returns the folder of the parsed inputs, which are kept as Parquet files.
     pub fn staging(&self) -> PathBuf {
         self.0.join("staging")
     }
 
-    /// A job's copies of its remote inputs.
+    /// Returns the folder in which a job keeps local copies of its remote inputs.
     pub fn downloads(&self) -> PathBuf {
         self.0.join("downloads")
     }
 
+    /// Returns the folder of the RocksDB manifest.
     pub fn manifest(&self) -> PathBuf {
         self.0.join("manifest")
     }
 
-    /// The bad lines that builds set aside.
+    /// Returns the folder of the invalid input lines that builds have skipped.
     pub fn rejected(&self) -> PathBuf {
         self.0.join("rejected")
     }
 
+    /// Returns the file of the invalid input lines that were skipped while building `version`.
     pub fn rejected_by(&self, version: u64) -> PathBuf {
         self.rejected().join(format!("{version}.tsv"))
     }
 
-    /// Files that the current writer has not finished. The next writer removes them.
+    /// Returns the folder for the current writer's temporary files. The next writer removes any that are left.
     pub fn unfinished(&self) -> PathBuf {
         self.0.join("tmp")
     }
 
-    /// Held for a whole build, rollback, collection or repair.
+    /// Returns the lock file that is held throughout a build, rollback, garbage collection or repair.
     pub fn writer_lock(&self) -> PathBuf {
         self.0.join("writer.lock")
     }
 
-    /// Held while the manifest is open.
+    /// Returns the lock file that is held while the manifest is open.
     pub fn manifest_lock(&self) -> PathBuf {
         self.0.join("manifest.lock")
     }
 }
 
-/// Without links, for a path whose end need not exist.
-fn resolved(path: &Path) -> PathBuf {
+/// Makes `path` absolute and resolves its symbolic links. Its last components need not exist.
+fn canonicalize_existing_prefix(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or(path.to_owned());
     let resolve = |existing: &Path| Some(existing.canonicalize().ok()?.join(path.strip_prefix(existing).ok()?));
     path.ancestors().find_map(resolve).unwrap_or(path.clone())

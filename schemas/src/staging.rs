@@ -1,12 +1,17 @@
-//! The Parquet files of a staged shard. Those of one *part* share a vocabulary.
+//! The names of a staged shard's Parquet files. A shard is staged in *parts*, and the files of a part share one
+//! vocabulary.
 
 use serde::{Deserialize, Serialize};
 
+/// The contents of one Parquet file of a staged part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Table {
+    /// The part's words. The other tables refer to a word by its row number.
     Vocabulary,
+    /// Running text, as word ids.
     Tokens,
+    /// The n-grams of the given order, with their counts or weights.
     Grams(usize),
 }
 
@@ -19,8 +24,8 @@ impl Table {
         }
     }
 
-    /// The part and the table that a file holds.
-    pub fn of_file(name: &str) -> Option<(&str, Self)> {
+    /// Parses a file name into its part and its table. Returns `None` if it is not the name of a staged file.
+    pub fn parse_file_name(name: &str) -> Option<(&str, Self)> {
         let (part, table) = name.strip_suffix(".parquet")?.split_once('.')?;
         let table = match table {
             "vocabulary" => Self::Vocabulary,

@@ -1,4 +1,5 @@
-//! Arrow schemas. In staging, a word is its row number in the vocabulary of the same part.
+//! The Arrow schemas for staging, export and cluster sorts. In staged tables, a word id is the word's row number in the
+//! vocabulary of the same part.
 
 use std::sync::Arc;
 
@@ -24,15 +25,17 @@ pub fn staged_vocabulary() -> SchemaRef {
     schema([("word".into(), DataType::Utf8)])
 }
 
-/// Sentences back to back, each from `<s>` to `</s>`.
+/// Returns the schema of staged text: one word id in each row, with every sentence running from `<s>` to `</s>`.
 pub fn staged_tokens() -> SchemaRef {
     schema(word_ids(1))
 }
 
+/// Returns the schema of staged n-gram counts: the word ids `w1` to `wN`, and `count`.
 pub fn staged_counts(order: usize) -> SchemaRef {
     schema(word_ids(order).chain(count()))
 }
 
+/// Returns the schema of a staged model's n-grams: the word ids `w1` to `wN`, `logprob` and `backoff`.
 pub fn staged_weights(order: usize) -> SchemaRef {
     schema(word_ids(order).chain(weights()))
 }
@@ -41,20 +44,22 @@ pub fn exported_counts() -> SchemaRef {
     schema([("n".into(), DataType::UInt8), ("gram".into(), DataType::Utf8), ("count".into(), DataType::UInt64)])
 }
 
-/// For a cluster: the final id of each word of some staged parts.
+/// Returns the schema of the table from which a cluster gets the final id of each word of some staged parts.
 pub fn final_ids() -> SchemaRef {
     schema([("id".into(), DataType::UInt32), ("word".into(), DataType::UInt64)])
 }
 
-/// For a cluster: word ids packed into the columns `k1` to `kN`.
+/// Returns the columns `k1` to `kN` of a cluster's sort key: word ids packed into `limbs` 64-bit integers.
 fn key(limbs: usize) -> impl Iterator<Item = (String, DataType)> {
     (1..=limbs).map(|limb| (format!("k{limb}"), DataType::UInt64))
 }
 
+/// Returns the schema in which a cluster sorts counts: a key of `limbs` 64-bit columns, and `count`.
 pub fn keyed_counts(limbs: usize) -> SchemaRef {
     schema(key(limbs).chain(count()))
 }
 
+/// Returns the schema in which a cluster sorts weights: a key of `limbs` 64-bit columns, `logprob` and `backoff`.
 pub fn keyed_weights(limbs: usize) -> SchemaRef {
     schema(key(limbs).chain(weights()))
 }

@@ -5,10 +5,11 @@ use std::{env, io};
 
 /// The file that Cargo writes, and that `-lgramstore` finds.
 const LINKER_NAME: &str = "libgramstore.so";
-/// The file that a linked program loads. Its number changes only if existing programs would break.
+/// The file name that a linked program loads. Its number changes only if existing programs would break.
 const SONAME: &str = "libgramstore.so.0";
 
-/// Returns the folder of the profile, such as `target/release`. Cargo only names `OUT_DIR`, which is under `build` in there.
+/// Returns the profile's output folder, such as `target/release`. Cargo only provides `OUT_DIR`, which is under that
+/// folder's `build`.
 fn profile_folder(out_dir: &Path) -> Option<&Path> {
     out_dir.ancestors().find(|folder| folder.ends_with("build"))?.parent()
 }

@@ -127,7 +127,7 @@ def test_each_mistake_is_a_status_with_a_cause(sandbox, c):
     for status, cause, call in [
         (CANNOT_OPEN, b"not a store", lambda: c.gramstore_model_open(b"absent", 0, byref(handle))),
         (LACKING, b"no lm segment", lambda: c.gramstore_model_open(only_counts, 0, byref(handle))),
-        (BAD_ARGUMENT, b"no flag", lambda: c.gramstore_store_open(only_counts, 16, byref(handle))),
+        (BAD_ARGUMENT, b"unknown flag", lambda: c.gramstore_store_open(only_counts, 16, byref(handle))),
         (BAD_ARGUMENT, b"path is null", lambda: c.gramstore_model_open(None, 0, byref(handle))),
         (BAD_ARGUMENT, b"model is null", lambda: c.gramstore_advance(None, state, 1, score)),
         (BAD_ARGUMENT, b"state is null", lambda: c.gramstore_advance(model, None, 1, score)),

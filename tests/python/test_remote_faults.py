@@ -244,7 +244,7 @@ def test_verify_mends_damage_and_nothing_else(sandbox, standin, key, status):
 
     standin.intercept = lambda request: None
     standin.objects[key] = b"damaged"
-    assert "push --verify mends it" in sandbox.run("push", "store", URL, status=1)
+    assert "push --verify repairs it" in sandbox.run("push", "store", URL, status=1)
     sandbox.run("push", "store", URL, "--verify", "--at", 1)
     assert standin.objects == pushed(sandbox, 1)
 

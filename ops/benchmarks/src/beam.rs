@@ -1,7 +1,8 @@
-//! The work of a decoder: in each step, every state of a beam takes one word. `ops/harness/kenlm_beam.cc` does the same.
+//! Times a decoder's beam search: in each step, every state of the beam advances by one word.
+//! `ops/harness/kenlm_beam.cc` is the same loop for KenLM.
 //!
-//! The tokens of a text are cut into as many equal runs as the beam is wide. So no two states share a history, which is
-//! the hardest case for the caches.
+//! The text is cut into one equal run of tokens for each state. So no two states share a history, which is the worst
+//! case for the caches.
 
 use std::collections::HashSet;
 
@@ -11,15 +12,16 @@ use serde_json::{Value, json};
 
 use crate::timing::timed;
 
+/// The number of states in the beam.
 const WIDTH: usize = 64;
 
-/// The words of each step in turn.
-fn steps_of(tokens: &[WordId]) -> Vec<WordId> {
+/// Reorders `tokens` so that each chunk of [`WIDTH`] words is one step of the beam.
+fn interleave_runs(tokens: &[WordId]) -> Vec<WordId> {
     let steps = tokens.len() / WIDTH;
     (0..steps * WIDTH).map(|index| tokens[index % WIDTH * steps + index / WIDTH]).collect()
 }
 
-/// Returns the sum of the log10 probabilities. `visit` sees the states after each step.
+/// Runs all steps, and returns the sum of the log10 probabilities. `visit` is called with the states after each step.
 fn decode<const WORDS: usize>(
     model: &LanguageModel,
     begin: State<WORDS>,
@@ -42,6 +44,7 @@ fn decode<const WORDS: usize>(
     total
 }
 
+/// Times the beam with states of `WORDS` words. Returns `None` if the model needs larger states.
 fn measure<const WORDS: usize>(model: &LanguageModel, steps: &[WordId]) -> Option<Value> {
     let begin = model.small_state::<WORDS>(&model.begin_state())?;
     let (logprob, nanoseconds) = timed(steps.len(), || decode(model, begin, steps, |_| ()));
@@ -50,9 +53,9 @@ fn measure<const WORDS: usize>(model: &LanguageModel, steps: &[WordId]) -> Optio
     Some(json!({"ns": nanoseconds, "checksum": logprob, "states": distinct.len(), "state_bytes": size_of_val(&begin)}))
 }
 
-/// `tokens` has `</s>` after each sentence.
+/// Times the beam with the smallest state size that fits the model. `tokens` must have `</s>` after each sentence.
 pub fn run(model: &LanguageModel, tokens: &[WordId]) -> Result<Value> {
-    let steps = steps_of(tokens);
+    let steps = interleave_runs(tokens);
     let result = measure::<4>(model, &steps).or_else(|| measure::<9>(model, &steps));
     result.or_else(|| measure::<31>(model, &steps)).context("no state is large enough for the model")
 }

@@ -1,4 +1,5 @@
-//! The work of tongrams' `lookup_perf_test`: one pass over n-gram strings, on one thread.
+//! Times queries to the counts. Lookups match tongrams' `lookup_perf_test`: one pass over n-gram strings, on one
+//! thread.
 
 use std::path::PathBuf;
 
@@ -35,7 +36,7 @@ impl Counts {
     }
 }
 
-/// Time the ten most frequent words after a context
+/// Time finding the ten most frequent words after a context
 #[derive(Args)]
 pub struct Next {
     #[command(flatten)]

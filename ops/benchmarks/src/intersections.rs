@@ -1,4 +1,4 @@
-//! The table from which the choice among intersection algorithms is made.
+//! Times the set intersection algorithms. The results determine which algorithm a query uses for which list lengths.
 
 use gramstore_segments::contexts::{Algorithm, Intersection, List, intersect_for_benchmark};
 use rand::rngs::SmallRng;
@@ -7,11 +7,11 @@ use serde_json::{Map, Value, json};
 
 use crate::timing::timed;
 
-/// The longer list holds about one id in this many.
+/// The average gap between ids in the longer list.
 const SPARSENESS: usize = 8;
 const ROUNDS: usize = 5;
 
-/// `len` increasing ids below about `universe`.
+/// Returns `len` random, increasing ids, the largest of which is about `universe`.
 fn ids(rng: &mut SmallRng, len: usize, universe: usize) -> Vec<u32> {
     let mut ids = Vec::with_capacity(len);
     let mut id = 0;
@@ -22,7 +22,7 @@ fn ids(rng: &mut SmallRng, len: usize, universe: usize) -> Vec<u32> {
     ids
 }
 
-/// Lists of two lengths. There are enough pairs that branches cannot be learnt.
+/// Pairs of a short and a long id list. There are enough pairs that the branch predictor cannot learn them.
 struct Pairs {
     short: Vec<Vec<u32>>,
     long: Vec<Vec<u32>>,
@@ -46,7 +46,8 @@ impl Pairs {
         }
     }
 
-    /// The median of the nanoseconds for each intersection. With no algorithm, a query's own choice is timed.
+    /// Returns the median time of one intersection, in nanoseconds. `None` times the algorithm that a query would
+    /// choose.
     fn measure(&self, algorithm: Option<Algorithm>, common: &mut Intersection) -> f64 {
         let mut times = [0.0; ROUNDS];
         for time in &mut times {

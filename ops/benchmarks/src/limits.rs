@@ -1,6 +1,7 @@
-//! Segments with more than 2³² n-grams in one order: every pair of 66,560 words.
+//! Checks segments with more than 2³² n-grams in one order, by building one with every pair of 66,560 words.
 //!
-//! The plain trie of those would take 53 GB. Its values repeat, so one small file is mapped over and over instead.
+//! The plain trie of those bigrams would take 53 GB. Its values are periodic, so one small file is mapped repeatedly
+//! instead.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -23,10 +24,10 @@ use serde_json::json;
 
 const WORDS: usize = 65 << 10;
 const BIGRAMS: usize = WORDS * WORDS;
-/// The first words after which the values repeat. That many rows fill whole pages of any size.
+/// The number of first words after which the bigrams' values repeat. One period fills whole pages of any size.
 const PERIOD: usize = 64;
 const CHECKS: usize = 200_000;
-const MEMORY: usize = 2 << 30;
+const MEMORY_BYTES: usize = 2 << 30;
 
 /// Build a segment of 4.4 billion bigrams, and check random ones and the last
 #[derive(Args)]
@@ -53,6 +54,7 @@ fn word(id: usize) -> String {
     if id == 0 { "<unk>".to_owned() } else { format!("w{id}") }
 }
 
+/// Returns an array with `item(first, second)` for every bigram, made by mapping a file of one period repeatedly.
 fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io::Result<Array<T>> {
     let items: Vec<T> = (0..PERIOD * WORDS).map(|index| item(index / WORDS, index % WORDS)).collect();
     let mut tile = scratch.file()?;
@@ -60,11 +62,11 @@ fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io:
     tile.write_all(bytemuck::cast_slice(&items))?;
     whole.set_len((BIGRAMS * size_of::<T>()) as u64)?;
     let mut array = Array::<T>::from_file(whole, BIGRAMS)?;
-    for stretch in array.chunks_exact_mut(items.len()) {
+    for chunk in array.chunks_exact_mut(items.len()) {
         let flags = libc::MAP_SHARED | libc::MAP_FIXED;
-        let bytes = size_of_val(stretch);
-        let start = stretch.as_mut_ptr().cast();
-        // SAFETY: the stretch is whole pages of a mapping that the array owns and unmaps, and the builders only read it.
+        let bytes = size_of_val(chunk);
+        let start = chunk.as_mut_ptr().cast();
+        // SAFETY: the chunk is whole pages of a mapping that the array owns and unmaps, and the builders only read it.
         let mapped = unsafe { libc::mmap(start, bytes, libc::PROT_READ, flags, tile.as_raw_fd(), 0) };
         if mapped == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
@@ -81,7 +83,7 @@ fn all_pairs<V: Value>(scratch: &Scratch, value: fn(usize, usize) -> V) -> io::R
     Ok(Grams { levels: vec![unigrams, bigrams], values })
 }
 
-/// What a segment says of itself, and the count that it gives for each pair.
+/// A segment's number of bigrams and its size, and the count that it returns for each checked pair.
 struct Answers {
     listed: u64,
     bytes: u64,
@@ -91,9 +93,10 @@ struct Answers {
 
 fn pairs_to_check() -> Vec<(usize, usize)> {
     let mut rng = SmallRng::seed_from_u64(1);
-    // The first words from 64,528 on lie beyond 2³². Few of them are asked about, so that few pages are read.
-    let firsts = [0, 1, WORDS / 2, 64_526, 64_527, 64_528, 65_536, WORDS - 1];
-    let random = (0..CHECKS).map(|index| (firsts[index % firsts.len()], rng.random_range(0..WORDS)));
+    // Bigrams whose first word is 64,528 or later lie beyond 2³². Only a few first words are queried, so that few pages
+    // are read.
+    let first_words = [0, 1, WORDS / 2, 64_526, 64_527, 64_528, 65_536, WORDS - 1];
+    let random = (0..CHECKS).map(|index| (first_words[index % first_words.len()], rng.random_range(0..WORDS)));
     random.chain([(WORDS - 1, WORDS - 1)]).collect()
 }
 
@@ -101,7 +104,7 @@ fn text(&(first, second): &(usize, usize)) -> String {
     format!("{} {}", word(first), word(second))
 }
 
-/// The inverse of [`weights`], and 0 for a score that is not a bigram's.
+/// Recovers the count that [`weights`] encoded in a score. Returns 0 if the score did not come from a bigram.
 fn as_count(score: lm::Score) -> u64 {
     if score.order == 2 { -score.logprob as u64 } else { 0 }
 }
@@ -115,7 +118,7 @@ impl Limits {
         Ok((file?, written?.bytes))
     }
 
-    fn ask_counts(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
+    fn query_counts(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
         let options = CountsOptions { layout: CountsLayout::Partitioned, remap: 0, fingerprint: Fingerprint::Long };
         let sections = counts::build(scratch, &words, &all_pairs(scratch, count)?, options)?;
         let (file, bytes) = self.reopen(sections, Kind::Counts)?;
@@ -125,7 +128,7 @@ impl Limits {
         Ok(Answers { listed: counts.ngram_counts()[1], bytes, singly, in_batch: counts.count_batch(&texts) })
     }
 
-    fn ask_model(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
+    fn query_model(&self, scratch: &Scratch, words: Words, pairs: &[(usize, usize)]) -> Result<Answers> {
         let options = LmOptions {
             layout: LmLayout::Dash,
             offsets: OffsetForm::Quantized,
@@ -149,12 +152,12 @@ impl Limits {
     }
 
     pub fn run(self) -> Result<serde_json::Value> {
-        let scratch = Scratch::new(&self.folder, MEMORY);
+        let scratch = Scratch::new(&self.folder, MEMORY_BYTES);
         let words = (0..WORDS).map(word).collect();
         let pairs = pairs_to_check();
         let Answers { listed, bytes, singly, in_batch } = match self.segment {
-            Segment::Counts => self.ask_counts(&scratch, words, &pairs)?,
-            Segment::Lm => self.ask_model(&scratch, words, &pairs)?,
+            Segment::Counts => self.query_counts(&scratch, words, &pairs)?,
+            Segment::Lm => self.query_model(&scratch, words, &pairs)?,
         };
         let expected: Vec<_> = pairs.iter().map(|&(first, second)| count(first, second)).collect();
         ensure!(listed == BIGRAMS as u64, "the segment lists {listed} bigrams");

@@ -1,4 +1,5 @@
-//! The work of `kenlm_benchmark -q`: one pass over sentences of word ids, on one thread.
+//! Times queries to a language model. Scoring matches `kenlm_benchmark -q`: one pass over sentences of word ids, on one
+//! thread.
 
 use std::path::PathBuf;
 
@@ -12,7 +13,7 @@ use crate::beam;
 use crate::source::Source;
 use crate::timing::timed;
 
-/// Some thousands of tokens, as a caller with a corpus would pass.
+/// The number of sentences in a batch. That is a few thousand tokens, as is typical when scoring a corpus.
 const BATCH_SENTENCES: usize = 200;
 
 /// Time a language model on a text
@@ -26,10 +27,11 @@ pub struct Lm {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Mode {
+    /// Score many sentences in each call
     Batch,
-    /// Each word with the state that the word before gave
+    /// Score one word in each call, from the state after the previous word
     Single,
-    /// 64 states in each call, each with a word of its own
+    /// Advance 64 states in each call, each by a word of its own
     Beam,
 }
 
@@ -59,12 +61,12 @@ fn one_by_one(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
     total
 }
 
-/// The ids of the words of `text`, as a slice for each of its lines.
-fn cut_into_lines<'a>(mut words: &'a [WordId], text: &str) -> Vec<&'a [WordId]> {
+/// Splits `words`, the ids of all words in `text`, into one slice for each line.
+fn split_into_lines<'a>(mut words: &'a [WordId], text: &str) -> Vec<&'a [WordId]> {
     let mut lines = Vec::new();
     for line in text.lines() {
-        let (own, rest) = words.split_at(line.split_ascii_whitespace().count());
-        lines.push(own);
+        let (line_words, rest) = words.split_at(line.split_ascii_whitespace().count());
+        lines.push(line_words);
         words = rest;
     }
     lines
@@ -76,7 +78,7 @@ impl Lm {
         let text = std::fs::read_to_string(&self.text)?;
         let model = snapshot.lm()?;
         let words: Vec<WordId> = text.split_ascii_whitespace().map(|word| model.word_id(word)).collect();
-        let sentences = cut_into_lines(&words, &text);
+        let sentences = split_into_lines(&words, &text);
         let pass = match self.mode {
             Mode::Batch => batched,
             Mode::Single => one_by_one,
@@ -92,7 +94,7 @@ impl Lm {
     }
 }
 
-/// Time the ten most probable words after a context, in a model that has answered nothing before
+/// Time finding the ten most probable words after a context, as the first query to a model
 #[derive(Args)]
 pub struct Predict {
     #[command(flatten)]

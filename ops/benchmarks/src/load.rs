@@ -1,4 +1,4 @@
-//! A bounded load on `gramstore serve`, over loopback.
+//! A load generator for `gramstore serve`, which runs over loopback for a fixed time.
 
 use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -12,22 +12,23 @@ use serde_json::{Value, json};
 
 use crate::timing::percentile;
 
-/// A reply that takes longer than this ends the measurement.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long to wait for a response before the measurement fails.
+const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Post sentences to /v1/score, each connection waiting for its reply before the next
+/// Post sentences to /v1/score, with one request at a time on each connection
 #[derive(Args)]
 pub struct Load {
     port: u16,
     text: PathBuf,
     seconds: f64,
     connections: usize,
-    /// In each request
+    /// The number of sentences in each request
     sentences: usize,
 }
 
+/// The results of one connection. Latencies are in microseconds.
 #[derive(Default)]
-struct Tally {
+struct ClientStats {
     latencies: Vec<u64>,
     failed: u64,
     versions: BTreeSet<u64>,
@@ -39,8 +40,9 @@ fn request(sentences: &[&str]) -> String {
 }
 
 impl Load {
-    /// The version of a reply that is whole and has a result for each sentence.
-    fn ask(&self, stream: &mut BufReader<TcpStream>, request: &str) -> Result<Option<u64>> {
+    /// Sends a request, and returns the store version in the response. Returns `None` unless the response has the
+    /// status 200 and a result for each sentence.
+    fn send(&self, stream: &mut BufReader<TcpStream>, request: &str) -> Result<Option<u64>> {
         stream.get_mut().write_all(request.as_bytes())?;
         let mut head = String::new();
         while !head.ends_with("\r\n\r\n") {
@@ -50,26 +52,26 @@ impl Load {
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).unwrap_or("0").parse()?;
         let mut body = vec![0; length];
         stream.read_exact(&mut body)?;
-        // Parsing all of the JSON would take the processor from the service.
+        // Parsing all of the JSON would take CPU time away from the service.
         let body = String::from_utf8(body)?;
         let version = body.strip_prefix("{\"version\":").and_then(|rest| rest.split(',').next()?.parse().ok());
-        let is_whole = head.starts_with("HTTP/1.1 200") && body.matches('{').count() == self.sentences + 1;
-        Ok(if is_whole { version } else { None })
+        let is_complete = head.starts_with("HTTP/1.1 200") && body.matches('{').count() == self.sentences + 1;
+        Ok(if is_complete { version } else { None })
     }
 
-    fn client<'a>(&self, requests: impl Iterator<Item = &'a String>, end: Instant) -> Result<Tally> {
+    fn client<'a>(&self, requests: impl Iterator<Item = &'a String>, end: Instant) -> Result<ClientStats> {
         let mut stream = BufReader::new(TcpStream::connect((Ipv4Addr::LOCALHOST, self.port))?);
         stream.get_ref().set_nodelay(true)?;
-        stream.get_ref().set_read_timeout(Some(PATIENCE))?;
-        let mut tally = Tally::default();
+        stream.get_ref().set_read_timeout(Some(READ_TIMEOUT))?;
+        let mut stats = ClientStats::default();
         for request in requests.take_while(|_| Instant::now() < end) {
             let start = Instant::now();
-            let version = self.ask(&mut stream, request)?;
-            tally.latencies.push(start.elapsed().as_micros() as u64);
-            tally.failed += u64::from(version.is_none());
-            tally.versions.extend(version);
+            let version = self.send(&mut stream, request)?;
+            stats.latencies.push(start.elapsed().as_micros() as u64);
+            stats.failed += u64::from(version.is_none());
+            stats.versions.extend(version);
         }
-        Ok(tally)
+        Ok(stats)
     }
 
     pub fn run(self) -> Result<Value> {
@@ -79,16 +81,16 @@ impl Load {
         let end = Instant::now() + Duration::from_secs_f64(self.seconds);
         let client =
             |number: usize| self.client(requests.iter().cycle().skip(number * requests.len() / self.connections), end);
-        let tallies = std::thread::scope(|scope| {
+        let all_stats = std::thread::scope(|scope| {
             let clients: Vec<_> = (0..self.connections).map(|number| scope.spawn(move || client(number))).collect();
             clients.into_iter().map(|client| client.join().expect("no client panics")).collect::<Result<Vec<_>>>()
         })?;
-        let mut latencies: Vec<u64> = tallies.iter().flat_map(|tally| &tally.latencies).copied().collect();
+        let mut latencies: Vec<u64> = all_stats.iter().flat_map(|stats| &stats.latencies).copied().collect();
         latencies.sort_unstable();
         Ok(json!({
             "requests": latencies.len(),
-            "failed": tallies.iter().map(|tally| tally.failed).sum::<u64>(),
-            "versions": tallies.iter().flat_map(|tally| &tally.versions).collect::<BTreeSet<_>>().len(),
+            "failed": all_stats.iter().map(|stats| stats.failed).sum::<u64>(),
+            "versions": all_stats.iter().flat_map(|stats| &stats.versions).collect::<BTreeSet<_>>().len(),
             "p50": percentile(&latencies, 0.5),
             "p99": percentile(&latencies, 0.99),
             "p999": percentile(&latencies, 0.999),

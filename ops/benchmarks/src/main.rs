@@ -1,5 +1,5 @@
-//! The timed loops of `ops/bench`. Each run makes one measurement and prints it as JSON, so that the script
-//! can run ours and a peer's in turns.
+//! The timed loops of `ops/bench`. Each run makes one measurement and prints it as JSON, so that the harness can
+//! interleave runs of gramstore with those of other tools.
 
 mod beam;
 mod counts;
@@ -23,7 +23,7 @@ use source::Source;
 #[derive(Parser)]
 enum Measurement {
     Lm(lm::Lm),
-    /// The figures of the Horton tables
+    /// Print statistics of the Horton tables of a model in the dash layout
     Tables(Source),
     Predict(lm::Predict),
     Memory(memory::Memory),
@@ -32,7 +32,7 @@ enum Measurement {
     Pairs(related::Pairs),
     Texts(related::Texts),
     Generate(related::Generate),
-    /// Each intersection algorithm at each ratio of lengths
+    /// Time each intersection algorithm at several ratios of list lengths
     Intersections,
     Vectors(vectors::Vectors),
     Swaps(swaps::Swaps),

@@ -1,4 +1,4 @@
-//! The limit that the machine sets: what a cache line costs that is chosen at random.
+//! Times loads of random cache lines, which set the lower bound for a query on this machine.
 
 use anyhow::Result;
 use clap::Args;
@@ -12,10 +12,10 @@ use serde_json::{Value, json};
 use crate::timing::timed;
 
 const LOADS: usize = 1 << 20;
-/// Further ahead is no faster.
-const AHEAD: usize = 96;
+/// How many loads ahead to prefetch. A longer distance is no faster.
+const PREFETCH_DISTANCE: usize = 96;
 
-/// Time loads of random lines in private huge pages: each waiting for the one before, and prefetched
+/// Time loads of random cache lines in private huge pages, both as a dependent chain and with prefetching
 #[derive(Args)]
 pub struct Memory {
     bytes: usize,
@@ -31,10 +31,10 @@ impl Memory {
             lines[line][0] = next as u64;
         }
         let (_, alone) = timed(LOADS, || (0..LOADS).fold(tour[0], |line, _| lines[line][0] as usize));
-        let visits: Vec<usize> = tour.iter().cycle().skip(LOADS).take(LOADS + AHEAD).copied().collect();
+        let visits: Vec<usize> = tour.iter().cycle().skip(LOADS).take(LOADS + PREFETCH_DISTANCE).copied().collect();
         let (_, prefetched) = timed(LOADS, || {
             let mut sum = 0;
-            for (&line, &ahead) in visits.iter().zip(&visits[AHEAD..]) {
+            for (&line, &ahead) in visits.iter().zip(&visits[PREFETCH_DISTANCE..]) {
                 prefetch_item(lines, ahead);
                 sum += lines[line][0];
             }

@@ -1,4 +1,5 @@
-//! Relatedness: pairs of phrases, whole texts, and counts with the array lengths of Web 1T.
+//! Times relatedness queries on phrases and on texts, and generates counts whose context arrays are as long as Web
+//! 1T's.
 
 use std::collections::BTreeMap;
 use std::io::{BufWriter, Write};
@@ -15,7 +16,7 @@ use serde_json::{Value, json};
 use crate::source::Source;
 use crate::timing::timed;
 
-/// Time TrWP on pairs of phrases, from after the lookup of each phrase to the score
+/// Time TrWP on pairs of phrases, excluding the lookup of the phrases
 #[derive(Args)]
 pub struct Pairs {
     #[command(flatten)]
@@ -30,13 +31,14 @@ pub fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
     text.lines().filter_map(|line| line.split_once('\t')).collect()
 }
 
-/// A context of both phrases.
+/// A context that both phrases occur in.
 struct Shared {
     counts: [f64; 2],
     strength: f64,
 }
 
-/// TrWP as the definition reads: a merge, a pass for the mean and one for the deviation, and the sum.
+/// Computes TrWP directly from its definition, as a baseline: a merge, a pass for the mean, one for the deviation, and
+/// the sum.
 fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<Shared>) -> f64 {
     let mut i = 0;
     let mut j = 0;
@@ -96,7 +98,7 @@ pub struct Texts {
     #[command(flatten)]
     source: Source,
     pairs: PathBuf,
-    /// Ask for the cells of each matrix one pair at a time
+    /// Query each cell of the relatedness matrix separately
     #[arg(long)]
     cells: bool,
 }
@@ -107,6 +109,8 @@ fn cell_score(contexts: &Contexts, row: &str, column: &str) -> Result<f64> {
 }
 
 impl Texts {
+    /// Writes the counts. Array lengths are log-uniform, a context's probability is inversely proportional to its rank,
+    /// and counts have a heavy tail above Web 1T's cut-off of 40.
     pub fn run(self) -> Result<Value> {
         let snapshot = self.source.open()?;
         let text = std::fs::read_to_string(&self.pairs)?;
@@ -140,7 +144,7 @@ impl Generate {
     pub fn run(self) -> Result<Value> {
         const CONTEXTS: f64 = 4e6;
         const CUT_OFF: f64 = 40.0;
-        // A context's number is spelt as two words, each from about this many.
+        // A context's number is written as two words, each from a vocabulary of about this size.
         const WORDS: u32 = 2000;
         let mut rng = SmallRng::seed_from_u64(5);
         let mut out = BufWriter::new(std::fs::File::create(&self.counts)?);

@@ -1,4 +1,4 @@
-//! The latency of queries in a reader that follows a store.
+//! Measures query latency in a reader that follows a store while new versions are published.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 
 use crate::timing::percentile;
 
-/// How often the reader looks for a new version.
-const POLL: Duration = Duration::from_millis(10);
+/// How often the reader checks for a new version.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Score one sentence after another, each from a fresh snapshot
 #[derive(Args)]
@@ -23,7 +23,7 @@ pub struct Swaps {
     seconds: f64,
 }
 
-/// Letting go of the snapshot is part of the work, as it may unmap a version.
+/// Scores a sentence on a fresh snapshot. Dropping the snapshot is included in the time, as it may unmap a version.
 fn score(store: &Store, sentence: &str) -> Result<f64> {
     let snapshot = store.snapshot();
     let mut batch = snapshot.lm()?.batch(Markers::BOTH);
@@ -37,7 +37,7 @@ impl Swaps {
         let text = std::fs::read_to_string(&self.text)?;
         let swaps = Arc::new(AtomicU64::new(0));
         let counter = Arc::clone(&swaps);
-        let _follower = store.follow(POLL, move |event| {
+        let _follower = store.follow(POLL_INTERVAL, move |event| {
             if matches!(event, Event::Swapped { .. }) {
                 counter.fetch_add(1, Ordering::Relaxed);
             }

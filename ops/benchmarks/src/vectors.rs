@@ -1,4 +1,4 @@
-//! Queries to the vectors, on one thread and from text to the answer.
+//! Times queries to the word vectors on one thread, from the input text to the answer.
 
 use std::path::PathBuf;
 
@@ -25,9 +25,9 @@ pub struct Vectors {
 enum Query {
     Single,
     Batch,
-    /// The ten words that are nearest to the first of each pair
+    /// Find the ten words that are nearest to the first text of each pair
     Similar,
-    /// The same among all words, however rare
+    /// Find the ten nearest words, including rare ones
     SimilarOfAll,
 }
 

@@ -1,4 +1,4 @@
-//! Writes the count workloads from a store's counts.
+//! Writes the input files and the queries of the counts benchmark, from a store's counts.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -38,15 +38,16 @@ fn push_line(text: &mut String, words: &[&str], ids: &[u32], count: u64) {
     text.extend(["\t", &count.to_string(), "\n"]);
 }
 
-/// An n-gram with the last word of another. If that is absent, its search still goes to the last level.
-fn with_other_end(gram: &str, grams: &[&str], rng: &mut SmallRng) -> Option<String> {
+/// Replaces the last word of `gram` with that of a random n-gram, or returns `None` for a unigram. Even if the result
+/// is absent, a search for it reaches the last level of the trie.
+fn replace_last_word(gram: &str, grams: &[&str], rng: &mut SmallRng) -> Option<String> {
     let (history, _) = gram.rsplit_once(' ')?;
     let last = grams.choose(rng)?.rsplit(' ').next()?;
     Some(format!("{history} {last}"))
 }
 
 impl Workloads {
-    /// Writes a file for each order, with its number of rows first. Returns the rows of all.
+    /// Writes one file for each order, starting with its number of rows. Returns the rows of all orders as one string.
     fn write_sorted(&self, counts: &Counts) -> Result<String> {
         let words = counts.words()?;
         let mut text = String::new();
@@ -76,7 +77,7 @@ impl Workloads {
             write_gzip(&self.folder.join(format!("shuffled/part-{number:02}.gz")), shard.iter().copied())?;
         }
         let grams: Vec<&str> = lines.iter().take(3 * QUERIES).filter_map(|line| line.split('\t').next()).collect();
-        let altered = grams.iter().skip(QUERIES).filter_map(|gram| with_other_end(gram, &grams, &mut rng));
+        let altered = grams.iter().skip(QUERIES).filter_map(|gram| replace_last_word(gram, &grams, &mut rng));
         let absent: Vec<String> = altered.filter(|gram| counts.count(gram) == 0).take(QUERIES).collect();
         fs::write(self.folder.join("present.txt"), grams[..QUERIES.min(grams.len())].join("\n") + "\n")?;
         fs::write(self.folder.join("absent.txt"), absent.join("\n") + "\n")?;

@@ -15,7 +15,7 @@ use datafusion::parquet::file::statistics::Statistics;
 use datafusion::prelude::ParquetReadOptions;
 use futures::TryStreamExt;
 use gramstore_compiler::{Engine, RowGroup};
-use gramstore_remote::Place;
+use gramstore_remote::Remote;
 use tokio::runtime::Runtime;
 
 use crate::address::Address;
@@ -29,7 +29,7 @@ const STACK_BYTES: usize = 256 << 20;
 pub struct Connection {
     runner: Runner,
     /// A folder of this build's own.
-    place: Place,
+    place: Remote,
     store: Arc<dyn ObjectStore>,
     tasks: usize,
     runtime: Runtime,
@@ -62,7 +62,7 @@ impl Connection {
     pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
         let unique = format!("gramstore-{}-{}", SystemTime::UNIX_EPOCH.elapsed()?.as_micros(), std::process::id());
-        let place = Place::open(folder)?.within(&unique)?;
+        let place = Remote::open(folder)?.subfolder(&unique)?;
         let runtime =
             tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
         let runner = runtime

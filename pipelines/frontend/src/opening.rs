@@ -101,7 +101,7 @@ pub fn open_compiled(
     resources: &Resources,
 ) -> anyhow::Result<Arc<Snapshot>> {
     let model = compile(path, loading, resources)?;
-    Ok(Arc::new(Snapshot::of_model(path, model, options)?))
+    Ok(Arc::new(Snapshot::from_model_file(path, model, options)?))
 }
 
 /// Compiles an ARPA file by our rules, or else by KenLM's, under which a word is any bytes and `<S>` is not `<s>`.

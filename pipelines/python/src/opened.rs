@@ -76,7 +76,7 @@ impl Opened {
     }
 
     pub(crate) fn trained(model: ModelFile) -> PyResult<Self> {
-        let snapshot = Snapshot::of_model(Path::new("the trained model"), model, Options::default());
+        let snapshot = Snapshot::from_model_file(Path::new("the trained model"), model, Options::default());
         let snapshot = snapshot.map_err(|error| PyOSError::new_err(error.to_string()))?;
         Ok(Self::new(Origin::Trained(OnceLock::new()), Arc::new(snapshot), Loading::Preload))
     }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use gramstore_query::{CountQueries, DEFAULT_K, Method, Monitor, NextWords, PhraseCause, Queries};
-use gramstore_reader::internal::forked;
+use gramstore_reader::internal::clone_after_fork;
 use gramstore_reader::{Error, Event, Follower, Loading, NotListable, PhraseError, Snapshot};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyLookupError, PyOSError, PyTypeError, PyValueError};
@@ -151,7 +151,7 @@ impl Store {
         let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new_process = following.is_inherited();
         if is_new_process {
-            *following = Following::start(forked(&following.store), self.poll);
+            *following = Following::start(clone_after_fork(&following.store), self.poll);
         }
         let store = following.store.clone();
         let refusal = following.take_refusal();

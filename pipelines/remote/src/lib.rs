@@ -1,29 +1,29 @@
-//! Object storage: inputs from it, and stores to and from it.
+//! Object storage: downloads remote inputs, and pushes and pulls the versions of a store.
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 #![forbid(unsafe_code)]
 
 mod failure;
-mod hollow;
+mod lazy_download;
 mod mirror;
-mod moved;
-mod patience;
-mod place;
 mod prune;
 mod pull;
 mod push;
+mod remote;
+mod retry;
 mod s3;
 mod secrets;
+mod summary;
 mod switch;
 mod transfer;
 mod versions;
 
-pub use mirror::{Fetching, Mirrored, check_is_local, is_url, mirror};
-pub use moved::Moved;
-pub use place::Place;
-pub use prune::remove_unkept;
+pub use mirror::{DownloadMode, InputMirror, check_is_local, is_url, mirror};
+pub use prune::prune_versions;
 pub use pull::{pull, with_published};
 pub use push::{ReadBack, push};
+pub use remote::Remote;
 pub use secrets::without_secrets;
-pub use versions::described;
+pub use summary::TransferSummary;
+pub use versions::fetch_descriptor;

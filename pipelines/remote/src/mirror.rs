@@ -1,6 +1,7 @@
-//! Copies of remote inputs, so that they are found and read exactly as local files are.
+//! Keeps local copies of remote inputs, so that they are found and read exactly as local files are.
 //!
-//! `objects/BUCKET/KEY` is a copy, and `tags/BUCKET/KEY` says which state of the object it has.
+//! In the mirror's folder, `objects/BUCKET/KEY` is the copy of an object. `tags/BUCKET/KEY` is its *tag*: the ETag,
+//! size and modification time of the object when it was copied.
 
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
@@ -15,54 +16,60 @@ use glob::{MatchOptions, Pattern};
 use gramstore_schemas::paths::CURRENT;
 use object_store::ObjectMeta;
 
-use crate::failure::explained;
-use crate::hollow::{BLOCK_BYTES, LazyDownload};
-use crate::place::Place;
+use crate::failure::to_user_error;
+use crate::lazy_download::{BLOCK_BYTES, LazyDownload};
+use crate::remote::Remote;
 use crate::s3::split_url;
 
 const OBJECTS_IN_FLIGHT: usize = 4;
 
+/// Returns whether `input` is an `s3://` URL.
 pub fn is_url(input: &Path) -> bool {
     input.as_os_str().as_encoded_bytes().starts_with(b"s3://")
 }
 
-/// Fails on a URL where a folder is to be made, as it would become one named `s3:`. It is not repeated, as it may hold
-/// a secret.
+/// Fails if an output folder is an `s3://` URL, which would create a local folder named `s3:`. The error does not quote
+/// the URL, as it may hold a secret.
 pub fn check_is_local(folder: &Path) -> Result<()> {
     ensure!(
         !is_url(folder),
-        "the folder to write to must be local, and is an s3:// URL\n  help: gramstore push STORE URL sends a store there"
+        "the output folder must be local, not an s3:// URL\n  help: upload a store with gramstore push STORE URL"
     );
     Ok(())
 }
 
-/// The objects that an input names.
-struct Found {
+/// The objects that one input URL refers to.
+struct Matches {
     objects: Vec<ObjectMeta>,
     is_pattern: bool,
 }
 
-/// A key is taken for an object first, then for a folder, and then for a pattern.
-fn find(bucket: &Place, key: &str) -> Result<Found> {
+/// Finds the objects that `key` refers to. The key is tried as an object's name, then as a folder, then as a glob
+/// pattern.
+fn find(bucket: &Remote, key: &str) -> Result<Matches> {
     if !key.is_empty()
         && !key.ends_with('/')
         && let Some(object) = bucket.head(key)?
     {
-        return Ok(Found { objects: vec![object], is_pattern: false });
+        return Ok(Matches { objects: vec![object], is_pattern: false });
     }
-    let mut found = Found { objects: bucket.list(key)?, is_pattern: false };
+    let mut found = Matches { objects: bucket.list(key)?, is_pattern: false };
     if found.objects.is_empty()
         && let Some(first_wildcard) = key.find(['*', '?', '['])
     {
-        found = Found { objects: matching(bucket, key, first_wildcard)?, is_pattern: true };
+        found = Matches { objects: matching(bucket, key, first_wildcard)?, is_pattern: true };
     }
     drop_folder_markers(&mut found.objects, key);
-    ensure!(!found.objects.is_empty(), "{}: no object has this name, lies under it or matches it", bucket.name(key));
+    ensure!(
+        !found.objects.is_empty(),
+        "{}: no object has this name, is in this folder or matches it",
+        bucket.name(key)
+    );
     Ok(found)
 }
 
-/// The objects that match `pattern`, or lie in a folder that does.
-fn matching(bucket: &Place, pattern: &str, first_wildcard: usize) -> Result<Vec<ObjectMeta>> {
+/// Returns the objects that match `pattern`, or are in a folder that does.
+fn matching(bucket: &Remote, pattern: &str, first_wildcard: usize) -> Result<Vec<ObjectMeta>> {
     let fixed_folder = pattern[..first_wildcard].rsplit_once('/').map_or("", |(folder, _)| folder);
     let pattern = Pattern::new(pattern.trim_end_matches('/'))?;
     let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
@@ -71,7 +78,7 @@ fn matching(bucket: &Place, pattern: &str, first_wildcard: usize) -> Result<Vec<
     Ok(objects)
 }
 
-/// Consoles make a folder as an empty object of its name.
+/// Removes from `objects` the empty objects that S3 consoles create to represent folders.
 fn drop_folder_markers(objects: &mut Vec<ObjectMeta>, key: &str) {
     let parents = objects.iter().flat_map(|object| path_of(object).ancestors().skip(1));
     let folders: HashSet<PathBuf> = parents.chain([Path::new(key)]).map(Path::to_owned).collect();
@@ -82,7 +89,7 @@ fn path_of(object: &ObjectMeta) -> &Path {
     Path::new(object.location.as_ref())
 }
 
-/// Removes the files under `folder` that are not wanted, and the folders that this empties.
+/// Deletes the files under `folder` that fail `is_wanted`, and any folders that are then empty.
 fn prune(folder: &Path, is_wanted: &dyn Fn(&Path) -> bool) -> Result<()> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
@@ -99,76 +106,81 @@ fn prune(folder: &Path, is_wanted: &dyn Fn(&Path) -> bool) -> Result<()> {
     Ok(())
 }
 
+/// Returns a string that identifies an object's content: its ETag, size and modification time.
 fn tag(object: &ObjectMeta) -> String {
     format!("{:?} {} {}", object.e_tag, object.size, object.last_modified.timestamp())
 }
 
-/// A bucket, and the objects that the inputs name in it, by `BUCKET/KEY`.
-struct Wanted {
-    bucket: Place,
+/// A bucket, and the input objects in it. The maps are keyed by `BUCKET/KEY`.
+struct BucketInputs {
+    bucket: Remote,
     objects: BTreeMap<PathBuf, ObjectMeta>,
-    /// Those that are fetched as they are read.
-    hollow: BTreeMap<PathBuf, LazyDownload>,
+    /// The objects that are downloaded on demand.
+    lazy_downloads: BTreeMap<PathBuf, LazyDownload>,
 }
 
-/// When the objects are fetched.
+/// When remote inputs are downloaded.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Fetching {
-    AtOnce,
-    /// For inputs of which most will only be recognised.
-    AsRead,
+pub enum DownloadMode {
+    /// Download every object before returning.
+    Eager,
+    /// Download large objects on demand, for when most inputs are read only to detect their format.
+    Lazy,
 }
 
-/// The copies of some inputs.
-pub struct Mirrored {
-    copies: Copies,
-    buckets: Vec<Wanted>,
+/// The local copies of a build's remote inputs.
+pub struct InputMirror {
+    folders: MirrorFolders,
+    buckets: Vec<BucketInputs>,
 }
 
-impl Mirrored {
-    /// It has a copy of each remote input `s3://BUCKET/KEY` as `BUCKET/KEY`.
+impl InputMirror {
+    /// Returns the folder that holds the copy of each input `s3://BUCKET/KEY`, at `BUCKET/KEY`.
     pub fn folder(&self) -> &Path {
-        &self.copies.objects
+        &self.folders.objects
     }
 
-    fn find<'a>(&'a self, copy: &'a Path) -> Option<(&'a Wanted, &'a Path, &'a ObjectMeta)> {
+    fn find<'a>(&'a self, copy: &'a Path) -> Option<(&'a BucketInputs, &'a Path, &'a ObjectMeta)> {
         let key = copy.strip_prefix(self.folder()).ok()?;
-        self.buckets.iter().find_map(|wanted| Some((wanted, key, wanted.objects.get(key)?)))
+        self.buckets.iter().find_map(|group| Some((group, key, group.objects.get(key)?)))
     }
 
-    /// What stands for the content of a copy's object. `None` if the bucket has given it no entity tag.
+    /// Returns a string that identifies the content of the object behind `copy`. Returns `None` if the object has no
+    /// ETag, or if `copy` is not in this mirror.
     pub fn tag(&self, copy: &Path) -> Option<String> {
         self.find(copy).filter(|(.., object)| object.e_tag.is_some()).map(|(.., object)| tag(object))
     }
 
-    /// Must come before each read of a copy that has a tag.
+    /// Downloads the range `bytes` of `copy` if it is still missing. Call this before each read of a copy that has a
+    /// tag.
     pub fn fill(&self, copy: &Path, bytes: Range<u64>) -> Result<()> {
-        let Some((wanted, key, object)) = self.find(copy) else { return Ok(()) };
-        let Some(hollow) = wanted.hollow.get(key) else { return Ok(()) };
-        let is_completed = hollow.fill(&wanted.bucket, object, copy, bytes)?;
-        if is_completed { self.copies.vouch_for(key, object) } else { Ok(()) }
+        let Some((group, key, object)) = self.find(copy) else { return Ok(()) };
+        let Some(download) = group.lazy_downloads.get(key) else { return Ok(()) };
+        let is_completed = download.fill(&group.bucket, object, copy, bytes)?;
+        if is_completed { self.folders.mark_complete(key, object) } else { Ok(()) }
     }
 }
 
-/// The two folders of a mirror.
-struct Copies {
+/// The `objects` and `tags` folders of a mirror.
+struct MirrorFolders {
     objects: PathBuf,
     tags: PathBuf,
 }
 
-impl Copies {
-    /// The `BUCKET/KEY` that a copy or a tag is of.
+impl MirrorFolders {
+    /// Returns the `BUCKET/KEY` part of the path of a copy or a tag file.
     fn key_of<'a>(&self, file: &'a Path) -> Option<&'a Path> {
         file.strip_prefix(&self.objects).or(file.strip_prefix(&self.tags)).ok()
     }
 
+    /// Returns whether a complete and up-to-date copy of `object` exists.
     fn is_current(&self, key: &Path, object: &ObjectMeta) -> bool {
         let has_same_tag = fs::read_to_string(self.tags.join(key)).is_ok_and(|known| known == tag(object));
         has_same_tag && self.objects.join(key).is_file()
     }
 
-    /// Makes room for a copy, and returns its path. The tag goes first and comes back last, so that it never vouches for half a
-    /// copy, even after a power cut.
+    /// Creates the folders for a copy, clears its tag file, and returns the copy's path. The tag is cleared first and
+    /// written last, so that a partial copy never has a valid tag, even after a power cut.
     fn prepare(&self, key: &Path) -> Result<PathBuf> {
         let copy = self.objects.join(key);
         let tag_file = self.tags.join(key);
@@ -179,88 +191,90 @@ impl Copies {
         Ok(copy)
     }
 
-    fn vouch_for(&self, key: &Path, object: &ObjectMeta) -> Result<()> {
+    /// Syncs a finished copy to disk, and then writes its tag file.
+    fn mark_complete(&self, key: &Path, object: &ObjectMeta) -> Result<()> {
         fs::File::open(self.objects.join(key))?.sync_all()?;
         Ok(fs::write(self.tags.join(key), tag(object))?)
     }
 
-    async fn fetch(&self, bucket: &Place, key: &Path, object: &ObjectMeta) -> Result<()> {
+    async fn fetch(&self, bucket: &Remote, key: &Path, object: &ObjectMeta) -> Result<()> {
         bucket.save(object, &self.prepare(key)?).await?;
-        self.vouch_for(key, object)
+        self.mark_complete(key, object)
     }
 
-    fn update(&self, wanted: &mut Wanted, fetching: Fetching, note: &dyn Fn(&str)) -> Result<()> {
-        let Wanted { bucket, objects, hollow } = wanted;
-        // The files of a store are mapped, and not read.
+    /// Downloads the objects of one bucket whose copies are missing or stale, or sets them up for lazy download.
+    fn update(&self, group: &mut BucketInputs, mode: DownloadMode, note: &dyn Fn(&str)) -> Result<()> {
+        let BucketInputs { bucket, objects, lazy_downloads } = group;
+        // A store's files are memory-mapped, so they cannot be downloaded on demand.
         let has_store = objects.keys().any(|key| key.ends_with(CURRENT));
-        let may_wait = |object: &ObjectMeta| {
-            fetching == Fetching::AsRead && !has_store && object.e_tag.is_some() && object.size > BLOCK_BYTES
+        let can_defer = |object: &ObjectMeta| {
+            mode == DownloadMode::Lazy && !has_store && object.e_tag.is_some() && object.size > BLOCK_BYTES
         };
         let stale = objects.iter().filter(|(key, object)| !self.is_current(key, object));
-        let (waiting, stale): (Vec<_>, Vec<_>) = stale.partition(|(_, object)| may_wait(object));
-        let later = match waiting.len() {
+        let (deferred, stale): (Vec<_>, Vec<_>) = stale.partition(|(_, object)| can_defer(object));
+        let later = match deferred.len() {
             0 => String::new(),
-            waiting => format!(", and of {waiting} more only what is read"),
+            deferred => format!(", and {deferred} more on demand"),
         };
         note(&format!("{}: fetching {} of {} object(s){later}", bucket.name(""), stale.len(), objects.len()));
-        for (key, object) in waiting {
-            hollow.insert(key.clone(), LazyDownload::create(&self.prepare(key)?, object)?);
+        for (key, object) in deferred {
+            lazy_downloads.insert(key.clone(), LazyDownload::create(&self.prepare(key)?, object)?);
         }
         let fetch = async |(key, object): (&PathBuf, &ObjectMeta)| {
             let fetched = self.fetch(bucket, key, object).await;
-            fetched.map_err(|error| explained(&bucket.name(object.location.as_ref()), &error))
+            fetched.map_err(|error| to_user_error(&bucket.name(object.location.as_ref()), &error))
         };
         bucket.block_on(stream::iter(stale).map(fetch).buffer_unordered(OBJECTS_IN_FLIGHT).try_collect::<()>())
     }
 }
 
-fn check_is_no_web_url(input: &Path) -> Result<()> {
+fn reject_web_url(input: &Path) -> Result<()> {
     let name = input.as_os_str().as_encoded_bytes();
     let is_web = ["http://", "https://", "gs://"].iter().any(|scheme| name.starts_with(scheme.as_bytes()));
     ensure!(
         !is_web || input.exists(),
-        "of URLs, only s3:// can be an input\n  help: download the file first, or pipe it in as -"
+        "only s3:// URLs can be inputs\n  help: download the file first, or pipe it in as -"
     );
     Ok(())
 }
 
-/// Brings `folder` up to date with the URLs among the inputs, and returns the inputs with local paths in their
-/// place.
+/// Updates the mirror in `folder` to hold exactly the objects that the `s3://` URLs in `inputs` refer to. Returns
+/// `inputs` with each URL replaced by a local path, and the mirror.
 pub fn mirror(
     inputs: &[PathBuf],
     folder: &Path,
-    fetching: Fetching,
+    mode: DownloadMode,
     note: &dyn Fn(&str),
-) -> Result<(Vec<PathBuf>, Mirrored)> {
-    let copies = Copies { objects: folder.join("objects"), tags: folder.join("tags") };
+) -> Result<(Vec<PathBuf>, InputMirror)> {
+    let folders = MirrorFolders { objects: folder.join("objects"), tags: folder.join("tags") };
     let mut local = Vec::new();
     let mut buckets = BTreeMap::new();
     for input in inputs {
         let Some((name, key)) = input.to_str().map_or(Ok(None), split_url)? else {
-            check_is_no_web_url(input)?;
+            reject_web_url(input)?;
             local.push(input.clone());
             continue;
         };
-        let wanted = match buckets.entry(name) {
+        let group = match buckets.entry(name) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
-                let bucket = Place::open(&format!("s3://{name}"))?;
-                entry.insert(Wanted { bucket, objects: BTreeMap::new(), hollow: BTreeMap::new() })
+                let bucket = Remote::open(&format!("s3://{name}"))?;
+                entry.insert(BucketInputs { bucket, objects: BTreeMap::new(), lazy_downloads: BTreeMap::new() })
             }
         };
-        let Found { objects, is_pattern } = find(&wanted.bucket, key)?;
-        wanted.objects.extend(objects.into_iter().map(|object| (Path::new(name).join(path_of(&object)), object)));
+        let Matches { objects, is_pattern } = find(&group.bucket, key)?;
+        group.objects.extend(objects.into_iter().map(|object| (Path::new(name).join(path_of(&object)), object)));
         let root = match is_pattern {
-            true => Pattern::escape(&copies.objects.to_string_lossy()).into(),
-            false => copies.objects.clone(),
+            true => Pattern::escape(&folders.objects.to_string_lossy()).into(),
+            false => folders.objects.clone(),
         };
         local.push(root.join(name).join(key.trim_matches('/')));
     }
 
-    let is_wanted = |key: &Path| buckets.values().any(|wanted| wanted.objects.contains_key(key));
-    prune(folder, &|file| copies.key_of(file).is_some_and(is_wanted)).with_context(|| folder.display().to_string())?;
-    for wanted in buckets.values_mut() {
-        copies.update(wanted, fetching, note)?;
+    let is_wanted = |key: &Path| buckets.values().any(|group| group.objects.contains_key(key));
+    prune(folder, &|file| folders.key_of(file).is_some_and(is_wanted)).with_context(|| folder.display().to_string())?;
+    for group in buckets.values_mut() {
+        folders.update(group, mode, note)?;
     }
-    Ok((local, Mirrored { copies, buckets: buckets.into_values().collect() }))
+    Ok((local, InputMirror { folders, buckets: buckets.into_values().collect() }))
 }

@@ -1,4 +1,4 @@
-//! Removing old versions from the other side.
+//! Deletes old versions from a remote.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
@@ -7,13 +7,14 @@ use anyhow::Result;
 use gramstore_manifest::Folder;
 use gramstore_schemas::paths::StorePaths;
 
-use crate::place::Place;
-use crate::versions::{described, descriptor_name, published_version, segment_name};
+use crate::remote::Remote;
+use crate::versions::{descriptor_name, fetch_descriptor, published_version, segment_name};
 
-/// The digits of a segment's checksum.
+/// The number of hexadecimal digits in a segment's checksum.
 const CHECKSUM_DIGITS: usize = 32;
 
-/// A bucket may have other people's objects in it, so only what a push would have written is removed.
+/// Returns whether `name` has the form that a push gives to segments. A bucket may hold other people's objects, which
+/// must not be deleted.
 fn is_segment(name: &str) -> bool {
     let parts = name.strip_prefix("segments/").and_then(|file| file.split_once('.'));
     parts.is_some_and(|(checksum, kind)| {
@@ -22,6 +23,7 @@ fn is_segment(name: &str) -> bool {
     })
 }
 
+/// Returns whether `name` is the temporary file of an unfinished write to a folder.
 fn is_draft(name: &str) -> bool {
     name.split_once('/').is_some_and(|(_, file)| file.starts_with(Folder::DRAFT_PREFIX))
 }
@@ -30,25 +32,29 @@ fn version_of(name: &str) -> Option<u64> {
     StorePaths::version_of(Path::new(name)).filter(|&version| descriptor_name(version) == name)
 }
 
-/// Removes all but the latest `keep` versions and the published one, and each segment that those do not use. Returns the
-/// versions that it has removed. The segments of a push that is under way look unused, so none may be.
-pub fn remove_unkept(place: &Place, keep: usize) -> Result<Vec<u64>> {
-    let names = [place.names_in("versions")?, place.names_in("segments")?].concat();
+/// Deletes all versions except the latest `keep` and the published one, and then all unused segments. Returns the
+/// numbers of the deleted versions.
+///
+/// This must not run during a push, whose segments look unused until its descriptor is written.
+pub fn prune_versions(remote: &Remote, keep: usize) -> Result<Vec<u64>> {
+    let names = [remote.list_names("versions")?, remote.list_names("segments")?].concat();
     let versions: BTreeSet<u64> = names.iter().filter_map(|name| version_of(name)).collect();
     let mut kept: BTreeSet<u64> = versions.iter().rev().take(keep).copied().collect();
-    kept.insert(published_version(place)?);
+    kept.insert(published_version(remote)?);
     let mut used = HashSet::new();
     for &version in &kept {
-        used.extend(described(place, version)?.segments.iter().map(|(&kind, segment)| segment_name(kind, segment)));
+        used.extend(
+            fetch_descriptor(remote, version)?.segments.iter().map(|(&kind, segment)| segment_name(kind, segment)),
+        );
     }
 
-    // The descriptors go first, so a version that has one is whole whenever this stops.
+    // Delete descriptors first, so that every version with a descriptor is complete even if this is interrupted.
     let removed: Vec<u64> = versions.difference(&kept).copied().collect();
     for &version in &removed {
-        place.remove(&descriptor_name(version))?;
+        remote.remove(&descriptor_name(version))?;
     }
     for name in names.iter().filter(|&name| is_draft(name) || (is_segment(name) && !used.contains(name))) {
-        place.remove(name)?;
+        remote.remove(name)?;
     }
     Ok(removed)
 }

@@ -1,32 +1,32 @@
-//! A version from object storage into a store.
+//! Copies a version from a remote into a local store.
 
 use anyhow::{Context, Result, ensure};
 use gramstore_manifest::Writer;
-use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
+use gramstore_reader::internal::{none_if_damaged, read_current, read_descriptor};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
-use crate::failure::Gone;
-use crate::moved::Moved;
-use crate::place::Place;
-use crate::versions::{Described, are_related, described, published_version, segment_name};
+use crate::failure::ObjectUnavailable;
+use crate::remote::Remote;
+use crate::summary::TransferSummary;
+use crate::versions::{DescriptorState, fetch_descriptor, is_same_store, published_version, segment_name};
 
-/// Calls `take` with the published version.
+/// Calls `action` with the descriptor of the remote's published version, and returns its result.
 ///
-/// After `CURRENT` is read, a push may publish again and remove that version. So an object that has gone counts only if the
-/// version is still the published one. Otherwise this starts again.
+/// After `CURRENT` is read, a push may publish another version and delete this one. So if an object is missing and
+/// `CURRENT` has changed, `action` is called again with the new version.
 pub fn with_published<T>(
-    place: &Place,
+    remote: &Remote,
     note: &dyn Fn(&str),
-    mut take: impl FnMut(Descriptor) -> Result<T>,
+    mut action: impl FnMut(Descriptor) -> Result<T>,
 ) -> Result<T> {
-    let mut version = published_version(place)?;
+    let mut version = published_version(remote)?;
     loop {
-        let error = match described(place, version).and_then(&mut take) {
-            Err(error) if error.is::<Gone>() => error,
+        let error = match fetch_descriptor(remote, version).and_then(&mut action) {
+            Err(error) if error.is::<ObjectUnavailable>() => error,
             result => return result,
         };
-        let published = published_version(place)?;
+        let published = published_version(remote)?;
         if published == version {
             return Err(error);
         }
@@ -35,42 +35,43 @@ pub fn with_published<T>(
     }
 }
 
-fn check_is_copy(place: &Place, store: &StorePaths, ours: &Descriptor, new: &Descriptor) -> Result<()> {
-    let at_source = || match Described::read(place, ours.version)? {
-        Described::Whole(theirs) => Ok(Some(theirs)),
-        Described::Missing | Described::Damaged(_) => Ok(None),
+/// Fails unless `new`, from the remote, belongs to the same store as the local version `ours`.
+fn check_same_store(remote: &Remote, store: &StorePaths, ours: &Descriptor, new: &Descriptor) -> Result<()> {
+    let at_source = || match DescriptorState::read(remote, ours.version)? {
+        DescriptorState::Intact(theirs) => Ok(Some(theirs)),
+        DescriptorState::Missing | DescriptorState::Damaged(_) => Ok(None),
     };
     let help = "pull into a new folder";
-    let is_copy = are_related(ours, new, at_source)?;
-    ensure!(is_copy, "{} is not a copy of {}\n  help: {help}", store.root().display(), place.name(""));
+    let is_related = is_same_store(ours, new, at_source)?;
+    ensure!(is_related, "{} is not a copy of {}\n  help: {help}", store.root().display(), remote.name(""));
     Ok(())
 }
 
-/// Makes a version of the other side the current one of the writer's store.
+/// Downloads the segments of `descriptor` that the local store is missing, and publishes that version there.
 pub fn pull(
-    place: &Place,
+    remote: &Remote,
     descriptor: &Descriptor,
     store: &StorePaths,
     writer: &Writer,
     note: &dyn Fn(&str),
-) -> Result<Moved> {
+) -> Result<TransferSummary> {
     let version = descriptor.version;
-    let current = if_whole(read_current(store))?;
+    let current = none_if_damaged(read_current(store))?;
     if let Some(current) = current
-        && let Some(ours) = if_whole(read_descriptor(store, current))?
+        && let Some(ours) = none_if_damaged(read_descriptor(store, current))?
     {
-        check_is_copy(place, store, &ours, descriptor)?;
+        check_same_store(remote, store, &ours, descriptor)?;
     }
     let has_switched = current != Some(version);
-    let mut moved = Moved::new(version, has_switched);
+    let mut summary = TransferSummary::new(version, has_switched);
     for (kind, segment) in writer.lacking(descriptor)? {
         note(&format!("fetching the {kind} segment"));
         let name = segment_name(kind, segment);
         let file = writer.workspace().join(kind.name());
-        place.download(&name, &file)?;
-        writer.receive(kind, segment, &file).with_context(|| place.name(&name))?;
-        moved.add(segment);
+        remote.download(&name, &file)?;
+        writer.receive(kind, segment, &file).with_context(|| remote.name(&name))?;
+        summary.add(segment);
     }
     writer.adopt(descriptor)?;
-    Ok(moved)
+    Ok(summary)
 }

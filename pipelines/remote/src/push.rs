@@ -1,152 +1,162 @@
-//! A version to object storage: its segments, then its descriptor, and `CURRENT` last.
+//! Copies a version to a remote: first its segments, then its descriptor, and `CURRENT` last.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use gramstore_manifest::Swapped;
 use gramstore_reader::Snapshot;
-use gramstore_reader::internal::{SnapshotInternals, if_whole, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, none_if_damaged, read_descriptor};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 use gramstore_schemas::paths::{CURRENT, StorePaths};
 
-use crate::moved::Moved;
-use crate::place::{Object, Place};
+use crate::remote::{Object, Remote};
+use crate::summary::TransferSummary;
 use crate::switch::Switch;
-use crate::versions::{Described, are_related, descriptor_name, number_in, segment_name};
+use crate::versions::{DescriptorState, descriptor_name, is_same_store, parse_current, segment_name};
 
-/// Which segments of the other side a push reads, to compare them with its own.
+/// Which remote segments a push downloads, to compare them with the local files.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ReadBack {
-    /// What the published version names was read back before it was published, and is trusted.
+    /// Skip the segments of the remote's published version, which were compared before it was published.
     Unpublished,
+    /// Compare every segment, and repair any damage.
     All,
 }
 
 struct Push<'a> {
     store: &'a StorePaths,
     snapshot: &'a Snapshot,
-    place: &'a Place,
+    remote: &'a Remote,
     read_back: ReadBack,
     note: &'a dyn Fn(&str),
 }
 
-/// `snapshot` is a version of `store`.
+/// Uploads `snapshot`, which must be a version of `store`, and publishes it on the remote. `note` receives progress
+/// messages and warnings.
 pub fn push(
     store: &StorePaths,
     snapshot: &Snapshot,
-    place: &Place,
+    remote: &Remote,
     read_back: ReadBack,
     note: &dyn Fn(&str),
-) -> Result<Moved> {
-    Push { store, snapshot, place, read_back, note }.run()
+) -> Result<TransferSummary> {
+    Push { store, snapshot, remote, read_back, note }.run()
 }
 
 impl Push<'_> {
-    fn run(&self) -> Result<Moved> {
-        let Self { place, note, .. } = *self;
+    fn run(&self) -> Result<TransferSummary> {
+        let Self { remote, note, .. } = *self;
         let descriptor = self.snapshot.descriptor();
-        let current = place.read(CURRENT)?;
-        let described = self.check_number()?;
-        let theirs = current.as_ref().map(|current| self.named_by(current)).transpose()?.flatten();
+        let current = remote.read(CURRENT)?;
+        let existing = self.check_version_number()?;
+        let theirs = current.as_ref().map(|current| self.published_descriptor(current)).transpose()?.flatten();
         if let Some(theirs) = &theirs {
-            self.check_is_copy(theirs)?;
+            self.check_same_store(theirs)?;
         }
         if let Some(theirs) = theirs.as_ref().filter(|theirs| theirs.version > descriptor.version) {
             note(&format!("going back from version {} to version {}", theirs.version, descriptor.version));
         }
         let has_switched = theirs.as_ref() != Some(descriptor);
-        let mut moved = Moved::new(descriptor.version, has_switched);
+        let mut summary = TransferSummary::new(descriptor.version, has_switched);
 
         for (&kind, segment) in &descriptor.segments {
             let their_segment = theirs.as_ref().and_then(|theirs| theirs.segments.get(&kind));
             let is_published = their_segment.is_some_and(|theirs| theirs.checksum == segment.checksum);
-            if self.is_there(kind, segment, is_published)? {
-                place.settle(&segment_name(kind, segment))?;
+            if self.has_segment(kind, segment, is_published)? {
+                remote.make_durable(&segment_name(kind, segment))?;
             } else {
                 self.send(kind, segment)?;
-                moved.add(segment);
+                summary.add(segment);
             }
         }
-        self.describe(described)?;
+        self.write_descriptor(existing)?;
         if has_switched {
-            Switch { place, descriptor, check_is_copy: &|theirs| self.check_is_copy(theirs), note }.run(current)?;
+            Switch { remote, descriptor, check_same_store: &|theirs| self.check_same_store(theirs), note }
+                .run(current)?;
         } else {
-            place.settle(CURRENT)?;
+            remote.make_durable(CURRENT)?;
         }
-        Ok(moved)
+        Ok(summary)
     }
 
-    /// Fails if the other side has another version under the number of this one.
-    fn check_number(&self) -> Result<Described> {
+    /// Reads the remote's descriptor with this version's number. Fails if it describes a different version.
+    fn check_version_number(&self) -> Result<DescriptorState> {
         let ours = self.snapshot.descriptor();
-        match Described::read(self.place, ours.version)? {
-            Described::Whole(theirs) if theirs != *ours => bail!(
+        match DescriptorState::read(self.remote, ours.version)? {
+            DescriptorState::Intact(theirs) if theirs != *ours => bail!(
                 "{} has another version {}, so it is not a copy of this store\n  help: push to a new folder",
-                self.place.name(""),
+                self.remote.name(""),
                 ours.version
             ),
-            described => Ok(described),
+            existing => Ok(existing),
         }
     }
 
-    /// The version that the other side publishes. Only a push that reads all back goes on if that is damaged.
-    fn named_by(&self, current: &Object) -> Result<Option<Descriptor>> {
-        let whole = match number_in(self.place, current) {
-            Ok(version) => Described::read(self.place, version)?.whole(self.place, version),
+    /// Returns the descriptor of the version that the remote's `CURRENT` names. If it cannot be read, this returns
+    /// `None` with [`ReadBack::All`], so that the push repairs it, and fails otherwise.
+    fn published_descriptor(&self, current: &Object) -> Result<Option<Descriptor>> {
+        let descriptor = match parse_current(self.remote, current) {
+            Ok(version) => DescriptorState::read(self.remote, version)?.into_descriptor(self.remote, version),
             Err(damage) => Err(damage),
         };
-        match whole {
+        match descriptor {
             Ok(theirs) => Ok(Some(theirs)),
             Err(damage) if self.read_back == ReadBack::All => {
-                (self.note)(&format!("mending: {damage:#}"));
+                (self.note)(&format!("repairing: {damage:#}"));
                 Ok(None)
             }
-            Err(damage) => Err(anyhow!("{damage:#}\n  help: if that is this store's copy, push --verify mends it")),
+            Err(damage) => Err(anyhow!("{damage:#}\n  help: if that is this store's copy, push --verify repairs it")),
         }
     }
 
-    fn check_is_copy(&self, theirs: &Descriptor) -> Result<()> {
-        let at_source = || Ok(if_whole(read_descriptor(self.store, theirs.version))?);
+    /// Fails unless the remote version `theirs` belongs to the same store as the version being pushed.
+    fn check_same_store(&self, theirs: &Descriptor) -> Result<()> {
+        let at_source = || Ok(none_if_damaged(read_descriptor(self.store, theirs.version))?);
         let help = "push to a new folder, or pull from there into a new store and build in that";
-        let is_copy = are_related(theirs, self.snapshot.descriptor(), at_source)?;
-        ensure!(is_copy, "{} is not a copy of this store\n  help: {help}", self.place.name(""));
+        let is_related = is_same_store(theirs, self.snapshot.descriptor(), at_source)?;
+        ensure!(is_related, "{} is not a copy of this store\n  help: {help}", self.remote.name(""));
         Ok(())
     }
 
-    /// Unless it is trusted, our own segment is verified here, and theirs compared with it.
-    fn is_there(&self, kind: SegmentKind, segment: &Segment, is_published: bool) -> Result<bool> {
+    /// Returns whether the remote already has an intact copy of a segment. For a published segment with
+    /// [`ReadBack::Unpublished`], a matching size is enough. Otherwise the local file is verified, and the copy is
+    /// compared with it.
+    fn has_segment(&self, kind: SegmentKind, segment: &Segment, is_published: bool) -> Result<bool> {
         let name = segment_name(kind, segment);
         let is_trusted = is_published && self.read_back == ReadBack::Unpublished;
-        if is_trusted && self.place.head(&name)?.is_some_and(|object| object.size == segment.bytes) {
+        if is_trusted && self.remote.head(&name)?.is_some_and(|object| object.size == segment.bytes) {
             return Ok(true);
         }
         self.snapshot.verify_segment(kind)?;
-        self.place.has_copy(&self.store.segment(kind, segment), &name)
+        self.remote.has_copy(&self.store.segment(kind, segment), &name)
     }
 
+    /// Uploads a segment, and reads it back to check it.
     fn send(&self, kind: SegmentKind, segment: &Segment) -> Result<()> {
         let name = segment_name(kind, segment);
         let file = self.store.segment(kind, segment);
         (self.note)(&format!("sending the {kind} segment"));
-        self.place.upload(&file, &name)?;
-        let has_arrived = self.place.has_copy(&file, &name)?;
-        ensure!(has_arrived, "{} differs from what was sent\n  help: push again", self.place.name(&name));
+        self.remote.upload(&file, &name)?;
+        let is_intact = self.remote.has_copy(&file, &name)?;
+        ensure!(is_intact, "{} differs from what was sent\n  help: push again", self.remote.name(&name));
         Ok(())
     }
 
-    /// Returns only if the other side has the descriptor.
-    fn describe(&self, found: Described) -> Result<()> {
+    /// Ensures that the remote has this version's descriptor. `found` is what was there at the start of the push.
+    fn write_descriptor(&self, found: DescriptorState) -> Result<()> {
         let descriptor = self.snapshot.descriptor();
         let name = descriptor_name(descriptor.version);
         let json = descriptor.to_json();
         match found {
-            Described::Whole(_) => self.place.settle(&name),
-            Described::Damaged(_) => self.place.write(&name, &json),
-            // Of two stores that push the same number at once, only one can create its descriptor.
-            Described::Missing => match self.place.swap(&name, None, &json)? {
+            DescriptorState::Intact(_) => self.remote.make_durable(&name),
+            DescriptorState::Damaged(_) => self.remote.write(&name, &json),
+            // If two stores push the same version number at once, only one can create the descriptor.
+            DescriptorState::Missing => match self.remote.swap(&name, None, &json)? {
                 Swapped::Written => Ok(()),
-                Swapped::Unsupported => self.place.write(&name, &json),
+                Swapped::Unsupported => self.remote.write(&name, &json),
                 Swapped::Refused => {
-                    self.check_number()?.whole(self.place, descriptor.version).context("the descriptor was refused")?;
-                    self.place.settle(&name)
+                    self.check_version_number()?
+                        .into_descriptor(self.remote, descriptor.version)
+                        .context("the descriptor was refused")?;
+                    self.remote.make_durable(&name)
                 }
             },
         }

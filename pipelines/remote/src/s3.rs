@@ -1,4 +1,4 @@
-//! From a URL and the environment to a client of S3.
+//! Parses `s3://` URLs, and configures an S3 client from the `AWS_` environment variables.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -11,9 +11,10 @@ use url::Url;
 
 use crate::secrets::without_secrets;
 
-/// The library's default is too short for several parts at a time on a slow line.
+/// The default timeout of one request. That of `object_store` is too short for parallel parts on a slow connection.
 const REQUEST_TIMEOUT: &str = "300s";
-/// These go into a request as they are, and the library panics on what a request cannot hold.
+/// Variables that are copied into requests unescaped. They are validated first, because `object_store` panics on
+/// characters that a request cannot hold.
 const VERBATIM_VARIABLES: [&str; 7] = [
     "AWS_ACCESS_KEY_ID",
     "AWS_SESSION_TOKEN",
@@ -23,7 +24,8 @@ const VERBATIM_VARIABLES: [&str; 7] = [
     "AWS_ENDPOINT_URL",
     "AWS_ENDPOINT_URL_S3",
 ];
-/// The sets of variables that each make the library pass over the instance metadata service. It reports half a key pair itself.
+/// Sets of variables, any one of which makes `object_store` skip the instance metadata service. Half of a key pair
+/// counts, since the library reports that mistake itself.
 const CREDENTIAL_SOURCES: [&[&str]; 5] = [
     &["AWS_ACCESS_KEY_ID"],
     &["AWS_SECRET_ACCESS_KEY"],
@@ -31,10 +33,10 @@ const CREDENTIAL_SOURCES: [&[&str]; 5] = [
     &["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"],
     &["AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"],
 ];
-/// The values that the library reads as true, in any case.
+/// The values that `object_store` reads as true, ignoring case.
 const TRUE_VALUES: [&str; 5] = ["true", "1", "on", "yes", "y"];
 
-/// The `AWS_` variables that have a value. Compose files and CI systems pass an unset one on as empty.
+/// The non-empty `AWS_` environment variables. Compose files and CI systems pass an unset variable on as an empty one.
 struct AwsVariables(BTreeMap<String, OsString>);
 
 impl AwsVariables {
@@ -73,7 +75,7 @@ impl AwsVariables {
                 ["http", "https"].contains(&scheme.as_str()),
                 "the endpoint in AWS_ENDPOINT_URL is not an http:// or https:// URL"
             );
-            // Naming an http:// endpoint is consent enough.
+            // An explicit http:// endpoint implies that unencrypted HTTP is allowed.
             if scheme == "http" && !self.is_set("AWS_ALLOW_HTTP") {
                 builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp), "true");
             }
@@ -84,7 +86,7 @@ impl AwsVariables {
         for name in VERBATIM_VARIABLES {
             let is_valid =
                 self.0.get(name).is_none_or(|value| value.as_encoded_bytes().iter().all(u8::is_ascii_graphic));
-            ensure!(is_valid, "{name} has a space, a line break or a letter that is not ASCII");
+            ensure!(is_valid, "{name} has a space, a line break or a non-ASCII character");
         }
         ensure!(
             !(self.is_true("AWS_EC2_METADATA_DISABLED") && self.needs_instance_credentials()),
@@ -95,21 +97,24 @@ impl AwsVariables {
     }
 }
 
+/// Creates a client for `bucket` from the environment.
 pub(crate) fn client(bucket: &str, retry: RetryConfig) -> Result<AmazonS3> {
     let builder = AwsVariables::new(env::vars_os()).to_builder()?.with_bucket_name(bucket).with_retry(retry);
     builder.build().map_err(|error| anyhow!(without_secrets(&error.to_string())))
 }
 
-/// The bucket and the key of an `s3://` URL. As in the AWS tools, the key is taken as it is written.
+/// Splits an `s3://` URL into its bucket and its key. Returns `None` for any other string. As in the AWS tools, the key
+/// is not percent-decoded.
 pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
     let Some(rest) = url.strip_prefix("s3://") else { return Ok(None) };
     let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
     let is_name = bucket.starts_with(char::is_alphanumeric)
         && bucket.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
-    // The URL is not repeated, as it may hold a secret.
+    // The error does not quote the URL, as it may hold a secret.
     ensure!(
         is_name,
-        "expected a URL such as s3://BUCKET/FOLDER\n  help: credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and another host in AWS_ENDPOINT_URL"
+        "expected a URL such as s3://BUCKET/FOLDER\n  help: credentials go in AWS_ACCESS_KEY_ID and \
+         AWS_SECRET_ACCESS_KEY, and another host in AWS_ENDPOINT_URL"
     );
     Ok(Some((bucket, key)))
 }
@@ -118,7 +123,7 @@ pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
 mod tests {
     use super::*;
 
-    /// No client is built, so nothing here can make a request.
+    /// Returns the settings for `variables`. No client is built, so the tests cannot make a request.
     fn builder(variables: &[(&str, &str)]) -> Result<AmazonS3Builder> {
         AwsVariables::new(variables.iter().map(|(name, value)| (name.into(), value.into()))).to_builder()
     }

@@ -1,42 +1,44 @@
-//! Keeps credentials out of messages, which reach logs and the manifest.
+//! Redacts credentials from messages, which end up in logs and in the manifest.
 
-/// A server that refuses a request may quote it, with the key's id and the session token.
+/// An `AWS_` variable is secret if its name contains one of these. That includes the key id and the session token,
+/// which a server may quote when it rejects a request.
 const SECRET_NAMES: [&str; 3] = ["KEY", "TOKEN", "SECRET"];
-/// A shorter value is no secret, and hiding it would blot out ordinary words.
-const SHORTEST: usize = 4;
+/// The minimum length of a value to redact. A shorter one is not a real secret, and would match ordinary words.
+const MIN_SECRET_BYTES: usize = 4;
 
-/// The message without the values of the credential variables, and without the user and password of any URL.
+/// Returns `message` with the values of the credential variables, and the user and password of any URL, redacted.
 pub fn without_secrets(message: &str) -> String {
     let variables =
         std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
     let is_secret = |name: &str| name.starts_with("AWS_") && SECRET_NAMES.iter().any(|part| name.contains(part));
-    hide(message, variables.filter(|(name, _)| is_secret(name)).map(|(_, value)| value).collect())
+    redact(message, variables.filter(|(name, _)| is_secret(name)).map(|(_, value)| value).collect())
 }
 
-fn hide(message: &str, mut secrets: Vec<String>) -> String {
-    // S3 also spells the request that it refuses in hexadecimal.
+fn redact(message: &str, mut secrets: Vec<String>) -> String {
+    // Cut off any request that S3 quotes, because S3 repeats it in hexadecimal.
     let quoted_request = message.find("<StringToSign").or(message.find("<CanonicalRequest"));
     let mut message = message[..quoted_request.unwrap_or(message.len())].to_owned();
-    // The longest first, as one may hold another.
+    // Replace the longest first, as one secret may contain another.
     secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
-    for secret in secrets.iter().map(|secret| secret.trim()).filter(|secret| secret.len() >= SHORTEST) {
+    for secret in secrets.iter().map(|secret| secret.trim()).filter(|secret| secret.len() >= MIN_SECRET_BYTES) {
         message = message.replace(secret, "***");
     }
-    hide_logins(&message)
+    redact_userinfo(&message)
 }
 
-/// Hides what stands between `://` and the last `@` before the path.
-fn hide_logins(message: &str) -> String {
+/// Redacts the user and password of each URL: the text between `://` and the last `@` before the path.
+fn redact_userinfo(message: &str) -> String {
     let mut pieces = message.split("://");
-    let mut hidden = pieces.next().unwrap_or_default().to_owned();
+    let mut redacted = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        let authority_end = piece.find(|letter: char| letter == '/' || letter.is_whitespace()).unwrap_or(piece.len());
+        let authority_end =
+            piece.find(|character: char| character == '/' || character.is_whitespace()).unwrap_or(piece.len());
         match piece[..authority_end].rfind('@') {
-            Some(at) => hidden.extend(["://***", &piece[at..]]),
-            None => hidden.extend(["://", piece]),
+            Some(at) => redacted.extend(["://***", &piece[at..]]),
+            None => redacted.extend(["://", piece]),
         }
     }
-    hidden
+    redacted
 }
 
 #[cfg(test)]
@@ -45,6 +47,6 @@ mod tests {
     fn values_passwords_and_quoted_requests_are_hidden() {
         let message = "key abcd and abcdef at http://user:p@ss@host/a@b, s3://bucket <StringToSign>61 62";
         let secrets = ["abcd", "abcdef\n", "a"].map(str::to_owned).into();
-        assert_eq!(super::hide(message, secrets), "key *** and *** at http://***@host/a@b, s3://bucket ");
+        assert_eq!(super::redact(message, secrets), "key *** and *** at http://***@host/a@b, s3://bucket ");
     }
 }

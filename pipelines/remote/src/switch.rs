@@ -5,87 +5,91 @@ use gramstore_manifest::Swapped;
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::CURRENT;
 
-use crate::failure::Gone;
-use crate::place::{Medium, Object, Place};
-use crate::versions::{described, descriptor_name, number_in};
+use crate::failure::ObjectUnavailable;
+use crate::remote::{Backend, Object, Remote};
+use crate::versions::{descriptor_name, fetch_descriptor, parse_current};
 
-/// The ETag of no object.
-const WRONG_TAG: &str = "\"00000000000000000000000000000000\"";
-/// A server that so often refuses a condition that holds does not understand it. Once may be two other pushes, there and back.
-const MAX_GROUNDLESS_REFUSALS: usize = 3;
+/// An ETag that matches no object, for testing whether the server checks `If-Match`.
+const MISMATCHED_ETAG: &str = "\"00000000000000000000000000000000\"";
+/// How many times in a row a server may refuse a write although `CURRENT` is unchanged, before it is assumed not to
+/// support conditions. A single refusal may come from two other pushes that changed it and changed it back.
+const MAX_SPURIOUS_REFUSALS: usize = 3;
 
+/// Publishes an uploaded version on a remote, by updating `CURRENT`.
 pub(crate) struct Switch<'a> {
-    pub(crate) place: &'a Place,
-    /// It is there already, with all of its segments.
+    pub(crate) remote: &'a Remote,
+    /// The version to publish. Its descriptor and all of its segments are already on the remote.
     pub(crate) descriptor: &'a Descriptor,
-    /// Fails unless a version that another push has published meanwhile is of the same store.
-    pub(crate) check_is_copy: &'a dyn Fn(&Descriptor) -> Result<()>,
+    /// Fails unless a version that a concurrent push has published belongs to the same store.
+    pub(crate) check_same_store: &'a dyn Fn(&Descriptor) -> Result<()>,
     pub(crate) note: &'a dyn Fn(&str),
 }
 
 impl Switch<'_> {
-    /// `seen` is `CURRENT` as it was when the push began. Whatever version that names, this one may replace it.
+    /// Updates `CURRENT`. `seen` is its content when the push began. That version may be replaced even if it is newer,
+    /// but a newer one from a concurrent push may not.
     pub(crate) fn run(&self, mut seen: Option<Object>) -> Result<()> {
-        let place = self.place;
+        let remote = self.remote;
         let content = format!("{}\n", self.descriptor.version);
-        let mut groundless = 0;
+        let mut spurious_refusals = 0;
         loop {
-            let can_swap = seen.is_none() || self.heeds_conditions()?;
-            let swapped = if can_swap { place.swap(CURRENT, seen.as_ref(), &content)? } else { Swapped::Unsupported };
+            let can_swap = seen.is_none() || self.supports_conditional_writes()?;
+            let swapped = if can_swap { remote.swap(CURRENT, seen.as_ref(), &content)? } else { Swapped::Unsupported };
             if swapped == Swapped::Written {
                 return Ok(());
             }
-            let found = place.read(CURRENT)?;
+            let found = remote.read(CURRENT)?;
             if found.as_ref().is_some_and(|found| found.content == content.as_bytes()) {
-                return place.settle(CURRENT);
+                return remote.make_durable(CURRENT);
             }
             if let Some(found) = &found
                 && seen.as_ref().is_none_or(|seen| seen.content != found.content)
             {
-                self.check_is_behind(found)?;
+                self.check_is_older(found)?;
             }
-            groundless = if found == seen { groundless + 1 } else { 0 };
-            if swapped == Swapped::Unsupported || groundless == MAX_GROUNDLESS_REFUSALS {
+            spurious_refusals = if found == seen { spurious_refusals + 1 } else { 0 };
+            if swapped == Swapped::Unsupported || spurious_refusals == MAX_SPURIOUS_REFUSALS {
                 self.warn_of_races()?;
-                return place.write(CURRENT, &content);
+                return remote.write(CURRENT, &content);
             }
             seen = found;
         }
     }
 
-    /// Some servers take no notice of `If-Match`. This finds out with a write that must be refused, and that changes no
-    /// byte if it is not.
-    fn heeds_conditions(&self) -> Result<bool> {
-        if let Medium::Folder(_) = self.place.medium()? {
+    /// Returns whether the remote enforces `If-Match`, which some servers ignore. The test is a write that should be
+    /// refused, and that changes no byte if it is accepted.
+    fn supports_conditional_writes(&self) -> Result<bool> {
+        if let Backend::Folder(_) = self.remote.backend()? {
             return Ok(true);
         }
-        let never = Object { content: Vec::new(), e_tag: Some(WRONG_TAG.to_owned()) };
+        let mismatched = Object { content: Vec::new(), e_tag: Some(MISMATCHED_ETAG.to_owned()) };
         let name = descriptor_name(self.descriptor.version);
-        match self.place.swap(&name, Some(&never), &self.descriptor.to_json()) {
-            // A policy may forbid the replacing of descriptors, which says nothing against the server.
-            Err(error) if error.is::<Gone>() => Ok(true),
+        match self.remote.swap(&name, Some(&mismatched), &self.descriptor.to_json()) {
+            // An access policy may forbid overwriting descriptors, which does not mean that conditions are unsupported.
+            Err(error) if error.is::<ObjectUnavailable>() => Ok(true),
             swapped => Ok(swapped? == Swapped::Refused),
         }
     }
 
-    fn check_is_behind(&self, found: &Object) -> Result<()> {
-        let theirs = number_in(self.place, found)?;
+    /// Fails unless the version that a concurrent push wrote to `CURRENT` is an older one of the same store.
+    fn check_is_older(&self, found: &Object) -> Result<()> {
+        let theirs = parse_current(self.remote, found)?;
         let ours = self.descriptor.version;
         ensure!(
             theirs < ours,
             "{} publishes version {theirs}, which another push wrote meanwhile, so version {ours} was not published\n  \
-             help: to go back to version {ours} all the same, push again",
-            self.place.name("")
+             help: to go back to version {ours} anyway, push again",
+            self.remote.name("")
         );
-        (self.check_is_copy)(&described(self.place, theirs)?)
+        (self.check_same_store)(&fetch_descriptor(self.remote, theirs)?)
     }
 
     fn warn_of_races(&self) -> Result<()> {
-        let lack = match self.place.medium()? {
-            Medium::Bucket(_) => "the server does not support If-Match",
-            Medium::Folder(_) => "the file system has no locks",
+        let cause = match self.remote.backend()? {
+            Backend::Bucket(_) => "the server does not support If-Match",
+            Backend::Folder(_) => "the file system has no locks",
         };
-        (self.note)(&format!("warning: {lack}, so of two pushes at once the older version may stay published"));
+        (self.note)(&format!("warning: {cause}, so concurrent pushes may leave the older version published"));
         Ok(())
     }
 }

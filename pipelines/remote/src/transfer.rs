@@ -1,4 +1,4 @@
-//! Whole files to and from a [`Place`], several parts at a time.
+//! Uploads and downloads whole files, several parts at a time.
 
 use std::fs::File;
 use std::ops::Range;
@@ -13,13 +13,13 @@ use object_store::multipart::MultipartStore;
 use object_store::path::Path as Key;
 use object_store::{GetOptions, MultipartId, ObjectMeta, ObjectStoreExt, PutPayload};
 
-use crate::failure::{Gone, status_of};
-use crate::patience::RetryPolicy;
-use crate::place::{Medium, Place};
+use crate::failure::{ObjectUnavailable, http_status};
+use crate::remote::{Backend, Remote};
+use crate::retry::RetryPolicy;
 
-/// S3 takes no part below 5 MiB but the last.
+/// The size of one part of a transfer. S3 requires at least 5 MiB for every part of an upload but the last.
 const PART_BYTES: u64 = 8 << 20;
-/// S3 takes at most this many for an object.
+/// The maximum number of parts that S3 allows in a multipart upload.
 const MAX_PARTS: u64 = 10_000;
 const PARTS_IN_FLIGHT: usize = 4;
 
@@ -33,10 +33,10 @@ fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// One file on its way into a bucket.
+/// An upload of one file to a bucket.
 struct Upload<'a> {
     bucket: &'a AmazonS3,
-    patience: &'a RetryPolicy,
+    retry_policy: &'a RetryPolicy,
     key: Key,
     file: File,
     size: u64,
@@ -44,73 +44,76 @@ struct Upload<'a> {
 
 impl Upload<'_> {
     async fn send(&self) -> Result<()> {
-        let Self { bucket, patience, key, file, size } = self;
+        let Self { bucket, retry_policy, key, file, size } = self;
         if *size <= PART_BYTES {
             let payload = PutPayload::from(read(file, 0..*size)?);
-            patience.retry(async || bucket.put(key, payload.clone()).await).await?;
+            retry_policy.retry(async || bucket.put(key, payload.clone()).await).await?;
             return Ok(());
         }
-        let id = patience.retry(async || bucket.create_multipart(key).await).await?;
+        let id = retry_policy.retry(async || bucket.create_multipart(key).await).await?;
         let sent = self.send_parts(&id).await;
         if sent.is_err() {
-            // Parts that stay behind cost storage, but harm no reader.
+            // If the abort fails, the leftover parts cost storage but do not affect readers.
             let _ = bucket.abort_multipart(key, &id).await;
         }
         sent
     }
 
     async fn send_parts(&self, id: &MultipartId) -> Result<()> {
-        let Self { bucket, patience, key, file, size } = self;
+        let Self { bucket, retry_policy, key, file, size } = self;
         let send_part = async |(index, range)| {
             let payload = PutPayload::from(read(file, range)?);
-            anyhow::Ok(patience.retry(async || bucket.put_part(key, id, index, payload.clone()).await).await?)
+            anyhow::Ok(retry_policy.retry(async || bucket.put_part(key, id, index, payload.clone()).await).await?)
         };
         let ranges = parts(0..*size, PART_BYTES.max(size.div_ceil(MAX_PARTS)));
         let sent: Vec<_> = ranges.enumerate().map(send_part).buffered(PARTS_IN_FLIGHT).try_collect().await?;
-        match patience.retry(async || bucket.complete_multipart(key, id, sent.clone()).await).await {
-            // The upload is unknown if a try whose answer was lost has completed it.
-            Err(error) if status_of(&error) == Some(404) && self.has_arrived().await => Ok(()),
+        match retry_policy.retry(async || bucket.complete_multipart(key, id, sent.clone()).await).await {
+            // A 404 may mean that an earlier attempt completed the upload, and its response was lost.
+            Err(error) if http_status(&error) == Some(404) && self.is_uploaded().await => Ok(()),
             completed => Ok(completed.map(drop)?),
         }
     }
 
-    async fn has_arrived(&self) -> bool {
-        let object = self.patience.retry(async || self.bucket.head(&self.key).await).await;
+    /// Returns whether the object exists and has the file's size.
+    async fn is_uploaded(&self) -> bool {
+        let object = self.retry_policy.retry(async || self.bucket.head(&self.key).await).await;
         object.is_ok_and(|object| object.size == self.size)
     }
 }
 
-impl Place {
-    /// The object appears whole or not at all.
+impl Remote {
+    /// Uploads the file at `path` as the object `name`. The object appears atomically.
     pub fn upload(&self, path: &Path, name: &str) -> Result<()> {
-        let bucket = match self.medium()? {
-            Medium::Bucket(bucket) => bucket,
-            Medium::Folder(folder) => return Ok(folder.copy_in(path, name)?),
+        let bucket = match self.backend()? {
+            Backend::Bucket(bucket) => bucket,
+            Backend::Folder(folder) => return Ok(folder.copy_in(path, name)?),
         };
         let file = File::open(path).with_context(|| path.display().to_string())?;
         let size = file.metadata()?.len();
-        let upload = Upload { bucket, patience: &self.patience, key: self.key(name)?, file, size };
+        let upload = Upload { bucket, retry_policy: &self.retry_policy, key: self.key(name)?, file, size };
         self.wait(name, upload.send())
     }
 
-    /// A part with its offset, from the object as it was when `object` described it.
+    /// Downloads one range of an object, and returns it with its offset. Fails if the object's ETag has changed.
     async fn part(&self, object: &ObjectMeta, range: Range<u64>) -> Result<(u64, Bytes)> {
         let offset = range.start;
         let options = GetOptions { if_match: object.e_tag.clone(), range: Some(range.into()), ..GetOptions::default() };
         let fetch = async || self.store.get_opts(&object.location, options.clone()).await?.bytes().await;
-        Ok((offset, self.patience.retry(fetch).await?))
+        Ok((offset, self.retry_policy.retry(fetch).await?))
     }
 
+    /// Streams a range of an object as parts with their offsets, in order.
     fn content(&self, object: &ObjectMeta, bytes: Range<u64>) -> impl Stream<Item = Result<(u64, Bytes)>> {
         parts(bytes, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
     }
 
+    /// Downloads a whole object to a new file at `path`.
     pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {
         File::create(path).with_context(|| path.display().to_string())?;
         self.save_part(object, 0..object.size, path).await
     }
 
-    /// Writes some bytes of an object to their place in a file.
+    /// Downloads a range of an object to the same offsets in the existing file at `path`.
     pub(crate) async fn save_part(&self, object: &ObjectMeta, bytes: Range<u64>, path: &Path) -> Result<()> {
         let file = File::options().write(true).open(path).with_context(|| path.display().to_string())?;
         let write = async |(offset, bytes): (u64, Bytes)| {
@@ -120,11 +123,12 @@ impl Place {
     }
 
     pub fn download(&self, name: &str, path: &Path) -> Result<()> {
-        let object = self.head(name)?.ok_or_else(|| Gone(format!("{} does not exist", self.name(name))))?;
+        let object =
+            self.head(name)?.ok_or_else(|| ObjectUnavailable(format!("{} does not exist", self.name(name))))?;
         self.wait(name, self.save(&object, path))
     }
 
-    /// Reads an object back, and tells whether it is the file byte for byte.
+    /// Returns whether the object `name` exists and equals the file at `path`, by downloading and comparing it.
     pub(crate) fn has_copy(&self, path: &Path, name: &str) -> Result<bool> {
         let file = File::open(path).with_context(|| path.display().to_string())?;
         let size = file.metadata()?.len();

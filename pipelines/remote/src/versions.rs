@@ -1,11 +1,11 @@
-//! Reading which versions the other side has. It has the same names as a store on disk.
+//! Reads the versions of a remote, which uses the same file names as a store on disk.
 
 use anyhow::{Result, bail};
-use gramstore_schemas::descriptor::{Descriptor, FORMAT, Segment, SegmentKind, Unreadable};
+use gramstore_schemas::descriptor::{Descriptor, DescriptorError, FORMAT, Segment, SegmentKind};
 use gramstore_schemas::paths::{CURRENT, StorePaths};
 
-use crate::failure::Gone;
-use crate::place::{Object, Place};
+use crate::failure::ObjectUnavailable;
+use crate::remote::{Object, Remote};
 
 pub(crate) fn descriptor_name(version: u64) -> String {
     StorePaths::new("").descriptor(version).display().to_string()
@@ -15,60 +15,63 @@ pub(crate) fn segment_name(kind: SegmentKind, segment: &Segment) -> String {
     StorePaths::new("").segment(kind, segment).display().to_string()
 }
 
-/// What is under the number of a version. A failure to read it is none of these, and nor is a later release's descriptor.
-pub(crate) enum Described {
+/// The state of a version's descriptor on a remote. A failed request, or a descriptor from a later release, is an error
+/// instead.
+pub(crate) enum DescriptorState {
     Missing,
     Damaged(String),
-    Whole(Descriptor),
+    Intact(Descriptor),
 }
 
-impl Described {
-    pub(crate) fn read(place: &Place, version: u64) -> Result<Self> {
+impl DescriptorState {
+    pub(crate) fn read(remote: &Remote, version: u64) -> Result<Self> {
         let name = descriptor_name(version);
-        let Some(json) = place.read(&name)? else { return Ok(Self::Missing) };
+        let Some(json) = remote.read(&name)? else { return Ok(Self::Missing) };
         match Descriptor::from_json(&json.content) {
-            Ok(descriptor) if descriptor.version == version => Ok(Self::Whole(descriptor)),
+            Ok(descriptor) if descriptor.version == version => Ok(Self::Intact(descriptor)),
             Ok(other) => Ok(Self::Damaged(format!("it describes version {}", other.version))),
-            Err(Unreadable::Damaged(cause)) => Ok(Self::Damaged(cause)),
-            Err(Unreadable::Newer { found }) => {
-                bail!("{}: it has format {found}, and this release reads up to format {FORMAT}", place.name(&name))
+            Err(DescriptorError::Damaged(cause)) => Ok(Self::Damaged(cause)),
+            Err(DescriptorError::Newer { found }) => {
+                bail!("{}: it has format {found}, and this release reads up to format {FORMAT}", remote.name(&name))
             }
         }
     }
 
-    /// Fails unless it is whole.
-    pub(crate) fn whole(self, place: &Place, version: u64) -> Result<Descriptor> {
+    /// Returns the descriptor, or an error if it is missing or damaged.
+    pub(crate) fn into_descriptor(self, remote: &Remote, version: u64) -> Result<Descriptor> {
         match self {
-            Self::Missing => Err(Gone(format!("{} has no version {version}", place.name(""))).into()),
-            Self::Damaged(cause) => bail!("{}: {cause}", place.name(&descriptor_name(version))),
-            Self::Whole(descriptor) => Ok(descriptor),
+            Self::Missing => Err(ObjectUnavailable(format!("{} has no version {version}", remote.name(""))).into()),
+            Self::Damaged(cause) => bail!("{}: {cause}", remote.name(&descriptor_name(version))),
+            Self::Intact(descriptor) => Ok(descriptor),
         }
     }
 }
 
-/// The descriptor of a version there.
-pub fn described(place: &Place, version: u64) -> Result<Descriptor> {
-    Described::read(place, version)?.whole(place, version)
+/// Downloads the descriptor of a version. Fails if it is missing or damaged.
+pub fn fetch_descriptor(remote: &Remote, version: u64) -> Result<Descriptor> {
+    DescriptorState::read(remote, version)?.into_descriptor(remote, version)
 }
 
-/// The number in a `CURRENT`.
-pub(crate) fn number_in(place: &Place, current: &Object) -> Result<u64> {
+/// Parses the version number in a remote's `CURRENT`.
+pub(crate) fn parse_current(remote: &Remote, current: &Object) -> Result<u64> {
     let Ok(version) = String::from_utf8_lossy(&current.content).trim_end().parse() else {
-        bail!("{}: expected a version number", place.name(CURRENT));
+        bail!("{}: expected a version number", remote.name(CURRENT));
     };
     Ok(version)
 }
 
-pub(crate) fn published_version(place: &Place) -> Result<u64> {
-    let Some(current) = place.read(CURRENT)? else {
-        bail!("{} has no published version; gramstore push makes one", place.name(""));
+pub(crate) fn published_version(remote: &Remote) -> Result<u64> {
+    let Some(current) = remote.read(CURRENT)? else {
+        bail!("{} has no published version; gramstore push makes one", remote.name(""));
     };
-    number_in(place, &current)
+    parse_current(remote, &current)
 }
 
-/// Whether `current`, which is about to be replaced, is of the same store as `new`. Versions from before lineages were
-/// recorded each have their own, so it is enough that the source has `current` too.
-pub(crate) fn are_related(
+/// Returns whether `current`, which is about to be replaced, belongs to the same store as `new`.
+///
+/// Versions that record no lineage each count as their own, so it is also enough that the source has `current` too.
+/// `at_source` returns the source's descriptor with the number of `current`.
+pub(crate) fn is_same_store(
     current: &Descriptor,
     new: &Descriptor,
     at_source: impl FnOnce() -> Result<Option<Descriptor>>,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{SnapshotInternals, described_versions, if_whole, read_descriptor};
+use gramstore_reader::internal::{SnapshotInternals, none_if_damaged, read_descriptor, versions_on_disk};
 use gramstore_reader::{Error, FormatError, Snapshot};
 use gramstore_schemas::paths::StorePaths;
 
@@ -16,11 +16,11 @@ pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
         return Ok(Vec::new());
     }
     let paths = StorePaths::new(store);
-    let numbers = described_versions(&paths)?;
+    let numbers = versions_on_disk(&paths)?;
     let latest = &numbers[numbers.len().saturating_sub(most)..];
     let descriptors = latest.iter().filter_map(|&version| match read_descriptor(&paths, version) {
         Err(Error::File { cause: FormatError::Newer { .. }, .. }) => None,
-        read => if_whole(read).transpose(),
+        read => none_if_damaged(read).transpose(),
     });
     let versions = descriptors.collect::<Result<Vec<_>, _>>()?.into_iter().map(|descriptor| Version {
         version: descriptor.version,

@@ -1,4 +1,4 @@
-//! The names of tables: `counts` in the version that was opened, and `v3.counts` in version 3.
+//! Resolves table names: `counts` refers to the version that was opened, and `v3.counts` to version 3.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -14,6 +14,7 @@ use gramstore_tables::Version;
 use crate::error::external;
 use crate::scan::StoreTable;
 
+/// A DataFusion catalog with the schemas `public`, `vN` for each version, and `previous` in a job's gates.
 #[derive(Debug)]
 pub(crate) struct StoreCatalog {
     public: Arc<VersionSchema>,
@@ -36,7 +37,7 @@ impl StoreCatalog {
 }
 
 impl CatalogProvider for StoreCatalog {
-    /// Listing every version's tables too would bury these.
+    /// Lists only `public`, because the tables of all versions would swamp `SHOW TABLES`.
     fn schema_names(&self) -> Vec<String> {
         vec!["public".to_owned()]
     }
@@ -53,10 +54,11 @@ impl CatalogProvider for StoreCatalog {
     }
 }
 
+/// The SQL schema with the tables of one version.
 struct VersionSchema {
-    /// Or why it does not open.
+    /// The version, or the error message if it failed to open.
     version: Result<Version, String>,
-    /// The views and tables that the user has made.
+    /// The views and tables that the user has created, or `None` if the schema is read-only.
     user_tables: Option<MemorySchemaProvider>,
 }
 
@@ -71,14 +73,15 @@ impl VersionSchema {
         Self { version, user_tables: None }
     }
 
-    fn own_names(&self) -> Vec<&'static str> {
+    fn builtin_names(&self) -> Vec<&'static str> {
         self.version.as_ref().map_or(Vec::new(), Version::table_names)
     }
 
-    /// Where the user may make or drop a table of this name.
+    /// Returns the user's tables, in order to create or drop `name`. Fails if the schema is read-only, or if `name` is
+    /// a built-in table.
     fn writable(&self, name: &str) -> Result<&MemorySchemaProvider> {
         match &self.user_tables {
-            Some(tables) if !self.own_names().contains(&name) => Ok(tables),
+            Some(tables) if !self.builtin_names().contains(&name) => Ok(tables),
             _ => plan_err!("the tables of the store cannot be changed"),
         }
     }
@@ -88,7 +91,7 @@ impl VersionSchema {
 impl SchemaProvider for VersionSchema {
     fn table_names(&self) -> Vec<String> {
         let user_names = self.user_tables.iter().flat_map(|tables| tables.table_names());
-        self.own_names().into_iter().map(str::to_owned).chain(user_names).collect()
+        self.builtin_names().into_iter().map(str::to_owned).chain(user_names).collect()
     }
 
     async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {

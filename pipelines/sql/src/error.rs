@@ -1,10 +1,10 @@
-//! Errors on their way into DataFusion and out of it.
+//! Converts errors to and from DataFusion's error type.
 
 use datafusion::error::DataFusionError::{self, External, ResourcesExhausted, SQL};
 use datafusion::sql::sqlparser::parser::ParserError::{ParserError, TokenizerError};
 
-/// The cause alone, without the layers that DataFusion puts around it.
-pub(crate) fn plain(error: DataFusionError) -> anyhow::Error {
+/// Converts a DataFusion error for the user: its root cause, without the context that DataFusion adds.
+pub(crate) fn to_user_error(error: DataFusionError) -> anyhow::Error {
     anyhow::anyhow!(match error.find_root() {
         External(cause) => format!("{cause:#}"),
         SQL(cause, _) if let ParserError(cause) | TokenizerError(cause) = &**cause => format!("not valid SQL: {cause}"),
@@ -13,7 +13,7 @@ pub(crate) fn plain(error: DataFusionError) -> anyhow::Error {
     })
 }
 
-/// An error of the store, in a form that [`plain`] gives back unchanged.
+/// Wraps an error for DataFusion, such that [`to_user_error`] recovers its message unchanged.
 pub(crate) fn external(error: anyhow::Error) -> DataFusionError {
     External(format!("{error:#}").into())
 }

@@ -1,4 +1,4 @@
-//! The store's functions and arithmetic in DataFusion's terms.
+//! Adapts the store's SQL functions to DataFusion, and makes the subtraction of counts signed.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -18,14 +18,15 @@ use gramstore_tables::functions::{Function, Monitor};
 
 use crate::error::external;
 
-/// It has the 20 digits of the largest count, and a sign.
+/// A type that holds the difference of any two counts: the 20 digits of a `u64`, and a sign.
 const SIGNED_COUNT: DataType = DataType::Decimal128(20, 0);
 
+/// Returns all of the store's scalar functions, bound to `snapshot`.
 pub(crate) fn all(snapshot: &Arc<Snapshot>, monitor: &Arc<Monitor>) -> impl Iterator<Item = ScalarUDF> {
     Function::ALL.into_iter().map(|function| StoreFunction::new(function, snapshot.clone(), monitor.clone()).into())
 }
 
-/// A session has one snapshot, so the function alone tells two of these apart.
+/// One of the store's functions as a DataFusion UDF. Equality ignores the snapshot, since a session has only one.
 struct StoreFunction {
     function: Function,
     signature: Signature,
@@ -80,7 +81,8 @@ impl ScalarUDFImpl for StoreFunction {
     }
 }
 
-/// Counts are unsigned, and `new.count - old.count` would wrap around to 18 quintillion where a count has fallen.
+/// Returns a planner that makes the difference of two unsigned integers signed. Otherwise `new.count - old.count` would
+/// wrap around wherever a count has fallen.
 pub(crate) fn signed_differences() -> Arc<dyn ExprPlanner> {
     Arc::new(SignedDifferences)
 }

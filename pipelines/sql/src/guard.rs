@@ -1,4 +1,5 @@
-//! Keeps a statement from writing into the store. It looks at the plan, where a write shows whatever it is wrapped in.
+//! Prevents statements from writing into the store. It inspects the logical plan, which shows a write however it is
+//! nested.
 
 use std::path::{Path, PathBuf};
 
@@ -10,13 +11,14 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{CreateExternalTable, DdlStatement, LogicalPlan};
 use gramstore_schemas::paths::StorePaths;
 
-pub(crate) fn check_spares_store(plan: &LogicalPlan, store: &Path) -> Result<()> {
+/// Fails if `plan` would write to a file or folder that belongs to `store`.
+pub(crate) fn check_no_store_writes(plan: &LogicalPlan, store: &Path) -> Result<()> {
     let check = |node: &LogicalPlan| {
-        // Without ANALYZE, which is another node, nothing is run.
+        // EXPLAIN runs nothing. EXPLAIN ANALYZE is a different plan node.
         if let LogicalPlan::Explain(_) = node {
             return Ok(TreeNodeRecursion::Jump);
         }
-        match written_by(node)?.iter().find(|target| StorePaths::new(store).owns(target)) {
+        match write_targets(node)?.iter().find(|target| StorePaths::new(store).owns(target)) {
             Some(target) => plan_err!("{} is or would be a file of the store; write outside it", target.display()),
             None => Ok(TreeNodeRecursion::Continue),
         }
@@ -24,15 +26,16 @@ pub(crate) fn check_spares_store(plan: &LogicalPlan, store: &Path) -> Result<()>
     plan.apply_with_subqueries(check).map(drop)
 }
 
-/// The files and folders that one node writes to.
-pub(crate) fn written_by(node: &LogicalPlan) -> Result<Vec<PathBuf>> {
+/// Returns the local files and folders that one plan node writes to.
+pub(crate) fn write_targets(node: &LogicalPlan) -> Result<Vec<PathBuf>> {
     Ok(match node {
         LogicalPlan::Copy(copy) => Vec::from_iter(path_of(&ListingTableUrl::parse(&copy.output_url)?)),
         LogicalPlan::Dml(change) => match source_as_provider(&change.target)?.downcast_ref::<ListingTable>() {
             Some(table) => table.table_paths().iter().filter_map(path_of).collect(),
             None => Vec::new(),
         },
-        // An insert appends to the file of such a table, which does not tell its name later.
+        // An INSERT appends to the file of an unbounded table, but the plan of the INSERT does not expose its path. So
+        // the check is made when the table is created.
         LogicalPlan::Ddl(DdlStatement::CreateExternalTable(table)) if is_unbounded(table) => {
             table.locations.iter().map(PathBuf::from).collect()
         }

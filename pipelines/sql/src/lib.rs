@@ -1,6 +1,7 @@
-//! SQL over a store, by DataFusion. This crate is compiled without optimisation, and does no work for each row.
+//! SQL queries over a store, using DataFusion. This crate is compiled without optimisation, so per-row work belongs in
+//! `gramstore-tables`.
 //!
-//! It is internal, and changes without notice. Use the `gramstore` command.
+//! This crate is internal, and changes without notice. Use the `gramstore` command.
 
 #![forbid(unsafe_code)]
 

@@ -1,10 +1,10 @@
-//! Filters that read no column but `n`, and so keep or drop a whole order.
+//! Evaluates filters that use only the column `n`, and so keep or drop all n-grams of an order.
 
 use std::cmp::Ordering;
 
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 
-/// An integer in such a filter.
+/// An operand of an [`OrderFilter`]: the column `n`, or an integer constant.
 #[derive(Clone, Copy)]
 pub(crate) enum Term {
     Order,
@@ -12,11 +12,11 @@ pub(crate) enum Term {
 }
 
 impl Term {
-    fn of(expression: &Expr) -> Option<Self> {
+    fn from_expr(expression: &Expr) -> Option<Self> {
         match expression {
             Expr::Column(column) if column.name == "n" => Some(Self::Order),
             Expr::Cast(cast) if cast.field.data_type().is_integer() && cast.expr.try_as_col().is_some() => {
-                Self::of(&cast.expr)
+                Self::from_expr(&cast.expr)
             }
             Expr::Literal(value, _) if value.data_type().is_integer() => {
                 value.to_string().parse().ok().map(Self::Constant)
@@ -33,6 +33,7 @@ impl Term {
     }
 }
 
+/// A `WHERE` condition that depends only on the n-gram order `n`.
 pub(crate) enum OrderFilter {
     Comparison { left: Term, right: Term, accepts: fn(Ordering) -> bool },
     All(Vec<Self>),
@@ -41,12 +42,12 @@ pub(crate) enum OrderFilter {
 }
 
 impl OrderFilter {
-    /// `None` for a filter that is about more than `n`, or has a form that is not followed here.
-    pub(crate) fn of(filter: &Expr) -> Option<Self> {
+    /// Converts a filter expression. Returns `None` if it uses another column or an unsupported operator.
+    pub(crate) fn from_expr(filter: &Expr) -> Option<Self> {
         match filter {
             Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
-                Operator::And => Some(Self::All(vec![Self::of(left)?, Self::of(right)?])),
-                Operator::Or => Some(Self::Any(vec![Self::of(left)?, Self::of(right)?])),
+                Operator::And => Some(Self::All(vec![Self::from_expr(left)?, Self::from_expr(right)?])),
+                Operator::Or => Some(Self::Any(vec![Self::from_expr(left)?, Self::from_expr(right)?])),
                 Operator::Eq => Self::comparison(left, Ordering::is_eq, right),
                 Operator::NotEq => Self::comparison(left, Ordering::is_ne, right),
                 Operator::Lt => Self::comparison(left, Ordering::is_lt, right),
@@ -62,8 +63,9 @@ impl OrderFilter {
                 Some(if between.negated { Self::Not(inside.into()) } else { inside })
             }
             Expr::InList(list) => {
-                let left = Term::of(&list.expr)?;
-                let equals = |item| Some(Self::Comparison { left, right: Term::of(item)?, accepts: Ordering::is_eq });
+                let left = Term::from_expr(&list.expr)?;
+                let equals =
+                    |item| Some(Self::Comparison { left, right: Term::from_expr(item)?, accepts: Ordering::is_eq });
                 let listed = Self::Any(list.list.iter().map(equals).collect::<Option<_>>()?);
                 Some(if list.negated { Self::Not(listed.into()) } else { listed })
             }
@@ -72,9 +74,10 @@ impl OrderFilter {
     }
 
     fn comparison(left: &Expr, accepts: fn(Ordering) -> bool, right: &Expr) -> Option<Self> {
-        Some(Self::Comparison { left: Term::of(left)?, right: Term::of(right)?, accepts })
+        Some(Self::Comparison { left: Term::from_expr(left)?, right: Term::from_expr(right)?, accepts })
     }
 
+    /// Returns whether n-grams of this order pass the filter.
     pub(crate) fn keeps(&self, order: usize) -> bool {
         match self {
             Self::Comparison { left, right, accepts } => accepts(left.value(order).cmp(&right.value(order))),

@@ -1,17 +1,22 @@
-//! Which filters a table can follow by itself.
+//! Filter pushdown: converts SQL filters into a [`Selection`], which a table applies while it is scanned.
 
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::TableProviderFilterPushDown::{self, Exact, Inexact, Unsupported};
 use datafusion::logical_expr::{BinaryExpr, Expr, Like, Operator};
-use gramstore_tables::{Allowed, Selection};
+use gramstore_tables::{AllowedValues, Selection};
 
 use crate::order_filter::OrderFilter;
 
-/// Restricts `selection` to the rows that may pass `filter`, and tells whether those are exactly the ones that do.
-pub(crate) fn apply(filter: &Expr, selectable: &[String], selection: &mut Selection) -> TableProviderFilterPushDown {
-    let can_select = |column: &str| selectable.iter().any(|name| name == column);
+/// Restricts `selection` to the rows that may pass `filter`. Returns whether the restriction is exact, is inexact so
+/// that DataFusion must filter again, or is not possible.
+pub(crate) fn apply(
+    filter: &Expr,
+    filterable_columns: &[String],
+    selection: &mut Selection,
+) -> TableProviderFilterPushDown {
+    let can_select = |column: &str| filterable_columns.iter().any(|name| name == column);
     if can_select("n")
-        && let Some(filter) = OrderFilter::of(filter)
+        && let Some(filter) = OrderFilter::from_expr(filter)
     {
         selection.restrict_orders(|order| filter.keeps(order));
         return Exact;
@@ -34,7 +39,7 @@ pub(crate) fn apply(filter: &Expr, selectable: &[String], selection: &mut Select
 fn column(expression: &Expr) -> Option<&str> {
     match expression {
         Expr::Column(column) => Some(&column.name),
-        // Between the forms of text a cast changes no value.
+        // A cast between string types does not change the value.
         Expr::Cast(cast) if cast.field.data_type().is_string() => column(&cast.expr),
         _ => None,
     }
@@ -44,8 +49,9 @@ fn text(expression: &Expr) -> Option<&str> {
     expression.as_literal().and_then(ScalarValue::try_as_str).flatten()
 }
 
-/// The column and its values, for `=`, `IN`, and an `OR` of those.
-fn listed_values(filter: &Expr) -> Option<(&str, Allowed)> {
+/// Returns the column that `filter` tests and the values that it allows. Returns `None` unless the filter is `=`, `IN`,
+/// or an `OR` of those on one column.
+fn listed_values(filter: &Expr) -> Option<(&str, AllowedValues)> {
     match filter {
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) => {
             let (column, value) = column(left).zip(text(right)).or(column(right).zip(text(left)))?;
@@ -64,7 +70,8 @@ fn listed_values(filter: &Expr) -> Option<(&str, Allowed)> {
     }
 }
 
-/// What every `gram` that passes a `LIKE` starts with. DataFusion turns `starts_with` into that too.
+/// Returns the literal prefix of the pattern in `gram LIKE '...'`, or `None` for any other filter. DataFusion also
+/// rewrites `starts_with` to that form.
 fn gram_prefix(filter: &Expr) -> Option<&str> {
     let Expr::Like(Like { negated: false, expr, pattern, escape_char: None | Some('\\'), case_insensitive: false }) =
         filter

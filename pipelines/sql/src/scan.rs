@@ -1,4 +1,4 @@
-//! A table of the store in a query plan.
+//! Adapts a store's [`Table`] to DataFusion, as a table provider and an execution plan.
 
 use std::fmt;
 use std::sync::Arc;
@@ -19,10 +19,12 @@ use gramstore_tables::{Scan, Selection, Table};
 use crate::error::external;
 use crate::pushdown;
 
-/// A scan runs this many batches ahead of its reader: enough to work beside it, and little to waste if it stops.
+/// How many batches a scan may buffer: enough to run in parallel with its consumer, and few to waste if that stops
+/// early.
 const BATCHES_AHEAD: usize = 2;
 
 pub(crate) struct StoreTable {
+    /// The table's name in `EXPLAIN` output, such as `v3.counts`.
     pub(crate) label: String,
     pub(crate) table: Arc<dyn Table>,
 }
@@ -44,8 +46,11 @@ impl TableProvider for StoreTable {
     }
 
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
-        let selectable = self.table.selectable();
-        Ok(filters.iter().map(|filter| pushdown::apply(filter, &selectable, &mut Selection::default())).collect())
+        let filterable_columns = self.table.filterable_columns();
+        Ok(filters
+            .iter()
+            .map(|filter| pushdown::apply(filter, &filterable_columns, &mut Selection::default()))
+            .collect())
     }
 
     async fn scan(
@@ -55,15 +60,15 @@ impl TableProvider for StoreTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let selectable = self.table.selectable();
+        let filterable_columns = self.table.filterable_columns();
         let mut selection = Selection::default();
         for filter in filters {
-            pushdown::apply(filter, &selectable, &mut selection);
+            pushdown::apply(filter, &filterable_columns, &mut selection);
         }
-        let pieces = self.table.pieces(&selection);
-        // With a limit, one partition reads no more than it must, and gives the same rows each time.
-        let count = if limit.is_some() { 1 } else { pieces.len().clamp(1, session.config().target_partitions()) };
-        let partitions = (0..count).map(|first| pieces.iter().skip(first).step_by(count).copied().collect()).collect();
+        let splits = self.table.splits(&selection);
+        // With a limit, use a single partition: it reads no more than it must, and returns the same rows each time.
+        let count = if limit.is_some() { 1 } else { splits.len().clamp(1, session.config().target_partitions()) };
+        let partitions = (0..count).map(|first| splits.iter().skip(first).step_by(count).copied().collect()).collect();
 
         let columns = projection.cloned().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
         let properties = Arc::new(PlanProperties::new(
@@ -77,10 +82,11 @@ impl TableProvider for StoreTable {
     }
 }
 
+/// The execution plan node that scans a [`StoreTable`].
 struct StoreScan {
     label: String,
     scan: Arc<Scan>,
-    /// The pieces of each.
+    /// For each DataFusion partition, the splits of the table that it scans.
     partitions: Vec<Vec<usize>>,
     properties: Arc<PlanProperties>,
 }
@@ -134,10 +140,10 @@ impl ExecutionPlan for StoreScan {
     fn execute(&self, partition: usize, _: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let mut stream = RecordBatchReceiverStreamBuilder::new(self.schema(), BATCHES_AHEAD);
         let scan = self.scan.clone();
-        let pieces = self.partitions[partition].clone();
+        let splits = self.partitions[partition].clone();
         let sender = stream.tx();
         stream.spawn_blocking(move || {
-            scan.run(&pieces, &mut |batch| sender.blocking_send(Ok(batch)).is_ok()).map_err(external)
+            scan.run(&splits, &mut |batch| sender.blocking_send(Ok(batch)).is_ok()).map_err(external)
         });
         Ok(stream.build())
     }

@@ -1,16 +1,18 @@
-//! Text as statements.
+//! Parses SQL text into statements.
 
 use anyhow::{Result, ensure};
 use datafusion::sql::parser::{self, DFParser};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
-use crate::error::plain;
+use crate::error::to_user_error;
 
+/// A parsed SQL statement.
 pub struct Statement(pub(crate) parser::Statement);
 
+/// Parses statements that are separated by semicolons.
 pub fn parse(script: &str) -> Result<Vec<Statement>> {
-    Ok(DFParser::parse_sql(script).map_err(plain)?.into_iter().map(Statement).collect())
+    Ok(DFParser::parse_sql(script).map_err(to_user_error)?.into_iter().map(Statement).collect())
 }
 
 pub(crate) fn parse_one(query: &str) -> Result<Statement> {
@@ -19,11 +21,12 @@ pub(crate) fn parse_one(query: &str) -> Result<Statement> {
     Ok(statements.remove(0))
 }
 
+/// Fails unless `query` is exactly one syntactically valid statement.
 pub fn check_syntax(query: &str) -> Result<()> {
     parse_one(query).map(drop)
 }
 
-/// Whether the text ends in a semicolon outside of quotes and comments.
+/// Returns whether `script` ends in a semicolon that is outside quotes and comments.
 pub fn is_complete(script: &str) -> bool {
     let tokens = Tokenizer::new(&GenericDialect {}, script).tokenize().unwrap_or_default();
     tokens.into_iter().rfind(|token| !matches!(token, Token::Whitespace(_))) == Some(Token::SemiColon)

@@ -1,4 +1,4 @@
-//! A DataFusion context for a store, behind blocking calls.
+//! A blocking interface to a DataFusion context for one store.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,44 +18,47 @@ use gramstore_tables::functions::{Monitor, Warning};
 use tokio::runtime::Runtime;
 
 use crate::catalog::StoreCatalog;
-use crate::error::plain;
+use crate::error::to_user_error;
 use crate::files::{append_warnings, infer_compression, register_text_formats};
 use crate::functions;
-use crate::guard::check_spares_store;
+use crate::guard::check_no_store_writes;
 use crate::overflow::{CheckedArithmetic, ConstantOverflow, checked_sum};
 use crate::script::{Statement, parse_one};
 use crate::similar::Similar;
 
-/// Unoptimised planning has large stack frames.
-const STACK: usize = 64 << 20;
+/// The stack size of the worker threads. DataFusion's planner has large stack frames when it is not optimised.
+const STACK_BYTES: usize = 64 << 20;
 
+/// The threads, memory and disk that a session may use.
 pub struct Resources {
     pub threads: usize,
-    /// For sorts, joins and groups, in bytes.
+    /// The memory limit for sorts, joins and aggregations, in bytes.
     pub memory: usize,
-    /// Where they spill.
+    /// The folder for spill files, or `None` for DataFusion's default.
     pub temp: Option<PathBuf>,
 }
 
-/// What Ctrl-C ends while a statement runs.
+/// What Ctrl-C does while a statement runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CtrlC {
     EndsProcess,
-    /// From then on it never ends the process.
+    /// Ctrl-C cancels the statement. The signal handler stays installed, so Ctrl-C no longer ends the process
+    /// afterwards.
     EndsStatement,
 }
 
+/// A SQL session on one store.
 pub struct Session {
     context: SessionContext,
     options: SQLOptions,
     store: PathBuf,
     monitor: Arc<Monitor>,
-    /// Always there until the session is dropped.
+    /// The runtime that executes queries. `None` only while the session is being dropped.
     runtime: Option<Runtime>,
 }
 
 impl Drop for Session {
-    /// A scan whose query has ended may still be searching for its next row.
+    /// Shuts down without waiting, because the scan of a finished query may still be searching for its next row.
     fn drop(&mut self) {
         if let Some(runtime) = self.runtime.take() {
             runtime.shutdown_background();
@@ -64,12 +67,14 @@ impl Drop for Session {
 }
 
 impl Session {
+    /// Opens a session whose unqualified table names refer to `snapshot`, a version of `store`.
     pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
-        let version = Version { lists_all: true, ..Version::new(store.to_owned(), snapshot) };
+        let version = Version { lists_all_versions: true, ..Version::new(store.to_owned(), snapshot) };
         Self::new(version, None, SQLOptions::new(), resources)
     }
 
-    /// A session that only reads. Its tables are those of `new`, and the schema `previous` has the other version's.
+    /// Opens a read-only session for a job's gates. Unqualified table names refer to `new`, and the schema `previous`
+    /// has the tables of `previous`.
     pub fn for_gates(new: Version, previous: Version, resources: &Resources) -> Result<Self> {
         let options = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
         Self::new(new, Some(previous), options, resources)
@@ -92,12 +97,12 @@ impl Session {
         let planners = planners.into_iter().chain(SessionStateDefaults::default_expr_planners());
         let mut state = SessionStateBuilder::new()
             .with_config(config)
-            .with_runtime_env(environment.build_arc().map_err(plain)?)
+            .with_runtime_env(environment.build_arc().map_err(to_user_error)?)
             .with_default_features()
             .with_expr_planners(planners.collect())
             .with_analyzer_rule(Arc::new(CheckedArithmetic))
             .build();
-        register_text_formats(&mut state).map_err(plain)?;
+        register_text_formats(&mut state).map_err(to_user_error)?;
         let context = SessionContext::new_with_state(state);
         context.register_udaf(checked_sum());
         let monitor = Arc::default();
@@ -107,7 +112,7 @@ impl Session {
         context.register_catalog("gramstore", Arc::new(StoreCatalog::new(version, previous)));
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(resources.threads)
-            .thread_stack_size(STACK)
+            .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
         Ok(Self { context: context.enable_url_table(), options, store, monitor, runtime: Some(runtime) })
@@ -121,7 +126,7 @@ impl Session {
     }
 
     fn wait<T>(&self, ctrl_c: CtrlC, work: impl Future<Output = Result<T>>) -> Result<T> {
-        self.runtime.as_ref().expect("it is not dropped").block_on(async {
+        self.runtime.as_ref().expect("the session has not been dropped").block_on(async {
             tokio::select! {
                 result = work => result,
                 _ = tokio::signal::ctrl_c(), if ctrl_c == CtrlC::EndsStatement => bail!("interrupted"),
@@ -129,6 +134,7 @@ impl Session {
         })
     }
 
+    /// Plans and starts a statement. Its rows are read from the returned [`Results`].
     pub fn execute(&self, mut statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
         infer_compression(&mut statement.0);
         let store = self.store.clone();
@@ -137,22 +143,22 @@ impl Session {
         let start = async move {
             let plan = context.state().statement_to_plan(statement.0).await?;
             options.verify_plan(&plan)?;
-            check_spares_store(&plan, &store)?;
+            check_no_store_writes(&plan, &store)?;
             let warnings = append_warnings(&plan)?;
             Ok((context.execute_logical_plan(plan).await?.execute_stream().await?, warnings))
         };
-        // As a task it has a worker's stack, and dropping its handle ends it.
-        let task = async { SpawnedTask::spawn(start).join().await?.map_err(plain) };
+        // As a spawned task, planning runs on a worker's large stack, and is cancelled when its handle is dropped.
+        let task = async { SpawnedTask::spawn(start).join().await?.map_err(to_user_error) };
         let (stream, plan_warnings) = self.wait(ctrl_c, task)?;
         Ok(Results { session: self, stream, plan_warnings, ctrl_c })
     }
 
-    /// Fails unless the query gives the one value true.
+    /// Runs `query`, and fails unless it returns exactly one row with the single value `true`.
     pub fn assert(&self, query: &str) -> Result<()> {
         const EXPECTED: &str = "expected one row with one boolean";
         let mut results = self.execute(parse_one(query)?, CtrlC::EndsProcess)?;
         let mut values = Vec::new();
-        // A second row settles it, so the query is not run to its end.
+        // A second row is already a failure, so stop reading there.
         while values.len() < 2
             && let Some(batch) = results.next_batch()?
         {
@@ -170,7 +176,7 @@ impl Session {
     }
 }
 
-/// The rows of one statement. Dropping this ends it.
+/// The stream of one statement's rows. Dropping it cancels the statement.
 pub struct Results<'a> {
     session: &'a Session,
     stream: SendableRecordBatchStream,
@@ -188,7 +194,8 @@ impl Results<'_> {
         &self.plan_warnings
     }
 
+    /// Waits for the next batch of rows. Returns `None` after the last one.
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        self.session.wait(self.ctrl_c, async { self.stream.try_next().await.map_err(plain) })
+        self.session.wait(self.ctrl_c, async { self.stream.try_next().await.map_err(to_user_error) })
     }
 }

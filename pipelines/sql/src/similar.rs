@@ -36,7 +36,8 @@ fn number(argument: &Expr) -> Option<u64> {
     }
 }
 
-/// The phrase, and then as many as are given of `k` and the least count.
+/// Parses the arguments `(phrase [, k [, min_count]])` into the phrase and the numbers. Returns `None` if they have
+/// another form.
 fn parse(arguments: &[Expr]) -> Option<(&str, Vec<u64>)> {
     let (phrase, numbers) = arguments.split_first().filter(|(_, numbers)| numbers.len() <= 2)?;
     Some((text(phrase)?, numbers.iter().map(number).collect::<Option<_>>()?))
@@ -44,12 +45,12 @@ fn parse(arguments: &[Expr]) -> Option<(&str, Vec<u64>)> {
 
 impl TableFunctionImpl for Similar {
     fn call_with_args(&self, call: TableFunctionArgs) -> Result<Arc<dyn TableProvider>> {
-        let misused = || {
+        let usage_error = || {
             plan_datafusion_err!(
                 "similar takes a constant phrase and up to two whole numbers, as in similar('river', 10)"
             )
         };
-        let (phrase, numbers) = parse(call.exprs()).ok_or_else(misused)?;
+        let (phrase, numbers) = parse(call.exprs()).ok_or_else(usage_error)?;
         let k = numbers.first().map(|&k| k as usize);
         let table =
             SimilarTable::new(self.0.clone(), phrase.to_owned(), k, numbers.get(1).copied()).map_err(external)?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use gramstore_compiler::Earlier;
 use gramstore_reader::internal::{
-    SnapshotInternals, described_versions, if_whole, read_current, read_descriptor, verify_segment_file,
+    SnapshotInternals, none_if_damaged, read_current, read_descriptor, verify_segment_file, versions_on_disk,
 };
 use gramstore_reader::{Error, FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
@@ -19,7 +19,7 @@ pub(super) struct InStore<'a> {
 
 impl<'a> InStore<'a> {
     pub(super) fn open(paths: &'a StorePaths) -> Result<Self> {
-        Ok(Self { paths, versions: described_versions(paths)? })
+        Ok(Self { paths, versions: versions_on_disk(paths)? })
     }
 
     fn descriptor(&self, version: u64) -> Result<Option<Descriptor>, String> {
@@ -32,7 +32,7 @@ impl<'a> InStore<'a> {
 fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
     match result {
         Err(Error::File { cause: FormatError::Newer { .. }, .. }) => Ok(None),
-        result => if_whole(result).map_err(|error| error.to_string()),
+        result => none_if_damaged(result).map_err(|error| error.to_string()),
     }
 }
 

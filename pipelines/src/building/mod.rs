@@ -17,8 +17,8 @@ use gramstore_cluster::Connection;
 use gramstore_compiler::cleanup::{self, Registration};
 use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
-use gramstore_reader::internal::{if_whole, read_current, read_descriptor};
-use gramstore_remote::Fetching;
+use gramstore_reader::internal::{none_if_damaged, read_current, read_descriptor};
+use gramstore_remote::DownloadMode;
 use gramstore_schemas::descriptor::{Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_tables::Version;
@@ -66,7 +66,7 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     };
     let writer = Stoppable::new(|| begin(&flags.store, &reporter), record_of_stop)?;
     let paths = StorePaths::new(&flags.store);
-    let replaced = if_whole(read_current(&paths))?;
+    let replaced = none_if_damaged(read_current(&paths))?;
     let build = Build { flags, schedule, paths, writer, reporter, replaced };
     match build.compile_and_publish() {
         Ok(ending) => build.finish(ending),
@@ -122,7 +122,7 @@ impl Build<'_> {
         }
         // A job keeps its copies, so that its next run fetches only what has changed.
         let downloads = if schedule.is_incremental { paths.downloads() } else { writer.workspace().join("downloads") };
-        let fetching = if flags.staged.is_some() { Fetching::AsRead } else { Fetching::AtOnce };
+        let fetching = if flags.staged.is_some() { DownloadMode::Lazy } else { DownloadMode::Eager };
         let (inputs, mirror) = mirror(&options.inputs, &downloads, fetching, &***reporter)?;
         options.inputs = inputs;
         let folders = Folders {
@@ -171,7 +171,7 @@ impl Build<'_> {
         gates.check(
             flags,
             held_out,
-            Version { store: flags.store.clone(), snapshot, staged, lists_all: false },
+            Version { store: flags.store.clone(), snapshot, staged, lists_all_versions: false },
             &***reporter,
         )
     }

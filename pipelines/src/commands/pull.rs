@@ -7,7 +7,7 @@ use gramstore_compiler::cleanup;
 use gramstore_frontend::arguments::seconds;
 use gramstore_frontend::output::{Output, tell};
 use gramstore_manifest::Writer;
-use gramstore_remote::{Moved, Place, described, with_published};
+use gramstore_remote::{Remote, TransferSummary, fetch_descriptor, with_published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
@@ -42,7 +42,7 @@ pub(crate) struct Pull {
 
 impl Pull {
     /// The store is held only meanwhile.
-    fn pull(&self, place: &Place, descriptor: &Descriptor) -> Result<Moved> {
+    fn pull(&self, place: &Remote, descriptor: &Descriptor) -> Result<TransferSummary> {
         let writer = Stoppable::new(|| Writer::create(&self.store, "a pull"), || None)?;
         let moved =
             gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
@@ -56,7 +56,7 @@ impl Pull {
     }
 
     /// It goes by the version that it pulled last and not by the current one, so that it does not undo a rollback.
-    fn pull_if_new(&self, place: &Place, last: &mut Option<Descriptor>) -> Result<Option<Moved>> {
+    fn pull_if_new(&self, place: &Remote, last: &mut Option<Descriptor>) -> Result<Option<TransferSummary>> {
         with_published(place, &|note| tell(note), |descriptor| {
             if last.as_ref() == Some(&descriptor) {
                 return Ok(None);
@@ -68,7 +68,7 @@ impl Pull {
     }
 
     /// Returns only if its output fails.
-    fn follow(&self, place: &Place) -> Result<()> {
+    fn follow(&self, place: &Remote) -> Result<()> {
         let mut pause = self.poll;
         let mut last = None;
         loop {
@@ -91,12 +91,12 @@ impl Pull {
 
     pub(crate) fn run(self) -> Result<()> {
         gramstore_remote::check_is_local(&self.store)?;
-        let place = Place::open(&self.url)?;
+        let place = Remote::open(&self.url)?;
         if self.follow {
             return self.follow(&place);
         }
         let moved = match self.at {
-            Some(version) => self.pull(&place, &described(&place, version)?)?,
+            Some(version) => self.pull(&place, &fetch_descriptor(&place, version)?)?,
             None => with_published(&place, &|note| tell(note), |descriptor| self.pull(&place, &descriptor))?,
         };
         self.output.print([report("pulled", &moved)])

@@ -3,7 +3,7 @@ use clap::Args;
 use gramstore_compiler::grouped;
 use gramstore_frontend::arguments::Source;
 use gramstore_frontend::output::{Output, tell};
-use gramstore_remote::{Moved, Place, ReadBack};
+use gramstore_remote::{ReadBack, Remote, TransferSummary};
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Value, json};
 
@@ -30,7 +30,7 @@ impl Push {
         let help = "gramstore build publishes a model in a store, which can be pushed";
         anyhow::ensure!(!self.source.is_lone_model(), "{} is not a store\n  help: {help}", self.source.store.display());
         let snapshot = self.source.open()?;
-        let place = Place::open(&self.url)?;
+        let place = Remote::open(&self.url)?;
         // A store with a manifest would no longer agree with it.
         let lock = place.local_path("").map(|folder| StorePaths::new(folder).writer_lock());
         let is_store = lock.map_or(Ok(false), |lock| lock.try_exists()).with_context(|| self.url.clone())?;
@@ -47,8 +47,8 @@ impl Push {
 }
 
 /// The version is published whatever happens here, so a failure is only a warning.
-fn remove_old_versions(place: &Place, keep: usize) -> Vec<u64> {
-    let removed = gramstore_remote::remove_unkept(place, keep).unwrap_or_else(|error| {
+fn remove_old_versions(place: &Remote, keep: usize) -> Vec<u64> {
+    let removed = gramstore_remote::prune_versions(place, keep).unwrap_or_else(|error| {
         tell(format!("warning: not all old versions were removed: {error:#}"));
         Vec::new()
     });
@@ -58,8 +58,8 @@ fn remove_old_versions(place: &Place, keep: usize) -> Vec<u64> {
     removed
 }
 
-pub(super) fn report(verb: &str, moved: &Moved) -> (String, Value) {
-    let Moved { version, has_switched, segments, bytes } = *moved;
+pub(super) fn report(verb: &str, moved: &TransferSummary) -> (String, Value) {
+    let TransferSummary { version, has_switched, segments, bytes } = *moved;
     let text = match has_switched || segments > 0 {
         true => format!("{verb} version {version}: {segments} segment(s), {} bytes", grouped(bytes)),
         false => format!("the copy is up to date at version {version}"),

@@ -14,7 +14,7 @@ use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use gramstore_sql::{CtrlC, Resources, Results, Session};
-use gramstore_tables::print::{Form, Formulas, Printer};
+use gramstore_tables::print::{Formulas, OutputFormat, Printer};
 
 use crate::shell;
 use crate::warnings::print_warnings;
@@ -30,8 +30,8 @@ pub(crate) struct Sql {
     /// Statements, separated by semicolons [default: standard input, or a shell if that is a terminal]
     query: Option<String>,
     /// json is one object a line
-    #[arg(long, default_value = "table", value_parser = one_of(Form::ALL, Form::name))]
-    output: Form,
+    #[arg(long, default_value = "table", value_parser = one_of(OutputFormat::ALL, OutputFormat::name))]
+    output: OutputFormat,
     /// In CSV, put an apostrophe before text that a spreadsheet would run as a formula, such as =SUM(A1)
     #[arg(long)]
     spreadsheet_safe: bool,
@@ -58,7 +58,7 @@ enum Origin {
 
 impl Sql {
     pub(crate) fn run(self) -> Result<()> {
-        if self.spreadsheet_safe && self.output != Form::Csv {
+        if self.spreadsheet_safe && self.output != OutputFormat::Csv {
             exit_for_conflict("--spreadsheet-safe applies to --output csv only");
         }
         let memory = memory::or_default(self.memory);
@@ -88,7 +88,7 @@ impl Sql {
     fn execute(&self, session: &Session, script: &str, origin: Origin) -> Result<()> {
         let is_shell = origin == Origin::Shell;
         let ctrl_c = if is_shell { CtrlC::EndsStatement } else { CtrlC::EndsProcess };
-        let max_rows = if is_shell && self.output == Form::Table { SHELL_ROWS } else { usize::MAX };
+        let max_rows = if is_shell && self.output == OutputFormat::Table { SHELL_ROWS } else { usize::MAX };
         for statement in gramstore_sql::parse(script)? {
             let start = Instant::now();
             let results = session.execute(statement, ctrl_c)?;

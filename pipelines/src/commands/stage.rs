@@ -10,7 +10,7 @@ use gramstore_frontend::flags::ReadingFlags;
 use gramstore_frontend::memory;
 use gramstore_frontend::output::Output;
 use gramstore_frontend::progress::Reporter;
-use gramstore_remote::Fetching;
+use gramstore_remote::DownloadMode;
 use serde_json::json;
 use tempfile::TempDir;
 
@@ -45,7 +45,7 @@ impl Stage {
         let work = Temporary::new(|| work_folder_in(&self.folder).with_context(|| self.folder.display().to_string()))?;
         let reporter = Reporter::new(self.quiet);
         let downloads = work.path().join("downloads");
-        let (inputs, mirror) = mirror(&self.inputs, &downloads, Fetching::AtOnce, &reporter)?;
+        let (inputs, mirror) = mirror(&self.inputs, &downloads, DownloadMode::Eager, &reporter)?;
         let folders = Folders {
             store: self.folder,
             output: work.path().to_owned(),

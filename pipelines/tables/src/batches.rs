@@ -8,12 +8,12 @@ use arrow_array::builder::{Float32Builder, Float64Builder, ListBuilder, StringBu
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
-/// The size of DataFusion's own batches.
+/// The maximum number of rows in a batch, which equals DataFusion's default.
 const BATCH_ROWS: usize = 8192;
-/// Far below the 2 GiB that a string column can hold.
-const BATCH_TEXT: usize = 1 << 26;
+/// The amount of text at which a batch is emitted early. It is far below the 2 GiB that a string column can hold.
+const BATCH_TEXT_BYTES: usize = 1 << 26;
 
-/// A column that always has a value.
+/// Returns a non-nullable field.
 pub(crate) fn required(name: impl Into<String>, kind: DataType) -> Field {
     Field::new(name, kind, false)
 }
@@ -26,6 +26,7 @@ pub(crate) fn schema(fields: impl IntoIterator<Item = Field>) -> SchemaRef {
     Arc::new(Schema::new(Vec::from_iter(fields)))
 }
 
+/// One value of a row.
 #[derive(Clone, Copy)]
 pub(crate) enum Cell<'a> {
     Null,
@@ -35,10 +36,11 @@ pub(crate) enum Cell<'a> {
     Score(f64),
     Vector(&'a [f32]),
     Text(&'a str),
-    /// Text with a space between the words.
+    /// Words that are joined with spaces into one string.
     Words(&'a [&'a str]),
 }
 
+/// The Arrow builder of one output column.
 enum Column {
     Orders(UInt8Builder),
     Counts(UInt64Builder),
@@ -104,19 +106,20 @@ impl Column {
     }
 }
 
-/// Once no more rows are wanted, adding one fails, which ends the listing.
-pub struct Batches<'a> {
+/// Collects a scan's rows into record batches, and passes each to a callback. Once no more rows are wanted, adding a
+/// row returns an error, which stops the scan.
+pub struct BatchBuilder<'a> {
     schema: SchemaRef,
-    /// Each with its place in the table.
+    /// The projected columns, each with its index in the table's schema.
     columns: Vec<(usize, Column)>,
     rows: usize,
     /// How many more rows may be emitted.
-    wanted: usize,
-    /// Takes a batch, and tells whether it wants more.
+    remaining_rows: usize,
+    /// Receives each finished batch, and returns `false` to stop the scan.
     emit: &'a mut dyn FnMut(RecordBatch) -> bool,
 }
 
-impl<'a> Batches<'a> {
+impl<'a> BatchBuilder<'a> {
     pub(crate) fn new(
         table: &Schema,
         columns: &[usize],
@@ -127,17 +130,17 @@ impl<'a> Batches<'a> {
             schema: Arc::new(table.project(columns)?),
             columns: columns.iter().map(|&index| (index, Column::new(table.field(index).data_type()))).collect(),
             rows: 0,
-            wanted: limit.unwrap_or(usize::MAX),
+            remaining_rows: limit.unwrap_or(usize::MAX),
             emit,
         })
     }
 
-    /// Whether this column of the table is read.
+    /// Returns whether the query reads the table's column with this index.
     pub(crate) fn reads(&self, column: usize) -> bool {
         self.columns.iter().any(|&(index, _)| index == column)
     }
 
-    /// Adds a row, given its cell for each column of the table.
+    /// Adds a row. `cell` is called with the index of each projected column, and returns its value.
     #[inline(always)]
     pub(crate) fn push<'c>(&mut self, cell: impl Fn(usize) -> Cell<'c>) -> io::Result<()> {
         let mut text_bytes = 0;
@@ -146,10 +149,14 @@ impl<'a> Batches<'a> {
             text_bytes += column.text_bytes();
         }
         self.rows += 1;
-        if self.rows < BATCH_ROWS.min(self.wanted) && text_bytes < BATCH_TEXT { Ok(()) } else { self.flush() }
+        if self.rows < BATCH_ROWS.min(self.remaining_rows) && text_bytes < BATCH_TEXT_BYTES {
+            Ok(())
+        } else {
+            self.flush()
+        }
     }
 
-    /// Adds rows that have all columns of the table.
+    /// Projects and emits a batch that has all of the table's columns.
     pub(crate) fn push_batch(&mut self, batch: &RecordBatch) -> io::Result<()> {
         self.send(self.columns.iter().map(|&(index, _)| batch.column(index).clone()).collect(), batch.num_rows())
     }
@@ -167,15 +174,16 @@ impl<'a> Batches<'a> {
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch =
             RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options).map_err(io::Error::other)?;
-        let rows = rows.min(self.wanted);
+        let rows = rows.min(self.remaining_rows);
         if rows > 0 {
             let wants_more = (self.emit)(batch.slice(0, rows));
-            self.wanted = if wants_more { self.wanted - rows } else { 0 };
+            self.remaining_rows = if wants_more { self.remaining_rows - rows } else { 0 };
         }
-        if self.is_satisfied() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
+        if self.is_done() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
     }
 
-    pub(crate) fn is_satisfied(&self) -> bool {
-        self.wanted == 0
+    /// Returns whether the row limit has been reached, or the consumer has stopped.
+    pub(crate) fn is_done(&self) -> bool {
+        self.remaining_rows == 0
     }
 }

@@ -1,4 +1,4 @@
-//! The tables of a version, by name.
+//! Looks up the tables of a version by name.
 
 use std::sync::Arc;
 
@@ -10,13 +10,14 @@ use crate::version::Version;
 use crate::{contexts, grams, manifest, staged, vectors, vocabulary};
 
 impl Version {
-    /// The tables of the segments that it has, and all others.
+    /// Returns the names of the version's tables: one for each of its segments, and those that every version has.
     pub fn table_names(&self) -> Vec<&'static str> {
         let segments = self.snapshot.descriptor().segments.keys().map(|kind| kind.name());
         segments.chain(["vocabulary", "staged", "staged_sentences"]).chain(manifest::NAMES).collect()
     }
 
-    /// `None` if no store has a table of this name.
+    /// Opens the table `name`. Returns `None` if the name is unknown, and fails if the version is missing the table's
+    /// segment.
     pub fn table(&self, name: &str) -> Result<Option<Arc<dyn Table>>> {
         let snapshot = self.snapshot.clone();
         Ok(Some(match name {

@@ -1,4 +1,4 @@
-//! The table `contexts`: each phrase with the contexts that it shares with some other.
+//! The table `contexts`: each phrase, with the contexts that it shares with at least one other phrase.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use arrow_schema::{DataType, SchemaRef};
 use gramstore_reader::Snapshot;
 use gramstore_segments::contexts::InspectContexts;
 
-use crate::batches::{Batches, Cell, required, schema};
+use crate::batches::{BatchBuilder, Cell, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
@@ -29,11 +29,11 @@ impl Table for ContextsTable {
         ])
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         vec!["phrase".to_owned()]
     }
 
-    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let contexts = self.0.contexts()?;
         let mut row = |phrase: &str, context: [&str; 2], count: u64| {
             out.push(|column| [Cell::Text(phrase), Cell::Words(&context), Cell::Count(count)][column])

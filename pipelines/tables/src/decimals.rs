@@ -5,7 +5,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, DecimalType};
 use arrow_schema::DataType;
 
-/// Whether a decimal array has a value with more digits than its type allows, which would be printed without its last digit.
+/// Returns whether a decimal array has a value with more digits than its type allows. Arrow would print such a value
+/// without its last digit.
 pub fn exceeds_precision(array: &dyn Array) -> bool {
     match *array.data_type() {
         DataType::Decimal32(precision, _) => exceeds::<Decimal32Type>(array, precision),

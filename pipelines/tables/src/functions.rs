@@ -1,4 +1,4 @@
-//! The SQL functions, a column at a time. A null argument gives a null result.
+//! The scalar SQL functions, evaluated on whole columns. A null argument gives a null result.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use gramstore_query::{Choice, Likelihood, Method, PhraseCause, Queries};
 pub use gramstore_query::{Monitor, Warning};
 use gramstore_reader::Snapshot;
 
+/// A scalar SQL function that queries the store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Function {
     NgramCount,
@@ -35,11 +36,12 @@ impl Function {
         }
     }
 
-    /// How many arguments it takes.
+    /// Returns how many arguments the function accepts.
     pub fn arguments(self) -> RangeInclusive<usize> {
         if self == Self::Relatedness { 2..=3 } else { 1..=1 }
     }
 
+    /// Returns the function's return type.
     pub fn result(self) -> DataType {
         match self {
             Self::NgramCount => DataType::UInt64,
@@ -48,6 +50,7 @@ impl Function {
         }
     }
 
+    /// Evaluates the function on columns of the type [`Self::TEXT`]. `monitor` collects any warnings.
     pub fn call(self, snapshot: &Snapshot, monitor: &Monitor, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
         let queries = Queries::of(snapshot).monitored(monitor);
@@ -61,7 +64,7 @@ impl Function {
     }
 }
 
-/// The text of every row. That of a null is empty, and its result is masked afterwards.
+/// Returns the string in every row. A null becomes an empty string, and the caller masks its result.
 fn all_texts(column: &StringViewArray) -> Vec<&str> {
     column.iter().map(Option::unwrap_or_default).collect()
 }
@@ -105,7 +108,8 @@ fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<Array
     Ok(Arc::new(Float64Array::from(scores)))
 }
 
-/// `None` for a row with a null argument.
+/// Returns the relatedness method for one row: its third argument, or `default`. Returns `None` if any argument is
+/// null.
 fn method_of_row(arguments: &[&StringViewArray], row: usize, default: Method) -> Result<Option<Method>> {
     if arguments.iter().any(|column| column.is_null(row)) {
         return Ok(None);

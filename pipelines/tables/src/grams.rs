@@ -1,4 +1,5 @@
-//! The tables `counts` and `lm`: `n`, `gram`, `w1` to `wN`, and then the values. A piece is an order.
+//! The tables `counts` and `lm`. Their columns are `n`, `gram`, `w1` to `wN`, and then the count or the weights. Each
+//! n-gram order is one split.
 
 use std::io;
 use std::sync::Arc;
@@ -11,31 +12,32 @@ use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
 use gramstore_segments::plain::grams::MAX_ORDER;
 
-use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::batches::{BatchBuilder, Cell, nullable, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
-/// Lists of words for several positions become one search for each combination, up to this many.
+/// The maximum number of searches that `IN` lists on several word columns expand to, at one search for each
+/// combination.
 const MAX_SEARCHES: usize = 1 << 12;
 
 const ORDER_COLUMN: usize = 0;
 const GRAM_COLUMN: usize = 1;
 const FIRST_WORD_COLUMN: usize = 2;
 
-/// The word id at each position of an n-gram, or `None` where any word fits.
+/// A search pattern: the word id at each position of an n-gram, or `None` for a wildcard.
 type Pattern = Vec<Option<u32>>;
 
-/// Takes the word ids of an n-gram and the cells of its values.
+/// A callback that adds a row, given the n-gram's word ids and the cells of its value columns.
 type AddRow<'a> = dyn FnMut(&[u32], [Cell<'static>; 2]) -> io::Result<()> + 'a;
 
 fn word_column(position: usize) -> String {
     format!("w{}", position + 1)
 }
 
-/// The searches for the selected n-grams of one order.
+/// The searches that find the selected n-grams of one order.
 struct Searches {
     patterns: Vec<Pattern>,
-    /// Positions that the patterns leave open, each with its sorted ids.
+    /// Filters on the search results: positions that the patterns do not fix, each with its allowed word ids, sorted.
     checks: Vec<(usize, Vec<u32>)>,
 }
 
@@ -61,13 +63,15 @@ impl Searches {
         searches
     }
 
+    /// Returns whether a separate search for each of `words` candidates at `position` is better than filtering the
+    /// results.
     fn is_cheap_to_fix(&self, position: usize, words: usize) -> bool {
-        // Behind an open position, each search would walk all that lies before it again.
+        // After a wildcard, each search would traverse all earlier positions again.
         let is_leading = self.patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
         words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MAX_SEARCHES)
     }
 
-    /// Replaces each pattern by one for each of `ids` at the position.
+    /// Replaces each pattern with one copy for each of `ids`, with that id at `position`.
     fn fix(&mut self, position: usize, ids: &[u32]) {
         for mut pattern in std::mem::take(&mut self.patterns) {
             for &id in ids {
@@ -77,30 +81,31 @@ impl Searches {
         }
     }
 
-    /// Whether an n-gram that a pattern has found is selected.
+    /// Returns whether an n-gram that a search has found passes the remaining filters.
     #[inline(always)]
     fn keeps(&self, ids: &[u32]) -> bool {
         self.checks.iter().all(|(position, allowed)| allowed.binary_search(&ids[*position]).is_ok())
     }
 }
 
-/// The words of the n-gram being listed. Neighbours share most of theirs, so each is looked up only when it changes.
-struct Spelling<'a> {
+/// The text of the current n-gram's words. Consecutive n-grams share most of their words, so a word is looked up only
+/// when its id changes.
+struct WordCache<'a> {
     lexicon: Lexicon<'a>,
-    /// Those whose words the query reads.
+    /// The positions in the n-gram whose words the query reads.
     positions: Vec<usize>,
     ids: [u32; MAX_ORDER],
     words: [&'a str; MAX_ORDER],
 }
 
-impl<'a> Spelling<'a> {
-    fn new(lexicon: Lexicon<'a>, order: usize, out: &Batches) -> Self {
+impl<'a> WordCache<'a> {
+    fn new(lexicon: Lexicon<'a>, order: usize, out: &BatchBuilder) -> Self {
         let is_read = |position: &usize| out.reads(GRAM_COLUMN) || out.reads(FIRST_WORD_COLUMN + position);
         Self { lexicon, positions: (0..order).filter(is_read).collect(), ids: [u32::MAX; _], words: [""; _] }
     }
 
     #[inline(always)]
-    fn move_to(&mut self, ids: &[u32]) {
+    fn update(&mut self, ids: &[u32]) {
         for &position in &self.positions {
             if self.ids[position] != ids[position] {
                 self.ids[position] = ids[position];
@@ -110,7 +115,7 @@ impl<'a> Spelling<'a> {
     }
 }
 
-/// The columns that the two tables share.
+/// The columns that `counts` and `lm` share: `n`, `gram`, and `w1` to `wN`.
 struct GramColumns {
     highest_order: usize,
 }
@@ -122,11 +127,11 @@ impl GramColumns {
         schema(always.into_iter().chain(later_words).chain(values))
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         ["n", "gram"].map(str::to_owned).into_iter().chain((0..self.highest_order).map(word_column)).collect()
     }
 
-    /// The orders that may have selected rows.
+    /// Returns the n-gram orders that may have selected rows.
     fn orders(&self, selection: &Selection) -> Vec<usize> {
         let has_words = |order: usize| {
             (order..self.highest_order).all(|position| selection.allowed(&word_column(position)).is_none())
@@ -139,24 +144,25 @@ impl GramColumns {
             .collect()
     }
 
-    /// `search` is the segment's own search for a pattern.
+    /// Adds the selected n-grams of one order to `out`. `search` must call its callback for each n-gram of the segment
+    /// that matches a pattern.
     fn list(
         &self,
         order: usize,
         selection: &Selection,
         lexicon: Lexicon,
-        out: &mut Batches,
+        out: &mut BatchBuilder,
         mut search: impl FnMut(&[Option<u32>], &mut AddRow) -> Result<()>,
     ) -> Result<()> {
         let searches = Searches::plan(order, selection, lexicon);
         let first_value_column = FIRST_WORD_COLUMN + self.highest_order;
-        let mut spelling = Spelling::new(lexicon, order, out);
+        let mut word_cache = WordCache::new(lexicon, order, out);
         let mut add_row = |ids: &[u32], values: [Cell<'static>; 2]| {
             if !searches.keeps(ids) {
                 return Ok(());
             }
-            spelling.move_to(ids);
-            let words = &spelling.words[..order];
+            word_cache.update(ids);
+            let words = &word_cache.words[..order];
             out.push(|column| match column {
                 ORDER_COLUMN => Cell::Order(order),
                 GRAM_COLUMN => Cell::Words(words),
@@ -185,17 +191,17 @@ impl Table for CountsTable {
         self.columns.schema([required("count", DataType::UInt64)])
     }
 
-    fn selectable(&self) -> Vec<String> {
-        self.columns.selectable()
+    fn filterable_columns(&self) -> Vec<String> {
+        self.columns.filterable_columns()
     }
 
-    fn pieces(&self, selection: &Selection) -> Vec<usize> {
+    fn splits(&self, selection: &Selection) -> Vec<usize> {
         self.columns.orders(selection)
     }
 
-    fn list(&self, order: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, order: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let counts = self.snapshot.counts()?;
-        let lexicon = counts.lexicon().map_err(|error| anyhow!("{error}; ngram_count(text) works as it is"))?;
+        let lexicon = counts.lexicon().map_err(|error| anyhow!("{error}; ngram_count(text) still works"))?;
         self.columns.list(order, selection, lexicon, out, |pattern, add_row| {
             Ok(counts.list(pattern, |ids, count| add_row(ids, [Cell::Count(count), Cell::Null]))??)
         })
@@ -219,15 +225,15 @@ impl Table for LmTable {
         self.columns.schema([required("logprob", DataType::Float32), required("backoff", DataType::Float32)])
     }
 
-    fn selectable(&self) -> Vec<String> {
-        self.columns.selectable()
+    fn filterable_columns(&self) -> Vec<String> {
+        self.columns.filterable_columns()
     }
 
-    fn pieces(&self, selection: &Selection) -> Vec<usize> {
+    fn splits(&self, selection: &Selection) -> Vec<usize> {
         self.columns.orders(selection)
     }
 
-    fn list(&self, order: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, order: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let model = self.snapshot.lm()?;
         self.columns.list(order, selection, model.lexicon(), out, |pattern, add_row| {
             Ok(model

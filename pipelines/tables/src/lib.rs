@@ -1,5 +1,5 @@
-//! A store as Arrow tables and functions. All work for each row is here, where it is optimised, and none is in the
-//! crate that calls DataFusion.
+//! Presents a store as Arrow tables and functions. All per-row work for SQL is here, because this crate is optimised
+//! and `gramstore-sql` is not.
 //!
 //! This crate is internal, and changes without notice. Use the `gramstore` command.
 
@@ -21,7 +21,7 @@ mod vectors;
 mod version;
 mod vocabulary;
 
-pub use selection::{Allowed, Selection};
+pub use selection::{AllowedValues, Selection};
 pub use table::{Scan, Table};
 pub use vectors::SimilarTable;
 pub use version::Version;

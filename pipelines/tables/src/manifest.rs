@@ -1,4 +1,5 @@
-//! The tables of the manifest. Each is read when a query scans it, so a shell sees the runs of others.
+//! The tables `versions`, `segments`, `shards`, `runs` and `steps`. Each is read anew for every scan, so that an
+//! interactive shell sees the runs of other processes.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 use serde_json::{Map, Value, json};
 
-use crate::batches::{Batches, nullable, schema};
+use crate::batches::{BatchBuilder, nullable, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 use crate::version::Version;
@@ -21,7 +22,7 @@ pub(crate) const NAMES: [&str; 5] = ["versions", "segments", "shards", "runs", "
 
 /// The name and the type of each column.
 type Columns = Vec<(&'static str, DataType)>;
-/// Each row is an array with a value for each column.
+/// A function that reads a table's rows, each as a JSON array with one value for each column.
 type Rows = fn(&Version) -> Result<Vec<Value>>;
 
 struct ManifestTable {
@@ -30,6 +31,7 @@ struct ManifestTable {
     rows: Rows,
 }
 
+/// Returns the manifest table `name`, or `None` if there is none with that name.
 pub(crate) fn table(name: &str, version: &Version) -> Option<Arc<dyn Table>> {
     let table = match name {
         "versions" => ManifestTable::new(version, version_columns(), versions),
@@ -48,8 +50,8 @@ impl ManifestTable {
         Self { version: version.clone(), schema, rows }
     }
 
-    /// A row as an object, which is what Arrow's JSON decoder takes.
-    fn with_names(&self, row: &Value) -> Map<String, Value> {
+    /// Converts a row from a JSON array to an object, which Arrow's JSON decoder requires.
+    fn to_object(&self, row: &Value) -> Map<String, Value> {
         let names = self.schema.fields().iter().map(|field| field.name().clone());
         names.zip(row.as_array().into_iter().flatten().cloned()).collect()
     }
@@ -60,9 +62,9 @@ impl Table for ManifestTable {
         self.schema.clone()
     }
 
-    fn list(&self, _: usize, _: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, _: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let rows = (self.rows)(&self.version)?;
-        let objects: Vec<_> = rows.iter().map(|row| self.with_names(row)).collect();
+        let objects: Vec<_> = rows.iter().map(|row| self.to_object(row)).collect();
         let mut decoder = arrow_json::ReaderBuilder::new(self.schema()).build_decoder()?;
         decoder.serialize(&objects)?;
         if let Some(batch) = decoder.flush()? {
@@ -76,15 +78,15 @@ fn utc_time() -> DataType {
     DataType::Timestamp(TimeUnit::Second, Some("+00:00".into()))
 }
 
-/// A store that was copied without its manifest still has its versions, and no runs.
+/// Loads the versions to list. A store that was copied without its manifest still has its versions, but no runs.
 fn history(opened: &Version) -> Result<History> {
     let published = match read_current(&StorePaths::new(&opened.store)) {
         Err(gramstore_reader::Error::NotAStore { .. }) => None,
-        Err(error) if is_damage(&error) && !opened.lists_all => None,
+        Err(error) if is_damage(&error) && !opened.lists_all_versions => None,
         published => Some(published?),
     };
     let current = published.unwrap_or(0);
-    Ok(if !opened.lists_all {
+    Ok(if !opened.lists_all_versions {
         History { current, versions: vec![opened.snapshot.descriptor().clone()], runs: Vec::new() }
     } else if published.is_none() {
         History { current, versions: Vec::new(), runs: Vec::new() }

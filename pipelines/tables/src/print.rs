@@ -1,4 +1,4 @@
-//! The rows of a result as a table, CSV or JSON.
+//! Prints query results as an aligned table, CSV or JSON Lines.
 
 use std::borrow::Cow;
 use std::io::Write;
@@ -11,17 +11,18 @@ use arrow_cast::pretty::pretty_format_batches_with_schema;
 use arrow_json::writer::LineDelimited;
 use arrow_schema::{Field, Schema, SchemaRef};
 
-/// A table needs its rows before it can align them, so a long result is printed as several.
+/// The number of rows to buffer for aligning a table. A longer result is printed as several tables.
 const TABLE_ROWS: usize = 100_000;
 
+/// The format in which query results are printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum OutputFormat {
     Table,
     Csv,
     Json,
 }
 
-impl Form {
+impl OutputFormat {
     pub const ALL: &[Self] = &[Self::Table, Self::Csv, Self::Json];
 
     pub fn name(self) -> &'static str {
@@ -33,53 +34,54 @@ impl Form {
     }
 }
 
-/// What CSV does with text that a spreadsheet would run as a formula.
+/// How CSV output treats text that a spreadsheet would run as a formula.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Formulas {
     Kept,
-    /// It gets an apostrophe before it.
+    /// Text that looks like a formula is prefixed with an apostrophe.
     Escaped,
 }
 
+/// Writes the batches of one query result. Call [`Self::finish`] after the last batch.
 pub struct Printer<W> {
-    form: Form,
+    format: OutputFormat,
     formulas: Formulas,
     schema: SchemaRef,
     out: W,
-    /// The rows of a table that is yet to be aligned.
-    waiting: Vec<RecordBatch>,
+    /// The buffered rows of the next aligned table.
+    buffered: Vec<RecordBatch>,
     has_printed: bool,
 }
 
-/// Keeps a token from being read as a command to the terminal.
-fn without_controls(text: &str) -> Cow<'_, str> {
-    let is_control = |letter: char| letter.is_control() && letter != '\n';
+/// Escapes control characters other than newlines, so that the data cannot send commands to the terminal.
+fn escape_controls(text: &str) -> Cow<'_, str> {
+    let is_control = |character: char| character.is_control() && character != '\n';
     if !text.contains(is_control) {
         return text.into();
     }
     text.chars()
-        .map(|letter| if is_control(letter) { letter.escape_default().to_string() } else { letter.into() })
+        .map(|character| if is_control(character) { character.escape_default().to_string() } else { character.into() })
         .collect()
 }
 
-fn without_formula(text: &str) -> Cow<'_, str> {
+fn escape_formula(text: &str) -> Cow<'_, str> {
     let is_formula = text.starts_with(['\t', '\r', '\n'])
         || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
     if is_formula { format!("'{text}").into() } else { text.into() }
 }
 
-type Clean = fn(&str) -> Cow<'_, str>;
+type Escape = fn(&str) -> Cow<'_, str>;
 
-/// Passes the column names and all cells but numbers through `clean`, which makes those columns text.
-fn cleaned(batch: &RecordBatch, clean: Clean) -> Result<RecordBatch> {
-    let columns = batch.columns().iter().map(|column| cleaned_column(column, clean)).collect::<Result<Vec<_>>>()?;
+/// Applies `escape` to the column names and to all non-numeric cells. Non-numeric columns become strings.
+fn escape_batch(batch: &RecordBatch, escape: Escape) -> Result<RecordBatch> {
+    let columns = batch.columns().iter().map(|column| escape_column(column, escape)).collect::<Result<Vec<_>>>()?;
     let fields = batch.schema_ref().fields().iter().zip(&columns);
     let fields: Vec<_> =
-        fields.map(|(field, column)| Field::new(clean(field.name()), column.data_type().clone(), true)).collect();
+        fields.map(|(field, column)| Field::new(escape(field.name()), column.data_type().clone(), true)).collect();
     Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)?)
 }
 
-fn cleaned_column(column: &ArrayRef, clean: Clean) -> Result<ArrayRef> {
+fn escape_column(column: &ArrayRef, escape: Escape) -> Result<ArrayRef> {
     if column.data_type().is_numeric() {
         return Ok(column.clone());
     }
@@ -87,15 +89,15 @@ fn cleaned_column(column: &ArrayRef, clean: Clean) -> Result<ArrayRef> {
     let nulls = column.logical_nulls();
     let cell = |row: usize| {
         let is_valid = nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row));
-        is_valid.then(|| cells.value(row).try_to_string().map(|text| clean(&text).into_owned())).transpose()
+        is_valid.then(|| cells.value(row).try_to_string().map(|text| escape(&text).into_owned())).transpose()
     };
     let texts: StringArray = (0..column.len()).map(cell).collect::<Result<_, _>>()?;
     Ok(Arc::new(texts))
 }
 
 impl<W: Write> Printer<W> {
-    pub fn new(form: Form, formulas: Formulas, schema: SchemaRef, out: W) -> Self {
-        Self { form, formulas, schema, out, waiting: Vec::new(), has_printed: false }
+    pub fn new(format: OutputFormat, formulas: Formulas, schema: SchemaRef, out: W) -> Self {
+        Self { format, formulas, schema, out, buffered: Vec::new(), has_printed: false }
     }
 
     pub fn print(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -103,11 +105,11 @@ impl<W: Write> Printer<W> {
         if self.schema.fields().is_empty() {
             return Ok(());
         }
-        // Formatting into memory keeps a closed pipe the plain error that it is.
-        let text = match self.form {
-            Form::Table => return self.add_to_table(batch),
-            Form::Csv => self.csv(batch)?,
-            Form::Json => json(batch)?,
+        // Format into memory first, so that a closed pipe surfaces as a plain I/O error.
+        let text = match self.format {
+            OutputFormat::Table => return self.add_to_table(batch),
+            OutputFormat::Csv => self.csv(batch)?,
+            OutputFormat::Json => json(batch)?,
         };
         self.has_printed = true;
         Ok(self.out.write_all(&text)?)
@@ -116,9 +118,9 @@ impl<W: Write> Printer<W> {
     fn csv(&self, batch: &RecordBatch) -> Result<Vec<u8>> {
         let has_nested = batch.columns().iter().any(|column| column.data_type().is_nested());
         let batch = match self.formulas {
-            Formulas::Escaped => cleaned(batch, without_formula)?,
+            Formulas::Escaped => escape_batch(batch, escape_formula)?,
             // The writer takes lists and structs only as text.
-            Formulas::Kept if has_nested => cleaned(batch, |text| text.into())?,
+            Formulas::Kept if has_nested => escape_batch(batch, |text| text.into())?,
             Formulas::Kept => batch.clone(),
         };
         let mut writer = arrow_csv::WriterBuilder::new().with_header(!self.has_printed).build(Vec::new());
@@ -127,19 +129,19 @@ impl<W: Write> Printer<W> {
     }
 
     fn add_to_table(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.waiting.push(cleaned(batch, without_controls)?);
-        let rows: usize = self.waiting.iter().map(RecordBatch::num_rows).sum();
+        self.buffered.push(escape_batch(batch, escape_controls)?);
+        let rows: usize = self.buffered.iter().map(RecordBatch::num_rows).sum();
         if rows >= TABLE_ROWS { self.print_table() } else { Ok(()) }
     }
 
     fn print_table(&mut self) -> Result<()> {
-        let batches = std::mem::take(&mut self.waiting);
+        let batches = std::mem::take(&mut self.buffered);
         let Some(first) = batches.first() else { return Ok(()) };
         self.has_printed = true;
         Ok(writeln!(self.out, "{}", table(first.schema(), &batches)?)?)
     }
 
-    /// A result without rows still has its header.
+    /// Prints any buffered rows and flushes the output. An empty table or CSV result still gets its header.
     pub fn finish(mut self) -> Result<()> {
         if !self.has_printed {
             self.print(&RecordBatch::new_empty(self.schema.clone()))?;
@@ -154,7 +156,7 @@ fn table(schema: SchemaRef, batches: &[RecordBatch]) -> Result<String> {
 }
 
 fn json(batch: &RecordBatch) -> Result<Vec<u8>> {
-    // An object has one value for each name, and a join of two versions repeats them all.
+    // JSON keys must be unique, but a join of two versions repeats every column name. So number the duplicates.
     let mut fields: Vec<Field> = Vec::new();
     for field in batch.schema_ref().fields() {
         let numbered = (2..).map(|number| format!("{}_{number}", field.name()));

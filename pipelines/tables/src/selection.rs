@@ -1,21 +1,22 @@
-//! The filters of a query, as far as a table can follow them.
+//! The filters that are pushed down into a table scan.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use gramstore_segments::plain::grams::MAX_ORDER;
 
-/// A plan shows this many values of a list, which keeps it to a line.
-const SHOWN_VALUES: usize = 8;
+/// The maximum number of items of an `IN` list to show in `EXPLAIN`, which keeps the list to one line.
+const MAX_SHOWN_VALUES: usize = 8;
 
-/// The values that a column may have.
-pub type Allowed = BTreeSet<String>;
+/// The set of values that a filter allows in one column.
+pub type AllowedValues = BTreeSet<String>;
 
+/// The rows that a scan should return, as the allowed n-gram orders and column values. The default selects all rows.
 #[derive(Clone, Debug)]
 pub struct Selection {
-    /// The values of `n`.
+    /// The allowed values of the column `n`.
     orders: BTreeSet<usize>,
-    columns: BTreeMap<String, Allowed>,
+    columns: BTreeMap<String, AllowedValues>,
 }
 
 impl Default for Selection {
@@ -29,7 +30,8 @@ impl Selection {
         self.orders.retain(|&order| is_allowed(order));
     }
 
-    pub fn restrict(&mut self, column: &str, values: Allowed) {
+    /// Limits `column` to `values`, intersected with any earlier restriction.
+    pub fn restrict(&mut self, column: &str, values: AllowedValues) {
         let values = self.allowed(column).map(|before| before & &values).unwrap_or(values);
         self.columns.insert(column.to_owned(), values);
     }
@@ -38,8 +40,8 @@ impl Selection {
         self.orders.contains(&order)
     }
 
-    /// `None` if any value is.
-    pub(crate) fn allowed(&self, column: &str) -> Option<&Allowed> {
+    /// Returns the allowed values of `column`, or `None` if it is unrestricted.
+    pub(crate) fn allowed(&self, column: &str) -> Option<&AllowedValues> {
         self.columns.get(column)
     }
 
@@ -48,10 +50,10 @@ impl Selection {
     }
 }
 
-/// One restriction as SQL would write it.
+/// Formats the restriction of one column as a SQL condition.
 fn condition(column: &str, mut values: Vec<String>) -> String {
-    if values.len() > SHOWN_VALUES {
-        values.splice(SHOWN_VALUES - 1..values.len() - 1, ["...".to_owned()]);
+    if values.len() > MAX_SHOWN_VALUES {
+        values.splice(MAX_SHOWN_VALUES - 1..values.len() - 1, ["...".to_owned()]);
     }
     match &values[..] {
         [value] => format!("{column} = {value}"),

@@ -1,4 +1,5 @@
-//! The tables `staged` and `staged_sentences`: each input's rows as they were parsed, with their words spelt out.
+//! The tables `staged` and `staged_sentences`: each input's rows as they were parsed, with word ids converted back to
+//! text.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -14,12 +15,12 @@ use gramstore_segments::Words;
 use gramstore_segments::text::END;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 
-use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::batches::{BatchBuilder, Cell, nullable, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 use crate::version::Version;
 
-/// A table of a staged part.
+/// One Parquet file of a staged shard, with the path of its vocabulary.
 struct StagedFile<'a> {
     shard: &'a str,
     table: staging::Table,
@@ -27,7 +28,7 @@ struct StagedFile<'a> {
     vocabulary: PathBuf,
 }
 
-/// The files of the selected shards.
+/// Returns the staged files of the selected shards.
 fn files<'a>(version: &'a Version, selection: &Selection) -> Result<Vec<StagedFile<'a>>> {
     let mut files = Vec::new();
     for (input, folder) in version.snapshot.descriptor().inputs.iter().zip(&version.staged) {
@@ -40,7 +41,7 @@ fn files<'a>(version: &'a Version, selection: &Selection) -> Result<Vec<StagedFi
             entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect::<Result<Vec<_>>>()?;
         names.sort();
         for name in names {
-            let Some((part, table)) = staging::Table::of_file(&name) else { continue };
+            let Some((part, table)) = staging::Table::parse_file_name(&name) else { continue };
             let vocabulary = folder.join(staging::Table::Vocabulary.file_name(part));
             files.push(StagedFile { shard: &input.name, table, path: folder.join(name), vocabulary });
         }
@@ -69,7 +70,7 @@ impl StagedFile<'_> {
         Ok(words)
     }
 
-    /// The first `order` columns, whose ids are all those of `words`.
+    /// Returns the first `order` columns of `batch` as word ids. Fails if an id is out of range for `words`.
     fn ids<'b>(&self, batch: &'b RecordBatch, order: usize, words: &Words) -> Result<Vec<&'b [u32]>> {
         let column = |index: usize| {
             let ids: &[u32] = batch.columns().get(index)?.as_primitive_opt::<UInt32Type>()?.values();
@@ -79,7 +80,7 @@ impl StagedFile<'_> {
     }
 
     /// Adds the rows of a file of n-grams to the table `staged`.
-    fn list_grams(&self, order: usize, out: &mut Batches) -> Result<()> {
+    fn list_grams(&self, order: usize, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
         let mut gram = Vec::new();
         for batch in batches(&self.path)? {
@@ -105,9 +106,9 @@ impl StagedFile<'_> {
     }
 
     /// Adds the rows of a file of tokens to the table `staged_sentences`.
-    fn list_sentences(&self, out: &mut Batches) -> Result<()> {
+    fn list_sentences(&self, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
-        // A sentence may go on in the next batch.
+        // A sentence may continue in the next batch.
         let mut sentence = Vec::new();
         for batch in batches(&self.path)? {
             let batch = batch?;
@@ -140,11 +141,11 @@ impl Table for StagedGrams {
         ])
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         ["shard", "n"].map(str::to_owned).into()
     }
 
-    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         for file in files(&self.0, selection)? {
             if let staging::Table::Grams(order) = file.table
                 && selection.allows_order(order)
@@ -163,11 +164,11 @@ impl Table for StagedSentences {
         schema([required("shard", DataType::Utf8), required("sentence", DataType::Utf8)])
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         vec!["shard".to_owned()]
     }
 
-    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         for file in files(&self.0, selection)? {
             if file.table == staging::Table::Tokens {
                 file.list_sentences(out)?;

@@ -1,4 +1,4 @@
-//! What every table offers, and one scan of it.
+//! The trait that all tables implement, and the scan that reads one.
 
 use std::sync::Arc;
 
@@ -6,42 +6,43 @@ use anyhow::Result;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
-use crate::batches::Batches;
+use crate::batches::BatchBuilder;
 use crate::selection::Selection;
 
-/// Rows that can be listed in pieces, side by side.
+/// A SQL table. Its rows are divided into numbered *splits*, which can be scanned in parallel.
 pub trait Table: Send + Sync {
     fn schema(&self) -> SchemaRef;
 
-    /// The columns that a [`Selection`] may restrict.
-    fn selectable(&self) -> Vec<String> {
+    /// Returns the names of the columns that a [`Selection`] may restrict.
+    fn filterable_columns(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// The numbers of the pieces that may have selected rows.
-    fn pieces(&self, _: &Selection) -> Vec<usize> {
+    /// Returns the numbers of the splits that may have selected rows.
+    fn splits(&self, _: &Selection) -> Vec<usize> {
         vec![0]
     }
 
-    /// Adds exactly the selected rows of one piece.
-    fn list(&self, piece: usize, selection: &Selection, out: &mut Batches) -> Result<()>;
+    /// Adds the selected rows of one split to `out`, and no others.
+    fn list(&self, split: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()>;
 }
 
-/// What a query wants of a table.
+/// A query's scan of one table: its projection, filters and row limit.
 pub struct Scan {
     pub table: Arc<dyn Table>,
+    /// The indexes of the projected columns in the table's schema.
     pub columns: Vec<usize>,
     pub selection: Selection,
     pub limit: Option<usize>,
 }
 
 impl Scan {
-    /// Hands the rows of some pieces to `emit`, until it returns false.
-    pub fn run(&self, pieces: &[usize], emit: &mut dyn FnMut(RecordBatch) -> bool) -> Result<()> {
-        let mut out = Batches::new(&self.table.schema(), &self.columns, self.limit, emit)?;
-        let listed = pieces.iter().try_for_each(|&piece| self.table.list(piece, &self.selection, &mut out));
+    /// Scans `splits` and passes each batch to `emit`. Stops early at the row limit, or when `emit` returns `false`.
+    pub fn run(&self, splits: &[usize], emit: &mut dyn FnMut(RecordBatch) -> bool) -> Result<()> {
+        let mut out = BatchBuilder::new(&self.table.schema(), &self.columns, self.limit, emit)?;
+        let listed = splits.iter().try_for_each(|&split| self.table.list(split, &self.selection, &mut out));
         let finished = listed.and_then(|()| Ok(out.flush()?));
-        // A listing that has given all the rows that are wanted is ended by an error.
-        if out.is_satisfied() { Ok(()) } else { finished }
+        // `BatchBuilder` stops a scan early by returning an error, which is not a failure.
+        if out.is_done() { Ok(()) } else { finished }
     }
 }

@@ -1,4 +1,4 @@
-//! The table `vectors`, and the tables of the function `similar`.
+//! The table `vectors`, and the result of the table function `similar`.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use gramstore_query::{DEFAULT_K, Queries};
 use gramstore_reader::Snapshot;
 use gramstore_segments::vectors::InspectVectors;
 
-use crate::batches::{Batches, Cell, required, schema};
+use crate::batches::{BatchBuilder, Cell, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
@@ -33,11 +33,11 @@ impl Table for VectorsTable {
         ])
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         vec!["word".to_owned(), "stem".to_owned()]
     }
 
-    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let entries = self.0.vectors()?.entries();
         for entry in
             entries.filter(|entry| selection.allows("word", entry.word()) && selection.allows("stem", entry.stem()))
@@ -51,7 +51,7 @@ impl Table for VectorsTable {
     }
 }
 
-/// The words that are nearest to a phrase, the nearest first.
+/// The result of `similar`: the `k` words that are nearest to a phrase, the nearest first.
 pub struct SimilarTable {
     snapshot: Arc<Snapshot>,
     phrase: String,
@@ -71,7 +71,7 @@ impl Table for SimilarTable {
         schema([required("word", DataType::Utf8), required("score", DataType::Float64)])
     }
 
-    fn list(&self, _: usize, _: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, _: &Selection, out: &mut BatchBuilder) -> Result<()> {
         for (word, score) in Queries::of(&self.snapshot).similar(&self.phrase, self.k, self.min_count)?.words {
             out.push(|column| [Cell::Text(word), Cell::Score(score)][column])?;
         }

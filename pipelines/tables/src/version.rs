@@ -7,21 +7,21 @@ use gramstore_reader::Snapshot;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_schemas::paths::StorePaths;
 
-/// One version of a store, as tables.
+/// One version of a store, from which SQL tables are opened.
 #[derive(Clone)]
 pub struct Version {
     pub store: PathBuf,
     pub snapshot: Arc<Snapshot>,
-    /// Where the files of each input are, in the order of the descriptor.
+    /// The folder of each input's staged files, in the order of the descriptor's inputs.
     pub staged: Vec<PathBuf>,
-    /// Whether `versions`, `segments` and `shards` have the rows of all versions, or of this one alone.
-    pub lists_all: bool,
+    /// Whether the tables `versions`, `segments` and `shards` list all versions of the store, or only this one.
+    pub lists_all_versions: bool,
 }
 
 impl Version {
     pub fn new(store: PathBuf, snapshot: Arc<Snapshot>) -> Self {
         let staging = StorePaths::new(&store).staging();
         let staged = snapshot.descriptor().inputs.iter().map(|input| staging.join(&input.staged)).collect();
-        Self { store, snapshot, staged, lists_all: false }
+        Self { store, snapshot, staged, lists_all_versions: false }
     }
 }

@@ -1,4 +1,4 @@
-//! The table `vocabulary`: the words of the counts, and then the model's other unigrams.
+//! The table `vocabulary`: the words of the counts segment, followed by any other words of the language model.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use gramstore_reader::Snapshot;
 use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::lm::InspectModel;
 
-use crate::batches::{Batches, Cell, nullable, required, schema};
+use crate::batches::{BatchBuilder, Cell, nullable, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
@@ -23,14 +23,14 @@ impl Table for VocabularyTable {
         ])
     }
 
-    fn selectable(&self) -> Vec<String> {
+    fn filterable_columns(&self) -> Vec<String> {
         vec!["word".to_owned()]
     }
 
-    fn list(&self, _: usize, selection: &Selection, out: &mut Batches) -> Result<()> {
+    fn list(&self, _: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()> {
         let counts = self.0.raw().counts().ok();
         let model = self.0.lm().ok();
-        // The hash layout keeps no words, but has the counts of the model's.
+        // Counts in the hash layout store no words, but can still be looked up for the model's words.
         let counted = match (counts.map(|counts| counts.lexicon()), model) {
             (None, None) => bail!("version {} has neither counts nor an lm, so it has no vocabulary", self.0.version()),
             (Some(lexicon), None) => Some(lexicon?),

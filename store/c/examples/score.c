@@ -10,7 +10,7 @@
 #include <string.h>
 
 #define SPACES " \t\r\n"
-#define LONGEST_LINE 65536
+#define MAX_LINE_BYTES 65536
 #define POLL_MILLISECONDS 100
 
 static void check(gramstore_status status) {
@@ -29,7 +29,7 @@ static void report(void *context, uint64_t version, const char *error) {
     }
 }
 
-/* One word at a time, as a decoder asks. Leaves the state after the last word. */
+/* Scores a line word by word, as a decoder does. On return, `state` is the state after the last word. */
 static double score_words(const gramstore_model *model, const char *line, uint32_t *state) {
     double total = 0;
     check(gramstore_begin_state(model, state));
@@ -45,7 +45,7 @@ static double score_words(const gramstore_model *model, const char *line, uint32
     return total;
 }
 
-/* A beam of two hypotheses: the sentence ends here, or an unknown word follows. */
+/* Scores a beam of two hypotheses: the sentence ends here, or an unknown word follows. */
 static void score_endings(const gramstore_model *model, const gramstore_info *info, const uint32_t *state,
                           gramstore_score scores[2]) {
     uint32_t beam[2 * GRAMSTORE_LONGEST_STATE];
@@ -65,12 +65,13 @@ static void answer(const gramstore_model *model, const char *line) {
     by_words = score_words(model, line, state);
     score_endings(model, &info, state, endings);
     check(gramstore_score_batch(model, &line, NULL, 1, 0, &as_batch));
-    printf("version %" PRIu64 ": %.6f by words, %.6f as a batch\n", info.version, by_words + endings[0].logprob, as_batch);
+    printf("version %" PRIu64 ": %.6f by words, %.6f as a batch\n", info.version,
+           by_words + endings[0].logprob, as_batch);
     fflush(stdout);
 }
 
 int main(int argc, char **argv) {
-    static char line[LONGEST_LINE];
+    static char line[MAX_LINE_BYTES];
     gramstore_store *store;
 
     if (argc != 2) {

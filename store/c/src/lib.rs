@@ -1,6 +1,6 @@
-//! The C interface to the reader. `include/gramstore.h` is generated from these functions and their comments.
+//! The C interface to the reader. `include/gramstore.h` is generated from these functions and their doc comments.
 //!
-//! The top of the header, in `cbindgen.toml`, has the rules of safety for all pointers.
+//! The safety rules for all pointer arguments are in the header's opening comment, whose source is in `cbindgen.toml`.
 
 mod model;
 mod pointers;

@@ -1,4 +1,4 @@
-//! A model, and its words.
+//! The model handle, its properties, and conversion between words and ids.
 
 use std::ffi::c_char;
 use std::sync::Arc;
@@ -6,53 +6,56 @@ use std::sync::Arc;
 use gramstore_reader::{LanguageModel, Snapshot};
 use gramstore_segments::lm::{FlatStates, InspectModel, MAX_FLAT_STATE_LEN};
 
-use crate::pointers::{check_disjoint, item, place, take_back, text};
-use crate::status::{Failure, Outcome, Status, guarded};
+use crate::pointers::{check_disjoint, free_handle, input, output, text};
+use crate::status::{CallResult, Failure, Status, catch_errors};
 
-/// The most that `state_len` can be: 2, and 3 for each word of a history, of which there are up to 31.
+/// The maximum `state_len` of any model, so an array of this many `uint32_t` holds any state. A state has 2 elements,
+/// plus 3 for each of up to 31 words of history.
 pub const GRAMSTORE_LONGEST_STATE: usize = 95;
 const _: () = assert!(GRAMSTORE_LONGEST_STATE == MAX_FLAT_STATE_LEN);
 
-/// The language model of one version. Its word ids and states mean nothing to another.
+/// A handle to the language model of one version. Its word ids and states are not valid for another version or model.
+/// Free it with `gramstore_model_close`.
 pub struct Model(pub(crate) Arc<Snapshot>);
 
 impl Model {
-    pub(crate) fn of(snapshot: Arc<Snapshot>) -> Outcome<Self> {
+    /// Wraps a snapshot. Fails if the snapshot has no language model.
+    pub(crate) fn new(snapshot: Arc<Snapshot>) -> CallResult<Self> {
         snapshot.lm()?;
         Ok(Self(snapshot))
     }
 }
 
-/// The pointer is null or valid.
+/// Borrows the language model behind a handle. `model` must be null, which is an error, or an open handle.
 #[inline(always)]
-pub(crate) unsafe fn lm_of<'a>(model: *const Model) -> Outcome<&'a LanguageModel> {
-    // SAFETY: the caller vouches for it.
-    Ok(unsafe { item("model", model) }?.0.lm()?)
+pub(crate) unsafe fn borrow_lm<'a>(model: *const Model) -> CallResult<&'a LanguageModel> {
+    // SAFETY: the caller guarantees that `model` is null or valid.
+    Ok(unsafe { input("model", model) }?.0.lm()?)
 }
 
-/// What there is to know of a model.
+/// The properties of a model, as filled in by `gramstore_model_info`.
 #[repr(C)]
 pub struct Info {
-    /// The version of its store, or 1 for a file.
+    /// The store version that the model belongs to, or 1 for a model file.
     pub version: u64,
-    /// The length of the longest n-gram.
+    /// The number of words in the model's longest n-grams.
     pub order: u32,
-    /// A state is an array of this many `uint32_t`. States with the same bytes give the same scores to all that follows.
+    /// The number of `uint32_t` in a state. Two states with the same bytes give the same scores to all following words.
     pub state_len: u32,
-    /// A bound above every word id.
+    /// The number of word ids. Every id is less than this.
     pub vocabulary_size: u32,
-    /// The id of `<unk>`.
+    /// The id of `<unk>`, which stands for every word that is not in the vocabulary.
     pub unknown: u32,
-    /// The id of `</s>`.
+    /// The id of the end-of-sentence marker `</s>`.
     pub sentence_end: u32,
 }
 
-/// Fills `*info`.
+/// Writes the model's properties, such as its order and the length of its states, to `*info`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_model_info(model: *const Model, info: *mut Info) -> Status {
-    guarded(|| {
+    catch_errors(|| {
         // SAFETY: the pointers are null or valid.
-        let (Model(snapshot), info) = unsafe { (item("model", model)?, place("info", info)?) };
+        let (Model(snapshot), info) = unsafe { (input("model", model)?, output("info", info)?) };
         let lm = snapshot.lm()?;
         info.write(Info {
             version: snapshot.version(),
@@ -66,7 +69,8 @@ pub unsafe extern "C" fn gramstore_model_info(model: *const Model, info: *mut In
     })
 }
 
-/// The id of a word of `len` bytes, which is taken as it is. A word that the model lacks has the id of `<unk>`.
+/// Looks up a word of `len` bytes and writes its id to `*id`. The word is not tokenized or lower-cased. A word that is
+/// not in the vocabulary gets the id of `<unk>`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_word_id(
     model: *const Model,
@@ -74,18 +78,20 @@ pub unsafe extern "C" fn gramstore_word_id(
     len: usize,
     id: *mut u32,
 ) -> Status {
-    guarded(|| {
+    catch_errors(|| {
         // SAFETY: the pointers are null or valid.
-        let (lm, word) = unsafe { (lm_of(model)?, text("word", word, Some(len))?) };
+        let (lm, word) = unsafe { (borrow_lm(model)?, text("word", word, Some(len))?) };
         let found = lm.word_id(word).index() as u32;
         // SAFETY: the pointer is null or valid, and the word is not read again.
-        unsafe { place("id", id) }?.write(found);
+        unsafe { output("id", id) }?.write(found);
         Ok(())
     })
 }
 
-/// The bytes of the word with an id. They do not end in a NUL, and are valid until the model is closed. `word` and `len`
-/// must not overlap.
+/// Looks up the text of the word `id`, and writes its address to `*word` and its length in bytes to `*len`. The text is
+/// not NUL-terminated, and is valid until the model is closed. `word` and `len` must not overlap.
+///
+/// Returns `GRAMSTORE_LACKING` if the model does not store the text of its words.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_word(
     model: *const Model,
@@ -93,10 +99,10 @@ pub unsafe extern "C" fn gramstore_word(
     word: *mut *const c_char,
     len: *mut usize,
 ) -> Status {
-    guarded(|| {
+    catch_errors(|| {
         check_disjoint(("word", word, 1), ("len", len, 1))?;
         // SAFETY: the pointers are null or valid, and the outputs are disjoint.
-        let (lm, word, len) = unsafe { (lm_of(model)?, place("word", word)?, place("len", len)?) };
+        let (lm, word, len) = unsafe { (borrow_lm(model)?, output("word", word)?, output("len", len)?) };
         lm.check_has_words().map_err(|error| Failure::new(Status::GramstoreLacking, error))?;
         lm.word_at(id)?;
         let bytes = lm.lexicon().bytes(id);
@@ -106,9 +112,9 @@ pub unsafe extern "C" fn gramstore_word(
     })
 }
 
-/// Frees a model, which may be null.
+/// Frees a model. Does nothing if `model` is null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gramstore_model_close(model: *mut Model) {
     // SAFETY: the model is null or open.
-    guarded(|| unsafe { take_back(model) });
+    catch_errors(|| unsafe { free_handle(model) });
 }

@@ -1,4 +1,4 @@
-//! The committed header is the one that the source gives.
+//! Tests that the committed header matches the one that cbindgen generates from the source.
 
 use std::path::Path;
 

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{SnapshotInternals, if_whole, open_segment, read_descriptor, verify_segment_file};
+use gramstore_reader::internal::{
+    SnapshotInternals, none_if_damaged, open_segment, read_descriptor, verify_segment_file,
+};
 use gramstore_reader::{FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 
@@ -14,12 +16,12 @@ use crate::writer::Writer;
 impl Writer {
     /// The segments of a version that this store does not have whole.
     pub fn lacking<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
-        if if_whole(read_descriptor(&self.paths, descriptor.version))?.is_some_and(|own| own != *descriptor) {
+        if none_if_damaged(read_descriptor(&self.paths, descriptor.version))?.is_some_and(|own| own != *descriptor) {
             return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
         }
         let mut lacking = Vec::new();
         for (&kind, segment) in &descriptor.segments {
-            if if_whole(verify_segment_file(&self.paths, kind, segment))?.is_none() {
+            if none_if_damaged(verify_segment_file(&self.paths, kind, segment))?.is_none() {
                 lacking.push((kind, segment));
             }
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gramstore_reader::Options;
-use gramstore_reader::internal::{if_whole, read_current};
+use gramstore_reader::internal::{none_if_damaged, read_current};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, RealDisk, Step, list};
@@ -34,7 +34,7 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64
     let current = manifest.current()?;
     let versions = manifest.versions()?;
     let mut kept: HashSet<u64> = versions.iter().rev().take(keep).map(|descriptor| descriptor.version).collect();
-    kept.extend([current, spared, if_whole(read_current(paths))?].into_iter().flatten());
+    kept.extend([current, spared, none_if_damaged(read_current(paths))?].into_iter().flatten());
 
     let mut collected = Collected { versions: Vec::new(), files: unused_files(paths, manifest, &kept)? };
     let mut changes = Changes::default();

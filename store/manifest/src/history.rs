@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use gramstore_reader::internal::{described_versions, read_current, read_descriptor};
+use gramstore_reader::internal::{read_current, read_descriptor, versions_on_disk};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
@@ -45,7 +45,7 @@ impl History {
     /// Reads the descriptors instead, for a store that was copied without its manifest.
     pub fn from_descriptors(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
-        let versions = described_versions(&paths)?
+        let versions = versions_on_disk(&paths)?
             .into_iter()
             .map(|version| read_descriptor(&paths, version))
             .collect::<Result<_, _>>()?;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gramstore_reader::internal::{
-    SnapshotInternals, described_versions, if_whole, is_damage, read_current, read_descriptor,
+    SnapshotInternals, is_damage, none_if_damaged, read_current, read_descriptor, versions_on_disk,
 };
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
@@ -87,8 +87,8 @@ impl Writer {
         let writer = Self::lock_existing(Arc::new(RealDisk), store, "a repair")?;
         let paths = &writer.paths;
         let Salvage { contents: old, runs_lost_to } = salvage(paths)?;
-        let published = if_whole(read_current(paths))?;
-        let mut numbers = BTreeSet::from_iter(described_versions(paths)?);
+        let published = none_if_damaged(read_current(paths))?;
+        let mut numbers = BTreeSet::from_iter(versions_on_disk(paths)?);
         numbers.extend(old.versions.iter().map(|descriptor| descriptor.version));
 
         let mut whole = Vec::new();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gramstore_reader::Options;
-use gramstore_reader::internal::{SnapshotInternals, described_versions, is_damage, read_current};
+use gramstore_reader::internal::{SnapshotInternals, is_damage, read_current, versions_on_disk};
 use gramstore_schemas::paths::StorePaths;
 
 use crate::disk::{Disk, Durability, RealDisk, Step, list};
@@ -87,7 +87,7 @@ impl Writer {
             published => Some(published?),
         };
         let latest = manifest.latest()?;
-        let described = described_versions(&self.paths)?;
+        let described = versions_on_disk(&self.paths)?;
         // A crash leaves at most the next version's descriptor, and never publishes it. Anything more means
         // that the manifest has lost writes, and what it does not know must not be thrown away.
         let unknown_published = published.filter(|&version| version > latest);
@@ -109,7 +109,7 @@ impl Writer {
             true => Error::Manifest { path: paths.manifest(), cause: format!("it is missing, and {what}{error}") },
             false => Error::Read(error),
         };
-        let described = described_versions(paths)?;
+        let described = versions_on_disk(paths)?;
         let mut contents = Contents::default();
         if !described.is_empty() || exists(&paths.current())? {
             contents.current = Some(read_current(paths).map_err(|error| refuse("", error))?);

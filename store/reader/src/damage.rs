@@ -1,4 +1,4 @@
-//! Tells damage from a failure to read. Only damage may be mended, replaced or passed over.
+//! Distinguishes damaged files from failures to read them. Only a damaged file may be repaired, replaced or skipped.
 
 use std::io::ErrorKind;
 
@@ -6,8 +6,10 @@ use gramstore_segments::FormatError;
 
 use crate::error::Error;
 
-/// Whether a file is missing or is not what was written. A later release's file is no damage, and nor is an error of
-/// permission, memory or open files: the same call may succeed for another user, or a moment later.
+/// Returns whether `error` means that a file is missing or differs from what was written.
+///
+/// A file from a later release is not damage. Nor is a lack of permission, memory or file descriptors: the same call
+/// may succeed for another user, or a moment later.
 pub fn is_damage(error: &Error) -> bool {
     match error {
         Error::File { cause: FormatError::Io(cause), .. } => cause.kind() == ErrorKind::NotFound,
@@ -16,8 +18,8 @@ pub fn is_damage(error: &Error) -> bool {
     }
 }
 
-/// `None` for what is missing or damaged. Any other error stays one.
-pub fn if_whole<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+/// Turns an error about a missing or damaged file into `Ok(None)`, and passes on any other result.
+pub fn none_if_damaged<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
     match result {
         Err(error) if is_damage(&error) => Ok(None),
         result => result.map(Some),

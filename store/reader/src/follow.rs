@@ -1,4 +1,4 @@
-//! Following the published version in the background.
+//! The background thread that keeps a store on its published version.
 
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
@@ -8,63 +8,64 @@ use crate::error::Error;
 use crate::store::{Store, Swap};
 use crate::versions::read_current;
 
-/// A refused version is tried again after this long, in case its files have been mended. Each try may
-/// read all of it.
-const RETRY: Duration = Duration::from_secs(10);
+/// How long to wait before retrying a version that failed to open, in case it has been repaired. Each attempt may read
+/// all of its segments.
+const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 
-/// What a [`Follower`] reports.
+/// An event that a [`Follower`] passes to the callback of [`Store::follow`].
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event {
-    /// New snapshots are now of another version.
+    /// The store has switched versions. Snapshots that were taken earlier stay on the old version.
     #[non_exhaustive]
     Swapped {
-        /// The version before.
+        /// The version that was served before the switch.
         from: u64,
-        /// The version now.
+        /// The version that is served after the switch.
         to: u64,
     },
-    /// The published version cannot be used, and the old one is still served. This is reported once.
+    /// The published version failed to open, so the old one is still served. The follower keeps retrying, but does not
+    /// report repeated failures of the same version.
     #[non_exhaustive]
     Refused {
-        /// The published version, if `CURRENT` could be read.
+        /// The published version, or `None` if the store's `CURRENT` file could not be read.
         version: Option<u64>,
-        /// The reason.
+        /// Why the published version failed to open.
         error: Error,
     },
 }
 
-/// The thread that [`Store::follow`] started. Dropping this stops it.
+/// A handle to the thread that [`Store::follow`] started. Dropping the handle stops the thread and waits for it.
 ///
 /// The thread does not survive `fork`. In the child an inherited follower does nothing, and may be dropped; call
 /// [`Store::follow`] again there.
 #[must_use = "the store is followed only while the follower lives"]
 pub struct Follower {
-    /// The id of the process that has the thread.
+    /// The id of the process that started the thread.
     process: u32,
     /// The channel that stops the thread, and its handle. `None` only while the follower is dropped.
     thread: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
-/// The latest failure to move to the published version.
+/// A failed attempt to switch to the published version.
 struct Refusal {
-    /// `None` if `CURRENT` could not be read.
+    /// The version that failed to open, or `None` if `CURRENT` could not be read.
     version: Option<u64>,
     when: Instant,
 }
 
-/// What the follower's thread keeps from one look at the store to the next.
-struct Watch {
+/// The state that the follower's thread keeps between polls.
+struct Poller {
     store: Store,
     refusal: Option<Refusal>,
 }
 
-impl Watch {
-    /// Moves to the published version, and returns what there is to report.
+impl Poller {
+    /// Tries to switch to the published version. Returns `None` if there is nothing new to report.
     fn poll(&mut self) -> Option<Event> {
         let version = read_current(self.store.paths()?).ok();
         let refused_at = self.refusal.as_ref().filter(|refusal| refusal.version == version).map(|refusal| refusal.when);
-        if refused_at.is_some_and(|when| when.elapsed() < RETRY) {
+        if refused_at.is_some_and(|when| when.elapsed() < RETRY_INTERVAL) {
             return None;
         }
         match self.store.swap_to_published() {
@@ -81,13 +82,16 @@ impl Watch {
 }
 
 impl Store {
-    /// Calls [`Self::refresh`] from a thread once every `interval`, and tells `report` what happens.
+    /// Starts a thread that calls [`Self::refresh`] once every `interval`.
+    ///
+    /// The thread calls `report` when it switches versions or fails to. It runs until the returned [`Follower`] is
+    /// dropped.
     pub fn follow(&self, interval: Duration, mut report: impl FnMut(Event) + Send + 'static) -> Follower {
-        let mut watch = Watch { store: self.clone(), refusal: None };
+        let mut poller = Poller { store: self.clone(), refusal: None };
         let (stop, stopped) = mpsc::channel();
         let thread = std::thread::spawn(move || {
             while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-                if let Some(event) = watch.poll() {
+                if let Some(event) = poller.poll() {
                     report(event);
                 }
             }
@@ -104,7 +108,7 @@ impl Drop for Follower {
             std::mem::forget((stop, thread));
             return;
         }
-        // Both fail only if `report` has panicked, which the thread has told of already.
+        // These calls fail only if `report` has panicked, and that panic has already been printed.
         let _ = stop.send(());
         let _ = thread.join();
     }

@@ -1,8 +1,13 @@
-//! Read a gramstore store from a service: map its segments, query them, and move to new versions
-//! without a pause. It needs no C++, Arrow or RocksDB, and never writes to the store.
+//! Query a gramstore store from a Rust program, and switch to new versions without a pause. This crate needs no C++,
+//! Arrow or RocksDB, and never writes to the store.
 //!
-//! A [`Store`] follows the published version. A [`Snapshot`] is one version, and answers from it until it is
-//! dropped, even if that version is collected meanwhile. Take a snapshot for each request:
+//! A *store* is a folder of numbered, immutable *versions*, one of which is *published*. A version consists of
+//! memory-mapped files called *segments*: a language model, n-gram counts, contexts and word vectors, each optional.
+//!
+//! # Scoring sentences
+//!
+//! A [`Store`] opens the published version and hands out [`Snapshot`]s. A snapshot answers from one version until it is
+//! dropped, even if `gramstore gc` removes that version meanwhile. Take a snapshot for each request:
 //!
 //! ```
 //! use gramstore_reader::{Markers, Method, Store};
@@ -22,7 +27,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A decoder goes word by word. Word ids and states belong to the snapshot that made them:
+//! # In a decoder
+//!
+//! A decoder scores one word at a time, and keeps the preceding words in a [`State`]. Word ids and states are valid
+//! only for the snapshot that made them:
 //!
 //! ```
 //! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
@@ -35,7 +43,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A beam takes one call for each step, which overlaps the cache misses of its hypotheses. Equal states may be merged:
+//! In a beam search, advance all hypotheses in one call, so that their cache misses overlap. Hypotheses with equal
+//! states get the same scores from then on, and may be merged:
 //!
 //! ```
 //! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
@@ -49,7 +58,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A version that was built with [`Vectors`] relates texts of any length, and lists similar words:
+//! # Relatedness and similar words
+//!
+//! A version that was built with [`Vectors`] scores how related two texts of any length are, and lists similar words:
 //!
 //! ```
 //! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
@@ -60,8 +71,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The path may also be a KenLM binary, or a file from `gramstore export --to model`. It is a store of one version, which
-//! has only a model:
+//! # Model files
+//!
+//! [`Store::open`] also takes a KenLM binary, or a file from `gramstore export --to model`. Such a file acts as a store
+//! with one version, which has only a language model:
 //!
 //! ```
 //! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/kenlm/probing.bin");
@@ -70,7 +83,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! [`Store::follow`] swaps to each new version in the background:
+//! # Following new versions
+//!
+//! [`Store::follow`] starts a thread that switches to each newly published version:
 //!
 //! ```
 //! use std::time::Duration;
@@ -93,7 +108,7 @@
 mod damage;
 mod error;
 mod follow;
-mod lone;
+mod model_file;
 mod options;
 mod process_local;
 mod snapshot;
@@ -113,12 +128,12 @@ pub use options::Options;
 pub use snapshot::Snapshot;
 pub use store::Store;
 
-/// For the other gramstore crates. It changes without notice.
+/// Items for the other gramstore crates. They change without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::damage::{if_whole, is_damage};
+    pub use crate::damage::{is_damage, none_if_damaged};
     pub use crate::process_local::ProcessLocal;
     pub use crate::snapshot::{SnapshotInternals, kind_in_header, open_segment, verify_segment_file};
-    pub use crate::store::forked;
-    pub use crate::versions::{described_versions, open_published, read_current, read_descriptor};
+    pub use crate::store::clone_after_fork;
+    pub use crate::versions::{open_published, read_current, read_descriptor, versions_on_disk};
 }

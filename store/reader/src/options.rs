@@ -1,8 +1,11 @@
-//! The choices that segments are opened with.
+//! Options for opening a store.
 
 use gramstore_segments::file::Loading;
 
-/// How to open a store. The default maps lazily and checks only the headers, in constant time.
+/// A builder for opening a store: how its segments are loaded, and how thoroughly they are checked.
+///
+/// By default the segments are memory-mapped, pages are read on first use, and only the headers are checked. Finish
+/// with [`Self::open`] or [`Self::open_version`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
     pub(crate) loading: Loading,
@@ -11,18 +14,21 @@ pub struct Options {
 }
 
 impl Options {
-    /// How segments get into memory.
+    /// Sets how segments are brought into memory. The default is [`Loading::Lazy`].
     pub fn loading(self, loading: Loading) -> Self {
         Self { loading, ..self }
     }
 
-    /// Checks every byte on opening. A version that a store swaps to is always checked.
+    /// Sets whether opening checks every byte against the checksums. The default is `false`.
+    ///
+    /// A version that [`Store::refresh`](crate::Store::refresh) switches to is always checked.
     pub fn verify(self, verify: bool) -> Self {
         Self { verify, ..self }
     }
 
-    /// Locks the segments in memory, so that they are never paged out. Opening fails if the process may
-    /// not lock that much.
+    /// Sets whether the segments are locked in memory, so that they are never paged out. The default is `false`.
+    ///
+    /// Opening fails if the process is not allowed to lock that much memory.
     pub fn lock_in_memory(self, lock: bool) -> Self {
         Self { lock, ..self }
     }

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 
-/// A value of which each process has its own. After `fork`, the child starts from `T::default()`.
+/// A value with a separate instance in each process. After `fork`, the child starts from `T::default()`.
 ///
-/// A child has none of its parent's other threads. A lock that one of them held stays locked for ever, and the data behind it
-/// may be half written. So the inherited value is leaked, and neither used nor dropped.
+/// A child has none of its parent's other threads. A lock that one of them held stays locked for ever, and the data
+/// behind it may be half written. So the inherited value is leaked, and neither used nor dropped.
 #[derive(Default)]
 pub struct ProcessLocal<T>(ArcSwap<Slot<T>>);
 
+/// A value, and the id of the process that created it.
 struct Slot<T> {
     process: u32,
     value: Arc<T>,

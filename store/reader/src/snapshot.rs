@@ -1,4 +1,4 @@
-//! One version of a store, mapped.
+//! Snapshots: the memory-mapped segments of one version.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use crate::error::Error;
 use crate::options::Options;
 
-/// The kind that the file of a segment has in its header.
+/// Converts a descriptor's segment kind to the kind that is recorded in the segment file's header.
 pub fn kind_in_header(kind: SegmentKind) -> Kind {
     match kind {
         SegmentKind::Lm => Kind::Lm,
@@ -27,7 +27,7 @@ pub fn kind_in_header(kind: SegmentKind) -> Kind {
     }
 }
 
-/// Maps the file of a segment, and checks that it is that segment.
+/// Maps a segment file, and checks that its header has the kind and the checksum that the descriptor expects.
 pub fn open_segment(
     path: &Path,
     kind: SegmentKind,
@@ -36,13 +36,13 @@ pub fn open_segment(
 ) -> Result<SegmentFile, FormatError> {
     let file = SegmentFile::open(path, kind_in_header(kind), options.loading)?;
     if hex(file.checksum()) != segment.checksum {
-        return Err(FormatError::Damaged("it is not the segment that the version names".to_owned()));
+        return Err(FormatError::Damaged("its checksum differs from the one in the version's descriptor".to_owned()));
     }
     verify_and_lock(&file, options)?;
     Ok(file)
 }
 
-/// Does each if the options ask for it.
+/// Verifies a segment file and locks it in memory, each only if `options` ask for it.
 fn verify_and_lock(file: &SegmentFile, options: Options) -> Result<(), FormatError> {
     if options.verify {
         file.verify()?;
@@ -60,7 +60,10 @@ pub fn verify_segment_file(paths: &StorePaths, kind: SegmentKind, segment: &Segm
     opened.map(drop).map_err(|cause| Error::file(path, cause))
 }
 
-/// One version of a store. It holds no file descriptor and no lock.
+/// One immutable version of a store, ready for queries. Get one from [`Store::snapshot`](crate::Store::snapshot).
+///
+/// A snapshot stays valid after the store has switched to another version. It holds no file descriptor and no file
+/// lock.
 pub struct Snapshot {
     descriptor: Descriptor,
     paths: BTreeMap<SegmentKind, PathBuf>,
@@ -69,9 +72,9 @@ pub struct Snapshot {
     counts: Option<Counts>,
     contexts: Option<Contexts>,
     vectors: Option<Vectors>,
-    /// Those that are not plain.
+    /// The tokenizer of each segment that does more than split at white space.
     tokenizers: BTreeMap<SegmentKind, Tokenizer>,
-    /// The same segments without them, if there are any.
+    /// This snapshot with its tokenization rules turned off, or `None` if it has no such rules.
     raw: Option<Arc<Snapshot>>,
 }
 
@@ -95,8 +98,8 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    /// With the rules for tokens that the descriptor records.
-    fn of_files(
+    /// Creates a snapshot from mapped files, with the tokenization rules that the descriptor records.
+    fn from_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
         files: BTreeMap<SegmentKind, SegmentFile>,
@@ -104,7 +107,7 @@ impl Snapshot {
         let mut tokenizers = BTreeMap::new();
         for (&kind, segment) in &descriptor.segments {
             let unknown =
-                || Error::file(&paths[&kind], FormatError::Damaged("its way of making tokens is unknown".to_owned()));
+                || Error::file(&paths[&kind], FormatError::Damaged("it has unknown tokenization settings".to_owned()));
             let tokenizer = Tokenizer::from_settings(&segment.options).ok_or_else(unknown)?;
             if !tokenizer.is_plain() {
                 tokenizers.insert(kind, tokenizer);
@@ -113,22 +116,24 @@ impl Snapshot {
         Self::new(descriptor, paths, files, tokenizers)
     }
 
+    /// Opens the mapped segment of this kind as a `T`. Returns `None` if the version has no such segment.
     fn open_as<T: OpenSegment + WithTokenizer>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
         let Some(file) = self.files.get(&kind) else { return Ok(None) };
         let opened = T::open(file).map_err(|cause| Error::file(&self.paths[&kind], cause))?;
         Ok(Some(opened.with_tokenizer(self.tokenizer(kind))))
     }
 
-    /// The same version, whose queries are split at spaces, tabs, CRs and LFs and are otherwise taken as they are.
+    /// Returns this snapshot with its tokenization rules turned off: queries are only split at spaces, tabs, CRs and
+    /// LFs.
     ///
-    /// Without this, a segment that was built from text with `--tokenize`, `--lowercase`, `--normalize` or
-    /// `--characters` does the same to every sentence, n-gram, context, pattern and phrase. Word ids and states are
-    /// valid in both.
+    /// Normally, a segment that was built from text with `--tokenize`, `--lowercase`, `--normalize` or `--characters`
+    /// applies the same rules to every sentence, n-gram, context, pattern and phrase in a query. Use `raw` for input
+    /// that is already tokenized. Word ids and states are valid in both snapshots.
     pub fn raw(&self) -> &Self {
         self.raw.as_deref().unwrap_or(self)
     }
 
-    /// The number of this version, from 1.
+    /// Returns the number of this version. Versions are numbered from 1.
     pub fn version(&self) -> u64 {
         self.descriptor.version
     }
@@ -137,27 +142,29 @@ impl Snapshot {
         segment.as_ref().ok_or_else(|| Error::NoSuchSegment { version: self.version(), segment: kind.name() })
     }
 
-    /// The language model.
+    /// Returns the language model, or [`Error::NoSuchSegment`] if the version was built without one.
     pub fn lm(&self) -> Result<&LanguageModel, Error> {
         self.segment(&self.lm, SegmentKind::Lm)
     }
 
-    /// The n-gram counts.
+    /// Returns the n-gram counts, or [`Error::NoSuchSegment`] if the version was built without them.
     pub fn counts(&self) -> Result<&Counts, Error> {
         self.segment(&self.counts, SegmentKind::Counts)
     }
 
-    /// The contexts, for relatedness.
+    /// Returns the contexts, which score how related two phrases are, or [`Error::NoSuchSegment`] if the version was
+    /// built without them.
     pub fn contexts(&self) -> Result<&Contexts, Error> {
         self.segment(&self.contexts, SegmentKind::Contexts)
     }
 
-    /// The vectors, for relatedness and similar words.
+    /// Returns the word vectors, which score relatedness and find similar words, or [`Error::NoSuchSegment`] if the
+    /// version was built without them.
     pub fn vectors(&self) -> Result<&Vectors, Error> {
         self.segment(&self.vectors, SegmentKind::Vectors)
     }
 
-    /// Reads every byte of the segments and checks it. The error names the damaged file.
+    /// Checks every byte of every segment against its checksums. The error names the damaged file.
     ///
     /// A KenLM binary that is not in a store has no checksums, and always passes.
     pub fn verify(&self) -> Result<(), Error> {
@@ -165,37 +172,39 @@ impl Snapshot {
     }
 }
 
-/// What the other gramstore crates need of a [`Snapshot`]: its descriptor and its files, whose types are not stable.
+/// Methods of [`Snapshot`] for the other gramstore crates. They are kept out of the public API because their types are
+/// not stable.
 pub trait SnapshotInternals: Sized {
     /// Opens the segments that a descriptor names, whether or not it is published.
     fn open(paths: &StorePaths, descriptor: Descriptor, options: Options) -> Result<Self, Error>;
 
-    /// Opens segments that need not be in a store. `paths` has one for each that the descriptor names.
+    /// Opens segment files that need not be in a store. `paths` must have an entry for each segment in `descriptor`.
     fn open_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
         options: Options,
     ) -> Result<Self, Error>;
 
-    /// A model of its own as version 1. `path` is for messages.
-    fn of_model(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error>;
+    /// Wraps a standalone model file as a snapshot of version 1. `path` is used only in error messages.
+    fn from_model_file(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error>;
 
     /// Checks every byte of one segment, which the version must have.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
 
-    /// How the queries to a segment become tokens, whether or not the version has it.
+    /// Returns the tokenizer for queries to a segment, or the default one if the version has no such segment.
     fn tokenizer(&self, kind: SegmentKind) -> Tokenizer;
 
-    /// As [`Snapshot::raw`], to keep.
+    /// Returns the snapshot with its tokenization rules turned off, as [`Snapshot::raw`] does, but as an owned `Arc`.
     fn into_raw(self: Arc<Self>) -> Arc<Self>;
 
-    /// What the version is made of.
+    /// Returns the version's descriptor, which lists its segments and inputs.
     fn descriptor(&self) -> &Descriptor;
 
-    /// The number of n-grams of each order that a segment holds.
+    /// Returns the number of n-grams of each order in a segment. The slice is empty for contexts and for a missing
+    /// segment.
     fn ngram_counts(&self, kind: SegmentKind) -> &[u64];
 
-    /// The mapped file of each segment.
+    /// Returns the mapped file of each segment.
     fn files(&self) -> &BTreeMap<SegmentKind, SegmentFile>;
 }
 
@@ -215,17 +224,17 @@ impl SnapshotInternals for Snapshot {
             let failed = |cause| Error::file(&paths[&kind], cause);
             files.insert(kind, open_segment(&paths[&kind], kind, segment, options).map_err(failed)?);
         }
-        Self::of_files(descriptor, paths, files)
+        Self::from_files(descriptor, paths, files)
     }
 
-    fn of_model(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error> {
+    fn from_model_file(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error> {
         let ModelFile { segment: file, settings } = model;
         verify_and_lock(&file, options).map_err(|cause| Error::file(path, cause))?;
         let segment = Segment { checksum: hex(file.checksum()), bytes: file.bytes(), options: settings, recipe: None };
         let format = format_for([(SegmentKind::Lm, &segment)].into_iter());
         let segments = [(SegmentKind::Lm, segment)].into();
         let descriptor = Descriptor { format, version: 1, segments, ..Descriptor::default() };
-        Self::of_files(descriptor, [(SegmentKind::Lm, path.to_owned())].into(), [(SegmentKind::Lm, file)].into())
+        Self::from_files(descriptor, [(SegmentKind::Lm, path.to_owned())].into(), [(SegmentKind::Lm, file)].into())
     }
 
     #[inline]

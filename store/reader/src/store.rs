@@ -1,4 +1,4 @@
-//! A store whose snapshot can be swapped while it is being read.
+//! Opening a store, and switching its version while queries are running.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -7,7 +7,7 @@ use arc_swap::ArcSwap;
 use gramstore_schemas::paths::StorePaths;
 
 use crate::error::Error;
-use crate::lone::open_model_file;
+use crate::model_file::open_model_file;
 use crate::options::Options;
 use crate::process_local::ProcessLocal;
 use crate::snapshot::{Snapshot, SnapshotInternals};
@@ -16,20 +16,23 @@ use crate::versions::{open_published, read_current, read_descriptor};
 impl Options {
     /// Opens a store at its published version.
     ///
-    /// The path may also be a KenLM binary, or a file from `gramstore export --to model`. That is version 1, and stays so. The
-    /// file is mapped, so it must not be written to while it is open, unless it is [copied](crate::Loading::Copy).
+    /// `path` may also be a KenLM binary, or a file from `gramstore export --to model`. Such a file acts as a store
+    /// that stays at version 1. The file is memory-mapped, so it must not be modified while it is open, unless it is
+    /// [copied](crate::Loading::Copy) into memory.
     pub fn open(self, path: impl AsRef<Path>) -> Result<Store, Error> {
         // A service may change its working directory later.
         let root = std::path::absolute(&path).map_err(|error| Error::file(path.as_ref(), error))?;
         let paths = StorePaths::new(root);
         if let Some(snapshot) = open_model_file(path.as_ref(), self)? {
-            return Ok(Store::serving(None, self, Arc::new(snapshot)));
+            return Ok(Store::new(None, self, Arc::new(snapshot)));
         }
         let snapshot = self.open_current(&paths)?;
-        Ok(Store::serving(Some(paths), self, Arc::new(snapshot)))
+        Ok(Store::new(Some(paths), self, Arc::new(snapshot)))
     }
 
-    /// Opens one version, published now or earlier.
+    /// Opens a specific version of a store, which need not be the published one.
+    ///
+    /// Fails with [`Error::NoSuchVersion`] if the store does not have that version. A model file has only version 1.
     pub fn open_version(self, path: impl AsRef<Path>, version: u64) -> Result<Snapshot, Error> {
         if let Some(snapshot) = open_model_file(path.as_ref(), self)? {
             return if version == snapshot.version() { Ok(snapshot) } else { Err(Error::NoSuchVersion { version }) };
@@ -43,55 +46,62 @@ impl Options {
     }
 }
 
+/// The state that all clones of a [`Store`] share.
 struct Shared {
-    /// `None` for a model file.
+    /// The paths of the store's files, or `None` for a standalone model file.
     paths: Option<StorePaths>,
     options: Options,
     snapshot: ArcSwap<Snapshot>,
-    /// Keeps a slow refresh from installing its version over a later one.
+    /// Serializes refreshes, so that a slow one cannot install its version over a later one.
     refreshing: ProcessLocal<Mutex<()>>,
 }
 
-/// A move from one version to another.
+/// The version numbers before and after a switch.
 pub(crate) struct Swap {
     pub(crate) from: u64,
     pub(crate) to: u64,
 }
 
-/// A store, and the version that is being served from it. Clones share that version.
+/// An open store, which serves one version at a time and can switch to another while queries are running.
+///
+/// Query it through [`Self::snapshot`]. It switches versions only through [`Self::refresh`] or [`Self::follow`]. Clones
+/// are cheap, and all serve the same version.
 ///
 /// A child process may use and drop a store that it inherited through `fork`, whatever the parent's threads were doing.
 #[derive(Clone)]
 pub struct Store(Arc<Shared>);
 
 impl Store {
-    fn serving(paths: Option<StorePaths>, options: Options, snapshot: Arc<Snapshot>) -> Self {
+    fn new(paths: Option<StorePaths>, options: Options, snapshot: Arc<Snapshot>) -> Self {
         Self(Arc::new(Shared { paths, options, snapshot: ArcSwap::new(snapshot), refreshing: ProcessLocal::default() }))
     }
 
-    /// Opens a store with the default [`Options`].
+    /// Opens a store or a model file with the default [`Options`]. See [`Options::open`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Options::default().open(path)
     }
 
-    /// The version being served. This takes no lock and never waits for a swap.
+    /// Returns the version that is being served. This takes no lock and never waits for a refresh.
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.0.snapshot.load_full()
     }
 
-    /// Moves to the published version if that is another, and returns its number. The new version is
-    /// opened, verified and thereby warmed first. After an error the old one is still served.
+    /// Switches to the published version and returns its number, or returns `None` if it is already being served.
+    ///
+    /// The new version is verified before the switch, which also loads it into memory. After an error the old version
+    /// is still served.
     pub fn refresh(&self) -> Result<Option<u64>, Error> {
         let swap = self.swap_to_published()?;
         Ok(swap.map(|swap| swap.to))
     }
 
-    /// `None` if the published version is being served already.
+    /// Switches to the published version. Returns `None` if it is already being served, or if the store is a model
+    /// file.
     pub(crate) fn swap_to_published(&self) -> Result<Option<Swap>, Error> {
         let Some(paths) = self.paths() else { return Ok(None) };
         let refreshing = self.0.refreshing.get();
         let _guard = refreshing.lock().unwrap_or_else(PoisonError::into_inner);
-        // The whole descriptor is compared, as a store that was made anew repeats the numbers.
+        // Compare whole descriptors: a store that was deleted and rebuilt reuses the version numbers.
         let published = read_descriptor(paths, read_current(paths)?);
         if published.is_ok_and(|published| &published == self.snapshot().descriptor()) {
             return Ok(None);
@@ -102,12 +112,14 @@ impl Store {
         Ok(Some(Swap { from: old.version(), to }))
     }
 
+    /// Returns the paths of the store's files, or `None` for a standalone model file.
     pub(crate) fn paths(&self) -> Option<&StorePaths> {
         self.0.paths.as_ref()
     }
 }
 
-/// Returns a store that serves the same version, and that no follower of a parent process refers to.
-pub fn forked(store: &Store) -> Store {
-    Store::serving(store.paths().cloned(), store.0.options, store.snapshot())
+/// Returns an independent store for a forked child. It serves the same version, but is not shared with the parent's
+/// followers.
+pub fn clone_after_fork(store: &Store) -> Store {
+    Store::new(store.paths().cloned(), store.0.options, store.snapshot())
 }

@@ -1,14 +1,14 @@
-//! Which versions a store has and which is published, from `CURRENT` and the descriptors.
+//! Reads a store's `CURRENT` file and version descriptors.
 
 use std::io::ErrorKind::{NotADirectory, NotFound};
 
-use gramstore_schemas::descriptor::{self, Descriptor, Unreadable};
+use gramstore_schemas::descriptor::{self, Descriptor, DescriptorError};
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::FormatError;
 
 use crate::error::Error;
 
-/// The number in `CURRENT`.
+/// Returns the number of the published version, from the store's `CURRENT` file.
 pub fn read_current(paths: &StorePaths) -> Result<u64, Error> {
     let text = std::fs::read(paths.current()).map_err(|error| match error.kind() {
         NotFound | NotADirectory => Error::NotAStore { path: paths.root().to_owned() },
@@ -20,10 +20,10 @@ pub fn read_current(paths: &StorePaths) -> Result<u64, Error> {
     })
 }
 
-/// Calls `open` for the published version.
+/// Calls `open` with the number of the published version, and returns its result.
 ///
-/// After `CURRENT` is read, a writer may publish again and collect that version. So a failure counts only if the
-/// version is still the published one.
+/// After `CURRENT` is read, a writer may publish another version and remove this one. So if `open` fails and `CURRENT`
+/// has changed, it is called again with the new number.
 pub fn open_published<T>(paths: &StorePaths, open: impl Fn(u64) -> Result<T, Error>) -> Result<T, Error> {
     let mut version = read_current(paths)?;
     loop {
@@ -39,7 +39,7 @@ pub fn open_published<T>(paths: &StorePaths, open: impl Fn(u64) -> Result<T, Err
     }
 }
 
-/// The descriptor of a version, checked against its checksum.
+/// Reads the descriptor of a version, and verifies its checksum.
 pub fn read_descriptor(paths: &StorePaths, version: u64) -> Result<Descriptor, Error> {
     let path = paths.descriptor(version);
     let json = std::fs::read(&path).map_err(|error| match error.kind() {
@@ -50,14 +50,14 @@ pub fn read_descriptor(paths: &StorePaths, version: u64) -> Result<Descriptor, E
     let cause = match Descriptor::from_json(&json) {
         Ok(descriptor) if descriptor.version == version => return Ok(descriptor),
         Ok(other) => FormatError::Damaged(format!("it describes version {}", other.version)),
-        Err(Unreadable::Damaged(cause)) => FormatError::Damaged(cause),
-        Err(Unreadable::Newer { found }) => FormatError::Newer { found, supported: descriptor::FORMAT },
+        Err(DescriptorError::Damaged(cause)) => FormatError::Damaged(cause),
+        Err(DescriptorError::Newer { found }) => FormatError::Newer { found, supported: descriptor::FORMAT },
     };
     Err(Error::file(path, cause))
 }
 
-/// The versions that have a descriptor file, from the oldest on.
-pub fn described_versions(paths: &StorePaths) -> Result<Vec<u64>, Error> {
+/// Returns the numbers of all versions that have a descriptor file, in ascending order.
+pub fn versions_on_disk(paths: &StorePaths) -> Result<Vec<u64>, Error> {
     let files = std::fs::read_dir(paths.versions())
         .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
     let files = match files {

@@ -1,4 +1,4 @@
-//! Damage is always found by verifying, and never makes an unverified query panic or hang.
+//! Tests that verification detects all damage, and that queries on unverified, damaged segments never panic or hang.
 
 use std::fs;
 use std::os::unix::fs::FileExt;
@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures");
 const SENTENCES: [&str; 3] = ["the ferry crossed the river", "the old barge left the harbour at dawn", "zzz the the"];
 
-/// A copy of a fixture, and each of its segment files with a version that uses it.
+/// Copies a fixture store to a temporary folder. Also returns each segment file, with a version that uses it.
 fn fixture(name: &str) -> (tempfile::TempDir, Vec<(u64, PathBuf)>) {
     let store = tempfile::tempdir().unwrap();
     for folder in ["segments", "versions"] {
@@ -35,7 +35,7 @@ fn segment_files(store: &Path, version: u64) -> Vec<(u64, PathBuf)> {
 }
 
 #[test]
-fn every_flipped_bit_and_every_truncation_is_found() {
+fn every_flipped_bit_and_every_truncation_is_detected() {
     let (store, files) = fixture("format-1");
     let (version, path) = files
         .iter()
@@ -61,7 +61,7 @@ fn every_flipped_bit_and_every_truncation_is_found() {
     assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
 }
 
-/// Every kind of query. The answers may be anything.
+/// Runs every type of query on the segment `kind`. The answers need not be correct.
 fn query(snapshot: &Snapshot, kind: &str) {
     if let (Ok(lm), "lm") = (snapshot.lm(), kind) {
         let mut batch = lm.batch(Markers::BOTH);
@@ -103,7 +103,7 @@ fn query(snapshot: &Snapshot, kind: &str) {
     }
 }
 
-/// Overwrites a few stretches between the header and the directory.
+/// Returns a copy of a segment with a few random ranges overwritten, between its header and its section directory.
 fn damaged(original: &[u8], rng: &mut SmallRng) -> Vec<u8> {
     let directory = u64::from_le_bytes(original[16..24].try_into().unwrap()) as usize;
     let mut bytes = original.to_vec();
@@ -123,7 +123,7 @@ fn queries_on_damaged_bytes_end_without_a_panic() {
 }
 
 #[test]
-fn queries_on_damaged_lines_end_without_a_panic() {
+fn queries_on_a_damaged_line_layout_end_without_a_panic() {
     query_damaged("line");
 }
 
@@ -132,7 +132,7 @@ fn queries_on_damaged_vectors_end_without_a_panic() {
     query_damaged("vectors");
 }
 
-/// Nothing guards these bytes, so their header and their length are damaged too.
+/// A KenLM binary has no checksums, so this test also damages its header and truncates it.
 #[test]
 fn a_damaged_kenlm_binary_is_refused_or_answers_without_a_panic() {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -163,7 +163,7 @@ fn a_damaged_kenlm_binary_is_refused_or_answers_without_a_panic() {
     }
 }
 
-/// `GRAMSTORE_DAMAGE_ROUNDS` makes these tests a long fuzzing run.
+/// Returns how many damaged copies of each file to try. A large `GRAMSTORE_DAMAGE_ROUNDS` makes a long fuzzing run.
 fn rounds() -> usize {
     std::env::var("GRAMSTORE_DAMAGE_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap())
 }

@@ -1,22 +1,24 @@
-//! A made-up language whose counts are shaped as those of Web 1T, and follow from a seed.
+//! A synthetic language whose n-gram counts are distributed like Web 1T's, and are determined by a seed.
 //!
-//! Words have ranks from 1 on. Each word has its own list of successors, and the *cost* of an n-gram is the rank of its first word
-//! times the place of each further word in the list of the word before. An order has the n-grams up to a limit of cost, and a count
-//! falls with the cost, down to the threshold at that limit. As in Web 1T, the prefix and the suffix of an n-gram are there too.
+//! Words are ranked from 1. Each word has its own list of successors. The *cost* of an n-gram is the rank of its first
+//! word, times the position of each later word in the previous word's list. Each order contains the n-grams up to a
+//! cost limit. Counts fall as the cost rises, and reach the count threshold at that limit. As in Web 1T, the prefix and
+//! the suffix of every n-gram are present too.
 
 use rand::Rng;
 
 pub const ORDER: usize = 5;
-/// The shares of the orders above the first in Web 1T.
+/// The fraction of Web 1T's n-grams in each of the orders 2 to 5.
 const SHARES: [f64; ORDER - 1] = [0.083, 0.259, 0.347, 0.311];
-/// The least count of a word there, and that of a longer n-gram.
+/// Web 1T's minimum counts: for a single word, and for a longer n-gram.
 const THRESHOLDS: [f64; 2] = [200.0, 40.0];
-/// With a lower one, the n-grams that start with a word would add up to more than its count.
+/// How fast counts fall with cost. With a lower exponent, the n-grams that start with a word would add up to more than
+/// that word's count.
 const ZIPF_EXPONENT: f64 = 1.4;
-/// Counts of one cost differ by up to this share.
+/// The maximum fraction by which the counts of n-grams with equal cost differ.
 const JITTER: f64 = 0.2;
-/// The successors of a word are spread over up to this many times as many ranks.
-const WIDEST_STRIDE: u64 = 64;
+/// The maximum average gap between the ranks of a word's successors.
+const MAX_STRIDE: u64 = 64;
 
 /// The finaliser of SplitMix64.
 fn mix(value: u64) -> u64 {
@@ -25,7 +27,7 @@ fn mix(value: u64) -> u64 {
     value ^ value >> 31
 }
 
-/// How many rows of `len` whole numbers have a product of at most `limit`.
+/// Returns the number of tuples of `len` positive integers whose product is at most `limit`.
 fn tuples(len: usize, limit: u64) -> u64 {
     if len == 1 {
         return limit;
@@ -40,10 +42,10 @@ fn tuples(len: usize, limit: u64) -> u64 {
     sum
 }
 
-/// The least limit of cost that gives an order `wanted` n-grams, and at most `most`.
-fn limit_for(order: usize, wanted: u64, most: u64) -> u64 {
+/// Returns the smallest cost limit that gives `order` at least `wanted` n-grams, capped at `max_limit`.
+fn limit_for(order: usize, wanted: u64, max_limit: u64) -> u64 {
     let mut low = 1;
-    let mut high = most;
+    let mut high = max_limit;
     while low < high {
         let middle = low.midpoint(high);
         if tuples(order, middle) < wanted { low = middle + 1 } else { high = middle }
@@ -53,12 +55,12 @@ fn limit_for(order: usize, wanted: u64, most: u64) -> u64 {
 
 pub struct Language {
     seed: u64,
-    /// For each order. The first is the number of words.
+    /// The cost limit of each order. The limit of order 1 is also the number of words.
     limits: [u64; ORDER],
 }
 
 impl Language {
-    /// It has at least `ngrams`, if the words suffice for that.
+    /// Creates a language with at least `ngrams` n-grams, if `words` words are enough for that.
     pub fn new(seed: u64, words: u64, ngrams: u64) -> Self {
         let mut limits = [words; ORDER];
         for (level, share) in (1..).zip(SHARES) {
@@ -84,14 +86,15 @@ impl Language {
         mix(mix(self.seed.wrapping_add(a)) ^ b)
     }
 
-    /// Random letters, and then the rank in other letters. Rarer words are longer, and none is spelt as another.
+    /// Returns the text of a word: random letters, followed by its rank written in a disjoint set of letters. So every
+    /// word is unique, and rarer words tend to be longer.
     pub fn spelling(&self, rank: u64) -> String {
         const HALF_ALPHABET: u64 = 13;
-        let mut dice = self.hash(rank, 0);
+        let mut random = self.hash(rank, 0);
         let mut word = String::new();
-        for _ in 0..1 + dice % (1 + u64::from(rank.ilog10())) {
-            dice /= HALF_ALPHABET;
-            word.push(char::from(b'a' + 2 * (dice % HALF_ALPHABET) as u8));
+        for _ in 0..1 + random % (1 + u64::from(rank.ilog10())) {
+            random /= HALF_ALPHABET;
+            word.push(char::from(b'a' + 2 * (random % HALF_ALPHABET) as u8));
         }
         let mut rest = rank;
         while rest > 0 {
@@ -101,45 +104,47 @@ impl Language {
         word
     }
 
-    /// No more than the rank, so that a suffix never costs more than its n-gram.
+    /// Returns the average gap between the ranks of a word's successors. It is at most `rank`, so that a suffix never
+    /// costs more than its n-gram.
     fn stride(&self, rank: u64) -> u64 {
-        1 + self.hash(rank, u64::MAX) % rank.min(WIDEST_STRIDE)
+        1 + self.hash(rank, u64::MAX) % rank.min(MAX_STRIDE)
     }
 
-    /// The rank at a place, from 1 on, in the list of a word's successors.
-    pub fn successor(&self, rank: u64, place: u64) -> u64 {
+    /// Returns the rank of the word at `position`, counted from 1, in the successor list of the word `rank`.
+    pub fn successor(&self, rank: u64, position: u64) -> u64 {
         let stride = self.stride(rank);
-        place * stride - self.hash(rank, place) % stride
+        position * stride - self.hash(rank, position) % stride
     }
 
+    /// Returns the count of an n-gram that is in the language, given its cost.
     pub fn count_at(&self, ranks: &[u64], cost: u64) -> u64 {
-        let dice = ranks.iter().fold(0, |dice, &rank| self.hash(dice, rank));
-        let jitter = 1.0 + JITTER * (dice as f64 / u64::MAX as f64);
+        let random = ranks.iter().fold(0, |random, &rank| self.hash(random, rank));
+        let jitter = 1.0 + JITTER * (random as f64 / u64::MAX as f64);
         let threshold = THRESHOLDS[usize::from(ranks.len() > 1)];
         (threshold * jitter * (self.limit(ranks.len()) as f64 / cost as f64).powf(ZIPF_EXPONENT)) as u64
     }
 
-    /// The count of any n-gram, or 0.
+    /// Returns the count of an n-gram, or 0 if it is not in the language.
     pub fn count(&self, ranks: &[u64]) -> u64 {
         let mut cost = ranks[0];
         for pair in ranks.windows(2) {
-            let place = pair[1].div_ceil(self.stride(pair[0]));
-            if self.successor(pair[0], place) != pair[1] {
+            let position = pair[1].div_ceil(self.stride(pair[0]));
+            if self.successor(pair[0], position) != pair[1] {
                 return 0;
             }
-            cost = cost.saturating_mul(place);
+            cost = cost.saturating_mul(position);
         }
         if cost <= self.limit(ranks.len()) { self.count_at(ranks, cost) } else { 0 }
     }
 
-    /// An n-gram that it has, with its cost spread at random over its words.
-    pub fn draw(&self, rng: &mut impl Rng, order: usize) -> Vec<u64> {
-        let mut room = self.limit(order);
+    /// Returns a random n-gram of the language, with its cost spread randomly over its words.
+    pub fn sample(&self, rng: &mut impl Rng, order: usize) -> Vec<u64> {
+        let mut remaining_cost = self.limit(order);
         let mut ranks: Vec<u64> = Vec::new();
         for _ in 0..order {
-            let place = ((room as f64 + 1.0).powf(rng.random()) as u64).clamp(1, room);
-            room /= place;
-            ranks.push(ranks.last().map_or(place, |&before| self.successor(before, place)));
+            let position = ((remaining_cost as f64 + 1.0).powf(rng.random()) as u64).clamp(1, remaining_cost);
+            remaining_cost /= position;
+            ranks.push(ranks.last().map_or(position, |&before| self.successor(before, position)));
         }
         ranks
     }
@@ -158,7 +163,7 @@ mod tests {
         assert!((30_000..31_000).contains(&(1..=ORDER).map(|order| language.ngrams(order)).sum::<u64>()));
         let rng = &mut SmallRng::seed_from_u64(1);
         for order in (2..=ORDER).cycle().take(2000) {
-            let ranks = language.draw(rng, order);
+            let ranks = language.sample(rng, order);
             let count = language.count(&ranks);
             assert!(count >= 40 && language.count(&ranks[1..]) > count && language.count(&ranks[..order - 1]) > count);
         }

@@ -1,4 +1,4 @@
-//! Counts of any size in the shape of Web 1T, and a check of a store that was built from them.
+//! Generates synthetic counts of any size that resemble Web 1T, and checks a store that was built from them.
 
 mod language;
 mod shards;
@@ -54,8 +54,9 @@ fn write(language: &Language, folder: &Path) -> Result<Value> {
     Ok(json!({"ngrams": rows}))
 }
 
-/// Whether the model gives the last word a probability, from the longest n-gram that the language has.
-fn scores_rightly(language: &Language, model: &LanguageModel, ranks: &[u64], words: &[String]) -> bool {
+/// Returns whether the model gives the last word a plausible probability, from the longest suffix that is in the
+/// language.
+fn scores_correctly(language: &Language, model: &LanguageModel, ranks: &[u64], words: &[String]) -> bool {
     let mut state = model.empty_state();
     let last = words.iter().map(|word| model.advance(&mut state, model.word_id(word))).last();
     let longest = (0..ranks.len()).filter(|&start| language.count(&ranks[start..]) > 0).count();
@@ -69,8 +70,8 @@ fn check(language: &Language, store: &Path, samples: usize) -> Result<Value> {
     let mut present = 0;
     let mut right = 0;
     for order in (1..=ORDER).cycle().take(samples) {
-        let mut ranks = language.draw(rng, order);
-        // With a neighbour for its last word, an n-gram is most often absent.
+        let mut ranks = language.sample(rng, order);
+        // Replacing the last word with the next rank usually gives an absent n-gram.
         if rng.random_ratio(1, 3) {
             ranks[order - 1] = ranks[order - 1] % language.words() + 1;
         }
@@ -78,7 +79,7 @@ fn check(language: &Language, store: &Path, samples: usize) -> Result<Value> {
         let expected = language.count(&ranks);
         present += usize::from(expected > 0);
         right +=
-            usize::from(counts.count(words.join(" ")) == expected && scores_rightly(language, model, &ranks, &words));
+            usize::from(counts.count(words.join(" ")) == expected && scores_correctly(language, model, &ranks, &words));
     }
     let ngrams: Vec<_> = (1..=ORDER).map(|order| language.ngrams(order)).collect();
     Ok(json!({"ngrams": ngrams, "present": present, "right": right}))

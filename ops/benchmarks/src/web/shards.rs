@@ -1,4 +1,4 @@
-//! Writes one order of a language as Web 1T has it: gzip shards of lines in byte order.
+//! Writes the synthetic language in Web 1T's format: gzip shards whose lines are sorted in byte order.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -12,11 +12,11 @@ use super::language::Language;
 
 const SHARD_ROWS: u64 = 10_000_000;
 
-/// The spellings of a language, by rank less one.
+/// The text of each word of a language, indexed by its rank minus 1.
 pub struct Spellings {
     words: Words,
-    /// The place of each in byte order.
-    places: Vec<u32>,
+    /// Each word's position when all words are sorted in byte order.
+    sort_positions: Vec<u32>,
 }
 
 impl Spellings {
@@ -24,14 +24,15 @@ impl Spellings {
         let words: Words = (1..=language.words()).map(|rank| language.spelling(rank)).collect();
         let mut sorted: Vec<(&str, usize)> = words.iter().zip(0..).collect();
         sorted.sort_unstable();
-        let mut places = vec![0; words.len()];
-        for ((_, id), place) in sorted.into_iter().zip(0..) {
-            places[id] = place;
+        let mut sort_positions = vec![0; words.len()];
+        for ((_, id), position) in sorted.into_iter().zip(0..) {
+            sort_positions[id] = position;
         }
-        Self { words, places }
+        Self { words, sort_positions }
     }
 }
 
+/// Writes the shards of one n-gram order.
 pub struct Shards<'a> {
     language: &'a Language,
     spellings: &'a Spellings,
@@ -39,13 +40,13 @@ pub struct Shards<'a> {
     order: usize,
     rows: u64,
     shard: Option<BufWriter<GzEncoder<File>>>,
-    /// The n-gram so far, as ranks and as text.
+    /// The word ranks of the current n-gram prefix. `line` holds its text.
     ranks: Vec<u64>,
     line: Vec<u8>,
 }
 
 impl<'a> Shards<'a> {
-    /// Returns the number of rows.
+    /// Writes all n-grams of `order` under `root`, and returns their number.
     pub fn write(language: &'a Language, spellings: &'a Spellings, root: &Path, order: usize) -> io::Result<u64> {
         let folder = root.join(format!("data/{order}gms"));
         fs::create_dir_all(&folder)?;
@@ -56,22 +57,22 @@ impl<'a> Shards<'a> {
         Ok(shards.rows)
     }
 
-    /// Writes all n-grams that start as the one so far, which has this cost.
+    /// Writes all n-grams that start with the current prefix, whose cost is `cost`.
     fn extend(&mut self, cost: u64) -> io::Result<()> {
         if self.ranks.len() == self.order {
             return self.write_row(cost);
         }
         let Self { language, spellings, .. } = *self;
-        let rank_at = |place| self.ranks.last().map_or(place, |&before| language.successor(before, place));
-        let entry = |place| (spellings.places[rank_at(place) as usize - 1], rank_at(place), place);
+        let rank_at = |position| self.ranks.last().map_or(position, |&before| language.successor(before, position));
+        let entry = |position| (spellings.sort_positions[rank_at(position) as usize - 1], rank_at(position), position);
         let mut next: Vec<_> = (1..=language.limit(self.order) / cost).map(entry).collect();
         next.sort_unstable();
         let start = self.line.len();
-        for (_, rank, place) in next {
+        for (_, rank, position) in next {
             self.ranks.push(rank);
             self.line.extend_from_slice(spellings.words.get(rank as u32 - 1).as_bytes());
             self.line.push(if self.ranks.len() == self.order { b'\t' } else { b' ' });
-            self.extend(cost * place)?;
+            self.extend(cost * position)?;
             self.ranks.pop();
             self.line.truncate(start);
         }

@@ -1,4 +1,4 @@
-//! Warns of a `COPY` into a folder that has files. DataFusion gives new files random names, so a rerun doubles the rows.
+//! Warns about a `COPY` into a folder that has files. DataFusion names new files randomly, so a rerun doubles the rows.
 
 use std::path::Path;
 
@@ -6,7 +6,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 
-use crate::guard::written_by;
+use crate::guard::write_targets;
 
 fn has_entries(folder: &Path) -> bool {
     folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())
@@ -17,9 +17,9 @@ pub(crate) fn append_warnings(plan: &LogicalPlan) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     plan.apply_with_subqueries(|node| {
         match node {
-            // Without ANALYZE, which is another node, nothing is run.
+            // EXPLAIN runs nothing. EXPLAIN ANALYZE is a different plan node.
             LogicalPlan::Explain(_) => return Ok(TreeNodeRecursion::Jump),
-            LogicalPlan::Copy(copy) if written_by(node)?.iter().any(|target| has_entries(target)) => {
+            LogicalPlan::Copy(copy) if write_targets(node)?.iter().any(|target| has_entries(target)) => {
                 warnings.push(format!(
                     "the folder {:?} already has files, and COPY appends to them\n  help: to replace them, remove the \
                      folder first",

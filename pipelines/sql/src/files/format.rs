@@ -1,7 +1,7 @@
-//! DataFusion's CSV and JSON formats, with a schema from every record and under all their usual extensions.
+//! Wraps DataFusion's CSV and JSON formats to infer the schema from every record, and to accept all usual extensions.
 //!
-//! By itself DataFusion looks at 1,000 records. It then drops later JSON keys, cuts later fractions off in a JSON column of
-//! integers, and reads a CSV column that began empty as all null.
+//! By default DataFusion samples 1,000 records. It then drops JSON keys that first appear later, truncates later
+//! fractions in a JSON column of integers, and reads a CSV column that began empty as all null.
 
 use std::any::Any;
 use std::collections::HashMap;
@@ -34,7 +34,7 @@ use crate::error::external;
 
 const CSV_EXTENSION: &str = "csv";
 const EXTENSIONS: [&str; 4] = [CSV_EXTENSION, "json", "jsonl", "ndjson"];
-/// The option for how many records the schema is inferred from.
+/// The DataFusion option that limits how many records a schema is inferred from.
 const MAX_RECORDS_KEY: &str = "format.schema_infer_max_rec";
 const ALL_RECORDS: usize = usize::MAX;
 
@@ -79,6 +79,7 @@ impl FileFormatFactory for TextFormatFactory {
     }
 }
 
+/// Wraps DataFusion's CSV or JSON format, to replace its schema inference and its file extension.
 #[derive(Debug)]
 struct TextFormat {
     extension: &'static str,
@@ -104,8 +105,8 @@ fn csv_dialect(options: &CsvOptions, state: &dyn Session) -> Format {
 }
 
 impl TextFormat {
-    /// Returns `None` for options that only DataFusion's inference follows. That one is slower, and cannot widen a type from
-    /// one file to the next.
+    /// Returns this project's schema inference, or `None` if the options need DataFusion's. DataFusion's is slower, and
+    /// cannot widen a type from one file to the next.
     fn inference(&self, state: &dyn Session) -> Option<Box<dyn SchemaInference>> {
         let inner: &dyn Any = self.inner.as_ref();
         if let Some(csv) = inner.downcast_ref::<CsvFormat>() {

@@ -1,4 +1,5 @@
-//! Names such as `corpus.jsonl.gz`. DataFusion understands them after `FROM`, but not in `COPY` or `CREATE EXTERNAL TABLE`.
+//! Infers the format and the compression from file names such as `corpus.jsonl.gz`. DataFusion does that after `FROM`,
+//! but not in `COPY` or `CREATE EXTERNAL TABLE`.
 
 use datafusion::datasource::file_format::file_compression_type::FileCompressionType;
 use datafusion::sql::parser::Statement;
@@ -8,7 +9,8 @@ use super::format::is_text_format;
 
 const COMPRESSION_KEYS: [&str; 2] = ["format.compression", "compression"];
 
-/// Splits a name that ends in the extension of a compression into the part before it and that extension.
+/// Splits `corpus.jsonl.gz` into `corpus.jsonl` and `gz`. Returns `None` if the extension is not that of a compression
+/// format.
 fn split_compression(name: &str) -> Option<(&str, &str)> {
     let (rest, extension) = name.rsplit_once('.')?;
     extension.parse::<FileCompressionType>().ok()?.is_compressed().then_some((rest, extension))

@@ -110,7 +110,8 @@ impl GroupsAccumulator for Widened<dyn GroupsAccumulator> {
     }
 }
 
-/// `sum(DISTINCT x)` over a sliding window. DataFusion has this for `Int64` only, so it cannot be [`Widened`].
+/// The accumulator of `sum(DISTINCT x)` over a sliding window. DataFusion's supports only `Int64`, so it cannot be
+/// [`Widened`].
 #[derive(Debug, Default)]
 pub(super) struct SlidingDistinctSum {
     /// How often each value is in the window.

@@ -1,4 +1,5 @@
-//! Integer and decimal arithmetic that fails on overflow. DataFusion's wraps around, and has no setting against that.
+//! Integer and decimal arithmetic that fails on overflow. DataFusion's own arithmetic wraps around, and has no option
+//! to prevent that.
 
 mod accumulators;
 mod operators;
@@ -26,6 +27,7 @@ fn overflow_error(what: impl Display, result_type: &DataType) -> DataFusionError
         _ => ", or CAST(x AS DECIMAL(38, 0)) for an exact result".to_owned(),
     };
     external(anyhow::anyhow!(
-        "arithmetic overflow: {what} does not fit {result_type}\n  help: cast an operand first: CAST(x AS DOUBLE){exact}"
+        "arithmetic overflow: {what} does not fit {result_type}\n  \
+         help: cast an operand first: CAST(x AS DOUBLE){exact}"
     ))
 }

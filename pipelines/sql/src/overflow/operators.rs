@@ -1,4 +1,4 @@
-//! `+`, `-`, `*` and negation as functions that fail on overflow. Their types and column names are those of the operators.
+//! `+`, `-`, `*` and negation as functions that fail on overflow. They keep the operators' types and column names.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ use gramstore_tables::decimals::exceeds_precision;
 
 use super::overflow_error;
 
-/// A binary operator that can overflow. Arrow checks division by itself.
+/// A binary operator that can overflow. Division is left out, because Arrow already checks it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Arithmetic {
     Add,
@@ -61,8 +61,9 @@ pub(super) fn checked_negation(operand: Expr) -> Expr {
     ScalarUDF::from(CheckedNegation { signature: Signature::any(1, Volatility::Immutable) }).call(vec![operand])
 }
 
-/// Adds the way out to Arrow's report of an overflow, whose operands follow a colon.
-fn explain(error: DataFusionError, result_type: &DataType) -> DataFusionError {
+/// Rewrites Arrow's overflow error to include a hint, and returns any other error unchanged. Arrow's message gives the
+/// operands after a colon.
+fn add_overflow_hint(error: DataFusionError, result_type: &DataType) -> DataFusionError {
     if let DataFusionError::ArrowError(cause, _) = &error
         && let ArrowError::ArithmeticOverflow(message) = &**cause
     {
@@ -127,7 +128,7 @@ impl ScalarUDFImpl for CheckedBinary {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let [left, right] = take_function_args(self.name(), &call.args)?;
         let result = datum::apply(left, right, |left, right| self.arithmetic.apply(left, right));
-        result.map_err(|error| explain(error, call.return_type()))
+        result.map_err(|error| add_overflow_hint(error, call.return_type()))
     }
 }
 
@@ -172,6 +173,6 @@ impl ScalarUDFImpl for CheckedNegation {
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let [operand] = take_function_args(self.name(), &call.args)?;
-        negate(operand).map_err(|error| explain(error, call.return_type()))
+        negate(operand).map_err(|error| add_overflow_hint(error, call.return_type()))
     }
 }

@@ -1,4 +1,4 @@
-//! Puts the checked functions in the place of the operators.
+//! Replaces the arithmetic operators in a plan with functions that check for overflow.
 
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
@@ -20,7 +20,8 @@ fn is_exact(data_type: &DataType) -> bool {
     data_type.is_integer() || data_type.is_decimal()
 }
 
-/// Rewrites all arithmetic on integers and decimals. It runs after type coercion, and before constants are folded.
+/// An analyzer rule that makes all integer and decimal arithmetic checked. It runs after type coercion, and before
+/// constant folding.
 #[derive(Debug)]
 pub(crate) struct CheckedArithmetic;
 
@@ -46,7 +47,7 @@ fn rewrite_node(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         Ok(rewritten.update_data(|expression| name.restore(expression)))
     };
     node.map_expressions(|expression| match expression {
-        // Each of its members is a column, and it cannot have an alias itself.
+        // A grouping set cannot have an alias, so preserve the name of each member instead.
         Expr::GroupingSet(_) => expression.map_children(rewrite),
         _ => rewrite(expression),
     })
@@ -68,13 +69,13 @@ fn rewrite_operator(expression: Expr, schema: &DFSchema) -> Result<Transformed<E
     })
 }
 
-/// Keeps arithmetic on constants from being folded if it overflows. The arguments of table functions and of `EXECUTE` are folded
-/// before [`CheckedArithmetic`] could see them.
+/// A planner that keeps arithmetic on constants from being folded if it overflows. It is needed because the arguments
+/// of table functions and of `EXECUTE` are folded before [`CheckedArithmetic`] runs.
 #[derive(Debug)]
 pub(crate) struct ConstantOverflow;
 
-/// Each operator of a chain folds all that is to its left again, which takes half a minute for 300 terms. So larger operands are
-/// left to [`CheckedArithmetic`].
+/// The maximum size of an operand that [`ConstantOverflow`] tries to fold. Each operator of a chain folds everything to
+/// its left again, which takes half a minute for 300 terms. So larger operands are left to [`CheckedArithmetic`].
 const MAX_FOLDED_NODES: usize = 48;
 
 fn is_small_constant(expression: &Expr) -> bool {
@@ -86,7 +87,7 @@ fn is_small_constant(expression: &Expr) -> bool {
     matches!(is_ruled_out, Ok(false))
 }
 
-/// Returns the type of the value that an expression folds to, if it does.
+/// Returns the type of the constant that `expression` folds to, or `None` if it does not fold.
 fn folded_type(expression: &Expr) -> Option<DataType> {
     let simplifier = ExprSimplifier::new(SimplifyContext::default());
     let coerced = simplifier.coerce(expression.clone(), &DFSchema::empty()).ok()?;

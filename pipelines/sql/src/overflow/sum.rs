@@ -1,7 +1,7 @@
 //! A `sum` that fails if its result does not fit its type.
 //!
-//! It is DataFusion's own, run on a wider type and narrowed at the end. So only the total has to fit, whatever the order of the
-//! rows and the number of threads.
+//! It runs DataFusion's `sum` on a wider type, and narrows the result at the end. So only the total has to fit,
+//! whatever the order of the rows and the number of threads.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ pub(crate) fn checked_sum() -> AggregateUDF {
     CheckedSum(Sum::new()).into()
 }
 
-/// Returns the field in which a sum is accumulated, or `None` if that is the result's own.
+/// Returns the field in which to accumulate a sum, or `None` if the result is neither an integer nor a decimal.
 fn widen(result: &FieldRef) -> Option<FieldRef> {
     let wide = match *result.data_type() {
         DataType::Int64 | DataType::UInt64 => DataType::Decimal128(DECIMAL128_MAX_PRECISION, 0),
@@ -49,7 +49,8 @@ fn create_widened<A: ?Sized>(
     Ok(boxed(Widened { inner, wide_type, result_type }))
 }
 
-/// The built-in `sum` without its two shortcuts, which can wrap around: a total from statistics, and `sum(x + 1)` as a product.
+/// The built-in `sum` without its two shortcuts, which can wrap around: taking the total from statistics, and rewriting
+/// `sum(x + 1)` with a product.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct CheckedSum(Sum);
 
@@ -78,7 +79,7 @@ impl AggregateUDFImpl for CheckedSum {
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
         match (args.is_distinct, args.return_type()) {
             (true, DataType::Int64) => Ok(Box::new(SlidingDistinctSum::default())),
-            // DataFusion refuses these, and names the type.
+            // DataFusion rejects other types, with an error that names the type.
             (true, _) => self.0.create_sliding_accumulator(args),
             (false, _) => {
                 create_widened(args, |args| self.0.create_sliding_accumulator(args), |widened| Box::new(widened))

@@ -1,4 +1,4 @@
-//! The columns of CSV files.
+//! Schema inference for CSV files.
 
 use std::io::Read;
 
@@ -20,7 +20,7 @@ impl CsvInference {
     }
 }
 
-/// Returns a type that can hold the values of both.
+/// Returns a type that can hold the values of both `a` and `b`.
 fn common_type(a: &DataType, b: &DataType) -> DataType {
     use DataType::{Date32, Float64, Int64, Null, Timestamp, Utf8};
     match (a, b) {
@@ -44,8 +44,8 @@ impl SchemaInference for CsvInference {
             // Cells are read by position, so they would end up under another file's names.
             ensure!(
                 found.name() == column.name(),
-                "column {} is {:?}, but {:?} in an earlier file\n  help: query the files separately, or name the columns in \
-                 CREATE EXTERNAL TABLE",
+                "column {} is {:?}, but {:?} in an earlier file\n  help: query the files separately, or name the \
+                 columns in CREATE EXTERNAL TABLE",
                 index + 1,
                 found.name(),
                 column.name()

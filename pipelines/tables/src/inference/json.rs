@@ -1,7 +1,7 @@
-//! The keys of JSON Lines files, and their types.
+//! Schema inference for JSON Lines files.
 //!
-//! Arrow's own inference builds every record as a tree, and fails on a key that has values of two kinds. Here such a key keeps
-//! its first kind, so only a query that reads it fails.
+//! Arrow's own inference builds every record as a tree, and fails on a key that has values of two types. Here such a
+//! key keeps its first type, so only a query that reads it fails.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -13,7 +13,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 
 use super::SchemaInference;
 
-/// A line is held in memory whole, so a file without line breaks must be refused.
+/// The maximum length of a line. Each line is held in memory, so a huge file without line breaks must be rejected.
 const MAX_LINE_BYTES: usize = 256 << 20;
 
 /// Infers the columns of JSON Lines files: every key of any record, in order of first appearance.
@@ -61,7 +61,7 @@ impl SchemaInference for JsonInference {
     }
 }
 
-/// What the values at one place in the records have in common.
+/// The inferred type of the values at one path in the records.
 enum JsonType {
     Null,
     Boolean,

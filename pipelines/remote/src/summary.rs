@@ -1,15 +1,19 @@
+//! The result of a push or a pull.
+
 use gramstore_schemas::descriptor::Segment;
 
-/// What a push or a pull did.
-pub struct Moved {
+/// A summary of what a push or a pull transferred.
+pub struct TransferSummary {
     pub version: u64,
-    /// Whether the other side had another version, or none.
+    /// Whether the destination's published version changed.
     pub has_switched: bool,
+    /// The number of segments that were copied.
     pub segments: usize,
+    /// The total size of the segments that were copied.
     pub bytes: u64,
 }
 
-impl Moved {
+impl TransferSummary {
     pub(crate) fn new(version: u64, has_switched: bool) -> Self {
         Self { version, has_switched, segments: 0, bytes: 0 }
     }

@@ -1,4 +1,4 @@
-//! A model that is one file, as a store of one version.
+//! Opens a standalone model file as a store with one version.
 
 use std::fs::File;
 use std::io::ErrorKind::{NotADirectory, NotFound};
@@ -11,7 +11,8 @@ use crate::error::Error;
 use crate::options::Options;
 use crate::snapshot::{Snapshot, SnapshotInternals};
 
-/// `None` if the path is no file, and so may be a store.
+/// Opens a model file or a KenLM binary as a snapshot. Returns `None` if `path` is not a regular file, in which case it
+/// may be a store's folder.
 pub(crate) fn open_model_file(path: &Path, options: Options) -> Result<Option<Snapshot>, Error> {
     match path.metadata() {
         Ok(found) if found.is_file() => {}
@@ -21,5 +22,5 @@ pub(crate) fn open_model_file(path: &Path, options: Options) -> Result<Option<Sn
     let open = || ModelFile::open(&File::open(path).map_err(FormatError::Io)?, options.loading);
     let model = open().map_err(|cause| Error::file(path, cause))?;
     let model = model.ok_or_else(|| Error::NotAStore { path: path.to_owned() })?;
-    Snapshot::of_model(path, model, options).map(Some)
+    Snapshot::from_model_file(path, model, options).map(Some)
 }
