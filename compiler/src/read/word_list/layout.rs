@@ -186,12 +186,16 @@ impl Layout {
         let (numbers, lines): (Vec<usize>, Vec<&str>) = numbered.unzip();
         let divides = |&delimiter: &char| share(&lines, |line| line.len() > 1 && line.contains(delimiter)) > HALF;
         let found = ['\t', ',', ';'].into_iter().find(divides);
+        if found == Some('\t') && share(&lines, starts_with_weighted_word) >= NEARLY_ALL {
+            return Ok(Self {
+                kind: "a lexicon",
+                header_lines: comments,
+                delimiter: None,
+                words: WordCells::Column(0),
+            });
+        }
         let is_quoted = |line: &str| line.len() > 2 && line.starts_with('"') && line.ends_with('"');
-        let delimiter = match found {
-            Some('\t') if share(&lines, starts_with_weighted_word) >= NEARLY_ALL => None,
-            None if share(&lines, is_quoted) >= NEARLY_ALL => Some(','),
-            _ => found,
-        };
+        let delimiter = found.or_else(|| (share(&lines, is_quoted) >= NEARLY_ALL).then_some(','));
         let layout = |kind, words| Self { kind, header_lines: comments, delimiter, words };
 
         let rows: Vec<Row> = lines.iter().map(|line| cells(line, delimiter).collect()).collect();
