@@ -1,4 +1,5 @@
-//! The commands of `docs/tutorial.md` print what the page shows.
+//! Runs the commands in the `console` blocks of the README, the tutorial and other pages, and compares their standard
+//! output with what the page shows. Each page starts in a new folder with `tests/fixtures/prose.txt` as `corpus.txt`.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -7,18 +8,23 @@ use std::time::{Duration, Instant};
 
 use crate::support::*;
 
-/// The address on the page. The test takes a free port in its place.
+/// The service's address as the pages show it. The test substitutes a free port.
 const SHOWN_ADDRESS: &str = "127.0.0.1:8080";
-/// For all of the page together.
-const PATIENCE: Duration = Duration::from_secs(120);
+/// The time allowed for all commands of one page.
+const PAGE_TIMEOUT: Duration = Duration::from_secs(120);
+/// The pages under `docs/`, other than the tutorial, whose examples need only `corpus.txt`.
+const REFERENCE_PAGES: [&str; 8] =
+    ["adapting", "data-structures", "format", "install", "kenlm", "layouts", "migrating", "models"];
 
+/// A command line on a page, and the output shown below it.
 struct Step {
     command: String,
     output: String,
 }
 
-/// In a `console` block, a line that starts with `$ ` is a command, and the lines after it are its output.
-fn steps(page: &str) -> Vec<Step> {
+/// Returns the steps of a page's `console` blocks. A line that starts with `$ ` is a command, and the lines after it
+/// are its output.
+fn parse_steps(page: &str) -> Vec<Step> {
     let blocks = page.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let mut steps = Vec::new();
     for line in blocks.flat_map(str::lines) {
@@ -30,7 +36,7 @@ fn steps(page: &str) -> Vec<Step> {
     steps
 }
 
-/// A command line in a shell. It is killed if the test ends first.
+/// A running shell and the file that receives its standard output. Dropping it kills the shell.
 struct Running {
     shell: Child,
     output: PathBuf,
@@ -49,12 +55,14 @@ impl Drop for Running {
     }
 }
 
+/// Runs one page's commands in a temporary folder.
 struct Terminal {
     sandbox: Sandbox,
     deadline: Instant,
 }
 
 impl Terminal {
+    /// Starts `line` in a shell, with its standard output going to the file named `output`.
     fn start(&self, line: &str, output: &str) -> Running {
         let output = self.sandbox.path(output);
         let binaries = Path::new(env!("CARGO_BIN_EXE_gramstore")).parent().unwrap();
@@ -67,11 +75,13 @@ impl Terminal {
         Running { shell: shell.spawn().unwrap(), output }
     }
 
+    /// Sleeps between two polls, or panics if the page's time is up.
     fn pause(&self, waiting_for: &str) {
         assert!(Instant::now() < self.deadline, "out of time, waiting for {waiting_for}");
         std::thread::sleep(Duration::from_millis(20));
     }
 
+    /// Runs `line`, which must succeed, and returns its standard output.
     fn run(&self, line: &str) -> String {
         let mut running = self.start(line, ".output");
         loop {
@@ -95,8 +105,9 @@ impl Terminal {
         (server, address)
     }
 
-    /// The service takes a moment to move to a new version, so this asks until the shown one answers.
-    fn ask(&self, line: &str, shown: &str) -> String {
+    /// Repeats the request `line` until the reply has the same version as `shown`, and returns that reply. The service
+    /// takes a moment to switch to a new version.
+    fn poll_service(&self, line: &str, shown: &str) -> String {
         let version = |reply: &str| reply.parse::<serde_json::Value>().unwrap()["version"].as_u64().unwrap();
         loop {
             let reply = self.run(line);
@@ -108,12 +119,14 @@ impl Terminal {
     }
 }
 
-#[test]
-fn each_command_prints_what_the_page_shows() {
-    let terminal = Terminal { sandbox: Sandbox::new(), deadline: Instant::now() + PATIENCE };
+/// Runs the commands of the page at `path`, and panics unless each prints what the page shows.
+fn check_page(path: &str) {
+    let steps = parse_steps(&committed(path));
+    assert!(!steps.is_empty(), "{path} has no commands in `console` blocks");
+    let terminal = Terminal { sandbox: Sandbox::new(), deadline: Instant::now() + PAGE_TIMEOUT };
     terminal.sandbox.write("corpus.txt", committed("tests/fixtures/prose.txt"));
     let mut service = None;
-    for Step { command, output } in steps(&committed("docs/tutorial.md")) {
+    for Step { command, output } in steps {
         let printed = if let Some(line) = command.strip_suffix(" &") {
             let (server, address) = terminal.serve(line);
             let printed = server.printed().replace(&address, SHOWN_ADDRESS);
@@ -122,11 +135,27 @@ fn each_command_prints_what_the_page_shows() {
         } else if command.starts_with("curl ") {
             let (_, address) = service.as_ref().expect("the service has been started");
             assert!(command.contains(SHOWN_ADDRESS), "{command}");
-            terminal.ask(&command.replace(SHOWN_ADDRESS, address), &output)
+            terminal.poll_service(&command.replace(SHOWN_ADDRESS, address), &output)
         } else {
             terminal.run(&command)
         };
-        assert_eq!(printed.trim_end(), output.trim_end(), "{command}");
+        assert_eq!(printed.trim_end(), output.trim_end(), "{path}: {command}");
     }
-    assert!(service.is_some(), "the page has no commands, or they never serve the model");
+}
+
+#[test]
+fn readme_commands_print_the_output_shown() {
+    check_page("README.md");
+}
+
+#[test]
+fn tutorial_commands_print_the_output_shown() {
+    check_page("docs/tutorial.md");
+}
+
+#[test]
+fn reference_page_commands_print_the_output_shown() {
+    for page in REFERENCE_PAGES {
+        check_page(&format!("docs/{page}.md"));
+    }
 }
