@@ -1,4 +1,4 @@
-//! A whole build, and the parsing step alone.
+//! The entry points of a build: [`compile`] runs every step, and [`stage`] only parses the inputs.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use gramstore_schemas::descriptor::{Input, SegmentKind};
 use rayon::prelude::*;
 
+use super::cost::CostEstimate;
 use super::finished::Finished;
-use super::limit::Limit;
+use super::limit::VocabularyLimit;
 use super::mixture::compile_mixture;
-use super::outlook::CostEstimate;
-use super::plan::{Built, Earlier, Lists, Plan, check_needs_no_counts};
+use super::plan::{BuildCache, Built, Plan, WordLists, check_needs_no_counts};
 use super::segments::Builder;
 use crate::derive::read_stop_words;
 use crate::engine::Engine;
@@ -23,30 +23,30 @@ use crate::sort::Cluster;
 use crate::stage::{ShardCache, Staged, Stager, gather_rejects};
 use crate::workspace::Workspace;
 
-/// What a build leaves in [`Folders::output`], or has found in the store.
+/// The result of a build: files written to [`Folders::output`], or reused from the store.
 pub struct Compiled {
     pub segments: Vec<Built>,
     /// Each input, with the folder of its staged Parquet.
     pub shards: Vec<(Input, PathBuf)>,
-    /// The file of the bad lines, if there were any.
+    /// The file that lists the rejected input lines, if there were any.
     pub rejected: Option<PathBuf>,
     pub recipe: String,
-    /// The models of a mixture that were not built again.
+    /// The number of a mixture's component models that were reused instead of rebuilt.
     pub reused_components: usize,
     /// Whether the model comes from counts or text.
     pub(super) is_estimated: bool,
-    /// Whether the model is a finished one, as it was given.
+    /// Whether the model is an unchanged copy of a binary model that was given as input.
     pub(super) is_copy: bool,
 }
 
 pub enum Compilation {
     New(Compiled),
-    /// This version was built from the same inputs and options.
+    /// Nothing was built, because the version with this number has the same inputs and options.
     Unchanged(u64),
 }
 
 impl Compilation {
-    /// For a build that was shown no earlier versions.
+    /// Returns the new build. Panics on `Unchanged`, which only a cache that knows versions can cause.
     pub(super) fn into_new(self) -> Compiled {
         match self {
             Self::New(compiled) => compiled,
@@ -55,32 +55,34 @@ impl Compilation {
     }
 }
 
-/// Runs on the current rayon pool. The same input and options give the same bytes on any pool and in any
-/// amount of memory. With `earlier`, only what has changed is parsed and built. With `engine`, that does the sorts.
+/// Builds segments from the inputs in `options`, on the current rayon pool. The bytes do not depend on the pool or on
+/// the memory budget. With `build_cache`, only what has changed is parsed and built. With `engine`, the sorts run on
+/// that engine.
 pub fn compile(
     options: &Options,
     folders: &Folders,
-    earlier: Option<&dyn Earlier>,
+    build_cache: Option<&dyn BuildCache>,
     engine: Option<&dyn Engine>,
     progress: &dyn Progress,
 ) -> Result<Compilation> {
-    compile_in(&Workspace::new(&folders.temp, options.memory, engine, progress)?, options, folders, earlier)
+    compile_in(&Workspace::new(&folders.temp, options.memory, engine, progress)?, options, folders, build_cache)
 }
 
 pub(super) fn compile_in(
     workspace: &Workspace,
     options: &Options,
     folders: &Folders,
-    earlier: Option<&dyn Earlier>,
+    build_cache: Option<&dyn BuildCache>,
 ) -> Result<Compilation> {
     let compile = if options.mix.is_active() { compile_mixture } else { compile_one };
-    compile(workspace, options, folders, earlier)
+    compile(workspace, options, folders, build_cache)
 }
 
-/// A store is a model only as the one input. Among others it is passed over, as `*` may well match it.
+/// Resolves the inputs to shards and at most one binary model. A store counts as a model only if it is the sole input.
+/// Among other inputs it is skipped, since `*` may well match it.
 fn find(workspace: &Workspace, options: &Options, folders: &Folders) -> Result<(Vec<Shard>, Option<Finished>)> {
     if let [input] = &options.inputs[..]
-        && let Some(store) = Finished::of_store(input, &options.reading, workspace.progress)?
+        && let Some(store) = Finished::from_store(input, &options.reading, workspace.progress)?
     {
         return Ok((Vec::new(), Some(store)));
     }
@@ -88,12 +90,12 @@ fn find(workspace: &Workspace, options: &Options, folders: &Folders) -> Result<(
     Ok((shards, finished.map(Finished::identify).transpose()?))
 }
 
-/// All inputs make one set of segments.
+/// Builds one set of segments from all inputs together, as opposed to a mixture.
 pub(super) fn compile_one(
     workspace: &Workspace,
     options: &Options,
     folders: &Folders,
-    earlier: Option<&dyn Earlier>,
+    build_cache: Option<&dyn BuildCache>,
 ) -> Result<Compilation> {
     let progress = workspace.progress;
     progress.step("finding the inputs", None);
@@ -108,17 +110,17 @@ pub(super) fn compile_one(
         ]);
     }
     let stop_words = read_stop_words(options, progress)?;
-    let limit = Limit::read(workspace, options)?;
-    let lists = Lists { stop_words: &stop_words, limit: limit.as_ref() };
+    let limit = VocabularyLimit::read(workspace, options)?;
+    let lists = WordLists { stop_words: &stop_words, limit: limit.as_ref() };
     let (shards, finished) = find(workspace, options, folders)?;
     if shards.iter().all(|shard| shard.content() == Content::Weights) {
         check_needs_no_counts(options)?;
     }
 
-    let shelf = earlier.map(|earlier| ShardCache::open(&earlier.staging()));
-    let recalled = recall(&shards, reading, shelf.as_ref(), folders)?;
+    let cache = build_cache.map(|build_cache| ShardCache::open(&build_cache.staging()));
+    let recalled = recall(&shards, reading, cache.as_ref(), folders)?;
     let same_version =
-        |plan: &Plan| earlier.map_or(Ok(None), |earlier| earlier.version(&plan.recipe).map_err(Error::io));
+        |plan: &Plan| build_cache.map_or(Ok(None), |build_cache| build_cache.version(&plan.recipe).map_err(Error::io));
     // With nothing to build, the staged files are not even read.
     if let Some(known) = recalled.iter().map(Option::as_ref).collect::<Option<Vec<_>>>()
         && known.iter().map(|staged| staged.tally.bad_lines).sum::<u64>() <= reading.max_bad_lines
@@ -130,32 +132,32 @@ pub(super) fn compile_one(
         return Ok(Compilation::Unchanged(version));
     }
 
-    let lacking = recalled.iter().filter(|staged| staged.is_none()).count();
-    if let Some(folder) = folders.staged.as_ref().filter(|_| lacking > 0) {
+    let missing = recalled.iter().filter(|staged| staged.is_none()).count();
+    if let Some(folder) = folders.staged.as_ref().filter(|_| missing > 0) {
         let folder = folder.display();
-        progress.warn(&format!("{lacking} shard(s) are not in {folder} with these options, and are parsed here"));
+        progress.warn(&format!("{missing} shard(s) are not in {folder} with these options, and are parsed here"));
     }
-    if let Some(cluster) = Cluster::of(workspace) {
+    if let Some(cluster) = Cluster::from_workspace(workspace) {
         cluster.probe()?;
     }
     let has_warned =
-        lacking == shards.len() && CostEstimate::before_parsing(&shards, options).check_disk(workspace, folders);
-    let staged = Stager::new(workspace, reading, &folders.output, shelf.as_ref()).stage_all(&shards, recalled)?;
-    report_oddities(&shards, &staged, progress);
+        missing == shards.len() && CostEstimate::before_parsing(&shards, options).check_disk(workspace, folders);
+    let staged = Stager::new(workspace, reading, &folders.output, cache.as_ref()).stage_all(&shards, recalled)?;
+    report_input_warnings(&shards, &staged, progress);
 
     let mut plan = Plan::new(options, lists, &staged.iter().collect::<Vec<_>>(), finished.as_ref())?;
     if let Some(version) = same_version(&plan)? {
         return Ok(Compilation::Unchanged(version));
     }
-    let mut segments = match earlier {
-        Some(earlier) => plan.take_reusable(earlier, progress)?,
+    let mut segments = match build_cache {
+        Some(build_cache) => plan.take_reusable(build_cache, progress)?,
         None => Vec::new(),
     };
-    let outlook = CostEstimate::of(&plan, options);
+    let cost = CostEstimate::from_plan(&plan, options);
     if !has_warned {
-        outlook.check_disk(workspace, folders);
+        cost.check_disk(workspace, folders);
     }
-    outlook.tell_times(workspace);
+    cost.report_times(workspace);
     let builder = Builder { workspace, options, plan: &plan, lists, folder: &folders.output };
     segments.extend(builder.build()?);
     let rejected = gather_rejects(&shards, &staged, folders.output.join("rejected.tsv"))?;
@@ -171,7 +173,8 @@ pub(super) fn compile_one(
     Ok(Compilation::New(Compiled { segments, shards, rejected, recipe, reused_components: 0, is_estimated, is_copy }))
 }
 
-/// The staged form of each shard that the store's shelf has, or else the one in [`Folders::staged`].
+/// Looks up each shard's staged form in the cache `ours`, then in [`Folders::staged`]. A shard that must still be
+/// parsed gets `None`.
 fn recall(
     shards: &[Shard],
     reading: &Reading,
@@ -180,7 +183,7 @@ fn recall(
 ) -> Result<Vec<Option<Staged>>> {
     let theirs = folders.staged.as_deref().map(ShardCache::open);
     let recall_one = |(number, shard): (usize, &Shard)| {
-        let found = ours.map_or(Ok(None), |shelf| shelf.recall(shard, reading))?;
+        let found = ours.map_or(Ok(None), |cache| cache.recall(shard, reading))?;
         match (found, &theirs) {
             (None, Some(theirs)) => theirs.borrow(shard, reading, &folders.output.join(format!("borrowed-{number}"))),
             (found, _) => Ok(found),
@@ -189,7 +192,8 @@ fn recall(
     shards.par_iter().enumerate().map(recall_one).collect()
 }
 
-/// Parses inputs into the folder [`Folders::store`], unless they are there. Many processes may do so at once.
+/// Parses the inputs into the folder [`Folders::store`], skipping those already staged there. Many processes may stage
+/// into one folder at once.
 pub fn stage(
     inputs: &[PathBuf],
     reading: &Reading,
@@ -202,15 +206,15 @@ pub fn stage(
     if let Some(model) = finished {
         return Err(Error::usage("a binary model needs no parsing").at(model.name).help("give it to gramstore build"));
     }
-    let shelf = ShardCache::open(&folders.store);
-    let recalled = recall(&shards, reading, Some(&shelf), folders)?;
-    let staged = Stager::new(workspace, reading, &folders.output, Some(&shelf)).stage_all(&shards, recalled)?;
-    report_oddities(&shards, &staged, progress);
+    let cache = ShardCache::open(&folders.store);
+    let recalled = recall(&shards, reading, Some(&cache), folders)?;
+    let staged = Stager::new(workspace, reading, &folders.output, Some(&cache)).stage_all(&shards, recalled)?;
+    report_input_warnings(&shards, &staged, progress);
     Ok(staged.into_iter().map(|staged| staged.input).collect())
 }
 
-pub(super) fn report_oddities(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
-    /// Each of thousands of files may have the same to say.
+pub(super) fn report_input_warnings(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
+    /// The most warnings shown, since thousands of files may each cause the same one.
     const MAX_WARNINGS: usize = 20;
     let all = shards
         .iter()

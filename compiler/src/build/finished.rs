@@ -1,5 +1,5 @@
-//! An input that is a finished model: a KenLM binary, our model file, or a store. It is published as it is, unless the options ask for
-//! another layout.
+//! Inputs that are already compiled models: a KenLM binary, a gramstore model file, or a store. Such a model is
+//! published unchanged unless the options ask for another layout.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -27,7 +27,7 @@ enum Origin {
 pub(super) struct Finished {
     name: String,
     origin: Origin,
-    /// Stands for its bytes.
+    /// A hash that identifies the model's content.
     pub(super) digest: String,
 }
 
@@ -42,8 +42,8 @@ impl Finished {
         Ok(Self { name: source.name.clone(), origin: Origin::File(source), digest })
     }
 
-    /// The model of the published version. `None` if the path is no store.
-    pub(super) fn of_store(path: &Path, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
+    /// Opens the model of the published version of the store at `path`. Returns `None` if `path` is not a store.
+    pub(super) fn from_store(path: &Path, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
         if !path.is_dir() || !StorePaths::new(path).current().is_file() {
             return Ok(None);
         }
@@ -70,8 +70,8 @@ impl Finished {
         }
     }
 
-    /// Its line in the version, and a folder of staged files, which is empty as nothing was parsed. `segment` is the file
-    /// that it has become.
+    /// Returns the model's entry in the version's list of inputs, and its staging folder, which is empty because
+    /// nothing was parsed. `segment` is the file that the model was written to.
     pub(super) fn record(&self, output: &Path, segment: &Path) -> Result<(Input, PathBuf)> {
         let model = SegmentFile::open(segment, Kind::Lm, Loading::Lazy).and_then(|file| LanguageModel::open(&file));
         let rows = model.map_err(Error::io)?.ngram_counts().iter().sum();
@@ -87,7 +87,7 @@ impl Finished {
     }
 }
 
-/// Maps a copy, which nothing else can change or cut, and checks all of it that can be checked.
+/// Copies a binary model to a private file, which nothing else can modify or truncate, then maps and verifies the copy.
 pub(super) fn open(workspace: &Workspace, source: &Source) -> Result<Opened> {
     workspace.progress.step("copying the model", None);
     let mut copy = workspace.scratch.file()?;

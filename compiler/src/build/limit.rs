@@ -1,4 +1,4 @@
-//! Which words a build keeps.
+//! Limits the vocabulary of a build to a word list, a maximum size, or both.
 
 use gramstore_segments::Words;
 use gramstore_segments::text::{Fields, Tokenizer, is_marker};
@@ -16,17 +16,17 @@ const MIN_OVERLAP_RATIO: u64 = 8;
 /// A list is in the wrong case if this many times as many words would match in any case.
 const WRONG_CASE_RATIO: u64 = 3;
 
-pub(super) struct Limit {
+pub(super) struct VocabularyLimit {
     list: Option<WordList>,
     most: Option<usize>,
 }
 
-impl Limit {
-    /// `None` if all words stay.
+impl VocabularyLimit {
+    /// Reads the vocabulary limit from the options. Returns `None` if all words are kept.
     pub(super) fn read(workspace: &Workspace, options: &Options) -> Result<Option<Self>> {
         let vocabulary = &options.vocabulary;
         if !vocabulary.is_limited() {
-            let unheeded = Error::usage(message![
+            let unused_option = Error::usage(message![
                 option("map-unknown"),
                 " needs ",
                 option("vocabulary"),
@@ -34,23 +34,24 @@ impl Limit {
                 option("max-vocabulary"),
                 ", to say which words are known"
             ]);
-            return if vocabulary.maps_unknown { Err(unheeded) } else { Ok(None) };
+            return if vocabulary.maps_unknown { Err(unused_option) } else { Ok(None) };
         }
         let read = |path| WordList::read(path, &options.reading, &workspace.scratch, workspace.progress);
         let list = vocabulary.file.as_deref().map(read).transpose()?;
         Ok(Some(Self { list, most: vocabulary.most }))
     }
 
-    pub(super) fn of_most(most: usize) -> Self {
+    pub(super) fn from_max_words(most: usize) -> Self {
         Self { list: None, most: Some(most) }
     }
 
-    /// Stands for the words of the list, in a recipe.
+    /// Returns a hash of the word list, for use in a recipe.
     pub(super) fn digest(&self) -> String {
         hash_of(self.list.as_ref().map(|list| list.digest))
     }
 
-    /// For each of `words`, the most frequent of which come first, whether it stays. The list becomes tokens by `tokenizer`.
+    /// Returns whether each of `words` is kept. `words` must be sorted most frequent first. `tokenizer` is applied to
+    /// the entries of the word list.
     pub(super) fn allowed(&self, words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) -> Result<Vec<bool>> {
         let mut allowed = vec![true; words.len()];
         if let Some(list) = &self.list {

@@ -1,4 +1,4 @@
-//! A build whose inputs are each one model, and whose model is their mixture.
+//! Builds a mixture: each input becomes one component model, and the result is their weighted sum.
 
 use std::fs::{self, File};
 use std::io;
@@ -12,8 +12,8 @@ use gramstore_segments::text::Tokenizer;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::compile::{Compilation, Compiled, compile_one};
-use super::limit::Limit;
-use super::plan::{Built, Earlier, Planned, settings};
+use super::limit::VocabularyLimit;
+use super::plan::{BuildCache, Built, PlannedSegment, settings};
 use super::segments::{lay_out, write_segment};
 use crate::derive::{OovPolicy, Tuned, keep_words, mix, model_perplexity, shrink, tune};
 use crate::error::{Error, Result};
@@ -25,9 +25,9 @@ use crate::stage::{RELEASE, hash_of};
 use crate::trie::spell;
 use crate::workspace::Workspace;
 
-/// Weights may miss 1 by as much as printing them does.
+/// How far the sum of the mixture weights may be from 1, to allow for rounding when they were printed.
 const WEIGHT_TOLERANCE: f64 = 1e-4;
-/// The files of a component, in a folder of `staging/` that is named by its recipe.
+/// The file name of a cached component model, in a folder of `staging/` named after its recipe.
 const MODEL_FILE: &str = "component.lm";
 const RECORD_FILE: &str = "component.json";
 
@@ -77,19 +77,20 @@ fn check_options(options: &Options) -> Result<()> {
     }
 }
 
-/// The components that earlier runs have left among the staged shards.
-struct Shelved(PathBuf);
+/// The component models that earlier builds cached in the staging folder.
+struct ComponentCache(PathBuf);
 
-impl Shelved {
-    fn whole_segment(&self, recipe: &str) -> Option<(Segment, PathBuf)> {
+impl ComponentCache {
+    fn verified_segment(&self, recipe: &str) -> Option<(Segment, PathBuf)> {
         let folder = self.0.join(recipe);
         let segment: Segment = serde_json::from_slice(&fs::read(folder.join(RECORD_FILE)).ok()?).ok()?;
         let file = SegmentFile::open(&folder.join(MODEL_FILE), Kind::Lm, Loading::Lazy).ok()?;
-        let is_whole = hex(file.checksum()) == segment.checksum && file.verify().is_ok();
-        is_whole.then(|| (segment, folder.join(MODEL_FILE)))
+        let is_intact = hex(file.checksum()) == segment.checksum && file.verify().is_ok();
+        is_intact.then(|| (segment, folder.join(MODEL_FILE)))
     }
 
-    /// Moves a new component here at once, so that a run that its gates reject has not built it in vain.
+    /// Moves a new component into the cache immediately, so that it can be reused even if the job's gates reject this
+    /// run.
     fn add(&self, built: &mut Built, recipe: &str) -> io::Result<()> {
         let folder = self.0.join(recipe);
         fs::create_dir_all(&folder)?;
@@ -99,7 +100,7 @@ impl Shelved {
     }
 }
 
-impl Earlier for Shelved {
+impl BuildCache for ComponentCache {
     fn staging(&self) -> PathBuf {
         self.0.clone()
     }
@@ -109,7 +110,7 @@ impl Earlier for Shelved {
     }
 
     fn segment(&self, _: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String> {
-        Ok(self.whole_segment(recipe))
+        Ok(self.verified_segment(recipe))
     }
 }
 
@@ -120,7 +121,8 @@ struct Component {
     compiled: Compiled,
 }
 
-/// A model that is finished stays in its layout, and any other gets exact weights in one that is quick to list.
+/// Returns the options for building one component. A binary model keeps its layout. Any other input gets exact weights
+/// in the `dash` layout, which is fast to list.
 fn component_options(options: &Options, input: &Path) -> Options {
     Options {
         inputs: vec![input.to_owned()],
@@ -134,17 +136,22 @@ fn component_options(options: &Options, input: &Path) -> Options {
 }
 
 impl Component {
-    fn build(workspace: &Workspace, options: &Options, folders: &Folders, shelf: Option<&Shelved>) -> Result<Self> {
+    fn build(
+        workspace: &Workspace,
+        options: &Options,
+        folders: &Folders,
+        cache: Option<&ComponentCache>,
+    ) -> Result<Self> {
         let name = folders.given_name(&options.inputs[0].display().to_string());
         let output = folders.output.join(format!("component-{}", workspace.fresh_number()));
         fs::create_dir(&output)?;
         let own_folders = Folders { output, ..folders.clone() };
-        let mut compiled = compile_one(workspace, options, &own_folders, shelf.map(|shelf| shelf as _))?.into_new();
+        let mut compiled = compile_one(workspace, options, &own_folders, cache.map(|cache| cache as _))?.into_new();
         let built = &mut compiled.segments[0];
         let recipe = built.segment.recipe.clone().unwrap_or_default();
-        let shelf = shelf.filter(|_| !compiled.is_copy);
-        if let Some(shelf) = shelf.filter(|_| !built.is_reused) {
-            shelf.add(built, &recipe)?;
+        let cache = cache.filter(|_| !compiled.is_copy);
+        if let Some(cache) = cache.filter(|_| !built.is_reused) {
+            cache.add(built, &recipe)?;
         }
 
         let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;
@@ -154,7 +161,7 @@ impl Component {
             .map_err(|error| Error::input(error).at(&name).help("mix the ARPA file or the text that it is from"))?;
         spell(&model, Rules::Ours).map_err(|error| error.at(&name).without_help())?;
         let tokenizer = Tokenizer::from_settings(&built.segment.options).unwrap_or_default();
-        if let Some(Shelved(staging)) = shelf {
+        if let Some(ComponentCache(staging)) = cache {
             // The version names the folder, and so keeps it from `gc`.
             let rows = model.ngram_counts().iter().sum();
             let input = Input { name: name.clone(), format: "mixed model".to_owned(), staged: recipe.clone(), rows };
@@ -164,15 +171,15 @@ impl Component {
     }
 }
 
-fn described(tokenizer: Tokenizer) -> Message {
+fn describe_tokenizer(tokenizer: Tokenizer) -> Message {
     if tokenizer.is_plain() { "no such flag".into() } else { Message::from_iter(tokenizer_options(tokenizer)) }
 }
 
-/// The rule for tokens that all components have.
+/// Checks that the components agree with each other and with the options, and returns their common tokenizer.
 fn check_components(components: &[Component], options: &Options, progress: &dyn Progress) -> Result<Tokenizer> {
     let first = &components[0];
     if let Some(other) = components.iter().find(|other| other.tokenizer.flags() != first.tokenizer.flags()) {
-        let [one, other] = [first, other].map(|own| message![&own.name, " has ", described(own.tokenizer)]);
+        let [one, other] = [first, other].map(|own| message![&own.name, " has ", describe_tokenizer(own.tokenizer)]);
         let help = "build all with the same flags. An ARPA file, a KenLM binary and counts have none, so beside them give text \
                     that is tokens already";
         return Err(
@@ -181,7 +188,7 @@ fn check_components(components: &[Component], options: &Options, progress: &dyn 
     }
     let wanted = options.reading.tokenizer;
     if !wanted.is_plain() && wanted.flags() != first.tokenizer.flags() {
-        return Err(Error::usage(message![described(wanted), " applies to a text, and no input is one"]));
+        return Err(Error::usage(message![describe_tokenizer(wanted), " applies to a text, and no input is one"]));
     }
     let needs_counts = options.prune.is_active() || options.vocabulary.maps_unknown;
     if needs_counts && components.iter().all(|component| !component.compiled.is_estimated) {
@@ -208,12 +215,12 @@ struct Mixture<'a> {
     options: &'a Options,
     models: Vec<LanguageModel>,
     tokenizer: Tokenizer,
-    /// With the name of its file.
+    /// The file name and content of the text that the weights are tuned on.
     tuning_text: Option<(String, Vec<u8>)>,
 }
 
 impl Mixture<'_> {
-    fn strangers(&self) -> OovPolicy {
+    fn oov_policy(&self) -> OovPolicy {
         let vocabulary = &self.options.vocabulary;
         if vocabulary.is_limited() && !vocabulary.maps_unknown { OovPolicy::LeftOut } else { OovPolicy::AsUnknown }
     }
@@ -223,21 +230,21 @@ impl Mixture<'_> {
         let Some((name, text)) = &self.tuning_text else { return Ok(()) };
         let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;
         let model = LanguageModel::open(&file).map_err(Error::io)?;
-        let perplexity = model_perplexity(&self.workspace.scratch, &model, text, self.tokenizer, self.strangers())?;
-        let scope = if self.strangers() == OovPolicy::LeftOut { ", without its unknown words" } else { "" };
+        let perplexity = model_perplexity(&self.workspace.scratch, &model, text, self.tokenizer, self.oov_policy())?;
+        let scope = if self.oov_policy() == OovPolicy::LeftOut { ", without its unknown words" } else { "" };
         self.workspace.progress.note(&format!("the final model gives {name} a perplexity of {perplexity:.2}{scope}"));
         Ok(())
     }
 
     fn weights(&self) -> Result<Vec<f64>> {
-        /// Beyond this, the text is hardly of the kind that the models are.
+        /// The share of unknown words in the tuning text above which a warning says that it does not suit the models.
         const MAX_UNKNOWN: f64 = 0.5;
         let Self { workspace, options, models, tokenizer, .. } = self;
         let Some((name, text)) = &self.tuning_text else { return Ok(options.mix.weights.clone()) };
         workspace.progress.step("tuning the weights", None);
-        let strangers = self.strangers();
+        let oov_policy = self.oov_policy();
         let Tuned { weights, perplexity, unknown_share } =
-            tune(&workspace.scratch, models, text, *tokenizer, strangers).map_err(|error| error.at(name))?;
+            tune(&workspace.scratch, models, text, *tokenizer, oov_policy).map_err(|error| error.at(name))?;
         if unknown_share > MAX_UNKNOWN {
             let percent = 100.0 * unknown_share;
             workspace
@@ -246,7 +253,7 @@ impl Mixture<'_> {
         }
         workspace
             .progress
-            .note(&format!("the weights {} give {name} a perplexity of {perplexity:.2}", listed(&weights)));
+            .note(&format!("the weights {} give {name} a perplexity of {perplexity:.2}", format_weights(&weights)));
         Ok(weights)
     }
 
@@ -258,16 +265,17 @@ impl Mixture<'_> {
         settings
     }
 
-    fn build(mut self, folder: &Path, mut planned: Planned) -> Result<Built> {
+    fn build(mut self, folder: &Path, mut planned: PlannedSegment) -> Result<Built> {
         let Self { workspace, options, .. } = self;
         let weights = self.weights()?;
-        workspace.progress.mixed(&listed(&weights));
-        planned.settings.insert("mix".to_owned(), listed(&weights));
+        workspace.progress.mixed(&format_weights(&weights));
+        planned.settings.insert("mix".to_owned(), format_weights(&weights));
         let sum: f64 = weights.iter().sum();
         let mut model = mix(workspace, &self.models, &Vec::from_iter(weights.iter().map(|weight| weight / sum)))?;
         self.models.clear();
         if let Some(most) = options.vocabulary.most {
-            let allowed = Limit::of_most(most).allowed(&model.words, self.tokenizer, workspace.progress)?;
+            let allowed =
+                VocabularyLimit::from_max_words(most).allowed(&model.words, self.tokenizer, workspace.progress)?;
             model = keep_words(workspace, model, &allowed)?;
         }
         if options.shrink.is_active() {
@@ -279,8 +287,8 @@ impl Mixture<'_> {
     }
 }
 
-/// As `--mix` takes them.
-fn listed(weights: &[f64]) -> String {
+/// Formats mixture weights in the comma-separated form that `--mix` takes.
+fn format_weights(weights: &[f64]) -> String {
     weights.iter().map(f64::to_string).collect::<Vec<_>>().join(",")
 }
 
@@ -300,16 +308,16 @@ pub(super) fn compile_mixture(
     workspace: &Workspace,
     options: &Options,
     folders: &Folders,
-    earlier: Option<&dyn Earlier>,
+    build_cache: Option<&dyn BuildCache>,
 ) -> Result<Compilation> {
     check_options(options)?;
     let read = |path: &Path| {
         read_held_out(path, &options.reading, workspace.progress).map(|text| (path.display().to_string(), text))
     };
     let tuning_text = options.mix.tuning_text.as_deref().map(read).transpose()?;
-    let shelf = earlier.map(|earlier| Shelved(earlier.staging()));
+    let cache = build_cache.map(|build_cache| ComponentCache(build_cache.staging()));
     let build =
-        |input: &PathBuf| Component::build(workspace, &component_options(options, input), folders, shelf.as_ref());
+        |input: &PathBuf| Component::build(workspace, &component_options(options, input), folders, cache.as_ref());
     let components = options.inputs.iter().map(build).collect::<Result<Vec<_>>>()?;
     let tokenizer = check_components(&components, options, workspace.progress)?;
     let (models, parts): (Vec<_>, Vec<_>) = components.into_iter().map(|own| (own.model, own.compiled)).unzip();
@@ -322,10 +330,12 @@ pub(super) fn compile_mixture(
         settings.insert(SPLIT_SENTENCES.to_owned(), "true".to_owned());
     }
     let recipe = hash_of((RELEASE, checksums, &options.mix.weights, text_digest, &settings));
-    if let Some(version) = earlier.map_or(Ok(None), |earlier| earlier.version(&recipe)).map_err(Error::io)? {
+    if let Some(version) =
+        build_cache.map_or(Ok(None), |build_cache| build_cache.version(&recipe)).map_err(Error::io)?
+    {
         return Ok(Compilation::Unchanged(version));
     }
-    let built = mixture.build(&folders.output, Planned { settings, recipe: recipe.clone() })?;
+    let built = mixture.build(&folders.output, PlannedSegment { settings, recipe: recipe.clone() })?;
     Ok(Compilation::New(Compiled {
         segments: vec![built],
         rejected: join_rejected(&parts, folders.output.join("rejected.tsv"))?,

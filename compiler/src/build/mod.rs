@@ -1,20 +1,20 @@
-//! The order of the steps, and the recipes by which a run leaves out those whose result it has.
+//! Runs the steps of a build in order, and skips those whose result is cached under the same recipe.
 
 mod compile;
+mod cost;
 mod finished;
 mod limit;
-mod lone;
 mod mixture;
-mod outlook;
 mod plan;
 mod segments;
+mod standalone;
 mod sums;
 mod train;
 mod unspaced;
 
 pub use compile::{Compilation, Compiled, compile, stage};
-pub use lone::compile_model;
-pub(crate) use lone::{Lone, read_lone, reopen};
-pub use plan::{Built, Earlier};
+pub use plan::{BuildCache, Built};
+pub use standalone::compile_model;
+pub(crate) use standalone::{StandaloneFile, read_standalone, reopen};
 pub use sums::{WorstSum, worst_sum};
 pub use train::train;

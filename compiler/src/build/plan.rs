@@ -7,7 +7,7 @@ use gramstore_schemas::descriptor::{Segment, SegmentKind, Settings};
 use gramstore_segments::options::{CountsLayout, LmLayout};
 
 use super::finished::Finished;
-use super::limit::Limit;
+use super::limit::VocabularyLimit;
 use crate::error::{Error, Result};
 use crate::message::{message, option, option_with};
 use crate::options::{Options, Reading};
@@ -16,16 +16,17 @@ use crate::read::Content;
 use crate::stage::{RELEASE, Staged, Table, hash_of};
 use crate::trie::TEXT_ORDER;
 
-/// Contexts are made from n-grams of up to four words, and from no fewer than these.
+/// The lowest n-gram order that contexts can be built from. They use n-grams of up to four words.
 const MIN_CONTEXT_ORDER: usize = 3;
 
-/// What earlier builds have left in the store. A *recipe* is a hash of all that something is made from.
-pub trait Earlier: Sync {
-    /// The folder of their staged shards. New ones go there as soon as they are complete.
+/// The results of earlier builds that a new build can reuse. Each is identified by its *recipe*, a hash of all the
+/// inputs and options that it was made from.
+pub trait BuildCache: Sync {
+    /// Returns the folder of cached staged shards. New shards are moved there as soon as they are complete.
     fn staging(&self) -> PathBuf;
-    /// The version that makes a build of this recipe needless.
+    /// Returns the existing version that makes a build of `recipe` unnecessary, if there is one.
     fn version(&self, recipe: &str) -> Result<Option<u64>, String>;
-    /// A whole segment of this recipe, and its file.
+    /// Returns an intact segment built from `recipe` and the path of its file, if there is one.
     fn segment(&self, kind: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String>;
 }
 
@@ -34,11 +35,11 @@ pub struct Built {
     pub kind: SegmentKind,
     pub path: PathBuf,
     pub segment: Segment,
-    /// Whether it is one that the store has already.
+    /// Whether the segment was reused from an earlier build.
     pub is_reused: bool,
 }
 
-/// Fails on requests that need counts, for inputs that are all models.
+/// Fails if the options need counts. Called when all inputs are models.
 pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
     if let Some(kind) = options.segments.iter().find(|&&kind| kind != SegmentKind::Lm) {
         return Err(Error::usage(format!(
@@ -64,29 +65,29 @@ pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The files of words that the options name, once they are read.
+/// The contents of the word lists that the options name.
 #[derive(Clone, Copy)]
-pub(super) struct Lists<'a> {
+pub(super) struct WordLists<'a> {
     pub(super) stop_words: &'a BTreeSet<String>,
-    pub(super) limit: Option<&'a Limit>,
+    pub(super) limit: Option<&'a VocabularyLimit>,
 }
 
-pub(super) struct Planned {
+pub(super) struct PlannedSegment {
     pub(super) settings: Settings,
     pub(super) recipe: String,
 }
 
-/// What the inputs have, as far as it decides the segments of a build.
-pub(super) struct Material {
+/// The kinds of data in the inputs, which decide the segments that are built by default.
+pub(super) struct InputSummary {
     pub(super) has_model: bool,
     pub(super) has_text: bool,
-    /// Listed ones, or those of text.
+    /// Whether any input is a count file or text.
     pub(super) has_counts: bool,
-    /// Whether its listed counts are of the orders that contexts need.
+    /// Whether the count files have the orders that a contexts segment needs.
     pub(super) lists_contexts: bool,
 }
 
-impl Material {
+impl InputSummary {
     pub(super) fn gives(&self, options: &Options, kind: SegmentKind) -> bool {
         if !options.segments.is_empty() {
             return options.segments.contains(&kind);
@@ -105,20 +106,21 @@ impl Material {
 pub(super) struct Plan<'a> {
     /// The shards of the ARPA model.
     pub(super) models: Vec<&'a Staged>,
-    /// Or else a model that needs no parsing.
+    /// A binary model given as input instead of ARPA shards.
     pub(super) finished: Option<&'a Finished>,
     /// The shards of counts and of text.
     pub(super) counted: Vec<&'a Staged>,
-    /// Contexts that were not asked for by name are left out later if pruning leaves too little for them.
-    pub(super) segments: BTreeMap<SegmentKind, Planned>,
-    /// That of the whole version.
+    /// The segments to build. Contexts that were not explicitly requested are skipped later if pruning leaves too
+    /// little for them.
+    pub(super) segments: BTreeMap<SegmentKind, PlannedSegment>,
+    /// The recipe of the whole version: a hash of its segments' recipes.
     pub(super) recipe: String,
 }
 
 impl<'a> Plan<'a> {
     pub(super) fn new(
         options: &Options,
-        lists: Lists,
+        lists: WordLists,
         staged: &[&'a Staged],
         finished: Option<&'a Finished>,
     ) -> Result<Self> {
@@ -132,8 +134,8 @@ impl<'a> Plan<'a> {
             check_needs_no_counts(options)?;
         }
         let mut plan = Self { models, finished, counted, segments: BTreeMap::new(), recipe: String::new() };
-        let material = plan.material();
-        let wanted = SegmentKind::ALL.iter().filter(|&&kind| material.gives(options, kind));
+        let input_summary = plan.input_summary();
+        let wanted = SegmentKind::ALL.iter().filter(|&&kind| input_summary.gives(options, kind));
         plan.segments = wanted.map(|&kind| (kind, plan.planned(options, lists, kind))).collect();
         if options.shrink.is_active() && !plan.segments.contains_key(&SegmentKind::Lm) {
             let error = Error::usage(message![
@@ -163,10 +165,10 @@ impl<'a> Plan<'a> {
         !self.models.is_empty() || self.finished.is_some()
     }
 
-    fn material(&self) -> Material {
+    fn input_summary(&self) -> InputSummary {
         let parts = self.counted.iter().flat_map(|shard| &shard.parts);
         let lists = |order: usize| parts.clone().any(|part| part.rows(Table::Grams(order)) > 0);
-        Material {
+        InputSummary {
             has_model: self.has_model(),
             has_text: self.counted.iter().any(|shard| shard.has(Content::Text)),
             has_counts: !self.counted.is_empty(),
@@ -174,14 +176,14 @@ impl<'a> Plan<'a> {
         }
     }
 
-    fn planned(&self, options: &Options, lists: Lists, kind: SegmentKind) -> Planned {
+    fn planned(&self, options: &Options, lists: WordLists, kind: SegmentKind) -> PlannedSegment {
         let is_arpa = kind == SegmentKind::Lm && self.has_model();
-        let words = lists.limit.map(Limit::digest);
+        let words = lists.limit.map(VocabularyLimit::digest);
         if let Some(finished) = self.finished.filter(|_| is_arpa) {
             let settings = settings(options, kind, true);
             let recipe =
                 hash_of((RELEASE, kind, &finished.digest, options.order, options.is_lm_chosen, &settings, words));
-            return Planned { settings, recipe };
+            return PlannedSegment { settings, recipe };
         }
         let sources = if is_arpa { &self.models } else { &self.counted };
         // A segment does not depend on the order of its shards.
@@ -193,14 +195,18 @@ impl<'a> Plan<'a> {
         }
         let stop_words = matches!(kind, SegmentKind::Contexts | SegmentKind::Vectors).then_some(lists.stop_words);
         let recipe = hash_of((RELEASE, kind, shards, options.order, &settings, stop_words, words));
-        Planned { settings, recipe }
+        PlannedSegment { settings, recipe }
     }
 
-    /// Takes the segments that the store has already out of the plan.
-    pub(super) fn take_reusable(&mut self, earlier: &dyn Earlier, progress: &dyn Progress) -> Result<Vec<Built>> {
+    /// Removes the segments that the cache already has from the plan, and returns them.
+    pub(super) fn take_reusable(
+        &mut self,
+        build_cache: &dyn BuildCache,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Built>> {
         let mut reused = Vec::new();
         for (&kind, planned) in &self.segments {
-            if let Some((segment, path)) = earlier.segment(kind, &planned.recipe).map_err(Error::io)? {
+            if let Some((segment, path)) = build_cache.segment(kind, &planned.recipe).map_err(Error::io)? {
                 progress.note(&format!("reused the {kind} segment: its inputs and options are unchanged"));
                 reused.push(Built { kind, path, segment, is_reused: true });
             }
@@ -212,14 +218,14 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// How the text of a segment became its tokens, which readers then do to queries.
+/// Returns the settings that record how the text was tokenized, so that readers tokenize queries the same way.
 fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
     let split_sentences = reading.split_sentences.then_some(("split-sentences", "true"));
     let settings = reading.tokenizer.settings().into_iter().chain(split_sentences);
     settings.map(|(name, value)| (name.to_owned(), value.to_owned()))
 }
 
-/// The flags that shape a segment.
+/// Returns the options that affect a segment of this kind, by flag name.
 pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
     let Options { lm, counts, contexts, vectors, prune, shrink, vocabulary, .. } = options;
     let stop_words = contexts.stop_words.as_ref().map_or("built-in".to_owned(), |path| path.display().to_string());

@@ -13,9 +13,9 @@ use gramstore_segments::scratch::Array;
 use gramstore_segments::text::Tokenizer;
 use gramstore_segments::{BuildError, Words, counts};
 
+use super::cost;
 use super::finished::{Finished, Opened};
-use super::outlook;
-use super::plan::{Built, Lists, Plan, Planned};
+use super::plan::{Built, Plan, PlannedSegment, WordLists};
 use super::unspaced::warn_if_unsegmented;
 use crate::derive::{
     Estimation, Stems, build_contexts, build_vectors, check_stop_list, estimate, keep_words, list_suffixes, shrink,
@@ -35,7 +35,7 @@ pub(super) struct Builder<'a> {
     pub(super) workspace: &'a Workspace<'a>,
     pub(super) options: &'a Options,
     pub(super) plan: &'a Plan<'a>,
-    pub(super) lists: Lists<'a>,
+    pub(super) lists: WordLists<'a>,
     pub(super) folder: &'a Path,
 }
 
@@ -44,7 +44,7 @@ impl Builder<'_> {
         self.plan.segments.contains_key(&kind)
     }
 
-    /// Whether it wants any of the segments that are made from the counts, the model aside.
+    /// Whether the plan has a counts, contexts or vectors segment.
     fn wants_counted(&self) -> bool {
         self.plan.segments.keys().any(|&kind| kind != SegmentKind::Lm)
     }
@@ -55,7 +55,7 @@ impl Builder<'_> {
             built.push(match self.plan.finished {
                 Some(finished) => self.finished_lm(finished)?,
                 None => {
-                    self.workspace.progress.step(outlook::SORTING_MODEL.name, None);
+                    self.workspace.progress.step(cost::SORTING_MODEL.name, None);
                     let model = load_model(self.workspace, &self.plan.models, self.options.order, Rules::Ours);
                     let model = model.map_err(|error| match error.kind() {
                         ErrorKind::Input if self.plan.models.len() > 1 => error.or_else(message![
@@ -74,10 +74,10 @@ impl Builder<'_> {
         if estimates || self.wants_counted() {
             let (words, grams) = self.sorted_counts()?;
             let allowed =
-                if self.options.vocabulary.maps_unknown { None } else { self.allowed(&words, self.text_rule())? };
+                if self.options.vocabulary.maps_unknown { None } else { self.allowed(&words, self.text_tokenizer())? };
             built.extend(self.count_segments(&words, &grams, allowed.as_deref())?);
             if estimates {
-                self.workspace.progress.step(outlook::ESTIMATING.name, None);
+                self.workspace.progress.step(cost::ESTIMATING.name, None);
                 let Options { prune, shrink, .. } = self.options;
                 let estimation =
                     Estimation { prune, allowed: allowed.as_deref(), lmplz: None, returns_counts: shrink.is_active() };
@@ -88,18 +88,18 @@ impl Builder<'_> {
         Ok(built)
     }
 
-    /// The rule by which the counted inputs have become tokens.
-    fn text_rule(&self) -> Tokenizer {
+    /// Returns the tokenizer that was applied to the counted inputs, or the default if none is text.
+    fn text_tokenizer(&self) -> Tokenizer {
         let has_text = self.plan.counted.iter().any(|shard| shard.has(Content::Text));
         if has_text { self.options.reading.tokenizer } else { Tokenizer::default() }
     }
 
-    /// For each word, whether it stays. `None` if all do.
+    /// Returns whether each word is kept, or `None` if the vocabulary is not limited.
     fn allowed(&self, words: &Words, tokenizer: Tokenizer) -> Result<Option<Vec<bool>>> {
         self.lists.limit.map(|limit| limit.allowed(words, tokenizer, self.workspace.progress)).transpose()
     }
 
-    /// How many lists of words are held beside that of the counts, at most.
+    /// Returns the most word lists that are in memory at once, in addition to the vocabulary of the counts.
     fn further_lists_for_counts(&self) -> usize {
         let has_stems = self.wants(SegmentKind::Contexts) || self.wants(SegmentKind::Vectors);
         let Options { prune, shrink, .. } = self.options;
@@ -108,14 +108,14 @@ impl Builder<'_> {
     }
 
     fn sorted_counts(&self) -> Result<(Words, Grams<u64>)> {
-        self.workspace.progress.step(outlook::SORTING_COUNTS.name, None);
+        self.workspace.progress.step(cost::SORTING_COUNTS.name, None);
         let parts: Vec<&Part> = self.plan.counted.iter().flat_map(|shard| &shard.parts).collect();
         let mut dictionary = Dictionary::merge(self.workspace, &parts, None)?;
         if self.plan.counted.iter().all(|shard| shard.has(Content::Text)) {
-            warn_if_unsegmented(&dictionary.words, self.text_rule(), self.workspace.progress);
+            warn_if_unsegmented(&dictionary.words, self.text_tokenizer(), self.workspace.progress);
         }
         if self.options.vocabulary.maps_unknown
-            && let Some(allowed) = self.allowed(&dictionary.words, self.text_rule())?
+            && let Some(allowed) = self.allowed(&dictionary.words, self.text_tokenizer())?
         {
             dictionary = dictionary.with_others_unknown(self.workspace, &allowed)?;
         }
@@ -165,7 +165,7 @@ impl Builder<'_> {
         let mut built = Vec::new();
         if self.wants(SegmentKind::Contexts) {
             if has_order(1) && has_order(3) {
-                workspace.progress.step(outlook::CONTEXTS.name, None);
+                workspace.progress.step(cost::CONTEXTS.name, None);
                 let sections = build_contexts(workspace, grams, &stems, &options.contexts)?;
                 built.push(self.write(SegmentKind::Contexts, sections)?);
             } else if !options.segments.is_empty() {
@@ -173,14 +173,14 @@ impl Builder<'_> {
             }
         }
         if self.wants(SegmentKind::Vectors) {
-            workspace.progress.step(outlook::VECTORS.name, None);
+            workspace.progress.step(cost::VECTORS.name, None);
             let sections = build_vectors(workspace, words, grams, &stems, options.vectors)?;
             built.push(self.write(SegmentKind::Vectors, sections)?);
         }
         Ok(built)
     }
 
-    /// `counts` are those of the n-grams of an estimated model.
+    /// Prunes the model if requested, and writes its segment. `counts` are the n-gram counts of an estimated model.
     fn lm(&self, mut model: Model, counts: Option<Vec<Array<u64>>>) -> Result<Built> {
         if self.options.shrink.is_active() {
             model = shrink(self.workspace, model, counts, self.options.shrink)?;
@@ -211,7 +211,7 @@ impl Builder<'_> {
             built.segment.options = file.settings;
             return Ok(built);
         }
-        workspace.progress.step(outlook::SORTING_MODEL.name, None);
+        workspace.progress.step(cost::SORTING_MODEL.name, None);
         let as_it_is = message![
             "without ",
             option("lm-layout"),
@@ -234,7 +234,7 @@ impl Builder<'_> {
     }
 
     fn counts(&self, words: &Words, grams: &Grams<u64>) -> Result<Built> {
-        self.workspace.progress.step(outlook::COUNTS.name, None);
+        self.workspace.progress.step(cost::COUNTS.name, None);
         let options = self.options.counts;
         let sections = match counts::build(&self.workspace.scratch, words, grams, options) {
             Err(BuildError::MissingSuffix) => {
@@ -252,14 +252,19 @@ impl Builder<'_> {
 }
 
 pub(super) fn lay_out(workspace: &Workspace, mut model: Model, options: LmOptions) -> Result<Sections> {
-    workspace.progress.step(outlook::LAYOUT.name, None);
+    workspace.progress.step(cost::LAYOUT.name, None);
     if options.layout == LmLayout::Trie {
         model.grams = Assembler { workspace, words: &model.words }.reversed(model.grams)?;
     }
     Ok(lm::build(&workspace.scratch, model, options)?)
 }
 
-pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections, planned: &Planned) -> Result<Built> {
+pub(super) fn write_segment(
+    folder: &Path,
+    kind: SegmentKind,
+    sections: Sections,
+    planned: &PlannedSegment,
+) -> Result<Built> {
     let path = folder.join(format!("segment.{kind}"));
     let written = sections.write(kind_in_header(kind), &File::create(&path)?)?;
     let segment = Segment {
@@ -271,7 +276,7 @@ pub(super) fn write_segment(folder: &Path, kind: SegmentKind, sections: Sections
     Ok(Built { kind, path, segment, is_reused: false })
 }
 
-/// What a model keeps in any layout: where it came from, and how its text became tokens.
+/// Returns the settings that a model keeps when its layout changes: its source and its tokenization.
 fn inherited(settings: &Settings) -> impl Iterator<Item = (String, String)> {
     let rule = Tokenizer::from_settings(settings).unwrap_or_default().settings();
     let is_inherited = move |name: &str| {

@@ -1,8 +1,8 @@
-//! Judging whether a model's histories sum to 1.
+//! Checks whether the probabilities after each history of a model sum to 1.
 
 use gramstore_segments::lm::{InspectModel, LanguageModel};
 
-use crate::derive::Weighed;
+use crate::derive::SummedModel;
 use crate::error::Result;
 use crate::options::Rules;
 use crate::progress::steps;
@@ -10,9 +10,9 @@ use crate::read::verbatim::unescaped;
 use crate::trie::unpack;
 use crate::workspace::{Resources, Workspace};
 
-/// The history whose probabilities, `<s>` aside, miss 1 by the most.
+/// The history whose probabilities, excluding that of `<s>`, have the sum furthest from 1.
 pub struct WorstSum {
-    /// Its words, with spaces between them.
+    /// The words of the history, separated by spaces.
     pub history: String,
     pub sum: f64,
 }
@@ -29,8 +29,8 @@ pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSu
     workspace.progress.step(steps::SORTING_MODEL, None);
     let unpacked = unpack(workspace, model, None, rules)?;
     workspace.progress.step("adding up the probabilities", None);
-    let weighed = Weighed::reachable(workspace, unpacked)?;
-    let (words, sum) = weighed.worst_history();
+    let summed = SummedModel::reachable(workspace, unpacked)?;
+    let (words, sum) = summed.worst_history();
     let text = words.join(" ");
     let history = if rules == Rules::Kenlm { String::from_utf8_lossy(&unescaped(&text)).into_owned() } else { text };
     Ok(WorstSum { history, sum })

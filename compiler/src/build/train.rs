@@ -1,4 +1,4 @@
-//! A whole build of one model, without a store.
+//! Builds one language model without a store.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
@@ -9,12 +9,12 @@ use gramstore_segments::file::{Kind, Loading, SegmentFile};
 use gramstore_segments::lm::ModelFile;
 
 use super::compile::compile_in;
-use super::lone::reopen;
+use super::standalone::reopen;
 use crate::error::{Error, Result, grouped, printable};
 use crate::options::{Folders, Mirror, Options};
 use crate::workspace::{Resources, Workspace};
 
-/// The file of bad lines goes with the working folder, so the first of them are named.
+/// Returns a warning that lists the first rejected lines, since their file is deleted with the working folder.
 fn bad_lines_warning(rejected: &Path) -> Result<String> {
     const MAX_SHOWN: u64 = 5;
     let mut shown = String::new();
@@ -32,8 +32,8 @@ fn bad_lines_warning(rejected: &Path) -> Result<String> {
     Ok(format!("{} bad line(s) were left out{which}:{shown}", grouped(count)))
 }
 
-/// The model that a build with these options would publish. It is mapped, and outlives the working folder. Messages
-/// leave `own_folder` out of the paths of inputs.
+/// Builds the model that a build with these options would publish. The result is memory-mapped and outlives the working
+/// folder. Messages omit `own_folder` from the paths of inputs.
 pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources) -> Result<ModelFile> {
     let options = &Options { segments: vec![SegmentKind::Lm], ..options.clone() };
     let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "", originals: None });

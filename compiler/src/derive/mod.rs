@@ -1,4 +1,4 @@
-//! From a plain trie of counts to something else: a model, the contexts of phrases, or vectors. And from models to a model.
+//! Derives a model, phrase contexts or vectors from a plain trie of counts, and new models from existing ones.
 
 mod adapt;
 mod contexts;
@@ -6,7 +6,7 @@ mod estimate;
 mod stems;
 mod vectors;
 
-pub(crate) use adapt::{OovPolicy, Tuned, Weighed, keep_words, list_suffixes, mix, model_perplexity, shrink, tune};
+pub(crate) use adapt::{OovPolicy, SummedModel, Tuned, keep_words, list_suffixes, mix, model_perplexity, shrink, tune};
 pub(crate) use contexts::build_contexts;
 pub use estimate::FALLBACK_DISCOUNTS;
 pub(crate) use estimate::{Estimation, Lmplz, estimate};

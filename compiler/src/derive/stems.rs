@@ -1,4 +1,4 @@
-//! What the words of a corpus become for relatedness: stems, and stop tokens.
+//! Maps the words of a corpus to stems and stop flags, for the relatedness segments.
 
 use std::collections::BTreeSet;
 
@@ -14,10 +14,10 @@ use crate::progress::Progress;
 use crate::read::read_stop_list;
 use crate::stage::WordSet;
 
-/// Words that are stemmed side by side, and whose stems are held at once.
+/// The number of words stemmed in one parallel batch, whose stems are in memory at once.
 const STEMMING_BATCH: usize = 1 << 16;
 
-/// The words of a file, or the built-in list, in lower case.
+/// Returns the stop words in lower case, from the file in the options or else the built-in English list.
 pub(crate) fn read_stop_words(options: &Options, progress: &dyn Progress) -> Result<BTreeSet<String>> {
     match &options.contexts.stop_words {
         Some(path) => read_stop_list(path, &options.reading, progress),
@@ -25,7 +25,7 @@ pub(crate) fn read_stop_words(options: &Options, progress: &dyn Progress) -> Res
     }
 }
 
-/// Tells of a list that most likely is not what the user wants.
+/// Reports a stop list that is probably wrong: one that matches no word, or the English list with another stemmer.
 pub(crate) fn check_stop_list(progress: &dyn Progress, words: &Words, stems: &Stems, options: &ContextsOptions) {
     let is_stopped = |(word, stem): (&str, &Stem)| stem.is_stop() && !is_stop_token(word, |_| false);
     match &options.stop_words {
@@ -42,7 +42,7 @@ pub(crate) fn check_stop_list(progress: &dyn Progress, words: &Words, stems: &St
     }
 }
 
-/// What a token becomes: the id of its stem, with the top bit set for a stop token.
+/// The id of a token's stem, with the top bit set for a stop token.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Stem(u32);
 
@@ -63,7 +63,7 @@ impl Stem {
 }
 
 pub(crate) struct Stems {
-    /// By word id.
+    /// The stem of each word, indexed by word id.
     pub(super) of_words: Vec<Stem>,
     /// The text of each stem.
     pub(super) texts: Words,

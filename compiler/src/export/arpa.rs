@@ -1,4 +1,4 @@
-//! A model as an ARPA file.
+//! Exports a model as an ARPA file.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -13,7 +13,7 @@ use super::files::{Exported, write_text};
 use super::numbers::push_plain;
 use crate::workspace::join;
 
-/// The rows that are handed over at a time, and how many such lots may wait.
+/// The rows per batch sent to the printing thread. At most `QUEUED` batches wait.
 const ROWS: usize = 1 << 12;
 const QUEUED: usize = 8;
 
@@ -69,7 +69,7 @@ fn list_rows(
     send(rows)
 }
 
-/// One thread lists the n-grams, while this one prints them.
+/// Writes the n-grams of one order. A second thread lists them while the calling thread prints them.
 fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &CancellationToken) -> io::Result<()> {
     thread::scope(|scope| {
         let (printer, listed) = mpsc::sync_channel(QUEUED);

@@ -7,7 +7,7 @@ use flate2::write::GzEncoder;
 use lz4_flex::frame::{FrameEncoder, FrameInfo};
 
 const BUFFER_BYTES: usize = 1 << 16;
-/// Higher levels take much longer, for a few percent.
+/// The gzip level. Higher levels take much longer and save only a few percent.
 const GZIP_LEVEL: u32 = 4;
 /// The highest of xz's fast presets.
 const XZ_PRESET: u32 = 3;

@@ -16,11 +16,11 @@ use crate::error::{Error, Result};
 const FILE_BUFFER: usize = 1 << 18;
 const SYNC_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The outer error is about the segment, and the inner about the files.
+/// The result of an export. The outer error means that the segment cannot be listed, and the inner one is an I/O error.
 pub(super) type Exported = Result<io::Result<()>, NotListable>;
 
-/// A hidden name beside `path`, so that renaming stays within one file system.
-pub(super) fn draft_beside<T>(
+/// Creates a hidden temporary file or folder beside `path`, so that the final rename stays within one file system.
+pub(super) fn temp_beside<T>(
     path: &Path,
     mode: u32,
     create: impl FnOnce(&tempfile::Builder, &Path) -> io::Result<T>,
@@ -36,16 +36,16 @@ pub(super) fn draft_beside<T>(
 }
 
 pub(super) enum Destination {
-    /// `-`.
+    /// Standard output, named by the path `-`.
     StandardOutput,
     /// A device, a pipe, or an open file of this process, which is written in place.
     Stream,
-    /// A file to make or to replace, which a link may have led to.
+    /// A regular file to create or replace. The path of an existing file has its symbolic links resolved.
     File(PathBuf),
 }
 
 impl Destination {
-    pub(super) fn of(path: &Path) -> io::Result<Self> {
+    pub(super) fn from_path(path: &Path) -> io::Result<Self> {
         let is_open_file =
             ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
         Ok(if path == Path::new("-") {
@@ -62,8 +62,8 @@ impl Destination {
     }
 }
 
-fn draft_of(path: &Path) -> io::Result<tempfile::NamedTempFile> {
-    draft_beside(path, 0o666, |builder, folder| builder.tempfile_in(folder))
+fn temp_file_for(path: &Path) -> io::Result<tempfile::NamedTempFile> {
+    temp_beside(path, 0o666, |builder, folder| builder.tempfile_in(folder))
 }
 
 pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
@@ -71,18 +71,18 @@ pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
     Error::io(format!("cannot write {name}: {error}"))
 }
 
-/// For work that takes long before it writes.
+/// Checks that `path` can be written, so that long work can fail before it starts.
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
-    let checked = Destination::of(path).and_then(|destination| match destination {
-        Destination::File(path) => draft_of(&path).map(drop),
+    let checked = Destination::from_path(path).and_then(|destination| match destination {
+        Destination::File(path) => temp_file_for(&path).map(drop),
         Destination::StandardOutput | Destination::Stream => Ok(()),
     });
     checked.map_err(|error| cannot_write(path, error))
 }
 
-/// Gives `write` an empty file, which then takes the place of `path`.
-pub(super) fn write_whole(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-    let draft = Temporary::new(|| draft_of(path))?;
+/// Calls `write` with an empty temporary file, syncs it, and renames it to `path`.
+pub(super) fn write_atomically(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    let draft = Temporary::new(|| temp_file_for(path))?;
     let file = draft.as_file();
     if let Ok(replaced) = path.metadata() {
         file.set_permissions(replaced.permissions())?;
@@ -109,14 +109,14 @@ pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)
         let mut out = BufWriter::with_capacity(FILE_BUFFER, out);
         write(&mut out).and_then(|()| out.flush())
     };
-    match Destination::of(path)? {
+    match Destination::from_path(path)? {
         Destination::StandardOutput => buffered(&mut io::stdout()),
         Destination::Stream => buffered(&mut File::create(path)?),
-        Destination::File(path) => write_whole(&path, |mut file| buffered(&mut file)),
+        Destination::File(path) => write_atomically(&path, |mut file| buffered(&mut file)),
     }
 }
 
-/// As [`write_file`], with the [`Compression`] that the ending of `path` names.
+/// Writes a file with [`write_file`], using the [`Compression`] that the extension of `path` names.
 pub(super) fn write_text(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     write_file(path, |out| match Compression::from_path(path) {
         Some(compression) => compression.compress(out, write),

@@ -1,4 +1,4 @@
-//! A model as a KenLM binary.
+//! Exports a model as a KenLM binary.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -25,7 +25,7 @@ pub struct KenlmOptions {
     pub structure: Structure,
     /// Whether the text of the words is written.
     pub has_words: bool,
-    /// Write a log10 probability above 0 as 0, and do not refuse it.
+    /// Whether a log10 probability above 0 is written as 0 instead of causing an error.
     pub caps_probabilities: bool,
 }
 
@@ -33,13 +33,13 @@ pub struct KenlmOptions {
 pub(crate) struct Prepared {
     numbering: Numbering,
     structure: Structure,
-    /// For a trie, they are reversed and have KenLM's ids.
+    /// The n-grams. For a trie, they are reversed and use KenLM's word ids.
     grams: Grams<Weights>,
-    /// Only probing tables need these.
+    /// The suffix links of each level, which only probing tables need.
     suffixes: Vec<Indexes>,
 }
 
-/// The first n-gram with such weights, for a message.
+/// Returns the text of the first n-gram whose weights satisfy `is_wanted`, for an error message.
 fn first_where(words: &Words, grams: &Grams<Weights>, is_wanted: impl Fn(&Weights) -> bool) -> Option<String> {
     let mut levels = grams.values.iter().enumerate();
     let (level, node) = levels.find_map(|(level, values)| Some((level, values.iter().position(&is_wanted)?)))?;
@@ -84,7 +84,8 @@ fn check_weights(words: &Words, grams: &Grams<Weights>) -> Result<()> {
 }
 
 impl Prepared {
-    /// The words of `model` are [escaped](crate::read::verbatim).
+    /// Checks that KenLM can hold `model`, and arranges it for writing. Its words must be
+    /// [escaped](crate::read::verbatim).
     pub(crate) fn new(workspace: &Workspace, model: Model, options: KenlmOptions) -> Result<Self> {
         check_shape(&model)?;
         workspace.progress.step("arranging the model for KenLM", None);
@@ -131,7 +132,7 @@ impl Prepared {
     }
 }
 
-/// A KenLM binary that already has the structure that is asked for is written as it is.
+/// Writes `model` to `path` as a KenLM binary. One that already has the requested structure is copied unchanged.
 pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resources: &Resources) -> Result<()> {
     check_writable(path)?;
     match model.kenlm() {

@@ -1,4 +1,4 @@
-//! Segments back out as the formats that other programs read. An export appears whole or not at all.
+//! Exports segments in the formats that other programs read. An exported file appears complete or not at all.
 
 mod arpa;
 mod compression;

@@ -1,4 +1,4 @@
-//! Numbers with the fewest digits that read back as themselves.
+//! Formats floats with the fewest digits that parse back to the same value.
 
 use std::fmt::{Display, LowerExp};
 use std::io::Write;

@@ -1,4 +1,4 @@
-//! Counts as one Parquet file.
+//! Exports counts as one Parquet file.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -15,7 +15,7 @@ use parquet::file::properties::WriterProperties;
 use super::files::{Exported, write_file};
 
 const BATCH_ROWS: usize = 1 << 16;
-/// Far below the 2 GiB that an Arrow string column holds.
+/// The n-gram text at which a batch is flushed, far below the 2 GiB limit of an Arrow string column.
 const BATCH_BYTES: usize = 1 << 26;
 
 #[derive(Default)]
@@ -37,7 +37,7 @@ impl Columns {
     }
 }
 
-/// Writes the columns `n`, `gram` and `count`.
+/// Writes the counts as a Parquet file with the columns `n`, `gram` and `count`.
 pub fn parquet(counts: &Counts, path: &Path) -> Exported {
     let words = counts.words()?;
     Ok(write_file(path, |out| write_counts(counts, &words, out)))

@@ -16,12 +16,12 @@ use gramstore_segments::counts::{Counts, InspectCounts};
 use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 
 use super::compression::{finish_gzip, gzip};
-use super::files::{Exported, draft_beside, write_words};
+use super::files::{Exported, temp_beside, write_words};
 use crate::cleanup::Temporary;
 
 const SHARD_ROWS: u64 = 10_000_000;
 
-/// `path` must not exist, or be an empty folder.
+/// Writes the counts in the Web 1T folder layout. `path` must be an empty folder or not exist.
 pub fn web1t(counts: &Counts, path: &Path) -> Exported {
     let upper_case_marker =
         |word| [(BEGIN, "<S>"), (END, "</S>"), (UNKNOWN, "<UNK>")].into_iter().find(|&(marker, _)| marker == word);
@@ -34,7 +34,7 @@ fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
     if path.is_file() || fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_some()) {
         return Err(io::Error::new(io::ErrorKind::AlreadyExists, "it exists and is not an empty folder"));
     }
-    let draft = Temporary::new(|| draft_beside(path, 0o777, |builder, folder| builder.tempdir_in(folder)))?;
+    let draft = Temporary::new(|| temp_beside(path, 0o777, |builder, folder| builder.tempdir_in(folder)))?;
     let mut sorted: Vec<u32> = (0..words.len() as u32).collect();
     sorted.sort_unstable_by_key(|&id| words[id as usize]);
     let mut ranks = vec![0; words.len()];

@@ -1,4 +1,4 @@
-//! Vectors in the text format of word2vec.
+//! Exports vectors in the text format of word2vec.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -8,7 +8,8 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use super::files::write_text;
 use super::numbers::push_plain;
 
-/// The values are stored in steps of about a thousandth, so further digits would tell nothing.
+/// Exported values are rounded to this many steps per unit. They are stored in steps of about a thousandth, so more
+/// digits would add nothing.
 const STEPS_PER_UNIT: f32 = 1e5;
 
 /// Writes each stem's vector under its most frequent spelling, compressed as the file's name says.

@@ -1,4 +1,4 @@
-//! From an ARPA file to a KenLM binary.
+//! Converts an ARPA file to a KenLM binary, as `build_binary` does.
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -8,7 +8,7 @@ use gramstore_segments::lm::kenlm::Structure;
 use gramstore_segments::lm::{LanguageModel, Model, ModelFile, UNLISTED_UNKNOWN};
 use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 
-use crate::build::{Lone, read_lone, reopen};
+use crate::build::{StandaloneFile, read_standalone, reopen};
 use crate::error::{Error, Result};
 use crate::export::{KenlmOptions, Prepared, check_writable};
 use crate::options::{Reading, Rules};
@@ -24,16 +24,16 @@ pub struct Binarize {
     pub may_lack_markers: bool,
 }
 
-fn read(workspace: &Workspace, path: &Path) -> Result<Lone> {
-    read_lone(workspace, path, &Reading { rules: Rules::Kenlm, ..Reading::default() })
+fn read(workspace: &Workspace, path: &Path) -> Result<StandaloneFile> {
+    read_standalone(workspace, path, &Reading { rules: Rules::Kenlm, ..Reading::default() })
 }
 
-fn lacking_marker(model: &Model) -> Option<&'static str> {
+fn missing_marker(model: &Model) -> Option<&'static str> {
     [BEGIN, END].into_iter().find(|marker| model.words.position(marker).is_none())
 }
 
 fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Result<Prepared> {
-    if let Some(marker) = lacking_marker(&model).filter(|_| !arguments.may_lack_markers) {
+    if let Some(marker) = missing_marker(&model).filter(|_| !arguments.may_lack_markers) {
         return Err(Error::input(format!("the model lacks {marker}")).help("with -s it is taken, and <unk> stands in"));
     }
     if let Some(unknown) = model.words.position(UNKNOWN).filter(|_| model.unknown_added) {
@@ -44,13 +44,13 @@ fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Res
     Prepared::new(workspace, model, arguments.options)
 }
 
-/// Also takes a binary model that can be listed.
+/// Writes the model at `arpa` to `binary` as a KenLM binary. The input may also be a binary model that can be listed.
 pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::with(resources)?;
     check_writable(binary)?;
     let model = match read(workspace, arpa)? {
-        Lone::Arpa(model) => Ok(model),
-        Lone::Finished(file) => {
+        StandaloneFile::Arpa(model) => Ok(model),
+        StandaloneFile::Finished(file) => {
             let model = LanguageModel::open(&file.segment).map_err(Error::input);
             model.and_then(|model| unpack(workspace, &model, None, Rules::Kenlm))
         }
@@ -59,7 +59,8 @@ pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Re
     prepared.map_err(|error| error.at(arpa.display()))?.save(workspace, binary)
 }
 
-/// The model in a file that cannot be mapped as it is. An ARPA file becomes probing tables, and so scores by KenLM's rules.
+/// Loads a model from a file that cannot be mapped directly. An ARPA file becomes probing tables, so it is scored by
+/// KenLM's rules.
 pub fn binarize_for_queries(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
     binarize_to_working_file(path, loading, false, resources)
 }
@@ -77,10 +78,10 @@ fn binarize_to_working_file(
 ) -> Result<ModelFile> {
     let workspace = &Workspace::with(resources)?;
     let model = match read(workspace, path)? {
-        Lone::Finished(file) => return Ok(file),
-        Lone::Arpa(model) => model,
+        StandaloneFile::Finished(file) => return Ok(file),
+        StandaloneFile::Arpa(model) => model,
     };
-    if let Some(marker) = lacking_marker(&model) {
+    if let Some(marker) = missing_marker(&model) {
         workspace.progress.warn(&format!("the model lacks {marker}, and <unk> stands in"));
     }
     let options = KenlmOptions { structure: Structure::PROBING, has_words, caps_probabilities: false };

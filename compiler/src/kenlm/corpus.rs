@@ -13,21 +13,21 @@ use crate::read::{Key, TextReader, verbatim};
 use crate::stage::Interner;
 use crate::workspace::Workspace;
 
-/// In the order of their ids.
+/// The marker words, in the order of their ids.
 const MARKERS: [&str; 3] = [UNKNOWN, BEGIN, END];
 const BEGIN_ID: u32 = 1;
 const END_ID: u32 = 2;
 
 pub(super) struct Corpus {
-    /// In the order of their first appearance, after the markers. They are [escaped](verbatim).
+    /// The [escaped](verbatim) vocabulary: the markers, then the words in order of first appearance.
     pub(super) words: Words,
-    /// With the markers of the sentences.
+    /// The word ids of the text, including sentence markers.
     pub(super) tokens: Array<u32>,
-    /// Without them.
+    /// The number of tokens, excluding sentence markers.
     pub(super) word_count: u64,
 }
 
-/// Hands `visit` a text in blocks that end between words, with spaces in place of NUL bytes.
+/// Passes the text to `visit` in blocks that end between words, with NUL bytes replaced by spaces.
 pub(super) fn for_each_block(text: &mut TextReader, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
     while let Some(mut block) = text.next_words(|byte| byte == 0 || is_separator(byte))? {
         for byte in &mut block {
@@ -43,7 +43,7 @@ struct Reader<'a> {
     skips_markers: bool,
     has_skipped: bool,
     interner: Interner,
-    /// Those of the current block.
+    /// The word ids of the current block.
     tokens: Vec<u32>,
     is_in_sentence: bool,
     line: u64,
@@ -60,7 +60,7 @@ impl Reader<'_> {
     }
 
     #[cold]
-    fn meet_marker(&mut self, marker: &str) -> Result<()> {
+    fn handle_marker(&mut self, marker: &str) -> Result<()> {
         if !self.skips_markers {
             let error = Error::input(format!("line {} has {marker}, which the text must not have", grouped(self.line)));
             return Err(error.help(message![
@@ -76,7 +76,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// `block[words]` has no newline.
+    /// Interns the words of `block[words]`, which must have no newline, and appends their ids.
     fn read_words(&mut self, block: &[u8], words: std::ops::Range<usize>, is_plain: bool) -> Result<()> {
         let mut fields = Fields::new(&block[words.clone()]);
         while let Some(field) = fields.next_range() {
@@ -87,7 +87,7 @@ impl Reader<'_> {
                 self.interner.intern(&verbatim::escaped(&tail[..len]))
             };
             match MARKERS.get(id as usize) {
-                Some(marker) => self.meet_marker(marker)?,
+                Some(marker) => self.handle_marker(marker)?,
                 None => {
                     self.push(id);
                     self.word_count += 1;

@@ -1,4 +1,4 @@
-//! Leaves out the rows of an ARPA file that have a word beyond a list. The others stay as they are, weights included.
+//! Filters an ARPA file to the n-grams whose words are all in a list. Kept rows are copied unchanged, weights included.
 
 use std::collections::HashSet;
 use std::io::{self, BufWriter, Seek, Write};
@@ -25,7 +25,7 @@ fn read_words(path: &Path) -> Result<HashSet<Vec<u8>>> {
     Ok(words)
 }
 
-/// Anything in angle brackets passes without being in the list.
+/// Whether `word` is in angle brackets. Such words pass the filter without being in the list.
 fn is_tag(word: &[u8]) -> bool {
     word.starts_with(b"<") && word.ends_with(b">")
 }
@@ -35,7 +35,7 @@ fn header(counts: &[u64]) -> String {
     format!("\n\\data\\\n{lines}\n")
 }
 
-/// Copies the section that starts at the current line. Returns the rows that it has, and those that stay.
+/// Filters the section that starts at the current line. Returns the numbers of rows found and kept.
 fn filter_section(
     lines: &mut ArpaLines,
     order: usize,
@@ -63,7 +63,8 @@ fn filter_section(
     Ok([found, kept])
 }
 
-/// A path `-` is the standard stream.
+/// Copies the ARPA file `model` to `output`, keeping the n-grams whose words are in the file `words`. The path `-`
+/// means standard input or output.
 pub fn filter(model: &Path, words: &Path, output: &Path, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::with(resources)?;
     check_writable(output)?;

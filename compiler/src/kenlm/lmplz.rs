@@ -1,4 +1,4 @@
-//! From a text to an ARPA file.
+//! Estimates a model from text and writes it as an ARPA file, as `lmplz` does.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -22,9 +22,9 @@ pub struct Estimate {
     pub text: PathBuf,
     pub arpa: PathBuf,
     pub order: usize,
-    /// It does not fall with the order.
+    /// The count thresholds for pruning, which must not decrease with the order.
     pub prune: Prune,
-    /// For counts of 1, 2, and 3 or more.
+    /// The discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
     pub discount_fallback: Option<[f64; 3]>,
     pub skip_symbols: bool,
     pub interpolate_unigrams: bool,
@@ -47,7 +47,7 @@ fn allowed_by(list: &HashSet<String>, words: &Words) -> Vec<bool> {
     words.iter().map(|word| is_marker(word) || list.contains(word)).collect()
 }
 
-/// The comments that come before the model.
+/// Returns the comment lines that `verbose_header` puts before the model.
 fn preamble(text: &Path, word_count: u64) -> String {
     let path = if text == Path::new("-") { Path::new("/dev/stdin") } else { text };
     let name = path.canonicalize().ok().filter(|path| path.is_file());

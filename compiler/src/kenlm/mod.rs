@@ -1,5 +1,5 @@
-//! What KenLM's programs `lmplz`, `build_binary` and `filter` do, by their rules and not by those of a build: a word is any
-//! bytes, and `<S>` is not `<s>`.
+//! The work of KenLM's programs `lmplz`, `build_binary` and `filter`. It follows KenLM's rules rather than a build's: a
+//! word is any bytes, and `<S>` is not `<s>`.
 
 mod binarize;
 mod corpus;

@@ -1,4 +1,4 @@
-//! Goes through an ARPA file line by line, for the work that leaves its rows as they are.
+//! Reads an ARPA file line by line, for operations that leave its rows unchanged.
 
 use std::ops::Range;
 use std::path::Path;
@@ -58,7 +58,7 @@ impl ArpaLines {
             .at_line(self.reader.name(), self.number)
     }
 
-    /// The n-grams that the header declares for each order. Leaves the line after it as the current one.
+    /// Reads the header, and returns the declared n-gram count of each order. The line after it becomes current.
     pub(super) fn read_header(&mut self) -> Result<Vec<u64>> {
         while !is_data_mark(self.line().strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(self.line())) {
             if !self.try_advance()? {
@@ -90,7 +90,7 @@ impl ArpaLines {
     }
 }
 
-/// The n-grams of each order that the header of an ARPA file declares.
+/// Returns the n-gram count of each order that the header of an ARPA file declares.
 pub fn declared_counts(arpa: &Path) -> Result<Vec<u64>> {
     ArpaLines::open(arpa)?.read_header()
 }

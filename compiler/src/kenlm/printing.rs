@@ -14,16 +14,17 @@ use crate::read::verbatim::unescaped;
 
 /// The rows of one task, whose text fits the second-level cache.
 const TASK_ROWS: usize = 1 << 13;
-/// Each thread prints this many tasks while the ones before are written.
+/// The tasks that each thread formats while the previous round is written.
 const TASKS_PER_THREAD: usize = 8;
-/// How many words ahead the load of a spelling is started.
-const AHEAD: usize = 16;
+/// How many words ahead a spelling is prefetched.
+const PREFETCH_DISTANCE: usize = 16;
 const SLOT: usize = 16;
 
 /// The bytes of each word, with a space after them.
 struct Spellings<'a> {
     words: &'a Words,
-    /// A short word takes one load and no loop. The last byte is its length, or 0 for a word that does not fit.
+    /// Each short word inline, so that printing it takes one load and no loop. The last byte is the length, or 0 for a
+    /// word that does not fit.
     slots: Vec<u128>,
 }
 
@@ -54,14 +55,14 @@ impl<'a> Spellings<'a> {
     }
 }
 
-/// Prints a number, and once more from memory if it comes again at once, as backoffs mostly do.
+/// Formats numbers, reusing the text when one equals the previous number, as backoffs mostly do.
 #[derive(Default)]
-struct Repeating {
+struct CachedNumber {
     bits: Option<u32>,
     text: Vec<u8>,
 }
 
-impl Repeating {
+impl CachedNumber {
     #[inline(always)]
     fn push(&mut self, out: &mut Vec<u8>, number: f32) {
         if self.bits != Some(number.to_bits()) {
@@ -83,14 +84,14 @@ struct Section<'a> {
 impl Section<'_> {
     fn print_rows(&self, rows: Range<usize>, out: &mut Vec<u8>) {
         out.clear();
-        let mut ids = Vec::with_capacity(rows.len() * (self.level + 1) + AHEAD);
+        let mut ids = Vec::with_capacity(rows.len() * (self.level + 1) + PREFETCH_DISTANCE);
         let Ok(()) = self.grams.try_for_each_in::<Infallible>(self.level, rows.clone(), |gram, _| {
             gram.iter().for_each(|&id| ids.push(id));
             Ok(())
         });
-        ids.extend([0; AHEAD]);
-        let mut words = ids.iter().zip(&ids[AHEAD..]);
-        let mut backoffs = Repeating::default();
+        ids.extend([0; PREFETCH_DISTANCE]);
+        let mut words = ids.iter().zip(&ids[PREFETCH_DISTANCE..]);
+        let mut backoffs = CachedNumber::default();
         for weights in &self.grams.values[self.level][rows] {
             push_number(out, weights.logprob);
             out.push(b'\t');
@@ -131,7 +132,7 @@ impl Section<'_> {
     }
 }
 
-/// The model has no blanks, and its words are escaped. The orders that it lacks up to `order` get empty sections.
+/// Writes `model` as ARPA. It must have no blanks, and escaped words. Missing orders up to `order` get empty sections.
 pub(super) fn print_arpa(model: &Model, order: usize, out: &mut (dyn Write + Send)) -> io::Result<()> {
     let Model { words, grams, .. } = model;
     let spellings = &Spellings::new(words);

@@ -6,10 +6,10 @@
 
 use gramstore_segments::width_of;
 
-/// The rows of a full block. Fewer would make the index larger, and more would make one large value cost more.
+/// The rows in a full block. Fewer would enlarge the index, and more would make one large value cost more.
 pub(super) const BLOCK_ROWS: usize = 1 << 8;
 
-/// Appends a block of at least one row.
+/// Encodes the rows in `limbs`, of which there must be at least one, and appends the block to `out`.
 pub(super) fn encode(limbs: &[u64], width: usize, out: &mut Vec<u64>) {
     out.extend_from_slice(&limbs[..width]);
     let mut column = [0; BLOCK_ROWS];

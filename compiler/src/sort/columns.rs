@@ -27,7 +27,7 @@ impl Packing {
         self.set_values(&batch.columns()[self.order()..], first, limbs);
     }
 
-    /// Appends the rows of a batch of limbs.
+    /// Appends to `limbs` the rows of a batch that has a column per key limb.
     pub(super) fn append_batch(&self, batch: &RecordBatch, limbs: &mut Vec<u64>) {
         let start = limbs.len();
         limbs.resize(start + batch.num_rows() * self.width(), 0);
@@ -50,7 +50,7 @@ impl Packing {
         }
     }
 
-    /// A batch of limbs.
+    /// Converts rows to an Arrow batch with a column per key limb.
     pub(super) fn to_batch(self, limbs: &[u64], schema: SchemaRef) -> Result<RecordBatch> {
         let rows = || limbs.chunks_exact(self.width());
         let column = |limb: usize| Arc::new(UInt64Array::from_iter_values(rows().map(|row| row[limb]))) as ArrayRef;

@@ -3,25 +3,25 @@
 use super::packing::{Packing, WIDTHS};
 use crate::error::{Error, Result};
 
-/// Fewer rows are sorted faster than they are shared out.
+/// The fewest rows for which a parallel sort pays off.
 const MIN_PARALLEL_ROWS: usize = 1 << 15;
-/// The median of this many rows splits them nearly in half.
+/// The rows sampled to choose a pivot. Their median splits the input nearly in half.
 const PIVOT_SAMPLE: usize = 1023;
 
 /// What to do with two rows of the same ids.
 #[derive(Clone, Copy)]
 pub(crate) struct Combine<'a> {
-    /// `None` if the values cannot be joined.
+    /// Merges the values of two rows with equal ids. Returns `None` if they conflict.
     pub(crate) values: fn(u64, u64) -> Option<u64>,
-    /// The error for the ids of such rows.
+    /// Makes the error for the ids of rows whose values conflict.
     pub(crate) conflict: &'a (dyn Fn(&[u32]) -> Error + Sync),
 }
 
 #[derive(Clone, Copy)]
 pub(super) enum Strategy {
-    /// For rows in any order, on this many threads.
+    /// Unstable sort on the given number of threads, for rows in any order.
     Quick(usize),
-    /// For a few sorted stretches back to back. The standard stable sort finds and merges those.
+    /// The standard stable sort, for a few concatenated sorted runs, which it detects and merges.
     Merging,
 }
 
@@ -60,7 +60,7 @@ impl PartialOrd for Wide {
         Some(self.cmp(other))
     }
 
-    /// This is all that the sorts ask.
+    /// Compares without branches. The sorts call only this method.
     #[inline(always)]
     fn lt(&self, other: &Self) -> bool {
         (self.0 < other.0) | ((self.0 == other.0) & (self.1 < other.1))
@@ -89,7 +89,7 @@ fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K
     rayon::join(|| parallel_sort(lower, key, threads.div_ceil(2)), || parallel_sort(upper, key, threads.div_ceil(2)));
 }
 
-/// Adds `row` to `kept` if their ids are equal.
+/// Merges `row` into `kept` if their ids are equal, and returns whether it did.
 #[inline]
 fn absorb(kept: &mut [u64], row: &[u64], packing: &Packing, combine: Combine) -> Result<bool> {
     let value = packing.width() - 1;

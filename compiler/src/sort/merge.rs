@@ -13,36 +13,37 @@ use super::packing::Packing;
 use super::run::{Encoded, Packed, PackedWriter, rows_before};
 use crate::error::Result;
 
-/// A slice and the sort's copy of it stay in the processor's cache.
+/// The target size of a slice, so that it and the sort's copy of it stay in the CPU cache.
 const SLICE_BYTES: usize = 1 << 19;
-/// A slice takes this many blocks of each run at the least, as those at its ends are unpacked for its neighbours too.
+/// The smallest slice length, in blocks of a run. The blocks at a slice's ends are also decoded for its neighbours.
 const MIN_STEP: usize = 4;
 const SLICES_PER_THREAD: usize = 8;
 /// A slice takes at most one part in this many of the working memory, and a wave of slices one in [`WAVE_SHARE`].
 const SLICE_SHARE: usize = 64;
 const WAVE_SHARE: usize = 8;
 
-/// The rows from the key `low` on and below `high`.
+/// The rows with keys from `low` (inclusive) to `high` (exclusive).
 struct Slice {
     low: Vec<u64>,
-    /// `None` for the last.
+    /// The exclusive upper key, or `None` for the last slice.
     high: Option<Vec<u64>>,
-    /// Those of each run that may have such rows.
+    /// For each run, the blocks that may hold rows of the slice.
     blocks: Vec<Range<usize>>,
 }
 
 struct Slicer {
-    /// The length of a key.
+    /// The number of limbs in a key.
     limbs: usize,
     step: usize,
-    /// Of the next slice. `None` after the last.
+    /// The lower key of the next slice, or `None` after the last slice.
     low: Option<Vec<u64>>,
-    /// For each run, the first block that it may need.
+    /// For each run, the first block that the next slice may need.
     firsts: Vec<usize>,
 }
 
 impl Slicer {
-    /// All rows below the least key that any run has `step` blocks on.
+    /// Returns the next slice, which ends at the smallest key that any run has `step` blocks ahead. Returns `None`
+    /// after the last slice.
     fn next(&mut self, runs: &[Packed]) -> Option<Slice> {
         let low = self.low.take()?;
         let (limbs, step) = (self.limbs, self.step);
@@ -61,7 +62,7 @@ impl Slicer {
 }
 
 impl Slice {
-    /// Packs its rows, in order and combined.
+    /// Merges the slice's rows from all runs, combines equal ones, and encodes the result into `out`.
     fn merge(&self, runs: &[Packed], packing: Packing, combine: Combine, out: &mut Merging) -> Result<()> {
         let width = packing.width();
         let limbs = &mut out.limbs;
@@ -93,7 +94,8 @@ struct Merging {
     encoded: Encoded,
 }
 
-/// What has been merged is discarded as the merge goes, so the runs and the result together stay near one size.
+/// Merges sorted runs into one. Merged blocks are freed along the way, so the total size of the runs and the result
+/// stays nearly constant.
 pub(super) fn merge(scratch: &Scratch, mut runs: Vec<Packed>, packing: Packing, combine: Combine) -> Result<Packed> {
     let step_bytes = packing.row_bytes() * BLOCK_ROWS * runs.len();
     let step = (SLICE_BYTES.min(scratch.working_memory() / SLICE_SHARE) / step_bytes).max(MIN_STEP);

@@ -16,7 +16,7 @@ pub(crate) struct Packing {
 }
 
 impl Packing {
-    /// Rows of `order` ids up to `largest`.
+    /// Returns the packing for rows of `order` ids, none above `largest`.
     pub(crate) fn new(order: usize, largest: u32) -> Self {
         let bits = width_of(largest.into()).max(1);
         let place = |index: usize| {
@@ -44,7 +44,7 @@ impl Packing {
         u32::MAX >> (32 - self.bits)
     }
 
-    /// The limbs that have ids. Any others before the value are zero.
+    /// Returns the number of limbs that hold ids. Any other limbs before the value are zero.
     pub(crate) fn key_limbs(&self) -> usize {
         (self.order * self.bits as usize).div_ceil(64)
     }

@@ -7,7 +7,7 @@ use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
 
 use super::blocks::{self, BLOCK_ROWS};
 
-/// The rows that are packed for one write.
+/// The number of rows encoded per write.
 const WRITE_ROWS: usize = BLOCK_ROWS << 8;
 
 /// Where a block starts.
@@ -21,7 +21,7 @@ struct Start {
 #[derive(Clone, Default)]
 pub(super) struct Encoded {
     words: Vec<u64>,
-    /// Of each block.
+    /// The end position of each block.
     ends: Vec<Start>,
 }
 
@@ -76,12 +76,12 @@ impl PackedWriter {
 pub(super) struct Packed {
     width: usize,
     words: Array<u64>,
-    /// Of each block, then the end.
+    /// The start position of each block, followed by the end of the last.
     starts: Vec<Start>,
 }
 
 impl Packed {
-    pub(super) fn of(scratch: &Scratch, limbs: &[u64], width: usize) -> io::Result<Self> {
+    pub(super) fn from_rows(scratch: &Scratch, limbs: &[u64], width: usize) -> io::Result<Self> {
         let mut writer = PackedWriter::new(scratch, width)?;
         writer.push(limbs)?;
         writer.finish()
@@ -104,7 +104,7 @@ impl Packed {
         blocks::decode(&self.words[start.word..end.word], self.width, &mut limbs[filled..]);
     }
 
-    /// Gives back the space of the blocks before this one.
+    /// Frees the space of the blocks before `block`.
     pub(super) fn discard(&mut self, block: usize) {
         self.words.discard(self.starts[block].word);
     }
@@ -130,7 +130,7 @@ impl Packed {
     }
 }
 
-/// How many rows are before the first for which `is_before` fails.
+/// Returns the number of leading rows for which `is_before` is true, by binary search.
 pub(super) fn rows_before(limbs: &[u64], width: usize, is_before: impl Fn(&[u64]) -> bool) -> usize {
     let mut low = 0;
     let mut high = limbs.len() / width;
@@ -162,7 +162,7 @@ impl Run {
         }
     }
 
-    /// Appends at least one row to `limbs`.
+    /// Appends the rows in the range `rows`, which must not be empty, to `limbs`.
     pub(super) fn append_rows(&self, rows: Range<usize>, width: usize, limbs: &mut Vec<u64>) {
         match self {
             Self::Plain(all) => limbs.extend_from_slice(&all[rows.start * width..rows.end * width]),

@@ -9,7 +9,7 @@ use crate::error::Result;
 /// The rows that are read at a time. They stay in the processor's cache.
 pub(crate) const CHUNK_ROWS: usize = 1 << 14;
 
-/// Cuts a range into those of [`CHUNK_ROWS`].
+/// Splits a range of rows into ranges of at most [`CHUNK_ROWS`].
 pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> + Clone {
     rows.clone().step_by(CHUNK_ROWS).map(move |first| first..rows.end.min(first + CHUNK_ROWS))
 }
@@ -17,7 +17,7 @@ pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> +
 /// Rows in order, no two with the same ids.
 pub(crate) struct Sorted {
     pub(crate) packing: Packing,
-    /// None is empty, and each is above the one before.
+    /// The non-empty runs. All keys of a run are greater than those of the run before.
     runs: Vec<Run>,
     /// The first row of each run, then the end.
     starts: Vec<usize>,
@@ -37,7 +37,7 @@ impl Sorted {
         self.starts[self.runs.len()]
     }
 
-    /// Some rows, which are put into `buffer` unless they lie in memory as they are.
+    /// Returns the limbs of `rows`: borrowed if they are contiguous in memory, and otherwise copied into `buffer`.
     pub(crate) fn read<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<u64>) -> &'a [u64] {
         let width = self.packing.width();
         buffer.clear();
@@ -59,7 +59,7 @@ impl Sorted {
         self.read(row..row + 1, &mut Vec::new()).to_vec()
     }
 
-    /// How many rows are before the first for which `is_before` fails.
+    /// Returns the number of leading rows for which `is_before` is true, by binary search.
     pub(crate) fn partition_point(&self, is_before: impl Fn(&[u64]) -> bool) -> usize {
         let width = self.packing.width();
         let last = self.runs.partition_point(|run| is_before(run.head(width))).checked_sub(1);
@@ -74,7 +74,7 @@ impl Sorted {
         })
     }
 
-    /// What `convert` makes of each of some rows.
+    /// Iterates over `rows`, applying `convert` to each.
     pub(crate) fn map<T>(&self, rows: Range<usize>, convert: impl Fn(&[u64]) -> T) -> impl Iterator<Item = T> {
         let mut buffer = Vec::new();
         chunks(rows).flat_map(move |rows| {
@@ -92,7 +92,7 @@ impl Sorted {
         self.partition_point(|other| other[key] <= before[key] || self.packing.have_same_prefix(other, &before, len))
     }
 
-    /// Up to `parts` ranges of like size, none of which cuts a group.
+    /// Splits the rows into at most `parts` ranges of similar size. Rows with the same first `len` ids stay together.
     pub(crate) fn split(&self, parts: usize, len: usize) -> Vec<Range<usize>> {
         let step = self.len().div_ceil(parts).max(1);
         let mut bounds: Vec<usize> = (0..=parts).map(|part| self.group_from(part * step, len)).collect();

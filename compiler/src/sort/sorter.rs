@@ -15,20 +15,21 @@ use crate::error::Result;
 use crate::stage::{Dictionary, Table};
 use crate::workspace::Workspace;
 
-/// More runs would make the merge seek more.
+/// The most runs written by one spill. More would make the merge seek more.
 const MAX_RUNS_PER_SPILL: usize = 4;
-/// However little memory there is, a run is worth a write.
+/// The smallest buffer, in rows, so that a run is worth writing however little memory there is.
 const MIN_BUFFER_ROWS: usize = 1 << 8;
-/// A run for a cluster is a file that every task opens, so it has this many rows whatever the memory.
+/// The buffer size, in rows, that a cluster sort may use whatever the memory budget, since every task opens every run
+/// file.
 const MIN_OFFLOADED_ROWS: usize = 1 << 16;
 
-/// A sort that is left to the workspace's cluster, if it has one.
+/// The parameters of a sort, which runs on the workspace's cluster if it has one and locally otherwise.
 pub(crate) struct Sort<'a> {
     pub(crate) packing: Packing,
     pub(crate) kind: ValueKind,
     pub(crate) combine: Combine<'a>,
     pub(crate) max_rows: usize,
-    /// Of the working memory, and of the cluster's tasks.
+    /// The fraction of the working memory, and of the cluster's tasks, that the sort may use.
     pub(crate) share: f64,
 }
 
@@ -38,7 +39,7 @@ impl<'a> Sort<'a> {
         let Self { packing, kind, combine, max_rows, share } = self;
         let scratch = &workspace.scratch;
         let memory = (scratch.working_memory() as f64 * share) as usize;
-        let mut sorter = match Cluster::of(workspace) {
+        let mut sorter = match Cluster::from_workspace(workspace) {
             None => Sorter::new(scratch, packing, combine, max_rows, memory)?,
             Some(cluster) => {
                 // Each thread may have a buffer, and a copy of it while that is written.
@@ -62,7 +63,7 @@ pub(crate) struct Sorter<'a> {
     may_spill: bool,
     runs_per_spill: usize,
     runs: Vec<Packed>,
-    /// Takes the rows unsorted, instead of the runs.
+    /// On a cluster, receives the unsorted rows in place of `runs`.
     offload: Option<Offload<'a>>,
 }
 
@@ -89,7 +90,7 @@ impl<'a> Sorter<'a> {
         })
     }
 
-    /// The range of the buffer for at least one more row, and at most `wanted`.
+    /// Reserves buffer space for between 1 and `wanted` rows, spilling first if it is full. Returns the range of limbs.
     #[inline]
     fn claim(&mut self, wanted: usize) -> Result<std::ops::Range<usize>> {
         if self.filled == self.buffer.len() {
@@ -127,7 +128,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Has `fill` push the rows of each part. Unless all stay in the buffer, several *lanes* do so side by side.
+    /// Calls `fill` to push the rows of each part. Unless all rows fit in the buffer, several sorters (*lanes*) are
+    /// filled in parallel.
     pub(crate) fn push_parts<P: Send>(
         &mut self,
         parts: Vec<P>,
@@ -163,14 +165,15 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// One of so many. On a cluster the buffer already has the size that each thread may take.
+    /// Returns the sorter for one of `lanes` parallel lanes. On a cluster the buffer is already sized per thread.
     fn lane(&self, lanes: usize) -> Result<Self> {
         let rows = self.buffer.len() / self.packing.width() / if self.offload.is_some() { 1 } else { lanes };
         let sorter = Self::new(self.scratch, self.packing, self.combine, rows, usize::MAX)?;
         Ok(Self { runs_per_spill: 1, offload: self.offload.as_ref().map(Offload::sibling), ..sorter })
     }
 
-    /// Each thread makes a run of its own, so that combining and writing are shared out as well as sorting.
+    /// Empties the buffer into sorted runs, or hands it to the cluster. Threads make separate runs, so that combining
+    /// and writing are parallel as well as sorting.
     #[cold]
     fn spill(&mut self) -> Result<()> {
         let filled = &mut self.buffer[..self.filled];
@@ -184,7 +187,7 @@ impl<'a> Sorter<'a> {
         let write_run = |limbs: &mut [u64]| {
             in_memory::sort(limbs, width, Strategy::Quick(threads));
             let len = in_memory::combine(limbs, self.packing, self.combine)?;
-            Ok(Packed::of(self.scratch, &limbs[..len], width)?)
+            Ok(Packed::from_rows(self.scratch, &limbs[..len], width)?)
         };
         let spilled: Vec<Result<_>> = filled.par_chunks_mut(run_rows * width).map(write_run).collect();
         for run in spilled {
@@ -219,7 +222,8 @@ impl<'a> Sorter<'a> {
             return Ok(Sorted::new(packing, vec![Run::Plain(limbs)]));
         }
         let pieces = limbs.par_chunks((len / width).div_ceil(threads).max(1) * width);
-        let runs = pieces.map(|limbs| Ok(Run::Packed(Packed::of(scratch, limbs, width)?))).collect::<Result<_>>()?;
+        let runs =
+            pieces.map(|limbs| Ok(Run::Packed(Packed::from_rows(scratch, limbs, width)?))).collect::<Result<_>>()?;
         Ok(Sorted::new(packing, runs))
     }
 }

@@ -23,10 +23,10 @@ pub(crate) fn load_model(
     if rules == Rules::Kenlm {
         shards.iter().try_for_each(|shard| check_has_declared_rows(shard))?;
     }
-    let oddities = oddities(shards, &parts);
-    if !oddities.is_empty() {
+    let anomalies = anomalies(shards, &parts);
+    if !anomalies.is_empty() {
         let name = &shards[0].input.name;
-        workspace.progress.warn(&format!("{name}: {}; the rows are used as they are", oddities.join(", ")));
+        workspace.progress.warn(&format!("{name}: {}; the rows are used as they are", anomalies.join(", ")));
     }
     let dictionary = Dictionary::merge(workspace, &parts, Some(UNKNOWN))?;
     let mut grams = load::<Weights>(workspace, &dictionary, order, None)?;
@@ -41,7 +41,8 @@ pub(crate) fn load_model(
     Ok(finish_model(dictionary.words, grams))
 }
 
-/// Takes the backoffs from the top order, and gives `<unk>`, which is among the words, its weights if it has none.
+/// Turns a trie of weights into a model: clears the backoffs of the top order, and gives `<unk>` its default weights if
+/// it is in `words` but has none.
 pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     if let Some(top) = grams.values.last_mut() {
         for weights in top.iter_mut() {
@@ -55,7 +56,8 @@ pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     Model::new(words, grams, unlisted.is_some())
 }
 
-/// A script counts on KenLM's programs to fail when rows have been lost.
+/// Fails if an order has fewer rows than the header declares. Scripts rely on KenLM's programs failing when rows are
+/// lost.
 pub(crate) fn check_rows(order: usize, declared: u64, found: u64) -> Result<()> {
     if found >= declared {
         return Ok(());
@@ -74,16 +76,16 @@ pub(crate) fn miscounted(order: usize, declared: u64, found: u64) -> String {
     format!("the header declares {} {order}-grams but there are {}", grouped(declared), grouped(found))
 }
 
-/// All that is odd but harmless.
-fn oddities(shards: &[&Staged], parts: &[&Part]) -> Vec<String> {
+/// Describes the harmless anomalies of an ARPA input: wrong header counts and positive log probabilities.
+fn anomalies(shards: &[&Staged], parts: &[&Part]) -> Vec<String> {
     let declared_orders = shards.iter().map(|shard| shard.declared.len());
     let longest = parts.iter().map(|part| part.order()).chain(declared_orders).max().unwrap_or(0);
-    let mut oddities: Vec<String> = (1..=longest).filter_map(|order| wrong_header(shards, parts, order)).collect();
+    let mut anomalies: Vec<String> = (1..=longest).filter_map(|order| wrong_header(shards, parts, order)).collect();
     let positive: u64 = shards.iter().map(|shard| shard.tally.positive_logprobs).sum();
     if positive > 0 {
-        oddities.push(format!("{} log probabilities are positive", grouped(positive)));
+        anomalies.push(format!("{} log probabilities are positive", grouped(positive)));
     }
-    oddities
+    anomalies
 }
 
 fn wrong_header(shards: &[&Staged], parts: &[&Part], order: usize) -> Option<String> {

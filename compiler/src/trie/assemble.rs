@@ -16,7 +16,7 @@ use crate::workspace::Workspace;
 pub(crate) trait RowValue: Value {
     const KIND: ValueKind;
 
-    /// Joins the values of two rows for one n-gram.
+    /// Merges the values of two rows for the same n-gram. Returns `None` if they conflict.
     fn join(a: u64, b: u64) -> Option<u64>;
     /// The error for an n-gram whose values cannot be joined.
     fn conflict(gram: &str) -> Error;
@@ -48,7 +48,7 @@ impl RowValue for Weights {
     }
 }
 
-/// Makes the tries of one vocabulary.
+/// Builds plain tries over one vocabulary.
 pub(crate) struct Assembler<'a> {
     pub(crate) workspace: &'a Workspace<'a>,
     pub(crate) words: &'a Words,
@@ -71,7 +71,7 @@ impl Assembler<'_> {
         Sort { packing, kind: V::KIND, combine, max_rows, share }.run(self.workspace, fill)
     }
 
-    /// Sorts all orders side by side. `rows[level]` bounds what `fill` pushes for that level.
+    /// Sorts the rows of every order. `rows[level]` is an upper bound on the rows that `fill` pushes for that level.
     pub(crate) fn sort_all<V: RowValue>(
         &self,
         rows: &[usize],
@@ -84,7 +84,7 @@ impl Assembler<'_> {
         self.workspace.sort_each(0..rows.len(), &sort).into_iter().collect()
     }
 
-    /// The trie of a table for each order, with blanks for the prefixes and words that they lack.
+    /// Builds a trie from one sorted table per order, adding blank entries for missing prefixes and words.
     pub(crate) fn assemble<V: RowValue>(&self, mut tables: Vec<Sorted>) -> Result<Grams<V>> {
         while tables.len() > 1 && tables.last().is_some_and(|table| table.len() == 0) {
             tables.pop();
@@ -116,7 +116,7 @@ impl Assembler<'_> {
         Ok(Grams { levels, values })
     }
 
-    /// The same trie, with empty levels up to `order`.
+    /// Extends `grams` with empty levels up to `order`.
     pub(crate) fn padded<V: Value>(&self, mut grams: Grams<V>, order: usize) -> Result<Grams<V>> {
         let scratch = &self.workspace.scratch;
         for level in grams.order()..order {
@@ -128,7 +128,7 @@ impl Assembler<'_> {
         Ok(grams)
     }
 
-    /// The last word and the value of each row.
+    /// Returns two columns: the last word and the value of each row of `table`.
     fn columns<V: RowValue>(&self, table: &Sorted) -> Result<(Array<u32>, Array<V>)> {
         let scratch = &self.workspace.scratch;
         let packing = table.packing;
@@ -147,21 +147,21 @@ impl Assembler<'_> {
         Ok((words, values))
     }
 
-    /// Where the children of each of `parents` start. Adds the parents that are missing.
+    /// Returns the child pointers of `parents`, after adding any missing parents to that table.
     fn link<V: RowValue>(&self, parents: &mut Sorted, children: &Sorted) -> Result<Indexes> {
         let scratch = &self.workspace.scratch;
         if parents.packing.order() == 1 {
-            return pointers::of_words(scratch, self.words.len(), children);
+            return pointers::for_unigrams(scratch, self.words.len(), children);
         }
         loop {
-            match pointers::of_listed(scratch, parents, children)? {
+            match pointers::for_ngrams(scratch, parents, children)? {
                 Some(pointers) => return Ok(pointers),
                 None => *parents = self.with_prefixes::<V>(parents, children)?,
             }
         }
     }
 
-    /// `parents`, and a blank for each prefix of `children` that they lack.
+    /// Returns `parents` with a blank row for each prefix of `children` that is missing.
     fn with_prefixes<V: RowValue>(&self, parents: &Sorted, children: &Sorted) -> Result<Sorted> {
         let len = parents.packing.order();
         self.sort::<V>(len, parents.len() + children.len(), 1.0, |sorter| {
@@ -175,12 +175,12 @@ impl Assembler<'_> {
         })
     }
 
-    /// The same n-grams, each read from its last word back, and closed under prefix and suffix.
+    /// Returns the trie of the n-grams with their words in reverse order, with blanks for missing prefixes.
     pub(crate) fn reversed<V: RowValue>(&self, grams: Grams<V>) -> Result<Grams<V>> {
         self.reversed_with_ids(grams, |id| id)
     }
 
-    /// The same, with each word given another id.
+    /// Reverses the n-grams as [`Self::reversed`] does, and maps each word id through `new_id`.
     pub(crate) fn reversed_with_ids<V: RowValue>(
         &self,
         grams: Grams<V>,
@@ -198,7 +198,7 @@ impl Assembler<'_> {
         self.padded(self.assemble(tables)?, rows.len())
     }
 
-    /// The same n-grams closed under suffix, and for each level the [links](links::suffixes) to those.
+    /// Adds blanks for missing suffixes, and returns the trie with the [suffix links](links::suffixes) of each level.
     pub(crate) fn linked_to_suffixes<V: RowValue>(&self, grams: Grams<V>) -> Result<(Grams<V>, Vec<Indexes>)> {
         let link = |grams: &Grams<V>| links::suffixes(&self.workspace.scratch, &grams.levels, grams.order() - 1);
         if let Some(suffixes) = link(&grams)? {
@@ -210,7 +210,7 @@ impl Assembler<'_> {
         Ok((closed, suffixes))
     }
 
-    /// The same n-grams, with a blank for each missing suffix of at most `longest` words.
+    /// Returns a copy of `grams` with a blank for each missing suffix of at most `longest` words.
     pub(crate) fn with_suffixes<V: RowValue>(&self, grams: &Grams<V>, longest: usize) -> Result<Grams<V>> {
         let sources = |level: usize| level..if (1..longest).contains(&level) { grams.order() } else { level + 1 };
         let rows: Vec<usize> =

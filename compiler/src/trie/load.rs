@@ -9,10 +9,10 @@ use crate::read::Content;
 use crate::stage::{Dictionary, Table};
 use crate::workspace::Workspace;
 
-/// The order for text where the user names none.
+/// The default n-gram order for text input.
 pub(crate) const TEXT_ORDER: usize = 5;
 
-/// The n-grams of all parts up to `order`, together with those of `more`.
+/// Builds a trie of the staged n-grams up to `order`, merged with the n-grams of `more`.
 pub(super) fn load<V: RowValue>(
     workspace: &Workspace,
     dictionary: &Dictionary,
@@ -40,7 +40,7 @@ pub(super) fn load<V: RowValue>(
     assembler.assemble(tables)
 }
 
-/// The counts of count files and of text, added up.
+/// Builds a trie of counts, summed over all count files and text.
 pub(crate) fn load_counts(workspace: &Workspace, dictionary: &Dictionary, order: Option<usize>) -> Result<Grams<u64>> {
     let has = |content: Content| dictionary.parts.iter().any(|(part, _)| part.content == content);
     if !has(Content::Text) {

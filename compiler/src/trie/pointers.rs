@@ -1,4 +1,4 @@
-//! Where the children of each node start, from the sorted rows of both orders. A task takes a chunk of the parents.
+//! Computes child pointers from the sorted rows of two adjacent orders. Each task takes a chunk of the parents.
 
 use std::ops::Range;
 
@@ -9,10 +9,11 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::sort::{CHUNK_ROWS, Sorted, chunks};
 
-/// The most frequent words have most of the bigrams, so a task takes few.
+/// The words per task. It is small because the most frequent words have most of the bigrams.
 const TASK_WORDS: usize = 1 << 8;
 
-/// Fills the pointers of parents with so many children each. The last pointer may be the end, and have no parent.
+/// Writes the child pointers of parents with `sizes` children each, from `start`. A last pointer without a parent marks
+/// the end.
 fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
     for (at, size) in (0..pointers.len()).zip(sizes.iter().chain(&[0])) {
         pointers.set(at, start);
@@ -20,8 +21,8 @@ fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
     }
 }
 
-/// Every word has a node, so none can be missing.
-pub(super) fn of_words(scratch: &Scratch, words: usize, bigrams: &Sorted) -> Result<Indexes> {
+/// Returns the child pointers of the unigrams. Every word has a node, so no parent can be missing.
+pub(super) fn for_unigrams(scratch: &Scratch, words: usize, bigrams: &Sorted) -> Result<Indexes> {
     let first_word = |row: &[u64]| bigrams.packing.word(row, 0) as usize;
     let start_of = |word: usize| bigrams.partition_point(|row| first_word(row) < word);
     let mut pointers = Indexes::new(scratch, words + 1, bigrams.len())?;
@@ -34,8 +35,8 @@ pub(super) fn of_words(scratch: &Scratch, words: usize, bigrams: &Sorted) -> Res
     Ok(pointers)
 }
 
-/// `None` if a child has no parent.
-pub(super) fn of_listed(scratch: &Scratch, parents: &Sorted, children: &Sorted) -> Result<Option<Indexes>> {
+/// Returns the child pointers of `parents`, or `None` if some child has no parent.
+pub(super) fn for_ngrams(scratch: &Scratch, parents: &Sorted, children: &Sorted) -> Result<Option<Indexes>> {
     let key = ..parents.packing.key_limbs();
     // A child without a parent falls to the task of the parent before it, or to the first.
     let start_of = |parent: usize| match parent {
@@ -57,7 +58,7 @@ pub(super) fn of_listed(scratch: &Scratch, parents: &Sorted, children: &Sorted) 
     Ok(is_linked.then_some(pointers))
 }
 
-/// How many of some children each of some parents has. `None` if a child is of none of them.
+/// Counts how many children in `rows` belong to each parent in `own`. Returns `None` if a child belongs to none.
 fn count_children(parents: &Sorted, own: Range<usize>, children: &Sorted, rows: Range<usize>) -> Option<Vec<usize>> {
     let (packing, len) = (children.packing, parents.packing.order());
     let parent_width = parents.packing.width();

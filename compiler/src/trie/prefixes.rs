@@ -1,4 +1,4 @@
-//! The trie of all prefixes of sorted windows, with their counts. A task takes a chunk of the windows.
+//! Builds the trie of all prefixes of sorted windows, with their counts. Each task takes a chunk of the windows.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::sort::{Packing, Sorted, chunks};
 
-/// How many words a window shares with the one before, and how many it has.
+/// Two lengths in words: the prefix that a window shares with the previous window, and the window itself.
 type Span = [u8; 2];
 
 /// Whether a window is the first to have its n-gram of `level`.
@@ -40,14 +40,16 @@ impl<'a> Chunk<'a> {
         Self { packing, limbs, spans: limbs.chunks_exact(packing.width()).map(span).collect() }
     }
 
-    /// The nodes that its windows start in each level, and in the one above the top.
+    /// Returns the number of nodes that the chunk's windows start in each level, plus one entry for the level above the
+    /// top.
     fn sizes(&self) -> Vec<usize> {
         (0..=self.packing.order())
             .map(|level| self.spans.iter().filter(|span| starts_gram(span, level)).count())
             .collect()
     }
 
-    /// Fills the slots of the nodes that its windows start in `level`. Returns what they add to the count of the node before.
+    /// Fills the nodes that the chunk's windows start in `level`. Returns the count to add to the node just before the
+    /// chunk.
     fn fill(&self, level: usize, mut slots: Slots) -> u64 {
         // The first entry is the node before. The last is for the writes of a loop without branches.
         let size = slots.words.len();
@@ -76,7 +78,7 @@ struct Slots<'a> {
     first_child: usize,
 }
 
-/// `filler` is the number of words, and stands for none in a window that is cut.
+/// Counts every prefix of the sorted windows. `filler` is the vocabulary size, the id that pads a short window.
 pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<Grams<u64>> {
     let tasks: Vec<Range<usize>> = chunks(0..windows.len()).collect();
     let sizes_of = |buffer: &mut _, rows: &Range<usize>| Chunk::read(windows, rows.clone(), filler, buffer).sizes();
@@ -99,7 +101,7 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
         let chunk = Chunk::read(windows, rows.clone(), filler, buffer);
         Vec::from_iter(slots.into_iter().enumerate().map(|(level, slots)| chunk.fill(level, slots)))
     };
-    let shares = tasks.par_iter().zip(share_out(&mut grams, &sizes));
+    let shares = tasks.par_iter().zip(split_slots(&mut grams, &sizes));
     let carried: Vec<Vec<u64>> = shares.with_max_len(MAX_TASKS_IN_A_ROW).map_init(Vec::new, fill).collect();
     for (level, counts) in grams.values.iter_mut().enumerate() {
         let mut first = 0;
@@ -114,8 +116,8 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
     Ok(grams)
 }
 
-/// For each chunk, its slots in each level.
-fn share_out<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<Slots<'a>>> {
+/// Splits each level of `grams` into the slots that each chunk fills. The result is indexed by chunk, then level.
+fn split_slots<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<Slots<'a>>> {
     let mut shares: Vec<Vec<Slots>> = sizes.iter().map(|_| Vec::new()).collect();
     for (level, (Level { words, children }, counts)) in grams.levels.iter_mut().zip(&mut grams.values).enumerate() {
         let (mut words, mut counts, mut children) = (&mut words[..], &mut counts[..], children.slots());
@@ -133,7 +135,7 @@ fn share_out<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<Slo
     shares
 }
 
-/// The unigrams with a node for each of so many words. Those from count files may have no window.
+/// Expands the unigram level to one node for each of `words` ids. Words from count files may start no window.
 fn by_id(scratch: &Scratch, found: &Level, counts: &[u64], words: usize) -> Result<(Level, Array<u64>)> {
     let mut all_counts = scratch.array(words)?;
     let slots = &mut all_counts[..];

@@ -9,11 +9,11 @@ use gramstore_segments::scratch::{Array, Scratch};
 use crate::error::Result;
 use crate::options::Prune;
 
-/// For each level, 1 for each n-gram that stays.
+/// A flag per n-gram of each level: 1 if it is kept, 0 if it is dropped.
 pub(crate) type Kept = Vec<Array<u8>>;
 
-/// Keeps the n-grams that are `wanted`, their prefixes and their words; and with `suffixes`, the links of
-/// each level, also their suffixes.
+/// Marks the `wanted` n-grams, their prefixes and their words as kept. Given the suffix links of each level, it also
+/// marks their suffixes.
 pub(crate) fn mark<V: Value>(
     scratch: &Scratch,
     grams: &Grams<V>,
@@ -57,7 +57,7 @@ pub(crate) fn restrict(levels: &[Level], allowed: &[bool], kept: &mut Kept) {
     }
 }
 
-/// The words and n-grams that are `kept`, with `value(level, node)` as their values.
+/// Builds a new vocabulary and trie from the `kept` n-grams, with `value(level, node)` as their values.
 pub(crate) fn retain<V: Value>(
     scratch: &Scratch,
     words: &Words,
@@ -90,7 +90,8 @@ pub(crate) fn retain<V: Value>(
     Ok((nodes(0).map(|id| words.get(id as u32)).collect(), grams))
 }
 
-/// The counts above their thresholds, without the words that no n-gram has any more. `None` if that is all of them.
+/// Keeps the counts above their thresholds, and drops words that no longer occur. Returns `None` if no pruning is
+/// requested and every word occurs.
 pub(crate) fn prune_counts(
     scratch: &Scratch,
     words: &Words,
@@ -111,7 +112,7 @@ pub(crate) fn prune_counts(
     retain(scratch, words, &grams.levels, &kept, count).map(Some)
 }
 
-/// The counts of the n-grams whose words are all `allowed`.
+/// Returns the vocabulary and counts of the n-grams whose words are all `allowed`.
 pub(crate) fn restrict_counts(
     scratch: &Scratch,
     words: &Words,

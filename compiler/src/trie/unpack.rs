@@ -1,4 +1,4 @@
-//! Reads a finished model back into a plain trie, to lay it out in another way.
+//! Reads a compiled model back into a plain trie, so that it can be written in another layout.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -43,7 +43,8 @@ pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     Ok(words)
 }
 
-/// A listing's own errors are damage, and those of `visit` stay as they are.
+/// Visits the n-grams of one order. An error from the listing becomes an input error; one from `visit` is passed
+/// through.
 pub(crate) fn list(
     model: &LanguageModel,
     order: usize,
@@ -53,8 +54,8 @@ pub(crate) fn list(
     listed.map_err(Error::input)?.map_err(|error| error.downcast().unwrap_or_else(Error::input))
 }
 
-/// The words in the order that a build from ARPA gives them, and for each id of the model its position there. A word that a
-/// KenLM binary has twice takes one position.
+/// Returns the words in the order that a build from ARPA gives them, and the new position of each of the model's ids. A
+/// word that a KenLM binary has twice gets one position.
 fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     let mut merits = HashMap::new();
     list(model, 1, |ids, weights| {
@@ -75,7 +76,7 @@ fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     Ok((ordered, positions))
 }
 
-/// The n-grams of a model, up to `order`.
+/// Reads the n-grams of `model`, up to `order`, into a plain trie.
 pub(crate) fn unpack(
     workspace: &Workspace,
     model: &LanguageModel,

@@ -22,7 +22,8 @@ pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: 
     })
 }
 
-/// The counts of the `tokens` that `fill` pushes for the `parts`, markers included. No sentence goes on in another part.
+/// Counts the n-grams in the tokens that `fill` pushes for each part. `tokens` is their total, including sentence
+/// markers. No sentence spans two parts.
 pub(crate) fn count_windows<P: Send>(
     workspace: &Workspace,
     words: &Words,
@@ -43,19 +44,19 @@ pub(crate) fn count_windows<P: Send>(
     prefixes::count(&workspace.scratch, &windows, filler)
 }
 
-/// Cuts tokens into windows, on their way into a sort.
+/// Cuts a stream of tokens into windows, and pushes them to a sorter.
 pub(crate) struct Windows<'a, 's> {
     sorter: &'a mut Sorter<'s>,
     order: usize,
     end: Option<u32>,
-    /// The id after the last word fills up a window that is cut.
+    /// The id that pads a window at the end of a sentence: one past the last word id.
     filler: u32,
     /// The words of the current sentence that have yet to start a window.
     open: Vec<u32>,
 }
 
 impl Windows<'_, '_> {
-    /// A sentence may be of any length, so its windows do not wait for its end beyond this many.
+    /// The most tokens buffered before their windows are pushed, since a sentence may be of any length.
     const MAX_OPEN: usize = 1 << 12;
 
     pub(crate) fn push(&mut self, tokens: impl Iterator<Item = u32>) -> Result<()> {

@@ -1,4 +1,5 @@
-//! One backoff model for a weighted sum of models. It lists the union of their n-grams, each with that sum.
+//! Builds one backoff model from a weighted sum of models. It lists the union of their n-grams, each with its weighted
+//! sum of probabilities.
 
 use std::cmp::Reverse;
 use std::convert::Infallible;
@@ -10,7 +11,7 @@ use gramstore_segments::scratch::Array;
 use gramstore_segments::text::UNKNOWN;
 use rayon::prelude::*;
 
-use super::weighed::{Suffixes, logprob, normalized, probability};
+use super::summed::{Suffixes, logprob, normalized, probability};
 use crate::error::Result;
 use crate::sort::Sorter;
 use crate::stage::{WordSet, merit_of};
@@ -23,9 +24,9 @@ const BLOCK: usize = 1 << 10;
 struct Component<'a> {
     model: &'a LanguageModel,
     weight: f64,
-    /// For each word of the mixture, its own id, which is that of `<unk>` for a word that it lacks.
+    /// The component's id for each word of the mixture, or the id of `<unk>` for a word that it does not have.
     own_ids: Vec<WordId>,
-    /// For each of its own ids, that in the mixture. `None` for one that no word leads to.
+    /// The mixture's id for each of the component's ids, or `None` if no word maps to that id.
     mixed_ids: Vec<Option<u32>>,
 }
 
@@ -56,7 +57,7 @@ impl<'a> Component<'a> {
         })
     }
 
-    /// Adds its part to the probability of each n-gram of `len` words. Those lie back to back.
+    /// Adds the component's weighted probability of each n-gram to `sums`. `grams` holds `len` ids per n-gram.
     fn add_probabilities(&self, grams: &[u32], len: usize, sums: &mut [f64]) {
         let predicted = || grams.chunks(len).enumerate().filter(|(_, gram)| self.has(gram[len - 1]));
         let mut batch = self.model.batch(Markers::NONE);
@@ -72,7 +73,7 @@ impl<'a> Component<'a> {
     }
 }
 
-/// The words of all models, the most probable first.
+/// Returns the union of the models' vocabularies, most probable word first.
 fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
     let mut words = WordSet::default();
     let mut sums = vec![0.0];
@@ -91,7 +92,7 @@ fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
     order.into_iter().map(|(_, word)| word).collect()
 }
 
-/// Sets `mixed` to the weights of the n-grams of a level from `first` on. A blank stays one.
+/// Fills `mixed` with the weights of a level's n-grams, starting at node `first`. Blanks stay blank.
 fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: usize, mixed: &mut [Weights]) {
     let nodes = first..first + mixed.len();
     let mut grams = Vec::new();
@@ -109,7 +110,7 @@ fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: 
     }
 }
 
-/// The models can be listed, and their words are UTF-8.
+/// Mixes `models` with the given weights into one normalized model. The models must be listable and have UTF-8 words.
 pub(crate) fn mix(workspace: &Workspace, models: &[LanguageModel], weights: &[f64]) -> Result<Model> {
     let scratch = &workspace.scratch;
     workspace.progress.step("sorting the n-grams of all models", None);

@@ -1,4 +1,4 @@
-//! Pruning by relative entropy (Stolcke 1998): the n-grams go whose loss changes the model least.
+//! Pruning by relative entropy (Stolcke 1998): drops the n-grams whose removal changes the model least.
 
 use gramstore_segments::lm::Model;
 use gramstore_segments::plain::grams::{Value, Weights};
@@ -9,32 +9,33 @@ use gramstore_segments::text::BEGIN;
 use rayon::prelude::*;
 
 use super::stationary::history_shares;
-use super::weighed::{Suffixes, TASK, Weighed, normalized, probability, tasks, without_top_backoffs};
+use super::summed::{Suffixes, SummedModel, TASK, normalized, probability, tasks, without_top_backoffs};
 use crate::error::{Error, Result, grouped};
 use crate::message::{message, option};
 use crate::options::Shrink;
 use crate::trie::{Kept, retain};
 use crate::workspace::Workspace;
 
-/// The loss of an n-gram as a number that sorts as it does. An n-gram that is not listed has 0.
-type Worth = u32;
+/// The loss from dropping an n-gram, encoded as an integer that sorts in the same order. An unlisted n-gram has 0.
+type Importance = u32;
 
-/// `loss` is in nats a word.
-fn worth_of(loss: f64) -> Worth {
+/// Encodes `loss`, in nats per word, as an [`Importance`].
+fn importance_from_loss(loss: f64) -> Importance {
     (loss.max(0.0) as f32).abs().to_bits() + 1
 }
 
-/// What one history leaves to the words that it does not list.
+/// The probability mass that a history leaves to the words that it does not list.
 struct Leftover {
-    /// Their probability after it.
+    /// The total probability of the unlisted words after the history.
     own: f64,
-    /// And after the history without its first word.
+    /// The total probability of the unlisted words after the history without its first word.
     lower: f64,
     backoff: f64,
 }
 
 impl Leftover {
-    /// By how much the entropy after the history grows if a word with these two probabilities is left to backing off.
+    /// Returns the increase in entropy after the history if one word backs off instead of being listed. `own` and
+    /// `lower` are its probabilities after the history and after the shortened history.
     fn loss(&self, own: f64, lower: f64) -> f64 {
         let new_backoff = (self.own + own) / (self.lower + lower);
         let of_others = if self.own > 0.0 { self.own * (self.backoff / new_backoff).ln() } else { 0.0 };
@@ -42,49 +43,49 @@ impl Leftover {
     }
 }
 
-/// The worth of each n-gram of a level above the first, if it alone were dropped.
-fn worths(scratch: &Scratch, weighed: &Weighed, level: usize, shares: &[f64]) -> Result<Array<Worth>> {
-    let grams = &weighed.model.grams;
+/// Returns the importance of each n-gram of `level` (1 or above), assuming that it alone is dropped.
+fn importances(scratch: &Scratch, summed: &SummedModel, level: usize, shares: &[f64]) -> Result<Array<Importance>> {
+    let grams = &summed.model.grams;
     let histories = &grams.levels[level - 1];
-    let shorter_sums = weighed.shorter_sums(scratch, level - 1)?;
-    let (own, lower, listed) =
-        (&weighed.probabilities[level][..], &weighed.lower[level][..], &weighed.listed[level][..]);
-    let mut worths = scratch.array::<Worth>(own.len())?;
-    let mut rest = &mut worths[..];
+    let shorter_sums = summed.shorter_sums(scratch, level - 1)?;
+    let (own, lower, listed) = (&summed.probabilities[level][..], &summed.lower[level][..], &summed.listed[level][..]);
+    let mut importances = scratch.array::<Importance>(own.len())?;
+    let mut rest = &mut importances[..];
     let own_parts = tasks(histories)
         .map(|(nodes, children)| (nodes, children.start, rest.split_off_mut(..children.len()).unwrap_or_default()));
-    own_parts.collect::<Vec<_>>().into_par_iter().for_each(|(nodes, first, worths)| {
+    own_parts.collect::<Vec<_>>().into_par_iter().for_each(|(nodes, first, importances)| {
         for history in nodes.filter(|&history| !histories.children_of(history).is_empty()) {
             let children = histories.children_of(history).filter(|&child| listed[child] == 1);
             let room = (shorter_sums[history] - children.clone().map(|child| lower[child]).sum::<f64>()).max(0.0);
             let backoff = probability(grams.values[level - 1][history].backoff);
             let leftover = Leftover { own: backoff * room, lower: room, backoff };
             for child in children {
-                worths[child - first] = worth_of(shares[history] * leftover.loss(own[child], lower[child]));
+                importances[child - first] =
+                    importance_from_loss(shares[history] * leftover.loss(own[child], lower[child]));
             }
         }
     });
-    Ok(worths)
+    Ok(importances)
 }
 
-/// What an n-gram that stays keeps with it.
+/// The shorter n-grams that must be kept along with a kept n-gram.
 #[derive(Clone, Copy, PartialEq)]
 enum Needs {
     Prefix,
     PrefixAndSuffix,
 }
 
-/// An n-gram is worth as much as any that needs it. `worths` starts with the bigrams.
-fn pass_down(scratch: &Scratch, weighed: &Weighed, worths: &mut [Array<Worth>], needs: Needs) {
-    for index in (1..worths.len()).rev() {
-        let [shorter, longer] = worths.get_disjoint_mut([index - 1, index]).expect("both are levels");
+/// Raises each n-gram's importance to that of any longer n-gram that needs it. `importances` starts with the bigrams.
+fn propagate_importance(scratch: &Scratch, summed: &SummedModel, importances: &mut [Array<Importance>], needs: Needs) {
+    for index in (1..importances.len()).rev() {
+        let [shorter, longer] = importances.get_disjoint_mut([index - 1, index]).expect("both are levels");
         let (shorter, longer) = (&mut shorter[..], &longer[..]);
-        let prefixes = &weighed.model.grams.levels[index];
-        shorter.par_iter_mut().enumerate().with_min_len(TASK).for_each(|(node, worth)| {
-            *worth = longer[prefixes.children_of(node)].iter().copied().fold(*worth, Worth::max);
+        let prefixes = &summed.model.grams.levels[index];
+        shorter.par_iter_mut().enumerate().with_min_len(TASK).for_each(|(node, importance)| {
+            *importance = longer[prefixes.children_of(node)].iter().copied().fold(*importance, Importance::max);
         });
         if needs == Needs::PrefixAndSuffix {
-            raise_suffixes(scratch, &weighed.suffixes[index + 1], longer, shorter);
+            raise_suffixes(scratch, &summed.suffixes[index + 1], longer, shorter);
         }
     }
 }
@@ -94,39 +95,41 @@ fn raise_suffixes<T: Copy + Ord + Send + Sync>(scratch: &Scratch, suffixes: &Ind
     links::scatter(scratch, suffixes, shorter, |node, value| *value = longer[node].max(*value));
 }
 
-/// The n-grams that are `kept`, and their suffixes.
-fn with_suffixes(scratch: &Scratch, weighed: &Weighed, kept: &Kept) -> Result<Kept> {
+/// Returns `kept` with the suffixes of all kept n-grams marked too.
+fn with_suffixes(scratch: &Scratch, summed: &SummedModel, kept: &Kept) -> Result<Kept> {
     let mut closed =
         kept.iter().map(|level| scratch.collect(level.len(), level.iter().copied())).collect::<Result<Kept, _>>()?;
     for level in (2..closed.len()).rev() {
         let [shorter, longer] = closed.get_disjoint_mut([level - 1, level]).expect("both are levels");
-        raise_suffixes(scratch, &weighed.suffixes[level], longer, shorter);
+        raise_suffixes(scratch, &summed.suffixes[level], longer, shorter);
     }
     Ok(closed)
 }
 
-/// KenLM loads an ARPA file into tables that are half as large again as its orders, and adds the missing suffixes to them.
+/// Whether KenLM can load the `kept` n-grams as ARPA. It sizes each table at 1.5 times the order's rows, and the
+/// missing suffixes in `closed` must fit too.
 fn fits_kenlm(kept: &Kept, closed: &Kept) -> bool {
     let size = |level: &Array<u8>| level.iter().map(|&stays| u64::from(stays)).sum::<u64>();
     let sizes = kept.iter().map(size).zip(closed.iter().map(size));
     sizes.into_iter().all(|(listed, all)| all == listed || (all as f64) < 1.499 * listed as f64 - 1.0)
 }
 
-/// All n-grams above this worth stay, and so many of those that have it.
+/// A pruning threshold: all n-grams above `importance` are kept, and `ties` of those equal to it.
 #[derive(Clone, Copy)]
 struct Cut {
-    worth: Worth,
+    importance: Importance,
     ties: u64,
 }
 
-/// The cut that leaves `room` n-grams, found 16 bits at a time.
-fn cut_for(worths: &[Array<Worth>], mut room: u64) -> Cut {
+/// Finds the threshold that keeps `room` n-grams, by radix selection on 16 bits at a time.
+fn cut_for(importances: &[Array<Importance>], mut room: u64) -> Cut {
     const DIGIT_BITS: u32 = 16;
     let mut found: u64 = 0;
     for shift in [DIGIT_BITS, 0] {
         let mut counts = vec![0u64; 1 << DIGIT_BITS];
-        for &worth in worths.iter().flat_map(|level| level.iter()) {
-            counts[usize::from((worth >> shift) as u16)] += u64::from(u64::from(worth) >> shift >> DIGIT_BITS == found);
+        for &importance in importances.iter().flat_map(|level| level.iter()) {
+            counts[usize::from((importance >> shift) as u16)] +=
+                u64::from(u64::from(importance) >> shift >> DIGIT_BITS == found);
         }
         let mut digit = counts.len() - 1;
         while digit > 0 && counts[digit] <= room {
@@ -135,28 +138,29 @@ fn cut_for(worths: &[Array<Worth>], mut room: u64) -> Cut {
         }
         found = found << DIGIT_BITS | digit as u64;
     }
-    Cut { worth: found as Worth, ties: room }
+    Cut { importance: found as Importance, ties: room }
 }
 
-fn choose(scratch: &Scratch, unigrams: usize, worths: &[Array<Worth>], limits: Shrink) -> Result<Kept> {
-    let least = limits.entropy.map_or(1, |increase| worth_of(increase.ln_1p()));
-    let by_entropy = Cut { worth: least, ties: u64::MAX };
-    let by_size = limits.max_ngrams.map(|most| cut_for(worths, most - unigrams as u64));
-    let mut cut = by_size.filter(|cut| cut.worth >= least).unwrap_or(by_entropy);
+fn choose(scratch: &Scratch, unigrams: usize, importances: &[Array<Importance>], limits: Shrink) -> Result<Kept> {
+    let least = limits.entropy.map_or(1, |increase| importance_from_loss(increase.ln_1p()));
+    let by_entropy = Cut { importance: least, ties: u64::MAX };
+    let by_size = limits.max_ngrams.map(|most| cut_for(importances, most - unigrams as u64));
+    let mut cut = by_size.filter(|cut| cut.importance >= least).unwrap_or(by_entropy);
     let mut kept = vec![scratch.collect(unigrams, std::iter::repeat(1))?];
     // Of equals the shorter come first, so that none stays without those that it needs.
-    for level in worths {
-        let stays = |&worth: &Worth| {
-            let takes_tie = worth == cut.worth && cut.ties > 0;
+    for level in importances {
+        let stays = |&importance: &Importance| {
+            let takes_tie = importance == cut.importance && cut.ties > 0;
             cut.ties -= u64::from(takes_tie);
-            u8::from(worth > cut.worth || takes_tie)
+            u8::from(importance > cut.importance || takes_tie)
         };
         kept.push(scratch.collect(level.len(), level.iter().map(stays))?);
     }
     Ok(kept)
 }
 
-/// The share of all positions that each history has in the text. Cut counts may lack a history, which occurred at least once.
+/// Returns each history's relative frequency in the text. A history missing from thresholded counts is taken to occur
+/// once.
 fn counted_shares(scratch: &Scratch, model: &Model, counts: &[Array<u64>]) -> Result<Vec<Array<f64>>> {
     let begin = model.words.position(BEGIN).map_or(0, |id| counts[0][id as usize]);
     let positions = (counts[0].iter().map(|&count| count as f64).sum::<f64>() - begin as f64).max(1.0);
@@ -165,7 +169,8 @@ fn counted_shares(scratch: &Scratch, model: &Model, counts: &[Array<u64>]) -> Re
     Ok(counts[..model.grams.order() - 1].iter().map(shares).collect::<Result<_, _>>()?)
 }
 
-/// `counts` has the count of each n-gram of a model that was estimated, and so is closed under suffix.
+/// Prunes `model` to `limits` and renormalizes it. `counts` are the n-gram counts of an estimated model, which is
+/// therefore closed under suffix.
 pub(crate) fn shrink(
     workspace: &Workspace,
     model: Model,
@@ -174,8 +179,8 @@ pub(crate) fn shrink(
 ) -> Result<Model> {
     let scratch = &workspace.scratch;
     workspace.progress.step("pruning the model", None);
-    let weighed = Weighed::reachable(workspace, model)?;
-    let model = &weighed.model;
+    let summed = SummedModel::reachable(workspace, model)?;
+    let model = &summed.model;
     let unigrams = model.words.len() - usize::from(model.unknown_added);
     if let Some(most) = limits.max_ngrams.filter(|&most| most < unigrams as u64) {
         let [most, unigrams] = [most, unigrams as u64].map(grouped);
@@ -183,22 +188,22 @@ pub(crate) fn shrink(
         return Err(Error::usage(cause).help(message!["allow more, or drop words with ", option("max-vocabulary")]));
     }
     if model.grams.order() == 1 {
-        return normalized(workspace, weighed.model, Suffixes::Omitted);
+        return normalized(workspace, summed.model, Suffixes::Omitted);
     }
     let shares = match counts {
-        Some(counts) => counted_shares(scratch, &weighed.model, &counts)?,
-        None => history_shares(scratch, &weighed)?,
+        Some(counts) => counted_shares(scratch, &summed.model, &counts)?,
+        None => history_shares(scratch, &summed)?,
     };
-    let levels = shares.into_iter().zip(1..).map(|(shares, level)| worths(scratch, &weighed, level, &shares));
-    let mut worths = levels.collect::<Result<Vec<_>>>()?;
-    let words = weighed.model.words.len();
+    let levels = shares.into_iter().zip(1..).map(|(shares, level)| importances(scratch, &summed, level, &shares));
+    let mut importances = levels.collect::<Result<Vec<_>>>()?;
+    let words = summed.model.words.len();
     // An `<unk>` that the compiler has added is not listed, and takes no room.
     let limits =
         Shrink { max_ngrams: limits.max_ngrams.map(|most| most.saturating_add((words - unigrams) as u64)), ..limits };
     let mut choose_with = |needs| -> Result<(Kept, Kept)> {
-        pass_down(scratch, &weighed, &mut worths, needs);
-        let kept = choose(scratch, words, &worths, limits)?;
-        let closed = with_suffixes(scratch, &weighed, &kept)?;
+        propagate_importance(scratch, &summed, &mut importances, needs);
+        let kept = choose(scratch, words, &importances, limits)?;
+        let closed = with_suffixes(scratch, &summed, &kept)?;
         Ok((kept, closed))
     };
     let needs = if limits.keeps_suffixes { Needs::PrefixAndSuffix } else { Needs::Prefix };
@@ -206,13 +211,13 @@ pub(crate) fn shrink(
         (kept, closed) if fits_kenlm(&kept, &closed) => (kept, closed),
         _ => choose_with(Needs::PrefixAndSuffix)?,
     };
-    drop(worths);
+    drop(importances);
     // The suffixes are blanks until the backoffs are set, which saves a sort to find them again.
-    let Model { words, grams, unknown_added, .. } = &weighed.model;
+    let Model { words, grams, unknown_added, .. } = &summed.model;
     let weights =
         |level: usize, node: usize| if kept[level][node] == 1 { grams.values[level][node] } else { Weights::BLANK };
     let (words, grams) = retain(scratch, words, &grams.levels, &closed, weights)?;
     let smaller = without_top_backoffs(Model::new(words, grams, *unknown_added));
-    drop((weighed, kept, closed));
+    drop((summed, kept, closed));
     normalized(workspace, smaller, Suffixes::Omitted)
 }

@@ -17,10 +17,11 @@ use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::text::{BEGIN, END};
 use rayon::prelude::*;
 
-use super::weighed::{TASK, Weighed, probability};
+use super::summed::{SummedModel, TASK, probability};
 use crate::error::Result;
 
-/// Steps after the longest history has filled up. On the reference model, more change the perplexity by 0.2%.
+/// Extra iterations after the longest histories are reached. On the reference model, more change the perplexity by
+/// 0.2%.
 const SETTLING_STEPS: usize = 3;
 
 /// Adds the value of each node to what `sums` has for its suffix.
@@ -37,7 +38,7 @@ fn fill<T: Send>(items: &mut [T], value: impl Fn(usize) -> T + Sync) {
     });
 }
 
-/// The n-grams of one order above the first, as successors.
+/// The Markov chain's transitions for one order above the first: each n-gram's history node and surplus.
 struct Arcs {
     histories: Array<u64>,
     surpluses: Array<f32>,
@@ -45,28 +46,28 @@ struct Arcs {
 
 struct Chain<'a> {
     scratch: &'a Scratch,
-    weighed: &'a Weighed,
-    /// From the bigrams on.
+    summed: &'a SummedModel,
+    /// The transitions of each order, starting with the bigrams.
     arcs: Vec<Arcs>,
-    /// These four are for each level but the top.
+    /// The backoff of each n-gram. Like `shares`, `reaches` and `inflows`, it covers every level but the top.
     backoffs: Vec<Array<f32>>,
     shares: Vec<Array<f64>>,
     reaches: Vec<Array<f64>>,
-    /// What the longer n-grams that end in each add to its share.
+    /// For each n-gram, what the longer n-grams that end in it add to its share.
     inflows: Vec<Array<f64>>,
-    /// The levels that the text has reached so far. The shares of the others are 0.
+    /// The number of levels that the iteration has reached. The shares of higher levels are 0.
     depth: usize,
 }
 
 impl<'a> Chain<'a> {
-    /// At the start, all positions have the empty history.
-    fn new(scratch: &'a Scratch, weighed: &'a Weighed) -> Result<Self> {
-        let grams = &weighed.model.grams;
+    /// Returns the initial chain, in which every position has the empty history.
+    fn new(scratch: &'a Scratch, summed: &'a SummedModel) -> Result<Self> {
+        let grams = &summed.model.grams;
         let histories = &grams.values[..grams.order() - 1];
         let zeros = || histories.iter().map(|values| scratch.array(values.len())).collect::<Result<Vec<_>, _>>();
         let mut chain = Self {
             scratch,
-            weighed,
+            summed,
             arcs: Vec::new(),
             backoffs: Vec::new(),
             shares: zeros()?,
@@ -79,7 +80,7 @@ impl<'a> Chain<'a> {
             let mut backoffs = scratch.array(values.len())?;
             fill(&mut backoffs, |node| probability(values[node].backoff) as f32);
             let histories = spread(scratch, &grams.levels[level], |history, _| history as u64)?;
-            let (own, lower) = (&weighed.probabilities[level + 1][..], &weighed.lower[level + 1][..]);
+            let (own, lower) = (&summed.probabilities[level + 1][..], &summed.lower[level + 1][..]);
             let (of_history, history_of) = (&backoffs[..], &histories[..]);
             let mut surpluses = scratch.array(histories.len())?;
             fill(&mut surpluses, |node| {
@@ -91,7 +92,7 @@ impl<'a> Chain<'a> {
         Ok(chain)
     }
 
-    /// Returns the reach of the empty history.
+    /// Computes the reach of every history, and returns the reach of the empty history.
     fn find_reaches(&mut self) -> f64 {
         for (reaches, shares) in self.reaches.iter_mut().zip(&self.shares).take(self.depth) {
             let shares = &shares[..];
@@ -101,7 +102,7 @@ impl<'a> Chain<'a> {
             let [shorter, reaches] = self.reaches.get_disjoint_mut([level - 1, level]).expect("both are levels");
             let (reaches, backoffs, shares) = (&reaches[..], &self.backoffs[level][..], &self.shares[level][..]);
             let change = |node: usize| reaches[node] * f64::from(backoffs[node]) - shares[node];
-            scatter(self.scratch, &self.weighed.suffixes[level], shorter, change);
+            scatter(self.scratch, &self.summed.suffixes[level], shorter, change);
         }
         let words = self.reaches[0].iter().zip(self.backoffs[0].iter()).zip(self.shares[0].iter());
         1.0 + words.map(|((reach, &backoff), share)| reach * f64::from(backoff) - share).sum::<f64>()
@@ -117,16 +118,17 @@ impl<'a> Chain<'a> {
                 reaches[histories[node] as usize] * f64::from(surpluses[node]) + longer.get(node).unwrap_or(&0.0)
             };
             fill(own, |_| 0.0);
-            scatter(self.scratch, &self.weighed.suffixes[level + 1], own, flow);
+            scatter(self.scratch, &self.summed.suffixes[level + 1], own, flow);
         }
     }
 
-    /// `ends` has the ids of `<s>` and `</s>`. What ends a sentence starts the next.
+    /// Advances the distribution by one word. `ends` has the ids of `<s>` and `</s>`: the end of a sentence starts the
+    /// next.
     fn step(&mut self, ends: Option<(u32, u32)>) {
         let empty_reach = self.find_reaches();
         self.find_inflows();
         self.depth = self.shares.len().min(self.depth + 1);
-        let Weighed { model, probabilities, .. } = self.weighed;
+        let SummedModel { model, probabilities, .. } = self.summed;
         let unigram = |id: usize| (empty_reach * probabilities[0][id] + self.inflows[0][id]).max(0.0);
         // A model whose histories do not sum to 1 would gain or lose with each step.
         let scale = 1.0 / (0..model.words.len()).map(unigram).sum::<f64>();
@@ -146,11 +148,12 @@ impl<'a> Chain<'a> {
     }
 }
 
-/// For each level but the top, the share of all positions that end in each n-gram. The model has more than unigrams.
-pub(super) fn history_shares(scratch: &Scratch, weighed: &Weighed) -> Result<Vec<Array<f64>>> {
-    let words = &weighed.model.words;
+/// Returns, for each level but the top, the share of all positions that end in each n-gram. The model's order must be
+/// at least 2.
+pub(super) fn history_shares(scratch: &Scratch, summed: &SummedModel) -> Result<Vec<Array<f64>>> {
+    let words = &summed.model.words;
     let ends = words.position(BEGIN).zip(words.position(END));
-    let mut chain = Chain::new(scratch, weighed)?;
+    let mut chain = Chain::new(scratch, summed)?;
     for _ in 0..chain.shares.len() + SETTLING_STEPS {
         scratch.stop().check()?;
         chain.step(ends);

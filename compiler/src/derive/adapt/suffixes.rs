@@ -4,7 +4,7 @@ use gramstore_segments::lm::Model;
 use gramstore_segments::plain::grams::Value;
 use gramstore_segments::plain::links;
 
-use super::weighed::without_other_words;
+use super::summed::without_other_words;
 use crate::error::Result;
 use crate::trie::Assembler;
 use crate::workspace::Workspace;

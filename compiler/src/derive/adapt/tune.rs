@@ -1,16 +1,16 @@
-//! The weights by which a mixture finds a text most probable, by expectation maximisation.
+//! Finds the mixture weights that maximise the probability of a text, by expectation maximisation (EM).
 
 use gramstore_segments::lm::{LanguageModel, Markers};
 use gramstore_segments::scratch::{Array, Scratch};
 use gramstore_segments::text::{BEGIN, END, Fields, Tokenizer, canonical};
 
-use super::weighed::probability;
+use super::summed::probability;
 use crate::error::{Error, Result};
 
-/// The weights are kept to this many parts, so that they can be printed in full and given again.
+/// Weights are rounded to multiples of `1 / PARTS`, so that they can be printed in full and passed back in.
 const PARTS: f64 = 1e6;
-const SETTLED: f64 = 1e-8;
-/// Models that are nearly alike settle slowly, and then any weights will do.
+const CONVERGENCE_TOLERANCE: f64 = 1e-8;
+/// The most EM iterations. Nearly identical models converge slowly, but then the weights hardly matter.
 const MAX_ROUNDS: usize = 2000;
 
 pub(crate) struct Tuned {
@@ -20,7 +20,7 @@ pub(crate) struct Tuned {
     pub(crate) unknown_share: f64,
 }
 
-/// The words of each sentence. As in a build, markers end a sentence and are not doubled.
+/// Splits `text` into tokenized sentences. As in a build, markers end a sentence and are not doubled.
 fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
     let is_marker = |word: &&[u8]| [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(word));
     let mut sentences = Vec::new();
@@ -32,20 +32,21 @@ fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
     sentences
 }
 
-/// What becomes of a word that no model has.
+/// How tuning and perplexity treat a word that no model has.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum OovPolicy {
     AsUnknown,
-    /// For models that have had words dropped, whose `<unk>` says nothing of how frequent those are.
+    /// Skip the word. Used when the vocabulary was limited, so that `<unk>` says nothing of how frequent dropped words
+    /// are.
     LeftOut,
 }
 
-/// For each token a row with its probability in each model, and how many tokens no model has.
+/// Returns a table with a row per token and a probability per model, and the number of tokens that no model has.
 fn probabilities(
     scratch: &Scratch,
     models: &[LanguageModel],
     sentences: &[Vec<u8>],
-    strangers: OovPolicy,
+    oov_policy: OovPolicy,
 ) -> Result<(Array<f64>, usize)> {
     let tokens: usize = sentences.iter().map(|sentence| Fields::new(sentence).count() + 1).sum();
     let mut table = scratch.array::<f64>(tokens * models.len())?;
@@ -64,7 +65,7 @@ fn probabilities(
             // A word that no model has is `<unk>`, which all have. Any other has no probability in a model that lacks it.
             let is_unknown = columns.iter().all(|column| !column[token].0);
             unknown += usize::from(is_unknown);
-            if is_unknown && strangers == OovPolicy::LeftOut {
+            if is_unknown && oov_policy == OovPolicy::LeftOut {
                 continue;
             }
             for (slot, (has, logprob)) in
@@ -83,8 +84,8 @@ fn mixed(row: &[f64], weights: &[f64]) -> f64 {
     row.iter().zip(weights).map(|(own, weight)| own * weight).sum()
 }
 
-/// Each model's mean share of the tokens' probabilities.
-fn improved(table: &[f64], weights: &[f64]) -> Vec<f64> {
+/// Runs one EM iteration. Each new weight is that model's mean share of the tokens' probabilities.
+fn em_step(table: &[f64], weights: &[f64]) -> Vec<f64> {
     let mut shares = vec![0.0; weights.len()];
     for row in table.chunks(weights.len()) {
         let sum = mixed(row, weights).max(f64::MIN_POSITIVE);
@@ -96,7 +97,7 @@ fn improved(table: &[f64], weights: &[f64]) -> Vec<f64> {
     if total > 0.0 { shares.iter().map(|share| share / total).collect() } else { weights.to_vec() }
 }
 
-/// Whole parts that sum to 1. No model gets none, which would make its own words impossible.
+/// Rounds the weights so that they still sum to 1. None becomes 0, which would make that model's own words impossible.
 fn rounded(weights: &[f64]) -> Vec<f64> {
     let mut parts: Vec<f64> = weights.iter().map(|weight| (weight * PARTS).round().max(1.0)).collect();
     let excess = parts.iter().sum::<f64>() - PARTS;
@@ -106,26 +107,26 @@ fn rounded(weights: &[f64]) -> Vec<f64> {
     parts.iter().map(|parts| parts / PARTS).collect()
 }
 
-/// The models take their words as they are, and `tokenizer` makes those of the text.
+/// Finds the weights of `models` that minimise the perplexity of `text`. `tokenizer` applies to the text only.
 pub(crate) fn tune(
     scratch: &Scratch,
     models: &[LanguageModel],
     text: &[u8],
     tokenizer: Tokenizer,
-    strangers: OovPolicy,
+    oov_policy: OovPolicy,
 ) -> Result<Tuned> {
     let sentences = sentences(text, tokenizer);
     if sentences.is_empty() {
         return Err(Error::input("it has no sentences to tune the weights on"));
     }
-    let (table, unknown) = probabilities(scratch, models, &sentences, strangers)?;
+    let (table, unknown) = probabilities(scratch, models, &sentences, oov_policy)?;
     let mut weights = vec![1.0 / models.len() as f64; models.len()];
     for _ in 0..MAX_ROUNDS {
         scratch.stop().check()?;
-        let better = improved(&table, &weights);
-        let is_settled = better.iter().zip(&weights).all(|(new, old)| (new - old).abs() < SETTLED);
+        let better = em_step(&table, &weights);
+        let has_converged = better.iter().zip(&weights).all(|(new, old)| (new - old).abs() < CONVERGENCE_TOLERANCE);
         weights = better;
-        if is_settled {
+        if has_converged {
             break;
         }
     }
@@ -142,9 +143,9 @@ pub(crate) fn model_perplexity(
     model: &LanguageModel,
     text: &[u8],
     tokenizer: Tokenizer,
-    strangers: OovPolicy,
+    oov_policy: OovPolicy,
 ) -> Result<f64> {
-    let (table, _) = probabilities(scratch, std::slice::from_ref(model), &sentences(text, tokenizer), strangers)?;
+    let (table, _) = probabilities(scratch, std::slice::from_ref(model), &sentences(text, tokenizer), oov_policy)?;
     let entropy = -table.iter().map(|probability| probability.ln()).sum::<f64>() / table.len() as f64;
     Ok(entropy.exp())
 }

@@ -10,7 +10,7 @@ use crate::message::{Message, message, option_with};
 use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
-/// The phrases of a trigram or a fourgram, each with its context, after lexical pruning.
+/// Yields the phrases of a trigram or 4-gram, each with its context, after lexical pruning.
 #[inline(always)]
 fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     let len = words.len();
@@ -27,7 +27,7 @@ fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     kept.map(|(phrase, context, _)| (phrase, context))
 }
 
-/// In a sort a phrase is two ids: 0 and the word, or the first word plus one and the second.
+/// Returns a phrase's two-id sort key: 0 and the word, or the first word plus one and the second.
 #[inline]
 fn phrase_key(words: &[Stem]) -> Pair {
     [if words.len() == 1 { 0 } else { words[0].id() + 1 }, words[words.len() - 1].id()]
@@ -50,7 +50,8 @@ const ADD_UP: Combine = Combine {
     },
 };
 
-/// Two sorts run at a time: one of contexts, with three quarters of the memory, and a small one.
+/// Returns a sort that adds up counts. Two run at once: one of contexts, with three quarters of the memory, and a small
+/// one.
 pub(super) fn summing(packing: Packing, max_rows: usize) -> Sort<'static> {
     let share = if packing.order() > 2 { 0.75 } else { 0.25 };
     Sort { packing, kind: ValueKind::Count, combine: ADD_UP, max_rows, share }
@@ -67,7 +68,7 @@ impl<'a> Extractor<'a> {
         Self { workspace, grams, stems }
     }
 
-    /// The n-grams of one order, blank ones too.
+    /// Returns the number of n-grams of `order`, including blanks.
     fn len(&self, order: usize) -> usize {
         self.grams.values.get(order - 1).map_or(0, |counts| counts.len())
     }
@@ -76,7 +77,7 @@ impl<'a> Extractor<'a> {
         Packing::new(order, self.stems.texts.len() as u32)
     }
 
-    /// Has `push` make rows of the stems and the count of each listed n-gram of some orders up to 4.
+    /// Calls `push` with the stems and count of each listed n-gram of the given `orders`, which must be at most 4.
     fn push_grams(
         &self,
         orders: &[usize],
@@ -105,7 +106,7 @@ impl<'a> Extractor<'a> {
         })
     }
 
-    /// Rows of a phrase and its count, with one for every word.
+    /// Returns sorted rows of a phrase and its count. Every stem has a row, even with count 0.
     pub(super) fn frequencies(&self) -> Result<Sorted> {
         let words = self.stems.texts.len();
         summing(self.packing(2), words + self.len(1) + self.len(2)).run(self.workspace, |sorter| {

@@ -12,7 +12,7 @@ use super::numbering::ByPhrase;
 use crate::error::Result;
 use crate::sort::Sorted;
 
-/// About the most rows of either table that a task takes.
+/// The approximate maximum of rows that a task takes from either table.
 const TASK_ROWS: usize = 1 << 16;
 
 /// The rows of both tables that have a range of phrases.
@@ -45,7 +45,7 @@ impl Tables {
             .collect()
     }
 
-    /// The contexts of a phrase without a count are dropped.
+    /// Encodes the phrases of one task with their contexts. The contexts of a phrase without a count are dropped.
     fn walk(&self, task: &Task, encoder: &mut PhraseEncoder) {
         let Self { frequencies, by_phrase: ByPhrase { rows, unshared: unshared_id } } = self;
         let entry = |row: &[u64]| (first_two(&rows.packing, row), rows.packing.word(row, 2), rows.packing.value(row));
@@ -68,7 +68,7 @@ impl Tables {
     }
 }
 
-/// `frequencies` has a phrase and its count in each row.
+/// Joins each phrase with its contexts, and encodes the result. Each row of `frequencies` is a phrase and its count.
 pub(super) fn join(scratch: &Scratch, frequencies: Sorted, by_phrase: ByPhrase, codec: Codec) -> Result<Phrases> {
     let len = frequencies.len();
     let tables = Tables { frequencies, by_phrase };

@@ -16,7 +16,7 @@ use crate::message::{message, option};
 use crate::sort::{Packing, Sorted, Sorter};
 use crate::workspace::Workspace;
 
-/// The ids that a range has left for the contexts of some number of phrases, and the slots for their words.
+/// A block of consecutive ids for one range's contexts with the same number of phrases, and the slots for their words.
 struct Stretch<'a> {
     next: u32,
     words: std::slice::IterMut<'a, Pair>,
@@ -25,11 +25,11 @@ struct Stretch<'a> {
 /// Rows of a phrase, a context id and their count.
 pub(super) struct ByPhrase {
     pub(super) rows: Sorted,
-    /// The id after the last. Its rows tell how many contexts no other phrase has.
+    /// The id after the last context id. A row with this id counts the contexts that only its phrase has.
     pub(super) unshared: u32,
 }
 
-/// How many shared contexts of a range have each number of phrases.
+/// Counts the shared contexts in `rows`, keyed by their number of phrases.
 fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usize>> {
     let mut contexts = BTreeMap::new();
     by_context.try_for_each_group(rows, 2, |group| {
@@ -41,7 +41,7 @@ fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usiz
     Ok(contexts)
 }
 
-/// For each range, its stretch for each number of phrases.
+/// Assigns each range a block of ids for each number of phrases.
 fn share_out<'a>(tallies: &[BTreeMap<usize, usize>], mut words: &'a mut [Pair]) -> Vec<BTreeMap<usize, Stretch<'a>>> {
     let mut wanted: Vec<(usize, usize, usize)> = Vec::new();
     for (range, tally) in tallies.iter().enumerate() {
@@ -81,7 +81,7 @@ fn push_numbered(
     })
 }
 
-/// The words of each shared context by its id, and the rows again.
+/// Numbers the shared contexts. Returns the words of each context by id, and the rows sorted by phrase.
 pub(super) fn number(workspace: &Workspace, by_context: Sorted) -> Result<(Array<Pair>, ByPhrase)> {
     let ranges = by_context.split(workspace.threads, 2);
     let tallies = ranges.par_iter().map(|rows| tally(&by_context, rows.clone())).collect::<Result<Vec<_>>>()?;

@@ -1,6 +1,6 @@
 //! The three discounts of modified Kneser-Ney.
 
-/// For an order whose own cannot be estimated.
+/// The discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
 pub const FALLBACK_DISCOUNTS: [f64; 3] = [0.5, 1.0, 1.5];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,9 +11,8 @@ impl Discounts {
         Self([0.0, one, two, more])
     }
 
-    /// From how many n-grams have each count up to 4. `None` where those give no valid discounts.
-    ///
-    /// `replaced` is the position of a count, and another to take in its place.
+    /// Estimates the discounts from the numbers of n-grams with counts 1 to 4. Returns `None` if they are invalid.
+    /// `replaced` is an index into `counts` and the count to use there instead.
     pub(super) fn estimate(counts: &[u64], replaced: Option<(usize, u64)>) -> Option<Self> {
         let mut tallies = [[0u64; 6]; 4];
         // Nearly all counts are 1, and four tallies keep their increments from waiting on each other.
@@ -33,7 +32,7 @@ impl Discounts {
     }
 
     #[inline]
-    pub(super) fn of(&self, count: u64) -> f64 {
+    pub(super) fn for_count(&self, count: u64) -> f64 {
         self.0[count.min(3) as usize]
     }
 }

@@ -10,11 +10,12 @@ use crate::error::Error;
 use crate::message::{message, option};
 
 pub(crate) struct Lmplz {
-    /// For counts of 1, 2, and 3 or more, in an order whose discounts cannot be estimated. `None` makes that an error.
+    /// The discounts for counts of 1, 2, and 3 or more, when an order's own cannot be estimated. `None` makes that an
+    /// error.
     pub(crate) fallback: Option<[f64; 3]>,
-    /// Else `<unk>` gets all that the unigrams give up.
+    /// Whether unigrams are interpolated with a uniform distribution. If not, `<unk>` gets all the discounted mass.
     pub(crate) interpolates_unigrams: bool,
-    /// The unigrams are interpolated with an even share of at least this many words.
+    /// The minimum vocabulary size of the uniform distribution that unigrams are interpolated with.
     pub(crate) min_vocabulary: u64,
 }
 
@@ -29,8 +30,8 @@ impl Lmplz {
     }
 }
 
-/// For each level, as far as they go, the suffixes of the last n-gram in suffix order. In estimating the discounts `lmplz`
-/// takes their plain counts, and not the adjusted ones. That shows only in a small corpus.
+/// Returns the node, at each level where there is one, of the suffixes of the last n-gram in suffix order. `lmplz` uses
+/// their raw counts instead of adjusted counts when estimating discounts. That shows only in a small corpus.
 pub(super) fn last_in_suffix_order(grams: &Grams<u64>, suffixes: &[Indexes]) -> Vec<usize> {
     let last_word = grams.values[0].iter().rposition(|&count| count > 0);
     let longer = |&(level, node): &(usize, usize)| {

@@ -37,12 +37,12 @@ pub(crate) struct Estimation<'a> {
     pub(crate) prune: &'a Prune,
     /// For each word, whether n-grams with it stay. `None` keeps all.
     pub(crate) allowed: Option<&'a [bool]>,
-    /// With this, the counts are those of a whole text, and the model is the one that `lmplz` would write.
+    /// If set, the counts must be those of a whole text, and the model is the one that `lmplz` would write.
     pub(crate) lmplz: Option<&'a Lmplz>,
     pub(crate) returns_counts: bool,
 }
 
-/// The model, and on request the counts of its n-grams.
+/// Estimates a Kneser-Ney model. Also returns the counts of its n-grams if `returns_counts` is set.
 pub(crate) fn estimate(
     workspace: &Workspace,
     mut words: Words,
@@ -111,21 +111,21 @@ struct Estimator<'a> {
     words: &'a Words,
     grams: Grams<u64>,
     suffixes: Vec<Indexes>,
-    /// Else the counts and the suffixes of each level are freed as soon as they have been used.
+    /// Whether the counts are kept. If not, each level's counts and suffix links are freed as soon as they are used.
     keeps_counts: bool,
     prune: &'a Prune,
     allowed: Option<&'a [bool]>,
     lmplz: Option<&'a Lmplz>,
     /// For each level, a node whose plain count stands for its adjusted one in estimating the discounts.
     miscounted: Vec<usize>,
-    /// `None` if all n-grams stay.
+    /// The n-grams that survive pruning, or `None` if all do.
     kept: Option<Kept>,
 }
 
 /// The n-grams of one order.
 struct Order<'a> {
     occurrences: &'a [u64],
-    /// What is held against the threshold: the same, or flags.
+    /// The values compared with `threshold`: the raw counts, or keep flags.
     counts: &'a [u64],
     adjusted: &'a [u64],
     discounts: Discounts,
@@ -135,14 +135,14 @@ struct Order<'a> {
 }
 
 impl Order<'_> {
-    /// Turns the lower-order probabilities of a history's n-grams, `first` on, into their own.
-    /// Returns the history's backoff.
+    /// Interpolates one history's n-grams, starting at node `first`. `probabilities` holds their lower-order
+    /// probabilities on entry and their own on return. Returns the history's backoff.
     #[inline]
     fn interpolate(&self, history_count: u64, first: usize, probabilities: &mut [f64]) -> f64 {
         let range = first..first + probabilities.len();
         let grams = || self.counts[range.clone()].iter().zip(&self.adjusted[range.clone()]);
         let own = |(&count, &adjusted): (&u64, &u64)| {
-            if count > self.threshold { adjusted as f64 - self.discounts.of(adjusted) } else { 0.0 }
+            if count > self.threshold { adjusted as f64 - self.discounts.for_count(adjusted) } else { 0.0 }
         };
         let explained = self.occurrences[range.clone()].iter().copied();
         let unexplained = if self.may_be_cut { explained.fold(history_count, u64::saturating_sub) } else { 0 };
@@ -151,7 +151,7 @@ impl Order<'_> {
         let mut is_all_pruned = true;
         for (count, adjusted) in grams() {
             total += *adjusted as f64;
-            given_up += if *count > self.threshold { self.discounts.of(*adjusted) } else { *adjusted as f64 };
+            given_up += if *count > self.threshold { self.discounts.for_count(*adjusted) } else { *adjusted as f64 };
             is_all_pruned &= *count <= self.threshold;
         }
         if is_all_pruned || total == 0.0 {
@@ -210,14 +210,15 @@ impl Estimator<'_> {
         Ok(Some(kept))
     }
 
-    /// For each n-gram of a level, 1 if it stays. Where it is not the counts that decide, these stand in for them.
+    /// Returns 1 for each kept n-gram of `level`, else 0. The flags replace the counts where a threshold alone does not
+    /// decide.
     fn flags(&self, level: usize) -> Result<Array<u64>> {
         let len = self.grams.values[level].len();
         let flags = (0..len).map(|node| self.kept.as_ref().map_or(1, |kept| kept[level][node].into()));
         Ok(self.workspace.scratch.collect(len, flags)?)
     }
 
-    /// The counts that Kneser-Ney uses for a level below the top.
+    /// Returns Kneser-Ney's adjusted counts for a level.
     fn adjusted(&self, level: usize) -> Result<Array<u64>> {
         let counts = &self.grams.values[level][..];
         let mut adjusted = self.workspace.scratch.par_collect(counts.len(), |node| counts[node])?;
@@ -258,7 +259,7 @@ impl Estimator<'_> {
         })
     }
 
-    /// What the unigrams are interpolated with.
+    /// Returns the base distribution that the unigrams are interpolated with.
     fn base_probabilities(&self, predicted_words: u64) -> Result<Array<f64>> {
         let mut probabilities = self.workspace.scratch.array(self.words.len())?;
         match self.lmplz {

@@ -8,22 +8,23 @@ use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::sparse::{PANEL, PanelRow, Sparse};
+use super::sparse::{PANEL, PanelRow, SparseMatrix};
 use crate::error::{Error, Result};
 
 /// The last columns of a basis converge slowly, so it has at least this many more than are wanted.
 const SPARE_COLUMNS: usize = 32;
-/// The rounds on the matrix as it is, which show how large the eigenvalues are at the end of the basis,
+/// The iterations on the unshifted matrix, which estimate the size of the eigenvalues at the end of the basis.
 const PLAIN_ROUNDS: usize = 2;
-/// and those with that size added to its diagonal, in which the positive eigenvalues outgrow the negative ones.
+/// The iterations with an eigenvalue estimate added to the diagonal, so that positive eigenvalues outgrow negative
+/// ones.
 const SHIFTED_ROUNDS: usize = 4;
 /// The rows of the basis that a thread takes at a time.
 const BLOCK: usize = 512;
-/// An eigenvalue below this share of the largest is rounding.
+/// An eigenvalue below this fraction of the largest is treated as rounding error.
 const MIN_SHARE: f64 = 1e-5;
 
 pub(super) struct Eigen {
-    /// Positive, the largest first.
+    /// The eigenvalues, all positive, largest first.
     pub(super) values: Vec<f64>,
     /// For each row of the matrix, its value in each eigenvector.
     pub(super) vectors: Array<f32>,
@@ -38,8 +39,9 @@ impl Eigen {
     }
 }
 
-/// Up to `wanted` of them, with the largest positive eigenvalues. The matrix has positive cells, and so there is at least one.
-pub(super) fn leading(scratch: &Scratch, matrix: &Sparse, wanted: usize) -> Result<Eigen> {
+/// Returns up to `wanted` eigenvectors, those with the largest positive eigenvalues. The matrix has positive cells, so
+/// at least one exists.
+pub(super) fn leading(scratch: &Scratch, matrix: &SparseMatrix, wanted: usize) -> Result<Eigen> {
     let width = (wanted + SPARE_COLUMNS).next_multiple_of(PANEL);
     let basis = match matrix.len() <= width {
         true => Basis::whole(scratch, matrix.len())?,
@@ -58,7 +60,7 @@ pub(super) fn leading(scratch: &Scratch, matrix: &Sparse, wanted: usize) -> Resu
     Ok(Eigen { values, vectors: basis.into_combinations(&small.eigenvectors.select_columns(&order).transpose()) })
 }
 
-fn iterate<'a>(mut basis: Basis<'a>, matrix: &Sparse) -> Result<Basis<'a>> {
+fn iterate<'a>(mut basis: Basis<'a>, matrix: &SparseMatrix) -> Result<Basis<'a>> {
     let mut growth = 0.0;
     for _ in 0..PLAIN_ROUNDS {
         basis.multiply(matrix, 0.0)?;
@@ -73,10 +75,10 @@ fn iterate<'a>(mut basis: Basis<'a>, matrix: &Sparse) -> Result<Basis<'a>> {
 
 struct Basis<'a> {
     scratch: &'a Scratch,
-    /// Row after row. nalgebra stores by column, and so takes a block of rows for its transpose.
+    /// The basis in row-major order. nalgebra is column-major, so it sees a block of rows as its transpose.
     values: Array<f32>,
     len: usize,
-    /// A multiple of [`PANEL`].
+    /// The number of columns, a multiple of [`PANEL`].
     width: usize,
 }
 
@@ -89,7 +91,7 @@ impl<'a> Basis<'a> {
         Ok(Self { scratch, values: scratch.array(len * width)?, len, width })
     }
 
-    /// The unit vectors, for a matrix so small that it is decomposed exactly.
+    /// Returns the identity basis, for a matrix small enough to decompose exactly.
     fn whole(scratch: &'a Scratch, len: usize) -> Result<Self> {
         let mut basis = Self::zeros(scratch, len, len.next_multiple_of(PANEL))?;
         for (index, row) in basis.values.chunks_exact_mut(basis.width).enumerate() {
@@ -109,7 +111,7 @@ impl<'a> Basis<'a> {
         Ok(basis)
     }
 
-    /// A copy of the columns from `first` on.
+    /// Copies the [`PANEL`] columns that start at `first`.
     fn panel(&self, first: usize) -> Result<Array<PanelRow>> {
         let mut panel = self.scratch.array::<PanelRow>(self.len)?;
         let rows = panel.par_iter_mut().zip(self.values.par_chunks_exact(self.width));
@@ -117,7 +119,7 @@ impl<'a> Basis<'a> {
         Ok(panel)
     }
 
-    fn multiply(&mut self, matrix: &Sparse, shift: f32) -> Result<()> {
+    fn multiply(&mut self, matrix: &SparseMatrix, shift: f32) -> Result<()> {
         for first in (0..self.width).step_by(PANEL) {
             let panel = &self.panel(first)?[..];
             // The first rows have far more cells than the others.
@@ -127,7 +129,7 @@ impl<'a> Basis<'a> {
         Ok(())
     }
 
-    /// The sum of what `of_block` gives for the number of each block's first row and its values.
+    /// Sums `of_block(first_row, values)` over all blocks of rows, in a fixed order.
     fn sum_over_blocks(&self, columns: usize, of_block: impl Fn(usize, &[f32]) -> DMatrix<f32> + Sync) -> DMatrix<f64> {
         /// The threads wait for each other after this many blocks each.
         const BLOCKS_PER_THREAD: usize = 4;
@@ -144,10 +146,11 @@ impl<'a> Basis<'a> {
         sum
     }
 
-    /// Makes the columns orthonormal, by the Cholesky factor of their products. Returns the length that the last column
-    /// had beside the others.
+    /// Orthonormalizes the columns using the Cholesky factor of their Gram matrix. Returns the length of the last
+    /// column's component orthogonal to the others.
     fn orthonormalize(&mut self) -> Result<f32> {
-        /// Columns that depend on the others have no factor. With a diagonal larger by one of these shares, they fade away.
+        /// Relative increases of the diagonal, tried in turn. Linearly dependent columns have no Cholesky factor; with
+        /// the increase they fade away.
         const SLACKS: [f64; 4] = [1e-5, 1e-4, 1e-2, 1.0];
         let width = self.width;
         let products = self.sum_over_blocks(width, |_, block| {
@@ -166,7 +169,7 @@ impl<'a> Basis<'a> {
         Ok(last_length as f32)
     }
 
-    /// Puts combinations of the columns at the start of each row, one for each row of `weights`.
+    /// Overwrites the first columns with linear combinations of all columns, one per row of `weights`.
     fn combine(&mut self, weights: &DMatrix<f64>) {
         let weights = weights.clone().cast::<f32>();
         let width = self.width;
@@ -187,8 +190,8 @@ impl<'a> Basis<'a> {
         self.values
     }
 
-    /// The matrix as it acts within the basis.
-    fn project(&self, matrix: &Sparse) -> Result<DMatrix<f64>> {
+    /// Returns the projection of `matrix` onto the basis.
+    fn project(&self, matrix: &SparseMatrix) -> Result<DMatrix<f64>> {
         let mut small = DMatrix::zeros(self.width, self.width);
         for first in (0..self.width).step_by(PANEL) {
             let panel = &self.panel(first)?[..];
@@ -224,12 +227,12 @@ mod tests {
         matrix
     }
 
-    fn sparse(scratch: &Scratch, dense: &DMatrix<f64>) -> Sparse {
+    fn sparse(scratch: &Scratch, dense: &DMatrix<f64>) -> SparseMatrix {
         let len = dense.nrows() as u32;
         let cell = |row: u32, column: u32| Cell { column, value: dense[(row as usize, column as usize)] as f32 };
         let cells = (0..len).flat_map(|row| (0..len).map(move |column| (row, cell(row, column))));
         let cells = cells.filter(|(_, cell)| cell.value != 0.0);
-        Sparse::without_empty_rows(scratch, dense.nrows(), dense.len(), cells).unwrap().0
+        SparseMatrix::without_empty_rows(scratch, dense.nrows(), dense.len(), cells).unwrap().0
     }
 
     #[test]

@@ -1,15 +1,15 @@
-//! The counts of an input that lacks some, such as one of 5-grams alone.
+//! Fills in missing counts, for an input such as one of 5-grams alone.
 
 use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::Result;
 
-/// An n-gram that is not listed has occurred at least as often as the longer ones that start with it.
+/// Counts in which an unlisted n-gram gets a lower bound: the sum of the longer n-grams that start with it.
 pub(super) struct FilledCounts<'a> {
     scratch: &'a Scratch,
     grams: &'a Grams<u64>,
-    /// `None` for a level without blanks.
+    /// The filled counts of each level, or `None` for a level without blanks.
     filled: Vec<Option<Array<u64>>>,
 }
 
@@ -18,7 +18,7 @@ fn sum(counts: &[u64]) -> u64 {
 }
 
 impl<'a> FilledCounts<'a> {
-    /// Keeps the counts up to `order`.
+    /// Fills in the missing counts, and keeps the levels up to `order`.
     pub(super) fn new(scratch: &'a Scratch, grams: &'a Grams<u64>, order: usize) -> Result<Self> {
         let mut counts = Self { scratch, grams, filled: (0..grams.order()).map(|_| None).collect() };
         for level in (0..grams.order() - 1).rev() {
@@ -43,7 +43,7 @@ impl<'a> FilledCounts<'a> {
         self.filled[level].as_deref().unwrap_or(&self.grams.values[level])
     }
 
-    /// A word that is not listed has occurred as often as it does at the place in the n-grams where it is most frequent.
+    /// Returns each word's frequency. An unlisted word gets its total at the n-gram position where it is most frequent.
     pub(super) fn of_words(&self) -> Result<Array<u64>> {
         let listed = &self.grams.values[0];
         let mut counts = self.scratch.collect(listed.len(), self.level(0).iter().copied())?;

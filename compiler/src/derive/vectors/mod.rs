@@ -1,5 +1,5 @@
-//! Dense vectors from counts: which words stand near which, reduced to the matrix's leading eigenvectors.
-//! `docs/relatedness.md` states the method.
+//! Builds dense word vectors from counts, as the leading eigenvectors of a co-occurrence matrix. `docs/relatedness.md`
+//! states the method.
 
 mod eigen;
 mod filled;
@@ -31,7 +31,7 @@ pub(crate) fn build_vectors(
     if grams.order() < 2 {
         return Err(Error::usage("a vectors segment needs n-grams of two words or more"));
     }
-    let counts = FilledCounts::new(scratch, grams, neighbours::HIGHEST_ORDER)?;
+    let counts = FilledCounts::new(scratch, grams, neighbours::MAX_COOCCURRENCE_ORDER)?;
     let frequencies = counts.of_words()?;
     let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
     if beyond_cap > 0 {
@@ -73,8 +73,8 @@ fn too_few_words(options: VectorsOptions) -> Error {
     .help(message!["give more text, or lower ", option("vectors-min-count")])
 }
 
-/// With the roots of the eigenvalues, the products of the vectors approximate the matrix. The first eigenvector is what all
-/// words have in common. It would make them all alike, so it gets no more weight than the second.
+/// Returns each eigenvector's scale: the square root of its eigenvalue, so that dot products approximate the matrix.
+/// The first eigenvector is common to all words and would make them all alike, so its weight is capped at the second's.
 fn scales(eigenvalues: &[f64]) -> Vec<f32> {
     let most = eigenvalues.get(1).copied().unwrap_or(f64::INFINITY);
     eigenvalues.iter().map(|value| value.min(most).sqrt() as f32).collect()

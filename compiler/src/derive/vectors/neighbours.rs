@@ -1,25 +1,25 @@
-//! How often two stems stand near each other, and how much more often that is than by chance.
+//! Counts the co-occurrences of stems, and turns them into weighted positive pointwise mutual information (PMI).
 
 use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::Scratch;
 
 use super::filled::FilledCounts;
-use super::sparse::{Cell, Sparse};
+use super::sparse::{Cell, SparseMatrix};
 use super::vocabulary::Vocabulary;
 use crate::error::Result;
 use crate::sort::{Combine, Packing, Sorted, Sorter};
 
-/// Two words are near each other if they are the ends of an n-gram up to this order.
-pub(super) const HIGHEST_ORDER: usize = 5;
-/// Chance is judged by the counts to this power, which keeps rare words from seeming tied to whatever they meet.
+/// Two words co-occur if they are the ends of an n-gram of at most this order.
+pub(super) const MAX_COOCCURRENCE_ORDER: usize = 5;
+/// The exponent applied to counts in the expected frequency, which keeps rare words from getting inflated PMI.
 const SMOOTHING: f64 = 0.75;
-/// An association weighs by its count to this power, as one that was seen once is mostly chance.
+/// Each PMI value is weighted by its count to this power, since a pair seen once is mostly chance.
 const CONFIDENCE: f64 = 0.25;
 
 const SATURATING_SUM: Combine =
     Combine { values: |a, b| Some(a.saturating_add(b)), conflict: &|_| unreachable!("the sum never fails") };
 
-/// The counts of the rows that follow one row.
+/// Accumulates the co-occurrence counts of one word, indexed by the other stem's row.
 struct Tally {
     counts: Vec<u64>,
     /// The rows whose counts are not 0.
@@ -41,7 +41,7 @@ impl Tally {
     }
 }
 
-/// Rows of two stems and how often they are near each other, in either order. The result is symmetric.
+/// Returns sorted rows of two stems and their co-occurrence count, in either order. The result is symmetric.
 pub(super) fn count(
     scratch: &Scratch,
     grams: &Grams<u64>,
@@ -76,9 +76,9 @@ pub(super) fn count(
     sorter.finish()
 }
 
-/// The positive pointwise mutual information of each pair, weighed by its count. The matrix has only the rows that have
-/// any, and those are returned with it.
-pub(super) fn associations(scratch: &Scratch, together: Sorted, len: usize) -> Result<(Sparse, Vec<u32>)> {
+/// Returns the matrix of count-weighted positive PMI without its empty rows, and the original numbers of the remaining
+/// rows.
+pub(super) fn associations(scratch: &Scratch, together: Sorted, len: usize) -> Result<(SparseMatrix, Vec<u32>)> {
     let packing = together.packing;
     let unpack = |pair: &[u64]| (packing.word(pair, 0), packing.word(pair, 1), packing.value(pair) as f64);
     let pairs = || together.map(0..together.len(), unpack);
@@ -95,5 +95,5 @@ pub(super) fn associations(scratch: &Scratch, together: Sorted, len: usize) -> R
         let value = || ((count / by_chance).ln() * count.powf(CONFIDENCE)) as f32;
         (count > by_chance).then(|| (row, Cell { column, value: value() }))
     });
-    Sparse::without_empty_rows(scratch, len, together.len(), cells)
+    SparseMatrix::without_empty_rows(scratch, len, together.len(), cells)
 }

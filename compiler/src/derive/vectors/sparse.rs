@@ -5,8 +5,8 @@ use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::Result;
 
-/// The columns of a dense matrix that are multiplied at a time. Their rows are read at random, and so they have a cache to
-/// themselves, and are all that must stay in memory.
+/// The number of dense columns multiplied at a time. A panel's rows are read at random, so it gets the cache to itself,
+/// and is all that must stay in memory.
 pub(super) const PANEL: usize = 32;
 
 pub(super) type PanelRow = [f32; PANEL];
@@ -18,15 +18,15 @@ pub(super) struct Cell {
     pub(super) value: f32,
 }
 
-pub(super) struct Sparse {
+pub(super) struct SparseMatrix {
     /// Where each row's cells start, then the end.
     starts: Vec<usize>,
     cells: Array<Cell>,
 }
 
-impl Sparse {
-    /// From up to `max_cells` cells of a symmetric matrix of `len` rows, in the order of their rows. Also returns the rows
-    /// that have any.
+impl SparseMatrix {
+    /// Builds a symmetric matrix of `len` rows from at most `max_cells` cells sorted by row, dropping empty rows. Also
+    /// returns the original numbers of the remaining rows.
     pub(super) fn without_empty_rows(
         scratch: &Scratch,
         len: usize,
@@ -63,7 +63,7 @@ impl Sparse {
         self.starts.len() - 1
     }
 
-    /// One row of the product with a panel, after `shift` is added to the diagonal.
+    /// Returns one row of the matrix's product with `panel`, with `shift` added to the diagonal.
     #[inline]
     pub(super) fn times(&self, row: usize, shift: f32, panel: &[PanelRow]) -> PanelRow {
         let mut sums = panel[row].map(|own| shift * own);

@@ -10,25 +10,25 @@ use crate::error::Result;
 use crate::options::VectorsOptions;
 
 const NO_ROW: u32 = u32::MAX;
-/// The spellings of a stem that a query finds without stemming. On the web a stem has hundreds, nearly all of them rare.
+/// The most spellings per stem that a query finds without stemming. On the web a stem has hundreds, nearly all rare.
 const MAX_SPELLINGS: u8 = 8;
 
 /// The stems that get vectors. Each has a *row*, the most frequent first.
 pub(super) struct Vocabulary {
     pub(super) stems: Vec<u32>,
     pub(super) counts: Vec<u64>,
-    /// By word id.
+    /// The row of each word's stem, indexed by word id, or `NO_ROW`.
     rows: Array<u32>,
 }
 
 pub(super) struct Spellings {
-    /// The most frequent of each row, and then the others.
+    /// The most frequent spelling of each row, followed by the other spellings.
     pub(super) words: Words,
     pub(super) other_rows: Vec<u32>,
 }
 
 impl Vocabulary {
-    /// Also returns how many stems are frequent enough, but beyond the cap.
+    /// Chooses the stems that get vectors. Also returns how many more are frequent enough but exceed `max_words`.
     pub(super) fn choose(
         scratch: &Scratch,
         stems: &Stems,
@@ -72,7 +72,7 @@ impl Vocabulary {
         (0..self.rows.len() as u32).filter_map(|word| Some((word, self.row_of(word)?)))
     }
 
-    /// Drops all but some rising rows, and numbers those anew.
+    /// Keeps only `rows`, which must be in ascending order, and renumbers them from 0.
     pub(super) fn keep(&mut self, rows: &[u32]) {
         for row in self.rows.iter_mut() {
             *row = rows.binary_search(row).map_or(NO_ROW, |new| new as u32);

@@ -6,7 +6,7 @@ use gramstore_schemas::tables;
 use super::tables::Cluster;
 use crate::sort::packing::Packing;
 
-/// A range reads a part of one row group in vain at each end, and of each run.
+/// Row groups per key range in a run. A range query wastes part of one row group at each of its ends, in every run.
 const GROUPS_PER_RANGE: usize = 8;
 const MIN_GROUP_ROWS: usize = 1 << 6;
 const MAX_GROUP_ROWS: usize = 1 << 16;
@@ -24,12 +24,12 @@ pub(super) struct Job<'a> {
     pub(super) cluster: Cluster<'a>,
     pub(super) packing: Packing,
     pub(super) kind: ValueKind,
-    /// How many share each step.
+    /// The number of tasks that each step is split into.
     pub(super) tasks: usize,
 }
 
 impl Job<'_> {
-    /// That of runs and of sorted ranges.
+    /// Returns the Arrow schema of runs and of sorted ranges.
     pub(super) fn schema(&self) -> SchemaRef {
         match self.kind {
             ValueKind::Count => tables::keyed_counts(self.packing.key_limbs()),
@@ -48,7 +48,7 @@ impl Job<'_> {
         }
     }
 
-    /// The rows of a row group, in a run of so many.
+    /// Returns the rows per Parquet row group for a run of `run_rows` rows.
     pub(super) fn group_rows(&self, run_rows: usize) -> usize {
         (run_rows / (GROUPS_PER_RANGE * self.tasks)).clamp(MIN_GROUP_ROWS, MAX_GROUP_ROWS)
     }

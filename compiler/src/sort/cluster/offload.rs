@@ -1,11 +1,11 @@
-//! The rows of one sort on a cluster, as they are gathered.
+//! Collects the rows of a sort that will run on a cluster.
 
 use gramstore_segments::scratch::Scratch;
 use tempfile::TempPath;
 
 use super::job::{Job, ValueKind};
 use super::staged::{Mapping, mappings};
-use super::tables::{Cluster, Shared};
+use super::tables::{Cluster, ClusterTable};
 use super::{pushed, ranges};
 use crate::error::Result;
 use crate::sort::in_memory::Combine;
@@ -13,19 +13,19 @@ use crate::sort::packing::Packing;
 use crate::sort::sorted::Sorted;
 use crate::stage::{Dictionary, Table};
 
-/// Fewer rows are not worth a query.
+/// The fewest rows that justify a separate query.
 const MIN_TASK_ROWS: usize = 1 << 8;
 
 pub(in crate::sort) struct Offload<'a> {
     job: Job<'a>,
-    /// The runs that were written here.
+    /// The run files written by this process.
     pushed: Vec<TempPath>,
     mappings: Vec<Mapping<'a>>,
     rows: u64,
 }
 
 impl<'a> Offload<'a> {
-    /// For up to `max_rows` rows, with `share` of the cluster's tasks.
+    /// Starts a cluster sort of up to `max_rows` rows, which uses the fraction `share` of the cluster's tasks.
     pub(in crate::sort) fn new(
         cluster: Cluster<'a>,
         packing: Packing,
@@ -34,16 +34,16 @@ impl<'a> Offload<'a> {
         share: f64,
     ) -> Self {
         let tasks = ((cluster.tasks() as f64 * share).ceil() as usize).min(max_rows / MIN_TASK_ROWS).max(1);
-        Self::of(Job { cluster, packing, kind, tasks })
+        Self::from_job(Job { cluster, packing, kind, tasks })
     }
 
-    fn of(job: Job<'a>) -> Self {
+    fn from_job(job: Job<'a>) -> Self {
         Self { job, pushed: Vec::new(), mappings: Vec::new(), rows: 0 }
     }
 
-    /// One for another thread, to be [absorbed](Self::absorb).
+    /// Returns an empty `Offload` for another thread, to be merged back with [`Self::absorb`].
     pub(in crate::sort) fn sibling(&self) -> Self {
-        Self::of(self.job)
+        Self::from_job(self.job)
     }
 
     pub(in crate::sort) fn absorb(&mut self, mut sibling: Self) {
@@ -76,8 +76,8 @@ impl<'a> Offload<'a> {
         job.cluster.checked(|| ranges::sort(&job, &runs, rows, scratch, combine))
     }
 
-    /// One table of all rows.
-    fn into_runs(self) -> Result<Shared<'a>> {
+    /// Returns one cluster table that holds all rows as runs.
+    fn into_runs(self) -> Result<ClusterTable<'a>> {
         let Self { job, pushed: files, mappings, rows } = self;
         let pushed = job.cluster.add_written("rows", job.schema(), &files)?;
         if mappings.is_empty() {
@@ -88,7 +88,7 @@ impl<'a> Offload<'a> {
         queries.extend((0..files.len()).map(|file| format!("SELECT {columns} FROM {pushed} WHERE part = {file}")));
         job.cluster.checked(|| {
             let runs = job.cluster.derive("runs", &queries, job.group_rows(rows as usize / queries.len()))?;
-            runs.accounts_for(rows).map(|()| runs.table)
+            runs.check_row_count(rows).map(|()| runs.table)
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Writes rows from this process as a run. They are dealt out to its row groups, and not sorted.
+//! Writes rows from this process as a run. The rows are partitioned into row groups by key, but not sorted.
 
 use tempfile::TempPath;
 
@@ -7,7 +7,7 @@ use crate::error::Result;
 
 /// The keys that are sampled for each row group.
 const SAMPLES_PER_GROUP: usize = 16;
-/// The search for a row's group stays in the processor's cache.
+/// The most row groups in a run, so that the search for a row's group stays in the CPU cache.
 const MAX_GROUPS: usize = 1 << 12;
 
 pub(super) fn write_run(job: &Job, limbs: &[u64]) -> Result<TempPath> {

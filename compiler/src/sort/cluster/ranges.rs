@@ -4,7 +4,7 @@ use gramstore_segments::scratch::Scratch;
 
 use super::job::Job;
 use super::reading::Reader;
-use super::tables::Shared;
+use super::tables::ClusterTable;
 use crate::engine::RowGroup;
 use crate::error::Result;
 use crate::sort::in_memory::Combine;
@@ -13,7 +13,7 @@ use crate::sort::sorted::Sorted;
 /// The row groups of the result for each thread that reads it.
 const GROUPS_PER_THREAD: usize = 4;
 const MIN_GROUP_ROWS: usize = 1 << 6;
-/// A task holds a row group in memory as it writes it.
+/// The most rows in an output row group, which a task holds in memory while writing it.
 const MAX_GROUP_ROWS: usize = 1 << 22;
 
 /// The rows whose first limb is from `low` to `high`, both included.
@@ -23,7 +23,7 @@ struct KeyRange {
     high: u64,
 }
 
-/// Up to `tasks` ranges of like size, which cover all keys.
+/// Splits the whole key space into at most `tasks` ranges with similar numbers of rows.
 fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
     groups.sort_unstable_by_key(|group| group.min_key);
     let task_rows = groups.iter().map(|group| group.rows).sum::<u64>().div_ceil(tasks as u64);
@@ -41,8 +41,8 @@ fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
     ranges
 }
 
-/// `runs` has so many `rows`.
-pub(super) fn sort(job: &Job, runs: &Shared, rows: u64, scratch: &Scratch, combine: Combine) -> Result<Sorted> {
+/// Sorts the table `runs`, which must have `rows` rows, and reads back the result.
+pub(super) fn sort(job: &Job, runs: &ClusterTable, rows: u64, scratch: &Scratch, combine: Combine) -> Result<Sorted> {
     let ranges = cut(runs.row_groups()?, job.tasks);
     let (keys, values) = (job.key_columns(), job.value_columns());
     let query = |KeyRange { low, high }: &KeyRange| {
@@ -52,7 +52,7 @@ pub(super) fn sort(job: &Job, runs: &Shared, rows: u64, scratch: &Scratch, combi
     let group_rows = rows as usize / (GROUPS_PER_THREAD * rayon::current_num_threads());
     let queries: Vec<String> = ranges.iter().map(query).collect();
     let sorted = job.cluster.derive("sorted", &queries, group_rows.clamp(MIN_GROUP_ROWS, MAX_GROUP_ROWS))?;
-    sorted.accounts_for(rows)?;
+    sorted.check_row_count(rows)?;
     Reader { sorted: &sorted, packing: job.packing, combine, scratch }.read()
 }
 

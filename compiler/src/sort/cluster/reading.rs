@@ -20,7 +20,7 @@ use crate::sort::sorted::{CHUNK_ROWS, Sorted};
 struct Piece {
     first: Vec<u64>,
     middle: Run,
-    /// Empty if there is only one.
+    /// The last row, or empty if the group has only one distinct row.
     last: Vec<u64>,
 }
 

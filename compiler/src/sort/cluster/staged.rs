@@ -7,21 +7,21 @@ use gramstore_schemas::tables;
 use rayon::prelude::*;
 
 use super::job::{Job, ValueKind};
-use super::tables::Shared;
+use super::tables::ClusterTable;
 use crate::error::Result;
 use crate::sort::packing::Packing;
 use crate::stage::{Dictionary, Part, Table};
 
-/// A task holds the ids of its parts in memory, once for each word of an n-gram. It takes no further part beyond so many.
+/// The most word ids that one task takes from several parts. It holds them in memory once per word of an n-gram.
 const MAX_IDS: usize = 1 << 23;
 
 /// A query, with the tables that it needs.
 pub(super) struct Mapping<'a> {
     pub(super) query: String,
-    _tables: [Shared<'a>; 2],
+    _tables: [ClusterTable<'a>; 2],
 }
 
-/// A part, and the final id of each of its own.
+/// A staged part, and the final id for each of its local word ids.
 type Member<'p> = (&'p Part, &'p [u32]);
 
 pub(super) fn mappings<'a>(job: &Job<'a>, dictionary: &Dictionary) -> Result<Vec<Mapping<'a>>> {
@@ -41,7 +41,8 @@ pub(super) fn mappings<'a>(job: &Job<'a>, dictionary: &Dictionary) -> Result<Vec
     groups.par_iter().map(|group| mapping(job, group)).collect()
 }
 
-/// The parts' ids follow each other in one table. The number of each staged file is where its own start.
+/// Builds the query that maps a group of parts to final ids. The parts' id maps are concatenated in one table, and each
+/// staged file's number is the offset of its map.
 fn mapping<'a>(job: &Job<'a>, group: &[Member]) -> Result<Mapping<'a>> {
     let order = job.packing.order();
     let mut files = Vec::new();
@@ -74,7 +75,7 @@ fn mapping<'a>(job: &Job<'a>, group: &[Member]) -> Result<Mapping<'a>> {
     Ok(Mapping { query, _tables: [ids, staged] })
 }
 
-/// One limb of the key, as [`Packing::pack`] makes it.
+/// Returns the SQL expression for one limb of the key, matching [`Packing::pack`].
 fn key_limb(packing: &Packing, limb: usize) -> String {
     let shifted = |index: usize| {
         let (first_limb, shift) = packing.place(index);

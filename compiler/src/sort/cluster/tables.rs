@@ -18,7 +18,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::message::{message, option};
 use crate::workspace::Workspace;
 
-const TRIES: usize = 3;
+const MAX_ATTEMPTS: usize = 3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cluster<'a> {
@@ -27,8 +27,8 @@ pub(crate) struct Cluster<'a> {
 }
 
 impl<'a> Cluster<'a> {
-    /// `None` for a build on this machine alone.
-    pub(crate) fn of(workspace: &'a Workspace<'a>) -> Option<Self> {
+    /// Returns the workspace's cluster, or `None` for a local build.
+    pub(crate) fn from_workspace(workspace: &'a Workspace<'a>) -> Option<Self> {
         workspace.engine.map(|engine| Self { engine, workspace })
     }
 
@@ -54,9 +54,9 @@ impl<'a> Cluster<'a> {
         probed.fetch(0)?.map(drop).ok_or_else(|| Error::cluster("the cluster does not see the files of this build"))
     }
 
-    /// Runs a step again if its rows do not add up.
+    /// Runs `step`, and retries if the cluster returned a wrong result, up to `MAX_ATTEMPTS` runs in all.
     pub(super) fn checked<T>(self, step: impl Fn() -> Result<T>) -> Result<T> {
-        for _ in 1..TRIES {
+        for _ in 1..MAX_ATTEMPTS {
             match step() {
                 Err(error) if error.kind() == ErrorKind::WrongResult => {
                     self.workspace.progress.warn(&format!("{}; running that step again", error.message()));
@@ -67,7 +67,7 @@ impl<'a> Cluster<'a> {
         step()
     }
 
-    /// A Parquet file of what `fill` writes.
+    /// Writes a temporary Parquet file with the batches that `fill` produces.
     pub(super) fn write_file(
         self,
         schema: SchemaRef,
@@ -87,19 +87,19 @@ impl<'a> Cluster<'a> {
         Ok(path)
     }
 
-    fn new_table(self, purpose: &str) -> Shared<'a> {
-        Shared { cluster: self, name: format!("{purpose}_{}", self.workspace.fresh_number()) }
+    fn new_table(self, purpose: &str) -> ClusterTable<'a> {
+        ClusterTable { cluster: self, name: format!("{purpose}_{}", self.workspace.fresh_number()) }
     }
 
-    /// A table of Parquet files, each with its number.
-    pub(super) fn add(self, purpose: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<Shared<'a>> {
+    /// Registers a table of Parquet files, each paired with its part number.
+    pub(super) fn add(self, purpose: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<ClusterTable<'a>> {
         let table = self.new_table(purpose);
         self.engine.add(&table.name, schema, files).map_err(Error::cluster)?;
         Ok(table)
     }
 
-    /// A table of files from [`Self::write_file`].
-    pub(super) fn add_written(self, purpose: &str, schema: SchemaRef, files: &[TempPath]) -> Result<Shared<'a>> {
+    /// Registers a table of files from [`Self::write_file`], numbered from 0.
+    pub(super) fn add_written(self, purpose: &str, schema: SchemaRef, files: &[TempPath]) -> Result<ClusterTable<'a>> {
         self.add(purpose, schema, &Vec::from_iter((0..).zip(files.iter().map(|path| path.to_path_buf()))))
     }
 
@@ -110,39 +110,39 @@ impl<'a> Cluster<'a> {
     }
 }
 
-/// A table that lasts until this is dropped. It prints as its name.
-pub(super) struct Shared<'a> {
+/// A table on the cluster, which is removed on drop. `Display` prints its name.
+pub(super) struct ClusterTable<'a> {
     cluster: Cluster<'a>,
     name: String,
 }
 
-impl Shared<'_> {
+impl ClusterTable<'_> {
     pub(super) fn row_groups(&self) -> Result<Vec<RowGroup>> {
         self.cluster.engine.row_groups(&self.name).map_err(Error::cluster)
     }
 }
 
-impl Drop for Shared<'_> {
+impl Drop for ClusterTable<'_> {
     fn drop(&mut self) {
         self.cluster.engine.remove(&self.name);
     }
 }
 
-impl fmt::Display for Shared<'_> {
+impl fmt::Display for ClusterTable<'_> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(&self.name)
     }
 }
 
-/// The results of some queries.
+/// A cluster table that holds the results of a list of queries.
 pub(super) struct Derived<'a> {
-    pub(super) table: Shared<'a>,
-    /// Of each.
+    pub(super) table: ClusterTable<'a>,
+    /// The number of rows that each query returned.
     pub(super) rows: Vec<u64>,
 }
 
 impl Derived<'_> {
-    /// A copy of one query's file. `None` if it has no rows.
+    /// Copies one query's result to a local file. Returns `None` if the result has no rows.
     pub(super) fn fetch(&self, query: usize) -> Result<Option<TempPath>> {
         if self.rows[query] == 0 {
             return Ok(None);
@@ -154,7 +154,7 @@ impl Derived<'_> {
         Ok(Some(path))
     }
 
-    pub(super) fn accounts_for(&self, expected: u64) -> Result<()> {
+    pub(super) fn check_row_count(&self, expected: u64) -> Result<()> {
         match self.rows.iter().sum::<u64>() {
             found if found == expected => Ok(()),
             found => Err(self.wrong(&format!("has {found} rows instead of {expected}"))),

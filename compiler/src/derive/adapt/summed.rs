@@ -20,14 +20,14 @@ use crate::workspace::Workspace;
 
 /// Histories in one parallel task.
 pub(super) const TASK: usize = 1 << 12;
-/// What ARPA files write for the logarithm of 0.
+/// The value that ARPA files write for log10 of 0.
 const MIN_LOGPROB: f32 = -99.0;
-/// A sum that is nearer to 1 misses it only because weights have 32 bits, and is left alone.
-const ROUNDING: f64 = 1e-5;
-/// With less than this to share out, a history lists all words.
+/// A sum within this distance of 1 differs only by the rounding of 32-bit weights, and is not rescaled.
+const SUM_TOLERANCE: f64 = 1e-5;
+/// A history with less lower-order probability than this left for backing off is treated as listing all words.
 const MIN_BACKOFF_MASS: f64 = 1e-11;
-/// Where the listed words take all of a history's probability or more, the others get this much.
-const MIN_LEFT: f64 = 1e-7;
+/// The probability reserved for unlisted words when a history's listed words sum to 1 or more.
+const MIN_LEFTOVER_MASS: f64 = 1e-7;
 
 pub(super) fn probability(logprob: f32) -> f64 {
     (f64::from(logprob) * LN_10).exp()
@@ -39,11 +39,11 @@ pub(super) fn logprob(probability: f64) -> f32 {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Backoffs {
-    AsTheyAre,
-    Anew,
+    Keep,
+    Recompute,
 }
 
-/// Cuts the histories of a level into tasks. Each has its histories, and their children.
+/// Splits the histories of a level into tasks. Yields each task's range of histories and range of children.
 pub(super) fn tasks(level: &Level) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
     let len = level.words.len();
     (0..len).step_by(TASK).map(move |first| {
@@ -57,12 +57,13 @@ struct Successors<'a> {
     words: &'a [u32],
     weights: &'a mut [Weights],
     probabilities: &'a mut [f64],
-    /// Their probabilities after the history without its first word.
+    /// The words' probabilities after the history without its first word.
     lower: &'a [f64],
 }
 
 impl Successors<'_> {
-    /// Sets the probabilities of those that are no blanks. Returns their sum, and that of their lower ones.
+    /// Sets the probabilities of the listed words other than `begin`. Returns their sum and the sum of their
+    /// lower-order probabilities.
     fn add_up(&mut self, begin: Option<u32>) -> (f64, f64) {
         let mut listed = 0.0;
         let mut lower = 0.0;
@@ -76,7 +77,7 @@ impl Successors<'_> {
         (listed, lower)
     }
 
-    /// Returns the new sum.
+    /// Multiplies the listed probabilities by `factor`, and returns their new sum.
     fn scale(&mut self, factor: f64, begin: Option<u32>) -> f64 {
         for (weights, &own) in self.weights.iter_mut().zip(&*self.probabilities).filter(|&(_, &own)| own > 0.0) {
             weights.logprob = logprob(own * factor).min(0.0);
@@ -84,13 +85,14 @@ impl Successors<'_> {
         self.add_up(begin).0
     }
 
-    /// Returns the sum of the history, whose blanks get the probability that backing off gives them.
+    /// Gives blanks their backed-off probability, and returns the history's total probability. With
+    /// `Backoffs::Recompute` it first sets the backoff that makes the total 1.
     fn weigh(&mut self, history: &mut Weights, shorter_sum: f64, begin: Option<u32>, backoffs: Backoffs) -> f64 {
         let (mut listed, lower) = self.add_up(begin);
         let room = (shorter_sum - lower).max(0.0);
-        if backoffs == Backoffs::Anew {
-            let left = if room < MIN_BACKOFF_MASS { 0.0 } else { (1.0 - listed).max(MIN_LEFT) };
-            if (listed + left - 1.0).abs() > ROUNDING {
+        if backoffs == Backoffs::Recompute {
+            let left = if room < MIN_BACKOFF_MASS { 0.0 } else { (1.0 - listed).max(MIN_LEFTOVER_MASS) };
+            if (listed + left - 1.0).abs() > SUM_TOLERANCE {
                 listed = self.scale((1.0 - left) / listed, begin);
             }
             history.backoff = if listed == 0.0 || room < MIN_BACKOFF_MASS { 0.0 } else { logprob(left / room) };
@@ -105,25 +107,25 @@ impl Successors<'_> {
 }
 
 /// A model that is closed under suffix, with the probability of each n-gram and the sum of each history.
-pub(crate) struct Weighed {
+pub(crate) struct SummedModel {
     pub(super) model: Model,
-    /// 0 for an n-gram that is there only to close it.
+    /// A flag per n-gram: 1 if the model lists it, and 0 if it was added as a missing prefix or suffix.
     pub(super) listed: Kept,
-    /// For each level, the [links](links::suffixes).
+    /// The [suffix links](links::suffixes) of each level.
     pub(super) suffixes: Vec<Indexes>,
     pub(super) probabilities: Vec<Array<f64>>,
-    /// The probabilities of the suffixes. Level 0 has none.
+    /// The probability of each n-gram's suffix. Level 0 is empty.
     pub(super) lower: Vec<Array<f64>>,
-    /// For each level but the top.
+    /// The total probability after each history, for every level but the top.
     pub(super) sums: Vec<Array<f64>>,
-    /// That of the empty history.
+    /// The total probability after the empty history.
     unigram_sum: f64,
 }
 
-impl Weighed {
-    /// Of the n-grams that a query can reach, with their weights as they are.
+impl SummedModel {
+    /// Computes the sums over the n-grams that a query can reach, without changing their weights.
     pub(crate) fn reachable(workspace: &Workspace, model: Model) -> Result<Self> {
-        Self::with(workspace, without_other_words(&workspace.scratch, model, |_| true)?, Backoffs::AsTheyAre)
+        Self::with(workspace, without_other_words(&workspace.scratch, model, |_| true)?, Backoffs::Keep)
     }
 
     fn with(workspace: &Workspace, model: Model, backoffs: Backoffs) -> Result<Self> {
@@ -132,7 +134,7 @@ impl Weighed {
         let flags =
             |values: &Array<Weights>| scratch.collect(values.len(), values.iter().map(|w| (!w.is_blank()).into()));
         let listed = grams.values.iter().map(flags).collect::<Result<_, _>>()?;
-        let mut weighed = Self {
+        let mut summed = Self {
             model: Model::new(model.words, grams, model.unknown_added),
             listed,
             suffixes,
@@ -141,11 +143,11 @@ impl Weighed {
             sums: Vec::new(),
             unigram_sum: 0.0,
         };
-        weighed.weigh_unigrams(scratch, backoffs)?;
-        for level in 1..weighed.model.grams.order() {
-            weighed.weigh_level(scratch, level, backoffs)?;
+        summed.weigh_unigrams(scratch, backoffs)?;
+        for level in 1..summed.model.grams.order() {
+            summed.weigh_level(scratch, level, backoffs)?;
         }
-        Ok(weighed)
+        Ok(summed)
     }
 
     fn weigh_unigrams(&mut self, scratch: &Scratch, backoffs: Backoffs) -> Result<()> {
@@ -163,7 +165,7 @@ impl Weighed {
             lower: &scratch.array(words.len())?,
         };
         (self.unigram_sum, _) = unigrams.add_up(begin);
-        if backoffs == Backoffs::Anew && (self.unigram_sum - 1.0).abs() > ROUNDING {
+        if backoffs == Backoffs::Recompute && (self.unigram_sum - 1.0).abs() > SUM_TOLERANCE {
             self.unigram_sum = unigrams.scale(1.0 / self.unigram_sum, begin);
             if let Some(id) = placeholder {
                 unigrams.weights[id].logprob = UNLISTED_UNKNOWN.logprob;
@@ -174,7 +176,7 @@ impl Weighed {
         Ok(())
     }
 
-    /// For each history of a level, the sum of the one without its first word.
+    /// Returns, for each history of `level`, the sum of that history without its first word.
     pub(super) fn shorter_sums(&self, scratch: &Scratch, level: usize) -> Result<Array<f64>> {
         match level {
             0 => Ok(scratch.collect(self.model.words.len(), std::iter::repeat(self.unigram_sum))?),
@@ -218,7 +220,8 @@ impl Weighed {
         Ok(())
     }
 
-    /// The history whose sum is furthest from 1, and that sum. One that ends in `</s>` never occurs, and is passed over.
+    /// Returns the history whose sum is furthest from 1, and that sum. Histories that end in `</s>` never occur and are
+    /// skipped.
     pub(crate) fn worst_history(&self) -> (Vec<&str>, f64) {
         let Model { words, grams, .. } = &self.model;
         let end = words.position(END);
@@ -237,7 +240,7 @@ impl Weighed {
     }
 }
 
-/// For a model that may have lost its highest orders.
+/// Clears the backoffs of the top order, for a model that may have lost its highest orders.
 pub(super) fn without_top_backoffs(mut model: Model) -> Model {
     for weights in model.grams.values.last_mut().into_iter().flat_map(|top| top.iter_mut()) {
         weights.backoff = 0.0;
@@ -251,26 +254,27 @@ fn retained(scratch: &Scratch, model: &Model, kept: &Kept) -> Result<Model> {
     Ok(without_top_backoffs(Model::new(words, grams, model.unknown_added)))
 }
 
-/// What becomes of the suffixes that a model lacks. Scores are the same either way. They can be omitted only if no
-/// prefix is missing.
+/// Whether normalizing lists the suffixes that a model is missing. Scores are the same either way. They can be omitted
+/// only if no prefix is missing.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Suffixes {
     Listed,
     Omitted,
 }
 
-/// The same model with backoffs by which each history sums to 1. A missing prefix gets listed, with the probability that it has by
-/// backing off. Unigrams that do not sum to 1 are scaled, and so are the words of a history that add up to more.
+/// Recomputes the backoffs so that each history sums to 1. A missing prefix is listed with its backed-off probability.
+/// Unigrams that do not sum to 1 are rescaled, and so are the words of a history that sum to more.
 pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes) -> Result<Model> {
     workspace.progress.step("setting the backoffs", None);
-    let Weighed { model, listed, .. } = Weighed::with(workspace, model, Backoffs::Anew)?;
+    let SummedModel { model, listed, .. } = SummedModel::with(workspace, model, Backoffs::Recompute)?;
     if suffixes == Suffixes::Listed || !listed.iter().any(|level| level.contains(&0)) {
         return Ok(model);
     }
     retained(&workspace.scratch, &model, &listed)
 }
 
-/// Without the words that are not `allowed`. No query reaches a word that is no unigram, so those go too.
+/// Drops the words that are not `allowed`, with their n-grams. Words that are not unigrams are dropped too, since no
+/// query reaches them.
 pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
     let unigrams = model.grams.values[0].iter().enumerate();
     let allowed: Vec<bool> = unigrams.map(|(id, weights)| allowed(id) && !weights.is_blank()).collect();
@@ -282,7 +286,7 @@ pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl
     retained(scratch, &model, &kept)
 }
 
-/// Drops the n-grams with a word that is not `allowed`, which the markers are.
+/// Drops the n-grams with a word that is not `allowed`, and renormalizes. The markers must be allowed.
 pub(crate) fn keep_words(workspace: &Workspace, model: Model, allowed: &[bool]) -> Result<Model> {
     normalized(workspace, without_other_words(&workspace.scratch, model, |id| allowed[id])?, Suffixes::Listed)
 }

@@ -1,5 +1,5 @@
-//! What a build is likely to take, in disk and in time. The rates are those of `ops/bench billion` and `ops/bench scale`,
-//! but for those of vectors, which are a guess.
+//! Estimates the disk space and time of a build. The rates come from `ops/bench billion` and `ops/bench scale`, except
+//! those for vectors, which are a guess.
 
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -8,7 +8,7 @@ use std::path::Path;
 use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_segments::options::LmLayout;
 
-use super::plan::{Material, Plan};
+use super::plan::{InputSummary, Plan};
 use crate::message::{Message, message, option};
 use crate::options::{Folders, Options};
 use crate::progress::steps;
@@ -17,7 +17,7 @@ use crate::stage::{Staged, Table};
 use crate::trie::TEXT_ORDER;
 use crate::workspace::Workspace;
 
-/// Compressors shrink counts and text to about this share.
+/// The typical size of compressed counts or text, as a fraction of the original.
 const COMPRESSED_SHARE: f64 = 0.3;
 const BYTES_PER_TOKEN: f64 = 5.5;
 const BYTES_PER_ROW: f64 = 24.0;
@@ -27,33 +27,33 @@ const GRAMS_PER_TOKEN: f64 = 0.5;
 const STAGED_BYTES: f64 = 4.0;
 const GB: f64 = 1e9;
 
-/// A step of a build, and what it takes for each n-gram.
+/// A step of a build, with its cost per n-gram.
 pub(super) struct Step {
     pub(super) name: &'static str,
-    /// On one core.
+    /// Time per n-gram on one core.
     nanoseconds: f64,
-    /// At its peak, with the plain trie.
+    /// Peak working bytes per n-gram, including the plain trie.
     working_bytes: f64,
-    /// Of its segment.
-    lasting_bytes: f64,
+    /// Bytes per n-gram in the segment that the step writes.
+    segment_bytes: f64,
 }
 
 pub(super) const SORTING_COUNTS: Step =
-    Step { name: steps::SORTING_COUNTS, nanoseconds: 250.0, working_bytes: 16.0, lasting_bytes: 0.0 };
+    Step { name: steps::SORTING_COUNTS, nanoseconds: 250.0, working_bytes: 16.0, segment_bytes: 0.0 };
 pub(super) const SORTING_MODEL: Step = Step { name: steps::SORTING_MODEL, ..SORTING_COUNTS };
 pub(super) const COUNTS: Step =
-    Step { name: "building the counts segment", nanoseconds: 50.0, working_bytes: 15.0, lasting_bytes: 3.0 };
+    Step { name: "building the counts segment", nanoseconds: 50.0, working_bytes: 15.0, segment_bytes: 3.0 };
 pub(super) const CONTEXTS: Step =
-    Step { name: "building the contexts segment", nanoseconds: 420.0, working_bytes: 25.0, lasting_bytes: 3.0 };
+    Step { name: "building the contexts segment", nanoseconds: 420.0, working_bytes: 25.0, segment_bytes: 3.0 };
 pub(super) const VECTORS: Step =
-    Step { name: "building the vectors segment", nanoseconds: 300.0, working_bytes: 18.0, lasting_bytes: 1.0 };
+    Step { name: "building the vectors segment", nanoseconds: 300.0, working_bytes: 18.0, segment_bytes: 1.0 };
 pub(super) const ESTIMATING: Step =
-    Step { name: steps::ESTIMATING, nanoseconds: 180.0, working_bytes: 24.0, lasting_bytes: 0.0 };
+    Step { name: steps::ESTIMATING, nanoseconds: 180.0, working_bytes: 24.0, segment_bytes: 0.0 };
 pub(super) const LAYOUT: Step =
-    Step { name: steps::LAYOUT, nanoseconds: 220.0, working_bytes: 20.0, lasting_bytes: 11.0 };
-const LINE_LAYOUT: Step = Step { working_bytes: 14.0, lasting_bytes: 9.0, ..LAYOUT };
+    Step { name: steps::LAYOUT, nanoseconds: 220.0, working_bytes: 20.0, segment_bytes: 11.0 };
+const LINE_LAYOUT: Step = Step { working_bytes: 14.0, segment_bytes: 9.0, ..LAYOUT };
 
-/// The most bytes that a build takes at any time.
+/// The peak disk use of a build, in bytes.
 #[derive(Default)]
 struct Peaks {
     working_files: f64,
@@ -72,7 +72,7 @@ fn grams_of_text(tokens: f64, options: &Options) -> f64 {
     tokens * GRAMS_PER_TOKEN * (options.order.unwrap_or(TEXT_ORDER) - 1) as f64
 }
 
-/// In the order in which they run.
+/// Returns the steps that a build will run, in order.
 fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool) -> Vec<Step> {
     let layout = || if options.lm.layout == LmLayout::Line { LINE_LAYOUT } else { LAYOUT };
     let given = has_model && wants(SegmentKind::Lm);
@@ -92,7 +92,7 @@ fn steps(options: &Options, has_model: bool, wants: impl Fn(SegmentKind) -> bool
 }
 
 impl CostEstimate {
-    /// From the sizes of the files alone.
+    /// Estimates the cost of a build from the sizes of its input files alone.
     pub(super) fn before_parsing(shards: &[Shard], options: &Options) -> Self {
         let mut unstaged = 0.0;
         let mut grams = 0.0;
@@ -106,16 +106,20 @@ impl CostEstimate {
             grams += if is_text { grams_of_text(rows, options) } else { rows };
         }
         let has = |content: Content| shards.iter().any(|shard| shard.content() == content);
-        let material = Material {
+        let input_summary = InputSummary {
             has_model: has(Content::Weights),
             has_text: has(Content::Text),
             has_counts: has(Content::Text) || has(Content::Counts),
             lists_contexts: has(Content::Counts),
         };
-        Self { grams, unstaged, steps: steps(options, material.has_model, |kind| material.gives(options, kind)) }
+        Self {
+            grams,
+            unstaged,
+            steps: steps(options, input_summary.has_model, |kind| input_summary.gives(options, kind)),
+        }
     }
 
-    pub(super) fn of(plan: &Plan, options: &Options) -> Self {
+    pub(super) fn from_plan(plan: &Plan, options: &Options) -> Self {
         let grams_of = |staged: &&Staged| -> f64 {
             let tokens: u64 = staged.parts.iter().map(|part| part.rows(Table::Tokens)).sum();
             grams_of_text(tokens as f64, options) + (staged.input.rows - tokens) as f64
@@ -124,7 +128,7 @@ impl CostEstimate {
         Self { grams, unstaged: 0.0, steps: steps(options, plan.has_model(), |kind| plan.segments.contains_key(&kind)) }
     }
 
-    pub(super) fn tell_times(&self, workspace: &Workspace) {
+    pub(super) fn report_times(&self, workspace: &Workspace) {
         let seconds = |step: &Step| (step.name, self.grams * step.nanoseconds / 1e9 / workspace.threads as f64);
         workspace.progress.expect(&Vec::from_iter(self.steps.iter().map(seconds)));
     }
@@ -134,17 +138,19 @@ impl CostEstimate {
         for step in &self.steps {
             // Half of the memory holds what would else be on disk.
             let working = (self.grams * step.working_bytes - memory as f64 / 2.0).max(0.0);
-            peaks.store += self.grams * step.lasting_bytes;
+            peaks.store += self.grams * step.segment_bytes;
             peaks.working_files = peaks.working_files.max(working);
             peaks.together = peaks.together.max(working + peaks.store);
         }
         peaks
     }
 
-    /// Warns if a disk seems too small, and returns whether it has. The build goes on, as repeated n-grams or skipped rows can
-    /// make it far smaller than it looks.
+    /// Warns if a disk seems too small, and returns whether it warned. The build continues, since repeated n-grams or
+    /// skipped rows can make it far smaller than estimated.
     pub(super) fn check_disk(&self, workspace: &Workspace, folders: &Folders) -> bool {
-        let (Ok(temp), Ok(store)) = (Disk::of(&folders.temp), Disk::of(&folders.output)) else { return false };
+        let (Ok(temp), Ok(store)) = (Disk::containing(&folders.temp), Disk::containing(&folders.output)) else {
+            return false;
+        };
         let peaks = self.peaks(workspace.memory);
         let elsewhere = message![option("temp-dir"), " takes the working files to another disk"];
         let warning = if temp.device == store.device {
@@ -162,12 +168,12 @@ impl CostEstimate {
 
 struct Disk {
     device: u64,
-    /// In bytes.
+    /// Available space, in bytes.
     free: f64,
 }
 
 impl Disk {
-    fn of(folder: &Path) -> io::Result<Self> {
+    fn containing(folder: &Path) -> io::Result<Self> {
         let space = rustix::fs::statvfs(folder)?;
         Ok(Self { device: folder.metadata()?.dev(), free: space.f_bavail as f64 * space.f_frsize as f64 })
     }

@@ -1,4 +1,4 @@
-//! One model from one path, without a store.
+//! Loads or compiles a single model file, without a store.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use gramstore_segments::file::Loading;
 use gramstore_segments::lm::{self, EXACT_BITS, Model, ModelFile};
 use gramstore_segments::options::{Fingerprint, LmLayout, LmOptions, OffsetForm};
 
-use super::compile::report_oddities;
+use super::compile::report_input_warnings;
 use super::finished;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{Folders, Reading, Rules};
@@ -28,9 +28,9 @@ const LINE: LmOptions = LmOptions {
 const IF_KENLM_READS_IT: &str =
     "if KenLM reads the file, so do gramstore query and build_binary, which follow its rules";
 
-pub(crate) enum Lone {
+pub(crate) enum StandaloneFile {
     Arpa(Model),
-    /// A KenLM binary or our model file, perhaps out of an archive or a pipe.
+    /// A KenLM binary or a gramstore model file, possibly read from an archive or a pipe.
     Finished(ModelFile),
 }
 
@@ -51,41 +51,43 @@ fn find(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<Inputs>
     }
 }
 
-pub(crate) fn read_lone(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<Lone> {
+pub(crate) fn read_standalone(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<StandaloneFile> {
     let Inputs { shards, finished } = find(workspace, path, reading)?;
     if let Some(source) = &finished {
-        return Ok(Lone::Finished(finished::open(workspace, source)?.file));
+        return Ok(StandaloneFile::Finished(finished::open(workspace, source)?.file));
     }
     let none_recalled = shards.iter().map(|_| None).collect();
     let staged = Stager::new(workspace, reading, workspace.temp, None).stage_all(&shards, none_recalled);
-    let way_out = |error: Error| match error.kind() {
+    let add_hint = |error: Error| match error.kind() {
         ErrorKind::Input if reading.rules == Rules::Ours => error.without_flags().help(IF_KENLM_READS_IT),
         _ => error.without_flags(),
     };
-    let staged = staged.map_err(way_out)?;
-    report_oddities(&shards, &staged, workspace.progress);
+    let staged = staged.map_err(add_hint)?;
+    report_input_warnings(&shards, &staged, workspace.progress);
     if staged.iter().all(|shard| shard.parts.is_empty()) {
         return Err(Error::input("the model has no n-grams").at(path.display()));
     }
     workspace.progress.step(steps::SORTING_MODEL, None);
     let rules = reading.rules;
-    load_model(workspace, &Vec::from_iter(&staged), None, rules).map(Lone::Arpa).map_err(|error| match rules {
-        Rules::Ours => error.at(path.display()).or_else(IF_KENLM_READS_IT),
-        Rules::Kenlm => error,
-    })
+    load_model(workspace, &Vec::from_iter(&staged), None, rules).map(StandaloneFile::Arpa).map_err(
+        |error| match rules {
+            Rules::Ours => error.at(path.display()).or_else(IF_KENLM_READS_IT),
+            Rules::Kenlm => error,
+        },
+    )
 }
 
-/// Maps a model that has just been written to a file without a name.
+/// Maps a model that has just been written to an unnamed temporary file.
 pub(crate) fn reopen(file: &File, loading: Loading) -> Result<ModelFile> {
     ModelFile::open(file, loading).map_err(Error::io)?.ok_or_else(|| Error::io("the model's working file is empty"))
 }
 
-/// The model in a file that cannot be mapped as it is. An ARPA file is compiled into the `line` layout.
+/// Loads a model from a file that cannot be mapped directly. An ARPA file is compiled into the `line` layout.
 pub fn compile_model(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
     let workspace = &Workspace::with(resources)?;
-    let model = match read_lone(workspace, path, &Reading::default())? {
-        Lone::Finished(file) => return Ok(file),
-        Lone::Arpa(model) => model,
+    let model = match read_standalone(workspace, path, &Reading::default())? {
+        StandaloneFile::Finished(file) => return Ok(file),
+        StandaloneFile::Arpa(model) => model,
     };
     workspace.progress.step(steps::LAYOUT, None);
     let sections = lm::build(&workspace.scratch, model, LINE)?;
