@@ -28,7 +28,7 @@ mod stage;
 mod trie;
 mod workspace;
 
-pub use build::{Built, Compilation, Compiled, Earlier, WorstSum, compile, compile_model, stage, train, worst_sum};
+pub use build::{BuildCache, Built, Compilation, Compiled, WorstSum, compile, compile_model, stage, train, worst_sum};
 pub use encoding_rs::Encoding;
 pub use engine::{Engine, RowGroup};
 pub use error::{Error, ErrorKind, grouped, printable};

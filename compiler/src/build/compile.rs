@@ -39,6 +39,7 @@ pub struct Compiled {
     pub(super) is_copy: bool,
 }
 
+/// The outcome of [`compile`]: new segments, or an existing version that is up to date.
 pub enum Compilation {
     New(Compiled),
     /// Nothing was built, because the version with this number has the same inputs and options.

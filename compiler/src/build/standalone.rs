@@ -28,6 +28,7 @@ const LINE: LmOptions = LmOptions {
 const IF_KENLM_READS_IT: &str =
     "if KenLM reads the file, so do gramstore query and build_binary, which follow its rules";
 
+/// A model read from a single path, outside any store.
 pub(crate) enum StandaloneFile {
     Arpa(Model),
     /// A KenLM binary or a gramstore model file, possibly read from an archive or a pipe.
@@ -51,6 +52,7 @@ fn find(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<Inputs>
     }
 }
 
+/// Reads the ARPA file or binary model at `path`. Fails if it holds text or counts.
 pub(crate) fn read_standalone(workspace: &Workspace, path: &Path, reading: &Reading) -> Result<StandaloneFile> {
     let Inputs { shards, finished } = find(workspace, path, reading)?;
     if let Some(source) = &finished {

@@ -23,6 +23,7 @@ impl WorstSum {
     }
 }
 
+/// Finds the history of `model` whose probabilities have the sum furthest from 1.
 pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSum> {
     let workspace = &Workspace::with(resources)?;
     let rules = if model.kenlm().is_some() { Rules::Kenlm } else { Rules::Ours };

@@ -56,6 +56,7 @@ fn preamble(text: &Path, word_count: u64) -> String {
     format!("# Input file: {name}\n# Token count: {word_count}\n# Smoothing: Modified Kneser-Ney\n")
 }
 
+/// Estimates a modified Kneser-Ney model from `options.text`, and writes it to `options.arpa`.
 pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::with(resources)?;
     check_writable(&options.arpa)?;

@@ -53,6 +53,7 @@ impl<'a> Sort<'a> {
     }
 }
 
+/// Accepts rows in any order. [`Self::finish`] returns them sorted, with rows of equal ids combined.
 pub(crate) struct Sorter<'a> {
     scratch: &'a Scratch,
     packing: Packing,

@@ -13,6 +13,7 @@ use crate::options::Rules;
 use crate::stage::{Dictionary, Part, Staged, Table};
 use crate::workspace::Workspace;
 
+/// Sorts the staged ARPA shards into one model, up to `order` if that is given.
 pub(crate) fn load_model(
     workspace: &Workspace,
     shards: &[&Staged],

@@ -19,6 +19,7 @@ use crate::sort::Sorter;
 use crate::stage::merit_of;
 use crate::workspace::Workspace;
 
+/// Returns the model's words by id: escaped under KenLM's rules, and otherwise checked to be UTF-8.
 pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     let lexicon = model.lexicon();
     let mut words = Words::default();

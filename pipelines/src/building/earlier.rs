@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use gramstore_compiler::Earlier;
+use gramstore_compiler::BuildCache;
 use gramstore_reader::internal::{
     SnapshotInternals, none_if_damaged, read_current, read_descriptor, verify_segment_file, versions_on_disk,
 };
@@ -36,7 +36,7 @@ fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
     }
 }
 
-impl Earlier for InStore<'_> {
+impl BuildCache for InStore<'_> {
     fn staging(&self) -> PathBuf {
         self.paths.staging()
     }

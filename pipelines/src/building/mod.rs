@@ -15,7 +15,7 @@ pub(crate) use gates::Gates;
 use gates::Refusal;
 use gramstore_cluster::Connection;
 use gramstore_compiler::cleanup::{self, Registration};
-use gramstore_compiler::{Compilation, Compiled, Earlier, Engine, Folders, Progress, compile, grouped};
+use gramstore_compiler::{BuildCache, Compilation, Compiled, Engine, Folders, Progress, compile, grouped};
 use gramstore_manifest::{NewVersion, Outcome, Run, Writer};
 use gramstore_reader::internal::{none_if_damaged, read_current, read_descriptor};
 use gramstore_remote::DownloadMode;
@@ -133,7 +133,7 @@ impl Build<'_> {
             mirror: Some(mirror),
         };
         let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
-        let earlier = in_store.as_ref().map(|in_store| in_store as &dyn Earlier);
+        let earlier = in_store.as_ref().map(|in_store| in_store as &dyn BuildCache);
         let engine = connection.as_ref().map(|(_, connection)| &**connection as &dyn Engine);
         Ok(compile(&options, &folders, earlier, engine, &***reporter)?)
     }

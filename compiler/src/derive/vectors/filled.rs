@@ -44,7 +44,7 @@ impl<'a> FilledCounts<'a> {
     }
 
     /// Returns each word's frequency. An unlisted word gets its total at the n-gram position where it is most frequent.
-    pub(super) fn of_words(&self) -> Result<Array<u64>> {
+    pub(super) fn word_frequencies(&self) -> Result<Array<u64>> {
         let listed = &self.grams.values[0];
         let mut counts = self.scratch.collect(listed.len(), self.level(0).iter().copied())?;
         if !listed.contains(&0) {

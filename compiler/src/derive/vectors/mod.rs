@@ -32,7 +32,7 @@ pub(crate) fn build_vectors(
         return Err(Error::usage("a vectors segment needs n-grams of two words or more"));
     }
     let counts = FilledCounts::new(scratch, grams, neighbours::MAX_COOCCURRENCE_ORDER)?;
-    let frequencies = counts.of_words()?;
+    let frequencies = counts.word_frequencies()?;
     let (mut vocabulary, beyond_cap) = Vocabulary::choose(scratch, stems, &frequencies, options)?;
     if beyond_cap > 0 {
         let [kept, others] = [options.max_words, beyond_cap].map(|words| grouped(words as u64));
