@@ -1,9 +1,10 @@
 //! Reads a text as `lmplz` does. NUL bytes separate words too, a blank line is an empty sentence, and only a newline ends a
 //! sentence.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::Write;
+use std::os::unix::fs::FileExt;
 
-use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
 use gramstore_segments::text::{BEGIN, END, Fields, UNKNOWN, is_separator};
 use gramstore_segments::{MAX_WORDS, Words};
 
@@ -22,9 +23,32 @@ pub(super) struct Corpus {
     /// The [escaped](verbatim) vocabulary: the markers, then the words in order of first appearance.
     pub(super) words: Words,
     /// The word ids of the text, including sentence markers.
-    pub(super) tokens: Array<u32>,
+    pub(super) tokens: TokenFile,
     /// The number of tokens, excluding sentence markers.
     pub(super) word_count: u64,
+    /// Whether the last line has no newline, and so no `</s>`.
+    pub(super) ends_within_sentence: bool,
+}
+
+/// Word ids in a temporary file. It is read in blocks rather than mapped, so a long text needs no address space.
+pub(super) struct TokenFile {
+    file: File,
+    /// The number of word ids.
+    pub(super) len: usize,
+}
+
+impl TokenFile {
+    /// Passes all word ids to `visit`, in order.
+    pub(super) fn for_each_block(&self, mut visit: impl FnMut(&[u32]) -> Result<()>) -> Result<()> {
+        const BLOCK_TOKENS: usize = 1 << 16;
+        let mut buffer = vec![0; BLOCK_TOKENS];
+        for start in (0..self.len).step_by(BLOCK_TOKENS) {
+            let block = &mut buffer[..BLOCK_TOKENS.min(self.len - start)];
+            self.file.read_exact_at(bytemuck::cast_slice_mut(block), (start * size_of::<u32>()) as u64)?;
+            visit(block)?;
+        }
+        Ok(())
+    }
 }
 
 /// Passes the text to `visit` in blocks that end between words, with NUL bytes replaced by spaces.
@@ -97,7 +121,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn read_block(&mut self, block: &[u8], out: &mut ArrayFile) -> Result<()> {
+    fn read_block(&mut self, block: &[u8], out: &mut File) -> Result<()> {
         let is_plain = verbatim::is_plain(block);
         let mut start = 0;
         for newline in memchr::memchr_iter(b'\n', block) {
@@ -120,13 +144,6 @@ impl Reader<'_> {
     }
 }
 
-fn map_tokens(file: ArrayFile, scratch: &Scratch) -> io::Result<Array<u32>> {
-    match file.size()? as usize / size_of::<u32>() {
-        0 => scratch.array(0),
-        len => Array::from_file(file, len),
-    }
-}
-
 pub(super) fn read_corpus(workspace: &Workspace, text: &mut TextReader, skips_markers: bool) -> Result<Corpus> {
     workspace.progress.step("reading the text", Some(0));
     let mut interner = Interner::default();
@@ -143,8 +160,9 @@ pub(super) fn read_corpus(workspace: &Workspace, text: &mut TextReader, skips_ma
         line: 1,
         word_count: 0,
     };
-    let mut file = workspace.scratch.array_file()?;
+    let mut file = workspace.scratch.file()?;
     for_each_block(text, |block| reader.read_block(block, &mut file))?;
-    let tokens = map_tokens(file, &workspace.scratch)?;
-    Ok(Corpus { words: reader.interner.into_words(), tokens, word_count: reader.word_count })
+    let tokens = TokenFile { len: file.metadata()?.len() as usize / size_of::<u32>(), file };
+    let Reader { interner, word_count, is_in_sentence, .. } = reader;
+    Ok(Corpus { words: interner.into_words(), tokens, word_count, ends_within_sentence: is_in_sentence })
 }

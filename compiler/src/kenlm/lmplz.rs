@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use gramstore_segments::Words;
-use gramstore_segments::text::{END, Fields, is_marker};
+use gramstore_segments::text::{Fields, is_marker};
 
 use super::corpus::{Corpus, for_each_block, read_corpus};
 use super::printing::print_arpa;
@@ -62,11 +62,12 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     check_writable(&options.arpa)?;
     let list = options.limit_vocab_file.as_deref().map(read_word_list).transpose()?;
     let mut text = TextReader::open_raw(&options.text)?;
-    let Corpus { words, tokens, word_count } = read_corpus(workspace, &mut text, options.skip_symbols)?;
-    if tokens.is_empty() {
+    let Corpus { words, tokens, word_count, ends_within_sentence } =
+        read_corpus(workspace, &mut text, options.skip_symbols)?;
+    if tokens.len == 0 {
         return Err(Error::input("the text is empty").at(text.name()));
     }
-    if tokens.last().copied() != words.position(END) {
+    if ends_within_sentence {
         workspace.progress.warn(
             "the text does not end in a newline, so its last line gets no </s>. The n-grams and probabilities are those of \
              KenLM's lmplz, but the backoffs differ, because KenLM misplaces them for such a text",
@@ -74,8 +75,8 @@ pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     }
 
     workspace.progress.step(steps::SORTING_COUNTS, None);
-    let grams = count_windows(workspace, &words, tokens.len(), options.order, vec![&tokens], |tokens, windows| {
-        windows.push(tokens.iter().copied())
+    let grams = count_windows(workspace, &words, tokens.len, options.order, vec![&tokens], |tokens, windows| {
+        tokens.for_each_block(|block| windows.push(block.iter().copied()))
     })?;
     drop(tokens);
     workspace.progress.step(steps::ESTIMATING, None);
