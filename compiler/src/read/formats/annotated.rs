@@ -1,4 +1,4 @@
-//! Text that comes with timings, tags or ids, which would be counted as words.
+//! Refuses text with timings, tags or ids, which would be counted as words.
 
 use std::collections::HashSet;
 
@@ -12,9 +12,9 @@ use crate::read::numbers::{is_integer, is_numeric};
 use crate::read::parser::Recognised;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 
-/// Fewer lines may share a shape by chance.
+/// The fewest lines that count as evidence. Fewer may share a shape by chance.
 const MIN_LINES: usize = 3;
-/// A signature is among this many first lines.
+/// The number of leading lines searched for a signature.
 const FIRST_LINES: usize = 3;
 
 pub(super) fn refuse(sample: &Sample) -> Recognised {
@@ -52,12 +52,12 @@ fn has_signature(sample: &Sample, starts: &[&str]) -> bool {
     sample.lines.iter().take(FIRST_LINES).any(is_signature)
 }
 
-/// As `0:00:01.500` or `00:00:01,500`.
+/// Whether `text` is a timestamp such as `0:00:01.500` or `00:00:01,500`.
 fn is_time(text: &[u8]) -> bool {
     text.contains(&b':') && text.iter().all(|byte| byte.is_ascii_digit() || b":.,".contains(byte))
 }
 
-/// SubRip, WebVTT, SubStation, YouTube's SBV, and what Whisper prints.
+/// Whether the sample is subtitles: SubRip, WebVTT, SubStation, YouTube's SBV, or Whisper's output.
 fn is_subtitles(sample: &Sample) -> bool {
     let has_arrow = |line: &&[u8]| {
         let mut fields = Fields::new(line.strip_prefix(b"[").unwrap_or(line));
@@ -68,10 +68,11 @@ fn is_subtitles(sample: &Sample) -> bool {
     is_sbv || has_signature(sample, &["WEBVTT", "[Script Info]"]) || sample.lines.iter().take(2).any(has_arrow)
 }
 
-/// Whether the lines are the words of sentences in CoNLL-X, CoNLL-U or a relative: cells between tabs, the first of which counts
-/// the words from 1 in each sentence.
+/// Whether the lines are the words of sentences in CoNLL-X, CoNLL-U or a relative: cells between tabs, the first of
+/// which counts the words from 1 in each sentence.
 fn is_treebank(sample: &Sample) -> bool {
-    /// An index, a word and two tags. A ranked frequency list may have as many, but never starts again.
+    /// The fewest columns in a treebank: an index, a word and two tags. A ranked frequency list may have as many, but
+    /// its ranks never restart.
     const MIN_COLUMNS: usize = 4;
     const CONLL_U_COLUMNS: usize = 10;
     let columns = |line: &[u8]| line.split(|&byte| byte == b'\t').count();
@@ -122,7 +123,8 @@ fn is_conll(sample: &Sample) -> bool {
         || (sample.lines.len() >= MIN_LINES && entities > 0.0 && entities + others >= NEARLY_ALL)
 }
 
-/// Those of Sphinx and sclite end in the id, Festival's are Lisp, and NIST's STM has a speaker and two times.
+/// Whether the sample is a speech transcript. Sphinx and sclite end each line in an id, Festival writes Lisp, and
+/// NIST's STM has a speaker and two times.
 fn is_transcript(sample: &Sample) -> bool {
     let ids: HashSet<&[u8]> = sample.lines.iter().filter_map(|line| id_at_end(line)).collect();
     let is_festival = |line: &[u8]| line.starts_with(b"( ") && line.ends_with(b"\" )");
@@ -134,7 +136,8 @@ fn is_transcript(sample: &Sample) -> bool {
         && (ids.len() == sample.lines.len() || sample.share(|line| is_festival(line) || is_stm(line)) >= NEARLY_ALL)
 }
 
-/// A last field such as `(spk1_0001)`. Years and their ranges have no letters.
+/// Returns the id in a last field such as `(spk1_0001)`. An id must have a letter, which excludes years and their
+/// ranges.
 fn id_at_end(line: &[u8]) -> Option<&[u8]> {
     let id = Fields::new(line).last()?.strip_prefix(b"(")?.strip_suffix(b")")?;
     let is_id = id.iter().any(u8::is_ascii_digit) && id.iter().any(u8::is_ascii_alphabetic) && !id.contains(&b',');

@@ -1,4 +1,4 @@
-//! ARPA models: the marks that divide a file, and its rows.
+//! Recognises and parses ARPA models: the marks (`\data\`, `\2-grams:`, `\end\`) that divide a file, and its rows.
 
 use std::ops::Range;
 
@@ -18,7 +18,7 @@ use crate::read::sources::Source;
 #[derive(Debug)]
 enum Arpa {
     Model,
-    /// Rows without a header: they continue the source before.
+    /// Rows without a header, which continue the previous source.
     Piece,
 }
 
@@ -105,7 +105,7 @@ impl Parser for Arpa {
     }
 
     fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(Outline::default())
+        Box::new(SectionTracker::default())
     }
 
     fn parse(&self, record: Record, _: &Reading, rows: &mut Rows) -> Result<()> {
@@ -113,17 +113,17 @@ impl Parser for Arpa {
         let mut fields = line.fields();
         let Some(logprob) = fields.next() else { return Ok(()) };
         let logprob = weight(logprob)?;
-        let misfit = || {
+        let malformed = || {
             let found = excerpt(line.text());
             Error::input(format!("expected a log10 probability, {order} word(s) and perhaps a backoff, found {found}"))
         };
         for _ in 0..order {
-            let word = fields.next_range().ok_or_else(misfit)?;
+            let word = fields.next_range().ok_or_else(malformed)?;
             rows.push_field(line, word)?;
         }
-        let backoff = fields.next().map_or(Ok(0.0), weight).map_err(|_| misfit())?;
+        let backoff = fields.next().map_or(Ok(0.0), weight).map_err(|_| malformed())?;
         if fields.next().is_some() {
-            return Err(misfit());
+            return Err(malformed());
         }
         rows.tally.positive_logprobs += u64::from(logprob > 0.0);
         rows.finish_gram(bytemuck::cast(Weights { logprob, backoff }))
@@ -131,7 +131,7 @@ impl Parser for Arpa {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Place {
+enum State {
     #[default]
     Prose,
     /// After `\data\`, which may yet turn out to be a mention in the prose.
@@ -140,30 +140,32 @@ enum Place {
     Section(usize),
 }
 
-/// Follows the marks through a file, so that its rows can be parsed in any order.
+/// Tracks the current section through a file, so that its rows can be parsed in any order.
 #[derive(Default)]
-struct Outline {
-    place: Place,
+struct SectionTracker {
+    place: State,
     models: usize,
-    /// For each order from 1, the rows that the headers declare.
+    /// The number of rows that the headers declare for each order, starting with unigrams.
     declared: Vec<u64>,
     markers: Markers,
 }
 
-/// The unigrams of markers in one model. KenLM takes the first row of `<s>` or `</s>`, and the last of the unknown word.
+/// Removes duplicate unigrams of the markers in one model. Like KenLM, it keeps the first row of `<s>` or `</s>`, and
+/// the last row of the unknown word.
 #[derive(Default)]
 struct Markers {
     seen: Vec<&'static str>,
-    /// The latest row of `<unk>` or `<UNK>`, with its line. It waits for the end of the unigrams.
+    /// The latest row of `<unk>` or `<UNK>` and its line number, deferred until the end of the unigrams.
     unknown: Option<(Vec<u8>, u64)>,
-    /// The rows that have waited long enough.
+    /// Deferred rows that are ready to be sent.
     ready: RecordBuffer,
     /// The markers whose rows were left out, each with the line of such a row.
     repeated: Vec<(&'static str, u64)>,
 }
 
 impl Markers {
-    /// Adds the unigrams in `range` to the block, but for those that are left out or have to wait.
+    /// Adds the unigrams in `range` to the block, except for duplicate markers and the deferred row of the unknown
+    /// word.
     fn add_unigrams(&mut self, block: &mut Block, range: Range<usize>) {
         let text = &block.text[..range.end];
         let mut start = range.start;
@@ -205,12 +207,12 @@ impl Markers {
     }
 }
 
-impl Cutter for Outline {
+impl Cutter for SectionTracker {
     fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
         cut_stream(source, out, |block| self.cut_block(block))?;
         self.markers.ready.send(out);
         for (marker, line) in self.markers.repeated.drain(..) {
-            // The header counts the row, and is not wrong for that.
+            // The header's count includes the dropped row, which must not be reported as a mismatch.
             if let Some(unigrams) = self.declared.first_mut() {
                 *unigrams = unigrams.saturating_sub(1);
             }
@@ -224,19 +226,19 @@ impl Cutter for Outline {
 
     fn finish(&mut self) -> Result<Vec<u64>> {
         match self.place {
-            Place::Prose | Place::Mark if self.models > 0 => Ok(std::mem::take(&mut self.declared)),
-            Place::Prose => Err(Error::input("not an ARPA model: no \\data\\ line is followed by n-gram counts")),
+            State::Prose | State::Mark if self.models > 0 => Ok(std::mem::take(&mut self.declared)),
+            State::Prose => Err(Error::input("not an ARPA model: no \\data\\ line is followed by n-gram counts")),
             _ => Err(Error::input("the model is truncated: it ends without \\end\\").help("copy or download it again")),
         }
     }
 }
 
-impl Outline {
+impl SectionTracker {
     fn cut_block(&mut self, block: &mut Block) -> Result<usize> {
         let text = block.whole_lines();
         let mut start = 0;
         while start < text.len() {
-            if let Place::Section(order) = self.place {
+            if let State::Section(order) = self.place {
                 let mark = next_mark(text, start);
                 match order {
                     1 => self.markers.add_unigrams(block, start..mark),
@@ -260,20 +262,20 @@ impl Outline {
         };
         self.place = match (self.place, declared_count(line), section_order(line)) {
             _ if line.trim_ascii().first().is_none_or(|&first| first == b'#') => self.place,
-            (Place::Mark | Place::Header, Some((order, count)), _) => {
+            (State::Mark | State::Header, Some((order, count)), _) => {
                 if count > 0 || check(order).is_ok() {
                     let longest = self.declared.len().max(check(order)?);
                     self.declared.resize(longest, 0);
                     self.declared[order - 1] = self.declared[order - 1].saturating_add(count);
                 }
-                Place::Header
+                State::Header
             }
-            (Place::Mark | Place::Header | Place::Section(_), _, Some(order)) => Place::Section(check(order)?),
-            (Place::Prose | Place::Mark, ..) if is_data_mark(line) => Place::Mark,
-            (Place::Prose | Place::Mark, ..) => Place::Prose,
+            (State::Mark | State::Header | State::Section(_), _, Some(order)) => State::Section(check(order)?),
+            (State::Prose | State::Mark, ..) if is_data_mark(line) => State::Mark,
+            (State::Prose | State::Mark, ..) => State::Prose,
             _ if is_end_mark(line) => {
                 self.models += 1;
-                Place::Prose
+                State::Prose
             }
             _ => {
                 return Err(Error::input(format!(
@@ -286,7 +288,7 @@ impl Outline {
     }
 }
 
-/// The start of the next line that begins with a backslash, or the end of the text. No row does.
+/// Returns the offset of the next line that begins with a backslash, which no row does, or else the end of the text.
 fn next_mark(text: &[u8], start: usize) -> usize {
     let line_start = |backslash: usize| {
         let before = text[..backslash].iter().rposition(|byte| !matches!(byte, b' ' | b'\t' | b'\r'));

@@ -4,10 +4,11 @@ use crate::message::{Message, message, option, option_with};
 use crate::options::Rules;
 use crate::read::sample::Sample;
 
-/// Text may have a stray control character, but not one in this many bytes.
+/// Text may have a stray control character, but no more than one in this many bytes.
 const BYTES_PER_CONTROL: usize = 100;
 const CHECKED_BYTES: usize = 4096;
-/// Binary formats start with tags and lengths, which are small numbers. Text has no control character this early.
+/// The number of leading bytes in which text has no control character. Binary formats start with tags and lengths,
+/// which are small numbers.
 const HEADER_BYTES: usize = 16;
 
 const UNPACK: &str = "unpack it, and give the folder";
@@ -19,7 +20,7 @@ const MODEL_MAGICS: [(&[u8], &str); 2] = [
     (b"GRAMSEG\n", "a gramstore segment or model file"),
 ];
 
-/// The first bytes, what they stand for, and the way out.
+/// The magic bytes of unsupported formats, each with a description and a hint.
 const MAGICS: [(&[u8], &str, &str); 15] = [
     (b"%PDF-", "a PDF document", "extract its text first"),
     (b"SQLite format 3\0", "an SQLite database", "export the table as CSV"),
@@ -42,17 +43,17 @@ const MAGICS: [(&[u8], &str, &str); 15] = [
     (b"\x89PNG\r\n", "a PNG image", "give text, counts or a model"),
 ];
 
-/// What a file turned out to be, and what the user can do about it.
+/// A description of an unsupported file and a hint for the user. `None` if nothing was detected.
 pub(super) type Finding = Option<(&'static str, Message)>;
 
-/// Whether a byte is a control character that text has no use for. Hive separates cells by 0x01, DOS ends a file with 0x1A, and
-/// terminal colours start with 0x1B.
+/// Whether a byte is a control character that text has no use for. Hive separates cells by 0x01, DOS ends a file with
+/// 0x1A, and terminal colours start with 0x1B.
 fn is_control(byte: u8) -> bool {
     matches!(byte, 0x00 | 0x02..=0x08 | 0x0E..=0x19)
 }
 
-/// Whether bytes decode to text with spaces or line breaks, given how two of them make a code unit of UTF-16. An array of 16-bit
-/// token ids has its zeros in the same places, but decodes to control characters.
+/// Whether bytes decode to text with spaces or line breaks, given how two of them make a code unit of UTF-16. An array
+/// of 16-bit token ids has its zeros in the same places, but decodes to control characters.
 fn is_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> bool {
     let units = || bytes.as_chunks().0.iter().map(|&pair| unit(pair));
     let is_text =
@@ -65,8 +66,8 @@ pub(super) fn binary(sample: &Sample) -> Finding {
     if let Some((_, what)) = MODEL_MAGICS.into_iter().find(|(magic, _)| head.starts_with(magic)) {
         return Some((what, message!["give it as a model, or to gramstore build without ", option("format")]));
     }
-    if let Some((_, what, remedy)) = MAGICS.into_iter().find(|(magic, ..)| head.starts_with(magic)) {
-        return Some((what, remedy.into()));
+    if let Some((_, what, hint)) = MAGICS.into_iter().find(|(magic, ..)| head.starts_with(magic)) {
+        return Some((what, hint.into()));
     }
     let is_sphinx_trie = head.starts_with(b"Trie Language Model") && head.contains(&0);
     if is_sphinx_trie || head.get(4..20) == Some(b"Darpa Trigram LM") {

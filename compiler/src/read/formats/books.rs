@@ -6,7 +6,7 @@
 //! | 2       | n-gram, year, count, volumes                        |
 //! | 3       | n-gram, then `year,count,volumes` for each year     |
 //!
-//! Those who pass the files on add a header, and may save them as CSV.
+//! Redistributed copies may have a header, and may be saved as CSV.
 
 use gramstore_segments::text::{BEGIN, END, Fields};
 
@@ -20,13 +20,14 @@ use crate::read::sample::{HALF, Sample};
 use crate::read::tabular::{Dialect, Layout, Quoting, books_columns};
 
 const TAGS: [&str; 13] = ["NOUN", "VERB", "ADJ", "ADV", "PRON", "DET", "ADP", "NUM", "CONJ", "PRT", "X", ".", "ROOT"];
-/// A number outside these is no year of a book.
+/// The range of numbers that format detection accepts as publication years.
 const YEARS: std::ops::Range<u64> = 1000..3000;
 
 #[derive(Debug)]
 struct Books {
     header_lines: usize,
-    /// For rows that are not as Google wrote them: their dialect, and the columns of the n-gram, the year and the count.
+    /// For a table with a header: its dialect, and the columns of the n-gram, the year and the count. `None` for
+    /// Google's own layouts.
     table: Option<(Dialect, [usize; 3])>,
 }
 
@@ -65,16 +66,16 @@ fn is_tagged(token: &[u8]) -> bool {
     bare.is_some_and(is_tag) || appended.is_some_and(is_tag) || is_dependency
 }
 
-/// Splits a row, and calls `visit` with each year and its count.
+/// Calls `visit` with each year of a row and its count, and returns the row's n-gram.
 fn split_row(line: &[u8], mut visit: impl FnMut(u64, u64) -> Result<()>) -> Result<&[u8]> {
-    let misfit =
+    let malformed =
         || Error::input(format!("expected an n-gram, a tab, and years with their counts, found {}", excerpt(line)));
-    let (gram, numbers) = line.split_at(memchr::memchr(b'\t', line).ok_or_else(misfit)?);
+    let (gram, numbers) = line.split_at(memchr::memchr(b'\t', line).ok_or_else(malformed)?);
     let mut record = |fields: &mut dyn Iterator<Item = &[u8]>, max_extra: usize| {
-        let year = fields.next().ok_or_else(misfit)?;
-        let occurrences = fields.next().ok_or_else(misfit)?;
+        let year = fields.next().ok_or_else(malformed)?;
+        let occurrences = fields.next().ok_or_else(malformed)?;
         let extra = fields.map(count).try_fold(0, |extra, field| field.map(|_| extra + 1))?;
-        if (1..=max_extra).contains(&extra) { visit(count(year)?, count(occurrences)?) } else { Err(misfit()) }
+        if (1..=max_extra).contains(&extra) { visit(count(year)?, count(occurrences)?) } else { Err(malformed()) }
     };
     if numbers.contains(&b',') {
         Fields::new(numbers).try_for_each(|year| record(&mut year.split(|&byte| byte == b','), 1))?;

@@ -15,12 +15,13 @@ use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Standing;
 use crate::read::tabular::{
-    Grid, Kind, Layout, Quoting, Separator, annotations_before_counts, are_sentences, ask, is_running, refuse_tuples,
+    Grid, Kind, Layout, Quoting, Separator, ambiguity_error, annotations_before_counts, are_sentences, is_sequential,
+    refuse_tuples,
 };
 
 pub(super) const UNKNOWN_HEADER: &str =
     "it has a header, but no names in that are known for text or for n-grams and counts";
-/// Fewer rows say nothing about their columns.
+/// The fewest rows that count as evidence about columns.
 const MIN_ROWS: usize = 3;
 
 /// The hint to read a file as counts.
@@ -30,14 +31,15 @@ pub(super) fn counts_hint() -> Message {
 
 #[derive(Debug, Default)]
 struct Counts {
-    /// The number of rows that a first line promises, as tongrams files have.
+    /// The number of rows that the first line declares, as in tongrams files.
     promised_rows: Option<u64>,
-    /// That line, or comments.
+    /// The number of lines before the first row: the line with the row count, or comments.
     lines_above: usize,
     thousands: Thousands,
 }
 
-/// A line without its count, and the count. That follows the last tab, if it is a number, and else the last space.
+/// Splits a line into its n-gram and its count. The count follows the last tab if a number is there, and otherwise the
+/// last white space. `None` for a line of one field.
 fn split_count(line: &[u8]) -> Option<(&[u8], &[u8])> {
     let line = line.trim_ascii();
     let after_tab = memchr::memrchr(b'\t', line).filter(|&tab| is_numeric(&line[tab + 1..]));
@@ -45,7 +47,8 @@ fn split_count(line: &[u8]) -> Option<(&[u8], &[u8])> {
     Some((line[..at].trim_ascii(), line[at..].trim_ascii()))
 }
 
-/// A number of any kind after a tab is a count, perhaps a bad one that the parser should report.
+/// Whether any kind of number follows the last tab. It is taken for a count, so that the parser reports it if it is
+/// invalid.
 fn has_number_after_tab(line: &[u8]) -> bool {
     let line = line.trim_ascii();
     memchr::memrchr(b'\t', line).is_some_and(|tab| is_numeric(&line[tab + 1..]))
@@ -55,7 +58,8 @@ fn ends_in_count(line: &[u8]) -> bool {
     split_count(line).is_some_and(|(_, count)| is_count(count))
 }
 
-/// A shard of Web 1T is sorted, so its first lines may look like anything.
+/// Recognises a Web 1T shard by its place among the input files. A shard is sorted, so its first lines may look like
+/// anything.
 pub(super) fn recognise_web1t(sample: &Sample) -> Recognised {
     let is_row = |line: &[u8]| has_number_after_tab(line) && line.iter().filter(|&&byte| byte == b'\t').count() == 1;
     let is_shard = match sample.source.standing {
@@ -87,7 +91,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
             return Ok(None);
         }
         if let Some(layout) = Layout::delimited(sample) {
-            return Ok(Some(Box::new(Table::of_plain_counts(sample, layout))));
+            return Ok(Some(Box::new(Table::from_plain_counts(sample, layout))));
         }
     }
     let mut layout = Layout::new(sample, if is_tabbed { Separator::TAB } else { Separator::Blanks }, None);
@@ -97,14 +101,14 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     }
     if layout.dialect.quoting == Quoting::Strict && promised_rows.is_none() {
         layout.dialect.quoting = Quoting::Loose;
-        return Ok(Some(Box::new(Table::of_plain_counts(sample, layout))));
+        return Ok(Some(Box::new(Table::from_plain_counts(sample, layout))));
     }
     let counts = rows.iter().filter_map(|line| split_count(line)).map(|(_, count)| count);
     let lines_above = if promised_rows.is_some() { 1 } else { layout.lines_above };
     Ok(Some(Box::new(Counts { promised_rows, lines_above, thousands: Thousands::of(counts) })))
 }
 
-/// Refuses rows in which more than the n-gram stands before the count.
+/// Fails if the rows seem to have other columns besides the n-gram and its count.
 fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let grid = &layout.grid;
     let kinds = grid.kinds();
@@ -112,28 +116,30 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let kinds = kinds.strip_suffix(&[Kind::Blank]).unwrap_or(kinds);
     let is_even = layout.evenness() >= NEARLY_ALL;
     let has_words = kinds.iter().any(|kind| !kind.is_number());
-    // What a flag would make of the file, which may have found a header or another delimiter.
+    // The layout that the column flags would use, which may have a header or another delimiter.
     let as_asked = || Layout::delimited(sample).unwrap_or_else(|| Layout::spaced(sample));
     let ends_in_delimiter = |line: &[u8]| {
         split_count(line)
             .is_some_and(|(gram, _)| matches!(gram, [.., before, b',' | b';' | b':' | b'|' | b'='] if *before != b' '))
     };
 
-    // With --max-bad-lines, a first line without a count is one of those. pandas may name the columns 0 and 1.
+    // With --max-bad-lines, a first line without a count is a bad line. pandas may name the columns 0 and 1.
     let first_line = sample.lines[layout.lines_above.min(sample.lines.len() - 1)].trim_ascii();
     let may_have_header = (sample.reading.max_bad_lines == 0 && !ends_in_count(first_line)) || first_line == b"0\t1";
     if let Some(headed) = may_have_header.then(as_asked).filter(|layout| layout.header.is_some()) {
-        return Err(ask(&headed.grid, UNKNOWN_HEADER));
+        return Err(ambiguity_error(&headed.grid, UNKNOWN_HEADER));
     }
     refuse_uniq(sample, grid).map_err(|error| error.or_else(counts_hint()))?;
     if grid.is_spaced && has_spaces_in_counts(grid) {
-        let error =
-            ask(grid, "the counts seem to have a space as a thousands separator, as the words have between them");
+        let error = ambiguity_error(
+            grid,
+            "the counts seem to have a space as a thousands separator, as the words have between them",
+        );
         return Err(error.without_help().help("put a tab before each count").or_else(counts_hint()));
     }
 
     let why = match kinds {
-        [Kind::Running, ..] if grid.rows.iter().all(|row| row.len() > 2) => "the lines start with a running number",
+        [Kind::Sequential, ..] if grid.rows.iter().all(|row| row.len() > 2) => "the lines start with a running number",
         [.., before, _] if before.is_number() && is_even && kinds.len() > 2 && !grid.is_spaced => {
             "this is a table with several numbers, and no header says which is the count"
         }
@@ -152,14 +158,14 @@ fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
             None => return Ok(()),
         },
     };
-    let error = ask(&as_asked().grid, why);
+    let error = ambiguity_error(&as_asked().grid, why);
     let may_be_plain = layout.dialect.quoting != Quoting::Strict
         && !kinds.contains(&Kind::Sentences)
         && sample.share(ends_in_count) == 1.0;
     Err(if may_be_plain { error.or_else(counts_hint()) } else { error })
 }
 
-/// GNU's `uniq -c` pads its counts to seven columns, and BSD's to four.
+/// Fails if the lines look like the output of `uniq -c`. GNU's pads its counts to seven columns, and BSD's to four.
 pub(super) fn refuse_uniq(sample: &Sample, grid: &Grid) -> Result<()> {
     let is_from_uniq = |line: &&[u8]| {
         let is_padded_to = |width| line.get(width) == Some(&b' ') && is_integer(line[..width].trim_ascii_start());
@@ -168,11 +174,13 @@ pub(super) fn refuse_uniq(sample: &Sample, grid: &Grid) -> Result<()> {
     if sample.lines.len() < MIN_ROWS || !sample.lines.iter().all(is_from_uniq) {
         return Ok(());
     }
-    let error = ask(grid, "the lines start with a number that is aligned as uniq -c does it").without_help();
+    let error =
+        ambiguity_error(grid, "the lines start with a number that is aligned as uniq -c does it").without_help();
     Err(error.help(message!["if each line is a count and then its n-gram, pass ", option_with("count-column", 1)]))
 }
 
-/// Whether all lines that end in several numbers have those in groups of three, and some do.
+/// Whether the counts seem to have spaces as thousands separators: several rows end in more than one number, and always
+/// in groups of three digits.
 fn has_spaces_in_counts(grid: &Grid) -> bool {
     let numbers_at_end = |row: &Vec<String>| row.iter().rev().take_while(|field| is_integer(field.as_bytes())).count();
     let ends = grid.rows.iter().map(|row| &row[row.len() - numbers_at_end(row).min(row.len() - 1)..]);
@@ -182,22 +190,25 @@ fn has_spaces_in_counts(grid: &Grid) -> bool {
 
 /// Whether the first `columns` are too varied to be the first words of sorted n-grams.
 fn are_distinct(grid: &Grid, columns: usize) -> bool {
-    grid.rows.len() >= MIN_ROWS && grid.distinct_starts(columns) >= NEARLY_ALL
+    grid.rows.len() >= MIN_ROWS && grid.distinct_prefix_share(columns) >= NEARLY_ALL
 }
 
-/// Refuses rows that are no n-grams, and numbers that are no counts.
+/// Fails if the rows do not look like n-grams with counts, and warns if the counts may be ids or labels.
 fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
     let pairs = sample.lines.iter().filter(|line| !line.starts_with(b"# ")).filter_map(|line| split_count(line));
     let (grams, counts): (Vec<&str>, Vec<&str>) =
         pairs.filter_map(|(gram, count)| str::from_utf8(gram).ok().zip(str::from_utf8(count).ok())).unzip();
     let are_ids = share(&grams, |gram| Fields::new(gram.as_bytes()).all(is_integer)) >= NEARLY_ALL;
     let is_tabbed = !grid.is_spaced;
-    let only_preview = |why: &str| ask(grid, why).without_help();
+    let only_preview = |why: &str| ambiguity_error(grid, why).without_help();
 
-    let is_list_of_phrases = is_tabbed && fall_as_counts(&counts) && !are_too_long(&grams);
+    let is_list_of_phrases = is_tabbed && decrease_like_counts(&counts) && !are_too_long(&grams);
     if (are_sentences(&grams) && !is_list_of_phrases) || (are_ids && !is_tabbed && are_too_long(&grams)) {
         return Err(match (is_tabbed, are_ids) {
-            (true, _) => ask(grid, "the text before each number is too long for n-grams, so the numbers may be labels"),
+            (true, _) => ambiguity_error(
+                grid,
+                "the text before each number is too long for n-grams, so the numbers may be labels",
+            ),
             (false, true) => {
                 only_preview("the lines are long rows of numbers, which may be token ids or n-grams of ids")
                     .help(sentences_hint())
@@ -209,7 +220,7 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
         });
     }
     refuse_tuples(&grams)?;
-    if is_running(&counts) {
+    if is_sequential(&counts) {
         if counts[0] == "0" {
             return Err(
                 only_preview("the numbers run from 0 upwards, as the ids of a word list do").help(counts_hint())
@@ -223,8 +234,9 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
     Ok(())
 }
 
-/// Sorted labels and ids fall by one, and the top of a frequency list by more.
-fn fall_as_counts(counts: &[&str]) -> bool {
+/// Whether `counts` decrease like the top of a frequency list, in steps larger than one. Sorted labels and ids decrease
+/// by one.
+fn decrease_like_counts(counts: &[&str]) -> bool {
     const MIN_STEEP_STEPS: usize = 5;
     let Ok(numbers) = counts.iter().map(|count| count.parse()).collect::<Result<Vec<u64>, _>>() else { return false };
     numbers.is_sorted_by(|a, b| a >= b)

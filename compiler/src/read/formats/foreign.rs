@@ -1,4 +1,4 @@
-//! Files that are known by a signature or a name to be something else, and would be misread.
+//! Refuses files whose signature or name shows an unsupported format, which would otherwise be misread.
 
 use gramstore_segments::text::{Fields, is_marker};
 
@@ -11,10 +11,10 @@ use crate::read::numbers::is_integer;
 use crate::read::parser::Recognised;
 use crate::read::sample::{NEARLY_ALL, Sample};
 
-/// Markup shows itself within this many bytes.
+/// The number of leading bytes searched for markup.
 const CHECKED_BYTES: usize = 4096;
-/// A pointer has a few short lines.
-const LONGEST_POINTER: usize = 1024;
+/// The largest Git LFS, git-annex or DVC pointer file. A pointer has a few short lines.
+const MAX_POINTER_BYTES: usize = 1024;
 
 pub(super) const EXTRACT_TEXT: &str = "extract its text first";
 
@@ -23,9 +23,9 @@ pub(super) fn sentences_hint() -> Message {
     message!["if each line is a sentence as it stands, pass ", option_with("format", "text")]
 }
 
-/// Files that stand for data or look like it, but can be read as nothing but text.
-fn impostor(head: &[u8]) -> Finding {
-    let is_short = head.len() <= LONGEST_POINTER;
+/// Detects pointer files that stand in for data, and IRSTLM's variants of ARPA. Only `--format text` reads them.
+fn lookalike(head: &[u8]) -> Finding {
+    let is_short = head.len() <= MAX_POINTER_BYTES;
     let has = |part: &str| memchr::memmem::find(head, part.as_bytes()).is_some();
     match Fields::new(head).next()? {
         b"version" if is_short && has("\noid sha256:") && has("\nsize ") => {
@@ -50,7 +50,7 @@ fn impostor(head: &[u8]) -> Finding {
     }
 }
 
-/// Documents whose markup would be counted as words.
+/// Detects HTML, XML, RTF and PostScript, whose markup would be counted as words.
 fn markup(sample: &Sample) -> Finding {
     // Tags are words like any other in a file of counts.
     if sample.share_ending_in(is_integer) >= NEARLY_ALL {
@@ -82,15 +82,15 @@ fn markup(sample: &Sample) -> Finding {
 }
 
 pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
-    let refusal = |(what, remedy): (&str, Message)| Error::input(format!("this is {what}")).help(remedy);
+    let refusal = |(what, hint): (&str, Message)| Error::input(format!("this is {what}")).help(hint);
     if let Some(finding) = binary(sample) {
         return Err(refusal(finding));
     }
     let format = sample.reading.format;
-    let finding = match (impostor(sample.head), markup(sample).or_else(|| server_error(sample))) {
+    let finding = match (lookalike(sample.head), markup(sample).or_else(|| server_error(sample))) {
         (Some(finding), _) if format != Format::Text => return Err(refusal(finding)),
         (None, Some(finding)) if format == Format::Auto => return Err(refusal(finding)),
-        (impostor, markup) => impostor.or(markup),
+        (lookalike, markup) => lookalike.or(markup),
     };
     if let Some((what, _)) = finding {
         let warning =
@@ -100,7 +100,8 @@ pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
     Ok(None)
 }
 
-/// The formats with a signature have had their turn, so a file that is named as one of them is not what it should be.
+/// Fails if the file's extension names a format with a signature. Those formats have already been tried, so the content
+/// does not match the name.
 pub(super) fn refuse_by_name(sample: &Sample) -> Recognised {
     let expected = match &*sample.source.extension() {
         _ if sample.reading.format != Format::Auto => return Ok(None),

@@ -1,7 +1,8 @@
-//! The input formats. Each file recognises one and parses it.
+//! Detects and parses the input formats. Each submodule recognises a format and parses it, or refuses an unsupported
+//! one.
 //!
-//! A source is read as a format only on evidence for that format. Where the evidence fits two readings, the format
-//! refuses the source, and says which flags choose each.
+//! A source is read as a format only on evidence for that format. If the evidence fits two interpretations, the source
+//! is refused, and the error gives the flags that select each.
 
 mod annotated;
 pub(crate) mod arpa;
@@ -24,7 +25,8 @@ use crate::error::{Error, Result};
 use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
-/// Each is asked in turn: first those with a signature, then those with a header, and last those told by their rows.
+/// The format detectors, in the order in which they are tried: by signature, then by header, and last by the shape of
+/// the rows.
 const FORMATS: &[fn(&Sample) -> Recognised] = &[
     columnar::recognise,
     foreign::refuse_by_signature,
@@ -44,7 +46,7 @@ const FORMATS: &[fn(&Sample) -> Recognised] = &[
     text::recognise,
 ];
 
-/// `None` for a source that is empty.
+/// Detects the format of `source` and returns its parser. `None` if the source is empty.
 pub(super) fn recognise(
     source: &Source,
     reading: &Reading,
@@ -61,8 +63,8 @@ pub(super) fn recognise(
     found.transpose().map_err(|error| error.at(&source.name))
 }
 
-/// Fails if a list of words has the signature of something else. `reading` has the flags of the build, of which `--format text`
-/// overrides a signature.
+/// Fails if a list of words has the signature of something else. `reading` has the flags of the build, of which
+/// `--format text` overrides a signature.
 pub(super) fn check_signature(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let format = if reading.format == Format::Text { Format::Text } else { Format::Auto };
     let reading = Reading { format, encoding: reading.encoding, ..Reading::default() };

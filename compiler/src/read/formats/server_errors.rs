@@ -8,7 +8,7 @@ use crate::options::Column;
 use crate::read::sample::Sample;
 use crate::read::sources::Standing;
 
-/// An error message is no longer than this.
+/// The largest file that may be a server's error message.
 const MAX_BYTES: usize = 4096;
 const MAX_WORDS: usize = 6;
 const PHRASES: [&str; 11] = [
@@ -50,8 +50,8 @@ pub(super) fn server_error(sample: &Sample) -> Finding {
         is_error_object(sample, &object)
             .then_some(("the error message of a server, in JSON", "download the file again".into()))
     } else {
-        let remedy = message!["download the file again; or if it is text, pass ", option_with("format", "text")];
-        is_error_line(sample).then_some(("the error message of a server", remedy))
+        let hint = message!["download the file again; or if it is text, pass ", option_with("format", "text")];
+        is_error_line(sample).then_some(("the error message of a server", hint))
     }
 }
 

@@ -16,29 +16,30 @@ use crate::read::sample::{HALF, Sample};
 use crate::read::sentences::push_document;
 use crate::read::sources::{Form, Source};
 use crate::read::tabular::{
-    CountColumns, Dialect, Grid, Kind, Layout, Quoting, Selection, Separator, ask, counts_header, select,
+    CountColumns, Dialect, Grid, Kind, Layout, Quoting, Selection, Separator, ambiguity_error, counts_header, select,
 };
 
 const TEXT_NAMES: [&str; 1] = ["text"];
-/// A quote that is still open after this much is taken never to close, and its row for a bad line.
-const LONGEST_CELL: usize = 64 << 20;
+/// A quote that is still open after this many bytes is treated as unclosed, and its row as a bad line.
+const MAX_CELL_BYTES: usize = 64 << 20;
 
 #[derive(Debug)]
 pub(super) struct Table {
     dialect: Dialect,
     lines_above: usize,
-    /// Files that were joined repeat it.
+    /// The header line, kept to skip its repeats in concatenated files.
     header: Option<Vec<u8>>,
-    /// A row must have the first, and may have no more than the second.
+    /// The fewest cells that a row must have.
     min_width: usize,
+    /// The most cells that a row may have, not counting blank ones at its end.
     max_width: usize,
-    /// A sheet's empty row is a record, where an empty line of a file is none.
+    /// Whether the table is a spreadsheet. A sheet's empty row is a record, whereas a file's empty line is not.
     is_sheet: bool,
     selection: Selection,
     description: String,
 }
 
-/// A table whose header or flags say what to read.
+/// Recognises a table whose columns are identified by its header or by the flags.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let Reading { format, columns, .. } = sample.reading;
     let layout = match format {
@@ -49,7 +50,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     };
     let Some(layout) = layout else { return Ok(None) };
     let selection = select(&layout.grid, sample.reading, &TEXT_NAMES)?;
-    warn_of_cut_grams(sample, &layout.grid, &selection);
+    warn_of_truncated_grams(sample, &layout.grid, &selection);
     Ok(Some(Box::new(Table::new(sample, layout, selection))))
 }
 
@@ -57,7 +58,8 @@ fn has_known_names(names: &[String]) -> bool {
     !counts_header(names).is_none() || names.iter().any(|name| name.trim().eq_ignore_ascii_case(TEXT_NAMES[0]))
 }
 
-/// `None` if the flags name columns, and the source has none: it may be plain text beside the tables.
+/// Detects the layout when column flags are given. `None` if they name columns and the source has none: it may be plain
+/// text among tables.
 fn layout_for_flags(sample: &Sample) -> Option<Layout> {
     let wanted: Vec<&String> = sample.reading.columns.all().filter_map(Column::name).collect();
     let has_wanted = |names: &[String]| {
@@ -71,8 +73,9 @@ fn layout_for_flags(sample: &Sample) -> Option<Layout> {
     layout.or_else(|| wanted.is_empty().then(|| Layout::spaced(sample)))
 }
 
-/// Between spaces, a column is one word, which a user may not expect.
-fn warn_of_cut_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
+/// Warns if the column after the selected n-gram also holds words. In a table separated by white space each column is
+/// one word, which a user may not expect.
+fn warn_of_truncated_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
     let Selection::Counts(CountColumns { words, count, .. }) = selection else { return };
     let Some(next) = words.iter().max().map(|last| last + 1).filter(|next| grid.is_spaced && next != count) else {
         return;
@@ -85,7 +88,8 @@ fn warn_of_cut_grams(sample: &Sample, grid: &Grid, selection: &Selection) {
     }
 }
 
-/// Databases and mrjob escape cells with backslashes, which in other tables are plain characters.
+/// Warns if cells have backslash escapes, as databases and mrjob write them. They are not decoded, since other tables
+/// use backslashes as plain characters.
 fn warn_of_escapes(sample: &Sample, cells: &[&str]) {
     let is_code = |after: &str| after.get(..4).is_some_and(|code| code.bytes().all(|byte| byte.is_ascii_hexdigit()));
     let has_escape = |cell: &str| cell == "\\N" || cell.contains("\\n") || cell.split("\\u").skip(1).any(is_code);
@@ -96,7 +100,8 @@ fn warn_of_escapes(sample: &Sample, cells: &[&str]) {
     }
 }
 
-/// A table that nothing has explained.
+/// Handles a table that no earlier detector accepted: reads it if its columns can be chosen, and otherwise fails with
+/// hints. `None` if the source is not a table.
 pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
     let is_sheet = sample.source.form == Form::Sheet;
     if sample.reading.format == Format::Text && !is_sheet {
@@ -118,7 +123,8 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
         layout.header.is_some() || (layout.dialect.quoting == Quoting::Strict && sample.share(is_quoted) > 0.0)
     };
     if let Some(layout) = Layout::single_column(sample).filter(is_doubtful) {
-        let error = ask(&layout.grid, "this is a table with one column, which is not named text").without_help();
+        let error =
+            ambiguity_error(&layout.grid, "this is a table with one column, which is not named text").without_help();
         return Err(error
             .help(message!["if that column holds text, pass ", option_with("text-column", 1)])
             .or_else(sentences_hint()));
@@ -128,7 +134,7 @@ pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
         cells.next().is_some_and(is_integer) && cells.next().is_some()
     };
     if sample.lines.len() > 1 && sample.share(ends_in_number) > HALF {
-        let error = ask(
+        let error = ambiguity_error(
             &Layout::new(sample, Separator::Byte(b','), None).grid,
             "this looks like CSV, but has no header and uneven rows",
         );
@@ -177,8 +183,8 @@ impl Table {
         }
     }
 
-    /// A table whose last column is the count, and whose others are the n-gram.
-    pub(super) fn of_plain_counts(sample: &Sample, layout: Layout) -> Self {
+    /// Creates the parser for a table whose last column is the count, and whose other columns are the n-gram.
+    pub(super) fn from_plain_counts(sample: &Sample, layout: Layout) -> Self {
         let grid = &layout.grid;
         let count = grid.width.saturating_sub(1);
         let words = (0..count).filter(|&column| !grid.column(column).is_empty()).collect();
@@ -186,7 +192,7 @@ impl Table {
         Self::new(sample, layout, selection)
     }
 
-    /// `None` for a row that holds nothing.
+    /// Splits a row and checks its width. `None` for a blank row or a repeated header.
     fn cells<'a>(&self, row: &'a [u8]) -> Result<Option<Vec<Cow<'a, [u8]>>>> {
         let cells = self.dialect.split(row)?;
         let is_blank = |cell: &Cow<[u8]>| cell.trim_ascii().is_empty();
@@ -204,7 +210,7 @@ impl Table {
         Ok(Some(cells))
     }
 
-    /// With one column, the header's word may be a sentence too.
+    /// Whether `row` repeats the header. Never true with one column, where the header's word may also be a sentence.
     fn repeats_header(&self, row: &[u8]) -> bool {
         self.max_width > 1 && self.header.as_deref() == Some(row.trim_ascii_end())
     }
@@ -279,7 +285,7 @@ impl RowCutter {
                 continue;
             }
             let len = match self.dialect.row_len(rest, block.is_last) {
-                None if rest.len() > LONGEST_CELL => memchr::memchr(b'\n', rest),
+                None if rest.len() > MAX_CELL_BYTES => memchr::memchr(b'\n', rest),
                 len => len,
             };
             let Some(len) = len else { break };

@@ -1,4 +1,4 @@
-//! Text: a sentence a line.
+//! Plain text with one sentence per line, and the checks that refuse files that only resemble it.
 
 use std::collections::HashSet;
 
@@ -13,28 +13,30 @@ use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sentences::push_line;
 use crate::read::sources::Standing;
-use crate::read::tabular::{Grid, Kind, Layout, ask, has_annotated_words};
+use crate::read::tabular::{Grid, Kind, Layout, ambiguity_error, has_annotated_words};
 
-/// Fewer lines say nothing about columns.
+/// The fewest rows that count as evidence of columns.
 const MIN_ROWS: usize = 3;
-/// Of lines that start with an id such as `u17`. One with a hyphen or an underscore needs no more than [`MIN_ROWS`].
+/// The fewest lines that prove a leading id such as `u17`. Ids with a hyphen, an underscore or a period need only
+/// [`MIN_ROWS`].
 const MIN_ROWS_WITH_IDS: usize = 10;
-/// Subtitles and Markdown may start with these.
+/// Tags that may start subtitles and Markdown, and so are no evidence of HTML.
 const INLINE_TAGS: [&str; 7] = ["s", "i", "b", "u", "em", "strong", "font"];
-const MAX_LINES_OF_A_SCRAP: usize = 20;
-/// A row of a word list, with its numbers and tags, has no more fields.
-const WIDEST_LIST: usize = 6;
-/// Prose has fewer lines that end in a number.
+const MAX_SHORT_FILE_LINES: usize = 20;
+/// The most fields in a row of a word list, including its numbers and tags.
+const MAX_WORD_LIST_FIELDS: usize = 6;
+/// A file is not taken for prose if at least this fraction of its lines end in a number.
 const MAX_ENDING_IN_NUMBERS: f64 = 0.6;
 
 #[derive(Debug)]
 pub(super) struct Text;
 
-/// A few lines may look like anything, and say less than the files around them.
+/// Accepts a very short file as text if it is among text files. A few lines may look like anything, so the neighbouring
+/// files are better evidence.
 pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
-    let is_short = sample.is_whole && sample.lines.len() <= MAX_LINES_OF_A_SCRAP;
-    let is_scrap = sample.source.standing == Standing::AmongText && is_short && !sample.is_named_table();
-    Ok(is_scrap.then(|| Box::new(Text) as _))
+    let is_short = sample.is_whole && sample.lines.len() <= MAX_SHORT_FILE_LINES;
+    let is_short_text = sample.source.standing == Standing::AmongText && is_short && !sample.is_named_table();
+    Ok(is_short_text.then(|| Box::new(Text) as _))
 }
 
 pub(super) fn recognise(sample: &Sample) -> Recognised {
@@ -115,7 +117,7 @@ fn check_columns(grid: &Grid) -> Result<()> {
             " or ",
             option_with("format", "text")
         ];
-        return Err(ask(grid, why).without_help().help(sentences_hint()).or_else(counts_hint()));
+        return Err(ambiguity_error(grid, why).without_help().help(sentences_hint()).or_else(counts_hint()));
     } else if share(&rows, is_mostly_numbers) >= NEARLY_ALL {
         "the lines are numbers, and not words"
     } else if rows.len() > 1 && share(&rows, starts_with_integer) >= NEARLY_ALL {
@@ -126,16 +128,18 @@ fn check_columns(grid: &Grid) -> Result<()> {
         "the lines start with an id or a label"
     } else if has_annotated_words(grid) {
         let why = "the second column seems to hold a reading, a tag or another form of the word before it";
-        let error =
-            ask(grid, why).without_help().help(message!["if it is a lexicon, give it to ", option("vocabulary")]);
+        let error = ambiguity_error(grid, why)
+            .without_help()
+            .help(message!["if it is a lexicon, give it to ", option("vocabulary")]);
         return Err(error.or_else(sentences_hint()));
     } else {
         return Ok(());
     };
-    Err(ask(grid, why).or_else(sentences_hint()))
+    Err(ambiguity_error(grid, why).or_else(sentences_hint()))
 }
 
-/// Short lines with a column of numbers, beside words that change from line to line as a template's do not.
+/// Whether the rows are short and have a column of numbers, after words that vary from line to line (unlike a
+/// template's).
 fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
     let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
     let is_in_brackets = |cell: &str| {
@@ -146,13 +150,13 @@ fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
             || share(&grid.column(column), is_in_brackets) >= NEARLY_ALL
     };
     rows.len() >= MIN_ROWS
-        && share(&rows, |row| row.len() <= WIDEST_LIST) >= NEARLY_ALL
+        && share(&rows, |row| row.len() <= MAX_WORD_LIST_FIELDS) >= NEARLY_ALL
         && (0..kinds.len()).any(|column| {
-            is_value(column) && kinds[..column].contains(&Kind::Words) && grid.distinct_starts(column) > HALF
+            is_value(column) && kinds[..column].contains(&Kind::Words) && grid.distinct_prefix_share(column) > HALF
         })
 }
 
-/// As Kaldi's transcripts and fastText's examples do.
+/// Whether each line starts with an id or a label, as Kaldi's transcripts and fastText's examples do.
 fn starts_with_ids(grid: &Grid) -> bool {
     let firsts = grid.column(0);
     let has_digits = |word: &str| word.bytes().any(|byte| byte.is_ascii_digit());

@@ -32,13 +32,13 @@ fn field<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
 }
 
 struct Header {
-    /// Its own, with the blank line.
+    /// The length of the header in bytes, including the blank line that ends it.
     len: usize,
     body_len: usize,
     has_text: bool,
 }
 
-/// The header that `text` starts with. `None` if it goes on beyond the text.
+/// Parses the WARC header at the start of `text`. `None` if it continues beyond the text.
 fn read_header(text: &[u8]) -> Result<Option<Header>> {
     let mut body_len = None;
     let mut has_text = false;

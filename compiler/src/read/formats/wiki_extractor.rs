@@ -1,5 +1,5 @@
-//! The output of WikiExtractor: the plain text of each article, between a line `<doc id="…" url="…" title="…">` and a line
-//! `</doc>`. The text has `&`, `<` and `>` escaped as in HTML.
+//! The output of WikiExtractor: the plain text of each article, between a line `<doc id="…" url="…" title="…">` and a
+//! line `</doc>`. The text has `&`, `<` and `>` escaped as in HTML.
 
 use std::borrow::Cow;
 
@@ -14,7 +14,7 @@ use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::sample::{HALF, Sample};
 use crate::read::sources::Source;
 
-/// `&amp;` is last, so that nothing is unescaped twice.
+/// The HTML entities to unescape. `&amp;` is last, so that nothing is unescaped twice.
 const ESCAPES: [(&str, &str); 3] = [("&lt;", "<"), ("&gt;", ">"), ("&amp;", "&")];
 
 #[derive(Debug)]

@@ -1,4 +1,5 @@
-//! Tells columns that annotate a word, with a tag, a reading or a lemma, from the further words of an n-gram or a sentence.
+//! Distinguishes columns that annotate a word (a tag, a pronunciation or a lemma) from further words of an n-gram or a
+//! sentence.
 
 use std::collections::HashSet;
 
@@ -7,7 +8,7 @@ use super::kinds::Kind;
 use crate::read::numbers::is_numeric;
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// Fewer rows may fit a pattern by chance.
+/// The fewest rows that count as evidence. Fewer may fit a pattern by chance.
 const MIN_ROWS: usize = 4;
 
 /// An alphabet in which dictionaries write readings and tags.
@@ -43,7 +44,8 @@ fn distinct_share(cells: &[&str]) -> f64 {
     cells.iter().collect::<HashSet<_>>().len() as f64 / cells.len().max(1) as f64
 }
 
-/// Whether nearly all `annotations` are in one alphabet that most `words` are not in. Consecutive words share their alphabet.
+/// Whether nearly all `annotations` are in one alphabet that most `words` are not in. Consecutive words share their
+/// alphabet.
 fn differ_in_alphabet(words: &[&str], annotations: &[&str]) -> bool {
     let is_phonetic = |cell: &str| cell.contains(|c| matches!(u32::from(c), 0x250..=0x2AF | 0x2C8 | 0x2D0));
     let is_ipa = share(annotations, is_phonetic) >= HALF && share(words, |word| !is_phonetic(word)) >= NEARLY_ALL;
@@ -66,7 +68,7 @@ fn repeat_the_word(first: &[&str], second: &[&str]) -> bool {
     share(&first.iter().copied().zip(second.iter().copied()).collect::<Vec<_>>(), repeats) > HALF
 }
 
-/// The first columns, as far as nearly all rows have a cell there. The last `trailing` cells of each row are left out.
+/// Returns the leading columns in which nearly all rows have a cell, ignoring the last `trailing` cells of each row.
 fn leading_columns(grid: &Grid, trailing: usize) -> Vec<Vec<&str>> {
     let rows: Vec<&[String]> = grid.rows.iter().map(|row| &row[..row.len().saturating_sub(trailing)]).collect();
     let width = (1..=grid.width).take_while(|&width| share(&rows, |row| row.len() >= width) >= NEARLY_ALL).count();
@@ -74,8 +76,8 @@ fn leading_columns(grid: &Grid, trailing: usize) -> Vec<Vec<&str>> {
     (0..width).map(|column| full().map(|row| row[column].trim()).collect()).collect()
 }
 
-/// Whether the second of two columns is a reading, a tag or a lemma of the first. With `may_be_reversed`, the reading may also
-/// come first.
+/// Whether the second of two columns is a reading, a tag or a lemma of the first. With `may_be_reversed`, the reading
+/// may also come first.
 fn is_annotated(first: &[&str], second: &[&str], may_be_reversed: bool) -> bool {
     // Sorted n-grams repeat their first word, and a dictionary does not.
     first.len() >= MIN_ROWS
@@ -86,7 +88,8 @@ fn is_annotated(first: &[&str], second: &[&str], may_be_reversed: bool) -> bool 
             || (may_be_reversed && distinct_share(second) >= HALF && differ_in_alphabet(second, first)))
 }
 
-/// For rows that end in a count: why the cells before it are not the words of an n-gram. `None` if they may be.
+/// Returns the reason why, in rows that end in a count, the other cells are not the words of an n-gram. `None` if they
+/// may be.
 pub(crate) fn annotations_before_counts(grid: &Grid) -> Option<&'static str> {
     let columns = leading_columns(grid, 1);
     let [first, second, ..] = &columns[..] else { return None };
@@ -98,7 +101,7 @@ pub(crate) fn annotations_before_counts(grid: &Grid) -> Option<&'static str> {
     let is_word_first = distinct_share(first) >= NEARLY_ALL && share(first, |cell| is_numeric(cell.as_bytes())) < HALF;
     if is_annotated(first, second, !grid.is_spaced) {
         Some("one column seems to hold a reading, a tag or another form of the word beside it")
-    } else if Kind::of_columns(&columns).contains(&Kind::Labels) {
+    } else if Kind::from_columns(&columns).contains(&Kind::Labels) {
         Some("one column has only a few values, as labels or tags have")
     } else if is_word_first && (1..=columns.len()).any(has_inner_number) {
         Some("a column of numbers stands among the words, as in a dictionary with a count for each tag")
@@ -112,6 +115,6 @@ pub(crate) fn has_annotated_words(grid: &Grid) -> bool {
     let columns = leading_columns(grid, 0);
     let [first, second, ..] = &columns[..] else { return false };
     // Running text with a tag for each word repeats its words.
-    let is_tagged = Kind::of_columns(&columns)[1] == Kind::Labels && differ_in_alphabet(first, second);
+    let is_tagged = Kind::from_columns(&columns)[1] == Kind::Labels && differ_in_alphabet(first, second);
     is_tagged || is_annotated(first, second, false)
 }

@@ -18,7 +18,7 @@ pub(crate) enum Separator {
 
 impl Separator {
     pub(crate) const TAB: Self = Self::Byte(b'\t');
-    /// For a table of one column.
+    /// The separator of a one-column table: NUL, which text is not expected to contain.
     pub(crate) const NONE: Self = Self::Byte(0);
     pub(crate) const DELIMITERS: [Self; 4] = [Self::TAB, Self::Byte(b','), Self::Byte(b';'), Self::Byte(b'|')];
 }
@@ -37,21 +37,21 @@ pub(crate) enum Quoting {
 pub(crate) struct Dialect {
     pub(crate) separator: Separator,
     pub(crate) quoting: Quoting,
-    /// The last of so many cells is all the rest of its row.
+    /// The most cells in a row. The last of them takes the rest of the row, delimiters included.
     pub(super) max_cells: usize,
 }
 
 /// How the cell at the start of a text is written.
 enum Cell<'a> {
     Bare,
-    /// With what stands between the quotes, and the offset at which the cell ends.
+    /// A quoted cell: the bytes between the quotes, and the offset at which the cell ends.
     Quoted(&'a [u8], usize),
-    /// Its closing quote is followed by more text.
+    /// A quoted cell whose closing quote is followed by more text.
     Malformed,
     Unclosed,
 }
 
-/// Spaces around quotes are padding, unless white space is what separates the cells.
+/// Returns the number of padding bytes at the start of `text`: CRs, and spaces unless the delimiter is white space.
 fn padding(text: &[u8], delimiter: u8) -> usize {
     text.iter().take_while(|&&byte| byte == b'\r' || (byte == b' ' && !delimiter.is_ascii_whitespace())).count()
 }
@@ -76,7 +76,7 @@ fn first_cell(text: &[u8], delimiter: u8) -> Cell<'_> {
     Cell::Unclosed
 }
 
-/// With each doubled quote as one.
+/// Returns the content of a quoted cell with each doubled quote replaced by a single one.
 fn unescaped(content: &[u8]) -> Cow<'_, [u8]> {
     if !content.contains(&b'"') {
         return content.into();
@@ -108,7 +108,7 @@ impl Dialect {
         Self::new(separator, Quoting::Loose)
     }
 
-    /// The cells of one row.
+    /// Splits one row into cells. Fails on a malformed or unclosed quote if quoting is strict.
     pub(crate) fn split(self, row: &[u8]) -> Result<Vec<Cow<'_, [u8]>>> {
         let Separator::Byte(delimiter) = self.separator else { return Ok(self.split_at_blanks(row)) };
         let mut rest = row.strip_suffix(b"\r").unwrap_or(row);
@@ -154,8 +154,8 @@ impl Dialect {
         cells
     }
 
-    /// The length of the row that `text` starts with, without its line break. `None` if it may go on beyond the text,
-    /// unless that `is_whole`. A row with a faulty quote ends with the line of that quote.
+    /// Returns the length in bytes of the first row of `text`, without its line break. `None` if the row may continue
+    /// beyond `text`, which `is_whole` rules out. A row with a faulty quote ends with the line of that quote.
     pub(crate) fn row_len(self, text: &[u8], is_whole: bool) -> Option<usize> {
         let line_end = |from: usize| {
             memchr::memchr(b'\n', &text[from..]).map(|offset| from + offset).or(is_whole.then_some(text.len()))
@@ -176,14 +176,14 @@ impl Dialect {
         }
     }
 
-    /// The dialect of `text`, from how it uses quotes. Commas and semicolons come with the rules of CSV.
+    /// Infers the dialect of `text` from how it uses quotes. Commas and semicolons always imply strict CSV quoting.
     pub(crate) fn sniff(separator: Separator, text: &[u8]) -> Self {
         let quoting = match separator {
-            Separator::Blanks if Evidence::of(text, b' ').quoting() == Quoting::Strict => Quoting::Strict,
+            Separator::Blanks if QuoteStats::from_text(text, b' ').quoting() == Quoting::Strict => Quoting::Strict,
             Separator::Blanks => Quoting::Literal,
             Separator::Byte(b',' | b';') => Quoting::Strict,
-            Separator::NONE => Evidence::of(text, b',').quoting(),
-            Separator::Byte(delimiter) => Evidence::of(text, delimiter).quoting(),
+            Separator::NONE => QuoteStats::from_text(text, b',').quoting(),
+            Separator::Byte(delimiter) => QuoteStats::from_text(text, delimiter).quoting(),
         };
         Self::new(separator, quoting)
     }
@@ -196,20 +196,20 @@ fn are_two_quotes(content: &[u8], delimiter: u8) -> bool {
     spans_rows || (content.starts_with(b" ") && content.ends_with(b" ") && !content.contains(&b'"'))
 }
 
-/// What the cells of a text say about its quotes.
+/// Counts of how the cells of a text use quotes, from which its [`Quoting`] is inferred.
 #[derive(Default)]
-struct Evidence {
+struct QuoteStats {
     rows: usize,
-    /// Quoted cells that could not be written without: they have a quote, a delimiter or a line break.
+    /// The number of cells that need their quotes, because they contain a quote, a delimiter or a line break.
     needed: usize,
-    /// Other quoted cells.
-    needless: usize,
-    /// Cells with quotes that no writer of CSV would leave so.
+    /// The number of quoted cells that would not need quotes.
+    optional: usize,
+    /// The number of cells with quotes that no CSV writer would produce.
     stray: usize,
 }
 
-impl Evidence {
-    fn of(text: &[u8], delimiter: u8) -> Self {
+impl QuoteStats {
+    fn from_text(text: &[u8], delimiter: u8) -> Self {
         let mut evidence = Self::default();
         let mut rest = text;
         // A last line without its end may be cut short.
@@ -220,7 +220,7 @@ impl Evidence {
                 Cell::Quoted(content, quoted_end) => {
                     let is_needed = memchr::memchr3(b'"', b'\n', delimiter, content).is_some();
                     evidence.needed += usize::from(is_needed);
-                    evidence.needless += usize::from(!is_needed);
+                    evidence.optional += usize::from(!is_needed);
                     end = quoted_end;
                 }
                 _ => evidence.stray += usize::from(rest[..end].contains(&b'"')),
@@ -234,9 +234,9 @@ impl Evidence {
     fn quoting(&self) -> Quoting {
         // Some writers quote all text, though perhaps not the header.
         let quotes_all =
-            self.needless > 0 && self.needed + self.needless >= self.rows.saturating_sub(1).max(self.rows.min(2));
-        let in_favour = self.needed + if quotes_all { self.needless } else { 0 };
-        let against = self.stray + if quotes_all { 0 } else { self.needless };
+            self.optional > 0 && self.needed + self.optional >= self.rows.saturating_sub(1).max(self.rows.min(2));
+        let in_favour = self.needed + if quotes_all { self.optional } else { 0 };
+        let against = self.stray + if quotes_all { 0 } else { self.optional };
         match (in_favour, against) {
             _ if in_favour > against => Quoting::Strict,
             (0, 1..) => Quoting::Literal,

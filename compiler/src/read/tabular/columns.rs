@@ -1,9 +1,9 @@
-//! Which columns of a table are read: those that the flags name, or else those whose names are known.
+//! Chooses the columns of a table to read: the ones that the flags name, or else the ones with known names.
 
 use super::grid::Grid;
 use super::kinds::{Kind, are_sentences, refuse_tuples};
 use super::names::{self, CountsHeader, counts_header};
-use super::readings::ask;
+use super::readings::ambiguity_error;
 use crate::error::{Error, Result};
 use crate::options::{Column, Format, Reading};
 use crate::read::lines::Line;
@@ -19,9 +19,9 @@ pub(crate) enum Selection {
 
 #[derive(Debug)]
 pub(crate) struct CountColumns {
-    /// Empty for all columns from `first_word` on but the count's, however many a row has.
+    /// The columns of the n-gram. If empty, the n-gram is every cell of a row from `first_word` on, except the count.
     pub(crate) words: Vec<usize>,
-    /// 1 where the rows have names.
+    /// The first column that may hold a word: 1 if the rows start with a row name, and otherwise 0.
     first_word: usize,
     pub(crate) count: usize,
     /// Whether the count is the last cell of a row, however many it has.
@@ -37,7 +37,7 @@ impl Selection {
         }
     }
 
-    /// The columns that are read, the count last.
+    /// Returns the indexes of the columns that are read, with the count last.
     pub(crate) fn columns(&self, width: usize) -> Vec<usize> {
         match self {
             Self::Text(column) => vec![*column],
@@ -63,12 +63,13 @@ impl CountColumns {
         Self { words: if is_rest { Vec::new() } else { words }, first_word, count, is_count_last, thousands }
     }
 
-    /// For rows that have only the cells that are read, the count last.
+    /// Returns this selection renumbered for rows of `width` cells that hold only the selected columns, with the count
+    /// last.
     pub(crate) fn packed(&self, width: usize) -> Self {
         Self { words: (0..width - 1).collect(), count: width - 1, ..*self }
     }
 
-    /// Adds the n-gram of a row. A cell beyond its end is blank.
+    /// Adds the n-gram and count of one row to `rows`. Missing cells are treated as blank.
     pub(crate) fn push(&self, cells: &[impl AsRef<[u8]>], rows: &mut Rows) -> Result<()> {
         let cell = |column: usize| Line::whole(cells.get(column).map_or(&[][..], AsRef::as_ref));
         let count_in = |column: usize| self.thousands.count(cell(column).text().trim_ascii());
@@ -91,7 +92,8 @@ impl CountColumns {
     }
 }
 
-/// `text_names` are those that a column of documents has by default.
+/// Chooses the columns to read, or fails if the table is ambiguous. `text_names` are the default names of a text
+/// column.
 pub(crate) fn select(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
     let selection = choose(grid, reading, text_names)?;
     if matches!(selection, Selection::Counts(_)) && reading.format == Format::Auto {
@@ -109,7 +111,7 @@ fn choose(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selecti
         return select_counts(grid, &flags.gram, flags.count.as_ref()).map(Selection::Counts);
     }
     let Some(names) = &grid.names else {
-        return Err(ask(grid, "this is a table, and no header says what its columns hold"));
+        return Err(ambiguity_error(grid, "this is a table, and no header says what its columns hold"));
     };
     let text = names::find(names, text_names);
     let header = if reading.format == Format::Text { CountsHeader::None } else { counts_header(names) };
@@ -117,20 +119,23 @@ fn choose(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selecti
         (CountsHeader::Clear { words, .. }, Some(text))
             if words == [text] && reading.format == Format::Auto && are_sentences(&grid.column(text)) =>
         {
-            Err(ask(grid, "a column is named as a count is, but the text beside it is too long for n-grams"))
+            Err(ambiguity_error(
+                grid,
+                "a column is named as a count is, but the text beside it is too long for n-grams",
+            ))
         }
         (CountsHeader::Clear { words, count }, _) => Ok(Selection::Counts(CountColumns::new(grid, words, count))),
         (CountsHeader::Unclear(why), _) => {
-            Err(ask(grid, why).or_else("or name the columns gram and count, or w1, w2 and so on and count"))
+            Err(ambiguity_error(grid, why).or_else("or name the columns gram and count, or w1, w2 and so on and count"))
         }
         (CountsHeader::None, Some(text)) if !reading.format.is_counts() => Ok(Selection::Text(text)),
         (CountsHeader::None, _) => {
-            Err(ask(grid, "no column is named text, and none are named as n-grams and counts are"))
+            Err(ambiguity_error(grid, "no column is named text, and none are named as n-grams and counts are"))
         }
     }
 }
 
-/// The index of the column that a flag names.
+/// Returns the index of the column that a flag names, or a usage error if there is no such column.
 fn resolve(grid: &Grid, column: &Column) -> Result<usize> {
     let names = grid.names.as_deref().unwrap_or_default();
     let found = match column {
@@ -143,7 +148,7 @@ fn resolve(grid: &Grid, column: &Column) -> Result<usize> {
             exact.or(names::find(names, &[&wanted.trim().to_lowercase()]))
         }
     };
-    found.ok_or_else(|| ask(grid, format!("there is no column {column}")).into_usage())
+    found.ok_or_else(|| ambiguity_error(grid, format!("there is no column {column}")).into_usage())
 }
 
 fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result<CountColumns> {
@@ -153,7 +158,7 @@ fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result
         Some(count) => resolve(grid, count)?,
         None => names::count_column(names)
             .or_else(|| only_counts(grid, &words))
-            .ok_or_else(|| ask(grid, "cannot tell which column is the count"))?,
+            .ok_or_else(|| ambiguity_error(grid, "cannot tell which column is the count"))?,
     };
     if words.contains(&count) {
         return Err(Error::usage(format!("{} cannot hold both the n-grams and their counts", grid.title(count))));
@@ -166,7 +171,7 @@ fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result
     Ok(CountColumns::new(grid, words, count))
 }
 
-/// The one column beside `words` that may hold counts.
+/// Returns the only column outside `words` that may hold counts. `None` if there is none, or several.
 fn only_counts(grid: &Grid, words: &[usize]) -> Option<usize> {
     let kinds = grid.kinds();
     let mut candidates = (0..grid.width).filter(|column| kinds[*column] == Kind::Counts && !words.contains(column));

@@ -1,25 +1,25 @@
-//! Whether lines are a table, and by which delimiter, where no header with known names says so.
+//! Detects whether lines form a table, and its delimiter, when there is no header with known names.
 
 use std::collections::HashSet;
 
 use super::cells::{Quoting, Separator};
 use super::headers::MIN_DELIMITED_ROWS;
-use super::kinds::is_running;
+use super::kinds::is_sequential;
 use super::layout::{Layout, separators};
 use crate::options::Column;
 use crate::read::numbers::{is_numeric, looks_grouped};
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
-/// This many lines of prose do not have the same number of tabs by chance.
+/// The fewest rows that prove a tab-separated table. This many lines of prose do not have equally many tabs by chance.
 const MIN_TABBED_ROWS: usize = 2;
-/// Only for counts, as in `the: 49`.
+/// Delimiters that are accepted only between an n-gram and its count, as in `the: 49`.
 const BEFORE_COUNTS: [u8; 2] = *b":=";
-/// A label stands before at least this many sentences.
+/// A column of labels has at least this many rows for each distinct label.
 const ROWS_PER_LABEL: usize = 3;
 
 impl Layout {
-    /// The table that the lines make by a delimiter, with its header if it has one. `None` if they make none.
+    /// Detects a delimited table, with its header if it has one. `None` if no delimiter makes the lines a table.
     pub(crate) fn delimited(sample: &Sample) -> Option<Self> {
         let columns = &sample.reading.columns;
         let mut separators = separators(sample);
@@ -34,16 +34,16 @@ impl Layout {
         }
     }
 
-    /// For lines without a delimiter, whose name or whose header and quotes show them to be a table.
+    /// Returns a one-column layout if the file's name, or a header together with CSV quoting, shows that it is a table.
     pub(crate) fn single_column(sample: &Sample) -> Option<Self> {
-        let layout = Self::new(sample, Separator::NONE, None).under_header(sample);
+        let layout = Self::new(sample, Separator::NONE, None).with_detected_header(sample);
         let is_quoted = layout.header.is_some() && layout.dialect.quoting == Quoting::Strict;
         (sample.is_named_table() || is_quoted).then_some(layout)
     }
 
-    /// The lines as split at white space, under a header if they have one.
+    /// Returns the layout that splits the lines at white space, with a header if they have one.
     pub(crate) fn spaced(sample: &Sample) -> Self {
-        Self::new(sample, Separator::Blanks, None).under_header(sample)
+        Self::new(sample, Separator::Blanks, None).with_detected_header(sample)
     }
 
     fn has_numbers_in(&self, column: usize) -> bool {
@@ -62,22 +62,22 @@ impl Layout {
             && !is_quoted
             && self.share(|row| row.get(keys).is_some_and(|rest| rest.trim().contains(' '))) >= HALF
         {
-            let headed = Self::new(sample, self.dialect.separator, None).under_header(sample);
-            return Some(if headed.header.is_some() { headed } else { self.with_open_end(sample, keys + 1) });
+            let headed = Self::new(sample, self.dialect.separator, None).with_detected_header(sample);
+            return Some(if headed.header.is_some() { headed } else { self.with_max_cells(sample, keys + 1) });
         }
-        self.is_table(sample).then(|| self.under_header(sample))
+        self.is_table(sample).then(|| self.with_detected_header(sample))
     }
 
-    /// Whether a column has a running number or a few labels, with no space before the next cell.
+    /// Whether `column` holds sequential numbers or a few labels, with no space before the next cell.
     fn holds_keys(&self, column: usize) -> bool {
         let cells = self.grid.column(column);
         let is_key =
             |row: &[String]| row.len() > column + 1 && !row[column].contains(' ') && !row[column + 1].starts_with(' ');
         let are_few = cells.iter().collect::<HashSet<_>>().len() * ROWS_PER_LABEL <= cells.len();
-        self.share(is_key) >= NEARLY_ALL && (are_few || is_running(&cells))
+        self.share(is_key) >= NEARLY_ALL && (are_few || is_sequential(&cells))
     }
 
-    /// Whether the separator is there as it is in a table, and not as it is in prose.
+    /// Whether the separator is used as a table's delimiter, rather than as punctuation in prose.
     fn is_table(&self, sample: &Sample) -> bool {
         let Separator::Byte(delimiter) = self.dialect.separator else { return false };
         if sample.source.form == Form::Sheet {
@@ -90,30 +90,30 @@ impl Layout {
             return false;
         }
         let is_asked_for = sample.reading.columns.is_given();
-        let is_announced = is_asked_for || sample.is_named_table();
+        let is_declared_table = is_asked_for || sample.is_named_table();
         let is_even = share(&rows, |row| row.len() == self.grid.width) >= NEARLY_ALL;
         if delimiter.is_ascii_control() {
-            return is_announced || (is_even && rows.len() >= MIN_TABBED_ROWS);
+            return is_declared_table || (is_even && rows.len() >= MIN_TABBED_ROWS);
         }
         if sample.share(ends_in_grouped_number) >= NEARLY_ALL && !sample.is_named_table() {
             return false;
         }
         let ends_in_number = |row: &Vec<String>| row.len() > 1 && is_numeric(row[row.len() - 1].trim().as_bytes());
-        let has_counts = share(&rows, ends_in_number) >= NEARLY_ALL && (rows.len() > 1 || is_announced);
+        let has_counts = share(&rows, ends_in_number) >= NEARLY_ALL && (rows.len() > 1 || is_declared_table);
         let is_tight = |row: &Vec<String>| row.len() > 1 && !row[1].starts_with(' ') && !row[0].ends_with(' ');
         let is_tight = share(&rows, is_tight) >= NEARLY_ALL;
         let has_rows = rows.len() >= MIN_DELIMITED_ROWS;
         match delimiter {
             _ if BEFORE_COUNTS.contains(&delimiter) => has_counts && is_even && self.grid.width == 2,
             _ if has_counts && (is_tight || is_even) => true,
-            b'|' => is_even && (is_announced || (has_rows && sample.source.extension() != "md")),
+            b'|' => is_even && (is_declared_table || (has_rows && sample.source.extension() != "md")),
             _ if sample.is_named_table() => is_even || is_tight,
             _ => is_tight && (is_asked_for || (is_even && has_rows && sample.share(is_one_sentence) < HALF)),
         }
     }
 }
 
-/// As `the 1,234` does, whose comma is no delimiter.
+/// Whether `line` ends in a number with thousands separators. The comma in `the 1,234` is not a delimiter.
 fn ends_in_grouped_number(line: &[u8]) -> bool {
     memchr::memrchr(b' ', line).is_some_and(|space| looks_grouped(&line[space + 1..]))
 }

@@ -1,4 +1,4 @@
-//! The first rows of a table, as they were split.
+//! A sample of a table's first rows, split into cells, for detection and for error messages.
 
 use std::collections::HashSet;
 
@@ -11,7 +11,7 @@ const SHOWN_CHARACTERS: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct Grid {
-    /// Those of a header, or the keys of records.
+    /// The column names, from a header or from the keys of records. `None` if the table has neither.
     pub(crate) names: Option<Vec<String>>,
     pub(crate) rows: Vec<Vec<String>>,
     pub(crate) width: usize,
@@ -20,7 +20,7 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    /// The cells of a column that are not blank.
+    /// Returns the non-blank cells of `column`, trimmed.
     pub(crate) fn column(&self, column: usize) -> Vec<&str> {
         self.rows
             .iter()
@@ -32,21 +32,21 @@ impl Grid {
 
     pub(crate) fn kinds(&self) -> Vec<Kind> {
         let columns: Vec<_> = (0..self.width).map(|column| self.column(column)).collect();
-        Kind::of_columns(&columns)
+        Kind::from_columns(&columns)
     }
 
-    /// The share of the rows whose first `columns` no earlier row has.
-    pub(crate) fn distinct_starts(&self, columns: usize) -> f64 {
+    /// Returns the number of distinct prefixes of `columns` cells, as a fraction of the number of rows.
+    pub(crate) fn distinct_prefix_share(&self, columns: usize) -> f64 {
         let starts: HashSet<_> = self.rows.iter().map(|row| row.get(..columns)).collect();
         starts.len() as f64 / self.rows.len().max(1) as f64
     }
 
-    /// What messages call a column.
+    /// Returns how messages refer to `column`: by its quoted name if that is unique, or else as `column N`.
     pub(crate) fn title(&self, column: usize) -> String {
         let names = self.names.as_deref().unwrap_or_default();
-        let is_telling =
+        let is_informative =
             |name: &&String| !name.trim().is_empty() && names.iter().filter(|other| other == name).count() == 1;
-        match names.get(column).filter(is_telling) {
+        match names.get(column).filter(is_informative) {
             Some(name) => format!("{:?}", shortened(name.trim())),
             None => format!("column {}", column + 1),
         }
@@ -56,7 +56,7 @@ impl Grid {
         columns.iter().map(|&column| self.title(column)).collect::<Vec<_>>().join(", ")
     }
 
-    /// The columns that are read and those that are not, for the user.
+    /// Lists the `used` columns and the ignored ones, for the user.
     pub(crate) fn describe(&self, used: &[usize]) -> String {
         let ignored: Vec<usize> = (0..self.width).filter(|column| !used.contains(column)).collect();
         match ignored.len() {
@@ -66,7 +66,7 @@ impl Grid {
         }
     }
 
-    /// The first rows under the numbers of their columns, each on a line of its own.
+    /// Formats the first rows as aligned lines under their column numbers, for an error message.
     pub(crate) fn preview(&self) -> String {
         let rows: Vec<&Vec<String>> = self.names.iter().chain(self.rows.iter().take(SHOWN_ROWS)).collect();
         let widest = rows.iter().map(|row| row.len()).max().unwrap_or(0);

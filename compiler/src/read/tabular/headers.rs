@@ -1,4 +1,4 @@
-//! Which line of a table is its header.
+//! Detects which line of a table is its header.
 
 use super::cells::{Dialect, Quoting, Separator};
 use super::kinds::Kind;
@@ -8,9 +8,9 @@ use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
-/// A title and some notes.
+/// The most lines, such as a title and notes, that may precede the header.
 const MAX_LINES_ABOVE: usize = 8;
-/// Fewer lines of prose may have the same number of commas by chance.
+/// The fewest rows that prove a delimiter. Fewer lines of prose may have the same number of commas by chance.
 pub(super) const MIN_DELIMITED_ROWS: usize = 3;
 
 fn is_single_word(text: &str) -> bool {
@@ -22,7 +22,8 @@ fn has_digits(text: &str) -> bool {
 }
 
 impl Layout {
-    /// The first line near the top whose cells are `wanted` as names, with rows below it that bear that out.
+    /// Returns the layout whose header is the first line near the top that `wanted` accepts and the rows below confirm.
+    /// `None` if there is no such line.
     pub(crate) fn with_header(sample: &Sample, wanted: impl Fn(&[String]) -> bool) -> Option<Self> {
         // A row of counts may hold any words, so the search for a header ends at the first.
         let is_row = |line: &[u8]| line.rsplit(u8::is_ascii_whitespace).next().is_some_and(is_count);
@@ -43,7 +44,7 @@ impl Layout {
                     _ => separator,
                 };
                 let layout = Self::new(sample, separator, Some(index));
-                if layout.bears_out_header(sample) {
+                if layout.rows_confirm_header(sample) {
                     return Some(layout);
                 }
             }
@@ -55,12 +56,13 @@ impl Layout {
         self.grid.names.as_deref().unwrap_or_default()
     }
 
-    /// Prose may start with `Text, music and dance`, and so the rows decide.
-    fn bears_out_header(&self, sample: &Sample) -> bool {
+    /// Whether the rows confirm that the header is one. Names are not enough: prose may start with `Text, music and
+    /// dance`.
+    fn rows_confirm_header(&self, sample: &Sample) -> bool {
         let names = self.names();
         let is_first_line = self.lines_above == 1;
         if self.grid.is_spaced {
-            return is_first_line && self.bears_out_spaced_header(sample);
+            return is_first_line && self.rows_confirm_spaced_header(sample);
         }
         if !counts_header(names).is_none() {
             let count = names::count_column(names).or(names::find(names, &["n"]));
@@ -69,20 +71,22 @@ impl Layout {
             };
             return is_first_line || self.grid.rows.iter().take(MIN_DELIMITED_ROWS).any(has_count);
         }
-        let is_announced = sample.is_named_table() || sample.reading.columns.is_given();
+        let is_declared_table = sample.is_named_table() || sample.reading.columns.is_given();
         if names.len() == 1 {
-            return is_first_line && (is_announced || self.dialect.quoting == Quoting::Strict);
+            return is_first_line && (is_declared_table || self.dialect.quoting == Quoting::Strict);
         }
-        let reads_as_prose = names.iter().any(|name| name.starts_with(' ')) && !is_announced;
+        let reads_as_prose = names.iter().any(|name| name.starts_with(' ')) && !is_declared_table;
         let is_even = self.grid.rows.len() >= MIN_DELIMITED_ROWS && self.evenness() >= NEARLY_ALL;
         let is_wide_enough =
             self.share(|row| row.len() >= names.len()) >= HALF || (self.grid.rows.is_empty() && is_first_line);
-        let is_first_row = (0..names.len()).any(|column| self.recurs(column) && !names::is_known(&names[column]));
+        let is_first_row =
+            (0..names.len()).any(|column| self.name_occurs_in_column(column) && !names::is_known(&names[column]));
         !is_first_row && (is_even || (is_wide_enough && !reads_as_prose))
     }
 
-    /// Any first line may have a word such as `text` in it, so that alone makes no header.
-    fn bears_out_spaced_header(&self, sample: &Sample) -> bool {
+    /// Whether the rows confirm the header of a table separated by white space. A known name such as `text` is not
+    /// enough, since any first line may contain it.
+    fn rows_confirm_spaced_header(&self, sample: &Sample) -> bool {
         let columns = &sample.reading.columns;
         let ends_in_count = |row: &[String]| row.last().is_some_and(|cell| is_count(cell.as_bytes()));
         let has_counts = self.share(ends_in_count) >= NEARLY_ALL || self.grid.kinds().contains(&Kind::Counts);
@@ -92,16 +96,18 @@ impl Layout {
         has_counts && columns.text.is_none() && columns.all().any(|column| column.name().is_some())
     }
 
-    /// Whether the name of a column is among its values too. Files that were joined repeat the whole header.
-    fn recurs(&self, column: usize) -> bool {
+    /// Whether the name of `column` also occurs among its values. Repeats of the whole header, which concatenated files
+    /// have, are ignored.
+    fn name_occurs_in_column(&self, column: usize) -> bool {
         let names = self.names();
         let name = names[column].trim();
         let has_name = |row: &Vec<String>| row != names && row.get(column).is_some_and(|cell| cell.trim() == name);
         !name.is_empty() && self.grid.rows.iter().any(has_name)
     }
 
-    /// The same table, with a header if one of its first lines is one, whatever its names.
-    pub(super) fn under_header(self, sample: &Sample) -> Self {
+    /// Returns this layout with a header if one of the first lines looks like a header, whatever its names, and
+    /// otherwise unchanged.
+    pub(super) fn with_detected_header(self, sample: &Sample) -> Self {
         let separator = self.dialect.separator;
         let width = self.grid.width;
         // A title has one cell, though a spreadsheet pads it. The column of the rows' names may have no name.
@@ -127,7 +133,7 @@ impl Layout {
         if headed.has_real_header() && (headed.grid.is_spaced || headed.grid.width == width) { headed } else { self }
     }
 
-    /// Whether the names differ from the cells below them as names do.
+    /// Whether the header's cells look like column names, compared with the cells below them.
     fn has_real_header(&self) -> bool {
         let names: Vec<&str> = self.names().iter().map(|name| name.trim()).collect();
         let kinds = self.grid.kinds();
@@ -145,15 +151,15 @@ impl Layout {
             return is_over_numbers && self.evenness() >= NEARLY_ALL;
         }
         let fits_column = |column: usize| {
-            self.recurs(column)
+            self.name_occurs_in_column(column)
                 || (has_digits(names[column]) && share(&self.grid.column(column), has_digits) >= NEARLY_ALL)
         };
-        let is_telling = |column: usize| {
+        let is_informative = |column: usize| {
             let is_identifier = names[column].chars().all(|c| c.is_alphanumeric() || c == '_');
             let is_over_phrases = share(&self.grid.column(column), |cell| !is_single_word(cell)) > HALF;
             names::is_known(names[column]) || (is_identifier && is_over_phrases)
         };
         let are_names = names.iter().all(|name| is_single_word(name)) && !(0..names.len()).any(fits_column);
-        is_over_numbers || has_index || (are_names && (0..names.len()).any(is_telling))
+        is_over_numbers || has_index || (are_names && (0..names.len()).any(is_informative))
     }
 }

@@ -1,4 +1,4 @@
-//! What a column holds, told from its first cells.
+//! Infers what a column holds from its first cells.
 
 use std::collections::{HashMap, HashSet};
 
@@ -8,48 +8,49 @@ use crate::error::{Error, Result};
 use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// Fewer numbers in a row may follow each other by chance.
+/// The fewest cells that count as a sequence. Fewer numbers may be consecutive by chance.
 const MIN_RUN: usize = 4;
-/// Counts of more words than this are rare, and sentences of more are common.
-const LONGEST_USUAL_GRAM: usize = 6;
+/// The most words in a typical n-gram. Longer n-grams are rare, and longer sentences are common.
+const MAX_TYPICAL_GRAM_WORDS: usize = 6;
 const LONG_SHARE_OF_SENTENCES: f64 = 0.25;
-/// No length of a sentence is this common, and in a file of one order it is the only one.
+/// If this share of the cells have the same number of words, they are n-grams of one order. No sentence length is this
+/// common.
 const EVEN_SHARE: f64 = 0.7;
-/// In counts of several orders, many rows are the start of another.
+/// If this share of the cells extend another cell by one word, they are n-grams of several orders.
 const PREFIX_SHARE_OF_GRAMS: f64 = 0.3;
 const MIN_ROWS_FOR_LABELS: usize = 12;
-/// A label stands for at least this many different words.
+/// A column of labels has at least this many distinct words beside it for each distinct label.
 const WORDS_PER_LABEL: usize = 4;
-/// What scripts print between a word and its count.
+/// Symbols that scripts print between a word and its count.
 const CONNECTORS: [&str; 9] = ["-", "--", "–", "—", "->", "-->", "=>", "=", "→"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Blank,
     /// A rank or an id: each number is one more than the one before.
-    Running,
+    Sequential,
     /// Whole numbers, which may be counts.
     Counts,
     /// Other numbers, such as probabilities.
     Numbers,
-    /// A few values that come again and again, such as parts of speech.
+    /// A few values that repeat often, such as parts of speech.
     Labels,
     /// Words or n-grams.
     Words,
-    /// Too long and too uneven for n-grams.
+    /// Text that is too long, and too varied in length, to be n-grams.
     Sentences,
 }
 
 impl Kind {
     pub(crate) fn is_number(self) -> bool {
-        matches!(self, Self::Running | Self::Counts | Self::Numbers)
+        matches!(self, Self::Sequential | Self::Counts | Self::Numbers)
     }
 
-    fn of(cells: &[&str]) -> Self {
+    fn from_cells(cells: &[&str]) -> Self {
         if cells.is_empty() {
             Self::Blank
-        } else if is_running(cells) {
-            Self::Running
+        } else if is_sequential(cells) {
+            Self::Sequential
         } else if share(cells, |cell| is_count(cell.as_bytes())) >= NEARLY_ALL {
             Self::Counts
         } else if share(cells, |cell| is_numeric(cell.as_bytes())) >= NEARLY_ALL {
@@ -61,15 +62,15 @@ impl Kind {
         }
     }
 
-    pub(super) fn of_columns(columns: &[Vec<&str>]) -> Vec<Self> {
-        let mut kinds: Vec<Self> = columns.iter().map(|cells| Self::of(cells)).collect();
+    pub(super) fn from_columns(columns: &[Vec<&str>]) -> Vec<Self> {
+        let mut kinds: Vec<Self> = columns.iter().map(|cells| Self::from_cells(cells)).collect();
         let is_text = |column: &usize| matches!(kinds[*column], Self::Words | Self::Sentences);
         let values: Vec<HashSet<&str>> = columns.iter().map(|cells| cells.iter().copied().collect()).collect();
         let Some(richest) = (0..columns.len()).filter(is_text).max_by_key(|&column| values[column].len()) else {
             return kinds;
         };
         for (column, kind) in kinds.iter_mut().enumerate() {
-            // The first words of sorted n-grams are few too, but each stands in one stretch.
+            // The first words of sorted n-grams are few too, but each forms a single run.
             let stretches = columns[column].chunk_by(|a, b| a == b).count();
             let may_be_sorted_words = column < richest && stretches == values[column].len();
             if *kind == Self::Words && !may_be_sorted_words && are_labels(&values[column], &values[richest]) {
@@ -80,7 +81,7 @@ impl Kind {
     }
 }
 
-/// Few values, which are not themselves among the words.
+/// Whether a column's distinct `values` are labels: few compared with `words`, and mostly not among them.
 fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
     let values: Vec<&str> = values.iter().copied().collect();
     if matches!(values[..], [only] if CONNECTORS.contains(&only)) {
@@ -93,8 +94,8 @@ fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
         && share(&values, |value| words.contains(value) || is_marker(value)) < HALF
 }
 
-/// Whether nearly each cell is one more than the one before. A rank may end in a point.
-pub(crate) fn is_running(cells: &[&str]) -> bool {
+/// Whether `cells` are ranks or ids: nearly every number is one more than the previous one. A rank may end in a period.
+pub(crate) fn is_sequential(cells: &[&str]) -> bool {
     let numbers: Vec<Option<u64>> = cells.iter().map(|cell| cell.trim_end_matches('.').parse().ok()).collect();
     let steps: Vec<_> = numbers.windows(2).collect();
     let follows = |pair: &[Option<u64>]| pair[0].is_some_and(|number| number.checked_add(1) == pair[1]);
@@ -112,14 +113,15 @@ pub(crate) fn are_sentences(cells: &[&str]) -> bool {
         *with_length.entry(length).or_insert(0usize) += 1;
     }
     let is_even = with_length.values().any(|&cells| cells as f64 >= EVEN_SHARE * lengths.len() as f64);
-    let is_long = share(&lengths, |length| length > LONGEST_USUAL_GRAM) >= LONG_SHARE_OF_SENTENCES;
+    let is_long = share(&lengths, |length| length > MAX_TYPICAL_GRAM_WORDS) >= LONG_SHARE_OF_SENTENCES;
     let listed: HashSet<&str> = cells.iter().copied().collect();
     let has_prefix = |cell: &str| cell.rsplit_once(' ').is_some_and(|(prefix, _)| listed.contains(prefix));
     let are_grams = is_even || share(cells, has_prefix) >= PREFIX_SHARE_OF_GRAMS;
     (is_long && !are_grams) || (cells.len() > 1 && share(cells, is_written_as_sentence) > HALF)
 }
 
-/// Several words that end in a mark attached to the last; or as many characters of a script without spaces.
+/// Whether `cell` has several words and ends in sentence punctuation attached to the last. Chinese or Japanese
+/// punctuation needs no spaces before it.
 fn is_written_as_sentence(cell: &str) -> bool {
     let mut from_end = cell.chars().rev();
     let last = from_end.next();
@@ -133,7 +135,7 @@ fn is_written_as_sentence(cell: &str) -> bool {
     }
 }
 
-/// Python prints the n-gram `of the` as `('of', 'the')`.
+/// Fails if nearly all `grams` are Python tuples or lists, such as `('of', 'the')`.
 pub(crate) fn refuse_tuples(grams: &[&str]) -> Result<()> {
     let is_tuple =
         |gram: &str| gram.starts_with(['(', '[']) && gram[1..].starts_with(['\'', '"']) && gram.ends_with([')', ']']);

@@ -9,14 +9,14 @@ use crate::read::numbers::is_integer;
 use crate::read::sample::{NEARLY_ALL, SAMPLE_LINES, Sample, share};
 use crate::read::sources::Form;
 
-/// Control-A.
+/// Hive's default field delimiter, Control-A.
 const HIVE_DELIMITER: u8 = 1;
 
 pub(crate) struct Layout {
     pub(crate) dialect: Dialect,
-    /// The lines before the first row that are not blank: titles and the header, or comments.
+    /// The number of non-blank lines before the first row: titles and the header, or comments.
     pub(crate) lines_above: usize,
-    /// Its text.
+    /// The text of the header line, if there is one.
     pub(crate) header: Option<Vec<u8>>,
     pub(crate) grid: Grid,
 }
@@ -26,16 +26,17 @@ pub(super) fn strings(dialect: Dialect, row: &[u8]) -> Vec<String> {
     cells.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()
 }
 
-/// The separators that a source may have, the likeliest first.
+/// Returns the separators that a source may have, the most likely first.
 pub(super) fn separators(sample: &Sample) -> Vec<Separator> {
     if sample.source.form == Form::Sheet {
         return vec![Separator::TAB];
     }
-    let of_hive = sample.lines[0].contains(&HIVE_DELIMITER).then_some(Separator::Byte(HIVE_DELIMITER));
-    of_hive.into_iter().chain(Separator::DELIMITERS).collect()
+    let hive = sample.lines[0].contains(&HIVE_DELIMITER).then_some(Separator::Byte(HIVE_DELIMITER));
+    hive.into_iter().chain(Separator::DELIMITERS).collect()
 }
 
-/// `# 4` may be the count of `#`, and any line may be a row where spaces separate the cells.
+/// Whether `line` is a `#` comment. `# 4` is not, as it may be the count of `#`. Nor is any line of a table that has
+/// one column or is separated by white space.
 fn is_comment(line: Line, separator: Separator) -> bool {
     let is_one_cell = matches!(separator, Separator::Byte(delimiter) if !line.text().contains(&delimiter));
     let is_count_of_mark = line.fields().count() == 2 && line.fields().last().is_some_and(is_integer);
@@ -43,7 +44,7 @@ fn is_comment(line: Line, separator: Separator) -> bool {
 }
 
 impl Layout {
-    /// The sample as split by `separator`. `header` is the index of that among the lines that are not blank.
+    /// Splits the sample by `separator`. `header` is the index of the header among the non-blank lines.
     pub(crate) fn new(sample: &Sample, separator: Separator, header: Option<usize>) -> Self {
         let filled = lines(sample.head).filter(|line| !line.is_blank());
         let above: Vec<Line> = match header {
@@ -64,32 +65,32 @@ impl Layout {
         }
         let width = match &names {
             Some(names) => names.len(),
-            None if is_spaced => min_usual_width(&rows),
+            None if is_spaced => min_typical_width(&rows),
             None if sample.source.form == Form::Sheet => rows.iter().map(Vec::len).max().unwrap_or(0),
-            None => commonest_width(&rows),
+            None => most_common_width(&rows),
         };
         Self { dialect, lines_above: above.len(), header, grid: Grid { names, rows, width, is_spaced } }
     }
 
-    /// The same lines in `width` cells, the last of which is all the rest of its line.
-    pub(super) fn with_open_end(self, sample: &Sample, width: usize) -> Self {
+    /// Splits the lines again into at most `width` cells, the last of which takes the rest of its line.
+    pub(super) fn with_max_cells(self, sample: &Sample, width: usize) -> Self {
         let dialect = Dialect { max_cells: width, ..Dialect::new(self.dialect.separator, Quoting::Literal) };
         let rows = sample.lines.iter().skip(self.lines_above).map(|line| strings(dialect, line)).collect();
         Self { dialect, grid: Grid { rows, width, ..self.grid }, ..self }
     }
 
-    /// The share of the rows that fit.
+    /// Returns the fraction of the sampled rows that satisfy `fits`.
     pub(super) fn share(&self, fits: impl Fn(&[String]) -> bool) -> f64 {
         share(&self.grid.rows.iter().map(Vec::as_slice).collect::<Vec<_>>(), fits)
     }
 
-    /// The share of the rows that have the table's width.
+    /// Returns the fraction of the sampled rows that have exactly the table's width.
     pub(crate) fn evenness(&self) -> f64 {
         self.share(|row| row.len() == self.grid.width)
     }
 }
 
-/// The first rows that are not blank.
+/// Splits the first non-blank rows of `text` into cells, up to [`SAMPLE_LINES`] of them.
 fn first_rows(mut text: &[u8], dialect: Dialect, is_whole: bool) -> Vec<Vec<String>> {
     let mut rows = Vec::new();
     while !text.is_empty() && rows.len() < SAMPLE_LINES {
@@ -104,7 +105,7 @@ fn first_rows(mut text: &[u8], dialect: Dialect, is_whole: bool) -> Vec<Vec<Stri
     rows
 }
 
-/// R and pandas start each row with its number or its name, and give that column no name in the header.
+/// Whether each row starts with a number or name that has no column in the header, as R and pandas write them.
 fn have_row_names(rows: &[Vec<String>], names: usize, is_spaced: bool) -> bool {
     let is_wider = |row: &Vec<String>| row.len() == names + 1 || (is_spaced && row.len() > names);
     let is_named = |row: &Vec<String>| is_wider(row) && (is_integer(row[0].as_bytes()) || row[0] == row[1]);
@@ -113,7 +114,7 @@ fn have_row_names(rows: &[Vec<String>], names: usize, is_spaced: bool) -> bool {
     names > 1 && share(&rows.iter().collect::<Vec<_>>(), is_named) >= NEARLY_ALL && (are_distinct || !is_spaced)
 }
 
-fn commonest_width(rows: &[Vec<String>]) -> usize {
+fn most_common_width(rows: &[Vec<String>]) -> usize {
     let mut with_width = HashMap::new();
     for row in rows {
         *with_width.entry(row.len()).or_insert(0) += 1;
@@ -121,8 +122,8 @@ fn commonest_width(rows: &[Vec<String>]) -> usize {
     with_width.into_iter().max_by_key(|&(width, rows)| (rows, width)).map_or(0, |(width, _)| width)
 }
 
-/// The number of cells that nearly all rows have at least.
-fn min_usual_width(rows: &[Vec<String>]) -> usize {
+/// Returns the largest width that nearly all rows reach.
+fn min_typical_width(rows: &[Vec<String>]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(Vec::len).collect();
     widths.sort_unstable();
     widths.get((widths.len() as f64 * (1.0 - NEARLY_ALL)) as usize).copied().unwrap_or(0)

@@ -1,5 +1,5 @@
-//! What all formats with columns share: splitting cells, telling what a column holds, choosing the columns to read,
-//! and asking the user where that cannot be told.
+//! Code shared by all formats with columns: splitting cells, inferring what a column holds, choosing the columns to
+//! read, and reporting an ambiguous table.
 
 mod annotations;
 mod cells;
@@ -16,7 +16,7 @@ pub(super) use annotations::{annotations_before_counts, has_annotated_words};
 pub(super) use cells::{Dialect, Quoting, Separator};
 pub(super) use columns::{CountColumns, Selection, select};
 pub(super) use grid::Grid;
-pub(super) use kinds::{Kind, are_sentences, is_running, refuse_tuples};
+pub(super) use kinds::{Kind, are_sentences, is_sequential, refuse_tuples};
 pub(super) use layout::Layout;
 pub(super) use names::{books_columns, counts_header};
-pub(super) use readings::ask;
+pub(super) use readings::ambiguity_error;

@@ -1,13 +1,13 @@
-//! What the names of columns say about them.
+//! Infers the roles of columns from their names.
 
 const GRAM_NAMES: [&str; 10] =
     ["gram", "ngram", "n-gram", "n_gram", "ngrams", "phrase", "unigram", "bigram", "trigram", "text"];
 const WORD_NAMES: [&str; 4] = ["word", "words", "token", "term"];
 const COUNT_NAMES: [&str; 8] = ["count", "counts", "freq", "frequency", "occurrences", "match_count", "total", "cnt"];
-/// A column of the words before or after another.
+/// Names of a column that holds the words before or after those of another column.
 const NEIGHBOUR_NAMES: [&str; 10] =
     ["prefix", "context", "history", "prev", "previous", "next", "following", "suffix", "prediction", "collocate"];
-/// With the others, these tell a header from a first row.
+/// Other common column names, which help to distinguish a header from a first row.
 const OTHER_NAMES: [&str; 14] = [
     "id", "index", "rank", "label", "class", "category", "sentence", "content", "body", "title", "path", "url",
     "source", "target",
@@ -17,7 +17,7 @@ fn folded(names: &[String]) -> Vec<String> {
     names.iter().map(|name| name.trim().to_lowercase()).collect()
 }
 
-/// The column of the first of `wanted` that there is, in any case.
+/// Returns the column of the first name in `wanted` that is present, ignoring case.
 pub(super) fn find(names: &[String], wanted: &[&str]) -> Option<usize> {
     let names = folded(names);
     wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted))
@@ -35,7 +35,7 @@ fn word_number(name: &str) -> Option<u32> {
         .find_map(|prefix| name.strip_prefix(prefix)?.trim_start_matches(['_', ' ']).parse().ok())
 }
 
-/// The column of the n-gram, or those of its words in order. Empty if no name is known.
+/// Returns the column of the n-gram, or the columns of its words in order. Empty if no name is known.
 pub(super) fn word_columns(names: &[String]) -> Vec<usize> {
     if let Some(column) = find(names, &GRAM_NAMES).or(find(names, &WORD_NAMES)) {
         return vec![column];
@@ -58,7 +58,7 @@ pub(crate) enum CountsHeader {
         words: Vec<usize>,
         count: usize,
     },
-    /// It could be read in two ways, for this reason.
+    /// The header can be read in more than one way, for the given reason.
     Unclear(&'static str),
 }
 

@@ -1,4 +1,4 @@
-//! The ways in which a table could be read, as flags that can be pasted.
+//! Builds the error for an ambiguous table, with the flags that select each possible interpretation.
 
 use gramstore_segments::plain::grams::MAX_ORDER;
 
@@ -8,25 +8,28 @@ use crate::error::Error;
 use crate::message::{Message, message, option_with};
 use crate::read::sample::share;
 
-/// For each of text, n-grams and counts.
+/// The most columns suggested for each role: text, n-grams and counts.
 const MAX_CANDIDATES: usize = 3;
-/// A column with more zeros than this holds labels or votes: an n-gram that was never seen is not listed.
+/// The largest fraction of zeros in a column of counts. More suggests labels or votes, since unseen n-grams are not
+/// listed.
 const MAX_ZEROS: f64 = 0.2;
 
-/// The error for a table whose reading cannot be told: why, its first rows, and the flags for each reading.
-pub(crate) fn ask(grid: &Grid, why: impl Into<Message>) -> Error {
+/// Returns the error for an ambiguous table: the reason, the first rows, and a hint with the flags for each
+/// interpretation.
+pub(crate) fn ambiguity_error(grid: &Grid, why: impl Into<Message>) -> Error {
     let kinds = grid.kinds();
     let texts = text_readings(grid, &kinds);
     let counts = count_readings(grid, &kinds);
     let is_numbered_text =
-        grid.is_spaced && kinds.first() == Some(&Kind::Running) && kinds.last() != Some(&Kind::Counts);
+        grid.is_spaced && kinds.first() == Some(&Kind::Sequential) && kinds.last() != Some(&Kind::Counts);
     let is_likely_text = kinds.contains(&Kind::Sentences) || is_numbered_text;
     let readings = if is_likely_text { [texts, counts] } else { [counts, texts] };
     let error = Error::input(message![why.into(), grid.preview()]);
     readings.into_iter().flatten().fold(error, Error::or_else)
 }
 
-/// A column as a flag takes it: by its name if that is plain enough for any shell, and else by its number.
+/// Returns the flag value that selects `column`: its name if that is unique and needs no shell quoting, or else its
+/// number.
 fn argument(grid: &Grid, column: usize) -> String {
     let names = grid.names.as_deref().unwrap_or_default();
     let is_plain = |name: &&str| {
@@ -99,7 +102,7 @@ fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<Message> {
     readings
 }
 
-/// The columns that may make the n-gram: neighbours that hold words, and the first of those alone.
+/// Returns the sets of columns that may form the n-gram: each run of adjacent word columns, and its first column alone.
 fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>> {
     let fits = |cell: &&str| cell.split_ascii_whitespace().count() <= MAX_ORDER;
     if kinds.contains(&Kind::Sentences) {
@@ -114,7 +117,7 @@ fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>>
         let ids = (0..count).collect::<Vec<_>>();
         let are_ids = count > 0
             && count + 1 == grid.width
-            && kinds[..count].iter().all(|kind| matches!(kind, Kind::Counts | Kind::Running));
+            && kinds[..count].iter().all(|kind| matches!(kind, Kind::Counts | Kind::Sequential));
         return if are_ids { vec![ids] } else { Vec::new() };
     }
     let mut candidates = Vec::new();

@@ -1,4 +1,5 @@
-//! Where the words are in the lines of a vocabulary file: a list, a pronunciation lexicon, or a table of words with numbers.
+//! Finds the words in the lines of a vocabulary file: a list, a pronunciation lexicon, or a table of words with
+//! numbers.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -7,15 +8,15 @@ use crate::error::{Error, Result, excerpt};
 use crate::read::numbers::is_numeric;
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// A phone, with its stress or its place in the word, has no more characters.
-const LONGEST_PHONE: usize = 6;
+/// The most characters in a phone, including its mark of stress or position in the word.
+const MAX_PHONE_CHARS: usize = 6;
 /// The phones that Kaldi's lexicons give to silence and to noises.
 const NOISES: [&str; 4] = ["sil", "spn", "nsn", "lau"];
-/// Among this many fields, phones repeat.
+/// The number of fields from which phones are expected to repeat.
 const MANY_FIELDS: usize = 100;
-/// A title may come before the header.
+/// The number of rows searched for the header, which may follow a title.
 const MAX_ROWS_TO_HEADER: usize = 3;
-/// What the column of words is called, and what others are.
+/// Header names of the column of words.
 const WORD_HEADINGS: [&str; 7] = ["word", "words", "token", "term", "lemma", "spelling", "orthography"];
 const OTHER_HEADINGS: [&str; 14] = [
     "count",
@@ -39,7 +40,7 @@ type Row<'a> = Vec<&'a str>;
 /// Which cells of a line are words.
 #[derive(Clone, Copy)]
 enum WordCells {
-    /// A line has one word as a rule, so one with several after `#` is a comment.
+    /// Most lines have one word, so a line with words after `#` is a comment.
     Only,
     All,
     Column(usize),
@@ -49,14 +50,14 @@ enum WordCells {
 pub(super) struct Layout {
     /// What the file is read as, for messages.
     pub(super) kind: &'static str,
-    /// The comments, titles and header at the top, not counting blank lines.
+    /// The number of comment, title and header lines at the top, not counting blank lines.
     pub(super) header_lines: usize,
-    /// `None` for white space.
+    /// The delimiter between cells, or `None` for white space.
     delimiter: Option<char>,
     words: WordCells,
 }
 
-/// The cells of a line. A quote that does not enclose a cell is a plain character.
+/// Splits a line into trimmed cells. A quote that does not enclose a cell is a plain character.
 fn cells(line: &str, delimiter: Option<char>) -> Box<dyn Iterator<Item = &str> + '_> {
     let Some(delimiter) = delimiter else { return Box::new(line.split_ascii_whitespace()) };
     let closing = format!("\"{delimiter}");
@@ -73,7 +74,7 @@ fn cells(line: &str, delimiter: Option<char>) -> Box<dyn Iterator<Item = &str> +
     }))
 }
 
-/// `word(2)` is another pronunciation of `word`, and HTK writes `don\'t`.
+/// Returns a lexicon entry's word without a variant number, as in `word(2)`, and without HTK's escape, as in `don\'t`.
 fn headword(word: &str) -> Cow<'_, str> {
     let numbered = word.strip_suffix(')').and_then(|rest| rest.rsplit_once('('));
     let plain = numbered.filter(|(word, number)| !word.is_empty() && number.parse::<u32>().is_ok());
@@ -89,11 +90,12 @@ fn distinct_share(fields: &[&str]) -> f64 {
     fields.iter().collect::<HashSet<_>>().len() as f64 / fields.len().max(1) as f64
 }
 
-/// Phones come from a small set of short symbols. In a few lines they need not repeat, but then do not look like words.
+/// Whether `fields` are phones, which come from a small set of short symbols. In a small sample they need not repeat,
+/// but must then not look like words.
 fn are_phones(fields: &[&str]) -> bool {
-    /// From here on, a character or two are a word.
+    /// The first code point of the scripts in which one or two characters make a word.
     const FIRST_IDEOGRAPH: char = '\u{3000}';
-    let is_short = |field: &str| field.chars().count() <= LONGEST_PHONE;
+    let is_short = |field: &str| field.chars().count() <= MAX_PHONE_CHARS;
     let is_symbol = |field: &str| {
         let is_marked = field.contains(|c: char| c.is_ascii_digit() || c == '_') && is_short(field);
         is_marked
@@ -123,8 +125,8 @@ fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
     })
 }
 
-/// What a table without a header is, and its column of words. `None` if all its cells look like words. Between spaces
-/// (`has_cells` is false), the other columns must be numbers or phones.
+/// Returns the description and the word column of a table without a header. `None` if all its cells look like words. If
+/// white space separates the cells (`has_cells` is false), the other columns must be numbers or phones.
 fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usize)> {
     let filled = |column: usize| {
         Vec::from_iter(rows.iter().filter_map(|row| row.get(column).copied()).filter(|cell| !cell.is_empty()))
@@ -145,7 +147,8 @@ fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usiz
     is_lexicon.then_some(("a lexicon", column))
 }
 
-/// The number of `#` signs that start a line, if words follow them after a space. `#`, `##ing` and `## 12` may be entries.
+/// The number of `#` signs that start a line, if words follow them after a space. `#`, `##ing` and `## 12` may be
+/// entries.
 fn comment_marks(line: &str) -> Option<usize> {
     let (marks, rest) = line.split_once(' ')?;
     let has_words = !rest.contains('\t') && !rest.split_ascii_whitespace().all(is_number);

@@ -1,4 +1,4 @@
-//! Files of words that shape a build: a vocabulary, and a stop list.
+//! Reads the word lists that a build can be given: a vocabulary, and a stop list.
 
 mod json;
 mod layout;
@@ -22,7 +22,7 @@ use crate::progress::Progress;
 /// The layout is detected from at most this many lines, each cut to this many bytes.
 const MAX_SAMPLE_LINES: usize = 8192;
 const MAX_SAMPLE_LINE_BYTES: usize = 1024;
-/// The sample has all of the first lines, which may be comments or a header.
+/// The number of leading lines that are always sampled, since they may be comments or a header.
 const FIRST_LINES: usize = 512;
 
 /// The words of a vocabulary file. They are kept in a temporary file, so a list of any size takes no memory.
@@ -35,7 +35,7 @@ pub(crate) struct WordList {
     pub(crate) len: u64,
     /// A hash of the words that does not depend on their order.
     pub(crate) digest: u128,
-    /// One word on each line.
+    /// The temporary file of the words, one per line.
     words: Extent,
 }
 
@@ -51,7 +51,7 @@ impl WordList {
         let mut sample = LineSample::default();
         let text = spool.append(|out| {
             for_each_block(source, reading, progress, |block| {
-                filled_lines(block).for_each(|line| sample.add(line));
+                non_blank_lines(block).for_each(|line| sample.add(line));
                 Ok(out.write_all(&block.text)?)
             })
         })?;
@@ -121,7 +121,7 @@ fn for_each_block(
 }
 
 /// The trimmed lines of a block that are not blank. Any CR ends a line.
-fn filled_lines(block: &LineBlock) -> impl Iterator<Item = &str> {
+fn non_blank_lines(block: &LineBlock) -> impl Iterator<Item = &str> {
     let lines = block.lines().filter_map(|line| str::from_utf8(line).ok()).flat_map(|line| line.split('\r'));
     lines.map(str::trim_ascii).filter(|line| !line.is_empty())
 }
@@ -134,7 +134,7 @@ fn for_each_cell(text: &Extent, sample: &[&str], visit: &mut dyn FnMut(&str) -> 
     let layout = Layout::detect(sample)?;
     let mut header_lines = layout.header_lines;
     for block in TextReader::new("its copy".to_owned(), text.reader()) {
-        for line in filled_lines(&block?) {
+        for line in non_blank_lines(&block?) {
             match header_lines {
                 0 => layout.for_each_cell(line, &mut *visit)?,
                 _ => header_lines -= 1,
@@ -144,13 +144,13 @@ fn for_each_cell(text: &Extent, sample: &[&str], visit: &mut dyn FnMut(&str) -> 
     Ok(layout.kind)
 }
 
-/// The first lines of a text, and then lines at even intervals.
+/// A bounded sample of a text's lines: the first ones, and then lines at even intervals.
 #[derive(Default)]
 struct LineSample {
     /// Each kept line with its index.
     kept: Vec<(usize, String)>,
     seen: usize,
-    /// The interval is two to this power.
+    /// The base-2 logarithm of the sampling interval.
     interval_bits: u32,
 }
 

@@ -1,4 +1,4 @@
-//! What Parquet and Arrow files have in common.
+//! The interface that the Parquet and Arrow decoders share.
 
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,7 +10,7 @@ use crate::read::lists::CellWriter;
 pub(super) struct ColumnInfo {
     /// The dotted path of the column, without the levels that only make it a list.
     pub(super) name: String,
-    /// Whether its values can be words or counts. Times, for example, cannot.
+    /// Whether the column's values can be words or counts. Timestamps, for example, cannot.
     pub(super) is_readable: bool,
     pub(super) is_string: bool,
     /// Whether a row may have several values.
@@ -19,11 +19,11 @@ pub(super) struct ColumnInfo {
 
 /// The current row of the columns that are being read.
 pub(super) trait Row {
-    /// Writes the values of the `index`th of those columns as text. A null writes nothing. Call it once for each column.
+    /// Writes the values of the `index`th selected column as text. A null writes nothing. Call it once for each column.
     fn write_cell(&mut self, index: usize, out: &mut CellWriter) -> Result<()>;
 }
 
-/// Takes a row, and returns whether to go on.
+/// A callback that receives each row, and returns `false` to stop.
 pub(super) type RowVisitor<'a> = dyn FnMut(&mut dyn Row) -> Result<bool> + 'a;
 
 pub(super) trait ColumnarFile {
@@ -32,7 +32,7 @@ pub(super) trait ColumnarFile {
     /// Visits the rows of some columns in order. A format that can decode single rows decodes `rows_at_once` ahead.
     fn for_each_row(&self, columns: &[usize], rows_at_once: usize, visit: &mut RowVisitor) -> Result<()>;
 
-    /// What is suspicious about the file, though it can be read.
+    /// Returns a warning if the file is readable but suspicious.
     fn warning(&self) -> Option<&'static str> {
         None
     }

@@ -23,11 +23,11 @@ use crate::read::tabular::{CountColumns, Grid, Selection, select};
 
 const TEXT_NAMES: [&str; 3] = ["text", "sentence", "content"];
 const SAMPLE_ROWS: usize = 100;
-/// Enough of a cell to tell what it holds.
+/// The number of bytes sampled from each cell, enough to infer what it holds.
 const SAMPLE_BYTES: usize = 1 << 12;
 /// Rows of counts are short, and are decoded this many at a time. A document may be a page of its own.
 const COUNT_ROWS_AT_ONCE: usize = 256;
-/// Stands between the items of a list in a sample, and between the cells of a row of counts.
+/// Separates the items of a list in a sample, and the cells of a row of counts.
 const UNIT_SEPARATOR: u8 = b'\t';
 
 #[derive(Debug)]
@@ -35,7 +35,7 @@ struct Columnar {
     /// The columns that are read, the count last.
     columns: Vec<usize>,
     separators: Separators,
-    /// `None` for documents.
+    /// The columns of the n-gram and its count, or `None` if the rows hold documents.
     counts: Option<CountColumns>,
     description: String,
 }
@@ -49,7 +49,7 @@ fn open(source: &Source) -> Result<Option<Box<dyn ColumnarFile>>> {
     }))
 }
 
-/// The start of each of the first cells of a column.
+/// Returns the first [`SAMPLE_ROWS`] cells of a column, each truncated to [`SAMPLE_BYTES`].
 fn first_cells(file: &dyn ColumnarFile, column: usize, separator: u8) -> Result<Vec<String>> {
     let mut cells = Vec::new();
     file.for_each_row(&[column], 1, &mut |row| {
@@ -86,7 +86,8 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok(Some(Box::new(Columnar { description: grid.describe(&columns), columns, separators, counts })))
 }
 
-/// Other columns may hold pictures or sound, so rows are read only where the names are not enough.
+/// Chooses the columns to read. Rows are sampled only if the names are not enough, since other columns may hold images
+/// or audio.
 fn choose(file: &dyn ColumnarFile, grid: &mut Grid, reading: &Reading) -> Result<Selection> {
     let columns = file.columns();
     let is_one_string = matches!(columns, [ColumnInfo { is_string: true, .. }]);

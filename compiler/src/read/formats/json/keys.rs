@@ -1,4 +1,4 @@
-//! The keys of the first records, as the columns of a table from which to choose.
+//! Treats the keys of the first JSON records as the columns of a table, to choose which of them to read.
 
 use super::parsers::Json;
 use super::scan::Shape;
@@ -10,23 +10,24 @@ use crate::read::numbers::is_integer;
 use crate::read::parser::Parser;
 use crate::read::tabular::{CountColumns, Grid, Kind, Selection, select};
 
-/// Of a sample, these many keys are kept, and of each these many values.
+/// The most distinct key paths kept from a sample.
 const MAX_KEYS: usize = 200;
+/// The most values kept for one key path of one sampled record.
 const MAX_VALUES: usize = 200;
-/// An only record with more keys than this has ids for keys.
+/// If a file's only record has more keys than this, its keys are taken to be ids.
 const MAX_KEYS_OF_ONE_RECORD: usize = 20;
 
 /// The first records, with the values at each path.
 pub(super) struct Keys {
-    numbers_items: bool,
+    items_are_columns: bool,
     paths: Vec<String>,
     rows: Vec<Vec<Vec<String>>>,
 }
 
 impl Keys {
-    /// With `numbers_items`, the records are arrays whose items are their columns.
-    pub(super) fn new(numbers_items: bool) -> Self {
-        Self { numbers_items, paths: Vec::new(), rows: Vec::new() }
+    /// Creates an empty sample. With `items_are_columns`, each record is an array whose items are its columns.
+    pub(super) fn new(items_are_columns: bool) -> Self {
+        Self { items_are_columns, paths: Vec::new(), rows: Vec::new() }
     }
 
     pub(super) fn records(&self) -> usize {
@@ -64,7 +65,7 @@ impl Keys {
         };
         // The encoding is checked, and reported with its line, when the record is parsed.
         let record = String::from_utf8_lossy(record);
-        Walker { numbers_items: self.numbers_items, is_wanted: &|_| true, visit: &mut visit }
+        Walker { items_are_columns: self.items_are_columns, is_wanted: &|_| true, visit: &mut visit }
             .walk(record.as_bytes())?;
         self.rows.push(row);
         Ok(())
@@ -77,12 +78,12 @@ impl Keys {
                 Error::input("this JSON is one object that holds a table by columns or by ids, and has no records");
             return Err(error.help("write one record for each row; in pandas, to_json(orient=\"records\", lines=True)"));
         }
-        let Self { numbers_items, paths, rows: values } = self;
+        let Self { items_are_columns, paths, rows: values } = self;
         let rows = values.iter().map(|row| row.iter().map(|values| values.join(" ")).collect()).collect();
-        let has_keys = !numbers_items && paths != [""];
+        let has_keys = !items_are_columns && paths != [""];
         let grid = Grid { names: has_keys.then(|| paths.clone()), rows, width: paths.len(), is_spaced: false };
         let selection = match grid.kinds()[..] {
-            _ if has_keys || (numbers_items && reading.columns.is_given()) => select(&grid, reading, &["text"])?,
+            _ if has_keys || (items_are_columns && reading.columns.is_given()) => select(&grid, reading, &["text"])?,
             [Kind::Words | Kind::Sentences | Kind::Blank] => Selection::Text(0),
             [Kind::Words, Kind::Counts] => Selection::Counts(CountColumns::new(&grid, vec![0], 1)),
             _ => select(&grid, reading, &[])?,
@@ -99,6 +100,6 @@ impl Keys {
         };
         let description = grid.describe(&used);
         let paths = used.iter().map(|&column| paths[column].clone()).collect();
-        Ok(Box::new(Json { shape, numbers_items, paths, separators, counts, description }))
+        Ok(Box::new(Json { shape, items_are_columns, paths, separators, counts, description }))
     }
 }

@@ -10,7 +10,7 @@ use std::collections::HashSet;
 
 use self::keys::Keys;
 use self::parsers::Map;
-use self::scan::{Fault, Scanner, Shape, split_entry, value_end};
+use self::scan::{Scanner, Shape, SyntaxError, split_entry, value_end};
 use crate::error::Error;
 use crate::message::{message, option_with};
 use crate::options::{Format, Reading};
@@ -18,23 +18,23 @@ use crate::read::lines::{end_lines_in_lf, lines};
 use crate::read::numbers::is_numeric;
 use crate::read::parser::Recognised;
 use crate::read::sample::{HALF, NEARLY_ALL, SAMPLE_LINES, Sample, share};
-use crate::read::tabular::{Grid, ask, is_running, refuse_tuples};
+use crate::read::tabular::{Grid, ambiguity_error, is_sequential, refuse_tuples};
 use crate::read::text_reader::MAX_RECORD_BYTES;
 
 /// An object with this many entries is long enough to show whether it maps n-grams to counts.
 const MIN_ENTRIES: usize = 50;
-/// The bytes in which broken JSON shows a key.
-const FIRST_KEY_WITHIN: usize = 1 << 10;
+/// The number of leading bytes searched for a key, to recognise malformed JSON.
+const KEY_SEARCH_BYTES: usize = 1 << 10;
 
-/// The first records of a text, as one shape has them.
+/// The first records of a text when it is split according to one [`Shape`].
 struct Records<'a> {
     shape: Shape,
     records: Vec<&'a [u8]>,
-    fault: Option<(Fault, &'a [u8])>,
+    fault: Option<(SyntaxError, &'a [u8])>,
 }
 
 impl<'a> Records<'a> {
-    fn of(shape: Shape, text: &'a [u8], is_whole: bool) -> Self {
+    fn new(shape: Shape, text: &'a [u8], is_whole: bool) -> Self {
         let mut records = Vec::new();
         let mut fault = None;
         if shape == Shape::Lines {
@@ -48,31 +48,32 @@ impl<'a> Records<'a> {
         Self { shape, records, fault }
     }
 
-    /// `None` if the text is too short to tell.
+    /// Detects the shape of `text` and returns its first records. `None` if more text is needed to decide.
     fn find(text: &'a [u8], is_whole: bool, reading: &Reading) -> Option<Self> {
-        let lines = Self::of(Shape::Lines, text, is_whole);
+        let lines = Self::new(Shape::Lines, text, is_whole);
         let is_value =
             |line: &[u8]| matches!(line, [b'{' | b'[' | b'"', ..]) && value_end(line, 0) == Ok(Some(line.len()));
         let are_values = share(&lines.records, is_value) >= HALF;
         let found = if text.trim_ascii_start().starts_with(b"[") {
             // Each of several files that were joined may be an array of records on one line.
             let are_rows = are_values && lines.records.len() > 1 && !lines.records[0].starts_with(b"[{");
-            if are_rows { lines } else { Self::of(Shape::Array, text, is_whole) }
+            if are_rows { lines } else { Self::new(Shape::Array, text, is_whole) }
         } else {
-            let map = Self::of(Shape::Map, text, is_whole);
+            let map = Self::new(Shape::Map, text, is_whole);
             if reading.columns.text.is_none() && map.maps_to_counts() && (is_whole || map.records.len() >= MIN_ENTRIES)
             {
                 map
             } else if are_values {
                 lines
             } else {
-                Self::of(Shape::Values, text, is_whole)
+                Self::new(Shape::Values, text, is_whole)
             }
         };
         (is_whole || !found.records.is_empty() || found.fault.is_some()).then_some(found)
     }
 
-    /// Records with only numbers in them repeat their keys.
+    /// Whether the entries map n-grams to counts. Records whose values are all numbers differ in that they repeat their
+    /// keys.
     fn maps_to_counts(&self) -> bool {
         let keys: HashSet<_> = self.records.iter().map(|entry| split_entry(entry).0).collect();
         keys.len() * 2 > self.records.len()
@@ -80,7 +81,7 @@ impl<'a> Records<'a> {
     }
 }
 
-/// Prose may start with a bracket too, but then goes on with a word.
+/// Whether `text` starts like a JSON object or array. Prose may start with a bracket too, but continues with a word.
 fn starts_as_json(text: &[u8]) -> bool {
     let mut tokens = text.iter().filter(|byte| !byte.is_ascii_whitespace()).skip_while(|&&byte| byte == b'[');
     match tokens.next() {
@@ -90,7 +91,8 @@ fn starts_as_json(text: &[u8]) -> bool {
     }
 }
 
-/// Lines of dialogue may all be in quotes too, but have no backslashes.
+/// Whether every line is a JSON string and some have escapes. Lines of dialogue may all be quoted too, but have no
+/// backslashes.
 fn are_escaped_strings(sample: &Sample) -> bool {
     let is_string = |line: &[u8]| line.starts_with(b"\"") && value_end(line, 0) == Ok(Some(line.len()));
     sample.share(is_string) == 1.0 && sample.share(|line| line.contains(&b'\\')) > 0.0
@@ -127,8 +129,8 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
 fn recognise_records(sample: &Sample, found: &Records, is_named: bool) -> Recognised {
     let fault = found.fault.as_ref().map(|(fault, _)| fault);
     let fault_error = found.fault.as_ref().map(|(fault, text)| fault.error(text));
-    if fault == Some(&Fault::TooDeep) {
-        return Err(Fault::TooDeep.error(&[]));
+    if fault == Some(&SyntaxError::TooDeep) {
+        return Err(SyntaxError::TooDeep.error(&[]));
     }
     if found.shape == Shape::Map {
         return recognise_map(sample, &found.records);
@@ -141,7 +143,7 @@ fn recognise_records(sample: &Sample, found: &Records, is_named: bool) -> Recogn
     let is_valid = keys.records() >= errors.len().max(1);
     let is_json = match fault {
         None => is_valid || found.records.is_empty(),
-        Some(Fault::Truncated) => is_valid && found.records.len() > 1,
+        Some(SyntaxError::Truncated) => is_valid && found.records.len() > 1,
         Some(_) => false,
     };
     if !(is_json || is_named || looks_broken(sample)) {
@@ -154,16 +156,16 @@ fn recognise_records(sample: &Sample, found: &Records, is_named: bool) -> Recogn
     keys.into_parser(found.shape, sample.reading).map(Some)
 }
 
-/// JSON that is broken still has keys, and its punctuation at the start of most lines.
+/// Whether the sample looks like malformed JSON: it has a key, and at least half its lines start with JSON punctuation.
 fn looks_broken(sample: &Sample) -> bool {
-    let has_key = memchr::memmem::find(&sample.head[..sample.head.len().min(FIRST_KEY_WITHIN)], b"\":").is_some();
+    let has_key = memchr::memmem::find(&sample.head[..sample.head.len().min(KEY_SEARCH_BYTES)], b"\":").is_some();
     has_key && sample.share(|line| matches!(line, [b'{' | b'}' | b'[' | b']' | b'"', ..])) >= HALF
 }
 
-/// Whether the records are arrays of both numbers and other values, such as pairs, and so no lists of tokens.
+/// Whether the records are arrays that mix numbers and other values, such as pairs, rather than lists of tokens.
 fn are_rows(records: &[&[u8]]) -> bool {
     fn items(record: &[u8]) -> Vec<&[u8]> {
-        if record.starts_with(b"[") { Records::of(Shape::Array, record, true).records } else { Vec::new() }
+        if record.starts_with(b"[") { Records::new(Shape::Array, record, true).records } else { Vec::new() }
     }
     let rows: Vec<Vec<&[u8]>> = records.iter().map(|record| items(record)).collect();
     let mixes_types = |row: &Vec<&[u8]>| row.iter().any(|item| item[0].is_ascii_digit() != row[0][0].is_ascii_digit());
@@ -186,10 +188,13 @@ fn recognise_map(sample: &Sample, entries: &[&[u8]]) -> Recognised {
     // The start of a vocabulary that is sorted by its words has any ids, but none twice, as small counts would be.
     let are_distinct = values.iter().collect::<HashSet<_>>().len() == values.len();
     let is_sorted_vocabulary = values.len() == SAMPLE_LINES && are_distinct && grid.column(0).is_sorted();
-    let are_ids =
-        (is_running(&ascending) && (ascending[0] == "0" || (is_long && values == ascending))) || is_sorted_vocabulary;
+    let are_ids = (is_sequential(&ascending) && (ascending[0] == "0" || (is_long && values == ascending)))
+        || is_sorted_vocabulary;
     if are_ids && sample.reading.format == Format::Auto {
-        let error = ask(&grid, "the numbers of this JSON object are each used once, as the ids of a vocabulary are");
+        let error = ambiguity_error(
+            &grid,
+            "the numbers of this JSON object are each used once, as the ids of a vocabulary are",
+        );
         return Err(error.without_help().help(message!["if they are counts, pass ", option_with("format", "counts")]));
     }
     Ok(Some(Box::new(Map)))

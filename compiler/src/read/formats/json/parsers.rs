@@ -20,17 +20,17 @@ use crate::read::tabular::CountColumns;
 #[derive(Debug)]
 pub(super) struct Json {
     pub(super) shape: Shape,
-    pub(super) numbers_items: bool,
-    /// Those that are read, the count's last.
+    pub(super) items_are_columns: bool,
+    /// The dotted paths that are read, with the count's path last.
     pub(super) paths: Vec<String>,
     pub(super) separators: Separators,
-    /// `None` for documents.
+    /// The columns of the n-gram and its count, or `None` if the records hold documents.
     pub(super) counts: Option<CountColumns>,
     pub(super) description: String,
 }
 
 impl Json {
-    /// The text at each path.
+    /// Returns the text of `record` at each of `paths`. Fails if the record is invalid or a path is missing.
     fn cells(&self, record: &[u8]) -> Result<Vec<Vec<u8>>> {
         let mut cells = vec![Vec::new(); self.paths.len()];
         // Each cell's writer, and whether the record has its path.
@@ -60,7 +60,7 @@ impl Json {
             }
         };
         let is_wanted = |path: &str| self.paths.iter().any(|wanted| leads_to(path, wanted) || is_part(path, wanted));
-        Walker { numbers_items: self.numbers_items, is_wanted: &is_wanted, visit: &mut visit }.walk(record)?;
+        Walker { items_are_columns: self.items_are_columns, is_wanted: &is_wanted, visit: &mut visit }.walk(record)?;
         match writers.iter().zip(&self.paths).find(|((_, is_present), _)| !is_present) {
             Some((_, path)) => Err(Error::input(format!("the JSON record has no text or number at {path:?}"))),
             None => Ok(cells),

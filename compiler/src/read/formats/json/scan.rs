@@ -5,13 +5,13 @@ use std::ops::Range;
 use crate::error::{Error, excerpt};
 use crate::read::lines::BYTE_ORDER_MARK;
 
-/// No data set nests deeper, and the parser recurses.
+/// The deepest nesting accepted. The parser recurses, and no data set nests deeper.
 const MAX_DEPTH: usize = 100;
 
-/// What the records of a text are.
+/// How a JSON text is divided into records.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Shape {
-    /// Its lines.
+    /// Each line is a record.
     Lines,
     /// Values one after another, however they are laid out.
     Values,
@@ -22,15 +22,15 @@ pub(super) enum Shape {
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Fault {
+pub(super) enum SyntaxError {
     TooDeep,
     OpenString,
     Truncated,
     Expected(&'static str),
 }
 
-impl Fault {
-    /// `text` starts where the fault is.
+impl SyntaxError {
+    /// Converts the syntax error to an [`Error`]. `text` starts at the position of the error.
     pub(super) fn error(&self, text: &[u8]) -> Error {
         match self {
             Self::TooDeep => Error::limit(format!("the JSON is nested more than {MAX_DEPTH} deep")),
@@ -45,8 +45,8 @@ impl Fault {
     }
 }
 
-/// The end of something that starts at an offset. `None` if it goes on beyond the text.
-type End = Result<Option<usize>, Fault>;
+/// The offset just past a scanned string, value or entry. `Ok(None)` if it continues beyond the text.
+type End = Result<Option<usize>, SyntaxError>;
 
 pub(super) fn string_end(text: &[u8], start: usize) -> End {
     let mut at = start + 1;
@@ -54,7 +54,7 @@ pub(super) fn string_end(text: &[u8], start: usize) -> End {
         match text[at + offset] {
             b'"' => return Ok(Some(at + offset + 1)),
             b'\\' => at += offset + 2,
-            _ => return Err(Fault::OpenString),
+            _ => return Err(SyntaxError::OpenString),
         }
     }
     Ok(None)
@@ -69,12 +69,12 @@ pub(super) fn value_end(text: &[u8], start: usize) -> End {
                 Some(end) => at = end,
                 None => break,
             },
-            b'{' | b'[' if depth == MAX_DEPTH => return Err(Fault::TooDeep),
+            b'{' | b'[' if depth == MAX_DEPTH => return Err(SyntaxError::TooDeep),
             b'{' | b'[' => {
                 depth += 1;
                 at += 1;
             }
-            b'}' | b']' | b',' | b':' if depth == 0 => return Err(Fault::Expected("a value")),
+            b'}' | b']' | b',' | b':' if depth == 0 => return Err(SyntaxError::Expected("a value")),
             b'}' | b']' => {
                 depth -= 1;
                 at += 1;
@@ -92,7 +92,7 @@ pub(super) fn value_end(text: &[u8], start: usize) -> End {
     Ok(None)
 }
 
-/// Passes white space, and the byte-order marks of files that were joined.
+/// Returns the offset of the next token from `at`, skipping white space and the byte-order marks of concatenated files.
 fn next_token(text: &[u8], at: usize) -> usize {
     let rest = text[at..].trim_ascii_start();
     text.len() - rest.strip_prefix(BYTE_ORDER_MARK).map_or(rest, <[u8]>::trim_ascii_start).len()
@@ -100,18 +100,18 @@ fn next_token(text: &[u8], at: usize) -> usize {
 
 fn entry_end(text: &[u8], start: usize) -> End {
     if text[start] != b'"' {
-        return Err(Fault::Expected("a key"));
+        return Err(SyntaxError::Expected("a key"));
     }
     let Some(key_end) = string_end(text, start)? else { return Ok(None) };
     let colon = next_token(text, key_end);
     match text.get(colon) {
         Some(b':') => value_end(text, next_token(text, colon + 1)),
-        Some(_) => Err(Fault::Expected("a colon after the key")),
+        Some(_) => Err(SyntaxError::Expected("a colon after the key")),
         None => Ok(None),
     }
 }
 
-/// The key of an entry, still in its quotes, and its value without any.
+/// Splits an object's entry into its key, with quotes, and its value, without quotes.
 pub(super) fn split_entry(entry: &[u8]) -> (&[u8], &[u8]) {
     let (key, rest) = entry.split_at(string_end(entry, 0).ok().flatten().unwrap_or(0));
     let value = rest.trim_ascii().get(1..).unwrap_or_default().trim_ascii();
@@ -119,7 +119,7 @@ pub(super) fn split_entry(entry: &[u8]) -> (&[u8], &[u8]) {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum State {
     Outside,
     BeforeItem,
     AfterItem,
@@ -127,22 +127,22 @@ enum Place {
 
 pub(super) struct Scanner {
     shape: Shape,
-    place: Place,
+    place: State,
 }
 
 impl Scanner {
     pub(super) fn new(shape: Shape) -> Self {
-        Self { shape, place: Place::Outside }
+        Self { shape, place: State::Outside }
     }
 
-    /// Visits the whole records of the next stretch of text, and returns how much of it is done with. A fault comes
-    /// with its offset.
+    /// Visits the byte range of each complete record in the next block of text, and returns the number of bytes
+    /// consumed. An error comes with its offset.
     pub(super) fn scan(
         &mut self,
         text: &[u8],
         is_last: bool,
         mut visit: impl FnMut(Range<usize>),
-    ) -> Result<usize, (usize, Fault)> {
+    ) -> Result<usize, (usize, SyntaxError)> {
         let brackets = match self.shape {
             Shape::Array => Some(*b"[]"),
             Shape::Map => Some(*b"{}"),
@@ -153,22 +153,26 @@ impl Scanner {
             let mut end = at + 1;
             self.place = match (self.place, brackets) {
                 _ if !is_last && BYTE_ORDER_MARK.starts_with(&text[at..]) => break,
-                (Place::Outside, Some([open, _])) if byte == open => Place::BeforeItem,
-                (Place::Outside, Some(_)) => return Err((at, Fault::Expected("the end of the file"))),
-                (_, Some([_, close])) if byte == close => Place::Outside,
-                (Place::AfterItem, _) if byte == b',' => Place::BeforeItem,
-                (Place::AfterItem, _) => return Err((at, Fault::Expected("a comma"))),
-                (Place::Outside | Place::BeforeItem, _) => {
+                (State::Outside, Some([open, _])) if byte == open => State::BeforeItem,
+                (State::Outside, Some(_)) => return Err((at, SyntaxError::Expected("the end of the file"))),
+                (_, Some([_, close])) if byte == close => State::Outside,
+                (State::AfterItem, _) if byte == b',' => State::BeforeItem,
+                (State::AfterItem, _) => return Err((at, SyntaxError::Expected("a comma"))),
+                (State::Outside | State::BeforeItem, _) => {
                     let found = if self.shape == Shape::Map { entry_end(text, at) } else { value_end(text, at) };
                     let Some(found) = found.map_err(|fault| (at, fault))? else { break };
                     end = found;
                     visit(at..end);
-                    if brackets.is_some() { Place::AfterItem } else { Place::Outside }
+                    if brackets.is_some() { State::AfterItem } else { State::Outside }
                 }
             };
             at = next_token(text, end);
         }
-        if is_last && (at < text.len() || self.place != Place::Outside) { Err((at, Fault::Truncated)) } else { Ok(at) }
+        if is_last && (at < text.len() || self.place != State::Outside) {
+            Err((at, SyntaxError::Truncated))
+        } else {
+            Ok(at)
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::scan::{Fault, string_end, value_end};
+use super::scan::{SyntaxError, string_end, value_end};
 use crate::error::{Error, Result};
 use crate::read::numbers::float_text;
 
@@ -21,17 +21,17 @@ pub(super) enum Found<'a> {
 
 pub(super) struct Walker<'a> {
     /// Whether the items of a record that is an array are its columns, with their numbers as paths.
-    pub(super) numbers_items: bool,
+    pub(super) items_are_columns: bool,
     /// Whether anything is wanted at or below a path.
     pub(super) is_wanted: &'a dyn Fn(&str) -> bool,
-    /// Takes each path and what is found there.
+    /// The callback that receives each path and what is found there.
     pub(super) visit: &'a mut dyn FnMut(&str, Found),
 }
 
 impl Walker<'_> {
     pub(super) fn walk(&mut self, record: &[u8]) -> Result<()> {
-        // The library passes over what is not wanted at any depth.
-        if let Err(fault @ (Fault::TooDeep | Fault::OpenString)) = value_end(record.trim_ascii_start(), 0) {
+        // `serde_json` skips unwanted values without a depth limit, so the depth is checked here.
+        if let Err(fault @ (SyntaxError::TooDeep | SyntaxError::OpenString)) = value_end(record.trim_ascii_start(), 0) {
             return Err(fault.error(record));
         }
         let record = without_nans(record);
@@ -41,28 +41,29 @@ impl Walker<'_> {
     }
 }
 
-/// Python writes floats that JSON does not have, above all for what is missing. They become null.
+/// Replaces `NaN`, `Infinity` and `-Infinity` with `null`. JSON has no such floats, but Python writes them, mostly for
+/// missing values.
 fn without_nans(record: &[u8]) -> Cow<'_, [u8]> {
     const FLOATS: [&[u8]; 3] = [b"NaN", b"Infinity", b"-Infinity"];
-    let mut mended = Vec::new();
+    let mut repaired = Vec::new();
     let mut copied = 0;
     let mut at = 0;
     while let Some(&byte) = record.get(at) {
         if byte == b'"' {
             at = string_end(record, at).ok().flatten().unwrap_or(record.len());
         } else if let Some(float) = FLOATS.iter().find(|float| record[at..].starts_with(float)) {
-            mended.extend_from_slice(&record[copied..at]);
-            mended.extend_from_slice(b"null");
+            repaired.extend_from_slice(&record[copied..at]);
+            repaired.extend_from_slice(b"null");
             at += float.len();
             copied = at;
         } else {
             at += 1;
         }
     }
-    if copied == 0 { record.into() } else { [&mended, &record[copied..]].concat().into() }
+    if copied == 0 { record.into() } else { [&repaired, &record[copied..]].concat().into() }
 }
 
-/// The library's own place counts from the start of the record.
+/// Converts a `serde_json` error. Its line number is dropped, because it counts from the start of the record.
 pub(super) fn invalid(error: serde_json::Error) -> Error {
     let message = error.to_string();
     let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
@@ -131,7 +132,7 @@ impl<'de> Visitor<'de> for Step<'_, '_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<(), A::Error> {
-        let are_columns = self.is_record && self.walker.numbers_items;
+        let are_columns = self.is_record && self.walker.items_are_columns;
         if !are_columns {
             (self.walker.visit)(self.path, Found::Array);
         }

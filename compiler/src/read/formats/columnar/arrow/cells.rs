@@ -12,7 +12,7 @@ use crate::read::numbers::{float_text, write_decimal};
 /// Where a leaf column is in a record batch.
 #[derive(Clone)]
 pub(super) struct Leaf {
-    /// The index of the top-level field that contains it.
+    /// The index of the top-level field that contains the leaf.
     pub(super) field: usize,
     /// The index of the child to take in each struct on the way down.
     pub(super) children: Vec<usize>,
@@ -77,7 +77,7 @@ pub(super) fn write_values(array: &dyn Array, row: usize, children: &[usize], ou
     }
 }
 
-/// Bytes stay as they are, so that the parser can report those that are not UTF-8.
+/// Writes one value as text. Strings and bytes are copied unchanged, so that the parser can report invalid UTF-8.
 fn write_scalar(array: &dyn Array, row: usize, out: &mut Vec<u8>) {
     let mut decimal = |value: i128, scale: &i8| write_decimal(value, scale.unsigned_abs().into(), out);
     downcast_integer_array! {

@@ -1,5 +1,5 @@
-//! Finds and reads the messages of Arrow's IPC formats. The library's own readers allocate whatever length a damaged file claims,
-//! so here each length is first checked against the file.
+//! Finds and reads the messages of Arrow's IPC formats. The library's own readers allocate whatever length a damaged
+//! file claims, so here each length is first checked against the file.
 //!
 //! | part of a message | content |
 //! | --- | --- |
@@ -8,7 +8,8 @@
 //! | metadata | a FlatBuffer that describes a schema, a dictionary or a record batch |
 //! | body | the buffers, each of which starts with its 64-bit decompressed length if the batch is compressed |
 //!
-//! A stream is a schema message followed by the others. A file ends with a footer that has the schema and lists the messages.
+//! A stream is a schema message followed by the others. A file ends with a footer that has the schema and lists the
+//! messages.
 
 use std::fmt::Display;
 use std::io::Read;
@@ -28,9 +29,9 @@ use crate::read::sources::Extent;
 pub(super) const FORMAT: &str = "Arrow";
 const FILE_MAGIC: &[u8] = b"ARROW1";
 const CONTINUATION_MARKER: [u8; 4] = [0xFF; 4];
-/// The continuation marker and the metadata length.
+/// The size of a message's continuation marker and metadata length.
 const PREFIX_BYTES: u64 = 8;
-/// The footer's length and the magic.
+/// The size of the footer length and the magic that end a file.
 const TRAILER_BYTES: u64 = 10;
 /// A batch up to this size is read without asking how much memory there is.
 const SMALL_BATCH_BYTES: u64 = 64 << 20;

@@ -1,4 +1,4 @@
-//! A Parquet file whose claimed sizes are held against its real one.
+//! Checks the sizes that a Parquet file declares against its real size.
 //!
 //! With a plain `File` the Parquet library allocates whatever length a header names, and skips the billions of
 //! items that a damaged list claims without noticing that the file has ended.
@@ -14,7 +14,7 @@ use crate::read::sources::{Extent, ExtentReader};
 
 pub(super) struct BoundedFile(pub(super) Extent);
 
-/// Fails at the end of the file. No header reaches that, since the footer follows.
+/// A reader that fails at the end of the file. No valid header reaches the end, since the footer follows it.
 pub(super) struct HeaderReader(BufReader<ExtentReader>);
 
 impl Read for HeaderReader {
@@ -47,7 +47,8 @@ impl ChunkReader for BoundedFile {
     }
 }
 
-/// Refuses a dictionary that claims more values than its page has bits, for which the library would make room.
+/// A page reader that refuses a dictionary with more declared values than its page has bits, since the library would
+/// allocate them.
 pub(super) struct BoundedPages(pub(super) Box<dyn PageReader>);
 
 impl PageReader for BoundedPages {

@@ -14,9 +14,9 @@ use super::bounded::BoundedPages;
 use crate::read::lists::CellWriter;
 use crate::read::numbers::{float_text, write_decimal};
 
-/// How the stored value of a column is meant.
+/// How to interpret the stored value of a column.
 #[derive(Clone, Copy)]
-enum Meaning {
+enum ValueKind {
     Plain,
     Unsigned,
     /// An integer with this many digits after the point.
@@ -40,16 +40,16 @@ pub(super) fn is_readable(column: &ColumnDescriptor) -> bool {
     !is_time && !is_opaque && column.physical_type() != Type::INT96
 }
 
-/// `rows_at_once` are decoded ahead, and keep their pages in memory.
+/// Opens the column `leaf` of a row group. `rows_at_once` rows are decoded ahead, and keep their pages in memory.
 pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize) -> Result<Box<dyn Cells>> {
     let column = group.metadata().column(leaf).column_descr_ptr();
     let pages = Box::new(BoundedPages(group.get_column_page_reader(leaf)?));
     let meaning = match column.converted_type() {
-        ConvertedType::DECIMAL => Meaning::Decimal(column.type_scale().unsigned_abs()),
+        ConvertedType::DECIMAL => ValueKind::Decimal(column.type_scale().unsigned_abs()),
         ConvertedType::UINT_8 | ConvertedType::UINT_16 | ConvertedType::UINT_32 | ConvertedType::UINT_64 => {
-            Meaning::Unsigned
+            ValueKind::Unsigned
         }
-        _ => Meaning::Plain,
+        _ => ValueKind::Plain,
     };
     let levels = Levels::new(column.clone(), rows_at_once);
     Ok(match get_column_reader(column, pages) {
@@ -60,11 +60,11 @@ pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize)
             levels.with(reader, move |value, out| bytes(value.data(), meaning, out))
         }
         ColumnReader::Int32ColumnReader(reader) => levels.with(reader, move |&value, out| match meaning {
-            Meaning::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
+            ValueKind::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
             _ => integer(value.into(), meaning, out),
         }),
         ColumnReader::Int64ColumnReader(reader) => levels.with(reader, move |&value, out| match meaning {
-            Meaning::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
+            ValueKind::Unsigned => integer(value.cast_unsigned().into(), meaning, out),
             _ => integer(value.into(), meaning, out),
         }),
         ColumnReader::FloatColumnReader(reader) => {
@@ -80,9 +80,10 @@ pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize)
     })
 }
 
-/// Bytes stay as they are, so that the parser can report those that are not UTF-8.
-fn bytes(value: &[u8], meaning: Meaning, out: &mut Vec<u8>) {
-    if !matches!(meaning, Meaning::Decimal(_)) {
+/// Writes a byte array as text. Unless it is a decimal it is copied unchanged, so that the parser can report invalid
+/// UTF-8.
+fn bytes(value: &[u8], meaning: ValueKind, out: &mut Vec<u8>) {
+    if !matches!(meaning, ValueKind::Decimal(_)) {
         return out.extend_from_slice(value);
     }
     // Big-endian, in two's complement.
@@ -94,18 +95,18 @@ fn bytes(value: &[u8], meaning: Meaning, out: &mut Vec<u8>) {
     }
 }
 
-fn integer(value: i128, meaning: Meaning, out: &mut Vec<u8>) {
-    let scale = if let Meaning::Decimal(scale) = meaning { scale } else { 0 };
+fn integer(value: i128, meaning: ValueKind, out: &mut Vec<u8>) {
+    let scale = if let ValueKind::Decimal(scale) = meaning { scale } else { 0 };
     write_decimal(value, scale, out);
 }
 
-/// Which values of a batch belong to which row.
+/// Parquet's definition and repetition levels for a batch, which assign its values to rows.
 struct Levels {
     column: ColumnDescPtr,
     rows_at_once: usize,
-    /// For each slot, how much of its path is not null. Empty if none can be.
+    /// The definition level of each slot: how much of its path is not null. Empty if no part can be null.
     definitions: Vec<i16>,
-    /// For each slot, 0 if it starts a row. Empty outside a list.
+    /// The repetition level of each slot, which is 0 if the slot starts a row. Empty outside a list.
     repetitions: Vec<i16>,
     slots: usize,
     next_slot: usize,
