@@ -17,6 +17,7 @@ const MIN_LINES: usize = 3;
 /// The number of leading lines searched for a signature.
 const FIRST_LINES: usize = 3;
 
+/// Fails if automatic detection finds annotated text, such as CoNLL or subtitles. Never returns a parser.
 pub(super) fn refuse(sample: &Sample) -> Recognised {
     if sample.reading.format != Format::Auto || sample.reading.columns.is_given() {
         return Ok(None);

@@ -61,6 +61,7 @@ fn is_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> bool {
     units().all(is_text) && units().any(|unit| b" \t\n\r,".map(u16::from).contains(&unit))
 }
 
+/// Detects binary data by its magic bytes or its control characters. `None` if the sample may be text.
 pub(super) fn binary(sample: &Sample) -> Finding {
     let head = sample.head;
     if let Some((_, what)) = MODEL_MAGICS.into_iter().find(|(magic, _)| head.starts_with(magic)) {

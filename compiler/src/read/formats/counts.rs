@@ -70,6 +70,7 @@ pub(super) fn recognise_web1t(sample: &Sample) -> Recognised {
     Ok((is_shard && sample.reading.format == Format::Auto).then(|| Box::new(Counts::default()) as _))
 }
 
+/// Recognises lines that end in a count. With automatic detection, fails if they may be another kind of table.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let format = sample.reading.format;
     if format != Format::Auto && !format.is_counts() {

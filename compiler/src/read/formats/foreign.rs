@@ -81,6 +81,8 @@ fn markup(sample: &Sample) -> Finding {
     }
 }
 
+/// Fails if the content shows an unsupported format, or only warns if `--format` overrides that. Never returns a
+/// parser.
 pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
     let refusal = |(what, hint): (&str, Message)| Error::input(format!("this is {what}")).help(hint);
     if let Some(finding) = binary(sample) {
@@ -118,6 +120,7 @@ pub(super) fn refuse_by_name(sample: &Sample) -> Recognised {
     Err(misnamed(sample, expected).or_else(message!["if it is counts, pass ", option_with("format", "counts")]))
 }
 
+/// Returns the error for a file whose extension implies the format `expected`, but whose content differs.
 pub(super) fn misnamed(sample: &Sample, expected: &str) -> Error {
     let start = excerpt(sample.lines[0]);
     Error::input(format!("it is named as {expected} is, but is none: it starts with {start}"))

@@ -39,6 +39,7 @@ pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
     Ok(is_short_text.then(|| Box::new(Text) as _))
 }
 
+/// Accepts any source as text, but fails if it looks like markup or a table, unless `--format text` is given.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     if sample.reading.format != Format::Text {
         check_name(sample)?;

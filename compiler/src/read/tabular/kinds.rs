@@ -24,6 +24,7 @@ const WORDS_PER_LABEL: usize = 4;
 /// Symbols that scripts print between a word and its count.
 const CONNECTORS: [&str; 9] = ["-", "--", "–", "—", "->", "-->", "=>", "=", "→"];
 
+/// The inferred content of a column.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Blank,
@@ -62,6 +63,8 @@ impl Kind {
         }
     }
 
+    /// Infers the kind of each column from its cells. Labels are detected by comparison with the most varied text
+    /// column.
     pub(super) fn from_columns(columns: &[Vec<&str>]) -> Vec<Self> {
         let mut kinds: Vec<Self> = columns.iter().map(|cells| Self::from_cells(cells)).collect();
         let is_text = |column: &usize| matches!(kinds[*column], Self::Words | Self::Sentences);
@@ -106,6 +109,7 @@ pub(crate) fn is_sequential(cells: &[&str]) -> bool {
     cells.len() >= MIN_RUN && (are_ranks || share(&steps, follows) >= NEARLY_ALL)
 }
 
+/// Whether `cells` look like sentences rather than n-grams, by their lengths or their final punctuation.
 pub(crate) fn are_sentences(cells: &[&str]) -> bool {
     let lengths: Vec<usize> = cells.iter().map(|cell| cell.split_ascii_whitespace().count()).collect();
     let mut with_length = HashMap::new();

@@ -12,6 +12,7 @@ use crate::read::sources::Form;
 /// Hive's default field delimiter, Control-A.
 const HIVE_DELIMITER: u8 = 1;
 
+/// One way to read a source as a table, with the sampled rows split that way.
 pub(crate) struct Layout {
     pub(crate) dialect: Dialect,
     /// The number of non-blank lines before the first row: titles and the header, or comments.
@@ -21,6 +22,7 @@ pub(crate) struct Layout {
     pub(crate) grid: Grid,
 }
 
+/// Splits a row into strings, with loose quoting if its quotes are faulty.
 pub(super) fn strings(dialect: Dialect, row: &[u8]) -> Vec<String> {
     let cells = dialect.split(row).or_else(|_| Dialect::loose(dialect.separator).split(row)).unwrap_or_default();
     cells.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()

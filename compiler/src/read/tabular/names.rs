@@ -68,6 +68,7 @@ impl CountsHeader {
     }
 }
 
+/// Finds the columns of the n-gram and its count from the column names alone.
 pub(crate) fn counts_header(names: &[String]) -> CountsHeader {
     let words = word_columns(names);
     let gram = find(names, &GRAM_NAMES);

@@ -26,6 +26,7 @@ pub(super) trait Row {
 /// A callback that receives each row, and returns `false` to stop.
 pub(super) type RowVisitor<'a> = dyn FnMut(&mut dyn Row) -> Result<bool> + 'a;
 
+/// An open Parquet or Arrow file.
 pub(super) trait ColumnarFile {
     fn columns(&self) -> &[ColumnInfo];
 

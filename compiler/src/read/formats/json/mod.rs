@@ -98,6 +98,7 @@ fn are_escaped_strings(sample: &Sample) -> bool {
     sample.share(is_string) == 1.0 && sample.share(|line| line.contains(&b'\\')) > 0.0
 }
 
+/// Recognises JSON, reading beyond the sample if the first record is longer than the sample.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let Reading { format, columns, .. } = sample.reading;
     let is_named = matches!(&*sample.source.extension(), "json" | "jsonl" | "ndjson");

@@ -125,6 +125,7 @@ enum State {
     AfterItem,
 }
 
+/// Finds record boundaries in JSON that arrives in blocks, keeping its state from one block to the next.
 pub(super) struct Scanner {
     shape: Shape,
     place: State,

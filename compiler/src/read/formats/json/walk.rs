@@ -71,6 +71,7 @@ pub(super) fn invalid(error: serde_json::Error) -> Error {
     Error::input(format!("not valid JSON ({cause}, at column {})", error.column()))
 }
 
+/// The serde visitor for the value at one path of a record.
 struct Step<'s, 'a> {
     walker: &'s mut Walker<'a>,
     path: &'s mut String,
