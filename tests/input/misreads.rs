@@ -42,6 +42,8 @@ fn tag_and_reading_columns_are_refused() {
         han_lines(|_, (word, pinyin, _)| format!("{word} {pinyin}")),
         word_lines(|i, word| format!("{word} {}", tag(i).to_uppercase())),
         "cat K AE T\ndog D AO G\nferry F EH R IY\nmill M IH L\n".to_owned(),
+        ";;; A comment\nCAT  K AE1 T\nDOG  D AO1 G\nDOG(1)  D AA1 G\nMILL  M IH1 L\n".to_owned(),
+        "cat 1.0 k ae t\ndog 0.5 d ao g\nferry 1.0 f eh r iy\nmill 1.0 m ih l\n".to_owned(),
     ];
     assert_refused("", dictionaries.map(|text| (text, &["column", "--format"][..])));
 }
@@ -57,6 +59,25 @@ fn n_grams_with_a_column_for_each_word_are_still_read() {
         han_lines(|count, (word, ..)| format!("{word}{separator}{}\t{count}", ["の", "が"][count % 2]))
     };
     assert_same(&particles(" "), [particles("\t")], "");
+}
+
+#[test]
+fn ordinary_files_that_resemble_lexicons_or_transcripts_are_read() {
+    let sandbox = Sandbox::new();
+    for (content, format) in [
+        ("私 は 学生 です\n雨 が 降る\n本 を 読む\n学校 へ 行く\n".to_owned(), "text"),
+        ("私\tは\t900\n雨\tが\t70\n本\tを\t55\n学校\tへ\t31\n".to_owned(), "counts"),
+        ("the\tUS\t900\non\tTV\t70\nin\tNYC\t55\nan\tMP\t31\n".to_owned(), "counts"),
+        ("DH AH K AE T\nS IH T S\nAA N DH AH\nM AE T\n".to_owned(), "text"),
+        (word_lines(|_, word| format!("level=info msg={word}")), "text"),
+        (word_lines(|i, word| format!("self.layer{i} = {word}()")), "text"),
+        (word_lines(|i, word| format!("v1.{i}.0 fixes the {word}")), "text"),
+    ] {
+        assert!(
+            sandbox.write("file", &content).log("build store file").contains(&format!("file: {format}")),
+            "{content}"
+        );
+    }
 }
 
 #[test]

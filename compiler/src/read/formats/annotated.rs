@@ -105,13 +105,17 @@ fn is_htk_labels(sample: &Sample) -> bool {
 
 /// Whether nearly all lines consist of two or more `key=value` fields, between commas or white space.
 fn has_key_value_lines(sample: &Sample) -> bool {
+    /// The keys that start the lines of Android's word lists and of HTK's lattices. Logs have other keys, and are text.
+    const FIRST_KEYS: [&str; 6] = ["word=", "bigram=", "ngram=", "shortcut=", "I=", "J="];
     let is_field = |field: &[u8]| {
         let key = field.iter().take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_').count();
         key > 0 && field.get(key) == Some(&b'=')
     };
     let has_fields = |line: &[u8]| {
         let fields: Vec<&[u8]> = line.split(|byte| b", \t".contains(byte)).filter(|field| !field.is_empty()).collect();
-        fields.len() > 1 && is_field(fields[0]) && share(&fields, is_field) > HALF
+        fields.len() > 1
+            && FIRST_KEYS.iter().any(|key| line.starts_with(key.as_bytes()))
+            && share(&fields, is_field) > HALF
     };
     sample.lines.len() >= MIN_LINES && sample.share(has_fields) >= NEARLY_ALL
 }

@@ -21,7 +21,7 @@ const MODEL_MAGICS: [(&[u8], &str); 2] = [
 ];
 
 /// The magic bytes of unsupported formats, each with a description and a hint.
-const MAGICS: [(&[u8], &str, &str); 15] = [
+const MAGICS: [(&[u8], &str, &str); 16] = [
     (b"%PDF-", "a PDF document", "extract its text first"),
     (b"SQLite format 3\0", "an SQLite database", "export the table as CSV"),
     (
@@ -36,6 +36,7 @@ const MAGICS: [(&[u8], &str, &str); 15] = [
     (b"\x1F\x9D", "compressed by compress (.Z)", "unpack it with gzip -d"),
     (b"LZIP\x01", "compressed by lzip", "unpack it with lzip -d"),
     (b"\x5D\0\0", "compressed in the old lzma format", "unpack it with xz -d"),
+    (b"FEA1\0", "a Feather file of version 1", "write it as Feather version 2, or as Parquet"),
     (b"\x93NUMPY", "a NumPy array", WRITE_OUT),
     (b"\x80\x04\x95", "a Python pickle", WRITE_OUT),
     (b"\x80\x05\x95", "a Python pickle", WRITE_OUT),

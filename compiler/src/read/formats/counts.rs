@@ -20,7 +20,7 @@ use crate::read::tabular::{
 };
 
 pub(super) const UNKNOWN_HEADER: &str =
-    "it has a header, but no names in that are known for text or for n-grams and counts";
+    "it has a header, but none of its names is a known name for text, n-grams or counts";
 /// The fewest rows that count as evidence about columns.
 const MIN_ROWS: usize = 3;
 

@@ -123,7 +123,7 @@ pub(super) fn refuse_by_name(sample: &Sample) -> Recognised {
 /// Returns the error for a file whose extension implies the format `expected`, but whose content differs.
 pub(super) fn misnamed(sample: &Sample, expected: &str) -> Error {
     let start = excerpt(sample.lines[0]);
-    Error::input(format!("it is named as {expected} is, but is none: it starts with {start}"))
+    Error::input(format!("it is named as {expected}, but its content is something else: it starts with {start}"))
         .help("if a download or a checkout gave it, get it again")
         .or_else(sentences_hint())
 }

@@ -163,8 +163,12 @@ fn starts_with_ids(grid: &Grid) -> bool {
     let has_digits = |word: &str| word.bytes().any(|byte| byte.is_ascii_digit());
     let are_distinct = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
     // The numbers of verses and the times of a transcript have colons and brackets, and belong to the text.
+    let seconds = grid.column(1);
+    // Versions in a changelog and assignments in code have points too.
+    let is_code = share(&seconds, |word| word.ends_with('=')) >= HALF;
     let is_id = |word: &str| {
-        let is_name = word.contains(char::is_alphabetic) && !word.ends_with('.');
+        let is_version = word.starts_with(['v', 'V']) && word[1..].starts_with(|c: char| c.is_ascii_digit());
+        let is_name = word.contains(char::is_alphabetic) && !word.ends_with('.') && !is_version && !is_code;
         let fits =
             |byte: u8| byte.is_ascii_alphanumeric() || b"-_/".contains(&byte) || (is_name && b".#@+=".contains(&byte));
         has_digits(word) && word.bytes().all(fits)
@@ -174,7 +178,6 @@ fn starts_with_ids(grid: &Grid) -> bool {
         let has_number = word.as_bytes().windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit));
         has_number || (has_digits(word) && word.contains(['_', '/', '.']))
     };
-    let seconds = grid.column(1);
     let differ_from_words = share(&seconds, has_digits) < HALF
         || (share(&firsts, |word| is_numbered(word) || word.contains('-')) >= HALF
             && share(&seconds, |word| !is_numbered(word)) >= NEARLY_ALL);

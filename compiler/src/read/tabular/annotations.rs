@@ -11,12 +11,18 @@ use crate::read::sample::{HALF, NEARLY_ALL, share};
 /// The fewest rows that count as evidence. Fewer may fit a pattern by chance.
 const MIN_ROWS: usize = 4;
 
+/// The phones of CMUdict, without stress digits.
+const ARPABET: [&str; 39] = [
+    "AA", "AE", "AH", "AO", "AW", "AY", "B", "CH", "D", "DH", "EH", "ER", "EY", "F", "G", "HH", "IH", "IY", "JH", "K",
+    "L", "M", "N", "NG", "OW", "OY", "P", "R", "S", "SH", "T", "TH", "UH", "UW", "V", "W", "Y", "Z", "ZH",
+];
+
 /// An alphabet in which dictionaries write readings and tags.
 #[derive(Clone, Copy, PartialEq)]
 enum Alphabet {
     /// Pinyin, romaji and other transliterations.
     Latin,
-    /// ARPAbet phones and part-of-speech tags.
+    /// Part-of-speech tags.
     Capitals,
     /// Kana and bopomofo.
     Syllables,
@@ -30,6 +36,21 @@ impl Alphabet {
             Self::Latin => matches!(u32::from(letter), ..0x370 | 0x1E00..=0x1EFF),
             Self::Capitals => letter.is_ascii_uppercase(),
             Self::Syllables => matches!(u32::from(letter), 0x2C7..=0x2CB | 0x3040..=0x312F),
+        }
+    }
+
+    /// Whether cells in this alphabet have the shape of annotations to `words`, rather than that of the next word.
+    fn has_shape_of_annotations(self, words: &[&str], cells: &[&str]) -> bool {
+        match self {
+            Self::Latin => true,
+            // Tags repeat, and acronyms do not.
+            Self::Capitals => distinct_share(cells) <= HALF,
+            // Particles in kana follow most Japanese nouns, but a reading is longer than its word.
+            Self::Syllables => {
+                let pairs: Vec<(&&str, &&str)> = words.iter().zip(cells).collect();
+                let is_longer = |(word, cell): (&&str, &&str)| cell.chars().count() > word.chars().count();
+                distinct_share(cells) >= HALF && share(&pairs, is_longer) > HALF
+            }
         }
     }
 
@@ -51,8 +72,7 @@ fn differ_in_alphabet(words: &[&str], annotations: &[&str]) -> bool {
     let is_ipa = share(annotations, is_phonetic) >= HALF && share(words, |word| !is_phonetic(word)) >= NEARLY_ALL;
     is_ipa
         || Alphabet::ALL.into_iter().any(|alphabet| {
-            // A few particles in kana do follow most Japanese nouns.
-            (alphabet != Alphabet::Syllables || distinct_share(annotations) >= HALF)
+            alphabet.has_shape_of_annotations(words, annotations)
                 && share(annotations, |cell| alphabet.spells(cell) == Some(true)) >= NEARLY_ALL
                 && share(words, |word| alphabet.spells(word) == Some(false)) >= HALF
         })
@@ -66,6 +86,25 @@ fn repeat_the_word(first: &[&str], second: &[&str]) -> bool {
         word == other || (other.chars().count() > 2 && !word.ends_with(char::is_numeric) && word.starts_with(&other))
     };
     share(&first.iter().copied().zip(second.iter().copied()).collect::<Vec<_>>(), repeats) > HALF
+}
+
+/// Whether each row is a word followed by its phones in ARPAbet, in either case, and perhaps by numbers.
+fn is_arpabet_lexicon(grid: &Grid) -> bool {
+    let is_phone = |field: &str| {
+        let phone = field.split(['0', '1', '2', '_']).next().unwrap_or_default();
+        ARPABET.iter().any(|known| known.eq_ignore_ascii_case(phone))
+    };
+    let is_entry = |row: &Vec<String>| {
+        let fields =
+            row.iter().flat_map(|cell| cell.split_ascii_whitespace()).skip(1).take_while(|&field| field != "#");
+        let mut phones = fields.filter(|field| !is_numeric(field.as_bytes()));
+        // Every vowel has two letters, which tells phones from text with a token for each character.
+        phones.clone().any(|phone| phone.len() > 1) && phones.all(is_phone)
+    };
+    let rows: Vec<&Vec<String>> = grid.rows.iter().filter(|row| !row[0].starts_with(";;;")).collect();
+    let words: Vec<&str> = rows.iter().map(|row| row[0].as_str()).collect();
+    // A transcript in phones starts with a phone too.
+    rows.len() >= MIN_ROWS && share(&rows, is_entry) >= NEARLY_ALL && share(&words, is_phone) < HALF
 }
 
 /// Returns the leading columns in which nearly all rows have a cell, ignoring the last `trailing` cells of each row.
@@ -99,7 +138,7 @@ pub(crate) fn annotations_before_counts(grid: &Grid) -> Option<&'static str> {
         longer.len() >= MIN_ROWS && share(&longer, |row| is_numeric(row[column].as_bytes())) >= NEARLY_ALL
     };
     let is_word_first = distinct_share(first) >= NEARLY_ALL && share(first, |cell| is_numeric(cell.as_bytes())) < HALF;
-    if is_annotated(first, second, !grid.is_spaced) {
+    if is_annotated(first, second, !grid.is_spaced) || is_arpabet_lexicon(grid) {
         Some("one column seems to hold a reading, a tag or another form of the word beside it")
     } else if Kind::from_columns(&columns).contains(&Kind::Labels) {
         Some("one column has only a few values, as labels or tags have")
@@ -116,5 +155,5 @@ pub(crate) fn has_annotated_words(grid: &Grid) -> bool {
     let [first, second, ..] = &columns[..] else { return false };
     // Running text with a tag for each word repeats its words.
     let is_tagged = Kind::from_columns(&columns)[1] == Kind::Labels && differ_in_alphabet(first, second);
-    is_tagged || is_annotated(first, second, false)
+    is_tagged || is_annotated(first, second, false) || is_arpabet_lexicon(grid)
 }

@@ -126,7 +126,7 @@ fn choose(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selecti
         }
         (CountsHeader::Clear { words, count }, _) => Ok(Selection::Counts(CountColumns::new(grid, words, count))),
         (CountsHeader::Unclear(why), _) => {
-            Err(ambiguity_error(grid, why).or_else("or name the columns gram and count, or w1, w2 and so on and count"))
+            Err(ambiguity_error(grid, why).or_else("name the columns gram and count, or w1, w2 and so on and count"))
         }
         (CountsHeader::None, Some(text)) if !reading.format.is_counts() => Ok(Selection::Text(text)),
         (CountsHeader::None, _) => {

@@ -162,6 +162,12 @@ fn is_comment(line: &str) -> bool {
         || (line.starts_with("sep=") && line.len() == "sep=,".len())
 }
 
+/// A line without the comment that follows its entry, as in `dog(2) D AA G # dialect`.
+fn without_trailing_comment(line: &str) -> &str {
+    let is_comment = |(_, after): &(&str, &str)| after.starts_with(char::is_alphabetic);
+    line.split_once(" # ").filter(is_comment).map_or(line, |(entry, _)| entry.trim_ascii_end())
+}
+
 /// The number of comment lines at the top. There, a single `#` starts a comment too, and a comment may be empty.
 fn leading_comments(lines: &[&str]) -> usize {
     let is_remark =
@@ -187,6 +193,7 @@ impl Layout {
         let comments = leading_comments(sample);
         let numbered = sample.iter().copied().enumerate().skip(comments).filter(|(_, line)| !is_comment(line));
         let (numbers, lines): (Vec<usize>, Vec<&str>) = numbered.unzip();
+        let lines = if lines.len() > 1 { lines.into_iter().map(without_trailing_comment).collect() } else { lines };
         let divides = |&delimiter: &char| share(&lines, |line| line.len() > 1 && line.contains(delimiter)) > HALF;
         let found = ['\t', ',', ';'].into_iter().find(divides);
         if found == Some('\t') && share(&lines, starts_with_weighted_word) >= NEARLY_ALL {
@@ -230,8 +237,9 @@ impl Layout {
     pub(super) fn for_each_cell(&self, line: &str, mut visit: impl FnMut(&str) -> Result<()>) -> Result<()> {
         match self.words {
             _ if is_comment(line) => Ok(()),
-            WordCells::Only if comment_marks(line).is_some() => Ok(()),
-            WordCells::Only | WordCells::All => cells(line, self.delimiter).try_for_each(visit),
+            WordCells::Only if line.starts_with('#') && line.contains(' ') && self.delimiter.is_none() => Ok(()),
+            WordCells::Only => cells(without_trailing_comment(line), self.delimiter).try_for_each(visit),
+            WordCells::All => cells(line, self.delimiter).try_for_each(visit),
             WordCells::Column(column) => {
                 cells(line, self.delimiter).nth(column).map_or(Ok(()), |cell| visit(&headword(cell)))
             }

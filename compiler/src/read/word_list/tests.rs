@@ -42,6 +42,8 @@ fn each_way_of_saving_three_words_gives_them() {
         "## Made by the toolkit\n##\n## Has 3 words ##\ncat\ndog\nferry\n",
         "#\n# Animals and boats\n####\ncat\ndog\n# Boats\nferry\n## The end\n",
         "## A table\nword,count\ncat,1\ndog,5\nferry,2\n",
+        "#list of words\ncat # a pet\ndog\nferry\n",
+        "cat K AE T # a pet\ndog D AO G\ndog(2) D AA G # in some dialects\nferry F EH R IY\n",
         "cat 1\ndog 2\nferry 3\n",
         "     12 cat\n      7 dog\n      1 ferry\n",
         "sep=;\nword;count\ncat;5\ndog;3\n\"ferry\";1\n",

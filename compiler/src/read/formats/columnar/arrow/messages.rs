@@ -72,8 +72,17 @@ fn read_bytes(extent: &Extent, start: u64, len: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Whether a field or one of its children has the 128-bit integers of Polars, which are not part of the Arrow format.
+fn has_wide_integers(field: arrow_ipc::Field) -> bool {
+    field.type_as_int().is_some_and(|int| int.bitWidth() > 64)
+        || field.children().into_iter().flatten().any(has_wide_integers)
+}
+
 fn convert_schema(schema: Option<arrow_ipc::Schema>) -> Result<SchemaRef> {
     match schema {
+        Some(schema) if schema.fields().into_iter().flatten().any(has_wide_integers) => {
+            Err(Error::input("the Arrow file has a column of 128-bit integers").help("drop it, or cast it to 64 bits"))
+        }
         Some(schema) if schema.endianness().equals_to_target_endianness() => Ok(Arc::new(fb_to_schema(schema))),
         Some(_) => Err(Error::input("the Arrow file is big-endian").help("write it as Parquet")),
         None => Err(damaged("it has no schema")),
