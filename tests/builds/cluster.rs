@@ -1,4 +1,5 @@
-//! The SQL of a cluster build, on embedded DataFusion, against the local builder; and shards that `stage` has parsed.
+//! Compares cluster builds, run on embedded DataFusion, with local builds. Also tests the reuse of shards that `stage`
+//! has parsed.
 
 use rand::Rng;
 use serde_json::json;
@@ -54,7 +55,7 @@ fn models_and_odd_shapes_give_the_local_bytes() {
 }
 
 #[test]
-fn faults_in_the_data_are_named_as_they_are_locally() {
+fn data_errors_are_reported_as_in_a_local_build() {
     let sandbox = Sandbox::new();
     sandbox.write("a", "x y\t18446744073709551615\n").write("b", "x y\t1\n");
     sandbox.write("stems", "x\t1\nx y z\t18446744073709551615\nX y z\t1\n");
@@ -71,7 +72,7 @@ fn faults_in_the_data_are_named_as_they_are_locally() {
 }
 
 #[test]
-fn a_scheduler_that_is_not_there_is_an_error() {
+fn an_unreachable_scheduler_is_an_error() {
     let sandbox = Sandbox::new();
     let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     let cause = if cfg!(feature = "cluster") { "cannot reach the scheduler" } else { "--features cluster" };

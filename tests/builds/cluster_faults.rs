@@ -1,4 +1,4 @@
-//! An engine that drops or repeats a row in one query, for each query of a build. The bytes must still be right.
+//! Injects a dropped or repeated row into each query of a cluster build in turn. The segments must still be correct.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -94,7 +94,7 @@ fn options(input: PathBuf) -> Options {
 }
 
 #[test]
-fn a_lost_or_repeated_row_in_any_query_is_noticed() {
+fn a_lost_or_repeated_row_in_any_query_is_detected() {
     let sandbox = Sandbox::new();
     let counts = count_text(&sentences(&mut rng(1), 50, 20), 4);
     let expected = sandbox.write("counts", count_lines(&counts)).segments("counts --segments counts,contexts");

@@ -8,7 +8,7 @@ use crate::support::*;
 #[test]
 fn the_examples_run_from_any_folder() {
     let sandbox = Sandbox::new();
-    // The brackets would be a pattern if the folder were joined to the inputs.
+    // The brackets would be read as a glob pattern if the folder's path were joined to the inputs.
     let write = |name: &str, content: &[u8]| sandbox.write(&format!("jobs[1]/{name}"), content);
     write("data/model.arpa.gz", &gzip(SMALL_ARPA));
     write("data/held-out.txt", b"the door is open\n");

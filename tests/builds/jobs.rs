@@ -27,7 +27,7 @@ fn with_shards(count: u64) -> Sandbox {
     sandbox
 }
 
-/// The version, whether it is new, the parsed and the reused shards, and the reused segments.
+/// Runs `job.toml`, and returns the JSON array `[version, published, parsed_shards, reused_shards, reused_segments]`.
 fn run(sandbox: &Sandbox) -> Value {
     let result = sandbox.json("run job.toml");
     ["version", "published", "parsed_shards", "reused_shards", "reused_segments"]
@@ -69,10 +69,10 @@ fn only_a_changed_shard_is_parsed_again() {
 }
 
 #[test]
-fn content_decides_and_not_names_or_times() {
+fn reuse_depends_on_content_not_on_names_or_times() {
     let sandbox = with_shards(2);
     sandbox.write("data/2.txt", "one two three\n");
-    // From this age on a file's stamp stands for its content.
+    // Once a file is this old, an unchanged stamp is trusted to mean unchanged content.
     std::thread::sleep(Duration::from_millis(2100));
     sandbox.ok("build store data");
     fs::rename(sandbox.path("data/0.txt"), sandbox.path("data/9.txt")).unwrap();
@@ -120,7 +120,7 @@ fn each_option_rebuilds_just_what_depends_on_it() {
 }
 
 #[test]
-fn a_model_and_counts_change_apart() {
+fn a_model_and_counts_are_rebuilt_independently() {
     let sandbox = Sandbox::new();
     sandbox.write("data/model", SMALL_ARPA).write("data/counts", SMALL_COUNTS);
     write_job(&sandbox, "");
@@ -133,7 +133,7 @@ fn a_model_and_counts_change_apart() {
 }
 
 #[test]
-fn damaged_leftovers_are_made_again() {
+fn damaged_files_of_earlier_runs_are_rebuilt() {
     let sandbox = with_shards(3);
     run(&sandbox);
     let shards = sandbox.files("store/staging");
@@ -158,9 +158,9 @@ fn damaged_leftovers_are_made_again() {
 }
 
 #[test]
-fn a_killed_run_resumes_and_is_on_record() {
+fn a_killed_run_resumes_and_is_recorded() {
     let sandbox = with_shards(4);
-    // Its size is unknown, so standard input is read last, and holds the run there.
+    // Standard input has an unknown size, so it is read last, and the run blocks on it.
     sandbox.write("stuck.toml", "store = 'store'\ninputs = ['data', '-']\nthreads = 1");
     let mut stuck = sandbox.command("run stuck.toml").spawn().unwrap();
     stuck.stdin.as_mut().unwrap().write_all("some more words\n".repeat(100_000).as_bytes()).unwrap();
@@ -178,12 +178,12 @@ fn a_killed_run_resumes_and_is_on_record() {
 }
 
 #[test]
-fn a_shard_that_changes_during_the_run_is_noticed() {
+fn a_shard_that_changes_during_the_run_is_detected() {
     let sandbox = Sandbox::new();
-    // Detection reads the head of the pipe after it has looked at the file, and parsing waits for that.
+    // Format detection reads the start of the pipe after it has examined the file, and parsing waits for detection.
     sandbox.write("counts", "a\t1\n").write("job.toml", "store = 'store'\ninputs = ['counts', '-']\nthreads = 1");
     let mut running = sandbox.command("run job.toml").spawn().unwrap();
-    // More than a pipe holds, and less than that head.
+    // Write more than the pipe's buffer holds, but less than format detection reads.
     running.stdin.as_mut().unwrap().write_all("b\t1\n".repeat(40_000).as_bytes()).unwrap();
     let modified = sandbox.path("counts").metadata().unwrap().modified().unwrap();
     sandbox.write("counts", "a\t2\n");

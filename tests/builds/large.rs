@@ -1,36 +1,37 @@
-//! Inputs of many tasks, chunks and runs against the naive counts; and what a long build tells beforehand.
+//! Compares builds that span many tasks, chunks and sorted runs with the reference counts, and checks the disk-space
+//! warning before a long build.
 
 use rand::Rng;
 
 use crate::support::naive::count_text;
 use crate::support::*;
 
-/// Ways to build that must give the same bytes.
-const WAYS: [&str; 3] =
+/// Sets of build flags that must all give the same segment bytes.
+const FLAG_SETS: [&str; 3] =
     ["--threads 1", "--threads 5 --memory 1M", "--threads 3 --memory 2M --cluster embedded --cluster-tasks 5"];
 
-fn assert_right_in_all_ways(sandbox: &Sandbox, arguments: &str, counts: &CountMap) {
+fn assert_correct_with_each_flag_set(sandbox: &Sandbox, arguments: &str, counts: &CountMap) {
     let expected = sandbox.segments(arguments);
     let asked: String = counts.keys().map(|gram| gram.join(" ") + "\n").collect();
     assert!(sandbox.piped("count store", asked) == count_lines(counts), "{arguments}");
     assert_eq!(sandbox.rows("SELECT count(*) FROM counts"), serde_json::json!([[counts.len()]]));
-    for way in WAYS {
+    for way in FLAG_SETS {
         assert_eq!(sandbox.segments(&format!("{arguments} {way}")), expected, "{way}");
     }
 }
 
 #[test]
-fn a_long_text_gives_the_naive_counts_and_the_same_bytes_in_all_ways() {
+fn a_long_text_gives_the_naive_counts_and_the_same_bytes_with_each_flag_set() {
     let sandbox = Sandbox::new();
     let text = sentences(&mut rng(1), 20_000, 3000);
     let counts = count_text(&text, 4);
     assert!(counts.len() > 150_000);
     sandbox.write("text", text.join("\n"));
-    assert_right_in_all_ways(&sandbox, "text --order 4 --lm-layout line --lm-bits 12", &counts);
+    assert_correct_with_each_flag_set(&sandbox, "text --order 4 --lm-layout line --lm-bits 12", &counts);
 }
 
 #[test]
-fn shards_that_repeat_n_grams_and_lack_a_few_prefixes_do_too() {
+fn shards_with_repeated_n_grams_and_missing_prefixes_give_the_naive_counts() {
     let sandbox = Sandbox::new();
     let rng = &mut rng(2);
     let mut sums = CountMap::new();
@@ -42,22 +43,22 @@ fn shards_that_repeat_n_grams_and_lack_a_few_prefixes_do_too() {
             *sums.entry(gram).or_default() += count;
         }
     }
-    assert_right_in_all_ways(&sandbox, "counts --counts-remap 1 --lm-layout line", &sums);
+    assert_correct_with_each_flag_set(&sandbox, "counts --counts-remap 1 --lm-layout line", &sums);
 }
 
 #[test]
-fn a_disk_that_is_too_small_is_named_before_the_parsing() {
+fn too_little_disk_space_is_reported_before_parsing() {
     let sandbox = Sandbox::new();
     let rows: String = (0..200_000).map(|row| format!("a w{row}\t1\n")).collect();
     sandbox.write("counts", rows);
     assert!(!sandbox.log("build store counts").contains("may need"));
 
-    // The holes take no space, and end the build as a line that is too long.
+    // The holes of the sparse file take no disk space, and end the build with a line that is too long.
     std::fs::File::options().write(true).open(sandbox.path("counts")).unwrap().set_len(15 << 40).unwrap();
     sandbox.fails("build store counts", &["may need about", "GB on the disk of store", "--temp-dir", "line 200,001"]);
 }
 
-/// In 1 MB, `dash` packs the tables of these histories one at a time in scratch arrays.
+/// With 1 MB of memory, `dash` packs the tables of this test's histories one at a time in scratch arrays.
 #[test]
 fn histories_with_very_many_successors_give_the_same_model_in_any_memory() {
     let sandbox = Sandbox::new();

@@ -1,4 +1,4 @@
-//! A run reuses only what the same code has made, whatever the version's number.
+//! A run reuses only results that were made by the same source code, even if the version number is unchanged.
 
 use std::hash::{DefaultHasher, Hasher};
 
@@ -9,7 +9,7 @@ use crate::support::*;
 mod script;
 
 #[test]
-fn the_digest_follows_every_source() {
+fn the_digest_covers_every_source_file() {
     let sandbox = Sandbox::new();
     let digest_after = |name: &str, content: &str| {
         let mut digest = DefaultHasher::new();

@@ -1,4 +1,4 @@
-//! Archives, compression and the companions of data change nothing.
+//! Archives, compression and metadata files next to the data do not change the segments.
 
 use crate::support::assertions::assert_same;
 use crate::support::documents::{DOCUMENTS, in_parquet};
@@ -104,7 +104,7 @@ fn web1t_may_span_discs_and_have_shards_under_other_names() {
 }
 
 #[test]
-fn the_companions_of_books_and_of_spark_are_no_data() {
+fn metadata_files_of_google_books_and_spark_are_not_read_as_data() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("data/part-0", "a\t1990\t5\t1\n").segments("data");
     let companions = [

@@ -87,7 +87,7 @@ fn records_may_be_longer_than_a_chunk_and_than_the_sample() {
 }
 
 #[test]
-fn a_bad_record_is_set_aside_whole() {
+fn a_bad_record_is_skipped_entirely() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("clean", "a b\nc d\ne f\n").segments("clean");
     let dirty = [
@@ -115,7 +115,7 @@ fn a_run_parses_again_when_another_column_is_chosen() {
 }
 
 #[test]
-fn running_prose_is_cut_into_sentences() {
+fn running_prose_is_split_into_sentences() {
     let clean = "Dr. Lee left.\nDid she?\nYes, at 5.30 she did!\n";
     assert_same(clean, [clean.replace('\n', " ")], "--split-sentences");
 }

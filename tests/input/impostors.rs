@@ -1,4 +1,4 @@
-//! What is not data, or not what it seems, stops a build and leaves the store as it was.
+//! A file that is not n-gram data, or not in the format it appears to be, stops a build and leaves the store unchanged.
 
 use crate::support::assertions::assert_refused;
 use crate::support::documents::wet;
@@ -8,7 +8,7 @@ use crate::support::*;
 const LFS_POINTER: &str = "version https://git-lfs.github.com/spec/v1\noid sha256:5e5e\nsize 48213977\n";
 
 #[test]
-fn a_signature_is_named() {
+fn a_non_data_file_is_identified_by_its_signature() {
     let word = zip(&[("[Content_Types].xml", b"<Types/>"), ("word/document.xml", b"<w/>")]);
     let cases: [(&[u8], &[&str]); 18] = [
         (LFS_POINTER.as_bytes(), &["Git LFS", "git lfs pull"]),
@@ -50,7 +50,7 @@ fn text_with_timings_tags_or_ids() {
 }
 
 #[test]
-fn a_name_that_contradicts_the_content_is_named_and_format_overrides_it() {
+fn a_file_name_that_contradicts_the_content_is_reported_and_format_overrides_it() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("text", SMALL_TEXT).segments("text");
     for (name, kind) in [("lm.arpa.gz", "ARPA"), ("a.jsonl", "JSON"), ("a.parquet", "Parquet"), ("a.zip", "archive")] {
@@ -64,7 +64,7 @@ fn a_name_that_contradicts_the_content_is_named_and_format_overrides_it() {
 }
 
 #[test]
-fn numbers_that_are_no_counts() {
+fn numbers_that_are_not_counts() {
     let ids: String = (3..30).map(|len| format!("{}5\n", "40 15 ".repeat(len % 9 + 2))).collect();
     let cases: [(&str, &[&str]); 9] = [
         (&ids, &["token ids", "--format text"]),
@@ -81,7 +81,7 @@ fn numbers_that_are_no_counts() {
 }
 
 #[test]
-fn what_is_cut_or_nested_too_deep() {
+fn truncated_or_too_deeply_nested_files() {
     let deep = |open: &str, close: &str| open.repeat(100_000) + "1" + &close.repeat(100_000);
     let fine = "{\"text\": \"a b\"}\n".repeat(1000);
     let texts: [(String, &[&str]); 8] = [
@@ -115,7 +115,7 @@ fn what_is_cut_or_nested_too_deep() {
 }
 
 #[test]
-fn flags_that_no_input_heeds() {
+fn flags_that_apply_to_no_input_are_refused() {
     assert_refused("--text-column body", [(SMALL_TEXT, &["column"][..]), ("id,text\n1,a\n", &["no column \"body\""])]);
     assert_refused("--count-column 9", [(SMALL_COUNTS, &["no column 9"][..]), (SMALL_ARPA, &["column"])]);
     assert_refused("--lowercase", [(SMALL_COUNTS, &["--lowercase applies to a text"][..])]);

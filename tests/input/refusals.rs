@@ -1,4 +1,4 @@
-//! Bad input stops a build with the place and the cause, and leaves the store as it was.
+//! Bad input stops a build with an error that gives the location and the cause, and leaves the store unchanged.
 
 use crate::support::assertions::assert_refused;
 use crate::support::files::{compressors, zip};
@@ -49,7 +49,7 @@ fn malformed_counts() {
 }
 
 #[test]
-fn cut_and_foreign_files() {
+fn truncated_misencoded_and_unsupported_files() {
     let long = sentences(&mut rng(1), 40_000, 5000).join("\n");
     let cut =
         compressors().map(|compress| compress(long.as_bytes())).into_iter().chain([zip(&[("text", long.as_bytes())])]);

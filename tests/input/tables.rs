@@ -1,4 +1,5 @@
-//! Tables of counts give the segment of the plain file, and where they are ambiguous each hint leads to it.
+//! A table of counts gives the same segment as a plain counts file. For an ambiguous table, so do the flags that the
+//! error suggests.
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use crate::support::*;
 
 type Row = (String, u64);
 
-/// The n-grams of one order, the most frequent first. The counts run from millions down to a few.
+/// Returns n-grams of length `order`, most frequent first. The counts range from millions down to a few.
 fn rows(order: usize) -> Vec<Row> {
     let counts =
         count_text(&sentences(&mut rng(3), 40, 200), order).into_iter().filter(|(gram, _)| gram.len() == order);
@@ -105,7 +106,7 @@ fn long_phrases_are_counts_if_their_numbers_fall_as_counts_do() {
 }
 
 #[test]
-fn what_is_read_as_it_stands_but_may_mean_more_gives_a_warning() {
+fn input_that_is_read_literally_but_may_mean_more_gives_a_warning() {
     let sandbox = Sandbox::new();
     sandbox.write("copy", "id\ttext\n1\tone\\ntwo\n").write("mrjob", "\"caf\\u00e9\"\t5\n\"the\"\t9\n");
     sandbox.write("set/data.jsonl", "{\"text\": \"a b\"}\n").write("set/loader.py", "import datasets\n");
@@ -152,7 +153,7 @@ fn parquet_counts_are_read_exactly() {
 }
 
 #[test]
-fn a_parquet_page_is_held_against_its_checksum() {
+fn a_parquet_page_is_verified_against_its_checksum() {
     let mut bytes = include_bytes!("../fixtures/page-checksums.parquet").to_vec();
     assert_same("ferry\t3\nriver\t5\n", [&bytes], "");
     let word = memchr::memmem::find(&bytes, b"ferry").unwrap();
@@ -160,7 +161,8 @@ fn a_parquet_page_is_held_against_its_checksum() {
     Sandbox::new().write("bad", bytes).fails("build store bad", &["damaged", "checksum"]);
 }
 
-/// The build stops and shows the rows, and the first flags that it offers give the segments of `clean`.
+/// Asserts that building `ambiguous` fails with an error that shows its rows, and that the first flags that the error
+/// suggests give the same segments as `clean`.
 fn assert_hint_leads_to(clean: &str, name: &str, ambiguous: &str) {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("clean", clean).segments("clean --format auto");

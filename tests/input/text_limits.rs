@@ -1,11 +1,11 @@
-//! Every command that reads text has the limits of a build.
+//! Every command that reads text enforces the same length limits as a build.
 
 use std::io::Write;
 
 use crate::support::assertions::assert_same;
 use crate::support::*;
 
-/// A line of 300 MiB, as concatenated zstd frames.
+/// Returns a line of 300 MiB, compressed as concatenated zstd frames.
 fn long_line(pattern: &str) -> Vec<u8> {
     zstd::encode_all(pattern.repeat((1 << 20) / pattern.len()).as_bytes(), 1).unwrap().repeat(300)
 }
@@ -66,7 +66,7 @@ fn the_lines_before_a_long_one_are_answered() {
 }
 
 #[test]
-fn a_header_may_be_longer_than_the_usual_sample() {
+fn a_header_may_be_longer_than_the_default_sample() {
     let names: String = (0..30_000).map(|column| format!("feature_{column},")).collect();
     let row = |text: &str| format!("{}{text}\n", "0.123456789,".repeat(30_000));
     let table = |name: &str| format!("{names}{name}\n{}{}", row("the ferry left"), row("it came back"));

@@ -1,4 +1,4 @@
-//! An ordinary file gives the same segment as a clean one.
+//! Common variations in how a file is written give the same segment as a clean file.
 
 use std::sync::Arc;
 
@@ -40,7 +40,7 @@ fn saving_and_compressing_change_nothing() {
     }
 }
 
-/// [`SMALL_ARPA`] with other prose around it, other spacing, other spellings, and its rows in another order.
+/// Returns [`SMALL_ARPA`] with different surrounding text, spacing, spellings and row order.
 fn arpa_variant(rng: &mut SmallRng) -> String {
     let preambles =
         ["", "Made by a tool.\nBeginning of data mark: \\data\\\n\\data\\\nis the mark\n\\1-grams:\n\\end\\\n"];
@@ -62,7 +62,7 @@ fn arpa_variant(rng: &mut SmallRng) -> String {
 }
 
 #[test]
-fn arpa_may_be_written_in_any_tool_s_way() {
+fn arpa_dialects_give_the_same_segment() {
     assert_same(SMALL_ARPA, (0..12).map(|seed| arpa_variant(&mut rng(seed))), "");
     let empty_top = SMALL_ARPA.replace("2=3\n", "2=3\nngram 3=0\n").replace("\\end", "\\3-grams:\n\\end");
     let others = [
@@ -220,7 +220,7 @@ fn a_model_and_counts_may_be_given_together() {
 }
 
 #[test]
-fn bad_lines_are_set_aside_with_their_place_and_cause() {
+fn bad_lines_are_skipped_and_recorded_with_their_location_and_cause() {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("clean", SMALL_COUNTS).segments("clean");
     sandbox.write("dirty", [SMALL_COUNTS.as_bytes(), b"lost word\tmany\ncaf\xE9\t3\n"].concat());

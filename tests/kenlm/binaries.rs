@@ -1,4 +1,4 @@
-//! KenLM's binaries and our model file: read where they lie, published, converted and written.
+//! Reading in place, publishing, converting and writing KenLM binaries and gramstore's own model file.
 
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Error, Store};
@@ -88,7 +88,7 @@ fn a_trie_that_has_lost_n_grams_is_neither_verified_nor_exported() {
 }
 
 #[test]
-fn what_a_file_cannot_do_is_refused_with_the_reason() {
+fn unsupported_operations_on_a_file_are_refused_with_the_reason() {
     let sandbox = with_kenlm_files();
     for (model, reason) in [("probing.bin", "only hashes of its n-grams"), ("trie-qa.bin", "without its words")] {
         sandbox.fails(&format!("export {model} out --to arpa"), &[reason]);
@@ -122,7 +122,7 @@ fn a_conversion_that_changes_scores_warns() {
 }
 
 #[test]
-fn a_cut_binary_is_refused_and_a_compressed_one_is_unpacked() {
+fn a_truncated_binary_is_refused_and_a_compressed_one_is_unpacked() {
     let sandbox = with_kenlm_files();
     let whole = bytes(&sandbox, "trie.bin");
     for len in [40, 100, 9000, whole.len() - 1] {
@@ -182,7 +182,7 @@ fn a_model_that_kenlm_cannot_hold_is_refused() {
 }
 
 #[test]
-fn a_model_file_carries_its_rule_and_goes_back_into_a_store() {
+fn a_model_file_keeps_its_tokenization_and_can_be_published_again() {
     let sandbox = Sandbox::new();
     let segment = sandbox.write("text", SMALL_TEXT).segments("text --segments lm --lowercase --lm-layout line");
     assert_eq!(sandbox.log("export store lm.model --to model"), "");
@@ -198,7 +198,7 @@ fn a_model_file_carries_its_rule_and_goes_back_into_a_store() {
     damaged[70] ^= 1;
     sandbox.write("damaged.model", damaged).fails("verify damaged.model", &["checksum"]);
     sandbox.fails("build store damaged.model", &["checksum"]);
-    // It would be read without its rule.
+    // A store's segment file, opened alone, would be read without its tokenization rule.
     sandbox.fails(&format!("score store/segments/{}.lm", segment[0]), &["part of a store", "--to model"]);
 }
 

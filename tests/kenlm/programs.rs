@@ -1,4 +1,4 @@
-//! `lmplz`, `build_binary`, `query` and `filter` against what KenLM's own wrote.
+//! Compares gramstore's `lmplz`, `build_binary`, `query` and `filter` with the recorded output of KenLM's programs.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -16,7 +16,8 @@ fn unpacked(fixture: &str) -> Vec<u8> {
     text
 }
 
-/// Each line with its weights. A row is known by its words, and any other line by itself.
+/// Maps each line of an ARPA file to its weights. The key of an n-gram's line is its words, and the key of any other
+/// line is the whole line.
 fn rows(arpa: &[u8]) -> BTreeMap<String, Vec<f64>> {
     let row = |line: &[u8]| {
         let mut fields =
@@ -27,7 +28,8 @@ fn rows(arpa: &[u8]) -> BTreeMap<String, Vec<f64>> {
     arpa.split(|&byte| byte == b'\n').map(row).collect()
 }
 
-/// Compares the n-grams, and the first `columns` weights of each: the probability and then the backoff.
+/// Asserts that two ARPA files have the same n-grams, and agree in the first `columns` weights of each. The probability
+/// comes first, and then the backoff.
 fn assert_same_model(found: &[u8], expected: &[u8], columns: usize, what: &str) {
     let [found, expected] = [found, expected].map(rows);
     assert_eq!(Vec::from_iter(found.keys()), Vec::from_iter(expected.keys()), "{what}");
@@ -40,7 +42,7 @@ fn assert_same_model(found: &[u8], expected: &[u8], columns: usize, what: &str) 
 }
 
 #[test]
-fn lmplz_writes_the_n_grams_and_weights_of_kenlms() {
+fn lmplz_writes_the_same_n_grams_and_weights_as_kenlm() {
     let sandbox = with_kenlm_files();
     let text = bytes(&sandbox, "untidy.txt");
     let one_line = text.iter().map(|&byte| if byte == b'\n' { b' ' } else { byte }).collect();
@@ -59,7 +61,7 @@ fn lmplz_writes_the_n_grams_and_weights_of_kenlms() {
     ] {
         let output = sandbox.run(&format!("lmplz {flags}"), &text);
         let log = String::from_utf8_lossy(&output.stderr);
-        // Without a last newline, KenLM's backoffs are wrong.
+        // If the input has no final newline, KenLM's backoffs are wrong.
         let is_ended = text.ends_with(b"\n");
         let columns = if is_ended { 2 } else { 1 };
         let expected = unpacked(&format!("lmplz/{name}.arpa.gz"));
@@ -142,7 +144,7 @@ fn build_binary_writes_each_kind() {
 }
 
 #[test]
-fn build_binary_takes_odd_models_only_when_told_to() {
+fn build_binary_accepts_irregular_models_only_on_request() {
     let sandbox = with_kenlm_files();
     sandbox.fails("build_binary trie no-markers.arpa out", &["lacks <s>", "-s"]);
     sandbox.ok("build_binary trie no-markers.arpa out -s");
@@ -171,7 +173,7 @@ fn build_binary_takes_odd_models_only_when_told_to() {
     }
 }
 
-/// `filter` leaves such a model when no n-gram of the top order passes.
+/// `filter` writes a model with an empty top order when no n-gram of that order passes.
 #[test]
 fn the_backoffs_below_an_empty_top_order_count() {
     let sandbox = Sandbox::new();
@@ -230,7 +232,7 @@ fn query_answers_each_line_before_the_next_arrives() {
 }
 
 #[test]
-fn filter_writes_the_file_of_kenlms() {
+fn filter_writes_the_same_file_as_kenlm() {
     let sandbox = with_kenlm_files();
     let expected = unpacked("filtered.arpa.gz");
     sandbox.piped("filter single model:model.arpa.gz out", bytes(&sandbox, "words.txt"));

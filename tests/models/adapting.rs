@@ -1,4 +1,4 @@
-//! Mixing, pruning by entropy and a fixed vocabulary, against their definitions.
+//! Compares mixing, entropy pruning and fixed vocabularies with their definitions.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,8 +21,8 @@ fn predicted(model: &Model) -> Vec<&str> {
     model.0.keys().filter(|gram| gram.len() == 1 && gram[0] != "<s>").map(|gram| gram[0].as_str()).collect()
 }
 
-/// The most by which a history's sum misses 1.
-fn worst_miss(model: &Model) -> f64 {
+/// Returns the largest distance from 1 of the sum of any history's probabilities.
+fn max_sum_error(model: &Model) -> f64 {
     let order = model.order();
     let words = predicted(model);
     let histories = model.0.keys().filter(|gram| gram.len() < order && gram[gram.len() - 1] != "</s>");
@@ -30,9 +30,10 @@ fn worst_miss(model: &Model) -> f64 {
     histories.map(Vec::as_slice).chain([&[][..]]).map(|history| (sum(history) - 1.0).abs()).fold(0.0, f64::max)
 }
 
-/// Each history sums to 1, and KenLM's tables have room for the missing suffixes. No prefix is missing.
-fn assert_sound(sandbox: &Sandbox, model: &Model) {
-    assert!(worst_miss(model) < 3e-5, "{}", worst_miss(model));
+/// Asserts that each history's probabilities sum to 1, that no prefix is missing, and that KenLM's tables would have
+/// room for the missing suffixes.
+fn assert_well_formed(sandbox: &Sandbox, model: &Model) {
+    assert!(max_sum_error(model) < 3e-5, "{}", max_sum_error(model));
     assert!(sums(sandbox, "store")["miss"].as_f64().unwrap() < 3e-5);
     assert!(model.0.keys().all(|gram| gram.len() == 1 || model.0.contains_key(&gram[..gram.len() - 1])));
     for order in 1..model.order() {
@@ -47,7 +48,7 @@ fn sums(sandbox: &Sandbox, source: &str) -> serde_json::Value {
     json_lines(&sandbox.ok(&format!("verify {source} --sums --json"))).pop().unwrap()
 }
 
-/// A text with some words of its own, and with `<unk>` among them.
+/// Returns `count` random sentences with some words specific to the domain `name`. Domain "b" also contains `<unk>`.
 fn domain(rng: &mut SmallRng, name: &str, count: usize) -> Vec<String> {
     let own = |word: &str| match word.len() + usize::from(word.as_bytes()[word.len() - 1]) % 7 {
         4 => format!("{name}{word}"),
@@ -92,7 +93,7 @@ fn a_mixture_lists_the_union_with_the_weighted_sums() {
             let expected = mixed_probability(&models, &weights, gram).log10().max(-99.0);
             assert_close(found.logprob.into(), expected, 1e-5, gram);
         }
-        assert_sound(&sandbox, &mixture);
+        assert_well_formed(&sandbox, &mixture);
     });
 }
 
@@ -195,7 +196,7 @@ fn a_job_builds_only_the_components_that_have_changed() {
 }
 
 #[test]
-fn what_cannot_be_mixed_or_shrunk_is_named() {
+fn inputs_that_cannot_be_mixed_or_pruned_are_reported() {
     let sandbox = Sandbox::new();
     sandbox
         .write("a", SMALL_TEXT)
@@ -231,7 +232,8 @@ fn what_cannot_be_mixed_or_shrunk_is_named() {
     sandbox.build("a --vocabulary upper --lowercase");
 }
 
-/// For each n-gram above the unigrams: by how much the entropy grows if it alone is left to backing off.
+/// Returns, for each n-gram of order 2 or more, the relative entropy in nats that pruning only that n-gram would cost.
+/// `share_of` gives the probability of a history.
 fn losses(model: &Model, share_of: impl Fn(&[String]) -> f64) -> BTreeMap<&Gram, f64> {
     let order = model.order();
     let words = predicted(model);
@@ -248,7 +250,8 @@ fn losses(model: &Model, share_of: impl Fn(&[String]) -> f64) -> BTreeMap<&Gram,
     model.0.keys().filter(|gram| gram.len() > 1).map(|gram| (gram, loss(gram))).collect()
 }
 
-/// The share of all positions that end in each history of one or two words, in endless text from a trigram model.
+/// Returns the stationary probability of each history of one or two words: the fraction of positions that end in it, in
+/// endless text drawn from a trigram model.
 fn stationary_shares(model: &Model) -> BTreeMap<Gram, f64> {
     let mut states = BTreeMap::from([(gram("<s>"), 1.0)]);
     for _ in 0..40 {
@@ -269,7 +272,8 @@ fn stationary_shares(model: &Model) -> BTreeMap<Gram, f64> {
     shares
 }
 
-/// An n-gram stays if its loss, or that of one that starts with it, reaches the threshold. Those too near it are passed over.
+/// Asserts that `pruned` keeps an n-gram exactly if its loss, or the loss of an n-gram that extends it, exceeds
+/// `threshold`. Losses within the relative `margin` of the threshold are not checked.
 fn assert_pruned_by(whole: &Model, pruned: &Model, losses: &BTreeMap<&Gram, f64>, threshold: f64, margin: f64) {
     let mut worths = losses.clone();
     for (gram, &loss) in losses.iter().filter(|(gram, _)| gram.len() == 3) {
@@ -289,7 +293,7 @@ fn assert_pruned_by(whole: &Model, pruned: &Model, losses: &BTreeMap<&Gram, f64>
 }
 
 #[test]
-fn pruning_drops_the_ngrams_whose_loss_is_least() {
+fn pruning_drops_the_ngrams_with_the_smallest_loss() {
     const THRESHOLD: f64 = 2e-4;
     seeded(2, |rng| {
         let sandbox = Sandbox::new();
@@ -303,17 +307,17 @@ fn pruning_drops_the_ngrams_whose_loss_is_least() {
             counts.iter().filter(|(gram, _)| gram.len() == 1 && gram[0] != "<s>").map(|(_, count)| count).sum();
         let by_counts = losses(&whole, |history| counts[history] as f64 / positions as f64);
         assert_pruned_by(&whole, &exported(&sandbox), &by_counts, THRESHOLD, 0.001);
-        assert_sound(&sandbox, &exported(&sandbox));
+        assert_well_formed(&sandbox, &exported(&sandbox));
 
         sandbox.build(&format!("arpa --prune-entropy {THRESHOLD}"));
         let shares = stationary_shares(&whole);
         assert_pruned_by(&whole, &exported(&sandbox), &losses(&whole, |history| shares[history]), THRESHOLD, 0.03);
-        assert_sound(&sandbox, &exported(&sandbox));
+        assert_well_formed(&sandbox, &exported(&sandbox));
     });
 }
 
 #[test]
-fn a_model_is_cut_to_exactly_its_size_from_any_source() {
+fn a_model_from_any_source_is_pruned_to_exactly_the_requested_size() {
     seeded_cases(["text", "arpa", "whole", "text --prune 0,1 --max-vocabulary 30"], |rng, source| {
         let sandbox = Sandbox::new();
         sandbox.write("text", sentences(rng, 150, 50).join("\n"));
@@ -325,12 +329,12 @@ fn a_model_is_cut_to_exactly_its_size_from_any_source() {
             sandbox.build(&format!("{source} --max-ngrams {most}"));
             let model = exported(&sandbox);
             assert_eq!(model.0.len() as u64, most.min(all));
-            assert_sound(&sandbox, &model);
+            assert_well_formed(&sandbox, &model);
         }
     });
 }
 
-/// The last word of each trigram follows from both words before it, so no suffix is worth keeping for itself.
+/// The last word of each trigram depends on both words before it, so no suffix is worth keeping on its own merit.
 #[test]
 fn suffixes_stay_where_kenlm_would_have_no_room_to_add_them() {
     let sandbox = Sandbox::new();
@@ -339,12 +343,12 @@ fn suffixes_stay_where_kenlm_would_have_no_room_to_add_them() {
     for most in [150, 300, 450] {
         sandbox.build(&format!("text --format text --order 3 --max-ngrams {most}"));
         assert_eq!(exported(&sandbox).0.len(), most);
-        assert_sound(&sandbox, &exported(&sandbox));
+        assert_well_formed(&sandbox, &exported(&sandbox));
     }
 }
 
 #[test]
-fn an_unsound_model_is_measured_and_mended() {
+fn an_unnormalized_model_is_measured_and_repaired() {
     seeded(4, |rng| {
         let sandbox = Sandbox::new();
         let mut model = estimated(&sentences(rng, 60, 12), 4);
@@ -357,11 +361,11 @@ fn an_unsound_model_is_measured_and_mended() {
         let history = Vec::from_iter(found["history"].as_str().unwrap().split_whitespace().map(str::to_owned));
         let sum: f64 = predicted(&model).iter().map(|word| probability(&model, 4, &history, word)).sum();
         assert_close(found["sum"].as_f64().unwrap(), sum, 1e-5, &history);
-        assert!(found["miss"].as_f64().unwrap() > worst_miss(&model) - 1e-5);
+        assert!(found["miss"].as_f64().unwrap() > max_sum_error(&model) - 1e-5);
 
         for flags in ["--max-ngrams 200", "--prune-entropy 0", "arpa --mix 0.5,0.5", "--max-vocabulary 8"] {
             sandbox.build(&format!("arpa {flags}"));
-            assert_sound(&sandbox, &exported(&sandbox));
+            assert_well_formed(&sandbox, &exported(&sandbox));
         }
     });
 }
@@ -388,7 +392,7 @@ fn a_vocabulary_drops_ngrams_as_lmplz_does_or_maps_words_first() {
     for (gram, weights) in &expected.0 {
         assert_close(found.0[gram].logprob.into(), weights.logprob.into(), 1e-3, gram);
     }
-    assert_sound(&sandbox, &found);
+    assert_well_formed(&sandbox, &found);
     let stay = counts.keys().filter(|gram| gram.iter().all(|word| word.starts_with('<') || known.contains(&&**word)));
     assert_eq!(sandbox.rows("SELECT count(*) FROM counts"), json!([[stay.count()]]));
 
@@ -404,7 +408,7 @@ fn a_vocabulary_drops_ngrams_as_lmplz_does_or_maps_words_first() {
 }
 
 #[test]
-fn a_job_notices_a_changed_vocabulary() {
+fn a_job_detects_a_changed_vocabulary() {
     let sandbox = Sandbox::new();
     sandbox.write("text", SMALL_TEXT).write("job.toml", "store = 'store'\ninputs = ['text']\nvocabulary = 'list'");
     for (list, is_published) in [("the\ndoor", true), ("door\r\nthe\r\n", false), ("the\nopen", true)] {
@@ -415,7 +419,7 @@ fn a_job_notices_a_changed_vocabulary() {
 #[test]
 fn a_model_without_unk_scores_it_minus_100_however_it_is_adapted() {
     let sandbox = Sandbox::new();
-    // Its unigrams do not sum to 1, so adapting scales them.
+    // This model's unigrams do not sum to 1, so adapting rescales them.
     sandbox.write("arpa", SMALL_ARPA.replace("-2.5\t<unk>\n", "").replace("1=5", "1=4")).write("list", "café\n");
     sandbox.ok("build_binary trie arpa trie");
     for input in ["arpa", "trie"] {

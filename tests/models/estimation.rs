@@ -1,4 +1,4 @@
-//! Models from text and from counts.
+//! Estimation of models from text and from counts.
 
 use std::fs::File;
 

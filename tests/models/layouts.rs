@@ -1,4 +1,4 @@
-//! Every model layout against the definition of a backoff model.
+//! Compares every model layout with the reference backoff model.
 
 use gramstore_reader::{LanguageModel, Markers};
 use gramstore_segments::lm::InspectModel;
@@ -20,7 +20,8 @@ const LAYOUTS: [&str; 9] = [
     "--lm-layout hash --fingerprint-bytes 4",
 ];
 
-/// The n-grams of `text` with random weights. A share of them is left out, prefixes, suffixes and markers too.
+/// Returns a model of the n-grams of `text` with random weights. The fraction `missing` of them is left out, which may
+/// include prefixes, suffixes and sentence markers.
 fn random_model(rng: &mut SmallRng, text: &[String], order: usize, missing: f64) -> Model {
     let mut model = Model::default();
     let grams = count_text(text, order).into_keys().chain([gram("<unk>"), gram("<unk> W1")]);
@@ -37,7 +38,7 @@ fn random_model(rng: &mut SmallRng, text: &[String], order: usize, missing: f64)
     model
 }
 
-/// Checks the batch path and the state path, token by token.
+/// Compares both batch scoring and state-by-state scoring with `naive`, token by token.
 fn check_scores(lm: &LanguageModel, naive: &Model, queries: &[String], markers: Markers, tolerance: f64) {
     let order = naive.order();
     let mut batch = lm.batch(markers);
@@ -106,7 +107,8 @@ fn every_layout_scores_as_the_definition_says() {
     });
 }
 
-/// Checks the weights of one order and kind, each as its exact and its binned value. The exact ones are uniform.
+/// Checks the quantization of one order's probabilities or backoffs. `pairs` holds each weight as (exact, quantized),
+/// and the exact weights must be uniformly distributed.
 fn check_bins(mut pairs: Vec<(f32, f32)>, bits: u32) {
     pairs.sort_by(|(a, _), (b, _)| a.total_cmp(b));
     let (exact, mut bins): (Vec<f32>, Vec<f32>) = pairs.iter().copied().unzip();
@@ -115,7 +117,7 @@ fn check_bins(mut pairs: Vec<(f32, f32)>, bits: u32) {
     assert!(bins.len() <= 1 << bits, "{} bins", bins.len());
     assert!(pairs.iter().all(|&(exact, binned)| exact != 0.0 || binned == 0.0), "a zero has moved");
 
-    // Zero and blank may each take a code. Evenly spaced bins have an error of their width over the root of 12.
+    // Zero and blank may each take a code. The RMS error of evenly spaced bins is their width / sqrt(12).
     let width = f64::from(exact[exact.len() - 1] - exact[0]) / f64::from((1 << bits) - 2);
     let squares: f64 = pairs.iter().map(|(exact, binned)| f64::from(exact - binned).powi(2)).sum();
     let error = (squares / pairs.len() as f64).sqrt();
@@ -136,7 +138,7 @@ fn check_binned(binned: &Model, exact: &Model, bits: u32) {
 }
 
 #[test]
-fn binned_weights_are_few_and_near_and_are_what_is_scored() {
+fn quantized_weights_fit_their_bits_stay_close_and_are_used_in_scoring() {
     let sandbox = Sandbox::new();
     let text = sentences(&mut rng(1), 1500, 300);
     let exact = random_model(&mut rng(2), &text, 4, 0.1);
@@ -147,7 +149,7 @@ fn binned_weights_are_few_and_near_and_are_what_is_scored() {
         for layout in ["", "--lm-offsets plain", "--lm-layout line", "--lm-layout trie", "--lm-layout hash"] {
             println!("{bits} bits {layout}");
             let snapshot = sandbox.build(&format!("model.arpa --lm-bits {bits} {layout}"));
-            // The hash layout cannot be exported, and has the bins of the trie before it.
+            // The hash layout cannot be exported, but has the same bins as the trie that was tested before it.
             if !layout.contains("hash") {
                 exported = Model::from_arpa(&sandbox.ok("export store - --to arpa"));
                 check_binned(&exported, &exact, bits);
@@ -170,7 +172,8 @@ fn the_highest_order_is_32() {
     }
 }
 
-/// Ids that are 65,536 apart share a tag, and states of every size need more roundups than there are.
+/// Word ids that are 65,536 apart share a tag, and states of every size need more roundups (table sizes) than the
+/// layout has.
 #[test]
 fn wide_ids_and_large_states_are_exact() {
     let sandbox = Sandbox::new();
@@ -199,7 +202,8 @@ fn wide_ids_and_large_states_are_exact() {
     assert!(tables.null_arcs > 0 && tables.null_arcs * 50 < tables.arcs, "{tables:?}");
 }
 
-/// Some of the many fail at their planned size, and the only larger table is far too large for them.
+/// Some of the many equal-sized tables cannot be built at their planned size, and the only larger table size is far too
+/// large for them.
 #[test]
 fn many_tables_of_one_size_beside_a_huge_one_can_be_built() {
     let sandbox = Sandbox::new();
@@ -216,7 +220,7 @@ fn many_tables_of_one_size_beside_a_huge_one_can_be_built() {
 }
 
 #[test]
-fn histories_that_end_alike_have_equal_states() {
+fn histories_with_the_same_ending_have_equal_states() {
     let sandbox = Sandbox::new();
     let snapshot = sandbox.write("model.arpa", SMALL_ARPA).build("model.arpa");
     let lm = snapshot.lm().unwrap();

@@ -1,4 +1,4 @@
-//! Sentences drawn from a model.
+//! Sampling sentences from a model.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,8 @@ use crate::support::*;
 
 const DRAWS: usize = 6000;
 
-/// Pearson's test, on the words that follow `history`, which starts the sentences.
+/// Asserts with Pearson's chi-squared test that, in the sentences that start with `history`, the next word follows the
+/// model's distribution.
 fn assert_fits(model: &Model, history: &str, sentences: &[Gram], temperature: f64) {
     let history = gram(history);
     let mut seen: BTreeMap<&str, f64> = BTreeMap::new();

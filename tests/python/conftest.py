@@ -37,7 +37,7 @@ class Sandbox:
     def __init__(self, folder):
         self.folder = folder
         self.store = folder / "store"
-        # Nothing of the user's may lead a test to a real service.
+        # Keep the user's settings from directing a test to a real service.
         self.env = {key: value for key, value in os.environ.items() if not key.startswith(("AWS_", "GRAMSTORE_TOKEN"))}
 
     def write(self, name, content):
@@ -53,7 +53,7 @@ class Sandbox:
         return subprocess.Popen(command, cwd=self.folder, env=env, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
 
     def run(self, *arguments, stdin="", status=0, env=None):
-        """The standard output of a command that succeeds, or the standard error of one that must fail."""
+        """Runs gramstore and checks its exit status. Returns stdout if status is 0, and stderr otherwise."""
         with self.start(*arguments, env=env) as process:
             try:
                 out, log = process.communicate(stdin, timeout=300)
@@ -63,7 +63,7 @@ class Sandbox:
         return log if status else out
 
     def python(self, *arguments, stdin=b"", status=0, env=None, program=sys.executable):
-        """As run, for a new Python, and in bytes."""
+        """Like `run`, but starts a new Python interpreter, and takes and returns bytes."""
         command = [program, *map(str, arguments)]
         env = self.env | (env or {})
         done = subprocess.run(command, input=stdin, cwd=self.folder, env=env, capture_output=True, timeout=300)

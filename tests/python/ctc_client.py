@@ -1,4 +1,4 @@
-"""pyctcdecode on whichever kenlm it finds: ctc_client.py MODEL FOLDER. It prints the beams before and after saving."""
+"""Usage: ctc_client.py MODEL FOLDER. Prints pyctcdecode's beams before and after saving, with any kenlm module."""
 
 import json
 import sys

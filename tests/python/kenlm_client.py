@@ -1,4 +1,4 @@
-"""Prints what a program sees of whichever module is named kenlm, for the model in its argument."""
+"""Prints the observable behaviour of whichever module is named kenlm, for the model given as the argument."""
 
 import gc
 import json

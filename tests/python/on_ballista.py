@@ -16,7 +16,7 @@ from s3 import BUCKET, running
 
 
 def free_ports(count):
-    """The first of some free ports in a row, below those that the system gives to clients."""
+    """Returns the first of `count` consecutive free ports, below the system's ephemeral range."""
     for first in range(20000, 30000, count):
         with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
             for port in range(first, first + count):
@@ -78,7 +78,7 @@ def published(sandbox):
 
 
 def write_counts(sandbox, lines):
-    """Counts in three shards that repeat each other's n-grams."""
+    """Writes counts in three shards that repeat each other's n-grams."""
     for shard in range(3):
         sandbox.run(
             "build", "source", sandbox.write("part", "\n".join(sentences(shard, lines))), "--segments", "counts"
@@ -106,7 +106,7 @@ def test_segments_are_those_of_a_local_build_and_both_executors_work(sandbox, cl
 
 
 @pytest.mark.parametrize("timeout", ["0.001", "1", None])
-def test_a_query_that_is_given_up_is_cancelled(sandbox, cluster, timeout):
+def test_an_abandoned_query_is_cancelled(sandbox, cluster, timeout):
     for executor in ["executor-1", "executor-2"]:
         os.kill(cluster.pid(executor), signal.SIGSTOP)
     flags = ["--cluster", cluster.url, "--cluster-timeout", timeout or "600"]
@@ -157,7 +157,7 @@ def test_a_lost_process_gives_the_right_version_or_none(sandbox, cluster, victim
     sandbox.run("verify", "store")
 
 
-def test_a_scheduler_that_does_not_answer_is_named(sandbox):
+def test_an_unresponsive_scheduler_is_reported(sandbox):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         url = f"df://127.0.0.1:{silent.getsockname()[1]}"

@@ -1,4 +1,4 @@
-"""A real S3 server on loopback, behind a gate that records requests and can break them."""
+"""A real S3 server on loopback, behind middleware that records requests and can inject faults."""
 
 import contextlib
 import logging
@@ -17,7 +17,7 @@ CREDENTIALS = {
 
 
 def loopback_env(url):
-    """The variables that send S3 requests, and every request for credentials, to a server on loopback."""
+    """Returns environment variables that direct S3 requests, and all credential requests, to a loopback server."""
     endpoints = ["AWS_ENDPOINT_URL", "AWS_METADATA_ENDPOINT", "AWS_ENDPOINT_URL_STS"]
     endpoints += ["AWS_CONTAINER_CREDENTIALS_FULL_URI"]
     return CREDENTIALS | dict.fromkeys(endpoints, url) | {"AWS_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
@@ -63,7 +63,7 @@ def running():
     finally:
         s3.server.shutdown()
         thread.join()
-        # The buckets of moto belong to the process.
+        # moto keeps its buckets in process-wide state.
         s3.moto.get_application({"HTTP_HOST": "127.0.0.1", "PATH_INFO": "/moto-api/reset"}).test_client().post(
             "/moto-api/reset"
         )

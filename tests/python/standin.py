@@ -13,7 +13,7 @@ from s3 import BUCKET, loopback_env
 
 CODES = {403: "AccessDenied", 404: "NoSuchKey", 409: "ConditionalRequestConflict", 412: "PreconditionFailed"}
 CODES |= {500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
-# As a status: the connection is closed with no answer.
+# A pseudo-status: the server closes the connection without a response.
 CUT = 0
 
 
@@ -40,9 +40,10 @@ def xml(name, content):
 
 
 class StandIn:
-    """`intercept(request)` may give an answer in place of `apply(request)`, and may call that itself.
+    """A fake S3 server's objects and request handling.
 
-    `if_match` is "checked", "ignored", or the status that each write with that header gets.
+    `intercept(request)` may return a response instead of `apply(request)`, and may call `apply` itself.
+    `if_match` is "checked", "ignored", or the status returned for each write with an If-Match header.
     """
 
     def __init__(self, objects):
@@ -155,12 +156,12 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def standing_in(objects=()):
-    """On leaving, it waits for the requests that it is still working on."""
+    """Runs a StandIn server. On exit, waits for the requests that are still in progress."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.daemon_threads = False
         server.standin = standin = StandIn(objects)
         url = f"http://127.0.0.1:{server.server_port}"
-        # Should the command ignore an endpoint, its request for another host ends here too.
+        # If the command ignores an endpoint setting, its request for another host also arrives here.
         standin.env = loopback_env(url) | {"HTTP_PROXY": url, "HTTPS_PROXY": url}
         thread = threading.Thread(target=server.serve_forever, args=[0.01])
         thread.start()

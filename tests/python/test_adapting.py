@@ -1,4 +1,4 @@
-"""Mixing, shrinking, sampling and sums from Python and over HTTP, against the command and the real KenLM."""
+"""Compares mixing, pruning, sampling and sums in Python and over HTTP with the command and the real KenLM."""
 
 import json
 import urllib.request

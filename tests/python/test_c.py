@@ -107,7 +107,7 @@ def test_words_distributions_and_flags_are_as_in_python(sandbox, c):
     c.gramstore_model_close(model)
 
 
-def test_a_model_outlives_its_store_which_moves_on_request(sandbox, c):
+def test_a_model_outlives_its_store_which_refreshes_on_request(sandbox, c):
     store, models, info = c_void_p(), [c_void_p(), c_void_p()], Info()
     assert c.gramstore_store_open(bytes(sandbox.build(["a"])), 0, byref(store)) == OK
     sandbox.build(["b"])
@@ -119,7 +119,7 @@ def test_a_model_outlives_its_store_which_moves_on_request(sandbox, c):
         c.gramstore_model_close(model)
 
 
-def test_each_mistake_is_a_status_with_a_cause(sandbox, c):
+def test_each_error_is_a_status_with_a_cause(sandbox, c):
     model, info, state = opened(c, FIXTURES / "kenlm/trie.bin")
     _, _, foreign = opened(c, FIXTURES / "kenlm/probing.bin")
     before, score, handle, one = list(state), (c_uint32 * 2)(), c_void_p(1), c_size_t(1)
@@ -201,7 +201,7 @@ def test_an_output_may_overlap_an_input(c):
 
 
 def succeeds_in_child(work):
-    """Whether `work` returns true in a forked child. An alarm ends a child that hangs."""
+    """Returns whether `work` returns true in a forked child. An alarm kills a child that hangs."""
     child = os.fork()
     if child == 0:
         try:
@@ -221,7 +221,7 @@ def test_a_forked_child_may_follow_and_close_an_inherited_store(sandbox, c):
     sandbox.build(["b"])
 
     def close():
-        # The child's own follower takes over the stack, and so the handle, of the parent's.
+        # The child's follower thread reuses the stack, and therefore the handle, of the parent's follower thread.
         own = c_void_p()
         assert c.gramstore_store_open(bytes(sandbox.store), 0, byref(own)) == OK
         assert c.gramstore_store_follow(own, 3_600_000, None, None) == OK
@@ -246,7 +246,7 @@ def test_a_child_that_was_forked_during_a_refresh_may_refresh(sandbox, c):
     os.mkfifo(current)
     refresh = threading.Thread(target=c.gramstore_store_refresh, args=[store])
     refresh.start()
-    # The pipe opens once the refresh reads it, and holds the refresh up until it is closed.
+    # Opening the pipe returns once the refresh reads it, and the refresh then blocks until the pipe is closed.
     with open(current, "wb"):
         published.replace(current)
         has_refreshed = succeeds_in_child(lambda: c.gramstore_store_refresh(store) == OK)

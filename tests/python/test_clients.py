@@ -1,4 +1,4 @@
-"""Decoders as they are published, with gramstore and with the real KenLM."""
+"""Runs unmodified third-party decoders with gramstore and with the real KenLM."""
 
 import gc
 import json
@@ -102,7 +102,7 @@ def test_flashlights_lexicon_decoder_gives_what_it_gives_with_kenlm(models, name
         ours.score(ours.start(False), -1)
 
 
-def test_streams_that_take_turns_may_share_the_adapter(models):
+def test_interleaved_streams_may_share_the_adapter(models):
     lm = gramstore.flashlight.LM(gramstore.Model(models / "ours.bin"), Dictionary([*WORDS, "<unk>"]))
     streams = [(lexicon_decoder(lm), frames) for frames in emissions()]
     for decoder, _ in streams:

@@ -18,7 +18,7 @@ def model():
 
 
 class OnlyArrow:
-    """It cannot be iterated over, so no Python string can come of it."""
+    """An Arrow column that cannot be iterated over, so it cannot be converted to Python strings."""
 
     def __init__(self, column):
         for name in ["__arrow_c_array__", "__arrow_c_stream__"]:
@@ -54,13 +54,13 @@ def test_threads_keep_the_order(model, threads):
     assert model.score_batch(texts[:2], threads=threads) == expected[:2]
 
 
-def test_a_null_is_named_by_its_row(model):
+def test_a_null_is_reported_with_its_row(model):
     for column in columns(["a", "b", None, "c"]):
         with pytest.raises(TypeError, match="row 2 is null"):
             model.score_batch(column)
 
 
-def test_what_is_no_column_of_text(model):
+def test_inputs_that_are_not_text_columns(model):
     assert model.score_batch(pandas.Series([], dtype=float)) == model.score_batch(pyarrow.array([], "string")) == []
     assert model.score_batch(pandas.Series(["aab", b"\xff"])) == [model.score("aab"), model.score(b"\xff")]
     for table in [pandas.DataFrame, polars.DataFrame, pyarrow.table]:

@@ -19,14 +19,14 @@ ROLE = {
 
 
 def metadata(request, role=ROLE):
-    """The metadata service's answer, or None for a request to S3."""
+    """Returns the metadata service's response, or None for a request to S3."""
     content = {TOKEN: "session", ROLES: "builder", f"{ROLES}builder": json.dumps(role)}.get(request.key)
     return content and (200, {}, content.encode())
 
 
 @pytest.fixture
 def standin(sandbox):
-    """A cloud instance with a role, and no keys in its environment."""
+    """Simulates a cloud instance that has a role, and no keys in its environment."""
     sandbox.build(["a b"])
     with standing_in() as server:
         sandbox.env |= {name: value for name, value in server.env.items() if name not in CREDENTIALS}
@@ -64,7 +64,7 @@ def test_missing_credentials_are_not_waited_for(sandbox, standin, key, status):
 
 
 def test_empty_variables_count_as_unset(sandbox, standin):
-    # No variable is emptied whose default, or whose misreading, is an address beyond loopback.
+    # Never empty a variable whose default, or whose misreading, is an address outside loopback.
     names = [*CREDENTIALS, "AWS_REGION", "AWS_ALLOW_HTTP", "AWS_TIMEOUT", "AWS_EC2_METADATA_DISABLED"]
     signatures = []
 

@@ -1,4 +1,4 @@
-"""Word ids, beams and whole distributions, against BaseScore."""
+"""Compares word ids, beams and whole distributions with BaseScore."""
 
 import copy
 import io
@@ -90,7 +90,7 @@ def test_arrays_of_any_arrangement_mean_the_same(plain):
     assert plain.next_scores(beam, []).shape == (20, 0)
 
 
-def test_a_mistake_is_named_and_moves_no_state(plain):
+def test_a_bad_argument_is_reported_and_changes_no_state(plain):
     other = gramstore.train(LINES[:100])
     beam, size = plain.beam(2), plain.vocabulary_size
     mixed = numpy.stack([beam[0], other.beam(1)[0]])
@@ -122,7 +122,7 @@ def test_a_mistake_is_named_and_moves_no_state(plain):
 
 
 def check_fusion(encode, split, tokenizer, end, **keywords):
-    """The scores of a tokenizer's ids, one step after the other, add up to that of the sentence."""
+    """Checks that the step-by-step scores of a tokenizer's ids add up to the score of the sentence."""
     model = gramstore.train((" ".join(split(line)) for line in LINES), order=3)
     ours = model.map_tokens(tokenizer, **keywords)
     beam, total = model.beam(1), 0

@@ -1,4 +1,4 @@
-"""The wheels in an environment that has nothing else, and KenLM's programs in them."""
+"""Tests the wheels, and the KenLM programs that they install, in an otherwise empty environment."""
 
 import re
 import shutil
@@ -77,11 +77,11 @@ def test_the_programs_write_what_the_command_writes(sandbox, programs):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_a_program_and_its_files_go(sandbox, programs, number):
+def test_a_signal_ends_a_program_and_removes_its_files(sandbox, programs, number):
     command = [programs / "lmplz", "-o", "3", "-T", sandbox.folder]
     pipe = subprocess.PIPE
-    heed_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, preexec_fn=heed_ctrl_c) as process:
+    restore_sigint = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, preexec_fn=restore_sigint) as process:
         while process.poll() is None and not list(sandbox.folder.iterdir()):
             time.sleep(0.01)
         process.send_signal(number)

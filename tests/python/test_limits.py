@@ -63,7 +63,7 @@ def test_other_huge_arguments_raise_ordinary_exceptions(sandbox: Sandbox, model:
             call()
 
 
-def test_a_foreign_state_late_in_a_long_beam_moves_none(model: gramstore.Model) -> None:
+def test_a_foreign_state_late_in_a_long_beam_changes_no_state(model: gramstore.Model) -> None:
     beam = model.beam(50_000)
     beam[-1, 0] ^= 1
     before = beam.copy()
@@ -120,7 +120,7 @@ class Interrupted(Exception):
 
 @contextlib.contextmanager
 def interrupted_at_signal(number: int) -> Iterator[None]:
-    """Sends signals without end. Python merges those that arrive during a call that does not check for them."""
+    """Sends signals continuously. Python coalesces signals that arrive during a call that does not check for them."""
     handled = itertools.count(1)
 
     def handle(*_: object) -> None:
@@ -154,7 +154,7 @@ def test_long_calls_run_signal_handlers(sandbox: Sandbox, model: gramstore.Model
 
 
 def corrupted(array: pyarrow.Array, buffer: int, place: int, value: int, dtype: str = "int32") -> pyarrow.Array:
-    """Changes a number in a buffer after pyarrow has checked it."""
+    """Overwrites a number in one of the array's buffers, after pyarrow has validated the array."""
     buffers = [part and pyarrow.py_buffer(bytearray(part.to_pybytes())) for part in array.buffers()]
     if pyarrow.types.is_dictionary(array.type):
         copy = pyarrow.DictionaryArray.from_buffers(array.type, len(array), buffers, array.dictionary)

@@ -40,7 +40,7 @@ def test_every_way_to_score_agrees_with_the_command(sandbox, layout, bos, eos):
             state, spare = spare, state
 
 
-def test_what_a_model_tells_of_itself(sandbox, monkeypatch):
+def test_model_attributes(sandbox, monkeypatch):
     sandbox.build(["a b a", "a é"], "--order", "3")
     monkeypatch.chdir(sandbox.folder)
     model = gramstore.LanguageModel(b"store")
@@ -90,7 +90,7 @@ def test_a_model_stays_on_its_version(sandbox):
         second.BaseScore(walk(first, ["aab"]), "aac", gramstore.State())
 
 
-def test_mistakes_are_named(sandbox):
+def test_bad_arguments_are_reported(sandbox):
     with pytest.raises(OSError, match="not a store"):
         gramstore.Model(sandbox.store)
     with pytest.raises(OSError, match="no lm segment"):

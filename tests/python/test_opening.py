@@ -1,4 +1,4 @@
-"""Model on each kind of file, and save."""
+"""Opening each kind of file with Model, and writing it with save."""
 
 import bz2
 import gzip
@@ -81,7 +81,7 @@ def test_an_arpa_file_is_compressed_as_its_name_says(sandbox, stored, ending, st
     assert gramstore.Model(path).score_batch(TEXTS) == stored.score_batch(TEXTS)
 
 
-def test_a_format_that_cannot_carry_the_rule_for_tokens_warns(sandbox):
+def test_a_format_that_cannot_store_the_tokenization_warns(sandbox):
     model = gramstore.Model(sandbox.build(sentences(1, 2000), "--lowercase"))
     for format in FORMATS[1:]:
         with pytest.warns(RuntimeWarning, match="built with lowercase") as caught:
@@ -91,7 +91,7 @@ def test_a_format_that_cannot_carry_the_rule_for_tokens_warns(sandbox):
     assert gramstore.Model(sandbox.folder / "model").score("AAB") == model.score("aab")
 
 
-def test_what_cannot_be_saved_leaves_the_old_file(sandbox, stored):
+def test_a_failed_save_leaves_the_old_file(sandbox, stored):
     old = sandbox.write("old", "old")
     stored.save(sandbox.folder / "probing", "kenlm-probing")
     probing = gramstore.Model(sandbox.folder / "probing")
@@ -125,7 +125,7 @@ def test_damage_does_not_pass_into_a_saved_file(sandbox, stored):
 
 
 @pytest.mark.filterwarnings("ignore:.*it is empty:RuntimeWarning")
-def test_what_is_no_model_is_an_oserror(sandbox):
+def test_opening_a_non_model_is_an_oserror(sandbox):
     binary = (FIXTURES / "kenlm/trie.bin").read_bytes()
     arpa = gzip.decompress((FIXTURES / "prose-3.arpa.gz").read_bytes())
     for name, content, cause in [

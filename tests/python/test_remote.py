@@ -32,7 +32,7 @@ def segments(sandbox, store="store"):
 
 
 def build_large(sandbox):
-    """A segment of three parts."""
+    """Builds a segment large enough to be transferred in three parts."""
     counts = sandbox.write("counts", "".join(f"{'long' * 50}{word}\t{word + 1}\n" for word in range(90_000)))
     sandbox.run("build", "store", counts)
 
@@ -127,7 +127,7 @@ def test_only_missing_segments_move_and_the_version_switches_last(sandbox, s3):
     assert one(sandbox, "push", "copy", URL)["version"] == 4
 
 
-def test_a_cut_transfer_leaves_the_old_version(sandbox, s3):
+def test_an_interrupted_transfer_leaves_the_old_version(sandbox, s3):
     sandbox.build(["old"])
     sandbox.run("push", "store", URL)
     sandbox.run("pull", URL, "copy")
@@ -190,7 +190,7 @@ def test_damage_is_found_on_either_side(sandbox, s3):
     assert one(sandbox, "pull", URL, "store")["segments"] == 1 and (sandbox.store / name).read_bytes() == good
 
 
-def test_follow_outlasts_failures(sandbox, s3):
+def test_follow_survives_failures(sandbox, s3):
     with sandbox.start("pull", URL, "copy", "--follow", "--poll", "0.02", "--json") as follower:
         watchdog = threading.Timer(120, follower.kill)
         watchdog.start()
@@ -229,7 +229,7 @@ def test_credentials_reach_no_log_and_no_file(sandbox, s3):
     assert not [secret for secret in CREDENTIALS.values() for text in texts if secret in text]
 
 
-def test_mistakes_in_arguments_and_variables_are_named(sandbox, s3):
+def test_bad_arguments_and_variables_are_reported(sandbox, s3):
     sandbox.build(["a"])
     for command in [("build", URL, "text.txt"), ("pull", "store", URL), ("stage", URL, "text.txt")]:
         assert "must be local" in sandbox.run(*command, status=1)
@@ -246,7 +246,7 @@ def test_a_cluster_may_keep_its_tables_there(sandbox, s3):
     assert segments(sandbox) == local and s3.seen("PUT", "parquet") and not s3.keys(FOLDER)
 
 
-def test_a_folder_serves_as_well(sandbox):
+def test_a_folder_works_as_a_remote(sandbox):
     sandbox.build(["a"])
     sandbox.run("push", "store", "../" + sandbox.folder.name + "/shared")
     sandbox.run("pull", (sandbox.folder / "shared").as_uri(), "copy")

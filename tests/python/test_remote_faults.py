@@ -1,4 +1,4 @@
-"""Push and pull through every fault at every request, through races, and on servers that lack something."""
+"""Push and pull with each fault at each request, in races, and on servers with missing features."""
 
 import fcntl
 import itertools
@@ -17,15 +17,15 @@ from s3 import BUCKET
 from standin import CUT, error, standing_in
 
 URL = f"s3://{BUCKET}/copy"
-# The request is held until the command has ended, and is applied then.
+# A fault that delays the request until the command has exited, and then applies it.
 LATE = "late"
 FAULTS = [(LATE, True), *itertools.product([CUT, 409, 500, 503], [False, True])]
-PATIENCE = 60
+WAIT_TIMEOUT_SECONDS = 60
 ROUNDS = 200
 
 
 def publish(sandbox, mark, padding=0):
-    """A version of one segment, in which the word `mark` has this count."""
+    """Publishes a version with one segment, in which the word "mark" has the count `mark`."""
     rows = [f"mark\t{mark}\n", *(f"{'long' * 250}{word}\t1\n" for word in range(padding))]
     sandbox.run("build", "store", sandbox.write("counts", "".join(rows)), "--format", "counts")
 
@@ -42,7 +42,7 @@ def pushed(sandbox, version):
 
 
 def published(sandbox, objects):
-    """The published version, or 0. It is whole, and so is every other that has a descriptor."""
+    """Returns the published version, or 0 if none. Asserts that each version with a descriptor is complete."""
     described = [int(number) for key in objects for number in re.findall(r"versions/(\d+)\.json$", key)]
     version = int(objects.get("copy/CURRENT", 0))
     assert version == 0 or version in described
@@ -54,7 +54,7 @@ def published(sandbox, objects):
 def finish(process):
     with process:
         try:
-            _, log = process.communicate(timeout=PATIENCE)
+            _, log = process.communicate(timeout=WAIT_TIMEOUT_SECONDS)
         finally:
             process.kill()
     return process.returncode, log
@@ -70,7 +70,7 @@ def run_with_fault(sandbox, objects, arguments, number, fault, lasts):
             if request.number < number or (request.number > number and not lasts):
                 return None
             if status == LATE:
-                ended.wait(PATIENCE)
+                ended.wait(WAIT_TIMEOUT_SECONDS)
                 return None
             if is_applied and request.number == number:
                 standin.apply(request)
@@ -98,7 +98,7 @@ def for_every_fault(sandbox, objects, arguments, trial):
 @pytest.mark.parametrize("old", [0, 1])
 def test_a_push_leaves_the_old_version_or_the_new_whichever_request_fails(sandbox, old):
     publish(sandbox, 1)
-    # Over an old version, the segment goes in two parts, and the old one is removed.
+    # When an old version exists, the segment is uploaded in two parts, and the old one is removed.
     publish(sandbox, 2, padding=8500 * old)
     before = pushed(sandbox, 1) if old else {}
     arguments = ["push", "store", URL, *["--keep", "1"] * old]
@@ -148,7 +148,7 @@ def test_of_two_pushes_to_a_bucket_the_higher_stays(sandbox):
     with standing_in() as standin:
         for _ in range(ROUNDS):
             standin.objects = rng.choice([{}, pushed(sandbox, 1)])
-            both_have_read = threading.Barrier(2, timeout=PATIENCE)
+            both_have_read = threading.Barrier(2, timeout=WAIT_TIMEOUT_SECONDS)
             first_writes = iter([rng.random() / 100, rng.random() / 100])
 
             def intercept(request, barrier=both_have_read, delays=first_writes):
@@ -163,7 +163,7 @@ def test_of_two_pushes_to_a_bucket_the_higher_stays(sandbox):
 
 
 def wait_until_blocked(pushes):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + WAIT_TIMEOUT_SECONDS
     waiting = re.compile(r"-> FLOCK\s+\w+\s+WRITE (\d+)")
     while not {str(push.pid) for push in pushes} <= set(waiting.findall(Path("/proc/locks").read_text())):
         assert time.monotonic() < deadline and all(push.poll() is None for push in pushes)
@@ -193,7 +193,7 @@ def test_of_two_pushes_to_a_folder_the_higher_stays(sandbox):
 
 @pytest.fixture
 def standin(sandbox):
-    """Has version 1 of a store with three."""
+    """A fake S3 server that holds version 1 of a local store with three versions."""
     for mark in [1, 2, 3]:
         publish(sandbox, mark)
     with standing_in(pushed(sandbox, 1)) as server:
@@ -225,7 +225,7 @@ def test_a_server_without_if_match_is_warned_of(sandbox, standin, if_match):
         assert ("warning" in log and "If-Match" in log) == (if_match != "checked")
 
 
-def test_an_outage_is_ridden_out_for_more_than_a_minute(sandbox, standin):
+def test_requests_are_retried_through_an_outage_of_more_than_a_minute(sandbox, standin):
     standin.intercept = lambda request: error(503)
     push = sandbox.start("push", "store", URL)
     warning = push.stderr.readline()
@@ -237,7 +237,7 @@ def test_an_outage_is_ridden_out_for_more_than_a_minute(sandbox, standin):
 
 @pytest.mark.parametrize("key", ["copy/CURRENT", "copy/versions/1.json"])
 @pytest.mark.parametrize("status", [403, 500, CUT])
-def test_verify_mends_damage_and_nothing_else(sandbox, standin, key, status):
+def test_verify_repairs_damage_and_nothing_else(sandbox, standin, key, status):
     standin.intercept = lambda request: (request.method, request.key) == ("GET", key) and error(status)
     sandbox.run("push", "store", URL, "--verify", status=1, env={"GRAMSTORE_RETRY_SECONDS": "0"})
     assert standin.objects == pushed(sandbox, 1)
@@ -249,7 +249,7 @@ def test_verify_mends_damage_and_nothing_else(sandbox, standin, key, status):
     assert standin.objects == pushed(sandbox, 1)
 
 
-def test_the_right_to_list_is_named(sandbox, standin):
+def test_a_missing_list_permission_is_reported(sandbox, standin):
     standin.may_list = False
     sandbox.run("pull", URL, "reader")
     for arguments in [("push", "store", URL), ("pull", f"{URL}/absent", "new"), ("build", "new", f"{URL}/versions")]:

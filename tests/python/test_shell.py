@@ -20,7 +20,7 @@ def say(shell, keys, *expected):
 
 
 def interrupt(shell):
-    """A Ctrl-C before the query has begun is lost, so it is sent until one has worked."""
+    """Sends Ctrl-C until it takes effect, because one that arrives before the query has begun is lost."""
     for _ in range(60):
         shell.sendintr()
         if shell.expect_exact(["interrupted", pexpect.TIMEOUT], timeout=0.5) == 0:

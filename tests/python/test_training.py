@@ -80,7 +80,7 @@ def test_keywords_are_the_flags_of_build(sandbox, keywords, flags):
     assert saved(sandbox, gramstore.train(source, **keywords)) == expected
 
 
-def test_no_flag_lacks_its_keyword():
+def test_every_flag_has_a_keyword():
     keywords = set(inspect.signature(gramstore.train).parameters) - {"source"}
     assert keywords == {flag.replace("-", "_") for flag in _training_flags()}
 
@@ -93,7 +93,7 @@ def test_sentences_are_never_taken_for_another_format(first):
     assert all(word in model for word in first.split())
 
 
-def test_names_of_files_are_no_corpus(sandbox):
+def test_file_names_are_not_taken_for_a_corpus(sandbox):
     names = [str(sandbox.write(name, "a b c")) for name in ["1.txt", "2.txt"]]
     for source in [
         names,
@@ -110,7 +110,7 @@ def test_names_of_files_are_no_corpus(sandbox):
     assert "b" in gramstore.train([names[0], "a b\0", "b " * 5000])
 
 
-def test_mistakes_are_named_by_their_keywords(sandbox):
+def test_bad_arguments_are_reported_by_their_keywords(sandbox):
     table = sandbox.write("table.csv", "\n".join(["id,my words,label", *(f"{n},{LINES[n]} a b,x" for n in range(50))]))
     for error, cause, source, keywords in [
         (FileNotFoundError, "sentences go in a list", "the ferry crossed", {}),
@@ -173,13 +173,13 @@ def test_an_open_file_is_read_as_its_name_and_encoding_say(sandbox):
             assert saved(sandbox, gramstore.train(source, encoding=encoding)) == expected
 
 
-def test_bad_lines_that_are_left_out_are_named():
+def test_skipped_bad_lines_are_reported():
     with pytest.warns(RuntimeWarning, match="1 bad line.*\n  the source, line 2: .*UTF-8"):
         model = gramstore.train(["a b", b"c \xe9", "d"], max_bad_lines=1)
     assert "d" in model and "c" not in model
 
 
-def test_an_error_of_the_iterable_passes_and_leaves_nothing(sandbox):
+def test_an_error_from_the_iterable_propagates_and_leaves_no_files(sandbox):
     def failing():
         yield from LINES
         raise ZeroDivisionError

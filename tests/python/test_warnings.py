@@ -1,4 +1,4 @@
-"""Questions that a store cannot answer well give one RuntimeWarning."""
+"""A query that a store cannot answer well gives one RuntimeWarning."""
 
 import warnings
 from collections.abc import Callable

@@ -76,7 +76,7 @@ fn has_simd_path() -> bool {
 #[test]
 fn threads_and_the_scalar_routines_give_the_same_output() {
     if !has_simd_path() {
-        // Unlike `eprintln!`, this shows for a test that passes.
+        // Unlike `eprintln!`, this write is shown even when the test passes.
         writeln!(std::io::stderr(), "note: no SIMD path runs here, so only the threads are compared").unwrap();
     }
     let sandbox = Sandbox::new();

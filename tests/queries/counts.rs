@@ -1,4 +1,4 @@
-//! Every count layout against a map.
+//! Compares every count layout with a plain map of counts.
 
 use gramstore_reader::Counts;
 use rand::Rng;
@@ -11,7 +11,7 @@ const TRIES: [&str; 5] =
     ["", "--counts-remap 1", "--counts-remap 2", "--counts-layout ef", "--counts-layout ef --counts-remap 2"];
 const HASHES: [&str; 2] = ["--counts-layout hash", "--counts-layout hash --fingerprint-bytes 4"];
 
-/// Counts of up to 64 bits, with a share of the n-grams left out.
+/// Returns random counts of up to 64 bits, with the fraction `missing` of the n-grams left out.
 fn random_counts(rng: &mut SmallRng, order: usize, missing: f64) -> CountMap {
     let mut counts = count_text(&sentences(rng, 800, 600), order);
     counts.retain(|_, _| !rng.random_bool(missing));
@@ -31,14 +31,14 @@ fn check_lookups(counts: &Counts, expected: &CountMap, rng: &mut SmallRng) {
     assert_eq!(counts.ngram_counts().iter().sum::<u64>(), expected.len() as u64);
 }
 
-fn fits(gram: &Gram, pattern: &[&str]) -> bool {
+fn matches_pattern(gram: &Gram, pattern: &[&str]) -> bool {
     gram.len() == pattern.len() && gram.iter().zip(pattern).all(|(word, &wanted)| wanted == "*" || word == wanted)
 }
 
-/// The n-grams that fit a pattern and have at least this count, the most frequent first.
+/// Returns the n-grams that match `pattern` and have a count of at least `least`, most frequent first.
 fn ranked<'a>(counts: &'a CountMap, pattern: &[&str], least: u64) -> std::vec::IntoIter<(&'a Gram, u64)> {
     let all = counts.iter().map(|(gram, &count)| (gram, count));
-    let mut found: Vec<_> = all.filter(|&(gram, count)| fits(gram, pattern) && count >= least).collect();
+    let mut found: Vec<_> = all.filter(|&(gram, count)| matches_pattern(gram, pattern) && count >= least).collect();
     found.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
     found.into_iter()
 }
@@ -167,7 +167,7 @@ fn memory_threads_and_shards_do_not_change_a_byte() {
 }
 
 #[test]
-fn a_vocabulary_beyond_the_memory_is_built_with_a_warning_that_names_enough() {
+fn a_vocabulary_over_the_memory_budget_is_built_with_a_warning_that_suggests_enough_memory() {
     let sandbox = Sandbox::new();
     let words: Vec<_> = (0..60_000).map(|number| format!("word{number}")).collect();
     sandbox.write("text", words.chunks(10).map(|line| line.join(" ") + "\n").collect::<String>());

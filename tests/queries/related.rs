@@ -1,4 +1,4 @@
-//! Relatedness against the formulas.
+//! Compares relatedness scores with reference implementations of the formulas.
 
 use std::collections::BTreeSet;
 
@@ -15,7 +15,8 @@ fn stop_list() -> BTreeSet<String> {
     gram(&STOP_WORDS.to_lowercase()).into_iter().collect()
 }
 
-/// Checks the first half of the phrases against all of them: as a matrix, as pairs, and one against many.
+/// Checks the scores between the first half of `phrases` and all of `phrases`: as a matrix, as pairs, and one against
+/// many.
 fn check_scores(contexts: &Contexts, naive: &Related, method: Method, phrases: &[String]) {
     let rows = &phrases[..phrases.len() / 2];
     let matrix = contexts.related_matrix(method, rows, phrases).unwrap();
@@ -68,19 +69,19 @@ fn mean_plus_deviation(values: &[f64]) -> f64 {
     mean + (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
 }
 
-/// Cuts a run of words into phrases, around its most frequent bigram if that reaches the threshold.
-fn phrases_of(naive: &Related, run: &[String], threshold: f64) -> Vec<Gram> {
+/// Splits a run of words into phrases, around its most frequent bigram if that bigram reaches `threshold`.
+fn split_into_phrases(naive: &Related, run: &[String], threshold: f64) -> Vec<Gram> {
     let count = |start: usize| naive.frequencies.get(&run[start..start + 2].join(" ")).copied().unwrap_or(0.0);
     let best = (0..run.len().saturating_sub(1)).rev().max_by(|&a, &b| count(a).total_cmp(&count(b)));
     let Some(at) = best.filter(|&at| count(at) >= threshold) else {
         return run.chunks(1).map(<[_]>::to_vec).collect();
     };
-    let before = phrases_of(naive, &run[..at], threshold);
-    let after = phrases_of(naive, &run[at + 2..], threshold);
+    let before = split_into_phrases(naive, &run[..at], threshold);
+    let after = split_into_phrases(naive, &run[at + 2..], threshold);
     [before, vec![run[at..at + 2].to_vec()], after].concat()
 }
 
-/// What is left of the phrases when each word of `other` has cancelled its first equal.
+/// Removes from `phrases` the first occurrence of each word of `other`, and drops the phrases that become empty.
 fn without(mut phrases: Vec<Gram>, other: &[String]) -> Vec<Gram> {
     for word in other {
         if let Some(phrase) = phrases.iter_mut().find(|phrase| phrase.contains(word)) {
@@ -99,12 +100,12 @@ fn cell(naive: &Related, row: &Gram, column: &Gram) -> f64 {
     }
 }
 
-/// The method for texts, on the words of two texts that are one run each.
+/// Returns the reference relatedness of two texts, each given as a single run of words.
 fn naive_text(naive: &Related, shorter: &[String], longer: &[String]) -> f64 {
     let bigrams = naive.frequencies.iter().filter(|(phrase, _)| phrase.contains(' '));
     let threshold = mean_plus_deviation(&Vec::from_iter(bigrams.map(|(_, &count)| count)));
-    let rows = without(phrases_of(naive, shorter, threshold), longer);
-    let columns = without(phrases_of(naive, longer, threshold), shorter);
+    let rows = without(split_into_phrases(naive, shorter, threshold), longer);
+    let columns = without(split_into_phrases(naive, longer, threshold), shorter);
     let [m, n] = [shorter, longer].map(|text| text.len() as f64);
     let mut sum = m;
     for row in rows {

@@ -1,4 +1,4 @@
-//! Vectors: the build against its definition, and each way of asking.
+//! Compares word vectors with their definition, and tests each interface that queries them.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ use crate::support::*;
 
 const TOPICS: [&str; 4] = ["sea", "farm", "law", "art"];
 
-/// Each sentence has words of one topic, such as `sea7`, and some stop words.
+/// Returns random sentences, each with words of one topic, such as `sea7`, and some stop words.
 fn topical_text(rng: &mut SmallRng, sentences: usize, words: usize) -> Vec<String> {
     let sentence = |number: usize| {
         let topic = TOPICS[number % TOPICS.len()];
@@ -36,7 +36,7 @@ fn assert_knows_the_topics(snapshot: &Snapshot, what: &str) {
     }
 }
 
-/// The vectors that `docs/relatedness.md` defines, from a window over the text and a full decomposition.
+/// Computes the vectors that `docs/relatedness.md` defines, with a window over the text and a full decomposition.
 fn naive_vectors(text: &[String], dimensions: usize) -> BTreeMap<String, Vec<f64>> {
     let counts = count_text(text, 1).into_iter().map(|(gram, count)| (gram[0].to_lowercase(), count));
     let mut frequencies = BTreeMap::new();
@@ -136,7 +136,7 @@ fn input_that_gives_no_vectors_is_refused() {
 }
 
 #[test]
-fn the_cap_on_the_vocabulary_is_told_and_keeps_the_frequent_words() {
+fn the_vocabulary_cap_is_reported_and_keeps_the_frequent_words() {
     let sandbox = Sandbox::new();
     sandbox.write("text", topical_text(&mut rng(1), 500, 10).join("\n") + &"\ncommon sea1".repeat(300));
     let log = sandbox.log("build store text --segments vectors --vectors-words 30");
@@ -194,7 +194,7 @@ fn lines_of_pairs_are_answered_in_order_up_to_a_bad_one() {
 }
 
 #[test]
-fn what_has_no_vector_is_told() {
+fn words_without_a_vector_are_reported() {
     let sandbox = topics();
     let (words, log) = sandbox.both("similar store 'sea1_zork' -k 2", "");
     assert!(words.lines().count() == 2 && log.contains("no vector for \"zork\""), "{log}");
@@ -207,7 +207,7 @@ fn what_has_no_vector_is_told() {
 }
 
 #[test]
-fn flags_that_are_likely_mistakes_are_told() {
+fn flags_that_are_likely_mistakes_are_reported() {
     let sandbox = topics();
     sandbox.write("commas", "the,sea1\n").write("lines", "the\nzork\n");
     let log = |flags: &str| sandbox.log(&format!("build store text {flags}"));
@@ -230,7 +230,7 @@ fn lost_words_fail_the_gate_and_show_in_a_diff() {
 }
 
 #[test]
-fn trwp_names_the_vectors_once_if_it_finds_no_shared_context() {
+fn trwp_suggests_vectors_once_if_it_finds_no_shared_context() {
     let sandbox = topics();
     assert_eq!(sandbox.log("related store sea1 sea2"), "");
     assert_eq!(sandbox.log("related store sea1 farm1 --method vector"), "");
@@ -243,7 +243,7 @@ fn trwp_names_the_vectors_once_if_it_finds_no_shared_context() {
 }
 
 #[test]
-fn a_version_of_vectors_alone_answers_by_them_and_by_its_rule_for_tokens() {
+fn a_version_with_only_vectors_uses_them_and_its_own_tokenization() {
     let sandbox = topics();
     let snapshot = sandbox.build("text --segments vectors --normalize nfkc");
     assert_eq!(snapshot.descriptor().format, 2);

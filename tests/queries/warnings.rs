@@ -1,4 +1,4 @@
-//! Questions that a store cannot answer well keep their results and get one warning, in every front end.
+//! A query that a store cannot answer well still returns its result, with one warning, in every front end.
 
 use serde_json::{Value, json};
 
@@ -77,7 +77,7 @@ fn paragraphs_warn_unless_they_are_split() {
 }
 
 #[test]
-fn a_model_remembers_its_sentences_when_exported_laid_out_anew_or_mixed() {
+fn a_model_keeps_its_sentence_splitting_when_exported_converted_or_mixed() {
     let sandbox = with_store(FLAGS);
     sandbox.ok("export store model.bin --to model");
     sandbox.ok("build lines model.bin --lm-layout line");

@@ -1,6 +1,8 @@
-//! No crate has a cycle between its top-level modules, by the `crate::` and `super::` paths outside its tests.
+//! Checks that no crate has a cycle among its top-level modules, using the `crate::` and `super::` paths outside its
+//! tests.
 //!
-//! What `lib.rs` or `main.rs` defines counts as one more module. What it re-exports counts for the module that has it.
+//! The items defined in `lib.rs` or `main.rs` count as one more module. A re-exported item belongs to the module that
+//! defines it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -27,13 +29,13 @@ fn in_braces(token: Option<&TokenTree>) -> Option<Vec<TokenTree>> {
     }
 }
 
-/// What follows `word::`, if the code starts with that.
+/// Returns the tokens after a leading `word::`, or `None` if `code` does not start with that.
 fn after_segment<'a>(code: &'a [TokenTree], word: &str) -> Option<&'a [TokenTree]> {
     let is_segment = is(code.first(), word) && is(code.get(1), ":") && is(code.get(2), ":");
     is_segment.then(|| &code[3..])
 }
 
-/// What follows the item that the code starts with.
+/// Returns the tokens after the first item in `code`.
 fn after_item(code: &[TokenTree]) -> &[TokenTree] {
     let last = code.iter().position(|token| is(Some(token), ";") || in_braces(Some(token)).is_some());
     last.map_or(&[], |last| &code[last + 1..])
@@ -53,7 +55,8 @@ fn words(code: &[TokenTree]) -> Vec<String> {
     code.iter().flat_map(words_of).collect()
 }
 
-/// The names in the crate's root that a path reaches, read from a module `depth` levels below it.
+/// Returns the names in the crate root that `path` refers to, when it appears in a module `depth` levels below the
+/// root.
 fn names_in_root(path: &[TokenTree], depth: usize) -> Vec<String> {
     if let Some(rest) = after_segment(path, "crate") {
         return names_in_root(rest, 0);
@@ -70,9 +73,9 @@ fn names_in_root(path: &[TokenTree], depth: usize) -> Vec<String> {
 
 #[derive(Default)]
 struct Crate {
-    /// For each top-level module, the names in the root that it uses.
+    /// For each top-level module, the names in the crate root that the module uses.
     uses: BTreeMap<String, BTreeSet<String>>,
-    /// The module of each name that the root re-exports.
+    /// For each name that the crate root re-exports, the module that it comes from.
     exports: BTreeMap<String, String>,
 }
 
@@ -83,7 +86,7 @@ impl Crate {
         found
     }
 
-    /// `folder` has the files of the modules that this one declares.
+    /// Scans `file` as the source of `module`. `folder` holds the files of its submodules.
     fn read_file(&mut self, file: &Path, folder: &Path, module: &[String]) {
         let source = fs::read_to_string(file).unwrap_or_else(|error| panic!("{}: {error}", file.display()));
         self.read_code(&tokens(source.parse().unwrap()), folder, module);
@@ -110,7 +113,7 @@ impl Crate {
         }
     }
 
-    /// `code` starts after the word `mod`.
+    /// Scans a module declaration. `code` starts after the keyword `mod`.
     fn read_module(&mut self, code: &[TokenTree], folder: &Path, parent: &[String]) {
         let name = code[0].to_string();
         let own_folder = folder.join(&name);
@@ -130,11 +133,11 @@ impl Crate {
         self.exports.extend(names.iter().map(|name| (name.clone(), source.clone())));
     }
 
-    /// Notes what the path that `code` starts with reaches, if there is one.
+    /// If `code` starts with a path, records the names in the crate root that the path refers to.
     fn add_uses(&mut self, code: &[TokenTree], module: &[String]) {
         let starts_path = ["crate", "super"].iter().any(|word| after_segment(code, word).is_some());
         let (user, names) = match module.first() {
-            // The root needs no path for its own names.
+            // The crate root refers to its own names without a prefix.
             None if matches!(code[0], TokenTree::Ident(_)) => (ROOT, vec![code[0].to_string()]),
             Some(top) if starts_path => (top.as_str(), names_in_root(code, module.len())),
             _ => return,
@@ -142,7 +145,8 @@ impl Crate {
         self.uses.entry(user.to_owned()).or_default().extend(names);
     }
 
-    /// The top-level module that has a name of the root. A name from another crate has none.
+    /// Returns the top-level module that defines `name`, a name in the crate root, or `None` if it comes from another
+    /// crate.
     fn owner<'a>(&'a self, name: &'a str) -> Option<&'a str> {
         match self.exports.get(name) {
             _ if self.uses.contains_key(name) => Some(name),
@@ -151,7 +155,8 @@ impl Crate {
         }
     }
 
-    /// Goes on from the last module of `trail`, and returns the first cycle that it meets.
+    /// Searches depth-first from the last module of `trail`, and returns the first cycle found, as `a -> b -> a`.
+    /// `cleared` collects the modules that lead to no cycle.
     fn cycle_from<'a>(&'a self, trail: &[&'a str], cleared: &mut BTreeSet<&'a str>) -> Option<String> {
         let module = trail[trail.len() - 1];
         let used = self.uses.get(module).into_iter().flatten().filter_map(|name| self.owner(name));
@@ -176,7 +181,8 @@ impl Crate {
     }
 }
 
-/// The `lib.rs` and `main.rs` of the workspace's members, and of the Python module, which is a workspace of its own.
+/// Returns the `lib.rs` and `main.rs` files of the workspace's members, and of the Python module, which is a separate
+/// workspace.
 fn root_files() -> Vec<PathBuf> {
     let manifest = committed("Cargo.toml");
     let manifest = toml::de::DeTable::parse(&manifest).unwrap().into_inner();

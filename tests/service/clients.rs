@@ -12,12 +12,12 @@ use crate::support::*;
 
 fn send(server: &Server, request: &str) -> TcpStream {
     let mut stream = TcpStream::connect(&server.address).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     stream.write_all(request.as_bytes()).unwrap();
     stream
 }
 
-/// One that leaves the connection open.
+/// Formats a POST request to `/v1/ROUTE` that leaves the connection open.
 fn post(route: &str, body: &str) -> String {
     format!("POST /v1/{route} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}", body.len())
 }
@@ -26,7 +26,7 @@ fn status_for(server: &Server, target: &str, headers: &str) -> u16 {
     reply(send(server, &format!("GET {target} HTTP/1.1\r\n{headers}connection: close\r\n\r\n"))).status
 }
 
-fn log_of(mut server: Server) -> String {
+fn server_log(mut server: Server) -> String {
     server.process.kill().unwrap();
     std::io::read_to_string(server.process.stderr.take().unwrap()).unwrap()
 }
@@ -45,10 +45,10 @@ fn a_client_that_closes_its_side_gets_its_reply() {
 }
 
 #[test]
-fn a_reply_that_is_not_read_is_given_up_and_one_that_is_read_slowly_is_not() {
+fn an_unread_reply_times_out_but_a_slowly_read_reply_does_not() {
     let sandbox = with_text(300);
     let server = Server::start(&sandbox, "--timeout 3 --max-body 64M");
-    // Far more than the system's buffers hold.
+    // The response is far larger than the system's socket buffers.
     let request = post("count", &json!({"grams": ["w".repeat(24 << 20)]}).to_string());
     let [mut stalled, mut slow] = [(); 2].map(|()| send(&server, &request));
     let mut part = vec![0; 4 << 20];
@@ -61,7 +61,8 @@ fn a_reply_that_is_not_read_is_given_up_and_one_that_is_read_slowly_is_not() {
     assert!(received.starts_with(b"HTTP/1.1 200") && received.len() < 24 << 20, "{}", received.len());
 }
 
-/// Without a limit of their own, these would hold their places for longer than the new client waits.
+/// Without a separate time limit, clients that read nothing would hold their connection slots for longer than the new
+/// client waits.
 #[test]
 fn clients_that_read_nothing_make_room_for_a_new_one() {
     const MAX_CONNECTIONS: usize = 1000;
@@ -128,6 +129,6 @@ fn without_a_list_a_foreign_host_is_served_with_one_warning() {
         for host in hosts {
             assert_eq!(status_for(&server, "/healthz", &format!("host: {host}\r\n")), 200);
         }
-        assert_eq!(log_of(server).matches("--allow-host").count(), warnings, "{flags} {hosts:?}");
+        assert_eq!(server_log(server).matches("--allow-host").count(), warnings, "{flags} {hosts:?}");
     }
 }

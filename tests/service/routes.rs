@@ -1,4 +1,4 @@
-//! The routes, the limits and the swaps of `serve`.
+//! The routes, limits and hot swaps of `serve`.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::support::server::*;
 use crate::support::*;
 
-/// Compares numbers as 32-bit floats, which is what a model holds.
+/// Rounds the numbers in `value` to 32-bit floats, the precision of a model, so that results can be compared.
 fn rounded(value: &Value) -> Value {
     match value {
         Value::Number(number) if number.is_f64() => json!(number.as_f64().unwrap() as f32),
@@ -125,7 +125,7 @@ fn the_time_limit_ends_the_work_and_a_stalled_body() {
 }
 
 #[test]
-fn a_token_guards_all_that_tells_of_the_store() {
+fn a_token_guards_every_route_that_reveals_the_store() {
     let sandbox = with_text(20);
     let from_variable =
         Server::spawn(sandbox.command("serve store --listen 127.0.0.1:0 --json").env("GRAMSTORE_TOKEN", "secret"));
@@ -150,9 +150,9 @@ fn a_token_guards_all_that_tells_of_the_store() {
         .fails("serve store --listen 127.0.0.1:0 --token-file token", &["token: a token must be"]);
 }
 
-/// Asks for `size` counts at a time until `done`. Each must be the number of the version that answers.
+/// Requests `size` counts at a time until `done` is set. Each count must equal the number of the version that answers.
 fn ask_for_marks(server: &Server, size: usize, done: &AtomicBool) {
-    // The bound ends the client if the test fails before it is done.
+    // The bound stops the client if the test fails before it sets `done`.
     for _ in (0..5000).take_while(|_| !done.load(Ordering::Relaxed)) {
         let reply = server.post("count", json!({"grams": vec!["also mark"; size]}));
         let result = json!({"gram": "also mark", "count": reply["version"].as_u64().unwrap()});

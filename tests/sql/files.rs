@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::support::assertions::sql_fails;
 use crate::support::*;
 
-/// More records than DataFusion infers a schema from.
+/// A number of records greater than the sample from which DataFusion infers a schema.
 const EARLY_RECORDS: usize = 3000;
 
 fn with_store() -> Sandbox {

@@ -1,4 +1,4 @@
-//! `sql`: integer arithmetic is right or an error, and keeps its types and column names.
+//! In `sql`, integer arithmetic either is exact or fails, and keeps its types and column names.
 
 use serde_json::json;
 
@@ -6,7 +6,8 @@ use crate::support::assertions::sql_fails;
 use crate::support::*;
 
 const HELP: &str = "help: cast an operand first: CAST(x AS DOUBLE)";
-/// The largest signed integer twice, and a negative one that brings the total back into range.
+/// An SQL table of two values at the top of the `i64` range, and a negative value that brings their sum back into
+/// range.
 const SIGNED: &str = "(VALUES (1, 9223372036854775807), (2, 9223372036854775806), (3, -9223372036854775807)) t(i, x)";
 
 fn with_large_counts() -> Sandbox {
@@ -17,7 +18,7 @@ fn with_large_counts() -> Sandbox {
 }
 
 #[test]
-fn operators_fail_on_overflow_wherever_they_stand() {
+fn operators_fail_on_overflow_anywhere_in_a_query() {
     let sandbox = with_large_counts();
     for query in [
         "SELECT log10(count * count) FROM counts WHERE n = 1",

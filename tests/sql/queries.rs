@@ -1,4 +1,5 @@
-//! `sql`: its tables against naive counts and against the other commands, its functions, and its output.
+//! The tables, functions and output of `sql`. The tables are compared with the reference counts and with the other
+//! commands.
 
 use std::collections::BTreeSet;
 
@@ -23,7 +24,7 @@ fn with_text(flags: &str) -> Sandbox {
 
 type Filter = (String, Box<dyn Fn(&Gram) -> bool>);
 
-/// A condition in SQL, and what it means.
+/// Returns a random SQL condition, and the equivalent Rust predicate.
 fn filter(rng: &mut SmallRng, grams: &[Gram]) -> Filter {
     let gram = grams.choose(rng).unwrap().clone();
     let other = grams.choose(rng).unwrap().clone();
@@ -131,7 +132,7 @@ fn contexts_are_those_that_relatedness_shares() {
         let expected =
             Value::from_iter(shared.iter().map(|found| json!([found.context, found.counts[0], found.counts[1]])));
         assert!(shared.len() > 3);
-        // Joining an empty text keeps the filter from being pushed down.
+        // Concatenating an empty string keeps the filter from being pushed down.
         for phrase in ["phrase", "concat(phrase, '') || ''"] {
             let side = |text: &str| format!("(SELECT * FROM contexts WHERE {phrase} = '{text}')");
             let query = format!(

@@ -1,4 +1,4 @@
-//! Real processes that are killed, and readers beside busy writers.
+//! Writer processes that are killed, and readers that run concurrently with writers.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -18,7 +18,8 @@ fn time(sandbox: &Sandbox, command: &str) -> Duration {
     start.elapsed()
 }
 
-fn assert_whole(store: &Path) {
+/// Asserts that the store opens, and that each version in its manifest verifies and has consistent counts.
+fn assert_intact(store: &Path) {
     for descriptor in History::from_manifest(store).unwrap().versions {
         let snapshot = Options::default().verify(true).open_version(store, descriptor.version).unwrap();
         assert_eq!(snapshot.counts().unwrap().count("mark"), snapshot.counts().unwrap().count("also mark"));
@@ -27,7 +28,7 @@ fn assert_whole(store: &Path) {
 }
 
 #[test]
-fn writers_killed_at_random_moments_leave_a_whole_store() {
+fn writers_killed_at_random_moments_leave_the_store_intact() {
     let sandbox = Sandbox::new();
     let rng = &mut rng(1);
     sandbox.publish(1);
@@ -48,10 +49,10 @@ fn writers_killed_at_random_moments_leave_a_whole_store() {
         let was_killed = ended.status.code().is_none();
         assert!(was_killed || ended.status.success() || log.contains("oldest"), "{log}");
         killed += u32::from(was_killed);
-        // The moments follow the machine's speed, so that they reach the last steps too.
+        // The delays scale with the machine's speed, so that kills also hit the last steps.
         durations[turn] = durations[turn].mul_f64(if was_killed { 1.02 } else { 0.9 });
 
-        assert_whole(&sandbox.path("store"));
+        assert_intact(&sandbox.path("store"));
         if round % 7 == 0 {
             sandbox.publish(1);
         }
@@ -60,7 +61,7 @@ fn writers_killed_at_random_moments_leave_a_whole_store() {
     assert_eq!(sandbox.ok("count store mark"), "mark\t77\n");
 }
 
-/// Queries one snapshot after another until `done`, and returns how many versions those were.
+/// Queries one snapshot after another until `done` is set, and returns the number of versions seen.
 fn read_until(done: &AtomicBool, snapshot: &dyn Fn() -> Arc<Snapshot>) -> usize {
     let mut seen = BTreeSet::new();
     while !done.load(Ordering::Relaxed) {

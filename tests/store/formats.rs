@@ -1,4 +1,4 @@
-//! A store of each released format must open, whole, in every later release.
+//! A store of each released format must open and verify in every later release.
 
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Markers, Method, Options, Snapshot};
@@ -25,7 +25,7 @@ fn ask(snapshot: &Snapshot, what: &str, query: &str) -> f64 {
     }
 }
 
-/// Returns how many answers there are.
+/// Checks the store `tests/fixtures/FIXTURE` against the results in `FIXTURE.answers`, and returns how many it checked.
 fn check_answers(fixture: &str) -> usize {
     let store = in_repository(&format!("tests/fixtures/{fixture}"));
     let expected = committed(&format!("tests/fixtures/{fixture}.answers"));
@@ -43,7 +43,7 @@ fn format_1_answers_in_every_layout() {
 }
 
 #[test]
-fn format_2_answers_by_each_rule_for_tokens_and_takes_a_new_version() {
+fn format_2_answers_with_each_tokenization_and_takes_a_new_version() {
     assert!(check_answers("format-2") > 20);
     let sandbox = Sandbox::new();
     sandbox.copy_fixture("format-2");
@@ -85,17 +85,17 @@ fn format_1_takes_a_new_version() {
 
 #[test]
 fn a_newer_segment_is_refused_with_both_numbers() {
-    const FORMAT_AT: usize = 8;
-    const CHECKSUM_AT: usize = 48;
+    const FORMAT_OFFSET: usize = 8;
+    const CHECKSUM_OFFSET: usize = 48;
     let sandbox = Sandbox::new();
     sandbox.write("counts", SMALL_COUNTS).build("counts");
     let file = &sandbox.files("store/segments")[0];
     let mut bytes = std::fs::read(file).unwrap();
-    bytes[FORMAT_AT] = 9;
+    bytes[FORMAT_OFFSET] = 9;
     std::fs::write(file, &bytes).unwrap();
     sandbox.fails("count store a", &["damaged", "written in format 1", "says format 9"]);
     // A later release would also have another checksum.
-    bytes[CHECKSUM_AT] ^= 1;
+    bytes[CHECKSUM_OFFSET] ^= 1;
     std::fs::write(file, bytes).unwrap();
     sandbox.fails("count store a", &["format 9", "up to format 1"]);
 }

@@ -1,4 +1,5 @@
-//! An error of permission or of open files is reported, and is never taken for damage or for a file that is not there.
+//! "Permission denied" and "too many open files" are reported as such, and never mistaken for a damaged or missing
+//! file.
 
 #![cfg(target_os = "linux")]
 
@@ -12,8 +13,8 @@ use serde_json::json;
 
 use crate::support::*;
 
-/// Runs the command after a line of shell, and returns whether it succeeded, with its log. Root does so without its right to
-/// pass over modes.
+/// Runs the shell line `before` and then `gramstore`, and returns whether it succeeded, and its standard error. As
+/// root, it first drops the capabilities that override file permissions.
 fn as_user(sandbox: &Sandbox, before: &str, arguments: &str) -> (bool, String) {
     let is_root = sandbox.path("").metadata().unwrap().uid() == 0;
     let plain = if is_root { "setpriv --bounding-set=-dac_override,-dac_read_search" } else { "" };
@@ -37,7 +38,7 @@ fn with_mode<T>(path: &Path, mode: u32, work: impl FnOnce() -> T) -> T {
     result
 }
 
-/// Every file but the lock, which says who held it last.
+/// Reads every file under `folder` except `writer.lock`, which records its last holder.
 fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let mut files = BTreeMap::new();
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
@@ -50,7 +51,7 @@ fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     files
 }
 
-/// Three versions, of which the second is published.
+/// Returns a sandbox whose store has three versions, and is rolled back to the second.
 fn rolled_back() -> Sandbox {
     let sandbox = Sandbox::new();
     for mark in 1..=3 {
@@ -90,7 +91,7 @@ fn repair_keeps_the_runs_however_few_files_it_may_open() {
 }
 
 #[test]
-fn repair_says_when_damage_has_cost_the_runs() {
+fn repair_reports_when_damage_has_lost_the_run_history() {
     let sandbox = rolled_back();
     assert_eq!(sandbox.log("repair store"), "");
     sandbox.write("store/manifest/CURRENT", "nonsense");
@@ -137,7 +138,8 @@ fn the_folder_above_a_store_need_not_be_readable() {
     }
 }
 
-/// NFS refuses an exclusive lock on a file that is open only for reading. Here such a lock would wait for the test's own.
+/// NFS refuses an exclusive lock on a file that is open only for reading. In this test, an exclusive lock would block
+/// on the lock that the test holds.
 #[test]
 fn a_reader_that_may_not_write_takes_a_shared_lock() {
     let sandbox = rolled_back();

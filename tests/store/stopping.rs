@@ -1,4 +1,4 @@
-//! SIGTERM and SIGINT, also to process 1 of a container.
+//! Handling of SIGTERM and SIGINT, including when the command is process 1 of a container.
 
 #![cfg(target_os = "linux")]
 
@@ -12,7 +12,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 const CONTAINER: [&str; 4] = ["unshare", "--map-root-user", "--pid", "--kill-child"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +34,7 @@ fn places() -> Vec<Place> {
 fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "never: {what}");
+        assert!(start.elapsed() < WAIT_TIMEOUT, "never: {what}");
         std::thread::sleep(Duration::from_millis(2));
     }
 }
@@ -46,7 +46,7 @@ struct Running {
 
 impl Running {
     fn start(sandbox: &Sandbox, place: Place, arguments: &str) -> Self {
-        // A test that runs in the background would pass on an ignored SIGINT.
+        // If the tests run in the background, SIGINT is ignored, and the child would inherit that.
         let mut command = Command::new("env");
         command.arg("--default-signal=INT");
         if place == Place::ProcessOne {
@@ -94,7 +94,7 @@ fn a_build_and_a_run_stop_clean_up_and_are_recorded() {
             let sandbox = Sandbox::new();
             sandbox.write("job.toml", "store = 'store'\ninputs = ['-']\nformat = 'text'").publish(1);
             let mut build = Running::start(&sandbox, place, arguments);
-            // It takes more than a pipe holds, and then waits for the rest.
+            // The command reads more than a pipe's buffer holds, and then waits for the rest.
             build.process.stdin.as_mut().unwrap().write_all(SMALL_TEXT.repeat(50_000).as_bytes()).unwrap();
             build.check_stops(signal);
             assert!(!sandbox.path("store/tmp").exists());
@@ -135,7 +135,7 @@ fn a_stop_at_any_moment_leaves_a_record_that_agrees_with_the_store() {
         let build = Running::start(&sandbox, Place::Usual, "build store text");
         std::thread::sleep(duration.mul_f64(rng.random()));
         let has_finished = build.stop(Signal::TERM).success();
-        // The moments follow the machine's speed, so that they reach the last steps too.
+        // The delays scale with the machine's speed, so that signals also hit the last steps.
         duration = duration.mul_f64(if has_finished { 0.9 } else { 1.03 });
         assert!(!sandbox.path("store/tmp").exists());
     }

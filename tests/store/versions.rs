@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 fn with_versions(versions: u64) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -21,7 +21,7 @@ fn with_versions(versions: u64) -> Sandbox {
     sandbox
 }
 
-/// The kept versions, and the current one.
+/// Returns the numbers of the retained versions, and the number of the current version.
 fn versions(sandbox: &Sandbox) -> (Vec<u64>, u64) {
     let rows = json_lines(&sandbox.ok("versions store --json"));
     let number = |row: &serde_json::Value| row["version"].as_u64().unwrap();
@@ -129,7 +129,7 @@ fn a_lost_manifest_write_does_not_undo_a_rollback() {
     assert_eq!(sandbox.json("repair store")["current"], 1);
 }
 
-/// What `diff` says of each order of two versions.
+/// Runs `diff` on the two versions in `pair`, and returns the changes that it reports for each order.
 fn changes(sandbox: &Sandbox, pair: &str) -> Vec<String> {
     let rows = sandbox.ok(&format!("diff store {pair}"));
     let of_orders = rows.lines().filter(|row| row.starts_with(' '));
@@ -160,7 +160,7 @@ fn diff_counts_added_removed_and_changed() {
 fn a_second_writer_is_told_who_holds_the_store_and_inspection_goes_on() {
     let sandbox = with_versions(1);
     let mut build = sandbox.command("build store -").spawn().unwrap();
-    // A pipe holds less than this, so the build is reading, under its lock, when the write returns.
+    // This is more than a pipe's buffer holds, so when the write returns, the build is reading and holds its lock.
     build.stdin.as_mut().unwrap().write_all("mark\t1\n".repeat(50_000).as_bytes()).unwrap();
     sandbox
         .write("counts", SMALL_COUNTS)
@@ -173,7 +173,7 @@ fn a_second_writer_is_told_who_holds_the_store_and_inspection_goes_on() {
 }
 
 #[test]
-fn a_follower_swaps_to_whole_versions_and_refuses_damaged_ones() {
+fn a_follower_swaps_to_intact_versions_and_refuses_damaged_ones() {
     let sandbox = with_versions(2);
     sandbox.ok("rollback store");
     let store = Store::open(sandbox.path("store")).unwrap();
@@ -190,14 +190,14 @@ fn a_follower_swaps_to_whole_versions_and_refuses_damaged_ones() {
     sandbox.fails("verify store", &[file.file_name().unwrap().to_str().unwrap()]);
     sandbox.write("next", "2\n");
     fs::rename(sandbox.path("next"), sandbox.path("store/CURRENT")).unwrap();
-    let event = events.recv_timeout(PATIENCE).unwrap();
+    let event = events.recv_timeout(WAIT_TIMEOUT).unwrap();
     assert!(matches!(event, Event::Refused { version: Some(2), error, .. } if error.to_string().contains("checksum")));
     assert_eq!(mark(), 1);
 
     sandbox.fails("gc store", &["CURRENT names 2", "gramstore repair"]);
     assert_eq!(sandbox.json("repair store")["current"], 1);
     sandbox.publish(3);
-    let event = events.recv_timeout(PATIENCE).unwrap();
+    let event = events.recv_timeout(WAIT_TIMEOUT).unwrap();
     assert!(matches!(event, Event::Swapped { from: 1, to: 3, .. }));
     assert_eq!(mark(), 3);
     assert_eq!(old.counts().unwrap().count("mark"), 1);

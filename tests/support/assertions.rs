@@ -1,7 +1,8 @@
-//! Assertions on what a build or a query makes of its input.
+//! Assertions on how a build or a query handles its input.
 
 use super::*;
 
+/// Asserts that each of `variants`, built with `flags`, gives the same segments as `clean` built without flags.
 pub fn assert_same(clean: &str, variants: impl IntoIterator<Item = impl AsRef<[u8]>>, flags: &str) {
     let sandbox = Sandbox::new();
     let expected = sandbox.write("clean", clean).segments("clean");
@@ -11,6 +12,8 @@ pub fn assert_same(clean: &str, variants: impl IntoIterator<Item = impl AsRef<[u
     }
 }
 
+/// Asserts that building each case with `flags` fails and leaves an existing store unchanged. A case is an input file's
+/// content, and the strings that the error must contain.
 pub fn assert_refused<T: AsRef<[u8]>>(flags: &str, cases: impl IntoIterator<Item = (T, &'static [&'static str])>) {
     let sandbox = Sandbox::new();
     sandbox.write("good", SMALL_ARPA).build("good");
@@ -24,6 +27,7 @@ pub fn assert_refused<T: AsRef<[u8]>>(flags: &str, cases: impl IntoIterator<Item
     sandbox.ok("verify store");
 }
 
+/// Asserts that `query` on the folder `store` exits with status 1 and an error that contains `part`.
 pub fn sql_fails(sandbox: &Sandbox, query: &str, part: &str) {
     let output = sandbox.run("sql store", query);
     let log = String::from_utf8_lossy(&output.stderr);

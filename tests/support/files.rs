@@ -18,6 +18,7 @@ fn bzip2(bytes: &[u8]) -> Vec<u8> {
 
 type Compress = fn(&[u8]) -> Vec<u8>;
 
+/// Returns functions that compress with gzip, zstd, xz and bzip2.
 pub fn compressors() -> [Compress; 4] {
     [
         |bytes| gzip(bytes),
@@ -46,7 +47,8 @@ pub fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
     writer.into_inner().unwrap()
 }
 
-/// The names go into the headers as they are, also those that no careful writer allows.
+/// Returns a tar archive of `members`. Names are copied into the headers unchecked, so that tests can use names that a
+/// tar writer would refuse.
 pub fn tar(members: &[(&str, &[u8])]) -> Vec<u8> {
     let mut archive = tar::Builder::new(Vec::new());
     for (name, content) in members {
@@ -65,7 +67,7 @@ pub fn lz4(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-/// Sheets of rows, with numbers as numbers.
+/// Returns an XLSX workbook of `sheets`, each a list of rows. A cell that parses as `u64` is stored as a number.
 pub fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
     let cell = |text: &String| match text.parse::<u64>() {
         Ok(number) => format!("<c><v>{number}</v></c>"),
@@ -76,7 +78,7 @@ pub fn workbook(sheets: &[Vec<Vec<String>>]) -> Vec<u8> {
     workbook_from_xml(&sheets, &[])
 }
 
-/// A workbook with these `<row>` elements in each sheet, and with further `parts`, such as styles.
+/// Returns an XLSX workbook from the `<row>` elements of each sheet. `parts` are extra zip members, such as styles.
 pub fn workbook_from_xml(sheets: &[String], parts: &[(&str, &str)]) -> Vec<u8> {
     const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let each = |part: &dyn Fn(usize) -> String| (1..=sheets.len()).map(part).collect::<String>();

@@ -1,8 +1,9 @@
-//! The fixtures that KenLM's programs wrote.
+//! Access to the fixtures that KenLM's programs wrote.
 
 use super::*;
 
-/// Each kind, with the arguments that `build_binary` made it with. KenLM's `query` wrote the answers beside it.
+/// The name of each kind of KenLM binary in the fixtures, and the `build_binary` arguments that made it. The file
+/// `NAME.query` holds the output of KenLM's `query` for that binary.
 pub const KINDS: [(&str, &str); 6] = [
     ("probing", "probing"),
     ("probing-rest", "-p 1.2 -v probing"),
@@ -12,7 +13,7 @@ pub const KINDS: [(&str, &str); 6] = [
     ("trie-qa", "-q 8 -a 255 -v trie"),
 ];
 
-/// A sandbox with the files of `tests/fixtures/kenlm`.
+/// Returns a sandbox with copies of the files in `tests/fixtures/kenlm`.
 pub fn with_kenlm_files() -> Sandbox {
     let sandbox = Sandbox::new();
     for entry in fs::read_dir(in_repository("tests/fixtures/kenlm")).unwrap().map(Result::unwrap) {
@@ -23,15 +24,17 @@ pub fn with_kenlm_files() -> Sandbox {
     sandbox
 }
 
+/// Reads the sandbox's file `name`.
 pub fn bytes(sandbox: &Sandbox, name: &str) -> Vec<u8> {
     fs::read(sandbox.path(name)).unwrap()
 }
 
-/// What `query` prints for the fixtures' queries.
+/// Returns what `gramstore query` prints for `model` and the fixture `queries.txt`.
 pub fn answers(sandbox: &Sandbox, model: &str) -> String {
     sandbox.piped(&format!("query {model}"), bytes(sandbox, "queries.txt"))
 }
 
+/// Returns the recorded output of KenLM's own `query` for the binary named `kind` in [`KINDS`].
 pub fn kenlms_answers(sandbox: &Sandbox, kind: &str) -> String {
     String::from_utf8_lossy(&bytes(sandbox, &format!("{kind}.query"))).into_owned()
 }

@@ -1,9 +1,10 @@
-//! The definitions, written as plainly as possible.
+//! Simple, slow reference implementations of counting, estimation and relatedness, for tests to compare with.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::support::{CountMap, Gram, gram};
 
+/// Counts the n-grams of `sentences` up to `order`, with `<s>` and `</s>` around each sentence.
 pub fn count_text(sentences: &[String], order: usize) -> CountMap {
     let mut counts = CountMap::new();
     for tokens in sentences.iter().map(|sentence| gram(&format!("<s> {sentence} </s>"))) {
@@ -20,6 +21,7 @@ pub struct Weights {
     pub backoff: f32,
 }
 
+/// A reference backoff model: a map from each n-gram to its log10 weights.
 #[derive(Debug, Default, PartialEq)]
 pub struct Model(pub BTreeMap<Gram, Weights>);
 
@@ -28,11 +30,13 @@ impl Model {
         self.0.keys().map(Vec::len).max().unwrap()
     }
 
+    /// Returns `word` if it is in the vocabulary, and `<unk>` otherwise.
     pub fn known(&self, word: &str) -> String {
         if self.0.contains_key(&gram(word)) { word.to_owned() } else { "<unk>".to_owned() }
     }
 
-    /// The log probability and the matched order of the last word of `words`, which are known.
+    /// Returns the log10 probability of the last of `words`, and the length of the n-gram that matched. Unknown words
+    /// must already be mapped by [`Self::known`].
     pub fn score(&self, words: &[String], order: usize) -> (f64, u32) {
         let words = &words[words.len().saturating_sub(order)..];
         match self.0.get(words) {
@@ -73,7 +77,8 @@ impl Model {
     }
 }
 
-/// The top order, and n-grams that start a sentence, keep their counts. The others count their left neighbours.
+/// Returns Kneser-Ney's adjusted counts. N-grams of the top order, and n-grams that start a sentence, keep their
+/// counts. Every other n-gram gets the number of distinct words that precede it.
 fn adjusted_counts(counts: &CountMap, order: usize) -> CountMap {
     let mut adjusted = counts.clone();
     adjusted.retain(|gram, _| gram.len() == order || gram[0] == "<s>");
@@ -84,7 +89,7 @@ fn adjusted_counts(counts: &CountMap, order: usize) -> CountMap {
     adjusted
 }
 
-/// What is taken from a count of 1, of 2, and of more.
+/// Returns the discounts for counts of 1, 2, and 3 or more, or fixed fallbacks if an estimate is out of range.
 fn discounts(grams: &[(&Gram, u64)]) -> [f64; 3] {
     let with = |wanted: u64| grams.iter().filter(|&&(_, count)| count == wanted).count() as f64;
     let y = with(1) / (with(1) + 2.0 * with(2));
@@ -93,7 +98,8 @@ fn discounts(grams: &[(&Gram, u64)]) -> [f64; 3] {
     if is_valid { estimated } else { [0.5, 1.0, 1.5] }
 }
 
-/// Interpolated modified Kneser-Ney with the conventions of `lmplz`. `prune` has a threshold for each order.
+/// Estimates an interpolated modified Kneser-Ney model with the conventions of `lmplz`. `prune` has a count threshold
+/// for each order.
 pub fn kneser_ney(counts: &CountMap, prune: &[u64]) -> Model {
     let order = prune.len();
     let adjusted = adjusted_counts(counts, order);
@@ -130,7 +136,7 @@ pub fn kneser_ney(counts: &CountMap, prune: &[u64]) -> Model {
     model
 }
 
-/// TrWP and GTM without stemming.
+/// A reference implementation of the TrWP and GTM relatedness measures, without stemming.
 #[derive(Default)]
 pub struct Related {
     pub frequencies: BTreeMap<String, f64>,
@@ -154,7 +160,8 @@ impl Related {
         related
     }
 
-    /// A phrase stands first, in the middle or last, and the other two words are its context.
+    /// Records the contexts in one 3-gram or 4-gram. The phrase is at its start, middle or end, and the other two words
+    /// are the phrase's context.
     fn add_contexts(&mut self, words: &[String], count: f64, is_stop: impl Fn(&String) -> bool + Copy) {
         let len = words.len();
         let starts_with_stop = is_stop(&words[0]);

@@ -1,4 +1,4 @@
-//! `serve` as a real process on loopback, and a client for it.
+//! Runs `gramstore serve` as a real process on loopback, and provides a minimal HTTP client for it.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -9,19 +9,22 @@ use serde_json::Value;
 
 use crate::support::*;
 
-pub const PATIENCE: Duration = Duration::from_secs(60);
+/// How long a test waits for the server before it fails.
+pub const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Reply {
     pub status: u16,
     pub body: String,
 }
 
+/// A running `gramstore serve` process, which is killed on drop.
 pub struct Server {
     pub process: Child,
     pub address: String,
 }
 
 impl Server {
+    /// Serves the sandbox's folder `store` on a free loopback port.
     pub fn start(sandbox: &Sandbox, flags: &str) -> Self {
         Self::spawn(
             sandbox
@@ -30,6 +33,7 @@ impl Server {
         )
     }
 
+    /// Starts a `serve --json` command, and waits until it prints its address.
     pub fn spawn(command: &mut Command) -> Self {
         let mut process = command.spawn().unwrap();
         let mut line = String::new();
@@ -38,12 +42,13 @@ impl Server {
         Self { process, address: url.replace("http://", "") }
     }
 
-    /// Sends the head of a request. `head` is the method and the path, and may have headers after a line break.
+    /// Connects and sends a request's headers, announcing a body of `length` bytes. `head` is the method and the path,
+    /// optionally followed by a newline and extra headers.
     pub fn begin(&self, head: &str, length: usize) -> TcpStream {
         let (route, headers) =
             head.split_once('\n').map_or((head, String::new()), |(route, header)| (route, format!("{header}\r\n")));
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
         let head = format!(
             "{route} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\ncontent-length: {length}\r\n{headers}\r\n"
         );
@@ -57,13 +62,14 @@ impl Server {
         reply(stream)
     }
 
+    /// Posts `body` to `/v1/ROUTE`, asserts status 200, and returns the JSON response.
     pub fn post(&self, route: &str, body: Value) -> Value {
         let Reply { status, body } = self.request(&format!("POST /v1/{route}"), &body.to_string());
         assert_eq!(status, 200, "{body}");
         body.parse().unwrap()
     }
 
-    /// The status and the code of a request that fails.
+    /// Sends a request that must fail, and returns the HTTP status and the JSON error's `code`.
     pub fn failure(&self, head: &str, body: &str) -> (u16, String) {
         let Reply { status, body } = self.request(head, body);
         let error = &body.parse::<Value>().unwrap()["error"];
@@ -71,15 +77,17 @@ impl Server {
         (status, error["code"].as_str().unwrap().to_owned())
     }
 
+    /// Polls `/metrics` until it contains `line`, and panics on timeout.
     pub fn wait_for_metric(&self, line: &str) {
         let start = Instant::now();
         while !self.request("GET /metrics", "").body.lines().any(|found| found == line) {
-            assert!(start.elapsed() < PATIENCE, "no {line}");
+            assert!(start.elapsed() < WAIT_TIMEOUT, "no {line}");
             std::thread::sleep(Duration::from_millis(5));
         }
     }
 }
 
+/// Reads an HTTP response from `stream`, until the server closes the connection.
 pub fn reply(mut stream: TcpStream) -> Reply {
     let mut text = Vec::new();
     // A server that has not read all of a body resets the connection after its reply.
@@ -97,6 +105,7 @@ impl Drop for Server {
     }
 }
 
+/// Returns a sandbox whose folder `store` is built from `lines` random sentences.
 pub fn with_text(lines: usize) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("text", sentences(&mut rng(1), lines, 300).join("\n")).build("text");

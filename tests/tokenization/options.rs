@@ -1,4 +1,4 @@
-//! A segment that was built from text does to its queries what was done to that text.
+//! A segment that was built from text tokenizes its queries as it tokenized that text.
 
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Markers, Method, Snapshot};
@@ -10,7 +10,8 @@ use crate::support::*;
 
 const PROSE: &str = "The Cafe\u{301}, it is open.\nThe ﬁrm, it is shut!\nA * stands, it is said.\n";
 
-/// Flags; `PROSE` as they split it; and a query of two words or more, as typed and as split.
+/// Tokenization cases. Each has the build flags, `PROSE` as those flags tokenize it, and a query of two or more words
+/// before and after tokenization.
 const RULES: [(&str, &str, [&str; 2]); 4] = [
     (
         "--tokenize",
@@ -40,7 +41,7 @@ fn logprob(snapshot: &Snapshot, sentence: &str) -> f64 {
     batch.score().map(|sentence| sentence.logprob()).sum()
 }
 
-/// What each call of the reader that takes text says of `text`.
+/// Returns the results for `text` of each reader method that takes text, as one string.
 fn answers(snapshot: &Snapshot, text: &str) -> String {
     let model = snapshot.lm().unwrap();
     let counts = snapshot.counts().unwrap();
@@ -53,7 +54,7 @@ fn answers(snapshot: &Snapshot, text: &str) -> String {
     format!("{of_model:?} {of_counts:?} {searches:?} {of_contexts:?}")
 }
 
-/// What each command says of `text`, but for where it repeats the query.
+/// Returns the output of each query command for `text`, without the parts that echo the query.
 fn outputs(sandbox: &Sandbox, text: &str, flags: &str) -> Vec<String> {
     let argument = text.replace(' ', "_");
     let related = sandbox.json(&format!("related store '{argument}' it --explain {flags}"));
@@ -108,7 +109,7 @@ fn markers_stars_and_single_words_stay_as_they_are() {
 }
 
 #[test]
-fn only_a_segment_that_is_all_text_remembers() {
+fn only_a_segment_built_entirely_from_text_tokenizes_its_queries() {
     let sandbox = Sandbox::new();
     sandbox.write("text", PROSE).write("model", SMALL_ARPA).write("counts", "Big\t7\n");
     let snapshot = sandbox.build("text model --lowercase");
@@ -181,7 +182,7 @@ fn score_answers_once_for_each_record() {
     let once = sandbox.piped("score store --text-column body", &records);
     assert!(sandbox.piped("score store --text-column body", records.repeat(5000)) == once.repeat(5000));
 
-    // An answer must never stand beside the wrong record.
+    // A result must never be aligned with the wrong record.
     let output = sandbox.run("score store --text-column body", format!("{records}{{\"other\": 1}}\n{records}"));
     assert_eq!((output.status.code(), &output.stdout[..]), (Some(1), once.as_bytes()));
     sandbox.write("binary", in_parquet("body")).fails("score store binary", &["Parquet", "--text-column"]);

@@ -1,4 +1,4 @@
-//! Corrections to the tokenizer apply to new stores, and older stores tokenize queries as they did their text.
+//! Corrections to the tokenizer apply to new stores. An older store tokenizes queries as it tokenized its text.
 
 use gramstore_reader::Options;
 use gramstore_reader::internal::SnapshotInternals;

@@ -1,4 +1,4 @@
-//! Opens any bytes as a KenLM binary, and asks it every kind of query. The answers may be anything.
+//! Opens arbitrary bytes as a KenLM binary, and runs every kind of query on it. The results are not checked.
 
 use std::os::unix::fs::FileExt;
 

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use gramstore_compiler::fuzzing::{PARSERS, parse, sample};
 
-/// `ops/fuzz` gives it its first inputs.
+/// The value of `GRAMSTORE_FUZZ_PARSER` that selects the reader of KenLM binaries. `ops/fuzz` supplies its seed inputs.
 const KENLM: &str = "kenlm";
 
 static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("GRAMSTORE_FUZZ_PARSER").unwrap_or_default());
@@ -17,7 +17,7 @@ static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("GRAMSTORE_FUZZ
 fn prepare_parser() {
     assert!(PARSERS.contains(&PARSER.as_str()), "the targets are {KENLM} and {PARSERS:?}");
     std::fs::write("corpus/sample", sample(&PARSER)).expect("the working folder has a folder corpus");
-    // The default hook aborts even on a panic that the compiler catches. One that escapes still ends the run.
+    // The default hook aborts even on a panic that the compiler catches. An uncaught panic still ends the run.
     std::panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
 }
 
