@@ -10,25 +10,26 @@ use std::sync::Once;
 use anyhow::Result;
 
 use gramstore_compiler::{Encoding, LineBlock, TextReader};
-use gramstore_frontend::output::tell;
+use gramstore_frontend::output::report;
 use rayon::prelude::*;
 
-/// The threads wait for each other after this many blocks each, which is seldom enough to keep them busy.
+/// The number of blocks for each thread in one parallel batch. Threads synchronize after each batch, and this is rare
+/// enough to keep them busy.
 const BLOCKS_PER_THREAD: usize = 16;
 
 fn is_text(bytes: &[u8]) -> bool {
     str::from_utf8(bytes).is_ok() && memchr::memchr(0, bytes).is_none()
 }
 
-/// What came of one block.
+/// The output and result of answering one block.
 struct Answered<T> {
-    /// What was written, also if it then failed.
+    /// The output that was written for the block, even if answering it then failed.
     text: Vec<u8>,
     result: Result<T>,
 }
 
-/// Calls `answer` for each block of a file or of standard input. In order, it prints what each call wrote,
-/// even one that failed, and hands what it returned to `fold`.
+/// Calls `answer` in parallel for each block of `file`, or of standard input if it is `None`. In input order, prints
+/// each call's output, even if the call failed, and passes its result to `fold`.
 pub(crate) fn answer<T: Send>(
     file: Option<&Path>,
     encoding: Option<&'static Encoding>,
@@ -40,7 +41,7 @@ pub(crate) fn answer<T: Send>(
     let warned = Once::new();
     let warn = || {
         let help = "if it is in another encoding, pass --encoding";
-        tell(format!("warning: {name} is not all UTF-8 text, and the words that are not are unknown; {help}"))
+        report(format!("warning: {name} is not all UTF-8 text, and the words that are not are unknown; {help}"))
     };
     let work = |block: Result<LineBlock, gramstore_compiler::Error>| {
         if block.as_ref().is_ok_and(|block| !is_text(&block.text)) {
@@ -59,7 +60,7 @@ pub(crate) fn answer<T: Send>(
     })
 }
 
-/// Does `work` on all threads for the items that have arrived, and hands the results to `finish` in order.
+/// Applies `work` in parallel to the items as they arrive, and passes the results to `finish` in input order.
 fn map_in_order<I: Send + 'static, O: Send>(
     mut items: impl Iterator<Item = I> + Send + 'static,
     work: impl Fn(I) -> O + Sync,

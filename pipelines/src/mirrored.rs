@@ -1,4 +1,4 @@
-//! Remote inputs, as the compiler takes them.
+//! Gives the compiler local copies of inputs that are in object storage.
 
 use std::io;
 use std::ops::Range;
@@ -9,9 +9,9 @@ use anyhow::Result;
 use gramstore_compiler::{Mirror, Originals, Progress};
 use gramstore_remote::{DownloadMode, InputMirror};
 
-struct InBuckets(InputMirror);
+struct RemoteOriginals(InputMirror);
 
-impl Originals for InBuckets {
+impl Originals for RemoteOriginals {
     fn tag(&self, copy: &Path) -> Option<String> {
         self.0.tag(copy)
     }
@@ -21,7 +21,8 @@ impl Originals for InBuckets {
     }
 }
 
-/// The inputs with the paths of copies in `folder` in place of URLs, and what the compiler must know of those.
+/// Mirrors remote inputs in `folder`. Returns `inputs` with each URL replaced by its local path, and the `Mirror` that
+/// links the copies to their originals.
 pub(crate) fn mirror(
     inputs: &[PathBuf],
     folder: &Path,
@@ -30,5 +31,5 @@ pub(crate) fn mirror(
 ) -> Result<(Vec<PathBuf>, Mirror)> {
     let (inputs, mirrored) = gramstore_remote::mirror(inputs, folder, fetching, &|note| progress.note(note))?;
     let folder = mirrored.folder().to_owned();
-    Ok((inputs, Mirror { folder, prefix: "s3://", originals: Some(Arc::new(InBuckets(mirrored))) }))
+    Ok((inputs, Mirror { folder, prefix: "s3://", originals: Some(Arc::new(RemoteOriginals(mirrored))) }))
 }

@@ -4,7 +4,7 @@ use std::env;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use gramstore_frontend::output::tell;
+use gramstore_frontend::output::report;
 use gramstore_frontend::stopping;
 use rustyline::config::Behavior;
 use rustyline::error::ReadlineError;
@@ -16,7 +16,7 @@ Ctrl-C stops a query, and Ctrl-D or \\q leaves.";
 
 const HISTORY_ENTRIES: usize = 1000;
 
-/// Where the history is kept. Its folder is created if need be.
+/// Returns the path of the history file, creating its folder if needed.
 fn prepare_history_file() -> Option<PathBuf> {
     let state = env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("gramstore");
@@ -24,11 +24,11 @@ fn prepare_history_file() -> Option<PathBuf> {
     Some(folder.join("sql-history"))
 }
 
-/// Hands each complete script to `execute`, until the user leaves.
+/// Runs the interactive shell, passing each complete script to `execute` until the user exits.
 pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     // The prompt goes to the terminal, also when the results go to a file.
     let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(HISTORY_ENTRIES)?.build();
-    let mut editor = stopping::keeping_handler(stopping::SIGINT, || DefaultEditor::with_config(config))?;
+    let mut editor = stopping::with_handler_restored(stopping::SIGINT, || DefaultEditor::with_config(config))?;
     let history = prepare_history_file();
     // The shell works without a history that lasts, as where there is none yet or no home to keep it in.
     if let Some(file) = &history {
@@ -36,7 +36,7 @@ pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     }
     // Ctrl-C ends a statement, and not the shell.
     stopping::leave_to_command(stopping::SIGINT);
-    tell(HELP);
+    report(HELP);
     let mut script = String::new();
     loop {
         let prompt = if script.is_empty() { "gramstore> " } else { "      ...> " };
@@ -50,7 +50,7 @@ pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
         };
         match line.trim().trim_end_matches(';') {
             "\\q" | "quit" | "exit" if script.is_empty() => return Ok(()),
-            "\\?" | "help" if script.is_empty() => tell(HELP),
+            "\\?" | "help" if script.is_empty() => report(HELP),
             "" if script.is_empty() => {}
             _ => script.extend([line.as_str(), "\n"]),
         }
@@ -60,7 +60,7 @@ pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
                 let _ = editor.append_history(file);
             }
             if let Err(error) = execute(&script) {
-                tell(format!("error: {error:#}"));
+                report(format!("error: {error:#}"));
             }
             script.clear();
         }

@@ -1,4 +1,4 @@
-//! From a query to the plan of one task that writes its result.
+//! Plans a query as a single task that writes its result to Parquet.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,9 +15,9 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
 use datafusion::prelude::SessionContext;
 
-/// What all queries run with.
+/// The DataFusion settings of every query.
 pub(crate) const SETTINGS: [(&str, &str); 5] = [
-    // Each query is one task. Its stages would else exchange all their rows.
+    // Each query is one task. Its stages would otherwise exchange all their rows.
     ("datafusion.execution.target_partitions", "1"),
     // A sort merges its batches, so few long ones cost less.
     ("datafusion.execution.batch_size", "65536"),
@@ -29,11 +29,12 @@ pub(crate) const SETTINGS: [(&str, &str); 5] = [
 
 pub(crate) struct Plan {
     pub(crate) writing: Arc<dyn ExecutionPlan>,
-    /// Of the rows that it writes.
+    /// The schema of the rows that the plan writes.
     pub(crate) schema: SchemaRef,
 }
 
-/// Keys that are nearly in order need no more than their differences. Only the first column is filtered on.
+/// Returns the Parquet options for a result. Integers are delta-encoded, since keys are nearly sorted. Only the first
+/// column is filtered on, so only it has statistics.
 fn parquet_options(schema: &Schema, group_rows: usize) -> TableParquetOptions {
     let mut options = TableParquetOptions::new();
     options.global.compression = Some("uncompressed".to_owned());
@@ -51,7 +52,8 @@ fn parquet_options(schema: &Schema, group_rows: usize) -> TableParquetOptions {
     options
 }
 
-/// With one partition on each side this is the same join, and Ballista leaves it within the task.
+/// Switches a hash join to partitioned mode. With one partition on each side the result is the same, and Ballista keeps
+/// the join within the task.
 fn within_task(plan: Arc<dyn ExecutionPlan>) -> datafusion::error::Result<Transformed<Arc<dyn ExecutionPlan>>> {
     match plan.downcast_ref::<HashJoinExec>() {
         Some(join) => join.builder().with_partition_mode(PartitionMode::Partitioned).build_exec().map(Transformed::yes),
@@ -60,7 +62,7 @@ fn within_task(plan: Arc<dyn ExecutionPlan>) -> datafusion::error::Result<Transf
 }
 
 impl Plan {
-    /// `url` is that of a Parquet file.
+    /// Plans `query` so that it writes the Parquet file at `url`, in row groups of up to `group_rows` rows.
     pub(crate) async fn new(context: &SessionContext, query: &str, url: String, group_rows: usize) -> Result<Self> {
         let state = context.state();
         let result = state.create_logical_plan(query).await?;

@@ -1,4 +1,4 @@
-//! Runs queries, within their time, until the first has failed.
+//! Runs queries with a timeout, and cancels them all after the first failure.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,16 +29,16 @@ enum Workers {
 
 #[derive(Clone)]
 pub(crate) struct Runner {
-    /// It has the tables, and plans the queries.
+    /// The DataFusion context, which holds the tables and plans the queries.
     pub(crate) context: SessionContext,
     workers: Workers,
     timeout: Duration,
-    /// The first failure, which ends all queries. Each holds a receiver until it has ended.
+    /// The first failure, which cancels all queries. Each running query holds a receiver until it ends.
     failure: watch::Sender<Option<String>>,
 }
 
 impl Runner {
-    /// `session` is a name that no other build has.
+    /// Connects to the scheduler at `address`, or sets up embedded DataFusion. `session` must be unique to this build.
     #[cfg_attr(not(feature = "ballista"), expect(unused_variables))]
     pub(crate) async fn new(address: &Address, session: &str, timeout: Duration) -> Result<Self> {
         let (workers, mut config) = match address {
@@ -55,13 +55,13 @@ impl Runner {
         Ok(Self { context, workers, timeout, failure: watch::Sender::new(None) })
     }
 
-    /// Returns the first failure, which may be an earlier one.
+    /// Records `error` unless a failure is already recorded, and returns the message of the first failure.
     fn fail(&self, error: anyhow::Error) -> String {
         self.failure.send_modify(|first| _ = first.get_or_insert(message(error)));
         self.failure.borrow().clone().unwrap_or_default()
     }
 
-    /// Cancels the queries that run, and waits for that.
+    /// Cancels the running queries, and waits until they have ended.
     pub(crate) async fn close(&self) {
         self.fail(anyhow!("the build has ended"));
         self.failure.closed().await;
@@ -73,26 +73,27 @@ impl Runner {
         let plan = Plan::new(&self.context, &query, url, group_rows).await.map_err(|error| self.fail(error))?;
         let schema = Arc::clone(&plan.schema);
         if failure.borrow().is_none() {
-            self.execute(plan, self.given_up(&mut failure)).await.map_err(|error| self.fail(error))?;
+            self.execute(plan, self.cancelled(&mut failure)).await.map_err(|error| self.fail(error))?;
         }
         failure.borrow().clone().map_or(Ok(schema), Err)
     }
 
-    /// Ballista has states in which a job neither ends nor fails, and the build would hold the store for ever.
-    async fn given_up(&self, failure: &mut watch::Receiver<Option<String>>) {
+    /// Completes when another query fails or the timeout expires. The timeout is needed because a Ballista job can get
+    /// stuck without failing, and the build would then lock the store for ever.
+    async fn cancelled(&self, failure: &mut watch::Receiver<Option<String>>) {
         if tokio::time::timeout(self.timeout, failure.changed()).await.is_err() {
             let help = "look at the scheduler's log, or raise --cluster-timeout";
             self.fail(anyhow!("a query took more than {:?}\n  help: {help}", self.timeout));
         }
     }
 
-    async fn execute(&self, plan: Plan, given_up: impl Future<Output = ()>) -> Result<()> {
+    async fn execute(&self, plan: Plan, cancelled: impl Future<Output = ()>) -> Result<()> {
         match &self.workers {
             #[cfg(feature = "ballista")]
-            Workers::Ballista(scheduler) => scheduler.clone().run(plan.writing, given_up).await,
+            Workers::Ballista(scheduler) => scheduler.clone().run(plan.writing, cancelled).await,
             Workers::Embedded => tokio::select! {
                 ended = SpawnedTask::spawn(collect(plan.writing, self.context.task_ctx())) => Ok(ended?.map(drop)?),
-                () = given_up => Ok(()),
+                () = cancelled => Ok(()),
             },
         }
     }

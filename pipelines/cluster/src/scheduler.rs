@@ -1,4 +1,4 @@
-//! Jobs on a Ballista scheduler. They are planned here, which leaves it the least to do.
+//! Runs jobs on a Ballista scheduler. They are planned locally, to minimize the scheduler's work.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -21,16 +21,17 @@ use tokio::time::{sleep, timeout};
 use tonic::Request;
 use tonic::transport::Channel;
 
-/// Ballista would else make a stage of its own of the small side of each join.
+/// The setting that disables broadcast joins, for which Ballista would make the small side a separate stage.
 const NO_BROADCASTS: (&str, &str) = ("ballista.optimizer.broadcast_join_threshold_bytes", "0");
 /// How long a scheduler may take to cancel a job.
-const PATIENCE: Duration = Duration::from_secs(5);
-/// The job that has the turn is asked about ever less often, and any other at the longest interval.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
+/// The closely watched job is polled at intervals of its age divided by this number. Other jobs are polled every
+/// `MAX_POLL_INTERVAL`.
 const POLLS_PER_AGE: u32 = 4;
-const SHORTEST_POLL: Duration = Duration::from_millis(50);
-const LONGEST_POLL: Duration = Duration::from_secs(1);
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(50);
+const MAX_POLL_INTERVAL: Duration = Duration::from_secs(1);
 
-/// It keeps plans to what Ballista can send to its executors.
+/// Returns a session configuration that restricts plans to what Ballista can send to its executors.
 pub(crate) fn config() -> SessionConfig {
     SessionConfig::new_with_ballista()
 }
@@ -40,7 +41,8 @@ pub(crate) struct Scheduler {
     client: SchedulerGrpcClient<Channel>,
     session: String,
     settings: Vec<KeyValuePair>,
-    /// A step waits for all of its jobs, which may be hundreds. So only one at a time needs close watching.
+    /// The lock held by the one job that is polled closely. A step waits for all its jobs, possibly hundreds, so
+    /// watching one at a time is enough.
     turn: Arc<Mutex<()>>,
 }
 
@@ -57,8 +59,8 @@ impl Scheduler {
         })
     }
 
-    /// Runs a plan to its end, or cancels it once `given_up` is ready.
-    pub(crate) async fn run(mut self, plan: Arc<dyn ExecutionPlan>, given_up: impl Future<Output = ()>) -> Result<()> {
+    /// Runs a plan to its end, or cancels it once `cancelled` is ready.
+    pub(crate) async fn run(mut self, plan: Arc<dyn ExecutionPlan>, cancelled: impl Future<Output = ()>) -> Result<()> {
         let mut request = Request::new(ExecuteQueryParams {
             query: Some(Query::PhysicalPlan(physical_plan_to_bytes(plan)?.into())),
             session_id: self.session,
@@ -74,7 +76,7 @@ impl Scheduler {
         let mut job = Job { client: self.client, id };
         tokio::select! {
             ended = job.end(&self.turn) => ended,
-            () = given_up => timeout(PATIENCE, job.cancel()).await?,
+            () = cancelled => timeout(CANCEL_TIMEOUT, job.cancel()).await?,
         }
     }
 }
@@ -101,7 +103,7 @@ impl Job {
     async fn end(&mut self, turn: &Mutex<()>) -> Result<()> {
         let mut in_line = pin!(turn.lock());
         let _turn = loop {
-            match timeout(LONGEST_POLL, &mut in_line).await {
+            match timeout(MAX_POLL_INTERVAL, &mut in_line).await {
                 Ok(turn) => break turn,
                 Err(_) if self.has_ended().await? => return Ok(()),
                 Err(_) => {}
@@ -109,7 +111,7 @@ impl Job {
         };
         let start = Instant::now();
         while !self.has_ended().await? {
-            sleep((start.elapsed() / POLLS_PER_AGE).clamp(SHORTEST_POLL, LONGEST_POLL)).await;
+            sleep((start.elapsed() / POLLS_PER_AGE).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL)).await;
         }
         Ok(())
     }
@@ -117,7 +119,7 @@ impl Job {
     async fn cancel(&mut self) -> Result<()> {
         // The scheduler ignores this for a job that it has not yet planned.
         while matches!(self.status().await?, Status::Queued(_)) {
-            sleep(SHORTEST_POLL).await;
+            sleep(MIN_POLL_INTERVAL).await;
         }
         self.client.cancel_job(CancelJobParams { job_id: self.id.clone() }).await?;
         Ok(())

@@ -17,12 +17,13 @@ use gramstore_reader::{Loading, Options, Snapshot};
 use gramstore_segments::lm::kenlm::{Bins, Structure};
 
 use crate::opening::{Compile, OpenError, Segments, open_compiled, open_mapped};
-use crate::work_folder::Room;
+use crate::work_folder::WorkSettings;
 
 /// Which version of which store to read.
 #[derive(Args)]
 pub struct Source {
-    /// The folder of the store. In place of one that has only a model: a model file, a KenLM binary or an ARPA file
+    /// The folder of the store. Commands that need only a model also accept a model file, a KenLM binary or an ARPA
+    /// file
     pub store: PathBuf,
     /// Read this version instead of the published one
     #[arg(long, value_name = "VERSION")]
@@ -38,17 +39,19 @@ impl Source {
         self.open_or_compile(options, compile_model)
     }
 
-    /// Whether it is a model of its own, and no store.
-    pub fn is_lone_model(&self) -> bool {
+    /// Returns whether the path names a standalone model (anything that exists and is not a folder) rather than a
+    /// store.
+    pub fn is_standalone_model(&self) -> bool {
         self.store.exists() && !self.store.is_dir()
     }
 
+    /// Opens the version. A file that cannot be memory-mapped, such as an ARPA file, is first converted by `compile`.
     pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
         match open_mapped(&self.store, self.at, Segments::All, options) {
             Ok(Some(snapshot)) => Ok(snapshot),
             Ok(None) => {
-                let room = Room { shows_steps: io::stderr().is_terminal(), ..Room::default() };
-                room.run(|resources| open_compiled(&self.store, compile, Loading::Copy, options, resources))
+                let settings = WorkSettings { shows_progress: io::stderr().is_terminal(), ..WorkSettings::default() };
+                settings.run(|resources| open_compiled(&self.store, compile, Loading::Copy, options, resources))
             }
             Err(OpenError::Reader(error)) => Err(error.into()),
             Err(error) => Err(error.into()),
@@ -56,22 +59,23 @@ impl Source {
     }
 }
 
-/// A version whose queries are text.
+/// A version to query with text, and whether to tokenize that text.
 #[derive(Args)]
 pub struct Queried {
     #[command(flatten)]
     pub source: Source,
-    /// Take queries as they are, even if the store's text was tokenized, lower-cased or normalized
+    /// Use queries exactly as given, even if the store's text was tokenized, lower-cased or normalized
     #[arg(long)]
     raw: bool,
 }
 
 impl Queried {
     pub fn open(&self) -> Result<Arc<Snapshot>> {
-        self.source.open().map(|snapshot| self.as_asked(snapshot))
+        self.source.open().map(|snapshot| self.apply_raw_flag(snapshot))
     }
 
-    pub fn as_asked(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
+    /// Returns `snapshot`, with its tokenization turned off if `--raw` was given.
+    pub fn apply_raw_flag(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
         if self.raw { snapshot.into_raw() } else { snapshot }
     }
 }
@@ -89,7 +93,8 @@ pub struct QueryInput {
 pub struct ThreadCount(usize);
 
 impl ThreadCount {
-    /// Each thread has a stack and buffers outside `--memory`, and few machines have this many cores.
+    /// The maximum number of threads. Each has a stack and buffers outside `--memory`, and few machines have more
+    /// cores.
     pub const MAX: usize = 1024;
 }
 
@@ -106,7 +111,7 @@ impl FromStr for ThreadCount {
 
 #[derive(Args)]
 pub struct Threads {
-    /// How many threads work, from 1 to 1024 [default: all cores]
+    /// The number of worker threads, from 1 to 1024 [default: all cores]
     #[arg(long, allow_negative_numbers = true)]
     threads: Option<ThreadCount>,
 }
@@ -117,7 +122,7 @@ impl Threads {
         self.threads.map_or_else(all_cores, |count| count.0)
     }
 
-    /// Starts the threads of the process, which can be done once.
+    /// Starts the global rayon thread pool. Fails if it has already been started.
     pub fn start(&self) -> Result<()> {
         // With 0, rayon chooses.
         let threads = self.threads.map_or(0, |count| count.0);
@@ -125,7 +130,7 @@ impl Threads {
     }
 }
 
-/// How KenLM's trie is made smaller. The letters are those of its `build_binary`.
+/// The flags that compress a KenLM trie. The short flags are those of KenLM's `build_binary`.
 #[derive(Args)]
 pub struct KenlmTrie {
     /// Bits for each probability of a trie, from 2 to 25 [default: exact weights]
@@ -134,7 +139,8 @@ pub struct KenlmTrie {
     /// Bits for each backoff [default: as for a probability]
     #[arg(short = 'b', long, value_name = "BITS", requires = "logprob_bits", value_parser = code_bits())]
     pub backoff_bits: Option<u8>,
-    /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
+    /// The maximum number of high bits of a trie's pointers to move to an array; 255 gives the smallest file
+    /// [default: none]
     #[arg(short = 'a', long, value_name = "BITS")]
     pub array_bits: Option<u8>,
 }
@@ -144,6 +150,7 @@ fn code_bits() -> RangedU64ValueParser<u8> {
 }
 
 impl KenlmTrie {
+    /// Returns whether any of the trie's flags was given.
     pub fn is_given(&self) -> bool {
         self.logprob_bits.is_some() || self.array_bits.is_some()
     }
@@ -158,11 +165,12 @@ impl KenlmTrie {
     }
 }
 
-pub fn between(least: usize, most: usize) -> RangedU64ValueParser<usize> {
-    (least as u64..=most as u64).into()
+/// Returns a parser for an integer from `min` to `max`, inclusive.
+pub fn between(min: usize, max: usize) -> RangedU64ValueParser<usize> {
+    (min as u64..=max as u64).into()
 }
 
-/// A parser that takes the name of one of `choices`.
+/// Returns a parser that accepts the name of one of `choices`.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [T],
     name: fn(T) -> &'static str,
@@ -172,24 +180,25 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
 }
 
+/// Parses the name of a text encoding, such as `windows-1252`.
 pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     let label = if label.eq_ignore_ascii_case("latin-1") { "latin1" } else { label };
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("expected a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk")
 }
 
-/// A time above zero, such as `10` or `0.5`.
+/// Parses a duration in seconds, such as `10`, `0.5` or `10s`, from one millisecond to one year.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     /// The resolution of the timers.
-    const SHORTEST: f64 = 0.001;
+    const MIN_SECONDS: f64 = 0.001;
     /// A year, so that adding it to the present time cannot overflow.
-    const LONGEST: f64 = 365.0 * 24.0 * 3600.0;
+    const MAX_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
     let number = text.strip_suffix('s').unwrap_or(text);
-    let seconds = number.parse().ok().filter(|seconds| (SHORTEST..=LONGEST).contains(seconds));
+    let seconds = number.parse().ok().filter(|seconds| (MIN_SECONDS..=MAX_SECONDS).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("expected seconds, such as 10 or 0.5")
 }
 
-/// Ends the process as for any other misuse of flags, for a conflict that depends on a flag's value.
+/// Exits with a usage error. Use it for conflicts that depend on a flag's value, which clap does not check.
 pub fn exit_for_conflict(message: &str) -> ! {
     clap::Error::raw(ErrorKind::ArgumentConflict, format!("{message}\n")).exit()
 }

@@ -1,4 +1,4 @@
-//! The flags of `build` that shape a model. They are also keys of a job, and the keywords of Python's `train`.
+//! The flags of `build` that configure a model. They are also job keys, and the keywords of Python's `train`.
 
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
@@ -27,16 +27,17 @@ pub const LAYOUT: &str = "Layout";
 
 #[derive(Args)]
 pub struct WorkFlags {
-    /// The longest n-gram [default: the input's own; 5 for text]
+    /// The maximum n-gram order [default: the order of the input; 5 for text]
     #[arg(long, value_parser = between(1, MAX_ORDER))]
     order: Option<usize>,
-    /// For each order, drop n-grams whose count is at or below this; the last number repeats
+    /// Drop n-grams whose count is at or below a threshold. Give one for each order; the last applies to all higher
+    /// orders
     #[arg(long, value_delimiter = ',', value_name = "COUNTS")]
     prune: Vec<u64>,
-    /// The most memory to use, such as 512M [default: half of what the process may use]
+    /// The memory limit, such as 512M [default: half of what the process may use]
     #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
     memory: Option<usize>,
-    /// Where data goes that does not fit in memory [default: inside the store]
+    /// The folder for data that does not fit in memory [default: inside the store]
     #[arg(long, value_name = "FOLDER")]
     pub temp_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -45,13 +46,13 @@ pub struct WorkFlags {
 
 #[derive(Args)]
 pub struct ReadingFlags {
-    /// The format of all inputs; auto tells each by its content
+    /// The format of all inputs; auto detects each file's format from its content
     #[arg(long, help_heading = INPUT, default_value = "auto", value_parser = one_of(Format::ALL, Format::name))]
     format: Format,
     /// The JSON key (a dotted path), or the column of a table, that holds documents [default: text]
     #[arg(long, help_heading = INPUT, value_name = "NAME|N", conflicts_with_all = ["gram_column", "count_column"])]
     text_column: Option<Column>,
-    /// The column that holds the n-grams of counts, or those that hold their words; numbered from 1
+    /// In a table of counts, the column that holds the n-gram, or the columns that hold its words; numbered from 1
     #[arg(long, help_heading = INPUT, value_name = "NAME|N", value_delimiter = ',')]
     gram_column: Vec<Column>,
     /// The column that holds the counts. Without --gram-column, the rest of the line is the n-gram
@@ -60,7 +61,7 @@ pub struct ReadingFlags {
     /// The encoding of files without a byte-order mark, such as windows-1252 [default: utf-8]
     #[arg(long, help_heading = INPUT, value_parser = encoding)]
     encoding: Option<&'static Encoding>,
-    /// Set up to this many malformed lines aside instead of stopping
+    /// Set aside up to this many malformed lines instead of failing
     #[arg(long, help_heading = INPUT, value_name = "N", default_value_t = 0)]
     max_bad_lines: u64,
     /// The years of Google Books to sum, such as 1950-2000, 1990- or 2008 [default: all]
@@ -73,21 +74,22 @@ pub struct ReadingFlags {
     /// Split punctuation off words, in the text and in queries
     #[arg(long, help_heading = TOKENS)]
     tokenize: bool,
-    /// Put the text and queries in lower case
+    /// Convert the text and queries to lower case
     #[arg(long, help_heading = TOKENS)]
     lowercase: bool,
-    /// Put the text and queries in a normal form of Unicode
+    /// Convert the text and queries to a Unicode normalization form
     #[arg(long, help_heading = TOKENS, value_name = "FORM", value_parser = one_of(NormalForm::ALL, NormalForm::name))]
     normalize: Option<NormalForm>,
     /// Make each character that is not white space a token, in the text and in queries
     #[arg(long, help_heading = TOKENS)]
     characters: bool,
-    /// Cut lines of running prose into sentences, in the build only
+    /// Split lines of prose into sentences. Applies to the build only, not to queries
     #[arg(long, help_heading = TOKENS)]
     split_sentences: bool,
 }
 
 impl ReadingFlags {
+    /// Converts the flags to the compiler's options for reading input.
     pub fn reading(&self) -> Reading {
         let split = match (self.characters, self.tokenize) {
             (true, _) => Split::Characters,
@@ -120,16 +122,16 @@ impl ReadingFlags {
 
 #[derive(Args)]
 pub struct AdaptingFlags {
-    /// Take each input as one model, and mix them with these weights, which sum to 1
+    /// Treat each input as one model, and mix the models with these weights, which must sum to 1
     #[arg(long, help_heading = ADAPTING, value_name = "WEIGHTS", value_delimiter = ',', allow_hyphen_values = true)]
     mix: Vec<f64>,
-    /// Mix them with the weights that suit this text best
+    /// Treat each input as one model, and mix the models with weights tuned on this text
     #[arg(long, help_heading = ADAPTING, value_name = "FILE")]
     mix_tune: Option<PathBuf>,
-    /// Drop each n-gram of the model whose loss raises its perplexity by less than this share, such as 1e-8
+    /// Drop each n-gram whose removal raises the model's perplexity by less than this fraction, such as 1e-8
     #[arg(long, help_heading = ADAPTING, value_name = "THRESHOLD", allow_hyphen_values = true, value_parser = threshold)]
     prune_entropy: Option<f64>,
-    /// Drop the n-grams that matter least, until the model has at most this many, its unigrams included
+    /// Drop the least important n-grams until the model has at most N, including unigrams
     #[arg(long, help_heading = ADAPTING, value_name = "N")]
     max_ngrams: Option<u64>,
     /// List every suffix of each n-gram that the model keeps, as NeMo's ARPA loader requires
@@ -138,24 +140,24 @@ pub struct AdaptingFlags {
     /// Drop n-grams with a word that is not in this word list or pronunciation lexicon
     #[arg(long, help_heading = ADAPTING, value_name = "FILE")]
     vocabulary: Option<PathBuf>,
-    /// Drop n-grams with a word that is not among this many most frequent ones, beside the markers
+    /// Drop n-grams with a word that is not among the N most frequent words, not counting markers such as <s>
     #[arg(long, help_heading = ADAPTING, value_name = "N")]
     max_vocabulary: Option<NonZeroUsize>,
-    /// Count the words that those two flags leave out as <unk>, and do not drop their n-grams
+    /// Count the words that --vocabulary or --max-vocabulary excludes as <unk>, instead of dropping their n-grams
     #[arg(long, help_heading = ADAPTING)]
     map_unknown: bool,
 }
 
 #[derive(Args)]
 pub struct LmFlags {
-    /// line is the fastest, and trie the smallest. Release 0.1.0 cannot read line [default: dash; a binary model keeps
-    /// its own]
+    /// The layout of the model. line is the fastest, and trie the smallest. Release 0.1.0 cannot read line [default:
+    /// dash; a binary model keeps its own]
     #[arg(long, help_heading = LAYOUT, value_parser = one_of(LmLayout::ALL, LmLayout::name))]
     lm_layout: Option<LmLayout>,
     /// How the dash layout stores its offsets
     #[arg(long, help_heading = LAYOUT, default_value = "quantized", value_parser = one_of(OffsetForm::ALL, OffsetForm::name))]
     lm_offsets: OffsetForm,
-    /// Bits for each weight: 32 is exact, and 2 to 24 are binned
+    /// Bits for each weight: 32 is exact, and 2 to 24 are quantized
     #[arg(long, help_heading = LAYOUT, value_name = "BITS", default_value_t = EXACT_BITS, value_parser = weight_bits)]
     lm_bits: u32,
     /// The context length by which the trie layout remaps word ids: 0, 1 or 2
@@ -174,6 +176,7 @@ fn weight_bits(text: &str) -> Result<u32, &'static str> {
     text.parse().ok().filter(|bits| matches!(*bits, 2..=24 | EXACT_BITS)).ok_or("expected 32, or 2 to 24")
 }
 
+/// Parses the value of `--years`: a single year, or a range in which either end may be omitted.
 fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
     let (first, last) = text.split_once("..").or(text.split_once(['-', ':'])).unwrap_or((text, text));
     let year = |text: &str, if_open: u64| if text.is_empty() { Some(if_open) } else { text.parse().ok() };
@@ -183,7 +186,7 @@ fn years(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
     }
 }
 
-/// The options of a build that makes only a model.
+/// Returns the compiler's options for a build that makes only a language model.
 pub fn model_options(
     inputs: Vec<PathBuf>,
     work: &WorkFlags,

@@ -1,20 +1,21 @@
-//! The time that a build has left, from what its steps were expected to take and what they have taken.
+//! Estimates a build's remaining time from the expected and actual durations of its steps.
 
 use std::collections::VecDeque;
 
-/// The pace is taken to be the expected one until steps of about this many seconds have shown another.
+/// The weight, in seconds, of the prior assumption that steps take as long as expected.
 const PRIOR_SECONDS: f64 = 2.0;
-/// A step that has run for longer than expected is taken to have this share of its time still to go.
+/// The remaining time assumed for a step that is overdue, as a fraction of its elapsed time.
 const OVERRUN: f64 = 0.2;
 
 #[derive(Default)]
 pub(crate) struct Forecast {
     /// The steps to come, each with its expected seconds.
     ahead: VecDeque<(String, f64)>,
-    /// Those of the step that runs. `None` if it was not foreseen.
+    /// The expected seconds of the running step, or `None` if that step was not in the plan.
     current: Option<f64>,
-    /// Of the steps that have ended.
+    /// The total expected seconds of the finished steps.
     expected: f64,
+    /// The total actual seconds of the finished steps.
     taken: f64,
 }
 
@@ -23,7 +24,7 @@ impl Forecast {
         Self { ahead: steps.iter().map(|&(name, seconds)| (name.to_owned(), seconds)).collect(), ..Self::default() }
     }
 
-    /// The step before has ended after `seconds`.
+    /// Starts the step `name`. `seconds` is how long the previous step took.
     pub(crate) fn begin(&mut self, name: &str, seconds: f64) {
         if let Some(expected) = self.current.take() {
             self.expected += expected;
@@ -34,7 +35,8 @@ impl Forecast {
         }
     }
 
-    /// When the current step has run for `seconds`. `None` if nothing is foreseen.
+    /// Estimates the remaining seconds, given that the current step has run for `seconds`. Returns `None` if no planned
+    /// step is running or left.
     pub(crate) fn seconds_left(&self, seconds: f64) -> Option<f64> {
         if self.current.is_none() && self.ahead.is_empty() {
             return None;
@@ -49,8 +51,8 @@ impl Forecast {
     }
 }
 
-/// No finer than such a guess deserves.
-pub(crate) fn roughly(seconds: f64) -> String {
+/// Formats an estimate coarsely: to 10 seconds, to a minute, or to a tenth of an hour.
+pub(crate) fn format_estimate(seconds: f64) -> String {
     match seconds {
         ..55.0 => format!("{} s", (seconds / 10.0).round().max(1.0) * 10.0),
         ..5400.0 => format!("{} min", (seconds / 60.0).round()),
@@ -85,6 +87,6 @@ mod tests {
 
     #[test]
     fn times_are_rounded() {
-        assert_eq!([0.1, 34.0, 56.0, 700.0, 9000.0].map(roughly), ["10 s", "30 s", "1 min", "12 min", "2.5 h"]);
+        assert_eq!([0.1, 34.0, 56.0, 700.0, 9000.0].map(format_estimate), ["10 s", "30 s", "1 min", "12 min", "2.5 h"]);
     }
 }

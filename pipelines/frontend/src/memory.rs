@@ -1,16 +1,18 @@
-//! Amounts of memory, as the user writes them.
+//! Parsing of memory sizes such as `512M`, and the default memory budget.
 
 use gramstore_compiler::available_memory;
 
-/// A smaller budget is most likely a number whose unit was left out.
-const LEAST: usize = 1 << 20;
+/// The minimum memory budget. A smaller value is most likely a number whose unit was left out.
+const MIN_BUDGET_BYTES: usize = 1 << 20;
 
-/// A size such as `512M` or `1.5GiB`. The units are powers of 1024.
+/// Parses a memory budget of at least 1 MiB, such as `512M` or `1.5GiB`, into bytes. The units are powers of 1024.
 pub fn parse(text: &str) -> Result<usize, String> {
-    size(text).filter(|&bytes| bytes >= LEAST).ok_or("expected a size of at least 1M, such as 512M or 4G".to_owned())
+    size(text)
+        .filter(|&bytes| bytes >= MIN_BUDGET_BYTES)
+        .ok_or("expected a size of at least 1M, such as 512M or 4G".to_owned())
 }
 
-/// As [`parse`], for sizes that may be small.
+/// Parses any size above zero, such as `64K`, into bytes. The units are powers of 1024.
 pub fn parse_small(text: &str) -> Result<usize, String> {
     size(text).filter(|&bytes| bytes > 0).ok_or("expected a size such as 64K or 4M".to_owned())
 }
@@ -24,6 +26,7 @@ fn size(text: &str) -> Option<usize> {
     Some((number * 1024f64.powi(power as i32)) as usize)
 }
 
+/// Returns the `given` budget in bytes, or else half of the memory available to the process.
 pub fn or_default(given: Option<usize>) -> usize {
     given.unwrap_or_else(|| available_memory() / 2)
 }

@@ -10,13 +10,13 @@ use serde_json::Value;
 
 #[derive(Args, Clone, Copy)]
 pub struct Output {
-    /// Print JSON, one object a line
+    /// Print JSON, one object per line
     #[arg(long)]
     pub json: bool,
 }
 
 impl Output {
-    /// Prints each result in the form that was asked for.
+    /// Prints each result on standard output: its JSON value with `--json`, and otherwise its text.
     pub fn print(self, results: impl IntoIterator<Item = (impl Display, Value)>) -> Result<()> {
         let mut out = BufWriter::new(io::stdout().lock());
         for (text, json) in results {
@@ -28,12 +28,12 @@ impl Output {
 }
 
 /// Prints a message on standard error, with the control characters in its lines escaped. A failure to print is ignored.
-pub fn tell(message: impl Display) {
+pub fn report(message: impl Display) {
     let lines: Vec<String> = message.to_string().split('\n').map(printable).collect();
     let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
 }
 
-/// A user's text within a message. Unlike `{:?}`, this keeps the combining marks that many scripts need.
+/// Quotes a user's text for a message. Unlike `{:?}`, this keeps the combining marks that many writing systems need.
 pub fn quoted(text: &str) -> String {
     format!("\"{}\"", printable(text))
 }

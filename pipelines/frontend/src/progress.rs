@@ -8,22 +8,22 @@ use std::time::{Duration, Instant};
 use gramstore_compiler::{Progress, ShardDone, printable};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
-use crate::forecast::{Forecast, roughly};
-use crate::output::tell;
+use crate::forecast::{Forecast, format_estimate};
+use crate::output::report;
 
 /// How often a long step reports to a log.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
 /// How often the spinner turns on a terminal.
 const TICK: Duration = Duration::from_millis(100);
-/// How often the time that is left is worked out.
+/// How often the remaining time is estimated.
 const REFRESH: Duration = Duration::from_secs(1);
-/// A shorter wait is not worth a guess.
+/// The shortest remaining time, in seconds, that is worth showing.
 const MIN_SECONDS_LEFT: f64 = 10.0;
 
 /// What a build has done so far.
 #[derive(Clone, Default)]
 pub struct Report {
-    /// Each step with its seconds.
+    /// The name of each step, and its duration in seconds.
     pub steps: Vec<(String, f64)>,
     pub warnings: Vec<String>,
     pub rows: u64,
@@ -38,15 +38,15 @@ pub struct Report {
 struct State {
     /// Each step with the time that it began.
     steps: Vec<(String, Instant)>,
-    /// All of it but the steps.
+    /// The report so far, except for its `steps`, which are computed on request.
     report: Report,
     last_line: Instant,
     forecast: Forecast,
 }
 
-/// What a reporter shares with the thread that keeps its display fresh.
+/// The state that a reporter shares with the thread that refreshes its display.
 struct Display {
-    /// It keeps count even while it is hidden.
+    /// The progress bar, which counts bytes even while it is hidden.
     bar: ProgressBar,
     quiet: bool,
     start: Instant,
@@ -67,11 +67,12 @@ impl Display {
     fn log(&self, message: &str) {
         if self.bar.is_hidden() && !self.quiet {
             self.state().last_line = Instant::now();
-            tell(format!("[{:6.1}s] {message}", self.start.elapsed().as_secs_f64()));
+            report(format!("[{:6.1}s] {message}", self.start.elapsed().as_secs_f64()));
         }
     }
 
-    /// What follows the name of a step. One that counts bytes comes before the forecast, and tells only its own time.
+    /// Returns the remaining time to show after a step's name, or an empty string. A step that counts bytes precedes
+    /// the forecast, and so shows only its own remaining time.
     fn time_left(&self) -> String {
         let state = self.state();
         let seconds = state.seconds_in_step();
@@ -82,7 +83,7 @@ impl Display {
             _ => (state.forecast.seconds_left(seconds), ""),
         };
         let left = left.filter(|&left| left >= MIN_SECONDS_LEFT);
-        left.map_or(String::new(), |left| format!(", about {} left{of_what}", roughly(left)))
+        left.map_or(String::new(), |left| format!(", about {} left{of_what}", format_estimate(left)))
     }
 
     fn refresh(&self) {
@@ -132,7 +133,7 @@ impl Reporter {
         self.0.state()
     }
 
-    /// Takes the bar off the terminal for good.
+    /// Removes the progress bar from the terminal permanently.
     pub fn clear(&self) {
         self.0.bar.finish_and_clear();
     }
@@ -206,12 +207,12 @@ impl Progress for Reporter {
 
     fn note(&self, message: &str) {
         if !self.0.quiet {
-            self.0.bar.suspend(|| tell(printable(message)));
+            self.0.bar.suspend(|| report(printable(message)));
         }
     }
 
     fn warn(&self, message: &str) {
         self.state().report.warnings.push(message.to_owned());
-        self.0.bar.suspend(|| tell(format!("warning: {}", printable(message))));
+        self.0.bar.suspend(|| report(format!("warning: {}", printable(message))));
     }
 }

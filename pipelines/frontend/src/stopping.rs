@@ -14,13 +14,13 @@ pub use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::{emulate_default_handler, exit, signal_name};
 
-/// A clean-up that hangs must not keep the process. Docker waits 10 seconds before it kills.
-const CLEANING_TIME: Duration = Duration::from_secs(5);
+/// The time limit for clean-up, so that a hang cannot keep the process alive. Docker kills it after 10 seconds.
+const CLEANUP_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The signals that the command has taken over.
+/// The signals that the running subcommand handles itself.
 static LEFT_TO_COMMAND: Mutex<Vec<c_int>> = Mutex::new(Vec::new());
 
-/// From now on this signal does not end the process.
+/// Stops `signal` from ending the process, so that the subcommand can handle it.
 pub fn leave_to_command(signal: c_int) {
     LEFT_TO_COMMAND.lock().unwrap_or_else(PoisonError::into_inner).push(signal);
 }
@@ -33,13 +33,15 @@ fn action_for(signal: c_int) -> Option<libc::sigaction> {
     }
 }
 
-/// A shell starts its background jobs with SIGINT ignored, so that Ctrl-C does not reach them.
+/// Returns whether `signal` is ignored. A shell starts background jobs with SIGINT ignored, so that Ctrl-C does not
+/// reach them.
 fn is_ignored(signal: c_int) -> bool {
     action_for(signal).is_some_and(|action| action.sa_sigaction == libc::SIG_IGN)
 }
 
-/// For a call into a library that replaces the signal's handler, after which nothing else in the process would hear of it.
-pub fn keeping_handler<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
+/// Runs `call`, then restores the handler of `signal`. Use it around a library that replaces the handler, which would
+/// hide the signal from the rest of the process.
+pub fn with_handler_restored<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
     let action = action_for(signal);
     let result = call();
     if let Some(action) = action {
@@ -64,7 +66,7 @@ fn stop(signal: c_int) {
         cleanup::run_all(signal_name(signal).unwrap_or("a signal"));
         let _ = done.send(());
     });
-    let _ = cleaned.recv_timeout(CLEANING_TIME);
+    let _ = cleaned.recv_timeout(CLEANUP_TIMEOUT);
     // The parent should see that the signal ended the process. Process 1 cannot end so, and has a shell's number for it.
     if std::process::id() != 1 {
         let _ = emulate_default_handler(signal);

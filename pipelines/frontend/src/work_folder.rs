@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::memory;
 use crate::progress::Reporter;
 
-/// A new hidden folder in `parent`, or else in the system's folder for temporary files.
+/// Creates a hidden temporary folder in `parent`, or in the system's temporary folder if that is `None`.
 pub fn hidden_folder(parent: Option<&Path>) -> Result<TempDir> {
     let parent = parent.map_or_else(std::env::temp_dir, Path::to_owned);
     let folder = tempfile::Builder::new().prefix(".gramstore-work").tempdir_in(&parent);
@@ -20,18 +20,20 @@ pub fn hidden_folder(parent: Option<&Path>) -> Result<TempDir> {
         .map_err(|error| anyhow!(unnamed(error)).context(format!("cannot make working files in {}", parent.display())))
 }
 
-/// Where such a command works, and in how much memory. `None` is the default.
+/// The temporary folder, memory budget in bytes and progress display for work outside a store. `None` selects the
+/// default.
 #[derive(Default)]
-pub struct Room {
+pub struct WorkSettings {
     pub parent: Option<PathBuf>,
     pub memory: Option<usize>,
-    pub shows_steps: bool,
+    pub shows_progress: bool,
 }
 
-impl Room {
+impl WorkSettings {
+    /// Runs `work` with a new temporary folder, which is removed afterwards.
     pub fn run<T, E: Into<anyhow::Error>>(&self, work: impl FnOnce(&Resources) -> Result<T, E>) -> Result<T> {
         let folder = Temporary::new(|| hidden_folder(self.parent.as_deref()))?;
-        let progress = &Reporter::new(!self.shows_steps);
+        let progress = &Reporter::new(!self.shows_progress);
         let memory = memory::or_default(self.memory);
         work(&Resources { folder: folder.path(), memory, progress, stop: CancellationToken::default() })
             .map_err(Into::into)

@@ -7,7 +7,7 @@ use clap::Args;
 use gramstore_segments::lm::kenlm::Bins;
 
 use gramstore_frontend::arguments::KenlmTrie;
-use gramstore_frontend::output::tell;
+use gramstore_frontend::output::report;
 
 #[derive(Args)]
 pub(super) struct BitCounts {
@@ -19,7 +19,8 @@ pub(super) struct BitCounts {
     #[arg(short = 'b', long, value_name = "BITS", requires = "logprob_bits")]
     #[arg(allow_hyphen_values = true, value_parser = code_bits)]
     backoff_bits: Option<i64>,
-    /// The most high bits of a trie's pointers that move to an array; 255 gives the smallest file [default: none]
+    /// The maximum number of high bits of a trie's pointers to move to an array; 255 gives the smallest file
+    /// [default: none]
     #[arg(short = 'a', long, value_name = "BITS", allow_hyphen_values = true)]
     array_bits: Option<i64>,
 }
@@ -37,7 +38,7 @@ fn code_bits(text: &str) -> Result<i64, String> {
 fn wrapped(flag: &str, given: i64) -> u8 {
     let bits = low_byte(given);
     if i64::from(bits) != given {
-        tell(format!("warning: {flag} {given} means {flag} {bits}, as in KenLM, which takes the number modulo 256"));
+        report(format!("warning: {flag} {given} means {flag} {bits}, as in KenLM, which takes the number modulo 256"));
     }
     bits
 }

@@ -12,8 +12,8 @@ use gramstore_segments::lm::kenlm::{Bins, Header, Structure};
 use super::bit_counts::BitCounts;
 use super::room::{folder_of, size};
 use gramstore_frontend::arguments::KenlmTrie;
-use gramstore_frontend::output::tell;
-use gramstore_frontend::work_folder::Room;
+use gramstore_frontend::output::report;
+use gramstore_frontend::work_folder::WorkSettings;
 
 /// Write an ARPA model as a KenLM binary, with the arguments of KenLM's build_binary
 #[derive(Args)]
@@ -27,25 +27,25 @@ pub struct BuildBinary {
     arguments: Vec<PathBuf>,
     #[command(flatten)]
     bit_counts: BitCounts,
-    /// The buckets of a probing table for each of its entries
+    /// The number of buckets for each entry of a probing table
     #[arg(short = 'p', value_name = "FACTOR", allow_hyphen_values = true, default_value_t = Structure::DEFAULT_MULTIPLIER)]
     multiplier: f32,
     /// The log10 probability of <unk> in a model that does not list it
     #[arg(short = 'u', value_name = "LOGPROB", allow_hyphen_values = true, default_value_t = UNLISTED_UNKNOWN.logprob)]
     unknown_logprob: f32,
-    /// Take a model without <s> or </s>
+    /// Accept a model without <s> or </s>
     #[arg(short = 's')]
     may_lack_markers: bool,
-    /// Write a positive log10 probability as 0, and do not refuse it
+    /// Replace a positive log10 probability with 0 instead of failing
     #[arg(short = 'i')]
     caps_probabilities: bool,
     /// Leave out the text of the words
     #[arg(short = 'v')]
     omits_words: bool,
-    /// The most memory to use, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
+    /// The memory limit, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
     #[arg(short = 'S', value_name = "SIZE", allow_hyphen_values = true, value_parser = size)]
     memory: Option<usize>,
-    /// Where working files go [default: beside the binary]
+    /// The folder for temporary files [default: beside the binary]
     #[arg(short = 'T', short_alias = 't', value_name = "PREFIX", allow_hyphen_values = true)]
     temp_prefix: Option<OsString>,
     /// Accepted and ignored
@@ -60,7 +60,8 @@ pub struct BuildBinary {
 
 impl BuildBinary {
     fn probing(&self) -> Result<Structure> {
-        /// A table is searched as fast at a far lower factor, so a larger one is a slip.
+        /// The maximum number of buckets for each entry. Lookups are as fast with far fewer, so a larger value is a
+        /// typo.
         const LARGEST: f32 = 100.0;
         ensure!(self.multiplier > 1.0 && self.multiplier <= LARGEST, "-p must be above 1, and at most {LARGEST}");
         Ok(Structure::Probing { multiplier: self.multiplier, has_rest_costs: false })
@@ -84,7 +85,7 @@ impl BuildBinary {
         let array_bits = given.array_bits.unwrap_or(22);
         let quantized = format!("-q {} -b {}", bins.logprob_bits, bins.backoff_bits);
         let trie = |bins, array_bits| Structure::Trie { bins, array_bits };
-        tell("Sizes of the binary, without the text of its words:");
+        report("Sizes of the binary, without the text of its words:");
         for (arguments, structure) in [
             (format!("-p {} probing", self.multiplier), self.probing()?),
             ("trie".to_owned(), trie(None, None)),
@@ -93,7 +94,7 @@ impl BuildBinary {
             (format!("{quantized} -a {array_bits} trie"), trie(Some(bins), Some(array_bits))),
         ] {
             let bytes = Header { structure, has_words: false, counts: counts.clone() }.bytes_before_words();
-            tell(format!("{arguments:<24} {:>17} bytes", grouped(bytes)));
+            report(format!("{arguments:<24} {:>17} bytes", grouped(bytes)));
         }
         Ok(())
     }
@@ -116,9 +117,9 @@ impl BuildBinary {
         let beside_binary = binary.parent().filter(|_| !is_stream).map(|folder| Path::new(".").join(folder));
         let prefix = self.temp_prefix.as_deref().filter(|prefix| !prefix.is_empty());
         let parent = prefix.map(Path::new).map(folder_of).or(beside_binary);
-        Room { parent, memory: self.memory, shows_steps: true }
+        WorkSettings { parent, memory: self.memory, shows_progress: true }
             .run(|resources| binarize(arpa, binary, &arguments, resources))?;
-        tell("SUCCESS");
+        report("SUCCESS");
         Ok(())
     }
 }

@@ -6,9 +6,9 @@ use anyhow::{Result, bail, ensure};
 use clap::Args;
 use gramstore_compiler::kenlm::filter;
 
-use gramstore_frontend::work_folder::Room;
+use gramstore_frontend::work_folder::WorkSettings;
 
-/// KenLM's words for what would give another result.
+/// The arguments of KenLM's `filter` that would give a different result from ours.
 const UNSUPPORTED: [&str; 6] = ["copy", "multiple", "union", "phrase", "context", "raw"];
 
 /// Keep the n-grams of an ARPA model whose words are in a list, with the arguments of KenLM's filter
@@ -46,6 +46,6 @@ impl Filter {
             None => (after(b"model:").unwrap_or(Path::new(input)), standard_input),
         };
         ensure!(model != words, "only one of the model and the words can be standard input");
-        Room::default().run(|resources| filter(model, words, Path::new(output), resources))
+        WorkSettings::default().run(|resources| filter(model, words, Path::new(output), resources))
     }
 }

@@ -40,7 +40,7 @@ impl Program {
     }
 }
 
-/// KenLM's programs. The gramstore command has them too, beside its own
+/// KenLM's programs. They are also subcommands of the gramstore command
 #[derive(Parser)]
 #[command(name = "gramstore", version)]
 struct Programs {
@@ -48,13 +48,14 @@ struct Programs {
     program: Program,
 }
 
-/// Is the whole work of a process that has only these programs. Returns the exit status.
+/// Runs a process that offers only KenLM's programs. Returns the exit status.
 pub fn main(given: Vec<OsString>) -> u8 {
     let Programs { program } = Programs::parse_from(arguments(given));
     process::run(|| program.run())
 }
 
-/// A process's arguments. If it was called through a link with a program's name, they become those of that subcommand.
+/// Returns the arguments to parse. If the process was started through a link named after a KenLM program, they are
+/// rewritten to call that subcommand.
 pub fn arguments(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let called_as = arguments.first().and_then(|path| Path::new(path).file_name()?.to_str());
     if let Some(name) = called_as.filter(|name| Program::has_subcommand(name)).map(OsString::from) {

@@ -10,8 +10,8 @@ use gramstore_segments::plain::grams::MAX_ORDER;
 
 use super::room::{folder_of, size};
 use gramstore_frontend::arguments::between;
-use gramstore_frontend::output::tell;
-use gramstore_frontend::work_folder::Room;
+use gramstore_frontend::output::report;
+use gramstore_frontend::work_folder::WorkSettings;
 
 const IGNORED: &str = "Accepted and ignored";
 
@@ -19,16 +19,17 @@ const IGNORED: &str = "Accepted and ignored";
 #[derive(Args)]
 #[command(rename_all = "snake_case", infer_long_args = true)]
 pub struct Lmplz {
-    /// The longest n-gram
+    /// The maximum n-gram order
     #[arg(short, long, allow_hyphen_values = true, value_parser = between(1, MAX_ORDER))]
     order: usize,
-    /// The text, a sentence a line, which may be compressed
+    /// The training text, one sentence per line, which may be compressed
     #[arg(long, value_name = "FILE", allow_hyphen_values = true, default_value = "-")]
     text: PathBuf,
     /// The file to write
     #[arg(long, value_name = "FILE", allow_hyphen_values = true, default_value = "-")]
     arpa: PathBuf,
-    /// For each order, drop n-grams whose count is at or below this; the last number repeats
+    /// Drop n-grams whose count is at or below a threshold. Give one for each order; the last applies to all higher
+    /// orders
     #[arg(long, value_name = "COUNT", num_args = 1..)]
     prune: Vec<u64>,
     /// Drop n-grams with a word that is not in this file
@@ -37,7 +38,7 @@ pub struct Lmplz {
     /// The discounts for counts of 1, 2, and 3 or more, where they cannot be estimated [without values: 0.5 1 1.5]
     #[arg(long, value_name = "DISCOUNT", num_args = 0..=3)]
     discount_fallback: Option<Vec<f64>>,
-    /// Take <s>, </s> and <unk> in the text for white space, and do not refuse them
+    /// Treat <s>, </s> and <unk> in the text as white space instead of failing
     #[arg(long)]
     skip_symbols: bool,
     /// With 0, <unk> gets all the probability that the unigrams give up, as in SRILM
@@ -50,10 +51,10 @@ pub struct Lmplz {
     /// Begin with comments that name the text and count its tokens
     #[arg(long)]
     verbose_header: bool,
-    /// The most memory to use, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
+    /// The memory limit, such as 4G or 80%; a bare number is KiB [default: half of what the process may use]
     #[arg(short = 'S', long, value_name = "SIZE", allow_hyphen_values = true, value_parser = size)]
     memory: Option<usize>,
-    /// Where data goes that does not fit in memory [default: the system's folder for temporary files]
+    /// The folder for data that does not fit in memory [default: the system's temporary folder]
     #[arg(short = 'T', long, value_name = "PREFIX", allow_hyphen_values = true)]
     temp_prefix: Option<OsString>,
 
@@ -121,7 +122,7 @@ impl Lmplz {
     pub(super) fn run(self) -> Result<()> {
         self.check()?;
         for stray in self.strays.iter().filter(|&stray| !stray.is_empty() && stray != "-") {
-            tell(format!(
+            report(format!(
                 "warning: the argument {stray:?} is ignored; the text is standard input, or the file after --text"
             ));
         }
@@ -137,11 +138,11 @@ impl Lmplz {
             vocab_pad: self.vocab_pad,
             verbose_header: self.verbose_header,
         };
-        let room = Room {
+        let settings = WorkSettings {
             parent: self.temp_prefix.map(|prefix| folder_of(Path::new(&prefix))),
             memory: self.memory,
-            shows_steps: true,
+            shows_progress: true,
         };
-        room.run(|resources| lmplz(&options, resources))
+        settings.run(|resources| lmplz(&options, resources))
     }
 }

@@ -10,7 +10,7 @@ use gramstore_reader::{Batch, LanguageModel, Loading, Markers, Options, Sentence
 use gramstore_schemas::descriptor::SegmentKind;
 
 use gramstore_frontend::arguments::Source;
-use gramstore_frontend::output::tell;
+use gramstore_frontend::output::report;
 
 /// Score the sentences on standard input, with the arguments and the output of KenLM's query
 #[derive(Args)]
@@ -21,13 +21,13 @@ pub struct Query {
     /// What to print; may be given several times [default: all three]
     #[arg(short = 'v', value_name = "LEVEL", allow_hyphen_values = true)]
     levels: Vec<Level>,
-    /// Put no <s> and </s> around a line
+    /// Do not add <s> and </s> around each line
     #[arg(short = 'n')]
     omits_markers: bool,
-    /// Answer each line as soon as it has arrived, which is always done
+    /// Has no effect: each line is always answered as soon as it arrives
     #[arg(short = 'b')]
     is_unbuffered: bool,
-    /// How the model gets into memory
+    /// How the model is loaded into memory
     #[arg(short = 'l', value_name = "METHOD", allow_hyphen_values = true, default_value = "populate")]
     load: Load,
 }
@@ -130,7 +130,7 @@ impl Printer<'_> {
         let mut batch = self.model.batch(markers);
         batch.push(line);
         for sentence in batch.score().filter(|sentence| sentence.tokens().len() > 0) {
-            tell(
+            report(
                 "warning: the last line has no newline, so as in KenLM it has no total, and the perplexity is too low",
             );
             if self.prints_words {

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use gramstore_compiler::available_memory;
 
-/// Scripts give KenLM budgets that suit its own buffers, and less than this would only make a build slow.
-const LEAST: usize = 16 << 20;
+/// The minimum memory budget in bytes. Scripts pass budgets that suit KenLM's buffers, and a smaller one would only
+/// slow the build.
+const MIN_BUDGET_BYTES: usize = 16 << 20;
 const UNITS: &str = "bKMGTPEZY";
 
-/// A size as GNU sort takes it: a number and one of the [`UNITS`] or `%`. Without a unit it is in KiB.
+/// Parses a size as GNU sort does: a number followed by one of the [`UNITS`] or `%`. Without a unit it is in KiB.
 pub(super) fn size(text: &str) -> Result<usize, String> {
     let (number, unit) = match text.trim().char_indices().next_back() {
         Some((last, unit)) if !unit.is_ascii_digit() => (&text.trim()[..last], unit),
@@ -23,7 +24,7 @@ pub(super) fn size(text: &str) -> Result<usize, String> {
     let number = number.trim().parse::<f64>().ok().filter(|&number| number > 0.0);
     let bytes =
         number.zip(factor).ok_or(format!("expected a number and one of the units {UNITS}%, such as 4G or 80%"))?;
-    Ok(((bytes.0 * bytes.1) as usize).min(available).max(LEAST))
+    Ok(((bytes.0 * bytes.1) as usize).min(available).max(MIN_BUDGET_BYTES))
 }
 
 /// The folder that a file lies in, or that a prefix of file names leads to.
@@ -41,7 +42,7 @@ mod tests {
     fn sizes_are_in_kibibytes_unless_they_have_a_unit() {
         assert_eq!(["65536", "65536k", "64M", "0.0625G", "67108864b"].map(size), [(); 5].map(|()| Ok(64 << 20)));
         assert_eq!(["100%", "1Y"].map(size), [(); 2].map(|()| Ok(available_memory())));
-        assert_eq!(size("1K"), Ok(LEAST));
+        assert_eq!(size("1K"), Ok(MIN_BUDGET_BYTES));
         assert!(["", "G", "4GB", "-1G", "4g", "é"].into_iter().all(|text| size(text).is_err()));
     }
 

@@ -64,7 +64,7 @@ pub fn pull(
     }
     let has_switched = current != Some(version);
     let mut summary = TransferSummary::new(version, has_switched);
-    for (kind, segment) in writer.lacking(descriptor)? {
+    for (kind, segment) in writer.missing_segments(descriptor)? {
         note(&format!("fetching the {kind} segment"));
         let name = segment_name(kind, segment);
         let file = writer.workspace().join(kind.name());

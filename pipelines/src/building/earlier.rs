@@ -1,4 +1,4 @@
-//! What a run may take from the versions that the store has.
+//! Finds the results of earlier runs that a job can reuse.
 
 use std::path::PathBuf;
 
@@ -11,13 +11,13 @@ use gramstore_reader::{Error, FormatError, Options, Snapshot};
 use gramstore_schemas::descriptor::{Descriptor, Segment, SegmentKind};
 use gramstore_schemas::paths::StorePaths;
 
-pub(super) struct InStore<'a> {
+pub(super) struct StoreCache<'a> {
     paths: &'a StorePaths,
-    /// From the oldest on.
+    /// The numbers of the versions on disk, oldest first.
     versions: Vec<u64>,
 }
 
-impl<'a> InStore<'a> {
+impl<'a> StoreCache<'a> {
     pub(super) fn open(paths: &'a StorePaths) -> Result<Self> {
         Ok(Self { paths, versions: versions_on_disk(paths)? })
     }
@@ -27,8 +27,8 @@ impl<'a> InStore<'a> {
     }
 }
 
-/// What is damaged is built again, and what a later release wrote is not reused. A failure to read is neither: to pass over
-/// it could publish the same data again, and so undo a rollback.
+/// Returns `None` for a file that is damaged or was written by a later release, so that it is rebuilt. A failed read
+/// stays an error: ignoring it could publish the same data again, and so undo a rollback.
 fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
     match result {
         Err(Error::File { cause: FormatError::Newer { .. }, .. }) => Ok(None),
@@ -36,12 +36,13 @@ fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
     }
 }
 
-impl BuildCache for InStore<'_> {
+impl BuildCache for StoreCache<'_> {
     fn staging(&self) -> PathBuf {
         self.paths.staging()
     }
 
-    /// The latest version counts beside the current one, so that the next run does not undo a rollback.
+    /// Returns the current or the latest version, if it is intact and was built from `recipe`. The latest is included
+    /// so that the next run does not undo a rollback.
     fn version(&self, recipe: &str) -> Result<Option<u64>, String> {
         let current = if_usable(read_current(self.paths))?;
         for version in current.into_iter().chain(self.versions.last().copied()) {

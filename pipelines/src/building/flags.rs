@@ -19,17 +19,18 @@ use gramstore_segments::vectors::MAX_DIMENSIONS;
 const CLUSTER: &str = "Several machines";
 const RELATEDNESS: &str = "Relatedness";
 
-/// Far more than any cluster has cores, so a larger number is a slip.
+/// The upper limit of `--cluster-tasks`. It far exceeds any cluster's core count, so a larger value is a typo.
 const MAX_CLUSTER_TASKS: usize = 1 << 16;
 
 #[derive(Args)]
 pub(crate) struct BuildFlags {
-    /// The folder of the store, which is created if need be
+    /// The folder of the store, which is created if it does not exist
     pub(crate) store: PathBuf,
     /// Files, folders, globs or s3:// URLs; - is standard input
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
-    /// What to build [default: lm from ARPA; counts and contexts from counts; those three from text; vectors only on request]
+    /// The segments to build [default: lm from ARPA; counts and contexts from counts; lm, counts and contexts from
+    /// text; vectors only on request]
     #[arg(long, value_delimiter = ',', value_parser = one_of(SegmentKind::ALL, SegmentKind::name))]
     segments: Vec<SegmentKind>,
     #[command(flatten)]
@@ -47,7 +48,7 @@ pub(crate) struct BuildFlags {
 
     #[command(flatten)]
     lm: LmFlags,
-    /// pef is the smallest; hash is the fastest, but cannot be listed
+    /// The layout of the counts. pef is the smallest; hash is the fastest, but its n-grams cannot be listed
     #[arg(long, help_heading = LAYOUT, default_value = "pef", value_parser = one_of(CountsLayout::ALL, CountsLayout::name))]
     counts_layout: CountsLayout,
     /// The context length by which a count trie remaps word ids: 0, 1 or 2. Longer is smaller and slower
@@ -66,26 +67,27 @@ pub(crate) struct BuildFlags {
     /// N in the TrWP score [default: the sum of the unigram counts]
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     corpus_size: Option<u64>,
-    /// The most values in a vector
+    /// The maximum number of dimensions of a word vector
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.dimensions, value_parser = between(2, MAX_DIMENSIONS))]
     vectors_dimensions: usize,
-    /// The most stems that get vectors, the most frequent first
+    /// The maximum number of stems that get vectors; the most frequent are chosen
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.max_words, value_parser = between(2, MAX_WORDS))]
     vectors_words: usize,
-    /// The least count of a stem that gets a vector
+    /// The minimum count that a stem needs to get a vector
     #[arg(long, help_heading = RELATEDNESS, value_name = "N", default_value_t = VectorsOptions::DEFAULT.min_count, value_parser = clap::value_parser!(u64).range(1..))]
     vectors_min_count: u64,
 
     /// Sort, sum and extract on the Ballista scheduler at df://HOST:PORT
     #[arg(long, help_heading = CLUSTER, value_name = "URL")]
     pub(super) cluster: Option<Address>,
-    /// A folder or s3:// URL that the cluster reaches under the same name [default: inside the store]
+    /// A folder or s3:// URL that all machines of the cluster can access under the same name [default: inside the
+    /// store]
     #[arg(long, help_heading = CLUSTER, value_name = "FOLDER", requires = "cluster")]
     pub(super) cluster_dir: Option<String>,
-    /// How many tasks share a step; about the cluster's number of cores
+    /// The number of tasks for each step; use about the cluster's number of cores
     #[arg(long, help_heading = CLUSTER, value_name = "N", default_value_t = 16, value_parser = between(1, MAX_CLUSTER_TASKS))]
     pub(super) cluster_tasks: usize,
-    /// The longest that the cluster may take for one query
+    /// The time limit for one query on the cluster
     #[arg(long, help_heading = CLUSTER, value_name = "SECONDS", default_value = "21600", value_parser = seconds)]
     pub(super) cluster_timeout: Duration,
     /// A folder of shards that gramstore stage has parsed
@@ -94,9 +96,10 @@ pub(crate) struct BuildFlags {
 }
 
 impl BuildFlags {
+    /// Converts the flags to the compiler's options.
     pub(super) fn options(&self) -> Options {
-        let of_model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.adapting, &self.lm);
-        let fingerprint = of_model.lm.fingerprint;
+        let model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.adapting, &self.lm);
+        let fingerprint = model.lm.fingerprint;
         Options {
             segments: self.segments.clone(),
             counts: CountsOptions { layout: self.counts_layout, remap: self.counts_remap, fingerprint },
@@ -111,7 +114,7 @@ impl BuildFlags {
                 max_words: self.vectors_words,
                 min_count: self.vectors_min_count,
             },
-            ..of_model
+            ..model
         }
     }
 }

@@ -15,24 +15,25 @@ use gramstore_tables::Version;
 
 use super::flags::BuildFlags;
 
-/// What a new version must pass to be published
+/// The checks that a new version must pass to be published
 #[derive(Parser, Default)]
 pub(crate) struct Gates {
-    /// Sentences for the perplexity gate, one a line, made into tokens as the new version does
+    /// Sentences for the perplexity gate, one per line, tokenized by the new version's rules
     #[arg(long, requires = "max_perplexity_increase")]
     held_out: Option<PathBuf>,
-    /// By how much the perplexity of the held-out text may exceed the current version's, such as 0.02 or "2%"
+    /// The maximum increase in the held-out text's perplexity over the current version, such as 0.02 or "2%"
     #[arg(long, value_name = "SHARE", requires = "held_out", value_parser = share)]
     max_perplexity_increase: Option<f64>,
-    /// By how much the n-grams of any order may be fewer than in the current version, such as 0.1 or "10%"
+    /// The maximum drop in the number of n-grams of any order from the current version, such as 0.1 or "10%"
     #[arg(long, value_name = "SHARE", value_parser = share)]
     max_shrink: Option<f64>,
-    /// Queries that must each give the one value true. The current version is the schema previous
+    /// SQL queries that must each return the single value true. The current version is in the schema named previous
     #[arg(long)]
     sql: Vec<String>,
 }
 
-/// A bare number from 1 on is more likely a percentage without its sign than a share.
+/// Parses a fraction such as `0.02` or `2%`. A bare number of 1 or more is refused, as it is probably a percentage
+/// without its sign.
 fn share(text: &str) -> Result<f64, &'static str> {
     let number_below = |text: &str, bound: f64| text.trim().parse().ok().filter(|number| (0.0..bound).contains(number));
     let share = match text.strip_suffix('%') {
@@ -128,7 +129,7 @@ impl Gates {
     }
 }
 
-/// `None` before the first publish.
+/// Opens the store's current version, or returns `None` if nothing has been published.
 fn current_version(store: &Path) -> Result<Option<Arc<Snapshot>>, Refusal> {
     match Store::open(store) {
         Ok(store) => Ok(Some(store.snapshot())),

@@ -1,4 +1,4 @@
-//! One build, from taking the store's lock to the record of how it ended.
+//! Runs one build: locks the store, compiles, checks the gates, publishes and records the outcome.
 
 mod earlier;
 mod flags;
@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
-use earlier::InStore;
+use earlier::StoreCache;
 pub(crate) use flags::BuildFlags;
 pub(crate) use gates::Gates;
 use gates::Refusal;
@@ -26,48 +26,50 @@ use record::Recorder;
 use serde_json::{Map, Value, json};
 
 use crate::mirrored::mirror;
-use crate::writing::Stoppable;
+use crate::writing::AbortableWriter;
 
-/// What a job adds to a build.
+/// The settings that a job adds to a build. The default is a plain `gramstore build`.
 #[derive(Default)]
-pub(crate) struct Schedule {
+pub(crate) struct JobSettings {
+    /// The absolute path of the job file.
     pub(crate) job: Option<String>,
+    /// Whether to reuse unchanged shards and segments from earlier runs.
     pub(crate) is_incremental: bool,
     pub(crate) gates: Option<Gates>,
-    /// How many versions a publish leaves.
+    /// The number of latest versions to keep after a publish, or `None` to remove nothing.
     pub(crate) keep: Option<usize>,
 }
 
 struct Build<'a> {
     flags: &'a BuildFlags,
-    schedule: &'a Schedule,
+    settings: &'a JobSettings,
     paths: StorePaths,
-    writer: Stoppable,
+    writer: AbortableWriter,
     reporter: Arc<Recorder>,
     /// The version that was current at the start.
     replaced: Option<u64>,
 }
 
-/// How a build that did not fail has ended, with the version that has its result.
+/// The outcome of a successful build, with the version that holds its result.
 #[derive(Clone, Copy)]
 enum Ending {
     Published(u64),
     Unchanged(u64),
 }
 
-pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
+pub(crate) fn run(flags: &BuildFlags, settings: &JobSettings) -> Result<()> {
     gramstore_remote::check_is_local(&flags.store)?;
     flags.work.threads.start()?;
-    let reporter = Arc::new(Recorder::new(flags.quiet, schedule.job.clone()));
+    let reporter = Arc::new(Recorder::new(flags.quiet, settings.job.clone()));
     let watched = reporter.clone();
     let record_of_stop = move || {
         watched.clear();
         Some(watched.run_so_far(Outcome::Unfinished))
     };
-    let writer = Stoppable::new(|| begin(&flags.store, &reporter), record_of_stop)?;
+    let writer = AbortableWriter::new(|| begin(&flags.store, &reporter), record_of_stop)?;
     let paths = StorePaths::new(&flags.store);
     let replaced = none_if_damaged(read_current(&paths))?;
-    let build = Build { flags, schedule, paths, writer, reporter, replaced };
+    let build = Build { flags, settings, paths, writer, reporter, replaced };
     match build.compile_and_publish() {
         Ok(ending) => build.finish(ending),
         Err(error) => {
@@ -77,12 +79,12 @@ pub(crate) fn run(flags: &BuildFlags, schedule: &Schedule) -> Result<()> {
     }
 }
 
-/// Takes the store's lock, and records the start. A build that finds it held is recorded as a failed run.
+/// Locks the store and records the start of the run. If the store is already locked, records a failed run instead.
 fn begin(store: &Path, reporter: &Recorder) -> Result<Writer> {
     let writer = Writer::create(store, "a build");
     if let Err(busy @ gramstore_manifest::Error::Busy { .. }) = &writer {
         // That the store is held is the error to report, even if the manifest cannot be written either.
-        let _ = Writer::record_turned_away(store, &reporter.run_so_far(Outcome::Failed(busy.to_string())));
+        let _ = Writer::record_store_busy(store, &reporter.run_so_far(Outcome::Failed(busy.to_string())));
     }
     let mut writer = writer?;
     writer.begin(&reporter.run_so_far(Outcome::Unfinished))?;
@@ -113,15 +115,15 @@ impl Build<'_> {
     }
 
     fn compile(&self) -> Result<Compilation> {
-        let Self { flags, schedule, paths, writer, reporter, .. } = self;
+        let Self { flags, settings, paths, writer, reporter, .. } = self;
         let connection = self.connect_to_cluster()?;
 
         let mut options = flags.options();
         if options.inputs.iter().any(|input| gramstore_remote::is_url(input)) {
             reporter.step("fetching the inputs", None);
         }
-        // A job keeps its copies, so that its next run fetches only what has changed.
-        let downloads = if schedule.is_incremental { paths.downloads() } else { writer.workspace().join("downloads") };
+        // A job keeps its copies, so that its next run downloads only the inputs that have changed.
+        let downloads = if settings.is_incremental { paths.downloads() } else { writer.workspace().join("downloads") };
         let fetching = if flags.staged.is_some() { DownloadMode::Lazy } else { DownloadMode::Eager };
         let (inputs, mirror) = mirror(&options.inputs, &downloads, fetching, &***reporter)?;
         options.inputs = inputs;
@@ -132,15 +134,15 @@ impl Build<'_> {
             staged: flags.staged.clone(),
             mirror: Some(mirror),
         };
-        let in_store = if schedule.is_incremental { Some(InStore::open(paths)?) } else { None };
-        let earlier = in_store.as_ref().map(|in_store| in_store as &dyn BuildCache);
+        let cache = if settings.is_incremental { Some(StoreCache::open(paths)?) } else { None };
+        let earlier = cache.as_ref().map(|cache| cache as &dyn BuildCache);
         let engine = connection.as_ref().map(|(_, connection)| &**connection as &dyn Engine);
         Ok(compile(&options, &folders, earlier, engine, &***reporter)?)
     }
 
     fn compile_and_publish(&self) -> Result<Ending> {
-        let Self { schedule, writer, reporter, .. } = self;
-        let held_out = match &schedule.gates {
+        let Self { settings, writer, reporter, .. } = self;
+        let held_out = match &settings.gates {
             Some(gates) => gates.prepare(&self.flags.options().reading, &***reporter)?,
             None => None,
         };
@@ -161,8 +163,8 @@ impl Build<'_> {
     }
 
     fn check_gates(&self, new: &NewVersion, held_out: Option<&[u8]>) -> Result<()> {
-        let Self { flags, schedule, writer, reporter, .. } = self;
-        let Some(gates) = schedule.gates.as_ref().filter(|gates| !gates.is_empty()) else { return Ok(()) };
+        let Self { flags, settings, writer, reporter, .. } = self;
+        let Some(gates) = settings.gates.as_ref().filter(|gates| !gates.is_empty()) else { return Ok(()) };
         reporter.step("checking the gates", None);
         // So that a gate finds this run's rows and warnings in `runs`.
         self.record(Outcome::Unfinished)?;
@@ -176,17 +178,18 @@ impl Build<'_> {
         )
     }
 
-    /// Nothing here undoes the publish, so a failure is only a warning.
+    /// Warns about bad lines and removes old versions. The version is already published, so a failure is only a
+    /// warning.
     fn after_publishing(&self, version: u64) {
         let bad_lines = self.reporter.run_so_far(Outcome::Unfinished).bad_lines;
         if bad_lines > 0 {
             let file = self.paths.rejected_by(version);
             self.reporter.warn(&format!("{} bad line(s) were set aside in {}", grouped(bad_lines), file.display()));
         }
-        if let Some(keep) = self.schedule.keep {
+        if let Some(keep) = self.settings.keep {
             self.remove_old_versions(keep);
         }
-        if bad_lines > 0 || self.schedule.keep.is_some() {
+        if bad_lines > 0 || self.settings.keep.is_some() {
             let _ = self.record(Outcome::Published(version));
         }
     }

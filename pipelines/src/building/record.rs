@@ -1,11 +1,11 @@
-//! The record of a run, as it grows.
+//! Collects the record of a run while it is in progress.
 
 use std::ops::Deref;
 
 use gramstore_frontend::progress::{Report, Reporter};
 use gramstore_manifest::{Outcome, Run};
 
-/// A reporter that also knows what the manifest keeps of a run.
+/// A progress reporter that can also produce the manifest's record of the run.
 pub(super) struct Recorder {
     reporter: Reporter,
     started: String,

@@ -12,6 +12,6 @@ pub(crate) struct Build {
 
 impl Build {
     pub(crate) fn run(self) -> Result<()> {
-        building::run(&self.flags, &building::Schedule::default())
+        building::run(&self.flags, &building::JobSettings::default())
     }
 }

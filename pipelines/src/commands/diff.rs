@@ -26,18 +26,19 @@ pub(crate) struct Diff {
     output: Output,
 }
 
-/// Of the n-grams of one order: how many both versions have, and how many of those differ in value.
+/// For one order, the number of n-grams that both versions have, and how many of those differ in value.
 #[derive(Default)]
 struct Overlap {
     shared: u64,
     changed: u64,
 }
 
-/// The outer error is a layout that cannot be listed, and the inner one is damage.
+/// The result of comparing two segments. The outer error means that the layout cannot be listed, and the inner error
+/// that a segment is damaged.
 type Measured = Result<io::Result<Overlap>, NotListable>;
 
 impl Overlap {
-    /// Takes the value of an n-gram in the version that is listed, and in the other if that has it.
+    /// Counts one n-gram, given its value in the listed version and, if present, in the other version.
     fn add<T: PartialEq>(&mut self, listed: T, other: Option<T>) {
         if let Some(other) = other {
             self.shared += 1;
@@ -45,25 +46,26 @@ impl Overlap {
         }
     }
 
-    /// `None` if neither version can be listed.
-    fn of(kind: SegmentKind, order: usize, [a, b]: &[Snapshot; 2]) -> Result<Option<Self>> {
+    /// Compares the n-grams of one order in two versions. Returns `None` if neither version can be listed.
+    fn from_versions(kind: SegmentKind, order: usize, [a, b]: &[Snapshot; 2]) -> Result<Option<Self>> {
         let measured = match kind {
             SegmentKind::Lm => {
                 let [a, b] = [a.lm()?, b.lm()?];
-                Self::of_models(order, a, b).or_else(|_| Self::of_models(order, b, a))
+                Self::from_models(order, a, b).or_else(|_| Self::from_models(order, b, a))
             }
             SegmentKind::Counts => {
                 let [a, b] = [a.raw().counts()?, b.raw().counts()?];
-                Self::of_counts(order, a, b).or_else(|_| Self::of_counts(order, b, a))
+                Self::from_counts(order, a, b).or_else(|_| Self::from_counts(order, b, a))
             }
             SegmentKind::Contexts => return Ok(Some(Self::default())),
-            SegmentKind::Vectors => return Ok(Some(Self::of_vectors(a.vectors()?, b.vectors()?))),
+            SegmentKind::Vectors => return Ok(Some(Self::from_vectors(a.vectors()?, b.vectors()?))),
         };
         Ok(measured.ok().transpose()?)
     }
 
-    /// The vectors of two builds have different axes, so a stem has changed if its count has.
-    fn of_vectors(listed: &Vectors, other: &Vectors) -> Self {
+    /// Compares the stems of two vectors segments by their counts, because the vectors of two builds have different
+    /// axes.
+    fn from_vectors(listed: &Vectors, other: &Vectors) -> Self {
         let mut overlap = Self::default();
         for entry in listed.entries() {
             overlap.add(entry.count(), other.entry_by_stem(entry.stem()).map(Entry::count));
@@ -71,7 +73,7 @@ impl Overlap {
         overlap
     }
 
-    fn of_models(order: usize, listed: &LanguageModel, other: &LanguageModel) -> Measured {
+    fn from_models(order: usize, listed: &LanguageModel, other: &LanguageModel) -> Measured {
         let mut overlap = Self::default();
         let visited = listed.for_each_ngram(order, |words, weights| {
             overlap.add(weights, other.weights_of(words));
@@ -80,7 +82,7 @@ impl Overlap {
         Ok(visited.map(|()| overlap))
     }
 
-    fn of_counts(order: usize, listed: &Counts, other: &Counts) -> Measured {
+    fn from_counts(order: usize, listed: &Counts, other: &Counts) -> Measured {
         let words = listed.words()?;
         let mut gram = String::new();
         let mut overlap = Self::default();
@@ -140,7 +142,7 @@ fn compare_order(kind: SegmentKind, order: usize, versions: &[Snapshot; 2]) -> R
     let overlap = if is_identical(kind, versions) || before == 0 || after == 0 {
         Some(Overlap { shared: before.min(after), changed: 0 })
     } else {
-        Overlap::of(kind, order, versions)?
+        Overlap::from_versions(kind, order, versions)?
     };
     let mut text = format!("\n  {order}-grams\t{before} -> {after}\t");
     let mut json =

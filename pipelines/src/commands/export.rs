@@ -5,9 +5,9 @@ use clap::{Args, ValueEnum};
 use gramstore_compiler::{CancellationToken, FlagSyntax, Message, grouped};
 use gramstore_frontend::arguments::{KenlmTrie, Source, exit_for_conflict};
 use gramstore_frontend::memory;
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_frontend::saving::{self, Format};
-use gramstore_frontend::work_folder::Room;
+use gramstore_frontend::work_folder::WorkSettings;
 use gramstore_reader::Options;
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_segments::lm::kenlm::Structure;
@@ -15,12 +15,12 @@ use serde_json::json;
 
 const KENLM: &str = "KenLM binaries";
 
-/// Write the model, the counts or the vectors back out
+/// Export the model, the counts or the vectors to another format
 #[derive(Args)]
 pub(crate) struct Export {
     #[command(flatten)]
     source: Source,
-    /// The file, or for web1t a new folder; - is standard output
+    /// The file to write, or a new folder for web1t; - is standard output
     path: PathBuf,
     /// The format to write
     #[arg(long, value_name = "FORMAT")]
@@ -30,34 +30,34 @@ pub(crate) struct Export {
 
     #[command(flatten, next_help_heading = KENLM)]
     trie: KenlmTrie,
-    /// The most memory to use, such as 512M [default: half of what the process may use]
+    /// The memory limit, such as 512M [default: half of what the process may use]
     #[arg(long, help_heading = KENLM, value_name = "SIZE", value_parser = memory::parse)]
     memory: Option<usize>,
-    /// Where data goes that does not fit in memory [default: the system's folder for temporary files]
+    /// The folder for data that does not fit in memory [default: the system's temporary folder]
     #[arg(long, help_heading = KENLM, value_name = "FOLDER")]
     temp_dir: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Target {
-    /// The lm, compressed if the name ends in .gz, .zst, .xz, .bz2 or .lz4
+    /// The model as ARPA text, compressed if the name ends in .gz, .zst, .xz, .bz2 or .lz4
     Arpa,
     /// The counts, in the folder layout of Web 1T
     Web1t,
     /// The counts, as the columns n, gram and count
     Parquet,
-    /// The lm in its layout, as one file that is read as a store is
+    /// The model in its current layout, as a single file that can be opened in place of a store
     Model,
-    /// The lm, as KenLM's probing tables
+    /// The model, as a KenLM binary with probing hash tables
     KenlmProbing,
-    /// The lm, as KenLM's trie
+    /// The model, as a KenLM binary with a trie
     KenlmTrie,
     /// The vectors, as text that gensim loads, compressed if the name ends in .gz, .zst, .xz, .bz2 or .lz4
     Word2vec,
 }
 
 fn warn(message: &Message) {
-    tell(format!("warning: {}", message.render(&FlagSyntax)));
+    report(format!("warning: {}", message.render(&FlagSyntax)));
 }
 
 impl Export {
@@ -80,8 +80,8 @@ impl Export {
         let export = saving::Export::new(self.path.clone(), self.format(), Some(&self.source.store))?;
         // Damage must not pass into a file that has no checksums.
         let snapshot = self.source.open_with(Options::default().verify(true))?;
-        let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: false };
-        export.write(&snapshot, &CancellationToken::default(), warn, |work| room.run(work))?;
+        let settings = WorkSettings { parent: self.temp_dir.clone(), memory: self.memory, shows_progress: false };
+        export.write(&snapshot, &CancellationToken::default(), warn, |work| settings.run(work))?;
         if self.path.as_os_str() == "-" {
             return Ok(());
         }

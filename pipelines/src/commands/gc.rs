@@ -15,7 +15,7 @@ pub(crate) struct Gc {
     /// How many of the latest versions to keep. The current one is always kept
     #[arg(long, value_name = "N", default_value_t = 3)]
     keep: usize,
-    /// Print what would be removed, and remove nothing
+    /// Print what would be removed, without removing anything
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]

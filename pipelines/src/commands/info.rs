@@ -13,7 +13,7 @@ use gramstore_segments::counts::InspectCounts;
 use gramstore_segments::vectors::InspectVectors;
 use serde_json::{Map, Value, json};
 
-/// Describe a version: its segments, their options, their n-grams and where their bytes go
+/// Describe a version: its segments, with their options, n-gram counts and sizes
 #[derive(Args)]
 pub(crate) struct Info {
     #[command(flatten)]
@@ -26,8 +26,8 @@ impl Info {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
         let descriptor = snapshot.descriptor();
-        let lone_file = self.source.is_lone_model().then(|| self.source.store.display().to_string());
-        let mut text = match lone_file {
+        let standalone_file = self.source.is_standalone_model().then(|| self.source.store.display().to_string());
+        let mut text = match standalone_file {
             Some(_) => "a model without a store\n".to_owned(),
             None => {
                 format!("version {}, built {} by {}\n", descriptor.version, descriptor.created, descriptor.written_by)
@@ -35,11 +35,11 @@ impl Info {
         };
         let mut segments = Map::new();
         for (&kind, segment) in &descriptor.segments {
-            let (lines, json) = describe(&snapshot, kind, segment, lone_file.as_deref())?;
+            let (lines, json) = describe(&snapshot, kind, segment, standalone_file.as_deref())?;
             text += &lines;
             segments.insert(kind.to_string(), json);
         }
-        if lone_file.is_none() {
+        if standalone_file.is_none() {
             write!(text, "\ninputs")?;
         }
         for input in &descriptor.inputs {
@@ -59,7 +59,7 @@ fn describe(
     snapshot: &Snapshot,
     kind: SegmentKind,
     segment: &Segment,
-    lone_file: Option<&str>,
+    standalone_file: Option<&str>,
 ) -> Result<(String, Value)> {
     let ngrams = snapshot.ngram_counts(kind);
     let components = snapshot.files()[&kind].components();
@@ -72,8 +72,9 @@ fn describe(
     let total: u64 = ngrams.iter().sum();
     let per_ngram = |bytes: u64| (total > 0).then(|| bytes as f64 / total as f64);
 
-    let file = lone_file.map_or(segment.file_name(kind), str::to_owned);
-    let mut text = format!("\n{kind}: {}{}\n", if lone_file.is_some() { "" } else { "segments/" }, printable(&file));
+    let file = standalone_file.map_or(segment.file_name(kind), str::to_owned);
+    let mut text =
+        format!("\n{kind}: {}{}\n", if standalone_file.is_some() { "" } else { "segments/" }, printable(&file));
     for (name, value) in &segment.options {
         writeln!(text, "  {name:<18} {}", printable(value))?;
     }

@@ -7,14 +7,14 @@ use serde_json::json;
 
 use crate::warnings::print_warnings;
 
-/// Print the n-grams that fit a pattern, the most frequent first
+/// Print the n-grams that match a pattern, the most frequent first
 #[derive(Args)]
 pub(crate) struct Match {
     #[command(flatten)]
     source: Queried,
     /// Words, with * for any one word, such as "the * of". \* is the word *
     pattern: String,
-    /// Print at most this many [default: all]
+    /// The maximum number of n-grams to print [default: all]
     #[arg(short)]
     k: Option<usize>,
     /// Leave out n-grams with a lower count

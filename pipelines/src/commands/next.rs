@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 pub(crate) struct Next {
     #[command(flatten)]
     source: Queried,
-    /// The words so far. Begin with <s> for the start of a sentence
+    /// The preceding words. Begin with <s> for the start of a sentence
     context: String,
     /// How many words to print
     #[arg(short, default_value_t = DEFAULT_K)]
@@ -26,7 +26,7 @@ pub(crate) struct Next {
     output: Output,
 }
 
-/// A ranking with its help.
+/// A value of the ranking flag, with its `--help` text.
 #[derive(Clone, Copy)]
 struct RankingFlag(Ranking);
 

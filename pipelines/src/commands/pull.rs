@@ -5,32 +5,32 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_compiler::cleanup;
 use gramstore_frontend::arguments::seconds;
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_manifest::Writer;
 use gramstore_remote::{Remote, TransferSummary, fetch_descriptor, with_published};
 use gramstore_schemas::descriptor::Descriptor;
 use gramstore_schemas::paths::StorePaths;
 
-use super::push::report;
-use crate::writing::Stoppable;
+use super::push::transfer_output;
+use crate::writing::AbortableWriter;
 
-/// A pull that keeps failing, as on a damaged segment, is tried ever less often, down to once in this long.
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// The limit of the backoff between retries when a pull keeps failing, for example on a damaged segment.
+const MAX_RETRY_DELAY: Duration = Duration::from_secs(300);
 
-/// Copy the published version from object storage, fetching only the segments that the store lacks
+/// Copy the published version from object storage, downloading only the segments that are missing locally
 #[derive(Args)]
 pub(crate) struct Pull {
     /// s3://BUCKET/FOLDER, or a folder. Credentials come from the usual AWS_ variables
     url: String,
-    /// The folder of the store, which is created if need be
+    /// The folder of the store, which is created if it does not exist
     store: PathBuf,
     /// Pull this version instead of the published one
     #[arg(long, value_name = "VERSION", conflicts_with = "follow")]
     at: Option<u64>,
-    /// Go on, and pull each version that is published
+    /// Keep running, and pull each new version when it is published
     #[arg(long)]
     follow: bool,
-    /// How often --follow looks
+    /// How often --follow checks for a new version
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds, requires = "follow")]
     poll: Duration,
     /// After a pull, remove all but this many of the latest versions [default: remove nothing]
@@ -41,23 +41,24 @@ pub(crate) struct Pull {
 }
 
 impl Pull {
-    /// The store is held only meanwhile.
+    /// Pulls one version. The store is locked only during this call.
     fn pull(&self, place: &Remote, descriptor: &Descriptor) -> Result<TransferSummary> {
-        let writer = Stoppable::new(|| Writer::create(&self.store, "a pull"), || None)?;
+        let writer = AbortableWriter::new(|| Writer::create(&self.store, "a pull"), || None)?;
         let moved =
-            gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| tell(note))?;
+            gramstore_remote::pull(place, descriptor, &StorePaths::new(&self.store), &writer, &|note| report(note))?;
         if let Some(keep) = self.keep {
             let removed = writer.remove_unkept(keep, None);
             if let Err(error) = removed {
-                tell(format!("warning: old versions were not removed: {error}"));
+                report(format!("warning: old versions were not removed: {error}"));
             }
         }
         Ok(moved)
     }
 
-    /// It goes by the version that it pulled last and not by the current one, so that it does not undo a rollback.
+    /// Pulls the published version, or returns `None` if that is `last`, the version pulled most recently. Comparing
+    /// with the store's current version instead would undo a local rollback.
     fn pull_if_new(&self, place: &Remote, last: &mut Option<Descriptor>) -> Result<Option<TransferSummary>> {
-        with_published(place, &|note| tell(note), |descriptor| {
+        with_published(place, &|note| report(note), |descriptor| {
             if last.as_ref() == Some(&descriptor) {
                 return Ok(None);
             }
@@ -67,7 +68,7 @@ impl Pull {
         })
     }
 
-    /// Returns only if its output fails.
+    /// Polls for new versions and pulls them. Returns only if writing the output fails.
     fn follow(&self, place: &Remote) -> Result<()> {
         let mut pause = self.poll;
         let mut last = None;
@@ -75,14 +76,14 @@ impl Pull {
             match self.pull_if_new(place, &mut last) {
                 Ok(None) => pause = self.poll,
                 Ok(Some(moved)) => {
-                    self.output.print([report("pulled", &moved)])?;
+                    self.output.print([transfer_output("pulled", &moved)])?;
                     pause = self.poll;
                 }
                 Err(error) => {
                     // What a stop has caused is not worth a warning.
                     cleanup::block_if_exiting();
-                    tell(format!("warning: {error:#}"));
-                    pause = (pause * 2).min(LONGEST_PAUSE.max(self.poll));
+                    report(format!("warning: {error:#}"));
+                    pause = (pause * 2).min(MAX_RETRY_DELAY.max(self.poll));
                 }
             }
             std::thread::sleep(pause);
@@ -97,8 +98,8 @@ impl Pull {
         }
         let moved = match self.at {
             Some(version) => self.pull(&place, &fetch_descriptor(&place, version)?)?,
-            None => with_published(&place, &|note| tell(note), |descriptor| self.pull(&place, &descriptor))?,
+            None => with_published(&place, &|note| report(note), |descriptor| self.pull(&place, &descriptor))?,
         };
-        self.output.print([report("pulled", &moved)])
+        self.output.print([transfer_output("pulled", &moved)])
     }
 }

@@ -6,7 +6,7 @@ use gramstore_frontend::output::Output;
 use gramstore_manifest::Writer;
 use serde_json::json;
 
-/// Publish a kept version again. The later ones stay, so this can be undone
+/// Publish a kept version again. Later versions are not removed, so a rollback can be undone
 #[derive(Args)]
 pub(crate) struct Rollback {
     /// The folder of the store

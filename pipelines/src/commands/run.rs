@@ -4,16 +4,18 @@ use anyhow::{Context, Result};
 use clap::Args;
 use gramstore_frontend::output::Output;
 
-use crate::building::{self, Schedule};
+use crate::building::{self, JobSettings};
 use crate::job::{self, Job};
 
-/// Build as a job file says: only what has changed, and only if the result passes its gates
+/// Run a job file, and publish the result if it passes the job's gates
+///
+/// A run parses only the shards that have changed, and rebuilds each affected segment in full.
 #[derive(Args)]
 pub(crate) struct Run {
-    /// The job file, in TOML. Each flag of build is a key there
+    /// The job file, in TOML. Its keys are the flags of the build command
     #[arg(required_unless_present = "schema")]
     job: Option<PathBuf>,
-    /// Parse and build everything again, and publish even if nothing is new
+    /// Parse every shard and rebuild every segment, and publish even if nothing has changed
     #[arg(long)]
     force: bool,
     /// Publish without checking the gates
@@ -42,12 +44,12 @@ impl Run {
         let file = std::path::absolute(file)?;
         let folder = file.parent().unwrap_or(&file);
         std::env::set_current_dir(folder).with_context(|| folder.display().to_string())?;
-        let schedule = Schedule {
+        let settings = JobSettings {
             job: Some(file.display().to_string()),
             is_incremental: !self.force,
             gates: if self.no_gates { None } else { Some(gates) },
             keep,
         };
-        building::run(&flags, &schedule)
+        building::run(&flags, &settings)
     }
 }

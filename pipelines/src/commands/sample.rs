@@ -3,15 +3,15 @@ use std::convert::Infallible;
 use anyhow::Result;
 use clap::Args;
 use gramstore_frontend::arguments::{Queried, Threads};
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_query::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Queries, Temperature, random_seed};
 use rayon::prelude::*;
 use serde_json::json;
 
-/// Each thread draws this many sentences between two prints.
-const ROUND: usize = 16;
+/// The number of sentences that each thread generates before the output is printed.
+const SENTENCES_PER_THREAD: usize = 16;
 
-/// Draw sentences from the model, each word by its probability
+/// Generate random sentences by sampling words from the model
 #[derive(Args)]
 pub(crate) struct Sample {
     #[command(flatten)]
@@ -19,16 +19,17 @@ pub(crate) struct Sample {
     /// The words that each sentence starts with
     #[arg(default_value = "", hide_default_value = true)]
     prompt: String,
-    /// How many sentences to draw
+    /// How many sentences to generate
     #[arg(short, default_value_t = DEFAULT_SAMPLES)]
     n: usize,
-    /// The same seed gives the same sentences [default: a new one]
+    /// The random seed. Equal seeds give equal sentences [default: a new seed for each run]
     #[arg(long)]
     seed: Option<u64>,
-    /// Below 1 favours probable words, and 0 takes only the best. Above 1 favours rare ones
+    /// The sampling temperature. Below 1 favours probable words, 0 always takes the most probable, and above 1 favours
+    /// rare words
     #[arg(long, default_value = "1", allow_hyphen_values = true, value_parser = temperature)]
     temperature: Temperature,
-    /// Cut a sentence after this many drawn words
+    /// End a sentence after this many generated words
     #[arg(long, value_name = "N", default_value_t = DEFAULT_MOST_WORDS)]
     max_words: usize,
     #[command(flatten)]
@@ -52,7 +53,7 @@ impl Sample {
             let Ok(drawn) = sampler.draw::<Infallible>(number as u64, || Ok(()));
             drawn
         };
-        let round = ROUND * self.threads.count();
+        let round = SENTENCES_PER_THREAD * self.threads.count();
         let mut cut = 0;
         for first in (0..self.n).step_by(round) {
             let drawn: Vec<Drawn> = (first..self.n.min(first + round)).into_par_iter().map(draw).collect();
@@ -62,7 +63,7 @@ impl Sample {
             }))?;
         }
         if cut > 0 {
-            tell(format!("warning: {cut} sentence(s) had not ended at --max-words {}", self.max_words));
+            report(format!("warning: {cut} sentence(s) had not ended at --max-words {}", self.max_words));
         }
         Ok(())
     }

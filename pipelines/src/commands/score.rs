@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use gramstore_compiler::{Column, LineBlock, read_documents, split_sentences};
 use gramstore_frontend::arguments::{Queried, QueryInput, Threads};
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_frontend::progress::Reporter;
 use gramstore_query::{Monitor, Queries, Scorer, Scoring, TextRule, Token, Totals, sentences_of};
 use gramstore_reader::Markers;
@@ -15,22 +15,22 @@ use serde_json::{Value, json};
 use crate::lines;
 use crate::warnings::print_warnings;
 
-/// The documents that arrive together are cut into this many tasks for each thread, as their lengths differ.
+/// The number of tasks for each thread that a batch of documents is split into, since documents differ in length.
 const TASKS_PER_THREAD: usize = 4;
-/// How Parquet, an Arrow file, an Arrow stream and a zip archive start.
+/// The magic bytes of Parquet, an Arrow file, an Arrow stream and a zip archive.
 const BINARY_SIGNATURES: [&[u8]; 4] = [b"PAR1\x15", b"ARROW1\0", b"\xFF\xFF\xFF\xFF", b"PK\x03\x04"];
 
-/// Score sentences, one a line: log10 probability, tokens, and unknown words
+/// Score sentences, one per line, and print each one's log10 probability, token count and unknown word count
 #[derive(Args)]
 pub(crate) struct Score {
     #[command(flatten)]
     source: Queried,
     /// The sentences [default: standard input]
     file: Option<PathBuf>,
-    /// Read JSON, CSV, TSV, Parquet, Arrow or WET, and answer once for each record: for the document in this key or column
+    /// Read JSON, CSV, TSV, Parquet, Arrow or WET, and score the document in this key or column of each record
     #[arg(long, value_name = "NAME|N")]
     text_column: Option<Column>,
-    /// Split each line or document into sentences, as build --split-sentences does, and answer with their sum
+    /// Split each line or document into sentences, as build --split-sentences does, and print the sum of their scores
     #[arg(long)]
     split_sentences: bool,
     /// Print a line for each token (token, log10 probability, matched order, 1 if unknown), and an empty line after each sentence
@@ -45,7 +45,7 @@ pub(crate) struct Score {
     /// Do not score </s> after each sentence
     #[arg(long)]
     no_eos: bool,
-    /// Score by stupid backoff on the counts, as is done when the store has no lm
+    /// Score by stupid backoff on the counts, which is the default when the store has no lm segment
     #[arg(long)]
     stupid_backoff: bool,
     #[command(flatten)]
@@ -64,7 +64,7 @@ impl Score {
         let scorer =
             Queries::of(&snapshot).monitored(&monitor).scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
         if matches!(scorer, Scorer::StupidBackoff(_)) && !self.stupid_backoff {
-            tell("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
+            report("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
         }
         let totals = match &self.text_column {
             Some(column) => self.score_documents(&scorer, &monitor, column)?,
@@ -87,7 +87,7 @@ impl Score {
                 "the input is Parquet, Arrow, a workbook or an archive; pass --text-column"
             );
             if block.first_line == 1 && self.has_records(sentences[0]) {
-                tell(
+                report(
                     "warning: the input looks like records, and its lines are scored as they stand; see --text-column",
                 );
             }
@@ -250,7 +250,7 @@ impl Score {
     }
 }
 
-/// Appends the sentences of a line. As in a build, one without tokens is left out.
+/// Appends the sentences of `line` to `sentences`. As in a build, a sentence without tokens is skipped.
 fn push_sentences<'t>(line: &'t [u8], rule: TextRule, sentences: &mut Vec<&'t [u8]>) {
     // The splitter takes UTF-8. A placeholder for each other byte keeps its offsets valid in `line`.
     let mut text = String::with_capacity(line.len());

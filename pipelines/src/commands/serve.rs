@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 use gramstore_frontend::arguments::{Source, Threads, one_of, seconds};
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_frontend::{memory, stopping};
 use gramstore_reader::{Loading, Options};
 use gramstore_service::{AllowedHost, Limits, Served, Service};
@@ -17,12 +17,12 @@ const LIMITS: &str = "Limits";
 const TOKEN_VARIABLE: &str = "GRAMSTORE_TOKEN";
 const LOADINGS: &[(&str, Loading)] = &[("lazy", Loading::Lazy), ("preload", Loading::Preload), ("copy", Loading::Copy)];
 
-/// Answer queries over HTTP, and move to each new version without a pause
+/// Answer queries over HTTP, and switch to each new version without downtime
 #[derive(Args)]
 pub(crate) struct Serve {
     #[command(flatten)]
     source: Source,
-    /// The address and port. Port 0 takes any that is free
+    /// The address and port to listen on. Port 0 picks a free port
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     listen: String,
     /// A file with the bearer token that requests must have [default: the value of GRAMSTORE_TOKEN, or none]
@@ -32,10 +32,10 @@ pub(crate) struct Serve {
     /// [default: serve any]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<AllowedHost>,
-    /// How often to look for a new version
+    /// How often to check for a new version
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
     poll: Duration,
-    /// How segments get into memory. copy is safe on a network file system
+    /// How segments are loaded into memory. copy is safe on a network file system
     #[arg(long, default_value = "preload", value_parser = one_of(LOADINGS, |(name, _)| name))]
     loading: (&'static str, Loading),
     #[command(flatten)]
@@ -43,16 +43,16 @@ pub(crate) struct Serve {
     #[command(flatten)]
     output: Output,
 
-    /// The largest request body
+    /// The maximum size of a request body
     #[arg(long, help_heading = LIMITS, value_name = "SIZE", default_value = "1M", value_parser = memory::parse_small)]
     max_body: usize,
-    /// The most queries in a request
+    /// The maximum number of queries in a request
     #[arg(long, help_heading = LIMITS, value_name = "N", default_value = "10000")]
     max_batch: NonZeroUsize,
-    /// The most words, n-grams or contexts that a request may ask to have listed
+    /// The maximum number of words, n-grams or contexts that a request may ask to list
     #[arg(long, help_heading = LIMITS, value_name = "N", default_value = "100000")]
     max_results: NonZeroUsize,
-    /// The longest that a request may take, from its headers to its answer, and that a client may leave a reply unread
+    /// The time limit for a request, from its headers to its response, and for a client to leave a response unread
     #[arg(long, help_heading = LIMITS, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     timeout: Duration,
 }
@@ -84,7 +84,7 @@ impl Serve {
         let token = self.token()?;
         let (_, loading) = self.loading;
         let options = Options::default().loading(loading).verify(true);
-        let served = if self.source.at.is_some() || self.source.is_lone_model() {
+        let served = if self.source.at.is_some() || self.source.is_standalone_model() {
             Served::Pinned(self.source.open_with(options)?)
         } else {
             Served::Followed(options.open(&self.source.store)?, self.poll)
@@ -92,7 +92,7 @@ impl Serve {
         let listener = self.bind()?;
         let address = listener.local_addr()?;
         if let Some(warning) = exposure(address, token.is_some()) {
-            tell(warning);
+            report(warning);
         }
         let limits = Limits {
             body: self.max_body,
@@ -112,7 +112,7 @@ impl Serve {
     }
 }
 
-/// The warning for an address that others may reach without a token.
+/// Returns a warning if other machines may reach `address` without a token.
 fn exposure(address: SocketAddr, has_token: bool) -> Option<String> {
     if has_token || address.ip().to_canonical().is_loopback() {
         return None;

@@ -8,7 +8,7 @@ use clap::Args;
 use gramstore_compiler::{TextReader, grouped};
 use gramstore_frontend::arguments::{Queried, Threads, exit_for_conflict, one_of};
 use gramstore_frontend::memory;
-use gramstore_frontend::output::tell;
+use gramstore_frontend::output::report;
 use gramstore_reader::internal::{SnapshotInternals, read_current};
 use gramstore_reader::{Options, Snapshot};
 use gramstore_schemas::descriptor::Descriptor;
@@ -19,26 +19,26 @@ use gramstore_tables::print::{Formulas, OutputFormat, Printer};
 use crate::shell;
 use crate::warnings::print_warnings;
 
-/// The rows of one result that the shell shows as a table.
+/// The maximum number of rows of a result that the shell shows as a table.
 const SHELL_ROWS: usize = 1000;
 
-/// Query the store with SQL. SHOW TABLES lists what there is
+/// Query the store with SQL. SHOW TABLES lists the tables
 #[derive(Args)]
 pub(crate) struct Sql {
     #[command(flatten)]
     queried: Queried,
     /// Statements, separated by semicolons [default: standard input, or a shell if that is a terminal]
     query: Option<String>,
-    /// json is one object a line
+    /// The output format. json prints one object per line
     #[arg(long, default_value = "table", value_parser = one_of(OutputFormat::ALL, OutputFormat::name))]
     output: OutputFormat,
     /// In CSV, put an apostrophe before text that a spreadsheet would run as a formula, such as =SUM(A1)
     #[arg(long)]
     spreadsheet_safe: bool,
-    /// Tell on standard error how long each statement took
+    /// Print each statement's running time on standard error
     #[arg(long)]
     timing: bool,
-    /// The most memory for sorts, joins and groups [default: half of what the process may use]
+    /// The memory limit for sorts, joins and grouping [default: half of what the process may use]
     #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
     memory: Option<usize>,
     /// Where sorts and groups spill [default: the system's temporary folder]
@@ -51,7 +51,7 @@ pub(crate) struct Sql {
 /// Where statements come from.
 #[derive(Clone, Copy, PartialEq)]
 enum Origin {
-    /// The argument, or standard input that is no terminal.
+    /// The command-line argument, or standard input when it is not a terminal.
     Script,
     Shell,
 }
@@ -63,7 +63,8 @@ impl Sql {
         }
         let memory = memory::or_default(self.memory);
         let resources = Resources { threads: self.threads.count(), memory, temp: self.temp_dir.clone() };
-        let session = Session::open(&self.queried.source.store, self.queried.as_asked(self.snapshot()?), &resources)?;
+        let session =
+            Session::open(&self.queried.source.store, self.queried.apply_raw_flag(self.snapshot()?), &resources)?;
         match self.query.as_deref() {
             None if io::stdin().is_terminal() => shell::run(|script| self.execute(&session, script, Origin::Shell)),
             None | Some("-") => {
@@ -74,14 +75,15 @@ impl Sql {
         }
     }
 
-    /// A store whose runs have all failed has no version, but their record.
+    /// Opens the version to query. A store whose runs have all failed has no version, but its run records can still be
+    /// queried.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
         let paths = StorePaths::new(&self.queried.source.store);
         let is_unpublished = matches!(read_current(&paths), Err(gramstore_reader::Error::NotAStore { .. }));
         if self.queried.source.at.is_some() || !is_unpublished || !gramstore_manifest::has_manifest(paths.root())? {
             return self.queried.source.open();
         }
-        tell("warning: the store has no version yet, so only runs and steps have rows");
+        report("warning: the store has no version yet, so only runs and steps have rows");
         Ok(Arc::new(Snapshot::open(&paths, Descriptor::default(), Options::default())?))
     }
 
@@ -93,21 +95,22 @@ impl Sql {
             let start = Instant::now();
             let results = session.execute(statement, ctrl_c)?;
             for warning in results.plan_warnings() {
-                tell(format!("warning: {warning}"));
+                report(format!("warning: {warning}"));
             }
             let rows = self.print(results, max_rows)?;
             print_warnings(session.take_warnings());
             if rows > max_rows {
                 let shown = grouped(max_rows as u64);
-                tell(format!("only the first {shown} rows are shown; COPY or --output csv gives all"));
+                report(format!("only the first {shown} rows are shown; COPY or --output csv gives all"));
             } else if self.timing || is_shell {
-                tell(format!("{} row(s) in {:.6} s", grouped(rows as u64), start.elapsed().as_secs_f64()));
+                report(format!("{} row(s) in {:.6} s", grouped(rows as u64), start.elapsed().as_secs_f64()));
             }
         }
         Ok(())
     }
 
-    /// Prints up to `max_rows`, and returns how many were read, which is more if some are left out.
+    /// Prints up to `max_rows` rows. Returns the number of rows read, which exceeds `max_rows` if some were not
+    /// printed.
     fn print(&self, mut results: Results, max_rows: usize) -> Result<usize> {
         let formulas = if self.spreadsheet_safe { Formulas::Escaped } else { Formulas::Kept };
         let mut printer = Printer::new(self.output, formulas, results.schema(), io::stdout().lock());

@@ -16,15 +16,15 @@ use tempfile::TempDir;
 
 use crate::mirrored::mirror;
 
-/// Parse shards into a folder, for a later build with --staged. Many machines may do so at once
+/// Parse shards into a folder, for a later build with --staged. Several machines may share the folder at once
 #[derive(Args)]
 pub(crate) struct Stage {
-    /// The folder, which is created if need be
+    /// The folder for the parsed shards, which is created if it does not exist
     folder: PathBuf,
     /// Files, folders, globs or s3:// URLs
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
-    /// The most memory to use, such as 512M [default: half of what the process may use]
+    /// The memory limit, such as 512M [default: half of what the process may use]
     #[arg(long, value_name = "SIZE", value_parser = memory::parse)]
     memory: Option<usize>,
     #[command(flatten)]
@@ -62,7 +62,7 @@ impl Stage {
     }
 }
 
-/// It lies inside `folder`, so that a finished shard gets its place by a rename.
+/// Creates a temporary folder inside `folder`, so that a finished shard can be moved into place by a rename.
 fn work_folder_in(folder: &Path) -> io::Result<TempDir> {
     std::fs::create_dir_all(folder)?;
     TempDir::with_prefix_in(".unfinished-", folder)

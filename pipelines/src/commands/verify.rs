@@ -7,8 +7,8 @@ use clap::Args;
 use gramstore_compiler::worst_sum;
 use gramstore_frontend::arguments::Source;
 use gramstore_frontend::memory;
-use gramstore_frontend::output::{Output, tell};
-use gramstore_frontend::work_folder::Room;
+use gramstore_frontend::output::{Output, report};
+use gramstore_frontend::work_folder::WorkSettings;
 use gramstore_manifest::{History, has_manifest};
 use gramstore_reader::internal::{SnapshotInternals, is_damage};
 use gramstore_reader::{Error, Options, Snapshot};
@@ -17,18 +17,19 @@ use gramstore_segments::file::SegmentFile;
 use gramstore_segments::lm::InspectModel;
 use serde_json::{Value, json};
 
-/// Check every checksum and structure of all kept versions, or of the one that --at names
+/// Check the checksums and structure of all kept versions, or only of the version given by --at
 #[derive(Args)]
 pub(crate) struct Verify {
     #[command(flatten)]
     source: Source,
-    /// Also print the most by which a history's probabilities miss 1, in the published version or that of --at
+    /// Also print how far the sum of a history's probabilities is from 1 at worst, in the published version or the one
+    /// given by --at
     #[arg(long)]
     sums: bool,
-    /// The most memory for --sums, such as 512M [default: half of what the process may use]
+    /// The memory limit for --sums, such as 512M [default: half of what the process may use]
     #[arg(long, value_name = "SIZE", requires = "sums", value_parser = memory::parse)]
     memory: Option<usize>,
-    /// Where data goes that does not fit in memory [default: the system's folder for temporary files]
+    /// The folder for data that does not fit in memory [default: the system's temporary folder]
     #[arg(long, value_name = "FOLDER", requires = "sums")]
     temp_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -55,7 +56,8 @@ impl Verdict {
 }
 
 impl Verify {
-    /// A store that was copied without its manifest is whole, but one with a damaged manifest is not.
+    /// Returns the numbers of the versions to check. A missing manifest, as in a copied store, is accepted; a damaged
+    /// one is not.
     fn versions(&self) -> Result<BTreeSet<u64>> {
         let store = &self.source.store;
         let history =
@@ -87,7 +89,7 @@ impl Verify {
                 model.list(&vec![None; order], |_, _| Ok(()))??;
             }
             let checked = if can_be_listed { "the shape of its trie" } else { "its header" };
-            tell(format!("warning: a KenLM binary has no checksums, so only its length and {checked} were checked"));
+            report(format!("warning: a KenLM binary has no checksums, so only its length and {checked} were checked"));
         }
         self.output.print([Verdict { version: snapshot.version(), error: None }.row()])?;
         if self.sums { self.print_sums(&snapshot) } else { Ok(()) }
@@ -95,8 +97,12 @@ impl Verify {
 
     fn print_sums(&self, snapshot: &Snapshot) -> Result<()> {
         let model = snapshot.lm()?;
-        let room = Room { parent: self.temp_dir.clone(), memory: self.memory, shows_steps: io::stderr().is_terminal() };
-        let worst = room.run(|resources| worst_sum(model, resources))?;
+        let settings = WorkSettings {
+            parent: self.temp_dir.clone(),
+            memory: self.memory,
+            shows_progress: io::stderr().is_terminal(),
+        };
+        let worst = settings.run(|resources| worst_sum(model, resources))?;
         let after =
             if worst.history.is_empty() { "the empty history".to_owned() } else { format!("{:?}", worst.history) };
         let text = format!("sums\t{:.2e}\tafter {after} the probabilities sum to {:.7}", worst.miss(), worst.sum);
@@ -106,7 +112,7 @@ impl Verify {
     }
 
     pub(crate) fn run(self) -> Result<()> {
-        if self.source.is_lone_model() {
+        if self.source.is_standalone_model() {
             return self.check_lone_model();
         }
         let verdicts = match self.source.at {
@@ -118,9 +124,9 @@ impl Verify {
                 None => {}
                 Some(Error::NoSuchVersion { .. }) => {
                     let descriptor = StorePaths::new(&self.source.store).descriptor(*version);
-                    tell(format!("version {version}: {} is missing", descriptor.display()));
+                    report(format!("version {version}: {} is missing", descriptor.display()));
                 }
-                Some(error) => tell(format!("version {version}: {error}")),
+                Some(error) => report(format!("version {version}: {error}")),
             }
         }
         // The exit status is the result, so a closed pipe must not turn it into success.

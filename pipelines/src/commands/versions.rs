@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use gramstore_frontend::output::{Output, tell};
+use gramstore_frontend::output::{Output, report};
 use gramstore_manifest::{Error, History, has_manifest};
 use gramstore_schemas::descriptor::Descriptor;
 use serde_json::{Value, json};
@@ -24,7 +24,7 @@ impl Versions {
         let mut history = match History::from_manifest(&self.store) {
             Err(error @ (Error::Manifest { .. } | Error::LaterRecord { .. } | Error::Io { .. })) => {
                 if has_manifest(&self.store)? {
-                    tell(format!("warning: {error}"));
+                    report(format!("warning: {error}"));
                 }
                 History::from_descriptors(&self.store)?
             }

@@ -18,7 +18,7 @@ use crate::building::{BuildFlags, Gates};
 
 const GATES: &str = "gates";
 /// The Jaro-Winkler similarity above which an unknown key is taken for a misspelling, and not for another word.
-const MIN_LIKENESS: f64 = 0.8;
+const MIN_SIMILARITY: f64 = 0.8;
 
 /// A build for gramstore run. Paths are relative to the job file
 #[derive(Parser)]
@@ -34,14 +34,14 @@ fn key_of(argument: &Arg) -> &str {
     argument.get_long().unwrap_or(argument.get_id().as_str())
 }
 
-/// The flags of `T`, and no others.
+/// Returns a clap command that has only the flags of `T`.
 fn keys_of<T: Parser>() -> Command {
     let mut command = T::command().no_binary_name(true).disable_help_flag(true);
     command.build();
     command
 }
 
-/// Where in a job file a key stands.
+/// The section of a job file that a key is in.
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Top,
@@ -69,7 +69,7 @@ pub(crate) fn read(path: &Path) -> Result<(Job, Gates)> {
 }
 
 impl JobFile<'_> {
-    /// Shows the line, with a mark under `span`.
+    /// Returns an error that quotes the job file's line, with a mark under `span`.
     fn error(&self, span: Range<usize>, cause: &str, help: &str) -> Error {
         let before = &self.text[..self.text.floor_char_boundary(span.start)];
         let start = before.rfind('\n').map_or(0, |end| end + 1);
@@ -99,7 +99,7 @@ impl JobFile<'_> {
         anyhow!("{}: the key {} is {how}\n  help: {}", self.path.display(), key_of(argument), describe(argument))
     }
 
-    /// One table as the flags of `T`.
+    /// Parses one TOML table as the flags of `T`.
     fn parse<T: Parser>(&self, table: &DeTable, section: Section) -> Result<T> {
         let command = keys_of::<T>();
         let is_known = |key: &str| command.get_arguments().any(|argument| key_of(argument) == key);
@@ -127,7 +127,7 @@ impl JobFile<'_> {
         matches.and_then(|matches| T::from_arg_matches(&matches)).map_err(|error| self.explain(&error, &command, table))
     }
 
-    /// A key and its value as words of a command line.
+    /// Converts a key and its value to command-line arguments.
     fn words(&self, argument: &Arg, value: &Spanned<DeValue>) -> Result<Vec<String>> {
         match (argument.get_action(), value.get_ref()) {
             (ArgAction::SetTrue, DeValue::Boolean(true)) => Ok(vec![format!("--{}", key_of(argument))]),
@@ -150,7 +150,7 @@ impl JobFile<'_> {
         Ok(if argument.is_positional() { text } else { format!("--{}={text}", key_of(argument)) })
     }
 
-    /// An error about a flag, as one about its key.
+    /// Converts clap's error about a flag to an error about the corresponding job key.
     fn explain(&self, error: &clap::Error, command: &Command, table: &DeTable) -> Error {
         let named = error.get(ContextKind::InvalidArg).map(ToString::to_string);
         let Some(argument) = command.get_arguments().find(|argument| Some(argument.to_string()) == named) else {
@@ -175,7 +175,7 @@ fn describe(argument: &Arg) -> String {
     argument.get_help().map(ToString::to_string).unwrap_or_default()
 }
 
-/// The key that was probably meant, and where that belongs.
+/// Returns a hint for an unknown key: the key that was probably meant, and its section.
 fn hint(unknown: &str, found_in: Section) -> String {
     let top = keys_of::<Job>();
     let gates = keys_of::<Gates>();
@@ -186,7 +186,7 @@ fn hint(unknown: &str, found_in: Section) -> String {
     let unknown = unknown.to_lowercase().replace('_', "-");
     let likeness = |key: &str| strsim::jaro_winkler(&unknown, key);
     let best = keys.max_by(|(one, _), (other, _)| likeness(one).total_cmp(&likeness(other)));
-    match best.filter(|&(key, _)| likeness(key) > MIN_LIKENESS) {
+    match best.filter(|&(key, _)| likeness(key) > MIN_SIMILARITY) {
         Some((key, section)) if section == found_in => format!("did you mean {key}?"),
         Some((key, Section::Gates)) => format!("{key} belongs under a line [gates]"),
         Some((key, Section::Top)) => format!("{key} belongs above the line [gates]"),

@@ -31,7 +31,7 @@ fn table<T: Parser>(mut schema: Value) -> Value {
     schema
 }
 
-/// A value of a flag as TOML would have it.
+/// Converts a flag's value to a JSON number if it is an unsigned integer, and otherwise to a string.
 fn typed(text: &str) -> Value {
     text.parse::<u64>().map_or(text.into(), Value::from)
 }
@@ -65,7 +65,7 @@ fn single(argument: &Arg) -> Value {
     }
 }
 
-/// Such as a share, which is `0.02` or `"2%"`.
+/// Returns whether a flag takes either a string or a number, such as `"2%"` or `0.02`.
 fn takes_text_or_number(argument: &Arg) -> bool {
     let name = argument.get_value_names().and_then(<[_]>::first);
     name.is_some_and(|name| {

@@ -1,4 +1,4 @@
-//! Taking a version from another store, under the same number.
+//! Importing a version from another store, under the same number.
 
 use std::path::Path;
 
@@ -14,21 +14,23 @@ use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
 
 impl Writer {
-    /// The segments of a version that this store does not have whole.
-    pub fn lacking<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
+    /// Returns the segments of a version that are missing or damaged in this store. Fails if the store has a different
+    /// version with the same number.
+    pub fn missing_segments<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
         if none_if_damaged(read_descriptor(&self.paths, descriptor.version))?.is_some_and(|own| own != *descriptor) {
             return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
         }
-        let mut lacking = Vec::new();
+        let mut missing = Vec::new();
         for (&kind, segment) in &descriptor.segments {
             if none_if_damaged(verify_segment_file(&self.paths, kind, segment))?.is_none() {
-                lacking.push((kind, segment));
+                missing.push((kind, segment));
             }
         }
-        Ok(lacking)
+        Ok(missing)
     }
 
-    /// Checks a file in the workspace and moves it in, where it serves a later try if this one stops.
+    /// Verifies a segment file in the workspace and moves it into the store, where a retry can reuse it if this pull is
+    /// interrupted.
     pub fn receive(&self, kind: SegmentKind, segment: &Segment, file: &Path) -> Result<()> {
         open_segment(file, kind, segment, Options::default().verify(true)).map_err(|error| match error {
             FormatError::Io(cause) => Error::Io { path: file.to_owned(), cause },
@@ -37,7 +39,7 @@ impl Writer {
         self.disk.install(file, &self.paths.segment(kind, segment))
     }
 
-    /// Publishes a version of which nothing is [lacking](Self::lacking).
+    /// Publishes a version from another store. None of its segments may be [missing](Self::missing_segments).
     pub fn adopt(&self, descriptor: &Descriptor) -> Result<()> {
         self.disk.run(Step::Sync(&self.paths.segments()))?;
         Snapshot::open(&self.paths, descriptor.clone(), Options::default())?;

@@ -13,10 +13,11 @@ use crate::error::{Error, Result};
 use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
 
+/// The versions and files that a garbage collection removes.
 #[derive(Debug, Default)]
 pub struct Collected {
     pub versions: Vec<u64>,
-    /// Each file or folder with its bytes, the descriptors first.
+    /// Each removed file or folder with its size in bytes, the descriptors first.
     pub files: Vec<(PathBuf, u64)>,
 }
 
@@ -29,7 +30,8 @@ fn bytes_under(path: &Path) -> u64 {
     }
 }
 
-/// What keeping the current version, the latest `keep` and the `spared` one would remove.
+/// Plans a collection that keeps the current version, the latest `keep` versions and `spared`. Returns what to remove,
+/// and the changes to the manifest.
 fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64>) -> Result<(Collected, Changes)> {
     let current = manifest.current()?;
     let versions = manifest.versions()?;
@@ -49,7 +51,7 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64
     Ok((collected, changes))
 }
 
-/// The files and folders that none of the `kept` versions uses, each with its bytes.
+/// Returns the files and folders that none of the `kept` versions uses, each with its size in bytes.
 fn unused_files(paths: &StorePaths, manifest: &Manifest, kept: &HashSet<u64>) -> Result<Vec<(PathBuf, u64)>> {
     let references = manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version));
     let own_files = kept.iter().flat_map(|&version| [paths.descriptor(version), paths.rejected_by(version)]);
@@ -90,7 +92,7 @@ impl Writer {
         Ok(collected)
     }
 
-    /// As [`Self::collect`], for a writer that holds the store already.
+    /// Collects garbage like [`Self::collect`], with a writer that is already open. The version `spared` is also kept.
     pub fn remove_unkept(&self, keep: usize, spared: Option<u64>) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
         let (collected, changes) = plan(&self.paths, &manifest, keep, spared)?;
@@ -103,7 +105,7 @@ impl Writer {
         Ok(collected)
     }
 
-    /// What [`Self::collect`] would remove. This changes nothing, so it needs no writer.
+    /// Returns what [`Self::collect`] would remove. It changes nothing, so it needs no writer.
     pub fn plan_collection(store: &Path, keep: usize) -> Result<Collected> {
         let paths = StorePaths::new(store);
         // For its error, if this is no store.

@@ -1,4 +1,4 @@
-//! Every change that a writer makes to a store, as a step that tests can fail or lose.
+//! The file operations of a writer, behind a trait so that tests can make each one fail or be lost in a crash.
 
 use std::fs::{self, File};
 use std::io;
@@ -10,14 +10,14 @@ use crate::error::{At, Result};
 pub(crate) enum Step<'a> {
     CreateFolder(&'a Path),
     Write(&'a Path, &'a [u8]),
-    /// A file's content, or the names in a folder.
+    /// Syncs a file's content, or a folder's entries.
     Sync(&'a Path),
-    /// The name of a folder in the one above it, which this process need not be allowed to read.
+    /// Syncs a folder's entry in its parent, even if this process may not read the parent.
     SyncName(&'a Path),
-    /// To a new file, from the first.
+    /// Copies the first path to a new file at the second.
     Copy(&'a Path, &'a Path),
     Rename(&'a Path, &'a Path),
-    /// A file or a whole folder, which need not exist.
+    /// Removes a file or a whole folder, which need not exist.
     Remove(&'a Path),
 }
 
@@ -56,8 +56,8 @@ impl dyn Disk + '_ {
         self.apply(step).at(step.path())
     }
 
-    /// Gives a finished file its place. Syncing it first keeps a power cut from leaving the name without the
-    /// content. The name itself lasts once its folder is synced.
+    /// Syncs `file` and renames it to `place`. Syncing first keeps a power cut from leaving the name without the
+    /// content. The name itself is durable once its folder is synced.
     pub(crate) fn install(&self, file: &Path, place: &Path) -> Result<()> {
         self.run(Step::Sync(file))?;
         self.run(Step::Rename(file, place))
@@ -88,7 +88,7 @@ impl Disk for RealDisk {
     }
 }
 
-/// Some file systems, such as SMB shares, have no way to sync a folder.
+/// Syncs a file or folder. Succeeds on file systems that cannot sync a folder, such as SMB shares.
 fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
         Err(error) if error.kind() == io::ErrorKind::InvalidInput && file.metadata()?.is_dir() => Ok(()),
@@ -107,7 +107,7 @@ fn sync_file_system(_: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Removes a folder in which other threads may still be making files. What is left after a few tries stays.
+/// Removes a folder in which other threads may still be creating files. Gives up silently after a few attempts.
 pub fn remove_while_in_use(folder: &Path) {
     const TRIES: usize = 10;
     for _ in 0..TRIES {
@@ -118,7 +118,7 @@ pub fn remove_while_in_use(folder: &Path) {
     }
 }
 
-/// The paths in a folder, sorted; none if it does not exist.
+/// Returns the sorted paths in `folder`, or an empty list if it does not exist.
 pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),

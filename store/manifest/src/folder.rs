@@ -1,4 +1,4 @@
-//! Writing to the plain folder that a store is pushed to. A file appears whole or not at all, and lasts once a call returns.
+//! Writes to a local folder that a store is pushed to. Each write is atomic, and durable once the call returns.
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
@@ -11,21 +11,23 @@ use crate::error::{At, Result};
 use crate::lock::{Access, wait_for_lock};
 use crate::opening::exists;
 
-/// Held from reading a file to replacing it, so that of two pushes only one finds what it expects.
+/// The lock file that is held from reading a file until replacing it, so that only one of two concurrent pushes
+/// succeeds.
 const LOCK: &str = "push.lock";
 
+/// A push destination on a file system, with atomic and durable writes.
 pub struct Folder {
     root: PathBuf,
     disk: Arc<dyn Disk>,
 }
 
-/// What became of a write with a condition.
+/// The result of a conditional write.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Swapped {
     Written,
-    /// The file is not as expected, and stays as it is.
+    /// The file did not have the expected content, and was left unchanged.
     Refused,
-    /// The other side cannot check the condition, and nothing was written.
+    /// The destination cannot check the condition, so nothing was written.
     Unsupported,
 }
 
@@ -34,10 +36,10 @@ fn folder_of(file: &Path) -> &Path {
 }
 
 impl Folder {
-    /// The names of files in the making start so. A killed push leaves its one behind.
+    /// The name prefix of temporary files. A push that is killed leaves such a file behind.
     pub const DRAFT_PREFIX: &str = ".draft-";
 
-    /// `root` is absolute, and need not exist.
+    /// Returns a handle to the folder `root`, which must be absolute and need not exist.
     pub fn new(root: PathBuf) -> Self {
         Self::on(Arc::new(RealDisk), root)
     }
@@ -46,6 +48,7 @@ impl Folder {
         Self { root, disk }
     }
 
+    /// Copies `file` into the folder as `name`.
     pub fn copy_in(&self, file: &Path, name: &str) -> Result<()> {
         self.put(name, |draft| self.disk.run(Step::Copy(file, draft)))
     }
@@ -70,7 +73,7 @@ impl Folder {
         Ok(Swapped::Written)
     }
 
-    /// Makes a file last that is there already. A push that was killed may have left it, or one of its folders, unsynced.
+    /// Syncs an existing file and its parent folders, which a killed push may have left unsynced.
     pub fn settle(&self, name: &str) -> Result<()> {
         let path = self.root.join(name);
         self.disk.run(Step::Sync(&path))?;
@@ -86,7 +89,7 @@ impl Folder {
         self.disk.run(Step::Sync(folder_of(&path)))
     }
 
-    /// `None` on a file system without locks.
+    /// Waits for the push lock. Returns `None` on a file system without locks.
     fn lock(&self) -> Result<Option<File>> {
         let path = self.root.join(LOCK);
         let no_locks = [rustix::io::Errno::NOLCK, rustix::io::Errno::OPNOTSUPP, rustix::io::Errno::NOSYS];

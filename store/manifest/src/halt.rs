@@ -1,4 +1,4 @@
-//! Ending a writer's work from another thread, in a process that is about to exit.
+//! Aborting a writer from another thread, in a process that is about to exit.
 
 use std::fs::File;
 use std::sync::Arc;
@@ -12,28 +12,31 @@ use crate::manifest::{Changes, Manifest};
 use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
-/// Halts one writer. It holds the store too, so that it cannot remove the files of the next.
+/// A handle that aborts a writer from another thread. It shares the writer's lock, so it can never remove a later
+/// writer's files.
 pub struct AbortHandle {
     paths: StorePaths,
     run: Option<usize>,
     _store: Arc<File>,
 }
 
-/// Keep this until the process ends. The writer's threads still run, but wait at the manifest, so they publish nothing more.
+/// A guard that holds the manifest's lock; keep it until the process exits. The writer's threads still run, but block
+/// on that lock and so publish nothing more.
 #[must_use]
 pub struct Halted {
     _manifest: File,
 }
 
 impl Writer {
-    /// It knows the run that has begun by now.
-    pub fn brake(&self) -> AbortHandle {
+    /// Returns a handle that aborts this writer. The handle can record only a run that began before this call.
+    pub fn abort_handle(&self) -> AbortHandle {
         AbortHandle { paths: self.paths.clone(), run: self.run, _store: self.lock.clone() }
     }
 }
 
 impl AbortHandle {
-    /// Lets a switch of versions finish, gives the run this record unless it has ended, and removes the unfinished files.
+    /// Aborts the writer: waits for any version switch to finish, saves `record` unless the run has already ended, and
+    /// removes the unfinished files.
     pub fn halt(&self, record: Option<&Run>) -> Result<Halted> {
         let lock = match self.run.zip(record).map(|(number, record)| self.record(number, record)) {
             Some(Ok(lock)) => lock,

@@ -1,4 +1,4 @@
-//! Reading what a store holds, also while a build runs.
+//! Reads a store's versions and runs, even while a build is running.
 
 use std::path::Path;
 
@@ -10,9 +10,10 @@ use crate::error::Result;
 use crate::manifest::Manifest;
 use crate::run::Run;
 
+/// A store's current version, kept versions and runs.
 pub struct History {
     pub current: u64,
-    /// From the oldest on.
+    /// The descriptors of the kept versions, oldest first.
     pub versions: Vec<Descriptor>,
     pub runs: Vec<Run>,
 }
@@ -37,12 +38,13 @@ impl History {
         Ok(Self { current, versions, runs: manifest.runs()? })
     }
 
-    /// Every run, also in a store that has yet to publish.
+    /// Returns the records of all runs, even if the store has not published a version yet.
     pub fn runs(store: &Path) -> Result<Vec<Run>> {
         Manifest::inspect(&StorePaths::new(store))?.runs()
     }
 
-    /// Reads the descriptors instead, for a store that was copied without its manifest.
+    /// Reads the versions from their descriptor files, for a store that was copied without its manifest. The result has
+    /// no runs.
     pub fn from_descriptors(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
         let versions = versions_on_disk(&paths)?

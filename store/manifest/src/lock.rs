@@ -9,7 +9,8 @@ use gramstore_schemas::paths::StorePaths;
 use crate::clock::now;
 use crate::error::{At, Error, Result};
 
-/// Keeps two writers from taking the same version number, and `gc` from removing the files of a build.
+/// Takes the store's writer lock, or fails with `Error::Busy`. The lock keeps two writers from taking the same version
+/// number, and `gc` from removing the files of a build.
 pub(crate) fn lock_for_writing(paths: &StorePaths, purpose: &str) -> Result<File> {
     let path = paths.writer_lock();
     let mut file = OpenOptions::new().create(true).truncate(false).write(true).open(&path).at(&path)?;
@@ -42,14 +43,15 @@ pub(crate) enum Access {
     Write,
 }
 
-/// Keeps an inspector from opening RocksDB while a writer has it open, which RocksDB leaves undefined.
+/// Waits for the manifest's lock. It keeps a reader from opening RocksDB while a writer has it open, which RocksDB
+/// leaves undefined.
 pub(crate) fn lock_manifest(paths: &StorePaths, access: Access) -> Result<File> {
     let path = paths.manifest_lock();
     wait_for_lock(&path, access).at(&path)
 }
 
-/// Creates the file if need be. Readers share the lock only if they may not write to the file, so that a stream of them
-/// does not starve a writer.
+/// Blocks until the file at `path` is locked, creating it if needed. Readers take a shared lock only if they cannot
+/// write to the file, so that a stream of readers does not starve a writer.
 pub(crate) fn wait_for_lock(path: &Path, access: Access) -> io::Result<File> {
     let refusal = match OpenOptions::new().create(true).truncate(false).write(true).open(path) {
         Ok(file) => return file.lock().map(|()| file),

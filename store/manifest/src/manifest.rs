@@ -27,7 +27,8 @@ use crate::lock::{Access, lock_manifest};
 use crate::opening::{check_is_readable, exists, from_rocksdb};
 use crate::run::Run;
 
-/// Each opening turns the last write into a table. Beyond this many, it merges them too.
+/// The number of RocksDB tables above which `Manifest::open` compacts them. Each opening flushes the last write to a
+/// new table.
 const MAX_TABLES: usize = 16;
 
 /// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
@@ -38,7 +39,7 @@ pub(crate) struct Manifest {
     lock: File,
 }
 
-/// All that a manifest holds.
+/// The full contents of a manifest.
 #[derive(Default)]
 pub(crate) struct Contents {
     pub(crate) versions: Vec<Descriptor>,
@@ -47,13 +48,13 @@ pub(crate) struct Contents {
     pub(crate) runs: Vec<Run>,
 }
 
-/// Changes that are made together or not at all. Each is a key and its new value, or none to delete it.
+/// An atomic batch of changes to the manifest. Each is a key and its new value, or `None` to delete the key.
 #[derive(Default)]
 pub(crate) struct Changes(Vec<(String, Option<Vec<u8>>)>);
 
 impl Changes {
-    /// Those that give an empty manifest these contents.
-    pub(crate) fn filling(contents: &Contents) -> Self {
+    /// Returns the changes that fill an empty manifest with `contents`.
+    pub(crate) fn from_contents(contents: &Contents) -> Self {
         let mut changes = Self::default();
         for descriptor in &contents.versions {
             changes.add_version(descriptor);
@@ -151,6 +152,7 @@ impl Manifest {
         Ok(manifest)
     }
 
+    /// Opens the manifest read-only. Fails if it does not exist.
     pub(crate) fn inspect(paths: &StorePaths) -> Result<Self> {
         // RocksDB would create the folder even for reading, and an empty one passes for a damaged manifest.
         if !exists(&paths.manifest())? {
@@ -173,7 +175,7 @@ impl Manifest {
         }
     }
 
-    /// Closes the manifest, and keeps others from opening it.
+    /// Closes the database and returns its lock, which keeps others from opening the manifest.
     pub(crate) fn into_lock(self) -> File {
         drop(self.database);
         self.lock
@@ -183,7 +185,8 @@ impl Manifest {
         from_rocksdb(self.folder.clone(), error)
     }
 
-    /// RocksDB has checked a value's bytes, so one that does not parse is no damage.
+    /// Parses a JSON value. RocksDB has verified its bytes, so a parse error is attributed to a later release, not to
+    /// damage.
     fn parse<T: DeserializeOwned>(&self, value: &[u8]) -> Result<T> {
         let later =
             |error: serde_json::Error| Error::LaterRecord { path: self.folder.clone(), cause: error.to_string() };
@@ -194,7 +197,7 @@ impl Manifest {
         Error::Manifest { path: self.folder.clone(), cause: cause.to_string() }
     }
 
-    /// The values whose keys start with `prefix`, each with the rest of its key.
+    /// Returns the values whose keys start with `prefix`, each with the rest of its key.
     fn scan<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let mut found = Vec::new();
         for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
@@ -217,8 +220,9 @@ impl Manifest {
         Ok(self.values("current")?.pop())
     }
 
-    /// The version that `CURRENT` has yet to be switched to, if it names `published` because of a crash. Any
-    /// other disagreement means that one of the two is damaged.
+    /// Returns the version that `CURRENT` must still be switched to after a crash, or `None` if it is up to date.
+    /// `published` is the version that `CURRENT` names. Any other disagreement is an error: the file or the manifest is
+    /// damaged.
     pub(crate) fn unfinished_switch(&self, published: Option<u64>) -> Result<Option<u64>> {
         match (self.current()?, published) {
             (current, _) if current == published => Ok(None),
@@ -236,7 +240,7 @@ impl Manifest {
         Ok(self.values("latest")?.pop().unwrap_or(0))
     }
 
-    /// From the oldest on.
+    /// Returns the descriptors of the kept versions, oldest first.
     pub(crate) fn versions(&self) -> Result<Vec<Descriptor>> {
         self.values("version/")
     }
@@ -257,7 +261,7 @@ impl Manifest {
         Ok(number.unwrap_or(0) + 1)
     }
 
-    /// The segment files and staged shards that kept versions use, each with the version.
+    /// Returns the name of each segment file and staged shard that a kept version uses, with that version's number.
     pub(crate) fn references(&self) -> Result<Vec<(String, u64)>> {
         let keys = self.scan::<serde::de::IgnoredAny>("segment/")?.into_iter().chain(self.scan("shard/")?);
         let split =
@@ -265,6 +269,7 @@ impl Manifest {
         keys.map(|(key, _)| split(&key).ok_or_else(|| self.error(format!("malformed key {key:?}")))).collect()
     }
 
+    /// Writes `changes` atomically and syncs them to disk.
     pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
         self.write(disk, changes, Durability::Synced)
     }

@@ -1,5 +1,5 @@
-//! Tells a manifest that is missing or damaged from one that this process cannot read. RocksDB does not: it takes a file
-//! that it may not look at for a missing one, and reports a table that it cannot open as corruption.
+//! Distinguishes a missing or damaged manifest from one that this process cannot read. RocksDB does not: it treats a
+//! file that it may not access as missing, and reports a table that it cannot open as corruption.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -10,17 +10,17 @@ use gramstore_schemas::paths::StorePaths;
 use crate::disk::list;
 use crate::error::{At, Error, Result};
 
-/// How RocksDB's message names an error of the system, also as the cause of another.
+/// The text that marks an operating system error in a RocksDB message, including as the cause of another error.
 const SYSTEM_ERROR: &str = "IO error";
-/// Those of the system's errors that say that the manifest's files are not what they were.
+/// The operating system errors that mean that the manifest's files are missing or have been replaced.
 const SIGNS_OF_DAMAGE: [&str; 3] = ["No such file or directory", "Not a directory", "Is a directory"];
 
-/// False for a store that was copied without its manifest.
+/// Returns whether the store has a manifest. A store may have been copied without it.
 pub fn has_manifest(store: &Path) -> Result<bool> {
     exists(&StorePaths::new(store).manifest())
 }
 
-/// Unlike [`Path::exists`], it fails if it cannot tell.
+/// Returns whether `path` exists. Unlike [`Path::exists`], it fails if that cannot be determined.
 pub(crate) fn exists(path: &Path) -> Result<bool> {
     match path.try_exists() {
         Err(error) if error.kind() == ErrorKind::NotADirectory => Ok(false),
@@ -42,16 +42,17 @@ pub(crate) fn check_is_readable(folder: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Classifies a RocksDB error as an I/O failure or as damage to the manifest in `folder`.
 pub(crate) fn from_rocksdb(folder: PathBuf, error: rocksdb::Error) -> Error {
     let message = error.into_string();
-    if is_about_the_system(&message) {
+    if is_system_error(&message) {
         Error::Io { path: folder, cause: io::Error::other(message) }
     } else {
         Error::Manifest { path: folder, cause: message }
     }
 }
 
-fn is_about_the_system(message: &str) -> bool {
+fn is_system_error(message: &str) -> bool {
     message.contains(SYSTEM_ERROR) && !SIGNS_OF_DAMAGE.iter().any(|sign| message.contains(sign))
 }
 
@@ -67,7 +68,7 @@ mod tests {
             ("IO error: While open a file for appending: m/LOG: Read-only file system", false),
             ("IO error: Stale file handle", false),
         ] {
-            assert_eq!(super::is_about_the_system(message), !is_damage, "{message}");
+            assert_eq!(super::is_system_error(message), !is_damage, "{message}");
         }
     }
 }

@@ -13,7 +13,8 @@ use crate::manifest::{Changes, Manifest};
 use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
-/// Finished files in the writer's workspace, or in their places in the store if they are reused.
+/// The finished files of a version to publish. New files are in the writer's workspace, and reused files are already in
+/// the store.
 pub struct NewVersion {
     pub segments: Vec<(SegmentKind, Segment, PathBuf)>,
     pub shards: Vec<(Input, PathBuf)>,
@@ -36,18 +37,18 @@ impl Writer {
         })
     }
 
-    /// The version that [`Self::publish`] would make, with nothing moved.
+    /// Opens the version that [`Self::publish`] would create, without moving any file.
     pub fn preview(&self, new: &NewVersion) -> Result<Snapshot> {
         let files = new.segments.iter().map(|(kind, _, file)| (*kind, file.clone())).collect();
         Ok(Snapshot::open_files(self.describe(new)?, files, Options::default())?)
     }
 
-    /// Makes the files a version, and returns its number. `run` is given that number for its record.
+    /// Publishes `new` as the next version, and returns its number. `run` builds the run's record from the outcome.
     pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
         let Self { disk, paths, .. } = self;
         let descriptor = self.describe(&new)?;
         let version = descriptor.version;
-        // A file of the same name has the same content. Replacing it mends one that has been damaged.
+        // A file of the same name has the same content. Replacing it repairs one that has been damaged.
         for (kind, segment, file) in &new.segments {
             disk.install(file, &paths.segment(*kind, segment))?;
         }
@@ -82,7 +83,8 @@ impl Writer {
         self.disk.run(Step::Sync(&self.paths.versions()))
     }
 
-    /// Publishes a kept version again, by default the one before the current. Returns the two numbers.
+    /// Publishes a kept version again, by default the one before the current. Returns the old and the new current
+    /// version.
     pub fn rollback(&self, version: Option<u64>) -> Result<(u64, u64)> {
         let current = read_current(&self.paths)?;
         let kept = Manifest::open(&self.paths)?.versions()?;

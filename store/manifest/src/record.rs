@@ -12,7 +12,8 @@ use crate::run::Run;
 use crate::writer::Writer;
 
 impl Writer {
-    /// Records a run as it starts, so that it shows even if it is killed. Its end replaces the record.
+    /// Records a run as it starts, so that it is listed even if the process is killed. The final record replaces this
+    /// one.
     pub fn begin(&mut self, run: &Run) -> Result<()> {
         let manifest = Manifest::open(&self.paths)?;
         let number = manifest.next_run()?;
@@ -30,8 +31,8 @@ impl Writer {
         manifest.commit(&*self.disk, Changes::default().add_run(self.run_number(&manifest)?, run))
     }
 
-    /// Records a run that found the store held by another writer.
-    pub fn record_turned_away(store: &Path, run: &Run) -> Result<()> {
+    /// Records a run that found the store locked by another writer. Does nothing if there is no manifest yet.
+    pub fn record_store_busy(store: &Path, run: &Run) -> Result<()> {
         let paths = StorePaths::new(store);
         // Opening would leave an empty folder in the way of the manifest that the other writer is making.
         if !exists(&paths.manifest())? {

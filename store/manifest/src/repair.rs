@@ -17,31 +17,32 @@ use crate::manifest::{Contents, Manifest};
 use crate::opening::exists;
 use crate::writer::Writer;
 
+/// The result of [`Writer::repair`].
 #[derive(Debug)]
 pub struct Repaired {
     pub versions: Vec<u64>,
     /// Versions whose files are missing or damaged, each with the reason. What is left of them stays until `gc`.
     pub damaged: Vec<(u64, String)>,
     pub current: u64,
-    /// The damage, if it has cost the record of runs.
+    /// A description of the manifest's damage, if the run records were lost to it.
     pub runs_lost_to: Option<String>,
 }
 
-/// What can still be read of the manifest.
+/// The parts of a damaged manifest that can still be read.
 #[derive(Default)]
 struct Salvage {
     contents: Contents,
     runs_lost_to: Option<String>,
 }
 
-/// A version whose segments are whole.
-struct Whole {
+/// A version whose segments are all intact.
+struct IntactVersion {
     descriptor: Descriptor,
-    /// False if only the old manifest has the descriptor.
+    /// Whether the descriptor file is intact. If not, the descriptor comes from the old manifest.
     is_described: bool,
 }
 
-/// The value, or else the damage. Any other error stays one.
+/// Moves manifest damage into the inner `Result`, and leaves any other error in the outer one.
 fn or_damage<T>(result: Result<T>) -> Result<Result<T, String>> {
     match result {
         Err(Error::Manifest { cause, .. }) => Ok(Err(cause)),
@@ -68,21 +69,25 @@ fn salvage(paths: &StorePaths) -> Result<Salvage> {
     Ok(Salvage { contents, runs_lost_to })
 }
 
-/// Checks every byte of a version. What the old manifest remembers stands in for a damaged descriptor.
-fn verify(paths: &StorePaths, version: u64, remembered: Option<&Descriptor>) -> Result<Whole, gramstore_reader::Error> {
+/// Verifies every byte of a version. If its descriptor file is damaged, uses the old manifest's copy, `remembered`.
+fn verify(
+    paths: &StorePaths,
+    version: u64,
+    remembered: Option<&Descriptor>,
+) -> Result<IntactVersion, gramstore_reader::Error> {
     let whole = match (read_descriptor(paths, version), remembered) {
         (Err(error), Some(remembered)) if is_damage(&error) => {
-            Whole { descriptor: remembered.clone(), is_described: false }
+            IntactVersion { descriptor: remembered.clone(), is_described: false }
         }
-        (descriptor, _) => Whole { descriptor: descriptor?, is_described: true },
+        (descriptor, _) => IntactVersion { descriptor: descriptor?, is_described: true },
     };
     Snapshot::open(paths, whole.descriptor.clone(), Options::default().verify(true))?;
     Ok(whole)
 }
 
 impl Writer {
-    /// Rebuilds the manifest, keeping what can still be read of the old one. If the published version is
-    /// damaged, the latest whole one is published. It reads all before it changes anything.
+    /// Rebuilds the manifest, keeping what can still be read of the old one. If the published version is damaged, the
+    /// latest intact version is published. Everything is read before anything is changed.
     pub fn repair(store: &Path) -> Result<Repaired> {
         let writer = Self::lock_existing(Arc::new(RealDisk), store, "a repair")?;
         let paths = &writer.paths;

@@ -5,13 +5,14 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Outcome {
+    /// The run published this version.
     Published(u64),
-    /// This version was built from the same inputs and options.
+    /// Nothing was published, because this version was built from the same inputs and options.
     Unchanged(u64),
     /// A gate kept the result from being published.
     Rejected(String),
     Failed(String),
-    /// It is running, or was stopped or killed.
+    /// The run is still going, or was stopped or killed.
     #[default]
     Unfinished,
 }
@@ -21,9 +22,9 @@ pub enum Outcome {
 #[serde(default)]
 pub struct Run {
     pub started: String,
-    /// The job file, if it had one.
+    /// The path of the job file, if the run was a job.
     pub job: Option<String>,
-    /// Each step with its seconds.
+    /// The name of each step, and its duration in seconds.
     pub steps: Vec<(String, f64)>,
     pub warnings: Vec<String>,
     pub rows: u64,
@@ -35,7 +36,8 @@ pub struct Run {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mix: Option<String>,
     pub outcome: Outcome,
-    /// The signal that ended it unfinished. This is no [`Outcome`], since earlier releases refuse one that they do not know.
+    /// The signal that stopped the run. It is not a variant of [`Outcome`], because earlier releases reject unknown
+    /// variants.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stopped_by: Option<String>,
 }

@@ -1,4 +1,4 @@
-//! Exclusive access to a store, starting with recovery from whatever the last writer left.
+//! Exclusive write access to a store, and recovery from a previous writer's crash.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -14,21 +14,24 @@ use crate::lock::{Access, lock_for_writing, lock_manifest};
 use crate::manifest::{Changes, Contents, Manifest};
 use crate::opening::exists;
 
+/// Exclusive write access to a store, held through its writer lock.
 pub struct Writer {
     pub(crate) paths: StorePaths,
     pub(crate) disk: Arc<dyn Disk>,
-    /// The number of the run that has begun.
+    /// The number of the current run, or `None` before [`Self::begin`].
     pub(crate) run: Option<usize>,
     pub(crate) lock: Arc<File>,
 }
 
 impl Writer {
-    /// Opens a store, creating it if need be. `purpose` is what another writer is told meanwhile.
+    /// Opens a store for writing, creating it if needed. `purpose` appears in the error of any other writer that finds
+    /// the store locked.
     pub fn create(store: &Path, purpose: &str) -> Result<Self> {
         Self::create_on(Arc::new(RealDisk), store, purpose)
     }
 
-    /// Opens a store that exists.
+    /// Opens an existing store for writing. `purpose` appears in the error of any other writer that finds the store
+    /// locked.
     pub fn open(store: &Path, purpose: &str) -> Result<Self> {
         Self::open_on(Arc::new(RealDisk), store, purpose)
     }
@@ -69,7 +72,7 @@ impl Writer {
         folders.iter().try_for_each(|folder| self.disk.run(Step::CreateFolder(folder)))
     }
 
-    /// A folder in the store for files in the making. It is emptied when the writer is dropped.
+    /// Returns the store's folder for unfinished files. It is removed when the writer is dropped.
     pub fn workspace(&self) -> PathBuf {
         self.paths.unfinished()
     }
@@ -101,8 +104,8 @@ impl Writer {
         self.disk.run(Step::Remove(&self.paths.descriptor(latest + 1)))
     }
 
-    /// Makes the manifest of a new store, or of one that was copied without it. Dropping a version or
-    /// choosing another is left to [`Self::repair`], which tells the user.
+    /// Creates the manifest of a new store, or of a store that was copied without it. Fails on a damaged version:
+    /// dropping it or choosing another is left to [`Self::repair`], which reports that to the user.
     fn create_manifest(&self) -> Result<()> {
         let paths = &self.paths;
         let refuse = |what: &str, error| match is_damage(&error) {
@@ -127,7 +130,7 @@ impl Writer {
         let paths = &self.paths;
         // Built aside and renamed, so that a crash leaves a whole manifest or none.
         let draft = self.workspace().join("manifest");
-        Manifest::create(paths, draft.clone())?.commit(&*self.disk, &Changes::filling(contents))?;
+        Manifest::create(paths, draft.clone())?.commit(&*self.disk, &Changes::from_contents(contents))?;
         let _inspectors_wait = lock_manifest(paths, Access::Write)?;
         let old = self.workspace().join("old-manifest");
         if exists(&paths.manifest())? {
@@ -143,7 +146,7 @@ impl Writer {
         self.disk.run(Step::SyncName(paths.root()))
     }
 
-    /// Commits `changes` with `version` as the current one, and then shows it to readers.
+    /// Commits `changes` with `version` as the current version, and then updates `CURRENT` so that readers see it.
     pub(crate) fn commit_and_switch(&self, manifest: &Manifest, changes: &mut Changes, version: u64) -> Result<()> {
         manifest.commit(&*self.disk, changes.set_current(version).set_pending(true))?;
         self.finish_switch(manifest, version)
@@ -165,7 +168,8 @@ impl Writer {
     }
 }
 
-/// A writer clears `tmp/` and `gc` clears `staging/`, so somebody's own folder must not become a store.
+/// Fails if the folder is not a store and holds other files. A writer clears `tmp/` and `gc` clears `staging/`, so a
+/// user's own folder must not become a store.
 fn check_is_not_foreign(paths: &StorePaths) -> Result<()> {
     if paths.writer_lock().exists() || paths.current().exists() {
         return Ok(());

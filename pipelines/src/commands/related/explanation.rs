@@ -6,7 +6,7 @@ use gramstore_frontend::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
 
-/// Lists up to `k` shared contexts.
+/// Writes the explanation of a score, listing up to `k` shared contexts.
 pub(super) fn write(explained: &Explained, k: usize, out: &mut impl Write) -> io::Result<()> {
     match explained {
         Explained::Trwp(steps) => write_trwp(steps, k, out),

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use gramstore_compiler::LineBlock;
 use gramstore_frontend::arguments::{Queried, QueryInput, Threads, exit_for_conflict, one_of};
-use gramstore_frontend::output::{Output, quoted, tell};
+use gramstore_frontend::output::{Output, quoted, report};
 use gramstore_query::json::{Detail, Explained};
 use gramstore_query::{Choice, DEFAULT_K, Method, Queries, Relater, unknown_sides};
 use gramstore_reader::internal::SnapshotInternals;
@@ -20,13 +20,14 @@ use crate::lines;
 pub(crate) struct Related {
     #[command(flatten)]
     source: Queried,
-    /// The first [default: the lines of standard input, each with a tab between the two]
+    /// The first word, phrase or text [default: read tab-separated pairs from standard input, one per line]
     #[arg(requires = "b")]
     a: Option<String>,
-    /// The second
+    /// The second word, phrase or text
     b: Option<String>,
-    /// vector for anything, from a vectors segment; from contexts, trwp for phrases of one or two words, gtm for words
-    /// and text for anything longer [default: trwp, or vector if there are vectors and no contexts]
+    /// The scoring method. vector takes any text and needs a vectors segment. The others need a contexts segment: trwp
+    /// for phrases of one or two words, gtm for words, and text for anything longer [default: trwp, or vector if there
+    /// are vectors and no contexts]
     #[arg(long, value_parser = one_of(Method::ALL, Method::name))]
     method: Option<Method>,
     /// Also print each step of a trwp or vector score, and the contexts or the words that the two share
@@ -44,35 +45,36 @@ pub(crate) struct Related {
 }
 
 /// Why TrWP has found no shared context for two phrases.
-struct Unshared(String);
+struct NoSharedContext(String);
 
-impl Unshared {
+impl NoSharedContext {
     fn find(relater: &Relater, a: &str, b: &str, related: &Relatedness) -> Option<Self> {
         if !relater.lacks_shared_context(a, b, related) {
             return None;
         }
-        let lacking = lacked([a, b], related).map_or(String::new(), |sides| format!(": the corpus lacks {sides}"));
-        Some(Self(format!("{} and {} have no shared context, so trwp scores them 0{lacking}", quoted(a), quoted(b))))
+        let reason =
+            describe_unknown([a, b], related).map_or(String::new(), |sides| format!(": the corpus lacks {sides}"));
+        Some(Self(format!("{} and {} have no shared context, so trwp scores them 0{reason}", quoted(a), quoted(b))))
     }
 
-    fn tell(&self, snapshot: &Snapshot) {
+    fn print(&self, snapshot: &Snapshot) {
         let mut help = "try --method vector, which needs far less text".to_owned();
         if snapshot.vectors().is_err() {
             let segments: Vec<_> = snapshot.descriptor().segments.keys().map(|kind| kind.name()).collect();
             help += &format!(", after a build with --segments {},vectors", segments.join(","));
         }
-        tell(format!("note: {}\n  help: {help}", self.0));
+        report(format!("note: {}\n  help: {help}", self.0));
     }
 }
 
-/// The unknown sides, for a message.
-fn lacked(sides: [&str; 2], related: &Relatedness) -> Option<String> {
+/// Returns the unknown phrases of a pair, quoted for a message, or `None` if both are known.
+fn describe_unknown(sides: [&str; 2], related: &Relatedness) -> Option<String> {
     let unknown: Vec<_> = unknown_sides(sides, related).into_iter().map(quoted).collect();
     (!unknown.is_empty()).then(|| unknown.join(" and "))
 }
 
 /// Further columns, such as a rating, are ignored.
-fn pair_of(line: &str) -> Option<(&str, &str)> {
+fn parse_pair(line: &str) -> Option<(&str, &str)> {
     let mut columns = line.split('\t');
     columns.next().zip(columns.next())
 }
@@ -88,9 +90,9 @@ impl Related {
         let method = self.method.unwrap_or_else(|| queries.default_method());
         let relater = &queries.relater(Some(method))?;
         let mut has_told = false;
-        let mut tell_once = |unshared: Option<Unshared>| {
+        let mut tell_once = |unshared: Option<NoSharedContext>| {
             if let Some(unshared) = unshared.filter(|_| !has_told) {
-                unshared.tell(&snapshot);
+                unshared.print(&snapshot);
                 has_told = true;
             }
         };
@@ -100,24 +102,25 @@ impl Related {
         };
         let related = relater.related(a, b)?;
         self.write(relater, a, b, &related, &mut io::stdout().lock())?;
-        tell_once(Unshared::find(relater, a, b, &related));
-        if let Some(sides) = lacked([a, b], &related).filter(|_| method == Method::Vector) {
-            tell(format!("warning: no word of {sides} has a vector"));
+        tell_once(NoSharedContext::find(relater, a, b, &related));
+        if let Some(sides) = describe_unknown([a, b], &related).filter(|_| method == Method::Vector) {
+            report(format!("warning: no word of {sides} has a vector"));
         }
         Ok(())
     }
 
-    /// Empty lines are ignored. Returns the first pair that has no shared context.
-    fn answer_lines(&self, relater: &Relater, block: &LineBlock, out: &mut Vec<u8>) -> Result<Option<Unshared>> {
+    /// Scores the pair on each non-empty line of `block`. Returns a note about the first pair that has no shared
+    /// context.
+    fn answer_lines(&self, relater: &Relater, block: &LineBlock, out: &mut Vec<u8>) -> Result<Option<NoSharedContext>> {
         let numbered = block.lines().zip(block.first_line..).filter(|(line, _)| !line.is_empty());
         let lines: Vec<_> = numbered.map(|(line, number)| (String::from_utf8_lossy(line), number)).collect();
-        let pairs: Vec<_> = lines.iter().map_while(|(line, _)| pair_of(line)).collect();
+        let pairs: Vec<_> = lines.iter().map_while(|(line, _)| parse_pair(line)).collect();
         let place = |index: usize| format!("standard input, line {}", lines[index].1);
         let mut unshared = None;
         for (index, (&(a, b), related)) in pairs.iter().zip(relater.related_batch(&pairs)).enumerate() {
             let related = related.with_context(|| place(index))?;
             self.write(relater, a, b, &related, out)?;
-            unshared = unshared.or_else(|| Unshared::find(relater, a, b, &related));
+            unshared = unshared.or_else(|| NoSharedContext::find(relater, a, b, &related));
         }
         if pairs.len() < lines.len() {
             bail!("{}: expected two phrases with a tab between them", place(pairs.len()));

@@ -205,7 +205,7 @@ fn a_pull_that_skips_numbers_survives_every_fault() {
     fn operation(disk: &Arc<FaultyDisk>, store: &Path) -> Result<()> {
         let (descriptor, bytes) = &*SOURCE;
         let writer = Writer::create_on(disk.clone(), store, "a pull")?;
-        for (kind, segment) in writer.lacking(descriptor)? {
+        for (kind, segment) in writer.missing_segments(descriptor)? {
             let file = writer.workspace().join("received");
             fs::write(&file, bytes).at(&file)?;
             disk.written(&file);
