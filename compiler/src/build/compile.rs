@@ -57,7 +57,7 @@ impl Compilation {
 }
 
 /// Builds segments from the inputs in `options`, on the current rayon pool. The bytes do not depend on the pool or on
-/// the memory budget. With `build_cache`, only what has changed is parsed and built. With `engine`, the sorts run on
+/// the memory budget. With `build_cache`, only changed shards are parsed, and unaffected segments are reused. With `engine`, the sorts run on
 /// that engine.
 pub fn compile(
     options: &Options,

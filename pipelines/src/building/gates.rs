@@ -55,7 +55,7 @@ impl fmt::Display for Refusal {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "the new version failed its gates, and is not published")?;
         self.0.iter().try_for_each(|failure| write!(out, "\n  {failure}"))?;
-        write!(out, "\n  help: mend the input or the gate; or if the change is intended, run once with --no-gates")
+        write!(out, "\n  help: fix the input or the gate; or if the change is intended, run once with --no-gates")
     }
 }
 

@@ -26,7 +26,7 @@ pub enum Error {
     NothingWhole(PathBuf),
     #[error("{} has another version {version}, so it is not a copy of that store\n  help: pull into a new folder", store.display())]
     OtherVersion { store: PathBuf, version: u64 },
-    #[error("{0}\n  help: if it fails again, mend the source with gramstore push --verify")]
+    #[error("{0}\n  help: if it fails again, repair the source with gramstore push --verify")]
     Received(gramstore_reader::FormatError),
     #[error(transparent)]
     Read(#[from] gramstore_reader::Error),
