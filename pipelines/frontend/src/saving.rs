@@ -134,7 +134,7 @@ pub fn as_model(snapshot: &Snapshot, path: &Path) -> Result<()> {
 
 /// Warns if the segment's text was tokenized by a rule that the exported format cannot record.
 fn warn_of_lost_rule(snapshot: &Snapshot, segment: SegmentKind, warn: impl Fn(&Message)) {
-    let options = tokenizer_options(Queries::of(snapshot).text_rule(segment).tokenizer());
+    let options = tokenizer_options(Queries::new(snapshot).text_rule(segment).tokenizer());
     if !options.is_empty() {
         warn(&Message::concat([
             "the export does not say that its text was built with ".into(),

@@ -185,7 +185,7 @@ impl Query {
         let model = snapshot.lm()?;
         let mut printer = Printer {
             model,
-            rule: Queries::of(&snapshot).text_rule(SegmentKind::Lm),
+            rule: Queries::new(&snapshot).text_rule(SegmentKind::Lm),
             prints_words: self.prints(Level::Word),
             prints_sentences: self.prints(Level::Sentence),
             out: Vec::new(),

@@ -1,4 +1,4 @@
-//! Python's values as texts, flags, paths and choices.
+//! Converts Python arguments to text, booleans, paths and choices.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -9,7 +9,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
-/// A `str` as UTF-8, or a `bytes`, without a copy.
+/// Borrows the bytes of a `bytes`, or the UTF-8 of a `str`.
 #[inline]
 pub(crate) fn text<'a>(value: &'a Bound<'_, PyAny>) -> PyResult<&'a [u8]> {
     if let Ok(text) = value.cast_exact::<PyString>().or_else(|_| value.cast::<PyString>()) {
@@ -21,7 +21,7 @@ pub(crate) fn text<'a>(value: &'a Bound<'_, PyAny>) -> PyResult<&'a [u8]> {
     }
 }
 
-/// Any value as Python's `if` takes it, since callers of KenLM pass 0 and 1 too.
+/// Returns the Python truth value of any object, since callers of KenLM also pass 0 and 1.
 pub(crate) fn truth(value: &Bound<'_, PyAny>) -> PyResult<bool> {
     value.is_truthy()
 }
@@ -31,7 +31,7 @@ pub(crate) fn absolute_path(value: &Bound<'_, PyAny>) -> PyResult<PathBuf> {
     Ok(std::path::absolute(OsStr::from_bytes(text(&encoded)?))?)
 }
 
-/// The method or ranking that the value of a keyword names.
+/// Parses `name` as a method or ranking. `keyword` is the argument's name, for the error message.
 pub(crate) fn choice<C: Choice>(keyword: &str, name: &str) -> PyResult<C> {
     C::named(name)
         .ok_or_else(|| PyValueError::new_err(format!("{keyword} is {name:?}; expected {}", C::quoted_names("or"))))

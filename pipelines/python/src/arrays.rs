@@ -1,4 +1,4 @@
-//! NumPy arrays, read and written where they lie. NumPy is imported by the first call that needs it.
+//! Reads and writes NumPy arrays in place. NumPy is imported by the first call that needs it.
 
 use numpy::{
     Element, PyArray1, PyArrayDyn, PyArrayMethods, PyReadwriteArrayDyn, PyUntypedArray, PyUntypedArrayMethods,
@@ -14,7 +14,7 @@ use crate::memory::reserve;
 /// How many numbers are converted between two checks for Ctrl-C.
 const NUMBERS_PER_SIGNAL_CHECK: usize = 1 << 16;
 
-/// Comes before any other use of NumPy, which would panic without it.
+/// Imports NumPy, or raises `ImportError`. Call this first: the `numpy` crate panics if NumPy is missing.
 pub(crate) fn numpy(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
     static NUMPY: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
     let import = || {
@@ -27,7 +27,7 @@ pub(crate) fn numpy(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
     Ok(NUMPY.get_or_try_init(py, import)?.bind(py))
 }
 
-/// NumPy raises `MemoryError` where the array is too large.
+/// Allocates an uninitialized array. NumPy raises `MemoryError` if it is too large.
 pub(crate) fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
     numpy(py)?.call_method1(pyo3::intern!(py, "empty"), (shape, dtype::<T>(py)))
 }
@@ -41,7 +41,7 @@ pub(crate) fn typed<'a, 'py, T: Element>(
         .map_err(|_| PyTypeError::new_err(format!("{name} must be a NumPy array of {}", dtype::<T>(value.py()))))
 }
 
-/// The array that a result of this shape is written to.
+/// Borrows `out` for writing, after checking its type, shape, alignment and contiguity.
 pub(crate) fn writable<'py, T: Element>(
     out: &Bound<'py, PyAny>,
     shape: &[usize],

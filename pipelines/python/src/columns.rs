@@ -17,12 +17,12 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyString};
 
-/// `None` is a null.
+/// The text of each row of an array, with `None` for a null.
 type Texts<'a> = Box<dyn Iterator<Item = Option<&'a [u8]>> + 'a>;
 
-/// Its chunks share their memory with the library that made them.
+/// An Arrow column of text. Its chunks share memory with the library that exported them.
 pub(crate) struct Column {
-    /// Validated, and of a [binary type](as_binary).
+    /// The column's arrays, validated and of a [binary type](as_binary).
     chunks: Vec<ArrayRef>,
     /// Whether its type promises UTF-8. Arrow would check that from the start of a buffer for each slice of it, so the
     /// rows are checked as they are read.
@@ -33,7 +33,7 @@ fn unreadable(cause: impl Display) -> PyErr {
     PyValueError::new_err(format!("cannot read the Arrow column: {cause}"))
 }
 
-/// The binary type that is laid out as this type of text is. `None` for a type that is no text.
+/// Returns the binary type with the same layout as a text type, or `None` if the type is not text.
 fn as_binary(data_type: &DataType) -> Option<DataType> {
     use DataType::*;
     match data_type {
@@ -47,7 +47,7 @@ fn as_binary(data_type: &DataType) -> Option<DataType> {
     }
 }
 
-/// Arrow asserts much of what it expects of the structs that it is given.
+/// Runs `read` and turns a panic into `ValueError`, since Arrow checks imported structs with assertions.
 fn catch_assertions<T>(read: impl FnOnce() -> T) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(read)).map_err(|_| unreadable("it breaks the rules of the C data interface"))
 }
@@ -61,7 +61,7 @@ fn empty_column(schema: &FFI_ArrowSchema) -> PyResult<Option<(Column, DataType)>
     Ok(as_binary(&data_type).map(|binary| (Column { chunks: Vec::new(), is_utf8: binary != data_type }, binary)))
 }
 
-/// `None` if the value has no such method, or cannot convert itself, as pandas cannot without pyarrow.
+/// Calls an Arrow export method. Returns `None` if the method is missing or fails, as in pandas without pyarrow.
 fn export<'py>(value: &Bound<'py, PyAny>, method: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
     let Some(method) = value.getattr_opt(method)? else { return Ok(None) };
     match method.call0() {
@@ -78,7 +78,8 @@ fn pointer_in<T>(capsule: &Bound<'_, PyAny>, name: &CStr) -> PyResult<*mut T> {
 ///
 /// # Safety
 ///
-/// `array` is laid out as `data_type` is, and its buffers are as long as it says, which the C interface gives no way to check.
+/// `array` must have the layout of `data_type`, and buffers as long as it claims. The C data interface gives no way to
+/// check this.
 unsafe fn import(array: FFI_ArrowArray, data_type: &DataType) -> PyResult<ArrayRef> {
     if array.is_released() {
         return Err(unreadable("it has been read already"));
@@ -91,7 +92,7 @@ unsafe fn import(array: FFI_ArrowArray, data_type: &DataType) -> PyResult<ArrayR
     imported?.map_err(unreadable)
 }
 
-fn of_array(capsules: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
+fn import_array(capsules: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     let (schema, array): (Bound<'_, PyAny>, Bound<'_, PyAny>) = capsules.extract()?;
     let schema_pointer = pointer_in(&schema, c"arrow_schema")?;
     let array_pointer = pointer_in(&array, c"arrow_array")?;
@@ -108,8 +109,9 @@ fn check_status(status: c_int) -> PyResult<()> {
     if status == 0 { Ok(()) } else { Err(unreadable(std::io::Error::from_raw_os_error(status))) }
 }
 
-/// Arrow's own reader of a stream takes only tables.
-fn of_stream(capsule: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
+/// Imports a column from a stream capsule, or returns `None` if it is not text. Arrow's own stream reader accepts only
+/// tables.
+fn import_stream(capsule: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     // SAFETY: a capsule of this name holds this struct, which a consumer may move out.
     let mut stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer_in(capsule, c"arrow_array_stream")?) };
     let (Some(get_schema), Some(get_next), Some(_)) = (stream.get_schema, stream.get_next, stream.release) else {
@@ -132,7 +134,7 @@ fn of_stream(capsule: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     }
 }
 
-fn looked_up(array: &dyn Array) -> Texts<'_> {
+fn dictionary_texts(array: &dyn Array) -> Texts<'_> {
     let dictionary = array.as_any_dictionary();
     let values: Vec<_> = texts_of(dictionary.values()).collect();
     if values.is_empty() {
@@ -142,19 +144,19 @@ fn looked_up(array: &dyn Array) -> Texts<'_> {
     Box::new(keys.map(move |(row, key)| values[key].filter(|_| array.is_valid(row))))
 }
 
-/// The array's type is a [binary one](as_binary).
+/// Iterates over the rows of an array, which must have a [binary type](as_binary).
 fn texts_of(array: &dyn Array) -> Texts<'_> {
     match array.data_type() {
         DataType::Binary => Box::new(array.as_binary::<i32>().iter()),
         DataType::LargeBinary => Box::new(array.as_binary::<i64>().iter()),
         DataType::BinaryView => Box::new(array.as_binary_view().iter()),
-        _ => looked_up(array),
+        _ => dictionary_texts(array),
     }
 }
 
 impl Column {
-    /// `None` for a value that is no Arrow column of text.
-    pub(crate) fn of(value: &Bound<'_, PyAny>) -> PyResult<Option<Self>> {
+    /// Imports `value`, or returns `None` if it is not an Arrow column of text.
+    pub(crate) fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Option<Self>> {
         let py = value.py();
         // To iterate over a table of pandas would give the names of its columns.
         let class = value.get_type();
@@ -162,9 +164,9 @@ impl Column {
             return Err(PyTypeError::new_err("expected one column of texts, not a table"));
         }
         if let Some(capsules) = export(value, intern!(py, "__arrow_c_array__"))? {
-            return of_array(&capsules);
+            return import_array(&capsules);
         }
-        export(value, intern!(py, "__arrow_c_stream__"))?.map_or(Ok(None), |capsule| of_stream(&capsule))
+        export(value, intern!(py, "__arrow_c_stream__"))?.map_or(Ok(None), |capsule| import_stream(&capsule))
     }
 
     /// Yields the text of each row, or `None` for a null.

@@ -4,7 +4,8 @@ use gramstore_reader::Loading;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-/// LAZY maps the model, the POPULATE methods also read it now, and the READ methods copy it into private memory.
+/// The values of Config.load_method. LAZY maps the model, the POPULATE methods also preload it, and the READ methods
+/// copy it into private memory.
 #[pyclass(frozen, module = "gramstore")]
 pub(crate) struct LoadMethod;
 
@@ -22,7 +23,7 @@ impl LoadMethod {
     const PARALLEL_READ: u8 = 4;
 }
 
-/// For programs written for KenLM. It has no effect.
+/// The values of Config.arpa_complain, which exists for compatibility with KenLM and has no effect.
 #[pyclass(frozen, module = "gramstore", name = "ARPALoadComplain")]
 pub(crate) struct ArpaLoadComplain;
 
@@ -36,7 +37,7 @@ impl ArpaLoadComplain {
     const NONE: u8 = 2;
 }
 
-/// How to load a model. arpa_complain has no effect.
+/// Options for loading a Model, as in kenlm.Config. arpa_complain has no effect.
 #[pyclass(module = "gramstore", get_all)]
 pub(crate) struct Config {
     #[pyo3(set)]

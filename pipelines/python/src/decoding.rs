@@ -1,4 +1,4 @@
-//! The calls of a decoder, on word ids and NumPy arrays. A beam is an array with a [flat state](FlatStates) in each row.
+//! The methods for decoders, on word ids and NumPy arrays. A beam is an array with a flattened state in each row.
 
 use std::num::NonZeroUsize;
 
@@ -14,12 +14,12 @@ use crate::memory::zeros;
 use crate::state::{State, guard_query};
 use crate::texts::answer_all;
 
-/// Fewer words are scored in less time than it may take to get the GIL back.
+/// Calls with fewer words keep the GIL, because reacquiring it may take longer than scoring them.
 const MIN_WORDS_WITHOUT_GIL: usize = 1 << 12;
 /// How many words are scored at once. This bounds the working memory of a call, and its delay after Ctrl-C.
 const CHUNK_WORDS: usize = 1 << 14;
 
-pub(crate) fn foreign(error: WrongModelError) -> PyErr {
+pub(crate) fn wrong_model_error(error: WrongModelError) -> PyErr {
     match error {
         WrongModelError::State => PyValueError::new_err(error.to_string()),
         WrongModelError::Word { .. } => PyIndexError::new_err(error.to_string()),
@@ -31,7 +31,7 @@ fn scoring<T: Send>(py: Python<'_>, words: usize, work: impl FnOnce() -> PyResul
 }
 
 fn words_in(lm: &LanguageModel, words: &Bound<'_, PyAny>) -> PyResult<Vec<WordId>> {
-    map_integers("words", words, |id| lm.word_at(id).map_err(foreign))
+    map_integers("words", words, |id| lm.word_at(id).map_err(wrong_model_error))
 }
 
 fn flattened(lm: &LanguageModel, mut state: State) -> PyResult<Vec<u32>> {
@@ -44,12 +44,12 @@ fn flattened(lm: &LanguageModel, mut state: State) -> PyResult<Vec<u32>> {
 struct States<'a, 'py> {
     lm: &'a LanguageModel,
     value: &'a Bound<'py, PyAny>,
-    /// `None` for one state.
+    /// The number of rows in the beam, or `None` for a single state.
     rows: Option<usize>,
 }
 
 impl<'a, 'py> States<'a, 'py> {
-    fn of(lm: &'a LanguageModel, value: &'a Bound<'py, PyAny>) -> PyResult<Self> {
+    fn new(lm: &'a LanguageModel, value: &'a Bound<'py, PyAny>) -> PyResult<Self> {
         numpy(value.py())?;
         if value.is_instance_of::<State>() {
             return Ok(Self { lm, value, rows: None });
@@ -67,7 +67,7 @@ impl<'a, 'py> States<'a, 'py> {
         Ok(Self { lm, value, rows })
     }
 
-    /// Fills a beam with these states, or with the one again and again.
+    /// Copies the states into `beam`. A single state is copied into every row.
     fn copy_to(&self, beam: &mut [u32]) -> PyResult<()> {
         let fill = |beam: &mut [u32], flat: &[u32]| {
             beam.chunks_exact_mut(flat.len().max(1)).for_each(|part| part.copy_from_slice(flat));
@@ -80,8 +80,9 @@ impl<'a, 'py> States<'a, 'py> {
         if !array.is_c_contiguous() || !array.is_aligned() {
             return States { value: &contiguous_copy::<u32>(self.value)?, ..*self }.copy_to(beam);
         }
-        let array =
-            array.try_readonly().map_err(|_| PyValueError::new_err("out overlaps the states, but is not they"))?;
+        let array = array
+            .try_readonly()
+            .map_err(|_| PyValueError::new_err("out overlaps states; it must be states itself or a separate array"))?;
         fill(beam, array.as_slice()?);
         Ok(())
     }
@@ -115,7 +116,7 @@ pub(crate) fn advance_beam<'py>(
     out: Option<&Bound<'py, PyAny>>,
 ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
     let py = states.py();
-    let states = States::of(lm, states)?;
+    let states = States::new(lm, states)?;
     let words = words_in(lm, words)?;
     if let Some(rows) = states.rows.filter(|&rows| rows != words.len()) {
         return Err(PyValueError::new_err(format!("the beam has {rows} states but {} words", words.len())));
@@ -133,14 +134,14 @@ pub(crate) fn advance_beam<'py>(
 }
 
 fn advance_in_chunks(lm: &LanguageModel, beam: &mut [u32], words: &[WordId], logprobs: &mut [f32]) -> PyResult<()> {
-    // A chunk checks its own states, and a foreign one in a later chunk must leave the earlier ones unmoved too.
+    // Each chunk checks its own states. Check the later chunks first, so that an error leaves the whole beam unchanged.
     for flat in beam.chunks(lm.flat_len()).skip(CHUNK_WORDS) {
-        lm.unflatten(flat).map_err(foreign)?;
+        lm.unflatten(flat).map_err(wrong_model_error)?;
     }
     let mut signals = SignalChecker::default();
     let chunks = beam.chunks_mut(CHUNK_WORDS * lm.flat_len()).zip(words.chunks(CHUNK_WORDS));
     for ((beam, words), logprobs) in chunks.zip(logprobs.chunks_mut(CHUNK_WORDS)) {
-        lm.advance_flat_beam(beam, words, |index, score| logprobs[index] = score.logprob).map_err(foreign)?;
+        lm.advance_flat_beam(beam, words, |index, score| logprobs[index] = score.logprob).map_err(wrong_model_error)?;
         signals.count_work(words.len())?;
     }
     Ok(())
@@ -153,7 +154,7 @@ fn score_after(
     logprobs: &mut [f32],
     signals: &mut SignalChecker,
 ) -> PyResult<()> {
-    let state = lm.unflatten(flat).map_err(foreign)?;
+    let state = lm.unflatten(flat).map_err(wrong_model_error)?;
     let Some(words) = words else {
         lm.next_logprobs(&state, logprobs);
         return signals.count_work(logprobs.len());
@@ -174,7 +175,7 @@ pub(crate) fn next_scores<'py>(
     out: Option<&Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let py = states.py();
-    let states = States::of(lm, states)?;
+    let states = States::new(lm, states)?;
     let words = words.map(|words| words_in(lm, words)).transpose()?;
     let width = words.as_ref().map_or(lm.vocabulary_len(), Vec::len);
     let shape = Vec::from_iter(states.rows.into_iter().chain([width]));

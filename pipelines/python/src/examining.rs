@@ -1,4 +1,4 @@
-//! Seeing what a model has learnt, and whether it is sound.
+//! Inspects a model: samples sentences, reads the mixture weights, and checks that probabilities sum to 1.
 
 use gramstore_compiler::worst_sum;
 use gramstore_query::Sampler;

@@ -13,13 +13,13 @@ const STEPS_PER_CLOCK_READ: usize = 1 << 12;
 /// Runs Python's signal handlers now and then, from a loop that does not hold the GIL.
 #[derive(Default)]
 pub(crate) struct SignalChecker {
-    /// `None` before the first check, so that a call that makes none does not read the clock.
+    /// When the current interval began. It starts as `None`, so that a call without checks never reads the clock.
     last_check: Option<Instant>,
     steps: usize,
 }
 
 impl SignalChecker {
-    /// Fails with the exception of a signal handler, such as `KeyboardInterrupt`.
+    /// Runs the signal handlers if they are due, and fails with their exception, such as `KeyboardInterrupt`.
     pub(crate) fn check(&mut self) -> PyResult<()> {
         if self.last_check.get_or_insert_with(Instant::now).elapsed() < CHECK_INTERVAL {
             return Ok(());

@@ -1,4 +1,4 @@
-//! Long work on threads of its own, while the calling thread shows its progress and listens for Ctrl-C.
+//! Runs long work on background threads, while the calling thread shows progress and checks for Ctrl-C.
 
 use std::io;
 use std::path::PathBuf;
@@ -18,12 +18,13 @@ use pyo3::prelude::*;
 use crate::arguments::absolute_path;
 use crate::keywords::KeywordSyntax;
 
-/// How often signals are looked at, and the progress is drawn.
+/// The interval between checking for signals and updating the progress display.
 const TICK: Duration = Duration::from_millis(50);
-/// Work that takes longer to notice a stop, in a large sort or a blocked read, ends by itself after the call has.
-const STOPPING_TIME: Duration = Duration::from_secs(1);
+/// How long to wait for cancelled work. Work that takes longer, in a large sort or a blocked read, ends in the
+/// background after the call has returned.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// `None` is the default.
+/// The resources for one long operation. A field that is `None` takes its default.
 #[derive(Default)]
 pub(crate) struct Job {
     pub(crate) temp_dir: Option<PathBuf>,
@@ -38,7 +39,7 @@ enum Event {
     Warning(String),
 }
 
-/// The work has ended when this is dropped.
+/// Sends progress events to the calling thread. Dropping it signals that the work has ended.
 struct Relay {
     events: Sender<Event>,
     bytes_done: Arc<AtomicU64>,
@@ -46,7 +47,7 @@ struct Relay {
 
 impl Relay {
     fn send(&self, event: Event) {
-        // After a stop nobody listens.
+        // After cancellation there may be no receiver.
         let _ = self.events.send(event);
     }
 }
@@ -101,7 +102,7 @@ fn watch(display: &Bound<'_, PyAny>, events: &mut Receiver<Event>, bytes_done: &
 
 fn wait_for_stop(py: Python<'_>, events: &mut Receiver<Event>) {
     let start = Instant::now();
-    while start.elapsed() < STOPPING_TIME {
+    while start.elapsed() < CANCEL_TIMEOUT {
         if let Err(RecvTimeoutError::Disconnected) = next_event(py, events) {
             return;
         }
@@ -113,7 +114,7 @@ fn memory_budget(value: &Bound<'_, PyAny>) -> PyResult<usize> {
 }
 
 impl Job {
-    pub(crate) fn of_keywords(
+    pub(crate) fn from_keywords(
         memory: Option<&Bound<'_, PyAny>>,
         temp_dir: Option<&Bound<'_, PyAny>>,
         is_quiet: bool,
@@ -122,7 +123,8 @@ impl Job {
         Ok(Self { temp_dir: temp_dir.map(absolute_path).transpose()?, memory, threads: None, is_quiet })
     }
 
-    /// The outer error is Python's, such as `KeyboardInterrupt`, and the inner one is that of the work.
+    /// Runs `work` in its own thread pool and waits for it. The outer error is Python's, such as `KeyboardInterrupt`,
+    /// and the inner error is the work's.
     pub(crate) fn run<T: Send + 'static>(
         self,
         py: Python<'_>,
@@ -136,11 +138,12 @@ impl Job {
         let stop = CancellationToken::default();
 
         let in_folder = folder.path().to_owned();
-        let heeded = stop.clone();
+        let worker_stop = stop.clone();
         let worker = std::thread::Builder::new().spawn(move || {
             let memory = memory::or_default(self.memory);
-            let resources = Resources { folder: &in_folder, memory, progress: &relay, stop: heeded };
-            // With 0, rayon chooses. The pool is the job's own, as a forked child would lack the threads of a lasting one.
+            let resources = Resources { folder: &in_folder, memory, progress: &relay, stop: worker_stop };
+            // With 0 threads, rayon chooses. Each job has its own pool, since a forked child would not inherit the
+            // threads of a global one.
             let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
             let outcome = pool.build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(|| work(&resources)));
             return_freed_memory();
@@ -159,10 +162,12 @@ impl Job {
     }
 }
 
-/// An `OSError` where the system has failed, and else a `ValueError`. Its message has keywords in place of flags.
+/// Converts an error to `OSError` for an I/O or reader failure, and otherwise to `ValueError`. The message names
+/// keywords instead of flags.
 pub(crate) fn exception(error: &anyhow::Error) -> PyErr {
-    let of_compiler = error.downcast_ref::<gramstore_compiler::Error>().map(gramstore_compiler::Error::kind);
-    let is_io = of_compiler == Some(ErrorKind::Io) || error.is::<io::Error>() || error.is::<gramstore_reader::Error>();
+    let compiler_kind = error.downcast_ref::<gramstore_compiler::Error>().map(gramstore_compiler::Error::kind);
+    let is_io =
+        compiler_kind == Some(ErrorKind::Io) || error.is::<io::Error>() || error.is::<gramstore_reader::Error>();
     let message = KeywordSyntax::new().render_error(error);
     if is_io { PyOSError::new_err(message) } else { PyValueError::new_err(message) }
 }

@@ -40,19 +40,19 @@ mod gramstore {
     #[pymodule_export]
     use crate::store::Store;
 
-    /// Builds a model, by the inputs and the flags of a command line. Messages leave `own_folder` out of paths.
+    /// Builds a model from command-line inputs and flags. Messages omit `own_folder` from paths.
     #[pyfunction]
     fn _train(py: Python<'_>, arguments: Vec<OsString>, own_folder: Option<PathBuf>) -> PyResult<Model> {
-        crate::training::train(py, arguments, own_folder).map(Model::of)
+        crate::training::train(py, arguments, own_folder).map(Model::from_opened)
     }
 
-    /// The names of those flags.
+    /// Returns the names of the long flags that `_train` accepts.
     #[pyfunction]
     fn _training_flags() -> Vec<String> {
         crate::keywords::flag_names()
     }
 
-    /// Runs one of KenLM's programs as all that is left of this process's work, and returns the exit status.
+    /// Runs one of KenLM's programs and returns its exit status. The process must exit afterwards.
     #[pyfunction]
     fn _run_program(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
         py.detach(|| gramstore_kenlm_programs::main(arguments))

@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::OnceLock;
 
 use gramstore_query::{
-    DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Likelihood, ScoredSentence, Temperature, Token, random_seed,
+    DEFAULT_MAX_WORDS, DEFAULT_SAMPLES, Likelihood, ScoredSentence, Temperature, Token, random_seed,
 };
 use gramstore_reader::{Loading, Markers};
 use gramstore_segments::lm::{FlatStates, InspectModel};
@@ -23,7 +23,8 @@ use crate::texts::{answer_all, thread_count};
 use crate::warnings::issue_warnings;
 use crate::{decoding, examining, opening, pickling};
 
-/// What BaseFullScore says of a word.
+/// The result of Model.BaseFullScore: a word's log10 probability, the length of the matched n-gram, and whether the
+/// word is out of vocabulary.
 #[pyclass(frozen, module = "gramstore", get_all)]
 pub(crate) struct FullScoreReturn {
     log_prob: f32,
@@ -44,16 +45,16 @@ impl FullScoreReturn {
     }
 }
 
-/// A language model: that of a store, a model file, a KenLM binary, or an ARPA file, plain or compressed. Of a store it
-/// opens the published version unless another is named, and stays on it.
+/// A language model, opened from a store, a model file, a KenLM binary, or a plain or compressed ARPA file. For a
+/// store, it opens the published version unless version is given, and never switches to another.
 #[pyclass(frozen, subclass, dict, weakref, module = "gramstore")]
 pub(crate) struct Model(
-    /// Set by `__init__`, so that a subclass may have other arguments.
+    /// The open model. `__init__` sets it rather than `__new__`, so that a subclass may take other arguments.
     OnceLock<Opened>,
 );
 
 impl Model {
-    pub(crate) fn of(opened: Opened) -> Self {
+    pub(crate) fn from_opened(opened: Opened) -> Self {
         Self(opened.into())
     }
 
@@ -120,7 +121,8 @@ impl Model {
         self.0.set(opened).map_err(|_| PyValueError::new_err("a Model stays on the version that it opened"))
     }
 
-    /// The absolute path of the store or the file. A trained model is written to a temporary file when this is first read.
+    /// The absolute path of the store or file, as bytes. A trained model is written to a temporary file when this is
+    /// first read.
     #[getter]
     fn path(&self, py: Python<'_>) -> PyResult<&[u8]> {
         Ok(self.opened()?.path(py)?.as_os_str().as_bytes())
@@ -132,14 +134,14 @@ impl Model {
         Ok(self.opened()?.lm().order())
     }
 
-    /// The version of the store, or 1.
+    /// The store version that the model was opened from, or 1 if it is not from a store.
     #[getter]
     fn version(&self) -> PyResult<u64> {
         Ok(self.opened()?.snapshot.version())
     }
 
-    /// The log10 probability of a sentence. bos starts from <s>, and eos scores </s>. The sentence becomes tokens as
-    /// the model's text did, unless raw is set.
+    /// Returns the log10 probability of a sentence. bos starts from <s>, and eos also scores </s>. The sentence is
+    /// tokenized like the model's training text, unless raw is set.
     #[pyo3(signature = (sentence, bos=true, eos=true, *, raw=false))]
     fn score(
         &self,
@@ -151,8 +153,8 @@ impl Model {
         self.score_one(sentence, Markers { begin: bos, end: eos }, raw, |sentence| sentence.logprob())
     }
 
-    /// The score of each sentence of an iterable, or of an Arrow, pandas or Polars column. This is faster than a loop over
-    /// score, and other threads run meanwhile. With threads=None it takes all cores.
+    /// Returns the log10 probability of each sentence in an iterable, or in an Arrow, pandas or Polars column. This is
+    /// faster than a loop over score, and releases the GIL. threads=None uses all cores.
     #[pyo3(signature = (sentences, bos=true, eos=true, *, raw=false, threads=Some(1)))]
     #[pyo3(text_signature = "($self, sentences, bos=True, eos=True, *, raw=False, threads=1)")]
     fn score_batch(
@@ -175,7 +177,8 @@ impl Model {
         Ok(logprobs)
     }
 
-    /// For each token: its log10 probability, the length of the n-gram that matched, and whether it is unknown.
+    /// Returns an iterator with a tuple for each token of the sentence: its log10 probability, the length of the
+    /// matched n-gram, and whether it is out of vocabulary.
     #[pyo3(signature = (sentence, bos=true, eos=true, *, raw=false))]
     fn full_scores<'py>(
         &self,
@@ -194,7 +197,8 @@ impl Model {
         PyList::new(sentence.py(), triples)?.try_iter()
     }
 
-    /// The perplexity of one whole sentence, </s> included. As in KenLM it follows from score, which a subclass may override.
+    /// Returns the perplexity of a sentence, including </s>. As in KenLM, it is computed from score, which a subclass
+    /// may override.
     #[pyo3(signature = (sentence, *, raw=false))]
     fn perplexity(this: &Bound<'_, Self>, sentence: &Bound<'_, PyAny>, raw: bool) -> PyResult<f64> {
         let py = this.py();
@@ -214,14 +218,15 @@ impl Model {
         Ok(Likelihood { logprob, tokens: words as u64 + 1 }.perplexity())
     }
 
-    /// The model's unigrams, markers included, the most frequent first. Those of a KenLM binary are in its order.
+    /// Returns the model's words, including <s> and the other markers, most frequent first. A KenLM binary keeps its
+    /// own order.
     fn vocabulary(&self) -> PyResult<Vec<&str>> {
         let lm = self.opened()?.lm();
         lm.check_has_words().map_err(|error| PyValueError::new_err(error.to_string()))?;
         Ok(lm.vocabulary().map(|(_, word)| word).collect())
     }
 
-    /// Writes the model to a file, which appears whole or not at all.
+    /// Writes the model to a file, atomically.
     ///
     /// format is "model", "arpa", "kenlm-probing" or "kenlm-trie". By default it is "arpa" for a name that ends in
     /// .arpa, and else "model", which only gramstore reads. An ARPA file is compressed if .gz, .zst, .xz, .bz2 or .lz4
@@ -242,13 +247,14 @@ impl Model {
         quiet: bool,
     ) -> PyResult<()> {
         let saving = Saving::new(absolute_path(path)?, format, TrieBits { quantize, backoff_bits, array_bits })?;
-        saving.run(path.py(), self.opened()?, Job::of_keywords(memory, temp_dir, quiet)?)
+        saving.run(path.py(), self.opened()?, Job::from_keywords(memory, temp_dir, quiet)?)
     }
 
-    /// n sentences drawn from the model, which start with the prompt. The same seed gives the same sentences.
+    /// Returns n random sentences from the model, each starting with prompt. The same seed gives the same sentences.
     ///
-    /// A temperature below 1 favours probable words, and 0 takes only the best. A sentence is cut after max_words drawn words.
-    #[pyo3(signature = (prompt="", n=DEFAULT_SAMPLES as u64, *, seed=None, temperature=1.0, max_words=DEFAULT_MOST_WORDS, raw=false))]
+    /// A temperature below 1 favours probable words, and 0 takes only the most probable. A sentence is cut off after
+    /// max_words sampled words.
+    #[pyo3(signature = (prompt="", n=DEFAULT_SAMPLES as u64, *, seed=None, temperature=1.0, max_words=DEFAULT_MAX_WORDS, raw=false))]
     #[pyo3(text_signature = "($self, prompt='', n=10, *, seed=None, temperature=1.0, max_words=1000, raw=False)")]
     #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn sample(
@@ -268,7 +274,8 @@ impl Model {
         examining::sample(py, &sampler.map_err(|error| PyValueError::new_err(error.to_string()))?, n)
     }
 
-    /// The largest amount by which a history's probabilities, <s> aside, miss 1, and that history.
+    /// Checks that the probabilities after each history sum to 1, excluding <s>. Returns the largest deviation from 1
+    /// and the history that has it.
     #[pyo3(signature = (*, memory=None, temp_dir=None, quiet=false))]
     fn verify_sums(
         &self,
@@ -277,43 +284,44 @@ impl Model {
         temp_dir: Option<&Bound<'_, PyAny>>,
         quiet: bool,
     ) -> PyResult<(f64, String)> {
-        examining::verify_sums(py, self.opened()?, Job::of_keywords(memory, temp_dir, quiet)?)
+        examining::verify_sums(py, self.opened()?, Job::from_keywords(memory, temp_dir, quiet)?)
     }
 
-    /// The weights of a mixture, and None for any other model.
+    /// The mixture weights, or None if the model is not a mixture.
     #[getter]
     fn mix(&self) -> PyResult<Option<Vec<f64>>> {
         Ok(examining::mix_weights(&self.opened()?.snapshot))
     }
 
-    /// A bound above every word id, and the length of next_scores.
+    /// The number of word ids. Every id is below it, and it is the length of a row of next_scores.
     #[getter]
     fn vocabulary_size(&self) -> PyResult<usize> {
         Ok(self.opened()?.lm().vocabulary_len())
     }
 
-    /// The id of a word, which is that of <unk> for a word that the model lacks. Ids belong to one model.
+    /// Returns the id of a word, or the id of <unk> if the word is out of vocabulary. Ids are valid only for this
+    /// model.
     fn word_id(&self, word: &Bound<'_, PyAny>) -> PyResult<usize> {
         Ok(self.opened()?.lm().word_id(text(word)?).index())
     }
 
-    /// The id of each word, as an array of uint32.
+    /// Returns the id of each word, as a NumPy array of uint32.
     fn word_ids<'py>(&self, words: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         decoding::word_ids(self.opened()?.lm(), words)
     }
 
-    /// The word with an id.
+    /// Returns the word that has this id. Raises IndexError if the id is out of range.
     fn word(&self, id: i64) -> PyResult<&str> {
         let lm = self.opened()?.lm();
         lm.check_has_words().map_err(|error| PyValueError::new_err(error.to_string()))?;
-        lm.word_at(id).map_err(decoding::foreign)?;
+        lm.word_at(id).map_err(decoding::wrong_model_error)?;
         Ok(lm.lexicon().word(id as u32))
     }
 
-    /// For each id of a tokenizer, the id of its token in this model, as an array of uint32.
+    /// Returns a NumPy array of uint32 that maps each token id of a tokenizer to a word id of this model.
     ///
-    /// tokenizer is one of Hugging Face or SentencePiece, a dict from tokens to ids, or a list of tokens. The ids bos and eos
-    /// become those of <s> and </s>. By default they are the tokenizer's own.
+    /// tokenizer is a Hugging Face or SentencePiece tokenizer, a dict from tokens to ids, or a list of tokens. The
+    /// token ids bos and eos map to <s> and </s>, and default to the tokenizer's own.
     #[pyo3(signature = (tokenizer, *, bos=None, eos=None))]
     fn map_tokens<'py>(
         this: &Bound<'py, Self>,
@@ -324,7 +332,7 @@ impl Model {
         this.py().import("gramstore._tokenizers")?.call_method1("map_tokens", (this, tokenizer, bos, eos))
     }
 
-    /// The state after a context, which becomes tokens as a sentence does. bos starts from <s>.
+    /// Returns the State after the words of context, which is tokenized as in score. bos starts from <s>.
     #[pyo3(signature = (context, bos=true, *, raw=false))]
     fn state_after(
         &self,
@@ -341,15 +349,17 @@ impl Model {
         Ok(State(state))
     }
 
-    /// An array of uint32 with a row for each of size hypotheses, all at state or else at the start of a sentence.
+    /// Returns a beam: a NumPy array of uint32 with size rows, one state for each hypothesis. Every row is set to
+    /// state, or by default to the start of a sentence.
     #[pyo3(signature = (size, state=None))]
     fn beam<'py>(&self, py: Python<'py>, size: usize, state: Option<State>) -> PyResult<Bound<'py, PyAny>> {
         decoding::beam(py, self.opened()?.lm(), size, state)
     }
 
-    /// Scores each word id after the state beside it. Returns the log10 probabilities, and the states after the words.
+    /// Scores words[i] after states[i], for every i. Returns the log10 probabilities and the beam of new states.
     ///
-    /// states has a row for each word, or is one state for all of them. The new states go to out, which may be states itself.
+    /// states is a beam with a row for each word id, or one state for all of them. The new states are written to out,
+    /// if given, which may be states itself.
     #[pyo3(signature = (states, words, *, out=None))]
     fn advance_beam<'py>(
         &self,
@@ -360,10 +370,10 @@ impl Model {
         decoding::advance_beam(self.opened()?.lm(), states, words, out)
     }
 
-    /// The log10 probability of every word after a state, by id, as an array of float32.
+    /// Returns the log10 probability of every word after a state, as a NumPy array of float32 indexed by word id.
     ///
-    /// A beam gives a row for each of its states. With words, only those ids are scored, in their order. The scores go to out,
-    /// if it is given.
+    /// If state is a beam, the result has a row for each of its states. With words, only those ids are scored, in that
+    /// order. The scores are written to out, if given.
     #[pyo3(signature = (state, words=None, *, out=None))]
     fn next_scores<'py>(
         &self,
@@ -388,7 +398,7 @@ impl Model {
         Ok(())
     }
 
-    /// The log10 probability of the word after in_state. out_state becomes the state after the word.
+    /// Returns the log10 probability of word after in_state, and writes the new state to out_state.
     #[pyo3(name = "BaseScore")]
     fn base_score(
         &self,
@@ -400,7 +410,8 @@ impl Model {
         Ok(token.score.logprob)
     }
 
-    /// As BaseScore, with the length of the n-gram that matched and whether the word is unknown.
+    /// Scores word after in_state, and writes the new state to out_state. Returns the log10 probability, the length of
+    /// the matched n-gram, and whether the word is out of vocabulary.
     #[pyo3(name = "BaseFullScore")]
     fn base_full_score(
         &self,
@@ -433,11 +444,11 @@ impl Model {
 
     #[staticmethod]
     fn _unpickle(path: &Bound<'_, PyAny>, version: u64, checksum: &str, is_copied: bool) -> PyResult<Self> {
-        pickling::reopen(path.py(), absolute_path(path)?, version, checksum, is_copied).map(Self::of)
+        pickling::reopen(path.py(), absolute_path(path)?, version, checksum, is_copied).map(Self::from_opened)
     }
 
     #[staticmethod]
     fn _from_bytes(py: Python<'_>, model_file: &[u8]) -> PyResult<Self> {
-        pickling::from_bytes(py, model_file).map(Self::of)
+        pickling::from_bytes(py, model_file).map(Self::from_opened)
     }
 }

@@ -1,4 +1,4 @@
-//! A model that is open, with where it came from.
+//! An open model and its origin, and the registry that lets unpickling reuse open models.
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -13,27 +13,29 @@ use gramstore_segments::lm::{InspectModel, ModelFile};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
-/// This process's models that have a path. A forked worker finds its parent's here, even after `gc`.
+/// This process's open models that have a path. A forked worker finds its parent's models here, even after `gc`.
 static OPEN: Mutex<Vec<(PathBuf, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 fn open_snapshots() -> MutexGuard<'static, Vec<(PathBuf, Weak<Snapshot>)>> {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn remember(path: &Path, snapshot: &Arc<Snapshot>) {
+fn register_open(path: &Path, snapshot: &Arc<Snapshot>) {
     let mut open = open_snapshots();
     open.retain(|(_, known)| known.strong_count() > 0 && known.as_ptr() != Arc::as_ptr(snapshot));
     open.push((path.to_owned(), Arc::downgrade(snapshot)));
 }
 
-/// Two stores may have the same model, and make tokens of their queries in different ways.
+/// Identifies a model by its checksum and tokenization flags, since two stores may tokenize differently for the same
+/// model.
 pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
     let checksum = snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum);
-    checksum.to_owned() + &Queries::of(snapshot).text_rule(SegmentKind::Lm).flags().concat()
+    checksum.to_owned() + &Queries::new(snapshot).text_rule(SegmentKind::Lm).flags().concat()
 }
 
-/// The path must be the same too, as the checksum of a KenLM binary is that of a sample of its bytes.
-pub(crate) fn recall(path: &Path, version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
+/// Finds a model that is already open. The path must match too, because the checksum of a KenLM binary covers only a
+/// sample of its bytes.
+pub(crate) fn find_open(path: &Path, version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
     let open = open_snapshots();
     let mut at_path = open.iter().rev().filter(|(known, _)| known == path).filter_map(|(_, known)| known.upgrade());
     at_path.find(|known| known.version() == version && model_checksum(known) == checksum)
@@ -56,13 +58,14 @@ fn is_kenlm_separator(byte: u8) -> bool {
 
 enum Origin {
     Path(PathBuf),
-    /// With a temporary copy once its path has been asked for, and the Python object that removes that.
+    /// A model without a source file. Once its path is requested, this holds a temporary copy and the Python object
+    /// that deletes the copy.
     Trained(OnceLock<(PathBuf, Py<PyAny>)>),
 }
 
 pub(crate) struct Opened {
     origin: Origin,
-    /// It has a model.
+    /// The open version, which always has a language model.
     pub(crate) snapshot: Arc<Snapshot>,
     pub(crate) loading: Loading,
     pub(crate) monitor: Monitor,
@@ -71,7 +74,7 @@ pub(crate) struct Opened {
 
 impl Opened {
     pub(crate) fn at(path: PathBuf, snapshot: Arc<Snapshot>, loading: Loading) -> Self {
-        remember(&path, &snapshot);
+        register_open(&path, &snapshot);
         Self::new(Origin::Path(path), snapshot, loading)
     }
 
@@ -103,19 +106,19 @@ impl Opened {
         text.iter().map(|&byte| if is_kenlm_separator(byte) { b' ' } else { byte }).collect()
     }
 
-    /// For calls that take text.
+    /// Returns the queries that take text. With `raw`, they skip the model's tokenization rules.
     #[inline]
     pub(crate) fn queries(&self, raw: bool) -> ModelQueries<'_> {
-        Queries::of(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")
+        Queries::new(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")
     }
 
-    /// For calls that take one word, or none.
+    /// Returns the language model, for calls that need no tokenization.
     #[inline]
     pub(crate) fn lm(&self) -> &LanguageModel {
         self.snapshot.lm().expect("it was there on opening")
     }
 
-    /// What it was opened from.
+    /// Returns the path that the model was opened from, or `None` for a trained model.
     pub(crate) fn source(&self) -> Option<&Path> {
         match &self.origin {
             Origin::Path(path) => Some(path),
@@ -123,7 +126,8 @@ impl Opened {
         }
     }
 
-    /// A path that has the model, for libraries that copy it from there.
+    /// Returns a path to the model, for libraries that copy the file. A trained model is first saved to a temporary
+    /// file.
     pub(crate) fn path(&self, py: Python<'_>) -> PyResult<&Path> {
         let copy = match &self.origin {
             Origin::Path(path) => return Ok(path),

@@ -1,4 +1,4 @@
-//! From a path to the snapshot of its model.
+//! Opens the model at a path, compiling it first if necessary.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use crate::interrupts::run_interruptibly;
 use crate::job::Job;
 use crate::keywords::KeywordSyntax;
 
-/// For what cannot be mapped as it is: an ARPA file, or any model that is compressed or in a pipe.
+/// Compiles and opens a model that cannot be mapped directly: an ARPA file, a compressed file or a pipe.
 fn compile(py: Python<'_>, path: &Path, loading: Loading, is_quiet: bool) -> PyResult<Arc<Snapshot>> {
     // No other process could share the pages of the working file, and private ones may be huge pages.
     let loading = if loading == Loading::Lazy { loading } else { Loading::Copy };
@@ -28,7 +28,7 @@ fn compile(py: Python<'_>, path: &Path, loading: Loading, is_quiet: bool) -> PyR
     })
 }
 
-/// Each failure is an `OSError`, as in KenLM.
+/// Opens the model at `path`. A failure to open it raises `OSError`, as in KenLM.
 pub(crate) fn open(
     py: Python<'_>,
     path: &Path,

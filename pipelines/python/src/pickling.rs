@@ -1,4 +1,4 @@
-//! A pickled model is the path that it can be opened from again. One without such a path is its bytes.
+//! Pickles a model as the path to reopen it from, or as its bytes if it has no such path.
 
 use std::io::{self, Read, Seek, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -11,7 +11,7 @@ use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::opened::{Opened, model_checksum, recall};
+use crate::opened::{Opened, find_open, model_checksum};
 use crate::opening::open;
 
 fn to_bytes<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py, PyBytes>> {
@@ -22,7 +22,7 @@ fn to_bytes<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py, Py
     PyBytes::new_with(py, file.metadata()?.len() as usize, |bytes| Ok(file.read_exact(bytes)?))
 }
 
-/// The static method of `Model` that makes the model again, and its arguments.
+/// Returns the name of the static method of `Model` that restores the model, and its arguments.
 pub(crate) fn reduce<'py>(py: Python<'py>, opened: &Opened) -> PyResult<(&'static str, Bound<'py, PyTuple>)> {
     let snapshot = &opened.snapshot;
     let is_pipe = |found: std::fs::Metadata| !found.is_file() && !found.is_dir();
@@ -39,7 +39,7 @@ pub(crate) fn reduce<'py>(py: Python<'py>, opened: &Opened) -> PyResult<(&'stati
 pub(crate) fn reopen(py: Python<'_>, path: PathBuf, version: u64, checksum: &str, is_copied: bool) -> PyResult<Opened> {
     // A worker may unpickle the model for each task, and its pages are in the cache already.
     let loading = if is_copied { Loading::Copy } else { Loading::Lazy };
-    let snapshot = match recall(&path, version, checksum) {
+    let snapshot = match find_open(&path, version, checksum) {
         Some(snapshot) => snapshot,
         None => open(py, &path, Some(version), loading, true)?,
     };

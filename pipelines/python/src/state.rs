@@ -10,7 +10,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple, PyType};
 
-/// As much of a history as a model needs. A new state is the empty history, for any model.
+/// The part of a history that a model needs to score the next word. State() is the empty history, for any model.
 #[pyclass(subclass, from_py_object, module = "gramstore")]
 #[derive(Clone)]
 pub(crate) struct State(pub(crate) gramstore_reader::State);
@@ -24,7 +24,7 @@ pub(crate) fn guard_query<T>(query: impl FnOnce() -> PyResult<T>) -> PyResult<T>
 }
 
 impl State {
-    /// Makes the state ready for a query to `model`.
+    /// Binds the state to `model` and returns it. Fails if it belongs to another model or is damaged.
     #[inline]
     pub(crate) fn bind_to(&mut self, model: &LanguageModel) -> PyResult<&mut gramstore_reader::State> {
         let is_adopted = model.adopt(&mut self.0);

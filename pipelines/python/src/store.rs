@@ -23,18 +23,19 @@ use crate::opened::Opened;
 use crate::texts::answer_all;
 use crate::warnings::{issue_warnings, warn};
 
-/// Pairs with less text than this are related in milliseconds, and so need no thread that Ctrl-C can abandon.
+/// Pairs with fewer bytes than this are scored in milliseconds, so they need no thread that Ctrl-C can abandon.
 const MIN_INTERRUPTIBLE_BYTES: usize = 1 << 10;
-/// The text of the pairs that are related at once. It bounds the work that goes on in the background after Ctrl-C.
+/// The bytes of text pairs scored at a time. This bounds the work that continues in the background after Ctrl-C.
 const CHUNK_BYTES: usize = 1 << 16;
 
 type Pair = (String, String);
 
+/// A store and the thread that polls it for new versions, in one process.
 struct Following {
-    /// A forked child has a copy of this, but not the follower's thread.
+    /// The id of the process that started the follower. A forked child inherits this struct, but not the thread.
     process: u32,
     store: gramstore_reader::Store,
-    /// With the reasons for the versions that it has refused.
+    /// The polling thread, and a channel of its reasons for refusing versions. `None` if polling is off.
     follower: Option<(Follower, Receiver<String>)>,
 }
 
@@ -54,7 +55,7 @@ impl Following {
         self.process != std::process::id()
     }
 
-    /// The oldest reason for refusing a version that has not been taken yet.
+    /// Removes and returns the oldest unreported reason for refusing a version.
     fn take_refusal(&self) -> Option<String> {
         let (_, refusals) = self.follower.as_ref()?;
         refusals.try_recv().ok()
@@ -70,8 +71,8 @@ impl Drop for Following {
     }
 }
 
-/// A store. It looks for a new version every poll seconds, or with None only on refresh. One call answers from one
-/// version.
+/// A store, opened for queries. It checks for a new version every poll seconds, or only on refresh() if poll is None.
+/// Each call is answered from a single version.
 #[pyclass(frozen, module = "gramstore")]
 pub(crate) struct Store {
     path: PathBuf,
@@ -80,8 +81,8 @@ pub(crate) struct Store {
     monitor: Monitor,
 }
 
-/// The version lacks a segment, or its layout cannot list.
-fn lacking(error: impl ToString) -> PyErr {
+/// Returns the `LookupError` for a missing segment, or for a layout that cannot list n-grams.
+fn lookup_error(error: impl ToString) -> PyErr {
     PyLookupError::new_err(error.to_string())
 }
 
@@ -108,17 +109,17 @@ fn poll_interval(seconds: f64) -> PyResult<Duration> {
 }
 
 fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<Pair> {
-    // These two have items too: characters, and keys.
+    // A str and a dict are iterable too, but yield characters and keys.
     if item.is_instance_of::<PyString>() || item.is_instance_of::<PyDict>() {
         return Err(PyTypeError::new_err(format!("expected a pair of texts, not {}", item.get_type().name()?)));
     }
-    // A third item settles it, however many there are.
+    // Three items are enough to reject an iterable that is too long.
     let sides: Vec<String> = item.try_iter()?.take(3).map(|side| side?.extract()).collect::<PyResult<_>>()?;
     let [a, b] = sides.try_into().map_err(|_| PyValueError::new_err("a pair must have two texts"))?;
     Ok((a, b))
 }
 
-/// An empty pair counts too, so that any number of pairs fills a chunk.
+/// Returns the size of a pair in bytes, plus 1 so that empty pairs also fill a chunk.
 fn pair_bytes((a, b): &Pair) -> usize {
     a.len() + b.len() + 1
 }
@@ -131,22 +132,22 @@ fn relate(
     raw: bool,
 ) -> PyResult<Vec<f64>> {
     let is_short = pairs.iter().map(pair_bytes).sum::<usize>() < MIN_INTERRUPTIBLE_BYTES;
-    let work = move || Queries::of(&snapshot).raw(raw).relater(method).map(|relater| relater.related_batch(&pairs));
+    let work = move || Queries::new(&snapshot).raw(raw).relater(method).map(|relater| relater.related_batch(&pairs));
     let answers = if is_short { py.detach(work) } else { run_interruptibly(py, work)? };
-    answers.map_err(lacking)?.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
+    answers.map_err(lookup_error)?.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
 }
 
-/// Why a search for the n-grams of a pattern has ended early.
+/// The Python exception that ended a pattern search early.
 struct SearchError(PyErr);
 
 impl From<NotListable> for SearchError {
     fn from(error: NotListable) -> Self {
-        Self(lacking(error))
+        Self(lookup_error(error))
     }
 }
 
 impl Store {
-    /// The store as this process follows it. This also raises the warning of a refused version.
+    /// Returns this process's reader, restarting the follower after a fork. Warns if a version was refused.
     fn reader(&self, py: Python<'_>) -> PyResult<gramstore_reader::Store> {
         let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new_process = following.is_inherited();
@@ -171,7 +172,7 @@ impl Store {
     }
 
     fn counts<'s>(&'s self, snapshot: &'s Snapshot, raw: bool) -> PyResult<CountQueries<'s>> {
-        Queries::of(snapshot).raw(raw).monitored(&self.monitor).counts().map_err(lacking)
+        Queries::new(snapshot).raw(raw).monitored(&self.monitor).counts().map_err(lookup_error)
     }
 }
 
@@ -200,7 +201,7 @@ impl Store {
         Ok(self.snapshot(py)?.version())
     }
 
-    /// Moves to the published version now, and returns its number. After an OSError the old one is kept.
+    /// Switches to the published version now, and returns its number. On OSError the store keeps its current version.
     fn refresh(&self, py: Python<'_>) -> PyResult<u64> {
         let store = self.reader(py)?;
         let refreshed = store.clone();
@@ -208,14 +209,14 @@ impl Store {
         Ok(store.snapshot().version())
     }
 
-    /// The language model of the present version. It stays on that version.
+    /// Returns the language model of the current version. The Model does not follow later versions.
     fn model(&self, py: Python<'_>) -> PyResult<Model> {
         let snapshot = self.snapshot(py)?;
-        snapshot.lm().map_err(lacking)?;
-        Ok(Model::of(Opened::at(self.path.clone(), snapshot, Loading::Lazy)))
+        snapshot.lm().map_err(lookup_error)?;
+        Ok(Model::from_opened(Opened::at(self.path.clone(), snapshot, Loading::Lazy)))
     }
 
-    /// The count of an n-gram, or 0 if it is absent.
+    /// Returns the count of an n-gram, or 0 if it is absent.
     #[pyo3(signature = (gram, *, raw=false))]
     fn count(&self, gram: &Bound<'_, PyAny>, raw: bool) -> PyResult<u64> {
         let snapshot = self.snapshot(gram.py())?;
@@ -224,7 +225,7 @@ impl Store {
         Ok(count)
     }
 
-    /// The count of each n-gram. This is faster than a loop over count, and other threads run meanwhile.
+    /// Returns the count of each n-gram. This is faster than a loop over count, and releases the GIL.
     #[pyo3(signature = (grams, *, raw=false))]
     fn count_batch(&self, grams: &Bound<'_, PyAny>, raw: bool) -> PyResult<Vec<u64>> {
         let snapshot = self.snapshot(grams.py())?;
@@ -236,8 +237,8 @@ impl Store {
         Ok(found)
     }
 
-    /// The k best words after a context, each with its log10 probability or its count. by is "probability" or
-    /// "count", by default the first if the version has a model.
+    /// Returns the k most likely words after a context, each with its log10 probability or its count. by is
+    /// "probability" or "count". The default is "probability" if the version has a model.
     #[pyo3(signature = (context, k=DEFAULT_K, *, by=None, raw=false), text_signature = "($self, context, k=10, *, by=None, raw=False)")]
     fn next_words<'py>(
         &self,
@@ -250,7 +251,7 @@ impl Store {
         let context = text(context)?;
         let snapshot = self.snapshot(py)?;
         let by = by.map(|name| choice("by", name)).transpose()?;
-        match py.detach(|| Queries::of(&snapshot).raw(raw).next_words(context, by, k)).map_err(lacking)? {
+        match py.detach(|| Queries::new(&snapshot).raw(raw).next_words(context, by, k)).map_err(lookup_error)? {
             NextWords::Probable(words) => {
                 let logprobs: Vec<_> = words.into_iter().map(|(word, score)| (word, score.logprob)).collect();
                 logprobs.into_bound_py_any(py)
@@ -259,7 +260,7 @@ impl Store {
         }
     }
 
-    /// The n-grams that fit a pattern such as "the * of", with their counts, the most frequent first.
+    /// Returns the n-grams that match a pattern such as "the * of", with their counts, most frequent first.
     #[pyo3(signature = (pattern, k=None, min_count=1, *, raw=false))]
     fn matches(
         &self,
@@ -280,15 +281,16 @@ impl Store {
         Ok(found)
     }
 
-    /// How related two phrases ("trwp"), words ("gtm") or texts ("text") are, or any of those by "vector", from 0 to 1.
-    /// The default is "trwp", or "vector" if the version has vectors and no contexts.
+    /// Returns the relatedness of a and b, from 0 to 1. method is "trwp" for phrases, "gtm" for words, "text" for
+    /// texts, or "vector" for any of them. The default is "trwp", or "vector" if the version has vectors and no
+    /// contexts.
     #[pyo3(signature = (a, b, method=None, *, raw=false))]
     fn related(&self, py: Python<'_>, a: String, b: String, method: Option<&str>, raw: bool) -> PyResult<f64> {
         let method = method.map(|name| choice("method", name)).transpose()?;
         Ok(relate(py, self.snapshot(py)?, vec![(a, b)], method, raw)?[0])
     }
 
-    /// As related, for each pair.
+    /// Returns the relatedness of each pair of texts, from 0 to 1. See related for the methods.
     #[pyo3(signature = (pairs, method=None, *, raw=false))]
     fn related_batch(&self, pairs: &Bound<'_, PyAny>, method: Option<&str>, raw: bool) -> PyResult<Vec<f64>> {
         let py = pairs.py();
@@ -316,8 +318,8 @@ impl Store {
         }
     }
 
-    /// The k words that are nearest in meaning to a word or a phrase, each with its score from 0 to 1. There are none if
-    /// no word of the phrase has a vector. Without min_count, words rarer than one in a million tokens are left out.
+    /// Returns the k words nearest in meaning to a word or phrase, each with a score from 0 to 1. The list is empty if
+    /// no word of the phrase has a vector. Without min_count, words rarer than one in a million tokens are omitted.
     #[pyo3(signature = (phrase, k=DEFAULT_K, min_count=None, *, raw=false), text_signature = "($self, phrase, k=10, min_count=None, *, raw=False)")]
     fn similar<'py>(
         &self,
@@ -328,7 +330,8 @@ impl Store {
         raw: bool,
     ) -> PyResult<Bound<'py, PyAny>> {
         let snapshot = self.snapshot(py)?;
-        let similar = py.detach(|| Queries::of(&snapshot).raw(raw).similar(phrase, k, min_count)).map_err(lacking)?;
+        let similar =
+            py.detach(|| Queries::new(&snapshot).raw(raw).similar(phrase, k, min_count)).map_err(lookup_error)?;
         similar.words.into_bound_py_any(py)
     }
 

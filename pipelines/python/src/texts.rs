@@ -1,4 +1,4 @@
-//! Answering many texts without the GIL: those of an iterable, or of an Arrow column.
+//! Runs a query on many texts, from an iterable or an Arrow column, with the GIL released.
 
 use std::num::NonZeroUsize;
 use std::thread;
@@ -12,16 +12,16 @@ use crate::columns::Column;
 use crate::memory::reserve;
 use crate::warnings::warn;
 
-/// The text that each thread answers while the GIL is released once. Taking it back may wait for milliseconds.
+/// The bytes of text that each thread processes per release of the GIL. Reacquiring the GIL may take milliseconds.
 const PIECE_BYTES: usize = 1 << 20;
-/// Less text is answered sooner than a thread is started.
+/// The fewest bytes worth a thread: less text is processed faster than a thread starts.
 const MIN_SHARE_BYTES: usize = 1 << 14;
 /// Items are fetched in a short loop of their own, so that their cache misses overlap.
-const FETCHED_TOGETHER: usize = 64;
-/// Bounds the text that is held at once.
+const FETCH_BATCH_LEN: usize = 64;
+/// The limit on threads, which bounds the text held in memory at once.
 const MAX_THREADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
-/// `None` is all cores.
+/// Validates the `threads` keyword and caps it at [`MAX_THREADS`]. `None` means all cores.
 pub(crate) fn thread_count(threads: Option<i64>) -> PyResult<NonZeroUsize> {
     let Some(threads) = threads else { return Ok(thread::available_parallelism()?.min(MAX_THREADS)) };
     let count = usize::try_from(threads).ok().and_then(NonZeroUsize::new).map(|count| count.min(MAX_THREADS));
@@ -30,7 +30,7 @@ pub(crate) fn thread_count(threads: Option<i64>) -> PyResult<NonZeroUsize> {
     })
 }
 
-/// Each text counts for what holding it takes too, so that short ones fill a piece.
+/// Returns the bytes of a text plus those of its reference, so that short texts also fill a piece.
 fn weight(text: &[u8]) -> usize {
     text.len() + size_of::<&[u8]>()
 }
@@ -52,14 +52,14 @@ fn shares<'a, 't>(mut texts: &'a [&'t [u8]], threads: NonZeroUsize) -> Vec<&'a [
     shares
 }
 
-struct Answering<'py, T, F> {
+struct BatchRunner<'py, T, F> {
     py: Python<'py>,
     threads: NonZeroUsize,
     answer: F,
     answers: Vec<T>,
 }
 
-impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
+impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> BatchRunner<'_, T, F> {
     fn piece_bytes(&self) -> usize {
         PIECE_BYTES * self.threads.get()
     }
@@ -82,7 +82,7 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
         py.check_signals()
     }
 
-    /// Its texts are read where they lie.
+    /// Processes the rows of an Arrow column without copying them.
     fn take_column(&mut self, column: &Column) -> PyResult<()> {
         let mut piece = Vec::new();
         let mut filled = 0;
@@ -100,20 +100,21 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
         self.take_piece(&piece)
     }
 
-    /// Its items are held until they are answered, and a `str` or `bytes` does not change.
+    /// Processes the items of an iterable. Each is kept alive until it is answered, and `str` and `bytes` are
+    /// immutable.
     fn take_iterable(&mut self, texts: &Bound<'_, PyAny>) -> PyResult<()> {
         let mut held = Vec::new();
         let mut filled = 0;
         let mut items = texts.try_iter()?;
         loop {
             let start = held.len();
-            for item in items.by_ref().take(FETCHED_TOGETHER) {
+            for item in items.by_ref().take(FETCH_BATCH_LEN) {
                 held.push(item?);
             }
             for item in &held[start..] {
                 filled += weight(text(item)?);
             }
-            let has_ended = held.len() < start + FETCHED_TOGETHER;
+            let has_ended = held.len() < start + FETCH_BATCH_LEN;
             if has_ended || filled >= self.piece_bytes() {
                 self.take_piece(&held.iter().map(text).collect::<PyResult<Vec<_>>>()?)?;
                 held.clear();
@@ -126,8 +127,8 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> Answering<'_, T, F> {
     }
 }
 
-/// A batch of a data set is a mapping from the names of columns to lists.
-fn warn_of_keys(texts: &Bound<'_, PyAny>) -> PyResult<()> {
+/// Warns if `texts` looks like a batch of a data set: a mapping from column names to lists.
+fn warn_if_table(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     let py = texts.py();
     if texts.is_instance_of::<PyList>() || texts.cast::<PyMapping>().is_err() {
         return Ok(());
@@ -139,7 +140,7 @@ fn warn_of_keys(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     Ok(())
 }
 
-/// Answers the texts a piece at a time, in their order.
+/// Calls `answer` on the texts a piece at a time, and returns the results in input order.
 pub(crate) fn answer_all<T: Send>(
     texts: &Bound<'_, PyAny>,
     threads: NonZeroUsize,
@@ -148,9 +149,9 @@ pub(crate) fn answer_all<T: Send>(
     if text(texts).is_ok() {
         return Err(PyTypeError::new_err("expected a list of texts, not one text"));
     }
-    warn_of_keys(texts)?;
-    let mut answering = Answering { py: texts.py(), threads, answer, answers: Vec::new() };
-    match Column::of(texts)? {
+    warn_if_table(texts)?;
+    let mut answering = BatchRunner { py: texts.py(), threads, answer, answers: Vec::new() };
+    match Column::from_python(texts)? {
         Some(column) => answering.take_column(&column)?,
         None => {
             // A broadcast array may be far longer than its answers could be, and would fill the memory bit by bit.

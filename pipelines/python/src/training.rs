@@ -1,4 +1,4 @@
-//! A build of one model. `_training.py` turns keywords into flags, so that those of `build` have one parser.
+//! Trains a model. `_training.py` turns keywords into flags, so that Python and `gramstore build` share one parser.
 
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-//! The queries, each answered from one snapshot and within the limits.
+//! Answers each kind of query from one snapshot, within the service's limits.
 
 use std::time::Instant;
 
@@ -14,11 +14,12 @@ use crate::error::{Failure, Kind, Result};
 use crate::messages::*;
 use crate::settings::Limits;
 
-/// Queries between two looks at the clock, where a query is a few cache misses.
-const BATCH: usize = 1024;
-/// Two texts are compared word by word in one step, which the time limit cannot cut short.
+/// The number of cheap queries, of a few cache misses each, between two checks of the deadline.
+const QUERIES_PER_TIME_CHECK: usize = 1024;
+/// The most words in a text to compare. Two texts are compared in one step, which the time limit cannot interrupt.
 const MAX_TEXT_WORDS: usize = 2000;
 
+/// The size limits and the deadline of one request.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
     pub(crate) limits: Limits,
@@ -27,22 +28,24 @@ pub(crate) struct Budget {
 
 impl Budget {
     pub(crate) fn timed_out(&self) -> Failure {
-        Kind::Timeout.because(format!("the request took more than {:?}; ask for less at a time", self.limits.time))
+        Kind::Timeout.with_message(format!("the request took more than {:?}; ask for less at a time", self.limits.time))
     }
 
     fn check_time(&self) -> Result<()> {
         if Instant::now() < self.deadline { Ok(()) } else { Err(self.timed_out()) }
     }
 
-    /// Refuses a request before any work is done on it.
+    /// Fails if a request has too many queries or result entries, or is past its deadline.
     fn admit(&self, queries: usize, entries: usize) -> Result<()> {
         let Limits { batch, results, .. } = self.limits;
         if queries > batch {
-            return Err(Kind::TooLarge.because(format!("the request has {queries} queries, and the limit is {batch}")));
+            return Err(
+                Kind::TooLarge.with_message(format!("the request has {queries} queries, and the limit is {batch}"))
+            );
         }
         if entries > results {
             return Err(Kind::TooLarge
-                .because(format!("the request asks for {entries} listed entries, and the limit is {results}")));
+                .with_message(format!("the request asks for {entries} listed entries, and the limit is {results}")));
         }
         self.check_time()
     }
@@ -59,10 +62,11 @@ impl Budget {
     }
 }
 
+/// The body of a request to one query route.
 pub(crate) trait Query: DeserializeOwned + JsonSchema + 'static {
     const PATH: &str;
     const SUMMARY: &str;
-    /// Whether its work is bounded by the size of its body.
+    /// Whether the request's work is bounded by the size of its body.
     const IS_LIGHT: bool;
     type Answer: Serialize + JsonSchema;
 
@@ -83,7 +87,7 @@ impl Query for ScoreRequest {
         budget.admit(self.sentences.len(), listed)?;
         let mut batch = queries.model()?.batch(Markers { begin: self.bos, end: self.eos });
         let mut scores = Vec::with_capacity(self.sentences.len());
-        for texts in self.sentences.chunks(BATCH) {
+        for texts in self.sentences.chunks(QUERIES_PER_TIME_CHECK) {
             budget.check_time()?;
             batch.clear();
             texts.iter().for_each(|text| batch.push(text.as_bytes()));
@@ -121,7 +125,7 @@ impl Query for CountRequest {
         budget.admit(self.grams.len(), 0)?;
         let counts = queries.counts()?;
         let mut found = Vec::new();
-        for grams in self.grams.chunks(BATCH) {
+        for grams in self.grams.chunks(QUERIES_PER_TIME_CHECK) {
             budget.check_time()?;
             found.extend(counts.count_batch(grams));
         }
@@ -165,7 +169,7 @@ impl Query for SampleRequest {
 
     fn answer(self, queries: Queries, budget: &Budget) -> Result<Vec<Sample>> {
         let model = queries.raw(self.raw).model()?;
-        let temperature = Temperature::new(self.temperature).map_err(|cause| Kind::Invalid.because(cause))?;
+        let temperature = Temperature::new(self.temperature).map_err(|cause| Kind::Invalid.with_message(cause))?;
         let seed = self.seed.unwrap_or_else(random_seed);
         let sampler = model.sampler(self.prompt.as_bytes(), seed, temperature, self.max_words)?;
         // Each sentence repeats the prompt.
@@ -188,12 +192,12 @@ impl Query for MatchRequest {
         let queries = queries.raw(self.raw);
         let counts = queries.counts()?;
         let mut steps = 0;
-        let mut goes_on = || {
+        let mut check_deadline = || {
             steps += 1;
-            if steps % BATCH == 0 { budget.check_time() } else { Ok(()) }
+            if steps % QUERIES_PER_TIME_CHECK == 0 { budget.check_time() } else { Ok(()) }
         };
         budget.each(self.patterns, self.k, |pattern| {
-            let found = counts.matches_while(pattern.as_bytes(), self.k, self.min_count, &mut goes_on)?;
+            let found = counts.matches_while(pattern.as_bytes(), self.k, self.min_count, &mut check_deadline)?;
             Ok(Match { pattern, matches: found.into_iter().map(|(gram, count)| Count { gram, count }).collect() })
         })
     }
@@ -209,12 +213,14 @@ impl Query for RelatedRequest {
         let queries = queries.raw(self.raw);
         let method = self.method.map(|named| named.0);
         if self.explain && method.is_some_and(|method| !method.is_explained()) {
-            return Err(Kind::Invalid.because("explain shows the steps of the methods \"trwp\" and \"vector\" only"));
+            return Err(
+                Kind::Invalid.with_message("explain shows the steps of the methods \"trwp\" and \"vector\" only")
+            );
         }
         let relater = queries.relater(method)?;
         let rule = relater.rule();
         if self.pairs.iter().flatten().any(|text| max_words_in(&rule.words(text.as_bytes())) > MAX_TEXT_WORDS) {
-            return Err(Kind::TooLarge.because(format!("a text has more than {MAX_TEXT_WORDS} words")));
+            return Err(Kind::TooLarge.with_message(format!("a text has more than {MAX_TEXT_WORDS} words")));
         }
         let listed = if self.explain { self.k } else { 0 };
         budget.each(self.pairs, listed, |[a, b]| {
@@ -227,7 +233,7 @@ impl Query for RelatedRequest {
     }
 }
 
-/// Text is also split at punctuation, so this counts at least as many words as the comparison has.
+/// Returns an upper bound on the words that a comparison sees, by also splitting at punctuation.
 fn max_words_in(words: &Words) -> usize {
     let parts_of =
         |word: &str| word.split(|letter: char| !letter.is_alphanumeric()).filter(|part| !part.is_empty()).count();

@@ -1,5 +1,4 @@
-//! Closing a connection whose client has stalled, so that it does not keep a place from others. hyper has a limit only on
-//! the time to send headers.
+//! Detects stalled clients, so that they do not hold connection slots. hyper limits only the time to send headers.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -12,8 +11,8 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
 
-/// How often a connection that is overdue looks whether it must go.
-const LOOK_AGAIN: Duration = Duration::from_millis(250);
+/// How often an overdue connection checks whether it must close.
+const RECHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy)]
 struct State {
@@ -46,8 +45,8 @@ impl Activity {
         reply
     }
 
-    /// Returns once the client has taken nothing of a reply for `limit`. A reply that fits the system's buffers looks taken,
-    /// so while other clients wait for a place, it also returns once the connection has been idle for that long.
+    /// Returns once the client has read none of a reply for `limit`. A reply that fits the socket buffers appears to be
+    /// read, so while other clients wait for a slot, this also returns once the connection has been idle for `limit`.
     pub(crate) async fn stalled(&self, limit: Duration, is_crowded: &AtomicBool) {
         loop {
             let State { last_progress, is_working, is_blocked } = *self.state();
@@ -57,7 +56,7 @@ impl Activity {
             } else if !is_working && (is_blocked || is_crowded.load(Ordering::Relaxed)) {
                 return;
             } else {
-                tokio::time::sleep(LOOK_AGAIN).await;
+                tokio::time::sleep(RECHECK_INTERVAL).await;
             }
         }
     }
@@ -72,7 +71,7 @@ impl Activity {
     }
 }
 
-/// A stream that tells its activity how its writes fare.
+/// A TCP stream that records in its [`Activity`] whether writes make progress.
 pub(crate) struct Watched {
     pub(crate) stream: TcpStream,
     pub(crate) activity: Arc<Activity>,

@@ -1,4 +1,4 @@
-//! What the store holds, without the paths of its inputs.
+//! Describes the store's versions and segments, without revealing the paths of its inputs.
 
 use std::path::Path;
 
@@ -9,15 +9,16 @@ use gramstore_schemas::paths::StorePaths;
 use crate::error::Result;
 use crate::messages::{Segment, Version};
 
-/// The latest `most` versions, from the oldest on. One that is collected meanwhile, damaged or too new is left out.
-pub(crate) fn versions(store: &Path, most: usize) -> Result<Vec<Version>> {
+/// Returns the latest `limit` versions, oldest first. Omits any that is garbage-collected meanwhile, damaged or in a
+/// newer format.
+pub(crate) fn versions(store: &Path, limit: usize) -> Result<Vec<Version>> {
     // A model file has no history.
     if !store.is_dir() {
         return Ok(Vec::new());
     }
     let paths = StorePaths::new(store);
     let numbers = versions_on_disk(&paths)?;
-    let latest = &numbers[numbers.len().saturating_sub(most)..];
+    let latest = &numbers[numbers.len().saturating_sub(limit)..];
     let descriptors = latest.iter().filter_map(|&version| match read_descriptor(&paths, version) {
         Err(Error::File { cause: FormatError::Newer { .. }, .. }) => None,
         read => none_if_damaged(read).transpose(),

@@ -1,4 +1,4 @@
-//! Why a request fails. Every failure is JSON.
+//! The errors of a request, and their HTTP statuses and JSON replies.
 
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
@@ -40,7 +40,7 @@ impl Kind {
         }
     }
 
-    pub(crate) fn because(self, message: impl ToString) -> Failure {
+    pub(crate) fn with_message(self, message: impl ToString) -> Failure {
         Failure { kind: self, message: message.to_string() }
     }
 }
@@ -54,16 +54,16 @@ pub(crate) struct Failure {
 impl From<gramstore_reader::Error> for Failure {
     fn from(error: gramstore_reader::Error) -> Self {
         match error {
-            gramstore_reader::Error::NoSuchSegment { .. } => Kind::Unsupported.because(error),
+            gramstore_reader::Error::NoSuchSegment { .. } => Kind::Unsupported.with_message(error),
             // The message has paths, which are not for clients.
-            _ => Kind::Internal.because("the store cannot be read"),
+            _ => Kind::Internal.with_message("the store cannot be read"),
         }
     }
 }
 
 impl From<NotListable> for Failure {
     fn from(error: NotListable) -> Self {
-        Kind::Unsupported.because(error)
+        Kind::Unsupported.with_message(error)
     }
 }
 
@@ -78,8 +78,10 @@ impl From<Unanswerable> for Failure {
 
 impl From<PhraseError> for Failure {
     fn from(error: PhraseError) -> Self {
-        Kind::Invalid
-            .because(format!("{}; use the method \"text\" for more, or \"vector\" if there are vectors", error.cause()))
+        Kind::Invalid.with_message(format!(
+            "{}; use the method \"text\" for more, or \"vector\" if there are vectors",
+            error.cause()
+        ))
     }
 }
 

@@ -1,5 +1,5 @@
-//! The names that the service answers to. A web page can point a name of its own at a service on loopback, and read the
-//! replies as its own (DNS rebinding). Only the `Host` of its requests gives that away.
+//! Checks the `Host` of requests. A web page can point its own domain at a service on loopback and read the replies
+//! (DNS rebinding), and only the `Host` header reveals that.
 
 use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
@@ -7,13 +7,13 @@ use std::str::FromStr;
 use axum::extract::Request;
 use axum::http::header;
 
-/// A name or an address, with one port or with any.
+/// A host name or IP address that the service accepts, on one port or on any.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AllowedHost(Host);
 
 #[derive(Clone, Debug, PartialEq)]
 struct Host {
-    /// In lower case, and without a final dot or brackets.
+    /// The name or address, in lower case and without a final dot or brackets.
     name: String,
     port: Option<u16>,
 }
@@ -32,7 +32,7 @@ impl Host {
         is_name.then(|| Self { name: name.strip_suffix('.').unwrap_or(name).to_ascii_lowercase(), port })
     }
 
-    /// Nobody else can point an address, or `localhost`, at this service.
+    /// Whether the host is an IP address or `localhost`, which DNS rebinding cannot use.
     fn cannot_be_rebound(&self) -> bool {
         self.name.parse::<IpAddr>().is_ok() || self.name == "localhost" || self.name.ends_with(".localhost")
     }
@@ -67,7 +67,7 @@ pub(crate) fn is_allowed(request: &Request, allowed: &[AllowedHost]) -> bool {
     named_by(request).next().is_some() && named_by(request).all(is_listed)
 }
 
-/// A name in the request that is a proxy's, or else a hostile page's.
+/// Returns a host of the request that could be rebound, if any. It belongs to a proxy or to a hostile page.
 pub(crate) fn foreign_name(request: &Request) -> Option<&str> {
     named_by(request).find(|text| Host::parse(text).is_none_or(|host| !host.cannot_be_rebound()))
 }

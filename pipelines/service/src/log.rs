@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-/// That a message cannot be written is no reason to stop.
+/// Writes a line to standard error, and ignores a failure to write.
 pub(crate) fn log(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }

@@ -30,9 +30,9 @@ pub(crate) struct Reply<T> {
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Warning {
-    /// For programs: phrase_too_long, mostly_unknown or unsplit_paragraphs. There may be more codes in later releases.
+    /// A machine-readable code: phrase_too_long, mostly_unknown or unsplit_paragraphs. Later releases may add codes.
     pub(crate) code: &'static str,
-    /// For people.
+    /// A human-readable description.
     pub(crate) message: String,
 }
 
@@ -45,15 +45,15 @@ impl From<gramstore_query::Warning> for Warning {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ScoreRequest {
-    /// They become tokens as the store's text did, and else at spaces, tabs, CRs and LFs.
+    /// The sentences to score. They are tokenized like the store's text, by default at spaces, tabs, CRs and LFs.
     pub(crate) sentences: Vec<String>,
     /// Also list each token.
     #[serde(default)]
     pub(crate) words: bool,
-    /// Start from the marker of a sentence's start, not from the empty history.
+    /// Start from the sentence-start marker instead of the empty history.
     #[serde(default = "yes")]
     pub(crate) bos: bool,
-    /// Score the marker of a sentence's end.
+    /// Also score the sentence-end marker.
     #[serde(default = "yes")]
     pub(crate) eos: bool,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
@@ -66,7 +66,7 @@ pub(crate) struct Score {
     /// The log10 probability.
     pub(crate) logprob: f64,
     pub(crate) tokens: usize,
-    /// The tokens that the model lacks.
+    /// The number of out-of-vocabulary tokens.
     pub(crate) oovs: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) words: Option<Vec<Token>>,
@@ -93,19 +93,19 @@ pub(crate) struct CountRequest {
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Count {
     pub(crate) gram: String,
-    /// 0 if the n-gram is absent.
+    /// The count of the n-gram, or 0 if it is absent.
     pub(crate) count: u64,
 }
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct NextRequest {
-    /// The words so far.
+    /// The texts whose next words are wanted.
     pub(crate) contexts: Vec<String>,
-    /// How many words to list for each.
+    /// How many words to list for each context.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
-    /// By default probability if the version has an lm, and else count.
+    /// How to rank the words. The default is probability if the version has a language model, and otherwise count.
     pub(crate) by: Option<Named<Ranking>>,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
     #[serde(default)]
@@ -115,7 +115,7 @@ pub(crate) struct NextRequest {
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Next {
     pub(crate) context: String,
-    /// The best first.
+    /// The next words, most likely first.
     pub(crate) words: Vec<NextWord>,
 }
 
@@ -134,8 +134,8 @@ fn default_temperature() -> f64 {
     1.0
 }
 
-fn default_most_words() -> usize {
-    gramstore_query::DEFAULT_MOST_WORDS
+fn default_max_words() -> usize {
+    gramstore_query::DEFAULT_MAX_WORDS
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -147,13 +147,13 @@ pub(crate) struct SampleRequest {
     /// How many sentences to draw.
     #[serde(default = "default_samples")]
     pub(crate) n: usize,
-    /// The same seed gives the same sentences. By default it is a new one.
+    /// The random seed. The same seed gives the same sentences, and by default a new one is chosen.
     pub(crate) seed: Option<u64>,
-    /// Below 1 favours probable words, and 0 takes only the best. Above 1 favours rare ones.
+    /// A temperature below 1 favours probable words, and 0 takes only the most probable. Above 1 favours rare words.
     #[serde(default = "default_temperature")]
     pub(crate) temperature: f64,
     /// Cut a sentence after this many drawn words.
-    #[serde(default = "default_most_words")]
+    #[serde(default = "default_max_words")]
     pub(crate) max_words: usize,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
     #[serde(default)]
@@ -166,7 +166,7 @@ pub(crate) struct Sample {
     pub(crate) text: String,
     /// The log10 probability of the drawn words and of the sentence's end.
     pub(crate) logprob: f64,
-    /// Whether the model ended it, and not max_words.
+    /// True if the model ended the sentence, and false if it was cut off.
     pub(crate) ended: bool,
     pub(crate) seed: u64,
 }
@@ -174,9 +174,9 @@ pub(crate) struct Sample {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MatchRequest {
-    /// Words, with * for any one word.
+    /// The patterns to match: words, with * for any one word.
     pub(crate) patterns: Vec<String>,
-    /// How many n-grams to list for each.
+    /// How many n-grams to list for each pattern.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
     /// Leave out n-grams with a lower count.
@@ -190,7 +190,7 @@ pub(crate) struct MatchRequest {
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Match {
     pub(crate) pattern: String,
-    /// The most frequent first.
+    /// The matching n-grams, most frequent first.
     pub(crate) matches: Vec<Count>,
 }
 
@@ -198,12 +198,12 @@ pub(crate) struct Match {
 #[serde(deny_unknown_fields)]
 pub(crate) struct RelatedRequest {
     pub(crate) pairs: Vec<[String; 2]>,
-    /// By default trwp, or vector if the version has vectors and no contexts.
+    /// The relatedness method. The default is trwp, or vector if the version has vectors and no contexts.
     pub(crate) method: Option<Named<Method>>,
-    /// Also tell how each score came about. Only for trwp and vector.
+    /// Also return how each score was computed. Only for trwp and vector.
     #[serde(default)]
     pub(crate) explain: bool,
-    /// How many shared contexts or words to list for each.
+    /// How many shared contexts or words to list in each explanation.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
@@ -215,9 +215,9 @@ pub(crate) struct RelatedRequest {
 pub(crate) struct Related {
     pub(crate) a: String,
     pub(crate) b: String,
-    /// From 0 to 1.
+    /// The relatedness of a and b, from 0 to 1.
     pub(crate) score: f64,
-    /// The sides that the corpus lacks.
+    /// The texts of the pair that are missing from the corpus.
     pub(crate) unknown: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) explanation: Option<Explained>,
@@ -227,10 +227,10 @@ pub(crate) struct Related {
 #[serde(deny_unknown_fields)]
 pub(crate) struct SimilarRequest {
     pub(crate) phrases: Vec<String>,
-    /// How many words to list for each.
+    /// How many words to list for each phrase.
     #[serde(default = "default_k")]
     pub(crate) k: usize,
-    /// Leave out words with a lower count. By default those are the ones that are rarer than one in a million tokens.
+    /// Omit words with a lower count. By default, words rarer than one in a million tokens are omitted.
     pub(crate) min_count: Option<u64>,
     /// Take the text as it is, even if the store's was tokenized, lower-cased or normalized.
     #[serde(default)]
@@ -240,7 +240,7 @@ pub(crate) struct SimilarRequest {
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Similar {
     pub(crate) phrase: String,
-    /// The nearest first. Empty if no word of the phrase has a vector.
+    /// The similar words, nearest first. Empty if no word of the phrase has a vector.
     pub(crate) words: Vec<NearWord>,
     /// The words of the phrase that have no vector, stop words aside.
     pub(crate) unknown: Vec<String>,
@@ -249,7 +249,7 @@ pub(crate) struct Similar {
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Version {
     pub(crate) version: u64,
-    /// RFC 3339, in UTC.
+    /// The creation time, in RFC 3339 format and UTC.
     pub(crate) created: String,
     pub(crate) segments: Vec<&'static str>,
     pub(crate) bytes: u64,
@@ -257,12 +257,12 @@ pub(crate) struct Version {
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Segment {
-    /// lm, counts, contexts or vectors.
+    /// The kind of segment: lm, counts, contexts or vectors.
     pub(crate) kind: &'static str,
     pub(crate) bytes: u64,
-    /// For each order, from the unigrams on.
+    /// The number of n-grams of each order, starting with unigrams.
     pub(crate) ngrams: Vec<u64>,
-    /// The bytes of each part.
+    /// The size in bytes of each component of the segment.
     pub(crate) components: BTreeMap<String, u64>,
 }
 
@@ -280,8 +280,8 @@ pub(crate) struct ErrorReply {
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct ErrorDetail {
-    /// For programs. There may be more codes in later releases.
+    /// A machine-readable code. Later releases may add codes.
     pub(crate) code: &'static str,
-    /// For people.
+    /// A human-readable description.
     pub(crate) message: String,
 }

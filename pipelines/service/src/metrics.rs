@@ -21,7 +21,7 @@ pub(crate) struct Metrics {
     pub(crate) refused_versions: Counter,
 }
 
-/// Its buckets reach from 15 µs, which a small query takes, to 16 s, which is beyond the default time limit.
+/// Returns a histogram with buckets from 15 µs, the time of a small query, to 16 s, beyond the default time limit.
 fn duration_histogram() -> Histogram {
     Histogram::new(exponential_buckets(1.0 / 65536.0, 4.0, 11))
 }

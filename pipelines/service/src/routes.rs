@@ -1,4 +1,4 @@
-//! From a request to its answer: the host, the token, the limits and the threads.
+//! Routes requests: checks the host and the token, applies the limits, and chooses the thread that answers.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Once};
@@ -29,9 +29,9 @@ use crate::metrics::{self, Metrics};
 use crate::settings::Service;
 use crate::{describe, hosts, openapi, page};
 
-/// A light request of this size takes less time than handing it to another thread and back.
-const SMALL_BODY: usize = 1 << 12;
-/// These tell nothing of the store's content, so they need no token.
+/// A light request of up to this many bytes is answered inline, which is faster than handing it to another thread.
+const MAX_INLINE_BODY_BYTES: usize = 1 << 12;
+/// The routes that need no token, since they reveal none of the store's content.
 const OPEN_ROUTES: [&str; 4] = ["/", "/healthz", "/readyz", "/openapi.json"];
 
 pub(crate) struct Shared {
@@ -59,7 +59,7 @@ impl Shared {
         self.service.served.snapshot().version()
     }
 
-    fn answers_to(&self, request: &Request) -> bool {
+    fn accepts_host(&self, request: &Request) -> bool {
         let Service { hosts: allowed, token, .. } = &self.service;
         if !allowed.is_empty() {
             return hosts::is_allowed(request, allowed);
@@ -68,7 +68,7 @@ impl Shared {
             && !self.host_warning.is_completed()
             && let Some(name) = hosts::foreign_name(request)
         {
-            self.host_warning.call_once(|| warn_of_host(name));
+            self.host_warning.call_once(|| warn_unlisted_host(name));
         }
         true
     }
@@ -79,19 +79,20 @@ impl Shared {
         bearer_token(request).is_some_and(|given| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into())
     }
 
-    /// Runs `work` off the threads that serve connections. Its turn lasts until it ends, even if its client has gone.
-    async fn in_turn<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-        let turn = self.workers.clone().acquire_owned().await.map_err(|error| Kind::Internal.because(error))?;
+    /// Runs `work` on a blocking thread once a worker permit is free. The permit is held until the work ends, even if
+    /// the client disconnects.
+    async fn run_on_worker<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+        let permit = self.workers.clone().acquire_owned().await.map_err(|error| Kind::Internal.with_message(error))?;
         let task = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
+            let _permit = permit;
             work()
         });
-        task.await.map_err(|_| Kind::Internal.because("the query failed unexpectedly"))?
+        task.await.map_err(|_| Kind::Internal.with_message("the query failed unexpectedly"))?
     }
 }
 
-fn warn_of_host(name: &str) {
-    /// No name in the DNS is longer.
+fn warn_unlisted_host(name: &str) {
+    /// The most characters of a host to log. No DNS name is longer.
     const MAX_SHOWN: usize = 260;
     let name: String = name.chars().take(MAX_SHOWN).collect();
     log(format!(
@@ -122,8 +123,10 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
         .route("/metrics", get(metrics_text))
         .route("/openapi.json", get(async || json_response(format!("{:#}\n", openapi::description()).into())))
         .route("/", get(async || page::response()))
-        .fallback(async || Kind::NoRoute.because("there is no such route; /openapi.json lists them"))
-        .method_not_allowed_fallback(async || Kind::WrongMethod.because("queries take POST, and the other routes GET"))
+        .fallback(async || Kind::NoRoute.with_message("there is no such route; /openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Kind::WrongMethod.with_message("queries take POST, and the other routes GET")
+        })
         .layer(DefaultBodyLimit::max(shared.service.limits.body))
         .layer(middleware::from_fn_with_state(shared.clone(), guard))
         .with_state(shared)
@@ -133,12 +136,12 @@ async fn guard(State(shared): App, request: Request, next: Next) -> Response {
     let start = Instant::now();
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let route = matched.as_ref().map_or("other", MatchedPath::as_str);
-    let mut response = if !shared.answers_to(&request) {
-        Kind::WrongHost.because("the Host of the request is not one that --allow-host names").into_response()
+    let mut response = if !shared.accepts_host(&request) {
+        Kind::WrongHost.with_message("the Host of the request is not one that --allow-host names").into_response()
     } else if OPEN_ROUTES.contains(&route) || shared.admits(&request) {
         next.run(request).await
     } else {
-        Kind::Unauthorized.because("send the header Authorization: Bearer TOKEN").into_response()
+        Kind::Unauthorized.with_message("send the header Authorization: Bearer TOKEN").into_response()
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     shared.metrics.observe(route, response.status().as_str(), start.elapsed());
@@ -159,43 +162,43 @@ async fn query<Q: Query>(State(shared): App, request: Request) -> Result<Respons
 async fn read_and_answer<Q: Query>(shared: &Shared, request: Request, budget: Budget) -> Result<Vec<u8>> {
     let body = Bytes::from_request(request, &()).await.map_err(|rejection| unreadable(&rejection, &budget))?;
     let snapshot = shared.service.served.snapshot();
-    if Q::IS_LIGHT && body.len() <= SMALL_BODY {
+    if Q::IS_LIGHT && body.len() <= MAX_INLINE_BODY_BYTES {
         answer::<Q>(&body, &snapshot, &budget)
     } else {
-        shared.in_turn(move || answer::<Q>(&body, &snapshot, &budget)).await
+        shared.run_on_worker(move || answer::<Q>(&body, &snapshot, &budget)).await
     }
 }
 
 fn unreadable(rejection: &BytesRejection, budget: &Budget) -> Failure {
     match rejection.status() {
         StatusCode::PAYLOAD_TOO_LARGE => {
-            Kind::TooLarge.because(format!("the body has more than {} bytes", budget.limits.body))
+            Kind::TooLarge.with_message(format!("the body has more than {} bytes", budget.limits.body))
         }
-        _ => Kind::Invalid.because(rejection.body_text()),
+        _ => Kind::Invalid.with_message(rejection.body_text()),
     }
 }
 
-/// From the body of a request to that of its reply.
+/// Parses a request body, answers it, and returns the JSON body of the reply.
 fn answer<Q: Query>(body: &[u8], snapshot: &Snapshot, budget: &Budget) -> Result<Vec<u8>> {
     let text = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body);
     // Serde would also take the fields in an array.
     if !text.trim_ascii_start().starts_with(b"{") {
-        return Err(Kind::Invalid.because("the body is not a JSON object"));
+        return Err(Kind::Invalid.with_message("the body is not a JSON object"));
     }
-    let query: Q = serde_json::from_slice(text).map_err(|error| Kind::Invalid.because(error))?;
+    let query: Q = serde_json::from_slice(text).map_err(|error| Kind::Invalid.with_message(error))?;
     let monitor = Monitor::default();
-    let results = query.answer(Queries::of(snapshot).monitored(&monitor), budget)?;
+    let results = query.answer(Queries::new(snapshot).monitored(&monitor), budget)?;
     let warnings = Vec::from_iter(monitor.take_warnings().into_iter().map(Into::into));
     let warnings = (!warnings.is_empty()).then_some(warnings);
     serde_json::to_vec(&Reply { version: snapshot.version(), results, warnings })
-        .map_err(|error| Kind::Internal.because(error))
+        .map_err(|error| Kind::Internal.with_message(error))
 }
 
 async fn versions(State(shared): App) -> Result<Response> {
     let version = shared.version();
     let store = shared.service.store.clone();
-    let most = shared.service.limits.results;
-    let results = shared.in_turn(move || describe::versions(&store, most)).await?;
+    let limit = shared.service.limits.results;
+    let results = shared.run_on_worker(move || describe::versions(&store, limit)).await?;
     Ok(Json(Reply { version, results, warnings: None }).into_response())
 }
 
@@ -210,7 +213,7 @@ async fn liveness(State(shared): App) -> Json<Health> {
 
 async fn readiness(State(shared): App) -> Result<Json<Health>> {
     if shared.is_stopping.load(Ordering::Relaxed) {
-        return Err(Kind::Stopping.because("the service is stopping"));
+        return Err(Kind::Stopping.with_message("the service is stopping"));
     }
     Ok(Json(Health { status: "ready", version: shared.version() }))
 }

@@ -1,4 +1,4 @@
-//! Connections, the follower of the store, and the stop.
+//! Accepts connections, follows the store's published version, and shuts down gracefully.
 
 use std::io;
 use std::net::TcpListener;
@@ -23,14 +23,16 @@ use crate::log::log;
 use crate::routes::{Shared, router};
 use crate::settings::{Served, Service};
 
-/// With the limit on a body, this bounds the memory of waiting requests. More connections wait to be accepted.
+/// The most connections open at once; more wait to be accepted. With the body limit, this bounds the memory of waiting
+/// requests.
 const MAX_CONNECTIONS: usize = 1000;
 /// A connection that sends no whole headers for this long is closed.
-const IDLE: Duration = Duration::from_secs(75);
-/// Accepting most likely fails for want of a file descriptor, and trying again at once would only fill the log.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
+/// The pause after a failed accept. The likely cause is a lack of file descriptors, so retrying at once would only fill
+/// the log.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
-/// A stop waits this much longer than a request may take, so that the last answers are sent too.
-const SENDING_TIME: Duration = Duration::from_secs(1);
+/// Shutdown waits this much longer than the request time limit, so that the last replies are sent.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
 fn follow(shared: &Arc<Shared>) -> Option<Follower> {
     let Served::Followed(store, interval) = &shared.service.served else { return None };
@@ -53,8 +55,8 @@ fn report(shared: &Shared, event: Event) {
 }
 
 impl Service {
-    /// Serves until SIGTERM or SIGINT, and then finishes the requests that it has. `announce` gets the first version
-    /// once both requests and signals are taken.
+    /// Serves until SIGTERM or SIGINT, then finishes the requests in progress. Calls `announce` with the initial
+    /// version once it is ready for both requests and signals.
     pub fn run(self, listener: TcpListener, announce: impl FnOnce(u64) -> Result<()>) -> Result<()> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(self.threads).enable_all().build()?;
         let shared = Arc::new(Shared::new(self));
@@ -67,13 +69,13 @@ impl Service {
     }
 }
 
-/// The open connections, and the places for more.
+/// The open connections, and the free slots for more.
 struct Connections {
     http: http1::Builder,
     routes: TowerToHyperService<Router>,
     open: GracefulShutdown,
-    places: Arc<Semaphore>,
-    /// No more can be accepted until one is closed.
+    slots: Arc<Semaphore>,
+    /// Whether new connections must wait until an open one closes.
     is_crowded: Arc<AtomicBool>,
     stall_limit: Duration,
 }
@@ -82,32 +84,32 @@ impl Connections {
     fn new(shared: &Arc<Shared>) -> Self {
         let mut http = http1::Builder::new();
         // A client may close its side after its request, as `nc` does, and still wait for the reply.
-        http.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).half_close(true);
         Self {
             http,
             routes: TowerToHyperService::new(router(shared.clone())),
             open: GracefulShutdown::new(),
-            places: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
+            slots: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
             is_crowded: Arc::default(),
             stall_limit: shared.service.limits.time,
         }
     }
 
     async fn accept(&self, listener: &tokio::net::TcpListener) -> io::Result<(TcpStream, OwnedSemaphorePermit)> {
-        self.is_crowded.store(self.places.available_permits() == 0, Ordering::Relaxed);
-        let place = self.places.clone().acquire_owned().await.map_err(io::Error::other)?;
+        self.is_crowded.store(self.slots.available_permits() == 0, Ordering::Relaxed);
+        let slot = self.slots.clone().acquire_owned().await.map_err(io::Error::other)?;
         self.is_crowded.store(false, Ordering::Relaxed);
         let (stream, _) = listener.accept().await?;
-        Ok((stream, place))
+        Ok((stream, slot))
     }
 
-    fn serve(&self, stream: TcpStream, place: OwnedSemaphorePermit) {
+    fn serve(&self, stream: TcpStream, slot: OwnedSemaphorePermit) {
         let _ = stream.set_nodelay(true);
         let activity = Activity::new();
         let stream = TokioIo::new(Watched { stream, activity: activity.clone() });
         let routes = self.routes.clone();
-        let of_requests = activity.clone();
-        let answer = service_fn(move |request| of_requests.clone().during(routes.call(request)));
+        let request_activity = activity.clone();
+        let answer = service_fn(move |request| request_activity.clone().during(routes.call(request)));
         let connection = self.open.watch(self.http.serve_connection(stream, answer));
         let is_crowded = self.is_crowded.clone();
         let limit = self.stall_limit;
@@ -116,7 +118,7 @@ impl Connections {
                 _ = connection => {}
                 () = activity.stalled(limit, &is_crowded) => {}
             }
-            drop(place);
+            drop(slot);
         });
     }
 }
@@ -135,7 +137,7 @@ async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnc
             _ = interrupt.recv() => break,
         };
         match accepted {
-            Ok((stream, place)) => connections.serve(stream, place),
+            Ok((stream, slot)) => connections.serve(stream, slot),
             Err(error) => {
                 log(format!("warning: cannot accept a connection: {error}"));
                 connections.is_crowded.store(true, Ordering::Relaxed);
@@ -148,7 +150,9 @@ async fn serve(shared: &Arc<Shared>, listener: TcpListener, announce: impl FnOnc
     log("stopping");
     tokio::select! {
         () = connections.open.shutdown() => {}
-        () = tokio::time::sleep(shared.service.limits.time + SENDING_TIME) => log("warning: some connections were cut"),
+        () = tokio::time::sleep(shared.service.limits.time + SHUTDOWN_GRACE) => {
+            log("warning: some connections were cut")
+        }
         _ = interrupt.recv() => {}
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! What is served, and within which limits.
+//! The service's configuration: what it serves, and its limits.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -8,20 +8,20 @@ use gramstore_reader::{Snapshot, Store};
 
 use crate::hosts::AllowedHost;
 
-/// What one request may take.
+/// The limits on one request.
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// In bytes.
+    /// The maximum size of the body, in bytes.
     pub body: usize,
-    /// Queries.
+    /// The maximum number of queries.
     pub batch: usize,
-    /// Listed entries, over all its queries.
+    /// The maximum number of result entries, summed over all queries.
     pub results: usize,
     pub time: Duration,
 }
 
 pub enum Served {
-    /// The published version, which is looked up this often.
+    /// The store's published version, polled at the given interval.
     Followed(Store, Duration),
     Pinned(Arc<Snapshot>),
 }
@@ -39,9 +39,9 @@ pub struct Service {
     pub store: PathBuf,
     pub served: Served,
     pub token: Option<String>,
-    /// With none, any `Host` is served.
+    /// The accepted values of `Host`. If the list is empty, any host is accepted.
     pub hosts: Vec<AllowedHost>,
     pub limits: Limits,
-    /// How many large requests are worked on at a time.
+    /// The maximum number of large requests processed at once.
     pub threads: usize,
 }

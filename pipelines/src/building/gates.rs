@@ -146,7 +146,7 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
 /// The perplexity of the lines of `text` as `rule` tokenizes them, over the words of both models.
 fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, text: &[u8]) -> Result<f64> {
     let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(line.to_vec()));
-    Ok(model.likelihood_beside(rival, rule, sentences)?.perplexity())
+    Ok(model.comparable_likelihood(rival, rule, sentences)?.perplexity())
 }
 
 fn check_perplexity(
@@ -157,9 +157,9 @@ fn check_perplexity(
     monitor: &Monitor,
 ) -> Result<String> {
     // Both models score the same tokens, or their perplexities could not be compared.
-    let rule = Queries::of(new).model()?.rule();
-    let new = Queries::of(new.raw()).monitored(monitor).model()?;
-    let Some(current) = current.and_then(|current| Queries::of(current.raw()).model().ok()) else {
+    let rule = Queries::new(new).model()?.rule();
+    let new = Queries::new(new.raw()).monitored(monitor).model()?;
+    let Some(current) = current.and_then(|current| Queries::new(current.raw()).model().ok()) else {
         return Ok(format!("perplexity {:.6}, with no current model to compare", perplexity(&new, &new, rule, text)?));
     };
     let after = perplexity(&new, &current, rule, text)?;

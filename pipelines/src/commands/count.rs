@@ -31,7 +31,7 @@ impl Count {
         self.threads.start()?;
         let snapshot = self.source.open()?;
         let monitor = Monitor::default();
-        let counts = Queries::of(&snapshot).monitored(&monitor).counts()?;
+        let counts = Queries::new(&snapshot).monitored(&monitor).counts()?;
         if self.grams.is_empty() {
             let warn = |()| print_warnings(monitor.take_warnings());
             return lines::answer(None, self.input.encoding, |block, out| self.answer_lines(&counts, block, out), warn);

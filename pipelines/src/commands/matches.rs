@@ -28,7 +28,7 @@ impl Match {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
         let monitor = Monitor::default();
-        let counts = Queries::of(&snapshot).monitored(&monitor).counts()?;
+        let counts = Queries::new(&snapshot).monitored(&monitor).counts()?;
         let grams = counts.matches(self.pattern.as_bytes(), self.k, self.min_count)?;
         print_warnings(monitor.take_warnings());
         let result = |(gram, count)| (format!("{gram}\t{count}"), json!({"gram": gram, "count": count}));

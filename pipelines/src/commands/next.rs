@@ -50,7 +50,7 @@ impl Next {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
         let by = self.by.map(|flag| flag.0);
-        match Queries::of(&snapshot).next_words(self.context.as_bytes(), by, self.k)? {
+        match Queries::new(&snapshot).next_words(self.context.as_bytes(), by, self.k)? {
             NextWords::Probable(words) => self.output.print(words.into_iter().map(probable_word)),
             NextWords::Counted(words) => self.output.print(words.into_iter().map(counted_word)),
         }

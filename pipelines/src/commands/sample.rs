@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use gramstore_frontend::arguments::{Queried, Threads};
 use gramstore_frontend::output::{Output, report};
-use gramstore_query::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Queries, Temperature, random_seed};
+use gramstore_query::{DEFAULT_MAX_WORDS, DEFAULT_SAMPLES, Drawn, Queries, Temperature, random_seed};
 use rayon::prelude::*;
 use serde_json::json;
 
@@ -30,7 +30,7 @@ pub(crate) struct Sample {
     #[arg(long, default_value = "1", allow_hyphen_values = true, value_parser = temperature)]
     temperature: Temperature,
     /// End a sentence after this many generated words
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_MOST_WORDS)]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_MAX_WORDS)]
     max_words: usize,
     #[command(flatten)]
     threads: Threads,
@@ -47,7 +47,7 @@ impl Sample {
         self.threads.start()?;
         let snapshot = self.source.open()?;
         let seed = self.seed.unwrap_or_else(random_seed);
-        let model = Queries::of(&snapshot).model()?;
+        let model = Queries::new(&snapshot).model()?;
         let sampler = model.sampler(self.prompt.as_bytes(), seed, self.temperature, self.max_words)?;
         let draw = |number: usize| {
             let Ok(drawn) = sampler.draw::<Infallible>(number as u64, || Ok(()));

@@ -61,8 +61,9 @@ impl Score {
         self.threads.start()?;
         let snapshot = self.source.open()?;
         let monitor = Monitor::default();
-        let scorer =
-            Queries::of(&snapshot).monitored(&monitor).scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
+        let scorer = Queries::new(&snapshot)
+            .monitored(&monitor)
+            .scorer(self.stupid_backoff.then_some(Scoring::StupidBackoff))?;
         if matches!(scorer, Scorer::StupidBackoff(_)) && !self.stupid_backoff {
             report("warning: this version has no lm segment; scoring by stupid backoff, which gives no probabilities");
         }
@@ -202,13 +203,13 @@ impl Score {
                 let mut batch = model.batch(self.markers());
                 sentences.iter().for_each(|sentence| batch.push(sentence));
                 for (index, sentence) in batch.score().enumerate() {
-                    add(index, Totals::of(sentence.tokens()), &mut sentence.tokens())?;
+                    add(index, Totals::from_tokens(sentence.tokens()), &mut sentence.tokens())?;
                 }
             }
             Scorer::StupidBackoff(counts) => {
                 for (index, sentence) in sentences.iter().enumerate() {
                     let tokens = counts.stupid_backoff(sentence, self.markers());
-                    add(index, Totals::of(tokens.iter().copied()), &mut tokens.into_iter())?;
+                    add(index, Totals::from_tokens(tokens.iter().copied()), &mut tokens.into_iter())?;
                 }
             }
         }

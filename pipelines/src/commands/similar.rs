@@ -25,7 +25,7 @@ pub(crate) struct Similar {
 impl Similar {
     pub(crate) fn run(self) -> Result<()> {
         let snapshot = self.source.open()?;
-        let queries = Queries::of(&snapshot);
+        let queries = Queries::new(&snapshot);
         let similar = queries.similar(&self.phrase, self.k, self.min_count)?;
         if !similar.unknown.is_empty() {
             let unknown: Vec<_> = similar.unknown.iter().map(|word| quoted(word)).collect();

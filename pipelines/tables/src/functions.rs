@@ -53,7 +53,7 @@ impl Function {
     /// Evaluates the function on columns of the type [`Self::TEXT`]. `monitor` collects any warnings.
     pub fn call(self, snapshot: &Snapshot, monitor: &Monitor, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
-        let queries = Queries::of(snapshot).monitored(monitor);
+        let queries = Queries::new(snapshot).monitored(monitor);
         match self {
             Self::NgramCount => ngram_count(queries, arguments[0]),
             Self::Logprob => score(queries, arguments[0], |likelihood| likelihood.logprob),

@@ -72,7 +72,7 @@ impl Table for SimilarTable {
     }
 
     fn list(&self, _: usize, _: &Selection, out: &mut BatchBuilder) -> Result<()> {
-        for (word, score) in Queries::of(&self.snapshot).similar(&self.phrase, self.k, self.min_count)?.words {
+        for (word, score) in Queries::new(&self.snapshot).similar(&self.phrase, self.k, self.min_count)?.words {
             out.push(|column| [Cell::Text(word), Cell::Score(score)][column])?;
         }
         Ok(())

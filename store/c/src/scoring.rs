@@ -153,7 +153,7 @@ pub unsafe extern "C" fn gramstore_score_batch(
         // SAFETY: the pointers are null, or valid for `count` items.
         let (Model(snapshot), sentences) = unsafe { (input("model", model)?, texts(sentences, lens, count)?) };
         let markers = Markers { begin: flags & GRAMSTORE_NO_BOS == 0, end: flags & GRAMSTORE_NO_EOS == 0 };
-        let model = Queries::of(snapshot).raw(flags & GRAMSTORE_RAW != 0).model()?;
+        let model = Queries::new(snapshot).raw(flags & GRAMSTORE_RAW != 0).model()?;
         let totals = model.logprobs(&sentences, markers);
         // SAFETY: the pointer is null or valid for `count` items, and the sentences are not read again.
         unsafe { output_slice("logprobs", logprobs, count, 0.0) }?.copy_from_slice(&totals);

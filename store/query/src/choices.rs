@@ -1,6 +1,6 @@
 //! What a user may choose about a query, and the names of the choices.
 
-/// How many words, n-grams or contexts are listed where a list has a length by default.
+/// The default number of words, n-grams or contexts that a query lists.
 pub const DEFAULT_K: usize = 10;
 
 /// One of a few alternatives, which has the same name in every front end.
@@ -10,26 +10,26 @@ pub trait Choice: Copy + PartialEq + 'static {
     /// The name of each of [`Self::ALL`].
     const NAMES: &[&str];
 
-    /// The name that a user gives.
+    /// Returns the name by which users select this choice.
     fn name(self) -> &'static str {
         let index = Self::ALL.iter().position(|&choice| choice == self);
         Self::NAMES[index.expect("every alternative is listed")]
     }
 
-    /// The alternative with exactly this name.
+    /// Returns the choice with exactly this name, or `None` if there is none.
     fn named(name: &str) -> Option<Self> {
         let index = Self::NAMES.iter().position(|&known| known == name)?;
         Some(Self::ALL[index])
     }
 
-    /// The names for a message: with "or", `'a', 'b' or 'c'`.
+    /// Formats all names for a message, such as `'a', 'b' or 'c'` for the conjunction "or".
     fn quoted_names(conjunction: &str) -> String {
         let (last, others) = Self::NAMES.split_last().expect("there are alternatives");
         format!("'{}' {conjunction} '{last}'", others.join("', '"))
     }
 }
 
-/// How relatedness is measured. The contexts answer by the first three, which are those of the reader.
+/// A method of measuring relatedness. `Vector` uses the vectors segment, and the others use the contexts segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     /// Phrases of one or two words, by the contexts that they share.
@@ -48,7 +48,7 @@ impl Choice for Method {
 }
 
 impl Method {
-    /// Whether the steps of its scores can be shown.
+    /// Whether the method can explain its scores step by step.
     pub fn is_explained(self) -> bool {
         matches!(self, Self::Trwp | Self::Vector)
     }
@@ -71,9 +71,9 @@ impl Choice for Ranking {
 /// How a sentence is scored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scoring {
-    /// By the language model.
+    /// Score with the language model.
     Model,
-    /// By stupid backoff on the counts, which gives no probabilities.
+    /// Score with stupid backoff on the counts, whose scores are not probabilities.
     StupidBackoff,
 }
 

@@ -12,11 +12,12 @@ use crate::text::TextRule;
 /// N-grams with their counts, the most frequent first.
 type Matches = Vec<(String, u64)>;
 
-/// Counts that take text.
+/// Text queries on a counts segment.
 #[derive(Clone, Copy)]
 pub struct CountQueries<'s> {
     pub(crate) counts: &'s Counts,
-    /// The same counts without their rule. Lookups apply it here, so that the monitor sees the tokens at no extra cost.
+    /// The counts with tokenization turned off. Lookups tokenize here instead, so that the monitor sees the tokens at
+    /// no extra cost.
     pub(crate) raw_counts: &'s Counts,
     pub(crate) rule: TextRule,
     pub(crate) snapshot: &'s Snapshot,
@@ -24,7 +25,7 @@ pub struct CountQueries<'s> {
 }
 
 impl<'s> CountQueries<'s> {
-    /// How its n-grams, patterns and sentences are split.
+    /// Returns the rule that tokenizes n-grams, patterns and sentences.
     pub fn rule(&self) -> TextRule {
         self.rule
     }
@@ -75,15 +76,16 @@ impl<'s> CountQueries<'s> {
         self.matches_while(pattern, k.unwrap_or(usize::MAX), min_count, || Ok(()))
     }
 
-    /// As [`Self::matches`], but ends with the first error of `goes_on`, which is called often.
+    /// Returns the `k` most frequent n-grams that match a pattern and occur at least `min_count` times. Calls
+    /// `check_cancelled` often, and stops with its first error.
     pub fn matches_while<E: From<NotListable>>(
         &self,
         pattern: &[u8],
         k: usize,
         min_count: u64,
-        goes_on: impl FnMut() -> Result<(), E>,
+        check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<Matches, E> {
-        let matches = self.counts.matches_while(pattern, k, min_count, goes_on)??;
+        let matches = self.counts.matches_while(pattern, k, min_count, check_cancelled)??;
         if matches.is_empty() {
             self.observe_unmatched(pattern);
         }
@@ -117,7 +119,7 @@ mod tests {
     #[test]
     fn matches_without_a_limit_are_all_and_have_their_counts() {
         let snapshot = fixture(WHOLE);
-        let counts = Queries::of(&snapshot).counts().unwrap();
+        let counts = Queries::new(&snapshot).counts().unwrap();
         let all = counts.matches(b"* *", None, 1).unwrap();
         assert_eq!(all.len() as u64, snapshot.counts().unwrap().ngram_counts()[1]);
         assert_eq!(counts.matches(b"* *", Some(3), 1).unwrap(), all[..3]);

@@ -55,9 +55,9 @@ pub struct SharedContext {
 #[derive(Serialize)]
 #[cfg_attr(feature = "json-schema", derive(schemars::JsonSchema))]
 pub struct VectorExplanation {
-    /// The words of each side that count, the weightiest first.
+    /// The words of each text that contribute to the score, highest weight first.
     pub words: [Vec<WeighedWord>; 2],
-    /// The score is the sum of their likenesses times their weights.
+    /// The terms of the score, which is the sum of each part's likeness times its weight.
     pub parts: Vec<ScorePart>,
     /// The words that are nearest to the rest of both sides.
     pub near_both: Vec<NearWord>,
@@ -67,16 +67,17 @@ pub struct VectorExplanation {
 #[cfg_attr(feature = "json-schema", derive(schemars::JsonSchema))]
 pub struct WeighedWord {
     pub word: String,
-    /// The count of its stem, if that has a vector.
+    /// The count of the word's stem, or null if the stem has no vector.
     pub count: Option<u64>,
-    /// The rarer the word, the higher.
+    /// The word's weight, which is higher for rarer words.
     pub weight: f64,
 }
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "json-schema", derive(schemars::JsonSchema))]
 pub struct ScorePart {
-    /// equal for two words with one stem, akin for two whose stems start alike, and rest for all others.
+    /// The kind of match: equal for two words with the same stem, akin for two whose stems start alike, and rest for
+    /// all other words.
     pub kind: &'static str,
     pub words: [String; 2],
     pub likeness: f64,
@@ -86,9 +87,9 @@ pub struct ScorePart {
 #[derive(Serialize)]
 #[cfg_attr(feature = "json-schema", derive(schemars::JsonSchema))]
 pub struct NearWord {
-    /// The most frequent spelling of its stem.
+    /// The most frequent spelling of the word's stem.
     pub word: String,
-    /// From 0 to 1.
+    /// The word's similarity, from 0 to 1.
     pub score: f64,
 }
 
@@ -174,7 +175,7 @@ mod tests {
     #[test]
     fn each_level_of_detail_has_its_keys_in_order() {
         let snapshot = fixture(WHOLE);
-        let explained = Queries::of(&snapshot).relater(None).unwrap().explain("ferry", "barge", 1).unwrap().unwrap();
+        let explained = Queries::new(&snapshot).relater(None).unwrap().explain("ferry", "barge", 1).unwrap().unwrap();
         let keys = |detail| {
             let json = serde_json::to_value(Explained::new(explained.clone(), 1, detail)).unwrap();
             Vec::from_iter(json.as_object().unwrap().keys().cloned()).join(" ")

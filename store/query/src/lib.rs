@@ -1,7 +1,7 @@
 //! What a query means. The command, SQL, HTTP, Python and the gates translate their arguments into these calls, and
 //! the answers into their own forms.
 //!
-//! [`Queries`] is the way in, and chooses the segment that answers:
+//! [`Queries`] is the entry point, and chooses the segment that answers:
 //!
 //! ```
 //! use gramstore_query::{NextWords, Queries};
@@ -9,7 +9,7 @@
 //!
 //! # let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
 //! let snapshot = Store::open(path)?.snapshot();
-//! let queries = Queries::of(&snapshot);
+//! let queries = Queries::new(&snapshot);
 //!
 //! let likelihood = queries.model()?.score_one(b"the ferry", Markers::BOTH, |sentence| sentence.likelihood());
 //! assert!(likelihood.perplexity() > 1.0);
@@ -24,11 +24,11 @@
 //! | `likelihood` | totals over tokens and sentences, and perplexity                   |
 //! | `model`      | the queries that the language model answers                        |
 //! | `sample`     | how sentences are drawn from it                                    |
-//! | `counts`     | those of the counts                                                |
-//! | `related`    | those of the contexts and the vectors                              |
+//! | `counts`     | the queries on the counts                                      |
+//! | `related`    | the queries on the contexts and the vectors                        |
 //! | `json`       | the JSON form of an explanation                                    |
 //! | `warning`    | what is said of a query that a version cannot answer well          |
-//! | `monitor`    | when it is said                                                    |
+//! | `monitor`    | when a warning is given                                            |
 //! | `paragraphs` | whether a line clearly has several sentences                       |
 //! | `queries`    | which segment answers, and by which rule its text is split         |
 //!
@@ -60,6 +60,6 @@ pub use model::{ModelQueries, ScoredSentence, SentenceBatch};
 pub use monitor::Monitor;
 pub use queries::{NextWords, Queries, Scorer, Unanswerable};
 pub use related::{Explained, Relater, unknown_sides};
-pub use sample::{DEFAULT_MOST_WORDS, DEFAULT_SAMPLES, Drawn, Sampler, Temperature, random_seed};
+pub use sample::{DEFAULT_MAX_WORDS, DEFAULT_SAMPLES, Drawn, Sampler, Temperature, random_seed};
 pub use text::{TextRule, Words, sentences_of};
 pub use warning::Warning;

@@ -7,23 +7,23 @@ use gramstore_reader::Score;
 /// One token of a scored sentence.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Token {
-    /// Its log10 probability, and the length of the n-gram that matched.
+    /// The token's log10 probability, and the length of the n-gram that matched.
     pub score: Score,
-    /// Whether it was scored as `<unk>`.
+    /// Whether the token was scored as `<unk>`.
     pub is_oov: bool,
 }
 
-/// How probable some tokens are together.
+/// The total log10 probability of a sequence of tokens, and their number.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Likelihood {
-    /// The sum of their log10 probabilities.
+    /// The sum of the tokens' log10 probabilities.
     pub logprob: f64,
-    /// How many they are. A scored `</s>` counts, and `<s>` does not.
+    /// The number of tokens, including a scored `</s>` but not `<s>`.
     pub tokens: u64,
 }
 
 impl Likelihood {
-    /// The inverse of the geometric mean of the tokens' probabilities. Without tokens it is not a number.
+    /// Returns the inverse of the geometric mean of the tokens' probabilities, or NaN if there are no tokens.
     pub fn perplexity(self) -> f64 {
         10f64.powf(-self.logprob / self.tokens as f64)
     }
@@ -40,16 +40,16 @@ impl AddAssign for Likelihood {
 /// The likelihood of some tokens, with the unknown ones kept apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Totals {
-    /// Of the tokens that the segment has.
+    /// The likelihood of the in-vocabulary tokens.
     pub known: Likelihood,
-    /// Of those that were scored as `<unk>`.
+    /// The likelihood of the tokens that were scored as `<unk>`.
     pub oovs: Likelihood,
 }
 
 impl Totals {
-    /// Adds the tokens up.
+    /// Sums the tokens' scores, separately for known and unknown tokens.
     #[inline]
-    pub fn of(tokens: impl Iterator<Item = Token>) -> Self {
+    pub fn from_tokens(tokens: impl Iterator<Item = Token>) -> Self {
         let mut totals = Self::default();
         for token in tokens {
             let one = Likelihood { logprob: token.score.logprob.into(), tokens: 1 };
@@ -62,7 +62,7 @@ impl Totals {
         totals
     }
 
-    /// Of all tokens, known or not.
+    /// Returns the likelihood of all tokens, known and unknown.
     #[inline]
     pub fn all(self) -> Likelihood {
         let mut all = self.known;
@@ -97,8 +97,8 @@ mod tests {
 
     #[test]
     fn unknown_tokens_are_kept_apart() {
-        let mut totals = Totals::of([token(-1.0, false), token(-8.0, true)].into_iter());
-        totals += Totals::of([token(-3.0, false)].into_iter());
+        let mut totals = Totals::from_tokens([token(-1.0, false), token(-8.0, true)].into_iter());
+        totals += Totals::from_tokens([token(-3.0, false)].into_iter());
         assert_eq!(totals.known, Likelihood { logprob: -4.0, tokens: 2 });
         assert_eq!(totals.oovs, Likelihood { logprob: -8.0, tokens: 1 });
         assert_eq!(totals.all(), Likelihood { logprob: -12.0, tokens: 3 });

@@ -12,10 +12,11 @@ use crate::text::{TextRule, sentences_of};
 
 /// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
 const BATCH_SENTENCES: usize = 256;
-/// The same for documents, whose lengths differ widely. A larger batch only takes memory.
+/// The bytes of text at which a batch of documents is scored, since their lengths vary widely. A larger batch only
+/// takes more memory.
 const BATCH_BYTES: usize = 1 << 16;
 
-/// A language model that takes text.
+/// Text queries on a language model.
 #[derive(Clone, Copy)]
 pub struct ModelQueries<'s> {
     pub(crate) model: &'s LanguageModel,
@@ -25,7 +26,7 @@ pub struct ModelQueries<'s> {
 }
 
 impl<'s> ModelQueries<'s> {
-    /// How its sentences and contexts are split.
+    /// Returns the rule that tokenizes sentences and contexts.
     pub fn rule(&self) -> TextRule {
         self.rule
     }
@@ -88,16 +89,16 @@ impl<'s> ModelQueries<'s> {
         likelihoods
     }
 
-    /// The likelihood of whole sentences over the words of this model and of `rival`, so that the two can be compared:
-    /// `<unk>` shares its probability with each word that only the rival has. Without that, a model that has lost most
-    /// of its words would look the better one. `rule` is applied to each sentence first.
-    pub fn likelihood_beside(
+    /// Returns the likelihood of whole sentences over the union of this model's vocabulary and `rival`'s, so that the
+    /// two can be compared: `<unk>` shares its probability with each word that only the rival has. Otherwise a model
+    /// that has lost most of its words would look better. `rule` is applied to each sentence first.
+    pub fn comparable_likelihood(
         &self,
         rival: &ModelQueries,
         rule: TextRule,
         sentences: impl Iterator<Item = io::Result<Vec<u8>>>,
     ) -> io::Result<Likelihood> {
-        let oov_cost = (self.words_lacking_from(rival.model) as f64 + 1.0).log10();
+        let oov_cost = (self.count_missing_words(rival.model) as f64 + 1.0).log10();
         let mut sentences = sentences.peekable();
         let mut batch = self.batch(Markers::BOTH);
         let mut total = Likelihood::default();
@@ -117,8 +118,9 @@ impl<'s> ModelQueries<'s> {
         Ok(total)
     }
 
-    /// How many words of `other` this model lacks. If neither has the text of its words, that is the least that it can be.
-    fn words_lacking_from(&self, other: &LanguageModel) -> usize {
+    /// Counts the words of `other` that are missing from this model. The result is a lower bound if neither model
+    /// stores the text of its words.
+    fn count_missing_words(&self, other: &LanguageModel) -> usize {
         let known_to = |listing: &LanguageModel, asked: &LanguageModel| {
             listing.vocabulary().filter(|(_, word)| asked.word_id(word) != asked.unknown()).count()
         };
@@ -196,7 +198,7 @@ impl<'b> ScoredSentence<'b> {
         self.sentence.logprob()
     }
 
-    /// That, with the number of tokens.
+    /// Returns the sentence's log10 probability and its number of tokens.
     #[inline]
     pub fn likelihood(&self) -> Likelihood {
         Likelihood { logprob: self.logprob(), tokens: self.sentence.tokens().len() as u64 }
@@ -208,7 +210,7 @@ impl<'b> ScoredSentence<'b> {
         self.sentence.oovs()
     }
 
-    /// Its tokens, which include a scored `</s>` but not `<s>`.
+    /// Iterates over the sentence's tokens, which include a scored `</s>` but not `<s>`.
     #[inline]
     pub fn tokens(&self) -> impl ExactSizeIterator<Item = Token> + Clone + use<'b> {
         let unknown = self.unknown;
@@ -229,7 +231,7 @@ mod tests {
     #[test]
     fn a_sentence_has_its_end_as_a_token_and_its_unknown_words_marked() {
         let snapshot = fixture(WHOLE);
-        let model = Queries::of(&snapshot).model().unwrap();
+        let model = Queries::new(&snapshot).model().unwrap();
         let oovs = |markers| {
             model.score_one(b"the zzz", markers, |sentence| Vec::from_iter(sentence.tokens().map(|token| token.is_oov)))
         };
@@ -241,7 +243,7 @@ mod tests {
     #[test]
     fn many_batches_give_the_scores_of_single_sentences() {
         let snapshot = fixture(WHOLE);
-        let model = Queries::of(&snapshot).model().unwrap();
+        let model = Queries::new(&snapshot).model().unwrap();
         let sentences: Vec<String> = (0..3 * BATCH_SENTENCES).map(|index| "the ferry ".repeat(index % 41)).collect();
         assert!(sentences.concat().len() > 2 * BATCH_BYTES);
         let expected: Vec<_> = sentences.iter().map(|sentence| likelihood(&model, sentence)).collect();
@@ -253,7 +255,7 @@ mod tests {
     #[test]
     fn a_document_is_its_lines_that_are_not_blank() {
         let snapshot = fixture(WHOLE);
-        let model = Queries::of(&snapshot).model().unwrap();
+        let model = Queries::new(&snapshot).model().unwrap();
         let mut both = likelihood(&model, "the ferry");
         both += likelihood(&model, "the river");
         assert_eq!(
@@ -265,13 +267,13 @@ mod tests {
     #[test]
     fn an_unknown_word_costs_more_beside_a_model_with_more_words() {
         let snapshots = [OTHER_WORDS, WHOLE].map(fixture);
-        let [model, rival] = snapshots.each_ref().map(|snapshot| Queries::of(snapshot).model().unwrap());
+        let [model, rival] = snapshots.each_ref().map(|snapshot| Queries::new(snapshot).model().unwrap());
         let beside =
-            |rival| model.likelihood_beside(rival, model.rule(), [Ok(b"the zzz".to_vec())].into_iter()).unwrap();
+            |rival| model.comparable_likelihood(rival, model.rule(), [Ok(b"the zzz".to_vec())].into_iter()).unwrap();
         assert_eq!(beside(&model), likelihood(&model, "the zzz"));
-        let lacking = model.words_lacking_from(rival.model);
-        assert!(lacking > 0);
+        let missing = model.count_missing_words(rival.model);
+        assert!(missing > 0);
         let share = 10f64.powf(beside(&rival).logprob - beside(&model).logprob);
-        assert!((share * (lacking + 1) as f64 - 1.0).abs() < 1e-9);
+        assert!((share * (missing + 1) as f64 - 1.0).abs() < 1e-9);
     }
 }

@@ -12,11 +12,12 @@ use crate::likelihood::Token;
 use crate::paragraphs::count_sentence_boundaries;
 use crate::warning::Warning;
 
-/// Fewer words are no evidence: one short sentence may well be mostly names.
+/// The fewest words that justify a warning about unknown words. One short sentence may well be mostly names.
 const MIN_SAMPLE_WORDS: u64 = 20;
-/// Tokenization is a property of the whole input, so scoring looks at its start and then runs unobserved.
+/// The number of words after which sampling stops. Tokenization is a property of the whole input, so its start is
+/// enough.
 const MAX_SAMPLE_WORDS: u64 = 10_000;
-/// The start of a long line shows whether it is a paragraph.
+/// The bytes examined in each line. The start of a long line shows whether it is a paragraph.
 const MAX_SAMPLED_LINE_BYTES: usize = 1 << 14;
 
 /// Collects evidence from [monitored](crate::Queries::monitored) queries, and turns it into [`Warning`]s.
@@ -79,7 +80,8 @@ impl Monitor {
             .then_some(Warning::MostlyUnknown { unknown, words })
     }
 
-    /// Text that another tool has split leaves a boundary in a few lines, and paragraphs have several in each.
+    /// Returns the paragraph warning if it is due and new. Text that another tool has split leaves a boundary in a few
+    /// lines, whereas paragraphs have several in each.
     fn take_paragraphs(&self) -> Option<Warning> {
         let boundaries = self.inner_boundaries.load(Relaxed);
         let is_due = boundaries > 0 && 2 * boundaries >= self.lines.load(Relaxed);
@@ -105,7 +107,7 @@ impl Monitor {
         }
     }
 
-    /// Returns what adds the sentences that `segment` scores to the sample, or `None` once that is complete.
+    /// Returns an observer that samples the sentences that `segment` scores, or `None` once the sample is complete.
     #[inline]
     pub(crate) fn sentence_observer(&self, snapshot: &Snapshot, segment: SegmentKind) -> Option<SentenceObserver<'_>> {
         if !self.is_sampling() {
@@ -156,7 +158,7 @@ mod tests {
     use crate::testing::{HASHED, WHOLE, fixture};
 
     fn score(snapshot: &Snapshot, monitor: &Monitor, word: &str, times: u64) {
-        let model = Queries::of(snapshot).monitored(monitor).model().unwrap();
+        let model = Queries::new(snapshot).monitored(monitor).model().unwrap();
         model.logprobs(&vec![word.as_bytes(); times as usize], Markers::BOTH);
     }
 
@@ -165,7 +167,7 @@ mod tests {
         for snapshot in [WHOLE, HASHED].map(fixture) {
             let order = snapshot.counts().unwrap().order();
             let monitor = Monitor::default();
-            let counts = Queries::of(&snapshot).monitored(&monitor).counts().unwrap();
+            let counts = Queries::new(&snapshot).monitored(&monitor).counts().unwrap();
             assert_eq!(counts.count("absent  ".repeat(order).as_bytes()), 0);
             assert_eq!(monitor.take_warnings(), []);
             let long = vec!["a"; order + 1].join(" ");

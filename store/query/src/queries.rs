@@ -8,17 +8,17 @@ use crate::choices::{Method, Ranking, Scoring};
 use crate::counts::CountQueries;
 use crate::model::ModelQueries;
 use crate::monitor::Monitor;
-use crate::related::{Judge, Relater};
+use crate::related::{Backend, Relater};
 use crate::text::TextRule;
 
-/// The queries to one version. Making this costs nothing.
+/// The entry point for queries on one version of a store. It is free to create.
 #[derive(Clone, Copy)]
 pub struct Queries<'s> {
     snapshot: &'s Snapshot,
     monitor: Option<&'s Monitor>,
 }
 
-/// What scores sentences.
+/// The segment that scores sentences: the language model or the counts.
 pub enum Scorer<'s> {
     /// The language model.
     Model(ModelQueries<'s>),
@@ -27,7 +27,7 @@ pub enum Scorer<'s> {
 }
 
 impl Scorer<'_> {
-    /// How its sentences are split.
+    /// Returns the rule that tokenizes sentences.
     pub fn rule(&self) -> TextRule {
         match self {
             Self::Model(model) => model.rule(),
@@ -39,16 +39,16 @@ impl Scorer<'_> {
 /// The best words after a context, the best first.
 #[derive(Debug, PartialEq)]
 pub enum NextWords<'s> {
-    /// By [`Ranking::Probability`].
+    /// Words with their scores, ranked by [`Ranking::Probability`].
     Probable(Vec<(&'s str, Score)>),
-    /// By [`Ranking::Count`].
+    /// Words with their counts, ranked by [`Ranking::Count`].
     Counted(Vec<(&'s str, u64)>),
 }
 
 /// Why a version cannot list words.
 #[derive(Debug, thiserror::Error)]
 pub enum Unanswerable {
-    /// It lacks the segment.
+    /// The version does not have the required segment.
     #[error(transparent)]
     NoSegment(#[from] Error),
     /// The segment's layout keeps no words.
@@ -57,9 +57,9 @@ pub enum Unanswerable {
 }
 
 impl<'s> Queries<'s> {
-    /// The queries to this version.
+    /// Creates the queries on `snapshot`, without a monitor.
     #[inline]
-    pub fn of(snapshot: &'s Snapshot) -> Self {
+    pub fn new(snapshot: &'s Snapshot) -> Self {
         Self { snapshot, monitor: None }
     }
 
@@ -69,26 +69,26 @@ impl<'s> Queries<'s> {
         Self { monitor: Some(monitor), ..self }
     }
 
-    /// If `is_raw`, the same queries with their text taken as it is, whatever was done to that of the build.
+    /// Returns these queries with the build's tokenization rules turned off if `is_raw`, and otherwise unchanged.
     #[inline]
     pub fn raw(self, is_raw: bool) -> Self {
         if is_raw { Self { snapshot: self.snapshot.raw(), ..self } } else { self }
     }
 
-    /// How the queries to a segment are split, whether or not the version has it.
+    /// Returns the tokenization rule for a segment, even if the version does not have that segment.
     #[inline]
     pub fn text_rule(&self, segment: SegmentKind) -> TextRule {
         TextRule(self.snapshot.tokenizer(segment))
     }
 
-    /// The queries to its language model.
+    /// Returns the queries on the language model. Fails if the version has no model.
     #[inline]
     pub fn model(&self) -> Result<ModelQueries<'s>, Error> {
         let Self { snapshot, monitor } = *self;
         Ok(ModelQueries { model: snapshot.lm()?, rule: self.text_rule(SegmentKind::Lm), snapshot, monitor })
     }
 
-    /// The queries to its counts.
+    /// Returns the queries on the counts. Fails if the version has no counts.
     #[inline]
     pub fn counts(&self) -> Result<CountQueries<'s>, Error> {
         let Self { snapshot, monitor } = *self;
@@ -96,24 +96,24 @@ impl<'s> Queries<'s> {
         Ok(CountQueries { counts: snapshot.counts()?, raw_counts: snapshot.raw().counts()?, rule, snapshot, monitor })
     }
 
-    /// TrWP, and the vectors in a version that has those but no contexts.
+    /// Returns the default relatedness method: TrWP, or `Vector` if the version has vectors but no contexts.
     pub fn default_method(&self) -> Method {
         let has_only_vectors = self.snapshot.vectors().is_ok() && self.snapshot.contexts().is_err();
         if has_only_vectors { Method::Vector } else { Method::Trwp }
     }
 
-    /// What relates by the chosen method, or else by [`Self::default_method`].
+    /// Returns a relatedness scorer for `method`, or for [`Self::default_method`]. Fails if its segment is missing.
     pub fn relater(&self, method: Option<Method>) -> Result<Relater<'s>, Error> {
         let snapshot = self.snapshot;
         let method = method.unwrap_or_else(|| self.default_method());
-        let judge = match method {
-            Method::Trwp => Judge::Contexts(snapshot.contexts()?, ContextMethod::Trwp),
-            Method::Gtm => Judge::Contexts(snapshot.contexts()?, ContextMethod::Gtm),
-            Method::Text => Judge::Contexts(snapshot.contexts()?, ContextMethod::Text),
-            Method::Vector => Judge::Vectors(snapshot.vectors()?),
+        let backend = match method {
+            Method::Trwp => Backend::Contexts(snapshot.contexts()?, ContextMethod::Trwp),
+            Method::Gtm => Backend::Contexts(snapshot.contexts()?, ContextMethod::Gtm),
+            Method::Text => Backend::Contexts(snapshot.contexts()?, ContextMethod::Text),
+            Method::Vector => Backend::Vectors(snapshot.vectors()?),
         };
         let segment = if method == Method::Vector { SegmentKind::Vectors } else { SegmentKind::Contexts };
-        Ok(Relater { judge, rule: self.text_rule(segment) })
+        Ok(Relater { backend, rule: self.text_rule(segment) })
     }
 
     /// The `k` words whose vectors are nearest to a phrase. Without `min_count`, the rarest words are left out.
@@ -121,7 +121,8 @@ impl<'s> Queries<'s> {
         Ok(self.snapshot.vectors()?.similar(phrase, k, min_count))
     }
 
-    /// What scores in the chosen way. By default that is the model, and the counts in a version that has only those.
+    /// Returns the sentence scorer for `scoring`. The default is the model, or stupid backoff if the version has counts
+    /// but no model.
     pub fn scorer(&self, scoring: Option<Scoring>) -> Result<Scorer<'s>, Error> {
         let has_only_counts = self.model().is_err() && self.counts().is_ok();
         let default = if has_only_counts { Scoring::StupidBackoff } else { Scoring::Model };
@@ -150,7 +151,7 @@ mod tests {
     #[test]
     fn the_model_answers_unless_the_counts_are_asked_for() {
         let snapshot = fixture(WHOLE);
-        let queries = Queries::of(&snapshot);
+        let queries = Queries::new(&snapshot);
         assert!(matches!(queries.scorer(None), Ok(Scorer::Model(_))));
         assert!(matches!(queries.scorer(Some(Scoring::StupidBackoff)), Ok(Scorer::StupidBackoff(_))));
         assert!(matches!(queries.next_words(b"the", None, 3), Ok(NextWords::Probable(words)) if words.len() == 3));
@@ -160,7 +161,7 @@ mod tests {
     #[test]
     fn the_counts_stand_in_for_a_missing_model_only_by_default() {
         let snapshot = fixture_with_only(SegmentKind::Counts);
-        let queries = Queries::of(&snapshot);
+        let queries = Queries::new(&snapshot);
         assert!(matches!(queries.scorer(None), Ok(Scorer::StupidBackoff(_))));
         assert!(matches!(queries.next_words(b"the", None, 3), Ok(NextWords::Counted(_))));
         assert!(queries.scorer(Some(Scoring::Model)).is_err());
@@ -168,13 +169,13 @@ mod tests {
     }
 
     #[test]
-    fn an_error_names_what_is_lacking() {
+    fn an_error_names_what_is_missing() {
         let snapshot = fixture_with_only(SegmentKind::Contexts);
-        let queries = Queries::of(&snapshot);
+        let queries = Queries::new(&snapshot);
         assert!(matches!(queries.scorer(None), Err(Error::NoSuchSegment { segment: "lm", .. })));
         assert!(queries.next_words(b"the", None, 3).unwrap_err().to_string().contains("no counts segment"));
         let hashed = fixture(HASHED);
-        let listed = Queries::of(&hashed).next_words(b"the", Some(Ranking::Count), 3);
+        let listed = Queries::new(&hashed).next_words(b"the", Some(Ranking::Count), 3);
         assert!(matches!(listed, Err(Unanswerable::NotListable(_))));
     }
 }

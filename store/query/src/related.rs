@@ -8,83 +8,84 @@ use gramstore_segments::vectors::InspectVectors;
 use crate::text::TextRule;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Judge<'s> {
+pub(crate) enum Backend<'s> {
     Contexts(&'s Contexts, ContextMethod),
     Vectors(&'s Vectors),
 }
 
-/// A method, and the segment that answers by it.
+/// Scores the relatedness of texts, with one method on one segment.
 #[derive(Clone, Copy)]
 pub struct Relater<'s> {
-    pub(crate) judge: Judge<'s>,
+    pub(crate) backend: Backend<'s>,
     pub(crate) rule: TextRule,
 }
 
-/// How a score came about.
+/// The steps by which a relatedness score was computed.
 #[derive(Clone, Debug)]
 pub enum Explained {
-    /// By TrWP.
+    /// The steps of a TrWP score.
     Trwp(Explanation),
-    /// By vectors.
+    /// The steps of a vector score.
     Vector(VectorExplanation),
 }
 
 impl Relater<'_> {
-    /// How its texts are split.
+    /// Returns the rule that tokenizes the texts.
     pub fn rule(&self) -> TextRule {
         self.rule
     }
 
-    /// How related two words, phrases or texts are.
+    /// Returns the relatedness of two words, phrases or texts.
     pub fn related(&self, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
-        match self.judge {
-            Judge::Contexts(contexts, method) => contexts.related(method, a, b),
-            Judge::Vectors(vectors) => Ok(vectors.related(a, b)),
+        match self.backend {
+            Backend::Contexts(contexts, method) => contexts.related(method, a, b),
+            Backend::Vectors(vectors) => Ok(vectors.related(a, b)),
         }
     }
 
     /// [`Self::related`] for each pair, on the calling thread.
     pub fn related_batch<S: AsRef<str>>(&self, pairs: &[(S, S)]) -> Vec<Result<Relatedness, PhraseError>> {
-        match self.judge {
-            Judge::Contexts(..) => pairs.iter().map(|(a, b)| self.related(a.as_ref(), b.as_ref())).collect(),
-            Judge::Vectors(vectors) => vectors.related_batch(pairs).into_iter().map(Ok).collect(),
+        match self.backend {
+            Backend::Contexts(..) => pairs.iter().map(|(a, b)| self.related(a.as_ref(), b.as_ref())).collect(),
+            Backend::Vectors(vectors) => vectors.related_batch(pairs).into_iter().map(Ok).collect(),
         }
     }
 
-    /// As [`Self::related_batch`]. Contexts, whose pairs take long, use the threads of the current rayon pool.
+    /// Returns the relatedness of each pair. The context methods, which are slow, use the current rayon pool.
     pub fn related_in_parallel(&self, pairs: &[(&str, &str)]) -> Vec<Result<Relatedness, PhraseError>> {
-        match self.judge {
-            Judge::Contexts(contexts, method) => contexts.related_pairs(method, pairs),
-            Judge::Vectors(_) => self.related_batch(pairs),
+        match self.backend {
+            Backend::Contexts(contexts, method) => contexts.related_pairs(method, pairs),
+            Backend::Vectors(_) => self.related_batch(pairs),
         }
     }
 
     /// Each step of a score, and for vectors the `k` words that are nearest to both sides. `None` unless
     /// [`crate::Method::is_explained`].
     pub fn explain(&self, a: &str, b: &str, k: usize) -> Result<Option<Explained>, PhraseError> {
-        Ok(match self.judge {
-            Judge::Contexts(contexts, ContextMethod::Trwp) => Some(Explained::Trwp(contexts.explain(a, b)?)),
-            Judge::Contexts(..) => None,
-            Judge::Vectors(vectors) => Some(Explained::Vector(vectors.explain(a, b, k))),
+        Ok(match self.backend {
+            Backend::Contexts(contexts, ContextMethod::Trwp) => Some(Explained::Trwp(contexts.explain(a, b)?)),
+            Backend::Contexts(..) => None,
+            Backend::Vectors(vectors) => Some(Explained::Vector(vectors.explain(a, b, k))),
         })
     }
 
-    /// Whether the answer for two phrases is TrWP's 0 for want of a shared context, which says nothing about them.
+    /// Whether `related` is a TrWP score of 0 because the phrases share no context, which says nothing about their
+    /// meaning.
     pub fn lacks_shared_context(&self, a: &str, b: &str, related: &Relatedness) -> bool {
-        let Judge::Contexts(contexts, ContextMethod::Trwp) = self.judge else { return false };
+        let Backend::Contexts(contexts, ContextMethod::Trwp) = self.backend else { return false };
         related.score == 0.0 && contexts.explain(a, b).is_ok_and(|steps| steps.shared.is_empty())
     }
 
     /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
     pub fn stem(&self, text: &str) -> String {
-        match self.judge {
-            Judge::Contexts(contexts, _) => contexts.normalize(text),
-            Judge::Vectors(vectors) => vectors.normalize(text),
+        match self.backend {
+            Backend::Contexts(contexts, _) => contexts.normalize(text),
+            Backend::Vectors(vectors) => vectors.normalize(text),
         }
     }
 }
 
-/// Those of the two sides of a comparison that the corpus lacks.
+/// Returns the texts of a compared pair that are missing from the corpus.
 pub fn unknown_sides<'t>(sides: [&'t str; 2], related: &Relatedness) -> Vec<&'t str> {
     sides.into_iter().zip(related.known).filter_map(|(side, is_known)| (!is_known).then_some(side)).collect()
 }
@@ -101,7 +102,7 @@ mod tests {
         let [with_contexts, with_vectors] = [fixture(WHOLE), fixture_with_vectors()];
         for &method in Method::ALL {
             let snapshot = if method == Method::Vector { &with_vectors } else { &with_contexts };
-            let relater = Queries::of(snapshot).relater(Some(method)).unwrap();
+            let relater = Queries::new(snapshot).relater(Some(method)).unwrap();
             let related = relater.related("ferry", "Barges").unwrap();
             let pairs = [("ferry", "Barges"), ("one two three", "ferry")];
             for answers in [relater.related_batch(&pairs), relater.related_in_parallel(&pairs)] {
@@ -121,7 +122,7 @@ mod tests {
     #[test]
     fn only_the_side_that_the_corpus_lacks_is_unknown() {
         let snapshot = fixture(WHOLE);
-        let relater = Queries::of(&snapshot).relater(None).unwrap();
+        let relater = Queries::new(&snapshot).relater(None).unwrap();
         let related = relater.related("ferry", "zzz").unwrap();
         assert_eq!(unknown_sides(["ferry", "zzz"], &related), ["zzz"]);
         assert!(relater.lacks_shared_context("ferry", "zzz", &related));
@@ -129,9 +130,9 @@ mod tests {
 
     #[test]
     fn vectors_are_the_default_only_without_contexts() {
-        assert_eq!(Queries::of(&fixture(WHOLE)).default_method(), Method::Trwp);
+        assert_eq!(Queries::new(&fixture(WHOLE)).default_method(), Method::Trwp);
         let snapshot = fixture_with_vectors();
-        assert_eq!(Queries::of(&snapshot).default_method(), Method::Vector);
-        assert!(Queries::of(&snapshot).relater(Some(Method::Trwp)).is_err());
+        assert_eq!(Queries::new(&snapshot).default_method(), Method::Vector);
+        assert!(Queries::new(&snapshot).relater(Some(Method::Trwp)).is_err());
     }
 }

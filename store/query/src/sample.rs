@@ -10,12 +10,14 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::model::ModelQueries;
 
-/// How many sentences are drawn unless the user says.
+/// The default number of sentences to sample.
 pub const DEFAULT_SAMPLES: usize = 10;
-/// A model without `</s>` never ends a sentence, and at a low temperature any may go round in a circle.
-pub const DEFAULT_MOST_WORDS: usize = 1000;
+/// The default limit on the words of a sampled sentence. A model without `</s>` never ends a sentence, and any model
+/// may loop at a low temperature.
+pub const DEFAULT_MAX_WORDS: usize = 1000;
 
-/// Each probability is raised to the power of 1 over this. 1 is the model as it is, and 0 takes the most probable word.
+/// A sampling temperature T: each probability is raised to the power 1/T. 1 leaves the model unchanged, and 0 takes the
+/// most probable word.
 #[derive(Clone, Copy, Debug)]
 pub struct Temperature(f32);
 
@@ -28,23 +30,24 @@ impl Temperature {
     }
 }
 
-/// For a user who gives none. JSON and JavaScript can hold it.
+/// Returns a random seed of 32 bits, which JSON and JavaScript represent exactly.
 pub fn random_seed() -> u64 {
     RandomState::new().hash_one(()) >> 32
 }
 
-/// One sentence.
+/// A sentence sampled from a model.
 #[derive(Debug, PartialEq)]
 pub struct Drawn {
     /// The tokens of the prompt and then the drawn words, with spaces between them.
     pub text: String,
     /// The log10 probability of the drawn words and of `</s>`, whatever the temperature.
     pub logprob: f64,
-    /// Whether the model ended it, and not the limit.
+    /// True if the model ended the sentence, and false if it was cut off.
     pub is_whole: bool,
 }
 
-/// Draws sentences that start alike. Each follows from the model, the seed and its number alone.
+/// Samples sentences that start with one prompt. Each is determined by the model, the settings, the seed and its
+/// number.
 pub struct Sampler<'s> {
     model: &'s LanguageModel,
     prompt: Vec<String>,
@@ -55,7 +58,8 @@ pub struct Sampler<'s> {
 }
 
 impl<'s> ModelQueries<'s> {
-    /// The prompt is the start of a sentence, with or without its `<s>`.
+    /// Returns a sampler of sentences that start with `prompt`, which may include `<s>`. Fails if the model does not
+    /// store its words.
     pub fn sampler(
         &self,
         prompt: &[u8],
@@ -77,15 +81,16 @@ impl<'s> ModelQueries<'s> {
 }
 
 impl Sampler<'_> {
-    /// A number from 0 to just under 1.
-    fn chance(&self, sentence: u64, position: usize) -> f64 {
+    /// Returns a pseudo-random number in [0, 1) for one position of one sentence.
+    fn uniform(&self, sentence: u64, position: usize) -> f64 {
         const BITS: u32 = f64::MANTISSA_DIGITS;
         let counter = u128::from(sentence) << u64::BITS | position as u128;
         (xxh3_64_with_seed(&counter.to_le_bytes(), self.seed) >> (u64::BITS - BITS)) as f64 / (1u64 << BITS) as f64
     }
 
-    /// `weights` has a place for each word. `None` if no word can follow.
-    fn draw_word(&self, state: &State, chance: f64, weights: &mut [f32]) -> Option<WordId> {
+    /// Samples the word after `state`, or returns `None` if no word can follow. `weights` is a buffer with one entry
+    /// per word.
+    fn draw_word(&self, state: &State, uniform: f64, weights: &mut [f32]) -> Option<WordId> {
         let model = self.model;
         model.next_logprobs(state, weights);
         let begin = model.word_id(BEGIN);
@@ -102,13 +107,13 @@ impl Sampler<'_> {
         let mut passed = 0.0;
         let index = weights.iter().position(|&weight| {
             passed += f64::from(weight);
-            passed > chance * total
+            passed > uniform * total
         })?;
         model.word_at(index as u32).ok()
     }
 
-    /// The sentence with this number. `goes_on` is asked before each word, and may end the work with its error.
-    pub fn draw<E>(&self, number: u64, mut goes_on: impl FnMut() -> Result<(), E>) -> Result<Drawn, E> {
+    /// Samples the sentence with this number. Calls `check_cancelled` before each word, and stops with its error.
+    pub fn draw<E>(&self, number: u64, mut check_cancelled: impl FnMut() -> Result<(), E>) -> Result<Drawn, E> {
         let model = self.model;
         let end = Some(model.sentence_end()).filter(|&end| end != model.unknown());
         let mut weights = vec![0.0; model.vocabulary_len()];
@@ -116,8 +121,8 @@ impl Sampler<'_> {
         let mut state = self.state;
         let mut logprob = 0.0;
         for position in 0..=self.max_words {
-            goes_on()?;
-            let word = self.draw_word(&state, self.chance(number, position), &mut weights);
+            check_cancelled()?;
+            let word = self.draw_word(&state, self.uniform(number, position), &mut weights);
             let Some(word) = word.filter(|&word| position < self.max_words || Some(word) == end) else { break };
             logprob += f64::from(model.advance(&mut state, word).logprob);
             if Some(word) == end {

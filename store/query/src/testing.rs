@@ -10,9 +10,9 @@ const WITH_VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fix
 
 /// The version with a model, counts and contexts in their default layouts.
 pub(crate) const WHOLE: u64 = 1;
-/// One whose model and counts have the hash layout.
+/// The fixture version whose model and counts have the hash layout.
 pub(crate) const HASHED: u64 = 5;
-/// One that was built from other input.
+/// The fixture version that was built from different input.
 pub(crate) const OTHER_WORDS: u64 = 6;
 
 pub(crate) fn fixture(version: u64) -> Snapshot {

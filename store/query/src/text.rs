@@ -17,7 +17,7 @@ impl TextRule {
         Words(self.0.apply(text))
     }
 
-    /// The flags of `build` that chose it, or none if it only splits at white space.
+    /// Returns the flags of `build` that select this rule. The list is empty if the rule only splits at white space.
     pub fn flags(self) -> Vec<String> {
         self.0.flags()
     }
@@ -41,7 +41,7 @@ pub fn sentences_of(document: &[u8]) -> impl Iterator<Item = &[u8]> {
 pub struct Words<'t>(Cow<'t, [u8]>);
 
 impl Words<'_> {
-    /// Each word.
+    /// Iterates over the words, as bytes.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         Fields::new(&self.0)

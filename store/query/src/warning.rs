@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// A reason why an answer does not mean what its reader is likely to think.
+/// A reason why the answer to a query may be misleading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Warning {
     /// A phrase or a pattern is longer than any n-gram of the counts, and so cannot be found.

@@ -12,13 +12,13 @@ def _text(value: object) -> str:
 
 
 def encoding_label(encoding: str | None) -> str | None:
-    """The command has the names of the web, and Python spells some of them in its own way."""
+    """Converts a Python encoding name to the web (WHATWG) label that the command expects."""
     own = {"utf8sig": "utf-8", "utf16le": "utf-16le", "utf16be": "utf-16be"}
     return encoding and own.get(re.sub("[-_]", "", encoding.lower()), encoding)
 
 
 def to_flags(switches: Mapping[str, object], values: Mapping[str, object]) -> list[str]:
-    """A switch that is false and a value that is None or empty are left out."""
+    """Returns the flags for these keywords, omitting false switches and values that are None or empty."""
     for name, is_on in switches.items():
         if isinstance(is_on, str):
             raise TypeError(f"{name} is {is_on!r}; expected True or False")

@@ -7,13 +7,13 @@ import warnings
 from types import FrameType
 
 # Work that ends sooner shows nothing.
-_SECONDS_UNSEEN = 0.3
+_INITIAL_DELAY_SECONDS = 0.3
 # A notebook sends each line to its browser.
-_SECONDS_A_LINE = 0.2
+_REDRAW_INTERVAL_SECONDS = 0.2
 _BAR_WIDTH = 20
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
     """Whether standard error is a terminal or a notebook, where a line can be drawn over."""
     if type(sys.stderr).__module__.startswith(("ipykernel", "marimo")):
         return True
@@ -24,7 +24,7 @@ def _is_watched() -> bool:
 
 
 def warn(message: str) -> None:
-    """A RuntimeWarning at the line that has called into this package."""
+    """Issues a RuntimeWarning at the line that called into this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
@@ -35,15 +35,15 @@ def warn(message: str) -> None:
 
 class Display:
     def __init__(self, is_quiet: bool) -> None:
-        self._is_shown = not is_quiet and _is_watched()
+        self._is_shown = not is_quiet and _is_interactive()
         self._start = time.monotonic()
-        self._next_line = self._start + _SECONDS_UNSEEN
+        self._next_line = self._start + _INITIAL_DELAY_SECONDS
         self._step = ""
         self._total: int | None = None
         self._drawn_width = 0
 
     def step(self, name: str, total: int | None) -> None:
-        """A step begins. Ticks count bytes up to total, or without an end if that is 0."""
+        """Starts a step. total is its size in bytes, 0 if that is unknown, or None to show no amount."""
         self._step = name
         self._total = total
         self.tick(0)
@@ -51,7 +51,7 @@ class Display:
     def tick(self, done: int) -> None:
         now = time.monotonic()
         if self._is_shown and now >= self._next_line:
-            self._next_line = now + _SECONDS_A_LINE
+            self._next_line = now + _REDRAW_INTERVAL_SECONDS
             self._draw(f"[{now - self._start:5.1f}s] {self._step}{self._amount(done)}")
 
     def _amount(self, done: int) -> str:

@@ -12,13 +12,13 @@ from .gramstore import Model, Store
 
 # With this mark in front, no first sentence can be taken for the signature of an archive or a model.
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-_SENTENCES_A_WRITE = 1000
-# So few sentences may be a list of files with a slip in it.
-_LONGEST_LIST_OF_FILES = 1000
-_NAME_OF_DATA = re.compile(rb"\S+\.(txt|text|gz|bz2|xz|zst|zip|tar|tgz|jsonl?|csv|tsv|parquet|arpa)|\S*/\*")
-# The lines of such a file are no sentences.
-_ENDINGS_OF_RECORDS = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".arpa")
-_LONGEST_SHOWN = 200
+_SENTENCES_PER_WRITE = 1000
+# A source with fewer sentences than this may be a list of file names with a typo in it.
+_MAX_FILE_LIST_LEN = 1000
+_DATA_FILE_NAME = re.compile(rb"\S+\.(txt|text|gz|bz2|xz|zst|zip|tar|tgz|jsonl?|csv|tsv|parquet|arpa)|\S*/\*")
+# The extensions of files whose lines are records rather than sentences.
+_RECORD_EXTENSIONS = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".arpa")
+_MAX_SHOWN_CHARS = 200
 _PASS_PATHS = "to read the files, pass them as pathlib.Path objects"
 
 
@@ -29,10 +29,10 @@ class Sentences:
     ending: str
 
 
-def _ending_of_records(source: Any) -> str:
+def _record_extension(source: Any) -> str:
     name = getattr(source, "name", None) if hasattr(source, "readline") else None
     ending = os.path.splitext(name.removesuffix(".gz"))[1].lower() if isinstance(name, str) else ""
-    return ending if ending in _ENDINGS_OF_RECORDS else ""
+    return ending if ending in _RECORD_EXTENSIONS else ""
 
 
 def _checked_path(given: Any) -> str:
@@ -42,12 +42,12 @@ def _checked_path(given: Any) -> str:
         return path
     if "://" in path:
         raise FileNotFoundError(f"{path!r}: train reads only local files")
-    shown = path if len(path) <= _LONGEST_SHOWN else f"{path[:_LONGEST_SHOWN]}..."
+    shown = path if len(path) <= _MAX_SHOWN_CHARS else f"{path[:_MAX_SHOWN_CHARS]}..."
     raise FileNotFoundError(f"no such file or folder: {shown!r}. A str is a path, and sentences go in a list")
 
 
 def classify(source: Any) -> list[str] | Sentences:
-    """The paths that a source stands for, or its sentences."""
+    """Returns the paths that the source names, or its sentences if it is an iterable of text."""
     if isinstance(source, str | bytes | os.PathLike | Model):
         return [_path_of_model(source)]
     if isinstance(source, Mapping) or hasattr(type(source), "columns"):
@@ -59,7 +59,7 @@ def classify(source: Any) -> list[str] | Sentences:
     if not first:
         raise ValueError("the source is empty: it has no files and no sentences")
     if not isinstance(first[0], os.PathLike):
-        return Sentences(itertools.chain(first, rest), _ending_of_records(source))
+        return Sentences(itertools.chain(first, rest), _record_extension(source))
     paths = [*first, *rest]
     if not all(isinstance(path, os.PathLike) for path in paths):
         raise TypeError(f"the source has both paths and other items; {_PASS_PATHS}")
@@ -103,8 +103,8 @@ class _FileNames:
         self.names = 0
 
     def add(self, lines: list[bytes]) -> None:
-        if self.seen == self.names or self.seen < _LONGEST_LIST_OF_FILES:
-            self.names += sum(bool(_NAME_OF_DATA.fullmatch(line)) or os.path.exists(line) for line in lines)
+        if self.seen == self.names or self.seen < _MAX_FILE_LIST_LEN:
+            self.names += sum(bool(_DATA_FILE_NAME.fullmatch(line)) or os.path.exists(line) for line in lines)
         self.seen += len(lines)
 
     def check(self) -> None:
@@ -122,7 +122,7 @@ def write_sentences(sentences: Sentences, path: str, encoding: str | None, is_qu
     try:
         with open(path, "wb") as file:
             file.write(_BYTE_ORDER_MARK)
-            while some := list(itertools.islice(lines, _SENTENCES_A_WRITE)):
+            while some := list(itertools.islice(lines, _SENTENCES_PER_WRITE)):
                 names.add(some)
                 file.write(b"\n".join(some) + b"\n")
                 display.tick(file.tell())

@@ -1,4 +1,4 @@
-"""A file for a model that has none."""
+"""A temporary file for a trained model, for libraries that need a path."""
 
 import os
 import shutil

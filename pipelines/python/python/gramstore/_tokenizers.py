@@ -29,7 +29,7 @@ def _tokens(tokenizer: Any) -> list[str | bytes]:
     raise TypeError(f"expected a tokenizer, a dict from tokens to ids or a list of tokens, not {found}")
 
 
-def _own_id(tokenizer: Any, name: str) -> int | None:
+def _special_token_id(tokenizer: Any, name: str) -> int | None:
     """The tokenizer's id for "bos" or "eos". SentencePiece has -1 for none, and BERT has other names."""
     method = getattr(tokenizer, f"{name}_id", None)
     number: int | None = method() if callable(method) else getattr(tokenizer, f"{name}_token_id", None)
@@ -38,8 +38,8 @@ def _own_id(tokenizer: Any, name: str) -> int | None:
     return None if number is None or number < 0 else number
 
 
-def _warn_if_unlike(model: Model, ids: list[int]) -> None:
-    """A small model lacks most tokens, and a small tokenizer most words. Both at once mean another way of splitting."""
+def _warn_if_mismatched(model: Model, ids: list[int]) -> None:
+    """Warns if the overlap is small for both vocabularies, which suggests a different tokenization."""
     shared = len(set(ids) - {model.word_id(marker) for marker in _MARKERS})
     if 2 * shared < min(len(ids), model.vocabulary_size) - len(_MARKERS):
         warn(
@@ -50,10 +50,10 @@ def _warn_if_unlike(model: Model, ids: list[int]) -> None:
 
 def map_tokens(model: Model, tokenizer: Any, bos: int | None, eos: int | None) -> Any:
     ids = model.word_ids(_tokens(tokenizer))
-    _warn_if_unlike(model, ids.tolist())
+    _warn_if_mismatched(model, ids.tolist())
     # Where one id serves as both, as in GPT-2, what a decoder needs is the score of ending.
     for name, given, marker in [("bos", bos, "<s>"), ("eos", eos, "</s>")]:
-        number = _own_id(tokenizer, name) if given is None else given
+        number = _special_token_id(tokenizer, name) if given is None else given
         if number is None:
             continue
         if not 0 <= number < len(ids):

@@ -56,7 +56,7 @@ def train(
     threads: int | None = None,
     quiet: bool = False,
 ) -> Model:
-    """Estimates a Kneser-Ney model, as `gramstore build` does. The keywords are its flags, and None is its default.
+    """Estimates a Kneser-Ney model, as `gramstore build` does. Keywords are its flags; None selects the default.
 
     source is a file, a folder or a glob, a list of PathLike objects, or any other iterable of sentences. Files may have
     any format that the command reads, and may be compressed.
@@ -71,7 +71,7 @@ def train(
     vocabulary, a word list or a lexicon, and max_vocabulary limit the words. With mix, the weights, or mix_tune, a text
     to find them on, the source is a list, and each of its paths or Model objects is one model of a mixture.
 
-    Other threads run meanwhile, and Ctrl-C stops it. A terminal or a notebook shows the progress, unless quiet is set.
+    Releases the GIL, and Ctrl-C cancels it. Shows progress in a terminal or a notebook, unless quiet is set.
     Raises ValueError for bad input or keywords, and OSError if a file cannot be read or written.
     """
     values = dict(locals())

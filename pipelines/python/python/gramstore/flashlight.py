@@ -15,9 +15,9 @@ _FINISHED = -1
 # The tree can hold nothing but more children. So each state has one under this key, whose own keys spell the last few
 # tokens. A table on the side would have to grow for ever, as a decoder does not say when it is done with a state.
 _HISTORY = -2
-_LARGEST_KEY = 2**31 - 1
+_MAX_KEY = 2**31 - 1
 # A hypothesis asks the same again in each frame, and many hypotheses end in the same words.
-_CACHED = 1 << 14
+_CACHE_SIZE = 1 << 14
 
 
 class LM(decoder.LM):  # type: ignore[misc]
@@ -33,16 +33,16 @@ class LM(decoder.LM):  # type: ignore[misc]
         # One more token stands for the start of a sentence.
         self._begin = len(self._words)
         self._tokens = self._begin + 1
-        self._longest = self.model.order - 1
-        if self._longest * self._tokens > _LARGEST_KEY:
+        self._max_history = self.model.order - 1
+        if self._max_history * self._tokens > _MAX_KEY:
             raise ValueError("the dictionary has too many words for a model of this order")
         after = functools.partial(_state_after, self.model, self._words)
-        self._state_after = functools.lru_cache(_CACHED)(after)
-        self._cached_score = functools.lru_cache(_CACHED)(self._score)
+        self._state_after = functools.lru_cache(_CACHE_SIZE)(after)
+        self._cached_score = functools.lru_cache(_CACHE_SIZE)(self._score)
 
     def _remember(self, state: decoder.LMState, history: tuple[int, ...]) -> None:
         add_key = state.child(_HISTORY).child
-        for place, token in enumerate(history[max(len(history) - self._longest, 0) :]):
+        for place, token in enumerate(history[max(len(history) - self._max_history, 0) :]):
             add_key(place * self._tokens + token)
 
     def _history(self, state: decoder.LMState) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 const POLL_MS = 3000;
 const TYPING_MS = 120;
-/** The surprise that gets the full colour. */
+/** The surprisal, in bits, at which a token gets the full colour. */
 const MAX_BITS = 20;
 /** The parts of a segment that get a bar of their own. */
 const PARTS = 3;
@@ -12,7 +12,7 @@ const FIELDS = { sentence: "", context: "<s>", first: "", second: "", method: "t
 const byId = (id) => document.getElementById(id);
 const state = { token: "", version: null, kinds: [] };
 
-/** An element. `share` sets the width of a bar or the colour of a token. */
+/** Creates an element. `share` sets the width of a bar or the colour of a token. */
 function make(tag, { share, ...properties }, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   if (share !== undefined) element.style.setProperty("--share", `${100 * Math.min(1, Math.max(0, share))}%`);
@@ -32,7 +32,7 @@ function size(bytes) {
   return `${digits(bytes / 1000 ** power)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-/** `columns` maps each heading to its class. A row is its cells and then its class. */
+/** Creates a table. `columns` maps each heading to its class, and a row is its cells followed by its class. */
 function table(columns, rows) {
   const classes = Object.values(columns);
   const line = (tag, cells, className = "") =>
@@ -40,7 +40,7 @@ function table(columns, rows) {
   return make("table", {}, line("th", Object.keys(columns)), ...rows.map(([cells, kind]) => line("td", cells, kind)));
 }
 
-/** A button that types what `value` gives into a field. */
+/** Creates a button that enters the result of `value` into a field. */
 function choice(text, field, value) {
   const onclick = () => {
     field.value = value();
@@ -58,7 +58,7 @@ async function ask(route, body) {
   return reply;
 }
 
-/** A function that fills a section with what `render` gives. An answer that a later one has overtaken is dropped. */
+/** Returns a function that fills a section with the result of `render`, and drops out-of-date answers. */
 function panel(id, needs, render) {
   let latest = 0;
   return async () => {
@@ -119,7 +119,7 @@ function partsTable({ parts, near_both: near }) {
   ];
 }
 
-/** The methods that tell their steps, and how those are shown. */
+/** The methods that can explain a score, and how each explanation is shown. */
 const EXPLAINED = { trwp: contextsTable, vector: partsTable };
 
 const showRelated = panel("related", ["contexts", "vectors"], async () => {

@@ -86,7 +86,7 @@ impl Related {
         }
         self.threads.start()?;
         let snapshot = self.source.open()?;
-        let queries = Queries::of(&snapshot);
+        let queries = Queries::new(&snapshot);
         let method = self.method.unwrap_or_else(|| queries.default_method());
         let relater = &queries.relater(Some(method))?;
         let mut has_told = false;
