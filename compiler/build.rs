@@ -1,13 +1,14 @@
-//! Names the code that parses and builds, by a digest of its sources. A run reuses only what the same code has made.
+//! Computes a digest of the source code that parses and builds. A run reuses only results made by the same code.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::{fs, io};
 
-/// A packaged crate lacks its neighbours, which are then releases, and has a lock file of its own that names them.
+/// The paths that the digest covers, where they exist. A packaged crate has no sibling crates beside it. It uses their
+/// releases, whose versions are in its own lock file.
 const SOURCES: [&str; 5] = ["src", "../store/segments/src", "../schemas/src", "../Cargo.lock", "Cargo.lock"];
 
-/// Adds the names and the bytes of all under `path`. Editors' hidden files are no sources.
+/// Adds the names and contents of all files under `path` to `digest`. Skips hidden files, such as editors' backups.
 pub fn add_to_digest(path: &Path, digest: &mut DefaultHasher) -> io::Result<()> {
     if !path.is_dir() {
         fs::read(path)?.hash(digest);

@@ -28,7 +28,7 @@ type Action = Box<dyn FnMut(&str) + Send>;
 
 #[derive(Default)]
 struct Registry {
-    /// Ids rise, so the actions are in the order of their registration.
+    /// The registered actions by id. Ids increase, so iteration follows the order of registration.
     actions: BTreeMap<u64, Action>,
     next_id: u64,
 }

@@ -1,10 +1,10 @@
-//! What a build needs from a cluster.
+//! The interface through which a build runs SQL on a cluster.
 
 use std::path::{Path, PathBuf};
 
 use arrow_schema::SchemaRef;
 
-/// Some rows of a Parquet file, whose first column is a key of 64 bits.
+/// The statistics of one row group of a Parquet file whose first column is a 64-bit key.
 pub struct RowGroup {
     pub min_key: u64,
     pub rows: u64,
@@ -12,16 +12,17 @@ pub struct RowGroup {
 
 /// A SQL engine whose workers may be on other machines. Its errors are messages for the user.
 pub trait Engine: Sync {
-    /// How many queries should share a step.
+    /// Returns the number of parallel queries into which a step should be split.
     fn tasks(&self) -> usize;
-    /// Makes Parquet files a table, with one more column `part` that has each file's number.
+    /// Registers numbered Parquet files as the table `name`, with an extra column `part` that holds each file's number.
     fn add(&self, name: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<(), String>;
-    /// Runs queries side by side, each as one task, and makes their results one table. It has a file for each, in the query's
-    /// order and with row groups of `group_rows`. Returns the number of rows in each file.
+    /// Runs `queries` in parallel, each as one task, and registers their results as the table `name`. Each query writes
+    /// one file, in the query's row order and with `group_rows` rows per row group. Returns each file's row count.
     fn derive(&self, name: &str, queries: &[String], group_rows: usize) -> Result<Vec<u64>, String>;
+    /// Returns the statistics of the row groups of the table `name`.
     fn row_groups(&self, name: &str) -> Result<Vec<RowGroup>, String>;
-    /// Puts the file of one query, which has rows, at `to`.
+    /// Places the result file of query number `query` of the table `name` at `to`. The result must not be empty.
     fn fetch(&self, name: &str, query: usize, to: &Path) -> Result<(), String>;
-    /// Frees the space of a table, if it can.
+    /// Frees the storage of the table `name`, if possible.
     fn remove(&self, name: &str);
 }

@@ -1,4 +1,4 @@
-//! Why a build stops.
+//! The compiler's error type, and helpers that format values for messages.
 
 use std::fmt::{self, Display};
 use std::io;
@@ -10,15 +10,15 @@ use crate::message::{FlagSyntax, Message, OptionSyntax, message, option};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What has to change before the build can succeed.
+/// The category of an error, which says what must change before the build can succeed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// An input is malformed, truncated or ambiguous.
     Input,
-    /// The options do not fit each other or the inputs.
+    /// The options conflict with each other or with the inputs.
     Usage,
-    /// The data is beyond what a segment or a build can hold.
+    /// The data exceeds a limit of a segment format or of the build.
     Limit,
     /// The system failed to read or write a file.
     Io,
@@ -28,7 +28,7 @@ pub enum ErrorKind {
     WrongResult,
 }
 
-/// A message for the user: the place, the cause, and where there is one, the way out.
+/// A build error. Its message gives the location and the cause, and may be followed by hints on how to fix it.
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
@@ -65,7 +65,7 @@ impl Error {
         Self::new(ErrorKind::Cluster, message)
     }
 
-    /// An error in reading an input. One that does not come from the system comes from a decoder.
+    /// Converts an error from reading an input. An error without an OS code comes from a decoder, and means bad input.
     pub(crate) fn reading(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => {
@@ -76,6 +76,7 @@ impl Error {
         }
     }
 
+    /// Prefixes the message with a location, such as a file name.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self { message: message![printable(&place.to_string()), ": ", self.message], ..self }
     }
@@ -84,12 +85,12 @@ impl Error {
         self.at(place(name, line))
     }
 
-    /// Adds the way out, unless a more precise one is there already.
+    /// Adds a hint, unless the error already has one, which is taken to be more specific.
     pub(crate) fn help(self, help: impl Into<Message>) -> Self {
         if self.help.is_empty() { self.or_else(help) } else { self }
     }
 
-    /// Adds one more way out.
+    /// Adds a hint after any existing ones.
     pub(crate) fn or_else(mut self, help: impl Into<Message>) -> Self {
         self.help.push(help.into());
         self
@@ -180,26 +181,26 @@ impl From<arrow_schema::ArrowError> for Error {
     }
 }
 
-/// A line of a file, as messages name it.
+/// Formats a file name and a line number for a message, as in `a.txt, line 1,207`.
 pub(crate) fn place(name: &str, line: u64) -> String {
     format!("{name}, line {}", grouped(line))
 }
 
-/// A number with commas between its thousands.
+/// Formats a number with commas as thousands separators.
 pub fn grouped(number: u64) -> String {
     let digits = number.to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     groups.join(",")
 }
 
-/// The start of some input, safe to show on a terminal.
+/// Returns the start of `bytes`, quoted and escaped so that it is safe to show on a terminal.
 pub(crate) fn excerpt(bytes: &[u8]) -> String {
-    const LONGEST: usize = 60;
-    let ellipsis = if bytes.len() > LONGEST { "..." } else { "" };
-    format!("{:?}{ellipsis}", String::from_utf8_lossy(&bytes[..bytes.len().min(LONGEST)]))
+    const MAX_EXCERPT_BYTES: usize = 60;
+    let ellipsis = if bytes.len() > MAX_EXCERPT_BYTES { "..." } else { "" };
+    format!("{:?}{ellipsis}", String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_EXCERPT_BYTES)]))
 }
 
-/// A name or a cell from an input, with its control characters spelled out so that a terminal does not obey them.
+/// Escapes the control characters in a name or cell from an input, so that a terminal does not interpret them.
 pub fn printable(text: &str) -> String {
     // Line and paragraph separators, and the characters that reorder the rest of a line.
     let changes_layout = |c: char| matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');

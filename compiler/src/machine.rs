@@ -1,16 +1,18 @@
-//! The memory that the process may use.
+//! Finds out how much memory the process may use.
 
 use std::path::Path;
 
 use gramstore_segments::scratch::physical_memory;
 use rustix::process::{Resource, getrlimit};
 
-/// The limits of the process's control groups and of all groups above them.
+/// Returns the memory limits, in bytes, of the process's cgroups and their ancestors. `memberships` is the content of
+/// `/proc/self/cgroup`.
 fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
     memberships.lines().filter_map(|membership| limits_of(membership, root)).flatten().collect()
 }
 
-/// A membership is `ID:CONTROLLERS:GROUP`, with no controllers in version 2 of cgroups.
+/// Returns the memory limits, in bytes, of one cgroup and its ancestors, or `None` if it does not control memory.
+/// `membership` has the form `ID:CONTROLLERS:GROUP`, with no controllers in cgroups v2.
 fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
     let (_, rest) = membership.split_once(':')?;
     let (controllers, group) = rest.split_once(':')?;
@@ -25,16 +27,17 @@ fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
     Some(paths.filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok()).collect())
 }
 
-/// For a system that does not tell.
+/// The RAM, in bytes, that is assumed if the system does not report it.
 const ASSUMED_MEMORY: usize = 1 << 30;
 
-/// The limits that `ulimit -v` and `ulimit -d` set, as batch schedulers do. An absent limit is the largest number.
+/// Returns the limits in bytes set by `ulimit -v` and `ulimit -d`, which batch schedulers use. An unset limit is
+/// `usize::MAX`.
 fn resource_limits() -> [usize; 2] {
     [Resource::As, Resource::Data]
         .map(|resource| getrlimit(resource).current.map_or(usize::MAX, |bytes| bytes as usize))
 }
 
-/// The machine's memory, or the limit of the container or the process where that is less.
+/// Returns the bytes of memory available: the machine's RAM, or the container's or process's limit if that is lower.
 pub fn available_memory() -> usize {
     let physical = physical_memory().unwrap_or(ASSUMED_MEMORY);
     let memberships = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();

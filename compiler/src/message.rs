@@ -1,7 +1,7 @@
 //! Messages that carry the options they name as data, so that each front end can write them in its own syntax.
 //!
-//! The command shows `pass --text-column 2` where Python shows `pass text_column=2`. The text between the options, which
-//! may quote the user's input, is never searched or rewritten.
+//! The command shows `pass --text-column 2` where Python shows `pass text_column=2`. The text between the options,
+//! which may quote the user's input, is never searched or rewritten.
 
 use std::fmt::Display;
 

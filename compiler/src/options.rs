@@ -1,4 +1,4 @@
-//! What to build, and where.
+//! The options of a build, and the folders that it uses.
 
 use std::fmt;
 use std::io;
@@ -14,6 +14,7 @@ use gramstore_segments::text::Tokenizer;
 
 use crate::error::printable;
 
+/// The input format, as chosen with `--format`. `Auto` detects the format of each file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
     #[default]
@@ -50,7 +51,7 @@ impl Format {
 /// A column of a table, or a key of a record.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Column {
-    /// From 1.
+    /// A column's position, counted from 1.
     Number(usize),
     /// A name in a header, or a dotted path of keys.
     Name(String),
@@ -84,7 +85,7 @@ impl fmt::Display for Column {
     }
 }
 
-/// The columns that the user has chosen: that of documents, or those of counts.
+/// The columns that the user selected: `text` for documents, or `gram` and `count` for n-gram counts.
 #[derive(Clone, Debug, Default)]
 pub struct Columns {
     pub text: Option<Column>,
@@ -102,38 +103,41 @@ impl Columns {
     }
 }
 
-/// Whose rules a model is read by.
+/// The conventions by which a model is read: gramstore's or KenLM's.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Rules {
     /// Words are UTF-8, `<S>` stands for `<s>`, and an empty top order lowers the order.
     #[default]
     Ours,
-    /// Words are any bytes, and only `<UNK>` stands for another. An empty top order stays, and so the backoffs below it count.
+    /// KenLM's conventions: words are arbitrary bytes, and the only alias is `<UNK>`. An empty top order is kept, so
+    /// the backoffs of the order below it apply.
     Kenlm,
 }
 
-/// How to read the inputs.
+/// The options that control how inputs are read.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub format: Format,
-    /// For files without a byte-order mark. `None` is UTF-8.
+    /// The encoding of files that have no byte-order mark. `None` means UTF-8.
     pub encoding: Option<&'static encoding_rs::Encoding>,
     pub columns: Columns,
-    /// How text becomes tokens.
+    /// The rules that split text into tokens.
     pub tokenizer: Tokenizer,
-    /// Cut lines of running prose into sentences.
+    /// Whether to split lines of running prose into sentences.
     pub split_sentences: bool,
     /// The years of Google Books to sum.
     pub years: Option<RangeInclusive<u64>>,
-    /// Keep the rows of Google Books that have part-of-speech tags.
+    /// Whether to keep the rows of Google Books that have part-of-speech tags.
     pub keep_tags: bool,
     pub max_bad_lines: u64,
     pub rules: Rules,
-    /// The inputs are one model of a mixture, so a flag that they do not heed may be meant for another.
+    /// Whether the inputs are one component of a mixture. If so, a flag that applies to none of them is not an error,
+    /// since it may be meant for another component.
     pub is_one_of_several: bool,
 }
 
-/// For each order, the count at or below which an n-gram is dropped. The last one repeats.
+/// Count-pruning thresholds: for each order, the count at or below which an n-gram is dropped. The last threshold also
+/// applies to all higher orders.
 #[derive(Clone, Debug, Default)]
 pub struct Prune(pub Vec<u64>);
 
@@ -160,10 +164,10 @@ impl Mix {
     }
 }
 
-/// How far a model is pruned by entropy.
+/// The options of entropy pruning.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Shrink {
-    /// An n-gram goes if that raises the perplexity by less than this share.
+    /// The pruning threshold: an n-gram is removed if that raises the perplexity by less than this fraction.
     pub entropy: Option<f64>,
     pub max_ngrams: Option<u64>,
     /// Whether the model lists every suffix of its n-grams. This also applies to a model that is not pruned here.
@@ -176,12 +180,13 @@ impl Shrink {
     }
 }
 
-/// Which words stay, beside the markers.
+/// The options that limit the vocabulary. The markers, such as `<s>`, are always kept.
 #[derive(Clone, Debug, Default)]
 pub struct VocabularyOptions {
     pub file: Option<PathBuf>,
+    /// The maximum number of words to keep.
     pub most: Option<usize>,
-    /// The others become `<unk>`, and their n-grams are not dropped.
+    /// Whether excluded words become `<unk>`. Otherwise the n-grams that contain them are dropped.
     pub maps_unknown: bool,
 }
 
@@ -195,19 +200,19 @@ impl VocabularyOptions {
 pub struct ContextsOptions {
     pub codec: Codec,
     pub stemmer: String,
-    /// `None` is the built-in English list.
+    /// The file of stop words. `None` selects the built-in English list.
     pub stop_words: Option<PathBuf>,
-    /// N of TrWP, where it is not to be the sum of the unigram counts.
+    /// The corpus size N of the TrWP relatedness measure. `None` uses the sum of the unigram counts.
     pub corpus_size: Option<u64>,
 }
 
-/// The stemmer and the stop words are those of [`ContextsOptions`].
+/// The options of a `vectors` segment. Its stemmer and stop words come from [`ContextsOptions`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct VectorsOptions {
     pub dimensions: usize,
-    /// Only this many stems get vectors, the most frequent ones,
+    /// The maximum number of stems that get a vector. The most frequent stems are chosen.
     pub max_words: usize,
-    /// and none that has occurred less often than this, which is at least 1.
+    /// The minimum number of occurrences for a stem to get a vector. It is at least 1.
     pub min_count: u64,
 }
 
@@ -215,12 +220,13 @@ impl VectorsOptions {
     pub const DEFAULT: Self = Self { dimensions: 256, max_words: 200_000, min_count: 3 };
 }
 
+/// All options of a build.
 #[derive(Clone, Debug)]
 pub struct Options {
     /// Files, folders and globs; `-` is standard input.
     pub inputs: Vec<PathBuf>,
     pub reading: Reading,
-    /// Empty for whatever the input supports.
+    /// The kinds of segment to build. If empty, they are chosen by what the input supports.
     pub segments: Vec<SegmentKind>,
     pub order: Option<usize>,
     pub prune: Prune,
@@ -228,30 +234,30 @@ pub struct Options {
     pub shrink: Shrink,
     pub vocabulary: VocabularyOptions,
     pub lm: LmOptions,
-    /// Whether the user has chosen the layout or the bits in `lm`, so that a finished model is laid out anew.
+    /// Whether the user chose the layout or the bit widths in `lm`. If so, a binary model given as input is rebuilt.
     pub is_lm_chosen: bool,
     pub counts: CountsOptions,
     pub contexts: ContextsOptions,
     pub vectors: VectorsOptions,
-    /// In bytes.
+    /// The memory budget, in bytes.
     pub memory: usize,
 }
 
 /// Where a build puts its files.
 #[derive(Clone)]
 pub struct Folders {
-    /// The store, which is never taken for an input.
+    /// The store's folder, which is skipped when searching for inputs.
     pub store: PathBuf,
-    /// Gets the segments, the staged shards and the bad lines. The caller moves or removes them.
+    /// The folder that receives the segments, staged shards and bad lines. The caller moves or removes them.
     pub output: PathBuf,
-    /// For nameless temporary files.
+    /// The folder for unnamed temporary files.
     pub temp: PathBuf,
-    /// Has shards that [`crate::stage()`] has parsed.
+    /// A folder of shards that [`crate::stage()`] has already parsed.
     pub staged: Option<PathBuf>,
     pub mirror: Option<Mirror>,
 }
 
-/// A folder with copies of inputs that the user knows by other names: `prefix`, and then their paths within it.
+/// A folder of local copies of inputs. Messages name each copy as `prefix` followed by its path within the folder.
 #[derive(Clone)]
 pub struct Mirror {
     pub folder: PathBuf,
@@ -259,22 +265,23 @@ pub struct Mirror {
     pub originals: Option<Arc<dyn Originals>>,
 }
 
-/// The remote objects of a mirror, whose copies may lack bytes until they are read.
+/// The remote objects behind a [`Mirror`], whose local copies are downloaded on demand.
 pub trait Originals: Send + Sync {
-    /// What stands for the content of a copy's object, on any machine. Without it, the copy is a file like any other.
+    /// Returns a tag that identifies the content of the object behind `copy` on any machine. `None` means that `copy`
+    /// is treated as an ordinary file.
     fn tag(&self, copy: &Path) -> Option<String>;
-    /// Makes sure that a copy has some bytes.
+    /// Ensures that the range `bytes` of the file `copy` has been downloaded.
     fn fill(&self, copy: &Path, bytes: Range<u64>) -> io::Result<()>;
 }
 
 impl Folders {
-    /// For work without a store.
+    /// Uses one folder for everything, for work that has no store.
     pub(crate) fn all_in(folder: &Path) -> Self {
         let folder = folder.to_owned();
         Self { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None }
     }
 
-    /// The name by which the user knows a file, with its control characters escaped.
+    /// Returns the name by which the user knows a file, with its control characters escaped.
     pub(crate) fn given_name(&self, name: &str) -> String {
         let in_mirror = |Mirror { folder, prefix, .. }: &Mirror| {
             Some(format!("{prefix}{}", Path::new(name).strip_prefix(folder).ok()?.display()))

@@ -1,8 +1,8 @@
-//! How a build tells the user what it is doing.
+//! Progress reports, notes and warnings from a build to its front end.
 
 use crate::message::{FlagSyntax, Message};
 
-/// The names of the steps that several kinds of work have.
+/// The names of the steps that several operations share.
 pub(crate) mod steps {
     pub(crate) const SORTING_COUNTS: &str = "sorting counts";
     pub(crate) const SORTING_MODEL: &str = "sorting the model";
@@ -10,6 +10,7 @@ pub(crate) mod steps {
     pub(crate) const LAYOUT: &str = "building the lm segment";
 }
 
+/// The statistics reported when a shard has been parsed or reused.
 #[derive(Clone, Copy)]
 pub struct ShardDone {
     pub rows: u64,
@@ -17,14 +18,16 @@ pub struct ShardDone {
     pub is_reused: bool,
 }
 
+/// Receives the progress reports, notes and warnings of a build.
 pub trait Progress: Sync {
-    /// A step begins. With `bytes`, calls of [`Self::advance`] will add up to that.
+    /// Reports that a step begins. If `bytes` is given, the step's calls to [`Self::advance`] add up to it.
     fn step(&self, name: &str, bytes: Option<u64>);
+    /// Reports that the current step has processed `bytes` more bytes.
     fn advance(&self, bytes: u64);
     fn shard_done(&self, shard: ShardDone);
-    /// The steps to come, each with the seconds that it would take on the machine of the benchmarks.
+    /// Announces the coming steps, each with its estimated time in seconds on the benchmark machine.
     fn expect(&self, _steps: &[(&str, f64)]) {}
-    /// The weights of a mixture are known, as `--mix` takes them.
+    /// Reports the weights of a mixture, in the syntax of `--mix`.
     fn mixed(&self, _weights: &str) {}
     fn note(&self, message: &str);
     fn warn(&self, message: &str);
@@ -38,7 +41,7 @@ pub trait Progress: Sync {
     }
 }
 
-/// For work that nobody watches.
+/// A [`Progress`] that discards all reports.
 pub(crate) struct Silent;
 
 impl Progress for Silent {

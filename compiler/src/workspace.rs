@@ -1,4 +1,4 @@
-//! What every step of a build works with.
+//! The resources that all steps of a build share: memory, threads, progress reports and the cluster engine.
 
 use std::ops::Range;
 use std::path::Path;
@@ -14,36 +14,37 @@ use crate::machine::available_memory;
 use crate::message::{message, option};
 use crate::progress::Progress;
 
-/// The result of a thread, whose panic goes on here.
+/// Waits for a thread and returns its result. If the thread panicked, resumes the panic in the caller.
 pub(crate) fn join<T>(thread: ScopedJoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// What work outside a store may use. It runs on the current rayon pool.
+/// The resources for an operation that has no store. The operation runs on the current rayon pool.
 pub struct Resources<'a> {
     /// An empty folder for working files, which the caller removes.
     pub folder: &'a Path,
-    /// In bytes.
+    /// The memory budget, in bytes.
     pub memory: usize,
     pub progress: &'a dyn Progress,
     /// Cancelling this token makes the work fail soon after.
     pub stop: CancellationToken,
 }
 
+/// The resources that are passed to every step of a build.
 pub(crate) struct Workspace<'a> {
-    /// Working arrays: in RAM while that lasts, and then in `temp`.
+    /// The allocator of working arrays, which are in RAM while the budget lasts, and then in files in `temp`.
     pub(crate) scratch: Scratch,
     pub(crate) temp: &'a Path,
-    /// The whole budget, in bytes.
+    /// The total memory budget, in bytes.
     pub(crate) memory: usize,
-    /// What the process may use, whatever the budget.
+    /// The bytes of memory that the system allows the process, regardless of the budget.
     pub(crate) max_memory: usize,
-    /// Those of the current rayon pool.
+    /// The number of threads in the current rayon pool.
     pub(crate) threads: usize,
     pub(crate) progress: &'a dyn Progress,
-    /// Does the sorts, if there is one.
+    /// The cluster engine that runs the sorts. `None` sorts locally.
     pub(crate) engine: Option<&'a dyn Engine>,
-    numbers_given: AtomicUsize,
+    next_id: AtomicUsize,
 }
 
 impl<'a> Workspace<'a> {
@@ -53,15 +54,15 @@ impl<'a> Workspace<'a> {
         engine: Option<&'a dyn Engine>,
         progress: &'a dyn Progress,
     ) -> Result<Self> {
-        Self::around(Scratch::new(temp, memory), temp, engine, progress)
+        Self::from_scratch(Scratch::new(temp, memory), temp, engine, progress)
     }
 
-    pub(crate) fn with(resources: &Resources<'a>) -> Result<Self> {
+    pub(crate) fn from_resources(resources: &Resources<'a>) -> Result<Self> {
         let scratch = Scratch::until(resources.stop.clone(), resources.folder, resources.memory);
-        Self::around(scratch, resources.folder, None, resources.progress)
+        Self::from_scratch(scratch, resources.folder, None, resources.progress)
     }
 
-    fn around(
+    fn from_scratch(
         scratch: Scratch,
         temp: &'a Path,
         engine: Option<&'a dyn Engine>,
@@ -75,10 +76,10 @@ impl<'a> Workspace<'a> {
         }
         let threads = rayon::current_num_threads();
         let max_memory = available_memory();
-        Ok(Self { scratch, temp, memory, max_memory, threads, progress, engine, numbers_given: AtomicUsize::new(0) })
+        Ok(Self { scratch, temp, memory, max_memory, threads, progress, engine, next_id: AtomicUsize::new(0) })
     }
 
-    /// Runs two pieces of work with sorts in them side by side. On a cluster each mostly waits, and so has a thread of its own.
+    /// Runs two closures that sort, in parallel. On a cluster they mostly wait, so each gets a thread of its own.
     pub(crate) fn sort_both<A: Send, B: Send>(
         &self,
         first: impl FnOnce() -> A + Send,
@@ -93,7 +94,7 @@ impl<'a> Workspace<'a> {
         })
     }
 
-    /// The same for the sort of each of some levels.
+    /// Calls `sort` for each of `levels` in parallel, as [`Self::sort_both`] does, and returns the results in order.
     pub(crate) fn sort_each<T: Send>(&self, levels: Range<usize>, sort: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
         if levels.len() <= 1 {
             return levels.map(sort).collect();
@@ -105,8 +106,8 @@ impl<'a> Workspace<'a> {
         lower
     }
 
-    /// A number that no other caller gets, to make a name from.
-    pub(crate) fn fresh_number(&self) -> usize {
-        self.numbers_given.fetch_add(1, Ordering::Relaxed)
+    /// Returns a number that is unique within this workspace, for naming a table or folder.
+    pub(crate) fn next_unique_id(&self) -> usize {
+        self.next_id.fetch_add(1, Ordering::Relaxed)
     }
 }

@@ -143,7 +143,7 @@ impl Component {
         cache: Option<&ComponentCache>,
     ) -> Result<Self> {
         let name = folders.given_name(&options.inputs[0].display().to_string());
-        let output = folders.output.join(format!("component-{}", workspace.fresh_number()));
+        let output = folders.output.join(format!("component-{}", workspace.next_unique_id()));
         fs::create_dir(&output)?;
         let own_folders = Folders { output, ..folders.clone() };
         let mut compiled = compile_one(workspace, options, &own_folders, cache.map(|cache| cache as _))?.into_new();

@@ -117,9 +117,9 @@ impl Builder<'_> {
         if self.options.vocabulary.maps_unknown
             && let Some(allowed) = self.allowed(&dictionary.words, self.text_tokenizer())?
         {
-            dictionary = dictionary.with_others_unknown(self.workspace, &allowed)?;
+            dictionary = dictionary.map_disallowed_to_unknown(self.workspace, &allowed)?;
         }
-        Footprint::of(&dictionary.words, self.further_lists_for_counts()).set_aside(self.workspace)?;
+        Footprint::new(&dictionary.words, self.further_lists_for_counts()).set_aside(self.workspace)?;
         let grams = load_counts(self.workspace, &dictionary, self.options.order)?;
         // A lower order than the input's may leave words that no n-gram has.
         let compact = prune_counts(&self.workspace.scratch, &dictionary.words, &grams, &Prune::default())?;
@@ -190,7 +190,7 @@ impl Builder<'_> {
 
     fn given_lm(&self, mut model: Model, tokenizer: Tokenizer) -> Result<Built> {
         let is_cut = self.options.shrink.is_active() || self.lists.limit.is_some();
-        Footprint::of(&model.words, is_cut.into()).set_aside(self.workspace)?;
+        Footprint::new(&model.words, is_cut.into()).set_aside(self.workspace)?;
         if let Some(allowed) = self.allowed(&model.words, tokenizer)? {
             model = keep_words(self.workspace, model, &allowed)?;
         } else if self.options.shrink.keeps_suffixes && !self.options.shrink.is_active() {

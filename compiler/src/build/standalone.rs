@@ -86,7 +86,7 @@ pub(crate) fn reopen(file: &File, loading: Loading) -> Result<ModelFile> {
 
 /// Loads a model from a file that cannot be mapped directly. An ARPA file is compiled into the `line` layout.
 pub fn compile_model(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     let model = match read_standalone(workspace, path, &Reading::default())? {
         StandaloneFile::Finished(file) => return Ok(file),
         StandaloneFile::Arpa(model) => model,

@@ -25,7 +25,7 @@ impl WorstSum {
 
 /// Finds the history of `model` whose probabilities have the sum furthest from 1.
 pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSum> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     let rules = if model.kenlm().is_some() { Rules::Kenlm } else { Rules::Ours };
     workspace.progress.step(steps::SORTING_MODEL, None);
     let unpacked = unpack(workspace, model, None, rules)?;

@@ -38,7 +38,7 @@ pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources
     let options = &Options { segments: vec![SegmentKind::Lm], ..options.clone() };
     let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "", originals: None });
     let folders = Folders { mirror, ..Folders::all_in(resources.folder) };
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     let compiled = compile_in(workspace, options, &folders, None)?.into_new();
     if let Some(rejected) = &compiled.rejected {
         resources.progress.warn(&bad_lines_warning(rejected)?);

@@ -142,7 +142,7 @@ pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resource
         Some(_) => {}
         None => warn_of_other_rules(model, |message| resources.progress.warn(message)),
     }
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     workspace.progress.step(steps::SORTING_MODEL, None);
     let unpacked = unpack(workspace, model, None, Rules::Kenlm)?;
     Prepared::new(workspace, unpacked, options)?.save(workspace, path)

@@ -12,8 +12,9 @@ use crate::error::{Error, Result};
 use crate::options::{Column, Columns, Format, Reading};
 use crate::progress::Silent;
 use crate::read::{Member, Shard, Source, Spool, unpack};
-use crate::stage::{Allowance, Batches, Rejects, Table, ids, parse_chunk};
+use crate::stage::{BadLineBudget, Batches, Rejects, Table, ids, parse_chunk};
 
+/// The names of the parsers that [`parse`] and [`sample`] accept.
 pub const PARSERS: [&str; 15] = [
     "arpa",
     "counts",
@@ -32,7 +33,7 @@ pub const PARSERS: [&str; 15] = [
     "xlsx",
 ];
 
-/// The flags that lead to a parser. The length of the input picks among those for text.
+/// Returns the options that select `parser`. The input's length `len` varies the tokenization options.
 fn reading(parser: &str, len: usize) -> Reading {
     let format = match parser {
         "arpa" => Format::Arpa,
@@ -48,11 +49,11 @@ fn reading(parser: &str, len: usize) -> Reading {
     Reading { format, columns, tokenizer, split_sentences: len.is_multiple_of(2), ..Reading::default() }
 }
 
-/// The number of rows or tokens that `bytes` give, setting bad lines aside.
+/// Parses `bytes` with the options for `parser`, skipping bad lines, and returns the number of rows or tokens.
 ///
 /// # Panics
 ///
-/// If what was parsed is not well formed.
+/// Panics if the parser's output is malformed.
 pub fn parse(parser: &str, bytes: &[u8]) -> Result<usize, Error> {
     let reading = reading(parser, bytes.len());
     let scratch = Scratch::new(&std::env::temp_dir(), 0);
@@ -67,8 +68,8 @@ pub fn parse(parser: &str, bytes: &[u8]) -> Result<usize, Error> {
 }
 
 fn parse_shard(shard: &Shard, reading: &Reading) -> Result<usize> {
-    let allowance = Allowance::new(u64::MAX);
-    let rejects = Rejects::new("/dev/null".into(), &allowance);
+    let budget = BadLineBudget::new(u64::MAX);
+    let rejects = Rejects::new("/dev/null".into(), &budget);
     let mut found = Batches::new(shard.content());
     shard.read(reading, &|_| (), &mut |chunk| parse_chunk(shard, reading, &chunk, &mut found, &rejects).is_ok())?;
     let mut batches = found.take_all()?;

@@ -9,11 +9,13 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
 use zip::write::SimpleFileOptions;
 
-type Made = Result<Vec<u8>, Box<dyn Error>>;
+type SampleResult = Result<Vec<u8>, Box<dyn Error>>;
 
+/// Returns a small valid input for `parser`.
+///
 /// # Panics
 ///
-/// If `parser` is none of [`super::PARSERS`].
+/// Panics if `parser` is not one of [`super::PARSERS`].
 pub fn sample(parser: &str) -> Vec<u8> {
     let text = match parser {
         "arpa" => concat!(
@@ -58,22 +60,22 @@ fn batch_of_counts() -> Result<RecordBatch, Box<dyn Error>> {
     Ok(RecordBatch::try_from_iter(columns)?)
 }
 
-fn arrow() -> Made {
+fn arrow() -> SampleResult {
     let batch = batch_of_counts()?;
     let mut writer = arrow_ipc::writer::StreamWriter::try_new(Vec::new(), &batch.schema())?;
     writer.write(&batch)?;
     Ok(writer.into_inner()?)
 }
 
-fn parquet() -> Made {
+fn parquet() -> SampleResult {
     let batch = batch_of_counts()?;
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None)?;
     writer.write(&batch)?;
     Ok(writer.into_inner()?)
 }
 
-/// Its members are stored as they are, so that a changed byte changes one byte of them.
-fn zip(members: &[(&str, &[u8])]) -> Made {
+/// Builds a zip archive without compression, so that mutating one byte changes only one byte of a member.
+fn zip(members: &[(&str, &[u8])]) -> SampleResult {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, content) in members {
         archive.start_file(*name, SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored))?;
@@ -82,8 +84,8 @@ fn zip(members: &[(&str, &[u8])]) -> Made {
     Ok(archive.finish()?.into_inner())
 }
 
-/// A tar archive with LZ4, padded gzip and a zip archive in it.
-fn archive() -> Made {
+/// Builds a tar archive that contains an LZ4 file, a zero-padded gzip file and a zip archive.
+fn archive() -> SampleResult {
     let mut lz4 = lz4_flex::frame::FrameEncoder::new(b"\x53\x2A\x4D\x18\x01\0\0\0x".to_vec());
     lz4.write_all(b"a b c\n")?;
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -99,7 +101,7 @@ fn archive() -> Made {
     Ok(archive.into_inner()?)
 }
 
-fn workbook() -> Made {
+fn workbook() -> SampleResult {
     const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let relation = |kind: &str, target: &str| {
         format!(

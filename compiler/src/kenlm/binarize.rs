@@ -46,7 +46,7 @@ fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Res
 
 /// Writes the model at `arpa` to `binary` as a KenLM binary. The input may also be a binary model that can be listed.
 pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Resources) -> Result<()> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     check_writable(binary)?;
     let model = match read(workspace, arpa)? {
         StandaloneFile::Arpa(model) => Ok(model),
@@ -76,7 +76,7 @@ fn binarize_to_working_file(
     has_words: bool,
     resources: &Resources,
 ) -> Result<ModelFile> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     let model = match read(workspace, path)? {
         StandaloneFile::Finished(file) => return Ok(file),
         StandaloneFile::Arpa(model) => model,

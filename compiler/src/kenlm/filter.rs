@@ -66,7 +66,7 @@ fn filter_section(
 /// Copies the ARPA file `model` to `output`, keeping the n-grams whose words are in the file `words`. The path `-`
 /// means standard input or output.
 pub fn filter(model: &Path, words: &Path, output: &Path, resources: &Resources) -> Result<()> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     check_writable(output)?;
     let mut lines = ArpaLines::open(model)?;
     let list = read_words(words)?;

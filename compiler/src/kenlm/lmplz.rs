@@ -58,7 +58,7 @@ fn preamble(text: &Path, word_count: u64) -> String {
 
 /// Estimates a modified Kneser-Ney model from `options.text`, and writes it to `options.arpa`.
 pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
-    let workspace = &Workspace::with(resources)?;
+    let workspace = &Workspace::from_resources(resources)?;
     check_writable(&options.arpa)?;
     let list = options.limit_vocab_file.as_deref().map(read_word_list).transpose()?;
     let mut text = TextReader::open_raw(&options.text)?;

@@ -1,4 +1,4 @@
-//! Chunks of whole records, which can be parsed independently, and where they go.
+//! Chunks of whole records, which can be parsed independently, and the sender that passes them to the parsers.
 
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -9,41 +9,43 @@ use xxhash_rust::xxh3::Xxh3;
 use super::lines::{Line, check_encoding, lines};
 use crate::error::Result;
 
+/// The target size of a chunk, in bytes.
 pub(super) const CHUNK: usize = 1 << 19;
 
 /// Where a record starts in a shard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position {
-    /// The index of the source.
+    /// The index of the source in its shard.
     pub(crate) source: usize,
     pub(crate) line: u64,
 }
 
-/// What is parsed at once, and set aside if it is bad.
+/// The unit of input that is parsed at once, and skipped as a whole if it is bad.
 #[derive(Clone, Copy)]
 pub(crate) struct Record<'a> {
     pub(crate) line: Line<'a>,
-    /// What the cutter knows of the record's surroundings. For ARPA, its order.
+    /// The section of the source that the record is in, as set by the cutter. For ARPA, this is the n-gram order.
     pub(crate) section: usize,
 }
 
-/// Something odd in a source. It is kept with the staged shard, so that each build that uses that says it.
+/// A warning about a source. It is saved with the staged shard, so that every build that reuses the shard repeats it.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Warning {
-    /// The index of the source.
+    /// The index of the source in its shard.
     pub(crate) source: usize,
     pub(crate) message: String,
 }
 
+/// How the text of a [`Run`] divides into records.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Unit {
     /// Each line is a record.
     Line,
-    /// All is one record, which may have line breaks in it.
+    /// The whole run is one record, which may contain line breaks.
     Whole,
 }
 
-/// A stretch of a chunk's text.
+/// A byte range of a chunk's text that holds one or more records of the same section.
 pub(super) struct Run {
     pub(super) range: Range<usize>,
     pub(super) unit: Unit,
@@ -51,12 +53,13 @@ pub(super) struct Run {
     pub(super) section: usize,
 }
 
+/// A piece of one source that consists of whole records, so that any thread can parse it.
 pub(crate) struct Chunk {
     text: Vec<u8>,
     runs: Vec<Run>,
     /// The index of the source in its shard.
     pub(crate) source: usize,
-    /// The index of a record that was taken out.
+    /// The index of the record that [`Self::take_record`] removed, if any.
     taken: Option<usize>,
     is_utf8: OnceCell<bool>,
 }
@@ -90,7 +93,8 @@ impl Chunk {
         Self::new(alone.text, alone.runs, self.source)
     }
 
-    /// Nearly every chunk is valid as a whole, which is much quicker to check than each of its records.
+    /// Fails if `record` is not valid UTF-8. The whole chunk is validated first, since that nearly always succeeds and
+    /// is much faster than validating each record.
     #[inline]
     pub(crate) fn check_encoding(&self, record: Record) -> Result<()> {
         let is_utf8 = *self.is_utf8.get_or_init(|| str::from_utf8(&self.text).is_ok());
@@ -98,26 +102,27 @@ impl Chunk {
     }
 }
 
-/// Where the chunks of a shard go.
-pub(crate) struct Outlet<'a> {
-    /// Takes the count of stored bytes as they are read.
+/// Passes the chunks of a shard to a callback, while hashing their content and collecting warnings.
+pub(crate) struct ChunkSender<'a> {
+    /// The progress callback, which is called with the number of stored bytes as they are read.
     pub(crate) meter: &'a (dyn Fn(u64) + Sync),
-    /// Returns false once no more are wanted.
+    /// The callback that receives each chunk. It returns `false` to stop the reading.
     send: &'a mut dyn FnMut(Chunk) -> bool,
     is_open: bool,
     /// The index of the source that is being cut.
     source: usize,
-    /// The latest chunk waits for the next, so that the last of a source can be looked at.
+    /// The latest chunk. It is held until the next one arrives, so that a source's last chunk can be inspected.
     latest: Option<Chunk>,
     pub(super) content: Xxh3,
     pub(super) warnings: Vec<Warning>,
 }
 
-impl<'a> Outlet<'a> {
+impl<'a> ChunkSender<'a> {
     pub(super) fn new(meter: &'a (dyn Fn(u64) + Sync), send: &'a mut dyn FnMut(Chunk) -> bool) -> Self {
         Self { meter, send, is_open: true, source: 0, latest: None, content: Xxh3::new(), warnings: Vec::new() }
     }
 
+    /// Returns whether the receiver still wants chunks.
     pub(crate) fn is_open(&self) -> bool {
         self.is_open
     }
@@ -146,16 +151,16 @@ impl<'a> Outlet<'a> {
 
     pub(super) fn end_source(&mut self) {
         self.send_latest();
-        // No UTF-8 has this byte, so where the sources end is part of the hash.
+        // 0xFF never occurs in UTF-8, so it marks the boundaries between sources in the hash.
         self.content.update(&[0xFF]);
         self.source += 1;
     }
 }
 
-/// Gathers records that are not stretches of a source's text.
+/// Builds chunks from records that are not slices of a source's text.
 #[derive(Default)]
 pub(crate) struct RecordBuffer {
-    /// The records so far, and then the start of the next.
+    /// The finished records, followed by the start of the next one.
     pub(crate) text: Vec<u8>,
     runs: Vec<Run>,
 }
@@ -167,13 +172,13 @@ impl RecordBuffer {
         self.text.push(b'\n');
     }
 
-    pub(crate) fn send_if_full(&mut self, out: &mut Outlet) {
+    pub(crate) fn send_if_full(&mut self, out: &mut ChunkSender) {
         if self.text.len() >= CHUNK {
             self.send(out);
         }
     }
 
-    pub(crate) fn send(&mut self, out: &mut Outlet) {
+    pub(crate) fn send(&mut self, out: &mut ChunkSender) {
         let Self { text, runs } = std::mem::take(self);
         out.add(text, runs);
     }

@@ -3,44 +3,45 @@
 use std::io::Read;
 use std::ops::Range;
 
-use super::chunks::{Outlet, Run, Unit};
+use super::chunks::{ChunkSender, Run, Unit};
 use super::lines::{count_lines, count_lone_crs, lines};
 use super::sources::Source;
 use super::text_reader::TextReader;
 use crate::error::{Error, Result, grouped};
 
-/// Scraped text has a stray CR here and there. This many may be the line ends of a file that was joined to another.
+/// The number of lone CRs in a source that triggers a warning. Scraped text has a few stray CRs, but this many may be
+/// the line endings of a file that was concatenated with another.
 const MANY_LONE_CRS: u64 = 10;
 
-/// Finds the records of a format. It sees a source in order, on one thread.
+/// Splits sources of one format into records. It reads a source sequentially, on one thread.
 pub(crate) trait Cutter {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()>;
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()>;
 
-    /// Checks that nothing is missing. Returns the rows of each order that the source declares, if it does.
+    /// Checks that the input was complete. Returns the declared row count of each order, or nothing if there is none.
     fn finish(&mut self) -> Result<Vec<u64>> {
         Ok(Vec::new())
     }
 }
 
-/// The text of a source that has not been cut yet, and the records that are found in it.
+/// The text of a source that has not been cut yet, and the records found in it so far.
 pub(crate) struct Block<'a> {
     pub(crate) text: &'a [u8],
-    /// Whether the source ends with it.
+    /// Whether this is the last block of the source.
     pub(crate) is_last: bool,
     name: &'a str,
     runs: Vec<Run>,
-    /// Lines are counted up to this offset, which is in the line `line`.
+    /// The offset up to which lines have been counted. It lies in line number `line`.
     counted: usize,
     line: u64,
 }
 
 impl<'a> Block<'a> {
-    /// The text without a last line that goes on in the next block.
+    /// Returns the block's text, without a last line that continues in the next block.
     pub(crate) fn whole_lines(&self) -> &'a [u8] {
         if self.is_last { self.text } else { &self.text[..memchr::memrchr(b'\n', self.text).map_or(0, |end| end + 1)] }
     }
 
-    /// The number of the line at `offset`, which is not before one that was asked for earlier.
+    /// Returns the number of the line at `offset`. Offsets must not decrease from one call to the next.
     pub(crate) fn line_at(&mut self, offset: usize) -> u64 {
         self.line += count_lines(&self.text[self.counted..offset]);
         self.counted = offset;
@@ -69,18 +70,18 @@ impl<'a> Block<'a> {
     }
 }
 
-/// Each line is a record.
+/// A [`Cutter`] for formats in which each line is a record.
 pub(crate) struct LineCutter {
     header_lines: usize,
 }
 
 impl LineCutter {
-    /// It passes over this many lines at the start that are not blank.
+    /// Creates a cutter that skips the first `header_lines` non-blank lines.
     pub(crate) fn after(header_lines: usize) -> Self {
         Self { header_lines }
     }
 
-    /// Returns where the text goes on.
+    /// Skips the remaining header lines, and returns the offset in `whole_lines` that follows them.
     pub(crate) fn skip_header(&mut self, whole_lines: &[u8]) -> usize {
         let mut start = 0;
         for header in lines(whole_lines).filter(|line| !line.is_blank()).take(self.header_lines) {
@@ -96,7 +97,7 @@ impl LineCutter {
 }
 
 impl Cutter for LineCutter {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         let mut lone_crs = 0;
         cut_stream(source, out, |block| {
             let text = block.whole_lines();
@@ -112,11 +113,11 @@ impl Cutter for LineCutter {
     }
 }
 
-/// Reads the text of a source block by block. `cut` adds the whole records of each, and returns how many bytes it is
-/// done with. The rest starts the next block.
+/// Reads the text of a source block by block. `cut` adds each block's whole records, and returns the number of bytes
+/// that it consumed. The remaining bytes start the next block.
 pub(crate) fn cut_stream(
     source: &Source,
-    out: &mut Outlet,
+    out: &mut ChunkSender,
     cut: impl FnMut(&mut Block) -> Result<usize>,
 ) -> Result<()> {
     source.read(out.meter, |stream| cut_blocks(&source.name, stream, out, cut))
@@ -125,7 +126,7 @@ pub(crate) fn cut_stream(
 fn cut_blocks(
     name: &str,
     stream: &mut dyn Read,
-    out: &mut Outlet,
+    out: &mut ChunkSender,
     mut cut: impl FnMut(&mut Block) -> Result<usize>,
 ) -> Result<()> {
     let mut reader = TextReader::new(name.to_owned(), stream);

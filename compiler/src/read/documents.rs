@@ -1,4 +1,4 @@
-//! The documents of a file, one for each record, for those who score them.
+//! Reads one document from each record of a file, for scoring.
 
 use std::path::Path;
 
@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::options::{Column, Columns, Reading};
 use crate::progress::Progress;
 
-/// Hands `visit` the text in `column` of each record of a file, some at a time and in order, until it returns false.
+/// Calls `visit` with the text in `column` of each record of a file, in batches and in order, until it returns `false`.
 ///
 /// A record whose text is null or empty gives an empty document. `-` is standard input.
 pub fn read_documents(

@@ -1,4 +1,4 @@
-//! From the user's paths to shards, each of a known format.
+//! Turns the user's input paths into shards, each with a detected format.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -10,31 +10,34 @@ use super::formats::recognise;
 use super::parser::{Content, Recognised};
 use super::sample::NEARLY_ALL;
 use super::shard::{Member, Shard};
-use super::sources::{Form, Source, Standing, discover};
+use super::sources::{Form, Source, SourceContext, discover};
 use crate::error::{Error, Result, grouped};
 use crate::message::{Message, message, option, option_with, tokenizer_options};
 use crate::options::{Folders, Format, Reading};
 use crate::progress::Progress;
 use crate::workspace::Workspace;
 
-/// A shard costs threads, files and a line of the version. Beyond this many small members of archives, they are bundled.
+/// The number of small archive members above which small files are bundled into shared shards. Each shard costs
+/// threads, files and an entry in the version descriptor.
 const MAX_SMALL_MEMBERS: usize = 200;
-/// Loose files change one at a time, and a job then parses only that one. So they stay apart for longer.
+/// The number of small files above which they are bundled. It is higher than the limit for archive members, because
+/// loose files change one at a time, and a job then parses only the changed one.
 const MAX_SMALL_FILES: usize = 2000;
+/// The size up to which a file counts as small and may be bundled.
 const SMALL_BYTES: u64 = 1 << 20;
-/// The files in a bundle, on average.
+/// The average number of files in a bundle.
 const BUNDLE_FILES: u64 = 512;
 
-/// It takes this many files in a folder to say what a doubtful one among them is.
+/// The minimum number of text files in a folder for an ambiguous file among them to be taken as text too.
 const MIN_NEIGHBOURS: usize = 20;
 
 pub(crate) struct Inputs {
     pub(crate) shards: Vec<Shard>,
-    /// A KenLM binary or our model file, which is not parsed.
+    /// A KenLM binary or gramstore model file among the inputs, which needs no parsing.
     pub(crate) finished: Option<Source>,
 }
 
-/// Finds the inputs, and tells the user what each was taken for.
+/// Finds the inputs, and reports the detected format of each.
 pub(crate) fn find_inputs(
     workspace: &Workspace,
     inputs: &[PathBuf],
@@ -72,7 +75,7 @@ fn find_shards(sources: Vec<Source>, reading: &Reading, progress: &dyn Progress)
         }
     }
     examined.par_iter_mut().for_each(|(source, found)| *found = recognise(source, reading, progress));
-    ask_neighbours(&mut examined, reading, progress);
+    redetect_among_text(&mut examined, reading, progress);
 
     let mut members = Vec::new();
     for (source, found) in examined {
@@ -102,8 +105,8 @@ fn find_shards(sources: Vec<Source>, reading: &Reading, progress: &dyn Progress)
     Ok(shards)
 }
 
-/// Looks again at the few files of a folder of text that did not read as text.
-fn ask_neighbours(examined: &mut [(Source, Recognised)], reading: &Reading, progress: &dyn Progress) {
+/// Repeats format detection for the few files that were not detected as text in a folder where nearly all were.
+fn redetect_among_text(examined: &mut [(Source, Recognised)], reading: &Reading, progress: &dyn Progress) {
     let is_text = |found: &Recognised| matches!(found, Ok(Some(parser)) if parser.content() == Content::Text && parser.columns().is_none());
     for group in examined.chunk_by_mut(|(a, _), (b, _)| a.group.is_some() && a.group == b.group) {
         let texts = group.iter().filter(|(_, found)| is_text(found)).count();
@@ -112,7 +115,7 @@ fn ask_neighbours(examined: &mut [(Source, Recognised)], reading: &Reading, prog
         }
         let mut changed = Vec::new();
         for (source, found) in group.iter_mut().filter(|(_, found)| !is_text(found) && !matches!(found, Ok(None))) {
-            source.standing = Standing::AmongText;
+            source.standing = SourceContext::AmongText;
             *found = recognise(source, reading, progress);
             changed.extend(is_text(found).then_some(&source.name));
         }
@@ -125,9 +128,10 @@ fn ask_neighbours(examined: &mut [(Source, Recognised)], reading: &Reading, prog
     }
 }
 
-/// In the tree of a Web 1T corpus, whether a file that is not named as a shard is one.
+/// Returns whether to read `source`. Only a file in a Web 1T corpus that is not named like a shard can be skipped.
+/// Fails if it is unclear whether such a file is a shard.
 fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<bool> {
-    if !matches!(source.standing, Standing::AmongShards | Standing::NearShards) {
+    if !matches!(source.standing, SourceContext::AmongShards | SourceContext::NearShards) {
         return Ok(true);
     }
     let found = recognise(source, &Reading { format: Format::Auto, ..reading.clone() }, progress);
@@ -135,12 +139,12 @@ fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Res
     let is_numbered = source.file_name().contains(|c: char| c.is_ascii_digit());
     let is_document = matches!(&*source.extension(), "html" | "htm" | "pdf" | "md");
     let doubt = match source.standing {
-        Standing::AmongShards if has_counts => return Ok(true),
-        Standing::AmongShards if is_numbered && !is_document && !matches!(found, Ok(None)) => {
+        SourceContext::AmongShards if has_counts => return Ok(true),
+        SourceContext::AmongShards if is_numbered && !is_document && !matches!(found, Ok(None)) => {
             found?;
             "it is numbered as a shard of the Web-1T folder is, but holds no counts"
         }
-        Standing::NearShards if has_counts => "it holds counts, but lies outside the folders of the Web-1T shards",
+        SourceContext::NearShards if has_counts => "it holds counts, but lies outside the folders of the Web-1T shards",
         _ => return Ok(false),
     };
     Err(Error::input(doubt)
@@ -148,7 +152,8 @@ fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Res
         .help("move it away, or name the folders and files that you mean one by one"))
 }
 
-/// Notes and statistics among shards would be counted without this.
+/// Fails if a folder, glob or archive mixes n-gram data with text or possible metadata. Otherwise notes and statistics
+/// that lie among the shards would be counted.
 fn check_groups(members: &[Member]) -> Result<()> {
     let is_text = |member: &Member| member.parser.content() == Content::Text;
     let mut first_in_group = HashMap::new();
@@ -179,7 +184,7 @@ fn check_groups(members: &[Member]) -> Result<()> {
     Ok(())
 }
 
-/// A data set may come with its scripts and notes.
+/// Warns about plain text beside files of documents, since a data set may come with scripts and notes.
 fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
     let is_plain = |member: &&Member| member.parser.columns().is_none();
     for group in members.chunk_by(|a, b| a.source.group.is_some() && a.source.group == b.source.group) {
@@ -192,27 +197,28 @@ fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
     }
 }
 
-/// A flag that no input heeds is a mistake, and the result would not be what was asked for. `found` says what an input is.
+/// Fails if a flag applies to none of the inputs, since the result would not be what the user asked for. `found`
+/// describes an input for the error message.
 fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
-    let unheeded = |flags: Message, wanted: &str| {
+    let reject_unused = |flags: Message, wanted: &str| {
         if reading.is_one_of_several {
             return Ok(());
         }
         Err(Error::usage(message![flags, format!(" applies to {wanted}, and no input is one: {found}")]))
     };
     if reading.years.is_some() && !members.iter().any(|member| member.parser.has_years()) {
-        return unheeded(option("years").into(), "Google Books files");
+        return reject_unused(option("years").into(), "Google Books files");
     }
     if reading.columns.is_given() && !members.iter().any(|member| member.parser.columns().is_some()) {
-        return unheeded("a column flag".into(), "a file with such a column");
+        return reject_unused("a column flag".into(), "a file with such a column");
     }
     // `--tokenize` is accepted with any input, and jobs rely on that.
     let mut rule = tokenizer_options(reading.tokenizer).into_iter().filter(|flag| flag.name != "tokenize");
     if let Some(flag) =
         rule.next().or(reading.split_sentences.then(|| option("split-sentences"))).filter(|_| !has(Content::Text))
     {
-        return unheeded(flag.into(), "a text");
+        return reject_unused(flag.into(), "a text");
     }
     if has(Content::Text) && has(Content::Counts) {
         progress.warn("some inputs are text and some are counts; the n-grams of the text are added to the counts");
@@ -232,7 +238,7 @@ pub(crate) fn check_flags_for_model(name: &str, reading: &Reading, progress: &dy
 fn may_be_bundled(member: &Member) -> bool {
     let Member { source, parser } = member;
     let is_small = (1..=SMALL_BYTES).contains(&source.bytes());
-    is_small && parser.content() != Content::Weights && parser.promised_rows().is_none()
+    is_small && parser.content() != Content::Weights && parser.declared_rows().is_none()
 }
 
 fn into_shards(members: Vec<Member>) -> Result<Vec<Shard>> {

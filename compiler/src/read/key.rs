@@ -1,12 +1,13 @@
-//! A word in twelve bytes, by which it is looked up.
+//! The twelve-byte key by which a word is looked up.
 
 use xxhash_rust::xxh3::xxh3_64;
 
-/// The longest word that is its own key. Few are longer, so most lookups touch one cache line.
-const INLINE: usize = 11;
+/// The maximum length of a word that is stored in its key. Few are longer, so most lookups touch one cache line.
+const MAX_INLINE_BYTES: usize = 11;
+/// The value of `Key::high` that marks a key as the hash of a long word.
 const HASHED: u32 = 0xFF << 24;
 
-/// A short word and its length, or the hash of a long one.
+/// A word's lookup key: a short word with its length, or the hash of a long word.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(C, packed(4))]
 pub(crate) struct Key {
@@ -15,13 +16,13 @@ pub(crate) struct Key {
 }
 
 impl Key {
-    /// That of the empty word.
+    /// The key of the empty word.
     pub(crate) const EMPTY: Self = Self { low: 0, high: 0 };
 
-    /// The key of the first `len` bytes of `tail`.
+    /// Returns the key of the word in the first `len` bytes of `tail`.
     #[inline]
     pub(crate) fn new(tail: &[u8], len: usize) -> Self {
-        if len > INLINE {
+        if len > MAX_INLINE_BYTES {
             return Self { low: xxh3_64(&tail[..len]), high: HASHED };
         }
         let bytes = tail
@@ -37,10 +38,10 @@ impl Key {
         self.high != HASHED
     }
 
-    /// The word of an inline key.
+    /// Writes the word of an inline key to `buffer`, and returns it.
     pub(crate) fn word(self, buffer: &mut [u8; 16]) -> &[u8] {
         *buffer = (u128::from(self.high) << 64 | u128::from(self.low)).to_le_bytes();
-        &buffer[..buffer[INLINE].into()]
+        &buffer[..buffer[MAX_INLINE_BYTES].into()]
     }
 
     #[inline]

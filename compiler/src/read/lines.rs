@@ -1,4 +1,4 @@
-//! Lines of text.
+//! Splits text into lines, and checks their line endings and encoding.
 
 use std::ops::Range;
 
@@ -9,8 +9,8 @@ use crate::message::{message, option, option_with};
 
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
-/// A line without its line break. The text after it stays in reach, so that a short word can be
-/// loaded in one piece.
+/// A line without its line break. The text after it stays accessible, so that a short word can be read with one
+/// fixed-size load.
 #[derive(Clone, Copy)]
 pub(crate) struct Line<'a> {
     tail: &'a [u8],
@@ -32,7 +32,7 @@ impl<'a> Line<'a> {
         Fields::new(self.text())
     }
 
-    /// The text from a part of the line on, and the length of that part.
+    /// Returns the text from the start of `part` onwards, including what follows the line, and the length of `part`.
     #[inline]
     pub(crate) fn tail_from(&self, part: Range<usize>) -> (&'a [u8], usize) {
         (&self.tail[part.start..], part.len())
@@ -42,7 +42,7 @@ impl<'a> Line<'a> {
         self.fields().next().is_none()
     }
 
-    /// Where the next line starts in the `text` that this one is from.
+    /// Returns the offset of the next line in `text`, which must be the text that this line came from.
     pub(crate) fn end_in(&self, text: &[u8]) -> usize {
         text.len().min(text.len() - self.tail.len() + self.len + 1)
     }
@@ -52,13 +52,13 @@ pub(crate) fn count_lines(text: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', text).count() as u64
 }
 
-/// The CRs that have more text after them in their line.
+/// Counts the CRs that are followed by more text in the same line.
 pub(crate) fn count_lone_crs(text: &[u8]) -> u64 {
     memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1).is_some_and(|next| !b"\r\n".contains(next))).count()
         as u64
 }
 
-/// If the lines of a text end in CR alone, makes them end in LF and returns true.
+/// If the lines of `text` end in CR alone, replaces each CR with LF and returns `true`.
 pub(crate) fn end_lines_in_lf(text: &mut [u8]) -> bool {
     let has_only_crs = !text.contains(&b'\n') && text.trim_ascii_end().contains(&b'\r');
     if has_only_crs {
@@ -73,7 +73,7 @@ pub(crate) fn replace_crs(text: &mut [u8]) {
     }
 }
 
-/// The lines of a text.
+/// Splits `text` at each LF, and drops any byte-order mark at the start of a line.
 pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
     let mut start = 0;
     let unterminated = (!text.is_empty() && !text.ends_with(b"\n")).then_some(text.len());
@@ -89,7 +89,7 @@ pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> {
 pub(crate) fn check_encoding(line: Line) -> Result<()> {
     str::from_utf8(line.text()).map(drop).map_err(|error| {
         match line.text()[error.valid_up_to()] {
-            // Decoding leaves this byte for what it cannot read.
+            // The transcoder writes this byte in place of input that it cannot decode.
             0xFF => Error::input("not valid in the file's encoding")
                 .help(message!["pass the right one with ", option("encoding")]),
             byte => Error::input(format!("not valid UTF-8 (byte 0x{byte:02X})")).help(message![

@@ -1,19 +1,21 @@
 //! Turns the lists in a column of JSON, Parquet or Arrow into the text of a cell.
 //!
-//! The items of the innermost list are either the tokens of one sentence or sentences themselves. An outer list always has a
-//! line break between its inner ones.
+//! The items of the innermost list are either the tokens of one sentence or sentences themselves. An outer list always
+//! has a line break between its inner ones.
 
 use gramstore_segments::text::Fields;
 
 use super::sample::{NEARLY_ALL, share};
 
-/// Few words have more bytes, and few sentences of a script without spaces have fewer.
+/// The length that separates tokens from sentences. Few words are longer, and few sentences in a script without spaces
+/// are shorter.
 const MAX_WORD_BYTES: usize = 24;
-/// Words of Chinese and Japanese have about two characters on average, and even short replies have more than this.
+/// The mean length above which Chinese or Japanese items are taken for clauses. Words have about two characters on
+/// average, and even short replies have more than this.
 const MAX_MEAN_WORD_CHARACTERS: f64 = 2.5;
 /// Keys that say who speaks in a turn of a dialogue.
 const SPEAKER_KEYS: [&str; 6] = ["role", "from", "speaker", "author", "sender", "user"];
-/// Keys of single words. A transcript may name the speaker of each.
+/// Keys whose values are single words. A transcript may name the speaker of each word.
 const WORD_KEYS: [&str; 5] = ["word", "words", "token", "tokens", "form"];
 
 /// Whether `c` is a Han character or kana.
@@ -33,6 +35,7 @@ fn are_turns(path: &str, all_paths: &[String]) -> bool {
     !WORD_KEYS.contains(&key) && !WORD_KEYS.contains(&list) && all_paths.iter().any(is_speaker)
 }
 
+/// Returns whether list items look like the tokens of a sentence, rather than sentences or clauses.
 fn are_tokens(items: &[&str]) -> bool {
     let ends_sentence = |item: &str| item.ends_with(['。', '！', '？']) && item.chars().count() > 1;
     let is_token =
@@ -44,22 +47,23 @@ fn are_tokens(items: &[&str]) -> bool {
     share(items, is_token) >= NEARLY_ALL && !are_clauses
 }
 
-/// What stands between the items of the lists in a cell.
+/// The bytes written between the items of the lists in a cell.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Separators {
-    /// Between the items of an innermost list.
+    /// The separator between the items of an innermost list.
     pub(crate) items: u8,
-    /// Between innermost lists.
+    /// The separator between innermost lists.
     pub(crate) lists: u8,
 }
 
 impl Separators {
-    /// The same byte at every level.
+    /// Uses `separator` at every level of nesting.
     pub(crate) const fn all(separator: u8) -> Self {
         Self { items: separator, lists: separator }
     }
 
-    /// The separators for the documents at the dotted `path`, given the paths of all columns and a sample of the lists' items.
+    /// Chooses the separators for the documents at the dotted `path`, given the paths of all columns and a sample of
+    /// the lists' items.
     pub(crate) fn for_documents(path: &str, all_paths: &[String], items: &[&str]) -> Self {
         let is_named_words = path.split('.').any(|key| WORD_KEYS.contains(&key));
         let are_short = share(items, |item| Fields::new(item.as_bytes()).count() <= 1) >= NEARLY_ALL;

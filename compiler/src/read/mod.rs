@@ -1,8 +1,8 @@
-//! From the user's paths to rows of words.
+//! Reads the user's input paths into rows of words.
 //!
-//! `sources` finds the files and unwraps them. `formats` tells each one's format from a [`sample::Sample`], and gives
-//! its [`parser::Parser`]. A [`Shard`] is then cut into [`Chunk`]s of whole records, which any thread can parse into
-//! [`Rows`].
+//! `sources` finds the files and unpacks them. `formats` detects each file's format from a [`sample::Sample`], and
+//! returns its [`parser::Parser`]. A [`Shard`] is then cut into [`Chunk`]s of whole records, which any thread can parse
+//! into [`Rows`].
 
 mod chunks;
 mod cutting;

@@ -1,15 +1,15 @@
-//! Counts as they are written.
+//! Parses counts in the notations that files use: plain digits, thousands separators and floats.
 
 use std::io::Write;
 
 use crate::error::{Error, Result, excerpt};
 
-/// Thousands separators that mean nothing else in a number: the no-break, thin and narrow spaces, and apostrophes.
-const SURE_SEPARATORS: [&str; 6] = ["\u{A0}", "\u{2009}", "\u{202F}", "'", "’", "_"];
-/// `1,234` may be a fraction, and in `1 234` the 1 may be a word.
-const DOUBTFUL_SEPARATORS: [&str; 3] = [",", ".", " "];
-/// This many numbers with a separator, beside as many whole ones below 1000, are not fractions by chance.
-const MIN_WITNESSES: usize = 3;
+/// Thousands separators that mean nothing else in a number: no-break, thin and narrow spaces, apostrophes and `_`.
+const UNAMBIGUOUS_SEPARATORS: [&str; 6] = ["\u{A0}", "\u{2009}", "\u{202F}", "'", "’", "_"];
+/// Thousands separators that have other meanings: `1,234` may be a fraction, and in `1 234` the 1 may be a word.
+const AMBIGUOUS_SEPARATORS: [&str; 3] = [",", ".", " "];
+/// The evidence needed to accept an ambiguous separator: this many numbers with it, and as many integers below 1000.
+const MIN_EXAMPLES: usize = 3;
 
 pub(crate) fn is_integer(field: &[u8]) -> bool {
     !field.is_empty() && field.iter().all(u8::is_ascii_digit)
@@ -26,7 +26,7 @@ pub(crate) fn is_numeric(cell: &[u8]) -> bool {
     (has_only_signs_of_numbers && cell.iter().any(u8::is_ascii_digit)) || looks_grouped(cell)
 }
 
-/// The digits of a number whose groups of three have `separator` between them.
+/// Returns the digits of `field` without `separator`, or `None` unless `separator` divides them into groups of three.
 fn ungrouped(field: &[u8], separator: &str) -> Option<String> {
     let mut groups = str::from_utf8(field).ok()?.split(separator);
     let first =
@@ -35,17 +35,20 @@ fn ungrouped(field: &[u8], separator: &str) -> Option<String> {
     (!first.is_empty() && groups.all(|group| group.len() == 3) && is_integer(digits.as_bytes())).then_some(digits)
 }
 
+/// Returns whether `field` could be an integer with thousands separators.
 pub(crate) fn looks_grouped(field: &[u8]) -> bool {
-    SURE_SEPARATORS.iter().chain(&DOUBTFUL_SEPARATORS).any(|separator| ungrouped(field, separator).is_some())
+    UNAMBIGUOUS_SEPARATORS.iter().chain(&AMBIGUOUS_SEPARATORS).any(|separator| ungrouped(field, separator).is_some())
 }
 
-/// A float in all its digits if it is whole. A fraction is written so that its point separates no thousands.
+/// Formats a float. A whole number is written with all its digits, and a fraction so that its decimal point cannot be
+/// mistaken for a thousands separator.
 pub(crate) fn float_text(value: f64) -> String {
     let text = if value.fract() == 0.0 { format!("{:.0}", value + 0.0) } else { value.to_string() };
     if looks_grouped(text.as_bytes()) { text + "0" } else { text }
 }
 
-/// Appends the number `value` / 10^`scale`: in plain digits if it is whole, and else in a form that is not read as a count.
+/// Appends the number `value` / 10^`scale`: in plain digits if it is whole, and else in a form that is not read as a
+/// count.
 pub(crate) fn write_decimal(value: i128, scale: u32, out: &mut Vec<u8>) {
     let written = match 10i128.checked_pow(scale) {
         Some(1) => write!(out, "{value}"),
@@ -55,21 +58,22 @@ pub(crate) fn write_decimal(value: i128, scale: u32, out: &mut Vec<u8>) {
     written.expect("a vector takes any bytes");
 }
 
-/// The doubtful separator that a file is known to put between thousands, if any.
+/// The ambiguous thousands separator that a file is known to use, if any.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Thousands(Option<&'static str>);
 
 impl Thousands {
-    /// From the first counts of a file. All must agree with the separator, and some must rule out fractions.
-    pub(crate) fn of<'a>(counts: impl Iterator<Item = &'a [u8]>) -> Self {
+    /// Detects the separator from the first counts of a file. All counts must agree with it, and some must rule out
+    /// fractions.
+    pub(crate) fn detect<'a>(counts: impl Iterator<Item = &'a [u8]>) -> Self {
         let (small, large): (Vec<&[u8]>, Vec<&[u8]>) =
             counts.filter(|count| is_numeric(count)).partition(|count| count.len() <= 3 && is_integer(count));
         let is_shown = |separator: &&str| {
             let digits: Option<Vec<String>> = large.iter().map(|count| ungrouped(count, separator)).collect();
             let has_millions = |digits: &[String]| digits.iter().any(|digits| digits.len() > 6);
-            digits.is_some_and(|digits| has_millions(&digits) || digits.len().min(small.len()) >= MIN_WITNESSES)
+            digits.is_some_and(|digits| has_millions(&digits) || digits.len().min(small.len()) >= MIN_EXAMPLES)
         };
-        Self(DOUBTFUL_SEPARATORS.into_iter().find(is_shown))
+        Self(AMBIGUOUS_SEPARATORS.into_iter().find(is_shown))
     }
 
     #[inline]
@@ -82,7 +86,7 @@ impl Thousands {
 
     #[cold]
     fn unusual(self, field: &[u8], parsed: Option<Number>) -> Result<u64> {
-        let digits = SURE_SEPARATORS.into_iter().chain(self.0).find_map(|separator| ungrouped(field, separator));
+        let digits = UNAMBIGUOUS_SEPARATORS.into_iter().chain(self.0).find_map(|separator| ungrouped(field, separator));
         let found = excerpt(field);
         match parsed.or_else(|| parse(digits?.as_bytes())) {
             Some(Number::Fits(count)) => Ok(count),
@@ -106,7 +110,7 @@ impl Thousands {
     }
 }
 
-/// A count in a file that has no doubtful separators.
+/// Parses a count from a file that uses no ambiguous thousands separator.
 #[inline]
 pub(crate) fn count(field: &[u8]) -> Result<u64> {
     Thousands::default().count(field)
@@ -117,9 +121,11 @@ enum Number {
     Overflows,
 }
 
-/// A whole number, also as tools that hold counts in floats write it: `12.0`, or `1e+05` and `1.5e+07`.
+/// Parses a whole number, including the forms written by tools that store counts as floats: `12.0`, `1e+05` and
+/// `1.5e+07`.
 ///
-/// `12.000` may be twelve thousand, and a longer mantissa has been rounded, so those are not taken.
+/// Returns `None` for anything else. That includes `12.000`, which may be twelve thousand, and a mantissa of more than
+/// two digits, which may have been rounded.
 #[inline]
 fn parse(field: &[u8]) -> Option<Number> {
     let (digits, rest) = field.split_at(field.iter().take_while(|byte| byte.is_ascii_digit()).count());
@@ -137,7 +143,7 @@ fn parse(field: &[u8]) -> Option<Number> {
     }
 }
 
-/// The number of some digits, times ten to `power`.
+/// Returns the value of the decimal `digits`, multiplied by ten to the `power`.
 #[inline]
 fn scaled(digits: &[u8], power: u32) -> Number {
     let value = digits.iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()));
@@ -148,13 +154,13 @@ fn scaled(digits: &[u8], power: u32) -> Number {
 mod tests {
     use super::*;
 
-    /// The last of some counts, as read in a file that has them all.
+    /// Parses the last of `counts`, with the separator that is detected from all of them.
     fn last(counts: &[&str]) -> Option<u64> {
-        Thousands::of(counts.iter().map(|count| count.as_bytes())).count(counts.last()?.as_bytes()).ok()
+        Thousands::detect(counts.iter().map(|count| count.as_bytes())).count(counts.last()?.as_bytes()).ok()
     }
 
     #[test]
-    fn a_doubtful_separator_needs_witnesses() {
+    fn an_ambiguous_separator_needs_enough_examples() {
         assert_eq!(last(&["49\u{A0}147"]), Some(49_147));
         assert_eq!(last(&["1'234'567"]), Some(1_234_567));
         assert_eq!(last(&["1.234.567", "12.000"]), Some(12_000));

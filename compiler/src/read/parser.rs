@@ -1,4 +1,4 @@
-//! What a format provides once it has recognised a source.
+//! The interface that an input format implements to parse a source that it has recognised.
 
 use std::borrow::Cow;
 use std::fmt::Debug;
@@ -10,6 +10,7 @@ use super::sentences::push_document;
 use crate::error::Result;
 use crate::options::Reading;
 
+/// What a source contains: a model's weights, n-gram counts, or text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Content {
@@ -18,45 +19,47 @@ pub(crate) enum Content {
     Text,
 }
 
-/// A format's answer to a sample: its parser, `None` for another format's source, or the reason to refuse it.
+/// The result of testing a sample for one format: a parser, `None` for a different format, or an error that rejects the
+/// source.
 pub(crate) type Recognised = Result<Option<Box<dyn Parser>>>;
 
-/// Its `Debug` form has all that was decided from the sample, and is part of the key by which a shard is reused.
+/// Parses the records of one source. Its `Debug` output must include everything that was decided from the sample,
+/// because that output is part of the cache key of the staged shard.
 pub(crate) trait Parser: Debug + Send + Sync {
-    /// The format, as a version records it.
+    /// Returns the name of the format, as recorded in a version.
     fn name(&self) -> &'static str;
 
     fn content(&self) -> Content;
 
-    /// Adds the rows of one record, which is valid UTF-8. An error makes it a bad line.
+    /// Adds the rows of one record, which is valid UTF-8. An error marks the record as a bad line.
     ///
-    /// A format that has only documents leaves this as it is, and gives [`Self::document`].
+    /// A format that contains only documents keeps this default and implements [`Self::document`].
     fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
         self.document(record)?.map_or(Ok(()), |text| push_document(&text, reading, rows))
     }
 
-    /// The text that a record holds. `None` for what is no record after all, such as a blank line.
+    /// Returns the text of a record, or `None` if it is not a real record, such as a blank line.
     fn document<'a>(&self, _: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
         Ok(None)
     }
 
-    /// Finds the records in a source. By default each line is one.
+    /// Returns the cutter that splits the source into records. By default each line is a record.
     fn cutter(&self) -> Box<dyn Cutter + '_> {
         Box::new(LineCutter::after(0))
     }
 
-    /// Which columns are read, for the user. `None` for a format that has none to choose from.
+    /// Describes the columns that are read, for messages. Returns `None` if the format has no columns to choose from.
     fn columns(&self) -> Option<&str> {
         None
     }
 
-    /// Whether the source goes on from the one before it, and so through that one's cutter.
+    /// Returns whether the source continues the previous one, and so shares its cutter.
     fn is_continuation(&self) -> bool {
         false
     }
 
-    /// The number of rows that the source says it has.
-    fn promised_rows(&self) -> Option<u64> {
+    /// Returns the number of rows that the source declares, if it does.
+    fn declared_rows(&self) -> Option<u64> {
         None
     }
 

@@ -1,6 +1,7 @@
-//! Cuts running prose into sentences, by the rules of Unicode (UAX #29).
+//! Splits running prose into sentences, by the rules of Unicode (UAX #29).
 //!
-//! Those rules end a sentence at every point before a capital, so they are told about initials and common titles.
+//! Those rules end a sentence at every full stop before a capital, so this module adds exceptions for initials and
+//! common titles.
 
 use unicode_segmentation::UnicodeSegmentation;
 
@@ -10,7 +11,7 @@ const TITLES: [&str; 26] = [
     "Sgt", "Sen", "Rep", "Gov", "Pres", "Sra", "Fig", "vs", "cf", "viz",
 ];
 
-/// Whether the point that `text` ends in belongs to a title, to an initial, or to letters such as `e.g.` and `U.S.`.
+/// Returns whether `text` ends in the full stop of a title, an initial, or an abbreviation such as `e.g.` or `U.S.`.
 fn ends_in_abbreviation(text: &str) -> bool {
     let Some(before) = text.trim_end().strip_suffix('.') else { return false };
     let word = before.rsplit(|c: char| !c.is_alphanumeric() && !".'’".contains(c)).next().unwrap_or_default();
@@ -25,8 +26,9 @@ const OPENING_MARKS: &str = "([{（［｛「『〈《【〔〖〘〚〝｢„‚
 /// Quotation marks that close in some languages, such as German. They open if the next word follows without a space.
 const AMBIGUOUS_QUOTES: &str = "“‘«‹";
 
-/// The length of `piece` without the opening marks at its end. UAX #29 does not tell those from closing marks, and leaves both
-/// with the sentence before. `is_in_quotes` says whether the last straight quote of `piece` opens a quotation.
+/// Returns the length of `piece` without trailing opening marks. UAX #29 does not distinguish them from closing marks,
+/// and leaves both with the preceding sentence. `is_in_quotes` says whether the last straight quote of `piece` opens a
+/// quotation.
 fn len_without_opening_marks(piece: &str, is_in_quotes: bool) -> usize {
     let trimmed = piece.trim_end();
     let touches_next_word = trimmed.len() == piece.len();
@@ -45,7 +47,7 @@ pub fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
         is_in_quotes ^= piece.matches(['"', '＂']).count() % 2 == 1;
         if offset + piece.len() < text.len() {
             piece = &piece[..len_without_opening_marks(piece, is_in_quotes)];
-            // A mark within a word, as in an address with a query, ends nothing.
+            // Punctuation inside a word, as in a URL with a query, does not end a sentence.
             let is_within_word = piece.trim_end_matches(['"', '\'', ')']).ends_with(|c: char| c.is_ascii_graphic());
             if piece.is_empty() || is_within_word || ends_in_abbreviation(piece) {
                 return None;

@@ -1,4 +1,4 @@
-//! Where a parser puts the words and values that it finds.
+//! The buffer to which a parser adds the words and values that it finds.
 
 use std::ops::{AddAssign, Range};
 
@@ -12,7 +12,7 @@ use crate::error::{Error, Result, excerpt};
 use crate::options::{Reading, Rules};
 
 pub(super) const MAX_TOKEN_BYTES: usize = 1 << 20;
-/// Words wait until there are this many, so that the cache misses of their lookups overlap.
+/// The number of words to buffer before looking them up, so that the cache misses of the lookups overlap.
 const PENDING_WORDS: usize = 256;
 
 #[inline]
@@ -23,7 +23,7 @@ pub(super) fn check_token(token: &[u8]) -> Result<()> {
     Err(Error::limit(format!("the token {} is longer than {} MiB", excerpt(token), MAX_TOKEN_BYTES >> 20)))
 }
 
-/// What a parser saw beside its rows.
+/// Statistics that a parser collects in addition to its rows.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tally {
     pub(crate) positive_logprobs: u64,
@@ -32,9 +32,10 @@ pub(crate) struct Tally {
     pub(crate) bad_lines: u64,
     /// Whether the text has words that the tokenizer's first revision splits or spells differently.
     pub(crate) has_revised_words: bool,
-    /// The rows of counts, and their sum in 64 bits that wrap, against which a row of totals is held.
+    /// The number of rows that have a count above 0.
     #[serde(skip)]
     pub(crate) count_rows: u64,
+    /// The wrapping sum of all counts, with which a possible totals row is compared.
     #[serde(skip)]
     pub(crate) sum: u64,
 }
@@ -53,21 +54,21 @@ impl AddAssign for Tally {
 
 pub(crate) struct Gram {
     pub(crate) order: usize,
-    /// A count, or the bits of two weights.
+    /// The n-gram's count, or the bits of its log probability and backoff.
     pub(crate) value: u64,
 }
 
-/// Some words, and unless they are text the n-grams that they make, in order.
+/// A batch of parsed words, in order. Unless they are text, `grams` groups them into n-grams.
 #[derive(Default)]
 pub(crate) struct Parsed {
-    /// Keys, each with the end of its text in `long_words`.
+    /// Each word's key, with the offset at which its text ends in `long_words`.
     keys: Vec<(Key, usize)>,
     long_words: Vec<u8>,
     pub(crate) grams: Vec<Gram>,
 }
 
 impl Parsed {
-    /// Each word's key, and its text unless the key is inline.
+    /// Returns each word's key and text. The text is empty if the key is inline.
     #[inline]
     pub(crate) fn words(&self) -> impl Iterator<Item = (Key, &[u8])> {
         let mut start = 0;
@@ -79,11 +80,12 @@ impl Parsed {
     }
 }
 
-/// Takes what was parsed, a few hundred words at a time.
+/// Receives a parser's output, a few hundred words at a time.
 pub(crate) trait Sink {
     fn take(&mut self, parsed: &Parsed);
 }
 
+/// Buffers the rows that a parser finds, and passes them to a [`Sink`] in batches.
 pub(crate) struct Rows<'a> {
     pub(crate) tally: Tally,
     pending: Parsed,
@@ -104,7 +106,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Adds the first `len` bytes of `tail` to the current row.
+    /// Adds the word in the first `len` bytes of `tail` to the current row.
     #[inline]
     pub(crate) fn push_word(&mut self, mut tail: &[u8], len: usize) -> Result<()> {
         if tail.first() == Some(&b'<') {
@@ -145,7 +147,7 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// Forgets the words of the current row.
+    /// Discards the words of the current row.
     pub(crate) fn abandon_row(&mut self) {
         let Parsed { keys, long_words, .. } = &mut self.pending;
         keys.truncate(self.finished);
@@ -167,7 +169,8 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// A count of 0 says that the n-gram is absent.
+    /// Ends the current row as an n-gram with `count`. A count of 0 means that the n-gram is absent, so the row is
+    /// dropped.
     #[inline]
     pub(crate) fn finish_count(&mut self, count: u64) -> Result<()> {
         if count > 0 {
@@ -181,7 +184,7 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// The words so far can no longer be abandoned.
+    /// Commits the words added so far, so that [`Self::abandon_row`] no longer discards them.
     #[inline]
     pub(crate) fn keep_words(&mut self) {
         self.finished = self.pending.keys.len();

@@ -1,4 +1,4 @@
-//! The start of a source, from which its format is told.
+//! Samples the start of a source, for detecting its format.
 
 use gramstore_segments::text::Fields;
 
@@ -9,21 +9,22 @@ use crate::message::{message, option_with};
 use crate::options::{Format, Reading};
 use crate::progress::Progress;
 
-/// The bytes that a format is detected from, as a rule.
+/// The default number of bytes from which a format is detected.
 const HEAD_BYTES: usize = 1 << 18;
-/// The head of a wide table grows until it has this many lines, a header and some rows, or this many bytes.
+/// The number of lines needed to detect a table: a header and some rows. The head of a wide table grows until it has
+/// this many lines, or `MAX_HEAD_BYTES`.
 const MIN_TABLE_LINES: u64 = 5;
 const MAX_HEAD_BYTES: usize = 1 << 24;
 pub(crate) const SAMPLE_LINES: usize = 500;
 
-/// Shares of the lines. The rest may be bad lines, which the parser then reports.
+/// The fraction of sampled lines that counts as nearly all. The rest may be bad lines, which the parser then reports.
 pub(crate) const NEARLY_ALL: f64 = 0.9;
 pub(crate) const HALF: f64 = 0.5;
 
 /// The start of the text of a source, with LF at the ends of its lines.
 pub(super) struct Head {
     text: Vec<u8>,
-    /// Whether the source has nothing more.
+    /// Whether the head is the entire source.
     pub(super) is_whole: bool,
 }
 
@@ -54,7 +55,8 @@ impl Head {
     }
 }
 
-/// Whether a text with very long lines may be a table: by its name, by the flags, or because it has more delimiters than spaces.
+/// Whether a text with very long lines may be a table: by its name, by the flags, or because it has more delimiters
+/// than spaces.
 fn may_be_table(source: &Source, reading: &Reading, text: &[u8]) -> bool {
     let count = |wanted: &[u8]| text.iter().filter(|byte| wanted.contains(byte)).count();
     let is_json = matches!(text.trim_ascii_start(), [b'{' | b'[', ..]);
@@ -67,24 +69,25 @@ fn is_named_table(source: &Source) -> bool {
     source.form == Form::Sheet || matches!(&*source.extension(), "csv" | "tsv")
 }
 
+/// The start of a source, with everything else that format detection needs.
 pub(crate) struct Sample<'a> {
     pub(crate) source: &'a Source,
     pub(crate) reading: &'a Reading,
     pub(crate) progress: &'a dyn Progress,
     /// The start of the text, with LF at the ends of lines.
     pub(crate) head: &'a [u8],
-    /// Whether that is all of the source.
+    /// Whether `head` is the entire source.
     pub(crate) is_whole: bool,
     /// The first lines that are not blank. There is at least one.
     pub(crate) lines: Vec<&'a [u8]>,
 }
 
-fn filled_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
+fn non_blank_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines(head).filter(|line| !line.is_blank()).map(|line| line.text())
 }
 
 impl<'a> Sample<'a> {
-    /// `None` if the head is all white space.
+    /// Takes the sample lines from `head`. Returns `None` if the head is all white space.
     pub(super) fn new(
         source: &'a Source,
         reading: &'a Reading,
@@ -92,7 +95,7 @@ impl<'a> Sample<'a> {
         head: &'a Head,
     ) -> Option<Self> {
         let (head, is_whole) = (&head.text[..], head.is_whole);
-        let mut lines: Vec<&[u8]> = filled_lines(head).take(SAMPLE_LINES + 1).collect();
+        let mut lines: Vec<&[u8]> = non_blank_lines(head).take(SAMPLE_LINES + 1).collect();
         let may_be_cut = !is_whole && lines.len() > 1;
         if may_be_cut || lines.len() > SAMPLE_LINES {
             lines.pop();
@@ -100,28 +103,28 @@ impl<'a> Sample<'a> {
         (!lines.is_empty()).then_some(Self { source, reading, progress, head, is_whole, lines })
     }
 
-    /// The lines of the whole head that are not blank. The last may be cut short.
+    /// Returns all non-blank lines of the head. The last may be truncated.
     pub(crate) fn all_lines(&self) -> impl Iterator<Item = &'a [u8]> {
-        filled_lines(self.head)
+        non_blank_lines(self.head)
     }
 
-    /// The share of the lines that fit, without the white space at their ends.
+    /// Returns the fraction of the sample lines that satisfy `fits`, after trimming their white space.
     pub(crate) fn share(&self, fits: impl Fn(&[u8]) -> bool) -> f64 {
         share(&self.lines, |line| fits(line.trim_ascii()))
     }
 
-    /// The share of the lines that have several fields, the last of which fits.
+    /// Returns the fraction of the sample lines that have several fields, the last of which satisfies `fits`.
     pub(crate) fn share_ending_in(&self, fits: fn(&[u8]) -> bool) -> f64 {
         self.share(|line| Fields::new(line).skip(1).last().is_some_and(fits))
     }
 
-    /// Whether its name or its origin says that it is a table.
+    /// Returns whether the source is a workbook's sheet, or has the extension `csv` or `tsv`.
     pub(crate) fn is_named_table(&self) -> bool {
         is_named_table(self.source)
     }
 }
 
-/// The share of the items that fit; 0 of none.
+/// Returns the fraction of `items` that satisfy `fits`, or 0 if there are no items.
 pub(crate) fn share<T: Copy>(items: &[T], fits: impl Fn(T) -> bool) -> f64 {
     items.iter().filter(|&&item| fits(item)).count() as f64 / items.len().max(1) as f64
 }

@@ -1,4 +1,4 @@
-//! From text to the tokens of sentences. Markers that are already there end a sentence and are not doubled.
+//! Turns text into tokens between sentence markers. A marker in the text ends the sentence, and is not duplicated.
 
 use gramstore_segments::text::{BEGIN, END, canonical};
 
@@ -20,7 +20,8 @@ pub(crate) fn push_line(line: Line, reading: &Reading, rows: &mut Rows) -> Resul
     push_checked(line, reading, rows)
 }
 
-/// A text that is bad must add nothing, and a long one must not wait in memory until its end. So it is checked first.
+/// Fails if a token of `text` is too long. This runs before any token is added, because a bad text must add nothing,
+/// and a long text must not be buffered until its end.
 #[inline]
 fn check_tokens(text: &[u8], reading: &Reading) -> Result<()> {
     if text.len() <= MAX_TOKEN_BYTES {
@@ -50,14 +51,14 @@ fn push_checked(line: Line, reading: &Reading, rows: &mut Rows) -> Result<()> {
     if reading.split_sentences { sentences_of(&text).try_for_each(push_one) } else { push_one(&text) }
 }
 
-/// Puts the markers around words.
+/// Adds words to [`Rows`], with `<s>` before and `</s>` after each sentence.
 struct Sentence<'r, 'a> {
     rows: &'r mut Rows<'a>,
     is_open: bool,
 }
 
 impl Sentence<'_, '_> {
-    /// Adds the first `len` bytes of `tail`.
+    /// Adds the word in the first `len` bytes of `tail`. A sentence marker ends the sentence instead.
     #[inline]
     fn push(&mut self, tail: &[u8], len: usize) -> Result<()> {
         if [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(&tail[..len])) {

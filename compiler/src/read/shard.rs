@@ -1,8 +1,8 @@
-//! Sources that are staged as one, and how their chunks are read.
+//! Shards, which are groups of sources that are staged together, and the reading of their chunks.
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::chunks::{Chunk, Outlet, Warning};
+use super::chunks::{Chunk, ChunkSender, Warning};
 use super::formats::recognise;
 use super::parser::{Content, Parser};
 use super::sources::Source;
@@ -11,29 +11,30 @@ use crate::error::{Result, grouped};
 use crate::options::Reading;
 use crate::progress::Progress;
 
+/// A source in a shard, with the parser for its format.
 pub(crate) struct Member {
     pub(crate) source: Source,
     pub(crate) parser: Box<dyn Parser>,
 }
 
 impl Member {
-    /// `None` for a source that is empty.
+    /// Detects the format of `source`. Returns `None` if the source is empty.
     pub(crate) fn recognise(source: Source, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
         Ok(recognise(&source, reading, progress)?.map(|parser| Self { source, parser }))
     }
 }
 
-/// One source; or the pieces of an ARPA file; or a bundle of small files of one format.
+/// The unit of staging: one source, the pieces of an ARPA file, or a bundle of small files of one format.
 pub(crate) struct Shard {
     pub(crate) members: Vec<Member>,
 }
 
-/// What reading a whole shard found out.
+/// The information collected while reading a whole shard.
 pub(crate) struct Summary {
     pub(crate) content: Xxh3,
     /// For ARPA, the rows of each order that the header declares.
     pub(crate) declared: Vec<u64>,
-    /// The rows that were held back.
+    /// The possible totals rows, which were withheld from the parsers.
     pub(crate) totals: Vec<Total>,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -60,7 +61,7 @@ impl Shard {
         self.sources().map(|source| source.bytes()).sum()
     }
 
-    /// That of the first source.
+    /// Returns the parser of the first source.
     pub(crate) fn parser(&self) -> &dyn Parser {
         &*self.members[0].parser
     }
@@ -69,8 +70,8 @@ impl Shard {
         self.parser().content()
     }
 
-    /// All that decides what its bytes are parsed into, but for their encoding.
-    pub(crate) fn how_read(&self, reading: &Reading) -> String {
+    /// Returns a cache key for all settings that decide how the shard is parsed, except its encoding.
+    pub(crate) fn parse_settings_key(&self, reading: &Reading) -> String {
         let Reading { tokenizer, split_sentences, years, keep_tags, .. } = reading;
         let parsers: Vec<_> = self.members.iter().map(|member| &member.parser).collect();
         match self.content() {
@@ -79,14 +80,15 @@ impl Shard {
         }
     }
 
-    /// Sends the chunks, and the count of stored bytes to `meter`. `None` if `send` stopped it by returning false.
+    /// Reads the shard, passing each chunk to `send` and the number of stored bytes read to `meter`. Returns `None` if
+    /// `send` stopped the reading by returning `false`.
     pub(crate) fn read(
         &self,
         reading: &Reading,
         meter: &(dyn Fn(u64) + Sync),
         send: &mut dyn FnMut(Chunk) -> bool,
     ) -> Result<Option<Summary>> {
-        let mut out = Outlet::new(meter, send);
+        let mut out = ChunkSender::new(meter, send);
         let mut declared = Vec::new();
         let mut totals = Vec::new();
         for pieces in self.members.chunk_by(|_, next| next.parser.is_continuation()) {
@@ -94,7 +96,8 @@ impl Shard {
             let mut cutter = parser.cutter();
             for (index, piece) in pieces.iter().enumerate() {
                 cutter.cut(&piece.source, &mut out)?;
-                // Before the last chunk is sent: a cut line may fail in a parser, and that would hide the truncation.
+                // Check before sending the last chunk: a truncated line may fail in a parser, which would hide the
+                // truncation.
                 if index + 1 == pieces.len() && out.is_open() {
                     declared = cutter.finish().map_err(|error| error.at(self.name()))?;
                 }

@@ -1,7 +1,7 @@
-//! The one reader of text: for a build's inputs, for queries, for word lists and for KenLM's programs.
+//! The reader for all text: a build's inputs, queries, word lists and the inputs of KenLM's programs.
 //!
-//! It hands out whole lines, whole words or whole records, and holds no more than one unfinished one. So the limits on their
-//! lengths are enforced here, before the memory is spent.
+//! It returns whole lines, words or records, and buffers at most one unfinished item. So the limits on their lengths
+//! are enforced here, before the memory is spent.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
@@ -15,12 +15,12 @@ use super::rows::check_token;
 use super::sources::{open_bytes, open_text};
 use crate::error::{Error, Result, printable};
 
-/// The longest line or record.
+/// The maximum length of a line or record.
 pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
-/// The size of one read of input that is answered as it arrives. A pipe holds no more.
+/// The size of one read from an input that is processed as it arrives. A pipe buffers no more than this.
 const PIPE_BYTES: usize = 1 << 16;
 
-/// What ends the lines of a text. The first [`CHUNK`] bytes decide, and a single LF in them means LF.
+/// The line ending of a text. The first [`CHUNK`] bytes decide, and a single LF in them means LF.
 #[derive(Clone, Copy, PartialEq)]
 enum LineEnding {
     Undecided,
@@ -37,7 +37,7 @@ pub struct LineBlock {
 }
 
 impl LineBlock {
-    /// The lines without their line endings, and without the byte-order marks of concatenated files.
+    /// Returns the lines without their line endings, and without the byte-order marks of concatenated files.
     pub fn lines(&self) -> impl Iterator<Item = &[u8]> {
         lines(&self.text).map(|line| line.text().strip_suffix(b"\r").unwrap_or(line.text()))
     }
@@ -49,8 +49,8 @@ impl LineBlock {
     }
 }
 
-/// Reads a stream of text in bounded memory. As an iterator, it yields the whole lines that have arrived, so a program that
-/// writes one line and waits for the answer is not kept waiting.
+/// Reads a stream of text in bounded memory. As an iterator, it yields the whole lines that have arrived, so a program
+/// that writes one line and waits for the answer is not kept waiting.
 pub struct TextReader<R = Box<dyn Read + Send>> {
     name: String,
     stream: R,
@@ -68,8 +68,8 @@ impl TextReader {
         Self::open_with(path, |bytes| open_text(bytes, encoding))
     }
 
-    /// Opens a file, or standard input for `-`, as KenLM does: it is decompressed, its bytes stay as they are, and only LF
-    /// ends a line.
+    /// Opens a file, or standard input for `-`, as KenLM does: it is decompressed, its bytes stay as they are, and only
+    /// LF ends a line.
     pub fn open_raw(path: &Path) -> Result<Self> {
         Ok(Self { line_ending: LineEnding::Lf, ..Self::open_with(path, open_bytes)? })
     }
@@ -93,7 +93,7 @@ impl<R: Read> TextReader<R> {
         Self { name, stream, pending: Vec::new(), line: 1, line_ending: LineEnding::Undecided, is_at_end: false }
     }
 
-    /// The name of the text, for messages.
+    /// Returns the name of the text, for messages.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -111,7 +111,7 @@ impl<R: Read> TextReader<R> {
         String::from_utf8(whole.text).map_err(Error::input)
     }
 
-    /// The next block of whole words, or `None` at the end. Lines may be of any length.
+    /// Returns the next block of whole words, or `None` at the end of the text. Lines may be of any length.
     pub(crate) fn next_words(&mut self, is_separator: impl Fn(u8) -> bool) -> Result<Option<Vec<u8>>> {
         while !self.is_at_end {
             self.read_exactly(CHUNK)?;
@@ -136,12 +136,12 @@ impl<R: Read> TextReader<R> {
         Ok((!self.pending.is_empty()).then(|| self.take_lines(self.pending.len())))
     }
 
-    /// The text that has been read but not yet taken.
+    /// Returns the text that has been read but not yet taken.
     pub(super) fn pending(&self) -> &[u8] {
         &self.pending
     }
 
-    /// The number of the line that the pending text starts in.
+    /// Returns the number of the line that the pending text starts in.
     pub(super) fn line(&self) -> u64 {
         self.line
     }
@@ -263,7 +263,7 @@ mod tests {
 
     use super::*;
 
-    /// Gives a few bytes at a time, as a pipe may.
+    /// A reader that returns a few bytes at a time, as a pipe may.
     struct Trickle<'a>(&'a [u8], SmallRng);
 
     impl Read for Trickle<'_> {

@@ -1,4 +1,4 @@
-//! A last row that is named like a total. It is held back until the sum of the other rows is known.
+//! Detects a last row that is named like a total. The row is withheld until the sum of the other rows is known.
 
 use super::chunks::{Chunk, Record};
 use super::parser::Parser;
@@ -7,24 +7,26 @@ use crate::options::Reading;
 
 const NAMES: [&str; 11] =
     ["total", "totals", "grand total", "total count", "sum", "summe", "gesamt", "somme", "totale", "合计", "合計"];
-/// The last of two rows may equal the first by chance.
+/// The minimum number of rows above a total. The second of two rows may equal the first by chance.
 const MIN_ROWS_ABOVE: u64 = 2;
-/// What SQL's `ROLLUP` and pandas call the row. These are common as words, and so it takes more rows to rule out chance.
-const STAND_INS: [&str; 2] = ["NULL", "All"];
-const MIN_ROWS_ABOVE_STAND_IN: u64 = 10;
-/// A spreadsheet may have empty rows below its total.
+/// The names that SQL's `ROLLUP` and pandas give a totals row. They are common words, so more rows are needed to rule
+/// out chance.
+const AMBIGUOUS_NAMES: [&str; 2] = ["NULL", "All"];
+const MIN_ROWS_ABOVE_AMBIGUOUS_NAME: u64 = 10;
+/// The number of final rows that are searched for a total. A spreadsheet may have empty rows below its total.
 const MAX_ROWS_BELOW: usize = 1000;
 
+/// A last row that may be the total of the other rows of its source.
 pub(crate) struct Total {
-    /// The row alone.
+    /// A chunk that contains only this row.
     pub(crate) row: Chunk,
     pub(crate) name: String,
     pub(crate) count: u64,
-    /// With fewer rows above it, it is an n-gram whatever its count.
+    /// The minimum number of other rows for this row to be a total. With fewer, it is an n-gram whatever its count.
     pub(crate) min_rows: u64,
 }
 
-/// Keeps the words and the count of one row.
+/// A [`Sink`] that captures the words and the count of one row.
 #[derive(Default)]
 struct Probe {
     words: Vec<String>,
@@ -42,7 +44,7 @@ impl Sink for Probe {
     }
 }
 
-/// `None` for a bad line.
+/// Parses one record on its own. Returns `None` for a bad line.
 fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe> {
     str::from_utf8(record.line.text()).ok()?;
     let mut probe = Probe::default();
@@ -61,7 +63,7 @@ pub(super) fn take_total(last: &mut Chunk, parser: &dyn Parser, reading: &Readin
         let bare_name = name.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
         let min_rows = match &*name {
             _ if NAMES.contains(&bare_name.as_str()) => MIN_ROWS_ABOVE,
-            name if STAND_INS.contains(&name) => MIN_ROWS_ABOVE_STAND_IN,
+            name if AMBIGUOUS_NAMES.contains(&name) => MIN_ROWS_ABOVE_AMBIGUOUS_NAME,
             _ => return None,
         };
         return Some(Total { row: last.take_record(index), name, count, min_rows });

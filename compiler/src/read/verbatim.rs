@@ -1,7 +1,7 @@
-//! Words of any bytes, as KenLM's programs take them, in a build whose words are UTF-8.
+//! Escapes words of arbitrary bytes, which KenLM's programs accept, so that a build can handle them as UTF-8.
 //!
-//! The last 256 code points, which are for private use, stand for single bytes: those that are not UTF-8, and those of such a
-//! code point itself.
+//! The last 256 code points, which are for private use, each encode one byte. Two kinds of byte are escaped: those that
+//! are not valid UTF-8, and those of one of these code points in the input.
 
 use std::borrow::Cow;
 
@@ -15,6 +15,7 @@ pub(crate) fn is_plain(text: &[u8]) -> bool {
     text.is_ascii() || (str::from_utf8(text).is_ok() && memchr::memchr(LEAD, text).is_none())
 }
 
+/// Converts a word of arbitrary bytes to UTF-8. [`unescaped`] reverses the conversion.
 #[cold]
 pub(crate) fn escaped(word: &[u8]) -> String {
     let escape =
@@ -32,7 +33,7 @@ pub(crate) fn escaped(word: &[u8]) -> String {
     text
 }
 
-/// The bytes that a word was [`escaped`] from.
+/// Returns the original bytes of a word that was [`escaped`].
 pub(crate) fn unescaped(word: &str) -> Cow<'_, [u8]> {
     if !word.as_bytes().contains(&LEAD) {
         return word.as_bytes().into();

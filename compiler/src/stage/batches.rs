@@ -1,4 +1,4 @@
-//! Numbers the words that a parser finds, and collects its rows into Arrow batches.
+//! Assigns ids to the words that a parser finds, and collects its rows into Arrow batches.
 
 use std::sync::Arc;
 
@@ -13,16 +13,17 @@ use crate::read::{Content, Parsed, Sink};
 
 const BATCH_ROWS: usize = 1 << 15;
 
-/// The columns of one order.
+/// The buffered n-grams of one order: a column of word ids for each position, and a column of values.
 struct Columns {
     words: Vec<Vec<u32>>,
     values: Vec<u64>,
 }
 
+/// Buffers the rows of one parser thread until they fill Arrow batches.
 pub(crate) struct Batches {
     content: Content,
     interner: Interner,
-    /// The tokens of text. Words of n-grams only pass through, on their way to `by_order`.
+    /// The word ids of text. For n-grams, this is only a temporary buffer from which ids move to `by_order`.
     ids: Vec<u32>,
     by_order: Vec<Columns>,
 }
@@ -81,11 +82,12 @@ impl Batches {
         self.interner.memory()
     }
 
+    /// Removes and returns the batches that have at least `BATCH_ROWS` rows.
     pub(super) fn take_full(&mut self) -> Result<Vec<(Table, RecordBatch)>> {
         self.take_batches(BATCH_ROWS)
     }
 
-    /// Ends a part: all batches, and then the vocabulary that they use.
+    /// Ends the current part. Returns all remaining batches, followed by the vocabulary that they use.
     pub(crate) fn take_all(&mut self) -> Result<Vec<(Table, RecordBatch)>> {
         let mut batches = self.take_batches(1)?;
         let words = std::mem::take(&mut self.interner).into_words();

@@ -1,4 +1,4 @@
-//! The memory that a build's words take. They stay in RAM, and leave that much less of `--memory` to arrays and sorts.
+//! Estimates the memory of a build's vocabulary. It stays in RAM, which leaves less of `--memory` for arrays and sorts.
 
 use gramstore_segments::Words;
 
@@ -7,61 +7,63 @@ use crate::error::{Error, Result, grouped};
 use crate::message::{message, option, option_with};
 use crate::workspace::Workspace;
 
-/// For each word, while the dictionary is put in order: its merit, and its entry in the sort.
+/// Bytes per word while the dictionary is sorted: the word's score and its sort entry.
 const SORTING_BYTES: usize = 24;
-/// For each word, beside a further list: the map from the one to the other.
+/// Bytes per word of the map between the ids of two word lists.
 const MAP_BYTES: usize = size_of::<u32>();
 const MIB: usize = 1 << 20;
 
+/// The size of a vocabulary, from which its memory use is estimated.
 #[derive(Clone, Copy)]
 pub(crate) struct Footprint {
     words: usize,
-    /// Those of one list of them.
+    /// Bytes used by one copy of the vocabulary.
     bytes: usize,
-    /// The lists that are made from that one, and held beside it: stems, and the words that pruning leaves.
-    further_lists: usize,
+    /// The number of word lists derived from the vocabulary and kept with it: stems, and the words left after pruning.
+    derived_lists: usize,
 }
 
-/// A size that `--memory` takes, rounded up.
-fn as_size(bytes: usize) -> String {
+/// Formats `bytes` as a value for `--memory`, rounded up to whole MiB.
+fn format_size(bytes: usize) -> String {
     format!("{}M", bytes.div_ceil(MIB))
 }
 
 impl Footprint {
-    pub(crate) fn of(words: &Words, further_lists: usize) -> Self {
-        Self { words: words.len(), bytes: words.memory(), further_lists }
+    pub(crate) fn new(words: &Words, derived_lists: usize) -> Self {
+        Self { words: words.len(), bytes: words.memory(), derived_lists }
     }
 
-    /// Of so many words of a usual length.
+    /// Estimates the footprint of `words` words of typical length.
     pub(super) fn guess(words: usize) -> Self {
-        const DEFAULT_BYTES: usize = 16;
-        Self { words, bytes: words * DEFAULT_BYTES, further_lists: 0 }
+        const TYPICAL_WORD_BYTES: usize = 16;
+        Self { words, bytes: words * TYPICAL_WORD_BYTES, derived_lists: 0 }
     }
 
-    /// What stays for the whole build.
-    fn lasting(self) -> usize {
-        self.bytes + self.further_lists * (self.bytes + MAP_BYTES * self.words)
+    /// Returns the bytes that stay in use for the whole build.
+    fn resident_bytes(self) -> usize {
+        self.bytes + self.derived_lists * (self.bytes + MAP_BYTES * self.words)
     }
 
-    /// The most at any moment: in merging the words, in copying them in order, or in making the last list.
+    /// Returns the peak bytes in use: while merging the words, copying them in order, or making the last derived list.
     pub(super) fn peak(self) -> usize {
         let merging = self.bytes + SORTING_BYTES * self.words;
         let copying = 2 * (self.bytes + MAP_BYTES * self.words);
-        let listing = self.lasting() + WordSet::MAX_TABLE_BYTES * self.words;
+        let listing = self.resident_bytes() + WordSet::MAX_TABLE_BYTES * self.words;
         merging.max(copying).max(listing)
     }
 
-    /// The budget that they fit in. Sorts and buffers need a sixth of it each, and at the peak nothing is being sorted.
+    /// Returns the smallest budget, in bytes, that the vocabulary fits in. Sorts and buffers each need a sixth of the
+    /// budget, but no sort runs at the peak.
     fn min_budget(self) -> usize {
-        (self.lasting() / 2 * 3).max(self.peak() / 5 * 6)
+        (self.resident_bytes() / 2 * 3).max(self.peak() / 5 * 6)
     }
 
-    /// Fails if they take more than the process may use.
+    /// Fails if the vocabulary's peak memory exceeds `max_memory` bytes.
     pub(super) fn check(self, max_memory: usize) -> Result<()> {
         if self.peak() <= max_memory {
             return Ok(());
         }
-        let [needed, most] = [self.peak(), max_memory].map(as_size);
+        let [needed, limit] = [self.peak(), max_memory].map(format_size);
         let words = grouped(self.words as u64);
         let help = message![
             "give it more memory, or make the words fewer, as ",
@@ -70,17 +72,18 @@ impl Footprint {
             option("tokenize"),
             " do for text"
         ];
-        Err(Error::limit(format!("{words} distinct words need {needed} of memory, and the process may use {most}"))
+        Err(Error::limit(format!("{words} distinct words need {needed} of memory, and the process may use {limit}"))
             .help(help))
     }
 
-    /// Takes their memory out of the budget, and warns if too little is left.
+    /// Reserves the vocabulary's memory in the budget. Warns if the budget is too small, and fails if the process's
+    /// limit is.
     pub(crate) fn set_aside(self, workspace: &Workspace) -> Result<()> {
         self.check(workspace.max_memory)?;
-        workspace.scratch.set_aside(self.lasting());
+        workspace.scratch.set_aside(self.resident_bytes());
         if self.min_budget() > workspace.memory {
             let words = grouped(self.words as u64);
-            let enough = as_size(self.min_budget());
+            let enough = format_size(self.min_budget());
             workspace.progress.warn_with_options(&message![
                 format!("{words} distinct words do not fit in "),
                 option("memory"),
@@ -99,11 +102,11 @@ mod tests {
     #[test]
     fn only_what_the_process_may_not_use_is_refused() {
         let words: Words = (0..100_000).map(|number| format!("word{number:06}")).collect();
-        let footprint = Footprint::of(&words, 0);
+        let footprint = Footprint::new(&words, 0);
         assert_eq!(footprint.peak(), 38 * words.len());
         assert!(footprint.check(4 * MIB).is_ok() && footprint.min_budget() > 4 * MIB);
         let error = footprint.check(3 * MIB).unwrap_err().to_string();
         assert!(error.contains("100,000 distinct words need 4M of memory, and the process may use 3M"), "{error}");
-        assert!(Footprint::of(&words, 2).check(4 * MIB).is_err());
+        assert!(Footprint::new(&words, 2).check(4 * MIB).is_err());
     }
 }

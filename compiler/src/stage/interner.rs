@@ -5,9 +5,9 @@ use gramstore_segments::{Words, prefetch_item};
 use crate::read::Key;
 
 const EMPTY: u32 = u32::MAX;
-const FIRST_SLOTS: usize = 1 << 8;
-/// Linear probing slows down quickly beyond this load.
-const FULLEST_PERCENT: usize = 60;
+const INITIAL_SLOTS: usize = 1 << 8;
+/// The load factor above which the table grows. Linear probing slows down quickly beyond it.
+const MAX_LOAD_PERCENT: usize = 60;
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
@@ -18,6 +18,7 @@ struct Slot {
 
 const FREE: Slot = Slot { key: Key::EMPTY, id: EMPTY };
 
+/// A hash table from words to dense ids. Short words are stored in their slots, so most lookups touch one cache line.
 pub(crate) struct Interner {
     slots: Vec<Slot>,
     words: Words,
@@ -25,7 +26,7 @@ pub(crate) struct Interner {
 
 impl Default for Interner {
     fn default() -> Self {
-        Self { slots: vec![FREE; FIRST_SLOTS], words: Words::default() }
+        Self { slots: vec![FREE; INITIAL_SLOTS], words: Words::default() }
     }
 }
 
@@ -45,7 +46,8 @@ impl Interner {
         self.intern_key(Key::new(word.as_bytes(), word.len()), word.as_bytes())
     }
 
-    /// `word` is valid UTF-8, and may be left empty where the key is inline.
+    /// Returns the id of a word, adding the word if it is new. `word` is valid UTF-8, and may be empty if `key` is
+    /// inline.
     #[inline]
     pub(crate) fn intern_key(&mut self, key: Key, word: &[u8]) -> u32 {
         let mut index = self.home(key);
@@ -68,7 +70,7 @@ impl Interner {
         let id = self.words.len() as u32;
         self.words.push(&String::from_utf8_lossy(word));
         self.slots[index] = Slot { key, id };
-        if self.words.len() * 100 > self.slots.len() * FULLEST_PERCENT {
+        if self.words.len() * 100 > self.slots.len() * MAX_LOAD_PERCENT {
             self.grow();
         }
         id
@@ -90,6 +92,7 @@ impl Interner {
         self.words.len()
     }
 
+    /// Returns the bytes used by the table and the words.
     pub(crate) fn memory(&self) -> usize {
         size_of_val(&self.slots[..]) + self.words.memory()
     }

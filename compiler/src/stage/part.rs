@@ -19,16 +19,17 @@ use crate::error::Result;
 use crate::read::Content;
 
 const ROW_GROUP_BYTES: usize = 4 << 20;
-/// A batch of these many rows stays in the processor's cache.
+/// The number of rows per batch when reading, chosen so that a batch stays in the CPU cache.
 const READ_ROWS: usize = 1 << 13;
 
+/// The Parquet tables of a staged shard that share one local vocabulary.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Part {
     pub(crate) content: Content,
     #[serde(skip)]
     pub(super) folder: PathBuf,
     name: String,
-    /// The rows of each table that has any.
+    /// The row count of each non-empty table.
     tables: Vec<(Table, u64)>,
 }
 
@@ -45,7 +46,7 @@ impl Part {
         self.tables.iter().find(|&&(listed, _)| listed == table).map_or(0, |&(_, rows)| rows)
     }
 
-    /// Its n-grams or tokens.
+    /// Returns the number of n-grams or tokens in the part.
     pub(crate) fn total_rows(&self) -> u64 {
         self.tables.iter().map(|&(_, rows)| rows).sum::<u64>() - self.rows(Table::Vocabulary)
     }
@@ -54,7 +55,7 @@ impl Part {
         self.rows(Table::Vocabulary) as usize
     }
 
-    /// The length of its longest n-gram; 0 for text.
+    /// Returns the length of the part's longest n-gram, or 0 for text.
     pub(crate) fn order(&self) -> usize {
         if let Some(&(Table::Grams(order), _)) = self.tables.iter().max() { order } else { 0 }
     }
@@ -64,7 +65,7 @@ impl Part {
     }
 }
 
-/// A column of word ids.
+/// Returns the word ids in column number `column` of `batch`.
 pub(crate) fn ids(batch: &RecordBatch, column: usize) -> &[u32] {
     batch.column(column).as_primitive::<UInt32Type>().values()
 }
@@ -74,7 +75,8 @@ fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) 
     batches.into_iter().try_for_each(|batch| visit(&batch?))
 }
 
-/// Ids are dense already and no query filters on them, so dictionaries and statistics only cost time.
+/// Returns the Parquet settings for staged tables. Ids are already dense and no query filters on them, so dictionaries
+/// and statistics would only cost time.
 fn id_properties() -> WriterProperties {
     WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
@@ -83,7 +85,7 @@ fn id_properties() -> WriterProperties {
         .build()
 }
 
-/// Writes the batches of one parser, part after part. A vocabulary ends its part.
+/// Writes the batches of one parser as a sequence of parts. Each vocabulary batch ends a part.
 pub(super) fn write_parts(
     folder: &Path,
     parser: usize,

@@ -1,4 +1,4 @@
-//! `shard.json`: all that a later build needs to use a staged shard without parsing it.
+//! The file `shard.json`, which has all that a later build needs to reuse a staged shard without parsing it.
 
 use std::fmt::Debug;
 use std::fs::{self, File};
@@ -17,15 +17,17 @@ use crate::read::{Content, Tally, Warning, digest};
 
 const RECORD: &str = "shard.json";
 
-/// Nothing that other code parsed or built is reused, so that a correction reaches every store. The version's number alone
-/// does not tell two builds apart, so `build.rs` adds a digest of their sources.
+/// Identifies the code of this build. Results of other code are never reused, so that a bug fix reaches every store.
+/// The version number alone does not distinguish two builds, so `build.rs` adds a digest of the sources.
 pub(crate) const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("GRAMSTORE_SOURCE_DIGEST"));
 
-/// If a compiler prints the same values differently, the cost is one needless build.
+/// Returns a hex hash of the `Debug` output of `values`. If another Rust version formats them differently, the only
+/// cost is one needless rebuild.
 pub(crate) fn hash_of(values: impl Debug) -> String {
     hex(xxh3_128(format!("{values:?}").as_bytes()))
 }
 
+/// A shard that has been parsed into Parquet files, as recorded in its `shard.json`.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Staged {
     release: String,
@@ -37,11 +39,11 @@ pub(crate) struct Staged {
     pub(crate) declared: Vec<u64>,
     pub(crate) tally: Tally,
     pub(crate) warnings: Vec<Warning>,
-    /// Of each of [`Self::files`]. Staged files are not synced, so a power cut may leave anything in them.
+    /// The checksum of each of [`Self::files`]. Staged files are not synced, so a power cut may corrupt them.
     checksums: Vec<String>,
 }
 
-/// Replaces a file in one step, so that no reader sees half of it.
+/// Writes `value` as JSON and replaces `path` atomically, so that no reader sees a partial file.
 pub(super) fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
     let draft = path.with_extension(format!("draft-{}", std::process::id()));
     fs::write(&draft, serde_json::to_vec(value)?)?;
@@ -52,7 +54,7 @@ pub(super) fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
     serde_json::from_slice(&fs::read(path).ok()?).ok()
 }
 
-/// The file of a shard's bad lines.
+/// Returns the path of the file of bad lines in a shard's folder.
 pub(super) fn rejected_in(folder: &Path) -> PathBuf {
     folder.join("rejected.tsv")
 }
@@ -82,14 +84,14 @@ impl Staged {
         Ok(staged)
     }
 
-    /// `None` unless this release staged a shard there.
+    /// Reads the record in `folder`. Returns `None` unless this release staged a shard there.
     pub(super) fn load(folder: &Path) -> Option<Self> {
         let staged: Self = read_json(&folder.join(RECORD))?;
         let is_usable = staged.release == RELEASE && folder.ends_with(&staged.input.staged);
         is_usable.then(|| staged.in_folder(folder))
     }
 
-    /// The same shard, after its files have moved.
+    /// Points the record at `folder`, to which the shard's files have been moved or copied.
     pub(super) fn in_folder(mut self, folder: &Path) -> Self {
         folder.clone_into(&mut self.folder);
         for part in &mut self.parts {
@@ -98,7 +100,7 @@ impl Staged {
         self
     }
 
-    /// The same shard, as made from an input with another name.
+    /// Replaces the name of the input from which the shard was made.
     pub(super) fn named(mut self, name: String) -> Self {
         self.input.name = name;
         self
@@ -108,7 +110,7 @@ impl Staged {
         self.parts.iter().any(|part| part.content == content)
     }
 
-    /// What to report of a shard that was not parsed again.
+    /// Returns the progress report for a shard that was reused instead of parsed.
     pub(crate) fn reused(&self) -> ShardDone {
         ShardDone { is_reused: true, ..self.parsed() }
     }
@@ -129,6 +131,7 @@ impl Staged {
         self.files().map(|path| digest(File::open(path)?, &CancellationToken::default()).map(hex)).collect()
     }
 
+    /// Returns whether all of the shard's files are readable and match their checksums.
     pub(super) fn is_whole(&self) -> bool {
         self.digests().is_ok_and(|found| found == self.checksums)
     }

@@ -1,7 +1,8 @@
-//! The bad lines that `--max-bad-lines` lets a build set aside.
+//! Records the bad lines that `--max-bad-lines` lets a build skip.
 //!
-//! A shard keeps its own, as the number of the source, that of the line, the cause and the line itself, separated
-//! by tabs. The build's file has the place in words instead of the two numbers, as an input may be renamed.
+//! Each shard has its own file, with four tab-separated fields: source index, line number, cause and the line itself.
+//! The build's combined file has the file name and line in place of the two numbers. Names are added only then, since
+//! an input may be renamed.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
@@ -14,46 +15,47 @@ use crate::error::{Error, Result, grouped, place};
 use crate::message::{NamedOption, OptionValue, message, option};
 use crate::read::{Position, Shard};
 
-/// How many bad lines all shards together may have.
-pub(crate) struct Allowance {
-    most: u64,
+/// The number of bad lines that all shards together may have.
+pub(crate) struct BadLineBudget {
+    limit: u64,
     left: AtomicU64,
 }
 
-impl Allowance {
-    pub(crate) fn new(most: u64) -> Self {
-        Self { most, left: most.into() }
+impl BadLineBudget {
+    pub(crate) fn new(limit: u64) -> Self {
+        Self { limit, left: limit.into() }
     }
 
+    /// Deducts `lines` from the budget. Returns `false`, and deducts nothing, if fewer are left.
     pub(super) fn take(&self, lines: u64) -> bool {
         self.left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(lines)).is_ok()
     }
 }
 
-/// The bad lines of one shard.
+/// Writes the bad lines of one shard to a file, which is created on first use.
 pub(crate) struct Rejects<'a> {
     path: PathBuf,
-    allowance: &'a Allowance,
+    budget: &'a BadLineBudget,
     file: Mutex<Option<BufWriter<File>>>,
 }
 
 impl<'a> Rejects<'a> {
-    pub(crate) fn new(path: PathBuf, allowance: &'a Allowance) -> Self {
-        Self { path, allowance, file: Mutex::default() }
+    pub(crate) fn new(path: PathBuf, budget: &'a BadLineBudget) -> Self {
+        Self { path, budget, file: Mutex::default() }
     }
 
-    /// Sets a line aside, or returns its error if no more may be.
+    /// Records a bad line. Returns `cause`, with its location, if the budget of bad lines is used up.
     pub(super) fn set_aside(&self, shard: &Shard, position: Position, line: &[u8], cause: Error) -> Result<()> {
-        let is_allowed = self.allowance.take(1);
+        let is_allowed = self.budget.take(1);
         if !is_allowed {
-            let help = match self.allowance.most {
+            let help = match self.budget.limit {
                 0 => {
                     let limit = NamedOption { name: "max-bad-lines", value: Some(OptionValue::Placeholder("N")) };
-                    message!["mend the line, or pass ", limit, " to set up to N such lines aside"]
+                    message!["fix the line, or pass ", limit, " to set up to N such lines aside"]
                 }
-                most => message![
+                limit => message![
                     "there are more bad lines than the ",
-                    grouped(most),
+                    grouped(limit),
                     " that ",
                     option("max-bad-lines"),
                     " allows"
@@ -77,7 +79,7 @@ impl<'a> Rejects<'a> {
     }
 }
 
-/// The position that an entry of a shard's file starts with, and the rest of it.
+/// Splits an entry of a shard's file of bad lines into its position and the rest. Returns `None` if it is malformed.
 fn split_entry(entry: &[u8]) -> Option<(Position, &[u8])> {
     let mut fields = entry.splitn(3, |&byte| byte == b'\t');
     let source = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
@@ -85,7 +87,7 @@ fn split_entry(entry: &[u8]) -> Option<(Position, &[u8])> {
     Some((Position { source, line }, fields.next()?))
 }
 
-/// Writes the bad lines of all shards to `path`, if there are any.
+/// Writes the bad lines of all shards to `path` and returns it. Returns `None` if there are no bad lines.
 pub(crate) fn gather_rejects(shards: &[Shard], staged: &[Staged], path: PathBuf) -> Result<Option<PathBuf>> {
     let files: Vec<_> =
         shards.iter().zip(staged).filter_map(|(shard, staged)| Some((shard, staged.rejected()?))).collect();

@@ -1,4 +1,4 @@
-//! Shares the shards out among the threads, and records each one that is done.
+//! Distributes the shards among threads for parsing, and records each finished shard.
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -13,38 +13,39 @@ use rayon::prelude::*;
 
 use super::part::Part;
 use super::record::{Staged, rejected_in};
-use super::rejects::{Allowance, Rejects};
-use super::shelf::{Mark, ShardCache};
-use super::worker::{Fault, Workers};
+use super::rejects::{BadLineBudget, Rejects};
+use super::shard_cache::{Fingerprint, ShardCache};
+use super::worker::{PositionedError, Workers};
 use crate::error::{Error, Result, grouped};
 use crate::options::Reading;
 use crate::read::{Shard, Summary, Tally, Total, Warning};
 use crate::workspace::{Workspace, join};
 
-/// The vocabularies of all parsers together take one part in this many of the memory.
+/// The divisor of the memory budget that gives the share for the vocabularies of all parsers together.
 const VOCABULARY_SHARE: usize = 4;
-/// One for each parser to take next, and one to spare.
+/// The capacity of the chunk queue per parser: one chunk to take next, and one to spare.
 const QUEUED_CHUNKS_PER_PARSER: usize = 2;
 
+/// Parses the shards of a build into staged Parquet, in parallel.
 pub(crate) struct Stager<'a> {
     workspace: &'a Workspace<'a>,
     reading: &'a Reading,
     folder: &'a Path,
-    /// Takes each shard as soon as it is staged, so that a build that stops has not parsed it in vain.
-    shelf: Option<&'a ShardCache>,
-    allowance: Allowance,
+    /// The cache that receives each shard as soon as it is staged, so that an interrupted build keeps its work.
+    cache: Option<&'a ShardCache>,
+    budget: BadLineBudget,
     /// Ends the staging of all shards, when one of them fails or the whole build is cancelled.
     cancellation: CancellationToken,
 }
 
-/// A shard that was read to its end.
+/// The result of parsing a shard to its end.
 struct Parsed {
     summary: Summary,
     parts: Vec<Part>,
     tally: Tally,
-    /// The rows of totals that were left out.
+    /// The number of totals rows that were left out.
     totals: u64,
-    mark: Option<Mark>,
+    fingerprint: Option<Fingerprint>,
 }
 
 impl<'a> Stager<'a> {
@@ -52,22 +53,22 @@ impl<'a> Stager<'a> {
         workspace: &'a Workspace<'a>,
         reading: &'a Reading,
         folder: &'a Path,
-        shelf: Option<&'a ShardCache>,
+        cache: Option<&'a ShardCache>,
     ) -> Self {
-        let allowance = Allowance::new(reading.max_bad_lines);
-        Self { workspace, reading, folder, shelf, allowance, cancellation: workspace.scratch.stop().child_token() }
+        let budget = BadLineBudget::new(reading.max_bad_lines);
+        Self { workspace, reading, folder, cache, budget, cancellation: workspace.scratch.stop().child_token() }
     }
 
-    /// The staged form of each shard: the `recalled` one if its files are whole, and else a new one.
+    /// Returns the staged form of each shard: the one in `recalled` if its files are intact, and otherwise a new one.
     pub(crate) fn stage_all(&self, shards: &[Shard], recalled: Vec<Option<Staged>>) -> Result<Vec<Staged>> {
         let mut staged: Vec<_> = recalled.into_par_iter().map(|staged| staged.filter(Staged::is_whole)).collect();
         for slot in &mut staged {
             let Some(known) = slot else { continue };
-            let is_allowed = self.allowance.take(known.tally.bad_lines);
+            let is_allowed = self.budget.take(known.tally.bad_lines);
             if is_allowed {
                 self.workspace.progress.shard_done(known.reused());
             } else {
-                // Parsing a shard with too many bad lines again gives the error its place.
+                // Parse a shard with too many bad lines again, so that the error has a location.
                 *slot = None;
             }
         }
@@ -82,23 +83,25 @@ impl<'a> Stager<'a> {
         Ok(staged.into_iter().flatten().collect())
     }
 
-    /// The result of each shard that was begun, by its number.
+    /// Stages the shards at the indices `numbers`, largest first. Returns the index and result of each that was
+    /// started.
     fn parse_all(&self, shards: &[Shard], mut numbers: Vec<usize>) -> Vec<(usize, Result<Option<Staged>>)> {
         let total = numbers.iter().map(|&number| shards[number].bytes()).sum::<u64>();
         self.workspace.progress.step("parsing", Some(total));
         numbers.sort_by_key(|&number| Reverse(shards[number].bytes()));
         let next = AtomicUsize::new(0);
         let mut results: Vec<_> = thread::scope(|scope| {
-            let spawn = |_| scope.spawn(|| self.lane(shards, &numbers, &next, total));
-            let lanes: Vec<_> = (0..self.workspace.threads.min(numbers.len())).map(spawn).collect();
-            lanes.into_iter().flat_map(join).collect()
+            let spawn = |_| scope.spawn(|| self.stage_from_queue(shards, &numbers, &next, total));
+            let threads: Vec<_> = (0..self.workspace.threads.min(numbers.len())).map(spawn).collect();
+            threads.into_iter().flat_map(join).collect()
         });
         results.sort_by_key(|&(number, _)| number);
         results
     }
 
-    /// Stages the `next` of `numbers`, until none is left or a shard has failed.
-    fn lane(
+    /// Takes shards from the shared queue `numbers`, whose head is `next`, and stages them until none is left or one
+    /// fails.
+    fn stage_from_queue(
         &self,
         shards: &[Shard],
         numbers: &[usize],
@@ -110,7 +113,7 @@ impl<'a> Stager<'a> {
         while !self.cancellation.is_cancelled() {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&number) = numbers.get(turn) else { break };
-            // A shard gets parsers in proportion to its size. That of a pipe is unknown.
+            // A shard gets parsers in proportion to its size. A pipe's size is unknown, so it gets one for each thread.
             let parsers = match shards[number].bytes() {
                 0 => threads,
                 bytes => (threads as f64 * bytes as f64 / total_bytes as f64).ceil() as usize,
@@ -121,38 +124,40 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// `None` if it stopped because another shard failed, or on request.
+    /// Stages one shard with `parsers` threads. Returns `None` if another shard failed or the build was cancelled.
     fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
         let folder = self.folder.join(format!("shard-{number}"));
         std::fs::create_dir(&folder)?;
-        let Some(Parsed { mut summary, parts, tally, totals, mark }) = self.parse(shard, &folder, parsers)? else {
+        let Some(Parsed { mut summary, parts, tally, totals, fingerprint }) = self.parse(shard, &folder, parsers)?
+        else {
             return Ok(None);
         };
         let rows = parts.iter().map(Part::total_rows).sum();
-        check_promise(shard, rows + tally.zero_counts + tally.bad_lines + totals)?;
+        check_declared_rows(shard, rows + tally.zero_counts + tally.bad_lines + totals)?;
 
         let format = shard.parser().name();
-        summary.content.update(shard.how_read(self.reading).as_bytes());
+        summary.content.update(shard.parse_settings_key(self.reading).as_bytes());
         let input =
             Input { name: shard.name(), format: format.to_owned(), staged: hex(summary.content.digest128()), rows };
         let staged = Staged::record(input, folder, parts, summary.declared, tally, summary.warnings)?;
         self.workspace.progress.shard_done(staged.parsed());
-        if let Some(shelf) = self.shelf {
-            return shelf.add(staged, mark.as_ref()).map(Some);
+        if let Some(cache) = self.cache {
+            return cache.add(staged, fingerprint.as_ref()).map(Some);
         }
-        if let Some(mark) = mark {
-            mark.write(&staged.folder)?;
+        if let Some(fingerprint) = fingerprint {
+            fingerprint.write(&staged.folder)?;
         }
         Ok(Some(staged))
     }
 
-    /// This thread reads the shard, while others parse it and one hashes its stored bytes.
+    /// Reads a shard on this thread, while `parsers` threads parse it and another hashes its stored bytes. Returns
+    /// `None` if it was cancelled.
     fn parse(&self, shard: &Shard, folder: &Path, parsers: usize) -> Result<Option<Parsed>> {
         let workers = &Workers {
             shard,
             reading: self.reading,
             folder,
-            rejects: Rejects::new(rejected_in(folder), &self.allowance),
+            rejects: Rejects::new(rejected_in(folder), &self.budget),
             vocabulary_memory: self.workspace.memory / (VOCABULARY_SHARE * self.workspace.threads),
             tallies: Mutex::new(vec![Tally::default(); shard.members.len()]),
             cancellation: &self.cancellation,
@@ -160,7 +165,7 @@ impl<'a> Stager<'a> {
         // Not a child of `self.cancellation`: a shard that was read to its end is kept even if another one fails.
         let hashing = self.workspace.scratch.stop().child_token();
         thread::scope(|scope| {
-            let hasher = scope.spawn(|| Mark::of(shard, self.reading, &hashing));
+            let hasher = scope.spawn(|| Fingerprint::compute(shard, self.reading, &hashing));
             let (sender, chunks) = bounded(QUEUED_CHUNKS_PER_PARSER * parsers);
             let queues = std::iter::repeat_n(chunks, parsers).enumerate();
             let threads: Vec<_> =
@@ -177,11 +182,11 @@ impl<'a> Stager<'a> {
                 hashing.cancel();
             }
 
-            // A cut file ends in a cut line, and the cut is the cause to report.
+            // A truncated file ends in a truncated line, so report the read error before any parse error.
             let summary = summary?;
             let mut parts = gather(outcomes)?;
             let Some(mut summary) = summary else { return Ok(None) };
-            let (totals, ordinary) = judge_totals(&mut summary, &workers.tallies.lock().expect("no holder panics"));
+            let (totals, ordinary) = classify_totals(&mut summary, &workers.tallies.lock().expect("no holder panics"));
             if !ordinary.is_empty() {
                 parts.extend(gather(vec![workers.run(parsers, ordinary.into_iter().map(|total| total.row))])?);
             }
@@ -190,13 +195,14 @@ impl<'a> Stager<'a> {
             for of_source in workers.tallies.lock().expect("no holder panics").iter() {
                 tally += *of_source;
             }
-            Ok(Some(Parsed { summary, parts, tally, totals, mark: join(hasher)? }))
+            Ok(Some(Parsed { summary, parts, tally, totals, fingerprint: join(hasher)? }))
         })
     }
 }
 
-/// Of the rows that were held back: how many are the total of their source, and those that are n-grams after all.
-fn judge_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
+/// Decides which withheld rows are the totals of their sources. Returns their number, and the remaining rows, which are
+/// ordinary n-grams.
+fn classify_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
     let mut left_out = 0;
     let mut ordinary = Vec::new();
     for total in std::mem::take(&mut summary.totals) {
@@ -218,21 +224,21 @@ fn judge_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
     (left_out, ordinary)
 }
 
-/// What all parsers of a shard found, or the earliest of their errors.
-fn gather(outcomes: Vec<Result<Vec<Part>, Fault>>) -> Result<Vec<Part>> {
+/// Returns the parts from all parsers of a shard, or the error that is earliest in the input.
+fn gather(outcomes: Vec<Result<Vec<Part>, PositionedError>>) -> Result<Vec<Part>> {
     let mut parts = Vec::new();
-    let mut faults = Vec::new();
+    let mut failures = Vec::new();
     for outcome in outcomes {
         match outcome {
             Ok(more) => parts.extend(more),
-            Err(fault) => faults.push(fault),
+            Err(failure) => failures.push(failure),
         }
     }
-    faults.into_iter().min_by_key(|fault| fault.position).map_or(Ok(parts), |fault| Err(fault.error))
+    failures.into_iter().min_by_key(|failure| failure.position).map_or(Ok(parts), |failure| Err(failure.error))
 }
 
-fn check_promise(shard: &Shard, rows: u64) -> Result<()> {
-    let Some(promised) = shard.parser().promised_rows().filter(|&promised| promised != rows) else { return Ok(()) };
+fn check_declared_rows(shard: &Shard, rows: u64) -> Result<()> {
+    let Some(promised) = shard.parser().declared_rows().filter(|&promised| promised != rows) else { return Ok(()) };
     let cause = if rows < promised { "the file is truncated" } else { "the file has too many rows" };
     let message = format!("{cause}: its first line promises {}, and it has {}", grouped(promised), grouped(rows));
     Err(Error::input(message).at(shard.name()).help("if the rows are right, remove the first line"))

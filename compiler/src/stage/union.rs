@@ -1,7 +1,7 @@
-//! The union of the vocabularies of staged parts.
+//! Computes the union of the vocabularies of staged parts.
 //!
-//! Most words of a part are known from those before it. So a *wave* of parts look theirs up side by side, and only those that
-//! are new are added by one thread.
+//! Most words of a part already occur in earlier parts. So a group of parts, called a *wave*, look their words up in
+//! parallel, and then one thread adds only the new words.
 
 use arrow_array::cast::AsArray;
 use gramstore_schemas::staging::Table;
@@ -16,12 +16,12 @@ use super::word_set::WordSet;
 use crate::error::{Error, Result, grouped};
 use crate::workspace::Workspace;
 
-/// The working memory of a word that waits to be added, if all are new.
-const WAITING_BYTES: usize = 64;
-/// The words that are added between two checks of the limits.
+/// The bytes of working memory budgeted for each word of a wave, assuming that all are new.
+const PENDING_WORD_BYTES: usize = 64;
+/// The number of words that are added between two checks of the limits.
 const BATCH: usize = 1 << 13;
 
-/// Each part, with the id of each of its words.
+/// Each part, with an array that maps its local word ids to ids in the union.
 pub(super) type Mapped<'a> = Vec<(&'a Part, Array<u32>)>;
 
 struct Union<'a> {
@@ -36,10 +36,10 @@ impl Union<'_> {
             let most = grouped(MAX_WORDS as u64 - 1);
             return Err(Error::limit(format!("the input has more than {most} distinct words")));
         }
-        Footprint::of(self.set.words(), 0).check(self.workspace.max_memory)
+        Footprint::new(self.set.words(), 0).check(self.workspace.max_memory)
     }
 
-    /// Adds the words that a part has in place of each absent id, and sets those ids.
+    /// Adds a part's `new` words to the union, and replaces the `ABSENT` entries of `ids` with their ids, in order.
     fn add_absent(&mut self, new: &Words, ids: &mut [u32]) -> Result<()> {
         let mut slots = ids.iter_mut().filter(|id| **id == WordSet::ABSENT);
         let mut added = [0; BATCH];
@@ -52,7 +52,7 @@ impl Union<'_> {
     }
 }
 
-/// The ids that `number` gives to the words of a part, a batch at a time.
+/// Returns the ids that the callback `number` assigns to the words of a part, a batch at a time.
 fn number_words(
     workspace: &Workspace,
     part: &Part,
@@ -69,7 +69,7 @@ fn number_words(
     Ok(ids)
 }
 
-/// The ids of a part's words, and those words that are absent.
+/// Looks a part's words up in the union. Returns their ids, with `ABSENT` for new words, and the list of new words.
 fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Result<(Array<u32>, Words)> {
     let mut new = Words::default();
     let ids = number_words(union.workspace, part, is_known, |words, ids| {
@@ -80,8 +80,8 @@ fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Resul
     Ok((ids, new))
 }
 
-/// A word that is not known counts as `<unk>`.
-pub(super) fn unite<'a>(
+/// Merges the vocabularies of `parts`. A word for which `is_known` returns `false` counts as `<unk>`.
+pub(super) fn merge_vocabularies<'a>(
     workspace: &Workspace,
     mut parts: &[&'a Part],
     is_known: &(dyn Fn(&str) -> bool + Sync),
@@ -89,9 +89,9 @@ pub(super) fn unite<'a>(
     let mut union = Union { workspace, set: WordSet::default() };
     let mut mapped = Vec::new();
     while !parts.is_empty() {
-        // A wave is at most twice as large as all before it, which then have most of its words.
+        // A wave has at most twice as many parts as all earlier waves together, so most of its words are known.
         let sizes = parts.iter().take(workspace.threads.min(2 * mapped.len())).scan(0, |bytes, part| {
-            *bytes += part.words() * WAITING_BYTES;
+            *bytes += part.words() * PENDING_WORD_BYTES;
             Some(*bytes)
         });
         let fitting = sizes.take_while(|&bytes| bytes <= workspace.scratch.working_memory()).count();

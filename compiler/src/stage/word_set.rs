@@ -1,25 +1,27 @@
-//! Numbers words as an [`super::Interner`] does, in a quarter of its memory. A lookup has to read the word itself, so it is as
-//! fast only when many are done together.
+//! Assigns ids to words like an [`super::Interner`], in a quarter of its memory. A lookup has to read the word itself,
+//! so it is only as fast when lookups are batched.
 
 use gramstore_segments::{Words, prefetch_item};
 use xxhash_rust::xxh3::xxh3_64;
 
-const FIRST_SLOTS: usize = 1 << 8;
-/// Linear probing slows down quickly beyond this load.
-const FULLEST_PERCENT: usize = 70;
-/// The words whose cache misses overlap.
+const INITIAL_SLOTS: usize = 1 << 8;
+/// The load factor above which the table grows. Linear probing slows down quickly beyond it.
+const MAX_LOAD_PERCENT: usize = 70;
+/// The number of words that are looked up together, so that their cache misses overlap.
 const GROUP: usize = 64;
 const EMPTY: u32 = 0;
 
+/// A compact hash set of words, which assigns dense ids in order of insertion.
 pub(crate) struct WordSet {
-    /// A power of two of them. The low bits of each are an id plus one, and the bits that no id needs are of its word's hash.
+    /// The hash table, whose length is a power of two. A slot's low bits hold an id plus one, and the bits that no id
+    /// needs hold part of the word's hash.
     slots: Vec<u32>,
     words: Words,
 }
 
 impl Default for WordSet {
     fn default() -> Self {
-        Self { slots: vec![EMPTY; FIRST_SLOTS], words: Words::default() }
+        Self { slots: vec![EMPTY; INITIAL_SLOTS], words: Words::default() }
     }
 }
 
@@ -28,8 +30,8 @@ fn hash_of(word: &str) -> u64 {
 }
 
 impl WordSet {
-    /// The most bytes that the table takes for each word.
-    pub(crate) const MAX_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(FULLEST_PERCENT);
+    /// The maximum number of bytes that the table takes for each word.
+    pub(crate) const MAX_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(MAX_LOAD_PERCENT);
 
     pub(crate) const ABSENT: u32 = u32::MAX;
 
@@ -41,7 +43,8 @@ impl WordSet {
         (hash >> 32) as u32 & !(self.mask() as u32)
     }
 
-    /// The first id with this hash's tag that `is_wanted`, or else the free slot that ends the search.
+    /// Probes for the first id that has the tag of `hash` and satisfies `is_wanted`. If there is none, returns `Err`
+    /// with the index of the free slot that ended the search.
     #[inline]
     fn search(&self, hash: u64, is_wanted: impl Fn(u32) -> bool) -> Result<u32, usize> {
         let id_bits = self.mask() as u32;
@@ -60,7 +63,7 @@ impl WordSet {
         self.intern_hashed(word, hash_of(word))
     }
 
-    /// The id of a word, if the set has it.
+    /// Returns the id of `word`, or `None` if it is not in the set.
     pub(crate) fn find(&self, word: &str) -> Option<u32> {
         self.search(hash_of(word), |id| self.words.get(id) == word).ok()
     }
@@ -73,13 +76,13 @@ impl WordSet {
         let id = self.words.len() as u32;
         self.words.push(word);
         self.slots[free] = self.tag(hash) | (id + 1);
-        if self.words.len() * 100 > self.slots.len() * FULLEST_PERCENT {
+        if self.words.len() * 100 > self.slots.len() * MAX_LOAD_PERCENT {
             self.grow();
         }
         id
     }
 
-    /// Sets each of `ids` to that of its word.
+    /// Writes the id of each word to `ids`, adding the words that are new.
     pub(crate) fn intern_all(&mut self, words: &[impl AsRef<str>], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for ((word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
@@ -88,7 +91,7 @@ impl WordSet {
         }
     }
 
-    /// Sets each of `ids` to that of its word, or to [`Self::ABSENT`].
+    /// Writes the id of each word to `ids`, or [`Self::ABSENT`] for a word that is not in the set.
     pub(crate) fn find_all(&self, words: &[&str], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for ((&word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
@@ -97,7 +100,7 @@ impl WordSet {
         }
     }
 
-    /// The hashes of up to a group of words. Starts to load what their searches read.
+    /// Hashes up to `GROUP` words, and prefetches their slots and the stored words that they are likely to match.
     fn prefetch(&self, words: &[impl AsRef<str>]) -> [u64; GROUP] {
         let hashes = self.prefetched_hashes(words.iter().map(AsRef::as_ref));
         for &hash in &hashes[..words.len()] {
@@ -108,7 +111,7 @@ impl WordSet {
         hashes
     }
 
-    /// The hashes of up to a group of words. Starts to load their slots.
+    /// Hashes up to `GROUP` words, and prefetches their slots.
     fn prefetched_hashes<'w>(&self, words: impl Iterator<Item = &'w str>) -> [u64; GROUP] {
         let mut hashes = [0; GROUP];
         for (hash, word) in hashes.iter_mut().zip(words) {
@@ -118,7 +121,7 @@ impl WordSet {
         hashes
     }
 
-    /// The new table is filled from the words, so that the old one can go first.
+    /// Doubles the table. The new table is filled from the word list, so that the old one can be freed first.
     #[cold]
     fn grow(&mut self) {
         let doubled = 2 * std::mem::take(&mut self.slots).len();

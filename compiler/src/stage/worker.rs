@@ -1,4 +1,4 @@
-//! One parser of a shard, with the thread that writes what it finds.
+//! One parser thread of a shard, and the thread that writes its output.
 
 use std::path::Path;
 use std::sync::Mutex;
@@ -17,33 +17,33 @@ use crate::options::{Reading, Rules};
 use crate::read::{Chunk, Position, Rows, Shard, Tally};
 use crate::workspace::join;
 
-/// Batches that wait for the writer.
+/// The capacity of the queue of batches between a parser and its writer.
 const QUEUED_BATCHES: usize = 4;
-/// An Arrow string column holds less than 2 GiB.
-const LARGEST_VOCABULARY: usize = 1 << 30;
+/// The size at which a part ends regardless of the budget, since an Arrow string column holds less than 2 GiB.
+const MAX_VOCABULARY_BYTES: usize = 1 << 30;
 
 /// An error with its position, so that the earliest can be reported whichever thread met it.
-pub(crate) struct Fault {
+pub(crate) struct PositionedError {
     pub(super) position: Position,
     pub(super) error: Error,
 }
 
 /// An error that belongs to no line comes before all that do.
-impl From<Error> for Fault {
+impl From<Error> for PositionedError {
     fn from(error: Error) -> Self {
         Self { position: Position::default(), error }
     }
 }
 
-/// What all parsers of a shard share.
+/// The state that all parsers of a shard share.
 pub(super) struct Workers<'a> {
     pub(super) shard: &'a Shard,
     pub(super) reading: &'a Reading,
     pub(super) folder: &'a Path,
     pub(super) rejects: Rejects<'a>,
-    /// A parser whose vocabulary outgrows this starts a new part.
+    /// The vocabulary size, in bytes, above which a parser starts a new part.
     pub(super) vocabulary_memory: usize,
-    /// One for each source.
+    /// The statistics of each source in the shard.
     pub(super) tallies: Mutex<Vec<Tally>>,
     /// Ends the staging of all shards. The first parser or writer that fails cancels it.
     pub(super) cancellation: &'a CancellationToken,
@@ -51,7 +51,11 @@ pub(super) struct Workers<'a> {
 
 impl Workers<'_> {
     /// Parses `chunks` into parts that are named after `number`.
-    pub(super) fn run(&self, number: usize, chunks: impl IntoIterator<Item = Chunk>) -> Result<Vec<Part>, Fault> {
+    pub(super) fn run(
+        &self,
+        number: usize,
+        chunks: impl IntoIterator<Item = Chunk>,
+    ) -> Result<Vec<Part>, PositionedError> {
         let (sender, batches) = bounded(QUEUED_BATCHES);
         thread::scope(|scope| {
             let writer =
@@ -70,10 +74,10 @@ impl Workers<'_> {
         &self,
         chunks: impl IntoIterator<Item = Chunk>,
         writer: Sender<(Table, RecordBatch)>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), PositionedError> {
         let send = |batches: Vec<(Table, RecordBatch)>| {
             for batch in batches {
-                // A writer that has gone reports its own error.
+                // If the writer has exited, it reports its own error.
                 let _ = writer.send(batch);
             }
         };
@@ -81,7 +85,7 @@ impl Workers<'_> {
         for chunk in chunks {
             let tally = parse_chunk(self.shard, self.reading, &chunk, &mut batches, &self.rejects)?;
             self.tallies.lock().expect("no holder panics")[chunk.source] += tally;
-            let ends_part = batches.vocabulary_memory() > self.vocabulary_memory.min(LARGEST_VOCABULARY);
+            let ends_part = batches.vocabulary_memory() > self.vocabulary_memory.min(MAX_VOCABULARY_BYTES);
             send(if ends_part { batches.take_all()? } else { batches.take_full()? });
         }
         send(batches.take_all()?);
@@ -89,13 +93,14 @@ impl Workers<'_> {
     }
 }
 
+/// Parses the records of `chunk` into `batches`, records bad lines in `rejects`, and returns the chunk's statistics.
 pub(crate) fn parse_chunk(
     shard: &Shard,
     reading: &Reading,
     chunk: &Chunk,
     batches: &mut Batches,
     rejects: &Rejects,
-) -> Result<Tally, Fault> {
+) -> Result<Tally, PositionedError> {
     let parser = &shard.members[chunk.source].parser;
     let mut rows = Rows::new(batches, reading);
     chunk.records().try_for_each(|(position, record)| {
@@ -104,7 +109,9 @@ pub(crate) fn parse_chunk(
         let Err(cause) = parsed else { return Ok(()) };
         rows.abandon_row();
         rows.tally.bad_lines += 1;
-        rejects.set_aside(shard, position, record.line.text(), cause).map_err(|error| Fault { position, error })
+        rejects
+            .set_aside(shard, position, record.line.text(), cause)
+            .map_err(|error| PositionedError { position, error })
     })?;
     Ok(rows.finish())
 }

@@ -4,7 +4,7 @@ use gramstore_segments::Words;
 use gramstore_segments::plain::grams::{Grams, Level, MAX_ORDER, Value, Weights};
 use gramstore_segments::plain::indexes::Indexes;
 use gramstore_segments::plain::links;
-use gramstore_segments::scratch::{Array, MAX_TASKS_IN_A_ROW};
+use gramstore_segments::scratch::{Array, MAX_CONSECUTIVE_TASKS};
 use rayon::prelude::*;
 
 use super::pointers;
@@ -136,7 +136,7 @@ impl Assembler<'_> {
         let mut words = scratch.array(table.len())?;
         let mut values = scratch.array(table.len())?;
         let chunks = words.par_chunks_mut(CHUNK_ROWS).zip(values.par_chunks_mut(CHUNK_ROWS)).enumerate();
-        chunks.with_max_len(MAX_TASKS_IN_A_ROW).for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
+        chunks.with_max_len(MAX_CONSECUTIVE_TASKS).for_each_init(Vec::new, |buffer, (chunk, (words, values))| {
             let first = chunk * CHUNK_ROWS;
             let rows = table.read(first..first + words.len(), buffer).chunks_exact(packing.width());
             for ((word, value), row) in words.iter_mut().zip(values).zip(rows) {

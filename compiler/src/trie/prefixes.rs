@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use gramstore_segments::plain::grams::{Grams, Level};
 use gramstore_segments::plain::indexes::{IndexSlots, Indexes};
-use gramstore_segments::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+use gramstore_segments::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -83,7 +83,7 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
     let tasks: Vec<Range<usize>> = chunks(0..windows.len()).collect();
     let sizes_of = |buffer: &mut _, rows: &Range<usize>| Chunk::read(windows, rows.clone(), filler, buffer).sizes();
     let sizes: Vec<Vec<usize>> =
-        tasks.par_iter().with_max_len(MAX_TASKS_IN_A_ROW).map_init(Vec::new, sizes_of).collect();
+        tasks.par_iter().with_max_len(MAX_CONSECUTIVE_TASKS).map_init(Vec::new, sizes_of).collect();
     let total = |level: usize| sizes.iter().map(|sizes| sizes[level]).sum::<usize>();
 
     let mut grams = Grams { levels: Vec::new(), values: Vec::new() };
@@ -102,7 +102,7 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
         Vec::from_iter(slots.into_iter().enumerate().map(|(level, slots)| chunk.fill(level, slots)))
     };
     let shares = tasks.par_iter().zip(split_slots(&mut grams, &sizes));
-    let carried: Vec<Vec<u64>> = shares.with_max_len(MAX_TASKS_IN_A_ROW).map_init(Vec::new, fill).collect();
+    let carried: Vec<Vec<u64>> = shares.with_max_len(MAX_CONSECUTIVE_TASKS).map_init(Vec::new, fill).collect();
     for (level, counts) in grams.values.iter_mut().enumerate() {
         let mut first = 0;
         for (carried, sizes) in carried.iter().zip(&sizes) {

@@ -16,7 +16,7 @@ use crate::message::{message, option};
 use crate::options::Rules;
 use crate::read::verbatim;
 use crate::sort::Sorter;
-use crate::stage::merit_of;
+use crate::stage::score_from_logprob;
 use crate::workspace::Workspace;
 
 /// Returns the model's words by id: escaped under KenLM's rules, and otherwise checked to be UTF-8.
@@ -60,7 +60,7 @@ pub(crate) fn list(
 fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     let mut merits = HashMap::new();
     list(model, 1, |ids, weights| {
-        merits.insert(words.get(ids[0]), merit_of(weights.logprob));
+        merits.insert(words.get(ids[0]), score_from_logprob(weights.logprob));
         Ok(())
     })?;
     let ranked = |id: u32| (Reverse(merits.get(words.get(id)).copied().unwrap_or(0)), words.get(id), id);

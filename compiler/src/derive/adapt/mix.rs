@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use super::summed::{Suffixes, logprob, normalized, probability};
 use crate::error::Result;
 use crate::sort::Sorter;
-use crate::stage::{WordSet, merit_of};
+use crate::stage::{WordSet, score_from_logprob};
 use crate::trie::{Assembler, finish_model, list};
 use crate::workspace::Workspace;
 
@@ -87,7 +87,8 @@ fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
         }
     }
     let unordered = words.into_words();
-    let mut order: Vec<_> = sums.into_iter().map(|sum| Reverse(merit_of(logprob(sum)))).zip(unordered.iter()).collect();
+    let mut order: Vec<_> =
+        sums.into_iter().map(|sum| Reverse(score_from_logprob(logprob(sum)))).zip(unordered.iter()).collect();
     order.par_sort_unstable();
     order.into_iter().map(|(_, word)| word).collect()
 }

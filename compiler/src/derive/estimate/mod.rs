@@ -16,7 +16,7 @@ use gramstore_segments::lm::Model;
 use gramstore_segments::plain::grams::{Grams, Level, Weights};
 use gramstore_segments::plain::indexes::{IndexView, Indexes};
 use gramstore_segments::plain::links;
-use gramstore_segments::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+use gramstore_segments::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 use gramstore_segments::text::{BEGIN, END, UNKNOWN};
 pub(crate) use lmplz::Lmplz;
 use lmplz::last_in_suffix_order;
@@ -180,7 +180,7 @@ impl Order<'_> {
             let own = rest.split_off_mut(..len).unwrap_or_default();
             tasks.push((first, histories, own));
         }
-        tasks.into_par_iter().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(first, histories, probabilities)| {
+        tasks.into_par_iter().with_max_len(MAX_CONSECUTIVE_TASKS).for_each(|(first, histories, probabilities)| {
             let base = children.get(first);
             let ranges = (first..first + histories.len()).map(|history| children.span(history));
             for ((history, &count), range) in histories.iter_mut().zip(&counts[first..]).zip(ranges) {
@@ -322,7 +322,7 @@ impl Estimator<'_> {
 
 fn to_weights(probabilities: Array<f64>) -> Array<Weights> {
     let mut weights = probabilities.cast::<Weights>();
-    weights.par_chunks_mut(TASK).with_max_len(MAX_TASKS_IN_A_ROW).flat_map_iter(|chunk| chunk.iter_mut()).for_each(
+    weights.par_chunks_mut(TASK).with_max_len(MAX_CONSECUTIVE_TASKS).flat_map_iter(|chunk| chunk.iter_mut()).for_each(
         |weights| {
             let probability: f64 = bytemuck::cast(*weights);
             *weights = Weights { logprob: (probability as f32).log10().min(0.0), backoff: 0.0 };

@@ -7,7 +7,7 @@ use gramstore_segments::text::{BEGIN, END, Fields, UNKNOWN, canonical};
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Outlet, RecordBuffer};
+use crate::read::chunks::{ChunkSender, RecordBuffer};
 use crate::read::cutting::{Block, Cutter, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -208,7 +208,7 @@ impl Markers {
 }
 
 impl Cutter for SectionTracker {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         cut_stream(source, out, |block| self.cut_block(block))?;
         self.markers.ready.send(out);
         for (marker, line) in self.markers.repeated.drain(..) {

@@ -13,7 +13,7 @@ use crate::read::numbers::{Thousands, is_count, is_integer, is_numeric, looks_gr
 use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
-use crate::read::sources::Standing;
+use crate::read::sources::SourceContext;
 use crate::read::tabular::{
     Grid, Kind, Layout, Quoting, Separator, ambiguity_error, annotations_before_counts, are_sentences, is_sequential,
     refuse_tuples,
@@ -63,8 +63,8 @@ fn ends_in_count(line: &[u8]) -> bool {
 pub(super) fn recognise_web1t(sample: &Sample) -> Recognised {
     let is_row = |line: &[u8]| has_number_after_tab(line) && line.iter().filter(|&&byte| byte == b'\t').count() == 1;
     let is_shard = match sample.source.standing {
-        Standing::Web1tShard => true,
-        Standing::AmongShards => sample.lines.iter().all(|line| is_row(line)),
+        SourceContext::Web1tShard => true,
+        SourceContext::AmongShards => sample.lines.iter().all(|line| is_row(line)),
         _ => false,
     };
     Ok((is_shard && sample.reading.format == Format::Auto).then(|| Box::new(Counts::default()) as _))
@@ -106,7 +106,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     }
     let counts = rows.iter().filter_map(|line| split_count(line)).map(|(_, count)| count);
     let lines_above = if promised_rows.is_some() { 1 } else { layout.lines_above };
-    Ok(Some(Box::new(Counts { promised_rows, lines_above, thousands: Thousands::of(counts) })))
+    Ok(Some(Box::new(Counts { promised_rows, lines_above, thousands: Thousands::detect(counts) })))
 }
 
 /// Fails if the rows seem to have other columns besides the n-gram and its count.
@@ -257,7 +257,7 @@ impl Parser for Counts {
         Content::Counts
     }
 
-    fn promised_rows(&self) -> Option<u64> {
+    fn declared_rows(&self) -> Option<u64> {
         self.promised_rows
     }
 

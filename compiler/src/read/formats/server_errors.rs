@@ -6,7 +6,7 @@ use super::binary::Finding;
 use crate::message::{message, option_with};
 use crate::options::Column;
 use crate::read::sample::Sample;
-use crate::read::sources::Standing;
+use crate::read::sources::SourceContext;
 
 /// The largest file that may be a server's error message.
 const MAX_BYTES: usize = 4096;
@@ -61,7 +61,7 @@ fn is_error_line(sample: &Sample) -> bool {
     let is_short = line.split_whitespace().count() <= MAX_WORDS && !line.contains(['\t', '{']);
     let is_error = (is_short && PHRASES.iter().any(|phrase| line.contains(phrase)))
         || (line.starts_with("access to ") && line.contains(" is restricted"));
-    is_error && sample.source.standing != Standing::AmongText
+    is_error && sample.source.standing != SourceContext::AmongText
 }
 
 /// Whether the one object that a file consists of is an error, and neither a document nor a map of counts.
@@ -74,6 +74,6 @@ fn is_error_object(sample: &Sample, object: &Map<String, Value>) -> bool {
         return false;
     }
     let may_be_counts = object.values().all(Value::is_number);
-    let has_other_evidence = has_key("error") || has_key("errors") || sample.source.lacks_named_compression();
+    let has_other_evidence = has_key("error") || has_key("errors") || sample.source.has_false_compression_suffix();
     object.keys().all(is_error_key) || (has_other_evidence && !may_be_counts)
 }

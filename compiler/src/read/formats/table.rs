@@ -6,7 +6,7 @@ use super::foreign::sentences_hint;
 use crate::error::{Error, Result, excerpt};
 use crate::message::{message, option, option_with};
 use crate::options::{Column, Format, Reading};
-use crate::read::chunks::Outlet;
+use crate::read::chunks::ChunkSender;
 use crate::read::cutting::{Block, Cutter, LineCutter, cut_stream};
 use crate::read::lines::BYTE_ORDER_MARK;
 use crate::read::numbers::is_integer;
@@ -297,7 +297,7 @@ impl RowCutter {
 }
 
 impl Cutter for RowCutter {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         cut_stream(source, out, |block| Ok(self.cut_block(block)))
     }
 }

@@ -12,7 +12,7 @@ use crate::read::parser::{Content, Parser, Recognised, Record};
 use crate::read::rows::Rows;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sentences::push_line;
-use crate::read::sources::Standing;
+use crate::read::sources::SourceContext;
 use crate::read::tabular::{Grid, Kind, Layout, ambiguity_error, has_annotated_words};
 
 /// The fewest rows that count as evidence of columns.
@@ -35,7 +35,7 @@ pub(super) struct Text;
 /// files are better evidence.
 pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
     let is_short = sample.is_whole && sample.lines.len() <= MAX_SHORT_FILE_LINES;
-    let is_short_text = sample.source.standing == Standing::AmongText && is_short && !sample.is_named_table();
+    let is_short_text = sample.source.standing == SourceContext::AmongText && is_short && !sample.is_named_table();
     Ok(is_short_text.then(|| Box::new(Text) as _))
 }
 

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::Format;
-use crate::read::chunks::Outlet;
+use crate::read::chunks::ChunkSender;
 use crate::read::cutting::{Block, Cutter, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -93,7 +93,7 @@ fn cut_block(block: &mut Block) -> Result<usize> {
 }
 
 impl Cutter for Wet {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         cut_stream(source, out, cut_block)
     }
 }

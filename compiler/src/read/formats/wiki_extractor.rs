@@ -7,7 +7,7 @@ use memchr::memmem;
 
 use crate::error::{Error, Result, excerpt};
 use crate::options::Format;
-use crate::read::chunks::Outlet;
+use crate::read::chunks::ChunkSender;
 use crate::read::cutting::{Block, Cutter, cut_stream};
 use crate::read::lines::lines;
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -70,7 +70,7 @@ fn truncated() -> Error {
 }
 
 impl Cutter for WikiExtractor {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         cut_stream(source, out, cut_block)
     }
 }

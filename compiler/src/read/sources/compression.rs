@@ -1,4 +1,4 @@
-//! Undoes compression, which is recognised by the first bytes.
+//! Decompresses streams, whose codec is detected from their first bytes.
 
 use std::io::{self, BufRead, BufReader, Chain, Cursor, ErrorKind, Read};
 
@@ -7,17 +7,17 @@ use lz4_flex::frame::FrameDecoder;
 
 pub(super) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
-/// Of compression and archives together. A `.gz` in a `.tar.gz` in a `.tar.gz` has five.
+/// The maximum nesting of compression and archives together. A `.gz` in a `.tar.gz` in a `.tar.gz` has five layers.
 pub(super) const MAX_LAYERS: usize = 5;
 const BUFFER: usize = 1 << 16;
-/// Files made with `zstd --long` need a larger window than the default allows.
+/// The base-2 logarithm of the largest zstd window. Files made with `zstd --long` need more than the default allows.
 const ZSTD_WINDOW_LOG: u32 = 31;
 
-/// The bytes that a stream starts with.
+/// The magic bytes that identify the format of a stream.
 #[derive(Clone, Copy)]
 pub(super) struct Magic {
     bytes: &'static [u8],
-    /// The position of a byte whose low four bits may be any.
+    /// The position of a byte whose low four bits are ignored.
     varies_at: Option<usize>,
 }
 
@@ -30,7 +30,7 @@ impl Magic {
         Self { bytes, varies_at: Some(at) }
     }
 
-    /// Whether `head` is the magic, or its start.
+    /// Returns whether `head` matches the magic bytes, as far as both go.
     fn agrees_with(self, head: &[u8]) -> bool {
         let mask = |at: usize| if self.varies_at == Some(at) { 0xF0 } else { 0xFF };
         self.bytes.iter().zip(head).enumerate().all(|(at, (expected, found))| found & mask(at) == *expected)
@@ -44,18 +44,18 @@ enum Codec {
     Xz,
     Bzip2,
     Lz4,
-    /// A frame that decoders pass over. Zstd and LZ4 share its sixteen magics.
+    /// A frame that decoders skip. Zstd and LZ4 share its sixteen magic numbers.
     Skippable,
 }
 
 const SKIPPABLE: Magic = Magic::varying(b"\x50\x2A\x4D\x18", 0);
-/// That of `lz4 -l`, whose frames have no end mark.
+/// The magic bytes of the legacy format of `lz4 -l`, whose frames have no end mark.
 const LZ4_LEGACY: Magic = Magic::exactly(b"\x02\x21\x4C\x18");
 const CODECS: [(Magic, Codec); 8] = [
     (Magic::exactly(b"\x1F\x8B"), Codec::Gzip),
     (Magic::exactly(b"\x28\xB5\x2F\xFD"), Codec::Zstd),
     (Magic::exactly(b"\xFD7zXZ\0"), Codec::Xz),
-    // With the first block's magic, or that of an empty stream, no text is taken for it.
+    // Including the magic of the first block, or of an empty stream, keeps text from being mistaken for bzip2.
     (Magic::varying(b"BZh01AY&SY", 3), Codec::Bzip2),
     (Magic::varying(b"BZh0\x17\x72\x45\x38", 3), Codec::Bzip2),
     (Magic::exactly(b"\x04\x22\x4D\x18"), Codec::Lz4),
@@ -63,9 +63,9 @@ const CODECS: [(Magic, Codec); 8] = [
     (SKIPPABLE, Codec::Skippable),
 ];
 
-/// What the magic that a stream starts with stands for, and the bytes that were read to tell.
+/// Matches the start of `stream` against `magics`. Returns the value of the match, if any, and the bytes consumed.
 ///
-/// It reads only as far as it takes, so that a pipe with one short line in it does not block.
+/// It reads no more than it needs, so that a pipe with one short line in it does not block.
 pub(super) fn sniff<T: Copy>(stream: &mut dyn Read, magics: &[(Magic, T)]) -> io::Result<(Option<T>, Vec<u8>)> {
     let mut head = Vec::new();
     while let Some((magic, meaning)) = magics.iter().find(|(magic, _)| magic.agrees_with(&head)) {
@@ -84,7 +84,7 @@ pub(super) fn too_deep() -> io::Error {
     io::Error::other(format!("archives and compression are nested more than {MAX_LAYERS} layers deep"))
 }
 
-/// The stream without its compression, and the layers around that, given those around `stream`.
+/// Removes all layers of compression from `stream`. Returns the decoded stream, and `layers` plus the number removed.
 pub(super) fn decompress(mut stream: Stream, mut layers: usize) -> io::Result<(Stream, usize)> {
     loop {
         let (codec, head) = sniff(&mut stream, &CODECS)?;
@@ -113,7 +113,7 @@ pub(super) fn decompress(mut stream: Stream, mut layers: usize) -> io::Result<(S
     }
 }
 
-/// Passes over a skippable frame whose magic has been read.
+/// Skips a skippable frame whose magic bytes have been read.
 fn skip_frame(stream: &mut dyn Read) -> io::Result<()> {
     let mut len = [0; 4];
     stream.read_exact(&mut len)?;
@@ -122,7 +122,7 @@ fn skip_frame(stream: &mut dyn Read) -> io::Result<()> {
     if skipped == len { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
 }
 
-/// Members one after another. Tape and block devices pad them with zeros, which the library's own reader refuses.
+/// Decodes concatenated gzip members. Tapes and block devices pad them with zeros, which `flate2`'s own reader rejects.
 struct Gzip<R>(Option<GzDecoder<R>>);
 
 impl<R: BufRead> Read for Gzip<R> {
@@ -139,7 +139,7 @@ impl<R: BufRead> Read for Gzip<R> {
     }
 }
 
-/// Returns whether anything follows them.
+/// Skips zero bytes, and returns whether any input follows them.
 fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
     loop {
         let buffer = input.fill_buf()?;
@@ -150,21 +150,22 @@ fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
     }
 }
 
-/// Frames one after another.
+/// Decodes concatenated LZ4 frames.
 struct Lz4<R: Read>(Option<Lz4Frame<R>>);
 
-/// The library stops without an error where a frame is cut between two blocks, so its input is watched.
+/// The decoder of one LZ4 frame. `lz4_flex` reports no error for a frame that is truncated between two blocks, so the
+/// end of its input is tracked separately.
 struct Lz4Frame<R: Read> {
-    decoder: FrameDecoder<Watched<Chain<Cursor<Vec<u8>>, R>>>,
+    decoder: FrameDecoder<EofTracker<Chain<Cursor<Vec<u8>>, R>>>,
     has_end_mark: bool,
 }
 
-struct Watched<R> {
+struct EofTracker<R> {
     input: R,
     has_ended: bool,
 }
 
-impl<R: Read> Read for Watched<R> {
+impl<R: Read> Read for EofTracker<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let read = self.input.read(out)?;
         self.has_ended |= read == 0 && !out.is_empty();
@@ -173,7 +174,7 @@ impl<R: Read> Read for Watched<R> {
 }
 
 impl<R: Read> Lz4Frame<R> {
-    /// `None` at the end of the input.
+    /// Starts decoding the next frame. Returns `None` at the end of the input.
     fn next(mut input: R) -> io::Result<Option<Self>> {
         loop {
             let mut magic = Vec::new();
@@ -186,7 +187,7 @@ impl<R: Read> Lz4Frame<R> {
                 continue;
             }
             let has_end_mark = !LZ4_LEGACY.agrees_with(&magic);
-            let decoder = FrameDecoder::new(Watched { input: Cursor::new(magic).chain(input), has_ended: false });
+            let decoder = FrameDecoder::new(EofTracker { input: Cursor::new(magic).chain(input), has_ended: false });
             return Ok(Some(Self { decoder, has_end_mark }));
         }
     }

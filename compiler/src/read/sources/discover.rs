@@ -1,4 +1,4 @@
-//! Expands globs, folders and archives, and sets aside the files that are not data.
+//! Expands globs, folders and archives, and skips the files that are not data.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ use crate::options::Folders;
 use crate::progress::Progress;
 use crate::workspace::Workspace;
 
-/// The matches of an input that is a pattern and not the name of a file.
+/// Returns the paths that match `input` as a glob, or `None` if `input` is an existing path or standard input.
 fn glob_matches(input: &Path) -> Result<Option<Vec<PathBuf>>> {
     let name = input.display();
     let Some(pattern) = input.to_str().filter(|&text| text != "-") else { return Ok(None) };
@@ -35,7 +35,7 @@ fn note_skipped(path: &Path, progress: &dyn Progress) {
     progress.note(&format!("skipped {}: not data", printable(&path.to_string_lossy())));
 }
 
-/// An error in listing a folder. Its message contains a file's name.
+/// Converts an error from listing a folder. Its message contains a file name, so control characters are escaped.
 fn listing_error(error: impl std::error::Error) -> Error {
     Error::io(printable(&error.to_string()))
 }
@@ -65,14 +65,14 @@ fn files_under(folder: &Path, store: &Path, progress: &dyn Progress) -> Result<V
     Ok(files)
 }
 
-/// The files that a folder or a glob stands for. `None` for an input that is one file.
+/// Returns the files in a folder or matched by a glob, or `None` if `input` is a single file.
 fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Option<Vec<PathBuf>>> {
     let Some(matches) = glob_matches(input)? else {
         return input.is_dir().then(|| files_under(input, store, progress)).transpose();
     };
     let mut files = Vec::new();
     for path in matches {
-        // Only a folder that the pattern spells out is meant whatever its name.
+        // A folder that is normally skipped is included only if the pattern names it literally.
         let is_matched_companion = |folder: &Path| {
             is_companion_folder(folder) && !input.components().any(|part| Some(part.as_os_str()) == folder.file_name())
         };
@@ -87,7 +87,7 @@ fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Optio
     Ok(Some(files))
 }
 
-/// Every source that the inputs stand for: in the order of the inputs, and numbered files in that of their numbers.
+/// Expands `inputs` into sources. They keep the order of the inputs, and numbered files are in numeric order.
 pub(crate) fn discover(
     workspace: &Workspace,
     inputs: &[PathBuf],
@@ -131,5 +131,5 @@ pub(crate) fn discover(
         members.sort_by_cached_key(|member| natural_key(&member.path));
         sources.append(&mut members);
     }
-    web1t::sort_out(hugging_face::without_companions(sources, progress), progress)
+    web1t::classify_sources(hugging_face::without_companions(sources, progress), progress)
 }

@@ -7,7 +7,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use super::compression::{Magic, Stream, decompress, sniff};
 
 const BUFFER: usize = 1 << 14;
-/// No byte of any encoding becomes more UTF-8 than this. What a decoder holds back adds a few.
+/// The maximum number of UTF-8 bytes that one input byte becomes. Input buffered in the decoder adds a few more.
 const MAX_GROWTH: usize = 4;
 const MARKS: [(Magic, &Encoding); 3] = [
     (Magic::exactly(b"\xEF\xBB\xBF"), UTF_8),
@@ -15,7 +15,7 @@ const MARKS: [(Magic, &Encoding); 3] = [
     (Magic::exactly(b"\xFE\xFF"), UTF_16BE),
 ];
 
-/// A byte-order mark is dropped, and overrides `encoding`.
+/// Converts `stream` from `encoding` to UTF-8. A byte-order mark is dropped, and overrides `encoding`.
 pub(super) fn transcode<'a>(mut stream: Stream<'a>, encoding: Option<&'static Encoding>) -> io::Result<Stream<'a>> {
     let (marked, head) = sniff(&mut stream, &MARKS)?;
     if marked.is_none() {
@@ -30,7 +30,7 @@ pub(super) fn transcode<'a>(mut stream: Stream<'a>, encoding: Option<&'static En
     Ok(Box::new(Transcoder { source, decoder, decoded: Cursor::default(), finished: false }))
 }
 
-/// The text in a stream of bytes, as UTF-8. What does not decode becomes the byte 0xFF.
+/// Decompresses a stream and converts it to UTF-8. Input that cannot be decoded becomes the byte 0xFF.
 pub(crate) fn open_text<'a>(
     bytes: impl Read + Send + 'a,
     encoding: Option<&'static Encoding>,
@@ -60,7 +60,7 @@ impl<R: BufRead> Read for Transcoder<R> {
             let (result, read, written) =
                 self.decoder.decode_to_utf8_without_replacement(input, &mut decoded, self.finished);
             decoded.truncate(written);
-            // No UTF-8 has this byte, so the parser reports the line that it is in.
+            // 0xFF never occurs in UTF-8, so the parser reports the line that contains it.
             decoded.extend(matches!(result, DecoderResult::Malformed(..)).then_some(0xFF));
             self.source.consume(read);
             self.decoded = Cursor::new(decoded);

@@ -1,4 +1,4 @@
-//! Stretches of files that can be read from any position, and the temporary file that gives a stream such a stretch.
+//! Seekable byte ranges of files, and the temporary file into which a stream is copied to make it seekable.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -15,13 +15,14 @@ const COPY_BUFFER: usize = 1 << 18;
 
 #[derive(Clone)]
 enum Backing {
-    /// Opened for each read, as a build may have more inputs than a process may have open files.
+    /// A file that each reader opens for itself, since a build may have more inputs than the limit on open files.
     Path(Arc<Path>),
-    /// The same, for a copy that must be filled before each read.
+    /// A local copy of a remote object, opened like `Path`. Each range is downloaded before it is read.
     Copy(Arc<Path>, Arc<dyn Originals>),
     Spool(Arc<File>),
 }
 
+/// A byte range of a file.
 #[derive(Clone)]
 pub(crate) struct Extent {
     backing: Backing,
@@ -30,11 +31,11 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    pub(super) fn of_file(path: &Path, len: u64) -> Self {
+    pub(super) fn from_file(path: &Path, len: u64) -> Self {
         Self { backing: Backing::Path(path.into()), start: 0, len }
     }
 
-    pub(super) fn of_copy(path: &Path, len: u64, originals: Arc<dyn Originals>) -> Self {
+    pub(super) fn from_remote_copy(path: &Path, len: u64, originals: Arc<dyn Originals>) -> Self {
         Self { backing: Backing::Copy(path.into(), originals), start: 0, len }
     }
 
@@ -42,7 +43,7 @@ impl Extent {
         self.len
     }
 
-    /// Fails if the part reaches beyond the end.
+    /// Returns the `len` bytes at offset `start` of this extent. Fails if they reach beyond its end.
     pub(crate) fn part(&self, start: u64, len: u64) -> io::Result<Self> {
         if start.checked_add(len).is_none_or(|end| end > self.len) {
             return Err(io::Error::new(
@@ -64,7 +65,7 @@ pub(crate) struct ExtentReader {
     position: u64,
 }
 
-/// A copy holds no file open until it is read.
+/// A cloned reader opens no file until it is read.
 impl Clone for ExtentReader {
     fn clone(&self) -> Self {
         Self { position: self.position, ..self.extent.reader() }
@@ -103,10 +104,10 @@ impl Seek for ExtentReader {
     }
 }
 
-/// One file without a name, for all that has to be unpacked before it can be read.
+/// An unnamed temporary file that holds all data that must be unpacked before it can be read.
 pub(crate) struct Spool<'a> {
     scratch: &'a Scratch,
-    /// Made when it is first needed. Whoever holds the lock appends.
+    /// The file, which is created on first use. Only the holder of the lock appends to it.
     file: Mutex<Option<Arc<File>>>,
 }
 
@@ -115,7 +116,7 @@ impl<'a> Spool<'a> {
         Self { scratch, file: Mutex::default() }
     }
 
-    /// Keeps what `write` writes.
+    /// Appends the output of `write` to the spool, and returns its extent.
     pub(crate) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
         let mut slot = self.file.lock().expect("no holder panics");
         let file = match &*slot {
@@ -129,7 +130,8 @@ impl<'a> Spool<'a> {
         Ok(Extent { backing: Backing::Spool(Arc::clone(file)), start, len })
     }
 
-    /// Keeps all that a stream has. Its errors are the input's, and those of writing are the build's own.
+    /// Copies `stream` to the spool, and returns its extent. Read errors are reported as errors of the input, and write
+    /// errors as errors of the build's working files.
     pub(super) fn copy(&self, stream: &mut dyn Read) -> Result<Extent> {
         let mut buffer = Vec::new();
         self.append(|out| {

@@ -1,4 +1,4 @@
-//! Folders that `save_to_disk` of Hugging Face's datasets library writes: Arrow shards, and files that are no data.
+//! Skips the files that are not data in folders written by `save_to_disk` of Hugging Face's datasets library.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -11,7 +11,8 @@ fn is_shard(source: &Source) -> bool {
     source.form == Form::Arrow && !is_cache(source)
 }
 
-/// Whether a source is what `map`, `filter` or `shuffle` have left beside the shards: changed copies of their rows, or row numbers.
+/// Whether a source is what `map`, `filter` or `shuffle` have left beside the shards: changed copies of their rows, or
+/// row numbers.
 fn is_cache(source: &Source) -> bool {
     source.form == Form::Arrow && source.file_name().starts_with("cache-")
 }

@@ -1,4 +1,4 @@
-//! Telling whether a file is the one that was read before, without parsing it.
+//! Detects whether a file has changed since it was last read, without parsing it.
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
@@ -8,11 +8,11 @@ use std::time::{Duration, SystemTime};
 use gramstore_segments::CancellationToken;
 use xxhash_rust::xxh3::Xxh3;
 
-/// The coarsest clock that a common file system has.
+/// The coarsest timestamp resolution of any common file system.
 const TICK: Duration = Duration::from_secs(2);
 const HASH_BUFFER: usize = 1 << 16;
 
-/// What changes whenever a file does. Programs can set the modification time back, but not the change time.
+/// The metadata that changes whenever a file does. Programs can reset the modification time, but not the change time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Stamp {
     bytes: u64,
@@ -22,47 +22,54 @@ struct Stamp {
 }
 
 impl Stamp {
-    /// `None` for anything but a regular file.
-    fn of(path: &Path) -> Option<Self> {
+    /// Reads the stamp of `path`. Returns `None` for anything but a regular file.
+    fn from_path(path: &Path) -> Option<Self> {
         let file = path.metadata().ok().filter(|file| file.is_file())?;
         let modified = (file.mtime(), file.mtime_nsec());
         let changed = (file.ctime(), file.ctime_nsec());
         Some(Self { bytes: file.len(), inode: file.ino(), modified, changed })
     }
 
-    /// Whether a later change is sure to show. One within the same tick of the clock would not.
+    /// Returns whether any later change is sure to alter the stamp. A change within the same clock tick would not.
     fn is_settled(&self) -> bool {
         let changed = Duration::new(self.changed.0.max(0) as u64, self.changed.1 as u32);
         SystemTime::UNIX_EPOCH.elapsed().is_ok_and(|now| now > changed + TICK)
     }
 }
 
-/// A regular file, as it was when it was found.
+/// A regular file, with its metadata at the time when it was found.
 pub(super) struct OnDisk {
     path: PathBuf,
     stamp: Stamp,
-    /// Whether the stamp was old enough then to stand for the content.
+    /// Whether the stamp was old enough, when the file was found, to identify the content.
     is_settled: bool,
-    /// For the copy of a remote object, what stands for its content instead.
+    /// For the copy of a remote object, the tag that identifies its content in place of the stamp.
     pub(super) tag: Option<String>,
 }
 
 impl OnDisk {
     pub(super) fn find(path: &Path) -> Option<Self> {
-        Stamp::of(path).map(|stamp| Self { path: path.to_owned(), stamp, is_settled: stamp.is_settled(), tag: None })
+        Stamp::from_path(path).map(|stamp| Self {
+            path: path.to_owned(),
+            stamp,
+            is_settled: stamp.is_settled(),
+            tag: None,
+        })
     }
 
     pub(super) fn bytes(&self) -> u64 {
         self.stamp.bytes
     }
 
+    /// Returns a string that identifies the file's content, or `None` if the file had changed too recently for that.
     pub(super) fn settled_stamp(&self) -> Option<String> {
         self.tag.clone().or(self.is_settled.then(|| format!("{:?}", self.stamp)))
     }
 
-    /// A copy changes as it is filled, and each fetch makes sure that its object has not.
+    /// Returns whether the file has changed since it was found. This is always `false` for the copy of a remote object:
+    /// the copy changes as it is downloaded, and each fetch checks that the object has not.
     pub(super) fn has_changed(&self) -> bool {
-        self.tag.is_none() && Stamp::of(&self.path) != Some(self.stamp)
+        self.tag.is_none() && Stamp::from_path(&self.path) != Some(self.stamp)
     }
 }
 

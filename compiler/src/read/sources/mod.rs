@@ -1,4 +1,4 @@
-//! Finds the files that the inputs stand for, takes them out of their archives, and opens each as a stream of UTF-8.
+//! Finds the input files, takes them out of their archives, and opens each as a stream of UTF-8.
 
 mod archives;
 mod compression;
@@ -18,5 +18,5 @@ pub(crate) use discover::discover;
 pub(crate) use encoding::{open_bytes, open_text};
 pub(crate) use extent::{Extent, ExtentReader, Spool};
 pub(crate) use identity::digest;
-pub(crate) use source::{Form, Source, Standing};
+pub(crate) use source::{Form, Source, SourceContext};
 pub(crate) use unpack::unpack;

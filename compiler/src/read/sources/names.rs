@@ -1,4 +1,4 @@
-//! What the name of a file tells about it.
+//! Classifies and orders files by their names.
 
 use std::path::Path;
 
@@ -12,38 +12,39 @@ pub(super) fn has_compressed_ending(path: &Path) -> bool {
     stem(path) != file_name(path)
 }
 
-/// The file's name without the ending of a compressed file.
+/// Returns the file's name without a compression suffix.
 pub(super) fn stem(path: &Path) -> &str {
     let name = file_name(path);
     COMPRESSED_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name)
 }
 
-/// What follows the last point of the stem, in lower case. A zip archive keeps its ending, as no browser unpacks one.
+/// Returns the lower-case extension that precedes any compression suffix. `.zip` counts as the extension, since no
+/// browser unpacks a zip archive.
 pub(super) fn extension(path: &Path) -> String {
     let name = if file_name(path).ends_with(".zip") { file_name(path) } else { stem(path) };
     name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_lowercase())
 }
 
-/// Files that come along with data.
+/// Returns whether `path` names a file that accompanies data, such as a README, a checksum or a hidden file.
 pub(super) fn is_companion(path: &Path) -> bool {
     const NOTES: [&str; 6] = ["readme", "license", "licence", "copying", "md5sums", "sha256sums"];
     const CHECKSUMS: [&str; 5] = ["md5", "sha1", "sha256", "sha512", "crc"];
-    const OF_DESKTOPS: [&str; 2] = ["thumbs.db", "desktop.ini"];
-    const OF_DATA_SETS: [&str; 4] = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json", "citation.cff"];
-    // Excel marks an open workbook with the last.
+    const DESKTOP_FILES: [&str; 2] = ["thumbs.db", "desktop.ini"];
+    const DATASET_FILES: [&str; 4] = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json", "citation.cff"];
+    // Excel marks an open workbook with a file that starts with `~$`.
     const STARTS: [&str; 2] = [".", "~$"];
 
     let name = stem(path).to_lowercase();
     let (first, last) = name.rsplit_once('.').unwrap_or((&name, ""));
     NOTES.contains(&first)
         || CHECKSUMS.contains(&last)
-        || OF_DESKTOPS.contains(&name.as_str())
-        || OF_DATA_SETS.contains(&name.as_str())
+        || DESKTOP_FILES.contains(&name.as_str())
+        || DATASET_FILES.contains(&name.as_str())
         || STARTS.iter().any(|start| name.starts_with(start))
         || is_never_data(path)
 }
 
-/// Companions that are left out even where they are named, as a shell's `*` names them.
+/// Returns whether `path` is a companion file to skip even when named on the command line, as a shell's `*` does.
 pub(super) fn is_never_data(path: &Path) -> bool {
     const NAMES: [&str; 5] = ["_success", "_metadata", "_common_metadata", "_temporary", "total_counts"];
     const STARTS: [&str; 3] = ["_started_", "_committed_", "totalcounts"];
@@ -57,13 +58,13 @@ pub(super) fn is_never_data(path: &Path) -> bool {
         || is_download_mark
 }
 
-/// Hidden folders, the unfinished output of Spark, and what macOS adds to an archive.
+/// Returns whether `path` is a folder to skip: a hidden one, Spark's working files, or what macOS adds to an archive.
 pub(super) fn is_companion_folder(path: &Path) -> bool {
     let name = file_name(path);
     name.starts_with('.') || ["_temporary", "_spark_metadata", "__MACOSX"].contains(&name)
 }
 
-/// Sorts `part-9` before `part-10`.
+/// Returns a sort key that puts `part-9` before `part-10`.
 pub(super) fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
     let runs = path.as_os_str().as_encoded_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
     runs.map(|run| (if run[0].is_ascii_digit() { run.len() } else { usize::MAX }, run.to_vec())).collect()

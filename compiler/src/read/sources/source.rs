@@ -18,51 +18,53 @@ use super::stored::{Pass, Stored};
 use crate::error::{Error, Result, printable};
 use crate::options::Mirror;
 
-/// What unpacking has found out about a source.
+/// The physical form of a source, as found by unpacking.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Form {
     Stream,
-    /// Parquet, which is read from its end, and so lies in an [`Extent`].
+    /// A Parquet file. It is read from its end, so it is stored in an [`Extent`].
     Parquet,
-    /// An Arrow IPC file or stream, which lies in an [`Extent`] too.
+    /// An Arrow IPC file or stream, stored in an [`Extent`].
     Arrow,
-    /// A KenLM binary or our model file, which lies in an [`Extent`] too.
+    /// A KenLM binary or gramstore model file, stored in an [`Extent`].
     Model,
-    /// A sheet of a workbook, written out as cells between tabs with the quotes of CSV.
+    /// A sheet of a workbook, converted to tab-separated cells with CSV quoting.
     Sheet,
 }
 
-/// What the name and the neighbours of a source say about it.
+/// What the name of a source and the files around it suggest about its format.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Standing {
+pub(crate) enum SourceContext {
     Ordinary,
     Web1tShard,
-    /// Under another name, in a folder that Web 1T keeps shards in.
+    /// A file that is not named like a Web 1T shard, but lies in a folder of such shards.
     AmongShards,
-    /// Elsewhere in the tree of a Web 1T corpus, where its documentation is.
+    /// A file in a Web 1T corpus outside the folders of shards, where the documentation is.
     NearShards,
-    /// Nearly all of the many files around it are text.
+    /// A file among many others, nearly all of which are text.
     AmongText,
 }
 
+/// One input file, pipe or archive member.
 pub(crate) struct Source {
-    /// For messages.
+    /// The name shown in messages.
     pub(crate) name: String,
-    /// For a member, the archive's path and then the member's name. It is only ever compared, and never opened.
+    /// The source's path, which is only compared and never opened. For a member, it is the archive's path followed by
+    /// the member's name.
     pub(super) path: PathBuf,
-    /// The number of the glob, folder or archive that it was found in, if the user did not name it.
+    /// The index of the glob, folder or archive that the source was found in. `None` if the user named it directly.
     pub(crate) group: Option<usize>,
     pub(crate) form: Form,
-    pub(crate) standing: Standing,
+    pub(crate) standing: SourceContext,
     pub(super) stored: Stored,
-    /// The archives and compression around the stored bytes.
+    /// The number of layers of archives and compression around the stored bytes.
     pub(super) layers: usize,
     pub(super) encoding: Option<&'static Encoding>,
-    /// The file that it is, or is in.
+    /// The regular file that is or contains the source. `None` for a pipe.
     on_disk: Option<Arc<OnDisk>>,
 }
 
-/// Reports the bytes that pass through it.
+/// A reader that reports the number of bytes of each read to a callback.
 struct Metered<'a, R>(R, &'a (dyn Fn(u64) + Sync));
 
 impl<R: Read> Read for Metered<'_, R> {
@@ -77,24 +79,24 @@ impl Source {
     fn new(name: String, path: &Path, stored: Stored, encoding: Option<&'static Encoding>) -> Self {
         let name = printable(&name);
         let path = path.to_owned();
-        let standing = Standing::Ordinary;
+        let standing = SourceContext::Ordinary;
         Self { name, path, group: None, form: Form::Stream, standing, stored, layers: 0, encoding, on_disk: None }
     }
 
-    /// A file, a named pipe, or with `-` standard input.
+    /// Opens a file, a named pipe, or standard input for `-`.
     pub(crate) fn open(path: &Path, name: String, encoding: Option<&'static Encoding>) -> Result<Self> {
         if path == Path::new("-") {
             return Ok(Self::new("standard input".to_owned(), path, Stored::pipe(Box::new(io::stdin())), encoding));
         }
         if let Some(on_disk) = OnDisk::find(path) {
-            let stored = Stored::Extent(Extent::of_file(path, on_disk.bytes()));
+            let stored = Stored::Extent(Extent::from_file(path, on_disk.bytes()));
             return Ok(Self { on_disk: Some(Arc::new(on_disk)), ..Self::new(name, path, stored, encoding) });
         }
         let pipe = File::open(path).map_err(|error| Error::reading(error).at(&name))?;
         Ok(Self::new(name, path, Stored::pipe(Box::new(pipe)), encoding))
     }
 
-    /// The same, for a file that may be the copy of a remote object.
+    /// Opens a source like [`Self::open`], where `path` may be the copy of a remote object in `mirror`.
     pub(super) fn open_in(
         mirror: Option<&Mirror>,
         path: &Path,
@@ -107,16 +109,16 @@ impl Source {
         };
         let mut on_disk = OnDisk::find(path).ok_or_else(|| Error::io("its copy has vanished").at(&name))?;
         on_disk.tag = Some(tag);
-        let stored = Stored::Extent(Extent::of_copy(path, on_disk.bytes(), Arc::clone(originals)));
+        let stored = Stored::Extent(Extent::from_remote_copy(path, on_disk.bytes(), Arc::clone(originals)));
         Ok(Self { on_disk: Some(Arc::new(on_disk)), ..Self::new(name, path, stored, encoding) })
     }
 
-    /// A source that acts as a pipe with these bytes in it.
+    /// Creates a source that behaves like a pipe containing `bytes`.
     pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Self {
         Self::new(name.to_owned(), Path::new(name), Stored::pipe(Box::new(Cursor::new(bytes.to_vec()))), None)
     }
 
-    /// A member of this archive.
+    /// Creates the source for a member of this archive.
     pub(super) fn member(&self, member_name: &str, stored: Stored, layers: usize) -> Self {
         let name = format!("{}/{member_name}", self.name);
         let member = Self::new(name, &self.path.join(member_name), stored, self.encoding);
@@ -127,12 +129,12 @@ impl Source {
         self.layers > 0
     }
 
-    /// As stored; 0 for a pipe.
+    /// Returns the stored size in bytes, or 0 for a pipe.
     pub(crate) fn bytes(&self) -> u64 {
         self.stored.len()
     }
 
-    /// The ending of its name in lower case, without that of any compression.
+    /// Returns the lower-case extension of the source's name, ignoring any compression suffix.
     pub(crate) fn extension(&self) -> String {
         if self.form == Form::Sheet { String::new() } else { extension(&self.path) }
     }
@@ -141,18 +143,19 @@ impl Source {
         self.path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
     }
 
-    /// As far as its name and its format tell.
+    /// Returns whether the source is compressed, judging only by its name and its form.
     pub(crate) fn is_compressed(&self) -> bool {
         has_compressed_ending(&self.path) || self.form == Form::Parquet
     }
 
-    /// No compressor writes an empty file, but a download that never began leaves one.
+    /// Returns whether the source is an empty file with a compression suffix. No compressor writes such a file, but a
+    /// download that never began leaves one.
     pub(crate) fn is_empty_download(&self) -> bool {
         self.on_disk.is_some() && self.bytes() == 0 && has_compressed_ending(&self.path)
     }
 
-    /// Whether its name ends as that of a compressed file does, but its content is not compressed.
-    pub(crate) fn lacks_named_compression(&self) -> bool {
+    /// Returns whether the source's name has a compression suffix although its content is not compressed.
+    pub(crate) fn has_false_compression_suffix(&self) -> bool {
         let layers = |stream: Stream| decompress(stream, 0).map(|(_, layers)| layers).map_err(Error::reading);
         has_compressed_ending(&self.path) && self.stored.read(Pass::Peek, layers).is_ok_and(|layers| layers == 0)
     }
@@ -164,7 +167,7 @@ impl Source {
         }
     }
 
-    /// The bytes of a Parquet or Arrow source.
+    /// Returns the bytes of a Parquet or Arrow source, or `None` for any other form.
     pub(crate) fn columnar(&self) -> Option<&Extent> {
         self.extent_as(Form::Parquet).or(self.extent_as(Form::Arrow))
     }
@@ -173,17 +176,19 @@ impl Source {
         self.extent_as(Form::Model)
     }
 
-    /// Stands for the content, as long as the file stays where and as it is.
+    /// Returns a string that identifies the content while the file is neither moved nor changed. Returns `None` for a
+    /// pipe or a file that has changed very recently.
     pub(crate) fn settled_stamp(&self) -> Option<String> {
         Some(format!("{} {}", self.name, self.on_disk.as_ref()?.settled_stamp()?))
     }
 
-    /// A hash of the stored bytes. `None` for a pipe, which can be read only once.
+    /// Returns a hash of the stored bytes, or `None` for a pipe, which can be read only once.
     pub(crate) fn digest(&self, stop: &CancellationToken) -> Result<Option<String>> {
         let hash = self.stored.digest(stop).map_err(|error| Error::reading(error).at(&self.name));
         self.unless_changed(hash).map(|hash| hash.map(hex))
     }
 
+    /// Returns `result`, or an error if the file has changed since it was found.
     pub(crate) fn unless_changed<T>(&self, result: Result<T>) -> Result<T> {
         if self.on_disk.as_ref().is_some_and(|file| file.has_changed()) {
             let error = Error::input("the file changed while it was read");
@@ -197,7 +202,7 @@ impl Source {
         transcode(stream, self.encoding)
     }
 
-    /// The first `len` bytes of the text. A fault further on is left for the full read to report.
+    /// Returns the first `len` bytes of the decoded text. Damage further on is left for the full read to report.
     pub(crate) fn head(&self, len: usize) -> Result<Vec<u8>> {
         let mut head = Vec::new();
         let read = |stream: Stream| {
@@ -208,7 +213,7 @@ impl Source {
         Ok(head)
     }
 
-    /// Hands the whole text to `read`, and the count of stored bytes to `meter` as they go by.
+    /// Calls `read` with the whole decoded text, and reports the number of stored bytes read to `meter`.
     pub(crate) fn read<T>(
         &self,
         meter: &(dyn Fn(u64) + Sync),
@@ -216,7 +221,7 @@ impl Source {
     ) -> Result<T> {
         let opened = self.stored.read(Pass::Whole, |stream| {
             let mut text = self.decoded(Box::new(Metered(stream, meter))).map_err(Error::reading)?;
-            // The errors of `read` have their place already.
+            // The errors of `read` already have their location.
             Ok(read(&mut text))
         });
         self.unless_changed(opened.unwrap_or_else(|error| Err(error.at(&self.name))))

@@ -1,4 +1,4 @@
-//! The bytes of a source as they are stored: in a stretch of a file, in a zip archive, or in a pipe.
+//! The stored bytes of a source: in a byte range of a file, in a zip archive, or in a pipe.
 
 use std::io::{self, Cursor, Read};
 use std::sync::Mutex;
@@ -11,17 +11,17 @@ use super::extent::{Extent, ExtentReader};
 use super::identity::digest;
 use crate::error::{Error, Result};
 
-/// A pipe can be read whole only once.
+/// How much of a source is read. A pipe can be read in full only once.
 #[derive(Clone, Copy)]
 pub(super) enum Pass {
-    /// Its start, which stays to be read again.
+    /// Reads only the start, which remains available to later reads.
     Peek,
     Whole,
 }
 
 pub(super) enum Stored {
     Extent(Extent),
-    /// All members share the archive's directory, which is read once.
+    /// A member of a zip archive. All members share the archive's directory, which is read once.
     ZipMember {
         archive: ZipArchive<ExtentReader>,
         index: usize,
@@ -35,7 +35,7 @@ pub(super) struct Pipe {
     rest: Stream<'static>,
 }
 
-/// Reads a pipe from its start, and keeps what it reads.
+/// Reads a pipe from its start, and buffers the bytes so that they can be read again.
 struct Peeking<'a>(&'a mut Pipe);
 
 impl Read for Peeking<'_> {
@@ -54,7 +54,7 @@ impl Stored {
         Self::Pipe(Mutex::new(Pipe { peeked: Cursor::default(), rest: stream }))
     }
 
-    /// 0 for a pipe.
+    /// Returns the size in bytes, or 0 for a pipe.
     pub(super) fn len(&self) -> u64 {
         match self {
             Self::Extent(extent) => extent.len(),
@@ -84,7 +84,7 @@ impl Stored {
         }
     }
 
-    /// A hash of the bytes, unless `stop` is cancelled meanwhile. `None` for a pipe.
+    /// Returns a hash of the stored bytes, or `None` for a pipe. Fails if `stop` is cancelled meanwhile.
     pub(super) fn digest(&self, stop: &CancellationToken) -> io::Result<Option<u128>> {
         match self {
             Self::Extent(extent) => digest(extent.reader(), stop).map(Some),

@@ -1,11 +1,11 @@
-//! From a file to the sources in it: itself, the members of an archive, or the sheets of a workbook.
+//! Expands a file into its sources: the file itself, the members of an archive, or the sheets of a workbook.
 
 use std::io::Read;
 use std::path::Path;
 
 use gramstore_segments::lm::ModelFile;
 
-use super::archives::{Listed, TAR_BLOCK, is_tar, is_zip, open_zip, tar_members, zip_members};
+use super::archives::{ArchiveMember, TAR_BLOCK, is_tar, is_zip, open_zip, tar_members, zip_members};
 use super::compression::{MAX_LAYERS, decompress, too_deep};
 use super::extent::{Extent, Spool};
 use super::names::{is_companion, is_companion_folder};
@@ -15,7 +15,7 @@ use super::workbook;
 use crate::error::{Error, Result, printable};
 use crate::progress::Progress;
 
-/// Zip archives that are one document, each with a member that only it has.
+/// Unsupported document formats that are zip archives. Each has a member that identifies it, a description and a hint.
 const PACKAGES: [(&str, &str, &str); 5] = [
     ("word/document.xml", "a Word document (docx)", "save it as plain text"),
     ("ppt/presentation.xml", "a PowerPoint presentation (pptx)", "save its text as plain text"),
@@ -27,21 +27,23 @@ const PACKAGES: [(&str, &str, &str); 5] = [
 enum Container {
     Zip,
     Tar,
-    /// It has no members, but is not read as a stream either.
+    /// A file that has no members, but needs random access and so cannot be read as a stream.
     Whole(Form),
 }
 
-/// The byte after the magic starts a page header or the footer, and is no letter.
+/// Returns whether `head` starts a Parquet file. The byte after the magic starts a page header or the footer, and so is
+/// not text.
 fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
 }
 
-/// An Arrow file starts with its magic, and a stream with a continuation marker and the length of its schema, a multiple of 8.
+/// An Arrow file starts with its magic, and a stream with a continuation marker and the length of its schema, a
+/// multiple of 8.
 fn is_arrow(head: &[u8]) -> bool {
     head.starts_with(b"ARROW1\0") || matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, low, _, _, 0, ..] if low % 8 == 0)
 }
 
-/// What a source is under its compression, and the layers around that.
+/// Detects the kind of container under a source's compression, if any. Also returns the number of layers around it.
 fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     let mut head = Vec::new();
     let layers = source.stored.read(Pass::Peek, |stream| {
@@ -60,7 +62,7 @@ fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     Ok((container, layers))
 }
 
-/// The bytes of a container: where they lie if they are not compressed, and else in the spool.
+/// Returns the bytes of a container: in place if they are seekable and uncompressed, and otherwise copied to `spool`.
 fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
     match &source.stored {
         Stored::Extent(extent) if layers == source.layers => Ok(extent.clone()),
@@ -71,7 +73,7 @@ fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
     }
 }
 
-/// The sources in `source`. Those that come from an archive are given the group `number`.
+/// Returns the sources in `source`, recursively. Members of an archive are given the group `number`.
 pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
     let name = source.name.clone();
     let placed = |error: Error| error.at(&name);
@@ -103,7 +105,7 @@ pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress:
 
     source.group = Some(number);
     let mut sources = Vec::new();
-    for Listed { name, stored } in listed.map_err(placed)? {
+    for ArchiveMember { name, stored } in listed.map_err(placed)? {
         let path = Path::new(&name);
         let is_data = !is_companion(path) && !path.ancestors().skip(1).any(is_companion_folder);
         let shown = || format!("{}/{}", source.name, printable(&name));

@@ -1,4 +1,4 @@
-//! Excel workbooks (xlsx). Each sheet is written out as cells between tabs, and is then read as any other table.
+//! Reads Excel workbooks (xlsx). Each sheet is converted to tab-separated cells, and then read like any other table.
 
 use std::io::{BufReader, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,12 +14,13 @@ use crate::read::numbers::float_text;
 
 /// The member that makes a zip archive a workbook.
 pub(super) const INDEX: &str = "xl/workbook.xml";
-/// Those of Excel.
+/// The maximum number of rows in an Excel sheet.
 const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
 
-/// Any number of cells may refer to one long string. So the sheets together may be only this much larger than the workbook, plus
-/// the allowance. Deflate alone reaches about this ratio, and real workbooks stay below 100.
+/// The maximum ratio of the sheets' total text to the workbook's size, not counting `EXPANSION_ALLOWANCE`. A limit is
+/// needed because any number of cells may refer to one long string. Deflate alone reaches about this ratio, and real
+/// workbooks stay below 100.
 const MAX_EXPANSION: u64 = 1000;
 const EXPANSION_ALLOWANCE: u64 = 64 << 20;
 
@@ -29,9 +30,9 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     Error::input(format!("the xlsx workbook is damaged ({})", printable(&error.to_string())))
 }
 
-/// A source for each sheet that is visible and has cells.
+/// Returns a source for each sheet that is visible and has cells.
 pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
-    let mut workbook = guarded(|| Workbook::new(BufReader::new(extent.reader())).map_err(damaged))?;
+    let mut workbook = catch_panic(|| Workbook::new(BufReader::new(extent.reader())).map_err(damaged))?;
     let mut sheets = Vec::new();
     let mut bytes_left = extent.len().saturating_mul(MAX_EXPANSION).saturating_add(EXPANSION_ALLOWANCE);
     for sheet in workbook.sheets_metadata().to_vec().into_iter().filter(|sheet| sheet.typ == SheetType::WorkSheet) {
@@ -40,8 +41,8 @@ pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: 
             continue;
         }
         let mut formulas = Formulas::default();
-        let cells =
-            spool.append(|out| guarded(|| write_sheet(&mut workbook, &sheet.name, bytes_left, &mut formulas, out)))?;
+        let cells = spool
+            .append(|out| catch_panic(|| write_sheet(&mut workbook, &sheet.name, bytes_left, &mut formulas, out)))?;
         bytes_left -= cells.len();
         if let Some(problem) = formulas.problem() {
             let remedy = "open the workbook in a spreadsheet program, recalculate it and save it";
@@ -60,8 +61,8 @@ pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: 
     Ok(sheets)
 }
 
-/// A panic of the library on a damaged file is bad input like any other.
-fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs `read`, and turns a panic of the xlsx library on a damaged file into an input error.
+fn catch_panic<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged("its cells cannot be read")))
 }
 
@@ -71,7 +72,7 @@ struct Formulas {
     total: u64,
     zeros: u64,
     without_value: u64,
-    /// The row of the first one without a value, from 0.
+    /// The row, counted from 0, of the first formula without a value.
     first_row: Option<u32>,
 }
 
@@ -100,7 +101,8 @@ impl Formulas {
     }
 }
 
-/// Writes a sheet, in at most `max_bytes`. Rows and columns keep their numbers, and a row ends with its last cell that has a value.
+/// Writes a sheet, in at most `max_bytes`. Rows and columns keep their numbers, and a row ends with its last cell that
+/// has a value.
 fn write_sheet(
     workbook: &mut Workbook,
     name: &str,
@@ -136,7 +138,7 @@ fn write_sheet(
     Ok(())
 }
 
-/// A date as `2024-05-31`, a time or a duration as `10:30` or `10:30:15`, and a date with a time as both.
+/// Formats a date as `2024-05-31`, a time or a duration as `10:30` or `10:30:15`, and a date with a time as both.
 fn date_time_text(value: &ExcelDateTime) -> String {
     const SECONDS_PER_DAY: u64 = 24 * 60 * 60;
     let clock = |seconds: u64| match [seconds / 3600, seconds / 60 % 60, seconds % 60] {

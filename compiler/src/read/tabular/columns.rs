@@ -59,7 +59,7 @@ impl CountColumns {
         let is_count_last = is_rest && count == first_word + 1;
         let last_cells = || grid.rows.iter().filter_map(|row| row.last()).map(String::as_str).collect();
         let counts = if is_count_last { last_cells() } else { grid.column(count) };
-        let thousands = Thousands::of(counts.into_iter().map(str::as_bytes));
+        let thousands = Thousands::detect(counts.into_iter().map(str::as_bytes));
         Self { words: if is_rest { Vec::new() } else { words }, first_word, count, is_count_last, thousands }
     }
 

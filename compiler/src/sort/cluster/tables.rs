@@ -88,7 +88,7 @@ impl<'a> Cluster<'a> {
     }
 
     fn new_table(self, purpose: &str) -> ClusterTable<'a> {
-        ClusterTable { cluster: self, name: format!("{purpose}_{}", self.workspace.fresh_number()) }
+        ClusterTable { cluster: self, name: format!("{purpose}_{}", self.workspace.next_unique_id()) }
     }
 
     /// Registers a table of Parquet files, each paired with its part number.

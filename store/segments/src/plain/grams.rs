@@ -13,7 +13,7 @@ use crate::cpu::hashing::extend;
 use crate::error::FormatError;
 use crate::file::{Scope, Sections};
 use crate::plain::indexes::Indexes;
-use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 
 /// The maximum n-gram length in a segment, in words.
 pub const MAX_ORDER: usize = 32;
@@ -214,7 +214,7 @@ pub fn spread<T: Pod + Send>(
     /// The number of children in one parallel task, small enough that their parents stay in the CPU cache.
     const TASK: usize = 1 << 13;
     let mut values = scratch.array(level.children.iter().next_back().unwrap_or(0))?;
-    let tasks = values.par_chunks_mut(TASK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW);
+    let tasks = values.par_chunks_mut(TASK).enumerate().with_max_len(MAX_CONSECUTIVE_TASKS);
     tasks.for_each_init(Vec::new, |parents, (task, values)| {
         let nodes = task * TASK..task * TASK + values.len();
         level.parents_of(nodes.clone(), parents);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::cpu::prefetch_item;
-use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 
 const MAX_INDEX: usize = (1 << 40) - 1;
 
@@ -77,7 +77,7 @@ impl Indexes {
     pub fn par_chunks(&mut self, len: usize) -> impl IndexedParallelIterator<Item = (usize, IndexSlots<'_>)> {
         let highs = self.high.chunks_mut(len).chain(std::iter::repeat_with(Default::default));
         let chunks = self.low.chunks_mut(len).zip(highs).map(|(low, high)| IndexSlots { low, high });
-        Vec::from_iter((0..).step_by(len).zip(chunks)).into_par_iter().with_max_len(MAX_TASKS_IN_A_ROW)
+        Vec::from_iter((0..).step_by(len).zip(chunks)).into_par_iter().with_max_len(MAX_CONSECUTIVE_TASKS)
     }
 }
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::cpu::prefetch_item;
 use crate::plain::grams::Level;
 use crate::plain::indexes::{IndexSlots, IndexView, Indexes};
-use crate::scratch::{Array, MAX_TASKS_IN_A_ROW, Scratch};
+use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 
 /// The number of entries in one parallel task. An index into a chunk must fit in 16 bits.
 const CHUNK: usize = 1 << 13;
@@ -186,7 +186,7 @@ pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: 
     let links = links.view();
     let mut gathered = scratch.array(links.len())?;
     for window in scratch.windows(source.len(), size_of::<T>()) {
-        gathered.par_chunks_mut(CHUNK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(number, values)| {
+        gathered.par_chunks_mut(CHUNK).enumerate().with_max_len(MAX_CONSECUTIVE_TASKS).for_each(|(number, values)| {
             for Visit { at, link, later } in links_into(links, number * CHUNK, &window, &mut [0; CHUNK]) {
                 prefetch_item(source, later);
                 values[at] = source[link];

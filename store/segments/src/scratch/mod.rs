@@ -17,21 +17,24 @@ use rayon::prelude::*;
 
 pub use self::cancellation::CancellationToken;
 
-/// For `with_max_len` on the tasks of a long loop. Rayon by itself leaves one thread up to a quarter of them, and the
-/// others then wait for it.
-pub const MAX_TASKS_IN_A_ROW: usize = 64;
+/// The argument to rayon's `with_max_len` for the tasks of a long loop. By default rayon can leave one thread with up
+/// to a quarter of the tasks, and the other threads then wait for it.
+pub const MAX_CONSECUTIVE_TASKS: usize = 64;
 
 struct Shared {
     folder: PathBuf,
     budget: usize,
-    held: AtomicUsize,
-    /// For the vocabulary.
+    /// The bytes that arrays in RAM currently take.
+    array_bytes: AtomicUsize,
+    /// The bytes of the budget that are reserved for the vocabulary.
     set_aside: AtomicUsize,
     stop: CancellationToken,
 }
 
-/// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest
-/// is for buffers. The vocabulary takes from the arrays' share, and after that up to half of the working memory.
+/// Allocates a build's working arrays and temporary files within a memory budget.
+///
+/// Half of the budget goes to arrays. A third is the working memory of the current step, and the rest is for buffers.
+/// The vocabulary takes from the arrays' share, and after that up to half of the working memory.
 #[derive(Clone)]
 pub struct Scratch(Arc<Shared>);
 
@@ -43,8 +46,8 @@ impl Scratch {
     /// Creates a `Scratch` that refuses new arrays and files once `stop` is cancelled. Every step of a build needs
     /// some, and so fails.
     pub fn until(stop: CancellationToken, folder: &Path, budget: usize) -> Self {
-        let [held, set_aside] = [0; 2].map(AtomicUsize::new);
-        Self(Arc::new(Shared { folder: folder.to_owned(), budget, held, set_aside, stop }))
+        let [array_bytes, set_aside] = [0; 2].map(AtomicUsize::new);
+        Self(Arc::new(Shared { folder: folder.to_owned(), budget, array_bytes, set_aside, stop }))
     }
 
     /// Returns the build's cancellation token, for a step that runs long without a new array or file.
@@ -52,21 +55,23 @@ impl Scratch {
         &self.0.stop
     }
 
+    /// Returns the total memory budget, in bytes.
     pub fn budget(&self) -> usize {
         self.0.budget
     }
 
-    /// The bytes that a step may hold beside arrays, over all of its threads.
+    /// Returns the bytes that a step may use in addition to arrays, summed over all of its threads.
     pub fn working_memory(&self) -> usize {
         let beyond_arrays = self.0.set_aside.load(Ordering::Relaxed).saturating_sub(self.0.budget / 2);
         self.0.budget / 3 - beyond_arrays.min(self.0.budget / 6)
     }
 
-    /// From now on, this much of the budget is the vocabulary's.
+    /// Reserves `bytes` of the budget for the vocabulary, replacing any earlier reservation.
     pub fn set_aside(&self, bytes: usize) {
         self.0.set_aside.store(bytes, Ordering::Relaxed);
     }
 
+    /// Creates an unnamed temporary file. Fails if the build has been cancelled.
     pub fn file(&self) -> io::Result<File> {
         self.stop().check()?;
         tempfile::tempfile_in(&self.0.folder)
@@ -77,15 +82,15 @@ impl Scratch {
         self.file().map(ArrayFile)
     }
 
-    /// Counts `bytes` against the arrays' half of the budget, if it has room.
+    /// Counts `bytes` against the arrays' half of the budget. Returns `None` if they do not fit.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
-        let fits = |held: usize| (bytes == 0 || held + bytes <= room).then_some(held + bytes);
-        self.0.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
+        let fits = |array_bytes: usize| (bytes == 0 || array_bytes + bytes <= room).then_some(array_bytes + bytes);
+        self.0.array_bytes.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits).ok()?;
         Some(Charge { scratch: self.clone(), bytes })
     }
 
-    /// An array of zeros.
+    /// Allocates an array of `len` zeros: in RAM if the budget allows, and otherwise in a mapped temporary file.
     pub fn array<T: Pod>(&self, len: usize) -> io::Result<Array<T>> {
         if let Some(array) = self.array_in_memory(len)? {
             return Ok(array);
@@ -93,26 +98,28 @@ impl Scratch {
         let file = self.array_file()?;
         allocate(&file.0, (len * size_of::<T>()).max(1) as u64)?;
         let array = Array::from_file(file, len)?;
-        // A page that the system has written back faults on the next store. On ext4, huge pages make that 20 times as quick.
+        // A page that the system has written back faults on the next store. On ext4, huge pages make that 20 times
+        // faster.
         ask_for_huge_pages(&array.map);
         Ok(array)
     }
 
-    /// The same, if the budget has room.
+    /// Allocates an array of `len` zeros in RAM. Returns `None` if it does not fit in the budget.
     pub fn array_in_memory<T: Pod>(&self, len: usize) -> io::Result<Option<Array<T>>> {
         self.stop().check()?;
         let Some(charge) = self.charge(len * size_of::<T>()) else { return Ok(None) };
         Ok(Some(Array { _charge: Some(charge), ..Array::in_memory(len)? }))
     }
 
-    /// Counts an array from [`Array::in_memory`] against the budget, so that it may outlast the current step. Returns whether
-    /// there was room.
+    /// Counts an array from [`Array::in_memory`] against the budget, so that it may outlast the current step. Returns
+    /// whether there was room.
     pub fn adopt<T: Pod>(&self, array: &mut Array<T>) -> bool {
         array._charge = self.charge(size_of_val(&array[..]));
         array._charge.is_some()
     }
 
-    /// Keeps an array from [`Array::in_memory`] beyond the current step, on disk if need be.
+    /// Makes an array from [`Array::in_memory`] outlast the current step. The array is counted against the budget if it
+    /// fits, and otherwise moved to disk.
     pub fn keep<T: Pod>(&self, mut array: Array<T>) -> io::Result<Array<T>> {
         self.stop().check()?;
         let is_kept = self.adopt(&mut array);
@@ -124,7 +131,7 @@ impl Scratch {
         Array::from_file(file, array.len())
     }
 
-    /// An array of the `len` items that `items` yields.
+    /// Collects the first `len` of `items` into a new array.
     pub fn collect<T: Pod>(&self, len: usize, items: impl IntoIterator<Item = T>) -> io::Result<Array<T>> {
         let mut array = self.array(len)?;
         for (slot, item) in array.iter_mut().zip(items) {
@@ -133,14 +140,16 @@ impl Scratch {
         Ok(array)
     }
 
-    /// An array of what `item` gives for each position, on all threads.
+    /// Creates an array of `len` items in parallel, by calling `item` with each index.
     #[inline]
     pub fn par_collect<T: Pod + Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> io::Result<Array<T>> {
-        const TASK: usize = 1 << 16;
+        const ITEMS_PER_TASK: usize = 1 << 16;
         let mut array = self.array(len)?;
-        array.par_chunks_mut(TASK).enumerate().with_max_len(MAX_TASKS_IN_A_ROW).for_each(|(task, slots)| {
-            slots.iter_mut().zip(task * TASK..).for_each(|(slot, position)| *slot = item(position));
-        });
+        array.par_chunks_mut(ITEMS_PER_TASK).enumerate().with_max_len(MAX_CONSECUTIVE_TASKS).for_each(
+            |(task, slots)| {
+                slots.iter_mut().zip(task * ITEMS_PER_TASK..).for_each(|(slot, position)| *slot = item(position));
+            },
+        );
         Ok(array)
     }
 
@@ -154,7 +163,7 @@ impl Scratch {
     }
 }
 
-/// Reserves the blocks now: a full disk would otherwise show as SIGBUS at some later store.
+/// Reserves `bytes` of disk space for `file`. Otherwise a full disk would cause SIGBUS on a later write to the mapping.
 fn allocate(mut file: &File, bytes: u64) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     match rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, bytes) {
@@ -183,13 +192,13 @@ pub fn physical_memory() -> Option<usize> {
 /// Gives the heap's free pages back to the system. glibc would keep all that threads have freed, outside any budget.
 pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it has no preconditions.
+    // SAFETY: `malloc_trim` has no preconditions.
     unsafe {
         libc::malloc_trim(0);
     }
 }
 
-/// Zeroed private memory, in huge pages where the system has them.
+/// Maps zeroed private memory, in huge pages where the system has them.
 pub(crate) fn anonymous_map(bytes: usize) -> io::Result<MmapMut> {
     let map = MmapMut::map_anon(bytes.max(1))?;
     ask_for_huge_pages(&map);
@@ -201,7 +210,7 @@ fn ask_for_huge_pages(#[cfg_attr(not(target_os = "linux"), expect(unused_variabl
     let _ = map.advise(memmap2::Advice::HugePage);
 }
 
-/// Memory that counts against the budget until this is dropped.
+/// A reservation of memory in the budget, which is released on drop.
 pub(crate) struct Charge {
     scratch: Scratch,
     bytes: usize,
@@ -209,12 +218,12 @@ pub(crate) struct Charge {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        self.scratch.0.held.fetch_sub(self.bytes, Ordering::Relaxed);
+        self.scratch.0.array_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
     }
 }
 
-/// The only handle to an unnamed temporary file. Unlike a [`File`] it cannot be duplicated, so once [`Array::from_file`]
-/// has taken it, nothing can write to the file or map it again.
+/// The only handle to an unnamed temporary file. Unlike a [`File`] it cannot be duplicated, so once
+/// [`Array::from_file`] has taken it, nothing can write to the file or map it again.
 pub struct ArrayFile(File);
 
 impl ArrayFile {
@@ -254,7 +263,8 @@ pub struct Array<T> {
 }
 
 impl<T: Pod> Array<T> {
-    /// Zeros in RAM, which the caller counts against [`Scratch::working_memory`].
+    /// Allocates `len` zeros in RAM, outside the arrays' budget. The caller counts them against
+    /// [`Scratch::working_memory`].
     pub fn in_memory(len: usize) -> io::Result<Self> {
         Ok(Self { map: anonymous_map(len * size_of::<T>())?, len, _charge: None, item: PhantomData })
     }
@@ -277,11 +287,11 @@ impl<T: Pod> Array<T> {
         self.len = self.len.min(len);
     }
 
-    /// Gives the disk space and the cached pages of the first `len` items back, where the file system can. Those
-    /// items may then read as zeros.
+    /// Releases the disk space and cached pages of the first `len` items, if the file system supports that. Those items
+    /// may then read as zeros.
     pub fn discard(&mut self, len: usize) {
-        const LARGEST_PAGE: usize = 1 << 16;
-        let bytes = len.min(self.len) * size_of::<T>() / LARGEST_PAGE * LARGEST_PAGE;
+        const MAX_PAGE_BYTES: usize = 1 << 16;
+        let bytes = len.min(self.len) * size_of::<T>() / MAX_PAGE_BYTES * MAX_PAGE_BYTES;
         #[cfg(target_os = "linux")]
         if bytes > 0 {
             // SAFETY: `&mut self` proves that nothing borrows the items, and zeros are valid for any `T`.
@@ -289,7 +299,7 @@ impl<T: Pod> Array<T> {
         }
     }
 
-    /// The same bytes as items of another type.
+    /// Reinterprets the array's bytes as items of type `U`.
     pub fn cast<U: Pod>(self) -> Array<U> {
         let len = self.len * size_of::<T>() / size_of::<U>();
         Array { map: self.map, len, _charge: self._charge, item: PhantomData }

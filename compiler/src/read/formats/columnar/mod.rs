@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use self::file::{ColumnInfo, ColumnarFile};
 use crate::error::{Error, Result};
 use crate::options::{Format, Reading};
-use crate::read::chunks::{Outlet, RecordBuffer};
+use crate::read::chunks::{ChunkSender, RecordBuffer};
 use crate::read::cutting::Cutter;
 use crate::read::lists::{CellWriter, Separators};
 use crate::read::parser::{Content, Parser, Recognised, Record};
@@ -110,7 +110,7 @@ fn choose(file: &dyn ColumnarFile, grid: &mut Grid, reading: &Reading) -> Result
 
 impl Columnar {
     /// Makes a record of each row: its document, or its cells with tabs between them.
-    fn send_rows(&self, file: &dyn ColumnarFile, out: &mut Outlet) -> Result<()> {
+    fn send_rows(&self, file: &dyn ColumnarFile, out: &mut ChunkSender) -> Result<()> {
         let rows_at_once = if self.counts.is_some() { COUNT_ROWS_AT_ONCE } else { 1 };
         let mut records = RecordBuffer::default();
         let mut line = 0;
@@ -139,7 +139,7 @@ impl Columnar {
 }
 
 impl Cutter for &Columnar {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         let sent = open(source).and_then(|file| self.send_rows(&*file.expect("the source was recognised"), out));
         (out.meter)(source.bytes());
         source.unless_changed(sent.map_err(|error| error.at(&source.name)))

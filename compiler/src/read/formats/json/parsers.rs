@@ -6,7 +6,7 @@ use super::scan::{Scanner, Shape, split_entry};
 use super::walk::{Found, Walker, invalid};
 use crate::error::{Error, Result};
 use crate::options::Reading;
-use crate::read::chunks::Outlet;
+use crate::read::chunks::ChunkSender;
 use crate::read::cutting::{Cutter, LineCutter, cut_stream};
 use crate::read::lines::Line;
 use crate::read::lists::{CellWriter, Separators};
@@ -127,7 +127,7 @@ impl Parser for Map {
 }
 
 impl Cutter for Scanner {
-    fn cut(&mut self, source: &Source, out: &mut Outlet) -> Result<()> {
+    fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()> {
         cut_stream(source, out, |block| {
             let text = block.text;
             let scanned = self.scan(text, block.is_last, |record| block.add_record(record));

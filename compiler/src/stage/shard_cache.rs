@@ -1,8 +1,8 @@
-//! A folder of staged shards, and which input each was made from.
+//! The cache of staged shards, which lets a build skip parsing inputs that have not changed.
 //!
-//! Beside its Parquet, a shard's folder has a file `source-HASH.json` for each input that gave it. An input is
-//! known again by its size, inode and times or by its entity tag in a bucket, which cost nothing,
-//! or else by a hash of its stored bytes.
+//! Besides its Parquet files, a shard's folder has a file `source-HASH.json` for each input that produced it. An input
+//! is recognised by its size, inode and times or by its entity tag in a bucket, which cost nothing, or else by a hash
+//! of its stored bytes.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
@@ -18,11 +18,12 @@ use crate::error::Result;
 use crate::options::Reading;
 use crate::read::Shard;
 
-const MARK: &str = "source-";
+const FINGERPRINT_PREFIX: &str = "source-";
 
-/// How to know an input again. Both keys include how it was read.
+/// The keys by which an input is recognised: `stamp` from its metadata, and `content` from its bytes. Both keys also
+/// cover the settings with which it was read.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct Fingerprint {
     name: String,
     bytes: u64,
     stamp: Option<String>,
@@ -31,7 +32,7 @@ pub(super) struct Mark {
 
 fn key(shard: &Shard, reading: &Reading, sources: &[String]) -> String {
     let encoding = reading.encoding.map(|encoding| encoding.name());
-    hash_of((RELEASE, shard.how_read(reading), encoding, sources))
+    hash_of((RELEASE, shard.parse_settings_key(reading), encoding, sources))
 }
 
 fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
@@ -39,9 +40,10 @@ fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
     Some(key(shard, reading, &stamps?))
 }
 
-impl Mark {
-    /// Reads all of the shard's files, or fails once `stop` is cancelled. `None` for a pipe.
-    pub(super) fn of(shard: &Shard, reading: &Reading, stop: &CancellationToken) -> Result<Option<Self>> {
+impl Fingerprint {
+    /// Computes the fingerprint by reading all of the shard's files. Returns `None` for a pipe, and fails once `stop`
+    /// is cancelled.
+    pub(super) fn compute(shard: &Shard, reading: &Reading, stop: &CancellationToken) -> Result<Option<Self>> {
         let digests: Option<Vec<_>> = shard.sources().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
             name: shard.name(),
@@ -52,16 +54,18 @@ impl Mark {
     }
 
     pub(super) fn write(&self, folder: &Path) -> io::Result<()> {
-        write_json(&folder.join(format!("{MARK}{}.json", hash_of(&self.name))), self)
+        write_json(&folder.join(format!("{FINGERPRINT_PREFIX}{}.json", hash_of(&self.name))), self)
     }
 }
 
+/// A folder of staged shards, indexed by the fingerprints of their inputs.
 pub(crate) struct ShardCache {
     folder: PathBuf,
-    /// The shards' folders, by either key of their marks.
+    /// The shards' folders, by either key of their fingerprints.
     by_key: HashMap<String, PathBuf>,
+    /// The sizes in bytes of the cached inputs. An input of any other size is not worth hashing.
     sizes: HashSet<u64>,
-    /// Keeps two lanes with the same content from replacing each other's shard.
+    /// A lock that keeps two threads with identical content from replacing each other's shard.
     adding: Mutex<()>,
 }
 
@@ -70,39 +74,41 @@ fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
 }
 
 impl ShardCache {
-    /// What cannot be read is left out, and so is parsed again.
+    /// Indexes the shards in `folder`. An entry that cannot be read is left out, so its input is parsed again.
     pub(crate) fn open(folder: &Path) -> Self {
         let mut by_key = HashMap::new();
         let mut sizes = HashSet::new();
         for shard in entries(folder).map(|entry| entry.path()) {
-            let marks =
-                entries(&shard).filter(|entry| entry.file_name().as_encoded_bytes().starts_with(MARK.as_bytes()));
-            for mark in marks.filter_map(|entry| read_json::<Mark>(&entry.path())) {
-                by_key.extend(mark.stamp.into_iter().chain([mark.content]).map(|key| (key, shard.clone())));
-                sizes.insert(mark.bytes);
+            let fingerprints = entries(&shard)
+                .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(FINGERPRINT_PREFIX.as_bytes()));
+            for fingerprint in fingerprints.filter_map(|entry| read_json::<Fingerprint>(&entry.path())) {
+                by_key
+                    .extend(fingerprint.stamp.into_iter().chain([fingerprint.content]).map(|key| (key, shard.clone())));
+                sizes.insert(fingerprint.bytes);
             }
         }
         Self { folder: folder.to_owned(), by_key, sizes, adding: Mutex::default() }
     }
 
-    /// The staged form of an input, whose files are yet to be checked.
+    /// Looks up the staged form of `shard`, and returns `None` on a miss. The caller must still verify its files.
     pub(crate) fn recall(&self, shard: &Shard, reading: &Reading) -> Result<Option<Staged>> {
         let load = |key: &String| self.by_key.get(key).and_then(|folder| Staged::load(folder));
         let mut found = stamp_key(shard, reading).as_ref().and_then(load);
         if found.is_none()
             && self.sizes.contains(&shard.bytes())
-            && let Some(mark) = Mark::of(shard, reading, &CancellationToken::default())?
+            && let Some(fingerprint) = Fingerprint::compute(shard, reading, &CancellationToken::default())?
         {
-            found = load(&mark.content);
+            found = load(&fingerprint.content);
             if let Some(staged) = &found {
                 // Without the new stamp, the next run only has to read the input again.
-                let _ = mark.write(&staged.folder);
+                let _ = fingerprint.write(&staged.folder);
             }
         }
         Ok(found.map(|staged| staged.named(shard.name())))
     }
 
-    /// As [`Self::recall`], for a shelf that is not the store's: the shard's files are linked or copied into `folder`.
+    /// Looks up `shard` like [`Self::recall`], in a cache outside the store, and links or copies its files into
+    /// `folder`.
     pub(crate) fn borrow(&self, shard: &Shard, reading: &Reading, folder: &Path) -> Result<Option<Staged>> {
         let Some(staged) = self.recall(shard, reading)? else { return Ok(None) };
         fs::create_dir(folder)?;
@@ -115,8 +121,8 @@ impl ShardCache {
         Ok(Some(staged.in_folder(folder)))
     }
 
-    /// Moves a shard that has just been staged in, unless the same is there already.
-    pub(super) fn add(&self, staged: Staged, mark: Option<&Mark>) -> Result<Staged> {
+    /// Moves a newly staged shard into the cache, unless an intact copy is already there. Returns the cached shard.
+    pub(super) fn add(&self, staged: Staged, fingerprint: Option<&Fingerprint>) -> Result<Staged> {
         let _adding = self.adding.lock().expect("no holder panics");
         let place = self.folder.join(&staged.input.staged);
         let present = || Staged::load(&place).filter(Staged::is_whole);
@@ -131,8 +137,8 @@ impl ShardCache {
                 }
             }
         };
-        if let Some(mark) = mark {
-            mark.write(&place)?;
+        if let Some(fingerprint) = fingerprint {
+            fingerprint.write(&place)?;
         }
         Ok(kept.named(staged.input.name))
     }
