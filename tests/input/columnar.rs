@@ -131,6 +131,10 @@ fn short_turns_of_a_chat_are_sentences_and_short_words_are_not() {
         json!({"m": turns.iter().map(|turn| json!({"role": "user", "content": turn})).collect::<Value>()}).to_string()
     };
     assert_same("hi\nhello\nthanks", [chat(&["hi", "hello", "thanks"])], "--text-column m.content");
+    let authored = |text| json!({"author": {"role": "user"}, "text": text});
+    assert_same("Hi\nHello", [json!({"m": [authored("Hi"), authored("Hello")]}).to_string()], "--text-column m.text");
+    let span = |text| json!({"from": 0, "to": 3, "text": text});
+    assert_same("the cat", [json!({"m": [span("the"), span("cat")]}).to_string()], "--text-column m.text");
     assert_same("好\n不贵", [chat(&["好", "不贵"])], "--text-column m.content");
     assert_same(
         "船几点开\n八点\n票贵吗",

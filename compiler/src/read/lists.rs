@@ -27,12 +27,13 @@ pub(crate) fn is_chinese_or_japanese(c: char) -> bool {
 fn are_turns(path: &str, all_paths: &[String]) -> bool {
     let Some((parent, key)) = path.rsplit_once('.') else { return false };
     let list = parent.rsplit('.').next().unwrap_or(parent);
-    let is_speaker = |other: &String| {
-        other
-            .rsplit_once('.')
-            .is_some_and(|(start, key)| start == parent && SPEAKER_KEYS.contains(&&*key.to_lowercase()))
-    };
-    !WORD_KEYS.contains(&key) && !WORD_KEYS.contains(&list) && all_paths.iter().any(is_speaker)
+    let sibling =
+        |other: &String| Some(other.strip_prefix(parent)?.strip_prefix('.')?.split('.').next()?.to_lowercase());
+    let siblings: Vec<String> = all_paths.iter().filter_map(sibling).collect();
+    // Beside `to`, `from` is the offset of a token.
+    let is_span = siblings.iter().any(|key| key == "to");
+    let is_speaker = |key: &String| SPEAKER_KEYS.contains(&key.as_str()) && !(is_span && key == "from");
+    !WORD_KEYS.contains(&key) && !WORD_KEYS.contains(&list) && siblings.iter().any(is_speaker)
 }
 
 /// Returns whether list items look like the tokens of a sentence, rather than sentences or clauses.

@@ -53,8 +53,12 @@ pub fn sentences_of(text: &str) -> impl Iterator<Item = &str> {
                 return None;
             }
         }
-        let end = offset + piece.len();
-        let sentence = &text[start..end];
+        // French puts a space before a closing guillemet, which UAX #29 would leave to the next sentence.
+        let rest = &text[offset + piece.len()..];
+        let after_guillemet =
+            rest.strip_prefix('»').filter(|after| after.chars().next().is_none_or(char::is_whitespace));
+        let end = text.len() - after_guillemet.map_or(rest, str::trim_start).len();
+        let sentence = text.get(start..end).filter(|sentence| !sentence.is_empty())?;
         start = end;
         Some(sentence)
     })
@@ -90,7 +94,9 @@ mod tests {
             "她笑了。",
             "「 Er rief. ",
             "„Komm her.“ ",
-            "Dann ging er.",
+            "Dann ging er. ",
+            "« Il part. » ",
+            "Elle rit : « Non. »",
         ];
         assert_eq!(sentences_of(&sentences.concat()).collect::<Vec<_>>(), sentences);
     }
