@@ -13,23 +13,23 @@ use gramstore_compiler::{Encoding, LineBlock, TextReader};
 use gramstore_frontend::output::report;
 use rayon::prelude::*;
 
-/// The number of blocks for each thread in one parallel batch. Threads synchronize after each batch, and this is rare
-/// enough to keep them busy.
+/// The number of blocks of input lines for each thread in one parallel batch. Threads synchronize after each batch, and
+/// this makes that rare enough to keep them busy.
 const BLOCKS_PER_THREAD: usize = 16;
 
 fn is_text(bytes: &[u8]) -> bool {
     str::from_utf8(bytes).is_ok() && memchr::memchr(0, bytes).is_none()
 }
 
-/// The output and result of answering one block.
+/// The bytes to print and the result from answering one block of query lines.
 struct Answered<T> {
-    /// The output that was written for the block, even if answering it then failed.
+    /// The bytes to print for a block of query lines. If answering it failed, they are the output up to the failure.
     text: Vec<u8>,
     result: Result<T>,
 }
 
-/// Calls `answer` in parallel for each block of `file`, or of standard input if it is `None`. In input order, prints
-/// each call's output, even if the call failed, and passes its result to `fold`.
+/// Answers the query lines of `file`, or of standard input if it is `None`, by calling `answer` in parallel on blocks
+/// of lines. In input order, prints each call's output, even if the call failed, and passes its result to `fold`.
 pub(crate) fn answer<T: Send>(
     file: Option<&Path>,
     encoding: Option<&'static Encoding>,

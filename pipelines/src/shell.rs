@@ -16,7 +16,7 @@ Ctrl-C stops a query, and Ctrl-D or \\q leaves.";
 
 const HISTORY_ENTRIES: usize = 1000;
 
-/// Returns the path of the history file, creating its folder if needed.
+/// Returns the path of the SQL shell's history file, creating its folder if needed.
 fn prepare_history_file() -> Option<PathBuf> {
     let state = env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("gramstore");
@@ -24,7 +24,8 @@ fn prepare_history_file() -> Option<PathBuf> {
     Some(folder.join("sql-history"))
 }
 
-/// Runs the interactive shell, passing each complete script to `execute` until the user exits.
+/// Runs the interactive SQL shell until the user exits, passing the typed text to `execute` whenever it is complete
+/// SQL.
 pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     // The prompt goes to the terminal, also when the results go to a file.
     let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(HISTORY_ENTRIES)?.build();

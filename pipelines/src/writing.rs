@@ -6,7 +6,8 @@ use gramstore_compiler::cleanup::{self, Registration};
 use gramstore_frontend::output::report;
 use gramstore_manifest::{Run, Writer, remove_while_in_use};
 
-/// A `Writer` with a registered clean-up: on a signal, the run is recorded and its unfinished files are removed.
+/// A store writer that cleans up on SIGINT or SIGTERM: it records the interrupted run in the manifest, and removes its
+/// unfinished files.
 pub(crate) struct AbortableWriter {
     // Declared first, so that no stop touches the store after the writer has let go of it.
     _cleanup: Registration,
@@ -14,8 +15,8 @@ pub(crate) struct AbortableWriter {
 }
 
 impl AbortableWriter {
-    /// Opens a writer with `take` and registers its clean-up. On a signal, `record` supplies the record of the run that
-    /// `take` began, if it began one.
+    /// Opens a store writer by calling `take`, and registers a clean-up for SIGINT and SIGTERM. On such a signal,
+    /// `record` supplies the manifest's record of the interrupted build, if `take` began one.
     pub(crate) fn new<E>(
         take: impl FnOnce() -> Result<Writer, E>,
         record: impl Fn() -> Option<Run> + Send + 'static,

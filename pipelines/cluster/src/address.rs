@@ -1,4 +1,4 @@
-//! Where the SQL runs.
+//! The address of the engine that runs a build's SQL: a Ballista scheduler, or DataFusion in this process.
 
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
@@ -9,12 +9,12 @@ use anyhow::{Result, anyhow};
 use url::Url;
 
 const DEFAULT_PORT: u16 = 50050;
-/// How long a scheduler may take to accept a connection, and again to answer.
+/// How long a Ballista scheduler may take to accept a connection, and then again to answer the HTTP/2 greeting.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
 pub enum Address {
-    /// DataFusion in this process.
+    /// Runs the build's SQL on DataFusion in this process, without a cluster.
     Embedded,
     /// A Ballista scheduler, as `HOST:PORT`.
     Scheduler(String),
@@ -33,7 +33,8 @@ impl FromStr for Address {
     }
 }
 
-/// Opens HTTP/2, which a scheduler answers with its settings. Ballista's client would wait far longer.
+/// Checks that a Ballista scheduler listens at `address`, by sending the HTTP/2 preface and expecting a settings frame.
+/// Ballista's own client would take far longer to fail.
 fn greet(address: &SocketAddr) -> io::Result<()> {
     const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
     const SETTINGS: u8 = 4;
@@ -49,7 +50,8 @@ fn greet(address: &SocketAddr) -> io::Result<()> {
     }
 }
 
-/// Tries each address of a host in turn, and fails with the error of the last.
+/// Checks that a Ballista scheduler answers at one of the IP addresses of a host, trying each in turn. Fails with the
+/// error of the last.
 fn greet_any(host_and_port: &str) -> io::Result<()> {
     let mut last_error = io::ErrorKind::NotFound.into();
     for address in host_and_port.to_socket_addrs()? {

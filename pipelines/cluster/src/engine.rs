@@ -1,4 +1,5 @@
-//! The compiler's tables as folders of Parquet in a place that all executors reach.
+//! The SQL engine of a cluster build. It keeps the compiler's tables as folders of Parquet files, in storage that all
+//! executors can reach.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -21,14 +22,15 @@ use tokio::runtime::Runtime;
 use crate::address::Address;
 use crate::runner::{Runner, message};
 
-/// The files whose footers are read at a time.
+/// The maximum number of Parquet files whose footers are read concurrently.
 const FOOTERS_IN_FLIGHT: usize = 16;
-/// Unoptimised planning has large stack frames, and the join of a high order is deep.
+/// The stack size of the threads that plan and run SQL queries. Unoptimised planning has large stack frames, and the
+/// join for a high n-gram order is deeply nested.
 const STACK_BYTES: usize = 256 << 20;
 
 pub struct Connection {
     runner: Runner,
-    /// A folder of this build's own.
+    /// The folder in shared storage that holds this build's tables. No other build uses it.
     place: Remote,
     store: Arc<dyn ObjectStore>,
     tasks: usize,
@@ -58,6 +60,7 @@ fn row_group(group: &RowGroupMetaData) -> RowGroup {
 }
 
 impl Connection {
+    /// Connects to the SQL engine at `address`, and picks a unique subfolder of `folder` for the build's tables.
     /// `folder` is a path or a URL that means the same to this process and the executors.
     pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
@@ -73,7 +76,8 @@ impl Connection {
         Ok(Self { runner, place, store, tasks, runtime })
     }
 
-    /// Cancels the queries that run, and removes the build's folder, as dropping the connection does.
+    /// Cancels the running SQL queries and removes the build's tables from shared storage. Dropping the connection does
+    /// the same.
     pub fn close(&self) {
         self.runtime.block_on(self.runner.close());
         let _ = self.place.remove_folder("");
@@ -104,7 +108,7 @@ impl Connection {
         self.register(name, schema, &["part"])
     }
 
-    /// Those of a table's files, each with the file's name.
+    /// Reads the Parquet footer of each file of the table `name`, and returns it with the file's name.
     fn footers(&self, name: &str) -> Result<Vec<(String, Arc<ParquetMetaData>)>> {
         let folder = Key::from_url_path(self.place.url(name)?.path())?;
         let read = async |file: ObjectMeta| {
@@ -115,7 +119,8 @@ impl Connection {
         self.runtime.block_on(files.map_ok(read).try_buffer_unordered(FOOTERS_IN_FLIGHT).try_collect())
     }
 
-    /// Makes a table of the results of some queries, and returns the rows of each. One without rows may have no file.
+    /// Registers the Parquet files that several queries wrote as the table `name`, and returns each query's row count.
+    /// A query without rows may have written no file.
     fn gather(&self, name: &str, schemas: &[SchemaRef]) -> Result<Vec<u64>> {
         // A column is nullable if it is so in any result.
         self.register(name, &Schema::try_merge(schemas.iter().map(|schema| Schema::clone(schema)))?.into(), &[])?;

@@ -29,12 +29,12 @@ pub(crate) const SETTINGS: [(&str, &str); 5] = [
 
 pub(crate) struct Plan {
     pub(crate) writing: Arc<dyn ExecutionPlan>,
-    /// The schema of the rows that the plan writes.
+    /// The Arrow schema of the query's result, which the plan writes to a Parquet file.
     pub(crate) schema: SchemaRef,
 }
 
-/// Returns the Parquet options for a result. Integers are delta-encoded, since keys are nearly sorted. Only the first
-/// column is filtered on, so only it has statistics.
+/// Returns the Parquet options for writing a query's result. Integers are delta-encoded, since keys are nearly sorted.
+/// Later queries filter only on the first column, so only it has statistics.
 fn parquet_options(schema: &Schema, group_rows: usize) -> TableParquetOptions {
     let mut options = TableParquetOptions::new();
     options.global.compression = Some("uncompressed".to_owned());
@@ -52,8 +52,8 @@ fn parquet_options(schema: &Schema, group_rows: usize) -> TableParquetOptions {
     options
 }
 
-/// Switches a hash join to partitioned mode. With one partition on each side the result is the same, and Ballista keeps
-/// the join within the task.
+/// Switches a hash join to partitioned mode, so that Ballista runs it within the query's single task. With one
+/// partition on each side, the result is the same.
 fn within_task(plan: Arc<dyn ExecutionPlan>) -> datafusion::error::Result<Transformed<Arc<dyn ExecutionPlan>>> {
     match plan.downcast_ref::<HashJoinExec>() {
         Some(join) => join.builder().with_partition_mode(PartitionMode::Partitioned).build_exec().map(Transformed::yes),

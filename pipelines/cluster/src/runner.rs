@@ -33,12 +33,14 @@ pub(crate) struct Runner {
     pub(crate) context: SessionContext,
     workers: Workers,
     timeout: Duration,
-    /// The first failure, which cancels all queries. Each running query holds a receiver until it ends.
+    /// A channel with the message of the first query failure; setting it cancels all queries. Each running query holds
+    /// a receiver until it ends.
     failure: watch::Sender<Option<String>>,
 }
 
 impl Runner {
-    /// Connects to the scheduler at `address`, or sets up embedded DataFusion. `session` must be unique to this build.
+    /// Creates a runner of SQL queries, on the Ballista scheduler at `address` or on DataFusion in this process.
+    /// `session` must be unique to this build.
     #[cfg_attr(not(feature = "ballista"), expect(unused_variables))]
     pub(crate) async fn new(address: &Address, session: &str, timeout: Duration) -> Result<Self> {
         let (workers, mut config) = match address {
@@ -55,7 +57,8 @@ impl Runner {
         Ok(Self { context, workers, timeout, failure: watch::Sender::new(None) })
     }
 
-    /// Records `error` unless a failure is already recorded, and returns the message of the first failure.
+    /// Cancels all running queries by recording `error` as the build's failure, unless one is already recorded. Returns
+    /// the message of the first failure.
     fn fail(&self, error: anyhow::Error) -> String {
         self.failure.send_modify(|first| _ = first.get_or_insert(message(error)));
         self.failure.borrow().clone().unwrap_or_default()
@@ -67,7 +70,7 @@ impl Runner {
         self.failure.closed().await;
     }
 
-    /// Writes the result of a query as one Parquet file, and returns its schema.
+    /// Runs a SQL query, writes its result as one Parquet file at `url`, and returns the result's schema.
     pub(crate) async fn run(self, query: String, url: String, group_rows: usize) -> Result<SchemaRef, String> {
         let mut failure = self.failure.subscribe();
         let plan = Plan::new(&self.context, &query, url, group_rows).await.map_err(|error| self.fail(error))?;
@@ -78,8 +81,8 @@ impl Runner {
         failure.borrow().clone().map_or(Ok(schema), Err)
     }
 
-    /// Completes when another query fails or the timeout expires. The timeout is needed because a Ballista job can get
-    /// stuck without failing, and the build would then lock the store for ever.
+    /// Completes when a running query should be cancelled: another has failed, or its timeout has expired. Without the
+    /// timeout, a Ballista job that gets stuck without failing would keep the store locked for ever.
     async fn cancelled(&self, failure: &mut watch::Receiver<Option<String>>) {
         if tokio::time::timeout(self.timeout, failure.changed()).await.is_err() {
             let help = "look at the scheduler's log, or raise --cluster-timeout";

@@ -25,8 +25,8 @@ use tonic::transport::Channel;
 const NO_BROADCASTS: (&str, &str) = ("ballista.optimizer.broadcast_join_threshold_bytes", "0");
 /// How long a scheduler may take to cancel a job.
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
-/// The closely watched job is polled at intervals of its age divided by this number. Other jobs are polled every
-/// `MAX_POLL_INTERVAL`.
+/// Sets how often the status of a Ballista job is polled: at intervals of its age divided by this number. Only one job
+/// at a time is polled this way, and the others every `MAX_POLL_INTERVAL`.
 const POLLS_PER_AGE: u32 = 4;
 const MIN_POLL_INTERVAL: Duration = Duration::from_millis(50);
 const MAX_POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -41,8 +41,8 @@ pub(crate) struct Scheduler {
     client: SchedulerGrpcClient<Channel>,
     session: String,
     settings: Vec<KeyValuePair>,
-    /// The lock held by the one job that is polled closely. A step waits for all its jobs, possibly hundreds, so
-    /// watching one at a time is enough.
+    /// The mutex that lets only one Ballista job at a time poll its status frequently. A build step waits for all its
+    /// jobs, possibly hundreds, so watching one at a time is enough.
     turn: Arc<Mutex<()>>,
 }
 
@@ -59,7 +59,8 @@ impl Scheduler {
         })
     }
 
-    /// Runs a plan to its end, or cancels it once `cancelled` is ready.
+    /// Submits a query plan to the Ballista scheduler and waits for the job to end. Cancels the job if the future
+    /// `cancelled` completes first.
     pub(crate) async fn run(mut self, plan: Arc<dyn ExecutionPlan>, cancelled: impl Future<Output = ()>) -> Result<()> {
         let mut request = Request::new(ExecuteQueryParams {
             query: Some(Query::PhysicalPlan(physical_plan_to_bytes(plan)?.into())),

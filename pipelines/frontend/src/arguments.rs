@@ -39,13 +39,14 @@ impl Source {
         self.open_or_compile(options, compile_model)
     }
 
-    /// Returns whether the path names a standalone model (anything that exists and is not a folder) rather than a
-    /// store.
+    /// Returns whether the command's store argument names a standalone model (anything that exists and is not a folder)
+    /// rather than a store.
     pub fn is_standalone_model(&self) -> bool {
         self.store.exists() && !self.store.is_dir()
     }
 
-    /// Opens the version. A file that cannot be memory-mapped, such as an ARPA file, is first converted by `compile`.
+    /// Opens the store version or model file that the command line names. A file that cannot be memory-mapped, such as
+    /// an ARPA file, is first converted by `compile`.
     pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
         match open_mapped(&self.store, self.at, Segments::All, options) {
             Ok(Some(snapshot)) => Ok(snapshot),
@@ -74,7 +75,7 @@ impl Queried {
         self.source.open().map(|snapshot| self.apply_raw_flag(snapshot))
     }
 
-    /// Returns `snapshot`, with its tokenization turned off if `--raw` was given.
+    /// Returns the opened store version, with the tokenization of queries turned off if `--raw` was given.
     pub fn apply_raw_flag(&self, snapshot: Arc<Snapshot>) -> Arc<Snapshot> {
         if self.raw { snapshot.into_raw() } else { snapshot }
     }
@@ -88,7 +89,7 @@ pub struct QueryInput {
     pub encoding: Option<&'static Encoding>,
 }
 
-/// A value of `--threads`.
+/// The number of worker threads given with `--threads`, checked to be from 1 to 1024.
 #[derive(Clone, Copy)]
 pub struct ThreadCount(usize);
 
@@ -150,7 +151,7 @@ fn code_bits() -> RangedU64ValueParser<u8> {
 }
 
 impl KenlmTrie {
-    /// Returns whether any of the trie's flags was given.
+    /// Returns whether any flag that compresses a KenLM trie (`-q`, `-b` or `-a`) was given.
     pub fn is_given(&self) -> bool {
         self.logprob_bits.is_some() || self.array_bits.is_some()
     }
@@ -170,7 +171,7 @@ pub fn between(min: usize, max: usize) -> RangedU64ValueParser<usize> {
     (min as u64..=max as u64).into()
 }
 
-/// Returns a parser that accepts the name of one of `choices`.
+/// Returns a clap value parser that accepts the name of one of `choices`, and yields that choice.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [T],
     name: fn(T) -> &'static str,
@@ -189,9 +190,9 @@ pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 
 /// Parses a duration in seconds, such as `10`, `0.5` or `10s`, from one millisecond to one year.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    /// The resolution of the timers.
+    /// The shortest duration that a flag accepts: one millisecond, which is the resolution of the timers.
     const MIN_SECONDS: f64 = 0.001;
-    /// A year, so that adding it to the present time cannot overflow.
+    /// The longest duration that a flag accepts: one year, so that adding it to the present time cannot overflow.
     const MAX_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
     let number = text.strip_suffix('s').unwrap_or(text);
     let seconds = number.parse().ok().filter(|seconds| (MIN_SECONDS..=MAX_SECONDS).contains(seconds));

@@ -89,7 +89,7 @@ pub struct ReadingFlags {
 }
 
 impl ReadingFlags {
-    /// Converts the flags to the compiler's options for reading input.
+    /// Converts the command-line flags on input format and tokenization to the compiler's options for reading input.
     pub fn reading(&self) -> Reading {
         let split = match (self.characters, self.tokenize) {
             (true, _) => Split::Characters,

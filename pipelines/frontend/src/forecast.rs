@@ -2,20 +2,21 @@
 
 use std::collections::VecDeque;
 
-/// The weight, in seconds, of the prior assumption that steps take as long as expected.
+/// Damps the estimate of a build's remaining time. These seconds are added to both the actual and the expected time of
+/// the steps so far, as a prior that steps take as long as expected.
 const PRIOR_SECONDS: f64 = 2.0;
-/// The remaining time assumed for a step that is overdue, as a fraction of its elapsed time.
+/// The remaining time assumed for a build step that is overdue, as a fraction of its elapsed time.
 const OVERRUN: f64 = 0.2;
 
 #[derive(Default)]
 pub(crate) struct Forecast {
-    /// The steps to come, each with its expected seconds.
+    /// The name and expected seconds of each build step that has not started yet, in order.
     ahead: VecDeque<(String, f64)>,
-    /// The expected seconds of the running step, or `None` if that step was not in the plan.
+    /// The expected duration in seconds of the running build step, or `None` if that step was not forecast.
     current: Option<f64>,
-    /// The total expected seconds of the finished steps.
+    /// How many seconds the finished build steps were expected to take in total.
     expected: f64,
-    /// The total actual seconds of the finished steps.
+    /// How many seconds the finished build steps actually took in total.
     taken: f64,
 }
 
@@ -24,7 +25,7 @@ impl Forecast {
         Self { ahead: steps.iter().map(|&(name, seconds)| (name.to_owned(), seconds)).collect(), ..Self::default() }
     }
 
-    /// Starts the step `name`. `seconds` is how long the previous step took.
+    /// Advances the estimate of remaining time to the build step `name`. `seconds` is how long the previous step took.
     pub(crate) fn begin(&mut self, name: &str, seconds: f64) {
         if let Some(expected) = self.current.take() {
             self.expected += expected;
@@ -35,8 +36,8 @@ impl Forecast {
         }
     }
 
-    /// Estimates the remaining seconds, given that the current step has run for `seconds`. Returns `None` if no planned
-    /// step is running or left.
+    /// Estimates the seconds until the build ends, given that its current step has run for `seconds`. Returns `None` if
+    /// no forecast step is running or left.
     pub(crate) fn seconds_left(&self, seconds: f64) -> Option<f64> {
         if self.current.is_none() && self.ahead.is_empty() {
             return None;
@@ -51,7 +52,7 @@ impl Forecast {
     }
 }
 
-/// Formats an estimate coarsely: to 10 seconds, to a minute, or to a tenth of an hour.
+/// Formats a remaining time for display, rounded to 10 seconds, to a minute, or to a tenth of an hour.
 pub(crate) fn format_estimate(seconds: f64) -> String {
     match seconds {
         ..55.0 => format!("{} s", (seconds / 10.0).round().max(1.0) * 10.0),

@@ -26,7 +26,7 @@ fn size(text: &str) -> Option<usize> {
     Some((number * 1024f64.powi(power as i32)) as usize)
 }
 
-/// Returns the `given` budget in bytes, or else half of the memory available to the process.
+/// Returns the memory budget in bytes: the one that the user gave, or else half of the memory available to the process.
 pub fn or_default(given: Option<usize>) -> usize {
     given.unwrap_or_else(|| available_memory() / 2)
 }

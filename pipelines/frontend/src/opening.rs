@@ -15,23 +15,23 @@ use gramstore_schemas::descriptor::SegmentKind;
 use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::lm::ModelFile;
 
-/// A function that makes a model of a file that cannot be mapped as it is.
+/// A function that converts a model that cannot be memory-mapped, such as an ARPA file, to a binary model file.
 pub type Compile = fn(&Path, Loading, &Resources) -> Result<ModelFile, gramstore_compiler::Error>;
 
 /// Which segments of a store to open.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Segments {
     All,
-    /// Only the language model, which the version must have.
+    /// Open only the language model segment of a store version, and fail if it has none.
     ModelOnly,
 }
 
-/// Why [`open_mapped`] failed.
+/// Why a path could not be opened as a store, a model file or a KenLM binary.
 #[derive(Debug)]
 pub enum OpenError {
-    /// Nothing exists at the path.
+    /// No file or folder exists at the path that was given as a store or a model.
     NotFound(PathBuf),
-    /// A version other than 1 was requested of the file at the path.
+    /// A version other than 1 was requested of a standalone model file, which unlike a store has no versions.
     Unversioned(PathBuf),
     Reader(Error),
 }
@@ -104,7 +104,8 @@ pub fn open_compiled(
     Ok(Arc::new(Snapshot::from_model_file(path, model, options)?))
 }
 
-/// Compiles an ARPA file by our rules, or else by KenLM's, under which a word is any bytes and `<S>` is not `<s>`.
+/// Compiles an ARPA file to a binary model. If gramstore's parsing rules reject the file, retries with KenLM's, under
+/// which a word is any bytes and `<S>` is not `<s>`.
 pub fn compile_with_fallback(
     path: &Path,
     loading: Loading,

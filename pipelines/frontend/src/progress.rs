@@ -11,19 +11,19 @@ use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 use crate::forecast::{Forecast, format_estimate};
 use crate::output::report;
 
-/// How often a long step reports to a log.
+/// How often a long build step prints a progress line when standard error is not a terminal.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
-/// How often the spinner turns on a terminal.
+/// How often the progress bar's spinner is redrawn on a terminal.
 const TICK: Duration = Duration::from_millis(100);
-/// How often the remaining time is estimated.
+/// How often the progress display updates its estimate of the build's remaining time.
 const REFRESH: Duration = Duration::from_secs(1);
-/// The shortest remaining time, in seconds, that is worth showing.
+/// The progress display hides an estimate of the remaining time that is below this many seconds.
 const MIN_SECONDS_LEFT: f64 = 10.0;
 
-/// What a build has done so far.
+/// The statistics of a build so far: step durations, warnings, and counts of rows, input shards and reused segments.
 #[derive(Clone, Default)]
 pub struct Report {
-    /// The name of each step, and its duration in seconds.
+    /// The name of each build step so far, and its duration in seconds.
     pub steps: Vec<(String, f64)>,
     pub warnings: Vec<String>,
     pub rows: u64,
@@ -31,20 +31,21 @@ pub struct Report {
     pub parsed_shards: u64,
     pub reused_shards: u64,
     pub reused_segments: u64,
-    /// The weights of a mixture.
+    /// The comma-separated interpolation weights, if the build mixes several language models.
     pub mix: Option<String>,
 }
 
 struct State {
-    /// Each step with the time that it began.
+    /// The name of each build step so far, with the time that it began.
     steps: Vec<(String, Instant)>,
-    /// The report so far, except for its `steps`, which are computed on request.
+    /// The build's counters and warnings so far. Its `steps` stay empty here, as their durations are computed on
+    /// request.
     report: Report,
     last_line: Instant,
     forecast: Forecast,
 }
 
-/// The state that a reporter shares with the thread that refreshes its display.
+/// A build's progress bar and statistics, shared between the progress reporter and the thread that refreshes the bar.
 struct Display {
     /// The progress bar, which counts bytes even while it is hidden.
     bar: ProgressBar,
@@ -71,8 +72,8 @@ impl Display {
         }
     }
 
-    /// Returns the remaining time to show after a step's name, or an empty string. A step that counts bytes precedes
-    /// the forecast, and so shows only its own remaining time.
+    /// Returns the text on remaining time that follows a build step's name, or an empty string. A step that counts
+    /// bytes runs before the whole build can be forecast, and so shows only its own remaining time.
     fn time_left(&self) -> String {
         let state = self.state();
         let seconds = state.seconds_in_step();

@@ -13,10 +13,10 @@ use gramstore_schemas::paths::StorePaths;
 use gramstore_segments::lm::kenlm::Structure;
 use gramstore_segments::lm::{InspectModel, ModelFile};
 
-/// The endings of archives and compressions that no export is written with.
+/// The file extensions of archive and compression formats that an export cannot write, and so rejects.
 const UNSUPPORTED_ENDINGS: [&str; 7] = ["zip", "7z", "rar", "tgz", "lzma", "zstd", "bzip2"];
 
-/// The format of an export.
+/// The file format that a store's language model, counts or word vectors are exported to.
 #[derive(Clone, Copy)]
 pub enum Format {
     Arpa,
@@ -28,7 +28,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// Returns the segment that the format holds.
+    /// Returns the kind of store segment (language model, counts or vectors) that this export format is written from.
     pub fn segment(self) -> SegmentKind {
         match self {
             Self::Arpa | Self::Model | Self::Kenlm(_) => SegmentKind::Lm,
@@ -37,7 +37,7 @@ impl Format {
         }
     }
 
-    /// Returns why the format cannot be compressed, or `None` for a text format, which can.
+    /// Returns why a file in this export format cannot be compressed, or `None` for a text format, which can.
     fn why_uncompressed(self) -> Option<&'static str> {
         match self {
             Self::Arpa | Self::Word2vec => None,
@@ -48,7 +48,7 @@ impl Format {
     }
 }
 
-/// Fails if the ending of `path` names a compression that the export would not have.
+/// Fails if the extension of an export's destination names a compression that the written file would not have.
 fn check_ending(path: &Path, format: Format) -> Result<()> {
     let ending = path.extension().unwrap_or_default().to_string_lossy();
     let is_unsupported = UNSUPPORTED_ENDINGS.contains(&ending.to_ascii_lowercase().as_str());
@@ -64,7 +64,8 @@ fn check_ending(path: &Path, format: Format) -> Result<()> {
     }
 }
 
-/// An export whose destination has been checked.
+/// A pending export of a model, counts or vectors: an output format, and a destination that has been checked against
+/// it.
 pub struct Export {
     path: PathBuf,
     format: Format,
@@ -84,8 +85,8 @@ impl Export {
         Ok(Self { path, format })
     }
 
-    /// Writes the export. The caller has verified the segment, so that no damage passes into a file that has new
-    /// checksums, or none.
+    /// Exports the model, counts or vectors of `snapshot` to the destination. The caller must have verified the
+    /// segment, so that no damage passes into a file that has new checksums, or none.
     ///
     /// `with_resources` runs work that needs memory and a working folder. Only a KenLM binary has such work.
     pub fn write(
@@ -144,7 +145,7 @@ fn warn_of_lost_rule(snapshot: &Snapshot, segment: SegmentKind, warn: impl Fn(&M
     }
 }
 
-/// Fails if writing to `path` would harm the store or the file that the model is read from.
+/// Fails if exporting to `path` would overwrite the model file being read, or write a file that belongs to its store.
 fn check_spares(source: &Path, path: &Path) -> Result<()> {
     let name = path.display();
     ensure!(!StorePaths::new(source).owns(path), "{name} is or would be a file of the store; write outside it");

@@ -14,7 +14,8 @@ pub use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::{emulate_default_handler, exit, signal_name};
 
-/// The time limit for clean-up, so that a hang cannot keep the process alive. Docker kills it after 10 seconds.
+/// The time limit for clean-up after SIGTERM or SIGINT, so that a hang cannot keep the process alive. Docker kills a
+/// process 10 seconds after SIGTERM.
 const CLEANUP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The signals that the running subcommand handles itself.

@@ -30,7 +30,7 @@ pub struct WorkSettings {
 }
 
 impl WorkSettings {
-    /// Runs `work` with a new temporary folder, which is removed afterwards.
+    /// Runs `work` with a memory budget, a progress reporter and a new temporary folder, which is removed afterwards.
     pub fn run<T, E: Into<anyhow::Error>>(&self, work: impl FnOnce(&Resources) -> Result<T, E>) -> Result<T> {
         let folder = Temporary::new(|| hidden_folder(self.parent.as_deref()))?;
         let progress = &Reporter::new(!self.shows_progress);

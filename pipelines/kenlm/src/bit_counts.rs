@@ -34,7 +34,7 @@ fn code_bits(text: &str) -> Result<i64, String> {
     text.parse().ok().filter(is_valid).ok_or_else(|| format!("expected a number from 2 to {}", Bins::MAX_BITS))
 }
 
-/// Returns the value that KenLM takes for `given`, with a warning if that is another.
+/// Returns the number given for a bit-count flag modulo 256, as KenLM reads it, and warns if that changes its value.
 fn wrapped(flag: &str, given: i64) -> u8 {
     let bits = low_byte(given);
     if i64::from(bits) != given {

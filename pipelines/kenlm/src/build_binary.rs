@@ -60,8 +60,8 @@ pub struct BuildBinary {
 
 impl BuildBinary {
     fn probing(&self) -> Result<Structure> {
-        /// The maximum number of buckets for each entry. Lookups are as fast with far fewer, so a larger value is a
-        /// typo.
+        /// The upper limit of `-p`, the number of buckets for each entry of a probing hash table. Lookups are as fast
+        /// with far fewer, so a larger value is a typo.
         const LARGEST: f32 = 100.0;
         ensure!(self.multiplier > 1.0 && self.multiplier <= LARGEST, "-p must be above 1, and at most {LARGEST}");
         Ok(Structure::Probing { multiplier: self.multiplier, has_rest_costs: false })

@@ -8,7 +8,7 @@ use gramstore_compiler::kenlm::filter;
 
 use gramstore_frontend::work_folder::WorkSettings;
 
-/// The arguments of KenLM's `filter` that would give a different result from ours.
+/// The modes and options of KenLM's `filter` that gramstore rejects, because it would not give KenLM's result for them.
 const UNSUPPORTED: [&str; 6] = ["copy", "multiple", "union", "phrase", "context", "raw"];
 
 /// Keep the n-grams of an ARPA model whose words are in a list, with the arguments of KenLM's filter

@@ -48,14 +48,15 @@ struct Programs {
     program: Program,
 }
 
-/// Runs a process that offers only KenLM's programs. Returns the exit status.
+/// Parses a command line and runs the KenLM-compatible program that it names: `lmplz`, `build_binary`, `query` or
+/// `filter`. Returns the exit status.
 pub fn main(given: Vec<OsString>) -> u8 {
     let Programs { program } = Programs::parse_from(arguments(given));
     process::run(|| program.run())
 }
 
-/// Returns the arguments to parse. If the process was started through a link named after a KenLM program, they are
-/// rewritten to call that subcommand.
+/// Prepares the process's command-line arguments for clap. If the process was started through a link named after a
+/// KenLM program, they are rewritten to call that subcommand.
 pub fn arguments(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let called_as = arguments.first().and_then(|path| Path::new(path).file_name()?.to_str());
     if let Some(name) = called_as.filter(|name| Program::has_subcommand(name)).map(OsString::from) {

@@ -78,7 +78,8 @@ pub struct Lmplz {
     strays: Vec<OsString>,
 }
 
-/// In KenLM, `--prune=0 1 1` is a list of three. The parser here would end it at the first.
+/// Splits an `lmplz` argument such as `--prune=0` into the flag and its first value. KenLM reads `--prune=0 1 1` as a
+/// list of three, but clap would end the list after the first.
 pub(super) fn split_list(argument: OsString) -> Vec<OsString> {
     let is_list =
         |name: &str| name.len() > 2 && ["--prune", "--discount_fallback"].iter().any(|list| list.starts_with(name));
@@ -88,7 +89,8 @@ pub(super) fn split_list(argument: OsString) -> Vec<OsString> {
     }
 }
 
-/// The last that is given repeats.
+/// Returns the Kneser-Ney discounts for counts of 1, 2, and 3 or more from the values of `--discount_fallback`. The
+/// last value given repeats, and without any the defaults apply. Fails if one is out of range.
 fn discounts(given: &[f64]) -> Result<[f64; 3]> {
     let Some(last) = given.last() else { return Ok(FALLBACK_DISCOUNTS) };
     let discounts = [0, 1, 2].map(|index| *given.get(index).unwrap_or(last));

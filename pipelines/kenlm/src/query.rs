@@ -59,14 +59,15 @@ struct Printer<'m> {
     prints_sentences: bool,
     out: Vec<u8>,
     logprob: f64,
-    /// The part of it that is of unknown words.
+    /// The sum of the log10 probabilities of the out-of-vocabulary words scored so far.
     oov_logprob: f64,
     tokens: u64,
     oovs: u64,
 }
 
 impl Printer<'_> {
-    /// The unknown word is 0, and so changes places with the model's first word.
+    /// Returns the id that the `query` program prints for a word. KenLM numbers `<unk>` 0, so it swaps ids with the
+    /// model's first word.
     fn shown_id(&self, word: WordId) -> usize {
         let unknown = self.model.unknown().index();
         match word.index() {
@@ -88,7 +89,8 @@ impl Printer<'_> {
         Ok(())
     }
 
-    /// Returns the sentence's log10 probability, which KenLM adds up in 32 bits, and its unknown words.
+    /// Adds a scored sentence to the running token count and unknown-word log probability. Returns the sentence's log10
+    /// probability, summed in 32 bits as in KenLM, and its number of unknown words.
     fn count_words(&mut self, sentence: Sentence, markers: Markers) -> (f32, u64) {
         let words = sentence.tokens().len() - usize::from(markers.end);
         let mut oovs = 0;
@@ -100,7 +102,8 @@ impl Printer<'_> {
         (sentence.tokens().fold(0.0, |total, (_, score)| total + score.logprob), oovs)
     }
 
-    /// Each line of `text` has its newline.
+    /// Scores each line of `text` as a sentence, and buffers the results in the format of KenLM's `query`. Every line
+    /// must end in a newline.
     fn answer_lines(&mut self, batch: &mut Batch, markers: Markers, text: &[u8]) -> io::Result<()> {
         let lines = || {
             let mut start = 0;
@@ -124,7 +127,8 @@ impl Printer<'_> {
         Ok(())
     }
 
-    /// KenLM counts the words of a last line without a newline, but gives it no `</s>` and no total.
+    /// Scores a last input line that has no newline. As in KenLM, its words are counted, but it gets no `</s>` and no
+    /// total.
     fn answer_rest(&mut self, markers: Markers, line: &[u8]) -> io::Result<()> {
         let markers = Markers { end: false, ..markers };
         let mut batch = self.model.batch(markers);
@@ -159,7 +163,7 @@ impl Printer<'_> {
     }
 }
 
-/// Puts spaces in place of the vertical tabs and form feeds that KenLM splits at.
+/// Replaces vertical tabs and form feeds with spaces, because KenLM also splits words at them.
 fn replace_other_spaces(text: &mut [u8]) {
     for byte in text {
         *byte = if matches!(*byte, b'\x0B' | b'\x0C') { b' ' } else { *byte };

@@ -1,4 +1,4 @@
-//! The arguments `-S` and `-T`.
+//! Parsing of KenLM's arguments `-S` (the memory limit) and `-T` (the prefix of temporary files).
 
 use std::path::{Path, PathBuf};
 
@@ -9,7 +9,8 @@ use gramstore_compiler::available_memory;
 const MIN_BUDGET_BYTES: usize = 16 << 20;
 const UNITS: &str = "bKMGTPEZY";
 
-/// Parses a size as GNU sort does: a number followed by one of the [`UNITS`] or `%`. Without a unit it is in KiB.
+/// Parses KenLM's `-S` memory limit into bytes, as GNU sort does: a number followed by one of the [`UNITS`] or `%`.
+/// Without a unit it is in KiB.
 pub(super) fn size(text: &str) -> Result<usize, String> {
     let (number, unit) = match text.trim().char_indices().next_back() {
         Some((last, unit)) if !unit.is_ascii_digit() => (&text.trim()[..last], unit),
@@ -27,7 +28,8 @@ pub(super) fn size(text: &str) -> Result<usize, String> {
     Ok(((bytes.0 * bytes.1) as usize).min(available).max(MIN_BUDGET_BYTES))
 }
 
-/// The folder that a file lies in, or that a prefix of file names leads to.
+/// Returns the folder for temporary files that KenLM's `-T` prefix implies: the prefix itself if it names a folder, and
+/// otherwise its parent.
 pub(super) fn folder_of(prefix: &Path) -> PathBuf {
     let is_folder = prefix.is_dir() || prefix.as_os_str().as_encoded_bytes().ends_with(b"/");
     let folder = if is_folder { Some(prefix) } else { prefix.parent().filter(|parent| !parent.as_os_str().is_empty()) };

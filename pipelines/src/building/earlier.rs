@@ -13,7 +13,7 @@ use gramstore_schemas::paths::StorePaths;
 
 pub(super) struct StoreCache<'a> {
     paths: &'a StorePaths,
-    /// The numbers of the versions on disk, oldest first.
+    /// The numbers of the store's versions on disk, oldest first, which a build searches for results to reuse.
     versions: Vec<u64>,
 }
 
@@ -27,8 +27,9 @@ impl<'a> StoreCache<'a> {
     }
 }
 
-/// Returns `None` for a file that is damaged or was written by a later release, so that it is rebuilt. A failed read
-/// stays an error: ignoring it could publish the same data again, and so undo a rollback.
+/// Converts the result of reading an earlier build's file to `None` if the file is damaged or from a later release, so
+/// that it is rebuilt. A failed read stays an error: ignoring it could publish the same data again, and so undo a
+/// rollback.
 fn if_usable<T>(result: Result<T, Error>) -> Result<Option<T>, String> {
     match result {
         Err(Error::File { cause: FormatError::Newer { .. }, .. }) => Ok(None),
@@ -41,8 +42,8 @@ impl BuildCache for StoreCache<'_> {
         self.paths.staging()
     }
 
-    /// Returns the current or the latest version, if it is intact and was built from `recipe`. The latest is included
-    /// so that the next run does not undo a rollback.
+    /// Returns the store's current or latest version, if it is intact and has the same `recipe` (the fingerprint of a
+    /// build's inputs and options). The latest is included so that the next run does not undo a rollback.
     fn version(&self, recipe: &str) -> Result<Option<u64>, String> {
         let current = if_usable(read_current(self.paths))?;
         for version in current.into_iter().chain(self.versions.last().copied()) {

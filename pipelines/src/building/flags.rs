@@ -96,7 +96,7 @@ pub(crate) struct BuildFlags {
 }
 
 impl BuildFlags {
-    /// Converts the flags to the compiler's options.
+    /// Converts the command-line flags of `gramstore build` to the compiler's options.
     pub(super) fn options(&self) -> Options {
         let model = model_options(self.inputs.clone(), &self.work, &self.reading, &self.adapting, &self.lm);
         let fingerprint = model.lm.fingerprint;

@@ -47,7 +47,7 @@ fn one_line(query: &str) -> String {
     query.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// The gates that failed.
+/// The error for a new version that failed its gates (the checks before publishing), with a message for each failure.
 #[derive(Debug)]
 pub(super) struct Refusal(Vec<String>);
 
@@ -66,8 +66,8 @@ impl Gates {
         self.held_out.is_none() && self.max_shrink.is_none() && self.sql.is_empty()
     }
 
-    /// Reads the held-out text, if there is one, and checks the syntax of the queries. This runs before the build, so that a
-    /// mistake does not waste it.
+    /// Prepares the checks that a new version must pass: validates their SQL syntax, and returns the held-out text for
+    /// the perplexity check, if any. This runs before the build, so that a mistake does not waste it.
     pub(super) fn prepare(&self, reading: &Reading, progress: &dyn Progress) -> Result<Option<Vec<u8>>> {
         for query in &self.sql {
             gramstore_sql::check_syntax(query).with_context(|| format!("the gate {query:?}"))?;
@@ -82,7 +82,8 @@ impl Gates {
         Ok(Some(text))
     }
 
-    /// Checks the version `new`. `held_out` is the result of [`Self::prepare`].
+    /// Runs the perplexity, n-gram total and SQL checks on the unpublished version `new`, and fails with all that it
+    /// did not pass. `held_out` is the text that [`Self::prepare`] returned.
     pub(super) fn check(
         &self,
         flags: &BuildFlags,
@@ -143,7 +144,8 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
     Ok(one_line(query))
 }
 
-/// The perplexity of the lines of `text` as `rule` tokenizes them, over the words of both models.
+/// Returns the perplexity of `model` on the lines of `text`, tokenized by `rule`. It is taken over the words of both
+/// `model` and `rival`, so that their perplexities can be compared.
 fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, text: &[u8]) -> Result<f64> {
     let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(line.to_vec()));
     Ok(model.comparable_likelihood(rival, rule, sentences)?.perplexity())

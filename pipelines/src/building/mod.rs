@@ -28,15 +28,15 @@ use serde_json::{Map, Value, json};
 use crate::mirrored::mirror;
 use crate::writing::AbortableWriter;
 
-/// The settings that a job adds to a build. The default is a plain `gramstore build`.
+/// The settings that a job file (`gramstore run`) adds to a build. The default is a plain `gramstore build`.
 #[derive(Default)]
 pub(crate) struct JobSettings {
-    /// The absolute path of the job file.
+    /// The absolute path of the TOML job file that describes this build, or `None` for a plain `gramstore build`.
     pub(crate) job: Option<String>,
-    /// Whether to reuse unchanged shards and segments from earlier runs.
+    /// Whether the build reuses the parsed input shards and the segments of earlier runs where they are unchanged.
     pub(crate) is_incremental: bool,
     pub(crate) gates: Option<Gates>,
-    /// The number of latest versions to keep after a publish, or `None` to remove nothing.
+    /// How many of the store's latest versions to keep after the build publishes, or `None` to remove nothing.
     pub(crate) keep: Option<usize>,
 }
 
@@ -46,11 +46,12 @@ struct Build<'a> {
     paths: StorePaths,
     writer: AbortableWriter,
     reporter: Arc<Recorder>,
-    /// The version that was current at the start.
+    /// The store version that was current when the build started, or `None` if there was none or `CURRENT` was damaged.
     replaced: Option<u64>,
 }
 
-/// The outcome of a successful build, with the version that holds its result.
+/// The outcome of a successful build: the number of the version that it published, or of an existing version that
+/// already holds the same result.
 #[derive(Clone, Copy)]
 enum Ending {
     Published(u64),
@@ -79,7 +80,8 @@ pub(crate) fn run(flags: &BuildFlags, settings: &JobSettings) -> Result<()> {
     }
 }
 
-/// Locks the store and records the start of the run. If the store is already locked, records a failed run instead.
+/// Locks the store for a build, and records the start of the run in the manifest. If another writer has the lock,
+/// records a failed run instead and fails.
 fn begin(store: &Path, reporter: &Recorder) -> Result<Writer> {
     let writer = Writer::create(store, "a build");
     if let Err(busy @ gramstore_manifest::Error::Busy { .. }) = &writer {
@@ -178,8 +180,8 @@ impl Build<'_> {
         )
     }
 
-    /// Warns about bad lines and removes old versions. The version is already published, so a failure is only a
-    /// warning.
+    /// Finishes a build that has published `version`: warns about malformed input lines and removes old versions. A
+    /// failure here is only a warning.
     fn after_publishing(&self, version: u64) {
         let bad_lines = self.reporter.run_so_far(Outcome::Unfinished).bad_lines;
         if bad_lines > 0 {

@@ -1,11 +1,11 @@
-//! Collects the record of a run while it is in progress.
+//! Collects a running build's statistics for its record in the store's manifest.
 
 use std::ops::Deref;
 
 use gramstore_frontend::progress::{Report, Reporter};
 use gramstore_manifest::{Outcome, Run};
 
-/// A progress reporter that can also produce the manifest's record of the run.
+/// A build's progress reporter, which can also turn the statistics so far into a run record for the store's manifest.
 pub(super) struct Recorder {
     reporter: Reporter,
     started: String,

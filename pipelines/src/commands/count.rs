@@ -66,7 +66,8 @@ impl Count {
     }
 }
 
-/// Single spaces between the words keep the output to two columns.
+/// Appends an n-gram's words to `out`, separated by single spaces, so that a tab in a query cannot add an output
+/// column.
 #[inline]
 fn write_words(words: &Words, out: &mut Vec<u8>) {
     for (index, word) in words.iter().enumerate() {

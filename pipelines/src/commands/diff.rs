@@ -26,19 +26,21 @@ pub(crate) struct Diff {
     output: Output,
 }
 
-/// For one order, the number of n-grams that both versions have, and how many of those differ in value.
+/// For one order, the number of n-grams that two store versions share, and how many of those differ in count or
+/// weights.
 #[derive(Default)]
 struct Overlap {
     shared: u64,
     changed: u64,
 }
 
-/// The result of comparing two segments. The outer error means that the layout cannot be listed, and the inner error
-/// that a segment is damaged.
+/// The result of counting the n-grams that two segments share. The outer error means that a segment's layout cannot
+/// enumerate its n-grams, and the inner error that a segment is damaged.
 type Measured = Result<io::Result<Overlap>, NotListable>;
 
 impl Overlap {
-    /// Counts one n-gram, given its value in the listed version and, if present, in the other version.
+    /// Tallies one n-gram in a comparison of two store versions: as shared if the other version has it too, and also as
+    /// changed if its value there differs from `listed`, its value in the version being enumerated.
     fn add<T: PartialEq>(&mut self, listed: T, other: Option<T>) {
         if let Some(other) = other {
             self.shared += 1;
@@ -46,7 +48,8 @@ impl Overlap {
         }
     }
 
-    /// Compares the n-grams of one order in two versions. Returns `None` if neither version can be listed.
+    /// Counts the shared and the changed n-grams of one order in two store versions. Returns `None` if both keep only
+    /// hashes, so that neither can enumerate its n-grams.
     fn from_versions(kind: SegmentKind, order: usize, [a, b]: &[Snapshot; 2]) -> Result<Option<Self>> {
         let measured = match kind {
             SegmentKind::Lm => {
@@ -63,8 +66,8 @@ impl Overlap {
         Ok(measured.ok().transpose()?)
     }
 
-    /// Compares the stems of two vectors segments by their counts, because the vectors of two builds have different
-    /// axes.
+    /// Counts the word stems that two sets of word vectors share, and those whose corpus count has changed. The vectors
+    /// themselves are not compared, because those of two builds have different axes.
     fn from_vectors(listed: &Vectors, other: &Vectors) -> Self {
         let mut overlap = Self::default();
         for entry in listed.entries() {

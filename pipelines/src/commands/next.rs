@@ -26,7 +26,8 @@ pub(crate) struct Next {
     output: Output,
 }
 
-/// A value of the ranking flag, with its `--help` text.
+/// A value of `gramstore next --by`: whether to rank next words by probability or by count. The wrapper supplies the
+/// `--help` text.
 #[derive(Clone, Copy)]
 struct RankingFlag(Ranking);
 

@@ -14,7 +14,7 @@ use gramstore_schemas::paths::StorePaths;
 use super::push::transfer_output;
 use crate::writing::AbortableWriter;
 
-/// The limit of the backoff between retries when a pull keeps failing, for example on a damaged segment.
+/// The longest pause between the retries of `pull --follow` when it keeps failing, for example on a damaged segment.
 const MAX_RETRY_DELAY: Duration = Duration::from_secs(300);
 
 /// Copy the published version from object storage, downloading only the segments that are missing locally
@@ -41,7 +41,8 @@ pub(crate) struct Pull {
 }
 
 impl Pull {
-    /// Pulls one version. The store is locked only during this call.
+    /// Downloads one version from remote storage and publishes it in the local store, which is locked only during this
+    /// call.
     fn pull(&self, place: &Remote, descriptor: &Descriptor) -> Result<TransferSummary> {
         let writer = AbortableWriter::new(|| Writer::create(&self.store, "a pull"), || None)?;
         let moved =
@@ -55,8 +56,8 @@ impl Pull {
         Ok(moved)
     }
 
-    /// Pulls the published version, or returns `None` if that is `last`, the version pulled most recently. Comparing
-    /// with the store's current version instead would undo a local rollback.
+    /// Downloads the remote's published version, or returns `None` if that is `last`, the version pulled most recently.
+    /// Comparing with the local store's current version instead would undo a local rollback.
     fn pull_if_new(&self, place: &Remote, last: &mut Option<Descriptor>) -> Result<Option<TransferSummary>> {
         with_published(place, &|note| report(note), |descriptor| {
             if last.as_ref() == Some(&descriptor) {
@@ -68,7 +69,8 @@ impl Pull {
         })
     }
 
-    /// Polls for new versions and pulls them. Returns only if writing the output fails.
+    /// Polls remote storage for ever, and pulls each newly published version into the local store. Returns only if
+    /// writing the output fails.
     fn follow(&self, place: &Remote) -> Result<()> {
         let mut pause = self.poll;
         let mut last = None;

@@ -15,9 +15,11 @@ use serde_json::{Value, json};
 use crate::lines;
 use crate::warnings::print_warnings;
 
-/// The number of tasks for each thread that a batch of documents is split into, since documents differ in length.
+/// `gramstore score` splits a batch of documents into this many tasks per thread, to balance the load when documents
+/// differ in length.
 const TASKS_PER_THREAD: usize = 4;
-/// The magic bytes of Parquet, an Arrow file, an Arrow stream and a zip archive.
+/// The magic bytes of Parquet, an Arrow file, an Arrow stream and a zip archive, which `gramstore score` refuses to
+/// read as lines of text.
 const BINARY_SIGNATURES: [&[u8]; 4] = [b"PAR1\x15", b"ARROW1\0", b"\xFF\xFF\xFF\xFF", b"PK\x03\x04"];
 
 /// Score sentences, one per line, and print each one's log10 probability, token count and unknown word count
@@ -130,7 +132,7 @@ impl Score {
         Ok(totals)
     }
 
-    /// Prints the answer for each document, in order.
+    /// Scores documents in parallel, prints their scores in input order, and returns the totals over all of them.
     fn answer_documents(&self, scorer: &Scorer, documents: &[Vec<u8>]) -> Result<Totals> {
         let answer_task = |documents: &[Vec<u8>]| {
             let mut out = Vec::new();
@@ -147,7 +149,8 @@ impl Score {
         Ok(totals)
     }
 
-    /// Writes one answer for each line or document, summed over its sentences.
+    /// Scores each input line or document, and writes one result for it, summed over its sentences. Returns the totals
+    /// over all of them.
     fn answer_records<'t>(
         &self,
         scorer: &Scorer,
@@ -173,7 +176,8 @@ impl Score {
         self.answer(scorer, &sentences, |index| ends.binary_search(&index).is_ok(), out)
     }
 
-    /// Writes an answer after each sentence whose index `ends_record`, for all sentences since the answer before.
+    /// Scores `sentences`, and writes one summed result for each input line or document. `ends_record` tells whether
+    /// the sentence at an index is the last of its line or document. Returns the totals over all of them.
     fn answer(
         &self,
         scorer: &Scorer,
@@ -251,7 +255,8 @@ impl Score {
     }
 }
 
-/// Appends the sentences of `line` to `sentences`. As in a build, a sentence without tokens is skipped.
+/// Splits a line of prose into sentences, and appends them to `sentences`. As in a build, a sentence without tokens is
+/// skipped.
 fn push_sentences<'t>(line: &'t [u8], rule: TextRule, sentences: &mut Vec<&'t [u8]>) {
     // The splitter takes UTF-8. A placeholder for each other byte keeps its offsets valid in `line`.
     let mut text = String::with_capacity(line.len());

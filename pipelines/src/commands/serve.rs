@@ -112,7 +112,8 @@ impl Serve {
     }
 }
 
-/// Returns a warning if other machines may reach `address` without a token.
+/// Returns a warning if the HTTP server listens beyond loopback and requires no bearer token, so that other machines
+/// may read the store.
 fn exposure(address: SocketAddr, has_token: bool) -> Option<String> {
     if has_token || address.ip().to_canonical().is_loopback() {
         return None;

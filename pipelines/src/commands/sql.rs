@@ -19,7 +19,7 @@ use gramstore_tables::print::{Formulas, OutputFormat, Printer};
 use crate::shell;
 use crate::warnings::print_warnings;
 
-/// The maximum number of rows of a result that the shell shows as a table.
+/// The maximum number of rows of a query's result that the interactive SQL shell shows as a table.
 const SHELL_ROWS: usize = 1000;
 
 /// Query the store with SQL. SHOW TABLES lists the tables
@@ -48,10 +48,10 @@ pub(crate) struct Sql {
     threads: Threads,
 }
 
-/// Where statements come from.
+/// Whether SQL statements come from a script or from the interactive shell.
 #[derive(Clone, Copy, PartialEq)]
 enum Origin {
-    /// The command-line argument, or standard input when it is not a terminal.
+    /// The SQL comes from the command-line argument, or from standard input when that is not a terminal.
     Script,
     Shell,
 }
@@ -75,8 +75,8 @@ impl Sql {
         }
     }
 
-    /// Opens the version to query. A store whose runs have all failed has no version, but its run records can still be
-    /// queried.
+    /// Opens the store version that the SQL runs against. A store whose builds have all failed gets an empty one, so
+    /// that its run records can still be queried.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
         let paths = StorePaths::new(&self.queried.source.store);
         let is_unpublished = matches!(read_current(&paths), Err(gramstore_reader::Error::NotAStore { .. }));
@@ -109,8 +109,8 @@ impl Sql {
         Ok(())
     }
 
-    /// Prints up to `max_rows` rows. Returns the number of rows read, which exceeds `max_rows` if some were not
-    /// printed.
+    /// Prints up to `max_rows` rows of a SQL query's result. Returns the number of rows read, which exceeds `max_rows`
+    /// if some were not printed.
     fn print(&self, mut results: Results, max_rows: usize) -> Result<usize> {
         let formulas = if self.spreadsheet_safe { Formulas::Escaped } else { Formulas::Kept };
         let mut printer = Printer::new(self.output, formulas, results.schema(), io::stdout().lock());

@@ -36,7 +36,7 @@ pub(crate) struct Verify {
     output: Output,
 }
 
-/// A version, and what is wrong with it.
+/// The result of verifying one store version: its number, and the error found, if any.
 struct Verdict {
     version: u64,
     error: Option<Error>,
@@ -56,8 +56,8 @@ impl Verdict {
 }
 
 impl Verify {
-    /// Returns the numbers of the versions to check. A missing manifest, as in a copied store, is accepted; a damaged
-    /// one is not.
+    /// Returns the numbers of all the store's kept versions, for `gramstore verify` to check. A missing manifest, as in
+    /// a copied store, is accepted; a damaged one is not.
     fn versions(&self) -> Result<BTreeSet<u64>> {
         let store = &self.source.store;
         let history =

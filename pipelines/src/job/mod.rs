@@ -17,7 +17,8 @@ use toml::de::{DeTable, DeValue};
 use crate::building::{BuildFlags, Gates};
 
 const GATES: &str = "gates";
-/// The Jaro-Winkler similarity above which an unknown key is taken for a misspelling, and not for another word.
+/// The Jaro-Winkler similarity above which an unknown key in a job file is taken for a misspelling of a valid key,
+/// which is then suggested.
 const MIN_SIMILARITY: f64 = 0.8;
 
 /// A build for gramstore run. Paths are relative to the job file
@@ -34,14 +35,14 @@ fn key_of(argument: &Arg) -> &str {
     argument.get_long().unwrap_or(argument.get_id().as_str())
 }
 
-/// Returns a clap command that has only the flags of `T`.
+/// Returns a clap command that has only the flags of `T`, whose names are the valid keys of a job file's section.
 fn keys_of<T: Parser>() -> Command {
     let mut command = T::command().no_binary_name(true).disable_help_flag(true);
     command.build();
     command
 }
 
-/// The section of a job file that a key is in.
+/// The section of a TOML job file that a key is in: the top level, or the `[gates]` table.
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Top,
@@ -99,7 +100,7 @@ impl JobFile<'_> {
         anyhow!("{}: the key {} is {how}\n  help: {}", self.path.display(), key_of(argument), describe(argument))
     }
 
-    /// Parses one TOML table as the flags of `T`.
+    /// Parses one TOML table of a job file, by passing its keys to the clap parser of `T` as command-line flags.
     fn parse<T: Parser>(&self, table: &DeTable, section: Section) -> Result<T> {
         let command = keys_of::<T>();
         let is_known = |key: &str| command.get_arguments().any(|argument| key_of(argument) == key);
@@ -127,7 +128,7 @@ impl JobFile<'_> {
         matches.and_then(|matches| T::from_arg_matches(&matches)).map_err(|error| self.explain(&error, &command, table))
     }
 
-    /// Converts a key and its value to command-line arguments.
+    /// Converts one key of a job file and its TOML value to the equivalent command-line arguments.
     fn words(&self, argument: &Arg, value: &Spanned<DeValue>) -> Result<Vec<String>> {
         match (argument.get_action(), value.get_ref()) {
             (ArgAction::SetTrue, DeValue::Boolean(true)) => Ok(vec![format!("--{}", key_of(argument))]),
@@ -175,7 +176,7 @@ fn describe(argument: &Arg) -> String {
     argument.get_help().map(ToString::to_string).unwrap_or_default()
 }
 
-/// Returns a hint for an unknown key: the key that was probably meant, and its section.
+/// Returns the help text for an unknown key in a job file: the key that was probably meant, and its section.
 fn hint(unknown: &str, found_in: Section) -> String {
     let top = keys_of::<Job>();
     let gates = keys_of::<Gates>();

@@ -31,7 +31,8 @@ fn table<T: Parser>(mut schema: Value) -> Value {
     schema
 }
 
-/// Converts a flag's value to a JSON number if it is an unsigned integer, and otherwise to a string.
+/// Converts a flag's default or allowed value to JSON for the job file's schema: a number if it is an unsigned integer,
+/// and otherwise a string.
 fn typed(text: &str) -> Value {
     text.parse::<u64>().map_or(text.into(), Value::from)
 }
@@ -49,7 +50,7 @@ fn property(argument: &Arg) -> Value {
     property
 }
 
-/// The schema of one value of a flag.
+/// Returns the JSON Schema of one value of a command-line flag, as it is written in a job file.
 fn single(argument: &Arg) -> Value {
     let choices: Vec<_> = argument.get_possible_values().iter().map(|choice| typed(choice.get_name())).collect();
     if !choices.is_empty() {

@@ -14,8 +14,8 @@ use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
 
 impl Writer {
-    /// Returns the segments of a version that are missing or damaged in this store. Fails if the store has a different
-    /// version with the same number.
+    /// Returns the segments of another store's version that a pull must download, because they are missing or damaged
+    /// in this store. Fails if this store has a different version with the same number.
     pub fn missing_segments<'a>(&self, descriptor: &'a Descriptor) -> Result<Vec<(SegmentKind, &'a Segment)>> {
         if none_if_damaged(read_descriptor(&self.paths, descriptor.version))?.is_some_and(|own| own != *descriptor) {
             return Err(Error::OtherVersion { store: self.paths.root().to_owned(), version: descriptor.version });
@@ -29,8 +29,8 @@ impl Writer {
         Ok(missing)
     }
 
-    /// Verifies a segment file in the workspace and moves it into the store, where a retry can reuse it if this pull is
-    /// interrupted.
+    /// Verifies a segment file that a pull has downloaded to the temporary folder, and moves it into the store, where a
+    /// retry can reuse it if the pull is interrupted.
     pub fn receive(&self, kind: SegmentKind, segment: &Segment, file: &Path) -> Result<()> {
         open_segment(file, kind, segment, Options::default().verify(true)).map_err(|error| match error {
             FormatError::Io(cause) => Error::Io { path: file.to_owned(), cause },
@@ -39,7 +39,8 @@ impl Writer {
         self.disk.install(file, &self.paths.segment(kind, segment))
     }
 
-    /// Publishes a version from another store. None of its segments may be [missing](Self::missing_segments).
+    /// Publishes a version pulled from another store, under the same number. All its segment files must already be in
+    /// this store: none may be [missing](Self::missing_segments).
     pub fn adopt(&self, descriptor: &Descriptor) -> Result<()> {
         self.disk.run(Step::Sync(&self.paths.segments()))?;
         Snapshot::open(&self.paths, descriptor.clone(), Options::default())?;

@@ -10,11 +10,12 @@ use crate::error::{At, Result};
 pub(crate) enum Step<'a> {
     CreateFolder(&'a Path),
     Write(&'a Path, &'a [u8]),
-    /// Syncs a file's content, or a folder's entries.
+    /// Flushes a file's content, or a folder's entries, to disk with fsync.
     Sync(&'a Path),
-    /// Syncs a folder's entry in its parent, even if this process may not read the parent.
+    /// Makes a folder's name durable by syncing its parent, or the whole file system if this process may not read the
+    /// parent.
     SyncName(&'a Path),
-    /// Copies the first path to a new file at the second.
+    /// Copies the file at the first path to a new file at the second.
     Copy(&'a Path, &'a Path),
     Rename(&'a Path, &'a Path),
     /// Removes a file or a whole folder, which need not exist.
@@ -45,7 +46,8 @@ pub(crate) enum Durability {
 pub(crate) trait Disk: Send + Sync {
     fn apply(&self, step: Step) -> io::Result<()>;
 
-    /// Runs a write to the manifest in `folder`, which RocksDB makes atomic.
+    /// Calls `write`, which makes one atomic RocksDB write to the manifest in `folder`. Tests override this to inject
+    /// faults.
     fn commit(&self, _folder: &Path, durability: Durability, write: &dyn Fn(Durability) -> Result<()>) -> Result<()> {
         write(durability)
     }

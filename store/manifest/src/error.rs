@@ -11,7 +11,7 @@ pub enum Error {
     Busy { store: PathBuf, holder: String },
     #[error("{} is not a store, and not empty: it has {entry:?}\n  help: the first argument is the store; name a new or empty folder", path.display())]
     Foreign { path: PathBuf, entry: String },
-    /// The manifest is missing or damaged. A failure to read it is [`Self::Io`].
+    /// The store's RocksDB manifest is missing or damaged. An operating system error while reading it is [`Self::Io`].
     #[error("{}: {cause}\n  help: gramstore repair rebuilds the manifest from the version descriptors", path.display())]
     Manifest { path: PathBuf, cause: String },
     #[error("{}: a later release has written a record that this one cannot read: {cause}\n  help: upgrade gramstore", path.display())]
@@ -32,7 +32,7 @@ pub enum Error {
     Read(#[from] gramstore_reader::Error),
 }
 
-/// Names the file that an operation failed on.
+/// An extension of `io::Result` that adds to its error the path of the file that the operation failed on.
 pub(crate) trait At<T> {
     fn at(self, path: &Path) -> Result<T>;
 }

@@ -11,23 +11,24 @@ use crate::error::{At, Result};
 use crate::lock::{Access, wait_for_lock};
 use crate::opening::exists;
 
-/// The lock file that is held from reading a file until replacing it, so that only one of two concurrent pushes
-/// succeeds.
+/// The name of the lock file in a push's destination folder. It is held from reading a file until replacing it, so that
+/// only one of two concurrent pushes succeeds.
 const LOCK: &str = "push.lock";
 
-/// A push destination on a file system, with atomic and durable writes.
+/// A folder on a file system that `gramstore push` copies a store to, with atomic and durable writes.
 pub struct Folder {
     root: PathBuf,
     disk: Arc<dyn Disk>,
 }
 
-/// The result of a conditional write.
+/// The result of a compare-and-swap on a file at a push's destination, which is written only if it has the expected
+/// content.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Swapped {
     Written,
-    /// The file did not have the expected content, and was left unchanged.
+    /// The compare-and-swap found other content in the file than expected, and left it unchanged.
     Refused,
-    /// The destination cannot check the condition, so nothing was written.
+    /// The push's destination cannot compare and swap a file, for example for lack of locks, so nothing was written.
     Unsupported,
 }
 
@@ -36,10 +37,11 @@ fn folder_of(file: &Path) -> &Path {
 }
 
 impl Folder {
-    /// The name prefix of temporary files. A push that is killed leaves such a file behind.
+    /// The name prefix of the temporary files that a push writes and then renames into place. A push that is killed
+    /// leaves such a file behind.
     pub const DRAFT_PREFIX: &str = ".draft-";
 
-    /// Returns a handle to the folder `root`, which must be absolute and need not exist.
+    /// Returns a handle for pushing a store's files to the folder `root`, which must be absolute and need not exist.
     pub fn new(root: PathBuf) -> Self {
         Self::on(Arc::new(RealDisk), root)
     }
@@ -48,7 +50,7 @@ impl Folder {
         Self { root, disk }
     }
 
-    /// Copies `file` into the folder as `name`.
+    /// Copies `file` into the push's destination folder as `name`, atomically and durably.
     pub fn copy_in(&self, file: &Path, name: &str) -> Result<()> {
         self.put(name, |draft| self.disk.run(Step::Copy(file, draft)))
     }
@@ -57,7 +59,8 @@ impl Folder {
         self.put(name, |draft| self.disk.run(Step::Write(draft, content)))
     }
 
-    /// Writes a file only if it has the `expected` content, or with `None` if it does not exist.
+    /// Writes the file `name` in the push's destination folder, but only if it now has the `expected` content. An
+    /// `expected` of `None` requires that the file does not exist.
     pub fn swap(&self, name: &str, expected: Option<&[u8]>, content: &[u8]) -> Result<Swapped> {
         self.create(&self.root)?;
         let Some(_lock) = self.lock()? else { return Ok(Swapped::Unsupported) };
@@ -73,7 +76,8 @@ impl Folder {
         Ok(Swapped::Written)
     }
 
-    /// Syncs an existing file and its parent folders, which a killed push may have left unsynced.
+    /// Makes a file that is already in the push's destination folder durable, by syncing it and its parent folders. A
+    /// killed push may have left them unsynced.
     pub fn settle(&self, name: &str) -> Result<()> {
         let path = self.root.join(name);
         self.disk.run(Step::Sync(&path))?;
@@ -89,7 +93,8 @@ impl Folder {
         self.disk.run(Step::Sync(folder_of(&path)))
     }
 
-    /// Waits for the push lock. Returns `None` on a file system without locks.
+    /// Blocks until it has the lock file that keeps concurrent pushes to a folder from replacing a file at the same
+    /// time. Returns `None` on a file system without locks.
     fn lock(&self) -> Result<Option<File>> {
         let path = self.root.join(LOCK);
         let no_locks = [rustix::io::Errno::NOLCK, rustix::io::Errno::OPNOTSUPP, rustix::io::Errno::NOSYS];

@@ -1,4 +1,4 @@
-//! Aborting a writer from another thread, in a process that is about to exit.
+//! Aborting a store's writer from another thread, in a process that is about to exit.
 
 use std::fs::File;
 use std::sync::Arc;
@@ -12,31 +12,32 @@ use crate::manifest::{Changes, Manifest};
 use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
-/// A handle that aborts a writer from another thread. It shares the writer's lock, so it can never remove a later
-/// writer's files.
+/// A handle that aborts a store's writer from another thread. It also holds the store's writer lock, so it can never
+/// remove a later writer's files.
 pub struct AbortHandle {
     paths: StorePaths,
     run: Option<usize>,
     _store: Arc<File>,
 }
 
-/// A guard that holds the manifest's lock; keep it until the process exits. The writer's threads still run, but block
-/// on that lock and so publish nothing more.
+/// A guard that keeps the manifest locked after a store's writer is aborted; keep it until the process exits. The
+/// writer's threads still run, but block on that lock and so publish nothing more.
 #[must_use]
 pub struct Halted {
     _manifest: File,
 }
 
 impl Writer {
-    /// Returns a handle that aborts this writer. The handle can record only a run that began before this call.
+    /// Returns a handle with which another thread can abort this store writer. The handle can record an interrupted
+    /// build in the manifest only if that build began before this call.
     pub fn abort_handle(&self) -> AbortHandle {
         AbortHandle { paths: self.paths.clone(), run: self.run, _store: self.lock.clone() }
     }
 }
 
 impl AbortHandle {
-    /// Aborts the writer: waits for any version switch to finish, saves `record` unless the run has already ended, and
-    /// removes the unfinished files.
+    /// Aborts a store's writer: waits for any switch of the current version to finish, saves `record` in the manifest
+    /// unless the build has already ended, and removes the unfinished files.
     pub fn halt(&self, record: Option<&Run>) -> Result<Halted> {
         let lock = match self.run.zip(record).map(|(number, record)| self.record(number, record)) {
             Some(Ok(lock)) => lock,

@@ -10,16 +10,17 @@ use crate::error::Result;
 use crate::manifest::Manifest;
 use crate::run::Run;
 
-/// A store's current version, kept versions and runs.
+/// A store's history: its current version, the versions that it still keeps, and the records of its builds.
 pub struct History {
     pub current: u64,
-    /// The descriptors of the kept versions, oldest first.
+    /// The descriptors of the versions that the store still keeps, oldest first.
     pub versions: Vec<Descriptor>,
     pub runs: Vec<Run>,
 }
 
 impl History {
-    /// Reads the manifest, and checks it against `CURRENT`.
+    /// Reads a store's versions and build records from its manifest, and checks them against the `CURRENT` file, which
+    /// names the published version.
     pub fn from_manifest(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
         // For its error, if this is no store.
@@ -38,13 +39,13 @@ impl History {
         Ok(Self { current, versions, runs: manifest.runs()? })
     }
 
-    /// Returns the records of all runs, even if the store has not published a version yet.
+    /// Returns the records of all builds of a store, even if it has not published a version yet.
     pub fn runs(store: &Path) -> Result<Vec<Run>> {
         Manifest::inspect(&StorePaths::new(store))?.runs()
     }
 
-    /// Reads the versions from their descriptor files, for a store that was copied without its manifest. The result has
-    /// no runs.
+    /// Reads a store's versions from their descriptor files, for a store that was copied without its manifest. The
+    /// result has no build records.
     pub fn from_descriptors(store: &Path) -> Result<Self> {
         let paths = StorePaths::new(store);
         let versions = versions_on_disk(&paths)?

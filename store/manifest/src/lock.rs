@@ -43,8 +43,8 @@ pub(crate) enum Access {
     Write,
 }
 
-/// Waits for the manifest's lock. It keeps a reader from opening RocksDB while a writer has it open, which RocksDB
-/// leaves undefined.
+/// Blocks until it has the lock file of the store's manifest. The lock keeps a reader from opening RocksDB while a
+/// writer has it open, which RocksDB leaves undefined.
 pub(crate) fn lock_manifest(paths: &StorePaths, access: Access) -> Result<File> {
     let path = paths.manifest_lock();
     wait_for_lock(&path, access).at(&path)

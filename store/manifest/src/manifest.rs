@@ -27,11 +27,12 @@ use crate::lock::{Access, lock_manifest};
 use crate::opening::{check_is_readable, exists, from_rocksdb};
 use crate::run::Run;
 
-/// The number of RocksDB tables above which `Manifest::open` compacts them. Each opening flushes the last write to a
-/// new table.
+/// The number of SST files above which the RocksDB manifest is compacted when it is opened for writing. Each opening
+/// flushes the last write to a new SST file.
 const MAX_TABLES: usize = 16;
 
-/// The manifest, open and locked. It is held only briefly, so that inspection works during a build.
+/// A store's RocksDB database of versions and build records, open and locked. It is held only briefly, so that other
+/// processes can read it during a build.
 pub(crate) struct Manifest {
     // Declared before the lock, so that it is closed first.
     database: DB,
@@ -39,7 +40,8 @@ pub(crate) struct Manifest {
     lock: File,
 }
 
-/// The full contents of a manifest.
+/// Everything needed to fill a store's manifest: the kept versions, the current and the highest version number, and the
+/// build records.
 #[derive(Default)]
 pub(crate) struct Contents {
     pub(crate) versions: Vec<Descriptor>,
@@ -134,7 +136,8 @@ fn options() -> Options {
 }
 
 impl Manifest {
-    /// Creates an empty manifest at `folder`, which the caller then moves into place.
+    /// Creates an empty RocksDB manifest in the temporary `folder`, which the caller then moves into place in the
+    /// store.
     pub(crate) fn create(paths: &StorePaths, folder: PathBuf) -> Result<Self> {
         let mut options = options();
         options.create_if_missing(true);
@@ -152,7 +155,7 @@ impl Manifest {
         Ok(manifest)
     }
 
-    /// Opens the manifest read-only. Fails if it does not exist.
+    /// Opens the store's RocksDB manifest read-only. Fails if it does not exist.
     pub(crate) fn inspect(paths: &StorePaths) -> Result<Self> {
         // RocksDB would create the folder even for reading, and an empty one passes for a damaged manifest.
         if !exists(&paths.manifest())? {
@@ -175,7 +178,7 @@ impl Manifest {
         }
     }
 
-    /// Closes the database and returns its lock, which keeps others from opening the manifest.
+    /// Closes the manifest's RocksDB database but returns its lock file, still locked, so that no one else can open it.
     pub(crate) fn into_lock(self) -> File {
         drop(self.database);
         self.lock
@@ -185,8 +188,8 @@ impl Manifest {
         from_rocksdb(self.folder.clone(), error)
     }
 
-    /// Parses a JSON value. RocksDB has verified its bytes, so a parse error is attributed to a later release, not to
-    /// damage.
+    /// Deserializes a JSON value from the manifest. RocksDB has verified its bytes, so a parse error is attributed to a
+    /// later release of gramstore, not to damage.
     fn parse<T: DeserializeOwned>(&self, value: &[u8]) -> Result<T> {
         let later =
             |error: serde_json::Error| Error::LaterRecord { path: self.folder.clone(), cause: error.to_string() };
@@ -197,7 +200,7 @@ impl Manifest {
         Error::Manifest { path: self.folder.clone(), cause: cause.to_string() }
     }
 
-    /// Returns the values whose keys start with `prefix`, each with the rest of its key.
+    /// Returns the manifest's values whose keys start with `prefix`, each with the rest of its key.
     fn scan<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let mut found = Vec::new();
         for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
@@ -220,9 +223,9 @@ impl Manifest {
         Ok(self.values("current")?.pop())
     }
 
-    /// Returns the version that `CURRENT` must still be switched to after a crash, or `None` if it is up to date.
-    /// `published` is the version that `CURRENT` names. Any other disagreement is an error: the file or the manifest is
-    /// damaged.
+    /// Returns the version that the manifest has committed but a crash kept out of the `CURRENT` file, or `None` if the
+    /// two agree. `published` is the version that the file names. Any other disagreement is an error: the file or the
+    /// manifest is damaged.
     pub(crate) fn unfinished_switch(&self, published: Option<u64>) -> Result<Option<u64>> {
         match (self.current()?, published) {
             (current, _) if current == published => Ok(None),
@@ -240,7 +243,7 @@ impl Manifest {
         Ok(self.values("latest")?.pop().unwrap_or(0))
     }
 
-    /// Returns the descriptors of the kept versions, oldest first.
+    /// Returns the descriptors of the versions that the manifest lists, oldest first.
     pub(crate) fn versions(&self) -> Result<Vec<Descriptor>> {
         self.values("version/")
     }
@@ -261,7 +264,8 @@ impl Manifest {
         Ok(number.unwrap_or(0) + 1)
     }
 
-    /// Returns the name of each segment file and staged shard that a kept version uses, with that version's number.
+    /// Returns the name of each segment file and parsed input shard that a version in the manifest uses, with that
+    /// version's number.
     pub(crate) fn references(&self) -> Result<Vec<(String, u64)>> {
         let keys = self.scan::<serde::de::IgnoredAny>("segment/")?.into_iter().chain(self.scan("shard/")?);
         let split =
@@ -269,7 +273,7 @@ impl Manifest {
         keys.map(|(key, _)| split(&key).ok_or_else(|| self.error(format!("malformed key {key:?}")))).collect()
     }
 
-    /// Writes `changes` atomically and syncs them to disk.
+    /// Writes `changes` to the RocksDB manifest atomically, and syncs them to disk.
     pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
         self.write(disk, changes, Durability::Synced)
     }

@@ -28,7 +28,8 @@ pub(crate) fn exists(path: &Path) -> Result<bool> {
     }
 }
 
-/// Fails, with the file's name, if this process cannot open something in the folder.
+/// Fails, with the file's name, if this process cannot open a file in the manifest's folder. RocksDB would report such
+/// a file as missing or corrupt.
 pub(crate) fn check_is_readable(folder: &Path) -> Result<()> {
     if folder.is_file() {
         return Ok(());

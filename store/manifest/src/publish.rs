@@ -13,8 +13,8 @@ use crate::manifest::{Changes, Manifest};
 use crate::run::{Outcome, Run};
 use crate::writer::Writer;
 
-/// The finished files of a version to publish. New files are in the writer's workspace, and reused files are already in
-/// the store.
+/// The finished files of a store version that is about to be published. New files are in the writer's temporary folder,
+/// and reused files are already in the store.
 pub struct NewVersion {
     pub segments: Vec<(SegmentKind, Segment, PathBuf)>,
     pub shards: Vec<(Input, PathBuf)>,
@@ -37,13 +37,15 @@ impl Writer {
         })
     }
 
-    /// Opens the version that [`Self::publish`] would create, without moving any file.
+    /// Opens a built but unpublished version for queries, as [`Self::publish`] would create it, without moving any
+    /// file.
     pub fn preview(&self, new: &NewVersion) -> Result<Snapshot> {
         let files = new.segments.iter().map(|(kind, _, file)| (*kind, file.clone())).collect();
         Ok(Snapshot::open_files(self.describe(new)?, files, Options::default())?)
     }
 
-    /// Publishes `new` as the next version, and returns its number. `run` builds the run's record from the outcome.
+    /// Moves the files of `new` into the store, publishes them as its next version, and returns that number. `run`
+    /// makes the manifest's record of the build from its outcome.
     pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
         let Self { disk, paths, .. } = self;
         let descriptor = self.describe(&new)?;
@@ -83,8 +85,8 @@ impl Writer {
         self.disk.run(Step::Sync(&self.paths.versions()))
     }
 
-    /// Publishes a kept version again, by default the one before the current. Returns the old and the new current
-    /// version.
+    /// Makes a version that the store still keeps current again, by default the one before the current. Returns the
+    /// numbers of the old and the new current version.
     pub fn rollback(&self, version: Option<u64>) -> Result<(u64, u64)> {
         let current = read_current(&self.paths)?;
         let kept = Manifest::open(&self.paths)?.versions()?;

@@ -12,8 +12,8 @@ use crate::run::Run;
 use crate::writer::Writer;
 
 impl Writer {
-    /// Records a run as it starts, so that it is listed even if the process is killed. The final record replaces this
-    /// one.
+    /// Records a build in the manifest as it starts, so that it is listed even if the process is killed. The build's
+    /// final record replaces this one.
     pub fn begin(&mut self, run: &Run) -> Result<()> {
         let manifest = Manifest::open(&self.paths)?;
         let number = manifest.next_run()?;
@@ -25,13 +25,15 @@ impl Writer {
         self.run.map_or_else(|| manifest.next_run(), Ok)
     }
 
-    /// Records the end of a run that published nothing, or what happened after it published.
+    /// Updates the manifest's record of this writer's build: with its end if it published nothing, or with what
+    /// happened after it published.
     pub fn record(&self, run: &Run) -> Result<()> {
         let manifest = Manifest::open(&self.paths)?;
         manifest.commit(&*self.disk, Changes::default().add_run(self.run_number(&manifest)?, run))
     }
 
-    /// Records a run that found the store locked by another writer. Does nothing if there is no manifest yet.
+    /// Records in the manifest a build that failed because another writer had the store locked. Does nothing if there
+    /// is no manifest yet.
     pub fn record_store_busy(store: &Path, run: &Run) -> Result<()> {
         let paths = StorePaths::new(store);
         // Opening would leave an empty folder in the way of the manifest that the other writer is making.

@@ -17,14 +17,15 @@ use crate::manifest::{Contents, Manifest};
 use crate::opening::exists;
 use crate::writer::Writer;
 
-/// The result of [`Writer::repair`].
+/// The result of rebuilding a store's manifest: the versions kept and dropped, and the one that is now current.
 #[derive(Debug)]
 pub struct Repaired {
     pub versions: Vec<u64>,
-    /// Versions whose files are missing or damaged, each with the reason. What is left of them stays until `gc`.
+    /// The versions that the repair dropped because their files are missing or damaged, each with the reason. What is
+    /// left of them stays until `gc`.
     pub damaged: Vec<(u64, String)>,
     pub current: u64,
-    /// A description of the manifest's damage, if the run records were lost to it.
+    /// A description of the old manifest's damage, if it kept the repair from recovering the records of earlier builds.
     pub runs_lost_to: Option<String>,
 }
 
@@ -35,14 +36,16 @@ struct Salvage {
     runs_lost_to: Option<String>,
 }
 
-/// A version whose segments are all intact.
+/// A store version whose segment files all passed verification during a repair.
 struct IntactVersion {
     descriptor: Descriptor,
-    /// Whether the descriptor file is intact. If not, the descriptor comes from the old manifest.
+    /// Whether the version's descriptor file is intact. If not, the repair rewrites it from the copy in the old
+    /// manifest.
     is_described: bool,
 }
 
-/// Moves manifest damage into the inner `Result`, and leaves any other error in the outer one.
+/// Separates damage to the manifest, which a repair tolerates, from other errors: the damage goes into the inner
+/// `Result`, and any other error stays in the outer one.
 fn or_damage<T>(result: Result<T>) -> Result<Result<T, String>> {
     match result {
         Err(Error::Manifest { cause, .. }) => Ok(Err(cause)),
@@ -69,7 +72,8 @@ fn salvage(paths: &StorePaths) -> Result<Salvage> {
     Ok(Salvage { contents, runs_lost_to })
 }
 
-/// Verifies every byte of a version. If its descriptor file is damaged, uses the old manifest's copy, `remembered`.
+/// Verifies every byte of a store version for a repair. If its descriptor file is damaged, uses `remembered`, the copy
+/// in the old manifest.
 fn verify(
     paths: &StorePaths,
     version: u64,
@@ -86,8 +90,8 @@ fn verify(
 }
 
 impl Writer {
-    /// Rebuilds the manifest, keeping what can still be read of the old one. If the published version is damaged, the
-    /// latest intact version is published. Everything is read before anything is changed.
+    /// Rebuilds a store's manifest, keeping what can still be read of the old one. If the published version is damaged,
+    /// the latest intact version is published. Everything is read before anything is changed.
     pub fn repair(store: &Path) -> Result<Repaired> {
         let writer = Self::lock_existing(Arc::new(RealDisk), store, "a repair")?;
         let paths = &writer.paths;

@@ -18,7 +18,7 @@ use crate::opening::exists;
 pub struct Writer {
     pub(crate) paths: StorePaths,
     pub(crate) disk: Arc<dyn Disk>,
-    /// The number of the current run, or `None` before [`Self::begin`].
+    /// The number under which the manifest records this writer's build, or `None` before [`Self::begin`].
     pub(crate) run: Option<usize>,
     pub(crate) lock: Arc<File>,
 }
@@ -77,7 +77,8 @@ impl Writer {
         self.paths.unfinished()
     }
 
-    /// Finishes a publish or a rollback that the manifest has committed, and discards one that it has not.
+    /// Recovers the store from an earlier writer's crash: finishes a publish or a rollback that the manifest has
+    /// committed, and discards one that it has not.
     pub(crate) fn recover(&self) -> Result<()> {
         self.create_folders()?;
         if !exists(&self.paths.manifest())? {
@@ -146,7 +147,8 @@ impl Writer {
         self.disk.run(Step::SyncName(paths.root()))
     }
 
-    /// Commits `changes` with `version` as the current version, and then updates `CURRENT` so that readers see it.
+    /// Commits `changes` to the manifest with `version` as the current version, and then writes that number to the
+    /// `CURRENT` file so that readers see it.
     pub(crate) fn commit_and_switch(&self, manifest: &Manifest, changes: &mut Changes, version: u64) -> Result<()> {
         manifest.commit(&*self.disk, changes.set_current(version).set_pending(true))?;
         self.finish_switch(manifest, version)

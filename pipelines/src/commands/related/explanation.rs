@@ -1,4 +1,4 @@
-//! The text that `--explain` prints.
+//! The text that `gramstore related --explain` prints: the steps that lead to a relatedness score.
 
 use std::io::{self, Write};
 
@@ -6,7 +6,7 @@ use gramstore_frontend::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
 
-/// Writes the explanation of a score, listing up to `k` shared contexts.
+/// Writes the steps that led to the relatedness score of two phrases, listing up to `k` contexts that they share.
 pub(super) fn write(explained: &Explained, k: usize, out: &mut impl Write) -> io::Result<()> {
     match explained {
         Explained::Trwp(steps) => write_trwp(steps, k, out),

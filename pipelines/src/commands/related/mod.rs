@@ -44,7 +44,8 @@ pub(crate) struct Related {
     output: Output,
 }
 
-/// Why TrWP has found no shared context for two phrases.
+/// A note for the user that the TrWP relatedness method scored two phrases 0 because they share no context in the
+/// corpus.
 struct NoSharedContext(String);
 
 impl NoSharedContext {
@@ -67,13 +68,14 @@ impl NoSharedContext {
     }
 }
 
-/// Returns the unknown phrases of a pair, quoted for a message, or `None` if both are known.
+/// Returns those of two compared phrases that the store does not know, quoted for a message, or `None` if it knows
+/// both.
 fn describe_unknown(sides: [&str; 2], related: &Relatedness) -> Option<String> {
     let unknown: Vec<_> = unknown_sides(sides, related).into_iter().map(quoted).collect();
     (!unknown.is_empty()).then(|| unknown.join(" and "))
 }
 
-/// Further columns, such as a rating, are ignored.
+/// Splits an input line into the two tab-separated phrases to compare. Further columns, such as a rating, are ignored.
 fn parse_pair(line: &str) -> Option<(&str, &str)> {
     let mut columns = line.split('\t');
     columns.next().zip(columns.next())
@@ -109,8 +111,8 @@ impl Related {
         Ok(())
     }
 
-    /// Scores the pair on each non-empty line of `block`. Returns a note about the first pair that has no shared
-    /// context.
+    /// Writes the relatedness score of the two phrases on each non-empty line of `block`. Returns a note about the
+    /// first pair that shares no context in the corpus.
     fn answer_lines(&self, relater: &Relater, block: &LineBlock, out: &mut Vec<u8>) -> Result<Option<NoSharedContext>> {
         let numbered = block.lines().zip(block.first_line..).filter(|(line, _)| !line.is_empty());
         let lines: Vec<_> = numbered.map(|(line, number)| (String::from_utf8_lossy(line), number)).collect();

@@ -1,4 +1,4 @@
-//! A disk that fails at a chosen step, and knows what a power cut could take back.
+//! A test disk that fails at a chosen file operation, and tracks the unsynced changes that a power cut could undo.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -23,39 +23,40 @@ pub fn copy(from: &Path, to: &Path) {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
-    /// One step fails.
+    /// Simulates a transient I/O error: one chosen file operation fails, and later ones succeed.
     Error,
-    /// From a step on, nothing that takes space succeeds, and writes stop half way.
+    /// Simulates a full disk: from a chosen file operation on, all that take space fail, and writes stop half way.
     Full,
-    /// From a step on, nothing happens at all.
+    /// Simulates a power cut: from a chosen file operation on, all fail without any effect.
     PowerCut,
 }
 
-/// A change of a name that has not been synced, with what was there before.
+/// A creation, rename, removal or manifest write that has not been synced, with a backup of what was at its path, so
+/// that a simulated power cut can undo it.
 struct Pending {
     path: PathBuf,
     before: PathBuf,
-    /// Syncing this makes it last.
+    /// The folder whose sync makes this unsynced change durable, or `None` for a write to the manifest.
     folder: Option<PathBuf>,
 }
 
 #[derive(Default)]
 pub struct State {
     pub fault: Option<(Fault, usize)>,
-    /// The number of a sync to leave out.
+    /// Which sync, counted from 1, the test disk silently skips, so that a test can show that it is needed.
     pub skipped_sync: Option<usize>,
-    /// The number of a file sync that fails, once.
+    /// Which sync, counted from 1, the test disk fails once. Only the sync of a file or folder can fail this way.
     pub failed_sync: Option<usize>,
     pub steps: usize,
     pub syncs: usize,
     pending: Vec<Pending>,
-    /// Files whose content has not been synced.
+    /// The files whose content has not been synced, and which a simulated power cut therefore empties.
     dirty: BTreeSet<PathBuf>,
     backups: usize,
 }
 
 pub struct FaultyDisk {
-    /// Holds the store, and nothing else.
+    /// The test's root folder, which holds the store and nothing else. It is copied to simulate a power cut.
     world: PathBuf,
     backups: tempfile::TempDir,
     pub state: Mutex<State>,
@@ -66,7 +67,7 @@ impl FaultyDisk {
         Self { world: world.to_owned(), backups: tempfile::tempdir().unwrap(), state: Mutex::default() }
     }
 
-    /// Records a file that was written past the disk, as the compiler writes segments.
+    /// Marks as unsynced a file that was written without going through the test disk, as the compiler writes segments.
     pub fn written(&self, path: &Path) {
         self.state.lock().unwrap().dirty.insert(path.to_owned());
     }
@@ -81,8 +82,8 @@ impl FaultyDisk {
         }
     }
 
-    /// Copies of the world as a power cut may leave it: with all unsynced names kept, with each lost alone, and
-    /// with all lost. Unsynced content is always lost.
+    /// Returns copies of the test's root folder as a power cut may leave it: with all unsynced changes of names kept,
+    /// with each lost alone, and with all lost. Unsynced file content is always lost.
     pub fn after_power_cut(&self) -> Vec<tempfile::TempDir> {
         let state = self.state.lock().unwrap();
         let all = state.pending.len();

@@ -10,7 +10,8 @@ use crate::{Folder, Swapped};
 
 const ROOT: &str = "deep/copy";
 
-/// As a push does, it skips what an earlier one has left, and settles that.
+/// Imitates pushing one version to a folder on the test disk. Like a real push, it only syncs the files that an earlier
+/// push has left, instead of writing them again.
 fn push(disk: &Arc<FaultyDisk>, world: &Path, source: &Path, version: &str) -> Result<()> {
     let root = world.join(ROOT);
     let folder = Folder::on(disk.clone(), root.clone());
@@ -38,7 +39,8 @@ fn check(world: &Path, allowed: &[&str], trial: &str) {
     }
 }
 
-/// Returns whether the fault was reached.
+/// Pushes a version with `fault` injected at file operation `step`, and checks that the destination survives a power
+/// cut and a retry. Returns whether the fault was reached.
 fn trial(source: &Path, old: &str, fault: Fault, step: usize) -> bool {
     let trial = format!("{fault:?} at step {step} after version {old}");
     let temporary = tempfile::tempdir().unwrap();

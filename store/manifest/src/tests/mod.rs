@@ -1,5 +1,5 @@
-//! Every step of every operation fails in every way. The store must then be at the old version or the new
-//! one, be whole, and take the next build.
+//! Fault-injection tests: each file operation of a build, rollback, collection or pull fails in every way. The store
+//! must then be at the old version or the new one, be intact, and accept the next build.
 
 mod faulty_disk;
 mod folder;
@@ -22,7 +22,7 @@ use gramstore_segments::scratch::Scratch;
 use crate::error::{At, Result};
 use crate::{History, NewVersion, Run, Writer};
 
-/// Publishes a version in which the word `mark` has this count.
+/// Publishes a tiny test version whose only n-gram is the word "mark". Its count, `mark`, identifies the version.
 fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     let mut writer = Writer::create_on(disk.clone(), store, "a build")?;
     writer.begin(&Run::default())?;
@@ -51,7 +51,8 @@ fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     writer.publish(new, run).map(drop)
 }
 
-/// The mark of the published version; 0 if there is none.
+/// Returns the count of the word "mark", which identifies a test version, in the store's published version. Returns 0
+/// if nothing is published.
 fn published_mark(store: &Path) -> Result<u64, String> {
     match Store::open(store) {
         Err(gramstore_reader::Error::NotAStore { .. }) if !store.join("CURRENT").exists() => Ok(0),
@@ -86,9 +87,11 @@ fn check(world: &Path, allowed: &[u64]) -> Result<(), String> {
 }
 
 struct Scenario {
-    /// Versions with marks from 1 are built first.
+    /// How many versions the test store gets before the operation under test. Version N has the count N for the word
+    /// "mark".
     versions: u64,
-    /// Runs on the faulty disk before the steps are counted.
+    /// A set-up function that runs on the test disk just before the operation under test. Its file operations are not
+    /// counted.
     prelude: fn(&Arc<FaultyDisk>, &Path),
     operation: fn(&Arc<FaultyDisk>, &Path) -> Result<()>,
     old: u64,
@@ -96,7 +99,8 @@ struct Scenario {
 }
 
 impl Scenario {
-    /// Runs the operation once, and checks what it left. Returns how many steps and syncs it took.
+    /// Runs the store operation under test once, on a copy of `template` and with an optional fault, and checks the
+    /// store that it leaves. Returns how many file operations and syncs it took.
     fn trial(
         &self,
         template: &Path,
@@ -130,7 +134,8 @@ impl Scenario {
         Ok((state.steps, state.syncs))
     }
 
-    /// `spare_syncs` are those that this scenario cannot show to be needed.
+    /// Tests a store operation with every fault at every file operation, and checks that each of its syncs is needed.
+    /// `spare_syncs` are the numbers of the syncs that this scenario cannot show to be needed.
     fn run(&self, spare_syncs: &[usize]) {
         let folder = tempfile::tempdir().unwrap();
         let template = folder.path().canonicalize().unwrap();
@@ -188,7 +193,8 @@ fn a_collection_survives_every_fault_even_after_an_unsynced_switch() {
     Scenario { versions: 3, prelude, operation, old: 3, new: 2 }.run(&[]);
 }
 
-/// Version 5 of another store, with the mark 7, and the bytes of its segment.
+/// Builds a test version for a pull, and returns its descriptor and the bytes of its segment. It is version 5 of
+/// another store, and has the count 7 for the word "mark".
 fn version_to_pull() -> (Descriptor, Vec<u8>) {
     let folder = tempfile::tempdir().unwrap();
     let world = folder.path().canonicalize().unwrap();
