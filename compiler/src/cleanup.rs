@@ -28,14 +28,14 @@ type Action = Box<dyn FnMut(&str) + Send>;
 
 #[derive(Default)]
 struct Registry {
-    /// The registered actions by id. Ids increase, so iteration follows the order of registration.
+    /// The clean-up actions to run on a signal, by id. Ids increase, so iteration follows the order of registration.
     actions: BTreeMap<u64, Action>,
     next_id: u64,
 }
 
 static REGISTRY: OnceLock<Mutex<Registry>> = OnceLock::new();
 
-/// Turns the clean-up registry on for the rest of the process.
+/// Turns on, for the rest of the process, the registry of clean-up actions that run when a signal ends it.
 pub fn enable() {
     REGISTRY.get_or_init(Mutex::default);
 }
@@ -50,13 +50,15 @@ pub fn lock() -> RegistryLock {
     RegistryLock(REGISTRY.get().map(|registry| registry.lock().unwrap_or_else(PoisonError::into_inner)))
 }
 
-/// Blocks for ever if [`run_all`] has begun. Call this before reporting an error that the clean-up may have caused.
+/// Blocks for ever if [`run_all`] has begun to clean up after a signal. Call this before reporting an error that the
+/// clean-up may have caused.
 pub fn block_if_exiting() {
     drop(lock());
 }
 
 impl RegistryLock {
-    /// Registers a clean-up action, which is given the name of the signal, and releases the lock.
+    /// Registers a clean-up action to run if a signal ends the process, and unlocks the registry. The action is given
+    /// the name of the signal.
     pub fn register(self, action: impl FnMut(&str) + Send + 'static) -> Registration {
         let Some(mut registry) = self.0 else { return Registration(None) };
         let id = registry.next_id;
@@ -107,7 +109,8 @@ pub struct Temporary<T> {
 }
 
 impl<T: AsRef<Path>> Temporary<T> {
-    /// Calls `create` and registers the removal of its result, with no moment between at which a signal would miss it.
+    /// Creates a temporary file or folder by calling `create`, and registers it for removal if a signal ends the
+    /// process. No signal can be handled between the two steps.
     pub fn new<E>(create: impl FnOnce() -> Result<T, E>) -> Result<Self, E> {
         let registry = lock();
         let inner = create()?;
@@ -115,7 +118,8 @@ impl<T: AsRef<Path>> Temporary<T> {
         Ok(Self { inner, _registration: registry.register(move |_| remove_while_in_use(&path)) })
     }
 
-    /// Hands the file or folder to `persist`, which renames it. Its removal stays registered until `persist` returns.
+    /// Hands the temporary file or folder to `persist`, which renames it to keep it. Until `persist` returns, a signal
+    /// still removes it.
     pub(crate) fn persist_with<R>(self, persist: impl FnOnce(T) -> R) -> R {
         persist(self.inner)
     }

@@ -12,17 +12,19 @@ pub struct RowGroup {
 
 /// A SQL engine whose workers may be on other machines. Its errors are messages for the user.
 pub trait Engine: Sync {
-    /// Returns the number of parallel queries into which a step should be split.
+    /// Returns the number of parallel SQL queries into which one step of a sort on the cluster should be split.
     fn tasks(&self) -> usize;
     /// Registers numbered Parquet files as the table `name`, with an extra column `part` that holds each file's number.
     fn add(&self, name: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<(), String>;
-    /// Runs `queries` in parallel, each as one task, and registers their results as the table `name`. Each query writes
-    /// one file, in the query's row order and with `group_rows` rows per row group. Returns each file's row count.
+    /// Runs the SQL `queries` in parallel, each as one task, and registers their results as the table `name`. Each
+    /// query writes one Parquet file, in the query's row order and with `group_rows` rows per row group. Returns each
+    /// file's row count.
     fn derive(&self, name: &str, queries: &[String], group_rows: usize) -> Result<Vec<u64>, String>;
-    /// Returns the statistics of the row groups of the table `name`.
+    /// Returns the smallest key and the row count of each Parquet row group of the cluster's table `name`.
     fn row_groups(&self, name: &str) -> Result<Vec<RowGroup>, String>;
-    /// Places the result file of query number `query` of the table `name` at `to`. The result must not be empty.
+    /// Makes the Parquet file that query number `query` wrote for the cluster's table `name` available at the path
+    /// `to`. The query's result must not be empty.
     fn fetch(&self, name: &str, query: usize, to: &Path) -> Result<(), String>;
-    /// Frees the storage of the table `name`, if possible.
+    /// Frees the storage of the cluster's table `name`, if possible.
     fn remove(&self, name: &str);
 }

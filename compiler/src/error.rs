@@ -76,7 +76,7 @@ impl Error {
         }
     }
 
-    /// Prefixes the message with a location, such as a file name.
+    /// Prefixes the error's message with the location of the problem, such as a file name.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self { message: message![printable(&place.to_string()), ": ", self.message], ..self }
     }
@@ -85,12 +85,12 @@ impl Error {
         self.at(place(name, line))
     }
 
-    /// Adds a hint, unless the error already has one, which is taken to be more specific.
+    /// Adds a hint on how to fix the error, unless the error already has one, which is taken to be more specific.
     pub(crate) fn help(self, help: impl Into<Message>) -> Self {
         if self.help.is_empty() { self.or_else(help) } else { self }
     }
 
-    /// Adds a hint after any existing ones.
+    /// Adds another hint on how to fix the error, after any that it already has.
     pub(crate) fn or_else(mut self, help: impl Into<Message>) -> Self {
         self.help.push(help.into());
         self
@@ -100,13 +100,14 @@ impl Error {
         Self { help: Vec::new(), ..self }
     }
 
-    /// Drops each hint that names an option, for a caller that has none of the options of a build.
+    /// Drops each of the error's hints that names a build option, for a caller that offers no such options.
     pub(crate) fn without_flags(mut self) -> Self {
         self.help.retain(|help| help.options().next().is_none());
         self
     }
 
-    /// Whether a hint gives a value for an option that decides how the inputs are read.
+    /// Whether one of the error's hints suggests a value for an option that decides how the inputs are read, such as
+    /// `--format`.
     pub(crate) fn offers_flags(&self) -> bool {
         const READING_OPTIONS: [&str; 5] = ["format", "encoding", "text-column", "gram-column", "count-column"];
         let mut options = self.help.iter().flat_map(Message::options);
@@ -117,13 +118,13 @@ impl Error {
         Self { kind: ErrorKind::Usage, ..self }
     }
 
-    /// Returns the place and the cause, without the hints.
+    /// Returns the error's location and cause as text, without the hints on how to fix it.
     pub(crate) fn message(&self) -> String {
         self.message.render(&FlagSyntax)
     }
 
-    /// Returns the message and a line for each hint, with options written in `syntax`. A hint that names an option
-    /// which `syntax` does not support is left out.
+    /// Formats the error as its message and a line for each hint, with option names written in the front end's
+    /// `syntax`. A hint that names an option which `syntax` does not support is left out.
     pub fn render(&self, syntax: &dyn OptionSyntax) -> String {
         let hints = self.help.iter().filter(|help| help.options().all(|option| syntax.supports(option.name)));
         hints.fold(self.message.render(syntax), |text, help| text + "\n  help: " + &help.render(syntax))
@@ -138,7 +139,7 @@ impl Display for Error {
 
 impl std::error::Error for Error {}
 
-/// An error in writing or reading the build's own files.
+/// Converts an I/O error from the build's own working files, as opposed to its inputs.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {
@@ -163,7 +164,7 @@ impl From<BuildError> for Error {
     }
 }
 
-/// An error in the build's own Parquet files.
+/// Converts an error from the Parquet files that the build itself wrote, as opposed to its inputs.
 impl From<ParquetError> for Error {
     fn from(error: ParquetError) -> Self {
         match error {

@@ -7,32 +7,32 @@ use std::fmt::Display;
 
 use gramstore_segments::text::{Revision, Tokenizer};
 
-/// An option of a build, as a message names it.
+/// A build option that an error or a warning mentions, with the value to suggest for it, if any.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NamedOption {
-    /// The long flag without its leading dashes, such as `text-column`.
+    /// The option's long command-line flag without its leading dashes, such as `text-column`.
     pub name: &'static str,
     pub value: Option<OptionValue>,
 }
 
-/// The value that a message gives for an option.
+/// The value that an error or a warning suggests for a build option.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum OptionValue {
-    /// A value to pass as it is. It needs no quotes in a shell.
+    /// An actual option value, which the user can pass as it is. It needs no quotes in a shell.
     Literal(String),
-    /// A name for a value that the user chooses, such as `N`.
+    /// A stand-in for an option value that the user must choose, such as the `N` of `--max-bad-lines N`.
     Placeholder(&'static str),
 }
 
-/// Which options a front end has, and how its users write them.
+/// Describes which build options a front end (the command line or Python) has, and how its users write them.
 pub trait OptionSyntax {
     /// Whether the front end has the option `name`. An error leaves out each hint that names an option it lacks.
     fn supports(&self, name: &str) -> bool;
-    /// Writes one option, or several that are passed together.
+    /// Returns one build option, or several that are passed together, as a user of this front end would type them.
     fn format(&self, options: &[NamedOption]) -> String;
 }
 
-/// The syntax of the command line: `--gram-column 1,2 --count-column 3`.
+/// Writes build options as command-line flags, such as `--gram-column 1,2 --count-column 3`.
 pub struct FlagSyntax;
 
 impl OptionSyntax for FlagSyntax {
@@ -73,7 +73,7 @@ impl Message {
         parts.collect()
     }
 
-    /// Returns the options that the message names, in order.
+    /// Returns the build options that the message mentions, in order of appearance.
     pub(crate) fn options(&self) -> impl Iterator<Item = &NamedOption> {
         self.0.iter().flat_map(|part| match part {
             Part::Text(_) => &[][..],
@@ -114,12 +114,12 @@ macro_rules! message {
 }
 pub(crate) use message;
 
-/// Names an option without a value.
+/// Returns a mention of the build option `name`, without a value, for use in an error or a warning.
 pub(crate) fn option(name: &'static str) -> NamedOption {
     NamedOption { name, value: None }
 }
 
-/// Names an option with the value to pass.
+/// Returns a mention of the build option `name` with a suggested value, for use in an error or a warning.
 pub(crate) fn option_with(name: &'static str, value: impl Display) -> NamedOption {
     NamedOption { name, value: Some(OptionValue::Literal(value.to_string())) }
 }

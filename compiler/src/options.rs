@@ -48,12 +48,12 @@ impl Format {
     }
 }
 
-/// A column of a table, or a key of a record.
+/// Identifies a column of an input table, or a key of a JSON record, by position or by name.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Column {
     /// A column's position, counted from 1.
     Number(usize),
-    /// A name in a header, or a dotted path of keys.
+    /// A column's name in a table's header, or a dotted path of keys into a nested record.
     Name(String),
 }
 
@@ -103,10 +103,11 @@ impl Columns {
     }
 }
 
-/// The conventions by which a model is read: gramstore's or KenLM's.
+/// The conventions for interpreting the words and orders of an input language model: gramstore's or KenLM's.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Rules {
-    /// Words are UTF-8, `<S>` stands for `<s>`, and an empty top order lowers the order.
+    /// gramstore's conventions: words are UTF-8, `<S>` stands for `<s>`, and an empty top order lowers the model's
+    /// order.
     #[default]
     Ours,
     /// KenLM's conventions: words are arbitrary bytes, and the only alias is `<UNK>`. An empty top order is kept, so
@@ -125,14 +126,14 @@ pub struct Reading {
     pub tokenizer: Tokenizer,
     /// Whether to split lines of running prose into sentences.
     pub split_sentences: bool,
-    /// The years of Google Books to sum.
+    /// The range of years whose counts are summed when reading Google Books n-grams.
     pub years: Option<RangeInclusive<u64>>,
     /// Whether to keep the rows of Google Books that have part-of-speech tags.
     pub keep_tags: bool,
     pub max_bad_lines: u64,
     pub rules: Rules,
-    /// Whether the inputs are one component of a mixture. If so, a flag that applies to none of them is not an error,
-    /// since it may be meant for another component.
+    /// Whether the inputs are one component of a mixture of language models. If so, a flag that applies to none of
+    /// these inputs is not an error, since it may be meant for another component.
     pub is_one_of_several: bool,
 }
 
@@ -151,7 +152,8 @@ impl Prune {
     }
 }
 
-/// The weights of a mixture, or the text that they are tuned on. With neither, all inputs make one model.
+/// The interpolation weights for a mixture of language models, or the text to tune them on. With neither, all inputs
+/// make one model.
 #[derive(Clone, Debug, Default)]
 pub struct Mix {
     pub weights: Vec<f64>,
@@ -167,10 +169,11 @@ impl Mix {
 /// The options of entropy pruning.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Shrink {
-    /// The pruning threshold: an n-gram is removed if that raises the perplexity by less than this fraction.
+    /// The threshold of entropy pruning: an n-gram is removed if that raises the perplexity by less than this fraction.
     pub entropy: Option<f64>,
     pub max_ngrams: Option<u64>,
-    /// Whether the model lists every suffix of its n-grams. This also applies to a model that is not pruned here.
+    /// Whether the language model must contain every suffix of each of its n-grams. This applies even if the build does
+    /// not prune the model.
     pub keeps_suffixes: bool,
 }
 
@@ -184,9 +187,9 @@ impl Shrink {
 #[derive(Clone, Debug, Default)]
 pub struct VocabularyOptions {
     pub file: Option<PathBuf>,
-    /// The maximum number of words to keep.
+    /// The maximum number of words to keep in the vocabulary.
     pub most: Option<usize>,
-    /// Whether excluded words become `<unk>`. Otherwise the n-grams that contain them are dropped.
+    /// Whether words excluded from the vocabulary become `<unk>`. Otherwise the n-grams that contain them are dropped.
     pub maps_unknown: bool,
 }
 
@@ -206,7 +209,7 @@ pub struct ContextsOptions {
     pub corpus_size: Option<u64>,
 }
 
-/// The options of a `vectors` segment. Its stemmer and stop words come from [`ContextsOptions`].
+/// The options for building a segment of word vectors. Its stemmer and stop words come from [`ContextsOptions`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct VectorsOptions {
     pub dimensions: usize,
@@ -223,7 +226,7 @@ impl VectorsOptions {
 /// All options of a build.
 #[derive(Clone, Debug)]
 pub struct Options {
-    /// Files, folders and globs; `-` is standard input.
+    /// The files, folders and globs that the build reads; `-` is standard input.
     pub inputs: Vec<PathBuf>,
     pub reading: Reading,
     /// The kinds of segment to build. If empty, they are chosen by what the input supports.
@@ -234,12 +237,13 @@ pub struct Options {
     pub shrink: Shrink,
     pub vocabulary: VocabularyOptions,
     pub lm: LmOptions,
-    /// Whether the user chose the layout or the bit widths in `lm`. If so, a binary model given as input is rebuilt.
+    /// Whether the user explicitly chose the language model's layout or bit widths. If so, a binary model given as
+    /// input is rebuilt.
     pub is_lm_chosen: bool,
     pub counts: CountsOptions,
     pub contexts: ContextsOptions,
     pub vectors: VectorsOptions,
-    /// The memory budget, in bytes.
+    /// The build's memory budget, in bytes.
     pub memory: usize,
 }
 
@@ -248,16 +252,18 @@ pub struct Options {
 pub struct Folders {
     /// The store's folder, which is skipped when searching for inputs.
     pub store: PathBuf,
-    /// The folder that receives the segments, staged shards and bad lines. The caller moves or removes them.
+    /// The folder where the build writes its segments, its parsed inputs and its file of malformed lines. The caller
+    /// moves or removes them.
     pub output: PathBuf,
     /// The folder for unnamed temporary files.
     pub temp: PathBuf,
-    /// A folder of shards that [`crate::stage()`] has already parsed.
+    /// A folder of input shards that [`crate::stage()`] has already parsed into Parquet, for the build to reuse.
     pub staged: Option<PathBuf>,
     pub mirror: Option<Mirror>,
 }
 
-/// A folder of local copies of inputs. Messages name each copy as `prefix` followed by its path within the folder.
+/// A folder of local copies of remote inputs. Messages name each copy as `prefix` followed by its path within the
+/// folder.
 #[derive(Clone)]
 pub struct Mirror {
     pub folder: PathBuf,
@@ -267,21 +273,23 @@ pub struct Mirror {
 
 /// The remote objects behind a [`Mirror`], whose local copies are downloaded on demand.
 pub trait Originals: Send + Sync {
-    /// Returns a tag that identifies the content of the object behind `copy` on any machine. `None` means that `copy`
-    /// is treated as an ordinary file.
+    /// Returns a tag that identifies, on any machine, the content of the remote object that the local file `copy`
+    /// mirrors. `None` means that `copy` is treated as an ordinary file.
     fn tag(&self, copy: &Path) -> Option<String>;
-    /// Ensures that the range `bytes` of the file `copy` has been downloaded.
+    /// Ensures that the range `bytes` of a remote object has been downloaded into its local file `copy`.
     fn fill(&self, copy: &Path, bytes: Range<u64>) -> io::Result<()>;
 }
 
 impl Folders {
-    /// Uses one folder for everything, for work that has no store.
+    /// Returns a set of build folders in which the store, the output and the temporary files all use `folder`, for work
+    /// that has no store.
     pub(crate) fn all_in(folder: &Path) -> Self {
         let folder = folder.to_owned();
         Self { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None }
     }
 
-    /// Returns the name by which the user knows a file, with its control characters escaped.
+    /// Returns an input file's name for messages: the remote name if it is a local copy of a remote object, and with
+    /// control characters escaped.
     pub(crate) fn given_name(&self, name: &str) -> String {
         let in_mirror = |Mirror { folder, prefix, .. }: &Mirror| {
             Some(format!("{prefix}{}", Path::new(name).strip_prefix(folder).ok()?.display()))

@@ -2,7 +2,7 @@
 
 use crate::message::{FlagSyntax, Message};
 
-/// The names of the steps that several operations share.
+/// The names, as shown in progress reports, of the build steps that several operations share.
 pub(crate) mod steps {
     pub(crate) const SORTING_COUNTS: &str = "sorting counts";
     pub(crate) const SORTING_MODEL: &str = "sorting the model";
@@ -10,7 +10,7 @@ pub(crate) mod steps {
     pub(crate) const LAYOUT: &str = "building the lm segment";
 }
 
-/// The statistics reported when a shard has been parsed or reused.
+/// The statistics reported when a shard of the input has been parsed, or reused from an earlier run.
 #[derive(Clone, Copy)]
 pub struct ShardDone {
     pub rows: u64,
@@ -20,22 +20,23 @@ pub struct ShardDone {
 
 /// Receives the progress reports, notes and warnings of a build.
 pub trait Progress: Sync {
-    /// Reports that a step begins. If `bytes` is given, the step's calls to [`Self::advance`] add up to it.
+    /// Reports that the build step `name` begins. If `bytes` is given, the step's calls to [`Self::advance`] add up to
+    /// it.
     fn step(&self, name: &str, bytes: Option<u64>);
     /// Reports that the current step has processed `bytes` more bytes.
     fn advance(&self, bytes: u64);
     fn shard_done(&self, shard: ShardDone);
-    /// Announces the coming steps, each with its estimated time in seconds on the benchmark machine.
+    /// Announces the coming steps of the build, each with its estimated time in seconds on the benchmark machine.
     fn expect(&self, _steps: &[(&str, f64)]) {}
-    /// Reports the weights of a mixture, in the syntax of `--mix`.
+    /// Reports the interpolation weights of a mixture of language models, in the syntax of `--mix`.
     fn mixed(&self, _weights: &str) {}
     fn note(&self, message: &str);
     fn warn(&self, message: &str);
-    /// Reports a note that names options. By default they are written as flags.
+    /// Shows the user a note that mentions build options. By default they are written as command-line flags.
     fn note_with_options(&self, message: &Message) {
         self.note(&message.render(&FlagSyntax));
     }
-    /// Reports a warning that names options. By default they are written as flags.
+    /// Shows the user a warning that mentions build options. By default they are written as command-line flags.
     fn warn_with_options(&self, message: &Message) {
         self.warn(&message.render(&FlagSyntax));
     }

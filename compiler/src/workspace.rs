@@ -19,25 +19,26 @@ pub(crate) fn join<T>(thread: ScopedJoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// The resources for an operation that has no store. The operation runs on the current rayon pool.
+/// The working folder, memory budget, progress receiver and cancellation token for an operation that has no store. The
+/// operation runs on the current rayon pool.
 pub struct Resources<'a> {
     /// An empty folder for working files, which the caller removes.
     pub folder: &'a Path,
-    /// The memory budget, in bytes.
+    /// The operation's memory budget, in bytes.
     pub memory: usize,
     pub progress: &'a dyn Progress,
     /// Cancelling this token makes the work fail soon after.
     pub stop: CancellationToken,
 }
 
-/// The resources that are passed to every step of a build.
+/// The resources that every step of a build shares: memory, temporary files, threads, progress reports and any cluster.
 pub(crate) struct Workspace<'a> {
-    /// The allocator of working arrays, which are in RAM while the budget lasts, and then in files in `temp`.
+    /// The allocator of working arrays, which are in RAM while the memory budget lasts, and then in temporary files.
     pub(crate) scratch: Scratch,
     pub(crate) temp: &'a Path,
-    /// The total memory budget, in bytes.
+    /// The total memory budget of the build, in bytes.
     pub(crate) memory: usize,
-    /// The bytes of memory that the system allows the process, regardless of the budget.
+    /// The bytes of memory that the system allows the process, regardless of the build's own memory budget.
     pub(crate) max_memory: usize,
     /// The number of threads in the current rayon pool.
     pub(crate) threads: usize,
@@ -79,7 +80,8 @@ impl<'a> Workspace<'a> {
         Ok(Self { scratch, temp, memory, max_memory, threads, progress, engine, next_id: AtomicUsize::new(0) })
     }
 
-    /// Runs two closures that sort, in parallel. On a cluster they mostly wait, so each gets a thread of its own.
+    /// Runs two sorting jobs in parallel and returns both results. On a cluster they mostly wait, so each gets a thread
+    /// of its own instead of a rayon worker.
     pub(crate) fn sort_both<A: Send, B: Send>(
         &self,
         first: impl FnOnce() -> A + Send,
@@ -94,7 +96,8 @@ impl<'a> Workspace<'a> {
         })
     }
 
-    /// Calls `sort` for each of `levels` in parallel, as [`Self::sort_both`] does, and returns the results in order.
+    /// Calls `sort` for each of the trie levels `levels` in parallel, as [`Self::sort_both`] does, and returns the
+    /// results in level order.
     pub(crate) fn sort_each<T: Send>(&self, levels: Range<usize>, sort: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
         if levels.len() <= 1 {
             return levels.map(sort).collect();
@@ -106,7 +109,7 @@ impl<'a> Workspace<'a> {
         lower
     }
 
-    /// Returns a number that is unique within this workspace, for naming a table or folder.
+    /// Returns a number that is unique within this build's workspace, for naming a cluster table or a temporary folder.
     pub(crate) fn next_unique_id(&self) -> usize {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }

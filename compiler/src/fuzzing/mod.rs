@@ -33,7 +33,8 @@ pub const PARSERS: [&str; 15] = [
     "xlsx",
 ];
 
-/// Returns the options that select `parser`. The input's length `len` varies the tokenization options.
+/// Returns the input options with which the fuzzer exercises `parser`. The input's length `len` varies the tokenization
+/// options.
 fn reading(parser: &str, len: usize) -> Reading {
     let format = match parser {
         "arpa" => Format::Arpa,

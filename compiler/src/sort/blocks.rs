@@ -1,15 +1,17 @@
-//! Sorted rows in blocks of packed bits, which take less than half the disk of plain ones.
+//! Compresses sorted rows into bit-packed blocks, which take less than half the disk space of plain rows.
 //!
-//! A block is 64-bit words: its first row as it is, and then for each limb a header and that limb of the other rows. The first
-//! limb is stored as its rise from the row before. The header tells how many low bits are zero in all of them, and how many
-//! bits each has beyond those. One more word lets every load take two.
+//! A block is a sequence of 64-bit words: its first row verbatim, and then for each limb a header and that limb of the
+//! other rows. The first limb is stored as its difference from the row before. The header tells how many low bits are
+//! zero in all of them, and how many bits each has beyond those. A final padding word lets every load read two words.
 
 use gramstore_segments::width_of;
 
-/// The rows in a full block. Fewer would enlarge the index, and more would make one large value cost more.
+/// The number of sorted rows in a full bit-packed block. Fewer would enlarge the index of blocks, and more would make
+/// one large value widen more rows.
 pub(super) const BLOCK_ROWS: usize = 1 << 8;
 
-/// Encodes the rows in `limbs`, of which there must be at least one, and appends the block to `out`.
+/// Compresses the sorted rows in `limbs` into one bit-packed block, and appends it to `out`. Each row is `width`
+/// integers, and there must be at least one.
 pub(super) fn encode(limbs: &[u64], width: usize, out: &mut Vec<u64>) {
     out.extend_from_slice(&limbs[..width]);
     let mut column = [0; BLOCK_ROWS];
@@ -43,7 +45,7 @@ fn encode_column(values: &[u64], out: &mut Vec<u64>) {
     out.truncate(start + len);
 }
 
-/// Fills `limbs` with all rows of the block that `words` start with.
+/// Decompresses the bit-packed block of sorted rows at the start of `words` into `limbs`, as `width` integers per row.
 pub(super) fn decode(words: &[u64], width: usize, limbs: &mut [u64]) {
     let (first, others) = limbs.split_at_mut(width);
     first.copy_from_slice(&words[..width]);

@@ -1,4 +1,5 @@
-//! Rows to and from Arrow batches. A batch has a column for each id or for each limb of the key, and then those of the value.
+//! Converts sort rows to and from Arrow batches. A batch has a column for each word id or for each 64-bit limb of the
+//! key, followed by the columns of the value.
 
 use std::sync::Arc;
 
@@ -13,7 +14,8 @@ use crate::error::Result;
 use crate::stage::ids;
 
 impl Packing {
-    /// Fills `limbs` with the rows of a batch of ids from `first` on, one column at a time.
+    /// Packs the n-grams of a staged Arrow batch, from row `first` on, into the sort rows in `limbs`, one column at a
+    /// time. Word ids are mapped through `final_ids`.
     pub(crate) fn pack_batch(&self, batch: &RecordBatch, first: usize, final_ids: &[u32], limbs: &mut [u64]) {
         limbs.fill(0);
         for column in 0..self.order() {
@@ -27,7 +29,8 @@ impl Packing {
         self.set_values(&batch.columns()[self.order()..], first, limbs);
     }
 
-    /// Appends to `limbs` the rows of a batch that has a column per key limb.
+    /// Converts an Arrow batch that has a column for each `u64` of the packed n-gram key into sort rows, and appends
+    /// them to `limbs`.
     pub(super) fn append_batch(&self, batch: &RecordBatch, limbs: &mut Vec<u64>) {
         let start = limbs.len();
         limbs.resize(start + batch.num_rows() * self.width(), 0);
@@ -50,7 +53,8 @@ impl Packing {
         }
     }
 
-    /// Converts rows to an Arrow batch with a column per key limb.
+    /// Converts packed n-gram rows to an Arrow batch, with a column for each `u64` of the key and then the count or
+    /// weights.
     pub(super) fn to_batch(self, limbs: &[u64], schema: SchemaRef) -> Result<RecordBatch> {
         let rows = || limbs.chunks_exact(self.width());
         let column = |limb: usize| Arc::new(UInt64Array::from_iter_values(rows().map(|row| row[limb]))) as ArrayRef;

@@ -5,15 +5,15 @@ use crate::error::{Error, Result};
 
 /// The fewest rows for which a parallel sort pays off.
 const MIN_PARALLEL_ROWS: usize = 1 << 15;
-/// The rows sampled to choose a pivot. Their median splits the input nearly in half.
+/// The number of rows sampled to choose the pivot of a parallel sort. Their median splits the input nearly in half.
 const PIVOT_SAMPLE: usize = 1023;
 
-/// What to do with two rows of the same ids.
+/// How a sort merges two rows for the same n-gram, and which error it reports if their values conflict.
 #[derive(Clone, Copy)]
 pub(crate) struct Combine<'a> {
-    /// Merges the values of two rows with equal ids. Returns `None` if they conflict.
+    /// The function that merges the values of two rows for the same n-gram. It returns `None` if they conflict.
     pub(crate) values: fn(u64, u64) -> Option<u64>,
-    /// Makes the error for the ids of rows whose values conflict.
+    /// The function that builds the error, from an n-gram's word ids, when the values of its rows cannot be merged.
     pub(crate) conflict: &'a (dyn Fn(&[u32]) -> Error + Sync),
 }
 
@@ -45,7 +45,7 @@ pub(super) fn sort(limbs: &mut [u64], width: usize, strategy: Strategy) {
     }
 }
 
-/// A number of 192 bits.
+/// A 192-bit unsigned integer, used as the sort key of n-grams whose packed ids take three `u64`.
 #[derive(PartialEq, Eq)]
 struct Wide(u128, u64);
 
@@ -67,8 +67,8 @@ impl PartialOrd for Wide {
     }
 }
 
-/// Splits around sampled medians until each thread has a piece. The standard sort does the rest, as it
-/// is much faster than rayon's.
+/// Sorts `rows` in parallel, by partitioning them around sampled medians until each thread has a slice. The standard
+/// sort does the rest, as it is much faster than rayon's.
 fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K + Sync), threads: usize) {
     if threads <= 1 || rows.len() < MIN_PARALLEL_ROWS {
         return rows.sort_unstable_by_key(key);
@@ -89,7 +89,7 @@ fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K
     rayon::join(|| parallel_sort(lower, key, threads.div_ceil(2)), || parallel_sort(upper, key, threads.div_ceil(2)));
 }
 
-/// Merges `row` into `kept` if their ids are equal, and returns whether it did.
+/// Merges the value of `row` into the row `kept` if both are for the same n-gram, and returns whether it did.
 #[inline]
 fn absorb(kept: &mut [u64], row: &[u64], packing: &Packing, combine: Combine) -> Result<bool> {
     let value = packing.width() - 1;
@@ -101,7 +101,8 @@ fn absorb(kept: &mut [u64], row: &[u64], packing: &Packing, combine: Combine) ->
     Ok(true)
 }
 
-/// Combines equal neighbours in place, and returns the number of limbs left.
+/// Merges adjacent sorted rows for the same n-gram in place, and returns the number of `u64` that the remaining rows
+/// take at the start of `limbs`.
 pub(super) fn combine(limbs: &mut [u64], packing: Packing, combine: Combine) -> Result<usize> {
     let width = packing.width();
     let mut end = width.min(limbs.len());

@@ -13,37 +13,40 @@ use super::packing::Packing;
 use super::run::{Encoded, Packed, PackedWriter, rows_before};
 use crate::error::Result;
 
-/// The target size of a slice, so that it and the sort's copy of it stay in the CPU cache.
+/// The target size of the rows that one task merges from the sorted runs, so that they and the sort's copy of them stay
+/// in the CPU cache.
 const SLICE_BYTES: usize = 1 << 19;
-/// The smallest slice length, in blocks of a run. The blocks at a slice's ends are also decoded for its neighbours.
+/// The fewest blocks of a sorted run that one merge task advances by. The blocks at the ends of a task's key range are
+/// also decoded by the neighbouring tasks.
 const MIN_STEP: usize = 4;
 const SLICES_PER_THREAD: usize = 8;
-/// A slice takes at most one part in this many of the working memory, and a wave of slices one in [`WAVE_SHARE`].
+/// The rows of one merge task take at most the working memory divided by this number. For all the tasks that are
+/// started together, the divisor is [`WAVE_SHARE`].
 const SLICE_SHARE: usize = 64;
 const WAVE_SHARE: usize = 8;
 
-/// The rows with keys from `low` (inclusive) to `high` (exclusive).
+/// A range of keys, from `low` (inclusive) to `high` (exclusive), whose rows one task merges from all sorted runs.
 struct Slice {
     low: Vec<u64>,
-    /// The exclusive upper key, or `None` for the last slice.
+    /// The exclusive upper bound of the key range to merge, or `None` for the last range.
     high: Option<Vec<u64>>,
-    /// For each run, the blocks that may hold rows of the slice.
+    /// For each sorted run, the blocks that may hold rows in the key range to merge.
     blocks: Vec<Range<usize>>,
 }
 
 struct Slicer {
-    /// The number of limbs in a key.
+    /// The number of `u64` in the sort key of a row, which is all of the row but its value.
     limbs: usize,
     step: usize,
-    /// The lower key of the next slice, or `None` after the last slice.
+    /// The lower bound of the next key range to merge, or `None` after the last range.
     low: Option<Vec<u64>>,
-    /// For each run, the first block that the next slice may need.
+    /// For each sorted run, the first block that the next key range to merge may need.
     firsts: Vec<usize>,
 }
 
 impl Slicer {
-    /// Returns the next slice, which ends at the smallest key that any run has `step` blocks ahead. Returns `None`
-    /// after the last slice.
+    /// Returns the next key range to merge, which ends at the smallest key that any sorted run has `step` blocks ahead.
+    /// Returns `None` after the last range.
     fn next(&mut self, runs: &[Packed]) -> Option<Slice> {
         let low = self.low.take()?;
         let (limbs, step) = (self.limbs, self.step);
@@ -62,7 +65,8 @@ impl Slicer {
 }
 
 impl Slice {
-    /// Merges the slice's rows from all runs, combines equal ones, and encodes the result into `out`.
+    /// Merges the rows in this key range from all sorted runs, combines those for the same n-gram, and compresses the
+    /// result into `out`.
     fn merge(&self, runs: &[Packed], packing: Packing, combine: Combine, out: &mut Merging) -> Result<()> {
         let width = packing.width();
         let limbs = &mut out.limbs;
@@ -87,7 +91,7 @@ impl Slice {
     }
 }
 
-/// The buffers of one slice.
+/// The reusable buffers of one merge task: its decoded rows, and its compressed output.
 #[derive(Clone, Default)]
 struct Merging {
     limbs: Vec<u64>,

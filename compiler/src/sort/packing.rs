@@ -1,9 +1,10 @@
-//! Where each id is in a row.
+//! The layout of a sort row: an n-gram's bit-packed word ids, followed by its 64-bit value.
 
 use gramstore_segments::plain::grams::MAX_ORDER;
 use gramstore_segments::width_of;
 
-/// The row widths that the sort is compiled for. The last holds the highest order in 32-bit ids.
+/// The row widths, counted in `u64`, that the sort is compiled for. The last holds an n-gram of the highest order with
+/// 32-bit word ids.
 pub(super) const WIDTHS: [usize; 6] = [2, 3, 4, 6, 9, MAX_ORDER / 2 + 1];
 
 #[derive(Clone, Copy)]
@@ -11,12 +12,13 @@ pub(crate) struct Packing {
     order: usize,
     width: usize,
     bits: u32,
-    /// For each id, the limb that it starts in, and its shift within that limb and the next together.
+    /// For each word position of an n-gram, the index of the row's `u64` in which its id starts, and the id's shift
+    /// within the 128 bits of that `u64` and the next.
     places: [(u8, u8); MAX_ORDER],
 }
 
 impl Packing {
-    /// Returns the packing for rows of `order` ids, none above `largest`.
+    /// Returns the bit layout of sort rows for n-grams of `order` word ids, none above `largest`.
     pub(crate) fn new(order: usize, largest: u32) -> Self {
         let bits = width_of(largest.into()).max(1);
         let place = |index: usize| {
@@ -39,12 +41,12 @@ impl Packing {
         self.width
     }
 
-    /// The largest id that fits.
+    /// Returns the largest word id that fits in the bits that a sort row has for each id.
     pub(crate) fn largest(&self) -> u32 {
         u32::MAX >> (32 - self.bits)
     }
 
-    /// Returns the number of limbs that hold ids. Any other limbs before the value are zero.
+    /// Returns the number of `u64` at the start of a sort row that hold word ids. Any others before the value are zero.
     pub(crate) fn key_limbs(&self) -> usize {
         (self.order * self.bits as usize).div_ceil(64)
     }
@@ -53,7 +55,8 @@ impl Packing {
         self.width * size_of::<u64>()
     }
 
-    /// The first limb of an id, and its shift in the 128 bits from there on.
+    /// Locates word number `index` in a packed row: returns the index of the `u64` in which its id starts, and the id's
+    /// shift in the 128 bits from there on.
     #[inline]
     pub(crate) fn place(&self, index: usize) -> (usize, u32) {
         (self.places[index].0.into(), self.places[index].1.into())
@@ -98,7 +101,8 @@ impl Packing {
         row[self.width - 1]
     }
 
-    /// Whether two rows start with the same `len` ids. Their packings may differ in the order only.
+    /// Whether two packed n-gram rows start with the same `len` word ids. The rows may be of different orders, but must
+    /// use the same number of bits per id.
     #[inline]
     pub(crate) fn have_same_prefix(&self, a: &[u64], b: &[u64], len: usize) -> bool {
         let last_bit = len * self.bits as usize - 1;
@@ -106,7 +110,7 @@ impl Packing {
         (0..limb).fold((a[limb] ^ b[limb]) >> shift, |differences, index| differences | (a[index] ^ b[index])) == 0
     }
 
-    /// How many leading ids two different rows share.
+    /// Returns the number of leading word ids that the packed rows of two different n-grams share.
     #[inline]
     pub(crate) fn shared_prefix(&self, a: &[u64], b: &[u64]) -> usize {
         let limb = (0..self.width - 1).find(|&index| a[index] != b[index]).unwrap_or(0);

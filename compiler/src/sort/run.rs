@@ -7,21 +7,21 @@ use gramstore_segments::scratch::{Array, ArrayFile, Scratch};
 
 use super::blocks::{self, BLOCK_ROWS};
 
-/// The number of rows encoded per write.
+/// The number of rows compressed for each write to the file of a sorted run.
 const WRITE_ROWS: usize = BLOCK_ROWS << 8;
 
-/// Where a block starts.
+/// The position at which a compressed block starts in a sorted run, as an offset in `u64` and as a row number.
 #[derive(Clone, Copy, Default)]
 struct Start {
     word: usize,
     row: usize,
 }
 
-/// Packed rows on their way into a run.
+/// Sorted rows that have been compressed into blocks in memory, ready to be appended to a run on disk.
 #[derive(Clone, Default)]
 pub(super) struct Encoded {
     words: Vec<u64>,
-    /// The end position of each block.
+    /// The position, as an offset and a row number, at which each compressed block ends.
     ends: Vec<Start>,
 }
 
@@ -76,7 +76,7 @@ impl PackedWriter {
 pub(super) struct Packed {
     width: usize,
     words: Array<u64>,
-    /// The start position of each block, followed by the end of the last.
+    /// The start position of each compressed block in the sorted run, followed by the end of the last.
     starts: Vec<Start>,
 }
 
@@ -91,12 +91,12 @@ impl Packed {
         self.starts.len() - 1
     }
 
-    /// The first row of a block.
+    /// Returns the first row of a compressed block of the sorted run, which can be read without decoding the block.
     pub(super) fn head(&self, block: usize) -> &[u64] {
         &self.words[self.starts[block].word..][..self.width]
     }
 
-    /// Appends the rows of a block to `limbs`.
+    /// Decompresses block number `block` of the sorted run, and appends its rows to `limbs`.
     pub(super) fn decode(&self, block: usize, limbs: &mut Vec<u64>) {
         let (start, end) = (self.starts[block], self.starts[block + 1]);
         let filled = limbs.len();
@@ -104,7 +104,7 @@ impl Packed {
         blocks::decode(&self.words[start.word..end.word], self.width, &mut limbs[filled..]);
     }
 
-    /// Frees the space of the blocks before `block`.
+    /// Frees the storage of the sorted run's blocks before `block`, which a merge no longer needs.
     pub(super) fn discard(&mut self, block: usize) {
         self.words.discard(self.starts[block].word);
     }
@@ -154,7 +154,7 @@ impl Run {
         }
     }
 
-    /// The first row, which must exist.
+    /// Returns the first row of the sorted run, which must not be empty.
     pub(super) fn head(&self, width: usize) -> &[u64] {
         match self {
             Self::Plain(limbs) => &limbs[..width],
@@ -162,7 +162,7 @@ impl Run {
         }
     }
 
-    /// Appends the rows in the range `rows`, which must not be empty, to `limbs`.
+    /// Copies the sorted run's rows in the non-empty range `rows` to the end of `limbs`, decompressing them if needed.
     pub(super) fn append_rows(&self, rows: Range<usize>, width: usize, limbs: &mut Vec<u64>) {
         match self {
             Self::Plain(all) => limbs.extend_from_slice(&all[rows.start * width..rows.end * width]),
@@ -178,7 +178,7 @@ impl Run {
     }
 }
 
-/// Makes a run of rows that come in order.
+/// Collects already sorted rows into a run: uncompressed in memory if they fit, and otherwise compressed on disk.
 pub(super) enum RunWriter {
     Plain { limbs: Array<u64>, filled: usize },
     Packed(PackedWriter),

@@ -6,7 +6,7 @@ use super::packing::Packing;
 use super::run::Run;
 use crate::error::Result;
 
-/// The rows that are read at a time. They stay in the processor's cache.
+/// The number of sorted rows that are read at a time, chosen so that they stay in the CPU cache.
 pub(crate) const CHUNK_ROWS: usize = 1 << 14;
 
 /// Splits a range of rows into ranges of at most [`CHUNK_ROWS`].
@@ -14,12 +14,12 @@ pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> +
     rows.clone().step_by(CHUNK_ROWS).map(move |first| first..rows.end.min(first + CHUNK_ROWS))
 }
 
-/// Rows in order, no two with the same ids.
+/// The result of a sort: n-gram rows ordered by their word ids, without duplicates, in memory or on disk.
 pub(crate) struct Sorted {
     pub(crate) packing: Packing,
-    /// The non-empty runs. All keys of a run are greater than those of the run before.
+    /// The sorted rows, as consecutive non-empty runs. All keys of a run are greater than those of the run before.
     runs: Vec<Run>,
-    /// The first row of each run, then the end.
+    /// The row number at which each sorted run starts, followed by the total number of rows.
     starts: Vec<usize>,
 }
 
@@ -37,7 +37,8 @@ impl Sorted {
         self.starts[self.runs.len()]
     }
 
-    /// Returns the limbs of `rows`: borrowed if they are contiguous in memory, and otherwise copied into `buffer`.
+    /// Returns the sorted rows in the range `rows` as a flat slice: borrowed if they are contiguous in memory, and
+    /// otherwise copied into `buffer`.
     pub(crate) fn read<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<u64>) -> &'a [u64] {
         let width = self.packing.width();
         buffer.clear();
@@ -74,7 +75,7 @@ impl Sorted {
         })
     }
 
-    /// Iterates over `rows`, applying `convert` to each.
+    /// Iterates over the sorted n-gram rows in the range `rows`, applying `convert` to each.
     pub(crate) fn map<T>(&self, rows: Range<usize>, convert: impl Fn(&[u64]) -> T) -> impl Iterator<Item = T> {
         let mut buffer = Vec::new();
         chunks(rows).flat_map(move |rows| {
@@ -82,7 +83,8 @@ impl Sorted {
         })
     }
 
-    /// The first row from `row` on that starts a *group*: rows with the same first `len` ids.
+    /// Returns the number of the first row, from `row` on, that starts a group of n-grams with the same first `len`
+    /// words.
     fn group_from(&self, row: usize, len: usize) -> usize {
         if row == 0 || row >= self.len() {
             return row.min(self.len());
@@ -92,7 +94,8 @@ impl Sorted {
         self.partition_point(|other| other[key] <= before[key] || self.packing.have_same_prefix(other, &before, len))
     }
 
-    /// Splits the rows into at most `parts` ranges of similar size. Rows with the same first `len` ids stay together.
+    /// Splits the sorted n-gram rows into at most `parts` ranges of similar size. Rows with the same first `len` word
+    /// ids stay together.
     pub(crate) fn split(&self, parts: usize, len: usize) -> Vec<Range<usize>> {
         let step = self.len().div_ceil(parts).max(1);
         let mut bounds: Vec<usize> = (0..=parts).map(|part| self.group_from(part * step, len)).collect();
@@ -100,7 +103,8 @@ impl Sorted {
         bounds.windows(2).map(|pair| pair[0]..pair[1]).collect()
     }
 
-    /// Visits the groups in a range from [`Self::split`].
+    /// Calls `visit` with each group of sorted n-grams that share their first `len` words. `rows` must not cut a group,
+    /// so take it from [`Self::split`].
     #[inline]
     pub(crate) fn try_for_each_group(
         &self,

@@ -15,9 +15,9 @@ use crate::error::Result;
 use crate::stage::{Dictionary, Table};
 use crate::workspace::Workspace;
 
-/// The most runs written by one spill. More would make the merge seek more.
+/// The most sorted runs written each time the sort buffer is emptied to disk. More would make the merge seek more.
 const MAX_RUNS_PER_SPILL: usize = 4;
-/// The smallest buffer, in rows, so that a run is worth writing however little memory there is.
+/// The smallest sort buffer, in rows, so that a sorted run is worth writing to disk however little memory there is.
 const MIN_BUFFER_ROWS: usize = 1 << 8;
 /// The buffer size, in rows, that a cluster sort may use whatever the memory budget, since every task opens every run
 /// file.
@@ -34,7 +34,8 @@ pub(crate) struct Sort<'a> {
 }
 
 impl<'a> Sort<'a> {
-    /// Sorts the rows that `fill` pushes.
+    /// Runs the sort, locally or on the cluster, over the n-gram rows that `fill` pushes, and returns them sorted and
+    /// with duplicates combined.
     pub(crate) fn run(self, workspace: &'a Workspace, fill: impl FnOnce(&mut Sorter) -> Result<()>) -> Result<Sorted> {
         let Self { packing, kind, combine, max_rows, share } = self;
         let scratch = &workspace.scratch;
@@ -53,23 +54,25 @@ impl<'a> Sort<'a> {
     }
 }
 
-/// Accepts rows in any order. [`Self::finish`] returns them sorted, with rows of equal ids combined.
+/// An external sorter, which accepts n-gram rows in any order. [`Self::finish`] returns them sorted, with the rows for
+/// the same n-gram combined.
 pub(crate) struct Sorter<'a> {
     scratch: &'a Scratch,
     packing: Packing,
     combine: Combine<'a>,
     buffer: Array<u64>,
     filled: usize,
-    /// Whether the buffer is too small for the most rows that may come.
+    /// Whether the sort buffer is too small for the maximum number of rows, so that it may have to be written to disk.
     may_spill: bool,
     runs_per_spill: usize,
     runs: Vec<Packed>,
-    /// On a cluster, receives the unsorted rows in place of `runs`.
+    /// For a sort on a cluster, the collector that receives the unsorted rows. `None` for a local sort, which spills to
+    /// `runs`.
     offload: Option<Offload<'a>>,
 }
 
 impl<'a> Sorter<'a> {
-    /// A sorter that holds at most `memory` bytes, or `max_rows` rows if that is less.
+    /// Creates a local sorter of n-gram rows, whose buffer holds `memory` bytes, or `max_rows` rows if that is less.
     pub(crate) fn new(
         scratch: &'a Scratch,
         packing: Packing,
@@ -91,7 +94,8 @@ impl<'a> Sorter<'a> {
         })
     }
 
-    /// Reserves buffer space for between 1 and `wanted` rows, spilling first if it is full. Returns the range of limbs.
+    /// Reserves space in the sort buffer for between 1 and `wanted` rows, spilling the buffer first if it is full.
+    /// Returns the reserved range of buffer indices.
     #[inline]
     fn claim(&mut self, wanted: usize) -> Result<std::ops::Range<usize>> {
         if self.filled == self.buffer.len() {
@@ -109,7 +113,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Pushes the staged n-grams of the rows' order, with their final ids.
+    /// Adds to the sort all parsed input n-grams of the order being sorted, with their word ids mapped to the merged
+    /// vocabulary of `dictionary`.
     pub(crate) fn push_staged(&mut self, dictionary: &Dictionary) -> Result<()> {
         if let Some(offload) = &mut self.offload {
             return offload.include_staged(dictionary);
@@ -129,8 +134,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Calls `fill` to push the rows of each part. Unless all rows fit in the buffer, several sorters (*lanes*) are
-    /// filled in parallel.
+    /// Calls `fill` on each of `parts` to add its rows to the sort. Unless all rows fit in the sort buffer, several
+    /// sorters (*lanes*) are filled in parallel.
     pub(crate) fn push_parts<P: Send>(
         &mut self,
         parts: Vec<P>,
@@ -166,15 +171,16 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Returns the sorter for one of `lanes` parallel lanes. On a cluster the buffer is already sized per thread.
+    /// Returns one of `lanes` sub-sorters that are filled in parallel and share this sorter's memory. On a cluster the
+    /// buffer is already sized per thread, so it is not divided.
     fn lane(&self, lanes: usize) -> Result<Self> {
         let rows = self.buffer.len() / self.packing.width() / if self.offload.is_some() { 1 } else { lanes };
         let sorter = Self::new(self.scratch, self.packing, self.combine, rows, usize::MAX)?;
         Ok(Self { runs_per_spill: 1, offload: self.offload.as_ref().map(Offload::sibling), ..sorter })
     }
 
-    /// Empties the buffer into sorted runs, or hands it to the cluster. Threads make separate runs, so that combining
-    /// and writing are parallel as well as sorting.
+    /// Empties the sort buffer into sorted runs on disk, or hands its rows to the cluster. Threads make separate runs,
+    /// so that combining and writing are parallel as well as sorting.
     #[cold]
     fn spill(&mut self) -> Result<()> {
         let filled = &mut self.buffer[..self.filled];

@@ -19,11 +19,13 @@ struct Columns {
     values: Vec<u64>,
 }
 
-/// Buffers the rows of one parser thread until they fill Arrow batches.
+/// Assigns ids to the words that one parser thread finds, and buffers its n-grams or tokens until they fill Arrow
+/// batches.
 pub(crate) struct Batches {
     content: Content,
     interner: Interner,
-    /// The word ids of text. For n-grams, this is only a temporary buffer from which ids move to `by_order`.
+    /// The buffered word ids of the tokens of a text input. For n-gram inputs, ids only pass through here on their way
+    /// to the per-order columns in `by_order`.
     ids: Vec<u32>,
     by_order: Vec<Columns>,
 }
@@ -82,12 +84,13 @@ impl Batches {
         self.interner.memory()
     }
 
-    /// Removes and returns the batches that have at least `BATCH_ROWS` rows.
+    /// Removes and returns, as an Arrow batch, the buffered rows of each table that has reached `BATCH_ROWS` rows.
     pub(super) fn take_full(&mut self) -> Result<Vec<(Table, RecordBatch)>> {
         self.take_batches(BATCH_ROWS)
     }
 
-    /// Ends the current part. Returns all remaining batches, followed by the vocabulary that they use.
+    /// Removes and returns all buffered rows as Arrow batches, followed by the vocabulary that their ids refer to.
+    /// Later rows start a new part, with a new vocabulary.
     pub(crate) fn take_all(&mut self) -> Result<Vec<(Table, RecordBatch)>> {
         let mut batches = self.take_batches(1)?;
         let words = std::mem::take(&mut self.interner).into_words();

@@ -20,10 +20,10 @@ use crate::error::Result;
 use crate::read::Content;
 use crate::workspace::Workspace;
 
-/// The merged vocabulary of a build, and the mapping to it from each part's local word ids.
+/// The merged vocabulary of a build, and the mapping to it from the local word ids of each part of the parsed input.
 pub(crate) struct Dictionary<'a> {
     pub(crate) words: Words,
-    /// Each part, with an array that maps its local word ids to final ids.
+    /// Each part of the parsed input, with an array that maps its local word ids to ids in the merged vocabulary.
     pub(crate) parts: Vec<(&'a Part, Array<u32>)>,
 }
 
@@ -33,7 +33,8 @@ pub(crate) fn score_from_logprob(logprob: f32) -> u64 {
     (!logprob.abs().to_bits()).into()
 }
 
-/// Updates each word's score from one part: counts are summed, and for a model the highest score is kept.
+/// Updates the scores that order the vocabulary from one part of the parsed input. A word's score is its total count,
+/// or for a model the score of its highest unigram probability.
 fn add_scores(part: &Part, id_map: &[u32], scores: &mut [u64]) -> Result<()> {
     let mut add = |word: u32, score: u64, join: fn(u64, u64) -> u64| {
         let total = &mut scores[id_map[word as usize] as usize];
@@ -57,7 +58,8 @@ fn add_scores(part: &Part, id_map: &[u32], scores: &mut [u64]) -> Result<()> {
     })
 }
 
-/// Returns the word ids sorted by descending score, with ties broken by the words' bytes.
+/// Returns the word ids sorted by descending score (unigram count or probability), with ties broken by the words'
+/// bytes.
 fn sorted_ids(words: &Words, scores: Vec<u64>) -> Vec<u32> {
     // Most words share a few scores, so comparing their first four bytes avoids most reads of the words themselves.
     let head =
@@ -70,17 +72,19 @@ fn sorted_ids(words: &Words, scores: Vec<u64>) -> Vec<u32> {
 }
 
 impl<'a> Dictionary<'a> {
-    /// Returns the total number of rows of `table` in all parts.
+    /// Returns the total number of rows that `table` has across all parts of the parsed input.
     pub(crate) fn rows(&self, table: Table) -> u64 {
         self.parts.iter().map(|(part, _)| part.rows(table)).sum()
     }
 
-    /// Merges the vocabularies of `parts`. The word `extra` is included even if no part has it.
+    /// Merges the local vocabularies of the parsed `parts` into one, with the most frequent words first. The word
+    /// `extra` is included even if no part has it.
     pub(crate) fn merge(workspace: &Workspace, parts: &[&'a Part], extra: Option<&str>) -> Result<Self> {
         Self::merge_known(workspace, parts, extra, &|_| true)
     }
 
-    /// Rebuilds the dictionary with each word replaced by `<unk>` unless `allowed` is true at its id.
+    /// Rebuilds the merged vocabulary and its id maps, with each word replaced by `<unk>` unless `allowed` is true at
+    /// its id.
     pub(crate) fn map_disallowed_to_unknown(self, workspace: &Workspace, allowed: &[bool]) -> Result<Self> {
         let known: HashSet<&str> = self.words.iter().zip(allowed).filter_map(|(word, is)| is.then_some(word)).collect();
         let parts: Vec<&Part> = self.parts.into_iter().map(|(part, _)| part).collect();

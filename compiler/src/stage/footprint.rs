@@ -7,9 +7,9 @@ use crate::error::{Error, Result, grouped};
 use crate::message::{message, option, option_with};
 use crate::workspace::Workspace;
 
-/// Bytes per word while the dictionary is sorted: the word's score and its sort entry.
+/// The extra bytes of memory per word while the vocabulary is sorted by frequency: the word's score and its sort entry.
 const SORTING_BYTES: usize = 24;
-/// Bytes per word of the map between the ids of two word lists.
+/// The bytes per word of an array that maps the ids of one word list to those of another.
 const MAP_BYTES: usize = size_of::<u32>();
 const MIB: usize = 1 << 20;
 
@@ -33,18 +33,19 @@ impl Footprint {
         Self { words: words.len(), bytes: words.memory(), derived_lists }
     }
 
-    /// Estimates the footprint of `words` words of typical length.
+    /// Estimates the memory use of a vocabulary of `words` words of typical length, before the words are known.
     pub(super) fn guess(words: usize) -> Self {
         const TYPICAL_WORD_BYTES: usize = 16;
         Self { words, bytes: words * TYPICAL_WORD_BYTES, derived_lists: 0 }
     }
 
-    /// Returns the bytes that stay in use for the whole build.
+    /// Returns the bytes that the vocabulary, and the word lists derived from it, occupy for the whole build.
     fn resident_bytes(self) -> usize {
         self.bytes + self.derived_lists * (self.bytes + MAP_BYTES * self.words)
     }
 
-    /// Returns the peak bytes in use: while merging the words, copying them in order, or making the last derived list.
+    /// Returns the most bytes that the vocabulary needs at any time: while its words are merged, while they are copied
+    /// in sorted order, or while the last derived word list (such as the stems) is made.
     pub(super) fn peak(self) -> usize {
         let merging = self.bytes + SORTING_BYTES * self.words;
         let copying = 2 * (self.bytes + MAP_BYTES * self.words);
@@ -52,8 +53,8 @@ impl Footprint {
         merging.max(copying).max(listing)
     }
 
-    /// Returns the smallest budget, in bytes, that the vocabulary fits in. Sorts and buffers each need a sixth of the
-    /// budget, but no sort runs at the peak.
+    /// Returns the smallest memory budget, in bytes, that the vocabulary fits in. Sorts and buffers each need a sixth
+    /// of the budget, but no sort runs while the vocabulary's memory use is at its peak.
     fn min_budget(self) -> usize {
         (self.resident_bytes() / 2 * 3).max(self.peak() / 5 * 6)
     }
@@ -76,8 +77,8 @@ impl Footprint {
             .help(help))
     }
 
-    /// Reserves the vocabulary's memory in the budget. Warns if the budget is too small, and fails if the process's
-    /// limit is.
+    /// Reserves the vocabulary's memory in the build's budget. Warns if the budget is too small for it, and fails if it
+    /// exceeds the memory limit of the process.
     pub(crate) fn set_aside(self, workspace: &Workspace) -> Result<()> {
         self.check(workspace.max_memory)?;
         workspace.scratch.set_aside(self.resident_bytes());

@@ -6,7 +6,7 @@ use crate::read::Key;
 
 const EMPTY: u32 = u32::MAX;
 const INITIAL_SLOTS: usize = 1 << 8;
-/// The load factor above which the table grows. Linear probing slows down quickly beyond it.
+/// The load factor, in percent, above which the hash table of words grows. Linear probing slows down quickly beyond it.
 const MAX_LOAD_PERCENT: usize = 60;
 
 #[derive(Clone, Copy)]
@@ -46,8 +46,8 @@ impl Interner {
         self.intern_key(Key::new(word.as_bytes(), word.len()), word.as_bytes())
     }
 
-    /// Returns the id of a word, adding the word if it is new. `word` is valid UTF-8, and may be empty if `key` is
-    /// inline.
+    /// Returns the id of a word, given its precomputed hash-table `key`, and adds the word if it is new. `word` is
+    /// valid UTF-8, and may be empty if the word is short enough to be stored in `key` itself.
     #[inline]
     pub(crate) fn intern_key(&mut self, key: Key, word: &[u8]) -> u32 {
         let mut index = self.home(key);
@@ -92,7 +92,7 @@ impl Interner {
         self.words.len()
     }
 
-    /// Returns the bytes used by the table and the words.
+    /// Returns the bytes of memory used by the interner's hash table and its list of words.
     pub(crate) fn memory(&self) -> usize {
         size_of_val(&self.slots[..]) + self.words.memory()
     }

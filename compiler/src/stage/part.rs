@@ -19,17 +19,17 @@ use crate::error::Result;
 use crate::read::Content;
 
 const ROW_GROUP_BYTES: usize = 4 << 20;
-/// The number of rows per batch when reading, chosen so that a batch stays in the CPU cache.
+/// The number of rows per batch when reading staged Parquet files, chosen so that a batch stays in the CPU cache.
 const READ_ROWS: usize = 1 << 13;
 
-/// The Parquet tables of a staged shard that share one local vocabulary.
+/// A portion of the parsed input: the Parquet tables from one parser thread whose word ids share one local vocabulary.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Part {
     pub(crate) content: Content,
     #[serde(skip)]
     pub(super) folder: PathBuf,
     name: String,
-    /// The row count of each non-empty table.
+    /// The non-empty Parquet tables of this part of the parsed input, each with its row count.
     tables: Vec<(Table, u64)>,
 }
 
@@ -46,7 +46,7 @@ impl Part {
         self.tables.iter().find(|&&(listed, _)| listed == table).map_or(0, |&(_, rows)| rows)
     }
 
-    /// Returns the number of n-grams or tokens in the part.
+    /// Returns the number of n-grams or tokens in this part of the parsed input, not counting its vocabulary.
     pub(crate) fn total_rows(&self) -> u64 {
         self.tables.iter().map(|&(_, rows)| rows).sum::<u64>() - self.rows(Table::Vocabulary)
     }
@@ -55,7 +55,7 @@ impl Part {
         self.rows(Table::Vocabulary) as usize
     }
 
-    /// Returns the length of the part's longest n-gram, or 0 for text.
+    /// Returns the length of the longest n-gram in this part of the parsed input, or 0 if it holds text.
     pub(crate) fn order(&self) -> usize {
         if let Some(&(Table::Grams(order), _)) = self.tables.iter().max() { order } else { 0 }
     }
@@ -75,8 +75,8 @@ fn read_batches(path: &Path, mut visit: impl FnMut(&RecordBatch) -> Result<()>) 
     batches.into_iter().try_for_each(|batch| visit(&batch?))
 }
 
-/// Returns the Parquet settings for staged tables. Ids are already dense and no query filters on them, so dictionaries
-/// and statistics would only cost time.
+/// Returns the Parquet writer settings for the tables of parsed input. Word ids are already dense and no query filters
+/// on them, so dictionaries and statistics would only cost time.
 fn id_properties() -> WriterProperties {
     WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
@@ -85,7 +85,8 @@ fn id_properties() -> WriterProperties {
         .build()
 }
 
-/// Writes the batches of one parser as a sequence of parts. Each vocabulary batch ends a part.
+/// Writes the Arrow batches of one parser thread to Parquet files in `folder`, and returns them as parts: sets of
+/// tables that share a vocabulary. Each vocabulary batch ends a part.
 pub(super) fn write_parts(
     folder: &Path,
     parser: usize,

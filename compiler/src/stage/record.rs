@@ -17,12 +17,12 @@ use crate::read::{Content, Tally, Warning, digest};
 
 const RECORD: &str = "shard.json";
 
-/// Identifies the code of this build. Results of other code are never reused, so that a bug fix reaches every store.
-/// The version number alone does not distinguish two builds, so `build.rs` adds a digest of the sources.
+/// Identifies the compiler's code in cache keys. Results of other code are never reused, so that a bug fix reaches
+/// every store. The version number alone does not identify the code, so `build.rs` adds a digest of the sources.
 pub(crate) const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("GRAMSTORE_SOURCE_DIGEST"));
 
-/// Returns a hex hash of the `Debug` output of `values`. If another Rust version formats them differently, the only
-/// cost is one needless rebuild.
+/// Returns a hex hash of the `Debug` output of `values`, for use as a cache key. If another Rust version formats them
+/// differently, the only cost is one needless rebuild.
 pub(crate) fn hash_of(values: impl Debug) -> String {
     hex(xxh3_128(format!("{values:?}").as_bytes()))
 }
@@ -35,11 +35,12 @@ pub(crate) struct Staged {
     #[serde(skip)]
     pub(crate) folder: PathBuf,
     pub(crate) parts: Vec<Part>,
-    /// For ARPA, the rows of each order that the header declares.
+    /// The number of n-grams of each order that the header of an ARPA input declares.
     pub(crate) declared: Vec<u64>,
     pub(crate) tally: Tally,
     pub(crate) warnings: Vec<Warning>,
-    /// The checksum of each of [`Self::files`]. Staged files are not synced, so a power cut may corrupt them.
+    /// The checksum of each of the parsed shard's [`Self::files`]. They are not synced, so a power cut may corrupt
+    /// them.
     checksums: Vec<String>,
 }
 
@@ -54,13 +55,13 @@ pub(super) fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
     serde_json::from_slice(&fs::read(path).ok()?).ok()
 }
 
-/// Returns the path of the file of bad lines in a shard's folder.
+/// Returns the path of the file, in a parsed shard's folder, that lists the malformed lines that were skipped.
 pub(super) fn rejected_in(folder: &Path) -> PathBuf {
     folder.join("rejected.tsv")
 }
 
 impl Staged {
-    /// Writes the record of a shard whose files are complete.
+    /// Checksums the finished files of a parsed shard, and writes the `shard.json` that lets a later build reuse them.
     pub(super) fn record(
         input: Input,
         folder: PathBuf,
@@ -84,14 +85,15 @@ impl Staged {
         Ok(staged)
     }
 
-    /// Reads the record in `folder`. Returns `None` unless this release staged a shard there.
+    /// Reads the description of a parsed shard from `shard.json` in `folder`. Returns `None` unless this release of the
+    /// compiler staged a shard there.
     pub(super) fn load(folder: &Path) -> Option<Self> {
         let staged: Self = read_json(&folder.join(RECORD))?;
         let is_usable = staged.release == RELEASE && folder.ends_with(&staged.input.staged);
         is_usable.then(|| staged.in_folder(folder))
     }
 
-    /// Points the record at `folder`, to which the shard's files have been moved or copied.
+    /// Updates the paths of a parsed shard and its parts to `folder`, to which its files have been moved or copied.
     pub(super) fn in_folder(mut self, folder: &Path) -> Self {
         folder.clone_into(&mut self.folder);
         for part in &mut self.parts {

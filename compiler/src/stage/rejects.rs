@@ -15,7 +15,7 @@ use crate::error::{Error, Result, grouped, place};
 use crate::message::{NamedOption, OptionValue, message, option};
 use crate::read::{Position, Shard};
 
-/// The number of bad lines that all shards together may have.
+/// The allowance of malformed input lines that a build may skip (`--max-bad-lines`), shared by all shards.
 pub(crate) struct BadLineBudget {
     limit: u64,
     left: AtomicU64,
@@ -26,13 +26,14 @@ impl BadLineBudget {
         Self { limit, left: limit.into() }
     }
 
-    /// Deducts `lines` from the budget. Returns `false`, and deducts nothing, if fewer are left.
+    /// Deducts `lines` from the number of malformed lines that the build may still skip. Returns `false`, and deducts
+    /// nothing, if fewer are left.
     pub(super) fn take(&self, lines: u64) -> bool {
         self.left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(lines)).is_ok()
     }
 }
 
-/// Writes the bad lines of one shard to a file, which is created on first use.
+/// Logs the malformed lines skipped in one input shard to a file, which is created at the first such line.
 pub(crate) struct Rejects<'a> {
     path: PathBuf,
     budget: &'a BadLineBudget,
@@ -44,7 +45,8 @@ impl<'a> Rejects<'a> {
         Self { path, budget, file: Mutex::default() }
     }
 
-    /// Records a bad line. Returns `cause`, with its location, if the budget of bad lines is used up.
+    /// Logs a malformed input line so that it can be skipped. If `--max-bad-lines` allows no more, fails instead with
+    /// `cause` and the line's location.
     pub(super) fn set_aside(&self, shard: &Shard, position: Position, line: &[u8], cause: Error) -> Result<()> {
         let is_allowed = self.budget.take(1);
         if !is_allowed {
@@ -79,7 +81,8 @@ impl<'a> Rejects<'a> {
     }
 }
 
-/// Splits an entry of a shard's file of bad lines into its position and the rest. Returns `None` if it is malformed.
+/// Splits an entry of a shard's log of skipped lines into the line's position in the input and the remaining fields
+/// (cause and text). Returns `None` if the entry is damaged.
 fn split_entry(entry: &[u8]) -> Option<(Position, &[u8])> {
     let mut fields = entry.splitn(3, |&byte| byte == b'\t');
     let source = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
@@ -87,7 +90,8 @@ fn split_entry(entry: &[u8]) -> Option<(Position, &[u8])> {
     Some((Position { source, line }, fields.next()?))
 }
 
-/// Writes the bad lines of all shards to `path` and returns it. Returns `None` if there are no bad lines.
+/// Combines all shards' logs of skipped malformed lines into one file at `path`, and returns the path. Returns `None`
+/// if no line was skipped.
 pub(crate) fn gather_rejects(shards: &[Shard], staged: &[Staged], path: PathBuf) -> Result<Option<PathBuf>> {
     let files: Vec<_> =
         shards.iter().zip(staged).filter_map(|(shard, staged)| Some((shard, staged.rejected()?))).collect();

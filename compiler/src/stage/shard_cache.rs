@@ -20,8 +20,8 @@ use crate::read::Shard;
 
 const FINGERPRINT_PREFIX: &str = "source-";
 
-/// The keys by which an input is recognised: `stamp` from its metadata, and `content` from its bytes. Both keys also
-/// cover the settings with which it was read.
+/// The cache keys by which an already parsed input is recognised: `stamp` from its file metadata, and `content` from
+/// its bytes. Both keys also cover the settings with which it was read.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Fingerprint {
     name: String,
@@ -41,8 +41,8 @@ fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
 }
 
 impl Fingerprint {
-    /// Computes the fingerprint by reading all of the shard's files. Returns `None` for a pipe, and fails once `stop`
-    /// is cancelled.
+    /// Computes the cache keys of an input shard by reading and hashing all of its files. Returns `None` for a pipe,
+    /// and fails once `stop` is cancelled.
     pub(super) fn compute(shard: &Shard, reading: &Reading, stop: &CancellationToken) -> Result<Option<Self>> {
         let digests: Option<Vec<_>> = shard.sources().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
@@ -58,14 +58,17 @@ impl Fingerprint {
     }
 }
 
-/// A folder of staged shards, indexed by the fingerprints of their inputs.
+/// A folder of shards that earlier runs parsed, indexed by fingerprints of their inputs, so that an unchanged input is
+/// not parsed again.
 pub(crate) struct ShardCache {
     folder: PathBuf,
-    /// The shards' folders, by either key of their fingerprints.
+    /// The folder of each cached shard, keyed both by the hash of its input's metadata and by that of its content.
     by_key: HashMap<String, PathBuf>,
-    /// The sizes in bytes of the cached inputs. An input of any other size is not worth hashing.
+    /// The sizes in bytes of the inputs in the shard cache. An input of any other size cannot match, so it is not
+    /// hashed for a lookup.
     sizes: HashSet<u64>,
-    /// A lock that keeps two threads with identical content from replacing each other's shard.
+    /// A lock held while a shard is moved into the cache, so that two threads that parsed identical content do not
+    /// replace each other's copy.
     adding: Mutex<()>,
 }
 
@@ -74,7 +77,8 @@ fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
 }
 
 impl ShardCache {
-    /// Indexes the shards in `folder`. An entry that cannot be read is left out, so its input is parsed again.
+    /// Opens the cache of parsed shards in `folder` and indexes it. An entry that cannot be read is left out, so its
+    /// input is parsed again.
     pub(crate) fn open(folder: &Path) -> Self {
         let mut by_key = HashMap::new();
         let mut sizes = HashSet::new();
@@ -90,7 +94,8 @@ impl ShardCache {
         Self { folder: folder.to_owned(), by_key, sizes, adding: Mutex::default() }
     }
 
-    /// Looks up the staged form of `shard`, and returns `None` on a miss. The caller must still verify its files.
+    /// Looks in the cache for the already parsed form of `shard`, and returns `None` on a miss. The caller must still
+    /// verify the checksums of its files.
     pub(crate) fn recall(&self, shard: &Shard, reading: &Reading) -> Result<Option<Staged>> {
         let load = |key: &String| self.by_key.get(key).and_then(|folder| Staged::load(folder));
         let mut found = stamp_key(shard, reading).as_ref().and_then(load);
@@ -107,8 +112,8 @@ impl ShardCache {
         Ok(found.map(|staged| staged.named(shard.name())))
     }
 
-    /// Looks up `shard` like [`Self::recall`], in a cache outside the store, and links or copies its files into
-    /// `folder`.
+    /// Looks for the already parsed form of `shard` like [`Self::recall`], but in a cache outside the store, and links
+    /// or copies its files into `folder`.
     pub(crate) fn borrow(&self, shard: &Shard, reading: &Reading, folder: &Path) -> Result<Option<Staged>> {
         let Some(staged) = self.recall(shard, reading)? else { return Ok(None) };
         fs::create_dir(folder)?;

@@ -21,9 +21,9 @@ use crate::options::Reading;
 use crate::read::{Shard, Summary, Tally, Total, Warning};
 use crate::workspace::{Workspace, join};
 
-/// The divisor of the memory budget that gives the share for the vocabularies of all parsers together.
+/// The vocabularies of all parser threads together may use the memory budget divided by this number.
 const VOCABULARY_SHARE: usize = 4;
-/// The capacity of the chunk queue per parser: one chunk to take next, and one to spare.
+/// The number of input chunks that may be queued for each parser thread: one to take next, and one to spare.
 const QUEUED_CHUNKS_PER_PARSER: usize = 2;
 
 /// Parses the shards of a build into staged Parquet, in parallel.
@@ -34,16 +34,16 @@ pub(crate) struct Stager<'a> {
     /// The cache that receives each shard as soon as it is staged, so that an interrupted build keeps its work.
     cache: Option<&'a ShardCache>,
     budget: BadLineBudget,
-    /// Ends the staging of all shards, when one of them fails or the whole build is cancelled.
+    /// The token that stops the parsing of all shards when one of them fails or the whole build is cancelled.
     cancellation: CancellationToken,
 }
 
-/// The result of parsing a shard to its end.
+/// The result of parsing a whole input shard: its Parquet parts, its statistics and its cache keys.
 struct Parsed {
     summary: Summary,
     parts: Vec<Part>,
     tally: Tally,
-    /// The number of totals rows that were left out.
+    /// The number of rows that were left out because they are a table's grand total rather than an n-gram.
     totals: u64,
     fingerprint: Option<Fingerprint>,
 }
@@ -59,7 +59,8 @@ impl<'a> Stager<'a> {
         Self { workspace, reading, folder, cache, budget, cancellation: workspace.scratch.stop().child_token() }
     }
 
-    /// Returns the staged form of each shard: the one in `recalled` if its files are intact, and otherwise a new one.
+    /// Returns every input shard parsed into Parquet. Reuses a shard's cached form in `recalled` if its files are
+    /// intact, and parses the shard otherwise.
     pub(crate) fn stage_all(&self, shards: &[Shard], recalled: Vec<Option<Staged>>) -> Result<Vec<Staged>> {
         let mut staged: Vec<_> = recalled.into_par_iter().map(|staged| staged.filter(Staged::is_whole)).collect();
         for slot in &mut staged {
@@ -83,8 +84,8 @@ impl<'a> Stager<'a> {
         Ok(staged.into_iter().flatten().collect())
     }
 
-    /// Stages the shards at the indices `numbers`, largest first. Returns the index and result of each that was
-    /// started.
+    /// Parses the shards at the indices `numbers` into Parquet in parallel, largest first. Returns the index and result
+    /// of each that was started.
     fn parse_all(&self, shards: &[Shard], mut numbers: Vec<usize>) -> Vec<(usize, Result<Option<Staged>>)> {
         let total = numbers.iter().map(|&number| shards[number].bytes()).sum::<u64>();
         self.workspace.progress.step("parsing", Some(total));
@@ -99,8 +100,8 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// Takes shards from the shared queue `numbers`, whose head is `next`, and stages them until none is left or one
-    /// fails.
+    /// Runs one worker thread, which takes shard indices from the shared queue `numbers`, whose head is `next`, and
+    /// parses those shards until none is left or one fails.
     fn stage_from_queue(
         &self,
         shards: &[Shard],
@@ -124,7 +125,8 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// Stages one shard with `parsers` threads. Returns `None` if another shard failed or the build was cancelled.
+    /// Parses one input shard into Parquet with `parsers` threads, and records the result for reuse. Returns `None` if
+    /// another shard failed or the build was cancelled.
     fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
         let folder = self.folder.join(format!("shard-{number}"));
         std::fs::create_dir(&folder)?;
@@ -200,8 +202,8 @@ impl<'a> Stager<'a> {
     }
 }
 
-/// Decides which withheld rows are the totals of their sources. Returns their number, and the remaining rows, which are
-/// ordinary n-grams.
+/// Decides which final rows of count tables, held back by the reader as possible grand totals, really are the sum of
+/// the other rows. Returns how many are, and the remaining rows, which are ordinary n-grams.
 fn classify_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>) {
     let mut left_out = 0;
     let mut ordinary = Vec::new();
@@ -224,7 +226,8 @@ fn classify_totals(summary: &mut Summary, tallies: &[Tally]) -> (u64, Vec<Total>
     (left_out, ordinary)
 }
 
-/// Returns the parts from all parsers of a shard, or the error that is earliest in the input.
+/// Collects the Parquet parts written by all parser threads of a shard. If any thread failed, returns the error that is
+/// earliest in the input.
 fn gather(outcomes: Vec<Result<Vec<Part>, PositionedError>>) -> Result<Vec<Part>> {
     let mut parts = Vec::new();
     let mut failures = Vec::new();

@@ -16,12 +16,13 @@ use super::word_set::WordSet;
 use crate::error::{Error, Result, grouped};
 use crate::workspace::Workspace;
 
-/// The bytes of working memory budgeted for each word of a wave, assuming that all are new.
+/// The bytes of working memory budgeted for each word of the vocabularies that are looked up in parallel, assuming that
+/// all their words are new.
 const PENDING_WORD_BYTES: usize = 64;
-/// The number of words that are added between two checks of the limits.
+/// The number of words added to the merged vocabulary between two checks of its size and memory limits.
 const BATCH: usize = 1 << 13;
 
-/// Each part, with an array that maps its local word ids to ids in the union.
+/// Each part of the parsed input, with an array that maps its local word ids to ids in the merged vocabulary.
 pub(super) type Mapped<'a> = Vec<(&'a Part, Array<u32>)>;
 
 struct Union<'a> {
@@ -39,7 +40,8 @@ impl Union<'_> {
         Footprint::new(self.set.words(), 0).check(self.workspace.max_memory)
     }
 
-    /// Adds a part's `new` words to the union, and replaces the `ABSENT` entries of `ids` with their ids, in order.
+    /// Adds the `new` words, which a lookup did not find, to the merged vocabulary. Their ids replace the `ABSENT`
+    /// entries of `ids`, in order.
     fn add_absent(&mut self, new: &Words, ids: &mut [u32]) -> Result<()> {
         let mut slots = ids.iter_mut().filter(|id| **id == WordSet::ABSENT);
         let mut added = [0; BATCH];
@@ -52,7 +54,8 @@ impl Union<'_> {
     }
 }
 
-/// Returns the ids that the callback `number` assigns to the words of a part, a batch at a time.
+/// Reads the local vocabulary of `part` in batches, and returns the id that the callback `number` assigns to each word.
+/// A word that fails `is_known` is passed as `<unk>`.
 fn number_words(
     workspace: &Workspace,
     part: &Part,
@@ -69,7 +72,8 @@ fn number_words(
     Ok(ids)
 }
 
-/// Looks a part's words up in the union. Returns their ids, with `ABSENT` for new words, and the list of new words.
+/// Looks up the local vocabulary of `part` in the vocabulary merged so far. Returns each word's id, or `ABSENT` if it
+/// is new, and the list of new words.
 fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Result<(Array<u32>, Words)> {
     let mut new = Words::default();
     let ids = number_words(union.workspace, part, is_known, |words, ids| {
@@ -80,7 +84,8 @@ fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Resul
     Ok((ids, new))
 }
 
-/// Merges the vocabularies of `parts`. A word for which `is_known` returns `false` counts as `<unk>`.
+/// Merges the local vocabularies of the parsed `parts` into one set, and returns it with each part's id map. A word for
+/// which `is_known` returns `false` counts as `<unk>`.
 pub(super) fn merge_vocabularies<'a>(
     workspace: &Workspace,
     mut parts: &[&'a Part],

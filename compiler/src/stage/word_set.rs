@@ -5,7 +5,7 @@ use gramstore_segments::{Words, prefetch_item};
 use xxhash_rust::xxh3::xxh3_64;
 
 const INITIAL_SLOTS: usize = 1 << 8;
-/// The load factor above which the table grows. Linear probing slows down quickly beyond it.
+/// The load factor, in percent, above which the hash table of words grows. Linear probing slows down quickly beyond it.
 const MAX_LOAD_PERCENT: usize = 70;
 /// The number of words that are looked up together, so that their cache misses overlap.
 const GROUP: usize = 64;
@@ -13,8 +13,8 @@ const EMPTY: u32 = 0;
 
 /// A compact hash set of words, which assigns dense ids in order of insertion.
 pub(crate) struct WordSet {
-    /// The hash table, whose length is a power of two. A slot's low bits hold an id plus one, and the bits that no id
-    /// needs hold part of the word's hash.
+    /// The slots of the hash table of words, a power of two in number. A slot's low bits hold a word id plus one, and
+    /// the bits that no id needs hold part of the word's hash.
     slots: Vec<u32>,
     words: Words,
 }
@@ -30,7 +30,7 @@ fn hash_of(word: &str) -> u64 {
 }
 
 impl WordSet {
-    /// The maximum number of bytes that the table takes for each word.
+    /// The maximum number of bytes that a word set's hash table takes for each word, not counting the word's text.
     pub(crate) const MAX_TABLE_BYTES: usize = (2 * size_of::<u32>() * 100).div_ceil(MAX_LOAD_PERCENT);
 
     pub(crate) const ABSENT: u32 = u32::MAX;
@@ -43,8 +43,8 @@ impl WordSet {
         (hash >> 32) as u32 & !(self.mask() as u32)
     }
 
-    /// Probes for the first id that has the tag of `hash` and satisfies `is_wanted`. If there is none, returns `Err`
-    /// with the index of the free slot that ended the search.
+    /// Probes the hash table for the first word id whose stored hash bits match `hash` and that satisfies `is_wanted`.
+    /// If there is none, returns `Err` with the index of the free slot that ended the search.
     #[inline]
     fn search(&self, hash: u64, is_wanted: impl Fn(u32) -> bool) -> Result<u32, usize> {
         let id_bits = self.mask() as u32;
@@ -82,7 +82,7 @@ impl WordSet {
         id
     }
 
-    /// Writes the id of each word to `ids`, adding the words that are new.
+    /// Looks up a batch of words in the set, adds those that are new, and writes the id of each to `ids`.
     pub(crate) fn intern_all(&mut self, words: &[impl AsRef<str>], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for ((word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
@@ -100,7 +100,8 @@ impl WordSet {
         }
     }
 
-    /// Hashes up to `GROUP` words, and prefetches their slots and the stored words that they are likely to match.
+    /// Returns the hashes of up to `GROUP` words, and prefetches into the CPU cache their hash-table slots and the
+    /// stored words that they are likely to match.
     fn prefetch(&self, words: &[impl AsRef<str>]) -> [u64; GROUP] {
         let hashes = self.prefetched_hashes(words.iter().map(AsRef::as_ref));
         for &hash in &hashes[..words.len()] {
@@ -111,7 +112,7 @@ impl WordSet {
         hashes
     }
 
-    /// Hashes up to `GROUP` words, and prefetches their slots.
+    /// Returns the hashes of up to `GROUP` words, and prefetches their hash-table slots into the CPU cache.
     fn prefetched_hashes<'w>(&self, words: impl Iterator<Item = &'w str>) -> [u64; GROUP] {
         let mut hashes = [0; GROUP];
         for (hash, word) in hashes.iter_mut().zip(words) {
@@ -121,7 +122,8 @@ impl WordSet {
         hashes
     }
 
-    /// Doubles the table. The new table is filled from the word list, so that the old one can be freed first.
+    /// Doubles the size of the hash table. The new table is filled from the word list, so that the old one can be freed
+    /// first.
     #[cold]
     fn grow(&mut self) {
         let doubled = 2 * std::mem::take(&mut self.slots).len();

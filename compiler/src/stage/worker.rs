@@ -17,18 +17,19 @@ use crate::options::{Reading, Rules};
 use crate::read::{Chunk, Position, Rows, Shard, Tally};
 use crate::workspace::join;
 
-/// The capacity of the queue of batches between a parser and its writer.
+/// The number of Arrow batches that may be queued between a parser thread and its Parquet writer.
 const QUEUED_BATCHES: usize = 4;
-/// The size at which a part ends regardless of the budget, since an Arrow string column holds less than 2 GiB.
+/// The vocabulary size at which a parser thread starts a new vocabulary regardless of the memory budget, since an Arrow
+/// string column holds less than 2 GiB.
 const MAX_VOCABULARY_BYTES: usize = 1 << 30;
 
-/// An error with its position, so that the earliest can be reported whichever thread met it.
+/// A parse error with its position in the input, so that the earliest can be reported whichever thread met it.
 pub(crate) struct PositionedError {
     pub(super) position: Position,
     pub(super) error: Error,
 }
 
-/// An error that belongs to no line comes before all that do.
+/// Gives an error that belongs to no input line the earliest position, so that it is reported before any that does.
 impl From<Error> for PositionedError {
     fn from(error: Error) -> Self {
         Self { position: Position::default(), error }
@@ -41,16 +42,18 @@ pub(super) struct Workers<'a> {
     pub(super) reading: &'a Reading,
     pub(super) folder: &'a Path,
     pub(super) rejects: Rejects<'a>,
-    /// The vocabulary size, in bytes, above which a parser starts a new part.
+    /// The memory, in bytes, that a parser thread's vocabulary may reach before the thread writes it out and starts a
+    /// new one.
     pub(super) vocabulary_memory: usize,
-    /// The statistics of each source in the shard.
+    /// The parsing statistics, such as the number of bad lines, of each input file in the shard.
     pub(super) tallies: Mutex<Vec<Tally>>,
-    /// Ends the staging of all shards. The first parser or writer that fails cancels it.
+    /// The token that stops the parsing of all shards. The first parser or writer thread that fails cancels it.
     pub(super) cancellation: &'a CancellationToken,
 }
 
 impl Workers<'_> {
-    /// Parses `chunks` into parts that are named after `number`.
+    /// Parses the input `chunks` while a second thread writes the rows to Parquet, and returns the written parts.
+    /// `number` identifies this parser in their file names.
     pub(super) fn run(
         &self,
         number: usize,

@@ -13,7 +13,8 @@ use crate::options::Rules;
 use crate::stage::{Dictionary, Part, Staged, Table};
 use crate::workspace::Workspace;
 
-/// Sorts the staged ARPA shards into one model, up to `order` if that is given.
+/// Builds one language model from the parsed ARPA shards, by sorting their n-grams into a trie. Keeps the orders up to
+/// `order` if that is given.
 pub(crate) fn load_model(
     workspace: &Workspace,
     shards: &[&Staged],
@@ -57,8 +58,8 @@ pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     Model::new(words, grams, unlisted.is_some())
 }
 
-/// Fails if an order has fewer rows than the header declares. Scripts rely on KenLM's programs failing when rows are
-/// lost.
+/// Fails if an ARPA file has fewer n-grams of `order` than its header declares. Scripts rely on KenLM's programs
+/// failing when rows are lost.
 pub(crate) fn check_rows(order: usize, declared: u64, found: u64) -> Result<()> {
     if found >= declared {
         return Ok(());

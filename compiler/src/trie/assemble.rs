@@ -12,13 +12,13 @@ use crate::error::{Error, Result, excerpt};
 use crate::sort::{CHUNK_ROWS, Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
-/// A value that can travel through the sort.
+/// An n-gram's value, a count or a pair of weights, that can be stored in a sort row and merged with a duplicate's.
 pub(crate) trait RowValue: Value {
     const KIND: ValueKind;
 
     /// Merges the values of two rows for the same n-gram. Returns `None` if they conflict.
     fn join(a: u64, b: u64) -> Option<u64>;
-    /// The error for an n-gram whose values cannot be joined.
+    /// Returns the error for an n-gram that is repeated with values that cannot be merged.
     fn conflict(gram: &str) -> Error;
 }
 
@@ -48,14 +48,15 @@ impl RowValue for Weights {
     }
 }
 
-/// Builds plain tries over one vocabulary.
+/// Builds uncompressed n-gram tries over one vocabulary, by sorting the n-grams of each order and linking the orders.
 pub(crate) struct Assembler<'a> {
     pub(crate) workspace: &'a Workspace<'a>,
     pub(crate) words: &'a Words,
 }
 
 impl Assembler<'_> {
-    /// Sorts the rows of one order that `fill` pushes, using `share` of the working memory.
+    /// Sorts the n-grams of one order that `fill` pushes and merges duplicates, using the fraction `share` of the
+    /// working memory.
     pub(crate) fn sort<V: RowValue>(
         &self,
         order: usize,
@@ -71,7 +72,8 @@ impl Assembler<'_> {
         Sort { packing, kind: V::KIND, combine, max_rows, share }.run(self.workspace, fill)
     }
 
-    /// Sorts the rows of every order. `rows[level]` is an upper bound on the rows that `fill` pushes for that level.
+    /// Sorts the n-grams that `fill` pushes for each trie level, in parallel, and returns one sorted table per order.
+    /// `rows[level]` is an upper bound on the rows pushed for that level.
     pub(crate) fn sort_all<V: RowValue>(
         &self,
         rows: &[usize],
@@ -84,7 +86,8 @@ impl Assembler<'_> {
         self.workspace.sort_each(0..rows.len(), &sort).into_iter().collect()
     }
 
-    /// Builds a trie from one sorted table per order, adding blank entries for missing prefixes and words.
+    /// Builds a trie from one sorted table of n-grams per order, adding blank (valueless) nodes for missing prefixes
+    /// and words.
     pub(crate) fn assemble<V: RowValue>(&self, mut tables: Vec<Sorted>) -> Result<Grams<V>> {
         while tables.len() > 1 && tables.last().is_some_and(|table| table.len() == 0) {
             tables.pop();
@@ -116,7 +119,7 @@ impl Assembler<'_> {
         Ok(Grams { levels, values })
     }
 
-    /// Extends `grams` with empty levels up to `order`.
+    /// Returns the trie `grams`, extended with empty levels up to `order`.
     pub(crate) fn padded<V: Value>(&self, mut grams: Grams<V>, order: usize) -> Result<Grams<V>> {
         let scratch = &self.workspace.scratch;
         for level in grams.order()..order {
@@ -128,7 +131,7 @@ impl Assembler<'_> {
         Ok(grams)
     }
 
-    /// Returns two columns: the last word and the value of each row of `table`.
+    /// Extracts the two arrays of a trie level from a sorted table of n-grams: the last word and the value of each row.
     fn columns<V: RowValue>(&self, table: &Sorted) -> Result<(Array<u32>, Array<V>)> {
         let scratch = &self.workspace.scratch;
         let packing = table.packing;
@@ -147,7 +150,8 @@ impl Assembler<'_> {
         Ok((words, values))
     }
 
-    /// Returns the child pointers of `parents`, after adding any missing parents to that table.
+    /// Returns the trie's child pointers from the sorted n-grams `parents` to `children`, which are one word longer.
+    /// Any missing prefixes are first added to `parents`.
     fn link<V: RowValue>(&self, parents: &mut Sorted, children: &Sorted) -> Result<Indexes> {
         let scratch = &self.workspace.scratch;
         if parents.packing.order() == 1 {
@@ -161,7 +165,8 @@ impl Assembler<'_> {
         }
     }
 
-    /// Returns `parents` with a blank row for each prefix of `children` that is missing.
+    /// Returns the sorted n-grams `parents`, plus a blank (valueless) row for each prefix of the longer n-grams
+    /// `children` that is missing from them.
     fn with_prefixes<V: RowValue>(&self, parents: &Sorted, children: &Sorted) -> Result<Sorted> {
         let len = parents.packing.order();
         self.sort::<V>(len, parents.len() + children.len(), 1.0, |sorter| {
@@ -175,12 +180,14 @@ impl Assembler<'_> {
         })
     }
 
-    /// Returns the trie of the n-grams with their words in reverse order, with blanks for missing prefixes.
+    /// Returns a trie of the same n-grams with their words in reverse order, with blank (valueless) nodes for missing
+    /// prefixes.
     pub(crate) fn reversed<V: RowValue>(&self, grams: Grams<V>) -> Result<Grams<V>> {
         self.reversed_with_ids(grams, |id| id)
     }
 
-    /// Reverses the n-grams as [`Self::reversed`] does, and maps each word id through `new_id`.
+    /// Returns a trie of the same n-grams with their words in reverse order, as [`Self::reversed`] does, and with each
+    /// word id mapped through `new_id`.
     pub(crate) fn reversed_with_ids<V: RowValue>(
         &self,
         grams: Grams<V>,
@@ -198,7 +205,8 @@ impl Assembler<'_> {
         self.padded(self.assemble(tables)?, rows.len())
     }
 
-    /// Adds blanks for missing suffixes, and returns the trie with the [suffix links](links::suffixes) of each level.
+    /// Adds a blank (valueless) node for each missing suffix of an n-gram, and returns the trie with the [suffix
+    /// links](links::suffixes) of each level.
     pub(crate) fn linked_to_suffixes<V: RowValue>(&self, grams: Grams<V>) -> Result<(Grams<V>, Vec<Indexes>)> {
         let link = |grams: &Grams<V>| links::suffixes(&self.workspace.scratch, &grams.levels, grams.order() - 1);
         if let Some(suffixes) = link(&grams)? {
@@ -210,7 +218,8 @@ impl Assembler<'_> {
         Ok((closed, suffixes))
     }
 
-    /// Returns a copy of `grams` with a blank for each missing suffix of at most `longest` words.
+    /// Returns a copy of the trie `grams`, with a blank (valueless) node for each missing n-gram suffix of at most
+    /// `longest` words.
     pub(crate) fn with_suffixes<V: RowValue>(&self, grams: &Grams<V>, longest: usize) -> Result<Grams<V>> {
         let sources = |level: usize| level..if (1..longest).contains(&level) { grams.order() } else { level + 1 };
         let rows: Vec<usize> =

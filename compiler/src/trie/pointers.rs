@@ -9,11 +9,12 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::sort::{CHUNK_ROWS, Sorted, chunks};
 
-/// The words per task. It is small because the most frequent words have most of the bigrams.
+/// The number of unigrams whose child pointers one parallel task computes. It is small because the most frequent words
+/// have most of the bigrams.
 const TASK_WORDS: usize = 1 << 8;
 
-/// Writes the child pointers of parents with `sizes` children each, from `start`. A last pointer without a parent marks
-/// the end.
+/// Writes the child pointers of consecutive trie nodes that have `sizes` children each, the first child being at
+/// `start`. If `pointers` has one slot more than there are nodes, it marks the end.
 fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
     for (at, size) in (0..pointers.len()).zip(sizes.iter().chain(&[0])) {
         pointers.set(at, start);
@@ -21,7 +22,8 @@ fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
     }
 }
 
-/// Returns the child pointers of the unigrams. Every word has a node, so no parent can be missing.
+/// Returns the trie's child pointers from the unigrams into the sorted `bigrams`. Every word has a node, so no parent
+/// can be missing.
 pub(super) fn for_unigrams(scratch: &Scratch, words: usize, bigrams: &Sorted) -> Result<Indexes> {
     let first_word = |row: &[u64]| bigrams.packing.word(row, 0) as usize;
     let start_of = |word: usize| bigrams.partition_point(|row| first_word(row) < word);
@@ -35,7 +37,8 @@ pub(super) fn for_unigrams(scratch: &Scratch, words: usize, bigrams: &Sorted) ->
     Ok(pointers)
 }
 
-/// Returns the child pointers of `parents`, or `None` if some child has no parent.
+/// Returns the trie's child pointers from the sorted n-grams `parents` into `children`, which are one word longer.
+/// Returns `None` if the prefix of some child is not in `parents`.
 pub(super) fn for_ngrams(scratch: &Scratch, parents: &Sorted, children: &Sorted) -> Result<Option<Indexes>> {
     let key = ..parents.packing.key_limbs();
     // A child without a parent falls to the task of the parent before it, or to the first.
@@ -58,7 +61,8 @@ pub(super) fn for_ngrams(scratch: &Scratch, parents: &Sorted, children: &Sorted)
     Ok(is_linked.then_some(pointers))
 }
 
-/// Counts how many children in `rows` belong to each parent in `own`. Returns `None` if a child belongs to none.
+/// Counts, for each n-gram in the range `own` of `parents`, the n-grams in the range `rows` of `children` that extend
+/// it. Returns `None` if a child extends none of them.
 fn count_children(parents: &Sorted, own: Range<usize>, children: &Sorted, rows: Range<usize>) -> Option<Vec<usize>> {
     let (packing, len) = (children.packing, parents.packing.order());
     let parent_width = parents.packing.width();

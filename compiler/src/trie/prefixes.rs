@@ -10,10 +10,12 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::sort::{Packing, Sorted, chunks};
 
-/// Two lengths in words: the prefix that a window shares with the previous window, and the window itself.
+/// Two lengths, in words, of a window of text in sorted order: that of the prefix that it shares with the previous
+/// window, and its own without padding.
 type Span = [u8; 2];
 
-/// Whether a window is the first to have its n-gram of `level`.
+/// Whether a window of text is the first, in sorted order, to begin with its prefix of `level + 1` words, and so starts
+/// a new trie node.
 #[inline]
 fn starts_gram(&[shared, len]: &Span, level: usize) -> bool {
     (usize::from(shared) <= level) & (level < usize::from(len))
@@ -40,16 +42,16 @@ impl<'a> Chunk<'a> {
         Self { packing, limbs, spans: limbs.chunks_exact(packing.width()).map(span).collect() }
     }
 
-    /// Returns the number of nodes that the chunk's windows start in each level, plus one entry for the level above the
-    /// top.
+    /// Returns the number of trie nodes that this chunk of sorted text windows adds to each level, plus a zero for the
+    /// level above the top.
     fn sizes(&self) -> Vec<usize> {
         (0..=self.packing.order())
             .map(|level| self.spans.iter().filter(|span| starts_gram(span, level)).count())
             .collect()
     }
 
-    /// Fills the nodes that the chunk's windows start in `level`. Returns the count to add to the node just before the
-    /// chunk.
+    /// Writes the trie nodes that this chunk of sorted text windows adds to `level`. Returns the count that its first
+    /// windows contribute to the last node of the earlier chunks.
     fn fill(&self, level: usize, mut slots: Slots) -> u64 {
         // The first entry is the node before. The last is for the writes of a loop without branches.
         let size = slots.words.len();
@@ -70,7 +72,7 @@ impl<'a> Chunk<'a> {
     }
 }
 
-/// The part of a level that one chunk fills.
+/// The slices of a trie level's arrays that one parallel task fills from its chunk of sorted text windows.
 struct Slots<'a> {
     words: &'a mut [u32],
     counts: &'a mut [u64],
@@ -78,7 +80,8 @@ struct Slots<'a> {
     first_child: usize,
 }
 
-/// Counts every prefix of the sorted windows. `filler` is the vocabulary size, the id that pads a short window.
+/// Builds a trie of n-gram counts from the sorted fixed-length windows of a text, by counting every prefix of each.
+/// `filler` is the vocabulary size, the id that pads a short window.
 pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<Grams<u64>> {
     let tasks: Vec<Range<usize>> = chunks(0..windows.len()).collect();
     let sizes_of = |buffer: &mut _, rows: &Range<usize>| Chunk::read(windows, rows.clone(), filler, buffer).sizes();
@@ -116,7 +119,8 @@ pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<
     Ok(grams)
 }
 
-/// Splits each level of `grams` into the slots that each chunk fills. The result is indexed by chunk, then level.
+/// Splits each level of the trie `grams` into the disjoint slices that each chunk of text windows fills. The result is
+/// indexed by chunk, then level.
 fn split_slots<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<Slots<'a>>> {
     let mut shares: Vec<Vec<Slots>> = sizes.iter().map(|_| Vec::new()).collect();
     for (level, (Level { words, children }, counts)) in grams.levels.iter_mut().zip(&mut grams.values).enumerate() {
@@ -135,7 +139,8 @@ fn split_slots<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<S
     shares
 }
 
-/// Expands the unigram level to one node for each of `words` ids. Words from count files may start no window.
+/// Expands a trie's unigram level from the words found in the text to one node for each of `words` ids. This is needed
+/// since words from count files may not occur in the text.
 fn by_id(scratch: &Scratch, found: &Level, counts: &[u64], words: usize) -> Result<(Level, Array<u64>)> {
     let mut all_counts = scratch.array(words)?;
     let slots = &mut all_counts[..];

@@ -9,11 +9,11 @@ use gramstore_segments::scratch::{Array, Scratch};
 use crate::error::Result;
 use crate::options::Prune;
 
-/// A flag per n-gram of each level: 1 if it is kept, 0 if it is dropped.
+/// The result of deciding what to prune: a flag per n-gram of each trie level, 1 if it is kept and 0 if it is dropped.
 pub(crate) type Kept = Vec<Array<u8>>;
 
-/// Marks the `wanted` n-grams, their prefixes and their words as kept. Given the suffix links of each level, it also
-/// marks their suffixes.
+/// Returns flags for the n-grams of a trie that survive pruning: the `wanted` ones, their prefixes and their words.
+/// Given the suffix links of each level, it also keeps their suffixes.
 pub(crate) fn mark<V: Value>(
     scratch: &Scratch,
     grams: &Grams<V>,
@@ -42,7 +42,7 @@ pub(crate) fn mark<V: Value>(
     Ok(kept)
 }
 
-/// Drops the n-grams that have a word which is not `allowed`.
+/// Clears the flag in `kept` of each n-gram that contains a word which is not `allowed`, so that pruning drops it.
 pub(crate) fn restrict(levels: &[Level], allowed: &[bool], kept: &mut Kept) {
     for (keep, &is_allowed) in kept[0].iter_mut().zip(allowed) {
         *keep &= u8::from(is_allowed);
@@ -90,8 +90,8 @@ pub(crate) fn retain<V: Value>(
     Ok((nodes(0).map(|id| words.get(id as u32)).collect(), grams))
 }
 
-/// Keeps the counts above their thresholds, and drops words that no longer occur. Returns `None` if no pruning is
-/// requested and every word occurs.
+/// Returns the vocabulary and trie left after dropping the n-grams whose counts are at or below the `prune` thresholds,
+/// and the words that no longer occur. Returns `None` if no pruning is requested and every word occurs.
 pub(crate) fn prune_counts(
     scratch: &Scratch,
     words: &Words,

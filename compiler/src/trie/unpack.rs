@@ -19,7 +19,8 @@ use crate::sort::Sorter;
 use crate::stage::score_from_logprob;
 use crate::workspace::Workspace;
 
-/// Returns the model's words by id: escaped under KenLM's rules, and otherwise checked to be UTF-8.
+/// Returns the vocabulary of a compiled model as strings, in id order. Under KenLM's rules the words' bytes are
+/// escaped, and otherwise a word that is not UTF-8 is an error.
 pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     let lexicon = model.lexicon();
     let mut words = Words::default();
@@ -44,8 +45,8 @@ pub(crate) fn spell(model: &LanguageModel, rules: Rules) -> Result<Words> {
     Ok(words)
 }
 
-/// Visits the n-grams of one order. An error from the listing becomes an input error; one from `visit` is passed
-/// through.
+/// Calls `visit` with the word ids and weights of each n-gram of one order in a compiled model. An error in reading the
+/// model becomes an input error; one from `visit` is passed through.
 pub(crate) fn list(
     model: &LanguageModel,
     order: usize,
@@ -55,8 +56,8 @@ pub(crate) fn list(
     listed.map_err(Error::input)?.map_err(|error| error.downcast().unwrap_or_else(Error::input))
 }
 
-/// Returns the words in the order that a build from ARPA gives them, and the new position of each of the model's ids. A
-/// word that a KenLM binary has twice gets one position.
+/// Sorts a compiled model's words by descending unigram probability, as a build from ARPA does, and returns them with
+/// the new id for each old id. A word that a KenLM binary has twice gets one id.
 fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     let mut merits = HashMap::new();
     list(model, 1, |ids, weights| {
@@ -77,7 +78,8 @@ fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     Ok((ordered, positions))
 }
 
-/// Reads the n-grams of `model`, up to `order`, into a plain trie.
+/// Reads the n-grams of a compiled `model`, up to `order`, back into an uncompressed trie, so that it can be written in
+/// another layout.
 pub(crate) fn unpack(
     workspace: &Workspace,
     model: &LanguageModel,
@@ -107,7 +109,7 @@ pub(crate) fn unpack(
     Ok(finish_model(words, grams))
 }
 
-/// Warns of each way in which KenLM and our layouts would score the n-grams of a model differently.
+/// Warns of each way in which a KenLM model would score differently once converted to one of gramstore's layouts.
 pub fn warn_of_other_rules(model: &LanguageModel, warn: impl Fn(&str)) {
     let has = |word: &str| model.word_id(word) != model.unknown();
     if !has("<s>") && model.state_after(UNKNOWN) != model.empty_state() {

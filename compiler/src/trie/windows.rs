@@ -22,8 +22,8 @@ pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: 
     })
 }
 
-/// Counts the n-grams in the tokens that `fill` pushes for each part. `tokens` is their total, including sentence
-/// markers. No sentence spans two parts.
+/// Builds a trie of n-gram counts up to `order` from the tokens that `fill` pushes for each of `parts`. `tokens` is
+/// their total number, including sentence markers. No sentence spans two parts.
 pub(crate) fn count_windows<P: Send>(
     workspace: &Workspace,
     words: &Words,
@@ -44,19 +44,21 @@ pub(crate) fn count_windows<P: Send>(
     prefixes::count(&workspace.scratch, &windows, filler)
 }
 
-/// Cuts a stream of tokens into windows, and pushes them to a sorter.
+/// Cuts a stream of tokens into windows, the `order` words that start at each token, and pushes them to a sorter to be
+/// counted.
 pub(crate) struct Windows<'a, 's> {
     sorter: &'a mut Sorter<'s>,
     order: usize,
     end: Option<u32>,
-    /// The id that pads a window at the end of a sentence: one past the last word id.
+    /// The word id that pads an n-gram window cut short by the end of its sentence: one past the last real word id.
     filler: u32,
-    /// The words of the current sentence that have yet to start a window.
+    /// The buffered word ids of the current sentence whose n-gram windows have not yet been pushed to the sorter.
     open: Vec<u32>,
 }
 
 impl Windows<'_, '_> {
-    /// The most tokens buffered before their windows are pushed, since a sentence may be of any length.
+    /// The most tokens of one sentence that are buffered before their n-gram windows go to the sorter, since a sentence
+    /// may be of any length.
     const MAX_OPEN: usize = 1 << 12;
 
     pub(crate) fn push(&mut self, tokens: impl Iterator<Item = u32>) -> Result<()> {

@@ -13,12 +13,12 @@ use crate::sort::packing::Packing;
 use crate::sort::sorted::Sorted;
 use crate::stage::{Dictionary, Table};
 
-/// The fewest rows that justify a separate query.
+/// The fewest rows that justify a separate SQL query in a sort on the cluster.
 const MIN_TASK_ROWS: usize = 1 << 8;
 
 pub(in crate::sort) struct Offload<'a> {
     job: Job<'a>,
-    /// The run files written by this process.
+    /// The temporary Parquet files of rows that this process wrote for the cluster to sort.
     pushed: Vec<TempPath>,
     mappings: Vec<Mapping<'a>>,
     rows: u64,
@@ -41,7 +41,8 @@ impl<'a> Offload<'a> {
         Self { job, pushed: Vec::new(), mappings: Vec::new(), rows: 0 }
     }
 
-    /// Returns an empty `Offload` for another thread, to be merged back with [`Self::absorb`].
+    /// Returns an empty collector of rows for the same cluster sort, for another thread to fill. It is merged back with
+    /// [`Self::absorb`].
     pub(in crate::sort) fn sibling(&self) -> Self {
         Self::from_job(self.job)
     }
@@ -60,7 +61,8 @@ impl<'a> Offload<'a> {
         Ok(())
     }
 
-    /// Adds the staged n-grams of this order, which the cluster gives their final ids.
+    /// Adds to the cluster sort all parsed input n-grams of the order being sorted. The cluster itself maps their word
+    /// ids to the merged vocabulary.
     pub(in crate::sort) fn include_staged(&mut self, dictionary: &Dictionary) -> Result<()> {
         self.rows += dictionary.rows(Table::Grams(self.job.packing.order()));
         self.mappings.extend(mappings(&self.job, dictionary)?);
@@ -76,7 +78,8 @@ impl<'a> Offload<'a> {
         job.cluster.checked(|| ranges::sort(&job, &runs, rows, scratch, combine))
     }
 
-    /// Returns one cluster table that holds all rows as runs.
+    /// Returns one cluster table with all the rows to sort, as runs: Parquet files whose row groups each cover a narrow
+    /// range of keys.
     fn into_runs(self) -> Result<ClusterTable<'a>> {
         let Self { job, pushed: files, mappings, rows } = self;
         let pushed = job.cluster.add_written("rows", job.schema(), &files)?;

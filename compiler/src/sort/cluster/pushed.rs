@@ -5,9 +5,10 @@ use tempfile::TempPath;
 use super::job::Job;
 use crate::error::Result;
 
-/// The keys that are sampled for each row group.
+/// The number of keys sampled per Parquet row group, to choose the key boundaries between the row groups of a file.
 const SAMPLES_PER_GROUP: usize = 16;
-/// The most row groups in a run, so that the search for a row's group stays in the CPU cache.
+/// The most row groups in a Parquet file written for the cluster to sort, so that the search for a row's group stays in
+/// the CPU cache.
 const MAX_GROUPS: usize = 1 << 12;
 
 pub(super) fn write_run(job: &Job, limbs: &[u64]) -> Result<TempPath> {

@@ -10,13 +10,13 @@ use crate::error::Result;
 use crate::sort::in_memory::Combine;
 use crate::sort::sorted::Sorted;
 
-/// The row groups of the result for each thread that reads it.
+/// The target number of Parquet row groups in the cluster's sorted output for each local thread that reads it back.
 const GROUPS_PER_THREAD: usize = 4;
 const MIN_GROUP_ROWS: usize = 1 << 6;
 /// The most rows in an output row group, which a task holds in memory while writing it.
 const MAX_GROUP_ROWS: usize = 1 << 22;
 
-/// The rows whose first limb is from `low` to `high`, both included.
+/// The keys that one cluster task sorts: those whose first `u64` is from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct KeyRange {
     low: u64,
@@ -41,7 +41,8 @@ fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
     ranges
 }
 
-/// Sorts the table `runs`, which must have `rows` rows, and reads back the result.
+/// Sorts the cluster table `runs` with one SQL query per key range, checks that the result has `rows` rows, and reads
+/// it back.
 pub(super) fn sort(job: &Job, runs: &ClusterTable, rows: u64, scratch: &Scratch, combine: Combine) -> Result<Sorted> {
     let ranges = cut(runs.row_groups()?, job.tasks);
     let (keys, values) = (job.key_columns(), job.value_columns());

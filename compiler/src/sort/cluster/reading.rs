@@ -16,11 +16,12 @@ use crate::sort::packing::Packing;
 use crate::sort::run::{Run, RunWriter};
 use crate::sort::sorted::{CHUNK_ROWS, Sorted};
 
-/// The distinct rows of one row group.
+/// The deduplicated rows of one Parquet row group of the cluster's sorted output. The first and last rows are kept
+/// apart, since they may have duplicates in the neighbouring groups.
 struct Piece {
     first: Vec<u64>,
     middle: Run,
-    /// The last row, or empty if the group has only one distinct row.
+    /// The last row of a sorted Parquet row group, or empty if the group has only one distinct row.
     last: Vec<u64>,
 }
 

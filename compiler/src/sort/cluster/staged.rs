@@ -12,16 +12,18 @@ use crate::error::Result;
 use crate::sort::packing::Packing;
 use crate::stage::{Dictionary, Part, Table};
 
-/// The most word ids that one task takes from several parts. It holds them in memory once per word of an n-gram.
+/// The most word ids that one cluster task maps when it takes several parts of the parsed input. The task holds the id
+/// map in memory once per word of an n-gram.
 const MAX_IDS: usize = 1 << 23;
 
-/// A query, with the tables that it needs.
+/// A SQL query that maps the local word ids of parsed n-grams to the merged vocabulary, with the cluster tables that
+/// must stay alive until it has run.
 pub(super) struct Mapping<'a> {
     pub(super) query: String,
     _tables: [ClusterTable<'a>; 2],
 }
 
-/// A staged part, and the final id for each of its local word ids.
+/// A part of the parsed input, and the id in the merged vocabulary for each of its local word ids.
 type Member<'p> = (&'p Part, &'p [u32]);
 
 pub(super) fn mappings<'a>(job: &Job<'a>, dictionary: &Dictionary) -> Result<Vec<Mapping<'a>>> {
@@ -41,8 +43,8 @@ pub(super) fn mappings<'a>(job: &Job<'a>, dictionary: &Dictionary) -> Result<Vec
     groups.par_iter().map(|group| mapping(job, group)).collect()
 }
 
-/// Builds the query that maps a group of parts to final ids. The parts' id maps are concatenated in one table, and each
-/// staged file's number is the offset of its map.
+/// Builds the SQL query that maps the local word ids in a group of parsed parts to the merged vocabulary. The parts' id
+/// maps are concatenated in one table, and each staged file's number is the offset of its map.
 fn mapping<'a>(job: &Job<'a>, group: &[Member]) -> Result<Mapping<'a>> {
     let order = job.packing.order();
     let mut files = Vec::new();
@@ -75,7 +77,7 @@ fn mapping<'a>(job: &Job<'a>, group: &[Member]) -> Result<Mapping<'a>> {
     Ok(Mapping { query, _tables: [ids, staged] })
 }
 
-/// Returns the SQL expression for one limb of the key, matching [`Packing::pack`].
+/// Returns the SQL expression that packs word ids into `u64` number `limb` of the sort key, matching [`Packing::pack`].
 fn key_limb(packing: &Packing, limb: usize) -> String {
     let shifted = |index: usize| {
         let (first_limb, shift) = packing.place(index);

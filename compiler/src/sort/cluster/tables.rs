@@ -36,7 +36,8 @@ impl<'a> Cluster<'a> {
         self.engine.tasks()
     }
 
-    /// Makes one round trip, so that a cluster that cannot see the tables fails before anything is parsed.
+    /// Sends a one-row table through the cluster and back, so that a cluster that cannot see the build's files fails
+    /// before anything is parsed.
     pub(crate) fn probe(self) -> Result<()> {
         let help = message![
             "the scheduler needs an executor, which must reach ",
@@ -91,14 +92,16 @@ impl<'a> Cluster<'a> {
         ClusterTable { cluster: self, name: format!("{purpose}_{}", self.workspace.next_unique_id()) }
     }
 
-    /// Registers a table of Parquet files, each paired with its part number.
+    /// Registers Parquet files as a new table on the cluster. Each file is paired with the number that its rows get in
+    /// the column `part`.
     pub(super) fn add(self, purpose: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<ClusterTable<'a>> {
         let table = self.new_table(purpose);
         self.engine.add(&table.name, schema, files).map_err(Error::cluster)?;
         Ok(table)
     }
 
-    /// Registers a table of files from [`Self::write_file`], numbered from 0.
+    /// Registers temporary Parquet files from [`Self::write_file`] as a new table on the cluster, numbering them from
+    /// 0.
     pub(super) fn add_written(self, purpose: &str, schema: SchemaRef, files: &[TempPath]) -> Result<ClusterTable<'a>> {
         self.add(purpose, schema, &Vec::from_iter((0..).zip(files.iter().map(|path| path.to_path_buf()))))
     }
@@ -137,12 +140,13 @@ impl fmt::Display for ClusterTable<'_> {
 /// A cluster table that holds the results of a list of queries.
 pub(super) struct Derived<'a> {
     pub(super) table: ClusterTable<'a>,
-    /// The number of rows that each query returned.
+    /// The number of rows returned by each of the SQL queries that produced the cluster table.
     pub(super) rows: Vec<u64>,
 }
 
 impl Derived<'_> {
-    /// Copies one query's result to a local file. Returns `None` if the result has no rows.
+    /// Copies the result of query number `query` from the cluster to a temporary local file. Returns `None` if the
+    /// result has no rows.
     pub(super) fn fetch(&self, query: usize) -> Result<Option<TempPath>> {
         if self.rows[query] == 0 {
             return Ok(None);
