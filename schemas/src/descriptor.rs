@@ -9,11 +9,13 @@ use xxhash_rust::xxh3::xxh3_128;
 /// The newest descriptor format that this release reads. Each version is written in the oldest format that supports it;
 /// see [`format_for`].
 pub const FORMAT: u32 = 2;
-/// Tokenization settings that need format 2. A format 1 reader would not apply them to queries, and would miss words.
+/// The tokenization settings that need version descriptor format 2. A format 1 reader would not apply them to queries,
+/// and would miss words.
 const FORMAT_2_SETTINGS: [&str; 3] = ["characters", "lowercase", "normalize"];
-/// Language model layouts that need format 2.
+/// The names of the language model layouts that need version descriptor format 2.
 const FORMAT_2_LAYOUTS: [&str; 3] = ["line", "kenlm-probing", "kenlm-trie"];
-/// The first bytes of every descriptor. They are followed by the checksum: the XXH3-128 of all bytes after it.
+/// The first bytes of every version descriptor's JSON file. They are followed by the file's checksum: the XXH3-128 of
+/// all bytes after it.
 const CHECKSUM_PREFIX: &str = "{\n  \"checksum\": \"";
 /// The number of hexadecimal digits in a checksum.
 const CHECKSUM_DIGITS: usize = 32;
@@ -57,7 +59,7 @@ pub const SPLIT_SENTENCES: &str = "split-sentences";
 /// The contents of `versions/N.json`: everything that a reader needs to open a version.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Descriptor {
-    /// The descriptor format, which is at most [`FORMAT`].
+    /// The version number of this descriptor's JSON format, which is at most [`FORMAT`].
     pub format: u32,
     pub version: u64,
     /// When the version was created, in RFC 3339 format and UTC.
@@ -66,10 +68,12 @@ pub struct Descriptor {
     pub written_by: String,
     pub segments: BTreeMap<SegmentKind, Segment>,
     pub inputs: Vec<Input>,
-    /// A hash of everything that the version was built from. A run compares it to detect that nothing has changed.
+    /// A hash of everything that this store version was built from. A later build compares it with its own hash to
+    /// detect that nothing has changed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recipe: Option<String>,
-    /// The [lineage](Self::lineage) of the previous version, if one was recorded.
+    /// The [lineage](Self::lineage) of the previous store version, if one was recorded: an id that all versions of one
+    /// store share.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub descends_from: Option<String>,
 }
@@ -82,7 +86,7 @@ pub struct Segment {
     /// The size of the segment file.
     pub bytes: u64,
     pub options: Settings,
-    /// A hash of everything that the segment was built from. A run with the same hash reuses the segment.
+    /// A hash of everything that the segment was built from. A later build with the same hash reuses the segment file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recipe: Option<String>,
 }
@@ -105,7 +109,8 @@ pub struct Input {
     pub rows: u64,
 }
 
-/// Returns the oldest descriptor format whose readers give correct answers from these segments.
+/// Returns the oldest version descriptor format that can describe these segments, such that every release that reads
+/// the format answers queries on them correctly.
 pub fn format_for<'a>(mut segments: impl Iterator<Item = (SegmentKind, &'a Segment)>) -> u32 {
     let needs_2 = |(kind, segment): (SegmentKind, &Segment)| {
         let layout = segment.options.get("lm-layout").map_or("", String::as_str);

@@ -34,7 +34,7 @@ impl StorePaths {
         self.0.join(CURRENT)
     }
 
-    /// Returns the folder of the version descriptors.
+    /// Returns the store's folder of version descriptors, the JSON files that list each version's segments and inputs.
     pub fn versions(&self) -> PathBuf {
         self.0.join("versions")
     }
@@ -66,7 +66,7 @@ impl StorePaths {
         self.0.join("downloads")
     }
 
-    /// Returns the folder of the RocksDB manifest.
+    /// Returns the folder of the store's manifest, a RocksDB database.
     pub fn manifest(&self) -> PathBuf {
         self.0.join("manifest")
     }

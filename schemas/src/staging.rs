@@ -1,13 +1,14 @@
-//! The names of a staged shard's Parquet files. A shard is staged in *parts*, and the files of a part share one
-//! vocabulary.
+//! The names of the Parquet files in which a parsed input shard is kept (staged). A shard is staged in *parts*, and the
+//! files of a part share one vocabulary.
 
 use serde::{Deserialize, Serialize};
 
-/// The contents of one Parquet file of a staged part.
+/// The kind of data in one Parquet file of a parsed (staged) input: its vocabulary, its tokens or its n-grams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Table {
-    /// The part's words. The other tables refer to a word by its row number.
+    /// The table of the distinct words in one part of a parsed input. The part's other tables refer to a word by its
+    /// row number here.
     Vocabulary,
     /// Running text, as word ids.
     Tokens,
@@ -24,7 +25,8 @@ impl Table {
         }
     }
 
-    /// Parses a file name into its part and its table. Returns `None` if it is not the name of a staged file.
+    /// Parses the name of a staged Parquet file, `PART.TABLE.parquet`, into the name of the input part and the kind of
+    /// table. Returns `None` for any other name.
     pub fn parse_file_name(name: &str) -> Option<(&str, Self)> {
         let (part, table) = name.strip_suffix(".parquet")?.split_once('.')?;
         let table = match table {

@@ -25,17 +25,18 @@ pub fn staged_vocabulary() -> SchemaRef {
     schema([("word".into(), DataType::Utf8)])
 }
 
-/// Returns the schema of staged text: one word id in each row, with every sentence running from `<s>` to `</s>`.
+/// Returns the Arrow schema of parsed (staged) input text: one word id in each row, with every sentence running from
+/// `<s>` to `</s>`.
 pub fn staged_tokens() -> SchemaRef {
     schema(word_ids(1))
 }
 
-/// Returns the schema of staged n-gram counts: the word ids `w1` to `wN`, and `count`.
+/// Returns the Arrow schema of parsed (staged) n-gram counts: the word ids `w1` to `wN`, and `count`.
 pub fn staged_counts(order: usize) -> SchemaRef {
     schema(word_ids(order).chain(count()))
 }
 
-/// Returns the schema of a staged model's n-grams: the word ids `w1` to `wN`, `logprob` and `backoff`.
+/// Returns the Arrow schema of a parsed (staged) model's n-grams: the word ids `w1` to `wN`, `logprob` and `backoff`.
 pub fn staged_weights(order: usize) -> SchemaRef {
     schema(word_ids(order).chain(weights()))
 }
@@ -44,12 +45,14 @@ pub fn exported_counts() -> SchemaRef {
     schema([("n".into(), DataType::UInt8), ("gram".into(), DataType::Utf8), ("count".into(), DataType::UInt64)])
 }
 
-/// Returns the schema of the table from which a cluster gets the final id of each word of some staged parts.
+/// Returns the Arrow schema of the table with which a compute cluster translates the words of parsed inputs to their
+/// final ids, those in the merged vocabulary.
 pub fn final_ids() -> SchemaRef {
     schema([("id".into(), DataType::UInt32), ("word".into(), DataType::UInt64)])
 }
 
-/// Returns the columns `k1` to `kN` of a cluster's sort key: word ids packed into `limbs` 64-bit integers.
+/// Returns the Arrow columns `k1` to `kN` by which a compute cluster sorts n-grams: word ids packed into `limbs` 64-bit
+/// integers.
 fn key(limbs: usize) -> impl Iterator<Item = (String, DataType)> {
     (1..=limbs).map(|limb| (format!("k{limb}"), DataType::UInt64))
 }

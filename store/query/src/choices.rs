@@ -3,11 +3,12 @@
 /// The default number of words, n-grams or contexts that a query lists.
 pub const DEFAULT_K: usize = 10;
 
-/// One of a few alternatives, which has the same name in every front end.
+/// A query option with a few named alternatives, such as the relatedness method. The names are the same in every front
+/// end.
 pub trait Choice: Copy + PartialEq + 'static {
-    /// The alternatives, in the order in which they are shown.
+    /// All alternatives of this query option, in the order in which they are shown to users.
     const ALL: &[Self];
-    /// The name of each of [`Self::ALL`].
+    /// The name by which users select each alternative, in the order of [`Self::ALL`].
     const NAMES: &[&str];
 
     /// Returns the name by which users select this choice.
@@ -22,7 +23,8 @@ pub trait Choice: Copy + PartialEq + 'static {
         Some(Self::ALL[index])
     }
 
-    /// Formats all names for a message, such as `'a', 'b' or 'c'` for the conjunction "or".
+    /// Lists the names of all of an option's alternatives for a message, such as `'a', 'b' or 'c'` for the conjunction
+    /// "or".
     fn quoted_names(conjunction: &str) -> String {
         let (last, others) = Self::NAMES.split_last().expect("there are alternatives");
         format!("'{}' {conjunction} '{last}'", others.join("', '"))
@@ -32,13 +34,13 @@ pub trait Choice: Copy + PartialEq + 'static {
 /// A method of measuring relatedness. `Vector` uses the vectors segment, and the others use the contexts segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
-    /// Phrases of one or two words, by the contexts that they share.
+    /// TrWP, which compares phrases of one or two words by the corpus contexts that they share.
     Trwp,
-    /// Single words, by the trigrams that have one at each end.
+    /// The Google trigram method, which compares two single words by the trigrams that have one of them at each end.
     Gtm,
-    /// Texts of any length, by the best matches among their words and phrases.
+    /// Compares texts of any length by the best matches among their words and phrases.
     Text,
-    /// Texts of any length, by their equal words and the vectors of the others.
+    /// Compares texts of any length by the words that they share and the word vectors of the others.
     Vector,
 }
 
@@ -48,7 +50,7 @@ impl Choice for Method {
 }
 
 impl Method {
-    /// Whether the method can explain its scores step by step.
+    /// Returns whether this relatedness method can explain its scores step by step.
     pub fn is_explained(self) -> bool {
         matches!(self, Self::Trwp | Self::Vector)
     }
@@ -57,9 +59,9 @@ impl Method {
 /// What the words after a context are ranked by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ranking {
-    /// The log10 probability in the language model, backoff included.
+    /// Rank next words by their log10 probability in the language model, backoff included.
     Probability,
-    /// The count of the context followed by the word.
+    /// Rank next words by the count of the n-gram that consists of the context and the word.
     Count,
 }
 

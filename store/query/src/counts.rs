@@ -1,4 +1,4 @@
-//! The queries that the counts answer.
+//! Queries on n-gram counts: lookups, pattern matches, next words and stupid backoff.
 
 use gramstore_reader::{Counts, Markers, NotListable, Snapshot};
 use gramstore_schemas::descriptor::SegmentKind;
@@ -16,8 +16,8 @@ type Matches = Vec<(String, u64)>;
 #[derive(Clone, Copy)]
 pub struct CountQueries<'s> {
     pub(crate) counts: &'s Counts,
-    /// The counts with tokenization turned off. Lookups tokenize here instead, so that the monitor sees the tokens at
-    /// no extra cost.
+    /// The same n-gram counts with their tokenizer turned off. Lookups tokenize the query themselves and then use
+    /// these, so that the warning monitor sees the tokens at no extra cost.
     pub(crate) raw_counts: &'s Counts,
     pub(crate) rule: TextRule,
     pub(crate) snapshot: &'s Snapshot,
@@ -64,7 +64,8 @@ impl<'s> CountQueries<'s> {
         }
     }
 
-    /// Records a pattern that has no matches. An escaped star is one token, which the rule alone might split.
+    /// Reports a wildcard pattern without matches to the warning monitor, which checks whether it was too long. An
+    /// escaped star counts as one token, although the tokenizer might split it.
     fn observe_unmatched(&self, pattern: &[u8]) {
         let is_star = |field: &[u8]| matches!(field, [escapes @ .., b'*'] if escapes.iter().all(|&byte| byte == b'\\'));
         let fields = Fields::new(pattern).map(|field| self.rule.0.apply(if is_star(field) { b"*" } else { field }));

@@ -12,9 +12,9 @@ use crate::related;
 /// How much of a TrWP explanation to give. An explanation by vectors is always complete.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Detail {
-    /// The phrases and their shared contexts, as the HTTP service replies.
+    /// Give only the two compared phrases and their shared contexts, as the HTTP service does.
     Summary,
-    /// The summary and the result of each step, as the command prints.
+    /// Give the phrases, their shared contexts and every intermediate value of the score, as the command line does.
     Full,
 }
 
@@ -93,14 +93,14 @@ pub struct NearWord {
     pub score: f64,
 }
 
-/// The count of each phrase, and the number of its contexts. Only [`Detail::Full`] has them.
+/// The corpus count and the number of contexts of each of two compared phrases. Only [`Detail::Full`] has them.
 #[derive(Serialize)]
 pub struct PhraseTotals {
     frequencies: [u64; 2],
     contexts: [u64; 2],
 }
 
-/// The intermediate results of TrWP. Only [`Detail::Full`] has them.
+/// The intermediate values of a TrWP relatedness score, for its JSON explanation. Only [`Detail::Full`] has them.
 #[derive(Serialize)]
 pub struct ScoreSteps {
     kept: usize,
@@ -112,7 +112,8 @@ pub struct ScoreSteps {
 }
 
 impl Explained {
-    /// Converts an explanation to its JSON form, with at most `k` shared contexts.
+    /// Converts the explanation of a relatedness score to its JSON form, with at most `k` of the phrases' shared
+    /// contexts.
     pub fn new(explained: related::Explained, k: usize, detail: Detail) -> Self {
         match explained {
             related::Explained::Trwp(steps) => Self::Trwp(Explanation::new(steps, k, detail)),

@@ -18,7 +18,7 @@ pub struct Token {
 pub struct Likelihood {
     /// The sum of the tokens' log10 probabilities.
     pub logprob: f64,
-    /// The number of tokens, including a scored `</s>` but not `<s>`.
+    /// The number of scored tokens, which includes a scored `</s>` but not `<s>`.
     pub tokens: u64,
 }
 
@@ -37,7 +37,7 @@ impl AddAssign for Likelihood {
     }
 }
 
-/// The likelihood of some tokens, with the unknown ones kept apart.
+/// The summed log10 probabilities of some tokens, kept separately for in-vocabulary and out-of-vocabulary ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Totals {
     /// The likelihood of the in-vocabulary tokens.

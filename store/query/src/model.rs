@@ -10,10 +10,10 @@ use crate::likelihood::{Likelihood, Token};
 use crate::monitor::{Monitor, SentenceObserver};
 use crate::text::{TextRule, sentences_of};
 
-/// Enough sentences for the full speed of a batch, and few enough to stay in the cache.
+/// The number of sentences that are scored in one batch: enough for full speed, and few enough to stay in the cache.
 const BATCH_SENTENCES: usize = 256;
-/// The bytes of text at which a batch of documents is scored, since their lengths vary widely. A larger batch only
-/// takes more memory.
+/// The bytes of text at which a batch of documents is full and is scored. Documents vary too widely in length to be
+/// batched by number, and a larger batch only takes more memory.
 const BATCH_BYTES: usize = 1 << 16;
 
 /// Text queries on a language model.
@@ -31,7 +31,7 @@ impl<'s> ModelQueries<'s> {
         self.rule
     }
 
-    /// An empty batch of sentences to score.
+    /// Creates an empty batch, which collects sentences and scores them together with this language model.
     #[inline]
     pub fn batch(&self, markers: Markers) -> SentenceBatch<'s> {
         let observer = self.monitor.and_then(|monitor| monitor.sentence_observer(self.snapshot, SegmentKind::Lm));
@@ -43,7 +43,7 @@ impl<'s> ModelQueries<'s> {
         }
     }
 
-    /// Scores one sentence, and returns what `read` takes from it.
+    /// Scores one sentence with the language model, passes the scores to the callback `read`, and returns its result.
     pub fn score_one<T>(&self, sentence: &[u8], markers: Markers, read: impl FnOnce(ScoredSentence) -> T) -> T {
         let mut batch = self.batch(markers);
         batch.push(sentence);
@@ -89,9 +89,9 @@ impl<'s> ModelQueries<'s> {
         likelihoods
     }
 
-    /// Returns the likelihood of whole sentences over the union of this model's vocabulary and `rival`'s, so that the
-    /// two can be compared: `<unk>` shares its probability with each word that only the rival has. Otherwise a model
-    /// that has lost most of its words would look better. `rule` is applied to each sentence first.
+    /// Returns the likelihood of whole sentences, adjusted for comparison with the model `rival`: `<unk>` shares its
+    /// probability with each word that only `rival` has, or a model that has lost most of its words would look better.
+    /// The tokenization `rule` is applied to each sentence first.
     pub fn comparable_likelihood(
         &self,
         rival: &ModelQueries,
@@ -151,7 +151,7 @@ pub struct SentenceBatch<'s> {
 }
 
 impl SentenceBatch<'_> {
-    /// Adds a sentence.
+    /// Adds a sentence to the batch that will be scored.
     #[inline]
     pub fn push(&mut self, sentence: &[u8]) {
         self.observe_text(sentence);
@@ -165,7 +165,7 @@ impl SentenceBatch<'_> {
         }
     }
 
-    /// Removes all sentences, and keeps the memory.
+    /// Removes all sentences from the batch, and keeps its memory for reuse.
     pub fn clear(&mut self) {
         self.batch.clear();
     }

@@ -1,4 +1,5 @@
-//! Detects queries that a version cannot answer well, and reports each kind once.
+//! Detects queries that a store version cannot answer well, such as text of mostly unknown words, and warns once of
+//! each kind.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -14,18 +15,21 @@ use crate::warning::Warning;
 
 /// The fewest words that justify a warning about unknown words. One short sentence may well be mostly names.
 const MIN_SAMPLE_WORDS: u64 = 20;
-/// The number of words after which sampling stops. Tokenization is a property of the whole input, so its start is
-/// enough.
+/// The number of scored words after which the monitor stops examining an input for warnings. Tokenization is a property
+/// of the whole input, so its start is enough.
 const MAX_SAMPLE_WORDS: u64 = 10_000;
-/// The bytes examined in each line. The start of a long line shows whether it is a paragraph.
+/// The maximum number of bytes of each scored line that are searched for sentence boundaries. The start of a long line
+/// shows whether it is an unsplit paragraph.
 const MAX_SAMPLED_LINE_BYTES: usize = 1 << 14;
 
-/// Collects evidence from [monitored](crate::Queries::monitored) queries, and turns it into [`Warning`]s.
+/// Watches [monitored](crate::Queries::monitored) queries for signs that their answers may mislead, such as mostly
+/// unknown words, and turns those into [`Warning`]s.
 ///
 /// Threads may share a monitor. It takes no lock, so it is also safe across `fork`.
 #[derive(Debug, Default)]
 pub struct Monitor {
-    /// The tokens of a phrase that was too long in the high half, and the order in the low half; 0 if there was none.
+    /// Records a queried phrase that was longer than the counts' order: its number of tokens in the high 32 bits, and
+    /// the order in the low 32. It is 0 if there was no such phrase.
     long_phrase: AtomicU64,
     words: AtomicU64,
     unknown_words: AtomicU64,
@@ -42,7 +46,8 @@ fn is_first_report(flag: &AtomicBool) -> bool {
 }
 
 impl Monitor {
-    /// Returns the warnings that are new, judging by all text so far. Call it when an input has ended.
+    /// Returns the warnings that the queries so far justify and that have not been returned before. Call it when an
+    /// input has ended.
     pub fn take_warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
         warnings.extend(self.take_long_phrase());
@@ -56,8 +61,8 @@ impl Monitor {
         if self.is_sampling() { Vec::from_iter(self.take_long_phrase()) } else { self.take_warnings() }
     }
 
-    /// Starts a new sample for another input, unless the present one is too small to have been judged. A warning that
-    /// has been taken is not given again.
+    /// Resets the monitor's word and line counts for another input, unless it has seen too few words to judge the
+    /// present one. A warning that has already been returned is not given again.
     pub fn start_input(&self) {
         if self.words.load(Relaxed) >= MIN_SAMPLE_WORDS {
             for counter in [&self.unknown_words, &self.words, &self.inner_boundaries, &self.lines] {
@@ -80,8 +85,8 @@ impl Monitor {
             .then_some(Warning::MostlyUnknown { unknown, words })
     }
 
-    /// Returns the paragraph warning if it is due and new. Text that another tool has split leaves a boundary in a few
-    /// lines, whereas paragraphs have several in each.
+    /// Returns, at most once, the warning that paragraphs are being scored as single sentences. Text that another tool
+    /// has split has a sentence boundary inside a few lines, whereas paragraphs have several in each.
     fn take_paragraphs(&self) -> Option<Warning> {
         let boundaries = self.inner_boundaries.load(Relaxed);
         let is_due = boundaries > 0 && 2 * boundaries >= self.lines.load(Relaxed);
@@ -93,7 +98,8 @@ impl Monitor {
         self.words.load(Relaxed) < MAX_SAMPLE_WORDS
     }
 
-    /// Records a tokenized phrase that counts of this order did not find.
+    /// Notes a tokenized phrase that was not found in the n-gram counts, in order to warn if it is longer than their
+    /// `order`.
     #[inline]
     pub(crate) fn observe_miss(&self, phrase: &[u8], order: usize) {
         // Each token takes a byte, and a separator before the next.
@@ -107,7 +113,8 @@ impl Monitor {
         }
     }
 
-    /// Returns an observer that samples the sentences that `segment` scores, or `None` once the sample is complete.
+    /// Returns an observer that reports the sentences scored by `segment` to this warning monitor, or `None` once the
+    /// monitor has seen enough words.
     #[inline]
     pub(crate) fn sentence_observer(&self, snapshot: &Snapshot, segment: SegmentKind) -> Option<SentenceObserver<'_>> {
         if !self.is_sampling() {
@@ -118,7 +125,7 @@ impl Monitor {
     }
 }
 
-/// Adds the sentences that one segment scores to the sample of a [`Monitor`].
+/// Reports the sentences that one segment scores to a [`Monitor`], which warns of unknown words and unsplit paragraphs.
 #[derive(Clone, Copy)]
 pub(crate) struct SentenceObserver<'m> {
     monitor: &'m Monitor,
@@ -127,7 +134,8 @@ pub(crate) struct SentenceObserver<'m> {
 }
 
 impl SentenceObserver<'_> {
-    /// Records a sentence as the user gave it.
+    /// Counts the sentence boundaries inside a line as the user gave it, as evidence for the warning of unsplit
+    /// paragraphs.
     pub(crate) fn observe_text(self, sentence: &[u8]) {
         if !self.expects_sentences || !self.monitor.is_sampling() || sentence.trim_ascii().is_empty() {
             return;
@@ -137,7 +145,8 @@ impl SentenceObserver<'_> {
         self.monitor.inner_boundaries.fetch_add(count_sentence_boundaries(&start) as u64, Relaxed);
     }
 
-    /// Records the tokens of a scored sentence. With `has_end` the last one is `</s>`, which is no word.
+    /// Counts the words and the unknown words of a scored sentence, as evidence for the warning of unknown words. With
+    /// `has_end` the last token is `</s>`, which is not counted.
     pub(crate) fn observe_tokens(self, tokens: impl ExactSizeIterator<Item = Token>, has_end: bool) {
         if !self.monitor.is_sampling() {
             return;

@@ -5,14 +5,15 @@
 
 /// Marks that end a sentence with or without a space after them.
 const FULL_WIDTH_TERMINATORS: [char; 3] = ['。', '！', '？'];
-/// Marks that end a sentence before a space, and never an abbreviation.
+/// Punctuation marks that end a sentence if a space follows. Unlike a full stop, they never end an abbreviation.
 const TERMINATORS: [char; 6] = ['!', '?', '؟', '।', '۔', '።'];
-/// Marks that may stand between a terminator and the space after it.
+/// Closing quotes and brackets, which may stand between a sentence's final punctuation and the space after it.
 const CLOSERS: [char; 7] = ['"', '\'', '”', '’', '»', ')', ']'];
-/// Lower-case abbreviations that a name follows.
+/// Lower-case abbreviations that are often followed by a name, so that a capital after their full stop starts no
+/// sentence.
 const ABBREVIATIONS: [&str; 3] = ["vs", "cf", "viz"];
 
-/// Whether a point after `word` may belong to it, as in a title, an initial or `e.g.`.
+/// Returns whether a full stop after `word` may mark an abbreviation, as in a title, an initial or `e.g.`.
 fn may_be_abbreviation(word: &str) -> bool {
     let word = word.trim_start_matches(|c: char| !c.is_alphanumeric());
     word.starts_with(char::is_uppercase)
@@ -21,7 +22,7 @@ fn may_be_abbreviation(word: &str) -> bool {
         || ABBREVIATIONS.contains(&word)
 }
 
-/// Whether a sentence ends between two fields of a line.
+/// Returns whether a sentence clearly ends between two adjacent whitespace-separated words, `field` and `next`.
 fn is_boundary(field: &str, next: &str) -> bool {
     let Some(initial) = next.chars().find(|c| c.is_alphanumeric()) else { return false };
     if !initial.is_alphabetic() || initial.is_lowercase() {

@@ -20,9 +20,9 @@ pub struct Queries<'s> {
 
 /// The segment that scores sentences: the language model or the counts.
 pub enum Scorer<'s> {
-    /// The language model.
+    /// Scores sentences with the language model.
     Model(ModelQueries<'s>),
-    /// The counts, by [`CountQueries::stupid_backoff`].
+    /// Scores sentences from the n-gram counts, by [`CountQueries::stupid_backoff`].
     StupidBackoff(CountQueries<'s>),
 }
 
@@ -45,25 +45,26 @@ pub enum NextWords<'s> {
     Counted(Vec<(&'s str, u64)>),
 }
 
-/// Why a version cannot list words.
+/// The reason why a store version cannot list the next words after a context.
 #[derive(Debug, thiserror::Error)]
 pub enum Unanswerable {
     /// The version does not have the required segment.
     #[error(transparent)]
     NoSegment(#[from] Error),
-    /// The segment's layout keeps no words.
+    /// The segment stores only hashes, so its words cannot be listed.
     #[error(transparent)]
     NotListable(#[from] NotListable),
 }
 
 impl<'s> Queries<'s> {
-    /// Creates the queries on `snapshot`, without a monitor.
+    /// Creates the entry point for queries on the store version `snapshot`, with no monitor to collect warnings.
     #[inline]
     pub fn new(snapshot: &'s Snapshot) -> Self {
         Self { snapshot, monitor: None }
     }
 
-    /// Returns these queries with `monitor` watching their counting, matching and scoring. The answers stay the same.
+    /// Returns these queries with `monitor` collecting warnings from their counting, matching and scoring. The answers
+    /// stay the same.
     #[inline]
     pub fn monitored(self, monitor: &'s Monitor) -> Self {
         Self { monitor: Some(monitor), ..self }

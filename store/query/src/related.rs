@@ -1,4 +1,4 @@
-//! Relatedness, which the contexts or the vectors answer.
+//! Queries for the relatedness of two texts, answered from the contexts segment or the vectors segment.
 
 use gramstore_reader::Method as ContextMethod;
 use gramstore_reader::{Contexts, Explanation, PhraseError, Relatedness, VectorExplanation, Vectors};
@@ -23,9 +23,9 @@ pub struct Relater<'s> {
 /// The steps by which a relatedness score was computed.
 #[derive(Clone, Debug)]
 pub enum Explained {
-    /// The steps of a TrWP score.
+    /// The intermediate values of a TrWP relatedness score, which comes from the contexts that two phrases share.
     Trwp(Explanation),
-    /// The steps of a vector score.
+    /// The parts of a relatedness score that was computed from word vectors.
     Vector(VectorExplanation),
 }
 
@@ -43,7 +43,7 @@ impl Relater<'_> {
         }
     }
 
-    /// [`Self::related`] for each pair, on the calling thread.
+    /// Returns the relatedness of each pair of texts, as [`Self::related`] does, computed on the calling thread.
     pub fn related_batch<S: AsRef<str>>(&self, pairs: &[(S, S)]) -> Vec<Result<Relatedness, PhraseError>> {
         match self.backend {
             Backend::Contexts(..) => pairs.iter().map(|(a, b)| self.related(a.as_ref(), b.as_ref())).collect(),
@@ -51,7 +51,8 @@ impl Relater<'_> {
         }
     }
 
-    /// Returns the relatedness of each pair. The context methods, which are slow, use the current rayon pool.
+    /// Returns the relatedness of each pair of texts. The methods that use the contexts segment are slow, and so run in
+    /// parallel on the current rayon pool.
     pub fn related_in_parallel(&self, pairs: &[(&str, &str)]) -> Vec<Result<Relatedness, PhraseError>> {
         match self.backend {
             Backend::Contexts(contexts, method) => contexts.related_pairs(method, pairs),
@@ -59,8 +60,8 @@ impl Relater<'_> {
         }
     }
 
-    /// Each step of a score, and for vectors the `k` words that are nearest to both sides. `None` unless
-    /// [`crate::Method::is_explained`].
+    /// Returns the steps by which the relatedness of `a` and `b` is computed, and for word vectors also the `k` words
+    /// nearest to both texts. Returns `None` unless [`crate::Method::is_explained`].
     pub fn explain(&self, a: &str, b: &str, k: usize) -> Result<Option<Explained>, PhraseError> {
         Ok(match self.backend {
             Backend::Contexts(contexts, ContextMethod::Trwp) => Some(Explained::Trwp(contexts.explain(a, b)?)),

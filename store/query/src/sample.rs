@@ -22,7 +22,7 @@ pub const DEFAULT_MAX_WORDS: usize = 1000;
 pub struct Temperature(f32);
 
 impl Temperature {
-    /// Fails for a number that is negative or not finite.
+    /// Creates a sampling temperature. Fails for a number that is negative or not finite.
     pub fn new(temperature: f64) -> Result<Self, &'static str> {
         let temperature = temperature as f32;
         let is_valid = temperature.is_finite() && temperature >= 0.0;
@@ -38,16 +38,16 @@ pub fn random_seed() -> u64 {
 /// A sentence sampled from a model.
 #[derive(Debug, PartialEq)]
 pub struct Drawn {
-    /// The tokens of the prompt and then the drawn words, with spaces between them.
+    /// The sampled sentence: the tokens of the prompt and then the generated words, separated by spaces.
     pub text: String,
-    /// The log10 probability of the drawn words and of `</s>`, whatever the temperature.
+    /// The model's log10 probability of the sampled words and of `</s>`, unaffected by the sampling temperature.
     pub logprob: f64,
-    /// True if the model ended the sentence, and false if it was cut off.
+    /// True if the model ended the sampled sentence with `</s>`, and false if the sentence was cut off.
     pub is_whole: bool,
 }
 
-/// Samples sentences that start with one prompt. Each is determined by the model, the settings, the seed and its
-/// number.
+/// Generates random sentences from a language model, all starting with one prompt. Each is determined by the model, the
+/// settings, the seed and its index in the sequence.
 pub struct Sampler<'s> {
     model: &'s LanguageModel,
     prompt: Vec<String>,
@@ -81,7 +81,7 @@ impl<'s> ModelQueries<'s> {
 }
 
 impl Sampler<'_> {
-    /// Returns a pseudo-random number in [0, 1) for one position of one sentence.
+    /// Returns the pseudo-random number in `[0, 1)` that picks the word at one position of one sampled sentence.
     fn uniform(&self, sentence: u64, position: usize) -> f64 {
         const BITS: u32 = f64::MANTISSA_DIGITS;
         let counter = u128::from(sentence) << u64::BITS | position as u128;
@@ -112,7 +112,8 @@ impl Sampler<'_> {
         model.word_at(index as u32).ok()
     }
 
-    /// Samples the sentence with this number. Calls `check_cancelled` before each word, and stops with its error.
+    /// Generates the random sentence with index `number` in this sampler's sequence. Calls `check_cancelled` before
+    /// each word, and stops with its error.
     pub fn draw<E>(&self, number: u64, mut check_cancelled: impl FnMut() -> Result<(), E>) -> Result<Drawn, E> {
         let model = self.model;
         let end = Some(model.sentence_end()).filter(|&end| end != model.unknown());

@@ -8,18 +8,18 @@ use gramstore_schemas::paths::StorePaths;
 const STORE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
 const WITH_VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
 
-/// The version with a model, counts and contexts in their default layouts.
+/// The version of the test store that has a model, counts and contexts in their default layouts.
 pub(crate) const WHOLE: u64 = 1;
 /// The fixture version whose model and counts have the hash layout.
 pub(crate) const HASHED: u64 = 5;
-/// The fixture version that was built from different input.
+/// The version of the test store that was built from different input, and so has a different vocabulary.
 pub(crate) const OTHER_WORDS: u64 = 6;
 
 pub(crate) fn fixture(version: u64) -> Snapshot {
     Options::default().open_version(STORE, version).unwrap()
 }
 
-/// A version that has vectors and nothing else.
+/// Opens a version of a test store that has word vectors and no other segment.
 pub(crate) fn fixture_with_vectors() -> Snapshot {
     Options::default().open_version(WITH_VECTORS, 1).unwrap()
 }

@@ -1,6 +1,7 @@
-//! The tokens that a segment makes of the text of a query.
+//! Splits the text of a query into the same tokens as a segment does.
 //!
-//! The segment does that itself, so that programs on the reader get it too. This shows the same tokens to the user.
+//! Segments tokenize their queries themselves, so that programs that use only the reader crate get that too. This
+//! module exists to show those tokens to the user.
 
 use std::borrow::Cow;
 
@@ -11,18 +12,18 @@ use gramstore_segments::text::{END, Fields, Tokenizer};
 pub struct TextRule(pub(crate) Tokenizer);
 
 impl TextRule {
-    /// The words of a text, for showing them beside their answers.
+    /// Tokenizes a query's text as the segment does, so that each word can be shown beside its score.
     #[inline]
     pub fn words(self, text: &[u8]) -> Words<'_> {
         Words(self.0.apply(text))
     }
 
-    /// Returns the flags of `build` that select this rule. The list is empty if the rule only splits at white space.
+    /// Returns the flags of `gramstore build` that select this tokenization, or none if it only splits at white space.
     pub fn flags(self) -> Vec<String> {
         self.0.flags()
     }
 
-    /// Returns the tokenizer that applies the rule.
+    /// Returns the underlying tokenizer, which splits and normalizes the text of queries.
     pub fn tokenizer(self) -> Tokenizer {
         self.0
     }
@@ -37,7 +38,7 @@ pub fn sentences_of(document: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::once(first).chain(lines)
 }
 
-/// The words of a text. Markers are spelt as they were given.
+/// The tokenized words of a query's text. Markers such as `<S>` keep the spelling in which they were given.
 pub struct Words<'t>(Cow<'t, [u8]>);
 
 impl Words<'_> {

@@ -7,16 +7,16 @@ use std::fmt;
 pub enum Warning {
     /// A phrase or a pattern is longer than any n-gram of the counts, and so cannot be found.
     PhraseTooLong {
-        /// The length of the phrase.
+        /// The number of tokens in the queried phrase that was too long.
         tokens: usize,
-        /// The length of the longest n-gram.
+        /// The order of the counts: the number of tokens in their longest n-grams.
         order: usize,
     },
     /// Most words of the scored text are not in the vocabulary.
     MostlyUnknown {
-        /// How many of the sampled words are unknown.
+        /// The number of out-of-vocabulary words among the scored words that were examined.
         unknown: u64,
-        /// How many words were sampled.
+        /// The number of scored words that were checked against the vocabulary.
         words: u64,
     },
     /// Paragraphs were scored as single sentences, by a segment whose own text was split into sentences.

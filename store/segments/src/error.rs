@@ -35,10 +35,11 @@ pub(crate) fn ensure(condition: bool, message: &str) -> Result<(), FormatError> 
 pub enum BuildError {
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// The keys collide under the current hash seed, so the build must be retried with another seed.
+    /// The keys of a hash table collide under the current seed, so the table must be built again with another seed.
     #[error("no hash seed separates the keys")]
     Collision,
-    /// The layout needs the suffix of every n-gram, and some are missing. Add them as blank entries and retry.
+    /// The chosen layout needs the suffix of every n-gram to be an n-gram too, and some are missing. Add them as blank
+    /// entries (placeholders without a value) and retry.
     #[error("the n-grams are not closed under suffix")]
     MissingSuffix,
     /// The input exceeds a limit of the segment format. The string says which.

@@ -41,14 +41,15 @@ choice!(
 );
 choice!(Codec { Hybrid = 0 as "hybrid", Raw = 1 as "raw", GroupVarint = 2 as "group-varint", Elias = 3 as "elias" });
 
-/// The maximum length, in words, of the context that a trie uses to remap word ids.
+/// The maximum number of preceding words by which a trie may remap a word id, that is, replace it with the word's
+/// position among the successors of those words.
 pub const MAX_REMAP: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct LmOptions {
     pub layout: LmLayout,
     pub offsets: OffsetForm,
-    /// Bits per weight: 32 for exact weights, or 2 to 24 for quantized ones.
+    /// The bits in each stored log probability and backoff weight: 32 for exact values, or 2 to 24 for quantized ones.
     pub bits: u32,
     pub remap: usize,
     pub fingerprint: Fingerprint,

@@ -14,8 +14,8 @@ pub struct Score {
 }
 
 impl Score {
-    /// Returns the score for a history that is one word longer: `longer` if the model lists the longer n-gram,
-    /// otherwise `self` with `backoff` added.
+    /// Extends a word's backoff score to a history that is one word longer: returns `longer` if the model contains the
+    /// longer n-gram (`is_listed`), and otherwise `self` with `backoff` added.
     #[inline(always)]
     pub(crate) fn or_longer(self, is_listed: bool, longer: Self, backoff: f32) -> Self {
         // A choice between floats would compile to a branch, which mispredicts on every other word.

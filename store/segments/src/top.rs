@@ -15,8 +15,8 @@ impl<T: Ord> TopK<T> {
         Self { k, worst_first: BinaryHeap::new(), min_priority: 0 }
     }
 
-    /// Returns `false` if a candidate with this priority would be rejected, so that the caller can skip constructing
-    /// it.
+    /// Returns `false` if this priority is too low for a candidate to be among the `k` best, so that the caller can
+    /// skip constructing the candidate.
     #[inline(always)]
     pub(crate) fn may_accept(&self, priority: u64) -> bool {
         priority >= self.min_priority
@@ -34,7 +34,7 @@ impl<T: Ord> TopK<T> {
         }
     }
 
-    /// Returns the kept candidates as `(priority, candidate)`, best first.
+    /// Returns the `k` best of the candidates that were offered, as `(priority, candidate)`, best first.
     pub(crate) fn into_sorted(self) -> impl Iterator<Item = (u64, T)> {
         self.worst_first.into_sorted_vec().into_iter().map(|(priority, candidate)| (priority.0, candidate))
     }

@@ -1,4 +1,4 @@
-//! Writes a contexts segment from extracted contexts.
+//! Writes a contexts segment from the phrases and contexts that the compiler extracted from n-gram counts.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -27,7 +27,7 @@ pub struct Extracted<'a> {
     /// The vocabulary, lower-cased and stemmed.
     pub words: &'a Words,
     pub phrases: &'a Phrases,
-    /// The two words of each shared context, indexed by context id.
+    /// The two word ids of each context that occurs with more than one phrase, indexed by context id.
     pub contexts: &'a [Pair],
     pub skips: &'a [SkipRow],
     /// The stop words, lower-cased and without duplicates.
@@ -115,15 +115,17 @@ fn build_phrases(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildE
     })
 }
 
-/// The bigrams, as the key set of their perfect hash. Each key's extras are the bytes of its context array.
+/// The corpus's bigrams, as the key set from which their perfect hash is built. Each key carries the bytes of its
+/// encoded context array as extra data.
 struct Bigrams<'a> {
     phrases: &'a Phrases,
-    /// The index of the first bigram in `phrases.rows`.
+    /// The index of the first bigram in `phrases.rows`, where the bigrams follow the single words.
     first: usize,
     hashes: &'a [u64],
 }
 
-/// A bigram whose encoded context array is at `start..row.end` in a buffer of extras.
+/// A bigram while its perfect hash is built: its record, and the range `start..row.end` of its encoded context array in
+/// a separate byte buffer.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bigram {

@@ -10,13 +10,15 @@ use super::intersect::Intersection;
 use super::{Contexts, Phrase};
 use crate::cpu::{Cpu, dispatch};
 
-/// Blocks of the longer array are skipped only if it is more than this many times as long as the shorter. When more
-/// than a few wanted ids fall in each block, almost no block can be skipped.
+/// When two context arrays are intersected, blocks of the longer are left undecoded only if it is more than this many
+/// times as long as the shorter. Otherwise almost every block has ids of the shorter in its range.
 const SKIPPING_RATIO: usize = 32;
-/// The number of matrix cells in one parallel task: enough work to pay for handing it to another thread.
+/// The number of phrase pairs of a score matrix in one parallel task: enough work to pay for handing it to another
+/// thread.
 const CELLS_PER_TASK: usize = 256;
 
-/// Buffers that a thread reuses from one comparison to the next.
+/// The buffers for decoding and intersecting context arrays, which a thread reuses from one pair of phrases to the
+/// next.
 #[derive(Default)]
 struct Buffers {
     decoded: [Buffer; 2],
@@ -64,12 +66,12 @@ pub(super) enum Threads {
     Pool,
 }
 
-/// The formula for the cells of a score matrix.
+/// The relatedness formula with which each pair of phrases in a score matrix is scored.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Formula {
     Trwp,
     Gtm,
-    /// GTM for two words, and TrWP if either phrase is a bigram.
+    /// Score two single words by GTM (trigram counts), and a pair with a bigram by TrWP (shared contexts).
     Mixed,
 }
 
@@ -161,8 +163,8 @@ impl Contexts {
         phrase.id >= self.vocabulary.len().into()
     }
 
-    /// Decodes the context arrays of the phrases in `side`, once each. A word gets an empty array if all its
-    /// comparisons with `other` use GTM.
+    /// Decodes the context array of each phrase on one axis of a score matrix, once. A word gets an empty array if all
+    /// its comparisons with the `other` axis use GTM, which reads no contexts.
     fn prepare(&self, formula: Formula, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
         let any_bigram = other.iter().flatten().any(|&phrase| self.is_bigram(phrase));
         let needs_array = |phrase| formula == Formula::Trwp || any_bigram || self.is_bigram(phrase);
@@ -196,7 +198,8 @@ impl Contexts {
         });
     }
 
-    /// Returns the score of each row with each column, in row-major order. An unknown phrase (`None`) scores 0.
+    /// Returns the relatedness of each phrase in `rows` to each in `columns`, in row-major order. An unknown phrase
+    /// (`None`) scores 0.
     pub(super) fn phrase_matrix(
         &self,
         formula: Formula,

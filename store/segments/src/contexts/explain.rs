@@ -16,9 +16,10 @@ pub struct Explanation {
     pub contexts: [u64; 2],
     /// The corpus size in tokens (N in the TrWP formula).
     pub total: u64,
-    /// The mean strength of the shared contexts.
+    /// The mean strength of the contexts that the two phrases share. A context is strong if it is frequent with both.
     pub mean: f64,
-    /// The standard deviation of the strengths of the shared contexts.
+    /// The standard deviation of the strengths of the contexts that the two phrases share. A context further than this
+    /// from the mean is left out of the score.
     pub deviation: f64,
     /// The relatedness strength (RS in the TrWP formula): the sum of `min(a, b) / max(a, b) * (a + b)` over the shared
     /// contexts that were kept, where `a` and `b` are a context's two counts.
@@ -39,11 +40,11 @@ pub struct SharedContext {
     pub context: String,
     /// How often the first phrase and the second phrase occur in this context.
     pub counts: [u64; 2],
-    /// The sum of the context's two counts, times the ratio (smaller over larger) of its relative frequencies for the
-    /// two phrases. Pruning uses this value.
+    /// How strongly this context links the two phrases: the sum of its two counts, times the ratio (smaller over
+    /// larger) of its relative frequencies with them. Contexts with outlying strengths are left out of the score.
     pub strength: f64,
-    /// Whether the context contributes to the score, which it does if its strength is within one standard deviation of
-    /// the mean.
+    /// Whether this shared context contributes to the relatedness score, which it does if its strength is within one
+    /// standard deviation of the mean over all shared contexts.
     pub kept: bool,
 }
 

@@ -1,21 +1,22 @@
 //! The arithmetic of TrWP and GTM. `docs/relatedness.md` states the formulas.
 
-/// The number of partial sums, which the compiler vectorizes. The order of the additions is fixed, so the result is the
-/// same on every processor.
+/// The number of partial sums kept when adding over shared contexts, so that the compiler can vectorize the loop. The
+/// order of the additions is fixed, so the result is the same on every processor.
 const LANES: usize = 8;
-/// The rounding tolerance of pruning, relative to the mean. It ensures that a strength exactly one standard deviation
-/// from the mean is kept.
+/// The allowance for rounding, relative to the mean, when contexts with outlying strengths are dropped. It ensures that
+/// a strength exactly one standard deviation from the mean is kept.
 const TOLERANCE: f64 = 1e-9;
-/// The value that GTM substitutes for a ratio of at most 1, whose logarithm would not be positive.
+/// The value that the GTM relatedness formula substitutes for a frequency ratio of at most 1, whose logarithm would not
+/// be positive.
 const MIN_GTM_RATIO: f64 = 1.01;
 
-/// The result of pruning the shared contexts: the mean and standard deviation of their strengths, and the total of the
-/// contexts that were kept.
+/// The result of dropping the outliers among the contexts that two phrases share: the mean and standard deviation of
+/// all their strengths, and the total of the contexts that were kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pruned {
     pub mean: f64,
     pub deviation: f64,
-    /// The relatedness strength (RS), summed over the contexts that were kept.
+    /// The relatedness strength (RS in the TrWP formula), summed over the shared contexts that are not outliers.
     pub strength: f64,
 }
 
@@ -32,14 +33,15 @@ fn ratio(a: f64, b: f64) -> f64 {
     (if a < b { a } else { b }) / (if a < b { b } else { a })
 }
 
-/// Returns the strength of a context that occurs `a` and `b` times with two phrases, whose own counts are
-/// `frequencies`.
+/// Returns how strongly a shared context links two phrases: the sum of its counts `a` and `b` with them, times the
+/// ratio (smaller over larger) of its relative frequencies. `frequencies` are the phrases' own counts.
 #[inline(always)]
 pub(super) fn strength([a, b]: [f64; 2], frequencies: [f64; 2]) -> f64 {
     ratio(a * frequencies[1], b * frequencies[0]) * (a + b)
 }
 
-/// Drops the shared contexts whose strength is more than one standard deviation from the mean, and sums the rest.
+/// Computes the strength of each context that two phrases share, drops those more than one standard deviation from the
+/// mean, and sums the contributions of the rest to the TrWP score.
 ///
 /// The first pass computes the strengths, their mean and their deviation, and the second sums. `value` converts a count
 /// code to its count, and `strengths` is a reusable buffer.

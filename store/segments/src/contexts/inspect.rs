@@ -16,8 +16,8 @@ pub trait InspectContexts {
     /// Returns `text` in the form that the segment stores: tokenized, lower-cased and stemmed, with single spaces.
     fn normalize(&self, text: &str) -> String;
 
-    /// Calls `visit(phrase, context, count)` for each stored entry. If `only` is given, visits just the entries of that
-    /// phrase, which must already be normalized.
+    /// Calls `visit(phrase, context, count)` for each context stored for each phrase. If `only` is given, visits just
+    /// the contexts of that phrase, which must already be lower-cased and stemmed.
     fn list<E>(&self, only: Option<&str>, visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>) -> Result<(), E>;
 
     /// Returns statistics of the segment as `(label, value)` pairs, for display.

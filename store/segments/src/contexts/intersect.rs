@@ -7,32 +7,35 @@ use crate::cpu::Cpu;
 
 /// The number of ids in one SIMD vector.
 const BLOCK: usize = 8;
-/// The number of ids that a coarse scan skips in one step.
+/// The number of ids of the longer sorted array that the scanning and galloping intersections skip in one step.
 const LONG_STEP: usize = 32;
 
 /// An algorithm for intersecting two sorted arrays. All except `Blocks` are from Ai's thesis (2017). Scalar galloping
 /// is omitted, because SIMD galloping is faster at every ratio of lengths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
-    /// A scalar merge.
+    /// Intersects two sorted arrays by a plain merge, without SIMD.
     Merge,
-    /// A merge of blocks of eight ids, which compares each id of one block with each id of the other.
+    /// Intersects two sorted arrays by merging blocks of eight ids, comparing each id of one block with each of the
+    /// other.
     Blocks,
-    /// For each id of the shorter array, scans the longer array in steps of 8.
+    /// Intersects two sorted arrays by scanning the longer in steps of 8 for each id of the shorter.
     V1,
-    /// For each id of the shorter array, scans the longer array in steps of 32.
+    /// Intersects two sorted arrays by scanning the longer in steps of 32 for each id of the shorter.
     V3,
-    /// For each id of the shorter array, searches the longer array exponentially, in multiples of 32.
+    /// Intersects two sorted arrays by an exponential search of the longer, in multiples of 32, for each id of the
+    /// shorter.
     SimdGalloping,
 }
 
 impl Algorithm {
     pub const ALL: [Self; 5] = [Self::Merge, Self::Blocks, Self::V1, Self::V3, Self::SimdGalloping];
 
-    /// The ratio of array lengths from which scanning beats merging blocks, in the `intersections` table of
-    /// `ops/bench`.
+    /// The ratio of two arrays' lengths from which intersecting them by scanning the longer is faster than by merging
+    /// blocks, as measured in the `intersections` table of `ops/bench`.
     const MIN_SCANNING_RATIO: usize = 6;
-    /// The ratio of array lengths from which galloping beats scanning, in the `intersections` table of `ops/bench`.
+    /// The ratio of two arrays' lengths from which intersecting them by exponential search is faster than by a linear
+    /// scan, as measured in the `intersections` table of `ops/bench`.
     const MIN_GALLOPING_RATIO: usize = 2048;
 
     #[inline(always)]
@@ -55,13 +58,14 @@ pub struct Intersection {
 }
 
 impl Intersection {
-    /// Returns the counts of the shared ids in the shorter array and in the longer array, both in id order.
+    /// Returns the counts that the shorter and the longer of two intersected context arrays have for the ids that they
+    /// share, both in id order.
     pub fn counts(&self) -> [&[u32]; 2] {
         self.sides.each_ref().map(|side| &side[..self.len])
     }
 
-    /// Replaces the contents with the intersection of two arrays. `shorter` must not be longer than `longer`. If
-    /// `algorithm` is `None`, it is chosen from their lengths.
+    /// Intersects two context arrays and stores the counts of their shared ids, replacing the previous result.
+    /// `shorter` must not be longer than `longer`. If `algorithm` is `None`, it is chosen from their lengths.
     #[inline(always)]
     pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
         // The block merge always writes a whole block, however few of its ids match.
@@ -96,8 +100,8 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    /// Appends the counts of the shorter list's next entry and of the longer list's entry `other`, if their ids are
-    /// equal.
+    /// Compares the shorter context array's next entry with the longer array's entry `other`, and appends both their
+    /// counts to the intersection if their ids are equal.
     #[inline(always)]
     fn emit(&mut self, other: usize) {
         let [shorter, longer] = self.lists;

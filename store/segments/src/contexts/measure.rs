@@ -4,7 +4,8 @@ use super::intersect::{Algorithm, Intersection};
 use super::{Contexts, List, Method, Phrase};
 use crate::cpu::dispatch;
 
-/// Intersects two arrays into `common`. If `algorithm` is `None`, it is chosen from their lengths.
+/// Intersects two phrases' context arrays into `common`, for a benchmark to time. If `algorithm` is `None`, it is
+/// chosen from their lengths.
 pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, longer: List, common: &mut Intersection) {
     dispatch!(cpu => common.find(cpu, algorithm, shorter, longer));
 }

@@ -54,8 +54,8 @@ use crate::succinct::bits::{EliasFano, Escaped, Packed};
 use crate::succinct::vocabulary::Vocabulary;
 use crate::text::{Tokenizer, WithTokenizer};
 
-/// The first escape code. A smaller count code is the count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of
-/// large counts.
+/// The smallest 32-bit code in a context array that stands for a count too large to store inline. A smaller code is the
+/// count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of large counts.
 const FIRST_ESCAPE: u32 = 1 << 31;
 
 /// Measures how related two words, phrases or texts are, from the contexts that they share in the corpus.

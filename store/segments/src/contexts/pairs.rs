@@ -54,7 +54,8 @@ pub(super) struct PairIndex {
 }
 
 impl PairIndex {
-    /// Assembles the sections of an index. `pairs` is the [`PairList`] of the keys of `hash`, in slot order.
+    /// Assembles the file sections of a perfect-hash index of word id pairs. `pairs` is the [`PairList`] of the keys of
+    /// `hash`, in slot order.
     pub(super) fn sections(seed: u64, hash: Sections, pairs: Sections) -> Sections {
         Sections::with_params(&[seed]).nest("hash", hash).nest("pairs", pairs)
     }
@@ -81,13 +82,15 @@ impl PairIndex {
         self.confirm(self.hash.slot(hash_pair(self.seed, pair)), pair)
     }
 
-    /// Returns `slot` if `pair` is stored there, and `None` otherwise.
+    /// Checks the slot that the perfect hash gave for a pair of word ids: returns `slot` if `pair` is stored there, and
+    /// `None` otherwise.
     #[inline]
     fn confirm(&self, slot: u64, pair: Pair) -> Option<u64> {
         (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot)
     }
 
-    /// Returns the slot of each pair, or `None` where it is absent. The lookups overlap their cache misses.
+    /// Returns the perfect-hash slot of each pair of word ids, or `None` where the pair is absent. The lookups overlap
+    /// their cache misses.
     pub(super) fn slots(&self, pairs: &[Pair]) -> impl Iterator<Item = Option<u64>> {
         let mut slots = vec![0; pairs.len()];
         for (slot, &pair) in slots.iter_mut().zip(pairs) {

@@ -12,7 +12,8 @@ use crate::file::Spool;
 use crate::options::Codec;
 use crate::scratch::{Array, Scratch};
 
-/// The number of tasks per thread in one batch. A batch is encoded while the previous one is written.
+/// The number of tasks per thread in one batch of phrases whose context arrays are encoded in parallel. A batch is
+/// encoded while the previous one is written.
 const TASKS_PER_THREAD: usize = 4;
 
 /// The record of one phrase (a word or a bigram) during a build.
@@ -24,7 +25,8 @@ pub(super) struct PhraseRow {
     pub(super) frequency: u64,
     /// The number of the phrase's contexts, including those that no other phrase has.
     pub(super) size: u64,
-    /// The byte offset at which the phrase's encoded array ends. The array starts at the previous row's `end`.
+    /// The byte offset at which the phrase's encoded context array ends. The array starts at the previous phrase's
+    /// `end`.
     pub(super) end: u64,
 }
 
@@ -35,7 +37,7 @@ pub(super) struct Part {
     pub(super) bytes: Vec<u8>,
 }
 
-/// Concatenates [`Part`]s into one array of rows and one stream of bytes.
+/// Concatenates runs of encoded phrases ([`Part`]s) into one array of phrase records and one stream of context arrays.
 pub(super) struct PartWriter {
     pub(super) rows: Array<PhraseRow>,
     len: usize,
@@ -59,14 +61,14 @@ impl PartWriter {
     }
 }
 
-/// Encodes the phrases of one task. For each phrase, call [`Self::push_context`] for its shared contexts and then
-/// [`Self::end_phrase`].
+/// Encodes the context arrays of a run of phrases, on one thread. For each phrase, call [`Self::push_context`] for each
+/// context that it shares with another phrase, and then [`Self::end_phrase`].
 pub struct PhraseEncoder<'a> {
     codec: Codec,
     large: &'a [u64],
-    /// The large counts that were encountered but are not yet in `large`.
+    /// The counts of 2³¹ or more that this encoder met but did not find in its table `large`. A second pass adds them.
     missing: Vec<u64>,
-    /// The context ids of the current phrase.
+    /// The ids of the contexts added so far to the phrase that is being encoded.
     ids: Vec<u32>,
     codes: Vec<u32>,
     entries: u64,
@@ -78,7 +80,8 @@ impl<'a> PhraseEncoder<'a> {
         Self { codec, large, missing: vec![], ids: vec![], codes: vec![], entries: 0, part: Part::default() }
     }
 
-    /// Adds a shared context to the current phrase. Ids must be added in increasing order.
+    /// Adds a context id and its count to the phrase that is being encoded. Only contexts that another phrase also has
+    /// are added, in increasing order of id.
     #[inline]
     pub fn push_context(&mut self, id: u32, count: u64) {
         let code = match u32::try_from(count) {
@@ -98,8 +101,8 @@ impl<'a> PhraseEncoder<'a> {
         FIRST_ESCAPE + index as u32
     }
 
-    /// Encodes the current phrase and starts the next. `unshared` is the number of its contexts that no other phrase
-    /// has.
+    /// Encodes the contexts added since the last call as one phrase's array, and starts the next phrase. `unshared` is
+    /// the number of the phrase's contexts that no other phrase has, which are counted but not stored.
     #[inline]
     pub fn end_phrase(&mut self, words: Pair, frequency: u64, unshared: u64) {
         let shared = self.ids.len() as u64;
@@ -116,15 +119,16 @@ pub struct Phrases {
     pub(super) codec: Codec,
     pub(super) rows: Array<PhraseRow>,
     pub(super) bytes: Array<u8>,
-    /// The table of large counts, indexed by a count code minus [`FIRST_ESCAPE`].
+    /// The table of the context counts that are too large to store inline, indexed by their code minus
+    /// [`FIRST_ESCAPE`].
     pub(super) large: Vec<u64>,
     /// The total number of entries in all context arrays.
     pub(super) entries: u64,
 }
 
 impl Phrases {
-    /// Encodes `len` phrases in parallel. `walk` must feed the phrases of one task to the encoder, and may be called
-    /// twice for each task.
+    /// Encodes the context arrays of `len` phrases, running `tasks` in parallel. `walk` must feed the phrases of one
+    /// task to the encoder, and may be called twice for each task.
     pub fn encode<T: Sync>(
         scratch: &Scratch,
         codec: Codec,
@@ -150,14 +154,14 @@ impl Phrases {
         }
     }
 
-    /// Returns the byte offset at which a phrase's encoded array starts.
+    /// Returns the byte offset at which a phrase's encoded context array starts.
     #[inline]
     pub(super) fn start(&self, phrase: usize) -> usize {
         phrase.checked_sub(1).map_or(0, |before| self.rows[before].end as usize)
     }
 }
 
-/// The combined output of one encoding pass over all tasks.
+/// The output of one pass that encodes the context arrays of all phrases, with the large counts that had no code yet.
 struct Pass {
     writer: PartWriter,
     entries: u64,

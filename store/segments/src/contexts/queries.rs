@@ -32,7 +32,7 @@ pub struct PhraseError {
 
 /// Lets a front end report a [`PhraseError`] with a hint of its own.
 pub trait PhraseCause {
-    /// Returns the error message without its hint.
+    /// Returns the error message about a phrase with too many words, without the hint to use another method.
     fn cause(&self) -> String;
 }
 
@@ -42,7 +42,8 @@ impl PhraseCause for PhraseError {
     }
 }
 
-/// One side of a query: its normalized words, and the phrase that they form if the segment has it.
+/// One of the two inputs of a relatedness query: its lower-cased and stemmed words, and the phrase that they form if
+/// the segment has it.
 pub(super) struct Query {
     pub(super) words: Vec<String>,
     pub(super) phrase: Option<Phrase>,

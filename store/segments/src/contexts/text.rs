@@ -8,24 +8,27 @@ use crate::relatedness::Relatedness;
 use crate::relatedness::is_stop_token;
 use crate::text::prose_tokens;
 
-/// The maximum number of matrix cells to compute at a time, which bounds the memory for long texts.
+/// The maximum number of phrase pairs to score at a time when two texts are compared, which bounds the memory for long
+/// texts.
 const MAX_CELLS: usize = 1 << 22;
 
-/// The weight of a related word, where an equal word has weight 1. Unrelated words still score about 0.4 by GTM, so at
-/// full weight they add more noise than signal. This is the best value on the STS benchmark's dev set.
+/// The weight in two texts' score of a word that is only related to the other text's, where an equal word has weight 1.
+/// Unrelated words still score about 0.4 by GTM, so at full weight they add more noise than signal. This is the best
+/// value on the STS benchmark's dev set.
 const RELATED_WEIGHT: f64 = 0.4;
 
 struct Word {
     stem: String,
     phrase: Option<Phrase>,
-    /// The bigram of this word and the next, if it was chosen as a phrase.
+    /// The bigram of this word and the next, if it is frequent enough and was chosen to be compared as one phrase.
     starts_bigram: Option<Phrase>,
 }
 
-/// A parsed text, with its stop tokens separated from its other words.
+/// A text prepared for relatedness scoring, with its stop tokens (stop words, numbers and punctuation) separated from
+/// its other words.
 pub(super) struct Text {
     words: Vec<Word>,
-    /// The stop tokens in lower case, used to compare texts that have no other words.
+    /// The text's stop words, numbers and punctuation in lower case, used to compare texts that have no other words.
     stop_tokens: Vec<String>,
 }
 
@@ -33,7 +36,7 @@ pub(super) struct Text {
 #[derive(Default)]
 pub(super) struct Unmatched {
     pub(super) phrases: Vec<Option<Phrase>>,
-    /// The number of words in each entry of `phrases`: 1 or 2.
+    /// The weight in the score of each of the text's unmatched `phrases`, which is its number of words: 1 or 2.
     weights: Vec<f64>,
 }
 
@@ -55,7 +58,7 @@ impl Contexts {
         parsed
     }
 
-    /// Marks the bigrams that count as phrases in a run of words without stop tokens.
+    /// Marks the frequent, non-overlapping bigrams to be compared as phrases, in a run of words without stop tokens.
     ///
     /// The method takes the most frequent bigram and recurses on both sides of it. That is equivalent to what this
     /// does: it takes bigrams by decreasing count wherever both words are still free.
@@ -101,8 +104,8 @@ impl Text {
         self.words.iter().map(|word| word.stem.as_str())
     }
 
-    /// Returns the words and phrases that remain after each word of `other` has removed one equal word. If a bigram
-    /// loses one word, its other word remains on its own.
+    /// Returns this text's words and phrases that remain after each word of the text `other` has removed one equal
+    /// word. If a bigram loses one word, its other word remains on its own.
     pub(super) fn without(&self, other: &Self) -> Unmatched {
         let mut is_left = self.unmatched_by(other);
         let mut unmatched = Unmatched::default();
@@ -124,7 +127,8 @@ impl Text {
         unmatched
     }
 
-    /// Returns a flag for each word: `true` if it remains after each word of `other` has removed the first equal word.
+    /// Returns a flag for each word of this text: `true` if it remains after each word of the text `other` has removed
+    /// the first equal word.
     fn unmatched_by(&self, other: &Self) -> Vec<bool> {
         let mut unused: HashMap<&str, usize> = HashMap::new();
         for stem in other.stems() {
@@ -141,12 +145,13 @@ impl Text {
     }
 }
 
-/// Returns the average of the cells that are at least one standard deviation above the row's mean, or 0 if there are
-/// none.
+/// Returns the average of a phrase's best scores against another text: those in `row` that are at least one standard
+/// deviation above its mean. Returns 0 if there are none.
 fn best_average(row: &[f64]) -> f64 {
     let mean = row.iter().sum::<f64>() / row.len() as f64;
     let deviation = (row.iter().map(|cell| (cell - mean).powi(2)).sum::<f64>() / row.len() as f64).sqrt();
-    /// The rounding tolerance of the threshold. In a row of two cells, the larger is exactly at the threshold.
+    /// The allowance for rounding when a score is compared with the mean plus one standard deviation. Of two scores,
+    /// the larger is exactly at that threshold.
     const TOLERANCE: f64 = 1e-12;
     let mut count = 0.0;
     let mut sum = 0.0;

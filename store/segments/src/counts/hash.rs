@@ -23,9 +23,10 @@ use crate::succinct::keyed::KeyedTable;
 use crate::succinct::vocabulary::Words;
 use crate::text::tokens;
 
-/// At most one in this many n-grams has a rare count, which takes a second search to read.
+/// At most one in this many n-grams may have a rare count: one that is kept outside the hash table, and so takes a
+/// second search to read.
 const RARE_ONE_IN: u64 = 100;
-/// The maximum width of a rank in bits, chosen so that one load reads it.
+/// The maximum width in bits of a rank (an index into the table of distinct counts), chosen so that one load reads it.
 const MAX_RANK_BITS: u32 = 56;
 
 pub(super) fn build(
@@ -48,8 +49,8 @@ pub(super) fn build(
     })
 }
 
-/// Returns the smallest rank width in bits that leaves at most one in [`RARE_ONE_IN`] counts rare, and the number of
-/// rare counts at that width.
+/// Returns the fewest bits for a count's rank among the distinct counts such that at most one in [`RARE_ONE_IN`]
+/// n-grams has a rank that does not fit, and the number of those n-grams.
 fn choose_width(counts: &[u64], ranks: &CountMap) -> (u32, usize) {
     // A rank must stay below the escape, which is all ones.
     let widths = WidthCounts::from_values(counts.iter().map(|&count| ranks.get(count) + 1));
@@ -58,7 +59,7 @@ fn choose_width(counts: &[u64], ranks: &CountMap) -> (u32, usize) {
     (width, widths.wider_than(width) as usize)
 }
 
-/// Builds the sections `table.N` and `ranks.N` for the n-grams of one order.
+/// Builds the hash table (section `table.N`) and the tables of counts (`ranks.N`) for the n-grams of one order.
 fn build_order(
     scratch: &Scratch,
     fingerprint: Fingerprint,
@@ -119,9 +120,10 @@ impl OrderTable {
     }
 }
 
-/// The state of one lookup in a batch.
+/// The state of one n-gram's hash table lookup, in a batch whose lookups advance together to overlap their cache
+/// misses.
 struct Lookup<'a> {
-    /// The n-gram's index within its group of lookups.
+    /// The position of the n-gram in its batch of lookups, which is also where its count is written.
     index: usize,
     order: &'a OrderTable,
     hash: u64,
@@ -183,7 +185,7 @@ impl CountTables {
         }
     }
 
-    /// Sets `counts[n]` to the count of the first `n + 1` words of `texts`.
+    /// Looks up every prefix of an n-gram, setting `counts[n]` to the count of the first `n + 1` words of `texts`.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut hash = self.seed;

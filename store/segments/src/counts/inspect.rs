@@ -11,8 +11,8 @@ use crate::succinct::vocabulary::Lexicon;
 /// Access to the n-grams stored in [`Counts`], for the other gramstore crates. A listing stops at the first error that
 /// its visitor returns.
 pub trait InspectCounts {
-    /// A cancellable [`Counts::matches`]: calls `check_cancelled` often, and stops with the first error that it
-    /// returns.
+    /// Finds the most frequent n-grams that match a pattern, as [`Counts::matches`] does, but calls `check_cancelled`
+    /// often, and stops with the first error that it returns.
     fn matches_while<E>(
         &self,
         pattern: &[u8],
@@ -21,7 +21,7 @@ pub trait InspectCounts {
         check_cancelled: impl FnMut() -> Result<(), E>,
     ) -> Result<Result<Matches, E>, NotListable>;
 
-    /// Returns the vocabulary, which maps the ids in a listing to words.
+    /// Returns the vocabulary of the counts, which maps the word ids of enumerated n-grams to their text.
     fn lexicon(&self) -> Result<Lexicon<'_>, NotListable>;
 
     /// Returns all words, indexed by the ids that [`Self::for_each_ngram`] reports.
@@ -44,7 +44,8 @@ pub trait InspectCounts {
         visit: impl FnMut(&[u32], u64) -> io::Result<()>,
     ) -> Result<io::Result<()>, NotListable>;
 
-    /// Returns the name of the encoding of each order's count ranks. The `hash` layout gives one name for all orders.
+    /// Returns, for each n-gram order, the name of the encoding of its counts, which are stored as ranks among the
+    /// distinct counts. The `hash` layout gives one name for all orders.
     fn rank_forms(&self) -> Vec<&'static str>;
 }
 

@@ -48,7 +48,7 @@ impl CountTrie {
         Some(ids)
     }
 
-    /// Implements [`Counts::matches`] for a pattern that is already tokenized.
+    /// Returns the `k` most frequent n-grams that match an already tokenized wildcard pattern, for [`Counts::matches`].
     pub(super) fn matches<E>(
         &self,
         pattern: &[u8],

@@ -48,8 +48,8 @@ impl Counts {
         (usize::from(begin.is_some())..words.len()).map(backed_off).collect()
     }
 
-    /// Returns the score of the word at `position`. `counts` has a row of `order` entries for each position: the counts
-    /// of the n-grams that start there, shortest first.
+    /// Returns the stupid backoff score of the word at `position` in a sentence. `counts` has a row of `order` entries
+    /// for each position: the counts of the n-grams that start there, shortest first.
     fn score_at(&self, position: usize, counts: &[u64]) -> Score {
         let order = self.order();
         let longest = position.min(order - 1);

@@ -31,8 +31,8 @@ const NO_STEMMER: &str = "none";
 /// The maximum input size for one call of a stemmer. A stemmer copies its input for each letter that it replaces, so
 /// its time is quadratic in the length.
 const MAX_STEMMED_BYTES: usize = 2048;
-/// A placeholder for the rest of a long word, added on the cut side of each piece. No stemmer changes it, or has it in
-/// a prefix or a suffix.
+/// A placeholder for the rest of a very long word that is stemmed in pieces, added to a piece on each side where it was
+/// cut. No stemmer changes it, or has it in a prefix or a suffix.
 const CONTINUATION: &str = "0";
 
 /// The built-in stop list: English function words, one per line.
@@ -45,12 +45,13 @@ pub struct Normalizer {
 }
 
 impl Normalizer {
-    /// Returns the names that [`Self::new`] accepts: the Snowball languages, and `none`.
+    /// Returns the stemmer names that [`Self::new`] accepts: the Snowball languages, and `none`.
     pub fn names() -> impl Iterator<Item = &'static str> {
         LANGUAGES.iter().map(|(name, _)| *name).chain([NO_STEMMER])
     }
 
-    /// Returns the normalizer with this stemmer, or `None` if `name` is not among [`Self::names`].
+    /// Creates a normalizer that lower-cases tokens and stems them with the stemmer `name`. Returns `None` if `name` is
+    /// not among [`Self::names`].
     pub fn new(name: &str) -> Option<Self> {
         let stemmer =
             LANGUAGES.iter().find(|(language, _)| *language == name).map(|&(_, algorithm)| Stemmer::create(algorithm));
@@ -71,7 +72,7 @@ impl Normalizer {
         }
     }
 
-    /// Normalizes each token of a text, and joins the results with single spaces.
+    /// Lower-cases and stems each token of a text, and joins the results with single spaces.
     pub(crate) fn normalize_text(&self, text: &[u8]) -> String {
         tokens(text).map(|token| self.normalize(&String::from_utf8_lossy(token))).collect::<Vec<_>>().join(" ")
     }
@@ -147,7 +148,7 @@ mod tests {
         });
     }
 
-    /// Stemming this word whole would copy terabytes.
+    /// Checks that a huge word is stemmed in pieces, since stemming it whole would copy terabytes.
     #[test]
     fn a_word_of_millions_of_letters_is_stemmed() {
         let expected = "ay".repeat(2_000_000);

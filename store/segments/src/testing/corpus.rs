@@ -1,4 +1,4 @@
-//! Random sets of n-grams, and their plain tries, made without the compiler.
+//! Random sets of n-grams for tests, and their uncompressed tries, made without the compiler.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -26,9 +26,10 @@ pub(crate) struct Shape {
     pub(crate) words: u32,
     /// The length in tokens of the random text from which the n-grams are taken.
     pub(crate) tokens: usize,
-    /// The maximum number of extra successors, beyond those in the text, that a few histories of each length get.
+    /// The maximum number of extra next words, beyond those in the random text, that a few histories of each length
+    /// get, so that the test trie has some nodes with many children.
     pub(crate) fan_out: usize,
-    /// The share of n-grams to drop, so that some others are missing a prefix or a suffix.
+    /// The share of a test corpus's n-grams to drop at random, so that some others are missing a prefix or a suffix.
     pub(crate) holes: f64,
 }
 
@@ -57,7 +58,7 @@ pub(crate) fn for_each_corpus(mut check: impl FnMut(&mut SmallRng, &Corpus)) {
     });
 }
 
-/// Which missing n-grams are added to a plain trie as blanks.
+/// Selects which absent n-grams are added to a test trie as nodes without a value: prefixes only, or suffixes too.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Blanks {
     Prefixes,
@@ -67,7 +68,7 @@ pub(crate) enum Blanks {
 pub(crate) struct Corpus {
     pub(crate) order: usize,
     pub(crate) words: Words,
-    /// The n-grams, sorted. The unigrams always include the markers.
+    /// The n-grams of the test corpus, sorted. The unigrams always include `<unk>`, `<s>` and `</s>`.
     pub(crate) grams: Vec<Gram>,
     text: Vec<u32>,
 }
@@ -102,12 +103,12 @@ impl Corpus {
         self.grams = kept.into_iter().collect();
     }
 
-    /// Returns the text that the n-grams come from.
+    /// Returns the word ids of the random text from which the test corpus's n-grams were taken.
     pub(crate) fn text(&self) -> &[u32] {
         &self.text
     }
 
-    /// Returns the id after the last, which stands for an out-of-vocabulary word.
+    /// Returns the first word id beyond the test corpus's vocabulary, which stands for an out-of-vocabulary word.
     pub(crate) fn oov_word(&self) -> u32 {
         self.words.len() as u32
     }
@@ -137,7 +138,8 @@ impl Corpus {
         gram
     }
 
-    /// Returns a random sentence made of pieces of the text, n-grams and near misses. It may be empty.
+    /// Returns a random test sentence, possibly empty, made of stretches of the corpus's text, its n-grams, and n-grams
+    /// with one word changed.
     pub(crate) fn sentence(&self, rng: &mut SmallRng) -> Vec<u32> {
         let mut sentence = Vec::new();
         for _ in 0..rng.random_range(0..6) {
@@ -150,8 +152,8 @@ impl Corpus {
         sentence
     }
 
-    /// Returns an all-wildcard pattern of each length, and then random patterns with fixed words, all in the
-    /// vocabulary.
+    /// Returns n-gram search patterns for tests, with `None` as the wildcard: one of only wildcards for each length,
+    /// and then random ones whose fixed words are all in the vocabulary.
     pub(crate) fn patterns(&self, rng: &mut SmallRng) -> Vec<Vec<Option<u32>>> {
         let mut patterns: Vec<_> = (1..=self.order + 1).map(|len| vec![None; len]).collect();
         for _ in 0..12 {
@@ -162,7 +164,8 @@ impl Corpus {
         patterns
     }
 
-    /// Builds the plain trie of the n-grams in `values`, over this corpus's vocabulary.
+    /// Builds the uncompressed trie that segment builders take, from the n-grams in `values` and this corpus's
+    /// vocabulary.
     pub(crate) fn plain_trie<V: Value>(&self, values: &HashMap<Gram, V>, blanks: Blanks) -> Grams<V> {
         let mut by_level = vec![BTreeSet::new(); self.order];
         by_level[0].extend((0..self.oov_word()).map(|word| vec![word]));
@@ -193,7 +196,8 @@ impl Corpus {
     }
 }
 
-/// Returns the index at which the children of each of `parents` start, followed by the end.
+/// Returns the child offsets of one trie level: the index in `children` at which the extensions of each n-gram in
+/// `parents` start, followed by the number of children.
 fn child_starts(parents: &BTreeSet<Gram>, children: &BTreeSet<Gram>) -> Vec<usize> {
     let children: Vec<&Gram> = children.iter().collect();
     let starts = parents.iter().map(|parent| children.partition_point(|&child| child < parent));

@@ -43,11 +43,13 @@ pub fn tokens(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 #[derive(Clone)]
 pub struct Fields<'a> {
     text: &'a [u8],
-    /// The offset in `text` of the 64-byte block that `edges` describes.
+    /// The offset in `text` of the 64-byte block that is being scanned for white space, and that `edges` describes.
     block: usize,
-    /// A bit for each position in the block where a field starts or ends, cleared once it has been consumed.
+    /// A bit for each byte of the current 64-byte block at which a whitespace-separated field starts or ends. A bit is
+    /// cleared once the iterator has passed it.
     edges: u64,
-    /// 1 if the last byte of the block is in a field, else 0.
+    /// 1 if the current 64-byte block ends inside a whitespace-separated field, which may go on in the next block; else
+    /// 0.
     open: u64,
 }
 
@@ -80,7 +82,7 @@ impl<'a> Fields<'a> {
         Some(edge)
     }
 
-    /// Returns the byte range of the next field, or `None` at the end of the text.
+    /// Returns the byte range of the next whitespace-separated field, or `None` at the end of the text.
     #[inline(always)]
     pub fn next_range(&mut self) -> Option<std::ops::Range<usize>> {
         let start = self.next_edge()?;

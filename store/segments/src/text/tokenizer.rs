@@ -121,7 +121,8 @@ impl Tokenizer {
         Some(tokenizer)
     }
 
-    /// Returns whether a reader that knows only the first revision would tokenize `text` differently.
+    /// Returns whether an older release, which has only the tokenizer's first revision, would tokenize `text`
+    /// differently.
     #[inline]
     pub fn differs_from_first_revision(self, text: &str) -> bool {
         let is_revised = |c: char| is_format_character(c) || matches!(c, 'İ' | '\u{307}');

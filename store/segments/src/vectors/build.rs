@@ -10,16 +10,17 @@ use crate::succinct::vocabulary::{Vocabulary, Words};
 
 /// The input to [`build`]: the stems with their vectors, one row for each stem.
 pub struct Embedded<'a> {
-    /// The stem of each row.
+    /// The word stems that have vectors, in the order of the rows of the vector matrix.
     pub stems: &'a Words,
     pub counts: &'a [u64],
-    /// The most frequent spelling of each row, in row order, followed by all other spellings. No spelling is a stop
-    /// token.
+    /// The corpus tokens that map to the stems: first the most frequent spelling of each stem, in the stems' order, and
+    /// then all other spellings. No spelling is a stop token.
     pub spellings: &'a Words,
-    /// The row of each entry of `spellings` after the first `stems.len()`.
+    /// The index of the stem of each less frequent spelling, that is, of each entry of `spellings` after the first
+    /// `stems.len()`.
     pub other_rows: &'a [u32],
     pub dimensions: usize,
-    /// The vectors in row-major order, with `dimensions` values in each row.
+    /// The word vectors as a row-major matrix, with one row of `dimensions` values for each stem.
     pub values: &'a [f32],
     /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,

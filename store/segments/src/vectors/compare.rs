@@ -1,19 +1,22 @@
-//! Scores two texts as a weighted sum of parts. `docs/relatedness.md` states the method.
+//! Scores the relatedness of two texts as a weighted sum over their equal words, their similarly spelt words, and the
+//! vectors of the rest. `docs/relatedness.md` states the method.
 
 use super::Vectors;
 use super::rows::{Quantized, as_score};
 use super::terms::Term;
 use crate::cpu::dispatch;
 
-/// The minimum number of letters in the common prefix of two *akin* stems, such as `syria` and `syrian`.
+/// The minimum number of letters in the common prefix of two stems for them to be *akin*: matched as variants of one
+/// word, such as `syria` and `syrian`.
 const MIN_COMMON_LETTERS: usize = 4;
-/// The minimum share of their letters that two akin stems have in their common prefix.
+/// The minimum share of two stems' letters that must be in their common prefix for them to be matched as variants of
+/// one word (akin).
 const MIN_COMMON_SHARE: f64 = 0.7;
-/// The weight factor of the unmatched words in very long texts. Sums of many vectors are similar whatever the words
-/// are, so their cosine counts less as texts get longer, down to this factor.
+/// The lower limit of the factor that weights the unmatched words in the score of two texts. Sums of many vectors are
+/// similar whatever the words are, so their cosine counts less as texts get longer, down to this factor.
 const MIN_REST_WEIGHT: f64 = 0.3;
 
-/// Two matched terms, one from each text, and their contribution to the score.
+/// Two words with equal or similar stems, one from each compared text, and their contribution to the relatedness score.
 pub(super) struct Pair<'t> {
     pub(super) terms: [&'t Term<'t>; 2],
     pub(super) part: Part,
@@ -22,14 +25,14 @@ pub(super) struct Pair<'t> {
 /// One contribution to the score of two texts, which adds `likeness * weight`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Part {
-    /// The similarity of the words in this part, from 0 to 1.
+    /// The similarity, from 0 to 1, of the words of the two texts that this part of their score compares.
     pub(super) likeness: f64,
     pub(super) weight: f64,
 }
 
 pub(super) struct Comparison<'t> {
     pub(super) pairs: Vec<Pair<'t>>,
-    /// The terms of each text that have a vector and are not in any pair.
+    /// For each compared text, the words that have a vector but were not paired with a word of the other text.
     pub(super) rests: [Vec<&'t Term<'t>>; 2],
     pub(super) rest: Part,
 }
@@ -44,11 +47,11 @@ impl Comparison<'_> {
     }
 }
 
-/// A term with the index (0 or 1) of the text that it comes from.
+/// A weighted word or number, with the index (0 or 1) of the compared text that it comes from.
 type SidedTerm<'t> = (usize, &'t Term<'t>);
 
-/// Removes and returns the pairs of adjacent `terms` that come from different texts and for which `likeness` returns a
-/// value. Pairs are taken greedily from the front.
+/// Pairs up words of two compared texts: removes and returns each two neighbours in the sorted `terms` that come from
+/// different texts and for which `likeness` returns a value. Pairs are taken greedily from the front.
 fn take_pairs<'t>(terms: &mut Vec<SidedTerm<'t>>, likeness: impl Fn(&Term, &Term) -> Option<f64>) -> Vec<Pair<'t>> {
     let mut pairs = Vec::new();
     let mut left: Vec<SidedTerm> = Vec::with_capacity(terms.len());
@@ -68,7 +71,8 @@ fn take_pairs<'t>(terms: &mut Vec<SidedTerm<'t>>, likeness: impl Fn(&Term, &Term
     pairs
 }
 
-/// Returns the share of two stems' letters that are in their common prefix, or `None` if the stems are not akin.
+/// Returns the share of two stems' letters that are in their common prefix, or `None` if that prefix is too short for
+/// them to be variants of one word.
 fn common_prefix_share(a: &str, b: &str) -> Option<f64> {
     let common = a.chars().zip(b.chars()).take_while(|(a, b)| a == b && a.is_alphabetic()).count();
     let share = (2 * common) as f64 / (a.chars().count() + b.chars().count()) as f64;
@@ -81,7 +85,8 @@ fn weight_norm<'t>(terms: impl IntoIterator<Item = &'t Term<'t>>) -> f64 {
 }
 
 impl Vectors {
-    /// Splits the score of two texts into parts. Each side must have at least one term, and be sorted by stem.
+    /// Matches the words of two texts, and returns the parts of their relatedness score: pairs with equal or similar
+    /// stems, and the unpaired rest. Each side must have at least one term, and be sorted by stem.
     pub(super) fn compare<'t>(&self, sides: [&'t [Term<'t>]; 2]) -> Comparison<'t> {
         let mut terms: Vec<SidedTerm> =
             (0..2).flat_map(|side| sides[side].iter().map(move |term| (side, term))).collect();
@@ -103,7 +108,7 @@ impl Vectors {
         Comparison { pairs, rests, rest }
     }
 
-    /// Returns the similarity of two terms with akin stems, or `None` if the stems are not akin.
+    /// Returns the similarity of two words whose stems are akin (share a long prefix), or `None` if they are not.
     ///
     /// Vectors are used if both terms have one, since spelling can mislead: `plan` and `plant` are akin. Spelling alone
     /// counts only in longer texts, because two single words that a user compares may well be `iphone` and `iphoto`.

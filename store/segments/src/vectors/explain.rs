@@ -10,7 +10,8 @@ use super::terms::Term;
 pub struct VectorExplanation {
     /// The words of the first text and of the second, without stop words, highest weight first.
     pub words: [Vec<WeighedWord>; 2],
-    /// The parts of the score, which is the sum of their `likeness * weight`. Empty if a text has only stop words.
+    /// The matches between the two texts, whose `likeness * weight` sum to the relatedness score. Empty if a text has
+    /// only stop words.
     pub parts: Vec<ScorePart>,
     /// The vocabulary words nearest to the unmatched words of both texts, each with the smaller of its two cosines.
     pub near_both: Vec<(String, f64)>,
@@ -39,7 +40,7 @@ pub struct ScorePart {
     pub words: [String; 2],
     /// The similarity of the matched words, from 0 to 1.
     pub likeness: f64,
-    /// This part's weight in the score. The weights of all parts sum to at most 1.
+    /// The weight of this match in the two texts' relatedness score. The weights of all matches sum to at most 1.
     pub weight: f64,
 }
 
@@ -55,8 +56,8 @@ impl ScorePart {
 }
 
 impl Vectors {
-    /// Returns the parts of the score that [`Self::related`] gives for `a` and `b`, and up to `k` words that are near
-    /// the unmatched words of both texts.
+    /// Explains the relatedness score that [`Self::related`] gives the texts `a` and `b`: returns the word matches that
+    /// it sums, and up to `k` words that are near the unmatched words of both texts.
     pub fn explain(&self, a: &str, b: &str, k: usize) -> VectorExplanation {
         let texts = [a, b].map(|text| self.tokenizer.apply_to_str(text));
         let [a, b] = texts.each_ref().map(|text| self.terms(text));

@@ -45,7 +45,7 @@ use crate::text::{Tokenizer, WithTokenizer};
 /// Start with [`Vectors::related`] to score a pair, or [`Vectors::similar`] to list the nearest words.
 pub struct Vectors {
     total: u64,
-    /// The number of rows, which is the number of stems.
+    /// The number of word stems that have a vector.
     len: u64,
     normalizer: Normalizer,
     stop_list: StopList,
@@ -91,13 +91,14 @@ impl Vectors {
         id.checked_sub(self.stems.len()).map_or(id, |other| self.other_rows.get_narrow(other.into()) as u32)
     }
 
-    /// Looks up a token in the table of spellings, without normalizing it, and returns its row.
+    /// Returns the row of a token's word vector, if the token is one of the stored spellings. It is not lower-cased or
+    /// stemmed first.
     #[inline(always)]
     fn row_of_token(&self, token: &str) -> Option<u32> {
         self.spellings.id(token.as_bytes()).map(|id| self.row_of_spelling(id))
     }
 
-    /// Returns the most frequent spelling of a row's stem.
+    /// Returns the most frequent spelling of the stem whose vector is in `row`.
     fn word(&self, row: u32) -> &str {
         self.spellings.word(row)
     }

@@ -6,10 +6,10 @@ use super::terms::{RARE_SHARE, Term};
 use crate::cpu::dispatch;
 use crate::top::TopK;
 
-/// The number of rows by which the scan prefetches ahead.
+/// The number of word vectors by which the nearest-neighbour scan prefetches ahead.
 const PREFETCH_ROWS: u32 = 16;
-/// The number of most frequent words that are always candidates under the default `min_count`, however low their
-/// counts.
+/// The number of most frequent words that a nearest-word search always considers, however low their counts, if no
+/// `min_count` is given.
 const MIN_DEFAULT_CANDIDATES: u32 = 10_000;
 
 /// The words nearest to a phrase, as returned by [`Vectors::similar`].
@@ -48,8 +48,8 @@ impl Vectors {
         Similar { words: self.nearest([self.vector_sum(&terms).unit_vector()], &terms, k, min_count), unknown }
     }
 
-    /// Returns the number of rows that are candidates under `min_count`. Rows are sorted by count, so they are the
-    /// first rows.
+    /// Returns the number of word vectors that a nearest-word search scans: those of the stems that reach `min_count`
+    /// or its default. Vectors are sorted by count, so these are the first rows.
     fn candidate_rows(&self, min_count: Option<u64>) -> u32 {
         let threshold = min_count.unwrap_or((RARE_SHARE * self.total as f64).ceil() as u64);
         let mut low = if min_count.is_some() { 0 } else { MIN_DEFAULT_CANDIDATES.min(self.stems.len()) };
@@ -61,8 +61,8 @@ impl Vectors {
         low
     }
 
-    /// Returns the `k` words whose minimum cosine with `unit_vectors` is highest, with that cosine. The terms in `own`
-    /// are excluded.
+    /// Returns the `k` words nearest to all of `unit_vectors`, ranked by their minimum cosine, with that cosine. The
+    /// query's own words, `own`, are excluded.
     pub(super) fn nearest<'t, const N: usize>(
         &self,
         unit_vectors: [UnitVector; N],

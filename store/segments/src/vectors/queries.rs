@@ -6,7 +6,7 @@ use crate::cpu::dispatch;
 use crate::relatedness::Relatedness;
 use crate::text::{Revision, prose_tokens};
 
-/// The number of pairs that a batch looks up together, so that their cache misses overlap.
+/// The number of word pairs whose vectors are looked up together, so that their cache misses overlap.
 const BATCH_SIZE: usize = 16;
 
 /// Returns the words of a text in lower case, or its punctuation if it has no words.
@@ -16,8 +16,8 @@ fn lowercase_words(text: &str, revision: Revision) -> Vec<String> {
     if words.is_empty() { marks } else { words }
 }
 
-/// Returns whether two non-empty texts have the same [`lowercase_words`]. This is the fallback when a text has no
-/// terms.
+/// Returns whether two non-empty texts have the same [`lowercase_words`]. This decides their relatedness if one has
+/// nothing but stop words and punctuation.
 fn are_equal(texts: [&str; 2], revision: Revision) -> bool {
     let [a, b] = texts.map(|text| lowercase_words(text, revision));
     !a.is_empty() && a == b
@@ -68,8 +68,8 @@ impl Vectors {
         answers
     }
 
-    /// Appends the results for up to [`BATCH_SIZE`] pairs to `answers`. `texts` has the two sides of each pair in
-    /// sequence.
+    /// Appends the relatedness of up to [`BATCH_SIZE`] pairs of texts to `answers`. `texts` has the two sides of each
+    /// pair in sequence.
     fn related_chunk(&self, texts: &[&str], answers: &mut Vec<Relatedness>) {
         let rows = self.prefetched_rows(texts);
         dispatch!(cpu => {
@@ -82,7 +82,8 @@ impl Vectors {
         });
     }
 
-    /// Returns [`Self::row_of_token`] for each text, and prefetches the vectors.
+    /// Returns the row of the word vector of each text that is one known token, as [`Self::row_of_token`] does, and
+    /// prefetches those vectors.
     fn prefetched_rows(&self, texts: &[&str]) -> [Option<u32>; 2 * BATCH_SIZE] {
         let words: [&[u8]; 2 * BATCH_SIZE] =
             std::array::from_fn(|index| texts.get(index).map_or(&[][..], |text| text.as_bytes()));

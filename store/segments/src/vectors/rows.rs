@@ -12,7 +12,8 @@ use crate::error::FormatError;
 use crate::file::{Scope, Section, Sections, Spool};
 use crate::scratch::Scratch;
 
-/// The maximum number of dimensions. It is far more than is useful, and small enough that no dot product overflows.
+/// The maximum number of dimensions of a word vector. It is far more than is useful, and small enough that no dot
+/// product overflows.
 pub const MAX_DIMENSIONS: usize = 1024;
 const CACHE_LINE: usize = 64;
 
@@ -32,7 +33,7 @@ impl UnitVector<'_> {
         cpu.dot(self.values, other.values) as f32 * (self.scale * other.scale)
     }
 
-    /// Returns the scaled components, including the zero padding.
+    /// Returns the components of this quantized vector as floats, scaled to unit length, including the zero padding.
     #[inline(always)]
     pub(super) fn values(self) -> impl Iterator<Item = f32> {
         self.values.as_flattened().iter().map(move |&value| f32::from(value) * self.scale)
@@ -128,7 +129,8 @@ impl Rows {
         }
     }
 
-    /// Returns the score of the words in rows `a` and `b`, from 0 to 1.
+    /// Returns the relatedness of the words whose vectors are in rows `a` and `b`: their cosine, clamped to between 0
+    /// and 1.
     #[inline(always)]
     pub(super) fn score(&self, cpu: impl Cpu, a: u32, b: u32) -> f64 {
         if a == b { 1.0 } else { as_score(self.get(a).cosine(cpu, self.get(b))) }

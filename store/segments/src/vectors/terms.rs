@@ -8,13 +8,15 @@ use crate::text::prose_tokens;
 
 /// The punctuation that is trimmed from both ends of a word. Other symbols may be part of a word, as in `c++`.
 const PUNCTUATION: [char; 16] = ['.', ',', ';', ':', '!', '?', '"', '\'', '(', ')', '[', ']', '“', '”', '‘', '’'];
-/// The smoothing count in a word's weight. Words rarer than this weigh about the same, since their counts are mostly
-/// chance.
+/// The count that is added to a word's corpus count to smooth its weight in a text's score. Words rarer than this weigh
+/// about the same, since their counts are mostly chance.
 const RARE_COUNT: f64 = 10.0;
-/// The share of the corpus below which a word is rare. In a large corpus it replaces [`RARE_COUNT`].
+/// The share of the corpus's tokens below which a word counts as rare. In a large corpus it replaces [`RARE_COUNT`] in
+/// smoothing word weights.
 pub(super) const RARE_SHARE: f64 = 1e-6;
 
-/// A word (other than a stop word) or a number in a query, with its weight and its row if it has a vector.
+/// A word (other than a stop word) or a number in a query, with its weight in the score and the row of its word vector,
+/// if it has one.
 pub(super) struct Term<'a> {
     /// The token as it appears in the query.
     pub(super) token: &'a str,
@@ -28,7 +30,8 @@ fn is_number(token: &str) -> bool {
 }
 
 impl Vectors {
-    /// Returns the distinct terms of a text, sorted by stem. The segment's tokenizer must already have been applied.
+    /// Returns a text's terms (its distinct non-stop words and numbers, with their weights), sorted by stem. The
+    /// segment's tokenizer must already have been applied.
     pub(super) fn terms<'a>(&'a self, text: &'a str) -> Vec<Term<'a>> {
         // Any word that `similar` returns can be queried as it is, even if it ends in a full stop.
         if let Some(row) = self.row_of_token(text.trim()) {
@@ -43,8 +46,8 @@ impl Vectors {
         terms
     }
 
-    /// Appends the terms of a whitespace-delimited field. The field stays whole if it has a vector. Otherwise it is
-    /// split at punctuation, and then at hyphens.
+    /// Appends the weighted words and numbers in one whitespace-delimited field of a query to `terms`. The field stays
+    /// whole if it has a vector. Otherwise it is split at punctuation, and then at hyphens.
     fn push_field<'a>(&'a self, field: &'a str, terms: &mut Vec<Term<'a>>) {
         if prose_tokens(field, self.tokenizer.revision).next() == Some(field) {
             return self.push_token(field, terms);
@@ -64,7 +67,8 @@ impl Vectors {
         }
     }
 
-    /// Returns the term for a token, or `None` for a stop word, a marker such as `<s>`, or punctuation.
+    /// Looks up a query token's stem, weight and vector row. Returns `None` for a stop word, a marker such as `<s>`, or
+    /// punctuation.
     pub(super) fn term<'a>(&'a self, token: &'a str) -> Option<Term<'a>> {
         if let Some(row) = self.row_of_token(token) {
             return Some(self.with_vector(token, row));
@@ -90,7 +94,8 @@ impl Vectors {
         Term { token, stem: self.stems.word(row).into(), row: Some(row), weight }
     }
 
-    /// Returns the weight of a word with this corpus count. It is positive, and higher for rarer words.
+    /// Returns the weight in a relatedness score of a word with this corpus count. It is positive, and higher for rarer
+    /// words.
     fn weight(&self, count: u64) -> f64 {
         let total = self.total.max(1) as f64;
         (total / (count as f64 + RARE_COUNT.max(RARE_SHARE * total))).ln_1p()

@@ -1,4 +1,4 @@
-//! Patched bit-packed blocks of 128 entries.
+//! Encodes a phrase's context ids and counts in bit-packed blocks of 128 entries, with wider values patched in.
 //!
 //! First comes each block's largest id, then each block's offset from the array's start, 32 bits each.
 //! They let an intersection skip a block undecoded. A block is two frames: its gaps and its counts.
@@ -18,11 +18,12 @@ use crate::succinct::bits::BitBuffer;
 
 pub(super) const BLOCK: usize = 128;
 const POSITION_BITS: u32 = 7;
-/// The cost in bits charged for an exception when choosing a width. It exceeds the 32 bits that an exception occupies,
-/// because patching one takes as long as unpacking a dozen values.
+/// The cost in bits charged, when choosing a block's packing width, for a value that is too wide (an exception). It
+/// exceeds the 32 bits that an exception occupies, because patching one in takes as long as unpacking a dozen values.
 const EXCEPTION_COST: u64 = 128;
 
-/// Returns the cheapest packing width for which an exception's remaining bits and its position fit in 32 bits.
+/// Returns the cheapest bit width at which to pack a block of values. Wider values are stored as exceptions, whose
+/// remaining bits and position must fit in 32 bits.
 fn choose_width(widths: &WidthCounts) -> u32 {
     let narrowest = widths.widest().saturating_sub(32 - POSITION_BITS);
     let cost = |&width: &u32| widths.total() * u64::from(width) + widths.wider_than(width) * EXCEPTION_COST;
@@ -67,7 +68,8 @@ pub(super) fn encode(list: List, out: &mut Vec<u8>) {
     }
 }
 
-/// Decodes the frame at byte offset `start` into `out`, and returns the offset of the frame's end.
+/// Unpacks one frame (the bit-packed id gaps or counts of a block, with their exceptions) from byte offset `start` into
+/// `out`, and returns the offset of the frame's end.
 #[inline(always)]
 fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]) -> u64 {
     let [width, exceptions] = bytes.window(start).map(u32::from);
@@ -87,8 +89,8 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
     end
 }
 
-/// Decodes an array into `buffer`, and returns the number of entries decoded. If `wanted` (sorted ids) is given, blocks
-/// whose id range contains none of them are skipped.
+/// Decodes a block-packed array of context ids and counts into `buffer`, and returns the number of entries decoded. If
+/// `wanted` (sorted ids) is given, blocks whose id range contains none of them are skipped.
 #[inline(always)]
 pub(super) fn decode(cpu: impl Cpu, stored: &EncodedList, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
     let blocks = stored.len.div_ceil(BLOCK);

@@ -1,4 +1,5 @@
-//! Elias δ codes: for each entry its gap and then its count. The first gap is the id plus one.
+//! Encodes a phrase's context array in Elias δ codes: for each entry, the gap from the previous id and then the count.
+//! The first gap is the id plus one.
 //!
 //! A value of `n` bits is `n` as a γ code and then the value without its top bit. The γ code of a number
 //! of `m` bits is `m - 1` zeros, a one, and the number without its top bit.
@@ -20,7 +21,7 @@ fn push_delta(bits: &mut BitBuffer, value: u32) {
 /// Decodes the Elias δ code at bit `position`, and advances `position` past it.
 #[inline(always)]
 fn read_delta(bytes: &Section, position: &mut u64) -> u32 {
-    /// The maximum number of leading zeros in a valid code, since a value has at most 32 bits.
+    /// The maximum number of leading zeros in a valid Elias δ code, since a value has at most 32 bits.
     const MAX_ZEROS: u32 = 5;
     let bits = bytes.bits_from(*position);
     let length_tail = (bits | 1 << MAX_ZEROS).trailing_zeros();

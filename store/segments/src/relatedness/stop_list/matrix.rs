@@ -5,16 +5,17 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) struct Compressed {
-    /// The merged row that each original row maps to.
+    /// For each row of the original sparse matrix, the row of the compressed matrix into which it was merged.
     pub(super) rows: Vec<u64>,
-    /// The merged column that each original column maps to.
+    /// For each column of the original sparse matrix, the column of the compressed matrix into which it was merged.
     pub(super) columns: Vec<u64>,
     pub(super) height: u64,
     pub(super) width: u64,
 }
 
-/// Merges each line (a row or a column) into the first merged line with which it has no 1 in common. `ones` yields
-/// `(line, position)`. Returns the merged index of each line, and the number of merged lines.
+/// Shrinks a sparse 0/1 matrix by merging each line (a row or a column) into the first merged line with which it has no
+/// 1 in common. `ones` yields `(line, position)`. Returns the merged index of each line, and the number of merged
+/// lines.
 fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) {
     let mut by_line: BTreeMap<u64, BTreeSet<u64>> = BTreeMap::new();
     for (line, place) in ones {
@@ -31,8 +32,8 @@ fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) 
     (merged_of, merged.len() as u64)
 }
 
-/// Applies the triangular split: returns the half row that contains a cell of the merged matrix, and the cell's offset
-/// in it.
+/// Locates a cell of the stop list's compressed matrix, whose rows are each split in two at the diagonal: returns the
+/// index of the half row that contains the cell, and the cell's offset in it.
 #[inline]
 pub(super) fn half_and_offset(row: u64, column: u64, height: u64, width: u64) -> (u64, u64) {
     let diagonal = (width.wrapping_mul(row.wrapping_add(1)) / height).saturating_sub(1);
@@ -43,21 +44,22 @@ pub(super) fn half_and_offset(row: u64, column: u64, height: u64, width: u64) ->
 }
 
 impl Compressed {
-    /// Merges the rows and then the columns of a matrix. `cells` are the distinct positions of its ones, and `shape` is
-    /// `[rows, columns]`.
+    /// Compresses a sparse 0/1 matrix by merging rows that have no 1 in common, and then columns. `cells` are the
+    /// distinct positions of its ones, and `shape` is `[rows, columns]`.
     pub(super) fn new(cells: &[(u64, u64)], shape: [u64; 2]) -> Self {
         let (rows, height) = merge(cells.iter().copied(), shape[0]);
         let (columns, width) = merge(cells.iter().map(|&(row, column)| (column, rows[row as usize])), shape[1]);
         Self { rows, columns, height, width }
     }
 
-    /// Returns [`half_and_offset`] for a cell given by its row and column before merging.
+    /// Maps a cell of the original sparse matrix to its half row in the compressed matrix, whose rows are split at the
+    /// diagonal, and to its offset in that half. See [`half_and_offset`].
     fn half_and_offset(&self, row: u64, column: u64) -> (u64, u64) {
         half_and_offset(self.rows[row as usize], self.columns[column as usize], self.height, self.width)
     }
 
-    /// Packs the half rows into one array by Ziegler's first-fit decreasing row displacement. Returns the base of each
-    /// half row, and for each slot its index in `cells`.
+    /// Overlays the half rows of the compressed matrix in one array so that no two ones collide, by Ziegler's first-fit
+    /// decreasing row displacement. Returns the start of each half row, and for each slot its index in `cells`.
     pub(super) fn displace(&self, cells: &[(u64, u64)]) -> (Vec<u64>, Vec<u64>) {
         let mut halves = vec![Vec::new(); 2 * self.height as usize];
         for (&(row, column), index) in cells.iter().zip(0..) {
@@ -88,7 +90,8 @@ impl Compressed {
 mod tests {
     use super::*;
 
-    /// Asserts that every word gets its own slot, and returns the shape of the merged matrix.
+    /// Compresses the matrix in which each word is a 1 at a pair of its letters, asserts that every word gets its own
+    /// slot, and returns the height and width after merging.
     fn shape(words: &str, pair: impl Fn(&[u8]) -> (u8, u8)) -> (u64, u64) {
         let cell = |word: &str| pair(word.as_bytes());
         let cells: Vec<_> =

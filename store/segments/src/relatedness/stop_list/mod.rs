@@ -27,12 +27,13 @@ use crate::scratch::Scratch;
 use crate::succinct::bits::Packed;
 use crate::succinct::vocabulary::{Vocabulary, Words};
 
-/// The maximum number of letter positions that determine a word's row and column.
+/// The maximum number of a word's letters that the stop list's perfect hash reads to find its row and column.
 const MAX_POSITIONS: usize = 6;
-/// The maximum number of entries in the `rows` table or the `columns` table.
+/// The maximum number of entries in the stop list hash's `rows` or `columns` table, which has one for each combination
+/// of letters.
 const MAX_TABLE_LEN: u64 = 1 << 16;
-/// The maximum number of words for the letter hash. Building it takes quadratic time, so longer lists use the
-/// vocabulary's perfect hash.
+/// The maximum length of a stop list that gets the perfect hash on a few letters of each word. Building that takes
+/// quadratic time, so longer lists use the vocabulary's general perfect hash.
 const MAX_WORDS: usize = 4096;
 const FROM_END: u8 = 16;
 const LENGTH: u8 = 32;
@@ -60,7 +61,8 @@ fn distinct_tuples(words: &Words, positions: &BTreeSet<u8>) -> usize {
 /// Finds letter positions that distinguish all words, by a beam search on the number of distinct tuples. Returns `None`
 /// if it finds no set of at most [`MAX_POSITIONS`].
 fn choose_positions(words: &Words) -> Option<Vec<u8>> {
-    /// The beam width: how many sets of positions are kept after each round.
+    /// The width of the beam search for letter positions that tell all stop words apart: how many sets of positions are
+    /// kept after each round.
     const BEAM_WIDTH: usize = 6;
     let mut beam = vec![BTreeSet::new()];
     for _ in 0..MAX_POSITIONS {
@@ -80,7 +82,8 @@ fn choose_positions(words: &Words) -> Option<Vec<u8>> {
     None
 }
 
-/// Returns the row and the column of a word in the sparse matrix.
+/// Returns a word's row and column in the sparse matrix of the stop list's perfect hash, from its letters at
+/// `positions`.
 #[inline]
 fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64) {
     let number = |positions: &[u8]| {
@@ -91,8 +94,9 @@ fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64)
     (number(row), number(column))
 }
 
-/// Builds the sections of the letter hash. Returns `None` if the list is empty or too long, if no short tuple of
-/// letters distinguishes its words, or if the tables would be too large.
+/// Builds the sections of a perfect hash that identifies each stop word by a few of its letters. Returns `None` if the
+/// list is empty or too long, if no short tuple of letters distinguishes its words, or if the tables would be too
+/// large.
 fn build_letter_hash(scratch: &Scratch, words: &Words) -> Option<Sections> {
     if !(1..=MAX_WORDS).contains(&words.len()) {
         return None;
@@ -177,7 +181,7 @@ impl StopList {
         self.words.bytes(hash.slots.get(slot) as u32) == word.as_bytes()
     }
 
-    /// Returns the size of the list and the kind of its hash, for display.
+    /// Returns the number of stop words and the kind of perfect hash that looks them up, as text for display.
     pub(crate) fn describe(&self) -> String {
         let hash = self.letters.as_ref().map_or("general perfect hash".to_owned(), |hash| {
             format!("letter-oriented hash of {} letters, {}x{} matrix", hash.positions.len(), hash.height, hash.width)
