@@ -13,7 +13,8 @@ use crate::secrets::without_secrets;
 const NO_BUCKET: &str = "NoSuchBucket";
 /// S3 error codes that call for a retry, even though their HTTP status may be 200 or 400.
 const TRANSIENT_CODES: [&str; 3] = ["InternalError", "SlowDown", "RequestTimeout"];
-/// The path of the first request to the instance metadata service, which is the last source of credentials.
+/// The URL path of the first request to the cloud's instance metadata service, which is the last source of S3
+/// credentials to be tried.
 const METADATA_TOKEN_PATH: &str = "/latest/api/token";
 /// The path under which the instance metadata service gives the instance's role and that role's credentials.
 const METADATA_ROLE_PATH: &str = "/latest/meta-data/iam/security-credentials/";
@@ -22,7 +23,8 @@ const PERMISSIONS_HELP: &str = "reading needs s3:GetObject, a push also s3:PutOb
     All need s3:ListBucket on the bucket, without which S3 also answers 403 for a key that does not exist";
 const RETRIES_HELP: &str = "retries ran out; to retry for longer, raise GRAMSTORE_RETRY_SECONDS (default: 90)";
 
-/// An error for an object that is missing or has changed. It also covers a 403, by which S3 may hide a missing object.
+/// An error for a remote object that is missing, or that changed while it was read. It also covers a 403, by which S3
+/// may hide a missing object.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct ObjectUnavailable(pub(crate) String);
@@ -49,13 +51,14 @@ fn is_from_metadata(error: &Error) -> bool {
     message.contains(METADATA_TOKEN_PATH) || message.contains(METADATA_ROLE_PATH)
 }
 
-/// Returns whether the metadata service is absent, is turned off (403), or has no role for the instance (404).
+/// Returns whether an S3 request failed for lack of credentials: the instance metadata service, their last source, is
+/// absent, is turned off (403), or has no role for the instance (404).
 fn is_missing_credentials(error: &Error) -> bool {
     is_metadata_unreachable(error) || (is_from_metadata(error) && matches!(http_status(error), Some(403 | 404)))
 }
 
-/// Returns whether the same request may succeed later. In S3, a 409 means that two writes collided, not that the object
-/// exists.
+/// Returns whether a failed object storage request may succeed if it is retried. In S3, a 409 means that two writes
+/// collided, not that the object exists.
 pub(crate) fn is_transient(error: &Error) -> bool {
     match http_status(error) {
         Some(501) => false,
@@ -67,7 +70,7 @@ pub(crate) fn is_transient(error: &Error) -> bool {
     }
 }
 
-/// Returns whether the object does not exist.
+/// Returns whether an object storage error means that the requested object, rather than its bucket, does not exist.
 pub(crate) fn is_missing(error: &Error) -> bool {
     // A missing bucket is a mistake in the URL, not an object that has yet to be written.
     matches!(error, Error::NotFound { .. }) && !error.to_string().contains(NO_BUCKET)
@@ -95,8 +98,8 @@ pub(crate) fn to_user_error(name: &str, error: &anyhow::Error) -> anyhow::Error 
     }
 }
 
-/// Returns the error's message with its root cause. Other layers are left out, because each of the library's errors
-/// already includes the one below it, except for the root.
+/// Returns the message of an `object_store` error, followed by its root cause. The causes in between are left out,
+/// because each of that library's messages already includes the one below it, except for the root.
 fn describe_cause(error: &anyhow::Error) -> String {
     let whole = format!("{error}");
     let root = error.root_cause().to_string();

@@ -38,14 +38,14 @@ pub fn check_is_local(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The objects that one input URL refers to.
+/// The S3 objects that one input URL refers to, and whether the URL was read as a glob pattern.
 struct Matches {
     objects: Vec<ObjectMeta>,
     is_pattern: bool,
 }
 
-/// Finds the objects that `key` refers to. The key is tried as an object's name, then as a folder, then as a glob
-/// pattern.
+/// Finds the objects in an S3 bucket that the `key` of an input URL refers to. The key is tried as an object's name,
+/// then as a folder, then as a glob pattern.
 fn find(bucket: &Remote, key: &str) -> Result<Matches> {
     if !key.is_empty()
         && !key.ends_with('/')
@@ -68,7 +68,7 @@ fn find(bucket: &Remote, key: &str) -> Result<Matches> {
     Ok(found)
 }
 
-/// Returns the objects that match `pattern`, or are in a folder that does.
+/// Returns the objects in an S3 bucket that match the glob `pattern`, or are in a folder that does.
 fn matching(bucket: &Remote, pattern: &str, first_wildcard: usize) -> Result<Vec<ObjectMeta>> {
     let fixed_folder = pattern[..first_wildcard].rsplit_once('/').map_or("", |(folder, _)| folder);
     let pattern = Pattern::new(pattern.trim_end_matches('/'))?;
@@ -111,20 +111,21 @@ fn tag(object: &ObjectMeta) -> String {
     format!("{:?} {} {}", object.e_tag, object.size, object.last_modified.timestamp())
 }
 
-/// A bucket, and the input objects in it. The maps are keyed by `BUCKET/KEY`.
+/// An S3 bucket, and those of its objects that are inputs of a build. Both maps are keyed by `BUCKET/KEY`.
 struct BucketInputs {
     bucket: Remote,
     objects: BTreeMap<PathBuf, ObjectMeta>,
-    /// The objects that are downloaded on demand.
+    /// The download progress of each input object that is fetched only as it is read, keyed by `BUCKET/KEY`.
     lazy_downloads: BTreeMap<PathBuf, LazyDownload>,
 }
 
-/// When remote inputs are downloaded.
+/// Whether a build's S3 inputs are downloaded in full at the start, or only as they are read.
 #[derive(Clone, Copy, PartialEq)]
 pub enum DownloadMode {
-    /// Download every object before returning.
+    /// Download every S3 input in full before any is read.
     Eager,
-    /// Download large objects on demand, for when most inputs are read only to detect their format.
+    /// Download large S3 inputs only as they are read. This suits runs that read most inputs only to detect their
+    /// format.
     Lazy,
 }
 
@@ -145,14 +146,14 @@ impl InputMirror {
         self.buckets.iter().find_map(|group| Some((group, key, group.objects.get(key)?)))
     }
 
-    /// Returns a string that identifies the content of the object behind `copy`. Returns `None` if the object has no
-    /// ETag, or if `copy` is not in this mirror.
+    /// Returns the ETag, size and modification time of the S3 object whose local copy is `copy`, as a string that
+    /// identifies its content. Returns `None` if the object has no ETag, or if `copy` is not a copy of a remote input.
     pub fn tag(&self, copy: &Path) -> Option<String> {
         self.find(copy).filter(|(.., object)| object.e_tag.is_some()).map(|(.., object)| tag(object))
     }
 
-    /// Downloads the range `bytes` of `copy` if it is still missing. Call this before each read of a copy that has a
-    /// tag.
+    /// Downloads the range `bytes` of an S3 input into its local file `copy`, if it is still missing. Call this before
+    /// each read of a copy for which `tag` returns a value.
     pub fn fill(&self, copy: &Path, bytes: Range<u64>) -> Result<()> {
         let Some((group, key, object)) = self.find(copy) else { return Ok(()) };
         let Some(download) = group.lazy_downloads.get(key) else { return Ok(()) };
@@ -161,26 +162,28 @@ impl InputMirror {
     }
 }
 
-/// The `objects` and `tags` folders of a mirror.
+/// The two local folders that cache S3 inputs: `objects` has the copies, and `tags` has the ETag, size and modification
+/// time of each object when it was copied.
 struct MirrorFolders {
     objects: PathBuf,
     tags: PathBuf,
 }
 
 impl MirrorFolders {
-    /// Returns the `BUCKET/KEY` part of the path of a copy or a tag file.
+    /// Returns the `BUCKET/KEY` part of a path in the cache of S3 inputs, whether under `objects` or under `tags`.
     fn key_of<'a>(&self, file: &'a Path) -> Option<&'a Path> {
         file.strip_prefix(&self.objects).or(file.strip_prefix(&self.tags)).ok()
     }
 
-    /// Returns whether a complete and up-to-date copy of `object` exists.
+    /// Returns whether the cache of S3 inputs has a complete and up-to-date local copy of `object`.
     fn is_current(&self, key: &Path, object: &ObjectMeta) -> bool {
         let has_same_tag = fs::read_to_string(self.tags.join(key)).is_ok_and(|known| known == tag(object));
         has_same_tag && self.objects.join(key).is_file()
     }
 
-    /// Creates the folders for a copy, clears its tag file, and returns the copy's path. The tag is cleared first and
-    /// written last, so that a partial copy never has a valid tag, even after a power cut.
+    /// Prepares to download an S3 input: creates its folders, empties the tag file that marks its local copy as valid,
+    /// and returns the copy's path. The tag is cleared first and written last, so that a partial copy never counts as
+    /// valid, even after a power cut.
     fn prepare(&self, key: &Path) -> Result<PathBuf> {
         let copy = self.objects.join(key);
         let tag_file = self.tags.join(key);
@@ -191,7 +194,8 @@ impl MirrorFolders {
         Ok(copy)
     }
 
-    /// Syncs a finished copy to disk, and then writes its tag file.
+    /// Syncs the fully downloaded copy of an S3 input to disk, and then marks it as valid by writing the object's ETag,
+    /// size and modification time to its tag file.
     fn mark_complete(&self, key: &Path, object: &ObjectMeta) -> Result<()> {
         fs::File::open(self.objects.join(key))?.sync_all()?;
         Ok(fs::write(self.tags.join(key), tag(object))?)
@@ -202,7 +206,8 @@ impl MirrorFolders {
         self.mark_complete(key, object)
     }
 
-    /// Downloads the objects of one bucket whose copies are missing or stale, or sets them up for lazy download.
+    /// Downloads the input objects of one S3 bucket whose local copies are missing or stale, or sets them up to be
+    /// downloaded as they are read.
     fn update(&self, group: &mut BucketInputs, mode: DownloadMode, note: &dyn Fn(&str)) -> Result<()> {
         let BucketInputs { bucket, objects, lazy_downloads } = group;
         // A store's files are memory-mapped, so they cannot be downloaded on demand.
@@ -238,8 +243,8 @@ fn reject_web_url(input: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Updates the mirror in `folder` to hold exactly the objects that the `s3://` URLs in `inputs` refer to. Returns
-/// `inputs` with each URL replaced by a local path, and the mirror.
+/// Updates the local cache in `folder` to hold copies of exactly the objects that the `s3://` URLs in `inputs` refer
+/// to. Returns `inputs` with each URL replaced by a local path, and a handle to the cache.
 pub fn mirror(
     inputs: &[PathBuf],
     folder: &Path,

@@ -13,8 +13,8 @@ use crate::versions::{descriptor_name, fetch_descriptor, published_version, segm
 /// The number of hexadecimal digits in a segment's checksum.
 const CHECKSUM_DIGITS: usize = 32;
 
-/// Returns whether `name` has the form that a push gives to segments. A bucket may hold other people's objects, which
-/// must not be deleted.
+/// Returns whether an object's `name` has the form `segments/CHECKSUM.KIND` of a pushed segment file. A bucket may hold
+/// other people's objects, which must not be deleted.
 fn is_segment(name: &str) -> bool {
     let parts = name.strip_prefix("segments/").and_then(|file| file.split_once('.'));
     parts.is_some_and(|(checksum, kind)| {
@@ -23,7 +23,7 @@ fn is_segment(name: &str) -> bool {
     })
 }
 
-/// Returns whether `name` is the temporary file of an unfinished write to a folder.
+/// Returns whether `name` is a temporary file left by an unfinished write to a remote that is a folder on disk.
 fn is_draft(name: &str) -> bool {
     name.split_once('/').is_some_and(|(_, file)| file.starts_with(Folder::DRAFT_PREFIX))
 }
@@ -32,8 +32,8 @@ fn version_of(name: &str) -> Option<u64> {
     StorePaths::version_of(Path::new(name)).filter(|&version| descriptor_name(version) == name)
 }
 
-/// Deletes all versions except the latest `keep` and the published one, and then all unused segments. Returns the
-/// numbers of the deleted versions.
+/// Deletes all versions from a remote store except the latest `keep` and the published one, and then all unused segment
+/// files. Returns the numbers of the deleted versions.
 ///
 /// This must not run during a push, whose segments look unused until its descriptor is written.
 pub fn prune_versions(remote: &Remote, keep: usize) -> Result<Vec<u64>> {

@@ -35,7 +35,8 @@ pub fn with_published<T>(
     }
 }
 
-/// Fails unless `new`, from the remote, belongs to the same store as the local version `ours`.
+/// Fails unless the version `new`, which is being pulled from a remote, belongs to the same store as the local version
+/// `ours`.
 fn check_same_store(remote: &Remote, store: &StorePaths, ours: &Descriptor, new: &Descriptor) -> Result<()> {
     let at_source = || match DescriptorState::read(remote, ours.version)? {
         DescriptorState::Intact(theirs) => Ok(Some(theirs)),
@@ -47,7 +48,8 @@ fn check_same_store(remote: &Remote, store: &StorePaths, ours: &Descriptor, new:
     Ok(())
 }
 
-/// Downloads the segments of `descriptor` that the local store is missing, and publishes that version there.
+/// Copies the version `descriptor` from a remote into a local store: downloads the segment files that the store lacks,
+/// and publishes the version there.
 pub fn pull(
     remote: &Remote,
     descriptor: &Descriptor,

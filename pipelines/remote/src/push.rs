@@ -15,9 +15,11 @@ use crate::versions::{DescriptorState, descriptor_name, is_same_store, parse_cur
 /// Which remote segments a push downloads, to compare them with the local files.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ReadBack {
-    /// Skip the segments of the remote's published version, which were compared before it was published.
+    /// A push downloads and compares only the segments that are not in the remote's published version. That version's
+    /// segments were compared before it was published.
     Unpublished,
-    /// Compare every segment, and repair any damage.
+    /// A push downloads every segment of its version that the remote has, compares it with the local file, and repairs
+    /// any damage.
     All,
 }
 
@@ -77,7 +79,8 @@ impl Push<'_> {
         Ok(summary)
     }
 
-    /// Reads the remote's descriptor with this version's number. Fails if it describes a different version.
+    /// Reads whatever descriptor the remote has under the number of the version being pushed. Fails if it describes a
+    /// different version, which means that the number is taken.
     fn check_version_number(&self) -> Result<DescriptorState> {
         let ours = self.snapshot.descriptor();
         match DescriptorState::read(self.remote, ours.version)? {
@@ -116,9 +119,9 @@ impl Push<'_> {
         Ok(())
     }
 
-    /// Returns whether the remote already has an intact copy of a segment. For a published segment with
-    /// [`ReadBack::Unpublished`], a matching size is enough. Otherwise the local file is verified, and the copy is
-    /// compared with it.
+    /// Returns whether the remote already has an intact copy of a segment being pushed. With [`ReadBack::Unpublished`],
+    /// a matching size is enough for a segment of the remote's published version. Otherwise the local file is verified,
+    /// and the copy is downloaded and compared with it.
     fn has_segment(&self, kind: SegmentKind, segment: &Segment, is_published: bool) -> Result<bool> {
         let name = segment_name(kind, segment);
         let is_trusted = is_published && self.read_back == ReadBack::Unpublished;
@@ -129,7 +132,7 @@ impl Push<'_> {
         self.remote.has_copy(&self.store.segment(kind, segment), &name)
     }
 
-    /// Uploads a segment, and reads it back to check it.
+    /// Uploads a segment file to the remote, and downloads it again to check that it arrived intact.
     fn send(&self, kind: SegmentKind, segment: &Segment) -> Result<()> {
         let name = segment_name(kind, segment);
         let file = self.store.segment(kind, segment);
@@ -140,7 +143,8 @@ impl Push<'_> {
         Ok(())
     }
 
-    /// Ensures that the remote has this version's descriptor. `found` is what was there at the start of the push.
+    /// Writes the descriptor of the version being pushed to the remote, unless it is already there. `found` is what the
+    /// remote had under that version number at the start of the push.
     fn write_descriptor(&self, found: DescriptorState) -> Result<()> {
         let descriptor = self.snapshot.descriptor();
         let name = descriptor_name(descriptor.version);

@@ -20,8 +20,8 @@ use crate::s3::{self, split_url};
 /// folder.
 pub struct Remote {
     pub(crate) store: Arc<dyn ObjectStore>,
-    /// The S3 client behind `store`, or `None` for a folder on disk. On disk, `store` is used only for reading, because
-    /// it neither syncs nor supports compare-and-swap.
+    /// The S3 client for writes, or `None` if the remote is a folder on disk. A folder is not written through
+    /// `object_store`, whose local backend neither syncs nor supports compare-and-swap.
     bucket: Option<AmazonS3>,
     /// The start of the remote's URL: `s3://BUCKET` or `file://`.
     root: String,
@@ -30,13 +30,14 @@ pub struct Remote {
     runtime: Runtime,
 }
 
-/// The backend through which a [`Remote`] is written.
+/// Where the writes to a [`Remote`] go: to an S3 bucket's client, or to a folder on disk.
 pub(crate) enum Backend<'a> {
     Bucket(&'a AmazonS3),
     Folder(Folder),
 }
 
-/// The content and the ETag of a small object, at the time it was read.
+/// The content and the ETag of a small remote object such as `CURRENT`, as they were read. A later compare-and-swap
+/// checks against them.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Object {
     pub(crate) content: Vec<u8>,
@@ -44,7 +45,8 @@ pub(crate) struct Object {
 }
 
 impl Remote {
-    /// Opens `s3://BUCKET/FOLDER`, a `file://` URL or a local path. The folder need not exist.
+    /// Opens a remote folder, given as `s3://BUCKET/FOLDER`, a `file://` URL or a local path. The folder need not
+    /// exist.
     pub fn open(url: &str) -> Result<Self> {
         if let Some((bucket, key)) = split_url(url)? {
             let client = s3::client(bucket, RetryPolicy::no_retries())?;
@@ -67,7 +69,7 @@ impl Remote {
         Ok(Self { store, bucket, root, prefix, retry_policy: RetryPolicy::from_environment()?, runtime })
     }
 
-    /// Returns the remote for the subfolder `name`.
+    /// Returns a handle to the subfolder `name` of this remote folder, in the same bucket or file system.
     pub fn subfolder(self, name: &str) -> Result<Self> {
         Ok(Self { prefix: self.key(name)?, ..self })
     }
@@ -76,7 +78,8 @@ impl Remote {
         Ok(Path::parse(format!("{}/{name}", self.prefix))?)
     }
 
-    /// Returns the full name of an object for use in messages. Unlike [`Self::url`], it is not percent-encoded.
+    /// Returns the full location of a remote object, such as `s3://BUCKET/FOLDER/NAME`, for use in messages. Unlike
+    /// [`Self::url`], it is not percent-encoded.
     pub fn name(&self, name: &str) -> String {
         let pieces = [self.root.as_str(), self.prefix.as_ref(), name];
         Vec::from_iter(pieces.into_iter().filter(|piece| !piece.is_empty())).join("/")
@@ -93,7 +96,8 @@ impl Remote {
         Ok(url)
     }
 
-    /// Returns a client to hand to another library. For S3, the client does its own retries.
+    /// Returns an `ObjectStore` client for this remote's bucket or file system, to hand to another library. For S3, the
+    /// client does its own retries.
     pub fn object_store(&self) -> Result<Arc<dyn ObjectStore>> {
         match self.root.strip_prefix("s3://") {
             Some(bucket) => Ok(Arc::new(s3::client(bucket, self.retry_policy.to_retry_config())?)),
@@ -101,7 +105,8 @@ impl Remote {
         }
     }
 
-    /// Returns the path of an object's file, or `None` if the remote is not on disk.
+    /// Returns the file system path of the remote's object `name`, or `None` if the remote is in S3 rather than on
+    /// disk.
     pub fn local_path(&self, name: &str) -> Option<std::path::PathBuf> {
         self.url(name).ok().filter(|url| url.scheme() == "file")?.to_file_path().ok()
     }
@@ -113,28 +118,30 @@ impl Remote {
         }
     }
 
-    /// Runs `work` to completion. The caller must pass any request errors through [`to_user_error`] itself.
+    /// Runs the future `work` to completion on the remote's Tokio runtime. The caller must itself pass any request
+    /// errors through [`to_user_error`], which redacts secrets.
     pub(crate) fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
         self.runtime.block_on(work)
     }
 
-    /// Runs `work` on the object `name` to completion, and converts its error for the user, with secrets redacted.
+    /// Blocks on `work`, a future that accesses the remote object `name`, and converts its error for the user, with
+    /// secrets redacted.
     pub(crate) fn wait<T>(&self, name: &str, work: impl Future<Output = Result<T>>) -> Result<T> {
         self.block_on(work).map_err(|error| to_user_error(&self.name(name), &error))
     }
 
-    /// Sends one request for the object `name`, with retries.
+    /// Sends one object storage request for the object `name` and waits for the result, retrying transient failures.
     fn request<T>(&self, name: &str, request: impl AsyncFn(&Path) -> object_store::Result<T>) -> Result<T> {
         let key = self.key(name)?;
         self.wait(name, async { Ok(self.retry_policy.retry(async || request(&key).await).await?) })
     }
 
-    /// Returns an object's metadata, or `None` if it does not exist.
+    /// Returns the metadata of a remote object, such as its size and ETag, or `None` if it does not exist.
     pub(crate) fn head(&self, name: &str) -> Result<Option<ObjectMeta>> {
         self.request(name, async |key| if_found(self.store.head(key).await))
     }
 
-    /// Reads a small object into memory. Returns `None` if it does not exist.
+    /// Downloads a small remote object into memory, with its ETag. Returns `None` if it does not exist.
     pub(crate) fn read(&self, name: &str) -> Result<Option<Object>> {
         self.request(name, async |key| {
             let Some(found) = if_found(self.store.get(key).await)? else { return Ok(None) };
@@ -176,7 +183,8 @@ impl Remote {
         })
     }
 
-    /// Makes an existing object durable: syncs it on disk, and does nothing in S3.
+    /// Makes an existing remote object survive a power cut: syncs its file if the remote is a folder on disk, and does
+    /// nothing in S3.
     pub(crate) fn make_durable(&self, name: &str) -> Result<()> {
         match self.backend()? {
             Backend::Bucket(_) => Ok(()),
@@ -215,7 +223,8 @@ impl Remote {
     }
 }
 
-/// Interprets a failed conditional write as refused or unsupported. Returns `None` if it failed for another reason.
+/// Classifies the error of a conditional S3 write: either the condition did not hold, or the server does not support
+/// conditions. Returns `None` if the write failed for another reason.
 fn unmet_condition(error: &Error, is_update: bool) -> Option<Swapped> {
     match (error, http_status(error)) {
         (Error::Precondition { .. }, _) | (_, Some(304 | 412)) => Some(Swapped::Refused),

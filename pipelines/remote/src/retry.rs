@@ -18,13 +18,14 @@ const LIMIT_VARIABLE: &str = "GRAMSTORE_RETRY_SECONDS";
 const DEFAULT_LIMIT: Duration = Duration::from_secs(90);
 const INITIAL_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
-/// How long an outage must last before a warning is printed.
+/// How long object storage requests must keep failing before a warning about the retries is printed.
 const WARN_AFTER: Duration = Duration::from_secs(2);
 /// How long to retry an instance metadata service that has never answered. Most likely there is none, and a user who
 /// has forgotten to set credentials should not wait for the whole limit.
 const MAX_METADATA_PROBE: Duration = Duration::from_secs(5);
 
-/// A sequence of transient failures with no other response between them.
+/// A period in which object storage requests have had only transient failures: when it began, and whether the user has
+/// been warned.
 struct Outage {
     start: Instant,
     is_reported: bool,
@@ -32,11 +33,13 @@ struct Outage {
 
 /// Retries transient failures with exponential backoff, up to a time limit.
 pub(crate) struct RetryPolicy {
-    /// How long an outage may last before requests fail.
+    /// How long object storage requests may keep failing transiently before retrying stops.
     limit: Duration,
-    /// The current outage, shared by all requests. Once one request has given up, clean-up requests do not wait again.
+    /// The current run of transient failures, if any. All requests to a remote share it, so that once one has given up,
+    /// clean-up requests do not wait out the retry limit again.
     outage: Mutex<Option<Outage>>,
-    /// Whether any request has got past the first step of fetching instance credentials.
+    /// Whether any request has ended other than by failing to reach the instance metadata service for credentials.
+    /// Until one has, retries stop after a few seconds.
     has_connected: AtomicBool,
 }
 
@@ -54,12 +57,14 @@ impl RetryPolicy {
         Ok(Self { limit, outage: Mutex::new(None), has_connected: AtomicBool::new(false) })
     }
 
-    /// Returns the `object_store` settings for a client whose requests go through [`Self::retry`].
+    /// Returns `object_store` settings that turn its own retries off, for a client whose requests go through
+    /// [`Self::retry`].
     pub(crate) fn no_retries() -> RetryConfig {
         RetryConfig { max_retries: 0, ..RetryConfig::default() }
     }
 
-    /// Returns `object_store` settings with this policy's time limit, for a client that is handed to another library.
+    /// Returns `object_store` settings that make it retry until the configured time limit, for an S3 client that is
+    /// handed to another library.
     pub(crate) fn to_retry_config(&self) -> RetryConfig {
         RetryConfig { max_retries: usize::MAX, retry_timeout: self.limit, ..RetryConfig::default() }
     }

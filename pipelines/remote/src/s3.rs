@@ -11,10 +11,11 @@ use url::Url;
 
 use crate::secrets::without_secrets;
 
-/// The default timeout of one request. That of `object_store` is too short for parallel parts on a slow connection.
+/// The default timeout of one S3 request. That of `object_store` is too short for transferring several parts of a file
+/// at once on a slow connection.
 const REQUEST_TIMEOUT: &str = "300s";
-/// Variables that are copied into requests unescaped. They are validated first, because `object_store` panics on
-/// characters that a request cannot hold.
+/// The `AWS_` environment variables whose values are copied into S3 requests unescaped. They are validated first,
+/// because `object_store` panics on characters that a request cannot hold.
 const VERBATIM_VARIABLES: [&str; 7] = [
     "AWS_ACCESS_KEY_ID",
     "AWS_SESSION_TOKEN",
@@ -24,8 +25,8 @@ const VERBATIM_VARIABLES: [&str; 7] = [
     "AWS_ENDPOINT_URL",
     "AWS_ENDPOINT_URL_S3",
 ];
-/// Sets of variables, any one of which makes `object_store` skip the instance metadata service. Half of a key pair
-/// counts, since the library reports that mistake itself.
+/// Sets of `AWS_` environment variables that supply credentials. Any complete set makes `object_store` skip the
+/// instance metadata service. Half of a key pair counts, since the library reports that mistake itself.
 const CREDENTIAL_SOURCES: [&[&str]; 5] = [
     &["AWS_ACCESS_KEY_ID"],
     &["AWS_SECRET_ACCESS_KEY"],
@@ -33,7 +34,7 @@ const CREDENTIAL_SOURCES: [&[&str]; 5] = [
     &["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"],
     &["AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"],
 ];
-/// The values that `object_store` reads as true, ignoring case.
+/// The values of a boolean environment variable that `object_store` reads as true, ignoring case.
 const TRUE_VALUES: [&str; 5] = ["true", "1", "on", "yes", "y"];
 
 /// The non-empty `AWS_` environment variables. Compose files and CI systems pass an unset variable on as an empty one.
@@ -53,13 +54,15 @@ impl AwsVariables {
         self.0.get(name).is_some_and(|value| TRUE_VALUES.iter().any(|word| value.eq_ignore_ascii_case(word)))
     }
 
-    /// Whether the library would ask the instance metadata service, which is its last source of credentials.
+    /// Whether the `AWS_` variables supply no credentials, so that `object_store` would ask the instance metadata
+    /// service, its last source of them.
     fn needs_instance_credentials(&self) -> bool {
         let is_complete = |source: &&[&str]| source.iter().all(|name| self.is_set(name));
         !self.is_true("AWS_SKIP_SIGNATURE") && !CREDENTIAL_SOURCES.iter().any(is_complete)
     }
 
-    /// Returns the library's settings for these variables. It makes no request.
+    /// Validates the `AWS_` environment variables, and returns an S3 client builder configured from them. It makes no
+    /// request.
     fn to_builder(&self) -> Result<AmazonS3Builder> {
         let mut builder = AmazonS3Builder::new();
         for (name, value) in &self.0 {
@@ -97,7 +100,7 @@ impl AwsVariables {
     }
 }
 
-/// Creates a client for `bucket` from the environment.
+/// Creates an S3 client for `bucket`, configured from the `AWS_` environment variables.
 pub(crate) fn client(bucket: &str, retry: RetryConfig) -> Result<AmazonS3> {
     let builder = AwsVariables::new(env::vars_os()).to_builder()?.with_bucket_name(bucket).with_retry(retry);
     builder.build().map_err(|error| anyhow!(without_secrets(&error.to_string())))
@@ -123,7 +126,8 @@ pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
 mod tests {
     use super::*;
 
-    /// Returns the settings for `variables`. No client is built, so the tests cannot make a request.
+    /// Returns an S3 client builder configured as if `variables` were the environment. No client is built, so the tests
+    /// cannot make a request.
     fn builder(variables: &[(&str, &str)]) -> Result<AmazonS3Builder> {
         AwsVariables::new(variables.iter().map(|(name, value)| (name.into(), value.into()))).to_builder()
     }

@@ -1,9 +1,10 @@
 //! Redacts credentials from messages, which end up in logs and in the manifest.
 
-/// An `AWS_` variable is secret if its name contains one of these. That includes the key id and the session token,
-/// which a server may quote when it rejects a request.
+/// An `AWS_` environment variable is redacted from messages if its name contains one of these words. That includes the
+/// key id and the session token, which a server may quote when it rejects a request.
 const SECRET_NAMES: [&str; 3] = ["KEY", "TOKEN", "SECRET"];
-/// The minimum length of a value to redact. A shorter one is not a real secret, and would match ordinary words.
+/// The minimum length of a credential to redact from messages. A shorter value is not a real secret, and would match
+/// ordinary words.
 const MIN_SECRET_BYTES: usize = 4;
 
 /// Returns `message` with the values of the credential variables, and the user and password of any URL, redacted.

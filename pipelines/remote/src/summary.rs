@@ -5,11 +5,11 @@ use gramstore_schemas::descriptor::Segment;
 /// A summary of what a push or a pull transferred.
 pub struct TransferSummary {
     pub version: u64,
-    /// Whether the destination's published version changed.
+    /// Whether the push or pull changed which version is published at its destination.
     pub has_switched: bool,
-    /// The number of segments that were copied.
+    /// The number of segment files that the push or pull copied.
     pub segments: usize,
-    /// The total size of the segments that were copied.
+    /// The total size in bytes of the segment files that the push or pull copied.
     pub bytes: u64,
 }
 

@@ -11,23 +11,27 @@ use crate::versions::{descriptor_name, fetch_descriptor, parse_current};
 
 /// An ETag that matches no object, for testing whether the server checks `If-Match`.
 const MISMATCHED_ETAG: &str = "\"00000000000000000000000000000000\"";
-/// How many times in a row a server may refuse a write although `CURRENT` is unchanged, before it is assumed not to
-/// support conditions. A single refusal may come from two other pushes that changed it and changed it back.
+/// How many times in a row a server may refuse a conditional write of an unchanged `CURRENT` file, before it is assumed
+/// not to support conditions. A single refusal may come from two other pushes that changed the file and changed it
+/// back.
 const MAX_SPURIOUS_REFUSALS: usize = 3;
 
 /// Publishes an uploaded version on a remote, by updating `CURRENT`.
 pub(crate) struct Switch<'a> {
     pub(crate) remote: &'a Remote,
-    /// The version to publish. Its descriptor and all of its segments are already on the remote.
+    /// The descriptor of the version that the push is about to publish. It and all of its segments are already on the
+    /// remote.
     pub(crate) descriptor: &'a Descriptor,
-    /// Fails unless a version that a concurrent push has published belongs to the same store.
+    /// A callback that fails unless a version published by a concurrent push belongs to the same store as the version
+    /// being pushed.
     pub(crate) check_same_store: &'a dyn Fn(&Descriptor) -> Result<()>,
     pub(crate) note: &'a dyn Fn(&str),
 }
 
 impl Switch<'_> {
-    /// Updates `CURRENT`. `seen` is its content when the push began. That version may be replaced even if it is newer,
-    /// but a newer one from a concurrent push may not.
+    /// Publishes the pushed version by writing its number to the remote's `CURRENT` file. `seen` is that file when the
+    /// push began. The version in `seen` may be replaced even if it is newer, but a newer one from a concurrent push
+    /// may not.
     pub(crate) fn run(&self, mut seen: Option<Object>) -> Result<()> {
         let remote = self.remote;
         let content = format!("{}\n", self.descriptor.version);
@@ -71,7 +75,8 @@ impl Switch<'_> {
         }
     }
 
-    /// Fails unless the version that a concurrent push wrote to `CURRENT` is an older one of the same store.
+    /// Fails unless the version that a concurrent push wrote to `CURRENT` is older than the one being pushed, and
+    /// belongs to the same store.
     fn check_is_older(&self, found: &Object) -> Result<()> {
         let theirs = parse_current(self.remote, found)?;
         let ours = self.descriptor.version;

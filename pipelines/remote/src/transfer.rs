@@ -17,7 +17,8 @@ use crate::failure::{ObjectUnavailable, http_status};
 use crate::remote::{Backend, Remote};
 use crate::retry::RetryPolicy;
 
-/// The size of one part of a transfer. S3 requires at least 5 MiB for every part of an upload but the last.
+/// The size of the parts in which a large file is uploaded or downloaded. S3 requires at least 5 MiB for every part of
+/// an upload but the last.
 const PART_BYTES: u64 = 8 << 20;
 /// The maximum number of parts that S3 allows in a multipart upload.
 const MAX_PARTS: u64 = 10_000;
@@ -74,7 +75,8 @@ impl Upload<'_> {
         }
     }
 
-    /// Returns whether the object exists and has the file's size.
+    /// Returns whether an S3 upload seems to have completed: its target object exists, and has the size of the local
+    /// file.
     async fn is_uploaded(&self) -> bool {
         let object = self.retry_policy.retry(async || self.bucket.head(&self.key).await).await;
         object.is_ok_and(|object| object.size == self.size)
@@ -102,7 +104,8 @@ impl Remote {
         Ok((offset, self.retry_policy.retry(fetch).await?))
     }
 
-    /// Streams a range of an object as parts with their offsets, in order.
+    /// Downloads a byte range of a remote object, several parts at a time, and yields each part with its offset, in
+    /// order.
     fn content(&self, object: &ObjectMeta, bytes: Range<u64>) -> impl Stream<Item = Result<(u64, Bytes)>> {
         parts(bytes, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
     }

@@ -15,8 +15,8 @@ pub(crate) fn segment_name(kind: SegmentKind, segment: &Segment) -> String {
     StorePaths::new("").segment(kind, segment).display().to_string()
 }
 
-/// The state of a version's descriptor on a remote. A failed request, or a descriptor from a later release, is an error
-/// instead.
+/// Whether a version's descriptor file on a remote is missing, damaged or intact. A failed request, or a descriptor
+/// from a later release, is an error instead.
 pub(crate) enum DescriptorState {
     Missing,
     Damaged(String),
@@ -37,7 +37,8 @@ impl DescriptorState {
         }
     }
 
-    /// Returns the descriptor, or an error if it is missing or damaged.
+    /// Returns the version descriptor that was read from a remote if it is intact, or an error saying that it is
+    /// missing or damaged.
     pub(crate) fn into_descriptor(self, remote: &Remote, version: u64) -> Result<Descriptor> {
         match self {
             Self::Missing => Err(ObjectUnavailable(format!("{} has no version {version}", remote.name(""))).into()),
@@ -67,7 +68,8 @@ pub(crate) fn published_version(remote: &Remote) -> Result<u64> {
     parse_current(remote, &current)
 }
 
-/// Returns whether `current`, which is about to be replaced, belongs to the same store as `new`.
+/// Returns whether the version `current`, which a push or pull is about to replace, belongs to the same store as the
+/// incoming version `new`.
 ///
 /// Versions that record no lineage each count as their own, so it is also enough that the source has `current` too.
 /// `at_source` returns the source's descriptor with the number of `current`.

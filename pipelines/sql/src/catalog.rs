@@ -14,7 +14,8 @@ use gramstore_tables::Version;
 use crate::error::external;
 use crate::scan::StoreTable;
 
-/// A DataFusion catalog with the schemas `public`, `vN` for each version, and `previous` in a job's gates.
+/// The DataFusion catalog of a store. Its schemas are `public` for the opened version, `vN` for version N, and
+/// `previous` in the SQL checks (gates) that a job runs before it publishes.
 #[derive(Debug)]
 pub(crate) struct StoreCatalog {
     public: Arc<VersionSchema>,
@@ -37,7 +38,7 @@ impl StoreCatalog {
 }
 
 impl CatalogProvider for StoreCatalog {
-    /// Lists only `public`, because the tables of all versions would swamp `SHOW TABLES`.
+    /// Lists only the SQL schema `public`, because the tables of all the store's versions would swamp `SHOW TABLES`.
     fn schema_names(&self) -> Vec<String> {
         vec!["public".to_owned()]
     }
@@ -56,7 +57,7 @@ impl CatalogProvider for StoreCatalog {
 
 /// The SQL schema with the tables of one version.
 struct VersionSchema {
-    /// The version, or the error message if it failed to open.
+    /// The store version whose tables this SQL schema exposes, or the error message if it failed to open.
     version: Result<Version, String>,
     /// The views and tables that the user has created, or `None` if the schema is read-only.
     user_tables: Option<MemorySchemaProvider>,
@@ -77,8 +78,8 @@ impl VersionSchema {
         self.version.as_ref().map_or(Vec::new(), Version::table_names)
     }
 
-    /// Returns the user's tables, in order to create or drop `name`. Fails if the schema is read-only, or if `name` is
-    /// a built-in table.
+    /// Returns the SQL schema's set of user-created tables, in order to create or drop `name`. Fails if the schema is
+    /// read-only, or if `name` is a built-in table.
     fn writable(&self, name: &str) -> Result<&MemorySchemaProvider> {
         match &self.user_tables {
             Some(tables) if !self.builtin_names().contains(&name) => Ok(tables),

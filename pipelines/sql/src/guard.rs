@@ -26,7 +26,7 @@ pub(crate) fn check_no_store_writes(plan: &LogicalPlan, store: &Path) -> Result<
     plan.apply_with_subqueries(check).map(drop)
 }
 
-/// Returns the local files and folders that one plan node writes to.
+/// Returns the local files and folders that one node of a SQL logical plan writes to.
 pub(crate) fn write_targets(node: &LogicalPlan) -> Result<Vec<PathBuf>> {
     Ok(match node {
         LogicalPlan::Copy(copy) => Vec::from_iter(path_of(&ListingTableUrl::parse(&copy.output_url)?)),

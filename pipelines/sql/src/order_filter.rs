@@ -33,7 +33,7 @@ impl Term {
     }
 }
 
-/// A `WHERE` condition that depends only on the n-gram order `n`.
+/// A SQL `WHERE` condition that depends only on the column `n`, and so keeps or drops all n-grams of an order.
 pub(crate) enum OrderFilter {
     Comparison { left: Term, right: Term, accepts: fn(Ordering) -> bool },
     All(Vec<Self>),
@@ -42,7 +42,8 @@ pub(crate) enum OrderFilter {
 }
 
 impl OrderFilter {
-    /// Converts a filter expression. Returns `None` if it uses another column or an unsupported operator.
+    /// Converts a DataFusion filter expression to a condition on the n-gram order `n`. Returns `None` if it uses
+    /// another column or an unsupported operator.
     pub(crate) fn from_expr(filter: &Expr) -> Option<Self> {
         match filter {
             Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
@@ -77,7 +78,7 @@ impl OrderFilter {
         Some(Self::Comparison { left: Term::from_expr(left)?, right: Term::from_expr(right)?, accepts })
     }
 
-    /// Returns whether n-grams of this order pass the filter.
+    /// Returns whether n-grams of this order pass a SQL condition on the column `n`.
     pub(crate) fn keeps(&self, order: usize) -> bool {
         match self {
             Self::Comparison { left, right, accepts } => accepts(left.value(order).cmp(&right.value(order))),

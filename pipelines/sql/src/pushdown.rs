@@ -7,8 +7,8 @@ use gramstore_tables::{AllowedValues, Selection};
 
 use crate::order_filter::OrderFilter;
 
-/// Restricts `selection` to the rows that may pass `filter`. Returns whether the restriction is exact, is inexact so
-/// that DataFusion must filter again, or is not possible.
+/// Pushes a SQL `filter` down into a table scan, by restricting `selection` to the rows that may pass it. Returns
+/// whether the restriction is exact, is inexact so that DataFusion must filter again, or is not possible.
 pub(crate) fn apply(
     filter: &Expr,
     filterable_columns: &[String],

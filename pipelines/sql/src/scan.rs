@@ -19,8 +19,8 @@ use gramstore_tables::{Scan, Selection, Table};
 use crate::error::external;
 use crate::pushdown;
 
-/// How many batches a scan may buffer: enough to run in parallel with its consumer, and few to waste if that stops
-/// early.
+/// How many record batches a SQL table scan may buffer: enough to run in parallel with its consumer, and few to waste
+/// if that stops early.
 const BATCHES_AHEAD: usize = 2;
 
 pub(crate) struct StoreTable {
@@ -86,7 +86,8 @@ impl TableProvider for StoreTable {
 struct StoreScan {
     label: String,
     scan: Arc<Scan>,
-    /// For each DataFusion partition, the splits of the table that it scans.
+    /// For each DataFusion partition, the numbers of the table's splits that it scans. A split is a part that can be
+    /// read on its own, such as one n-gram order.
     partitions: Vec<Vec<usize>>,
     properties: Arc<PlanProperties>,
 }

@@ -10,7 +10,7 @@ use crate::error::to_user_error;
 /// A parsed SQL statement.
 pub struct Statement(pub(crate) parser::Statement);
 
-/// Parses statements that are separated by semicolons.
+/// Parses a script of SQL statements that are separated by semicolons.
 pub fn parse(script: &str) -> Result<Vec<Statement>> {
     Ok(DFParser::parse_sql(script).map_err(to_user_error)?.into_iter().map(Statement).collect())
 }

@@ -29,16 +29,16 @@ use crate::similar::Similar;
 /// The stack size of the worker threads. DataFusion's planner has large stack frames when it is not optimised.
 const STACK_BYTES: usize = 64 << 20;
 
-/// The threads, memory and disk that a session may use.
+/// The threads, memory and spill folder that a SQL session may use.
 pub struct Resources {
     pub threads: usize,
-    /// The memory limit for sorts, joins and aggregations, in bytes.
+    /// The memory limit for a SQL session's sorts, joins and aggregations, in bytes.
     pub memory: usize,
-    /// The folder for spill files, or `None` for DataFusion's default.
+    /// The folder to which SQL queries spill data that does not fit in memory, or `None` for DataFusion's default.
     pub temp: Option<PathBuf>,
 }
 
-/// What Ctrl-C does while a statement runs.
+/// Whether Ctrl-C during a SQL statement ends the whole process, or cancels only that statement.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CtrlC {
     EndsProcess,
@@ -53,12 +53,13 @@ pub struct Session {
     options: SQLOptions,
     store: PathBuf,
     monitor: Arc<Monitor>,
-    /// The runtime that executes queries. `None` only while the session is being dropped.
+    /// The Tokio runtime that executes the SQL session's queries. `None` only while the session is being dropped.
     runtime: Option<Runtime>,
 }
 
 impl Drop for Session {
-    /// Shuts down without waiting, because the scan of a finished query may still be searching for its next row.
+    /// Shuts down the SQL session's Tokio runtime without waiting, because the table scan of a finished query may still
+    /// be searching for its next row.
     fn drop(&mut self) {
         if let Some(runtime) = self.runtime.take() {
             runtime.shutdown_background();
@@ -73,8 +74,9 @@ impl Session {
         Self::new(version, None, SQLOptions::new(), resources)
     }
 
-    /// Opens a read-only session for a job's gates. Unqualified table names refer to `new`, and the schema `previous`
-    /// has the tables of `previous`.
+    /// Opens a read-only SQL session for a job's gates, the checks that a new version must pass to be published.
+    /// Unqualified table names refer to the version `new`, and the schema `previous` has the tables of the version
+    /// `previous`.
     pub fn for_gates(new: Version, previous: Version, resources: &Resources) -> Result<Self> {
         let options = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
         Self::new(new, Some(previous), options, resources)
@@ -118,7 +120,8 @@ impl Session {
         Ok(Self { context: context.enable_url_table(), options, store, monitor, runtime: Some(runtime) })
     }
 
-    /// Returns the new warnings of the store's functions. Call it after each statement.
+    /// Returns the warnings that SQL functions such as `logprob` have raised since the last call. Call it after each
+    /// statement.
     pub fn take_warnings(&self) -> Vec<Warning> {
         let warnings = self.monitor.take_warnings();
         self.monitor.start_input();
@@ -134,7 +137,7 @@ impl Session {
         })
     }
 
-    /// Plans and starts a statement. Its rows are read from the returned [`Results`].
+    /// Plans a SQL statement and starts running it. Its rows are read from the returned [`Results`].
     pub fn execute(&self, mut statement: Statement, ctrl_c: CtrlC) -> Result<Results<'_>> {
         infer_compression(&mut statement.0);
         let store = self.store.clone();
@@ -176,7 +179,7 @@ impl Session {
     }
 }
 
-/// The stream of one statement's rows. Dropping it cancels the statement.
+/// The result rows of one running SQL statement, as a stream of record batches. Dropping it cancels the statement.
 pub struct Results<'a> {
     session: &'a Session,
     stream: SendableRecordBatchStream,
@@ -189,12 +192,13 @@ impl Results<'_> {
         self.stream.schema()
     }
 
-    /// Returns the warnings that are known before any row is read.
+    /// Returns the warnings found while planning the SQL statement, such as for a `COPY` into a folder that already has
+    /// files.
     pub fn plan_warnings(&self) -> &[String] {
         &self.plan_warnings
     }
 
-    /// Waits for the next batch of rows. Returns `None` after the last one.
+    /// Waits for the next batch of a SQL statement's result rows. Returns `None` after the last one.
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         self.session.wait(self.ctrl_c, async { self.stream.try_next().await.map_err(to_user_error) })
     }

@@ -36,8 +36,8 @@ fn number(argument: &Expr) -> Option<u64> {
     }
 }
 
-/// Parses the arguments `(phrase [, k [, min_count]])` into the phrase and the numbers. Returns `None` if they have
-/// another form.
+/// Parses the arguments of the SQL table function `similar(phrase [, k [, min_count]])` into the phrase and the
+/// numbers. Returns `None` if they have another form.
 fn parse(arguments: &[Expr]) -> Option<(&str, Vec<u64>)> {
     let (phrase, numbers) = arguments.split_first().filter(|(_, numbers)| numbers.len() <= 2)?;
     Some((text(phrase)?, numbers.iter().map(number).collect::<Option<_>>()?))

@@ -12,21 +12,21 @@ pub enum Error {
     #[error("{} is not a store with a published version; make one with gramstore build", path.display())]
     #[non_exhaustive]
     NotAStore {
-        /// The path that was to be opened.
+        /// The path that was given as a store or a model file, but is neither.
         path: PathBuf,
     },
     /// The requested version was never published, or has been removed by garbage collection.
     #[error("the store has no version {version}; gramstore versions lists those that it has")]
     #[non_exhaustive]
     NoSuchVersion {
-        /// The version that was asked for.
+        /// The version number that was asked for, which the store does not have.
         version: u64,
     },
     /// The version was built without the requested segment.
     #[error("version {version} has no {segment} segment; build one with --segments")]
     #[non_exhaustive]
     NoSuchSegment {
-        /// The version of the snapshot.
+        /// The number of the store version that lacks the requested segment.
         version: u64,
         /// The name of the missing segment: `lm`, `counts`, `contexts` or `vectors`.
         segment: &'static str,
@@ -37,7 +37,7 @@ pub enum Error {
     File {
         /// The path of the file that caused the error.
         path: PathBuf,
-        /// What is wrong with the file.
+        /// Why the file cannot be used: an I/O error, damage, or a format from a later release.
         cause: FormatError,
     },
 }

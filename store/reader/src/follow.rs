@@ -8,11 +8,11 @@ use crate::error::Error;
 use crate::store::{Store, Swap};
 use crate::versions::read_current;
 
-/// How long to wait before retrying a version that failed to open, in case it has been repaired. Each attempt may read
-/// all of its segments.
+/// How long the thread that polls a store waits before retrying a version that failed to open, in case it has been
+/// repaired. Each attempt may read all of the version's segment files.
 const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 
-/// An event that a [`Follower`] passes to the callback of [`Store::follow`].
+/// A switch to a newly published version, or a failure to switch, as reported to the callback of [`Store::follow`].
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event {
@@ -24,44 +24,49 @@ pub enum Event {
         /// The version that is served after the switch.
         to: u64,
     },
-    /// The published version failed to open, so the old one is still served. The follower keeps retrying, but does not
-    /// report repeated failures of the same version.
+    /// The store's published version failed to open, so the old one is still served. The polling thread keeps retrying,
+    /// but does not report repeated failures of the same version.
     #[non_exhaustive]
     Refused {
-        /// The published version, or `None` if the store's `CURRENT` file could not be read.
+        /// The number of the published version that failed to open, or `None` if the store's `CURRENT` file could not
+        /// be read.
         version: Option<u64>,
         /// Why the published version failed to open.
         error: Error,
     },
 }
 
-/// A handle to the thread that [`Store::follow`] started. Dropping the handle stops the thread and waits for it.
+/// A handle to the thread that [`Store::follow`] started to poll a store for new versions. Dropping the handle stops
+/// the thread and waits for it.
 ///
 /// The thread does not survive `fork`. In the child an inherited follower does nothing, and may be dropped; call
 /// [`Store::follow`] again there.
 #[must_use = "the store is followed only while the follower lives"]
 pub struct Follower {
-    /// The id of the process that started the thread.
+    /// The id of the process that started the polling thread. It tells a forked child that it has no such thread to
+    /// join.
     process: u32,
-    /// The channel that stops the thread, and its handle. `None` only while the follower is dropped.
+    /// The channel that stops the polling thread, and that thread's join handle. `None` only during `drop`.
     thread: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
-/// A failed attempt to switch to the published version.
+/// A failed attempt to switch to the store's published version, remembered to delay the retry and to report it only
+/// once.
 struct Refusal {
     /// The version that failed to open, or `None` if `CURRENT` could not be read.
     version: Option<u64>,
     when: Instant,
 }
 
-/// The state that the follower's thread keeps between polls.
+/// The state of the thread that polls a store for new versions: the store, and the last failure to switch.
 struct Poller {
     store: Store,
     refusal: Option<Refusal>,
 }
 
 impl Poller {
-    /// Tries to switch to the published version. Returns `None` if there is nothing new to report.
+    /// Tries to switch the store to its published version, and returns the switch or the failure as an event. Returns
+    /// `None` if there is nothing new to report.
     fn poll(&mut self) -> Option<Event> {
         let version = read_current(self.store.paths()?).ok();
         let refused_at = self.refusal.as_ref().filter(|refusal| refusal.version == version).map(|refusal| refusal.when);
@@ -82,7 +87,8 @@ impl Poller {
 }
 
 impl Store {
-    /// Starts a thread that calls [`Self::refresh`] once every `interval`.
+    /// Starts a thread that keeps the store on its published version, by calling [`Self::refresh`] once every
+    /// `interval`.
     ///
     /// The thread calls `report` when it switches versions or fails to. It runs until the returned [`Follower`] is
     /// dropped.

@@ -14,12 +14,13 @@ pub struct Options {
 }
 
 impl Options {
-    /// Sets how segments are brought into memory. The default is [`Loading::Lazy`].
+    /// Sets how a store's segment files are brought into memory. The default is [`Loading::Lazy`].
     pub fn loading(self, loading: Loading) -> Self {
         Self { loading, ..self }
     }
 
-    /// Sets whether opening checks every byte against the checksums. The default is `false`.
+    /// Sets whether opening a store checks every byte of its segment files against their checksums. The default is
+    /// `false`.
     ///
     /// A version that [`Store::refresh`](crate::Store::refresh) switches to is always checked.
     pub fn verify(self, verify: bool) -> Self {

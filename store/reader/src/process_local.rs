@@ -11,7 +11,7 @@ use arc_swap::ArcSwap;
 #[derive(Default)]
 pub struct ProcessLocal<T>(ArcSwap<Slot<T>>);
 
-/// A value, and the id of the process that created it.
+/// The value inside a `ProcessLocal`, with the id of the process that created it, so that a fork can be detected.
 struct Slot<T> {
     process: u32,
     value: Arc<T>,
@@ -38,7 +38,8 @@ impl<T> Drop for Slot<T> {
 }
 
 impl<T: Default> ProcessLocal<T> {
-    /// Returns this process's value. It takes no lock.
+    /// Returns the calling process's own instance of the value, which is a new default one after a fork. It takes no
+    /// lock.
     pub fn get(&self) -> Arc<T> {
         let slot = self.0.load();
         if slot.is_inherited() {

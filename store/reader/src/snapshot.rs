@@ -17,7 +17,7 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use crate::error::Error;
 use crate::options::Options;
 
-/// Converts a descriptor's segment kind to the kind that is recorded in the segment file's header.
+/// Converts a segment kind from the enum used in version descriptors to the enum used in segment file headers.
 pub fn kind_in_header(kind: SegmentKind) -> Kind {
     match kind {
         SegmentKind::Lm => Kind::Lm,
@@ -27,7 +27,8 @@ pub fn kind_in_header(kind: SegmentKind) -> Kind {
     }
 }
 
-/// Maps a segment file, and checks that its header has the kind and the checksum that the descriptor expects.
+/// Memory-maps a segment file, and checks that its header has the kind and the checksum that the version's descriptor
+/// records for it.
 pub fn open_segment(
     path: &Path,
     kind: SegmentKind,
@@ -53,7 +54,7 @@ fn verify_and_lock(file: &SegmentFile, options: Options) -> Result<(), FormatErr
     Ok(())
 }
 
-/// Checks every byte of a segment's file in a store.
+/// Opens one segment file of a store, and checks every byte of it against its checksums.
 pub fn verify_segment_file(paths: &StorePaths, kind: SegmentKind, segment: &Segment) -> Result<(), Error> {
     let path = paths.segment(kind, segment);
     let opened = open_segment(&path, kind, segment, Options::default().verify(true));
@@ -98,7 +99,8 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    /// Creates a snapshot from mapped files, with the tokenization rules that the descriptor records.
+    /// Creates a snapshot from a version's memory-mapped segment files, giving each segment the tokenizer that the
+    /// version's descriptor records.
     fn from_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
@@ -116,7 +118,8 @@ impl Snapshot {
         Self::new(descriptor, paths, files, tokenizers)
     }
 
-    /// Opens the mapped segment of this kind as a `T`. Returns `None` if the version has no such segment.
+    /// Wraps the snapshot's segment file of this kind in its query type `T`, such as `LanguageModel`, with its
+    /// tokenizer. Returns `None` if the version has no such segment.
     fn open_as<T: OpenSegment + WithTokenizer>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
         let Some(file) = self.files.get(&kind) else { return Ok(None) };
         let opened = T::open(file).map_err(|cause| Error::file(&self.paths[&kind], cause))?;
@@ -133,7 +136,7 @@ impl Snapshot {
         self.raw.as_deref().unwrap_or(self)
     }
 
-    /// Returns the number of this version. Versions are numbered from 1.
+    /// Returns the number of the store version that this snapshot reads. Versions are numbered from 1.
     pub fn version(&self) -> u64 {
         self.descriptor.version
     }
@@ -175,10 +178,11 @@ impl Snapshot {
 /// Methods of [`Snapshot`] for the other gramstore crates. They are kept out of the public API because their types are
 /// not stable.
 pub trait SnapshotInternals: Sized {
-    /// Opens the segments that a descriptor names, whether or not it is published.
+    /// Opens a snapshot of the store version that `descriptor` describes, whether or not that version is published.
     fn open(paths: &StorePaths, descriptor: Descriptor, options: Options) -> Result<Self, Error>;
 
-    /// Opens segment files that need not be in a store. `paths` must have an entry for each segment in `descriptor`.
+    /// Opens a snapshot from segment files that need not be in a store. `paths` must have an entry for each segment in
+    /// `descriptor`.
     fn open_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
@@ -188,7 +192,8 @@ pub trait SnapshotInternals: Sized {
     /// Wraps a standalone model file as a snapshot of version 1. `path` is used only in error messages.
     fn from_model_file(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error>;
 
-    /// Checks every byte of one segment, which the version must have.
+    /// Checks every byte of the snapshot's segment file of this kind against its checksums. The version must have that
+    /// segment.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
 
     /// Returns the tokenizer for queries to a segment, or the default one if the version has no such segment.
@@ -200,11 +205,11 @@ pub trait SnapshotInternals: Sized {
     /// Returns the version's descriptor, which lists its segments and inputs.
     fn descriptor(&self) -> &Descriptor;
 
-    /// Returns the number of n-grams of each order in a segment. The slice is empty for contexts and for a missing
-    /// segment.
+    /// Returns the number of n-grams of each order in the snapshot's segment of this kind. The slice is empty for the
+    /// contexts segment and for a missing one.
     fn ngram_counts(&self, kind: SegmentKind) -> &[u64];
 
-    /// Returns the mapped file of each segment.
+    /// Returns the snapshot's memory-mapped segment files, by segment kind.
     fn files(&self) -> &BTreeMap<SegmentKind, SegmentFile>;
 }
 

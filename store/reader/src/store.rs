@@ -52,11 +52,12 @@ struct Shared {
     paths: Option<StorePaths>,
     options: Options,
     snapshot: ArcSwap<Snapshot>,
-    /// Serializes refreshes, so that a slow one cannot install its version over a later one.
+    /// A lock held while the store switches to its published version, so that a slow switch cannot install its version
+    /// over a later one.
     refreshing: ProcessLocal<Mutex<()>>,
 }
 
-/// The version numbers before and after a switch.
+/// The numbers of the versions that a store served before and after it switched to a newly published one.
 pub(crate) struct Swap {
     pub(crate) from: u64,
     pub(crate) to: u64,
@@ -81,12 +82,14 @@ impl Store {
         Options::default().open(path)
     }
 
-    /// Returns the version that is being served. This takes no lock and never waits for a refresh.
+    /// Returns a snapshot, for queries, of the version that the store now serves. This takes no lock and never waits
+    /// for a refresh.
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.0.snapshot.load_full()
     }
 
-    /// Switches to the published version and returns its number, or returns `None` if it is already being served.
+    /// Switches the store to its published version and returns that version's number, or `None` if it is already being
+    /// served.
     ///
     /// The new version is verified before the switch, which also loads it into memory. After an error the old version
     /// is still served.
@@ -95,8 +98,8 @@ impl Store {
         Ok(swap.map(|swap| swap.to))
     }
 
-    /// Switches to the published version. Returns `None` if it is already being served, or if the store is a model
-    /// file.
+    /// Switches the store to its published version, and returns the old and new version numbers. Returns `None` if that
+    /// version is already being served, or if the store is a model file.
     pub(crate) fn swap_to_published(&self) -> Result<Option<Swap>, Error> {
         let Some(paths) = self.paths() else { return Ok(None) };
         let refreshing = self.0.refreshing.get();
@@ -118,8 +121,8 @@ impl Store {
     }
 }
 
-/// Returns an independent store for a forked child. It serves the same version, but is not shared with the parent's
-/// followers.
+/// Returns an independent copy of an open store, for a forked child. It starts on the same version, but shares no state
+/// with the parent's polling threads.
 pub fn clone_after_fork(store: &Store) -> Store {
     Store::new(store.paths().cloned(), store.0.options, store.snapshot())
 }

@@ -61,7 +61,8 @@ fn every_flipped_bit_and_every_truncation_is_detected() {
     assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
 }
 
-/// Runs every type of query on the segment `kind`. The answers need not be correct.
+/// Runs every type of query on the snapshot's segment `kind`, to check that none panics or hangs. The answers need not
+/// be correct.
 fn query(snapshot: &Snapshot, kind: &str) {
     if let (Ok(lm), "lm") = (snapshot.lm(), kind) {
         let mut batch = lm.batch(Markers::BOTH);

@@ -12,7 +12,8 @@ fn has_entries(folder: &Path) -> bool {
     folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())
 }
 
-/// Returns a warning for each folder that the plan would copy into and that is not empty.
+/// Returns a warning for each non-empty folder that a `COPY` in the SQL plan would write to, since it would add to the
+/// files already there.
 pub(crate) fn append_warnings(plan: &LogicalPlan) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     plan.apply_with_subqueries(|node| {

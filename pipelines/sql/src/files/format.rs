@@ -105,8 +105,8 @@ fn csv_dialect(options: &CsvOptions, state: &dyn Session) -> Format {
 }
 
 impl TextFormat {
-    /// Returns this project's schema inference, or `None` if the options need DataFusion's. DataFusion's is slower, and
-    /// cannot widen a type from one file to the next.
+    /// Returns gramstore's own schema inference for this CSV or JSON format, or `None` if the format's options need
+    /// DataFusion's. DataFusion's is slower, and cannot widen a type from one file to the next.
     fn inference(&self, state: &dyn Session) -> Option<Box<dyn SchemaInference>> {
         let inner: &dyn Any = self.inner.as_ref();
         if let Some(csv) = inner.downcast_ref::<CsvFormat>() {

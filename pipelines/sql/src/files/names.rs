@@ -23,7 +23,8 @@ fn set_default_compression(options: &mut Vec<(String, Value)>, compression: &str
     }
 }
 
-/// Takes the format and the compression from the name of a compressed text file, unless the statement gives them.
+/// Fills in the format and the compression of a `COPY` or `CREATE EXTERNAL TABLE` statement from a file name such as
+/// `corpus.jsonl.gz`, unless the statement gives them.
 pub(crate) fn infer_compression(statement: &mut Statement) {
     match statement {
         Statement::Explain(explain) => infer_compression(&mut explain.statement),

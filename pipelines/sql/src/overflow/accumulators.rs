@@ -12,13 +12,15 @@ use gramstore_tables::decimals::exceeds_precision;
 
 use super::overflow_error;
 
-/// Casts an array. A value that does not fit is an error, where Arrow's default would make it null.
+/// Casts the inputs or totals of a SQL `sum` to another Arrow type. A value that does not fit is an overflow error,
+/// where Arrow's default would make it null.
 fn cast_exactly(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let cast = cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() });
     cast.map_err(|_| overflow_error("the sum", to))
 }
 
-/// An accumulator that works in a wider type than its input and its result.
+/// Wraps an accumulator of SQL's `sum` so that it adds in a wider numeric type. The total is narrowed to the result
+/// type at the end, and is an error if it does not fit.
 #[derive(Debug)]
 pub(super) struct Widened<A: ?Sized> {
     pub(super) inner: Box<A>,
@@ -110,11 +112,11 @@ impl GroupsAccumulator for Widened<dyn GroupsAccumulator> {
     }
 }
 
-/// The accumulator of `sum(DISTINCT x)` over a sliding window. DataFusion's supports only `Int64`, so it cannot be
-/// [`Widened`].
+/// The overflow-checked accumulator of SQL's `sum(DISTINCT x)` over a sliding window. DataFusion's own supports only
+/// `Int64`, so it cannot be run on a wider type by [`Widened`].
 #[derive(Debug, Default)]
 pub(super) struct SlidingDistinctSum {
-    /// How often each value is in the window.
+    /// How often each value occurs in the sliding window of a `sum(DISTINCT x)`.
     occurrences: HashMap<i64, usize>,
     total: i128,
 }

@@ -16,7 +16,8 @@ pub(crate) use sum::checked_sum;
 
 use crate::error::external;
 
-/// Returns the error for a result, such as "the sum", that does not fit its type.
+/// Returns the SQL error for an arithmetic result that overflows its type, with a hint to cast an operand. `what` names
+/// the result, such as "the sum".
 fn overflow_error(what: impl Display, result_type: &DataType) -> DataFusionError {
     let exact = match result_type {
         DataType::Decimal256(..) => String::new(),

@@ -75,7 +75,7 @@ fn add_overflow_hint(error: DataFusionError, result_type: &DataType) -> DataFusi
     error
 }
 
-/// Returns the field of a result that is null only where an operand is.
+/// Returns the Arrow field for the result of an overflow-checked SQL operator. It is nullable only if an operand is.
 fn result_field(function: &dyn ScalarUDFImpl, operands: &[FieldRef]) -> Result<FieldRef> {
     let types = Vec::from_iter(operands.iter().map(|operand| operand.data_type().clone()));
     let is_nullable = operands.iter().any(|operand| operand.is_nullable());

@@ -20,8 +20,8 @@ fn is_exact(data_type: &DataType) -> bool {
     data_type.is_integer() || data_type.is_decimal()
 }
 
-/// An analyzer rule that makes all integer and decimal arithmetic checked. It runs after type coercion, and before
-/// constant folding.
+/// A DataFusion analyzer rule that makes all integer and decimal arithmetic in a query fail on overflow. It runs after
+/// type coercion, and before constant folding.
 #[derive(Debug)]
 pub(crate) struct CheckedArithmetic;
 
@@ -69,13 +69,14 @@ fn rewrite_operator(expression: Expr, schema: &DFSchema) -> Result<Transformed<E
     })
 }
 
-/// A planner that keeps arithmetic on constants from being folded if it overflows. It is needed because the arguments
-/// of table functions and of `EXECUTE` are folded before [`CheckedArithmetic`] runs.
+/// A DataFusion expression planner that makes overflowing arithmetic on constants fail instead of wrapping around. It
+/// is needed because the arguments of table functions and of `EXECUTE` are folded before [`CheckedArithmetic`] runs.
 #[derive(Debug)]
 pub(crate) struct ConstantOverflow;
 
-/// The maximum size of an operand that [`ConstantOverflow`] tries to fold. Each operator of a chain folds everything to
-/// its left again, which takes half a minute for 300 terms. So larger operands are left to [`CheckedArithmetic`].
+/// The most expression nodes in a constant SQL operand that [`ConstantOverflow`] folds to test for overflow. Each
+/// operator of a chain folds everything to its left again, which takes half a minute for 300 terms. So larger operands
+/// are left to [`CheckedArithmetic`].
 const MAX_FOLDED_NODES: usize = 48;
 
 fn is_small_constant(expression: &Expr) -> bool {

@@ -21,7 +21,8 @@ pub(crate) fn checked_sum() -> AggregateUDF {
     CheckedSum(Sum::new()).into()
 }
 
-/// Returns the field in which to accumulate a sum, or `None` if the result is neither an integer nor a decimal.
+/// Given the result field of a SQL `sum`, returns a field of a wider decimal type in which to accumulate it. Returns
+/// `None` if the result is neither an integer nor a decimal.
 fn widen(result: &FieldRef) -> Option<FieldRef> {
     let wide = match *result.data_type() {
         DataType::Int64 | DataType::UInt64 => DataType::Decimal128(DECIMAL128_MAX_PRECISION, 0),
@@ -36,7 +37,8 @@ fn widen(result: &FieldRef) -> Option<FieldRef> {
     Some(Arc::new(result.as_ref().clone().with_data_type(wide)))
 }
 
-/// Creates an accumulator, on the wider type if there is one.
+/// Creates an accumulator for SQL's `sum` with `create`. For integers and decimals it adds in a wider type, so that
+/// overflow is detected.
 fn create_widened<A: ?Sized>(
     args: AccumulatorArgs,
     create: impl FnOnce(AccumulatorArgs) -> Result<Box<A>>,
@@ -49,8 +51,8 @@ fn create_widened<A: ?Sized>(
     Ok(boxed(Widened { inner, wide_type, result_type }))
 }
 
-/// The built-in `sum` without its two shortcuts, which can wrap around: taking the total from statistics, and rewriting
-/// `sum(x + 1)` with a product.
+/// A SQL `sum` that fails on overflow. It wraps DataFusion's, without the two shortcuts that can wrap around: taking
+/// the total from statistics, and rewriting `sum(x + 1)` with a product.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct CheckedSum(Sum);
 
