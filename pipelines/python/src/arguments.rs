@@ -9,7 +9,8 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
-/// Borrows the bytes of a `bytes`, or the UTF-8 of a `str`.
+/// Borrows the text of a Python argument: the contents of a `bytes`, or the UTF-8 of a `str`. Any other type raises
+/// `TypeError`.
 #[inline]
 pub(crate) fn text<'a>(value: &'a Bound<'_, PyAny>) -> PyResult<&'a [u8]> {
     if let Ok(text) = value.cast_exact::<PyString>().or_else(|_| value.cast::<PyString>()) {
@@ -31,7 +32,8 @@ pub(crate) fn absolute_path(value: &Bound<'_, PyAny>) -> PyResult<PathBuf> {
     Ok(std::path::absolute(OsStr::from_bytes(text(&encoded)?))?)
 }
 
-/// Parses `name` as a method or ranking. `keyword` is the argument's name, for the error message.
+/// Parses a Python string argument as the relatedness method or next-word ranking of that `name`. `keyword` is the
+/// argument's name, for the error message.
 pub(crate) fn choice<C: Choice>(keyword: &str, name: &str) -> PyResult<C> {
     C::named(name)
         .ok_or_else(|| PyValueError::new_err(format!("{keyword} is {name:?}; expected {}", C::quoted_names("or"))))

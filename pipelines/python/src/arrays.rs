@@ -11,7 +11,7 @@ use pyo3::types::IntoPyDict;
 
 use crate::memory::reserve;
 
-/// How many numbers are converted between two checks for Ctrl-C.
+/// How many integers of a NumPy array are converted between two checks for Ctrl-C.
 const NUMBERS_PER_SIGNAL_CHECK: usize = 1 << 16;
 
 /// Imports NumPy, or raises `ImportError`. Call this first: the `numpy` crate panics if NumPy is missing.
@@ -27,7 +27,7 @@ pub(crate) fn numpy(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
     Ok(NUMPY.get_or_try_init(py, import)?.bind(py))
 }
 
-/// Allocates an uninitialized array. NumPy raises `MemoryError` if it is too large.
+/// Allocates an uninitialized NumPy array of the given shape. NumPy raises `MemoryError` if it is too large.
 pub(crate) fn empty<'py, T: Element>(py: Python<'py>, shape: &[usize]) -> PyResult<Bound<'py, PyAny>> {
     numpy(py)?.call_method1(pyo3::intern!(py, "empty"), (shape, dtype::<T>(py)))
 }
@@ -41,7 +41,8 @@ pub(crate) fn typed<'a, 'py, T: Element>(
         .map_err(|_| PyTypeError::new_err(format!("{name} must be a NumPy array of {}", dtype::<T>(value.py()))))
 }
 
-/// Borrows `out` for writing, after checking its type, shape, alignment and contiguity.
+/// Borrows the NumPy array that a caller passed as `out` for writing, after checking its type, shape, alignment and
+/// contiguity.
 pub(crate) fn writable<'py, T: Element>(
     out: &Bound<'py, PyAny>,
     shape: &[usize],
@@ -56,7 +57,7 @@ pub(crate) fn writable<'py, T: Element>(
     array.try_readwrite().map_err(|_| PyValueError::new_err("out is read-only, or overlaps an array that is in use"))
 }
 
-/// Returns a new array with the values of `value`, aligned, C-contiguous and in native byte order.
+/// Copies `value` into a new NumPy array that is aligned, C-contiguous and in native byte order.
 pub(crate) fn contiguous_copy<'py, T: Element>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
     let py = value.py();
     let keywords = [("order", "C")].into_py_dict(py)?;
@@ -87,7 +88,7 @@ fn convert_if<T: Element + Copy + Into<i128>, U>(
     Some(convert_all(array, convert))
 }
 
-/// Converts each number of a flat array, list or tensor of integers.
+/// Applies `convert` to each integer of a one-dimensional NumPy array, Python list or tensor, and collects the results.
 pub(crate) fn map_integers<U>(
     name: &str,
     value: &Bound<'_, PyAny>,

@@ -17,15 +17,15 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyString};
 
-/// The text of each row of an array, with `None` for a null.
+/// An iterator over the rows of an Arrow text array, which yields the bytes of each, or `None` for a null.
 type Texts<'a> = Box<dyn Iterator<Item = Option<&'a [u8]>> + 'a>;
 
 /// An Arrow column of text. Its chunks share memory with the library that exported them.
 pub(crate) struct Column {
-    /// The column's arrays, validated and of a [binary type](as_binary).
+    /// The Arrow arrays that make up an imported text column, validated and viewed as a [binary type](as_binary).
     chunks: Vec<ArrayRef>,
-    /// Whether its type promises UTF-8. Arrow would check that from the start of a buffer for each slice of it, so the
-    /// rows are checked as they are read.
+    /// Whether the imported Arrow column has a string type, and so must hold UTF-8. Arrow would check that from the
+    /// start of a buffer for each slice of it, so the rows are checked as they are read instead.
     is_utf8: bool,
 }
 
@@ -33,7 +33,8 @@ fn unreadable(cause: impl Display) -> PyErr {
     PyValueError::new_err(format!("cannot read the Arrow column: {cause}"))
 }
 
-/// Returns the binary type with the same layout as a text type, or `None` if the type is not text.
+/// Returns the Arrow binary type with the same memory layout as a string or binary type, or a dictionary of one.
+/// Returns `None` for any other type.
 fn as_binary(data_type: &DataType) -> Option<DataType> {
     use DataType::*;
     match data_type {
@@ -52,7 +53,9 @@ fn catch_assertions<T>(read: impl FnOnce() -> T) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(read)).map_err(|_| unreadable("it breaks the rules of the C data interface"))
 }
 
-/// Returns a column without chunks, and the type to import them as. `None` for a column that is to be iterated over.
+/// Starts importing an Arrow text column from its schema: returns a `Column` with no arrays yet, and the binary type to
+/// import them as. Returns `None` if the type is not text, in which case the caller iterates over the Python object
+/// instead.
 fn empty_column(schema: &FFI_ArrowSchema) -> PyResult<Option<(Column, DataType)>> {
     if schema.release.is_none() {
         return Err(unreadable("it has been read already"));
@@ -61,7 +64,8 @@ fn empty_column(schema: &FFI_ArrowSchema) -> PyResult<Option<(Column, DataType)>
     Ok(as_binary(&data_type).map(|binary| (Column { chunks: Vec::new(), is_utf8: binary != data_type }, binary)))
 }
 
-/// Calls an Arrow export method. Returns `None` if the method is missing or fails, as in pandas without pyarrow.
+/// Calls an Arrow export method of a Python object, such as `__arrow_c_array__`. Returns `None` if the method is
+/// missing or fails, as in pandas without pyarrow.
 fn export<'py>(value: &Bound<'py, PyAny>, method: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
     let Some(method) = value.getattr_opt(method)? else { return Ok(None) };
     match method.call0() {
@@ -74,7 +78,7 @@ fn pointer_in<T>(capsule: &Bound<'_, PyAny>, name: &CStr) -> PyResult<*mut T> {
     Ok(capsule.cast::<PyCapsule>()?.pointer_checked(Some(name))?.as_ptr().cast())
 }
 
-/// Imports an array, and validates its offsets, views, keys and null counts.
+/// Imports an Arrow array through the C data interface, and validates its offsets, views, keys and null counts.
 ///
 /// # Safety
 ///
@@ -109,8 +113,8 @@ fn check_status(status: c_int) -> PyResult<()> {
     if status == 0 { Ok(()) } else { Err(unreadable(std::io::Error::from_raw_os_error(status))) }
 }
 
-/// Imports a column from a stream capsule, or returns `None` if it is not text. Arrow's own stream reader accepts only
-/// tables.
+/// Imports a text column from a Python capsule that holds an Arrow C stream, or returns `None` if it is not text.
+/// Arrow's own stream reader accepts only tables.
 fn import_stream(capsule: &Bound<'_, PyAny>) -> PyResult<Option<Column>> {
     // SAFETY: a capsule of this name holds this struct, which a consumer may move out.
     let mut stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer_in(capsule, c"arrow_array_stream")?) };
@@ -144,7 +148,8 @@ fn dictionary_texts(array: &dyn Array) -> Texts<'_> {
     Box::new(keys.map(move |(row, key)| values[key].filter(|_| array.is_valid(row))))
 }
 
-/// Iterates over the rows of an array, which must have a [binary type](as_binary).
+/// Yields the bytes of each row of an Arrow array, or `None` for a null. The array must have a [binary
+/// type](as_binary).
 fn texts_of(array: &dyn Array) -> Texts<'_> {
     match array.data_type() {
         DataType::Binary => Box::new(array.as_binary::<i32>().iter()),
@@ -155,7 +160,8 @@ fn texts_of(array: &dyn Array) -> Texts<'_> {
 }
 
 impl Column {
-    /// Imports `value`, or returns `None` if it is not an Arrow column of text.
+    /// Imports a Python object, such as a pyarrow, pandas or Polars column, through Arrow's PyCapsule interface.
+    /// Returns `None` if it is not an Arrow column of text.
     pub(crate) fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Option<Self>> {
         let py = value.py();
         // To iterate over a table of pandas would give the names of its columns.
@@ -169,7 +175,8 @@ impl Column {
         export(value, intern!(py, "__arrow_c_stream__"))?.map_or(Ok(None), |capsule| import_stream(&capsule))
     }
 
-    /// Yields the text of each row, or `None` for a null.
+    /// Yields the bytes of each row of an imported Arrow column, or `None` for a null. Invalid UTF-8 in a string column
+    /// is an error.
     pub(crate) fn texts(&self) -> impl Iterator<Item = PyResult<Option<&[u8]>>> {
         self.chunks.iter().flat_map(|chunk| texts_of(chunk)).enumerate().map(|(row, text)| {
             if self.is_utf8 && text.is_some_and(|text| !text.is_ascii() && str::from_utf8(text).is_err()) {

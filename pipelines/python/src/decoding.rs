@@ -14,9 +14,11 @@ use crate::memory::zeros;
 use crate::state::{State, guard_query};
 use crate::texts::answer_all;
 
-/// Calls with fewer words keep the GIL, because reacquiring it may take longer than scoring them.
+/// The fewest words for which a scoring call releases Python's GIL. For fewer, reacquiring it may take longer than
+/// scoring them.
 const MIN_WORDS_WITHOUT_GIL: usize = 1 << 12;
-/// How many words are scored at once. This bounds the working memory of a call, and its delay after Ctrl-C.
+/// How many words `advance_beam` and `next_scores` score at once. This bounds the working memory of a call, and its
+/// delay after Ctrl-C.
 const CHUNK_WORDS: usize = 1 << 14;
 
 pub(crate) fn wrong_model_error(error: WrongModelError) -> PyErr {
@@ -40,11 +42,13 @@ fn flattened(lm: &LanguageModel, mut state: State) -> PyResult<Vec<u32>> {
     Ok(flat)
 }
 
-/// An argument that is a `State`, a row of a beam, or a beam.
+/// A Python argument that holds language model states: one `State` object, a beam (a NumPy array with a state in each
+/// row), or one row of a beam.
 struct States<'a, 'py> {
     lm: &'a LanguageModel,
     value: &'a Bound<'py, PyAny>,
-    /// The number of rows in the beam, or `None` for a single state.
+    /// The number of language model states if the Python argument is a two-dimensional array of them, or `None` if it
+    /// is a single state.
     rows: Option<usize>,
 }
 
@@ -67,7 +71,8 @@ impl<'a, 'py> States<'a, 'py> {
         Ok(Self { lm, value, rows })
     }
 
-    /// Copies the states into `beam`. A single state is copied into every row.
+    /// Copies the language model states of a Python argument into `beam`, a buffer with one flattened state in each
+    /// row. A single state is copied into every row.
     fn copy_to(&self, beam: &mut [u32]) -> PyResult<()> {
         let fill = |beam: &mut [u32], flat: &[u32]| {
             beam.chunks_exact_mut(flat.len().max(1)).for_each(|part| part.copy_from_slice(flat));

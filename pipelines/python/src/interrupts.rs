@@ -5,21 +5,25 @@ use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 
-/// How often signals are checked. Each check takes the GIL, which may mean waiting for milliseconds.
+/// How often a call that has released Python's GIL checks for Ctrl-C. Each check takes the GIL, which may mean waiting
+/// for milliseconds.
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
-/// The clock is read once in this many steps of work, each of which is a few cache misses at most.
+/// How many steps of work pass between two reads of the clock to see whether a check for Ctrl-C is due. Each step is a
+/// few cache misses at most.
 const STEPS_PER_CLOCK_READ: usize = 1 << 12;
 
 /// Runs Python's signal handlers now and then, from a loop that does not hold the GIL.
 #[derive(Default)]
 pub(crate) struct SignalChecker {
-    /// When the current interval began. It starts as `None`, so that a call without checks never reads the clock.
+    /// When the wait until the next check for Ctrl-C began. It starts as `None`, so that a call too short for any check
+    /// never reads the clock.
     last_check: Option<Instant>,
     steps: usize,
 }
 
 impl SignalChecker {
-    /// Runs the signal handlers if they are due, and fails with their exception, such as `KeyboardInterrupt`.
+    /// Runs Python's signal handlers if enough time has passed since they last ran, and fails with their exception,
+    /// such as `KeyboardInterrupt`.
     pub(crate) fn check(&mut self) -> PyResult<()> {
         if self.last_check.get_or_insert_with(Instant::now).elapsed() < CHECK_INTERVAL {
             return Ok(());
@@ -29,7 +33,8 @@ impl SignalChecker {
         Ok(())
     }
 
-    /// Counts short steps of work, and calls [`Self::check`] after enough of them.
+    /// Records that a loop has done `steps` short steps of work, and after enough of them calls [`Self::check`] to look
+    /// for Ctrl-C.
     #[inline]
     pub(crate) fn count_work(&mut self, steps: usize) -> PyResult<()> {
         self.steps += steps;

@@ -18,13 +18,14 @@ use pyo3::prelude::*;
 use crate::arguments::absolute_path;
 use crate::keywords::KeywordSyntax;
 
-/// The interval between checking for signals and updating the progress display.
+/// How often the Python thread that waits for a long operation checks for Ctrl-C and updates the progress display.
 const TICK: Duration = Duration::from_millis(50);
-/// How long to wait for cancelled work. Work that takes longer, in a large sort or a blocked read, ends in the
-/// background after the call has returned.
+/// How long a Python call waits for its background work to stop after Ctrl-C. Work that takes longer, in a large sort
+/// or a blocked read, ends in the background after the call has returned.
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The resources for one long operation. A field that is `None` takes its default.
+/// The temporary folder, memory, threads and verbosity for one long operation called from Python, such as training or
+/// saving a model. A field that is `None` takes its default.
 #[derive(Default)]
 pub(crate) struct Job {
     pub(crate) temp_dir: Option<PathBuf>,
@@ -39,7 +40,8 @@ enum Event {
     Warning(String),
 }
 
-/// Sends progress events to the calling thread. Dropping it signals that the work has ended.
+/// Sends progress events from background work to the Python thread that displays them. Dropping it signals that the
+/// work has ended.
 struct Relay {
     events: Sender<Event>,
     bytes_done: Arc<AtomicU64>,
@@ -85,7 +87,8 @@ fn next_event(py: Python<'_>, events: &mut Receiver<Event>) -> Result<Event, Rec
     py.detach(move || events.recv_timeout(TICK))
 }
 
-/// Passes events to a `Display` of `_progress.py`, until the work ends or Python raises an exception.
+/// Shows the progress events of background work on a Python `Display` object from `_progress.py`, until the work ends
+/// or Python raises an exception.
 fn watch(display: &Bound<'_, PyAny>, events: &mut Receiver<Event>, bytes_done: &AtomicU64) -> PyResult<()> {
     let py = display.py();
     loop {
@@ -123,8 +126,8 @@ impl Job {
         Ok(Self { temp_dir: temp_dir.map(absolute_path).transpose()?, memory, threads: None, is_quiet })
     }
 
-    /// Runs `work` in its own thread pool and waits for it. The outer error is Python's, such as `KeyboardInterrupt`,
-    /// and the inner error is the work's.
+    /// Runs `work` in its own thread pool, while the calling Python thread shows progress and checks for Ctrl-C. The
+    /// outer error is Python's, such as `KeyboardInterrupt`, and the inner error is the work's.
     pub(crate) fn run<T: Send + 'static>(
         self,
         py: Python<'_>,
@@ -162,8 +165,8 @@ impl Job {
     }
 }
 
-/// Converts an error to `OSError` for an I/O or reader failure, and otherwise to `ValueError`. The message names
-/// keywords instead of flags.
+/// Converts a Rust error to a Python `OSError` if I/O or reading a store failed, and otherwise to `ValueError`. The
+/// message names Python keyword arguments instead of command-line flags.
 pub(crate) fn exception(error: &anyhow::Error) -> PyErr {
     let compiler_kind = error.downcast_ref::<gramstore_compiler::Error>().map(gramstore_compiler::Error::kind);
     let is_io =

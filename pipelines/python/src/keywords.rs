@@ -28,29 +28,33 @@ pub(crate) fn flag_names() -> Vec<String> {
     Training::command().get_arguments().filter_map(|flag| flag.get_long().map(str::to_owned)).collect()
 }
 
-/// Returns the keyword for the long flag `name`, which has no leading dashes.
+/// Returns the Python keyword argument for a long command-line flag given without its leading dashes: `lm_bits` for
+/// `lm-bits`.
 fn keyword(name: &str) -> String {
     name.replace('-', "_")
 }
 
-/// The syntax of a Python call: `gram_column='1,2', count_column=3`.
+/// Writes the options that errors and warnings mention as Python keyword arguments, such as
+/// `gram_column='1,2', count_column=3`, instead of as command-line flags.
 pub(crate) struct KeywordSyntax {
-    /// The long flags that have a keyword, without their leading dashes.
+    /// The long command-line flags, without their leading dashes, that the Python call accepts as keyword arguments.
     names: Vec<String>,
 }
 
 impl KeywordSyntax {
-    /// The syntax with the keywords of `gramstore.train`.
+    /// Creates a formatter that writes the options in messages as the Python keyword arguments of `gramstore.train`.
     pub(crate) fn new() -> Self {
         Self { names: flag_names() }
     }
 
-    /// The syntax of a call that has no keywords for a build, such as `Model()`.
+    /// Creates a formatter of the options in messages for a Python call that takes no build options as keyword
+    /// arguments, such as `Model()`.
     pub(crate) fn without_keywords() -> Self {
         Self { names: Vec::new() }
     }
 
-    /// Writes one option as a keyword argument. An option without a keyword is written as the command's flag.
+    /// Formats one build option for a message, as a Python keyword argument. An option that has no keyword is written
+    /// as its command-line flag.
     fn argument(&self, option: &NamedOption) -> String {
         let keyword = keyword(option.name);
         match &option.value {
@@ -62,7 +66,8 @@ impl KeywordSyntax {
         }
     }
 
-    /// Writes an error and its causes, as anyhow's `{:#}` does.
+    /// Formats an error and its causes as anyhow's `{:#}` does, but with the options that they mention written as
+    /// Python keyword arguments.
     pub(crate) fn render_error(&self, error: &anyhow::Error) -> String {
         let causes = error.chain().map(|cause| match cause.downcast_ref::<gramstore_compiler::Error>() {
             Some(error) => error.render(self),
@@ -82,7 +87,8 @@ impl OptionSyntax for KeywordSyntax {
     }
 }
 
-/// Returns the cause of an error in parsing [`Training`], with keywords for its arguments and without the usage text.
+/// Turns clap's error from parsing the arguments of `gramstore.train` into a message that names Python keywords instead
+/// of flags, and has no usage text.
 pub(crate) fn render_parse_error(mut error: clap::Error) -> String {
     // clap records an argument as `--lm-bits <BITS>`.
     let to_keyword =

@@ -63,7 +63,8 @@ impl Model {
         self.0.get().ok_or_else(|| PyValueError::new_err("Model.__init__ has not been called"))
     }
 
-    /// Scores one sentence, and returns what `read` takes from it.
+    /// Scores one sentence given as a Python `str` or `bytes`, and issues any warnings. Returns what the callback
+    /// `read` extracts from the scored sentence.
     #[inline]
     fn score_one<T>(
         &self,

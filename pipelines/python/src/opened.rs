@@ -13,7 +13,8 @@ use gramstore_segments::lm::{InspectModel, ModelFile};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
-/// This process's open models that have a path. A forked worker finds its parent's models here, even after `gc`.
+/// The registry of this process's open models, with their paths, which unpickling searches before it opens one again. A
+/// forked worker finds its parent's models here, even after `gramstore gc` has removed their files.
 static OPEN: Mutex<Vec<(PathBuf, Weak<Snapshot>)>> = Mutex::new(Vec::new());
 
 fn open_snapshots() -> MutexGuard<'static, Vec<(PathBuf, Weak<Snapshot>)>> {
@@ -26,15 +27,15 @@ fn register_open(path: &Path, snapshot: &Arc<Snapshot>) {
     open.push((path.to_owned(), Arc::downgrade(snapshot)));
 }
 
-/// Identifies a model by its checksum and tokenization flags, since two stores may tokenize differently for the same
-/// model.
+/// Returns a string that identifies a language model in a pickle: its checksum followed by its tokenization flags,
+/// since two stores may tokenize differently for the same model.
 pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
     let checksum = snapshot.descriptor().segments.get(&SegmentKind::Lm).map_or("", |segment| &segment.checksum);
     checksum.to_owned() + &Queries::new(snapshot).text_rule(SegmentKind::Lm).flags().concat()
 }
 
-/// Finds a model that is already open. The path must match too, because the checksum of a KenLM binary covers only a
-/// sample of its bytes.
+/// Finds a model with this path, version and checksum that the process already has open, for unpickling to reuse. The
+/// path must match because the checksum of a KenLM binary covers only a sample of its bytes.
 pub(crate) fn find_open(path: &Path, version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
     let open = open_snapshots();
     let mut at_path = open.iter().rev().filter(|(known, _)| known == path).filter_map(|(_, known)| known.upgrade());
@@ -50,7 +51,7 @@ fn is_kenlm_input(snapshot: &Snapshot) -> bool {
     is_arpa_file || snapshot.lm().is_ok_and(|lm| lm.kenlm().is_some())
 }
 
-/// Whether `kenlm.Model` splits text at this byte and the segments do not: a vertical tab or a form feed.
+/// Whether `kenlm.Model` splits words at this byte although gramstore normally does not: a vertical tab or a form feed.
 #[inline]
 fn is_kenlm_separator(byte: u8) -> bool {
     matches!(byte, b'\x0B' | b'\x0C')
@@ -58,14 +59,14 @@ fn is_kenlm_separator(byte: u8) -> bool {
 
 enum Origin {
     Path(PathBuf),
-    /// A model without a source file. Once its path is requested, this holds a temporary copy and the Python object
-    /// that deletes the copy.
+    /// A model that was trained or unpickled from bytes, and so has no source file. Once its path is requested, this
+    /// holds the path of a temporary copy, and the Python object that deletes the copy.
     Trained(OnceLock<(PathBuf, Py<PyAny>)>),
 }
 
 pub(crate) struct Opened {
     origin: Origin,
-    /// The open version, which always has a language model.
+    /// The store version or model file behind a Python `Model`. It always has a language model.
     pub(crate) snapshot: Arc<Snapshot>,
     pub(crate) loading: Loading,
     pub(crate) monitor: Monitor,
@@ -96,7 +97,8 @@ impl Opened {
         opened
     }
 
-    /// Returns `text` with a space for each separator that only KenLM has, if the model is to split as KenLM does.
+    /// Replaces the vertical tabs and form feeds in `text` with spaces if the model is a KenLM binary or an ARPA file,
+    /// so that words are split as `kenlm.Model` splits them.
     #[inline]
     pub(crate) fn normalize_separators<'t>(&self, text: &'t [u8]) -> Cow<'t, [u8]> {
         // Without an early exit the search is vectorized.
@@ -106,7 +108,8 @@ impl Opened {
         text.iter().map(|&byte| if is_kenlm_separator(byte) { b' ' } else { byte }).collect()
     }
 
-    /// Returns the queries that take text. With `raw`, they skip the model's tokenization rules.
+    /// Returns the interface for scoring and sampling text with the open language model. With `raw`, it skips the
+    /// model's tokenization rules.
     #[inline]
     pub(crate) fn queries(&self, raw: bool) -> ModelQueries<'_> {
         Queries::new(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")

@@ -28,7 +28,8 @@ fn compile(py: Python<'_>, path: &Path, loading: Loading, is_quiet: bool) -> PyR
     })
 }
 
-/// Opens the model at `path`. A failure to open it raises `OSError`, as in KenLM.
+/// Opens the store or model file at `path` for a Python `Model`, compiling it first if it cannot be memory-mapped. A
+/// failure raises `OSError`, as in KenLM.
 pub(crate) fn open(
     py: Python<'_>,
     path: &Path,

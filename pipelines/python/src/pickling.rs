@@ -22,7 +22,8 @@ fn to_bytes<'py>(py: Python<'py>, snapshot: &Snapshot) -> PyResult<Bound<'py, Py
     PyBytes::new_with(py, file.metadata()?.len() as usize, |bytes| Ok(file.read_exact(bytes)?))
 }
 
-/// Returns the name of the static method of `Model` that restores the model, and its arguments.
+/// Implements pickling of a Python `Model`: returns the name of the static method that restores it, from its path or
+/// from its bytes, and that method's arguments.
 pub(crate) fn reduce<'py>(py: Python<'py>, opened: &Opened) -> PyResult<(&'static str, Bound<'py, PyTuple>)> {
     let snapshot = &opened.snapshot;
     let is_pipe = |found: std::fs::Metadata| !found.is_file() && !found.is_dir();

@@ -14,7 +14,8 @@ use pyo3::prelude::*;
 use crate::job::{Job, exception};
 use crate::opened::Opened;
 
-/// The keywords that shrink a KenLM trie.
+/// The keyword arguments of `Model.save` that shrink a KenLM trie: the bits for quantized probabilities, for backoffs,
+/// and for pointer compression.
 #[derive(Default, PartialEq)]
 pub(crate) struct TrieBits {
     pub(crate) quantize: Option<i64>,
@@ -42,7 +43,8 @@ impl TrieBits {
     }
 }
 
-/// Returns "arpa" for a name that ends in `.arpa`, before the ending of a compression if it has one, and else "model".
+/// Returns the default format for `Model.save`: "arpa" if the file name ends in `.arpa`, optionally followed by a
+/// compression extension such as `.gz`, and otherwise "model".
 fn format_by_name(path: &Path) -> &'static str {
     let name = if Compression::from_path(path).is_some() { path.file_stem() } else { path.file_name() };
     if name.unwrap_or_default().to_string_lossy().to_lowercase().ends_with(".arpa") { "arpa" } else { "model" }

@@ -15,8 +15,9 @@ use pyo3::types::{PyDict, PyList, PyTuple, PyType};
 #[derive(Clone)]
 pub(crate) struct State(pub(crate) gramstore_reader::State);
 
-/// Runs a query on states whose numbers the caller may have changed. Their keys cannot be checked without a search.
-/// The layouts clamp their loads, but a build with overflow checks panics on an absurd key.
+/// Runs a query on language model states that Python code may have altered, and turns a panic into `ValueError`. A
+/// state's lookup keys cannot be validated without a search. The model keeps its reads in bounds, but a build with
+/// overflow checks panics on an absurd key.
 #[inline]
 pub(crate) fn guard_query<T>(query: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
     let outcome = catch_unwind(AssertUnwindSafe(query));
@@ -24,7 +25,8 @@ pub(crate) fn guard_query<T>(query: impl FnOnce() -> PyResult<T>) -> PyResult<T>
 }
 
 impl State {
-    /// Binds the state to `model` and returns it. Fails if it belongs to another model or is damaged.
+    /// Ties a Python `State` to `model`, and returns the decoder state inside it. Fails if it belongs to another model
+    /// or is damaged.
     #[inline]
     pub(crate) fn bind_to(&mut self, model: &LanguageModel) -> PyResult<&mut gramstore_reader::State> {
         let is_adopted = model.adopt(&mut self.0);

@@ -23,19 +23,23 @@ use crate::opened::Opened;
 use crate::texts::answer_all;
 use crate::warnings::{issue_warnings, warn};
 
-/// Pairs with fewer bytes than this are scored in milliseconds, so they need no thread that Ctrl-C can abandon.
+/// The total size of text pairs from which their relatedness is scored on a separate thread that Ctrl-C can abandon.
+/// Less text is scored in milliseconds.
 const MIN_INTERRUPTIBLE_BYTES: usize = 1 << 10;
-/// The bytes of text pairs scored at a time. This bounds the work that continues in the background after Ctrl-C.
+/// The bytes of text pairs that `related_batch` scores at a time. This bounds the work that continues in the background
+/// after Ctrl-C.
 const CHUNK_BYTES: usize = 1 << 16;
 
 type Pair = (String, String);
 
 /// A store and the thread that polls it for new versions, in one process.
 struct Following {
-    /// The id of the process that started the follower. A forked child inherits this struct, but not the thread.
+    /// The id of the process that started polling the store for new versions. A forked child inherits this id, but not
+    /// the polling thread.
     process: u32,
     store: gramstore_reader::Store,
-    /// The polling thread, and a channel of its reasons for refusing versions. `None` if polling is off.
+    /// The thread that polls the store for new versions, and a channel of its error messages for versions that failed
+    /// to open. `None` if polling is off.
     follower: Option<(Follower, Receiver<String>)>,
 }
 
@@ -55,7 +59,8 @@ impl Following {
         self.process != std::process::id()
     }
 
-    /// Removes and returns the oldest unreported reason for refusing a version.
+    /// Removes and returns the oldest unreported error message about a newly published version that the polling thread
+    /// failed to open.
     fn take_refusal(&self) -> Option<String> {
         let (_, refusals) = self.follower.as_ref()?;
         refusals.try_recv().ok()
@@ -119,7 +124,8 @@ fn pair_of_texts(item: &Bound<'_, PyAny>) -> PyResult<Pair> {
     Ok((a, b))
 }
 
-/// Returns the size of a pair in bytes, plus 1 so that empty pairs also fill a chunk.
+/// Returns the total bytes of two texts whose relatedness is to be scored, plus 1 so that empty pairs also count
+/// towards the size limit of a batch.
 fn pair_bytes((a, b): &Pair) -> usize {
     a.len() + b.len() + 1
 }
@@ -137,7 +143,7 @@ fn relate(
     answers.map_err(lookup_error)?.into_iter().map(|related| Ok(related.map_err(too_many_words)?.score)).collect()
 }
 
-/// The Python exception that ended a pattern search early.
+/// The Python exception, such as `KeyboardInterrupt`, that ended a wildcard search for n-grams early.
 struct SearchError(PyErr);
 
 impl From<NotListable> for SearchError {
@@ -147,7 +153,8 @@ impl From<NotListable> for SearchError {
 }
 
 impl Store {
-    /// Returns this process's reader, restarting the follower after a fork. Warns if a version was refused.
+    /// Returns the Rust store behind a Python `Store`, restarting the thread that polls for new versions if the process
+    /// has forked. Issues a Python warning if a new version failed to open.
     fn reader(&self, py: Python<'_>) -> PyResult<gramstore_reader::Store> {
         let mut following = self.following.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new_process = following.is_inherited();

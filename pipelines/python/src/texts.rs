@@ -12,13 +12,15 @@ use crate::columns::Column;
 use crate::memory::reserve;
 use crate::warnings::warn;
 
-/// The bytes of text that each thread processes per release of the GIL. Reacquiring the GIL may take milliseconds.
+/// The bytes of text that each thread of a batch query processes per release of Python's GIL. Reacquiring the GIL may
+/// take milliseconds.
 const PIECE_BYTES: usize = 1 << 20;
-/// The fewest bytes worth a thread: less text is processed faster than a thread starts.
+/// The fewest bytes of text that a batch query hands to one thread: less text is processed faster than a thread starts.
 const MIN_SHARE_BYTES: usize = 1 << 14;
-/// Items are fetched in a short loop of their own, so that their cache misses overlap.
+/// How many items are taken from a Python iterable before their text is read. Taking them in a short loop of their own
+/// lets their cache misses overlap.
 const FETCH_BATCH_LEN: usize = 64;
-/// The limit on threads, which bounds the text held in memory at once.
+/// The most threads that a batch query from Python may use, which bounds the text held in memory at once.
 const MAX_THREADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
 /// Validates the `threads` keyword and caps it at [`MAX_THREADS`]. `None` means all cores.
@@ -30,12 +32,14 @@ pub(crate) fn thread_count(threads: Option<i64>) -> PyResult<NonZeroUsize> {
     })
 }
 
-/// Returns the bytes of a text plus those of its reference, so that short texts also fill a piece.
+/// Returns the size that a text counts as when a batch query is divided up: its length plus the size of a slice
+/// pointer, so that even empty texts count towards the byte limits.
 fn weight(text: &[u8]) -> usize {
     text.len() + size_of::<&[u8]>()
 }
 
-/// Cuts texts into at most `threads` runs of about equal weight.
+/// Divides the texts of a batch query into at most `threads` consecutive slices of about equal size in bytes, one for
+/// each thread.
 fn shares<'a, 't>(mut texts: &'a [&'t [u8]], threads: NonZeroUsize) -> Vec<&'a [&'t [u8]]> {
     let total: usize = texts.iter().map(|text| weight(text)).sum();
     let wanted = total.div_ceil(threads.get()).max(MIN_SHARE_BYTES);
@@ -82,7 +86,8 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> BatchRunner<'_, T, F> {
         py.check_signals()
     }
 
-    /// Processes the rows of an Arrow column without copying them.
+    /// Runs the batch query on every row of an Arrow text column, without copying the text, and collects the answers. A
+    /// null row raises `TypeError`.
     fn take_column(&mut self, column: &Column) -> PyResult<()> {
         let mut piece = Vec::new();
         let mut filled = 0;
@@ -100,8 +105,8 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> BatchRunner<'_, T, F> {
         self.take_piece(&piece)
     }
 
-    /// Processes the items of an iterable. Each is kept alive until it is answered, and `str` and `bytes` are
-    /// immutable.
+    /// Runs the batch query on every text of a Python iterable, and collects the answers. Borrowing the text without
+    /// the GIL is safe, because each item is kept alive until it is answered, and `str` and `bytes` are immutable.
     fn take_iterable(&mut self, texts: &Bound<'_, PyAny>) -> PyResult<()> {
         let mut held = Vec::new();
         let mut filled = 0;
@@ -127,7 +132,8 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> BatchRunner<'_, T, F> {
     }
 }
 
-/// Warns if `texts` looks like a batch of a data set: a mapping from column names to lists.
+/// Issues a Python warning if `texts` is a mapping from column names to lists, like a batch of a data set, since its
+/// keys would be taken for the texts.
 fn warn_if_table(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     let py = texts.py();
     if texts.is_instance_of::<PyList>() || texts.cast::<PyMapping>().is_err() {
@@ -140,7 +146,8 @@ fn warn_if_table(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     Ok(())
 }
 
-/// Calls `answer` on the texts a piece at a time, and returns the results in input order.
+/// Runs the batch query `answer` on the texts of a Python iterable or an Arrow column, a chunk at a time, on up to
+/// `threads` threads with the GIL released. Returns the results in input order.
 pub(crate) fn answer_all<T: Send>(
     texts: &Bound<'_, PyAny>,
     threads: NonZeroUsize,

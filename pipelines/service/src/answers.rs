@@ -16,10 +16,11 @@ use crate::settings::Limits;
 
 /// The number of cheap queries, of a few cache misses each, between two checks of the deadline.
 const QUERIES_PER_TIME_CHECK: usize = 1024;
-/// The most words in a text to compare. Two texts are compared in one step, which the time limit cannot interrupt.
+/// The most words that each text in a relatedness request may have. Two texts are compared in one step, which the
+/// request's time limit cannot interrupt.
 const MAX_TEXT_WORDS: usize = 2000;
 
-/// The size limits and the deadline of one request.
+/// The size limits and the deadline of one HTTP request to the query service.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
     pub(crate) limits: Limits,
@@ -50,7 +51,8 @@ impl Budget {
         self.check_time()
     }
 
-    /// Answers queries that each may list `k` entries.
+    /// Calls `answer` on each query of an HTTP request, within the request's size limits and deadline. Each query
+    /// counts as `k` entries towards the limit on results.
     fn each<Q, A>(&self, queries: Vec<Q>, k: usize, mut answer: impl FnMut(Q) -> Result<A>) -> Result<Vec<A>> {
         self.admit(queries.len(), queries.len().saturating_mul(k))?;
         let mut answers = Vec::with_capacity(queries.len());
@@ -62,11 +64,13 @@ impl Budget {
     }
 }
 
-/// The body of a request to one query route.
+/// The JSON body of a request to one query route, such as `/v1/score`, with the route's path and the code that answers
+/// it.
 pub(crate) trait Query: DeserializeOwned + JsonSchema + 'static {
     const PATH: &str;
     const SUMMARY: &str;
-    /// Whether the request's work is bounded by the size of its body.
+    /// Whether the work of a request to this route is bounded by the size of its body, so that a small one can be
+    /// answered without a worker thread.
     const IS_LIGHT: bool;
     type Answer: Serialize + JsonSchema;
 
@@ -233,7 +237,8 @@ impl Query for RelatedRequest {
     }
 }
 
-/// Returns an upper bound on the words that a comparison sees, by also splitting at punctuation.
+/// Returns an upper bound on the number of words that relatedness scoring finds in a text, by also splitting its words
+/// at punctuation.
 fn max_words_in(words: &Words) -> usize {
     let parts_of =
         |word: &str| word.split(|letter: char| !letter.is_alphanumeric()).filter(|part| !part.is_empty()).count();

@@ -11,20 +11,24 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
 
-/// How often an overdue connection checks whether it must close.
+/// How often an HTTP connection that has made no progress within its time limit checks again whether it must close.
 const RECHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy)]
 struct State {
-    /// When the connection was accepted, a reply was ready, or the client took some of it.
+    /// When the HTTP connection last made progress: it was accepted, a reply became ready, or the client read some of a
+    /// reply.
     last_progress: Instant,
-    /// A request is being read or answered, which has a time limit of its own.
+    /// Whether a request on this connection is being read or answered. That has its own time limit, so it does not
+    /// count as a stall.
     is_working: bool,
-    /// There is more to send, and the client is not taking it.
+    /// Whether the last write to the client's socket would have blocked: there is more of a reply to send, and the
+    /// client is not reading it.
     is_blocked: bool,
 }
 
-/// What a connection is doing.
+/// Tracks whether an HTTP connection is answering a request, blocked on a write or idle, and when it last made
+/// progress, so that a stalled client can be disconnected.
 pub(crate) struct Activity(Mutex<State>);
 
 impl Activity {
@@ -45,8 +49,9 @@ impl Activity {
         reply
     }
 
-    /// Returns once the client has read none of a reply for `limit`. A reply that fits the socket buffers appears to be
-    /// read, so while other clients wait for a slot, this also returns once the connection has been idle for `limit`.
+    /// Waits until an HTTP connection should be closed, because its client has read none of a reply for `limit`. A
+    /// reply that fits the socket buffers appears to be read, so while other clients wait for a connection slot, being
+    /// idle for `limit` also counts.
     pub(crate) async fn stalled(&self, limit: Duration, is_crowded: &AtomicBool) {
         loop {
             let State { last_progress, is_working, is_blocked } = *self.state();

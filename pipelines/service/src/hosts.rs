@@ -7,13 +7,13 @@ use std::str::FromStr;
 use axum::extract::Request;
 use axum::http::header;
 
-/// A host name or IP address that the service accepts, on one port or on any.
+/// A host name or IP address that the service accepts in a request's `Host` header, on one port or on any.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AllowedHost(Host);
 
 #[derive(Clone, Debug, PartialEq)]
 struct Host {
-    /// The name or address, in lower case and without a final dot or brackets.
+    /// The host name or IP address, without its port, in lower case and without a final dot or brackets.
     name: String,
     port: Option<u16>,
 }
@@ -55,19 +55,21 @@ impl AllowedHost {
     }
 }
 
-/// Each host that a request names: in its headers, and in its target if that is a whole URL.
+/// Yields each host that an HTTP request names: in its `Host` headers, and in its target if that is a whole URL.
 fn named_by(request: &Request) -> impl Iterator<Item = &str> {
     let headers = request.headers().get_all(header::HOST).iter().map(|value| value.to_str().unwrap_or("?"));
     headers.chain(request.uri().authority().map(|authority| authority.as_str()))
 }
 
-/// Whether the request names a host, and none but those that are allowed.
+/// Whether an HTTP request names at least one host, in its `Host` header or its URL, and every host that it names is in
+/// `allowed`.
 pub(crate) fn is_allowed(request: &Request, allowed: &[AllowedHost]) -> bool {
     let is_listed = |text| Host::parse(text).is_some_and(|host| allowed.iter().any(|allowed| allowed.admits(&host)));
     named_by(request).next().is_some() && named_by(request).all(is_listed)
 }
 
-/// Returns a host of the request that could be rebound, if any. It belongs to a proxy or to a hostile page.
+/// Returns a host named by an HTTP request that is neither an IP address nor `localhost`, if any. Such a name belongs
+/// to a proxy, or to a hostile page that uses DNS rebinding.
 pub(crate) fn foreign_name(request: &Request) -> Option<&str> {
     named_by(request).find(|text| Host::parse(text).is_none_or(|host| !host.cannot_be_rebound()))
 }

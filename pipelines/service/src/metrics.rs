@@ -21,7 +21,8 @@ pub(crate) struct Metrics {
     pub(crate) refused_versions: Counter,
 }
 
-/// Returns a histogram with buckets from 15 µs, the time of a small query, to 16 s, beyond the default time limit.
+/// Returns a Prometheus histogram for request durations, with buckets from 15 µs, the time of a small query, to 16 s,
+/// beyond the default time limit.
 fn duration_histogram() -> Histogram {
     Histogram::new(exponential_buckets(1.0 / 65536.0, 4.0, 11))
 }

@@ -9,7 +9,8 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, DeserializeSeed, EnumAccess, VariantAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-/// A choice that is written as its name. It is read as serde reads an enum, with serde's messages.
+/// Wraps a query option, such as a relatedness method or a ranking, that JSON gives by name. It is deserialized as
+/// serde would an enum, with serde's error messages.
 #[derive(Clone, Copy)]
 pub(crate) struct Named<C>(pub(crate) C);
 
@@ -41,7 +42,8 @@ impl<'de, C: Choice> Deserialize<'de> for Named<C> {
     }
 }
 
-/// Reads the enum, and within that the name of its variant.
+/// The serde visitor that reads a query option, such as a relatedness method, from JSON: first as an enum, and within
+/// that as the name of its variant.
 struct ChoiceReader<C>(PhantomData<C>);
 
 impl<'de, C: Choice> Visitor<'de> for ChoiceReader<C> {

@@ -29,9 +29,10 @@ use crate::metrics::{self, Metrics};
 use crate::settings::Service;
 use crate::{describe, hosts, openapi, page};
 
-/// A light request of up to this many bytes is answered inline, which is faster than handing it to another thread.
+/// The largest body of a score or count request that is answered directly on the async runtime, which is faster than
+/// handing it to a worker thread.
 const MAX_INLINE_BODY_BYTES: usize = 1 << 12;
-/// The routes that need no token, since they reveal none of the store's content.
+/// The HTTP routes that need no bearer token, since they reveal none of the store's content.
 const OPEN_ROUTES: [&str; 4] = ["/", "/healthz", "/readyz", "/openapi.json"];
 
 pub(crate) struct Shared {
@@ -79,8 +80,8 @@ impl Shared {
         bearer_token(request).is_some_and(|given| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into())
     }
 
-    /// Runs `work` on a blocking thread once a worker permit is free. The permit is held until the work ends, even if
-    /// the client disconnects.
+    /// Runs a request's `work` on a blocking thread, after taking a permit from the semaphore that limits concurrent
+    /// work. The permit is held until the work ends, even if the client disconnects.
     async fn run_on_worker<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
         let permit = self.workers.clone().acquire_owned().await.map_err(|error| Kind::Internal.with_message(error))?;
         let task = tokio::task::spawn_blocking(move || {
@@ -92,7 +93,7 @@ impl Shared {
 }
 
 fn warn_unlisted_host(name: &str) {
-    /// The most characters of a host to log. No DNS name is longer.
+    /// The most characters of a request's host name to show in a logged warning. No DNS name is longer.
     const MAX_SHOWN: usize = 260;
     let name: String = name.chars().take(MAX_SHOWN).collect();
     log(format!(

@@ -23,13 +23,13 @@ use crate::log::log;
 use crate::routes::{Shared, router};
 use crate::settings::{Served, Service};
 
-/// The most connections open at once; more wait to be accepted. With the body limit, this bounds the memory of waiting
-/// requests.
+/// The most HTTP connections open at once; more wait to be accepted. With the limit on body size, this bounds the
+/// memory of waiting requests.
 const MAX_CONNECTIONS: usize = 1000;
-/// A connection that sends no whole headers for this long is closed.
+/// How long an HTTP connection may take to send a request's complete headers before it is closed.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
-/// The pause after a failed accept. The likely cause is a lack of file descriptors, so retrying at once would only fill
-/// the log.
+/// The pause after failing to accept a TCP connection. The likely cause is a lack of file descriptors, so retrying at
+/// once would only fill the log.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
 /// Shutdown waits this much longer than the request time limit, so that the last replies are sent.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
@@ -55,8 +55,8 @@ fn report(shared: &Shared, event: Event) {
 }
 
 impl Service {
-    /// Serves until SIGTERM or SIGINT, then finishes the requests in progress. Calls `announce` with the initial
-    /// version once it is ready for both requests and signals.
+    /// Serves HTTP requests until SIGTERM or SIGINT, then finishes those in progress. Calls `announce` with the number
+    /// of the store version being served, once it is ready for both requests and signals.
     pub fn run(self, listener: TcpListener, announce: impl FnOnce(u64) -> Result<()>) -> Result<()> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(self.threads).enable_all().build()?;
         let shared = Arc::new(Shared::new(self));
@@ -69,7 +69,7 @@ impl Service {
     }
 }
 
-/// The open connections, and the free slots for more.
+/// Accepts and serves HTTP connections, limits how many are open at once, and tracks them for a graceful shutdown.
 struct Connections {
     http: http1::Builder,
     routes: TowerToHyperService<Router>,

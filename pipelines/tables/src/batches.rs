@@ -8,9 +8,10 @@ use arrow_array::builder::{Float32Builder, Float64Builder, ListBuilder, StringBu
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
-/// The maximum number of rows in a batch, which equals DataFusion's default.
+/// The maximum number of rows in a record batch from a table scan, which equals DataFusion's default.
 const BATCH_ROWS: usize = 8192;
-/// The amount of text at which a batch is emitted early. It is far below the 2 GiB that a string column can hold.
+/// The bytes of text at which a table scan emits a record batch before it has its full number of rows. It is far below
+/// the 2 GiB that an Arrow string column can hold.
 const BATCH_TEXT_BYTES: usize = 1 << 26;
 
 /// Returns a non-nullable field.
@@ -26,7 +27,7 @@ pub(crate) fn schema(fields: impl IntoIterator<Item = Field>) -> SchemaRef {
     Arc::new(Schema::new(Vec::from_iter(fields)))
 }
 
-/// One value of a row.
+/// The value of one column in one row of a SQL table, before it is appended to an Arrow array.
 #[derive(Clone, Copy)]
 pub(crate) enum Cell<'a> {
     Null,
@@ -36,11 +37,12 @@ pub(crate) enum Cell<'a> {
     Score(f64),
     Vector(&'a [f32]),
     Text(&'a str),
-    /// Words that are joined with spaces into one string.
+    /// A text value given as separate words, such as those of an n-gram. They are joined with spaces in the output
+    /// column.
     Words(&'a [&'a str]),
 }
 
-/// The Arrow builder of one output column.
+/// The Arrow array builder for one output column of a table scan, with a variant for each data type.
 enum Column {
     Orders(UInt8Builder),
     Counts(UInt64Builder),
@@ -110,12 +112,13 @@ impl Column {
 /// row returns an error, which stops the scan.
 pub struct BatchBuilder<'a> {
     schema: SchemaRef,
-    /// The projected columns, each with its index in the table's schema.
+    /// An Arrow array builder for each column that the query reads, with the column's index in the table's schema.
     columns: Vec<(usize, Column)>,
     rows: usize,
-    /// How many more rows may be emitted.
+    /// How many more rows the table scan may emit before it reaches the query's limit. It is 0 once the consumer has
+    /// stopped.
     remaining_rows: usize,
-    /// Receives each finished batch, and returns `false` to stop the scan.
+    /// The callback that receives each finished record batch, and returns `false` to stop the table scan.
     emit: &'a mut dyn FnMut(RecordBatch) -> bool,
 }
 
@@ -140,7 +143,8 @@ impl<'a> BatchBuilder<'a> {
         self.columns.iter().any(|&(index, _)| index == column)
     }
 
-    /// Adds a row. `cell` is called with the index of each projected column, and returns its value.
+    /// Adds a row to the record batch being built, and emits the batch if it is full. `cell` is called with the index
+    /// of each column that the query reads, and returns its value.
     #[inline(always)]
     pub(crate) fn push<'c>(&mut self, cell: impl Fn(usize) -> Cell<'c>) -> io::Result<()> {
         let mut text_bytes = 0;
@@ -156,7 +160,8 @@ impl<'a> BatchBuilder<'a> {
         }
     }
 
-    /// Projects and emits a batch that has all of the table's columns.
+    /// Emits a ready-made record batch with all of a table's columns as scan output, keeping only the columns that the
+    /// query reads.
     pub(crate) fn push_batch(&mut self, batch: &RecordBatch) -> io::Result<()> {
         self.send(self.columns.iter().map(|&(index, _)| batch.column(index).clone()).collect(), batch.num_rows())
     }
@@ -182,7 +187,8 @@ impl<'a> BatchBuilder<'a> {
         if self.is_done() { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
     }
 
-    /// Returns whether the row limit has been reached, or the consumer has stopped.
+    /// Returns whether a table scan should stop, because it has reached its row limit or its consumer wants no more
+    /// rows.
     pub(crate) fn is_done(&self) -> bool {
         self.remaining_rows == 0
     }

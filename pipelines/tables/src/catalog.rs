@@ -10,14 +10,15 @@ use crate::version::Version;
 use crate::{contexts, grams, manifest, staged, vectors, vocabulary};
 
 impl Version {
-    /// Returns the names of the version's tables: one for each of its segments, and those that every version has.
+    /// Returns the names of a store version's SQL tables: one for each of its segments, and those that every version
+    /// has.
     pub fn table_names(&self) -> Vec<&'static str> {
         let segments = self.snapshot.descriptor().segments.keys().map(|kind| kind.name());
         segments.chain(["vocabulary", "staged", "staged_sentences"]).chain(manifest::NAMES).collect()
     }
 
-    /// Opens the table `name`. Returns `None` if the name is unknown, and fails if the version is missing the table's
-    /// segment.
+    /// Opens the SQL table `name` of a store version. Returns `None` if the name is unknown, and fails if the version
+    /// lacks the segment that the table reads.
     pub fn table(&self, name: &str) -> Result<Option<Arc<dyn Table>>> {
         let snapshot = self.snapshot.clone();
         Ok(Some(match name {

@@ -23,7 +23,7 @@ pub enum Function {
 
 impl Function {
     pub const ALL: [Self; 5] = [Self::NgramCount, Self::Logprob, Self::Perplexity, Self::Relatedness, Self::Stem];
-    /// The type of every argument.
+    /// The Arrow type of every argument of the store's scalar SQL functions.
     pub const TEXT: DataType = DataType::Utf8View;
 
     pub fn name(self) -> &'static str {
@@ -36,12 +36,12 @@ impl Function {
         }
     }
 
-    /// Returns how many arguments the function accepts.
+    /// Returns the range of argument counts that this SQL function accepts.
     pub fn arguments(self) -> RangeInclusive<usize> {
         if self == Self::Relatedness { 2..=3 } else { 1..=1 }
     }
 
-    /// Returns the function's return type.
+    /// Returns the Arrow type of this SQL function's result.
     pub fn result(self) -> DataType {
         match self {
             Self::NgramCount => DataType::UInt64,
@@ -50,7 +50,8 @@ impl Function {
         }
     }
 
-    /// Evaluates the function on columns of the type [`Self::TEXT`]. `monitor` collects any warnings.
+    /// Evaluates this SQL function against `snapshot`, for every row of its argument columns, which have the type
+    /// [`Self::TEXT`]. `monitor` collects any warnings.
     pub fn call(self, snapshot: &Snapshot, monitor: &Monitor, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
         let queries = Queries::new(snapshot).monitored(monitor);
@@ -64,7 +65,8 @@ impl Function {
     }
 }
 
-/// Returns the string in every row. A null becomes an empty string, and the caller masks its result.
+/// Returns the strings of an Arrow column, with an empty string for each null. The caller must set its results for
+/// those rows to null.
 fn all_texts(column: &StringViewArray) -> Vec<&str> {
     column.iter().map(Option::unwrap_or_default).collect()
 }
@@ -108,8 +110,8 @@ fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<Array
     Ok(Arc::new(Float64Array::from(scores)))
 }
 
-/// Returns the relatedness method for one row: its third argument, or `default`. Returns `None` if any argument is
-/// null.
+/// Returns the method for one row of a call to the SQL function `relatedness`: the one that its third argument names,
+/// or `default`. Returns `None` if any argument is null.
 fn method_of_row(arguments: &[&StringViewArray], row: usize, default: Method) -> Result<Option<Method>> {
     if arguments.iter().any(|column| column.is_null(row)) {
         return Ok(None);

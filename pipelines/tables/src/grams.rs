@@ -1,5 +1,5 @@
 //! The tables `counts` and `lm`. Their columns are `n`, `gram`, `w1` to `wN`, and then the count or the weights. Each
-//! n-gram order is one split.
+//! n-gram order is one split, a part that can be scanned in parallel with the others.
 
 use std::io;
 use std::sync::Arc;
@@ -16,8 +16,8 @@ use crate::batches::{BatchBuilder, Cell, nullable, required, schema};
 use crate::selection::Selection;
 use crate::table::Table;
 
-/// The maximum number of searches that `IN` lists on several word columns expand to, at one search for each
-/// combination.
+/// The most n-gram pattern searches that SQL `IN` lists on several word columns may expand to, at one search for each
+/// combination of words.
 const MAX_SEARCHES: usize = 1 << 12;
 
 const ORDER_COLUMN: usize = 0;
@@ -27,17 +27,20 @@ const FIRST_WORD_COLUMN: usize = 2;
 /// A search pattern: the word id at each position of an n-gram, or `None` for a wildcard.
 type Pattern = Vec<Option<u32>>;
 
-/// A callback that adds a row, given the n-gram's word ids and the cells of its value columns.
+/// A callback that adds an n-gram to the scan output of the SQL table `counts` or `lm`, given its word ids and either
+/// its count or its log probability and backoff.
 type AddRow<'a> = dyn FnMut(&[u32], [Cell<'static>; 2]) -> io::Result<()> + 'a;
 
 fn word_column(position: usize) -> String {
     format!("w{}", position + 1)
 }
 
-/// The searches that find the selected n-grams of one order.
+/// A plan for finding the n-grams of one order that pass a SQL query's filters: wildcard patterns to search for, and
+/// checks on what they find.
 struct Searches {
     patterns: Vec<Pattern>,
-    /// Filters on the search results: positions that the patterns do not fix, each with its allowed word ids, sorted.
+    /// The word filters to apply to the n-grams that a pattern search finds. Each is a position that is a wildcard in
+    /// the patterns or is fixed by a filter on `gram`, with the sorted word ids allowed there.
     checks: Vec<(usize, Vec<u32>)>,
 }
 
@@ -63,15 +66,15 @@ impl Searches {
         searches
     }
 
-    /// Returns whether a separate search for each of `words` candidates at `position` is better than filtering the
-    /// results.
+    /// Returns whether a SQL filter that allows `words` different words at `position` of an n-gram is better served by
+    /// a separate search for each word than by filtering the results of a wildcard search.
     fn is_cheap_to_fix(&self, position: usize, words: usize) -> bool {
         // After a wildcard, each search would traverse all earlier positions again.
         let is_leading = self.patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
         words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MAX_SEARCHES)
     }
 
-    /// Replaces each pattern with one copy for each of `ids`, with that id at `position`.
+    /// Replaces each n-gram search pattern with one copy for each word id in `ids`, with that id at `position`.
     fn fix(&mut self, position: usize, ids: &[u32]) {
         for mut pattern in std::mem::take(&mut self.patterns) {
             for &id in ids {
@@ -81,15 +84,16 @@ impl Searches {
         }
     }
 
-    /// Returns whether an n-gram that a search has found passes the remaining filters.
+    /// Returns whether an n-gram found by a pattern search also passes the SQL word filters that the pattern did not
+    /// cover.
     #[inline(always)]
     fn keeps(&self, ids: &[u32]) -> bool {
         self.checks.iter().all(|(position, allowed)| allowed.binary_search(&ids[*position]).is_ok())
     }
 }
 
-/// The text of the current n-gram's words. Consecutive n-grams share most of their words, so a word is looked up only
-/// when its id changes.
+/// Caches the text of each word of the n-gram that a table scan is emitting. Consecutive n-grams share most of their
+/// words, so a word is looked up only when its id changes.
 struct WordCache<'a> {
     lexicon: Lexicon<'a>,
     /// The positions in the n-gram whose words the query reads.
@@ -115,7 +119,7 @@ impl<'a> WordCache<'a> {
     }
 }
 
-/// The columns that `counts` and `lm` share: `n`, `gram`, and `w1` to `wN`.
+/// The columns that the SQL tables `counts` and `lm` share: the order `n`, the text `gram`, and the words `w1` to `wN`.
 struct GramColumns {
     highest_order: usize,
 }
@@ -131,7 +135,8 @@ impl GramColumns {
         ["n", "gram"].map(str::to_owned).into_iter().chain((0..self.highest_order).map(word_column)).collect()
     }
 
-    /// Returns the n-gram orders that may have selected rows.
+    /// Returns the n-gram orders that a scan of `counts` or `lm` must read, because they may have rows that pass the
+    /// query's filters.
     fn orders(&self, selection: &Selection) -> Vec<usize> {
         let has_words = |order: usize| {
             (order..self.highest_order).all(|position| selection.allowed(&word_column(position)).is_none())
@@ -144,8 +149,8 @@ impl GramColumns {
             .collect()
     }
 
-    /// Adds the selected n-grams of one order to `out`. `search` must call its callback for each n-gram of the segment
-    /// that matches a pattern.
+    /// Adds the n-grams of one order that pass a SQL query's filters to `out`, as table rows. `search` must call its
+    /// callback for each stored n-gram that matches a wildcard pattern.
     fn list(
         &self,
         order: usize,

@@ -20,9 +20,10 @@ use crate::version::Version;
 
 pub(crate) const NAMES: [&str; 5] = ["versions", "segments", "shards", "runs", "steps"];
 
-/// The name and the type of each column.
+/// The name and the Arrow type of each column of a SQL table about the store's history, such as `versions` or `runs`.
 type Columns = Vec<(&'static str, DataType)>;
-/// A function that reads a table's rows, each as a JSON array with one value for each column.
+/// A function that reads the rows of a SQL table about the store's history, such as `runs`. Each row is a JSON array
+/// with one value for each column.
 type Rows = fn(&Version) -> Result<Vec<Value>>;
 
 struct ManifestTable {
@@ -31,7 +32,8 @@ struct ManifestTable {
     rows: Rows,
 }
 
-/// Returns the manifest table `name`, or `None` if there is none with that name.
+/// Returns the SQL table `name` if it is one of those about the store's history: `versions`, `segments`, `shards`,
+/// `runs` or `steps`. Otherwise returns `None`.
 pub(crate) fn table(name: &str, version: &Version) -> Option<Arc<dyn Table>> {
     let table = match name {
         "versions" => ManifestTable::new(version, version_columns(), versions),
@@ -50,7 +52,7 @@ impl ManifestTable {
         Self { version: version.clone(), schema, rows }
     }
 
-    /// Converts a row from a JSON array to an object, which Arrow's JSON decoder requires.
+    /// Converts a table row from a JSON array to an object keyed by column name, which Arrow's JSON decoder requires.
     fn to_object(&self, row: &Value) -> Map<String, Value> {
         let names = self.schema.fields().iter().map(|field| field.name().clone());
         names.zip(row.as_array().into_iter().flatten().cloned()).collect()
@@ -78,7 +80,8 @@ fn utc_time() -> DataType {
     DataType::Timestamp(TimeUnit::Second, Some("+00:00".into()))
 }
 
-/// Loads the versions to list. A store that was copied without its manifest still has its versions, but no runs.
+/// Loads the store versions that the SQL tables `versions`, `segments` and `shards` list. A store that was copied
+/// without its manifest database still has its versions, but no record of its runs.
 fn history(opened: &Version) -> Result<History> {
     let published = match read_current(&StorePaths::new(&opened.store)) {
         Err(gramstore_reader::Error::NotAStore { .. }) => None,

@@ -11,7 +11,8 @@ use arrow_cast::pretty::pretty_format_batches_with_schema;
 use arrow_json::writer::LineDelimited;
 use arrow_schema::{Field, Schema, SchemaRef};
 
-/// The number of rows to buffer for aligning a table. A longer result is printed as several tables.
+/// The number of result rows to buffer in order to align the columns of a printed table. A longer result is printed as
+/// several tables.
 const TABLE_ROWS: usize = 100_000;
 
 /// The format in which query results are printed.
@@ -38,17 +39,18 @@ impl OutputFormat {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Formulas {
     Kept,
-    /// Text that looks like a formula is prefixed with an apostrophe.
+    /// CSV text that a spreadsheet would run as a formula is prefixed with an apostrophe.
     Escaped,
 }
 
-/// Writes the batches of one query result. Call [`Self::finish`] after the last batch.
+/// Prints the record batches of one SQL result as an aligned table, CSV or JSON Lines. Call [`Self::finish`] after the
+/// last batch.
 pub struct Printer<W> {
     format: OutputFormat,
     formulas: Formulas,
     schema: SchemaRef,
     out: W,
-    /// The buffered rows of the next aligned table.
+    /// The result rows that are held back until they can be printed as one table with aligned columns.
     buffered: Vec<RecordBatch>,
     has_printed: bool,
 }
@@ -72,7 +74,8 @@ fn escape_formula(text: &str) -> Cow<'_, str> {
 
 type Escape = fn(&str) -> Cow<'_, str>;
 
-/// Applies `escape` to the column names and to all non-numeric cells. Non-numeric columns become strings.
+/// Returns a copy of a record batch for printing, with `escape` applied to the column names and to all non-numeric
+/// cells. Non-numeric columns become strings.
 fn escape_batch(batch: &RecordBatch, escape: Escape) -> Result<RecordBatch> {
     let columns = batch.columns().iter().map(|column| escape_column(column, escape)).collect::<Result<Vec<_>>>()?;
     let fields = batch.schema_ref().fields().iter().zip(&columns);
@@ -141,7 +144,8 @@ impl<W: Write> Printer<W> {
         Ok(writeln!(self.out, "{}", table(first.schema(), &batches)?)?)
     }
 
-    /// Prints any buffered rows and flushes the output. An empty table or CSV result still gets its header.
+    /// Ends the printing of a SQL result: writes any buffered rows and flushes the output. An empty result still gets
+    /// its header in the table and CSV formats.
     pub fn finish(mut self) -> Result<()> {
         if !self.has_printed {
             self.print(&RecordBatch::new_empty(self.schema.clone()))?;

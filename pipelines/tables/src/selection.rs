@@ -8,13 +8,14 @@ use gramstore_segments::plain::grams::MAX_ORDER;
 /// The maximum number of items of an `IN` list to show in `EXPLAIN`, which keeps the list to one line.
 const MAX_SHOWN_VALUES: usize = 8;
 
-/// The set of values that a filter allows in one column.
+/// The set of strings that a SQL `=` or `IN` filter allows in one column.
 pub type AllowedValues = BTreeSet<String>;
 
-/// The rows that a scan should return, as the allowed n-gram orders and column values. The default selects all rows.
+/// The SQL filters that are pushed down into a table scan, as the allowed n-gram orders and column values. The default
+/// selects all rows.
 #[derive(Clone, Debug)]
 pub struct Selection {
-    /// The allowed values of the column `n`.
+    /// The n-gram orders, or values of the column `n`, that a SQL query's filters allow.
     orders: BTreeSet<usize>,
     columns: BTreeMap<String, AllowedValues>,
 }
@@ -30,7 +31,8 @@ impl Selection {
         self.orders.retain(|&order| is_allowed(order));
     }
 
-    /// Limits `column` to `values`, intersected with any earlier restriction.
+    /// Limits a table scan to the rows whose `column` has one of `values`, intersected with any earlier restriction on
+    /// that column.
     pub fn restrict(&mut self, column: &str, values: AllowedValues) {
         let values = self.allowed(column).map(|before| before & &values).unwrap_or(values);
         self.columns.insert(column.to_owned(), values);
@@ -40,7 +42,7 @@ impl Selection {
         self.orders.contains(&order)
     }
 
-    /// Returns the allowed values of `column`, or `None` if it is unrestricted.
+    /// Returns the values that a SQL query's filters allow in `column`, or `None` if they do not restrict it.
     pub(crate) fn allowed(&self, column: &str) -> Option<&AllowedValues> {
         self.columns.get(column)
     }
@@ -50,7 +52,7 @@ impl Selection {
     }
 }
 
-/// Formats the restriction of one column as a SQL condition.
+/// Formats a column and its allowed values as a SQL `=` or `IN` condition for `EXPLAIN`, shortening a long list.
 fn condition(column: &str, mut values: Vec<String>) -> String {
     if values.len() > MAX_SHOWN_VALUES {
         values.splice(MAX_SHOWN_VALUES - 1..values.len() - 1, ["...".to_owned()]);

@@ -20,7 +20,8 @@ use crate::selection::Selection;
 use crate::table::Table;
 use crate::version::Version;
 
-/// One Parquet file of a staged shard, with the path of its vocabulary.
+/// One Parquet file of the n-grams or tokens that a build parsed from an input file (a shard), with the path of the
+/// vocabulary file for its word ids.
 struct StagedFile<'a> {
     shard: &'a str,
     table: staging::Table,
@@ -28,7 +29,8 @@ struct StagedFile<'a> {
     vocabulary: PathBuf,
 }
 
-/// Returns the staged files of the selected shards.
+/// Returns the Parquet files in which a build staged the parsed rows of a version's inputs, for those inputs that pass
+/// the query's filter on the column `shard`.
 fn files<'a>(version: &'a Version, selection: &Selection) -> Result<Vec<StagedFile<'a>>> {
     let mut files = Vec::new();
     for (input, folder) in version.snapshot.descriptor().inputs.iter().zip(&version.staged) {
@@ -70,7 +72,8 @@ impl StagedFile<'_> {
         Ok(words)
     }
 
-    /// Returns the first `order` columns of `batch` as word ids. Fails if an id is out of range for `words`.
+    /// Returns the first `order` columns of a record batch from a staged Parquet file, as word ids. Fails if an id is
+    /// out of range for the vocabulary `words`.
     fn ids<'b>(&self, batch: &'b RecordBatch, order: usize, words: &Words) -> Result<Vec<&'b [u32]>> {
         let column = |index: usize| {
             let ids: &[u32] = batch.columns().get(index)?.as_primitive_opt::<UInt32Type>()?.values();
@@ -79,7 +82,7 @@ impl StagedFile<'_> {
         (0..order).map(column).collect::<Option<_>>().ok_or_else(|| self.damaged())
     }
 
-    /// Adds the rows of a file of n-grams to the table `staged`.
+    /// Reads a Parquet file of n-grams parsed from one input, and adds them to `out` as rows of the SQL table `staged`.
     fn list_grams(&self, order: usize, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
         let mut gram = Vec::new();
@@ -105,7 +108,8 @@ impl StagedFile<'_> {
         Ok(())
     }
 
-    /// Adds the rows of a file of tokens to the table `staged_sentences`.
+    /// Reads a Parquet file of tokens parsed from one input, and adds each sentence to `out` as a row of the SQL table
+    /// `staged_sentences`.
     fn list_sentences(&self, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
         // A sentence may continue in the next batch.

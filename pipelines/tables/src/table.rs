@@ -13,31 +13,34 @@ use crate::selection::Selection;
 pub trait Table: Send + Sync {
     fn schema(&self) -> SchemaRef;
 
-    /// Returns the names of the columns that a [`Selection`] may restrict.
+    /// Returns the names of the table's columns on which it can apply SQL filters itself, given as a [`Selection`].
     fn filterable_columns(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// Returns the numbers of the splits that may have selected rows.
+    /// Returns the numbers of the table's splits that may have rows passing the query's filters. A split is a part that
+    /// can be scanned on its own, such as one n-gram order.
     fn splits(&self, _: &Selection) -> Vec<usize> {
         vec![0]
     }
 
-    /// Adds the selected rows of one split to `out`, and no others.
+    /// Scans one split, or independently readable part, of the table, and adds to `out` exactly the rows that pass the
+    /// filters in `selection`.
     fn list(&self, split: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()>;
 }
 
 /// A query's scan of one table: its projection, filters and row limit.
 pub struct Scan {
     pub table: Arc<dyn Table>,
-    /// The indexes of the projected columns in the table's schema.
+    /// The columns that the SQL query reads, as indexes into the table's schema.
     pub columns: Vec<usize>,
     pub selection: Selection,
     pub limit: Option<usize>,
 }
 
 impl Scan {
-    /// Scans `splits` and passes each batch to `emit`. Stops early at the row limit, or when `emit` returns `false`.
+    /// Reads the table's parts with the numbers in `splits`, and passes each record batch to `emit`. Stops early at the
+    /// query's row limit, or when `emit` returns `false`.
     pub fn run(&self, splits: &[usize], emit: &mut dyn FnMut(RecordBatch) -> bool) -> Result<()> {
         let mut out = BatchBuilder::new(&self.table.schema(), &self.columns, self.limit, emit)?;
         let listed = splits.iter().try_for_each(|&split| self.table.list(split, &self.selection, &mut out));

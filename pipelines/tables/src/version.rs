@@ -12,7 +12,8 @@ use gramstore_schemas::paths::StorePaths;
 pub struct Version {
     pub store: PathBuf,
     pub snapshot: Arc<Snapshot>,
-    /// The folder of each input's staged files, in the order of the descriptor's inputs.
+    /// For each input of the version, the folder of Parquet files that hold its parsed rows, in the order of the
+    /// descriptor's inputs.
     pub staged: Vec<PathBuf>,
     /// Whether the tables `versions`, `segments` and `shards` list all versions of the store, or only this one.
     pub lists_all_versions: bool,

@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field, Schema};
 
 use super::SchemaInference;
 
-/// Infers the columns of CSV files, which must have them in the same order.
+/// Infers one Arrow schema from all records of several CSV files, which must have their columns in the same order.
 pub struct CsvInference {
     format: Format,
     columns: Vec<Field>,
@@ -20,7 +20,8 @@ impl CsvInference {
     }
 }
 
-/// Returns a type that can hold the values of both `a` and `b`.
+/// Returns an Arrow type for a CSV column that was inferred as `a` in one file and as `b` in another, which can hold
+/// the values of both.
 fn common_type(a: &DataType, b: &DataType) -> DataType {
     use DataType::{Date32, Float64, Int64, Null, Timestamp, Utf8};
     match (a, b) {

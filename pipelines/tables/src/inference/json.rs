@@ -13,7 +13,8 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 
 use super::SchemaInference;
 
-/// The maximum length of a line. Each line is held in memory, so a huge file without line breaks must be rejected.
+/// The maximum length of a line of a JSON Lines file during schema inference. Each line is held in memory, so a huge
+/// file without line breaks must be rejected.
 const MAX_LINE_BYTES: usize = 256 << 20;
 
 /// Infers the columns of JSON Lines files: every key of any record, in order of first appearance.
@@ -61,7 +62,7 @@ impl SchemaInference for JsonInference {
     }
 }
 
-/// The inferred type of the values at one path in the records.
+/// The type inferred so far for the values at one path in the records of JSON Lines files.
 enum JsonType {
     Null,
     Boolean,
@@ -100,7 +101,7 @@ impl JsonType {
     }
 }
 
-/// The keys of an object with their types.
+/// The keys seen so far in the JSON objects at one path, each with its inferred type, in order of first appearance.
 #[derive(Default)]
 struct Members {
     entries: Vec<(String, JsonType)>,
@@ -113,7 +114,7 @@ impl Members {
     }
 }
 
-/// Reads a key, adds it if it is new, and gives its position.
+/// Reads a JSON object's key, adds it to the known keys if it is new, and yields its index among them.
 impl<'de> DeserializeSeed<'de> for &mut Members {
     type Value = usize;
 
@@ -140,7 +141,7 @@ impl Visitor<'_> for &mut Members {
     }
 }
 
-/// Reads a value, and widens the type to fit it.
+/// Reads a JSON value, and widens the inferred type to fit it.
 impl<'de> DeserializeSeed<'de> for &mut JsonType {
     type Value = ();
 

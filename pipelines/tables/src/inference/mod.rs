@@ -6,11 +6,11 @@ mod json;
 pub use csv::CsvInference;
 pub use json::JsonInference;
 
-/// Builds one schema for all files of a table.
+/// Infers one Arrow schema from all the CSV or JSON Lines files of a SQL table.
 pub trait SchemaInference: Send {
-    /// Reads a file to its end, and widens the schema to fit it.
+    /// Reads a CSV or JSON Lines file to its end, and widens the inferred schema to fit its records.
     fn add_file(&mut self, file: &mut dyn std::io::Read) -> anyhow::Result<()>;
 
-    /// Returns the schema of the files so far.
+    /// Returns the Arrow schema inferred from the files that have been added so far.
     fn schema(&self) -> arrow_schema::Schema;
 }
