@@ -29,7 +29,7 @@ impl Avx2 {
         USABLE.get_or_init(is_usable).then_some(Self(()))
     }
 
-    /// Runs `body` in a function that is compiled for these instruction sets.
+    /// Runs `body` in a function that is compiled with AVX2, BMI1, BMI2, LZCNT and POPCNT enabled.
     #[inline(always)]
     pub(crate) fn run<R>(self, body: impl FnOnce() -> R) -> R {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
@@ -41,7 +41,7 @@ impl Avx2 {
     }
 }
 
-/// Runs `G` compiled for AVX2 and BMI2. The caller must have detected these CPU features.
+/// Calls the function `G::run`, compiled for AVX2 and BMI2. The caller must have detected these CPU features.
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 pub(super) fn run_generic<G: Generic<Shared, Own, Output>, Shared, Own: ?Sized, Output>(
     shared: &Shared,

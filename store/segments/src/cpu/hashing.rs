@@ -22,9 +22,9 @@ pub(crate) fn scale(hash: u64, bound: u64) -> u64 {
     ((u128::from(hash) * u128::from(bound)) >> 64) as u64
 }
 
-/// Calls `build` with a fixed series of seeds until it returns something other than [`BuildError::Collision`].
+/// Retries `build` with a fixed series of hash seeds until it returns something other than [`BuildError::Collision`].
 pub(crate) fn with_seed<T>(mut build: impl FnMut(u64) -> Result<T, BuildError>) -> Result<T, BuildError> {
-    /// The number of seeds to try. Keys that collide under all of them are duplicates.
+    /// The number of hash seeds to try before a build gives up. Keys that collide under all of them are duplicates.
     const ATTEMPTS: u64 = 32;
     for attempt in 1..=ATTEMPTS {
         let seed = extend(0x2D35_8DCC_AA6C_78A5, attempt << 40);

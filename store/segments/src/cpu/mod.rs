@@ -23,11 +23,11 @@ pub use scalar::is_separator;
 /// The maximum width in bits for [`Cpu::unpack`]. A value of this width fits in four bytes at any bit offset.
 pub(crate) const MAX_UNPACK_BITS: u32 = 25;
 
-/// The number of components that [`Cpu::dot`] processes at a time.
+/// The number of vector components that the dot product, [`Cpu::dot`], processes at a time.
 pub(crate) const DOT_BLOCK: usize = 32;
 
-/// The `limit` of [`Cpu::tag_from_end`], a number of tags below 16. It is precomputed as a sentinel bit in two forms:
-/// for match masks with two bits per tag (AVX2), and with one (scalar).
+/// A cap, below 16, on the result of [`Cpu::tag_from_end`], which searches sixteen 16-bit hash tags from the end. It is
+/// precomputed as a sentinel bit in two forms: for match masks with two bits per tag (AVX2), and with one (scalar).
 #[derive(Clone, Copy)]
 pub(crate) struct TagLimit {
     byte_mask_bit: u32,
@@ -48,8 +48,8 @@ pub(crate) trait Cpu: Copy {
     /// Returns the population counts of four 64-bit words, packed in 16 bits each.
     fn count_ones(self, words: &[u8; 32]) -> u64;
 
-    /// Compares sixteen 16-bit tags with `tag`, and returns a mask with one bit set for each match. Each half holds
-    /// eight tags, starting at bit `shift` (below 8).
+    /// Compares sixteen packed 16-bit hash tags with `tag`, and returns a mask with one bit set for each match. Each of
+    /// the two `halves` holds eight tags, starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;
 
     /// Returns how many of the sixteen 16-bit `tags` come after the last one that equals `tag`, capped at `limit`.
@@ -59,14 +59,15 @@ pub(crate) trait Cpu: Copy {
     /// of `flags` is a multiple of 32, and at most that of `out`.
     fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize;
 
-    /// Returns the sum of the first `count` bytes (at most 31), and a mask with a bit for each of them that is 128 or
-    /// more.
+    /// Returns the sum of the first `count` (at most 31) of `bytes`, and a mask with a bit for each of them that is 128
+    /// or more.
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32);
 
     /// Unpacks eight values of `width` bits, at most [`MAX_UNPACK_BITS`], from the start of `bytes`.
     fn unpack(self, bytes: &[u8; 32], width: u32) -> [u32; 8];
 
-    /// Replaces gaps by their running totals, which start from `base` and wrap.
+    /// Decodes delta-coded integers in place: replaces `gaps` by their running totals, which start from `base` and
+    /// wrap.
     fn accumulate(self, gaps: &mut [[u32; 8]], base: u32);
 
     /// Decodes one varint group: four little-endian values of 1 to 4 bytes. Each pair of bits in `control` is a length
@@ -76,15 +77,17 @@ pub(crate) trait Cpu: Copy {
     /// Returns how many of the eight `ids` are below `id`.
     fn rank(self, ids: &[u32; 8], id: u32) -> usize;
 
-    /// Intersects two blocks of ids. Writes each block's counts for the shared ids to the front of its `out`, and
-    /// returns the number of shared ids. Ids must be distinct within a block, and counts must be nonzero.
+    /// Intersects two blocks of eight ids, each id with a count. Writes each block's counts for the shared ids to the
+    /// front of its `out`, and returns the number of shared ids. Ids must be distinct within a block, and counts
+    /// nonzero.
     fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize;
 
     /// Returns the dot product of two short vectors, over the length of the shorter. No component may be -128.
     fn dot(self, a: &[[i8; DOT_BLOCK]], b: &[[i8; DOT_BLOCK]]) -> i32;
 }
 
-/// Evaluates `$body` with `$cpu` bound to the best [`Cpu`] of this machine.
+/// Evaluates `$body` with `$cpu` bound to the fastest [`Cpu`] implementation that this machine supports: AVX2 or
+/// scalar.
 macro_rules! dispatch {
     ($cpu:ident => $body:expr) => {{
         #[cfg(target_arch = "x86_64")]

@@ -2,12 +2,13 @@
 
 use super::{Cpu, Scalar};
 
-/// A function that is generic over [`Cpu`], and takes a shared structure, a mutable state and a word id.
+/// A function that can be compiled for each instruction set ([`Cpu`]), and then called through a pointer. It takes a
+/// shared structure, a mutable state and a word id.
 pub(crate) trait Generic<Shared, Own: ?Sized, Output> {
     fn run(cpu: impl Cpu, shared: &Shared, own: &mut Own, word: u32) -> Output;
 }
 
-/// A [`Generic`] function, compiled for the best [`Cpu`] of this machine.
+/// A pointer to a [`Generic`] function, compiled for the fastest instruction set ([`Cpu`]) that this machine supports.
 pub(crate) struct Routine<Shared, Own: ?Sized, Output>(unsafe fn(&Shared, &mut Own, u32) -> Output);
 
 impl<Shared, Own: ?Sized, Output> Routine<Shared, Own, Output> {

@@ -56,7 +56,8 @@ impl Cpu for Scalar {
         matches
     }
 
-    /// Always inlined, because it is most of the work of a search in the `line` layout.
+    /// Returns how many of `tags` come after the last one that equals `tag`, capped at `limit`. It is always inlined,
+    /// because it is most of the work of a search in the `line` model layout.
     #[inline(always)]
     fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32 {
         let mut equal = 0u16;
@@ -153,7 +154,8 @@ pub fn is_separator(byte: u8) -> bool {
     byte <= b' ' && SEPARATORS >> byte & 1 == 1
 }
 
-/// Returns a mask of the first 64 bytes of `text`, with a bit set for each separator and each position past the end.
+/// Returns a mask of the first 64 bytes of `text`, with a bit set for each token separator (space, tab, CR or LF) and
+/// each position past the end.
 #[inline]
 pub(crate) fn separators(text: &[u8]) -> u64 {
     let mut inside = 0;

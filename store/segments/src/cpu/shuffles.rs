@@ -2,8 +2,8 @@
 
 use super::MAX_UNPACK_BITS;
 
-/// The shuffle and shifts for `unpack`, indexed by width: the four bytes that hold each of eight values, and the shift
-/// that aligns it. The last four values are read from byte `width / 2` on.
+/// The SIMD byte shuffle and shifts that unpack eight bit-packed values, indexed by bit width: the four bytes that hold
+/// each value, and the shift that aligns it. The last four values are read from byte `width / 2` on.
 pub(super) static UNPACK: [([u8; 32], [u32; 8]); MAX_UNPACK_BITS as usize + 1] = {
     let mut table = [([0; 32], [0; 8]); MAX_UNPACK_BITS as usize + 1];
     let mut entry = 0;
@@ -18,7 +18,8 @@ pub(super) static UNPACK: [([u8; 32], [u32; 8]); MAX_UNPACK_BITS as usize + 1] =
     table
 };
 
-/// The shuffle for `ungroup`, indexed by control byte: the source of each output byte, or 0x80 for zero.
+/// The SIMD byte shuffle that decodes a group of four varints, indexed by the group's control byte: the source of each
+/// output byte, or 0x80 for zero.
 pub(super) static UNGROUP: [[u8; 16]; 256] = {
     let mut table = [[0x80; 16]; 256];
     let mut control = 0;
@@ -37,8 +38,8 @@ pub(super) static UNGROUP: [[u8; 16]; 256] = {
     table
 };
 
-/// The permutation that moves selected lanes to the front, indexed by an 8-bit mask: the numbers of its set bits in
-/// order, one per byte.
+/// The SIMD permutation that moves selected lanes to the front, indexed by an 8-bit mask of those lanes. Each entry
+/// lists the positions of the mask's set bits in order, one per byte.
 pub(super) static TO_FRONT: [u64; 256] = {
     let mut table = [0; 256];
     let mut lanes = 1usize;

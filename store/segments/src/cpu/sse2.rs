@@ -2,7 +2,8 @@
 
 use std::arch::x86_64::*;
 
-/// Returns a mask of the first 64 bytes of `text`, with a bit set for each separator and each position past the end.
+/// Returns a mask of the first 64 bytes of `text`, with a bit set for each token separator (space, tab, CR or LF) and
+/// each position past the end.
 #[inline(always)]
 pub(crate) fn separators(text: &[u8]) -> u64 {
     // Loads near the end overlap, so none reads beyond the text.

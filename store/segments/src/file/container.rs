@@ -46,12 +46,12 @@ use crate::error::{FormatError, ensure};
 pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const MAGIC: &[u8; 8] = b"GRAMSEG\n";
 const HEADER_BYTES: usize = 64;
-/// The byte offsets of the header's fields.
+/// The byte offset of the format version in a segment file's header. The offsets of the other fields follow.
 const VERSION_AT: usize = 8;
 const KIND_AT: usize = 12;
 const DIRECTORY_AT: usize = 16;
 const LENGTH_AT: usize = 24;
-/// The byte offset of the header's checksum, which covers the bytes before it and the directory.
+/// The byte offset of the checksum in a segment file's header. It covers the bytes before it and the section directory.
 const CHECKSUM_AT: usize = 48;
 const ENTRY_BYTES: usize = 80;
 const NAME_BYTES: usize = 48;
@@ -74,7 +74,8 @@ pub struct Written {
 }
 
 impl Sections {
-    /// Writes the sections as a segment to an empty file. The caller is responsible for syncing the file.
+    /// Writes these named sections to an empty `file` as a segment, with a header, a directory and checksums. The
+    /// caller is responsible for syncing the file.
     pub fn write(self, kind: Kind, file: &File) -> io::Result<Written> {
         let out = BufWriter::with_capacity(1 << 20, file);
         let mut out = HashingWriter { out, sum: Xxh3::new(), position: 0 };
@@ -180,17 +181,17 @@ fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
 /// The byte range of a section, including its padding, and its expected checksum.
 #[derive(Clone)]
 struct SectionChecksum {
-    /// The section's index in the directory.
+    /// The section's index in the segment file's directory, which lists the sections in file order.
     number: usize,
     padded: Range<usize>,
     checksum: u128,
 }
 
-/// A mapped segment whose header and directory have been checked.
+/// A memory-mapped segment file whose header and section directory have been checked.
 #[derive(Clone)]
 pub struct SegmentFile {
     map: Arc<Mmap>,
-    /// The length of the file in bytes.
+    /// The length of the segment file in bytes, without any padding that is mapped after it.
     len: usize,
     checksum: u128,
     sections: BTreeMap<String, Section>,
@@ -253,17 +254,18 @@ impl SegmentFile {
         self.checksum
     }
 
-    /// Returns the length of the file in bytes.
+    /// Returns the length of the segment file in bytes.
     pub fn bytes(&self) -> u64 {
         self.len as u64
     }
 
-    /// Returns whether [`Self::verify`] has anything to check, which is `false` for a file of another format.
+    /// Returns whether the file has section checksums for [`Self::verify`] to check. A file of another format, such as
+    /// a KenLM binary, has none.
     pub fn has_checksums(&self) -> bool {
         !self.checks.is_empty()
     }
 
-    /// Locks the mapping in RAM, so that it cannot be paged out.
+    /// Locks the mapped segment file in RAM, so that it cannot be paged out.
     pub fn lock(&self) -> io::Result<()> {
         let explain = |error: io::Error| {
             io::Error::new(error.kind(), format!("cannot lock it in memory ({error}); raise ulimit -l"))
@@ -271,27 +273,28 @@ impl SegmentFile {
         self.map.lock().map_err(explain)
     }
 
-    /// Reads every section and compares it with its checksum.
+    /// Reads every section of the segment file, and fails if one does not match its stored checksum.
     pub fn verify(&self) -> Result<(), FormatError> {
         self.checks.keys().try_for_each(|name| self.verify_section(name))
     }
 
-    /// Compares one section with its checksum. Succeeds if there is no such section.
+    /// Checks the section `name` of the segment file against its stored checksum. Succeeds if there is no such section.
     pub(crate) fn verify_section(&self, name: &str) -> Result<(), FormatError> {
         let intact =
             self.checks.get(name).is_none_or(|check| xxh3_128(&self.map[check.padded.clone()]) == check.checksum);
         ensure(intact, &format!("section {name} fails its checksum"))
     }
 
-    /// Returns all sections except `left_out`, in file order, so that they can be written to a new file.
+    /// Returns all sections of the segment file except `left_out`, in file order, so that they can be written to a new
+    /// file.
     pub(crate) fn sections_except(&self, left_out: &str) -> Sections {
         let mut sections: Vec<_> = self.sections.iter().filter(|&(name, _)| name != left_out).collect();
         sections.sort_by_key(|(name, _)| self.checks.get(*name).map(|check| check.number));
         Sections(sections.into_iter().map(|(name, section)| (name.clone(), Content::Mapped(section.clone()))).collect())
     }
 
-    /// Returns the size in bytes of each component, which is the part of a section's name before the first dot.
-    /// Everything else is counted as `container`, so the sizes add up to the size of the file.
+    /// Returns the size in bytes of each component of the segment file: a group of sections whose names agree up to the
+    /// first dot. Everything else is counted as `container`, so the sizes add up to the size of the file.
     pub fn components(&self) -> BTreeMap<String, u64> {
         let mut components = BTreeMap::new();
         for (name, section) in &self.sections {

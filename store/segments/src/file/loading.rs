@@ -22,7 +22,7 @@ pub enum Loading {
     Copy,
 }
 
-/// Loads a file of `len` bytes, followed by `slack` zero bytes.
+/// Maps or copies a file of `len` bytes into memory, as `loading` says, followed by `slack` zero bytes.
 pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) -> io::Result<Mmap> {
     if loading == Loading::Copy {
         let mut copy = anonymous_map(len + slack)?;

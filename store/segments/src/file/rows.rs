@@ -3,12 +3,12 @@
 use super::section::Section;
 use crate::cpu::prefetch_item;
 
-/// A section viewed as rows that start every `STRIDE` bytes. Reading a row returns `REACH` bytes from its start, which
-/// may extend into the following rows.
+/// A section of a segment file, viewed as rows that start every `STRIDE` bytes. Reading a row returns `REACH` bytes
+/// from its start, which may extend into the following rows.
 #[derive(Clone)]
 pub(crate) struct Rows<const STRIDE: usize, const REACH: usize = STRIDE> {
     section: Section,
-    /// The number of rows whose `REACH` bytes all lie within the section.
+    /// The number of readable rows: those for which a read of `REACH` bytes stays within the file section.
     len: usize,
 }
 
@@ -33,7 +33,7 @@ impl<const STRIDE: usize, const REACH: usize> Rows<STRIDE, REACH> {
     }
 }
 
-/// A borrowed [`Rows`], small enough for a loop to keep in registers.
+/// A borrowed table of fixed-size byte rows ([`Rows`]), small enough for a loop to keep in registers.
 #[derive(Clone, Copy)]
 pub(crate) struct RowsView<'a, const STRIDE: usize, const REACH: usize = STRIDE> {
     bytes: &'a [u8],

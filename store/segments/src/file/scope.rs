@@ -6,7 +6,8 @@ use std::fmt::Display;
 use super::section::Section;
 use crate::error::FormatError;
 
-/// The sections whose names share a prefix. This is the reading counterpart of [`super::Sections::nest`].
+/// A view of the sections of a segment file whose names share a prefix, from which one data structure is opened. This
+/// is the reading counterpart of [`super::Sections::nest`].
 pub(crate) struct Scope<'a> {
     sections: &'a BTreeMap<String, Section>,
     prefix: String,
@@ -32,13 +33,13 @@ impl<'a> Scope<'a> {
         Ok(std::array::from_fn(|index| section.u64(index as u64)))
     }
 
-    /// Returns [`Self::invalid`] if `condition` is false. Use it to check a structure's `params` against each other and
-    /// against its sections.
+    /// Returns a damaged-file error ([`Self::invalid`]) if `condition` is false. Use it to check a stored structure's
+    /// parameters against each other and against its sections.
     pub(crate) fn ensure(&self, condition: bool) -> Result<(), FormatError> {
         if condition { Ok(()) } else { Err(self.invalid()) }
     }
 
-    /// Returns the error that reports this scope's `params` section as damaged.
+    /// Returns the error that reports a stored structure's parameters, its `params` section, as damaged.
     pub(crate) fn invalid(&self) -> FormatError {
         FormatError::Damaged(format!("section {}params has invalid values", self.prefix))
     }

@@ -11,7 +11,8 @@ use memmap2::Mmap;
 use crate::cpu::prefetch;
 use crate::cpu::width::mask;
 
-/// The number of mapped bytes that must follow a section, so that a load may start at its very end.
+/// The number of mapped bytes that must follow each section of a segment file, so that a fixed-size read may start at
+/// the section's very end.
 pub(super) const SLACK_BYTES: usize = 64;
 
 #[derive(Clone)]
@@ -43,13 +44,14 @@ impl Section {
         unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
     }
 
-    /// Returns the bytes in `start..end`, or an empty slice if that range is not within the section.
+    /// Returns the bytes in `start..end` of this file section, or an empty slice if that range is not within it.
     #[inline(always)]
     pub(crate) fn slice(&self, start: u64, end: u64) -> &[u8] {
         self.bytes().get(start as usize..end as usize).unwrap_or_default()
     }
 
-    /// Returns the `N` bytes at offset `byte`, which is clamped to the section's length. They may extend past its end.
+    /// Returns the `N` bytes at offset `byte` of this file section. The offset is clamped to the section's length, and
+    /// the bytes may extend past its end.
     #[inline(always)]
     pub(crate) fn window<const N: usize>(&self, byte: u64) -> &[u8; N] {
         const { assert!(N <= SLACK_BYTES) };
@@ -77,7 +79,7 @@ impl Section {
         u64::from_le_bytes(*self.window(index.wrapping_mul(8)))
     }
 
-    /// Returns the bits that start at bit `position`. At least the low 57 are valid.
+    /// Returns a 64-bit word read from bit `position` of this file section on. At least its low 57 bits are valid.
     #[inline(always)]
     pub(crate) fn bits_from(&self, position: u64) -> u64 {
         u64::from_le_bytes(*self.window(position / 8)) >> (position % 8)

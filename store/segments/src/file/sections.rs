@@ -8,12 +8,12 @@ use super::spool::Spool;
 pub(super) enum Content {
     Small(Vec<u8>),
     Spooled(Spool),
-    /// A section of another mapped segment, to be copied.
+    /// Content that is copied from a section of an existing, memory-mapped segment file.
     Mapped(Section),
 }
 
-/// Finished sections that are ready to be written to a file. Each structure names its own sections, and its owner nests
-/// them under a prefix.
+/// Named byte sections that are ready to be written as a segment file. Each data structure names its own sections, and
+/// its owner nests them under a prefix.
 #[derive(Default)]
 pub struct Sections(pub(super) Vec<(String, Content)>);
 

@@ -6,13 +6,14 @@ use crate::scratch::{Array, ArrayFile, Charge, Scratch};
 
 /// The size in bytes below which a buffer is not worth spilling to a file.
 const MIN_SPILL_BYTES: usize = 1 << 12;
-/// A spool may buffer the memory budget divided by this number, since each thread fills several spools at a time.
+/// Limits a file section under construction: it may buffer the memory budget divided by this number before it spills to
+/// disk. Each thread fills several sections at a time.
 const BUDGET_DIVISOR: usize = 128;
 
 pub(crate) struct Spool {
     scratch: Scratch,
-    /// The file with the bytes spilled so far, or the error from writing it. The error is reported when the spool is
-    /// drained, which keeps error handling out of the encoders.
+    /// The temporary file with the bytes that have overflowed the memory buffer, or the error from writing it. The
+    /// error is reported when the bytes are read back, which keeps error handling out of the encoders.
     spilled: io::Result<Option<ArrayFile>>,
     spilled_len: u64,
     buffer: Vec<u8>,
@@ -38,7 +39,8 @@ impl Spool {
         }
     }
 
-    /// Appends a slice of any size, in chunks, so that the buffer never holds all of a large one.
+    /// Appends `bytes` to the section being built, in chunks, so that the memory buffer never holds all of a large
+    /// slice.
     pub(crate) fn write_all(&mut self, bytes: &[u8]) {
         bytes.chunks(self.limit / 4).for_each(|bytes| self.write(bytes));
     }
@@ -51,7 +53,8 @@ impl Spool {
         self.buffer.clear();
     }
 
-    /// Appends the buffer to `file`, or to a new temporary file if that is `None`, and returns the file.
+    /// Appends the bytes buffered in memory to `file`, or to a new temporary file if that is `None`, and returns the
+    /// file.
     fn append_buffer(&self, file: Option<ArrayFile>) -> io::Result<ArrayFile> {
         let mut file = match file {
             Some(file) => file,
@@ -61,8 +64,8 @@ impl Spool {
         Ok(file)
     }
 
-    /// Prepares a finished spool for a possibly long wait until the segment is written. Its buffer is spilled unless it
-    /// is small or the memory budget has room for it.
+    /// Prepares a completed section's bytes for a possibly long wait until the segment file is written. Those still in
+    /// memory are moved to a temporary file, unless they are few or the memory budget has room for them.
     pub(super) fn finish(mut self) -> Self {
         self.charge = self.scratch.charge(self.buffer.len());
         if self.charge.is_none() && self.buffer.len() > MIN_SPILL_BYTES {

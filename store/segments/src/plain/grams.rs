@@ -18,14 +18,15 @@ use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 /// The maximum n-gram length in a segment, in words.
 pub const MAX_ORDER: usize = 32;
 
-/// The value that a plain trie stores for each n-gram. `BLANK` marks a node that was added only to complete the trie.
+/// The value, a count or weights, that the uncompressed trie stores for each n-gram. `BLANK` marks a node that was
+/// added only to complete the trie.
 pub trait Value: Pod + Send + Sync {
     const BLANK: Self;
 
     fn is_blank(&self) -> bool;
 }
 
-/// An n-gram count, where 0 is the blank.
+/// An n-gram count as a trie value. 0 marks a node that was added only to complete the trie.
 impl Value for u64 {
     const BLANK: Self = 0;
 
@@ -43,7 +44,7 @@ pub struct Weights {
     pub backoff: f32,
 }
 
-/// The weights of `<unk>` in a model that does not list it.
+/// The log10 probability and backoff given to `<unk>` in a model that has no entry for it.
 pub const UNLISTED_UNKNOWN: Weights = Weights { logprob: -100.0, backoff: 0.0 };
 
 impl Value for Weights {
@@ -55,15 +56,17 @@ impl Value for Weights {
     }
 }
 
-/// One level of a plain trie: the n-grams of one order, sorted lexicographically by their word ids.
+/// One level of the uncompressed trie: the n-grams of one order, sorted lexicographically by their word ids.
 pub struct Level {
-    /// The last word of each n-gram.
+    /// The id of the last word of each n-gram in this trie level.
     pub words: Array<u32>,
-    /// The index in the next level at which each n-gram's children start, followed by the end. Empty in the last level.
+    /// The index in the next trie level at which each n-gram's children start, followed by the end. Empty in the last
+    /// level.
     pub children: Indexes,
 }
 
-/// A plain trie with a value for each n-gram. `levels[n]` and `values[n]` describe the n-grams of `n + 1` words.
+/// An uncompressed trie with a value for each n-gram. `levels[n]` and `values[n]` describe the n-grams of `n + 1`
+/// words.
 pub struct Grams<V> {
     pub levels: Vec<Level>,
     pub values: Vec<Array<V>>,
@@ -75,20 +78,20 @@ impl Level {
         self.children.view().span(node)
     }
 
-    /// Returns each node's range of children, in node order.
+    /// Returns, for each node of this trie level in order, the range of its children in the next level.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
         let children = self.children.view();
         (0..children.len().saturating_sub(1)).map(move |node| children.span(node))
     }
 
-    /// Returns the parent in this level of `node`, which is in the next level.
+    /// Returns the index in this trie level of the parent of `node`, which is in the next level.
     pub fn parent_of(&self, node: usize) -> usize {
         self.children.view().count_below(node + 1) - 1
     }
 
-    /// Fills `parents` with the parent of each of `nodes`, which are in the next level. It avoids a loop over each
-    /// parent's children, whose end would be mispredicted for most parents.
+    /// Fills `parents` with the index in this trie level of the parent of each of `nodes`, which are in the next level.
+    /// It avoids a loop over each parent's children, whose end would be mispredicted for most parents.
     pub fn parents_of(&self, nodes: Range<usize>, parents: &mut Vec<usize>) {
         parents.clear();
         if nodes.is_empty() {
@@ -107,10 +110,11 @@ impl Level {
         }
     }
 
-    /// Replaces each of `nodes`, which are sorted indexes into the next level, with its parent.
+    /// Replaces each of `nodes`, which are sorted indexes into the next trie level, with its parent's index in this
+    /// level.
     fn replace_by_parents(&self, nodes: &mut [usize], buffer: &mut Vec<usize>) {
-        /// The average gap between nodes above which a binary search for each is cheaper than one pass over their
-        /// range.
+        /// The average gap between trie nodes above which a binary search for each one's parent is cheaper than one
+        /// pass over their whole range.
         const MAX_DENSE_GAP: usize = 32;
         let (Some(&first), Some(&last)) = (nodes.first(), nodes.last()) else { return };
         if last - first > MAX_DENSE_GAP * nodes.len() {
@@ -122,7 +126,7 @@ impl Level {
         }
     }
 
-    /// Returns the parent of each node of the next level, in node order.
+    /// Returns, for each node of the next trie level in order, the index of its parent in this level.
     #[inline]
     pub fn parents(&self) -> impl Iterator<Item = usize> + Clone {
         self.ranges().enumerate().flat_map(|(parent, range)| range.map(move |_| parent))
@@ -134,7 +138,7 @@ impl<V: Value> Grams<V> {
         self.levels.len()
     }
 
-    /// Returns the number of n-grams of each order, excluding blanks.
+    /// Returns the number of n-grams of each order, excluding blank nodes, which were added only to complete the trie.
     pub fn listed(&self) -> Vec<u64> {
         let listed = |values: &[V]| values.iter().filter(|value| !value.is_blank()).count() as u64;
         self.values.iter().map(|values| values.par_chunks(1 << 16).map(listed).sum()).collect()
@@ -147,19 +151,21 @@ impl<V: Value> Grams<V> {
         self.levels[level + 1].words[range.clone()].binary_search(&word).ok().map(|offset| range.start + offset)
     }
 
-    /// Calls `visit` with the words and the value of each n-gram in `level`, in order and including blanks.
+    /// Calls `visit` with the words and the value of each n-gram in trie `level`, in order. This includes blank nodes,
+    /// which were added only to complete the trie.
     pub fn try_for_each<E>(&self, level: usize, visit: impl FnMut(&[u32], V) -> Result<(), E>) -> Result<(), E> {
         self.try_for_each_in(level, 0..self.values[level].len(), visit)
     }
 
-    /// Calls `visit` with the words and the value of each n-gram in `range` of `level`, in order and including blanks.
+    /// Calls `visit` with the words and the value of each n-gram in `range` of trie `level`, in order. This includes
+    /// blank nodes, which were added only to complete the trie.
     pub fn try_for_each_in<E>(
         &self,
         level: usize,
         range: Range<usize>,
         mut visit: impl FnMut(&[u32], V) -> Result<(), E>,
     ) -> Result<(), E> {
-        /// The number of n-grams whose ancestors are found together.
+        /// The number of n-grams whose words are recovered together, by climbing from their trie nodes to the root.
         const BLOCK: usize = 1 << 10;
         let len = level + 1;
         let mut words = Vec::new();
@@ -225,7 +231,7 @@ pub fn spread<T: Pod + Send>(
     Ok(values)
 }
 
-/// Adds the section `listed`, which has the number of n-grams of each order.
+/// Adds to a segment's `sections` the one named `listed`, which stores the number of n-grams of each order.
 pub(crate) fn write_listed(sections: Sections, listed: &[u64]) -> Sections {
     sections.bytes("listed", listed.iter().flat_map(|count| count.to_le_bytes()).collect())
 }

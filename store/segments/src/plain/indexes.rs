@@ -12,7 +12,7 @@ const MAX_INDEX: usize = (1 << 40) - 1;
 
 pub struct Indexes {
     low: Array<u32>,
-    /// Bits 32 to 39 of each value. Empty if all values fit in 32 bits.
+    /// Bits 32 to 39 of each trie node index in the array. Empty if all of them fit in 32 bits.
     high: Array<u8>,
 }
 
@@ -30,7 +30,7 @@ impl Indexes {
         Self::new(scratch, 0, 0)
     }
 
-    /// Collects `len` values into a new array. No value may exceed `largest`.
+    /// Collects `len` values into a new array of trie node indexes. No value may exceed `largest`.
     pub fn collect(
         scratch: &Scratch,
         len: usize,
@@ -53,7 +53,7 @@ impl Indexes {
         self.len() == 0
     }
 
-    /// Returns the value at index `at`. In a loop, reading through [`Self::view`] is faster.
+    /// Returns the trie node index stored at position `at`. In a loop, reading through [`Self::view`] is faster.
     #[inline]
     pub fn get(&self, at: usize) -> usize {
         self.view().get(at)
@@ -103,7 +103,8 @@ impl<'a> IndexView<'a> {
         self.low[at] as usize | self.high.get(at).map_or(0, |&high| usize::from(high) << 32)
     }
 
-    /// Returns the range from the value at `at` to the value at `at + 1`.
+    /// Returns the range between the node indexes stored at `at` and `at + 1`. In an array of child pointers, that is
+    /// the children of trie node `at`.
     #[inline(always)]
     pub fn span(self, at: usize) -> Range<usize> {
         self.get(at)..self.get(at + 1)
@@ -119,7 +120,7 @@ impl<'a> IndexView<'a> {
         prefetch_item(self.low, at);
     }
 
-    /// Returns the number of values below `bound`. The values must be sorted.
+    /// Returns how many node indexes in the array are below `bound`, by binary search. The array must be sorted.
     pub fn count_below(self, bound: usize) -> usize {
         let (start, end) = match self.high {
             [] if bound > u32::MAX as usize => return self.len(),
@@ -139,7 +140,7 @@ pub struct IndexSlots<'a> {
 }
 
 impl IndexSlots<'_> {
-    /// Removes the first `len` slots from this slice, and returns them.
+    /// Splits this mutable slice of node indexes: returns its first `len` entries, and keeps the rest.
     pub fn split_off(&mut self, len: usize) -> Self {
         Self {
             low: self.low.split_off_mut(..len).unwrap_or_default(),

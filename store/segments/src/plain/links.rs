@@ -1,4 +1,5 @@
-//! Links from n-grams to their suffixes in a plain trie, for estimation and for remapping.
+//! Links from n-grams to their suffixes in the uncompressed trie, for model estimation and for remapping word ids by
+//! context. A link is the index of a node in another level.
 
 use std::hint::select_unpredictable;
 use std::io;
@@ -13,15 +14,16 @@ use crate::plain::grams::Level;
 use crate::plain::indexes::{IndexSlots, IndexView, Indexes};
 use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 
-/// The number of entries in one parallel task. An index into a chunk must fit in 16 bits.
+/// The number of links between trie nodes that one parallel task handles. An index into such a chunk must fit in 16
+/// bits.
 const CHUNK: usize = 1 << 13;
 /// The number of binary searches that are interleaved, small enough that their cache lines stay in the L1 cache.
 const GROUP: usize = 128;
-/// The number of entries by which a gather or scatter prefetches ahead.
+/// How many links ahead a gather or scatter prefetches the array item that a link points to.
 const PREFETCH_DISTANCE: usize = 24;
 
-/// Returns the indexes of the `values` of a chunk that are in `window`, using `chosen` as the buffer. Filtering first,
-/// without a branch, avoids a misprediction for most values.
+/// Returns the positions of those `values` that lie in the range `window`, using `chosen` as the buffer. Filtering a
+/// chunk of values first, without a branch, avoids a misprediction for most of them.
 #[inline(always)]
 fn filter_window<'a>(
     values: impl Iterator<Item = usize>,
@@ -36,8 +38,8 @@ fn filter_window<'a>(
     &chosen[..len]
 }
 
-/// Links each n-gram in `level` to a node in level `target`: the child of node `contexts[parent]` that has the n-gram's
-/// last word, where `parent` is the n-gram's parent.
+/// Returns, for each n-gram in trie `level`, the index of a node in level `target`, such as its suffix: the child of
+/// node `contexts[parent]` that has the n-gram's last word, where `parent` is the n-gram's parent.
 ///
 /// Returns `None` if some n-gram has no such node. `contexts` is unused if `target` is 0.
 pub fn follow(
@@ -72,27 +74,29 @@ pub fn follow(
     Ok((!is_missing.into_inner()).then_some(links))
 }
 
-/// A search for words among the children of the context nodes in `window`.
+/// One pass of linking n-grams to their suffixes: it looks for their last words among the children of the trie nodes in
+/// `window`, a range whose children fit in memory.
 struct Search<'a> {
     window: Range<u64>,
-    /// The index in `candidates` at which each context's children start.
+    /// For each context node in the trie, the index at which its children start in the next level's words,
+    /// `candidates`.
     children: IndexView<'a>,
     candidates: &'a [u32],
 }
 
-/// The state of one entry's binary search: the range of candidates that remain.
+/// The state of one binary search for an n-gram's last word among a trie node's children: the range that remains.
 #[derive(Clone, Copy, Default)]
 struct Probe {
     at: u16,
-    /// The number of remaining candidates, at least 1. It fits in 32 bits, since a context has at most one child per
-    /// word.
+    /// The number of child nodes that the binary search has left, at least 1. It fits in 32 bits, since a trie node has
+    /// at most one child per word.
     len: u32,
     first: usize,
 }
 
 impl Search<'_> {
-    /// Links each entry whose context is in the window to that context's child with the entry's word. Returns `false`
-    /// if some entry has no such child.
+    /// Sets `links[i]` to the child of trie node `contexts[i]` that has the word `words[i]`, for the contexts in this
+    /// pass's `window`. Returns `false` if one of them has no such child.
     fn link(&self, contexts: &[usize], words: &[u32], mut links: IndexSlots) -> bool {
         let mut chosen = [0; CHUNK];
         let mut probes = [Probe::default(); GROUP];
@@ -109,7 +113,8 @@ impl Search<'_> {
         })
     }
 
-    /// Runs the binary searches interleaved, so that their cache misses overlap. Returns whether every search found its
+    /// Runs the binary searches in `probes`, each for a word among a trie node's children, and writes the nodes found
+    /// to `links`. They are interleaved so that their cache misses overlap. Returns whether every search found its
     /// word.
     fn bisect(&self, mut probes: &mut [Probe], words: &[u32], links: &mut IndexSlots) -> bool {
         let mut has_all = true;
@@ -135,8 +140,8 @@ impl Search<'_> {
     }
 }
 
-/// Returns, for each level up to `top`, the link from each n-gram to its suffix (the n-gram without its first word).
-/// The array for level 0 is empty. Returns `None` if a suffix is missing from the trie.
+/// Returns, for each trie level up to `top`, the node index of each n-gram's suffix (the n-gram without its first
+/// word). The array for level 0 is empty. Returns `None` if a suffix is missing from the trie.
 pub fn suffixes(scratch: &Scratch, levels: &[Level], top: usize) -> io::Result<Option<Vec<Indexes>>> {
     let mut links = vec![Indexes::empty(scratch)?];
     for level in 1..=top {
@@ -156,7 +161,8 @@ pub(crate) fn has_all_suffixes(scratch: &Scratch, levels: &[Level]) -> io::Resul
     Ok(true)
 }
 
-/// Iterates over the links that point into `window`, within the chunk that starts at index `first`.
+/// Iterates over one chunk of `links` (indexes into another array), from position `first`, and yields those that point
+/// into the range `window`.
 #[inline(always)]
 fn links_into<'a>(
     links: IndexView<'a>,
@@ -174,14 +180,14 @@ fn links_into<'a>(
 }
 
 struct Visit {
-    /// The link's index within its chunk.
+    /// The position of this link (an index into another array) within the chunk of links being scanned.
     at: usize,
     link: usize,
-    /// The target of a later link, which the caller should prefetch now.
+    /// The array index that a gather or scatter will access a few steps later, which the caller should prefetch now.
     later: usize,
 }
 
-/// Returns `source[link]` for each of `links`.
+/// Returns an array with `source[link]` for each index in `links`, reading `source` in passes that fit in memory.
 pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: &[T]) -> io::Result<Array<T>> {
     let links = links.view();
     let mut gathered = scratch.array(links.len())?;
@@ -219,8 +225,8 @@ pub(crate) fn gather_indexes(
 /// Calls `change(i, &mut target[links[i]])` for each link, in parallel. Links to the same item are visited in order.
 #[inline]
 pub fn scatter<T: Send>(scratch: &Scratch, links: &Indexes, target: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
-    /// The maximum number of threads for a scatter. Each owns a range of the items but must scan all links, so more
-    /// threads would mostly repeat that scan.
+    /// The maximum number of threads for a scatter, which updates an array through a list of indexes. Each thread owns
+    /// a range of the array but must scan the whole list, so more threads would mostly repeat that scan.
     const MAX_THREADS: usize = 4;
     let links = links.view();
     let threads = rayon::current_num_threads().min(MAX_THREADS);

@@ -24,9 +24,9 @@ pub const MAX_CONSECUTIVE_TASKS: usize = 64;
 struct Shared {
     folder: PathBuf,
     budget: usize,
-    /// The bytes that arrays in RAM currently take.
+    /// The bytes of the build's memory budget that its working arrays in RAM currently take.
     array_bytes: AtomicUsize,
-    /// The bytes of the budget that are reserved for the vocabulary.
+    /// The bytes of the build's memory budget that are reserved for the vocabulary.
     set_aside: AtomicUsize,
     stop: CancellationToken,
 }
@@ -43,14 +43,15 @@ impl Scratch {
         Self::until(CancellationToken::default(), folder, budget)
     }
 
-    /// Creates a `Scratch` that refuses new arrays and files once `stop` is cancelled. Every step of a build needs
-    /// some, and so fails.
+    /// Creates an allocator of a build's working arrays and temporary files that refuses new ones once `stop` is
+    /// cancelled. Every step of a build needs some, and so fails.
     pub fn until(stop: CancellationToken, folder: &Path, budget: usize) -> Self {
         let [array_bytes, set_aside] = [0; 2].map(AtomicUsize::new);
         Self(Arc::new(Shared { folder: folder.to_owned(), budget, array_bytes, set_aside, stop }))
     }
 
-    /// Returns the build's cancellation token, for a step that runs long without a new array or file.
+    /// Returns the build's cancellation token, to be polled by a step that runs long without allocating an array or a
+    /// temporary file, which would check it.
     pub fn stop(&self) -> &CancellationToken {
         &self.0.stop
     }
@@ -60,13 +61,14 @@ impl Scratch {
         self.0.budget
     }
 
-    /// Returns the bytes that a step may use in addition to arrays, summed over all of its threads.
+    /// Returns the bytes of memory that one step of a build may use, summed over all of its threads. This is in
+    /// addition to the share of the budget for longer-lived arrays.
     pub fn working_memory(&self) -> usize {
         let beyond_arrays = self.0.set_aside.load(Ordering::Relaxed).saturating_sub(self.0.budget / 2);
         self.0.budget / 3 - beyond_arrays.min(self.0.budget / 6)
     }
 
-    /// Reserves `bytes` of the budget for the vocabulary, replacing any earlier reservation.
+    /// Reserves `bytes` of the build's memory budget for the vocabulary, replacing any earlier reservation.
     pub fn set_aside(&self, bytes: usize) {
         self.0.set_aside.store(bytes, Ordering::Relaxed);
     }
@@ -77,12 +79,13 @@ impl Scratch {
         tempfile::tempfile_in(&self.0.folder)
     }
 
-    /// Creates an empty file to be written and then mapped by [`Array::from_file`].
+    /// Creates an empty temporary file, to be written and then memory-mapped as an array by [`Array::from_file`].
     pub fn array_file(&self) -> io::Result<ArrayFile> {
         self.file().map(ArrayFile)
     }
 
-    /// Counts `bytes` against the arrays' half of the budget. Returns `None` if they do not fit.
+    /// Reserves `bytes` in the half of the build's memory budget that is for arrays, until the result is dropped.
+    /// Returns `None` if they do not fit.
     pub(crate) fn charge(&self, bytes: usize) -> Option<Charge> {
         let room = (self.0.budget / 2).saturating_sub(self.0.set_aside.load(Ordering::Relaxed));
         let fits = |array_bytes: usize| (bytes == 0 || array_bytes + bytes <= room).then_some(array_bytes + bytes);
@@ -104,22 +107,22 @@ impl Scratch {
         Ok(array)
     }
 
-    /// Allocates an array of `len` zeros in RAM. Returns `None` if it does not fit in the budget.
+    /// Allocates an array of `len` zeros in RAM. Returns `None` if it does not fit in the build's memory budget.
     pub fn array_in_memory<T: Pod>(&self, len: usize) -> io::Result<Option<Array<T>>> {
         self.stop().check()?;
         let Some(charge) = self.charge(len * size_of::<T>()) else { return Ok(None) };
         Ok(Some(Array { _charge: Some(charge), ..Array::in_memory(len)? }))
     }
 
-    /// Counts an array from [`Array::in_memory`] against the budget, so that it may outlast the current step. Returns
-    /// whether there was room.
+    /// Counts an unbudgeted array from [`Array::in_memory`] against the memory budget, so that it may outlast the
+    /// current step of the build. Returns whether there was room.
     pub fn adopt<T: Pod>(&self, array: &mut Array<T>) -> bool {
         array._charge = self.charge(size_of_val(&array[..]));
         array._charge.is_some()
     }
 
-    /// Makes an array from [`Array::in_memory`] outlast the current step. The array is counted against the budget if it
-    /// fits, and otherwise moved to disk.
+    /// Lets an unbudgeted array from [`Array::in_memory`] outlast the current step of the build. The array is counted
+    /// against the memory budget if it fits, and otherwise moved to disk.
     pub fn keep<T: Pod>(&self, mut array: Array<T>) -> io::Result<Array<T>> {
         self.stop().check()?;
         let is_kept = self.adopt(&mut array);
@@ -153,10 +156,11 @@ impl Scratch {
         Ok(array)
     }
 
-    /// Cuts `0..len` into ranges whose items fit the working memory. A step that reads an array at
-    /// random makes one pass for each range, so that a disk only ever sees sequential access.
+    /// Cuts an array's indexes `0..len` into ranges whose items fit in a build step's memory. A step that reads the
+    /// array at random makes one pass for each range, so that a disk only ever sees sequential access.
     pub fn windows(&self, len: usize, item_bytes: usize) -> impl Iterator<Item = Range<u64>> + use<> {
-        /// A tiny budget must not ask for a pass for every few items.
+        /// The minimum number of array items in one pass, so that a tiny memory budget does not cause a pass for every
+        /// few items.
         const MIN_ITEMS: usize = 1 << 10;
         let step = (self.working_memory() / item_bytes).max(MIN_ITEMS);
         (0..len).step_by(step).map(move |start| start as u64..len.min(start + step) as u64)
@@ -210,7 +214,7 @@ fn ask_for_huge_pages(#[cfg_attr(not(target_os = "linux"), expect(unused_variabl
     let _ = map.advise(memmap2::Advice::HugePage);
 }
 
-/// A reservation of memory in the budget, which is released on drop.
+/// A reservation of bytes in a build's memory budget, which is released on drop.
 pub(crate) struct Charge {
     scratch: Scratch,
     bytes: usize,
@@ -227,17 +231,17 @@ impl Drop for Charge {
 pub struct ArrayFile(File);
 
 impl ArrayFile {
-    /// Returns the file's length in bytes.
+    /// Returns the temporary file's length in bytes.
     pub fn size(&self) -> io::Result<u64> {
         Ok(self.0.metadata()?.len())
     }
 
-    /// Truncates the file, or extends it with zeros.
+    /// Truncates the temporary file to `bytes`, or extends it with zeros.
     pub fn set_len(&mut self, bytes: u64) -> io::Result<()> {
         self.0.set_len(bytes)
     }
 
-    /// Gives up mapping the file, and returns a reader of its bytes from the start.
+    /// Turns the temporary file into a reader of its bytes from the start, instead of mapping it as an array.
     pub(crate) fn into_reader(mut self) -> io::Result<impl Read> {
         self.0.rewind()?;
         Ok(self.0)
@@ -254,7 +258,7 @@ impl Write for ArrayFile {
     }
 }
 
-/// A slice that owns its memory or its temporary file.
+/// A build's working array: a slice that owns its storage, which is either RAM or a memory-mapped temporary file.
 pub struct Array<T> {
     map: MmapMut,
     len: usize,
@@ -263,8 +267,8 @@ pub struct Array<T> {
 }
 
 impl<T: Pod> Array<T> {
-    /// Allocates `len` zeros in RAM, outside the arrays' budget. The caller counts them against
-    /// [`Scratch::working_memory`].
+    /// Allocates an array of `len` zeros in RAM without counting it in the memory budget. The caller must fit it in the
+    /// current build step's allowance, [`Scratch::working_memory`].
     pub fn in_memory(len: usize) -> io::Result<Self> {
         Ok(Self { map: anonymous_map(len * size_of::<T>())?, len, _charge: None, item: PhantomData })
     }
@@ -287,8 +291,8 @@ impl<T: Pod> Array<T> {
         self.len = self.len.min(len);
     }
 
-    /// Releases the disk space and cached pages of the first `len` items, if the file system supports that. Those items
-    /// may then read as zeros.
+    /// Releases the disk space and cached pages of the array's first `len` items, if its file system supports that.
+    /// Those items may then read as zeros.
     pub fn discard(&mut self, len: usize) {
         const MAX_PAGE_BYTES: usize = 1 << 16;
         let bytes = len.min(self.len) * size_of::<T>() / MAX_PAGE_BYTES * MAX_PAGE_BYTES;

@@ -35,8 +35,9 @@ pub(crate) struct KeyedTable {
 }
 
 impl KeyedTable {
-    /// Builds the table for the entries whose value passes `is_key`. `encode` is called with each key's 8-byte value in
-    /// slot order, and returns the code to store, of `value_bits` bits.
+    /// Builds a perfect hash table with fingerprints over the n-gram `hashes` whose entry in `values` passes `is_key`.
+    /// `encode` is called with each such 8-byte value in slot order, and returns the code to store, of `value_bits`
+    /// bits.
     pub(crate) fn build<V: Pod + Sync>(
         scratch: &Scratch,
         fingerprint: Fingerprint,
@@ -78,7 +79,7 @@ impl KeyedTable {
         self.hash.prefetch_pilot(self.hash.pilot_of(hash));
     }
 
-    /// Returns the only slot that can contain the n-gram with this hash.
+    /// Returns the only slot of the perfect hash table that can contain the n-gram with this hash.
     #[inline(always)]
     pub(crate) fn slot(&self, hash: u64) -> u64 {
         self.hash.slot(hash)
@@ -95,7 +96,7 @@ impl KeyedTable {
         self.records.prefetch(self.record(slot + 1) / 8 + 7);
     }
 
-    /// Returns whether the fingerprint in `slot` matches `hash`.
+    /// Returns whether `slot` of the hash table holds the n-gram with this `hash`, judging by the stored fingerprint.
     #[inline(always)]
     pub(crate) fn holds(&self, slot: u64, hash: u64) -> bool {
         let is_slot = slot < self.hash.len();

@@ -93,7 +93,8 @@ impl EliasFano {
         self.len
     }
 
-    /// Returns the closest sample, of ones or of zeros, at or before the 1 bit of value `index`.
+    /// Returns the closest sampled position (skip pointer) at or before the 1 bit of value `index` in the unary-coded
+    /// high bits. Both the samples of ones and those of zeros are considered.
     #[inline(always)]
     fn sample_before(&self, index: u64) -> Sample {
         let sample = index / ONES_STEP;
@@ -109,7 +110,8 @@ impl EliasFano {
         Sample { ones: sample * ONES_STEP, zeros }
     }
 
-    /// Returns the position in `high` of the 1 bit of value `index`.
+    /// Returns the position of the 1 bit that encodes value `index` in the unary-coded high bits of the Elias-Fano
+    /// sequence.
     #[inline(always)]
     fn select_one(&self, cpu: impl Cpu, index: u64) -> u64 {
         self.select_from(cpu, self.sample_before(index), index)
@@ -120,7 +122,8 @@ impl EliasFano {
         select::<true>(cpu, &self.high, sample.position(), index.wrapping_sub(sample.ones))
     }
 
-    /// Runs the first half of [`Self::span`], and prefetches for the second half, [`Self::span_from`].
+    /// Returns the sampled position from which to decode values `index` and `index + 1`, and prefetches their bits.
+    /// This is the first half of [`Self::span`], and [`Self::span_from`] is the second.
     #[inline(always)]
     pub(crate) fn approach(&self, index: u64) -> Sample {
         let sample = self.sample_before(index);
@@ -136,7 +139,7 @@ impl EliasFano {
         self.span_and_position(cpu, sample, index).0
     }
 
-    /// Prefetches the first two strides of a select that starts at `sample`.
+    /// Prefetches the 512 unary-coded high bits from the position `sample` on, which a scan from there reads first.
     #[inline(always)]
     fn prefetch_high(&self, sample: Sample) {
         self.high.prefetch(sample.position() / 8);
@@ -158,13 +161,14 @@ impl EliasFano {
         self.value(index, self.select_one(cpu, index))
     }
 
-    /// Returns the range from value `index` to value `index + 1`.
+    /// Returns two consecutive values of the sequence as a range: value `index` to value `index + 1`.
     #[inline(always)]
     pub(crate) fn span(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         self.span_from(cpu, self.sample_before(index), index)
     }
 
-    /// Returns the range from value `index` to the next value, and the position in `high` of that next value's 1 bit.
+    /// Returns values `index` and `index + 1` of the sequence as a range, and the position of the second value's 1 bit
+    /// in the unary-coded high bits.
     #[inline(always)]
     fn span_and_position(&self, cpu: impl Cpu, sample: Sample, index: u64) -> (Range<u64>, u64) {
         let first = self.select_from(cpu, sample, index);
@@ -177,8 +181,8 @@ impl EliasFano {
         (self.value(index, first)..self.value(next, second), second)
     }
 
-    /// Returns the run of values at the start of `range` that have the same high part as `value`. The caller ensures
-    /// that such a run, if it exists, starts at `range.start`.
+    /// Returns a binary search for `value` among the consecutive values that share its Elias-Fano high part, within the
+    /// index `range`. The caller ensures that such a run, if it exists, starts at `range.start`.
     #[inline(always)]
     fn candidates_from(&self, range: Range<u64>, value: u64) -> Candidates {
         let max_run = range.end.min(self.len).saturating_sub(range.start);
@@ -197,7 +201,8 @@ impl EliasFano {
         }
     }
 
-    /// Estimates value `index` by interpolating between samples.
+    /// Estimates value `index` of the sequence without decoding it, by interpolating between the sampled values around
+    /// it.
     #[inline(always)]
     pub(crate) fn estimate(&self, index: u64) -> u64 {
         let before = self.ones.get_narrow(index / ONES_STEP);
@@ -205,13 +210,13 @@ impl EliasFano {
         before.wrapping_add(after.wrapping_sub(before).wrapping_mul(index % ONES_STEP) / ONES_STEP) << self.low_width
     }
 
-    /// Prefetches the sample that `prefetch(index)` reads.
+    /// Prefetches the skip pointer that locates value `index` in the high bits, which `prefetch(index)` reads.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, index: u64) {
         self.ones.prefetch(index / ONES_STEP);
     }
 
-    /// Prefetches the bits that `get(index)` reads.
+    /// Prefetches the high and low bits that encode value `index`, ahead of a call to `get(index)`.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
         let scan_start = self.ones.get_narrow(index / ONES_STEP).wrapping_add(index / ONES_STEP * ONES_STEP);
@@ -221,7 +226,8 @@ impl EliasFano {
     }
 }
 
-/// A position in `high`, given as the numbers of ones and zeros before it.
+/// A skip pointer into the unary-coded high bits of an Elias-Fano sequence: a bit position, given as the numbers of
+/// ones and zeros before it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sample {
     ones: u64,
@@ -235,7 +241,8 @@ impl Sample {
     }
 }
 
-/// A range passed to `start_search` must not start at index 0, because the value before it is read.
+/// Staged search in an Elias-Fano sequence. A range passed to `start_search` must not start at index 0, because the
+/// value before it is read.
 impl Searchable for EliasFano {
     type Start = Sample;
     type Near = Sample;
@@ -250,12 +257,15 @@ impl Searchable for EliasFano {
         self.approach(first.wrapping_sub(1))
     }
 
-    /// Resolves the search immediately if the value is close to the range's start, by scanning from there.
+    /// Starts a search of `range` for the value that is `gap` above the value before it. If that value is close to the
+    /// range's start, finishes the search at once by scanning from there.
     #[inline(always)]
     fn start_search(&self, cpu: impl Cpu, start: &Sample, range: &Range<u64>, gap: u64) -> SearchStart {
-        /// The maximum number of zeros to scan over. This many zeros and as many ones fit in one stride of a select.
+        /// The most zeros in the unary-coded high bits that a search scans over from the start of its range. This many
+        /// zeros and as many ones fit in one 256-bit stride of a select.
         const MAX_SCAN_ZEROS: u64 = 128;
-        /// The maximum range length for the scan. The low parts of so few values are close to those just read.
+        /// The longest index range that is searched by scanning from its start. The Elias-Fano low parts of so few
+        /// values lie close to that of the first value, which has just been read.
         const MAX_SHORT_RANGE: u64 = 24;
         let (first, position) = self.span_and_position(cpu, *start, range.start - 1);
         let outcome = SearchStart::from_first_value(first.clone(), range, gap);
@@ -275,7 +285,8 @@ impl Searchable for EliasFano {
         self.candidates_from(first..range.end, value).finish(&self.low).map_or(SearchStart::Absent, SearchStart::Found)
     }
 
-    /// Returns the samples of ones that lie between the two samples of zeros around `value`.
+    /// Returns a binary search over the skip pointers that may lead to `value`: those taken at every 128th 1 bit of the
+    /// high bits, narrowed by the two taken at every 512th 0 bit that surround `value`.
     #[inline(always)]
     fn samples(&self, _: &Range<u64>, value: u64) -> Bisection {
         let sample = (value >> self.low_width) / ZEROS_STEP;

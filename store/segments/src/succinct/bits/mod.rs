@@ -19,12 +19,12 @@ pub(crate) use ranks::{CountMap, RankedCounts, rank_counts};
 pub(crate) use search::{Bisection, Candidates, SearchStart, Searchable};
 pub(crate) use writer::{BitBuffer, BitWriter};
 
-/// Prefetching for data that takes two dependent loads: a directory entry, and then the bits. A search that knows
-/// roughly which index it will need can start each load early.
+/// Prefetching for a compressed sequence in which a read takes two dependent loads: a directory entry that locates the
+/// value, and then its bits. A search that knows roughly which index it will need can start each load early.
 pub(crate) trait Lookahead {
-    /// Prefetches the directory entry for `index`, which [`Self::prefetch`] reads.
+    /// Prefetches the directory entry that locates value `index` of a compressed sequence. [`Self::prefetch`] reads it.
     fn prefetch_entry(&self, index: u64);
-    /// Prefetches the bits at `index`.
+    /// Prefetches the encoded bits of value `index` of a compressed sequence into the CPU cache.
     fn prefetch(&self, index: u64);
 }
 

@@ -32,13 +32,13 @@ pub(crate) struct Partitioned {
     bits: Section,
 }
 
-/// The decoded directory entry of one block.
+/// The value range and bit positions of one block of a partitioned Elias-Fano sequence, decoded from its directory.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Block {
-    /// The index in the sequence of the block's first value.
+    /// The index of this block's first value in the whole partitioned Elias-Fano sequence.
     first: u64,
     base: u64,
-    /// The block's last value minus its base.
+    /// The range that this Elias-Fano block encodes: its last value minus the last value of the previous block.
     universe: u64,
     low_width: u32,
     high_start: u64,
@@ -50,7 +50,8 @@ fn low_width(universe: u64, block_shift: u32) -> u32 {
     (universe >> block_shift | 1).ilog2().min(LOAD_BITS)
 }
 
-/// Appends the high and the low parts of a full block.
+/// Appends a full block of values to `bits` in Elias-Fano coding, relative to `base`: the high parts in unary, and then
+/// the low parts.
 fn write_block(bits: &mut BitBuffer, block_shift: u32, base: u64, block: &[u64]) {
     let universe = block[block.len() - 1] - base;
     if universe == 0 {
@@ -74,10 +75,11 @@ fn write_block(bits: &mut BitBuffer, block_shift: u32, base: u64, block: &[u64])
 const TASK: usize = 1 << 14;
 const TASKS_PER_THREAD: usize = 16;
 
-/// The blocks that one task has encoded, with values and bit offsets relative to the task's start.
+/// Consecutive Elias-Fano blocks that one parallel task has encoded. Values and bit offsets are relative to the start
+/// of the task's part of the sequence.
 struct EncodedChunk {
     bits: BitBuffer,
-    /// For each block, its last value and the offset at which its bits end.
+    /// For each Elias-Fano block in this chunk, its last value and the bit offset at which its encoding ends.
     entries: Vec<[u64; 2]>,
 }
 
@@ -101,11 +103,11 @@ impl EncodedChunk {
 }
 
 impl Partitioned {
-    /// The largest value that a sequence may hold.
+    /// The largest value that a partitioned Elias-Fano sequence may hold.
     pub(crate) const MAX_VALUE: u64 = (1 << 57) - 1;
 
-    /// Encodes a sequence of `len` values. Given a range of indexes, `gaps` returns the difference between each value
-    /// and the previous one.
+    /// Encodes a non-decreasing sequence of `len` values in partitioned Elias-Fano coding. Given a range of indexes,
+    /// `gaps` returns the difference between each value and the previous one.
     pub(crate) fn build(
         scratch: &Scratch,
         block_shift: u32,
@@ -179,14 +181,16 @@ impl Partitioned {
         Block { first: block << self.block_shift, base, universe, low_width, high_start, low_start }
     }
 
-    /// Returns value `index` of a block minus the block's base, given the `position` of the value's 1 bit.
+    /// Decodes value `index` of an Elias-Fano block, relative to the last value of the previous block. `position` is
+    /// that of the value's 1 bit in the unary-coded high parts.
     #[inline(always)]
     fn relative(&self, block: &Block, index: u64, position: u64) -> u64 {
         let low = self.bits.bits(block.low_start + index * u64::from(block.low_width), block.low_width);
         position.wrapping_sub(block.high_start + index) << block.low_width | low
     }
 
-    /// Returns the range from value `index - 1` (or 0 for the first value) to value `index`.
+    /// Returns two consecutive values of the sequence as a range: value `index - 1` (or 0 if `index` is 0) to value
+    /// `index`.
     #[inline(always)]
     pub(crate) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         self.step_in(cpu, &self.block(index >> self.block_shift), index)
@@ -232,7 +236,7 @@ impl Partitioned {
         }
     }
 
-    /// Prefetches the directory entry for value `index`.
+    /// Prefetches the directory entry that locates the Elias-Fano block containing value `index`.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, index: u64) {
         let entry = self.entry(index >> self.block_shift) / 8;
@@ -240,7 +244,8 @@ impl Partitioned {
         self.directory.prefetch(entry + 16);
     }
 
-    /// Prefetches the bits that `step(index)` reads after the directory entry.
+    /// Prefetches the encoded bits of value `index` and its neighbours, which `step(index)` reads once the block
+    /// directory has located them.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u64) {
         self.prefetch_in(&self.block(index >> self.block_shift), index);
@@ -273,10 +278,12 @@ impl Searchable for Partitioned {
         block
     }
 
-    /// Resolves the search immediately if the range is short and the value falls in the block that is already loaded.
+    /// Starts a search of `range` for the value that is `gap` above the value before it. Finishes the search at once if
+    /// the range is short and the value falls in `block`, which is already loaded.
     #[inline(always)]
     fn start_search(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, gap: u64) -> SearchStart {
-        /// The maximum length of a short range. The low parts of so few values are close to those just read.
+        /// The longest index range whose search is finished at once instead of in stages. The Elias-Fano low parts of
+        /// so few values lie close to that of the first value, which has just been read.
         const MAX_SHORT_RANGE: u64 = 24;
         let outcome = SearchStart::from_first_value(self.step_in(cpu, block, range.start), range, gap);
         if let SearchStart::Later(value) = outcome
@@ -291,11 +298,12 @@ impl Searchable for Partitioned {
         outcome
     }
 
-    /// Returns the numbers of the blocks that overlap `range`, and prefetches their directory entries.
+    /// Returns a binary search over the Elias-Fano blocks that overlap the index `range`, and prefetches their
+    /// directory entries.
     #[inline(always)]
     fn samples(&self, range: &Range<u64>, _: u64) -> Bisection {
-        /// The maximum number of cache lines to prefetch. Most searches are for small ids, which come early, so the
-        /// rest of a long range is seldom read.
+        /// The maximum number of cache lines of the block directory to prefetch for one search. Most searches are for
+        /// small word ids, which come early, so the rest of a long range is seldom read.
         const MAX_LINES: usize = 12;
         let blocks = range.start >> self.block_shift..(range.end.wrapping_sub(1) >> self.block_shift).wrapping_add(1);
         let [first, last] = [blocks.start, blocks.end].map(|block| self.entry(block) / 8);

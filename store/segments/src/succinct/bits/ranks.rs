@@ -20,9 +20,9 @@ use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
 
 const BLOCK_SHIFT: u32 = 7;
-/// The code in `params` for ranks stored as codewords.
+/// The format code, in the `params` section, for count ranks that are stored as variable-length codewords.
 const CODEWORDS: u64 = 0;
-/// The code in `params` for ranks stored as prefix sums.
+/// The format code, in the `params` section, for count ranks that are stored as Elias-Fano coded prefix sums.
 const PREFIX_SUMS: u64 = 1;
 /// [`CountMap`] keeps counts below this limit in an array, which is small enough to stay in the CPU cache.
 const SMALL_COUNTS: usize = 1 << 16;
@@ -37,7 +37,8 @@ enum Ranks {
     PrefixSums(Partitioned),
 }
 
-/// A map from counts to integers. Nearly all counts are small, and those index an array instead of a hash map.
+/// A map from each distinct n-gram count to an integer, such as its rank. Nearly all counts are small, and those index
+/// an array instead of a hash map.
 pub(crate) struct CountMap {
     small: Vec<u64>,
     large: HashMap<u64, u64>,

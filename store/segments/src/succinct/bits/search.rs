@@ -7,13 +7,15 @@ use std::ops::Range;
 use crate::cpu::Cpu;
 use crate::file::Section;
 
-/// The outcome of the first stage of a search, which looks only at the start of the range.
+/// The outcome of the first stage of a search for a value in a range of an Elias-Fano sequence. That stage looks only
+/// at the start of the range.
 pub(crate) enum SearchStart {
-    /// The value is not in the range.
+    /// The target value is not in the searched range of the sequence.
     Absent,
-    /// The value is at this index.
+    /// The target value was found at this index of the sequence.
     Found(u64),
-    /// The search must continue in the rest of the range, for this absolute value.
+    /// The start of the searched range did not decide the search, so later stages must look in the rest of it. Holds
+    /// the target as an absolute value, no longer as a gap from the value before the range.
     Later(u64),
 }
 
@@ -44,13 +46,13 @@ impl Bisection {
         Self { first: range.start, len: range.end.wrapping_sub(range.start) }
     }
 
-    /// Returns whether more than one index remains, so that the search needs another step.
+    /// Returns whether the binary search has more than one index left, and so needs another step.
     #[inline(always)]
     pub(crate) fn is_open(&self) -> bool {
         self.len > 1
     }
 
-    /// Returns the index that the next step tests.
+    /// Returns the midpoint of the remaining indexes, which the next step of the binary search tests.
     #[inline(always)]
     pub(crate) fn middle(&self) -> u64 {
         self.first.wrapping_add(self.len / 2)
@@ -62,7 +64,8 @@ impl Bisection {
         self.len -= self.len / 2;
     }
 
-    /// Runs the search to its end, and returns the index. `predicate` must be true up to some index and false after it.
+    /// Runs the binary search to its end, and returns the last index at which `predicate` is true, or the first index
+    /// if there is none. `predicate` must be true up to some index and false after it.
     #[inline(always)]
     pub(crate) fn finish(mut self, predicate: impl Fn(u64) -> bool) -> u64 {
         while self.is_open() {
@@ -72,18 +75,21 @@ impl Bisection {
     }
 }
 
-/// A binary search among the values that have the same high part as the target. Their low parts are increasing.
+/// The last stage of a search in an Elias-Fano sequence: a binary search among the values that have the same high part
+/// as the target. Their low parts are increasing.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Candidates {
     pub(crate) indexes: Bisection,
-    /// The bit position at which the low part of index 0 would be.
+    /// The bit position from which the Elias-Fano low parts are addressed: that of value `i` is at
+    /// `origin + i * width`.
     origin: u64,
     width: u32,
     target: u64,
 }
 
 impl Candidates {
-    /// Starts a search for the low part `target` among `indexes`, which may be empty but must not end before its start.
+    /// Starts a binary search for the value whose Elias-Fano low part is `target`, among the values at `indexes`. That
+    /// range may be empty but must not end before its start.
     #[inline(always)]
     pub(super) fn new(indexes: Range<u64>, origin: u64, width: u32, target: u64) -> Self {
         Self { indexes: Bisection::new(indexes), origin, width, target }
@@ -109,18 +115,20 @@ impl Candidates {
         self.indexes.halve(self.low_part(bits, self.indexes.middle()) <= self.target);
     }
 
-    /// Returns the index of the target, or `None` if it is absent. The binary search must have finished.
+    /// Returns the result of a finished binary search: the target value's index in the sequence, or `None` if it is
+    /// absent.
     #[inline(always)]
     pub(crate) fn outcome(&self, bits: &Section) -> Option<u64> {
         let is_found = (self.indexes.len > 0) & (self.low_part(bits, self.indexes.first) == self.target);
         is_found.then_some(self.indexes.first)
     }
 
-    /// Runs the search to its end, and returns the index of the target, or `None` if it is absent.
+    /// Runs the binary search over Elias-Fano low parts to its end. Returns the target value's index in the sequence,
+    /// or `None` if it is absent.
     #[inline(always)]
     pub(crate) fn finish(mut self, bits: &Section) -> Option<u64> {
-        /// The number of candidates above which they are prefetched. Frequent words have small ids, so hundreds may
-        /// share a high part, and each step would wait for its own cache line.
+        /// The number of values above which a binary search first prefetches across them. Frequent words have small
+        /// ids, so hundreds may share an Elias-Fano high part, and each step would wait for its own cache line.
         const PREFETCH_THRESHOLD: u64 = 64;
         const PARTS: u64 = 16;
         if self.indexes.len > PREFETCH_THRESHOLD {
@@ -135,38 +143,40 @@ impl Candidates {
     }
 }
 
-/// A non-decreasing sequence that supports a staged search. A searched range must be non-empty and strictly increasing.
+/// A non-decreasing Elias-Fano sequence that can be searched in stages, each of which prefetches for the next. A
+/// searched range must be non-empty and strictly increasing.
 pub(crate) trait Searchable {
-    /// The position of a range's start, as far as the sequence's samples locate it.
+    /// The sampled position (a skip pointer or a block) from which a search decodes the first value of an index range.
     type Start: Copy + Default;
-    /// The position near a target value, as far as the sequence's samples locate it.
+    /// The sampled position (a skip pointer or a block) from which a search scans for its target value.
     type Near: Copy + Default;
 
-    /// Prefetches the entry that [`Self::approach_range`] reads.
+    /// Prefetches the skip pointer or directory entry that locates value `index`, which [`Self::approach_range`] reads.
     fn prefetch_entry(&self, index: u64);
 
-    /// Locates the range that starts at index `first`, and prefetches for [`Self::start_search`].
+    /// Returns the sampled position from which to decode the values that start at index `first`, and prefetches their
+    /// bits for [`Self::start_search`].
     fn approach_range(&self, first: u64) -> Self::Start;
 
     /// Starts a search for the value that is `gap` above the value before `range`. It goes only as far as it can
     /// without another cache miss.
     fn start_search(&self, cpu: impl Cpu, start: &Self::Start, range: &Range<u64>, gap: u64) -> SearchStart;
 
-    /// Returns a binary search over the samples, for the last one that [`Self::is_before`] `value`. Prefetches those
-    /// samples.
+    /// Returns a binary search over the sequence's samples (skip pointers or blocks), for the last one that
+    /// [`Self::is_before`] `value`. Prefetches those samples.
     fn samples(&self, range: &Range<u64>, value: u64) -> Bisection;
 
-    /// Returns whether the sample with this number lies before `value`.
+    /// Returns whether sample number `sample` (a skip pointer or a block) starts before `value` in the sorted sequence.
     fn is_before(&self, sample: u64, value: u64) -> bool;
 
-    /// Locates `value` from the last `sample` before it, and prefetches for [`Self::candidates`]. Also returns an
-    /// estimate of the value's index.
+    /// Returns the position from which to scan for `value`, given the last `sample` (skip pointer or block) before it,
+    /// and an estimate of the value's index. Prefetches the bits that [`Self::candidates`] reads.
     fn approach_value(&self, sample: u64, value: u64) -> (Self::Near, u64);
 
-    /// Returns the values in `range` that have the same high part as `value`.
+    /// Returns a binary search for `value` among the values in the index `range` that share its Elias-Fano high part.
     fn candidates(&self, cpu: impl Cpu, near: &Self::Near, range: &Range<u64>, value: u64) -> Candidates;
 
-    /// Returns the section that holds the low parts of the values.
+    /// Returns the file section that holds the low bits of each value in the Elias-Fano sequence.
     fn low_bits(&self) -> &Section;
 
     /// Returns the index of `value` in `range`, or `None` if it is absent. `on_estimate` is called early with an

@@ -7,7 +7,8 @@ use crate::file::Section;
 /// The number of bits that one load is sure to provide from any bit position, rounded down to whole bytes.
 pub(super) const LOAD_BITS: u32 = 56;
 
-/// The maximum number of 256-bit strides in a select. A scan that would go further returns position 0.
+/// The maximum number of 256-bit strides that a select (a search for the nth set or clear bit) scans. A scan that would
+/// go further returns position 0.
 const MAX_STRIDES: usize = 6;
 
 /// Returns the position of set bit number `rank` (counting from 0) at or after `start`. If `ONE` is false, it counts
@@ -19,7 +20,8 @@ const MAX_STRIDES: usize = 6;
 pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64, rank: u64) -> u64 {
     /// A one in each of four 16-bit lanes. Multiplying by it sums each lane with those below.
     const LANES: u64 = 0x0001_0001_0001_0001;
-    /// A mask that keeps a rank from a damaged file within a lane. No valid rank is larger.
+    /// A mask for the requested bit rank, so that one from a damaged file cannot overflow a 16-bit lane. No valid rank
+    /// is larger.
     const RANK_MASK: u64 = 0xFFF;
     let flip = if ONE { 0 } else { u64::MAX };
     let mut byte = start / 8;

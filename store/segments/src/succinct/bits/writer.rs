@@ -27,7 +27,7 @@ impl BitBuffer {
         self.pending_bits = total % 64;
     }
 
-    /// Appends `zeros` zeros and then a one.
+    /// Appends a number in unary coding: `zeros` 0 bits and then a 1 bit.
     #[inline(always)]
     pub(crate) fn push_unary(&mut self, mut zeros: u64) {
         while zeros >= 64 {
@@ -54,7 +54,7 @@ impl BitBuffer {
     }
 }
 
-/// Appends bits to a [`Spool`], which becomes a section.
+/// A writer of the bits of one segment file section. They go to a [`Spool`], a byte buffer that spills to disk.
 pub(crate) struct BitWriter {
     spool: Spool,
     buffer: BitBuffer,
@@ -105,7 +105,8 @@ impl BitWriter {
         self.buffer.words.clear();
     }
 
-    /// Pads the bits with zeros to whole 64-bit words, and returns the spool.
+    /// Pads the written bits with zeros to whole 64-bit words, and returns the `Spool` (a buffer that spills to disk)
+    /// that holds them.
     pub(crate) fn finish(mut self) -> Spool {
         self.push(0, (64 - self.buffer.pending_bits) % 64);
         self.flush();

@@ -15,13 +15,16 @@ use crate::error::BuildError;
 use crate::file::{Sections, Spool};
 use crate::scratch::{Array, Scratch};
 
-/// The maximum number of partitions in one task, so that the task's output stays in the CPU cache.
+/// The maximum number of perfect hash partitions that one parallel task solves, so that its output stays in the CPU
+/// cache.
 const MAX_TASK_PARTITIONS: usize = 8;
 const TASKS_PER_THREAD: usize = 8;
-/// The keys of one batch may take the working memory divided by this number.
+/// Limits a batch of perfect hash partitions that are solved together: their keys may take the build's working memory
+/// divided by this number.
 const BATCH_MEMORY_DIVISOR: usize = 16;
 
-/// The output of one task: its solved partitions, their pilots, and their keys' data in slot order.
+/// The output of one parallel task of a perfect hash build: the size and seed of each of its partitions, their pilots
+/// (each bucket's hash parameters), and their keys' data in slot order.
 #[derive(Default)]
 struct Solved<P> {
     partitions: Vec<Partition>,

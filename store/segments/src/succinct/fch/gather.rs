@@ -1,5 +1,5 @@
-//! Gathers the keys of a run of partitions in memory. The candidate keys are divided into slices, and each task scans
-//! one.
+//! Gathers in memory the keys of a run of consecutive perfect hash partitions. The input entries, or candidate keys,
+//! are divided into slices, and each parallel task scans one.
 
 use std::io;
 use std::ops::Range;
@@ -10,18 +10,20 @@ use super::Shape;
 use super::keys::{Collected, KeySet};
 use crate::scratch::Array;
 
-/// The number of slices for each thread. Several balance the load, since the first candidates often have the most data.
+/// The number of slices per thread into which a perfect hash's input is divided for scanning. Several balance the load,
+/// since the first entries often have the most data.
 const SLICES_PER_THREAD: usize = 4;
-/// The maximum number of slices. It is limited because each slice stores a count for every partition.
+/// The maximum number of slices into which a perfect hash's input is divided for scanning. It is limited because each
+/// slice stores a key count for every partition.
 const MAX_SLICES: usize = 64;
 const MIN_SLICE_CANDIDATES: usize = 1 << 14;
 
 struct Slice<K: KeySet> {
     candidates: Range<usize>,
-    /// The number of this slice's keys in each partition.
+    /// For each partition of the perfect hash, the number of keys that this slice of the input contributes to it.
     sizes: Vec<u32>,
-    /// For each partition of the current run, the index at which this slice's keys start in the gathered arrays,
-    /// followed by the end.
+    /// For each perfect hash partition that is now in memory, the index at which the keys from this slice of the input
+    /// start in the shared key arrays, followed by the end.
     starts: Vec<usize>,
     extras: Vec<K::Extra>,
 }
@@ -35,8 +37,8 @@ impl<K: KeySet> Slice<K> {
         Self { candidates, sizes, starts: Vec::new(), extras: Vec::new() }
     }
 
-    /// Assigns this slice's keys in the partitions `run` to the indexes from `first` on. Returns the number of those
-    /// keys.
+    /// Reserves room in the shared key arrays, from index `first` on, for the keys of this input slice that hash to the
+    /// partitions `run`. Returns the number of those keys.
     fn reserve(&mut self, run: Range<usize>, first: usize) -> usize {
         let mut end = first;
         self.starts.clear();
@@ -48,7 +50,8 @@ impl<K: KeySet> Slice<K> {
         end - first
     }
 
-    /// Copies this slice's keys in the partitions `run` to `hashes` and `items`, which are the ranges that it reserved.
+    /// Scans this slice of the input for the keys that hash to the partitions `run`, and copies their hashes and data
+    /// to `hashes` and `items`, its reserved parts of the shared key arrays.
     fn scan(&mut self, keys: &K, shape: Shape, run: Range<usize>, hashes: &mut [u64], items: &mut [K::Item]) {
         let mut next: Vec<usize> = self.starts.iter().map(|start| start - self.starts[0]).collect();
         let mut extras = std::mem::take(&mut self.extras);
@@ -74,7 +77,8 @@ impl<K: KeySet> Slice<K> {
     }
 }
 
-/// The result of the counting pass over all candidates: the number of keys, in total and by slice and partition.
+/// The result of the first pass over a perfect hash's input: the number of keys, in total and for each input slice and
+/// hash partition.
 pub(super) struct KeyCounts<K: KeySet> {
     pub(super) keys: usize,
     pub(super) shape: Shape,
@@ -100,17 +104,18 @@ impl<K: KeySet> KeyCounts<K> {
     }
 }
 
-/// The keys of the current run of partitions. The same memory is reused for each run.
+/// The hashes and data of the keys in one run of consecutive perfect hash partitions, gathered in memory to be solved.
+/// The same memory is reused for each run.
 pub(super) struct Gathered<K: KeySet> {
     key_counts: KeyCounts<K>,
-    /// The first partition of the current run.
+    /// The number of the first perfect hash partition whose keys are now in memory.
     first_partition: usize,
     hashes: Array<u64>,
     items: Array<K::Item>,
 }
 
 impl<K: KeySet> Gathered<K> {
-    /// Allocates enough memory for the largest of `runs`.
+    /// Allocates key buffers that fit the largest of `runs`, the ranges of hash partitions that are gathered in turn.
     pub(super) fn new(key_counts: KeyCounts<K>, runs: &[Range<usize>]) -> io::Result<Self> {
         let max_keys = runs.iter().map(|run| key_counts.keys_in(run)).max().unwrap_or(0);
         Ok(Self {
@@ -138,8 +143,8 @@ impl<K: KeySet> Gathered<K> {
         self.first_partition = run.start;
     }
 
-    /// Replaces the contents of `hashes` and `keys` with the keys of `partition`, in candidate order. The partition
-    /// must be in the current run.
+    /// Replaces the contents of `hashes` and `keys` with the hashes and data of the keys in one perfect hash
+    /// `partition`, in input order. The partition must be among those last gathered into memory.
     pub(super) fn read<'a>(&'a self, partition: usize, hashes: &mut Vec<u64>, keys: &mut Vec<Collected<'a, K>>) {
         let at = partition - self.first_partition;
         hashes.clear();

@@ -7,29 +7,32 @@ use crate::error::BuildError;
 /// The keys of a perfect hash, with data that the build rearranges into slot order. The keys are a subset of an indexed
 /// list of candidates.
 pub(crate) trait KeySet: Sync {
-    /// The fixed-size data that is kept for a key until its slot is known.
+    /// The fixed-size data that a perfect hash build keeps for each key until the key's slot is known.
     type Item: Pod + Send + Sync;
-    /// One element of a key's variable-length data, its *extras*.
+    /// One element of the variable-length data, or *extras*, that a perfect hash build keeps for each key.
     type Extra: Send + Sync;
-    /// The output for a run of partitions: the data of their keys, in slot order.
+    /// The output of a perfect hash build for some consecutive partitions: the data of their keys, in slot order.
     type Part: Default + Send;
 
-    /// Returns the hash of each candidate.
+    /// Returns the hash of each input entry, including the entries that `is_key` leaves out of the perfect hash.
     fn hashes(&self) -> &[u64];
-    /// Returns whether the candidate at `index` is a key.
+    /// Returns whether the input entry at `index` is to be a key of the perfect hash.
     fn is_key(&self, index: usize) -> bool;
-    /// Returns an upper bound on the total number of extras of all keys.
+    /// Returns an upper bound on the number of elements of variable-length data that all keys have together.
     fn extras(&self) -> usize;
-    /// Appends the extras of the key at `index` to `extras`, and returns its item, which must record where they are.
+    /// Appends the variable-length data of the key at `index` to `extras`. Returns the key's fixed-size data, which
+    /// must record where in `extras` the rest is.
     fn collect(&self, index: usize, extras: &mut Vec<Self::Extra>) -> Self::Item;
-    /// Appends the keys of one partition to `part`. Both the partitions and their keys arrive in slot order.
+    /// Appends the data of the keys in one solved perfect hash partition to the output `part`. Both the partitions and
+    /// their keys arrive in slot order.
     fn place(&self, part: &mut Self::Part, keys: &[Collected<Self>]) -> Result<(), BuildError>;
 }
 
-/// A key's item, and the list that its extras were appended to.
+/// The data of one perfect hash key during a build: its fixed-size item, and the list that holds its variable-length
+/// data.
 pub(crate) type Collected<'a, K> = (<K as KeySet>::Item, &'a [<K as KeySet>::Extra]);
 
-/// A [`KeySet`] without extras, in which each key's item is a function of its index.
+/// A [`KeySet`] (the input of a perfect hash) in which each key has only fixed-size data, computed from its index.
 pub(super) struct Mapped<'a, F, G> {
     pub(super) hashes: &'a [u64],
     pub(super) is_key: F,

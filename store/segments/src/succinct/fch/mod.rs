@@ -23,18 +23,19 @@ use crate::cpu::hashing::scale;
 use crate::error::FormatError;
 use crate::file::{Scope, Section};
 
-/// The average number of keys in a partition. It leaves a margin for random variation below the 4,095 that a shift can
-/// span.
+/// The average number of keys in a partition of the perfect hash. It leaves a margin for random variation below 4,095,
+/// the most slots that a bucket's 12-bit displacement can span.
 const KEYS_PER_PARTITION: u64 = 3500;
 const KEYS_PER_BUCKET: u64 = 5;
 const SHIFT_BITS: u32 = 12;
 const SHIFT_MASK: u64 = (1 << SHIFT_BITS) - 1;
-/// The bit position of the first-slot field in a partition's entry, after the key count and the seed.
+/// The bit position of a perfect hash partition's first slot number in its 64-bit entry, after its key count and seed.
 const FIRST_SLOT_SHIFT: u32 = 2 * SHIFT_BITS;
-/// The number of keys out of every 256 that go to the dense buckets, which is 60%.
+/// The number of keys out of every 256 (60%) that hash to the dense buckets, the first 30% of a partition's buckets.
 const DENSE_KEYS: u64 = 154;
 
-/// The numbers of partitions and buckets, which map a hash to its bucket. They are derived from the number of keys.
+/// The dimensions of a perfect hash: its numbers of partitions and of buckets in each, which map a key's hash to its
+/// bucket. They are derived from the number of keys.
 #[derive(Clone, Copy)]
 struct Shape {
     partitions: u64,
@@ -64,8 +65,8 @@ impl Shape {
     }
 }
 
-/// Returns a key's slot in its partition before the shift is added. `choice` combines the partition's seed with the
-/// bucket's choice of second hash.
+/// Returns a key's slot in its perfect hash partition before its bucket's displacement is added. `choice` selects the
+/// hash function: it combines the partition's seed with the bucket's own choice.
 #[inline(always)]
 fn unshifted(hash: u64, choice: u64, keys: u64) -> u64 {
     let mixed = (hash ^ choice.wrapping_mul(0xD6E8_FEB8_6659_FD93)).wrapping_mul(0x9FB2_1C65_1E98_DF25);
@@ -92,7 +93,8 @@ impl PerfectHash {
         self.len
     }
 
-    /// Returns the index of the pilot for `hash`. A pilot holds a bucket's shift and its choice of second hash.
+    /// Returns the index of the pilot for the bucket that `hash` falls in. A pilot is the 16 bits that place a bucket's
+    /// keys in the perfect hash: a displacement and a choice of second hash function.
     #[inline(always)]
     pub(crate) fn pilot_of(&self, hash: u64) -> u64 {
         self.shape.partition(hash) * self.shape.buckets + self.shape.bucket(hash)
@@ -115,7 +117,7 @@ impl PerfectHash {
         (partition >> FIRST_SLOT_SHIFT) + slot.min(slot.wrapping_sub(keys))
     }
 
-    /// Returns the slot of the key with this hash. For a hash that is not a key, returns an arbitrary slot.
+    /// Evaluates the perfect hash: returns the slot of the key with this hash, or an arbitrary slot if it is not a key.
     #[inline(always)]
     pub(crate) fn slot(&self, hash: u64) -> u64 {
         self.slot_with(hash, self.pilot_of(hash))
@@ -147,7 +149,8 @@ mod tests {
         });
     }
 
-    /// A test key set in which every third candidate is not a key. The extras of key `i` are `i % 4` copies of `i`.
+    /// A test input for a perfect hash, in which every third entry is not a key. The variable-length data of key `i` is
+    /// `i % 4` copies of `i`.
     struct Repeated(Vec<u64>);
 
     impl KeySet for Repeated {

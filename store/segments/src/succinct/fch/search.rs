@@ -1,20 +1,24 @@
-//! Finds the pilots that give each key of one partition its own slot.
+//! Solves one partition of a perfect hash: finds for each bucket a pilot (a displacement and a choice of hash function)
+//! such that every key gets its own slot.
 
 use super::{SHIFT_BITS, SHIFT_MASK, Shape, unshifted};
 use crate::error::BuildError;
 
 const MAX_KEYS: usize = SHIFT_MASK as usize;
-/// The number of seeds to try for a partition. Two equal hashes fail under every seed, and nothing else fails under
-/// this many.
+/// The number of seeds to try for one partition of a perfect hash. Two equal key hashes fail under every seed, and
+/// nothing else fails under this many.
 const SEEDS: u64 = 64;
-/// The number of second hashes that a pilot can choose from, with the bits above its shift.
+/// The number of second hash functions that a perfect hash bucket can choose from. The choice is stored in the bits
+/// above the bucket's displacement.
 const CHOICES: u64 = 1 << (u16::BITS - SHIFT_BITS);
 
-/// A bitmap of the occupied slots, stored twice in a row so that a 64-bit window never has to wrap around.
+/// A bitmap of the occupied slots of a perfect hash partition, stored twice in a row so that a 64-bit window never has
+/// to wrap around.
 struct SlotBitmap {
     words: [u64; 2 * MAX_KEYS.div_ceil(64) + 2],
     keys: usize,
-    /// A cursor for buckets of one key, which are placed last and each take the next free slot.
+    /// The slot at which the search for a free one resumes. It serves the hash buckets of one key, which are placed
+    /// last and each take the next free slot.
     next_free: usize,
 }
 
@@ -57,8 +61,8 @@ impl SlotBitmap {
         }
     }
 
-    /// Finds a shift that moves all slots in `pattern` to free slots, applies it to `pattern`, and occupies those
-    /// slots. Returns the shift, or `None` if there is none.
+    /// Finds a displacement that moves all of a hash bucket's slots, `pattern`, to free slots. Applies it to `pattern`,
+    /// and occupies those slots. Returns the displacement, or `None` if there is none.
     #[inline(always)]
     fn fit(&mut self, pattern: &mut [u16]) -> Option<usize> {
         let keys = self.keys;
@@ -77,8 +81,8 @@ impl SlotBitmap {
         is_taken.then_some(shift)
     }
 
-    /// Returns the first shift that moves all of `pattern` to free slots. One OR for each key tests 64 shifts at once
-    /// (look-ahead galloping).
+    /// Returns the smallest displacement that moves all of a hash bucket's slots, `pattern`, to free slots. One OR for
+    /// each key tests 64 displacements at once (look-ahead galloping).
     #[inline(always)]
     fn first_fit(&self, pattern: &[u16]) -> Option<usize> {
         (0..self.keys).step_by(64).find_map(|first| {
@@ -88,22 +92,24 @@ impl SlotBitmap {
     }
 }
 
-/// The solver for one partition, with buffers that are reused from one partition to the next.
+/// The solver that gives each key in one partition of a perfect hash its own slot. Its buffers are reused from one
+/// partition to the next.
 #[derive(Default)]
 pub(super) struct Search {
     bucket_starts: Vec<u16>,
-    /// The hashes and their indexes, grouped by bucket.
+    /// The hash of each key in the partition being solved, with the key's index, grouped by hash bucket.
     grouped: Vec<(u64, u16)>,
-    /// The non-empty buckets, sorted largest first. Each entry has the bitwise NOT of the size in its high 16 bits, and
-    /// the bucket's number in its low 16.
+    /// The non-empty hash buckets in the order in which they get slots, largest first. Each entry has the bitwise NOT
+    /// of the bucket's size in its high 16 bits, and its number in the low 16.
     largest_first: Vec<u32>,
     pattern: Vec<u16>,
-    /// For each slot, the index of its key.
+    /// For each slot of the solved perfect hash partition, the index of the key that was placed there.
     pub(super) keys_by_slot: Vec<u16>,
 }
 
 impl Search {
-    /// Fills `pilots` and `keys_by_slot`, and returns the partition's seed.
+    /// Gives each of `hashes`, the keys of one perfect hash partition, its own slot, and returns the seed that worked.
+    /// Writes each bucket's hash parameters to `pilots`, and each slot's key to `keys_by_slot`.
     pub(super) fn solve(&mut self, shape: Shape, hashes: &[u64], pilots: &mut [u16]) -> Result<u64, BuildError> {
         if hashes.len() > MAX_KEYS {
             return Err(BuildError::Collision);
@@ -146,7 +152,8 @@ impl Search {
         self.keys_by_slot.resize(hashes.len(), 0);
     }
 
-    /// Places all buckets under `seed`, and fills `pilots`. Returns `None` if some bucket fits nowhere.
+    /// Tries to give every key of a perfect hash partition its own slot under `seed`, and writes each bucket's hash
+    /// parameters to `pilots`. Returns `None` if some bucket fits nowhere.
     fn place(&mut self, seed: u64, pilots: &mut [u16]) -> Option<()> {
         let mut taken = SlotBitmap { words: [0; _], keys: self.grouped.len(), next_free: 0 };
         for &entry in &self.largest_first {
@@ -161,8 +168,8 @@ impl Search {
     }
 }
 
-/// Occupies a slot for each member of a bucket, and leaves those slots in `pattern`. Returns the bucket's pilot, or
-/// `None` if the bucket fits nowhere.
+/// Occupies a free slot for each key of a perfect hash bucket, and leaves those slots in `pattern`. Returns the
+/// bucket's pilot (its displacement and choice of hash function), or `None` if the bucket fits nowhere.
 #[inline(always)]
 fn place_bucket(taken: &mut SlotBitmap, seed: u64, members: &[(u64, u16)], pattern: &mut Vec<u16>) -> Option<u16> {
     let keys = taken.keys as u64;

@@ -6,46 +6,49 @@ use super::Trie;
 use super::step::Walk;
 use crate::cpu::Cpu;
 
-/// The number of walks that take a step together.
+/// The number of n-gram lookups that descend a trie level together, so that their cache misses overlap.
 const BATCH_SIZE: usize = 128;
 
-/// The purpose of one round of walks.
+/// The purpose of one round of a batch lookup, in which all its n-grams descend the trie together.
 #[derive(Clone, Copy, PartialEq)]
 enum Round {
-    /// A round that finds the remapped id of one word of each n-gram.
+    /// A descent of the trie that finds, for one word of each n-gram, the remapped id under which it is stored: its
+    /// position among the words that follow its context.
     Remapping,
-    /// The last round, which finds the n-grams themselves.
+    /// The last descent of the trie in a batch lookup, which finds the n-grams themselves once all their ids are known.
     Final,
 }
 
 /// One n-gram of a batch lookup.
 struct Lookup {
     ticket: u32,
-    /// The n-gram's range in `Walks::ids`. It is emptied once the n-gram is known to be absent.
+    /// The range of this n-gram's word ids in the batch's buffer, `Walks::ids`. It is emptied once the n-gram is known
+    /// to be absent from the trie.
     gram: Range<u32>,
-    /// The range in `Walks::ids` that the current round has yet to follow.
+    /// The ids of this n-gram that the current descent of the trie has yet to follow, as a range in `Walks::ids`.
     part: Range<u32>,
 }
 
-/// A batch of n-gram lookups, with buffers that are reused from one batch to the next.
+/// A batch of n-gram lookups that descend the trie together. Its buffers are reused from one batch to the next.
 #[derive(Default)]
 pub(crate) struct Walks {
     ids: Vec<u32>,
     grams: Vec<Lookup>,
-    /// The walks in progress. Each walk's ticket is its n-gram's index in `grams`.
+    /// The lookups that are still descending the trie. Each one's `ticket` is its n-gram's index in `grams`.
     active: Vec<Walk>,
 }
 
 impl Walks {
-    /// Adds an n-gram to the batch, identified by the caller's `ticket`. It must not be empty or longer than the trie's
-    /// order.
+    /// Adds an n-gram to the batch of trie lookups. Its result is reported with `ticket`, a number that the caller
+    /// chooses. The n-gram must not be empty or longer than the trie's order.
     pub(crate) fn push(&mut self, ticket: u32, words: &[u32]) {
         let start = self.ids.len() as u32;
         self.ids.extend_from_slice(words);
         self.grams.push(Lookup { ticket, gram: start..self.ids.len() as u32, part: 0..0 });
     }
 
-    /// Runs the lookups and empties the batch. Calls `found(ticket, level, node)` for each n-gram that is in the trie.
+    /// Looks up all queued n-grams in `trie`, and empties the batch. Calls `found(ticket, level, node)` for each one
+    /// that is present, with the ticket that it was queued under.
     #[inline(always)]
     pub(crate) fn run(&mut self, cpu: impl Cpu, trie: &Trie, mut found: impl FnMut(u32, usize, u64)) {
         let span = trie.last_plain as u32 + 1;
@@ -68,9 +71,9 @@ impl Walks {
         self.grams.clear();
     }
 
-    /// Starts a round that remaps the word `from_end` places before each n-gram's last word, by looking up the `span`
-    /// words that end with it. If no n-gram has such a word to remap, starts the final round. Returns the kind of
-    /// round.
+    /// Starts the batch's next descent of the trie, and returns its kind. It finds the remapped (context-relative) id
+    /// of the word `from_end` places before each n-gram's last, by looking up the `span` words that end with that word.
+    /// If no n-gram has such a word to remap, it is the final descent, which finds the n-grams themselves.
     #[inline(always)]
     fn start_round(&mut self, span: u32, from_end: u32) -> Round {
         let is_remapped = |gram: &Range<u32>| gram.len() as u32 > span + from_end;
@@ -89,7 +92,8 @@ impl Walks {
         round
     }
 
-    /// Gives each walk its next id. Removes the walks that have ended at `level`, and records or reports their results.
+    /// Removes the lookups whose descent of the trie has ended at `level`, and records their results or reports them to
+    /// `found`. Gives each remaining lookup the next id to follow.
     #[inline(always)]
     fn retire(&mut self, round: Round, level: usize, found: &mut impl FnMut(u32, usize, u64)) {
         let mut kept = 0;

@@ -12,16 +12,18 @@ use crate::plain::links;
 use crate::scratch::{Array, Scratch};
 use crate::succinct::bits::{EliasFano, Partitioned, prefix_sums};
 
-/// The log2 of the block size for bigram ids. Bigrams are searched most, especially with remapping, and smaller blocks
-/// are faster to search.
+/// The log2 of the Elias-Fano block size for the word ids in the trie's bigram level. Bigrams are searched most,
+/// especially with id remapping, and smaller blocks are faster to search.
 const BIGRAM_BLOCK_SHIFT: u32 = 6;
 const BLOCK_SHIFT: u32 = 7;
-/// One in this many words gets a shortcut, which keeps the shortcuts a small part of a small trie.
+/// One in this many words gets a shortcut, an uncompressed pointer to its bigrams. The ratio keeps the shortcuts a
+/// small part of a small trie.
 const WORDS_PER_SHORTCUT: usize = 32;
 const MIN_SHORTCUTS: usize = 8;
-/// The maximum number of shortcuts. They pay off only while they stay in the CPU cache.
+/// The maximum number of words that get a shortcut, an uncompressed pointer to their bigrams. Shortcuts pay off only
+/// while they stay in the CPU cache.
 const MAX_SHORTCUTS: usize = 4096;
-/// The number of ids whose gaps are computed at a time, small enough to stay in the CPU cache.
+/// The number of a trie level's word ids that are delta-coded at a time, small enough to stay in the CPU cache.
 const CHUNK: usize = 1 << 14;
 
 pub(crate) fn build(
@@ -45,11 +47,13 @@ pub(crate) fn build(
 
 struct EncodedLevel {
     sections: Sections,
-    /// The bytes of the section `trie.shortcuts`. Empty for every level except the bigrams.
+    /// The section `trie.shortcuts`: uncompressed pointers from the most frequent words to their bigrams. Empty for
+    /// every level except the bigrams.
     shortcuts: Vec<u8>,
 }
 
-/// Encodes the ids of `level`, and the pointers to them from the previous level.
+/// Compresses one trie `level` with Elias-Fano coding: its nodes' ids, and the pointers to them from the previous
+/// level.
 fn encode_level(
     scratch: &Scratch,
     levels: &[Level],
@@ -80,8 +84,8 @@ fn encode_level(
     Ok(EncodedLevel { sections, shortcuts })
 }
 
-/// Encodes the shortcuts: for each of the most frequent words, the index of its first bigram and the stored value
-/// before it.
+/// Encodes the trie's shortcuts to the bigrams of the most frequent words: for each word, the index of its first bigram
+/// and the value that precedes it in the bigrams' prefix-summed id sequence.
 fn shortcut_bytes(words: &Level, ids: &[u32]) -> Vec<u8> {
     let last_ids = words.ranges().map(|bigrams| ids[bigrams].last().map_or(0, |&id| id.into()));
     let entries = words.children.iter().zip(prefix_sums(last_ids)).flat_map(|(start, before)| [start as u64, before]);
@@ -89,8 +93,8 @@ fn shortcut_bytes(words: &Level, ids: &[u32]) -> Vec<u8> {
     entries.take(2 * shortcuts).flat_map(u64::to_le_bytes).collect()
 }
 
-/// Returns, for each of `nodes`, the difference between its stored value and the previous one. A node's stored value is
-/// its id plus the last stored value of the previous group of siblings.
+/// Returns, for each of the trie `nodes`, the difference between its value in the level's Elias-Fano sequence and the
+/// previous one. A node's value is its id plus the last value of the previous group of siblings.
 fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
     // For the first node in a group of siblings, this difference is replaced below.
     let step = |node: usize| u64::from(ids[node].wrapping_sub(ids[node.saturating_sub(1)]));
@@ -102,7 +106,8 @@ fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
     gaps
 }
 
-/// Returns the remapped ids of each level above `remap`.
+/// Returns the remapped ids of each trie level above `remap`: for each n-gram, the position of its last word among the
+/// words that follow the `remap` words before it.
 fn remapped_ids(scratch: &Scratch, levels: &[Level], remap: usize) -> Result<Vec<Array<u32>>, BuildError> {
     // For each (k + 1)-gram, the node of its last k words: the context of whatever word comes next.
     let mut suffixes = links::suffixes(scratch, levels, remap)?.ok_or(BuildError::MissingSuffix)?;

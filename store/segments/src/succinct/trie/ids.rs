@@ -7,16 +7,18 @@ use crate::error::FormatError;
 use crate::file::Scope;
 use crate::succinct::bits::{EliasFano, Lookahead, Partitioned, SearchStart, Searchable};
 
-/// The range of nodes that are the children of one parent.
+/// The range of trie nodes that are the children of one parent.
 #[derive(Clone, Default)]
 pub(super) struct Siblings {
     pub(super) nodes: Range<u64>,
-    /// The stored value before the first sibling, if a shortcut provides it.
+    /// The value that precedes these siblings in the trie level's prefix-summed id sequence, and is added to their ids.
+    /// It is known in advance only for the bigrams of the most frequent words.
     pub(super) base: Option<u64>,
 }
 
 impl Siblings {
-    /// Returns the sequence indexes of the siblings that may have `id`, where node 0 is at `first_index`.
+    /// Returns the indexes, in a trie level's id sequence, of those sibling nodes that may have `id`. Node 0 of the
+    /// level is at `first_index`.
     ///
     /// Sibling ids are strictly increasing, so an id is never below its position. That leaves few candidates for
     /// frequent words, whose ids are small.
@@ -36,12 +38,13 @@ pub(crate) enum IdCoding {
 
 pub(super) enum Ids {
     Partitioned(Partitioned),
-    /// A single Elias-Fano sequence. It starts with an extra 0, so that every value has a predecessor.
+    /// A trie level's prefix-summed ids as one unpartitioned Elias-Fano sequence. It starts with an extra 0, so that
+    /// every value has a predecessor.
     EliasFano(EliasFano),
 }
 
-/// Evaluates `$body` with `$sequence` bound to the sequence inside an [`Ids`], and `$first_index` to the index of node
-/// 0 in it.
+/// Evaluates `$body` with `$sequence` bound to the encoded sequence inside a trie level's [`Ids`], whichever its
+/// coding, and `$first_index` to the index of node 0 in that sequence.
 macro_rules! with_sequence {
     ($ids:expr, $sequence:ident, $first_index:ident => $body:expr) => {
         match $ids {
@@ -74,7 +77,7 @@ impl Ids {
         }
     }
 
-    /// Returns the range from the previous node's stored value to that of node `index`.
+    /// Returns the values of nodes `index - 1` and `index` in the trie level's prefix-summed id sequence, as a range.
     #[inline(always)]
     pub(super) fn step(&self, cpu: impl Cpu, index: u64) -> Range<u64> {
         match self {
@@ -83,8 +86,8 @@ impl Ids {
         }
     }
 
-    /// Returns the node among `siblings` that has `id`, or `None`. Prefetches the data in `ahead` for the node's likely
-    /// position.
+    /// Returns the trie node among `siblings` that has `id`, or `None`. While searching, prefetches the entry of
+    /// `ahead` (the data that the caller reads next) at the node's likely position.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
         with_sequence!(self, sequence, first_index => {
@@ -106,7 +109,7 @@ impl Ids {
         }
     }
 
-    /// Prefetches the samples for `index`.
+    /// Prefetches the skip pointer or directory entry that locates node `index` in the trie level's id sequence.
     #[inline(always)]
     pub(super) fn prefetch_entry(&self, index: u64) {
         match self {
@@ -127,7 +130,8 @@ fn find_in(
     id: u32,
     ahead: &impl Lookahead,
 ) -> Option<u64> {
-    /// The maximum length of a range whose nodes usually have their data in the same cache lines.
+    /// The most sibling trie nodes whose data usually lies in the same cache lines, so that it can be prefetched before
+    /// the search has chosen among them.
     const MAX_SHORT_RANGE: u64 = 48;
     if range.is_empty() {
         return None;

@@ -32,10 +32,10 @@ use crate::options::MAX_REMAP;
 use crate::plain::grams::MAX_ORDER;
 use crate::succinct::bits::{EliasFano, Lookahead};
 
-/// The size of one shortcut, which has two 64-bit fields.
+/// The size of one trie shortcut, which locates a frequent word's bigrams without decoding. It has two 64-bit fields.
 const SHORTCUT_BYTES: u64 = 16;
 
-/// The edges from one level to the next: the child pointers of its nodes, and the ids of those children.
+/// The edges from one trie level to the next: the child pointers of its nodes, and the ids of those children.
 struct Edges {
     pointers: EliasFano,
     ids: Ids,
@@ -54,8 +54,8 @@ impl Lookahead for Edges {
     }
 }
 
-/// The data to prefetch for the node that a search is about to find: its children if `edges` is set, and otherwise its
-/// value.
+/// The data to prefetch for the trie node that a search is about to find: its children if `edges` is set, and otherwise
+/// its value.
 struct Next<'a, V> {
     edges: Option<&'a Edges>,
     value: &'a V,
@@ -82,15 +82,16 @@ impl<V: Lookahead> Lookahead for Next<'_, V> {
 pub(crate) struct Trie {
     edges: Vec<Edges>,
     shortcuts: Section,
-    /// The last level whose ids are word ids, and not remapped.
+    /// The last trie level that stores word ids as they are. Deeper levels store remapped ids: a word's position among
+    /// the words that follow its context.
     last_plain: usize,
 }
 
-/// A node that a search has found.
+/// A trie node that a search has found among its parent's children.
 #[derive(Clone, Copy)]
 pub(crate) struct Child {
     pub(crate) node: u64,
-    /// The node's position among its siblings.
+    /// The trie node's position among its parent's children, counting from 0.
     pub(crate) position: u32,
 }
 
@@ -124,7 +125,8 @@ impl Trie {
         self.last_plain
     }
 
-    /// Returns the children of a node in `level`, which must not be the last level.
+    /// Returns the range of nodes in the next trie level that are children of `node` in `level`, which must not be the
+    /// last level.
     #[inline(always)]
     pub(crate) fn children(&self, cpu: impl Cpu, level: usize, node: u64) -> Range<u64> {
         let Edges { pointers, ids } = &self.edges[level];
@@ -132,8 +134,8 @@ impl Trie {
         range.start..range.end.min(ids.len())
     }
 
-    /// Returns whether a node has a shortcut to its children. Only the most frequent words do: most searches start with
-    /// one of them, and a shortcut saves two selects.
+    /// Returns whether a trie node has a shortcut, an uncompressed pointer to its children. Only the most frequent
+    /// unigrams do: most searches start with one of them, and a shortcut saves two Elias-Fano selects.
     #[inline(always)]
     fn has_shortcut(&self, level: usize, node: u64) -> bool {
         level == 0 && node + 1 < self.shortcuts.len() / SHORTCUT_BYTES
@@ -153,8 +155,8 @@ impl Trie {
         Siblings { nodes: self.children(cpu, level, node), base: None }
     }
 
-    /// Returns the child with `id` of a node in `level`, which must not be the last level. Prefetches that child's own
-    /// children if `will_descend` is true, and otherwise its entry in `value`.
+    /// Returns the child with `id` of a trie node in `level`, which must not be the last level. Prefetches that child's
+    /// own children if `will_descend` is true, and otherwise its entry in `value`.
     #[inline(always)]
     pub(crate) fn child(
         &self,
@@ -171,7 +173,8 @@ impl Trie {
         Some(Child { node: found, position: found.wrapping_sub(siblings.nodes.start) as u32 })
     }
 
-    /// Prefetches the shortcut or the pointers that lead to a word's children.
+    /// Prefetches the trie's pointers to the bigrams that start with `word`, which are uncompressed if the word is
+    /// frequent.
     #[inline(always)]
     pub(crate) fn prefetch_children(&self, word: u32) {
         if u64::from(word) < self.shortcuts.len() / SHORTCUT_BYTES {
@@ -181,7 +184,8 @@ impl Trie {
         }
     }
 
-    /// Finds the node of an n-gram that is short enough to have no remapped ids. Returns `None` if it is absent.
+    /// Finds the trie node of an n-gram that is short enough to lie in the levels that store word ids as they are,
+    /// without remapping. Returns `None` if it is absent.
     #[inline(always)]
     fn find_plain(&self, cpu: impl Cpu, words: &[u32]) -> Option<Child> {
         let mut found = Child { node: words[0].into(), position: 0 };
@@ -191,8 +195,8 @@ impl Trie {
         Some(found)
     }
 
-    /// Returns the id that the trie uses for the last of `words`, which is remapped above the plain levels. Returns
-    /// `None` if the suffix needed for remapping is absent.
+    /// Returns the id under which the trie stores the last of `words`: its word id, or in remapped levels its position
+    /// among the words that follow its context. Returns `None` if it never follows that context.
     #[inline(always)]
     fn id_of(&self, cpu: impl Cpu, words: &[u32]) -> Option<u32> {
         let level = words.len() - 1;
@@ -227,7 +231,8 @@ impl Trie {
         Some(node)
     }
 
-    /// Converts `words` to the trie's ids, or returns `None` if that shows the n-gram to be absent.
+    /// Converts `words` to the ids on their trie path, where deep levels store a word's position among the words that
+    /// follow its context. Returns `None` if that shows the n-gram to be absent.
     ///
     /// Each remapped id takes a search of the plain levels. The last word goes first, because an absent n-gram usually
     /// has a known history and a new last word.

@@ -30,12 +30,13 @@ struct Search<'a> {
     vocabulary_len: u32,
     pattern: &'a [Option<u32>],
     path: Vec<u32>,
-    /// A reusable buffer of last words for each depth.
+    /// For each depth of the pattern search, a reusable buffer for the last words of the trie nodes that match there.
     buffers: Vec<Vec<u32>>,
 }
 
 impl Search<'_> {
-    /// Returns the children of the current path that match the pattern, and appends their last words to `found`.
+    /// Returns the children of the trie node `parent` that match the next word or wildcard of the search pattern, and
+    /// appends their last words to `found`.
     #[inline(always)]
     fn candidates(&mut self, cpu: impl Cpu, parent: u64, found: &mut Vec<u32>) -> Range<u64> {
         let depth = self.path.len();

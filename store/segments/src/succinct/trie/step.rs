@@ -1,4 +1,4 @@
-//! Descends one level from many nodes at once. All searches run each stage together, so that their cache misses
+//! Descends one trie level from many nodes at once. All searches run each stage together, so that their cache misses
 //! overlap.
 
 use std::ops::Range;
@@ -8,10 +8,11 @@ use super::{Child, Edges, Trie};
 use crate::cpu::Cpu;
 use crate::succinct::bits::{Bisection, Candidates, Sample, SearchStart, Searchable};
 
-/// The value of `Walk::node` after a search has failed.
+/// The node number that a search for a trie node's child leaves in `Walk::node` if there is no such child.
 pub(super) const NOT_FOUND: u64 = u64::MAX;
 
-/// A search for the child of `node` that has `id`. [`Trie::step_all`] replaces `node` with that child.
+/// One step of a batched trie lookup: a search for the child of `node` that has `id`. [`Trie::step_all`] replaces
+/// `node` with that child.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Walk {
     pub(crate) node: u64,
@@ -38,7 +39,8 @@ impl Walk {
     }
 }
 
-/// A walk that must search beyond the start of its siblings.
+/// A search for a trie node's child that its first stage did not decide, with the index range and the value still to
+/// search for in the level's id sequence.
 #[derive(Clone, Default)]
 struct Pending {
     walk: usize,
@@ -46,12 +48,14 @@ struct Pending {
     value: u64,
 }
 
-/// The intermediate state of up to `N` walks. `N` is a power of two, so that a cheap `% N` replaces bounds checks.
+/// The intermediate state of up to `N` searches for a trie node's child, which run each stage together. `N` is a power
+/// of two, so that a cheap `% N` replaces bounds checks.
 struct Stages<S: Searchable, const N: usize> {
     pointers: [Sample; N],
     siblings: [Siblings; N],
     starts: [S::Start; N],
-    /// The indexes of the walks that have no shortcut, and later of the binary searches that are unfinished.
+    /// The indexes of the searches that take part in the current stage: first those whose trie node has no uncompressed
+    /// child pointer (shortcut), and later those whose binary search is unfinished.
     chosen: [u16; N],
     pending: [Pending; N],
     samples: [Bisection; N],
@@ -60,7 +64,8 @@ struct Stages<S: Searchable, const N: usize> {
 }
 
 impl Trie {
-    /// Moves each walk from its node in `level` to the child with its id, or to [`NOT_FOUND`], `N` walks at a time.
+    /// Advances many lookups by one trie level, `N` at a time: each of `walks` moves from its node in `level` to the
+    /// child with its id, or to [`NOT_FOUND`].
     #[inline(always)]
     pub(crate) fn step_all<const N: usize>(&self, cpu: impl Cpu, level: usize, walks: &mut [Walk]) {
         if walks.is_empty() {
@@ -116,8 +121,8 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
         }
     }
 
-    /// Resolves the walks that can be decided from the start of their siblings. Puts the others in `pending`, and
-    /// returns their number.
+    /// Runs the first stage of each search for a trie node's child, and resolves those that the node's first children
+    /// decide. Puts the others in `pending`, and returns their number.
     #[inline(always)]
     fn start(&mut self, cpu: impl Cpu, ids: &S, first_index: u64, walks: &mut [Walk]) -> usize {
         let mut pending = 0;

@@ -5,7 +5,8 @@
 #[derive(Clone, Default)]
 pub(super) struct Ends<const BITS: u32 = 32> {
     low: Vec<u32>,
-    /// For each multiple of 2^`BITS`, the first index whose offset has reached it.
+    /// For each multiple of 2^`BITS`, the index of the first offset that has reached it. This recovers the high bits of
+    /// the offsets, which are not stored.
     carries: Vec<usize>,
 }
 

@@ -3,26 +3,28 @@
 
 use crate::cpu::prefetch_item;
 
-/// Only words with ids below this limit, which are the most frequent, are cached. An id takes 16 bits of a slot.
+/// The number of words that are eligible for the frequent-word cache: those with the lowest ids, which are the most
+/// frequent. An id takes 16 bits of a cache slot.
 pub(super) const CANDIDATES: u32 = 1 << 15;
-/// The number of slots for each candidate word, enough that few frequent words are evicted by collisions.
+/// The number of slots in the frequent-word cache for each eligible word, enough that collisions evict few words.
 const SLOTS_PER_WORD: usize = 2;
-/// The length of the longest word that fits in a slot together with its length and its id.
+/// The length of the longest word that fits in a slot of the frequent-word cache, together with its length and its id.
 const MAX_WORD_BYTES: usize = 13;
 const ID_SHIFT: u32 = 112;
-/// The number of bytes that [`Key::new`] reads, whatever the word's length.
+/// The size of a key in the frequent-word cache. [`Key::new`] reads this many bytes, whatever the word's length.
 pub(super) const KEY_BYTES: usize = 16;
 
-/// A word's cache key: its bytes padded with zeros, and then its length. A word that is too long gets a length that no
-/// entry has.
+/// A word's key in the frequent-word cache: its bytes padded with zeros, and then its length. A word that is too long
+/// to cache gets a length that no entry has.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Key(u128);
 
 impl Key {
-    /// Returns the key of the word `bytes[..len]`. `len` may exceed the size of `bytes`.
+    /// Returns the frequent-word cache's key for the word `bytes[..len]`. `len` may exceed the size of `bytes`.
     #[inline(always)]
     pub(super) fn new(bytes: [u8; KEY_BYTES], len: usize) -> Self {
-        /// For each length, the bits to keep and those to set.
+        /// For each word length, two masks that make a cache key: one keeps the word's bytes, and the other sets its
+        /// length.
         static MASKS: [[u128; 2]; MAX_WORD_BYTES + 2] = {
             let mut masks = [[0, (MAX_WORD_BYTES as u128 + 1) << (8 * MAX_WORD_BYTES)]; MAX_WORD_BYTES + 2];
             let mut len = 0;
@@ -38,13 +40,15 @@ impl Key {
 }
 
 pub(super) struct FrequentWords {
-    /// Each slot holds a key, with the word's id in the top 16 bits. An empty slot is 0, which is no word's key.
+    /// The hash table of the frequent-word cache. Each slot holds a word's bytes and length, with its id in the top 16
+    /// bits. An empty slot is 0, which matches no word.
     slots: Vec<u128>,
     slot_shift: u32,
 }
 
 impl FrequentWords {
-    /// Builds the cache from `(word, id)` pairs. If two words map to the same slot, the later one is kept.
+    /// Builds the frequent-word cache from `(word, id)` pairs. If two words hash to the same slot, the later one is
+    /// kept.
     pub(super) fn new<'w>(words: impl ExactSizeIterator<Item = (&'w [u8], u32)>) -> Self {
         let len = (SLOTS_PER_WORD * words.len()).next_power_of_two().max(2);
         let mut table = Self { slots: vec![0; len], slot_shift: u64::BITS - len.ilog2() };
@@ -69,7 +73,8 @@ impl FrequentWords {
         prefetch_item(&self.slots, slot as usize);
     }
 
-    /// Returns whether `slot` holds `key`, and the id in that slot, which is meaningful only if it does.
+    /// Returns whether `slot` of the frequent-word cache holds the word `key`, and the word id in that slot, which is
+    /// meaningful only if it does.
     #[inline(always)]
     pub(super) fn find(&self, key: Key, slot: u32) -> (bool, u32) {
         let entry = self.slots[slot as usize];

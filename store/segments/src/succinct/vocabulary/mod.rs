@@ -42,7 +42,7 @@ fn as_text(word: &[u8]) -> &str {
     str::from_utf8(word).unwrap_or("\u{FFFD}")
 }
 
-/// A borrowed view of a segment's vocabulary, for converting between words and the ids in a listing.
+/// A borrowed view of a segment's vocabulary, for converting between words and the word ids that its queries return.
 #[derive(Clone, Copy)]
 pub struct Lexicon<'a>(pub(crate) &'a dyn WordList);
 
@@ -72,7 +72,8 @@ pub(crate) struct Vocabulary {
     offsets: Packed,
     hash: PerfectHash,
     ids: Packed,
-    /// The cache of frequent words. The first batch fills it, so that opening does not have to read any words.
+    /// An in-memory cache of the ids of frequent words. The first batch lookup fills it, so that opening a vocabulary
+    /// does not have to read any words.
     frequent: OnceBox<FrequentWords>,
 }
 
@@ -137,8 +138,9 @@ impl Vocabulary {
         self.bytes(id) == word && id < self.len()
     }
 
-    /// Sets each of `ids` to the only id that the corresponding word can have. Check the result with
-    /// [`Self::confirms`]. Each stage has its own loop, so that the words' cache misses overlap.
+    /// Looks up `words` in the vocabulary's perfect hash, and sets each of `ids` to the only id that its word can have.
+    /// An unknown word gets some id too, so check with [`Self::confirms`]. Each stage has its own loop, so that the
+    /// words' cache misses overlap.
     #[inline(always)]
     pub(crate) fn guess(&self, words: &[&[u8]], ids: &mut [u64]) {
         // Each entry holds the word's hash, then its slot, and then its id.

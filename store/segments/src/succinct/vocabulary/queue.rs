@@ -6,14 +6,14 @@ use super::Vocabulary;
 use super::frequent::{KEY_BYTES, Key};
 use crate::text::{Fields, canonical};
 
-/// The number of words that go through each stage of a lookup together.
+/// The number of words that go through each stage of a vocabulary lookup together, so that their cache misses overlap.
 const BATCH_SIZE: usize = 64;
 
-/// A queued word that has not been looked up yet.
+/// A queued word whose id has not been looked up in the vocabulary yet.
 struct PendingWord {
     /// The word's byte range in the queue's `text`.
     bytes: Range<usize>,
-    /// The index in the caller's `ids` that receives the word's id.
+    /// The index at which this word's id will be written in the caller's output array, `ids`.
     place: usize,
 }
 
@@ -21,7 +21,8 @@ struct PendingWord {
 pub(crate) struct WordQueue {
     text: Vec<u8>,
     pending: Vec<PendingWord>,
-    /// The indexes in `pending` of the words that missed the cache of frequent words.
+    /// The queued words that missed the frequent-word cache and need a full vocabulary lookup, as indexes into
+    /// `pending`.
     rare: Vec<usize>,
 }
 
@@ -39,7 +40,7 @@ impl WordQueue {
         self.pending.clear();
     }
 
-    /// Queues each token of `text`, and appends a placeholder for its id to `ids`.
+    /// Queues each token of `text` for a batched vocabulary lookup, and appends a placeholder for its word id to `ids`.
     #[inline]
     pub(crate) fn push(&mut self, text: &[u8], ids: &mut Vec<u32>) {
         let start = self.text.len();
@@ -65,7 +66,8 @@ impl WordQueue {
         self.clear();
     }
 
-    /// Fills the placeholders in `ids` like [`Self::look_up`], but calls `find` for the ids of each chunk of words.
+    /// Writes the ids of the queued words to their places in `ids`, and empties the queue. Unlike [`Self::look_up`], it
+    /// gets the ids by calling `find` on each chunk of words.
     pub(crate) fn look_up_by(&mut self, ids: &mut [u32], find: impl Fn(&[&[u8]], &mut [u64])) {
         let mut texts = [&[][..]; BATCH_SIZE];
         let mut found = [0; BATCH_SIZE];
@@ -81,8 +83,8 @@ impl WordQueue {
         self.clear();
     }
 
-    /// Writes an id from the cache of frequent words for every word, without a branch. Records in `rare` the words that
-    /// missed the cache, whose ids are still wrong.
+    /// Looks up every queued word in the frequent-word cache, and writes the resulting id to `ids` without a branch.
+    /// Records in `rare` the words that missed the cache, whose ids are still wrong.
     fn look_up_frequent(&mut self, vocabulary: &Vocabulary, ids: &mut [u32]) {
         let frequent = vocabulary.frequent();
         self.rare.resize(self.rare.len().max(self.pending.len()), 0);
