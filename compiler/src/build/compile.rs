@@ -23,17 +23,17 @@ use crate::sort::Cluster;
 use crate::stage::{ShardCache, Staged, Stager, gather_rejects};
 use crate::workspace::Workspace;
 
-/// The result of a build: files written to [`Folders::output`], or reused from the store.
+/// The result of a build: its segments and staged inputs, newly written to `Folders::output` or reused from the store.
 pub struct Compiled {
     pub segments: Vec<Built>,
-    /// Each input, with the folder of its staged Parquet.
+    /// Each input of the build, with the folder that holds its parsed (staged) rows as Parquet.
     pub shards: Vec<(Input, PathBuf)>,
     /// The file that lists the rejected input lines, if there were any.
     pub rejected: Option<PathBuf>,
     pub recipe: String,
     /// The number of a mixture's component models that were reused instead of rebuilt.
     pub reused_components: usize,
-    /// Whether the model comes from counts or text.
+    /// Whether the language model is estimated from counts or text, instead of being given as input.
     pub(super) is_estimated: bool,
     /// Whether the model is an unchanged copy of a binary model that was given as input.
     pub(super) is_copy: bool,
@@ -47,7 +47,8 @@ pub enum Compilation {
 }
 
 impl Compilation {
-    /// Returns the new build. Panics on `Unchanged`, which only a cache that knows versions can cause.
+    /// Unwraps a compilation's newly built segments. Panics on `Unchanged`, which occurs only with a build cache that
+    /// tracks a store's versions.
     pub(super) fn into_new(self) -> Compiled {
         match self {
             Self::New(compiled) => compiled,
@@ -56,9 +57,9 @@ impl Compilation {
     }
 }
 
-/// Builds segments from the inputs in `options`, on the current rayon pool. The bytes do not depend on the pool or on
-/// the memory budget. With `build_cache`, only changed shards are parsed, and unaffected segments are reused. With `engine`, the sorts run on
-/// that engine.
+/// Builds segments from the inputs in `options`, on the current rayon pool. The output does not depend on the pool or
+/// on the memory budget. With `build_cache`, only changed input shards are parsed, and unaffected segments are reused.
+/// With `engine`, the sorts run on that engine.
 pub fn compile(
     options: &Options,
     folders: &Folders,
@@ -79,8 +80,8 @@ pub(super) fn compile_in(
     compile(workspace, options, folders, build_cache)
 }
 
-/// Resolves the inputs to shards and at most one binary model. A store counts as a model only if it is the sole input.
-/// Among other inputs it is skipped, since `*` may well match it.
+/// Resolves a build's input paths to shards to parse and at most one binary model. A store counts as a model only if it
+/// is the sole input. Among other inputs it is skipped, since `*` may well match it.
 fn find(workspace: &Workspace, options: &Options, folders: &Folders) -> Result<(Vec<Shard>, Option<Finished>)> {
     if let [input] = &options.inputs[..]
         && let Some(store) = Finished::from_store(input, &options.reading, workspace.progress)?
@@ -174,8 +175,8 @@ pub(super) fn compile_one(
     Ok(Compilation::New(Compiled { segments, shards, rejected, recipe, reused_components: 0, is_estimated, is_copy }))
 }
 
-/// Looks up each shard's staged form in the cache `ours`, then in [`Folders::staged`]. A shard that must still be
-/// parsed gets `None`.
+/// Looks up each input shard's already parsed (staged) form in the cache `ours`, then in `Folders::staged`. A shard
+/// that must still be parsed gets `None`.
 fn recall(
     shards: &[Shard],
     reading: &Reading,
@@ -193,8 +194,8 @@ fn recall(
     shards.par_iter().enumerate().map(recall_one).collect()
 }
 
-/// Parses the inputs into the folder [`Folders::store`], skipping those already staged there. Many processes may stage
-/// into one folder at once.
+/// Parses input files into Parquet in the folder `Folders::store`, for a later build, skipping those already there.
+/// Many processes may stage into one folder at once.
 pub fn stage(
     inputs: &[PathBuf],
     reading: &Reading,
@@ -215,7 +216,7 @@ pub fn stage(
 }
 
 pub(super) fn report_input_warnings(shards: &[Shard], staged: &[Staged], progress: &dyn Progress) {
-    /// The most warnings shown, since thousands of files may each cause the same one.
+    /// The most warnings about input files that are shown, since thousands of files may each cause the same one.
     const MAX_WARNINGS: usize = 20;
     let all = shards
         .iter()

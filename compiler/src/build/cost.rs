@@ -23,18 +23,18 @@ const BYTES_PER_TOKEN: f64 = 5.5;
 const BYTES_PER_ROW: f64 = 24.0;
 /// The distinct n-grams that a token of text adds to each order above the first, on average.
 const GRAMS_PER_TOKEN: f64 = 0.5;
-/// The bytes of a staged row or token.
+/// The estimated disk space, in bytes, of one input row or token after it is parsed to Parquet.
 const STAGED_BYTES: f64 = 4.0;
 const GB: f64 = 1e9;
 
 /// A step of a build, with its cost per n-gram.
 pub(super) struct Step {
     pub(super) name: &'static str,
-    /// Time per n-gram on one core.
+    /// The estimated time that a build step takes per n-gram, on one core.
     nanoseconds: f64,
-    /// Peak working bytes per n-gram, including the plain trie.
+    /// The estimated peak size of a build step's working data, including the uncompressed trie, in bytes per n-gram.
     working_bytes: f64,
-    /// Bytes per n-gram in the segment that the step writes.
+    /// The estimated size of the segment file that a build step writes, in bytes per n-gram.
     segment_bytes: f64,
 }
 
@@ -63,7 +63,7 @@ struct Peaks {
 
 pub(super) struct CostEstimate {
     grams: f64,
-    /// The rows and tokens that are yet to be staged.
+    /// The estimated number of input rows and tokens that have yet to be parsed and saved as Parquet.
     unstaged: f64,
     steps: Vec<Step>,
 }
@@ -145,8 +145,8 @@ impl CostEstimate {
         peaks
     }
 
-    /// Warns if a disk seems too small, and returns whether it warned. The build continues, since repeated n-grams or
-    /// skipped rows can make it far smaller than estimated.
+    /// Warns if a disk seems too small for a build's estimated files, and returns whether it warned. The build
+    /// continues, since repeated n-grams or skipped rows can make it far smaller than estimated.
     pub(super) fn check_disk(&self, workspace: &Workspace, folders: &Folders) -> bool {
         let (Ok(temp), Ok(store)) = (Disk::containing(&folders.temp), Disk::containing(&folders.output)) else {
             return false;
@@ -168,7 +168,7 @@ impl CostEstimate {
 
 struct Disk {
     device: u64,
-    /// Available space, in bytes.
+    /// The space available on a file system, in bytes.
     free: f64,
 }
 

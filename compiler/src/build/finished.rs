@@ -27,7 +27,7 @@ enum Origin {
 pub(super) struct Finished {
     name: String,
     origin: Origin,
-    /// A hash that identifies the model's content.
+    /// A hash of the content of a binary model given as input, by which a later build recognizes it.
     pub(super) digest: String,
 }
 
@@ -70,8 +70,8 @@ impl Finished {
         }
     }
 
-    /// Returns the model's entry in the version's list of inputs, and its staging folder, which is empty because
-    /// nothing was parsed. `segment` is the file that the model was written to.
+    /// Describes a binary input model for a version's list of inputs, and creates its staging folder, which stays empty
+    /// because nothing was parsed. `segment` is the file that the model was written to.
     pub(super) fn record(&self, output: &Path, segment: &Path) -> Result<(Input, PathBuf)> {
         let model = SegmentFile::open(segment, Kind::Lm, Loading::Lazy).and_then(|file| LanguageModel::open(&file));
         let rows = model.map_err(Error::io)?.ngram_counts().iter().sum();

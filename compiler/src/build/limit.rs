@@ -11,9 +11,11 @@ use crate::read::WordList;
 use crate::stage::{WordSet, hash_of};
 use crate::workspace::Workspace;
 
-/// A list matches almost nothing if it shares at most one in this many of its words, and of the input's, with the input.
+/// A vocabulary file gets a warning if the words that it shares with the input are at most one in this many, both of
+/// its own words and of the input's.
 const MIN_OVERLAP_RATIO: u64 = 8;
-/// A list is in the wrong case if this many times as many words would match in any case.
+/// A vocabulary file is reported as being in the wrong letter case if ignoring case would match over this many times as
+/// many input words.
 const WRONG_CASE_RATIO: u64 = 3;
 
 pub(super) struct VocabularyLimit {
@@ -22,7 +24,8 @@ pub(super) struct VocabularyLimit {
 }
 
 impl VocabularyLimit {
-    /// Reads the vocabulary limit from the options. Returns `None` if all words are kept.
+    /// Loads the word list and maximum size that the options limit a build's vocabulary to. Returns `None` if all words
+    /// are kept.
     pub(super) fn read(workspace: &Workspace, options: &Options) -> Result<Option<Self>> {
         let vocabulary = &options.vocabulary;
         if !vocabulary.is_limited() {
@@ -45,13 +48,13 @@ impl VocabularyLimit {
         Self { list: None, most: Some(most) }
     }
 
-    /// Returns a hash of the word list, for use in a recipe.
+    /// Returns a hash of the list of allowed words, for use in a segment's recipe (its build cache key).
     pub(super) fn digest(&self) -> String {
         hash_of(self.list.as_ref().map(|list| list.digest))
     }
 
-    /// Returns whether each of `words` is kept. `words` must be sorted most frequent first. `tokenizer` is applied to
-    /// the entries of the word list.
+    /// Returns whether each of `words` passes the vocabulary limit's word list and maximum size. `words` must be sorted
+    /// most frequent first. `tokenizer` is applied to the entries of the word list.
     pub(super) fn allowed(&self, words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) -> Result<Vec<bool>> {
         let mut allowed = vec![true; words.len()];
         if let Some(list) = &self.list {
@@ -66,7 +69,7 @@ impl VocabularyLimit {
     }
 }
 
-/// For each of `words`, whether it is a marker or a token of the list.
+/// Returns, for each of `words`, whether it is a marker such as `<s>` or occurs in the tokenized vocabulary file.
 fn listed_words(list: &WordList, words: &Words, tokenizer: Tokenizer) -> Result<Vec<bool>> {
     let mut index = WordSet::default();
     for word in words.iter() {
@@ -83,7 +86,7 @@ fn listed_words(list: &WordList, words: &Words, tokenizer: Tokenizer) -> Result<
     Ok(is_listed)
 }
 
-/// How many of `words` are in the list when case is ignored.
+/// Returns how many of `words` are in the user's vocabulary file when case is ignored.
 fn count_ignoring_case<'a>(list: &WordList, words: impl Iterator<Item = &'a str>) -> Result<u64> {
     let mut index = WordSet::default();
     let ids: Vec<u32> = words.map(|word| index.intern(&word.to_lowercase())).collect();
@@ -96,8 +99,8 @@ fn count_ignoring_case<'a>(list: &WordList, words: impl Iterator<Item = &'a str>
     Ok(ids.into_iter().filter(|&id| is_listed[id as usize]).count() as u64)
 }
 
-/// Reports how much of the list the input has. A lexicon in capitals, or of another language, would silently leave a model
-/// without words.
+/// Reports how many words of the user's vocabulary file occur in the input, and fails if none does. A file in capitals,
+/// or of another language, would otherwise silently leave a model without words.
 fn report(list: &WordList, words: &Words, allowed: &[bool], progress: &dyn Progress) -> Result<()> {
     let WordList { name, kind, .. } = list;
     let ordinary = || words.iter().zip(allowed).filter(|(word, _)| !is_marker(word));

@@ -27,7 +27,7 @@ use crate::workspace::Workspace;
 
 /// How far the sum of the mixture weights may be from 1, to allow for rounding when they were printed.
 const WEIGHT_TOLERANCE: f64 = 1e-4;
-/// The file name of a cached component model, in a folder of `staging/` named after its recipe.
+/// The file name of a mixture's cached component model, in a folder of `staging/` named after its recipe hash.
 const MODEL_FILE: &str = "component.lm";
 const RECORD_FILE: &str = "component.json";
 
@@ -77,7 +77,7 @@ fn check_options(options: &Options) -> Result<()> {
     }
 }
 
-/// The component models that earlier builds cached in the staging folder.
+/// A cache, in a store's staging folder, of the models that earlier builds made as components of a mixture.
 struct ComponentCache(PathBuf);
 
 impl ComponentCache {
@@ -89,8 +89,8 @@ impl ComponentCache {
         is_intact.then(|| (segment, folder.join(MODEL_FILE)))
     }
 
-    /// Moves a new component into the cache immediately, so that it can be reused even if the job's gates reject this
-    /// run.
+    /// Moves a newly built component model of a mixture into the cache immediately, so that it can be reused even if
+    /// the job's quality gates reject this run.
     fn add(&self, built: &mut Built, recipe: &str) -> io::Result<()> {
         let folder = self.0.join(recipe);
         fs::create_dir_all(&folder)?;
@@ -121,8 +121,8 @@ struct Component {
     compiled: Compiled,
 }
 
-/// Returns the options for building one component. A binary model keeps its layout. Any other input gets exact weights
-/// in the `dash` layout, which is fast to list.
+/// Returns the options for building one component model of a mixture. A binary model keeps its layout. Any other input
+/// gets exact weights in the `dash` layout, whose n-grams are fast to enumerate.
 fn component_options(options: &Options, input: &Path) -> Options {
     Options {
         inputs: vec![input.to_owned()],
@@ -175,7 +175,7 @@ fn describe_tokenizer(tokenizer: Tokenizer) -> Message {
     if tokenizer.is_plain() { "no such flag".into() } else { Message::from_iter(tokenizer_options(tokenizer)) }
 }
 
-/// Checks that the components agree with each other and with the options, and returns their common tokenizer.
+/// Checks that the models to be mixed agree with each other and with the options, and returns their common tokenizer.
 fn check_components(components: &[Component], options: &Options, progress: &dyn Progress) -> Result<Tokenizer> {
     let first = &components[0];
     if let Some(other) = components.iter().find(|other| other.tokenizer.flags() != first.tokenizer.flags()) {
@@ -215,7 +215,7 @@ struct Mixture<'a> {
     options: &'a Options,
     models: Vec<LanguageModel>,
     tokenizer: Tokenizer,
-    /// The file name and content of the text that the weights are tuned on.
+    /// The file name and content of the held-out text that the mixture weights are tuned on, if there is one.
     tuning_text: Option<(String, Vec<u8>)>,
 }
 
@@ -225,7 +225,8 @@ impl Mixture<'_> {
         if vocabulary.is_limited() && !vocabulary.maps_unknown { OovPolicy::LeftOut } else { OovPolicy::AsUnknown }
     }
 
-    /// Reports the perplexity of the model as it is published, which pruning and binning have changed since the tuning.
+    /// Reports the finished mixture's perplexity on the tuning text, which pruning and quantization have changed since
+    /// the weights were tuned.
     fn report_final_perplexity(&self, built: &Built) -> Result<()> {
         let Some((name, text)) = &self.tuning_text else { return Ok(()) };
         let file = SegmentFile::open(&built.path, Kind::Lm, Loading::Lazy).map_err(Error::io)?;

@@ -1,4 +1,5 @@
-//! Runs the steps of a build in order, and skips those whose result is cached under the same recipe.
+//! Runs the steps of a build in order, and skips those whose result is cached under the same recipe: a hash of the
+//! inputs and options.
 
 mod compile;
 mod cost;

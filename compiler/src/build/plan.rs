@@ -1,4 +1,4 @@
-//! Which segments a build makes, and from what.
+//! Plans a build: which segments it makes, from which inputs, and with which settings.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -16,21 +16,24 @@ use crate::read::Content;
 use crate::stage::{RELEASE, Staged, Table, hash_of};
 use crate::trie::TEXT_ORDER;
 
-/// The lowest n-gram order that contexts can be built from. They use n-grams of up to four words.
+/// The lowest n-gram order that a contexts segment, for phrase relatedness, can be built from. It uses n-grams of up to
+/// four words.
 const MIN_CONTEXT_ORDER: usize = 3;
 
 /// The results of earlier builds that a new build can reuse. Each is identified by its *recipe*, a hash of all the
 /// inputs and options that it was made from.
 pub trait BuildCache: Sync {
-    /// Returns the folder of cached staged shards. New shards are moved there as soon as they are complete.
+    /// Returns the folder that caches parsed (staged) input shards. New shards are moved there once they are complete.
     fn staging(&self) -> PathBuf;
-    /// Returns the existing version that makes a build of `recipe` unnecessary, if there is one.
+    /// Returns the number of a store version already built from `recipe` (a hash of inputs and options), if one makes a
+    /// new build unnecessary.
     fn version(&self, recipe: &str) -> Result<Option<u64>, String>;
-    /// Returns an intact segment built from `recipe` and the path of its file, if there is one.
+    /// Returns an intact cached segment built from `recipe` (a hash of inputs and options) and its path, if there is
+    /// one.
     fn segment(&self, kind: SegmentKind, recipe: &str) -> Result<Option<(Segment, PathBuf)>, String>;
 }
 
-/// A finished segment.
+/// A segment file that a build has written or reused, with its kind, path and metadata.
 pub struct Built {
     pub kind: SegmentKind,
     pub path: PathBuf,
@@ -39,7 +42,7 @@ pub struct Built {
     pub is_reused: bool,
 }
 
-/// Fails if the options need counts. Called when all inputs are models.
+/// Fails if the build options ask for something that needs n-gram counts. Called when all inputs are models.
 pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
     if let Some(kind) = options.segments.iter().find(|&&kind| kind != SegmentKind::Lm) {
         return Err(Error::usage(format!(
@@ -65,7 +68,7 @@ pub(super) fn check_needs_no_counts(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The contents of the word lists that the options name.
+/// The stop words and the vocabulary limit of a build, loaded from the files that its options name.
 #[derive(Clone, Copy)]
 pub(super) struct WordLists<'a> {
     pub(super) stop_words: &'a BTreeSet<String>,
@@ -83,7 +86,7 @@ pub(super) struct InputSummary {
     pub(super) has_text: bool,
     /// Whether any input is a count file or text.
     pub(super) has_counts: bool,
-    /// Whether the count files have the orders that a contexts segment needs.
+    /// Whether the input count files have the n-gram orders that a contexts segment needs.
     pub(super) lists_contexts: bool,
 }
 
@@ -104,16 +107,16 @@ impl InputSummary {
 }
 
 pub(super) struct Plan<'a> {
-    /// The shards of the ARPA model.
+    /// The parsed input shards that hold an ARPA model's n-grams.
     pub(super) models: Vec<&'a Staged>,
     /// A binary model given as input instead of ARPA shards.
     pub(super) finished: Option<&'a Finished>,
-    /// The shards of counts and of text.
+    /// The parsed input shards that hold n-gram counts or text, as opposed to a model.
     pub(super) counted: Vec<&'a Staged>,
-    /// The segments to build. Contexts that were not explicitly requested are skipped later if pruning leaves too
-    /// little for them.
+    /// The segments to build, each with its settings and cache key. A contexts segment that was not explicitly
+    /// requested is skipped later if pruning leaves too little for it.
     pub(super) segments: BTreeMap<SegmentKind, PlannedSegment>,
-    /// The recipe of the whole version: a hash of its segments' recipes.
+    /// The cache key of the whole store version: a hash of its segments' recipes, which hash their inputs and options.
     pub(super) recipe: String,
 }
 
@@ -160,7 +163,7 @@ impl<'a> Plan<'a> {
         Ok(plan)
     }
 
-    /// Whether the model is given, and not estimated.
+    /// Whether the inputs include a ready language model (ARPA or binary), so that none is estimated from counts.
     pub(super) fn has_model(&self) -> bool {
         !self.models.is_empty() || self.finished.is_some()
     }
@@ -198,7 +201,7 @@ impl<'a> Plan<'a> {
         PlannedSegment { settings, recipe }
     }
 
-    /// Removes the segments that the cache already has from the plan, and returns them.
+    /// Removes from a build's plan the segments that earlier builds have cached, and returns them for reuse.
     pub(super) fn take_reusable(
         &mut self,
         build_cache: &dyn BuildCache,
@@ -225,7 +228,7 @@ fn text_settings(reading: &Reading) -> impl Iterator<Item = (String, String)> {
     settings.map(|(name, value)| (name.to_owned(), value.to_owned()))
 }
 
-/// Returns the options that affect a segment of this kind, by flag name.
+/// Returns the build options that affect a segment of the given kind, as a map from flag name to value.
 pub(super) fn settings(options: &Options, kind: SegmentKind, is_arpa: bool) -> Settings {
     let Options { lm, counts, contexts, vectors, prune, shrink, vocabulary, .. } = options;
     let stop_words = contexts.stop_words.as_ref().map_or("built-in".to_owned(), |path| path.display().to_string());

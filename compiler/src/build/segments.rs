@@ -1,4 +1,4 @@
-//! Builds the segments of a plan, and writes their files.
+//! Builds the segments that a build has planned, and writes their files.
 
 use std::fs::File;
 use std::path::Path;
@@ -44,7 +44,7 @@ impl Builder<'_> {
         self.plan.segments.contains_key(&kind)
     }
 
-    /// Whether the plan has a counts, contexts or vectors segment.
+    /// Whether the build must make a segment that holds or derives from raw counts: counts, contexts or vectors.
     fn wants_counted(&self) -> bool {
         self.plan.segments.keys().any(|&kind| kind != SegmentKind::Lm)
     }
@@ -88,18 +88,19 @@ impl Builder<'_> {
         Ok(built)
     }
 
-    /// Returns the tokenizer that was applied to the counted inputs, or the default if none is text.
+    /// Returns the tokenizer that was applied to the build's text inputs, or the default if no input is text.
     fn text_tokenizer(&self) -> Tokenizer {
         let has_text = self.plan.counted.iter().any(|shard| shard.has(Content::Text));
         if has_text { self.options.reading.tokenizer } else { Tokenizer::default() }
     }
 
-    /// Returns whether each word is kept, or `None` if the vocabulary is not limited.
+    /// Returns whether each word passes the build's vocabulary limit, or `None` if there is no limit.
     fn allowed(&self, words: &Words, tokenizer: Tokenizer) -> Result<Option<Vec<bool>>> {
         self.lists.limit.map(|limit| limit.allowed(words, tokenizer, self.workspace.progress)).transpose()
     }
 
-    /// Returns the most word lists that are in memory at once, in addition to the vocabulary of the counts.
+    /// Returns how many extra vocabulary-sized word lists (of stems, or after pruning or limiting) a build from counts
+    /// may hold at once, so that memory can be reserved for them.
     fn further_lists_for_counts(&self) -> usize {
         let has_stems = self.wants(SegmentKind::Contexts) || self.wants(SegmentKind::Vectors);
         let Options { prune, shrink, .. } = self.options;
@@ -180,7 +181,8 @@ impl Builder<'_> {
         Ok(built)
     }
 
-    /// Prunes the model if requested, and writes its segment. `counts` are the n-gram counts of an estimated model.
+    /// Prunes a language model if requested, and writes its segment file. `counts` are its n-gram counts, if it was
+    /// estimated in this build.
     fn lm(&self, mut model: Model, counts: Option<Vec<Array<u64>>>) -> Result<Built> {
         if self.options.shrink.is_active() {
             model = shrink(self.workspace, model, counts, self.options.shrink)?;

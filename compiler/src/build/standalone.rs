@@ -79,12 +79,12 @@ pub(crate) fn read_standalone(workspace: &Workspace, path: &Path, reading: &Read
     )
 }
 
-/// Maps a model that has just been written to an unnamed temporary file.
+/// Memory-maps a model that has just been written to an unnamed temporary file.
 pub(crate) fn reopen(file: &File, loading: Loading) -> Result<ModelFile> {
     ModelFile::open(file, loading).map_err(Error::io)?.ok_or_else(|| Error::io("the model's working file is empty"))
 }
 
-/// Loads a model from a file that cannot be mapped directly. An ARPA file is compiled into the `line` layout.
+/// Loads a model from a file that cannot be memory-mapped directly. An ARPA file is compiled into the `line` layout.
 pub fn compile_model(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
     let workspace = &Workspace::from_resources(resources)?;
     let model = match read_standalone(workspace, path, &Reading::default())? {

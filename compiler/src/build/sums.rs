@@ -10,9 +10,10 @@ use crate::read::verbatim::unescaped;
 use crate::trie::unpack;
 use crate::workspace::{Resources, Workspace};
 
-/// The history whose probabilities, excluding that of `<s>`, have the sum furthest from 1.
+/// A model's least normalized history: the one whose next-word probabilities, excluding that of `<s>`, have the sum
+/// furthest from 1.
 pub struct WorstSum {
-    /// The words of the history, separated by spaces.
+    /// The words of the model's least normalized history, separated by spaces.
     pub history: String,
     pub sum: f64,
 }
@@ -23,7 +24,7 @@ impl WorstSum {
     }
 }
 
-/// Finds the history of `model` whose probabilities have the sum furthest from 1.
+/// Finds the history of `model` whose next-word probabilities have the sum furthest from 1.
 pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSum> {
     let workspace = &Workspace::from_resources(resources)?;
     let rules = if model.kenlm().is_some() { Rules::Kenlm } else { Rules::Ours };

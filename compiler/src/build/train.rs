@@ -14,7 +14,8 @@ use crate::error::{Error, Result, grouped, printable};
 use crate::options::{Folders, Mirror, Options};
 use crate::workspace::{Resources, Workspace};
 
-/// Returns a warning that lists the first rejected lines, since their file is deleted with the working folder.
+/// Returns a warning that lists the first malformed input lines, since the file that records them is deleted with the
+/// working folder.
 fn bad_lines_warning(rejected: &Path) -> Result<String> {
     const MAX_SHOWN: u64 = 5;
     let mut shown = String::new();
@@ -32,8 +33,8 @@ fn bad_lines_warning(rejected: &Path) -> Result<String> {
     Ok(format!("{} bad line(s) were left out{which}:{shown}", grouped(count)))
 }
 
-/// Builds the model that a build with these options would publish. The result is memory-mapped and outlives the working
-/// folder. Messages omit `own_folder` from the paths of inputs.
+/// Builds a language model without a store, identical to the one that a build with `options` would publish. The result
+/// is memory-mapped and outlives the working folder. Messages omit `own_folder` from the paths of inputs.
 pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources) -> Result<ModelFile> {
     let options = &Options { segments: vec![SegmentKind::Lm], ..options.clone() };
     let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "", originals: None });

@@ -7,13 +7,16 @@ use crate::message::{message, option};
 use crate::progress::Progress;
 use crate::read::is_chinese_or_japanese;
 
-/// How many words of the vocabulary are examined, at even intervals.
+/// How many vocabulary words are sampled, at even intervals, to detect text that was not segmented into words.
 const SAMPLE_WORDS: usize = 10_000;
-/// Few Chinese or Japanese words have this many characters, not counting the katakana of loanwords.
+/// A token with this many Chinese or Japanese characters, not counting the katakana of loanwords, is taken for an
+/// unsegmented clause, since few words are so long.
 const MIN_CLAUSE_CHARACTERS: usize = 6;
-/// Few words of Thai, Lao, Burmese or Khmer have this many letters and marks.
+/// A token with this many Thai, Lao, Burmese or Khmer letters and marks is taken for an unsegmented clause, since few
+/// words are so long.
 const MIN_CLAUSE_LETTERS: usize = 18;
-/// Clauses seldom repeat, so they fill the vocabulary of an unsegmented text. In a segmented one, long words stay below this share.
+/// The share of clause-length tokens in a vocabulary above which its text is reported as not segmented into words.
+/// Clauses seldom repeat, so they fill such a vocabulary, while real long words stay below this share.
 const MAX_CLAUSE_SHARE: f64 = 0.25;
 
 fn is_southeast_asian(c: char) -> bool {
@@ -26,7 +29,8 @@ fn is_clause(word: &str) -> bool {
         || word.chars().filter(|&c| is_southeast_asian(c)).count() >= MIN_CLAUSE_LETTERS
 }
 
-/// Warns if many of the `words` that `tokenizer` made of a text are whole clauses.
+/// Warns if many of the `words` that `tokenizer` produced are whole clauses, as in Chinese or Thai text that has no
+/// spaces between words.
 pub(super) fn warn_if_unsegmented(words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) {
     if tokenizer.split == Split::Characters {
         return;

@@ -1,4 +1,4 @@
-//! Maps the words of a corpus to stems and stop flags, for the relatedness segments.
+//! Maps the words of a corpus to their stems and marks stop words, for building the contexts and vectors segments.
 
 use std::collections::BTreeSet;
 
@@ -42,7 +42,7 @@ pub(crate) fn check_stop_list(progress: &dyn Progress, words: &Words, stems: &St
     }
 }
 
-/// The id of a token's stem, with the top bit set for a stop token.
+/// The id of a token's stem, with the top bit set if the token counts as a stop word.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Stem(u32);
 
@@ -65,7 +65,7 @@ impl Stem {
 pub(crate) struct Stems {
     /// The stem of each word, indexed by word id.
     pub(super) of_words: Vec<Stem>,
-    /// The text of each stem.
+    /// The text of each distinct stem in the corpus, indexed by stem id.
     pub(super) texts: Words,
     pub(super) normalizer: Normalizer,
     pub(super) stop_words: Words,

@@ -13,17 +13,18 @@ use super::files::{Exported, write_text};
 use super::numbers::push_plain;
 use crate::workspace::join;
 
-/// The rows per batch sent to the printing thread. At most `QUEUED` batches wait.
+/// The number of n-grams per batch sent to the thread that prints the ARPA text. At most `QUEUED` batches wait.
 const ROWS: usize = 1 << 12;
 const QUEUED: usize = 8;
 
-/// Writes an ARPA file, compressed as its name says. Each weight has the fewest digits that read back as itself.
+/// Writes a model as an ARPA file, compressed as the extension of `path` says. Each weight has the fewest digits that
+/// parse back to the same value.
 pub fn arpa(model: &LanguageModel, path: &Path, stop: &CancellationToken) -> Exported {
     model.check_listable()?;
     Ok(write_text(path, |out| write_model(model, out, stop)))
 }
 
-/// Some n-grams of one order.
+/// A batch of n-grams of one order, as word ids and weights, waiting to be printed as ARPA lines.
 #[derive(Default)]
 struct Rows {
     ids: Vec<u32>,
@@ -69,7 +70,7 @@ fn list_rows(
     send(rows)
 }
 
-/// Writes the n-grams of one order. A second thread lists them while the calling thread prints them.
+/// Writes the ARPA lines of one order. A second thread enumerates the n-grams while the calling thread prints them.
 fn write_order(model: &LanguageModel, order: usize, out: &mut dyn Write, stop: &CancellationToken) -> io::Result<()> {
     thread::scope(|scope| {
         let (printer, listed) = mpsc::sync_channel(QUEUED);

@@ -7,12 +7,12 @@ use flate2::write::GzEncoder;
 use lz4_flex::frame::{FrameEncoder, FrameInfo};
 
 const BUFFER_BYTES: usize = 1 << 16;
-/// The gzip level. Higher levels take much longer and save only a few percent.
+/// The gzip level of exported files. Higher levels take much longer and save only a few percent.
 const GZIP_LEVEL: u32 = 4;
-/// The highest of xz's fast presets.
+/// The xz level of exported files: the highest of xz's fast presets.
 const XZ_PRESET: u32 = 3;
 
-/// A compression that the text formats can be written with.
+/// A compression format for exported text files, such as ARPA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
     Gzip,

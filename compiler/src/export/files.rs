@@ -16,7 +16,8 @@ use crate::error::{Error, Result};
 const FILE_BUFFER: usize = 1 << 18;
 const SYNC_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The result of an export. The outer error means that the segment cannot be listed, and the inner one is an I/O error.
+/// The result of an export. The outer error means that the segment's n-grams cannot be enumerated, and the inner one is
+/// an I/O error.
 pub(super) type Exported = Result<io::Result<()>, NotListable>;
 
 /// Creates a hidden temporary file or folder beside `path`, so that the final rename stays within one file system.
@@ -36,11 +37,11 @@ pub(super) fn temp_beside<T>(
 }
 
 pub(super) enum Destination {
-    /// Standard output, named by the path `-`.
+    /// An export goes to standard output, which the path `-` names.
     StandardOutput,
-    /// A device, a pipe, or an open file of this process, which is written in place.
+    /// An export goes to a device, a pipe, or an open file of this process, which is written in place.
     Stream,
-    /// A regular file to create or replace. The path of an existing file has its symbolic links resolved.
+    /// An export creates or replaces the regular file at this path. If it exists, symbolic links have been resolved.
     File(PathBuf),
 }
 

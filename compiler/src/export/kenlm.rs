@@ -17,25 +17,25 @@ use crate::read::verbatim::unescaped;
 use crate::trie::{Assembler, unpack, warn_of_other_rules};
 use crate::workspace::{Resources, Workspace};
 
-/// The highest order that KenLM loads unless it was compiled for more.
+/// The highest n-gram order that KenLM loads unless it was compiled with a larger `KENLM_MAX_ORDER`.
 const DEFAULT_MAX_ORDER: usize = 6;
 
 #[derive(Clone, Copy)]
 pub struct KenlmOptions {
     pub structure: Structure,
-    /// Whether the text of the words is written.
+    /// Whether the KenLM binary includes the text of its vocabulary words.
     pub has_words: bool,
     /// Whether a log10 probability above 0 is written as 0 instead of causing an error.
     pub caps_probabilities: bool,
 }
 
-/// A model in the form that KenLM's structures are written from.
+/// A model that has been checked and arranged for writing as a KenLM binary, with probing tables or a trie.
 pub(crate) struct Prepared {
     numbering: Numbering,
     structure: Structure,
-    /// The n-grams. For a trie, they are reversed and use KenLM's word ids.
+    /// The n-grams and weights to write to a KenLM binary. For its trie, they are reversed and use KenLM's word ids.
     grams: Grams<Weights>,
-    /// The suffix links of each level, which only probing tables need.
+    /// For each order, the index of each n-gram's suffix in the order below. Only KenLM's probing tables need these.
     suffixes: Vec<Indexes>,
 }
 
@@ -84,8 +84,8 @@ fn check_weights(words: &Words, grams: &Grams<Weights>) -> Result<()> {
 }
 
 impl Prepared {
-    /// Checks that KenLM can hold `model`, and arranges it for writing. Its words must be
-    /// [escaped](crate::read::verbatim).
+    /// Checks that KenLM can hold `model`, and arranges it for writing as a KenLM binary. Its words must be in the
+    /// escaped form of `read::verbatim`, which represents any bytes as UTF-8.
     pub(crate) fn new(workspace: &Workspace, model: Model, options: KenlmOptions) -> Result<Self> {
         check_shape(&model)?;
         workspace.progress.step("arranging the model for KenLM", None);
@@ -132,7 +132,8 @@ impl Prepared {
     }
 }
 
-/// Writes `model` to `path` as a KenLM binary. One that already has the requested structure is copied unchanged.
+/// Writes `model` to `path` as a KenLM binary. A model that already is one, with the requested data structure, is
+/// copied unchanged.
 pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resources: &Resources) -> Result<()> {
     check_writable(path)?;
     match model.kenlm() {

@@ -15,7 +15,8 @@ use parquet::file::properties::WriterProperties;
 use super::files::{Exported, write_file};
 
 const BATCH_ROWS: usize = 1 << 16;
-/// The n-gram text at which a batch is flushed, far below the 2 GiB limit of an Arrow string column.
+/// The bytes of n-gram text at which a batch of rows is flushed to the Parquet file, far below the 2 GiB limit of an
+/// Arrow string column.
 const BATCH_BYTES: usize = 1 << 26;
 
 #[derive(Default)]

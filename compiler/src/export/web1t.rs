@@ -53,13 +53,14 @@ fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
 struct Exporter<'a> {
     counts: &'a Counts,
     words: &'a [&'a str],
-    /// The word ids in the order of their bytes, and each id's position in that order.
+    /// The word ids, sorted by the bytes of their words. `ranks` is the inverse: each id's position in this list.
     sorted: Vec<u32>,
     ranks: Vec<u32>,
 }
 
 impl Exporter<'_> {
-    /// Visits the n-grams of one order by their bytes. It holds those of one first word at a time.
+    /// Calls `visit` with each n-gram of one order and its count, sorted by the bytes of the words. Only the n-grams
+    /// that share a first word are in memory at a time.
     fn in_order<'a>(
         &'a self,
         order: usize,

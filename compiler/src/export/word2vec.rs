@@ -8,11 +8,12 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use super::files::write_text;
 use super::numbers::push_plain;
 
-/// Exported values are rounded to this many steps per unit. They are stored in steps of about a thousandth, so more
-/// digits would add nothing.
+/// Exported vector components are rounded to this many steps per unit. They are stored in steps of about a thousandth,
+/// so more digits would add nothing.
 const STEPS_PER_UNIT: f32 = 1e5;
 
-/// Writes each stem's vector under its most frequent spelling, compressed as the file's name says.
+/// Writes word vectors in word2vec's text format, each stem's under its most frequent spelling. The extension of `path`
+/// selects the compression.
 pub fn word2vec(vectors: &Vectors, path: &Path) -> io::Result<()> {
     write_text(path, |out| write_vectors(vectors, out))
 }

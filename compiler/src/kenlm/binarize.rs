@@ -15,7 +15,7 @@ use crate::options::{Reading, Rules};
 use crate::trie::unpack;
 use crate::workspace::{Resources, Workspace};
 
-/// The arguments of `build_binary`.
+/// The options for converting an ARPA file to a KenLM binary, which mirror those of KenLM's `build_binary`.
 pub struct Binarize {
     pub options: KenlmOptions,
     /// The log10 probability of `<unk>` in a model that does not list it.
@@ -44,7 +44,8 @@ fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Res
     Prepared::new(workspace, model, arguments.options)
 }
 
-/// Writes the model at `arpa` to `binary` as a KenLM binary. The input may also be a binary model that can be listed.
+/// Converts the model at `arpa` to a KenLM binary at `binary`. The input may also be a binary model whose n-grams can
+/// be enumerated.
 pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::from_resources(resources)?;
     check_writable(binary)?;
@@ -59,13 +60,14 @@ pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Re
     prepared.map_err(|error| error.at(arpa.display()))?.save(workspace, binary)
 }
 
-/// Loads a model from a file that cannot be mapped directly. An ARPA file becomes probing tables, so it is scored by
-/// KenLM's rules.
+/// Loads a model for querying from a file that cannot be memory-mapped directly. An ARPA file is compiled to KenLM's
+/// probing hash tables, so it is scored by KenLM's rules.
 pub fn binarize_for_queries(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
     binarize_to_working_file(path, loading, false, resources)
 }
 
-/// Compiles an ARPA file as [`binarize_for_queries`] does, and keeps the text of its words so that they can be listed.
+/// Loads a model, compiling an ARPA file to KenLM's probing hash tables as `binarize_for_queries` does, but keeps the
+/// text of its words so that they can be listed.
 pub fn binarize_with_words(path: &Path, loading: Loading, resources: &Resources) -> Result<ModelFile> {
     binarize_to_working_file(path, loading, true, resources)
 }

@@ -1,5 +1,5 @@
-//! Reads a text as `lmplz` does. NUL bytes separate words too, a blank line is an empty sentence, and only a newline ends a
-//! sentence.
+//! Reads a training text as KenLM's `lmplz` does. NUL bytes separate words too, a blank line is an empty sentence, and
+//! only a newline ends a sentence.
 
 use std::fs::File;
 use std::io::Write;
@@ -14,31 +14,33 @@ use crate::read::{Key, TextReader, verbatim};
 use crate::stage::Interner;
 use crate::workspace::Workspace;
 
-/// The marker words, in the order of their ids.
+/// The special words `<unk>`, `<s>` and `</s>`, in the order of their word ids.
 const MARKERS: [&str; 3] = [UNKNOWN, BEGIN, END];
 const BEGIN_ID: u32 = 1;
 const END_ID: u32 = 2;
 
 pub(super) struct Corpus {
-    /// The [escaped](verbatim) vocabulary: the markers, then the words in order of first appearance.
+    /// The training text's vocabulary, escaped so that any bytes are valid UTF-8: `<unk>`, `<s>` and `</s>`, then the
+    /// words in order of first appearance.
     pub(super) words: Words,
-    /// The word ids of the text, including sentence markers.
+    /// The whole training text as word ids in a temporary file, including `<s>` and `</s>`.
     pub(super) tokens: TokenFile,
-    /// The number of tokens, excluding sentence markers.
+    /// The number of tokens in the training text, excluding `<s>` and `</s>`.
     pub(super) word_count: u64,
-    /// Whether the last line has no newline, and so no `</s>`.
+    /// Whether the training text's last line has no newline, and so no `</s>`.
     pub(super) ends_within_sentence: bool,
 }
 
-/// Word ids in a temporary file. It is read in blocks rather than mapped, so a long text needs no address space.
+/// A text stored as word ids in a temporary file. It is read in blocks rather than mapped, so a long text needs no
+/// address space.
 pub(super) struct TokenFile {
     file: File,
-    /// The number of word ids.
+    /// The number of word ids (tokens) in the temporary file that holds a text.
     pub(super) len: usize,
 }
 
 impl TokenFile {
-    /// Passes all word ids to `visit`, in order.
+    /// Reads a text's word ids back from their temporary file, and passes them to `visit` in order, a block at a time.
     pub(super) fn for_each_block(&self, mut visit: impl FnMut(&[u32]) -> Result<()>) -> Result<()> {
         const BLOCK_TOKENS: usize = 1 << 16;
         let mut buffer = vec![0; BLOCK_TOKENS];
@@ -67,7 +69,7 @@ struct Reader<'a> {
     skips_markers: bool,
     has_skipped: bool,
     interner: Interner,
-    /// The word ids of the current block.
+    /// The word ids of the block of text being read, buffered until they are appended to the temporary token file.
     tokens: Vec<u32>,
     is_in_sentence: bool,
     line: u64,

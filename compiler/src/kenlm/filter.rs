@@ -25,7 +25,8 @@ fn read_words(path: &Path) -> Result<HashSet<Vec<u8>>> {
     Ok(words)
 }
 
-/// Whether `word` is in angle brackets. Such words pass the filter without being in the list.
+/// Whether `word` is in angle brackets, like `<s>`. The ARPA vocabulary filter keeps such words even if its word list
+/// lacks them.
 fn is_tag(word: &[u8]) -> bool {
     word.starts_with(b"<") && word.ends_with(b">")
 }
@@ -35,7 +36,8 @@ fn header(counts: &[u64]) -> String {
     format!("\n\\data\\\n{lines}\n")
 }
 
-/// Filters the section that starts at the current line. Returns the numbers of rows found and kept.
+/// Copies the ARPA section of one order, which starts at the current line, keeping only the n-grams whose words are all
+/// in `list` or in angle brackets. Returns the numbers of n-grams found and kept.
 fn filter_section(
     lines: &mut ArpaLines,
     order: usize,

@@ -17,14 +17,15 @@ use crate::read::{TextReader, verbatim};
 use crate::trie::count_windows;
 use crate::workspace::{Resources, Workspace};
 
-/// The arguments of `lmplz`. A path `-` is the standard stream.
+/// The options for estimating an ARPA model from text, which mirror those of KenLM's `lmplz`. A path `-` means standard
+/// input or output.
 pub struct Estimate {
     pub text: PathBuf,
     pub arpa: PathBuf,
     pub order: usize,
     /// The count thresholds for pruning, which must not decrease with the order.
     pub prune: Prune,
-    /// The discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
+    /// The Kneser-Ney discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
     pub discount_fallback: Option<[f64; 3]>,
     pub skip_symbols: bool,
     pub interpolate_unigrams: bool,
@@ -47,7 +48,7 @@ fn allowed_by(list: &HashSet<String>, words: &Words) -> Vec<bool> {
     words.iter().map(|word| is_marker(word) || list.contains(word)).collect()
 }
 
-/// Returns the comment lines that `verbose_header` puts before the model.
+/// Returns the comment lines (input file, token count, smoothing) that `--verbose_header` puts atop the ARPA file.
 fn preamble(text: &Path, word_count: u64) -> String {
     let path = if text == Path::new("-") { Path::new("/dev/stdin") } else { text };
     let name = path.canonicalize().ok().filter(|path| path.is_file());

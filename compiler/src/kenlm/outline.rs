@@ -11,9 +11,9 @@ use crate::read::formats::arpa::{declared_count, is_data_mark, is_end_mark, sect
 
 pub(super) struct ArpaLines {
     reader: TextReader,
-    /// Whole lines, one of which is the current line.
+    /// The buffered chunk of the ARPA file: whole lines, one of which is the line being read.
     block: Vec<u8>,
-    /// Where the current line is in `block`, with its line ending.
+    /// The byte range, within the buffer `block`, of the ARPA line being read, including its line ending.
     line: Range<usize>,
     number: u64,
 }
@@ -23,14 +23,14 @@ impl ArpaLines {
         Ok(Self { reader: TextReader::open_raw(path)?, block: Vec::new(), line: 0..0, number: 0 })
     }
 
-    /// The current line, without its line ending.
+    /// Returns the line of the ARPA file that the reader is at, without its line ending.
     pub(super) fn line(&self) -> &[u8] {
         let line = &self.block[self.line.clone()];
         let line = line.strip_suffix(b"\n").unwrap_or(line);
         line.strip_suffix(b"\r").unwrap_or(line)
     }
 
-    /// Moves to the next line that is not blank. Returns false at the end of the file.
+    /// Moves the ARPA reader to the next line that is not blank. Returns false at the end of the file.
     fn try_advance(&mut self) -> Result<bool> {
         loop {
             if self.line.end == self.block.len() {
@@ -58,7 +58,8 @@ impl ArpaLines {
             .at_line(self.reader.name(), self.number)
     }
 
-    /// Reads the header, and returns the declared n-gram count of each order. The line after it becomes current.
+    /// Reads an ARPA file's `\data\` header, and returns the declared n-gram count of each order. Leaves the reader at
+    /// the line after the header.
     pub(super) fn read_header(&mut self) -> Result<Vec<u64>> {
         while !is_data_mark(self.line().strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(self.line())) {
             if !self.try_advance()? {

@@ -12,19 +12,19 @@ use rayon::prelude::*;
 use crate::export::push_number;
 use crate::read::verbatim::unescaped;
 
-/// The rows of one task, whose text fits the second-level cache.
+/// The number of ARPA lines that one parallel task formats, chosen so that their text fits the L2 cache.
 const TASK_ROWS: usize = 1 << 13;
-/// The tasks that each thread formats while the previous round is written.
+/// The batches of ARPA lines that each thread formats per round, while the previous round's text is written.
 const TASKS_PER_THREAD: usize = 8;
-/// How many words ahead a spelling is prefetched.
+/// How many words ahead of the one being printed a word's text is prefetched into the CPU cache.
 const PREFETCH_DISTANCE: usize = 16;
 const SLOT: usize = 16;
 
-/// The bytes of each word, with a space after them.
+/// A table from word id to the word's bytes plus a trailing space, for printing ARPA lines quickly.
 struct Spellings<'a> {
     words: &'a Words,
-    /// Each short word inline, so that printing it takes one load and no loop. The last byte is the length, or 0 for a
-    /// word that does not fit.
+    /// Each short word's text and trailing space packed into 16 bytes, so that printing it takes one load and no loop.
+    /// The last byte is the length, or 0 for a word that does not fit.
     slots: Vec<u128>,
 }
 
@@ -132,7 +132,8 @@ impl Section<'_> {
     }
 }
 
-/// Writes `model` as ARPA. It must have no blanks, and escaped words. Missing orders up to `order` get empty sections.
+/// Writes `model` as ARPA text. It must have no placeholder n-grams without weights, and its words must be escaped as
+/// by `read::verbatim`. Missing orders up to `order` get empty sections.
 pub(super) fn print_arpa(model: &Model, order: usize, out: &mut (dyn Write + Send)) -> io::Result<()> {
     let Model { words, grams, .. } = model;
     let spellings = &Spellings::new(words);

@@ -12,16 +12,18 @@ use serde_json::{Value, json};
 
 use crate::timing::timed;
 
-/// The number of states in the beam.
+/// The number of hypotheses (language model states) in the simulated beam search.
 const WIDTH: usize = 64;
 
-/// Reorders `tokens` so that each chunk of [`WIDTH`] words is one step of the beam.
+/// Cuts `tokens` into `WIDTH` equal runs and interleaves them, so that each chunk of `WIDTH` words holds the next word
+/// for every state of the beam search.
 fn interleave_runs(tokens: &[WordId]) -> Vec<WordId> {
     let steps = tokens.len() / WIDTH;
     (0..steps * WIDTH).map(|index| tokens[index % WIDTH * steps + index / WIDTH]).collect()
 }
 
-/// Runs all steps, and returns the sum of the log10 probabilities. `visit` is called with the states after each step.
+/// Runs the simulated beam search over `steps`, and returns the sum of the log10 probabilities. `visit` is called with
+/// the model states after each step.
 fn decode<const WORDS: usize>(
     model: &LanguageModel,
     begin: State<WORDS>,
@@ -44,7 +46,7 @@ fn decode<const WORDS: usize>(
     total
 }
 
-/// Times the beam with states of `WORDS` words. Returns `None` if the model needs larger states.
+/// Times the beam search with model states that hold `WORDS` words. Returns `None` if the model needs larger states.
 fn measure<const WORDS: usize>(model: &LanguageModel, steps: &[WordId]) -> Option<Value> {
     let begin = model.small_state::<WORDS>(&model.begin_state())?;
     let (logprob, nanoseconds) = timed(steps.len(), || decode(model, begin, steps, |_| ()));
@@ -53,7 +55,8 @@ fn measure<const WORDS: usize>(model: &LanguageModel, steps: &[WordId]) -> Optio
     Some(json!({"ns": nanoseconds, "checksum": logprob, "states": distinct.len(), "state_bytes": size_of_val(&begin)}))
 }
 
-/// Times the beam with the smallest state size that fits the model. `tokens` must have `</s>` after each sentence.
+/// Times a simulated beam search over `tokens`, with the smallest state size that fits the model. `tokens` must have
+/// `</s>` after each sentence.
 pub fn run(model: &LanguageModel, tokens: &[WordId]) -> Result<Value> {
     let steps = interleave_runs(tokens);
     let result = measure::<4>(model, &steps).or_else(|| measure::<9>(model, &steps));

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::timing::timed;
 
-/// The average gap between ids in the longer list.
+/// The average gap between consecutive ids in the longer of the two random lists that are intersected.
 const SPARSENESS: usize = 8;
 const ROUNDS: usize = 5;
 
@@ -22,7 +22,8 @@ fn ids(rng: &mut SmallRng, len: usize, universe: usize) -> Vec<u32> {
     ids
 }
 
-/// Pairs of a short and a long id list. There are enough pairs that the branch predictor cannot learn them.
+/// Pairs of a short and a long sorted id list, for timing set intersection. There are enough pairs that the branch
+/// predictor cannot learn them.
 struct Pairs {
     short: Vec<Vec<u32>>,
     long: Vec<Vec<u32>>,
@@ -46,8 +47,8 @@ impl Pairs {
         }
     }
 
-    /// Returns the median time of one intersection, in nanoseconds. `None` times the algorithm that a query would
-    /// choose.
+    /// Returns the median time that `algorithm` takes to intersect one pair of id lists, in nanoseconds. `None` times
+    /// the algorithm that a query would choose.
     fn measure(&self, algorithm: Option<Algorithm>, common: &mut Intersection) -> f64 {
         let mut times = [0.0; ROUNDS];
         for time in &mut times {

@@ -24,7 +24,8 @@ use serde_json::json;
 
 const WORDS: usize = 65 << 10;
 const BIGRAMS: usize = WORDS * WORDS;
-/// The number of first words after which the bigrams' values repeat. One period fills whole pages of any size.
+/// The synthetic bigrams' values repeat after this many first words, so that one small file can be mapped repeatedly to
+/// hold them all. One period fills whole memory pages of any size.
 const PERIOD: usize = 64;
 const CHECKS: usize = 200_000;
 const MEMORY_BYTES: usize = 2 << 30;
@@ -54,7 +55,8 @@ fn word(id: usize) -> String {
     if id == 0 { "<unk>".to_owned() } else { format!("w{id}") }
 }
 
-/// Returns an array with `item(first, second)` for every bigram, made by mapping a file of one period repeatedly.
+/// Returns a huge array with `item(first, second)` for every bigram. The values must be periodic in `first`, since the
+/// array is made by memory-mapping a small file of one period repeatedly.
 fn repeating<T: Pod>(scratch: &Scratch, item: impl Fn(usize, usize) -> T) -> io::Result<Array<T>> {
     let items: Vec<T> = (0..PERIOD * WORDS).map(|index| item(index / WORDS, index % WORDS)).collect();
     let mut tile = scratch.file()?;
@@ -83,7 +85,8 @@ fn all_pairs<V: Value>(scratch: &Scratch, value: fn(usize, usize) -> V) -> io::R
     Ok(Grams { levels: vec![unigrams, bigrams], values })
 }
 
-/// A segment's number of bigrams and its size, and the count that it returns for each checked pair.
+/// What the huge test segment reports: its number of bigrams, its size, and the count of each sampled bigram, queried
+/// singly and in a batch.
 struct Answers {
     listed: u64,
     bytes: u64,
@@ -104,7 +107,8 @@ fn text(&(first, second): &(usize, usize)) -> String {
     format!("{} {}", word(first), word(second))
 }
 
-/// Recovers the count that [`weights`] encoded in a score. Returns 0 if the score did not come from a bigram.
+/// Recovers a synthetic bigram's count from its score, as the test model stores minus the count as the log probability.
+/// Returns 0 if the score did not come from a bigram.
 fn as_count(score: lm::Score) -> u64 {
     if score.order == 2 { -score.logprob as u64 } else { 0 }
 }

@@ -13,7 +13,7 @@ use crate::beam;
 use crate::source::Source;
 use crate::timing::timed;
 
-/// The number of sentences in a batch. That is a few thousand tokens, as is typical when scoring a corpus.
+/// The number of sentences scored in one batch. That is a few thousand tokens, as is typical when scoring a corpus.
 const BATCH_SENTENCES: usize = 200;
 
 /// Time a language model on a text

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::timing::percentile;
 
-/// How long to wait for a response before the measurement fails.
+/// How long the load test waits for an HTTP response before it fails.
 const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Post sentences to /v1/score, with one request at a time on each connection
@@ -26,7 +26,7 @@ pub struct Load {
     sentences: usize,
 }
 
-/// The results of one connection. Latencies are in microseconds.
+/// What one connection of the load test saw: request latencies in microseconds, failures, and store versions.
 #[derive(Default)]
 struct ClientStats {
     latencies: Vec<u64>,
@@ -40,8 +40,8 @@ fn request(sentences: &[&str]) -> String {
 }
 
 impl Load {
-    /// Sends a request, and returns the store version in the response. Returns `None` unless the response has the
-    /// status 200 and a result for each sentence.
+    /// Sends one HTTP scoring request, and returns the store version that answered it. Returns `None` unless the
+    /// response has the status 200 and a result for each sentence.
     fn send(&self, stream: &mut BufReader<TcpStream>, request: &str) -> Result<Option<u64>> {
         stream.get_mut().write_all(request.as_bytes())?;
         let mut head = String::new();

@@ -31,14 +31,14 @@ pub fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
     text.lines().filter_map(|line| line.split_once('\t')).collect()
 }
 
-/// A context that both phrases occur in.
+/// A context that two compared phrases both occur in, with its count for each and its strength in the TrWP measure.
 struct Shared {
     counts: [f64; 2],
     strength: f64,
 }
 
-/// Computes TrWP directly from its definition, as a baseline: a merge, a pass for the mean, one for the deviation, and
-/// the sum.
+/// Computes the TrWP relatedness of two phrases directly from its definition, as a speed baseline: a merge of their
+/// context lists, a pass for the mean, one for the deviation, and the sum.
 fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<Shared>) -> f64 {
     let mut i = 0;
     let mut j = 0;
@@ -109,8 +109,7 @@ fn cell_score(contexts: &Contexts, row: &str, column: &str) -> Result<f64> {
 }
 
 impl Texts {
-    /// Writes the counts. Array lengths are log-uniform, a context's probability is inversely proportional to its rank,
-    /// and counts have a heavy tail above Web 1T's cut-off of 40.
+    /// Times the relatedness of each pair of texts, in one query or with a query for each pair of their phrases.
     pub fn run(self) -> Result<Value> {
         let snapshot = self.source.open()?;
         let text = std::fs::read_to_string(&self.pairs)?;
@@ -139,8 +138,9 @@ pub struct Generate {
 }
 
 impl Generate {
-    /// Lengths are uniform in their logarithm, a context's share falls as one over its rank, and counts have a
-    /// heavy tail above Web 1T's cut-off of 40.
+    /// Writes a file of synthetic n-gram counts for the relatedness benchmark. The phrases' numbers of contexts are
+    /// log-uniform, a context's probability falls as one over its rank, and counts have a heavy tail above Web 1T's
+    /// cut-off of 40.
     pub fn run(self) -> Result<Value> {
         const CONTEXTS: f64 = 4e6;
         const CUT_OFF: f64 = 40.0;

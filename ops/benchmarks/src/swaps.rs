@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::timing::percentile;
 
-/// How often the reader checks for a new version.
+/// How often the benchmark's reader checks the store for a newly published version.
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Score one sentence after another, each from a fresh snapshot
@@ -23,7 +23,8 @@ pub struct Swaps {
     seconds: f64,
 }
 
-/// Scores a sentence on a fresh snapshot. Dropping the snapshot is included in the time, as it may unmap a version.
+/// Scores a sentence on a fresh snapshot of the store. Dropping the snapshot is part of the timed work, as it may unmap
+/// an old version.
 fn score(store: &Store, sentence: &str) -> Result<f64> {
     let snapshot = store.snapshot();
     let mut batch = snapshot.lm()?.batch(Markers::BOTH);

@@ -18,15 +18,15 @@ use crate::stage::{WordSet, score_from_logprob};
 use crate::trie::{Assembler, finish_model, list};
 use crate::workspace::Workspace;
 
-/// The n-grams that are scored in one batch.
+/// The number of n-grams that each component model scores in one batch while models are mixed.
 const BLOCK: usize = 1 << 10;
 
 struct Component<'a> {
     model: &'a LanguageModel,
     weight: f64,
-    /// The component's id for each word of the mixture, or the id of `<unk>` for a word that it does not have.
+    /// Maps each word id of a mixture to one component model's id, or to its `<unk>` if it lacks the word.
     own_ids: Vec<WordId>,
-    /// The mixture's id for each of the component's ids, or `None` if no word maps to that id.
+    /// Maps each word id of one component model to the mixture's id, or to `None` if no word has that id.
     mixed_ids: Vec<Option<u32>>,
 }
 
@@ -57,7 +57,8 @@ impl<'a> Component<'a> {
         })
     }
 
-    /// Adds the component's weighted probability of each n-gram to `sums`. `grams` holds `len` ids per n-gram.
+    /// Adds one component model's probability of each n-gram, times its mixture weight, to `sums`. `grams` holds `len`
+    /// word ids per n-gram.
     fn add_probabilities(&self, grams: &[u32], len: usize, sums: &mut [f64]) {
         let predicted = || grams.chunks(len).enumerate().filter(|(_, gram)| self.has(gram[len - 1]));
         let mut batch = self.model.batch(Markers::NONE);
@@ -93,7 +94,8 @@ fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
     order.into_iter().map(|(_, word)| word).collect()
 }
 
-/// Fills `mixed` with the weights of a level's n-grams, starting at node `first`. Blanks stay blank.
+/// Fills `mixed` with the mixture's log probabilities for a run of n-grams of one trie level, starting at node `first`.
+/// Blanks (placeholder nodes that no model lists) stay blank.
 fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: usize, mixed: &mut [Weights]) {
     let nodes = first..first + mixed.len();
     let mut grams = Vec::new();
@@ -111,7 +113,8 @@ fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: 
     }
 }
 
-/// Mixes `models` with the given weights into one normalized model. The models must be listable and have UTF-8 words.
+/// Interpolates `models` with the given weights into one normalized backoff model. The models must be able to enumerate
+/// their n-grams, and have UTF-8 words.
 pub(crate) fn mix(workspace: &Workspace, models: &[LanguageModel], weights: &[f64]) -> Result<Model> {
     let scratch = &workspace.scratch;
     workspace.progress.step("sorting the n-grams of all models", None);

@@ -16,26 +16,28 @@ use crate::options::Shrink;
 use crate::trie::{Kept, retain};
 use crate::workspace::Workspace;
 
-/// The loss from dropping an n-gram, encoded as an integer that sorts in the same order. An unlisted n-gram has 0.
+/// The entropy increase from pruning an n-gram, encoded as an integer that sorts in the same order. An n-gram that the
+/// model does not list has 0.
 type Importance = u32;
 
-/// Encodes `loss`, in nats per word, as an [`Importance`].
+/// Encodes the entropy increase from pruning an n-gram, in nats per word, as an integer that sorts in the same order.
 fn importance_from_loss(loss: f64) -> Importance {
     (loss.max(0.0) as f32).abs().to_bits() + 1
 }
 
-/// The probability mass that a history leaves to the words that it does not list.
+/// The probability mass that a history leaves to the words that it predicts only by backing off.
 struct Leftover {
-    /// The total probability of the unlisted words after the history.
+    /// The total probability, after a history, of the words that it predicts only by backing off.
     own: f64,
-    /// The total probability of the unlisted words after the history without its first word.
+    /// The total lower-order probability of the words that a history predicts only by backing off: their probability
+    /// after that history without its first word.
     lower: f64,
     backoff: f64,
 }
 
 impl Leftover {
-    /// Returns the increase in entropy after the history if one word backs off instead of being listed. `own` and
-    /// `lower` are its probabilities after the history and after the shortened history.
+    /// Returns the increase in entropy after a history if one of its n-grams is pruned, so that its word backs off.
+    /// `own` and `lower` are that word's probabilities after the history and after the history without its first word.
     fn loss(&self, own: f64, lower: f64) -> f64 {
         let new_backoff = (self.own + own) / (self.lower + lower);
         let of_others = if self.own > 0.0 { self.own * (self.backoff / new_backoff).ln() } else { 0.0 };
@@ -43,7 +45,7 @@ impl Leftover {
     }
 }
 
-/// Returns the importance of each n-gram of `level` (1 or above), assuming that it alone is dropped.
+/// Returns, for each n-gram of trie `level` (1 or above), the entropy increase from pruning it alone, as a sort key.
 fn importances(scratch: &Scratch, summed: &SummedModel, level: usize, shares: &[f64]) -> Result<Array<Importance>> {
     let grams = &summed.model.grams;
     let histories = &grams.levels[level - 1];
@@ -68,14 +70,15 @@ fn importances(scratch: &Scratch, summed: &SummedModel, level: usize, shares: &[
     Ok(importances)
 }
 
-/// The shorter n-grams that must be kept along with a kept n-gram.
+/// Which shorter n-grams pruning must keep along with each n-gram that it keeps: its prefix, or its suffix too.
 #[derive(Clone, Copy, PartialEq)]
 enum Needs {
     Prefix,
     PrefixAndSuffix,
 }
 
-/// Raises each n-gram's importance to that of any longer n-gram that needs it. `importances` starts with the bigrams.
+/// Raises each n-gram's importance (the loss from pruning it) to that of any longer n-gram that needs it as a prefix or
+/// suffix, so that it is never pruned first. `importances` starts with the bigrams.
 fn propagate_importance(scratch: &Scratch, summed: &SummedModel, importances: &mut [Array<Importance>], needs: Needs) {
     for index in (1..importances.len()).rev() {
         let [shorter, longer] = importances.get_disjoint_mut([index - 1, index]).expect("both are levels");
@@ -90,12 +93,13 @@ fn propagate_importance(scratch: &Scratch, summed: &SummedModel, importances: &m
     }
 }
 
-/// Raises the value of each suffix to that of each n-gram that ends in it.
+/// Raises each n-gram's value in `shorter` to the largest value in `longer` of the n-grams that have it as their
+/// suffix.
 fn raise_suffixes<T: Copy + Ord + Send + Sync>(scratch: &Scratch, suffixes: &Indexes, longer: &[T], shorter: &mut [T]) {
     links::scatter(scratch, suffixes, shorter, |node, value| *value = longer[node].max(*value));
 }
 
-/// Returns `kept` with the suffixes of all kept n-grams marked too.
+/// Returns a copy of `kept`, the flags of the n-grams that survive pruning, with all their suffixes flagged too.
 fn with_suffixes(scratch: &Scratch, summed: &SummedModel, kept: &Kept) -> Result<Kept> {
     let mut closed =
         kept.iter().map(|level| scratch.collect(level.len(), level.iter().copied())).collect::<Result<Kept, _>>()?;
@@ -106,8 +110,8 @@ fn with_suffixes(scratch: &Scratch, summed: &SummedModel, kept: &Kept) -> Result
     Ok(closed)
 }
 
-/// Whether KenLM can load the `kept` n-grams as ARPA. It sizes each table at 1.5 times the order's rows, and the
-/// missing suffixes in `closed` must fit too.
+/// Whether KenLM can load a pruned model of the `kept` n-grams as ARPA. It sizes each hash table at 1.5 times the
+/// order's rows, and the missing suffixes that it adds (flagged in `closed`) must fit too.
 fn fits_kenlm(kept: &Kept, closed: &Kept) -> bool {
     let size = |level: &Array<u8>| level.iter().map(|&stays| u64::from(stays)).sum::<u64>();
     let sizes = kept.iter().map(size).zip(closed.iter().map(size));
@@ -121,7 +125,7 @@ struct Cut {
     ties: u64,
 }
 
-/// Finds the threshold that keeps `room` n-grams, by radix selection on 16 bits at a time.
+/// Finds the pruning threshold that keeps the `room` most important n-grams, by radix selection on 16 bits at a time.
 fn cut_for(importances: &[Array<Importance>], mut room: u64) -> Cut {
     const DIGIT_BITS: u32 = 16;
     let mut found: u64 = 0;
@@ -159,8 +163,8 @@ fn choose(scratch: &Scratch, unigrams: usize, importances: &[Array<Importance>],
     Ok(kept)
 }
 
-/// Returns each history's relative frequency in the text. A history missing from thresholded counts is taken to occur
-/// once.
+/// Returns each history's relative frequency in the training text, to weight its pruning losses. A history missing from
+/// thresholded counts is taken to occur once.
 fn counted_shares(scratch: &Scratch, model: &Model, counts: &[Array<u64>]) -> Result<Vec<Array<f64>>> {
     let begin = model.words.position(BEGIN).map_or(0, |id| counts[0][id as usize]);
     let positions = (counts[0].iter().map(|&count| count as f64).sum::<f64>() - begin as f64).max(1.0);
@@ -169,8 +173,8 @@ fn counted_shares(scratch: &Scratch, model: &Model, counts: &[Array<u64>]) -> Re
     Ok(counts[..model.grams.order() - 1].iter().map(shares).collect::<Result<_, _>>()?)
 }
 
-/// Prunes `model` to `limits` and renormalizes it. `counts` are the n-gram counts of an estimated model, which is
-/// therefore closed under suffix.
+/// Prunes `model` by relative entropy to the threshold or size in `limits`, and renormalizes it. `counts` are the
+/// n-gram counts of a model estimated in this build, which therefore has the suffix of every n-gram.
 pub(crate) fn shrink(
     workspace: &Workspace,
     model: Model,

@@ -1,14 +1,15 @@
 //! How often each history occurs in endless text that the model itself writes: its stationary distribution.
 //!
-//! The product of a history's probabilities is a poor estimate of that under Kneser-Ney, whose lower orders tell how many words
-//! come before an n-gram and not how frequent it is.
+//! The product of a history's probabilities is a poor estimate of that under Kneser-Ney, whose lower orders tell how
+//! many words come before an n-gram and not how frequent it is.
 //!
-//! A probability is the backoff times that of the suffix, and a *surplus* if the n-gram is listed. Each step of the text is:
+//! An n-gram's probability is its history's backoff times its suffix's probability, plus a *surplus* if the model lists
+//! it. Its *share* is the fraction of text positions that end in it. Each generated word updates the shares:
 //!
-//! 1. From the longest histories down: a history's *reach* is the share of all positions that end in it, each times the backoffs
-//!    on its way down to it.
-//! 2. An n-gram's new share is the reach of its history times its probability, and for each longer n-gram that ends in it, the
-//!    reach of that one's history times its surplus.
+//! 1. From the longest histories down: a history's *reach* is the share of all positions that end in it, each times the
+//!    backoffs on its way down to it.
+//! 2. An n-gram's new share is the reach of its history times its probability, plus, for each longer n-gram that ends
+//!    in it, the reach of that one's history times its surplus.
 
 use gramstore_segments::plain::grams::spread;
 use gramstore_segments::plain::indexes::Indexes;
@@ -20,16 +21,16 @@ use rayon::prelude::*;
 use super::summed::{SummedModel, TASK, probability};
 use crate::error::Result;
 
-/// Extra iterations after the longest histories are reached. On the reference model, more change the perplexity by
-/// 0.2%.
+/// Extra iterations toward a model's stationary distribution, after its longest histories are reached. On the reference
+/// model, more change the perplexity by 0.2%.
 const SETTLING_STEPS: usize = 3;
 
-/// Adds the value of each node to what `sums` has for its suffix.
+/// Adds `value(node)` of each n-gram in a trie level to the entry of `sums` for that n-gram's suffix.
 fn scatter(scratch: &Scratch, suffixes: &Indexes, sums: &mut [f64], value: impl Fn(usize) -> f64 + Sync) {
     links::scatter(scratch, suffixes, sums, |node, sum| *sum += value(node));
 }
 
-/// Sets each item to what `value` gives for its index, on all threads.
+/// Fills a slice in parallel, setting each item to `value(index)`.
 fn fill<T: Send>(items: &mut [T], value: impl Fn(usize) -> T + Sync) {
     items.par_chunks_mut(TASK).enumerate().for_each(|(task, items)| {
         for (item, index) in items.iter_mut().zip(task * TASK..) {
@@ -38,7 +39,8 @@ fn fill<T: Send>(items: &mut [T], value: impl Fn(usize) -> T + Sync) {
     });
 }
 
-/// The Markov chain's transitions for one order above the first: each n-gram's history node and surplus.
+/// One order's n-grams (bigrams or longer) as Markov chain transitions. Each has its history's node and its *surplus*:
+/// its probability minus what backing off would give.
 struct Arcs {
     histories: Array<u64>,
     surpluses: Array<f32>,
@@ -47,20 +49,23 @@ struct Arcs {
 struct Chain<'a> {
     scratch: &'a Scratch,
     summed: &'a SummedModel,
-    /// The transitions of each order, starting with the bigrams.
+    /// A model's n-grams as transitions of a Markov chain over histories, per order, starting with the bigrams.
     arcs: Vec<Arcs>,
-    /// The backoff of each n-gram. Like `shares`, `reaches` and `inflows`, it covers every level but the top.
+    /// Each n-gram's backoff as a plain factor, not a logarithm. Like `shares`, `reaches` and `inflows`, it covers
+    /// every trie level but the top.
     backoffs: Vec<Array<f32>>,
     shares: Vec<Array<f64>>,
     reaches: Vec<Array<f64>>,
-    /// For each n-gram, what the longer n-grams that end in it add to its share.
+    /// For each n-gram, the probability mass that the longer n-grams ending in it add to its stationary frequency in
+    /// the current iteration.
     inflows: Vec<Array<f64>>,
-    /// The number of levels that the iteration has reached. The shares of higher levels are 0.
+    /// How many trie levels the iteration toward the stationary distribution has reached, one more with each step. The
+    /// histories of higher levels still have frequency 0.
     depth: usize,
 }
 
 impl<'a> Chain<'a> {
-    /// Returns the initial chain, in which every position has the empty history.
+    /// Creates the Markov chain over a model's histories, with all probability on the empty history.
     fn new(scratch: &'a Scratch, summed: &'a SummedModel) -> Result<Self> {
         let grams = &summed.model.grams;
         let histories = &grams.values[..grams.order() - 1];
@@ -92,7 +97,8 @@ impl<'a> Chain<'a> {
         Ok(chain)
     }
 
-    /// Computes the reach of every history, and returns the reach of the empty history.
+    /// Computes each history's *reach*: the share of text positions that end in it, each weighted by the backoffs from
+    /// its full history down to this one. Returns the reach of the empty history.
     fn find_reaches(&mut self) -> f64 {
         for (reaches, shares) in self.reaches.iter_mut().zip(&self.shares).take(self.depth) {
             let shares = &shares[..];
@@ -122,8 +128,8 @@ impl<'a> Chain<'a> {
         }
     }
 
-    /// Advances the distribution by one word. `ends` has the ids of `<s>` and `</s>`: the end of a sentence starts the
-    /// next.
+    /// Advances the Markov chain's distribution over histories by one generated word. `ends` has the ids of `<s>` and
+    /// `</s>`: the end of a sentence starts the next.
     fn step(&mut self, ends: Option<(u32, u32)>) {
         let empty_reach = self.find_reaches();
         self.find_inflows();
@@ -148,8 +154,8 @@ impl<'a> Chain<'a> {
     }
 }
 
-/// Returns, for each level but the top, the share of all positions that end in each n-gram. The model's order must be
-/// at least 2.
+/// Returns a model's stationary distribution: for each n-gram below the top order, the share of positions in text
+/// generated by the model that end in it. The model's order must be at least 2.
 pub(super) fn history_shares(scratch: &Scratch, summed: &SummedModel) -> Result<Vec<Array<f64>>> {
     let words = &summed.model.words;
     let ends = words.position(BEGIN).zip(words.position(END));

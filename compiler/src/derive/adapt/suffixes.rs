@@ -1,4 +1,4 @@
-//! Lists the suffixes and prefixes that a model lacks, for loaders that need them, such as NeMo's.
+//! Adds the suffixes and prefixes of n-grams that a model lacks, for loaders that need them, such as NeMo's.
 
 use gramstore_segments::lm::Model;
 use gramstore_segments::plain::grams::Value;
@@ -9,8 +9,9 @@ use crate::error::Result;
 use crate::trie::Assembler;
 use crate::workspace::Workspace;
 
-/// Returns a model with the same probabilities that lists every suffix and prefix of its n-grams. Each added n-gram has the
-/// probability that backing off gave it, and no backoff. N-grams with a word that is no unigram are dropped, as no query reaches them.
+/// Returns a model with the same probabilities that lists every suffix and prefix of its n-grams. Each added n-gram has
+/// the probability that backing off gave it, and no backoff. N-grams with a word that is not a unigram are dropped, as
+/// no query reaches them.
 pub(crate) fn list_suffixes(workspace: &Workspace, model: Model) -> Result<Model> {
     let scratch = &workspace.scratch;
     workspace.progress.step("listing the suffixes", None);

@@ -1,7 +1,7 @@
-//! The sum of each history's probabilities, and the backoffs that make it 1.
+//! Computes the total probability after each history of a model, and the backoffs that make it 1.
 //!
-//! A history's sum is that of its listed words, and its backoff times what the history without its first word leaves for all
-//! others. So one pass over each order finds all sums. `<s>` is never predicted, and counts for nothing.
+//! A history's total is the sum of its explicit n-grams, plus its backoff times what the history without its first word
+//! gives all other words. So one pass over each order finds all totals. `<s>` is never predicted, and is not counted.
 
 use std::f64::consts::LN_10;
 use std::ops::Range;
@@ -18,15 +18,17 @@ use crate::error::Result;
 use crate::trie::{Assembler, Kept, mark, restrict, retain};
 use crate::workspace::Workspace;
 
-/// Histories in one parallel task.
+/// The number of histories (or other trie nodes) that one parallel task processes.
 pub(super) const TASK: usize = 1 << 12;
 /// The value that ARPA files write for log10 of 0.
 const MIN_LOGPROB: f32 = -99.0;
-/// A sum within this distance of 1 differs only by the rounding of 32-bit weights, and is not rescaled.
+/// Probabilities whose sum is within this distance of 1 are off only by the rounding of 32-bit weights, and are not
+/// rescaled.
 const SUM_TOLERANCE: f64 = 1e-5;
-/// A history with less lower-order probability than this left for backing off is treated as listing all words.
+/// If the words without an n-gram after a history have less lower-order probability than this in total, normalization
+/// reserves nothing for backing off to them.
 const MIN_BACKOFF_MASS: f64 = 1e-11;
-/// The probability reserved for unlisted words when a history's listed words sum to 1 or more.
+/// The probability that normalization reserves for backing off when a history's explicit n-grams sum to 1 or more.
 const MIN_LEFTOVER_MASS: f64 = 1e-7;
 
 pub(super) fn probability(logprob: f32) -> f64 {
@@ -43,7 +45,8 @@ enum Backoffs {
     Recompute,
 }
 
-/// Splits the histories of a level into tasks. Yields each task's range of histories and range of children.
+/// Splits the histories of a trie level into parallel tasks. Yields each task's range of histories, and the range of
+/// the n-grams that extend them in the next level.
 pub(super) fn tasks(level: &Level) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
     let len = level.words.len();
     (0..len).step_by(TASK).map(move |first| {
@@ -52,18 +55,18 @@ pub(super) fn tasks(level: &Level) -> impl Iterator<Item = (Range<usize>, Range<
     })
 }
 
-/// The words that one history lists.
+/// The n-grams that extend one history by a word: their last words, weights and probabilities.
 struct Successors<'a> {
     words: &'a [u32],
     weights: &'a mut [Weights],
     probabilities: &'a mut [f64],
-    /// The words' probabilities after the history without its first word.
+    /// The lower-order probability of each word that follows a history: that after the history without its first word.
     lower: &'a [f64],
 }
 
 impl Successors<'_> {
-    /// Sets the probabilities of the listed words other than `begin`. Returns their sum and the sum of their
-    /// lower-order probabilities.
+    /// Converts the log probabilities of one history's explicit n-grams to probabilities, skipping `begin` (`<s>`).
+    /// Returns their sum and the sum of their lower-order probabilities.
     fn add_up(&mut self, begin: Option<u32>) -> (f64, f64) {
         let mut listed = 0.0;
         let mut lower = 0.0;
@@ -77,7 +80,7 @@ impl Successors<'_> {
         (listed, lower)
     }
 
-    /// Multiplies the listed probabilities by `factor`, and returns their new sum.
+    /// Multiplies the probabilities of one history's explicit n-grams by `factor`, and returns their new sum.
     fn scale(&mut self, factor: f64, begin: Option<u32>) -> f64 {
         for (weights, &own) in self.weights.iter_mut().zip(&*self.probabilities).filter(|&(_, &own)| own > 0.0) {
             weights.logprob = logprob(own * factor).min(0.0);
@@ -85,8 +88,8 @@ impl Successors<'_> {
         self.add_up(begin).0
     }
 
-    /// Gives blanks their backed-off probability, and returns the history's total probability. With
-    /// `Backoffs::Recompute` it first sets the backoff that makes the total 1.
+    /// Returns the total probability of all words after one history, and gives its blank (placeholder) n-grams their
+    /// backed-off probability. With `Backoffs::Recompute` it first sets the backoff that makes the total 1.
     fn weigh(&mut self, history: &mut Weights, shorter_sum: f64, begin: Option<u32>, backoffs: Backoffs) -> f64 {
         let (mut listed, lower) = self.add_up(begin);
         let room = (shorter_sum - lower).max(0.0);
@@ -106,24 +109,26 @@ impl Successors<'_> {
     }
 }
 
-/// A model that is closed under suffix, with the probability of each n-gram and the sum of each history.
+/// A backoff model prepared for normalizing or pruning: it has the suffix of every n-gram, each n-gram's probability,
+/// and the total probability after each history.
 pub(crate) struct SummedModel {
     pub(super) model: Model,
     /// A flag per n-gram: 1 if the model lists it, and 0 if it was added as a missing prefix or suffix.
     pub(super) listed: Kept,
-    /// The [suffix links](links::suffixes) of each level.
+    /// For each trie level, the index of each n-gram's suffix (the n-gram without its first word) in the level below.
     pub(super) suffixes: Vec<Indexes>,
     pub(super) probabilities: Vec<Array<f64>>,
-    /// The probability of each n-gram's suffix. Level 0 is empty.
+    /// For each trie level, the lower-order probability of each n-gram, which is that of its suffix. Level 0 is empty.
     pub(super) lower: Vec<Array<f64>>,
-    /// The total probability after each history, for every level but the top.
+    /// The total probability of all words after each history, for every trie level but the top.
     pub(super) sums: Vec<Array<f64>>,
     /// The total probability after the empty history.
     unigram_sum: f64,
 }
 
 impl SummedModel {
-    /// Computes the sums over the n-grams that a query can reach, without changing their weights.
+    /// Computes the total probability after each history of `model`, without changing its weights. N-grams that no
+    /// query can reach, because a word is not a unigram, are dropped first.
     pub(crate) fn reachable(workspace: &Workspace, model: Model) -> Result<Self> {
         Self::with(workspace, without_other_words(&workspace.scratch, model, |_| true)?, Backoffs::Keep)
     }
@@ -153,8 +158,8 @@ impl SummedModel {
     fn weigh_unigrams(&mut self, scratch: &Scratch, backoffs: Backoffs) -> Result<()> {
         let Model { words, grams, .. } = &mut self.model;
         let begin = words.position(BEGIN);
-        // The weight that stands in for a missing `<unk>` is a convention and no probability, so it is not scaled. A KenLM trie
-        // lists it as it does any other.
+        // The weight that stands in for a missing `<unk>` is a convention, not a probability, so it is not scaled. A
+        // KenLM trie lists it as it does any other.
         let is_placeholder = |&id: &usize| grams.values[0][id].logprob == UNLISTED_UNKNOWN.logprob;
         let placeholder = words.position(UNKNOWN).map(|id| id as usize).filter(is_placeholder);
         let mut probabilities = scratch.array(words.len())?;
@@ -176,7 +181,7 @@ impl SummedModel {
         Ok(())
     }
 
-    /// Returns, for each history of `level`, the sum of that history without its first word.
+    /// Returns, for each history of trie `level`, the total probability of all words after it without its first word.
     pub(super) fn shorter_sums(&self, scratch: &Scratch, level: usize) -> Result<Array<f64>> {
         match level {
             0 => Ok(scratch.collect(self.model.words.len(), std::iter::repeat(self.unigram_sum))?),
@@ -220,8 +225,8 @@ impl SummedModel {
         Ok(())
     }
 
-    /// Returns the history whose sum is furthest from 1, and that sum. Histories that end in `</s>` never occur and are
-    /// skipped.
+    /// Returns the history whose next-word probabilities have the sum furthest from 1, and that sum. Histories that end
+    /// in `</s>` never occur and are skipped.
     pub(crate) fn worst_history(&self) -> (Vec<&str>, f64) {
         let Model { words, grams, .. } = &self.model;
         let end = words.position(END);
@@ -254,16 +259,17 @@ fn retained(scratch: &Scratch, model: &Model, kept: &Kept) -> Result<Model> {
     Ok(without_top_backoffs(Model::new(words, grams, model.unknown_added)))
 }
 
-/// Whether normalizing lists the suffixes that a model is missing. Scores are the same either way. They can be omitted
-/// only if no prefix is missing.
+/// Whether normalizing a model adds its missing suffixes as explicit n-grams. Scores are the same either way. They can
+/// be omitted only if no prefix is missing.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Suffixes {
     Listed,
     Omitted,
 }
 
-/// Recomputes the backoffs so that each history sums to 1. A missing prefix is listed with its backed-off probability.
-/// Unigrams that do not sum to 1 are rescaled, and so are the words of a history that sum to more.
+/// Recomputes a model's backoffs so that the probabilities after each history sum to 1. A missing prefix is added with
+/// its backed-off probability. Unigrams that do not sum to 1 are rescaled, and so are the n-grams of a history that sum
+/// to more.
 pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes) -> Result<Model> {
     workspace.progress.step("setting the backoffs", None);
     let SummedModel { model, listed, .. } = SummedModel::with(workspace, model, Backoffs::Recompute)?;
@@ -273,8 +279,8 @@ pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes
     retained(&workspace.scratch, &model, &listed)
 }
 
-/// Drops the words that are not `allowed`, with their n-grams. Words that are not unigrams are dropped too, since no
-/// query reaches them.
+/// Drops from a model the words that are not `allowed`, with their n-grams, without renormalizing. Words that are not
+/// unigrams are dropped too, since no query reaches them.
 pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
     let unigrams = model.grams.values[0].iter().enumerate();
     let allowed: Vec<bool> = unigrams.map(|(id, weights)| allowed(id) && !weights.is_blank()).collect();
@@ -286,7 +292,8 @@ pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl
     retained(scratch, &model, &kept)
 }
 
-/// Drops the n-grams with a word that is not `allowed`, and renormalizes. The markers must be allowed.
+/// Limits a model's vocabulary: drops the n-grams with a word that is not `allowed`, and renormalizes. The markers
+/// `<s>`, `</s>` and `<unk>` must be allowed.
 pub(crate) fn keep_words(workspace: &Workspace, model: Model, allowed: &[bool]) -> Result<Model> {
     normalized(workspace, without_other_words(&workspace.scratch, model, |id| allowed[id])?, Suffixes::Listed)
 }

@@ -7,20 +7,22 @@ use gramstore_segments::text::{BEGIN, END, Fields, Tokenizer, canonical};
 use super::summed::probability;
 use crate::error::{Error, Result};
 
-/// Weights are rounded to multiples of `1 / PARTS`, so that they can be printed in full and passed back in.
+/// Tuned mixture weights are rounded to multiples of `1 / PARTS`, so that they can be printed in full and passed back.
 const PARTS: f64 = 1e6;
 const CONVERGENCE_TOLERANCE: f64 = 1e-8;
-/// The most EM iterations. Nearly identical models converge slowly, but then the weights hardly matter.
+/// The most EM iterations for tuning mixture weights. Nearly identical models converge slowly, but then the weights
+/// hardly matter.
 const MAX_ROUNDS: usize = 2000;
 
 pub(crate) struct Tuned {
     pub(crate) weights: Vec<f64>,
     pub(crate) perplexity: f64,
-    /// The share of the words that no model has.
+    /// The fraction of the tuning text's words that none of the mixed models knows.
     pub(crate) unknown_share: f64,
 }
 
-/// Splits `text` into tokenized sentences. As in a build, markers end a sentence and are not doubled.
+/// Splits a tuning text into tokenized sentences. As in a build, a `<s>` or `</s>` in the text ends a sentence, and is
+/// removed so that scoring does not double it.
 fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
     let is_marker = |word: &&[u8]| [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(word));
     let mut sentences = Vec::new();
@@ -32,16 +34,17 @@ fn sentences(text: &[u8], tokenizer: Tokenizer) -> Vec<Vec<u8>> {
     sentences
 }
 
-/// How tuning and perplexity treat a word that no model has.
+/// How mixture tuning and its perplexity treat a word that is in none of the models' vocabularies.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum OovPolicy {
     AsUnknown,
-    /// Skip the word. Used when the vocabulary was limited, so that `<unk>` says nothing of how frequent dropped words
-    /// are.
+    /// Leave out-of-vocabulary words out of the score. Used when the vocabulary was limited, because `<unk>` then says
+    /// nothing of how frequent the dropped words are.
     LeftOut,
 }
 
-/// Returns a table with a row per token and a probability per model, and the number of tokens that no model has.
+/// Scores `sentences` with every model. Returns a table of probabilities, with a row per token and a column per model,
+/// and the number of tokens that no model knows.
 fn probabilities(
     scratch: &Scratch,
     models: &[LanguageModel],
@@ -62,7 +65,8 @@ fn probabilities(
             columns.push(Vec::from_iter(tokens.map(|(word, score)| (word != model.unknown(), score.logprob))));
         }
         for token in 0..columns[0].len() {
-            // A word that no model has is `<unk>`, which all have. Any other has no probability in a model that lacks it.
+            // A word that no model has is `<unk>`, which all have. Any other has probability 0 in a model
+            // that lacks it.
             let is_unknown = columns.iter().all(|column| !column[token].0);
             unknown += usize::from(is_unknown);
             if is_unknown && oov_policy == OovPolicy::LeftOut {
@@ -84,7 +88,8 @@ fn mixed(row: &[f64], weights: &[f64]) -> f64 {
     row.iter().zip(weights).map(|(own, weight)| own * weight).sum()
 }
 
-/// Runs one EM iteration. Each new weight is that model's mean share of the tokens' probabilities.
+/// Runs one EM iteration on the mixture weights. Each new weight is that model's mean share of the tokens'
+/// probabilities.
 fn em_step(table: &[f64], weights: &[f64]) -> Vec<f64> {
     let mut shares = vec![0.0; weights.len()];
     for row in table.chunks(weights.len()) {
@@ -97,7 +102,8 @@ fn em_step(table: &[f64], weights: &[f64]) -> Vec<f64> {
     if total > 0.0 { shares.iter().map(|share| share / total).collect() } else { weights.to_vec() }
 }
 
-/// Rounds the weights so that they still sum to 1. None becomes 0, which would make that model's own words impossible.
+/// Rounds mixture weights to six decimals so that they still sum to 1. No weight becomes 0, which would make the words
+/// that only its model knows impossible.
 fn rounded(weights: &[f64]) -> Vec<f64> {
     let mut parts: Vec<f64> = weights.iter().map(|weight| (weight * PARTS).round().max(1.0)).collect();
     let excess = parts.iter().sum::<f64>() - PARTS;
@@ -107,7 +113,7 @@ fn rounded(weights: &[f64]) -> Vec<f64> {
     parts.iter().map(|parts| parts / PARTS).collect()
 }
 
-/// Finds the weights of `models` that minimise the perplexity of `text`. `tokenizer` applies to the text only.
+/// Finds the mixture weights of `models` that minimise the perplexity of `text`. `tokenizer` applies to the text only.
 pub(crate) fn tune(
     scratch: &Scratch,
     models: &[LanguageModel],
@@ -137,7 +143,7 @@ pub(crate) fn tune(
     Ok(Tuned { weights, perplexity: entropy.exp(), unknown_share: unknown as f64 / words as f64 })
 }
 
-/// Returns the perplexity of one model on the text, measured as [`tune`] measures that of a mixture.
+/// Returns the perplexity of one model on `text`, measured the same way as that of a mixture during tuning.
 pub(crate) fn model_perplexity(
     scratch: &Scratch,
     model: &LanguageModel,

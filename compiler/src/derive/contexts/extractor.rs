@@ -1,4 +1,5 @@
-//! The sorts that start from the n-grams: of contexts, of phrases, and of the ends of trigrams.
+//! Extracts and sorts the tables of a contexts segment from n-gram counts: phrases with their contexts, phrase
+//! frequencies, and the pairs of words at the ends of trigrams.
 
 use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::plain::grams::Grams;
@@ -10,7 +11,8 @@ use crate::message::{Message, message, option_with};
 use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
-/// Yields the phrases of a trigram or 4-gram, each with its context, after lexical pruning.
+/// Yields the three ways to split a trigram or 4-gram into a phrase and its two context words, except those that TrWP's
+/// lexical pruning drops because of stop words.
 #[inline(always)]
 fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     let len = words.len();
@@ -27,7 +29,8 @@ fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     kept.map(|(phrase, context, _)| (phrase, context))
 }
 
-/// Returns a phrase's two-id sort key: 0 and the word, or the first word plus one and the second.
+/// Returns the two-id sort key of a one- or two-word phrase: 0 and the stem's id, or the first stem's id plus one and
+/// the second's.
 #[inline]
 fn phrase_key(words: &[Stem]) -> Pair {
     [if words.len() == 1 { 0 } else { words[0].id() + 1 }, words[words.len() - 1].id()]
@@ -38,7 +41,7 @@ pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
     [packing.word(row, 0), packing.word(row, 1)]
 }
 
-/// The hint to build the counts without the contexts.
+/// Returns the hint, for an overflow error, to build only the counts segment and skip the contexts segment.
 fn counts_only_hint() -> Message {
     message!["pass ", option_with("segments", "counts")]
 }
@@ -50,8 +53,8 @@ const ADD_UP: Combine = Combine {
     },
 };
 
-/// Returns a sort that adds up counts. Two run at once: one of contexts, with three quarters of the memory, and a small
-/// one.
+/// Configures an external sort that adds up the counts of rows with equal keys. Two such sorts run at once, so one
+/// whose keys have over two ids (phrases with contexts) gets three quarters of the memory, and any other a quarter.
 pub(super) fn summing(packing: Packing, max_rows: usize) -> Sort<'static> {
     let share = if packing.order() > 2 { 0.75 } else { 0.25 };
     Sort { packing, kind: ValueKind::Count, combine: ADD_UP, max_rows, share }
@@ -68,7 +71,7 @@ impl<'a> Extractor<'a> {
         Self { workspace, grams, stems }
     }
 
-    /// Returns the number of n-grams of `order`, including blanks.
+    /// Returns the number of n-grams of `order` in the trie of counts, including placeholder nodes without a count.
     fn len(&self, order: usize) -> usize {
         self.grams.values.get(order - 1).map_or(0, |counts| counts.len())
     }
@@ -77,14 +80,16 @@ impl<'a> Extractor<'a> {
         Packing::new(order, self.stems.texts.len() as u32)
     }
 
-    /// Calls `push` with the stems and count of each listed n-gram of the given `orders`, which must be at most 4.
+    /// Feeds `sorter` in parallel, by calling `push` with the stems and count of each n-gram that has a count. `orders`
+    /// selects the n-gram orders, which must be at most 4.
     fn push_grams(
         &self,
         orders: &[usize],
         sorter: &mut Sorter,
         push: impl Fn(&[Stem], u64, &mut Sorter) -> Result<()> + Sync,
     ) -> Result<()> {
-        /// The n-grams of frequent words give fewer rows, so equal parts take unequal times.
+        /// How many slices of the n-grams there are per thread, to balance the load. The n-grams of frequent words give
+        /// fewer rows, so equal slices take unequal times.
         const PARTS_PER_THREAD: usize = 8;
         let parts = PARTS_PER_THREAD * self.workspace.threads;
         sorter.push_parts((0..parts).collect(), |part, sorter| {
@@ -106,7 +111,8 @@ impl<'a> Extractor<'a> {
         })
     }
 
-    /// Returns sorted rows of a phrase and its count. Every stem has a row, even with count 0.
+    /// Returns a sorted table of each stemmed one- or two-word phrase and its corpus count. Every stem has a row, even
+    /// with count 0.
     pub(super) fn frequencies(&self) -> Result<Sorted> {
         let words = self.stems.texts.len();
         summing(self.packing(2), words + self.len(1) + self.len(2)).run(self.workspace, |sorter| {
@@ -135,7 +141,8 @@ impl<'a> Extractor<'a> {
         Ok(self.workspace.scratch.collect(sorted.len(), sorted.map(0..sorted.len(), skip))?)
     }
 
-    /// Rows of a context, a phrase and their count, after lexical pruning.
+    /// Returns a table, sorted by context, of how often each phrase occurs with each pair of context words in trigrams
+    /// and 4-grams. Rows that TrWP's lexical pruning drops because of stop words are left out.
     pub(super) fn by_context(&self) -> Result<Sorted> {
         summing(self.packing(4), 3 * (self.len(3) + self.len(4))).run(self.workspace, |sorter| {
             self.push_grams(&[3, 4], sorter, |words, count, sorter| {

@@ -1,4 +1,4 @@
-//! Joins the phrases with their contexts, a range of phrases in each task.
+//! Merge-joins the table of phrase frequencies with that of the phrases' contexts, in parallel over ranges of phrases.
 
 use std::ops::Range;
 
@@ -12,10 +12,11 @@ use super::numbering::ByPhrase;
 use crate::error::Result;
 use crate::sort::Sorted;
 
-/// The approximate maximum of rows that a task takes from either table.
+/// About the most rows that one parallel join task takes from the table of phrase frequencies or that of contexts.
 const TASK_ROWS: usize = 1 << 16;
 
-/// The rows of both tables that have a range of phrases.
+/// One parallel unit of the join of phrases with their contexts: the rows that a range of phrases has in the table of
+/// frequencies and in the table of contexts.
 struct Task {
     phrases: Range<usize>,
     entries: Range<usize>,
@@ -45,7 +46,8 @@ impl Tables {
             .collect()
     }
 
-    /// Encodes the phrases of one task with their contexts. The contexts of a phrase without a count are dropped.
+    /// Merge-joins one range of phrases with their contexts, and passes them to `encoder`. The contexts of a phrase
+    /// without a count are dropped.
     fn walk(&self, task: &Task, encoder: &mut PhraseEncoder) {
         let Self { frequencies, by_phrase: ByPhrase { rows, unshared: unshared_id } } = self;
         let entry = |row: &[u64]| (first_two(&rows.packing, row), rows.packing.word(row, 2), rows.packing.value(row));
@@ -68,7 +70,8 @@ impl Tables {
     }
 }
 
-/// Joins each phrase with its contexts, and encodes the result. Each row of `frequencies` is a phrase and its count.
+/// Joins each phrase with the contexts that it occurs in, and encodes the lists for a contexts segment. Each row of
+/// `frequencies` is a phrase and its count.
 pub(super) fn join(scratch: &Scratch, frequencies: Sorted, by_phrase: ByPhrase, codec: Codec) -> Result<Phrases> {
     let len = frequencies.len();
     let tables = Tables { frequencies, by_phrase };

@@ -1,4 +1,5 @@
-//! Extracts TrWP contexts and GTM trigram ends from counts. Each step is a sort, or works on the parts of one side by side.
+//! Builds the contexts segment from n-gram counts: phrase contexts for the TrWP relatedness measure, and trigram ends
+//! for GTM. Each step is a sort, or processes the parts of a sorted table in parallel.
 
 mod extractor;
 mod joining;

@@ -1,7 +1,7 @@
-//! Gives ids to the contexts that several phrases share, a range of contexts in each task.
+//! Gives ids to the contexts (pairs of neighbouring words) that several phrases share, in parallel over ranges of them.
 //!
-//! Those of the most phrases come first, which makes the gaps in arrays small. Contexts of as many phrases are in the order of
-//! their words, so each range gets one stretch of ids for each such number.
+//! Contexts with the most phrases come first, which keeps the gaps in each phrase's id list small. Ties are in the
+//! order of their words, so each range gets one block of consecutive ids for each number of phrases.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -16,20 +16,24 @@ use crate::message::{message, option};
 use crate::sort::{Packing, Sorted, Sorter};
 use crate::workspace::Workspace;
 
-/// A block of consecutive ids for one range's contexts with the same number of phrases, and the slots for their words.
+/// A block of consecutive context ids, with slots for those contexts' words. One parallel task hands them out to its
+/// contexts that are shared by the same number of phrases.
 struct Stretch<'a> {
     next: u32,
     words: std::slice::IterMut<'a, Pair>,
 }
 
-/// Rows of a phrase, a context id and their count.
+/// A table, sorted by phrase, of how often each phrase occurs in each context. A row is a phrase, a context id and a
+/// count.
 pub(super) struct ByPhrase {
     pub(super) rows: Sorted,
-    /// The id after the last context id. A row with this id counts the contexts that only its phrase has.
+    /// The pseudo context id, one past the last real one, whose row counts the contexts that a phrase shares with no
+    /// other.
     pub(super) unshared: u32,
 }
 
-/// Counts the shared contexts in `rows`, keyed by their number of phrases.
+/// Returns a histogram of the contexts in `rows`: for each number of phrases above 1, how many contexts occur with that
+/// many.
 fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usize>> {
     let mut contexts = BTreeMap::new();
     by_context.try_for_each_group(rows, 2, |group| {
@@ -41,7 +45,8 @@ fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usiz
     Ok(contexts)
 }
 
-/// Assigns each range a block of ids for each number of phrases.
+/// Divides the context ids among the parallel tasks. Each task gets one block of ids for each number of phrases that
+/// its contexts occur with, and contexts with more phrases get lower ids.
 fn share_out<'a>(tallies: &[BTreeMap<usize, usize>], mut words: &'a mut [Pair]) -> Vec<BTreeMap<usize, Stretch<'a>>> {
     let mut wanted: Vec<(usize, usize, usize)> = Vec::new();
     for (range, tally) in tallies.iter().enumerate() {
@@ -58,7 +63,8 @@ fn share_out<'a>(tallies: &[BTreeMap<usize, usize>], mut words: &'a mut [Pair]) 
     shares
 }
 
-/// Pushes the rows of a range with the ids of their contexts.
+/// Assigns ids to the contexts in one range of `by_context`, and pushes rows of phrase, context id and count to
+/// `sorter`. A context with only one phrase is pushed as `unshared`, with count 1.
 fn push_numbered(
     by_context: &Sorted,
     rows: Range<usize>,
@@ -81,7 +87,8 @@ fn push_numbered(
     })
 }
 
-/// Numbers the shared contexts. Returns the words of each context by id, and the rows sorted by phrase.
+/// Assigns an id to each context that several phrases share. Returns the two words of each context by id, and the table
+/// of phrase, context id and count, sorted by phrase.
 pub(super) fn number(workspace: &Workspace, by_context: Sorted) -> Result<(Array<Pair>, ByPhrase)> {
     let ranges = by_context.split(workspace.threads, 2);
     let tallies = ranges.par_iter().map(|rows| tally(&by_context, rows.clone())).collect::<Result<Vec<_>>>()?;

@@ -1,6 +1,6 @@
 //! The three discounts of modified Kneser-Ney.
 
-/// The discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
+/// The Kneser-Ney discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated.
 pub const FALLBACK_DISCOUNTS: [f64; 3] = [0.5, 1.0, 1.5];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,8 +11,8 @@ impl Discounts {
         Self([0.0, one, two, more])
     }
 
-    /// Estimates the discounts from the numbers of n-grams with counts 1 to 4. Returns `None` if they are invalid.
-    /// `replaced` is an index into `counts` and the count to use there instead.
+    /// Estimates one order's Kneser-Ney discounts from the numbers of n-grams with counts 1 to 4. Returns `None` if
+    /// they are out of range. `replaced` is an index into `counts` and the count to use there instead.
     pub(super) fn estimate(counts: &[u64], replaced: Option<(usize, u64)>) -> Option<Self> {
         let mut tallies = [[0u64; 6]; 4];
         // Nearly all counts are 1, and four tallies keep their increments from waiting on each other.

@@ -1,7 +1,7 @@
-//! Where `lmplz` has choices that a build has not, and where it departs from the definition.
+//! The options that only KenLM's `lmplz` has, and the quirk in which it departs from the definition of Kneser-Ney.
 //!
-//! `lmplz` goes through the n-grams of an order in *suffix order*: by the id of the last word, then of the one before it. Its
-//! ids are those of the words' first appearance, which the callers keep to.
+//! `lmplz` goes through the n-grams of an order in *suffix order*: by the id of the last word, then of the one before
+//! it. It numbers words in order of first appearance, and callers of this module must do the same.
 
 use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::plain::indexes::Indexes;
@@ -10,8 +10,8 @@ use crate::error::Error;
 use crate::message::{message, option};
 
 pub(crate) struct Lmplz {
-    /// The discounts for counts of 1, 2, and 3 or more, when an order's own cannot be estimated. `None` makes that an
-    /// error.
+    /// The Kneser-Ney discounts for counts of 1, 2, and 3 or more, used when an order's own cannot be estimated. `None`
+    /// makes that an error.
     pub(crate) fallback: Option<[f64; 3]>,
     /// Whether unigrams are interpolated with a uniform distribution. If not, `<unk>` gets all the discounted mass.
     pub(crate) interpolates_unigrams: bool,
@@ -30,8 +30,9 @@ impl Lmplz {
     }
 }
 
-/// Returns the node, at each level where there is one, of the suffixes of the last n-gram in suffix order. `lmplz` uses
-/// their raw counts instead of adjusted counts when estimating discounts. That shows only in a small corpus.
+/// Finds the n-grams whose raw counts KenLM's `lmplz` uses instead of adjusted counts when estimating discounts: the
+/// suffixes of the last n-gram when sorted by last word first. Returns their node at each trie level that has one. The
+/// quirk shows only in a small corpus.
 pub(super) fn last_in_suffix_order(grams: &Grams<u64>, suffixes: &[Indexes]) -> Vec<usize> {
     let last_word = grams.values[0].iter().rposition(|&count| count > 0);
     let longer = |&(level, node): &(usize, usize)| {

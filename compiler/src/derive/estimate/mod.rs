@@ -28,16 +28,17 @@ use crate::options::Prune;
 use crate::trie::{Assembler, Kept, mark, restrict, retain};
 use crate::workspace::Workspace;
 
-/// Histories in one parallel task.
+/// The number of histories (or other trie nodes) that one parallel task of Kneser-Ney estimation processes.
 const TASK: usize = 1 << 14;
 
-/// How a model is estimated.
+/// The options of Kneser-Ney estimation: count pruning, a vocabulary limit, and whether to imitate `lmplz`.
 #[derive(Clone, Copy)]
 pub(crate) struct Estimation<'a> {
     pub(crate) prune: &'a Prune,
-    /// For each word, whether n-grams with it stay. `None` keeps all.
+    /// For each word id, whether the estimated model keeps the n-grams that contain that word. `None` keeps all.
     pub(crate) allowed: Option<&'a [bool]>,
-    /// If set, the counts must be those of a whole text, and the model is the one that `lmplz` would write.
+    /// If set, estimation gives exactly the model that KenLM's `lmplz` would write with these options. The counts must
+    /// then be the complete counts of a text.
     pub(crate) lmplz: Option<&'a Lmplz>,
     pub(crate) returns_counts: bool,
 }
@@ -94,7 +95,7 @@ pub(crate) fn estimate(
     Ok((Model::new(words, grams, false), counts))
 }
 
-/// Makes room for one more word, which has no count.
+/// Appends a unigram with count 0 to a trie of counts, for a word just added to the vocabulary.
 fn add_unigram(scratch: &Scratch, grams: &mut Grams<u64>) -> Result<()> {
     let len = grams.values[0].len() + 1;
     let old = &grams.levels[0].children;
@@ -111,32 +112,35 @@ struct Estimator<'a> {
     words: &'a Words,
     grams: Grams<u64>,
     suffixes: Vec<Indexes>,
-    /// Whether the counts are kept. If not, each level's counts and suffix links are freed as soon as they are used.
+    /// Whether the raw n-gram counts must outlive the estimation. If not, each trie level's counts and suffix links are
+    /// freed as soon as they are used.
     keeps_counts: bool,
     prune: &'a Prune,
     allowed: Option<&'a [bool]>,
     lmplz: Option<&'a Lmplz>,
-    /// For each level, a node whose plain count stands for its adjusted one in estimating the discounts.
+    /// For each trie level, the n-gram whose raw count replaces its adjusted count in estimating the discounts, to
+    /// reproduce a quirk of `lmplz`. Empty unless `lmplz` is imitated.
     miscounted: Vec<usize>,
     /// The n-grams that survive pruning, or `None` if all do.
     kept: Option<Kept>,
 }
 
-/// The n-grams of one order.
+/// The counts, discounts and pruning threshold that Kneser-Ney interpolation needs for the n-grams of one order.
 struct Order<'a> {
     occurrences: &'a [u64],
-    /// The values compared with `threshold`: the raw counts, or keep flags.
+    /// Per n-gram, the value that must exceed `threshold` for it to survive pruning: its raw count, or a 0/1 keep flag.
     counts: &'a [u64],
     adjusted: &'a [u64],
     discounts: Discounts,
     threshold: u64,
-    /// Whether the occurrences of a history that its n-grams do not account for go to its backoff.
+    /// Whether rare n-grams may be missing from the input counts. If so, the occurrences of a history that its n-grams
+    /// do not account for go to its backoff.
     may_be_cut: bool,
 }
 
 impl Order<'_> {
-    /// Interpolates one history's n-grams, starting at node `first`. `probabilities` holds their lower-order
-    /// probabilities on entry and their own on return. Returns the history's backoff.
+    /// Computes the interpolated Kneser-Ney probabilities of one history's n-grams, which start at node `first`.
+    /// `probabilities` holds their lower-order probabilities on entry and their own on return. Returns the backoff.
     #[inline]
     fn interpolate(&self, history_count: u64, first: usize, probabilities: &mut [f64]) -> f64 {
         let range = first..first + probabilities.len();
@@ -165,7 +169,8 @@ impl Order<'_> {
         backoff
     }
 
-    /// Interpolates the n-grams of all `histories`, whose counts and child pointers are given, and sets their backoffs.
+    /// Computes the interpolated Kneser-Ney probabilities of one order's n-grams in parallel, and sets the backoffs of
+    /// their `histories`, whose counts and child pointers are given.
     fn interpolate_all(
         &self,
         histories: &mut [Weights],
@@ -210,15 +215,15 @@ impl Estimator<'_> {
         Ok(Some(kept))
     }
 
-    /// Returns 1 for each kept n-gram of `level`, else 0. The flags replace the counts where a threshold alone does not
-    /// decide.
+    /// Returns 1 for each n-gram of trie `level` that survives pruning, else 0. These flags replace the counts where a
+    /// count threshold alone does not decide what is kept.
     fn flags(&self, level: usize) -> Result<Array<u64>> {
         let len = self.grams.values[level].len();
         let flags = (0..len).map(|node| self.kept.as_ref().map_or(1, |kept| kept[level][node].into()));
         Ok(self.workspace.scratch.collect(len, flags)?)
     }
 
-    /// Returns Kneser-Ney's adjusted counts for a level.
+    /// Returns Kneser-Ney's adjusted (continuation) count of each n-gram in a trie level.
     fn adjusted(&self, level: usize) -> Result<Array<u64>> {
         let counts = &self.grams.values[level][..];
         let mut adjusted = self.workspace.scratch.par_collect(counts.len(), |node| counts[node])?;

@@ -1,7 +1,8 @@
 //! The leading eigenvectors of a sparse symmetric matrix, by subspace iteration from a fixed random start.
 //!
-//! The one large array is the *basis*, with a row for each row of the matrix. It is changed in place and read in order, so it
-//! may lie on disk. Every sum is taken over the same blocks of rows and in the same order, whatever the threads.
+//! The one large array is the *basis*, whose columns are the candidate eigenvectors. It is changed in place and read in
+//! order, so it may lie on disk. Every sum is taken over the same blocks of rows and in the same order, whatever the
+//! number of threads.
 
 use gramstore_segments::scratch::{Array, Scratch};
 use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
@@ -11,14 +12,15 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::sparse::{PANEL, PanelRow, SparseMatrix};
 use crate::error::{Error, Result};
 
-/// The last columns of a basis converge slowly, so it has at least this many more than are wanted.
+/// Subspace iteration tracks at least this many more vectors than the eigenvectors wanted, as the last converge slowly.
 const SPARE_COLUMNS: usize = 32;
-/// The iterations on the unshifted matrix, which estimate the size of the eigenvalues at the end of the basis.
+/// The number of initial subspace iterations, without a diagonal shift. They estimate the size of the smallest
+/// eigenvalues tracked, which becomes the shift of the later iterations.
 const PLAIN_ROUNDS: usize = 2;
-/// The iterations with an eigenvalue estimate added to the diagonal, so that positive eigenvalues outgrow negative
-/// ones.
+/// The number of subspace iterations with an eigenvalue estimate added to the matrix's diagonal, so that positive
+/// eigenvalues outgrow negative ones.
 const SHIFTED_ROUNDS: usize = 4;
-/// The rows of the basis that a thread takes at a time.
+/// How many rows of the dense matrix of candidate eigenvectors a thread processes at a time.
 const BLOCK: usize = 512;
 /// An eigenvalue below this fraction of the largest is treated as rounding error.
 const MIN_SHARE: f64 = 1e-5;
@@ -26,12 +28,12 @@ const MIN_SHARE: f64 = 1e-5;
 pub(super) struct Eigen {
     /// The eigenvalues, all positive, largest first.
     pub(super) values: Vec<f64>,
-    /// For each row of the matrix, its value in each eigenvector.
+    /// The eigenvectors as the columns of a row-major array, which has one row for each row of the decomposed matrix.
     pub(super) vectors: Array<f32>,
 }
 
 impl Eigen {
-    /// Multiplies each eigenvector by its factor.
+    /// Multiplies each eigenvector by the corresponding entry of `factors`, in place.
     pub(super) fn scale(&mut self, factors: &[f32]) {
         for row in self.vectors.chunks_exact_mut(factors.len()) {
             row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
@@ -39,8 +41,8 @@ impl Eigen {
     }
 }
 
-/// Returns up to `wanted` eigenvectors, those with the largest positive eigenvalues. The matrix has positive cells, so
-/// at least one exists.
+/// Returns up to `wanted` eigenvectors of a sparse symmetric matrix, those with the largest positive eigenvalues. The
+/// matrix has positive cells, so at least one exists.
 pub(super) fn leading(scratch: &Scratch, matrix: &SparseMatrix, wanted: usize) -> Result<Eigen> {
     let width = (wanted + SPARE_COLUMNS).next_multiple_of(PANEL);
     let basis = match matrix.len() <= width {
@@ -75,10 +77,11 @@ fn iterate<'a>(mut basis: Basis<'a>, matrix: &SparseMatrix) -> Result<Basis<'a>>
 
 struct Basis<'a> {
     scratch: &'a Scratch,
-    /// The basis in row-major order. nalgebra is column-major, so it sees a block of rows as its transpose.
+    /// The dense matrix whose columns are the candidate eigenvectors of subspace iteration, in row-major order.
+    /// nalgebra is column-major, so it sees a block of rows as its transpose.
     values: Array<f32>,
     len: usize,
-    /// The number of columns, a multiple of [`PANEL`].
+    /// The number of candidate eigenvectors (columns) in the subspace basis, a multiple of `PANEL`.
     width: usize,
 }
 
@@ -91,7 +94,8 @@ impl<'a> Basis<'a> {
         Ok(Self { scratch, values: scratch.array(len * width)?, len, width })
     }
 
-    /// Returns the identity basis, for a matrix small enough to decompose exactly.
+    /// Returns the identity matrix as the subspace basis, for a matrix small enough to decompose exactly without
+    /// iterating.
     fn whole(scratch: &'a Scratch, len: usize) -> Result<Self> {
         let mut basis = Self::zeros(scratch, len, len.next_multiple_of(PANEL))?;
         for (index, row) in basis.values.chunks_exact_mut(basis.width).enumerate() {
@@ -111,7 +115,7 @@ impl<'a> Basis<'a> {
         Ok(basis)
     }
 
-    /// Copies the [`PANEL`] columns that start at `first`.
+    /// Copies `PANEL` columns of the subspace basis, starting at `first`, into a compact array for multiplication.
     fn panel(&self, first: usize) -> Result<Array<PanelRow>> {
         let mut panel = self.scratch.array::<PanelRow>(self.len)?;
         let rows = panel.par_iter_mut().zip(self.values.par_chunks_exact(self.width));
@@ -129,9 +133,10 @@ impl<'a> Basis<'a> {
         Ok(())
     }
 
-    /// Sums `of_block(first_row, values)` over all blocks of rows, in a fixed order.
+    /// Computes the matrix `of_block(first_row, values)` for each block of rows of the subspace basis in parallel, and
+    /// sums the results in a fixed order, so that rounding does not depend on the threads.
     fn sum_over_blocks(&self, columns: usize, of_block: impl Fn(usize, &[f32]) -> DMatrix<f32> + Sync) -> DMatrix<f64> {
-        /// The threads wait for each other after this many blocks each.
+        /// The most blocks of rows per thread in one parallel round, after which the partial results are added up.
         const BLOCKS_PER_THREAD: usize = 4;
         let max_held = self.scratch.working_memory() / (size_of::<f32>() * self.width * (BLOCK + columns));
         let together = max_held.clamp(1, BLOCKS_PER_THREAD * rayon::current_num_threads());
@@ -146,11 +151,11 @@ impl<'a> Basis<'a> {
         sum
     }
 
-    /// Orthonormalizes the columns using the Cholesky factor of their Gram matrix. Returns the length of the last
-    /// column's component orthogonal to the others.
+    /// Orthonormalizes the columns of the subspace basis, using the Cholesky factor of their Gram matrix. Returns the
+    /// length of the last column's component orthogonal to the others.
     fn orthonormalize(&mut self) -> Result<f32> {
-        /// Relative increases of the diagonal, tried in turn. Linearly dependent columns have no Cholesky factor; with
-        /// the increase they fade away.
+        /// Relative increases of the Gram matrix's diagonal, tried in turn until its Cholesky factorization succeeds.
+        /// Linearly dependent columns have no Cholesky factor; with the increase they fade away.
         const SLACKS: [f64; 4] = [1e-5, 1e-4, 1e-2, 1.0];
         let width = self.width;
         let products = self.sum_over_blocks(width, |_, block| {
@@ -169,7 +174,8 @@ impl<'a> Basis<'a> {
         Ok(last_length as f32)
     }
 
-    /// Overwrites the first columns with linear combinations of all columns, one per row of `weights`.
+    /// Overwrites the first columns of the subspace basis with linear combinations of all its columns, one per row of
+    /// `weights`.
     fn combine(&mut self, weights: &DMatrix<f64>) {
         let weights = weights.clone().cast::<f32>();
         let width = self.width;
@@ -190,7 +196,7 @@ impl<'a> Basis<'a> {
         self.values
     }
 
-    /// Returns the projection of `matrix` onto the basis.
+    /// Projects the sparse `matrix` A onto the subspace basis B, and returns the small dense matrix BᵀAB.
     fn project(&self, matrix: &SparseMatrix) -> Result<DMatrix<f64>> {
         let mut small = DMatrix::zeros(self.width, self.width);
         for first in (0..self.width).step_by(PANEL) {
@@ -215,7 +221,8 @@ mod tests {
     use super::*;
     use crate::derive::vectors::sparse::Cell;
 
-    /// Rows of one group are far more often tied than others, as the words of one topic are.
+    /// Returns a random symmetric test matrix in which rows of the same group are linked far more often than others, as
+    /// the words of one topic are.
     fn grouped_matrix(rng: &mut SmallRng, len: usize, groups: usize) -> DMatrix<f64> {
         let mut matrix = DMatrix::identity(len, len);
         for (row, column) in (0..len).flat_map(|row| (0..row).map(move |column| (row, column))) {

@@ -1,15 +1,17 @@
-//! Fills in missing counts, for an input such as one of 5-grams alone.
+//! Infers missing counts of shorter n-grams from longer ones, for building vectors from an input such as 5-grams alone.
 
 use gramstore_segments::plain::grams::Grams;
 use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::Result;
 
-/// Counts in which an unlisted n-gram gets a lower bound: the sum of the longer n-grams that start with it.
+/// N-gram counts in which an n-gram that the input lacks gets a lower bound: the sum of the counts of the longer
+/// n-grams that start with it.
 pub(super) struct FilledCounts<'a> {
     scratch: &'a Scratch,
     grams: &'a Grams<u64>,
-    /// The filled counts of each level, or `None` for a level without blanks.
+    /// Each trie level's n-gram counts with the missing ones inferred from longer n-grams, or `None` if none is
+    /// missing.
     filled: Vec<Option<Array<u64>>>,
 }
 
@@ -18,7 +20,8 @@ fn sum(counts: &[u64]) -> u64 {
 }
 
 impl<'a> FilledCounts<'a> {
-    /// Fills in the missing counts, and keeps the levels up to `order`.
+    /// Wraps a trie of n-gram counts, inferring each missing count as the sum over the longer n-grams that start with
+    /// that n-gram. Only the orders up to `order` are exposed.
     pub(super) fn new(scratch: &'a Scratch, grams: &'a Grams<u64>, order: usize) -> Result<Self> {
         let mut counts = Self { scratch, grams, filled: (0..grams.order()).map(|_| None).collect() };
         for level in (0..grams.order() - 1).rev() {
@@ -43,7 +46,8 @@ impl<'a> FilledCounts<'a> {
         self.filled[level].as_deref().unwrap_or(&self.grams.values[level])
     }
 
-    /// Returns each word's frequency. An unlisted word gets its total at the n-gram position where it is most frequent.
+    /// Returns each word's corpus frequency. A word without a unigram count gets its total count at the position within
+    /// longer n-grams where it is most frequent.
     pub(super) fn word_frequencies(&self) -> Result<Array<u64>> {
         let listed = &self.grams.values[0];
         let mut counts = self.scratch.collect(listed.len(), self.level(0).iter().copied())?;

@@ -11,7 +11,7 @@ use crate::sort::{Combine, Packing, Sorted, Sorter};
 
 /// Two words co-occur if they are the ends of an n-gram of at most this order.
 pub(super) const MAX_COOCCURRENCE_ORDER: usize = 5;
-/// The exponent applied to counts in the expected frequency, which keeps rare words from getting inflated PMI.
+/// The exponent applied to word counts in PMI's expected frequency, which keeps rare words from getting inflated PMI.
 const SMOOTHING: f64 = 0.75;
 /// Each PMI value is weighted by its count to this power, since a pair seen once is mostly chance.
 const CONFIDENCE: f64 = 0.25;
@@ -19,10 +19,11 @@ const CONFIDENCE: f64 = 0.25;
 const SATURATING_SUM: Combine =
     Combine { values: |a, b| Some(a.saturating_add(b)), conflict: &|_| unreachable!("the sum never fails") };
 
-/// Accumulates the co-occurrence counts of one word, indexed by the other stem's row.
+/// A reusable accumulator of how often one word co-occurs with each stem, indexed by that stem's matrix row.
 struct Tally {
     counts: Vec<u64>,
-    /// The rows whose counts are not 0.
+    /// The matrix rows of the stems that have co-occurred with the current word so far, so that only their counts need
+    /// to be read and reset.
     met: Vec<u32>,
 }
 
@@ -41,7 +42,8 @@ impl Tally {
     }
 }
 
-/// Returns sorted rows of two stems and their co-occurrence count, in either order. The result is symmetric.
+/// Counts how often each two stems are the ends of an n-gram, in either order. Returns a sorted, symmetric table of
+/// stem pairs and their counts.
 pub(super) fn count(
     scratch: &Scratch,
     grams: &Grams<u64>,
@@ -76,8 +78,8 @@ pub(super) fn count(
     sorter.finish()
 }
 
-/// Returns the matrix of count-weighted positive PMI without its empty rows, and the original numbers of the remaining
-/// rows.
+/// Turns the co-occurrence counts of stems into a matrix of count-weighted positive PMI. Returns it without its empty
+/// rows, and the original numbers of the remaining rows.
 pub(super) fn associations(scratch: &Scratch, together: Sorted, len: usize) -> Result<(SparseMatrix, Vec<u32>)> {
     let packing = together.packing;
     let unpack = |pair: &[u64]| (packing.word(pair, 0), packing.word(pair, 1), packing.value(pair) as f64);

@@ -5,8 +5,8 @@ use gramstore_segments::scratch::{Array, Scratch};
 
 use crate::error::Result;
 
-/// The number of dense columns multiplied at a time. A panel's rows are read at random, so it gets the cache to itself,
-/// and is all that must stay in memory.
+/// The number of dense columns (a *panel*) that the sparse matrix is multiplied by at a time. A panel's rows are read
+/// at random, so it gets the cache to itself, and is all that must stay in memory.
 pub(super) const PANEL: usize = 32;
 
 pub(super) type PanelRow = [f32; PANEL];
@@ -19,7 +19,7 @@ pub(super) struct Cell {
 }
 
 pub(super) struct SparseMatrix {
-    /// Where each row's cells start, then the end.
+    /// The offset in `cells` at which each row of the sparse matrix starts, followed by the end of the last row.
     starts: Vec<usize>,
     cells: Array<Cell>,
 }
@@ -63,7 +63,7 @@ impl SparseMatrix {
         self.starts.len() - 1
     }
 
-    /// Returns one row of the matrix's product with `panel`, with `shift` added to the diagonal.
+    /// Returns one row of `(matrix + shift * I) * panel`: the shifted sparse matrix times a block of dense columns.
     #[inline]
     pub(super) fn times(&self, row: usize, shift: f32, panel: &[PanelRow]) -> PanelRow {
         let mut sums = panel[row].map(|own| shift * own);

@@ -1,4 +1,4 @@
-//! Which stems get vectors, and how they are spelt.
+//! Chooses the stems that get word vectors, and the spellings (unstemmed words) that are stored for each.
 
 use std::cmp::Reverse;
 
@@ -10,25 +10,27 @@ use crate::error::Result;
 use crate::options::VectorsOptions;
 
 const NO_ROW: u32 = u32::MAX;
-/// The most spellings per stem that a query finds without stemming. On the web a stem has hundreds, nearly all rare.
+/// The most spellings (unstemmed words) stored per stem, which a vector query finds without stemming. On the web a stem
+/// has hundreds, nearly all rare.
 const MAX_SPELLINGS: u8 = 8;
 
-/// The stems that get vectors. Each has a *row*, the most frequent first.
+/// The stems that get word vectors. Each has a *row* in the matrix of vectors, the most frequent first.
 pub(super) struct Vocabulary {
     pub(super) stems: Vec<u32>,
     pub(super) counts: Vec<u64>,
-    /// The row of each word's stem, indexed by word id, or `NO_ROW`.
+    /// For each word id, the row of its stem in the matrix of vectors, or `NO_ROW` if it gets no vector.
     rows: Array<u32>,
 }
 
 pub(super) struct Spellings {
-    /// The most frequent spelling of each row, followed by the other spellings.
+    /// The unstemmed words stored with the vectors: the most frequent one of each stem, in row order, then the others.
     pub(super) words: Words,
     pub(super) other_rows: Vec<u32>,
 }
 
 impl Vocabulary {
-    /// Chooses the stems that get vectors. Also returns how many more are frequent enough but exceed `max_words`.
+    /// Chooses the most frequent stems, stop words aside, to get word vectors. Also returns how many more are frequent
+    /// enough but exceed `max_words`.
     pub(super) fn choose(
         scratch: &Scratch,
         stems: &Stems,
@@ -67,12 +69,12 @@ impl Vocabulary {
         Some(self.rows[word as usize]).filter(|&row| row != NO_ROW)
     }
 
-    /// Each word that has a row, and that row.
+    /// Yields the id of each word whose stem gets a vector, with that stem's row in the matrix of vectors.
     pub(super) fn words(&self) -> impl Iterator<Item = (u32, u32)> {
         (0..self.rows.len() as u32).filter_map(|word| Some((word, self.row_of(word)?)))
     }
 
-    /// Keeps only `rows`, which must be in ascending order, and renumbers them from 0.
+    /// Narrows the stems that get vectors to those in `rows`, which must be ascending, and renumbers their rows from 0.
     pub(super) fn keep(&mut self, rows: &[u32]) {
         for row in self.rows.iter_mut() {
             *row = rows.binary_search(row).map_or(NO_ROW, |new| new as u32);

@@ -12,15 +12,15 @@ pub const ORDER: usize = 5;
 const SHARES: [f64; ORDER - 1] = [0.083, 0.259, 0.347, 0.311];
 /// Web 1T's minimum counts: for a single word, and for a longer n-gram.
 const THRESHOLDS: [f64; 2] = [200.0, 40.0];
-/// How fast counts fall with cost. With a lower exponent, the n-grams that start with a word would add up to more than
-/// that word's count.
+/// The power by which a synthetic n-gram's count falls with its cost, a generalized rank. With a lower exponent, the
+/// n-grams that start with a word would add up to more than that word's count.
 const ZIPF_EXPONENT: f64 = 1.4;
-/// The maximum fraction by which the counts of n-grams with equal cost differ.
+/// The most random noise added to a synthetic n-gram's count, as a fraction, so that equally ranked n-grams differ.
 const JITTER: f64 = 0.2;
-/// The maximum average gap between the ranks of a word's successors.
+/// The upper bound on the average gap between the frequency ranks of the words that can follow a synthetic word.
 const MAX_STRIDE: u64 = 64;
 
-/// The finaliser of SplitMix64.
+/// Scrambles the bits of a 64-bit value with the finaliser of SplitMix64.
 fn mix(value: u64) -> u64 {
     let value = (value ^ value >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let value = (value ^ value >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
@@ -42,7 +42,8 @@ fn tuples(len: usize, limit: u64) -> u64 {
     sum
 }
 
-/// Returns the smallest cost limit that gives `order` at least `wanted` n-grams, capped at `max_limit`.
+/// Returns the smallest limit on an n-gram's cost (a product of ranks, one per word) that gives the synthetic language
+/// at least `wanted` n-grams of `order`, capped at `max_limit`.
 fn limit_for(order: usize, wanted: u64, max_limit: u64) -> u64 {
     let mut low = 1;
     let mut high = max_limit;
@@ -55,12 +56,13 @@ fn limit_for(order: usize, wanted: u64, max_limit: u64) -> u64 {
 
 pub struct Language {
     seed: u64,
-    /// The cost limit of each order. The limit of order 1 is also the number of words.
+    /// For each order, the highest cost (a product of ranks, one per word) of an n-gram in the synthetic language. The
+    /// limit of order 1 is also the number of words.
     limits: [u64; ORDER],
 }
 
 impl Language {
-    /// Creates a language with at least `ngrams` n-grams, if `words` words are enough for that.
+    /// Creates a synthetic Web 1T-like language with at least `ngrams` n-grams, if `words` words are enough for that.
     pub fn new(seed: u64, words: u64, ngrams: u64) -> Self {
         let mut limits = [words; ORDER];
         for (level, share) in (1..).zip(SHARES) {
@@ -86,8 +88,8 @@ impl Language {
         mix(mix(self.seed.wrapping_add(a)) ^ b)
     }
 
-    /// Returns the text of a word: random letters, followed by its rank written in a disjoint set of letters. So every
-    /// word is unique, and rarer words tend to be longer.
+    /// Returns the text of the synthetic word with frequency rank `rank`: random letters, then the rank written in a
+    /// disjoint set of letters. So every word is unique, and rarer words tend to be longer.
     pub fn spelling(&self, rank: u64) -> String {
         const HALF_ALPHABET: u64 = 13;
         let mut random = self.hash(rank, 0);
@@ -104,19 +106,21 @@ impl Language {
         word
     }
 
-    /// Returns the average gap between the ranks of a word's successors. It is at most `rank`, so that a suffix never
-    /// costs more than its n-gram.
+    /// Returns the average gap between the frequency ranks of the words that can follow the synthetic word `rank`. It
+    /// is at most `rank`, so that a suffix never costs more (is never rarer) than its n-gram.
     fn stride(&self, rank: u64) -> u64 {
         1 + self.hash(rank, u64::MAX) % rank.min(MAX_STRIDE)
     }
 
-    /// Returns the rank of the word at `position`, counted from 1, in the successor list of the word `rank`.
+    /// Returns the frequency rank of the word at `position`, counted from 1, among those that can follow the synthetic
+    /// word `rank`.
     pub fn successor(&self, rank: u64, position: u64) -> u64 {
         let stride = self.stride(rank);
         position * stride - self.hash(rank, position) % stride
     }
 
-    /// Returns the count of an n-gram that is in the language, given its cost.
+    /// Returns the count of an n-gram known to be in the synthetic language, given its words' ranks and its cost: its
+    /// first word's rank times each later word's position among the successors of the word before.
     pub fn count_at(&self, ranks: &[u64], cost: u64) -> u64 {
         let random = ranks.iter().fold(0, |random, &rank| self.hash(random, rank));
         let jitter = 1.0 + JITTER * (random as f64 / u64::MAX as f64);
@@ -124,7 +128,7 @@ impl Language {
         (threshold * jitter * (self.limit(ranks.len()) as f64 / cost as f64).powf(ZIPF_EXPONENT)) as u64
     }
 
-    /// Returns the count of an n-gram, or 0 if it is not in the language.
+    /// Returns the count of the n-gram whose words have these frequency ranks, or 0 if the synthetic language lacks it.
     pub fn count(&self, ranks: &[u64]) -> u64 {
         let mut cost = ranks[0];
         for pair in ranks.windows(2) {
@@ -137,7 +141,8 @@ impl Language {
         if cost <= self.limit(ranks.len()) { self.count_at(ranks, cost) } else { 0 }
     }
 
-    /// Returns a random n-gram of the language, with its cost spread randomly over its words.
+    /// Returns the word ranks of a random n-gram of the synthetic language, with its cost (rarity) spread randomly over
+    /// its words.
     pub fn sample(&self, rng: &mut impl Rng, order: usize) -> Vec<u64> {
         let mut remaining_cost = self.limit(order);
         let mut ranks: Vec<u64> = Vec::new();

@@ -54,8 +54,8 @@ fn write(language: &Language, folder: &Path) -> Result<Value> {
     Ok(json!({"ngrams": rows}))
 }
 
-/// Returns whether the model gives the last word a plausible probability, from the longest suffix that is in the
-/// language.
+/// Returns whether a model built from the synthetic counts gives an n-gram's last word a plausible probability, and
+/// takes it from the longest suffix that those counts contain.
 fn scores_correctly(language: &Language, model: &LanguageModel, ranks: &[u64], words: &[String]) -> bool {
     let mut state = model.empty_state();
     let last = words.iter().map(|word| model.advance(&mut state, model.word_id(word))).last();

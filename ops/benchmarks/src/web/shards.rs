@@ -12,7 +12,7 @@ use super::language::Language;
 
 const SHARD_ROWS: u64 = 10_000_000;
 
-/// The text of each word of a language, indexed by its rank minus 1.
+/// The text of each word of the synthetic language, indexed by its frequency rank minus 1.
 pub struct Spellings {
     words: Words,
     /// Each word's position when all words are sorted in byte order.
@@ -32,7 +32,7 @@ impl Spellings {
     }
 }
 
-/// Writes the shards of one n-gram order.
+/// A writer of the synthetic language's n-grams of one order, as sorted gzip files in Web 1T's format.
 pub struct Shards<'a> {
     language: &'a Language,
     spellings: &'a Spellings,
@@ -40,13 +40,13 @@ pub struct Shards<'a> {
     order: usize,
     rows: u64,
     shard: Option<BufWriter<GzEncoder<File>>>,
-    /// The word ranks of the current n-gram prefix. `line` holds its text.
+    /// The frequency ranks of the words in the n-gram prefix that is being extended. `line` holds its text.
     ranks: Vec<u64>,
     line: Vec<u8>,
 }
 
 impl<'a> Shards<'a> {
-    /// Writes all n-grams of `order` under `root`, and returns their number.
+    /// Writes all synthetic n-grams of `order` as Web 1T files under `root`, and returns their number.
     pub fn write(language: &'a Language, spellings: &'a Spellings, root: &Path, order: usize) -> io::Result<u64> {
         let folder = root.join(format!("data/{order}gms"));
         fs::create_dir_all(&folder)?;
@@ -57,7 +57,8 @@ impl<'a> Shards<'a> {
         Ok(shards.rows)
     }
 
-    /// Writes all n-grams that start with the current prefix, whose cost is `cost`.
+    /// Recursively writes, in byte order, all synthetic n-grams that start with the prefix in `ranks`. `cost` is that
+    /// prefix's product of ranks, which bounds how many words can follow.
     fn extend(&mut self, cost: u64) -> io::Result<()> {
         if self.ranks.len() == self.order {
             return self.write_row(cost);
