@@ -9,13 +9,13 @@ use xxhash_rust::xxh3::Xxh3;
 use super::lines::{Line, check_encoding, lines};
 use crate::error::Result;
 
-/// The target size of a chunk, in bytes.
+/// The target size in bytes of a chunk, the batch of input records that one thread parses at a time.
 pub(super) const CHUNK: usize = 1 << 19;
 
-/// Where a record starts in a shard.
+/// Where an input record starts: in which file of a shard (a group of input files read together), and on which line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position {
-    /// The index of the source in its shard.
+    /// The index of the record's input file among the files of its shard.
     pub(crate) source: usize,
     pub(crate) line: u64,
 }
@@ -24,28 +24,30 @@ pub(crate) struct Position {
 #[derive(Clone, Copy)]
 pub(crate) struct Record<'a> {
     pub(crate) line: Line<'a>,
-    /// The section of the source that the record is in, as set by the cutter. For ARPA, this is the n-gram order.
+    /// The section of the input file that this record is in, as set when the file was split into records. For ARPA,
+    /// this is the n-gram order.
     pub(crate) section: usize,
 }
 
-/// A warning about a source. It is saved with the staged shard, so that every build that reuses the shard repeats it.
+/// A warning about an input file. It is cached with the file's parsed data (the staged shard), so that every build that
+/// reuses that data repeats it.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Warning {
-    /// The index of the source in its shard.
+    /// The index of the input file that the warning is about, among the files of its shard.
     pub(crate) source: usize,
     pub(crate) message: String,
 }
 
-/// How the text of a [`Run`] divides into records.
+/// How a range of input text divides into records: one per line, or one in all.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Unit {
     /// Each line is a record.
     Line,
-    /// The whole run is one record, which may contain line breaks.
+    /// The whole range of text is one record, which may contain line breaks.
     Whole,
 }
 
-/// A byte range of a chunk's text that holds one or more records of the same section.
+/// A byte range in a chunk of input that holds one or more records of the same file section, such as one ARPA order.
 pub(super) struct Run {
     pub(super) range: Range<usize>,
     pub(super) unit: Unit,
@@ -57,9 +59,9 @@ pub(super) struct Run {
 pub(crate) struct Chunk {
     text: Vec<u8>,
     runs: Vec<Run>,
-    /// The index of the source in its shard.
+    /// The index of the input file that this chunk was cut from, among the files of its shard.
     pub(crate) source: usize,
-    /// The index of the record that [`Self::take_record`] removed, if any.
+    /// The index of the record that was moved out of this chunk by `take_record`, if any. Iteration skips it.
     taken: Option<usize>,
     is_utf8: OnceCell<bool>,
 }
@@ -82,7 +84,7 @@ impl Chunk {
         all.enumerate().filter(|(index, _)| Some(*index) != self.taken).map(|(_, record)| record)
     }
 
-    /// Moves one record into a chunk of its own.
+    /// Removes the record at `index` from this chunk of input, and returns a new chunk that holds only that record.
     pub(super) fn take_record(&mut self, index: usize) -> Self {
         let mut alone = RecordBuffer::default();
         if let Some((position, record)) = self.records().nth(index) {
@@ -102,16 +104,17 @@ impl Chunk {
     }
 }
 
-/// Passes the chunks of a shard to a callback, while hashing their content and collecting warnings.
+/// Passes chunks of input records to the callback that parses them, while hashing their text and collecting warnings.
 pub(crate) struct ChunkSender<'a> {
-    /// The progress callback, which is called with the number of stored bytes as they are read.
+    /// The progress callback, which is told how many bytes of an input file, before decompression, each read consumed.
     pub(crate) meter: &'a (dyn Fn(u64) + Sync),
-    /// The callback that receives each chunk. It returns `false` to stop the reading.
+    /// The callback that receives each chunk of input records. It returns `false` to stop the reading.
     send: &'a mut dyn FnMut(Chunk) -> bool,
     is_open: bool,
-    /// The index of the source that is being cut.
+    /// The index, within its shard, of the input file that is being split into chunks.
     source: usize,
-    /// The latest chunk. It is held until the next one arrives, so that a source's last chunk can be inspected.
+    /// The newest chunk of records, not yet sent. It is held until the next one arrives, so that a file's last chunk
+    /// can be checked for a totals row.
     latest: Option<Chunk>,
     pub(super) content: Xxh3,
     pub(super) warnings: Vec<Warning>,
@@ -122,7 +125,7 @@ impl<'a> ChunkSender<'a> {
         Self { meter, send, is_open: true, source: 0, latest: None, content: Xxh3::new(), warnings: Vec::new() }
     }
 
-    /// Returns whether the receiver still wants chunks.
+    /// Returns whether the callback that parses the input still wants more chunks of it.
     pub(crate) fn is_open(&self) -> bool {
         self.is_open
     }
@@ -157,10 +160,10 @@ impl<'a> ChunkSender<'a> {
     }
 }
 
-/// Builds chunks from records that are not slices of a source's text.
+/// Collects records that are not slices of an input file's text, such as decoded Parquet rows, into chunks for parsing.
 #[derive(Default)]
 pub(crate) struct RecordBuffer {
-    /// The finished records, followed by the start of the next one.
+    /// The bytes of the records buffered so far, each ending in LF, followed by the start of the record being written.
     pub(crate) text: Vec<u8>,
     runs: Vec<Run>,
 }

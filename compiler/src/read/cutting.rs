@@ -17,20 +17,21 @@ const MANY_LONE_CRS: u64 = 10;
 pub(crate) trait Cutter {
     fn cut(&mut self, source: &Source, out: &mut ChunkSender) -> Result<()>;
 
-    /// Checks that the input was complete. Returns the declared row count of each order, or nothing if there is none.
+    /// Checks, after the last file has been split into records, that the input was not truncated. Returns the number of
+    /// rows that an ARPA header declares for each order, or an empty list for other formats.
     fn finish(&mut self) -> Result<Vec<u64>> {
         Ok(Vec::new())
     }
 }
 
-/// The text of a source that has not been cut yet, and the records found in it so far.
+/// A buffer of an input file's text that is being split into records, with the records found in it so far.
 pub(crate) struct Block<'a> {
     pub(crate) text: &'a [u8],
-    /// Whether this is the last block of the source.
+    /// Whether this block of text reaches the end of its input file.
     pub(crate) is_last: bool,
     name: &'a str,
     runs: Vec<Run>,
-    /// The offset up to which lines have been counted. It lies in line number `line`.
+    /// The byte offset in the block's text up to which line breaks have been counted. It lies in line number `line`.
     counted: usize,
     line: u64,
 }
@@ -41,7 +42,8 @@ impl<'a> Block<'a> {
         if self.is_last { self.text } else { &self.text[..memchr::memrchr(b'\n', self.text).map_or(0, |end| end + 1)] }
     }
 
-    /// Returns the number of the line at `offset`. Offsets must not decrease from one call to the next.
+    /// Returns the line number, in the input file, of the byte at `offset` in this block of text. Offsets must not
+    /// decrease from one call to the next.
     pub(crate) fn line_at(&mut self, offset: usize) -> u64 {
         self.line += count_lines(&self.text[self.counted..offset]);
         self.counted = offset;
@@ -53,7 +55,7 @@ impl<'a> Block<'a> {
         self.runs.push(Run { range, unit, first_line, section });
     }
 
-    /// Makes each line in `range` a record.
+    /// Marks each line in the byte `range` of this block of input as one record to be parsed.
     pub(crate) fn add_lines(&mut self, range: Range<usize>, section: usize) {
         if !range.is_empty() {
             self.add(range, Unit::Line, section);
@@ -70,13 +72,13 @@ impl<'a> Block<'a> {
     }
 }
 
-/// A [`Cutter`] for formats in which each line is a record.
+/// Splits an input file into one record per line, after skipping its header lines.
 pub(crate) struct LineCutter {
     header_lines: usize,
 }
 
 impl LineCutter {
-    /// Creates a cutter that skips the first `header_lines` non-blank lines.
+    /// Creates a splitter that makes a record of each line of a file, after the first `header_lines` non-blank lines.
     pub(crate) fn after(header_lines: usize) -> Self {
         Self { header_lines }
     }
@@ -113,8 +115,8 @@ impl Cutter for LineCutter {
     }
 }
 
-/// Reads the text of a source block by block. `cut` adds each block's whole records, and returns the number of bytes
-/// that it consumed. The remaining bytes start the next block.
+/// Splits an input file into chunks of records, and sends them to `out`. For each block of text, `cut` marks the whole
+/// records and returns the number of bytes that it consumed. The remaining bytes start the next block.
 pub(crate) fn cut_stream(
     source: &Source,
     out: &mut ChunkSender,

@@ -17,15 +17,15 @@ use crate::options::{Folders, Format, Reading};
 use crate::progress::Progress;
 use crate::workspace::Workspace;
 
-/// The number of small archive members above which small files are bundled into shared shards. Each shard costs
-/// threads, files and an entry in the version descriptor.
+/// If archives hold more small files than this, small files are bundled into shared shards instead of one each. A
+/// shard, the unit of parsing and caching, costs threads, files and an entry in the version descriptor.
 const MAX_SMALL_MEMBERS: usize = 200;
-/// The number of small files above which they are bundled. It is higher than the limit for archive members, because
-/// loose files change one at a time, and a job then parses only the changed one.
+/// If there are more small input files than this, they are bundled into shared shards. It is higher than the limit for
+/// archive members, because loose files change one at a time, and a job then parses only the changed one.
 const MAX_SMALL_FILES: usize = 2000;
-/// The size up to which a file counts as small and may be bundled.
+/// The size in bytes up to which an input file counts as small, and may be parsed and cached in a bundle with others.
 const SMALL_BYTES: u64 = 1 << 20;
-/// The average number of files in a bundle.
+/// The average number of small input files that are bundled into one shard, to be parsed and cached together.
 const BUNDLE_FILES: u64 = 512;
 
 /// The minimum number of text files in a folder for an ambiguous file among them to be taken as text too.
@@ -37,7 +37,7 @@ pub(crate) struct Inputs {
     pub(crate) finished: Option<Source>,
 }
 
-/// Finds the inputs, and reports the detected format of each.
+/// Expands a build's input paths into files, detects and reports their formats, and groups them into shards to parse.
 pub(crate) fn find_inputs(
     workspace: &Workspace,
     inputs: &[PathBuf],
@@ -152,8 +152,8 @@ fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Res
         .help("move it away, or name the folders and files that you mean one by one"))
 }
 
-/// Fails if a folder, glob or archive mixes n-gram data with text or possible metadata. Otherwise notes and statistics
-/// that lie among the shards would be counted.
+/// Fails if a folder, glob or archive mixes files of n-grams with text files or possible metadata. Otherwise notes and
+/// statistics that lie among the data would be counted.
 fn check_groups(members: &[Member]) -> Result<()> {
     let is_text = |member: &Member| member.parser.content() == Content::Text;
     let mut first_in_group = HashMap::new();
@@ -184,7 +184,8 @@ fn check_groups(members: &[Member]) -> Result<()> {
     Ok(())
 }
 
-/// Warns about plain text beside files of documents, since a data set may come with scripts and notes.
+/// Warns if a plain text file lies beside files of documents, such as JSON Lines, since it may be a script or a note
+/// that came with the data set.
 fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
     let is_plain = |member: &&Member| member.parser.columns().is_none();
     for group in members.chunk_by(|a, b| a.source.group.is_some() && a.source.group == b.source.group) {

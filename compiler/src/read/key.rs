@@ -2,12 +2,13 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-/// The maximum length of a word that is stored in its key. Few are longer, so most lookups touch one cache line.
+/// The length in bytes of the longest word that is stored inline in its lookup key, rather than hashed. Few are longer,
+/// so most lookups touch one cache line.
 const MAX_INLINE_BYTES: usize = 11;
 /// The value of `Key::high` that marks a key as the hash of a long word.
 const HASHED: u32 = 0xFF << 24;
 
-/// A word's lookup key: a short word with its length, or the hash of a long word.
+/// A 12-byte key for looking a word up in a hash table: a short word itself with its length, or a long word's hash.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(C, packed(4))]
 pub(crate) struct Key {
@@ -16,10 +17,11 @@ pub(crate) struct Key {
 }
 
 impl Key {
-    /// The key of the empty word.
+    /// The lookup key of the zero-length word, which is all zeros.
     pub(crate) const EMPTY: Self = Self { low: 0, high: 0 };
 
-    /// Returns the key of the word in the first `len` bytes of `tail`.
+    /// Returns the hash-table lookup key of the word in the first `len` bytes of `tail`. Any later bytes only allow a
+    /// fixed-size load.
     #[inline]
     pub(crate) fn new(tail: &[u8], len: usize) -> Self {
         if len > MAX_INLINE_BYTES {
@@ -38,7 +40,7 @@ impl Key {
         self.high != HASHED
     }
 
-    /// Writes the word of an inline key to `buffer`, and returns it.
+    /// Unpacks the short word that is stored inline in this lookup key into `buffer`, and returns its bytes.
     pub(crate) fn word(self, buffer: &mut [u8; 16]) -> &[u8] {
         *buffer = (u128::from(self.high) << 64 | u128::from(self.low)).to_le_bytes();
         &buffer[..buffer[MAX_INLINE_BYTES].into()]

@@ -32,7 +32,8 @@ impl<'a> Line<'a> {
         Fields::new(self.text())
     }
 
-    /// Returns the text from the start of `part` onwards, including what follows the line, and the length of `part`.
+    /// For the word at the byte range `part` of this line, returns the buffer from the word's start onwards, even past
+    /// the line's end, and the word's length. The extra bytes allow a fixed-size load.
     #[inline]
     pub(crate) fn tail_from(&self, part: Range<usize>) -> (&'a [u8], usize) {
         (&self.tail[part.start..], part.len())

@@ -7,15 +7,15 @@ use gramstore_segments::text::Fields;
 
 use super::sample::{NEARLY_ALL, share};
 
-/// The length that separates tokens from sentences. Few words are longer, and few sentences in a script without spaces
-/// are shorter.
+/// The length in bytes above which an item of a list-valued cell is taken for a sentence rather than a token. Few words
+/// are longer, and few sentences in a script without spaces are shorter.
 const MAX_WORD_BYTES: usize = 24;
-/// The mean length above which Chinese or Japanese items are taken for clauses. Words have about two characters on
-/// average, and even short replies have more than this.
+/// The mean length in characters above which Chinese or Japanese list items are taken for clauses rather than words.
+/// Words have about two characters on average, and even short replies have more than this.
 const MAX_MEAN_WORD_CHARACTERS: f64 = 2.5;
-/// Keys that say who speaks in a turn of a dialogue.
+/// The JSON keys and column names that say who speaks in a turn of a dialogue.
 const SPEAKER_KEYS: [&str; 6] = ["role", "from", "speaker", "author", "sender", "user"];
-/// Keys whose values are single words. A transcript may name the speaker of each word.
+/// The JSON keys and column names whose values are single words, even in a transcript that names each word's speaker.
 const WORD_KEYS: [&str; 5] = ["word", "words", "token", "tokens", "form"];
 
 /// Whether `c` is a Han character or kana.
@@ -48,23 +48,23 @@ fn are_tokens(items: &[&str]) -> bool {
     share(items, is_token) >= NEARLY_ALL && !are_clauses
 }
 
-/// The bytes written between the items of the lists in a cell.
+/// The bytes written between items and between inner lists when a list in JSON, Parquet or Arrow is flattened to text.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Separators {
-    /// The separator between the items of an innermost list.
+    /// The byte written between the items of an innermost list when a list-valued cell is flattened to text.
     pub(crate) items: u8,
-    /// The separator between innermost lists.
+    /// The byte written between one inner list and the next when a cell of nested lists is flattened to text.
     pub(crate) lists: u8,
 }
 
 impl Separators {
-    /// Uses `separator` at every level of nesting.
+    /// Returns separators that put the same byte between list items and between lists when a cell is flattened to text.
     pub(crate) const fn all(separator: u8) -> Self {
         Self { items: separator, lists: separator }
     }
 
-    /// Chooses the separators for the documents at the dotted `path`, given the paths of all columns and a sample of
-    /// the lists' items.
+    /// Chooses how the lists in the text column at the dotted `path` are joined: with spaces if the sampled `items` are
+    /// tokens, and with line breaks if they are sentences. `all_paths` names all columns.
     pub(crate) fn for_documents(path: &str, all_paths: &[String], items: &[&str]) -> Self {
         let is_named_words = path.split('.').any(|key| WORD_KEYS.contains(&key));
         let are_short = share(items, |item| Fields::new(item.as_bytes()).count() <= 1) >= NEARLY_ALL;
@@ -73,10 +73,10 @@ impl Separators {
     }
 }
 
-/// Appends the values of one cell to a buffer, with separators between them.
+/// Flattens the values of one JSON, Parquet or Arrow cell into a text buffer, with separators between list items.
 pub(crate) struct CellWriter<'a> {
     out: &'a mut Vec<u8>,
-    /// Where the cell starts in `out`.
+    /// The offset in the output buffer at which this cell's text starts. No separator is written there.
     start: usize,
     separators: Separators,
     is_in_new_list: bool,
@@ -87,12 +87,14 @@ impl<'a> CellWriter<'a> {
         Self { start: out.len(), out, separators, is_in_new_list: false }
     }
 
-    /// Notes that a list begins, so the next value belongs to another list than the one before.
+    /// Notes that a nested list begins in the cell, so that the next value follows the list separator and not the item
+    /// one.
     pub(crate) fn begin_list(&mut self) {
         self.is_in_new_list = true;
     }
 
-    /// Writes the separator that is due, and returns the buffer for the next value to be appended to.
+    /// Starts the next value of the cell being flattened: writes a separator if needed, and returns the buffer to
+    /// append the value to.
     pub(crate) fn next_value(&mut self) -> &mut Vec<u8> {
         if self.out.len() > self.start {
             self.out.push(if self.is_in_new_list { self.separators.lists } else { self.separators.items });

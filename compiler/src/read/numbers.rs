@@ -8,7 +8,8 @@ use crate::error::{Error, Result, excerpt};
 const UNAMBIGUOUS_SEPARATORS: [&str; 6] = ["\u{A0}", "\u{2009}", "\u{202F}", "'", "’", "_"];
 /// Thousands separators that have other meanings: `1,234` may be a fraction, and in `1 234` the 1 may be a word.
 const AMBIGUOUS_SEPARATORS: [&str; 3] = [",", ".", " "];
-/// The evidence needed to accept an ambiguous separator: this many numbers with it, and as many integers below 1000.
+/// The evidence needed to take a comma, period or space for a thousands separator: this many counts with it, and as
+/// many integers below 1000.
 const MIN_EXAMPLES: usize = 3;
 
 pub(crate) fn is_integer(field: &[u8]) -> bool {
@@ -58,13 +59,13 @@ pub(crate) fn write_decimal(value: i128, scale: u32, out: &mut Vec<u8>) {
     written.expect("a vector takes any bytes");
 }
 
-/// The ambiguous thousands separator that a file is known to use, if any.
+/// The ambiguous thousands separator (comma, period or space) that a file's counts are known to use, if any.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Thousands(Option<&'static str>);
 
 impl Thousands {
-    /// Detects the separator from the first counts of a file. All counts must agree with it, and some must rule out
-    /// fractions.
+    /// Detects whether a file's first counts use a comma, period or space as thousands separator. All counts must agree
+    /// with it, and some must rule out fractions.
     pub(crate) fn detect<'a>(counts: impl Iterator<Item = &'a [u8]>) -> Self {
         let (small, large): (Vec<&[u8]>, Vec<&[u8]>) =
             counts.filter(|count| is_numeric(count)).partition(|count| count.len() <= 3 && is_integer(count));

@@ -23,22 +23,22 @@ pub(crate) enum Content {
 /// source.
 pub(crate) type Recognised = Result<Option<Box<dyn Parser>>>;
 
-/// Parses the records of one source. Its `Debug` output must include everything that was decided from the sample,
-/// because that output is part of the cache key of the staged shard.
+/// Parses the records of one input file in a detected format. Its `Debug` output must include everything that format
+/// detection decided, because that output is part of the key under which the parsed data is cached.
 pub(crate) trait Parser: Debug + Send + Sync {
-    /// Returns the name of the format, as recorded in a version.
+    /// Returns the name of the input format, such as "ARPA model", as shown to the user and recorded in a built
+    /// version.
     fn name(&self) -> &'static str;
 
     fn content(&self) -> Content;
 
-    /// Adds the rows of one record, which is valid UTF-8. An error marks the record as a bad line.
-    ///
-    /// A format that contains only documents keeps this default and implements [`Self::document`].
+    /// Parses one input record, which is valid UTF-8, and adds its words or n-grams to `rows`. An error marks the
+    /// record as a bad line. A format that contains only documents keeps this default and implements `document`.
     fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
         self.document(record)?.map_or(Ok(()), |text| push_document(&text, reading, rows))
     }
 
-    /// Returns the text of a record, or `None` if it is not a real record, such as a blank line.
+    /// Extracts the document text from an input record. Returns `None` if it holds no document, as a blank line does.
     fn document<'a>(&self, _: Record<'a>) -> Result<Option<Cow<'a, [u8]>>> {
         Ok(None)
     }
@@ -53,22 +53,24 @@ pub(crate) trait Parser: Debug + Send + Sync {
         None
     }
 
-    /// Returns whether the source continues the previous one, and so shares its cutter.
+    /// Returns whether this input file continues the previous one, as the later parts of a split ARPA file do. Such
+    /// files are split into records as one stream.
     fn is_continuation(&self) -> bool {
         false
     }
 
-    /// Returns the number of rows that the source declares, if it does.
+    /// Returns the number of n-gram rows that the input file declares on its first line, if it does.
     fn declared_rows(&self) -> Option<u64> {
         None
     }
 
-    /// Whether a file that describes a data set would read as this format too.
+    /// Whether a file detected as this format could instead be statistics about a data set, as a JSON object of numbers
+    /// can.
     fn may_be_metadata(&self) -> bool {
         false
     }
 
-    /// Whether `--years` applies.
+    /// Whether this input format has counts by year, as Google Books does, so that `--years` can filter them.
     fn has_years(&self) -> bool {
         false
     }

@@ -26,9 +26,9 @@ const OPENING_MARKS: &str = "([{（［｛「『〈《【〔〖〘〚〝｢„‚
 /// Quotation marks that close in some languages, such as German. They open if the next word follows without a space.
 const AMBIGUOUS_QUOTES: &str = "“‘«‹";
 
-/// Returns the length of `piece` without trailing opening marks. UAX #29 does not distinguish them from closing marks,
-/// and leaves both with the preceding sentence. `is_in_quotes` says whether the last straight quote of `piece` opens a
-/// quotation.
+/// Returns the length of the candidate sentence `piece` without trailing opening quotes and brackets, which UAX #29
+/// leaves with the preceding sentence as it does closing ones. `is_in_quotes` says whether the last straight quote of
+/// `piece` opens a quotation.
 fn len_without_opening_marks(piece: &str, is_in_quotes: bool) -> usize {
     let trimmed = piece.trim_end();
     let touches_next_word = trimmed.len() == piece.len();

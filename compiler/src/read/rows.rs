@@ -23,19 +23,20 @@ pub(super) fn check_token(token: &[u8]) -> Result<()> {
     Err(Error::limit(format!("the token {} is longer than {} MiB", excerpt(token), MAX_TOKEN_BYTES >> 20)))
 }
 
-/// Statistics that a parser collects in addition to its rows.
+/// Statistics collected while parsing input, such as the numbers of bad lines and of rows with a zero count.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tally {
     pub(crate) positive_logprobs: u64,
     pub(crate) tagged_rows: u64,
     pub(crate) zero_counts: u64,
     pub(crate) bad_lines: u64,
-    /// Whether the text has words that the tokenizer's first revision splits or spells differently.
+    /// Whether the input text has words that the current tokenizer splits or spells differently from its first
+    /// revision.
     pub(crate) has_revised_words: bool,
-    /// The number of rows that have a count above 0.
+    /// The number of parsed n-gram rows whose count is above 0.
     #[serde(skip)]
     pub(crate) count_rows: u64,
-    /// The wrapping sum of all counts, with which a possible totals row is compared.
+    /// The wrapping sum of all parsed n-gram counts, for checking whether a last row named "total" is their total.
     #[serde(skip)]
     pub(crate) sum: u64,
 }
@@ -58,17 +59,18 @@ pub(crate) struct Gram {
     pub(crate) value: u64,
 }
 
-/// A batch of parsed words, in order. Unless they are text, `grams` groups them into n-grams.
+/// A batch of words parsed from the input, in order. For counts or an ARPA model, `grams` groups them into n-grams.
 #[derive(Default)]
 pub(crate) struct Parsed {
-    /// Each word's key, with the offset at which its text ends in `long_words`.
+    /// Each parsed word's lookup key, with the offset at which its text ends in `long_words`. That buffer holds only
+    /// the words too long to fit in a key.
     keys: Vec<(Key, usize)>,
     long_words: Vec<u8>,
     pub(crate) grams: Vec<Gram>,
 }
 
 impl Parsed {
-    /// Returns each word's key and text. The text is empty if the key is inline.
+    /// Returns each parsed word's lookup key and text. The text is empty for a short word, which the key itself holds.
     #[inline]
     pub(crate) fn words(&self) -> impl Iterator<Item = (Key, &[u8])> {
         let mut start = 0;
@@ -80,16 +82,16 @@ impl Parsed {
     }
 }
 
-/// Receives a parser's output, a few hundred words at a time.
+/// Receives the words and n-grams parsed from an input file, a few hundred words at a time.
 pub(crate) trait Sink {
     fn take(&mut self, parsed: &Parsed);
 }
 
-/// Buffers the rows that a parser finds, and passes them to a [`Sink`] in batches.
+/// Buffers the words and n-grams that an input parser finds, and passes them to a `Sink` in batches.
 pub(crate) struct Rows<'a> {
     pub(crate) tally: Tally,
     pending: Parsed,
-    /// How many of the pending words belong to finished rows.
+    /// How many of the buffered words belong to completely parsed rows. Later ones are discarded if their row is bad.
     finished: usize,
     is_verbatim: bool,
     sink: &'a mut dyn Sink,
@@ -106,7 +108,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Adds the word in the first `len` bytes of `tail` to the current row.
+    /// Appends a word, the first `len` bytes of `tail`, to the n-gram or sentence being parsed.
     #[inline]
     pub(crate) fn push_word(&mut self, mut tail: &[u8], len: usize) -> Result<()> {
         if tail.first() == Some(&b'<') {
@@ -137,7 +139,7 @@ impl<'a> Rows<'a> {
         self.push_word(tail, len)
     }
 
-    /// Adds all words of a line or a cell.
+    /// Splits a line or a cell at white space, and appends each word to the n-gram being parsed.
     #[inline]
     pub(crate) fn push_fields(&mut self, line: Line) -> Result<()> {
         let mut fields = line.fields();
@@ -147,7 +149,7 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// Discards the words of the current row.
+    /// Discards the words buffered for the input row being parsed, as when it turns out to be malformed.
     pub(crate) fn abandon_row(&mut self) {
         let Parsed { keys, long_words, .. } = &mut self.pending;
         keys.truncate(self.finished);
@@ -184,7 +186,7 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// Commits the words added so far, so that [`Self::abandon_row`] no longer discards them.
+    /// Commits the parsed words buffered so far, so that a later bad row does not discard them. Flushes a full buffer.
     #[inline]
     pub(crate) fn keep_words(&mut self) {
         self.finished = self.pending.keys.len();

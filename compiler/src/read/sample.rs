@@ -11,8 +11,8 @@ use crate::progress::Progress;
 
 /// The default number of bytes from which a format is detected.
 const HEAD_BYTES: usize = 1 << 18;
-/// The number of lines needed to detect a table: a header and some rows. The head of a wide table grows until it has
-/// this many lines, or `MAX_HEAD_BYTES`.
+/// The number of lines needed to detect a table: a header and some rows. For a wide table, more of the file is sampled
+/// until there are this many lines, or `MAX_HEAD_BYTES`.
 const MIN_TABLE_LINES: u64 = 5;
 const MAX_HEAD_BYTES: usize = 1 << 24;
 pub(crate) const SAMPLE_LINES: usize = 500;
@@ -21,10 +21,10 @@ pub(crate) const SAMPLE_LINES: usize = 500;
 pub(crate) const NEARLY_ALL: f64 = 0.9;
 pub(crate) const HALF: f64 = 0.5;
 
-/// The start of the text of a source, with LF at the ends of its lines.
+/// The first bytes of an input file's decoded text, with LF line endings, from which its format is detected.
 pub(super) struct Head {
     text: Vec<u8>,
-    /// Whether the head is the entire source.
+    /// Whether the text read for format detection is the entire input file.
     pub(super) is_whole: bool,
 }
 
@@ -74,11 +74,11 @@ pub(crate) struct Sample<'a> {
     pub(crate) source: &'a Source,
     pub(crate) reading: &'a Reading,
     pub(crate) progress: &'a dyn Progress,
-    /// The start of the text, with LF at the ends of lines.
+    /// The start of the input file's decoded text, with LF line endings.
     pub(crate) head: &'a [u8],
-    /// Whether `head` is the entire source.
+    /// Whether the sampled text in `head` is the entire input file.
     pub(crate) is_whole: bool,
-    /// The first lines that are not blank. There is at least one.
+    /// The first non-blank lines of the input file, which the format detectors examine. There is at least one.
     pub(crate) lines: Vec<&'a [u8]>,
 }
 
@@ -87,7 +87,8 @@ fn non_blank_lines(head: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 impl<'a> Sample<'a> {
-    /// Takes the sample lines from `head`. Returns `None` if the head is all white space.
+    /// Creates the sample for format detection from `head`, the start of an input file. `None` if that is all white
+    /// space.
     pub(super) fn new(
         source: &'a Source,
         reading: &'a Reading,
@@ -103,7 +104,7 @@ impl<'a> Sample<'a> {
         (!lines.is_empty()).then_some(Self { source, reading, progress, head, is_whole, lines })
     }
 
-    /// Returns all non-blank lines of the head. The last may be truncated.
+    /// Returns every non-blank line of the text read for format detection, however many. The last may be truncated.
     pub(crate) fn all_lines(&self) -> impl Iterator<Item = &'a [u8]> {
         non_blank_lines(self.head)
     }

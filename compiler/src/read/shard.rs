@@ -11,7 +11,7 @@ use crate::error::{Result, grouped};
 use crate::options::Reading;
 use crate::progress::Progress;
 
-/// A source in a shard, with the parser for its format.
+/// One input file of a shard (a group of files read together), with the parser for its detected format.
 pub(crate) struct Member {
     pub(crate) source: Source,
     pub(crate) parser: Box<dyn Parser>,
@@ -24,17 +24,19 @@ impl Member {
     }
 }
 
-/// The unit of staging: one source, the pieces of an ARPA file, or a bundle of small files of one format.
+/// The input that is parsed and cached as a unit: one file, the parts of a split ARPA file, or a bundle of small files
+/// of one format.
 pub(crate) struct Shard {
     pub(crate) members: Vec<Member>,
 }
 
-/// The information collected while reading a whole shard.
+/// What reading a shard of input files yields besides its records: a content hash, declared n-gram counts, possible
+/// totals rows and warnings.
 pub(crate) struct Summary {
     pub(crate) content: Xxh3,
-    /// For ARPA, the rows of each order that the header declares.
+    /// The number of n-grams of each order that an ARPA header declares. Empty for other formats.
     pub(crate) declared: Vec<u64>,
-    /// The possible totals rows, which were withheld from the parsers.
+    /// The last rows of count files that are named like a total. They are withheld from parsing until the sum is known.
     pub(crate) totals: Vec<Total>,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -61,7 +63,7 @@ impl Shard {
         self.sources().map(|source| source.bytes()).sum()
     }
 
-    /// Returns the parser of the first source.
+    /// Returns the parser of the shard's first input file, whose format stands for the whole shard.
     pub(crate) fn parser(&self) -> &dyn Parser {
         &*self.members[0].parser
     }
@@ -80,8 +82,8 @@ impl Shard {
         }
     }
 
-    /// Reads the shard, passing each chunk to `send` and the number of stored bytes read to `meter`. Returns `None` if
-    /// `send` stopped the reading by returning `false`.
+    /// Reads this shard's input files, passing each chunk of records to `send` and the number of bytes read, before
+    /// decompression, to `meter`. Returns `None` if `send` stopped the reading by returning `false`.
     pub(crate) fn read(
         &self,
         reading: &Reading,

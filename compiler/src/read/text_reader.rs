@@ -15,12 +15,12 @@ use super::rows::check_token;
 use super::sources::{open_bytes, open_text};
 use crate::error::{Error, Result, printable};
 
-/// The maximum length of a line or record.
+/// The maximum length in bytes of one line or record of input text.
 pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
 /// The size of one read from an input that is processed as it arrives. A pipe buffers no more than this.
 const PIPE_BYTES: usize = 1 << 16;
 
-/// The line ending of a text. The first [`CHUNK`] bytes decide, and a single LF in them means LF.
+/// Whether a text's lines end in LF or in CR alone. Its first `CHUNK` bytes decide, and a single LF in them means LF.
 #[derive(Clone, Copy, PartialEq)]
 enum LineEnding {
     Undecided,
@@ -30,9 +30,9 @@ enum LineEnding {
 
 /// Consecutive whole lines of a text.
 pub struct LineBlock {
-    /// The lines, each ending in LF. Only the last line of the text may lack it.
+    /// The bytes of a block of whole lines, each ending in LF. Only the last line of the input may lack it.
     pub text: Vec<u8>,
-    /// The number of the first line, from 1.
+    /// The line number in the input, counted from 1, of this block's first line.
     pub first_line: u64,
 }
 
@@ -42,7 +42,8 @@ impl LineBlock {
         lines(&self.text).map(|line| line.text().strip_suffix(b"\r").unwrap_or(line.text()))
     }
 
-    /// Fails at the first line that is not valid UTF-8. `name` is the name of the text.
+    /// Fails at the first line of this block that is not valid UTF-8. The error gives the file's `name` and the line
+    /// number.
     pub(super) fn check_encoding(&self, name: &str) -> Result<()> {
         let mut numbered = lines(&self.text).zip(self.first_line..);
         numbered.try_for_each(|(line, number)| check_encoding(line).map_err(|error| error.at_line(name, number)))
@@ -54,9 +55,9 @@ impl LineBlock {
 pub struct TextReader<R = Box<dyn Read + Send>> {
     name: String,
     stream: R,
-    /// Text that has been read but not yet taken. Lines that ended in CR end in LF here.
+    /// Text that has been read from the stream but not yet handed to the caller. Lines that ended in CR end in LF here.
     pending: Vec<u8>,
-    /// The number of the line that `pending` starts in.
+    /// The input's line number at the start of `pending`, the buffered text that the caller has not yet taken.
     line: u64,
     line_ending: LineEnding,
     is_at_end: bool,
@@ -93,7 +94,7 @@ impl<R: Read> TextReader<R> {
         Self { name, stream, pending: Vec::new(), line: 1, line_ending: LineEnding::Undecided, is_at_end: false }
     }
 
-    /// Returns the name of the text, for messages.
+    /// Returns the name of the file being read, or "standard input", for messages.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -136,22 +137,23 @@ impl<R: Read> TextReader<R> {
         Ok((!self.pending.is_empty()).then(|| self.take_lines(self.pending.len())))
     }
 
-    /// Returns the text that has been read but not yet taken.
+    /// Returns the buffered text that has been read from the stream but not yet taken by the caller.
     pub(super) fn pending(&self) -> &[u8] {
         &self.pending
     }
 
-    /// Returns the number of the line that the pending text starts in.
+    /// Returns the input's line number at the start of the buffered text that the caller has not yet taken.
     pub(super) fn line(&self) -> u64 {
         self.line
     }
 
-    /// Whether the stream has nothing beyond the pending text.
+    /// Whether the input stream is exhausted. Some of its text may still be buffered.
     pub(super) fn is_at_end(&self) -> bool {
         self.is_at_end
     }
 
-    /// Removes and returns the first `len` pending bytes. The rest starts in the line `next_line`.
+    /// Removes and returns the first `len` bytes of the buffered text. `next_line` is the line number where the rest
+    /// starts.
     pub(super) fn take_pending(&mut self, len: usize, next_line: u64) -> Vec<u8> {
         self.line = next_line;
         let rest = self.pending.split_off(len);
@@ -163,14 +165,14 @@ impl<R: Read> TextReader<R> {
         LineBlock { text: self.take_pending(len, first_line + count_lines(&self.pending[..len])), first_line }
     }
 
-    /// Adds a full block to the pending text, which must be the start of one record.
+    /// Appends another block of the stream to the text buffer, which must hold no more than the start of one record.
     pub(super) fn read_block(&mut self) -> Result<()> {
         // A long record is searched again with each block, so the blocks grow with it.
         let len = self.pending.len();
         self.read_exactly(CHUNK.max((len / 2).min(MAX_RECORD_BYTES.saturating_sub(len))))
     }
 
-    /// Adds `len` bytes to the pending text, or fewer at the end of the stream.
+    /// Appends `len` bytes of the stream to the text buffer, or fewer at its end, and converts CR line endings to LF.
     fn read_exactly(&mut self, len: usize) -> Result<()> {
         let start = self.pending.len();
         self.reserve(len)?;
@@ -187,7 +189,8 @@ impl<R: Read> TextReader<R> {
         Ok(())
     }
 
-    /// Adds whatever has arrived to the pending text. Returns the offset from which that text has changed.
+    /// Appends what one read of the stream returns to the text buffer, without waiting for a full block. Returns the
+    /// offset from which the buffer has changed.
     fn read_available(&mut self) -> Result<usize> {
         let mut start = self.pending.len();
         if self.pending.capacity() - start < PIPE_BYTES {

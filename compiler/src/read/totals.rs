@@ -7,26 +7,29 @@ use crate::options::Reading;
 
 const NAMES: [&str; 11] =
     ["total", "totals", "grand total", "total count", "sum", "summe", "gesamt", "somme", "totale", "合计", "合計"];
-/// The minimum number of rows above a total. The second of two rows may equal the first by chance.
+/// The fewest rows that a count file must have above its last row for that to be taken as their total. The second of
+/// two rows may equal the first by chance.
 const MIN_ROWS_ABOVE: u64 = 2;
 /// The names that SQL's `ROLLUP` and pandas give a totals row. They are common words, so more rows are needed to rule
 /// out chance.
 const AMBIGUOUS_NAMES: [&str; 2] = ["NULL", "All"];
 const MIN_ROWS_ABOVE_AMBIGUOUS_NAME: u64 = 10;
-/// The number of final rows that are searched for a total. A spreadsheet may have empty rows below its total.
+/// The number of final rows of a count file that are searched for a totals row. A spreadsheet may have empty rows below
+/// its total.
 const MAX_ROWS_BELOW: usize = 1000;
 
-/// A last row that may be the total of the other rows of its source.
+/// The last row of a count file when it is named like a total, and so may be the sum of the others and not an n-gram.
 pub(crate) struct Total {
-    /// A chunk that contains only this row.
+    /// The suspected totals row, as a chunk of its own that can still be parsed if it turns out to be an n-gram.
     pub(crate) row: Chunk,
     pub(crate) name: String,
     pub(crate) count: u64,
-    /// The minimum number of other rows for this row to be a total. With fewer, it is an n-gram whatever its count.
+    /// The fewest other rows that the file must have for this suspected totals row to be one. With fewer, it is an
+    /// n-gram whatever its count.
     pub(crate) min_rows: u64,
 }
 
-/// A [`Sink`] that captures the words and the count of one row.
+/// A receiver of parser output that captures the words and the count of one row, to see whether it is a totals row.
 #[derive(Default)]
 struct Probe {
     words: Vec<String>,
@@ -44,7 +47,7 @@ impl Sink for Probe {
     }
 }
 
-/// Parses one record on its own. Returns `None` for a bad line.
+/// Parses one record of a count file on its own, and returns its words and count. Returns `None` for a bad line.
 fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe> {
     str::from_utf8(record.line.text()).ok()?;
     let mut probe = Probe::default();
@@ -54,7 +57,8 @@ fn probe(parser: &dyn Parser, reading: &Reading, record: Record) -> Option<Probe
     Some(probe)
 }
 
-/// Takes the last row of a source out of its last chunk, if it is named like a total.
+/// Removes and returns the last row of a count file from the file's last chunk, if its words are a name such as
+/// "total".
 pub(super) fn take_total(last: &mut Chunk, parser: &dyn Parser, reading: &Reading) -> Option<Total> {
     let records: Vec<_> = last.records().map(|(_, record)| record).collect();
     for (index, &record) in records.iter().enumerate().rev().take(MAX_ROWS_BELOW) {

@@ -6,16 +6,18 @@
 use std::borrow::Cow;
 
 const FIRST_ESCAPE: u32 = 0x10_FF00;
-/// The first byte of every escape.
+/// The first UTF-8 byte of every private-use code point that stands for an escaped raw byte.
 const LEAD: u8 = 0xF4;
 
-/// Whether no word in a text needs [`escaped`].
+/// Whether `text` surely needs no escaping of raw bytes: it is valid UTF-8, and has no code point from U+100000 up,
+/// where the escapes are.
 #[inline]
 pub(crate) fn is_plain(text: &[u8]) -> bool {
     text.is_ascii() || (str::from_utf8(text).is_ok() && memchr::memchr(LEAD, text).is_none())
 }
 
-/// Converts a word of arbitrary bytes to UTF-8. [`unescaped`] reverses the conversion.
+/// Converts a word of arbitrary bytes to UTF-8, by writing each invalid byte as a private-use code point. `unescaped`
+/// reverses the conversion.
 #[cold]
 pub(crate) fn escaped(word: &[u8]) -> String {
     let escape =
@@ -33,7 +35,7 @@ pub(crate) fn escaped(word: &[u8]) -> String {
     text
 }
 
-/// Returns the original bytes of a word that was [`escaped`].
+/// Returns a word's original bytes, by decoding the private-use code points that `escaped` put in place of raw bytes.
 pub(crate) fn unescaped(word: &str) -> Cow<'_, [u8]> {
     if !word.as_bytes().contains(&LEAD) {
         return word.as_bytes().into();

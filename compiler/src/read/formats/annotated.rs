@@ -12,9 +12,9 @@ use crate::read::numbers::{is_integer, is_numeric};
 use crate::read::parser::Recognised;
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 
-/// The fewest lines that count as evidence. Fewer may share a shape by chance.
+/// The fewest sampled lines from which a file is judged to be annotated text. Fewer may share a shape by chance.
 const MIN_LINES: usize = 3;
-/// The number of leading lines searched for a signature.
+/// The number of lines at the top of a file that are searched for a format's signature, such as `WEBVTT`.
 const FIRST_LINES: usize = 3;
 
 /// Fails if automatic detection finds annotated text, such as CoNLL or subtitles. Never returns a parser.
@@ -105,7 +105,8 @@ fn is_htk_labels(sample: &Sample) -> bool {
 
 /// Whether nearly all lines consist of two or more `key=value` fields, between commas or white space.
 fn has_key_value_lines(sample: &Sample) -> bool {
-    /// The keys that start the lines of Android's word lists and of HTK's lattices. Logs have other keys, and are text.
+    /// The keys that start the `key=value` lines of Android's word lists and of HTK's lattices. Log files have other
+    /// keys, and are read as text.
     const FIRST_KEYS: [&str; 6] = ["word=", "bigram=", "ngram=", "shortcut=", "I=", "J="];
     let is_field = |field: &[u8]| {
         let key = field.iter().take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_').count();
@@ -141,8 +142,8 @@ fn is_transcript(sample: &Sample) -> bool {
         && (ids.len() == sample.lines.len() || sample.share(|line| is_festival(line) || is_stm(line)) >= NEARLY_ALL)
 }
 
-/// Returns the id in a last field such as `(spk1_0001)`. An id must have a letter, which excludes years and their
-/// ranges.
+/// Returns the utterance id that ends a transcript line, as in `(spk1_0001)`. An id must have a letter, which excludes
+/// years and their ranges.
 fn id_at_end(line: &[u8]) -> Option<&[u8]> {
     let id = Fields::new(line).last()?.strip_prefix(b"(")?.strip_suffix(b")")?;
     let is_id = id.iter().any(u8::is_ascii_digit) && id.iter().any(u8::is_ascii_alphabetic) && !id.contains(&b',');

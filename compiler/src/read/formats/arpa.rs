@@ -18,7 +18,7 @@ use crate::read::sources::Source;
 #[derive(Debug)]
 enum Arpa {
     Model,
-    /// Rows without a header, which continue the previous source.
+    /// A later part of a split ARPA file: rows without a header, which continue the previous input file.
     Piece,
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn is_end_mark(line: &[u8]) -> bool {
     line.trim_ascii().eq_ignore_ascii_case(b"\\end\\")
 }
 
-/// The order and the count in a line such as `ngram 2=  17`.
+/// Parses an ARPA header line such as `ngram 2=  17` into its order and its number of n-grams.
 pub(crate) fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
     let (order, count) = str::from_utf8(line).ok()?.trim().strip_prefix("ngram")?.split_once('=')?;
     // A script that adds to the count may have made it a float.
@@ -55,13 +55,13 @@ pub(crate) fn declared_count(line: &[u8]) -> Option<(usize, u64)> {
     Some((order.trim().parse().ok()?, count.trim().parse().ok()?))
 }
 
-/// The order in a line such as `\2-grams:`.
+/// Parses an ARPA section mark such as `\2-grams:` into its n-gram order.
 pub(crate) fn section_order(line: &[u8]) -> Option<usize> {
     let mark = str::from_utf8(line).ok()?.trim().strip_prefix('\\')?;
     mark.trim_end_matches(':').trim_end().strip_suffix("-grams")?.trim().parse().ok()
 }
 
-/// Whether a line could be from the middle of a model.
+/// Whether a line could be from the middle of an ARPA file: a row with a log probability, a mark or a header count.
 fn looks_like_body(line: &[u8]) -> bool {
     let mut fields = Fields::new(line);
     let starts_with_weight = fields.next().is_some_and(|field| field.starts_with(b"-") && weight(field).is_ok());
@@ -134,38 +134,38 @@ impl Parser for Arpa {
 enum State {
     #[default]
     Prose,
-    /// After `\data\`, which may yet turn out to be a mention in the prose.
+    /// Just after a `\data\` line, which either starts the ARPA header or is only a mention in the free text before it.
     Mark,
     Header,
     Section(usize),
 }
 
-/// Tracks the current section through a file, so that its rows can be parsed in any order.
+/// Splits an ARPA file into rows and labels each with the order of its section, so that any thread can parse it.
 #[derive(Default)]
 struct SectionTracker {
     place: State,
     models: usize,
-    /// The number of rows that the headers declare for each order, starting with unigrams.
+    /// The number of n-grams that the ARPA headers declare for each order, starting with unigrams.
     declared: Vec<u64>,
     markers: Markers,
 }
 
-/// Removes duplicate unigrams of the markers in one model. Like KenLM, it keeps the first row of `<s>` or `</s>`, and
-/// the last row of the unknown word.
+/// Removes duplicate unigram rows of `<s>`, `</s>` and `<unk>` from an ARPA model. Like KenLM, it keeps the first row
+/// of `<s>` or `</s>`, and the last row of `<unk>`.
 #[derive(Default)]
 struct Markers {
     seen: Vec<&'static str>,
     /// The latest row of `<unk>` or `<UNK>` and its line number, deferred until the end of the unigrams.
     unknown: Option<(Vec<u8>, u64)>,
-    /// Deferred rows that are ready to be sent.
+    /// The `<unk>` rows that were held back until the end of an ARPA unigram section, and can now be sent for parsing.
     ready: RecordBuffer,
-    /// The markers whose rows were left out, each with the line of such a row.
+    /// The special words (`<s>`, `</s>`, `<unk>`) whose duplicate unigram rows were dropped, each with that row's line.
     repeated: Vec<(&'static str, u64)>,
 }
 
 impl Markers {
-    /// Adds the unigrams in `range` to the block, except for duplicate markers and the deferred row of the unknown
-    /// word.
+    /// Marks the ARPA unigram rows in `range` as records to parse. Drops repeats of `<s>` and `</s>`, and holds back
+    /// the row of `<unk>`, of which only the last counts.
     fn add_unigrams(&mut self, block: &mut Block, range: Range<usize>) {
         let text = &block.text[..range.end];
         let mut start = range.start;
@@ -288,7 +288,8 @@ impl SectionTracker {
     }
 }
 
-/// Returns the offset of the next line that begins with a backslash, which no row does, or else the end of the text.
+/// Returns the offset of the next ARPA mark, such as `\2-grams:`, or else the end of the text. A mark is a line that
+/// begins with a backslash, which no n-gram row does.
 fn next_mark(text: &[u8], start: usize) -> usize {
     let line_start = |backslash: usize| {
         let before = text[..backslash].iter().rposition(|byte| !matches!(byte, b' ' | b'\t' | b'\r'));

@@ -44,7 +44,7 @@ const MAGICS: [(&[u8], &str, &str); 16] = [
     (b"\x89PNG\r\n", "a PNG image", "give text, counts or a model"),
 ];
 
-/// A description of an unsupported file and a hint for the user. `None` if nothing was detected.
+/// What an unsupported input file was detected to be, and a hint for the user. `None` if nothing was detected.
 pub(super) type Finding = Option<(&'static str, Message)>;
 
 /// Whether a byte is a control character that text has no use for. Hive separates cells by 0x01, DOS ends a file with

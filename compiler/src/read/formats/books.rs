@@ -26,8 +26,8 @@ const YEARS: std::ops::Range<u64> = 1000..3000;
 #[derive(Debug)]
 struct Books {
     header_lines: usize,
-    /// For a table with a header: its dialect, and the columns of the n-gram, the year and the count. `None` for
-    /// Google's own layouts.
+    /// For Google Books counts saved with a header: the delimiter and quoting, and the columns of the n-gram, the year
+    /// and the count. `None` for Google's own layouts.
     table: Option<(Dialect, [usize; 3])>,
 }
 
@@ -56,7 +56,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok(is_books.then(|| Box::new(Books { header_lines: has_header.into(), table: None }) as _))
 }
 
-/// Whether a token is `word_TAG`, a bare `_TAG_`, or a dependency `head=>modifier`.
+/// Whether a Google Books token has a syntactic tag: `word_TAG`, a bare `_TAG_`, or a dependency `head=>modifier`.
 fn is_tagged(token: &[u8]) -> bool {
     let is_tag = |text: &[u8]| TAGS.iter().any(|tag| tag.as_bytes() == text);
     let bare = token.strip_prefix(b"_").and_then(|rest| rest.strip_suffix(b"_"));
@@ -66,7 +66,7 @@ fn is_tagged(token: &[u8]) -> bool {
     bare.is_some_and(is_tag) || appended.is_some_and(is_tag) || is_dependency
 }
 
-/// Calls `visit` with each year of a row and its count, and returns the row's n-gram.
+/// Parses a Google Books row: calls `visit` with each year and its count, and returns the row's n-gram.
 fn split_row(line: &[u8], mut visit: impl FnMut(u64, u64) -> Result<()>) -> Result<&[u8]> {
     let malformed =
         || Error::input(format!("expected an n-gram, a tab, and years with their counts, found {}", excerpt(line)));

@@ -21,19 +21,20 @@ use crate::read::tabular::{
 
 pub(super) const UNKNOWN_HEADER: &str =
     "it has a header, but none of its names is a known name for text, n-grams or counts";
-/// The fewest rows that count as evidence about columns.
+/// The fewest sampled rows of a count file from which conclusions are drawn about its columns.
 const MIN_ROWS: usize = 3;
 
-/// The hint to read a file as counts.
+/// Returns the error hint that suggests `--format counts`, to read each line as an n-gram and its count.
 pub(super) fn counts_hint() -> Message {
     message!["if all that stands before the last number is an n-gram, pass ", option_with("format", "counts")]
 }
 
 #[derive(Debug, Default)]
 struct Counts {
-    /// The number of rows that the first line declares, as in tongrams files.
+    /// The number of n-gram rows that a count file declares on its first line, as tongrams files do.
     promised_rows: Option<u64>,
-    /// The number of lines before the first row: the line with the row count, or comments.
+    /// The number of lines to skip before the first n-gram of a count file: comments, or a line with the number of
+    /// rows.
     lines_above: usize,
     thousands: Thousands,
 }
@@ -47,8 +48,8 @@ fn split_count(line: &[u8]) -> Option<(&[u8], &[u8])> {
     Some((line[..at].trim_ascii(), line[at..].trim_ascii()))
 }
 
-/// Whether any kind of number follows the last tab. It is taken for a count, so that the parser reports it if it is
-/// invalid.
+/// Whether any kind of number follows a line's last tab. It is taken for an n-gram count, so that the parser reports it
+/// if it is invalid.
 fn has_number_after_tab(line: &[u8]) -> bool {
     let line = line.trim_ascii();
     memchr::memrchr(b'\t', line).is_some_and(|tab| is_numeric(&line[tab + 1..]))
@@ -70,7 +71,8 @@ pub(super) fn recognise_web1t(sample: &Sample) -> Recognised {
     Ok((is_shard && sample.reading.format == Format::Auto).then(|| Box::new(Counts::default()) as _))
 }
 
-/// Recognises lines that end in a count. With automatic detection, fails if they may be another kind of table.
+/// Returns a parser if the sampled file's lines are n-grams that end in a count. With automatic format detection, fails
+/// if they may be another kind of table.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let format = sample.reading.format;
     if format != Format::Auto && !format.is_counts() {
@@ -109,7 +111,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok(Some(Box::new(Counts { promised_rows, lines_above, thousands: Thousands::detect(counts) })))
 }
 
-/// Fails if the rows seem to have other columns besides the n-gram and its count.
+/// Fails if the sampled rows of a count file seem to have other columns besides the n-gram and its count.
 fn check_columns(sample: &Sample, layout: &Layout) -> Result<()> {
     let grid = &layout.grid;
     let kinds = grid.kinds();
@@ -189,7 +191,7 @@ fn has_spaces_in_counts(grid: &Grid) -> bool {
     several.len() >= MIN_ROWS && several.iter().all(|number| looks_grouped(number.as_bytes()))
 }
 
-/// Whether the first `columns` are too varied to be the first words of sorted n-grams.
+/// Whether the first `columns` cells differ in nearly every sampled row, unlike the first words of sorted n-grams.
 fn are_distinct(grid: &Grid, columns: usize) -> bool {
     grid.rows.len() >= MIN_ROWS && grid.distinct_prefix_share(columns) >= NEARLY_ALL
 }

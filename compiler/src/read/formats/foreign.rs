@@ -11,19 +11,20 @@ use crate::read::numbers::is_integer;
 use crate::read::parser::Recognised;
 use crate::read::sample::{NEARLY_ALL, Sample};
 
-/// The number of leading bytes searched for markup.
+/// The number of bytes at the start of an input file that are searched for HTML, XML or other markup.
 const CHECKED_BYTES: usize = 4096;
 /// The largest Git LFS, git-annex or DVC pointer file. A pointer has a few short lines.
 const MAX_POINTER_BYTES: usize = 1024;
 
 pub(super) const EXTRACT_TEXT: &str = "extract its text first";
 
-/// The hint to read a file as plain text.
+/// Returns the error hint that suggests `--format text`, to read each line as a sentence.
 pub(super) fn sentences_hint() -> Message {
     message!["if each line is a sentence as it stands, pass ", option_with("format", "text")]
 }
 
-/// Detects pointer files that stand in for data, and IRSTLM's variants of ARPA. Only `--format text` reads them.
+/// Detects files that only resemble data: Git LFS, git-annex and DVC pointers, and IRSTLM's variants of ARPA. Only
+/// `--format text` reads them.
 fn lookalike(head: &[u8]) -> Finding {
     let is_short = head.len() <= MAX_POINTER_BYTES;
     let has = |part: &str| memchr::memmem::find(head, part.as_bytes()).is_some();
@@ -102,8 +103,8 @@ pub(super) fn refuse_by_signature(sample: &Sample) -> Recognised {
     Ok(None)
 }
 
-/// Fails if the file's extension names a format with a signature. Those formats have already been tried, so the content
-/// does not match the name.
+/// Fails if a file's extension names a format that is recognised by its content, such as `.json` or `.arpa`. It runs
+/// after the detectors of those formats have declined, so the content does not match the name.
 pub(super) fn refuse_by_name(sample: &Sample) -> Recognised {
     let expected = match &*sample.source.extension() {
         _ if sample.reading.format != Format::Auto => return Ok(None),

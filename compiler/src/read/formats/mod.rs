@@ -63,8 +63,8 @@ pub(super) fn recognise(
     found.transpose().map_err(|error| error.at(&source.name))
 }
 
-/// Fails if a list of words has the signature of something else. `reading` has the flags of the build, of which
-/// `--format text` overrides a signature.
+/// Fails if a vocabulary or stop list is recognisably another kind of file, such as HTML or binary data. `reading` has
+/// the build's flags, of which `--format text` overrides the check except for binary data.
 pub(super) fn check_signature(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let format = if reading.format == Format::Text { Format::Text } else { Format::Auto };
     let reading = Reading { format, encoding: reading.encoding, ..Reading::default() };

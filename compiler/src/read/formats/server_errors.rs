@@ -8,7 +8,7 @@ use crate::options::Column;
 use crate::read::sample::Sample;
 use crate::read::sources::SourceContext;
 
-/// The largest file that may be a server's error message.
+/// The size in bytes of the largest input file that is checked for being a server's error message.
 const MAX_BYTES: usize = 4096;
 const MAX_WORDS: usize = 6;
 const PHRASES: [&str; 11] = [
@@ -24,7 +24,7 @@ const PHRASES: [&str; 11] = [
     "service unavailable",
     "internal server error",
 ];
-/// The keys of errors in common web APIs, in lower case and without underscores.
+/// The JSON keys in the error responses of common web APIs, in lower case and without underscores.
 const ERROR_KEYS: [&str; 15] = [
     "code",
     "detail",
@@ -64,7 +64,8 @@ fn is_error_line(sample: &Sample) -> bool {
     is_error && sample.source.standing != SourceContext::AmongText
 }
 
-/// Whether the one object that a file consists of is an error, and neither a document nor a map of counts.
+/// Whether the JSON object that makes up a file is a server's error response, rather than a document or a map of
+/// counts.
 fn is_error_object(sample: &Sample, object: &Map<String, Value>) -> bool {
     let fold = |key: &str| key.to_lowercase().replace('_', "");
     let has_key = |wanted: &str| object.keys().any(|key| fold(key) == fold(wanted));

@@ -20,18 +20,19 @@ use crate::read::tabular::{
 };
 
 const TEXT_NAMES: [&str; 1] = ["text"];
-/// A quote that is still open after this many bytes is treated as unclosed, and its row as a bad line.
+/// The size limit of a quoted CSV cell. A quote still open after this many bytes is treated as unclosed, and its row as
+/// a bad line.
 const MAX_CELL_BYTES: usize = 64 << 20;
 
 #[derive(Debug)]
 pub(super) struct Table {
     dialect: Dialect,
     lines_above: usize,
-    /// The header line, kept to skip its repeats in concatenated files.
+    /// The table's header line, kept so that its repeats in concatenated files can be skipped.
     header: Option<Vec<u8>>,
-    /// The fewest cells that a row must have.
+    /// The fewest cells that a row of the input table must have. A shorter row is a bad line.
     min_width: usize,
-    /// The most cells that a row may have, not counting blank ones at its end.
+    /// The most cells that a row of the input table may have, not counting blank ones at its end.
     max_width: usize,
     /// Whether the table is a spreadsheet. A sheet's empty row is a record, whereas a file's empty line is not.
     is_sheet: bool,
@@ -39,7 +40,8 @@ pub(super) struct Table {
     description: String,
 }
 
-/// Recognises a table whose columns are identified by its header or by the flags.
+/// Returns a parser if the sampled file is a table whose text or count columns are identified by its header or by
+/// command-line flags.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let Reading { format, columns, .. } = sample.reading;
     let layout = match format {
@@ -58,8 +60,8 @@ fn has_known_names(names: &[String]) -> bool {
     !counts_header(names).is_none() || names.iter().any(|name| name.trim().eq_ignore_ascii_case(TEXT_NAMES[0]))
 }
 
-/// Detects the layout when column flags are given. `None` if they name columns and the source has none: it may be plain
-/// text among tables.
+/// Detects a table's delimiter and header when the user has chosen columns by flags. `None` if the flags name columns
+/// and the file has none: it may be plain text among tables.
 fn layout_for_flags(sample: &Sample) -> Option<Layout> {
     let wanted: Vec<&String> = sample.reading.columns.all().filter_map(Column::name).collect();
     let has_wanted = |names: &[String]| {
@@ -100,8 +102,8 @@ fn warn_of_escapes(sample: &Sample, cells: &[&str]) {
     }
 }
 
-/// Handles a table that no earlier detector accepted: reads it if its columns can be chosen, and otherwise fails with
-/// hints. `None` if the source is not a table.
+/// The last format detector for tables: returns a parser if the columns to read can be chosen, and otherwise fails with
+/// the flags to pass. `None` if the file is not a table.
 pub(super) fn refuse_unnamed(sample: &Sample) -> Recognised {
     let is_sheet = sample.source.form == Form::Sheet;
     if sample.reading.format == Format::Text && !is_sheet {
@@ -192,7 +194,8 @@ impl Table {
         Self::new(sample, layout, selection)
     }
 
-    /// Splits a row and checks its width. `None` for a blank row or a repeated header.
+    /// Splits a table row into cells, and fails if it has too few or too many. `None` for a blank row or a repeated
+    /// header.
     fn cells<'a>(&self, row: &'a [u8]) -> Result<Option<Vec<Cow<'a, [u8]>>>> {
         let cells = self.dialect.split(row)?;
         let is_blank = |cell: &Cow<[u8]>| cell.trim_ascii().is_empty();
@@ -210,7 +213,8 @@ impl Table {
         Ok(Some(cells))
     }
 
-    /// Whether `row` repeats the header. Never true with one column, where the header's word may also be a sentence.
+    /// Whether `row` is a copy of the table's header line. Never true with one column, where the header's word may also
+    /// be a sentence.
     fn repeats_header(&self, row: &[u8]) -> bool {
         self.max_width > 1 && self.header.as_deref() == Some(row.trim_ascii_end())
     }
@@ -264,7 +268,7 @@ impl Parser for Table {
     }
 }
 
-/// Finds rows whose quoted cells may span lines.
+/// Splits a CSV file into one record per row, where a quoted cell may span several lines.
 struct RowCutter {
     dialect: Dialect,
     header: LineCutter,

@@ -15,10 +15,10 @@ use crate::read::sentences::push_line;
 use crate::read::sources::SourceContext;
 use crate::read::tabular::{Grid, Kind, Layout, ambiguity_error, has_annotated_words};
 
-/// The fewest rows that count as evidence of columns.
+/// The fewest sampled lines from which a text file is judged to have columns rather than sentences.
 const MIN_ROWS: usize = 3;
-/// The fewest lines that prove a leading id such as `u17`. Ids with a hyphen, an underscore or a period need only
-/// [`MIN_ROWS`].
+/// The fewest lines that must start with a token such as `u17` for it to be taken as an id and not a word. Ids with a
+/// hyphen, an underscore or a period need only `MIN_ROWS`.
 const MIN_ROWS_WITH_IDS: usize = 10;
 /// Tags that may start subtitles and Markdown, and so are no evidence of HTML.
 const INLINE_TAGS: [&str; 7] = ["s", "i", "b", "u", "em", "strong", "font"];
@@ -39,7 +39,8 @@ pub(super) fn recognise_by_neighbours(sample: &Sample) -> Recognised {
     Ok(is_short_text.then(|| Box::new(Text) as _))
 }
 
-/// Accepts any source as text, but fails if it looks like markup or a table, unless `--format text` is given.
+/// The fallback format detector: accepts a file as plain text, but fails if it looks like markup or a table, unless
+/// `--format text` is given.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     if sample.reading.format != Format::Text {
         check_name(sample)?;
@@ -84,7 +85,7 @@ fn check_lines(sample: &Sample) -> Result<()> {
     }
 }
 
-/// Whether the first line opens an element that has attributes, or is closed again.
+/// Whether a file looks like HTML or XML: its first line opens an element that has attributes or is closed later.
 fn is_markup(sample: &Sample) -> bool {
     let Some(tag) = sample.lines[0].trim_ascii().strip_prefix(b"<") else { return false };
     let (name, rest) = tag.split_at(tag.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
@@ -98,7 +99,7 @@ fn is_markup(sample: &Sample) -> bool {
         && (has_markers_with_ids || (!is_inline && (has_attribute || is_closed)))
 }
 
-/// Refuses lines whose words stand in columns.
+/// Fails if a file about to be read as plain text looks like a table instead, with columns of counts, ids or tags.
 fn check_columns(grid: &Grid) -> Result<()> {
     let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
     let kinds = grid.kinds();
@@ -139,8 +140,8 @@ fn check_columns(grid: &Grid) -> Result<()> {
     Err(ambiguity_error(grid, why).or_else(sentences_hint()))
 }
 
-/// Whether the rows are short and have a column of numbers, after words that vary from line to line (unlike a
-/// template's).
+/// Whether the sampled lines look like a word list: they are short, and have a column of numbers after words that vary
+/// from line to line (unlike a template's).
 fn is_word_list(grid: &Grid, kinds: &[Kind]) -> bool {
     let rows: Vec<&Vec<String>> = grid.rows.iter().collect();
     let is_in_brackets = |cell: &str| {

@@ -25,14 +25,14 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok((is_warc && is_wanted).then(|| Box::new(Wet) as _))
 }
 
-/// The value of a header line, if it has this name.
+/// Returns the value of a WARC header line `Name: value` if its name is `name`, ignoring case.
 fn field<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let colon = memchr::memchr(b':', line)?;
     line[..colon].eq_ignore_ascii_case(name.as_bytes()).then(|| line[colon + 1..].trim_ascii())
 }
 
 struct Header {
-    /// The length of the header in bytes, including the blank line that ends it.
+    /// The length of a WARC record's header in bytes, including the blank line that ends it.
     len: usize,
     body_len: usize,
     has_text: bool,

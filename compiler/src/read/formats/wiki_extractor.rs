@@ -37,7 +37,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok((is_start_tag(sample.lines[0]) && !is_vertical && is_wanted).then(|| Box::new(WikiExtractor) as _))
 }
 
-/// Adds each whole article as a record. Returns the offset after the last of them.
+/// Marks each complete WikiExtractor article in a block of text as a record. Returns the number of bytes consumed.
 fn cut_block(block: &mut Block) -> Result<usize> {
     let text = block.whole_lines();
     let mut used = 0;

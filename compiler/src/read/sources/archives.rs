@@ -16,7 +16,7 @@ const TAR_CHECKSUM: std::ops::Range<usize> = 148..156;
 
 pub(super) struct ArchiveMember {
     pub(super) name: String,
-    /// The member's bytes. `None` for a link, which has no content of its own.
+    /// Where the archive member's bytes are stored. `None` for a link, which has no content of its own.
     pub(super) stored: Option<Stored>,
 }
 
@@ -96,7 +96,8 @@ fn list_tar(extent: &Extent) -> io::Result<Vec<ArchiveMember>> {
     Ok(members)
 }
 
-/// Makes a member's name relative, with forward slashes, so that joining it to the archive's path keeps that path.
+/// Makes an archive member's name relative, with forward slashes, so that joining it to the archive's path keeps that
+/// path.
 fn normalize_name(name: &str) -> String {
     let name = name.replace('\\', "/");
     name.trim_start_matches("./").trim_start_matches('/').to_owned()

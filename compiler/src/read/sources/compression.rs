@@ -17,7 +17,7 @@ const ZSTD_WINDOW_LOG: u32 = 31;
 #[derive(Clone, Copy)]
 pub(super) struct Magic {
     bytes: &'static [u8],
-    /// The position of a byte whose low four bits are ignored.
+    /// The position of the magic byte, if any, whose low four bits are ignored in matching, such as bzip2's block size.
     varies_at: Option<usize>,
 }
 
@@ -30,7 +30,8 @@ impl Magic {
         Self { bytes, varies_at: Some(at) }
     }
 
-    /// Returns whether `head` matches the magic bytes, as far as both go.
+    /// Returns whether `head`, the start of a stream, matches these magic bytes up to the length of the shorter of the
+    /// two.
     fn agrees_with(self, head: &[u8]) -> bool {
         let mask = |at: usize| if self.varies_at == Some(at) { 0xF0 } else { 0xFF };
         self.bytes.iter().zip(head).enumerate().all(|(at, (expected, found))| found & mask(at) == *expected)
@@ -113,7 +114,7 @@ pub(super) fn decompress(mut stream: Stream, mut layers: usize) -> io::Result<(S
     }
 }
 
-/// Skips a skippable frame whose magic bytes have been read.
+/// Discards a zstd or LZ4 skippable frame whose magic bytes have already been read.
 fn skip_frame(stream: &mut dyn Read) -> io::Result<()> {
     let mut len = [0; 4];
     stream.read_exact(&mut len)?;

@@ -87,7 +87,8 @@ fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Optio
     Ok(Some(files))
 }
 
-/// Expands `inputs` into sources. They keep the order of the inputs, and numbered files are in numeric order.
+/// Expands input paths, globs, folders and archives into the files to read, skipping those that are not data. The files
+/// keep the order of `inputs`, and numbered ones are in numeric order.
 pub(crate) fn discover(
     workspace: &Workspace,
     inputs: &[PathBuf],

@@ -15,9 +15,11 @@ const COPY_BUFFER: usize = 1 << 18;
 
 #[derive(Clone)]
 enum Backing {
-    /// A file that each reader opens for itself, since a build may have more inputs than the limit on open files.
+    /// A local file that each reader opens for itself by path, since a build may have more inputs than the limit on
+    /// open files.
     Path(Arc<Path>),
-    /// A local copy of a remote object, opened like `Path`. Each range is downloaded before it is read.
+    /// A local copy of a remote object, which each reader opens by path. Each byte range is downloaded before it is
+    /// read.
     Copy(Arc<Path>, Arc<dyn Originals>),
     Spool(Arc<File>),
 }
@@ -43,7 +45,8 @@ impl Extent {
         self.len
     }
 
-    /// Returns the `len` bytes at offset `start` of this extent. Fails if they reach beyond its end.
+    /// Returns the sub-range of `len` bytes at offset `start` of this byte range of a file. Fails if it reaches past
+    /// the end.
     pub(crate) fn part(&self, start: u64, len: u64) -> io::Result<Self> {
         if start.checked_add(len).is_none_or(|end| end > self.len) {
             return Err(io::Error::new(
@@ -107,7 +110,7 @@ impl Seek for ExtentReader {
 /// An unnamed temporary file that holds all data that must be unpacked before it can be read.
 pub(crate) struct Spool<'a> {
     scratch: &'a Scratch,
-    /// The file, which is created on first use. Only the holder of the lock appends to it.
+    /// The temporary file for unpacked input, created on first use. Its mutex lets only one thread append at a time.
     file: Mutex<Option<Arc<File>>>,
 }
 
@@ -116,7 +119,7 @@ impl<'a> Spool<'a> {
         Self { scratch, file: Mutex::default() }
     }
 
-    /// Appends the output of `write` to the spool, and returns its extent.
+    /// Appends the output of `write` to this temporary file, and returns the byte range that it occupies.
     pub(crate) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
         let mut slot = self.file.lock().expect("no holder panics");
         let file = match &*slot {
@@ -130,8 +133,8 @@ impl<'a> Spool<'a> {
         Ok(Extent { backing: Backing::Spool(Arc::clone(file)), start, len })
     }
 
-    /// Copies `stream` to the spool, and returns its extent. Read errors are reported as errors of the input, and write
-    /// errors as errors of the build's working files.
+    /// Appends all of `stream` to this temporary file, and returns the byte range that it occupies. Read errors are
+    /// reported as errors of the input, and write errors as errors of the build's working files.
     pub(super) fn copy(&self, stream: &mut dyn Read) -> Result<Extent> {
         let mut buffer = Vec::new();
         self.append(|out| {

@@ -6,18 +6,19 @@ use std::path::PathBuf;
 use super::source::{Form, Source};
 use crate::progress::Progress;
 
-/// Whether a source is a shard of a dataset, such as `data-00000-of-00004.arrow`.
+/// Whether an input file is an Arrow shard of a Hugging Face dataset, such as `data-00000-of-00004.arrow`.
 fn is_shard(source: &Source) -> bool {
     source.form == Form::Arrow && !is_cache(source)
 }
 
-/// Whether a source is what `map`, `filter` or `shuffle` have left beside the shards: changed copies of their rows, or
-/// row numbers.
+/// Whether an input file is a cache that Hugging Face's `map`, `filter` or `shuffle` left beside a dataset: changed
+/// copies of its rows, or row numbers.
 fn is_cache(source: &Source) -> bool {
     source.form == Form::Arrow && source.file_name().starts_with("cache-")
 }
 
-/// Drops `state.json` and the caches from each folder with Arrow shards. A cache that the user has named stays.
+/// Drops Hugging Face's `state.json` and cache files from the inputs in each folder that holds an Arrow dataset. A
+/// cache file that the user has named stays.
 pub(super) fn without_companions(mut sources: Vec<Source>, progress: &dyn Progress) -> Vec<Source> {
     let folder = |source: &Source| source.path.parent().map(PathBuf::from);
     let datasets: HashSet<_> = sources.iter().filter(|source| is_shard(source)).map(folder).collect();

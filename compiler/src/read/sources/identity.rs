@@ -22,7 +22,7 @@ struct Stamp {
 }
 
 impl Stamp {
-    /// Reads the stamp of `path`. Returns `None` for anything but a regular file.
+    /// Reads the size, inode and timestamps of the file at `path`. Returns `None` for anything but a regular file.
     fn from_path(path: &Path) -> Option<Self> {
         let file = path.metadata().ok().filter(|file| file.is_file())?;
         let modified = (file.mtime(), file.mtime_nsec());
@@ -30,20 +30,22 @@ impl Stamp {
         Some(Self { bytes: file.len(), inode: file.ino(), modified, changed })
     }
 
-    /// Returns whether any later change is sure to alter the stamp. A change within the same clock tick would not.
+    /// Returns whether the file's last change is old enough that any further change will alter its timestamps. One
+    /// within the same clock tick would not.
     fn is_settled(&self) -> bool {
         let changed = Duration::new(self.changed.0.max(0) as u64, self.changed.1 as u32);
         SystemTime::UNIX_EPOCH.elapsed().is_ok_and(|now| now > changed + TICK)
     }
 }
 
-/// A regular file, with its metadata at the time when it was found.
+/// An input file's path and its metadata when it was found, for detecting later changes to it.
 pub(super) struct OnDisk {
     path: PathBuf,
     stamp: Stamp,
-    /// Whether the stamp was old enough, when the file was found, to identify the content.
+    /// Whether the file's timestamps were old enough, when it was found, for any later change to alter them.
     is_settled: bool,
-    /// For the copy of a remote object, the tag that identifies its content in place of the stamp.
+    /// For the local copy of a remote object, the remote tag that identifies its content in place of the file's
+    /// metadata.
     pub(super) tag: Option<String>,
 }
 
@@ -66,8 +68,9 @@ impl OnDisk {
         self.tag.clone().or(self.is_settled.then(|| format!("{:?}", self.stamp)))
     }
 
-    /// Returns whether the file has changed since it was found. This is always `false` for the copy of a remote object:
-    /// the copy changes as it is downloaded, and each fetch checks that the object has not.
+    /// Returns whether an input file's size, inode or timestamps have changed since it was found. Always `false` for
+    /// the copy of a remote object: the copy changes as it is downloaded, and each fetch checks that the object has
+    /// not.
     pub(super) fn has_changed(&self) -> bool {
         self.tag.is_none() && Stamp::from_path(&self.path) != Some(self.stamp)
     }

@@ -18,8 +18,8 @@ pub(super) fn stem(path: &Path) -> &str {
     COMPRESSED_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name)
 }
 
-/// Returns the lower-case extension that precedes any compression suffix. `.zip` counts as the extension, since no
-/// browser unpacks a zip archive.
+/// Returns a path's lower-case extension, ignoring a compression suffix such as `.gz`. `.zip` counts as the extension,
+/// since no browser unpacks a zip archive.
 pub(super) fn extension(path: &Path) -> String {
     let name = if file_name(path).ends_with(".zip") { file_name(path) } else { stem(path) };
     name.rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_lowercase())
@@ -44,7 +44,8 @@ pub(super) fn is_companion(path: &Path) -> bool {
         || is_never_data(path)
 }
 
-/// Returns whether `path` is a companion file to skip even when named on the command line, as a shell's `*` does.
+/// Returns whether `path` is a bookkeeping file, such as Spark's `_SUCCESS`, that is skipped even when named on the
+/// command line, as a shell's `*` may do.
 pub(super) fn is_never_data(path: &Path) -> bool {
     const NAMES: [&str; 5] = ["_success", "_metadata", "_common_metadata", "_temporary", "total_counts"];
     const STARTS: [&str; 3] = ["_started_", "_committed_", "totalcounts"];

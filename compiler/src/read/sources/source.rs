@@ -18,15 +18,15 @@ use super::stored::{Pass, Stored};
 use crate::error::{Error, Result, printable};
 use crate::options::Mirror;
 
-/// The physical form of a source, as found by unpacking.
+/// How an unpacked input file is stored: as a plain stream, Parquet, Arrow, a binary model or a workbook's sheet.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Form {
     Stream,
-    /// A Parquet file. It is read from its end, so it is stored in an [`Extent`].
+    /// A Parquet file. It is read from its end, so it is kept as a seekable byte range.
     Parquet,
-    /// An Arrow IPC file or stream, stored in an [`Extent`].
+    /// An Arrow IPC file or stream, kept as a seekable byte range.
     Arrow,
-    /// A KenLM binary or gramstore model file, stored in an [`Extent`].
+    /// A KenLM binary or gramstore model file, kept as a seekable byte range.
     Model,
     /// A sheet of a workbook, converted to tab-separated cells with CSV quoting.
     Sheet,
@@ -41,16 +41,16 @@ pub(crate) enum SourceContext {
     AmongShards,
     /// A file in a Web 1T corpus outside the folders of shards, where the documentation is.
     NearShards,
-    /// A file among many others, nearly all of which are text.
+    /// An input file in a folder, glob or archive of many files, nearly all of which were detected as plain text.
     AmongText,
 }
 
 /// One input file, pipe or archive member.
 pub(crate) struct Source {
-    /// The name shown in messages.
+    /// The name of the input file, pipe or archive member, as shown in messages.
     pub(crate) name: String,
-    /// The source's path, which is only compared and never opened. For a member, it is the archive's path followed by
-    /// the member's name.
+    /// The input file's path, which is only compared and never opened. For a file in an archive, it is the archive's
+    /// path followed by the member's name.
     pub(super) path: PathBuf,
     /// The index of the glob, folder or archive that the source was found in. `None` if the user named it directly.
     pub(crate) group: Option<usize>,
@@ -64,7 +64,7 @@ pub(crate) struct Source {
     on_disk: Option<Arc<OnDisk>>,
 }
 
-/// A reader that reports the number of bytes of each read to a callback.
+/// A reader that reports the size of each read to a progress callback.
 struct Metered<'a, R>(R, &'a (dyn Fn(u64) + Sync));
 
 impl<R: Read> Read for Metered<'_, R> {
@@ -96,7 +96,8 @@ impl Source {
         Ok(Self::new(name, path, Stored::pipe(Box::new(pipe)), encoding))
     }
 
-    /// Opens a source like [`Self::open`], where `path` may be the copy of a remote object in `mirror`.
+    /// Opens an input file, a pipe or standard input. If `path` is `mirror`'s local copy of a remote object, its bytes
+    /// are downloaded as they are read.
     pub(super) fn open_in(
         mirror: Option<&Mirror>,
         path: &Path,
@@ -118,7 +119,8 @@ impl Source {
         Self::new(name.to_owned(), Path::new(name), Stored::pipe(Box::new(Cursor::new(bytes.to_vec()))), None)
     }
 
-    /// Creates the source for a member of this archive.
+    /// Creates the input source for a file inside this archive or a sheet of this workbook, named
+    /// `archive/member_name`.
     pub(super) fn member(&self, member_name: &str, stored: Stored, layers: usize) -> Self {
         let name = format!("{}/{member_name}", self.name);
         let member = Self::new(name, &self.path.join(member_name), stored, self.encoding);
@@ -129,7 +131,7 @@ impl Source {
         self.layers > 0
     }
 
-    /// Returns the stored size in bytes, or 0 for a pipe.
+    /// Returns the size of the input file in bytes, before decoding, or 0 for a pipe.
     pub(crate) fn bytes(&self) -> u64 {
         self.stored.len()
     }
@@ -167,7 +169,7 @@ impl Source {
         }
     }
 
-    /// Returns the bytes of a Parquet or Arrow source, or `None` for any other form.
+    /// Returns the seekable byte range of a Parquet or Arrow input file, or `None` for any other kind of file.
     pub(crate) fn columnar(&self) -> Option<&Extent> {
         self.extent_as(Form::Parquet).or(self.extent_as(Form::Arrow))
     }
@@ -176,19 +178,19 @@ impl Source {
         self.extent_as(Form::Model)
     }
 
-    /// Returns a string that identifies the content while the file is neither moved nor changed. Returns `None` for a
-    /// pipe or a file that has changed very recently.
+    /// Returns a string, made from an input file's name and metadata, that identifies its content while it is neither
+    /// moved nor changed. Returns `None` for a pipe or a file that has changed very recently.
     pub(crate) fn settled_stamp(&self) -> Option<String> {
         Some(format!("{} {}", self.name, self.on_disk.as_ref()?.settled_stamp()?))
     }
 
-    /// Returns a hash of the stored bytes, or `None` for a pipe, which can be read only once.
+    /// Returns a hex hash of the input file's undecoded bytes, or `None` for a pipe, which can be read only once.
     pub(crate) fn digest(&self, stop: &CancellationToken) -> Result<Option<String>> {
         let hash = self.stored.digest(stop).map_err(|error| Error::reading(error).at(&self.name));
         self.unless_changed(hash).map(|hash| hash.map(hex))
     }
 
-    /// Returns `result`, or an error if the file has changed since it was found.
+    /// Passes `result` through, unless this input file has changed on disk since it was found, which is an error.
     pub(crate) fn unless_changed<T>(&self, result: Result<T>) -> Result<T> {
         if self.on_disk.as_ref().is_some_and(|file| file.has_changed()) {
             let error = Error::input("the file changed while it was read");
@@ -202,7 +204,8 @@ impl Source {
         transcode(stream, self.encoding)
     }
 
-    /// Returns the first `len` bytes of the decoded text. Damage further on is left for the full read to report.
+    /// Returns the first `len` bytes of the input file, decompressed and converted to UTF-8. Damage further on is left
+    /// for the full read to report.
     pub(crate) fn head(&self, len: usize) -> Result<Vec<u8>> {
         let mut head = Vec::new();
         let read = |stream: Stream| {
@@ -213,7 +216,8 @@ impl Source {
         Ok(head)
     }
 
-    /// Calls `read` with the whole decoded text, and reports the number of stored bytes read to `meter`.
+    /// Calls `read` with a stream of the whole input file, decompressed and converted to UTF-8. Reports the number of
+    /// undecoded bytes consumed to the progress callback `meter`.
     pub(crate) fn read<T>(
         &self,
         meter: &(dyn Fn(u64) + Sync),

@@ -11,10 +11,10 @@ use super::extent::{Extent, ExtentReader};
 use super::identity::digest;
 use crate::error::{Error, Result};
 
-/// How much of a source is read. A pipe can be read in full only once.
+/// Whether a read of an input only peeks at its start or consumes all of it. A pipe can be read in full only once.
 #[derive(Clone, Copy)]
 pub(super) enum Pass {
-    /// Reads only the start, which remains available to later reads.
+    /// Reads only the start of an input, which stays available to later reads even from a pipe.
     Peek,
     Whole,
 }
@@ -54,7 +54,7 @@ impl Stored {
         Self::Pipe(Mutex::new(Pipe { peeked: Cursor::default(), rest: stream }))
     }
 
-    /// Returns the size in bytes, or 0 for a pipe.
+    /// Returns the size in bytes of the input file or archive member, or 0 for a pipe.
     pub(super) fn len(&self) -> u64 {
         match self {
             Self::Extent(extent) => extent.len(),
@@ -84,7 +84,7 @@ impl Stored {
         }
     }
 
-    /// Returns a hash of the stored bytes, or `None` for a pipe. Fails if `stop` is cancelled meanwhile.
+    /// Returns a hash of an input's undecoded bytes, or `None` for a pipe. Fails if `stop` is cancelled meanwhile.
     pub(super) fn digest(&self, stop: &CancellationToken) -> io::Result<Option<u128>> {
         match self {
             Self::Extent(extent) => digest(extent.reader(), stop).map(Some),

@@ -27,7 +27,8 @@ const PACKAGES: [(&str, &str, &str); 5] = [
 enum Container {
     Zip,
     Tar,
-    /// A file that has no members, but needs random access and so cannot be read as a stream.
+    /// A Parquet, Arrow or binary model file: not an archive, but it needs random access and cannot be read as a
+    /// stream.
     Whole(Form),
 }
 
@@ -37,13 +38,14 @@ fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
 }
 
-/// An Arrow file starts with its magic, and a stream with a continuation marker and the length of its schema, a
-/// multiple of 8.
+/// Returns whether `head` starts Arrow IPC data. A file starts with its magic, and a stream with a continuation marker
+/// and the length of its schema, a multiple of 8.
 fn is_arrow(head: &[u8]) -> bool {
     head.starts_with(b"ARROW1\0") || matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, low, _, _, 0, ..] if low % 8 == 0)
 }
 
-/// Detects the kind of container under a source's compression, if any. Also returns the number of layers around it.
+/// Detects whether an input, once decompressed, is a zip, tar, Parquet, Arrow or binary model file. Also returns the
+/// number of layers of compression and archives around it.
 fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     let mut head = Vec::new();
     let layers = source.stored.read(Pass::Peek, |stream| {
@@ -62,7 +64,8 @@ fn container(source: &Source) -> Result<(Option<Container>, usize)> {
     Ok((container, layers))
 }
 
-/// Returns the bytes of a container: in place if they are seekable and uncompressed, and otherwise copied to `spool`.
+/// Returns an input's decompressed bytes as a seekable range: in place if they are already seekable and uncompressed,
+/// and otherwise copied to the temporary file `spool`.
 fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
     match &source.stored {
         Stored::Extent(extent) if layers == source.layers => Ok(extent.clone()),
@@ -73,7 +76,8 @@ fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
     }
 }
 
-/// Returns the sources in `source`, recursively. Members of an archive are given the group `number`.
+/// Expands an input file into the files to read: itself, or recursively the members of an archive or the sheets of a
+/// workbook. Members get `number` as their `group`, which marks them as found together.
 pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
     let name = source.name.clone();
     let placed = |error: Error| error.at(&name);

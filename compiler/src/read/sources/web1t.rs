@@ -8,9 +8,10 @@ use super::source::{Form, Source, SourceContext};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
-/// The maximum number of bytes read from an index file. The index of the 5-grams has 118 lines.
+/// The maximum number of bytes read from a Web 1T index file, which lists the shards. That of the 5-grams has 118
+/// lines.
 const MAX_INDEX_BYTES: usize = 1 << 24;
-/// What editors, downloaders and file managers add to the name of a copy.
+/// The suffixes that editors, downloaders and file managers add to the name of a file's copy.
 const COPY_ENDINGS: [&str; 10] = ["~", ".bak", ".orig", ".old", ".tmp", ".part", ".crdownload", ".1", " (1)", " copy"];
 
 /// Identifies a file by its folder and its name, ignoring `.txt` and any compression suffix.
@@ -24,7 +25,8 @@ fn bare_name(path: &Path) -> &str {
     stem(path).strip_suffix(".txt").unwrap_or(stem(path))
 }
 
-/// Returns what follows the order in a name such as `3gms` or `3gm-0042`, or `None` if the name starts with no digit.
+/// Returns what follows the n-gram order in a Web 1T name such as `3gms` or `3gm-0042`, or `None` if the name starts
+/// with no digit.
 fn after_order(name: &str) -> Option<&str> {
     Some(name.trim_start_matches(|c: char| c.is_ascii_digit())).filter(|rest| rest.len() < name.len())
 }
@@ -63,8 +65,8 @@ impl FileKey {
     }
 }
 
-/// Sets the [`SourceContext`] of each source in a Web 1T corpus, and drops those that are not data or duplicate a
-/// shard.
+/// Marks each input file of a Web 1T corpus as a shard or as a file near the shards, and drops indexes, totals and
+/// duplicates of shards. Fails if an index lists a missing shard.
 pub(super) fn classify_sources(sources: Vec<Source>, progress: &dyn Progress) -> Result<Vec<Source>> {
     let places: Vec<FileKey> = sources.iter().map(FileKey::from_source).collect();
     let all: HashSet<FileKey> = places.iter().cloned().collect();
@@ -105,10 +107,8 @@ pub(super) fn classify_sources(sources: Vec<Source>, progress: &dyn Progress) ->
     Ok(kept)
 }
 
-/// Fails if an index lists a shard that is missing.
-///
-/// The corpus ships on six discs, so a shard may be in another folder. A folder with a different index belongs to
-/// another corpus.
+/// Fails if a Web 1T index file lists a shard that is not among the inputs. The corpus ships on six discs, so a shard
+/// may be in another folder. A folder with a different index belongs to another corpus.
 fn check_indexes<'a>(found: impl Iterator<Item = (&'a Source, &'a FileKey)>, all: &HashSet<FileKey>) -> Result<()> {
     let mut indexes = Vec::new();
     for (source, place) in found {

@@ -12,7 +12,7 @@ use crate::error::{Error, Result, grouped, printable};
 use crate::progress::Progress;
 use crate::read::numbers::float_text;
 
-/// The member that makes a zip archive a workbook.
+/// The name of the member whose presence shows that a zip archive is an xlsx workbook.
 pub(super) const INDEX: &str = "xl/workbook.xml";
 /// The maximum number of rows in an Excel sheet.
 const MAX_ROWS: u32 = 1 << 20;
@@ -30,7 +30,7 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     Error::input(format!("the xlsx workbook is damaged ({})", printable(&error.to_string())))
 }
 
-/// Returns a source for each sheet that is visible and has cells.
+/// Converts each visible, non-empty sheet of an xlsx workbook to tab-separated text, and returns each as an input.
 pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
     let mut workbook = catch_panic(|| Workbook::new(BufReader::new(extent.reader())).map_err(damaged))?;
     let mut sheets = Vec::new();
@@ -66,13 +66,14 @@ fn catch_panic<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged("its cells cannot be read")))
 }
 
-/// Counts the formulas of a sheet. Libraries that write workbooks do not calculate them, and save no value or 0.
+/// Counts a sheet's formulas, to warn if they seem never to have been calculated. Libraries that write workbooks do not
+/// calculate them, and save no value or 0.
 #[derive(Default)]
 struct Formulas {
     total: u64,
     zeros: u64,
     without_value: u64,
-    /// The row, counted from 0, of the first formula without a value.
+    /// The sheet row, counted from 0, of the first formula that has no saved result.
     first_row: Option<u32>,
 }
 
@@ -101,8 +102,8 @@ impl Formulas {
     }
 }
 
-/// Writes a sheet, in at most `max_bytes`. Rows and columns keep their numbers, and a row ends with its last cell that
-/// has a value.
+/// Writes an xlsx sheet to `out` as quoted, tab-separated text, and fails beyond `max_bytes`. Rows and columns keep
+/// their numbers, and a row ends with its last cell that has a value.
 fn write_sheet(
     workbook: &mut Workbook,
     name: &str,

@@ -8,7 +8,7 @@ use super::kinds::Kind;
 use crate::read::numbers::is_numeric;
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// The fewest rows that count as evidence. Fewer may fit a pattern by chance.
+/// The fewest sampled rows from which a column is judged to hold tags or pronunciations. Fewer may fit by chance.
 const MIN_ROWS: usize = 4;
 
 /// The phones of CMUdict, without stress digits.
@@ -17,14 +17,14 @@ const ARPABET: [&str; 39] = [
     "L", "M", "N", "NG", "OW", "OY", "P", "R", "S", "SH", "T", "TH", "UH", "UW", "V", "W", "Y", "Z", "ZH",
 ];
 
-/// An alphabet in which dictionaries write readings and tags.
+/// A set of letters in which dictionaries write pronunciations or tags, used to tell such a column from the words.
 #[derive(Clone, Copy, PartialEq)]
 enum Alphabet {
-    /// Pinyin, romaji and other transliterations.
+    /// Latin letters, as used for pinyin, romaji and other transliterations.
     Latin,
-    /// Part-of-speech tags.
+    /// ASCII capital letters, as used for part-of-speech tags.
     Capitals,
-    /// Kana and bopomofo.
+    /// Kana and bopomofo, as used for the pronunciations of Japanese and Chinese words.
     Syllables,
 }
 
@@ -39,7 +39,8 @@ impl Alphabet {
         }
     }
 
-    /// Whether cells in this alphabet have the shape of annotations to `words`, rather than that of the next word.
+    /// Whether `cells`, a column written in this alphabet, look like tags or pronunciations of the `words` beside them,
+    /// rather than the next words of n-grams.
     fn has_shape_of_annotations(self, words: &[&str], cells: &[&str]) -> bool {
         match self {
             Self::Latin => true,
@@ -65,8 +66,8 @@ fn distinct_share(cells: &[&str]) -> f64 {
     cells.iter().collect::<HashSet<_>>().len() as f64 / cells.len().max(1) as f64
 }
 
-/// Whether nearly all `annotations` are in one alphabet that most `words` are not in. Consecutive words share their
-/// alphabet.
+/// Whether nearly all cells of the column `annotations` are in one alphabet that most `words` are not in. That suggests
+/// pronunciations or tags, since consecutive words of an n-gram share their alphabet.
 fn differ_in_alphabet(words: &[&str], annotations: &[&str]) -> bool {
     let is_phonetic = |cell: &str| cell.contains(|c| matches!(u32::from(c), 0x250..=0x2AF | 0x2C8 | 0x2D0));
     let is_ipa = share(annotations, is_phonetic) >= HALF && share(words, |word| !is_phonetic(word)) >= NEARLY_ALL;
@@ -115,8 +116,8 @@ fn leading_columns(grid: &Grid, trailing: usize) -> Vec<Vec<&str>> {
     (0..width).map(|column| full().map(|row| row[column].trim()).collect()).collect()
 }
 
-/// Whether the second of two columns is a reading, a tag or a lemma of the first. With `may_be_reversed`, the reading
-/// may also come first.
+/// Whether the second of two table columns is a pronunciation, a tag or a lemma of the first. With `may_be_reversed`,
+/// the pronunciation may also come first.
 fn is_annotated(first: &[&str], second: &[&str], may_be_reversed: bool) -> bool {
     // Sorted n-grams repeat their first word, and a dictionary does not.
     first.len() >= MIN_ROWS

@@ -12,7 +12,7 @@ use crate::error::{Error, Result, excerpt};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Separator {
     Byte(u8),
-    /// Any run of spaces and tabs.
+    /// Cells are separated by any run of spaces and tabs.
     Blanks,
 }
 
@@ -25,11 +25,12 @@ impl Separator {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Quoting {
-    /// A quote is a character like any other.
+    /// A double quote in a table is an ordinary character, and never encloses a cell.
     Literal,
-    /// Quotes count only around a well-formed cell, and a row is one line.
+    /// Double quotes enclose a cell only if it is well formed, and are otherwise ordinary characters. A row is one
+    /// line.
     Loose,
-    /// As RFC 4180: a quote that starts a cell must close it, perhaps lines later.
+    /// CSV quoting as in RFC 4180: a quote that starts a cell must be closed at its end, perhaps lines later.
     Strict,
 }
 
@@ -37,11 +38,11 @@ pub(crate) enum Quoting {
 pub(crate) struct Dialect {
     pub(crate) separator: Separator,
     pub(crate) quoting: Quoting,
-    /// The most cells in a row. The last of them takes the rest of the row, delimiters included.
+    /// The most cells that a table row is split into. The last takes the rest of the row, delimiters included.
     pub(super) max_cells: usize,
 }
 
-/// How the cell at the start of a text is written.
+/// How the first CSV cell of a text is quoted: not at all, correctly, or with a misplaced or missing closing quote.
 enum Cell<'a> {
     Bare,
     /// A quoted cell: the bytes between the quotes, and the offset at which the cell ends.
@@ -176,7 +177,8 @@ impl Dialect {
         }
     }
 
-    /// Infers the dialect of `text` from how it uses quotes. Commas and semicolons always imply strict CSV quoting.
+    /// Infers how a table with the given `separator` quotes its cells, from the quotes in `text`. Commas and semicolons
+    /// always imply strict CSV quoting.
     pub(crate) fn sniff(separator: Separator, text: &[u8]) -> Self {
         let quoting = match separator {
             Separator::Blanks if QuoteStats::from_text(text, b' ').quoting() == Quoting::Strict => Quoting::Strict,
@@ -189,8 +191,8 @@ impl Dialect {
     }
 }
 
-/// Whether what looks like a quoted cell is more likely to lie between two lone quotes: in two rows, or as two words.
-/// Commas belong to text, and say nothing about rows.
+/// Whether what looks like a quoted cell is more likely the text between two unrelated quote characters, which are in
+/// different rows or stand as separate words. Commas occur in prose, so they are no sign of several rows.
 fn are_two_quotes(content: &[u8], delimiter: u8) -> bool {
     let spans_rows = delimiter != b',' && content.contains(&b'\n') && content.contains(&delimiter);
     spans_rows || (content.starts_with(b" ") && content.ends_with(b" ") && !content.contains(&b'"'))
@@ -202,7 +204,7 @@ struct QuoteStats {
     rows: usize,
     /// The number of cells that need their quotes, because they contain a quote, a delimiter or a line break.
     needed: usize,
-    /// The number of quoted cells that would not need quotes.
+    /// The number of sampled cells that are quoted although they contain no quote, delimiter or line break.
     optional: usize,
     /// The number of cells with quotes that no CSV writer would produce.
     stray: usize,

@@ -19,12 +19,13 @@ pub(crate) enum Selection {
 
 #[derive(Debug)]
 pub(crate) struct CountColumns {
-    /// The columns of the n-gram. If empty, the n-gram is every cell of a row from `first_word` on, except the count.
+    /// The indexes of the table columns that hold the n-gram's words. If empty, the n-gram is every cell of a row from
+    /// `first_word` on, except the count.
     pub(crate) words: Vec<usize>,
     /// The first column that may hold a word: 1 if the rows start with a row name, and otherwise 0.
     first_word: usize,
     pub(crate) count: usize,
-    /// Whether the count is the last cell of a row, however many it has.
+    /// Whether the n-gram's count is the last cell of each row, however many cells the row has, and not a fixed column.
     is_count_last: bool,
     thousands: Thousands,
 }
@@ -37,7 +38,7 @@ impl Selection {
         }
     }
 
-    /// Returns the indexes of the columns that are read, with the count last.
+    /// Returns the indexes of the table columns to read: the text column, or the n-gram's columns and then the count.
     pub(crate) fn columns(&self, width: usize) -> Vec<usize> {
         match self {
             Self::Text(column) => vec![*column],
@@ -63,8 +64,8 @@ impl CountColumns {
         Self { words: if is_rest { Vec::new() } else { words }, first_word, count, is_count_last, thousands }
     }
 
-    /// Returns this selection renumbered for rows of `width` cells that hold only the selected columns, with the count
-    /// last.
+    /// Returns this choice of n-gram and count columns, renumbered for rows of `width` cells that hold only those
+    /// columns, with the count last.
     pub(crate) fn packed(&self, width: usize) -> Self {
         Self { words: (0..width - 1).collect(), count: width - 1, ..*self }
     }
@@ -92,8 +93,8 @@ impl CountColumns {
     }
 }
 
-/// Chooses the columns to read, or fails if the table is ambiguous. `text_names` are the default names of a text
-/// column.
+/// Chooses the table columns that hold the text, or the n-grams and counts, from the flags or the header. Fails if the
+/// table is ambiguous. `text_names` are the default names of a text column.
 pub(crate) fn select(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
     let selection = choose(grid, reading, text_names)?;
     if matches!(selection, Selection::Counts(_)) && reading.format == Format::Auto {

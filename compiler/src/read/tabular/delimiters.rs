@@ -11,7 +11,7 @@ use crate::read::numbers::{is_numeric, looks_grouped};
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
-/// The fewest rows that prove a tab-separated table. This many lines of prose do not have equally many tabs by chance.
+/// The fewest lines with equally many tabs from which a file is taken for a table. Prose does not have them by chance.
 const MIN_TABBED_ROWS: usize = 2;
 /// Delimiters that are accepted only between an n-gram and its count, as in `the: 49`.
 const BEFORE_COUNTS: [u8; 2] = *b":=";
@@ -34,14 +34,16 @@ impl Layout {
         }
     }
 
-    /// Returns a one-column layout if the file's name, or a header together with CSV quoting, shows that it is a table.
+    /// Reads the sampled file as a table with one column, if it is a sheet, is named `.csv` or `.tsv`, or has a header
+    /// and CSV quoting. Otherwise returns `None`.
     pub(crate) fn single_column(sample: &Sample) -> Option<Self> {
         let layout = Self::new(sample, Separator::NONE, None).with_detected_header(sample);
         let is_quoted = layout.header.is_some() && layout.dialect.quoting == Quoting::Strict;
         (sample.is_named_table() || is_quoted).then_some(layout)
     }
 
-    /// Returns the layout that splits the lines at white space, with a header if they have one.
+    /// Reads the sampled file as a table whose cells are separated by white space, and detects its header if it has
+    /// one.
     pub(crate) fn spaced(sample: &Sample) -> Self {
         Self::new(sample, Separator::Blanks, None).with_detected_header(sample)
     }
@@ -68,7 +70,8 @@ impl Layout {
         self.is_table(sample).then(|| self.with_detected_header(sample))
     }
 
-    /// Whether `column` holds sequential numbers or a few labels, with no space before the next cell.
+    /// Whether a table column holds row ids or labels: sequential numbers or a few repeated values, with no space
+    /// before the next cell.
     fn holds_keys(&self, column: usize) -> bool {
         let cells = self.grid.column(column);
         let is_key =
@@ -77,7 +80,8 @@ impl Layout {
         self.share(is_key) >= NEARLY_ALL && (are_few || is_sequential(&cells))
     }
 
-    /// Whether the separator is used as a table's delimiter, rather than as punctuation in prose.
+    /// Whether the sampled lines are a table delimited by this layout's separator, and not prose that has it as
+    /// punctuation.
     fn is_table(&self, sample: &Sample) -> bool {
         let Separator::Byte(delimiter) = self.dialect.separator else { return false };
         if sample.source.form == Form::Sheet {

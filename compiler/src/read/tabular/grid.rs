@@ -20,7 +20,7 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    /// Returns the non-blank cells of `column`, trimmed.
+    /// Returns the trimmed, non-blank cells that the table's sampled rows have in `column`.
     pub(crate) fn column(&self, column: usize) -> Vec<&str> {
         self.rows
             .iter()
@@ -35,7 +35,8 @@ impl Grid {
         Kind::from_columns(&columns)
     }
 
-    /// Returns the number of distinct prefixes of `columns` cells, as a fraction of the number of rows.
+    /// Measures how much a table's sampled rows differ in their first `columns` cells: the number of distinct such
+    /// prefixes, divided by the number of rows.
     pub(crate) fn distinct_prefix_share(&self, columns: usize) -> f64 {
         let starts: HashSet<_> = self.rows.iter().map(|row| row.get(..columns)).collect();
         starts.len() as f64 / self.rows.len().max(1) as f64
@@ -56,7 +57,8 @@ impl Grid {
         columns.iter().map(|&column| self.title(column)).collect::<Vec<_>>().join(", ")
     }
 
-    /// Lists the `used` columns and the ignored ones, for the user.
+    /// Returns a description for the user that names the table columns that are read (`used`) and those that are
+    /// ignored.
     pub(crate) fn describe(&self, used: &[usize]) -> String {
         let ignored: Vec<usize> = (0..self.width).filter(|column| !used.contains(column)).collect();
         match ignored.len() {

@@ -8,9 +8,10 @@ use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, Sample, share};
 use crate::read::sources::Form;
 
-/// The most lines, such as a title and notes, that may precede the header.
+/// The most lines, such as a title and notes, that may precede a table's header.
 const MAX_LINES_ABOVE: usize = 8;
-/// The fewest rows that prove a delimiter. Fewer lines of prose may have the same number of commas by chance.
+/// The fewest rows from which a character such as a comma is taken for a table's delimiter. Fewer lines of prose may
+/// have the same number of commas by chance.
 pub(super) const MIN_DELIMITED_ROWS: usize = 3;
 
 fn is_single_word(text: &str) -> bool {
@@ -22,8 +23,8 @@ fn has_digits(text: &str) -> bool {
 }
 
 impl Layout {
-    /// Returns the layout whose header is the first line near the top that `wanted` accepts and the rows below confirm.
-    /// `None` if there is no such line.
+    /// Reads the sampled file as a table whose header is the first line near the top that has column names that
+    /// `wanted` accepts and fits the rows below. `None` if there is no such line.
     pub(crate) fn with_header(sample: &Sample, wanted: impl Fn(&[String]) -> bool) -> Option<Self> {
         // A row of counts may hold any words, so the search for a header ends at the first.
         let is_row = |line: &[u8]| line.rsplit(u8::is_ascii_whitespace).next().is_some_and(is_count);
@@ -56,8 +57,8 @@ impl Layout {
         self.grid.names.as_deref().unwrap_or_default()
     }
 
-    /// Whether the rows confirm that the header is one. Names are not enough: prose may start with `Text, music and
-    /// dance`.
+    /// Whether a table's sampled rows confirm that its candidate header line really is a header. Known column names are
+    /// not enough: prose may start with `Text, music and dance`.
     fn rows_confirm_header(&self, sample: &Sample) -> bool {
         let names = self.names();
         let is_first_line = self.lines_above == 1;
@@ -105,8 +106,8 @@ impl Layout {
         !name.is_empty() && self.grid.rows.iter().any(has_name)
     }
 
-    /// Returns this layout with a header if one of the first lines looks like a header, whatever its names, and
-    /// otherwise unchanged.
+    /// Returns this table layout with a header if one of the file's first lines looks like column names, known or not,
+    /// and otherwise unchanged.
     pub(super) fn with_detected_header(self, sample: &Sample) -> Self {
         let separator = self.dialect.separator;
         let width = self.grid.width;

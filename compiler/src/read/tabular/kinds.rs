@@ -8,37 +8,38 @@ use crate::error::{Error, Result};
 use crate::read::numbers::{is_count, is_numeric};
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// The fewest cells that count as a sequence. Fewer numbers may be consecutive by chance.
+/// The fewest cells from which a column is taken for a sequence of ranks or ids. Fewer may be consecutive by chance.
 const MIN_RUN: usize = 4;
 /// The most words in a typical n-gram. Longer n-grams are rare, and longer sentences are common.
 const MAX_TYPICAL_GRAM_WORDS: usize = 6;
 const LONG_SHARE_OF_SENTENCES: f64 = 0.25;
-/// If this share of the cells have the same number of words, they are n-grams of one order. No sentence length is this
-/// common.
+/// If this fraction of a column's cells have the same number of words, it holds n-grams of one order and not sentences.
+/// No sentence length is this common.
 const EVEN_SHARE: f64 = 0.7;
-/// If this share of the cells extend another cell by one word, they are n-grams of several orders.
+/// If this fraction of a column's cells extend another cell by one word, it holds n-grams of several orders.
 const PREFIX_SHARE_OF_GRAMS: f64 = 0.3;
 const MIN_ROWS_FOR_LABELS: usize = 12;
-/// A column of labels has at least this many distinct words beside it for each distinct label.
+/// A column is taken for labels or tags only if the table's most varied text column has at least this many times as
+/// many distinct values.
 const WORDS_PER_LABEL: usize = 4;
 /// Symbols that scripts print between a word and its count.
 const CONNECTORS: [&str; 9] = ["-", "--", "–", "—", "->", "-->", "=>", "=", "→"];
 
-/// The inferred content of a column.
+/// What a table column holds, such as counts, words or sentences, as inferred from its sampled cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Blank,
-    /// A rank or an id: each number is one more than the one before.
+    /// A column of ranks or ids: each number is one more than the one before.
     Sequential,
-    /// Whole numbers, which may be counts.
+    /// A column of whole numbers, which may be n-gram counts.
     Counts,
-    /// Other numbers, such as probabilities.
+    /// A column of numbers that cannot be counts, such as probabilities.
     Numbers,
-    /// A few values that repeat often, such as parts of speech.
+    /// A column of a few values that repeat often, such as parts of speech.
     Labels,
-    /// Words or n-grams.
+    /// A column of words or n-grams.
     Words,
-    /// Text that is too long, and too varied in length, to be n-grams.
+    /// A column of text that is too long, and too varied in length, to be n-grams.
     Sentences,
 }
 
@@ -84,7 +85,8 @@ impl Kind {
     }
 }
 
-/// Whether a column's distinct `values` are labels: few compared with `words`, and mostly not among them.
+/// Whether a column's distinct `values` are labels or tags: few compared with the distinct `words` of the table's main
+/// text column, and mostly not among them.
 fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
     let values: Vec<&str> = values.iter().copied().collect();
     if matches!(values[..], [only] if CONNECTORS.contains(&only)) {

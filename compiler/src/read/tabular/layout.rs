@@ -12,23 +12,23 @@ use crate::read::sources::Form;
 /// Hive's default field delimiter, Control-A.
 const HIVE_DELIMITER: u8 = 1;
 
-/// One way to read a source as a table, with the sampled rows split that way.
+/// One way to read an input file as a table (its delimiter, quoting and header), with the sampled rows split that way.
 pub(crate) struct Layout {
     pub(crate) dialect: Dialect,
-    /// The number of non-blank lines before the first row: titles and the header, or comments.
+    /// The number of non-blank lines before a table's first data row: titles and the header, or comments.
     pub(crate) lines_above: usize,
-    /// The text of the header line, if there is one.
+    /// The text of the table's header line, if it has one.
     pub(crate) header: Option<Vec<u8>>,
     pub(crate) grid: Grid,
 }
 
-/// Splits a row into strings, with loose quoting if its quotes are faulty.
+/// Splits a table row into its cells as strings. If its CSV quoting is malformed, the faulty quotes are kept as text.
 pub(super) fn strings(dialect: Dialect, row: &[u8]) -> Vec<String> {
     let cells = dialect.split(row).or_else(|_| Dialect::loose(dialect.separator).split(row)).unwrap_or_default();
     cells.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()
 }
 
-/// Returns the separators that a source may have, the most likely first.
+/// Returns the cell delimiters to try when reading the sampled file as a table, the most likely first.
 pub(super) fn separators(sample: &Sample) -> Vec<Separator> {
     if sample.source.form == Form::Sheet {
         return vec![Separator::TAB];
@@ -46,7 +46,8 @@ fn is_comment(line: Line, separator: Separator) -> bool {
 }
 
 impl Layout {
-    /// Splits the sample by `separator`. `header` is the index of the header among the non-blank lines.
+    /// Reads the sampled file as a table with cells divided by `separator`, and infers its quoting and width. `header`
+    /// is the index of its header among the non-blank lines.
     pub(crate) fn new(sample: &Sample, separator: Separator, header: Option<usize>) -> Self {
         let filled = lines(sample.head).filter(|line| !line.is_blank());
         let above: Vec<Line> = match header {
@@ -74,7 +75,7 @@ impl Layout {
         Self { dialect, lines_above: above.len(), header, grid: Grid { names, rows, width, is_spaced } }
     }
 
-    /// Splits the lines again into at most `width` cells, the last of which takes the rest of its line.
+    /// Splits a table's sampled lines again into at most `width` cells, the last of which takes the rest of its line.
     pub(super) fn with_max_cells(self, sample: &Sample, width: usize) -> Self {
         let dialect = Dialect { max_cells: width, ..Dialect::new(self.dialect.separator, Quoting::Literal) };
         let rows = sample.lines.iter().skip(self.lines_above).map(|line| strings(dialect, line)).collect();
@@ -107,7 +108,7 @@ fn first_rows(mut text: &[u8], dialect: Dialect, is_whole: bool) -> Vec<Vec<Stri
     rows
 }
 
-/// Whether each row starts with a number or name that has no column in the header, as R and pandas write them.
+/// Whether a table's rows start with a row number or name that has no column in the header, as R and pandas write them.
 fn have_row_names(rows: &[Vec<String>], names: usize, is_spaced: bool) -> bool {
     let is_wider = |row: &Vec<String>| row.len() == names + 1 || (is_spaced && row.len() > names);
     let is_named = |row: &Vec<String>| is_wider(row) && (is_integer(row[0].as_bytes()) || row[0] == row[1]);
@@ -124,7 +125,7 @@ fn most_common_width(rows: &[Vec<String>]) -> usize {
     with_width.into_iter().max_by_key(|&(width, rows)| (rows, width)).map_or(0, |(width, _)| width)
 }
 
-/// Returns the largest width that nearly all rows reach.
+/// Returns the largest number of cells that nearly all of a table's sampled rows reach.
 fn min_typical_width(rows: &[Vec<String>]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(Vec::len).collect();
     widths.sort_unstable();

@@ -4,10 +4,11 @@ const GRAM_NAMES: [&str; 10] =
     ["gram", "ngram", "n-gram", "n_gram", "ngrams", "phrase", "unigram", "bigram", "trigram", "text"];
 const WORD_NAMES: [&str; 4] = ["word", "words", "token", "term"];
 const COUNT_NAMES: [&str; 8] = ["count", "counts", "freq", "frequency", "occurrences", "match_count", "total", "cnt"];
-/// Names of a column that holds the words before or after those of another column.
+/// Header names, such as `context` or `next`, for a column that holds the words before or after those of another
+/// column.
 const NEIGHBOUR_NAMES: [&str; 10] =
     ["prefix", "context", "history", "prev", "previous", "next", "following", "suffix", "prediction", "collocate"];
-/// Other common column names, which help to distinguish a header from a first row.
+/// Common column names that mean neither n-grams nor counts, but help to tell a header from a first data row.
 const OTHER_NAMES: [&str; 14] = [
     "id", "index", "rank", "label", "class", "category", "sentence", "content", "body", "title", "path", "url",
     "source", "target",
@@ -17,7 +18,7 @@ fn folded(names: &[String]) -> Vec<String> {
     names.iter().map(|name| name.trim().to_lowercase()).collect()
 }
 
-/// Returns the column of the first name in `wanted` that is present, ignoring case.
+/// Returns the index of the table column with the first of the `wanted` names that the header has, ignoring case.
 pub(super) fn find(names: &[String], wanted: &[&str]) -> Option<usize> {
     let names = folded(names);
     wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted))
@@ -28,14 +29,15 @@ pub(super) fn is_known(name: &str) -> bool {
     [&GRAM_NAMES[..], &WORD_NAMES, &COUNT_NAMES, &OTHER_NAMES].iter().any(|known| known.contains(&name.as_str()))
 }
 
-/// The number in a name such as `w1` or `word_2`.
+/// Returns the word position in a column name such as `w1` or `word_2`, or `None` for any other name.
 fn word_number(name: &str) -> Option<u32> {
     ["word", "token", "w"]
         .into_iter()
         .find_map(|prefix| name.strip_prefix(prefix)?.trim_start_matches(['_', ' ']).parse().ok())
 }
 
-/// Returns the column of the n-gram, or the columns of its words in order. Empty if no name is known.
+/// Finds by their header names the column that holds the n-gram, or the columns of its words in order. Empty if no name
+/// is recognised.
 pub(super) fn word_columns(names: &[String]) -> Vec<usize> {
     if let Some(column) = find(names, &GRAM_NAMES).or(find(names, &WORD_NAMES)) {
         return vec![column];
@@ -50,7 +52,7 @@ pub(super) fn count_column(names: &[String]) -> Option<usize> {
     find(names, &COUNT_NAMES)
 }
 
-/// What a header says about n-grams and their counts.
+/// What a table's header says about which columns hold the n-grams and their counts.
 #[derive(PartialEq)]
 pub(crate) enum CountsHeader {
     None,
@@ -58,7 +60,7 @@ pub(crate) enum CountsHeader {
         words: Vec<usize>,
         count: usize,
     },
-    /// The header can be read in more than one way, for the given reason.
+    /// The header leaves it ambiguous which columns are the n-gram or the count, for the given reason.
     Unclear(&'static str),
 }
 

@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::message::{Message, message, option_with};
 use crate::read::sample::share;
 
-/// The most columns suggested for each role: text, n-grams and counts.
+/// The most columns that the error for an ambiguous table suggests for each role: text, n-grams and counts.
 const MAX_CANDIDATES: usize = 3;
 /// The largest fraction of zeros in a column of counts. More suggests labels or votes, since unseen n-grams are not
 /// listed.
@@ -102,7 +102,8 @@ fn count_readings(grid: &Grid, kinds: &[Kind]) -> Vec<Message> {
     readings
 }
 
-/// Returns the sets of columns that may form the n-gram: each run of adjacent word columns, and its first column alone.
+/// Returns the sets of columns to suggest as the n-gram of an ambiguous table: each run of adjacent word columns, and
+/// its first column alone.
 fn word_candidates(grid: &Grid, kinds: &[Kind], count: usize) -> Vec<Vec<usize>> {
     let fits = |cell: &&str| cell.split_ascii_whitespace().count() <= MAX_ORDER;
     if kinds.contains(&Kind::Sentences) {

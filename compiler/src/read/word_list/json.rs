@@ -10,7 +10,8 @@ use serde_json::Value;
 use crate::error::{Error, Result, printable};
 use crate::read::sources::Extent;
 
-/// Whether a text, whose first line is `first_line`, is a JSON array or object. A list of words may start with `[PAD]`.
+/// Whether a vocabulary file, whose first line is `first_line`, is a JSON array or object. A bracket is no proof, since
+/// a plain list of words may start with `[PAD]`.
 pub(super) fn is_json(text: &Extent, first_line: &str) -> Result<bool> {
     if !first_line.starts_with(['[', '{']) {
         return Ok(false);
@@ -24,7 +25,8 @@ pub(super) fn is_json(text: &Extent, first_line: &str) -> Result<bool> {
     }
 }
 
-/// Visits the items of an array or the keys of an object, one at a time. Returns what the text was read as.
+/// Calls `visit` with each word of a JSON vocabulary: the items of an array or the keys of an object. Returns a
+/// description of which it was, for messages.
 pub(super) fn for_each_entry(text: &Extent, visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<&'static str> {
     let mut parser = serde_json::Deserializer::from_reader(BufReader::new(text.reader()));
     parser.deserialize_any(Entries(visit)).map_err(|error| {
@@ -36,7 +38,7 @@ pub(super) fn for_each_entry(text: &Extent, visit: &mut dyn FnMut(&str) -> Resul
 struct Entries<'a>(&'a mut dyn FnMut(&str) -> Result<()>);
 
 impl<'de> Visitor<'de> for Entries<'_> {
-    /// The inner error is that of the callback.
+    /// A description of the JSON vocabulary's form (list or object), or the error that the per-word callback returned.
     type Value = Result<&'static str>;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {

@@ -8,15 +8,15 @@ use crate::error::{Error, Result, excerpt};
 use crate::read::numbers::is_numeric;
 use crate::read::sample::{HALF, NEARLY_ALL, share};
 
-/// The most characters in a phone, including its mark of stress or position in the word.
+/// The most characters in a phone symbol of a pronunciation lexicon, including its mark of stress or word position.
 const MAX_PHONE_CHARS: usize = 6;
 /// The phones that Kaldi's lexicons give to silence and to noises.
 const NOISES: [&str; 4] = ["sil", "spn", "nsn", "lau"];
-/// The number of fields from which phones are expected to repeat.
+/// The number of sampled fields from which a lexicon's supposed phones must repeat, as symbols of a small set do.
 const MANY_FIELDS: usize = 100;
-/// The number of rows searched for the header, which may follow a title.
+/// The number of rows at the top of a vocabulary file that are searched for a header, which may follow a title.
 const MAX_ROWS_TO_HEADER: usize = 3;
-/// Header names of the column of words.
+/// The header names that mark the column of words in a vocabulary file.
 const WORD_HEADINGS: [&str; 7] = ["word", "words", "token", "term", "lemma", "spelling", "orthography"];
 const OTHER_HEADINGS: [&str; 14] = [
     "count",
@@ -37,10 +37,10 @@ const OTHER_HEADINGS: [&str; 14] = [
 
 type Row<'a> = Vec<&'a str>;
 
-/// Which cells of a line are words.
+/// Which cells of a line in a vocabulary file are words of the vocabulary.
 #[derive(Clone, Copy)]
 enum WordCells {
-    /// Most lines have one word, so a line with words after `#` is a comment.
+    /// The vocabulary file has one word on most lines, so a line of `#` followed by words is a comment.
     Only,
     All,
     Column(usize),
@@ -48,16 +48,16 @@ enum WordCells {
 
 /// How the lines of a vocabulary file are read.
 pub(super) struct Layout {
-    /// What the file is read as, for messages.
+    /// A description of the vocabulary file's detected form, such as "a lexicon", for messages.
     pub(super) kind: &'static str,
-    /// The number of comment, title and header lines at the top, not counting blank lines.
+    /// The number of comment, title and header lines at the top of a vocabulary file, not counting blank lines.
     pub(super) header_lines: usize,
-    /// The delimiter between cells, or `None` for white space.
+    /// The delimiter between the cells of a vocabulary file's lines, or `None` for white space.
     delimiter: Option<char>,
     words: WordCells,
 }
 
-/// Splits a line into trimmed cells. A quote that does not enclose a cell is a plain character.
+/// Splits a line of a vocabulary file into trimmed cells. A quote that does not enclose a cell is a plain character.
 fn cells(line: &str, delimiter: Option<char>) -> Box<dyn Iterator<Item = &str> + '_> {
     let Some(delimiter) = delimiter else { return Box::new(line.split_ascii_whitespace()) };
     let closing = format!("\"{delimiter}");
@@ -114,7 +114,7 @@ fn are_phones(fields: &[&str]) -> bool {
     }
 }
 
-/// The index of the header among the rows, and the column that it names for the words.
+/// Finds the header among the first rows of a vocabulary file. Returns its row index and the column of the words.
 fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
     let is_among = |names: &[&str], cell: &str| names.contains(&cell.to_lowercase().as_str());
     rows.iter().take(MAX_ROWS_TO_HEADER).enumerate().find_map(|(number, row)| {
@@ -125,8 +125,9 @@ fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
     })
 }
 
-/// Returns the description and the word column of a table without a header. `None` if all its cells look like words. If
-/// white space separates the cells (`has_cells` is false), the other columns must be numbers or phones.
+/// Finds the column of words in a vocabulary table without a header, and returns it after a description of the table.
+/// `None` if all cells look like words. If white space separates the cells (`has_cells` is false), the other columns
+/// must be numbers or phones.
 fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usize)> {
     let filled = |column: usize| {
         Vec::from_iter(rows.iter().filter_map(|row| row.get(column).copied()).filter(|cell| !cell.is_empty()))
@@ -147,28 +148,30 @@ fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usiz
     is_lexicon.then_some(("a lexicon", column))
 }
 
-/// The number of `#` signs that start a line, if words follow them after a space. `#`, `##ing` and `## 12` may be
-/// entries.
+/// Returns the number of `#` signs that start a comment line in a vocabulary file, where a space and words must follow
+/// them. `None` for other lines, since `#`, `##ing` and `## 12` may be entries.
 fn comment_marks(line: &str) -> Option<usize> {
     let (marks, rest) = line.split_once(' ')?;
     let has_words = !rest.contains('\t') && !rest.split_ascii_whitespace().all(is_number);
     (has_words && marks.bytes().all(|byte| byte == b'#')).then_some(marks.len())
 }
 
-/// Whether a line is a comment wherever it stands: as in CMUdict, the CMU-Cambridge toolkit, or Excel's CSV.
+/// Whether a line is a comment anywhere in a vocabulary file: CMUdict's `;;;`, the CMU-Cambridge toolkit's `##`, or
+/// Excel's `sep=`.
 fn is_comment(line: &str) -> bool {
     line.starts_with(";;;")
         || comment_marks(line) > Some(1)
         || (line.starts_with("sep=") && line.len() == "sep=,".len())
 }
 
-/// A line without the comment that follows its entry, as in `dog(2) D AA G # dialect`.
+/// Returns a lexicon line without the comment that follows its entry, as in `dog(2) D AA G # dialect`.
 fn without_trailing_comment(line: &str) -> &str {
     let is_comment = |(_, after): &(&str, &str)| after.starts_with(char::is_alphabetic);
     line.split_once(" # ").filter(is_comment).map_or(line, |(entry, _)| entry.trim_ascii_end())
 }
 
-/// The number of comment lines at the top. There, a single `#` starts a comment too, and a comment may be empty.
+/// Counts the comment lines at the top of a vocabulary file. There, a single `#` starts a comment too, and a comment
+/// may be empty.
 fn leading_comments(lines: &[&str]) -> usize {
     let is_remark =
         |line: &str| is_comment(line) || (comment_marks(line).is_some() && line.split_ascii_whitespace().count() > 2);
@@ -181,14 +184,15 @@ fn leading_comments(lines: &[&str]) -> usize {
     block.iter().rposition(|&line| line != "#").map_or(0, |last| last + 1)
 }
 
-/// Whether the first cell is a word and its probabilities, as in Kaldi's `lexiconp.txt`.
+/// Whether a lexicon line has a word and its probabilities before the first tab, as in Kaldi's `lexiconp.txt`.
 fn starts_with_weighted_word(line: &str) -> bool {
     let mut fields = line.split('\t').next().unwrap_or_default().split_ascii_whitespace().skip(1).peekable();
     fields.peek().is_some() && fields.all(is_number)
 }
 
 impl Layout {
-    /// Detects the layout from a sample of the lines, which starts with the first ones. They are trimmed and not blank.
+    /// Detects a vocabulary file's delimiter, header and column of words from a sample of its trimmed, non-blank lines.
+    /// The sample starts with the file's first lines.
     pub(super) fn detect(sample: &[&str]) -> Result<Self> {
         let comments = leading_comments(sample);
         let numbered = sample.iter().copied().enumerate().skip(comments).filter(|(_, line)| !is_comment(line));
@@ -233,7 +237,8 @@ impl Layout {
         Err(Error::input(cause).help("give one word a line; a tab and anything else may follow it"))
     }
 
-    /// Visits the cells of a line below the header that hold words.
+    /// Calls `visit` with each cell that holds words in one line of a vocabulary file, below its header. Skips
+    /// comments.
     pub(super) fn for_each_cell(&self, line: &str, mut visit: impl FnMut(&str) -> Result<()>) -> Result<()> {
         match self.words {
             _ if is_comment(line) => Ok(()),

@@ -19,23 +19,24 @@ use crate::error::{Error, Result};
 use crate::options::Reading;
 use crate::progress::Progress;
 
-/// The layout is detected from at most this many lines, each cut to this many bytes.
+/// The most lines sampled to detect a vocabulary file's layout. Each is cut to `MAX_SAMPLE_LINE_BYTES`.
 const MAX_SAMPLE_LINES: usize = 8192;
 const MAX_SAMPLE_LINE_BYTES: usize = 1024;
-/// The number of leading lines that are always sampled, since they may be comments or a header.
+/// The number of lines at the top of a vocabulary file that are always sampled, since they may be comments or a header.
 const FIRST_LINES: usize = 512;
 
 /// The words of a vocabulary file. They are kept in a temporary file, so a list of any size takes no memory.
 pub(crate) struct WordList {
-    /// The name of the file, for messages.
+    /// The name of the vocabulary file, for messages.
     pub(crate) name: String,
-    /// What the file was read as, for messages.
+    /// A description of the vocabulary file's detected form, such as "a lexicon", for messages.
     pub(crate) kind: &'static str,
-    /// The number of words. Consecutive repeats, such as the pronunciations of one word, count once.
+    /// The number of words in the vocabulary file. Consecutive repeats, such as the pronunciations of one word, count
+    /// once.
     pub(crate) len: u64,
-    /// A hash of the words that does not depend on their order.
+    /// A hash of the vocabulary file's words that does not depend on their order.
     pub(crate) digest: u128,
-    /// The temporary file of the words, one per line.
+    /// The range of a temporary file that holds the vocabulary's words, one per line.
     words: Extent,
 }
 
@@ -83,7 +84,7 @@ impl WordList {
         Ok(Self { name: name.to_owned(), kind, len, digest, words })
     }
 
-    /// Visits each word, in the order of the file.
+    /// Calls `visit` with each word of the vocabulary, in the order of its file.
     pub(crate) fn for_each(&self, mut visit: impl FnMut(&str)) -> Result<()> {
         for block in TextReader::new(self.name.clone(), self.words.reader()) {
             String::from_utf8_lossy(&block?.text).split_terminator('\n').for_each(&mut visit);
@@ -92,7 +93,7 @@ impl WordList {
     }
 }
 
-/// The words of a stop list, in lower case.
+/// Reads a file of stop words, and returns them in lower case.
 pub(crate) fn read_stop_list(path: &Path, reading: &Reading, progress: &dyn Progress) -> Result<BTreeSet<String>> {
     let source = Source::open(path, path.display().to_string(), reading.encoding)?;
     let mut words = BTreeSet::new();
@@ -103,7 +104,8 @@ pub(crate) fn read_stop_list(path: &Path, reading: &Reading, progress: &dyn Prog
     Ok(words)
 }
 
-/// Visits the lines of a source, which must be UTF-8 and must not have the signature of something else.
+/// Calls `visit` with each block of lines of a vocabulary or stop list. Fails if the file is not UTF-8, or is
+/// recognisably something else, such as HTML.
 fn for_each_block(
     source: &Source,
     reading: &Reading,
@@ -126,7 +128,8 @@ fn non_blank_lines(block: &LineBlock) -> impl Iterator<Item = &str> {
     lines.map(str::trim_ascii).filter(|line| !line.is_empty())
 }
 
-/// Visits the cells of `text` that hold words. Returns what the text was read as.
+/// Detects the layout of a vocabulary file, and calls `visit` with each cell that holds words. Returns a description of
+/// the layout, for messages.
 fn for_each_cell(text: &Extent, sample: &[&str], visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<&'static str> {
     if json::is_json(text, sample.first().unwrap_or(&""))? {
         return json::for_each_entry(text, visit);
@@ -147,10 +150,10 @@ fn for_each_cell(text: &Extent, sample: &[&str], visit: &mut dyn FnMut(&str) -> 
 /// A bounded sample of a text's lines: the first ones, and then lines at even intervals.
 #[derive(Default)]
 struct LineSample {
-    /// Each kept line with its index.
+    /// The lines sampled so far, each with its index among all lines seen.
     kept: Vec<(usize, String)>,
     seen: usize,
-    /// The base-2 logarithm of the sampling interval.
+    /// The base-2 logarithm of the interval between sampled lines. It grows by one whenever the sample gets too large.
     interval_bits: u32,
 }
 

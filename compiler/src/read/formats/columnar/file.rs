@@ -6,31 +6,32 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use crate::error::{Error, Result, printable};
 use crate::read::lists::CellWriter;
 
-/// A leaf column: one with plain values, perhaps inside structs and lists.
+/// Describes a leaf column of a Parquet or Arrow file: one with plain values, perhaps inside structs and lists.
 pub(super) struct ColumnInfo {
-    /// The dotted path of the column, without the levels that only make it a list.
+    /// The dotted path of a Parquet or Arrow column, without the wrapper levels of lists, such as `list.element`.
     pub(super) name: String,
     /// Whether the column's values can be words or counts. Timestamps, for example, cannot.
     pub(super) is_readable: bool,
     pub(super) is_string: bool,
-    /// Whether a row may have several values.
+    /// Whether the column is nested in a list, so that one row may have several values.
     pub(super) is_list: bool,
 }
 
-/// The current row of the columns that are being read.
+/// The current row of a Parquet or Arrow file, whose selected cells can be written out as text.
 pub(super) trait Row {
     /// Writes the values of the `index`th selected column as text. A null writes nothing. Call it once for each column.
     fn write_cell(&mut self, index: usize, out: &mut CellWriter) -> Result<()>;
 }
 
-/// A callback that receives each row, and returns `false` to stop.
+/// A callback that receives each row of a Parquet or Arrow file, and returns `false` to stop.
 pub(super) type RowVisitor<'a> = dyn FnMut(&mut dyn Row) -> Result<bool> + 'a;
 
 /// An open Parquet or Arrow file.
 pub(super) trait ColumnarFile {
     fn columns(&self) -> &[ColumnInfo];
 
-    /// Visits the rows of some columns in order. A format that can decode single rows decodes `rows_at_once` ahead.
+    /// Calls `visit` with each row of a Parquet or Arrow file, in order, decoding only `columns`. Parquet decodes
+    /// `rows_at_once` rows ahead, and Arrow a whole record batch.
     fn for_each_row(&self, columns: &[usize], rows_at_once: usize, visit: &mut RowVisitor) -> Result<()>;
 
     /// Returns a warning if the file is readable but suspicious.
@@ -45,7 +46,7 @@ pub(super) fn damaged(format: &str, cause: impl Display) -> Error {
     Error::input(format!("the {format} file is truncated or damaged ({cause})")).help("copy or download it again")
 }
 
-/// Runs a decoder. The libraries panic on some damaged files, and those are bad input like any other.
+/// Runs `decode`, and turns a panic into a damaged-file error. The Parquet and Arrow libraries panic on some bad files.
 pub(super) fn catching_panics<T>(format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged(format, "its data cannot be decoded")))
 }

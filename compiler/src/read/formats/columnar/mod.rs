@@ -23,16 +23,18 @@ use crate::read::tabular::{CountColumns, Grid, Selection, select};
 
 const TEXT_NAMES: [&str; 3] = ["text", "sentence", "content"];
 const SAMPLE_ROWS: usize = 100;
-/// The number of bytes sampled from each cell, enough to infer what it holds.
+/// The number of bytes sampled from each Parquet or Arrow cell, enough to infer what its column holds.
 const SAMPLE_BYTES: usize = 1 << 12;
-/// Rows of counts are short, and are decoded this many at a time. A document may be a page of its own.
+/// The number of Parquet rows decoded at a time when they hold n-gram counts, which are short. Documents are decoded
+/// one by one, since each may fill a page.
 const COUNT_ROWS_AT_ONCE: usize = 256;
-/// Separates the items of a list in a sample, and the cells of a row of counts.
+/// The byte that separates list items in a sampled Parquet or Arrow cell, and the cells in a record of n-gram counts.
 const UNIT_SEPARATOR: u8 = b'\t';
 
 #[derive(Debug)]
 struct Columnar {
-    /// The columns that are read, the count last.
+    /// The indexes of the Parquet or Arrow columns to read: the text column, or the n-gram's columns and then the
+    /// count.
     columns: Vec<usize>,
     separators: Separators,
     /// The columns of the n-gram and its count, or `None` if the rows hold documents.
@@ -40,7 +42,7 @@ struct Columnar {
     description: String,
 }
 
-/// Opens a source, or returns `None` if it is neither Parquet nor Arrow.
+/// Opens an input file with the Parquet or Arrow decoder, or returns `None` if it is in neither format.
 fn open(source: &Source) -> Result<Option<Box<dyn ColumnarFile>>> {
     let Some(extent) = source.columnar() else { return Ok(None) };
     Ok(Some(match source.form {
@@ -86,8 +88,8 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok(Some(Box::new(Columnar { description: grid.describe(&columns), columns, separators, counts })))
 }
 
-/// Chooses the columns to read. Rows are sampled only if the names are not enough, since other columns may hold images
-/// or audio.
+/// Chooses the Parquet or Arrow columns that hold the text, or the n-grams and counts. Rows are sampled only if the
+/// column names are not enough, since other columns may hold images or audio.
 fn choose(file: &dyn ColumnarFile, grid: &mut Grid, reading: &Reading) -> Result<Selection> {
     let columns = file.columns();
     let is_one_string = matches!(columns, [ColumnInfo { is_string: true, .. }]);
@@ -109,7 +111,7 @@ fn choose(file: &dyn ColumnarFile, grid: &mut Grid, reading: &Reading) -> Result
 }
 
 impl Columnar {
-    /// Makes a record of each row: its document, or its cells with tabs between them.
+    /// Sends each Parquet or Arrow row to `out` as a text record: its document, or its cells with tabs between them.
     fn send_rows(&self, file: &dyn ColumnarFile, out: &mut ChunkSender) -> Result<()> {
         let rows_at_once = if self.counts.is_some() { COUNT_ROWS_AT_ONCE } else { 1 };
         let mut records = RecordBuffer::default();

@@ -10,14 +10,14 @@ use crate::read::numbers::is_integer;
 use crate::read::parser::Parser;
 use crate::read::tabular::{CountColumns, Grid, Kind, Selection, select};
 
-/// The most distinct key paths kept from a sample.
+/// The most distinct key paths collected from the sampled JSON records.
 const MAX_KEYS: usize = 200;
-/// The most values kept for one key path of one sampled record.
+/// The most values kept for one key path of one sampled JSON record.
 const MAX_VALUES: usize = 200;
-/// If a file's only record has more keys than this, its keys are taken to be ids.
+/// If a JSON file's only record has more keys than this, they are taken for row ids rather than column names.
 const MAX_KEYS_OF_ONE_RECORD: usize = 20;
 
-/// The first records, with the values at each path.
+/// A sample of a file's first JSON records, with their values at each dotted key path, for choosing the keys to read.
 pub(super) struct Keys {
     items_are_columns: bool,
     paths: Vec<String>,
@@ -25,7 +25,8 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    /// Creates an empty sample. With `items_are_columns`, each record is an array whose items are its columns.
+    /// Creates an empty sample of JSON records. With `items_are_columns`, each record is an array whose items are its
+    /// columns.
     pub(super) fn new(items_are_columns: bool) -> Self {
         Self { items_are_columns, paths: Vec::new(), rows: Vec::new() }
     }
@@ -34,7 +35,8 @@ impl Keys {
         self.rows.len()
     }
 
-    /// Whether one object holds the whole table by columns or by ids, as pandas writes it unless told otherwise.
+    /// Whether the JSON is a single object that holds a whole table, keyed by column or by row id, as pandas writes by
+    /// default.
     fn is_keyed_table(&self) -> bool {
         let has_row_number =
             |path: &String| path.contains('.') && path.split('.').any(|key| is_integer(key.as_bytes()));

@@ -21,12 +21,12 @@ use crate::read::sample::{HALF, NEARLY_ALL, SAMPLE_LINES, Sample, share};
 use crate::read::tabular::{Grid, ambiguity_error, is_sequential, refuse_tuples};
 use crate::read::text_reader::MAX_RECORD_BYTES;
 
-/// An object with this many entries is long enough to show whether it maps n-grams to counts.
+/// The number of entries of a JSON object that suffices to tell whether it maps n-grams to counts.
 const MIN_ENTRIES: usize = 50;
 /// The number of leading bytes searched for a key, to recognise malformed JSON.
 const KEY_SEARCH_BYTES: usize = 1 << 10;
 
-/// The first records of a text when it is split according to one [`Shape`].
+/// The first records of a JSON text when it is split one way: into lines, values, array items or object entries.
 struct Records<'a> {
     shape: Shape,
     records: Vec<&'a [u8]>,
@@ -48,7 +48,8 @@ impl<'a> Records<'a> {
         Self { shape, records, fault }
     }
 
-    /// Detects the shape of `text` and returns its first records. `None` if more text is needed to decide.
+    /// Detects how a JSON `text` divides into records, and returns the first ones. `None` if more text is needed to
+    /// decide.
     fn find(text: &'a [u8], is_whole: bool, reading: &Reading) -> Option<Self> {
         let lines = Self::new(Shape::Lines, text, is_whole);
         let is_value =
@@ -72,8 +73,8 @@ impl<'a> Records<'a> {
         (is_whole || !found.records.is_empty() || found.fault.is_some()).then_some(found)
     }
 
-    /// Whether the entries map n-grams to counts. Records whose values are all numbers differ in that they repeat their
-    /// keys.
+    /// Whether the sampled JSON object entries map n-grams to counts. A series of records with numeric values differs
+    /// in that its keys repeat.
     fn maps_to_counts(&self) -> bool {
         let keys: HashSet<_> = self.records.iter().map(|entry| split_entry(entry).0).collect();
         keys.len() * 2 > self.records.len()
@@ -98,7 +99,8 @@ fn are_escaped_strings(sample: &Sample) -> bool {
     sample.share(is_string) == 1.0 && sample.share(|line| line.contains(&b'\\')) > 0.0
 }
 
-/// Recognises JSON, reading beyond the sample if the first record is longer than the sample.
+/// Returns a parser if the sampled file is JSON or JSON Lines. Reads more of the file if its first record is longer
+/// than the sample.
 pub(super) fn recognise(sample: &Sample) -> Recognised {
     let Reading { format, columns, .. } = sample.reading;
     let is_named = matches!(&*sample.source.extension(), "json" | "jsonl" | "ndjson");
@@ -163,7 +165,8 @@ fn looks_broken(sample: &Sample) -> bool {
     has_key && sample.share(|line| matches!(line, [b'{' | b'}' | b'[' | b']' | b'"', ..])) >= HALF
 }
 
-/// Whether the records are arrays that mix numbers and other values, such as pairs, rather than lists of tokens.
+/// Whether the JSON records are table rows: arrays that mix numbers and other values, such as `["the", 5]`, rather than
+/// lists of tokens.
 fn are_rows(records: &[&[u8]]) -> bool {
     fn items(record: &[u8]) -> Vec<&[u8]> {
         if record.starts_with(b"[") { Records::new(Shape::Array, record, true).records } else { Vec::new() }

@@ -21,7 +21,7 @@ use crate::read::tabular::CountColumns;
 pub(super) struct Json {
     pub(super) shape: Shape,
     pub(super) items_are_columns: bool,
-    /// The dotted paths that are read, with the count's path last.
+    /// The dotted key paths read from each JSON record: the text's, or the n-gram's followed by the count's.
     pub(super) paths: Vec<String>,
     pub(super) separators: Separators,
     /// The columns of the n-gram and its count, or `None` if the records hold documents.
@@ -30,7 +30,7 @@ pub(super) struct Json {
 }
 
 impl Json {
-    /// Returns the text of `record` at each of `paths`. Fails if the record is invalid or a path is missing.
+    /// Extracts the text at each selected key path of a JSON record. Fails if the record is invalid or lacks a path.
     fn cells(&self, record: &[u8]) -> Result<Vec<Vec<u8>>> {
         let mut cells = vec![Vec::new(); self.paths.len()];
         // Each cell's writer, and whether the record has its path.

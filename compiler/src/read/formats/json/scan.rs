@@ -5,19 +5,19 @@ use std::ops::Range;
 use crate::error::{Error, excerpt};
 use crate::read::lines::BYTE_ORDER_MARK;
 
-/// The deepest nesting accepted. The parser recurses, and no data set nests deeper.
+/// The deepest nesting of JSON arrays and objects that is accepted. The parser recurses, and no data set nests deeper.
 const MAX_DEPTH: usize = 100;
 
 /// How a JSON text is divided into records.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Shape {
-    /// Each line is a record.
+    /// JSON Lines: each line is a record.
     Lines,
-    /// Values one after another, however they are laid out.
+    /// Each top-level JSON value is a record, however the values are spread over lines.
     Values,
-    /// The items of an array.
+    /// Each item of a top-level JSON array is a record.
     Array,
-    /// The entries of an object, each a key, a colon and a value.
+    /// Each entry of a top-level JSON object (a key, a colon and a value) is a record.
     Map,
 }
 
@@ -30,7 +30,7 @@ pub(super) enum SyntaxError {
 }
 
 impl SyntaxError {
-    /// Converts the syntax error to an [`Error`]. `text` starts at the position of the error.
+    /// Converts this JSON syntax error to an error for the user, quoting `text`, which starts where the error is.
     pub(super) fn error(&self, text: &[u8]) -> Error {
         match self {
             Self::TooDeep => Error::limit(format!("the JSON is nested more than {MAX_DEPTH} deep")),
@@ -45,7 +45,8 @@ impl SyntaxError {
     }
 }
 
-/// The offset just past a scanned string, value or entry. `Ok(None)` if it continues beyond the text.
+/// The result of scanning a JSON string, value or entry: the offset just past it, or `Ok(None)` if it continues beyond
+/// the text.
 type End = Result<Option<usize>, SyntaxError>;
 
 pub(super) fn string_end(text: &[u8], start: usize) -> End {
@@ -92,7 +93,8 @@ pub(super) fn value_end(text: &[u8], start: usize) -> End {
     Ok(None)
 }
 
-/// Returns the offset of the next token from `at`, skipping white space and the byte-order marks of concatenated files.
+/// Returns the offset of the next JSON token from `at`, skipping white space and the byte-order marks of concatenated
+/// files.
 fn next_token(text: &[u8], at: usize) -> usize {
     let rest = text[at..].trim_ascii_start();
     text.len() - rest.strip_prefix(BYTE_ORDER_MARK).map_or(rest, <[u8]>::trim_ascii_start).len()
@@ -111,7 +113,7 @@ fn entry_end(text: &[u8], start: usize) -> End {
     }
 }
 
-/// Splits an object's entry into its key, with quotes, and its value, without quotes.
+/// Splits a JSON object's `"key": value` entry into its key, with quotes, and its value, without quotes.
 pub(super) fn split_entry(entry: &[u8]) -> (&[u8], &[u8]) {
     let (key, rest) = entry.split_at(string_end(entry, 0).ok().flatten().unwrap_or(0));
     let value = rest.trim_ascii().get(1..).unwrap_or_default().trim_ascii();
@@ -136,8 +138,8 @@ impl Scanner {
         Self { shape, place: State::Outside }
     }
 
-    /// Visits the byte range of each complete record in the next block of text, and returns the number of bytes
-    /// consumed. An error comes with its offset.
+    /// Calls `visit` with the byte range of each complete JSON record in the next block of text, and returns the number
+    /// of bytes consumed. An error comes with its offset.
     pub(super) fn scan(
         &mut self,
         text: &[u8],

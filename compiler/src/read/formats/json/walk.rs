@@ -9,22 +9,23 @@ use super::scan::{SyntaxError, string_end, value_end};
 use crate::error::{Error, Result};
 use crate::read::numbers::float_text;
 
-/// What a walk finds at a path.
+/// What a JSON record has at a key path: a scalar, a null, or the start of an array.
 #[derive(Clone, Copy)]
 pub(super) enum Found<'a> {
-    /// A string, a number or a boolean, as text.
+    /// A JSON string, number or boolean, as text.
     Value(&'a str),
     Null,
-    /// The start of an array. Its items follow under the same path.
+    /// The start of a JSON array. Its items are reported next, under the same key path.
     Array,
 }
 
 pub(super) struct Walker<'a> {
-    /// Whether the items of a record that is an array are its columns, with their numbers as paths.
+    /// Whether a JSON record that is an array is read as a table row, whose items have the key paths `1`, `2` and so
+    /// on.
     pub(super) items_are_columns: bool,
-    /// Whether anything is wanted at or below a path.
+    /// The callback that says whether anything at or below a dotted JSON key path is needed. Other values are skipped.
     pub(super) is_wanted: &'a dyn Fn(&str) -> bool,
-    /// The callback that receives each path and what is found there.
+    /// The callback that receives each dotted key path of a JSON record, and the value found there.
     pub(super) visit: &'a mut dyn FnMut(&str, Found),
 }
 
@@ -63,7 +64,8 @@ fn without_nans(record: &[u8]) -> Cow<'_, [u8]> {
     if copied == 0 { record.into() } else { [&repaired, &record[copied..]].concat().into() }
 }
 
-/// Converts a `serde_json` error. Its line number is dropped, because it counts from the start of the record.
+/// Converts a `serde_json` error to an input error. Its line number is dropped, because it counts from the start of the
+/// record and not of the file.
 pub(super) fn invalid(error: serde_json::Error) -> Error {
     let message = error.to_string();
     let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
@@ -71,7 +73,7 @@ pub(super) fn invalid(error: serde_json::Error) -> Error {
     Error::input(format!("not valid JSON ({cause}, at column {})", error.column()))
 }
 
-/// The serde visitor for the value at one path of a record.
+/// The serde visitor that reports the value at one key path of a JSON record, and descends into arrays and objects.
 struct Step<'s, 'a> {
     walker: &'s mut Walker<'a>,
     path: &'s mut String,

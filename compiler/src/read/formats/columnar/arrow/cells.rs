@@ -9,16 +9,16 @@ use crate::read::formats::columnar::file::ColumnInfo;
 use crate::read::lists::CellWriter;
 use crate::read::numbers::{float_text, write_decimal};
 
-/// Where a leaf column is in a record batch.
+/// The path to a leaf column (plain values, perhaps nested in structs and lists) in an Arrow record batch.
 #[derive(Clone)]
 pub(super) struct Leaf {
-    /// The index of the top-level field that contains the leaf.
+    /// The index of the top-level Arrow field that contains this possibly nested column.
     pub(super) field: usize,
-    /// The index of the child to take in each struct on the way down.
+    /// The path from a top-level Arrow field down to a nested column: the index of the child to take in each struct.
     pub(super) children: Vec<usize>,
 }
 
-/// The leaf columns under the top-level `fields`, named as Parquet's are.
+/// Flattens the `fields` of an Arrow schema into its columns of plain values, with dotted names as for Parquet.
 pub(super) fn leaves(fields: &Fields) -> Vec<(ColumnInfo, Leaf)> {
     let mut leaves = Vec::new();
     for (index, field) in fields.iter().enumerate() {
@@ -51,7 +51,8 @@ fn add_leaves(data_type: &DataType, name: &str, is_list: bool, leaf: Leaf, leave
     }
 }
 
-/// Writes the values that `row` of `array` has in the leaf at the end of the struct path `children`.
+/// Writes one row of an Arrow column as text, flattening its lists. `children` selects the field to follow in each
+/// nested struct.
 pub(super) fn write_values(array: &dyn Array, row: usize, children: &[usize], out: &mut CellWriter) {
     if array.is_null(row) {
         return;
@@ -77,7 +78,8 @@ pub(super) fn write_values(array: &dyn Array, row: usize, children: &[usize], ou
     }
 }
 
-/// Writes one value as text. Strings and bytes are copied unchanged, so that the parser can report invalid UTF-8.
+/// Writes one value of an Arrow array as text. Strings and bytes are copied unchanged, so that the parser can report
+/// invalid UTF-8.
 fn write_scalar(array: &dyn Array, row: usize, out: &mut Vec<u8>) {
     let mut decimal = |value: i128, scale: &i8| write_decimal(value, scale.unsigned_abs().into(), out);
     downcast_integer_array! {

@@ -29,11 +29,11 @@ use crate::read::sources::Extent;
 pub(super) const FORMAT: &str = "Arrow";
 const FILE_MAGIC: &[u8] = b"ARROW1";
 const CONTINUATION_MARKER: [u8; 4] = [0xFF; 4];
-/// The size of a message's continuation marker and metadata length.
+/// The size of the prefix of an Arrow IPC message: its continuation marker and its metadata length.
 const PREFIX_BYTES: u64 = 8;
-/// The size of the footer length and the magic that end a file.
+/// The size of the footer length and the magic bytes that end an Arrow IPC file.
 const TRAILER_BYTES: u64 = 10;
-/// A batch up to this size is read without asking how much memory there is.
+/// An Arrow record batch of up to this many bytes is read without checking how much memory is available.
 const SMALL_BATCH_BYTES: u64 = 64 << 20;
 
 pub(super) fn damaged(cause: impl Display) -> Error {
@@ -46,13 +46,14 @@ pub(super) enum MessageKind {
     RecordBatch,
 }
 
-/// The schema of a file or stream, and where its other messages are.
+/// The schema of an Arrow IPC file or stream, and the locations of its dictionaries and record batches.
 pub(super) struct Index {
     pub(super) schema: SchemaRef,
     pub(super) version: MetadataVersion,
-    /// The messages in the order in which they must be decoded.
+    /// The kind and location of each dictionary and record batch of an Arrow file, in the order of decoding.
     pub(super) messages: Vec<(MessageKind, Block)>,
-    /// False for a stream that simply stops after a message, which the format allows.
+    /// Whether the Arrow data is properly terminated. False for a stream that just stops after a message, which the
+    /// format allows.
     pub(super) has_end_marker: bool,
 }
 
@@ -89,7 +90,8 @@ fn convert_schema(schema: Option<arrow_ipc::Schema>) -> Result<SchemaRef> {
     }
 }
 
-/// The metadata of a message, given at least its prefix and metadata.
+/// Parses the FlatBuffer metadata of an Arrow IPC message. The bytes start at its prefix, and need not include its
+/// body.
 fn parse_metadata(message: &[u8]) -> Result<Message<'_>> {
     let rest = message.strip_prefix(&CONTINUATION_MARKER).unwrap_or(message);
     root_as_message(rest.get(size_of::<i32>()..).unwrap_or_default()).map_err(damaged)
@@ -150,7 +152,7 @@ impl Index {
     }
 }
 
-/// Reads a whole message, and checks that it still fits in memory when it is decompressed.
+/// Reads one Arrow IPC message with its body, and checks that it will fit in memory when decompressed.
 pub(super) fn read_message(extent: &Extent, block: &Block) -> Result<Buffer> {
     let metadata_len = block.metaDataLength().cast_unsigned() as usize;
     let len = block.bodyLength().cast_unsigned().saturating_add(metadata_len as u64);

@@ -17,7 +17,7 @@ pub(super) struct ArrowFile {
     extent: Extent,
     index: Index,
     columns: Vec<ColumnInfo>,
-    /// Where each of `columns` is in a record batch.
+    /// For each entry of `columns`, the path to its values in an Arrow record batch.
     leaves: Vec<Leaf>,
 }
 
@@ -29,7 +29,7 @@ impl ArrowFile {
     }
 }
 
-/// A row of a batch that has one field for each leaf.
+/// One row of a decoded Arrow record batch, with the path to each column that is being read.
 struct BatchRow<'a> {
     batch: &'a RecordBatch,
     leaves: &'a [(usize, &'a Leaf)],

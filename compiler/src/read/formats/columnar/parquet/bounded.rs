@@ -14,7 +14,8 @@ use crate::read::sources::{Extent, ExtentReader};
 
 pub(super) struct BoundedFile(pub(super) Extent);
 
-/// A reader that fails at the end of the file. No valid header reaches the end, since the footer follows it.
+/// A reader for Parquet page headers that fails at the end of the file. No valid header reaches the end, since the
+/// footer follows it.
 pub(super) struct HeaderReader(BufReader<ExtentReader>);
 
 impl Read for HeaderReader {
@@ -47,8 +48,8 @@ impl ChunkReader for BoundedFile {
     }
 }
 
-/// A page reader that refuses a dictionary with more declared values than its page has bits, since the library would
-/// allocate them.
+/// A Parquet page reader that refuses a dictionary page with more declared values than it has bits, since the library
+/// would allocate them.
 pub(super) struct BoundedPages(pub(super) Box<dyn PageReader>);
 
 impl PageReader for BoundedPages {

@@ -14,17 +14,17 @@ use super::bounded::BoundedPages;
 use crate::read::lists::CellWriter;
 use crate::read::numbers::{float_text, write_decimal};
 
-/// How to interpret the stored value of a column.
+/// How to interpret a Parquet column's stored values: as they are, as unsigned integers, or as decimals.
 #[derive(Clone, Copy)]
 enum ValueKind {
     Plain,
     Unsigned,
-    /// An integer with this many digits after the point.
+    /// A fixed-point number, stored as an integer, with this many digits after the point.
     Decimal(u32),
 }
 
 pub(super) trait Cells {
-    /// Writes the next row's value, or the items of its lists. A null writes nothing.
+    /// Writes a Parquet column's value in the next row as text, or the items of its lists. A null writes nothing.
     fn write_next(&mut self, out: &mut CellWriter) -> Result<()>;
 }
 
@@ -40,7 +40,8 @@ pub(super) fn is_readable(column: &ColumnDescriptor) -> bool {
     !is_time && !is_opaque && column.physical_type() != Type::INT96
 }
 
-/// Opens the column `leaf` of a row group. `rows_at_once` rows are decoded ahead, and keep their pages in memory.
+/// Opens a reader that writes the cells of column `leaf` of a Parquet row group as text. It decodes `rows_at_once` rows
+/// ahead, which keep their pages in memory.
 pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize) -> Result<Box<dyn Cells>> {
     let column = group.metadata().column(leaf).column_descr_ptr();
     let pages = Box::new(BoundedPages(group.get_column_page_reader(leaf)?));
@@ -80,8 +81,8 @@ pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize)
     })
 }
 
-/// Writes a byte array as text. Unless it is a decimal it is copied unchanged, so that the parser can report invalid
-/// UTF-8.
+/// Writes a Parquet byte array as text. Unless it is a decimal it is copied unchanged, so that the parser can report
+/// invalid UTF-8.
 fn bytes(value: &[u8], meaning: ValueKind, out: &mut Vec<u8>) {
     if !matches!(meaning, ValueKind::Decimal(_)) {
         return out.extend_from_slice(value);
@@ -104,9 +105,11 @@ fn integer(value: i128, meaning: ValueKind, out: &mut Vec<u8>) {
 struct Levels {
     column: ColumnDescPtr,
     rows_at_once: usize,
-    /// The definition level of each slot: how much of its path is not null. Empty if no part can be null.
+    /// The Parquet definition level of each value or null in the batch: how much of its path is not null. Empty if no
+    /// part can be null.
     definitions: Vec<i16>,
-    /// The repetition level of each slot, which is 0 if the slot starts a row. Empty outside a list.
+    /// The Parquet repetition level of each value or null in the batch, which is 0 where a row starts. Empty for a
+    /// column that is not in a list.
     repetitions: Vec<i16>,
     slots: usize,
     next_slot: usize,

@@ -16,7 +16,7 @@ use crate::read::lists::CellWriter;
 use crate::read::sources::Extent;
 
 const FORMAT: &str = "Parquet";
-/// What writers call the levels that wrap the items of a list.
+/// The names that Parquet writers give to the schema levels that wrap a list's items. Column names omit them.
 const LIST_LEVELS: [&str; 6] = ["list", "element", "item", "bag", "array", "array_element"];
 
 pub(super) struct ParquetFile {
