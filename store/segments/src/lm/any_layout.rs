@@ -10,7 +10,7 @@ use crate::error::FormatError;
 use crate::file::{Scope, Section};
 use crate::options::{LmLayout, OffsetForm};
 
-/// An open model in any of the supported layouts.
+/// An open language model, as one of the supported data structures (layouts).
 pub(super) enum AnyLayout {
     DashQuantized(Dash<QuantizedOffsets>),
     DashEliasFano(Dash<EliasFanoOffsets>),
@@ -40,8 +40,8 @@ macro_rules! with_layout {
 pub(super) use with_layout;
 
 impl AnyLayout {
-    /// Opens the sections of `layout` under `root`. `offsets` is required for the `dash` layout, and ignored for the
-    /// others.
+    /// Opens the n-grams of a model that is stored in `layout`, from the sections under `root`. `offsets`, the encoding
+    /// of the offset tables, is required for the `dash` layout and ignored for the others.
     pub(super) fn open(
         root: &Scope,
         layout: LmLayout,

@@ -17,9 +17,10 @@ const INITIAL_CAPACITY: usize = 40;
 pub struct Batch<'m> {
     model: &'m LanguageModel,
     markers: Markers,
-    /// The word ids of all sentences, concatenated. Each sentence starts with a [`RESET`] token.
+    /// The word ids of all sentences in the batch, concatenated. Each sentence starts with a token flagged [`RESET`],
+    /// which clears the history.
     tokens: Vec<u32>,
-    /// Where each sentence ends in `tokens`.
+    /// For each sentence of the batch, the index in `tokens` at which it ends.
     ends: Vec<usize>,
     scores: Vec<Score>,
     /// The words whose ids have yet to be looked up and written to `tokens`.

@@ -2,7 +2,8 @@
 
 use std::collections::BinaryHeap;
 
-/// The number of iterations of Lloyd's algorithm. Splitting gives a good start, so more iterations gain little.
+/// The number of iterations of Lloyd's algorithm (k-means) that refine the quantization bins. The initial bins are
+/// already good, so more iterations gain little.
 const LLOYD_ROUNDS: usize = 4;
 
 /// Maps a float to an integer that has the same sort order.
@@ -17,7 +18,8 @@ pub(super) fn midpoint(low: f32, high: f32) -> f32 {
     low.midpoint(high).min(high.next_down())
 }
 
-/// Returns at most `count` bin values, in increasing order, that keep the squared error over `sample` small.
+/// Chooses at most `count` values (bins) to quantize weights to, in increasing order, that keep the squared error over
+/// `sample` small.
 ///
 /// Bins of equal population waste their resolution where values crowd. So this splits the bin with
 /// the largest error at its mean until there are enough, and then refines them by Lloyd's method.
@@ -39,10 +41,12 @@ fn mean(values: &[f32]) -> f32 {
     (values.iter().map(|&value| f64::from(value)).sum::<f64>() / values.len() as f64) as f32
 }
 
-/// A range of the sorted sample that becomes one bin. Ranges compare by squared error, so a max-heap pops the worst.
+/// A range of a sorted sample of weights that becomes one quantization bin. Ranges compare by squared error, so a
+/// max-heap pops the worst.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct BinRange {
-    /// The squared error as `f64` bits, which sort in the same order as the error.
+    /// The sum of the squared distances of the bin's values from their mean, as `f64` bits, which sort in the same
+    /// order as the sum.
     error: u64,
     start: usize,
     end: usize,
@@ -56,7 +60,8 @@ impl BinRange {
     }
 }
 
-/// Splits a sorted sample into `count` ranges, and returns their means in increasing order.
+/// Splits a sorted sample of weights into `count` ranges, and returns their means, in increasing order, as the initial
+/// quantization bins.
 fn split(sample: &[f32], count: usize) -> Vec<f32> {
     let mut parts = BinaryHeap::from([BinRange::new(sample, 0, sample.len())]);
     while parts.len() < count {

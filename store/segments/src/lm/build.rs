@@ -12,11 +12,14 @@ use crate::text::BEGIN;
 /// An uncompressed language model, the input of [`build`]. Its top order has no backoffs, and `<unk>` is a unigram.
 pub struct Model {
     pub words: Words,
-    /// The n-grams and their weights. The `trie` layout needs them reversed, with every prefix and suffix present.
+    /// The model's n-grams and their weights. The `trie` layout needs each n-gram last word first, with every prefix
+    /// and suffix present.
     pub grams: Grams<Weights>,
-    /// Whether the compiler added `<unk>`, in which case it is not counted or listed as an n-gram of the model.
+    /// Whether `<unk>` was missing from the source model and added during the build, in which case n-gram counts and
+    /// listings omit it.
     pub unknown_added: bool,
-    /// Whether every prefix and suffix of every n-gram is known to be listed. If so, the build skips checking for them.
+    /// Whether every prefix and suffix of every n-gram is known to have its own probability in the model. If so, the
+    /// build skips checking for them.
     pub is_known_closed: bool,
 }
 

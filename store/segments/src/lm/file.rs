@@ -17,7 +17,7 @@ const SETTINGS: &str = "settings";
 /// An open KenLM binary or gramstore model file.
 #[derive(Clone)]
 pub struct ModelFile {
-    /// The mapped file, which can be opened as a [`super::LanguageModel`].
+    /// The memory-mapped contents of the model file, which can be opened as a [`super::LanguageModel`].
     pub segment: SegmentFile,
     /// The options that the model was built with, by name.
     pub settings: BTreeMap<String, String>,
@@ -29,7 +29,7 @@ impl ModelFile {
         head.starts_with(MAGIC) || head.starts_with(kenlm::SIGNATURE)
     }
 
-    /// Maps a model file. Returns `None` if the file is neither a KenLM binary nor a gramstore segment.
+    /// Memory-maps a language model file. Returns `None` if it is neither a KenLM binary nor in gramstore's format.
     pub fn open(file: &File, loading: Loading) -> Result<Option<Self>, FormatError> {
         let mut head = [0; kenlm::SIGNATURE.len()];
         let len = file.metadata()?.len().min(head.len() as u64);
@@ -62,7 +62,7 @@ impl ModelFile {
         Ok(Self { segment, settings })
     }
 
-    /// Returns the sections that make up the model's segment, which are all except `settings`.
+    /// Returns the model file's sections (named byte ranges) that hold the model itself: all except `settings`.
     pub fn sections(&self) -> Sections {
         self.segment.sections_except(SETTINGS)
     }

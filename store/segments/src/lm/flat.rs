@@ -15,15 +15,17 @@ use super::state::{Cell, History};
 use super::{LanguageModel, Score, State, WordId};
 use crate::plain::grams::MAX_ORDER;
 
-/// The number of `u32` before the first cell: the model's tag and the live bits.
+/// The number of `u32` at the start of a flattened scoring state: one identifies the model, and one is a bit mask of
+/// the history lengths in use.
 const HEADER_LEN: usize = 2;
-/// The number of `u32` in one cell.
+/// The number of `u32` that a flattened scoring state has for each history length: two of key and a cached value.
 const CELL_LEN: usize = 3;
-/// The history length, in words, up to which a small state is used. It covers the usual orders, and is quick to copy.
+/// The longest history, in words, for which a flat state is unpacked into a small `State` instead of a full-sized one.
+/// It covers the usual orders, and is quick to copy.
 const SMALL_STATE_WORDS: usize = 5;
 const MAX_STATE_WORDS: usize = MAX_ORDER - 1;
 
-/// The length, in `u32`, of a flat state for a model of the highest supported order.
+/// The length of a flat state (a scoring state stored as a row of `u32`) for a model of the highest supported order.
 pub const MAX_FLAT_STATE_LEN: usize = HEADER_LEN + CELL_LEN * MAX_STATE_WORDS;
 
 /// The error for a flat state or a word index that does not belong to the model it was passed to.
@@ -40,23 +42,27 @@ pub enum WrongModelError {
 /// A flat state has [`Self::flat_len`] elements, and a beam is a concatenation of flat states. The methods panic on a
 /// slice of any other length.
 pub trait FlatStates {
-    /// Returns the length, in `u32`, of one flat state of this model.
+    /// Returns the number of `u32` in one flat state of this model, which is a scoring state stored as a row of
+    /// integers.
     fn flat_len(&self) -> usize;
 
-    /// Converts an index to a word id, or fails if it is out of range. A word that has no unigram becomes `<unk>`.
+    /// Converts a vocabulary index to a word id, or fails if it is out of range. A word that has no unigram becomes
+    /// `<unk>`.
     fn word_at(&self, index: impl Into<i128>) -> Result<WordId, WrongModelError>;
 
-    /// Writes `state` to `flat` as a flat state.
+    /// Writes the scoring state `state` to `flat` as a row of `u32`, which the caller can keep in its own arrays.
     fn flatten(&self, state: &State, flat: &mut [u32]);
 
-    /// Converts a flat state back to a [`State`], or fails if it belongs to another model.
+    /// Converts a row of `u32` that `flatten` wrote back to a [`State`], or fails if it belongs to another model.
     fn unflatten(&self, flat: &[u32]) -> Result<State, WrongModelError>;
 
-    /// Scores `word` after the flat state, and updates that state in place, like [`LanguageModel::advance`].
+    /// Scores `word` after a state that is stored as a row of `u32`, and updates that row in place, like
+    /// [`LanguageModel::advance`].
     fn advance_flat(&self, flat: &mut [u32], word: WordId) -> Result<Score, WrongModelError>;
 
-    /// Advances each flat state in `beam` by its word, like [`LanguageModel::advance_beam`], and calls `on_score` with
-    /// the index and the score of each word. On error, no state is changed.
+    /// Scores one word after each state in `beam`, a concatenation of rows of `u32`, and updates the rows, like
+    /// [`LanguageModel::advance_beam`]. Calls `on_score` with each word's index and score. On error, no state is
+    /// changed.
     fn advance_flat_beam(
         &self,
         beam: &mut [u32],
@@ -89,7 +95,8 @@ impl LanguageModel {
         if is_valid { Ok(()) } else { Err(WrongModelError::State) }
     }
 
-    /// Copies a flat state into `history`. The caller must have validated `flat` with [`Self::check_flat`].
+    /// Unpacks a state that is stored as a row of `u32` into `history`. The caller must have validated `flat` with
+    /// [`Self::check_flat`].
     #[inline(always)]
     fn read_flat(&self, flat: &[u32], history: &mut History) {
         history.model = self.tag;

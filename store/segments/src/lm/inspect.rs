@@ -44,10 +44,12 @@ pub trait InspectModel {
     /// Returns the header and the bytes of the KenLM binary, or `None` if the model has one of gramstore's own layouts.
     fn kenlm(&self) -> Option<(&Header, &[u8])>;
 
-    /// Returns the stored weights of an n-gram, or `None` if the model does not list it.
+    /// Returns the stored probability and backoff of an n-gram, or `None` if the model has no probability for that
+    /// exact n-gram.
     fn weights_of(&self, words: &[&str]) -> Option<Weights>;
 
-    /// Measures the load and the bucket reads of the `dash` layout's Horton tables. Returns `None` for other layouts.
+    /// Measures how full the `dash` layout's hash tables (Horton tables) are, and how often a lookup reads a second
+    /// bucket. Returns `None` for other layouts.
     fn table_statistics(&self) -> Option<TableStatistics>;
 }
 

@@ -19,10 +19,10 @@ pub(super) const MAX_BEAM_LEN: usize = 64;
 
 /// A range of a batch's tokens that fits in a layout's working buffers.
 pub(super) struct Chunk {
-    /// The index of the first token to load. It precedes `scored` by enough tokens to give the first scored token its
-    /// full history.
+    /// The index in the batch of the chunk's first token. It precedes `scored` by enough tokens to give the first
+    /// scored token its full history.
     pub(super) start: usize,
-    /// The tokens whose scores this chunk produces.
+    /// The indexes of the batch tokens whose scores this chunk produces. Its earlier tokens serve only as history.
     pub(super) scored: Range<usize>,
 }
 
@@ -39,8 +39,8 @@ pub(super) fn split_into_chunks(len: usize, max_len: usize, history: usize) -> i
 }
 
 impl Chunk {
-    /// Copies the chunk's tokens to `buffer`, followed by a [`RESET`] sentinel. Returns the number of tokens without
-    /// it.
+    /// Copies this chunk of a batch's tokens to `buffer`, followed by a [`RESET`] sentinel that ends the last sentence.
+    /// Returns the number of tokens without the sentinel.
     #[inline(always)]
     pub(super) fn load(&self, tokens: &[u32], buffer: &mut [u32]) -> usize {
         let chunk = &tokens[self.start..self.scored.end];
@@ -49,7 +49,8 @@ impl Chunk {
         chunk.len()
     }
 
-    /// Copies the chunk's scores from `buffer` to their positions in `scores`, which covers the whole batch.
+    /// Copies the scores computed for this chunk of tokens from `buffer` to their positions in `scores`, which covers
+    /// the whole batch.
     #[inline(always)]
     pub(super) fn store(&self, buffer: &[Score], scores: &mut [Score]) {
         let chunk = &buffer[self.scored.start - self.start..self.scored.end - self.start];
@@ -93,11 +94,12 @@ pub(super) trait Layout {
     /// Scores `word` after `state`, and appends the word to the state's history.
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score;
 
-    /// Advances each of at most [`MAX_BEAM_LEN`] states by the word at the same index, and writes the results to
-    /// `scores`.
+    /// Scores each word after the state at the same index, appends the word to that state, and writes the results to
+    /// `scores`. Takes at most [`MAX_BEAM_LEN`] states.
     fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]);
 
-    /// Returns the backoff of the history of `level + 1` words that the live `cell` describes.
+    /// Returns the backoff weight of a history of `level + 1` words, given `cell`, the valid (live) entry that a
+    /// scoring state holds for that history.
     fn backoff(&self, level: usize, cell: Cell) -> f32;
 
     /// Scores concatenated sentences. Each starts with a [`RESET`] token, whose word id may be out of range to start

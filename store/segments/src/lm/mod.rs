@@ -79,8 +79,8 @@ pub struct LanguageModel {
     words_len: u32,
     /// The number of n-grams of each order, starting with the unigrams.
     listed: Vec<u64>,
-    /// The low 32 bits of the segment's checksum. Word ids and states carry this tag, to detect their use with another
-    /// model.
+    /// The model's identifier: the low 32 bits of its file's checksum. Word ids and states carry it, to detect their
+    /// use with another model.
     tag: u32,
     unknown: u32,
     unknown_is_listed: bool,
@@ -222,7 +222,8 @@ impl LanguageModel {
         self.words_len as usize
     }
 
-    /// Returns whether `id` is a unigram that listings and predictions should show.
+    /// Returns whether the word `id` should appear in listings and predictions: it has a unigram, and is neither an
+    /// unreachable duplicate nor an `<unk>` that the build added.
     fn is_listed(&self, id: u32) -> bool {
         !self.words.is_blank(id) && !self.words.is_shadowed(id) && (id != self.unknown || self.unknown_is_listed)
     }

@@ -5,7 +5,7 @@ use super::state::{Cell, History};
 use super::{LanguageModel, State};
 use crate::plain::grams::MAX_ORDER;
 
-/// Converts a state to and from plain integers.
+/// Converts a language model's scoring state to and from plain integers, for comparing, hashing and serializing it.
 pub trait PortableState: Sized {
     /// An empty history that belongs to no model yet. [`AdoptState::adopt`] binds it to one.
     const UNBOUND: Self;
@@ -14,10 +14,10 @@ pub trait PortableState: Sized {
     /// models.
     fn key(&self) -> impl Iterator<Item = u64>;
 
-    /// Serializes the whole state as integers.
+    /// Serializes a whole scoring state as integers, for example to pickle it.
     fn to_numbers(&self) -> Vec<u64>;
 
-    /// Deserializes the output of [`Self::to_numbers`]. Returns `None` if `numbers` is malformed.
+    /// Rebuilds a scoring state from the output of [`Self::to_numbers`]. Returns `None` if `numbers` is malformed.
     fn from_numbers(numbers: &[u64]) -> Option<Self>;
 }
 

@@ -10,7 +10,7 @@ use crate::file::{Scope, Sections, Spool};
 use crate::plain::grams::{Grams, Weights};
 use crate::scratch::Scratch;
 
-/// Builds the `unigrams.backoffs` section: one `f32` for each word.
+/// Builds the `unigrams.backoffs` section of a model, which holds each word's backoff weight as an `f32`.
 pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Sections {
     let mut backoffs = Spool::new(scratch);
     for weights in unigrams {
@@ -19,7 +19,7 @@ pub(super) fn unigram_backoffs(scratch: &Scratch, unigrams: &[Weights]) -> Secti
     Sections::default().spool("unigrams.backoffs", backoffs)
 }
 
-/// Packs the weights of the n-grams of one order into records.
+/// Packs the probability and the backoff of each n-gram of one order into one integer, called a record.
 pub(super) struct RecordEncoder {
     logprobs: Encoder,
     backoffs: Option<Encoder>,
@@ -58,7 +58,7 @@ impl RecordEncoder {
     }
 }
 
-/// Unpacks the records of one order into weights.
+/// Unpacks the integers (records) stored for the n-grams of one order into probabilities and backoffs.
 pub(super) struct RecordDecoder {
     logprobs: Codebook,
     backoffs: Option<Codebook>,

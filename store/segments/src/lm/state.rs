@@ -10,7 +10,7 @@ use crate::plain::grams::MAX_ORDER;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct WordId {
     pub(super) id: u32,
-    /// The tag of the model that issued this id.
+    /// The identifier (a checksum) of the model that issued this word id, to detect its use with another model.
     pub(super) model: u32,
 }
 
@@ -33,23 +33,25 @@ impl WordId {
 #[derive(Clone, Copy, Debug)]
 pub struct State<const WORDS: usize = { MAX_ORDER - 1 }>(pub(super) History<[Cell; WORDS]>);
 
-/// The contents of a [`State`], with one cell for each history length. Layouts take it unsized, so that they accept
-/// states of any size.
+/// The contents of a scoring [`State`]: one entry (cell) for each suffix of the preceding words. It can be unsized, so
+/// that scoring code accepts states of any capacity.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct History<Cells: ?Sized = [Cell]> {
-    /// The tag of the model that this state belongs to.
+    /// The identifier (a checksum) of the model that this state belongs to, to detect its use with another model.
     pub(super) model: u32,
-    /// A bit mask of the live cells. Bit `n` is set if cell `n` describes the last `n + 1` words.
+    /// A bit mask of the history lengths that can affect a later score. Bit `n` is set if `cells[n]` is in use (live),
+    /// and describes the last `n + 1` words.
     pub(super) live: u32,
     pub(super) cells: Cells,
 }
 
-/// What a layout stores in a state about one suffix of the history. Each layout documents its use of the fields.
+/// A scoring state's entry for one suffix of the preceding words. Each model layout documents its use of the fields.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cell {
     /// The low and the high half of the 64-bit key that identifies this suffix of the history.
     pub(super) halves: [u32; 2],
-    /// A value derived from the key, such as a backoff, cached to save a lookup. State equality ignores it.
+    /// A value derived from the key of a history suffix, such as its backoff, kept in the state to save a lookup. State
+    /// equality ignores it.
     pub(super) cached: u32,
 }
 
@@ -90,7 +92,7 @@ impl History {
         set_bits(self.live).map(|level| self.cells[level].key())
     }
 
-    /// Copies this history into a state with `WORDS` cells, which must be enough for the model's order.
+    /// Copies this history into a state with room for `WORDS` words, which must be enough for the model's order.
     pub(super) fn resized<const WORDS: usize>(&self) -> State<WORDS> {
         let cells = std::array::from_fn(|level| self.cells.get(level).copied().unwrap_or(Cell::EMPTY));
         State(History { model: self.model, live: self.live, cells })

@@ -15,27 +15,33 @@ pub const EXACT_BITS: u32 = 32;
 /// Quantizes probabilities or backoffs to codes during a build.
 pub(super) struct Encoder {
     bits: u32,
-    /// The value of each code, in increasing order. Blanks (NaN) get the code after the last bin.
+    /// The weight that each quantization code stands for, in increasing order. NaN, which marks an n-gram without a
+    /// probability, gets the code after the last.
     bins: Vec<f32>,
     has_blanks: bool,
-    /// The midpoints between adjacent bins, as [`sort_key`] values.
+    /// The midpoints between adjacent quantization bins, as order-preserving integers ([`sort_key`]). A weight's code
+    /// is the number of midpoints below it.
     bounds: Vec<u32>,
-    /// For each value of a sort key's top bits, the number of bounds below it.
+    /// A lookup table that narrows the search for a weight's bin: for each value of the top bits of a weight's
+    /// `sort_key`, the number of bin boundaries below it.
     index: Vec<u32>,
     zero_code: Option<u32>,
 }
 
-/// The number of low bits of a sort key that [`Encoder::index`] ignores. This leaves a few bounds for each index entry.
+/// The number of low bits dropped from a weight's `sort_key` to find its entry in the lookup table [`Encoder::index`].
+/// This leaves a few bin boundaries for each entry.
 const INDEX_SHIFT: u32 = 14;
-/// The maximum number of bounds that are compared all at once, which is faster than a binary search among them.
+/// The maximum number of bin boundaries that a weight is compared with all at once when it is quantized, which is
+/// faster than a binary search among them.
 const SCANNED_BOUNDS: usize = 8;
-/// The number of weights sampled for each bin: enough to give it a fair mean, and few enough to sort quickly.
+/// The number of weights sampled for each quantization bin: enough to give it a fair mean, and few enough to sort
+/// quickly.
 const SAMPLES_PER_BIN: usize = 16;
 const MIN_SAMPLES: usize = 1 << 17;
 const MAX_SAMPLES: usize = 1 << 22;
 
-/// Builds [`Encoder::index`]: for each value of a sort key's top bits, and one past the last, the number of `bounds`
-/// below it.
+/// Builds [`Encoder::index`], the lookup table that narrows the search for a weight's bin. For each value of a
+/// `sort_key`'s top bits, and one past the last, it holds the number of bin boundaries (`bounds`) below it.
 fn build_index(bounds: &[u32]) -> Vec<u32> {
     let mut index = vec![0; (1 << (32 - INDEX_SHIFT)) + 1];
     for bound in bounds {
@@ -48,12 +54,12 @@ fn build_index(bounds: &[u32]) -> Vec<u32> {
 }
 
 impl Encoder {
-    /// Chooses bins for `values`, and returns an encoder whose codes have `bits` bits.
+    /// Chooses quantization bins for the weights `values`, and returns an encoder whose codes have `bits` bits.
     pub(super) fn train(bits: u32, values: impl ExactSizeIterator<Item = f32> + Clone) -> Self {
         Self::train_with_reserved_codes(bits, 0, values)
     }
 
-    /// Trains an encoder like [`Self::train`], but reserves the last `unused` codes for the caller.
+    /// Creates a weight quantizer like [`Self::train`], but leaves the last `unused` codes free for the caller.
     pub(super) fn train_with_reserved_codes(
         bits: u32,
         unused: usize,
@@ -145,7 +151,8 @@ impl Codebook {
         self.bits
     }
 
-    /// Returns the section with the `f32` value of each code. It is empty if the weights are not quantized.
+    /// Returns the stored table of the `f32` weight that each quantization code stands for. It is empty if the weights
+    /// are not quantized.
     pub(super) fn bins(&self) -> &Section {
         &self.bins
     }

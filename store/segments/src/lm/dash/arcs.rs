@@ -26,19 +26,22 @@ use crate::file::{Scope, Section};
 use crate::lm::weights::Codebook;
 use crate::succinct::bits::BitBuffer;
 
-/// The maximum number of arcs in a sorted state, which is the number of tags that one vector comparison covers.
+/// The maximum number of arcs (successor words) that a history stores as a sorted list instead of a hash table. One
+/// vector comparison covers this many.
 pub(super) const MAX_SORTED_ARCS: u64 = 16;
-/// The number of slots in a bucket of a Horton table.
+/// The number of slots, each with room for one successor word, in a bucket of a Horton hash table.
 pub(super) const BUCKET_SLOTS: u64 = 8;
 const TAG_BITS: u32 = 16;
-/// The mask of one 2-bit seed in a remap filter.
+/// The mask of one 2-bit seed in an overflowed bucket's remap filter. A seed selects the hash function that gives a
+/// displaced word its second bucket.
 pub(super) const SEED_MASK: u32 = 3;
 
 /// An arc during a build: a word that follows a state, and the code of its probability.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct WordArc {
-    /// The word id. The top bit is set if the arc leads to a state.
+    /// The id of the successor word. The top bit is set if the history extended by this word is a state, that is, can
+    /// change a later score.
     word_and_flag: u32,
     code: u32,
 }
@@ -55,14 +58,16 @@ impl WordArc {
     }
 }
 
-/// An encoded arc, null arc or remap filter, split into the two parts that a group stores separately.
+/// The bits of one slot of an arc table, split into a 16-bit tag and the rest. A slot holds a successor word with its
+/// probability, padding (a null arc), or an overflowed bucket's remap filter.
 #[derive(Clone, Copy)]
 pub(super) struct Slot {
     pub(super) tag: u16,
     rest: u64,
 }
 
-/// The field widths of a slot, and the hash functions of the Horton tables.
+/// The field widths of the slots that store successor words (arcs), and the hash functions that assign words to the
+/// buckets of a Horton table.
 #[derive(Clone, Copy)]
 pub(super) struct Format {
     high_bits: u32,
@@ -112,8 +117,8 @@ impl Format {
         }
     }
 
-    /// Returns the primary bucket of `word`. Multiplying by the golden ratio spreads the dense ids of frequent words
-    /// more evenly than a random function would, so fewer buckets overflow.
+    /// Returns the hash table bucket in which `word` is looked up first. Multiplying by the golden ratio spreads the
+    /// dense ids of frequent words more evenly than a random function would, so fewer buckets overflow.
     #[inline(always)]
     pub(super) fn primary(&self, word: u32, buckets: u64) -> u64 {
         u64::from(word.wrapping_mul(self.multiplier)).wrapping_mul(buckets) >> 32
@@ -125,13 +130,15 @@ impl Format {
         (spread ^ spread >> 15).wrapping_mul(0x2C1B_3C6D).into()
     }
 
-    /// Returns the bucket to which `seed` remaps `word`.
+    /// Returns the bucket that holds `word` if it was moved out of its overflowed primary bucket. `seed` selects the
+    /// hash function.
     #[inline(always)]
     pub(super) fn secondary(&self, word: u32, seed: u32, buckets: u64) -> u64 {
         self.mixed(word, seed).wrapping_mul(buckets) >> 32
     }
 
-    /// Returns the bit offset of a word's seed in a remap filter.
+    /// Returns the bit offset, in an overflowed bucket's remap filter, of the 2-bit seed that selects the second bucket
+    /// of `word`.
     #[inline(always)]
     pub(super) fn filter_shift(&self, word: u32) -> u32 {
         let seeds = self.slot_bits().min(64) / 2;
@@ -139,14 +146,15 @@ impl Format {
     }
 }
 
-/// The range of slots that holds the arcs of one state.
+/// The range of slots that holds the arcs (successor words and their probabilities) of one history.
 #[derive(Clone, Copy, Default)]
 pub(in crate::lm) struct Span {
     pub(super) start: u64,
     pub(super) len: u64,
 }
 
-/// The slots that one vector comparison searches: a sorted state, or one bucket of a Horton table.
+/// The slots that one vector comparison searches for a word: a history's whole sorted list of successors, or one bucket
+/// of its Horton hash table.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Group {
     position: u64,
@@ -154,7 +162,8 @@ pub(super) struct Group {
     is_bucket: bool,
 }
 
-/// The result of comparing a group's tags with a word: a bit for each matching slot, and whether the group overflowed.
+/// The result of comparing the low 16 bits of a word id with a group of slots: a bit for each slot that matches, and
+/// whether the group is a bucket that overflowed.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Candidates {
     matches: u32,
@@ -164,13 +173,14 @@ pub(super) struct Candidates {
 /// The result of searching one group of slots for a word.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Probe {
-    /// The arc's state flag and probability code, or [`Arcs::ABSENT`] if the word was not found.
+    /// The found n-gram's probability code and its flag for being a state, or [`Arcs::ABSENT`] if the word was not
+    /// found.
     pub(super) value: u64,
     /// Whether the word may be in a second bucket: it was not found, and this bucket overflowed.
     pub(super) remapped: bool,
 }
 
-/// The arcs of all states of one history length.
+/// The arcs (successor words and their probabilities) of all histories of one length in a `dash` model.
 pub(super) struct Arcs {
     format: Format,
     slots: u64,
@@ -179,7 +189,8 @@ pub(super) struct Arcs {
 }
 
 impl Arcs {
-    /// The arc value that means "not found". It decodes as code 0, and as not leading to a state.
+    /// The result of an arc lookup for a word that does not follow the history. It decodes as probability code 0, and
+    /// as not leading to a state.
     pub(super) const ABSENT: u64 = 1 << 63;
 
     pub(super) fn open(scope: &Scope) -> Result<Self, FormatError> {
@@ -203,13 +214,14 @@ impl Arcs {
         &self.format
     }
 
-    /// Returns the bit offset of one of a state's buckets.
+    /// Returns the bit offset of bucket number `bucket` in the hash table that occupies the slots `span`.
     #[inline(always)]
     fn bucket(&self, span: Span, bucket: u64) -> u64 {
         span.start.wrapping_add(bucket.wrapping_mul(BUCKET_SLOTS)).wrapping_mul(self.format.slot_bits())
     }
 
-    /// Returns the group to search first for `word`: its primary bucket, or all slots of a sorted state.
+    /// Returns the slots to search first for `word` among a history's successors: its primary bucket if they form a
+    /// hash table, or all of them if they form a sorted list.
     #[inline(always)]
     pub(super) fn first_group(&self, span: Span, word: u32) -> Group {
         let is_bucket = span.len > MAX_SORTED_ARCS;
@@ -221,8 +233,8 @@ impl Arcs {
         }
     }
 
-    /// Reads the remap filter of the overflowed bucket `first`. Returns whether it has a seed for `word`, and the
-    /// bucket that the seed selects.
+    /// Returns whether `word` may have been moved out of the overflowed bucket `first`, according to that bucket's
+    /// remap filter, and the bucket that it would have been moved to.
     #[inline(always)]
     pub(super) fn second_group(&self, span: Span, first: Group, word: u32) -> (bool, Group) {
         let last = BUCKET_SLOTS as u32 - 1;
@@ -240,7 +252,8 @@ impl Arcs {
         self.bits.prefetch(group.position / 8 + bytes);
     }
 
-    /// Prefetches the secondary bucket for seed 1, which the builder prefers, before the remap filter has been read.
+    /// Prefetches the bucket that most likely holds `word` if it was moved out of its primary bucket, before that
+    /// bucket is read. This is the one for hash seed 1, which the builder prefers.
     #[inline(always)]
     pub(super) fn prefetch_likely_second(&self, span: Span, first: Group, word: u32) {
         let position = self.bucket(span, self.format.secondary(word, 1, span.len / BUCKET_SLOTS));
@@ -269,7 +282,8 @@ impl Arcs {
         self.confirm(group, word, self.candidates(cpu, group, word))
     }
 
-    /// Compares the group's tags with `word`. This is the first half of [`Self::probe`].
+    /// Finds the slots of `group` whose tag equals the low 16 bits of `word`. This is the first half of
+    /// [`Self::probe`].
     #[inline(always)]
     pub(super) fn candidates(&self, cpu: impl Cpu, group: Group, word: u32) -> Candidates {
         let byte = group.position / 8;
@@ -286,8 +300,8 @@ impl Arcs {
         Candidates { matches: matches & mask(arcs) as u32, overflowed }
     }
 
-    /// Checks the high id bits of each candidate slot, and reads the matching arc. This is the second half of
-    /// [`Self::probe`].
+    /// Finds which of the slots that matched the low 16 bits of `word` also matches its high bits, and reads that
+    /// slot's value. This is the second half of [`Self::probe`].
     #[inline(always)]
     pub(super) fn confirm(&self, group: Group, word: u32, candidates: Candidates) -> Probe {
         let Candidates { mut matches, overflowed } = candidates;
@@ -303,7 +317,8 @@ impl Arcs {
         }
     }
 
-    /// Searches for `word` in `first`, and in a second bucket if needed. Returns the arc's value, or [`Self::ABSENT`].
+    /// Looks up `word` among a history's successors: in the slots `first`, and in a second bucket if needed. Returns
+    /// its probability code and state flag as one value, or [`Self::ABSENT`].
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> u64 {
         let probe = self.probe(cpu, first, word);
@@ -320,13 +335,15 @@ impl Arcs {
         value & u64::from(self.format.flag_bits) != 0
     }
 
-    /// Decodes the log10 probability from an arc's value. Returns NaN if the n-gram is a blank.
+    /// Decodes the log10 probability from the result of an arc lookup. Returns NaN if the n-gram has none, and is
+    /// stored only as part of a longer one.
     #[inline(always)]
     pub(super) fn logprob(&self, value: u64) -> f32 {
         self.logprobs.decode(((value >> self.format.flag_bits) as u32).into())
     }
 
-    /// Visits the word and the value of each arc of a state, in no particular order.
+    /// Calls `visit` with each successor word of one history and its encoded probability and state flag, in no
+    /// particular order.
     pub(super) fn for_each(&self, span: Span, mut visit: impl FnMut(u32, u64)) {
         let span = Span { len: span.len.min(self.slots.saturating_sub(span.start)), ..span };
         let first = self.first_group(span, 0);

@@ -20,12 +20,14 @@ use crate::lm::layout::{RESET, split_into_chunks};
 use crate::scoring::Score;
 use crate::succinct::fch::PerfectHash;
 
-/// The number of entries whose prefetches are issued together.
+/// The number of n-gram lookups (a burst) whose prefetches are issued together.
 const BURST_LEN: usize = 32;
-/// The number of bursts by which the last stage of the search pipeline trails the first.
+/// The number of bursts (groups of `BURST_LEN` lookups) by which the last stage of the pipelined batch search trails
+/// the first.
 const PIPELINE_LAG: usize = 3;
 
-/// A token to search for, whose history of the current length is a state.
+/// A pending lookup of a token among the successors of its history of the current length, which is known to be in the
+/// model.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
     /// The hash of the history, or its word id if the history is a single word.
@@ -34,22 +36,24 @@ pub(super) struct Entry {
     pub(super) word: u32,
 }
 
-/// Working buffers for `N` tokens. `N` is a power of two, so that `index % N` cheaply eliminates bounds checks.
+/// Working buffers for scoring `N` tokens of a batch. `N` is a power of two, so that `index % N` cheaply eliminates
+/// bounds checks.
 pub(super) struct BatchBuffers<const N: usize> {
-    /// The tokens of the current chunk, followed by a [`RESET`] sentinel.
+    /// The word ids of the part of the batch that is being scored, followed by a [`RESET`] sentinel.
     tokens: [u32; N],
     scores: [Score; N],
     pub(super) entries: [Entry; N],
-    /// For each entry, first the position of its perfect-hash pilot, and later the index of its state.
+    /// For each lookup, the index that the perfect hash gives its history. Until that is computed, the position of the
+    /// hash parameter (pilot) that it needs.
     states: [u64; N],
     spans: [Span; N],
     backoff_codes: [u32; N],
     backoffs: [f32; N],
     logprobs: [f32; N],
     groups: [Group; N],
-    /// For each entry, the value of the arc that was found, or [`Arcs::ABSENT`].
+    /// For each lookup, the probability code and state flag of the n-gram that was found, or [`Arcs::ABSENT`].
     values: [u64; N],
-    /// The indexes of the entries whose word may be in a second bucket.
+    /// The indexes of the lookups whose word was not in its overflowed primary bucket, and so may be in a second one.
     remapped: [u16; N],
 }
 
@@ -68,7 +72,8 @@ pub(super) fn score<O: OpenOffsets, const N: usize>(
     }
 }
 
-/// Returns the index range of burst `number` in a list of `len` entries. The range is empty beyond either end.
+/// Returns the index range of the `number`th group of `BURST_LEN` lookups in a list of `len`. The range is empty beyond
+/// either end.
 #[inline(always)]
 fn burst(number: usize, len: usize) -> Range<usize> {
     let start = number.saturating_mul(BURST_LEN).min(len);
@@ -120,13 +125,14 @@ impl<const N: usize> BatchBuffers<N> {
         }
     }
 
-    /// Looks up the arcs of the first `len` entries, whose histories are single words.
+    /// Runs the first `len` pending lookups, each of which seeks a word among the successors of a one-word history.
     #[inline(always)]
     pub(super) fn search_words(&mut self, cpu: impl Cpu, level: &Level<PlainOffsets>, len: usize) {
         self.search(cpu, level, len, |_| (), |_, word| word);
     }
 
-    /// Looks up the arcs of the first `len` entries, whose histories are keys of the perfect hash `states`.
+    /// Runs the first `len` pending lookups, each of which seeks a word among the successors of a history of two or
+    /// more words. The perfect hash `states` locates the histories.
     #[inline(always)]
     pub(super) fn search_histories<O: OpenOffsets>(
         &mut self,
@@ -141,14 +147,15 @@ impl<const N: usize> BatchBuffers<N> {
         self.search(cpu, level, len, |pilot| states.prefetch_pilot(pilot), |pilot, hash| states.slot_with(hash, pilot));
     }
 
-    /// Returns each of the first `len` entries with its search results: its history's backoff code and its arc's value.
+    /// Returns each of the first `len` lookups with its results: its history's backoff code, and the probability code
+    /// and state flag of its n-gram (or `Arcs::ABSENT`).
     #[inline(always)]
     pub(super) fn found(&self, len: usize) -> impl Iterator<Item = (Entry, u32, u64)> {
         (0..len).map(|index| (self.entries[index % N], self.backoff_codes[index % N], self.values[index % N]))
     }
 
-    /// Looks for each entry's word among the arcs of its state. The stages form a pipeline: each runs one burst behind
-    /// the previous one, so that its loads arrive while the others compute.
+    /// Runs the first `len` pending lookups, each of a word among its history's successors. The stages form a pipeline:
+    /// each runs `BURST_LEN` lookups behind the previous one, so that its loads arrive while the others compute.
     #[inline(always)]
     fn search<O: OpenOffsets>(
         &mut self,
@@ -205,7 +212,8 @@ impl<const N: usize> BatchBuffers<N> {
         self.search_second_buckets(cpu, arcs, remapped);
     }
 
-    /// Finishes the searches whose primary bucket overflowed, which are the first `remapped` items of `self.remapped`.
+    /// Finishes, in a second bucket, the lookups that missed in an overflowed primary bucket. Their indexes are the
+    /// first `remapped` items of `self.remapped`.
     #[inline(always)]
     fn search_second_buckets(&mut self, cpu: impl Cpu, arcs: &Arcs, remapped: usize) {
         let mut second_reads = 0;
@@ -225,8 +233,8 @@ impl<const N: usize> BatchBuffers<N> {
         }
     }
 
-    /// Applies the search results to the scores, and builds the entry list for the next history length. Returns its
-    /// length.
+    /// Updates the tokens' scores from the finished lookups, and queues the lookups for histories that are one word
+    /// longer. Returns how many it queued.
     #[inline(always)]
     fn apply_results<O>(&mut self, level: &Level<O>, len: usize, order: usize) -> usize {
         let arcs = &level.arcs;

@@ -48,12 +48,14 @@ struct Beam<'a, 's> {
     states: &'a mut [&'s mut History],
     words: &'a [u32],
     scores: &'a mut [Score],
-    /// For each state, the live bits that it will have after its word, for histories of two or more words.
+    /// For each state of the beam, a bit mask of the history lengths, from two words up, that will be in use after its
+    /// word is appended.
     live: [u32; MAX_BEAM_LEN],
 }
 
 impl Beam<'_, '_> {
-    /// Fills the entry list with the states whose cell at `level` is live, and returns their number.
+    /// Queues a lookup for each beam state whose history of `level + 1` words is in use (live), and returns their
+    /// number.
     #[inline(always)]
     fn collect_live(&mut self, level: usize) -> usize {
         let mut len = 0;

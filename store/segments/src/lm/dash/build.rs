@@ -29,15 +29,18 @@ use crate::succinct::fch::{self, Collected, KeySet};
 
 /// The first hash multiplier to try for the Horton tables: 2³² divided by the golden ratio.
 const GOLDEN_RATIO: u32 = 0x9E37_79B1;
-/// The bytes of working memory that one arc needs, from its unpacked copy to its packed bits.
+/// The bytes of working memory that building needs for one arc (an n-gram stored under its history), from its unpacked
+/// copy to its packed bits.
 const ARC_BYTES: usize = 40;
 
-/// Returns the number of arcs from which a state counts as large, and is packed in scratch arrays.
+/// Returns the number of successor words from which a history counts as large: its hash table is then packed in scratch
+/// arrays, which can lie on disk, instead of in a thread's memory.
 fn min_large_degree(scratch: &Scratch) -> usize {
-    /// The lower bound on a large state's arcs. A smaller table is not worth its own arrays, whatever the memory
-    /// budget.
+    /// The fewest successor words for which a history's hash table is packed in scratch arrays. A smaller table is not
+    /// worth its own arrays, whatever the memory budget.
     const MIN_DEGREE: usize = 1 << 12;
-    /// Tables get `1 / TABLE_SHARE` of the working memory, because the perfect hash and the vocabulary use it too.
+    /// Packing hash tables gets `1 / TABLE_SHARE` of the working memory, because building the perfect hash and the
+    /// vocabulary uses it too.
     const TABLE_SHARE: usize = 4;
     (scratch.working_memory() / (TABLE_SHARE * ARC_BYTES * rayon::current_num_threads())).max(MIN_DEGREE)
 }
@@ -92,7 +95,8 @@ impl Builder<'_> {
         Ok(self.scratch.par_collect(weights.len(), is_state)?)
     }
 
-    /// Builds the sections for the states whose histories are the n-grams of `level`, and for their arcs.
+    /// Builds the stored sections for the histories of `level + 1` words: their index, their backoffs, and their
+    /// successor words with probabilities.
     fn level(
         &self,
         level: usize,
@@ -160,7 +164,8 @@ impl Builder<'_> {
     }
 }
 
-/// Chooses the table sizes that quantized offsets can represent, given the successor words of each state.
+/// Chooses the few sizes (roundups) to which large hash tables are padded so that a size fits in one byte, given the
+/// successor words of each history.
 fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]>) -> Vec<u64> {
     let mut states = BTreeMap::new();
     for words in successors.filter(|words| words.len() as u64 > MAX_SORTED_ARCS) {
@@ -171,7 +176,8 @@ fn plan_roundups<'a>(format: &Format, successors: impl Iterator<Item = &'a [u32]
     roundup::plan_with_fallbacks(&states, MIN_ROUNDED_DEGREE as usize, BUCKET_SLOTS)
 }
 
-/// The states of one history length, presented as the key set of their perfect hash.
+/// The histories of one length with their successor words, presented as the key set from which their perfect hash is
+/// built.
 struct States<'a> {
     hashes: &'a [u64],
     is_state: &'a [u8],
@@ -187,33 +193,35 @@ struct States<'a> {
     min_large_degree: usize,
 }
 
-/// A state as it is collected for the perfect hash, before its arcs are packed.
+/// One history's backoff code and successor words (arcs), as collected for the perfect hash before they are packed.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Item {
-    /// For a state with one arc, as most have, that arc. For a large state, the index of its first arc in the level.
-    /// Otherwise, the index of its first arc among the collected extras.
+    /// The history's only arc (successor word and probability), if it has one, as most do. Otherwise the index of its
+    /// first arc: among all arcs of the level if it is too large to copy, or else among the copies that `collect` made.
     arcs: u64,
     degree: u32,
     backoff: u32,
 }
 
-/// A run of consecutive states that one thread has encoded.
+/// The encoded backoffs and successor words of a run of consecutive histories, which one thread has produced.
 #[derive(Default)]
 struct Part {
     entries: Vec<StateEntry>,
     large_states: Vec<LargeState>,
-    /// The packed arcs of the states after the last large state.
+    /// The packed successor words of this part's histories that follow the last of `large_states`, or of all if there
+    /// is none.
     bits: BitBuffer,
 }
 
-/// A state whose Horton table is too large for a thread's memory, and has yet to be packed.
+/// A history whose hash table of successor words is too large for a thread's memory, and has yet to be packed.
 struct LargeState {
-    /// The packed arcs of the states between the previous large state and this one.
+    /// The packed successor words of the histories between the previous oversized history and this one, which must be
+    /// written before this one's table.
     preceding_bits: BitBuffer,
-    /// The index of this state in [`Part::entries`].
+    /// The index in [`Part::entries`] of this history, whose slot count is filled in once its table is packed.
     entry: usize,
-    /// The indexes of this state's arcs among all arcs of the level.
+    /// The index range of the n-grams that extend this history, among all n-grams of their order.
     arcs: Range<usize>,
 }
 
@@ -223,7 +231,8 @@ impl States<'_> {
         WordArc::new(self.words[index], self.arc_is_state[index] != 0, self.logprobs.encode(self.arcs[index].logprob))
     }
 
-    /// Returns the smallest representable table size of at least `min_slots` slots, or `None` if there is none.
+    /// Returns the smallest hash table size of at least `min_slots` slots that the offset encoding can represent, or
+    /// `None` if there is none.
     fn allowed_slots(&self, min_slots: u64) -> Option<u64> {
         match &self.roundups {
             Some(roundups) if min_slots >= MIN_ROUNDED_DEGREE => {
@@ -255,7 +264,8 @@ impl States<'_> {
         Err(BuildError::Collision)
     }
 
-    /// Appends the arcs of `part` to `out`. This packs its large states, and records their slot counts.
+    /// Appends the packed successor words of the histories in `part` to `out`. It packs the hash tables that were too
+    /// large for a thread's memory, and records their slot counts.
     fn write_part(&self, scratch: &Scratch, part: &mut Part, out: &mut BitWriter) -> Result<(), BuildError> {
         for LargeState { preceding_bits, entry, arcs } in part.large_states.drain(..) {
             out.append(&preceding_bits);
@@ -268,7 +278,8 @@ impl States<'_> {
         Ok(())
     }
 
-    /// Encodes every word as a state, and passes the parts to `sink` in word id order.
+    /// Encodes the backoff and the successors of every one-word history, in parallel, and passes the encoded runs to
+    /// `sink` in word id order.
     fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
         let threads = rayon::current_num_threads();
         for wave in self.runs(scratch, threads).chunks(threads) {
@@ -281,9 +292,10 @@ impl States<'_> {
         Ok(())
     }
 
-    /// Splits the word ids into ranges that have about the same number of arcs.
+    /// Splits the word ids into ranges that have about the same number of bigrams, for threads to encode in parallel.
     fn runs(&self, scratch: &Scratch, threads: usize) -> Vec<Range<usize>> {
-        /// The number of ranges for each thread. With several, one slow range delays the others little.
+        /// The number of word id ranges for each thread to encode. With several, one slow range delays the others
+        /// little.
         const RUNS_PER_THREAD: usize = 8;
         let max_in_memory = (scratch.working_memory() / (ARC_BYTES * threads)).max(1);
         let arcs_per_run = max_in_memory.min(self.arcs.len() / (RUNS_PER_THREAD * threads)).max(1);
@@ -300,7 +312,7 @@ impl States<'_> {
     }
 
     fn encode_words(&self, words: Range<usize>) -> Result<Part, BuildError> {
-        /// The number of words whose items are held in memory at a time.
+        /// The number of one-word histories whose unpacked successors are held in memory at a time.
         const CHUNK_WORDS: usize = 1 << 12;
         let mut part = Part::default();
         let mut arcs = Vec::new();
@@ -349,7 +361,8 @@ impl KeySet for States<'_> {
     }
 
     fn place(&self, part: &mut Part, states: &[Collected<Self>]) -> Result<(), BuildError> {
-        /// The prefetch distance, in states. Visiting the states in slot order reads their arcs at random.
+        /// How many histories ahead successor words are prefetched. Visiting the histories in perfect-hash order reads
+        /// their successors at random.
         const PREFETCH_DISTANCE: usize = 32;
         let mut buffers = Buffers::default();
         for (index, (item, arcs)) in states.iter().enumerate() {

@@ -10,18 +10,20 @@ use crate::scratch::Scratch;
 use crate::succinct::bits::{BitBuffer, BitWriter};
 
 const SLOTS: usize = BUCKET_SLOTS as usize;
-/// The highest remap seed. Seeds start at 1, because 0 means that a word is not remapped.
+/// The highest seed for the hash function that gives a displaced word its second bucket. Seeds start at 1, because 0
+/// means that a word was not moved.
 const MAX_SEED: u32 = SEED_MASK;
-/// The maximum load of a table, in percent. A fuller table has no room for its remap filters.
+/// The maximum load of a Horton hash table, in percent. A fuller table has no room for the slot (remap filter) in which
+/// each overflowed bucket records where its words went.
 const MAX_LOAD_PERCENT: u64 = 96;
-/// A table that is too small grows by one bucket plus `1 / GROWTH_DIVISOR` of its size, for few retries and little
-/// waste.
+/// A hash table that turns out too small grows by one bucket plus `1 / GROWTH_DIVISOR` of its size, for few retries and
+/// little waste.
 pub(super) const GROWTH_DIVISOR: u64 = 512;
-/// The number of evictions, beyond one for each bucket, after which an attempt to pack a table fails.
+/// The number of cuckoo-style evictions, beyond one for each bucket, after which an attempt to pack a hash table fails.
 const SPARE_EVICTIONS: usize = 32;
 
-/// Returns the smallest number of slots that holds `words` and the remap filters of the buckets that overflow, with a
-/// little slack so that packing can succeed.
+/// Returns the smallest number of slots for a Horton hash table of `words`. It includes a slot (the remap filter) for
+/// each bucket that overflows, and a little slack so that packing can succeed.
 pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
     let arcs = words.len() as u64;
     let mut primary_counts = Vec::new();
@@ -43,10 +45,11 @@ pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u3
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bucket {
-    /// The index in `Packer::grouped` of the first of the `primary_count` arcs whose primary bucket this is.
+    /// The index in `Packer::grouped` of the first of the `primary_count` words that hash to this bucket as their first
+    /// choice.
     start: u32,
     primary_count: u32,
-    /// The arcs that were remapped here from other buckets, as indexes into `Packer::grouped`.
+    /// The words that were moved to this bucket because their own overflowed, as indexes into `Packer::grouped`.
     remapped_in: [u32; SLOTS],
     remapped_in_count: u32,
     padding: u32,
@@ -62,7 +65,8 @@ impl Bucket {
         (SLOTS as u32).saturating_sub(self.primary_count + self.remapped_in_count)
     }
 
-    /// Returns the seed at bit offset `shift` in the bucket's remap filter.
+    /// Returns the 2-bit seed at bit offset `shift` in the bucket's remap filter. It selects the second bucket of a
+    /// displaced word, and is 0 if none uses it.
     fn seed_at(&self, shift: u16) -> u32 {
         (self.filter >> shift) as u32 & SEED_MASK
     }
@@ -77,7 +81,7 @@ impl Bucket {
 struct Entry {
     arc: WordArc,
     filter_shift: u16,
-    /// 1 if the arc is stored outside its primary bucket, otherwise 0.
+    /// 1 if this word was moved out of the bucket that it hashes to first, otherwise 0.
     remapped: u16,
 }
 
@@ -87,16 +91,16 @@ impl Entry {
     }
 }
 
-/// A candidate for remapping one arc from its primary bucket to the bucket `target`.
+/// A possible move of one word from its overflowed primary bucket to the bucket `target` of a Horton hash table.
 #[derive(Clone, Copy)]
 struct Move {
-    /// The arc's index in `Packer::grouped`.
+    /// The index in `Packer::grouped` of the word to move to another bucket.
     index: usize,
     seed: u32,
     target: usize,
 }
 
-/// The error for arcs that do not fit in a Horton table of the requested size.
+/// The error for successor words that do not fit in a Horton hash table of the requested size.
 pub(super) struct TableTooSmall;
 
 /// Working memory for packing Horton tables, reused from one table to the next.
@@ -108,7 +112,8 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
-    /// Appends a Horton table of `slots` slots to `out`. If the arcs do not fit, it writes nothing and fails.
+    /// Packs `arcs`, the successors of one history, into a Horton hash table of `slots` slots, and appends it to `out`.
+    /// If they do not fit, it writes nothing and fails.
     pub(super) fn pack(
         &mut self,
         format: &Format,
@@ -124,7 +129,8 @@ impl Buffers {
     }
 }
 
-/// Writes the same table as [`Buffers::pack`], but works in arrays that count against the memory budget or lie on disk.
+/// Appends a Horton hash table of `arcs` to `out` like [`Buffers::pack`], but works in arrays that count against the
+/// memory budget or lie on disk.
 pub(super) fn pack_in_scratch(
     scratch: &Scratch,
     format: &Format,
@@ -147,14 +153,15 @@ pub(super) fn pack_in_scratch(
 struct Packer<'a> {
     /// The buckets of the table, which must be zeroed at the start.
     buckets: &'a mut [Bucket],
-    /// One entry for each arc, grouped by primary bucket.
+    /// One entry for each word to store in the hash table, grouped by the bucket that it hashes to first.
     grouped: &'a mut [Entry],
-    /// The overflowed buckets, each repeated once for every arc that must still be remapped out of it.
+    /// The indexes of the overflowed buckets, each repeated once for every word that must still be moved out of it.
     surplus: &'a mut Vec<u32>,
 }
 
 impl Packer<'_> {
-    /// Packs `arcs`, and calls `write` with the slots of each bucket. If the arcs do not fit, `write` is never called.
+    /// Assigns `arcs` to the buckets of a Horton hash table, and calls `write` with the slots of each bucket. If they
+    /// do not fit, `write` is never called.
     fn pack(
         &mut self,
         format: &Format,
@@ -172,7 +179,8 @@ impl Packer<'_> {
         Ok(())
     }
 
-    /// Groups the arcs by primary bucket, and records how many each bucket must remap.
+    /// Groups a history's successor words by the bucket that they hash to first, and records how many must move out of
+    /// each bucket that overflows.
     fn group(&mut self, format: &Format, arcs: impl Iterator<Item = WordArc> + Clone) -> Result<(), TableTooSmall> {
         let buckets = self.buckets.len() as u64;
         for arc in arcs.clone() {
@@ -200,8 +208,8 @@ impl Packer<'_> {
         Ok(())
     }
 
-    /// Returns every move that the remap filter of bucket `home` allows for an arc that is still stored there, seed 1
-    /// first.
+    /// Returns every way to move a word that is still in the overflowed bucket `home` to a second bucket, without
+    /// conflicting with the hash seeds that `home` already records. Moves with seed 1 come first.
     fn moves(&self, format: &Format, home: usize) -> impl Iterator<Item = Move> {
         let bucket = &self.buckets[home];
         let candidates = (1..=MAX_SEED).flat_map(|seed| bucket.primary_range().map(move |index| (index, seed)));
@@ -213,7 +221,7 @@ impl Packer<'_> {
         })
     }
 
-    /// Finds a move from bucket `home` to a bucket that has a free slot.
+    /// Finds a word in the overflowed bucket `home` that can move to a bucket with a free slot, and returns that move.
     fn direct_move(&self, format: &Format, home: usize) -> Option<Move> {
         let has_room = |candidate: &Move| self.buckets[candidate.target].free() > 0;
         // Sharing a filter entry keeps the filter sparse, so fewer failed searches read a second bucket.
@@ -221,7 +229,8 @@ impl Packer<'_> {
         self.moves(format, home).filter(shares).find(has_room).or_else(|| self.moves(format, home).find(has_room))
     }
 
-    /// Uses `random` to pick a move from bucket `home` to a bucket that holds a remapped arc, which can be evicted.
+    /// Uses `random` to pick a move of a word from the overflowed bucket `home` to a bucket where it can evict another
+    /// displaced word.
     fn evicting_move(&self, format: &Format, home: usize, random: usize) -> Option<Move> {
         let evictable =
             || self.moves(format, home).filter(|candidate| self.buckets[candidate.target].remapped_in_count > 0);
@@ -229,8 +238,8 @@ impl Packer<'_> {
         evictable().nth(random % choices.max(1))
     }
 
-    /// Remaps all surplus arcs by a random walk, as in cuckoo hashing. If no target has room, a remapped arc is evicted
-    /// back to its primary bucket, which then tries again.
+    /// Moves the excess words out of all overflowed buckets by a random walk, as in cuckoo hashing. If no target has
+    /// room, a word that was moved earlier is evicted back to its primary bucket, which then tries again.
     fn remap_surplus(&mut self, format: &Format) -> Result<(), TableTooSmall> {
         let mut evictions_left = SPARE_EVICTIONS + self.buckets.len();
         while let Some(home) = self.surplus.pop() {
@@ -282,8 +291,8 @@ impl Packer<'_> {
         self.grouped[bucket.primary_range()].iter().filter(|entry| !entry.is_remapped()).map(|entry| entry.arc)
     }
 
-    /// Returns whether every overflowed bucket keeps two different tags. It needs them, because their order marks the
-    /// overflow.
+    /// Returns whether every overflowed bucket keeps two words with different tags (low 16 bits of the id). It needs
+    /// them, because storing them in descending order is what marks the overflow.
     fn can_mark_overflows(&self) -> bool {
         self.buckets.iter().filter(|bucket| bucket.overflows()).all(|bucket| {
             let mut tags = self.unmoved_arcs(bucket).map(|arc| arc.word() as u16);

@@ -8,7 +8,7 @@ use crate::file::Scope;
 use crate::lm::weights::Codebook;
 use crate::scoring::Score;
 
-/// The offsets, backoffs and arcs of all states of one history length.
+/// The backoffs and the successor words (arcs) of all histories of one length, with the offsets that locate them.
 pub(super) struct Level<O> {
     pub(super) offsets: O,
     pub(super) backoffs: Codebook,
@@ -41,7 +41,7 @@ impl<O: OpenOffsets> Level<O> {
     }
 }
 
-/// The arcs and the backoff of one state.
+/// The successor words (arcs) and the backoff weight of one history that has been looked up.
 #[derive(Clone, Copy)]
 pub(super) struct StateView<'a> {
     pub(super) arcs: &'a Arcs,
@@ -49,14 +49,15 @@ pub(super) struct StateView<'a> {
     pub(super) backoff: f32,
 }
 
-/// Returns the score for a history that is one word longer: the probability in the arc `value` if the n-gram is listed,
-/// otherwise `shorter` plus `backoff`.
+/// Returns a word's score after one more word of history: the probability in the lookup result `value` if the model has
+/// one for that n-gram, otherwise the score `shorter` plus `backoff`.
 #[inline(always)]
 pub(super) fn extend_score(shorter: Score, arcs: &Arcs, value: u64, backoff: f32, order: usize) -> Score {
     extend_score_decoded(shorter, value, arcs.logprob(value), backoff, order)
 }
 
-/// Updates a score like [`extend_score`], given the arc's already decoded probability.
+/// Returns a word's score after one more word of history, like [`extend_score`], but takes the longer n-gram's
+/// probability already decoded.
 #[inline(always)]
 pub(super) fn extend_score_decoded(shorter: Score, value: u64, logprob: f32, backoff: f32, order: usize) -> Score {
     let is_listed = (value != Arcs::ABSENT) & !logprob.is_nan();

@@ -10,16 +10,17 @@ use crate::cpu::{Cpu, Scalar, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The number of n-grams whose states are located together, so that their cache misses overlap.
+/// The number of n-grams that a listing looks up together as histories, so that their cache misses overlap.
 const RUN_LEN: usize = 128;
 
-/// A buffer of n-grams of the same length.
+/// A buffer of n-grams of the same length, which a listing visits or extends together.
 #[derive(Default)]
 struct Run {
     /// The word ids of the n-grams, concatenated.
     words: Vec<u32>,
     logprobs: Vec<f32>,
-    /// The cell key of each n-gram, or `None` if the n-gram is not a state.
+    /// For each n-gram, the key (hash or word id) by which it is looked up as a history, or `None` if it has neither
+    /// successors nor a backoff.
     cells: Vec<Option<u64>>,
 }
 
@@ -41,8 +42,8 @@ impl Run {
     }
 }
 
-/// Fills `arcs` with the (word, value) pairs of a state, sorted by word: only the arc of `wanted`, or all if that is
-/// `None`.
+/// Fills `arcs` with a history's successors as (word, encoded probability and flag) pairs, sorted by word: only the
+/// word `wanted`, or all if that is `None`.
 fn matching_arcs(state: &StateView, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>) {
     arcs.clear();
     match wanted {
@@ -56,7 +57,7 @@ fn matching_arcs(state: &StateView, wanted: Option<u32>, arcs: &mut Vec<(u32, u6
 }
 
 impl<O: OpenOffsets> Dash<O> {
-    /// Visits the n-grams, including blanks, that match the non-empty `pattern`.
+    /// Visits the n-grams that match the non-empty `pattern`, including those without a probability (blanks).
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let mut run = Run::default();
         for word in pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1) {

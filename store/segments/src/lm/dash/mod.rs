@@ -44,24 +44,25 @@ use crate::plain::grams::MAX_ORDER;
 use crate::scoring::Score;
 use crate::succinct::fch::PerfectHash;
 
-/// The buffer length of a single query, for models with at most this many history lengths. Buffers are sized at compile
-/// time, and clearing longer ones would cost measurable time.
+/// The length of the buffers for scoring one word, in models whose histories have at most this many words. Buffers are
+/// sized at compile time, and clearing longer ones would cost measurable time.
 const SHORT_BUFFER_LEN: usize = 6;
 /// The buffer length, in tokens, for a short batch. Clearing long buffers would take a fifth of the time of one
 /// sentence.
 const SHORT_CHUNK_LEN: usize = 64;
-/// The buffer length, in tokens, for a batch that does not fit in the short buffers.
+/// The number of tokens that the scoring buffers hold for a batch of `SHORT_CHUNK_LEN` tokens or more.
 const LONG_CHUNK_LEN: usize = 1024;
-/// The prefetch distance, in words, when scoring candidates.
+/// How many words ahead to prefetch when many candidate words are scored after the same history.
 const CANDIDATE_PREFETCH_DISTANCE: usize = 16;
 
-/// A model in the `dash` layout. `O` is the encoding of the offsets for histories of two or more words.
+/// A language model in the `dash` layout (DashHashLM), which finds each history by a perfect hash and then searches its
+/// successors. `O` is the encoding of the offsets for histories of two or more words.
 pub(super) struct Dash<O> {
     unigrams: Unigrams,
     seed: u64,
-    /// The states of the one-word histories, or `None` in a unigram model.
+    /// The backoffs and the successors of the one-word histories, or `None` in a unigram model.
     one_word: Option<Level<PlainOffsets>>,
-    /// The perfect hash and the states for each history length from two words up.
+    /// For each history length from two words up, the perfect hash of the histories, and their backoffs and successors.
     longer: Vec<(PerfectHash, Level<O>)>,
 }
 
@@ -77,7 +78,8 @@ impl<O: OpenOffsets> Dash<O> {
         Ok(Self { unigrams, seed, one_word, longer })
     }
 
-    /// Looks up the state with the key `cell` at `level`. Returns `None` if the model has no such level.
+    /// Returns the successors and the backoff of the history of `level + 1` words whose hash (or word id, for one word)
+    /// is `cell`. Returns `None` if the model has no histories of that length.
     #[inline(always)]
     fn locate(&self, cpu: impl Cpu, level: usize, cell: u64) -> Option<StateView<'_>> {
         match level.checked_sub(1) {
@@ -93,7 +95,8 @@ impl<O: OpenOffsets> Dash<O> {
         self.locate(Scalar, level, cell).map_or(0.0, |state| state.backoff)
     }
 
-    /// Returns the cell key, at `level + 1`, of the history `cell` followed by `word`.
+    /// Returns the hash of a history of `level + 1` words followed by `word`. `cell` is the history's hash, or its word
+    /// id if it is one word.
     #[inline(always)]
     fn extend_cell(&self, level: usize, cell: u64, word: u32) -> u64 {
         let history = if level == 0 { extend(self.seed, cell) } else { cell };

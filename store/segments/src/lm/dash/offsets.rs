@@ -28,19 +28,22 @@ use crate::options::OffsetForm;
 use crate::scratch::Scratch;
 use crate::succinct::bits::{BitWriter, EliasFano, prefix_sums};
 
-/// The smallest degree that is rounded up. A block stores smaller degrees directly.
+/// The smallest slot count (degree) of a history's successor table that quantized offsets round up to one of a few
+/// sizes. Smaller counts are stored directly in one byte.
 pub(super) const MIN_ROUNDED_DEGREE: u64 = 128;
 const LINE_BYTES: u64 = 64;
-/// The byte offset of the last 64-bit word in a cache line. That word's high bytes hold the block's first slot offset.
+/// The byte offset of the last `u64` in a 64-byte block of quantized offsets. Its high bytes hold the slot at which the
+/// successors of the block's first history start.
 const LAST_WORD: usize = LINE_BYTES as usize - 8;
-/// The maximum number of states in a block, so that their degrees can be summed in one 32-byte vector.
+/// The maximum number of histories in a 64-byte block of quantized offsets, so that their one-byte slot counts can be
+/// summed in one 32-byte vector.
 const MAX_PER_BLOCK: u64 = 28;
-/// The value in `params` that identifies quantized offsets.
+/// The number that identifies the quantized encoding in the stored parameters of an offset table.
 const QUANTIZED: u64 = OffsetForm::Quantized as u64;
 const ELIAS_FANO: u64 = OffsetForm::EliasFano as u64;
 const PLAIN: u64 = OffsetForm::Plain as u64;
 
-/// The slot count and the backoff code of one state, from which the offset table is built.
+/// The size, in slots, of one history's successor table, and its backoff code. The offset table is built from these.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct StateEntry {
@@ -88,7 +91,8 @@ pub(super) fn build(
     sections.nest("backoffs", backoffs.sections())
 }
 
-/// Encodes a state's slot count as one byte. A count of [`MIN_ROUNDED_DEGREE`] or more must be one of `roundups`.
+/// Encodes the slot count of a history's successor table as one byte. A count of [`MIN_ROUNDED_DEGREE`] or more must be
+/// one of the allowed sizes `roundups`, and is encoded by its index there.
 fn degree_byte(slots: u64, roundups: &[u64]) -> u8 {
     if slots < MIN_ROUNDED_DEGREE {
         return slots as u8;
@@ -122,11 +126,12 @@ fn blocks(scratch: &Scratch, states: &[StateEntry], offset_bits: u32, backoff_bi
     out
 }
 
-/// Finds a state's arcs and backoff from the state's index.
+/// An offset table, which maps a history's index to the slots of its successor words and to its backoff code.
 pub(in crate::lm) trait Locate {
-    /// Prefetches the memory that [`Self::locate`] reads for `state`.
+    /// Prefetches the part of the offset table that [`Self::locate`] reads for the history with index `state`.
     fn prefetch(&self, state: u64);
-    /// Returns the slot range and the backoff code of `state`.
+    /// Returns the range of slots that holds the successor words of the history with index `state`, and its backoff
+    /// code.
     fn locate(&self, cpu: impl Cpu, state: u64) -> (Span, u64);
 }
 
@@ -134,7 +139,8 @@ pub(in crate::lm) struct QuantizedOffsets {
     blocks: Section,
     roundups: Section,
     per_block: u64,
-    /// 2⁶⁴ / `per_block`, rounded up. Scaling by this value is an exact division for numbers below 2⁵⁸.
+    /// 2⁶⁴ / `per_block`, rounded up, for finding a history's block by a multiplication instead of a division. The
+    /// result is exact for indexes below 2⁵⁸.
     reciprocal: u64,
     offset_bits: u32,
     backoff_bits: u32,
@@ -230,8 +236,8 @@ impl Locate for PlainOffsets {
     }
 }
 
-/// Opens one encoding of the offset table. The model is generic over this trait, so queries do not branch on the
-/// encoding.
+/// Opens one encoding of the offset table that locates each history's successors. The `dash` model is generic over this
+/// trait, so queries do not branch on the encoding.
 pub(in crate::lm) trait OpenOffsets: Locate + Sized {
     const ROUNDS_UP: bool = false;
 

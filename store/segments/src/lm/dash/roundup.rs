@@ -3,7 +3,8 @@
 
 use std::collections::BTreeMap;
 
-/// Returns at most `points` table sizes, all multiples of `unit`: a [`plan`] plus fallback sizes.
+/// Chooses at most `points` sizes, all multiples of `unit`, to which large hash tables are rounded up: those of
+/// [`plan`], which minimise the padding, plus fallback sizes.
 ///
 /// A table that cannot be packed at its planned size takes the next size, so every planned size needs another close
 /// above it. The last size is twice the largest planned one.
@@ -21,12 +22,14 @@ pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, un
     }
 }
 
-/// Returns a slightly larger size for each of `sizes` that has none close above it, and twice the largest size.
+/// Returns extra sizes for hash tables that cannot be packed at their planned size: a slightly larger one for each of
+/// `sizes` that has none close above it, and twice the largest.
 fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
-    /// A size needs no fallback if the next size is at most about `1 / CLOSE_DIVISOR` larger.
+    /// A planned hash table size needs no extra size to retry packing with if the next planned one is at most about
+    /// `1 / CLOSE_DIVISOR` larger.
     const CLOSE_DIVISOR: u64 = 8;
-    /// A fallback is about `1 / SLACK_DIVISOR` larger than its size, which is nearly always enough for a second
-    /// attempt.
+    /// The size at which packing a hash table is retried is about `1 / SLACK_DIVISOR` larger than the planned one,
+    /// which is nearly always enough.
     const SLACK_DIVISOR: u64 = 64;
     let mut fallbacks = Vec::new();
     for (index, &size) in sizes.iter().enumerate() {
@@ -39,8 +42,8 @@ fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
     fallbacks
 }
 
-/// Chooses at most `points` of the degrees, including the largest, to minimise the padding when each state is rounded
-/// up to the next chosen degree. `states` maps a degree to the number of states that have it.
+/// Chooses at most `points` hash table sizes, including the largest, to minimise the padding when each table is rounded
+/// up to the next chosen size. `states` maps a size, in slots, to the number of tables that have it.
 fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     let degrees: Vec<u64> = states.keys().copied().collect();
     if degrees.len() <= points {

@@ -8,22 +8,23 @@ use super::offsets::{MIN_ROUNDED_DEGREE, OpenOffsets};
 use crate::cpu::Scalar;
 use crate::cpu::hashing::{extend, scale};
 
-/// The minimum number of arcs for a table to count as large in the statistics.
+/// The minimum number of successor words for a history's hash table to count as large in `TableStatistics`.
 const MIN_LARGE_TABLE_ARCS: usize = 1000;
 
 /// The load and the search cost of a `dash` model's Horton tables. A large table has at least 1,000 arcs.
 #[derive(Debug, Default)]
 pub struct TableStatistics {
     pub arcs: u64,
-    /// The number of slots added by rounding up degrees, beyond each table's minimum size.
+    /// The number of empty slots that pad the hash tables from their minimum sizes to sizes that the offsets can
+    /// encode.
     pub null_arcs: u64,
     pub large_table_arcs: u64,
     pub large_table_slots: u64,
-    /// The number of arcs in large tables whose lookup reads a second bucket.
+    /// The number of words stored in large hash tables (1,000 words or more) whose lookup reads a second bucket.
     pub second_reads_on_hit: u64,
-    /// The number of test lookups in large tables for words that are absent.
+    /// The number of trial lookups of absent words in large hash tables (1,000 words or more).
     pub misses: u64,
-    /// The number of lookups counted in `misses` that read a second bucket.
+    /// The number of trial lookups of absent words, out of `misses`, that read a second hash table bucket.
     pub second_reads_on_miss: u64,
 }
 

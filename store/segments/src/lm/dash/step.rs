@@ -12,7 +12,7 @@ use crate::cpu::Cpu;
 use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
-/// A pending search for the scored word among the arcs of one state.
+/// A pending search for the scored word among the successors of one history, with that history's backoff.
 #[derive(Clone, Copy, Default)]
 struct Search {
     span: Span,
@@ -20,8 +20,8 @@ struct Search {
     backoff: f32,
 }
 
-/// Scores `word` and appends it to `state`. The buffer length `N` must be at least the model's number of history
-/// lengths.
+/// Scores `word` after `state`, and appends it to the state. The buffer length `N` must be at least the number of words
+/// in the model's longest history.
 #[inline(always)]
 pub(super) fn advance<O: OpenOffsets, const N: usize>(
     cpu: impl Cpu,

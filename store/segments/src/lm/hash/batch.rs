@@ -5,10 +5,11 @@ use crate::cpu::hashing::extend;
 use crate::lm::layout::{RESET, split_into_chunks};
 use crate::scoring::Score;
 
-/// The number of tokens in a chunk, small enough that their data stays in the L1 cache between stages.
+/// The number of batch tokens that are scored together, small enough that their data stays in the L1 cache between
+/// stages.
 const CHUNK_LEN: usize = 256;
 
-/// A token to search for, whose history of the current length is in the model.
+/// A pending hash table lookup of an n-gram: a batch token after a history that is known to be in the model.
 #[derive(Clone, Copy)]
 struct Entry {
     /// The hash of the n-gram: the history followed by the token.
@@ -34,7 +35,7 @@ pub(super) fn score(model: &Hashed, tokens: &[u32], scores: &mut [Score]) {
     }
 }
 
-/// Scores the tokens as unigrams, and fills `entries` with the bigrams to search for.
+/// Gives each of `tokens` its unigram score, and fills `entries` with the bigrams to look up next.
 fn start(model: &Hashed, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     for &token in tokens {
         model.prefetch_unigram(token & !RESET);
@@ -64,7 +65,8 @@ fn find_slots(order: &Order, entries: &mut [Entry]) {
     }
 }
 
-/// Applies the n-grams of `length` words to the scores, and replaces `entries` with the searches for the next order.
+/// Updates the tokens' scores from the lookups of their n-grams of `length` words, and replaces `entries` with the
+/// lookups for the next order.
 fn apply_results(order: &Order, length: u32, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     let mut kept = 0;
     for index in 0..entries.len() {

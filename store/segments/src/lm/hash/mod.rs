@@ -55,19 +55,19 @@ impl Order {
     }
 }
 
-/// The hash of an n-gram, and the slot that holds it if it is in the model.
+/// One n-gram lookup: the n-gram's hash, and the hash table slot that holds it if it is in the model.
 #[derive(Clone, Copy, Default)]
 struct Search {
     hash: u64,
     slot: u64,
 }
 
-/// A model in the `hash` layout.
+/// A language model in the `hash` layout, which has a hash table of n-grams for each order above the unigrams.
 pub(super) struct Hashed {
     unigrams: Unigrams,
     backoffs: Section,
     seed: u64,
-    /// The tables of each order, starting with the bigrams.
+    /// The hash table and the weight decoder of each n-gram order, starting with the bigrams.
     orders: Vec<Order>,
 }
 
@@ -133,7 +133,8 @@ impl Layout for Hashed {
         score
     }
 
-    /// Prefetches the pilots and then the records of all queries, and then runs each as a single query.
+    /// Scores each word after its state, and updates the state. It first prefetches the perfect-hash parameters
+    /// (pilots) and then the table slots of all lookups, so that their cache misses overlap.
     #[inline(always)]
     fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
         let mut searches = Vec::with_capacity(words.len() * self.orders.len());

@@ -44,14 +44,15 @@ const MAX_NGRAMS: u64 = 1 << 48;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
     pub structure: Structure,
-    /// Whether the file stores the text of its words.
+    /// Whether the KenLM binary stores the text of its words, and not only their hashes.
     pub has_words: bool,
-    /// The number of n-grams of each order. With probing tables, the counts may omit an added `<unk>` and added
-    /// suffixes.
+    /// The number of n-grams of each order, as a KenLM header states it. In a probing binary, this may omit the `<unk>`
+    /// and the missing suffixes that KenLM added to the model.
     pub counts: Vec<u64>,
 }
 
-/// Returns the bytes that every file starts with: the signature, the version line and the known numbers.
+/// Returns the bytes that every KenLM binary starts with: the signature, the version line, and test numbers that reveal
+/// the writer's byte order and number formats.
 fn fixed_prefix() -> Vec<u8> {
     let mut bytes = [SIGNATURE, VERSION_LINE].concat();
     bytes.resize(KNOWN_NUMBERS_AT, 0);
@@ -95,7 +96,7 @@ impl Header {
         if are_possible { Ok(()) } else { Err("the header claims more n-grams than a KenLM binary can hold") }
     }
 
-    /// Returns the length of the file, in bytes, without the text of the words.
+    /// Returns the length of the KenLM binary, in bytes, without the text of the words at its end.
     pub fn bytes_before_words(&self) -> u64 {
         match self.structure {
             Structure::Probing { multiplier, has_rest_costs } => {
@@ -105,8 +106,8 @@ impl Header {
         }
     }
 
-    /// Parses and validates the header, and checks that the file is long enough for everything before the text of the
-    /// words.
+    /// Parses and validates the header of a KenLM binary, and checks that the file is long enough for everything before
+    /// the text of the words.
     pub(in crate::lm) fn read(file: &Section) -> Result<Self, FormatError> {
         check_fixed_prefix(file)?;
         let [order] = *file.window(ORDER_AT);
@@ -182,7 +183,8 @@ impl Header {
         bytes
     }
 
-    /// Returns the name and the value of each option that a store version records about the file.
+    /// Returns the parameters of a KenLM binary, such as its structure and quantization, as the name-value pairs that a
+    /// store version records.
     pub(in crate::lm) fn settings(&self) -> Vec<(&'static str, String)> {
         let mut settings = vec![("source", "kenlm".to_owned()), ("lm-layout", self.structure.name().to_owned())];
         settings.push(("has-words", self.has_words.to_string()));

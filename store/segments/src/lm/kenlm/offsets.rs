@@ -31,14 +31,14 @@ pub(super) struct TableLayout {
     pub(super) bucket_bytes: u64,
 }
 
-/// The offsets of the parts of a probing binary.
+/// The byte offset of each part of a KenLM binary that uses probing hash tables.
 pub(super) struct ProbingOffsets {
     /// The offset of the vocabulary's header: a version and the number of words, 32 bits each.
     pub(super) word_count: u64,
     pub(super) word_ids: TableLayout,
     pub(super) unigrams: u64,
     pub(super) unigram_bytes: u64,
-    /// The hash table of each order, starting with the bigrams.
+    /// The offset and the size of each order's hash table, starting with the bigrams.
     pub(super) tables: Vec<TableLayout>,
     pub(super) end: u64,
 }
@@ -60,14 +60,14 @@ impl ProbingOffsets {
 
 /// The size of a trie's unigram entry: a probability, a backoff and a pointer.
 pub(super) const TRIE_UNIGRAM_BYTES: u64 = 16;
-/// The width of an unquantized probability, which is stored without its sign bit.
+/// The width, in bits, of an unquantized probability in a KenLM trie, which stores it without its sign bit.
 const EXACT_LOGPROB_BITS: u32 = 31;
 const EXACT_BACKOFF_BITS: u32 = 32;
 
 /// The position and the width of one bit field in a trie's entries.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Field {
-    /// The field's offset, in bits, from the start of the entry.
+    /// The position of a bit field, in bits from the start of its packed trie entry.
     pub(super) offset: u32,
     pub(super) bits: u32,
 }
@@ -76,7 +76,8 @@ pub(super) struct Field {
 /// nor pointers.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LevelLayout {
-    /// The offset of the level. If the level has a pointer array, the array's version and bit limit are stored here.
+    /// The byte offset of this trie level in the KenLM binary. If the level's pointers are compressed, the version and
+    /// the bit limit of their array are stored there.
     pub(super) start: u64,
     pub(super) array: u64,
     /// The number of items in the array of high pointer bits, or 0 if the entries hold whole pointers.
@@ -92,7 +93,7 @@ pub(super) struct LevelLayout {
     pub(super) backoff_bins: u64,
 }
 
-/// The offsets of the parts of a trie binary.
+/// The byte offset of each part of a KenLM binary that uses the trie structure.
 pub(super) struct TrieOffsets {
     /// The offset of the vocabulary: the number of words without `<unk>`, followed by their hashes.
     pub(super) word_count: u64,
@@ -103,8 +104,8 @@ pub(super) struct TrieOffsets {
     pub(super) end: u64,
 }
 
-/// Returns how many high bits of each pointer to move to an array, given the number of `pointers` and the greatest one,
-/// `last`. This is the smallest number up to `max_bits` that minimises the total size.
+/// Returns how many high bits of each trie pointer KenLM's compression moves to an array, given the number of
+/// `pointers` and the greatest one, `last`. This is the smallest number up to `max_bits` that minimises the total size.
 fn array_bit_count(pointers: u64, last: u64, max_bits: u8) -> u32 {
     let width = width_of(last);
     let growth = |moved: &u32| (64 * (last >> (width - moved))) as i64 - (pointers * u64::from(*moved)) as i64;
@@ -129,8 +130,8 @@ impl LevelLayout {
         self.backoff_bins = cursor.take(if is_top { 0 } else { 4 << backoff_bits });
     }
 
-    /// Assigns the offsets of the level's pointer array and entries. `children` is the length of the next level, if
-    /// there is one.
+    /// Assigns the file offsets of one trie level's array of high pointer bits and of its packed n-grams. `children` is
+    /// the number of n-grams in the next level, if there is one.
     fn lay_out_entries(&mut self, cursor: &mut Cursor, children: Option<u64>, array_bits: Option<u8>) {
         self.start = cursor.0;
         self.pointer.bits = children.map_or(0, width_of);

@@ -9,19 +9,22 @@ use crate::cpu::prefetch_item;
 use crate::cpu::width::width_of;
 use crate::file::Section;
 
-/// The log2 of the maximum number of directory blocks, which limits the directory to 1 MiB.
+/// The log2 of the maximum number of blocks in the in-memory directory that speeds up decoding a KenLM trie's
+/// compressed pointers. It limits that directory to 1 MiB.
 const MAX_BLOCKS_LOG: u32 = 18;
 
-/// Recovers the high pointer bits for the entries of one trie level.
+/// Recovers the high bits of the child pointers of one KenLM trie level, which pointer compression stores in a separate
+/// array.
 pub(super) struct HighBits {
     file: Section,
     array: u64,
     len: u64,
     entries: u64,
-    /// The log2 of the number of consecutive entries in a directory block.
+    /// The log2 of the number of consecutive trie entries (a block) that share one item of `directory`.
     block_shift: u32,
-    /// The high bits at the start of each block. This narrows a search to a few items, where a binary search of the
-    /// whole array takes about 17 loads. It is built on first use, so that opening a model reads nothing.
+    /// The high pointer bits at the start of each block of trie entries. This narrows a search of the high-bits array
+    /// to a few items, where a full binary search takes about 17 loads. It is built on first use, so that opening a
+    /// model reads nothing.
     directory: OnceBox<Vec<u32>>,
 }
 
@@ -54,7 +57,8 @@ impl HighBits {
         directory
     }
 
-    /// Prefetches the directory item that [`Self::prefetch`] reads for `entry`.
+    /// Prefetches the directory item that says where to look for the high pointer bits of trie entry `entry`.
+    /// [`Self::prefetch`] reads that item.
     #[inline(always)]
     pub(super) fn prefetch_directory(&self, entry: u64) {
         prefetch_item(self.directory(), (entry >> self.block_shift) as usize);
@@ -66,7 +70,8 @@ impl HighBits {
         self.file.prefetch(self.array + 8 * (u64::from(first) + 1));
     }
 
-    /// Returns the high bits of the pointer of `entry`, which may be the sentinel after the last entry.
+    /// Returns the high bits of the child pointer of trie entry `entry`, which may be the sentinel after the last
+    /// entry.
     #[inline(always)]
     pub(super) fn get(&self, entry: u64) -> u64 {
         let directory = self.directory();
@@ -82,7 +87,8 @@ impl HighBits {
     }
 }
 
-/// Builds the array of high bits for non-decreasing `pointers`, whose lowest `low_bits` bits stay in the entries.
+/// Builds the array in which a KenLM trie stores the high bits of its non-decreasing child `pointers`. Their lowest
+/// `low_bits` bits stay in the trie's entries.
 pub(super) fn build_array(pointers: impl Iterator<Item = usize>, low_bits: u32) -> Vec<u64> {
     let mut array = Vec::new();
     for (pointer, entry) in pointers.zip(0..) {

@@ -14,7 +14,7 @@ use crate::error::NotListable;
 use crate::file::Section;
 use crate::lm::layout::Visitor;
 
-/// The prefetch distance of a batch, in searches.
+/// How many lookups ahead a batch prefetches hash table buckets.
 const PREFETCH_DISTANCE: usize = 32;
 
 /// Returns the key of an n-gram, given its first `word` and the `key` of the remaining words. A unigram's key is its
@@ -58,7 +58,8 @@ impl Probing {
     }
 }
 
-/// A search in progress. `offset` is that of the next bucket to scan, or of the value once the key is found.
+/// A hash table lookup in progress. `offset` is the byte offset of the next bucket to scan, or of the value once the
+/// key is found.
 #[derive(Clone, Copy, Default)]
 struct Cursor {
     key: u64,
@@ -74,8 +75,8 @@ pub(in crate::lm) struct Buffers {
     hits: Vec<Cursor>,
 }
 
-/// Advances each of `len` searches by one [`Table::scan`]. Moves the unresolved ones to the front of `still_pending`,
-/// and returns their number.
+/// Scans the next few buckets ([`Table::scan`]) for each of `len` hash table lookups, and adds those that succeed to
+/// `hits`. Moves the unresolved ones to the front of `still_pending`, and returns their number.
 #[inline(always)]
 fn scan_all(
     table: &Table,
@@ -136,7 +137,8 @@ impl Search for Probing {
         self.tables[level - 1].find(key).map(|offset| self.node(level, key, offset))
     }
 
-    /// Runs the searches in rounds. In each round, every unresolved search scans its next few buckets.
+    /// Looks up the n-gram of each of `probes` in the hash table of `level`, and calls `found` for those that exist. It
+    /// works in rounds, in each of which every unresolved lookup scans its next few buckets.
     #[inline(always)]
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Buffers, mut found: impl FnMut(u32, Node)) {
         let table = &self.tables[level - 1];

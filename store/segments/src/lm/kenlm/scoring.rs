@@ -35,7 +35,7 @@ pub(in crate::lm) struct Node {
 pub(in crate::lm) struct Probe {
     pub(super) key: u64,
     pub(super) word: u32,
-    /// The index of the token or the state that this search is for.
+    /// The index of the batch token or the beam state that this n-gram lookup is for.
     pub(super) owner: u32,
 }
 
@@ -80,15 +80,15 @@ pub(in crate::lm) trait Search {
 
     fn unigram(&self, word: u32) -> Node;
 
-    /// Prefetches the memory whose addresses can be computed from the words alone. `history` starts with the most
-    /// recent word.
+    /// Prefetches the n-grams that scoring `word` will look up, where their addresses can be computed from the words
+    /// alone. `history` starts with the most recent word.
     fn prefetch_path(&self, word: u32, history: impl Iterator<Item = u32>);
 
     /// Finds, in `level`, the n-gram that consists of `word` followed by the n-gram with `key`.
     fn extend(&self, level: usize, key: u64, word: u32) -> Option<Node>;
 
-    /// Runs [`Self::extend`] for each probe, with the cache misses overlapped. Calls `found` with the owner and the
-    /// node of each n-gram that exists, in any order.
+    /// Looks up the n-gram that each of `probes` requests, like [`Self::extend`] but with the cache misses overlapped.
+    /// Calls `found` with the probe's `owner` index and the result for each n-gram that exists, in any order.
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Self::Buffers, found: impl FnMut(u32, Node));
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable>;
@@ -100,7 +100,7 @@ struct Match {
     score: Score,
     /// The backoffs of the matched n-gram and its suffixes, shortest first.
     backoffs: [f32; MAX_ORDER],
-    /// The number of words to keep in the next state.
+    /// The number of most recent words, including the scored one, that the next state must keep as its history.
     kept: usize,
 }
 
@@ -156,11 +156,12 @@ pub(in crate::lm) struct Backward<S> {
 #[derive(Default)]
 struct ChunkBuffers<Buffers> {
     scores: Vec<Score>,
-    /// For each token, the backoff of the current level's n-gram that ends in it.
+    /// For each token, the backoff of the n-gram of the current length that ends in it.
     backoffs: Vec<f32>,
-    /// The `backoffs` of the previous level.
+    /// For each token, the backoff of the n-gram that ends in it and is one word shorter than the current length.
     suffix_backoffs: Vec<f32>,
-    /// The indexes, in any order, of the chunk's tokens at which a gap ends. The module documentation defines gaps.
+    /// The indexes, in any order, of the tokens whose sentences must be rescored word by word. At each, an n-gram is
+    /// marked as staying in the history although its suffix is not (a gap).
     gaps: Vec<u32>,
     /// The current level's n-grams that may extend to longer ones. Only the first `found_len` items are valid.
     found: Vec<Probe>,
@@ -234,7 +235,8 @@ impl<S: Search> Backward<S> {
         *found_len = found.kept().len();
     }
 
-    /// Rescores, word by word, each sentence that contains one of the token positions in `gaps`.
+    /// Rescores, word by word, each sentence that contains a token position in `gaps`. At those, a KenLM binary keeps
+    /// an n-gram in the history but not its suffix, which batch scoring cannot handle.
     #[cold]
     fn rescore_sentences(&self, cpu: impl Cpu, tokens: &[u32], gaps: &mut [usize], scores: &mut [Score]) {
         gaps.sort_unstable();

@@ -10,7 +10,7 @@ pub struct Bins {
 }
 
 impl Bins {
-    /// The maximum width of a code, in bits.
+    /// The maximum width, in bits, of a quantized probability or backoff in a KenLM trie.
     pub const MAX_BITS: u8 = 25;
     pub(super) const WIDTHS: RangeInclusive<u8> = 1..=Self::MAX_BITS;
 }
@@ -27,7 +27,8 @@ pub enum Structure {
     Trie {
         /// The widths of the quantized weights, or `None` if the weights are exact.
         bins: Option<Bins>,
-        /// The maximum number of high pointer bits that move to an array, or `None` if pointers are not compressed.
+        /// The maximum number of high bits of each child pointer that KenLM's pointer compression moves to a separate
+        /// array, or `None` if pointers are not compressed.
         array_bits: Option<u8>,
     },
 }
@@ -37,7 +38,8 @@ impl Structure {
     pub const DEFAULT_MULTIPLIER: f32 = 1.5;
     pub const PROBING: Self = Self::Probing { multiplier: Self::DEFAULT_MULTIPLIER, has_rest_costs: false };
 
-    /// Returns the structure's name, as used by `export --to` and in a version's options.
+    /// Returns `kenlm-probing` or `kenlm-trie`, the name that `export --to` and a store version's options use for this
+    /// data structure.
     pub fn name(self) -> &'static str {
         match self {
             Self::Probing { .. } => "kenlm-probing",
@@ -45,7 +47,7 @@ impl Structure {
         }
     }
 
-    /// Returns the two header fields that identify the structure: its kind and its version.
+    /// Returns the two numbers that identify this data structure in a KenLM binary's header: its kind and its version.
     pub(super) fn numbers(self) -> [u32; 2] {
         match self {
             Self::Probing { has_rest_costs, .. } => [has_rest_costs.into(), 0],

@@ -38,7 +38,7 @@ pub(super) struct ScanResult {
     pub(super) value: u64,
     /// Whether the search must continue, because the scan met neither the key nor an empty bucket.
     pub(super) is_pending: bool,
-    /// The byte offset of the first bucket after the scanned ones.
+    /// The byte offset of the first bucket after the scanned ones, where an unresolved hash table lookup continues.
     pub(super) next: u64,
 }
 
@@ -61,8 +61,8 @@ impl Table {
         self.layout.start + self.buckets.remainder(key) * self.layout.bucket_bytes
     }
 
-    /// Prefetches two cache lines for `key`. A failed search reads five buckets on average, so it usually reaches the
-    /// second.
+    /// Prefetches the first two cache lines of buckets that a lookup of `key` reads. A failed lookup reads five buckets
+    /// on average, so it usually reaches the second.
     #[inline(always)]
     pub(super) fn prefetch(&self, key: u64) {
         let home = self.home(key);

@@ -29,7 +29,7 @@ const MAX_INTERPOLATION_STEPS: u32 = 8;
 struct Interval {
     start: u64,
     end: u64,
-    /// The index of the entry to read next.
+    /// The index of the trie entry that the interpolation search reads next.
     guess: u64,
     min_word: u32,
     end_word: u32,
@@ -43,7 +43,8 @@ impl Interval {
         self.start >= self.end
     }
 
-    /// Chooses the entry to read next. `step` is the number of entries that the search has read so far.
+    /// Chooses the trie entry that an interpolation search reads next. `step` is the number of entries it has read so
+    /// far.
     #[inline(always)]
     fn choose_guess(&mut self, step: u32) {
         // The length is at most the vocabulary size, so the product below cannot overflow.
@@ -53,7 +54,8 @@ impl Interval {
         self.guess = self.start + offset.min(len.saturating_sub(1));
     }
 
-    /// Shrinks the interval, given that the guessed entry holds the word `stored` instead of the wanted one.
+    /// Shrinks the range of an interpolation search, given that the entry just read holds the word `stored` instead of
+    /// the wanted one.
     #[inline(always)]
     fn narrow(&mut self, stored: u32) {
         let is_before = stored < self.word;
@@ -94,8 +96,8 @@ impl Level {
         self.file.prefetch(self.bit(entry + 2) / 8);
     }
 
-    /// Prefetches the cache lines on both sides of `entry`. A single search usually guesses nearby next, and would
-    /// otherwise wait for another miss.
+    /// Prefetches the cache lines on both sides of trie entry `entry`. An unbatched interpolation search usually reads
+    /// a nearby entry next, and would otherwise wait for another miss.
     #[inline(always)]
     fn prefetch_around(&self, entry: u64) {
         self.file.prefetch((self.bit(entry) / 8).wrapping_sub(64));
@@ -138,7 +140,8 @@ pub(in crate::lm) struct Trie {
 pub(in crate::lm) struct Buffers {
     pending: Vec<Interval>,
     still_pending: Vec<Interval>,
-    /// The owner and the entry index of each successful search.
+    /// For each successful trie search, the index of the token or state that it was for, and of the entry that it
+    /// found.
     hits: Vec<(u32, u64)>,
 }
 
@@ -207,7 +210,8 @@ impl Trie {
         None
     }
 
-    /// Prefetches the two dependent loads, directory and array, that give the high bits of each probe's pointer.
+    /// Prefetches what is needed to decode the compressed child pointer of the n-gram that each of `probes` extends:
+    /// first the directory item, and then the array of high bits that it points into.
     #[inline(always)]
     fn prefetch_pointers(&self, level: usize, probes: &[Probe]) {
         let Some(high_bits) = level.checked_sub(2).and_then(|parents| self.levels[parents].high_bits.as_ref()) else {
@@ -250,8 +254,8 @@ impl Search for Trie {
         self.child(level, key, word).map(|entry| self.levels[level - 1].node(entry))
     }
 
-    /// Runs the searches in rounds. In each round, every unresolved search takes one branch-free step and prefetches
-    /// its next.
+    /// Looks up the n-gram of each of `probes` in trie level `level`, and calls `found` for those that exist. It works
+    /// in rounds, in each of which every unresolved search takes one branch-free step and prefetches its next.
     #[inline(always)]
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Buffers, mut found: impl FnMut(u32, Node)) {
         let entries = &self.levels[level - 1];

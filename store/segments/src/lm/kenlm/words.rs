@@ -36,7 +36,7 @@ pub(super) fn hash_word(word: &[u8]) -> u64 {
 /// The index from a word's hash to its id.
 enum Ids {
     Table(Table),
-    /// A sorted list of hashes, which starts at this byte offset.
+    /// A sorted list of word hashes that starts at this byte offset. A word's id is its position in the list plus one.
     Sorted(u64),
 }
 
@@ -94,13 +94,13 @@ impl HashedWords {
         self.text.is_some()
     }
 
-    /// Estimates the position of `hash` in the sorted list, given that hashes are uniformly distributed.
+    /// Estimates the position of `hash` in a KenLM trie's sorted list of word hashes, which are uniformly distributed.
     #[inline(always)]
     fn likely_position(&self, hash: u64) -> u64 {
         ((hash >> 32) * u64::from(self.len - 1)) >> 32
     }
 
-    /// Finds `hash` in the sorted list at byte offset `start`, and returns its position.
+    /// Finds `hash` in the sorted list of word hashes at byte offset `start`, and returns its position.
     ///
     /// A word that the ARPA file listed twice has two positions, and its n-grams use the one that KenLM's search finds
     /// first. So this search interpolates in 32-bit floats, as KenLM's does. Only on a damaged file does it take long

@@ -7,11 +7,11 @@ use crate::lm::layout::{RESET, split_into_chunks};
 use crate::lm::state::{History, set_bits};
 use crate::scoring::Score;
 
-/// Working buffers for `N` tokens.
+/// Working buffers for scoring up to `N` tokens together in the `line` layout.
 struct BatchBuffers<const N: usize> {
     logprobs: [f32; N],
-    /// The length of each token's longest match so far. It is 0 for a [`RESET`] token, so that no n-gram extends into
-    /// it.
+    /// The length of the longest n-gram found so far that ends in each token. It is 0 for a token that starts a
+    /// sentence ([`RESET`]), so that no n-gram extends into it.
     orders: [u32; N],
     searches: Searches<N>,
 }
@@ -22,7 +22,7 @@ impl<const N: usize> BatchBuffers<N> {
         Self { logprobs: [0.0; N], orders: [0; N], searches: Searches::new() }
     }
 
-    /// Scores the tokens as unigrams, and starts an n-gram at each.
+    /// Gives each of `tokens` its unigram score, and makes it the first word of an n-gram that later passes extend.
     #[inline(always)]
     fn start(&mut self, model: &Lines, tokens: &[u32]) {
         let words = tokens.iter().map(|token| token & !RESET);

@@ -15,11 +15,11 @@ use crate::plain::grams::{Grams, Value, Weights};
 use crate::plain::links;
 use crate::scratch::Scratch;
 
-/// The target load of a table, in percent of its slots. At this load one entry in thirteen spills, and few queries need
-/// those.
+/// The target load of an n-gram table, in percent of its slots. At this load one n-gram in thirteen overflows its cache
+/// line, and few queries need those.
 const LOAD_PERCENT: u64 = 86;
-/// The priority of `<s>`: roughly the log10 of its relative frequency in text. Its listed probability is meaningless,
-/// because it is never predicted.
+/// The priority of `<s>` when n-grams compete for room in a cache line: roughly the log10 of its relative frequency in
+/// text. Its probability in the model is meaningless, because it is never predicted.
 const BEGIN_PRIORITY: f32 = -1.5;
 
 pub(in crate::lm) fn build(
@@ -56,7 +56,7 @@ pub(in crate::lm) fn build(
     Ok(sections)
 }
 
-/// Returns whether no n-gram above the unigrams is a blank, and the suffix of every n-gram is present.
+/// Returns whether every n-gram above the unigrams has a probability, and the suffix of every n-gram is present.
 fn is_closed(scratch: &Scratch, grams: &Grams<Weights>) -> io::Result<bool> {
     if grams.values[1..].iter().any(|values| values.iter().any(Weights::is_blank)) {
         return Ok(false);
@@ -75,8 +75,8 @@ fn place_words(scratch: &Scratch, words: Order, begin: Option<u32>) -> io::Resul
     Ok(Placed { placement: unigram_placement.placement(), level: words.level, nodes, ranks: scratch.array(len)? })
 }
 
-/// Chooses the most slots that fit in a line, and the number of lines that the table then needs. The key width depends
-/// on both. Returns `None` if no choice fits.
+/// Chooses the dimensions of one order's table: the most n-gram slots that fit in a 64-byte line, and the number of
+/// lines then needed. The key width depends on both. Returns `None` if no choice fits.
 fn choose_shape(
     entries: usize,
     length: usize,

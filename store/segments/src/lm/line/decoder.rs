@@ -6,11 +6,11 @@ use crate::file::{Rows, RowsView, Scope};
 use crate::lm::weights::{Codebook, EXACT_BITS};
 use crate::plain::grams::Weights;
 
-/// The decoder for one field of a record: the probability or the backoff.
+/// Decodes either the probability or the backoff from the integer in which an n-gram's weights are packed.
 struct Field {
     mask: u32,
-    /// The value of each code. Empty for exact weights, so that one comparison both bounds-checks a code and detects
-    /// that it is the `f32` itself.
+    /// The `f32` weight of each quantization code. Empty for exact weights, so that one comparison both bounds-checks a
+    /// code and detects that it is the `f32` itself.
     bins: Rows<4>,
 }
 
@@ -29,7 +29,7 @@ impl Field {
     }
 }
 
-/// Decodes the probability and the backoff from a record. Bits above the record are ignored.
+/// Decodes an n-gram's probability and backoff from the integer in which they are packed. Higher bits are ignored.
 pub(super) struct Decoder {
     logprobs: Field,
     backoffs: Field,
@@ -60,7 +60,7 @@ impl Decoder {
         self.backoffs.decode(code.wrapping_shr(self.logprob_bits))
     }
 
-    /// Returns a function that splits a record into its probability code and its backoff code.
+    /// Returns a function that splits an n-gram's packed weights into its probability code and its backoff code.
     #[inline(always)]
     pub(super) fn splitter(&self) -> impl Fn(u64) -> [u32; 2] + use<> {
         let Self { logprob_bits, .. } = *self;
@@ -68,7 +68,8 @@ impl Decoder {
         move |code| [code as u32 & masks[0], code.wrapping_shr(logprob_bits) as u32 & masks[1]]
     }
 
-    /// Returns the bin tables of the probabilities and of the backoffs. A code that has no row is the `f32` itself.
+    /// Returns the two tables that map quantization codes to probabilities and to backoffs. A code that is not in its
+    /// table is the `f32` itself.
     #[inline(always)]
     pub(super) fn bins(&self) -> [RowsView<'_, 4>; 2] {
         [self.logprobs.bins.view(), self.backoffs.bins.view()]

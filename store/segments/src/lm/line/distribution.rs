@@ -11,13 +11,13 @@ use crate::cpu::Cpu;
 use crate::lm::state::{History, set_bits};
 use crate::scoring::Score;
 
-/// The number of words whose lines are computed together.
+/// The number of vocabulary words whose table positions are computed together, in the scan for a history's successors.
 const RUN_LEN: usize = 2048;
-/// The prefetch distance, in words.
+/// How many words ahead table lines are prefetched, in the scan of the vocabulary for a history's successors.
 const PREFETCH_DISTANCE: usize = 64;
 
-/// Appends to `candidates` each word whose line contains its tag or may have spilled it. This includes every successor
-/// of `history`.
+/// Appends to `candidates` each word that may follow `history` in `table`: the n-gram's cache line has a slot with the
+/// same low key bits, or may have overflowed it. No real successor is missed.
 #[inline(always)]
 fn find_candidates(cpu: impl Cpu, table: &Table, history: Prefix, words: u32, candidates: &mut Vec<u32>) {
     let Table { placement, format, .. } = *table;

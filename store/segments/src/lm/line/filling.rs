@@ -14,13 +14,13 @@ use crate::file::{Sections, Spool};
 use crate::lm::bins::sort_key;
 use crate::scratch::Scratch;
 
-/// An n-gram that competes for a slot in its line.
+/// An n-gram that competes with others for a slot in the 64-byte table line that it hashes to.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Candidate {
     entry: Entry,
     priority: f32,
-    /// The number of n-grams that precede this one in its line, in input order.
+    /// The number of n-grams that hash to the same table line and precede this one in the input.
     input_index: u16,
     filter_pattern: u16,
 }
@@ -29,14 +29,15 @@ pub(super) fn too_large(length: usize) -> BuildError {
     BuildError::Limit(format!("the {length}-grams do not fit the line layout; build with --lm-layout dash"))
 }
 
-/// The finished lines of one bucket, with their spilled entries.
+/// The encoded 64-byte lines of one range (bucket) of an n-gram table, with the n-grams that did not fit in them.
 #[derive(Default)]
 struct Filled {
     lines: Vec<Line>,
-    /// For each line, the number of its entries that have spilled.
+    /// For each table line, the number of n-grams that hash to it but did not fit, and go to the overflow area.
     spilled: Vec<u32>,
     spills: Vec<Entry>,
-    /// The rank of each entry in its line, in input order.
+    /// The position (rank) of each n-gram within its table line, in input order. Ranks past the last slot are in the
+    /// overflow area.
     ranks: Vec<u16>,
 }
 
@@ -75,8 +76,8 @@ pub(super) fn fill(
     Ok((sections, partitioned.into_placed(scratch, placement)?))
 }
 
-/// Fills the lines of one bucket. Returns `None` if a line has too many entries for their ranks to fit in
-/// [`MAX_RANK_BITS`].
+/// Encodes the 64-byte lines of one range (bucket) of an n-gram table. Returns `None` if so many n-grams hash to one
+/// line that their positions in it do not fit in [`MAX_RANK_BITS`].
 fn fill_bucket(
     format: &Format,
     partitioned: &Partitioned,
@@ -126,8 +127,8 @@ fn fill_bucket(
     Some(filled)
 }
 
-/// Gives a line's slots to its most probable entries with distinct tags, and moves those to the front of `candidates`.
-/// Returns the encoded line and the number of spilled entries.
+/// Gives the slots of one table line to its most probable n-grams whose tags (low 16 key bits) differ, and moves those
+/// to the front of `candidates`. Returns the encoded line and the number of n-grams left over.
 fn arrange(format: &Format, candidates: &mut [Candidate]) -> (Line, u32) {
     if candidates.len() > format.slots as usize {
         candidates.sort_unstable_by_key(|candidate| (Reverse(sort_key(candidate.priority)), candidate.input_index));

@@ -21,23 +21,26 @@ use crate::file::{Rows, RowsView, Sections};
 
 const LINE_BYTES: usize = 64;
 pub(super) type Line = [u8; LINE_BYTES];
-/// Zeros that follow the last line, so that a load at any `u8` offset from a line needs no bounds check.
+/// Zeros that follow the last 64-byte line of an n-gram table, so that a load at any `u8` offset from a line needs no
+/// bounds check.
 pub(super) const PADDING: [u8; 256] = [0; 256];
 /// The number of bytes that can be read from the start of any line: an 8-byte load at any `u8` offset.
 const READABLE_BYTES: usize = 256 + 8;
 pub(super) type LineRows = Rows<LINE_BYTES, READABLE_BYTES>;
 const TAG_BITS: u32 = 16;
 const FILTER_BITS: u32 = 16;
-/// The maximum number of slots in a line, so that the tags and the filter fit in one 32-byte vector.
+/// The maximum number of n-grams in a 64-byte table line, so that their 16-bit tags and the line's Bloom filter fit in
+/// one 32-byte vector.
 pub(super) const MAX_SLOTS: u32 = 15;
-/// The minimum number of slots in a line. This many fit even with the widest keys and weights.
+/// The minimum number of n-gram slots in a 64-byte table line. This many fit even with the widest keys and weights.
 pub(super) const MIN_SLOTS: u32 = 3;
-/// The maximum number of prefix address bits in a key. They must fit in the tag, and hold a rank and at least one line
-/// bit.
+/// The maximum number of bits with which an n-gram's key identifies where its prefix is stored. They must fit in the
+/// key's 16-bit tag, and hold the prefix's position in its line and at least one bit of the line number.
 pub(super) const MAX_PREFIX_BITS: u32 = TAG_BITS;
 pub(super) const MAX_RANK_BITS: u32 = MAX_PREFIX_BITS - 1;
 
-/// The Bloom filter bits, three of sixteen, that a spilled entry sets in its line, indexed by the low byte of its hash.
+/// The bits, three of sixteen, that an n-gram sets in the Bloom filter of a table line that has no room for it, indexed
+/// by the low byte of its hash.
 static FILTER_PATTERNS: [u16; 256] = {
     let mut patterns = [0; 256];
     let mut filled = 0;
@@ -58,10 +61,11 @@ pub(super) fn filter_pattern(hash: u32) -> u16 {
     FILTER_PATTERNS[usize::from(hash as u8)]
 }
 
-/// The key of an n-gram: its last word in the high bits, and the low bits of its prefix's address below that.
+/// The key that identifies an n-gram within its table line: its last word, and below that the low bits of the address
+/// at which its prefix is stored.
 #[derive(Clone, Copy)]
 pub(super) struct Key {
-    /// The low 16 bits of the key.
+    /// The low 16 bits of an n-gram's key, which one vector comparison matches against all slots of a table line.
     pub(super) tag: u16,
     pub(super) rest: u32,
 }
@@ -88,7 +92,7 @@ impl Entry {
     }
 }
 
-/// The byte and the bit at which a field starts in a line.
+/// The byte and the bit at which a packed field starts in a 64-byte line of an n-gram table.
 #[derive(Clone, Copy)]
 struct BitOffset {
     byte: u8,
@@ -107,7 +111,7 @@ struct SlotOffsets {
     rest: BitOffset,
 }
 
-/// The widths of an entry's fields, and where they are in a line.
+/// The bit widths of a stored n-gram's key and weights, and where each slot's fields are in a 64-byte table line.
 #[derive(Clone, Copy)]
 pub(super) struct Format {
     word_bits: u32,
@@ -119,15 +123,16 @@ pub(super) struct Format {
     rest_mask: u32,
     filter_byte: u8,
     tag_limit: TagLimit,
-    /// The number of low bits of the word id that are in the tag.
+    /// The number of low bits of the word id that fall in the tag, which is the low 16 bits of an n-gram's key.
     tagged_word_bits: u32,
-    /// The field offsets of each slot, and of one past the last slot, which a search reads when no tag matches.
+    /// Where the weights and the high key bits of each slot start in a table line. An extra item follows the last slot,
+    /// which a search reads when no slot matches.
     offsets: [SlotOffsets; MAX_SLOTS as usize + 1],
 }
 
 impl Format {
-    /// Computes the format for the given field widths. Returns `None` if a width or `slots` is out of range, or the
-    /// slots do not fit in a line.
+    /// Computes the layout of a 64-byte table line that holds `slots` n-grams with the given field widths. Returns
+    /// `None` if a width or `slots` is out of range, or the slots do not fit.
     pub(super) fn new(word_bits: u32, prefix_bits: u32, code_bits: u32, slots: u32) -> Option<Self> {
         let has_key = word_bits < 32 && prefix_bits <= MAX_PREFIX_BITS;
         if !has_key || !(MIN_SLOTS..=MAX_SLOTS).contains(&slots) {
@@ -164,7 +169,8 @@ impl Format {
         Key { tag: tag as u16, rest: word >> self.tagged_word_bits }
     }
 
-    /// Returns whether `slot`, a result of [`LineView::find_slot`], is a real slot, which means that a tag matched.
+    /// Returns whether `slot`, a result of [`LineView::find_slot`], is a real slot of the table line rather than the
+    /// value for "no match".
     #[inline(always)]
     pub(super) fn is_slot(&self, slot: u32) -> bool {
         slot != self.slots
@@ -176,12 +182,14 @@ impl Format {
         stored & self.rest_mask == rest
     }
 
-    /// Splits a key into its word id and the low bits of its prefix's address.
+    /// Splits an n-gram's key into the id of its last word and the low bits of the address at which its prefix is
+    /// stored.
     pub(super) fn split(&self, key: u64) -> (u32, u32) {
         ((key >> self.prefix_bits) as u32, key as u32 & self.prefix_mask)
     }
 
-    /// Returns the offset of a slot's tag. The filter is stored where the tag of one more slot would be.
+    /// Returns where a slot's tag (low 16 key bits) is in a table line. The line's Bloom filter is stored where the tag
+    /// of one more slot would be.
     fn tag_offset(slot: u32) -> BitOffset {
         BitOffset::new(8 * LINE_BYTES as u32 - TAG_BITS * (slot + 1))
     }
@@ -193,7 +201,8 @@ impl Format {
         )
     }
 
-    /// Encodes a line that has `entries` in its first slots.
+    /// Encodes a 64-byte table line that has the n-grams `entries` in its first slots, and `filter` as the Bloom filter
+    /// of those that did not fit.
     pub(super) fn write(&self, entries: impl Iterator<Item = Entry>, filter: u16) -> Line {
         // The buffer has 8 spare bytes, so that any field can be written as a whole `u64`.
         let mut bytes = [u8::MAX; LINE_BYTES + 8];
@@ -213,8 +222,8 @@ impl Format {
     }
 }
 
-/// A view of a table's lines, with a copy of the format fields that every search needs, so that loops keep them in
-/// registers.
+/// A view of the 64-byte lines of an n-gram table, with a copy of the format fields that every search needs, so that
+/// loops keep them in registers.
 #[derive(Clone, Copy)]
 pub(super) struct LinesView<'a> {
     rows: RowsView<'a, LINE_BYTES, READABLE_BYTES>,
@@ -234,7 +243,7 @@ impl<'a> LinesView<'a> {
         self.rows.prefetch(line);
     }
 
-    /// Returns the line with the given index.
+    /// Returns a view of the n-gram table's 64-byte line with the given index.
     ///
     /// # Panics
     ///
@@ -246,7 +255,7 @@ impl<'a> LinesView<'a> {
     }
 }
 
-/// One line of a table.
+/// One 64-byte line of an n-gram table, which holds the keys and the weights of a few n-grams.
 #[derive(Clone, Copy)]
 pub(super) struct LineView<'a> {
     bytes: &'a [u8; READABLE_BYTES],
@@ -256,7 +265,8 @@ pub(super) struct LineView<'a> {
 }
 
 impl LineView<'_> {
-    /// Reads the bits that start at `offset`. At least 57 are valid, and all 64 if the offset is byte-aligned.
+    /// Reads the bits of a table line that start at `offset`. At least 57 are valid, and all 64 if the offset is
+    /// byte-aligned.
     #[inline(always)]
     fn bits_from(self, offset: &BitOffset) -> u64 {
         let byte = usize::from(offset.byte);
@@ -273,7 +283,7 @@ impl LineView<'_> {
         &self.format.offsets[slot as usize % self.format.offsets.len()]
     }
 
-    /// Returns the high bits of a slot's key, unmasked: unrelated bits lie above them.
+    /// Returns the key bits above the 16-bit tag for the n-gram in `slot`, unmasked: unrelated bits lie above them.
     #[inline(always)]
     pub(super) fn rest(self, slot: u32) -> u32 {
         self.bits_from(&self.offsets(slot).rest) as u32
@@ -285,13 +295,14 @@ impl LineView<'_> {
         self.bits_from(&self.offsets(slot).code)
     }
 
-    /// Returns the slot that has `tag`, or the number of slots if none does.
+    /// Returns the slot of this table line whose key has `tag` as its low 16 bits, or the number of slots if none does.
     #[inline(always)]
     pub(super) fn find_slot(self, cpu: impl Cpu, tag: u16) -> u32 {
         cpu.tag_from_end(&self.bytes.as_chunks().0[1], tag, self.tag_limit)
     }
 
-    /// Tests the line's Bloom filter. `false` means that no n-gram with this hash has spilled from the line.
+    /// Tests the table line's Bloom filter. `false` means that no n-gram with this hash was moved from the line to the
+    /// overflow area.
     #[inline(always)]
     pub(super) fn may_have_spilled(self, hash: u32) -> bool {
         filter_pattern(hash) & !self.u16(self.filter_byte) == 0
@@ -301,7 +312,8 @@ impl LineView<'_> {
         self.u16(self.filter_byte) != 0
     }
 
-    /// Returns the entry in `slot`, or `None` if the slot is empty.
+    /// Returns the key and the encoded weights of the n-gram in `slot` of this table line, or `None` if the slot is
+    /// empty.
     #[inline]
     pub(super) fn entry(self, slot: u32) -> Option<Entry> {
         let key = Key { tag: self.u16(Format::tag_offset(slot).byte), rest: self.rest(slot) & self.format.rest_mask }

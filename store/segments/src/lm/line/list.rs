@@ -11,36 +11,37 @@ use crate::cpu::{Cpu, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The number of entries that are traced back together, so that their cache misses overlap.
+/// The number of stored n-grams whose words a listing recovers together, so that their cache misses overlap.
 const TRACE_BATCH_LEN: usize = 256;
 
-/// An entry whose words are being recovered by following its prefixes back to the first word.
+/// A stored n-gram whose words are being recovered by following its prefixes back to the first word.
 #[derive(Clone, Copy)]
 struct Trace {
-    /// The line of the prefix that the trace has reached.
+    /// The index of the table line that holds the next prefix to read while an n-gram's words are recovered.
     line: u32,
     rank: u32,
-    /// The row of [`Scan::words`] that receives this entry's words.
+    /// The row of the buffer [`Scan::words`] that receives this n-gram's word ids as they are recovered.
     row: usize,
     code: u64,
 }
 
-/// A full scan of the table whose order is the length of the pattern.
+/// A listing that finds the n-grams that match a pattern by reading the whole table of their order.
 struct Scan<'a> {
     model: &'a Lines,
     pattern: &'a [Option<u32>],
     traces: Vec<Trace>,
-    /// One row of word ids for each trace, filled from the last word to the first.
+    /// One row of word ids for each n-gram that is being recovered, filled from the last word to the first.
     words: Vec<u32>,
 }
 
-/// Converts stored weights for a listing: the NaN backoff of an n-gram that is not a state becomes 0.
+/// Converts an n-gram's stored weights to those that a listing shows: a NaN backoff, which marks an n-gram with no
+/// successors and no backoff, becomes 0.
 fn to_listed_weights(weights: Weights) -> Weights {
     Weights { backoff: if weights.backoff.is_nan() { 0.0 } else { weights.backoff }, ..weights }
 }
 
 impl Lines {
-    /// Visits the n-grams, including blanks, that match the non-empty `pattern`.
+    /// Visits the n-grams that match the non-empty `pattern`, including those without a probability (blanks).
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let free: Vec<usize> = (0..pattern.len()).filter(|&position| pattern[position].is_none()).collect();
         let mut gram: Vec<u32> = pattern.iter().map(|word| word.unwrap_or(0)).collect();
@@ -106,15 +107,15 @@ impl Scan<'_> {
         self.traces.extend(trace);
     }
 
-    /// Records `word` at `position` in the trace's row. Returns `false` if it does not match the pattern or is out of
-    /// range.
+    /// Records `word` at `position` of the n-gram that `trace` is recovering. Returns `false` if it does not match the
+    /// listing's pattern or is not in the vocabulary.
     fn record_word(&mut self, trace: &Trace, position: usize, word: u32) -> bool {
         self.words[trace.row * self.pattern.len() + position] = word;
         self.pattern[position].is_none_or(|wanted| wanted == word) && word < self.model.unigrams.len
     }
 
-    /// Records the word in `key` at `position`, and moves the trace to that entry's prefix. Returns `None` if the word
-    /// is rejected.
+    /// Recovers one more word of a stored n-gram: records the word in `key` at `position`, and returns `trace` moved to
+    /// where the words before it are stored. Returns `None` if the word does not match the pattern or is invalid.
     fn step_back(&mut self, trace: Trace, position: usize, key: u64) -> Option<Trace> {
         let model = self.model;
         let table = &model.tables[position - 1];

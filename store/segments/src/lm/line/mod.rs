@@ -46,29 +46,32 @@ use crate::scoring::Score;
 
 /// The buffer length, in tokens, for a short batch. Clearing long buffers would measurably slow down a single sentence.
 const SHORT_CHUNK_LEN: usize = 64;
-/// The buffer length, in tokens, for a batch that does not fit in the short buffers.
+/// The number of tokens that the scoring buffers hold for a batch that is too long for `SHORT_CHUNK_LEN`.
 const LONG_CHUNK_LEN: usize = 1024;
 
-/// The index in [`Cell::halves`] of the history's address.
+/// The index in [`Cell::halves`] at which a scoring state keeps a history's address: its table line and its position in
+/// that line.
 const ADDRESS: usize = 0;
-/// The index in [`Cell::halves`] of the history's hash.
+/// The index in [`Cell::halves`] at which a scoring state keeps a history's 32-bit hash.
 const HASH: usize = 1;
 
-/// A model in the `line` layout.
+/// A language model in the `line` layout, whose hash tables consist of 64-byte cache lines so that an n-gram lookup
+/// usually costs one load.
 pub(super) struct Lines {
     unigrams: Unigrams,
     /// The probability and the backoff of each word, stored together to save a cache miss.
     weights: Rows<8>,
     unigram_placement: UnigramPlacement,
-    /// The table of each order, starting with the bigrams.
+    /// The n-gram hash table of each order, starting with the bigrams.
     tables: Vec<Table>,
-    /// Whether the suffix of every stored n-gram is listed. If so, a search can stop at the first order that has no
-    /// match.
+    /// Whether the suffix of every stored n-gram is in the model with a probability. If so, a search can stop at the
+    /// first order that has no match.
     is_closed: bool,
     step: Routine<Self, History, Score>,
 }
 
-/// The hash and the address of an n-gram, from which the line and the key of each of its extensions are computed.
+/// The hash and the storage address of an n-gram, from which the table position and the key of each n-gram that extends
+/// it by one word are computed.
 #[derive(Clone, Copy)]
 struct Prefix {
     hash: u32,
@@ -114,8 +117,8 @@ impl Lines {
         self.weights.view().prefetch(word);
     }
 
-    /// Returns the weights of a word. The id after the last word is valid and is not a state, so a batch can use it for
-    /// an empty history.
+    /// Returns a word's unigram probability and backoff. The id after the last word is valid and has NaN weights, so a
+    /// batch can use it for an empty history.
     #[inline(always)]
     fn unigram(&self, word: u32) -> Weights {
         bytemuck::cast(*self.weights.view().get(word).expect("the model has the word"))

@@ -15,23 +15,24 @@ use crate::lm::records::RecordEncoder;
 use crate::plain::grams::{Level, Value, Weights};
 use crate::scratch::{Array, Scratch};
 
-/// The bytes of working memory that one n-gram needs, in a batch or in a bucket.
+/// The bytes of working memory that one n-gram needs while it is sorted by table position or placed in the table.
 const ENTRY_BYTES: usize = 48;
 const MIN_BATCH_LEN: usize = 1 << 10;
-/// The maximum number of n-grams in a batch, so that positions in it fit in 32 bits.
+/// The maximum number of n-grams that one thread sorts at a time (a batch), so that positions among them fit in 32
+/// bits.
 const MAX_BATCH_LEN: usize = 1 << 31;
-/// The number of n-grams up to which a bucket stays in the CPU cache.
+/// The number of n-grams up to which a bucket (a range of table lines that is filled at once) stays in the CPU cache.
 const CACHED_ENTRIES: usize = 1 << 15;
-/// The minimum length, in n-grams, to aim for in a bucket's slice of a batch. Buckets grow beyond [`CACHED_ENTRIES`] to
-/// reach it, so that disk reads are not dominated by seeks.
+/// The minimum number of n-grams to aim for in each contiguous read from a sorted batch, so that seeks do not dominate
+/// disk reads. The table ranges (buckets) that are filled at once grow beyond [`CACHED_ENTRIES`] to reach it.
 const MIN_SLICE_LEN: usize = 1 << 10;
 const BUCKETS_PER_THREAD: usize = 16;
-/// How many times, for each table, the memory of finished buckets is released.
+/// How many times, while one order's table is filled, the memory of the n-grams already placed is released.
 const DISCARDS_PER_TABLE: usize = 16;
-/// The number of n-grams whose parents are looked up together.
+/// The number of n-grams whose prefixes (their parents in the input trie) are looked up together.
 const PARENT_BLOCK_LEN: usize = 1 << 12;
 
-/// The n-grams of one order of the plain trie, with their weights.
+/// The n-grams of one order, with their weights, as the uncompressed input trie holds them.
 pub(super) struct Order {
     pub(super) level: Level,
     pub(super) weights: Array<Weights>,
@@ -39,13 +40,14 @@ pub(super) struct Order {
 }
 
 impl Order {
-    /// Returns the weights of all n-grams as the layout stores them, with a NaN backoff for each that is not a state.
+    /// Returns the weights of this order's n-grams as the `line` layout stores them: the backoff is NaN for an n-gram
+    /// that has no successors and a backoff of 0.
     pub(super) fn stored_weights(&self) -> impl ExactSizeIterator<Item = Weights> + Clone {
         self.stored_weights_in(0..self.weights.len())
     }
 
-    /// Returns the weights of `nodes` as the layout stores them, with a NaN backoff for each n-gram that is not a
-    /// state.
+    /// Returns the weights of the n-grams with indexes `nodes` as the `line` layout stores them: the backoff is NaN for
+    /// an n-gram that has no successors and a backoff of 0.
     fn stored_weights_in(&self, nodes: Range<usize>) -> impl ExactSizeIterator<Item = Weights> + Clone {
         let children = self.level.children.view();
         self.weights[nodes.clone()].iter().zip(nodes).map(move |(&weights, node)| {
@@ -56,7 +58,7 @@ impl Order {
     }
 }
 
-/// The hash of an n-gram, which selects its line, and its priority for a slot in that line.
+/// The hash of an n-gram, which selects its 64-byte table line, and its priority when n-grams compete for room there.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Node {
@@ -66,14 +68,15 @@ pub(super) struct Node {
 }
 
 impl Node {
-    /// Returns the term that an n-gram's last word adds to its priority: the log10 probability, or 0 for a blank.
+    /// Returns what an n-gram's last word adds to the joint log10 probability that ranks it for a table slot: its
+    /// conditional log10 probability, or 0 if it has none.
     pub(super) fn priority_term(weights: &Weights) -> f32 {
         if weights.is_blank() { 0.0 } else { weights.logprob.min(0.0) }
     }
 }
 
-/// The hashes and the ranks of an order whose table is finished, in plain trie order. The next order's keys are built
-/// from them.
+/// Where each n-gram of one order was stored in its finished table: its hash and its position (rank) in its line, in
+/// input order. The keys of the n-grams that are one word longer are built from these.
 pub(super) struct Placed {
     pub(super) placement: Placement,
     pub(super) level: Level,
@@ -81,7 +84,7 @@ pub(super) struct Placed {
     pub(super) ranks: Array<u16>,
 }
 
-/// An encoded n-gram that has yet to be placed in its line.
+/// An n-gram's key, encoded weights, hash and priority, waiting to be placed in its table line.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct PendingEntry {
@@ -91,9 +94,10 @@ pub(super) struct PendingEntry {
 
 struct Batch {
     items: Array<PendingEntry>,
-    /// The start index of each bucket's slice, followed by the end index.
+    /// The index in `items` at which the n-grams of each bucket (range of table lines) start, followed by the end
+    /// index.
     starts: Vec<u32>,
-    /// The rank that each of `items` gets in its line. Empty in the top order.
+    /// The position (rank) that each n-gram in `items` gets in its table line. Empty in the model's highest order.
     ranks: Array<u16>,
 }
 
@@ -103,7 +107,8 @@ impl Batch {
     }
 }
 
-/// The mapping from a table's lines to buckets of `1 << shift` adjacent lines.
+/// The division of an n-gram table into buckets of `1 << shift` adjacent 64-byte lines, each of which is filled at
+/// once.
 #[derive(Clone, Copy)]
 struct Buckets {
     shift: u32,
@@ -111,7 +116,8 @@ struct Buckets {
 }
 
 impl Buckets {
-    /// Divides a table of `entries` n-grams into buckets of about `wanted` n-grams each, or fewer.
+    /// Divides a table of `entries` n-grams into ranges of adjacent lines (buckets) of about `wanted` n-grams each, or
+    /// fewer.
     fn new(placement: &Placement, entries: usize, wanted: usize) -> Self {
         let lines = placement.lines as usize;
         let shift = (lines / entries.div_ceil(wanted).max(1)).max(1).ilog2();
@@ -124,20 +130,23 @@ impl Buckets {
     }
 }
 
-/// The n-grams of one order, partitioned into buckets.
+/// The encoded n-grams of one order, grouped by the range of table lines (bucket) that they hash to, so that the table
+/// can be filled one range at a time.
 pub(super) struct Partitioned {
     pub(super) placement: Placement,
     buckets: Buckets,
-    /// The number of buckets that are filled in one parallel pass.
+    /// The number of buckets (ranges of table lines) that are filled in one parallel pass.
     wave: usize,
     batch_len: usize,
     batches: Vec<Batch>,
     discarded: usize,
-    /// The trie level and the nodes that the next order needs, or `None` in the top order.
+    /// This order's input trie level, and the hash and priority of each of its n-grams, kept for building the table of
+    /// the n-grams that are one word longer. `None` in the model's highest order.
     kept: Option<(Level, Array<Node>)>,
 }
 
-/// The inputs for encoding n-grams and sorting them into batches.
+/// Encodes runs of consecutive n-grams of one order, and sorts each run (a batch) by the range of table lines that its
+/// n-grams hash to.
 struct BatchBuilder<'a> {
     scratch: &'a Scratch,
     order: &'a Order,
@@ -149,7 +158,8 @@ struct BatchBuilder<'a> {
 }
 
 impl BatchBuilder<'_> {
-    /// For each n-gram in `range`, appends its node to `nodes` and its prefix's address to `prefixes`.
+    /// For each n-gram in `range`, appends its hash and slot priority to `nodes`, and the address at which its prefix
+    /// is stored to `prefixes`.
     fn find_nodes(&self, range: Range<usize>, nodes: &mut Vec<Node>, prefixes: &mut Vec<u32>) {
         let Placed { placement: below, level, .. } = self.below;
         let (parent_nodes, parent_ranks) = (&self.below.nodes[..], &self.below.ranks[..]);
@@ -171,7 +181,8 @@ impl BatchBuilder<'_> {
         }
     }
 
-    /// Encodes the n-grams in `range` as a batch. Also returns their nodes, in the original order.
+    /// Encodes the n-grams in `range`, and returns them grouped by the range of table lines that they hash to. Also
+    /// returns their hashes and slot priorities, in the original order.
     fn batch(&self, range: Range<usize>) -> io::Result<(Batch, Vec<Node>)> {
         let mut nodes = Vec::with_capacity(range.len());
         let mut prefixes = Vec::with_capacity(range.len());
@@ -200,7 +211,8 @@ impl BatchBuilder<'_> {
 }
 
 impl Partitioned {
-    /// Partitions the n-grams of `order` into buckets, and releases the input's memory as it is consumed.
+    /// Encodes the n-grams of `order`, and groups them by the range of table lines (bucket) that they hash to. Releases
+    /// the input's memory as it is consumed.
     pub(super) fn new(
         scratch: &Scratch,
         mut order: Order,
@@ -239,7 +251,8 @@ impl Partitioned {
         Ok(Self { placement, buckets, wave, batch_len, batches, discarded: 0, kept })
     }
 
-    /// Returns all bucket indexes, in ranges that each fit in the working memory.
+    /// Returns the indexes of all buckets (ranges of table lines), in groups small enough to be filled in parallel
+    /// within the working memory.
     pub(super) fn waves(&self) -> impl Iterator<Item = Range<usize>> + use<> {
         let (len, wave) = (self.buckets.len, self.wave);
         (0..len).step_by(wave).map(move |first| first..len.min(first + wave))
@@ -254,7 +267,8 @@ impl Partitioned {
         self.batches.iter().flat_map(move |batch| &batch.items[batch.slice(bucket)])
     }
 
-    /// Records the ranks of a bucket's n-grams, given in the order of [`Self::bucket_items`].
+    /// Records the position (rank) that each n-gram of `bucket` got in its table line. `ranks` is in the order of
+    /// [`Self::bucket_items`].
     pub(super) fn set_ranks(&mut self, bucket: usize, mut ranks: &[u16]) {
         for batch in self.batches.iter_mut().filter(|batch| !batch.ranks.is_empty()) {
             let slice = batch.slice(bucket);
@@ -270,8 +284,8 @@ impl Partitioned {
         }
     }
 
-    /// Returns what the next order needs from this one, or `None` for the top order. `placement` describes the finished
-    /// table.
+    /// Returns where each n-gram was stored in the finished table that `placement` describes, which is needed to build
+    /// the keys of the n-grams that are one word longer. Returns `None` for the model's highest order.
     pub(super) fn into_placed(self, scratch: &Scratch, placement: Placement) -> io::Result<Option<Placed>> {
         let Some((level, nodes)) = self.kept else { return Ok(None) };
         let batches: Vec<_> = self.batches.into_iter().map(|batch| (batch.starts, batch.ranks)).collect();

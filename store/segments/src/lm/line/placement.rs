@@ -29,15 +29,16 @@ impl WordHash {
     }
 }
 
-/// The placement of the unigrams. They are treated as a table with a power-of-two number of lines, and at most one word
-/// in each.
+/// Gives each unigram a hash and an address, so that bigrams can refer to their prefixes as longer n-grams do. The
+/// unigrams are treated as a table with a power-of-two number of lines, and at most one word in each.
 #[derive(Clone, Copy)]
 pub(super) struct UnigramPlacement {
     line_bits: u32,
 }
 
 impl UnigramPlacement {
-    /// The multiplier that spreads out the frequent words, whose ids are adjacent.
+    /// The multiplier that turns a word id into its unigram address. It spreads out the frequent words, whose ids are
+    /// adjacent.
     const SCRAMBLE: u32 = 0x9E37_79B1;
     const UNSCRAMBLE: u32 = 0x0E8B_2F51;
 
@@ -50,7 +51,8 @@ impl UnigramPlacement {
         Placement { lines: 1 << self.line_bits, rank_bits: 0, multiplier: 0 }
     }
 
-    /// Returns the address of a unigram. Its low bits are the word's line.
+    /// Returns the scrambled word id by which bigram keys refer to `word` as their prefix. Its low bits are the word's
+    /// line in the notional unigram table.
     #[inline(always)]
     pub(super) fn address(self, word: u32) -> u32 {
         word.wrapping_mul(Self::SCRAMBLE)
@@ -66,13 +68,16 @@ impl UnigramPlacement {
     }
 }
 
-/// The parameters that map the n-grams of one order to lines and addresses.
+/// The parameters that map the n-grams of one order to the 64-byte lines of their hash table, and to addresses (a line
+/// and a position in it).
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
     pub(super) lines: u32,
-    /// The number of bits in a rank, which is enough for the fullest line.
+    /// The number of bits in an n-gram's position (rank) within its table line, which is enough for the fullest line,
+    /// including its overflow.
     pub(super) rank_bits: u32,
-    /// The factor that turns a word's hash into its shift in this order.
+    /// The factor, specific to this order, by which the last word's hash is multiplied before it is added to the
+    /// prefix's hash to give an n-gram's hash.
     pub(super) multiplier: u32,
 }
 
@@ -96,14 +101,15 @@ impl Placement {
         ((u64::from(hash) * u64::from(self.lines)) >> 32) as u32
     }
 
-    /// Returns the low 32 bits of the address of the entry at `rank` in `line`. A key never uses more.
+    /// Returns the address by which longer n-grams refer to the one at position `rank` of table line `line`. Only the
+    /// low 32 bits are returned, because a key never uses more.
     #[inline(always)]
     pub(super) fn address(&self, line: u32, rank: u32) -> u32 {
         line << self.rank_bits | rank
     }
 
-    /// Returns how many low address bits a key needs to distinguish all prefixes that one word maps to one line of this
-    /// table.
+    /// Returns how many low bits of its prefix's address an n-gram's key needs, to distinguish all n-grams that end in
+    /// the same word and hash to the same line of this table. `below` describes the table of the prefixes.
     pub(super) fn prefix_bits(&self, below: &Placement) -> u32 {
         let lines_below = u64::from(below.lines);
         let hashes_in_line = HASH_COUNT.div_ceil(self.lines.into());
@@ -117,8 +123,8 @@ impl Placement {
         (0..32).find(is_enough).unwrap_or(32) + below.rank_bits
     }
 
-    /// Returns the line and the rank, in the table `below`, of the prefix of an entry in `line`. `address` holds the
-    /// lowest `bits` bits of the prefix's address.
+    /// Returns the line, and the position in it, at which the table `below` stores the prefix of an n-gram that ends in
+    /// `word` and lies in `line`. `address` holds the lowest `bits` bits of the prefix's address.
     pub(super) fn prefix_of(&self, below: &Placement, line: u32, word: u32, address: u32, bits: u32) -> (u32, u32) {
         let first_hash = (u64::from(line) << 32).div_ceil(self.lines.into()) as u32;
         let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(WordHash::new(word)))));

@@ -12,9 +12,9 @@ use super::placement::WordHash;
 use super::table::Table;
 use crate::cpu::Cpu;
 
-/// The prefetch distance, in searches, which is enough to saturate the memory system.
+/// How many n-gram lookups ahead table lines are prefetched, which is enough to saturate the memory system.
 const PREFETCH_DISTANCE: usize = 64;
-/// The rank of an n-gram that was not found: all ones.
+/// The value, all ones, that replaces an n-gram's position in its table line (its rank) when it was not found.
 const ABSENT: u32 = u32::MAX;
 
 /// Makes bit masks for branch-free selection. If one of the two values is already in the destination, the compiler
@@ -46,22 +46,24 @@ fn select(ones_if_first: u32, first: u32, second: u32) -> u32 {
 pub(super) struct Searches<const N: usize> {
     hashes: [u32; N],
     addresses: [u32; N],
-    /// The backoff of each n-gram, or NaN if it is not a state or was not found.
+    /// The backoff of each n-gram being extended, or NaN if it was not found or has neither successors nor a backoff.
     backoffs: [f32; N],
     is_active: [bool; N],
     /// The indexes of the n-grams that need a search in the current order.
     active: [u16; N],
-    /// The indexes of the active n-grams that passed their line's Bloom filter.
+    /// The indexes of the n-grams that, according to their table line's Bloom filter, may be in the overflow area.
     maybe_spilled: [u16; N],
-    /// The line to search for each n-gram. `tags` and `rests` hold the key to search for.
+    /// The index of the table line to search for each n-gram. `tags` and `rests` hold the low and high bits of its key.
     lines: [u32; N],
     tags: [u16; N],
     rests: [u32; N],
-    /// For each n-gram, first the slot whose tag matched. After the full key is compared, the rank or [`ABSENT`].
+    /// The position at which each n-gram was found in its table line, or [`ABSENT`]. Until the full keys are compared,
+    /// it is the slot whose low 16 key bits matched.
     ranks: [u32; N],
     stored_rests: [u32; N],
     codes: [u64; N],
-    /// The probabilities and the backoffs, first as codes, and after decoding as `f32` bits.
+    /// The probabilities and the backoffs of the n-grams that were found: first as codes, and after decoding as `f32`
+    /// bits.
     weights: [[u32; N]; 2],
 }
 
@@ -91,7 +93,7 @@ impl<const N: usize> Searches<N> {
         }
     }
 
-    /// Starts one n-gram from each of `prefixes`, replacing the current n-grams.
+    /// Begins a new set of searches, one for each of `prefixes`: the n-grams that `extend` will lengthen word by word.
     #[inline(always)]
     pub(super) fn start(&mut self, prefixes: impl Iterator<Item = Prefix>) {
         for ((hash, address), prefix) in self.hashes.iter_mut().zip(&mut self.addresses).zip(prefixes) {
@@ -106,8 +108,8 @@ impl<const N: usize> Searches<N> {
     }
 
     /// Extends each n-gram by one of `words` to `length` words, looks it up in `table`, and updates that word's score.
-    /// An n-gram is searched for only if its prefix is a state and its word has matched at least `min_order` words so
-    /// far. Returns `false` if none was searched for.
+    /// The lookup is skipped unless the prefix has successors or a backoff, and the word has matched at least
+    /// `min_order` words so far. Returns `false` if all were skipped.
     #[inline(always)]
     pub(super) fn extend(
         &mut self,
@@ -160,7 +162,8 @@ impl<const N: usize> Searches<N> {
         }
     }
 
-    /// Reads the lines of the first `len` active n-grams. Returns how many of them may have spilled.
+    /// Searches the table line of each of the first `len` n-grams in `active` for a slot that matches its low key bits.
+    /// Returns how many of them may be in the overflow area.
     #[inline(always)]
     fn search_lines(&mut self, cpu: impl Cpu, table: &Table, len: usize) -> usize {
         let lines = table.lines();
@@ -188,8 +191,8 @@ impl<const N: usize> Searches<N> {
         maybe_spilled_len
     }
 
-    /// Compares the full keys, and keeps the rank and the codes of each match. Other codes become 0, which every
-    /// codebook has.
+    /// Compares each n-gram's full key with that of the slot whose low key bits matched, and keeps the position and the
+    /// weight codes of each true match. Other codes become 0, which is always safe to decode.
     #[inline(always)]
     fn confirm(&mut self, table: &Table, len: usize) {
         let format = table.format;

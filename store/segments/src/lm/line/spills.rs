@@ -12,7 +12,7 @@ use crate::file::{Scope, Section, Sections};
 use crate::scratch::Scratch;
 use crate::succinct::bits::{BitWriter, EliasFano};
 
-/// Writes the spilled entries of one table, in line order.
+/// Writes a table's overflow area: the n-grams that did not fit in their 64-byte lines, in line order.
 pub(super) struct SpillWriter {
     format: Format,
     entries: BitWriter,
@@ -28,21 +28,22 @@ impl SpillWriter {
         self.entries.push(entry.code, self.format.code_bits);
     }
 
-    /// Returns the finished sections. `counts` holds the number of spilled entries of each line.
+    /// Returns the sections that store a table's overflow area. `counts` holds, for each table line, the number of
+    /// n-grams that did not fit in it.
     pub(super) fn finish(self, scratch: &Scratch, counts: &[u32]) -> Sections {
         let starts = crate::succinct::bits::prefix_sums(counts.iter().map(|&count| count.into()));
         Sections::default().nest("starts", EliasFano::build(scratch, starts)).spool("entries", self.entries.finish())
     }
 }
 
-/// The entries of one table that did not fit in their lines.
+/// The overflow area of one order's table: the n-grams that did not fit in the 64-byte lines that they hash to.
 pub(super) struct Spills {
     starts: EliasFano,
     entries: Section,
     key_bits: u32,
     code_bits: u32,
     first_rank: u32,
-    /// The maximum number of spilled entries to read for one line, which bounds loops over damaged data.
+    /// The maximum number of overflow n-grams to read for one table line, which bounds loops over damaged data.
     max_in_line: u64,
 }
 
@@ -58,7 +59,7 @@ impl Spills {
         })
     }
 
-    /// Returns the index range of a line's spilled entries.
+    /// Returns the index range, in the overflow area, of the n-grams that did not fit in table line `line`.
     #[inline(always)]
     fn line_range(&self, cpu: impl Cpu, line: u32) -> Range<u64> {
         let Range { start, end } = self.starts.span(cpu, line.into());
@@ -80,7 +81,8 @@ impl Spills {
         self.entries.wide_bits(self.position(index).wrapping_add(self.key_bits.into()), self.code_bits)
     }
 
-    /// Prefetches the index range of a line's spilled entries, and the entries at their estimated position.
+    /// Prefetches the n-grams that overflowed table line `line`, at their estimated position, and the index that gives
+    /// the exact one.
     #[inline(always)]
     pub(super) fn prefetch(&self, line: u32) {
         self.starts.prefetch(line.into());
@@ -90,7 +92,8 @@ impl Spills {
         self.entries.prefetch(likely.wrapping_add(80));
     }
 
-    /// Returns the rank and the encoded weights of `key`, or `None` if it is not among the line's spilled entries.
+    /// Looks up `key` among the n-grams that overflowed table line `line`. Returns its position (rank) in that line and
+    /// its encoded weights, or `None` if it is absent.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: Key) -> Option<(u32, u64)> {
         for (index, rank) in self.line_range(cpu, line).zip(self.first_rank..) {
@@ -101,7 +104,8 @@ impl Spills {
         None
     }
 
-    /// Runs [`Self::find`] without inlining, to keep the calling loop short.
+    /// Looks up `key` among the n-grams that overflowed table line `line`, like [`Self::find`], but is not inlined, to
+    /// keep the calling loop short.
     #[cold]
     #[inline(never)]
     pub(super) fn find_cold(&self, line: u32, key: Key) -> Option<(u32, u64)> {
@@ -109,7 +113,7 @@ impl Spills {
         dispatch!(cpu => self.find(cpu, line, key))
     }
 
-    /// Returns a line's spilled entries, in rank order.
+    /// Returns the keys and the encoded weights of the n-grams that did not fit in table line `line`, in stored order.
     pub(super) fn entries(&self, line: u32) -> impl Iterator<Item = Entry> {
         dispatch!(cpu => self.line_range(cpu, line)).map(|index| Entry { key: self.key(index), code: self.code(index) })
     }

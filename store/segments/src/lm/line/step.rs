@@ -13,12 +13,13 @@ use crate::cpu::{Cpu, Generic, Routine};
 use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
-/// The value of `LEVELS` that selects the generic loop, for orders without an unrolled version.
+/// The value of the const parameter `LEVELS` (the number of n-gram tables) that selects a general scoring loop, for
+/// model orders that have no unrolled version.
 const ANY_LEVELS: usize = 0;
-/// The prefetch distance of a beam, in states. This many steps take longer than a cache miss, and so hide it.
+/// How many states ahead a beam prefetches. Scoring this many words takes longer than a cache miss, and so hides it.
 const PREFETCH_DISTANCE: usize = 10;
 
-/// The single-word query, specialised for a model with `LEVELS` tables.
+/// The code that scores one word after a state, specialised for a model with `LEVELS` orders above the unigrams.
 struct Step<const LEVELS: usize>;
 
 pub(super) fn routine_for(levels: usize) -> Routine<Lines, History, Score> {
@@ -38,14 +39,14 @@ impl<const LEVELS: usize> Generic<Lines, History, Score> for Step<LEVELS> {
     }
 }
 
-/// Whether the lines that a step reads have already been prefetched.
+/// Whether the table lines needed to score a word have already been prefetched.
 #[derive(Clone, Copy, PartialEq)]
 enum Prefetch {
     Needed,
     Done,
 }
 
-/// Advances each state by the word at the same index, and writes the results to `scores`.
+/// Scores each word after the state at the same index, appends it to that state, and writes the results to `scores`.
 #[inline(always)]
 pub(super) fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
     match model.tables.len() {
@@ -124,7 +125,8 @@ impl<const LEVELS: usize> Step<LEVELS> {
     }
 }
 
-/// Moves the hash of each history up one cell, with `word` added, and returns the one that drops out at the top.
+/// Appends `word` to each history hash in a state's `cells`, which moves that hash to the cell of the next length.
+/// Returns the longest n-gram's hash, for which there is no cell.
 ///
 /// Outside a beam, this also prefetches the line of each hash, even for a history that is not live. Testing `live`
 /// would wait for the previous word's cache miss, and so would storing a hash together with an address.
@@ -142,24 +144,26 @@ fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32,
     carried
 }
 
-/// The state of one query while it visits the histories from shortest to longest.
+/// The working state for scoring one word, while its histories are looked up from shortest to longest.
 struct Query {
     word: u32,
     top_hash: u32,
-    /// A bit mask of the history levels that are still worth searching.
+    /// A bit mask of the history lengths after which the word is still worth looking up. Bit `n` is for `n + 1` words.
     searched: u32,
     score: Score,
-    /// The address to store in the next cell. Each history grows by the word, so each cell moves up one level.
+    /// The storage address of the latest n-gram found that ends in the scored word. It is written to the state's next
+    /// cell, because that n-gram is a history for the following word.
     address: u32,
-    /// The backoff to store in the next cell.
+    /// The backoff of the n-gram just looked up, or 0 if it was not found or has none. It is written to the state's
+    /// next cell, for the following word.
     backoff: f32,
-    /// The live bits of the next state.
+    /// A bit mask of the history lengths that will be in use in the state after the scored word.
     live: u32,
 }
 
 impl Query {
-    /// Looks up the word after the history at `level`, and updates the score and that cell. Does nothing beyond the
-    /// last table.
+    /// Looks up the scored word after its history of `level + 1` words, and updates the score and the state's cell for
+    /// that length. Does nothing if the model has no n-grams that long.
     #[inline(always)]
     fn visit(&mut self, cpu: impl Cpu, model: &Lines, tables: &[Table], cells: &mut [Cell], level: usize) {
         let Some(table) = tables.get(level) else { return };
@@ -190,7 +194,8 @@ impl Query {
         }
     }
 
-    /// Marks the cell at `level` as live, unless `backoff` is NaN, which means that the n-gram is not a state.
+    /// Keeps the n-gram of `level + 1` words just found as a history in the next state, unless `backoff` is NaN, which
+    /// means that it cannot change a later score.
     #[inline(always)]
     fn keep_if_state(&mut self, level: usize, backoff: f32) {
         if backoff.is_nan() {

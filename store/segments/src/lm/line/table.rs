@@ -44,8 +44,8 @@ impl Table {
         self.lines().prefetch(line);
     }
 
-    /// Looks up `key` in line `number` and its spilled entries. Returns the n-gram's rank and encoded weights, or
-    /// `None` if it is absent.
+    /// Looks up an n-gram's `key` in table line `number` and in that line's overflow. Returns the n-gram's position
+    /// (rank) in the line and its encoded weights, or `None` if it is absent.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, number: u32, hash: u32, key: Key) -> Option<(u32, u64)> {
         let line = self.lines().get(number);

@@ -8,31 +8,33 @@ use crate::lm::state::History;
 use crate::scoring::Score;
 use crate::succinct::trie::Walk;
 
-/// The number of tokens in a chunk. Few tokens reach the last levels, and those must still be enough to overlap their
-/// loads.
+/// The number of batch tokens that descend the trie together. Few tokens reach the last levels, and those must still be
+/// enough to overlap their loads.
 const CHUNK_LEN: usize = 1024;
-/// The number of searches that take a step together, small enough that their data stays in the cache between stages.
+/// The number of trie searches that descend one level together, small enough that their data stays in the cache between
+/// stages.
 const STEP_GROUP_LEN: usize = 128;
 
-/// A token whose search has reached the current level of the trie.
+/// A batch token for which the n-gram of the current length, ending in that token, was found in the trie.
 #[derive(Clone, Copy)]
 struct Reached {
     position: u32,
     node: u64,
-    /// The id that the next token searches for in this level.
+    /// The id that the following token must find among its trie node's children, to extend its match to this n-gram.
     id: u32,
-    /// The backoff that the next token pays if that search fails.
+    /// The backoff of this n-gram, which the following token's score includes unless that token extends the n-gram.
     backoff: f32,
 }
 
 struct BatchBuffers {
-    /// The tokens of the current chunk, followed by a [`RESET`] sentinel.
+    /// The word ids of the part of the batch that is being scored, followed by a [`RESET`] sentinel.
     tokens: [u32; CHUNK_LEN],
     scores: [Score; CHUNK_LEN],
-    /// The tokens that reached the current level, ordered by position.
+    /// The batch tokens whose n-gram of the current length was found in the trie, ordered by position.
     reached: Vec<Reached>,
     next_reached: Vec<Reached>,
-    /// The searches of the current level. Each one's ticket is the index in `reached` of the preceding token.
+    /// The trie searches that descend from the current level. Each one's `ticket` field is the index in `reached` of
+    /// the token that precedes the scored one.
     walks: Vec<Walk>,
 }
 
@@ -76,8 +78,8 @@ impl BatchBuffers {
         }
     }
 
-    /// Extends the search of each token in `level` by one more word of history, if the preceding token also reached
-    /// that level.
+    /// Extends each token's match in trie level `level` by one more word of history, if the preceding token also has a
+    /// match in that level, and updates the scores.
     #[inline(always)]
     fn descend(&mut self, cpu: impl Cpu, model: &Reversed, level: usize) {
         // This may add to the score of a `RESET` token, which is never read.
@@ -120,7 +122,7 @@ impl BatchBuffers {
     }
 }
 
-/// Advances each state by the word at the same index, and writes the results to `scores`.
+/// Scores each word after the state at the same index, appends it to that state, and writes the results to `scores`.
 #[inline(always)]
 pub(super) fn advance_beam(
     cpu: impl Cpu,

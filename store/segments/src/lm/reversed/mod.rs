@@ -106,7 +106,8 @@ impl Reversed {
         (state.live.trailing_ones() as usize).min(self.records.len())
     }
 
-    /// Scores `word` from the weights along `path`, and appends the word to `state`.
+    /// Scores `word` from the weights of the trie nodes that its search visited (`path`), and appends the word to
+    /// `state`.
     #[inline(always)]
     fn score_path(&self, state: &mut History, word: u32, path: &Path) -> Score {
         let history = self.history_len(state);
@@ -140,8 +141,8 @@ struct Path {
     nodes: [u64; MAX_ORDER],
     /// The number of history words matched so far.
     depth: usize,
-    /// The path's position among its siblings in the last level with plain ids, which deeper levels use as the word's
-    /// id.
+    /// The id that stands for the scored word in the trie's remapped levels: the position, among its siblings, of the
+    /// path's node in the last level that stores plain word ids.
     remapped_id: u32,
 }
 
@@ -153,7 +154,8 @@ impl Path {
         Self { nodes, depth: 0, remapped_id: 0 }
     }
 
-    /// Extends the path to `child`, and prefetches the child's weights.
+    /// Appends the trie node `child` to a search's path, which matches one more history word, and prefetches its
+    /// weights.
     #[inline(always)]
     fn push(&mut self, model: &Reversed, child: Child) {
         model.records[self.depth].codes.prefetch(child.node);

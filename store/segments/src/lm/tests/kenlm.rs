@@ -30,8 +30,8 @@ pub(super) fn kenlm_compatible_model(rng: &mut SmallRng, corpus: &Corpus) -> Nai
     naive
 }
 
-/// Writes and reopens a KenLM binary. Returns the model and all its n-grams. An added suffix for which `loses_mark`
-/// returns `true` is not marked as the prefix of a longer n-gram.
+/// Writes `naive` as a KenLM binary, and returns the reopened model and all its n-grams. Where `loses_mark` returns
+/// `true`, a missing suffix that had to be added is not marked as the prefix of a longer n-gram.
 pub(super) fn write(
     corpus: &Corpus,
     naive: &NaiveModel,

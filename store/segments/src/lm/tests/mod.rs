@@ -46,8 +46,8 @@ fn lay_out(corpus: &Corpus, naive: &NaiveModel, options: LmOptions) -> LanguageM
     reopen_segment(build(&scratch(), model, options).unwrap())
 }
 
-/// Checks that the `(exact, stored)` weights of one kind and order are within the error that `bits` allows. `spread` is
-/// the width of the range that the exact weights were drawn from.
+/// Checks that the `(exact, stored)` probabilities or backoffs of one order are within the error that quantizing to
+/// `bits` bits allows. `spread` is the width of the range that the exact weights were drawn from.
 fn check_quantized(mut pairs: Vec<(f32, f32)>, bits: u32, spread: f32) {
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut centres: Vec<f32> = pairs.iter().map(|&(_, stored)| stored).collect();
@@ -74,7 +74,7 @@ fn check_quantized(mut pairs: Vec<(f32, f32)>, bits: u32, spread: f32) {
     assert!(squared_error <= pairs.len() as f32 * worst_of_even_bins.powi(2), "{bits} bits can do better");
 }
 
-/// A model under test, and the naive model of the weights that it stores.
+/// A model under test, and a simple reference model that has the same weights and gives the expected scores.
 struct Case<'a> {
     corpus: &'a Corpus,
     model: LanguageModel,
@@ -155,8 +155,8 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Advances all sentences in one beam, and compares each step with a single query, whose state is used for every
-    /// third word.
+    /// Checks that scoring all sentences in one beam gives the same scores and states as single queries. Every third
+    /// word continues from the single query's state, to show that the two can be mixed.
     fn check_beam<const WORDS: usize>(&self, sentences: &[Vec<u32>]) {
         let Some(begin) = self.model.small_state::<WORDS>(&self.model.begin_state()) else {
             return assert!(self.corpus.order > WORDS + 1);
@@ -178,7 +178,7 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Advances all sentences in one beam of flat states, and compares each step with a single query.
+    /// Checks that scoring all sentences in one beam of flat states (rows of `u32`) agrees with single queries.
     fn check_flat_beam(&self, sentences: &[Vec<u32>]) {
         let model = &self.model;
         let mut begin = vec![1; model.flat_len()];
@@ -354,8 +354,8 @@ fn line() {
     check_layout(LINE);
 }
 
-/// Each model is built in several buckets, and has full lines. The n-grams of a text without holes have all their
-/// suffixes.
+/// Tests `line` models large enough to be built in several partitions and to have full cache lines. With `holes` at 0,
+/// every n-gram has all its suffixes.
 #[test]
 fn line_with_a_large_vocabulary_and_with_a_small_alphabet() {
     for (order, words, holes) in [(3, 3000, 0.0), (3, 3000, 0.1), (7, 6, 0.0)] {

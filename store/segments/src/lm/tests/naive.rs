@@ -15,7 +15,7 @@ pub(super) const BACKOFFS: Range<f32> = -2.0..0.5;
 
 pub(super) struct NaiveModel {
     pub(super) order: usize,
-    /// The listed n-grams. `<unk>` may be missing.
+    /// The probability and the backoff of each n-gram of the reference model. `<unk>` may be missing.
     pub(super) weights: HashMap<Gram, Weights>,
 }
 
@@ -43,8 +43,8 @@ impl NaiveModel {
         words.iter().map(|&word| if self.lists(word) { word } else { UNKNOWN_ID }).collect()
     }
 
-    /// Scores the last of `words`, which must all be known. Backoffs are summed from the shortest history to the
-    /// longest, as in the layouts, so that the results are bit-identical.
+    /// Scores the last of `words` after the others. All must be in the vocabulary. Backoffs are summed from the
+    /// shortest history to the longest, as in the real models, so that the results are bit-identical.
     pub(super) fn score(&self, words: &[u32]) -> Score {
         let last = |len: usize| &words[words.len() - len..];
         let mut score = Score { logprob: self.weights.get(last(1)).unwrap_or(&UNLISTED_UNKNOWN).logprob, order: 1 };

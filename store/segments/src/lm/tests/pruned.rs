@@ -62,8 +62,8 @@ fn score_in_batch(case: &Case, markers: Markers, sentences: &[Vec<WordId>]) -> V
     batch.score().map(|scored| scored.tokens().map(|(_, score)| score).collect()).collect()
 }
 
-/// Checks that single queries, beams and batches agree in probability and order. Only the probability is compared with
-/// the naive model, because a match may be an added suffix.
+/// Checks that single queries, beams and batches agree in probability and matched order. Only the probability is
+/// compared with the naive model, because a match may be a missing suffix that the KenLM writer added.
 fn check_paths(rng: &mut SmallRng, case: &Case, is_exact: bool) {
     let mut sentences: Vec<Vec<u32>> = (0..60).map(|_| case.corpus.sentence(rng)).collect();
     sentences.insert(30, case.corpus.text().to_vec());
@@ -84,7 +84,8 @@ fn check_paths(rng: &mut SmallRng, case: &Case, is_exact: bool) {
     }
 }
 
-/// KenLM's `build_binary` does not always mark an added suffix that starts a longer added suffix.
+/// Pruned models need missing suffixes added, and KenLM's `build_binary` does not always mark one as the prefix of a
+/// longer added suffix. Single queries, beams and batches must agree either way.
 #[test]
 fn kenlm_binaries_score_alike_on_every_path_whichever_added_suffixes_are_marked() {
     let bins = Some(Bins { logprob_bits: 6, backoff_bits: 6 });

@@ -14,8 +14,9 @@ use super::NO_EXTENSION_BACKOFF;
 use crate::plain::grams::{Grams, Value, Weights};
 use crate::plain::indexes::Indexes;
 
-/// Converts the weights to the form that KenLM stores, without changing any score. A blank gets the probability that
-/// backing off gives it, and a zero backoff gets the sign that says whether the n-gram is the prefix of a longer one.
+/// Converts a model's weights to KenLM's form, without changing any score. An n-gram without a probability (a blank)
+/// gets the one that backing off gives it, and a zero backoff gets the sign that says whether the n-gram is the prefix
+/// of a longer one.
 ///
 /// No unigram may be blank, and `suffixes` must hold the [suffix links](crate::plain::links::suffixes) of all levels.
 pub fn convert_weights(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {

@@ -11,7 +11,7 @@ pub struct Numbering {
     pub ids: Vec<u32>,
     /// The hash of each word, in KenLM id order, starting at id 1.
     pub(super) hashes: Vec<u64>,
-    /// The NUL-terminated words that end the file. Empty if the text is omitted.
+    /// The NUL-terminated words, in id order, that end the KenLM binary. Empty if it is written without their text.
     pub(super) text: Vec<u8>,
 }
 

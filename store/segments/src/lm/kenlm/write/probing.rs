@@ -13,7 +13,7 @@ use crate::plain::indexes::Indexes;
 use crate::plain::links::{gather, scatter};
 use crate::scratch::{Array, Scratch};
 
-/// The prefetch distance, in keys, while a table is filled.
+/// How many keys ahead a bucket is prefetched while a probing hash table is filled.
 const PREFETCH_DISTANCE: usize = 32;
 
 /// Builds the buckets of a hash table. `value(i)` gives the value of `keys[i]`, which is truncated to fit the bucket.
@@ -60,8 +60,8 @@ fn encode_weights(weights: Weights, is_extended: u8) -> [u32; 2] {
     [if is_extended == 1 { magnitude } else { -magnitude }, weights.backoff].map(f32::to_bits)
 }
 
-/// Writes a probing binary to `out`. `grams` must have [KenLM's weights](super::convert_weights), order 2 or more, and
-/// no probability above 1.
+/// Writes a model to `out` as a KenLM binary with probing hash tables. `grams` must have [KenLM's
+/// weights](super::convert_weights), order 2 or more, and no probability above 1.
 pub fn write_probing(
     scratch: &Scratch,
     numbering: &Numbering,

@@ -19,7 +19,8 @@ use crate::succinct::bits::BitWriter;
 /// Quantizes backoffs as KenLM stores them, with codes 0 and 1 reserved for -0 and +0.
 struct BackoffCodes {
     encoder: Encoder,
-    /// The code in the file for each code of `encoder`.
+    /// The backoff code to write to the KenLM binary for each code of `encoder`. They differ because KenLM reserves
+    /// codes 0 and 1.
     codes: Vec<u32>,
     bins: Vec<f32>,
 }
@@ -47,14 +48,15 @@ impl BackoffCodes {
     }
 }
 
-/// The bins and the bit-packed entries of one order, ready to be written.
+/// The quantization tables and the bit-packed n-grams of one order of a KenLM trie, ready to be written.
 struct Packed {
     logprob_bins: Vec<f32>,
     backoff_bins: Vec<f32>,
     entries: Spool,
 }
 
-/// Bit-packs the entries of one level. `weights` yields, for each entry, all bits between its word and its pointer.
+/// Bit-packs the n-grams of one order of a KenLM trie, each as a word id, weights and a child pointer. `weights` yields
+/// the already encoded weight bits of each n-gram.
 fn pack_entries(scratch: &Scratch, layout: &LevelLayout, level: &Level, weights: impl Iterator<Item = u64>) -> Spool {
     let weights_bits = layout.logprob.bits + layout.backoff.bits;
     let mut pointers = level.children.iter().map(|pointer| pointer as u64 & mask(layout.pointer.bits));
@@ -89,7 +91,7 @@ fn pack_binned(scratch: &Scratch, layout: &LevelLayout, level: &Level, values: &
     Packed { logprob_bins: logprobs.bins().to_vec(), backoff_bins, entries }
 }
 
-/// Writes a trie binary to `out`.
+/// Writes a model to `out` as a KenLM binary with the trie structure.
 ///
 /// `reversed` must hold the n-grams last word first, in the ids of `numbering`, with [KenLM's
 /// weights](super::convert_weights), order 2 or more, and no probability above 1. `bins` must have at least 2 bits.
