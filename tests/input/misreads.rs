@@ -68,6 +68,7 @@ fn ordinary_files_that_resemble_lexicons_or_transcripts_are_read() {
         ("私 は 学生 です\n雨 が 降る\n本 を 読む\n学校 へ 行く\n".to_owned(), "text"),
         ("私\tは\t900\n雨\tが\t70\n本\tを\t55\n学校\tへ\t31\n".to_owned(), "counts"),
         ("the\tUS\t900\non\tTV\t70\nin\tNYC\t55\nan\tMP\t31\n".to_owned(), "counts"),
+        ("認証 サービス が 必要\n時間 データ を 検索\n会話 イベント を 待つ\n記号 エラー の 原因\n".to_owned(), "text"),
         ("DH AH K AE T\nS IH T S\nAA N DH AH\nM AE T\n".to_owned(), "text"),
         (word_lines(|_, word| format!("level=info msg={word}")), "text"),
         (word_lines(|i, word| format!("self.layer{i} = {word}()")), "text"),

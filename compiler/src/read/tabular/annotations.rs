@@ -156,5 +156,9 @@ pub(crate) fn has_annotated_words(grid: &Grid) -> bool {
     let [first, second, ..] = &columns[..] else { return false };
     // Running text with a tag for each word repeats its words.
     let is_tagged = Kind::from_columns(&columns)[1] == Kind::Labels && differ_in_alphabet(first, second);
-    is_tagged || is_annotated(first, second, false) || is_arpabet_lexicon(grid)
+    // A reading fills the rest of its line, and a sentence goes back to the alphabet of its first word.
+    let rests: Vec<String> = grid.rows.iter().map(|row| row[1..].join(" ")).collect();
+    let rests: Vec<&str> = rests.iter().map(String::as_str).collect();
+    let fills_line = differ_in_alphabet(&grid.column(0), &rests) || repeat_the_word(first, second);
+    is_tagged || (is_annotated(first, second, false) && fills_line) || is_arpabet_lexicon(grid)
 }
