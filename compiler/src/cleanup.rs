@@ -109,8 +109,8 @@ pub struct Temporary<T> {
 }
 
 impl<T: AsRef<Path>> Temporary<T> {
-    /// Creates a temporary file or folder by calling `create`, and registers it for removal if a signal ends the
-    /// process. No signal can be handled between the two steps.
+    /// Creates a temporary file or folder by calling the closure `create`, and registers it for removal if a signal
+    /// ends the process. No signal can be handled between the two steps.
     pub fn new<E>(create: impl FnOnce() -> Result<T, E>) -> Result<Self, E> {
         let registry = lock();
         let inner = create()?;
@@ -118,8 +118,8 @@ impl<T: AsRef<Path>> Temporary<T> {
         Ok(Self { inner, _registration: registry.register(move |_| remove_while_in_use(&path)) })
     }
 
-    /// Hands the temporary file or folder to `persist`, which renames it to keep it. Until `persist` returns, a signal
-    /// still removes it.
+    /// Hands the temporary file or folder to the closure `persist`, which renames it to keep it. Until `persist`
+    /// returns, a signal still removes it.
     pub(crate) fn persist_with<R>(self, persist: impl FnOnce(T) -> R) -> R {
         persist(self.inner)
     }

@@ -17,8 +17,8 @@ pub trait Engine: Sync {
     /// Registers numbered Parquet files as the table `name`, with an extra column `part` that holds each file's number.
     fn add(&self, name: &str, schema: SchemaRef, files: &[(u32, PathBuf)]) -> Result<(), String>;
     /// Runs the SQL `queries` in parallel, each as one task, and registers their results as the table `name`. Each
-    /// query writes one Parquet file, in the query's row order and with `group_rows` rows per row group. Returns each
-    /// file's row count.
+    /// query writes one Parquet file, in the query's row order and with the given number of rows per row group. Returns
+    /// each file's row count.
     fn derive(&self, name: &str, queries: &[String], group_rows: usize) -> Result<Vec<u64>, String>;
     /// Returns the smallest key and the row count of each Parquet row group of the cluster's table `name`.
     fn row_groups(&self, name: &str) -> Result<Vec<RowGroup>, String>;

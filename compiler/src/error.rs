@@ -194,7 +194,7 @@ pub fn grouped(number: u64) -> String {
     groups.join(",")
 }
 
-/// Returns the start of `bytes`, quoted and escaped so that it is safe to show on a terminal.
+/// Returns the start of some input bytes, quoted and escaped so that it is safe to show on a terminal.
 pub(crate) fn excerpt(bytes: &[u8]) -> String {
     const MAX_EXCERPT_BYTES: usize = 60;
     let ellipsis = if bytes.len() > MAX_EXCERPT_BYTES { "..." } else { "" };

@@ -5,14 +5,15 @@ use std::path::Path;
 use gramstore_segments::scratch::physical_memory;
 use rustix::process::{Resource, getrlimit};
 
-/// Returns the memory limits, in bytes, of the process's cgroups and their ancestors. `memberships` is the content of
-/// `/proc/self/cgroup`.
+/// Returns the memory limits, in bytes, of the process's cgroups and their ancestors. The string `memberships` is the
+/// content of `/proc/self/cgroup`.
 fn cgroup_limits(memberships: &str, root: &Path) -> Vec<usize> {
     memberships.lines().filter_map(|membership| limits_of(membership, root)).flatten().collect()
 }
 
-/// Returns the memory limits, in bytes, of one cgroup and its ancestors, or `None` if it does not control memory.
-/// `membership` has the form `ID:CONTROLLERS:GROUP`, with no controllers in cgroups v2.
+/// Returns the memory limits, in bytes, of one cgroup and its ancestors, or `None` if it does not control memory. The
+/// cgroup is given as a line of `/proc/self/cgroup`, which has the form `ID:CONTROLLERS:GROUP`, with no controllers in
+/// cgroups v2.
 fn limits_of(membership: &str, root: &Path) -> Option<Vec<usize>> {
     let (_, rest) = membership.split_once(':')?;
     let (controllers, group) = rest.split_once(':')?;

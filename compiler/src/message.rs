@@ -64,7 +64,8 @@ enum Part {
 pub struct Message(Vec<Part>);
 
 impl Message {
-    /// Returns the text of the message, with its options written in `syntax`.
+    /// Returns the text of the message, with its options written in a front end's syntax, such as command-line flags or
+    /// Python keywords.
     pub fn render(&self, syntax: &dyn OptionSyntax) -> String {
         let parts = self.0.iter().map(|part| match part {
             Part::Text(text) => text.clone(),
@@ -124,7 +125,7 @@ pub(crate) fn option_with(name: &'static str, value: impl Display) -> NamedOptio
     NamedOption { name, value: Some(OptionValue::Literal(value.to_string())) }
 }
 
-/// Returns the options that select `tokenizer`. The default tokenizer has none.
+/// Returns the build options that select the given tokenizer. The default tokenizer has none.
 pub fn tokenizer_options(tokenizer: Tokenizer) -> Vec<NamedOption> {
     // The settings of the first revision are only the options. They record a switch as `true`.
     let settings = Tokenizer { revision: Revision::First, ..tokenizer }.settings();

@@ -205,7 +205,8 @@ pub struct ContextsOptions {
     pub stemmer: String,
     /// The file of stop words. `None` selects the built-in English list.
     pub stop_words: Option<PathBuf>,
-    /// The corpus size N of the TrWP relatedness measure. `None` uses the sum of the unigram counts.
+    /// The corpus size N in the formulas of TrWP, a measure of how related two phrases are by the neighbour words they
+    /// share. `None` uses the sum of the unigram counts.
     pub corpus_size: Option<u64>,
 }
 
@@ -262,8 +263,8 @@ pub struct Folders {
     pub mirror: Option<Mirror>,
 }
 
-/// A folder of local copies of remote inputs. Messages name each copy as `prefix` followed by its path within the
-/// folder.
+/// A folder of local copies of remote inputs. Messages name each copy as the field `prefix` followed by its path within
+/// the folder.
 #[derive(Clone)]
 pub struct Mirror {
     pub folder: PathBuf,
@@ -281,8 +282,8 @@ pub trait Originals: Send + Sync {
 }
 
 impl Folders {
-    /// Returns a set of build folders in which the store, the output and the temporary files all use `folder`, for work
-    /// that has no store.
+    /// Returns a set of build folders in which the store, the output and the temporary files all use one given folder,
+    /// for work that has no store.
     pub(crate) fn all_in(folder: &Path) -> Self {
         let folder = folder.to_owned();
         Self { store: folder.clone(), output: folder.clone(), temp: folder, staged: None, mirror: None }

@@ -20,10 +20,10 @@ pub struct ShardDone {
 
 /// Receives the progress reports, notes and warnings of a build.
 pub trait Progress: Sync {
-    /// Reports that the build step `name` begins. If `bytes` is given, the step's calls to [`Self::advance`] add up to
-    /// it.
+    /// Reports that the build step `name` begins. If a total number of bytes is given, the step's calls to
+    /// [`Self::advance`] add up to it.
     fn step(&self, name: &str, bytes: Option<u64>);
-    /// Reports that the current step has processed `bytes` more bytes.
+    /// Reports that the current step has processed the given number of additional bytes.
     fn advance(&self, bytes: u64);
     fn shard_done(&self, shard: ShardDone);
     /// Announces the coming steps of the build, each with its estimated time in seconds on the benchmark machine.

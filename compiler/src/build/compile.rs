@@ -39,16 +39,16 @@ pub struct Compiled {
     pub(super) is_copy: bool,
 }
 
-/// The outcome of [`compile`]: new segments, or an existing version that is up to date.
+/// The outcome of [`compile`]: new segments, or a published version of the store that is already up to date.
 pub enum Compilation {
     New(Compiled),
-    /// Nothing was built, because the version with this number has the same inputs and options.
+    /// Nothing was built, because the store's published version with this number has the same inputs and options.
     Unchanged(u64),
 }
 
 impl Compilation {
     /// Unwraps a compilation's newly built segments. Panics on `Unchanged`, which occurs only with a build cache that
-    /// tracks a store's versions.
+    /// tracks a store's published versions.
     pub(super) fn into_new(self) -> Compiled {
         match self {
             Self::New(compiled) => compiled,
@@ -57,9 +57,9 @@ impl Compilation {
     }
 }
 
-/// Builds segments from the inputs in `options`, on the current rayon pool. The output does not depend on the pool or
-/// on the memory budget. With `build_cache`, only changed input shards are parsed, and unaffected segments are reused.
-/// With `engine`, the sorts run on that engine.
+/// Builds segments from the inputs named in the build's `options`, on the current rayon pool. The output does not
+/// depend on the pool or on the memory budget. Given a cache of earlier builds, only changed input shards are parsed,
+/// and unaffected segments are reused. Given a cluster's SQL engine, the sorts run on it.
 pub fn compile(
     options: &Options,
     folders: &Folders,
@@ -175,8 +175,8 @@ pub(super) fn compile_one(
     Ok(Compilation::New(Compiled { segments, shards, rejected, recipe, reused_components: 0, is_estimated, is_copy }))
 }
 
-/// Looks up each input shard's already parsed (staged) form in the cache `ours`, then in `Folders::staged`. A shard
-/// that must still be parsed gets `None`.
+/// Looks up each input shard's already parsed (staged) form in this build's own cache, then in the other cache folders
+/// (`Folders::staged`). A shard that must still be parsed gets `None`.
 fn recall(
     shards: &[Shard],
     reading: &Reading,

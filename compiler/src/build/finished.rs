@@ -70,8 +70,8 @@ impl Finished {
         }
     }
 
-    /// Describes a binary input model for a version's list of inputs, and creates its staging folder, which stays empty
-    /// because nothing was parsed. `segment` is the file that the model was written to.
+    /// Describes a binary input model for the input list of a published store version, and creates its staging folder,
+    /// which stays empty because nothing was parsed. The path `segment` is the file that the model was written to.
     pub(super) fn record(&self, output: &Path, segment: &Path) -> Result<(Input, PathBuf)> {
         let model = SegmentFile::open(segment, Kind::Lm, Loading::Lazy).and_then(|file| LanguageModel::open(&file));
         let rows = model.map_err(Error::io)?.ngram_counts().iter().sum();

@@ -53,8 +53,8 @@ impl VocabularyLimit {
         hash_of(self.list.as_ref().map(|list| list.digest))
     }
 
-    /// Returns whether each of `words` passes the vocabulary limit's word list and maximum size. `words` must be sorted
-    /// most frequent first. `tokenizer` is applied to the entries of the word list.
+    /// Returns whether each word of the corpus passes the vocabulary limit's word list and maximum size. The words must
+    /// be sorted most frequent first. The build's tokenizer is applied to the entries of the word list.
     pub(super) fn allowed(&self, words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) -> Result<Vec<bool>> {
         let mut allowed = vec![true; words.len()];
         if let Some(list) = &self.list {
@@ -69,7 +69,8 @@ impl VocabularyLimit {
     }
 }
 
-/// Returns, for each of `words`, whether it is a marker such as `<s>` or occurs in the tokenized vocabulary file.
+/// Returns, for each word of the corpus, whether it is a marker such as `<s>` or occurs in the tokenized vocabulary
+/// file.
 fn listed_words(list: &WordList, words: &Words, tokenizer: Tokenizer) -> Result<Vec<bool>> {
     let mut index = WordSet::default();
     for word in words.iter() {
@@ -86,7 +87,7 @@ fn listed_words(list: &WordList, words: &Words, tokenizer: Tokenizer) -> Result<
     Ok(is_listed)
 }
 
-/// Returns how many of `words` are in the user's vocabulary file when case is ignored.
+/// Returns how many of the given words are in the user's vocabulary file when case is ignored.
 fn count_ignoring_case<'a>(list: &WordList, words: impl Iterator<Item = &'a str>) -> Result<u64> {
     let mut index = WordSet::default();
     let ids: Vec<u32> = words.map(|word| index.intern(&word.to_lowercase())).collect();

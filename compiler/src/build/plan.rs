@@ -16,8 +16,8 @@ use crate::read::Content;
 use crate::stage::{RELEASE, Staged, Table, hash_of};
 use crate::trie::TEXT_ORDER;
 
-/// The lowest n-gram order that a contexts segment, for phrase relatedness, can be built from. It uses n-grams of up to
-/// four words.
+/// The lowest n-gram order that a contexts segment can be built from. That segment stores the left and right neighbour
+/// words of short phrases, to compare their meanings, and uses n-grams of up to four words.
 const MIN_CONTEXT_ORDER: usize = 3;
 
 /// The results of earlier builds that a new build can reuse. Each is identified by its *recipe*, a hash of all the
@@ -25,8 +25,8 @@ const MIN_CONTEXT_ORDER: usize = 3;
 pub trait BuildCache: Sync {
     /// Returns the folder that caches parsed (staged) input shards. New shards are moved there once they are complete.
     fn staging(&self) -> PathBuf;
-    /// Returns the number of a store version already built from `recipe` (a hash of inputs and options), if one makes a
-    /// new build unnecessary.
+    /// Returns the number of a store's published version already built from `recipe` (a hash of inputs and options), if
+    /// one makes a new build unnecessary.
     fn version(&self, recipe: &str) -> Result<Option<u64>, String>;
     /// Returns an intact cached segment built from `recipe` (a hash of inputs and options) and its path, if there is
     /// one.
@@ -86,7 +86,8 @@ pub(super) struct InputSummary {
     pub(super) has_text: bool,
     /// Whether any input is a count file or text.
     pub(super) has_counts: bool,
-    /// Whether the input count files have the n-gram orders that a contexts segment needs.
+    /// Whether the input count files have the n-gram orders that are needed for a contexts segment, which stores the
+    /// left and right neighbour words of short phrases.
     pub(super) lists_contexts: bool,
 }
 
@@ -113,10 +114,11 @@ pub(super) struct Plan<'a> {
     pub(super) finished: Option<&'a Finished>,
     /// The parsed input shards that hold n-gram counts or text, as opposed to a model.
     pub(super) counted: Vec<&'a Staged>,
-    /// The segments to build, each with its settings and cache key. A contexts segment that was not explicitly
-    /// requested is skipped later if pruning leaves too little for it.
+    /// The segments to build, each with its settings and cache key. A contexts segment (the left and right neighbour
+    /// words of short phrases) that was not explicitly requested is skipped later if pruning leaves too little for it.
     pub(super) segments: BTreeMap<SegmentKind, PlannedSegment>,
-    /// The cache key of the whole store version: a hash of its segments' recipes, which hash their inputs and options.
+    /// The cache key of the whole build, which is published as one version of the store: a hash of its segments'
+    /// recipes, which hash their inputs and options.
     pub(super) recipe: String,
 }
 

@@ -44,7 +44,8 @@ impl Builder<'_> {
         self.plan.segments.contains_key(&kind)
     }
 
-    /// Whether the build must make a segment that holds or derives from raw counts: counts, contexts or vectors.
+    /// Whether the build must make a segment that holds or derives from raw counts: n-gram counts, contexts (the left
+    /// and right neighbour words of short phrases) or word vectors.
     fn wants_counted(&self) -> bool {
         self.plan.segments.keys().any(|&kind| kind != SegmentKind::Lm)
     }
@@ -181,8 +182,8 @@ impl Builder<'_> {
         Ok(built)
     }
 
-    /// Prunes a language model if requested, and writes its segment file. `counts` are its n-gram counts, if it was
-    /// estimated in this build.
+    /// Prunes a language model if requested, and writes its segment file. The arrays `counts` hold its n-gram counts,
+    /// if it was estimated in this build.
     fn lm(&self, mut model: Model, counts: Option<Vec<Array<u64>>>) -> Result<Built> {
         if self.options.shrink.is_active() {
             model = shrink(self.workspace, model, counts, self.options.shrink)?;

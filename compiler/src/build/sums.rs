@@ -24,7 +24,7 @@ impl WorstSum {
     }
 }
 
-/// Finds the history of `model` whose next-word probabilities have the sum furthest from 1.
+/// Finds the history in a language model whose next-word probabilities have the sum furthest from 1.
 pub fn worst_sum(model: &LanguageModel, resources: &Resources) -> Result<WorstSum> {
     let workspace = &Workspace::from_resources(resources)?;
     let rules = if model.kenlm().is_some() { Rules::Kenlm } else { Rules::Ours };

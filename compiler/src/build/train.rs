@@ -33,8 +33,9 @@ fn bad_lines_warning(rejected: &Path) -> Result<String> {
     Ok(format!("{} bad line(s) were left out{which}:{shown}", grouped(count)))
 }
 
-/// Builds a language model without a store, identical to the one that a build with `options` would publish. The result
-/// is memory-mapped and outlives the working folder. Messages omit `own_folder` from the paths of inputs.
+/// Builds a language model without a store, identical to the one that a build with the same options would publish. The
+/// result is memory-mapped and outlives the working folder. Messages omit the folder prefix `own_folder` from the paths
+/// of inputs.
 pub fn train(options: &Options, own_folder: Option<&Path>, resources: &Resources) -> Result<ModelFile> {
     let options = &Options { segments: vec![SegmentKind::Lm], ..options.clone() };
     let mirror = own_folder.map(|folder| Mirror { folder: folder.to_owned(), prefix: "", originals: None });

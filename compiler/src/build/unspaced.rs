@@ -29,7 +29,7 @@ fn is_clause(word: &str) -> bool {
         || word.chars().filter(|&c| is_southeast_asian(c)).count() >= MIN_CLAUSE_LETTERS
 }
 
-/// Warns if many of the `words` that `tokenizer` produced are whole clauses, as in Chinese or Thai text that has no
+/// Warns if many of the words that the tokenizer produced are whole clauses, as in Chinese or Thai text that has no
 /// spaces between words.
 pub(super) fn warn_if_unsegmented(words: &Words, tokenizer: Tokenizer, progress: &dyn Progress) {
     if tokenizer.split == Split::Characters {

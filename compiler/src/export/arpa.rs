@@ -13,11 +13,12 @@ use super::files::{Exported, write_text};
 use super::numbers::push_plain;
 use crate::workspace::join;
 
-/// The number of n-grams per batch sent to the thread that prints the ARPA text. At most `QUEUED` batches wait.
+/// The number of n-grams per batch sent to the thread that prints the ARPA text. The constant `QUEUED` limits how many
+/// batches wait.
 const ROWS: usize = 1 << 12;
 const QUEUED: usize = 8;
 
-/// Writes a model as an ARPA file, compressed as the extension of `path` says. Each weight has the fewest digits that
+/// Writes a model as an ARPA file, compressed as the file's extension says. Each weight has the fewest digits that
 /// parse back to the same value.
 pub fn arpa(model: &LanguageModel, path: &Path, stop: &CancellationToken) -> Exported {
     model.check_listable()?;

@@ -23,7 +23,7 @@ pub enum Compression {
 }
 
 impl Compression {
-    /// Returns the compression that the ending of `path` names, in either case, or `None` for any other ending.
+    /// Returns the compression that a file's extension names, in either case, or `None` for any other extension.
     pub fn from_path(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "gz" => Some(Self::Gzip),
@@ -35,7 +35,8 @@ impl Compression {
         }
     }
 
-    /// Compresses what `write` writes into one complete stream on `out`. Each kind of stream has a checksum.
+    /// Compresses what the callback `write` writes into one complete stream on the writer `out`. Each kind of stream
+    /// has a checksum.
     pub(super) fn compress(
         self,
         out: impl Write,
@@ -61,7 +62,7 @@ impl Compression {
     }
 }
 
-/// Lets `write` write to `encoder` through a buffer, and returns the encoder for the caller to finish.
+/// Lets a callback write to a compressing encoder through a buffer, and returns the encoder for the caller to finish.
 fn write_buffered<W: Write>(encoder: W, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<W> {
     let mut out = BufWriter::with_capacity(BUFFER_BYTES, encoder);
     write(&mut out)?;

@@ -20,7 +20,8 @@ const SYNC_INTERVAL: Duration = Duration::from_millis(100);
 /// an I/O error.
 pub(super) type Exported = Result<io::Result<()>, NotListable>;
 
-/// Creates a hidden temporary file or folder beside `path`, so that the final rename stays within one file system.
+/// Creates a hidden temporary file or folder beside an export's destination, so that the final rename stays within one
+/// file system.
 pub(super) fn temp_beside<T>(
     path: &Path,
     mode: u32,
@@ -72,7 +73,7 @@ pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
     Error::io(format!("cannot write {name}: {error}"))
 }
 
-/// Checks that `path` can be written, so that long work can fail before it starts.
+/// Checks that an export's destination path can be written, so that long work can fail before it starts.
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
     let checked = Destination::from_path(path).and_then(|destination| match destination {
         Destination::File(path) => temp_file_for(&path).map(drop),
@@ -81,7 +82,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
     checked.map_err(|error| cannot_write(path, error))
 }
 
-/// Calls `write` with an empty temporary file, syncs it, and renames it to `path`.
+/// Calls the callback `write` with an empty temporary file, syncs it, and renames it to the destination path.
 pub(super) fn write_atomically(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
     let draft = Temporary::new(|| temp_file_for(path))?;
     let file = draft.as_file();
@@ -117,7 +118,7 @@ pub(crate) fn write_file(path: &Path, write: impl FnOnce(&mut (dyn Write + Send)
     }
 }
 
-/// Writes a file with [`write_file`], using the [`Compression`] that the extension of `path` names.
+/// Writes a file with [`write_file`], using the [`Compression`] that the file's extension names.
 pub(super) fn write_text(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     write_file(path, |out| match Compression::from_path(path) {
         Some(compression) => compression.compress(out, write),

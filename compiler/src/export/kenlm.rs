@@ -39,7 +39,7 @@ pub(crate) struct Prepared {
     suffixes: Vec<Indexes>,
 }
 
-/// Returns the text of the first n-gram whose weights satisfy `is_wanted`, for an error message.
+/// Returns the text of the first n-gram whose weights satisfy the given predicate, for an error message.
 fn first_where(words: &Words, grams: &Grams<Weights>, is_wanted: impl Fn(&Weights) -> bool) -> Option<String> {
     let mut levels = grams.values.iter().enumerate();
     let (level, node) = levels.find_map(|(level, values)| Some((level, values.iter().position(&is_wanted)?)))?;
@@ -84,8 +84,8 @@ fn check_weights(words: &Words, grams: &Grams<Weights>) -> Result<()> {
 }
 
 impl Prepared {
-    /// Checks that KenLM can hold `model`, and arranges it for writing as a KenLM binary. Its words must be in the
-    /// escaped form of `read::verbatim`, which represents any bytes as UTF-8.
+    /// Checks that KenLM can hold a language model, and arranges it for writing as a KenLM binary. Its words must be in
+    /// the escaped form of `read::verbatim`, which represents any bytes as UTF-8.
     pub(crate) fn new(workspace: &Workspace, model: Model, options: KenlmOptions) -> Result<Self> {
         check_shape(&model)?;
         workspace.progress.step("arranging the model for KenLM", None);
@@ -132,8 +132,8 @@ impl Prepared {
     }
 }
 
-/// Writes `model` to `path` as a KenLM binary. A model that already is one, with the requested data structure, is
-/// copied unchanged.
+/// Writes a language model to a file as a KenLM binary. A model that already is one, with the requested data structure,
+/// is copied unchanged.
 pub fn kenlm(model: &LanguageModel, path: &Path, options: KenlmOptions, resources: &Resources) -> Result<()> {
     check_writable(path)?;
     match model.kenlm() {

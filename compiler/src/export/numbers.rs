@@ -7,7 +7,7 @@ use std::ops::Range;
 /// The range of magnitudes that KenLM prints in plain decimal notation. Outside it, a number gets an exponent.
 const PLAIN: Range<f64> = 1e-6..1e21;
 
-/// Appends a float to `out` in its shortest round-trip decimal form, without an exponent.
+/// Appends a float to a text buffer in its shortest round-trip decimal form, without an exponent.
 #[inline]
 pub(super) fn push_plain<F: zmij::Float + Into<f64> + Display + Copy>(out: &mut Vec<u8>, number: F) {
     // This is several times as fast as the standard library, but changes to an exponent at other sizes.
@@ -19,7 +19,8 @@ pub(super) fn push_plain<F: zmij::Float + Into<f64> + Display + Copy>(out: &mut 
     write!(out, "{number}").expect("a vector takes all bytes");
 }
 
-/// Appends a float to `out` as KenLM prints it: in the fewest digits, with an exponent only if it is tiny or huge.
+/// Appends a float to a text buffer as KenLM prints it: in the fewest digits, with an exponent only if it is tiny or
+/// huge.
 #[inline]
 pub fn push_number<F: zmij::Float + Into<f64> + Display + LowerExp + Copy>(out: &mut Vec<u8>, number: F) {
     let size = number.into().abs();

@@ -21,7 +21,7 @@ use crate::cleanup::Temporary;
 
 const SHARD_ROWS: u64 = 10_000_000;
 
-/// Writes the counts in the Web 1T folder layout. `path` must be an empty folder or not exist.
+/// Writes the counts in the Web 1T folder layout. The destination must be an empty folder or not exist.
 pub fn web1t(counts: &Counts, path: &Path) -> Exported {
     let upper_case_marker =
         |word| [(BEGIN, "<S>"), (END, "</S>"), (UNKNOWN, "<UNK>")].into_iter().find(|&(marker, _)| marker == word);
@@ -53,7 +53,8 @@ fn write(counts: &Counts, words: &[&str], path: &Path) -> io::Result<()> {
 struct Exporter<'a> {
     counts: &'a Counts,
     words: &'a [&'a str],
-    /// The word ids, sorted by the bytes of their words. `ranks` is the inverse: each id's position in this list.
+    /// The word ids, sorted by the bytes of their words. The field `ranks` is the inverse: each id's position in this
+    /// list.
     sorted: Vec<u32>,
     ranks: Vec<u32>,
 }

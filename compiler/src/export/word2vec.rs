@@ -12,7 +12,7 @@ use super::numbers::push_plain;
 /// so more digits would add nothing.
 const STEPS_PER_UNIT: f32 = 1e5;
 
-/// Writes word vectors in word2vec's text format, each stem's under its most frequent spelling. The extension of `path`
+/// Writes word vectors in word2vec's text format, each stem's under its most frequent spelling. The file's extension
 /// selects the compression.
 pub fn word2vec(vectors: &Vectors, path: &Path) -> io::Result<()> {
     write_text(path, |out| write_vectors(vectors, out))

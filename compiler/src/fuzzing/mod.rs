@@ -33,8 +33,8 @@ pub const PARSERS: [&str; 15] = [
     "xlsx",
 ];
 
-/// Returns the input options with which the fuzzer exercises `parser`. The input's length `len` varies the tokenization
-/// options.
+/// Returns the input options with which the fuzzer exercises the named parser. The input's length varies the
+/// tokenization options.
 fn reading(parser: &str, len: usize) -> Reading {
     let format = match parser {
         "arpa" => Format::Arpa,
@@ -50,7 +50,8 @@ fn reading(parser: &str, len: usize) -> Reading {
     Reading { format, columns, tokenizer, split_sentences: len.is_multiple_of(2), ..Reading::default() }
 }
 
-/// Parses `bytes` with the options for `parser`, skipping bad lines, and returns the number of rows or tokens.
+/// Parses a fuzzer's input with the options for the named parser, skipping bad lines, and returns the number of rows or
+/// tokens.
 ///
 /// # Panics
 ///

@@ -11,11 +11,11 @@ use zip::write::SimpleFileOptions;
 
 type SampleResult = Result<Vec<u8>, Box<dyn Error>>;
 
-/// Returns a small valid input for `parser`.
+/// Returns a small valid input for the named parser, as a seed for fuzzing.
 ///
 /// # Panics
 ///
-/// Panics if `parser` is not one of [`super::PARSERS`].
+/// Panics if the name is not one of [`super::PARSERS`].
 pub fn sample(parser: &str) -> Vec<u8> {
     let text = match parser {
         "arpa" => concat!(

@@ -44,8 +44,7 @@ fn prepare(workspace: &Workspace, mut model: Model, arguments: &Binarize) -> Res
     Prepared::new(workspace, model, arguments.options)
 }
 
-/// Converts the model at `arpa` to a KenLM binary at `binary`. The input may also be a binary model whose n-grams can
-/// be enumerated.
+/// Converts an ARPA file to a KenLM binary file. The input may also be a binary model whose n-grams can be enumerated.
 pub fn binarize(arpa: &Path, binary: &Path, arguments: &Binarize, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::from_resources(resources)?;
     check_writable(binary)?;

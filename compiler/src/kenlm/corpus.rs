@@ -40,7 +40,8 @@ pub(super) struct TokenFile {
 }
 
 impl TokenFile {
-    /// Reads a text's word ids back from their temporary file, and passes them to `visit` in order, a block at a time.
+    /// Reads a text's word ids back from their temporary file, and passes them to a callback in order, a block at a
+    /// time.
     pub(super) fn for_each_block(&self, mut visit: impl FnMut(&[u32]) -> Result<()>) -> Result<()> {
         const BLOCK_TOKENS: usize = 1 << 16;
         let mut buffer = vec![0; BLOCK_TOKENS];
@@ -53,7 +54,7 @@ impl TokenFile {
     }
 }
 
-/// Passes the text to `visit` in blocks that end between words, with NUL bytes replaced by spaces.
+/// Passes a training text to a callback in blocks that end between words, with NUL bytes replaced by spaces.
 pub(super) fn for_each_block(text: &mut TextReader, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
     while let Some(mut block) = text.next_words(|byte| byte == 0 || is_separator(byte))? {
         for byte in &mut block {
@@ -102,7 +103,8 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Interns the words of `block[words]`, which must have no newline, and appends their ids.
+    /// Interns the words in a byte range of a block of training text, which must have no newline, and appends their
+    /// ids.
     fn read_words(&mut self, block: &[u8], words: std::ops::Range<usize>, is_plain: bool) -> Result<()> {
         let mut fields = Fields::new(&block[words.clone()]);
         while let Some(field) = fields.next_range() {

@@ -37,7 +37,7 @@ fn header(counts: &[u64]) -> String {
 }
 
 /// Copies the ARPA section of one order, which starts at the current line, keeping only the n-grams whose words are all
-/// in `list` or in angle brackets. Returns the numbers of n-grams found and kept.
+/// in the given word list or in angle brackets. Returns the numbers of n-grams found and kept.
 fn filter_section(
     lines: &mut ArpaLines,
     order: usize,
@@ -65,8 +65,8 @@ fn filter_section(
     Ok([found, kept])
 }
 
-/// Copies the ARPA file `model` to `output`, keeping the n-grams whose words are in the file `words`. The path `-`
-/// means standard input or output.
+/// Copies an ARPA file to an output file, keeping the n-grams whose words are in a vocabulary file. The path `-` means
+/// standard input or output.
 pub fn filter(model: &Path, words: &Path, output: &Path, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::from_resources(resources)?;
     check_writable(output)?;

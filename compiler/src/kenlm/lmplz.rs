@@ -57,7 +57,7 @@ fn preamble(text: &Path, word_count: u64) -> String {
     format!("# Input file: {name}\n# Token count: {word_count}\n# Smoothing: Modified Kneser-Ney\n")
 }
 
-/// Estimates a modified Kneser-Ney model from `options.text`, and writes it to `options.arpa`.
+/// Estimates a modified Kneser-Ney model from the text file named in the options, and writes it as an ARPA file.
 pub fn lmplz(options: &Estimate, resources: &Resources) -> Result<()> {
     let workspace = &Workspace::from_resources(resources)?;
     check_writable(&options.arpa)?;

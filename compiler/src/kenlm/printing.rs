@@ -132,8 +132,8 @@ impl Section<'_> {
     }
 }
 
-/// Writes `model` as ARPA text. It must have no placeholder n-grams without weights, and its words must be escaped as
-/// by `read::verbatim`. Missing orders up to `order` get empty sections.
+/// Writes a language model as ARPA text. It must have no placeholder n-grams without weights, and its words must be
+/// escaped as by `read::verbatim`. Missing orders up to the requested order get empty sections.
 pub(super) fn print_arpa(model: &Model, order: usize, out: &mut (dyn Write + Send)) -> io::Result<()> {
     let Model { words, grams, .. } = model;
     let spellings = &Spellings::new(words);

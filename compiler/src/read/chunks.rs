@@ -95,8 +95,8 @@ impl Chunk {
         Self::new(alone.text, alone.runs, self.source)
     }
 
-    /// Fails if `record` is not valid UTF-8. The whole chunk is validated first, since that nearly always succeeds and
-    /// is much faster than validating each record.
+    /// Fails if a record of this chunk of input is not valid UTF-8. The whole chunk is validated first, since that
+    /// nearly always succeeds and is much faster than validating each record.
     #[inline]
     pub(crate) fn check_encoding(&self, record: Record) -> Result<()> {
         let is_utf8 = *self.is_utf8.get_or_init(|| str::from_utf8(&self.text).is_ok());

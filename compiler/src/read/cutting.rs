@@ -31,7 +31,8 @@ pub(crate) struct Block<'a> {
     pub(crate) is_last: bool,
     name: &'a str,
     runs: Vec<Run>,
-    /// The byte offset in the block's text up to which line breaks have been counted. It lies in line number `line`.
+    /// The byte offset in the block's text up to which line breaks have been counted. The field `line` has the line
+    /// number at that offset.
     counted: usize,
     line: u64,
 }
@@ -78,12 +79,12 @@ pub(crate) struct LineCutter {
 }
 
 impl LineCutter {
-    /// Creates a splitter that makes a record of each line of a file, after the first `header_lines` non-blank lines.
+    /// Creates a splitter that makes a record of each line of a file, after the given number of non-blank header lines.
     pub(crate) fn after(header_lines: usize) -> Self {
         Self { header_lines }
     }
 
-    /// Skips the remaining header lines, and returns the offset in `whole_lines` that follows them.
+    /// Skips the remaining header lines, and returns the offset in the given text that follows them.
     pub(crate) fn skip_header(&mut self, whole_lines: &[u8]) -> usize {
         let mut start = 0;
         for header in lines(whole_lines).filter(|line| !line.is_blank()).take(self.header_lines) {
@@ -115,8 +116,9 @@ impl Cutter for LineCutter {
     }
 }
 
-/// Splits an input file into chunks of records, and sends them to `out`. For each block of text, `cut` marks the whole
-/// records and returns the number of bytes that it consumed. The remaining bytes start the next block.
+/// Splits an input file into chunks of records, and sends them to the parser threads. For each block of text, the
+/// callback `cut` marks the whole records and returns the number of bytes that it consumed. The remaining bytes start
+/// the next block.
 pub(crate) fn cut_stream(
     source: &Source,
     out: &mut ChunkSender,

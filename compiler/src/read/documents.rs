@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 use crate::options::{Column, Columns, Reading};
 use crate::progress::Progress;
 
-/// Calls `visit` with the text in `column` of each record of a file, in batches and in order, until it returns `false`.
+/// Calls the callback `visit` with the text in the chosen column of each record of a file, in batches and in order,
+/// until it returns `false`.
 ///
 /// A record whose text is null or empty gives an empty document. `-` is standard input.
 pub fn read_documents(

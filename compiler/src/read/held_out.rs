@@ -16,8 +16,8 @@ use crate::progress::Progress;
 
 /// Reads a file of plain text, and returns its sentences as UTF-8, each ending in LF.
 ///
-/// The file passes the same format checks as an input of the build whose flags are `build`. Of those flags, `--format
-/// text`, `--encoding` and `--split-sentences` apply to it.
+/// The file passes the same format checks as an input of a build with the given flags. Of those flags, `--format text`,
+/// `--encoding` and `--split-sentences` apply to it.
 pub fn read_held_out(path: &Path, build: &Reading, progress: &dyn Progress) -> Result<Vec<u8>> {
     let format = if build.format == Format::Text { Format::Text } else { Format::Auto };
     let reading =
@@ -39,7 +39,7 @@ pub fn read_held_out(path: &Path, build: &Reading, progress: &dyn Progress) -> R
     Ok(sentences)
 }
 
-/// Detects the format of `source`, and fails unless it is plain text. Returns `None` for an empty source.
+/// Detects the format of an input file, and fails unless it is plain text. Returns `None` for an empty source.
 fn recognise_plain_text(source: Source, reading: &Reading, progress: &dyn Progress) -> Result<Option<Member>> {
     // The column flags describe the inputs of the build, so no hint may name them.
     let with_help = |error: Error| {

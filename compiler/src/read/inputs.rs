@@ -18,7 +18,8 @@ use crate::progress::Progress;
 use crate::workspace::Workspace;
 
 /// If archives hold more small files than this, small files are bundled into shared shards instead of one each. A
-/// shard, the unit of parsing and caching, costs threads, files and an entry in the version descriptor.
+/// shard, the unit of parsing and caching, costs threads, files and an entry in the descriptor of the published store
+/// version.
 const MAX_SMALL_MEMBERS: usize = 200;
 /// If there are more small input files than this, they are bundled into shared shards. It is higher than the limit for
 /// archive members, because loose files change one at a time, and a job then parses only the changed one.
@@ -128,7 +129,7 @@ fn redetect_among_text(examined: &mut [(Source, Recognised)], reading: &Reading,
     }
 }
 
-/// Returns whether to read `source`. Only a file in a Web 1T corpus that is not named like a shard can be skipped.
+/// Returns whether to read an input file. Only a file in a Web 1T corpus that is not named like a shard can be skipped.
 /// Fails if it is unclear whether such a file is a shard.
 fn is_wanted(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<bool> {
     if !matches!(source.standing, SourceContext::AmongShards | SourceContext::NearShards) {
@@ -198,8 +199,8 @@ fn warn_of_text_among_documents(members: &[Member], progress: &dyn Progress) {
     }
 }
 
-/// Fails if a flag applies to none of the inputs, since the result would not be what the user asked for. `found`
-/// describes an input for the error message.
+/// Fails if a flag applies to none of the inputs, since the result would not be what the user asked for. The string
+/// `found` describes an input for the error message.
 fn check_flags(members: &[Member], found: &str, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let has = |content| members.iter().any(|member| member.parser.content() == content);
     let reject_unused = |flags: Message, wanted: &str| {

@@ -20,8 +20,8 @@ impl Key {
     /// The lookup key of the zero-length word, which is all zeros.
     pub(crate) const EMPTY: Self = Self { low: 0, high: 0 };
 
-    /// Returns the hash-table lookup key of the word in the first `len` bytes of `tail`. Any later bytes only allow a
-    /// fixed-size load.
+    /// Returns the hash-table lookup key of the word in the first `len` bytes of the slice `tail`. Any later bytes only
+    /// allow a fixed-size load.
     #[inline]
     pub(crate) fn new(tail: &[u8], len: usize) -> Self {
         if len > MAX_INLINE_BYTES {
@@ -40,7 +40,7 @@ impl Key {
         self.high != HASHED
     }
 
-    /// Unpacks the short word that is stored inline in this lookup key into `buffer`, and returns its bytes.
+    /// Unpacks the short word that is stored inline in this lookup key into the caller's buffer, and returns its bytes.
     pub(crate) fn word(self, buffer: &mut [u8; 16]) -> &[u8] {
         *buffer = (u128::from(self.high) << 64 | u128::from(self.low)).to_le_bytes();
         &buffer[..buffer[MAX_INLINE_BYTES].into()]

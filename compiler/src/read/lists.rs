@@ -18,7 +18,7 @@ const SPEAKER_KEYS: [&str; 6] = ["role", "from", "speaker", "author", "sender", 
 /// The JSON keys and column names whose values are single words, even in a transcript that names each word's speaker.
 const WORD_KEYS: [&str; 5] = ["word", "words", "token", "tokens", "form"];
 
-/// Whether `c` is a Han character or kana.
+/// Whether a character is a Han character or kana.
 pub(crate) fn is_chinese_or_japanese(c: char) -> bool {
     matches!(u32::from(c), 0x3005 | 0x3040..=0x30FF | 0x3400..=0x9FFF | 0xF900..=0xFAFF | 0x20000..=0x3FFFF)
 }
@@ -63,8 +63,8 @@ impl Separators {
         Self { items: separator, lists: separator }
     }
 
-    /// Chooses how the lists in the text column at the dotted `path` are joined: with spaces if the sampled `items` are
-    /// tokens, and with line breaks if they are sentences. `all_paths` names all columns.
+    /// Chooses how the lists in the text column at the dotted `path` are joined: with spaces if the sampled list items
+    /// are tokens, and with line breaks if they are sentences. The list `all_paths` names all columns.
     pub(crate) fn for_documents(path: &str, all_paths: &[String], items: &[&str]) -> Self {
         let is_named_words = path.split('.').any(|key| WORD_KEYS.contains(&key));
         let are_short = share(items, |item| Fields::new(item.as_bytes()).count() <= 1) >= NEARLY_ALL;

@@ -27,7 +27,8 @@ pub(crate) fn is_numeric(cell: &[u8]) -> bool {
     (has_only_signs_of_numbers && cell.iter().any(u8::is_ascii_digit)) || looks_grouped(cell)
 }
 
-/// Returns the digits of `field` without `separator`, or `None` unless `separator` divides them into groups of three.
+/// Returns the digits of a number's text without the given thousands separator, or `None` unless that separator divides
+/// them into groups of three.
 fn ungrouped(field: &[u8], separator: &str) -> Option<String> {
     let mut groups = str::from_utf8(field).ok()?.split(separator);
     let first =
@@ -36,7 +37,7 @@ fn ungrouped(field: &[u8], separator: &str) -> Option<String> {
     (!first.is_empty() && groups.all(|group| group.len() == 3) && is_integer(digits.as_bytes())).then_some(digits)
 }
 
-/// Returns whether `field` could be an integer with thousands separators.
+/// Returns whether the text of a cell could be an integer with thousands separators.
 pub(crate) fn looks_grouped(field: &[u8]) -> bool {
     UNAMBIGUOUS_SEPARATORS.iter().chain(&AMBIGUOUS_SEPARATORS).any(|separator| ungrouped(field, separator).is_some())
 }
@@ -48,8 +49,8 @@ pub(crate) fn float_text(value: f64) -> String {
     if looks_grouped(text.as_bytes()) { text + "0" } else { text }
 }
 
-/// Appends the number `value` / 10^`scale`: in plain digits if it is whole, and else in a form that is not read as a
-/// count.
+/// Appends a fixed-point decimal, an integer divided by a power of ten, to a text buffer: in plain digits if it is
+/// whole, and else in a form that is not read as a count.
 pub(crate) fn write_decimal(value: i128, scale: u32, out: &mut Vec<u8>) {
     let written = match 10i128.checked_pow(scale) {
         Some(1) => write!(out, "{value}"),
@@ -144,7 +145,7 @@ fn parse(field: &[u8]) -> Option<Number> {
     }
 }
 
-/// Returns the value of the decimal `digits`, multiplied by ten to the `power`.
+/// Returns the value of a string of decimal digits, multiplied by ten to the given power.
 #[inline]
 fn scaled(digits: &[u8], power: u32) -> Number {
     let value = digits.iter().try_fold(0u64, |value, digit| value.checked_mul(10)?.checked_add((digit - b'0').into()));
@@ -155,7 +156,7 @@ fn scaled(digits: &[u8], power: u32) -> Number {
 mod tests {
     use super::*;
 
-    /// Parses the last of `counts`, with the separator that is detected from all of them.
+    /// Parses the last of a list of counts, with the thousands separator that is detected from all of them.
     fn last(counts: &[&str]) -> Option<u64> {
         Thousands::detect(counts.iter().map(|count| count.as_bytes())).count(counts.last()?.as_bytes()).ok()
     }

@@ -26,14 +26,15 @@ pub(crate) type Recognised = Result<Option<Box<dyn Parser>>>;
 /// Parses the records of one input file in a detected format. Its `Debug` output must include everything that format
 /// detection decided, because that output is part of the key under which the parsed data is cached.
 pub(crate) trait Parser: Debug + Send + Sync {
-    /// Returns the name of the input format, such as "ARPA model", as shown to the user and recorded in a built
-    /// version.
+    /// Returns the name of the input format, such as "ARPA model", as shown to the user and recorded in a published
+    /// version of the store.
     fn name(&self) -> &'static str;
 
     fn content(&self) -> Content;
 
-    /// Parses one input record, which is valid UTF-8, and adds its words or n-grams to `rows`. An error marks the
-    /// record as a bad line. A format that contains only documents keeps this default and implements `document`.
+    /// Parses one input record, which is valid UTF-8, and adds its words or n-grams to the output buffer `rows`. An
+    /// error marks the record as a bad line. A format that contains only documents keeps this default and implements
+    /// `document`.
     fn parse(&self, record: Record, reading: &Reading, rows: &mut Rows) -> Result<()> {
         self.document(record)?.map_or(Ok(()), |text| push_document(&text, reading, rows))
     }

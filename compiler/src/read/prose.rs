@@ -27,8 +27,8 @@ const OPENING_MARKS: &str = "([{（［｛「『〈《【〔〖〘〚〝｢„‚
 const AMBIGUOUS_QUOTES: &str = "“‘«‹";
 
 /// Returns the length of the candidate sentence `piece` without trailing opening quotes and brackets, which UAX #29
-/// leaves with the preceding sentence as it does closing ones. `is_in_quotes` says whether the last straight quote of
-/// `piece` opens a quotation.
+/// leaves with the preceding sentence as it does closing ones. The flag `is_in_quotes` says whether the last straight
+/// quote of `piece` opens a quotation.
 fn len_without_opening_marks(piece: &str, is_in_quotes: bool) -> usize {
     let trimmed = piece.trim_end();
     let touches_next_word = trimmed.len() == piece.len();

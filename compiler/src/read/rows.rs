@@ -59,11 +59,12 @@ pub(crate) struct Gram {
     pub(crate) value: u64,
 }
 
-/// A batch of words parsed from the input, in order. For counts or an ARPA model, `grams` groups them into n-grams.
+/// A batch of words parsed from the input, in order. For counts or an ARPA model, the field `grams` groups them into
+/// n-grams.
 #[derive(Default)]
 pub(crate) struct Parsed {
-    /// Each parsed word's lookup key, with the offset at which its text ends in `long_words`. That buffer holds only
-    /// the words too long to fit in a key.
+    /// Each parsed word's lookup key, with the offset at which its text ends in the field `long_words`. That buffer
+    /// holds only the words too long to fit in a key.
     keys: Vec<(Key, usize)>,
     long_words: Vec<u8>,
     pub(crate) grams: Vec<Gram>,
@@ -108,7 +109,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Appends a word, the first `len` bytes of `tail`, to the n-gram or sentence being parsed.
+    /// Appends a word, the first `len` bytes of the slice `tail`, to the n-gram or sentence being parsed.
     #[inline]
     pub(crate) fn push_word(&mut self, mut tail: &[u8], len: usize) -> Result<()> {
         if tail.first() == Some(&b'<') {
@@ -171,8 +172,8 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// Ends the current row as an n-gram with `count`. A count of 0 means that the n-gram is absent, so the row is
-    /// dropped.
+    /// Ends the current row as an n-gram with the given count. A count of 0 means that the n-gram is absent, so the row
+    /// is dropped.
     #[inline]
     pub(crate) fn finish_count(&mut self, count: u64) -> Result<()> {
         if count > 0 {

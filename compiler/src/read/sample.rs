@@ -76,7 +76,7 @@ pub(crate) struct Sample<'a> {
     pub(crate) progress: &'a dyn Progress,
     /// The start of the input file's decoded text, with LF line endings.
     pub(crate) head: &'a [u8],
-    /// Whether the sampled text in `head` is the entire input file.
+    /// Whether the sampled text for format detection is the entire input file.
     pub(crate) is_whole: bool,
     /// The first non-blank lines of the input file, which the format detectors examine. There is at least one.
     pub(crate) lines: Vec<&'a [u8]>,
@@ -109,12 +109,12 @@ impl<'a> Sample<'a> {
         non_blank_lines(self.head)
     }
 
-    /// Returns the fraction of the sample lines that satisfy `fits`, after trimming their white space.
+    /// Returns the fraction of the sample lines that satisfy a predicate, after trimming their white space.
     pub(crate) fn share(&self, fits: impl Fn(&[u8]) -> bool) -> f64 {
         share(&self.lines, |line| fits(line.trim_ascii()))
     }
 
-    /// Returns the fraction of the sample lines that have several fields, the last of which satisfies `fits`.
+    /// Returns the fraction of the sample lines that have several fields, the last of which satisfies a predicate.
     pub(crate) fn share_ending_in(&self, fits: fn(&[u8]) -> bool) -> f64 {
         self.share(|line| Fields::new(line).skip(1).last().is_some_and(fits))
     }
@@ -125,7 +125,7 @@ impl<'a> Sample<'a> {
     }
 }
 
-/// Returns the fraction of `items` that satisfy `fits`, or 0 if there are no items.
+/// Returns the fraction of the items in a slice that satisfy a predicate, or 0 if there are no items.
 pub(crate) fn share<T: Copy>(items: &[T], fits: impl Fn(T) -> bool) -> f64 {
     items.iter().filter(|&&item| fits(item)).count() as f64 / items.len().max(1) as f64
 }

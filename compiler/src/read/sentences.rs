@@ -8,7 +8,8 @@ use super::rows::{MAX_TOKEN_BYTES, Rows, check_token};
 use crate::error::Result;
 use crate::options::Reading;
 
-/// Tokenizes a document and adds its words to `rows`, with each line as a sentence between `<s>` and `</s>`.
+/// Tokenizes a document and adds its words to the parser's output, with each line as a sentence between `<s>` and
+/// `</s>`.
 pub(crate) fn push_document(text: &[u8], reading: &Reading, rows: &mut Rows) -> Result<()> {
     check_tokens(text, reading)?;
     lines(text).try_for_each(|line| push_checked(line, reading, rows))
@@ -58,8 +59,8 @@ struct Sentence<'r, 'a> {
 }
 
 impl Sentence<'_, '_> {
-    /// Appends the word in the first `len` bytes of `tail` to the current sentence, after `<s>` if it is the first. A
-    /// `<s>` or `</s>` in the input ends the sentence instead.
+    /// Appends the word in the first `len` bytes of the slice `tail` to the current sentence, after `<s>` if it is the
+    /// first. A `<s>` or `</s>` in the input ends the sentence instead.
     #[inline]
     fn push(&mut self, tail: &[u8], len: usize) -> Result<()> {
         if [BEGIN.as_bytes(), END.as_bytes()].contains(&canonical(&tail[..len])) {

@@ -18,7 +18,7 @@ pub(crate) struct Member {
 }
 
 impl Member {
-    /// Detects the format of `source`. Returns `None` if the source is empty.
+    /// Detects the format of an input file. Returns `None` if the source is empty.
     pub(crate) fn recognise(source: Source, reading: &Reading, progress: &dyn Progress) -> Result<Option<Self>> {
         Ok(recognise(&source, reading, progress)?.map(|parser| Self { source, parser }))
     }
@@ -82,8 +82,9 @@ impl Shard {
         }
     }
 
-    /// Reads this shard's input files, passing each chunk of records to `send` and the number of bytes read, before
-    /// decompression, to `meter`. Returns `None` if `send` stopped the reading by returning `false`.
+    /// Reads this shard's input files, passing each chunk of records to the callback `send` and the number of bytes
+    /// read, before decompression, to the progress callback `meter`. Returns `None` if `send` stopped the reading by
+    /// returning `false`.
     pub(crate) fn read(
         &self,
         reading: &Reading,

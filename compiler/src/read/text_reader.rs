@@ -152,8 +152,8 @@ impl<R: Read> TextReader<R> {
         self.is_at_end
     }
 
-    /// Removes and returns the first `len` bytes of the buffered text. `next_line` is the line number where the rest
-    /// starts.
+    /// Removes and returns the first `len` bytes of the buffered text. The argument `next_line` is the line number
+    /// where the rest starts.
     pub(super) fn take_pending(&mut self, len: usize, next_line: u64) -> Vec<u8> {
         self.line = next_line;
         let rest = self.pending.split_off(len);

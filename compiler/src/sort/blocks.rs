@@ -10,8 +10,8 @@ use gramstore_segments::width_of;
 /// one large value widen more rows.
 pub(super) const BLOCK_ROWS: usize = 1 << 8;
 
-/// Compresses the sorted rows in `limbs` into one bit-packed block, and appends it to `out`. Each row is `width`
-/// integers, and there must be at least one.
+/// Compresses a flat array of sorted rows into one bit-packed block, and appends it to the output buffer. Each row is
+/// the same given number of integers, and there must be at least one.
 pub(super) fn encode(limbs: &[u64], width: usize, out: &mut Vec<u64>) {
     out.extend_from_slice(&limbs[..width]);
     let mut column = [0; BLOCK_ROWS];
@@ -45,7 +45,8 @@ fn encode_column(values: &[u64], out: &mut Vec<u64>) {
     out.truncate(start + len);
 }
 
-/// Decompresses the bit-packed block of sorted rows at the start of `words` into `limbs`, as `width` integers per row.
+/// Decompresses the bit-packed block of sorted rows at the start of a slice into a flat array, with the given number of
+/// integers per row.
 pub(super) fn decode(words: &[u64], width: usize, limbs: &mut [u64]) {
     let (first, others) = limbs.split_at_mut(width);
     first.copy_from_slice(&words[..width]);

@@ -14,8 +14,8 @@ use crate::error::Result;
 use crate::stage::ids;
 
 impl Packing {
-    /// Packs the n-grams of a staged Arrow batch, from row `first` on, into the sort rows in `limbs`, one column at a
-    /// time. Word ids are mapped through `final_ids`.
+    /// Packs the n-grams of a staged Arrow batch, from a given row on, into a flat array of sort rows, one column at a
+    /// time. Word ids are mapped through a table of their ids in the merged vocabulary.
     pub(crate) fn pack_batch(&self, batch: &RecordBatch, first: usize, final_ids: &[u32], limbs: &mut [u64]) {
         limbs.fill(0);
         for column in 0..self.order() {
@@ -30,7 +30,7 @@ impl Packing {
     }
 
     /// Converts an Arrow batch that has a column for each `u64` of the packed n-gram key into sort rows, and appends
-    /// them to `limbs`.
+    /// them to a flat array of rows.
     pub(super) fn append_batch(&self, batch: &RecordBatch, limbs: &mut Vec<u64>) {
         let start = limbs.len();
         limbs.resize(start + batch.num_rows() * self.width(), 0);

@@ -89,7 +89,7 @@ fn parallel_sort<R: Copy + Send, K: Ord>(rows: &mut [R], key: &(impl Fn(&R) -> K
     rayon::join(|| parallel_sort(lower, key, threads.div_ceil(2)), || parallel_sort(upper, key, threads.div_ceil(2)));
 }
 
-/// Merges the value of `row` into the row `kept` if both are for the same n-gram, and returns whether it did.
+/// Merges the value of one sort row into an earlier row if both are for the same n-gram, and returns whether it did.
 #[inline]
 fn absorb(kept: &mut [u64], row: &[u64], packing: &Packing, combine: Combine) -> Result<bool> {
     let value = packing.width() - 1;
@@ -102,7 +102,7 @@ fn absorb(kept: &mut [u64], row: &[u64], packing: &Packing, combine: Combine) ->
 }
 
 /// Merges adjacent sorted rows for the same n-gram in place, and returns the number of `u64` that the remaining rows
-/// take at the start of `limbs`.
+/// take at the start of the buffer.
 pub(super) fn combine(limbs: &mut [u64], packing: Packing, combine: Combine) -> Result<usize> {
     let width = packing.width();
     let mut end = width.min(limbs.len());

@@ -45,8 +45,8 @@ struct Slicer {
 }
 
 impl Slicer {
-    /// Returns the next key range to merge, which ends at the smallest key that any sorted run has `step` blocks ahead.
-    /// Returns `None` after the last range.
+    /// Returns the next key range to merge, which ends at the smallest key that any sorted run has a set number of
+    /// blocks ahead. Returns `None` after the last range.
     fn next(&mut self, runs: &[Packed]) -> Option<Slice> {
         let low = self.low.take()?;
         let (limbs, step) = (self.limbs, self.step);
@@ -66,7 +66,7 @@ impl Slicer {
 
 impl Slice {
     /// Merges the rows in this key range from all sorted runs, combines those for the same n-gram, and compresses the
-    /// result into `out`.
+    /// result into the merge's output.
     fn merge(&self, runs: &[Packed], packing: Packing, combine: Combine, out: &mut Merging) -> Result<()> {
         let width = packing.width();
         let limbs = &mut out.limbs;

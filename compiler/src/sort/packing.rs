@@ -18,7 +18,8 @@ pub(crate) struct Packing {
 }
 
 impl Packing {
-    /// Returns the bit layout of sort rows for n-grams of `order` word ids, none above `largest`.
+    /// Returns the bit layout of sort rows for n-grams of the given order, whose word ids are at most the given
+    /// maximum.
     pub(crate) fn new(order: usize, largest: u32) -> Self {
         let bits = width_of(largest.into()).max(1);
         let place = |index: usize| {
@@ -101,8 +102,8 @@ impl Packing {
         row[self.width - 1]
     }
 
-    /// Whether two packed n-gram rows start with the same `len` word ids. The rows may be of different orders, but must
-    /// use the same number of bits per id.
+    /// Whether two packed n-gram rows start with the same word ids, up to the given prefix length. The rows may be of
+    /// different orders, but must use the same number of bits per id.
     #[inline]
     pub(crate) fn have_same_prefix(&self, a: &[u64], b: &[u64], len: usize) -> bool {
         let last_bit = len * self.bits as usize - 1;

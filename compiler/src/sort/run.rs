@@ -96,7 +96,7 @@ impl Packed {
         &self.words[self.starts[block].word..][..self.width]
     }
 
-    /// Decompresses block number `block` of the sorted run, and appends its rows to `limbs`.
+    /// Decompresses block number `block` of the sorted run, and appends its rows to a flat array of rows.
     pub(super) fn decode(&self, block: usize, limbs: &mut Vec<u64>) {
         let (start, end) = (self.starts[block], self.starts[block + 1]);
         let filled = limbs.len();
@@ -104,7 +104,7 @@ impl Packed {
         blocks::decode(&self.words[start.word..end.word], self.width, &mut limbs[filled..]);
     }
 
-    /// Frees the storage of the sorted run's blocks before `block`, which a merge no longer needs.
+    /// Frees the storage of the sorted run's blocks before the given one, which a merge no longer needs.
     pub(super) fn discard(&mut self, block: usize) {
         self.words.discard(self.starts[block].word);
     }
@@ -130,7 +130,7 @@ impl Packed {
     }
 }
 
-/// Returns the number of leading rows for which `is_before` is true, by binary search.
+/// Returns the number of leading rows of a flat sorted array for which the given predicate is true, by binary search.
 pub(super) fn rows_before(limbs: &[u64], width: usize, is_before: impl Fn(&[u64]) -> bool) -> usize {
     let mut low = 0;
     let mut high = limbs.len() / width;
@@ -162,7 +162,8 @@ impl Run {
         }
     }
 
-    /// Copies the sorted run's rows in the non-empty range `rows` to the end of `limbs`, decompressing them if needed.
+    /// Copies the sorted run's rows in the non-empty range `rows` to the end of a flat array of rows, decompressing
+    /// them if needed.
     pub(super) fn append_rows(&self, rows: Range<usize>, width: usize, limbs: &mut Vec<u64>) {
         match self {
             Self::Plain(all) => limbs.extend_from_slice(&all[rows.start * width..rows.end * width]),

@@ -38,7 +38,7 @@ impl Sorted {
     }
 
     /// Returns the sorted rows in the range `rows` as a flat slice: borrowed if they are contiguous in memory, and
-    /// otherwise copied into `buffer`.
+    /// otherwise copied into the caller's buffer.
     pub(crate) fn read<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<u64>) -> &'a [u64] {
         let width = self.packing.width();
         buffer.clear();
@@ -60,7 +60,7 @@ impl Sorted {
         self.read(row..row + 1, &mut Vec::new()).to_vec()
     }
 
-    /// Returns the number of leading rows for which `is_before` is true, by binary search.
+    /// Returns the number of leading sorted rows for which the given predicate is true, by binary search.
     pub(crate) fn partition_point(&self, is_before: impl Fn(&[u64]) -> bool) -> usize {
         let width = self.packing.width();
         let last = self.runs.partition_point(|run| is_before(run.head(width))).checked_sub(1);
@@ -75,7 +75,7 @@ impl Sorted {
         })
     }
 
-    /// Iterates over the sorted n-gram rows in the range `rows`, applying `convert` to each.
+    /// Iterates over the sorted n-gram rows in the range `rows`, applying a conversion function to each.
     pub(crate) fn map<T>(&self, rows: Range<usize>, convert: impl Fn(&[u64]) -> T) -> impl Iterator<Item = T> {
         let mut buffer = Vec::new();
         chunks(rows).flat_map(move |rows| {
@@ -83,8 +83,8 @@ impl Sorted {
         })
     }
 
-    /// Returns the number of the first row, from `row` on, that starts a group of n-grams with the same first `len`
-    /// words.
+    /// Returns the number of the first row, from the given one on, that starts a group of n-grams that share a prefix
+    /// of the given length.
     fn group_from(&self, row: usize, len: usize) -> usize {
         if row == 0 || row >= self.len() {
             return row.min(self.len());
@@ -94,8 +94,8 @@ impl Sorted {
         self.partition_point(|other| other[key] <= before[key] || self.packing.have_same_prefix(other, &before, len))
     }
 
-    /// Splits the sorted n-gram rows into at most `parts` ranges of similar size. Rows with the same first `len` word
-    /// ids stay together.
+    /// Splits the sorted n-gram rows into at most the given number of ranges, of similar size. Rows that share a prefix
+    /// of the given length stay together.
     pub(crate) fn split(&self, parts: usize, len: usize) -> Vec<Range<usize>> {
         let step = self.len().div_ceil(parts).max(1);
         let mut bounds: Vec<usize> = (0..=parts).map(|part| self.group_from(part * step, len)).collect();
@@ -103,8 +103,8 @@ impl Sorted {
         bounds.windows(2).map(|pair| pair[0]..pair[1]).collect()
     }
 
-    /// Calls `visit` with each group of sorted n-grams that share their first `len` words. `rows` must not cut a group,
-    /// so take it from [`Self::split`].
+    /// Calls `visit` with each group of sorted n-grams that share a prefix of the given length. The range `rows` must
+    /// not cut a group, so take it from [`Self::split`].
     #[inline]
     pub(crate) fn try_for_each_group(
         &self,

@@ -34,8 +34,8 @@ pub(crate) struct Sort<'a> {
 }
 
 impl<'a> Sort<'a> {
-    /// Runs the sort, locally or on the cluster, over the n-gram rows that `fill` pushes, and returns them sorted and
-    /// with duplicates combined.
+    /// Runs the sort, locally or on the cluster, over the n-gram rows that a callback pushes, and returns them sorted
+    /// and with duplicates combined.
     pub(crate) fn run(self, workspace: &'a Workspace, fill: impl FnOnce(&mut Sorter) -> Result<()>) -> Result<Sorted> {
         let Self { packing, kind, combine, max_rows, share } = self;
         let scratch = &workspace.scratch;
@@ -66,13 +66,14 @@ pub(crate) struct Sorter<'a> {
     may_spill: bool,
     runs_per_spill: usize,
     runs: Vec<Packed>,
-    /// For a sort on a cluster, the collector that receives the unsorted rows. `None` for a local sort, which spills to
-    /// `runs`.
+    /// For a sort on a cluster, the collector that receives the unsorted rows. `None` for a local sort, which spills
+    /// sorted runs to disk.
     offload: Option<Offload<'a>>,
 }
 
 impl<'a> Sorter<'a> {
-    /// Creates a local sorter of n-gram rows, whose buffer holds `memory` bytes, or `max_rows` rows if that is less.
+    /// Creates a local sorter of n-gram rows, whose buffer holds the given number of bytes, or just the maximum number
+    /// of rows if that is less.
     pub(crate) fn new(
         scratch: &'a Scratch,
         packing: Packing,
@@ -94,8 +95,8 @@ impl<'a> Sorter<'a> {
         })
     }
 
-    /// Reserves space in the sort buffer for between 1 and `wanted` rows, spilling the buffer first if it is full.
-    /// Returns the reserved range of buffer indices.
+    /// Reserves space in the sort buffer for at least one row and at most the number requested, spilling the buffer
+    /// first if it is full. Returns the reserved range of buffer indices.
     #[inline]
     fn claim(&mut self, wanted: usize) -> Result<std::ops::Range<usize>> {
         if self.filled == self.buffer.len() {
@@ -114,7 +115,7 @@ impl<'a> Sorter<'a> {
     }
 
     /// Adds to the sort all parsed input n-grams of the order being sorted, with their word ids mapped to the merged
-    /// vocabulary of `dictionary`.
+    /// vocabulary.
     pub(crate) fn push_staged(&mut self, dictionary: &Dictionary) -> Result<()> {
         if let Some(offload) = &mut self.offload {
             return offload.include_staged(dictionary);
@@ -134,8 +135,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Calls `fill` on each of `parts` to add its rows to the sort. Unless all rows fit in the sort buffer, several
-    /// sorters (*lanes*) are filled in parallel.
+    /// Calls a callback on each part of the input to add its rows to the sort. Unless all rows fit in the sort buffer,
+    /// several sorters (*lanes*) are filled in parallel.
     pub(crate) fn push_parts<P: Send>(
         &mut self,
         parts: Vec<P>,
@@ -171,8 +172,8 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    /// Returns one of `lanes` sub-sorters that are filled in parallel and share this sorter's memory. On a cluster the
-    /// buffer is already sized per thread, so it is not divided.
+    /// Returns one of a given number of sub-sorters that are filled in parallel and share this sorter's memory. On a
+    /// cluster the buffer is already sized per thread, so it is not divided.
     fn lane(&self, lanes: usize) -> Result<Self> {
         let rows = self.buffer.len() / self.packing.width() / if self.offload.is_some() { 1 } else { lanes };
         let sorter = Self::new(self.scratch, self.packing, self.combine, rows, usize::MAX)?;

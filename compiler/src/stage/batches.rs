@@ -25,7 +25,7 @@ pub(crate) struct Batches {
     content: Content,
     interner: Interner,
     /// The buffered word ids of the tokens of a text input. For n-gram inputs, ids only pass through here on their way
-    /// to the per-order columns in `by_order`.
+    /// to the per-order columns in the field `by_order`.
     ids: Vec<u32>,
     by_order: Vec<Columns>,
 }

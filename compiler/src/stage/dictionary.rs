@@ -72,7 +72,7 @@ fn sorted_ids(words: &Words, scores: Vec<u64>) -> Vec<u32> {
 }
 
 impl<'a> Dictionary<'a> {
-    /// Returns the total number of rows that `table` has across all parts of the parsed input.
+    /// Returns the total number of rows that the given table has across all parts of the parsed input.
     pub(crate) fn rows(&self, table: Table) -> u64 {
         self.parts.iter().map(|(part, _)| part.rows(table)).sum()
     }
@@ -83,8 +83,8 @@ impl<'a> Dictionary<'a> {
         Self::merge_known(workspace, parts, extra, &|_| true)
     }
 
-    /// Rebuilds the merged vocabulary and its id maps, with each word replaced by `<unk>` unless `allowed` is true at
-    /// its id.
+    /// Rebuilds the merged vocabulary and its id maps, with each word replaced by `<unk>` unless the array of flags
+    /// `allowed` is true at its id.
     pub(crate) fn map_disallowed_to_unknown(self, workspace: &Workspace, allowed: &[bool]) -> Result<Self> {
         let known: HashSet<&str> = self.words.iter().zip(allowed).filter_map(|(word, is)| is.then_some(word)).collect();
         let parts: Vec<&Part> = self.parts.into_iter().map(|(part, _)| part).collect();

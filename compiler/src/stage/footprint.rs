@@ -23,7 +23,7 @@ pub(crate) struct Footprint {
     derived_lists: usize,
 }
 
-/// Formats `bytes` as a value for `--memory`, rounded up to whole MiB.
+/// Formats a number of bytes as a value for `--memory`, rounded up to whole MiB.
 fn format_size(bytes: usize) -> String {
     format!("{}M", bytes.div_ceil(MIB))
 }
@@ -33,7 +33,8 @@ impl Footprint {
         Self { words: words.len(), bytes: words.memory(), derived_lists }
     }
 
-    /// Estimates the memory use of a vocabulary of `words` words of typical length, before the words are known.
+    /// Estimates the memory use of a vocabulary with the given number of words of typical length, before the words are
+    /// known.
     pub(super) fn guess(words: usize) -> Self {
         const TYPICAL_WORD_BYTES: usize = 16;
         Self { words, bytes: words * TYPICAL_WORD_BYTES, derived_lists: 0 }
@@ -59,7 +60,7 @@ impl Footprint {
         (self.resident_bytes() / 2 * 3).max(self.peak() / 5 * 6)
     }
 
-    /// Fails if the vocabulary's peak memory exceeds `max_memory` bytes.
+    /// Fails if the vocabulary's peak memory exceeds the given limit in bytes.
     pub(super) fn check(self, max_memory: usize) -> Result<()> {
         if self.peak() <= max_memory {
             return Ok(());

@@ -46,8 +46,8 @@ impl Interner {
         self.intern_key(Key::new(word.as_bytes(), word.len()), word.as_bytes())
     }
 
-    /// Returns the id of a word, given its precomputed hash-table `key`, and adds the word if it is new. `word` is
-    /// valid UTF-8, and may be empty if the word is short enough to be stored in `key` itself.
+    /// Returns the id of a word, given its precomputed hash-table `key`, and adds the word if it is new. The word's
+    /// text is valid UTF-8, and may be empty if the word is short enough to be stored in `key` itself.
     #[inline]
     pub(crate) fn intern_key(&mut self, key: Key, word: &[u8]) -> u32 {
         let mut index = self.home(key);

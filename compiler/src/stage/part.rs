@@ -65,7 +65,7 @@ impl Part {
     }
 }
 
-/// Returns the word ids in column number `column` of `batch`.
+/// Returns the word ids in one column of an Arrow batch of parsed input.
 pub(crate) fn ids(batch: &RecordBatch, column: usize) -> &[u32] {
     batch.column(column).as_primitive::<UInt32Type>().values()
 }

@@ -18,11 +18,12 @@ use crate::read::{Content, Tally, Warning, digest};
 const RECORD: &str = "shard.json";
 
 /// Identifies the compiler's code in cache keys. Results of other code are never reused, so that a bug fix reaches
-/// every store. The version number alone does not identify the code, so `build.rs` adds a digest of the sources.
+/// every store. The crate's version number alone does not identify the code, so `build.rs` adds a digest of the
+/// sources.
 pub(crate) const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("GRAMSTORE_SOURCE_DIGEST"));
 
-/// Returns a hex hash of the `Debug` output of `values`, for use as a cache key. If another Rust version formats them
-/// differently, the only cost is one needless rebuild.
+/// Returns a hex hash of the `Debug` output of the given values, for use as a cache key. If another Rust release
+/// formats them differently, the only cost is one needless rebuild.
 pub(crate) fn hash_of(values: impl Debug) -> String {
     hex(xxh3_128(format!("{values:?}").as_bytes()))
 }
@@ -44,7 +45,7 @@ pub(crate) struct Staged {
     checksums: Vec<String>,
 }
 
-/// Writes `value` as JSON and replaces `path` atomically, so that no reader sees a partial file.
+/// Writes a value as JSON and replaces the destination file atomically, so that no reader sees a partial file.
 pub(super) fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
     let draft = path.with_extension(format!("draft-{}", std::process::id()));
     fs::write(&draft, serde_json::to_vec(value)?)?;

@@ -26,8 +26,8 @@ impl BadLineBudget {
         Self { limit, left: limit.into() }
     }
 
-    /// Deducts `lines` from the number of malformed lines that the build may still skip. Returns `false`, and deducts
-    /// nothing, if fewer are left.
+    /// Deducts a count of bad lines from the number of malformed lines that the build may still skip. Returns `false`,
+    /// and deducts nothing, if fewer are left.
     pub(super) fn take(&self, lines: u64) -> bool {
         self.left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(lines)).is_ok()
     }
@@ -46,7 +46,7 @@ impl<'a> Rejects<'a> {
     }
 
     /// Logs a malformed input line so that it can be skipped. If `--max-bad-lines` allows no more, fails instead with
-    /// `cause` and the line's location.
+    /// the parse error and the line's location.
     pub(super) fn set_aside(&self, shard: &Shard, position: Position, line: &[u8], cause: Error) -> Result<()> {
         let is_allowed = self.budget.take(1);
         if !is_allowed {

@@ -42,7 +42,7 @@ fn stamp_key(shard: &Shard, reading: &Reading) -> Option<String> {
 
 impl Fingerprint {
     /// Computes the cache keys of an input shard by reading and hashing all of its files. Returns `None` for a pipe,
-    /// and fails once `stop` is cancelled.
+    /// and fails once the build is cancelled.
     pub(super) fn compute(shard: &Shard, reading: &Reading, stop: &CancellationToken) -> Result<Option<Self>> {
         let digests: Option<Vec<_>> = shard.sources().map(|source| source.digest(stop)).collect::<Result<_>>()?;
         Ok(digests.map(|digests| Self {
@@ -94,8 +94,8 @@ impl ShardCache {
         Self { folder: folder.to_owned(), by_key, sizes, adding: Mutex::default() }
     }
 
-    /// Looks in the cache for the already parsed form of `shard`, and returns `None` on a miss. The caller must still
-    /// verify the checksums of its files.
+    /// Looks in the cache for the already parsed form of an input shard, and returns `None` on a miss. The caller must
+    /// still verify the checksums of its files.
     pub(crate) fn recall(&self, shard: &Shard, reading: &Reading) -> Result<Option<Staged>> {
         let load = |key: &String| self.by_key.get(key).and_then(|folder| Staged::load(folder));
         let mut found = stamp_key(shard, reading).as_ref().and_then(load);
@@ -112,8 +112,8 @@ impl ShardCache {
         Ok(found.map(|staged| staged.named(shard.name())))
     }
 
-    /// Looks for the already parsed form of `shard` like [`Self::recall`], but in a cache outside the store, and links
-    /// or copies its files into `folder`.
+    /// Looks for the already parsed form of an input shard like [`Self::recall`], but in a cache outside the store, and
+    /// links or copies its files into the given folder.
     pub(crate) fn borrow(&self, shard: &Shard, reading: &Reading, folder: &Path) -> Result<Option<Staged>> {
         let Some(staged) = self.recall(shard, reading)? else { return Ok(None) };
         fs::create_dir(folder)?;

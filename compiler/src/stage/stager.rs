@@ -59,8 +59,8 @@ impl<'a> Stager<'a> {
         Self { workspace, reading, folder, cache, budget, cancellation: workspace.scratch.stop().child_token() }
     }
 
-    /// Returns every input shard parsed into Parquet. Reuses a shard's cached form in `recalled` if its files are
-    /// intact, and parses the shard otherwise.
+    /// Returns every input shard parsed into Parquet. Reuses a shard's cached form from the list `recalled` if its
+    /// files are intact, and parses the shard otherwise.
     pub(crate) fn stage_all(&self, shards: &[Shard], recalled: Vec<Option<Staged>>) -> Result<Vec<Staged>> {
         let mut staged: Vec<_> = recalled.into_par_iter().map(|staged| staged.filter(Staged::is_whole)).collect();
         for slot in &mut staged {
@@ -100,8 +100,8 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// Runs one worker thread, which takes shard indices from the shared queue `numbers`, whose head is `next`, and
-    /// parses those shards until none is left or one fails.
+    /// Runs one worker thread, which takes shard indices from the shared queue and parses those shards until none is
+    /// left or one fails.
     fn stage_from_queue(
         &self,
         shards: &[Shard],
@@ -125,8 +125,8 @@ impl<'a> Stager<'a> {
         results
     }
 
-    /// Parses one input shard into Parquet with `parsers` threads, and records the result for reuse. Returns `None` if
-    /// another shard failed or the build was cancelled.
+    /// Parses one input shard into Parquet with the given number of threads, and records the result for reuse. Returns
+    /// `None` if another shard failed or the build was cancelled.
     fn stage(&self, shard: &Shard, number: usize, parsers: usize) -> Result<Option<Staged>> {
         let folder = self.folder.join(format!("shard-{number}"));
         std::fs::create_dir(&folder)?;
@@ -152,8 +152,8 @@ impl<'a> Stager<'a> {
         Ok(Some(staged))
     }
 
-    /// Reads a shard on this thread, while `parsers` threads parse it and another hashes its stored bytes. Returns
-    /// `None` if it was cancelled.
+    /// Reads a shard on this thread, while the given number of threads parse it and another hashes its stored bytes.
+    /// Returns `None` if it was cancelled.
     fn parse(&self, shard: &Shard, folder: &Path, parsers: usize) -> Result<Option<Parsed>> {
         let workers = &Workers {
             shard,

@@ -41,7 +41,7 @@ impl Union<'_> {
     }
 
     /// Adds the `new` words, which a lookup did not find, to the merged vocabulary. Their ids replace the `ABSENT`
-    /// entries of `ids`, in order.
+    /// entries of the id map `ids`, in order.
     fn add_absent(&mut self, new: &Words, ids: &mut [u32]) -> Result<()> {
         let mut slots = ids.iter_mut().filter(|id| **id == WordSet::ABSENT);
         let mut added = [0; BATCH];
@@ -54,8 +54,8 @@ impl Union<'_> {
     }
 }
 
-/// Reads the local vocabulary of `part` in batches, and returns the id that the callback `number` assigns to each word.
-/// A word that fails `is_known` is passed as `<unk>`.
+/// Reads the local vocabulary of one part of the parsed input in batches, and returns the id that the callback `number`
+/// assigns to each word. A word that fails the predicate `is_known` is passed as `<unk>`.
 fn number_words(
     workspace: &Workspace,
     part: &Part,
@@ -72,8 +72,8 @@ fn number_words(
     Ok(ids)
 }
 
-/// Looks up the local vocabulary of `part` in the vocabulary merged so far. Returns each word's id, or `ABSENT` if it
-/// is new, and the list of new words.
+/// Looks up the local vocabulary of one part of the parsed input in the vocabulary merged so far. Returns each word's
+/// id, or `ABSENT` if it is new, and the list of new words.
 fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Result<(Array<u32>, Words)> {
     let mut new = Words::default();
     let ids = number_words(union.workspace, part, is_known, |words, ids| {
@@ -85,7 +85,7 @@ fn look_up(union: &Union, part: &Part, is_known: &dyn Fn(&str) -> bool) -> Resul
 }
 
 /// Merges the local vocabularies of the parsed `parts` into one set, and returns it with each part's id map. A word for
-/// which `is_known` returns `false` counts as `<unk>`.
+/// which the predicate `is_known` returns `false` counts as `<unk>`.
 pub(super) fn merge_vocabularies<'a>(
     workspace: &Workspace,
     mut parts: &[&'a Part],

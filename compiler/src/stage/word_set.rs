@@ -43,8 +43,8 @@ impl WordSet {
         (hash >> 32) as u32 & !(self.mask() as u32)
     }
 
-    /// Probes the hash table for the first word id whose stored hash bits match `hash` and that satisfies `is_wanted`.
-    /// If there is none, returns `Err` with the index of the free slot that ended the search.
+    /// Probes the hash table for the first word id whose stored hash bits match the given hash and that satisfies a
+    /// predicate. If there is none, returns `Err` with the index of the free slot that ended the search.
     #[inline]
     fn search(&self, hash: u64, is_wanted: impl Fn(u32) -> bool) -> Result<u32, usize> {
         let id_bits = self.mask() as u32;
@@ -82,7 +82,7 @@ impl WordSet {
         id
     }
 
-    /// Looks up a batch of words in the set, adds those that are new, and writes the id of each to `ids`.
+    /// Looks up a batch of words in the set, adds those that are new, and writes the id of each to an output slice.
     pub(crate) fn intern_all(&mut self, words: &[impl AsRef<str>], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for ((word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {
@@ -91,7 +91,7 @@ impl WordSet {
         }
     }
 
-    /// Writes the id of each word to `ids`, or [`Self::ABSENT`] for a word that is not in the set.
+    /// Writes the id of each word to an output slice, or [`Self::ABSENT`] for a word that is not in the set.
     pub(crate) fn find_all(&self, words: &[&str], ids: &mut [u32]) {
         for (words, ids) in words.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for ((&word, hash), id) in words.iter().zip(self.prefetch(words)).zip(ids) {

@@ -52,8 +52,8 @@ pub(super) struct Workers<'a> {
 }
 
 impl Workers<'_> {
-    /// Parses the input `chunks` while a second thread writes the rows to Parquet, and returns the written parts.
-    /// `number` identifies this parser in their file names.
+    /// Parses the input `chunks` while a second thread writes the rows to Parquet, and returns the written parts. This
+    /// parser's number goes in their file names.
     pub(super) fn run(
         &self,
         number: usize,
@@ -96,7 +96,7 @@ impl Workers<'_> {
     }
 }
 
-/// Parses the records of `chunk` into `batches`, records bad lines in `rejects`, and returns the chunk's statistics.
+/// Parses the records of one chunk of input into Arrow batches, logs its bad lines, and returns the chunk's statistics.
 pub(crate) fn parse_chunk(
     shard: &Shard,
     reading: &Reading,

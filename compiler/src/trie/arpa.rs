@@ -14,7 +14,7 @@ use crate::stage::{Dictionary, Part, Staged, Table};
 use crate::workspace::Workspace;
 
 /// Builds one language model from the parsed ARPA shards, by sorting their n-grams into a trie. Keeps the orders up to
-/// `order` if that is given.
+/// a maximum, if one is given.
 pub(crate) fn load_model(
     workspace: &Workspace,
     shards: &[&Staged],
@@ -44,7 +44,7 @@ pub(crate) fn load_model(
 }
 
 /// Turns a trie of weights into a model: clears the backoffs of the top order, and gives `<unk>` its default weights if
-/// it is in `words` but has none.
+/// it is in the vocabulary but has none.
 pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     if let Some(top) = grams.values.last_mut() {
         for weights in top.iter_mut() {
@@ -58,8 +58,8 @@ pub(crate) fn finish_model(words: Words, mut grams: Grams<Weights>) -> Model {
     Model::new(words, grams, unlisted.is_some())
 }
 
-/// Fails if an ARPA file has fewer n-grams of `order` than its header declares. Scripts rely on KenLM's programs
-/// failing when rows are lost.
+/// Fails if an ARPA file has fewer n-grams of the given order than its header declares. Scripts rely on KenLM's
+/// programs failing when rows are lost.
 pub(crate) fn check_rows(order: usize, declared: u64, found: u64) -> Result<()> {
     if found >= declared {
         return Ok(());

@@ -55,7 +55,7 @@ pub(crate) struct Assembler<'a> {
 }
 
 impl Assembler<'_> {
-    /// Sorts the n-grams of one order that `fill` pushes and merges duplicates, using the fraction `share` of the
+    /// Sorts the n-grams of one order that a callback pushes and merges duplicates, using the fraction `share` of the
     /// working memory.
     pub(crate) fn sort<V: RowValue>(
         &self,
@@ -72,8 +72,8 @@ impl Assembler<'_> {
         Sort { packing, kind: V::KIND, combine, max_rows, share }.run(self.workspace, fill)
     }
 
-    /// Sorts the n-grams that `fill` pushes for each trie level, in parallel, and returns one sorted table per order.
-    /// `rows[level]` is an upper bound on the rows pushed for that level.
+    /// Sorts the n-grams that a callback pushes for each trie level, in parallel, and returns one sorted table per
+    /// order. The array `rows` has an upper bound on the rows pushed for each level.
     pub(crate) fn sort_all<V: RowValue>(
         &self,
         rows: &[usize],
@@ -119,7 +119,7 @@ impl Assembler<'_> {
         Ok(Grams { levels, values })
     }
 
-    /// Returns the trie `grams`, extended with empty levels up to `order`.
+    /// Returns the trie `grams`, extended with empty levels up to the given order.
     pub(crate) fn padded<V: Value>(&self, mut grams: Grams<V>, order: usize) -> Result<Grams<V>> {
         let scratch = &self.workspace.scratch;
         for level in grams.order()..order {

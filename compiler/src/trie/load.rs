@@ -12,7 +12,8 @@ use crate::workspace::Workspace;
 /// The default n-gram order for text input.
 pub(crate) const TEXT_ORDER: usize = 5;
 
-/// Builds a trie of the parsed input n-grams up to `order`, merged with the n-grams of the trie `more` if it is given.
+/// Builds a trie of the parsed input n-grams up to an optional maximum order, merged with the n-grams of the trie
+/// `more` if it is given.
 pub(super) fn load<V: RowValue>(
     workspace: &Workspace,
     dictionary: &Dictionary,

@@ -8,7 +8,8 @@ use crate::progress::Progress;
 const FOREIGN_MARKERS: [[&str; 2]; 4] =
     [["!ENTER", "!EXIT"], ["!SENT_START", "!SENT_END"], ["SENT-START", "SENT-END"], ["SENTSTART", "SENTEND"]];
 
-/// Warns if the model called `name` lacks `<s>` or `</s>`. `has_word` says whether a word is one of its unigrams.
+/// Warns if the model called `name` lacks `<s>` or `</s>`. The callback `has_word` says whether a word is one of its
+/// unigrams.
 pub(crate) fn warn_of_missing_markers(progress: &dyn Progress, name: &str, has_word: impl Fn(&str) -> bool) {
     let problem = match (has_word(BEGIN), has_word(END)) {
         (true, true) => return,

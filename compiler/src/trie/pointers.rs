@@ -13,8 +13,8 @@ use crate::sort::{CHUNK_ROWS, Sorted, chunks};
 /// have most of the bigrams.
 const TASK_WORDS: usize = 1 << 8;
 
-/// Writes the child pointers of consecutive trie nodes that have `sizes` children each, the first child being at
-/// `start`. If `pointers` has one slot more than there are nodes, it marks the end.
+/// Writes the child pointers of consecutive trie nodes from each node's number of children and the position of the
+/// first child. If the output has one slot more than there are nodes, it marks the end.
 fn set_starts(mut pointers: IndexSlots, mut start: usize, sizes: &[usize]) {
     for (at, size) in (0..pointers.len()).zip(sizes.iter().chain(&[0])) {
         pointers.set(at, start);
@@ -61,8 +61,8 @@ pub(super) fn for_ngrams(scratch: &Scratch, parents: &Sorted, children: &Sorted)
     Ok(is_linked.then_some(pointers))
 }
 
-/// Counts, for each n-gram in the range `own` of `parents`, the n-grams in the range `rows` of `children` that extend
-/// it. Returns `None` if a child extends none of them.
+/// Counts, for each n-gram in a range of a sorted table of parents, the n-grams in a range of the table of children,
+/// one word longer, that extend it. Returns `None` if a child extends none of them.
 fn count_children(parents: &Sorted, own: Range<usize>, children: &Sorted, rows: Range<usize>) -> Option<Vec<usize>> {
     let (packing, len) = (children.packing, parents.packing.order());
     let parent_width = parents.packing.width();

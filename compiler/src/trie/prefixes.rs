@@ -14,8 +14,8 @@ use crate::sort::{Packing, Sorted, chunks};
 /// window, and its own without padding.
 type Span = [u8; 2];
 
-/// Whether a window of text is the first, in sorted order, to begin with its prefix of `level + 1` words, and so starts
-/// a new trie node.
+/// Whether a window of text is the first, in sorted order, to begin with its prefix for the given trie level (level 0
+/// is one word), and so starts a new trie node.
 #[inline]
 fn starts_gram(&[shared, len]: &Span, level: usize) -> bool {
     (usize::from(shared) <= level) & (level < usize::from(len))
@@ -50,8 +50,8 @@ impl<'a> Chunk<'a> {
             .collect()
     }
 
-    /// Writes the trie nodes that this chunk of sorted text windows adds to `level`. Returns the count that its first
-    /// windows contribute to the last node of the earlier chunks.
+    /// Writes the trie nodes that this chunk of sorted text windows adds to the given level. Returns the count that its
+    /// first windows contribute to the last node of the earlier chunks.
     fn fill(&self, level: usize, mut slots: Slots) -> u64 {
         // The first entry is the node before. The last is for the writes of a loop without branches.
         let size = slots.words.len();
@@ -80,8 +80,8 @@ struct Slots<'a> {
     first_child: usize,
 }
 
-/// Builds a trie of n-gram counts from the sorted fixed-length windows of a text, by counting every prefix of each.
-/// `filler` is the vocabulary size, the id that pads a short window.
+/// Builds a trie of n-gram counts from the sorted fixed-length windows of a text, by counting every prefix of each. The
+/// value `filler` is the vocabulary size, the id that pads a short window.
 pub(super) fn count(scratch: &Scratch, windows: &Sorted, filler: u32) -> Result<Grams<u64>> {
     let tasks: Vec<Range<usize>> = chunks(0..windows.len()).collect();
     let sizes_of = |buffer: &mut _, rows: &Range<usize>| Chunk::read(windows, rows.clone(), filler, buffer).sizes();
@@ -139,8 +139,8 @@ fn split_slots<'a>(grams: &'a mut Grams<u64>, sizes: &[Vec<usize>]) -> Vec<Vec<S
     shares
 }
 
-/// Expands a trie's unigram level from the words found in the text to one node for each of `words` ids. This is needed
-/// since words from count files may not occur in the text.
+/// Expands a trie's unigram level from the words found in the text to one node for each id of the vocabulary. This is
+/// needed since words from count files may not occur in the text.
 fn by_id(scratch: &Scratch, found: &Level, counts: &[u64], words: usize) -> Result<(Level, Array<u64>)> {
     let mut all_counts = scratch.array(words)?;
     let slots = &mut all_counts[..];

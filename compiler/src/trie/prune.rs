@@ -12,8 +12,8 @@ use crate::options::Prune;
 /// The result of deciding what to prune: a flag per n-gram of each trie level, 1 if it is kept and 0 if it is dropped.
 pub(crate) type Kept = Vec<Array<u8>>;
 
-/// Returns flags for the n-grams of a trie that survive pruning: the `wanted` ones, their prefixes and their words.
-/// Given the suffix links of each level, it also keeps their suffixes.
+/// Returns flags for the n-grams of a trie that survive pruning: those that a predicate accepts, their prefixes and
+/// their words. Given the suffix links of each level, it also keeps their suffixes.
 pub(crate) fn mark<V: Value>(
     scratch: &Scratch,
     grams: &Grams<V>,
@@ -42,7 +42,7 @@ pub(crate) fn mark<V: Value>(
     Ok(kept)
 }
 
-/// Clears the flag in `kept` of each n-gram that contains a word which is not `allowed`, so that pruning drops it.
+/// Clears the keep flag of each n-gram that contains a word outside the allowed vocabulary, so that pruning drops it.
 pub(crate) fn restrict(levels: &[Level], allowed: &[bool], kept: &mut Kept) {
     for (keep, &is_allowed) in kept[0].iter_mut().zip(allowed) {
         *keep &= u8::from(is_allowed);
@@ -57,7 +57,8 @@ pub(crate) fn restrict(levels: &[Level], allowed: &[bool], kept: &mut Kept) {
     }
 }
 
-/// Builds a new vocabulary and trie from the `kept` n-grams, with `value(level, node)` as their values.
+/// Builds a new vocabulary and trie from the n-grams flagged as kept by pruning. A callback gives each one's value from
+/// its level and node.
 pub(crate) fn retain<V: Value>(
     scratch: &Scratch,
     words: &Words,
@@ -90,7 +91,7 @@ pub(crate) fn retain<V: Value>(
     Ok((nodes(0).map(|id| words.get(id as u32)).collect(), grams))
 }
 
-/// Returns the vocabulary and trie left after dropping the n-grams whose counts are at or below the `prune` thresholds,
+/// Returns the vocabulary and trie left after dropping the n-grams whose counts are at or below the pruning thresholds,
 /// and the words that no longer occur. Returns `None` if no pruning is requested and every word occurs.
 pub(crate) fn prune_counts(
     scratch: &Scratch,
@@ -112,7 +113,7 @@ pub(crate) fn prune_counts(
     retain(scratch, words, &grams.levels, &kept, count).map(Some)
 }
 
-/// Returns the vocabulary and counts of the n-grams whose words are all `allowed`.
+/// Returns the vocabulary and counts of the n-grams whose words are all flagged as allowed.
 pub(crate) fn restrict_counts(
     scratch: &Scratch,
     words: &Words,

@@ -78,8 +78,8 @@ fn by_merit(model: &LanguageModel, words: &Words) -> Result<(Words, Vec<u32>)> {
     Ok((ordered, positions))
 }
 
-/// Reads the n-grams of a compiled `model`, up to `order`, back into an uncompressed trie, so that it can be written in
-/// another layout.
+/// Reads the n-grams of a compiled `model`, up to an optional maximum order, back into an uncompressed trie, so that it
+/// can be written in another layout.
 pub(crate) fn unpack(
     workspace: &Workspace,
     model: &LanguageModel,

@@ -1,7 +1,7 @@
 //! Counts the n-grams of text with one sort.
 //!
-//! Each token starts a window of `order` words, cut at the end of its sentence. Every n-gram is a prefix
-//! of the window that it starts, so the sorted windows are a walk through the whole trie.
+//! Each token starts a window of as many words as the highest order, cut at the end of its sentence. Every n-gram is a
+//! prefix of the window that it starts, so the sorted windows are a walk through the whole trie.
 
 use gramstore_segments::Words;
 use gramstore_segments::plain::grams::Grams;
@@ -22,8 +22,8 @@ pub(super) fn count_text(workspace: &Workspace, dictionary: &Dictionary, order: 
     })
 }
 
-/// Builds a trie of n-gram counts up to `order` from the tokens that `fill` pushes for each of `parts`. `tokens` is
-/// their total number, including sentence markers. No sentence spans two parts.
+/// Builds a trie of n-gram counts up to the given order from the tokens that a callback pushes for each part of a text.
+/// The argument `tokens` is their total number, including sentence markers. No sentence spans two parts.
 pub(crate) fn count_windows<P: Send>(
     workspace: &Workspace,
     words: &Words,
@@ -44,8 +44,8 @@ pub(crate) fn count_windows<P: Send>(
     prefixes::count(&workspace.scratch, &windows, filler)
 }
 
-/// Cuts a stream of tokens into windows, the `order` words that start at each token, and pushes them to a sorter to be
-/// counted.
+/// Cuts a stream of tokens into windows, the n-grams of the highest order that start at each token, and pushes them to
+/// a sorter to be counted.
 pub(crate) struct Windows<'a, 's> {
     sorter: &'a mut Sorter<'s>,
     order: usize,

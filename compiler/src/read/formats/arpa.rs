@@ -164,8 +164,8 @@ struct Markers {
 }
 
 impl Markers {
-    /// Marks the ARPA unigram rows in `range` as records to parse. Drops repeats of `<s>` and `</s>`, and holds back
-    /// the row of `<unk>`, of which only the last counts.
+    /// Marks the ARPA unigram rows in a byte range of the input as records to parse. Drops repeats of `<s>` and `</s>`,
+    /// and holds back the row of `<unk>`, of which only the last counts.
     fn add_unigrams(&mut self, block: &mut Block, range: Range<usize>) {
         let text = &block.text[..range.end];
         let mut start = range.start;

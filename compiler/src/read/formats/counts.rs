@@ -191,7 +191,8 @@ fn has_spaces_in_counts(grid: &Grid) -> bool {
     several.len() >= MIN_ROWS && several.iter().all(|number| looks_grouped(number.as_bytes()))
 }
 
-/// Whether the first `columns` cells differ in nearly every sampled row, unlike the first words of sorted n-grams.
+/// Whether the given number of leading cells, taken together, differ in nearly every sampled row, unlike the first
+/// words of sorted n-grams.
 fn are_distinct(grid: &Grid, columns: usize) -> bool {
     grid.rows.len() >= MIN_ROWS && grid.distinct_prefix_share(columns) >= NEARLY_ALL
 }
@@ -237,8 +238,8 @@ fn check_rows(sample: &Sample, grid: &Grid) -> Result<()> {
     Ok(())
 }
 
-/// Whether `counts` decrease like the top of a frequency list, in steps larger than one. Sorted labels and ids decrease
-/// by one.
+/// Whether the numbers in a table column decrease like the top of a frequency list, in steps larger than one. Sorted
+/// labels and ids decrease by one.
 fn decrease_like_counts(counts: &[&str]) -> bool {
     const MIN_STEEP_STEPS: usize = 5;
     let Ok(numbers) = counts.iter().map(|count| count.parse()).collect::<Result<Vec<u64>, _>>() else { return false };

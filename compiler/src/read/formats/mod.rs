@@ -46,7 +46,7 @@ const FORMATS: &[fn(&Sample) -> Recognised] = &[
     text::recognise,
 ];
 
-/// Detects the format of `source` and returns its parser. `None` if the source is empty.
+/// Detects the format of an input file and returns its parser. `None` if the source is empty.
 pub(super) fn recognise(
     source: &Source,
     reading: &Reading,
@@ -63,8 +63,8 @@ pub(super) fn recognise(
     found.transpose().map_err(|error| error.at(&source.name))
 }
 
-/// Fails if a vocabulary or stop list is recognisably another kind of file, such as HTML or binary data. `reading` has
-/// the build's flags, of which `--format text` overrides the check except for binary data.
+/// Fails if a vocabulary or stop list is recognisably another kind of file, such as HTML or binary data. The build's
+/// flag `--format text` overrides the check except for binary data.
 pub(super) fn check_signature(source: &Source, reading: &Reading, progress: &dyn Progress) -> Result<()> {
     let format = if reading.format == Format::Text { Format::Text } else { Format::Auto };
     let reading = Reading { format, encoding: reading.encoding, ..Reading::default() };

@@ -25,7 +25,7 @@ pub(super) fn recognise(sample: &Sample) -> Recognised {
     Ok((is_warc && is_wanted).then(|| Box::new(Wet) as _))
 }
 
-/// Returns the value of a WARC header line `Name: value` if its name is `name`, ignoring case.
+/// Returns the value of a WARC header line `Name: value` if it has the wanted name, ignoring case.
 fn field<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let colon = memchr::memchr(b':', line)?;
     line[..colon].eq_ignore_ascii_case(name.as_bytes()).then(|| line[colon + 1..].trim_ascii())

@@ -25,7 +25,8 @@ pub(super) fn is_zip(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
 }
 
-/// Returns whether `head` starts a tar archive. The oldest tar format has no magic bytes, so its checksum is tested.
+/// Returns whether a file's first bytes start a tar archive. The oldest tar format has no magic bytes, so its checksum
+/// is tested.
 pub(super) fn is_tar(head: &[u8]) -> bool {
     let Some(block) = head.get(..TAR_BLOCK).filter(|block| block.contains(&0)) else { return false };
     let byte = |at: usize| u32::from(if TAR_CHECKSUM.contains(&at) { b' ' } else { block[at] });

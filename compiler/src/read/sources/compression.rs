@@ -64,7 +64,8 @@ const CODECS: [(Magic, Codec); 8] = [
     (SKIPPABLE, Codec::Skippable),
 ];
 
-/// Matches the start of `stream` against `magics`. Returns the value of the match, if any, and the bytes consumed.
+/// Matches the start of a stream against a table of magic bytes and their values. Returns the value of the match, if
+/// any, and the bytes consumed.
 ///
 /// It reads no more than it needs, so that a pipe with one short line in it does not block.
 pub(super) fn sniff<T: Copy>(stream: &mut dyn Read, magics: &[(Magic, T)]) -> io::Result<(Option<T>, Vec<u8>)> {
@@ -85,7 +86,8 @@ pub(super) fn too_deep() -> io::Error {
     io::Error::other(format!("archives and compression are nested more than {MAX_LAYERS} layers deep"))
 }
 
-/// Removes all layers of compression from `stream`. Returns the decoded stream, and `layers` plus the number removed.
+/// Removes all layers of compression from a stream. Returns the decoded stream, and the running count of layers,
+/// increased by the number removed.
 pub(super) fn decompress(mut stream: Stream, mut layers: usize) -> io::Result<(Stream, usize)> {
     loop {
         let (codec, head) = sniff(&mut stream, &CODECS)?;

@@ -17,7 +17,7 @@ use crate::options::Folders;
 use crate::progress::Progress;
 use crate::workspace::Workspace;
 
-/// Returns the paths that match `input` as a glob, or `None` if `input` is an existing path or standard input.
+/// Returns the paths that match an input argument as a glob, or `None` if it is an existing path or standard input.
 fn glob_matches(input: &Path) -> Result<Option<Vec<PathBuf>>> {
     let name = input.display();
     let Some(pattern) = input.to_str().filter(|&text| text != "-") else { return Ok(None) };
@@ -65,7 +65,7 @@ fn files_under(folder: &Path, store: &Path, progress: &dyn Progress) -> Result<V
     Ok(files)
 }
 
-/// Returns the files in a folder or matched by a glob, or `None` if `input` is a single file.
+/// Returns the files in a folder or matched by a glob, or `None` if the input argument is a single file.
 fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Option<Vec<PathBuf>>> {
     let Some(matches) = glob_matches(input)? else {
         return input.is_dir().then(|| files_under(input, store, progress)).transpose();
@@ -88,7 +88,7 @@ fn files_in(input: &Path, store: &Path, progress: &dyn Progress) -> Result<Optio
 }
 
 /// Expands input paths, globs, folders and archives into the files to read, skipping those that are not data. The files
-/// keep the order of `inputs`, and numbered ones are in numeric order.
+/// keep the order of the arguments, and numbered ones are in numeric order.
 pub(crate) fn discover(
     workspace: &Workspace,
     inputs: &[PathBuf],

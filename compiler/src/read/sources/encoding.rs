@@ -15,7 +15,7 @@ const MARKS: [(Magic, &Encoding); 3] = [
     (Magic::exactly(b"\xFE\xFF"), UTF_16BE),
 ];
 
-/// Converts `stream` from `encoding` to UTF-8. A byte-order mark is dropped, and overrides `encoding`.
+/// Converts a stream from the given encoding to UTF-8. A byte-order mark is dropped, and overrides that encoding.
 pub(super) fn transcode<'a>(mut stream: Stream<'a>, encoding: Option<&'static Encoding>) -> io::Result<Stream<'a>> {
     let (marked, head) = sniff(&mut stream, &MARKS)?;
     if marked.is_none() {

@@ -119,7 +119,7 @@ impl<'a> Spool<'a> {
         Self { scratch, file: Mutex::default() }
     }
 
-    /// Appends the output of `write` to this temporary file, and returns the byte range that it occupies.
+    /// Appends what a callback writes to this temporary file, and returns the byte range that it occupies.
     pub(crate) fn append(&self, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Extent> {
         let mut slot = self.file.lock().expect("no holder panics");
         let file = match &*slot {

@@ -76,7 +76,7 @@ impl OnDisk {
     }
 }
 
-/// Returns the hash of all of a stream's bytes. Fails if `stop` is cancelled meanwhile.
+/// Returns the hash of all of a stream's bytes. Fails if the build is cancelled meanwhile.
 pub(crate) fn digest(stream: impl Read, stop: &CancellationToken) -> io::Result<u128> {
     let mut stream = BufReader::with_capacity(HASH_BUFFER, stream);
     let mut hash = Xxh3::new();

@@ -96,8 +96,8 @@ impl Source {
         Ok(Self::new(name, path, Stored::pipe(Box::new(pipe)), encoding))
     }
 
-    /// Opens an input file, a pipe or standard input. If `path` is `mirror`'s local copy of a remote object, its bytes
-    /// are downloaded as they are read.
+    /// Opens an input file, a pipe or standard input. If the file is the local copy of a remote object, its bytes are
+    /// downloaded as they are read.
     pub(super) fn open_in(
         mirror: Option<&Mirror>,
         path: &Path,
@@ -114,7 +114,7 @@ impl Source {
         Ok(Self { on_disk: Some(Arc::new(on_disk)), ..Self::new(name, path, stored, encoding) })
     }
 
-    /// Creates a source that behaves like a pipe containing `bytes`.
+    /// Creates a source that behaves like a pipe containing the given bytes.
     pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Self {
         Self::new(name.to_owned(), Path::new(name), Stored::pipe(Box::new(Cursor::new(bytes.to_vec()))), None)
     }
@@ -190,7 +190,8 @@ impl Source {
         self.unless_changed(hash).map(|hash| hash.map(hex))
     }
 
-    /// Passes `result` through, unless this input file has changed on disk since it was found, which is an error.
+    /// Passes the result of a read through, unless this input file has changed on disk since it was found, which is an
+    /// error.
     pub(crate) fn unless_changed<T>(&self, result: Result<T>) -> Result<T> {
         if self.on_disk.as_ref().is_some_and(|file| file.has_changed()) {
             let error = Error::input("the file changed while it was read");
@@ -216,8 +217,8 @@ impl Source {
         Ok(head)
     }
 
-    /// Calls `read` with a stream of the whole input file, decompressed and converted to UTF-8. Reports the number of
-    /// undecoded bytes consumed to the progress callback `meter`.
+    /// Calls a callback with a stream of the whole input file, decompressed and converted to UTF-8. Reports the number
+    /// of undecoded bytes consumed to the progress callback `meter`.
     pub(crate) fn read<T>(
         &self,
         meter: &(dyn Fn(u64) + Sync),

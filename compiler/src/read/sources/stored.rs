@@ -84,7 +84,7 @@ impl Stored {
         }
     }
 
-    /// Returns a hash of an input's undecoded bytes, or `None` for a pipe. Fails if `stop` is cancelled meanwhile.
+    /// Returns a hash of an input's undecoded bytes, or `None` for a pipe. Fails if the build is cancelled meanwhile.
     pub(super) fn digest(&self, stop: &CancellationToken) -> io::Result<Option<u128>> {
         match self {
             Self::Extent(extent) => digest(extent.reader(), stop).map(Some),

@@ -32,14 +32,14 @@ enum Container {
     Whole(Form),
 }
 
-/// Returns whether `head` starts a Parquet file. The byte after the magic starts a page header or the footer, and so is
-/// not text.
+/// Returns whether a file's first bytes start a Parquet file. The byte after the magic starts a page header or the
+/// footer, and so is not text.
 fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && head.get(4).is_some_and(|&byte| byte < b' ' && !byte.is_ascii_whitespace())
 }
 
-/// Returns whether `head` starts Arrow IPC data. A file starts with its magic, and a stream with a continuation marker
-/// and the length of its schema, a multiple of 8.
+/// Returns whether a file's first bytes start Arrow IPC data. A file starts with its magic, and a stream with a
+/// continuation marker and the length of its schema, a multiple of 8.
 fn is_arrow(head: &[u8]) -> bool {
     head.starts_with(b"ARROW1\0") || matches!(head, [0xFF, 0xFF, 0xFF, 0xFF, low, _, _, 0, ..] if low % 8 == 0)
 }
@@ -77,7 +77,7 @@ fn extent_of(source: &Source, layers: usize, spool: &Spool) -> Result<Extent> {
 }
 
 /// Expands an input file into the files to read: itself, or recursively the members of an archive or the sheets of a
-/// workbook. Members get `number` as their `group`, which marks them as found together.
+/// workbook. Members all get the given group number, which marks them as found together.
 pub(crate) fn unpack(mut source: Source, number: usize, spool: &Spool, progress: &dyn Progress) -> Result<Vec<Source>> {
     let name = source.name.clone();
     let placed = |error: Error| error.at(&name);

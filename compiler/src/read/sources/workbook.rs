@@ -18,9 +18,9 @@ pub(super) const INDEX: &str = "xl/workbook.xml";
 const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
 
-/// The maximum ratio of the sheets' total text to the workbook's size, not counting `EXPANSION_ALLOWANCE`. A limit is
-/// needed because any number of cells may refer to one long string. Deflate alone reaches about this ratio, and real
-/// workbooks stay below 100.
+/// The maximum ratio of the sheets' total text to the workbook's size, not counting the fixed number of bytes
+/// `EXPANSION_ALLOWANCE`. A limit is needed because any number of cells may refer to one long string. Deflate alone
+/// reaches about this ratio, and real workbooks stay below 100.
 const MAX_EXPANSION: u64 = 1000;
 const EXPANSION_ALLOWANCE: u64 = 64 << 20;
 
@@ -61,7 +61,7 @@ pub(super) fn sheets(source: &Source, extent: &Extent, spool: &Spool, progress: 
     Ok(sheets)
 }
 
-/// Runs `read`, and turns a panic of the xlsx library on a damaged file into an input error.
+/// Runs a closure that reads a workbook, and turns a panic of the xlsx library on a damaged file into an input error.
 fn catch_panic<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged("its cells cannot be read")))
 }
@@ -102,7 +102,7 @@ impl Formulas {
     }
 }
 
-/// Writes an xlsx sheet to `out` as quoted, tab-separated text, and fails beyond `max_bytes`. Rows and columns keep
+/// Writes an xlsx sheet as quoted, tab-separated text, and fails beyond the given limit in bytes. Rows and columns keep
 /// their numbers, and a row ends with its last cell that has a value.
 fn write_sheet(
     workbook: &mut Workbook,

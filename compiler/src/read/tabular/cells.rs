@@ -156,7 +156,8 @@ impl Dialect {
     }
 
     /// Returns the length in bytes of the first row of `text`, without its line break. `None` if the row may continue
-    /// beyond `text`, which `is_whole` rules out. A row with a faulty quote ends with the line of that quote.
+    /// beyond the text, unless the flag `is_whole` says that the input ends there. A row with a faulty quote ends with
+    /// the line of that quote.
     pub(crate) fn row_len(self, text: &[u8], is_whole: bool) -> Option<usize> {
         let line_end = |from: usize| {
             memchr::memchr(b'\n', &text[from..]).map(|offset| from + offset).or(is_whole.then_some(text.len()))

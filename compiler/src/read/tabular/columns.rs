@@ -20,7 +20,7 @@ pub(crate) enum Selection {
 #[derive(Debug)]
 pub(crate) struct CountColumns {
     /// The indexes of the table columns that hold the n-gram's words. If empty, the n-gram is every cell of a row from
-    /// `first_word` on, except the count.
+    /// the column index in the field `first_word` on, except the count.
     pub(crate) words: Vec<usize>,
     /// The first column that may hold a word: 1 if the rows start with a row name, and otherwise 0.
     first_word: usize,
@@ -64,13 +64,13 @@ impl CountColumns {
         Self { words: if is_rest { Vec::new() } else { words }, first_word, count, is_count_last, thousands }
     }
 
-    /// Returns this choice of n-gram and count columns, renumbered for rows of `width` cells that hold only those
+    /// Returns this choice of n-gram and count columns, renumbered for rows of the given width that hold only those
     /// columns, with the count last.
     pub(crate) fn packed(&self, width: usize) -> Self {
         Self { words: (0..width - 1).collect(), count: width - 1, ..*self }
     }
 
-    /// Adds the n-gram and count of one row to `rows`. Missing cells are treated as blank.
+    /// Adds the n-gram and count of one table row to the parser's output. Missing cells are treated as blank.
     pub(crate) fn push(&self, cells: &[impl AsRef<[u8]>], rows: &mut Rows) -> Result<()> {
         let cell = |column: usize| Line::whole(cells.get(column).map_or(&[][..], AsRef::as_ref));
         let count_in = |column: usize| self.thousands.count(cell(column).text().trim_ascii());
@@ -94,7 +94,7 @@ impl CountColumns {
 }
 
 /// Chooses the table columns that hold the text, or the n-grams and counts, from the flags or the header. Fails if the
-/// table is ambiguous. `text_names` are the default names of a text column.
+/// table is ambiguous. The list `text_names` has the default names of a text column.
 pub(crate) fn select(grid: &Grid, reading: &Reading, text_names: &[&str]) -> Result<Selection> {
     let selection = choose(grid, reading, text_names)?;
     if matches!(selection, Selection::Counts(_)) && reading.format == Format::Auto {
@@ -172,7 +172,8 @@ fn select_counts(grid: &Grid, gram: &[Column], count: Option<&Column>) -> Result
     Ok(CountColumns::new(grid, words, count))
 }
 
-/// Returns the only column outside `words` that may hold counts. `None` if there is none, or several.
+/// Returns the only table column, other than the n-gram's word columns, that may hold counts. `None` if there is none,
+/// or several.
 fn only_counts(grid: &Grid, words: &[usize]) -> Option<usize> {
     let kinds = grid.kinds();
     let mut candidates = (0..grid.width).filter(|column| kinds[*column] == Kind::Counts && !words.contains(column));

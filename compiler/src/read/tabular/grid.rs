@@ -20,7 +20,7 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    /// Returns the trimmed, non-blank cells that the table's sampled rows have in `column`.
+    /// Returns the trimmed, non-blank cells that the table's sampled rows have in the given column.
     pub(crate) fn column(&self, column: usize) -> Vec<&str> {
         self.rows
             .iter()
@@ -35,14 +35,14 @@ impl Grid {
         Kind::from_columns(&columns)
     }
 
-    /// Measures how much a table's sampled rows differ in their first `columns` cells: the number of distinct such
+    /// Measures how much a table's sampled rows differ in a given number of leading cells: the number of distinct such
     /// prefixes, divided by the number of rows.
     pub(crate) fn distinct_prefix_share(&self, columns: usize) -> f64 {
         let starts: HashSet<_> = self.rows.iter().map(|row| row.get(..columns)).collect();
         starts.len() as f64 / self.rows.len().max(1) as f64
     }
 
-    /// Returns how messages refer to `column`: by its quoted name if that is unique, or else as `column N`.
+    /// Returns how messages refer to a table column: by its quoted name if that is unique, or else as `column N`.
     pub(crate) fn title(&self, column: usize) -> String {
         let names = self.names.as_deref().unwrap_or_default();
         let is_informative =

@@ -23,8 +23,8 @@ fn has_digits(text: &str) -> bool {
 }
 
 impl Layout {
-    /// Reads the sampled file as a table whose header is the first line near the top that has column names that
-    /// `wanted` accepts and fits the rows below. `None` if there is no such line.
+    /// Reads the sampled file as a table whose header is the first line near the top that has column names that the
+    /// given predicate accepts and fits the rows below. `None` if there is no such line.
     pub(crate) fn with_header(sample: &Sample, wanted: impl Fn(&[String]) -> bool) -> Option<Self> {
         // A row of counts may hold any words, so the search for a header ends at the first.
         let is_row = |line: &[u8]| line.rsplit(u8::is_ascii_whitespace).next().is_some_and(is_count);
@@ -97,8 +97,8 @@ impl Layout {
         has_counts && columns.text.is_none() && columns.all().any(|column| column.name().is_some())
     }
 
-    /// Whether the name of `column` also occurs among its values. Repeats of the whole header, which concatenated files
-    /// have, are ignored.
+    /// Whether the name of a table column also occurs among its values. Repeats of the whole header, which concatenated
+    /// files have, are ignored.
     fn name_occurs_in_column(&self, column: usize) -> bool {
         let names = self.names();
         let name = names[column].trim();

@@ -99,7 +99,8 @@ fn are_labels(values: &HashSet<&str>, words: &HashSet<&str>) -> bool {
         && share(&values, |value| words.contains(value) || is_marker(value)) < HALF
 }
 
-/// Whether `cells` are ranks or ids: nearly every number is one more than the previous one. A rank may end in a period.
+/// Whether a column's cells are ranks or ids: nearly every number is one more than the previous one. A rank may end in
+/// a period.
 pub(crate) fn is_sequential(cells: &[&str]) -> bool {
     let numbers: Vec<Option<u64>> = cells.iter().map(|cell| cell.trim_end_matches('.').parse().ok()).collect();
     let steps: Vec<_> = numbers.windows(2).collect();
@@ -111,7 +112,7 @@ pub(crate) fn is_sequential(cells: &[&str]) -> bool {
     cells.len() >= MIN_RUN && (are_ranks || share(&steps, follows) >= NEARLY_ALL)
 }
 
-/// Whether `cells` look like sentences rather than n-grams, by their lengths or their final punctuation.
+/// Whether a column's cells look like sentences rather than n-grams, by their lengths or their final punctuation.
 pub(crate) fn are_sentences(cells: &[&str]) -> bool {
     let lengths: Vec<usize> = cells.iter().map(|cell| cell.split_ascii_whitespace().count()).collect();
     let mut with_length = HashMap::new();
@@ -141,7 +142,7 @@ fn is_written_as_sentence(cell: &str) -> bool {
     }
 }
 
-/// Fails if nearly all `grams` are Python tuples or lists, such as `('of', 'the')`.
+/// Fails if nearly all cells of the n-gram column are Python tuples or lists, such as `('of', 'the')`.
 pub(crate) fn refuse_tuples(grams: &[&str]) -> Result<()> {
     let is_tuple =
         |gram: &str| gram.starts_with(['(', '[']) && gram[1..].starts_with(['\'', '"']) && gram.ends_with([')', ']']);

@@ -46,8 +46,8 @@ fn is_comment(line: Line, separator: Separator) -> bool {
 }
 
 impl Layout {
-    /// Reads the sampled file as a table with cells divided by `separator`, and infers its quoting and width. `header`
-    /// is the index of its header among the non-blank lines.
+    /// Reads the sampled file as a table with cells divided by the given separator, and infers its quoting and width.
+    /// The optional `header` is the index of its header among the non-blank lines.
     pub(crate) fn new(sample: &Sample, separator: Separator, header: Option<usize>) -> Self {
         let filled = lines(sample.head).filter(|line| !line.is_blank());
         let above: Vec<Line> = match header {
@@ -75,14 +75,15 @@ impl Layout {
         Self { dialect, lines_above: above.len(), header, grid: Grid { names, rows, width, is_spaced } }
     }
 
-    /// Splits a table's sampled lines again into at most `width` cells, the last of which takes the rest of its line.
+    /// Splits a table's sampled lines again into at most the given number of cells, the last of which takes the rest of
+    /// its line.
     pub(super) fn with_max_cells(self, sample: &Sample, width: usize) -> Self {
         let dialect = Dialect { max_cells: width, ..Dialect::new(self.dialect.separator, Quoting::Literal) };
         let rows = sample.lines.iter().skip(self.lines_above).map(|line| strings(dialect, line)).collect();
         Self { dialect, grid: Grid { rows, width, ..self.grid }, ..self }
     }
 
-    /// Returns the fraction of the sampled rows that satisfy `fits`.
+    /// Returns the fraction of the sampled rows that satisfy a predicate.
     pub(super) fn share(&self, fits: impl Fn(&[String]) -> bool) -> f64 {
         share(&self.grid.rows.iter().map(Vec::as_slice).collect::<Vec<_>>(), fits)
     }

@@ -28,8 +28,8 @@ pub(crate) fn ambiguity_error(grid: &Grid, why: impl Into<Message>) -> Error {
     readings.into_iter().flatten().fold(error, Error::or_else)
 }
 
-/// Returns the flag value that selects `column`: its name if that is unique and needs no shell quoting, or else its
-/// number.
+/// Returns the flag value that selects a table column: its name if that is unique and needs no shell quoting, or else
+/// its number.
 fn argument(grid: &Grid, column: usize) -> String {
     let names = grid.names.as_deref().unwrap_or_default();
     let is_plain = |name: &&str| {

@@ -90,8 +90,8 @@ fn distinct_share(fields: &[&str]) -> f64 {
     fields.iter().collect::<HashSet<_>>().len() as f64 / fields.len().max(1) as f64
 }
 
-/// Whether `fields` are phones, which come from a small set of short symbols. In a small sample they need not repeat,
-/// but must then not look like words.
+/// Whether the fields of a pronunciation lexicon are phones, which come from a small set of short symbols. In a small
+/// sample they need not repeat, but must then not look like words.
 fn are_phones(fields: &[&str]) -> bool {
     /// The first code point of the scripts in which one or two characters make a word.
     const FIRST_IDEOGRAPH: char = '\u{3000}';
@@ -126,8 +126,8 @@ fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
 }
 
 /// Finds the column of words in a vocabulary table without a header, and returns it after a description of the table.
-/// `None` if all cells look like words. If white space separates the cells (`has_cells` is false), the other columns
-/// must be numbers or phones.
+/// `None` if all cells look like words. If white space separates the cells (the flag `has_cells` is false), the other
+/// columns must be numbers or phones.
 fn find_word_column(rows: &[Row], has_cells: bool) -> Option<(&'static str, usize)> {
     let filled = |column: usize| {
         Vec::from_iter(rows.iter().filter_map(|row| row.get(column).copied()).filter(|cell| !cell.is_empty()))

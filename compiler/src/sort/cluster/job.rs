@@ -50,7 +50,8 @@ impl Job<'_> {
         }
     }
 
-    /// Returns the rows per Parquet row group for a run of `run_rows` rows.
+    /// Returns the rows per Parquet row group for a run (one input file of a cluster sort) with the given number of
+    /// rows.
     pub(super) fn group_rows(&self, run_rows: usize) -> usize {
         (run_rows / (GROUPS_PER_RANGE * self.tasks)).clamp(MIN_GROUP_ROWS, MAX_GROUP_ROWS)
     }

@@ -25,7 +25,7 @@ pub(in crate::sort) struct Offload<'a> {
 }
 
 impl<'a> Offload<'a> {
-    /// Starts a cluster sort of up to `max_rows` rows, which uses the fraction `share` of the cluster's tasks.
+    /// Starts a cluster sort of up to a given number of rows, which uses the fraction `share` of the cluster's tasks.
     pub(in crate::sort) fn new(
         cluster: Cluster<'a>,
         packing: Packing,

@@ -16,14 +16,14 @@ const MIN_GROUP_ROWS: usize = 1 << 6;
 /// The most rows in an output row group, which a task holds in memory while writing it.
 const MAX_GROUP_ROWS: usize = 1 << 22;
 
-/// The keys that one cluster task sorts: those whose first `u64` is from `low` to `high`, both included.
+/// The keys that one cluster task sorts: those whose first `u64` is between the bounds `low` and `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct KeyRange {
     low: u64,
     high: u64,
 }
 
-/// Splits the whole key space into at most `tasks` ranges with similar numbers of rows.
+/// Splits the whole key space into at most one range per cluster task, with similar numbers of rows.
 fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
     groups.sort_unstable_by_key(|group| group.min_key);
     let task_rows = groups.iter().map(|group| group.rows).sum::<u64>().div_ceil(tasks as u64);
@@ -41,8 +41,8 @@ fn cut(mut groups: Vec<RowGroup>, tasks: usize) -> Vec<KeyRange> {
     ranges
 }
 
-/// Sorts the cluster table `runs` with one SQL query per key range, checks that the result has `rows` rows, and reads
-/// it back.
+/// Sorts the cluster table `runs` with one SQL query per key range, checks that the result has the expected number of
+/// rows, and reads it back.
 pub(super) fn sort(job: &Job, runs: &ClusterTable, rows: u64, scratch: &Scratch, combine: Combine) -> Result<Sorted> {
     let ranges = cut(runs.row_groups()?, job.tasks);
     let (keys, values) = (job.key_columns(), job.value_columns());

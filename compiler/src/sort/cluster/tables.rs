@@ -55,7 +55,8 @@ impl<'a> Cluster<'a> {
         probed.fetch(0)?.map(drop).ok_or_else(|| Error::cluster("the cluster does not see the files of this build"))
     }
 
-    /// Runs `step`, and retries if the cluster returned a wrong result, up to `MAX_ATTEMPTS` runs in all.
+    /// Runs one step of a cluster sort, and retries if the cluster returned a wrong result, up to `MAX_ATTEMPTS` runs
+    /// in all.
     pub(super) fn checked<T>(self, step: impl Fn() -> Result<T>) -> Result<T> {
         for _ in 1..MAX_ATTEMPTS {
             match step() {
@@ -68,7 +69,7 @@ impl<'a> Cluster<'a> {
         step()
     }
 
-    /// Writes a temporary Parquet file with the batches that `fill` produces.
+    /// Writes a temporary Parquet file with the batches that a callback produces.
     pub(super) fn write_file(
         self,
         schema: SchemaRef,

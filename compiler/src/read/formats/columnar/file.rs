@@ -19,7 +19,8 @@ pub(super) struct ColumnInfo {
 
 /// The current row of a Parquet or Arrow file, whose selected cells can be written out as text.
 pub(super) trait Row {
-    /// Writes the values of the `index`th selected column as text. A null writes nothing. Call it once for each column.
+    /// Writes the values of one selected column of this row, given by its index, as text. A null writes nothing. Call
+    /// it once for each column.
     fn write_cell(&mut self, index: usize, out: &mut CellWriter) -> Result<()>;
 }
 
@@ -30,8 +31,8 @@ pub(super) type RowVisitor<'a> = dyn FnMut(&mut dyn Row) -> Result<bool> + 'a;
 pub(super) trait ColumnarFile {
     fn columns(&self) -> &[ColumnInfo];
 
-    /// Calls `visit` with each row of a Parquet or Arrow file, in order, decoding only `columns`. Parquet decodes
-    /// `rows_at_once` rows ahead, and Arrow a whole record batch.
+    /// Calls `visit` with each row of a Parquet or Arrow file, in order, decoding only the selected columns. Parquet
+    /// decodes the given number of rows ahead, and Arrow a whole record batch.
     fn for_each_row(&self, columns: &[usize], rows_at_once: usize, visit: &mut RowVisitor) -> Result<()>;
 
     /// Returns a warning if the file is readable but suspicious.
@@ -46,7 +47,8 @@ pub(super) fn damaged(format: &str, cause: impl Display) -> Error {
     Error::input(format!("the {format} file is truncated or damaged ({cause})")).help("copy or download it again")
 }
 
-/// Runs `decode`, and turns a panic into a damaged-file error. The Parquet and Arrow libraries panic on some bad files.
+/// Runs a closure that decodes a file, and turns a panic into a damaged-file error. The Parquet and Arrow libraries
+/// panic on some bad files.
 pub(super) fn catching_panics<T>(format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged(format, "its data cannot be decoded")))
 }

@@ -111,7 +111,8 @@ fn choose(file: &dyn ColumnarFile, grid: &mut Grid, reading: &Reading) -> Result
 }
 
 impl Columnar {
-    /// Sends each Parquet or Arrow row to `out` as a text record: its document, or its cells with tabs between them.
+    /// Sends each Parquet or Arrow row to the parser threads as a text record: its document, or its cells with tabs
+    /// between them.
     fn send_rows(&self, file: &dyn ColumnarFile, out: &mut ChunkSender) -> Result<()> {
         let rows_at_once = if self.counts.is_some() { COUNT_ROWS_AT_ONCE } else { 1 };
         let mut records = RecordBuffer::default();

@@ -25,8 +25,8 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    /// Creates an empty sample of JSON records. With `items_are_columns`, each record is an array whose items are its
-    /// columns.
+    /// Creates an empty sample of JSON records. If the flag `items_are_columns` is set, each record is an array whose
+    /// items are its columns.
     pub(super) fn new(items_are_columns: bool) -> Self {
         Self { items_are_columns, paths: Vec::new(), rows: Vec::new() }
     }

@@ -30,7 +30,8 @@ pub(super) enum SyntaxError {
 }
 
 impl SyntaxError {
-    /// Converts this JSON syntax error to an error for the user, quoting `text`, which starts where the error is.
+    /// Converts this JSON syntax error to an error for the user, quoting the given input text, which starts where the
+    /// error is.
     pub(super) fn error(&self, text: &[u8]) -> Error {
         match self {
             Self::TooDeep => Error::limit(format!("the JSON is nested more than {MAX_DEPTH} deep")),
@@ -93,8 +94,8 @@ pub(super) fn value_end(text: &[u8], start: usize) -> End {
     Ok(None)
 }
 
-/// Returns the offset of the next JSON token from `at`, skipping white space and the byte-order marks of concatenated
-/// files.
+/// Returns the offset of the next JSON token from the given offset on, skipping white space and the byte-order marks of
+/// concatenated files.
 fn next_token(text: &[u8], at: usize) -> usize {
     let rest = text[at..].trim_ascii_start();
     text.len() - rest.strip_prefix(BYTE_ORDER_MARK).map_or(rest, <[u8]>::trim_ascii_start).len()

@@ -51,8 +51,8 @@ fn add_leaves(data_type: &DataType, name: &str, is_list: bool, leaf: Leaf, leave
     }
 }
 
-/// Writes one row of an Arrow column as text, flattening its lists. `children` selects the field to follow in each
-/// nested struct.
+/// Writes one row of an Arrow column as text, flattening its lists. The index path `children` selects the field to
+/// follow in each nested struct.
 pub(super) fn write_values(array: &dyn Array, row: usize, children: &[usize], out: &mut CellWriter) {
     if array.is_null(row) {
         return;

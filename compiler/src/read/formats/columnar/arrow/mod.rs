@@ -17,7 +17,7 @@ pub(super) struct ArrowFile {
     extent: Extent,
     index: Index,
     columns: Vec<ColumnInfo>,
-    /// For each entry of `columns`, the path to its values in an Arrow record batch.
+    /// For each column of the file, the path to its values in an Arrow record batch.
     leaves: Vec<Leaf>,
 }
 

@@ -40,8 +40,8 @@ pub(super) fn is_readable(column: &ColumnDescriptor) -> bool {
     !is_time && !is_opaque && column.physical_type() != Type::INT96
 }
 
-/// Opens a reader that writes the cells of column `leaf` of a Parquet row group as text. It decodes `rows_at_once` rows
-/// ahead, which keep their pages in memory.
+/// Opens a reader that writes the cells of one leaf column of a Parquet row group as text. It decodes the given number
+/// of rows ahead, which keep their pages in memory.
 pub(super) fn open(group: &dyn RowGroupReader, leaf: usize, rows_at_once: usize) -> Result<Box<dyn Cells>> {
     let column = group.metadata().column(leaf).column_descr_ptr();
     let pages = Box::new(BoundedPages(group.get_column_page_reader(leaf)?));
