@@ -28,8 +28,9 @@ struct Answered<T> {
     result: Result<T>,
 }
 
-/// Answers the query lines of `file`, or of standard input if it is `None`, by calling `answer` in parallel on blocks
-/// of lines. In input order, prints each call's output, even if the call failed, and passes its result to `fold`.
+/// Answers the query lines of an input file, or of standard input if it is `None`, by calling the closure `answer` in
+/// parallel on blocks of lines. In input order, prints each call's output, even if the call failed, and passes its
+/// result to the closure `fold`.
 pub(crate) fn answer<T: Send>(
     file: Option<&Path>,
     encoding: Option<&'static Encoding>,
@@ -60,7 +61,8 @@ pub(crate) fn answer<T: Send>(
     })
 }
 
-/// Applies `work` in parallel to the items as they arrive, and passes the results to `finish` in input order.
+/// Applies the function `work` in parallel to the items as they arrive, and passes the results to the callback `finish`
+/// in input order.
 fn map_in_order<I: Send + 'static, O: Send>(
     mut items: impl Iterator<Item = I> + Send + 'static,
     work: impl Fn(I) -> O + Sync,

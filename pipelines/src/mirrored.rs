@@ -21,8 +21,8 @@ impl Originals for RemoteOriginals {
     }
 }
 
-/// Mirrors remote inputs in `folder`. Returns `inputs` with each URL replaced by its local path, and the `Mirror` that
-/// links the copies to their originals.
+/// Mirrors remote inputs in a local folder. Returns the list of inputs with each URL replaced by its local path, and
+/// the `Mirror` that links the copies to their originals.
 pub(crate) fn mirror(
     inputs: &[PathBuf],
     folder: &Path,

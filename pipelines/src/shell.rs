@@ -24,8 +24,8 @@ fn prepare_history_file() -> Option<PathBuf> {
     Some(folder.join("sql-history"))
 }
 
-/// Runs the interactive SQL shell until the user exits, passing the typed text to `execute` whenever it is complete
-/// SQL.
+/// Runs the interactive SQL shell until the user exits, passing the typed text to the callback `execute` whenever it is
+/// complete SQL.
 pub(crate) fn run(mut execute: impl FnMut(&str) -> Result<()>) -> Result<()> {
     // The prompt goes to the terminal, also when the results go to a file.
     let config = Config::builder().behavior(Behavior::PreferTerm).max_history_size(HISTORY_ENTRIES)?.build();

@@ -15,8 +15,8 @@ pub(crate) struct AbortableWriter {
 }
 
 impl AbortableWriter {
-    /// Opens a store writer by calling `take`, and registers a clean-up for SIGINT and SIGTERM. On such a signal,
-    /// `record` supplies the manifest's record of the interrupted build, if `take` began one.
+    /// Opens a store writer by calling the closure `take`, and registers a clean-up for SIGINT and SIGTERM. On such a
+    /// signal, the closure `record` supplies the manifest's record of the interrupted build, if `take` began one.
     pub(crate) fn new<E>(
         take: impl FnOnce() -> Result<Writer, E>,
         record: impl Fn() -> Option<Run> + Send + 'static,

@@ -1,4 +1,5 @@
-//! The version descriptor, `versions/N.json`, which lists the segments and the inputs of one version.
+//! The version descriptor, `versions/N.json`, which lists the segments and the inputs of one published version of a
+//! store.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,21 +7,21 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-/// The newest descriptor format that this release reads. Each version is written in the oldest format that supports it;
-/// see [`format_for`].
+/// The newest descriptor format that this release reads. Each store version is written in the oldest format that
+/// supports it; see [`format_for`].
 pub const FORMAT: u32 = 2;
-/// The tokenization settings that need version descriptor format 2. A format 1 reader would not apply them to queries,
-/// and would miss words.
+/// The tokenization settings that need format 2 of a store version's descriptor file. A format 1 reader would not apply
+/// them to queries, and would miss words.
 const FORMAT_2_SETTINGS: [&str; 3] = ["characters", "lowercase", "normalize"];
-/// The names of the language model layouts that need version descriptor format 2.
+/// The names of the language model layouts that need format 2 of a store version's descriptor file.
 const FORMAT_2_LAYOUTS: [&str; 3] = ["line", "kenlm-probing", "kenlm-trie"];
-/// The first bytes of every version descriptor's JSON file. They are followed by the file's checksum: the XXH3-128 of
-/// all bytes after it.
+/// The first bytes of the JSON file that describes each store version. They are followed by the file's checksum: the
+/// XXH3-128 of all bytes after it.
 const CHECKSUM_PREFIX: &str = "{\n  \"checksum\": \"";
 /// The number of hexadecimal digits in a checksum.
 const CHECKSUM_DIGITS: usize = 32;
 
-/// The kind of data in a segment. A version has at most one segment of each kind.
+/// The kind of data in a segment. A store version has at most one segment of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum SegmentKind {
@@ -56,13 +57,13 @@ pub type Settings = BTreeMap<String, String>;
 /// reader may ignore it.
 pub const SPLIT_SENTENCES: &str = "split-sentences";
 
-/// The contents of `versions/N.json`: everything that a reader needs to open a version.
+/// The contents of `versions/N.json`: everything that a reader needs to open a published version of a store.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Descriptor {
     /// The version number of this descriptor's JSON format, which is at most [`FORMAT`].
     pub format: u32,
     pub version: u64,
-    /// When the version was created, in RFC 3339 format and UTC.
+    /// When the store version was created, in RFC 3339 format and UTC.
     pub created: String,
     /// The gramstore release that wrote the version.
     pub written_by: String,
@@ -98,7 +99,7 @@ impl Segment {
     }
 }
 
-/// A descriptor's entry for one input shard that the version was built from.
+/// A descriptor's entry for one input shard that the store version was built from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Input {
     pub name: String,
@@ -109,8 +110,8 @@ pub struct Input {
     pub rows: u64,
 }
 
-/// Returns the oldest version descriptor format that can describe these segments, such that every release that reads
-/// the format answers queries on them correctly.
+/// Returns the oldest format of a store version's descriptor file that can describe these segments, such that every
+/// release that reads the format answers queries on them correctly.
 pub fn format_for<'a>(mut segments: impl Iterator<Item = (SegmentKind, &'a Segment)>) -> u32 {
     let needs_2 = |(kind, segment): (SegmentKind, &Segment)| {
         let layout = segment.options.get("lm-layout").map_or("", String::as_str);

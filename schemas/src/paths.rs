@@ -20,7 +20,7 @@ impl StorePaths {
         &self.0
     }
 
-    /// Returns whether `path` is one of the store's own files or folders, or is inside one. The path need not exist.
+    /// Returns whether a path is one of the store's own files or folders, or is inside one. The path need not exist.
     pub fn owns(&self, path: &Path) -> bool {
         let files = [self.current(), self.writer_lock(), self.manifest_lock()];
         let published = [self.versions(), self.segments(), self.rejected(), self.manifest()];
@@ -43,7 +43,8 @@ impl StorePaths {
         self.versions().join(format!("{version}.json"))
     }
 
-    /// Parses the version number from a descriptor's path. Returns `None` unless the file is named `N.json`.
+    /// Parses a store version's number from the path of its descriptor file. Returns `None` unless the file is named
+    /// `N.json`.
     pub fn version_of(descriptor: &Path) -> Option<u64> {
         descriptor.file_name()?.to_str()?.strip_suffix(".json")?.parse().ok()
     }
@@ -76,7 +77,7 @@ impl StorePaths {
         self.0.join("rejected")
     }
 
-    /// Returns the file of the invalid input lines that were skipped while building `version`.
+    /// Returns the file of the invalid input lines that were skipped while building a given store version.
     pub fn rejected_by(&self, version: u64) -> PathBuf {
         self.rejected().join(format!("{version}.tsv"))
     }
@@ -97,7 +98,7 @@ impl StorePaths {
     }
 }
 
-/// Makes `path` absolute and resolves its symbolic links. Its last components need not exist.
+/// Makes a path absolute and resolves its symbolic links. Its last components need not exist.
 fn canonicalize_existing_prefix(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or(path.to_owned());
     let resolve = |existing: &Path| Some(existing.canonicalize().ok()?.join(path.strip_prefix(existing).ok()?));

@@ -51,18 +51,20 @@ pub fn final_ids() -> SchemaRef {
     schema([("id".into(), DataType::UInt32), ("word".into(), DataType::UInt64)])
 }
 
-/// Returns the Arrow columns `k1` to `kN` by which a compute cluster sorts n-grams: word ids packed into `limbs` 64-bit
+/// Returns the Arrow columns `k1` to `kN` by which a compute cluster sorts n-grams: word ids packed into N 64-bit
 /// integers.
 fn key(limbs: usize) -> impl Iterator<Item = (String, DataType)> {
     (1..=limbs).map(|limb| (format!("k{limb}"), DataType::UInt64))
 }
 
-/// Returns the schema in which a cluster sorts counts: a key of `limbs` 64-bit columns, and `count`.
+/// Returns the schema in which a cluster sorts counts: a key of a given number of 64-bit columns, and the column
+/// `count`.
 pub fn keyed_counts(limbs: usize) -> SchemaRef {
     schema(key(limbs).chain(count()))
 }
 
-/// Returns the schema in which a cluster sorts weights: a key of `limbs` 64-bit columns, `logprob` and `backoff`.
+/// Returns the schema in which a cluster sorts weights: a key of a given number of 64-bit columns, and the columns
+/// `logprob` and `backoff`.
 pub fn keyed_weights(limbs: usize) -> SchemaRef {
     schema(key(limbs).chain(weights()))
 }

@@ -15,15 +15,15 @@ use crate::timing::timed;
 /// The number of hypotheses (language model states) in the simulated beam search.
 const WIDTH: usize = 64;
 
-/// Cuts `tokens` into `WIDTH` equal runs and interleaves them, so that each chunk of `WIDTH` words holds the next word
-/// for every state of the beam search.
+/// Cuts a text's word ids into `WIDTH` equal runs and interleaves them, so that each chunk of `WIDTH` words holds the
+/// next word for every state of the beam search.
 fn interleave_runs(tokens: &[WordId]) -> Vec<WordId> {
     let steps = tokens.len() / WIDTH;
     (0..steps * WIDTH).map(|index| tokens[index % WIDTH * steps + index / WIDTH]).collect()
 }
 
-/// Runs the simulated beam search over `steps`, and returns the sum of the log10 probabilities. `visit` is called with
-/// the model states after each step.
+/// Runs the simulated beam search over the word ids in `steps`, and returns the sum of the log10 probabilities. The
+/// callback `visit` is called with the model states after each step.
 fn decode<const WORDS: usize>(
     model: &LanguageModel,
     begin: State<WORDS>,
@@ -55,8 +55,8 @@ fn measure<const WORDS: usize>(model: &LanguageModel, steps: &[WordId]) -> Optio
     Some(json!({"ns": nanoseconds, "checksum": logprob, "states": distinct.len(), "state_bytes": size_of_val(&begin)}))
 }
 
-/// Times a simulated beam search over `tokens`, with the smallest state size that fits the model. `tokens` must have
-/// `</s>` after each sentence.
+/// Times a simulated beam search over the word ids `tokens`, with the smallest state size that fits the model. The ids
+/// must have `</s>` after each sentence.
 pub fn run(model: &LanguageModel, tokens: &[WordId]) -> Result<Value> {
     let steps = interleave_runs(tokens);
     let result = measure::<4>(model, &steps).or_else(|| measure::<9>(model, &steps));

@@ -11,7 +11,7 @@ use crate::timing::timed;
 const SPARSENESS: usize = 8;
 const ROUNDS: usize = 5;
 
-/// Returns `len` random, increasing ids, the largest of which is about `universe`.
+/// Returns a list of `len` random, increasing ids, the largest of which is about the bound `universe`.
 fn ids(rng: &mut SmallRng, len: usize, universe: usize) -> Vec<u32> {
     let mut ids = Vec::with_capacity(len);
     let mut id = 0;
@@ -47,8 +47,8 @@ impl Pairs {
         }
     }
 
-    /// Returns the median time that `algorithm` takes to intersect one pair of id lists, in nanoseconds. `None` times
-    /// the algorithm that a query would choose.
+    /// Returns the median time that the given algorithm takes to intersect one pair of id lists, in nanoseconds. `None`
+    /// times the algorithm that a query would choose.
     fn measure(&self, algorithm: Option<Algorithm>, common: &mut Intersection) -> f64 {
         let mut times = [0.0; ROUNDS];
         for time in &mut times {

@@ -61,7 +61,7 @@ fn one_by_one(model: &LanguageModel, sentences: &[&[WordId]]) -> f64 {
     total
 }
 
-/// Splits `words`, the ids of all words in `text`, into one slice for each line.
+/// Splits the ids of all words in a text into one slice for each line.
 fn split_into_lines<'a>(mut words: &'a [WordId], text: &str) -> Vec<&'a [WordId]> {
     let mut lines = Vec::new();
     for line in text.lines() {

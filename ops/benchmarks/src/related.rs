@@ -1,5 +1,5 @@
-//! Times relatedness queries on phrases and on texts, and generates counts whose context arrays are as long as Web
-//! 1T's.
+//! Times relatedness queries on phrases and on texts, and generates counts whose context arrays (each phrase's list of
+//! left and right neighbour word pairs) are as long as Web 1T's.
 
 use std::collections::BTreeMap;
 use std::io::{BufWriter, Write};
@@ -31,14 +31,15 @@ pub fn tab_pairs(text: &str) -> Vec<(&str, &str)> {
     text.lines().filter_map(|line| line.split_once('\t')).collect()
 }
 
-/// A context that two compared phrases both occur in, with its count for each and its strength in the TrWP measure.
+/// A context (a pair of left and right neighbour words) that two compared phrases share, with its count for each and
+/// its strength, the weight that it has in their TrWP phrase relatedness score.
 struct Shared {
     counts: [f64; 2],
     strength: f64,
 }
 
-/// Computes the TrWP relatedness of two phrases directly from its definition, as a speed baseline: a merge of their
-/// context lists, a pass for the mean, one for the deviation, and the sum.
+/// Computes TrWP, the relatedness of two phrases by the neighbour word pairs that they share, directly from its
+/// definition as a speed baseline: a merge of their lists, a pass for the mean, one for the deviation, and the sum.
 fn plain_trwp(a: &PlainArray, b: &PlainArray, total: f64, common: &mut Vec<Shared>) -> f64 {
     let mut i = 0;
     let mut j = 0;
@@ -109,7 +110,8 @@ fn cell_score(contexts: &Contexts, row: &str, column: &str) -> Result<f64> {
 }
 
 impl Texts {
-    /// Times the relatedness of each pair of texts, in one query or with a query for each pair of their phrases.
+    /// Times the relatedness of each pair of texts, in one query or with a query for each pair of their phrases (units
+    /// of one or two words).
     pub fn run(self) -> Result<Value> {
         let snapshot = self.source.open()?;
         let text = std::fs::read_to_string(&self.pairs)?;
@@ -138,9 +140,9 @@ pub struct Generate {
 }
 
 impl Generate {
-    /// Writes a file of synthetic n-gram counts for the relatedness benchmark. The phrases' numbers of contexts are
-    /// log-uniform, a context's probability falls as one over its rank, and counts have a heavy tail above Web 1T's
-    /// cut-off of 40.
+    /// Writes a file of synthetic n-gram counts for the relatedness benchmark. The phrases' numbers of contexts (pairs
+    /// of left and right neighbour words) are log-uniform, a context's probability falls as one over its rank, and
+    /// counts have a heavy tail above Web 1T's cut-off of 40.
     pub fn run(self) -> Result<Value> {
         const CONTEXTS: f64 = 4e6;
         const CUT_OFF: f64 = 40.0;

@@ -38,8 +38,8 @@ fn push_line(text: &mut String, words: &[&str], ids: &[u32], count: u64) {
     text.extend(["\t", &count.to_string(), "\n"]);
 }
 
-/// Makes a probably absent query by replacing the last word of `gram` with that of a random n-gram, or returns `None`
-/// for a unigram. Even if the result is absent, a search for it reaches the last level of the trie.
+/// Makes a probably absent query by replacing the last word of the n-gram `gram` with that of a random n-gram, or
+/// returns `None` for a unigram. Even if the result is absent, a search for it reaches the last level of the trie.
 fn replace_last_word(gram: &str, grams: &[&str], rng: &mut SmallRng) -> Option<String> {
     let (history, _) = gram.rsplit_once(' ')?;
     let last = grams.choose(rng)?.rsplit(' ').next()?;

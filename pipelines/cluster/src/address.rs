@@ -33,8 +33,8 @@ impl FromStr for Address {
     }
 }
 
-/// Checks that a Ballista scheduler listens at `address`, by sending the HTTP/2 preface and expecting a settings frame.
-/// Ballista's own client would take far longer to fail.
+/// Checks that a Ballista scheduler listens at a socket address, by sending the HTTP/2 preface and expecting a settings
+/// frame. Ballista's own client would take far longer to fail.
 fn greet(address: &SocketAddr) -> io::Result<()> {
     const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
     const SETTINGS: u8 = 4;

@@ -60,8 +60,8 @@ fn row_group(group: &RowGroupMetaData) -> RowGroup {
 }
 
 impl Connection {
-    /// Connects to the SQL engine at `address`, and picks a unique subfolder of `folder` for the build's tables.
-    /// `folder` is a path or a URL that means the same to this process and the executors.
+    /// Connects to the SQL engine at a given address, and picks a unique subfolder of a shared folder for the build's
+    /// tables. That folder is a path or a URL that means the same to this process and the executors.
     pub fn open(address: &Address, folder: &str, tasks: usize, timeout: Duration) -> Result<Self> {
         address.check()?;
         let unique = format!("gramstore-{}-{}", SystemTime::UNIX_EPOCH.elapsed()?.as_micros(), std::process::id());

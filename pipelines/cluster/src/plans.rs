@@ -62,7 +62,7 @@ fn within_task(plan: Arc<dyn ExecutionPlan>) -> datafusion::error::Result<Transf
 }
 
 impl Plan {
-    /// Plans `query` so that it writes the Parquet file at `url`, in row groups of up to `group_rows` rows.
+    /// Plans a SQL query so that it writes the Parquet file at a given URL, in row groups of a given maximum size.
     pub(crate) async fn new(context: &SessionContext, query: &str, url: String, group_rows: usize) -> Result<Self> {
         let state = context.state();
         let result = state.create_logical_plan(query).await?;

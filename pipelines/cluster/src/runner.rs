@@ -39,8 +39,8 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    /// Creates a runner of SQL queries, on the Ballista scheduler at `address` or on DataFusion in this process.
-    /// `session` must be unique to this build.
+    /// Creates a runner of SQL queries, on the Ballista scheduler at a given address or on DataFusion in this process.
+    /// The session name must be unique to this build.
     #[cfg_attr(not(feature = "ballista"), expect(unused_variables))]
     pub(crate) async fn new(address: &Address, session: &str, timeout: Duration) -> Result<Self> {
         let (workers, mut config) = match address {
@@ -57,8 +57,8 @@ impl Runner {
         Ok(Self { context, workers, timeout, failure: watch::Sender::new(None) })
     }
 
-    /// Cancels all running queries by recording `error` as the build's failure, unless one is already recorded. Returns
-    /// the message of the first failure.
+    /// Cancels all running queries by recording the given error as the build's failure, unless one is already recorded.
+    /// Returns the message of the first failure.
     fn fail(&self, error: anyhow::Error) -> String {
         self.failure.send_modify(|first| _ = first.get_or_insert(message(error)));
         self.failure.borrow().clone().unwrap_or_default()
@@ -70,7 +70,7 @@ impl Runner {
         self.failure.closed().await;
     }
 
-    /// Runs a SQL query, writes its result as one Parquet file at `url`, and returns the result's schema.
+    /// Runs a SQL query, writes its result as one Parquet file at a given URL, and returns the result's schema.
     pub(crate) async fn run(self, query: String, url: String, group_rows: usize) -> Result<SchemaRef, String> {
         let mut failure = self.failure.subscribe();
         let plan = Plan::new(&self.context, &query, url, group_rows).await.map_err(|error| self.fail(error))?;

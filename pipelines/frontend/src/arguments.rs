@@ -46,7 +46,7 @@ impl Source {
     }
 
     /// Opens the store version or model file that the command line names. A file that cannot be memory-mapped, such as
-    /// an ARPA file, is first converted by `compile`.
+    /// an ARPA file, is first converted by the function `compile`.
     pub fn open_or_compile(&self, options: Options, compile: Compile) -> Result<Arc<Snapshot>> {
         match open_mapped(&self.store, self.at, Segments::All, options) {
             Ok(Some(snapshot)) => Ok(snapshot),
@@ -166,12 +166,12 @@ impl KenlmTrie {
     }
 }
 
-/// Returns a parser for an integer from `min` to `max`, inclusive.
+/// Returns a parser for an integer between a given minimum and maximum, inclusive.
 pub fn between(min: usize, max: usize) -> RangedU64ValueParser<usize> {
     (min as u64..=max as u64).into()
 }
 
-/// Returns a clap value parser that accepts the name of one of `choices`, and yields that choice.
+/// Returns a clap value parser that accepts the name of one of the given choices, and yields that choice.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [T],
     name: fn(T) -> &'static str,

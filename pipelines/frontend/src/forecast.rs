@@ -25,7 +25,8 @@ impl Forecast {
         Self { ahead: steps.iter().map(|&(name, seconds)| (name.to_owned(), seconds)).collect(), ..Self::default() }
     }
 
-    /// Advances the estimate of remaining time to the build step `name`. `seconds` is how long the previous step took.
+    /// Advances the estimate of remaining time to the build step `name`. The argument `seconds` is how long the
+    /// previous step took.
     pub(crate) fn begin(&mut self, name: &str, seconds: f64) {
         if let Some(expected) = self.current.take() {
             self.expected += expected;
@@ -36,8 +37,8 @@ impl Forecast {
         }
     }
 
-    /// Estimates the seconds until the build ends, given that its current step has run for `seconds`. Returns `None` if
-    /// no forecast step is running or left.
+    /// Estimates the seconds until the build ends, given that its current step has run for a given number of seconds.
+    /// Returns `None` if no forecast step is running or left.
     pub(crate) fn seconds_left(&self, seconds: f64) -> Option<f64> {
         if self.current.is_none() && self.ahead.is_empty() {
             return None;

@@ -92,7 +92,7 @@ pub fn open_mapped(
     }
 }
 
-/// Compiles the model in the file at `path` with `compile`, and opens the result as version 1.
+/// Compiles the model in a file with the function `compile`, and opens the result as if it were version 1 of a store.
 pub fn open_compiled(
     path: &Path,
     compile: Compile,

@@ -13,8 +13,8 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
-/// Runs `work` as the body of a command-line program: installs the signal handlers first, and prints its error, if any.
-/// Returns the exit status.
+/// Runs the closure `work` as the body of a command-line program: installs the signal handlers first, and prints its
+/// error, if any. Returns the exit status.
 pub fn run(work: impl FnOnce() -> Result<()>) -> u8 {
     if let Err(error) = stopping::watch() {
         report(format!("warning: a signal will end the command without a clean-up: {error}"));

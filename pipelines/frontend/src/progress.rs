@@ -38,8 +38,8 @@ pub struct Report {
 struct State {
     /// The name of each build step so far, with the time that it began.
     steps: Vec<(String, Instant)>,
-    /// The build's counters and warnings so far. Its `steps` stay empty here, as their durations are computed on
-    /// request.
+    /// The build's counters and warnings so far. Its list `steps` stays empty here, as the steps' durations are
+    /// computed on request.
     report: Report,
     last_line: Instant,
     forecast: Forecast,

@@ -1,4 +1,4 @@
-//! Exporting a segment of a version, for the `export` command and Python's `Model.save`.
+//! Exporting a segment of a store version, for the `export` command and Python's `Model.save`.
 
 use std::path::{Path, PathBuf};
 
@@ -85,10 +85,11 @@ impl Export {
         Ok(Self { path, format })
     }
 
-    /// Exports the model, counts or vectors of `snapshot` to the destination. The caller must have verified the
-    /// segment, so that no damage passes into a file that has new checksums, or none.
+    /// Exports the model, counts or vectors of an open store version to the destination. The caller must have verified
+    /// the segment, so that no damage passes into a file that has new checksums, or none.
     ///
-    /// `with_resources` runs work that needs memory and a working folder. Only a KenLM binary has such work.
+    /// The callback `with_resources` runs work that needs memory and a working folder. Only a KenLM binary has such
+    /// work.
     pub fn write(
         &self,
         snapshot: &Snapshot,
@@ -145,7 +146,8 @@ fn warn_of_lost_rule(snapshot: &Snapshot, segment: SegmentKind, warn: impl Fn(&M
     }
 }
 
-/// Fails if exporting to `path` would overwrite the model file being read, or write a file that belongs to its store.
+/// Fails if exporting to a given path would overwrite the model file being read, or write a file that belongs to its
+/// store.
 fn check_spares(source: &Path, path: &Path) -> Result<()> {
     let name = path.display();
     ensure!(!StorePaths::new(source).owns(path), "{name} is or would be a file of the store; write outside it");

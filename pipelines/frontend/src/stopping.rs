@@ -21,7 +21,7 @@ const CLEANUP_TIMEOUT: Duration = Duration::from_secs(5);
 /// The signals that the running subcommand handles itself.
 static LEFT_TO_COMMAND: Mutex<Vec<c_int>> = Mutex::new(Vec::new());
 
-/// Stops `signal` from ending the process, so that the subcommand can handle it.
+/// Stops a Unix signal from ending the process, so that the subcommand can handle it.
 pub fn leave_to_command(signal: c_int) {
     LEFT_TO_COMMAND.lock().unwrap_or_else(PoisonError::into_inner).push(signal);
 }
@@ -34,14 +34,14 @@ fn action_for(signal: c_int) -> Option<libc::sigaction> {
     }
 }
 
-/// Returns whether `signal` is ignored. A shell starts background jobs with SIGINT ignored, so that Ctrl-C does not
-/// reach them.
+/// Returns whether a Unix signal is ignored. A shell starts background jobs with SIGINT ignored, so that Ctrl-C does
+/// not reach them.
 fn is_ignored(signal: c_int) -> bool {
     action_for(signal).is_some_and(|action| action.sa_sigaction == libc::SIG_IGN)
 }
 
-/// Runs `call`, then restores the handler of `signal`. Use it around a library that replaces the handler, which would
-/// hide the signal from the rest of the process.
+/// Runs the closure `call`, then restores the handler of a given Unix signal. Use it around a library that replaces the
+/// handler, which would hide the signal from the rest of the process.
 pub fn with_handler_restored<T>(signal: c_int, call: impl FnOnce() -> T) -> T {
     let action = action_for(signal);
     let result = call();

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::memory;
 use crate::progress::Reporter;
 
-/// Creates a hidden temporary folder in `parent`, or in the system's temporary folder if that is `None`.
+/// Creates a hidden temporary folder in the folder `parent`, or in the system's temporary folder if that is `None`.
 pub fn hidden_folder(parent: Option<&Path>) -> Result<TempDir> {
     let parent = parent.map_or_else(std::env::temp_dir, Path::to_owned);
     let folder = tempfile::Builder::new().prefix(".gramstore-work").tempdir_in(&parent);
@@ -30,7 +30,8 @@ pub struct WorkSettings {
 }
 
 impl WorkSettings {
-    /// Runs `work` with a memory budget, a progress reporter and a new temporary folder, which is removed afterwards.
+    /// Runs the closure `work` with a memory budget, a progress reporter and a new temporary folder, which is removed
+    /// afterwards.
     pub fn run<T, E: Into<anyhow::Error>>(&self, work: impl FnOnce(&Resources) -> Result<T, E>) -> Result<T> {
         let folder = Temporary::new(|| hidden_folder(self.parent.as_deref()))?;
         let progress = &Reporter::new(!self.shows_progress);

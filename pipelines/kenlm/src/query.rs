@@ -102,8 +102,8 @@ impl Printer<'_> {
         (sentence.tokens().fold(0.0, |total, (_, score)| total + score.logprob), oovs)
     }
 
-    /// Scores each line of `text` as a sentence, and buffers the results in the format of KenLM's `query`. Every line
-    /// must end in a newline.
+    /// Scores each line of a block of text as a sentence, and buffers the results in the format of KenLM's `query`.
+    /// Every line must end in a newline.
     fn answer_lines(&mut self, batch: &mut Batch, markers: Markers, text: &[u8]) -> io::Result<()> {
         let lines = || {
             let mut start = 0;

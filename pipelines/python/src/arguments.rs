@@ -32,8 +32,8 @@ pub(crate) fn absolute_path(value: &Bound<'_, PyAny>) -> PyResult<PathBuf> {
     Ok(std::path::absolute(OsStr::from_bytes(text(&encoded)?))?)
 }
 
-/// Parses a Python string argument as the relatedness method or next-word ranking of that `name`. `keyword` is the
-/// argument's name, for the error message.
+/// Parses a Python string argument as the relatedness method or next-word ranking of that `name`. The string `keyword`
+/// is the argument's name, for the error message.
 pub(crate) fn choice<C: Choice>(keyword: &str, name: &str) -> PyResult<C> {
     C::named(name)
         .ok_or_else(|| PyValueError::new_err(format!("{keyword} is {name:?}; expected {}", C::quoted_names("or"))))

@@ -57,7 +57,7 @@ pub(crate) fn writable<'py, T: Element>(
     array.try_readwrite().map_err(|_| PyValueError::new_err("out is read-only, or overlaps an array that is in use"))
 }
 
-/// Copies `value` into a new NumPy array that is aligned, C-contiguous and in native byte order.
+/// Copies a Python array-like value into a new NumPy array that is aligned, C-contiguous and in native byte order.
 pub(crate) fn contiguous_copy<'py, T: Element>(value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
     let py = value.py();
     let keywords = [("order", "C")].into_py_dict(py)?;
@@ -88,7 +88,8 @@ fn convert_if<T: Element + Copy + Into<i128>, U>(
     Some(convert_all(array, convert))
 }
 
-/// Applies `convert` to each integer of a one-dimensional NumPy array, Python list or tensor, and collects the results.
+/// Applies the function `convert` to each integer of a one-dimensional NumPy array, Python list or tensor, and collects
+/// the results.
 pub(crate) fn map_integers<U>(
     name: &str,
     value: &Bound<'_, PyAny>,

@@ -48,7 +48,7 @@ fn as_binary(data_type: &DataType) -> Option<DataType> {
     }
 }
 
-/// Runs `read` and turns a panic into `ValueError`, since Arrow checks imported structs with assertions.
+/// Runs the closure `read` and turns a panic into `ValueError`, since Arrow checks imported structs with assertions.
 fn catch_assertions<T>(read: impl FnOnce() -> T) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(read)).map_err(|_| unreadable("it breaks the rules of the C data interface"))
 }
@@ -82,8 +82,8 @@ fn pointer_in<T>(capsule: &Bound<'_, PyAny>, name: &CStr) -> PyResult<*mut T> {
 ///
 /// # Safety
 ///
-/// `array` must have the layout of `data_type`, and buffers as long as it claims. The C data interface gives no way to
-/// check this.
+/// The array must have the layout of the Arrow type `data_type`, and buffers as long as it claims. The C data interface
+/// gives no way to check this.
 unsafe fn import(array: FFI_ArrowArray, data_type: &DataType) -> PyResult<ArrayRef> {
     if array.is_released() {
         return Err(unreadable("it has been read already"));

@@ -33,8 +33,8 @@ impl SignalChecker {
         Ok(())
     }
 
-    /// Records that a loop has done `steps` short steps of work, and after enough of them calls [`Self::check`] to look
-    /// for Ctrl-C.
+    /// Records that a loop has done a given number of short steps of work, and after enough of them calls
+    /// [`Self::check`] to look for Ctrl-C.
     #[inline]
     pub(crate) fn count_work(&mut self, steps: usize) -> PyResult<()> {
         self.steps += steps;
@@ -46,8 +46,8 @@ impl SignalChecker {
     }
 }
 
-/// Runs `work`, which has no loop to check signals from, on a thread of its own. After Ctrl-C this returns at once, and
-/// the work runs to its end in the background.
+/// Runs the closure `work`, which has no loop to check signals from, on a thread of its own. After Ctrl-C this returns
+/// at once, and the work runs to its end in the background.
 pub(crate) fn run_interruptibly<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> T + Send + 'static,

@@ -126,8 +126,8 @@ impl Job {
         Ok(Self { temp_dir: temp_dir.map(absolute_path).transpose()?, memory, threads: None, is_quiet })
     }
 
-    /// Runs `work` in its own thread pool, while the calling Python thread shows progress and checks for Ctrl-C. The
-    /// outer error is Python's, such as `KeyboardInterrupt`, and the inner error is the work's.
+    /// Runs the closure `work` in its own thread pool, while the calling Python thread shows progress and checks for
+    /// Ctrl-C. The outer error is Python's, such as `KeyboardInterrupt`, and the inner error is the work's.
     pub(crate) fn run<T: Send + 'static>(
         self,
         py: Python<'_>,

@@ -80,7 +80,8 @@ impl Model {
     }
 }
 
-/// Scores a word after `in_state`, and makes `out_state` the state after it. The two states may be one object.
+/// Scores a word after the language model state `in_state`, and makes the object `out_state` the state after it. The
+/// two states may be one object.
 #[inline]
 fn step(
     opened: &Opened,

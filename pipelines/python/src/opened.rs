@@ -34,8 +34,8 @@ pub(crate) fn model_checksum(snapshot: &Snapshot) -> String {
     checksum.to_owned() + &Queries::new(snapshot).text_rule(SegmentKind::Lm).flags().concat()
 }
 
-/// Finds a model with this path, version and checksum that the process already has open, for unpickling to reuse. The
-/// path must match because the checksum of a KenLM binary covers only a sample of its bytes.
+/// Finds a model with this path, store version number and checksum that the process already has open, for unpickling to
+/// reuse. The path must match because the checksum of a KenLM binary covers only a sample of its bytes.
 pub(crate) fn find_open(path: &Path, version: u64, checksum: &str) -> Option<Arc<Snapshot>> {
     let open = open_snapshots();
     let mut at_path = open.iter().rev().filter(|(known, _)| known == path).filter_map(|(_, known)| known.upgrade());
@@ -97,8 +97,8 @@ impl Opened {
         opened
     }
 
-    /// Replaces the vertical tabs and form feeds in `text` with spaces if the model is a KenLM binary or an ARPA file,
-    /// so that words are split as `kenlm.Model` splits them.
+    /// Replaces the vertical tabs and form feeds in a query's text with spaces if the model is a KenLM binary or an
+    /// ARPA file, so that words are split as `kenlm.Model` splits them.
     #[inline]
     pub(crate) fn normalize_separators<'t>(&self, text: &'t [u8]) -> Cow<'t, [u8]> {
         // Without an early exit the search is vectorized.
@@ -108,8 +108,8 @@ impl Opened {
         text.iter().map(|&byte| if is_kenlm_separator(byte) { b' ' } else { byte }).collect()
     }
 
-    /// Returns the interface for scoring and sampling text with the open language model. With `raw`, it skips the
-    /// model's tokenization rules.
+    /// Returns the interface for scoring and sampling text with the open language model. With the flag `raw`, it skips
+    /// the model's tokenization rules.
     #[inline]
     pub(crate) fn queries(&self, raw: bool) -> ModelQueries<'_> {
         Queries::new(&self.snapshot).raw(raw).monitored(&self.monitor).model().expect("it was there on opening")

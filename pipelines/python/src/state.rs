@@ -25,8 +25,8 @@ pub(crate) fn guard_query<T>(query: impl FnOnce() -> PyResult<T>) -> PyResult<T>
 }
 
 impl State {
-    /// Ties a Python `State` to `model`, and returns the decoder state inside it. Fails if it belongs to another model
-    /// or is damaged.
+    /// Ties a Python `State` to a language model, and returns the decoder state inside it. Fails if it belongs to
+    /// another model or is damaged.
     #[inline]
     pub(crate) fn bind_to(&mut self, model: &LanguageModel) -> PyResult<&mut gramstore_reader::State> {
         let is_adopted = model.adopt(&mut self.0);

@@ -38,8 +38,8 @@ fn weight(text: &[u8]) -> usize {
     text.len() + size_of::<&[u8]>()
 }
 
-/// Divides the texts of a batch query into at most `threads` consecutive slices of about equal size in bytes, one for
-/// each thread.
+/// Divides the texts of a batch query into at most a given number of consecutive slices of about equal size in bytes,
+/// one for each thread.
 fn shares<'a, 't>(mut texts: &'a [&'t [u8]], threads: NonZeroUsize) -> Vec<&'a [&'t [u8]]> {
     let total: usize = texts.iter().map(|text| weight(text)).sum();
     let wanted = total.div_ceil(threads.get()).max(MIN_SHARE_BYTES);
@@ -132,8 +132,8 @@ impl<T: Send, F: Fn(&[&[u8]]) -> Vec<T> + Sync> BatchRunner<'_, T, F> {
     }
 }
 
-/// Issues a Python warning if `texts` is a mapping from column names to lists, like a batch of a data set, since its
-/// keys would be taken for the texts.
+/// Issues a Python warning if the argument `texts` of a batch query is a mapping from column names to lists, like a
+/// batch of a data set, since its keys would be taken for the texts.
 fn warn_if_table(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     let py = texts.py();
     if texts.is_instance_of::<PyList>() || texts.cast::<PyMapping>().is_err() {
@@ -146,8 +146,8 @@ fn warn_if_table(texts: &Bound<'_, PyAny>) -> PyResult<()> {
     Ok(())
 }
 
-/// Runs the batch query `answer` on the texts of a Python iterable or an Arrow column, a chunk at a time, on up to
-/// `threads` threads with the GIL released. Returns the results in input order.
+/// Runs the batch query function `answer` on the texts of a Python iterable or an Arrow column, a chunk at a time, on
+/// up to a given number of threads with the GIL released. Returns the results in input order.
 pub(crate) fn answer_all<T: Send>(
     texts: &Bound<'_, PyAny>,
     threads: NonZeroUsize,

@@ -23,7 +23,7 @@ use crate::s3::split_url;
 
 const OBJECTS_IN_FLIGHT: usize = 4;
 
-/// Returns whether `input` is an `s3://` URL.
+/// Returns whether a build's input path is an `s3://` URL.
 pub fn is_url(input: &Path) -> bool {
     input.as_os_str().as_encoded_bytes().starts_with(b"s3://")
 }
@@ -78,7 +78,7 @@ fn matching(bucket: &Remote, pattern: &str, first_wildcard: usize) -> Result<Vec
     Ok(objects)
 }
 
-/// Removes from `objects` the empty objects that S3 consoles create to represent folders.
+/// Removes from a bucket listing the empty objects that S3 consoles create to represent folders.
 fn drop_folder_markers(objects: &mut Vec<ObjectMeta>, key: &str) {
     let parents = objects.iter().flat_map(|object| path_of(object).ancestors().skip(1));
     let folders: HashSet<PathBuf> = parents.chain([Path::new(key)]).map(Path::to_owned).collect();
@@ -89,7 +89,7 @@ fn path_of(object: &ObjectMeta) -> &Path {
     Path::new(object.location.as_ref())
 }
 
-/// Deletes the files under `folder` that fail `is_wanted`, and any folders that are then empty.
+/// Deletes the files under a folder that fail the predicate `is_wanted`, and any folders that are then empty.
 fn prune(folder: &Path, is_wanted: &dyn Fn(&Path) -> bool) -> Result<()> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
@@ -146,8 +146,9 @@ impl InputMirror {
         self.buckets.iter().find_map(|group| Some((group, key, group.objects.get(key)?)))
     }
 
-    /// Returns the ETag, size and modification time of the S3 object whose local copy is `copy`, as a string that
-    /// identifies its content. Returns `None` if the object has no ETag, or if `copy` is not a copy of a remote input.
+    /// Returns the ETag, size and modification time of the S3 object whose local copy is the file `copy`, as a string
+    /// that identifies its content. Returns `None` if the object has no ETag, or if `copy` is not a copy of a remote
+    /// input.
     pub fn tag(&self, copy: &Path) -> Option<String> {
         self.find(copy).filter(|(.., object)| object.e_tag.is_some()).map(|(.., object)| tag(object))
     }
@@ -162,8 +163,8 @@ impl InputMirror {
     }
 }
 
-/// The two local folders that cache S3 inputs: `objects` has the copies, and `tags` has the ETag, size and modification
-/// time of each object when it was copied.
+/// The two local folders that cache S3 inputs: the folder `objects` has the copies, and the folder `tags` has the ETag,
+/// size and modification time of each object when it was copied.
 struct MirrorFolders {
     objects: PathBuf,
     tags: PathBuf,
@@ -175,7 +176,7 @@ impl MirrorFolders {
         file.strip_prefix(&self.objects).or(file.strip_prefix(&self.tags)).ok()
     }
 
-    /// Returns whether the cache of S3 inputs has a complete and up-to-date local copy of `object`.
+    /// Returns whether the cache of S3 inputs has a complete and up-to-date local copy of a given object.
     fn is_current(&self, key: &Path, object: &ObjectMeta) -> bool {
         let has_same_tag = fs::read_to_string(self.tags.join(key)).is_ok_and(|known| known == tag(object));
         has_same_tag && self.objects.join(key).is_file()
@@ -243,8 +244,8 @@ fn reject_web_url(input: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Updates the local cache in `folder` to hold copies of exactly the objects that the `s3://` URLs in `inputs` refer
-/// to. Returns `inputs` with each URL replaced by a local path, and a handle to the cache.
+/// Updates the local cache in a given folder to hold copies of exactly the objects that the `s3://` URLs among a
+/// build's inputs refer to. Returns the inputs with each URL replaced by a local path, and a handle to the cache.
 pub fn mirror(
     inputs: &[PathBuf],
     folder: &Path,

@@ -1,4 +1,4 @@
-//! Deletes old versions from a remote.
+//! Deletes old store versions from a remote copy of the store.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
@@ -32,8 +32,8 @@ fn version_of(name: &str) -> Option<u64> {
     StorePaths::version_of(Path::new(name)).filter(|&version| descriptor_name(version) == name)
 }
 
-/// Deletes all versions from a remote store except the latest `keep` and the published one, and then all unused segment
-/// files. Returns the numbers of the deleted versions.
+/// Deletes all versions from a remote store except the latest ones, whose number is `keep`, and the published one, and
+/// then all unused segment files. Returns the numbers of the deleted versions.
 ///
 /// This must not run during a push, whose segments look unused until its descriptor is written.
 pub fn prune_versions(remote: &Remote, keep: usize) -> Result<Vec<u64>> {

@@ -11,7 +11,7 @@ use crate::remote::Remote;
 use crate::summary::TransferSummary;
 use crate::versions::{DescriptorState, fetch_descriptor, is_same_store, published_version, segment_name};
 
-/// Calls `action` with the descriptor of the remote's published version, and returns its result.
+/// Calls the closure `action` with the descriptor of the remote's published store version, and returns its result.
 ///
 /// After `CURRENT` is read, a push may publish another version and delete this one. So if an object is missing and
 /// `CURRENT` has changed, `action` is called again with the new version.
@@ -48,8 +48,8 @@ fn check_same_store(remote: &Remote, store: &StorePaths, ours: &Descriptor, new:
     Ok(())
 }
 
-/// Copies the version `descriptor` from a remote into a local store: downloads the segment files that the store lacks,
-/// and publishes the version there.
+/// Copies the store version with a given descriptor from a remote into a local store: downloads the segment files that
+/// the store lacks, and publishes the version there.
 pub fn pull(
     remote: &Remote,
     descriptor: &Descriptor,

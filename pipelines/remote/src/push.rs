@@ -1,4 +1,4 @@
-//! Copies a version to a remote: first its segments, then its descriptor, and `CURRENT` last.
+//! Copies a store version to a remote: first its segments, then its descriptor, and `CURRENT` last.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use gramstore_manifest::Swapped;
@@ -18,8 +18,8 @@ pub enum ReadBack {
     /// A push downloads and compares only the segments that are not in the remote's published version. That version's
     /// segments were compared before it was published.
     Unpublished,
-    /// A push downloads every segment of its version that the remote has, compares it with the local file, and repairs
-    /// any damage.
+    /// A push downloads every segment of its store version that the remote has, compares it with the local file, and
+    /// repairs any damage.
     All,
 }
 
@@ -31,8 +31,8 @@ struct Push<'a> {
     note: &'a dyn Fn(&str),
 }
 
-/// Uploads `snapshot`, which must be a version of `store`, and publishes it on the remote. `note` receives progress
-/// messages and warnings.
+/// Uploads an open snapshot, which must be a version of the given store, and publishes it on the remote. The callback
+/// `note` receives progress messages and warnings.
 pub fn push(
     store: &StorePaths,
     snapshot: &Snapshot,
@@ -79,8 +79,8 @@ impl Push<'_> {
         Ok(summary)
     }
 
-    /// Reads whatever descriptor the remote has under the number of the version being pushed. Fails if it describes a
-    /// different version, which means that the number is taken.
+    /// Reads whatever descriptor the remote has under the number of the store version being pushed. Fails if it
+    /// describes a different version, which means that the number is taken.
     fn check_version_number(&self) -> Result<DescriptorState> {
         let ours = self.snapshot.descriptor();
         match DescriptorState::read(self.remote, ours.version)? {
@@ -93,8 +93,8 @@ impl Push<'_> {
         }
     }
 
-    /// Returns the descriptor of the version that the remote's `CURRENT` names. If it cannot be read, this returns
-    /// `None` with [`ReadBack::All`], so that the push repairs it, and fails otherwise.
+    /// Returns the descriptor of the store version that the remote's `CURRENT` names. If it cannot be read, this
+    /// returns `None` with [`ReadBack::All`], so that the push repairs it, and fails otherwise.
     fn published_descriptor(&self, current: &Object) -> Result<Option<Descriptor>> {
         let descriptor = match parse_current(self.remote, current) {
             Ok(version) => DescriptorState::read(self.remote, version)?.into_descriptor(self.remote, version),
@@ -143,8 +143,8 @@ impl Push<'_> {
         Ok(())
     }
 
-    /// Writes the descriptor of the version being pushed to the remote, unless it is already there. `found` is what the
-    /// remote had under that version number at the start of the push.
+    /// Writes the descriptor of the store version being pushed to the remote, unless it is already there. The argument
+    /// `found` is what the remote had under that version number at the start of the push.
     fn write_descriptor(&self, found: DescriptorState) -> Result<()> {
         let descriptor = self.snapshot.descriptor();
         let name = descriptor_name(descriptor.version);

@@ -159,8 +159,8 @@ impl Remote {
         }
     }
 
-    /// Compare-and-swap: writes an object only if it still equals `expected`, or, if that is `None`, only if it does
-    /// not exist.
+    /// Compare-and-swap: writes an object only if it still equals the earlier read `expected`, or, if that is `None`,
+    /// only if it does not exist.
     ///
     /// A refusal may be caused by an earlier attempt of this same write, so the caller must then read the object.
     pub(crate) fn swap(&self, name: &str, expected: Option<&Object>, content: &str) -> Result<Swapped> {
@@ -200,12 +200,12 @@ impl Remote {
         }
     }
 
-    /// Returns the metadata of all objects under `folder`, at any depth.
+    /// Returns the metadata of all objects under a folder of the remote, at any depth.
     pub(crate) fn list(&self, folder: &str) -> Result<Vec<ObjectMeta>> {
         self.request(folder, async |key| self.store.list(Some(key)).try_collect().await)
     }
 
-    /// Returns the names of all objects under `folder`, relative to this remote.
+    /// Returns the names of all objects under a given folder, relative to this remote.
     pub(crate) fn list_names(&self, folder: &str) -> Result<Vec<String>> {
         let name_of = |object: &ObjectMeta| {
             let relative = object.location.as_ref().strip_prefix(self.prefix.as_ref())?;
@@ -244,7 +244,7 @@ fn if_found<T>(result: object_store::Result<T>) -> object_store::Result<Option<T
     }
 }
 
-/// Makes `folder` absolute and canonicalizes the part of it that exists.
+/// Makes a folder's path absolute and canonicalizes the part of it that exists.
 fn canonicalize_existing_prefix(folder: &std::path::Path) -> Result<std::path::PathBuf> {
     let folder = std::path::absolute(folder)?;
     let existing = folder.ancestors().find(|path| path.exists()).unwrap_or(&folder);

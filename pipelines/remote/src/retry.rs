@@ -43,7 +43,8 @@ pub(crate) struct RetryPolicy {
     has_connected: AtomicBool,
 }
 
-/// Returns a random duration between half of `pause` and all of it, so that throttled clients do not retry in step.
+/// Returns a random duration between half of the given retry pause and all of it, so that throttled clients do not
+/// retry in step.
 fn jittered(pause: Duration) -> Duration {
     let random = RandomState::new().hash_one(()) as u8;
     pause.mul_f64(0.5 + f64::from(random) / 512.0)
@@ -69,8 +70,8 @@ impl RetryPolicy {
         RetryConfig { max_retries: usize::MAX, retry_timeout: self.limit, ..RetryConfig::default() }
     }
 
-    /// Runs `request`, and repeats it after each transient failure until the time limit. The request must be
-    /// idempotent, because an attempt that seemed to fail may have been applied.
+    /// Runs the object storage request that a closure sends, and repeats it after each transient failure until the time
+    /// limit. The request must be idempotent, because an attempt that seemed to fail may have been applied.
     pub(crate) async fn retry<T>(&self, request: impl AsyncFn() -> object_store::Result<T>) -> object_store::Result<T> {
         let mut pause = INITIAL_BACKOFF;
         loop {

@@ -100,7 +100,7 @@ impl AwsVariables {
     }
 }
 
-/// Creates an S3 client for `bucket`, configured from the `AWS_` environment variables.
+/// Creates an S3 client for the named bucket, configured from the `AWS_` environment variables.
 pub(crate) fn client(bucket: &str, retry: RetryConfig) -> Result<AmazonS3> {
     let builder = AwsVariables::new(env::vars_os()).to_builder()?.with_bucket_name(bucket).with_retry(retry);
     builder.build().map_err(|error| anyhow!(without_secrets(&error.to_string())))
@@ -126,8 +126,8 @@ pub(crate) fn split_url(url: &str) -> Result<Option<(&str, &str)>> {
 mod tests {
     use super::*;
 
-    /// Returns an S3 client builder configured as if `variables` were the environment. No client is built, so the tests
-    /// cannot make a request.
+    /// Returns an S3 client builder configured as if the given name and value pairs were the environment. No client is
+    /// built, so the tests cannot make a request.
     fn builder(variables: &[(&str, &str)]) -> Result<AmazonS3Builder> {
         AwsVariables::new(variables.iter().map(|(name, value)| (name.into(), value.into()))).to_builder()
     }

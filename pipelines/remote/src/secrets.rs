@@ -7,7 +7,7 @@ const SECRET_NAMES: [&str; 3] = ["KEY", "TOKEN", "SECRET"];
 /// ordinary words.
 const MIN_SECRET_BYTES: usize = 4;
 
-/// Returns `message` with the values of the credential variables, and the user and password of any URL, redacted.
+/// Returns a message with the values of the credential variables, and the user and password of any URL, redacted.
 pub fn without_secrets(message: &str) -> String {
     let variables =
         std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));

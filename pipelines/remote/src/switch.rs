@@ -29,9 +29,9 @@ pub(crate) struct Switch<'a> {
 }
 
 impl Switch<'_> {
-    /// Publishes the pushed version by writing its number to the remote's `CURRENT` file. `seen` is that file when the
-    /// push began. The version in `seen` may be replaced even if it is newer, but a newer one from a concurrent push
-    /// may not.
+    /// Publishes the pushed store version by writing its number to the remote's `CURRENT` file. The argument `seen` is
+    /// that file when the push began. The version in `seen` may be replaced even if it is newer, but a newer one from a
+    /// concurrent push may not.
     pub(crate) fn run(&self, mut seen: Option<Object>) -> Result<()> {
         let remote = self.remote;
         let content = format!("{}\n", self.descriptor.version);

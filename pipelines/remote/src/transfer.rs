@@ -84,7 +84,7 @@ impl Upload<'_> {
 }
 
 impl Remote {
-    /// Uploads the file at `path` as the object `name`. The object appears atomically.
+    /// Uploads a local file as the object `name`. The object appears atomically.
     pub fn upload(&self, path: &Path, name: &str) -> Result<()> {
         let bucket = match self.backend()? {
             Backend::Bucket(bucket) => bucket,
@@ -110,13 +110,13 @@ impl Remote {
         parts(bytes, PART_BYTES).map(|range| self.part(object, range)).buffered(PARTS_IN_FLIGHT)
     }
 
-    /// Downloads a whole object to a new file at `path`.
+    /// Downloads a whole object to a new local file.
     pub(crate) async fn save(&self, object: &ObjectMeta, path: &Path) -> Result<()> {
         File::create(path).with_context(|| path.display().to_string())?;
         self.save_part(object, 0..object.size, path).await
     }
 
-    /// Downloads a range of an object to the same offsets in the existing file at `path`.
+    /// Downloads a range of an object to the same offsets in an existing local file.
     pub(crate) async fn save_part(&self, object: &ObjectMeta, bytes: Range<u64>, path: &Path) -> Result<()> {
         let file = File::options().write(true).open(path).with_context(|| path.display().to_string())?;
         let write = async |(offset, bytes): (u64, Bytes)| {
@@ -131,7 +131,7 @@ impl Remote {
         self.wait(name, self.save(&object, path))
     }
 
-    /// Returns whether the object `name` exists and equals the file at `path`, by downloading and comparing it.
+    /// Returns whether the object `name` exists and equals a local file, by downloading and comparing it.
     pub(crate) fn has_copy(&self, path: &Path, name: &str) -> Result<bool> {
         let file = File::open(path).with_context(|| path.display().to_string())?;
         let size = file.metadata()?.len();

@@ -15,8 +15,8 @@ pub(crate) fn segment_name(kind: SegmentKind, segment: &Segment) -> String {
     StorePaths::new("").segment(kind, segment).display().to_string()
 }
 
-/// Whether a version's descriptor file on a remote is missing, damaged or intact. A failed request, or a descriptor
-/// from a later release, is an error instead.
+/// Whether a store version's descriptor file on a remote is missing, damaged or intact. A failed request, or a
+/// descriptor from a later release, is an error instead.
 pub(crate) enum DescriptorState {
     Missing,
     Damaged(String),
@@ -37,8 +37,8 @@ impl DescriptorState {
         }
     }
 
-    /// Returns the version descriptor that was read from a remote if it is intact, or an error saying that it is
-    /// missing or damaged.
+    /// Returns the store version's descriptor that was read from a remote if it is intact, or an error saying that it
+    /// is missing or damaged.
     pub(crate) fn into_descriptor(self, remote: &Remote, version: u64) -> Result<Descriptor> {
         match self {
             Self::Missing => Err(ObjectUnavailable(format!("{} has no version {version}", remote.name(""))).into()),
@@ -48,12 +48,12 @@ impl DescriptorState {
     }
 }
 
-/// Downloads the descriptor of a version. Fails if it is missing or damaged.
+/// Downloads the descriptor of a store version from a remote. Fails if it is missing or damaged.
 pub fn fetch_descriptor(remote: &Remote, version: u64) -> Result<Descriptor> {
     DescriptorState::read(remote, version)?.into_descriptor(remote, version)
 }
 
-/// Parses the version number in a remote's `CURRENT`.
+/// Parses the number of the published store version in a remote's `CURRENT`.
 pub(crate) fn parse_current(remote: &Remote, current: &Object) -> Result<u64> {
     let Ok(version) = String::from_utf8_lossy(&current.content).trim_end().parse() else {
         bail!("{}: expected a version number", remote.name(CURRENT));
@@ -68,11 +68,11 @@ pub(crate) fn published_version(remote: &Remote) -> Result<u64> {
     parse_current(remote, &current)
 }
 
-/// Returns whether the version `current`, which a push or pull is about to replace, belongs to the same store as the
-/// incoming version `new`.
+/// Returns whether the store version `current`, which a push or pull is about to replace, belongs to the same store as
+/// the incoming version `new`.
 ///
-/// Versions that record no lineage each count as their own, so it is also enough that the source has `current` too.
-/// `at_source` returns the source's descriptor with the number of `current`.
+/// Versions that record no lineage each count as their own, so it is also enough that the source has `current` too. The
+/// callback `at_source` returns the source's descriptor with the number of `current`.
 pub(crate) fn is_same_store(
     current: &Descriptor,
     new: &Descriptor,

@@ -51,8 +51,8 @@ impl Budget {
         self.check_time()
     }
 
-    /// Calls `answer` on each query of an HTTP request, within the request's size limits and deadline. Each query
-    /// counts as `k` entries towards the limit on results.
+    /// Calls the closure `answer` on each query of an HTTP request, within the request's size limits and deadline. Each
+    /// query counts as a given number `k` of entries towards the limit on results.
     fn each<Q, A>(&self, queries: Vec<Q>, k: usize, mut answer: impl FnMut(Q) -> Result<A>) -> Result<Vec<A>> {
         self.admit(queries.len(), queries.len().saturating_mul(k))?;
         let mut answers = Vec::with_capacity(queries.len());

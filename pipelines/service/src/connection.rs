@@ -49,9 +49,9 @@ impl Activity {
         reply
     }
 
-    /// Waits until an HTTP connection should be closed, because its client has read none of a reply for `limit`. A
-    /// reply that fits the socket buffers appears to be read, so while other clients wait for a connection slot, being
-    /// idle for `limit` also counts.
+    /// Waits until an HTTP connection should be closed, because its client has read none of a reply for the duration
+    /// `limit`. A reply that fits the socket buffers appears to be read, so while other clients wait for a connection
+    /// slot, being idle that long also counts.
     pub(crate) async fn stalled(&self, limit: Duration, is_crowded: &AtomicBool) {
         loop {
             let State { last_progress, is_working, is_blocked } = *self.state();

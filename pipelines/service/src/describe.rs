@@ -9,8 +9,8 @@ use gramstore_schemas::paths::StorePaths;
 use crate::error::Result;
 use crate::messages::{Segment, Version};
 
-/// Returns the latest `limit` versions, oldest first. Omits any that is garbage-collected meanwhile, damaged or in a
-/// newer format.
+/// Returns a store's latest versions, up to a given number, oldest first. Omits any that is garbage-collected
+/// meanwhile, damaged or in a newer format.
 pub(crate) fn versions(store: &Path, limit: usize) -> Result<Vec<Version>> {
     // A model file has no history.
     if !store.is_dir() {

@@ -62,7 +62,7 @@ fn named_by(request: &Request) -> impl Iterator<Item = &str> {
 }
 
 /// Whether an HTTP request names at least one host, in its `Host` header or its URL, and every host that it names is in
-/// `allowed`.
+/// the list `allowed`.
 pub(crate) fn is_allowed(request: &Request, allowed: &[AllowedHost]) -> bool {
     let is_listed = |text| Host::parse(text).is_some_and(|host| allowed.iter().any(|allowed| allowed.admits(&host)));
     named_by(request).next().is_some() && named_by(request).all(is_listed)

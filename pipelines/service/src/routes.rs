@@ -80,8 +80,8 @@ impl Shared {
         bearer_token(request).is_some_and(|given| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into())
     }
 
-    /// Runs a request's `work` on a blocking thread, after taking a permit from the semaphore that limits concurrent
-    /// work. The permit is held until the work ends, even if the client disconnects.
+    /// Runs the closure that answers a request on a blocking thread, after taking a permit from the semaphore that
+    /// limits concurrent work. The permit is held until the work ends, even if the client disconnects.
     async fn run_on_worker<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
         let permit = self.workers.clone().acquire_owned().await.map_err(|error| Kind::Internal.with_message(error))?;
         let task = tokio::task::spawn_blocking(move || {

@@ -55,8 +55,8 @@ fn report(shared: &Shared, event: Event) {
 }
 
 impl Service {
-    /// Serves HTTP requests until SIGTERM or SIGINT, then finishes those in progress. Calls `announce` with the number
-    /// of the store version being served, once it is ready for both requests and signals.
+    /// Serves HTTP requests until SIGTERM or SIGINT, then finishes those in progress. Calls the closure `announce` with
+    /// the number of the store version being served, once it is ready for both requests and signals.
     pub fn run(self, listener: TcpListener, announce: impl FnOnce(u64) -> Result<()>) -> Result<()> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(self.threads).enable_all().build()?;
         let shared = Arc::new(Shared::new(self));

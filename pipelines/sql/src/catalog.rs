@@ -1,4 +1,4 @@
-//! Resolves table names: `counts` refers to the version that was opened, and `v3.counts` to version 3.
+//! Resolves SQL table names: `counts` refers to the store version that was opened, and `v3.counts` to version 3.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -55,7 +55,7 @@ impl CatalogProvider for StoreCatalog {
     }
 }
 
-/// The SQL schema with the tables of one version.
+/// The SQL schema with the tables of one published version of a store.
 struct VersionSchema {
     /// The store version whose tables this SQL schema exposes, or the error message if it failed to open.
     version: Result<Version, String>,
@@ -78,8 +78,8 @@ impl VersionSchema {
         self.version.as_ref().map_or(Vec::new(), Version::table_names)
     }
 
-    /// Returns the SQL schema's set of user-created tables, in order to create or drop `name`. Fails if the schema is
-    /// read-only, or if `name` is a built-in table.
+    /// Returns the SQL schema's set of user-created tables, in order to create or drop the table `name`. Fails if the
+    /// schema is read-only, or if `name` is a built-in table.
     fn writable(&self, name: &str) -> Result<&MemorySchemaProvider> {
         match &self.user_tables {
             Some(tables) if !self.builtin_names().contains(&name) => Ok(tables),

@@ -21,7 +21,8 @@ use crate::error::external;
 /// A type that holds the difference of any two counts: the 20 digits of a `u64`, and a sign.
 const SIGNED_COUNT: DataType = DataType::Decimal128(20, 0);
 
-/// Returns all of the store's scalar SQL functions, such as `logprob`, as DataFusion UDFs that query `snapshot`.
+/// Returns all of the store's scalar SQL functions, such as `logprob`, as DataFusion UDFs that query one open store
+/// version.
 pub(crate) fn all(snapshot: &Arc<Snapshot>, monitor: &Arc<Monitor>) -> impl Iterator<Item = ScalarUDF> {
     Function::ALL.into_iter().map(|function| StoreFunction::new(function, snapshot.clone(), monitor.clone()).into())
 }

@@ -11,7 +11,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{CreateExternalTable, DdlStatement, LogicalPlan};
 use gramstore_schemas::paths::StorePaths;
 
-/// Fails if `plan` would write to a file or folder that belongs to `store`.
+/// Fails if a SQL query plan would write to a file or folder that belongs to the given store.
 pub(crate) fn check_no_store_writes(plan: &LogicalPlan, store: &Path) -> Result<()> {
     let check = |node: &LogicalPlan| {
         // EXPLAIN runs nothing. EXPLAIN ANALYZE is a different plan node.

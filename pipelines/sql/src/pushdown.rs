@@ -7,8 +7,8 @@ use gramstore_tables::{AllowedValues, Selection};
 
 use crate::order_filter::OrderFilter;
 
-/// Pushes a SQL `filter` down into a table scan, by restricting `selection` to the rows that may pass it. Returns
-/// whether the restriction is exact, is inexact so that DataFusion must filter again, or is not possible.
+/// Pushes a SQL `filter` down into a table scan, by restricting the scan's row selection to the rows that may pass it.
+/// Returns whether the restriction is exact, is inexact so that DataFusion must filter again, or is not possible.
 pub(crate) fn apply(
     filter: &Expr,
     filterable_columns: &[String],
@@ -49,8 +49,8 @@ fn text(expression: &Expr) -> Option<&str> {
     expression.as_literal().and_then(ScalarValue::try_as_str).flatten()
 }
 
-/// Returns the column that `filter` tests and the values that it allows. Returns `None` unless the filter is `=`, `IN`,
-/// or an `OR` of those on one column.
+/// Returns the column that a SQL filter tests and the values that it allows. Returns `None` unless the filter is `=`,
+/// `IN`, or an `OR` of those on one column.
 fn listed_values(filter: &Expr) -> Option<(&str, AllowedValues)> {
     match filter {
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) => {

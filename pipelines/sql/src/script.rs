@@ -21,12 +21,12 @@ pub(crate) fn parse_one(query: &str) -> Result<Statement> {
     Ok(statements.remove(0))
 }
 
-/// Fails unless `query` is exactly one syntactically valid statement.
+/// Fails unless a SQL string is exactly one syntactically valid statement.
 pub fn check_syntax(query: &str) -> Result<()> {
     parse_one(query).map(drop)
 }
 
-/// Returns whether `script` ends in a semicolon that is outside quotes and comments.
+/// Returns whether a SQL script ends in a semicolon that is outside quotes and comments.
 pub fn is_complete(script: &str) -> bool {
     let tokens = Tokenizer::new(&GenericDialect {}, script).tokenize().unwrap_or_default();
     tokens.into_iter().rfind(|token| !matches!(token, Token::Whitespace(_))) == Some(Token::SemiColon)

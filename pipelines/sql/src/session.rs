@@ -68,7 +68,7 @@ impl Drop for Session {
 }
 
 impl Session {
-    /// Opens a session whose unqualified table names refer to `snapshot`, a version of `store`.
+    /// Opens a SQL session whose unqualified table names refer to the given open version of a store.
     pub fn open(store: &Path, snapshot: Arc<Snapshot>, resources: &Resources) -> Result<Self> {
         let version = Version { lists_all_versions: true, ..Version::new(store.to_owned(), snapshot) };
         Self::new(version, None, SQLOptions::new(), resources)
@@ -156,7 +156,7 @@ impl Session {
         Ok(Results { session: self, stream, plan_warnings, ctrl_c })
     }
 
-    /// Runs `query`, and fails unless it returns exactly one row with the single value `true`.
+    /// Runs a SQL query, and fails unless it returns exactly one row with the single value `true`.
     pub fn assert(&self, query: &str) -> Result<()> {
         const EXPECTED: &str = "expected one row with one boolean";
         let mut results = self.execute(parse_one(query)?, CtrlC::EndsProcess)?;

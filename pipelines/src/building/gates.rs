@@ -66,8 +66,8 @@ impl Gates {
         self.held_out.is_none() && self.max_shrink.is_none() && self.sql.is_empty()
     }
 
-    /// Prepares the checks that a new version must pass: validates their SQL syntax, and returns the held-out text for
-    /// the perplexity check, if any. This runs before the build, so that a mistake does not waste it.
+    /// Prepares the checks that a new store version must pass: validates their SQL syntax, and returns the held-out
+    /// text for the perplexity check, if any. This runs before the build, so that a mistake does not waste it.
     pub(super) fn prepare(&self, reading: &Reading, progress: &dyn Progress) -> Result<Option<Vec<u8>>> {
         for query in &self.sql {
             gramstore_sql::check_syntax(query).with_context(|| format!("the gate {query:?}"))?;
@@ -82,8 +82,8 @@ impl Gates {
         Ok(Some(text))
     }
 
-    /// Runs the perplexity, n-gram total and SQL checks on the unpublished version `new`, and fails with all that it
-    /// did not pass. `held_out` is the text that [`Self::prepare`] returned.
+    /// Runs the perplexity, n-gram total and SQL checks on the unpublished store version `new`, and fails with all that
+    /// it did not pass. The argument `held_out` is the text that [`Self::prepare`] returned.
     pub(super) fn check(
         &self,
         flags: &BuildFlags,
@@ -144,8 +144,8 @@ fn check_query(session: &Session, query: &str) -> Result<String> {
     Ok(one_line(query))
 }
 
-/// Returns the perplexity of `model` on the lines of `text`, tokenized by `rule`. It is taken over the words of both
-/// `model` and `rival`, so that their perplexities can be compared.
+/// Returns a model's perplexity on the lines of a text, tokenized by a given rule. It is taken over the words of both
+/// that model and a second one, `rival`, so that their perplexities can be compared.
 fn perplexity(model: &ModelQueries, rival: &ModelQueries, rule: TextRule, text: &[u8]) -> Result<f64> {
     let sentences = text.split_inclusive(|&byte| byte == b'\n').map(|line| Ok(line.to_vec()));
     Ok(model.comparable_likelihood(rival, rule, sentences)?.perplexity())

@@ -180,8 +180,8 @@ impl Build<'_> {
         )
     }
 
-    /// Finishes a build that has published `version`: warns about malformed input lines and removes old versions. A
-    /// failure here is only a warning.
+    /// Finishes a build that has published a store version: warns about malformed input lines and removes old versions.
+    /// A failure here is only a warning.
     fn after_publishing(&self, version: u64) {
         let bad_lines = self.reporter.run_so_far(Outcome::Unfinished).bad_lines;
         if bad_lines > 0 {

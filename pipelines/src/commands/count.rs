@@ -66,8 +66,8 @@ impl Count {
     }
 }
 
-/// Appends an n-gram's words to `out`, separated by single spaces, so that a tab in a query cannot add an output
-/// column.
+/// Appends an n-gram's words to an output buffer, separated by single spaces, so that a tab in a query cannot add an
+/// output column.
 #[inline]
 fn write_words(words: &Words, out: &mut Vec<u8>) {
     for (index, word) in words.iter().enumerate() {

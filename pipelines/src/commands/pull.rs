@@ -56,8 +56,8 @@ impl Pull {
         Ok(moved)
     }
 
-    /// Downloads the remote's published version, or returns `None` if that is `last`, the version pulled most recently.
-    /// Comparing with the local store's current version instead would undo a local rollback.
+    /// Downloads the remote's published store version, or returns `None` if that is `last`, the version pulled most
+    /// recently. Comparing with the local store's current version instead would undo a local rollback.
     fn pull_if_new(&self, place: &Remote, last: &mut Option<Descriptor>) -> Result<Option<TransferSummary>> {
         with_published(place, &|note| report(note), |descriptor| {
             if last.as_ref() == Some(&descriptor) {

@@ -50,8 +50,8 @@ impl Push {
     }
 }
 
-/// Removes old versions from the remote, and returns their numbers. A failure is only a warning, because the push has
-/// already succeeded.
+/// Removes old store versions from the remote, and returns their numbers. A failure is only a warning, because the push
+/// has already succeeded.
 fn remove_old_versions(place: &Remote, keep: usize) -> Vec<u64> {
     let removed = gramstore_remote::prune_versions(place, keep).unwrap_or_else(|error| {
         report(format!("warning: not all old versions were removed: {error:#}"));

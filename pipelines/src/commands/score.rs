@@ -176,8 +176,9 @@ impl Score {
         self.answer(scorer, &sentences, |index| ends.binary_search(&index).is_ok(), out)
     }
 
-    /// Scores `sentences`, and writes one summed result for each input line or document. `ends_record` tells whether
-    /// the sentence at an index is the last of its line or document. Returns the totals over all of them.
+    /// Scores a batch of sentences, and writes one summed result for each input line or document. The predicate
+    /// `ends_record` tells whether the sentence at an index is the last of its line or document. Returns the totals
+    /// over all of them.
     fn answer(
         &self,
         scorer: &Scorer,
@@ -255,8 +256,8 @@ impl Score {
     }
 }
 
-/// Splits a line of prose into sentences, and appends them to `sentences`. As in a build, a sentence without tokens is
-/// skipped.
+/// Splits a line of prose into sentences, and appends them to the list `sentences`. As in a build, a sentence without
+/// tokens is skipped.
 fn push_sentences<'t>(line: &'t [u8], rule: TextRule, sentences: &mut Vec<&'t [u8]>) {
     // The splitter takes UTF-8. A placeholder for each other byte keeps its offsets valid in `line`.
     let mut text = String::with_capacity(line.len());

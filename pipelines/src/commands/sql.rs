@@ -109,8 +109,8 @@ impl Sql {
         Ok(())
     }
 
-    /// Prints up to `max_rows` rows of a SQL query's result. Returns the number of rows read, which exceeds `max_rows`
-    /// if some were not printed.
+    /// Prints the rows of a SQL query's result, up to the limit `max_rows`. Returns the number of rows read, which
+    /// exceeds `max_rows` if some were not printed.
     fn print(&self, mut results: Results, max_rows: usize) -> Result<usize> {
         let formulas = if self.spreadsheet_safe { Formulas::Escaped } else { Formulas::Kept };
         let mut printer = Printer::new(self.output, formulas, results.schema(), io::stdout().lock());

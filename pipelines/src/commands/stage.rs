@@ -62,7 +62,7 @@ impl Stage {
     }
 }
 
-/// Creates a temporary folder inside `folder`, so that a finished shard can be moved into place by a rename.
+/// Creates a temporary folder inside a given folder, so that a finished shard can be moved into place by a rename.
 fn work_folder_in(folder: &Path) -> io::Result<TempDir> {
     std::fs::create_dir_all(folder)?;
     TempDir::with_prefix_in(".unfinished-", folder)

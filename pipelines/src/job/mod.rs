@@ -70,7 +70,7 @@ pub(crate) fn read(path: &Path) -> Result<(Job, Gates)> {
 }
 
 impl JobFile<'_> {
-    /// Returns an error that quotes the job file's line, with a mark under `span`.
+    /// Returns an error that quotes the job file's line, with a mark under the byte range `span`.
     fn error(&self, span: Range<usize>, cause: &str, help: &str) -> Error {
         let before = &self.text[..self.text.floor_char_boundary(span.start)];
         let start = before.rfind('\n').map_or(0, |end| end + 1);

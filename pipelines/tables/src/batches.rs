@@ -143,8 +143,8 @@ impl<'a> BatchBuilder<'a> {
         self.columns.iter().any(|&(index, _)| index == column)
     }
 
-    /// Adds a row to the record batch being built, and emits the batch if it is full. `cell` is called with the index
-    /// of each column that the query reads, and returns its value.
+    /// Adds a row to the record batch being built, and emits the batch if it is full. The closure `cell` is called with
+    /// the index of each column that the query reads, and returns its value.
     #[inline(always)]
     pub(crate) fn push<'c>(&mut self, cell: impl Fn(usize) -> Cell<'c>) -> io::Result<()> {
         let mut text_bytes = 0;

@@ -1,4 +1,4 @@
-//! Looks up the tables of a version by name.
+//! Looks up the SQL tables of a store version by name.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! The table `contexts`: each phrase, with the contexts that it shares with at least one other phrase.
+//! The SQL table `contexts`: each phrase (one or two words), with the contexts (pairs of left and right neighbour
+//! words) that it shares with at least one other phrase.
 
 use std::sync::Arc;
 

@@ -50,8 +50,8 @@ impl Function {
         }
     }
 
-    /// Evaluates this SQL function against `snapshot`, for every row of its argument columns, which have the type
-    /// [`Self::TEXT`]. `monitor` collects any warnings.
+    /// Evaluates this SQL function against an open store version, for every row of its argument columns, which have the
+    /// type [`Self::TEXT`]. The given monitor collects any warnings.
     pub fn call(self, snapshot: &Snapshot, monitor: &Monitor, arguments: &[ArrayRef]) -> Result<ArrayRef> {
         let arguments: Vec<&StringViewArray> = arguments.iter().map(|column| column.as_string_view()).collect();
         let queries = Queries::new(snapshot).monitored(monitor);
@@ -111,7 +111,7 @@ fn relatedness(queries: Queries, arguments: &[&StringViewArray]) -> Result<Array
 }
 
 /// Returns the method for one row of a call to the SQL function `relatedness`: the one that its third argument names,
-/// or `default`. Returns `None` if any argument is null.
+/// or the given default. Returns `None` if any argument is null.
 fn method_of_row(arguments: &[&StringViewArray], row: usize, default: Method) -> Result<Option<Method>> {
     if arguments.iter().any(|column| column.is_null(row)) {
         return Ok(None);

@@ -66,15 +66,16 @@ impl Searches {
         searches
     }
 
-    /// Returns whether a SQL filter that allows `words` different words at `position` of an n-gram is better served by
-    /// a separate search for each word than by filtering the results of a wildcard search.
+    /// Returns whether a SQL filter that allows a given number of different words at one position of an n-gram is
+    /// better served by a separate search for each word than by filtering the results of a wildcard search.
     fn is_cheap_to_fix(&self, position: usize, words: usize) -> bool {
         // After a wildcard, each search would traverse all earlier positions again.
         let is_leading = self.patterns.first().is_some_and(|pattern| pattern[..position].iter().all(Option::is_some));
         words <= 1 || position == 0 || (is_leading && self.patterns.len() * words <= MAX_SEARCHES)
     }
 
-    /// Replaces each n-gram search pattern with one copy for each word id in `ids`, with that id at `position`.
+    /// Replaces each n-gram search pattern with one copy for each word id in a list, with that id at a given word
+    /// position.
     fn fix(&mut self, position: usize, ids: &[u32]) {
         for mut pattern in std::mem::take(&mut self.patterns) {
             for &id in ids {
@@ -149,8 +150,8 @@ impl GramColumns {
             .collect()
     }
 
-    /// Adds the n-grams of one order that pass a SQL query's filters to `out`, as table rows. `search` must call its
-    /// callback for each stored n-gram that matches a wildcard pattern.
+    /// Adds the n-grams of one order that pass a SQL query's filters to the scan's output, as table rows. The function
+    /// `search` must call its callback for each stored n-gram that matches a wildcard pattern.
     fn list(
         &self,
         order: usize,

@@ -1,5 +1,5 @@
-//! The tables `versions`, `segments`, `shards`, `runs` and `steps`. Each is read anew for every scan, so that an
-//! interactive shell sees the runs of other processes.
+//! The SQL tables about a store's history: `versions`, `segments`, `shards`, `runs` and `steps`. Each is read anew for
+//! every scan, so that an interactive shell sees the runs of other processes.
 
 use std::path::Path;
 use std::sync::Arc;

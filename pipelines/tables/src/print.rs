@@ -74,8 +74,8 @@ fn escape_formula(text: &str) -> Cow<'_, str> {
 
 type Escape = fn(&str) -> Cow<'_, str>;
 
-/// Returns a copy of a record batch for printing, with `escape` applied to the column names and to all non-numeric
-/// cells. Non-numeric columns become strings.
+/// Returns a copy of a record batch for printing, with the function `escape` applied to the column names and to all
+/// non-numeric cells. Non-numeric columns become strings.
 fn escape_batch(batch: &RecordBatch, escape: Escape) -> Result<RecordBatch> {
     let columns = batch.columns().iter().map(|column| escape_column(column, escape)).collect::<Result<Vec<_>>>()?;
     let fields = batch.schema_ref().fields().iter().zip(&columns);

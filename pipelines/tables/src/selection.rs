@@ -31,8 +31,8 @@ impl Selection {
         self.orders.retain(|&order| is_allowed(order));
     }
 
-    /// Limits a table scan to the rows whose `column` has one of `values`, intersected with any earlier restriction on
-    /// that column.
+    /// Limits a table scan to the rows in which a given column has one of the given values, intersected with any
+    /// earlier restriction on that column.
     pub fn restrict(&mut self, column: &str, values: AllowedValues) {
         let values = self.allowed(column).map(|before| before & &values).unwrap_or(values);
         self.columns.insert(column.to_owned(), values);
@@ -42,7 +42,7 @@ impl Selection {
         self.orders.contains(&order)
     }
 
-    /// Returns the values that a SQL query's filters allow in `column`, or `None` if they do not restrict it.
+    /// Returns the values that a SQL query's filters allow in a given column, or `None` if they do not restrict it.
     pub(crate) fn allowed(&self, column: &str) -> Option<&AllowedValues> {
         self.columns.get(column)
     }

@@ -29,8 +29,8 @@ struct StagedFile<'a> {
     vocabulary: PathBuf,
 }
 
-/// Returns the Parquet files in which a build staged the parsed rows of a version's inputs, for those inputs that pass
-/// the query's filter on the column `shard`.
+/// Returns the Parquet files in which a build staged the parsed rows of a store version's inputs, for those inputs that
+/// pass the query's filter on the column `shard`.
 fn files<'a>(version: &'a Version, selection: &Selection) -> Result<Vec<StagedFile<'a>>> {
     let mut files = Vec::new();
     for (input, folder) in version.snapshot.descriptor().inputs.iter().zip(&version.staged) {
@@ -72,8 +72,8 @@ impl StagedFile<'_> {
         Ok(words)
     }
 
-    /// Returns the first `order` columns of a record batch from a staged Parquet file, as word ids. Fails if an id is
-    /// out of range for the vocabulary `words`.
+    /// Returns the word columns (one for each position of the n-gram) of a record batch from a staged Parquet file, as
+    /// word ids. Fails if an id is out of range for the vocabulary `words`.
     fn ids<'b>(&self, batch: &'b RecordBatch, order: usize, words: &Words) -> Result<Vec<&'b [u32]>> {
         let column = |index: usize| {
             let ids: &[u32] = batch.columns().get(index)?.as_primitive_opt::<UInt32Type>()?.values();
@@ -82,7 +82,8 @@ impl StagedFile<'_> {
         (0..order).map(column).collect::<Option<_>>().ok_or_else(|| self.damaged())
     }
 
-    /// Reads a Parquet file of n-grams parsed from one input, and adds them to `out` as rows of the SQL table `staged`.
+    /// Reads a Parquet file of n-grams parsed from one input, and adds them to the scan's output as rows of the SQL
+    /// table `staged`.
     fn list_grams(&self, order: usize, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
         let mut gram = Vec::new();
@@ -108,8 +109,8 @@ impl StagedFile<'_> {
         Ok(())
     }
 
-    /// Reads a Parquet file of tokens parsed from one input, and adds each sentence to `out` as a row of the SQL table
-    /// `staged_sentences`.
+    /// Reads a Parquet file of tokens parsed from one input, and adds each sentence to the scan's output as a row of
+    /// the SQL table `staged_sentences`.
     fn list_sentences(&self, out: &mut BatchBuilder) -> Result<()> {
         let words = self.words()?;
         // A sentence may continue in the next batch.

@@ -24,8 +24,8 @@ pub trait Table: Send + Sync {
         vec![0]
     }
 
-    /// Scans one split, or independently readable part, of the table, and adds to `out` exactly the rows that pass the
-    /// filters in `selection`.
+    /// Scans one split, or independently readable part, of the table, and adds to the scan's output exactly the rows
+    /// that pass the query's filters.
     fn list(&self, split: usize, selection: &Selection, out: &mut BatchBuilder) -> Result<()>;
 }
 
@@ -39,8 +39,8 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// Reads the table's parts with the numbers in `splits`, and passes each record batch to `emit`. Stops early at the
-    /// query's row limit, or when `emit` returns `false`.
+    /// Reads the table's parts with the numbers in the list `splits`, and passes each record batch to the callback
+    /// `emit`. Stops early at the query's row limit, or when `emit` returns `false`.
     pub fn run(&self, splits: &[usize], emit: &mut dyn FnMut(RecordBatch) -> bool) -> Result<()> {
         let mut out = BatchBuilder::new(&self.table.schema(), &self.columns, self.limit, emit)?;
         let listed = splits.iter().try_for_each(|&split| self.table.list(split, &self.selection, &mut out));

@@ -51,8 +51,8 @@ impl Table for VectorsTable {
     }
 }
 
-/// The table that the SQL function `similar` returns: the `k` words whose vectors are nearest to a phrase, the nearest
-/// first.
+/// The table that the SQL function `similar` returns: the requested number of words whose vectors are nearest to a
+/// phrase, the nearest first.
 pub struct SimilarTable {
     snapshot: Arc<Snapshot>,
     phrase: String,

@@ -1,4 +1,4 @@
-//! The version that tables are read from.
+//! The store version that SQL tables are read from.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use gramstore_schemas::paths::StorePaths;
 pub struct Version {
     pub store: PathBuf,
     pub snapshot: Arc<Snapshot>,
-    /// For each input of the version, the folder of Parquet files that hold its parsed rows, in the order of the
+    /// For each input of the store version, the folder of Parquet files that hold its parsed rows, in the order of the
     /// descriptor's inputs.
     pub staged: Vec<PathBuf>,
     /// Whether the tables `versions`, `segments` and `shards` list all versions of the store, or only this one.

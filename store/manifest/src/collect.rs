@@ -1,4 +1,4 @@
-//! Garbage collection: old versions, and the files that no kept version uses.
+//! Garbage collection: a store's old versions, and the files that no kept version uses.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -13,11 +13,12 @@ use crate::error::{Error, Result};
 use crate::manifest::{Changes, Manifest};
 use crate::writer::Writer;
 
-/// The versions and files that a garbage collection removes.
+/// The store versions and files that a garbage collection removes.
 #[derive(Debug, Default)]
 pub struct Collected {
     pub versions: Vec<u64>,
-    /// Each file or folder that garbage collection removes, with its size in bytes. Version descriptors come first.
+    /// Each file or folder that garbage collection removes, with its size in bytes. The descriptors of store versions
+    /// come first.
     pub files: Vec<(PathBuf, u64)>,
 }
 
@@ -30,8 +31,8 @@ fn bytes_under(path: &Path) -> u64 {
     }
 }
 
-/// Plans a store's garbage collection, which keeps the current version, the latest `keep` versions and the version
-/// `spared`. Returns the versions and files to remove, and the changes to the manifest.
+/// Plans a store's garbage collection, which keeps the current version, a given number of the latest versions and the
+/// one numbered `spared`. Returns the versions and files to remove, and the changes to the manifest.
 fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64>) -> Result<(Collected, Changes)> {
     let current = manifest.current()?;
     let versions = manifest.versions()?;
@@ -51,7 +52,7 @@ fn plan(paths: &StorePaths, manifest: &Manifest, keep: usize, spared: Option<u64
     Ok((collected, changes))
 }
 
-/// Returns the store's files and folders that none of the `kept` versions uses, each with its size in bytes.
+/// Returns the store's files and folders that none of the versions in the set `kept` uses, each with its size in bytes.
 fn unused_files(paths: &StorePaths, manifest: &Manifest, kept: &HashSet<u64>) -> Result<Vec<(PathBuf, u64)>> {
     let references = manifest.references()?.into_iter().filter(|(_, version)| kept.contains(version));
     let own_files = kept.iter().flat_map(|&version| [paths.descriptor(version), paths.rejected_by(version)]);
@@ -75,8 +76,8 @@ fn name_of(path: &Path) -> Option<&str> {
 }
 
 impl Writer {
-    /// Garbage-collects a store: removes all versions but the latest `keep` and the current one, and every file that
-    /// those do not use.
+    /// Garbage-collects a store: removes all versions but a given number of the latest and the current one, and every
+    /// file that those do not use.
     pub fn collect(store: &Path, keep: usize) -> Result<Collected> {
         Self::collect_on(Arc::new(RealDisk), store, keep)
     }
@@ -94,7 +95,7 @@ impl Writer {
     }
 
     /// Removes the store's old versions and unused files like [`Self::collect`], with a writer that is already open. It
-    /// keeps the latest `keep` versions, the current one and `spared`.
+    /// keeps a given number of the latest versions, the current one and the one numbered `spared`.
     pub fn remove_unkept(&self, keep: usize, spared: Option<u64>) -> Result<Collected> {
         let manifest = Manifest::open(&self.paths)?;
         let (collected, changes) = plan(&self.paths, &manifest, keep, spared)?;
@@ -107,8 +108,8 @@ impl Writer {
         Ok(collected)
     }
 
-    /// Returns the versions and files that garbage collection would remove. It changes nothing, so it needs no writer
-    /// lock.
+    /// Returns the store versions and files that garbage collection would remove. It changes nothing, so it needs no
+    /// writer lock.
     pub fn plan_collection(store: &Path, keep: usize) -> Result<Collected> {
         let paths = StorePaths::new(store);
         // For its error, if this is no store.

@@ -46,8 +46,8 @@ pub(crate) enum Durability {
 pub(crate) trait Disk: Send + Sync {
     fn apply(&self, step: Step) -> io::Result<()>;
 
-    /// Calls `write`, which makes one atomic RocksDB write to the manifest in `folder`. Tests override this to inject
-    /// faults.
+    /// Calls the closure `write`, which makes one atomic RocksDB write to the manifest in a given folder. Tests
+    /// override this to inject faults.
     fn commit(&self, _folder: &Path, durability: Durability, write: &dyn Fn(Durability) -> Result<()>) -> Result<()> {
         write(durability)
     }
@@ -58,7 +58,7 @@ impl dyn Disk + '_ {
         self.apply(step).at(step.path())
     }
 
-    /// Syncs `file` and renames it to `place`. Syncing first keeps a power cut from leaving the name without the
+    /// Syncs a file and renames it to its final path. Syncing first keeps a power cut from leaving the name without the
     /// content. The name itself is durable once its folder is synced.
     pub(crate) fn install(&self, file: &Path, place: &Path) -> Result<()> {
         self.run(Step::Sync(file))?;
@@ -120,7 +120,7 @@ pub fn remove_while_in_use(folder: &Path) {
     }
 }
 
-/// Returns the sorted paths in `folder`, or an empty list if it does not exist.
+/// Returns the sorted paths in a folder, or an empty list if it does not exist.
 pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),

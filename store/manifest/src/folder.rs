@@ -50,7 +50,7 @@ impl Folder {
         Self { root, disk }
     }
 
-    /// Copies `file` into the push's destination folder as `name`, atomically and durably.
+    /// Copies a local file into the push's destination folder under a given name, atomically and durably.
     pub fn copy_in(&self, file: &Path, name: &str) -> Result<()> {
         self.put(name, |draft| self.disk.run(Step::Copy(file, draft)))
     }

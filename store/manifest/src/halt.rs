@@ -36,8 +36,8 @@ impl Writer {
 }
 
 impl AbortHandle {
-    /// Aborts a store's writer: waits for any switch of the current version to finish, saves `record` in the manifest
-    /// unless the build has already ended, and removes the unfinished files.
+    /// Aborts a store's writer: waits for any switch of the current version to finish, saves the given record of the
+    /// build in the manifest unless the build has already ended, and removes the unfinished files.
     pub fn halt(&self, record: Option<&Run>) -> Result<Halted> {
         let lock = match self.run.zip(record).map(|(number, record)| self.record(number, record)) {
             Some(Ok(lock)) => lock,

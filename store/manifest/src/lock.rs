@@ -50,8 +50,8 @@ pub(crate) fn lock_manifest(paths: &StorePaths, access: Access) -> Result<File> 
     wait_for_lock(&path, access).at(&path)
 }
 
-/// Blocks until the file at `path` is locked, creating it if needed. Readers take a shared lock only if they cannot
-/// write to the file, so that a stream of readers does not starve a writer.
+/// Blocks until a lock file is locked, creating it if needed. Readers take a shared lock only if they cannot write to
+/// the file, so that a stream of readers does not starve a writer.
 pub(crate) fn wait_for_lock(path: &Path, access: Access) -> io::Result<File> {
     let refusal = match OpenOptions::new().create(true).truncate(false).write(true).open(path) {
         Ok(file) => return file.lock().map(|()| file),

@@ -55,7 +55,7 @@ pub(crate) struct Contents {
 pub(crate) struct Changes(Vec<(String, Option<Vec<u8>>)>);
 
 impl Changes {
-    /// Returns the changes that fill an empty manifest with `contents`.
+    /// Returns the changes that fill an empty manifest with the given contents.
     pub(crate) fn from_contents(contents: &Contents) -> Self {
         let mut changes = Self::default();
         for descriptor in &contents.versions {
@@ -200,7 +200,7 @@ impl Manifest {
         Error::Manifest { path: self.folder.clone(), cause: cause.to_string() }
     }
 
-    /// Returns the manifest's values whose keys start with `prefix`, each with the rest of its key.
+    /// Returns the manifest's values whose keys start with a given prefix, each with the rest of its key.
     fn scan<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let mut found = Vec::new();
         for entry in self.database.iterator(IteratorMode::From(prefix.as_bytes(), Direction::Forward)) {
@@ -223,9 +223,9 @@ impl Manifest {
         Ok(self.values("current")?.pop())
     }
 
-    /// Returns the version that the manifest has committed but a crash kept out of the `CURRENT` file, or `None` if the
-    /// two agree. `published` is the version that the file names. Any other disagreement is an error: the file or the
-    /// manifest is damaged.
+    /// Returns the store version that the manifest has committed but a crash kept out of the `CURRENT` file, or `None`
+    /// if the two agree. The argument `published` is the version that the file names. Any other disagreement is an
+    /// error: the file or the manifest is damaged.
     pub(crate) fn unfinished_switch(&self, published: Option<u64>) -> Result<Option<u64>> {
         match (self.current()?, published) {
             (current, _) if current == published => Ok(None),
@@ -243,7 +243,7 @@ impl Manifest {
         Ok(self.values("latest")?.pop().unwrap_or(0))
     }
 
-    /// Returns the descriptors of the versions that the manifest lists, oldest first.
+    /// Returns the descriptors of the store versions that the manifest lists, oldest first.
     pub(crate) fn versions(&self) -> Result<Vec<Descriptor>> {
         self.values("version/")
     }
@@ -264,8 +264,8 @@ impl Manifest {
         Ok(number.unwrap_or(0) + 1)
     }
 
-    /// Returns the name of each segment file and parsed input shard that a version in the manifest uses, with that
-    /// version's number.
+    /// Returns the name of each segment file and parsed input shard that a store version in the manifest uses, with
+    /// that version's number.
     pub(crate) fn references(&self) -> Result<Vec<(String, u64)>> {
         let keys = self.scan::<serde::de::IgnoredAny>("segment/")?.into_iter().chain(self.scan("shard/")?);
         let split =
@@ -273,7 +273,7 @@ impl Manifest {
         keys.map(|(key, _)| split(&key).ok_or_else(|| self.error(format!("malformed key {key:?}")))).collect()
     }
 
-    /// Writes `changes` to the RocksDB manifest atomically, and syncs them to disk.
+    /// Writes a batch of changes to the RocksDB manifest atomically, and syncs them to disk.
     pub(crate) fn commit(&self, disk: &dyn Disk, changes: &Changes) -> Result<()> {
         self.write(disk, changes, Durability::Synced)
     }

@@ -20,7 +20,7 @@ pub fn has_manifest(store: &Path) -> Result<bool> {
     exists(&StorePaths::new(store).manifest())
 }
 
-/// Returns whether `path` exists. Unlike [`Path::exists`], it fails if that cannot be determined.
+/// Returns whether a path exists. Unlike [`Path::exists`], it fails if that cannot be determined.
 pub(crate) fn exists(path: &Path) -> Result<bool> {
     match path.try_exists() {
         Err(error) if error.kind() == ErrorKind::NotADirectory => Ok(false),
@@ -43,7 +43,7 @@ pub(crate) fn check_is_readable(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Classifies a RocksDB error as an I/O failure or as damage to the manifest in `folder`.
+/// Classifies a RocksDB error as an I/O failure or as damage to the manifest in a given folder.
 pub(crate) fn from_rocksdb(folder: PathBuf, error: rocksdb::Error) -> Error {
     let message = error.into_string();
     if is_system_error(&message) {

@@ -44,8 +44,8 @@ impl Writer {
         Ok(Snapshot::open_files(self.describe(new)?, files, Options::default())?)
     }
 
-    /// Moves the files of `new` into the store, publishes them as its next version, and returns that number. `run`
-    /// makes the manifest's record of the build from its outcome.
+    /// Moves the files of a newly built version into the store, publishes them as its next version, and returns that
+    /// number. The closure `run` makes the manifest's record of the build from its outcome.
     pub fn publish(&self, new: NewVersion, run: impl FnOnce(Outcome) -> Run) -> Result<u64> {
         let Self { disk, paths, .. } = self;
         let descriptor = self.describe(&new)?;

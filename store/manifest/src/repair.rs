@@ -1,4 +1,4 @@
-//! Rebuilding the manifest from the version descriptors.
+//! Rebuilding a store's manifest from the descriptor files of its versions.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -21,8 +21,8 @@ use crate::writer::Writer;
 #[derive(Debug)]
 pub struct Repaired {
     pub versions: Vec<u64>,
-    /// The versions that the repair dropped because their files are missing or damaged, each with the reason. What is
-    /// left of them stays until `gc`.
+    /// The store versions that the repair dropped because their files are missing or damaged, each with the reason.
+    /// What is left of them stays until `gc`.
     pub damaged: Vec<(u64, String)>,
     pub current: u64,
     /// A description of the old manifest's damage, if it kept the repair from recovering the records of earlier builds.
@@ -39,7 +39,7 @@ struct Salvage {
 /// A store version whose segment files all passed verification during a repair.
 struct IntactVersion {
     descriptor: Descriptor,
-    /// Whether the version's descriptor file is intact. If not, the repair rewrites it from the copy in the old
+    /// Whether the store version's descriptor file is intact. If not, the repair rewrites it from the copy in the old
     /// manifest.
     is_described: bool,
 }

@@ -24,14 +24,14 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Opens a store for writing, creating it if needed. `purpose` appears in the error of any other writer that finds
-    /// the store locked.
+    /// Opens a store for writing, creating it if needed. The text `purpose` appears in the error of any other writer
+    /// that finds the store locked.
     pub fn create(store: &Path, purpose: &str) -> Result<Self> {
         Self::create_on(Arc::new(RealDisk), store, purpose)
     }
 
-    /// Opens an existing store for writing. `purpose` appears in the error of any other writer that finds the store
-    /// locked.
+    /// Opens an existing store for writing. The text `purpose` appears in the error of any other writer that finds the
+    /// store locked.
     pub fn open(store: &Path, purpose: &str) -> Result<Self> {
         Self::open_on(Arc::new(RealDisk), store, purpose)
     }
@@ -147,8 +147,8 @@ impl Writer {
         self.disk.run(Step::SyncName(paths.root()))
     }
 
-    /// Commits `changes` to the manifest with `version` as the current version, and then writes that number to the
-    /// `CURRENT` file so that readers see it.
+    /// Commits a batch of changes to the manifest with a given version as the store's current one, and then writes that
+    /// number to the `CURRENT` file so that readers see it.
     pub(crate) fn commit_and_switch(&self, manifest: &Manifest, changes: &mut Changes, version: u64) -> Result<()> {
         manifest.commit(&*self.disk, changes.set_current(version).set_pending(true))?;
         self.finish_switch(manifest, version)

@@ -1,6 +1,7 @@
 //! What a user may choose about a query, and the names of the choices.
 
-/// The default number of words, n-grams or contexts that a query lists.
+/// The default number of words, n-grams or shared contexts (pairs of left and right neighbour words) that a query
+/// lists.
 pub const DEFAULT_K: usize = 10;
 
 /// A query option with a few named alternatives, such as the relatedness method. The names are the same in every front
@@ -31,14 +32,16 @@ pub trait Choice: Copy + PartialEq + 'static {
     }
 }
 
-/// A method of measuring relatedness. `Vector` uses the vectors segment, and the others use the contexts segment.
+/// A method of measuring relatedness. `Vector` uses the vectors segment, and the others use the contexts segment, which
+/// has each phrase's pairs of left and right neighbour words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
-    /// TrWP, which compares phrases of one or two words by the corpus contexts that they share.
+    /// The TrWP relatedness method, which compares phrases of one or two words by the contexts (pairs of left and right
+    /// neighbour words) that they share in the corpus.
     Trwp,
     /// The Google trigram method, which compares two single words by the trigrams that have one of them at each end.
     Gtm,
-    /// Compares texts of any length by the best matches among their words and phrases.
+    /// Compares texts of any length by the best matches among their words and two-word phrases.
     Text,
     /// Compares texts of any length by the words that they share and the word vectors of the others.
     Vector,

@@ -72,13 +72,13 @@ impl<'s> CountQueries<'s> {
         self.observe_miss(&Vec::from_iter(fields).join(&b' '));
     }
 
-    /// The `k` most frequent n-grams that fit a pattern and occur at least `min_count` times; without `k`, all.
+    /// The most frequent n-grams that fit a pattern and reach a minimum count: up to the limit `k`, or all without one.
     pub fn matches(&self, pattern: &[u8], k: Option<usize>, min_count: u64) -> Result<Matches, NotListable> {
         self.matches_while(pattern, k.unwrap_or(usize::MAX), min_count, || Ok(()))
     }
 
-    /// Returns the `k` most frequent n-grams that match a pattern and occur at least `min_count` times. Calls
-    /// `check_cancelled` often, and stops with its first error.
+    /// Returns a given number of the most frequent n-grams that match a pattern and reach a minimum count. Calls the
+    /// closure `check_cancelled` often, and stops with its first error.
     pub fn matches_while<E: From<NotListable>>(
         &self,
         pattern: &[u8],
@@ -106,7 +106,7 @@ impl<'s> CountQueries<'s> {
         tokens
     }
 
-    /// The `k` words that follow a context most often, the most frequent first.
+    /// A given number of the words that follow a context most often, the most frequent first.
     pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Result<Vec<(&'s str, u64)>, NotListable> {
         self.counts.next_words(context, k)
     }

@@ -118,7 +118,7 @@ impl<'s> ModelQueries<'s> {
         Ok(total)
     }
 
-    /// Counts the words of `other` that are missing from this model. The result is a lower bound if neither model
+    /// Counts the words of another model that are missing from this model. The result is a lower bound if neither model
     /// stores the text of its words.
     fn count_missing_words(&self, other: &LanguageModel) -> usize {
         let known_to = |listing: &LanguageModel, asked: &LanguageModel| {
@@ -134,7 +134,7 @@ impl<'s> ModelQueries<'s> {
         others.saturating_sub(shared)
     }
 
-    /// The `k` most probable words after a context, the best first.
+    /// A given number of the most probable words after a context, the best first.
     pub(crate) fn next_words(&self, context: &[u8], k: usize) -> Result<Vec<(&'s str, Score)>, NotListable> {
         self.model.check_has_words()?;
         let state = self.model.state_after(context);

@@ -40,7 +40,7 @@ pub struct Monitor {
     has_reported_paragraphs: AtomicBool,
 }
 
-/// Sets `flag`, and returns whether this call was the first to do so.
+/// Sets a warning's atomic flag, and returns whether this call was the first to do so.
 fn is_first_report(flag: &AtomicBool) -> bool {
     !flag.load(Relaxed) && !flag.swap(true, Relaxed)
 }
@@ -113,8 +113,8 @@ impl Monitor {
         }
     }
 
-    /// Returns an observer that reports the sentences scored by `segment` to this warning monitor, or `None` once the
-    /// monitor has seen enough words.
+    /// Returns an observer that reports the sentences scored by a given segment of the store to this warning monitor,
+    /// or `None` once the monitor has seen enough words.
     #[inline]
     pub(crate) fn sentence_observer(&self, snapshot: &Snapshot, segment: SegmentKind) -> Option<SentenceObserver<'_>> {
         if !self.is_sampling() {
@@ -145,8 +145,8 @@ impl SentenceObserver<'_> {
         self.monitor.inner_boundaries.fetch_add(count_sentence_boundaries(&start) as u64, Relaxed);
     }
 
-    /// Counts the words and the unknown words of a scored sentence, as evidence for the warning of unknown words. With
-    /// `has_end` the last token is `</s>`, which is not counted.
+    /// Counts the words and the unknown words of a scored sentence, as evidence for the warning of unknown words. If
+    /// the flag `has_end` is set, the last token is `</s>`, which is not counted.
     pub(crate) fn observe_tokens(self, tokens: impl ExactSizeIterator<Item = Token>, has_end: bool) {
         if !self.monitor.is_sampling() {
             return;

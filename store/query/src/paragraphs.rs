@@ -13,7 +13,7 @@ const CLOSERS: [char; 7] = ['"', '\'', '”', '’', '»', ')', ']'];
 /// sentence.
 const ABBREVIATIONS: [&str; 3] = ["vs", "cf", "viz"];
 
-/// Returns whether a full stop after `word` may mark an abbreviation, as in a title, an initial or `e.g.`.
+/// Returns whether a full stop after a given word may mark an abbreviation, as in a title, an initial or `e.g.`.
 fn may_be_abbreviation(word: &str) -> bool {
     let word = word.trim_start_matches(|c: char| !c.is_alphanumeric());
     word.starts_with(char::is_uppercase)
@@ -22,7 +22,7 @@ fn may_be_abbreviation(word: &str) -> bool {
         || ABBREVIATIONS.contains(&word)
 }
 
-/// Returns whether a sentence clearly ends between two adjacent whitespace-separated words, `field` and `next`.
+/// Returns whether a sentence clearly ends between two adjacent whitespace-separated words.
 fn is_boundary(field: &str, next: &str) -> bool {
     let Some(initial) = next.chars().find(|c| c.is_alphanumeric()) else { return false };
     if !initial.is_alphabetic() || initial.is_lowercase() {
@@ -35,7 +35,7 @@ fn is_boundary(field: &str, next: &str) -> bool {
     }
 }
 
-/// Counts the places inside `text` where one sentence clearly ends and another starts.
+/// Counts the places inside a text where one sentence clearly ends and another starts.
 pub(crate) fn count_sentence_boundaries(text: &str) -> usize {
     let fields = text.split_whitespace();
     let between_fields = fields.clone().zip(fields.skip(1)).filter(|&(field, next)| is_boundary(field, next));

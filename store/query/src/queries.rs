@@ -1,4 +1,4 @@
-//! Which segment of a version answers a query.
+//! Which segment of a store version answers a query.
 
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Error, Method as ContextMethod, NotListable, Score, Similar, Snapshot};
@@ -48,7 +48,7 @@ pub enum NextWords<'s> {
 /// The reason why a store version cannot list the next words after a context.
 #[derive(Debug, thiserror::Error)]
 pub enum Unanswerable {
-    /// The version does not have the required segment.
+    /// The store version does not have the required segment.
     #[error(transparent)]
     NoSegment(#[from] Error),
     /// The segment stores only hashes, so its words cannot be listed.
@@ -63,33 +63,34 @@ impl<'s> Queries<'s> {
         Self { snapshot, monitor: None }
     }
 
-    /// Returns these queries with `monitor` collecting warnings from their counting, matching and scoring. The answers
-    /// stay the same.
+    /// Returns these queries with the given monitor collecting warnings from their counting, matching and scoring. The
+    /// answers stay the same.
     #[inline]
     pub fn monitored(self, monitor: &'s Monitor) -> Self {
         Self { monitor: Some(monitor), ..self }
     }
 
-    /// Returns these queries with the build's tokenization rules turned off if `is_raw`, and otherwise unchanged.
+    /// Returns these queries with the build's tokenization rules turned off if the flag `is_raw` is set, and otherwise
+    /// unchanged.
     #[inline]
     pub fn raw(self, is_raw: bool) -> Self {
         if is_raw { Self { snapshot: self.snapshot.raw(), ..self } } else { self }
     }
 
-    /// Returns the tokenization rule for a segment, even if the version does not have that segment.
+    /// Returns the tokenization rule for a segment, even if the store version does not have that segment.
     #[inline]
     pub fn text_rule(&self, segment: SegmentKind) -> TextRule {
         TextRule(self.snapshot.tokenizer(segment))
     }
 
-    /// Returns the queries on the language model. Fails if the version has no model.
+    /// Returns the queries on the language model. Fails if the store version has no model.
     #[inline]
     pub fn model(&self) -> Result<ModelQueries<'s>, Error> {
         let Self { snapshot, monitor } = *self;
         Ok(ModelQueries { model: snapshot.lm()?, rule: self.text_rule(SegmentKind::Lm), snapshot, monitor })
     }
 
-    /// Returns the queries on the counts. Fails if the version has no counts.
+    /// Returns the queries on the counts. Fails if the store version has no counts.
     #[inline]
     pub fn counts(&self) -> Result<CountQueries<'s>, Error> {
         let Self { snapshot, monitor } = *self;
@@ -97,13 +98,15 @@ impl<'s> Queries<'s> {
         Ok(CountQueries { counts: snapshot.counts()?, raw_counts: snapshot.raw().counts()?, rule, snapshot, monitor })
     }
 
-    /// Returns the default relatedness method: TrWP, or `Vector` if the version has vectors but no contexts.
+    /// Returns the default relatedness method: TrWP, which compares phrases by their shared neighbour words, or
+    /// `Vector` if the store version has word vectors but no contexts segment (those neighbour words).
     pub fn default_method(&self) -> Method {
         let has_only_vectors = self.snapshot.vectors().is_ok() && self.snapshot.contexts().is_err();
         if has_only_vectors { Method::Vector } else { Method::Trwp }
     }
 
-    /// Returns a relatedness scorer for `method`, or for [`Self::default_method`]. Fails if its segment is missing.
+    /// Returns a relatedness scorer for the given method, or for [`Self::default_method`]. Fails if its segment is
+    /// missing.
     pub fn relater(&self, method: Option<Method>) -> Result<Relater<'s>, Error> {
         let snapshot = self.snapshot;
         let method = method.unwrap_or_else(|| self.default_method());
@@ -117,13 +120,14 @@ impl<'s> Queries<'s> {
         Ok(Relater { backend, rule: self.text_rule(segment) })
     }
 
-    /// The `k` words whose vectors are nearest to a phrase. Without `min_count`, the rarest words are left out.
+    /// A given number of the words whose vectors are nearest to a phrase. Without a minimum count, the rarest words are
+    /// left out.
     pub fn similar(&self, phrase: &str, k: usize, min_count: Option<u64>) -> Result<Similar<'s>, Error> {
         Ok(self.snapshot.vectors()?.similar(phrase, k, min_count))
     }
 
-    /// Returns the sentence scorer for `scoring`. The default is the model, or stupid backoff if the version has counts
-    /// but no model.
+    /// Returns the sentence scorer for the given scoring method. The default is the model, or stupid backoff if the
+    /// store version has counts but no model.
     pub fn scorer(&self, scoring: Option<Scoring>) -> Result<Scorer<'s>, Error> {
         let has_only_counts = self.model().is_err() && self.counts().is_ok();
         let default = if has_only_counts { Scoring::StupidBackoff } else { Scoring::Model };
@@ -133,8 +137,8 @@ impl<'s> Queries<'s> {
         }
     }
 
-    /// The `k` best words after a context. By default they are ranked by probability if the version has a model, and
-    /// else by count.
+    /// A given number of the best words after a context. By default they are ranked by probability if the store version
+    /// has a model, and else by count.
     pub fn next_words(&self, context: &[u8], by: Option<Ranking>, k: usize) -> Result<NextWords<'s>, Unanswerable> {
         let default = if self.model().is_ok() { Ranking::Probability } else { Ranking::Count };
         Ok(match by.unwrap_or(default) {

@@ -1,4 +1,5 @@
-//! Queries for the relatedness of two texts, answered from the contexts segment or the vectors segment.
+//! Queries for the relatedness of two texts, answered from the contexts segment (each phrase's pairs of left and right
+//! neighbour words) or the vectors segment.
 
 use gramstore_reader::Method as ContextMethod;
 use gramstore_reader::{Contexts, Explanation, PhraseError, Relatedness, VectorExplanation, Vectors};
@@ -23,7 +24,8 @@ pub struct Relater<'s> {
 /// The steps by which a relatedness score was computed.
 #[derive(Clone, Debug)]
 pub enum Explained {
-    /// The intermediate values of a TrWP relatedness score, which comes from the contexts that two phrases share.
+    /// The intermediate values of a relatedness score by the TrWP method, which uses the contexts (pairs of left and
+    /// right neighbour words) that two phrases share.
     Trwp(Explanation),
     /// The parts of a relatedness score that was computed from word vectors.
     Vector(VectorExplanation),
@@ -51,8 +53,8 @@ impl Relater<'_> {
         }
     }
 
-    /// Returns the relatedness of each pair of texts. The methods that use the contexts segment are slow, and so run in
-    /// parallel on the current rayon pool.
+    /// Returns the relatedness of each pair of texts. The methods that use the contexts segment (each phrase's
+    /// neighbour words) are slow, and so run in parallel on the current rayon pool.
     pub fn related_in_parallel(&self, pairs: &[(&str, &str)]) -> Vec<Result<Relatedness, PhraseError>> {
         match self.backend {
             Backend::Contexts(contexts, method) => contexts.related_pairs(method, pairs),
@@ -60,8 +62,8 @@ impl Relater<'_> {
         }
     }
 
-    /// Returns the steps by which the relatedness of `a` and `b` is computed, and for word vectors also the `k` words
-    /// nearest to both texts. Returns `None` unless [`crate::Method::is_explained`].
+    /// Returns the steps by which the relatedness of two texts is computed, and for word vectors also a given number of
+    /// the words nearest to both texts. Returns `None` unless [`crate::Method::is_explained`].
     pub fn explain(&self, a: &str, b: &str, k: usize) -> Result<Option<Explained>, PhraseError> {
         Ok(match self.backend {
             Backend::Contexts(contexts, ContextMethod::Trwp) => Some(Explained::Trwp(contexts.explain(a, b)?)),
@@ -70,8 +72,8 @@ impl Relater<'_> {
         })
     }
 
-    /// Whether `related` is a TrWP score of 0 because the phrases share no context, which says nothing about their
-    /// meaning.
+    /// Whether a relatedness result is a 0 from the TrWP method because the two phrases share no context (a pair of
+    /// left and right neighbour words), which says nothing about their meaning.
     pub fn lacks_shared_context(&self, a: &str, b: &str, related: &Relatedness) -> bool {
         let Backend::Contexts(contexts, ContextMethod::Trwp) = self.backend else { return false };
         related.score == 0.0 && contexts.explain(a, b).is_ok_and(|steps| steps.shared.is_empty())

@@ -58,8 +58,8 @@ pub struct Sampler<'s> {
 }
 
 impl<'s> ModelQueries<'s> {
-    /// Returns a sampler of sentences that start with `prompt`, which may include `<s>`. Fails if the model does not
-    /// store its words.
+    /// Returns a sampler of sentences that start with a given prompt, which may include `<s>`. Fails if the model does
+    /// not store its words.
     pub fn sampler(
         &self,
         prompt: &[u8],
@@ -88,8 +88,8 @@ impl Sampler<'_> {
         (xxh3_64_with_seed(&counter.to_le_bytes(), self.seed) >> (u64::BITS - BITS)) as f64 / (1u64 << BITS) as f64
     }
 
-    /// Samples the word after `state`, or returns `None` if no word can follow. `weights` is a buffer with one entry
-    /// per word.
+    /// Samples the word after a language model state, or returns `None` if no word can follow. The slice `weights` is a
+    /// buffer with one entry per word.
     fn draw_word(&self, state: &State, uniform: f64, weights: &mut [f32]) -> Option<WordId> {
         let model = self.model;
         model.next_logprobs(state, weights);
@@ -112,8 +112,8 @@ impl Sampler<'_> {
         model.word_at(index as u32).ok()
     }
 
-    /// Generates the random sentence with index `number` in this sampler's sequence. Calls `check_cancelled` before
-    /// each word, and stops with its error.
+    /// Generates the random sentence with index `number` in this sampler's sequence. Calls the closure
+    /// `check_cancelled` before each word, and stops with its error.
     pub fn draw<E>(&self, number: u64, mut check_cancelled: impl FnMut() -> Result<(), E>) -> Result<Drawn, E> {
         let model = self.model;
         let end = Some(model.sentence_end()).filter(|&end| end != model.unknown());

@@ -8,9 +8,10 @@ use gramstore_schemas::paths::StorePaths;
 const STORE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
 const WITH_VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
 
-/// The version of the test store that has a model, counts and contexts in their default layouts.
+/// The version of the test store that has a model, counts and contexts (neighbour words, for relatedness) in their
+/// default layouts.
 pub(crate) const WHOLE: u64 = 1;
-/// The fixture version whose model and counts have the hash layout.
+/// The version of the test store whose model and counts have the hash layout.
 pub(crate) const HASHED: u64 = 5;
 /// The version of the test store that was built from different input, and so has a different vocabulary.
 pub(crate) const OTHER_WORDS: u64 = 6;

@@ -6,7 +6,7 @@ use gramstore_segments::FormatError;
 
 use crate::error::Error;
 
-/// Returns whether `error` means that a file is missing or differs from what was written.
+/// Returns whether an error means that a file is missing or differs from what was written.
 ///
 /// A file from a later release is not damage. Nor is a lack of permission, memory or file descriptors: the same call
 /// may succeed for another user, or a moment later.

@@ -22,7 +22,7 @@ pub enum Error {
         /// The version number that was asked for, which the store does not have.
         version: u64,
     },
-    /// The version was built without the requested segment.
+    /// The store version was built without the requested segment.
     #[error("version {version} has no {segment} segment; build one with --segments")]
     #[non_exhaustive]
     NoSuchSegment {

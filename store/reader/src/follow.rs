@@ -19,9 +19,9 @@ pub enum Event {
     /// The store has switched versions. Snapshots that were taken earlier stay on the old version.
     #[non_exhaustive]
     Swapped {
-        /// The version that was served before the switch.
+        /// The store version that was served before the switch.
         from: u64,
-        /// The version that is served after the switch.
+        /// The store version that is served after the switch.
         to: u64,
     },
     /// The store's published version failed to open, so the old one is still served. The polling thread keeps retrying,
@@ -53,7 +53,7 @@ pub struct Follower {
 /// A failed attempt to switch to the store's published version, remembered to delay the retry and to report it only
 /// once.
 struct Refusal {
-    /// The version that failed to open, or `None` if `CURRENT` could not be read.
+    /// The store version that failed to open, or `None` if `CURRENT` could not be read.
     version: Option<u64>,
     when: Instant,
 }
@@ -87,11 +87,10 @@ impl Poller {
 }
 
 impl Store {
-    /// Starts a thread that keeps the store on its published version, by calling [`Self::refresh`] once every
-    /// `interval`.
+    /// Starts a thread that keeps the store on its published version, by calling [`Self::refresh`] at a given interval.
     ///
-    /// The thread calls `report` when it switches versions or fails to. It runs until the returned [`Follower`] is
-    /// dropped.
+    /// The thread calls the closure `report` when it switches versions or fails to. It runs until the returned
+    /// [`Follower`] is dropped.
     pub fn follow(&self, interval: Duration, mut report: impl FnMut(Event) + Send + 'static) -> Follower {
         let mut poller = Poller { store: self.clone(), refusal: None };
         let (stop, stopped) = mpsc::channel();

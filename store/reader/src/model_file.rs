@@ -11,8 +11,8 @@ use crate::error::Error;
 use crate::options::Options;
 use crate::snapshot::{Snapshot, SnapshotInternals};
 
-/// Opens a model file or a KenLM binary as a snapshot. Returns `None` if `path` is not a regular file, in which case it
-/// may be a store's folder.
+/// Opens a model file or a KenLM binary as a snapshot. Returns `None` if the path is not a regular file, in which case
+/// it may be a store's folder.
 pub(crate) fn open_model_file(path: &Path, options: Options) -> Result<Option<Snapshot>, Error> {
     match path.metadata() {
         Ok(found) if found.is_file() => {}

@@ -1,4 +1,4 @@
-//! Snapshots: the memory-mapped segments of one version.
+//! Snapshots: the memory-mapped segments of one published version of a store.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,8 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use crate::error::Error;
 use crate::options::Options;
 
-/// Converts a segment kind from the enum used in version descriptors to the enum used in segment file headers.
+/// Converts a segment kind from the enum used in the descriptors of store versions to the enum used in segment file
+/// headers.
 pub fn kind_in_header(kind: SegmentKind) -> Kind {
     match kind {
         SegmentKind::Lm => Kind::Lm,
@@ -27,8 +28,8 @@ pub fn kind_in_header(kind: SegmentKind) -> Kind {
     }
 }
 
-/// Memory-maps a segment file, and checks that its header has the kind and the checksum that the version's descriptor
-/// records for it.
+/// Memory-maps a segment file, and checks that its header has the kind and the checksum that the store version's
+/// descriptor records for it.
 pub fn open_segment(
     path: &Path,
     kind: SegmentKind,
@@ -43,7 +44,7 @@ pub fn open_segment(
     Ok(file)
 }
 
-/// Verifies a segment file and locks it in memory, each only if `options` ask for it.
+/// Verifies a segment file and locks it in memory, each only if the reader's options ask for it.
 fn verify_and_lock(file: &SegmentFile, options: Options) -> Result<(), FormatError> {
     if options.verify {
         file.verify()?;
@@ -99,8 +100,8 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    /// Creates a snapshot from a version's memory-mapped segment files, giving each segment the tokenizer that the
-    /// version's descriptor records.
+    /// Creates a snapshot from a store version's memory-mapped segment files, giving each segment the tokenizer that
+    /// the version's descriptor records.
     fn from_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
@@ -119,7 +120,7 @@ impl Snapshot {
     }
 
     /// Wraps the snapshot's segment file of this kind in its query type `T`, such as `LanguageModel`, with its
-    /// tokenizer. Returns `None` if the version has no such segment.
+    /// tokenizer. Returns `None` if the store version has no such segment.
     fn open_as<T: OpenSegment + WithTokenizer>(&self, kind: SegmentKind) -> Result<Option<T>, Error> {
         let Some(file) = self.files.get(&kind) else { return Ok(None) };
         let opened = T::open(file).map_err(|cause| Error::file(&self.paths[&kind], cause))?;
@@ -145,24 +146,24 @@ impl Snapshot {
         segment.as_ref().ok_or_else(|| Error::NoSuchSegment { version: self.version(), segment: kind.name() })
     }
 
-    /// Returns the language model, or [`Error::NoSuchSegment`] if the version was built without one.
+    /// Returns the language model, or [`Error::NoSuchSegment`] if the store version was built without one.
     pub fn lm(&self) -> Result<&LanguageModel, Error> {
         self.segment(&self.lm, SegmentKind::Lm)
     }
 
-    /// Returns the n-gram counts, or [`Error::NoSuchSegment`] if the version was built without them.
+    /// Returns the n-gram counts, or [`Error::NoSuchSegment`] if the store version was built without them.
     pub fn counts(&self) -> Result<&Counts, Error> {
         self.segment(&self.counts, SegmentKind::Counts)
     }
 
-    /// Returns the contexts, which score how related two phrases are, or [`Error::NoSuchSegment`] if the version was
-    /// built without them.
+    /// Returns the contexts (each phrase's pairs of left and right neighbour words), which score how related two
+    /// phrases are, or [`Error::NoSuchSegment`] if the store version was built without them.
     pub fn contexts(&self) -> Result<&Contexts, Error> {
         self.segment(&self.contexts, SegmentKind::Contexts)
     }
 
     /// Returns the word vectors, which score relatedness and find similar words, or [`Error::NoSuchSegment`] if the
-    /// version was built without them.
+    /// store version was built without them.
     pub fn vectors(&self) -> Result<&Vectors, Error> {
         self.segment(&self.vectors, SegmentKind::Vectors)
     }
@@ -178,35 +179,37 @@ impl Snapshot {
 /// Methods of [`Snapshot`] for the other gramstore crates. They are kept out of the public API because their types are
 /// not stable.
 pub trait SnapshotInternals: Sized {
-    /// Opens a snapshot of the store version that `descriptor` describes, whether or not that version is published.
+    /// Opens a snapshot of the store version that a given descriptor describes, whether or not that version is
+    /// published.
     fn open(paths: &StorePaths, descriptor: Descriptor, options: Options) -> Result<Self, Error>;
 
-    /// Opens a snapshot from segment files that need not be in a store. `paths` must have an entry for each segment in
-    /// `descriptor`.
+    /// Opens a snapshot from segment files that need not be in a store. The map `paths` must have an entry for each
+    /// segment in the given descriptor.
     fn open_files(
         descriptor: Descriptor,
         paths: BTreeMap<SegmentKind, PathBuf>,
         options: Options,
     ) -> Result<Self, Error>;
 
-    /// Wraps a standalone model file as a snapshot of version 1. `path` is used only in error messages.
+    /// Wraps a standalone model file as a snapshot of version 1 of a store. The file's path is used only in error
+    /// messages.
     fn from_model_file(path: &Path, model: ModelFile, options: Options) -> Result<Self, Error>;
 
-    /// Checks every byte of the snapshot's segment file of this kind against its checksums. The version must have that
-    /// segment.
+    /// Checks every byte of the snapshot's segment file of this kind against its checksums. The store version must have
+    /// that segment.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
 
-    /// Returns the tokenizer for queries to a segment, or the default one if the version has no such segment.
+    /// Returns the tokenizer for queries to a segment, or the default one if the store version has no such segment.
     fn tokenizer(&self, kind: SegmentKind) -> Tokenizer;
 
     /// Returns the snapshot with its tokenization rules turned off, as [`Snapshot::raw`] does, but as an owned `Arc`.
     fn into_raw(self: Arc<Self>) -> Arc<Self>;
 
-    /// Returns the version's descriptor, which lists its segments and inputs.
+    /// Returns the store version's descriptor, which lists its segments and inputs.
     fn descriptor(&self) -> &Descriptor;
 
     /// Returns the number of n-grams of each order in the snapshot's segment of this kind. The slice is empty for the
-    /// contexts segment and for a missing one.
+    /// contexts segment (neighbour words, for relatedness) and for a missing one.
     fn ngram_counts(&self, kind: SegmentKind) -> &[u64];
 
     /// Returns the snapshot's memory-mapped segment files, by segment kind.

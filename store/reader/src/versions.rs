@@ -20,7 +20,7 @@ pub fn read_current(paths: &StorePaths) -> Result<u64, Error> {
     })
 }
 
-/// Calls `open` with the number of the published version, and returns its result.
+/// Calls the closure `open` with the number of a store's published version, and returns its result.
 ///
 /// After `CURRENT` is read, a writer may publish another version and remove this one. So if `open` fails and `CURRENT`
 /// has changed, it is called again with the new number.
@@ -56,7 +56,7 @@ pub fn read_descriptor(paths: &StorePaths, version: u64) -> Result<Descriptor, E
     Err(Error::file(path, cause))
 }
 
-/// Returns the numbers of all versions that have a descriptor file, in ascending order.
+/// Returns the numbers of all versions of a store that have a descriptor file, in ascending order.
 pub fn versions_on_disk(paths: &StorePaths) -> Result<Vec<u64>, Error> {
     let files = std::fs::read_dir(paths.versions())
         .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());

@@ -27,7 +27,8 @@ fn mix(value: u64) -> u64 {
     value ^ value >> 31
 }
 
-/// Returns the number of tuples of `len` positive integers whose product is at most `limit`.
+/// Returns the number of tuples of positive integers that have the length `len` and a product of at most the bound
+/// `limit`.
 fn tuples(len: usize, limit: u64) -> u64 {
     if len == 1 {
         return limit;
@@ -43,7 +44,7 @@ fn tuples(len: usize, limit: u64) -> u64 {
 }
 
 /// Returns the smallest limit on an n-gram's cost (a product of ranks, one per word) that gives the synthetic language
-/// at least `wanted` n-grams of `order`, capped at `max_limit`.
+/// at least the wanted number of n-grams of one order, capped at a given maximum.
 fn limit_for(order: usize, wanted: u64, max_limit: u64) -> u64 {
     let mut low = 1;
     let mut high = max_limit;
@@ -62,7 +63,8 @@ pub struct Language {
 }
 
 impl Language {
-    /// Creates a synthetic Web 1T-like language with at least `ngrams` n-grams, if `words` words are enough for that.
+    /// Creates a synthetic Web 1T-like language with at least the requested number of n-grams, if the given vocabulary
+    /// size is enough for that.
     pub fn new(seed: u64, words: u64, ngrams: u64) -> Self {
         let mut limits = [words; ORDER];
         for (level, share) in (1..).zip(SHARES) {
@@ -106,14 +108,14 @@ impl Language {
         word
     }
 
-    /// Returns the average gap between the frequency ranks of the words that can follow the synthetic word `rank`. It
-    /// is at most `rank`, so that a suffix never costs more (is never rarer) than its n-gram.
+    /// Returns the average gap between the frequency ranks of the words that can follow the synthetic word of a given
+    /// rank. It is at most that rank, so that a suffix never costs more (is never rarer) than its n-gram.
     fn stride(&self, rank: u64) -> u64 {
         1 + self.hash(rank, u64::MAX) % rank.min(MAX_STRIDE)
     }
 
-    /// Returns the frequency rank of the word at `position`, counted from 1, among those that can follow the synthetic
-    /// word `rank`.
+    /// Returns the frequency rank of the word at a given position, counted from 1, among those that can follow the
+    /// synthetic word of a given rank.
     pub fn successor(&self, rank: u64, position: u64) -> u64 {
         let stride = self.stride(rank);
         position * stride - self.hash(rank, position) % stride

@@ -40,13 +40,13 @@ pub struct Shards<'a> {
     order: usize,
     rows: u64,
     shard: Option<BufWriter<GzEncoder<File>>>,
-    /// The frequency ranks of the words in the n-gram prefix that is being extended. `line` holds its text.
+    /// The frequency ranks of the words in the n-gram prefix that is being extended. The field `line` holds its text.
     ranks: Vec<u64>,
     line: Vec<u8>,
 }
 
 impl<'a> Shards<'a> {
-    /// Writes all synthetic n-grams of `order` as Web 1T files under `root`, and returns their number.
+    /// Writes all synthetic n-grams of one order as Web 1T files under the folder `root`, and returns their number.
     pub fn write(language: &'a Language, spellings: &'a Spellings, root: &Path, order: usize) -> io::Result<u64> {
         let folder = root.join(format!("data/{order}gms"));
         fs::create_dir_all(&folder)?;
@@ -57,8 +57,8 @@ impl<'a> Shards<'a> {
         Ok(shards.rows)
     }
 
-    /// Recursively writes, in byte order, all synthetic n-grams that start with the prefix in `ranks`. `cost` is that
-    /// prefix's product of ranks, which bounds how many words can follow.
+    /// Recursively writes, in byte order, all synthetic n-grams that start with the current prefix. The argument `cost`
+    /// is that prefix's product of word frequency ranks, which bounds how many words can follow.
     fn extend(&mut self, cost: u64) -> io::Result<()> {
         if self.ranks.len() == self.order {
             return self.write_row(cost);

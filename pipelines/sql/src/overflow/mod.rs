@@ -16,8 +16,8 @@ pub(crate) use sum::checked_sum;
 
 use crate::error::external;
 
-/// Returns the SQL error for an arithmetic result that overflows its type, with a hint to cast an operand. `what` names
-/// the result, such as "the sum".
+/// Returns the SQL error for an arithmetic result that overflows its type, with a hint to cast an operand. The argument
+/// `what` names the result, such as "the sum".
 fn overflow_error(what: impl Display, result_type: &DataType) -> DataFusionError {
     let exact = match result_type {
         DataType::Decimal256(..) => String::new(),

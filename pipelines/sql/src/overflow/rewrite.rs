@@ -88,7 +88,7 @@ fn is_small_constant(expression: &Expr) -> bool {
     matches!(is_ruled_out, Ok(false))
 }
 
-/// Returns the type of the constant that `expression` folds to, or `None` if it does not fold.
+/// Returns the type of the constant that a SQL expression folds to, or `None` if it does not fold.
 fn folded_type(expression: &Expr) -> Option<DataType> {
     let simplifier = ExprSimplifier::new(SimplifyContext::default());
     let coerced = simplifier.coerce(expression.clone(), &DFSchema::empty()).ok()?;

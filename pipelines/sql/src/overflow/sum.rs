@@ -37,8 +37,8 @@ fn widen(result: &FieldRef) -> Option<FieldRef> {
     Some(Arc::new(result.as_ref().clone().with_data_type(wide)))
 }
 
-/// Creates an accumulator for SQL's `sum` with `create`. For integers and decimals it adds in a wider type, so that
-/// overflow is detected.
+/// Creates an accumulator for SQL's `sum` with the closure `create`. For integers and decimals it adds in a wider type,
+/// so that overflow is detected.
 fn create_widened<A: ?Sized>(
     args: AccumulatorArgs,
     create: impl FnOnce(AccumulatorArgs) -> Result<Box<A>>,

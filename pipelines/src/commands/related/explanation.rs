@@ -6,7 +6,8 @@ use gramstore_frontend::output::quoted;
 use gramstore_query::Explained;
 use gramstore_reader::{Explanation, ScorePart, SharedContext, VectorExplanation, WeighedWord};
 
-/// Writes the steps that led to the relatedness score of two phrases, listing up to `k` contexts that they share.
+/// Writes the steps that led to the relatedness score of two phrases, listing up to a given number of the contexts
+/// (pairs of left and right neighbour words) that they share.
 pub(super) fn write(explained: &Explained, k: usize, out: &mut impl Write) -> io::Result<()> {
     match explained {
         Explained::Trwp(steps) => write_trwp(steps, k, out),

@@ -44,8 +44,8 @@ pub(crate) struct Related {
     output: Output,
 }
 
-/// A note for the user that the TrWP relatedness method scored two phrases 0 because they share no context in the
-/// corpus.
+/// A note for the user that TrWP, the phrase relatedness method, scored two phrases 0 because they share no context (a
+/// pair of left and right neighbour words) in the corpus.
 struct NoSharedContext(String);
 
 impl NoSharedContext {
@@ -68,14 +68,15 @@ impl NoSharedContext {
     }
 }
 
-/// Returns those of two compared phrases that the store does not know, quoted for a message, or `None` if it knows
-/// both.
+/// Returns those of the two phrases (words or word pairs) of a relatedness query that the store does not know, quoted
+/// for a message, or `None` if it knows both.
 fn describe_unknown(sides: [&str; 2], related: &Relatedness) -> Option<String> {
     let unknown: Vec<_> = unknown_sides(sides, related).into_iter().map(quoted).collect();
     (!unknown.is_empty()).then(|| unknown.join(" and "))
 }
 
-/// Splits an input line into the two tab-separated phrases to compare. Further columns, such as a rating, are ignored.
+/// Splits an input line into the two tab-separated words, phrases or texts whose relatedness is to be scored. Further
+/// columns, such as a rating, are ignored.
 fn parse_pair(line: &str) -> Option<(&str, &str)> {
     let mut columns = line.split('\t');
     columns.next().zip(columns.next())
@@ -111,8 +112,8 @@ impl Related {
         Ok(())
     }
 
-    /// Writes the relatedness score of the two phrases on each non-empty line of `block`. Returns a note about the
-    /// first pair that shares no context in the corpus.
+    /// Writes the relatedness score of the two phrases on each non-empty line of a block of input. Returns a note about
+    /// the first pair that shares no context (a pair of left and right neighbour words) in the corpus.
     fn answer_lines(&self, relater: &Relater, block: &LineBlock, out: &mut Vec<u8>) -> Result<Option<NoSharedContext>> {
         let numbered = block.lines().zip(block.first_line..).filter(|(line, _)| !line.is_empty());
         let lines: Vec<_> = numbered.map(|(line, number)| (String::from_utf8_lossy(line), number)).collect();

@@ -10,8 +10,8 @@ use crate::{Folder, Swapped};
 
 const ROOT: &str = "deep/copy";
 
-/// Imitates pushing one version to a folder on the test disk. Like a real push, it only syncs the files that an earlier
-/// push has left, instead of writing them again.
+/// Imitates pushing one store version to a folder on the test disk. Like a real push, it only syncs the files that an
+/// earlier push has left, instead of writing them again.
 fn push(disk: &Arc<FaultyDisk>, world: &Path, source: &Path, version: &str) -> Result<()> {
     let root = world.join(ROOT);
     let folder = Folder::on(disk.clone(), root.clone());
@@ -39,8 +39,8 @@ fn check(world: &Path, allowed: &[&str], trial: &str) {
     }
 }
 
-/// Pushes a version with `fault` injected at file operation `step`, and checks that the destination survives a power
-/// cut and a retry. Returns whether the fault was reached.
+/// Pushes a store version with a fault injected at the file operation numbered `step`, and checks that the destination
+/// survives a power cut and a retry. Returns whether the fault was reached.
 fn trial(source: &Path, old: &str, fault: Fault, step: usize) -> bool {
     let trial = format!("{fault:?} at step {step} after version {old}");
     let temporary = tempfile::tempdir().unwrap();

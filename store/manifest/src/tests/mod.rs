@@ -22,7 +22,8 @@ use gramstore_segments::scratch::Scratch;
 use crate::error::{At, Result};
 use crate::{History, NewVersion, Run, Writer};
 
-/// Publishes a tiny test version whose only n-gram is the word "mark". Its count, `mark`, identifies the version.
+/// Publishes a tiny store version for tests, whose only n-gram is the word "mark". Its count, `mark`, identifies the
+/// version.
 fn build(disk: &Arc<FaultyDisk>, store: &Path, mark: u64) -> Result<()> {
     let mut writer = Writer::create_on(disk.clone(), store, "a build")?;
     writer.begin(&Run::default())?;
@@ -99,8 +100,8 @@ struct Scenario {
 }
 
 impl Scenario {
-    /// Runs the store operation under test once, on a copy of `template` and with an optional fault, and checks the
-    /// store that it leaves. Returns how many file operations and syncs it took.
+    /// Runs the store operation under test once, on a copy of the store in the folder `template` and with an optional
+    /// fault, and checks the store that it leaves. Returns how many file operations and syncs it took.
     fn trial(
         &self,
         template: &Path,
@@ -135,7 +136,7 @@ impl Scenario {
     }
 
     /// Tests a store operation with every fault at every file operation, and checks that each of its syncs is needed.
-    /// `spare_syncs` are the numbers of the syncs that this scenario cannot show to be needed.
+    /// The list `spare_syncs` has the numbers of the syncs that this scenario cannot show to be needed.
     fn run(&self, spare_syncs: &[usize]) {
         let folder = tempfile::tempdir().unwrap();
         let template = folder.path().canonicalize().unwrap();
