@@ -1,4 +1,5 @@
-//! Derives a model, phrase contexts or vectors from a plain trie of counts, and new models from existing ones.
+//! Derives a model, the neighbouring words of each word and bigram, or word vectors from a plain trie of counts, and
+//! new models from existing ones.
 
 mod adapt;
 mod contexts;

@@ -1,4 +1,5 @@
-//! Maps the words of a corpus to their stems and marks stop words, for building the contexts and vectors segments.
+//! Maps the words of a corpus to their stems and marks stop words, for building the two kinds of segment that score
+//! relatedness, `contexts` and `vectors`.
 
 use std::collections::BTreeSet;
 

@@ -12,9 +12,9 @@ pub enum FormatError {
     /// The file has a newer format than this release can read.
     #[error("written in format {found}, but this release reads up to format {supported}; upgrade gramstore")]
     Newer {
-        /// The format version of the file.
+        /// The segment format version that is recorded in the header of the file being opened.
         found: u32,
-        /// The latest format version that this release reads.
+        /// The latest version of the segment file format that this release reads.
         supported: u32,
     },
     /// The file is corrupt or truncated. The string says which check failed.

@@ -14,8 +14,8 @@ pub struct Score {
 }
 
 impl Score {
-    /// Extends a word's backoff score to a history that is one word longer: returns `longer` if the model contains the
-    /// longer n-gram (`is_listed`), and otherwise `self` with `backoff` added.
+    /// Extends a word's backoff score to a history that is one word longer: returns the longer n-gram's score if the
+    /// model contains that n-gram, and otherwise this score plus the longer history's backoff.
     #[inline(always)]
     pub(crate) fn or_longer(self, is_listed: bool, longer: Self, backoff: f32) -> Self {
         // A choice between floats would compile to a branch, which mispredicts on every other word.

@@ -57,8 +57,8 @@ impl<'a> Component<'a> {
         })
     }
 
-    /// Adds one component model's probability of each n-gram, times its mixture weight, to `sums`. `grams` holds `len`
-    /// word ids per n-gram.
+    /// Adds one component model's probability of each n-gram, times its mixture weight, to the array of totals `sums`.
+    /// The flat array `grams` holds `len` word ids per n-gram.
     fn add_probabilities(&self, grams: &[u32], len: usize, sums: &mut [f64]) {
         let predicted = || grams.chunks(len).enumerate().filter(|(_, gram)| self.has(gram[len - 1]));
         let mut batch = self.model.batch(Markers::NONE);
@@ -94,8 +94,8 @@ fn all_words(models: &[LanguageModel], weights: &[f64]) -> Words {
     order.into_iter().map(|(_, word)| word).collect()
 }
 
-/// Fills `mixed` with the mixture's log probabilities for a run of n-grams of one trie level, starting at node `first`.
-/// Blanks (placeholder nodes that no model lists) stay blank.
+/// Fills the output array `mixed` with the mixture's log probabilities for a run of n-grams of one trie level, starting
+/// at node `first`. Blanks (placeholder nodes that no model lists) stay blank.
 fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: usize, mixed: &mut [Weights]) {
     let nodes = first..first + mixed.len();
     let mut grams = Vec::new();
@@ -113,8 +113,8 @@ fn mix_block(components: &[Component], union: &Grams<u64>, level: usize, first: 
     }
 }
 
-/// Interpolates `models` with the given weights into one normalized backoff model. The models must be able to enumerate
-/// their n-grams, and have UTF-8 words.
+/// Interpolates several language models with the given weights into one normalized backoff model. The models must be
+/// able to enumerate their n-grams, and have UTF-8 words.
 pub(crate) fn mix(workspace: &Workspace, models: &[LanguageModel], weights: &[f64]) -> Result<Model> {
     let scratch = &workspace.scratch;
     workspace.progress.step("sorting the n-grams of all models", None);

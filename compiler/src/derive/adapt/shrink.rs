@@ -78,7 +78,7 @@ enum Needs {
 }
 
 /// Raises each n-gram's importance (the loss from pruning it) to that of any longer n-gram that needs it as a prefix or
-/// suffix, so that it is never pruned first. `importances` starts with the bigrams.
+/// suffix, so that it is never pruned first. The list of importances, one array per order, starts with the bigrams.
 fn propagate_importance(scratch: &Scratch, summed: &SummedModel, importances: &mut [Array<Importance>], needs: Needs) {
     for index in (1..importances.len()).rev() {
         let [shorter, longer] = importances.get_disjoint_mut([index - 1, index]).expect("both are levels");
@@ -93,8 +93,8 @@ fn propagate_importance(scratch: &Scratch, summed: &SummedModel, importances: &m
     }
 }
 
-/// Raises each n-gram's value in `shorter` to the largest value in `longer` of the n-grams that have it as their
-/// suffix.
+/// Raises each n-gram's value in one order's array `shorter` to the largest value, in the next order's array `longer`,
+/// of the n-grams that have it as their suffix.
 fn raise_suffixes<T: Copy + Ord + Send + Sync>(scratch: &Scratch, suffixes: &Indexes, longer: &[T], shorter: &mut [T]) {
     links::scatter(scratch, suffixes, shorter, |node, value| *value = longer[node].max(*value));
 }
@@ -110,22 +110,24 @@ fn with_suffixes(scratch: &Scratch, summed: &SummedModel, kept: &Kept) -> Result
     Ok(closed)
 }
 
-/// Whether KenLM can load a pruned model of the `kept` n-grams as ARPA. It sizes each hash table at 1.5 times the
-/// order's rows, and the missing suffixes that it adds (flagged in `closed`) must fit too.
+/// Whether KenLM can load a pruned model of the n-grams flagged to be kept as ARPA. It sizes each hash table at 1.5
+/// times the order's rows, and the missing suffixes that it adds (flagged in the superset `closed`) must fit too.
 fn fits_kenlm(kept: &Kept, closed: &Kept) -> bool {
     let size = |level: &Array<u8>| level.iter().map(|&stays| u64::from(stays)).sum::<u64>();
     let sizes = kept.iter().map(size).zip(closed.iter().map(size));
     sizes.into_iter().all(|(listed, all)| all == listed || (all as f64) < 1.499 * listed as f64 - 1.0)
 }
 
-/// A pruning threshold: all n-grams above `importance` are kept, and `ties` of those equal to it.
+/// A pruning threshold: all n-grams whose importance (the loss from pruning them) is above it are kept, and a set
+/// number of those equal to it.
 #[derive(Clone, Copy)]
 struct Cut {
     importance: Importance,
     ties: u64,
 }
 
-/// Finds the pruning threshold that keeps the `room` most important n-grams, by radix selection on 16 bits at a time.
+/// Finds the pruning threshold that keeps a given number of the most important n-grams (those whose pruning loses
+/// most), by radix selection on 16 bits at a time.
 fn cut_for(importances: &[Array<Importance>], mut room: u64) -> Cut {
     const DIGIT_BITS: u32 = 16;
     let mut found: u64 = 0;
@@ -173,8 +175,8 @@ fn counted_shares(scratch: &Scratch, model: &Model, counts: &[Array<u64>]) -> Re
     Ok(counts[..model.grams.order() - 1].iter().map(shares).collect::<Result<_, _>>()?)
 }
 
-/// Prunes `model` by relative entropy to the threshold or size in `limits`, and renormalizes it. `counts` are the
-/// n-gram counts of a model estimated in this build, which therefore has the suffix of every n-gram.
+/// Prunes a language model by relative entropy to a given threshold or size, and renormalizes it. N-gram counts are
+/// passed for a model estimated in this build, which therefore has the suffix of every n-gram.
 pub(crate) fn shrink(
     workspace: &Workspace,
     model: Model,

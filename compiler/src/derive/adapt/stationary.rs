@@ -25,7 +25,8 @@ use crate::error::Result;
 /// model, more change the perplexity by 0.2%.
 const SETTLING_STEPS: usize = 3;
 
-/// Adds `value(node)` of each n-gram in a trie level to the entry of `sums` for that n-gram's suffix.
+/// Adds a value that a callback gives for each n-gram in a trie level to the entry of the array `sums` for that
+/// n-gram's suffix.
 fn scatter(scratch: &Scratch, suffixes: &Indexes, sums: &mut [f64], value: impl Fn(usize) -> f64 + Sync) {
     links::scatter(scratch, suffixes, sums, |node, sum| *sum += value(node));
 }
@@ -51,8 +52,8 @@ struct Chain<'a> {
     summed: &'a SummedModel,
     /// A model's n-grams as transitions of a Markov chain over histories, per order, starting with the bigrams.
     arcs: Vec<Arcs>,
-    /// Each n-gram's backoff as a plain factor, not a logarithm. Like `shares`, `reaches` and `inflows`, it covers
-    /// every trie level but the top.
+    /// Each n-gram's backoff as a plain factor, not a logarithm. Like the other arrays of the Markov chain over
+    /// histories, it covers every trie level but the top.
     backoffs: Vec<Array<f32>>,
     shares: Vec<Array<f64>>,
     reaches: Vec<Array<f64>>,
@@ -128,8 +129,8 @@ impl<'a> Chain<'a> {
         }
     }
 
-    /// Advances the Markov chain's distribution over histories by one generated word. `ends` has the ids of `<s>` and
-    /// `</s>`: the end of a sentence starts the next.
+    /// Advances the Markov chain's distribution over histories by one generated word. The pair `ends` has the ids of
+    /// `<s>` and `</s>`: the end of a sentence starts the next.
     fn step(&mut self, ends: Option<(u32, u32)>) {
         let empty_reach = self.find_reaches();
         self.find_inflows();

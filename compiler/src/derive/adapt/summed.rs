@@ -65,7 +65,7 @@ struct Successors<'a> {
 }
 
 impl Successors<'_> {
-    /// Converts the log probabilities of one history's explicit n-grams to probabilities, skipping `begin` (`<s>`).
+    /// Converts the log probabilities of one history's explicit n-grams to probabilities, skipping the word `<s>`.
     /// Returns their sum and the sum of their lower-order probabilities.
     fn add_up(&mut self, begin: Option<u32>) -> (f64, f64) {
         let mut listed = 0.0;
@@ -127,8 +127,8 @@ pub(crate) struct SummedModel {
 }
 
 impl SummedModel {
-    /// Computes the total probability after each history of `model`, without changing its weights. N-grams that no
-    /// query can reach, because a word is not a unigram, are dropped first.
+    /// Computes the total probability after each history of a language model, without changing its weights. N-grams
+    /// that no query can reach, because a word is not a unigram, are dropped first.
     pub(crate) fn reachable(workspace: &Workspace, model: Model) -> Result<Self> {
         Self::with(workspace, without_other_words(&workspace.scratch, model, |_| true)?, Backoffs::Keep)
     }
@@ -279,8 +279,8 @@ pub(super) fn normalized(workspace: &Workspace, model: Model, suffixes: Suffixes
     retained(&workspace.scratch, &model, &listed)
 }
 
-/// Drops from a model the words that are not `allowed`, with their n-grams, without renormalizing. Words that are not
-/// unigrams are dropped too, since no query reaches them.
+/// Drops from a model the words that the predicate `allowed` rejects, with their n-grams, without renormalizing. Words
+/// that are not unigrams are dropped too, since no query reaches them.
 pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl Fn(usize) -> bool) -> Result<Model> {
     let unigrams = model.grams.values[0].iter().enumerate();
     let allowed: Vec<bool> = unigrams.map(|(id, weights)| allowed(id) && !weights.is_blank()).collect();
@@ -292,8 +292,8 @@ pub(super) fn without_other_words(scratch: &Scratch, model: Model, allowed: impl
     retained(scratch, &model, &kept)
 }
 
-/// Limits a model's vocabulary: drops the n-grams with a word that is not `allowed`, and renormalizes. The markers
-/// `<s>`, `</s>` and `<unk>` must be allowed.
+/// Limits a model's vocabulary: drops the n-grams with a word that is not flagged as allowed, and renormalizes. The
+/// markers `<s>`, `</s>` and `<unk>` must be allowed.
 pub(crate) fn keep_words(workspace: &Workspace, model: Model, allowed: &[bool]) -> Result<Model> {
     normalized(workspace, without_other_words(&workspace.scratch, model, |id| allowed[id])?, Suffixes::Listed)
 }

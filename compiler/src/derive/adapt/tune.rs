@@ -43,8 +43,8 @@ pub(crate) enum OovPolicy {
     LeftOut,
 }
 
-/// Scores `sentences` with every model. Returns a table of probabilities, with a row per token and a column per model,
-/// and the number of tokens that no model knows.
+/// Scores the tuning sentences with every model of a mixture. Returns a table of probabilities, with a row per token
+/// and a column per model, and the number of tokens that no model knows.
 fn probabilities(
     scratch: &Scratch,
     models: &[LanguageModel],
@@ -113,7 +113,8 @@ fn rounded(weights: &[f64]) -> Vec<f64> {
     parts.iter().map(|parts| parts / PARTS).collect()
 }
 
-/// Finds the mixture weights of `models` that minimise the perplexity of `text`. `tokenizer` applies to the text only.
+/// Finds the mixture weights of several language models that minimise the perplexity of a tuning text. The given
+/// tokenizer applies to the text only.
 pub(crate) fn tune(
     scratch: &Scratch,
     models: &[LanguageModel],
@@ -143,7 +144,7 @@ pub(crate) fn tune(
     Ok(Tuned { weights, perplexity: entropy.exp(), unknown_share: unknown as f64 / words as f64 })
 }
 
-/// Returns the perplexity of one model on `text`, measured the same way as that of a mixture during tuning.
+/// Returns the perplexity of one model on a tuning text, measured the same way as that of a mixture during tuning.
 pub(crate) fn model_perplexity(
     scratch: &Scratch,
     model: &LanguageModel,

@@ -1,5 +1,5 @@
-//! Extracts and sorts the tables of a contexts segment from n-gram counts: phrases with their contexts, phrase
-//! frequencies, and the pairs of words at the ends of trigrams.
+//! Extracts from n-gram counts the sorted tables for scoring relatedness: phrases (words or bigrams) with their
+//! contexts (pairs of neighbouring words), phrase frequencies, and the pairs of words at the ends of trigrams.
 
 use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::plain::grams::Grams;
@@ -11,8 +11,8 @@ use crate::message::{Message, message, option_with};
 use crate::sort::{Combine, Packing, Sort, Sorted, Sorter, ValueKind};
 use crate::workspace::Workspace;
 
-/// Yields the three ways to split a trigram or 4-gram into a phrase and its two context words, except those that TrWP's
-/// lexical pruning drops because of stop words.
+/// Yields the three ways to split a trigram or 4-gram into a phrase (a word or bigram) and its context (the two other
+/// words), except those that the TrWP relatedness measure drops because of stop words.
 #[inline(always)]
 fn contexts_of(words: &[Stem]) -> impl Iterator<Item = (&[Stem], [Stem; 2])> {
     let len = words.len();
@@ -41,7 +41,8 @@ pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
     [packing.word(row, 0), packing.word(row, 1)]
 }
 
-/// Returns the hint, for an overflow error, to build only the counts segment and skip the contexts segment.
+/// Returns the hint, for an overflow error, to build only the counts segment and skip the contexts segment (the data
+/// for scoring relatedness).
 fn counts_only_hint() -> Message {
     message!["pass ", option_with("segments", "counts")]
 }
@@ -54,7 +55,8 @@ const ADD_UP: Combine = Combine {
 };
 
 /// Configures an external sort that adds up the counts of rows with equal keys. Two such sorts run at once, so one
-/// whose keys have over two ids (phrases with contexts) gets three quarters of the memory, and any other a quarter.
+/// whose keys have over two ids (words or bigrams with their two neighbouring words) gets three quarters of the memory,
+/// and any other a quarter.
 pub(super) fn summing(packing: Packing, max_rows: usize) -> Sort<'static> {
     let share = if packing.order() > 2 { 0.75 } else { 0.25 };
     Sort { packing, kind: ValueKind::Count, combine: ADD_UP, max_rows, share }
@@ -80,8 +82,8 @@ impl<'a> Extractor<'a> {
         Packing::new(order, self.stems.texts.len() as u32)
     }
 
-    /// Feeds `sorter` in parallel, by calling `push` with the stems and count of each n-gram that has a count. `orders`
-    /// selects the n-gram orders, which must be at most 4.
+    /// Feeds an external sort in parallel, by calling the callback `push` with the stems and count of each n-gram that
+    /// has a count. Only the n-gram lengths in `orders` are read, which must be at most 4.
     fn push_grams(
         &self,
         orders: &[usize],
@@ -141,8 +143,9 @@ impl<'a> Extractor<'a> {
         Ok(self.workspace.scratch.collect(sorted.len(), sorted.map(0..sorted.len(), skip))?)
     }
 
-    /// Returns a table, sorted by context, of how often each phrase occurs with each pair of context words in trigrams
-    /// and 4-grams. Rows that TrWP's lexical pruning drops because of stop words are left out.
+    /// Returns a table of how often each phrase (a word or bigram) occurs in each context (a pair of neighbouring
+    /// words) in trigrams and 4-grams, sorted by context. Rows that the TrWP relatedness measure drops because of stop
+    /// words are left out.
     pub(super) fn by_context(&self) -> Result<Sorted> {
         summing(self.packing(4), 3 * (self.len(3) + self.len(4))).run(self.workspace, |sorter| {
             self.push_grams(&[3, 4], sorter, |words, count, sorter| {

@@ -1,5 +1,6 @@
-//! Builds the contexts segment from n-gram counts: phrase contexts for the TrWP relatedness measure, and trigram ends
-//! for GTM. Each step is a sort, or processes the parts of a sorted table in parallel.
+//! Builds the contexts segment from n-gram counts: the neighbouring words of each word and bigram for the TrWP
+//! relatedness measure, and the end words of trigrams for the Google trigram method (GTM). Each step is a sort, or
+//! processes the parts of a sorted table in parallel.
 
 mod extractor;
 mod joining;

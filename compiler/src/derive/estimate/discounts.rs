@@ -12,7 +12,8 @@ impl Discounts {
     }
 
     /// Estimates one order's Kneser-Ney discounts from the numbers of n-grams with counts 1 to 4. Returns `None` if
-    /// they are out of range. `replaced` is an index into `counts` and the count to use there instead.
+    /// they are out of range. The optional pair `replaced` is an index into the n-grams' counts and the count to use
+    /// there instead.
     pub(super) fn estimate(counts: &[u64], replaced: Option<(usize, u64)>) -> Option<Self> {
         let mut tallies = [[0u64; 6]; 4];
         // Nearly all counts are 1, and four tallies keep their increments from waiting on each other.

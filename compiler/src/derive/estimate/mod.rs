@@ -128,7 +128,8 @@ struct Estimator<'a> {
 /// The counts, discounts and pruning threshold that Kneser-Ney interpolation needs for the n-grams of one order.
 struct Order<'a> {
     occurrences: &'a [u64],
-    /// Per n-gram, the value that must exceed `threshold` for it to survive pruning: its raw count, or a 0/1 keep flag.
+    /// Per n-gram, the value that must exceed the count threshold for it to survive pruning: its raw count, or a 0/1
+    /// keep flag.
     counts: &'a [u64],
     adjusted: &'a [u64],
     discounts: Discounts,
@@ -139,8 +140,9 @@ struct Order<'a> {
 }
 
 impl Order<'_> {
-    /// Computes the interpolated Kneser-Ney probabilities of one history's n-grams, which start at node `first`.
-    /// `probabilities` holds their lower-order probabilities on entry and their own on return. Returns the backoff.
+    /// Computes the interpolated Kneser-Ney probabilities of one history's n-grams, which start at node `first`. The
+    /// array `probabilities` holds their lower-order probabilities on entry and their own on return. Returns the
+    /// backoff.
     #[inline]
     fn interpolate(&self, history_count: u64, first: usize, probabilities: &mut [f64]) -> f64 {
         let range = first..first + probabilities.len();
@@ -170,7 +172,7 @@ impl Order<'_> {
     }
 
     /// Computes the interpolated Kneser-Ney probabilities of one order's n-grams in parallel, and sets the backoffs of
-    /// their `histories`, whose counts and child pointers are given.
+    /// their histories, whose counts and child pointers are given.
     fn interpolate_all(
         &self,
         histories: &mut [Weights],

@@ -33,7 +33,7 @@ pub(super) struct Eigen {
 }
 
 impl Eigen {
-    /// Multiplies each eigenvector by the corresponding entry of `factors`, in place.
+    /// Multiplies each eigenvector by its own given factor, in place.
     pub(super) fn scale(&mut self, factors: &[f32]) {
         for row in self.vectors.chunks_exact_mut(factors.len()) {
             row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
@@ -175,7 +175,7 @@ impl<'a> Basis<'a> {
     }
 
     /// Overwrites the first columns of the subspace basis with linear combinations of all its columns, one per row of
-    /// `weights`.
+    /// the coefficient matrix `weights`.
     fn combine(&mut self, weights: &DMatrix<f64>) {
         let weights = weights.clone().cast::<f32>();
         let width = self.width;

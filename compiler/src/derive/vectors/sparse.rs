@@ -19,7 +19,8 @@ pub(super) struct Cell {
 }
 
 pub(super) struct SparseMatrix {
-    /// The offset in `cells` at which each row of the sparse matrix starts, followed by the end of the last row.
+    /// The offset in the array of nonzero cells at which each row of the sparse matrix starts, followed by the end of
+    /// the last row.
     starts: Vec<usize>,
     cells: Array<Cell>,
 }

@@ -30,7 +30,7 @@ pub(super) struct Spellings {
 
 impl Vocabulary {
     /// Chooses the most frequent stems, stop words aside, to get word vectors. Also returns how many more are frequent
-    /// enough but exceed `max_words`.
+    /// enough but exceed the limit on the number of vectors.
     pub(super) fn choose(
         scratch: &Scratch,
         stems: &Stems,
@@ -74,7 +74,8 @@ impl Vocabulary {
         (0..self.rows.len() as u32).filter_map(|word| Some((word, self.row_of(word)?)))
     }
 
-    /// Narrows the stems that get vectors to those in `rows`, which must be ascending, and renumbers their rows from 0.
+    /// Narrows the stems that get vectors to those in a given list of matrix rows, which must be ascending, and
+    /// renumbers their rows from 0.
     pub(super) fn keep(&mut self, rows: &[u32]) {
         for row in self.rows.iter_mut() {
             *row = rows.binary_search(row).map_or(NO_ROW, |new| new as u32);

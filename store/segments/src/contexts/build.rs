@@ -1,4 +1,5 @@
-//! Writes a contexts segment from the phrases and contexts that the compiler extracted from n-gram counts.
+//! Writes a contexts segment from the phrases (words or bigrams) and their contexts (pairs of neighbouring words) that
+//! the compiler extracted from n-gram counts.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -22,22 +23,26 @@ pub struct SkipRow {
     pub count: u64,
 }
 
-/// The input to [`build`]: the phrases and contexts that the compiler extracted from n-gram counts.
+/// The input to [`build`]: the phrases (words or bigrams) and their contexts (pairs of neighbouring words) that the
+/// compiler extracted from n-gram counts.
 pub struct Extracted<'a> {
     /// The vocabulary, lower-cased and stemmed.
     pub words: &'a Words,
     pub phrases: &'a Phrases,
-    /// The two word ids of each context that occurs with more than one phrase, indexed by context id.
+    /// The two word ids of each context (a pair of neighbouring words) that occurs with more than one word or bigram,
+    /// indexed by context id.
     pub contexts: &'a [Pair],
     pub skips: &'a [SkipRow],
     /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,
     pub normalizer: &'a Normalizer,
-    /// The corpus size (N in the TrWP score). `None` uses the sum of the unigram counts, without `<s>` and `</s>`.
+    /// The corpus size (N in the formula of TrWP, which measures relatedness by shared neighbouring words). `None` uses
+    /// the sum of the unigram counts, without `<s>` and `</s>`.
     pub total: Option<u64>,
 }
 
-/// Builds the sections of a contexts segment.
+/// Builds the sections of a contexts segment, which scores how related words and bigrams are by the neighbouring words
+/// that they share.
 pub fn build(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildError> {
     let ((phrases, skips), (settings, contexts)) = rayon::join(
         || rayon::join(|| build_phrases(scratch, data), || build_skips(scratch, data)),
@@ -67,8 +72,8 @@ fn settings(data: &Extracted) -> Sections {
     Sections::with_params(&params).bytes("stemmer", data.normalizer.name().into())
 }
 
-/// Returns the minimum count for a bigram in a text to be treated as a phrase: the mean of the bigram counts plus one
-/// standard deviation, rounded up.
+/// Returns the minimum count for a bigram in a text to be treated as one unit when texts are scored for relatedness:
+/// the mean of the bigram counts plus one standard deviation, rounded up.
 fn phrase_threshold(bigrams: &[PhraseRow]) -> u64 {
     let counts = || bigrams.iter().map(|row| row.frequency as f64);
     let mean = counts().sum::<f64>() / bigrams.len() as f64;
@@ -116,16 +121,17 @@ fn build_phrases(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildE
 }
 
 /// The corpus's bigrams, as the key set from which their perfect hash is built. Each key carries the bytes of its
-/// encoded context array as extra data.
+/// encoded context array (the ids and counts of neighbouring word pairs) as extra data.
 struct Bigrams<'a> {
     phrases: &'a Phrases,
-    /// The index of the first bigram in `phrases.rows`, where the bigrams follow the single words.
+    /// The index of the first bigram in the array of word and bigram records, where the bigrams follow the single
+    /// words.
     first: usize,
     hashes: &'a [u64],
 }
 
-/// A bigram while its perfect hash is built: its record, and the range `start..row.end` of its encoded context array in
-/// a separate byte buffer.
+/// A bigram while its perfect hash is built: its record, and the range in a separate byte buffer that holds its encoded
+/// context array (the ids and counts of neighbouring word pairs).
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bigram {

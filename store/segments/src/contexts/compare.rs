@@ -1,4 +1,5 @@
-//! Computes TrWP and GTM scores for phrases that have been looked up, for one pair or for a matrix.
+//! Computes the relatedness of words and bigrams that have been looked up, for one pair or for a matrix, by TrWP (from
+//! shared neighbouring words) or GTM (from trigrams with one word at each end).
 
 use std::cell::RefCell;
 
@@ -10,15 +11,16 @@ use super::intersect::Intersection;
 use super::{Contexts, Phrase};
 use crate::cpu::{Cpu, dispatch};
 
-/// When two context arrays are intersected, blocks of the longer are left undecoded only if it is more than this many
-/// times as long as the shorter. Otherwise almost every block has ids of the shorter in its range.
+/// When two context arrays (ids and counts of neighbouring word pairs) are intersected, blocks of the longer are left
+/// undecoded only if it is more than this many times as long as the shorter. Otherwise almost every block has ids of
+/// the shorter in its range.
 const SKIPPING_RATIO: usize = 32;
-/// The number of phrase pairs of a score matrix in one parallel task: enough work to pay for handing it to another
-/// thread.
+/// The number of cells of a matrix of relatedness scores in one parallel task: enough work to pay for handing it to
+/// another thread.
 const CELLS_PER_TASK: usize = 256;
 
-/// The buffers for decoding and intersecting context arrays, which a thread reuses from one pair of phrases to the
-/// next.
+/// The buffers for decoding and intersecting context arrays (ids and counts of neighbouring word pairs), which a thread
+/// reuses from one pair of compared words or bigrams to the next.
 #[derive(Default)]
 struct Buffers {
     decoded: [Buffer; 2],
@@ -30,7 +32,8 @@ thread_local! {
     static BUFFERS: RefCell<Buffers> = RefCell::default();
 }
 
-/// A TrWP score with its intermediate values.
+/// The relatedness score of two words or bigrams by TrWP (a measure of the neighbouring words that they share), with
+/// its intermediate values.
 #[derive(Default)]
 pub(super) struct TrwpSteps {
     pub(super) common: usize,
@@ -39,7 +42,8 @@ pub(super) struct TrwpSteps {
     pub(super) score: f64,
 }
 
-/// A phrase with its context array decoded once, for use in many comparisons.
+/// A word or bigram with the ids and counts of its contexts (pairs of neighbouring words) decoded once, for use in many
+/// relatedness comparisons.
 pub(super) struct Decoded {
     pub(super) phrase: Phrase,
     pub(super) ids: Vec<u32>,
@@ -52,7 +56,8 @@ impl Decoded {
     }
 }
 
-/// One of the two phrases of a comparison, with its context array, encoded or decoded.
+/// One of two words or bigrams whose relatedness is being scored, with its context array (the ids and counts of
+/// neighbouring word pairs), encoded or decoded.
 #[derive(Clone, Copy)]
 struct Side<A> {
     phrase: Phrase,
@@ -66,12 +71,13 @@ pub(super) enum Threads {
     Pool,
 }
 
-/// The relatedness formula with which each pair of phrases in a score matrix is scored.
+/// The relatedness formula with which each pair of words or bigrams in a score matrix is scored.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Formula {
     Trwp,
     Gtm,
-    /// Score two single words by GTM (trigram counts), and a pair with a bigram by TrWP (shared contexts).
+    /// Score the relatedness of two single words by GTM (from trigrams with one of them at each end), and of a pair
+    /// with a bigram by TrWP (from shared neighbouring words).
     Mixed,
 }
 
@@ -163,8 +169,9 @@ impl Contexts {
         phrase.id >= self.vocabulary.len().into()
     }
 
-    /// Decodes the context array of each phrase on one axis of a score matrix, once. A word gets an empty array if all
-    /// its comparisons with the `other` axis use GTM, which reads no contexts.
+    /// Decodes, once, the context array (the ids and counts of neighbouring word pairs) of each word or bigram on one
+    /// axis of a relatedness matrix. A word gets an empty array if it meets only single words on the other axis and is
+    /// scored against them by trigram counts (GTM).
     fn prepare(&self, formula: Formula, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
         let any_bigram = other.iter().flatten().any(|&phrase| self.is_bigram(phrase));
         let needs_array = |phrase| formula == Formula::Trwp || any_bigram || self.is_bigram(phrase);
@@ -198,8 +205,8 @@ impl Contexts {
         });
     }
 
-    /// Returns the relatedness of each phrase in `rows` to each in `columns`, in row-major order. An unknown phrase
-    /// (`None`) scores 0.
+    /// Returns the row-major matrix of the relatedness of each phrase (a word or bigram) in the list `rows` to each in
+    /// the list `columns`. An unknown phrase (`None`) scores 0.
     pub(super) fn phrase_matrix(
         &self,
         formula: Formula,

@@ -1,22 +1,27 @@
-//! The arithmetic of TrWP and GTM. `docs/relatedness.md` states the formulas.
+//! The arithmetic of two relatedness measures: TrWP, from the neighbouring words that two words or bigrams share, and
+//! GTM, from the trigrams with one of two words at each end. `docs/relatedness.md` states the formulas.
 
-/// The number of partial sums kept when adding over shared contexts, so that the compiler can vectorize the loop. The
-/// order of the additions is fixed, so the result is the same on every processor.
+/// The number of partial sums kept when adding over the contexts (pairs of neighbouring words) that two words or
+/// bigrams share, so that the compiler can vectorize the loop. The order of the additions is fixed, so the result is
+/// the same on every processor.
 const LANES: usize = 8;
-/// The allowance for rounding, relative to the mean, when contexts with outlying strengths are dropped. It ensures that
-/// a strength exactly one standard deviation from the mean is kept.
+/// The allowance for rounding, relative to the mean, when a relatedness score drops shared contexts (pairs of
+/// neighbouring words) whose count-based weights are outliers. It ensures that a weight exactly one standard deviation
+/// from the mean is kept.
 const TOLERANCE: f64 = 1e-9;
-/// The value that the GTM relatedness formula substitutes for a frequency ratio of at most 1, whose logarithm would not
-/// be positive.
+/// The value that the word relatedness formula of the Google trigram method (GTM) substitutes for a frequency ratio of
+/// at most 1, whose logarithm would not be positive.
 const MIN_GTM_RATIO: f64 = 1.01;
 
-/// The result of dropping the outliers among the contexts that two phrases share: the mean and standard deviation of
-/// all their strengths, and the total of the contexts that were kept.
+/// The result of dropping the outliers among the contexts (pairs of neighbouring words) that two words or bigrams
+/// share: the mean and standard deviation of all their strengths (count-based weights), and the total of the contexts
+/// that were kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pruned {
     pub mean: f64,
     pub deviation: f64,
-    /// The relatedness strength (RS in the TrWP formula), summed over the shared contexts that are not outliers.
+    /// The total evidence that two words or bigrams are related (RS in the formula of the TrWP measure), summed from
+    /// the counts of their shared contexts (pairs of neighbouring words) that are not outliers.
     pub strength: f64,
 }
 
@@ -33,18 +38,20 @@ fn ratio(a: f64, b: f64) -> f64 {
     (if a < b { a } else { b }) / (if a < b { b } else { a })
 }
 
-/// Returns how strongly a shared context links two phrases: the sum of its counts `a` and `b` with them, times the
-/// ratio (smaller over larger) of its relative frequencies. `frequencies` are the phrases' own counts.
+/// Returns how strongly a shared context (a pair of neighbouring words) links two phrases (words or bigrams): the sum
+/// of its counts `a` and `b` with them, times the ratio (smaller over larger) of its relative frequencies. The array
+/// `frequencies` has the phrases' own counts.
 #[inline(always)]
 pub(super) fn strength([a, b]: [f64; 2], frequencies: [f64; 2]) -> f64 {
     ratio(a * frequencies[1], b * frequencies[0]) * (a + b)
 }
 
-/// Computes the strength of each context that two phrases share, drops those more than one standard deviation from the
-/// mean, and sums the contributions of the rest to the TrWP score.
+/// Computes the strength (a count-based weight) of each context (a pair of neighbouring words) that two words or
+/// bigrams share, drops those more than one standard deviation from the mean, and sums the contributions of the rest to
+/// the TrWP relatedness score.
 ///
-/// The first pass computes the strengths, their mean and their deviation, and the second sums. `value` converts a count
-/// code to its count, and `strengths` is a reusable buffer.
+/// The first pass computes the strengths, their mean and their deviation, and the second sums. The callback `value`
+/// converts a stored 32-bit code to its count, and `strengths` is a reusable buffer.
 #[inline(always)]
 pub(super) fn prune(
     codes: [&[u32]; 2],
@@ -115,8 +122,9 @@ pub(super) fn trwp(strength: f64, cosine: f64, [p, q]: [f64; 2], total: f64) -> 
     clamp_score((-2.0 * distance / scale).exp())
 }
 
-/// Returns the GTM score of two words with counts `p` and `q`. `mean_trigrams` (μ) is half the count of the trigrams
-/// with one of the words at each end, and `largest` (C) is the count of the most frequent word.
+/// Returns the relatedness, by the Google trigram method (GTM), of two words with counts `p` and `q`. `mean_trigrams`
+/// (μ) is half the count of the trigrams with one of the words at each end, and `largest` (C) is the count of the most
+/// frequent word.
 pub(super) fn gtm(mean_trigrams: f64, [p, q]: [f64; 2], largest: f64) -> f64 {
     if mean_trigrams == 0.0 {
         return 0.0;

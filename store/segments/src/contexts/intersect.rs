@@ -1,4 +1,5 @@
-//! Intersects two context arrays, and collects the counts that each has for the ids that they share.
+//! Intersects two context arrays (ids and counts of neighbouring word pairs), and collects the counts that each has for
+//! the ids that they share.
 
 use std::hint::select_unpredictable;
 
@@ -50,7 +51,8 @@ impl Algorithm {
     }
 }
 
-/// The counts of the ids that two context arrays share. Its buffers never shrink, and are reused between intersections.
+/// The counts of the ids that two context arrays (ids and counts of neighbouring word pairs) share. Its buffers never
+/// shrink, and are reused between intersections.
 #[derive(Default)]
 pub struct Intersection {
     sides: [Vec<u32>; 2],
@@ -58,14 +60,15 @@ pub struct Intersection {
 }
 
 impl Intersection {
-    /// Returns the counts that the shorter and the longer of two intersected context arrays have for the ids that they
-    /// share, both in id order.
+    /// Returns the counts that the shorter and the longer of two intersected context arrays (ids and counts of
+    /// neighbouring word pairs) have for the ids that they share, both in id order.
     pub fn counts(&self) -> [&[u32]; 2] {
         self.sides.each_ref().map(|side| &side[..self.len])
     }
 
-    /// Intersects two context arrays and stores the counts of their shared ids, replacing the previous result.
-    /// `shorter` must not be longer than `longer`. If `algorithm` is `None`, it is chosen from their lengths.
+    /// Intersects two context arrays (ids and counts of neighbouring word pairs) and stores the counts of their shared
+    /// ids, replacing the previous result. The shorter array must come first. If no algorithm is given, it is chosen
+    /// from their lengths.
     #[inline(always)]
     pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
         // The block merge always writes a whole block, however few of its ids match.
@@ -100,8 +103,8 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    /// Compares the shorter context array's next entry with the longer array's entry `other`, and appends both their
-    /// counts to the intersection if their ids are equal.
+    /// Compares the next entry of the shorter of two sorted arrays of ids and counts with the longer's entry at index
+    /// `other`, and appends both their counts to the intersection if their ids are equal.
     #[inline(always)]
     fn emit(&mut self, other: usize) {
         let [shorter, longer] = self.lists;
@@ -174,7 +177,7 @@ impl Cursor<'_> {
     }
 }
 
-/// Returns the number of leading items for which `below` is true, by exponential search.
+/// Returns the number of leading items for which the predicate `below` is true, by exponential search.
 #[inline(always)]
 fn gallop<T>(items: &[T], below: impl Fn(&T) -> bool) -> usize {
     let mut reach = 1;

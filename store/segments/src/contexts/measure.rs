@@ -4,13 +4,14 @@ use super::intersect::{Algorithm, Intersection};
 use super::{Contexts, List, Method, Phrase};
 use crate::cpu::dispatch;
 
-/// Intersects two phrases' context arrays into `common`, for a benchmark to time. If `algorithm` is `None`, it is
-/// chosen from their lengths.
+/// Intersects the context arrays (ids and counts of neighbouring word pairs) of two words or bigrams into the buffer
+/// `common`, for a benchmark to time. If no algorithm is given, it is chosen from their lengths.
 pub fn intersect_for_benchmark(algorithm: Option<Algorithm>, shorter: List, longer: List, common: &mut Intersection) {
     dispatch!(cpu => common.find(cpu, algorithm, shorter, longer));
 }
 
-/// A phrase's context array, count and number of contexts: the input to a textbook implementation of TrWP.
+/// A word's or bigram's own count, the ids and counts of its contexts (pairs of neighbouring words), and their number:
+/// the input to a textbook implementation of the TrWP relatedness measure.
 pub struct PlainArray<'a> {
     pub ids: &'a [u32],
     pub counts: &'a [u32],
@@ -18,21 +19,25 @@ pub struct PlainArray<'a> {
     pub size: f64,
 }
 
-/// The steps of a [`Contexts`] query as separate calls, so that a benchmark can time each.
+/// The steps of a relatedness query on [`Contexts`] as separate calls, so that a benchmark can time each.
 pub trait MeasureContexts {
     /// Looks up a phrase of one or two words. Returns `None` if it is unknown or has more words.
     fn look_up(&self, phrase: &str) -> Option<Phrase>;
 
-    /// Returns the TrWP score of two different phrases.
+    /// Returns the relatedness of two different words or bigrams by TrWP, a measure of the neighbouring words that they
+    /// share.
     fn trwp_score(&self, phrases: [Phrase; 2]) -> f64;
 
-    /// Returns the corpus size in tokens (N in the TrWP formula).
+    /// Returns the corpus size in tokens (N in the formula of TrWP, which measures relatedness by shared neighbouring
+    /// words).
     fn corpus_size(&self) -> u64;
 
-    /// Returns a phrase's context array without copying it. The ids and counts are empty unless the codec is `raw`.
+    /// Returns a word's or bigram's context array (the ids and counts of neighbouring word pairs) without copying it.
+    /// The ids and counts are empty unless the codec is `raw`.
     fn plain_array(&self, phrase: Phrase) -> PlainArray<'_>;
 
-    /// Returns the known words and phrases that form the rows and the columns of the score matrix for two texts.
+    /// Returns the known words and bigrams that form the rows and the columns of the matrix of relatedness scores for
+    /// two texts.
     fn matrix_sides(&self, a: &str, b: &str) -> [Vec<String>; 2];
 }
 

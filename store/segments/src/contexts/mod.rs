@@ -1,4 +1,5 @@
-//! The contexts segment: relatedness of words, phrases and texts by TrWP and GTM.
+//! The contexts segment: relatedness of words, phrases and texts by TrWP, which compares their contexts (pairs of
+//! neighbouring words), and GTM, which counts the trigrams with one of two words at each end.
 //!
 //! A phrase is a word or a bigram, lower-cased and stemmed. A word's phrase id is its word id, and a
 //! bigram's is the number of words plus its slot. Contexts are numbered from the most widely shared.
@@ -54,14 +55,16 @@ use crate::succinct::bits::{EliasFano, Escaped, Packed};
 use crate::succinct::vocabulary::Vocabulary;
 use crate::text::{Tokenizer, WithTokenizer};
 
-/// The smallest 32-bit code in a context array that stands for a count too large to store inline. A smaller code is the
-/// count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of large counts.
+/// The smallest 32-bit code in a context array (the ids and counts of neighbouring word pairs) that stands for a count
+/// too large to store inline. A smaller code is the count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of
+/// large counts.
 const FIRST_ESCAPE: u32 = 1 << 31;
 
-/// Measures how related two words, phrases or texts are, from the contexts that they share in the corpus.
+/// Measures how related two words, phrases or texts are, from the contexts (pairs of neighbouring words) that they
+/// share in the corpus.
 ///
-/// Start with [`Contexts::related`]. [`Method`] selects the measure, and [`Contexts::explain`] shows how a TrWP score
-/// was computed.
+/// Start with [`Contexts::related`]. [`Method`] selects the measure, and [`Contexts::explain`] shows how a score by the
+/// shared-context measure, TrWP, was computed.
 pub struct Contexts {
     codec: Codec,
     total: u64,
@@ -83,7 +86,7 @@ pub struct Contexts {
     tokenizer: Tokenizer,
 }
 
-/// A word or bigram that occurs in the segment: its phrase id and its count.
+/// A word or bigram that occurs in the segment: its id, in one numbering of all words and bigrams, and its count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Phrase {
     id: u64,

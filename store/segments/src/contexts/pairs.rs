@@ -54,8 +54,8 @@ pub(super) struct PairIndex {
 }
 
 impl PairIndex {
-    /// Assembles the file sections of a perfect-hash index of word id pairs. `pairs` is the [`PairList`] of the keys of
-    /// `hash`, in slot order.
+    /// Assembles the file sections of a perfect-hash index of word id pairs. It takes the sections of the hash, and
+    /// those of the [`PairList`] of its keys, in slot order.
     pub(super) fn sections(seed: u64, hash: Sections, pairs: Sections) -> Sections {
         Sections::with_params(&[seed]).nest("hash", hash).nest("pairs", pairs)
     }
@@ -82,8 +82,8 @@ impl PairIndex {
         self.confirm(self.hash.slot(hash_pair(self.seed, pair)), pair)
     }
 
-    /// Checks the slot that the perfect hash gave for a pair of word ids: returns `slot` if `pair` is stored there, and
-    /// `None` otherwise.
+    /// Checks the slot that the perfect hash gave for a pair of word ids: returns that slot if the pair is stored
+    /// there, and `None` otherwise.
     #[inline]
     fn confirm(&self, slot: u64, pair: Pair) -> Option<u64> {
         (slot < self.len() && self.pairs.get(slot) == pair).then_some(slot)

@@ -1,4 +1,5 @@
-//! Encodes the context arrays of all phrases while a contexts segment is built.
+//! Encodes the context arrays (ids and counts of neighbouring word pairs) of all words and bigrams while a contexts
+//! segment is built.
 
 use std::io;
 
@@ -12,32 +13,35 @@ use crate::file::Spool;
 use crate::options::Codec;
 use crate::scratch::{Array, Scratch};
 
-/// The number of tasks per thread in one batch of phrases whose context arrays are encoded in parallel. A batch is
-/// encoded while the previous one is written.
+/// The number of tasks per thread in one batch of words and bigrams whose context arrays (ids and counts of
+/// neighbouring word pairs) are encoded in parallel. A batch is encoded while the previous one is written.
 const TASKS_PER_THREAD: usize = 4;
 
 /// The record of one phrase (a word or a bigram) during a build.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct PhraseRow {
-    /// The two word ids of a bigram. Unused if the phrase is a single word.
+    /// The two word ids of a bigram. Unused in the record of a single word.
     pub(super) words: Pair,
     pub(super) frequency: u64,
-    /// The number of the phrase's contexts, including those that no other phrase has.
+    /// The number of distinct contexts (pairs of neighbouring words) of a word or bigram, including those that it
+    /// shares with no other.
     pub(super) size: u64,
-    /// The byte offset at which the phrase's encoded context array ends. The array starts at the previous phrase's
-    /// `end`.
+    /// The byte offset at which a word's or bigram's encoded context array (the ids and counts of neighbouring word
+    /// pairs) ends. The array starts where that of the previous record ends.
     pub(super) end: u64,
 }
 
-/// A run of consecutive phrases, with their encoded context arrays.
+/// A run of consecutive phrases (words or bigrams), with their encoded context arrays (ids and counts of neighbouring
+/// word pairs).
 #[derive(Default)]
 pub(super) struct Part {
     pub(super) rows: Vec<PhraseRow>,
     pub(super) bytes: Vec<u8>,
 }
 
-/// Concatenates runs of encoded phrases ([`Part`]s) into one array of phrase records and one stream of context arrays.
+/// Concatenates runs of encoded words and bigrams ([`Part`]s) into one array of their records and one stream of context
+/// arrays (ids and counts of neighbouring word pairs).
 pub(super) struct PartWriter {
     pub(super) rows: Array<PhraseRow>,
     len: usize,
@@ -61,14 +65,16 @@ impl PartWriter {
     }
 }
 
-/// Encodes the context arrays of a run of phrases, on one thread. For each phrase, call [`Self::push_context`] for each
-/// context that it shares with another phrase, and then [`Self::end_phrase`].
+/// Encodes the lists of contexts (pairs of neighbouring words) of a run of phrases (words or bigrams), on one thread.
+/// For each phrase, call [`Self::push_context`] for each context that it shares with another phrase, and then
+/// [`Self::end_phrase`].
 pub struct PhraseEncoder<'a> {
     codec: Codec,
     large: &'a [u64],
-    /// The counts of 2³¹ or more that this encoder met but did not find in its table `large`. A second pass adds them.
+    /// The counts of 2³¹ or more that this encoder met but did not find in its table of counts too large to store
+    /// inline. A second pass adds them.
     missing: Vec<u64>,
-    /// The ids of the contexts added so far to the phrase that is being encoded.
+    /// The ids of the contexts (pairs of neighbouring words) added so far to the word or bigram that is being encoded.
     ids: Vec<u32>,
     codes: Vec<u32>,
     entries: u64,
@@ -80,8 +86,8 @@ impl<'a> PhraseEncoder<'a> {
         Self { codec, large, missing: vec![], ids: vec![], codes: vec![], entries: 0, part: Part::default() }
     }
 
-    /// Adds a context id and its count to the phrase that is being encoded. Only contexts that another phrase also has
-    /// are added, in increasing order of id.
+    /// Adds the id and count of a context (a pair of neighbouring words) to the phrase (a word or bigram) that is being
+    /// encoded. Only contexts that another phrase also has are added, in increasing order of id.
     #[inline]
     pub fn push_context(&mut self, id: u32, count: u64) {
         let code = match u32::try_from(count) {
@@ -101,8 +107,9 @@ impl<'a> PhraseEncoder<'a> {
         FIRST_ESCAPE + index as u32
     }
 
-    /// Encodes the contexts added since the last call as one phrase's array, and starts the next phrase. `unshared` is
-    /// the number of the phrase's contexts that no other phrase has, which are counted but not stored.
+    /// Encodes the contexts (pairs of neighbouring words) added since the last call as the array of one phrase (a word
+    /// or bigram), and starts the next phrase. `unshared` is the number of the phrase's contexts that no other phrase
+    /// has, which are counted but not stored.
     #[inline]
     pub fn end_phrase(&mut self, words: Pair, frequency: u64, unshared: u64) {
         let shared = self.ids.len() as u64;
@@ -114,21 +121,24 @@ impl<'a> PhraseEncoder<'a> {
     }
 }
 
-/// All phrases with their encoded context arrays: first one for each word id, and then the bigrams.
+/// All phrases (words or bigrams) with their encoded context arrays (ids and counts of neighbouring word pairs): first
+/// one for each word id, and then the bigrams.
 pub struct Phrases {
     pub(super) codec: Codec,
     pub(super) rows: Array<PhraseRow>,
     pub(super) bytes: Array<u8>,
-    /// The table of the context counts that are too large to store inline, indexed by their code minus
-    /// [`FIRST_ESCAPE`].
+    /// The table of those counts of contexts (pairs of neighbouring words) that are too large to store inline, indexed
+    /// by their code minus [`FIRST_ESCAPE`].
     pub(super) large: Vec<u64>,
-    /// The total number of entries in all context arrays.
+    /// The total number of entries in the context arrays (ids and counts of neighbouring word pairs) of all words and
+    /// bigrams.
     pub(super) entries: u64,
 }
 
 impl Phrases {
-    /// Encodes the context arrays of `len` phrases, running `tasks` in parallel. `walk` must feed the phrases of one
-    /// task to the encoder, and may be called twice for each task.
+    /// Encodes the context arrays (ids and counts of neighbouring word pairs) of all phrases (words or bigrams),
+    /// running the given tasks in parallel. The callback `walk` must feed the phrases of one task to the encoder, and
+    /// may be called twice for each task.
     pub fn encode<T: Sync>(
         scratch: &Scratch,
         codec: Codec,
@@ -154,14 +164,16 @@ impl Phrases {
         }
     }
 
-    /// Returns the byte offset at which a phrase's encoded context array starts.
+    /// Returns the byte offset at which a word's or bigram's encoded context array (the ids and counts of neighbouring
+    /// word pairs) starts.
     #[inline]
     pub(super) fn start(&self, phrase: usize) -> usize {
         phrase.checked_sub(1).map_or(0, |before| self.rows[before].end as usize)
     }
 }
 
-/// The output of one pass that encodes the context arrays of all phrases, with the large counts that had no code yet.
+/// The output of one pass that encodes the context arrays (ids and counts of neighbouring word pairs) of all words and
+/// bigrams, with the large counts that had no code yet.
 struct Pass {
     writer: PartWriter,
     entries: u64,

@@ -11,17 +11,19 @@ use crate::text::tokens;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// TrWP, which compares phrases of one or two words by the contexts that they share.
+    /// The TrWP relatedness measure, which compares phrases of one or two words by the contexts (pairs of neighbouring
+    /// words) that they share.
     #[default]
     Trwp,
     /// GTM (the Google trigram method), which compares single words by the trigrams that start with one and end with
     /// the other.
     Gtm,
-    /// Compares texts of any length by the best matches between their words and phrases.
+    /// Compares texts of any length by the best matches between their words and frequent bigrams.
     Text,
 }
 
-/// The error for a phrase with more words than the [`Method`] accepts: one for GTM, and two for TrWP.
+/// The error for a phrase with more words than the [`Method`] accepts: one for GTM (relatedness by trigram counts), and
+/// two for TrWP (relatedness by shared neighbouring words).
 #[derive(Debug, thiserror::Error)]
 #[error("{}; use --method text for more, or vector if the store has vectors", self.cause())]
 pub struct PhraseError {
@@ -32,7 +34,7 @@ pub struct PhraseError {
 
 /// Lets a front end report a [`PhraseError`] with a hint of its own.
 pub trait PhraseCause {
-    /// Returns the error message about a phrase with too many words, without the hint to use another method.
+    /// Returns the error message about a relatedness query with too many words, without the hint to use another method.
     fn cause(&self) -> String;
 }
 
@@ -42,8 +44,8 @@ impl PhraseCause for PhraseError {
     }
 }
 
-/// One of the two inputs of a relatedness query: its lower-cased and stemmed words, and the phrase that they form if
-/// the segment has it.
+/// One of the two inputs of a relatedness query: its lower-cased and stemmed words, and the phrase (a word or bigram)
+/// that they form if the segment has it.
 pub(super) struct Query {
     pub(super) words: Vec<String>,
     pub(super) phrase: Option<Phrase>,
@@ -80,11 +82,12 @@ impl Contexts {
         Ok(Query { words, phrase })
     }
 
-    /// Returns how related `a` and `b` are. Both are tokenized, lower-cased and stemmed in the same way as the corpus.
+    /// Returns how related two words, phrases or texts are. Both are tokenized, lower-cased and stemmed in the same way
+    /// as the corpus.
     ///
     /// # Errors
     ///
-    /// Returns [`PhraseError`] if `a` or `b` has more words than `method` accepts. [`Method::Text`] never fails.
+    /// Returns [`PhraseError`] if either has more words than the chosen method accepts. [`Method::Text`] never fails.
     pub fn related(&self, method: Method, a: &str, b: &str) -> Result<Relatedness, PhraseError> {
         if method == Method::Text {
             return Ok(self.compare_texts(&self.parse_text(a), &self.parse_text(b)));
@@ -108,11 +111,12 @@ impl Contexts {
         pairs.par_iter().map(|(a, b)| self.related(method, a.as_ref(), b.as_ref())).collect()
     }
 
-    /// Returns how related `one` is to each of `many`, computed in parallel on the current rayon pool.
+    /// Returns how related one word, phrase or text is to each of a list of others, computed in parallel on the current
+    /// rayon pool.
     ///
     /// # Errors
     ///
-    /// Returns [`PhraseError`] if any phrase has more words than `method` accepts.
+    /// Returns [`PhraseError`] if any phrase has more words than the chosen method accepts.
     pub fn related_to_many(
         &self,
         method: Method,
@@ -122,12 +126,13 @@ impl Contexts {
         Ok(self.related_matrix(method, &[one], many)?.swap_remove(0))
     }
 
-    /// Returns how related each of `rows` is to each of `columns`, indexed as `[row][column]`. It is computed in
-    /// parallel on the current rayon pool, and each phrase is looked up and decoded only once.
+    /// Returns how related each word, phrase or text in the list `rows` is to each in the list `columns`, indexed as
+    /// `[row][column]`. It is computed in parallel on the current rayon pool, and each phrase is looked up and decoded
+    /// only once.
     ///
     /// # Errors
     ///
-    /// Returns [`PhraseError`] if any phrase has more words than `method` accepts.
+    /// Returns [`PhraseError`] if any phrase has more words than the chosen method accepts.
     pub fn related_matrix(
         &self,
         method: Method,

@@ -8,19 +8,20 @@ use crate::relatedness::Relatedness;
 use crate::relatedness::is_stop_token;
 use crate::text::prose_tokens;
 
-/// The maximum number of phrase pairs to score at a time when two texts are compared, which bounds the memory for long
-/// texts.
+/// The maximum number of pairs of words or bigrams to score for relatedness at a time when two texts are compared,
+/// which bounds the memory for long texts.
 const MAX_CELLS: usize = 1 << 22;
 
 /// The weight in two texts' score of a word that is only related to the other text's, where an equal word has weight 1.
-/// Unrelated words still score about 0.4 by GTM, so at full weight they add more noise than signal. This is the best
-/// value on the STS benchmark's dev set.
+/// Unrelated words still score about 0.4 by the Google trigram method (GTM), so at full weight they add more noise than
+/// signal. This is the best value on the STS benchmark's dev set.
 const RELATED_WEIGHT: f64 = 0.4;
 
 struct Word {
     stem: String,
     phrase: Option<Phrase>,
-    /// The bigram of this word and the next, if it is frequent enough and was chosen to be compared as one phrase.
+    /// The bigram of this word and the next, if it is frequent enough and was chosen to be compared as one unit when
+    /// two texts are scored for relatedness.
     starts_bigram: Option<Phrase>,
 }
 
@@ -32,11 +33,12 @@ pub(super) struct Text {
     stop_tokens: Vec<String>,
 }
 
-/// The words and phrases of one text that remain after removing the words that it shares with the other text.
+/// The words and bigrams of one text that remain after removing the words that it shares with the other text.
 #[derive(Default)]
 pub(super) struct Unmatched {
     pub(super) phrases: Vec<Option<Phrase>>,
-    /// The weight in the score of each of the text's unmatched `phrases`, which is its number of words: 1 or 2.
+    /// The weight in two texts' relatedness score of each word or bigram that has no equal in the other text, which is
+    /// its number of words: 1 or 2.
     weights: Vec<f64>,
 }
 
@@ -58,7 +60,8 @@ impl Contexts {
         parsed
     }
 
-    /// Marks the frequent, non-overlapping bigrams to be compared as phrases, in a run of words without stop tokens.
+    /// Marks the frequent, non-overlapping bigrams to be compared as single units in scoring two texts' relatedness, in
+    /// a run of words without stop tokens.
     ///
     /// The method takes the most frequent bigram and recurses on both sides of it. That is equivalent to what this
     /// does: it takes bigrams by decreasing count wherever both words are still free.
@@ -104,7 +107,7 @@ impl Text {
         self.words.iter().map(|word| word.stem.as_str())
     }
 
-    /// Returns this text's words and phrases that remain after each word of the text `other` has removed one equal
+    /// Returns this text's words and bigrams that remain after each word of the text `other` has removed one equal
     /// word. If a bigram loses one word, its other word remains on its own.
     pub(super) fn without(&self, other: &Self) -> Unmatched {
         let mut is_left = self.unmatched_by(other);
@@ -145,8 +148,8 @@ impl Text {
     }
 }
 
-/// Returns the average of a phrase's best scores against another text: those in `row` that are at least one standard
-/// deviation above its mean. Returns 0 if there are none.
+/// Returns the average of a word's or bigram's best relatedness scores against another text: those in its row of the
+/// score matrix that are at least one standard deviation above its mean. Returns 0 if there are none.
 fn best_average(row: &[f64]) -> f64 {
     let mean = row.iter().sum::<f64>() / row.len() as f64;
     let deviation = (row.iter().map(|cell| (cell - mean).powi(2)).sum::<f64>() / row.len() as f64).sqrt();

@@ -185,7 +185,8 @@ impl CountTables {
         }
     }
 
-    /// Looks up every prefix of an n-gram, setting `counts[n]` to the count of the first `n + 1` words of `texts`.
+    /// Looks up every prefix of an n-gram, setting entry `n` of the output array to the count of its first `n + 1`
+    /// words.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut hash = self.seed;

@@ -11,8 +11,8 @@ use crate::succinct::vocabulary::Lexicon;
 /// Access to the n-grams stored in [`Counts`], for the other gramstore crates. A listing stops at the first error that
 /// its visitor returns.
 pub trait InspectCounts {
-    /// Finds the most frequent n-grams that match a pattern, as [`Counts::matches`] does, but calls `check_cancelled`
-    /// often, and stops with the first error that it returns.
+    /// Finds the most frequent n-grams that match a pattern, as [`Counts::matches`] does, but calls the callback
+    /// `check_cancelled` often, and stops with the first error that it returns.
     fn matches_while<E>(
         &self,
         pattern: &[u8],
@@ -27,8 +27,8 @@ pub trait InspectCounts {
     /// Returns all words, indexed by the ids that [`Self::for_each_ngram`] reports.
     fn words(&self) -> Result<Vec<&str>, NotListable>;
 
-    /// Calls `visit` with the word ids and the count of each n-gram of length `order`. If `first` is given, only
-    /// n-grams that start with that word are visited.
+    /// Calls `visit` with the word ids and the count of each n-gram of length `order`. If a word id `first` is given,
+    /// only n-grams that start with that word are visited.
     fn for_each_ngram(
         &self,
         order: usize,

@@ -33,7 +33,7 @@ use crate::text::{BEGIN, Tokenizer, WithTokenizer};
 /// The number of n-grams that a batch looks up together, so that their cache misses overlap.
 const BATCH_SIZE: usize = 128;
 
-/// Builds the sections of a counts segment in the layout that `options` selects.
+/// Builds the sections of a counts segment in the layout that the build options select.
 pub fn build(
     scratch: &Scratch,
     words: &Words,
@@ -113,8 +113,8 @@ impl Counts {
         }
     }
 
-    /// Returns the count of each n-gram in `grams`, or 0 where it is absent. The lookups overlap their cache misses, so
-    /// this is faster than calling [`Self::count`] in a loop.
+    /// Returns the count of each of a batch of n-grams, or 0 where it is absent. The lookups overlap their cache
+    /// misses, so this is faster than calling [`Self::count`] in a loop.
     pub fn count_batch(&self, grams: &[impl AsRef<[u8]>]) -> Vec<u64> {
         if self.tokenizer.is_plain() {
             return self.count_slices(&grams.iter().map(AsRef::as_ref).collect::<Vec<_>>());

@@ -10,8 +10,8 @@ use crate::text::{Fields, tokens};
 use crate::top::TopK;
 
 impl CountTrie {
-    /// Calls `visit(prefix, last_word, count)` for each n-gram that matches `pattern` and has a nonzero count.
-    /// `check_cancelled` is called for each group of siblings, whether or not any of them match.
+    /// Calls `visit(prefix, last_word, count)` for each n-gram that matches a wildcard pattern and has a nonzero count.
+    /// The callback `check_cancelled` is called for each group of siblings, whether or not any of them match.
     pub(super) fn search<E>(
         &self,
         pattern: &[Option<u32>],
@@ -61,7 +61,7 @@ impl CountTrie {
         Ok(best.map(|(count, words)| (words.join(" "), count)).collect())
     }
 
-    /// Returns the `k` most frequent n-grams that match `pattern`, as `(count, words)`.
+    /// Returns the `k` most frequent n-grams that match a wildcard pattern, as `(count, words)`.
     fn most_frequent<E>(
         &self,
         pattern: &[Option<u32>],
@@ -106,8 +106,8 @@ impl Counts {
         Fields::new(pattern).map(tokenized).collect::<Vec<_>>().join(&b' ')
     }
 
-    /// Returns the `k` words that most often follow `context`, with their counts, most frequent first. Ties are sorted
-    /// by word. Only the last `order - 1` tokens of the context are used.
+    /// Returns the `k` words that most often follow the given words, with their counts, most frequent first. Ties are
+    /// sorted by word. Only the last n - 1 of the given tokens are used, where n is the highest stored order.
     ///
     /// # Errors
     ///

@@ -20,7 +20,7 @@ pub struct BackedOff {
 }
 
 impl Counts {
-    /// Scores each token of a sentence by stupid backoff, followed by `</s>` if `markers` asks for it.
+    /// Scores each token of a sentence by stupid backoff, followed by `</s>` if the sentence marker option asks for it.
     ///
     /// A token's score is the count of the n-gram that it ends, divided by the count of that n-gram's history. If the
     /// n-gram is absent, the score is 0.4 times the score with one word less of history. With no history left, it is
@@ -48,8 +48,8 @@ impl Counts {
         (usize::from(begin.is_some())..words.len()).map(backed_off).collect()
     }
 
-    /// Returns the stupid backoff score of the word at `position` in a sentence. `counts` has a row of `order` entries
-    /// for each position: the counts of the n-grams that start there, shortest first.
+    /// Returns the stupid backoff score of the word at `position` in a sentence. The array `counts` has a row of
+    /// `order` entries for each position: the counts of the n-grams that start there, shortest first.
     fn score_at(&self, position: usize, counts: &[u64]) -> Score {
         let order = self.order();
         let longest = position.min(order - 1);

@@ -57,8 +57,8 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Returns the stupid backoff score of the last of `words` given the others, and the length of the n-gram that
-    /// matched.
+    /// Returns the stupid backoff score of the last word of a sequence given the others, and the length of the n-gram
+    /// that matched.
     fn backed_off(&self, words: &[u32], total: u64) -> (f64, usize) {
         let history = &words[..words.len() - 1];
         let denominator = if history.is_empty() { total } else { self.count(history) };
@@ -87,7 +87,7 @@ impl<'a> Case<'a> {
         }
     }
 
-    /// Returns the `k` most frequent n-grams that match `pattern`, with ties sorted by their words.
+    /// Returns the `k` most frequent n-grams that match a wildcard pattern, with ties sorted by their words.
     fn most_frequent(&self, pattern: &[Option<u32>], k: usize, min_count: u64) -> Vec<(Vec<&str>, u64)> {
         let frequent = fitting(&self.naive, pattern).into_iter().filter(|&(_, count)| count >= min_count);
         let mut best: Vec<(Vec<&str>, u64)> =

@@ -111,8 +111,8 @@ impl CountTrie {
         }
     }
 
-    /// Looks up every prefix of an n-gram, setting `counts[n]` to the count of the first `n + 1` words of `texts`.
-    /// Stops at the first prefix that is not in the trie, and leaves the remaining counts unchanged.
+    /// Looks up every prefix of an n-gram, setting entry `n` of the output array to the count of its first `n + 1`
+    /// words. Stops at the first prefix that is not in the trie, and leaves the remaining counts unchanged.
     #[inline(always)]
     pub(super) fn prefix_counts(&self, cpu: impl Cpu, texts: &[&[u8]], counts: &mut [u64]) {
         let mut words = [0; MAX_ORDER];

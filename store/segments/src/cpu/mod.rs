@@ -48,19 +48,20 @@ pub(crate) trait Cpu: Copy {
     /// Returns the population counts of four 64-bit words, packed in 16 bits each.
     fn count_ones(self, words: &[u8; 32]) -> u64;
 
-    /// Compares sixteen packed 16-bit hash tags with `tag`, and returns a mask with one bit set for each match. Each of
-    /// the two `halves` holds eight tags, starting at bit `shift` (below 8).
+    /// Compares sixteen packed 16-bit hash tags with a wanted tag, and returns a mask with one bit set for each match.
+    /// Each of the two input byte arrays holds eight tags, starting at bit `shift` (below 8).
     fn match_tags(self, halves: [&[u8; 17]; 2], shift: u32, tag: u16) -> u32;
 
-    /// Returns how many of the sixteen 16-bit `tags` come after the last one that equals `tag`, capped at `limit`.
+    /// Returns how many of the sixteen 16-bit hash tags come after the last one that equals a wanted tag, capped at a
+    /// given limit.
     fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32;
 
-    /// Writes the indexes of the `flags` that are set to the front of `out`, and returns how many there are. The length
-    /// of `flags` is a multiple of 32, and at most that of `out`.
+    /// Writes the indexes of the true entries of the array `flags` to the front of the buffer `out`, and returns how
+    /// many there are. The length of `flags` is a multiple of 32, and at most that of `out`.
     fn list_true(self, flags: &[bool], out: &mut [u16]) -> usize;
 
-    /// Returns the sum of the first `count` (at most 31) of `bytes`, and a mask with a bit for each of them that is 128
-    /// or more.
+    /// Returns the sum of the first `count` (at most 31) of 32 given bytes, and a mask with a bit for each of them that
+    /// is 128 or more.
     fn sum_prefix(self, bytes: &[u8; 32], count: usize) -> (u32, u32);
 
     /// Unpacks eight values of `width` bits, at most [`MAX_UNPACK_BITS`], from the start of `bytes`.
@@ -70,15 +71,15 @@ pub(crate) trait Cpu: Copy {
     /// wrap.
     fn accumulate(self, gaps: &mut [[u32; 8]], base: u32);
 
-    /// Decodes one varint group: four little-endian values of 1 to 4 bytes. Each pair of bits in `control` is a length
-    /// minus one.
+    /// Decodes one varint group: four little-endian values of 1 to 4 bytes. Each pair of bits in the control byte is a
+    /// length minus one.
     fn ungroup(self, control: u8, bytes: &[u8; 16]) -> [u32; 4];
 
-    /// Returns how many of the eight `ids` are below `id`.
+    /// Returns how many of a block of eight ids are below a given id.
     fn rank(self, ids: &[u32; 8], id: u32) -> usize;
 
     /// Intersects two blocks of eight ids, each id with a count. Writes each block's counts for the shared ids to the
-    /// front of its `out`, and returns the number of shared ids. Ids must be distinct within a block, and counts
+    /// front of its output array, and returns the number of shared ids. Ids must be distinct within a block, and counts
     /// nonzero.
     fn common(self, ids: [&[u32; 8]; 2], counts: [&[u32; 8]; 2], out: [&mut [u32; 8]; 2]) -> usize;
 

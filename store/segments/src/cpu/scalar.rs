@@ -1,7 +1,7 @@
-//! Portable scalar versions of the SIMD routines. They define the expected results.
+//! Portable scalar implementations of the SIMD routines. They define the expected results.
 //!
-//! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they
-//! would double the crate's compile time.
+//! On x86-64 they serve old processors only, and stay out of line: unrolled into every caller they would double the
+//! crate's compile time.
 
 use super::{Cpu, DOT_BLOCK, TagLimit};
 
@@ -56,8 +56,8 @@ impl Cpu for Scalar {
         matches
     }
 
-    /// Returns how many of `tags` come after the last one that equals `tag`, capped at `limit`. It is always inlined,
-    /// because it is most of the work of a search in the `line` model layout.
+    /// Returns how many of sixteen hash tags come after the last one that equals a wanted tag, capped at a given limit.
+    /// It is always inlined, because it is most of the work of a search in the `line` model layout.
     #[inline(always)]
     fn tag_from_end(self, tags: &[u8; 32], tag: u16, limit: TagLimit) -> u32 {
         let mut equal = 0u16;

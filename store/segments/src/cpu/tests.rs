@@ -1,4 +1,4 @@
-//! Compares each SIMD routine with its scalar version.
+//! Compares each SIMD routine with its scalar implementation.
 
 use rand::Rng;
 

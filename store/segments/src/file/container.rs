@@ -140,8 +140,8 @@ fn field<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[offset + index])
 }
 
-/// Validates the header and the directory of a segment, and returns the directory. `file` must be at least as long as a
-/// header.
+/// Validates the header and the directory of a segment, and returns the directory. The file's bytes must be at least as
+/// long as a header.
 fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
     ensure(file.starts_with(MAGIC), "the file does not start as a gramstore segment does")?;
     let start = u64::from_le_bytes(field(file, DIRECTORY_AT)) as usize;
@@ -285,8 +285,8 @@ impl SegmentFile {
         ensure(intact, &format!("section {name} fails its checksum"))
     }
 
-    /// Returns all sections of the segment file except `left_out`, in file order, so that they can be written to a new
-    /// file.
+    /// Returns all sections of the segment file except the one with a given name, in file order, so that they can be
+    /// written to a new file.
     pub(crate) fn sections_except(&self, left_out: &str) -> Sections {
         let mut sections: Vec<_> = self.sections.iter().filter(|&(name, _)| name != left_out).collect();
         sections.sort_by_key(|(name, _)| self.checks.get(*name).map(|check| check.number));

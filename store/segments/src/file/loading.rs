@@ -22,7 +22,8 @@ pub enum Loading {
     Copy,
 }
 
-/// Maps or copies a file of `len` bytes into memory, as `loading` says, followed by `slack` zero bytes.
+/// Maps or copies a file of `len` bytes into memory, as the loading mode says, followed by a given number of zero
+/// bytes.
 pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) -> io::Result<Mmap> {
     if loading == Loading::Copy {
         let mut copy = anonymous_map(len + slack)?;
@@ -40,8 +41,8 @@ pub(super) fn load(mut file: &File, len: usize, slack: usize, loading: Loading) 
     Ok(map)
 }
 
-/// Replaces the pages of `map` that lie wholly beyond the end of the file with zero pages. The rest of a file's last
-/// page already reads as zeros, but reading a page beyond it would kill the process.
+/// Replaces the pages of a file's memory mapping that lie wholly beyond the end of the file with zero pages. The rest
+/// of a file's last page already reads as zeros, but reading a page beyond it would kill the process.
 fn back_with_zeros(map: &Mmap, file_len: usize) -> io::Result<()> {
     // SAFETY: `sysconf` has no preconditions.
     let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
@@ -56,7 +57,7 @@ fn back_with_zeros(map: &Mmap, file_len: usize) -> io::Result<()> {
     if mapped == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-/// Reads all of `map` into memory. Failures of `madvise` are not errors, since the pages can still be read.
+/// Reads all of a mapped file into memory. Failures of `madvise` are not errors, since the pages can still be read.
 #[cfg(target_os = "linux")]
 fn preload(map: &Mmap) {
     let _ = map.advise(memmap2::Advice::HugePage);

@@ -53,8 +53,8 @@ impl Spool {
         self.buffer.clear();
     }
 
-    /// Appends the bytes buffered in memory to `file`, or to a new temporary file if that is `None`, and returns the
-    /// file.
+    /// Appends the bytes buffered in memory to the given temporary file, or to a new one if none is given, and returns
+    /// the file.
     fn append_buffer(&self, file: Option<ArrayFile>) -> io::Result<ArrayFile> {
         let mut file = match file {
             Some(file) => file,

@@ -90,8 +90,9 @@ impl Level {
         self.children.view().count_below(node + 1) - 1
     }
 
-    /// Fills `parents` with the index in this trie level of the parent of each of `nodes`, which are in the next level.
-    /// It avoids a loop over each parent's children, whose end would be mispredicted for most parents.
+    /// Fills the buffer `parents` with the index in this trie level of the parent of each node in a given range, which
+    /// are in the next level. It avoids a loop over each parent's children, whose end would be mispredicted for most
+    /// parents.
     pub fn parents_of(&self, nodes: Range<usize>, parents: &mut Vec<usize>) {
         parents.clear();
         if nodes.is_empty() {
@@ -144,7 +145,8 @@ impl<V: Value> Grams<V> {
         self.values.iter().map(|values| values.par_chunks(1 << 16).map(listed).sum()).collect()
     }
 
-    /// Returns the child of `node` (in `level`) whose last word is `word`, or `None` if there is none.
+    /// Returns the child of a trie node, given by its level and index, whose last word has a given id, or `None` if
+    /// there is none.
     #[inline]
     pub fn child(&self, level: usize, node: usize, word: u32) -> Option<usize> {
         let range = self.levels[level].children_of(node);
@@ -192,8 +194,8 @@ impl<V: Value> Grams<V> {
         Ok(())
     }
 
-    /// Returns the hashes of the n-grams in `level`, given the hashes of the previous level in `parents`. `item` maps a
-    /// word id to the number that is hashed for it.
+    /// Returns the hashes of the n-grams in one trie level, given the hashes of the previous level. The callback `item`
+    /// maps a word id to the number that is hashed for it.
     pub(crate) fn hashes(
         &self,
         scratch: &Scratch,
@@ -210,8 +212,8 @@ impl<V: Value> Grams<V> {
     }
 }
 
-/// Computes `value(parent, child)` for every child of the nodes in `level`, in parallel. The result is indexed by
-/// child.
+/// Calls the callback `value(parent, child)` for every child of the nodes in one trie level, in parallel. The result is
+/// indexed by child.
 pub fn spread<T: Pod + Send>(
     scratch: &Scratch,
     level: &Level,

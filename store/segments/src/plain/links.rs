@@ -22,7 +22,7 @@ const GROUP: usize = 128;
 /// How many links ahead a gather or scatter prefetches the array item that a link points to.
 const PREFETCH_DISTANCE: usize = 24;
 
-/// Returns the positions of those `values` that lie in the range `window`, using `chosen` as the buffer. Filtering a
+/// Returns the positions of those values of a slice that lie in the range `window`, in a reusable buffer. Filtering a
 /// chunk of values first, without a branch, avoids a misprediction for most of them.
 #[inline(always)]
 fn filter_window<'a>(
@@ -41,7 +41,8 @@ fn filter_window<'a>(
 /// Returns, for each n-gram in trie `level`, the index of a node in level `target`, such as its suffix: the child of
 /// node `contexts[parent]` that has the n-gram's last word, where `parent` is the n-gram's parent.
 ///
-/// Returns `None` if some n-gram has no such node. `contexts` is unused if `target` is 0.
+/// Returns `None` if some n-gram has no such node. The array `contexts`, which gives each parent's node to search
+/// under, is unused if `target` is 0.
 pub fn follow(
     scratch: &Scratch,
     levels: &[Level],
@@ -75,11 +76,11 @@ pub fn follow(
 }
 
 /// One pass of linking n-grams to their suffixes: it looks for their last words among the children of the trie nodes in
-/// `window`, a range whose children fit in memory.
+/// a range whose children fit in memory.
 struct Search<'a> {
     window: Range<u64>,
-    /// For each context node in the trie, the index at which its children start in the next level's words,
-    /// `candidates`.
+    /// For each trie node under which a suffix is searched, the index at which its children start in the next level's
+    /// array of words.
     children: IndexView<'a>,
     candidates: &'a [u32],
 }
@@ -95,8 +96,8 @@ struct Probe {
 }
 
 impl Search<'_> {
-    /// Sets `links[i]` to the child of trie node `contexts[i]` that has the word `words[i]`, for the contexts in this
-    /// pass's `window`. Returns `false` if one of them has no such child.
+    /// Finds, for each given trie node and word, the node's child with that word, and writes it to the output array
+    /// `links`. Only nodes in this pass's range are searched. Returns `false` if one of them has no such child.
     fn link(&self, contexts: &[usize], words: &[u32], mut links: IndexSlots) -> bool {
         let mut chosen = [0; CHUNK];
         let mut probes = [Probe::default(); GROUP];
@@ -113,9 +114,9 @@ impl Search<'_> {
         })
     }
 
-    /// Runs the binary searches in `probes`, each for a word among a trie node's children, and writes the nodes found
-    /// to `links`. They are interleaved so that their cache misses overlap. Returns whether every search found its
-    /// word.
+    /// Runs a batch of binary searches, each for a word among a trie node's children, and writes the nodes found to the
+    /// output array `links`. They are interleaved so that their cache misses overlap. Returns whether every search
+    /// found its word.
     fn bisect(&self, mut probes: &mut [Probe], words: &[u32], links: &mut IndexSlots) -> bool {
         let mut has_all = true;
         while !probes.is_empty() {
@@ -187,7 +188,8 @@ struct Visit {
     later: usize,
 }
 
-/// Returns an array with `source[link]` for each index in `links`, reading `source` in passes that fit in memory.
+/// Returns an array of the items of the array `source` at each index in the array `links`, reading the source in passes
+/// that fit in memory.
 pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: &[T]) -> io::Result<Array<T>> {
     let links = links.view();
     let mut gathered = scratch.array(links.len())?;
@@ -202,7 +204,8 @@ pub fn gather<T: Pod + Send + Sync>(scratch: &Scratch, links: &Indexes, source: 
     Ok(gathered)
 }
 
-/// Returns `source[link]` for each of `links`, like [`gather`], where `source` holds indexes up to `largest`.
+/// Returns the items of the array `source` at each index in the array `links`, like [`gather`], where the items are
+/// themselves indexes, up to a given maximum.
 pub(crate) fn gather_indexes(
     scratch: &Scratch,
     links: &Indexes,

@@ -14,6 +14,6 @@ pub struct Relatedness {
     /// The relatedness score, from 0 (unrelated) to 1.
     pub score: f64,
     /// Whether the first and the second of the two compared inputs occur in the corpus. A text is known if any of its
-    /// words is. An unknown phrase scores 0, except against itself.
+    /// words is. An unknown word or bigram scores 0, except against itself.
     pub known: [bool; 2],
 }

@@ -109,8 +109,8 @@ pub fn is_word(token: &str) -> bool {
     !is_marker(token) && token.chars().any(char::is_alphabetic)
 }
 
-/// Returns whether a token is a stop token: either not a word, or in the stop list. `is_listed` looks up a lower-case
-/// word in that list.
+/// Returns whether a token is a stop token: either not a word, or in the stop list. The callback `is_listed` looks up a
+/// lower-case word in that list.
 pub fn is_stop_token(token: &str, is_listed: impl FnOnce(&str) -> bool) -> bool {
     !is_word(token) || is_listed(&token.to_lowercase())
 }

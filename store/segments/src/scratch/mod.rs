@@ -43,8 +43,8 @@ impl Scratch {
         Self::until(CancellationToken::default(), folder, budget)
     }
 
-    /// Creates an allocator of a build's working arrays and temporary files that refuses new ones once `stop` is
-    /// cancelled. Every step of a build needs some, and so fails.
+    /// Creates an allocator of a build's working arrays and temporary files that refuses new ones once the given
+    /// cancellation token is cancelled. Every step of a build needs some, and so fails.
     pub fn until(stop: CancellationToken, folder: &Path, budget: usize) -> Self {
         let [array_bytes, set_aside] = [0; 2].map(AtomicUsize::new);
         Self(Arc::new(Shared { folder: folder.to_owned(), budget, array_bytes, set_aside, stop }))
@@ -134,7 +134,7 @@ impl Scratch {
         Array::from_file(file, array.len())
     }
 
-    /// Collects the first `len` of `items` into a new array.
+    /// Collects the first `len` items of an iterator into a new array.
     pub fn collect<T: Pod>(&self, len: usize, items: impl IntoIterator<Item = T>) -> io::Result<Array<T>> {
         let mut array = self.array(len)?;
         for (slot, item) in array.iter_mut().zip(items) {
@@ -143,7 +143,7 @@ impl Scratch {
         Ok(array)
     }
 
-    /// Creates an array of `len` items in parallel, by calling `item` with each index.
+    /// Creates an array of `len` items in parallel, by calling a function with each index.
     #[inline]
     pub fn par_collect<T: Pod + Send>(&self, len: usize, item: impl Fn(usize) -> T + Sync) -> io::Result<Array<T>> {
         const ITEMS_PER_TASK: usize = 1 << 16;

@@ -164,8 +164,8 @@ impl Corpus {
         patterns
     }
 
-    /// Builds the uncompressed trie that segment builders take, from the n-grams in `values` and this corpus's
-    /// vocabulary.
+    /// Builds the uncompressed trie that segment builders take, from the n-grams in a map of counts or weights and this
+    /// corpus's vocabulary.
     pub(crate) fn plain_trie<V: Value>(&self, values: &HashMap<Gram, V>, blanks: Blanks) -> Grams<V> {
         let mut by_level = vec![BTreeSet::new(); self.order];
         by_level[0].extend((0..self.oov_word()).map(|word| vec![word]));
@@ -196,15 +196,15 @@ impl Corpus {
     }
 }
 
-/// Returns the child offsets of one trie level: the index in `children` at which the extensions of each n-gram in
-/// `parents` start, followed by the number of children.
+/// Returns the child offsets of one trie level: the index in the next level at which the extensions of each of its
+/// n-grams start, followed by the number of children.
 fn child_starts(parents: &BTreeSet<Gram>, children: &BTreeSet<Gram>) -> Vec<usize> {
     let children: Vec<&Gram> = children.iter().collect();
     let starts = parents.iter().map(|parent| children.partition_point(|&child| child < parent));
     starts.chain([children.len()]).collect()
 }
 
-/// Returns the entries of `values` that match `pattern`, sorted by n-gram.
+/// Returns the entries of a map keyed by n-gram that match a wildcard pattern, sorted by n-gram.
 pub(crate) fn fitting<V: Copy>(values: &HashMap<Gram, V>, pattern: &[Option<u32>]) -> Vec<(Gram, V)> {
     let fits = |gram: &Gram| {
         gram.len() == pattern.len() && gram.iter().zip(pattern).all(|(&word, fixed)| fixed.is_none_or(|id| id == word))

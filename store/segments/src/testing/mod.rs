@@ -32,7 +32,7 @@ fn write_and_map(sections: Sections) -> SegmentFile {
     file
 }
 
-/// Writes `sections` to a temporary file, and reads the structure back with `open`.
+/// Writes a structure's file sections to a temporary file, and reads the structure back with the callback `open`.
 pub(crate) fn reopen<T>(sections: Sections, open: impl FnOnce(&Scope) -> Result<T, FormatError>) -> T {
     open(&write_and_map(sections).root()).unwrap()
 }

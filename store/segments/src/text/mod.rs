@@ -43,7 +43,8 @@ pub fn tokens(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 #[derive(Clone)]
 pub struct Fields<'a> {
     text: &'a [u8],
-    /// The offset in `text` of the 64-byte block that is being scanned for white space, and that `edges` describes.
+    /// The offset in the input text of the 64-byte block that is being scanned for white space, and that the bit mask
+    /// of token boundaries describes.
     block: usize,
     /// A bit for each byte of the current 64-byte block at which a whitespace-separated field starts or ends. A bit is
     /// cleared once the iterator has passed it.

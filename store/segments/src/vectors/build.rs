@@ -16,11 +16,11 @@ pub struct Embedded<'a> {
     /// The corpus tokens that map to the stems: first the most frequent spelling of each stem, in the stems' order, and
     /// then all other spellings. No spelling is a stop token.
     pub spellings: &'a Words,
-    /// The index of the stem of each less frequent spelling, that is, of each entry of `spellings` after the first
-    /// `stems.len()`.
+    /// The index of the stem of each less frequent spelling, that is, of each entry in the list of spellings after the
+    /// leading ones, which are each stem's most frequent spelling.
     pub other_rows: &'a [u32],
     pub dimensions: usize,
-    /// The word vectors as a row-major matrix, with one row of `dimensions` values for each stem.
+    /// The word vectors as a row-major matrix, with one row for each stem and one column for each dimension.
     pub values: &'a [f32],
     /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,

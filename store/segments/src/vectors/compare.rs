@@ -50,8 +50,9 @@ impl Comparison<'_> {
 /// A weighted word or number, with the index (0 or 1) of the compared text that it comes from.
 type SidedTerm<'t> = (usize, &'t Term<'t>);
 
-/// Pairs up words of two compared texts: removes and returns each two neighbours in the sorted `terms` that come from
-/// different texts and for which `likeness` returns a value. Pairs are taken greedily from the front.
+/// Pairs up words of two compared texts: removes and returns each two neighbours in the sorted list of their words that
+/// come from different texts and for which the similarity callback `likeness` returns a value. Pairs are taken greedily
+/// from the front.
 fn take_pairs<'t>(terms: &mut Vec<SidedTerm<'t>>, likeness: impl Fn(&Term, &Term) -> Option<f64>) -> Vec<Pair<'t>> {
     let mut pairs = Vec::new();
     let mut left: Vec<SidedTerm> = Vec::with_capacity(terms.len());
@@ -86,7 +87,7 @@ fn weight_norm<'t>(terms: impl IntoIterator<Item = &'t Term<'t>>) -> f64 {
 
 impl Vectors {
     /// Matches the words of two texts, and returns the parts of their relatedness score: pairs with equal or similar
-    /// stems, and the unpaired rest. Each side must have at least one term, and be sorted by stem.
+    /// stems, and the unpaired rest. Each text must have at least one term, and be sorted by stem.
     pub(super) fn compare<'t>(&self, sides: [&'t [Term<'t>]; 2]) -> Comparison<'t> {
         let mut terms: Vec<SidedTerm> =
             (0..2).flat_map(|side| sides[side].iter().map(move |term| (side, term))).collect();

@@ -98,7 +98,7 @@ impl Vectors {
         self.spellings.id(token.as_bytes()).map(|id| self.row_of_spelling(id))
     }
 
-    /// Returns the most frequent spelling of the stem whose vector is in `row`.
+    /// Returns the most frequent spelling of the stem whose vector is in a given row of the matrix of vectors.
     fn word(&self, row: u32) -> &str {
         self.spellings.word(row)
     }

@@ -9,7 +9,7 @@ use crate::top::TopK;
 /// The number of word vectors by which the nearest-neighbour scan prefetches ahead.
 const PREFETCH_ROWS: u32 = 16;
 /// The number of most frequent words that a nearest-word search always considers, however low their counts, if no
-/// `min_count` is given.
+/// minimum count is given.
 const MIN_DEFAULT_CANDIDATES: u32 = 10_000;
 
 /// The words nearest to a phrase, as returned by [`Vectors::similar`].
@@ -31,8 +31,8 @@ fn sort_key(cosine: f32) -> u64 {
 }
 
 impl Vectors {
-    /// Returns the `k` words whose vectors are nearest to the sum of the vectors of the words in `phrase`. The phrase's
-    /// own words are excluded.
+    /// Returns the `k` words whose vectors are nearest to the sum of the vectors of the words in a query text. The
+    /// query's own words are excluded.
     ///
     /// Only words whose stem occurs at least `min_count` times are candidates, and the vector of every candidate is
     /// read. With `None`, the candidates are the 10,000 most frequent words and all that make up at least one in a
@@ -48,8 +48,8 @@ impl Vectors {
         Similar { words: self.nearest([self.vector_sum(&terms).unit_vector()], &terms, k, min_count), unknown }
     }
 
-    /// Returns the number of word vectors that a nearest-word search scans: those of the stems that reach `min_count`
-    /// or its default. Vectors are sorted by count, so these are the first rows.
+    /// Returns the number of word vectors that a nearest-word search scans: those of the stems that reach a given
+    /// minimum count or its default. Vectors are sorted by count, so these are the first rows.
     fn candidate_rows(&self, min_count: Option<u64>) -> u32 {
         let threshold = min_count.unwrap_or((RARE_SHARE * self.total as f64).ceil() as u64);
         let mut low = if min_count.is_some() { 0 } else { MIN_DEFAULT_CANDIDATES.min(self.stems.len()) };
@@ -61,8 +61,8 @@ impl Vectors {
         low
     }
 
-    /// Returns the `k` words nearest to all of `unit_vectors`, ranked by their minimum cosine, with that cosine. The
-    /// query's own words, `own`, are excluded.
+    /// Returns the `k` words nearest to all of the given unit vectors, ranked by their minimum cosine, with that
+    /// cosine. The query's own words, `own`, are excluded.
     pub(super) fn nearest<'t, const N: usize>(
         &self,
         unit_vectors: [UnitVector; N],

@@ -28,8 +28,8 @@ fn known_pair(score: f64) -> Relatedness {
 }
 
 impl Vectors {
-    /// Returns how related two words, phrases or texts are. A side is reported as known if any of its words has a
-    /// vector.
+    /// Returns how related two words, phrases or texts are. Each of the two inputs is reported as known if any of its
+    /// words has a vector.
     ///
     /// The score of two words is the cosine of their vectors, or 0 if that is negative. In longer texts rare words
     /// weigh more, and equal words and numbers contribute even if they have no vector.
@@ -68,8 +68,8 @@ impl Vectors {
         answers
     }
 
-    /// Appends the relatedness of up to [`BATCH_SIZE`] pairs of texts to `answers`. `texts` has the two sides of each
-    /// pair in sequence.
+    /// Appends the relatedness of up to [`BATCH_SIZE`] pairs of texts to the list `answers`. The input slice has the
+    /// two texts of each pair in sequence.
     fn related_chunk(&self, texts: &[&str], answers: &mut Vec<Relatedness>) {
         let rows = self.prefetched_rows(texts);
         dispatch!(cpu => {

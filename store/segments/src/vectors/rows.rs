@@ -113,7 +113,7 @@ impl Rows {
         u64::from(row) * self.stride as u64
     }
 
-    /// Returns the vector in `row`, or an empty vector if the row does not exist.
+    /// Returns the vector in a given row of the matrix of word vectors, or an empty vector if the row does not exist.
     #[inline(always)]
     pub(super) fn get(&self, row: u32) -> UnitVector<'_> {
         let start = self.start(row);
@@ -136,7 +136,8 @@ impl Rows {
         if a == b { 1.0 } else { as_score(self.get(a).cosine(cpu, self.get(b))) }
     }
 
-    /// Returns the quantized sum of the vectors in `rows`. The sum of a single row equals that row exactly.
+    /// Returns the quantized sum of the vectors in the given rows of the matrix of word vectors. The sum of a single
+    /// row equals that row exactly.
     pub(super) fn sum(&self, rows: impl Iterator<Item = u32>) -> Quantized {
         let mut sum = vec![0.0; self.stride];
         dispatch!(_cpu => {

@@ -46,8 +46,8 @@ impl Vectors {
         terms
     }
 
-    /// Appends the weighted words and numbers in one whitespace-delimited field of a query to `terms`. The field stays
-    /// whole if it has a vector. Otherwise it is split at punctuation, and then at hyphens.
+    /// Appends the weighted words and numbers in one whitespace-delimited field of a query to the output list `terms`.
+    /// The field stays whole if it has a vector. Otherwise it is split at punctuation, and then at hyphens.
     fn push_field<'a>(&'a self, field: &'a str, terms: &mut Vec<Term<'a>>) {
         if prose_tokens(field, self.tokenizer.revision).next() == Some(field) {
             return self.push_token(field, terms);

@@ -1,7 +1,8 @@
-//! Encodes a phrase's context ids and counts in bit-packed blocks of 128 entries, with wider values patched in.
+//! Encodes the ids and counts of a word's or bigram's contexts (pairs of neighbouring words) in bit-packed blocks of
+//! 128 entries, with wider values patched in.
 //!
-//! First comes each block's largest id, then each block's offset from the array's start, 32 bits each.
-//! They let an intersection skip a block undecoded. A block is two frames: its gaps and its counts.
+//! First comes each block's largest id, then each block's offset from the array's start, 32 bits each. They let an
+//! intersection skip a block undecoded. A block is two frames: its gaps and its counts.
 //!
 //! | frame bytes  | field                                                              |
 //! |--------------|--------------------------------------------------------------------|
@@ -69,7 +70,7 @@ pub(super) fn encode(list: List, out: &mut Vec<u8>) {
 }
 
 /// Unpacks one frame (the bit-packed id gaps or counts of a block, with their exceptions) from byte offset `start` into
-/// `out`, and returns the offset of the frame's end.
+/// the buffer `out`, and returns the offset of the frame's end.
 #[inline(always)]
 fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]) -> u64 {
     let [width, exceptions] = bytes.window(start).map(u32::from);
@@ -89,8 +90,9 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
     end
 }
 
-/// Decodes a block-packed array of context ids and counts into `buffer`, and returns the number of entries decoded. If
-/// `wanted` (sorted ids) is given, blocks whose id range contains none of them are skipped.
+/// Decodes a block-packed array of the ids and counts of contexts (pairs of neighbouring words) into a reusable buffer,
+/// and returns the number of entries decoded. If `wanted` (sorted ids) is given, blocks whose id range contains none of
+/// them are skipped.
 #[inline(always)]
 pub(super) fn decode(cpu: impl Cpu, stored: &EncodedList, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
     let blocks = stored.len.div_ceil(BLOCK);

@@ -1,8 +1,8 @@
-//! Encodes a phrase's context array in Elias δ codes: for each entry, the gap from the previous id and then the count.
-//! The first gap is the id plus one.
+//! Encodes a word's or bigram's context array (the ids and counts of neighbouring word pairs) in Elias δ codes: for
+//! each entry, the gap from the previous id and then the count. The first gap is the id plus one.
 //!
-//! A value of `n` bits is `n` as a γ code and then the value without its top bit. The γ code of a number
-//! of `m` bits is `m - 1` zeros, a one, and the number without its top bit.
+//! A value of `n` bits is `n` as a γ code and then the value without its top bit. The γ code of a number of `m` bits is
+//! `m - 1` zeros, a one, and the number without its top bit.
 
 use super::{Buffer, EncodedList, List};
 use crate::cpu::width::mask;

@@ -14,8 +14,8 @@ pub(super) struct Compressed {
 }
 
 /// Shrinks a sparse 0/1 matrix by merging each line (a row or a column) into the first merged line with which it has no
-/// 1 in common. `ones` yields `(line, position)`. Returns the merged index of each line, and the number of merged
-/// lines.
+/// 1 in common. The iterator `ones` yields the `(line, position)` of each 1. Returns the merged index of each line, and
+/// the number of merged lines.
 fn merge(ones: impl Iterator<Item = (u64, u64)>, lines: u64) -> (Vec<u64>, u64) {
     let mut by_line: BTreeMap<u64, BTreeSet<u64>> = BTreeMap::new();
     for (line, place) in ones {
@@ -59,7 +59,8 @@ impl Compressed {
     }
 
     /// Overlays the half rows of the compressed matrix in one array so that no two ones collide, by Ziegler's first-fit
-    /// decreasing row displacement. Returns the start of each half row, and for each slot its index in `cells`.
+    /// decreasing row displacement. Returns the start of each half row, and for each slot its index in the given list
+    /// of the ones' positions.
     pub(super) fn displace(&self, cells: &[(u64, u64)]) -> (Vec<u64>, Vec<u64>) {
         let mut halves = vec![Vec::new(); 2 * self.height as usize];
         for (&(row, column), index) in cells.iter().zip(0..) {

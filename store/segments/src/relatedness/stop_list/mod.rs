@@ -38,8 +38,8 @@ const MAX_WORDS: usize = 4096;
 const FROM_END: u8 = 16;
 const LENGTH: u8 = 32;
 
-/// Returns the byte of `word` that `position` selects, or 0 if the word is too short. Positions below 16 count from the
-/// start, the next 16 count from the end, and 32 selects the word's length.
+/// Returns the byte of a stop word that a position code selects for hashing, or 0 if the word is too short. Positions
+/// below 16 count from the start, the next 16 count from the end, and 32 selects the word's length.
 #[inline]
 fn letter(word: &[u8], position: u8) -> u8 {
     let index = match position {
@@ -50,7 +50,7 @@ fn letter(word: &[u8], position: u8) -> u8 {
     word.get(index).copied().unwrap_or(0)
 }
 
-/// Returns the number of distinct tuples of letters that the words have at `positions`.
+/// Returns the number of distinct tuples of letters that the stop words have at the given letter positions.
 fn distinct_tuples(words: &Words, positions: &BTreeSet<u8>) -> usize {
     let tuple = |word: &str| {
         positions.iter().fold(0, |tuple, &position| tuple << 8 | u64::from(letter(word.as_bytes(), position)))
@@ -82,8 +82,8 @@ fn choose_positions(words: &Words) -> Option<Vec<u8>> {
     None
 }
 
-/// Returns a word's row and column in the sparse matrix of the stop list's perfect hash, from its letters at
-/// `positions`.
+/// Returns a word's row and column in the sparse matrix of the stop list's perfect hash, from its letters at the given
+/// positions.
 #[inline]
 fn cell(word: &[u8], positions: &[u8], alphabet: &[u8], size: u64) -> (u64, u64) {
     let number = |positions: &[u8]| {
@@ -147,7 +147,7 @@ pub(crate) struct StopList {
 }
 
 impl StopList {
-    /// Builds the sections of a stop list. `words` must be distinct.
+    /// Builds the sections of a stop list. The given stop words must be distinct.
     pub(crate) fn build(scratch: &Scratch, words: &Words) -> Result<Sections, BuildError> {
         let sections = build_letter_hash(scratch, words).unwrap_or_else(|| Sections::with_params(&[0; 3]));
         Ok(sections.nest("words", Vocabulary::build(scratch, words)?))
