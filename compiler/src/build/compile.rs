@@ -175,8 +175,8 @@ pub(super) fn compile_one(
     Ok(Compilation::New(Compiled { segments, shards, rejected, recipe, reused_components: 0, is_estimated, is_copy }))
 }
 
-/// Looks up each input shard's already parsed (staged) form in this build's own cache, then in the other cache folders
-/// (`Folders::staged`). A shard that must still be parsed gets `None`.
+/// Looks up each input shard's already parsed (staged) form in this build's own cache, then in the folder of
+/// pre-parsed shards (`Folders::staged`). A shard that must still be parsed gets `None`.
 fn recall(
     shards: &[Shard],
     reading: &Reading,
