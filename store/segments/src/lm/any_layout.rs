@@ -40,8 +40,9 @@ macro_rules! with_layout {
 pub(super) use with_layout;
 
 impl AnyLayout {
-    /// Opens the n-grams of a model that is stored in `layout`, from the sections under `root`. `offsets`, the encoding
-    /// of the offset tables, is required for the `dash` layout and ignored for the others.
+    /// Opens the n-grams of a model that is stored in the given layout, from the file sections under the name prefix
+    /// `root`. `offsets`, the encoding of the offset tables, is required for the `dash` layout and ignored for the
+    /// others.
     pub(super) fn open(
         root: &Scope,
         layout: LmLayout,

@@ -20,10 +20,10 @@ pub struct Batch<'m> {
     /// The word ids of all sentences in the batch, concatenated. Each sentence starts with a token flagged [`RESET`],
     /// which clears the history.
     tokens: Vec<u32>,
-    /// For each sentence of the batch, the index in `tokens` at which it ends.
+    /// For each sentence of the batch, the index in the array `tokens` of word ids at which it ends.
     ends: Vec<usize>,
     scores: Vec<Score>,
-    /// The words whose ids have yet to be looked up and written to `tokens`.
+    /// The words whose ids have yet to be looked up and written to the batch's array `tokens` of word ids.
     pending: WordQueue,
 }
 

@@ -13,13 +13,14 @@ pub(super) fn sort_key(value: f32) -> u32 {
     value.to_bits() ^ (ones_if_negative | 1 << 31)
 }
 
-/// Returns the boundary between two adjacent bins: the greatest value that is quantized to `low` rather than `high`.
+/// Returns the boundary between two adjacent quantization bins, `low` and `high`: the greatest value that is quantized
+/// to the lower one.
 pub(super) fn midpoint(low: f32, high: f32) -> f32 {
     low.midpoint(high).min(high.next_down())
 }
 
 /// Chooses at most `count` values (bins) to quantize weights to, in increasing order, that keep the squared error over
-/// `sample` small.
+/// a sample of the weights small.
 ///
 /// Bins of equal population waste their resolution where values crowd. So this splits the bin with
 /// the largest error at its mean until there are enough, and then refines them by Lloyd's method.
@@ -78,7 +79,8 @@ fn split(sample: &[f32], count: usize) -> Vec<f32> {
     bins
 }
 
-/// Runs one iteration of Lloyd's algorithm: moves each bin to the mean of the values nearest to it. `sample` is sorted.
+/// Runs one iteration of Lloyd's algorithm: moves each quantization bin to the mean of the sampled weights nearest to
+/// it. The sample must be sorted.
 fn refine(bins: &mut [f32], sample: &[f32]) {
     let mut rest = sample;
     for index in 0..bins.len() {

@@ -29,7 +29,8 @@ impl Model {
     }
 }
 
-/// Encodes `model` in the layout that `options` selects, and returns the sections of its segment.
+/// Encodes an uncompressed language model in the layout that the build options select, and returns the sections of its
+/// segment.
 pub fn build(scratch: &Scratch, model: Model, options: LmOptions) -> Result<Sections, BuildError> {
     let shared = shared_sections(scratch, &model, options);
     let Model { words, grams, is_known_closed, .. } = model;

@@ -1,7 +1,8 @@
 //! Language models that are stored as a single file: KenLM binaries and gramstore model files.
 //!
 //! A gramstore model file is a segment of kind 4. It has the sections of a model segment, plus `settings`: one
-//! `name=value` line for each option that a store version would record, including the tokenization rules.
+//! `name=value` line for each option that a published version of a store would record, including the
+//! tokenization rules.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -62,12 +63,13 @@ impl ModelFile {
         Ok(Self { segment, settings })
     }
 
-    /// Returns the model file's sections (named byte ranges) that hold the model itself: all except `settings`.
+    /// Returns the model file's sections (named byte ranges) that hold the model itself: all except the `settings`
+    /// section, which records its options.
     pub fn sections(&self) -> Sections {
         self.segment.sections_except(SETTINGS)
     }
 
-    /// Writes a gramstore model file to `file`, which must be empty.
+    /// Writes a gramstore model file to the open file `file`, which must be empty.
     pub fn write(sections: Sections, settings: &BTreeMap<String, String>, file: &File) -> io::Result<()> {
         let lines: String = settings.iter().map(|(name, value)| format!("{name}={value}\n")).collect();
         sections.bytes(SETTINGS, lines.into_bytes()).write(Kind::ModelFile, file).map(drop)

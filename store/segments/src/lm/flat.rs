@@ -50,10 +50,12 @@ pub trait FlatStates {
     /// `<unk>`.
     fn word_at(&self, index: impl Into<i128>) -> Result<WordId, WrongModelError>;
 
-    /// Writes the scoring state `state` to `flat` as a row of `u32`, which the caller can keep in its own arrays.
+    /// Writes the scoring state `state` to the slice `flat` as a row of `u32`, which the caller can keep in its own
+    /// arrays.
     fn flatten(&self, state: &State, flat: &mut [u32]);
 
-    /// Converts a row of `u32` that `flatten` wrote back to a [`State`], or fails if it belongs to another model.
+    /// Converts a row of `u32` that the method `flatten` wrote back to a [`State`], or fails if it belongs to another
+    /// model.
     fn unflatten(&self, flat: &[u32]) -> Result<State, WrongModelError>;
 
     /// Scores `word` after a state that is stored as a row of `u32`, and updates that row in place, like
@@ -70,8 +72,8 @@ pub trait FlatStates {
         on_score: impl FnMut(usize, Score),
     ) -> Result<(), WrongModelError>;
 
-    /// Fills `logprobs`, indexed by word id, with the log10 probability of every word after `state`. A word that has no
-    /// unigram gets minus infinity.
+    /// Fills the array `logprobs`, indexed by word id, with the log10 probability of every word after the given scoring
+    /// state. A word that has no unigram gets minus infinity.
     fn next_logprobs(&self, state: &State, logprobs: &mut [f32]);
 }
 
@@ -95,8 +97,8 @@ impl LanguageModel {
         if is_valid { Ok(()) } else { Err(WrongModelError::State) }
     }
 
-    /// Unpacks a state that is stored as a row of `u32` into `history`. The caller must have validated `flat` with
-    /// [`Self::check_flat`].
+    /// Unpacks a state that is stored as a row of `u32` into the scoring state `history`. The caller must have
+    /// validated the row with [`Self::check_flat`].
     #[inline(always)]
     fn read_flat(&self, flat: &[u32], history: &mut History) {
         history.model = self.tag;

@@ -15,7 +15,7 @@ use crate::succinct::vocabulary::Lexicon;
 /// A listing returns [`NotListable`] if the model cannot enumerate its n-grams. It stops at the first error from the
 /// visitor, and returns that as the inner result.
 pub trait InspectModel {
-    /// Calls `visit` with the words and the weights of each n-gram of `order` words.
+    /// Calls the callback `visit` with the words and the weights of each n-gram of `order` words.
     fn for_each_ngram(
         &self,
         order: usize,
@@ -25,8 +25,8 @@ pub trait InspectModel {
     /// Returns the mapping between words and the ids that [`Self::list`] uses.
     fn lexicon(&self) -> Lexicon<'_>;
 
-    /// Calls `visit` with the word ids and the weights of each n-gram that matches `pattern`, where `None` matches any
-    /// word.
+    /// Calls the callback `visit` with the word ids and the weights of each n-gram that matches a pattern of word ids,
+    /// where `None` matches any word.
     fn list(
         &self,
         pattern: &[Option<u32>],

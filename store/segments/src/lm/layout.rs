@@ -19,14 +19,14 @@ pub(super) const MAX_BEAM_LEN: usize = 64;
 
 /// A range of a batch's tokens that fits in a layout's working buffers.
 pub(super) struct Chunk {
-    /// The index in the batch of the chunk's first token. It precedes `scored` by enough tokens to give the first
-    /// scored token its full history.
+    /// The index in the batch of the chunk's first token. It precedes the range `scored` of tokens that the chunk
+    /// scores by enough tokens to give the first scored token its full history.
     pub(super) start: usize,
     /// The indexes of the batch tokens whose scores this chunk produces. Its earlier tokens serve only as history.
     pub(super) scored: Range<usize>,
 }
 
-/// Splits `len` tokens into overlapping chunks of at most `max_len`, for histories of up to `history` words.
+/// Splits `len` tokens into overlapping chunks of at most `max_len` tokens, for histories of up to `history` words.
 #[inline(always)]
 pub(super) fn split_into_chunks(len: usize, max_len: usize, history: usize) -> impl Iterator<Item = Chunk> {
     let mut done = 0;
@@ -39,8 +39,8 @@ pub(super) fn split_into_chunks(len: usize, max_len: usize, history: usize) -> i
 }
 
 impl Chunk {
-    /// Copies this chunk of a batch's tokens to `buffer`, followed by a [`RESET`] sentinel that ends the last sentence.
-    /// Returns the number of tokens without the sentinel.
+    /// Copies this chunk of a batch's tokens to the working array `buffer`, followed by a [`RESET`] sentinel that ends
+    /// the last sentence. Returns the number of tokens without the sentinel.
     #[inline(always)]
     pub(super) fn load(&self, tokens: &[u32], buffer: &mut [u32]) -> usize {
         let chunk = &tokens[self.start..self.scored.end];
@@ -49,8 +49,8 @@ impl Chunk {
         chunk.len()
     }
 
-    /// Copies the scores computed for this chunk of tokens from `buffer` to their positions in `scores`, which covers
-    /// the whole batch.
+    /// Copies the scores computed for this chunk of tokens from the working array `buffer` to their positions in the
+    /// array `scores`, which covers the whole batch.
     #[inline(always)]
     pub(super) fn store(&self, buffer: &[Score], scores: &mut [Score]) {
         let chunk = &buffer[self.scored.start - self.start..self.scored.end - self.start];
@@ -76,8 +76,8 @@ impl Unigrams {
         Score { logprob: self.logprobs.f32(word.into()), order: 1 }
     }
 
-    /// Copies the unigram probabilities to `logprobs`, by word id. Stops early if the section is too short, as after
-    /// damage.
+    /// Copies the unigram probabilities to the array `logprobs`, by word id. Stops early if the section is too short,
+    /// as after damage.
     #[inline(always)]
     pub(super) fn copy_to(&self, logprobs: &mut [f32]) {
         for (logprob, &bytes) in logprobs.iter_mut().zip(self.logprobs.bytes().as_chunks().0) {
@@ -91,11 +91,11 @@ pub(super) type Visitor<'a> = dyn FnMut(&[u32], Weights) -> std::io::Result<()> 
 
 /// The queries that a data structure must answer to serve as a language model.
 pub(super) trait Layout {
-    /// Scores `word` after `state`, and appends the word to the state's history.
+    /// Scores a word after a scoring state, and appends the word to the state's history.
     fn advance(&self, cpu: impl Cpu, state: &mut History, word: u32) -> Score;
 
     /// Scores each word after the state at the same index, appends the word to that state, and writes the results to
-    /// `scores`. Takes at most [`MAX_BEAM_LEN`] states.
+    /// the array `scores`. Takes at most [`MAX_BEAM_LEN`] states.
     fn advance_beam(&self, cpu: impl Cpu, states: &mut [&mut History], words: &[u32], scores: &mut [Score]);
 
     /// Returns the backoff weight of a history of `level + 1` words, given `cell`, the valid (live) entry that a
@@ -106,7 +106,7 @@ pub(super) trait Layout {
     /// from the empty history.
     fn score_batch(&self, cpu: impl Cpu, tokens: &[u32], scores: &mut [Score]);
 
-    /// Scores each of `words` after the same `state`, and writes the results to `scores`.
+    /// Scores several candidate words after the same scoring state, and writes the results to the array `scores`.
     #[inline(always)]
     fn score_candidates(&self, cpu: impl Cpu, state: &History, words: &[u32], scores: &mut [Score]) {
         let state: State = state.resized();
@@ -119,7 +119,8 @@ pub(super) trait Layout {
         }
     }
 
-    /// Fills `logprobs`, indexed by word id, with the log10 probability of every word after `state`.
+    /// Fills the array `logprobs`, indexed by word id, with the log10 probability of every word after the given scoring
+    /// state.
     #[inline(always)]
     fn distribution(&self, cpu: impl Cpu, state: &History, logprobs: &mut [f32]) {
         let words: Vec<u32> = (0..logprobs.len() as u32).collect();

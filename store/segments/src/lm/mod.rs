@@ -174,7 +174,8 @@ impl LanguageModel {
         WordId { id, model: self.tag }
     }
 
-    /// Returns the raw id of `word`. Panics if the word belongs to another model.
+    /// Returns the raw id in a `WordId`, without the tag that identifies its model. Panics if the word belongs to
+    /// another model.
     #[inline(always)]
     fn untagged(&self, word: WordId) -> u32 {
         assert!(word.model == self.tag, "the word id belongs to another model or version");
@@ -247,8 +248,8 @@ impl LanguageModel {
         self.state_after_ids(self.begin.map(|id| self.tagged(id)))
     }
 
-    /// Tokenizes `context`, and returns the state after its words. It starts from the empty history, without adding
-    /// `<s>`.
+    /// Tokenizes the text `context`, and returns the scoring state after its words. It starts from the empty history,
+    /// without adding `<s>`.
     pub fn state_after(&self, context: impl AsRef<[u8]>) -> State {
         let context = self.tokenizer.apply(context.as_ref());
         self.state_after_ids(Fields::new(&context).map(|word| self.word_id(word)))
@@ -262,8 +263,8 @@ impl LanguageModel {
         state
     }
 
-    /// Copies `state` into a smaller state that has room for `WORDS` words of history. States derived from the copy
-    /// have the same size. Returns `None` if the model's order exceeds `WORDS + 1`.
+    /// Copies a scoring state into a smaller state that has room for `WORDS` words of history. States derived from the
+    /// copy have the same size. Returns `None` if the model's order exceeds `WORDS + 1`.
     ///
     /// # Panics
     ///
@@ -278,7 +279,7 @@ impl LanguageModel {
         assert!(state.model == self.tag, "the state belongs to another model or version");
     }
 
-    /// Scores `word` after `state`, and updates the state in place to include the word.
+    /// Scores a word after a scoring state (the preceding words), and updates the state in place to include the word.
     ///
     /// # Panics
     ///
@@ -298,8 +299,8 @@ impl LanguageModel {
         with_layout!(self, layout => dispatch!(cpu => layout.advance(cpu, state, word)))
     }
 
-    /// Scores `word` after `state`, and returns the score and the next state. Unlike [`Self::advance`], it leaves
-    /// `state` unchanged.
+    /// Scores a word after a scoring state (the preceding words), and returns the score and the next state. Unlike
+    /// [`Self::advance`], it leaves the given state unchanged.
     ///
     /// # Panics
     ///
@@ -311,7 +312,8 @@ impl LanguageModel {
         (score, next)
     }
 
-    /// Scores `words[i]` after `states[i]` for every `i`, updates each state in place, and returns the scores.
+    /// Scores each word in the slice `words` after the scoring state at the same index in the slice `states`, updates
+    /// each state in place, and returns the scores.
     ///
     /// This overlaps the cache misses of the queries, so it is faster than calling [`Self::advance`] in a loop. To try
     /// several words after one state, pass a copy of the state for each word.
@@ -341,7 +343,8 @@ impl LanguageModel {
         }
     }
 
-    /// Scores each of `words` as the next word after `state`, and returns the scores in the same order.
+    /// Scores each of several candidate words as the next word after one scoring state, and returns the scores in the
+    /// same order.
     ///
     /// # Panics
     ///
@@ -358,7 +361,7 @@ impl LanguageModel {
         scores
     }
 
-    /// Returns the `k` most probable next words after `state`, most probable first.
+    /// Returns the `k` most probable next words after a scoring state (the preceding words), most probable first.
     ///
     /// The whole vocabulary is ranked, including words that are reached by backing off, but `<s>` is never returned.
     /// Ties are ordered by the text of the words.

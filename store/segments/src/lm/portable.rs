@@ -17,13 +17,15 @@ pub trait PortableState: Sized {
     /// Serializes a whole scoring state as integers, for example to pickle it.
     fn to_numbers(&self) -> Vec<u64>;
 
-    /// Rebuilds a scoring state from the output of [`Self::to_numbers`]. Returns `None` if `numbers` is malformed.
+    /// Rebuilds a scoring state from the output of [`Self::to_numbers`]. Returns `None` if that list of numbers is
+    /// malformed.
     fn from_numbers(numbers: &[u64]) -> Option<Self>;
 }
 
 /// Validates a state of unknown origin before a query, which would panic on a state of another model.
 pub trait AdoptState {
-    /// Returns whether `state` belongs to this model. An empty history is first bound to this model, so it always does.
+    /// Returns whether a scoring state belongs to this model. An empty history is first bound to this model, so it
+    /// always does.
     fn adopt(&self, state: &mut State) -> bool;
 }
 

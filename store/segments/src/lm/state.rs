@@ -6,7 +6,7 @@ use crate::plain::grams::MAX_ORDER;
 
 /// Identifies a word in one model's vocabulary. Get one from [`LanguageModel::word_id`](super::LanguageModel::word_id).
 ///
-/// Passing the id to another model panics, even if that model is the next version in the same store.
+/// Passing the id to another model panics, even if that model comes from the next published version of the same store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct WordId {
     pub(super) id: u32,
@@ -39,8 +39,8 @@ pub struct State<const WORDS: usize = { MAX_ORDER - 1 }>(pub(super) History<[Cel
 pub(super) struct History<Cells: ?Sized = [Cell]> {
     /// The identifier (a checksum) of the model that this state belongs to, to detect its use with another model.
     pub(super) model: u32,
-    /// A bit mask of the history lengths that can affect a later score. Bit `n` is set if `cells[n]` is in use (live),
-    /// and describes the last `n + 1` words.
+    /// A bit mask of the history lengths that can affect a later score. Bit `n` is set if entry `n` of the state's
+    /// array `cells` is in use (live), and describes the last `n + 1` words.
     pub(super) live: u32,
     pub(super) cells: Cells,
 }

@@ -23,13 +23,13 @@ pub(super) struct Encoder {
     /// is the number of midpoints below it.
     bounds: Vec<u32>,
     /// A lookup table that narrows the search for a weight's bin: for each value of the top bits of a weight's
-    /// `sort_key`, the number of bin boundaries below it.
+    /// order-preserving integer (`sort_key`), the number of bin boundaries below it.
     index: Vec<u32>,
     zero_code: Option<u32>,
 }
 
-/// The number of low bits dropped from a weight's `sort_key` to find its entry in the lookup table [`Encoder::index`].
-/// This leaves a few bin boundaries for each entry.
+/// The number of low bits dropped from a weight's order-preserving integer (`sort_key`) to find its entry in the lookup
+/// table [`Encoder::index`]. This leaves a few bin boundaries for each entry.
 const INDEX_SHIFT: u32 = 14;
 /// The maximum number of bin boundaries that a weight is compared with all at once when it is quantized, which is
 /// faster than a binary search among them.
@@ -40,8 +40,9 @@ const SAMPLES_PER_BIN: usize = 16;
 const MIN_SAMPLES: usize = 1 << 17;
 const MAX_SAMPLES: usize = 1 << 22;
 
-/// Builds [`Encoder::index`], the lookup table that narrows the search for a weight's bin. For each value of a
-/// `sort_key`'s top bits, and one past the last, it holds the number of bin boundaries (`bounds`) below it.
+/// Builds [`Encoder::index`], the lookup table that narrows the search for a weight's bin. For each value of the top
+/// bits of a weight's order-preserving integer (`sort_key`), and one past the last, it holds the number of bin
+/// boundaries (`bounds`) below it.
 fn build_index(bounds: &[u32]) -> Vec<u32> {
     let mut index = vec![0; (1 << (32 - INDEX_SHIFT)) + 1];
     for bound in bounds {

@@ -34,7 +34,7 @@ impl ModelWords {
         }
     }
 
-    /// Returns whether `id` is unreachable, because a KenLM binary has the same word under another id that lookups
+    /// Returns whether a word id is unreachable, because a KenLM binary has the same word under another id that lookups
     /// find.
     pub(super) fn is_shadowed(&self, id: u32) -> bool {
         matches!(self, Self::Kenlm(words) if words.has_text() && words.id(words.bytes(id)) != Some(id))
@@ -50,8 +50,8 @@ impl ModelWords {
         }
     }
 
-    /// Writes the ids of the queued words to `ids`, like [`WordQueue::look_up`]. A word without a unigram keeps its own
-    /// id.
+    /// Writes the ids of the queued words to the array `ids`, like [`WordQueue::look_up`]. A word without a unigram
+    /// keeps its own id.
     pub(super) fn look_up(&self, queue: &mut WordQueue, ids: &mut [u32], unknown: u32) {
         match self {
             Self::Native(vocabulary, _) => queue.look_up(vocabulary, ids, unknown),

@@ -35,9 +35,9 @@ pub(crate) struct KeyedTable {
 }
 
 impl KeyedTable {
-    /// Builds a perfect hash table with fingerprints over the n-gram `hashes` whose entry in `values` passes `is_key`.
-    /// `encode` is called with each such 8-byte value in slot order, and returns the code to store, of `value_bits`
-    /// bits.
+    /// Builds a perfect hash table with fingerprints over the n-gram `hashes` whose entry in the array `values` passes
+    /// the predicate `is_key`. The callback `encode` is called with each such 8-byte value in slot order, and returns
+    /// the code to store, of `value_bits` bits.
     pub(crate) fn build<V: Pod + Sync>(
         scratch: &Scratch,
         fingerprint: Fingerprint,

@@ -214,7 +214,7 @@ impl Arcs {
         &self.format
     }
 
-    /// Returns the bit offset of bucket number `bucket` in the hash table that occupies the slots `span`.
+    /// Returns the bit offset of bucket number `bucket` in the hash table that occupies the slot range `span`.
     #[inline(always)]
     fn bucket(&self, span: Span, bucket: u64) -> u64 {
         span.start.wrapping_add(bucket.wrapping_mul(BUCKET_SLOTS)).wrapping_mul(self.format.slot_bits())
@@ -282,8 +282,8 @@ impl Arcs {
         self.confirm(group, word, self.candidates(cpu, group, word))
     }
 
-    /// Finds the slots of `group` whose tag equals the low 16 bits of `word`. This is the first half of
-    /// [`Self::probe`].
+    /// Finds the slots in `group`, a hash bucket or sorted list of a history's successors, whose tag equals the low 16
+    /// bits of `word`. This is the first half of [`Self::probe`].
     #[inline(always)]
     pub(super) fn candidates(&self, cpu: impl Cpu, group: Group, word: u32) -> Candidates {
         let byte = group.position / 8;
@@ -317,8 +317,8 @@ impl Arcs {
         }
     }
 
-    /// Looks up `word` among a history's successors: in the slots `first`, and in a second bucket if needed. Returns
-    /// its probability code and state flag as one value, or [`Self::ABSENT`].
+    /// Looks up `word` among a history's successors: in `first`, the group of slots to search first, and in a second
+    /// bucket if needed. Returns its probability code and state flag as one value, or [`Self::ABSENT`].
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, span: Span, first: Group, word: u32) -> u64 {
         let probe = self.probe(cpu, first, word);

@@ -22,8 +22,8 @@ use crate::succinct::fch::PerfectHash;
 
 /// The number of n-gram lookups (a burst) whose prefetches are issued together.
 const BURST_LEN: usize = 32;
-/// The number of bursts (groups of `BURST_LEN` lookups) by which the last stage of the pipelined batch search trails
-/// the first.
+/// The number of bursts (fixed-size groups of lookups) by which the last stage of the pipelined batch search trails the
+/// first.
 const PIPELINE_LAG: usize = 3;
 
 /// A pending lookup of a token among the successors of its history of the current length, which is known to be in the
@@ -72,8 +72,8 @@ pub(super) fn score<O: OpenOffsets, const N: usize>(
     }
 }
 
-/// Returns the index range of the `number`th group of `BURST_LEN` lookups in a list of `len`. The range is empty beyond
-/// either end.
+/// Returns the index range of the fixed-size group of lookups (burst) with the given number, in a list of `len`
+/// lookups. The range is empty beyond either end.
 #[inline(always)]
 fn burst(number: usize, len: usize) -> Range<usize> {
     let start = number.saturating_mul(BURST_LEN).min(len);
@@ -212,8 +212,8 @@ impl<const N: usize> BatchBuffers<N> {
         self.search_second_buckets(cpu, arcs, remapped);
     }
 
-    /// Finishes, in a second bucket, the lookups that missed in an overflowed primary bucket. Their indexes are the
-    /// first `remapped` items of `self.remapped`.
+    /// Finishes, in a second bucket, the lookups that missed in an overflowed primary bucket. Their indexes are at the
+    /// front of the list `self.remapped`, and the argument `remapped` is their number.
     #[inline(always)]
     fn search_second_buckets(&mut self, cpu: impl Cpu, arcs: &Arcs, remapped: usize) {
         let mut second_reads = 0;

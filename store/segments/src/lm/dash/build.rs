@@ -84,7 +84,8 @@ impl Builder<'_> {
         Ok(sections)
     }
 
-    /// Returns a flag for each n-gram of `level`: 1 if it is a state, which means that it can change a later score.
+    /// Returns a flag for each n-gram of `level + 1` words: 1 if it is a state, which means that it can change a later
+    /// score.
     fn state_flags(&self, level: usize) -> Result<Array<u8>, BuildError> {
         let children = self.grams.levels[level].children.view();
         let weights = &self.grams.values[level][..];
@@ -198,7 +199,8 @@ struct States<'a> {
 #[repr(C)]
 struct Item {
     /// The history's only arc (successor word and probability), if it has one, as most do. Otherwise the index of its
-    /// first arc: among all arcs of the level if it is too large to copy, or else among the copies that `collect` made.
+    /// first arc: among all arcs of the level if it is too large to copy, or else among the copies made when the
+    /// perfect hash gathered its keys.
     arcs: u64,
     degree: u32,
     backoff: u32,
@@ -209,8 +211,8 @@ struct Item {
 struct Part {
     entries: Vec<StateEntry>,
     large_states: Vec<LargeState>,
-    /// The packed successor words of this part's histories that follow the last of `large_states`, or of all if there
-    /// is none.
+    /// The packed successor words of a run of histories: of those after the last history that is too large to pack in a
+    /// thread's memory (listed in `large_states`), or of all if there is none.
     bits: BitBuffer,
 }
 
@@ -242,8 +244,8 @@ impl States<'_> {
         }
     }
 
-    /// Calls `pack` with growing numbers of slots until it has written a Horton table for `words`, and returns that
-    /// number.
+    /// Calls the callback `pack` with growing numbers of slots until it has written a Horton table for a history's
+    /// successor words, and returns that number.
     fn write_smallest_table(
         &self,
         words: impl ExactSizeIterator<Item = u32> + Clone,
@@ -264,8 +266,8 @@ impl States<'_> {
         Err(BuildError::Collision)
     }
 
-    /// Appends the packed successor words of the histories in `part` to `out`. It packs the hash tables that were too
-    /// large for a thread's memory, and records their slot counts.
+    /// Appends the packed successor words of a run of histories, `part`, to the bit stream `out`. It packs the hash
+    /// tables that were too large for a thread's memory, and records their slot counts.
     fn write_part(&self, scratch: &Scratch, part: &mut Part, out: &mut BitWriter) -> Result<(), BuildError> {
         for LargeState { preceding_bits, entry, arcs } in part.large_states.drain(..) {
             out.append(&preceding_bits);
@@ -279,7 +281,7 @@ impl States<'_> {
     }
 
     /// Encodes the backoff and the successors of every one-word history, in parallel, and passes the encoded runs to
-    /// `sink` in word id order.
+    /// the callback `sink` in word id order.
     fn in_id_order(&self, scratch: &Scratch, mut sink: impl FnMut(Part)) -> Result<(), BuildError> {
         let threads = rayon::current_num_threads();
         for wave in self.runs(scratch, threads).chunks(threads) {

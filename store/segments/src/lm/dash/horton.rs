@@ -22,8 +22,8 @@ pub(super) const GROWTH_DIVISOR: u64 = 512;
 /// The number of cuckoo-style evictions, beyond one for each bucket, after which an attempt to pack a hash table fails.
 const SPARE_EVICTIONS: usize = 32;
 
-/// Returns the smallest number of slots for a Horton hash table of `words`. It includes a slot (the remap filter) for
-/// each bucket that overflows, and a little slack so that packing can succeed.
+/// Returns the smallest number of slots for a Horton hash table of a history's successor words. It includes a slot (the
+/// remap filter) for each bucket that overflows, and a little slack so that packing can succeed.
 pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u32> + Clone) -> u64 {
     let arcs = words.len() as u64;
     let mut primary_counts = Vec::new();
@@ -45,8 +45,8 @@ pub(super) fn min_slots(format: &Format, words: impl ExactSizeIterator<Item = u3
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bucket {
-    /// The index in `Packer::grouped` of the first of the `primary_count` words that hash to this bucket as their first
-    /// choice.
+    /// The index of the first word that hashes to this bucket as its first choice, in the array `Packer::grouped` of
+    /// words grouped by bucket. The field `primary_count` is the number of such words.
     start: u32,
     primary_count: u32,
     /// The words that were moved to this bucket because their own overflowed, as indexes into `Packer::grouped`.
@@ -112,8 +112,8 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
-    /// Packs `arcs`, the successors of one history, into a Horton hash table of `slots` slots, and appends it to `out`.
-    /// If they do not fit, it writes nothing and fails.
+    /// Packs `arcs`, the successors of one history, into a Horton hash table of `slots` slots, and appends it to the
+    /// bit buffer `out`. If they do not fit, it writes nothing and fails.
     pub(super) fn pack(
         &mut self,
         format: &Format,
@@ -129,8 +129,8 @@ impl Buffers {
     }
 }
 
-/// Appends a Horton hash table of `arcs` to `out` like [`Buffers::pack`], but works in arrays that count against the
-/// memory budget or lie on disk.
+/// Appends a Horton hash table of one history's successors to the bit stream `out`, like [`Buffers::pack`], but works
+/// in arrays that count against the memory budget or lie on disk.
 pub(super) fn pack_in_scratch(
     scratch: &Scratch,
     format: &Format,
@@ -160,8 +160,8 @@ struct Packer<'a> {
 }
 
 impl Packer<'_> {
-    /// Assigns `arcs` to the buckets of a Horton hash table, and calls `write` with the slots of each bucket. If they
-    /// do not fit, `write` is never called.
+    /// Assigns one history's successors to the buckets of a Horton hash table, and calls the callback `write` with the
+    /// slots of each bucket. If they do not fit, `write` is never called.
     fn pack(
         &mut self,
         format: &Format,
@@ -229,8 +229,8 @@ impl Packer<'_> {
         self.moves(format, home).filter(shares).find(has_room).or_else(|| self.moves(format, home).find(has_room))
     }
 
-    /// Uses `random` to pick a move of a word from the overflowed bucket `home` to a bucket where it can evict another
-    /// displaced word.
+    /// Uses the random number `random` to pick a move of a word from the overflowed bucket `home` to a bucket where it
+    /// can evict another displaced word.
     fn evicting_move(&self, format: &Format, home: usize, random: usize) -> Option<Move> {
         let evictable =
             || self.moves(format, home).filter(|candidate| self.buckets[candidate.target].remapped_in_count > 0);

@@ -42,8 +42,8 @@ impl Run {
     }
 }
 
-/// Fills `arcs` with a history's successors as (word, encoded probability and flag) pairs, sorted by word: only the
-/// word `wanted`, or all if that is `None`.
+/// Fills the vector `arcs` with a history's successors as (word, encoded probability and flag) pairs, sorted by word:
+/// only the word `wanted`, or all if that is `None`.
 fn matching_arcs(state: &StateView, wanted: Option<u32>, arcs: &mut Vec<(u32, u64)>) {
     arcs.clear();
     match wanted {
@@ -57,7 +57,8 @@ fn matching_arcs(state: &StateView, wanted: Option<u32>, arcs: &mut Vec<(u32, u6
 }
 
 impl<O: OpenOffsets> Dash<O> {
-    /// Visits the n-grams that match the non-empty `pattern`, including those without a probability (blanks).
+    /// Visits the n-grams that match the non-empty `pattern` of word ids and wildcards, including those without a
+    /// probability (blanks).
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let mut run = Run::default();
         for word in pattern[0].map_or(0..self.unigrams.len, |word| word..word + 1) {
@@ -83,8 +84,8 @@ impl<O: OpenOffsets> Dash<O> {
         located
     }
 
-    /// Visits the n-grams that match `pattern` and start with an n-gram of `run`. Those in `run` have `level + 1`
-    /// words.
+    /// Visits the n-grams that match a pattern of word ids and wildcards, and start with one of the already matched
+    /// prefixes in `run`. Those prefixes have `level + 1` words.
     fn descend(&self, run: &Run, level: usize, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let states = dispatch!(cpu => self.locate_all(cpu, level, &run.cells));
         let grams = run.words.chunks(level + 1);

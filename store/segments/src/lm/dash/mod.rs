@@ -50,7 +50,8 @@ const SHORT_BUFFER_LEN: usize = 6;
 /// The buffer length, in tokens, for a short batch. Clearing long buffers would take a fifth of the time of one
 /// sentence.
 const SHORT_CHUNK_LEN: usize = 64;
-/// The number of tokens that the scoring buffers hold for a batch of `SHORT_CHUNK_LEN` tokens or more.
+/// The number of tokens that the scoring buffers hold for a batch that is too long for the small buffers
+/// (`SHORT_CHUNK_LEN` tokens or more).
 const LONG_CHUNK_LEN: usize = 1024;
 /// How many words ahead to prefetch when many candidate words are scored after the same history.
 const CANDIDATE_PREFETCH_DISTANCE: usize = 16;

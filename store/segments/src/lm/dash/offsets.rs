@@ -139,8 +139,8 @@ pub(in crate::lm) struct QuantizedOffsets {
     blocks: Section,
     roundups: Section,
     per_block: u64,
-    /// 2⁶⁴ / `per_block`, rounded up, for finding a history's block by a multiplication instead of a division. The
-    /// result is exact for indexes below 2⁵⁸.
+    /// 2⁶⁴ divided by the number of histories in a block of the offset table, rounded up, for finding a history's block
+    /// by a multiplication instead of a division. The result is exact for indexes below 2⁵⁸.
     reciprocal: u64,
     offset_bits: u32,
     backoff_bits: u32,

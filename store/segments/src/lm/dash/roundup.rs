@@ -23,7 +23,7 @@ pub(super) fn plan_with_fallbacks(states: &BTreeMap<u64, u64>, points: usize, un
 }
 
 /// Returns extra sizes for hash tables that cannot be packed at their planned size: a slightly larger one for each of
-/// `sizes` that has none close above it, and twice the largest.
+/// the planned `sizes` that has none close above it, and twice the largest.
 fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
     /// A planned hash table size needs no extra size to retry packing with if the next planned one is at most about
     /// `1 / CLOSE_DIVISOR` larger.
@@ -43,7 +43,7 @@ fn fallbacks(sizes: &[u64], unit: u64) -> Vec<u64> {
 }
 
 /// Chooses at most `points` hash table sizes, including the largest, to minimise the padding when each table is rounded
-/// up to the next chosen size. `states` maps a size, in slots, to the number of tables that have it.
+/// up to the next chosen size. The histogram `states` maps a size, in slots, to the number of tables that have it.
 fn plan(states: &BTreeMap<u64, u64>, points: usize) -> Vec<u64> {
     let degrees: Vec<u64> = states.keys().copied().collect();
     if degrees.len() <= points {

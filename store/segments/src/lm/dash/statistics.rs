@@ -24,7 +24,8 @@ pub struct TableStatistics {
     pub second_reads_on_hit: u64,
     /// The number of trial lookups of absent words in large hash tables (1,000 words or more).
     pub misses: u64,
-    /// The number of trial lookups of absent words, out of `misses`, that read a second hash table bucket.
+    /// The number of trial lookups of absent words that read a second hash table bucket. The field `misses` counts all
+    /// such trials.
     pub second_reads_on_miss: u64,
 }
 

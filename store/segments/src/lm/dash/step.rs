@@ -20,8 +20,8 @@ struct Search {
     backoff: f32,
 }
 
-/// Scores `word` after `state`, and appends it to the state. The buffer length `N` must be at least the number of words
-/// in the model's longest history.
+/// Scores a word after a scoring state, and appends it to the state. The buffer length `N` must be at least the number
+/// of words in the model's longest history.
 #[inline(always)]
 pub(super) fn advance<O: OpenOffsets, const N: usize>(
     cpu: impl Cpu,

@@ -35,7 +35,7 @@ pub(super) fn score(model: &Hashed, tokens: &[u32], scores: &mut [Score]) {
     }
 }
 
-/// Gives each of `tokens` its unigram score, and fills `entries` with the bigrams to look up next.
+/// Gives each token of a batch its unigram score, and fills the list `entries` with the bigrams to look up next.
 fn start(model: &Hashed, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     for &token in tokens {
         model.prefetch_unigram(token & !RESET);
@@ -65,8 +65,8 @@ fn find_slots(order: &Order, entries: &mut [Entry]) {
     }
 }
 
-/// Updates the tokens' scores from the lookups of their n-grams of `length` words, and replaces `entries` with the
-/// lookups for the next order.
+/// Updates the tokens' scores from the lookups of their n-grams of `length` words, and replaces the list `entries` of
+/// those lookups with the lookups for the next order.
 fn apply_results(order: &Order, length: u32, tokens: &[u32], scores: &mut [Score], entries: &mut Vec<Entry>) {
     let mut kept = 0;
     for index in 0..entries.len() {

@@ -21,7 +21,7 @@ use crate::file::Section;
 use crate::plain::grams::MAX_ORDER;
 use crate::succinct::vocabulary::MAX_WORDS;
 
-/// The first bytes of every KenLM binary, in any format version.
+/// The first bytes of every KenLM binary, in any version of KenLM's file format.
 pub const SIGNATURE: &[u8] = b"mmap lm http://kheafield.com/code ";
 const VERSION_LINE: &[u8] = b"format version 5\n";
 const UNFINISHED_LINE: &[u8] = b"incomplete\n";
@@ -51,8 +51,8 @@ pub struct Header {
     pub counts: Vec<u64>,
 }
 
-/// Returns the bytes that every KenLM binary starts with: the signature, the version line, and test numbers that reveal
-/// the writer's byte order and number formats.
+/// Returns the bytes that every KenLM binary starts with: the signature, the line that gives the file format's version,
+/// and test numbers that reveal the writer's byte order and number formats.
 fn fixed_prefix() -> Vec<u8> {
     let mut bytes = [SIGNATURE, VERSION_LINE].concat();
     bytes.resize(KNOWN_NUMBERS_AT, 0);
@@ -183,8 +183,8 @@ impl Header {
         bytes
     }
 
-    /// Returns the parameters of a KenLM binary, such as its structure and quantization, as the name-value pairs that a
-    /// store version records.
+    /// Returns the parameters of a KenLM binary, such as its structure and quantization, as the name-value pairs that
+    /// each published version of a store records about its model.
     pub(in crate::lm) fn settings(&self) -> Vec<(&'static str, String)> {
         let mut settings = vec![("source", "kenlm".to_owned()), ("lm-layout", self.structure.name().to_owned())];
         settings.push(("has-words", self.has_words.to_string()));

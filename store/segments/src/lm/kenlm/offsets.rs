@@ -33,7 +33,8 @@ pub(super) struct TableLayout {
 
 /// The byte offset of each part of a KenLM binary that uses probing hash tables.
 pub(super) struct ProbingOffsets {
-    /// The offset of the vocabulary's header: a version and the number of words, 32 bits each.
+    /// The offset of the vocabulary's header in a KenLM binary: a format version number and the number of words, 32
+    /// bits each.
     pub(super) word_count: u64,
     pub(super) word_ids: TableLayout,
     pub(super) unigrams: u64,
@@ -76,8 +77,8 @@ pub(super) struct Field {
 /// nor pointers.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LevelLayout {
-    /// The byte offset of this trie level in the KenLM binary. If the level's pointers are compressed, the version and
-    /// the bit limit of their array are stored there.
+    /// The byte offset of this trie level in the KenLM binary. If the level's pointers are compressed, the format
+    /// version number and the bit limit of their array are stored there.
     pub(super) start: u64,
     pub(super) array: u64,
     /// The number of items in the array of high pointer bits, or 0 if the entries hold whole pointers.
@@ -97,7 +98,8 @@ pub(super) struct LevelLayout {
 pub(super) struct TrieOffsets {
     /// The offset of the vocabulary: the number of words without `<unk>`, followed by their hashes.
     pub(super) word_count: u64,
-    /// The offset of the quantization version and the code widths, if the trie is quantized.
+    /// The offset in a KenLM binary of the quantization format's version number and the code widths, if the trie is
+    /// quantized.
     pub(super) bins: u64,
     pub(super) unigrams: u64,
     pub(super) levels: Vec<LevelLayout>,

@@ -20,7 +20,8 @@ pub(super) struct HighBits {
     array: u64,
     len: u64,
     entries: u64,
-    /// The log2 of the number of consecutive trie entries (a block) that share one item of `directory`.
+    /// The log2 of the number of consecutive trie entries (a block) that share one item of the array `directory`, which
+    /// says where to look for an entry's high pointer bits.
     block_shift: u32,
     /// The high pointer bits at the start of each block of trie entries. This narrows a search of the high-bits array
     /// to a few items, where a full binary search takes about 17 loads. It is built on first use, so that opening a

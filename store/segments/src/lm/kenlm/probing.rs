@@ -76,7 +76,7 @@ pub(in crate::lm) struct Buffers {
 }
 
 /// Scans the next few buckets ([`Table::scan`]) for each of `len` hash table lookups, and adds those that succeed to
-/// `hits`. Moves the unresolved ones to the front of `still_pending`, and returns their number.
+/// the list `hits`. Moves the unresolved ones to the front of the list `still_pending`, and returns their number.
 #[inline(always)]
 fn scan_all(
     table: &Table,
@@ -137,8 +137,8 @@ impl Search for Probing {
         self.tables[level - 1].find(key).map(|offset| self.node(level, key, offset))
     }
 
-    /// Looks up the n-gram of each of `probes` in the hash table of `level`, and calls `found` for those that exist. It
-    /// works in rounds, in each of which every unresolved lookup scans its next few buckets.
+    /// Looks up a batch of requested n-grams, `probes`, in the hash table of one order, and calls the callback `found`
+    /// for those that exist. It works in rounds, in each of which every unresolved lookup scans its next few buckets.
     #[inline(always)]
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Buffers, mut found: impl FnMut(u32, Node)) {
         let table = &self.tables[level - 1];

@@ -30,7 +30,8 @@ pub(in crate::lm) struct Node {
     pub(super) may_extend: bool,
 }
 
-/// A request to find the n-gram that consists of `word` followed by the n-gram with `key`.
+/// A request to find the n-gram that consists of the word id `word` followed by a shorter n-gram already found, which
+/// `key` identifies.
 #[derive(Clone, Copy, Default)]
 pub(in crate::lm) struct Probe {
     pub(super) key: u64,
@@ -46,7 +47,7 @@ pub(super) struct BranchlessList<'a, T> {
 }
 
 impl<'a, T: Copy + Default> BranchlessList<'a, T> {
-    /// Creates an empty list that stores up to `capacity` items at the front of `buffer`.
+    /// Creates an empty list that stores up to `capacity` items at the front of the borrowed vector `buffer`.
     #[inline(always)]
     pub(super) fn new(buffer: &'a mut Vec<T>, capacity: usize) -> Self {
         if buffer.len() <= capacity {
@@ -81,14 +82,16 @@ pub(in crate::lm) trait Search {
     fn unigram(&self, word: u32) -> Node;
 
     /// Prefetches the n-grams that scoring `word` will look up, where their addresses can be computed from the words
-    /// alone. `history` starts with the most recent word.
+    /// alone. The iterator `history` yields the preceding words, starting with the most recent word.
     fn prefetch_path(&self, word: u32, history: impl Iterator<Item = u32>);
 
-    /// Finds, in `level`, the n-gram that consists of `word` followed by the n-gram with `key`.
+    /// Finds, among the n-grams of one order (`level`), the one that consists of the word id `word` followed by a
+    /// shorter n-gram already found, which `key` identifies.
     fn extend(&self, level: usize, key: u64, word: u32) -> Option<Node>;
 
-    /// Looks up the n-gram that each of `probes` requests, like [`Self::extend`] but with the cache misses overlapped.
-    /// Calls `found` with the probe's `owner` index and the result for each n-gram that exists, in any order.
+    /// Looks up a batch of requested n-grams, `probes`, like [`Self::extend`] but with the cache misses overlapped.
+    /// Calls the callback `found` with the request's caller-chosen index (`owner`) and the result for each n-gram that
+    /// exists, in any order.
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Self::Buffers, found: impl FnMut(u32, Node));
 
     fn for_each(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> Result<io::Result<()>, NotListable>;
@@ -122,8 +125,8 @@ impl Match {
         }
     }
 
-    /// Returns the final score, with the backoffs of the unmatched histories added, and appends `word` to `state`.
-    /// `history` is the number of words in that state.
+    /// Returns the final score, with the backoffs of the unmatched histories added, and appends the scored word to the
+    /// scoring state. `history` is the number of words in that state.
     #[inline(always)]
     fn apply(&self, state: &mut History, history: usize, mut word: u32) -> Score {
         let mut score = self.score;
@@ -163,7 +166,8 @@ struct ChunkBuffers<Buffers> {
     /// The indexes, in any order, of the tokens whose sentences must be rescored word by word. At each, an n-gram is
     /// marked as staying in the history although its suffix is not (a gap).
     gaps: Vec<u32>,
-    /// The current level's n-grams that may extend to longer ones. Only the first `found_len` items are valid.
+    /// The current level's n-grams that may extend to longer ones. The field `found_len` says how many items at the
+    /// front are valid.
     found: Vec<Probe>,
     found_len: usize,
     probes: Vec<Probe>,
@@ -235,8 +239,8 @@ impl<S: Search> Backward<S> {
         *found_len = found.kept().len();
     }
 
-    /// Rescores, word by word, each sentence that contains a token position in `gaps`. At those, a KenLM binary keeps
-    /// an n-gram in the history but not its suffix, which batch scoring cannot handle.
+    /// Rescores, word by word, each sentence that contains one of the token positions listed in the array `gaps`. At
+    /// those, a KenLM binary keeps an n-gram in the history but not its suffix, which batch scoring cannot handle.
     #[cold]
     fn rescore_sentences(&self, cpu: impl Cpu, tokens: &[u32], gaps: &mut [usize], scores: &mut [Score]) {
         gaps.sort_unstable();

@@ -38,8 +38,8 @@ impl Structure {
     pub const DEFAULT_MULTIPLIER: f32 = 1.5;
     pub const PROBING: Self = Self::Probing { multiplier: Self::DEFAULT_MULTIPLIER, has_rest_costs: false };
 
-    /// Returns `kenlm-probing` or `kenlm-trie`, the name that `export --to` and a store version's options use for this
-    /// data structure.
+    /// Returns `kenlm-probing` or `kenlm-trie`, the name that `export --to` and the recorded options of a store's
+    /// published version use for this KenLM data structure.
     pub fn name(self) -> &'static str {
         match self {
             Self::Probing { .. } => "kenlm-probing",
@@ -47,7 +47,8 @@ impl Structure {
         }
     }
 
-    /// Returns the two numbers that identify this data structure in a KenLM binary's header: its kind and its version.
+    /// Returns the two numbers that identify this data structure in a KenLM binary's header: its kind and the version
+    /// of its format.
     pub(super) fn numbers(self) -> [u32; 2] {
         match self {
             Self::Probing { has_rest_costs, .. } => [has_rest_costs.into(), 0],

@@ -55,7 +55,7 @@ impl Table {
         Self { file: file.clone(), layout, end, buckets: Modulus::new(layout.buckets) }
     }
 
-    /// Returns the byte offset of the bucket where the search for `key` starts.
+    /// Returns the byte offset of the bucket where the search for the hash `key` starts in a KenLM probing hash table.
     #[inline(always)]
     pub(super) fn home(&self, key: u64) -> u64 {
         self.layout.start + self.buckets.remainder(key) * self.layout.bucket_bytes
@@ -93,7 +93,8 @@ impl Table {
         ScanResult { value, is_pending: (value == 0) & (min_key != 0), next }
     }
 
-    /// Returns the byte offset of the value for `key`, or `None` if the key is absent.
+    /// Returns the byte offset of the value stored for the hash `key` in a KenLM probing hash table, or `None` if the
+    /// key is absent.
     #[inline(always)]
     pub(super) fn find(&self, key: u64) -> Option<u64> {
         let home = self.home(key);

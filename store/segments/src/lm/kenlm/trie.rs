@@ -24,7 +24,8 @@ use crate::plain::grams::{MAX_ORDER, Weights};
 /// Interpolation works because ids are assigned in the order of the words' hashes.
 const MAX_INTERPOLATION_STEPS: u32 = 8;
 
-/// An interpolation search for `word` among the entries `start..end`, whose word ids lie in `min_word..end_word`.
+/// An interpolation search for a word id among the KenLM trie entries at the indexes `start..end`, whose word ids lie
+/// in the range `min_word..end_word`.
 #[derive(Clone, Copy, Default)]
 struct Interval {
     start: u64,
@@ -168,8 +169,8 @@ impl Trie {
         self.unigrams + word * TRIE_UNIGRAM_BYTES
     }
 
-    /// Returns the entries of `level` that extend the n-gram with `key`. Even in a damaged file, the range is in bounds
-    /// and no longer than the vocabulary.
+    /// Returns the entries of trie level `level` that extend the shorter n-gram that `key` identifies. Even in a
+    /// damaged file, the range is in bounds and no longer than the vocabulary.
     #[inline(always)]
     fn children(&self, level: usize, key: u64) -> Range<u64> {
         let [start, end] = match level.checked_sub(2) {
@@ -210,8 +211,8 @@ impl Trie {
         None
     }
 
-    /// Prefetches what is needed to decode the compressed child pointer of the n-gram that each of `probes` extends:
-    /// first the directory item, and then the array of high bits that it points into.
+    /// Prefetches what is needed to decode the compressed child pointer of the n-gram that each lookup request in
+    /// `probes` extends: first the directory item, and then the array of high bits that it points into.
     #[inline(always)]
     fn prefetch_pointers(&self, level: usize, probes: &[Probe]) {
         let Some(high_bits) = level.checked_sub(2).and_then(|parents| self.levels[parents].high_bits.as_ref()) else {
@@ -254,8 +255,9 @@ impl Search for Trie {
         self.child(level, key, word).map(|entry| self.levels[level - 1].node(entry))
     }
 
-    /// Looks up the n-gram of each of `probes` in trie level `level`, and calls `found` for those that exist. It works
-    /// in rounds, in each of which every unresolved search takes one branch-free step and prefetches its next.
+    /// Looks up a batch of requested n-grams, `probes`, in trie level `level`, and calls the callback `found` for those
+    /// that exist. It works in rounds, in each of which every unresolved search takes one branch-free step and
+    /// prefetches its next.
     #[inline(always)]
     fn extend_all(&self, level: usize, probes: &[Probe], buffers: &mut Buffers, mut found: impl FnMut(u32, Node)) {
         let entries = &self.levels[level - 1];

@@ -94,13 +94,14 @@ impl HashedWords {
         self.text.is_some()
     }
 
-    /// Estimates the position of `hash` in a KenLM trie's sorted list of word hashes, which are uniformly distributed.
+    /// Estimates the position of a word's hash in a KenLM trie's sorted list of word hashes, which are uniformly
+    /// distributed.
     #[inline(always)]
     fn likely_position(&self, hash: u64) -> u64 {
         ((hash >> 32) * u64::from(self.len - 1)) >> 32
     }
 
-    /// Finds `hash` in the sorted list of word hashes at byte offset `start`, and returns its position.
+    /// Finds a word's hash in the sorted list of word hashes at byte offset `start`, and returns its position.
     ///
     /// A word that the ARPA file listed twice has two positions, and its n-grams use the one that KenLM's search finds
     /// first. So this search interpolates in 32-bit floats, as KenLM's does. Only on a damaged file does it take long
@@ -142,7 +143,8 @@ impl HashedWords {
         }
     }
 
-    /// Sets each of `ids` to the id of the corresponding word, or of `<unk>`. The cache misses of the lookups overlap.
+    /// Sets each element of the output array `ids` to the id of the corresponding word, or of `<unk>`. The cache misses
+    /// of the lookups overlap.
     pub(in crate::lm) fn look_up(&self, words: &[&[u8]], ids: &mut [u64]) {
         // `ids` holds the hashes until the second loop replaces them.
         for (hash, word) in ids.iter_mut().zip(words) {

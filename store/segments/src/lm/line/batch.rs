@@ -22,7 +22,8 @@ impl<const N: usize> BatchBuffers<N> {
         Self { logprobs: [0.0; N], orders: [0; N], searches: Searches::new() }
     }
 
-    /// Gives each of `tokens` its unigram score, and makes it the first word of an n-gram that later passes extend.
+    /// Gives each token of a batch its unigram score, and makes it the first word of an n-gram that later passes
+    /// extend.
     #[inline(always)]
     fn start(&mut self, model: &Lines, tokens: &[u32]) {
         let words = tokens.iter().map(|token| token & !RESET);
@@ -40,8 +41,8 @@ impl<const N: usize> BatchBuffers<N> {
         }
     }
 
-    /// Extends each n-gram of `level + 1` words by the corresponding one of `words`, and updates the scores from index
-    /// `first` on. Returns `false` if no n-gram needed a search.
+    /// Extends each n-gram of `level + 1` words by the corresponding word id in the array `words`, and updates the
+    /// scores from index `first` on. Returns `false` if no n-gram needed a search.
     #[inline(always)]
     fn extend(&mut self, cpu: impl Cpu, model: &Lines, level: usize, words: &[u32], first: usize) -> bool {
         let length = level as u32 + 2;
@@ -75,7 +76,7 @@ pub(super) fn score<const N: usize>(cpu: impl Cpu, model: &Lines, tokens: &[u32]
     }
 }
 
-/// Scores each of `words` after the same `state`, in chunks of `N`.
+/// Scores several candidate words after the same scoring state, in chunks of `N` words.
 #[inline(always)]
 pub(super) fn score_candidates<const N: usize>(
     cpu: impl Cpu,

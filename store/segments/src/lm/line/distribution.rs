@@ -16,8 +16,8 @@ const RUN_LEN: usize = 2048;
 /// How many words ahead table lines are prefetched, in the scan of the vocabulary for a history's successors.
 const PREFETCH_DISTANCE: usize = 64;
 
-/// Appends to `candidates` each word that may follow `history` in `table`: the n-gram's cache line has a slot with the
-/// same low key bits, or may have overflowed it. No real successor is missed.
+/// Appends to the list `candidates` each word that may follow the given history in one order's hash table: the n-gram's
+/// cache line has a slot with the same low key bits, or may have overflowed it. No real successor is missed.
 #[inline(always)]
 fn find_candidates(cpu: impl Cpu, table: &Table, history: Prefix, words: u32, candidates: &mut Vec<u32>) {
     let Table { placement, format, .. } = *table;

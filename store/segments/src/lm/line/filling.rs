@@ -128,7 +128,8 @@ fn fill_bucket(
 }
 
 /// Gives the slots of one table line to its most probable n-grams whose tags (low 16 key bits) differ, and moves those
-/// to the front of `candidates`. Returns the encoded line and the number of n-grams left over.
+/// to the front of `candidates`, the list of n-grams that hash to the line. Returns the encoded line and the number of
+/// n-grams left over.
 fn arrange(format: &Format, candidates: &mut [Candidate]) -> (Line, u32) {
     if candidates.len() > format.slots as usize {
         candidates.sort_unstable_by_key(|candidate| (Reverse(sort_key(candidate.priority)), candidate.input_index));

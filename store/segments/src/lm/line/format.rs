@@ -176,7 +176,7 @@ impl Format {
         slot != self.slots
     }
 
-    /// Returns whether `stored`, a result of [`LineView::rest`], matches `rest`, the high bits of a key.
+    /// Returns whether the key bits `stored`, a result of [`LineView::rest`], matches `rest`, the high bits of a key.
     #[inline(always)]
     pub(super) fn rest_matches(&self, stored: u32, rest: u32) -> bool {
         stored & self.rest_mask == rest
@@ -265,8 +265,8 @@ pub(super) struct LineView<'a> {
 }
 
 impl LineView<'_> {
-    /// Reads the bits of a table line that start at `offset`. At least 57 are valid, and all 64 if the offset is
-    /// byte-aligned.
+    /// Reads the bits of a table line that start at the given bit offset. At least 57 are valid, and all 64 if the
+    /// offset is byte-aligned.
     #[inline(always)]
     fn bits_from(self, offset: &BitOffset) -> u64 {
         let byte = usize::from(offset.byte);
@@ -283,7 +283,8 @@ impl LineView<'_> {
         &self.format.offsets[slot as usize % self.format.offsets.len()]
     }
 
-    /// Returns the key bits above the 16-bit tag for the n-gram in `slot`, unmasked: unrelated bits lie above them.
+    /// Returns the key bits above the 16-bit tag for the n-gram in the given slot of a table line, unmasked: unrelated
+    /// bits lie above them.
     #[inline(always)]
     pub(super) fn rest(self, slot: u32) -> u32 {
         self.bits_from(&self.offsets(slot).rest) as u32

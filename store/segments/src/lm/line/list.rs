@@ -41,7 +41,8 @@ fn to_listed_weights(weights: Weights) -> Weights {
 }
 
 impl Lines {
-    /// Visits the n-grams that match the non-empty `pattern`, including those without a probability (blanks).
+    /// Visits the n-grams that match the non-empty `pattern` of word ids and wildcards, including those without a
+    /// probability (blanks).
     pub(super) fn list(&self, pattern: &[Option<u32>], visit: &mut Visitor) -> io::Result<()> {
         let free: Vec<usize> = (0..pattern.len()).filter(|&position| pattern[position].is_none()).collect();
         let mut gram: Vec<u32> = pattern.iter().map(|word| word.unwrap_or(0)).collect();
@@ -107,15 +108,16 @@ impl Scan<'_> {
         self.traces.extend(trace);
     }
 
-    /// Records `word` at `position` of the n-gram that `trace` is recovering. Returns `false` if it does not match the
-    /// listing's pattern or is not in the vocabulary.
+    /// Records a word at the given position of a stored n-gram whose words are being recovered, with its progress kept
+    /// in `trace`. Returns `false` if it does not match the listing's pattern or is not in the vocabulary.
     fn record_word(&mut self, trace: &Trace, position: usize, word: u32) -> bool {
         self.words[trace.row * self.pattern.len() + position] = word;
         self.pattern[position].is_none_or(|wanted| wanted == word) && word < self.model.unigrams.len
     }
 
-    /// Recovers one more word of a stored n-gram: records the word in `key` at `position`, and returns `trace` moved to
-    /// where the words before it are stored. Returns `None` if the word does not match the pattern or is invalid.
+    /// Recovers one more word of a stored n-gram: records the word in its table key at the given position, and returns
+    /// the cursor `trace` moved to where the words before it are stored. Returns `None` if the word does not match the
+    /// pattern or is invalid.
     fn step_back(&mut self, trace: Trace, position: usize, key: u64) -> Option<Trace> {
         let model = self.model;
         let table = &model.tables[position - 1];

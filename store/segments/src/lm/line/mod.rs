@@ -46,7 +46,8 @@ use crate::scoring::Score;
 
 /// The buffer length, in tokens, for a short batch. Clearing long buffers would measurably slow down a single sentence.
 const SHORT_CHUNK_LEN: usize = 64;
-/// The number of tokens that the scoring buffers hold for a batch that is too long for `SHORT_CHUNK_LEN`.
+/// The number of tokens that the scoring buffers hold for a batch that is too long for the small buffers of
+/// `SHORT_CHUNK_LEN` tokens.
 const LONG_CHUNK_LEN: usize = 1024;
 
 /// The index in [`Cell::halves`] at which a scoring state keeps a history's address: its table line and its position in
@@ -105,8 +106,8 @@ impl Lines {
         })
     }
 
-    /// Scores `word` and appends it to `state`, like [`Layout::advance`], using the routine chosen for this CPU when
-    /// the model was opened.
+    /// Scores a word and appends it to a scoring state, like [`Layout::advance`], using the routine chosen for this CPU
+    /// when the model was opened.
     #[inline(always)]
     pub(super) fn step(&self, state: &mut History, word: u32) -> Score {
         self.step.call(self, state, word)

@@ -94,10 +94,11 @@ pub(super) struct PendingEntry {
 
 struct Batch {
     items: Array<PendingEntry>,
-    /// The index in `items` at which the n-grams of each bucket (range of table lines) start, followed by the end
-    /// index.
+    /// The index in the array `items` of encoded n-grams at which the n-grams of each bucket (range of table lines)
+    /// start, followed by the end index.
     starts: Vec<u32>,
-    /// The position (rank) that each n-gram in `items` gets in its table line. Empty in the model's highest order.
+    /// The position (rank) that each n-gram in the array `items` of encoded n-grams gets in its table line. Empty in
+    /// the model's highest order.
     ranks: Array<u16>,
 }
 
@@ -158,8 +159,8 @@ struct BatchBuilder<'a> {
 }
 
 impl BatchBuilder<'_> {
-    /// For each n-gram in `range`, appends its hash and slot priority to `nodes`, and the address at which its prefix
-    /// is stored to `prefixes`.
+    /// For each n-gram in the index range `range`, appends its hash and slot priority to the list `nodes`, and the
+    /// address at which its prefix is stored to the list `prefixes`.
     fn find_nodes(&self, range: Range<usize>, nodes: &mut Vec<Node>, prefixes: &mut Vec<u32>) {
         let Placed { placement: below, level, .. } = self.below;
         let (parent_nodes, parent_ranks) = (&self.below.nodes[..], &self.below.ranks[..]);
@@ -181,8 +182,8 @@ impl BatchBuilder<'_> {
         }
     }
 
-    /// Encodes the n-grams in `range`, and returns them grouped by the range of table lines that they hash to. Also
-    /// returns their hashes and slot priorities, in the original order.
+    /// Encodes the n-grams in the given index range, and returns them grouped by the range of table lines that they
+    /// hash to. Also returns their hashes and slot priorities, in the original order.
     fn batch(&self, range: Range<usize>) -> io::Result<(Batch, Vec<Node>)> {
         let mut nodes = Vec::with_capacity(range.len());
         let mut prefixes = Vec::with_capacity(range.len());
@@ -211,8 +212,8 @@ impl BatchBuilder<'_> {
 }
 
 impl Partitioned {
-    /// Encodes the n-grams of `order`, and groups them by the range of table lines (bucket) that they hash to. Releases
-    /// the input's memory as it is consumed.
+    /// Encodes the n-grams of one order, and groups them by the range of table lines (bucket) that they hash to.
+    /// Releases the input's memory as it is consumed.
     pub(super) fn new(
         scratch: &Scratch,
         mut order: Order,
@@ -267,8 +268,8 @@ impl Partitioned {
         self.batches.iter().flat_map(move |batch| &batch.items[batch.slice(bucket)])
     }
 
-    /// Records the position (rank) that each n-gram of `bucket` got in its table line. `ranks` is in the order of
-    /// [`Self::bucket_items`].
+    /// Records the position (rank) that each n-gram of one range of table lines (`bucket`) got in its line. The array
+    /// `ranks` of those positions is in the order of [`Self::bucket_items`].
     pub(super) fn set_ranks(&mut self, bucket: usize, mut ranks: &[u16]) {
         for batch in self.batches.iter_mut().filter(|batch| !batch.ranks.is_empty()) {
             let slice = batch.slice(bucket);

@@ -109,7 +109,8 @@ impl Placement {
     }
 
     /// Returns how many low bits of its prefix's address an n-gram's key needs, to distinguish all n-grams that end in
-    /// the same word and hash to the same line of this table. `below` describes the table of the prefixes.
+    /// the same word and hash to the same line of this table. The placement `below` describes the table of the
+    /// prefixes.
     pub(super) fn prefix_bits(&self, below: &Placement) -> u32 {
         let lines_below = u64::from(below.lines);
         let hashes_in_line = HASH_COUNT.div_ceil(self.lines.into());
@@ -123,8 +124,9 @@ impl Placement {
         (0..32).find(is_enough).unwrap_or(32) + below.rank_bits
     }
 
-    /// Returns the line, and the position in it, at which the table `below` stores the prefix of an n-gram that ends in
-    /// `word` and lies in `line`. `address` holds the lowest `bits` bits of the prefix's address.
+    /// Returns the line, and the position in it, at which the next lower order's table, `below`, stores the prefix of
+    /// an n-gram that ends in the word id `word` and lies in table line `line`. The argument `address` holds the lowest
+    /// `bits` bits of the prefix's address.
     pub(super) fn prefix_of(&self, below: &Placement, line: u32, word: u32, address: u32, bits: u32) -> (u32, u32) {
         let first_hash = (u64::from(line) << 32).div_ceil(self.lines.into()) as u32;
         let first = u64::from(below.line(first_hash.wrapping_sub(self.shift(WordHash::new(word)))));

@@ -53,7 +53,8 @@ pub(super) struct Searches<const N: usize> {
     active: [u16; N],
     /// The indexes of the n-grams that, according to their table line's Bloom filter, may be in the overflow area.
     maybe_spilled: [u16; N],
-    /// The index of the table line to search for each n-gram. `tags` and `rests` hold the low and high bits of its key.
+    /// The index of the table line to search for each n-gram. The arrays `tags` and `rests` hold the low and high bits
+    /// of its key.
     lines: [u32; N],
     tags: [u16; N],
     rests: [u32; N],
@@ -93,7 +94,8 @@ impl<const N: usize> Searches<N> {
         }
     }
 
-    /// Begins a new set of searches, one for each of `prefixes`: the n-grams that `extend` will lengthen word by word.
+    /// Begins a new set of searches, one for each of the given prefixes: the n-grams that the method `extend` will
+    /// lengthen word by word.
     #[inline(always)]
     pub(super) fn start(&mut self, prefixes: impl Iterator<Item = Prefix>) {
         for ((hash, address), prefix) in self.hashes.iter_mut().zip(&mut self.addresses).zip(prefixes) {
@@ -107,9 +109,9 @@ impl<const N: usize> Searches<N> {
         &mut self.backoffs
     }
 
-    /// Extends each n-gram by one of `words` to `length` words, looks it up in `table`, and updates that word's score.
-    /// The lookup is skipped unless the prefix has successors or a backoff, and the word has matched at least
-    /// `min_order` words so far. Returns `false` if all were skipped.
+    /// Extends each n-gram to `length` words by its word id in the array `words`, looks it up in that order's hash
+    /// table, and updates that word's score. The lookup is skipped unless the prefix has successors or a backoff, and
+    /// the word has matched at least `min_order` words so far. Returns `false` if all were skipped.
     #[inline(always)]
     pub(super) fn extend(
         &mut self,
@@ -162,8 +164,8 @@ impl<const N: usize> Searches<N> {
         }
     }
 
-    /// Searches the table line of each of the first `len` n-grams in `active` for a slot that matches its low key bits.
-    /// Returns how many of them may be in the overflow area.
+    /// Searches the table line of each of the first `len` n-grams in the list `active` of running searches for a slot
+    /// that matches its low key bits. Returns how many of them may be in the overflow area.
     #[inline(always)]
     fn search_lines(&mut self, cpu: impl Cpu, table: &Table, len: usize) -> usize {
         let lines = table.lines();

@@ -28,8 +28,8 @@ impl SpillWriter {
         self.entries.push(entry.code, self.format.code_bits);
     }
 
-    /// Returns the sections that store a table's overflow area. `counts` holds, for each table line, the number of
-    /// n-grams that did not fit in it.
+    /// Returns the sections that store a table's overflow area. The array `counts` holds, for each table line, the
+    /// number of n-grams that did not fit in it.
     pub(super) fn finish(self, scratch: &Scratch, counts: &[u32]) -> Sections {
         let starts = crate::succinct::bits::prefix_sums(counts.iter().map(|&count| count.into()));
         Sections::default().nest("starts", EliasFano::build(scratch, starts)).spool("entries", self.entries.finish())
@@ -92,8 +92,8 @@ impl Spills {
         self.entries.prefetch(likely.wrapping_add(80));
     }
 
-    /// Looks up `key` among the n-grams that overflowed table line `line`. Returns its position (rank) in that line and
-    /// its encoded weights, or `None` if it is absent.
+    /// Looks up an n-gram's key among the n-grams that overflowed table line `line`. Returns its position (rank) in
+    /// that line and its encoded weights, or `None` if it is absent.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, line: u32, key: Key) -> Option<(u32, u64)> {
         for (index, rank) in self.line_range(cpu, line).zip(self.first_rank..) {
@@ -104,8 +104,8 @@ impl Spills {
         None
     }
 
-    /// Looks up `key` among the n-grams that overflowed table line `line`, like [`Self::find`], but is not inlined, to
-    /// keep the calling loop short.
+    /// Looks up an n-gram's key among the n-grams that overflowed table line `line`, like [`Self::find`], but is not
+    /// inlined, to keep the calling loop short.
     #[cold]
     #[inline(never)]
     pub(super) fn find_cold(&self, line: u32, key: Key) -> Option<(u32, u64)> {

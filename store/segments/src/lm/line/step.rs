@@ -14,7 +14,7 @@ use crate::lm::state::{Cell, History};
 use crate::scoring::Score;
 
 /// The value of the const parameter `LEVELS` (the number of n-gram tables) that selects a general scoring loop, for
-/// model orders that have no unrolled version.
+/// model orders that have no unrolled loop of their own.
 const ANY_LEVELS: usize = 0;
 /// How many states ahead a beam prefetches. Scoring this many words takes longer than a cache miss, and so hides it.
 const PREFETCH_DISTANCE: usize = 10;
@@ -46,7 +46,8 @@ enum Prefetch {
     Done,
 }
 
-/// Scores each word after the state at the same index, appends it to that state, and writes the results to `scores`.
+/// Scores each word after the state at the same index, appends it to that state, and writes the results to the array
+/// `scores`.
 #[inline(always)]
 pub(super) fn beam(cpu: impl Cpu, model: &Lines, states: &mut [&mut History], words: &[u32], scores: &mut [Score]) {
     match model.tables.len() {
@@ -76,7 +77,7 @@ impl<const LEVELS: usize> Step<LEVELS> {
         }
     }
 
-    /// Prefetches the unigram and the lines that scoring `word` after `state` will read.
+    /// Prefetches the unigram and the hash table cache lines that scoring a word after a scoring state will read.
     #[inline(always)]
     fn prefetch(model: &Lines, state: &History, word: u32) {
         let tables = Self::tables(model);
@@ -125,11 +126,12 @@ impl<const LEVELS: usize> Step<LEVELS> {
     }
 }
 
-/// Appends `word` to each history hash in a state's `cells`, which moves that hash to the cell of the next length.
-/// Returns the longest n-gram's hash, for which there is no cell.
+/// Appends a word to each history hash in a scoring state's array `cells` (one cell per history length), which moves
+/// that hash to the cell of the next length. Returns the longest n-gram's hash, for which there is no cell.
 ///
-/// Outside a beam, this also prefetches the line of each hash, even for a history that is not live. Testing `live`
-/// would wait for the previous word's cache miss, and so would storing a hash together with an address.
+/// Outside a beam, this also prefetches the line of each hash, even for a history that is not live. Testing the state's
+/// bit mask `live` of lengths in use would wait for the previous word's cache miss, and so would storing a hash
+/// together with an address.
 #[inline(always)]
 fn shift_hashes(tables: &[Table], cells: &mut [Cell], word_hash: u32, word: u32, prefetch: Prefetch) -> u32 {
     let mixed = WordHash::new(word);
@@ -194,8 +196,8 @@ impl Query {
         }
     }
 
-    /// Keeps the n-gram of `level + 1` words just found as a history in the next state, unless `backoff` is NaN, which
-    /// means that it cannot change a later score.
+    /// Keeps the n-gram of `level + 1` words just found as a history in the next state, unless its backoff weight is
+    /// NaN, which means that it cannot change a later score.
     #[inline(always)]
     fn keep_if_state(&mut self, level: usize, backoff: f32) {
         if backoff.is_nan() {

@@ -33,8 +33,8 @@ struct BatchBuffers {
     /// The batch tokens whose n-gram of the current length was found in the trie, ordered by position.
     reached: Vec<Reached>,
     next_reached: Vec<Reached>,
-    /// The trie searches that descend from the current level. Each one's `ticket` field is the index in `reached` of
-    /// the token that precedes the scored one.
+    /// The trie searches that descend from the current level. Each one's `ticket` field is the index in the list
+    /// `reached` of tokens' trie matches of the token that precedes the scored one.
     walks: Vec<Walk>,
 }
 
@@ -122,7 +122,8 @@ impl BatchBuffers {
     }
 }
 
-/// Scores each word after the state at the same index, appends it to that state, and writes the results to `scores`.
+/// Scores each word after the state at the same index, appends it to that state, and writes the results to the array
+/// `scores`.
 #[inline(always)]
 pub(super) fn advance_beam(
     cpu: impl Cpu,

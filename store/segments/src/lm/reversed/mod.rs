@@ -106,8 +106,8 @@ impl Reversed {
         (state.live.trailing_ones() as usize).min(self.records.len())
     }
 
-    /// Scores `word` from the weights of the trie nodes that its search visited (`path`), and appends the word to
-    /// `state`.
+    /// Scores a word from the weights of the trie nodes that its search visited (`path`), and appends the word to the
+    /// scoring state.
     #[inline(always)]
     fn score_path(&self, state: &mut History, word: u32, path: &Path) -> Score {
         let history = self.history_len(state);

@@ -30,8 +30,9 @@ pub(super) fn kenlm_compatible_model(rng: &mut SmallRng, corpus: &Corpus) -> Nai
     naive
 }
 
-/// Writes `naive` as a KenLM binary, and returns the reopened model and all its n-grams. Where `loses_mark` returns
-/// `true`, a missing suffix that had to be added is not marked as the prefix of a longer n-gram.
+/// Writes the simple reference model `naive` as a KenLM binary, and returns the reopened model and all its n-grams.
+/// Where the callback `loses_mark` returns `true`, a missing suffix that had to be added is not marked as the prefix of
+/// a longer n-gram.
 pub(super) fn write(
     corpus: &Corpus,
     naive: &NaiveModel,

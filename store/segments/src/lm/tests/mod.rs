@@ -228,7 +228,8 @@ impl<'a> Case<'a> {
         assert_eq!(states.values().collect::<HashSet<_>>().len(), states.len());
     }
 
-    /// Checks candidate scores, the full distribution and `next_words` after the history of a random n-gram.
+    /// Checks candidate scores, the full distribution and the most probable next words after the history of a random
+    /// n-gram.
     fn check_successors(&self, rng: &mut SmallRng) {
         let gram = self.corpus.grams.choose(rng).unwrap();
         let history = self.naive.known(&gram[..gram.len() - 1]);
@@ -354,8 +355,8 @@ fn line() {
     check_layout(LINE);
 }
 
-/// Tests `line` models large enough to be built in several partitions and to have full cache lines. With `holes` at 0,
-/// every n-gram has all its suffixes.
+/// Tests `line` models large enough to be built in several partitions and to have full cache lines. With the test
+/// corpus's `holes` setting at 0, every n-gram has all its suffixes.
 #[test]
 fn line_with_a_large_vocabulary_and_with_a_small_alphabet() {
     for (order, words, holes) in [(3, 3000, 0.0), (3, 3000, 0.1), (7, 6, 0.0)] {

@@ -38,13 +38,13 @@ impl NaiveModel {
         self.weights.contains_key(&[word][..])
     }
 
-    /// Returns `words` with each word that is not a unigram replaced by `<unk>`.
+    /// Returns the given word ids with each word that is not a unigram replaced by `<unk>`.
     pub(super) fn known(&self, words: &[u32]) -> Vec<u32> {
         words.iter().map(|&word| if self.lists(word) { word } else { UNKNOWN_ID }).collect()
     }
 
-    /// Scores the last of `words` after the others. All must be in the vocabulary. Backoffs are summed from the
-    /// shortest history to the longest, as in the real models, so that the results are bit-identical.
+    /// Scores the last of the given word ids after the others. All must be in the vocabulary. Backoffs are summed from
+    /// the shortest history to the longest, as in the real models, so that the results are bit-identical.
     pub(super) fn score(&self, words: &[u32]) -> Score {
         let last = |len: usize| &words[words.len() - len..];
         let mut score = Score { logprob: self.weights.get(last(1)).unwrap_or(&UNLISTED_UNKNOWN).logprob, order: 1 };

@@ -190,7 +190,8 @@ impl EliasFano {
         Candidates::new(range.start..range.start + run, 0, self.low_width, value & mask(self.low_width))
     }
 
-    /// Calls `visit` with the values at the indexes in `range`, in order. This is faster than a `get` for each.
+    /// Calls the callback `visit` with the sequence's values in the given index range, in order. This is faster than
+    /// reading each one separately.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         let mut position = self.select_one(cpu, range.start);
@@ -257,8 +258,8 @@ impl Searchable for EliasFano {
         self.approach(first.wrapping_sub(1))
     }
 
-    /// Starts a search of `range` for the value that is `gap` above the value before it. If that value is close to the
-    /// range's start, finishes the search at once by scanning from there.
+    /// Starts a search of an index range for the value that exceeds the one before the range by the difference `gap`.
+    /// If that value is close to the range's start, finishes the search at once by scanning from there.
     #[inline(always)]
     fn start_search(&self, cpu: impl Cpu, start: &Sample, range: &Range<u64>, gap: u64) -> SearchStart {
         /// The most zeros in the unary-coded high bits that a search scans over from the start of its range. This many
@@ -285,8 +286,8 @@ impl Searchable for EliasFano {
         self.candidates_from(first..range.end, value).finish(&self.low).map_or(SearchStart::Absent, SearchStart::Found)
     }
 
-    /// Returns a binary search over the skip pointers that may lead to `value`: those taken at every 128th 1 bit of the
-    /// high bits, narrowed by the two taken at every 512th 0 bit that surround `value`.
+    /// Returns a binary search over the skip pointers that may lead to the wanted value: those taken at every 128th 1
+    /// bit of the high bits, narrowed by the two taken at every 512th 0 bit that surround that value.
     #[inline(always)]
     fn samples(&self, _: &Range<u64>, value: u64) -> Bisection {
         let sample = (value >> self.low_width) / ZEROS_STEP;

@@ -14,8 +14,8 @@ pub(crate) struct Escaped {
 }
 
 impl Escaped {
-    /// Bit-packs `values`, moving the large ones to a separate array. Chooses the threshold between small and large
-    /// that takes the least space.
+    /// Bit-packs a sequence of integers, moving the large ones to a separate array. Chooses the threshold between small
+    /// and large that takes the least space.
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
         let widths = WidthCounts::from_values(values.clone());
         let total_bits = |&width: &u32| {

@@ -35,7 +35,7 @@ impl Lookahead for () {
     fn prefetch(&self, _: u64) {}
 }
 
-/// Returns the running totals of `values`, starting with 0.
+/// Returns the running totals of a sequence of integers, starting with 0.
 pub(crate) fn prefix_sums(values: impl Iterator<Item = u64> + Clone) -> impl Iterator<Item = u64> + Clone {
     std::iter::once(0).chain(values).scan(0, |sum, value| {
         *sum += value;

@@ -14,7 +14,8 @@ pub(crate) struct Packed {
 }
 
 impl Packed {
-    /// Encodes `values` as the file sections of a bit-packed array, giving each the bit width of the largest.
+    /// Encodes a sequence of integers as the file sections of a bit-packed array, giving each the bit width of the
+    /// largest.
     pub(crate) fn build(scratch: &Scratch, values: impl Iterator<Item = u64> + Clone) -> Sections {
         let width = width_of(values.clone().max().unwrap_or(0));
         let mut bits = BitWriter::new(scratch);
@@ -26,7 +27,8 @@ impl Packed {
         Self::sections(len, width, bits)
     }
 
-    /// Returns the file sections of a bit-packed array whose `len` values have already been written to `bits`.
+    /// Returns the file sections of a bit-packed array whose `len` values have already been written to the bit stream
+    /// `bits`.
     pub(crate) fn sections(len: u64, width: u32, bits: BitWriter) -> Sections {
         Sections::with_params(&[len, width.into()]).spool("bits", bits.finish())
     }

@@ -50,8 +50,8 @@ fn low_width(universe: u64, block_shift: u32) -> u32 {
     (universe >> block_shift | 1).ilog2().min(LOAD_BITS)
 }
 
-/// Appends a full block of values to `bits` in Elias-Fano coding, relative to `base`: the high parts in unary, and then
-/// the low parts.
+/// Appends a full block of values to the bit buffer `bits` in Elias-Fano coding, relative to the value `base`: the high
+/// parts in unary, and then the low parts.
 fn write_block(bits: &mut BitBuffer, block_shift: u32, base: u64, block: &[u64]) {
     let universe = block[block.len() - 1] - base;
     if universe == 0 {
@@ -107,7 +107,7 @@ impl Partitioned {
     pub(crate) const MAX_VALUE: u64 = (1 << 57) - 1;
 
     /// Encodes a non-decreasing sequence of `len` values in partitioned Elias-Fano coding. Given a range of indexes,
-    /// `gaps` returns the difference between each value and the previous one.
+    /// the callback `gaps` returns the difference between each value and the previous one.
     pub(crate) fn build(
         scratch: &Scratch,
         block_shift: u32,
@@ -211,7 +211,8 @@ impl Partitioned {
         block.base.wrapping_add(before)..block.base.wrapping_add(value)
     }
 
-    /// Calls `visit` with the values at the indexes in `range`, in order. This is faster than a `step` for each.
+    /// Calls the callback `visit` with the sequence's values in the given index range, in order. This is faster than
+    /// reading each one separately.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         let mut next = range.start;
@@ -278,8 +279,9 @@ impl Searchable for Partitioned {
         block
     }
 
-    /// Starts a search of `range` for the value that is `gap` above the value before it. Finishes the search at once if
-    /// the range is short and the value falls in `block`, which is already loaded.
+    /// Starts a search of an index range for the value that exceeds the one before the range by the difference `gap`.
+    /// Finishes the search at once if the range is short and the value falls in the given Elias-Fano block, which is
+    /// already loaded.
     #[inline(always)]
     fn start_search(&self, cpu: impl Cpu, block: &Block, range: &Range<u64>, gap: u64) -> SearchStart {
         /// The longest index range whose search is finished at once instead of in stages. The Elias-Fano low parts of

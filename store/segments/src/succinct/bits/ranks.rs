@@ -144,7 +144,8 @@ impl RankedCounts {
         }
     }
 
-    /// Calls `visit` with the counts at the indexes in `range`, in order. This is faster than a `get` for each.
+    /// Calls the callback `visit` with the counts in the given index range, in order. This is faster than reading each
+    /// one separately.
     #[inline(always)]
     pub(crate) fn for_each(&self, cpu: impl Cpu, range: Range<u64>, mut visit: impl FnMut(u64)) {
         match &self.ranks {

@@ -20,8 +20,9 @@ pub(crate) enum SearchStart {
 }
 
 impl SearchStart {
-    /// Decides a search for `first.start + gap` from the first value of `range` alone, which is the only value in most
-    /// ranges. `first.start` is the value before the range, and `first.end` is its first value.
+    /// Decides a search of an index range from its first value alone, which is the only value in most ranges. The pair
+    /// `first` holds the value before the range and its first value. The wanted value exceeds the former by the
+    /// difference `gap`.
     #[inline(always)]
     pub(super) fn from_first_value(first: Range<u64>, range: &Range<u64>, gap: u64) -> Self {
         match first.start.wrapping_add(gap) {
@@ -64,8 +65,8 @@ impl Bisection {
         self.len -= self.len / 2;
     }
 
-    /// Runs the binary search to its end, and returns the last index at which `predicate` is true, or the first index
-    /// if there is none. `predicate` must be true up to some index and false after it.
+    /// Runs the binary search to its end, and returns the last index at which the callback `predicate` is true, or the
+    /// first index if there is none. `predicate` must be true up to some index and false after it.
     #[inline(always)]
     pub(crate) fn finish(mut self, predicate: impl Fn(u64) -> bool) -> u64 {
         while self.is_open() {
@@ -81,15 +82,15 @@ impl Bisection {
 pub(crate) struct Candidates {
     pub(crate) indexes: Bisection,
     /// The bit position from which the Elias-Fano low parts are addressed: that of value `i` is at
-    /// `origin + i * width`.
+    /// `origin + i * width`, where `width` is the number of bits in a low part.
     origin: u64,
     width: u32,
     target: u64,
 }
 
 impl Candidates {
-    /// Starts a binary search for the value whose Elias-Fano low part is `target`, among the values at `indexes`. That
-    /// range may be empty but must not end before its start.
+    /// Starts a binary search for the value whose Elias-Fano low part is `target`, among the values in the index range
+    /// `indexes`. That range may be empty but must not end before its start.
     #[inline(always)]
     pub(super) fn new(indexes: Range<u64>, origin: u64, width: u32, target: u64) -> Self {
         Self { indexes: Bisection::new(indexes), origin, width, target }
@@ -158,19 +159,21 @@ pub(crate) trait Searchable {
     /// bits for [`Self::start_search`].
     fn approach_range(&self, first: u64) -> Self::Start;
 
-    /// Starts a search for the value that is `gap` above the value before `range`. It goes only as far as it can
-    /// without another cache miss.
+    /// Starts a search of an index range for the value that exceeds the one before the range by the difference `gap`.
+    /// It goes only as far as it can without another cache miss.
     fn start_search(&self, cpu: impl Cpu, start: &Self::Start, range: &Range<u64>, gap: u64) -> SearchStart;
 
-    /// Returns a binary search over the sequence's samples (skip pointers or blocks), for the last one that
-    /// [`Self::is_before`] `value`. Prefetches those samples.
+    /// Returns a binary search over the sequence's samples (skip pointers or blocks), for the last one that starts
+    /// before the wanted value ([`Self::is_before`]). Prefetches those samples.
     fn samples(&self, range: &Range<u64>, value: u64) -> Bisection;
 
-    /// Returns whether sample number `sample` (a skip pointer or a block) starts before `value` in the sorted sequence.
+    /// Returns whether sample number `sample` (a skip pointer or a block) starts before the wanted value in the sorted
+    /// sequence.
     fn is_before(&self, sample: u64, value: u64) -> bool;
 
-    /// Returns the position from which to scan for `value`, given the last `sample` (skip pointer or block) before it,
-    /// and an estimate of the value's index. Prefetches the bits that [`Self::candidates`] reads.
+    /// Returns the position from which to scan for a wanted value of the sorted sequence, given the last `sample` (skip
+    /// pointer or block) before it, and an estimate of the value's index. Prefetches the bits that [`Self::candidates`]
+    /// reads.
     fn approach_value(&self, sample: u64, value: u64) -> (Self::Near, u64);
 
     /// Returns a binary search for `value` among the values in the index `range` that share its Elias-Fano high part.
@@ -179,8 +182,8 @@ pub(crate) trait Searchable {
     /// Returns the file section that holds the low bits of each value in the Elias-Fano sequence.
     fn low_bits(&self) -> &Section;
 
-    /// Returns the index of `value` in `range`, or `None` if it is absent. `on_estimate` is called early with an
-    /// estimate of that index, so that the caller can prefetch.
+    /// Returns the index of a value within an index range of the sorted sequence, or `None` if it is absent. The
+    /// callback `on_estimate` is called early with an estimate of that index, so that the caller can prefetch.
     #[inline(always)]
     fn find_ahead(&self, cpu: impl Cpu, range: &Range<u64>, value: u64, on_estimate: impl FnOnce(u64)) -> Option<u64> {
         let sample = self.samples(range, value).finish(|sample| self.is_before(sample, value));

@@ -11,8 +11,8 @@ pub(super) const LOAD_BITS: u32 = 56;
 /// go further returns position 0.
 const MAX_STRIDES: usize = 6;
 
-/// Returns the position of set bit number `rank` (counting from 0) at or after `start`. If `ONE` is false, it counts
-/// clear bits instead.
+/// Returns the position of set bit number `rank` (counting from 0) at or after the bit position `start`. If the const
+/// parameter `ONE` is false, it counts clear bits instead.
 ///
 /// It scans 256 bits in each stride, and one stride is nearly always enough. A loop over words would mispredict its end
 /// on most calls.
@@ -47,8 +47,8 @@ pub(super) fn select<const ONE: bool>(cpu: impl Cpu, bits: &Section, start: u64,
     0
 }
 
-/// Returns the position of the first set bit at or after `start`, or a position past the section's end if there is
-/// none.
+/// Returns the position of the first set bit at or after the bit position `start`, or a position past the section's end
+/// if there is none.
 #[inline(always)]
 pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
     loop {
@@ -60,7 +60,8 @@ pub(super) fn next_one(bits: &Section, mut start: u64) -> u64 {
     }
 }
 
-/// Returns the number of consecutive set bits from `start`. Counting may stop once it has reached `enough`.
+/// Returns the number of consecutive set bits from the bit position `start`. Counting may stop once it has reached the
+/// limit `enough`.
 #[inline(always)]
 pub(super) fn run_of_ones(bits: &Section, start: u64, enough: u64) -> u64 {
     let mut run = 0;

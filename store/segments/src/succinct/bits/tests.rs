@@ -23,8 +23,8 @@ fn monotone(rng: &mut SmallRng) -> Vec<u64> {
     values
 }
 
-/// Checks that `find` returns the right index in random ranges of `values` that have no repeats, when asked for present
-/// values and their neighbours.
+/// Checks that the search function `find` returns the right index in random ranges of the sorted array `values` that
+/// have no repeats, when asked for present values and their neighbours.
 fn check_find(rng: &mut SmallRng, values: &[u64], find: impl Fn(std::ops::Range<u64>, u64) -> Option<u64>) {
     for _ in 0..200 {
         let start = rng.random_range(0..values.len());
@@ -38,7 +38,8 @@ fn check_find(rng: &mut SmallRng, values: &[u64], find: impl Fn(std::ops::Range<
     }
 }
 
-/// Checks `start`, the first stage of a sequence search, on random ranges of `values` that have a value before them.
+/// Checks `start`, the first stage of a sequence search, on random ranges of the sorted array `values` that have a
+/// value before them.
 fn check_start(rng: &mut SmallRng, values: &[u64], start: impl Fn(&std::ops::Range<u64>, u64) -> SearchStart) {
     check_find(rng, values, |range, value| {
         let expected = range.clone().find(|&index| values[index as usize] == value);

@@ -66,7 +66,8 @@ fn split_range(range: Range<usize>, step: usize) -> Vec<Range<usize>> {
     range.clone().step_by(step).map(|first| first..range.end.min(first + step)).collect()
 }
 
-/// Builds the sections of a perfect hash over `keys`, and passes the keys' data to `sink` in slot order.
+/// Builds the sections of a perfect hash over a set of keys, and passes the keys' data to the callback `sink` in slot
+/// order.
 pub(crate) fn build<K: KeySet>(
     scratch: &Scratch,
     keys: &K,
@@ -118,8 +119,8 @@ fn solve<K: KeySet>(
     Ok(solved)
 }
 
-/// Builds a perfect hash over the `hashes` whose index passes `is_key`. Returns its sections, and an array with
-/// `item(index)` for the key in each slot.
+/// Builds a perfect hash over those of the given hashes whose index passes the predicate `is_key`. Returns its
+/// sections, and an array that holds, for each slot, what the callback `item` returns for the index of its key.
 pub(crate) fn build_mapped<T: Pod + Send + Sync>(
     scratch: &Scratch,
     hashes: &[u64],

@@ -38,7 +38,7 @@ impl<K: KeySet> Slice<K> {
     }
 
     /// Reserves room in the shared key arrays, from index `first` on, for the keys of this input slice that hash to the
-    /// partitions `run`. Returns the number of those keys.
+    /// range `run` of perfect hash partitions. Returns the number of those keys.
     fn reserve(&mut self, run: Range<usize>, first: usize) -> usize {
         let mut end = first;
         self.starts.clear();
@@ -50,8 +50,8 @@ impl<K: KeySet> Slice<K> {
         end - first
     }
 
-    /// Scans this slice of the input for the keys that hash to the partitions `run`, and copies their hashes and data
-    /// to `hashes` and `items`, its reserved parts of the shared key arrays.
+    /// Scans this slice of the input for the keys that hash to the range `run` of perfect hash partitions, and copies
+    /// their hashes and data to the slices `hashes` and `items`, its reserved parts of the shared key arrays.
     fn scan(&mut self, keys: &K, shape: Shape, run: Range<usize>, hashes: &mut [u64], items: &mut [K::Item]) {
         let mut next: Vec<usize> = self.starts.iter().map(|start| start - self.starts[0]).collect();
         let mut extras = std::mem::take(&mut self.extras);
@@ -143,8 +143,8 @@ impl<K: KeySet> Gathered<K> {
         self.first_partition = run.start;
     }
 
-    /// Replaces the contents of `hashes` and `keys` with the hashes and data of the keys in one perfect hash
-    /// `partition`, in input order. The partition must be among those last gathered into memory.
+    /// Replaces the contents of the vectors `hashes` and `keys` with the hashes and data of the keys in one perfect
+    /// hash `partition`, in input order. The partition must be among those last gathered into memory.
     pub(super) fn read<'a>(&'a self, partition: usize, hashes: &mut Vec<u64>, keys: &mut Vec<Collected<'a, K>>) {
         let at = partition - self.first_partition;
         hashes.clear();

@@ -14,14 +14,15 @@ pub(crate) trait KeySet: Sync {
     /// The output of a perfect hash build for some consecutive partitions: the data of their keys, in slot order.
     type Part: Default + Send;
 
-    /// Returns the hash of each input entry, including the entries that `is_key` leaves out of the perfect hash.
+    /// Returns the hash of each input entry, including the entries that the method `is_key` leaves out of the perfect
+    /// hash.
     fn hashes(&self) -> &[u64];
     /// Returns whether the input entry at `index` is to be a key of the perfect hash.
     fn is_key(&self, index: usize) -> bool;
     /// Returns an upper bound on the number of elements of variable-length data that all keys have together.
     fn extras(&self) -> usize;
-    /// Appends the variable-length data of the key at `index` to `extras`. Returns the key's fixed-size data, which
-    /// must record where in `extras` the rest is.
+    /// Appends the variable-length data of the key at `index` to the buffer `extras`. Returns the key's fixed-size
+    /// data, which must record where in `extras` the rest is.
     fn collect(&self, index: usize, extras: &mut Vec<Self::Extra>) -> Self::Item;
     /// Appends the data of the keys in one solved perfect hash partition to the output `part`. Both the partitions and
     /// their keys arrive in slot order.

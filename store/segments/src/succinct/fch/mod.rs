@@ -65,8 +65,8 @@ impl Shape {
     }
 }
 
-/// Returns a key's slot in its perfect hash partition before its bucket's displacement is added. `choice` selects the
-/// hash function: it combines the partition's seed with the bucket's own choice.
+/// Returns a key's slot in its perfect hash partition before its bucket's displacement is added. The number `choice`
+/// selects the hash function: it combines the partition's seed with the bucket's own choice.
 #[inline(always)]
 fn unshifted(hash: u64, choice: u64, keys: u64) -> u64 {
     let mixed = (hash ^ choice.wrapping_mul(0xD6E8_FEB8_6659_FD93)).wrapping_mul(0x9FB2_1C65_1E98_DF25);

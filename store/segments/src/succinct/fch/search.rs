@@ -33,7 +33,8 @@ impl SlotBitmap {
         self.words[slot / 64] >> (slot % 64) & 1 == 0
     }
 
-    /// Marks all `slots` as occupied. If one is already occupied or is repeated, changes nothing and returns `false`.
+    /// Marks all the given slots of a perfect hash partition as occupied. If one is already occupied or is repeated,
+    /// changes nothing and returns `false`.
     #[inline(always)]
     fn take_all(&mut self, slots: &[u16]) -> bool {
         for (index, &slot) in slots.iter().enumerate() {
@@ -109,7 +110,8 @@ pub(super) struct Search {
 
 impl Search {
     /// Gives each of `hashes`, the keys of one perfect hash partition, its own slot, and returns the seed that worked.
-    /// Writes each bucket's hash parameters to `pilots`, and each slot's key to `keys_by_slot`.
+    /// Writes each bucket's hash parameters to the array `pilots`, and each slot's key to the solver's array
+    /// `keys_by_slot`.
     pub(super) fn solve(&mut self, shape: Shape, hashes: &[u64], pilots: &mut [u16]) -> Result<u64, BuildError> {
         if hashes.len() > MAX_KEYS {
             return Err(BuildError::Collision);
@@ -152,8 +154,8 @@ impl Search {
         self.keys_by_slot.resize(hashes.len(), 0);
     }
 
-    /// Tries to give every key of a perfect hash partition its own slot under `seed`, and writes each bucket's hash
-    /// parameters to `pilots`. Returns `None` if some bucket fits nowhere.
+    /// Tries to give every key of a perfect hash partition its own slot under the given hash seed, and writes each
+    /// bucket's hash parameters to the array `pilots`. Returns `None` if some bucket fits nowhere.
     fn place(&mut self, seed: u64, pilots: &mut [u16]) -> Option<()> {
         let mut taken = SlotBitmap { words: [0; _], keys: self.grouped.len(), next_free: 0 };
         for &entry in &self.largest_first {
@@ -168,8 +170,8 @@ impl Search {
     }
 }
 
-/// Occupies a free slot for each key of a perfect hash bucket, and leaves those slots in `pattern`. Returns the
-/// bucket's pilot (its displacement and choice of hash function), or `None` if the bucket fits nowhere.
+/// Occupies a free slot for each key of a perfect hash bucket, and leaves those slots in the vector `pattern`. Returns
+/// the bucket's pilot (its displacement and choice of hash function), or `None` if the bucket fits nowhere.
 #[inline(always)]
 fn place_bucket(taken: &mut SlotBitmap, seed: u64, members: &[(u64, u16)], pattern: &mut Vec<u16>) -> Option<u16> {
     let keys = taken.keys as u64;

@@ -13,7 +13,7 @@ const BATCH_SIZE: usize = 128;
 #[derive(Clone, Copy, PartialEq)]
 enum Round {
     /// A descent of the trie that finds, for one word of each n-gram, the remapped id under which it is stored: its
-    /// position among the words that follow its context.
+    /// position among the words that follow its context (the few words before it).
     Remapping,
     /// The last descent of the trie in a batch lookup, which finds the n-grams themselves once all their ids are known.
     Final,
@@ -34,7 +34,8 @@ struct Lookup {
 pub(crate) struct Walks {
     ids: Vec<u32>,
     grams: Vec<Lookup>,
-    /// The lookups that are still descending the trie. Each one's `ticket` is its n-gram's index in `grams`.
+    /// The lookups that are still descending the trie. Each one's `ticket` field is its n-gram's index in the batch's
+    /// list `grams` of queued n-grams.
     active: Vec<Walk>,
 }
 
@@ -47,8 +48,8 @@ impl Walks {
         self.grams.push(Lookup { ticket, gram: start..self.ids.len() as u32, part: 0..0 });
     }
 
-    /// Looks up all queued n-grams in `trie`, and empties the batch. Calls `found(ticket, level, node)` for each one
-    /// that is present, with the ticket that it was queued under.
+    /// Looks up all queued n-grams in the given trie, and empties the batch. For each one that is present, calls the
+    /// callback `found` with the number (ticket) that it was queued under, its trie level and its node.
     #[inline(always)]
     pub(crate) fn run(&mut self, cpu: impl Cpu, trie: &Trie, mut found: impl FnMut(u32, usize, u64)) {
         let span = trie.last_plain as u32 + 1;
@@ -71,9 +72,9 @@ impl Walks {
         self.grams.clear();
     }
 
-    /// Starts the batch's next descent of the trie, and returns its kind. It finds the remapped (context-relative) id
-    /// of the word `from_end` places before each n-gram's last, by looking up the `span` words that end with that word.
-    /// If no n-gram has such a word to remap, it is the final descent, which finds the n-grams themselves.
+    /// Starts the batch's next trie descent, and returns its kind. For the word `from_end` places before each n-gram's
+    /// last, it looks up the `span` words ending there to get the remapped id (position among the preceding words'
+    /// successors). If no n-gram has such a word, it is the final descent, which finds the n-grams themselves.
     #[inline(always)]
     fn start_round(&mut self, span: u32, from_end: u32) -> Round {
         let is_remapped = |gram: &Range<u32>| gram.len() as u32 > span + from_end;
@@ -92,8 +93,8 @@ impl Walks {
         round
     }
 
-    /// Removes the lookups whose descent of the trie has ended at `level`, and records their results or reports them to
-    /// `found`. Gives each remaining lookup the next id to follow.
+    /// Removes the lookups whose descent of the trie has ended at the given level, and records their results or reports
+    /// them to the callback `found`. Gives each remaining lookup the next id to follow.
     #[inline(always)]
     fn retire(&mut self, round: Round, level: usize, found: &mut impl FnMut(u32, usize, u64)) {
         let mut kept = 0;

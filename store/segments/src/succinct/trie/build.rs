@@ -106,8 +106,8 @@ fn gaps(parents: &Level, ids: &[u32], nodes: Range<usize>) -> Vec<u64> {
     gaps
 }
 
-/// Returns the remapped ids of each trie level above `remap`: for each n-gram, the position of its last word among the
-/// words that follow the `remap` words before it.
+/// Returns the remapped ids of each trie level above `remap`, the number of history words that an id is relative to:
+/// for each n-gram, the position of its last word among the words that follow the `remap` words before it.
 fn remapped_ids(scratch: &Scratch, levels: &[Level], remap: usize) -> Result<Vec<Array<u32>>, BuildError> {
     // For each (k + 1)-gram, the node of its last k words: the context of whatever word comes next.
     let mut suffixes = links::suffixes(scratch, levels, remap)?.ok_or(BuildError::MissingSuffix)?;

@@ -17,8 +17,8 @@ pub(super) struct Siblings {
 }
 
 impl Siblings {
-    /// Returns the indexes, in a trie level's id sequence, of those sibling nodes that may have `id`. Node 0 of the
-    /// level is at `first_index`.
+    /// Returns the indexes, in a trie level's id sequence, of those sibling nodes that may have the wanted (word or
+    /// remapped) id. Node 0 of the level is at the index `first_index`.
     ///
     /// Sibling ids are strictly increasing, so an id is never below its position. That leaves few candidates for
     /// frequent words, whose ids are small.
@@ -86,8 +86,8 @@ impl Ids {
         }
     }
 
-    /// Returns the trie node among `siblings` that has `id`, or `None`. While searching, prefetches the entry of
-    /// `ahead` (the data that the caller reads next) at the node's likely position.
+    /// Returns the trie node in a group of siblings that has the given (word or remapped) id, or `None`. While
+    /// searching, prefetches the entry of `ahead` (the data that the caller reads next) at the node's likely position.
     #[inline(always)]
     pub(super) fn find(&self, cpu: impl Cpu, siblings: &Siblings, id: u32, ahead: &impl Lookahead) -> Option<u64> {
         with_sequence!(self, sequence, first_index => {
@@ -119,8 +119,8 @@ impl Ids {
     }
 }
 
-/// Returns the index in `range` of the value `base + id`, or `None`. `base` is the value before `range`, and is read
-/// from the sequence if it is not given.
+/// Returns the index of a trie node's id in an index range of the prefix-summed id sequence, or `None`. The id is
+/// stored as its sum with `base`, the value before the range, which is read from the sequence if it is not given.
 #[inline(always)]
 fn find_in(
     cpu: impl Cpu,

@@ -54,8 +54,8 @@ impl Lookahead for Edges {
     }
 }
 
-/// The data to prefetch for the trie node that a search is about to find: its children if `edges` is set, and otherwise
-/// its value.
+/// The data to prefetch for the trie node that a search is about to find: its children if the field `edges`, the
+/// pointers to them, is set, and otherwise its value.
 struct Next<'a, V> {
     edges: Option<&'a Edges>,
     value: &'a V,
@@ -83,7 +83,7 @@ pub(crate) struct Trie {
     edges: Vec<Edges>,
     shortcuts: Section,
     /// The last trie level that stores word ids as they are. Deeper levels store remapped ids: a word's position among
-    /// the words that follow its context.
+    /// the words that follow its context (the few words before it).
     last_plain: usize,
 }
 
@@ -125,8 +125,8 @@ impl Trie {
         self.last_plain
     }
 
-    /// Returns the range of nodes in the next trie level that are children of `node` in `level`, which must not be the
-    /// last level.
+    /// Returns the range of nodes in the next trie level that are children of the given node. The argument `level` is
+    /// that node's own level, which must not be the last level.
     #[inline(always)]
     pub(crate) fn children(&self, cpu: impl Cpu, level: usize, node: u64) -> Range<u64> {
         let Edges { pointers, ids } = &self.edges[level];
@@ -155,8 +155,9 @@ impl Trie {
         Siblings { nodes: self.children(cpu, level, node), base: None }
     }
 
-    /// Returns the child with `id` of a trie node in `level`, which must not be the last level. Prefetches that child's
-    /// own children if `will_descend` is true, and otherwise its entry in `value`.
+    /// Returns the child of a trie node that has the given (word or remapped) id. The node must not be in the last
+    /// level. Prefetches that child's own children if the flag `will_descend` says that the lookup continues, and
+    /// otherwise its entry in the array `value` of per-node data, such as counts or weights.
     #[inline(always)]
     pub(crate) fn child(
         &self,
@@ -195,8 +196,9 @@ impl Trie {
         Some(found)
     }
 
-    /// Returns the id under which the trie stores the last of `words`: its word id, or in remapped levels its position
-    /// among the words that follow its context. Returns `None` if it never follows that context.
+    /// Returns the id under which the trie stores an n-gram's last word: its word id, or in remapped levels its
+    /// position among the words that follow its context (the few words before it). Returns `None` if it never follows
+    /// them.
     #[inline(always)]
     fn id_of(&self, cpu: impl Cpu, words: &[u32]) -> Option<u32> {
         let level = words.len() - 1;
@@ -214,8 +216,8 @@ impl Trie {
         Some(self.child(cpu, words.len() - 2, parent, id, true, &())?.node)
     }
 
-    /// Returns the node of the n-gram `words`, or `None` if it is absent, and prefetches its entry in `value`. The
-    /// n-gram must not be longer than the trie's order.
+    /// Returns the trie node of the n-gram `words`, or `None` if it is absent, and prefetches its entry in the array
+    /// `value` of per-node data, such as counts or weights. The n-gram must not be longer than the trie's order.
     #[inline(always)]
     pub(crate) fn find(&self, cpu: impl Cpu, words: &[u32], value: &impl Lookahead) -> Option<u64> {
         let mut remapped;
@@ -231,8 +233,8 @@ impl Trie {
         Some(node)
     }
 
-    /// Converts `words` to the ids on their trie path, where deep levels store a word's position among the words that
-    /// follow its context. Returns `None` if that shows the n-gram to be absent.
+    /// Converts an n-gram's word ids to the ids on its trie path, where deep levels store a word's position among the
+    /// words that follow its context (the few words before it). Returns `None` if that shows the n-gram to be absent.
     ///
     /// Each remapped id takes a search of the plain levels. The last word goes first, because an absent n-gram usually
     /// has a known history and a new last word.
@@ -247,7 +249,8 @@ impl Trie {
         Some(ids)
     }
 
-    /// Appends the last word of each of `children` to `out`. They must be the children of the n-gram `words`.
+    /// Appends the last word of each trie node in the range `children` to the vector `out`. They must be the children
+    /// of the n-gram `words`.
     #[inline(always)]
     pub(crate) fn child_words(&self, cpu: impl Cpu, words: &[u32], children: Range<u64>, out: &mut Vec<u32>) {
         let first = out.len();

@@ -6,10 +6,11 @@ use super::Trie;
 use crate::cpu::{Cpu, dispatch};
 
 impl Trie {
-    /// Visits the n-grams that match `pattern`, in word id order. `None` in the pattern is a wildcard.
+    /// Visits the n-grams that match a pattern of word ids, in word id order. `None` in the pattern is a wildcard.
     ///
-    /// `visit(prefix, nodes, last_words)` is called for each group of siblings, and a fixed word selects only one
-    /// child. A dead end is visited as an empty group, so that the visitor can cancel a search that finds nothing.
+    /// The callback `visit` gets the prefix, the nodes and the last words of each group of siblings. A fixed word
+    /// selects only one child. A dead end is visited as an empty group, so that the visitor can cancel a search that
+    /// finds nothing.
     pub(crate) fn search<E>(
         &self,
         vocabulary_len: u32,
@@ -36,7 +37,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// Returns the children of the trie node `parent` that match the next word or wildcard of the search pattern, and
-    /// appends their last words to `found`.
+    /// appends their last words to the vector `found`.
     #[inline(always)]
     fn candidates(&mut self, cpu: impl Cpu, parent: u64, found: &mut Vec<u32>) -> Range<u64> {
         let depth = self.path.len();

@@ -11,8 +11,8 @@ use crate::succinct::bits::{Bisection, Candidates, Sample, SearchStart, Searchab
 /// The node number that a search for a trie node's child leaves in `Walk::node` if there is no such child.
 pub(super) const NOT_FOUND: u64 = u64::MAX;
 
-/// One step of a batched trie lookup: a search for the child of `node` that has `id`. [`Trie::step_all`] replaces
-/// `node` with that child.
+/// One step of a batched trie lookup: a search for the child of the trie node `node` that has a given (word or
+/// remapped) id. [`Trie::step_all`] replaces that node with that child.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Walk {
     pub(crate) node: u64,
@@ -64,8 +64,8 @@ struct Stages<S: Searchable, const N: usize> {
 }
 
 impl Trie {
-    /// Advances many lookups by one trie level, `N` at a time: each of `walks` moves from its node in `level` to the
-    /// child with its id, or to [`NOT_FOUND`].
+    /// Advances many lookups by one trie level, `N` at a time: each lookup in the slice `walks` moves from its node in
+    /// the given level to the child with its id, or to [`NOT_FOUND`].
     #[inline(always)]
     pub(crate) fn step_all<const N: usize>(&self, cpu: impl Cpu, level: usize, walks: &mut [Walk]) {
         if walks.is_empty() {
@@ -122,7 +122,7 @@ impl<S: Searchable, const N: usize> Stages<S, N> {
     }
 
     /// Runs the first stage of each search for a trie node's child, and resolves those that the node's first children
-    /// decide. Puts the others in `pending`, and returns their number.
+    /// decide. Puts the others in the list `pending`, and returns their number.
     #[inline(always)]
     fn start(&mut self, cpu: impl Cpu, ids: &S, first_index: u64, walks: &mut [Walk]) -> usize {
         let mut pending = 0;

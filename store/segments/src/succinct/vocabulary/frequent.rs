@@ -20,7 +20,8 @@ pub(super) const KEY_BYTES: usize = 16;
 pub(super) struct Key(u128);
 
 impl Key {
-    /// Returns the frequent-word cache's key for the word `bytes[..len]`. `len` may exceed the size of `bytes`.
+    /// Returns the frequent-word cache's key for a word of `len` bytes, whose start is in the fixed-size array `bytes`.
+    /// The word may be longer than that array.
     #[inline(always)]
     pub(super) fn new(bytes: [u8; KEY_BYTES], len: usize) -> Self {
         /// For each word length, two masks that make a cache key: one keeps the word's bytes, and the other sets its

@@ -132,15 +132,15 @@ impl Vocabulary {
         self.confirms(word, id).then_some(id)
     }
 
-    /// Returns whether `id` is the id of `word`.
+    /// Returns whether the vocabulary stores the given word under the given id, which a hash lookup only guessed.
     #[inline(always)]
     pub(crate) fn confirms(&self, word: &[u8], id: u32) -> bool {
         self.bytes(id) == word && id < self.len()
     }
 
-    /// Looks up `words` in the vocabulary's perfect hash, and sets each of `ids` to the only id that its word can have.
-    /// An unknown word gets some id too, so check with [`Self::confirms`]. Each stage has its own loop, so that the
-    /// words' cache misses overlap.
+    /// Looks up several words in the vocabulary's perfect hash, and sets each element of the output array `ids` to the
+    /// only id that its word can have. An unknown word gets some id too, so check with [`Self::confirms`]. Each stage
+    /// has its own loop, so that the words' cache misses overlap.
     #[inline(always)]
     pub(crate) fn guess(&self, words: &[&[u8]], ids: &mut [u64]) {
         // Each entry holds the word's hash, then its slot, and then its id.

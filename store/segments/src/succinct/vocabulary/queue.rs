@@ -11,7 +11,7 @@ const BATCH_SIZE: usize = 64;
 
 /// A queued word whose id has not been looked up in the vocabulary yet.
 struct PendingWord {
-    /// The word's byte range in the queue's `text`.
+    /// The word's byte range in the buffer `text` that holds the bytes of the queued words.
     bytes: Range<usize>,
     /// The index at which this word's id will be written in the caller's output array, `ids`.
     place: usize,
@@ -21,8 +21,8 @@ struct PendingWord {
 pub(crate) struct WordQueue {
     text: Vec<u8>,
     pending: Vec<PendingWord>,
-    /// The queued words that missed the frequent-word cache and need a full vocabulary lookup, as indexes into
-    /// `pending`.
+    /// The queued words that missed the frequent-word cache and need a full vocabulary lookup, as indexes into the list
+    /// `pending` of all queued words.
     rare: Vec<usize>,
 }
 
@@ -40,7 +40,8 @@ impl WordQueue {
         self.pending.clear();
     }
 
-    /// Queues each token of `text` for a batched vocabulary lookup, and appends a placeholder for its word id to `ids`.
+    /// Queues each token of `text` for a batched vocabulary lookup, and appends a placeholder for its word id to the
+    /// output array `ids`.
     #[inline]
     pub(crate) fn push(&mut self, text: &[u8], ids: &mut Vec<u32>) {
         let start = self.text.len();
@@ -54,8 +55,8 @@ impl WordQueue {
         ids.resize(place, 0);
     }
 
-    /// Fills the placeholders in `ids` with the ids of the queued words, and empties the queue. A word that is not in
-    /// the vocabulary gets `absent`.
+    /// Fills the placeholders in the output array `ids` with the ids of the queued words, and empties the queue. A word
+    /// that is not in the vocabulary gets the fallback id `absent`.
     pub(crate) fn look_up(&mut self, vocabulary: &Vocabulary, ids: &mut [u32], absent: u32) {
         if self.pending.is_empty() {
             return self.clear();
@@ -66,8 +67,8 @@ impl WordQueue {
         self.clear();
     }
 
-    /// Writes the ids of the queued words to their places in `ids`, and empties the queue. Unlike [`Self::look_up`], it
-    /// gets the ids by calling `find` on each chunk of words.
+    /// Writes the ids of the queued words to their places in the output array `ids`, and empties the queue. Unlike
+    /// [`Self::look_up`], it gets the ids by calling the callback `find` on each chunk of words.
     pub(crate) fn look_up_by(&mut self, ids: &mut [u32], find: impl Fn(&[&[u8]], &mut [u64])) {
         let mut texts = [&[][..]; BATCH_SIZE];
         let mut found = [0; BATCH_SIZE];
@@ -83,8 +84,8 @@ impl WordQueue {
         self.clear();
     }
 
-    /// Looks up every queued word in the frequent-word cache, and writes the resulting id to `ids` without a branch.
-    /// Records in `rare` the words that missed the cache, whose ids are still wrong.
+    /// Looks up every queued word in the frequent-word cache, and writes the resulting id to the output array `ids`
+    /// without a branch. Records in the list `rare` the words that missed the cache, whose ids are still wrong.
     fn look_up_frequent(&mut self, vocabulary: &Vocabulary, ids: &mut [u32]) {
         let frequent = vocabulary.frequent();
         self.rare.resize(self.rare.len().max(self.pending.len()), 0);

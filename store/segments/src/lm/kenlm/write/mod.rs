@@ -18,7 +18,8 @@ use crate::plain::indexes::Indexes;
 /// gets the one that backing off gives it, and a zero backoff gets the sign that says whether the n-gram is the prefix
 /// of a longer one.
 ///
-/// No unigram may be blank, and `suffixes` must hold the [suffix links](crate::plain::links::suffixes) of all levels.
+/// No unigram may be blank, and the slice `suffixes` must hold the [suffix links](crate::plain::links::suffixes) of all
+/// levels.
 pub fn convert_weights(grams: &mut Grams<Weights>, suffixes: &[Indexes]) {
     for level in 1..grams.order() {
         let (lower, upper) = grams.values.split_at_mut(level);
@@ -45,7 +46,7 @@ struct Output<'a> {
 }
 
 impl Output<'_> {
-    /// Pads the output with zeros up to `offset`, and then writes `bytes`.
+    /// Pads the output with zeros up to the file position `offset`, and then writes the given bytes.
     fn put(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let gap = offset.checked_sub(self.position).expect("the parts are written in order, and do not overlap");
         io::copy(&mut io::repeat(0).take(gap), self)?;

@@ -16,8 +16,8 @@ pub struct Numbering {
 }
 
 impl Numbering {
-    /// Assigns KenLM ids to `words`, which are in the order of the model's ids and include `<unk>`. Fails if two words
-    /// have the same hash, or if the text is kept and a word contains a NUL byte.
+    /// Assigns KenLM ids to the vocabulary's words, which are in the order of the model's ids and include `<unk>`.
+    /// Fails if two words have the same hash, or if the text is kept and a word contains a NUL byte.
     pub fn new(words: &[impl AsRef<[u8]>], structure: Structure, keeps_text: bool) -> Result<Self, BuildError> {
         let word = |id: usize| words[id].as_ref();
         let shown = |id: usize| format!("{:?}", String::from_utf8_lossy(word(id)));

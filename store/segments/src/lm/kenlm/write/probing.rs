@@ -16,7 +16,8 @@ use crate::scratch::{Array, Scratch};
 /// How many keys ahead a bucket is prefetched while a probing hash table is filled.
 const PREFETCH_DISTANCE: usize = 32;
 
-/// Builds the buckets of a hash table. `value(i)` gives the value of `keys[i]`, which is truncated to fit the bucket.
+/// Builds the buckets of a hash table. The callback `value` gives the value for each index in the array `keys`, and
+/// that value is truncated to fit the bucket.
 fn build_table(
     scratch: &Scratch,
     layout: TableLayout,
@@ -45,8 +46,8 @@ fn build_table(
     Ok(array)
 }
 
-/// Returns a flag for each of `len` n-grams: 1 if it is the suffix of a longer n-gram, given the next level's
-/// `suffixes`.
+/// Returns a flag for each of `len` n-grams: 1 if it is the suffix of a longer n-gram, given the index of the suffix of
+/// each n-gram in the next order.
 fn suffix_flags(scratch: &Scratch, len: usize, suffixes: Option<&Indexes>) -> io::Result<Array<u8>> {
     let mut flags = scratch.array(len)?;
     if let Some(suffixes) = suffixes {
@@ -60,8 +61,8 @@ fn encode_weights(weights: Weights, is_extended: u8) -> [u32; 2] {
     [if is_extended == 1 { magnitude } else { -magnitude }, weights.backoff].map(f32::to_bits)
 }
 
-/// Writes a model to `out` as a KenLM binary with probing hash tables. `grams` must have [KenLM's
-/// weights](super::convert_weights), order 2 or more, and no probability above 1.
+/// Writes a model to the writer `out` as a KenLM binary with probing hash tables. The model's n-grams, `grams`, must
+/// have [KenLM's weights](super::convert_weights), order 2 or more, and no probability above 1.
 pub fn write_probing(
     scratch: &Scratch,
     numbering: &Numbering,

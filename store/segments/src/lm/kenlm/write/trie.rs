@@ -19,8 +19,8 @@ use crate::succinct::bits::BitWriter;
 /// Quantizes backoffs as KenLM stores them, with codes 0 and 1 reserved for -0 and +0.
 struct BackoffCodes {
     encoder: Encoder,
-    /// The backoff code to write to the KenLM binary for each code of `encoder`. They differ because KenLM reserves
-    /// codes 0 and 1.
+    /// The backoff code to write to the KenLM binary for each code that the weight quantizer `encoder` produces. They
+    /// differ because KenLM reserves codes 0 and 1.
     codes: Vec<u32>,
     bins: Vec<f32>,
 }
@@ -55,8 +55,8 @@ struct Packed {
     entries: Spool,
 }
 
-/// Bit-packs the n-grams of one order of a KenLM trie, each as a word id, weights and a child pointer. `weights` yields
-/// the already encoded weight bits of each n-gram.
+/// Bit-packs the n-grams of one order of a KenLM trie, each as a word id, weights and a child pointer. The iterator
+/// `weights` yields the already encoded weight bits of each n-gram.
 fn pack_entries(scratch: &Scratch, layout: &LevelLayout, level: &Level, weights: impl Iterator<Item = u64>) -> Spool {
     let weights_bits = layout.logprob.bits + layout.backoff.bits;
     let mut pointers = level.children.iter().map(|pointer| pointer as u64 & mask(layout.pointer.bits));
@@ -91,10 +91,11 @@ fn pack_binned(scratch: &Scratch, layout: &LevelLayout, level: &Level, values: &
     Packed { logprob_bins: logprobs.bins().to_vec(), backoff_bins, entries }
 }
 
-/// Writes a model to `out` as a KenLM binary with the trie structure.
+/// Writes a model to the writer `out` as a KenLM binary with the trie structure.
 ///
-/// `reversed` must hold the n-grams last word first, in the ids of `numbering`, with [KenLM's
-/// weights](super::convert_weights), order 2 or more, and no probability above 1. `bins` must have at least 2 bits.
+/// The model `reversed` must hold the n-grams last word first, in the KenLM word ids that `numbering` assigns, with
+/// [KenLM's weights](super::convert_weights), order 2 or more, and no probability above 1. The quantization codes
+/// (`bins`) must have at least 2 bits.
 pub fn write_trie(
     scratch: &Scratch,
     numbering: &Numbering,
