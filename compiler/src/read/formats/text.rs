@@ -124,8 +124,6 @@ fn check_columns(grid: &Grid) -> Result<()> {
         "the lines are numbers, and not words"
     } else if rows.len() > 1 && share(&rows, starts_with_integer) >= NEARLY_ALL {
         "the lines start with a number, which may be a count or an id"
-    } else if is_word_list(grid, &kinds) {
-        "the lines have a number at the same place, as a table has"
     } else if starts_with_ids(grid) {
         "the lines start with an id or a label"
     } else if has_annotated_words(grid) {
@@ -134,6 +132,8 @@ fn check_columns(grid: &Grid) -> Result<()> {
             .without_help()
             .help(message!["if it is a lexicon, give it to ", option("vocabulary")]);
         return Err(error.or_else(sentences_hint()));
+    } else if is_word_list(grid, &kinds) {
+        "the lines have a number at the same place, as a table has"
     } else {
         return Ok(());
     };
