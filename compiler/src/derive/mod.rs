@@ -1,4 +1,4 @@
-//! Derives a model, the neighbouring words of each word and bigram, or word vectors from a plain trie of counts, and
+//! Derives a model, the words before and after each word and bigram, or word vectors from a plain trie of counts, and
 //! new models from existing ones.
 
 mod adapt;

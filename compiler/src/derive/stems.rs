@@ -1,4 +1,4 @@
-//! Maps the words of a corpus to their stems and marks stop words, for building the two kinds of segment that score
+//! Maps the words of a corpus to their stems and marks stop words, for building the two files of a store that score
 //! relatedness, `contexts` and `vectors`.
 
 use std::collections::BTreeSet;

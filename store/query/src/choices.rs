@@ -1,7 +1,7 @@
 //! What a user may choose about a query, and the names of the choices.
 
-/// The default number of words, n-grams or shared contexts (pairs of left and right neighbour words) that a query
-/// lists.
+/// The default number of words, n-grams or shared contexts (each the word before and the word after a phrase) that a
+/// query lists.
 pub const DEFAULT_K: usize = 10;
 
 /// A query option with a few named alternatives, such as the relatedness method. The names are the same in every front
@@ -32,12 +32,12 @@ pub trait Choice: Copy + PartialEq + 'static {
     }
 }
 
-/// A method of measuring relatedness. `Vector` uses the vectors segment, and the others use the contexts segment, which
-/// has each phrase's pairs of left and right neighbour words.
+/// A method of measuring relatedness. `Vector` uses a store's file of word vectors, and the others use its file of
+/// contexts (the word before and the word after each phrase).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
-    /// The TrWP relatedness method, which compares phrases of one or two words by the contexts (pairs of left and right
-    /// neighbour words) that they share in the corpus.
+    /// The TrWP relatedness method, which compares phrases of one or two words by the contexts (each the word before
+    /// and the word after a phrase) that they share in the corpus.
     Trwp,
     /// The Google trigram method, which compares two single words by the trigrams that have one of them at each end.
     Gtm,

@@ -12,7 +12,7 @@ use crate::text::TextRule;
 /// N-grams with their counts, the most frequent first.
 type Matches = Vec<(String, u64)>;
 
-/// Text queries on a counts segment.
+/// Text queries on a store's memory-mapped file of n-gram counts.
 #[derive(Clone, Copy)]
 pub struct CountQueries<'s> {
     pub(crate) counts: &'s Counts,

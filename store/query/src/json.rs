@@ -9,14 +9,14 @@ use serde::Serialize;
 
 use crate::related;
 
-/// How much of the explanation of a TrWP score (phrase relatedness by shared neighbour words) to give. An explanation
-/// by vectors is always complete.
+/// How much of the explanation of a TrWP score (phrase relatedness by the words before and after phrases) to give. An
+/// explanation by vectors is always complete.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Detail {
-    /// Give only the two compared phrases and their shared contexts (pairs of left and right neighbour words), as the
-    /// HTTP service does.
+    /// Give only the two compared phrases and their shared contexts (each the word before and the word after a phrase),
+    /// as the HTTP service does.
     Summary,
-    /// Give the compared phrases, their shared contexts (pairs of left and right neighbour words) and every
+    /// Give the compared phrases, their shared contexts (each the word before and the word after a phrase) and every
     /// intermediate value of the relatedness score, as the command line does.
     Full,
 }
@@ -96,16 +96,16 @@ pub struct NearWord {
     pub score: f64,
 }
 
-/// The corpus count and the number of contexts (pairs of left and right neighbour words) of each of two compared
-/// phrases. Only [`Detail::Full`] has them.
+/// The corpus count and the number of contexts (each the word before and the word after a phrase) of each of two
+/// compared phrases. Only [`Detail::Full`] has them.
 #[derive(Serialize)]
 pub struct PhraseTotals {
     frequencies: [u64; 2],
     contexts: [u64; 2],
 }
 
-/// The intermediate values of a TrWP score (phrase relatedness by shared neighbour words), for its JSON explanation.
-/// Only [`Detail::Full`] has them.
+/// The intermediate values of a TrWP score (phrase relatedness by the words before and after phrases), for its JSON
+/// explanation. Only [`Detail::Full`] has them.
 #[derive(Serialize)]
 pub struct ScoreSteps {
     kept: usize,
@@ -118,7 +118,7 @@ pub struct ScoreSteps {
 
 impl Explained {
     /// Converts the explanation of a relatedness score to its JSON form, with at most a given number of the contexts
-    /// (pairs of left and right neighbour words) that the two phrases share.
+    /// (each the word before and the word after a phrase) that the two phrases share.
     pub fn new(explained: related::Explained, k: usize, detail: Detail) -> Self {
         match explained {
             related::Explained::Trwp(steps) => Self::Trwp(Explanation::new(steps, k, detail)),

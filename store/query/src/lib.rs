@@ -1,7 +1,8 @@
 //! What a query means. The command, SQL, HTTP, Python and the gates translate their arguments into these calls, and
 //! the answers into their own forms.
 //!
-//! [`Queries`] is the entry point, and chooses the segment that answers:
+//! [`Queries`] is the entry point, and chooses the segment (a store's file of a model, counts, contexts or vectors)
+//! that answers:
 //!
 //! ```
 //! use gramstore_query::{NextWords, Queries};

@@ -113,8 +113,8 @@ impl Monitor {
         }
     }
 
-    /// Returns an observer that reports the sentences scored by a given segment of the store to this warning monitor,
-    /// or `None` once the monitor has seen enough words.
+    /// Returns an observer that reports the sentences scored by a given segment of the store (its model or its counts)
+    /// to this warning monitor, or `None` once the monitor has seen enough words.
     #[inline]
     pub(crate) fn sentence_observer(&self, snapshot: &Snapshot, segment: SegmentKind) -> Option<SentenceObserver<'_>> {
         if !self.is_sampling() {
@@ -125,11 +125,12 @@ impl Monitor {
     }
 }
 
-/// Reports the sentences that one segment scores to a [`Monitor`], which warns of unknown words and unsplit paragraphs.
+/// Reports the sentences that a store's model or counts score to a [`Monitor`], which warns of unknown words and
+/// unsplit paragraphs.
 #[derive(Clone, Copy)]
 pub(crate) struct SentenceObserver<'m> {
     monitor: &'m Monitor,
-    /// Whether the segment was built with `--split-sentences`.
+    /// Whether the model or counts file that scores the sentences was built with `--split-sentences`.
     expects_sentences: bool,
 }
 

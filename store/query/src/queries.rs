@@ -1,4 +1,4 @@
-//! Which segment of a store version answers a query.
+//! Which segment (memory-mapped file of a model, counts, contexts or vectors) of a store version answers a query.
 
 use gramstore_reader::internal::SnapshotInternals;
 use gramstore_reader::{Error, Method as ContextMethod, NotListable, Score, Similar, Snapshot};
@@ -18,7 +18,7 @@ pub struct Queries<'s> {
     monitor: Option<&'s Monitor>,
 }
 
-/// The segment that scores sentences: the language model or the counts.
+/// The part of a store that scores sentences: the language model or the counts.
 pub enum Scorer<'s> {
     /// Scores sentences with the language model.
     Model(ModelQueries<'s>),
@@ -48,10 +48,10 @@ pub enum NextWords<'s> {
 /// The reason why a store version cannot list the next words after a context.
 #[derive(Debug, thiserror::Error)]
 pub enum Unanswerable {
-    /// The store version does not have the required segment.
+    /// The store version does not have the segment (file of a model, counts, contexts or vectors) that the query needs.
     #[error(transparent)]
     NoSegment(#[from] Error),
-    /// The segment stores only hashes, so its words cannot be listed.
+    /// The queried model or counts file stores only hashes, so its words cannot be listed.
     #[error(transparent)]
     NotListable(#[from] NotListable),
 }
@@ -77,7 +77,8 @@ impl<'s> Queries<'s> {
         if is_raw { Self { snapshot: self.snapshot.raw(), ..self } } else { self }
     }
 
-    /// Returns the tokenization rule for a segment, even if the store version does not have that segment.
+    /// Returns the tokenization rule for queries to a segment (a store's file of a model, counts, contexts or vectors),
+    /// even if the store version does not have that segment.
     #[inline]
     pub fn text_rule(&self, segment: SegmentKind) -> TextRule {
         TextRule(self.snapshot.tokenizer(segment))
@@ -98,15 +99,15 @@ impl<'s> Queries<'s> {
         Ok(CountQueries { counts: snapshot.counts()?, raw_counts: snapshot.raw().counts()?, rule, snapshot, monitor })
     }
 
-    /// Returns the default relatedness method: TrWP, which compares phrases by their shared neighbour words, or
-    /// `Vector` if the store version has word vectors but no contexts segment (those neighbour words).
+    /// Returns the default relatedness method: TrWP, which compares phrases by the words before and after them, or
+    /// `Vector` if the store version has word vectors but no contexts segment (the file of those words).
     pub fn default_method(&self) -> Method {
         let has_only_vectors = self.snapshot.vectors().is_ok() && self.snapshot.contexts().is_err();
         if has_only_vectors { Method::Vector } else { Method::Trwp }
     }
 
-    /// Returns a relatedness scorer for the given method, or for [`Self::default_method`]. Fails if its segment is
-    /// missing.
+    /// Returns a relatedness scorer for the given method, or for [`Self::default_method`]. Fails if the store version
+    /// lacks the file of contexts or vectors that the method reads.
     pub fn relater(&self, method: Option<Method>) -> Result<Relater<'s>, Error> {
         let snapshot = self.snapshot;
         let method = method.unwrap_or_else(|| self.default_method());

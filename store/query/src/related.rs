@@ -1,5 +1,5 @@
-//! Queries for the relatedness of two texts, answered from the contexts segment (each phrase's pairs of left and right
-//! neighbour words) or the vectors segment.
+//! Queries for the relatedness of two texts, answered from a store's file of contexts (the word before and the word
+//! after each phrase) or its file of word vectors.
 
 use gramstore_reader::Method as ContextMethod;
 use gramstore_reader::{Contexts, Explanation, PhraseError, Relatedness, VectorExplanation, Vectors};
@@ -14,7 +14,7 @@ pub(crate) enum Backend<'s> {
     Vectors(&'s Vectors),
 }
 
-/// Scores the relatedness of texts, with one method on one segment.
+/// Scores the relatedness of texts, with one method on a store's file of contexts or of word vectors.
 #[derive(Clone, Copy)]
 pub struct Relater<'s> {
     pub(crate) backend: Backend<'s>,
@@ -24,8 +24,8 @@ pub struct Relater<'s> {
 /// The steps by which a relatedness score was computed.
 #[derive(Clone, Debug)]
 pub enum Explained {
-    /// The intermediate values of a relatedness score by the TrWP method, which uses the contexts (pairs of left and
-    /// right neighbour words) that two phrases share.
+    /// The intermediate values of a relatedness score by the TrWP method, which uses the contexts (each the word before
+    /// and the word after a phrase) that two phrases share.
     Trwp(Explanation),
     /// The parts of a relatedness score that was computed from word vectors.
     Vector(VectorExplanation),
@@ -53,8 +53,8 @@ impl Relater<'_> {
         }
     }
 
-    /// Returns the relatedness of each pair of texts. The methods that use the contexts segment (each phrase's
-    /// neighbour words) are slow, and so run in parallel on the current rayon pool.
+    /// Returns the relatedness of each pair of texts. The methods that use a store's file of contexts (the word before
+    /// and the word after each phrase) are slow, and so run in parallel on the current rayon pool.
     pub fn related_in_parallel(&self, pairs: &[(&str, &str)]) -> Vec<Result<Relatedness, PhraseError>> {
         match self.backend {
             Backend::Contexts(contexts, method) => contexts.related_pairs(method, pairs),
@@ -72,14 +72,15 @@ impl Relater<'_> {
         })
     }
 
-    /// Whether a relatedness result is a 0 from the TrWP method because the two phrases share no context (a pair of
-    /// left and right neighbour words), which says nothing about their meaning.
+    /// Whether a relatedness result is a 0 from the TrWP method because the two phrases share no context (the word
+    /// before and the word after a phrase), which says nothing about their meaning.
     pub fn lacks_shared_context(&self, a: &str, b: &str, related: &Relatedness) -> bool {
         let Backend::Contexts(contexts, ContextMethod::Trwp) = self.backend else { return false };
         related.score == 0.0 && contexts.explain(a, b).is_ok_and(|steps| steps.shared.is_empty())
     }
 
-    /// A text as the segment spells it: lower-cased and stemmed, with single spaces.
+    /// Returns a text as a store's relatedness data (contexts or vectors) spells it: lower-cased and stemmed, with
+    /// single spaces.
     pub fn stem(&self, text: &str) -> String {
         match self.backend {
             Backend::Contexts(contexts, _) => contexts.normalize(text),

@@ -8,8 +8,8 @@ use gramstore_schemas::paths::StorePaths;
 const STORE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1");
 const WITH_VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/vectors");
 
-/// The version of the test store that has a model, counts and contexts (neighbour words, for relatedness) in their
-/// default layouts.
+/// The version of the test store that has a model, counts and contexts (the words before and after phrases, for
+/// relatedness) in their default layouts.
 pub(crate) const WHOLE: u64 = 1;
 /// The version of the test store whose model and counts have the hash layout.
 pub(crate) const HASHED: u64 = 5;
@@ -20,7 +20,7 @@ pub(crate) fn fixture(version: u64) -> Snapshot {
     Options::default().open_version(STORE, version).unwrap()
 }
 
-/// Opens a version of a test store that has word vectors and no other segment.
+/// Opens a version of a test store that has word vectors and no model, counts or contexts.
 pub(crate) fn fixture_with_vectors() -> Snapshot {
     Options::default().open_version(WITH_VECTORS, 1).unwrap()
 }

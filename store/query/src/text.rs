@@ -1,4 +1,5 @@
-//! Splits the text of a query into the same tokens as a segment does.
+//! Splits the text of a query into the same tokens as a segment (a store's file of a model, counts, contexts or
+//! vectors) does.
 //!
 //! Segments tokenize their queries themselves, so that programs that use only the reader crate get that too. This
 //! module exists to show those tokens to the user.
@@ -7,12 +8,13 @@ use std::borrow::Cow;
 
 use gramstore_segments::text::{END, Fields, Tokenizer};
 
-/// How the queries to one segment are split into tokens.
+/// How the queries to one segment (a store's file of a model, counts, contexts or vectors) are split into tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TextRule(pub(crate) Tokenizer);
 
 impl TextRule {
-    /// Tokenizes a query's text as the segment does, so that each word can be shown beside its score.
+    /// Tokenizes a query's text as the queried model, counts, contexts or vectors do, so that each word can be shown
+    /// beside its score.
     #[inline]
     pub fn words(self, text: &[u8]) -> Words<'_> {
         Words(self.0.apply(text))

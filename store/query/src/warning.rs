@@ -19,7 +19,7 @@ pub enum Warning {
         /// The number of scored words that were checked against the vocabulary.
         words: u64,
     },
-    /// Paragraphs were scored as single sentences, by a segment whose own text was split into sentences.
+    /// Paragraphs were scored as single sentences, by a model or counts whose source text was split into sentences.
     UnsplitParagraphs,
 }
 

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use gramstore_segments::FormatError;
 
-/// An error from opening or verifying a store, or from asking a snapshot for a segment.
+/// An error from opening or verifying a store, or from asking a snapshot for a model, counts, contexts or vectors that
+/// it lacks.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -22,13 +23,14 @@ pub enum Error {
         /// The version number that was asked for, which the store does not have.
         version: u64,
     },
-    /// The store version was built without the requested segment.
+    /// The store version was built without the requested segment (file of a model, counts, contexts or vectors).
     #[error("version {version} has no {segment} segment; build one with --segments")]
     #[non_exhaustive]
     NoSuchSegment {
-        /// The number of the store version that lacks the requested segment.
+        /// The number of the store version that lacks the requested model, counts, contexts or vectors.
         version: u64,
-        /// The name of the missing segment: `lm`, `counts`, `contexts` or `vectors`.
+        /// The name of the segment (memory-mapped file) that a store version lacks: `lm`, `counts`, `contexts` or
+        /// `vectors`.
         segment: &'static str,
     },
     /// A file of the store, or a model file, is missing, unreadable, damaged or from a later release.

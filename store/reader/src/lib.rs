@@ -3,7 +3,7 @@
 //!
 //! A *store* is a folder of numbered, immutable *versions*, one of which is *published*. A version consists of
 //! memory-mapped files called *segments*: a language model, n-gram counts, contexts and word vectors, each optional.
-//! The contexts are each phrase's pairs of left and right neighbour words, from which relatedness is scored.
+//! The contexts are the word before and the word after each occurrence of a phrase, from which relatedness is scored.
 //!
 //! # Scoring sentences
 //!

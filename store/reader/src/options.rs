@@ -2,7 +2,8 @@
 
 use gramstore_segments::file::Loading;
 
-/// A builder for opening a store: how its segments are loaded, and how thoroughly they are checked.
+/// A builder for opening a store: how its segments (the files of its model, counts, contexts and vectors) are loaded,
+/// and how thoroughly they are checked.
 ///
 /// By default the segments are memory-mapped, pages are read on first use, and only the headers are checked. Finish
 /// with [`Self::open`] or [`Self::open_version`].
@@ -27,7 +28,8 @@ impl Options {
         Self { verify, ..self }
     }
 
-    /// Sets whether the segments are locked in memory, so that they are never paged out. The default is `false`.
+    /// Sets whether a store's memory-mapped segment files are locked in memory, so that they are never paged out. The
+    /// default is `false`.
     ///
     /// Opening fails if the process is not allowed to lock that much memory.
     pub fn lock_in_memory(self, lock: bool) -> Self {

@@ -17,8 +17,8 @@ use gramstore_segments::vectors::{InspectVectors, Vectors};
 use crate::error::Error;
 use crate::options::Options;
 
-/// Converts a segment kind from the enum used in the descriptors of store versions to the enum used in segment file
-/// headers.
+/// Converts a segment kind (whether a store's file holds a model, counts, contexts or vectors) from the enum used in
+/// the descriptors of store versions to the enum used in segment file headers.
 pub fn kind_in_header(kind: SegmentKind) -> Kind {
     match kind {
         SegmentKind::Lm => Kind::Lm,
@@ -74,7 +74,8 @@ pub struct Snapshot {
     counts: Option<Counts>,
     contexts: Option<Contexts>,
     vectors: Option<Vectors>,
-    /// The tokenizer of each segment that does more than split at white space.
+    /// The query tokenizer of each segment (a store's file of a model, counts, contexts or vectors), if it does more
+    /// than split at white space.
     tokenizers: BTreeMap<SegmentKind, Tokenizer>,
     /// This snapshot with its tokenization rules turned off, or `None` if it has no such rules.
     raw: Option<Arc<Snapshot>>,
@@ -130,9 +131,10 @@ impl Snapshot {
     /// Returns this snapshot with its tokenization rules turned off: queries are only split at spaces, tabs, CRs and
     /// LFs.
     ///
-    /// Normally, a segment that was built from text with `--tokenize`, `--lowercase`, `--normalize` or `--characters`
-    /// applies the same rules to every sentence, n-gram, context, pattern and phrase in a query. Use `raw` for input
-    /// that is already tokenized. Word ids and states are valid in both snapshots.
+    /// Normally, a segment (a file of a model, counts, contexts or vectors) that was built from text with `--tokenize`,
+    /// `--lowercase`, `--normalize` or `--characters` applies the same rules to every sentence, n-gram, context,
+    /// pattern and phrase in a query. Use `raw` for input that is already tokenized. Word ids and states are valid in
+    /// both snapshots.
     pub fn raw(&self) -> &Self {
         self.raw.as_deref().unwrap_or(self)
     }
@@ -156,8 +158,8 @@ impl Snapshot {
         self.segment(&self.counts, SegmentKind::Counts)
     }
 
-    /// Returns the contexts (each phrase's pairs of left and right neighbour words), which score how related two
-    /// phrases are, or [`Error::NoSuchSegment`] if the store version was built without them.
+    /// Returns the contexts (the word before and the word after each occurrence of a phrase), which score how related
+    /// two phrases are, or [`Error::NoSuchSegment`] if the store version was built without them.
     pub fn contexts(&self) -> Result<&Contexts, Error> {
         self.segment(&self.contexts, SegmentKind::Contexts)
     }
@@ -168,7 +170,8 @@ impl Snapshot {
         self.segment(&self.vectors, SegmentKind::Vectors)
     }
 
-    /// Checks every byte of every segment against its checksums. The error names the damaged file.
+    /// Checks every byte of a store version's memory-mapped segment files against its checksums. The error names the
+    /// damaged file.
     ///
     /// A KenLM binary that is not in a store has no checksums, and always passes.
     pub fn verify(&self) -> Result<(), Error> {
@@ -199,17 +202,19 @@ pub trait SnapshotInternals: Sized {
     /// that segment.
     fn verify_segment(&self, kind: SegmentKind) -> Result<(), Error>;
 
-    /// Returns the tokenizer for queries to a segment, or the default one if the store version has no such segment.
+    /// Returns the tokenizer for queries to a segment (a store's file of a model, counts, contexts or vectors), or the
+    /// default one if the store version has no such segment.
     fn tokenizer(&self, kind: SegmentKind) -> Tokenizer;
 
     /// Returns the snapshot with its tokenization rules turned off, as [`Snapshot::raw`] does, but as an owned `Arc`.
     fn into_raw(self: Arc<Self>) -> Arc<Self>;
 
-    /// Returns the store version's descriptor, which lists its segments and inputs.
+    /// Returns the store version's descriptor, which lists its segment files and inputs.
     fn descriptor(&self) -> &Descriptor;
 
-    /// Returns the number of n-grams of each order in the snapshot's segment of this kind. The slice is empty for the
-    /// contexts segment (neighbour words, for relatedness) and for a missing one.
+    /// Returns the number of n-grams of each order in the snapshot's segment (memory-mapped file) of this kind. The
+    /// slice is empty for the contexts segment (the words before and after phrases, for relatedness) and for a missing
+    /// one.
     fn ngram_counts(&self, kind: SegmentKind) -> &[u64];
 
     /// Returns the snapshot's memory-mapped segment files, by segment kind.

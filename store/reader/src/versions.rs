@@ -39,7 +39,8 @@ pub fn open_published<T>(paths: &StorePaths, open: impl Fn(u64) -> Result<T, Err
     }
 }
 
-/// Reads a store version's descriptor, the JSON file that lists its segments and inputs, and verifies its checksum.
+/// Reads a store version's descriptor, the JSON file that lists its segment files and inputs, and verifies its
+/// checksum.
 pub fn read_descriptor(paths: &StorePaths, version: u64) -> Result<Descriptor, Error> {
     let path = paths.descriptor(version);
     let json = std::fs::read(&path).map_err(|error| match error.kind() {

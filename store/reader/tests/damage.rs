@@ -1,4 +1,4 @@
-//! Tests that verification detects all damage, and that queries on unverified, damaged segments never panic or hang.
+//! Tests that verification detects all damage, and that queries on unverified, damaged store files never panic or hang.
 
 use std::fs;
 use std::os::unix::fs::FileExt;
@@ -61,8 +61,8 @@ fn every_flipped_bit_and_every_truncation_is_detected() {
     assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
 }
 
-/// Runs every type of query on the snapshot's segment `kind`, to check that none panics or hangs. The answers need not
-/// be correct.
+/// Runs every type of query on one kind of a snapshot's files (model, counts, contexts or vectors), to check that none
+/// panics or hangs. The answers need not be correct.
 fn query(snapshot: &Snapshot, kind: &str) {
     if let (Ok(lm), "lm") = (snapshot.lm(), kind) {
         let mut batch = lm.batch(Markers::BOTH);
@@ -104,7 +104,8 @@ fn query(snapshot: &Snapshot, kind: &str) {
     }
 }
 
-/// Returns a copy of a segment with a few random ranges overwritten, between its header and its section directory.
+/// Returns a copy of a store's segment file with a few random ranges overwritten, between its header and its section
+/// directory.
 fn damaged(original: &[u8], rng: &mut SmallRng) -> Vec<u8> {
     let directory = u64::from_le_bytes(original[16..24].try_into().unwrap()) as usize;
     let mut bytes = original.to_vec();

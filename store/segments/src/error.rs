@@ -1,8 +1,8 @@
-//! The errors of opening, building and querying a segment.
+//! The errors of opening, building and querying a segment (a store's file of a model, counts, contexts or vectors).
 
 use std::io;
 
-/// The reason why a file cannot be opened as a segment.
+/// The reason why a file cannot be opened as a segment (a store's memory-mapped model, counts, contexts or vectors).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FormatError {
@@ -30,7 +30,7 @@ pub(crate) fn ensure(condition: bool, message: &str) -> Result<(), FormatError> 
     if condition { Ok(()) } else { Err(FormatError::Damaged(message.to_owned())) }
 }
 
-/// Why a segment could not be built.
+/// Why a segment (a store's file of a model, counts, contexts or vectors) could not be built.
 #[derive(Debug, thiserror::Error)]
 pub enum BuildError {
     #[error(transparent)]
@@ -42,12 +42,12 @@ pub enum BuildError {
     /// entries (placeholders without a value) and retry.
     #[error("the n-grams are not closed under suffix")]
     MissingSuffix,
-    /// The input exceeds a limit of the segment format. The string says which.
+    /// The input exceeds a limit of the format of a store's segment files. The string says which.
     #[error("{0}")]
     Limit(String),
 }
 
-/// The error for a query that must list n-grams or words, on a segment that stores only their hashes.
+/// The error for a query that must list n-grams or words, on a model or counts file that stores only their hashes.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct NotListable(&'static str);

@@ -1,4 +1,5 @@
-//! The segment formats of gramstore. Each module owns one byte layout, for writing and for reading.
+//! The formats of gramstore's segments: a store's memory-mapped files of a model, counts, contexts or vectors. Each
+//! module owns one byte layout, for writing and for reading.
 //!
 //! Each group of modules uses only the groups above it:
 //!

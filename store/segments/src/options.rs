@@ -1,4 +1,4 @@
-//! The options for building a segment.
+//! The options for building a segment (a store's file of a model, counts, contexts or vectors).
 
 use std::fmt;
 

@@ -1,5 +1,6 @@
 //! Extracts from n-gram counts the sorted tables for scoring relatedness: phrases (words or bigrams) with their
-//! contexts (pairs of neighbouring words), phrase frequencies, and the pairs of words at the ends of trigrams.
+//! contexts (each the word before and the word after a phrase), phrase frequencies, and the pairs of words at the ends
+//! of trigrams.
 
 use gramstore_segments::contexts::{Pair, SkipRow};
 use gramstore_segments::plain::grams::Grams;
@@ -41,7 +42,7 @@ pub(super) fn first_two(packing: &Packing, row: &[u64]) -> Pair {
     [packing.word(row, 0), packing.word(row, 1)]
 }
 
-/// Returns the hint, for an overflow error, to build only the counts segment and skip the contexts segment (the data
+/// Returns the hint, for an overflow error, to build only a store's counts file and skip its contexts file (the data
 /// for scoring relatedness).
 fn counts_only_hint() -> Message {
     message!["pass ", option_with("segments", "counts")]
@@ -55,8 +56,8 @@ const ADD_UP: Combine = Combine {
 };
 
 /// Configures an external sort that adds up the counts of rows with equal keys. Two such sorts run at once, so one
-/// whose keys have over two ids (words or bigrams with their two neighbouring words) gets three quarters of the memory,
-/// and any other a quarter.
+/// whose keys have over two ids (words or bigrams with the word before and the word after) gets three quarters of the
+/// memory, and any other a quarter.
 pub(super) fn summing(packing: Packing, max_rows: usize) -> Sort<'static> {
     let share = if packing.order() > 2 { 0.75 } else { 0.25 };
     Sort { packing, kind: ValueKind::Count, combine: ADD_UP, max_rows, share }
@@ -143,9 +144,9 @@ impl<'a> Extractor<'a> {
         Ok(self.workspace.scratch.collect(sorted.len(), sorted.map(0..sorted.len(), skip))?)
     }
 
-    /// Returns a table of how often each phrase (a word or bigram) occurs in each context (a pair of neighbouring
-    /// words) in trigrams and 4-grams, sorted by context. Rows that the TrWP relatedness measure drops because of stop
-    /// words are left out.
+    /// Returns a table of how often each phrase (a word or bigram) occurs in each context (the word before and the word
+    /// after a phrase) in trigrams and 4-grams, sorted by context. Rows that the TrWP relatedness measure drops because
+    /// of stop words are left out.
     pub(super) fn by_context(&self) -> Result<Sorted> {
         summing(self.packing(4), 3 * (self.len(3) + self.len(4))).run(self.workspace, |sorter| {
             self.push_grams(&[3, 4], sorter, |words, count, sorter| {

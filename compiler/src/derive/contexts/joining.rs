@@ -1,5 +1,5 @@
-//! Merge-joins the table of the frequencies of phrases (words or bigrams) with that of their contexts (pairs of
-//! neighbouring words), in parallel over ranges of phrases.
+//! Merge-joins the table of the frequencies of phrases (words or bigrams) with that of their contexts (each the word
+//! before and the word after a phrase), in parallel over ranges of phrases.
 
 use std::ops::Range;
 
@@ -14,11 +14,11 @@ use crate::error::Result;
 use crate::sort::Sorted;
 
 /// About the most rows that one parallel task takes from either table when the counts of words and bigrams are joined
-/// with their contexts (pairs of neighbouring words).
+/// with their contexts (each the word before and the word after a phrase).
 const TASK_ROWS: usize = 1 << 16;
 
-/// One parallel unit of the join of phrases (words or bigrams) with their contexts (pairs of neighbouring words): the
-/// rows that a range of phrases has in the table of frequencies and in the table of contexts.
+/// One parallel unit of the join of phrases (words or bigrams) with their contexts (each the word before and the word
+/// after a phrase): the rows that a range of phrases has in the table of frequencies and in the table of contexts.
 struct Task {
     phrases: Range<usize>,
     entries: Range<usize>,
@@ -48,8 +48,8 @@ impl Tables {
             .collect()
     }
 
-    /// Merge-joins one range of phrases (words or bigrams) with their contexts (pairs of neighbouring words), and
-    /// passes them on to be encoded. The contexts of a phrase without a count are dropped.
+    /// Merge-joins one range of phrases (words or bigrams) with their contexts (each the word before and the word after
+    /// a phrase), and passes them on to be encoded. The contexts of a phrase without a count are dropped.
     fn walk(&self, task: &Task, encoder: &mut PhraseEncoder) {
         let Self { frequencies, by_phrase: ByPhrase { rows, unshared: unshared_id } } = self;
         let entry = |row: &[u64]| (first_two(&rows.packing, row), rows.packing.word(row, 2), rows.packing.value(row));
@@ -72,8 +72,8 @@ impl Tables {
     }
 }
 
-/// Joins each phrase (a word or bigram) in the table of counts `frequencies` with the contexts (pairs of neighbouring
-/// words) that it occurs in, and encodes these lists for a contexts segment.
+/// Joins each phrase (a word or bigram) in the table of counts `frequencies` with the contexts (each the word before
+/// and the word after a phrase) that it occurs in, and encodes these lists for a store's contexts file.
 pub(super) fn join(scratch: &Scratch, frequencies: Sorted, by_phrase: ByPhrase, codec: Codec) -> Result<Phrases> {
     let len = frequencies.len();
     let tables = Tables { frequencies, by_phrase };

@@ -1,4 +1,4 @@
-//! Builds the contexts segment from n-gram counts: the neighbouring words of each word and bigram for the TrWP
+//! Builds the contexts segment from n-gram counts: the words before and after each word and bigram for the TrWP
 //! relatedness measure, and the end words of trigrams for the Google trigram method (GTM). Each step is a sort, or
 //! processes the parts of a sorted table in parallel.
 

@@ -1,5 +1,5 @@
-//! Gives ids to the contexts (pairs of neighbouring words) that several phrases (words or bigrams) share, in parallel
-//! over ranges of them.
+//! Gives ids to the contexts (each the word before and the word after a phrase) that several phrases (words or bigrams)
+//! share, in parallel over ranges of them.
 //!
 //! Contexts with the most phrases come first, which keeps the gaps in each phrase's id list small. Ties are in the
 //! order of their words, so each range gets one block of consecutive ids for each number of phrases.
@@ -17,24 +17,25 @@ use crate::message::{message, option};
 use crate::sort::{Packing, Sorted, Sorter};
 use crate::workspace::Workspace;
 
-/// A block of consecutive ids for contexts (pairs of neighbouring words), with slots for their words. One parallel task
-/// hands them out to its contexts that are shared by the same number of phrases (words or bigrams).
+/// A block of consecutive ids for contexts (each the word before and the word after a phrase), with slots for their
+/// words. One parallel task hands them out to its contexts that are shared by the same number of phrases (words or
+/// bigrams).
 struct Stretch<'a> {
     next: u32,
     words: std::slice::IterMut<'a, Pair>,
 }
 
-/// A table, sorted by phrase, of how often each phrase (a word or bigram) occurs in each context (a pair of
-/// neighbouring words). A row is a phrase, a context id and a count.
+/// A table, sorted by phrase, of how often each phrase (a word or bigram) occurs in each context (the word before and
+/// the word after a phrase). A row is a phrase, a context id and a count.
 pub(super) struct ByPhrase {
     pub(super) rows: Sorted,
-    /// The pseudo id, one past the last real context id, whose row counts the contexts (pairs of neighbouring words)
-    /// that a phrase (a word or bigram) shares with no other.
+    /// The pseudo id, one past the last real context id, whose row counts the contexts (each the word before and the
+    /// word after a phrase) that a phrase (a word or bigram) shares with no other.
     pub(super) unshared: u32,
 }
 
-/// Returns a histogram over a range of the table of contexts (pairs of neighbouring words): for each n above 1, how
-/// many contexts occur with exactly n distinct words or bigrams.
+/// Returns a histogram over a range of the table of contexts (each the word before and the word after a phrase): for
+/// each n above 1, how many contexts occur with exactly n distinct words or bigrams.
 fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usize>> {
     let mut contexts = BTreeMap::new();
     by_context.try_for_each_group(rows, 2, |group| {
@@ -46,9 +47,9 @@ fn tally(by_context: &Sorted, rows: Range<usize>) -> Result<BTreeMap<usize, usiz
     Ok(contexts)
 }
 
-/// Divides the ids of contexts (pairs of neighbouring words) among the parallel tasks. Each task gets one block of ids
-/// for each number of phrases (words or bigrams) that its contexts occur with, and contexts with more phrases get lower
-/// ids.
+/// Divides the ids of contexts (each the word before and the word after a phrase) among the parallel tasks. Each task
+/// gets one block of ids for each number of phrases (words or bigrams) that its contexts occur with, and contexts with
+/// more phrases get lower ids.
 fn share_out<'a>(tallies: &[BTreeMap<usize, usize>], mut words: &'a mut [Pair]) -> Vec<BTreeMap<usize, Stretch<'a>>> {
     let mut wanted: Vec<(usize, usize, usize)> = Vec::new();
     for (range, tally) in tallies.iter().enumerate() {
@@ -65,9 +66,9 @@ fn share_out<'a>(tallies: &[BTreeMap<usize, usize>], mut words: &'a mut [Pair]) 
     shares
 }
 
-/// Assigns ids to one range of contexts (pairs of neighbouring words), and pushes rows of phrase (a word or bigram),
-/// context id and count to an external sort. A context with only one phrase is pushed with the pseudo id `unshared` and
-/// count 1.
+/// Assigns ids to one range of contexts (each the word before and the word after a phrase), and pushes rows of phrase
+/// (a word or bigram), context id and count to an external sort. A context with only one phrase is pushed with the
+/// pseudo id `unshared` and count 1.
 fn push_numbered(
     by_context: &Sorted,
     rows: Range<usize>,
@@ -90,8 +91,8 @@ fn push_numbered(
     })
 }
 
-/// Assigns an id to each context (a pair of neighbouring words) that several phrases (words or bigrams) share. Returns
-/// the two words of each context by id, and the table of phrase, context id and count, sorted by phrase.
+/// Assigns an id to each context (the word before and the word after a phrase) that several phrases (words or bigrams)
+/// share. Returns the two words of each context by id, and the table of phrase, context id and count, sorted by phrase.
 pub(super) fn number(workspace: &Workspace, by_context: Sorted) -> Result<(Array<Pair>, ByPhrase)> {
     let ranges = by_context.split(workspace.threads, 2);
     let tallies = ranges.par_iter().map(|rows| tally(&by_context, rows.clone())).collect::<Result<Vec<_>>>()?;

@@ -1,5 +1,5 @@
-//! Writes a contexts segment from the phrases (words or bigrams) and their contexts (pairs of neighbouring words) that
-//! the compiler extracted from n-gram counts.
+//! Writes a store's contexts file from the phrases (words or bigrams) and their contexts (each the word before and the
+//! word after a phrase) that the compiler extracted from n-gram counts.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -23,26 +23,26 @@ pub struct SkipRow {
     pub count: u64,
 }
 
-/// The input to [`build`]: the phrases (words or bigrams) and their contexts (pairs of neighbouring words) that the
-/// compiler extracted from n-gram counts.
+/// The input to [`build`]: the phrases (words or bigrams) and their contexts (each the word before and the word after a
+/// phrase) that the compiler extracted from n-gram counts.
 pub struct Extracted<'a> {
     /// The vocabulary, lower-cased and stemmed.
     pub words: &'a Words,
     pub phrases: &'a Phrases,
-    /// The two word ids of each context (a pair of neighbouring words) that occurs with more than one word or bigram,
-    /// indexed by context id.
+    /// The two word ids of each context (the word before and the word after a phrase) that occurs with more than one
+    /// word or bigram, indexed by context id.
     pub contexts: &'a [Pair],
     pub skips: &'a [SkipRow],
     /// The stop words, lower-cased and without duplicates.
     pub stop_words: &'a Words,
     pub normalizer: &'a Normalizer,
-    /// The corpus size (N in the formula of TrWP, which measures relatedness by shared neighbouring words). `None` uses
-    /// the sum of the unigram counts, without `<s>` and `</s>`.
+    /// The corpus size (N in the formula of TrWP, which measures relatedness by the words before and after phrases).
+    /// `None` uses the sum of the unigram counts, without `<s>` and `</s>`.
     pub total: Option<u64>,
 }
 
-/// Builds the sections of a contexts segment, which scores how related words and bigrams are by the neighbouring words
-/// that they share.
+/// Builds the sections of a store's contexts file, which scores how related words and bigrams are by the words that
+/// occur before and after both.
 pub fn build(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildError> {
     let ((phrases, skips), (settings, contexts)) = rayon::join(
         || rayon::join(|| build_phrases(scratch, data), || build_skips(scratch, data)),
@@ -121,7 +121,7 @@ fn build_phrases(scratch: &Scratch, data: &Extracted) -> Result<Sections, BuildE
 }
 
 /// The corpus's bigrams, as the key set from which their perfect hash is built. Each key carries the bytes of its
-/// encoded context array (the ids and counts of neighbouring word pairs) as extra data.
+/// encoded context array (ids and counts of contexts, each the word before and the word after a phrase) as extra data.
 struct Bigrams<'a> {
     phrases: &'a Phrases,
     /// The index of the first bigram in the array of word and bigram records, where the bigrams follow the single
@@ -131,7 +131,7 @@ struct Bigrams<'a> {
 }
 
 /// A bigram while its perfect hash is built: its record, and the range in a separate byte buffer that holds its encoded
-/// context array (the ids and counts of neighbouring word pairs).
+/// context array (ids and counts of contexts, each the word before and the word after a phrase).
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Bigram {

@@ -1,5 +1,5 @@
 //! Computes the relatedness of words and bigrams that have been looked up, for one pair or for a matrix, by TrWP (from
-//! shared neighbouring words) or GTM (from trigrams with one word at each end).
+//! the words before and after them) or GTM (from trigrams with one word at each end).
 
 use std::cell::RefCell;
 
@@ -11,16 +11,16 @@ use super::intersect::Intersection;
 use super::{Contexts, Phrase};
 use crate::cpu::{Cpu, dispatch};
 
-/// When two context arrays (ids and counts of neighbouring word pairs) are intersected, blocks of the longer are left
-/// undecoded only if it is more than this many times as long as the shorter. Otherwise almost every block has ids of
-/// the shorter in its range.
+/// When two context arrays (ids and counts of contexts, each the word before and the word after a phrase) are
+/// intersected, blocks of the longer are left undecoded only if it is more than this many times as long as the shorter.
+/// Otherwise almost every block has ids of the shorter in its range.
 const SKIPPING_RATIO: usize = 32;
 /// The number of cells of a matrix of relatedness scores in one parallel task: enough work to pay for handing it to
 /// another thread.
 const CELLS_PER_TASK: usize = 256;
 
-/// The buffers for decoding and intersecting context arrays (ids and counts of neighbouring word pairs), which a thread
-/// reuses from one pair of compared words or bigrams to the next.
+/// The buffers for decoding and intersecting context arrays (ids and counts of contexts, each the word before and the
+/// word after a phrase), which a thread reuses from one pair of compared words or bigrams to the next.
 #[derive(Default)]
 struct Buffers {
     decoded: [Buffer; 2],
@@ -32,8 +32,8 @@ thread_local! {
     static BUFFERS: RefCell<Buffers> = RefCell::default();
 }
 
-/// The relatedness score of two words or bigrams by TrWP (a measure of the neighbouring words that they share), with
-/// its intermediate values.
+/// The relatedness score of two words or bigrams by TrWP (a measure of the words that occur before and after both),
+/// with its intermediate values.
 #[derive(Default)]
 pub(super) struct TrwpSteps {
     pub(super) common: usize,
@@ -42,8 +42,8 @@ pub(super) struct TrwpSteps {
     pub(super) score: f64,
 }
 
-/// A word or bigram with the ids and counts of its contexts (pairs of neighbouring words) decoded once, for use in many
-/// relatedness comparisons.
+/// A word or bigram with the ids and counts of its contexts (each the word before and the word after a phrase) decoded
+/// once, for use in many relatedness comparisons.
 pub(super) struct Decoded {
     pub(super) phrase: Phrase,
     pub(super) ids: Vec<u32>,
@@ -56,8 +56,8 @@ impl Decoded {
     }
 }
 
-/// One of two words or bigrams whose relatedness is being scored, with its context array (the ids and counts of
-/// neighbouring word pairs), encoded or decoded.
+/// One of two words or bigrams whose relatedness is being scored, with its context array (ids and counts of contexts,
+/// each the word before and the word after a phrase), encoded or decoded.
 #[derive(Clone, Copy)]
 struct Side<A> {
     phrase: Phrase,
@@ -77,7 +77,7 @@ pub(super) enum Formula {
     Trwp,
     Gtm,
     /// Score the relatedness of two single words by GTM (from trigrams with one of them at each end), and of a pair
-    /// with a bigram by TrWP (from shared neighbouring words).
+    /// with a bigram by TrWP (from the words before and after them).
     Mixed,
 }
 
@@ -169,9 +169,9 @@ impl Contexts {
         phrase.id >= self.vocabulary.len().into()
     }
 
-    /// Decodes, once, the context array (the ids and counts of neighbouring word pairs) of each word or bigram on one
-    /// axis of a relatedness matrix. A word gets an empty array if it meets only single words on the other axis and is
-    /// scored against them by trigram counts (GTM).
+    /// Decodes, once, the context array (ids and counts of contexts, each the word before and the word after a phrase)
+    /// of each word or bigram on one axis of a relatedness matrix. A word gets an empty array if it meets only single
+    /// words on the other axis and is scored against them by trigram counts (GTM).
     fn prepare(&self, formula: Formula, side: &[Option<Phrase>], other: &[Option<Phrase>]) -> Vec<Option<Decoded>> {
         let any_bigram = other.iter().flatten().any(|&phrase| self.is_bigram(phrase));
         let needs_array = |phrase| formula == Formula::Trwp || any_bigram || self.is_bigram(phrase);

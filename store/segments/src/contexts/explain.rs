@@ -1,12 +1,12 @@
-//! Explains the relatedness score that TrWP, a measure of shared neighbouring words, gives two words or bigrams, by
-//! reporting its intermediate values.
+//! Explains the relatedness score that TrWP, a measure of the words that occur before and after both, gives two words
+//! or bigrams, by reporting its intermediate values.
 
 use super::queries::{Method, PhraseError};
 use super::{Contexts, formulas};
 
 /// The intermediate values of the relatedness score of two phrases (words or bigrams) by TrWP, which measures
-/// relatedness by shared neighbouring words, as returned by [`Contexts::explain`]. Each two-element array has the value
-/// for the first phrase and then for the second.
+/// relatedness by the words before and after phrases, as returned by [`Contexts::explain`]. Each two-element array has
+/// the value for the first phrase and then for the second.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Explanation {
@@ -14,53 +14,57 @@ pub struct Explanation {
     pub phrases: [String; 2],
     /// The count of each of the two compared phrases (words or bigrams) in the corpus, or 0 if the phrase is unknown.
     pub frequencies: [u64; 2],
-    /// The number of distinct contexts (pairs of neighbouring words) of each of the two compared words or bigrams.
+    /// The number of distinct contexts (each the word before and the word after a phrase) of each of the two compared
+    /// words or bigrams.
     pub contexts: [u64; 2],
-    /// The corpus size in tokens (N in the formula of TrWP, which measures relatedness by shared neighbouring words).
+    /// The corpus size in tokens (N in the formula of TrWP, which measures relatedness by the words before and after
+    /// phrases).
     pub total: u64,
-    /// The mean strength of the contexts (pairs of neighbouring words) that two compared words or bigrams share. A
-    /// context's strength is a weight that is high if it is frequent with both.
+    /// The mean strength of the contexts (each the word before and the word after a phrase) that two compared words or
+    /// bigrams share. A context's strength is a weight that is high if it is frequent with both.
     pub mean: f64,
-    /// The standard deviation of the strengths (count-based weights) of the contexts (pairs of neighbouring words) that
-    /// two compared words or bigrams share. A context further than this from the mean is left out of the relatedness
-    /// score.
+    /// The standard deviation of the strengths (count-based weights) of the contexts (each the word before and the word
+    /// after a phrase) that two compared words or bigrams share. A context further than this from the mean is left out
+    /// of the relatedness score.
     pub deviation: f64,
     /// The total evidence that two words or bigrams are related (RS in the formula of the TrWP measure): the sum of
-    /// `min(a, b) / max(a, b) * (a + b)` over their shared contexts (pairs of neighbouring words) that are not
-    /// outliers, where `a` and `b` are a context's counts with each.
+    /// `min(a, b) / max(a, b) * (a + b)` over their shared contexts (each the word before and the word after a phrase)
+    /// that are not outliers, where `a` and `b` are a context's counts with each.
     pub relatedness_strength: f64,
-    /// The cosine similarity of the sets of contexts (pairs of neighbouring words) of two compared words or bigrams.
+    /// The cosine similarity of the sets of contexts (each the word before and the word after a phrase) of two compared
+    /// words or bigrams.
     pub cosine: f64,
-    /// The relatedness of two words or bigrams, from 0 to 1, by TrWP (a measure of the neighbouring words that they
-    /// share).
+    /// The relatedness of two words or bigrams, from 0 to 1, by TrWP (a measure of the words that occur before and
+    /// after both).
     pub score: f64,
-    /// All contexts (pairs of neighbouring words) that two compared words or bigrams share, those that link them most
-    /// strongly first. Empty if the two are equal.
+    /// All contexts (each the word before and the word after a phrase) that two compared words or bigrams share, those
+    /// that link them most strongly first. Empty if the two are equal.
     pub shared: Vec<SharedContext>,
 }
 
-/// A context (a pair of neighbouring words) with which both of the words or bigrams compared in an [`Explanation`]
-/// occur.
+/// A context (the word before and the word after a phrase) with which both of the words or bigrams compared in an
+/// [`Explanation`] occur.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SharedContext {
-    /// The two neighbouring words with which both compared words or bigrams occur, separated by a space.
+    /// The word before and the word after, between which both compared words or bigrams occur, separated by a space.
     pub context: String,
-    /// How often the first and the second of two compared words or bigrams occur in this context (a pair of
-    /// neighbouring words).
+    /// How often the first and the second of two compared words or bigrams occur in this context (the word before and
+    /// the word after a phrase).
     pub counts: [u64; 2],
-    /// How strongly this context (a pair of neighbouring words) links two compared words or bigrams: the sum of its two
-    /// counts, times the ratio (smaller over larger) of its relative frequencies with them. Contexts with outlying
-    /// strengths are left out of the score.
+    /// How strongly this context (the word before and the word after a phrase) links two compared words or bigrams: the
+    /// sum of its two counts, times the ratio (smaller over larger) of its relative frequencies with them. Contexts
+    /// with outlying strengths are left out of the score.
     pub strength: f64,
-    /// Whether this shared context (a pair of neighbouring words) contributes to the relatedness score, which it does
-    /// if its strength (a count-based weight) is within one standard deviation of the mean over all shared contexts.
+    /// Whether this shared context (the word before and the word after a phrase) contributes to the relatedness score,
+    /// which it does if its strength (a count-based weight) is within one standard deviation of the mean over all
+    /// shared contexts.
     pub kept: bool,
 }
 
 impl Contexts {
     /// Returns the relatedness of two phrases (words or bigrams) by the TrWP measure, with its intermediate values and
-    /// the contexts (pairs of neighbouring words) that the phrases share.
+    /// the contexts (each the word before and the word after a phrase) that the phrases share.
     ///
     /// # Errors
     ///

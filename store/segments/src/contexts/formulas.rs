@@ -1,27 +1,27 @@
-//! The arithmetic of two relatedness measures: TrWP, from the neighbouring words that two words or bigrams share, and
-//! GTM, from the trigrams with one of two words at each end. `docs/relatedness.md` states the formulas.
+//! The arithmetic of two relatedness measures: TrWP, from the words that occur before and after both of two words or
+//! bigrams, and GTM, from the trigrams with one of two words at each end. `docs/relatedness.md` states the formulas.
 
-/// The number of partial sums kept when adding over the contexts (pairs of neighbouring words) that two words or
-/// bigrams share, so that the compiler can vectorize the loop. The order of the additions is fixed, so the result is
-/// the same on every processor.
+/// The number of partial sums kept when adding over the contexts (each the word before and the word after a phrase)
+/// that two words or bigrams share, so that the compiler can vectorize the loop. The order of the additions is fixed,
+/// so the result is the same on every processor.
 const LANES: usize = 8;
-/// The allowance for rounding, relative to the mean, when a relatedness score drops shared contexts (pairs of
-/// neighbouring words) whose count-based weights are outliers. It ensures that a weight exactly one standard deviation
-/// from the mean is kept.
+/// The allowance for rounding, relative to the mean, when a relatedness score drops shared contexts (each the word
+/// before and the word after a phrase) whose count-based weights are outliers. It ensures that a weight exactly one
+/// standard deviation from the mean is kept.
 const TOLERANCE: f64 = 1e-9;
 /// The value that the word relatedness formula of the Google trigram method (GTM) substitutes for a frequency ratio of
 /// at most 1, whose logarithm would not be positive.
 const MIN_GTM_RATIO: f64 = 1.01;
 
-/// The result of dropping the outliers among the contexts (pairs of neighbouring words) that two words or bigrams
-/// share: the mean and standard deviation of all their strengths (count-based weights), and the total of the contexts
-/// that were kept.
+/// The result of dropping the outliers among the contexts (each the word before and the word after a phrase) that two
+/// words or bigrams share: the mean and standard deviation of all their strengths (count-based weights), and the total
+/// of the contexts that were kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pruned {
     pub mean: f64,
     pub deviation: f64,
     /// The total evidence that two words or bigrams are related (RS in the formula of the TrWP measure), summed from
-    /// the counts of their shared contexts (pairs of neighbouring words) that are not outliers.
+    /// the counts of their shared contexts (each the word before and the word after a phrase) that are not outliers.
     pub strength: f64,
 }
 
@@ -38,17 +38,17 @@ fn ratio(a: f64, b: f64) -> f64 {
     (if a < b { a } else { b }) / (if a < b { b } else { a })
 }
 
-/// Returns how strongly a shared context (a pair of neighbouring words) links two phrases (words or bigrams): the sum
-/// of its counts `a` and `b` with them, times the ratio (smaller over larger) of its relative frequencies. The array
-/// `frequencies` has the phrases' own counts.
+/// Returns how strongly a shared context (the word before and the word after a phrase) links two phrases (words or
+/// bigrams): the sum of its counts `a` and `b` with them, times the ratio (smaller over larger) of its relative
+/// frequencies. The array `frequencies` has the phrases' own counts.
 #[inline(always)]
 pub(super) fn strength([a, b]: [f64; 2], frequencies: [f64; 2]) -> f64 {
     ratio(a * frequencies[1], b * frequencies[0]) * (a + b)
 }
 
-/// Computes the strength (a count-based weight) of each context (a pair of neighbouring words) that two words or
-/// bigrams share, drops those more than one standard deviation from the mean, and sums the contributions of the rest to
-/// the TrWP relatedness score.
+/// Computes the strength (a count-based weight) of each context (the word before and the word after a phrase) that two
+/// words or bigrams share, drops those more than one standard deviation from the mean, and sums the contributions of
+/// the rest to the TrWP relatedness score.
 ///
 /// The first pass computes the strengths, their mean and their deviation, and the second sums. The callback `value`
 /// converts a stored 32-bit code to its count, and `strengths` is a reusable buffer.

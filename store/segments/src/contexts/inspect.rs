@@ -1,4 +1,4 @@
-//! Lists the contents of a contexts segment (words and bigrams with their neighbouring words) as text.
+//! Lists the contents of a contexts segment (words and bigrams with the words before and after them) as text.
 
 use super::{Contexts, Phrase};
 
@@ -11,18 +11,19 @@ impl Contexts {
     }
 }
 
-/// Access to the phrases (words or bigrams) and their contexts (pairs of neighbouring words) stored in [`Contexts`],
-/// for the other gramstore crates.
+/// Access to the phrases (words or bigrams) and their contexts (each the word before and the word after a phrase)
+/// stored in [`Contexts`], for the other gramstore crates.
 pub trait InspectContexts {
-    /// Returns `text` in the form that the segment stores: tokenized, lower-cased and stemmed, with single spaces.
+    /// Returns `text` in the form that a store's file of contexts (relatedness data) holds: tokenized, lower-cased and
+    /// stemmed, with single spaces.
     fn normalize(&self, text: &str) -> String;
 
-    /// Calls `visit(phrase, context, count)` for each context (a pair of neighbouring words) stored for each phrase (a
-    /// word or bigram). If a phrase `only` is given, visits just the contexts of that phrase, which must already be
-    /// lower-cased and stemmed.
+    /// Calls `visit(phrase, context, count)` for each context (the word before and the word after a phrase) stored for
+    /// each phrase (a word or bigram). If a phrase `only` is given, visits just the contexts of that phrase, which must
+    /// already be lower-cased and stemmed.
     fn list<E>(&self, only: Option<&str>, visit: impl FnMut(&str, [&str; 2], u64) -> Result<(), E>) -> Result<(), E>;
 
-    /// Returns statistics of the segment as `(label, value)` pairs, for display.
+    /// Returns statistics of a store's file of contexts (relatedness data) as `(label, value)` pairs, for display.
     fn facts(&self) -> Vec<(&'static str, String)>;
 }
 

@@ -1,5 +1,5 @@
-//! Intersects two context arrays (ids and counts of neighbouring word pairs), and collects the counts that each has for
-//! the ids that they share.
+//! Intersects two context arrays (ids and counts of contexts, each the word before and the word after a phrase), and
+//! collects the counts that each has for the ids that they share.
 
 use std::hint::select_unpredictable;
 
@@ -51,8 +51,8 @@ impl Algorithm {
     }
 }
 
-/// The counts of the ids that two context arrays (ids and counts of neighbouring word pairs) share. Its buffers never
-/// shrink, and are reused between intersections.
+/// The counts of the ids that two context arrays (ids and counts of contexts, each the word before and the word after a
+/// phrase) share. Its buffers never shrink, and are reused between intersections.
 #[derive(Default)]
 pub struct Intersection {
     sides: [Vec<u32>; 2],
@@ -61,14 +61,14 @@ pub struct Intersection {
 
 impl Intersection {
     /// Returns the counts that the shorter and the longer of two intersected context arrays (ids and counts of
-    /// neighbouring word pairs) have for the ids that they share, both in id order.
+    /// contexts, each the word before and the word after a phrase) have for the ids that they share, both in id order.
     pub fn counts(&self) -> [&[u32]; 2] {
         self.sides.each_ref().map(|side| &side[..self.len])
     }
 
-    /// Intersects two context arrays (ids and counts of neighbouring word pairs) and stores the counts of their shared
-    /// ids, replacing the previous result. The shorter array must come first. If no algorithm is given, it is chosen
-    /// from their lengths.
+    /// Intersects two context arrays (ids and counts of contexts, each the word before and the word after a phrase) and
+    /// stores the counts of their shared ids, replacing the previous result. The shorter array must come first. If no
+    /// algorithm is given, it is chosen from their lengths.
     #[inline(always)]
     pub(super) fn find(&mut self, cpu: impl Cpu, algorithm: Option<Algorithm>, shorter: List, longer: List) {
         // The block merge always writes a whole block, however few of its ids match.

@@ -1,5 +1,5 @@
-//! The contexts segment: relatedness of words, phrases and texts by TrWP, which compares their contexts (pairs of
-//! neighbouring words), and GTM, which counts the trigrams with one of two words at each end.
+//! The contexts segment: relatedness of words, phrases and texts by TrWP, which compares their contexts (each the word
+//! before and the word after a phrase), and GTM, which counts the trigrams with one of two words at each end.
 //!
 //! A phrase is a word or a bigram, lower-cased and stemmed. A word's phrase id is its word id, and a
 //! bigram's is the number of words plus its slot. Contexts are numbered from the most widely shared.
@@ -55,13 +55,13 @@ use crate::succinct::bits::{EliasFano, Escaped, Packed};
 use crate::succinct::vocabulary::Vocabulary;
 use crate::text::{Tokenizer, WithTokenizer};
 
-/// The smallest 32-bit code in a context array (the ids and counts of neighbouring word pairs) that stands for a count
-/// too large to store inline. A smaller code is the count itself, and `FIRST_ESCAPE + i` is entry `i` in the table of
-/// large counts.
+/// The smallest 32-bit code in a context array (ids and counts of contexts, each the word before and the word after a
+/// phrase) that stands for a count too large to store inline. A smaller code is the count itself, and
+/// `FIRST_ESCAPE + i` is entry `i` in the table of large counts.
 const FIRST_ESCAPE: u32 = 1 << 31;
 
-/// Measures how related two words, phrases or texts are, from the contexts (pairs of neighbouring words) that they
-/// share in the corpus.
+/// Measures how related two words, phrases or texts are, from the contexts (each the word before and the word after a
+/// phrase) that they share in the corpus.
 ///
 /// Start with [`Contexts::related`]. [`Method`] selects the measure, and [`Contexts::explain`] shows how a score by the
 /// shared-context measure, TrWP, was computed.
@@ -86,7 +86,8 @@ pub struct Contexts {
     tokenizer: Tokenizer,
 }
 
-/// A word or bigram that occurs in the segment: its id, in one numbering of all words and bigrams, and its count.
+/// A word or bigram that occurs in a store's file of contexts (relatedness data): its id, in one numbering of all words
+/// and bigrams, and its count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Phrase {
     id: u64,
@@ -129,7 +130,8 @@ impl WithTokenizer for Contexts {
 }
 
 impl Contexts {
-    /// Looks up a phrase of one or two normalized words. Returns `None` if the segment has no count for it.
+    /// Looks up a phrase of one or two normalized words. Returns `None` if the store's file of contexts (relatedness
+    /// data) has no count for it.
     fn phrase(&self, words: &[impl AsRef<str>]) -> Option<Phrase> {
         let word = |index: usize| self.vocabulary.id(words[index].as_ref().as_bytes());
         let id = match words.len() {

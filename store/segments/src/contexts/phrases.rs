@@ -1,5 +1,5 @@
-//! Encodes the context arrays (ids and counts of neighbouring word pairs) of all words and bigrams while a contexts
-//! segment is built.
+//! Encodes the context arrays (ids and counts of contexts, each the word before and the word after a phrase) of all
+//! words and bigrams while a store's contexts file is built.
 
 use std::io;
 
@@ -13,8 +13,9 @@ use crate::file::Spool;
 use crate::options::Codec;
 use crate::scratch::{Array, Scratch};
 
-/// The number of tasks per thread in one batch of words and bigrams whose context arrays (ids and counts of
-/// neighbouring word pairs) are encoded in parallel. A batch is encoded while the previous one is written.
+/// The number of tasks per thread in one batch of words and bigrams whose context arrays (ids and counts of contexts,
+/// each the word before and the word after a phrase) are encoded in parallel. A batch is encoded while the previous one
+/// is written.
 const TASKS_PER_THREAD: usize = 4;
 
 /// The record of one phrase (a word or a bigram) during a build.
@@ -24,16 +25,16 @@ pub(super) struct PhraseRow {
     /// The two word ids of a bigram. Unused in the record of a single word.
     pub(super) words: Pair,
     pub(super) frequency: u64,
-    /// The number of distinct contexts (pairs of neighbouring words) of a word or bigram, including those that it
-    /// shares with no other.
+    /// The number of distinct contexts (each the word before and the word after a phrase) of a word or bigram,
+    /// including those that it shares with no other.
     pub(super) size: u64,
-    /// The byte offset at which a word's or bigram's encoded context array (the ids and counts of neighbouring word
-    /// pairs) ends. The array starts where that of the previous record ends.
+    /// The byte offset at which a word's or bigram's encoded context array (ids and counts of contexts, each the word
+    /// before and the word after a phrase) ends. The array starts where that of the previous record ends.
     pub(super) end: u64,
 }
 
-/// A run of consecutive phrases (words or bigrams), with their encoded context arrays (ids and counts of neighbouring
-/// word pairs).
+/// A run of consecutive phrases (words or bigrams), with their encoded context arrays (ids and counts of contexts, each
+/// the word before and the word after a phrase).
 #[derive(Default)]
 pub(super) struct Part {
     pub(super) rows: Vec<PhraseRow>,
@@ -41,7 +42,7 @@ pub(super) struct Part {
 }
 
 /// Concatenates runs of encoded words and bigrams ([`Part`]s) into one array of their records and one stream of context
-/// arrays (ids and counts of neighbouring word pairs).
+/// arrays (ids and counts of contexts, each the word before and the word after a phrase).
 pub(super) struct PartWriter {
     pub(super) rows: Array<PhraseRow>,
     len: usize,
@@ -65,16 +66,17 @@ impl PartWriter {
     }
 }
 
-/// Encodes the lists of contexts (pairs of neighbouring words) of a run of phrases (words or bigrams), on one thread.
-/// For each phrase, call [`Self::push_context`] for each context that it shares with another phrase, and then
-/// [`Self::end_phrase`].
+/// Encodes the lists of contexts (each the word before and the word after a phrase) of a run of phrases (words or
+/// bigrams), on one thread. For each phrase, call [`Self::push_context`] for each context that it shares with another
+/// phrase, and then [`Self::end_phrase`].
 pub struct PhraseEncoder<'a> {
     codec: Codec,
     large: &'a [u64],
     /// The counts of 2³¹ or more that this encoder met but did not find in its table of counts too large to store
     /// inline. A second pass adds them.
     missing: Vec<u64>,
-    /// The ids of the contexts (pairs of neighbouring words) added so far to the word or bigram that is being encoded.
+    /// The ids of the contexts (each the word before and the word after a phrase) added so far to the word or bigram
+    /// that is being encoded.
     ids: Vec<u32>,
     codes: Vec<u32>,
     entries: u64,
@@ -86,8 +88,8 @@ impl<'a> PhraseEncoder<'a> {
         Self { codec, large, missing: vec![], ids: vec![], codes: vec![], entries: 0, part: Part::default() }
     }
 
-    /// Adds the id and count of a context (a pair of neighbouring words) to the phrase (a word or bigram) that is being
-    /// encoded. Only contexts that another phrase also has are added, in increasing order of id.
+    /// Adds the id and count of a context (the word before and the word after a phrase) to the phrase (a word or
+    /// bigram) that is being encoded. Only contexts that another phrase also has are added, in increasing order of id.
     #[inline]
     pub fn push_context(&mut self, id: u32, count: u64) {
         let code = match u32::try_from(count) {
@@ -107,9 +109,9 @@ impl<'a> PhraseEncoder<'a> {
         FIRST_ESCAPE + index as u32
     }
 
-    /// Encodes the contexts (pairs of neighbouring words) added since the last call as the array of one phrase (a word
-    /// or bigram), and starts the next phrase. `unshared` is the number of the phrase's contexts that no other phrase
-    /// has, which are counted but not stored.
+    /// Encodes the contexts (each the word before and the word after a phrase) added since the last call as the array
+    /// of one phrase (a word or bigram), and starts the next phrase. `unshared` is the number of the phrase's contexts
+    /// that no other phrase has, which are counted but not stored.
     #[inline]
     pub fn end_phrase(&mut self, words: Pair, frequency: u64, unshared: u64) {
         let shared = self.ids.len() as u64;
@@ -121,24 +123,24 @@ impl<'a> PhraseEncoder<'a> {
     }
 }
 
-/// All phrases (words or bigrams) with their encoded context arrays (ids and counts of neighbouring word pairs): first
-/// one for each word id, and then the bigrams.
+/// All phrases (words or bigrams) with their encoded context arrays (ids and counts of contexts, each the word before
+/// and the word after a phrase): first one for each word id, and then the bigrams.
 pub struct Phrases {
     pub(super) codec: Codec,
     pub(super) rows: Array<PhraseRow>,
     pub(super) bytes: Array<u8>,
-    /// The table of those counts of contexts (pairs of neighbouring words) that are too large to store inline, indexed
-    /// by their code minus [`FIRST_ESCAPE`].
+    /// The table of those counts of contexts (each the word before and the word after a phrase) that are too large to
+    /// store inline, indexed by their code minus [`FIRST_ESCAPE`].
     pub(super) large: Vec<u64>,
-    /// The total number of entries in the context arrays (ids and counts of neighbouring word pairs) of all words and
-    /// bigrams.
+    /// The total number of entries in the context arrays (ids and counts of contexts, each the word before and the word
+    /// after a phrase) of all words and bigrams.
     pub(super) entries: u64,
 }
 
 impl Phrases {
-    /// Encodes the context arrays (ids and counts of neighbouring word pairs) of all phrases (words or bigrams),
-    /// running the given tasks in parallel. The callback `walk` must feed the phrases of one task to the encoder, and
-    /// may be called twice for each task.
+    /// Encodes the context arrays (ids and counts of contexts, each the word before and the word after a phrase) of all
+    /// phrases (words or bigrams), running the given tasks in parallel. The callback `walk` must feed the phrases of
+    /// one task to the encoder, and may be called twice for each task.
     pub fn encode<T: Sync>(
         scratch: &Scratch,
         codec: Codec,
@@ -164,16 +166,16 @@ impl Phrases {
         }
     }
 
-    /// Returns the byte offset at which a word's or bigram's encoded context array (the ids and counts of neighbouring
-    /// word pairs) starts.
+    /// Returns the byte offset at which a word's or bigram's encoded context array (ids and counts of contexts, each
+    /// the word before and the word after a phrase) starts.
     #[inline]
     pub(super) fn start(&self, phrase: usize) -> usize {
         phrase.checked_sub(1).map_or(0, |before| self.rows[before].end as usize)
     }
 }
 
-/// The output of one pass that encodes the context arrays (ids and counts of neighbouring word pairs) of all words and
-/// bigrams, with the large counts that had no code yet.
+/// The output of one pass that encodes the context arrays (ids and counts of contexts, each the word before and the
+/// word after a phrase) of all words and bigrams, with the large counts that had no code yet.
 struct Pass {
     writer: PartWriter,
     entries: u64,

@@ -11,8 +11,8 @@ use crate::text::tokens;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// The TrWP relatedness measure, which compares phrases of one or two words by the contexts (pairs of neighbouring
-    /// words) that they share.
+    /// The TrWP relatedness measure, which compares phrases of one or two words by the contexts (each the word before
+    /// and the word after a phrase) that they share.
     #[default]
     Trwp,
     /// GTM (the Google trigram method), which compares single words by the trigrams that start with one and end with
@@ -23,7 +23,7 @@ pub enum Method {
 }
 
 /// The error for a phrase with more words than the [`Method`] accepts: one for GTM (relatedness by trigram counts), and
-/// two for TrWP (relatedness by shared neighbouring words).
+/// two for TrWP (relatedness by the words before and after phrases).
 #[derive(Debug, thiserror::Error)]
 #[error("{}; use --method text for more, or vector if the store has vectors", self.cause())]
 pub struct PhraseError {
@@ -45,7 +45,7 @@ impl PhraseCause for PhraseError {
 }
 
 /// One of the two inputs of a relatedness query: its lower-cased and stemmed words, and the phrase (a word or bigram)
-/// that they form if the segment has it.
+/// that they form if the store's file of contexts has it.
 pub(super) struct Query {
     pub(super) words: Vec<String>,
     pub(super) phrase: Option<Phrase>,

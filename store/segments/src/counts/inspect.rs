@@ -1,4 +1,4 @@
-//! Lists the contents of a counts segment, for exports, SQL tables and comparisons.
+//! Lists the contents of a store's file of n-gram counts, for exports, SQL tables and comparisons.
 
 use std::io;
 
@@ -8,8 +8,8 @@ use crate::error::NotListable;
 use crate::succinct::bits::RankedCounts;
 use crate::succinct::vocabulary::Lexicon;
 
-/// Access to the n-grams stored in [`Counts`], for the other gramstore crates. A listing stops at the first error that
-/// its visitor returns.
+/// Access to the n-grams stored in [`Counts`], for the other gramstore crates. An enumeration of the n-grams, as for
+/// export, stops at the first error that its visitor returns.
 pub trait InspectCounts {
     /// Finds the most frequent n-grams that match a pattern, as [`Counts::matches`] does, but calls the callback
     /// `check_cancelled` often, and stops with the first error that it returns.

@@ -33,7 +33,7 @@ use crate::text::{BEGIN, Tokenizer, WithTokenizer};
 /// The number of n-grams that a batch looks up together, so that their cache misses overlap.
 const BATCH_SIZE: usize = 128;
 
-/// Builds the sections of a counts segment in the layout that the build options select.
+/// Builds the sections of a store's file of n-gram counts in the layout that the build options select.
 pub fn build(
     scratch: &Scratch,
     words: &Words,

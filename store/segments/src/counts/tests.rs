@@ -14,7 +14,8 @@ use crate::scoring::Markers;
 use crate::testing::corpus::{BEGIN_ID, Blanks, Corpus, END_ID, Gram, UNKNOWN_ID, fitting, for_each_corpus, per_order};
 use crate::testing::{reopen_segment, scratch};
 
-/// A test case: a counts segment, and the hash map of n-gram counts that it was built from and must agree with.
+/// A test case: a memory-mapped file of n-gram counts, and the hash map of n-gram counts that it was built from and
+/// must agree with.
 struct Case<'a> {
     corpus: &'a Corpus,
     counts: Counts,

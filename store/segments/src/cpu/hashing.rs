@@ -1,4 +1,4 @@
-//! Hashes of words and of word sequences. Segments depend on these exact functions.
+//! Hashes of words and of word sequences. The formats of a store's files depend on these exact functions.
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 

@@ -1,4 +1,5 @@
-//! The segment container. All fields are little-endian.
+//! The container format of a segment (a store's file of a model, counts, contexts or vectors). All fields are
+//! little-endian.
 //!
 //! | part      | content                                                            |
 //! |-----------|--------------------------------------------------------------------|
@@ -42,7 +43,8 @@ use super::section::{SLACK_BYTES, Section};
 use super::sections::{Content, Sections};
 use crate::error::{FormatError, ensure};
 
-/// The segment format version that this release writes, which is also the latest that it reads.
+/// The version of the format of a store's segment files that this release writes, which is also the latest that it
+/// reads.
 pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const MAGIC: &[u8; 8] = b"GRAMSEG\n";
 const HEADER_BYTES: usize = 64;
@@ -57,7 +59,7 @@ const ENTRY_BYTES: usize = 80;
 const NAME_BYTES: usize = 48;
 const ALIGNMENT: usize = 64;
 
-/// The kind of a segment file, with the number that its header stores.
+/// What a store's segment file holds (such as a model or counts), with the number that its header stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Lm = 1,
@@ -74,8 +76,8 @@ pub struct Written {
 }
 
 impl Sections {
-    /// Writes these named sections to an empty `file` as a segment, with a header, a directory and checksums. The
-    /// caller is responsible for syncing the file.
+    /// Writes these named sections to an empty `file` as a segment (one of a store's memory-mapped files), with a
+    /// header, a directory and checksums. The caller is responsible for syncing the file.
     pub fn write(self, kind: Kind, file: &File) -> io::Result<Written> {
         let out = BufWriter::with_capacity(1 << 20, file);
         let mut out = HashingWriter { out, sum: Xxh3::new(), position: 0 };
@@ -140,8 +142,8 @@ fn field<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[offset + index])
 }
 
-/// Validates the header and the directory of a segment, and returns the directory. The file's bytes must be at least as
-/// long as a header.
+/// Validates the header and the directory of a store's segment file, and returns the directory. The file's bytes must
+/// be at least as long as a header.
 fn checked_directory(file: &[u8], kind: Kind) -> Result<&[u8], FormatError> {
     ensure(file.starts_with(MAGIC), "the file does not start as a gramstore segment does")?;
     let start = u64::from_le_bytes(field(file, DIRECTORY_AT)) as usize;
@@ -198,9 +200,11 @@ pub struct SegmentFile {
     checks: BTreeMap<String, SectionChecksum>,
 }
 
-/// A type that answers queries from one kind of segment, and is opened from a [`SegmentFile`].
+/// A type that answers queries from one kind of segment (a store's file of a model, counts, contexts or vectors), and
+/// is opened from a [`SegmentFile`].
 pub trait OpenSegment: Sized {
-    /// Opens the segment in `file`. Checks that the sections are consistent with each other, and copies none of them.
+    /// Opens the model, counts, contexts or vectors in a store's memory-mapped file. Checks that the sections are
+    /// consistent with each other, and copies none of them.
     fn open(file: &SegmentFile) -> Result<Self, FormatError>;
 }
 
@@ -216,8 +220,9 @@ impl SegmentFile {
         Self::parse(Arc::new(map), kind)
     }
 
-    /// Maps a file of another format, such as a KenLM binary, as a segment with one section `name` that spans the whole
-    /// file. There is no checksum to verify, so the file is identified by a hash of samples of its bytes.
+    /// Maps a file of another format, such as a KenLM binary, as if it were a store's segment file with one section
+    /// `name` that spans the whole file. There is no checksum to verify, so the file is identified by a hash of samples
+    /// of its bytes.
     pub(crate) fn from_foreign_file(file: &File, name: &str, loading: Loading) -> Result<Self, FormatError> {
         const SAMPLES: usize = 64;
         const SAMPLE_BYTES: usize = 256;

@@ -1,4 +1,5 @@
-//! The container that every segment uses: named, checksummed sections in one mapped file.
+//! The container that every segment (a store's model, counts, contexts or vectors) uses: named, checksummed sections in
+//! one mapped file.
 
 mod container;
 mod loading;

@@ -1,4 +1,4 @@
-//! Looks up the sections of an open segment by name.
+//! Looks up the sections of a store's memory-mapped segment file by name.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;

@@ -1,4 +1,4 @@
-//! Builds a language model segment: the sections that all layouts share, plus the sections of the chosen layout.
+//! Builds a store's language model file: the sections that all layouts share, plus the sections of the chosen layout.
 
 use super::{dash, hash, line, reversed};
 use crate::error::BuildError;
@@ -16,7 +16,7 @@ pub struct Model {
     /// and suffix present.
     pub grams: Grams<Weights>,
     /// Whether `<unk>` was missing from the source model and added during the build, in which case n-gram counts and
-    /// listings omit it.
+    /// enumerations of the model's n-grams (as for export) omit it.
     pub unknown_added: bool,
     /// Whether every prefix and suffix of every n-gram is known to have its own probability in the model. If so, the
     /// build skips checking for them.
@@ -30,7 +30,7 @@ impl Model {
 }
 
 /// Encodes an uncompressed language model in the layout that the build options select, and returns the sections of its
-/// segment.
+/// file in a store.
 pub fn build(scratch: &Scratch, model: Model, options: LmOptions) -> Result<Sections, BuildError> {
     let shared = shared_sections(scratch, &model, options);
     let Model { words, grams, is_known_closed, .. } = model;

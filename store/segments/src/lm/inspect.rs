@@ -12,8 +12,8 @@ use crate::succinct::vocabulary::Lexicon;
 
 /// Lists and looks up the n-grams and weights that a model stores.
 ///
-/// A listing returns [`NotListable`] if the model cannot enumerate its n-grams. It stops at the first error from the
-/// visitor, and returns that as the inner result.
+/// A method that lists n-grams, as for export, returns [`NotListable`] if the model cannot enumerate its n-grams. It
+/// stops at the first error from the visitor, and returns that as the inner result.
 pub trait InspectModel {
     /// Calls the callback `visit` with the words and the weights of each n-gram of `order` words.
     fn for_each_ngram(

@@ -86,7 +86,8 @@ impl Unigrams {
     }
 }
 
-/// A callback that receives the word ids and the weights of each n-gram in a listing.
+/// A callback that receives the word ids and the weights of each n-gram while a model's stored n-grams are enumerated
+/// (as for export).
 pub(super) type Visitor<'a> = dyn FnMut(&[u32], Weights) -> std::io::Result<()> + 'a;
 
 /// The queries that a data structure must answer to serve as a language model.

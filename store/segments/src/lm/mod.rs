@@ -223,8 +223,8 @@ impl LanguageModel {
         self.words_len as usize
     }
 
-    /// Returns whether the word `id` should appear in listings and predictions: it has a unigram, and is neither an
-    /// unreachable duplicate nor an `<unk>` that the build added.
+    /// Returns whether the word `id` should appear in predictions and in enumerations of a model's n-grams (as for
+    /// export): it has a unigram, and is neither an unreachable duplicate nor an `<unk>` that the build added.
     fn is_listed(&self, id: u32) -> bool {
         !self.words.is_blank(id) && !self.words.is_shadowed(id) && (id != self.unknown || self.unknown_is_listed)
     }

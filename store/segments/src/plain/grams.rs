@@ -1,4 +1,5 @@
-//! The plain trie: n-grams in uncompressed, sorted columns, which the compiler passes to every segment builder.
+//! The plain trie: n-grams in uncompressed, sorted columns, which the compiler passes to the builder of each of a
+//! store's segment files.
 //!
 //! Level 0 holds the unigrams, one for each word id. Every prefix of an n-gram is in the trie. An n-gram that is
 //! present only as such a prefix has a blank value.
@@ -15,7 +16,7 @@ use crate::file::{Scope, Sections};
 use crate::plain::indexes::Indexes;
 use crate::scratch::{Array, MAX_CONSECUTIVE_TASKS, Scratch};
 
-/// The maximum n-gram length in a segment, in words.
+/// The maximum n-gram length in a store's model or counts, in words.
 pub const MAX_ORDER: usize = 32;
 
 /// The value, a count or weights, that the uncompressed trie stores for each n-gram. `BLANK` marks a node that was
@@ -167,7 +168,8 @@ impl<V: Value> Grams<V> {
         range: Range<usize>,
         mut visit: impl FnMut(&[u32], V) -> Result<(), E>,
     ) -> Result<(), E> {
-        /// The number of n-grams whose words are recovered together, by climbing from their trie nodes to the root.
+        /// The number of n-grams whose words are collected together, by climbing from their nodes to the root, while
+        /// the n-grams of a trie are enumerated.
         const BLOCK: usize = 1 << 10;
         let len = level + 1;
         let mut words = Vec::new();
@@ -233,7 +235,8 @@ pub fn spread<T: Pod + Send>(
     Ok(values)
 }
 
-/// Adds to a segment's `sections` the one named `listed`, which stores the number of n-grams of each order.
+/// Adds to the sections of a model or counts file the one named `listed`, which stores the number of n-grams of each
+/// order.
 pub(crate) fn write_listed(sections: Sections, listed: &[u64]) -> Sections {
     sections.bytes("listed", listed.iter().flat_map(|count| count.to_le_bytes()).collect())
 }

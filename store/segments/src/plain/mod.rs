@@ -1,4 +1,4 @@
-//! The uncompressed trie that the compiler assembles and every segment builder reads.
+//! The uncompressed trie that the compiler assembles and the builder of each of a store's segment files reads.
 
 pub mod grams;
 pub mod indexes;

@@ -1,4 +1,5 @@
-//! What the `contexts` and `vectors` segments share: stemming, the stop list, and the result of a query.
+//! What a store's two files for relatedness, `contexts` and `vectors`, share: stemming, the stop list, and the result
+//! of a query.
 
 mod normalize;
 mod stop_list;

@@ -1,5 +1,5 @@
-//! Compact data structures that several kinds of segment use: integer sequences, perfect hashing, the Elias-Fano trie
-//! and the vocabulary.
+//! Compact data structures that several kinds of a store's memory-mapped files use: integer sequences, perfect hashing,
+//! the Elias-Fano trie and the vocabulary.
 
 pub(crate) mod bits;
 pub(crate) mod fch;

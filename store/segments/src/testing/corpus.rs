@@ -73,7 +73,7 @@ pub(crate) struct Corpus {
     text: Vec<u32>,
 }
 
-/// Returns a random word id below `words`. Small ids are the most likely, as they are in a segment.
+/// Returns a random word id below `words`. Small ids are the most likely, as they are in a store's vocabularies.
 fn zipf_word(rng: &mut SmallRng, words: u32) -> u32 {
     (f64::from(words + 1).powf(rng.random()) as u32 - 1).min(words - 1)
 }
@@ -164,8 +164,8 @@ impl Corpus {
         patterns
     }
 
-    /// Builds the uncompressed trie that segment builders take, from the n-grams in a map of counts or weights and this
-    /// corpus's vocabulary.
+    /// Builds the uncompressed trie that the builders of a store's segment files take, from the n-grams in a map of
+    /// counts or weights and this corpus's vocabulary.
     pub(crate) fn plain_trie<V: Value>(&self, values: &HashMap<Gram, V>, blanks: Blanks) -> Grams<V> {
         let mut by_level = vec![BTreeSet::new(); self.order];
         by_level[0].extend((0..self.oov_word()).map(|word| vec![word]));

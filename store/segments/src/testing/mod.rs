@@ -37,7 +37,8 @@ pub(crate) fn reopen<T>(sections: Sections, open: impl FnOnce(&Scope) -> Result<
     open(&write_and_map(sections).root()).unwrap()
 }
 
-/// Writes `sections` to a temporary file, and opens it as a segment.
+/// Writes `sections` to a temporary file, and opens it as a segment (a store's memory-mapped model, counts, contexts or
+/// vectors).
 pub(crate) fn reopen_segment<T: OpenSegment>(sections: Sections) -> T {
     T::open(&write_and_map(sections)).unwrap()
 }

@@ -1,4 +1,5 @@
-//! The tokenizer. A segment that was built from text records its tokenizer, and applies it to queries.
+//! The tokenizer. A segment (a store's file of a model, counts, contexts or vectors) that was built from text records
+//! its tokenizer, and applies it to queries.
 //!
 //! Markers and `*` stay whole, and tokenizing is idempotent.
 
@@ -89,7 +90,7 @@ impl Tokenizer {
         options.into_iter().flatten()
     }
 
-    /// Returns the options and the revision of this tokenizer, as a segment's descriptor records them.
+    /// Returns the options and the revision of this tokenizer, as a store records them for each of its segment files.
     pub fn settings(self) -> Vec<(&'static str, &'static str)> {
         let revision = self.revision.option_value().filter(|_| self.has_revisions());
         self.options().chain(revision.map(|value| (Revision::OPTION, value))).collect()
@@ -101,8 +102,8 @@ impl Tokenizer {
         self.options().map(flag).collect()
     }
 
-    /// Reads the tokenizer from a segment's settings. Returns `None` if they name a normalization form that this
-    /// release does not know.
+    /// Reads the tokenizer from the settings recorded for one of a store's segment files. Returns `None` if they name a
+    /// normalization form that this release does not know.
     pub fn from_settings(settings: &BTreeMap<String, String>) -> Option<Self> {
         let is_set = |name: &str| settings.get(name).is_some_and(|value| value == SET);
         let split = match (is_set(CHARACTERS), is_set(PROSE)) {
@@ -197,7 +198,8 @@ impl Tokenizer {
     }
 }
 
-/// A segment type that tokenizes the text of its queries.
+/// A type that answers queries from one of a store's memory-mapped files (a model, counts, contexts or vectors), and
+/// can be given a tokenizer to apply to their text.
 pub trait WithTokenizer {
     /// Returns `self` set to apply `tokenizer` to each sentence, n-gram, context, pattern and phrase that it is given.
     fn with_tokenizer(self, tokenizer: Tokenizer) -> Self;

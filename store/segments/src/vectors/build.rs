@@ -1,4 +1,4 @@
-//! Writes a vectors segment.
+//! Writes a store's file of word vectors.
 
 use super::rows::Rows;
 use crate::error::BuildError;
@@ -29,7 +29,7 @@ pub struct Embedded<'a> {
     pub total: u64,
 }
 
-/// Builds the sections of a vectors segment.
+/// Builds the sections of a store's file of word vectors.
 pub fn build(scratch: &Scratch, data: &Embedded) -> Result<Sections, BuildError> {
     let settings = Sections::with_params(&[data.total]).bytes("stemmer", data.normalizer.name().into());
     Ok(Sections::default()

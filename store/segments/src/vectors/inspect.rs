@@ -1,8 +1,8 @@
-//! Lists the contents of a vectors segment.
+//! Lists the contents of a store's file of word vectors.
 
 use super::Vectors;
 
-/// A handle to one stem of a vectors segment, with its count and its vector.
+/// A handle to one stem in a store's file of word vectors, with its count and its vector.
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     vectors: &'a Vectors,
@@ -33,7 +33,7 @@ impl<'a> Entry<'a> {
 pub trait InspectVectors {
     fn dimensions(&self) -> usize;
 
-    /// Returns the number of stems as a one-element slice, since a vectors segment has only unigrams.
+    /// Returns the number of stems as a one-element slice, since a store's file of word vectors has only unigrams.
     fn ngram_counts(&self) -> &[u64];
 
     fn entry_by_stem(&self, stem: &str) -> Option<Entry<'_>>;
@@ -41,10 +41,11 @@ pub trait InspectVectors {
     /// Returns all stems, most frequent first.
     fn entries(&self) -> impl ExactSizeIterator<Item = Entry<'_>>;
 
-    /// Returns `text` in the form that the segment stores: tokenized, lower-cased and stemmed, with single spaces.
+    /// Returns `text` in the form that a store's file of word vectors holds: tokenized, lower-cased and stemmed, with
+    /// single spaces.
     fn normalize(&self, text: &str) -> String;
 
-    /// Returns statistics of the segment as `(label, value)` pairs, for display.
+    /// Returns statistics of a store's file of word vectors as `(label, value)` pairs, for display.
     fn facts(&self) -> Vec<(&'static str, String)>;
 }
 

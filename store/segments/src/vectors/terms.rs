@@ -30,8 +30,8 @@ fn is_number(token: &str) -> bool {
 }
 
 impl Vectors {
-    /// Returns a text's terms (its distinct non-stop words and numbers, with their weights), sorted by stem. The
-    /// segment's tokenizer must already have been applied.
+    /// Returns a text's terms (its distinct non-stop words and numbers, with their weights), sorted by stem. The word
+    /// vectors' tokenizer must already have been applied.
     pub(super) fn terms<'a>(&'a self, text: &'a str) -> Vec<Term<'a>> {
         // Any word that `similar` returns can be queried as it is, even if it ends in a full stop.
         if let Some(row) = self.row_of_token(text.trim()) {

@@ -12,8 +12,8 @@ const TOTAL: u64 = 8_000_000;
 /// The error that quantizing to one byte per component may cause in a cosine.
 const TOLERANCE: f64 = 0.02;
 
-/// A naive implementation of relatedness over random word vectors, to test the segment against. No two of its words
-/// share a long prefix. Each word is its own stem, and also has an upper-case spelling.
+/// A naive implementation of relatedness over random word vectors, to test the memory-mapped vectors file against. No
+/// two of its words share a long prefix. Each word is its own stem, and also has an upper-case spelling.
 struct Naive {
     words: Vec<String>,
     counts: Vec<u64>,

@@ -1,5 +1,5 @@
-//! Encodes the ids and counts of a word's or bigram's contexts (pairs of neighbouring words) in bit-packed blocks of
-//! 128 entries, with wider values patched in.
+//! Encodes the ids and counts of a word's or bigram's contexts (each the word before and the word after a phrase) in
+//! bit-packed blocks of 128 entries, with wider values patched in.
 //!
 //! First comes each block's largest id, then each block's offset from the array's start, 32 bits each. They let an
 //! intersection skip a block undecoded. A block is two frames: its gaps and its counts.
@@ -90,9 +90,9 @@ fn decode_frame(cpu: impl Cpu, bytes: &Section, start: u64, out: &mut [[u32; 8]]
     end
 }
 
-/// Decodes a block-packed array of the ids and counts of contexts (pairs of neighbouring words) into a reusable buffer,
-/// and returns the number of entries decoded. If `wanted` (sorted ids) is given, blocks whose id range contains none of
-/// them are skipped.
+/// Decodes a block-packed array of the ids and counts of contexts (each the word before and the word after a phrase)
+/// into a reusable buffer, and returns the number of entries decoded. If `wanted` (sorted ids) is given, blocks whose
+/// id range contains none of them are skipped.
 #[inline(always)]
 pub(super) fn decode(cpu: impl Cpu, stored: &EncodedList, mut wanted: Option<&[u32]>, buffer: &mut Buffer) -> usize {
     let blocks = stored.len.div_ceil(BLOCK);

@@ -1,5 +1,6 @@
-//! Encodes a word's or bigram's context array (the ids and counts of neighbouring word pairs) in Elias δ codes: for
-//! each entry, the gap from the previous id and then the count. The first gap is the id plus one.
+//! Encodes a word's or bigram's context array (ids and counts of contexts, each the word before and the word after a
+//! phrase) in Elias δ codes: for each entry, the gap from the previous id and then the count. The first gap is the id
+//! plus one.
 //!
 //! A value of `n` bits is `n` as a γ code and then the value without its top bit. The γ code of a number of `m` bits is
 //! `m - 1` zeros, a one, and the number without its top bit.

@@ -1,5 +1,6 @@
-//! Encodes and decodes a word's or bigram's context array: the increasing ids of its contexts (pairs of neighbouring
-//! words), each with a nonzero count code (the count itself, or a reference to the table of large counts).
+//! Encodes and decodes a word's or bigram's context array: the increasing ids of its contexts (each the word before and
+//! the word after a phrase), each with a nonzero count code (the count itself, or a reference to the table of large
+//! counts).
 //!
 //! An empty array has no bytes. A `raw` array is its ids and then its counts, 32 bits each, and is searched in place.
 //! With any other codec, an array starts with its length in LEB128 and stores the gaps between its ids. `hybrid` uses
@@ -13,15 +14,16 @@ use crate::cpu::Cpu;
 use crate::file::Section;
 use crate::options::Codec;
 
-/// The minimum length of a context array (the ids and counts of neighbouring word pairs) for which the `hybrid` codec
-/// uses group varints. For shorter arrays, Elias codes save the control bytes and the padding of a group.
+/// The minimum length of a context array (ids and counts of contexts, each the word before and the word after a phrase)
+/// for which the `hybrid` codec uses group varints. For shorter arrays, Elias codes save the control bytes and the
+/// padding of a group.
 const MIN_GROUP_VARINT_LEN: usize = 8;
-/// An upper bound on the number of entries that any codec stores in one byte of a word's or bigram's context array (the
-/// ids and counts of neighbouring word pairs).
+/// An upper bound on the number of entries that any codec stores in one byte of a word's or bigram's context array (ids
+/// and counts of contexts, each the word before and the word after a phrase).
 const MAX_ENTRIES_PER_BYTE: usize = 16;
 
-/// A word's or bigram's decoded context array: the increasing ids of the contexts (pairs of neighbouring words) that it
-/// occurs in, and for each a 32-bit code for how often. A code below 2³¹ is the count itself.
+/// A word's or bigram's decoded context array: the increasing ids of the contexts (each the word before and the word
+/// after a phrase) that it occurs in, and for each a 32-bit code for how often. A code below 2³¹ is the count itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct List<'a> {
     pub ids: &'a [u32],
@@ -73,16 +75,16 @@ pub(super) fn encode(codec: Codec, list: List, out: &mut Vec<u8>) {
     }
 }
 
-/// A reusable buffer into which the ids and counts of a word's or bigram's contexts (pairs of neighbouring words) are
-/// decoded. It never shrinks, so that decoding does not have to zero memory.
+/// A reusable buffer into which the ids and counts of a word's or bigram's contexts (each the word before and the word
+/// after a phrase) are decoded. It never shrinks, so that decoding does not have to zero memory.
 #[derive(Default)]
 pub(super) struct Buffer {
     ids: Vec<[u32; 8]>,
     counts: Vec<[u32; 8]>,
 }
 
-/// A word's or bigram's context array (the ids and counts of neighbouring word pairs), still encoded, in a
-/// memory-mapped segment.
+/// A word's or bigram's context array (ids and counts of contexts, each the word before and the word after a phrase),
+/// still encoded, in a store's memory-mapped file.
 #[derive(Clone, Copy)]
 pub(super) struct EncodedList<'a> {
     codec: Codec,
@@ -106,8 +108,9 @@ impl<'a> EncodedList<'a> {
         Self { codec, bytes, start: range.start + digits as u64, end: range.end, len }
     }
 
-    /// Prefetches the start of this encoded context array (the ids and counts of neighbouring word pairs) into the CPU
-    /// cache. The hardware prefetcher would need several misses on each page to detect the sequential read.
+    /// Prefetches the start of this encoded context array (ids and counts of contexts, each the word before and the
+    /// word after a phrase) into the CPU cache. The hardware prefetcher would need several misses on each page to
+    /// detect the sequential read.
     #[inline(always)]
     pub(super) fn prefetch(&self) {
         /// The maximum number of bytes to prefetch. Beyond it the hardware prefetcher has taken over, and more would
@@ -122,8 +125,9 @@ impl<'a> EncodedList<'a> {
         }
     }
 
-    /// Borrows the ids and counts of a word's or bigram's contexts (pairs of neighbouring words) straight from the
-    /// mapped file if they are stored uncompressed (the `raw` codec). Returns `None` for a codec that needs decoding.
+    /// Borrows the ids and counts of a word's or bigram's contexts (each the word before and the word after a phrase)
+    /// straight from the mapped file if they are stored uncompressed (the `raw` codec). Returns `None` for a codec that
+    /// needs decoding.
     #[inline(always)]
     pub(super) fn in_place(&self) -> Option<List<'a>> {
         if self.codec != Codec::Raw {
@@ -135,9 +139,9 @@ impl<'a> EncodedList<'a> {
         Some(List { ids, counts })
     }
 
-    /// Returns the ids and counts of a word's or bigram's contexts (pairs of neighbouring words), decoded into a
-    /// reusable buffer if they are compressed. If the sorted ids `wanted` are given, blocks that contain none of them
-    /// may be omitted.
+    /// Returns the ids and counts of a word's or bigram's contexts (each the word before and the word after a phrase),
+    /// decoded into a reusable buffer if they are compressed. If the sorted ids `wanted` are given, blocks that contain
+    /// none of them may be omitted.
     #[inline(always)]
     pub(super) fn decode(&self, cpu: impl Cpu, wanted: Option<&[u32]>, buffer: &'a mut Buffer) -> List<'a> {
         if let Some(list) = self.in_place() {

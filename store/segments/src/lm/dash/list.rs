@@ -10,10 +10,12 @@ use crate::cpu::{Cpu, Scalar, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The number of n-grams that a listing looks up together as histories, so that their cache misses overlap.
+/// The number of n-grams that are looked up together as histories while a model's stored n-grams are enumerated (as for
+/// export), so that their cache misses overlap.
 const RUN_LEN: usize = 128;
 
-/// A buffer of n-grams of the same length, which a listing visits or extends together.
+/// A buffer of n-grams of the same length, which are visited or extended together while a model's stored n-grams are
+/// enumerated (as for export).
 #[derive(Default)]
 struct Run {
     /// The word ids of the n-grams, concatenated.

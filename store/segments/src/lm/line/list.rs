@@ -1,5 +1,6 @@
-//! Lists the n-grams that match a pattern. The layout has no index from a history to its successors, so a listing
-//! either tries every word, or scans a whole table and traces each entry back to its first word.
+//! Enumerates a model's stored n-grams that match a pattern, as for export. The layout has no index from a history to
+//! its successors, so this either tries every word, or scans a whole table and follows each entry's prefixes back to
+//! its first word.
 
 use std::io;
 
@@ -11,31 +12,37 @@ use crate::cpu::{Cpu, dispatch};
 use crate::lm::layout::Visitor;
 use crate::plain::grams::Weights;
 
-/// The number of stored n-grams whose words a listing recovers together, so that their cache misses overlap.
+/// The number of table entries whose words are read together, by following their prefixes, while a model's n-grams are
+/// enumerated (as for export), so that their cache misses overlap.
 const TRACE_BATCH_LEN: usize = 256;
 
-/// A stored n-gram whose words are being recovered by following its prefixes back to the first word.
+/// A cursor over one n-gram while a model's n-grams are enumerated (as for export). A table entry holds only the last
+/// word, so the cursor follows its prefixes back to the first.
 #[derive(Clone, Copy)]
 struct Trace {
-    /// The index of the table line that holds the next prefix to read while an n-gram's words are recovered.
+    /// The index of the table line that holds the next prefix to read of an n-gram whose words are collected, last to
+    /// first, while a model's n-grams are enumerated (as for export).
     line: u32,
     rank: u32,
-    /// The row of the buffer [`Scan::words`] that receives this n-gram's word ids as they are recovered.
+    /// The row of the buffer [`Scan::words`] that receives this n-gram's word ids as they are read, last to first,
+    /// while a model's n-grams are enumerated (as for export).
     row: usize,
     code: u64,
 }
 
-/// A listing that finds the n-grams that match a pattern by reading the whole table of their order.
+/// An enumeration (as for export) of a model's stored n-grams that match a pattern, which works by reading the whole
+/// table of their order.
 struct Scan<'a> {
     model: &'a Lines,
     pattern: &'a [Option<u32>],
     traces: Vec<Trace>,
-    /// One row of word ids for each n-gram that is being recovered, filled from the last word to the first.
+    /// One row of word ids for each n-gram in the current batch of an enumeration of a model's n-grams (as for export),
+    /// filled from the last word to the first.
     words: Vec<u32>,
 }
 
-/// Converts an n-gram's stored weights to those that a listing shows: a NaN backoff, which marks an n-gram with no
-/// successors and no backoff, becomes 0.
+/// Converts an n-gram's stored weights to those that are reported when a model's n-grams are enumerated (as for
+/// export): a NaN backoff, which marks an n-gram with no successors and no backoff, becomes 0.
 fn to_listed_weights(weights: Weights) -> Weights {
     Weights { backoff: if weights.backoff.is_nan() { 0.0 } else { weights.backoff }, ..weights }
 }
@@ -108,16 +115,17 @@ impl Scan<'_> {
         self.traces.extend(trace);
     }
 
-    /// Records a word at the given position of a stored n-gram whose words are being recovered, with its progress kept
-    /// in `trace`. Returns `false` if it does not match the listing's pattern or is not in the vocabulary.
+    /// While a model's stored n-grams are enumerated (as for export), writes one word of an n-gram to the given
+    /// position in its output row. Returns `false` if the word does not match the pattern being searched for or is not
+    /// in the vocabulary.
     fn record_word(&mut self, trace: &Trace, position: usize, word: u32) -> bool {
         self.words[trace.row * self.pattern.len() + position] = word;
         self.pattern[position].is_none_or(|wanted| wanted == word) && word < self.model.unigrams.len
     }
 
-    /// Recovers one more word of a stored n-gram: records the word in its table key at the given position, and returns
-    /// the cursor `trace` moved to where the words before it are stored. Returns `None` if the word does not match the
-    /// pattern or is invalid.
+    /// While a model's n-grams are enumerated (as for export), copies one more word of an n-gram from its table key to
+    /// the given output position, and returns the n-gram's cursor moved to where the words before it are stored.
+    /// Returns `None` if the word does not match the search pattern or is invalid.
     fn step_back(&mut self, trace: Trace, position: usize, key: u64) -> Option<Trace> {
         let model = self.model;
         let table = &model.tables[position - 1];

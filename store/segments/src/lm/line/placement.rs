@@ -1,5 +1,5 @@
-//! Computes which line holds an n-gram, and how its key identifies its prefix. The segment format depends on these
-//! exact functions.
+//! Computes which line holds an n-gram, and how its key identifies its prefix. The format of the model's file depends
+//! on these exact functions.
 //!
 //! An n-gram has a 32-bit *hash*: that of its prefix plus a *shift* for its last word. Its line is the hash scaled to
 //! the table. Its *address* is its line and then its rank in that line. Its *key* is its last word and then the low

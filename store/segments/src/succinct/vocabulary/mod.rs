@@ -42,7 +42,8 @@ fn as_text(word: &[u8]) -> &str {
     str::from_utf8(word).unwrap_or("\u{FFFD}")
 }
 
-/// A borrowed view of a segment's vocabulary, for converting between words and the word ids that its queries return.
+/// A borrowed view of the vocabulary of a store's model or counts, for converting between words and the word ids that
+/// its queries return.
 #[derive(Clone, Copy)]
 pub struct Lexicon<'a>(pub(crate) &'a dyn WordList);
 
