@@ -10,8 +10,9 @@ use super::sample::{NEARLY_ALL, share};
 /// The length in bytes above which an item of a list-valued cell is taken for a sentence rather than a token. Few words
 /// are longer, and few sentences in a script without spaces are shorter.
 const MAX_WORD_BYTES: usize = 24;
-/// The mean length in characters above which Chinese or Japanese list items are taken for clauses rather than words.
-/// Words have about two characters on average, and even short replies have more than this.
+/// Decides how a list of Chinese or Japanese strings in a JSON, Parquet or Arrow input is read. Up to this mean length
+/// in characters, the strings are the words of one sentence; above it, each is a sentence. Words have about two
+/// characters on average, and even short chat messages have more.
 const MAX_MEAN_WORD_CHARACTERS: f64 = 2.5;
 /// The JSON keys and column names that say who speaks in a turn of a dialogue.
 const SPEAKER_KEYS: [&str; 6] = ["role", "from", "speaker", "author", "sender", "user"];
@@ -36,7 +37,7 @@ fn are_turns(path: &str, all_paths: &[String]) -> bool {
     !WORD_KEYS.contains(&key) && !WORD_KEYS.contains(&list) && siblings.iter().any(is_speaker)
 }
 
-/// Returns whether list items look like the tokens of a sentence, rather than sentences or clauses.
+/// Returns whether the strings of a list in an input record look like the tokens of one sentence, not like sentences.
 fn are_tokens(items: &[&str]) -> bool {
     let ends_sentence = |item: &str| item.ends_with(['。', '！', '？']) && item.chars().count() > 1;
     let is_token =

@@ -24,8 +24,9 @@ use serde_json::json;
 
 const WORDS: usize = 65 << 10;
 const BIGRAMS: usize = WORDS * WORDS;
-/// The synthetic bigrams' values repeat after this many first words, so that one small file can be mapped repeatedly to
-/// hold them all. One period fills whole memory pages of any size.
+/// The test of segments beyond 2³² n-grams generates a count for every pair of words. Those counts repeat after this
+/// many first words, so that one small file, mapped repeatedly, can stand for a 53 GB array. One period fills whole
+/// memory pages of any size.
 const PERIOD: usize = 64;
 const CHECKS: usize = 200_000;
 const MEMORY_BYTES: usize = 2 << 30;
@@ -107,7 +108,7 @@ fn text(&(first, second): &(usize, usize)) -> String {
     format!("{} {}", word(first), word(second))
 }
 
-/// Recovers a synthetic bigram's count from its score, as the test model stores minus the count as the log probability.
+/// Converts a score of the generated test model, whose log probabilities are minus the bigram counts, back to a count.
 /// Returns 0 if the score did not come from a bigram.
 fn as_count(score: lm::Score) -> u64 {
     if score.order == 2 { -score.logprob as u64 } else { 0 }

@@ -5,9 +5,9 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) struct Compressed {
-    /// For each row of the original sparse matrix, the row of the compressed matrix into which it was merged.
+    /// For each row of the stop list's sparse matrix of letter pairs, the row that compression merged it into.
     pub(super) rows: Vec<u64>,
-    /// For each column of the original sparse matrix, the column of the compressed matrix into which it was merged.
+    /// For each column of the stop list's sparse matrix of letter pairs, the column that compression merged it into.
     pub(super) columns: Vec<u64>,
     pub(super) height: u64,
     pub(super) width: u64,
@@ -52,15 +52,16 @@ impl Compressed {
         Self { rows, columns, height, width }
     }
 
-    /// Maps a cell of the original sparse matrix to its half row in the compressed matrix, whose rows are split at the
-    /// diagonal, and to its offset in that half. See [`half_and_offset`].
+    /// Locates a cell of the stop list's sparse matrix of letter pairs after compression, which splits each row at the
+    /// diagonal: returns its half row and its offset in that half. See [`half_and_offset`].
     fn half_and_offset(&self, row: u64, column: u64) -> (u64, u64) {
         half_and_offset(self.rows[row as usize], self.columns[column as usize], self.height, self.width)
     }
 
-    /// Overlays the half rows of the compressed matrix in one array so that no two ones collide, by Ziegler's first-fit
-    /// decreasing row displacement. Returns the start of each half row, and for each slot its index in the given list
-    /// of the ones' positions.
+    /// Builds the stop list's perfect hash from a sparse matrix that has a 1 for each stop word, at a pair of its
+    /// letters. Each row is split at the diagonal so that it packs more tightly, and the halves are overlaid in one
+    /// array by Ziegler's first-fit decreasing row displacement. Returns the start of each half row, and for each slot
+    /// the index of its word's position in `cells`.
     pub(super) fn displace(&self, cells: &[(u64, u64)]) -> (Vec<u64>, Vec<u64>) {
         let mut halves = vec![Vec::new(); 2 * self.height as usize];
         for (&(row, column), index) in cells.iter().zip(0..) {
