@@ -16,8 +16,8 @@ use super::word_set::WordSet;
 use crate::error::{Error, Result, grouped};
 use crate::workspace::Workspace;
 
-/// The bytes of working memory budgeted for each word of the vocabularies that are looked up in parallel, assuming that
-/// all their words are new.
+/// The working memory, in bytes, reserved for each word of a staged shard while its vocabulary is merged into the
+/// build's. It assumes the worst case, that no earlier shard had the word.
 const PENDING_WORD_BYTES: usize = 64;
 /// The number of words added to the merged vocabulary between two checks of its size and memory limits.
 const BATCH: usize = 1 << 13;

@@ -68,7 +68,7 @@ pub(crate) struct ExtentReader {
     position: u64,
 }
 
-/// A cloned reader opens no file until it is read.
+/// Cloning an `ExtentReader` copies its position but not its open file, which the clone opens on its first read.
 impl Clone for ExtentReader {
     fn clone(&self) -> Self {
         Self { position: self.position, ..self.extent.reader() }

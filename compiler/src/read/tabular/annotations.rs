@@ -79,7 +79,8 @@ fn differ_in_alphabet(words: &[&str], annotations: &[&str]) -> bool {
         })
 }
 
-/// Whether most cells of `second` are the word in `first` again: in another case, spelled out, or without its ending.
+/// Whether, in most rows of a table, the column `second` repeats the word in the column `first`: in another case,
+/// letter by letter, or without its ending.
 fn repeat_the_word(first: &[&str], second: &[&str]) -> bool {
     let fold = |cell: &str| cell.to_lowercase().replace(' ', "");
     let repeats = |(word, other): (&str, &str)| {

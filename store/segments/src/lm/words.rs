@@ -50,8 +50,8 @@ impl ModelWords {
         }
     }
 
-    /// Writes the ids of the queued words to the array `ids`, like [`WordQueue::look_up`]. A word without a unigram
-    /// keeps its own id.
+    /// Looks up a batch of queued words in the model's vocabulary, and writes their ids to the array `ids`. A word that
+    /// is in the vocabulary but has no unigram gets its vocabulary id, not that of `<unk>`.
     pub(super) fn look_up(&self, queue: &mut WordQueue, ids: &mut [u32], unknown: u32) {
         match self {
             Self::Native(vocabulary, _) => queue.look_up(vocabulary, ids, unknown),
