@@ -1,5 +1,7 @@
 //! Samples the start of a source, for detecting its format.
 
+use std::collections::HashSet;
+
 use gramstore_segments::text::Fields;
 
 use super::lines::{count_lines, end_lines_in_lf, lines};
@@ -128,4 +130,9 @@ impl<'a> Sample<'a> {
 /// Returns the fraction of the items in a slice that satisfy a predicate, or 0 if there are no items.
 pub(crate) fn share<T: Copy>(items: &[T], fits: impl Fn(T) -> bool) -> f64 {
     items.iter().filter(|&&item| fits(item)).count() as f64 / items.len().max(1) as f64
+}
+
+/// Returns the number of distinct strings divided by the number of strings, or 0 if there are none.
+pub(crate) fn distinct_share(cells: &[&str]) -> f64 {
+    cells.iter().collect::<HashSet<_>>().len() as f64 / cells.len().max(1) as f64
 }

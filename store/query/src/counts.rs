@@ -16,7 +16,7 @@ type Matches = Vec<(String, u64)>;
 #[derive(Clone, Copy)]
 pub struct CountQueries<'s> {
     pub(crate) counts: &'s Counts,
-    /// The same n-gram counts with their tokenizer turned off. Lookups tokenize the query themselves and then use
+    /// The n-gram counts with their tokenizer turned off. Lookups tokenize the query themselves and then use
     /// these, so that the warning monitor sees the tokens at no extra cost.
     pub(crate) raw_counts: &'s Counts,
     pub(crate) rule: TextRule,

@@ -1,12 +1,10 @@
 //! Distinguishes columns that annotate a word (a tag, a pronunciation or a lemma) from further words of an n-gram or a
 //! sentence.
 
-use std::collections::HashSet;
-
 use super::grid::Grid;
 use super::kinds::Kind;
 use crate::read::numbers::is_numeric;
-use crate::read::sample::{HALF, NEARLY_ALL, share};
+use crate::read::sample::{HALF, NEARLY_ALL, distinct_share, share};
 
 /// The fewest sampled rows from which a column is judged to hold tags or pronunciations. Fewer may fit by chance.
 const MIN_ROWS: usize = 4;
@@ -60,10 +58,6 @@ impl Alphabet {
         let mut letters = cell.chars().filter(|c| c.is_alphabetic()).peekable();
         letters.peek().is_some().then(|| letters.all(|letter| self.has(letter)))
     }
-}
-
-fn distinct_share(cells: &[&str]) -> f64 {
-    cells.iter().collect::<HashSet<_>>().len() as f64 / cells.len().max(1) as f64
 }
 
 /// Whether nearly all cells of the column `annotations` are in one alphabet that most `words` are not in. That suggests

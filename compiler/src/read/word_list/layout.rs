@@ -2,11 +2,10 @@
 //! numbers.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
 
 use crate::error::{Error, Result, excerpt};
 use crate::read::numbers::is_numeric;
-use crate::read::sample::{HALF, NEARLY_ALL, share};
+use crate::read::sample::{HALF, NEARLY_ALL, distinct_share, share};
 
 /// The most characters in a phone symbol of a pronunciation lexicon, including its mark of stress or word position.
 const MAX_PHONE_CHARS: usize = 6;
@@ -84,10 +83,6 @@ fn headword(word: &str) -> Cow<'_, str> {
 
 fn is_number(field: &str) -> bool {
     is_numeric(field.as_bytes())
-}
-
-fn distinct_share(fields: &[&str]) -> f64 {
-    fields.iter().collect::<HashSet<_>>().len() as f64 / fields.len().max(1) as f64
 }
 
 /// Whether the fields of a pronunciation lexicon are phones, which come from a small set of short symbols. In a small

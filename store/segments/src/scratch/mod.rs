@@ -292,7 +292,7 @@ impl<T: Pod> Array<T> {
     }
 
     /// Releases the disk space and cached pages of the array's first `len` items, if its file system supports that.
-    /// Those items may then read as zeros.
+    /// The released items may then read as zeros.
     pub fn discard(&mut self, len: usize) {
         const MAX_PAGE_BYTES: usize = 1 << 16;
         let bytes = len.min(self.len) * size_of::<T>() / MAX_PAGE_BYTES * MAX_PAGE_BYTES;

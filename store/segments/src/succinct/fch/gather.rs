@@ -105,7 +105,7 @@ impl<K: KeySet> KeyCounts<K> {
 }
 
 /// The hashes and data of the keys in one run of consecutive perfect hash partitions, gathered in memory to be solved.
-/// The same memory is reused for each run.
+/// One set of buffers is reused for every run.
 pub(super) struct Gathered<K: KeySet> {
     key_counts: KeyCounts<K>,
     /// The number of the first perfect hash partition whose keys are now in memory.
